@@ -1,7 +1,10 @@
 // The `--import` entry. Its syntax must suit old versions of Node too, so that they get the message.
-import { realpathSync, writeSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { fileURLToPath } from 'node:url';
+
+const require = createRequire(import.meta.url);
+// An `import` would read all of a module's exports, and with them load what lies behind `fs.promises`.
+const { realpathSync, writeSync } = require('node:fs');
+const { fileURLToPath } = require('node:url');
 
 const STARTED = Symbol.for('probewright.started');
 
@@ -59,7 +62,7 @@ if (isApp && !globalThis[STARTED]) {
   Object.defineProperty(globalThis, STARTED, { value: { url, lentUrl, isBystander } });
   if (isSupported()) {
     try {
-      await createRequire(import.meta.url)('./dist/agent.cjs').startAgent();
+      await require('./dist/agent.cjs').startAgent();
     } catch (error) {
       say(`could not start: ${String(error?.message).split('\n')[0]}`);
     }

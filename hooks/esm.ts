@@ -1,7 +1,7 @@
 import Module from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
-import { addHook } from 'import-in-the-middle';
+import type * as Iitm from 'import-in-the-middle';
 import { offerFile } from './commonjs.js';
 import { REPORT_EXPORTS, RequireDetour } from './detour.js';
 import { createWrappingHooks, iitmUrl, isSelected, shouldWrap, type WrappingHooks } from './esm-wrapper.js';
@@ -21,7 +21,6 @@ export interface EsmHooks {
 export const lateUrls = new Set<string>();
 
 export async function hookEsm(sink: Sink): Promise<EsmHooks> {
-  addHook((url, view, _specifier, format) => sink.safely(() => offer(sink, url, view, format)));
   const { supportsSyncHooks } = await import(iitmUrl('supports-sync-hooks.mjs'));
   const hooks = supportsSyncHooks() ? hookInThread(sink) : hookOffThread(sink);
   const report = (module: NodeJS.Module, file: string) =>
@@ -31,6 +30,11 @@ export async function hookEsm(sink: Sink): Promise<EsmHooks> {
     });
   Object.defineProperty(process, Symbol.for(REPORT_EXPORTS), { value: report, configurable: true });
   return hooks;
+}
+
+function listenToWrappers(sink: Sink): void {
+  const { addHook } = require('import-in-the-middle') as typeof Iitm;
+  addHook((url, view, _specifier, format) => sink.safely(() => offer(sink, url, view, format)));
 }
 
 function hookInThread(sink: Sink): EsmHooks {
@@ -52,6 +56,7 @@ function hookInThread(sink: Sink): EsmHooks {
             require(require.resolve('import-in-the-middle/create-hook.mjs')),
             wants,
           );
+          listenToWrappers(sink);
         });
       }
       return hooks && !isDetour ? hooks.resolveSync(specifier, context, next) : resolved;
@@ -66,6 +71,7 @@ function hookInThread(sink: Sink): EsmHooks {
 }
 
 function hookOffThread(sink: Sink): EsmHooks {
+  listenToWrappers(sink);
   const { port1, port2 } = new MessageChannel();
   const receive = (message: FromLoaderThread) => {
     if ('report' in message) return sink.sawReport(message.report);
@@ -89,7 +95,7 @@ function hookOffThread(sink: Sink): EsmHooks {
 }
 
 function notice(sink: Sink, location: Location): void {
-  // Asking for a built-in takes it past the CommonJS hook, before the importer reads its exports.
+  // Asking for a built-in takes it past its hook, before the importer reads its exports.
   if (isBuiltIn(location.path)) sink.safely(() => (process.getBuiltinModule ?? require)(location.path));
   else sink.sawPackage(location);
 }

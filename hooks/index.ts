@@ -1,3 +1,4 @@
+import { catchUpOnBuiltIns, hookBuiltIns } from './built-ins.js';
 import { BundleOffers } from './bundles.js';
 import { catchUpOnCommonJs, hookCommonJs } from './commonjs.js';
 import { catchUpOnEsm } from './earlier-imports.js';
@@ -61,7 +62,7 @@ function tell(report: (listener: Listener) => void): void {
 }
 
 // Loader hooks cannot be removed on every Node version, so one set serves the process for good.
-let commonJsWatchesChanged: (() => void) | undefined;
+let builtInWatchesChanged: (() => void) | undefined;
 let installingEsm: Promise<void> | undefined;
 let esm: EsmHooks | undefined;
 
@@ -98,15 +99,17 @@ export const bundles: BundleOffers = new BundleOffers(sink, () => esm !== undefi
 
 function listen(listener: Listener): Interception {
   listeners.add(listener);
-  commonJsWatchesChanged ??= hookCommonJs(sink);
+  if (!builtInWatchesChanged) hookCommonJs(sink);
+  builtInWatchesChanged ??= hookBuiltIns(sink);
   const readWatches = () => {
     sink.watches = [...listeners].flatMap((each) => each.watches());
-    commonJsWatchesChanged?.();
+    builtInWatchesChanged?.();
     esm?.watchesChanged();
   };
   return {
     refresh() {
       readWatches();
+      sink.safely(() => catchUpOnBuiltIns(sink));
       sink.safely(() => catchUpOnCommonJs(sink));
       for (const module of permanentModules()) sink.sawModule(module, true);
     },

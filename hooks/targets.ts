@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import satisfies from 'semver/functions/satisfies.js';
 import { type PackageCopy, packageOf } from './packages.js';
+import { isInRange } from './versions.js';
 
 /** A module to intercept. It is plain data, because the loader thread needs a copy. */
 export interface Watch {
@@ -37,7 +37,7 @@ export function locateUrl(url: string): Location | undefined {
 
 export function covers(watch: Watch, copy: PackageCopy): boolean {
   if (watch.package !== copy.name) return false;
-  return watch.versions === undefined || satisfies(copy.version, watch.versions, { includePrerelease: true });
+  return watch.versions === undefined || isInRange(copy.version, watch.versions);
 }
 
 export function selects(watch: Watch, { path, copy }: Location): boolean {

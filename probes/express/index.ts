@@ -55,11 +55,12 @@ export default defineProbe({
       if (!options['middleware-spans'] || layer.route || isRouter(layer)) return visit.call.resume();
       const step = visit.call.startStep(tracer, stepName(layer, visit));
       if (!step) return visit.call.resume();
-      args[args.length - 1] = (passed?: unknown) => {
+      const endAndNext = (passed?: unknown) => {
         // An error handler that hands its error on has not failed.
         const after = endStep(step, response, passed === error ? undefined : passed);
         return context.with(after ?? context.active(), next, undefined, passed);
       };
+      args[args.length - 1] = endAndNext;
       return step.context;
     }
 
@@ -74,10 +75,11 @@ export default defineProbe({
           const visit = visits.get(request) ?? startVisit(router, request);
           if (!visit || typeof done !== 'function') return;
           const outer = visit.enterRouter(router, request);
-          args[2] = function (this: unknown, ...outcome) {
+          const leaveAndDone: Next = function (this: unknown, ...outcome) {
             leaveRouter(visit, outer, response, outcome[0]);
             return done.apply(this, outcome);
           };
+          args[2] = leaveAndDone;
         },
       }),
     );

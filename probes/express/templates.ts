@@ -14,6 +14,7 @@ export interface Mount {
 export class Templates {
   readonly #mountPaths = new WeakMap<Layer, Path>();
   readonly #alternatives = new WeakMap<Layer | Route, [path: Path, matcher: Layer][]>();
+  readonly #lastJoined = new WeakMap<Layer | Route, { base: string; path: Path; template: string }>();
 
   /** A layer may keep only the matcher made from its path, so the path is noted as it is mounted. */
   recordMounts(wrap: Wrap, routerPrototype: object): void {
@@ -40,7 +41,7 @@ export class Templates {
     const path = Array.isArray(route.path)
       ? this.#choose(route, route.path, within.router, pathOf(request))
       : route.path;
-    return join(within.template, String(path)) || '/';
+    return this.#join(route, within.template, path, String) || '/';
   }
 
   /** The template for a router that is entered while `layer` runs. */
@@ -51,7 +52,17 @@ export class Templates {
     const path = Array.isArray(given)
       ? this.#choose(layer, given, within.router, consumed + pathOf(request))
       : given;
-    return join(within.template, typeof path === 'string' ? path.replace(/\/+$/, '') : String(path));
+    return this.#join(layer, within.template, path, mountText);
+  }
+
+  /** The same string each time, which a metric then need not hash again. */
+  #join(owner: Layer | Route, base: string, path: Path, write: (path: Path) => string): string {
+    let last = this.#lastJoined.get(owner);
+    if (last?.base !== base || last.path !== path) {
+      last = { base, path, template: join(base, write(path)) };
+      this.#lastJoined.set(owner, last);
+    }
+    return last.template;
   }
 
   /** Of several paths, the first that matches, as judged by Express's own matcher. */
@@ -66,6 +77,10 @@ export class Templates {
     }
     return alternatives.find(([, matcher]) => matcher.match(url))?.[0] ?? paths;
   }
+}
+
+function mountText(path: Path): string {
+  return typeof path === 'string' ? path.replace(/\/+$/, '') : String(path);
 }
 
 function join(base: string, path: string): string {

@@ -64,14 +64,16 @@ export function requestOf(client: Client, command: Command): RedisRequest {
 /** Watches without a promise, which would change what becomes of an unhandled rejection. */
 export function whenEnded(pending: Pending, onEnded: (failed: boolean, outcome: unknown) => void): void {
   const { resolve, reject } = pending;
-  pending.resolve = (result) => {
+  const onResolve: Pending['resolve'] = (result) => {
     // First, since a reply that cannot be converted is rejected from in there.
     const returned = resolve.call(pending, result);
     onEnded(false, result);
     return returned;
   };
-  pending.reject = (error) => {
+  const onReject: Pending['reject'] = (error) => {
     onEnded(true, error);
     return reject.call(pending, error);
   };
+  pending.resolve = onResolve;
+  pending.reject = onReject;
 }

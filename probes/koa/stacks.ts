@@ -63,10 +63,11 @@ export class Stacks {
           if (!context?.req || typeof next !== 'function') return;
           const outer = prefixes.get(context) ?? '';
           prefixes.set(context, outer + prefix);
-          args[1] = () => {
+          const leaveAndNext = () => {
             prefixes.set(context, outer);
             return next();
           };
+          args[1] = leaveAndNext;
         },
       }),
     );

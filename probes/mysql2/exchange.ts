@@ -58,11 +58,12 @@ export class Exchange implements Followed {
     this.#listen(command);
     const { onResult } = command;
     if (!onResult) return;
-    command.onResult = function (this: unknown, ...results) {
+    const endAndTell: typeof onResult = function (this: unknown, ...results) {
       const { caller, end } = exchanges.get(command) as Exchange;
       end(Boolean(results[0]), results[0]);
       return context.with(caller, onResult, this, ...results);
     };
+    command.onResult = endAndTell;
   }
 
   // An `error` listener would keep the app's errors from being thrown, and a wrap of the prototype

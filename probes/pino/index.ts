@@ -11,7 +11,7 @@ export default defineProbe({
   description: 'Trace ids in the lines of pino, and those lines as log records.',
   targets: [
     // Every logger inherits from this file's prototype, however pino was imported.
-    { package: 'pino', versions: '^6.14.0 || >=7.11 <11', file: 'lib/proto.js' },
+    { package: 'pino', versions: '>=6.14.0 <7 || >=7.11 <11', file: 'lib/proto.js' },
     { package: 'thread-stream', versions: '>=0.15.1 <5' },
   ],
   options: logOptions,

@@ -56,10 +56,11 @@ function beforeFormat(bridge: LogBridge, logger: Logger, args: unknown[]): void 
   args[0] = info;
   if (!takeBack) return;
   // Not afterwards: `done` starts on the next line, which may be this same object.
-  args[2] = (...outcome: unknown[]) => {
+  const takeBackAndDone = (...outcome: unknown[]) => {
     takeBack();
     done(...outcome);
   };
+  args[2] = takeBackAndDone;
 }
 
 /** A format that drops a line returns `false`. */

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
-import { resolve } from 'node:path';
 import { build } from 'rolldown';
+import { chunkGroups, kitByArea, PUBLIC_KIT } from './chunks.js';
 import { sdkStandIns } from './sdk-stand-ins.js';
 
 export const BUNDLERS = ['esbuild', 'rolldown', 'rollup', 'vite', 'webpack'];
@@ -10,9 +10,10 @@ export const BUNDLERS = ['esbuild', 'rolldown', 'rollup', 'vite', 'webpack'];
 // Code asks for the ones that are not public as `#dist/<name>`, when it first needs them.
 const MAIN_THREAD = {
   index: 'src/index.ts',
-  probe: 'src/probe/index.ts',
+  probe: PUBLIC_KIT,
   testing: 'src/testing/index.ts',
-  agent: 'src/agent/start.ts',
+  agent: 'src/agent/index.ts',
+  start: 'src/agent/start.ts',
   'in-bundle': 'src/agent/in-bundle.ts',
   resolve: 'src/agent/resolve.ts',
   'yaml-file': 'src/config/yaml-file.ts',
@@ -42,7 +43,7 @@ const APART = [
   },
 ];
 
-// A bundle has no node_modules to find it in.
+// A bundle has no node_modules to find it in, and the agent starts sooner with it.
 const EMBEDDED_API = { api: '@opentelemetry/api' };
 
 /**
@@ -50,11 +51,12 @@ const EMBEDDED_API = { api: '@opentelemetry/api' };
  * Returns the paths of all the files that went into it.
  */
 export async function bundle(probes) {
-  const { version, dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+  const { version, dependencies } = readJson('package.json');
   const probeEntries = Object.fromEntries(probes.map(({ id, source }) => [`probes/${id}`, source]));
   const files = new Set();
   const define = {
     PROBEWRIGHT_VERSION: JSON.stringify(version),
+    BUILT_API_VERSION: JSON.stringify(readJson('node_modules/@opentelemetry/api/package.json').version),
     REWRITER_BUILD: JSON.stringify(`${version} ${rewriterHash()}`),
   };
   for (const input of [{ ...MAIN_THREAD, ...probeEntries }, ...APART, EMBEDDED_API]) {
@@ -62,9 +64,8 @@ export async function bundle(probes) {
       input,
       platform: 'node',
       external: [/^#dist\//, ...(input === EMBEDDED_API ? [] : Object.keys(dependencies))],
-      resolve: { alias: { 'probewright/probe': resolve('src/probe/index.ts') } },
       transform: { target: 'node20.19', define },
-      plugins: [sdkStandIns()],
+      plugins: [sdkStandIns(), kitByArea()],
       onLog(level, log) {
         if (level === 'warn') throw new Error(log.message);
       },
@@ -72,6 +73,7 @@ export async function bundle(probes) {
         dir: 'dist',
         format: 'cjs',
         strict: true,
+        ...('agent' in input ? { codeSplitting: { groups: chunkGroups(MAIN_THREAD) } } : {}),
         // In a bundle, the courier's code runs where there is no `import()`.
         dynamicImportInCjs: !('courier-thread' in input),
         exports: input === EMBEDDED_API ? 'named' : 'auto',
@@ -87,6 +89,8 @@ export async function bundle(probes) {
   }
   return [...files];
 }
+
+const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
 // Two builds of one version, as from two commits, must not share their cached output.
 function rewriterHash() {

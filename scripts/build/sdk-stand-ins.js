@@ -12,20 +12,22 @@ const SIGNALS = {
 const PROTOCOLS = { proto: 'http/protobuf', http: 'http/json', grpc: 'grpc' };
 const VIRTUAL = '\0stand-in:';
 const TRACER = /@opentelemetry[\\/]sdk-trace[\\/]dist[\\/]Tracer\.mjs$/;
+const HASH_MAP = /@opentelemetry[\\/]sdk-metrics[\\/]dist[\\/]state[\\/]HashMap\.mjs$/;
 
 /**
- * Changes what `@opentelemetry/sdk-node` imports: a package with a file of its name in
- * src/telemetry/stand-ins/ is replaced by that file, and so are the OTLP exporters and `setTimeout`.
+ * Changes what `@opentelemetry/sdk-node` imports: a module with a file of its name in
+ * src/telemetry/stand-ins/ is replaced by that file, and so are the OTLP exporters, the maker of ids and `setTimeout`.
  */
 export function sdkStandIns() {
   return {
     name: 'sdk-stand-ins',
 
     resolveId(source, importer) {
+      if (source.endsWith('/RandomIdGenerator.mjs')) return standIn('random-ids');
       if (!/@opentelemetry[\\/]sdk-node[\\/]/.test(importer ?? '')) return null;
       if (OTLP_EXPORTER.test(source)) return VIRTUAL + source;
-      const [, name] = /^@opentelemetry\/(.+)/.exec(source) ?? [];
-      return name && existsSync(standIn(name)) ? standIn(name) : null;
+      const name = source.replace(/^@opentelemetry\//, '');
+      return /^[\w-]+$/.test(name) && existsSync(standIn(name)) ? standIn(name) : null;
     },
 
     load(id) {
@@ -43,10 +45,14 @@ export function sdkStandIns() {
       if (id.includes('otlp-grpc-exporter-base'))
         return code.replaceAll('__require("@grpc', 'require("@grpc');
       if (TRACER.test(id)) return inheritRandomFlag(code);
+      if (HASH_MAP.test(id)) return rememberKeys(code);
       const isSdk = /@opentelemetry[\\/](core|sdk-trace|sdk-metrics|sdk-logs)[\\/].*\.mjs$/.test(id);
       if (!isSdk || !code.includes('setTimeout(')) return null;
       return `import { clearTimeout, setTimeout } from ${JSON.stringify(standIn('timers'))};${code}`;
     },
+
+    // The SDK imports the API as a namespace, which would put a getter before each of its names.
+    renderChunk: (code) => code.replace(/^_opentelemetry_api = [\w.]*__toESM\(.+\n/m, ''),
   };
 }
 
@@ -56,4 +62,14 @@ function inheritRandomFlag(code) {
   if (!flags.test(code) || !code.includes('let validParentSpanContext;'))
     throw new Error("the SDK's Tracer has changed; see whether it now keeps the random flag");
   return code.replace(flags, 'const traceFlags = ($1) | ((validParentSpanContext?.traceFlags ?? 0) & 2);');
+}
+
+function rememberKeys(code) {
+  if (!code.includes('super(hashAttributes)'))
+    throw new Error(
+      "the SDK's HashMap has changed; see whether src/telemetry/series-keys.ts is still needed",
+    );
+  return `import { rememberSeriesKeys } from ${JSON.stringify(resolve('src/telemetry/series-keys.ts'))};
+    const seriesKeyOf = rememberSeriesKeys(hashAttributes);
+    ${code.replace('super(hashAttributes)', 'super(seriesKeyOf)')}`;
 }

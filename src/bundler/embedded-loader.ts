@@ -44,9 +44,7 @@ export function createEmbeddedLoader(files: EmbeddedFiles, self: string): Embedd
     loaded.set(path, module);
     const requireHere = (specifier: string) => {
       const own = pathOf(specifier, path);
-      if (own) return load(own);
-      // A bundle hooks no ES module.
-      return specifier === 'import-in-the-middle' ? {} : real(specifier);
+      return own ? load(own) : real(specifier);
     };
     const resolveHere = (specifier: string, options?: object) =>
       specifier.startsWith('#dist/')

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { isRange } from '../../hooks/versions.js';
 import { describeValue } from '../probe/diag.js';
 import type { OptionSpec } from '../probe/options.js';
 import type { SpanAdvice } from '../probe/rules.js';
@@ -12,15 +13,7 @@ import {
   ruleSpecs,
   spanSpecs,
 } from './rule-schema.js';
-import {
-  isMapping,
-  isRange,
-  knownEntries,
-  type Path,
-  type Report,
-  readValue,
-  type Values,
-} from './values.js';
+import { isMapping, knownEntries, type Path, type Report, readValue, type Values } from './values.js';
 
 export interface Leaf {
   readonly kind: keyof typeof LEAVES;

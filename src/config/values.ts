@@ -1,4 +1,4 @@
-import validRange from 'semver/ranges/valid.js';
+import { isRange } from '../../hooks/versions.js';
 import { describeValue } from '../probe/diag.js';
 import type { OptionSpec, OptionSpecs } from '../probe/options.js';
 import { unknownName } from './nearest.js';
@@ -69,17 +69,13 @@ export function readValue(
     });
     return { value: Object.freeze(items) };
   }
-  const isRange = path.at(-1) === 'versions';
+  const isVersions = path.at(-1) === 'versions';
   // YAML reads `versions: 6` as a number.
-  const given = isRange && typeof value === 'number' ? String(value) : value;
-  const expected = isRange ? expectRange(given) : expectation(given, spec);
+  const given = isVersions && typeof value === 'number' ? String(value) : value;
+  const expected = isVersions ? expectRange(given) : expectation(given, spec);
   if (expected === undefined) return { value: given };
   report(path, `${label(path)} must be ${expected}, not ${describeValue(value)}; it is skipped`);
   return undefined;
-}
-
-export function isRange(value: unknown): boolean {
-  return typeof value === 'string' && validRange(value) !== null;
 }
 
 function expectRange(value: unknown): string | undefined {

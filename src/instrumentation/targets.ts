@@ -2,8 +2,8 @@ import { existsSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { covers, isBuiltIn, type PackageCopy, type Watch } from '../../hooks/index.js';
+import { isRange } from '../../hooks/versions.js';
 import { variableName } from '../config/environment.js';
-import { isRange } from '../config/values.js';
 import type { Manifest } from '../probe/define.js';
 
 /** A probe's targets as the hooks take them, widened by the user's `versions`. */

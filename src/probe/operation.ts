@@ -11,6 +11,7 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
+import { blindTracers } from './blind-tracers.js';
 import { errorMessage, markFailed, type Redact, recordException } from './errors.js';
 
 /** What all the operations of one kind, such as database calls, have in common. */
@@ -61,9 +62,14 @@ export class Operation {
     this.#instruments = instruments;
     this.#measured = measured;
     this.parent = parent;
-    for (const key in measured) attributes[key] ??= measured[key];
-    const options = { kind, links, attributes, startTime: this.#start };
-    this.span = instruments.tracer.startSpan(name, options, parent);
+    const { tracer } = instruments;
+    if (blindTracers.has(tracer)) {
+      this.span = tracer.startSpan(name, { kind, links, startTime: this.#start }, parent);
+      if (this.span.isRecording()) this.span.setAttributes(measured).setAttributes(attributes);
+    } else {
+      for (const key in measured) attributes[key] ??= measured[key];
+      this.span = tracer.startSpan(name, { kind, links, attributes, startTime: this.#start }, parent);
+    }
     this.context = trace.setSpan(parent, this.span);
   }
 
@@ -86,7 +92,8 @@ export class Operation {
       if (failure) this.#record(failure);
     } finally {
       this.span.end(end);
-      this.#instruments.duration.record((end - this.#start) / 1000, defined(this.#measured), this.context);
+      const measured = hasGaps(this.#measured) ? defined(this.#measured) : this.#measured;
+      this.#instruments.duration.record((end - this.#start) / 1000, measured, this.context);
     }
   }
 
@@ -97,6 +104,11 @@ export class Operation {
     markFailed(this.span, type, message ?? (error === undefined ? undefined : errorMessage(error, redact)));
     if (error !== undefined) recordException(this.span, error, exceptionEvent, severity, redact);
   }
+}
+
+function hasGaps(attributes: Attributes): boolean {
+  for (const key in attributes) if (attributes[key] === undefined) return true;
+  return false;
 }
 
 /** A span ignores an attribute that is `undefined`, but a metric would export it. */

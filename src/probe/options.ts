@@ -30,8 +30,8 @@ export const commonOptions = {
   },
 } as const satisfies OptionSpecs;
 
-/** Remembers what was worked out from an option's value until that value is replaced. */
-export function derived<Value extends object, Result>(
+/** Remembers what was worked out from a value, such as an option's, until another comes. */
+export function derived<Value extends object | string, Result>(
   derive: (value: Value) => Result,
 ): (value: Value) => Result {
   let last: { value: Value; result: Result } | undefined;

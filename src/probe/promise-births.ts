@@ -1,7 +1,7 @@
 // Watching a promise counts as handling it, so we have to raise a rejection that the app leaves unhandled.
 // Whether a function has handled the promise that it returns shows only in the promises made while it ran.
 import { isPromise } from 'node:util/types';
-import { promiseHooks } from 'node:v8';
+import type * as V8 from 'node:v8';
 import { type History, NativePromise, type OnSettled, watchInPlace } from './promises.js';
 
 /** Bounds what a long call retains, and ends a watch that a full stack has kept from being stopped. */
@@ -9,6 +9,8 @@ const MAX_NOTED = 10_000;
 
 let noted = new Map<Promise<unknown>, History>();
 let latest: Promise<unknown> | undefined;
+// Loaded when first needed, since it would add to the start-up.
+let promiseHooks: typeof V8.promiseHooks | undefined;
 let stopHook: (() => void) | undefined;
 
 function onBirth(promise: Promise<unknown>, parent: Promise<unknown> | undefined): void {
@@ -21,6 +23,7 @@ function onBirth(promise: Promise<unknown>, parent: Promise<unknown> | undefined
 /** Starts taking note, for the synchronous part of one call. Only the caller that gets `true` is to stop it. */
 export function watchBirths(): boolean {
   if (stopHook) return false;
+  promiseHooks ??= (require('node:v8') as typeof V8).promiseHooks;
   stopHook = promiseHooks.onInit(onBirth) as () => void;
   return true;
 }

@@ -1,5 +1,6 @@
 /** Tests text against patterns in which `*` stands for any text. It never backtracks. */
 export function matchesAny(patterns: readonly string[]): (text: string) => boolean {
+  if (patterns.length === 0) return () => false;
   const exact = new Set(patterns.filter((pattern) => !pattern.includes('*')));
   const wild = patterns.filter((pattern) => pattern.includes('*')).map((pattern) => pattern.split('*'));
   return (text) => exact.has(text) || wild.some((parts) => fits(parts, text));

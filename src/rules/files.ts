@@ -1,8 +1,8 @@
 // Loaded only if a rule has a pointcut on files.
 import { isAbsolute, relative, sep } from 'node:path';
 import picomatch from 'picomatch';
-import satisfies from 'semver/functions/satisfies.js';
 import { packageOf } from '../../hooks/packages.js';
+import { isInRange } from '../../hooks/versions.js';
 import type { Leaf } from './pointcuts.js';
 
 // The runtime stands on these, and would call itself.
@@ -33,7 +33,7 @@ export function isFile(
 
   const copy = packageOf(path);
   if (!copy) return false;
-  if (kind === 'version') return satisfies(copy.version, value, { includePrerelease: true });
+  if (kind === 'version') return isInRange(copy.version, value);
   const inside = relative(copy.root, path).replaceAll(sep, '/');
   if (kind === 'file') return matches(value, inside);
   if (NEVER.has(copy.name) || (copy.root === appFolder && !isDependency)) return false;

@@ -4,6 +4,8 @@ import {
   type Sampler,
   TraceIdRatioBasedSampler,
 } from '@opentelemetry/sdk-trace';
+import { blindTracers } from '../probe/blind-tracers.js';
+import type { SdkProviders } from './globals.js';
 
 let root: Sampler | undefined;
 
@@ -23,6 +25,17 @@ export function adjustableSampler(ratio: number | undefined): Sampler {
 export function setSamplingRatio(ratio: number | undefined): boolean {
   if (root) root = rootFor(ratio);
   return root !== undefined;
+}
+
+/** No sampler or processor that a variable can choose reads attributes as a span starts. */
+export function markTracersBlind({ traces }: SdkProviders): void {
+  if (!traces) return;
+  const getTracer = traces.getTracer.bind(traces);
+  traces.getTracer = (...args) => {
+    const tracer = getTracer(...args);
+    blindTracers.add(tracer);
+    return tracer;
+  };
 }
 
 function rootFor(ratio = 1): Sampler {

@@ -18,7 +18,7 @@ import { flushAtExit } from './exit.js';
 import { apiRegistry, registeredProviders, type SdkProviders } from './globals.js';
 import { withLastWord } from './losses.js';
 import { chosenDetectors, defaultAttributes, tameDetectors } from './resource.js';
-import { adjustableSampler } from './sampling.js';
+import { adjustableSampler, markTracersBlind } from './sampling.js';
 import { withOurLogger } from './sdk-log.js';
 import { limitSeries } from './series-limit.js';
 import { flushOnSignals } from './signals.js';
@@ -65,6 +65,7 @@ function startFromVariables(app: App, ratio: number | undefined): void {
     ...(isTreeAlone ? { spanProcessors: [tree] } : {}),
   };
   withVariables(sdkVariables(), () => startNodeSdk(options));
+  markTracersBlind(registeredProviders());
   if (tree && !isTreeAlone) spanProcessorsOf(registeredProviders()).push(tree);
 }
 

@@ -47,7 +47,7 @@ export class HttpPolicy {
   /** Takes a path, a query or a whole URL. */
   redact(part: string): string {
     const text = redactCredentialsWithin(part);
-    if (!text.includes('=')) return text;
+    if (!text.includes('=') && !text.includes('%3')) return text;
     const isSecret = this.#secrets(this.#options['redact-query-keys']);
     const isSecretToo = this.#moreSecrets(this.#options['also-redact-query-keys']);
     return redactQuery(text, (key) => isSecret(key) || isSecretToo(key));

@@ -5,17 +5,19 @@ import {
   context,
   createContextKey,
   propagation,
-  ROOT_CONTEXT,
   SeverityNumber,
   type Span,
   SpanKind,
   type Tracer,
   trace,
 } from '@opentelemetry/api';
+import { blindTracers } from '../blind-tracers.js';
+import { EMPTY_CONTEXT } from '../contexts.js';
 import { errorMessage, errorType, markFailed, recordException } from '../errors.js';
+import { derived } from '../options.js';
 import { isSuppressed, suppress } from '../suppression.js';
-import { type Headers, readForwarded } from './forwarded.js';
-import { type HttpPolicy, protocolVersion, spanName } from './policy.js';
+import { type Headers, type OriginalRequest, readForwarded } from './forwarded.js';
+import { protocolVersion, spanName } from './policy.js';
 import { sharedRoute, withSharedRoute } from './shared-route.js';
 import type { Peer, Side } from './side.js';
 import { isClientError, Step, statusOf } from './steps.js';
@@ -40,6 +42,9 @@ export interface IncomingRequest {
 }
 
 const CALL = createContextKey('probewright http server call');
+const NONE: readonly never[] = [];
+// Most requests name the same host as the last.
+const parseServer = derived(parseAuthority);
 
 /** One incoming request. That of an ignored path records nothing, and silences what runs in it. */
 export class ServerCall {
@@ -68,19 +73,18 @@ export class ServerCall {
     this.#scheme = forwarded.scheme ?? request.scheme;
     this.#version = protocolVersion(request.version);
     if (side.policy.ignoresPath(target.path)) {
-      this.context = suppress(ROOT_CONTEXT).setValue(CALL, this);
+      this.context = suppress(EMPTY_CONTEXT).setValue(CALL, this);
       return;
     }
 
-    const attributes = describe(request, target, forwarded, side.policy);
-    attributes['http.request.method'] = this.#method;
-    if (this.#method !== request.method) attributes['http.request.method_original'] = request.method;
-    attributes['url.scheme'] = this.#scheme;
-    attributes['network.protocol.version'] = this.#version;
     // From the root: whatever is active now belongs to the connection, or to an earlier request on it.
-    const parent = propagation.extract(ROOT_CONTEXT, request.headers);
+    const parent = propagation.extract(EMPTY_CONTEXT, request.headers);
+    const isBlind = blindTracers.has(side.tracer);
+    const attributes = isBlind ? undefined : this.#describe(request, target, forwarded);
     const options = { kind: SpanKind.SERVER, attributes, startTime: this.#start };
     this.#span = side.tracer.startSpan(spanName(this.#method), options, parent);
+    if (isBlind && this.#span.isRecording())
+      this.#span.setAttributes(this.#describe(request, target, forwarded));
     this.#response = request.response;
     this.context = withSharedRoute(trace.setSpan(parent, this.#span).setValue(CALL, this), this.#span);
   }
@@ -114,6 +118,7 @@ export class ServerCall {
     const span = this.#span;
     if (!span || !this.#response || template === this.#route) return;
     this.#route = template;
+    if (!span.isRecording()) return;
     span.updateName(spanName(this.#method, template));
     if (template !== undefined) span.setAttribute('http.route', template);
     // The API cannot remove an attribute, but a span of the SDK shows its own.
@@ -152,17 +157,13 @@ export class ServerCall {
     if (!span || !response) return;
     const route = this.#route ?? sharedRoute(this.context);
     if (route !== undefined) this.setRoute(route);
-    const errors = [...(this.#errors ?? [])];
-    const steps = this.#steps ?? [];
+    const errors = this.#errors;
+    const steps = this.#steps;
     this.#response = this.#errors = this.#steps = undefined;
-    for (const step of steps) step.end();
+    if (steps) for (const step of steps) step.end();
 
     const status = response.status();
-    const thrown = errors
-      .filter(
-        ([error, wasRefused]) => !(wasRefused && isClientError(status)) && !conveysStatus(error, status),
-      )
-      .map(([error]) => error);
+    const thrown = errors ? worthRecording(errors, status) : NONE;
     const failure = failureOf(status, aborted || !response.isComplete(), thrown);
     const measured: Attributes = { 'http.request.method': this.#method, 'url.scheme': this.#scheme };
     if (this.#version !== undefined) measured['network.protocol.version'] = this.#version;
@@ -189,36 +190,46 @@ export class ServerCall {
     this.#side.duration.record((end - this.#start) / 1000, measured, this.context);
   }
 
+  #describe(
+    { method, headers, peer }: IncomingRequest,
+    { path, rest, origin }: RequestTarget,
+    forwarded: OriginalRequest,
+  ): Attributes {
+    const { policy } = this.#side;
+    const authority = forwarded.authority ?? headers[':authority'] ?? headers.host ?? origin?.authority;
+    const server = authority ? parseServer(String(authority)) : undefined;
+    const address = peer?.remoteAddress;
+    const query = rest.includes('#') ? rest.slice(0, rest.indexOf('#')) : rest;
+    const attributes: Attributes = {
+      'http.request.method': this.#method,
+      'url.scheme': this.#scheme,
+      'url.path': method === 'CONNECT' ? redactCredentials(path) : policy.redact(path),
+      'url.query': (query && policy.redact(query).slice(1)) || undefined,
+      'server.address': server?.host,
+      'server.port': server?.port,
+      'client.address': forwarded.client ?? address,
+      'network.peer.address': address,
+      'network.peer.port': peer?.remotePort,
+      'network.protocol.version': this.#version,
+      'user_agent.original': headers['user-agent'],
+    };
+    if (this.#method !== method) attributes['http.request.method_original'] = method;
+    policy.captureRequestHeaders(attributes, (name) =>
+      Object.hasOwn(headers, name) ? headers[name] : undefined,
+    );
+    return attributes;
+  }
+
   #sharesTrace(active: Context): boolean {
     const traceId = trace.getSpanContext(active)?.traceId;
     return traceId !== undefined && traceId === this.#span?.spanContext().traceId;
   }
 }
 
-function describe(
-  { method, headers, peer }: IncomingRequest,
-  { path, rest, origin }: RequestTarget,
-  forwarded: ReturnType<typeof readForwarded>,
-  policy: HttpPolicy,
-): Attributes {
-  const authority = forwarded.authority ?? headers[':authority'] ?? headers.host ?? origin?.authority;
-  const server = authority ? parseAuthority(String(authority)) : undefined;
-  const address = peer?.remoteAddress;
-  const attributes: Attributes = {
-    'url.path': method === 'CONNECT' ? redactCredentials(path) : policy.redact(path),
-    'url.query':
-      (rest.startsWith('?') && policy.redact(rest.split('#', 1)[0] as string).slice(1)) || undefined,
-    'server.address': server?.host,
-    'server.port': server?.port,
-    'client.address': forwarded.client ?? address,
-    'network.peer.address': address,
-    'network.peer.port': peer?.remotePort,
-    'user_agent.original': headers['user-agent'],
-  };
-  policy.captureRequestHeaders(attributes, (name) =>
-    Object.hasOwn(headers, name) ? headers[name] : undefined,
-  );
-  return attributes;
+function worthRecording(errors: Map<unknown, boolean>, status: number | undefined): unknown[] {
+  return [...errors]
+    .filter(([error, wasRefused]) => !(wasRefused && isClientError(status)) && !conveysStatus(error, status))
+    .map(([error]) => error);
 }
 
 /**
@@ -230,7 +241,11 @@ function conveysStatus(error: unknown, status: number | undefined): boolean {
   return status !== undefined && status < 500 && (carried === status || isClientError(carried));
 }
 
-function failureOf(status: number | undefined, cutShort: boolean, thrown: unknown[]): string | undefined {
+function failureOf(
+  status: number | undefined,
+  cutShort: boolean,
+  thrown: readonly unknown[],
+): string | undefined {
   if (status !== undefined && status >= 500) return String(status);
   if (!cutShort) return undefined;
   return thrown.length > 0 ? errorType(thrown[0]) : 'aborted';

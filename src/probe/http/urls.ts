@@ -33,7 +33,9 @@ const ABSOLUTE_FORM = /^([a-z][a-z0-9+.-]*):\/\/([^/?#]*)/i;
 export function parseTarget(target: string): RequestTarget {
   const absolute = target.startsWith('/') ? null : ABSOLUTE_FORM.exec(target);
   const local = absolute ? target.slice(absolute[0].length) : target;
-  const end = local.search(/[?#]/);
+  const query = local.indexOf('?');
+  const fragment = local.indexOf('#');
+  const end = fragment !== -1 && (query === -1 || fragment < query) ? fragment : query;
   const path = end === -1 ? local : local.slice(0, end);
   const rest = end === -1 ? '' : local.slice(end);
   if (!absolute) return { path, rest };
@@ -57,14 +59,27 @@ export function redactCredentialsWithin(text: string): string {
 
 const squash = (key: string): string => key.toLowerCase().replace(/[-_.]/g, '');
 
+const MAX_KNOWN_KEYS = 256;
+
 /** Sees through percent-encoding, and into `user[password]`. */
 export function secretKeyTest(patterns: readonly string[]): (key: string) => boolean {
+  if (patterns.length === 0) return () => false;
   const matches = matchesAny(patterns.map(squash));
-  return (key) => {
+  const test = (key: string) => {
     const plain = squash(
       key.replace(/%([0-7][0-9a-f])/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
     );
     return matches(plain) || (plain.includes('[') && plain.split(/[[\]]/).some(matches));
+  };
+  const known = new Map<string, boolean>();
+  return (key) => {
+    let isSecret = known.get(key);
+    if (isSecret === undefined) {
+      if (known.size >= MAX_KNOWN_KEYS) known.clear();
+      isSecret = test(key);
+      known.set(key, isSecret);
+    }
+    return isSecret;
   };
 }
 

@@ -5,6 +5,7 @@ import { holds, madeOf, source } from './support.js';
 const { redactCredentials, redactCredentialsWithin, redactQuery, secretKeyTest } =
   await source('http/urls.ts');
 const { httpOptions } = await source('http/options.ts');
+const { HttpPolicy } = await source('http/policy.ts');
 
 const isSecret = secretKeyTest(httpOptions['redact-query-keys'].default);
 const redact = (text) => redactQuery(text, isSecret);
@@ -44,6 +45,15 @@ describe('the redaction of a query', () => {
     const nest = (list) => `?next=${encodeURIComponent(`/back${write(list)}`)}&page=2`;
     const encodedOnce = parameters.filter((list) => list.every(({ key }) => !key.includes('%')));
     holds(encodedOnce, (list) => assert.equal(redact(nest(list)), nest(redacted(list))));
+  });
+
+  it('reaches into an encoded URL where there is no plain parameter at all', () => {
+    const policy = new HttpPolicy({ 'redact-query-keys': ['token'], 'also-redact-query-keys': [] });
+    for (const start of ['/r/', '?'])
+      assert.equal(
+        policy.redact(start + encodeURIComponent('https://h/?token=abc')),
+        start + encodeURIComponent('https://h/?token=REDACTED'),
+      );
   });
 
   it('leaves no secret, whatever surrounds it', () => {

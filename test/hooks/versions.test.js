@@ -1,0 +1,30 @@
+import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
+import fc from 'fast-check';
+import semver from 'semver';
+import { importSource } from '../support/unit.js';
+
+const { isInRange, isRange } = await importSource('hooks/versions.ts');
+
+const digits = fc.constantFrom('0', '1', '2', '9', '10', '01');
+const numbers = (minLength) => fc.array(digits, { minLength, maxLength: 3 }).map((parts) => parts.join('.'));
+const version = fc
+  .tuple(numbers(3), fc.constantFrom('', '', '', '-0', '-rc.1', '+7'))
+  .map((all) => all.join(''));
+const bounds = fc.tuple(numbers(1), numbers(1)).map(([from, below]) => `>=${from} <${below}`);
+const part = fc.oneof({ arbitrary: bounds, weight: 6 }, fc.constantFrom('^1.2', '*', '2.x', 'new', '>=1 <'));
+const range = fc.array(part, { minLength: 1, maxLength: 3 }).map((parts) => parts.join(' || '));
+
+describe('version ranges', () => {
+  // The build is CommonJS, and a source file is not.
+  before(() => Object.assign(globalThis, { require: createRequire(import.meta.url) }));
+  after(() => delete globalThis.require);
+
+  it('are judged as semver judges them', () => {
+    const agrees = fc.property(version, range, (given, within) => {
+      assert.equal(isRange(within), semver.validRange(within) !== null);
+      assert.equal(isInRange(given, within), semver.satisfies(given, within, { includePrerelease: true }));
+    });
+    fc.assert(agrees, { seed: 1, numRuns: 5000 });
+  });
+});
