@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
 import { defineProbe } from 'probewright/probe';
 
 describe('defineProbe', () => {
@@ -27,4 +28,12 @@ describe('defineProbe', () => {
   ]) {
     it(`refuses ${JSON.stringify(definition)}`, () => assert.throws(() => defineProbe(definition), message));
   }
+});
+
+describe('the built-in manifests', () => {
+  it('put each probe of a library in a group, so that `probewright setup` can turn it off', () => {
+    const manifests = createRequire(import.meta.url)('#dist/manifests');
+    const ungrouped = manifests.filter(({ group }) => !group).map(({ id }) => id);
+    assert.deepEqual(ungrouped.sort(), ['directives', 'processes', 'runtime']);
+  });
 });
