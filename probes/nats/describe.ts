@@ -12,8 +12,8 @@ export const nats: MessagingSystem = {
   },
 };
 
-// Such as `$JS.API`, `$JS.ACK`, `$KV` and `$SRV`, also behind an account's prefix.
-const RESERVED = /(?:^|\.)\$[A-Z]+(?:\.|$)/;
+// NATS reserves only the first token, so behind an account's prefix just its own names count: not `quotes.$ACME`.
+const RESERVED = /(?:^\$[A-Z]+|\.\$(?:JSC?|KV|O|OBJ|SRV|SYS))(?:\.|$)/;
 // With `apiPrefix`, JetStream's requests lose their `$JS.API`.
 const JETSTREAM_API =
   /\.(?:(?:STREAM|CONSUMER)\.(?:CREATE|DURABLE|UPDATE|DELETE|INFO|PURGE|LIST|NAMES|MSG)|DIRECT\.GET)(?:\.|$)/;

@@ -49,6 +49,13 @@ async function app({ connect, headers, createInbox, kit, load, listen, relay, sl
   nc.publish(`${name}.large`, new Uint8Array(nc.info.max_payload));
   seen.largest = await largest;
 
+  const quoted = once(`${name}.quotes.$ACME`, () => kit.mark('quoted'));
+  await kit.inSpan('quote', () => nc.publish(`${name}.quotes.$ACME`));
+  await quoted;
+  await kit.inSpan('reserved', () => {
+    for (const subject of [`$NEW.${name}`, `${name}.$KV.bucket.key`]) nc.publish(subject);
+  });
+
   for (let id = 0; id < 300; id++) nc.publish(`${name}.user-${id}.${id * 7}`);
 
   seen.unanswered = await kit.inSpan('unanswered', () => failureOf(() => nc.request(`${name}.nobody`)));
@@ -168,6 +175,11 @@ for (const { label, isEarlier, options } of GENERATIONS) {
       assert.equal(result.value.largest[1], null);
       assert.equal(result.value.wire, 'PUB plain 2');
       assert.equal(within(spans, 'no headers').status.code, 'unset');
+    });
+
+    it("tells an app's subject with a dollar sign in it from those of NATS itself", () => {
+      assertContinues(around(spans, 'quoted'), within(spans, 'quote'));
+      assert.deepEqual(childrenOf(spans, only(spans, 'reserved')), []);
     });
 
     it('keeps the series bounded when each message has its own subject', () => {
