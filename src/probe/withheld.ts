@@ -1,5 +1,5 @@
-// A database's error may quote data, and travels on: a handler throws it, an ORM wraps it, the app copies
-// its message. Wherever it is recorded after that, the message that was found safe stands in for it.
+// An error of a database or a queue may quote data, and travels on: a handler throws it, an ORM wraps it, the
+// app copies its message. Wherever it is recorded after that, the message found safe stands in for it.
 
 const MAX_RECENT = 256;
 const MAX_CAUSES = 8;
@@ -19,7 +19,7 @@ export function withhold(error: object, message: string, safeMessage: string): v
   if (byMessage.size > MAX_RECENT) byMessage.delete(byMessage.keys().next().value as string);
 }
 
-/** What to export in place of an error's message, if that may hold a database's data. */
+/** What to export in place of an error's message, if that may hold such data. */
 export function safeMessageOf(error: unknown, message: string): string | undefined {
   if (byMessage.size === 0) return undefined;
   let link = error;

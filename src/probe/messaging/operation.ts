@@ -1,7 +1,8 @@
 import type { Attributes, Context, Counter } from '@opentelemetry/api';
-import { errorType, type Redact } from '../errors.js';
+import { errorMessage, errorType, type Redact } from '../errors.js';
 import type { Followed } from '../follow.js';
 import { defined, type Instruments, Operation, type OperationStart } from '../operation.js';
+import { withhold } from '../withheld.js';
 import type { Describer } from './attributes.js';
 import type { Message, MessagingSystem } from './description.js';
 import { contextOf, originIn, withContext } from './headers.js';
@@ -47,6 +48,7 @@ export class MessagingOperation implements Followed {
     try {
       const type = failed ? (system.errorType?.(valueOrError ?? {}) ?? errorType(valueOrError)) : undefined;
       this.operation.end(type === undefined ? undefined : { type, error: valueOrError, redact });
+      if (failed) withholdQuotes(valueOrError, redact);
       for (const [count, attributes] of this.tallies) {
         attributes['error.type'] = type;
         messages.add(count, defined(attributes), this.context);
@@ -56,6 +58,13 @@ export class MessagingOperation implements Followed {
       report(fault);
     }
   }
+}
+
+/** The error travels on into spans that know nothing of this system's redaction. */
+function withholdQuotes(error: unknown, redact: Redact): void {
+  if (!(error instanceof Error)) return;
+  const safe = errorMessage(error, redact);
+  if (safe !== undefined && safe !== errorMessage(error)) withhold(error, error.message, safe);
 }
 
 export class Sending extends MessagingOperation {

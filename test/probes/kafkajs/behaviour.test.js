@@ -173,6 +173,26 @@ describe('kafkajs', () => {
     assertNotExported(result, /secret|\(987654321987/);
   });
 
+  it('does not quote a refused message in the spans that its error passes through either', async () => {
+    const passedOn = await run(
+      async ({ Kafka, client, kit, input: { broker, name } }) => {
+        const producer = await client.producer(client.create(Kafka, broker));
+        //otel:span
+        async function notify(message) {
+          await producer.send({ topic: name, messages: [message] });
+        }
+        await kit.failureOf(() => notify({ headers: { token: 'secret' } }));
+        await kit.failureOf(() => notify({ value: 987654321987 }));
+        await producer.disconnect();
+      },
+      { ...KAFKA_APP, input: { broker, name } },
+    );
+    const [noValue, number] = passedOn.spans.filter((span) => span.name === 'notify');
+    assert.equal(noValue.status.message, `Invalid message without value for topic "${name}"`);
+    assert.match(number.status.message, /Received type number/);
+    assertNotExported(passedOn, /secret|\(987654321987/);
+  });
+
   it('traces a send in a transaction', () => {
     const sent = within(spans, 'transaction');
     assert.deepEqual([sent.kind, sent.status.code], ['producer', 'unset']);
