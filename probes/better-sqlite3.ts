@@ -2,6 +2,7 @@ import {
   around,
   createSlot,
   defineProbe,
+  oncePerClass,
   type SqliteQuery,
   SqliteTracing,
   sqlOptions,
@@ -50,22 +51,14 @@ export default defineProbe({
 /** The addon's classes are not exported, so each is wrapped when its first instance shows. */
 function addonTracer(wrap: Wrap, sqlite: SqliteTracing): (database: object) => void {
   const seen = new WeakSet<object>();
-  function isNew(object: object): boolean {
-    if (seen.has(object)) return false;
-    seen.add(object);
-    return true;
-  }
-
-  function traceStatements(statement: Statement): void {
-    const prototype = Object.getPrototypeOf(statement);
-    if (!isNew(prototype)) return;
-    for (const name of ['run', 'get', 'all']) wrap(prototype, name, sqlite.running(describeStatement));
-    wrap(prototype, 'iterate', sqlite.iterating(describeStatement));
+  const traceStatements = oncePerClass((prototype) => {
+    sqlite.wrapRuns(wrap, prototype, describeStatement);
     wrap(prototype, 'bind', around({ after: rememberValues }));
-  }
+  });
 
   return (database) => {
-    if (typeof database !== 'object' || database === null || !isNew(database)) return;
+    if (typeof database !== 'object' || database === null || seen.has(database)) return;
+    seen.add(database);
     for (const key of Object.getOwnPropertySymbols(database)) {
       const inner = Object.getOwnPropertyDescriptor(database, key)?.value;
       if (typeof inner?.prepare === 'function' && 'inTransaction' in inner)

@@ -34,25 +34,17 @@ export default defineProbe({
   load: (probe) => new SqliteTracing(probe),
 
   attach({ exports, wrap }, { state: sqlite }) {
-    function traceRuns<This>(
-      prototype: object,
-      describe: (self: This, args: unknown[]) => SqliteQuery,
-    ): void {
-      for (const name of ['run', 'get', 'all']) wrap(prototype, name, sqlite.running(describe));
-      wrap(prototype, 'iterate', sqlite.iterating(describe));
-    }
-
     const database = exports.DatabaseSync.prototype;
     const remember = (statement: Statement, self: Database, args: unknown[]) =>
       origins.set(statement, describeText(self, args));
     wrap(database, 'exec', sqlite.running(describeText));
     wrap(database, 'prepare', sqlite.preparing(describeText, remember));
-    traceRuns(exports.StatementSync.prototype, describeStatement);
+    sqlite.wrapRuns(wrap, exports.StatementSync.prototype, describeStatement);
 
     // The class of a tag store is not exported, and on Node 24 each store has one of its own.
     const traceStore = around({
       after(_database, _args, store, threw) {
-        if (!threw) traceRuns(Object.getPrototypeOf(store), describeTemplate);
+        if (!threw) sqlite.wrapRuns(wrap, Object.getPrototypeOf(store), describeTemplate);
       },
     });
     if (database.createTagStore) wrap(database, 'createTagStore', traceStore);

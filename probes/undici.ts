@@ -4,6 +4,7 @@ import {
   type ClientCall,
   defineProbe,
   type HttpTracing,
+  oncePerClass,
   type ProbeContext,
   readHeaderList,
   type Wrap,
@@ -60,7 +61,6 @@ const CALLBACKS = [
 function listen({ subscribe, wrap, required }: ProbeContext): void {
   const tracing = required.http as HttpTracing;
   const exchanges = new WeakMap<Request, Exchange>();
-  const prototypes = new WeakSet<object>();
 
   function respond(request: Request, { statusCode, headers }: Response): void {
     // Older versions announce the sending of HTTP/1 requests alone.
@@ -75,9 +75,7 @@ function listen({ subscribe, wrap, required }: ProbeContext): void {
 
   // A handler is called from the connection, which belongs to whoever opened it. Redirects and
   // retries start there, and would become that caller's.
-  function callBackInContext(prototype: object): void {
-    if (prototypes.has(prototype)) return;
-    prototypes.add(prototype);
+  const callBackInContext = oncePerClass((prototype) => {
     const callback = around<Request>({ before: (request) => exchanges.get(request)?.caller });
     const upgrade = around<Request, [number, unknown[]]>({
       before(request, [statusCode, headers]) {
@@ -88,14 +86,14 @@ function listen({ subscribe, wrap, required }: ProbeContext): void {
     });
     for (const name of CALLBACKS) if (name in prototype) wrap(prototype, name, callback);
     for (const name of UPGRADES) if (name in prototype) wrap(prototype, name, upgrade);
-  }
+  });
 
   subscribe<{ request: Request }>('undici:request:create', ({ request }) => {
     const [scheme = 'http', authority = ''] = String(request.origin).split(/:\/\/|\//);
     const { method, path: target } = request;
     const call = tracing.startClientCall({ method, scheme, authority: request.host ?? authority, target });
     exchanges.set(request, { caller: context.active(), call });
-    callBackInContext(Object.getPrototypeOf(request));
+    callBackInContext(request);
     if (!call) return;
     const list = typeof request.headers === 'string' ? parseHeaders(request.headers) : request.headers;
     const sent = withHeaders(list, call.traceHeaders(readHeaderList(list)));

@@ -2,6 +2,7 @@ import { context } from '@opentelemetry/api';
 import {
   around,
   callbackIn,
+  callbackInCaller,
   copyWith,
   defineProbe,
   type Followed,
@@ -81,14 +82,9 @@ export default defineProbe({
     wrap(Channel.prototype, 'consume', consume);
     wrap(Channel.prototype, 'get', get);
     wrap(Channel.prototype, 'allocate', around<Channel>({ before: (channel) => void peerOf(channel) }));
-    if (callsBack) for (const name of ['_rpc', 'closeBecause']) wrap(Channel.prototype, name, keepCaller);
-  },
-});
-
-/** Replies come from the socket, whose context is that of whoever connected. */
-const keepCaller = around({
-  before(_, args) {
-    if (typeof args.at(-1) === 'function') args.push(callbackIn(context.active(), args.pop()));
+    // Replies come from the socket, whose context is that of whoever connected.
+    if (callsBack)
+      for (const name of ['_rpc', 'closeBecause']) wrap(Channel.prototype, name, callbackInCaller);
   },
 });
 

@@ -7,6 +7,7 @@ import {
   createSlot,
   type GrpcServerCall,
   type GrpcTracing,
+  oncePerClass,
   type ProbeContext,
   whenHandlerSettles,
 } from 'probewright/probe';
@@ -24,11 +25,9 @@ export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeCon
   const scopes = createSlot<Context>();
   const calls = createSlot<GrpcServerCall>();
   let arriving: GrpcServerCall | undefined;
-  let seesStreams = false;
 
   // Node does not export the class, so it is reached through its first instance.
-  function watchStreams(prototype: object): void {
-    seesStreams = true;
+  const watchStreams = oncePerClass((prototype) => {
     const sending = around<ServerHttp2Stream, [OutgoingHttpHeaders]>({
       after(stream, [sent], _result, threw) {
         const call = calls.get(stream);
@@ -38,7 +37,7 @@ export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeCon
     wrap(prototype, 'respond', sending);
     wrap(prototype, 'sendTrailers', sending);
     wrap(prototype, 'emit', emitInScope(scopes));
-  }
+  });
 
   // A listener and no wrapper, so that a call still ends if the probe is disabled meanwhile.
   function onClose(this: ServerHttp2Stream): void {
@@ -54,7 +53,7 @@ export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeCon
       const headers = args[at + 1] as IncomingHttpHeaders;
       // The library refuses anything else, and the `http2` probe shows that.
       if (!headers['content-type']?.startsWith('application/grpc')) return undefined;
-      if (!seesStreams) watchStreams(Object.getPrototypeOf(stream));
+      watchStreams(stream);
       const path = headers[':path'] ?? '';
       const known = server.handlers.has(path);
       const call = tracing.startServerCall({ path, known, headers, peer: stream.session?.socket });

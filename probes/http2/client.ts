@@ -5,11 +5,12 @@ import {
   around,
   type ClientCall,
   type HttpTracing,
+  oncePerClass,
   readHeaderList,
   type Wrap,
   withHeaders,
 } from 'probewright/probe';
-import { isGrpc, oncePerClass, toHeaderList } from './streams.js';
+import { isGrpc, toHeaderList } from './streams.js';
 
 type Session = Http2.ClientHttp2Session;
 type Stream = Http2.ClientHttp2Stream;
@@ -65,7 +66,7 @@ export function clientTracer(wrap: Wrap, tracing: HttpTracing): (session: Sessio
     });
     if (!call) return;
     starting.set(args, call);
-    args[0] = copyWith(given, call.traceHeaders(header));
+    args[0] = withAdded(given, call.traceHeaders(header));
   }
 
   const traceSession = oncePerClass((prototype) =>
@@ -116,7 +117,7 @@ function originOf(authority: unknown, options: Http2.SecureClientSessionOptions)
 }
 
 /** A copy in the caller's form, with symbol keys such as `sensitiveHeaders`. */
-function copyWith(given: object | undefined, added: Record<string, string>): object {
+function withAdded(given: object | undefined, added: Record<string, string>): object {
   const copy = Array.isArray(given) ? withHeaders(given, added) : { ...given };
   const entries = copy as Record<string | symbol, unknown>;
   if (Array.isArray(given)) {

@@ -1,6 +1,6 @@
 import type * as Http2 from 'node:http2';
-import { around, type HttpTracing, readHeaderList, type Wrap } from 'probewright/probe';
-import { isGrpc, oncePerClass, toHeaderList } from './streams.js';
+import { around, type HttpTracing, oncePerClass, readHeaderList, type Wrap } from 'probewright/probe';
+import { isGrpc, toHeaderList } from './streams.js';
 
 type Stream = Http2.ServerHttp2Stream;
 type SessionEvent = [event: unknown, stream: Stream, headers: Http2.IncomingHttpHeaders];

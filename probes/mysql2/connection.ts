@@ -2,11 +2,12 @@ import { context } from '@opentelemetry/api';
 import {
   around,
   callbackIn,
+  callbackInCaller,
   createSlot,
   type DatabaseCall,
   follow,
+  type ProbeContext,
   type SqlTracing,
-  type Wrap,
   type Wrapper,
 } from 'probewright/probe';
 import { Exchange } from './exchange.js';
@@ -18,23 +19,13 @@ interface PreparedStatement {
   readonly _connection: Connection;
 }
 
-export interface Hooks {
+export interface Hooks extends Pick<ProbeContext, 'wrap' | 'guard'> {
   readonly sql: SqlTracing;
-  readonly wrap: Wrap;
-  readonly guard: <Args extends unknown[]>(callback: (...args: Args) => void) => (...args: Args) => void;
   readonly options: { readonly 'sql-comment': boolean };
 }
 
 /** By the context in which `query` runs. */
 const callsToComment = createSlot<DatabaseCall>();
-
-/** A connection calls back from its socket, which belongs to whoever opened it. */
-export const keepCaller = around({ before: (_, args) => bindCallback(args) });
-
-function bindCallback(args: unknown[], onSettled?: (failed: boolean, outcome: unknown) => void): void {
-  const at = args.findIndex((arg) => typeof arg === 'function');
-  if (at !== -1) args[at] = callbackIn(context.active(), args[at] as Callback, onSettled);
-}
 
 export function traceConnections(prototype: object, hooks: Hooks): void {
   const { sql, wrap, options } = hooks;
@@ -61,8 +52,9 @@ export function traceConnections(prototype: object, hooks: Hooks): void {
   const failAll = (connection: Connection, [error]: unknown[]) => Session.of(connection).failAll(error);
   wrap(prototype, '_notifyError', around({ before: failAll }));
 
+  // A connection calls back from its socket, which belongs to whoever opened it.
   for (const name of ['connect', 'end', 'ping', 'reset'])
-    if (name in prototype) wrap(prototype, name, keepCaller);
+    if (name in prototype) wrap(prototype, name, callbackInCaller);
 }
 
 /** Only the command of `changeUser` has a `currentConfig`. */
@@ -102,8 +94,10 @@ function preparing({ sql, wrap, guard }: Hooks): Wrapper {
   });
   return around<Connection>({
     before(connection, args) {
+      const at = args.findIndex((arg) => typeof arg === 'function');
+      if (at === -1) return;
       const caller = context.active();
-      bindCallback(args, (failed, outcome) =>
+      args[at] = callbackIn(caller, args[at] as Callback, (failed, outcome) =>
         context.with(caller, prepared, undefined, connection, args[0], failed, outcome),
       );
     },

@@ -1,6 +1,6 @@
 import { type Context, context } from '@opentelemetry/api';
-import { around, callbackIn } from 'probewright/probe';
-import { type Hooks, keepCaller } from './connection.js';
+import { around, callbackIn, callbackInCaller, oncePerClass } from 'probewright/probe';
+import type { Hooks } from './connection.js';
 import { type Callback, type Config, type QueryArguments, readQuery, serverOf } from './library.js';
 
 /** A pool, or a selection from a cluster, which has no config. */
@@ -54,18 +54,14 @@ export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void
     },
   });
   wrap(prototype, 'getConnection', getConnection);
-  if ('end' in prototype) wrap(prototype, 'end', keepCaller);
+  if ('end' in prototype) wrap(prototype, 'end', callbackInCaller);
 }
 
 /** The class of what `of` returns is not exported. */
 export function traceClusters(prototype: object, hooks: Hooks): void {
-  let isTraced = false;
-  const traceSelections = around({
-    after(_cluster, _args, selection, threw) {
-      if (threw || isTraced) return;
-      isTraced = true;
-      tracePools(Object.getPrototypeOf(selection), hooks);
-    },
+  const traceSelection = oncePerClass((selections) => tracePools(selections, hooks));
+  const of = around({
+    after: (_cluster, _args, selection, threw) => threw || traceSelection(selection as object),
   });
-  hooks.wrap(prototype, 'of', traceSelections);
+  hooks.wrap(prototype, 'of', of);
 }

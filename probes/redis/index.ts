@@ -1,8 +1,14 @@
-import { type Attachment, defineProbe, RedisTracing, redisOptions } from 'probewright/probe';
+import {
+  type Attachment,
+  callbackInCaller,
+  defineProbe,
+  RedisTracing,
+  redisOptions,
+} from 'probewright/probe';
 import { traceClient, traceMulti, traceSocket } from './client.js';
 import { traceCluster, traceSentinel, traceSlots } from './topologies.js';
 import { isVersion4, traceQueue } from './version-4.js';
-import { inNoTrace, keepingCaller, type Wrappers, wrappersOf } from './wrappers.js';
+import { inNoTrace, type Wrappers, wrappersOf } from './wrappers.js';
 
 // node-redis 4.6 has @redis/client 1.5. From 5 the two have the same version.
 const V4 = '>=1.5.0 <2';
@@ -18,9 +24,10 @@ const FILES: Record<string, [versions: string, hook: Hook]> = {
     ({ exports, wrap }, { redis }) => traceQueue(exports.default.prototype, wrap, redis),
   ],
   'client/multi-command.js': [V4, traceMulti],
+  // A full pool queues a task, and runs it from whichever task frees a client.
   'client/pool.js': [
     LATER,
-    ({ exports, wrap }) => wrap(exports.RedisClientPool.prototype, 'execute', keepingCaller),
+    ({ exports, wrap }) => wrap(exports.RedisClientPool.prototype, 'execute', callbackInCaller),
   ],
   'client/pub-sub.js': [
     EVERY,

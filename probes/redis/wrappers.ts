@@ -1,4 +1,4 @@
-import { context, ROOT_CONTEXT } from '@opentelemetry/api';
+import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, callbackIn, follow, type RedisTracing, type Wrap, type Wrapper } from 'probewright/probe';
 
 export type Wrappers = ReturnType<typeof wrappersOf>;
@@ -13,13 +13,6 @@ export function wrappersOf(redis: RedisTracing) {
 }
 
 export const inNoTrace = around({ before: () => ROOT_CONTEXT });
-
-/** A full pool queues a task, and runs it from whichever task frees a client. */
-export const keepingCaller = around<object, [task: () => void]>({
-  before(_, args) {
-    if (typeof args[0] === 'function') args[0] = callbackIn(context.active(), args[0]);
-  },
-});
 
 export const listeningInNoTrace = around<object, [listener: () => void]>({
   before(_, args) {

@@ -21,6 +21,7 @@ export type { Step } from './http/steps.js';
 export { HttpTracing } from './http/tracing.js';
 export * from './logs/index.js';
 export * from './messaging/index.js';
+export { oncePerClass } from './once-per-class.js';
 export type { OptionSpec } from './options.js';
 /** @internal */
 export * from './processes/index.js';

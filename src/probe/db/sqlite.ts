@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { ProbeContext } from '../define.js';
 import { rethrow } from '../rethrow.js';
-import { selfGuarded, type Wrapper } from '../wrap.js';
+import { selfGuarded, type Wrap, type Wrapper } from '../wrap.js';
 import type { DatabaseCall } from './call.js';
 import { SqlTracing } from './sql.js';
 import type { sqlOptions } from './sql-options.js';
@@ -35,6 +35,12 @@ export class SqliteTracing {
   /** For a method that returns an iterator. The span lasts until that is done, fails or is left. */
   iterating<This, Args extends unknown[] = unknown[]>(describe: Describe<This, Args>): Wrapper {
     return this.#spanning(describe, (call, iterator) => this.#watch(call, iterator as Iterator<unknown>));
+  }
+
+  /** Wraps `run`, `get`, `all` and `iterate`, the methods by which SQLite libraries run a statement. */
+  wrapRuns<This>(wrap: Wrap, prototype: object, describe: Describe<This, unknown[]>): void {
+    for (const name of ['run', 'get', 'all']) wrap(prototype, name, this.running(describe));
+    wrap(prototype, 'iterate', this.iterating(describe));
   }
 
   /** For a method that compiles a statement. That gets a span only if it fails, as no run will follow. */
