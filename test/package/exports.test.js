@@ -1,0 +1,68 @@
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { ROOT } from '../support/project.js';
+
+// A name here has been released, so the lists may only grow.
+const ENTRY_POINTS = {
+  '.': {
+    values: 'Instrumentation status',
+    types: 'ConfigProvider InstrumentationConfig ProbeState ProbeStatus Providers',
+  },
+  './probe': {
+    values: `EnvironmentContext GrpcTracing HttpTracing LogBridge MessagingTracing RedisTracing SqlTracing
+      SqliteTracing around callbackIn callbackInCaller copyWith createSlot defineProbe follow followHandler
+      frameworkOptions grpcOptions handOver handlerName httpOptions logOptions messagingOptions oncePerClass
+      readHeaderList recordError redisOptions sqlOptions sqlServerOptions traced whenHandlerSettles whenSettled
+      withHeaders`,
+    types: `AdvisedCall Attachment ClientCall DatabaseCall DatabaseServer Destination Followed GrpcClientCall
+      GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest LoadedContext LogLine Message
+      MessagingCall MessagingOperation MessagingSystem MetadataReader OptionSpec OutgoingGrpcCall OutgoingRequest
+      Pointcut Probe ProbeContext ProbeDefinition ProbeFactory Receiving RedisCall RedisCommand RedisRequest Rule
+      Sending ServerCall Slot SqlQuery SqliteQuery Step Target TraceFields Wrap Wrapper`,
+  },
+  './testing': {
+    values: 'runApp startApp startReceiver waterfall',
+    types: 'AppOptions AppResult ReceivedLog ReceivedMetric ReceivedSpan Receiver RunningApp',
+  },
+};
+
+const read = (path) => readFileSync(join(ROOT, path), 'utf8');
+
+/** The names that a declaration file passes on as types alone. */
+function typesIn(path) {
+  const text = read(path);
+  const listed = [...text.matchAll(/^export (type )?\{(.*?)\}/gms)].flatMap(([, areTypes, list]) =>
+    [...list.matchAll(areTypes ? /(\w+)/g : /\btype (\w+)/g)].map(([, name]) => name),
+  );
+  const starred = [...text.matchAll(/^export \* from '(.*)\.js'/gm)];
+  return [...listed, ...starred.flatMap(([, file]) => typesIn(join(dirname(path), `${file}.d.ts`)))];
+}
+
+for (const [subpath, expected] of Object.entries(ENTRY_POINTS)) {
+  const specifier = `probewright${subpath.slice(1)}`;
+  const [values, types] = [expected.values, expected.types].map((list) => list.split(/\s+/));
+
+  describe(`the exports of ${specifier}`, () => {
+    it('are the released values', async () => {
+      const names = Object.keys(await import(specifier));
+      assert.deepEqual(
+        names.filter((name) => name !== 'default' && name !== 'module.exports'),
+        values,
+      );
+    });
+
+    it('are the released types', () => {
+      const { exports } = JSON.parse(read('package.json'));
+      assert.deepEqual(typesIn(exports[subpath].types).sort(), types);
+    });
+
+    it('are all on the page about writing a probe', () => {
+      const page = read('docs/writing-a-probe.md');
+      assert.deepEqual(
+        [...values, ...types].filter((name) => !new RegExp(`\`${name}[\`(]`).test(page)),
+        [],
+      );
+    });
+  });
+}
