@@ -1,7 +1,7 @@
 // What a survey looks out for, because it bears on how a function can be rewritten.
 import type { Function as FunctionNode, Node } from '@babel/types';
+import type { FunctionPoint, Surroundings } from './points.js';
 import { eachBound } from './scopes.js';
-import type { FunctionPoint, Surroundings } from './survey.js';
 import { startOf } from './syntax.js';
 
 const INITIALISERS = new Set([

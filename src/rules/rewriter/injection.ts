@@ -2,9 +2,9 @@
 import type { ArrowFunctionExpression, BlockStatement, Node, Program } from '@babel/types';
 import { type Ahead, GLOBAL, MARK, type SiteTable } from '../protocol.js';
 import { ANONYMOUS } from './names.js';
+import type { CallPoint, FunctionPoint } from './points.js';
 import type { Scope } from './scopes.js';
 import { calleeOf, type Selected } from './selection.js';
-import type { CallPoint, FunctionPoint } from './survey.js';
 import { endOf, keyName, startOf, withoutTypes } from './syntax.js';
 
 /** Text to put before and after a stretch of the source. */

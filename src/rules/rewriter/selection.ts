@@ -7,7 +7,8 @@ import type { FileRule, SiteEntry } from '../protocol.js';
 import { IGNORE } from './directives.js';
 import { type Imported, importedAs } from './imports.js';
 import { ANONYMOUS } from './names.js';
-import type { CallPoint, FunctionPoint, Survey } from './survey.js';
+import type { CallPoint, FunctionPoint } from './points.js';
+import type { Survey } from './survey.js';
 import { positionOf, withoutTypes } from './syntax.js';
 
 /** A place that rules have selected. */

@@ -1,13 +1,4 @@
-import type {
-  CallExpression,
-  Class,
-  File,
-  Function as FunctionNode,
-  NewExpression,
-  Node,
-  OptionalCallExpression,
-  TaggedTemplateExpression,
-} from '@babel/types';
+import type { Class, File, Function as FunctionNode, Node } from '@babel/types';
 import { isListedExport, isReExport, leadsReExport } from './commonjs-exports.js';
 import { Declarations, unknown } from './declarations.js';
 import type { Directive } from './directives.js';
@@ -20,36 +11,10 @@ import {
   says,
   startsStatement,
 } from './hazards.js';
-import { type Naming, nameFunction } from './names.js';
+import { nameFunction } from './names.js';
+import type { CallPoint, FunctionPoint, Surroundings } from './points.js';
 import { eachBound, Scope } from './scopes.js';
 import { eachChild, endOf, isTypeScript, isTypeWrapper, startOf } from './syntax.js';
-
-export interface FunctionPoint extends Naming {
-  readonly node: FunctionNode;
-  readonly directives: readonly Directive[];
-  readonly isStrict: boolean;
-  readonly isDerivedConstructor: boolean;
-  /** The parameters that its body declares again, and `arguments` if it declares that. */
-  redeclared: readonly string[];
-  /** Where its body reads `arguments`. */
-  readonly argumentsUses: { readonly at: number; readonly isShorthand: boolean }[];
-  usesSuper: boolean;
-  /** What is in it or around it that an inner function would not stand. */
-  obstacle: string | undefined;
-  /** An arrow such as `x => y` in a place where a bracket would be read differently. */
-  readonly mustStartWithName: boolean;
-  /** An import cycle may call it before its module has run, and with that the helpers of a compiler. */
-  readonly mayPrecedeHelpers: boolean;
-  /** The type stripping of Node 22 and 24 refuses `arguments` in a constructor within a field or static block. */
-  readonly lacksArguments: boolean;
-}
-
-export interface CallPoint {
-  readonly node: CallExpression | OptionalCallExpression | NewExpression | TaggedTemplateExpression;
-  readonly scope: Scope;
-  readonly within: FunctionPoint | undefined;
-  readonly isReExport: boolean;
-}
 
 /** The places in a file that a rule could select, each list outermost first. */
 export interface Survey {
@@ -57,17 +22,6 @@ export interface Survey {
   readonly calls: CallPoint[];
   readonly topScope: Scope;
   readonly program: File['program'];
-}
-
-export interface Surroundings {
-  readonly isStrict: boolean;
-  readonly within?: FunctionPoint;
-  /** The function whose `arguments` and `super` are in view. */
-  readonly home?: FunctionPoint | undefined;
-  /** How many functions there are around it. */
-  readonly depth: number;
-  /** One that holds for every function within. */
-  readonly obstacle?: string | undefined;
 }
 
 /** Rewriting nests code several times as deeply, and V8's parser has only so much stack. */

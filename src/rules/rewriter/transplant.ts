@@ -2,8 +2,9 @@
 // Rules then select in the file as it was written, and the source map leads to the code that will run.
 import type { Node } from '@babel/types';
 import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
+import type { CallPoint, FunctionPoint } from './points.js';
 import type { Selected, Selection } from './selection.js';
-import type { CallPoint, FunctionPoint, Survey } from './survey.js';
+import type { Survey } from './survey.js';
 import type { Problem } from './syntax.js';
 
 interface Spot {

@@ -1,0 +1,92 @@
+import assert from 'node:assert/strict';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { parse } from '@babel/parser';
+import { ROOT } from '../support/project.js';
+
+const read = (path) => readFileSync(posix.join(ROOT, path), 'utf8');
+const filesIn = (folder) =>
+  readdirSync(posix.join(ROOT, folder), { recursive: true }).map((path) => posix.join(folder, path));
+
+/** The places in each row of the layout table, from the top. */
+const ROWS = [
+  .../## Layout\n(.*?)\n## /s.exec(read('docs/architecture.md'))[1].matchAll(/^\| (`.*?) \|/gm),
+].map(([, cell]) => [...cell.matchAll(/`(.*?)`/g)].map(([, place]) => place));
+const holds = (place, file) => (place.endsWith('/') ? file.startsWith(place) : file === place);
+const rowOf = (file) => ROWS.findIndex((places) => places.some((place) => holds(place, file)));
+
+const SOURCES = [
+  ...readdirSync(ROOT).filter((file) => file.endsWith('.mjs')),
+  ...['src', 'probes', 'hooks'].flatMap(filesIn).filter((file) => /\.[cm]?[jt]s$/.test(file)),
+];
+
+/** The source of each entry of the build, by its name in dist/. One that is a package has none. */
+const ENTRIES = new Map(
+  [...read('scripts/build/bundle.js').matchAll(/([\w-]+)'?: '(?:((?:src|hooks)\/.*?)|@.*?)'/g)].map(
+    ([, name, source]) => [name, source],
+  ),
+);
+
+function* specifiersIn(node) {
+  if (typeof node !== 'object' || node === null) return;
+  const { type, callee } = node;
+  const loads = type === 'CallExpression' && callee.name === 'require';
+  const named = loads ? node.arguments[0] : type === 'TSImportType' ? node.argument : node.source;
+  if (named?.type === 'StringLiteral') yield named.value;
+  if (named?.type === 'TemplateLiteral') yield named.quasis[0].value.cooked;
+  for (const child of Object.values(node)) yield* specifiersIn(child);
+}
+
+function resolve(specifier, file) {
+  const entry = /^(?:#dist|\.\/dist|probewright)(?:\/(.*?)(?:\.cjs)?)?$/.exec(specifier);
+  if (!entry) {
+    return specifier.startsWith('.')
+      ? posix.join(posix.dirname(file), specifier).replace(/\.js$/, '.ts')
+      : undefined;
+  }
+  const [, name = 'index'] = entry;
+  if (name === 'manifests' || name.startsWith('probes/')) return 'probes/';
+  // An empty name is one that is computed.
+  assert.ok(name === '' || ENTRIES.has(name), `${file} loads ${specifier}, which the build does not make`);
+  return ENTRIES.get(name);
+}
+
+/** What a file imports of this project, be it for types only or by a lazy `require`. */
+function importsOf(file) {
+  const options = { sourceType: 'module', plugins: ['typescript'], createImportExpressions: true };
+  return [...specifiersIn(parse(read(file), options).program)].flatMap((each) => resolve(each, file) ?? []);
+}
+
+describe('the layout table of the architecture page', () => {
+  let imports;
+  before(() => {
+    imports = new Map(SOURCES.map((file) => [file, new Set(importsOf(file))]));
+  });
+
+  it('has a place for each source file, and no place that is gone', () => {
+    const unplaced = SOURCES.filter((file) => rowOf(file) < 0);
+    const gone = ROWS.flat().filter((place) => !existsSync(posix.join(ROOT, place)));
+    assert.deepEqual({ unplaced, gone }, { unplaced: [], gone: [] });
+  });
+
+  it('has imports pointing down it, and never up', () => {
+    const upward = [...imports].flatMap(([file, targets]) =>
+      [...targets].filter((target) => rowOf(target) < rowOf(file)).map((target) => `${file} > ${target}`),
+    );
+    assert.deepEqual(upward, []);
+  });
+
+  it('has no files that import each other in a circle', () => {
+    const circles = [];
+    const done = new Set();
+    const visit = (file, trail) => {
+      if (trail.includes(file)) circles.push([...trail.slice(trail.indexOf(file)), file].join(' > '));
+      else if (!done.has(file)) {
+        for (const target of imports.get(file) ?? []) visit(target, [...trail, file]);
+        done.add(file);
+      }
+    };
+    for (const file of SOURCES) visit(file, []);
+    assert.deepEqual(circles, []);
+  });
+});
