@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import remapping from '@jridgewell/remapping';
 import { packageOf } from '../../hooks/packages.js';
@@ -24,16 +24,19 @@ export class Build {
   readonly inspection: Inspection;
   readonly summary: Summary;
   readonly #targets: Targets;
+  readonly #keepsScripts: boolean;
   readonly #rewrite: Transform<FileReport>;
   readonly #externals = new Map<string, Promise<{ probes: string[]; isTarget: boolean } | undefined>>();
   readonly #ownFolder = dirname(require.resolve('#dist/manifests')) + sep;
 
-  static async start(root: string): Promise<Build> {
-    return new Build(await inspect(root));
+  static async start(root: string, keepsScripts: boolean): Promise<Build> {
+    // A bundler names each file by its real path, and so that is what rules see.
+    return new Build(await inspect(existsSync(root) ? realpathSync(root) : root), keepsScripts);
   }
 
-  private constructor(inspection: Inspection) {
+  private constructor(inspection: Inspection, keepsScripts: boolean) {
     this.inspection = inspection;
+    this.#keepsScripts = keepsScripts;
     this.summary = new Summary(inspection);
     this.#targets = new Targets(inspection, this.summary);
     this.#rewrite = transformOf(inspection, (path) => ({ path: this.#shownPath(path), hasOwnMap: true }));
@@ -55,6 +58,7 @@ export class Build {
     );
     const edits = {
       target: match?.file,
+      keepsScripts: this.#keepsScripts,
       probes: [...new Set([...(match?.probes ?? []), ...externals.flatMap((each) => each?.probes ?? [])])],
       builtIns: builtIns.filter((name) => this.#targets.isWatched(name)),
       externals: [...packages.keys()].filter((_, index) => externals[index]?.isTarget),

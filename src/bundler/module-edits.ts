@@ -1,7 +1,9 @@
 // The plugin's own changes to a file, after any rules have made theirs. No line moves.
+import { dirname } from 'node:path';
 import type { ExportDefaultDeclaration, ExportNamedDeclaration, ImportDeclaration, Node } from '@babel/types';
 import MagicString from 'magic-string';
 import type { BundledFile } from '../../hooks/index.js';
+import { moduleTypeIn } from '../inspection/installed.js';
 import { eachBound } from '../rules/rewriter/scopes.js';
 import { endOf, keyName, parseFile, startOf } from '../rules/rewriter/syntax.js';
 import { packageNameOf } from './specifiers.js';
@@ -16,22 +18,24 @@ export interface Edits {
   readonly externals: readonly string[];
   /** Set if the file is itself a probe's target. */
   readonly target: BundledFile | undefined;
+  /** Whether the bundler follows `require` in any file, and keeps a file without `import` outside strict mode. */
+  readonly keepsScripts: boolean;
 }
 
 const json = JSON.stringify;
 const NAME = '$probewright';
 const PROLOGUE =
-  /^\uFEFF?(?:#!.*\n)?(?:(?:\s|\/\/.*\n|\/\*[^*]*\*+(?:[^/*][^*]*\*+)*\/)*(?:"use [\w ]+"|'use [\w ]+');?)*/;
+  /^\uFEFF?(?:#!.*\r?\n)?(?:(?:\s|\/\/.*[\r\n]|\/\*[^*]*\*+(?:[^/*][^*]*\*+)*\/)*(?:"use [\w ]+"|'use [\w ]+');?)*/;
 const ESM_SYNTAX = /\b(?:import\s*[\s{*"'][^(]|export\s*[\s{*])/;
 const COMMONJS_SYNTAX = /\brequire\s*\(|\bmodule\.exports\b|\bexports\b/;
 
 export function editModule(
   source: string,
   path: string,
-  { probes, builtIns, externals, target }: Edits,
+  { probes, builtIns, externals, target, keepsScripts }: Edits,
 ): MagicString {
   const text = new MagicString(source);
-  const isEsm = isEsModule(source, path);
+  const isEsm = isEsModule(source, path) && !(keepsScripts && isScript(source, path));
   const uses = ['extras', ...probes.map((id) => `probe.${id}`)];
   const imports = [
     ['agent', 'agent', NAME],
@@ -70,6 +74,15 @@ function isEsModule(source: string, path: string): boolean {
   return (
     ESM_SYNTAX.test(source) &&
     parseFile(source, path).program.body.some(({ type }) => /^(Import|Export)/.test(type))
+  );
+}
+
+/** A file with the syntax of neither kind of module, which Node runs as CommonJS. An `import` would make it strict. */
+function isScript(source: string, path: string): boolean {
+  return (
+    path.endsWith('.js') &&
+    !/\b(?:import|export|await)\b/.test(source) &&
+    moduleTypeIn(dirname(path)) !== 'module'
   );
 }
 

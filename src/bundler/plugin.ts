@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import { createUnplugin, type UnpluginOptions } from 'unplugin';
+import { createUnplugin, type UnpluginContextMeta, type UnpluginOptions } from 'unplugin';
 import { Build, type IsExternal } from './build.js';
 import type { BundlerOptions } from './options.js';
 import { virtualNameOf, virtualSource } from './virtual-modules.js';
@@ -17,12 +17,17 @@ interface Resolver {
   resolve?(specifier: string, importer: string, options: object): Promise<{ external?: unknown } | null>;
 }
 
-function createPlugin({ root, quiet = false }: BundlerOptions = {}): UnpluginOptions {
+function createPlugin(
+  { root, quiet = false }: BundlerOptions = {},
+  { framework }: UnpluginContextMeta,
+): UnpluginOptions {
+  // The others parse a script as an ES module anyway, and may have no plugin for CommonJS.
+  const keepsScripts = framework === 'esbuild' || framework === 'webpack';
   let bundlerRoot = process.cwd();
   let askBundler: IsExternal | undefined;
   let started: Promise<Build> | undefined;
   const build = () => {
-    started ??= Build.start(resolve(bundlerRoot, root ?? '.'));
+    started ??= Build.start(resolve(bundlerRoot, root ?? '.'), keepsScripts);
     return started;
   };
 

@@ -29,6 +29,12 @@ export function packageJsonIn(folder: string): PackageJson {
   }
 }
 
+/** The `type` of the package.json that governs a folder. */
+export function moduleTypeIn(folder: string): unknown {
+  if (existsSync(join(folder, 'package.json'))) return (packageJsonIn(folder) as { type?: unknown }).type;
+  return dirname(folder) === folder ? undefined : moduleTypeIn(dirname(folder));
+}
+
 /** Every copy of every package that the app can reach. Following dependencies as Node does suits any layout. */
 export function findInstalled(appFolder: string, reach: 'needs' | 'all' = 'all'): Installed[] {
   const found = new Map<string, Installed>();

@@ -4,8 +4,8 @@ import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const [bundler, given] = process.argv.slice(2);
-const { entries, format, minify = false, external = [], plugin = true } = JSON.parse(given);
-const plugins = plugin ? [(await import(`probewright/${bundler}`)).default()] : [];
+const { entries, format, minify = false, external = [], plugin = true, root } = JSON.parse(given);
+const plugins = plugin ? [(await import(`probewright/${bundler}`)).default({ root })] : [];
 const extension = format === 'esm' ? 'mjs' : 'cjs';
 const input = Object.fromEntries(entries.map((entry) => [basename(entry).split('.')[0], resolve(entry)]));
 const output = {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
-import { project } from '../support/project.js';
+import { linkTo, project } from '../support/project.js';
 import { warnings } from '../support/run.js';
 import { assertAttributes, only } from '../support/spans.js';
 import { BUNDLERS, bundle, moved, outline } from './support.js';
@@ -170,6 +170,43 @@ for (const [index, bundler] of BUNDLERS.entries()) {
     });
   });
 }
+
+describe('the plugin', () => {
+  it('keeps a shebang and a strict prologue in files with CRLF line ends', async () => {
+    const folder = project({
+      'app.js': "#!/usr/bin/env node\r\nconsole.log(require('./strict.js').isStrict());\r\n",
+      'strict.js':
+        "// A comment\r\n'use strict';\r\nexports.isStrict = () => (function () { return !this; })();\r\n",
+    });
+    await bundle('esbuild', folder, { entries: ['app.js'], format: 'cjs' });
+    const { stdout, stderr } = await runApp(join(folder, 'out/app.cjs'), { cwd: folder, traced: false });
+    assert.deepEqual([stdout, stderr], ['true\n', '']);
+  });
+
+  for (const bundler of ['esbuild', 'webpack']) {
+    it(`leaves a script without imports or exports outside strict mode, under ${bundler}`, async () => {
+      const folder = project({
+        'app.js': "console.log(require('./legacy.js'), legacy);",
+        'legacy.js': 'with (Math) legacy = max(1, 2);',
+      });
+      await bundle(bundler, folder, { entries: ['app.js'], format: 'cjs' });
+      const { stdout, stderr } = await runApp(join(folder, 'out/app.cjs'), { cwd: folder, traced: false });
+      assert.deepEqual([stdout, stderr], ['{} 2\n', '']);
+    });
+  }
+
+  it('takes a root that is reached through a link', async () => {
+    const folder = project({
+      'release/package.json': { name: 'linked' },
+      'release/app.js': 'function work() {}\nwork();',
+      'release/.otel.yml': 'instrumentation: { own: { pointcut: { file: app.js }, advice: [span: {}] } }',
+      current: linkTo('release'),
+    });
+    await bundle('esbuild', folder, { entries: ['current/app.js'], format: 'cjs', root: 'current' });
+    const { spans } = await runApp(join(folder, 'out/app.cjs'), { cwd: folder, traced: false });
+    assertAttributes(only(spans, 'work'), { 'code.file.path': 'app.js' });
+  });
+});
 
 describe('a bundle that was made without the plugin', () => {
   it('gets a hint under the flag', async () => {

@@ -8,7 +8,7 @@ import { project } from '../support/project.js';
 export const BUNDLERS = ['esbuild', 'rollup', 'rolldown', 'vite', 'webpack'];
 
 /**
- * Builds a project in a process of its own. The options are `entries`, `format`, `minify`, `external`, and
+ * Builds a project in a process of its own. The options are `entries`, `format`, `minify`, `external`, `root` and
  * `plugin: false`. Each entry `name.js` becomes `out/name.mjs` or `out/name.cjs`. Returns what the plugin printed.
  */
 export async function bundle(bundler, folder, options) {

@@ -4,8 +4,9 @@ import { dirname, isAbsolute, posix } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Node, StringLiteral } from '@babel/types';
 import type * as Resolve from '../../agent/resolve.js';
+import { moduleTypeIn } from '../../inspection/installed.js';
 import type * as Rewriter from '../../rules/rewriter/rewrite.js';
-import { asUrl, type Entries, isCode, moduleTypeIn, nameIn, OWN_FOLDER, specifierBetween } from './layout.js';
+import { asUrl, type Entries, isCode, nameIn, OWN_FOLDER, specifierBetween } from './layout.js';
 
 /** Gives advice modules a place in the copy. One from outside the input brings the files that it imports. */
 export class AdviceModules {

@@ -3,19 +3,12 @@ import { readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { packageOf } from '../../../hooks/packages.js';
 import type { Inspection } from '../../inspection/inspect.js';
+import { moduleTypeIn } from '../../inspection/installed.js';
 import { problemLines, transformOf } from '../../inspection/sources.js';
 import type { SiteEntry } from '../../rules/protocol.js';
 import { AdviceModules } from './advice.js';
 import { readInput } from './input.js';
-import {
-  type Entries,
-  isCode,
-  moduleTypeIn,
-  nameIn,
-  RULES_FILE,
-  RUNTIME_FILE,
-  specifierBetween,
-} from './layout.js';
+import { type Entries, isCode, nameIn, RULES_FILE, RUNTIME_FILE, specifierBetween } from './layout.js';
 import { rulesText, runtimeText } from './runtime-files.js';
 
 /** An instrumented copy that is yet to be written. */

@@ -1,7 +1,5 @@
 // Where things are in an exported copy. Names within it have forward slashes on every system.
-import { existsSync } from 'node:fs';
-import { dirname, isAbsolute, join, posix, relative, sep } from 'node:path';
-import { packageJsonIn } from '../../inspection/installed.js';
+import { isAbsolute, posix, relative, sep } from 'node:path';
 
 /** Not hidden, since deployment tools tend to leave hidden folders behind. */
 export const OWN_FOLDER = '_probewright';
@@ -40,9 +38,3 @@ export function specifierBetween(from: string, to: string): string {
 
 /** `import` reads a specifier as a URL. */
 export const asUrl = (specifier: string): string => specifier.replace(/[%#?]/g, encodeURIComponent);
-
-/** The `type` of the package.json that governs a folder. */
-export function moduleTypeIn(folder: string): unknown {
-  if (existsSync(join(folder, 'package.json'))) return (packageJsonIn(folder) as { type?: unknown }).type;
-  return dirname(folder) === folder ? undefined : moduleTypeIn(dirname(folder));
-}

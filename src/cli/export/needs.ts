@@ -1,6 +1,6 @@
-import { packageJsonIn } from '../../inspection/installed.js';
+import { moduleTypeIn, packageJsonIn } from '../../inspection/installed.js';
 import type { Copy } from './copy.js';
-import { moduleTypeIn, OWN_FOLDER } from './layout.js';
+import { OWN_FOLDER } from './layout.js';
 
 /** What the user has yet to put in the package.json that the copy runs under. */
 export function packageNeeds(
