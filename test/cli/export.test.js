@@ -66,6 +66,16 @@ const startSpan = (name) => ({
 trace.setGlobalTracerProvider({ getTracer: () => ({ startSpan }) });`,
 };
 
+// Makes one call of `fs` fail as on a full disk: the first whose arguments match `FAIL_AT`.
+const FULL_DISK = `const fs = require('node:fs');
+const [name, pattern] = process.env.FAIL_AT.split(' ');
+const original = fs[name];
+fs[name] = (...args) => {
+  if (!new RegExp(pattern).test(args.join())) return original(...args);
+  fs[name] = original;
+  throw new Error('no space left on device');
+};`;
+
 const contentsOf = (folder) =>
   Object.fromEntries(
     readdirSync(folder, { recursive: true })
@@ -172,5 +182,40 @@ describe('probewright export', () => {
     const { stderr, code } = await probewright(['export', 'src', '--out', 'out'], { cwd });
     assert.match(stderr, /faulty\.js:1:.*advice\.js#note .* cannot be copied.*nothing was written/s);
     assert.deepEqual([code, readdirSync(cwd), contentsOf(join(cwd, 'out'))], [1, names, copy]);
+  });
+
+  for (const [step, failAt] of Object.entries({
+    'writing a file': 'writeFileSync /main.js,',
+    'setting the earlier one aside': 'renameSync /earlier$',
+    'taking over its .git': 'renameSync /fresh/.git$',
+    'putting the new one in place': 'renameSync /fresh,',
+  })) {
+    it(`gives the earlier export back whole when ${step} fails`, async () => {
+      const cwd = project({
+        ...FILES,
+        'full-disk.cjs': FULL_DISK,
+        'out/_probewright/export.json': { files: ['earlier.js'] },
+        'out/earlier.js': 'earlier',
+        'out/node_modules/kept': 'kept',
+        'out/.git/HEAD': 'main',
+      });
+      const state = () => [readdirSync(cwd), contentsOf(join(cwd, 'out'))];
+      const before = state();
+      const env = { NODE_OPTIONS: '--require ./full-disk.cjs', FAIL_AT: failAt };
+      const { stdout, stderr, code } = await probewright(['export', 'src', '--out', 'out'], { cwd, env });
+      assert.deepEqual(
+        [stdout, stderr, code],
+        ['', 'probewright: nothing was written: no space left on device\n', 1],
+      );
+      assert.deepEqual(state(), before);
+    });
+  }
+
+  it('leaves no folder above a new --out when writing fails', async () => {
+    const cwd = project({ ...FILES, 'full-disk.cjs': FULL_DISK });
+    const names = readdirSync(cwd);
+    const env = { NODE_OPTIONS: '--require ./full-disk.cjs', FAIL_AT: 'renameSync /fresh,' };
+    const { code } = await probewright(['export', 'src', '--out', 'build/traced/out'], { cwd, env });
+    assert.deepEqual([code, readdirSync(cwd)], [1, names]);
   });
 });

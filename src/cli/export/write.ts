@@ -33,6 +33,7 @@ export function writeCopy({ entries, notes }: Copy, root: string, out: string): 
     renameSync(from, to);
     moves.unshift([from, to]);
   };
+  let madeAbove: string | undefined;
   try {
     const files = [...entries].filter(([, { kind }]) => kind !== 'folder').map(([name]) => name);
     write(fresh, { kind: 'folder', mode: statSync(root).mode });
@@ -47,7 +48,7 @@ export function writeCopy({ entries, notes }: Copy, root: string, out: string): 
       if (fault) notes.push(`${name} is copied as it is, but could not be parsed: ${fault}`);
     }
 
-    mkdirSync(dirname(out), { recursive: true });
+    madeAbove = mkdirSync(dirname(out), { recursive: true });
     if (existsSync(out)) move(out, earlier);
     for (const name of LEFT_ALONE)
       if (lstatSync(join(earlier, name), { throwIfNoEntry: false }))
@@ -57,6 +58,7 @@ export function writeCopy({ entries, notes }: Copy, root: string, out: string): 
     // Should this fail too, the scratch folder stays, as it then holds the earlier export.
     for (const [from, to] of moves) renameSync(to, from);
     rmSync(scratch, { recursive: true, force: true });
+    if (madeAbove) rmSync(madeAbove, { recursive: true, force: true });
     throw new Failure(`nothing was written: ${describeError(error)}`);
   }
   rmSync(scratch, { recursive: true, force: true });
