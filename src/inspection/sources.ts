@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { type Dirent, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import picomatch from 'picomatch';
 import type { Transform } from '../../hooks/transform.js';
@@ -16,13 +16,23 @@ export interface Outcome extends FileReport {
 
 /** The code in a folder, less its dependencies and hidden folders. Links are not followed. */
 export function codeFilesIn(folder: string): string[] {
-  const entries = readdirSync(folder, { withFileTypes: true }).sort((a, b) => (a.name < b.name ? -1 : 1));
+  const entries = entriesIn(folder).sort((a, b) => (a.name < b.name ? -1 : 1));
   return entries.flatMap((entry) => {
     const path = join(folder, entry.name);
     if (entry.isDirectory())
       return entry.name === 'node_modules' || entry.name.startsWith('.') ? [] : codeFilesIn(path);
     return entry.isFile() && /(?<!\.d)\.[cm]?[jt]sx?$/.test(entry.name) ? [path] : [];
   });
+}
+
+// A folder that is closed to the user, such as a database's volume, holds nothing that their app could load.
+function entriesIn(folder: string): Dirent[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true });
+  } catch (error) {
+    if (/^(EACCES|EPERM)$/.test(String((error as NodeJS.ErrnoException).code))) return [];
+    throw error;
+  }
 }
 
 /** The app's files, and those of each dependency that a rule could select. */

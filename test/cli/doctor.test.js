@@ -37,6 +37,24 @@ describe('probewright doctor', () => {
     assert.match(stdout, /\nNo problems\.\n$/);
   });
 
+  it('goes on past a folder that it may not read, such as the volume of a database', async () => {
+    const cwd = project({
+      'app.js': '//otel:span\nfunction charge() {}',
+      'volume/data': '',
+      // File modes would not hold root back.
+      'deny.cjs': `const fs = require('node:fs');
+        const { readdirSync } = fs;
+        fs.readdirSync = (path, options) => {
+          if (String(path).endsWith('volume')) throw Object.assign(new Error('permission denied'), { code: 'EACCES' });
+          return readdirSync(path, options);
+        };`,
+    });
+    const env = { NODE_OPTIONS: '--require ./deny.cjs' };
+    const { stdout, stderr, code } = await probewright(['doctor', '--offline'], { cwd, env });
+    assert.deepEqual([stderr, code], ['', 0]);
+    assert.match(stdout, /otel:span matches 1 place/);
+  });
+
   describe('in a project with troubles', () => {
     let report;
     let text;
