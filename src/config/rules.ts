@@ -1,3 +1,4 @@
+import { existsSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { describeValue } from '../probe/diag.js';
 import type { OptionSpec } from '../probe/options.js';
@@ -158,7 +159,10 @@ class RuleReader {
         : refuse('one word, such as otel:span');
     if (kind !== 'function-call' && kind !== 'new') return { kind, value };
     if (!REFERENCE.test(value)) return refuse('module#export, such as node:fs/promises#readFile');
-    return { kind, value: /^\.\.?\//.test(value) ? resolve(this.#folder, value) : value };
+    if (!/^\.\.?\//.test(value)) return { kind, value };
+    // Node knows an importer by its real path, and the file's folder may be a link such as `current`.
+    const folder = existsSync(this.#folder) ? realpathSync(this.#folder) : this.#folder;
+    return { kind, value: resolve(folder, value) };
   }
 
   #span(given: unknown, path: Path): RuleConfig['spans'][number] {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { linkTo } from '../support/project.js';
 import { warnings } from '../support/run.js';
 import { lineage, runFiles } from './support.js';
 
@@ -120,5 +121,20 @@ describe("a probe's rules", () => {
         '',
       ],
     );
+  });
+});
+
+describe('a configuration file whose folder is reached through a link', () => {
+  it('finds the calls of a module that is named relative to it', async () => {
+    const result = await runFiles(
+      {
+        'release/app.cjs': "require('./db.cjs').query();",
+        'release/db.cjs': 'exports.query = () => {};',
+        'release/otel.yml': `instrumentation: { db: ${rule("{ function-call: './db.cjs#query' }")} }`,
+        current: linkTo('release'),
+      },
+      { env: { PROBEWRIGHT_CONFIG: 'current/otel.yml' } },
+    );
+    assert.deepEqual([result.stderr, lineage(result)], ['', ['query']]);
   });
 });
