@@ -7,9 +7,12 @@ import type { RuleConfig } from '../config/rules.js';
 import { debug, warn } from '../probe/diag.js';
 import { LiveRule, type RuleOwner } from './live-rule.js';
 import { type FileReport, fileRuleOf, GLOBAL, type SiteTable, type TransformSettings } from './protocol.js';
+import { HIDES_REQUIRED_ESM, warnOfRequiredEsm } from './required-esm.js';
 import type * as Runtime from './runtime/site.js';
 
 const MAX_PROBLEMS_PER_FILE = 10;
+/** Long enough for an app to have loaded its code. */
+const LOADING_MS = 60_000;
 
 /** All the rules of the process. There is one such list, because a file is rewritten once. */
 class Rulebook {
@@ -23,6 +26,9 @@ class Rulebook {
   readonly #started = new WeakSet<LiveRule>();
   #appFolder: string | undefined;
   #published = '';
+  #settings: TransformSettings | undefined;
+  /** The files that the transform has reported on. */
+  readonly #seen = new Set<string>();
   #isInstalled = false;
 
   get appFolder(): string {
@@ -73,6 +79,8 @@ class Rulebook {
       libraries: this.libraries,
     };
     setTransform({ module, settings }, (report) => this.#note(report as FileReport));
+    if (HIDES_REQUIRED_ESM && !this.#settings) this.#lookForRequiredEsm();
+    this.#settings = settings;
   }
 
   /** Says that the app's code may load from now on. */
@@ -106,7 +114,19 @@ class Rulebook {
     return true;
   }
 
+  /** After a minute, or at exit. */
+  #lookForRequiredEsm(): void {
+    const look = () => {
+      process.off('exit', look);
+      drainReports();
+      if (this.#settings) warnOfRequiredEsm(this.#settings, this.#seen);
+    };
+    process.on('exit', look);
+    setTimeout(look, LOADING_MS).unref();
+  }
+
   #note({ path, sites, problems }: FileReport): void {
+    this.#seen.add(path);
     for (const rule of sites.length > 0 ? this.#rules : []) {
       const own = sites.filter(({ rules }) => rules.includes(rule.config.id));
       for (const { name, line, column } of own)

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { installed } from '../support/project.js';
 import { assertAttributes, only } from '../support/spans.js';
-import { compareFiles, lineage } from './support.js';
+import { compareFiles, lineage, runFiles } from './support.js';
 
 const CONFIG = `
 instrumentation:
@@ -86,3 +86,29 @@ for (const [loader, options] of Object.entries(LOADERS)) {
     });
   }
 }
+
+describe('ES modules that are reached through require', () => {
+  const traced = (name, more = '') => `${more}\n//otel:span\nexport function ${name}() {}\n${name}();`;
+  const FILES = {
+    'app.cjs': "require('./esm/first.js'); require('./own.mjs');",
+    'own.mjs': traced('own'),
+    'esm/package.json': { type: 'module' },
+    'esm/first.js': traced('first', "import {\n  inner,\n} from './plain.js';"),
+    'esm/plain.js': "import './first.js'; export * from '../esm/inner.js';",
+    'esm/inner.js': traced('inner'),
+  };
+
+  it('are each rewritten, or named in a warning', async () => {
+    const result = await runFiles(FILES);
+    const named = result.stderr.match(/\w+(?=\.m?js\b)/g) ?? [];
+    assert.deepEqual([...lineage(result), ...named].sort(), ['first', 'inner', 'own']);
+    if (process.versions.node.startsWith('20.')) assert.match(result.stderr, /^.*Node 20 .*require.*\n$/);
+    else assert.equal(result.stderr, '');
+  });
+
+  it('get no warning if they have been imported first', async () => {
+    const app = `import('./esm/first.js').then(() => import('./own.mjs')).then(() => { ${FILES['app.cjs']} });`;
+    const result = await runFiles({ ...FILES, 'app.cjs': app });
+    assert.deepEqual([result.stderr, lineage(result)], ['', ['first', 'inner', 'own']]);
+  });
+});
