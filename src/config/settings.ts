@@ -13,7 +13,7 @@ export interface Settings {
 
 /** The settings that one source gives. */
 export interface Layer extends Settings {
-  /** A file's path, or words such as "the environment". */
+  /** A file's path, or a name for the source such as `PROBEWRIGHT_*`. */
   readonly source: string;
 }
 

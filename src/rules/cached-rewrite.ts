@@ -1,14 +1,12 @@
 // Loaded with the first file that a rule may match. The parser is loaded only when the cache has no answer.
 import { RewriteCache } from './cache.js';
-import { freeHeap } from './free-heap.js';
+import { freeHeap, HEAP_PER_CHARACTER } from './free-heap.js';
 import { leavesOf } from './pointcuts.js';
 import type { Ahead, FileRule, RewriteJob, Rewritten } from './protocol.js';
 import type * as Rewriter from './rewriter/rewrite.js';
 import { mapUrlOf, readSourceMap } from './source-maps.js';
 
 const MAX_MEGABYTES = 16;
-/** Bytes for the syntax tree and the source map. Ordinary code takes about 65, and minified code up to 160. */
-const HEAP_PER_CHARACTER = 250;
 
 export interface Candidate {
   readonly path: string;

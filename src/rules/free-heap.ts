@@ -18,3 +18,6 @@ export function freeHeap(): number {
     .reduce((sum, space) => sum + space.space_used_size, 0);
   return (asked ? Math.min(Number(asked) * MB, limit) : limit - young) - used;
 }
+
+/** Bytes for the syntax tree and the source map. Ordinary code takes about 65, and minified code up to 160. */
+export const HEAP_PER_CHARACTER = 250;

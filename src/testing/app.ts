@@ -9,7 +9,7 @@ export interface AppOptions {
   /** On top of this process's environment, less its `OTEL_*`, `PROBEWRIGHT_*`, `NODE_OPTIONS` and trace context. */
   readonly env?: Readonly<Record<string, string | undefined>>;
   readonly cwd?: string;
-  /** Probe modules to load, as file paths or URLs. */
+  /** Probe modules to load, as URLs or file paths. A relative path starts at this process's folder, not at `cwd`. */
   readonly use?: readonly (string | URL)[];
   /** `false` leaves the flag out, to compare with an untraced run. */
   readonly traced?: boolean;

@@ -14,13 +14,11 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { describeError } from '../../probe/diag.js';
-import { freeHeap } from '../../rules/free-heap.js';
+import { freeHeap, HEAP_PER_CHARACTER } from '../../rules/free-heap.js';
 import type * as Rewriter from '../../rules/rewriter/rewrite.js';
 import { Failure } from '../terminal.js';
 import type { Copy } from './copy.js';
 import { type Entry, isCode, LEFT_ALONE, RECORD_FILE } from './layout.js';
-
-const HEAP_PER_BYTE = 250;
 
 /** Writes and checks the copy beside `out`, and only then puts it in place. */
 export function writeCopy({ entries, notes }: Copy, root: string, out: string): void {
@@ -78,7 +76,7 @@ function write(path: string, entry: Entry): void {
 
 function parseFault(path: string, kind: Entry['kind']): string | undefined {
   // Running out of heap cannot be caught. What was rewritten has been found to fit.
-  if (kind === 'copy' && statSync(path).size * HEAP_PER_BYTE > freeHeap()) return 'it is too large';
+  if (kind === 'copy' && statSync(path).size * HEAP_PER_CHARACTER > freeHeap()) return 'it is too large';
   try {
     const text = readFileSync(path, 'utf8').replace(/^\uFEFF/, '');
     (require('#dist/rewriter') as typeof Rewriter).parseFile(text, path);

@@ -48,7 +48,7 @@ export function findDirectives(
 function startsLine(source: string, at: number): boolean {
   let before = at - 1;
   while (/[^\S\n\r]/.test(source[before] ?? '')) before--;
-  // A callback's directive may follow the bracket or comma that opens its place.
+  // A callback's directive may follow the bracket that opens its place.
   return before < 0 || '\n\r({['.includes(source[before] as string);
 }
 
