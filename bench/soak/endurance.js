@@ -19,7 +19,7 @@ export function steady({ node, scale }, check) {
 export function unique({ node, scale }, check) {
   const request = (n) => get(`/unique/${n}?key${n}=${n}`, { host: `in-${n}.test` });
   // Its own, two statements, and both ends of two calls.
-  return endure({ node, requests: 100_000 * scale, request, spansEach: 7 }, check);
+  return endure({ node, requests: 1_000_000 * scale, request, spansEach: 7 }, check);
 }
 
 function endure({ node, requests, request, spansEach }, check) {

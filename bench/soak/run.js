@@ -6,7 +6,7 @@ import { scaling } from './scaling.js';
 import { killSubjects } from './subject.js';
 
 const PARTS = { steady, unique, outages, scaling };
-const USAGE = `Usage: npm run soak -- [--only ${Object.keys(PARTS)}] [--scale 0.1] [--minutes 15]`;
+const USAGE = `Usage: npm run soak -- [--only ${Object.keys(PARTS)}] [--scale 0.1] [--minutes 45]`;
 
 function readOptions() {
   const text = { type: 'string' };
@@ -14,7 +14,7 @@ function readOptions() {
   const parts = values.only?.split(',') ?? Object.keys(PARTS);
   const unknown = parts.find((name) => !Object.hasOwn(PARTS, name));
   if (unknown !== undefined) throw new Error(`--only: there is no part "${unknown}"`);
-  const [scale, minutes] = [Number(values.scale ?? 1), Number(values.minutes ?? 15)];
+  const [scale, minutes] = [Number(values.scale ?? 1), Number(values.minutes ?? 45)];
   if (!(scale > 0 && scale <= 100)) throw new Error('--scale takes a number above 0, up to 100');
   if (!(minutes > 0 && minutes <= 1440)) throw new Error('--minutes takes a number above 0, up to 1440');
   return { parts, scale, minutes };

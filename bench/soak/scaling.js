@@ -13,11 +13,11 @@ const CROWDS = 10;
 export async function scaling({ node, scale }, check) {
   const folder = mkdtempSync(join(tmpdir(), 'probewright-soak-'));
   const dimensions = [
-    ['modules', 300, (size) => ({ env: { SOAK_MODULES: writePackages(join(folder, `${size}`), size) } })],
-    ['routes', 100, (size) => ({ env: { SOAK_ROUTES: size }, load: (client) => visitRoutes(client, size) })],
+    ['modules', 1000, (size) => ({ env: { SOAK_MODULES: writePackages(join(folder, `${size}`), size) } })],
+    ['routes', 1000, (size) => ({ env: { SOAK_ROUTES: size }, load: (client) => visitRoutes(client, size) })],
     [
       'concurrent requests',
-      100,
+      300,
       (size) => ({
         connections: size,
         load: (client) => client.load([get(`/crowd/${size}`)], size * CROWDS),

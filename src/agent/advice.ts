@@ -1,6 +1,8 @@
 import { describeError } from '../probe/diag.js';
 import type { AnyFunction } from '../probe/wrap.js';
+import { exportedFunction } from '../rules/exported-function.js';
 import type { LiveRule } from '../rules/live-rule.js';
+import { splitReference } from '../rules/references.js';
 import type * as Resolve from './resolve.js';
 
 /**
@@ -24,26 +26,11 @@ export async function loadAdvice(rules: readonly LiveRule[]): Promise<void> {
 }
 
 async function importExport(reference: string, folder: string): Promise<AnyFunction> {
-  const at = reference.lastIndexOf('#');
-  const name = reference.slice(at + 1);
-  const url = (require('#dist/resolve') as typeof Resolve).resolveFrom(folder, reference.slice(0, at));
+  const [module, name] = splitReference(reference);
+  const url = (require('#dist/resolve') as typeof Resolve).resolveFrom(folder, module);
   if (url === undefined) throw new Error(`that module cannot be found from ${folder}`);
   const namespace = await import(url).catch((error) => {
     throw new Error(`it threw while loading: ${describeError(error)}`);
   });
   return exportedFunction(namespace, name);
-}
-
-// biome-ignore lint/suspicious/noExplicitAny: a module's namespace
-export function exportedFunction(namespace: any, name: string): AnyFunction {
-  // Node does not find every export of a CommonJS module.
-  const candidates = [namespace, namespace.default];
-  const found = candidates.map((exports) => exports?.[name]).find((value) => typeof value === 'function');
-  if (found) return found;
-  const names = candidates.flatMap((exports) =>
-    Object.keys(exports ?? {}).filter((key) => typeof exports[key] === 'function'),
-  );
-  throw new Error(
-    `the module exports no such function, only ${[...new Set(names)].join(', ') || 'other things'}`,
-  );
 }

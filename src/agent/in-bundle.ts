@@ -1,4 +1,5 @@
 // The agent as a bundle holds it. All of it is synchronous, since the bundle's next statement is the app's.
+
 import type { BundleOffers } from '../../hooks/index.js';
 import { findApp } from '../config/app.js';
 import type { RuleConfig } from '../config/rules.js';
@@ -7,8 +8,8 @@ import type { Values } from '../config/values.js';
 import { ProbeManager } from '../instrumentation/manager.js';
 import type { Manifest } from '../probe/define.js';
 import { describeError, warn } from '../probe/diag.js';
+import { exportedFunction } from '../rules/exported-function.js';
 import { rulebook } from '../rules/rulebook.js';
-import { exportedFunction } from './advice.js';
 import { builtInProbes } from './built-ins.js';
 import { findHost } from './host.js';
 import { launch } from './launch.js';

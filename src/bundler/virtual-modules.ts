@@ -1,5 +1,6 @@
 // The modules that the plugin adds to a bundle. Each exports a function that its importers call, as a
 // bundler may drop an import that is there only for its effect.
+
 import { fileURLToPath } from 'node:url';
 import type { BuildData, BundledRule } from '../agent/in-bundle.js';
 import { resolveFrom } from '../agent/resolve.js';
@@ -7,6 +8,7 @@ import { mergeLayers } from '../config/settings.js';
 import type { Inspection } from '../inspection/inspect.js';
 import type { Manifest } from '../probe/define.js';
 import { MARK } from '../rules/protocol.js';
+import { splitReference } from '../rules/references.js';
 import { bootstrap } from './bootstrap.js';
 import { createEmbeddedLoader } from './embedded-loader.js';
 import { coreFiles, filesFor } from './embedding.js';
@@ -67,11 +69,11 @@ function extrasModule({ assembly, rules, settings }: Inspection): string {
     .filter((rule) => resolved.rules.includes(rule) || used.rules.includes(rule))
     .map(({ id, enabled, spans, functions, folder }): BundledRule => {
       const advice = functions.map(({ when, target }) => {
-        const at = String(target).lastIndexOf('#');
-        const url = resolveFrom(folder, String(target).slice(0, at));
+        const [module, name] = splitReference(String(target));
+        const url = resolveFrom(folder, module);
         if (url === undefined)
           throw new Error(`the module of ${target}, in the rule "${id}", cannot be found from ${folder}`);
-        return { when, module: indexOf(url), name: String(target).slice(at + 1) };
+        return { when, module: indexOf(url), name };
       });
       return { id, enabled: enabled || settings.rules[id] === true, spans, functions: advice };
     });

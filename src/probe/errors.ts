@@ -1,6 +1,6 @@
 import { context, logs, SeverityNumber, type Span, SpanStatusCode, trace } from '@opentelemetry/api';
-import { redactCredentialsWithin } from './http/urls.js';
-import { framesOf, safeMessageOf } from './withheld.js';
+import { redactCredentialsWithin } from './credentials.js';
+import { framesOf, safeMessageOf, withhold } from './withheld.js';
 
 interface ErrorLike {
   readonly code?: unknown;
@@ -11,6 +11,10 @@ interface ErrorLike {
 
 /** Takes the secrets out of an error's message or stack. */
 export type Redact = (text: string) => string;
+
+// V8 quotes the text that `JSON.parse` refuses, which may well be the body of a message or a request.
+const BAD_JSON = /(?:Unexpected token '.{1,2}', )?(?:\.{3})?".{0,60}"(?:\.{3})? is not valid JSON/gs;
+const withoutJson = (prose: string): string => prose.replace(BAD_JSON, '? is not valid JSON');
 
 const text = (value: unknown): string | undefined =>
   typeof value === 'string' && value !== '' ? value : undefined;
@@ -27,7 +31,7 @@ function rawMessage(error: unknown): string | undefined {
 
 export function errorMessage(error: unknown, redact: Redact = redactCredentialsWithin): string | undefined {
   const message = rawMessage(error);
-  return message && redact(safeMessageOf(error, message) ?? message);
+  return message && redact(withoutJson(safeMessageOf(error, message) ?? message));
 }
 
 function errorStack(error: unknown, redact: Redact): string | undefined {
@@ -35,7 +39,9 @@ function errorStack(error: unknown, redact: Redact): string | undefined {
   if (!stack) return undefined;
   const message = rawMessage(error) ?? '';
   const safe = safeMessageOf(error, message);
-  return redact(safe === undefined ? stack : `${className(error)}: ${safe}${framesOf(stack, message)}`);
+  return redact(
+    withoutJson(safe === undefined ? stack : `${className(error)}: ${safe}${framesOf(stack, message)}`),
+  );
 }
 
 /** A low-cardinality value for `error.type`: a code such as `ECONNRESET`, else the class. */
@@ -75,4 +81,10 @@ export function recordException(
 export function recordError(span: Span, error: unknown): void {
   recordException(span, error);
   markFailed(span, errorType(error), errorMessage(error));
+}
+
+/** Wherever this error is recorded from now on, or one that wraps it, `safeMessage` stands in for its message. */
+export function withholdMessage(error: unknown, safeMessage: string): void {
+  const message = typeof error === 'object' && rawMessage(error);
+  if (message) withhold(error as object, message, safeMessage);
 }

@@ -4,7 +4,7 @@ import { around } from './around.js';
 import { whenHandlerSettles } from './promise-births.js';
 import { type OnSettled, whenSettled, whenThenSettles } from './promises.js';
 import { rethrow } from './rethrow.js';
-import { type AnyFunction, selfGuarded, type Wrapper } from './wrap.js';
+import { type AnyFunction, reporter, selfGuarded, type Wrapper } from './wrap.js';
 
 /** A call under way. */
 export interface Followed {
@@ -32,9 +32,7 @@ export function follow<This = any, Args extends unknown[] = any[]>(hooks: Follow
     const start = guard(hooks.start);
     // The promise of an async function is out of its own reach.
     const mayHandleResult = hooks.handler === true && !isAsyncFunction(original);
-    const report = guard((fault: unknown) => {
-      throw fault;
-    });
+    const report = reporter(guard);
 
     return function (...args) {
       const call = start(this, args as Args);

@@ -10,7 +10,7 @@ export {
   type ProbeFactory,
   type Target,
 } from './define.js';
-export { recordError } from './errors.js';
+export { recordError, withholdMessage } from './errors.js';
 export { callbackIn, callbackInCaller, type Followed, follow } from './follow.js';
 export type { ClientCall, OutgoingRequest } from './http/client.js';
 export { followHandler, frameworkOptions, type Handling, handlerName } from './http/handlers.js';

@@ -92,8 +92,7 @@ export class Operation {
       if (failure) this.#record(failure);
     } finally {
       this.span.end(end);
-      const measured = hasGaps(this.#measured) ? defined(this.#measured) : this.#measured;
-      this.#instruments.duration.record((end - this.#start) / 1000, measured, this.context);
+      this.#instruments.duration.record((end - this.#start) / 1000, defined(this.#measured), this.context);
     }
   }
 
@@ -104,11 +103,6 @@ export class Operation {
     markFailed(this.span, type, message ?? (error === undefined ? undefined : errorMessage(error, redact)));
     if (error !== undefined) recordException(this.span, error, exceptionEvent, severity, redact);
   }
-}
-
-function hasGaps(attributes: Attributes): boolean {
-  for (const key in attributes) if (attributes[key] === undefined) return true;
-  return false;
 }
 
 /** A span ignores an attribute that is `undefined`, but a metric would export it. */

@@ -40,3 +40,5 @@ export function derived<Value extends object | string, Result>(
     return last.result;
   };
 }
+
+export const lowerCase = (list: readonly string[]): string[] => list.map((item) => item.toLowerCase());

@@ -12,7 +12,7 @@ export interface Owner {
 const NOT_COPIED = new Set<PropertyKey>(['__original', '__unwrap', '__wrapped', 'arguments', 'caller']);
 
 /** Gives `copy` the name, length, kind and own properties of `model`. */
-export function mimic<Fn extends AnyFunction>(copy: Fn, model: AnyFunction): Fn {
+function mimic<Fn extends AnyFunction>(copy: Fn, model: AnyFunction): Fn {
   for (const key of Reflect.ownKeys(model)) {
     if (NOT_COPIED.has(key)) continue;
     // Configurable, so that a probe can wrap `util.promisify.custom` as well.

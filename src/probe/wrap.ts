@@ -9,6 +9,13 @@ export type Guard = <Args extends unknown[], Result>(
   callback: (...args: Args) => Result,
 ) => (...args: Args) => Result | undefined;
 
+/** Reports what has been caught as the probe's fault. */
+export function reporter(guard: Guard): (fault: unknown) => void {
+  return guard((fault) => {
+    throw fault;
+  });
+}
+
 /** Given a library's function, returns the function to call in its place. */
 export type Wrapper = (original: AnyFunction, guard: Guard) => AnyFunction;
 

@@ -46,6 +46,7 @@ function resolve(specifier, file) {
   }
   const [, name = 'index'] = entry;
   if (name === 'manifests' || name.startsWith('probes/')) return 'probes/';
+  if (name === 'probe') return 'src/probe/index.ts';
   // An empty name is one that is computed.
   assert.ok(name === '' || ENTRIES.has(name), `${file} loads ${specifier}, which the build does not make`);
   return ENTRIES.get(name);

@@ -14,7 +14,7 @@ const ENTRY_POINTS = {
       SqliteTracing around callbackIn callbackInCaller copyWith createSlot defineProbe follow followHandler
       frameworkOptions grpcOptions handOver handlerName httpOptions logOptions messagingOptions oncePerClass
       readHeaderList recordError redisOptions sqlOptions sqlServerOptions traced whenHandlerSettles whenSettled
-      withHeaders`,
+      withHeaders withholdMessage`,
     types: `AdvisedCall Attachment ClientCall DatabaseCall DatabaseServer Destination Followed GrpcClientCall
       GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest LoadedContext LogLine Message
       MessagingCall MessagingOperation MessagingSystem MetadataReader OptionSpec OutgoingGrpcCall OutgoingRequest

@@ -86,6 +86,24 @@ describe('dropped spans', () => {
     );
   });
 
+  it('that find too many exports waiting are counted as a backlog', () =>
+    withHttpCollector(
+      async ({ url }) => {
+        const env = {
+          OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: url,
+          OTEL_EXPORTER_OTLP_TRACES_TIMEOUT: '1000',
+          OTEL_BSP_MAX_EXPORT_BATCH_SIZE: '1',
+        };
+        const result = await attempt(inBatches, { imports, env, input: [300] });
+        assert.equal(byReason(result).backlog, 300 - 256);
+        assert.equal(
+          counts(result).reduce((sum, count) => sum + count),
+          300,
+        );
+      },
+      () => {},
+    ));
+
   it('of a short run with a dead collector make one line', async () => {
     const result = await attempt(
       ({ trace, metrics }) => {

@@ -1,5 +1,6 @@
+import { redactCredentialsWithin } from '../../probe/credentials.js';
 import { httpOptions } from '../../probe/http/options.js';
-import { redactCredentialsWithin, secretKeyTest } from '../../probe/http/urls.js';
+import { secretKeyTest } from '../../probe/http/urls.js';
 
 const MASK = '****';
 const isSecret = secretKeyTest([...httpOptions['redact-query-keys'].default, '*headers', '*key']);

@@ -2,6 +2,7 @@ import { resolveFrom } from '../../agent/resolve.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import type { Installed } from '../../inspection/installed.js';
 import { candidateFiles, problemLines, rewriteAll } from '../../inspection/sources.js';
+import { splitReference } from '../../rules/references.js';
 import type { Finding } from './findings.js';
 
 export function checkRules(inspection: Inspection, installed: readonly Installed[]): Finding[] {
@@ -39,10 +40,7 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
 
     // Importing the module could start the app, so it is only looked for.
     for (const { target, report } of functions) {
-      if (
-        typeof target === 'string' &&
-        resolveFrom(folder, target.slice(0, target.lastIndexOf('#'))) === undefined
-      )
+      if (typeof target === 'string' && resolveFrom(folder, splitReference(target)[0]) === undefined)
         findings.push({
           level: 'problem',
           message: located(report, `the module of ${target} cannot be found from ${folder}`),

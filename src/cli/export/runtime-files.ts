@@ -4,6 +4,7 @@ import type { Inspection } from '../../inspection/inspect.js';
 import { describeError } from '../../probe/diag.js';
 import { VERSION } from '../../probe/version.js';
 import { MARK } from '../../rules/protocol.js';
+import { splitReference } from '../../rules/references.js';
 import type { ExportedRule } from '../../rules/runtime/standalone.js';
 import type { AdviceModules } from './advice.js';
 import { asUrl, RULES_FILE, RUNTIME_FILE, specifierBetween } from './layout.js';
@@ -27,11 +28,11 @@ export function rulesText(
     );
     const placed = functions.flatMap(({ when, target }) => {
       const reference = target as string;
-      const at = reference.lastIndexOf('#');
+      const [module, name] = splitReference(reference);
       try {
-        const specifier = specifierBetween(RULES_FILE, advice.place(reference.slice(0, at), folder));
+        const specifier = specifierBetween(RULES_FILE, advice.place(module, folder));
         specifiers.add(specifier);
-        return { when, target: specifier + reference.slice(at) };
+        return { when, target: `${specifier}#${name}` };
       } catch (error) {
         mistakes.push(
           `the advice ${when}: ${reference} of rule "${id}" cannot be copied: ${describeError(error)}`,

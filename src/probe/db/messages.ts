@@ -1,4 +1,4 @@
-import { redactCredentialsWithin } from '../http/urls.js';
+import { redactCredentialsWithin } from '../credentials.js';
 
 const MAX_LENGTH = 1000;
 const MAX_DEPTH = 8;

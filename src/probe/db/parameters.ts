@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { Attributes } from '@opentelemetry/api';
-import { cut } from './statement.js';
+import { cut } from '../cut.js';
 
 const MAX_PARAMETERS = 64;
 const MAX_LENGTH = 1024;

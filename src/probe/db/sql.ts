@@ -1,4 +1,5 @@
 import { type Attributes, type Context, context } from '@opentelemetry/api';
+import { cut } from '../cut.js';
 import type { ProbeContext } from '../define.js';
 import { follow } from '../follow.js';
 import type { Instruments } from '../operation.js';
@@ -12,7 +13,7 @@ import { withoutData } from './messages.js';
 import { captureParameters } from './parameters.js';
 import { ERROR_RULES } from './sql-errors.js';
 import type { sqlOptions } from './sql-options.js';
-import { cut, type Statement } from './statement.js';
+import type { Statement } from './statement.js';
 import { StatementCache } from './statement-cache.js';
 
 export interface SqlQuery {

@@ -9,11 +9,12 @@ import {
   SpanKind,
   trace,
 } from '@opentelemetry/api';
+import { redactCredentials } from '../credentials.js';
 import { errorMessage, errorType, markFailed, recordException } from '../errors.js';
 import { isSuppressed } from '../suppression.js';
 import { type HeaderReader, protocolVersion, spanName } from './policy.js';
 import type { Peer, Side } from './side.js';
-import { parseAuthority, parseTarget, redactCredentials } from './urls.js';
+import { parseAuthority, parseTarget } from './urls.js';
 
 export interface OutgoingRequest {
   readonly method: string;

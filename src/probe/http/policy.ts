@@ -1,14 +1,14 @@
 import type { Attributes } from '@opentelemetry/api';
-import { derived } from '../options.js';
+import { redactCredentialsWithin } from '../credentials.js';
+import { derived, lowerCase } from '../options.js';
 import { matchesAny } from '../wildcards.js';
 import type { HttpOptions } from './options.js';
-import { redactCredentialsWithin, redactQuery, secretKeyTest } from './urls.js';
+import { redactQuery, secretKeyTest } from './urls.js';
 
 /** Looks a header up by its lower-case name. Any shape that Node allows for a value will do. */
 export type HeaderReader = (name: string) => unknown;
 
 const STANDARD_METHODS = 'CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE,QUERY';
-const lowerCase = (list: readonly string[]): string[] => list.map((item) => item.toLowerCase());
 
 /** What the user's options allow to be recorded. They are read anew for each request. */
 export class HttpPolicy {

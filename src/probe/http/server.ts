@@ -13,6 +13,7 @@ import {
 } from '@opentelemetry/api';
 import { blindTracers } from '../blind-tracers.js';
 import { EMPTY_CONTEXT } from '../contexts.js';
+import { redactCredentials } from '../credentials.js';
 import { errorMessage, errorType, markFailed, recordException } from '../errors.js';
 import { derived } from '../options.js';
 import { isSuppressed, suppress } from '../suppression.js';
@@ -21,7 +22,7 @@ import { protocolVersion, spanName } from './policy.js';
 import { sharedRoute, withSharedRoute } from './shared-route.js';
 import type { Peer, Side } from './side.js';
 import { isClientError, Step, statusOf } from './steps.js';
-import { parseAuthority, parseTarget, type RequestTarget, redactCredentials } from './urls.js';
+import { parseAuthority, parseTarget, type RequestTarget } from './urls.js';
 
 export interface IncomingRequest {
   readonly method: string;

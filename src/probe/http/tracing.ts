@@ -3,6 +3,7 @@ import { context } from '@opentelemetry/api';
 import { around } from '../around.js';
 import type { ProbeContext } from '../define.js';
 import { durationHistogram } from '../durations.js';
+import { watchProcessEndings } from '../process-endings.js';
 import { createSlot } from '../slot.js';
 import type { Wrapper } from '../wrap.js';
 import { ClientCall, type OutgoingRequest } from './client.js';
@@ -41,7 +42,12 @@ export class HttpTracing {
     });
     this.#server = side('server');
     this.#client = side('client');
-    this.#watchProcess(signal);
+    const current = () => this.#interrupted ?? ServerCall.within(context.active());
+    watchProcessEndings(
+      signal,
+      (error) => current()?.recordError(error),
+      () => current()?.end(),
+    );
   }
 
   /** @internal Starts a server span. `key` is the object by which `serverCall` finds it again. */
@@ -100,23 +106,5 @@ export class HttpTracing {
     process.nextTick(() => {
       this.#interrupted = undefined;
     });
-  }
-
-  // The request that crashes or exits the process is the one whose span is wanted most.
-  #watchProcess(signal: AbortSignal): void {
-    const inCurrentCall = (work: (call: ServerCall, error: unknown) => void) => (error: unknown) => {
-      try {
-        const call = this.#interrupted ?? ServerCall.within(context.active());
-        if (call) work(call, error);
-      } catch {
-        // A throw from here would change the exit code.
-      }
-    };
-    const onError = inCurrentCall((call, error) => call.recordError(error));
-    const onExit = inCurrentCall((call) => call.end());
-    process.on('uncaughtExceptionMonitor', onError).on('exit', onExit);
-    signal.addEventListener('abort', () =>
-      process.off('uncaughtExceptionMonitor', onError).off('exit', onExit),
-    );
   }
 }

@@ -12,6 +12,7 @@ import type { ProbeContext } from '../define.js';
 import { durationHistogram } from '../durations.js';
 import { defined } from '../operation.js';
 import { isSuppressed } from '../suppression.js';
+import { reporter } from '../wrap.js';
 import { Describer } from './attributes.js';
 import type { Message, MessagingCall, MessagingSystem } from './description.js';
 import { contextOf, originIn, suppliedOrigin } from './headers.js';
@@ -41,9 +42,7 @@ export class MessagingTracing {
       system,
       describer: this.#describer,
       redact: (text) => redactBodies(system.redact?.(text) ?? text),
-      report: guard((fault: unknown) => {
-        throw fault;
-      }),
+      report: reporter(guard),
       duration: durationHistogram(
         meter,
         'messaging.client.operation.duration',

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { cut } from '../db/statement.js';
+import { cut } from '../cut.js';
 import type { CommandNames, CommandType, RedisCommand } from './commands.js';
 import { wordOf } from './layouts.js';
 

@@ -1,5 +1,5 @@
 import type { Attributes } from '@opentelemetry/api';
-import { derived } from '../options.js';
+import { derived, lowerCase } from '../options.js';
 import { wantsEarlierNames } from '../stability.js';
 import { matchesAny } from '../wildcards.js';
 import type { GrpcOptions } from './options.js';
@@ -12,8 +12,6 @@ const MOST_MEASURED_METHODS = 500;
 
 /** `package.Service/Method`, from the path that goes on the wire. */
 export const methodOf = (path: string): string => (path.startsWith('/') ? path.slice(1) : path);
-
-const lowerCase = (list: readonly string[]): string[] => list.map((item) => item.toLowerCase());
 
 /** What the user's options allow to be recorded. They are read anew for each call. */
 export class GrpcPolicy {

@@ -1,4 +1,5 @@
-import { type Authority, parseAuthority, redactCredentialsWithin } from '../http/urls.js';
+import { redactCredentialsWithin } from '../credentials.js';
+import { type Authority, parseAuthority } from '../http/urls.js';
 
 const DEFAULT_PORT = 443;
 const KNOWN_SCHEME = /^(dns|ipv4|ipv6|unix|unix-abstract):(.*)$/s;

@@ -1,6 +1,8 @@
 import { context, SeverityNumber, SpanKind } from '@opentelemetry/api';
 import type { ProbeContext } from '../define.js';
 import { durationHistogram } from '../durations.js';
+import { watchProcessEndings } from '../process-endings.js';
+import { reporter } from '../wrap.js';
 import type { Side } from './call.js';
 import { GrpcClientCall, type OutgoingGrpcCall } from './client.js';
 import type { grpcOptions } from './options.js';
@@ -18,9 +20,7 @@ export class GrpcTracing {
 
   constructor({ tracer, meter, options, guard, signal }: ProbeContext<typeof grpcOptions>) {
     const policy = new GrpcPolicy(options);
-    const fault = guard((error: unknown) => {
-      throw error;
-    });
+    const fault = reporter(guard);
     const side = (name: string) => ({
       tracer,
       policy,
@@ -40,7 +40,12 @@ export class GrpcTracing {
       severity: SeverityNumber.WARN,
       isFailure: (status) => status !== 'OK',
     };
-    watchProcess(signal);
+    const current = () => GrpcServerCall.within(context.active());
+    watchProcessEndings(
+      signal,
+      (error) => current()?.recordError(error),
+      () => current()?.abort(),
+    );
   }
 
   /** Starts a client span, unless the method is ignored or tracing is suppressed. */
@@ -51,14 +56,4 @@ export class GrpcTracing {
   startServerCall(incoming: IncomingGrpcCall): GrpcServerCall {
     return new GrpcServerCall(this.#server, incoming);
   }
-}
-
-// The call that crashes or exits the process is the one whose span is wanted most.
-function watchProcess(signal: AbortSignal): void {
-  const onError = (error: unknown) => GrpcServerCall.within(context.active())?.recordError(error);
-  const onExit = () => GrpcServerCall.within(context.active())?.abort();
-  process.on('uncaughtExceptionMonitor', onError).on('exit', onExit);
-  signal.addEventListener('abort', () =>
-    process.off('uncaughtExceptionMonitor', onError).off('exit', onExit),
-  );
 }

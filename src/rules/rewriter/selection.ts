@@ -4,6 +4,7 @@ import type { Node } from '@babel/types';
 import picomatch from 'picomatch';
 import { holds, type Leaf, positiveLeaves } from '../pointcuts.js';
 import type { FileRule, SiteEntry } from '../protocol.js';
+import { splitReference } from '../references.js';
 import { IGNORE } from './directives.js';
 import { type Imported, importedAs } from './imports.js';
 import { ANONYMOUS } from './names.js';
@@ -123,10 +124,9 @@ const withoutEnding = (path: string): string =>
 const wanted = new Map<string, Target>();
 
 function isTarget(target: Target, reference: string): boolean {
-  const at = reference.lastIndexOf('#');
+  const [specifier, path] = splitReference(reference);
   const { module, name } =
-    wanted.get(reference) ??
-    normalise({ module: reference.slice(0, at), path: reference.slice(at + 1).split('.') }, '');
+    wanted.get(reference) ?? normalise({ module: specifier, path: path.split('.') }, '');
   wanted.set(reference, { module, name });
   return module === target.module && matches(name, target.name);
 }

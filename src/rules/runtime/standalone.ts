@@ -1,4 +1,5 @@
 // The runtime of an exported copy. It is built into one file, which needs only the API.
+
 import { trace } from '@opentelemetry/api';
 import type { FunctionAdvice, RuleConfig } from '../../config/rules.js';
 import { describeError, warn } from '../../probe/diag.js';
@@ -6,6 +7,7 @@ import { VERSION } from '../../probe/version.js';
 import { exportedFunction } from '../exported-function.js';
 import { LiveRule } from '../live-rule.js';
 import { GLOBAL, type SiteTable } from '../protocol.js';
+import { splitReference } from '../references.js';
 import { type Book, sitesOf } from './site.js';
 
 export interface ExportedRule {
@@ -89,10 +91,9 @@ class ExportedBook implements Book {
   /** At once if that can be done, so that the very first call is advised. */
   #load(rule: LiveRule, advice: FunctionAdvice): void {
     const target = advice.target as string;
-    const at = target.lastIndexOf('#');
-    const module = this.#modules[target.slice(0, at)] as Modules[string];
-    const provide = (exports: unknown) =>
-      rule.provide(advice, exportedFunction(exports, target.slice(at + 1)));
+    const [specifier, name] = splitReference(target);
+    const module = this.#modules[specifier] as Modules[string];
+    const provide = (exports: unknown) => rule.provide(advice, exportedFunction(exports, name));
     const fail = (error: unknown) => {
       const reason = `${advice.when}: ${target} cannot be used: ${describeError(error)}`;
       rule.fail(reason);

@@ -21,6 +21,7 @@ import {
   type Reply,
   type Request,
   type Ticket,
+  UNKNOWN_ENDPOINT,
 } from './protocol.js';
 
 interface Parcel {
@@ -52,6 +53,7 @@ class Courier {
   readonly #endpoints = new Map<number, string>();
   readonly #reached = new Set<Destination>();
   readonly #bell = new Int32Array(new SharedArrayBuffer(4));
+  readonly #spansHeld = new Int32Array(new SharedArrayBuffer(4));
   #port: MessagePort | undefined;
   #lastId = 0;
   readonly #flushes = new Map<number, () => void>();
@@ -123,7 +125,9 @@ class Courier {
     }
     const id = ++this.#lastId;
     this.#parcels.set(id, parcel);
-    if (this.#parcels.size > MAX_PARCELS) {
+    // For each destination, or a backlog of spans would stop the metric that tells of it.
+    const waiting = [...this.#parcels.values()].filter((each) => each.destination === parcel.destination);
+    if (waiting.length > MAX_PARCELS) {
       this.#settle(id, BACKLOG);
       return;
     }
@@ -160,7 +164,11 @@ class Courier {
     }
     const problem = 'it did not answer before the process had to exit';
     for (const id of this.#parcels.keys()) this.#settle(id, { problem, reason: 'timeout' });
-    if (!isThrough() && this.#guestsEndpoint) sayGuestsLost(this.#guestsEndpoint, problem);
+    if (isThrough()) return;
+    const spans = Atomics.exchange(this.#spansHeld, 0, 0);
+    if (spans > 0)
+      sayLost(spans, 'traces', this.#guestsEndpoint ?? UNKNOWN_ENDPOINT, { problem, reason: 'timeout' });
+    else if (this.#guestsEndpoint) sayGuestsLost(this.#guestsEndpoint, problem);
   }
 
   #haveGuestsHeard(): boolean {
@@ -208,7 +216,7 @@ class Courier {
     const { port1, port2 } = new MessageChannel();
     const thread = new Worker(require.resolve('#dist/courier-thread'), {
       name: 'probewright courier',
-      workerData: { port: port2, bell: this.#bell } satisfies CourierData,
+      workerData: { port: port2, bell: this.#bell, spansHeld: this.#spansHeld } satisfies CourierData,
       transferList: [port2],
       env: this.#environment,
       execArgv: [],
@@ -225,7 +233,7 @@ class Courier {
   #threadFailed(error: unknown): void {
     const ofSpans = [...this.#parcels.values()].filter(({ destination }) => destination.signal === 'traces');
     sayThreadFailed(
-      ofSpans.reduce((sum, { count }) => sum + count, 0),
+      ofSpans.reduce((sum, { count }) => sum + count, Atomics.exchange(this.#spansHeld, 0, 0)),
       error,
     );
     this.#port = undefined;
@@ -255,9 +263,17 @@ class Courier {
     else if (report.type === 'guests called') this.#guests = 'called';
     else if (report.type === 'guests done') this.#guests = 'done';
     else if (report.type === 'guests sending') this.#guestsEndpoint = report.endpoint;
-    else if (report.type === 'guests lost')
-      sayLost(report.failure.rejected ?? report.count, report.signal, report.endpoint, report.failure);
+    else if (report.type === 'guests sent') this.#settleOfGuests(report);
     else if (!this.#isConfigured) sayNobodyListens(report.endpoint);
+  }
+
+  #settleOfGuests({ signal, count, endpoint, failure }: Extract<GuestReport, { type: 'guests sent' }>): void {
+    if (signal === 'traces') {
+      // They were given up for lost, and the process has lived on after all.
+      if (Atomics.load(this.#spansHeld, 0) < count) return;
+      Atomics.sub(this.#spansHeld, 0, count);
+    }
+    if (failure) sayLost(failure.rejected ?? count, signal, endpoint, failure);
   }
 
   #settle(id: number, failure: Failure | undefined): void {
@@ -271,7 +287,7 @@ class Courier {
   }
 
   #endpointOf({ destination }: Parcel): string {
-    return this.#endpoints.get(destination.id) ?? 'the OTLP endpoint';
+    return this.#endpoints.get(destination.id) ?? UNKNOWN_ENDPOINT;
   }
 }
 

@@ -14,6 +14,7 @@ import {
   PRESENT,
   type Ticket,
   type ToGuest,
+  UNKNOWN_ENDPOINT,
 } from './protocol.js';
 import type { Outcome, Route } from './route.js';
 
@@ -21,6 +22,7 @@ interface Host {
   openRoute(destination: Destination): Route;
   deliver(route: Route, body: Uint8Array, refused: () => void): Promise<Outcome>;
   report(report: GuestReport): void;
+  readonly spansHeld: Int32Array;
 }
 
 interface Line {
@@ -131,6 +133,7 @@ export class Guests {
     this.#batches.set(key, batch);
     batch.bodies.push(body);
     batch.count += count;
+    if (destination.signal === 'traces') Atomics.add(this.#host.spansHeld, 0, count);
     batch.bytes += body.length;
     // They come in whole exports already, and a backend may refuse two points of one series in a request.
     if (destination.signal === 'metrics') this.#send(key);
@@ -152,13 +155,14 @@ export class Guests {
 
   async #deliver(key: string, { destination, bodies, count }: Batch): Promise<void> {
     const { report, openRoute, deliver } = this.#host;
-    let endpoint = 'the OTLP endpoint';
+    let endpoint = UNKNOWN_ENDPOINT;
     let outcome: Outcome;
+    const { signal } = destination;
     try {
       const route = this.#routes.get(key) ?? openRoute(destination);
       endpoint = route.endpoint;
-      if (!this.#routes.has(key)) report({ type: 'guests sending', endpoint });
       this.#routes.set(key, route);
+      report({ type: 'guests sending', endpoint });
       const refused = () => report({ type: 'guests refused', endpoint });
       outcome =
         this.#underWay.size < MAX_PARCELS
@@ -167,8 +171,7 @@ export class Guests {
     } catch (error) {
       outcome = { failure: { problem: describeError(error), reason: 'other' } };
     }
-    const { failure } = outcome;
-    if (failure) report({ type: 'guests lost', endpoint, signal: destination.signal, count, failure });
+    report({ type: 'guests sent', endpoint, signal, count, failure: outcome.failure });
   }
 }
 

@@ -39,6 +39,8 @@ export interface CourierData {
   readonly port: MessagePort;
   /** Counts the replies, so that a thread that cannot wait for events can wait for this. */
   readonly bell: Int32Array;
+  /** The thread adds the spans that guests hand over, and the main thread takes off those that it hears of. */
+  readonly spansHeld: Int32Array;
 }
 
 /** A worker thread's way to the courier of the thread that started it. */
@@ -104,12 +106,14 @@ export type GuestReport =
   | { readonly type: 'guests sending'; readonly endpoint: string }
   | { readonly type: 'guests refused'; readonly endpoint: string }
   | {
-      readonly type: 'guests lost';
+      readonly type: 'guests sent';
       readonly endpoint: string;
       readonly signal: Signal;
       readonly count: number;
-      readonly failure: Failure;
+      readonly failure: Failure | undefined;
     };
+
+export const UNKNOWN_ENDPOINT = 'the OTLP endpoint';
 
 export const MAX_PARCELS = 256;
 export const BACKLOG: Failure = {

@@ -12,7 +12,7 @@ import type { Outcome, Route } from './route.js';
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 4000;
 
-const { port, bell } = workerData as CourierData;
+const { port, bell, spansHeld } = workerData as CourierData;
 const routes = new Map<number, Route>();
 const pausing = new Set<() => void>();
 /** While this lies ahead, the process is waiting to exit. */
@@ -72,7 +72,7 @@ function pause(ms: number): Promise<void> {
 const warning = (...parts: unknown[]): void => reply({ type: 'warning', message: format(...parts) });
 diag.setLogger({ error: warning, warn: warning, info() {}, debug() {}, verbose() {} }, DiagLogLevel.WARN);
 
-const guests = new Guests({ openRoute, deliver, report: reply });
+const guests = new Guests({ openRoute, deliver, report: reply, spansHeld });
 
 port.on('message', async (request: Request) => {
   if (request.type === 'hurry') {

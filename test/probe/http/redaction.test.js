@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { holds, madeOf, source } from './support.js';
 
-const { redactCredentials, redactCredentialsWithin, redactQuery, secretKeyTest } =
-  await source('http/urls.ts');
+const { redactCredentials, redactCredentialsWithin } = await source('credentials.ts');
+const { redactQuery, secretKeyTest } = await source('http/urls.ts');
 const { httpOptions } = await source('http/options.ts');
 const { HttpPolicy } = await source('http/policy.ts');
 

@@ -4,6 +4,7 @@ import { importSource } from '../../support/unit.js';
 
 const { Labels } = await importSource('src/probe/messaging/labels.ts');
 const { redactBodies } = await importSource('src/probe/messaging/redaction.ts');
+const { recordException } = await importSource('src/probe/errors.ts');
 
 describe('labels for destinations', () => {
   it('keep fixed names, and mask what looks generated', () => {
@@ -26,22 +27,31 @@ describe('labels for destinations', () => {
 
   it('are at most 200, whatever the names', () => {
     const labels = new Labels();
-    const given = new Set(fc.sample(fc.string({ minLength: 5 }), 5000).map((name) => labels.of(name)));
+    const given = new Set(
+      fc.sample(fc.string({ minLength: 5 }), { seed: 1, numRuns: 5000 }).map((name) => labels.of(name)),
+    );
     assert.deepEqual([given.delete(undefined), given.size], [true, 200]);
   });
 });
 
 describe('the text of a messaging error', () => {
+  function recorded(error) {
+    const events = [];
+    recordException({ addEvent: (_, event) => events.push(event) }, error, 'exception', 0, redactBodies);
+    assert.match(events[0]['exception.stacktrace'], /^SyntaxError/);
+    return JSON.stringify(events);
+  }
+
   it('has nothing of a body that JSON.parse refused', () => {
     const junk = fc.string({ unit: fc.constantFrom(...'§"\'\n{}[]:, 1'), maxLength: 80 });
     fc.assert(
       fc.property(junk, junk, (before, after) => {
         assert.throws(
           () => JSON.parse(`${before}§${after}§`),
-          (error) => !redactBodies(error.stack).includes('§'),
+          (error) => !recorded(error).includes('§'),
         );
       }),
-      { numRuns: 2000 },
+      { seed: 1, numRuns: 2000 },
     );
   });
 });

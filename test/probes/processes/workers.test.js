@@ -132,7 +132,7 @@ describe('worker threads', () => {
       (response) => response.writeHead(400).end(),
       /^\d+ (span|log record|metric)s? could not be delivered to http.*400/,
     ],
-    ['never answers', () => {}, /could not be delivered to http.*did not answer/],
+    ['never answers', () => {}, /^1 span could not be delivered to http.*did not answer/],
   ]) {
     it(`have the main thread say so when the collector ${what}`, () =>
       withHttpCollector(async ({ url }) => {
