@@ -8,6 +8,12 @@ const OUTPUT_KEPT = 4000;
 // or send it somewhere else.
 const { PATH, HOME, TMPDIR } = process.env;
 
+// A suspended app would outlive an interrupted run.
+const alive = new Set();
+process.on('exit', () => {
+  for (const child of alive) child.kill('SIGKILL');
+});
+
 /** Spawns an app under the meter. */
 export function spawnApp({ node, flags, app, env }) {
   const child = spawn(node, ['--require', './preload/meter.cjs', ...flags, app], {
@@ -15,6 +21,7 @@ export function spawnApp({ node, flags, app, env }) {
     env: { PATH, HOME, TMPDIR, NODE_ENV: 'production', ...env },
     stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
   });
+  alive.add(child.once('close', () => alive.delete(child)));
   const ended = new Promise((resolve) => {
     child.once('error', (error) => resolve(error.message));
     child.once('close', (code, signal) => resolve(signal ?? code));
@@ -48,6 +55,8 @@ export function spawnApp({ node, flags, app, env }) {
   return {
     output: () => output.trim(),
     listening: () => inTime('listen', Promise.race([port, diedBeforeListening()])),
+    suspend: () => child.kill('SIGSTOP'),
+    resume: () => child.kill('SIGCONT'),
 
     /** CPU time so far and current RSS. */
     read() {

@@ -1,6 +1,6 @@
 import { calibrate } from './calibrate.js';
 import { rotated } from './statistics.js';
-import { runTrial } from './trial.js';
+import { runTrial, runTrials } from './trial.js';
 
 // Start-up is cheap to sample and easily disturbed, so a round takes more of it than of the load.
 const EXTRA_STARTS = 2;
@@ -26,7 +26,11 @@ export async function runRounds({ node, scenario, contestants, rounds, requests,
     for (let start = 0; start < EXTRA_STARTS; start++) {
       for (const { entry, starts } of order) starts.push(await runTrial(entry));
     }
-    for (const { entry, loads } of order) loads.push(await runTrial(entry, { warmupCycles, cycles }));
+    const trials = await runTrials(
+      order.map(({ entry }) => entry),
+      { warmupCycles, cycles },
+    );
+    for (const [at, { loads }] of order.entries()) loads.push(trials[at]);
   }
 
   return runners.map((runner) => collect(runner, cycles * scenario.requests.length));

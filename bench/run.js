@@ -28,6 +28,8 @@ function formatReport(report, suites) {
   return suites.map(({ id, format }) => `${machine}\n${format(report[id])}`).join('\n\n');
 }
 
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
+
 try {
   const options = parseOptions(process.argv.slice(2));
   if (options.help) {

@@ -9,6 +9,10 @@ export function medianRatio(samples, baseline) {
   return median(samples.map((sample, round) => sample / baseline[round]));
 }
 
+export function medianDifference(samples, baseline) {
+  return median(samples.map((sample, round) => sample - baseline[round]));
+}
+
 /** The order of turns in a round. Rotating it spreads the machine's drift over everyone. */
 export function rotated(list, round) {
   return list.map((_, index) => list[(index + round) % list.length]);

@@ -1,5 +1,6 @@
 import { compareAgents } from './agents.js';
 import { formatBundled, measureBundled } from './bundled.js';
+import { formatProfile, measureProfile } from './profile.js';
 import { formatAgents } from './report.js';
 import { formatRewriting } from './rewriting/report.js';
 import { measureRewriting } from './rewriting/suite.js';
@@ -7,6 +8,7 @@ import { measureRewriting } from './rewriting/suite.js';
 /** `measure` returns plain data, which `format` turns into Markdown. */
 export const suites = [
   { id: 'agents', needsPeers: true, measure: compareAgents, format: formatAgents },
+  { id: 'profile', needsPeers: true, measure: measureProfile, format: formatProfile },
   { id: 'bundled', needsPeers: false, measure: measureBundled, format: formatBundled },
   { id: 'rewriting', needsPeers: false, measure: measureRewriting, format: formatRewriting },
 ];

@@ -1,4 +1,4 @@
-import { median } from './statistics.js';
+import { median, medianDifference } from './statistics.js';
 
 /** Turns a scenario's samples into medians, costs over the bare app, and verdicts on the targets. */
 export function summarise(scenario, results) {
@@ -8,7 +8,7 @@ export function summarise(scenario, results) {
     figures: Object.fromEntries(
       Object.entries(samples).map(([figure, values]) => [
         figure,
-        { median: median(values), added: median(values) - median(bare.samples[figure]), samples: values },
+        { median: median(values), added: medianDifference(values, bare.samples[figure]), samples: values },
       ]),
     ),
     ...totals,

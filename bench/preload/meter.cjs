@@ -5,7 +5,9 @@ const { isMainThread } = require('node:worker_threads');
 
 function report() {
   const { user, system } = process.cpuUsage();
-  writeSync(3, `${JSON.stringify({ cpuMicros: user + system, rssBytes: process.memoryUsage.rss() })}\n`);
+  const atMicros = Number(process.hrtime.bigint() / 1000n);
+  const reading = { cpuMicros: user + system, rssBytes: process.memoryUsage.rss(), atMicros };
+  writeSync(3, `${JSON.stringify(reading)}\n`);
 }
 
 // `--require` also runs in the thread that hosts asynchronous module hooks.
