@@ -10,9 +10,9 @@ import { runTrials } from './trial.js';
 
 const SUBJECTS = ['bare', 'probewright', 'unsampled'];
 const INTERVAL_MICROS = 250;
-const REST = 'The app and Node';
+const REST = 'JavaScript of Express and Node';
 
-/** By source file. The first that matches counts. */
+/** By source file, or by the name of what has none. The first that matches counts. */
 const PARTS = {
   'Wrappers around `emit`, `on` and Express': /^src\/probe\/(around|stand-in|patches|slot)\./,
   'Carrying the context':
@@ -21,6 +21,8 @@ const PARTS = {
   'Encoding and handing over': /otlp-|courier|BatchSpanProcessor/,
   "The SDK's tracer and span, with ids and propagation": /@opentelemetry|^src\/telemetry/,
   'Reading the request, its route and its end': /^(src|probes)\//,
+  'Writing to sockets, with the kernel': /^write(v|Buffer|\w+String)$/,
+  "Node's native code, which reads and parses": /^\(program\)$/,
   'Garbage collection': /^\(garbage collector\)$/,
 };
 

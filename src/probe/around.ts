@@ -1,5 +1,5 @@
 import { type Context, context } from '@opentelemetry/api';
-import { selfGuarded, type Wrapper } from './wrap.js';
+import { type AnyFunction, reporter, selfGuarded, type Wrapper } from './wrap.js';
 
 export interface AroundHooks<This, Args extends unknown[]> {
   /** Runs first. It may replace items of `args`, and return a context for the original to run in. */
@@ -9,26 +9,61 @@ export interface AroundHooks<This, Args extends unknown[]> {
   after?(self: This, args: Args, result: unknown, threw: boolean): void;
 }
 
+interface Watcher {
+  isActive(): boolean;
+  fault(error: unknown): void;
+}
+
+const direct = new WeakMap<Wrapper, (original: AnyFunction, owner: Watcher) => AnyFunction>();
+
 /** A wrapper that looks on while the original runs, and changes neither its result nor its errors. */
 // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library
 export function around<This = any, Args extends unknown[] = any[]>(hooks: AroundHooks<This, Args>): Wrapper {
-  return selfGuarded((original, guard) => {
-    const before = hooks.before && guard(hooks.before);
-    const after = hooks.after && guard(hooks.after);
-    return function (...args) {
-      const within = before?.(this, args as Args);
-      let result: unknown;
-      let threw = true;
+  const wrapper = selfGuarded((original, guard) =>
+    lookOn(hooks, original, { isActive: guard(() => true) as () => boolean, fault: reporter(guard) }),
+  );
+  direct.set(wrapper, (original, owner) => lookOn(hooks, original, owner));
+  return wrapper;
+}
+
+/** If `around` made this wrapper, a stand-in that is one function. A request passes through dozens of them. */
+export function standInOfAround(
+  wrapper: Wrapper,
+  original: AnyFunction,
+  owner: Watcher,
+): AnyFunction | undefined {
+  return direct.get(wrapper)?.(original, owner);
+}
+
+function lookOn<This, Args extends unknown[]>(
+  { before, after }: AroundHooks<This, Args>,
+  original: AnyFunction,
+  owner: Watcher,
+): AnyFunction {
+  return function (...args) {
+    if (!owner.isActive())
+      return new.target ? Reflect.construct(original, args, new.target) : original.apply(this, args);
+    let within: Context | undefined;
+    try {
+      within = before?.(this, args as Args) as Context | undefined;
+    } catch (fault) {
+      owner.fault(fault);
+    }
+    let result: unknown;
+    let threw = true;
+    try {
+      result =
+        within && within !== context.active()
+          ? context.with(within, Reflect.apply, undefined, original, this, args)
+          : original.apply(this, args);
+      threw = false;
+      return result;
+    } finally {
       try {
-        result =
-          within && within !== context.active()
-            ? context.with(within, Reflect.apply, undefined, original, this, args)
-            : original.apply(this, args);
-        threw = false;
-        return result;
-      } finally {
-        after?.(this, args as Args, result, threw);
+        if (after && owner.isActive()) after(this, args as Args, result, threw);
+      } catch (fault) {
+        owner.fault(fault);
       }
-    };
-  });
+    }
+  };
 }

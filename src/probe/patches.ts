@@ -137,6 +137,8 @@ function forShimmer(target: Target): Target {
 // Looked up at each call: `node:domain`, for one, replaces EventEmitter's `emit` when it loads.
 function inherited(target: object, name: string | symbol): AnyFunction {
   return function (...args) {
-    return Object.getPrototypeOf(target)[name].apply(this, args);
+    const parent = Object.getPrototypeOf(target);
+    // V8 caches a lookup by a name that is written out, and this one runs for every event.
+    return (name === 'emit' ? parent.emit : parent[name]).apply(this, args);
   };
 }

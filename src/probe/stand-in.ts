@@ -1,3 +1,4 @@
+import { standInOfAround } from './around.js';
 import { rethrow } from './rethrow.js';
 import { type AnyFunction, type Guard, isSelfGuarded, type Wrapper } from './wrap.js';
 
@@ -32,6 +33,8 @@ export function createStandIn(
   wrapper: Wrapper,
   owner: Owner,
 ): AnyFunction {
+  const whole = standInOfAround(wrapper, original, owner);
+  if (whole) return mimic(whole, model);
   const replacement = isSelfGuarded(wrapper)
     ? wrapper(original, owner.guard)
     : contain(model, original, wrapper, owner);
