@@ -5,7 +5,6 @@ import { summarise } from './summary.js';
 
 /** Runs each scenario bare and under each agent. */
 export async function compareAgents({ node, rounds, requests, progress, ...options }) {
-  // A figure from a Node that the agent does not support would be unfair to it.
   const unsupported = options.contestants.filter(({ minNode }) => minNode && isOlder(node.version, minNode));
   const contestants = options.contestants.filter((contestant) => !unsupported.includes(contestant));
   const skipped = unsupported.map(({ id, minNode }) => ({

@@ -6,20 +6,18 @@ const upstream = (receiverUrl) => ({
   OTEL_NODE_RESOURCE_DETECTORS: 'env,host,os,process',
 });
 
-/** `flags` go to Node, and resolve from bench/. `minNode` is the package's own `engines` floor. */
+/** `flags` go to Node, and resolve from bench/. `minNode` is the oldest on which it traces anything. */
 export const contestants = [
   { id: 'bare', traces: false, flags: [], env: () => ({}) },
   {
     id: 'upstream',
     traces: true,
-    minNode: '22.15.0',
     flags: ['--import', './preload/upstream.js'],
     env: upstream,
   },
   {
     id: 'upstream-lean',
     traces: true,
-    minNode: '22.15.0',
     flags: ['--import', './preload/upstream-lean.js'],
     env: upstream,
   },

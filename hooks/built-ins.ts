@@ -3,7 +3,7 @@ import { builtInModule } from './registry.js';
 import type { Sink } from './sink.js';
 import { isBuiltIn, type Location, locate } from './targets.js';
 
-type Getter = (this: unknown, id: string) => unknown;
+type Getter = (this: unknown, id: string, ...rest: unknown[]) => unknown;
 
 /** Offers each watched built-in when it is first asked for. Call the result whenever the watches change. */
 export function hookBuiltIns(sink: Sink): () => void {
@@ -11,16 +11,18 @@ export function hookBuiltIns(sink: Sink): () => void {
   /** By each way to spell a name. */
   const awaited = new Map<string, string>();
 
-  const watching = (original: Getter): Getter =>
-    function (...args) {
-      const exports = original.apply(this, args);
-      const name = awaited.get(args[0]);
+  function watching(original: Getter): Getter {
+    const watcher: Getter = function (id, ...rest) {
+      const exports = original.call(this, id, ...rest);
+      const name = awaited.get(id);
       if (name !== undefined && !offered.has(name)) {
         offered.add(name);
         sink.safely(() => offer(sink, name, exports, false));
       }
       return exports;
     };
+    return Object.defineProperty(watcher, 'name', { value: original.name });
+  }
   Module.prototype.require = watching(Module.prototype.require) as NodeJS.Module['require'];
   // Node 21 and early 22 lack it.
   process.getBuiltinModule &&= watching(process.getBuiltinModule) as typeof process.getBuiltinModule;

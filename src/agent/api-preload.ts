@@ -16,7 +16,12 @@ export function preloadApi(): void {
     const { version } = JSON.parse(readFileSync(join(dirname(entry), '../package.json'), 'utf8'));
     if (version !== BUILT_API_VERSION) return;
     const exports = require('#dist/api');
-    require.cache[entry] = Object.assign(new Module(entry), { filename: entry, loaded: true, exports });
+    require.cache[entry] = Object.assign(new Module(entry), {
+      filename: entry,
+      paths: [],
+      loaded: true,
+      exports,
+    });
   } catch {
     // It has another layout, or is missing, which the ordinary `require` will report.
   }

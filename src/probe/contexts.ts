@@ -1,41 +1,33 @@
 import type { Context } from '@opentelemetry/api';
 
-/** The API's own context copies a `Map` and makes three closures for every value that is set. */
-class ListContext implements Context {
-  /** Keys and values in turn. */
-  readonly #entries: readonly unknown[];
+/**
+ * Holds keys and values in turn, where the API's own context copies a `Map` for every value that is set. As there,
+ * the methods need no `this`, so an app may take them off or put a proxy around them.
+ */
+function contextOf(entries: readonly unknown[]): Context {
+  return {
+    getValue(key) {
+      const at = placeOf(key, entries);
+      return at < entries.length ? entries[at + 1] : undefined;
+    },
+    setValue(key, value) {
+      const at = placeOf(key, entries);
+      const copy = new Array<unknown>(Math.max(entries.length, at + 2));
+      for (let each = 0; each < entries.length; each++) copy[each] = entries[each];
+      copy[at] = key;
+      copy[at + 1] = value;
+      return contextOf(copy);
+    },
+    deleteValue: (key) => contextOf(entries.toSpliced(placeOf(key, entries), 2)),
+  };
+}
 
-  constructor(entries: readonly unknown[]) {
-    this.#entries = entries;
-  }
-
-  getValue(key: symbol): unknown {
-    const at = this.#placeOf(key);
-    return at < this.#entries.length ? this.#entries[at + 1] : undefined;
-  }
-
-  setValue(key: symbol, value: unknown): Context {
-    const at = this.#placeOf(key);
-    const { length } = this.#entries;
-    const entries = new Array<unknown>(at < length ? length : length + 2);
-    for (let each = 0; each < length; each++) entries[each] = this.#entries[each];
-    entries[at] = key;
-    entries[at + 1] = value;
-    return new ListContext(entries);
-  }
-
-  deleteValue(key: symbol): Context {
-    return new ListContext(this.#entries.toSpliced(this.#placeOf(key), 2));
-  }
-
-  /** Past the end if it is not there. */
-  #placeOf(key: symbol): number {
-    const entries = this.#entries;
-    let at = 0;
-    while (at < entries.length && entries[at] !== key) at += 2;
-    return at;
-  }
+/** Past the end if it is not there. */
+function placeOf(key: symbol, entries: readonly unknown[]): number {
+  let at = 0;
+  while (at < entries.length && entries[at] !== key) at += 2;
+  return at;
 }
 
 /** Like `ROOT_CONTEXT`, for work that comes often. All that is derived from it is cheap to make. */
-export const EMPTY_CONTEXT: Context = new ListContext([]);
+export const EMPTY_CONTEXT: Context = contextOf([]);

@@ -25,4 +25,11 @@ describe("a request's context", () => {
     });
     fc.assert(agrees, { seed: 1, numRuns: 300 });
   });
+
+  it('works when it is copied, proxied or inherited from', () => {
+    const [key] = KEYS;
+    const context = EMPTY_CONTEXT.setValue(key, 1);
+    for (const each of [{ ...context }, new Proxy(context, {}), Object.create(context)])
+      assert.deepEqual([each.getValue(key), each.setValue(key, 2).getValue(key)], [1, 2]);
+  });
 });
