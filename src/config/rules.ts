@@ -139,7 +139,7 @@ class RuleReader {
   }
 
   #leaf(kind: Leaf['kind'], given: unknown, path: Path): Condition {
-    // YAML reads `version: 6` as a number.
+    // A probe, or a YAML alias, may give `version: 6` as a number.
     const value = kind === 'version' && typeof given === 'number' ? String(given) : given;
     const refuse = (expected: string) =>
       this.#refuse(path, `${kind} must be ${expected}, not ${describeValue(given)}`);

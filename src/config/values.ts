@@ -70,7 +70,7 @@ export function readValue(
     return { value: Object.freeze(items) };
   }
   const isVersions = path.at(-1) === 'versions';
-  // YAML reads `versions: 6` as a number.
+  // A program, or a YAML alias, may give `versions: 6` as a number.
   const given = isVersions && typeof value === 'number' ? String(value) : value;
   const expected = isVersions ? expectRange(given) : expectation(given, spec);
   if (expected === undefined) return { value: given };

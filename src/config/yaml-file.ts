@@ -106,6 +106,7 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
     doomed.add(entry);
   }
   visit(document, { Pair: (_, pair) => (doomed.has(pair) ? visit.REMOVE : undefined) });
+  keepVersionsAsWritten(document);
 
   return {
     data: toData(document),
@@ -161,6 +162,21 @@ function otherFaults(document: Document): Fault[] {
     },
   });
   return faults;
+}
+
+/** YAML reads `4.20` as the number 4.2, which is another version. Under `use`, such a key is not ours. */
+function keepVersionsAsWritten(document: Document): void {
+  visit(document, {
+    Scalar(_, scalar, ancestors) {
+      if (typeof scalar.value !== 'number') return;
+      const keys = ancestors.filter(isPair).map(({ key }) => (isScalar(key) ? key.value : undefined));
+      const isVersion =
+        keys[0] === 'probes'
+          ? keys.length === 3 && keys[2] === 'versions'
+          : keys[0] === 'instrumentation' && keys[2] === 'pointcut' && keys.at(-1) === 'version';
+      if (isVersion) scalar.value = scalar.source;
+    },
+  });
 }
 
 /** Counts the nodes as if each alias were written out. The parser's own limit misses some bombs. */

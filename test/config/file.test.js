@@ -44,6 +44,11 @@ describe('.otel.yml', () => {
     );
   });
 
+  it('takes a version as it is written, though YAML would make 4.2 of 4.20', () => {
+    const { probes } = readConfig('probes:\n  express: { versions: 4.20 }\n  fastify: { versions: 5.0 }');
+    assert.deepEqual(probes, { express: { versions: '4.20' }, fastify: { versions: '5.0' } });
+  });
+
   const REST = '\n  express: { enabled: false }\n';
   for (const [mistake, text, warning] of [
     [

@@ -2,9 +2,11 @@ import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
 import Ajv from 'ajv';
 import { parse } from 'yaml';
+import { project } from '../support/project.js';
 import { readConfig } from './read-config.js';
 
-const schema = createRequire(import.meta.url)('probewright/schema.json');
+const require = createRequire(import.meta.url);
+const schema = require('probewright/schema.json');
 const fitsSchema = new Ajv({ allowUnionTypes: true }).compile(schema);
 
 const fileWith = (rule) => `instrumentation:
@@ -29,6 +31,14 @@ describe('a rule in the configuration', () => {
       assert.deepEqual([rules, warnings, fitsSchema(parse(fileWith(rule)))], [['sound', 'mine'], [], true]);
     });
   }
+
+  it('has its versions as they are written, while the options of a module stay numbers', () => {
+    const use = 'use: [{ module: a, options: { version: 1.10 } }]\n';
+    const folder = project({ '.otel.yml': use + fileWith(withPointcut('not: { version: [1.10, 2.0] }')) });
+    const { data } = require('#dist/yaml-file').readYamlFile(`${folder}/.otel.yml`, assert.fail);
+    assert.deepEqual(data.instrumentation.mine.pointcut.not.version, ['1.10', '2.0']);
+    assert.equal(data.use[0].options.version, 1.1);
+  });
 
   for (const [rule, line, words, isForSchema = true] of [
     ['advice: [span: {}]', 3, 'a rule needs a pointcut'],
