@@ -26,6 +26,14 @@ export function startsStatement(node: Node, ancestors: readonly Node[]): boolean
   return statement?.type === 'ExpressionStatement' && startOf(statement) === startOf(node);
 }
 
+/** Whether a call is a decorator, or a tagged template at the head of what `new` constructs. */
+export function needsBrackets(call: Node, ancestors: readonly Node[]): boolean {
+  if (ancestors.at(-1)?.type === 'Decorator') return true;
+  if (call.type !== 'TaggedTemplateExpression') return false;
+  const holder = ancestors.findLast((each) => startOf(each) !== startOf(call));
+  return holder?.type === 'NewExpression' && startOf(holder.callee) === startOf(call);
+}
+
 /** Evaluated code may read `arguments` or `super`, or declare a parameter again, where we cannot see it. */
 export function noteEval({ within, home, isStrict }: Surroundings): void {
   if (home?.node.generator) home.obstacle ??= 'it calls eval';

@@ -168,6 +168,11 @@ function aroundGenerator(
 
 /** Only the callee is touched, so the arguments are evaluated where and when they were. */
 export function aroundCall(point: CallPoint, site: string): Insertion[] {
+  const brackets = { start: startOf(point.node), end: endOf(point.node), before: '(', after: ')' };
+  return [...(point.needsBrackets ? [brackets] : []), ...aroundCallee(point, site)];
+}
+
+function aroundCallee(point: CallPoint, site: string): Insertion[] {
   const callee = calleeOf(point);
   const isCalledName = point.node.type === 'CallExpression' && callee.type === 'Identifier';
   const around = (node: Node, before: string, after: string) => [

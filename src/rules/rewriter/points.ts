@@ -35,6 +35,8 @@ export interface CallPoint {
   readonly scope: Scope;
   readonly within: FunctionPoint | undefined;
   readonly isReExport: boolean;
+  /** It stands where the grammar has no room for further calls. */
+  readonly needsBrackets: boolean;
 }
 
 export interface Surroundings {

@@ -5,6 +5,7 @@ import type { Directive } from './directives.js';
 import {
   isBareArrow,
   isInitialiser,
+  needsBrackets,
   noteArguments,
   noteBlockFunction,
   noteEval,
@@ -89,6 +90,7 @@ export function survey({ program }: File, directives: ReadonlyMap<number, readon
         scope,
         within: around.within,
         isReExport: node.type === 'CallExpression' && leadsReExport(node, node.callee, ancestors),
+        needsBrackets: needsBrackets(node, ancestors),
       });
     if (above !== NONE && isSignature(node, parent)) overloaded = [...overloaded, ...above];
 

@@ -24,6 +24,10 @@ describe('a rewritten file keeps its meaning with', () => {
   const traced = sameInEachCase(
     {
       'a shebang': giving('#!/usr/bin/env node', LINE, 2),
+      'a tagged template that gives new its class': [
+        "const { tag } = require('../tag.cjs'); module.exports = () => [new tag`a`().made, new tag`b`.Same().made];",
+        ['a', 'b'],
+      ],
       'a shebang in a module': [`#!/usr/bin/env node\nexport default (() => ${LINE})();`, 2, 'mjs'],
       'a byte order mark': giving(
         "\ufeff'use strict';function f() { return this; }",
@@ -123,7 +127,15 @@ describe('a rewritten file keeps its meaning with', () => {
         true,
       ),
     },
-    rules({ all: { file: 'src/*', 'one-of': [EVERY_FUNCTION, { 'function-call': 'node:path#*' }] } }),
+    {
+      ...rules({
+        all: {
+          file: 'src/*',
+          'one-of': [EVERY_FUNCTION, { 'function-call': ['node:path#*', './tag.cjs#tag'] }],
+        },
+      }),
+      'tag.cjs': 'exports.tag = ([text]) => class Made { static Same = Made; made = text; };',
+    },
   );
 
   it('a warning for each function that is left alone, and no other output', () => {
