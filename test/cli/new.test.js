@@ -55,6 +55,11 @@ describe('probewright new', function () {
       ['express', '--function', 'go'],
       { id: 'express-custom', standIn: true },
     ],
+    [
+      'a method of a package that is not installed',
+      ['@acme/queue', '--function', 'Client.send'],
+      { id: 'acme-queue', function: 'Client.send', standIn: true },
+    ],
     ['a built-in module', ['dns', '--function', 'lookup'], { package: 'node:dns', function: 'lookup' }],
   ];
   for (const [title, args, expected] of cases) {
@@ -84,6 +89,11 @@ describe('probewright new', function () {
       code: 0,
       output: '',
     });
+  });
+
+  it('wraps a method on its prototype, though the package is not there to look at', () => {
+    const probe = readFileSync(join(cwd, 'probes/acme-queue/probe.js'), 'utf8');
+    assert.match(probe, /wrap\(exports\.Client\.prototype, 'send', /);
   });
 
   for (const id of ['dataloader', 'eager']) {

@@ -32,7 +32,7 @@ export function findSubject(folder: string, given: string, wanted: string | unde
   if (found.length === 0) {
     const whyStandIn = fault?.split('\n')[0] ?? 'it exports no function that can be wrapped';
     if (isNodes) throw new Failure(`no probe can be made for ${specifier}: ${whyStandIn}`);
-    return { ...library, path: [wanted ?? 'doWork'], isCommonJs: true, whyStandIn };
+    return { ...library, path: guessPath(wanted ?? 'doWork'), isCommonJs: true, whyStandIn };
   }
   if (wanted === undefined)
     return { ...library, ...(found.toSorted((a, b) => rank(a) - rank(b))[0] as Candidate) };
@@ -47,6 +47,13 @@ export function findSubject(folder: string, given: string, wanted: string | unde
 export function nameOf({ path }: Candidate): string {
   const steps = path.filter((step, index) => step !== 'prototype' && (step !== 'default' || index > 0));
   return steps.join('.') || 'default';
+}
+
+/** With no library to look at, `Client.query` is taken for a method, and `pool.query` for a property. */
+function guessPath(name: string): string[] {
+  const steps = name.split('.');
+  const isMethod = /^[A-Z]/.test(steps.at(-2) ?? '');
+  return isMethod ? steps.toSpliced(-1, 0, 'prototype') : steps;
 }
 
 function rank(candidate: Candidate): number {

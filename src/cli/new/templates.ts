@@ -141,10 +141,11 @@ import { fileURLToPath } from 'node:url';`,
   t.after(() => rmSync(cwd, { recursive: true }));
   const library = join(cwd, 'node_modules', ${literal(specifier)});
   const manifest = { name: ${literal(name)}, version: ${literal(version)} };
-  const exported = ${literal(path[0] as string)};
+  const path = [${path.map(literal).join(', ')}];
+  const exported = \`\${JSON.stringify(path)}.reduceRight((inner, key) => ({ [key]: inner }), () => 'made-up result')\`;
   mkdirSync(library, { recursive: true });
   writeFileSync(join(library, 'package.json'), JSON.stringify(manifest));
-  writeFileSync(join(library, 'index.js'), \`exports[\${JSON.stringify(exported)}] = () => 'made-up result';\`);
+  writeFileSync(join(library, 'index.js'), \`module.exports = \${exported};\`);
   copyFileSync(here('app.js'), join(cwd, 'app.mjs'));
 
   const { code, spans, stdout, stderr } = await runApp(join(cwd, 'app.mjs'), { cwd, use: [here('probe.js')] });`,
