@@ -97,6 +97,14 @@ describe("setup's edits", () => {
     assert.equal(undo(moduleFormat, text, additions), `${pg}export default [pg({ enabled: true })]\n`);
   });
 
+  it("read a probe's switch in a module under a quoted key, and not from within another option", () => {
+    const isOn = (options) =>
+      moduleFormat.entriesIn(`import pg from 'probewright/probes/pg';\nexport default [pg(${options})];`)[0]
+        .enabled;
+    const given = ['{ enabled: false }', '{ "enabled": false }', '{ cache: { enabled: false } }', ''];
+    assert.deepEqual(given.map(isOn), [false, false, true, true]);
+  });
+
   it('keep the layout of package.json, whatever the package manager makes of it', () => {
     const redone = (from, to) =>
       String(inOriginalLayout(Buffer.from(from), Buffer.from(JSON.stringify(JSON.parse(to.trim())))));

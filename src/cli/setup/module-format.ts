@@ -1,6 +1,8 @@
 import {
   type ArrayExpression,
+  type CallExpression,
   type ImportDeclaration,
+  type Literal,
   type Node,
   type Program,
   parse,
@@ -23,12 +25,10 @@ export const moduleFormat: Format = {
     const source = new Source(text);
     return source.imports.flatMap(({ source: { value }, specifiers: [binding] }) => {
       if (!binding || !String(value).startsWith(PROBES)) return [];
-      const calls = source.elements().map((element) => source.words(element));
-      const call = calls.find(([callee]) => callee === binding.local.name);
+      const call = source.elements().find((element) => source.words(element)[0] === binding.local.name);
       // One that is imported and not plainly listed may still be listed by other code.
       if (!call && source.count(binding.local.name) === 1) return [];
-      const enabled = !call?.join(' ').includes('enabled : false');
-      return [{ probe: String(value).slice(PROBES.length), enabled }];
+      return [{ probe: String(value).slice(PROBES.length), enabled: !(call && turnsOff(call)) }];
     });
   },
 
@@ -126,6 +126,17 @@ class Source {
       (node) => this.words(node).join(' ') === words && !/\/[/*]/.test(this.text.slice(node.start, node.end)),
     );
   }
+}
+
+function turnsOff(element: Node): boolean {
+  const [options] = (element as Partial<CallExpression>).arguments ?? [];
+  if (options?.type !== 'ObjectExpression') return false;
+  return options.properties.some((property) => {
+    if (property.type !== 'Property') return false;
+    const { key, value } = property;
+    const name = key.type === 'Identifier' ? key.name : (key as Literal).value;
+    return name === 'enabled' && value.type === 'Literal' && value.value === false;
+  });
 }
 
 function importOf({ text, imports, body }: Source, name: string, from: string): [number, Addition] {
