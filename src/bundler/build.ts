@@ -1,8 +1,9 @@
 import { existsSync, realpathSync } from 'node:fs';
-import { dirname, join, relative, sep } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import remapping from '@jridgewell/remapping';
 import { packageOf } from '../../hooks/packages.js';
 import type { Transform } from '../../hooks/transform.js';
+import { portablePath } from '../config/app.js';
 import { type Inspection, inspect } from '../inspection/inspect.js';
 import { locatePackage } from '../inspection/installed.js';
 import { transformOf } from '../inspection/sources.js';
@@ -39,7 +40,10 @@ export class Build {
     this.#keepsScripts = keepsScripts;
     this.summary = new Summary(inspection);
     this.#targets = new Targets(inspection, this.summary);
-    this.#rewrite = transformOf(inspection, (path) => ({ path: this.#shownPath(path), hasOwnMap: true }));
+    this.#rewrite = transformOf(inspection, (path) => ({
+      path: portablePath(path, inspection.app.folder),
+      hasOwnMap: true,
+    }));
   }
 
   /** The source map leads back to `source`, and no further. */
@@ -80,7 +84,10 @@ export class Build {
         map: JSON.stringify({ ...chained, sources: [path], sourcesContent: [source] }),
       };
     } catch (error) {
-      this.summary.skipped(this.#shownPath(path), `it cannot be parsed: ${describeError(error)}`);
+      this.summary.skipped(
+        portablePath(path, this.inspection.app.folder),
+        `it cannot be parsed: ${describeError(error)}`,
+      );
       return undefined;
     }
   }
@@ -97,14 +104,5 @@ export class Build {
         isExternal(specifier, importer).then((is) => (is ? this.#targets.matchExternal(copy) : undefined)),
       );
     return this.#externals.get(key);
-  }
-
-  /** The same wherever the project and its packages lie. */
-  #shownPath(path: string): string {
-    const copy = path.includes(NODE_MODULES) ? packageOf(path) : undefined;
-    const shown = copy
-      ? join('node_modules', copy.name, relative(copy.root, path))
-      : relative(this.inspection.app.folder, path);
-    return shown.replaceAll(sep, '/');
   }
 }

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
-import { dirname, join, resolve, sep } from 'node:path';
+import { dirname, join, relative, resolve, sep } from 'node:path';
+import { packageOf } from '../../hooks/packages.js';
 
 /** The program being traced, as its package.json describes it. */
 export interface App {
@@ -21,6 +22,17 @@ export function appAround(folder: string): App {
   return packageAbove(folder) ?? { folder };
 }
 
+/** A package.json with nothing but `type` only sets the module type of a folder such as `dist`. */
+export const marksApp = (json: object): boolean => Object.keys(json).some((key) => key !== 'type');
+
+/** A file's name for spans and messages: the same wherever the app lies, and however its packages are laid out. */
+export function portablePath(path: string, appFolder: string): string {
+  const steps = relative(appFolder, path).split(sep);
+  const isInstalled = (steps[0] === '..' ? path.split(sep) : steps).includes('node_modules');
+  const copy = isInstalled ? packageOf(path) : undefined;
+  return (copy ? ['node_modules', copy.name, ...relative(copy.root, path).split(sep)] : steps).join('/');
+}
+
 function entryFolder(): string | undefined {
   // With `--eval`, the first argument is the script's own and no file.
   if (
@@ -37,7 +49,6 @@ function entryFolder(): string | undefined {
   return statSync(entry, { throwIfNoEntry: false })?.isDirectory() ? entry : dirname(entry);
 }
 
-// A package.json without a name may only set the module type of a folder such as `dist`.
 function packageAbove(start: string): App | undefined {
   let nameless: App | undefined;
   for (let folder = start; ; folder = dirname(folder)) {
@@ -45,7 +56,7 @@ function packageAbove(start: string): App | undefined {
     const [name, version] = [json?.name, json?.version].map(
       (value) => (typeof value === 'string' && value) || undefined,
     );
-    if (json && (name || Object.keys(json).some((key) => key !== 'type'))) return { folder, name, version };
+    if (json && marksApp(json)) return { folder, name, version };
     if (json) nameless ??= { folder };
     if (folder === dirname(folder)) return nameless;
   }

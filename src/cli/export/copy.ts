@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { packageOf } from '../../../hooks/packages.js';
+import { portablePath } from '../../config/app.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import { moduleTypeIn } from '../../inspection/installed.js';
 import { problemLines, transformOf } from '../../inspection/sources.js';
@@ -31,7 +31,7 @@ export function planCopy(root: string, inspection: Inspection): Copy {
     return isPortable;
   });
   const transform = transformOf({ ...inspection, rules }, (path) => ({
-    path: pathInSpans(path, app.folder),
+    path: portablePath(path, app.folder),
     runtime: { specifier: specifierBetween(nameIn(root, path), RULES_FILE), isInModule: isModule(path) },
   }));
 
@@ -61,13 +61,6 @@ export function planCopy(root: string, inspection: Inspection): Copy {
   entries.set(RULES_FILE, { kind: 'text', text: rulesText(used, inspection, advice) });
   entries.set(RUNTIME_FILE, { kind: 'text', text: runtimeText() });
   return { entries, rewritten, packages: [...new Set(['@opentelemetry/api', ...advice.packages])], notes };
-}
-
-/** A dependency's does not tell how the package manager has laid it out. */
-function pathInSpans(path: string, appFolder: string): string {
-  const name = nameIn(appFolder, path);
-  const copy = name.split('/').includes('node_modules') ? packageOf(path) : undefined;
-  return copy ? `node_modules/${copy.name}/${nameIn(copy.root, path)}` : name;
 }
 
 const isModule = (path: string): boolean =>

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { marksApp } from '../../config/app.js';
 import { isMapping, type Values } from '../../config/values.js';
 import { describeError } from '../../probe/diag.js';
 import { Failure } from '../terminal.js';
@@ -36,12 +37,12 @@ export function tryPackage(folder: string): Package | undefined {
   }
 }
 
-/** The package that the agent would take for the app: one that only sets a module type comes last. */
+/** The package that the agent would take for the app. Unlike the agent, it stops at a broken package.json. */
 export function findProject(start: string): Package {
   let bare: Package | undefined;
   for (const folder of foldersFrom(start)) {
     const found = readPackage(folder);
-    if (found && Object.keys(found.json).some((key) => key !== 'type')) return found;
+    if (found && marksApp(found.json)) return found;
     bare ??= found;
   }
   if (bare) return bare;
