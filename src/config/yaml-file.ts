@@ -183,7 +183,11 @@ function keepVersionsAsWritten(document: Document): void {
 function toData(document: Document): unknown {
   const sizes = new Map<unknown, number>();
   const sizeOf = (node: unknown): number => {
-    if (isAlias(node)) return sizes.get(node.resolve(document)) ?? Infinity;
+    if (isAlias(node)) {
+      const anchored = node.resolve(document);
+      if (!anchored) throw new Refusal(`*${node.source} stands for an entry that has a mistake in it`);
+      return sizes.get(anchored) ?? Infinity;
+    }
     const parts = isPair(node) ? [node.key, node.value] : isCollection(node) ? node.items : [];
     const size = (parts as unknown[]).reduce((sum: number, part) => sum + sizeOf(part), 1);
     if (isNode(node) && node.anchor) sizes.set(node, size);

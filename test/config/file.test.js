@@ -168,6 +168,11 @@ describe('.otel.yml', () => {
     });
   }
 
+  it('names an alias whose entry was skipped', () => {
+    const { warnings } = readConfig('meta: {}\nmeta: &twice {}\nsampling: *twice');
+    assert.match(warnings.at(-1), /\*twice stands for an entry that has a mistake in it/);
+  });
+
   it('reports only the first of very many mistakes', () => {
     const { warnings } = readConfig(Array.from({ length: 5000 }, (_, n) => `key${n}: 1`).join('\n'));
     assert.equal(warnings.length, 21);
