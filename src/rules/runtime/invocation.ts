@@ -1,4 +1,5 @@
 import { type Context, context, type Span, trace } from '@opentelemetry/api';
+import { blindTracers } from '../../probe/blind-tracers.js';
 import { describeError, warn } from '../../probe/diag.js';
 import { recordError } from '../../probe/errors.js';
 import type { AdvisedCall } from '../../probe/rules.js';
@@ -32,11 +33,14 @@ export class Invocation {
         const { tracer, name, options, atStart } = plan.span;
         const read = call && atStart.length > 0 ? readAttributes(atStart, call) : undefined;
         isInSdk = true;
+        const attributes = read ? { ...options.attributes, ...read } : options.attributes;
+        const isBlind = blindTracers.has(tracer);
         this.#span = tracer.startSpan(
           name,
-          read ? { ...options, attributes: { ...options.attributes, ...read } } : options,
+          { kind: options.kind, attributes: isBlind ? undefined : attributes },
           this.context,
         );
+        if (isBlind && attributes) this.#span.setAttributes(attributes);
         this.context = trace.setSpan(this.context, this.#span);
         isInSdk = false;
       }
