@@ -44,26 +44,52 @@ function packageAround(folder: string): PackageCopy | undefined {
   return byFolder.get(folder);
 }
 
+const NAME_FIRST = /^\s*\{\s*"name":\s*"([^"\\]+)"/;
+
+/** Of most packages only the name is ever asked for, and that nearly always comes first. */
 function readPackage(root: string): PackageCopy | undefined {
-  let json: PackageJson;
-  try {
-    json = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8').replace(/^\uFEFF/, '')) ?? {};
-  } catch {
-    return undefined;
-  }
+  const path = join(root, 'package.json');
+  const text = readText(path);
+  if (text === undefined) return undefined;
+  let json: PackageJson | undefined;
+  const quick = NAME_FIRST.exec(text)?.[1];
+  // A copy, since a part of a string would keep all of it alive.
+  const name = quick === undefined ? parse(text).name : Buffer.from(quick).toString();
   // A package.json without a name only sets the module type of a subfolder.
-  if (typeof json.name !== 'string') return undefined;
-  const { name, version, main, exports } = json;
+  if (typeof name !== 'string') return undefined;
   let entries: string[] | undefined;
+  const whole = () => {
+    json ??= parse(readText(path));
+    return json;
+  };
   return {
     name,
-    version: typeof version === 'string' ? version : '0.0.0',
     root,
+    get version() {
+      const { version } = whole();
+      return typeof version === 'string' ? version : '0.0.0';
+    },
     get entries() {
-      entries ??= entryFiles(main, exports).map((file) => join(root, file));
+      entries ??= entryFiles(whole().main, whole().exports).map((file) => join(root, file));
       return entries;
     },
   };
+}
+
+function readText(path: string): string | undefined {
+  try {
+    return readFileSync(path, 'utf8').replace(/^\uFEFF/, '');
+  } catch {
+    return undefined;
+  }
+}
+
+function parse(text = '{}'): PackageJson {
+  try {
+    return JSON.parse(text) ?? {};
+  } catch {
+    return {};
+  }
 }
 
 function entryFiles(main: unknown, exports: unknown): string[] {

@@ -32,7 +32,10 @@ const manifests = probes.map(({ id, source }) => {
   if (manifest.id !== id) throw new Error(`${source} must have the id "${id}", not "${manifest.id}"`);
   return manifest;
 });
-writeFileSync('dist/manifests.cjs', `module.exports = ${JSON.stringify(manifests, plainData, 2)};\n`);
+writeFileSync(
+  'dist/manifests.cjs',
+  `module.exports = JSON.parse(${JSON.stringify(JSON.stringify(manifests, plainData))});\n`,
+);
 const { jsonSchema } = require('../dist/json-schema.cjs');
 writeFileSync('dist/schema.json', `${JSON.stringify(jsonSchema(manifests), null, 2)}\n`);
 

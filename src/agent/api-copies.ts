@@ -7,8 +7,8 @@ export const API = '@opentelemetry/api';
 /** A copy of the API drops its spans without a word if the registered version is older than itself. */
 export async function warnOfNewerApiCopies(): Promise<void> {
   const interception = await intercept({
-    // No version is below this range, so the package is announced and never wrapped.
-    watches: () => [{ package: API, versions: '<0.0.0' }],
+    // No version is in this range, so the package is announced and never wrapped.
+    watches: () => [{ package: API, versions: '>=0 <0' }],
     onPackage({ name, version, root }) {
       const ours = name === API ? registeredApiVersion() : undefined;
       if (ours === undefined || canJoin(version, ours)) return;
