@@ -4,6 +4,7 @@ import { rulebook } from '../rules/rulebook.js';
 import { loadAdvice } from './advice.js';
 import { warnOfNewerApiCopies } from './api-copies.js';
 import { assembleAgent } from './assembly.js';
+import { mayHaveImported } from './earlier-preloads.js';
 import { followAgentProvider } from './host.js';
 import { warnOfIdleRules } from './idle-rules.js';
 import { launch } from './launch.js';
@@ -28,7 +29,7 @@ async function start(app: App): Promise<void> {
   const ownRules = resolved.rules.map((rule) => rulebook.add(rule, owner));
   const rules = [...ownRules, ...used.rules.map((rule) => rulebook.add(rule, owner))];
 
-  const isFirstToLoad = configuration.use.length === 0 && isOnlyPreload();
+  const isFirstToLoad = configuration.use.length === 0 && !mayHaveImported();
   const manager = new ProbeManager(probes, {}, { fallbacks: builtIns, isFirstToLoad, rules });
   const settings = new LiveSettings(manager, resolved);
   if (used.configProvider) await followAgentProvider(used.configProvider, manager, settings);
@@ -38,9 +39,4 @@ async function start(app: App): Promise<void> {
   // A package may well have rules for libraries that this app does not use.
   warnOfIdleRules(ownRules.filter((rule) => rule.isApplied()));
   await warnOfNewerApiCopies();
-}
-
-function isOnlyPreload(): boolean {
-  const flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`;
-  return flags.match(/(?:^|\s)(?:--import|--require|-r)[\s=]/g)?.length === 1;
 }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { project, ROOT } from '../support/project.js';
+import { project, ROOT, withLibraries } from '../support/project.js';
 import { run } from '../support/run.js';
 
 const API = '@opentelemetry/api';
@@ -25,6 +25,20 @@ describe('what the agent loads at the start', () => {
     );
   });
 
+  for (const [preload, source, isSearched] of [
+    ['imports nothing', "require('node:path');", false],
+    ['imports a module', "import('./other.mjs');", true],
+    ['requires an ES module', "require('./other.mjs');", true],
+  ]) {
+    it(`${isSearched ? 'has' : 'lacks'} the inspector, to find earlier imports, after a preload that ${preload}`, async () => {
+      const { value } = await run(() => process.moduleLoadList.includes('NativeModule inspector'), {
+        files: { 'first.cjs': source, 'other.mjs': 'export const n = 1;' },
+        nodeArgs: ['--no-warnings', '--require', './first.cjs'],
+      });
+      assert.equal(value, isSearched);
+    });
+  }
+
   it('has the API in one file, which the app gets too, with all its exports', async () => {
     const options = { format: 'cjs', imports: { api: API } };
     const [traced, bare] = await Promise.all([
@@ -38,12 +52,9 @@ describe('what the agent loads at the start', () => {
   });
 
   it('has the API as it is installed, if that is another version than the build has', async () => {
-    const own = join(project(), 'own');
+    const own = join(project(withLibraries('import-in-the-middle')), 'own');
     for (const path of ['dist', 'register.mjs', 'package.json', `node_modules/${API}`])
       cpSync(join(ROOT, path), join(own, path), { recursive: true });
-    cpSync(join(ROOT, 'node_modules/import-in-the-middle'), join(own, 'node_modules/import-in-the-middle'), {
-      recursive: true,
-    });
     const manifest = join(own, 'node_modules', API, 'package.json');
     const installed = JSON.parse(readFileSync(manifest, 'utf8'));
     writeFileSync(
