@@ -99,8 +99,10 @@ export const bundles: BundleOffers = new BundleOffers(sink, () => esm !== undefi
 
 function listen(listener: Listener): Interception {
   listeners.add(listener);
-  if (!builtInWatchesChanged) hookCommonJs(sink);
-  builtInWatchesChanged ??= hookBuiltIns(sink);
+  if (!builtInWatchesChanged) {
+    hookCommonJs(sink);
+    builtInWatchesChanged = hookBuiltIns(sink);
+  }
   const readWatches = () => {
     sink.watches = [...listeners].flatMap((each) => each.watches());
     builtInWatchesChanged?.();

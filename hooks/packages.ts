@@ -51,10 +51,10 @@ function readPackage(root: string): PackageCopy | undefined {
   const path = join(root, 'package.json');
   const text = readText(path);
   if (text === undefined) return undefined;
-  let json: PackageJson | undefined;
   const quick = NAME_FIRST.exec(text)?.[1];
+  let json = quick === undefined ? parse(text) : undefined;
   // A copy, since a part of a string would keep all of it alive.
-  const name = quick === undefined ? parse(text).name : Buffer.from(quick).toString();
+  const name = quick === undefined ? json?.name : Buffer.from(quick).toString();
   // A package.json without a name only sets the module type of a subfolder.
   if (typeof name !== 'string') return undefined;
   let entries: string[] | undefined;

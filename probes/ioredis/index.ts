@@ -1,7 +1,6 @@
-import { context } from '@opentelemetry/api';
 import {
   around,
-  callbackIn,
+  callbackInCaller,
   defineProbe,
   follow,
   RedisTracing,
@@ -44,7 +43,7 @@ export default defineProbe({
     }
     wrap(cluster, 'refreshSlotsCache', ownWork);
     wrap(cluster, 'readyCheck', ownWork);
-    wrap(cluster, 'delayUntilReady', keepingCaller);
+    wrap(cluster, 'delayUntilReady', callbackInCaller);
 
     const execute = around<Pipeline>({
       before(self, args) {
@@ -56,12 +55,6 @@ export default defineProbe({
     });
     wrap(pipeline, 'exec', execute);
     wrap(pipeline, 'sendCommand', around<Pipeline>({ after: (self) => calls.queued(self) }));
-  },
-});
-
-const keepingCaller = around<Client, [callback: () => void]>({
-  before(_, args) {
-    args[0] = callbackIn(context.active(), args[0]);
   },
 });
 

@@ -1,8 +1,7 @@
 import type { Attributes, Context, Counter } from '@opentelemetry/api';
-import { errorMessage, errorType, type Redact } from '../errors.js';
+import { errorMessage, errorType, type Redact, withholdMessage } from '../errors.js';
 import type { Followed } from '../follow.js';
 import { defined, type Instruments, Operation, type OperationStart } from '../operation.js';
-import { withhold } from '../withheld.js';
 import type { Describer } from './attributes.js';
 import type { Message, MessagingSystem } from './description.js';
 import { contextOf, originIn, withContext } from './headers.js';
@@ -64,7 +63,7 @@ export class MessagingOperation implements Followed {
 function withholdQuotes(error: unknown, redact: Redact): void {
   if (!(error instanceof Error)) return;
   const safe = errorMessage(error, redact);
-  if (safe !== undefined && safe !== errorMessage(error)) withhold(error, error.message, safe);
+  if (safe !== undefined && safe !== errorMessage(error)) withholdMessage(error, safe);
 }
 
 export class Sending extends MessagingOperation {

@@ -40,7 +40,7 @@ export class Invocation {
           { kind: options.kind, attributes: isBlind ? undefined : attributes },
           this.context,
         );
-        if (isBlind && attributes) this.#span.setAttributes(attributes);
+        if (isBlind) this.#span.setAttributes(attributes);
         this.context = trace.setSpan(this.context, this.#span);
         isInSdk = false;
       }
