@@ -18,7 +18,7 @@ const ATTEMPTS = 20_000;
 async function check(): Promise<ExportCheck> {
   // Or a missing collector would get one line now, and another with the count.
   saveLossesForLastWord();
-  startTelemetry(appAround(process.cwd()), undefined);
+  startTelemetry(appAround(process.cwd()));
   const start = () => trace.getTracer('probewright').startSpan('probewright doctor', { root: true });
   let span = start();
   for (let attempt = 1; attempt < ATTEMPTS && !span.isRecording(); attempt++) span = start();

@@ -83,7 +83,7 @@ export function startInBundle(data: BuildData): BundleAgent | undefined {
 }
 
 function start(data: BuildData): void {
-  const launched = launch({ ...findApp(), ...data.app }, data.settings.samplingRatio);
+  const launched = launch({ ...findApp(), ...data.app }, data.settings);
   if (!launched) return;
   const { configuration } = launched;
   rulebook.rewritesOnLoad = false;

@@ -2,12 +2,14 @@ import { debug, setDebugging, warn } from '../base/diag.js';
 import { VERSION } from '../base/version.js';
 import type { App } from '../config/app.js';
 import { Configuration } from '../config/configuration.js';
+import { mergeTraceSettings, type TraceSettings } from '../config/trace-settings.js';
 import type { ProbeManager } from '../instrumentation/manager.js';
 import { telemetryFor } from '../instrumentation/providers.js';
 import type { RuleOwner } from '../rules/live-rule.js';
 import { rulebook } from '../rules/rulebook.js';
 import { isSdkDisabled } from '../telemetry/setup/environment.js';
 import { startTelemetry } from '../telemetry/setup/start.js';
+import { setTraceSettings } from '../telemetry/spans/policy.js';
 import { explainStatus } from './debug.js';
 import { publishHost } from './host.js';
 import type { LiveSettings } from './live-settings.js';
@@ -28,12 +30,14 @@ export interface Launch {
 }
 
 /** Reads the configuration and starts the SDK. It returns nothing if there is none for probes to use. */
-export function launch(app: App, defaultRatio?: number): Launch | undefined {
+export function launch(app: App, bundled: TraceSettings = {}): Launch | undefined {
   const knownMistakes: string[] = [];
   let isQuiet = false;
   const report = (message: string) => isQuiet || (knownMistakes.push(message) && warn(message));
   const configuration = isSdkDisabled() ? undefined : new Configuration(app.folder, process.env, report);
-  if (!startTelemetry(app, configuration?.samplingRatio ?? defaultRatio) || !configuration) return undefined;
+  // The modules under `use` may make spans as they load.
+  setTraceSettings(mergeTraceSettings([bundled, ...(configuration?.traces ?? [])]));
+  if (!startTelemetry(app) || !configuration) return undefined;
   const { file } = configuration;
   setDebugging(configuration.debug);
   debug(

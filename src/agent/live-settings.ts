@@ -1,9 +1,10 @@
 import { warn } from '../base/diag.js';
 import type { Resolved } from '../config/configuration.js';
 import { mergeLayers, type Settings } from '../config/settings.js';
+import { TRACE_FIELDS, TRACE_KEYS, type TraceSettings } from '../config/trace-settings.js';
 import type { ProbeManager } from '../instrumentation/manager.js';
-import { setting } from '../telemetry/setup/environment.js';
-import { setSamplingRatio } from '../telemetry/spans/sampling.js';
+import { whyIgnored } from '../telemetry/setup/start.js';
+import { setTraceSettings } from '../telemetry/spans/policy.js';
 
 /** Lays the sources of settings over each other whenever one changes: files, a provider, the environment. */
 export class LiveSettings {
@@ -11,13 +12,15 @@ export class LiveSettings {
   #resolved: Resolved;
   readonly #bundled: Settings[] = [];
   #provided: readonly Settings[] = [];
-  #ratio: number | undefined;
+  #applied: TraceSettings;
+  #hasStarted = false;
 
   constructor(manager: ProbeManager, resolved: Resolved, bundled?: Settings) {
     if (bundled) this.#bundled.push(bundled);
     this.#manager = manager;
     this.#resolved = resolved;
-    this.#ratio = this.#merged().samplingRatio;
+    // A ratio in the file is a default, which a deployment may well replace.
+    this.#applied = { samplingRatio: this.#merged().samplingRatio };
     this.#apply();
   }
 
@@ -49,13 +52,18 @@ export class LiveSettings {
   #apply(): void {
     const settings = this.#merged();
     this.#manager.replaceSettings(settings);
-    if (settings.samplingRatio === this.#ratio) return;
-    this.#ratio = settings.samplingRatio;
-    if (setSamplingRatio(this.#ratio)) return;
+    setTraceSettings(settings);
+    const ignored = TRACE_FIELDS.filter(
+      (each) => JSON.stringify(settings[each]) !== JSON.stringify(this.#applied[each]) && whyIgnored(each),
+    );
+    const isChange = this.#hasStarted;
+    this.#applied = settings;
+    this.#hasStarted = true;
+    if (ignored[0] === undefined) return;
+    const keys = ignored.map((each) => TRACE_KEYS[each]).join(', ');
+    const why = `has no effect, because ${whyIgnored(ignored[0])}`;
     warn(
-      setting('OTEL_TRACES_SAMPLER') && !setting('OTEL_CONFIG_FILE')
-        ? 'the change of sampling.ratio has no effect, because OTEL_TRACES_SAMPLER is set'
-        : 'the change of sampling.ratio needs a restart, because the sampler was made by OTEL_CONFIG_FILE or by the app',
+      isChange ? `the change of ${keys} ${why}` : `the setting of ${keys} ${why}; remove one or the other`,
     );
   }
 }

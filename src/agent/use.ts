@@ -2,6 +2,7 @@ import { describeError } from '../base/diag.js';
 import type { Configuration } from '../config/configuration.js';
 import { ConfigDocument } from '../config/document.js';
 import type { RuleConfig } from '../config/rules.js';
+import { TRACE_SECTIONS } from '../config/trace-settings.js';
 import type { UseEntry } from '../config/use.js';
 import type { ConfigProvider } from '../instrumentation/config-provider.js';
 import type { Probe } from '../probe/define.js';
@@ -119,7 +120,7 @@ function skip({ specifier, report }: UseEntry, error: unknown): void {
 }
 
 function addDocument(used: Pick<Used, 'documents' | 'rules'>, document: ConfigDocument, name: string): void {
-  for (const key of ['sampling', 'rewriting', 'watch', 'debug']) {
+  for (const key of [...TRACE_SECTIONS, 'rewriting', 'watch', 'debug']) {
     if (document.sections[key] != null)
       document.report([key], `${key} is for the app to set, and is skipped in a package`);
   }

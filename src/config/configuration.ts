@@ -1,23 +1,16 @@
 import { existsSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import type { Manifest } from '../probe/define.js';
-import type { OptionSpecs } from '../probe/options.js';
 import { ConfigDocument } from './document.js';
 import { Environment, variableName } from './environment.js';
 import { ruleSpecs } from './rule-schema.js';
 import type { RuleConfig } from './rules.js';
-import {
-  optionsOf,
-  readProbeSettings,
-  rewritingSpecs,
-  samplingSpecs,
-  switchSpecs,
-  useSpec,
-} from './schema.js';
+import { optionsOf, readProbeSettings, rewritingSpecs, switchSpecs, useSpec } from './schema.js';
 import type { Layer } from './settings.js';
+import { readTraceSettings, type TraceSettings, traceVariables } from './trace-settings.js';
 import { readUpstreamSwitches } from './upstream-switches.js';
 import { readUse, type UseEntry } from './use.js';
-import { isMapping, readValue, readValues, type Values } from './values.js';
+import { isMapping, readValue, readValues } from './values.js';
 import { signatureOfFile } from './watch-file.js';
 
 type Warn = (message: string) => void;
@@ -61,7 +54,7 @@ export class Configuration {
   /** The file's folder, or the app's if there is no file. */
   readonly folder: string;
   readonly use: readonly UseEntry[];
-  readonly samplingRatio: number | undefined;
+  readonly traces: readonly [inFile: TraceSettings, inEnvironment: TraceSettings];
   readonly rewriting: Rewriting;
   readonly watch: boolean;
   readonly debug: boolean;
@@ -69,7 +62,6 @@ export class Configuration {
   readonly #environment: Environment;
   readonly #variables: NodeJS.ProcessEnv;
   readonly #document: ConfigDocument | undefined;
-  readonly #ratios: [inFile: number | undefined, inEnvironment: number | undefined];
 
   /** `knownFile` is for reading it again: the working directory may have changed. */
   constructor(appFolder: string, variables: NodeJS.ProcessEnv, warn: Warn, knownFile?: string) {
@@ -85,12 +77,15 @@ export class Configuration {
     this.warn = warn;
     this.folder = document?.folder ?? appFolder;
 
-    const [inFile, inEnvironment] = this.#section('sampling', samplingSpecs).map(
-      ({ ratio }) => ratio as number | undefined,
-    );
-    this.#ratios = [inFile, inEnvironment];
-    this.samplingRatio = inEnvironment ?? inFile;
-    this.rewriting = Object.assign({}, ...this.#section('rewriting', rewritingSpecs));
+    this.traces = [
+      document ? readTraceSettings(document.sections, document.report) : {},
+      traceVariables(environment),
+    ];
+    this.rewriting = {
+      ...(document &&
+        readValues(document.sections.rewriting, rewritingSpecs, ['rewriting'], document.report)),
+      ...environment.values(['rewriting'], rewritingSpecs),
+    };
     this.watch = this.#switch('watch');
     this.debug = this.#switch('debug');
 
@@ -126,7 +121,7 @@ export class Configuration {
       files.push({
         ...layerOf(document),
         rules: Object.fromEntries(switches),
-        samplingRatio: this.#ratios[0],
+        ...this.traces[0],
       });
     }
 
@@ -150,16 +145,10 @@ export class Configuration {
         source: 'PROBEWRIGHT_*',
         probes: Object.fromEntries(probes),
         rules: Object.fromEntries(switches),
-        samplingRatio: this.#ratios[1],
+        ...this.traces[1],
       },
     ];
     return { rules, files, variables };
-  }
-
-  #section(name: string, specs: OptionSpecs): [inFile: Values, inEnvironment: Values] {
-    const document = this.#document;
-    const inFile = document ? readValues(document.sections[name], specs, [name], document.report) : {};
-    return [inFile, this.#environment.values([name], specs)];
   }
 
   #switch(name: keyof typeof switchSpecs): boolean {

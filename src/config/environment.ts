@@ -1,6 +1,6 @@
-import type { OptionSpec, OptionSpecs } from '../probe/options.js';
+import type { OptionSpecs } from '../probe/options.js';
 import { unknownName } from './nearest.js';
-import { type Path, readValue, type Values } from './values.js';
+import { type Path, readValue, type Spec, type Values } from './values.js';
 
 const PREFIX = 'PROBEWRIGHT_';
 
@@ -35,12 +35,12 @@ export class Environment {
   }
 
   /** The text as a value of its type, not yet judged. */
-  parsed(path: Path, spec: OptionSpec): unknown {
+  parsed(path: Path, spec: Spec): unknown {
     const text = this.text(path);
     return text === undefined ? undefined : parse(text, spec);
   }
 
-  value(path: Path, spec: OptionSpec): unknown {
+  value(path: Path, spec: Spec): unknown {
     const report = (_: Path, message: string) => this.#warn(`${variableName(path)}: ${message}`);
     return readValue(this.parsed(path, spec), spec, path, report)?.value;
   }
@@ -60,10 +60,10 @@ export class Environment {
 }
 
 /** Text that is not of the type is returned as it is, for the schema to refuse. */
-function parse(text: string, { type }: OptionSpec): unknown {
+function parse(text: string, { type }: Spec): unknown {
   if (type === 'boolean') return /^(true|false|1|0)$/i.test(text) ? /^(true|1)$/i.test(text) : text;
   if (type === 'number') return Number.isNaN(Number(text)) ? text : Number(text);
-  if (type === 'string') return text;
+  if (type === 'string' || type === 'duration') return text;
   if (text.startsWith('[')) {
     try {
       return JSON.parse(text);

@@ -1,5 +1,5 @@
 import type { Manifest } from '../probe/define.js';
-import type { OptionSpec, OptionSpecs } from '../probe/options.js';
+import { DURATION } from './durations.js';
 import {
   COMBINATIONS,
   FUNCTION_ADVICE,
@@ -9,7 +9,10 @@ import {
   ruleSpecs,
   spanSpecs,
 } from './rule-schema.js';
-import { metaSpecs, optionsOf, rewritingSpecs, samplingSpecs, switchSpecs, useSpec } from './schema.js';
+import { samplingRuleSpecs } from './sampling-rules.js';
+import { metaSpecs, optionsOf, rewritingSpecs, switchSpecs, useSpec } from './schema.js';
+import { traceSpecs } from './trace-settings.js';
+import type { Spec } from './values.js';
 
 /** The JSON Schema of `.otel.yml` and `otel.instrumentation.yml`, for editors. Probes that come from `use` are let through. */
 export function jsonSchema(manifests: readonly Manifest[]): object {
@@ -25,7 +28,8 @@ export function jsonSchema(manifests: readonly Manifest[]): object {
     properties: {
       meta: mapping(metaSpecs),
       use: { ...value(useSpec), items: { anyOf: [{ type: 'string' }, USE_WITH_OPTIONS] } },
-      sampling: mapping(samplingSpecs),
+      sampling: sampling(),
+      traces: mapping({ 'detach-after': traceSpecs.detachAfter }),
       probes: { type: ['object', 'null'], properties: Object.fromEntries(probes) },
       instrumentation: {
         description: 'Rules by name.',
@@ -53,6 +57,24 @@ const oneOrMore = (item: object): object => ({ anyOf: [item, { type: 'array', mi
 function described(descriptions: Record<string, string>, schemaOf: (key: string) => object): object {
   return Object.fromEntries(
     Object.entries(descriptions).map(([key, description]) => [key, { description, ...schemaOf(key) }]),
+  );
+}
+
+function sampling(): object {
+  const attributes = {
+    description: 'Attributes that the first span has as it starts. `*` stands for any text.',
+    type: ['object', 'null'],
+    additionalProperties: oneOrMore({ type: ['string', 'number', 'boolean'] }),
+  };
+  const rules = {
+    description: 'For traces that start here. The first that matches gives the ratio.',
+    type: ['array', 'null'],
+    items: { ...mapping(samplingRuleSpecs, { attributes }), type: 'object', required: ['ratio'] },
+  };
+  const keep = mapping({ errors: traceSpecs.keepErrors, 'slower-than': traceSpecs.keepSlowerThan });
+  return mapping(
+    { ratio: traceSpecs.samplingRatio, 'max-per-second': traceSpecs.maxPerSecond },
+    { rules, keep },
   );
 }
 
@@ -89,14 +111,20 @@ function rule(): object {
   };
 }
 
-function mapping(specs: OptionSpecs, more: object = {}): object {
+function mapping(specs: Readonly<Record<string, Spec>>, more: object = {}): object {
   const properties = Object.fromEntries(Object.entries(specs).map(([name, spec]) => [name, value(spec)]));
   return { type: ['object', 'null'], additionalProperties: false, properties: { ...properties, ...more } };
 }
 
-function value(spec: OptionSpec): object {
+function value(spec: Spec): object {
   const common = { description: spec.description, default: spec.default, type: spec.type };
   if (spec.type === 'string[]') return { ...common, type: ['array', 'string'], items: { type: 'string' } };
+  if (spec.type === 'duration')
+    return {
+      ...common,
+      type: undefined,
+      anyOf: [{ type: 'string', pattern: DURATION.source }, { const: 0 }],
+    };
   if (spec.type === 'number') return { ...common, minimum: spec.min, maximum: spec.max };
   return spec.type === 'string' ? { ...common, enum: spec.values } : common;
 }

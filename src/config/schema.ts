@@ -1,5 +1,6 @@
 import type { Manifest } from '../probe/define.js';
 import { commonOptions, type OptionSpec, type OptionSpecs } from '../probe/options.js';
+import { TRACE_SECTIONS } from './trace-settings.js';
 import { knownEntries, type Report, readValues, type Values } from './values.js';
 
 export const useSpec = {
@@ -7,10 +8,6 @@ export const useSpec = {
   description:
     'Probe modules, instrumentation packages and OpenTelemetry instrumentations: package names or relative paths.',
 } as const satisfies OptionSpec;
-
-export const samplingSpecs = {
-  ratio: { type: 'number', min: 0, max: 1, description: 'The share of new traces to keep.' },
-} as const satisfies OptionSpecs;
 
 export const metaSpecs = {
   description: { type: 'string', description: 'What this configuration is for.' },
@@ -42,7 +39,7 @@ export const switchSpecs = {
 export const SECTIONS = [
   'meta',
   'use',
-  'sampling',
+  ...TRACE_SECTIONS,
   'probes',
   'instrumentation',
   'rewriting',

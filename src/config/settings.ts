@@ -1,14 +1,19 @@
 import type { Manifest } from '../probe/define.js';
 import { ruleSpecs } from './rule-schema.js';
-import { type ProbeSettings, readProbeSettings, samplingSpecs } from './schema.js';
+import { type ProbeSettings, readProbeSettings } from './schema.js';
+import {
+  mergeTraceSettings,
+  readTraceSettings,
+  TRACE_SECTIONS,
+  type TraceSettings,
+} from './trace-settings.js';
 import { knownEntries, type Report, readValues } from './values.js';
 
 /** What can change while a process runs. */
-export interface Settings {
+export interface Settings extends TraceSettings {
   readonly probes: ProbeSettings;
   /** Whether each rule is on. */
   readonly rules: Readonly<Record<string, boolean | undefined>>;
-  readonly samplingRatio?: number | undefined;
 }
 
 /** The settings that one source gives. */
@@ -27,7 +32,7 @@ export function mergeLayers(layers: readonly Settings[]): Settings {
       [...ids].map((id) => [id, Object.assign({}, ...layers.map(({ probes }) => given(probes[id])))]),
     ),
     rules: Object.assign({}, ...layers.map(({ rules }) => given(rules))),
-    samplingRatio: layers.findLast(({ samplingRatio }) => samplingRatio !== undefined)?.samplingRatio,
+    ...mergeTraceSettings(layers),
   };
 }
 
@@ -44,8 +49,8 @@ export function readSettings(
   { manifests, ruleIds, hasSampling }: Known,
   report: Report,
 ): Settings {
-  const keys = ['probes', 'instrumentation', ...(hasSampling ? ['sampling'] : [])];
-  const { probes, instrumentation, sampling } = Object.fromEntries(
+  const keys = ['probes', 'instrumentation', ...(hasSampling ? TRACE_SECTIONS : [])];
+  const { probes, instrumentation, ...sections } = Object.fromEntries(
     knownEntries(config, keys, 'key', [], report),
   );
   const rules = knownEntries(instrumentation, ruleIds, 'rule', ['instrumentation'], report).map(
@@ -57,6 +62,6 @@ export function readSettings(
   return {
     probes: readProbeSettings(probes, manifests, report),
     rules: Object.fromEntries(rules),
-    samplingRatio: readValues(sampling, samplingSpecs, ['sampling'], report).ratio as number | undefined,
+    ...readTraceSettings(sections, report),
   };
 }

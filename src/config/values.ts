@@ -1,9 +1,11 @@
 import { isRange } from '../../hooks/versions.js';
 import { describeValue } from '../base/diag.js';
 import type { OptionSpec, OptionSpecs } from '../probe/options.js';
+import { DURATION, type DurationSpec } from './durations.js';
 import { unknownName } from './nearest.js';
 
 export type Path = readonly (string | number)[];
+export type Spec = OptionSpec | DurationSpec;
 export type Values = Record<string, unknown>;
 
 /** Takes a mistake at a place in the configuration, and says it in terms of where that came from. */
@@ -53,7 +55,7 @@ export function readValues(value: unknown, specs: OptionSpecs, path: Path, repor
 
 export function readValue(
   value: unknown,
-  spec: OptionSpec,
+  spec: Spec,
   path: Path,
   report: Report,
 ): { value: unknown } | undefined {
@@ -82,10 +84,13 @@ function expectRange(value: unknown): string | undefined {
   return isRange(value) ? undefined : 'a semver range such as ">=6 <7"';
 }
 
-function expectation(value: unknown, spec: OptionSpec): string | undefined {
+function expectation(value: unknown, spec: Spec): string | undefined {
   switch (spec.type) {
     case 'boolean':
       return typeof value === 'boolean' ? undefined : 'true or false';
+    case 'duration':
+      if (value === 0 || (typeof value === 'string' && DURATION.test(value))) return undefined;
+      return 'a duration such as 500ms, 30s or 2m';
     case 'string[]':
       return 'a list of text';
     case 'string':

@@ -1,4 +1,5 @@
 import { describeError, warn } from '../base/diag.js';
+import type { SamplingRule } from '../config/sampling-rules.js';
 import { type Known, readSettings, type Settings } from '../config/settings.js';
 
 export interface InstrumentationConfig {
@@ -7,7 +8,17 @@ export interface InstrumentationConfig {
   /** Turns rules on and off, by the ids that `status()` gives them. */
   readonly instrumentation?: Readonly<Record<string, { readonly enabled?: boolean | undefined }>>;
   /** Only under `probewright/register`, where the SDK is Probewright's. */
-  readonly sampling?: { readonly ratio?: number | undefined };
+  readonly sampling?: {
+    readonly ratio?: number | undefined;
+    readonly rules?: readonly SamplingRule[] | undefined;
+    readonly 'max-per-second'?: number | undefined;
+    readonly keep?: {
+      readonly errors?: boolean | undefined;
+      readonly 'slower-than'?: string | 0 | undefined;
+    };
+  };
+  /** Likewise. */
+  readonly traces?: { readonly 'detach-after'?: string | 0 | undefined };
 }
 
 /** A source of configuration, such as a feature-flag service. Each value replaces the one before it, whole. */
@@ -31,7 +42,7 @@ export async function followProvider(
   const take = (config: unknown) => {
     const mistakes: string[] = [];
     const settings = readSettings(config, known, (_, message) =>
-      mistakes.push(message.replace(/; it is skipped$| is skipped(?=;)/, '')),
+      mistakes.push(message.replace(/; (it|the entry) is skipped$| is skipped(?=;)/, '')),
     );
     if (mistakes.length > 0) complain(`gave a value with a mistake: ${mistakes[0]}`);
     else if (!signal.aborted) apply(settings);

@@ -23,14 +23,15 @@ export class TreeProcessor implements SpanProcessor {
   readonly #traces = new Map<string, OpenTrace>();
 
   onStart(span: ReadableSpan): void {
-    this.#traceOf(span).running++;
+    if (isSampled(span)) this.#traceOf(span).running++;
   }
 
   onEnd(span: ReadableSpan): void {
-    const { traceId, traceFlags } = span.spanContext();
+    if (!isSampled(span)) return;
+    const { traceId } = span.spanContext();
     const trace = this.#traceOf(span);
     trace.running--;
-    if (traceFlags & TraceFlags.SAMPLED) trace.ended.push(toDrawn(span));
+    trace.ended.push(toDrawn(span));
     clearTimeout(trace.timer);
     // A worker may be stopped at any moment, so it does not wait for a follow-up.
     if (trace.ended.length >= MAX_SPANS || (!isMainThread && trace.running <= 0)) this.#draw(traceId);
@@ -64,6 +65,8 @@ export class TreeProcessor implements SpanProcessor {
     if (trace?.ended.length) writeStderr(waterfall(trace.ended, isatty(2) ? process.stderr : {}));
   }
 }
+
+const isSampled = (span: ReadableSpan): boolean => (span.spanContext().traceFlags & TraceFlags.SAMPLED) !== 0;
 
 function toDrawn(span: ReadableSpan): DrawnSpan {
   return {

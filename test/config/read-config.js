@@ -10,10 +10,11 @@ globalThis.PROBEWRIGHT_VERSION = require('probewright/package.json').version;
 const manifests = require('#dist/manifests');
 const { Configuration } = await importSource('src/config/configuration.ts');
 const { mergeLayers } = await importSource('src/config/settings.ts');
+const { mergeTraceSettings } = await importSource('src/config/trace-settings.ts');
 const folder = project();
 
 /** What the agent makes of a file's content and some variables. Probes left as they are do not show. */
-export function readConfig(content, variables = {}) {
+export function readConfig(content, variables = {}, { traces = false } = {}) {
   writeFileSync(join(folder, '.otel.yml'), content);
   const warnings = [];
   const configuration = new Configuration(folder, variables, (line) =>
@@ -24,12 +25,14 @@ export function readConfig(content, variables = {}) {
     files,
     variables: layers,
   } = configuration.resolve({ manifests, usedIds: [], packages: [], foreignRuleIds: [] });
-  const settings = Object.entries(mergeLayers([...files, ...layers]).probes);
+  const merged = mergeLayers([...files, ...layers]);
+  const settings = Object.entries(merged.probes);
   return {
-    ratio: configuration.samplingRatio,
+    ratio: merged.samplingRatio,
     use: configuration.use.map((entry) => entry.specifier),
     probes: Object.fromEntries(settings.filter(([, values]) => Object.keys(values).length > 0)),
     ...(own.length > 0 && { rules: own.map((rule) => rule.id) }),
+    ...(traces && { traces: mergeTraceSettings([merged]) }),
     warnings,
   };
 }

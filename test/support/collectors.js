@@ -17,6 +17,17 @@ export function namesIn(signal, bytes) {
   return groups.flatMap(({ scopes }) => scopes.flatMap(({ items }) => items.map((item) => item.name)));
 }
 
+/** The histograms of a protobuf export, in the shape of OTLP/JSON. */
+export function histogramsIn(bytes) {
+  const type = schema.lookupType('Histograms');
+  const json = JSON.stringify(
+    type.toObject(type.decode(bytes), { longs: String, bytes: String, arrays: true }),
+  );
+  return JSON.parse(json, (key, value) =>
+    key.endsWith('Id') ? Buffer.from(value, 'base64').toString('hex') : value,
+  );
+}
+
 /** Runs `test` with a collector that keeps its requests, and answers each as `answer` says. `tls` is `{ key, cert }`. */
 export async function withHttpCollector(test, answer = (response) => response.end(), tls) {
   const requests = [];

@@ -17,7 +17,8 @@ export async function checkExport({ settings }: Inspection, isOffline: boolean):
   const mistakes = new Set<string>();
   if (!usesConfigFile()) readSettings(new Variables((message) => mistakes.add(message)));
   const findings = [...mistakes].map((message): Finding => ({ level: 'problem', message }));
-  if (settings.samplingRatio === 0)
+  const keepsSome = settings.keepErrors || settings.keepSlowerThan !== undefined;
+  if (settings.samplingRatio === 0 && !keepsSome && !settings.samplingRules?.some(({ ratio }) => ratio > 0))
     findings.push({ level: 'warning', message: 'sampling.ratio is 0, so no new trace is kept' });
   const exporters = usesConfigFile() ? [] : listSetting('OTEL_TRACES_EXPORTER');
   if (exporters.length > 0 && exporters.every((name) => ['tree', 'console', 'none'].includes(name))) {

@@ -1,6 +1,8 @@
 import { listedVariables, variableName } from '../../config/environment.js';
 import { optionsOf, rewritingSpecs } from '../../config/schema.js';
 import type { Layer } from '../../config/settings.js';
+import { TRACE_FIELDS, TRACE_KEYS, traceSpecs } from '../../config/trace-settings.js';
+import type { Spec } from '../../config/values.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import { masked } from './masking.js';
 
@@ -51,7 +53,11 @@ export function effectiveSettings(
     if (!isSet(name) && !isSet('OTEL_CONFIG_FILE')) add(name, value, 'default');
   }
 
-  layered(['sampling', 'ratio'], (layer) => layer.samplingRatio, 1, !isSet('OTEL_TRACES_SAMPLER'));
+  for (const field of TRACE_FIELDS) {
+    const spec: Spec | undefined = field === 'samplingRules' ? undefined : traceSpecs[field];
+    const isShown = field === 'samplingRatio' ? !isSet('OTEL_TRACES_SAMPLER') : all;
+    layered(TRACE_KEYS[field].split('.'), (layer) => layer[field], spec?.default, isShown);
+  }
   const use = configuration.use.map(({ specifier, options }) =>
     options ? { module: specifier, options } : specifier,
   );

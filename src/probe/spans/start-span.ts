@@ -1,10 +1,21 @@
 import type { Attributes, Context, Span, SpanOptions, Tracer, TracerProvider } from '@opentelemetry/api';
 
-/** Those that are blind to attributes: neither their sampler nor their processors read any as a span starts. */
+/** Those that are blind to attributes: as a span starts, none is read but through `startingAttributes`. */
 const blind = new WeakSet<Tracer | TracerProvider>();
 
 export const markBlind = (what: Tracer | TracerProvider): void => void blind.add(what);
 export const isBlind = (what: Tracer | TracerProvider): boolean => blind.has(what);
+
+let describeStarting: (() => Attributes) | undefined;
+let described: Attributes | undefined;
+
+/** For the sampler of a blind tracer: the attributes that the span at hand is yet to be given, if any. */
+export function startingAttributes(): Attributes | undefined {
+  const describe = describeStarting;
+  describeStarting = undefined;
+  if (describe) described = describe();
+  return described;
+}
 
 /**
  * Starts a span with the attributes that `describe` gives. A sampler may go by them, so they are there from the start.
@@ -19,6 +30,14 @@ export function startSpan(
 ): Span {
   if (!blind.has(tracer))
     return tracer.startSpan(name, Object.assign(options, { attributes: describe() }), parent);
-  const span = tracer.startSpan(name, options, parent);
-  return span.isRecording() ? span.setAttributes(describe()) : span;
+  describeStarting = describe;
+  let span: Span;
+  let attributes: Attributes | undefined;
+  try {
+    span = tracer.startSpan(name, options, parent);
+    attributes = described;
+  } finally {
+    describeStarting = described = undefined;
+  }
+  return span.isRecording() ? span.setAttributes(attributes ?? describe()) : span;
 }

@@ -31,11 +31,14 @@ export function traced<This = any, Args extends unknown[] = any[]>(
       const description = hooks.describe(self, args);
       if (!description) return undefined;
       const span = tracer.startSpan(description.name, description);
+      let hasEnded = false;
       return {
         context: trace.setSpan(context.active(), span),
         settle(failed, outcome) {
-          if (!span.isRecording()) return;
+          if (hasEnded) return;
+          hasEnded = true;
           try {
+            if (!span.isRecording()) return;
             if (failed) recordError(span, outcome);
             else hooks.onResult?.(span, outcome);
           } finally {

@@ -65,19 +65,20 @@ export class Queue<Item extends Queued> {
     queues.push(this);
   }
 
-  add(item: Item): void {
-    if (this.#isClosed) return;
+  /** Returns whether it was taken. */
+  add(item: Item): boolean {
+    if (this.#isClosed) return false;
     const open = this.#open;
     const hasTooMany = this.#count >= this.#limits.maxQueueSize;
     if (hasTooMany || this.#bytes + open.bytes >= MAX_QUEUE_BYTES) {
       this.#drop(hasTooMany ? 'items' : 'bytes');
-      return;
+      return false;
     }
     try {
       open.add(item.instrumentationScope, item, this.#write);
     } catch (error) {
       sayNotEncoded(1, this.#destination.signal, error);
-      return;
+      return false;
     }
     this.#count++;
     this.#resource = item.resource;
@@ -86,6 +87,7 @@ export class Queue<Item extends Queued> {
       this.#sendNext();
     } else this.#timer ??= this.#startTimer();
     this.onAdd?.();
+    return true;
   }
 
   /** Whether every detector of the resource has answered. */

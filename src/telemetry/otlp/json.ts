@@ -106,10 +106,18 @@ const data = (point: Record<number, Field>): Read =>
 const numbers = data({ 4: ['asDouble', double], 6: ['asInt', fixed64], 7: attributes });
 const totals = { 4: ['count', fixed64], 5: ['sum', double] } as const;
 const buckets = message({ 1: ['offset', zigzag], 2: ['bucketCounts', ints, 'list'] });
+const exemplar = message({
+  2: ['timeUnixNano', time],
+  3: ['asDouble', double],
+  4: ['spanId', hex],
+  5: ['traceId', hex],
+});
+const exemplars: Field = ['exemplars', exemplar, 'list'];
 const histogram = data({
   ...totals,
   6: ['bucketCounts', packed(fixed64), 'list'],
   7: ['explicitBounds', packed(double), 'list'],
+  8: exemplars,
   9: attributes,
   11: ['min', double],
   12: ['max', double],
@@ -121,6 +129,7 @@ const exponentialHistogram = data({
   7: ['zeroCount', fixed64],
   8: ['positive', buckets],
   9: ['negative', buckets],
+  11: exemplars,
   12: ['min', double],
   13: ['max', double],
 });

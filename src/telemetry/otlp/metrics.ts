@@ -1,4 +1,4 @@
-import { ValueType } from '@opentelemetry/api';
+import { type HrTime, ValueType } from '@opentelemetry/api';
 import {
   AggregationTemporality,
   type DataPoint,
@@ -9,6 +9,18 @@ import {
 } from '@opentelemetry/sdk-metrics';
 import { writeAttributes } from './values.js';
 import { fitsInt64, type Writer } from './writer.js';
+
+export interface Exemplar {
+  readonly value: number;
+  readonly time: HrTime;
+  readonly traceId?: string | undefined;
+  readonly spanId?: string | undefined;
+}
+
+/** A histogram's point, as `sdk/exemplars.ts` leaves it. */
+export interface WithExemplars {
+  exemplars?: readonly Exemplar[];
+}
 
 export function writeMetric(out: Writer, metric: MetricData): void {
   const { name, description, unit, valueType } = metric.descriptor;
@@ -52,17 +64,24 @@ export function writeMetric(out: Writer, metric: MetricData): void {
   }
 }
 
-function writeHistogram(out: Writer, { value, attributes }: DataPoint<Histogram>): void {
+function writeHistogram(
+  out: Writer,
+  { value, attributes, exemplars }: DataPoint<Histogram> & WithExemplars,
+): void {
   out.fixed64(4, value.count);
   out.double(5, value.sum);
   writePacked(out, 6, value.buckets.counts, (count) => out.bareFixed64(count));
   writePacked(out, 7, value.buckets.boundaries, (bound) => out.bareDouble(bound));
+  writeExemplars(out, 8, exemplars);
   writeAttributes(out, 9, attributes);
   out.double(11, value.min);
   out.double(12, value.max);
 }
 
-function writeExponential(out: Writer, { value, attributes }: DataPoint<ExponentialHistogram>): void {
+function writeExponential(
+  out: Writer,
+  { value, attributes, exemplars }: DataPoint<ExponentialHistogram> & WithExemplars,
+): void {
   writeAttributes(out, 1, attributes);
   out.fixed64(4, value.count);
   out.double(5, value.sum);
@@ -77,8 +96,20 @@ function writeExponential(out: Writer, { value, attributes }: DataPoint<Exponent
     writePacked(out, 2, bucketCounts, (count) => out.bareInt(count));
     out.close(start);
   }
+  writeExemplars(out, 11, exemplars);
   out.double(12, value.min);
   out.double(13, value.max);
+}
+
+function writeExemplars(out: Writer, field: number, exemplars: readonly Exemplar[] = []): void {
+  for (const { time, value, spanId, traceId } of exemplars) {
+    const start = out.open(field);
+    out.time(2, time);
+    out.double(3, value);
+    out.hex(4, spanId);
+    out.hex(5, traceId);
+    out.close(start);
+  }
 }
 
 function writePacked(

@@ -8,11 +8,13 @@ import {
   mergePropagatorCompositeConfig,
 } from '@opentelemetry/sdk-config';
 import { startNodeSdk } from '@opentelemetry/sdk-node';
+import { ConsoleSpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace';
 import { describeError } from '../../base/diag.js';
 import { otlpLogProcessor } from '../delivery/logs.js';
 import { otlpMetricExporter } from '../delivery/metrics.js';
 import { type Destination, LONGEST_TIMER_MS, type Signal } from '../delivery/protocol.js';
 import type { QueueLimits } from '../delivery/queue.js';
+import { setExemplarFilter } from '../sdk/exemplars.js';
 import type * as Composite from '../spans/composite-sampler.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
 import { DEFAULT_TIMEOUT_MS, defaultUrl, grpcUrl, headersOf, httpUrl, whyNoHeader } from './destinations.js';
@@ -20,7 +22,7 @@ import { applyDefaults } from './file-defaults.js';
 import type { Parts } from './parts.js';
 import { PROPAGATOR_MAKERS } from './propagators.js';
 import { defaultAttributes, LOCAL_DETECTORS } from './resource.js';
-import { DEFAULT_QUEUE, within } from './settings.js';
+import { DEFAULT_METRICS, DEFAULT_QUEUE, within } from './settings.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: a part of the file, which the SDK has checked against its schema
 type Model = any;
@@ -35,7 +37,7 @@ export function startFromFile(parts: Parts): void {
   const composite = () => require('#dist/composite-sampler') as typeof Composite;
   startNodeSdk({
     customizeConfig(model) {
-      applyDefaults(model, defaultAttributes(parts.app), parts.samplingRatio);
+      applyDefaults(model, defaultAttributes(parts.app));
       useOurComponents(model, parts);
     },
     componentProviderRegistries: [
@@ -44,8 +46,9 @@ export function startFromFile(parts: Parts): void {
         TextMapPropagator: made,
         PushMetricExporter: made,
         LogRecordProcessor: made,
-        SpanProcessor: { ...made, tree: parts.createTree },
+        SpanProcessor: { ...made, tree: () => parts.keeper.feed(parts.createTree()) },
         Sampler: {
+          ...made,
           'composite/development': (_, model) => composite().compositeSampler(model),
           'probability/development': (_, model) => composite().compositeSampler({ probability: model }),
         },
@@ -93,19 +96,27 @@ function useOurComponents(model: ConfigurationModel, parts: Parts): void {
       link_attribute_count_limit: limits.link_attribute_count_limit ?? count,
     };
     const length = limits.attribute_value_length_limit ?? general?.attribute_value_length_limit ?? undefined;
+    const { keeper } = parts;
+    const inConsole = () => keeper.feed(new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() }));
+    traces.sampler ??= ours(() => parts.createSampler());
     traces.processors = [
-      ...traces.processors.map((each) =>
-        queued('traces', each, (...how) => new OtlpSpanProcessor(...how, length)),
-      ),
-      ours(() => parts.watcher),
+      ...traces.processors
+        .map((each) => queued('traces', each, (...how) => keeper.feed(new OtlpSpanProcessor(...how, length))))
+        .map((each) => ('console' in (each.simple?.exporter ?? {}) ? ours(inConsole) : each)),
+      ours(() => keeper),
     ];
   }
   if (logs) logs.processors = logs.processors.map((each) => queued('logs', each, otlpLogProcessor));
+  setExemplarFilter(metrics?.exemplar_filter);
+  delete metrics?.exemplar_filter;
   for (const { periodic } of metrics?.readers ?? []) {
     const given: Model = periodic?.exporter;
     if (!periodic) continue;
     const { timeout, interval } = periodic;
-    periodic.timeout = Math.min(timeout === 0 ? Infinity : (timeout ?? 30_000), interval ?? 60_000);
+    periodic.timeout = Math.min(
+      timeout === 0 ? Infinity : (timeout ?? DEFAULT_METRICS.timeoutMs),
+      interval ?? DEFAULT_METRICS.intervalMs,
+    );
     if (!isOtlp(given)) continue;
     const { temporality_preference: temporality, default_histogram_aggregation: kind } =
       given.otlp_http ?? given.otlp_grpc ?? {};

@@ -9,9 +9,9 @@ import { startNodeSdk } from '@opentelemetry/sdk-node';
 import { ConsoleSpanExporter, SimpleSpanProcessor, type SpanProcessor } from '@opentelemetry/sdk-trace';
 import { otlpLogProcessor } from '../delivery/logs.js';
 import { otlpMetricExporter } from '../delivery/metrics.js';
+import { setExemplarFilter } from '../sdk/exemplars.js';
 import { PrometheusExporter } from '../sdk/stand-ins/exporter-prometheus.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
-import { adjustableSampler, namedSampler } from '../spans/sampling.js';
 import { withVariables } from './environment.js';
 import type { Parts } from './parts.js';
 import { PROPAGATOR_MAKERS } from './propagators.js';
@@ -24,7 +24,7 @@ const READ_ALREADY = /^OTEL_(\w+_LIMIT|SDK_DISABLED|RESOURCE_ATTRIBUTES)$/;
 
 /** A disabled SDK still has its propagators. */
 export function startFromVariables(parts: Parts): void {
-  const { app, samplingRatio } = parts;
+  const { app, keeper } = parts;
   const settings = readSettings(new Variables());
   const { sampler, spanLimits, logRecordLimits, resourceAttributes } = settings;
   const spanProcessors = settings.traces.map((each): SpanProcessor => {
@@ -32,14 +32,16 @@ export function startFromVariables(parts: Parts): void {
     if (each === 'console') return new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() });
     return new OtlpSpanProcessor(each.destination, each.limits, spanLimits.attributeValueLengthLimit);
   });
+  setExemplarFilter(settings.exemplarFilter);
   const options = {
     baseResource: defaultResource().merge(resourceFromAttributes(defaultAttributes(app))),
     resourceDetectors: settings.isDisabled ? [] : chosenDetectors(app),
     resourceAttributes,
     propagators: settings.propagators.map((name) => PROPAGATOR_MAKERS[name]()),
-    sampler: sampler ? namedSampler(sampler.name, sampler.ratio) : adjustableSampler(samplingRatio),
+    sampler: parts.createSampler(sampler),
     spanLimits,
-    spanProcessors: spanProcessors.length > 0 ? [...spanProcessors, parts.watcher] : [],
+    spanProcessors:
+      spanProcessors.length > 0 ? [...spanProcessors.map((each) => keeper.feed(each)), keeper] : [],
     metricReaders: settings.metrics.map((each) => readerFor(each, settings)),
     logRecordLimits,
     logRecordProcessors: settings.logs.map((each) =>

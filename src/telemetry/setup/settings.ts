@@ -2,6 +2,7 @@
 import type { MetricPreferences } from '../delivery/metrics.js';
 import type { Destination, Signal } from '../delivery/protocol.js';
 import type { QueueLimits } from '../delivery/queue.js';
+import { EXEMPLAR_FILTERS } from '../sdk/exemplars.js';
 import { destinationFromVariables } from './destinations.js';
 import { hasEndpoint, setting } from './environment.js';
 import type { Variables } from './variables.js';
@@ -14,6 +15,8 @@ export const DEFAULT_QUEUE: Record<'traces' | 'logs', QueueLimits> = {
   traces: { maxQueueSize: 16_384, maxBatchSize: 512, delayMs: 5000 },
   logs: { maxQueueSize: 16_384, maxBatchSize: 512, delayMs: 1000 },
 };
+
+export const DEFAULT_METRICS = { intervalMs: 60_000, timeoutMs: 30_000 };
 
 export type Settings = ReturnType<typeof readSettings>;
 
@@ -39,10 +42,13 @@ export function readSettings(variables: Variables) {
       variables.choices('OTEL_PROPAGATORS', 'propagator', PROPAGATORS) ??
       (['tracecontext', 'baggage'] as const),
     resourceAttributes: readResourceAttributes(variables),
-    sampler: sampler && {
-      name: sampler,
-      ratio: sampler.endsWith('ratio') ? variables.ratio('OTEL_TRACES_SAMPLER_ARG') : undefined,
-    },
+    sampler:
+      sampler === undefined
+        ? undefined
+        : {
+            name: sampler,
+            ratio: sampler.endsWith('ratio') ? variables.ratio('OTEL_TRACES_SAMPLER_ARG') : undefined,
+          },
     ...readLimits(variables),
     traces: forTraces.map((name) => (name === 'otlp' ? readQueued('traces', 'OTEL_BSP', variables) : name)),
     logs: exporters('logs', [], usual).map((name) =>
@@ -51,8 +57,9 @@ export function readSettings(variables: Variables) {
     metrics: exporters('metrics', ['prometheus'], usual).map((name) =>
       name === 'otlp' ? readMetrics(variables) : name,
     ),
-    metricIntervalMs: variables.duration('OTEL_METRIC_EXPORT_INTERVAL', 1) ?? 60_000,
-    metricTimeoutMs: variables.timeout('OTEL_METRIC_EXPORT_TIMEOUT') ?? 30_000,
+    exemplarFilter: variables.choice('OTEL_METRICS_EXEMPLAR_FILTER', EXEMPLAR_FILTERS),
+    metricIntervalMs: variables.duration('OTEL_METRIC_EXPORT_INTERVAL', 1) ?? DEFAULT_METRICS.intervalMs,
+    metricTimeoutMs: variables.timeout('OTEL_METRIC_EXPORT_TIMEOUT') ?? DEFAULT_METRICS.timeoutMs,
     prometheus: {
       host: setting('OTEL_EXPORTER_PROMETHEUS_HOST'),
       port: variables.count('OTEL_EXPORTER_PROMETHEUS_PORT'),

@@ -2,6 +2,7 @@ import type { SpanProcessor } from '@opentelemetry/sdk-trace';
 import { registry } from '../../base/api.js';
 import { describeError, warn } from '../../base/diag.js';
 import type { App } from '../../config/app.js';
+import type { TraceSettings } from '../../config/trace-settings.js';
 import { markBlind } from '../../probe/spans/start-span.js';
 import type * as Tree from '../../view/tree.js';
 import { courier } from '../delivery/courier.js';
@@ -13,14 +14,30 @@ import { flushAtExit } from '../exit/exit.js';
 import { flushOnSignals } from '../exit/signals.js';
 import { exportMetricsNow } from '../sdk/metrics-now.js';
 import { limitSeries } from '../sdk/series-limit.js';
+import { Keeper } from '../spans/keeper.js';
+import { createSampler } from '../spans/sampling.js';
 import { isSdkDisabled, usesConfigFile } from './environment.js';
 import type * as FromFile from './from-file.js';
 import { startFromVariables } from './from-variables.js';
 import { withOurLogger } from './log.js';
+import type { Parts } from './parts.js';
 import { hasEarlierSdk, registeredProviders, registerOwnSdk } from './registry.js';
 
+let hasOwnSdk = false;
+let ownSampler: { readonly named: string | undefined } | undefined;
+
+/** What keeps a setting from having any effect, if anything does. */
+export function whyIgnored(setting: keyof TraceSettings): string | undefined {
+  if (!hasOwnSdk) return 'the app has started an SDK of its own';
+  if (setting === 'detachAfter' || !registeredProviders().traces) return undefined;
+  if (!ownSampler) return 'OTEL_CONFIG_FILE names a sampler';
+  const isReplaced =
+    setting === 'samplingRatio' || setting === 'samplingRules' || ownSampler.named === 'always_off';
+  return ownSampler.named && isReplaced ? 'OTEL_TRACES_SAMPLER is set' : undefined;
+}
+
 /** Starts the SDK, unless the app already has one. Returns whether there is one for probes to use. */
-export function startTelemetry(app: App, samplingRatio: number | undefined): boolean {
+export function startTelemetry(app: App): boolean {
   if (hasEarlierSdk()) {
     if (isSdkDisabled()) return false;
     warn('an OpenTelemetry SDK was started before Probewright, so the probes use it and its exporters');
@@ -30,19 +47,27 @@ export function startTelemetry(app: App, samplingRatio: number | undefined): boo
   const trees: SpanProcessor[] = [];
   const createTree = () =>
     trees[trees.push(new (require('#dist/tree') as typeof Tree).TreeProcessor()) - 1] as SpanProcessor;
-  let arm = () => {};
-  const done = async () => {};
-  const watcher = { onStart: () => arm(), onEnd() {}, forceFlush: done, shutdown: done };
+  const keeper = new Keeper();
+  const parts: Parts = {
+    app,
+    keeper,
+    createTree,
+    createSampler(named) {
+      ownSampler = { named: named?.name };
+      return createSampler(named);
+    },
+  };
   const start = usesConfigFile()
     ? (require('#dist/from-file') as typeof FromFile).startFromFile
     : startFromVariables;
   courier.readEnvironment();
-  registerOwnSdk(() => withOurLogger(() => start({ app, samplingRatio, watcher, createTree })));
+  registerOwnSdk(() => withOurLogger(() => start(parts)));
   // The SDK has said why, unless it was asked not to start.
   if (!registry().context || isSdkDisabled()) return false;
 
+  hasOwnSdk = true;
   const { traces, metrics } = registeredProviders();
-  // No sampler or processor that a variable can choose reads attributes as a span starts.
+  // A file may name samplers and processors that read attributes as a span starts.
   if (traces && !usesConfigFile()) markBlind(traces);
   if (metrics) limitSeries(metrics);
 
@@ -57,17 +82,22 @@ export function startTelemetry(app: App, samplingRatio: number | undefined): boo
       warn(`the last telemetry could not be gathered: ${describeError(error)}`);
     }
   }
+  const drainForGood = () => {
+    keeper.keepUnfinished();
+    drain();
+  };
   const flush = () =>
     withLastWord(() => {
-      drain();
+      drainForGood();
       courier.finish();
     });
   flushAtExit(flush);
   // A signal that is listened for has to wait for the event loop, so a script stuck in a loop would no longer die of it.
   // Hence not before there is something to lose: a span, a worker, or a second of metrics.
-  arm = flushOnSignals(flush);
+  const arm = flushOnSignals(flush);
+  keeper.onAnyStart = arm;
   setTimeout(arm, 1000).unref();
-  shareCourier(drain, arm);
+  shareCourier(drainForGood, arm);
   offerFlush(drain);
   return true;
 }

@@ -4,8 +4,9 @@ import { MAX_TEXT_LENGTH } from '../../probe/spans/cut.js';
 import type { Destination } from '../delivery/protocol.js';
 import { Queue, type QueueLimits } from '../delivery/queue.js';
 import { writeSpan } from '../otlp/spans.js';
+import { type Life, lives } from './life.js';
 
-/** Takes sampled spans to one OTLP endpoint. Whatever is to choose among ended spans belongs in `onEnd`, before the queue. */
+/** Takes sampled spans to one OTLP endpoint. */
 export class OtlpSpanProcessor implements SpanProcessor {
   readonly #queue: Queue<ReadableSpan>;
 
@@ -17,7 +18,9 @@ export class OtlpSpanProcessor implements SpanProcessor {
   onStart(): void {}
 
   onEnd(span: ReadableSpan): void {
-    if (span.spanContext().traceFlags & TraceFlags.SAMPLED) this.#queue.add(span);
+    const own = span.spanContext();
+    if (own.traceFlags & TraceFlags.SAMPLED && !this.#queue.add(span))
+      (lives.get(own) as Life).isExported = false;
   }
 
   async forceFlush(): Promise<void> {

@@ -1,46 +1,85 @@
-import { TraceFlags, trace } from '@opentelemetry/api';
+import { type Attributes, type SpanKind, TraceFlags, trace } from '@opentelemetry/api';
 import {
   AlwaysOffSampler,
   AlwaysOnSampler,
   ParentBasedSampler,
   type Sampler,
   SamplingDecision,
+  type SamplingResult,
   TraceIdRatioBasedSampler,
 } from '@opentelemetry/sdk-trace';
+import { startingAttributes } from '../../probe/spans/start-span.js';
+import { lives } from './life.js';
+import { policy } from './policy.js';
+import { reaches, thresholdOf } from './threshold.js';
+import { StrictTraceState } from './tracestate.js';
 
 const SAMPLED = { decision: SamplingDecision.RECORD_AND_SAMPLED };
 const NOT_SAMPLED = { decision: SamplingDecision.NOT_RECORD };
+/** Recorded for `sampling.keep`, and passed on as not sampled. */
+const HELD = { decision: SamplingDecision.RECORD, isHeld: true };
 
-let root: Sampler | undefined;
+/** The value of OTEL_TRACES_SAMPLER, and its argument. */
+export interface NamedSampler {
+  readonly name: string;
+  readonly ratio: number | undefined;
+}
 
-/** Follows a caller's decision, and keeps a share of new traces that `setSamplingRatio` can change. */
-export function adjustableSampler(ratio: number | undefined): Sampler {
-  root = rootFor(ratio);
+/** Goes by the current `policy`. A `named` one takes the place of its ratio and rules. */
+export function createSampler(named?: NamedSampler): Sampler {
+  const standard = named && standardSampler(named);
+  const mayHold = named?.name !== 'always_off';
   return {
-    shouldSample(context, traceId, ...rest) {
+    shouldSample(context, traceId, name, kind, attributes, links) {
       const parent = trace.getSpanContext(context);
-      // The tracer has taken the id from the parent if that is valid, which the SDK's sampler would check once more.
-      if (parent?.traceId !== traceId) return (root as Sampler).shouldSample(context, traceId, ...rest);
-      return parent.traceFlags & TraceFlags.SAMPLED ? SAMPLED : NOT_SAMPLED;
+      // The tracer has taken the id from the parent if that is valid.
+      const isNew = parent?.traceId !== traceId;
+      const local = isNew ? undefined : lives.get(parent);
+      const isFollowed = !isNew && (local !== undefined || !standard);
+      if (isFollowed && parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
+      if (local) return local.hold && local.hold.verdict !== 'dropped' ? HELD : NOT_SAMPLED;
+
+      const { keepsAny, budget } = policy;
+      if (isFollowed) return keepsAny && ruledRatio(name, kind, attributes) !== 0 ? HELD : NOT_SAMPLED;
+      const ruled = standard ? undefined : ruledRatio(name, kind, attributes);
+      if (ruled === 0) return NOT_SAMPLED;
+      const result =
+        standard?.shouldSample(context, traceId, name, kind, attributes, links) ??
+        byRatio(ruled ?? policy.ratio, traceId);
+      if (result.decision === SAMPLED.decision) {
+        if (!isNew || !budget) return result;
+        if (budget.take(keepsAny)) return budget.isBinding ? SAMPLED : result;
+      }
+      return keepsAny && mayHold ? HELD : NOT_SAMPLED;
     },
-    toString: () => `ParentBased{root=${root}}`,
+    toString: () => `Probewright{${standard ?? `ratio=${policy.ratio}`}}`,
   };
 }
 
-/** Returns whether that had any effect: the sampler may be one that the SDK's own settings have chosen. */
-export function setSamplingRatio(ratio: number | undefined): boolean {
-  if (root) root = rootFor(ratio);
-  return root !== undefined;
+function ruledRatio(name: string, kind: SpanKind, attributes: Attributes): number | undefined {
+  if (policy.rules.length === 0) return undefined;
+  const read = () => startingAttributes() ?? attributes;
+  return policy.rules.find((rule) => rule.matches(name, kind, read))?.ratio;
 }
 
-/** One of the values of OTEL_TRACES_SAMPLER. */
-export function namedSampler(name: string, ratio = 1): Sampler {
+const MAX_KNOWN_RATIOS = 100;
+const known = new Map<number, { threshold: string; sampled: SamplingResult }>();
+
+function byRatio(ratio: number, traceId: string): SamplingResult {
+  if (ratio === 1 || ratio === 0) return ratio ? SAMPLED : NOT_SAMPLED;
+  let found = known.get(ratio);
+  if (!found) {
+    if (known.size >= MAX_KNOWN_RATIOS) known.clear();
+    const threshold = thresholdOf(ratio);
+    found = { threshold, sampled: { ...SAMPLED, traceState: new StrictTraceState(`ot=th:${threshold}`) } };
+    known.set(ratio, found);
+  }
+  return reaches(traceId, found.threshold) ? found.sampled : NOT_SAMPLED;
+}
+
+function standardSampler({ name, ratio = 1 }: NamedSampler): Sampler {
   const own = name.endsWith('ratio')
     ? new TraceIdRatioBasedSampler(ratio)
     : new (name.endsWith('_on') ? AlwaysOnSampler : AlwaysOffSampler)();
   return name.startsWith('parentbased_') ? new ParentBasedSampler({ root: own }) : own;
-}
-
-function rootFor(ratio = 1): Sampler {
-  return ratio >= 1 ? new AlwaysOnSampler() : new TraceIdRatioBasedSampler(ratio);
 }

@@ -26,6 +26,7 @@ describe('what reaches into the SDK', () => {
       /[.{ ]_(?!exiting|metadata|_SENTRY|traceId|name)[a-z]\w+/.test(read('src/telemetry', file)),
     );
     assert.deepEqual(naming.sort(), [
+      'sdk/exemplars.ts',
       'sdk/metrics-now.ts',
       'sdk/series-limit.ts',
       'sdk/stand-ins/exporter-prometheus.ts',

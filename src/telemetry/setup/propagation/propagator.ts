@@ -7,8 +7,8 @@ import {
   trace,
 } from '@opentelemetry/api';
 import { isSuppressed } from '../../../probe/spans/suppression.js';
+import { StrictTraceState } from '../../spans/tracestate.js';
 import { formatTraceparent, parseTraceparent } from './traceparent.js';
-import { StrictTraceState } from './tracestate.js';
 
 /** W3C Trace Context, levels 1 and 2. */
 export class TraceContextPropagator implements TextMapPropagator {

@@ -1,0 +1,83 @@
+// The sections `sampling` and `traces`.
+import type { Environment } from './environment.js';
+import { readSamplingRules, type SamplingRule } from './sampling-rules.js';
+import { knownEntries, type Report, readValue, type Spec, type Values } from './values.js';
+
+/** Flat, so that each comes from the strongest source that gives it. A bundle holds them under these names. */
+export interface TraceSettings {
+  readonly samplingRatio?: number | undefined;
+  readonly samplingRules?: readonly SamplingRule[] | undefined;
+  readonly maxPerSecond?: number | undefined;
+  readonly keepErrors?: boolean | undefined;
+  readonly keepSlowerThan?: string | 0 | undefined;
+  readonly detachAfter?: string | 0 | undefined;
+}
+
+export const traceSpecs = {
+  samplingRatio: {
+    type: 'number',
+    min: 0,
+    max: 1,
+    default: 1,
+    description: 'The share of new traces to sample.',
+  },
+  maxPerSecond: { type: 'number', min: 0, description: 'The most new traces to sample or keep in a second.' },
+  keepErrors: {
+    type: 'boolean',
+    default: false,
+    description: 'Keeps an unsampled request in which a span has failed.',
+  },
+  keepSlowerThan: {
+    type: 'duration',
+    description: 'Keeps an unsampled request that has taken longer, such as 500ms.',
+  },
+  detachAfter: {
+    type: 'duration',
+    default: '30s',
+    description: 'A span whose parent ended longer ago starts a new trace. 0 turns this off.',
+  },
+} as const satisfies Partial<Record<keyof TraceSettings, Spec>>;
+
+export const TRACE_KEYS: Readonly<Record<keyof TraceSettings, string>> = {
+  samplingRatio: 'sampling.ratio',
+  samplingRules: 'sampling.rules',
+  maxPerSecond: 'sampling.max-per-second',
+  keepErrors: 'sampling.keep.errors',
+  keepSlowerThan: 'sampling.keep.slower-than',
+  detachAfter: 'traces.detach-after',
+};
+export const TRACE_FIELDS = Object.keys(TRACE_KEYS) as (keyof TraceSettings)[];
+export const TRACE_SECTIONS = ['sampling', 'traces'];
+
+const pathOf = (field: string): string[] => TRACE_KEYS[field as keyof TraceSettings].split('.');
+
+/** The valid part of those sections of a file or a provider's value. */
+export function readTraceSettings(sections: Values, report: Report): TraceSettings {
+  const settings: Values = {};
+  function read(value: unknown, path: string[]): void {
+    const fields = TRACE_FIELDS.filter((each) => path.every((key, at) => pathOf(each)[at] === key));
+    const field = fields.find((each) => pathOf(each).length === path.length);
+    if (field === 'samplingRules') settings[field] = readSamplingRules(value, path, report);
+    else if (field) settings[field] = readValue(value, traceSpecs[field], path, report)?.value;
+    else {
+      const keys = new Set(fields.map((each) => pathOf(each)[path.length] as string));
+      for (const [key, inner] of knownEntries(value, [...keys], 'key', path, report))
+        read(inner, [...path, key]);
+    }
+  }
+  for (const name of TRACE_SECTIONS) read(sections[name], [name]);
+  return settings;
+}
+
+export function traceVariables(environment: Environment): TraceSettings {
+  return Object.fromEntries(
+    Object.entries(traceSpecs).map(([field, spec]) => [field, environment.value(pathOf(field), spec)]),
+  );
+}
+
+/** Later layers win. A list of rules replaces an earlier one. */
+export function mergeTraceSettings(layers: readonly TraceSettings[]): TraceSettings {
+  return Object.fromEntries(
+    TRACE_FIELDS.map((field) => [field, layers.findLast((layer) => layer[field] !== undefined)?.[field]]),
+  );
+}

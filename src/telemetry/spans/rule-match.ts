@@ -1,0 +1,37 @@
+import { type Attributes, SpanKind } from '@opentelemetry/api';
+import type { SamplingRule } from '../../config/sampling-rules.js';
+import { matchesAny } from '../../probe/conventions/wildcards.js';
+
+/** `read` gives the attributes, which may take work. */
+export type SpanTest = (name: string, kind: SpanKind, read: () => Attributes) => boolean;
+
+const textTest = (patterns: unknown) => matchesAny([patterns].flat().map(String));
+
+export function testOf({ kind, name, path, attributes }: SamplingRule): SpanTest {
+  const tests: SpanTest[] = [];
+  if (kind !== undefined) {
+    const wanted = SpanKind[kind.toUpperCase() as keyof typeof SpanKind];
+    tests.push((_, given) => given === wanted);
+  }
+  if (name !== undefined) {
+    const fits = textTest(name);
+    // A request's span is named for its route later on, so its path stands in for that.
+    tests.push(
+      (given, kind, read) =>
+        fits(String(given)) || (kind === SpanKind.SERVER && fits(`${given} ${read()['url.path']}`)),
+    );
+  }
+  if (path !== undefined) tests.push((_, kind) => kind !== SpanKind.CLIENT, attributeTest('url.path', path));
+  for (const [key, value] of Object.entries(attributes ?? {})) tests.push(attributeTest(key, value));
+  return (name, kind, read) => tests.every((test) => test(name, kind, read));
+}
+
+function attributeTest(key: string, patterns: unknown): SpanTest {
+  const fits = textTest(patterns);
+  const holds = (value: unknown) => value != null && fits(String(value));
+  return (_, __, read) => {
+    const attributes = read();
+    const value = Object.hasOwn(attributes, key) ? attributes[key] : undefined;
+    return Array.isArray(value) ? value.some(holds) : holds(value);
+  };
+}

@@ -1,0 +1,43 @@
+import { attempt, run } from '../../support/run.js';
+
+const IMPORTS = { http: 'node:http', '{ context, metrics, ROOT_CONTEXT, trace }': '@opentelemetry/api' };
+
+const optionsFor = (config, { files, ...options } = {}) => ({
+  imports: IMPORTS,
+  files: { '.otel.yml': config, ...files },
+  ...options,
+});
+
+/** Runs `main` under this `.otel.yml`, with `http` and the API at hand. */
+export const runWith = (config, main, options) => run(main, optionsFor(config, options));
+export const attemptWith = (config, main, options) => attempt(main, optionsFor(config, options));
+
+export const names = (spans) => spans.map((span) => span.name).sort();
+export const paths = (spans) => spans.flatMap((span) => span.attributes['url.path'] ?? []).sort();
+
+export const TRACE_ID = '0af7651916cd43dd8448eb211c80319c';
+export const traceparent = (flags) => `00-${TRACE_ID}-b7ad6b7169203331-${flags}`;
+
+/** Serves `input.requests`, each a path and its headers, and returns the trace headers that each would pass on. */
+export async function serving({ http, input, listen, send, sleep, trace, context, load }) {
+  const { propagation } = await load('@opentelemetry/api');
+  const tracer = trace.getTracer('app');
+  const passed = [];
+  const server = http.createServer(async (request, response) => {
+    const headers = {};
+    propagation.inject(context.active(), headers);
+    passed.push(headers);
+    const step = tracer.startSpan(`step ${request.url}`);
+    if (request.url.includes('slow')) await sleep(450);
+    if (request.url.includes('caught')) step.setStatus({ code: 2 });
+    step.end();
+    response.writeHead(request.url.includes('fail') ? 500 : 200).end();
+  });
+  const port = await listen(server);
+  for (const each of input.requests) {
+    const [path, headers] = [each].flat();
+    await send(port, `GET ${path}`, headers);
+  }
+  server.close();
+  return passed;
+}
