@@ -43,4 +43,15 @@ export const contestants = [
     flags: ['--import', '../register.mjs'],
     env: (receiverUrl) => ({ ...otlp(receiverUrl), PROBEWRIGHT_SAMPLING_RATIO: '0' }),
   },
+  {
+    id: 'held',
+    traces: false,
+    flags: ['--import', '../register.mjs'],
+    env: (receiverUrl) => ({
+      ...otlp(receiverUrl),
+      PROBEWRIGHT_SAMPLING_RATIO: '0',
+      PROBEWRIGHT_SAMPLING_KEEP_ERRORS: 'true',
+      PROBEWRIGHT_SAMPLING_KEEP_SLOWER_THAN: '2m',
+    }),
+  },
 ];

@@ -13,6 +13,7 @@ const TARGETS = {
   rssStartedMiB: "Memory added at start-up, as a share of upstream's",
   rssLoadedMiB: "Memory added after load, as a share of upstream's",
   unsampledCpu: 'CPU added to an unsampled request, as a share of a sampled one',
+  heldCpu: 'CPU added to a healthy request under `keep`, as a share of a sampled one',
   spansDropped: 'Spans dropped',
 };
 

@@ -12,7 +12,8 @@ const USUAL = ['bare', 'upstream', 'dd-trace', 'probewright'];
  * An `app` listens on a free loopback port, prints `listening on <port>`, and on SIGTERM closes what it
  * holds open without calling `process.exit`. The load cycles through `requests`; every agent but those under
  * `withoutRoutes` has to name a span after each one's `route`. `targets` cap Probewright's added cost as a
- * share of upstream's, and `unsampledCpu` as a share of its own. A scenario with a `shareOfRequests` of 0 only starts.
+ * share of upstream's, and `unsampledCpu` and `heldCpu` as a share of its own. A scenario with a
+ * `shareOfRequests` of 0 only starts.
  */
 export const scenarios = [
   {
@@ -20,13 +21,14 @@ export const scenarios = [
     title: 'Express 5, ESM',
     app: 'apps/express.js',
     requests: [read, write],
-    contestants: [...USUAL, 'upstream-lean', 'unsampled'],
+    contestants: [...USUAL, 'upstream-lean', 'unsampled', 'held'],
     targets: {
       startupMs: 0.2,
       rssStartedMiB: 0.35,
       rssLoadedMiB: 0.15,
       cpuMicrosPerRequest: 0.11,
       unsampledCpu: 0.4,
+      heldCpu: 0.8,
     },
   },
   {
@@ -49,8 +51,8 @@ export const scenarios = [
     requests: [read],
     // Its requests take several times as long.
     shareOfRequests: 0.5,
-    contestants: USUAL,
-    targets: { rssLoadedMiB: 0.25, cpuMicrosPerRequest: 0.3 },
+    contestants: [...USUAL, 'held'],
+    targets: { rssLoadedMiB: 0.25, cpuMicrosPerRequest: 0.3, heldCpu: 0.8 },
   },
   {
     id: 'node-red',

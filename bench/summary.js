@@ -34,12 +34,11 @@ function judge(limits, contestants) {
   });
 
   function shareOf(figure) {
-    if (figure === 'unsampledCpu') {
-      const unsampled = contestants.find(({ id }) => id === 'unsampled');
-      return ours && unsampled
-        ? unsampled.figures.cpuMicrosPerRequest.added / ours.figures.cpuMicrosPerRequest.added
+    const variant = contestants.find(({ id }) => figure === `${id}Cpu`);
+    if (figure.endsWith('Cpu'))
+      return ours && variant
+        ? variant.figures.cpuMicrosPerRequest.added / ours.figures.cpuMicrosPerRequest.added
         : null;
-    }
     const theirs = upstream?.figures[figure].added;
     return ours && theirs > 0 ? ours.figures[figure].added / theirs : null;
   }

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { get } from 'node:http';
 import { connect, createServer } from 'node:http2';
 import { DatabaseSync } from 'node:sqlite';
+import { context, trace } from '@opentelemetry/api';
 import express from 'express';
 
 const { SOAK_MODULES, SOAK_ROUTES = 0 } = process.env;
@@ -36,6 +37,24 @@ app.get('/unique/:id', async ({ params: { id } }, response) => {
   const [missing] = await once(get({ host: '127.0.0.1', port, path: `/missing/${id}`, headers }), 'response');
   await once(missing.resume(), 'end');
   response.end();
+});
+
+const tracer = trace.getTracer('soak');
+let sharedRoot;
+app.get('/unending/:id', ({ params }, response) => {
+  const startRoot = () => tracer.startSpan('unending', { root: true });
+  sharedRoot ??= startRoot();
+  for (const root of [sharedRoot, startRoot()])
+    tracer.startSpan('step', { attributes: params }, trace.setSpan(context.active(), root)).end();
+  response.end();
+});
+
+app.get('/failing/:id', ({ params: { id } }, response) => {
+  try {
+    database.exec(`SELECT * FROM missing_${id}`);
+  } catch {
+    response.status(500).end();
+  }
 });
 
 // Answers nobody until `size` requests are open. The first such crowd is weighed.

@@ -24,34 +24,67 @@ export function unique({ node, scale }, check) {
   return endure({ node, requests: 1_000_000 * scale, request, spansEach: 7 }, check);
 }
 
-function endure({ node, protocol, requests, request, spansEach }, check) {
-  return withSubject(
-    { node, protocol, env },
-    async ({ client, collector, memory, served, stop, warnings }) => {
-      const size = Math.ceil(requests / STEPS);
-      const heaps = [];
-      for (let step = 0; step < STEPS; step++) {
-        await client.load(
-          Array.from({ length: size }, (_, n) => request(step * size + n)),
-          1,
-        );
-        await sleep(500);
-        heaps.push((await memory()).heap);
-      }
-      await stop();
+/** Each request ends two spans under a root that never ends: one of its own, and one that all share. */
+export function unending({ node, scale }, check) {
+  return withSubject({ node, agent: 'held', env }, async (subject) => {
+    const { client, collector, warnings } = subject;
+    await weigh(subject, 500_000 * scale, (n) => get(`/unending/${n}`), check);
+    const evicted = collector.points.get('probewright probewright.spans.evicted') ?? [];
+    const counted = evicted.reduce((sum, { asInt, asDouble }) => sum + Number(asInt ?? asDouble), 0);
+    const made = 2 * client.served();
+    check(
+      'all but 10,000 are counted as evicted',
+      made - counted === 10_000,
+      `${whole(counted)} of ${whole(made)}`,
+    );
+    check('none is exported', collector.spans === 0, whole(collector.spans));
+    check('one kind of line says so', new Set(warnings()).size === 1, warnings()[0] ?? '');
+  });
+}
 
-      // The least of three, as a reading may catch an export in progress.
-      const early = Math.min(...heaps.slice(WARM_UP - 1, WARM_UP + 2));
-      const late = Math.min(...heaps.slice(-3));
-      check('heap is flat', late - early < FLAT_BYTES, `${megabytes(early)}, then ${megabytes(late)}`);
-      const made = served() + client.served() * (spansEach - 1);
-      const counts = `${whole(collector.spans)} of ${whole(made)}, for ${whole(served())} requests`;
-      check('every span is delivered', collector.spans === made, counts);
-      const [[name, points]] = [...collector.points].sort(([, a], [, b]) => b.length - a.length);
-      check('series are bounded', points.length <= MAX_SERIES, `at most ${whole(points.length)}, in ${name}`);
-      const isQuiet =
-        warnings().length === 0 && !collector.points.has('probewright probewright.spans.dropped');
-      check('no loss is reported', isQuiet, warnings().join(' | '));
-    },
-  );
+export function failing({ node, scale }, check) {
+  const limit = { PROBEWRIGHT_SAMPLING_MAX_PER_SECOND: '100' };
+  const began = performance.now();
+  return withSubject({ node, agent: 'held', env: { ...env, ...limit } }, async (subject) => {
+    const { client, collector, warnings } = subject;
+    await weigh(subject, 500_000 * scale, (n) => get(`/failing/${n}`, { status: 500 }), check);
+    const perSecond = collector.spans / 2 / (1 + (performance.now() - began) / 1000);
+    const counts = `${whole(collector.spans / 2)} of ${whole(client.served())}, ${whole(perSecond)} a second`;
+    check('kept traces stay within the limit', perSecond <= 100 && perSecond > 50, counts);
+    check('nothing is reported', warnings().length === 0, warnings().join(' | '));
+  });
+}
+
+/** Sends the load in steps, weighs the heap after each, and stops the app. */
+async function weigh({ client, memory, stop }, requests, request, check) {
+  const size = Math.ceil(requests / STEPS);
+  const heaps = [];
+  for (let step = 0; step < STEPS; step++) {
+    await client.load(
+      Array.from({ length: size }, (_, n) => request(step * size + n)),
+      1,
+    );
+    await sleep(500);
+    heaps.push((await memory()).heap);
+  }
+  await stop();
+
+  // The least of three, as a reading may catch an export in progress.
+  const early = Math.min(...heaps.slice(WARM_UP - 1, WARM_UP + 2));
+  const late = Math.min(...heaps.slice(-3));
+  check('heap is flat', late - early < FLAT_BYTES, `${megabytes(early)}, then ${megabytes(late)}`);
+}
+
+function endure({ node, protocol, requests, request, spansEach }, check) {
+  return withSubject({ node, protocol, env }, async (subject) => {
+    const { client, collector, served, warnings } = subject;
+    await weigh(subject, requests, request, check);
+    const made = served() + client.served() * (spansEach - 1);
+    const counts = `${whole(collector.spans)} of ${whole(made)}, for ${whole(served())} requests`;
+    check('every span is delivered', collector.spans === made, counts);
+    const [[name, points]] = [...collector.points].sort(([, a], [, b]) => b.length - a.length);
+    check('series are bounded', points.length <= MAX_SERIES, `at most ${whole(points.length)}, in ${name}`);
+    const isQuiet = warnings().length === 0 && !collector.points.has('probewright probewright.spans.dropped');
+    check('no loss is reported', isQuiet, warnings().join(' | '));
+  });
 }

@@ -33,6 +33,14 @@ describe('the manual', () => {
     assert.deepEqual([warnings, ratio], [[], 0.25]);
   });
 
+  it('has recipes for sampling without mistakes', () => {
+    const recipes = /## Recipes\n(.*?)\n## /s.exec(readFileSync(join(ROOT, 'docs/sampling.md'), 'utf8'))[1];
+    const all = [...recipes.matchAll(/\| `(.*)` \|$/gm)].map(([, text]) => `sampling:\n  ${text}`);
+    assert.equal(all.length, 10);
+    for (const text of [...all, filesIn('docs/sampling.md')['.otel.yml']])
+      assert.deepEqual(readConfig(text).warnings, [], text);
+  });
+
   for (const format of FORMATS) {
     it(`has a first probe that counts the calls of a ${format} library`, async () => {
       const cwd = inProject(greeter({ format }));

@@ -198,8 +198,8 @@ describe('sampling.keep', () => {
 
   it('lets a span go after two minutes, and says so only if its trace is kept', async () => {
     // Time runs a thousand times as fast from before the agent takes its clocks.
-    const fast = `const { now } = performance, timer = setTimeout;
-      performance.now = () => 1000 * now.call(performance);
+    const fast = `const clock = Object.getPrototypeOf(performance), { now } = clock, timer = setTimeout;
+      clock.now = () => 1000 * now.call(performance);
       globalThis.setTimeout = (work, ms, ...rest) => timer(work, ms === 120_000 ? 150 : ms, ...rest);`;
     const main = async ({ trace, sleep, input }) => {
       const tracer = trace.getTracer('app');
