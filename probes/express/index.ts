@@ -50,8 +50,12 @@ export default defineProbe({
 
     /** Returns the context for a layer's function. Its span, if it gets one, lasts until it calls `next`. */
     function enter(visit: Visit, layer: Layer, args: unknown[], error?: unknown): Context {
-      const [request, response, next] = (error === undefined ? args : args.slice(1)) as Handling;
+      const [request, response, given] = (error === undefined ? args : args.slice(1)) as Handling;
       visit.enterLayer(layer, request);
+      // An error handler answers for whatever has failed.
+      const mount = error === undefined ? visit.mountOfLayer(request) : undefined;
+      const next = mount === undefined ? given : visit.call.enterMount(mount, given);
+      args[args.length - 1] = next;
       if (!options['middleware-spans'] || layer.route || isRouter(layer)) return visit.call.resume();
       const step = visit.call.startStep(tracer, stepName(layer, visit));
       if (!step) return visit.call.resume();

@@ -5,6 +5,7 @@ export type Path = string | RegExp | readonly Path[];
 export interface Request {
   readonly method: string;
   readonly url: string;
+  readonly originalUrl?: string;
   readonly baseUrl?: string;
   readonly params?: object;
   /** The last route that matched. It stays when the request moves on. */

@@ -38,7 +38,8 @@ export class Visit {
     const layer = this.#layer;
     let template = layer ? this.#templates.ofMount(layer, mount, request) : mount.template;
     // An app that has rewritten the URL may send the request in again from the top.
-    if (router === this.#root && (layer?.handle as unknown) !== router) template = '';
+    const isResent = router === this.#root && (layer?.handle as unknown) !== router;
+    if (isResent || isUncut(request)) template = '';
     this.#mount = { router, template, baseUrl: request.baseUrl ?? '' };
     this.#layer = undefined;
     return { mount, layer };
@@ -54,6 +55,13 @@ export class Visit {
     if (layer.route) this.#enterRoute(layer.route, request);
   }
 
+  /** The full template of the running layer, if that is mounted on a path of its own. */
+  mountOfLayer(request: Request): string | undefined {
+    const layer = this.#layer;
+    if (!layer || (request.baseUrl ?? '') === this.#mount.baseUrl) return undefined;
+    return this.#templates.ofMount(layer, this.#mount, request);
+  }
+
   /** Parameter callbacks run between the match and the route's layer, and may end the request there. */
   enterParameterCallback(request: Request): void {
     const { route } = request;
@@ -62,9 +70,15 @@ export class Visit {
 
   #enterRoute(route: Route, request: Request): void {
     this.#route = route;
-    const template = this.#templates.ofRoute(route, this.#mount, request);
+    const within = isUncut(request) ? { ...this.#mount, template: '' } : this.#mount;
+    const template = this.#templates.ofRoute(route, within, request);
     if (template === undefined) return;
     this.#template = template;
     this.call.setRoute(template);
   }
+}
+
+/** Whether the app has put back the whole URL within a mount. What matches it then spells out the whole path. */
+function isUncut({ baseUrl, url, originalUrl }: Request): boolean {
+  return Boolean(baseUrl) && url === originalUrl;
 }

@@ -1,25 +1,27 @@
 import { createSlot, defineProbe, frameworkOptions, type HttpTracing } from 'probewright/probe';
 import { type Instance, type Request, routeFinder } from './library.js';
-import { OWN_HOOK, routeWatcher } from './routes.js';
+import { watchMiddie } from './middie.js';
+import { addOwnHook } from './own-hook.js';
+import { routeWatcher } from './routes.js';
 import { Visit } from './visit.js';
-
-// A hook's `done` runs the rest of the request inside Fastify's `try`, which would catch errors that
-// it otherwise lets through. Fastify calls `then` outside it, and this one loses no tick.
-// biome-ignore lint/suspicious/noThenProperty: it is meant to be a thenable
-const CARRY_ON = { then: (next: () => void) => next() };
 
 export default defineProbe({
   id: 'fastify',
   group: 'http',
-  description: 'Route templates and handler errors of Fastify.',
-  targets: [{ package: 'fastify', versions: '>=4.0.0 <6' }],
+  description: 'Route templates and handler errors of Fastify, and the mounts of `@fastify/middie`.',
+  targets: [
+    { package: 'fastify', versions: '>=4.0.0 <6' },
+    { package: '@fastify/middie', versions: '>=8.0.0 <10', file: 'lib/engine.js' },
+  ],
   requires: ['http'],
   options: frameworkOptions('request hook, route handler and error handler'),
 
   load: () => ({ instances: new WeakSet<Instance>(), visits: createSlot<Visit>() }),
 
-  attach({ version, subscribe, guard, wrap }, { state: { instances, visits }, required, options, tracer }) {
+  attach(attachment, { state: { instances, visits }, required, options, tracer }) {
     const http = required.http as HttpTracing;
+    if (attachment.package !== 'fastify') return watchMiddie(attachment, http);
+    const { version, subscribe, guard, wrap } = attachment;
     const watch = routeWatcher({
       wrap,
       guard,
@@ -41,12 +43,7 @@ export default defineProbe({
         visits.set(request, new Visit(call));
         watch(route);
       });
-      const hook = (request: Request) => {
-        begin(request);
-        return CARRY_ON;
-      };
-      // Named by hand, as a minifier would drop the name.
-      fastify.addHook('onRequest', Object.defineProperty(hook, 'name', { value: OWN_HOOK }));
+      addOwnHook(wrap, fastify, begin);
     });
   },
 });

@@ -2,7 +2,6 @@
 
 export interface Instance {
   readonly version?: string;
-  addHook(name: 'onRequest', hook: (request: Request) => unknown): unknown;
 }
 
 export interface Request {
@@ -47,6 +46,11 @@ export function routeFinder(): (request: Request) => Route {
     key ??= symbolOn(request, 'fastify.context') ?? 'context';
     return Reflect.get(request, key);
   };
+}
+
+/** The `onRequest` hooks of an instance, from which its plugins and routes take theirs. */
+export function requestHooksOf(fastify: Instance): unknown[] {
+  return Reflect.get(fastify, symbolOn(fastify, 'fastify.hooks') as symbol).onRequest;
 }
 
 /** Where `reply.callNotFound()` leads. */

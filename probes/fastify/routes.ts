@@ -16,6 +16,7 @@ import {
   type Request,
   type Route,
 } from './library.js';
+import { OWN_HOOK } from './own-hook.js';
 import type { Visit } from './visit.js';
 
 type Kind = HookName | 'handler' | 'error handler';
@@ -24,9 +25,6 @@ interface Surroundings extends Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'> {
   readonly visits: Slot<Visit>;
   readonly wantsSpans: () => boolean;
 }
-
-/** The name of the probe's own hook. */
-export const OWN_HOOK = 'probewright';
 
 /**
  * Returns a function that wraps, once, everything that a route runs, so that each part runs in its

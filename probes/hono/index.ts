@@ -6,7 +6,7 @@ import {
   type HttpTracing,
   handlerName,
 } from 'probewright/probe';
-import { type Context, caughtIn, innermost, isEntry, type Route } from './library.js';
+import { caughtIn, type Handler, innermost, isEntry, type Route } from './library.js';
 import { Visits } from './visits.js';
 
 const HONO = { package: 'hono', versions: '>=4.0.0 <6' };
@@ -40,11 +40,13 @@ export default defineProbe({
       // Hono's own test. `use` and `all` leave no other trace.
       const isMiddleware = own.length > 1;
       const isRoute = method !== 'ALL' || !isMiddleware;
-      return followHandler<[Context]>(tracer, {
-        enter([context]) {
+      return followHandler<Parameters<Handler>>(tracer, {
+        enter(args) {
+          const [context, next] = args;
           const visit = visits.enter(context, path, isRoute);
           if (!visit) return undefined;
           const { call, template } = visit;
+          if (!isRoute && template !== '/*') args[1] = call.enterMount(template, next);
           if (!options['middleware-spans']) return { call, step: undefined };
           const step = isMiddleware
             ? `middleware ${handlerName(own)}`

@@ -106,6 +106,8 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
         if (threw && event !== 'close') return;
         const socket = response.req?.socket;
         pipelined.get(socket)?.delete(call);
+        // The app has destroyed it, as `pipeline` does when the source of a body fails.
+        if (event === 'close' && response.errored) call.recordError(response.errored);
         // Node emits `finish` even when the last write has failed.
         call.end(event === 'close' || Boolean(socket?.errored));
       },

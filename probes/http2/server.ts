@@ -26,8 +26,8 @@ export function serverTracer(wrap: Wrap, http2: typeof Http2, tracing: HttpTraci
           if (threw) tracing.interrupted(tracing.serverCall(stream));
           if (event === 'aborted') {
             const call = tracing.serverCall(stream);
-            // The `error` event of a stream that the app destroys comes later.
-            if (stream.errored) call?.recordError(stream.errored);
+            // The `error` event of a stream that the app destroys comes later. A lost connection's error is not the app's.
+            if (stream.errored && !stream.session?.destroyed) call?.recordError(stream.errored);
             call?.end(true);
           } else if (event === 'error') tracing.serverCall(stream)?.recordError(payload);
           else if (event === 'close') {

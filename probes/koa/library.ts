@@ -32,6 +32,16 @@ export interface Match {
   readonly route: boolean;
 }
 
+// What each version of the router puts after its prefix for middleware that has no path.
+const ANY_PATH = ['(.*)', '([^/]*)', '([^\\/]*)', '{/*rest}', '(?:\\/|$)', '(?:\\\\/|$)'];
+
+/** The path of a router's middleware, with the router's prefixes. It is empty if there is none. */
+export function mountPathOf({ path }: Layer): string {
+  if (typeof path !== 'string') return '';
+  const ending = ANY_PATH.find((each) => path.endsWith(each)) ?? '';
+  return path.slice(0, path.length - ending.length).replace(/\/$/, '');
+}
+
 /** Until the app sets one, Koa keeps a 404 there. */
 export function chosenStatus({ res, response }: Context): number | undefined {
   return response._explicitStatus ? res.statusCode : undefined;

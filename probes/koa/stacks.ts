@@ -8,7 +8,14 @@ import {
   type ServerCall,
   type Wrapper,
 } from 'probewright/probe';
-import { type Context, chosenStatus, type Layer, type Middleware, type Next } from './library.js';
+import {
+  type Context,
+  chosenStatus,
+  type Layer,
+  type Middleware,
+  mountPathOf,
+  type Next,
+} from './library.js';
 
 type Running = [context: Context | undefined, next: Next];
 type Surroundings = Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'>;
@@ -58,7 +65,7 @@ export class Stacks {
     return this.#wrapped(
       mount,
       around<unknown, Running>({
-        before(_, args) {
+        before: (_, args) => {
           const [context, next] = args;
           if (!context?.req || typeof next !== 'function') return;
           const outer = prefixes.get(context) ?? '';
@@ -67,7 +74,8 @@ export class Stacks {
             prefixes.set(context, outer);
             return next();
           };
-          args[1] = leaveAndNext;
+          const call = this.#http.serverCall(context.req);
+          args[1] = call ? enterMount(call, context, outer + prefix, leaveAndNext) : leaveAndNext;
         },
       }),
     );
@@ -81,17 +89,21 @@ export class Stacks {
     }
     let standIn = known.get(fn);
     if (!standIn) {
-      standIn = this.#wrapped(fn, this.#follow(fn, layer?.methods.length ? layer : undefined));
+      standIn = this.#wrapped(fn, this.#follow(fn, layer));
       known.set(fn, standIn);
     }
     return standIn;
   }
 
-  #follow(fn: Middleware, route: Layer | undefined): Wrapper {
+  #follow(fn: Middleware, layer: Layer | undefined): Wrapper {
+    const route = layer?.methods.length ? layer : undefined;
+    const mount = layer && !route ? mountPathOf(layer) : '';
     return followHandler<Running>(this.#tools.tracer, {
-      enter: ([context]) => {
+      enter: (args) => {
+        const [context, next] = args;
         const call = context?.req && this.#http.serverCall(context.req);
         if (!call) return undefined;
+        if (mount) args[1] = enterMount(call, context, (this.#prefixes.get(context) ?? '') + mount, next);
         const template = route && this.#enterRoute(call, context, route);
         return { call, step: this.#wantsSpans() ? stepName(fn, route, template) : undefined };
       },
@@ -110,6 +122,12 @@ export class Stacks {
     this.#tools.wrap(holder, 'fn', wrapper);
     return holder.fn;
   }
+}
+
+/** Koa sends the response last, so a handler may answer and still call `next`. */
+function enterMount(call: ServerCall, context: Context, template: string, next: Next): Next {
+  const status = chosenStatus(context);
+  return call.enterMount(template, next, () => chosenStatus(context) === status);
 }
 
 function stepName(fn: Middleware, route?: Layer, template?: string): string | undefined {

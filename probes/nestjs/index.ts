@@ -1,6 +1,7 @@
 import { around, defineProbe, frameworkOptions, type HttpTracing } from 'probewright/probe';
 import { watchAdapter } from './adapter.js';
 import { watchControllers } from './controllers.js';
+import { watchEventStreams } from './event-streams.js';
 import { watchExceptions } from './exceptions.js';
 import type { Application, Request } from './library.js';
 
@@ -15,7 +16,7 @@ export default defineProbe({
   // The handlers of errors that come from the platform. They are given Nest's own version of the error.
   load: () => new WeakSet<object>(),
 
-  attach({ exports, wrap }, { state: platformHandlers, required, options, tracer }) {
+  attach({ exports, wrap, guard }, { state: platformHandlers, required, options, tracer }) {
     const http = required.http as HttpTracing;
     const callOf = (request: Request | undefined) =>
       request && (http.serverCall(request) ?? (request.raw && http.serverCall(request.raw)));
@@ -27,11 +28,12 @@ export default defineProbe({
       'init',
       around<Application>({
         before({ httpAdapter, routesResolver: { routerProxy, routerExplorer } }) {
-          const tools = { wrap, callOf };
+          const tools = { wrap, guard, callOf };
           watchExceptions(tools, Object.getPrototypeOf(routerProxy), platformHandlers);
           watchAdapter(tools, httpAdapter);
-          const creator = Object.getPrototypeOf(routerExplorer.executionContextCreator);
-          watchControllers(tools, creator, tracer, () => options['middleware-spans']);
+          const creator = routerExplorer.executionContextCreator;
+          watchEventStreams(tools, Object.getPrototypeOf(creator.responseController));
+          watchControllers(tools, Object.getPrototypeOf(creator), tracer, () => options['middleware-spans']);
         },
       }),
     );

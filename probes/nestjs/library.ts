@@ -15,10 +15,20 @@ export interface Application {
   readonly httpAdapter: Adapter;
   readonly routesResolver: {
     readonly routerProxy: object;
-    readonly routerExplorer: { readonly executionContextCreator: object };
+    readonly routerExplorer: { readonly executionContextCreator: { readonly responseController: object } };
   };
 }
 
 export interface ArgumentsHost {
   getArgs(): Handling;
+}
+
+export interface Subscriber {
+  error: (error: unknown) => void;
+}
+
+/** Of RxJS, which the app has its own copy of. */
+export interface Observable {
+  subscribe(subscriber: Subscriber): unknown;
+  lift(operator: { call(subscriber: Subscriber, source: Observable): unknown }): Observable;
 }

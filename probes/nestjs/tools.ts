@@ -1,8 +1,7 @@
-import type { ServerCall, Wrap } from 'probewright/probe';
+import type { Attachment, ServerCall } from 'probewright/probe';
 import type { Request } from './library.js';
 
 /** What each part of the probe works with. */
-export interface Tools {
-  readonly wrap: Wrap;
+export interface Tools extends Pick<Attachment, 'wrap' | 'guard'> {
   callOf(request: Request | undefined): ServerCall | undefined;
 }

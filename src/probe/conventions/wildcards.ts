@@ -19,3 +19,18 @@ function fits(parts: readonly string[], text: string): boolean {
   }
   return at <= text.length - last.length;
 }
+
+/** If the text fits the pattern, replaces each part of it that a `*` stands for. An empty part stays empty. */
+export function replaceWild(pattern: string, text: string, replace: (part: string) => string): string {
+  const parts = pattern.split('*');
+  if (parts.length === 1 || !fits(parts, text)) return text;
+  let result = parts[0] as string;
+  let at = result.length;
+  for (let i = 1; i < parts.length; i++) {
+    const part = parts[i] as string;
+    const end = i === parts.length - 1 ? text.length - part.length : text.indexOf(part, at);
+    result += (end > at ? replace(text.slice(at, end)) : '') + part;
+    at = end + part.length;
+  }
+  return result;
+}

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { runAndCompare } from '../../support/run.js';
-import { assertOutcome, assertRoute, eachMajor, spanOf } from '../routers/support.js';
+import { assertOutcome, assertRoute, eachMajor, spanOf, stepsOf, summary } from '../routers/support.js';
 
 async function shop({ express, http, listen, send, input }) {
   const fail = (message, fields) => () => {
@@ -33,6 +33,14 @@ async function shop({ express, http, listen, send, input }) {
   app.post('/json', express.json(), (_req, res) => res.end());
   app.param('order', (_req, _res, next) => next(new Error('no database')));
   app.get('/orders/:order', (_req, res) => res.end());
+  const body = { name: 'a-package', message: 'not for export' };
+  const reply = (status) => (value, _req, res, _next) => res.status(status).json(value);
+  app.get('/body', (_req, _res, next) => next(body), reply(200));
+  app.get('/body/text', (_req, _res, next) => next('not for export'), reply(201));
+  app.get('/body/missing', (_req, _res, next) => next(body), reply(404));
+  app.get('/body/failed', fail('cause'), (_error, _req, _res, next) => next(body), reply(500));
+  app.use((req, _res, next) => next(req.url === '/pages/1' ? new Error('path-less') : undefined));
+  app.use('/pages', answer(503));
   app.use(handOn);
 
   const server = http.createServer(app);
@@ -49,7 +57,7 @@ const cases = (major) => [
   ['an error passed to next', 'GET /next', '/next', 500, ['passed']],
   ...(major === 5 ? [['a rejection', 'GET /reject', '/reject', 500, ['rejected']]] : []),
   ['a value that is no Error', 'GET /text', '/text', 500, ['just text']],
-  ['an error in middleware', 'GET /middleware/1', undefined, 500, ['in middleware']],
+  ['an error in middleware', 'GET /middleware/1', '/middleware', 500, ['in middleware']],
   ['an error that passes many handlers', 'GET /deep/er/1', '/deep/er/:id', 500, ['deep']],
   ['an error answered with a 5xx', 'GET /answered', '/answered', 503, ['answered']],
   ['an error answered with a 200', 'GET /recovered', '/recovered', 200, ['recovered']],
@@ -60,6 +68,11 @@ const cases = (major) => [
   ['an error after the app chose a 4xx', 'GET /refused', '/refused', 403, []],
   ['a chosen 4xx that becomes a 5xx', 'GET /refused-then-failed', '/refused-then-failed', 500, ['refused']],
   ['an error in a parameter callback', 'GET /orders/1', '/orders/:order', 500, ['no database']],
+  ['a body passed to next', 'GET /body', '/body', 200, []],
+  ['a text passed to next as the body', 'GET /body/text', '/body/text', 201, []],
+  ['the body of a 4xx passed to next', 'GET /body/missing', '/body/missing', 404, []],
+  ['an error whose reply is passed to next', 'GET /body/failed', '/body/failed', 500, ['cause']],
+  ['a mounted error handler', 'GET /pages/1', undefined, 503, ['path-less']],
   ['a parameter that cannot be decoded', 'GET /throw/%E0', undefined, 400, []],
 ];
 
@@ -79,6 +92,21 @@ for (const { title, major, options } of eachMajor('express')) {
     }
 
     it('takes malformed JSON for no exception', () => assertOutcome(spanOf(result, 'POST /json'), 400, []));
+
+    it('fails a middleware span for a value that is no error only if the request fails', async () => {
+      const files = { '.otel.yml': 'probes: { express: { middleware-spans: true } }' };
+      const input = { lines: ['GET /body', 'GET /text'] };
+      const stepped = await runAndCompare(shop, options({ imports: { http: 'node:http' }, input, files }));
+      assert.deepEqual(summary(stepsOf(stepped, 'GET /body')).slice(-2), [
+        'handler /body',
+        'error handler <anonymous>',
+      ]);
+      const steps = stepsOf(stepped, 'GET /text');
+      const failed = steps.find(({ name }) => name === 'handler /text');
+      assert.equal(failed.status.message, 'just text');
+      const later = steps.find(({ name }) => name === 'error handler handOn');
+      assert.ok(failed.startTime + failed.duration <= later.startTime + 0.01, 'it ends when it calls next');
+    });
 
     it("keeps the error's type, message and stack", () => {
       const { status, events } = spanOf(result, 'GET /throw/1');

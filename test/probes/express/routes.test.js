@@ -35,6 +35,13 @@ async function shop({ express, http, listen, send, input }) {
   };
   app.use('/alias', express.Router().get('/me', alias));
 
+  const uncut = (req, _res, next) => {
+    req.url = req.originalUrl;
+    next();
+  };
+  const whole = express.Router().use(uncut).get('/whole/near/:id', ok);
+  app.use('/whole', whole.use(express.Router().get('/whole/far/:id', ok)));
+
   app.get('/skip/:first', (_req, _res, next) => next('route'), ok);
   app.get('/skip/:second', ok);
   const leave = (_req, _res, next) => next('router');
@@ -48,7 +55,19 @@ async function shop({ express, http, listen, send, input }) {
   app.use('/receipts/:order', ok);
   app.use('/trailing', express.Router().get('/:id', pass));
   app.use('/trailing', ok);
-  app.use('/static', ok);
+  app.use('/static', express.static('.'));
+  app.all(input.major === 4 ? '/graph*' : '/graph*rest', pass);
+  app.use('/graphql', pass, ok);
+  app.use('/tenants/:tenant', express.Router().use('/rpc', ok));
+  app.use('/wrapped', express.Router().use(pass).use(ok));
+  app.use(['/either', '/or'], ok);
+  app.use('/private', (_req, res) => res.sendStatus(401));
+  app.use('/lost', (_req, res) => res.sendStatus(404));
+  app.use('/logged', (_req, res, next) => res.end() && next());
+  app.use(['/users', '/front', '/logged'], pass);
+  app.use(input.major === 4 ? '*' : '/*rest', (req, res, next) => (req.query.any ? res.end() : next()));
+  app.use((req, res, next) => (req.url.startsWith('/front') ? res.end() : next()));
+  app.use((_req, res, next) => res.headersSent || next());
 
   const server = http.createServer(app);
   const port = await listen(server);
@@ -82,6 +101,8 @@ const cases = (major) => [
   ['a wildcard', 'GET /files/a/b.txt', major === 4 ? '/files/*' : '/files/*rest'],
   ['routers that a middleware tries in turn', 'GET /by-hand/1', '/by-hand/:item'],
   ['a request that is rewritten and sent in again', 'GET /alias/me', '/users/:id'],
+  ['a URL that is put back within a mount', 'GET /whole/near/1', '/whole/near/:id'],
+  ['a router that gets such a URL', 'GET /whole/far/1', '/whole/far/:id'],
   ["next('route')", 'GET /skip/1', '/skip/:second'],
   ["next('router')", 'GET /leave/1', '/leave/:outer'],
   ['a route after a router that did not match', 'GET /through/1', '/through/:id'],
@@ -91,7 +112,17 @@ const cases = (major) => [
   ['HEAD on a GET route', 'HEAD /users/new', '/users/:id'],
   ['HEAD on a POST route', 'HEAD /only-post', undefined],
   ['the automatic reply to OPTIONS', 'OPTIONS /users/7', undefined],
-  ['middleware that replies', 'GET /static/logo.png', undefined],
+  ['a static file', 'GET /static/logo.txt', '/static'],
+  ['a static file that is missing', 'GET /static/none.txt', undefined],
+  ['a mounted handler after a route that passes', 'POST /graphql', '/graphql'],
+  ['a mounted handler in a mounted router', 'GET /tenants/1/rpc/users.list', '/tenants/:tenant/rpc'],
+  ['path-less middleware in a mounted router', 'GET /wrapped/1', '/wrapped'],
+  ['a handler on several mounts', 'GET /or/1', '/or'],
+  ['mounted middleware that refuses', 'GET /private/1', '/private'],
+  ['mounted middleware that answers 404', 'GET /lost/1', undefined],
+  ['a mounted handler that answers and calls next', 'GET /logged/1', '/logged'],
+  ['path-less middleware after a mount that passes', 'GET /front/1', undefined],
+  ['middleware on any path', 'GET /whatever?any=1', undefined],
   ["a middleware's parameter callback", 'GET /receipts/gone', undefined],
   ['a 404', 'GET /nowhere/12345', undefined],
   ['a 404 inside a router', 'GET /shops/3/items/9/12345', undefined],
@@ -103,7 +134,10 @@ for (const { title, major, options } of everyVariant('express')) {
     const lines = cases(major).map(([, line]) => line);
     let result;
     before(async () => {
-      result = await runAndCompare(shop, options({ imports: { http: 'node:http' }, input: { lines } }));
+      result = await runAndCompare(
+        shop,
+        options({ imports: { http: 'node:http' }, input: { lines }, files: { 'logo.txt': 'logo' } }),
+      );
     });
 
     for (const [what, line, route] of cases(major))

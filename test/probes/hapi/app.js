@@ -29,6 +29,7 @@ async function build({ Hapi }, { work, gate, fail, statusFor }) {
   server.route({ method: 'POST', path: '/upload', handler: show });
   get('/crowd/{id}', { pre: [() => gate(() => null)] });
   get('/fail/{how}', {}, (request) => fail(request.params.how, withStatus));
+  get('/reset/{id}/{resetToken}', {}, (request) => fail(request.path));
   get('/files/{path*}');
   get('/internal', { isInternal: true });
   get('/returned', {}, () => new Error('returned'));

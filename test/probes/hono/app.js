@@ -22,6 +22,11 @@ function build({ Hono, HTTPException, createAdaptorServer }, { work, withBaggage
     .post('/upload', show)
     .get('/crowd/:id', (_c, next) => gate(next), show)
     .get('/fail/:how', (c) => fail(c.req.param('how'), withStatus))
+    .get('/reset/:id/:resetToken', (c) => fail(c.req.path))
+    .use('/graphql', (c, _next) => show(c))
+    .use('/staff/*', (c, _next) => c.text('no', 401))
+    .use('/front/*', pass)
+    .notFound((c) => c.text('front page', c.req.path === '/front/1' ? 200 : 404))
     .get('/', show)
     .get('/items/new', show)
     .get('/items/:id', show)
@@ -47,6 +52,7 @@ function build({ Hono, HTTPException, createAdaptorServer }, { work, withBaggage
     reports.request(c.req.path.replace(/^(\/[^/]+){2}/, ''), {}, c.env),
   );
   app.mount?.('/mounted', reports.fetch);
+  app.mount?.('/foreign', () => new Response('foreign'));
 
   const server = createAdaptorServer({
     fetch: (request, env) =>

@@ -17,8 +17,14 @@ describeFramework(hono, {
     ['an app behind a wildcard', 'GET /tenants/1/reports/2', '/tenants/:tenant/reports/:id', 200],
     ['a path that such an app lacks', 'GET /tenants/1/nowhere', undefined, 404],
     ...(hasVersion('hono', '<5')
-      ? [['a mounted app', 'GET /mounted/reports/2', '/mounted/reports/:id', 200]]
+      ? [
+          ['a mounted app', 'GET /mounted/reports/2', '/mounted/reports/:id', 200],
+          ['a mounted handler of another kind', 'GET /foreign/1', '/foreign/*', 200],
+        ]
       : []),
+    ['a handler given to use', 'GET /graphql', '/graphql', 200],
+    ['middleware on a path that refuses', 'GET /staff/1', '/staff/*', 401],
+    ['a not-found page after middleware that passes', 'GET /front/1', undefined, 200],
     ['a handler that fetches another route', 'GET /composite', '/composite', 200],
     ['middleware that rewrites the path', 'GET /old/1', '/items/:id', 200],
     ['a value that is no Error', 'GET /text', '/text', 500, ['just text']],

@@ -35,6 +35,9 @@ function build({ Koa, Router, mount, http, Readable, input }, { work, withBaggag
     .post('/upload', readBody, show)
     .get('/crowd/:id', (_ctx, next) => gate(next), show)
     .get('/fail/:how', (ctx) => fail(ctx.params.how, withStatus))
+    .get('/reset/:id/:resetToken', (ctx) => fail(ctx.path))
+    .use('/staff', (ctx) => ctx.throw(401))
+    .get('/staff/:id', show)
     .get('/', show)
     .get(/^\/v\d+$/, show)
     .get(['/either/:id', '/or/:id'], show)
@@ -76,6 +79,13 @@ function build({ Koa, Router, mount, http, Readable, input }, { work, withBaggag
 
   const app = new Koa().use(recover).use(early).use(router.routes()).use(shops.routes());
   app.use(mount('/admin', admin));
+  const vault = new Router({ prefix: '/vault' }).use((ctx) => ctx.throw(401)).get('/:id', show);
+  const open = new Router().use((ctx) => ctx.throw(401)).get('/open/:id', show);
+  app.use(vault.routes()).use(open.routes());
+  app.use(mount('/graphql', show));
+  app.use(mount('/polite', (ctx, next) => show(ctx).then(next)));
+  app.use(mount('/outer', new Koa().use(mount('/inner', pass)).use(show)));
+  app.use(mount('/front', pass)).use((ctx, next) => (ctx.path === '/front/1' ? show(ctx) : next()));
   app.silent = true;
   const server = http.createServer(app.callback());
   app.use(new Router().get('/admin/after/:id', show).routes());

@@ -28,6 +28,14 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
     return Class;
   };
 
+  const { concat, mergeMap, of, timer } = await load('rxjs');
+  const failLater = (how) => concat(of('first'), timer(5).pipe(mergeMap(() => fail(how, withStatus))));
+  const eventsThat = {
+    end: () => of('first'),
+    fail: () => failLater('in a stream'),
+    refuse: () => failLater('login'),
+  };
+
   const Shop = controller(
     methods('Shop', {
       user: show,
@@ -37,6 +45,8 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
       guarded: show,
       checked: show,
       failing: (request) => fail(request.params.how, withStatus),
+      reset: (request) => fail(request.url),
+      events: ({ params: { how } }) => eventsThat[how](),
       text: () => Promise.reject('just text'),
     }),
     {},
@@ -48,6 +58,8 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
       guarded: [Get('guarded/:id'), common.UseGuards({ canActivate: () => false })],
       checked: [Get('checked/:id'), common.UseInterceptors({ intercept: () => fail('in an interceptor') })],
       failing: [Get('fail/:how')],
+      reset: [Get('reset/:id/:resetToken')],
+      events: [common.Sse('events/:how')],
       text: [Get('text')],
     },
   );
@@ -109,6 +121,7 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
       consumer
         .apply(Early, queue)
         .forRoutes(...paths.flatMap((path) => [GET, POST].map((method) => ({ path, method }))));
+      consumer.apply((_request, response) => response.end('board')).forRoutes('board/of/queues');
     }
   }
   const main = await appOf(Root, { controllers: [Shop, Books, Scoped, Unbuildable] }, (app) => {
@@ -131,6 +144,10 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
   const [toMain] = main.listeners('request');
   const [toPrefixed] = prefixed.listeners('request');
   main.removeAllListeners('request');
+  // Nest keeps the connection of an event stream, whatever the client has asked.
+  main.on('request', ({ url, socket }, response) => {
+    if (url.startsWith('/events/')) response.on('finish', () => socket.end());
+  });
   main.on('request', (request, response) =>
     (/^\/(api|health)/.test(request.url) ? toPrefixed : toMain)(request, response),
   );
@@ -142,6 +159,12 @@ export const nestOn = (platform) => ({
   title: `NestJS on ${platform}`,
   packages: ['@nestjs/core'],
   build,
-  files: withLibraries('@nestjs/core', '@nestjs/common', `@nestjs/platform-${platform}`, 'reflect-metadata'),
+  files: withLibraries(
+    '@nestjs/core',
+    '@nestjs/common',
+    `@nestjs/platform-${platform}`,
+    'reflect-metadata',
+    'rxjs',
+  ),
   input: { platform },
 });

@@ -1,3 +1,6 @@
+import assert from 'node:assert/strict';
+import { assertFailed, exceptionOf } from '../http/support.js';
+import { spanOf } from '../routers/support.js';
 import { describeFramework } from '../web-frameworks/scenarios.js';
 import { nestOn } from './app.js';
 
@@ -16,8 +19,23 @@ for (const platform of ['express', 'fastify']) {
       ['a guard that refuses', 'GET /guarded/1', '/guarded/:id', 403],
       ['an interceptor that throws', 'GET /checked/1', '/checked/:id', 500, ['in an interceptor']],
       ['a value that is no Error', 'GET /text', '/text', 500, ['just text']],
-      ['an error that the platform sees first', 'GET /plain/a/b', undefined, 500, ['from the platform']],
+      ['an error that the platform sees first', 'GET /plain/a/b', '/plain', 500, ['from the platform']],
+      ['middleware on a path that answers', 'GET /board/of/queues', '/board/of/queues', 200],
+      ['an event stream that ends', 'GET /events/end', '/events/:how', 200],
     ],
+    unjudged: ['GET /events/fail', 'GET /events/refuse'],
+    more(result) {
+      it('records the error of an event stream that has begun, whatever status it carries', () => {
+        for (const [how, type, message] of [
+          ['fail', 'RangeError', 'in a stream'],
+          ['refuse', 'HttpException', 'login'],
+        ]) {
+          const span = spanOf(result(), `GET /events/${how}`);
+          assertFailed(span, type);
+          assert.equal(exceptionOf(span)['exception.message'], message);
+        }
+      });
+    },
     steps: {
       'GET /users/1': ['controller Shop.user'],
       'GET /scoped/1': ['controller Scoped.show'],

@@ -149,7 +149,7 @@ export function describeFramework(framework, { cases = [], unjudged = [], steps,
   const { id, title = id, parameter = (name) => `:${name}`, passesBaggage = true } = framework;
   const all = [...casesFor(parameter), ...cases];
   const input = {
-    lines: [...all.map(([, line]) => line), ...unjudged],
+    lines: [...all.map(([, line]) => line), ...unjudged, 'GET /reset/7/hunter2'],
     headers: Object.fromEntries(all.map((each) => [each[1], each[5]])),
   };
   const visit = (options) => runShop(framework, visitShop, { input, nodeArgs: ['--expose-gc'], ...options });
@@ -188,6 +188,13 @@ export function describeFramework(framework, { cases = [], unjudged = [], steps,
           assertOutcome(spanOf(result, line), status, exceptions);
         });
       }
+
+      it('redacts a secret parameter, also where an error quotes the path', () => {
+        const line = 'GET /reset/7/REDACTED';
+        assertRoute(result, line, `/reset/${parameter('id')}/${parameter('resetToken')}`);
+        assertOutcome(spanOf(result, line), 500, ['/reset/7/REDACTED']);
+        assert.doesNotMatch(JSON.stringify(result.spans), /hunter2/);
+      });
 
       it('measures each request under its route', () => assertMetricFollowsSpans(result));
 

@@ -53,12 +53,18 @@ export const httpOptions = {
       'sig',
     ],
     description:
-      'Query keys whose values become `REDACTED`. Letter case, `-`, `_` and `.` do not count, and `*` stands for any text.',
+      'Query keys, and parameters of routes, whose values become `REDACTED`. Letter case, `-`, `_` and `.` do not count, and `*` stands for any text.',
   },
   'also-redact-query-keys': {
     type: 'string[]',
     default: [],
     description: 'Further keys to redact, on top of `redact-query-keys`.',
+  },
+  'redact-paths': {
+    type: 'string[]',
+    default: [],
+    description:
+      'Paths of incoming and outgoing requests that hold a secret. `*` stands for any text, and that text becomes `REDACTED`.',
   },
 } as const satisfies OptionSpecs;
 

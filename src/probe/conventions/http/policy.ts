@@ -3,12 +3,17 @@ import { derived, lowerCase } from '../../options.js';
 import { redactCredentialsWithin } from '../../spans/credentials.js';
 import { matchesAny } from '../wildcards.js';
 import type { HttpOptions } from './options.js';
+import { type PathRedactor, patternRedactor, redactPathsWithin, templateRedactor } from './secret-paths.js';
 import { redactQuery, secretKeyTest } from './urls.js';
 
 /** Looks a header up by its lower-case name. Any shape that Node allows for a value will do. */
 export type HeaderReader = (name: string) => unknown;
 
 const STANDARD_METHODS = 'CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE,QUERY';
+
+// In a path these mostly name something plain, as in `/settings/:key` or `/countries/:code`.
+const PLAIN_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
+const MAX_KNOWN_TEMPLATES = 2048;
 
 /** What the user's options allow to be recorded. They are read anew for each request. */
 export class HttpPolicy {
@@ -18,6 +23,17 @@ export class HttpPolicy {
   readonly #hosts = derived((hosts: readonly string[]) => matchesAny(lowerCase(hosts)));
   readonly #secrets = derived(secretKeyTest);
   readonly #moreSecrets = derived(secretKeyTest);
+  readonly #secretPaths = derived(patternRedactor);
+  readonly #secretParameters = derived((keys: readonly string[]) =>
+    secretKeyTest(keys.filter((key) => !PLAIN_IN_PATHS.has(key))),
+  );
+  /** By template, for routes and for mounts. They are forgotten when either list of keys changes. */
+  readonly #redactors = derived((_keys: readonly string[]) =>
+    derived((_moreKeys: readonly string[]) => ({
+      routes: new Map<string, PathRedactor | null>(),
+      mounts: new Map<string, PathRedactor | null>(),
+    })),
+  );
   readonly #requestHeaders = derived(lowerCase);
   readonly #responseHeaders = derived(lowerCase);
 
@@ -54,7 +70,39 @@ export class HttpPolicy {
   }
 
   /** Redacts the URLs that an error's message or stack quotes, as those of `fetch` do. */
-  readonly redactProse = (text: string): string => text.replace(/[^\s"]+/g, (word) => this.redact(word));
+  readonly redactProse = (text: string): string =>
+    this.#redactQuotedPaths(text).replace(/[^\s"]+/g, (word) => this.redact(word));
+
+  /** Takes what follows a path: the query and the fragment. */
+  redactQuery(rest: string): string {
+    return this.redact(this.#redactQuotedPaths(rest));
+  }
+
+  /** What `redact-paths` asks for. */
+  get pathRedactor(): PathRedactor | undefined {
+    return this.#secretPaths(this.#options['redact-paths']);
+  }
+
+  /** Null unless the template has a parameter with a secret's name. */
+  redactorOf(template: string, isMount: boolean): PathRedactor | null {
+    const keys = this.#options['redact-query-keys'];
+    const moreKeys = this.#options['also-redact-query-keys'];
+    const known = this.#redactors(keys)(moreKeys)[isMount ? 'mounts' : 'routes'];
+    let redactor = known.get(template);
+    if (redactor === undefined) {
+      const isSecret = (name: string) =>
+        this.#secretParameters(keys)(name) || this.#moreSecrets(moreKeys)(name);
+      redactor = templateRedactor(template, isMount, isSecret) ?? null;
+      if (known.size >= MAX_KNOWN_TEMPLATES) known.clear();
+      known.set(template, redactor);
+    }
+    return redactor;
+  }
+
+  #redactQuotedPaths(text: string): string {
+    const redactor = this.pathRedactor;
+    return redactor ? redactPathsWithin(text, redactor) : text;
+  }
 
   captureRequestHeaders(into: Attributes, read: HeaderReader): void {
     capture(

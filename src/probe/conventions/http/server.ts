@@ -13,14 +13,17 @@ import {
 import { derived } from '../../options.js';
 import { EMPTY_CONTEXT } from '../../spans/contexts.js';
 import { redactCredentials } from '../../spans/credentials.js';
-import { errorMessage, errorType, markFailed, recordException } from '../../spans/errors.js';
+import { errorMessage, markFailed, type Redact, recordException } from '../../spans/errors.js';
 import { startSpan } from '../../spans/start-span.js';
 import { isSuppressed, suppress } from '../../spans/suppression.js';
 import { type Headers, type OriginalRequest, readForwarded } from './forwarded.js';
+import { isNamedByMount, passesOn } from './mounts.js';
+import { failureOf, type Moment, momentOf, type ResponseView, worthRecording } from './outcome.js';
 import { protocolVersion, spanName } from './policy.js';
+import { type PathRedactor, redactSecrets } from './secret-paths.js';
 import { sharedRoute, withSharedRoute } from './shared-route.js';
 import type { Peer, Side } from './side.js';
-import { isClientError, Step, statusOf } from './steps.js';
+import { Step } from './steps.js';
 import { parseAuthority, parseTarget, type RequestTarget } from './urls.js';
 
 export interface IncomingRequest {
@@ -31,14 +34,8 @@ export interface IncomingRequest {
   readonly version: string;
   readonly headers: Headers;
   readonly peer: Peer | undefined;
-  /** A live view of the response, read when the call ends. */
-  readonly response: {
-    /** Undefined until it has been sent. */
-    status(): number | undefined;
-    header(name: string): unknown;
-    /** Whether the app has written all of it. */
-    isComplete(): boolean;
-  };
+  /** It is read when the call ends. */
+  readonly response: ResponseView;
 }
 
 const CALL = createContextKey('probewright http server call');
@@ -57,12 +54,16 @@ export class ServerCall {
   readonly #scheme: string;
   readonly #version: string | undefined;
   // Dropped at the end: a timer may keep the context, and this call with it, for much longer.
-  #response: IncomingRequest['response'] | undefined;
-  /** Each with whether the app had chosen a 4xx by then. */
-  #errors: Map<unknown, boolean> | undefined;
+  #response: ResponseView | undefined;
+  #errors: Map<unknown, Moment> | undefined;
   #latest: Context | undefined;
   #steps: Step[] | undefined;
   #route: string | undefined;
+  /** The template of the mounted handler that has the request. */
+  #mount: string | undefined;
+  /** Without the secrets that have been found in it so far. */
+  #path: string;
+  #secrets: string[] | undefined;
 
   /** @internal */
   constructor(side: Side, request: IncomingRequest) {
@@ -72,11 +73,13 @@ export class ServerCall {
     this.#method = side.policy.method(request.method);
     this.#scheme = forwarded.scheme ?? request.scheme;
     this.#version = protocolVersion(request.version);
+    this.#path = target.path;
     if (side.policy.ignoresPath(target.path)) {
       this.context = suppress(EMPTY_CONTEXT).setValue(CALL, this);
       return;
     }
 
+    this.#redactPath(side.policy.pathRedactor);
     // From the root: whatever is active now belongs to the connection, or to an earlier request on it.
     const parent = propagation.extract(EMPTY_CONTEXT, request.headers);
     const options = { kind: SpanKind.SERVER, startTime: this.#start };
@@ -112,14 +115,32 @@ export class ServerCall {
 
   /** Names the span after the full template of the route that matched. `undefined` takes that back. */
   setRoute(template: string | undefined): void {
-    const span = this.#span;
-    if (!span || !this.#response || template === this.#route) return;
-    this.#route = template;
-    if (!span.isRecording()) return;
-    span.updateName(spanName(this.#method, template));
-    if (template !== undefined) span.setAttribute('http.route', template);
-    // The API cannot remove an attribute, but a span of the SDK shows its own.
-    else Reflect.deleteProperty((span as { attributes?: Attributes }).attributes ?? {}, 'http.route');
+    if (!this.#response) return;
+    if (template !== undefined) this.#mount = undefined;
+    if (template === this.#route) return;
+    if (template !== undefined) this.#redactPath(this.#side.policy.redactorOf(template, false));
+    this.#name(template);
+  }
+
+  /**
+   * Says that a handler which is mounted on a path gets the request, and returns the `next` to give it. Unless it passes
+   * the request on, the span is named after the mount. `isPassing` judges a call of `next` by its argument.
+   */
+  enterMount<Next extends (value?: never) => unknown>(
+    template: string,
+    next: Next,
+    isPassing = passesOn,
+  ): Next {
+    if (!this.#response || typeof next !== 'function') return next;
+    this.#redactPath(this.#side.policy.redactorOf(template, true));
+    if (!this.#isUnanswered()) return next;
+    const outer = this.#mount;
+    this.#mount = template;
+    const leaveAndNext = (...args: [value?: never]) => {
+      if (isPassing(args[0]) && this.#isUnanswered()) this.#mount = outer;
+      return next(...args);
+    };
+    return leaveAndNext as Next;
   }
 
   /**
@@ -129,7 +150,7 @@ export class ServerCall {
   recordError(error: unknown, statusSoFar?: number): void {
     if (!this.#response) return;
     this.#errors ??= new Map();
-    if (!this.#errors.has(error)) this.#errors.set(error, isClientError(statusSoFar));
+    if (!this.#errors.has(error)) this.#errors.set(error, momentOf(this.#response, statusSoFar));
   }
 
   /** @internal */
@@ -141,7 +162,7 @@ export class ServerCall {
   startStep(tracer: Tracer, name: string): Step | undefined {
     const parent = this.resume();
     if (!this.#response || isSuppressed(parent)) return undefined;
-    const step = new Step(tracer, name, parent, this.#side.policy);
+    const step = new Step(tracer, name, parent, this.#redactProse());
     this.#steps ??= [];
     this.#steps.push(step);
     return step;
@@ -152,16 +173,18 @@ export class ServerCall {
     const span = this.#span;
     const response = this.#response;
     if (!span || !response) return;
+    const status = response.status();
+    const mount = this.#mount;
     const route = this.#route ?? sharedRoute(this.context);
     if (route !== undefined) this.setRoute(route);
+    if (mount !== undefined && isNamedByMount(mount, route, status)) this.#name(mount);
     const errors = this.#errors;
     const steps = this.#steps;
     this.#response = this.#errors = this.#steps = undefined;
-    if (steps) for (const step of steps) step.end();
 
-    const status = response.status();
     const thrown = errors ? worthRecording(errors, status) : NONE;
-    const failure = failureOf(status, aborted || !response.isComplete(), thrown);
+    if (steps) for (const step of steps) step.close(thrown);
+    const failure = failureOf(response, aborted, thrown);
     const measured: Attributes = { 'http.request.method': this.#method, 'url.scheme': this.#scheme };
     if (this.#version !== undefined) measured['network.protocol.version'] = this.#version;
     if (this.#route !== undefined) measured['http.route'] = this.#route;
@@ -177,11 +200,17 @@ export class ServerCall {
         markFailed(
           span,
           failure,
-          thrown.length > 0 ? errorMessage(thrown[0], policy.redactProse) : undefined,
+          thrown.length > 0 ? errorMessage(thrown[0], this.#redactProse()) : undefined,
         );
     }
     for (const error of thrown)
-      recordException(span, error, 'http.server.request.exception', SeverityNumber.ERROR, policy.redactProse);
+      recordException(
+        span,
+        error,
+        'http.server.request.exception',
+        SeverityNumber.ERROR,
+        this.#redactProse(),
+      );
     const end = performance.now();
     span.end(end);
     this.#side.duration.record((end - this.#start) / 1000, measured, this.context);
@@ -189,7 +218,7 @@ export class ServerCall {
 
   #describe(
     { method, headers, peer }: IncomingRequest,
-    { path, rest, origin }: RequestTarget,
+    { rest, origin }: RequestTarget,
     forwarded: OriginalRequest,
   ): Attributes {
     const { policy } = this.#side;
@@ -200,8 +229,8 @@ export class ServerCall {
     const attributes: Attributes = {
       'http.request.method': this.#method,
       'url.scheme': this.#scheme,
-      'url.path': method === 'CONNECT' ? redactCredentials(path) : policy.redact(path),
-      'url.query': (query && policy.redact(query).slice(1)) || undefined,
+      'url.path': method === 'CONNECT' ? redactCredentials(this.#path) : policy.redact(this.#path),
+      'url.query': (query && policy.redactQuery(query).slice(1)) || undefined,
       'server.address': server?.host,
       'server.port': server?.port,
       'client.address': forwarded.client ?? address,
@@ -217,33 +246,33 @@ export class ServerCall {
     return attributes;
   }
 
+  #name(template: string | undefined): void {
+    const span = this.#span;
+    this.#route = template;
+    if (!span?.isRecording()) return;
+    span.updateName(spanName(this.#method, template));
+    if (template !== undefined) span.setAttribute('http.route', template);
+    // The API cannot remove an attribute, but a span of the SDK shows its own.
+    else Reflect.deleteProperty((span as { attributes?: Attributes }).attributes ?? {}, 'http.route');
+  }
+
+  #isUnanswered(): boolean {
+    return this.#response !== undefined && this.#response.status() === undefined;
+  }
+
+  #redactPath(redactor: PathRedactor | null | undefined): void {
+    if (!redactor) return;
+    this.#secrets ??= [];
+    this.#path = redactor(this.#path, this.#secrets);
+    this.#span?.setAttribute('url.path', this.#side.policy.redact(this.#path));
+  }
+
+  #redactProse(): Redact {
+    return (text) => this.#side.policy.redactProse(redactSecrets(text, this.#secrets ?? NONE));
+  }
+
   #sharesTrace(active: Context): boolean {
     const traceId = trace.getSpanContext(active)?.traceId;
     return traceId !== undefined && traceId === this.#span?.spanContext().traceId;
   }
-}
-
-function worthRecording(errors: Map<unknown, boolean>, status: number | undefined): unknown[] {
-  return [...errors]
-    .filter(([error, wasRefused]) => !(wasRefused && isClientError(status)) && !conveysStatus(error, status))
-    .map(([error]) => error);
-}
-
-/**
- * Whether an error is only a framework's way to answer, as with a 4xx. The app may well send
- * something else for that: a redirect to its login, or its front page for a path that it lacks.
- */
-function conveysStatus(error: unknown, status: number | undefined): boolean {
-  const carried = statusOf(error);
-  return status !== undefined && status < 500 && (carried === status || isClientError(carried));
-}
-
-function failureOf(
-  status: number | undefined,
-  cutShort: boolean,
-  thrown: readonly unknown[],
-): string | undefined {
-  if (status !== undefined && status >= 500) return String(status);
-  if (!cutShort) return undefined;
-  return thrown.length > 0 ? errorType(thrown[0]) : 'aborted';
 }

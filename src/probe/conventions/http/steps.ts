@@ -1,6 +1,6 @@
 import { type Context, context, createContextKey, type Span, type Tracer, trace } from '@opentelemetry/api';
-import { errorMessage, errorType, markFailed } from '../../spans/errors.js';
-import type { HttpPolicy } from './policy.js';
+import { errorMessage, errorType, markFailed, type Redact } from '../../spans/errors.js';
+import { isClientError, isError, statusOf } from './outcome.js';
 
 const STEP = createContextKey('probewright http step');
 
@@ -10,12 +10,14 @@ export class Step {
   readonly context: Context;
   readonly #span: Span;
   readonly #parent: Span | undefined;
-  readonly #policy: HttpPolicy;
+  readonly #redact: Redact;
+  /** It has ended with a value that is no error, and only the response will show whether that was a failure. */
+  #undecided: { readonly value: unknown; readonly time: number } | undefined;
 
   /** @internal */
-  constructor(tracer: Tracer, name: string, within: Context, policy: HttpPolicy) {
+  constructor(tracer: Tracer, name: string, within: Context, redact: Redact) {
     const parent = Step.#leave(within);
-    this.#policy = policy;
+    this.#redact = redact;
     this.#span = tracer.startSpan(name, undefined, parent);
     this.#parent = trace.getSpan(parent);
     this.context = trace.setSpan(parent, this.#span).setValue(STEP, this);
@@ -26,13 +28,26 @@ export class Step {
    * carries a 4xx, or comes when that is the response's `statusSoFar`, is no failure.
    */
   end(error?: unknown, statusSoFar?: number): Context {
-    if (this.#span.isRecording()) {
-      // The exception itself goes on the request's span, once.
-      if (error && !isClientError(statusSoFar) && !isClientError(statusOf(error)))
-        markFailed(this.#span, errorType(error), errorMessage(error, this.#policy.redactProse));
-      this.#span.end();
+    if (this.#span.isRecording() && !this.#undecided) {
+      if (!error || isClientError(statusSoFar) || isClientError(statusOf(error))) this.#span.end();
+      else if (isError(error)) this.#fail(error);
+      else this.#undecided = { value: error, time: performance.now() };
     }
     return Step.#leave(context.active());
+  }
+
+  /** @internal The request is over, and `thrown` is what goes on its span. */
+  close(thrown: readonly unknown[]): void {
+    const undecided = this.#undecided;
+    this.#undecided = undefined;
+    if (undecided && thrown.includes(undecided.value)) this.#fail(undecided.value, undecided.time);
+    else if (this.#span.isRecording()) this.#span.end(undecided?.time);
+  }
+
+  // The exception itself goes on the request's span, once.
+  #fail(error: unknown, time?: number): void {
+    markFailed(this.#span, errorType(error), errorMessage(error, this.#redact));
+    this.#span.end(time);
   }
 
   /**
@@ -44,21 +59,4 @@ export class Step {
     if (!step || trace.getSpan(active) !== step.#span) return active;
     return step.#parent ? trace.setSpan(active, step.#parent) : active;
   }
-}
-
-interface StatusCarrier {
-  readonly status?: unknown;
-  readonly statusCode?: unknown;
-  readonly isBoom?: boolean;
-  readonly output?: { readonly statusCode?: unknown };
-}
-
-/** The status that an error asks the framework to answer with. */
-export function statusOf(error: unknown): unknown {
-  const carrier = error as StatusCarrier | null | undefined;
-  return carrier?.isBoom ? carrier.output?.statusCode : (carrier?.statusCode ?? carrier?.status);
-}
-
-export function isClientError(status: unknown): boolean {
-  return typeof status === 'number' && status >= 400 && status < 500;
 }

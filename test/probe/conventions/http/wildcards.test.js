@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { holds, madeOf, source } from './support.js';
 
-const { matchesAny } = await source('conventions/wildcards.ts');
+const { matchesAny, replaceWild } = await source('conventions/wildcards.ts');
 
 describe('wildcards', () => {
   it('match what the equivalent regular expression matches', () => {
@@ -21,6 +21,16 @@ describe('wildcards', () => {
     holds(fc.array(fc.tuple(fc.string(), fc.string())), fc.string(), (pairs, last) => {
       const pattern = pairs.map(([fixed]) => `${fixed}*`).join('') + last;
       assert.ok(matchesAny([pattern])(pairs.flat().join('') + last));
+    });
+  });
+
+  it('are replaced so that the text still fits, and only if it did', () => {
+    holds(madeOf('ab/**', { maxLength: 5 }), madeOf('ab/', { maxLength: 6 }), (pattern, text) => {
+      const fits = matchesAny([pattern]);
+      const replaced = replaceWild(pattern, text, () => 'X');
+      if (!fits(text)) return assert.equal(replaced, text);
+      assert.ok(fits(replaced));
+      assert.equal(replaced.replaceAll('X', ''), pattern.replaceAll('*', ''));
     });
   });
 

@@ -1,0 +1,2 @@
+export default (name, version) =>
+  name === '@fastify/middie' ? { fastify: version.startsWith('8.') ? '^4' : '^5' } : {};
