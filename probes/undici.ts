@@ -51,6 +51,9 @@ export default defineProbe({
   },
 });
 
+// The Fetch standard fixes it.
+const FETCH_MAX_REDIRECTS = 20;
+
 // The methods by which a request calls its handler, as named up to undici 7 and from 8.
 const UPGRADES = ['onUpgrade', 'onRequestUpgrade'];
 const CALLBACKS = [
@@ -91,12 +94,21 @@ function listen({ subscribe, wrap, required }: ProbeContext): void {
   subscribe<{ request: Request }>('undici:request:create', ({ request }) => {
     const [scheme = 'http', authority = ''] = String(request.origin).split(/:\/\/|\//);
     const { method, path: target } = request;
-    const call = tracing.startClientCall({ method, scheme, authority: request.host ?? authority, target });
+    const list = typeof request.headers === 'string' ? parseHeaders(request.headers) : request.headers;
+    const header = readHeaderList(list);
+    // Of undici's ways to send a request, only `fetch` adds this header.
+    const maxRedirects = header('sec-fetch-mode') === undefined ? undefined : FETCH_MAX_REDIRECTS;
+    const call = tracing.startClientCall({
+      method,
+      scheme,
+      authority: request.host ?? authority,
+      target,
+      maxRedirects,
+    });
     exchanges.set(request, { caller: context.active(), call });
     callBackInContext(request);
     if (!call) return;
-    const list = typeof request.headers === 'string' ? parseHeaders(request.headers) : request.headers;
-    const sent = withHeaders(list, call.traceHeaders(readHeaderList(list)));
+    const sent = withHeaders(list, call.traceHeaders(header));
     request.headers = typeof request.headers === 'string' ? formatHeaders(sent) : sent;
   });
   // Its HTTP/2 goes through `node:http2`, where each request would get a second span.

@@ -8,6 +8,7 @@ import {
   type Wrap,
   withHeaders,
 } from 'probewright/probe';
+import { isDeadlinePassing } from './deadlines.js';
 
 type Request = Http.ClientRequest;
 type StoreHeaderArgs = [firstLine: string, headers: unknown];
@@ -94,6 +95,7 @@ export class ClientRequests {
     const call = this.#calls.get(request);
     if (this.#timedOut.has(request)) call?.fail(error ?? undefined, 'timeout');
     else if (error) call?.fail(error);
+    else if (isAbortedUnanswered(request) && isDeadlinePassing()) call?.fail(undefined, 'timeout');
     else call?.cancel();
   }
 
@@ -115,6 +117,10 @@ export class ClientRequests {
       else call?.cancel();
     }
   }
+}
+
+function isAbortedUnanswered(request: Request): boolean {
+  return request.aborted && !(request as { res?: unknown }).res;
 }
 
 /** Whether each name is text, and has a value. */

@@ -12,6 +12,7 @@ import { redactCredentials } from '../../spans/credentials.js';
 import { errorMessage, errorType, markFailed, recordException } from '../../spans/errors.js';
 import { isSuppressed } from '../../spans/suppression.js';
 import { type HeaderReader, protocolVersion, spanName } from './policy.js';
+import { expectRedirect, redirectsBefore, redirectTarget } from './redirects.js';
 import type { Peer, Side } from './side.js';
 import { parseAuthority, parseTarget } from './urls.js';
 
@@ -22,6 +23,8 @@ export interface OutgoingRequest {
   readonly authority: string;
   /** The path and query as they are sent. */
   readonly target: string;
+  /** How many redirects in a row the client follows. One more fails the request. */
+  readonly maxRedirects?: number | undefined;
 }
 
 export interface ClientResponse {
@@ -35,14 +38,28 @@ export interface ClientResponse {
 export class ClientCall {
   readonly #context: Context;
   readonly #side: Side;
-  readonly #target: string;
+  readonly #caller: Context;
+  readonly #url: string;
+  readonly #redirects: number;
+  readonly #maxRedirects: number | undefined;
   readonly #measured: Attributes;
   readonly #start = performance.now();
   #span: Span | undefined;
 
-  private constructor(side: Side, caller: Context, target: string, measured: Attributes, more: Attributes) {
+  private constructor(
+    side: Side,
+    caller: Context,
+    url: string,
+    maxRedirects: number | undefined,
+    measured: Attributes,
+    more: Attributes,
+  ) {
     this.#side = side;
-    this.#target = target;
+    this.#caller = caller;
+    this.#url = url;
+    this.#redirects = redirectsBefore(caller, url);
+    this.#maxRedirects = maxRedirects;
+    if (this.#redirects > 0) more['http.request.resend_count'] = this.#redirects;
     this.#measured = measured;
     const options = {
       kind: SpanKind.CLIENT,
@@ -62,13 +79,17 @@ export class ClientCall {
     const { host, port = scheme === 'https' ? 443 : 80 } = parseAuthority(authority);
     if (side.policy.ignoresHost(host, port)) return undefined;
 
-    const method = side.policy.method(request.method);
+    const { policy } = side;
+    const method = policy.method(request.method);
     // The targets of CONNECT and `OPTIONS *` are no paths.
-    const resource = path.startsWith('/') ? side.policy.redact(path) + side.policy.redact(rest) : '';
+    const resource = path.startsWith('/')
+      ? policy.redact(policy.pathRedactor?.(path) ?? path) + policy.redactQuery(rest)
+      : '';
     return new ClientCall(
       side,
       caller,
-      request.target,
+      `${scheme}://${authority}${path}${rest}`,
+      request.maxRedirects,
       { 'http.request.method': method, 'server.address': host, 'server.port': port },
       {
         'url.full': `${scheme}://${redactCredentials(authority)}${resource}`,
@@ -112,7 +133,11 @@ export class ClientCall {
       this.#side.policy.captureResponseHeaders(outcome, header);
       span.setAttributes(outcome);
     }
-    this.#end(status >= 400 || status < 100 ? String(status) : undefined);
+    const next = redirectTarget(this.#url, status, header);
+    const isOneTooMany = next !== undefined && this.#redirects === this.#maxRedirects;
+    if (next !== undefined && !isOneTooMany) expectRedirect(this.#caller, next, this.#redirects + 1);
+    if (isOneTooMany) this.#end('too_many_redirects');
+    else this.#end(status >= 400 || status < 100 ? String(status) : undefined);
   }
 
   /** An `AbortError` is the caller's own doing and no failure, unless a timeout caused it. */
@@ -153,7 +178,7 @@ export class ClientCall {
   #isSigned(header: HeaderReader): boolean {
     return (
       /SignedHeaders=|^Signature /i.test(String(header('authorization'))) ||
-      /SignedHeaders=/i.test(this.#target) ||
+      /SignedHeaders=/i.test(this.#url) ||
       header('signature') !== undefined
     );
   }
