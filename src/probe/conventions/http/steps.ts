@@ -11,6 +11,7 @@ export class Step {
   readonly #span: Span;
   readonly #parent: Span | undefined;
   readonly #redact: Redact;
+  #hasEnded = false;
   /** It has ended with a value that is no error, and only the response will show whether that was a failure. */
   #undecided: { readonly value: unknown; readonly time: number } | undefined;
 
@@ -28,7 +29,8 @@ export class Step {
    * carries a 4xx, or comes when that is the response's `statusSoFar`, is no failure.
    */
   end(error?: unknown, statusSoFar?: number): Context {
-    if (this.#span.isRecording() && !this.#undecided) {
+    if (!this.#hasEnded) {
+      this.#hasEnded = true;
       if (!error || isClientError(statusSoFar) || isClientError(statusOf(error))) this.#span.end();
       else if (isError(error)) this.#fail(error);
       else this.#undecided = { value: error, time: performance.now() };
@@ -41,7 +43,8 @@ export class Step {
     const undecided = this.#undecided;
     this.#undecided = undefined;
     if (undecided && thrown.includes(undecided.value)) this.#fail(undecided.value, undecided.time);
-    else if (this.#span.isRecording()) this.#span.end(undecided?.time);
+    else if (undecided || !this.#hasEnded) this.#span.end(undecided?.time);
+    this.#hasEnded = true;
   }
 
   // The exception itself goes on the request's span, once.
