@@ -1,3 +1,5 @@
+import { words } from './words.js';
+
 export type SqlSystem = 'postgresql' | 'mysql' | 'mariadb' | 'sqlite';
 
 /** How a database reads the text of a statement. Every pattern is sticky. */
@@ -19,6 +21,8 @@ export interface Dialect {
   readonly codeComment?: RegExp;
   readonly dollarQuote?: RegExp;
   readonly parameter: RegExp;
+  /** Reserved words that may stand before a table. In another dialect they may be its name. */
+  readonly modifiers: ReadonlySet<string>;
 }
 
 const postgresql: Dialect = {
@@ -31,6 +35,7 @@ const postgresql: Dialect = {
   nestedComments: true,
   dollarQuote: /\$(?:[A-Za-z_\x80-\uffff][\w\x80-\uffff]*)?\$/y,
   parameter: /\$\d+/y,
+  modifiers: words('CONCURRENTLY INTO LATERAL ON ONLY'),
 };
 
 // Under ANSI_QUOTES a double-quoted text is a name. Taking it for a string errs on the safe side.
@@ -44,6 +49,7 @@ const mysql: Dialect = {
   nestedComments: false,
   codeComment: /\/\*M?!(?:\d{5,6})?/y,
   parameter: /\?/y,
+  modifiers: words('DELAYED HIGH_PRIORITY IGNORE INTO LATERAL LOW_PRIORITY'),
 };
 
 const sqlite: Dialect = {
@@ -56,6 +62,7 @@ const sqlite: Dialect = {
   lineComment: /--[^\n]*/y,
   nestedComments: false,
   parameter: /\?\d*|[:@$]\w+/y,
+  modifiers: words('INTO'),
 };
 
 export const DIALECTS: Readonly<Record<SqlSystem, Dialect>> = { postgresql, mysql, mariadb: mysql, sqlite };

@@ -1,4 +1,5 @@
 import type { Dialect } from './dialects.js';
+import { DoubleQuotes } from './double-quotes.js';
 
 /** A `name` is a quoted identifier. `unclosed` is a quoted text of any kind that runs to the end. */
 export type TokenKind =
@@ -16,7 +17,10 @@ export type TokenKind =
 const SPACE = /[ \t-\r]+/y;
 const WORD = /[A-Za-z_\x80-\uffff][\w$\x80-\uffff]*/y;
 const NUMBER = /\.?\d[\w.]*(?:(?<=[eE])[+-]\d[\w.]*)?/y;
-const BEFORE_VALUE = /^(?:[=<>|]|like|glob|match|is|key|rekey|then|else|default|between)$/i;
+/** A word that starts with a digit, and is no number. */
+const DIGIT_NAME =
+  /(?!(?:0x[\da-f_]+|0b[01_]+|0o[0-7_]+|\d[\d_]*(?:e[+-]?\d+)?)(?![\w$\x80-\uffff]))\d[\w$\x80-\uffff]*/iy;
+const QUALIFIED_PART = /\.[A-Za-z_*`"]/y;
 const COMMENT_MARK = /\/\*|\*\//g;
 
 /** Splits SQL into tokens, in time linear in its length. It accepts any text. */
@@ -32,39 +36,31 @@ export class Scanner {
   #inCodeComment = false;
   /** PostgreSQL joins a string to the one on the line before, whose `E` then holds for both. */
   #afterEscapeString = false;
-  #valueIsDue = false;
-  #inValueList = false;
+  readonly #doubleQuotes: DoubleQuotes | undefined;
 
   constructor(text: string, dialect: Dialect, backslashEscapes = dialect.backslashEscapes) {
     this.#text = text;
     this.#dialect = dialect;
     this.#backslashEscapes = backslashEscapes;
+    this.#doubleQuotes = dialect.lenientQuotes && new DoubleQuotes();
   }
 
   get token(): string {
     return this.#text.slice(this.start, this.end);
   }
 
-  /** Moves to the next token, if there is one. */
-  next(): boolean {
+  /** Moves to the next token, if there is one. Where a table is due, its name may start with a digit. */
+  next(tableIsDue = false): boolean {
     this.start = this.end;
     if (this.start >= this.#text.length) return false;
-    this.kind = this.#read(this.#text[this.start] as string);
+    this.kind = this.#read(this.#text[this.start] as string, tableIsDue);
     if (this.kind !== 'string' && this.kind !== 'space' && this.kind !== 'comment')
       this.#afterEscapeString = false;
-    if (this.#dialect.lenientQuotes && this.kind !== 'space' && this.kind !== 'comment')
-      this.#noteWhatIsDue();
+    if (this.kind !== 'space' && this.kind !== 'comment') this.#doubleQuotes?.add(this.kind, this.token);
     return true;
   }
 
-  #noteWhatIsDue(): void {
-    const { token } = this;
-    if (this.kind === 'word' && !/^(null|true|false)$/i.test(token))
-      this.#inValueList = /^(values|in)$/i.test(token);
-    this.#valueIsDue = this.#inValueList || BEFORE_VALUE.test(token);
-  }
-
-  #read(char: string): TokenKind {
+  #read(char: string, tableIsDue: boolean): TokenKind {
     const dialect = this.#dialect;
     if (char <= ' ' && this.#take(SPACE)) return 'space';
     if (char === ',' || char === '(' || char === ')') return this.#symbol(1);
@@ -73,14 +69,15 @@ export class Scanner {
       return this.#string();
     }
     if (this.#take(WORD)) return 'word';
+    if (char === '.' && this.#followsName() && this.#endOf(DIGIT_NAME, this.end + 1)) return this.#symbol(1);
+    if (this.#takeDigitName(tableIsDue)) return 'word';
     if (this.#take(NUMBER)) return 'number';
     if (dialect.stringQuotes.includes(char)) return this.#string();
     const closer = dialect.nameQuotes[char];
     if (closer) {
       const kind = this.#name(closer);
-      return kind === 'name' && char === '"' && this.#valueIsDue && this.#text[this.end] !== '.'
-        ? 'string'
-        : kind;
+      const isValue = char === '"' && this.#doubleQuotes?.valueIsDue && this.#text[this.end] !== '.';
+      return kind === 'name' && isValue ? 'string' : kind;
     }
     if (this.#take(dialect.parameter)) return 'parameter';
     if (this.#take(dialect.lineComment)) return 'comment';
@@ -101,12 +98,28 @@ export class Scanner {
     return 'symbol';
   }
 
+  #endOf(pattern: RegExp, from: number): number | undefined {
+    pattern.lastIndex = from;
+    return pattern.test(this.#text) ? pattern.lastIndex : undefined;
+  }
+
   #take(pattern: RegExp | undefined): boolean {
-    if (!pattern) return false;
-    pattern.lastIndex = this.end;
-    if (!pattern.test(this.#text)) return false;
-    this.end = pattern.lastIndex;
-    return true;
+    const end = pattern && this.#endOf(pattern, this.end);
+    if (end) this.end = end;
+    return end !== undefined;
+  }
+
+  #followsName(): boolean {
+    return this.kind === 'word' || this.kind === 'name';
+  }
+
+  /** Anywhere but in a table's place or beside a dot, it may be a token or a hash that lacks its quotes. */
+  #takeDigitName(tableIsDue: boolean): boolean {
+    const end = this.#endOf(DIGIT_NAME, this.start);
+    if (!end) return false;
+    const isName = tableIsDue || this.#text[this.start - 1] === '.' || this.#endOf(QUALIFIED_PART, end);
+    if (isName) this.end = end;
+    return Boolean(isName);
   }
 
   /** Moves past the next `closer`, or to the end if there is none. */

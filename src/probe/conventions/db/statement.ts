@@ -24,12 +24,12 @@ const BEFORE_VALUE = /^(?:[^)\]\w?'"`]|select|where|and|or|between|when|then|els
 
 /** Sanitises and summarises, in linear time. The text is cut to `maxLength` after sanitising. */
 export function readStatement(sql: string, dialect: Dialect, maxLength: number): Statement {
-  const reading = read(sql, new Scanner(sql, dialect), maxLength);
+  const reading = read(sql, dialect, maxLength);
   const doubtAt = findDoubt(sql, dialect, reading);
   if (doubtAt === undefined)
     return { text: reading.text, summary: reading.summary, commentAt: reading.commentAt };
   const certain = `${sql.slice(0, doubtAt)}''`;
-  const { text, summary } = read(certain, new Scanner(certain, dialect), maxLength);
+  const { text, summary } = read(certain, dialect, maxLength);
   return { text, summary, commentAt: undefined };
 }
 
@@ -41,19 +41,19 @@ function findDoubt(sql: string, dialect: Dialect, reading: Reading): number | un
   const brokenAt = isUnclosed ? suspectAt : undefined;
   if (ambiguousAt === undefined) return brokenAt;
   // We cannot see the server's setting, so the usual one must be the only one that makes sense.
-  if (isSound(reading) && !isSound(read(sql, new Scanner(sql, dialect, !dialect.backslashEscapes), 0)))
-    return undefined;
+  if (isSound(reading) && !isSound(read(sql, dialect, 0, !dialect.backslashEscapes))) return undefined;
   return Math.min(ambiguousAt, brokenAt ?? ambiguousAt);
 }
 
-function read(sql: string, scanner: Scanner, maxLength: number): Reading {
-  const summary = new Summary();
+function read(sql: string, dialect: Dialect, maxLength: number, backslashEscapes?: boolean): Reading {
+  const scanner = new Scanner(sql, dialect, backslashEscapes);
+  const summary = new Summary(dialect.modifiers);
   const output = new Output(maxLength);
   let commentAt: number | undefined;
   let suspectAt: number | undefined;
   let string: { start: number; end: number } | undefined;
 
-  while (scanner.next()) {
+  while (scanner.next(summary.expectsTarget)) {
     const { kind, start, end, token } = scanner;
     output.add(kind, token);
     if (kind === 'space' || kind === 'comment' || kind === 'unclosed comment') continue;

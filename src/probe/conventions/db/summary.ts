@@ -1,7 +1,7 @@
 import type { TokenKind } from './scanner.js';
+import { words } from './words.js';
 
 const MAX_LENGTH = 255;
-const words = (list: string): ReadonlySet<string> => new Set(list.split(' '));
 
 const WRITES = words('INSERT UPDATE DELETE MERGE');
 const WITH_TARGET = words('INSERT UPDATE MERGE REPLACE CALL COPY TRUNCATE LOCK TABLE DESCRIBE USE PRAGMA');
@@ -16,10 +16,15 @@ const OBJECTS = words(
   'DATABASE DOMAIN EVENT EXTENSION FUNCTION INDEX POLICY PROCEDURE SCHEMA SEQUENCE TABLE TRIGGER TYPE VIEW',
 );
 const ACCOUNTS = words('ROLE USER');
-const BEFORE_TARGET = words(
-  'ABORT CONCURRENTLY DELAYED EXISTS FAIL HIGH_PRIORITY IF IGNORE INTO LATERAL LOW_PRIORITY NOT ON ONLY OR ' +
-    'REPLACE ROLLBACK TABLE TABLES',
-);
+/** Words that are syntax after one of these, and a name anywhere else. */
+const SYNTAX_AFTER: ReadonlyMap<string, ReadonlySet<string>> = new Map([
+  ['EXISTS', words('IF NOT')],
+  ['IF', new Set([...OBJECTS, 'CONCURRENTLY'])],
+  ['NOT', words('IF')],
+  ['OR', words('INSERT UPDATE')],
+  ['TABLE', words('( LOCK TRUNCATE')],
+  ['TABLES', words('LOCK')],
+]);
 const NO_TARGET = words('SELECT VALUES WITH');
 const AFTER_TABLES = words(
   'EXCEPT FETCH FOR GROUP HAVING INTERSECT INTO LIMIT OFFSET ORDER RETURNING SET UNION UPDATE WHEN WHERE WINDOW',
@@ -30,6 +35,7 @@ type Level = 'expression' | 'query' | 'tables';
 
 /** Builds `db.query.summary` from a statement's tokens: its operations and their targets, in order. */
 export class Summary {
+  readonly #modifiers: ReadonlySet<string>;
   #text = '';
   #isFull = false;
   #levels: Level[] = [];
@@ -39,6 +45,14 @@ export class Summary {
   #target = '';
   #verb = '';
   #previous = ';';
+
+  constructor(modifiers: ReadonlySet<string>) {
+    this.#modifiers = modifiers;
+  }
+
+  get expectsTarget(): boolean {
+    return this.#expected === 'target' && !this.#isFull;
+  }
 
   /** Takes every token but spaces and comments. */
   add(kind: TokenKind, token: string): void {
@@ -51,7 +65,7 @@ export class Summary {
     else {
       this.#finishTarget();
       if (this.#expected !== 'target' || !isName || NO_TARGET.has(key)) this.#follow(key, token);
-      else if (!BEFORE_TARGET.has(key)) {
+      else if (!this.#precedesTarget(key)) {
         this.#target = token;
         this.#expected = undefined;
       }
@@ -63,6 +77,12 @@ export class Summary {
   finish(): string {
     this.#finishTarget();
     return this.#text;
+  }
+
+  // After `INSERT OR` comes what to do about a conflict.
+  #precedesTarget(key: string): boolean {
+    const previous = this.#previous;
+    return this.#modifiers.has(key) || previous === 'OR' || SYNTAX_AFTER.get(key)?.has(previous) === true;
   }
 
   #follow(key: string, token: string): void {

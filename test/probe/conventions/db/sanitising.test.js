@@ -64,6 +64,17 @@ const PARTICULAR = {
       'SELECT "a" FROM t WHERE "b" = "u"."b" AND c IN ("x") AND d LIKE "y"',
       'SELECT "a" FROM t WHERE "b" = "u"."b" AND c IN (?) AND d LIKE ?',
     ],
+    ...[
+      `INSERT INTO "t" ("a", "b") VALUES (datetime('now'), §), (lower(§), §) RETURNING "a"`,
+      'INSERT INTO main.t ("a") VALUES (§) ON CONFLICT ("a") DO UPDATE SET "a" = §, "b" = excluded."b"',
+      'SELECT "a" "x", coalesce("t"."b", §) AS "y" FROM "t" WHERE b = lower(§) AND "c" = (§) OR ("d" > §)',
+      'SELECT key FROM "t" WHERE "a" BETWEEN § AND § AND "b" IS NOT § AND "c" IS DISTINCT FROM § ORDER BY "a"',
+      'SELECT a + §, a -> §, CASE § WHEN § THEN § END, CAST(§ AS "text") FROM json_each(§) WHERE a REGEXP §',
+      'UPDATE "t" SET ("a", "b") = (§, trim(upper(§), §)) WHERE "a" IN (SELECT "a" FROM "u") AND "b" IN (f(a), §)',
+      'CREATE TABLE IF NOT EXISTS t ("a" DEFAULT (§) REFERENCES u ("a"), PRIMARY KEY ("a"), CHECK ("a" <> §))',
+      'CREATE INDEX i ON t ("a"); SELECT RAISE(ABORT, §) FROM t JOIN u ON instr(a, §) JOIN v USING ("a")',
+      'ATTACH § AS "other" KEY §; VACUUM INTO §; PRAGMA main.rekey(§); DROP TABLE "t"',
+    ].map((form) => [form.replaceAll('§', '"pw"'), form.replace(/§|'now'/g, '?')]),
     ['SELECT ?, ?2, :a, @b, $c1, 3', 'SELECT ?, ?2, :a, @b, $c1, ?'],
     ["SELECT [it's], `a'`, \"b'\", 'x'", "SELECT [it's], `a'`, \"b'\", ?"],
     [raw`SELECT 'a\', ' ', z`, 'SELECT ?, ?, z'],
@@ -104,6 +115,7 @@ describe('the summary', () => {
     ],
     ['INSERT INTO shipping (a, b) SELECT a, b FROM orders', 'INSERT shipping SELECT orders'],
     ['INSERT INTO t VALUES (1) ON CONFLICT (a) DO UPDATE SET a = 1, b = 2', 'INSERT t'],
+    ['TRUNCATE TABLE ONLY a, b; LOCK TABLE c; DROP TABLE IF EXISTS d', 'TRUNCATE a b LOCK c DROP TABLE d'],
     ['INSERT OR REPLACE INTO t VALUES (1), (2)', 'INSERT t'],
     ['UPDATE ONLY t SET a = 1, b = 2 FROM u, v', 'UPDATE t u v'],
     ['DELETE FROM t USING u WHERE a = 1', 'DELETE t u'],
@@ -123,6 +135,45 @@ describe('the summary', () => {
     ['gibberish 123', ''],
   ];
   for (const [sql, summary] of cases) it(sql, () => assert.equal(read('postgresql', sql).summary, summary));
+
+  const NAMES = 'table tables abort fail replace rollback key user 2fa_codes app.2fa_codes 1st.tables'.split(
+    ' ',
+  );
+  const UNRESERVED = {
+    postgresql: ['ignore', 'delayed'],
+    mysql: ['only'],
+    sqlite: ['only', 'lateral', 'ignore'],
+  };
+  for (const [system, more] of Object.entries(UNRESERVED)) {
+    it(`has a table's name in ${system}, though it is a keyword or starts with a digit`, () => {
+      for (const name of [...NAMES, ...more]) {
+        for (const [sql, summary] of [
+          [`select a from ${name} where b = c`, `select ${name}`],
+          [`select a from ${name} x join ${name} on b, ${name}`, `select ${name} ${name} ${name}`],
+          [`update ${name} set a = b`, `update ${name}`],
+          [`insert into ${name} (a) values (b)`, `insert ${name}`],
+          [`delete from ${name}`, `delete ${name}`],
+          [`create table if not exists ${name} (a int)`, `create table ${name}`],
+        ]) {
+          const statement = read(system, sql);
+          assert.deepEqual([statement.text, statement.summary], [sql, summary]);
+        }
+      }
+    });
+  }
+
+  it("passes over each dialect's own words before a table", () => {
+    assert.equal(
+      read('mysql', 'INSERT LOW_PRIORITY IGNORE t SET a = 1; LOCK TABLES u READ').summary,
+      'INSERT t LOCK u',
+    );
+    assert.equal(read('sqlite', 'UPDATE OR FAIL fail SET a = 1').summary, 'UPDATE fail');
+  });
+
+  it('takes no number or unquoted token for a name', () => {
+    const { text, summary } = read('mysql', 'SELECT 2fa.a, t.5, 1.e5 FROM 4242, 0x42, 4e+2 WHERE b = 5f3a');
+    assert.deepEqual([text, summary], ['SELECT 2fa.a, t?, ? FROM ?, ?, ? WHERE b = ?', 'SELECT']);
+  });
 
   it('is cut to 255 characters between tokens', () => {
     const { summary } = read('mysql', `SELECT 1 FROM ${Array(100).fill('table_name').join(', ')}`);
