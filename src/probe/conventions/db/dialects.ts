@@ -1,4 +1,4 @@
-import { words } from './words.js';
+import { words } from './tokens.js';
 
 export type SqlSystem = 'postgresql' | 'mysql' | 'mariadb' | 'sqlite';
 

@@ -1,5 +1,4 @@
-import type { TokenKind } from './scanner.js';
-import { words } from './words.js';
+import { type TokenKind, words } from './tokens.js';
 
 const BEFORE_VALUE = words(
   'BETWEEN CASE DEFAULT ELSE ESCAPE GLOB IN IS KEY LIKE LIMIT MATCH OFFSET REGEXP THEN WHEN',

@@ -1,18 +1,6 @@
 import type { Dialect } from './dialects.js';
 import { DoubleQuotes } from './double-quotes.js';
-
-/** A `name` is a quoted identifier. `unclosed` is a quoted text of any kind that runs to the end. */
-export type TokenKind =
-  | 'space'
-  | 'comment'
-  | 'word'
-  | 'name'
-  | 'string'
-  | 'number'
-  | 'parameter'
-  | 'symbol'
-  | 'unclosed'
-  | 'unclosed comment';
+import type { TokenKind } from './tokens.js';
 
 const SPACE = /[ \t-\r]+/y;
 const WORD = /[A-Za-z_\x80-\uffff][\w$\x80-\uffff]*/y;

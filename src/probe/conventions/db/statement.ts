@@ -1,7 +1,8 @@
 import { cut, detach } from '../../spans/cut.js';
 import type { Dialect } from './dialects.js';
-import { Scanner, type TokenKind } from './scanner.js';
+import { Scanner } from './scanner.js';
 import { Summary } from './summary.js';
+import type { TokenKind } from './tokens.js';
 
 /** What may be told of some SQL. */
 export interface Statement {

@@ -1,5 +1,4 @@
-import type { TokenKind } from './scanner.js';
-import { words } from './words.js';
+import { type TokenKind, words } from './tokens.js';
 
 const MAX_LENGTH = 255;
 

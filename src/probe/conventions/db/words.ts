@@ -1,1 +1,0 @@
-export const words = (list: string): ReadonlySet<string> => new Set(list.split(' '));
