@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { startReceiver } from 'probewright/testing';
-import { project } from '../support/project.js';
+import { project, withLibraries } from '../support/project.js';
 import { names } from '../support/spans.js';
 import { probewright } from './support.js';
 
@@ -35,6 +35,40 @@ describe('probewright doctor', () => {
     ])
       assert.ok(stdout.includes(`  ${line}\n`), `${line}\n${stdout}`);
     assert.match(stdout, /\nNo problems\.\n$/);
+  });
+
+  describe('with well-known libraries that have no probe', () => {
+    const NAMES = ['@trpc/server', 'bullmq', 'graphql-yoga', 'mongodb', 'mqtt'];
+    const files = Object.assign(
+      { 'package.json': { name: 'shop', devDependencies: { sqlite3: '5' } } },
+      withLibraries('graphql'),
+      ...[...NAMES, 'sqlite3'].map((name) => library(name, '5.0.0')),
+    );
+    const report = (more) => probewright(['doctor', '--offline', project({ ...files, ...more })]);
+
+    it('names each with a remedy, and again in its last line', async () => {
+      const { stdout, code } = await report();
+      assert.equal(code, 0);
+      assert.ok(stdout.endsWith(`\nNo problems. No probe traces ${NAMES.join(', ')}.\n`), stdout);
+      assert.match(
+        stdout,
+        /bullmq 5\.0\.0 has no probe, so its jobs get no spans unless you install bullmq-otel/,
+      );
+      assert.match(stdout, /the probe "graphql", except for what runs through graphql-yoga\n/);
+    });
+
+    it('leaves out those that a probe under use or a package of their own traces', async () => {
+      const { stdout } = await report({
+        ...library('bullmq-otel', '2.0.0'),
+        '.otel.yml': 'use: [./own.mjs]',
+        'own.mjs': `import { defineProbe } from 'probewright/probe';
+          const targets = ['mqtt', 'graphql-yoga'].map((name) => ({ package: name, versions: '5' }));
+          export default defineProbe({ id: 'own', targets, attach() {} });`,
+      });
+      assert.ok(stdout.endsWith('\nNo problems. No probe traces @trpc/server, mongodb.\n'), stdout);
+      assert.match(stdout, /mqtt 5\.0\.0 is supported by the probe "own"\n/);
+      assert.match(stdout, /the probe "graphql"\n/);
+    });
   });
 
   it('goes on past a folder that it may not read, such as the volume of a database', async () => {

@@ -103,6 +103,15 @@ function format(
       name.replace(/^./, (first) => first.toUpperCase()),
     ),
   ];
+  const unprobed = new Set(
+    sections.libraries
+      ?.filter(({ support }) => support === 'untraced' || support === 'available')
+      .map((finding) => finding.package),
+  );
+  const verdict =
+    problems === 0
+      ? paint('green', 'No problems.')
+      : paint('red', `${problems} problem${problems === 1 ? '' : 's'}.`);
   const lines = [
     `Probewright ${VERSION} on Node ${process.versions.node}, in ${printable(folder)}`,
     ...heading('settings'),
@@ -117,9 +126,9 @@ function format(
       ),
     ]),
     '',
-    problems === 0
-      ? paint('green', 'No problems.')
-      : paint('red', `${problems} problem${problems === 1 ? '' : 's'}.`),
+    unprobed.size > 0
+      ? `${verdict} ${paint('yellow', `No probe traces ${[...unprobed].join(', ')}.`)}`
+      : verdict,
   ];
   return `${lines.join('\n')}\n`;
 }

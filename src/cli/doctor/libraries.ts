@@ -2,8 +2,8 @@ import type { Inspection } from '../../inspection/inspect.js';
 import type { Installed } from '../../inspection/installed.js';
 import { coverSameLibrary } from '../../instrumentation/assemble.js';
 import { watchesOf, whyUnsupported } from '../../instrumentation/targets.js';
-import { UPSTREAM_INSTRUMENTATIONS } from '../upstream-libraries.js';
 import type { Finding, Level } from './findings.js';
+import { findUnprobed } from './unprobed.js';
 
 export function checkLibraries(
   { assembly, settings }: Inspection,
@@ -16,6 +16,7 @@ export function checkLibraries(
     assembly.builtIns.some(({ id }) => id === definition.id) &&
     instrumentations.some((other) => coverSameLibrary(definition, other));
 
+  const unprobed = findUnprobed(definitions, installed);
   const findings = installed.flatMap(({ copy, isForDevelopment }): Finding[] => {
     const { name, version, root: path } = copy;
     const finding = (level: Level, support: string, message: string, more?: object) => ({
@@ -31,23 +32,8 @@ export function checkLibraries(
       (each) => each.targets?.some((target) => target.package === name) && !isReplaced(each),
     );
 
-    const module = Object.hasOwn(UPSTREAM_INSTRUMENTATIONS, name)
-      ? UPSTREAM_INSTRUMENTATIONS[name]
-      : undefined;
-    if (
-      probes.length === 0 &&
-      module &&
-      !isForDevelopment &&
-      !definitions.some(({ description }) => description === module)
-    )
-      return [
-        finding(
-          'note',
-          'available',
-          `${name} ${version} can be traced: install ${module}, and name it under use`,
-          { use: module },
-        ),
-      ];
+    const others = new Set(unprobed.filter(({ bypasses }) => bypasses === name).map((each) => each.package));
+    const except = others.size > 0 ? `, except for what runs through ${[...others].join(' or ')}` : '';
 
     return probes.map((definition) => {
       const probe = definition.id;
@@ -61,14 +47,20 @@ export function checkLibraries(
       const watches = watchesOf(definition, settings.probes[probe]?.versions as string | undefined);
       const reason = whyUnsupported(probe, watches, copy);
       if (reason === undefined)
-        return finding('ok', 'supported', `${name} ${version} is supported by the probe "${probe}"`, {
-          probe,
-        });
+        return finding(
+          'ok',
+          'supported',
+          `${name} ${version} is supported by the probe "${probe}"${except}`,
+          {
+            probe,
+          },
+        );
       return isForDevelopment
         ? finding('note', 'unsupported', `${reason} (a development dependency)`, { probe })
         : finding('problem', 'unsupported', reason, { probe });
     });
   });
+  findings.push(...unprobed);
   findings.sort((a, b) => String(a.package).localeCompare(String(b.package)));
   const none = installed.length === 0 ? 'no package is installed here' : 'no installed package has a probe';
   return findings.length > 0
