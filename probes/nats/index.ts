@@ -1,6 +1,7 @@
 import { defineProbe, messagingOptions } from 'probewright/probe';
 import { traceJetStream } from './jetstream.js';
 import { traceSending } from './sending.js';
+import { traceServices } from './services.js';
 import { createState } from './state.js';
 import { traceSubscriptions } from './subscriptions.js';
 
@@ -16,12 +17,14 @@ export default defineProbe({
       'nats',
       '>=2.15.0 <3',
       'nats-base-client/internal_mod',
+      'nats-base-client/service',
       'jetstream/jsclient',
       'jetstream/consumer',
     ),
     // Every transport of version 3 is built on this package.
     ...files('@nats-io/nats-core', '>=3.0.0 <4', 'internal_mod', 'esm/internal_mod'),
     ...files('@nats-io/jetstream', '>=3.0.0 <4', 'jsclient', 'consumer', 'pushconsumer'),
+    ...files('@nats-io/services', '>=3.0.0-25 <4', 'service'),
   ],
   options: messagingOptions,
 
@@ -32,6 +35,8 @@ export default defineProbe({
     if (file?.endsWith('internal_mod.js')) {
       traceSending(exports, wrap, state);
       traceSubscriptions(exports, attachment, state);
+    } else if (file?.endsWith('service.js')) {
+      traceServices(exports, attachment, state);
     } else {
       traceJetStream(exports, attachment, state);
     }

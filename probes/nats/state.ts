@@ -15,6 +15,8 @@ export function createState(probe: ProbeContext<typeof messagingOptions>) {
   return {
     messaging: new MessagingTracing(probe, nats),
     handlings: createSlot<Handling>(),
+    /** Marks the subscriptions of services' endpoints. */
+    endpoints: createSlot<true>(),
     loops: new Loops(probe.guard),
   };
 }

@@ -12,7 +12,9 @@ export function traceSubscriptions(
   const handle = follow<Subscription, [error: unknown, message: Msg]>({
     handler: true,
     start: (subscription, [error, message]) =>
-      error || servesLibrary(subscription, message) ? undefined : startProcess(state, subscription, message),
+      error || state.endpoints.get(subscription) || servesLibrary(subscription, message)
+        ? undefined
+        : startProcess(state, subscription, message),
   });
   const subscribe = around({
     after(_connection, _args, result, threw) {
@@ -37,7 +39,7 @@ function servesLibrary(
   return isInbox(subject, publisher) && headers?.headers.has('Nats-Stream') === true;
 }
 
-function startProcess(
+export function startProcess(
   { messaging, handlings }: State,
   subscription: Subscription,
   message: Msg,
