@@ -29,7 +29,7 @@ const PLATFORM_FILES = ['darwin', 'linux', 'linuxmusl', 'win32'].flatMap((system
 /** The methods that compile a statement. Only the first goes through the public `prepare`. */
 const PREPARING = ['prepare', 'pragma', 'transaction', 'explain'];
 
-// An error may quote a value that was bound long before the run.
+// Values can be bound long before the run.
 const boundValues = createSlot<unknown[]>();
 
 export default defineProbe({

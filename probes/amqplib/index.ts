@@ -14,6 +14,7 @@ import {
 import { endOnConfirm } from './confirms.js';
 import { destinationOf, messageOf, peerOf } from './describe.js';
 import type { Callback, Channel, Delivery, Properties } from './library.js';
+import { amqpForms } from './messages.js';
 
 const versions = '>=0.10.0 <3';
 const CALLBACK_API = 'lib/callback_model.js';
@@ -34,6 +35,7 @@ export default defineProbe({
     new MessagingTracing(probe, {
       name: 'rabbitmq',
       errorType: ({ code }) => (typeof code === 'number' ? String(code) : undefined),
+      safeMessage: ({ message }) => amqpForms(message),
     }),
 
   attach({ exports: { Channel, ConfirmChannel }, file, wrap, guard }, { state: messaging }) {

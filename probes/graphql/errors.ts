@@ -1,13 +1,12 @@
 // graphql quotes literals, variables and results in its messages, so these are rewritten before they are recorded.
 import type { Span } from '@opentelemetry/api';
-import { recordError, withholdMessage } from 'probewright/probe';
+import { authorOf, recordError, withholdMessage } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
+import { executionForms, validationForms } from './messages.js';
 
-/** The words of graphql's own after which a value follows. */
-const BEFORE_VALUE =
-  /cannot represent[^:]*:|(?:got|has) invalid (?:default )?value|" but got:|" with value|Async Iterable\. Received:|to return non-nullable value, returned:/;
 /** Any of a result's errors may be the one that the app throws on. */
 const MOST_WITHHELD = 20;
+const SERIALISING = /^ {4}at (?:\w+\.)?completeLeafValue /m;
 const CODE = /^[A-Z][A-Z0-9_]{0,63}$/;
 
 export function recordSyntaxError(span: Span, error: unknown): void {
@@ -20,31 +19,42 @@ export function recordValidationErrors(span: Span, errors: readonly GraphqlError
   record(span, 'GRAPHQL_VALIDATION_FAILED', first);
 }
 
-/** A message about names is kept. One about a value, or from a scalar's own code, may quote anything. */
+/** A rule of the app's keeps its message, unless that is about a value or comes from a scalar's code. */
 function validationMessage(error: GraphqlError): string {
-  const isAboutNames =
-    !error.originalError &&
-    error.nodes?.length &&
-    !error.nodes.some(({ kind }) => /Value$|^ObjectField$/.test(kind));
-  return isAboutNames ? String(error.message) : `Invalid value${placeOf(error)}`;
+  const message = String(error.message);
+  const isAboutValue =
+    error.originalError ||
+    !error.nodes?.length ||
+    error.nodes.some(({ kind }) => /Value$|^ObjectField$/.test(kind));
+  if (!isAboutValue && authorOf(error) === '.') return message;
+  const known = error.originalError ? undefined : validationForms(message);
+  return known ?? `Invalid ${isAboutValue ? 'value' : 'document'}${placeOf(error)}`;
 }
 
 /** The first error stands for all, as a list of a thousand items can fail a thousand times. */
 export function recordResultErrors(span: Span, errors: readonly GraphqlError[]): void {
   const [first] = errors;
   span.setAttribute('graphql.error.count', errors.length);
-  for (const error of errors.slice(1, MOST_WITHHELD)) withoutValues(error);
-  recordThrown(span, (first?.path && first.originalError) || first);
+  for (const error of errors.slice(1, MOST_WITHHELD)) withoutValues(error, !error?.path);
+  if (first?.path) recordThrown(span, first.originalError ?? first);
+  else record(span, typeOf(first), withoutValues(first, true));
 }
 
 export function recordThrown(span: Span, thrown: unknown): void {
   record(span, typeOf(thrown), withoutValues(thrown as GraphqlError | undefined));
 }
 
-function withoutValues(error: GraphqlError | undefined): GraphqlError | undefined {
-  const message = typeof error?.message === 'string' ? error.message : '';
-  const found = BEFORE_VALUE.exec(message);
-  return found ? rewritten(error, `${message.slice(0, found.index)}${found[0]} ?`, error?.name) : error;
+/** An error about the request has not come from a resolver, so it is graphql's wherever it was made. */
+function withoutValues(error: GraphqlError | undefined, isAboutRequest = false): GraphqlError | undefined {
+  const { message, stack, originalError = error } = error ?? {};
+  // A string that a resolver throws is a message of the app's.
+  if (typeof message !== 'string' || typeof originalError?.thrownValue === 'string') return error;
+  const author = isAboutRequest ? 'graphql' : authorOf(error);
+  if (author === '.') return error;
+  // A package of scalars quotes the result as graphql does. Any other has only been called by a resolver.
+  const mayQuote = author === 'graphql' || (author !== undefined && SERIALISING.test(String(stack)));
+  const safe = executionForms(message) ?? (mayQuote ? '?' : message);
+  return safe === message ? error : rewritten(error, safe, error?.name);
 }
 
 /** The value of `error.type`. GraphQL servers put an error's code among its extensions. */
@@ -52,6 +62,8 @@ export function typeOf(thrown: unknown): string {
   if (typeof thrown !== 'object' || thrown === null) return '_OTHER';
   const { extensions, code, name } = thrown as GraphqlError;
   const found = [extensions?.code, code].find((each) => typeof each === 'string' && CODE.test(each));
+  // The `name` of any other object is data.
+  if (!(thrown instanceof Error)) return String(found ?? '_OTHER');
   return String(found ?? ((name === 'Error' ? thrown.constructor?.name : name) || '_OTHER'));
 }
 

@@ -57,6 +57,9 @@ export interface Request {
 export interface GraphqlError {
   readonly name?: string;
   readonly message?: unknown;
+  readonly stack?: unknown;
+  /** Of the error that graphql makes, from version 16, when something else is thrown. */
+  readonly thrownValue?: unknown;
   readonly code?: unknown;
   readonly path?: unknown;
   readonly nodes?: readonly Node[];

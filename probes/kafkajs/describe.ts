@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Message, MessagingCall, MessagingSystem } from 'probewright/probe';
 import type { Cluster, KafkaError, KafkaMessage } from './library.js';
+import { kafkaForms } from './messages.js';
 
 const MAX_KEY_LENGTH = 256;
 const WRAPPERS: unknown[] = ['KafkaJSNumberOfRetriesExceeded', 'KafkaJSNonRetriableError'];
@@ -12,8 +13,11 @@ export const kafka: MessagingSystem = {
     if (name === 'KafkaJSProtocolError') return type;
     return name === error.name ? undefined : name;
   },
-  // This error quotes the whole message.
-  redact: (text) => text.replace(/(Invalid message without value for topic "[^"]*"): .*/g, '$1'),
+  // The broker sends only a code, for which the library has a fixed text.
+  safeMessage: (error) =>
+    unwrapped(error as KafkaError).name === 'KafkaJSProtocolError'
+      ? error.message
+      : kafkaForms(error.message),
 };
 
 /** Each layer of retries wraps the error again. */

@@ -1,8 +1,10 @@
 import type { Destination, Message, MessagingCall, MessagingSystem } from 'probewright/probe';
 import type { Headers, Msg, Protocol } from './library.js';
+import { natsForms } from './messages.js';
 
 export const nats: MessagingSystem = {
   name: 'nats',
+  safeMessage: ({ message }) => natsForms(message),
   errorType({ name, code, cause, api_error: refusal }) {
     // Version 3 has a class for each error, and version 2 a code.
     if (name === 'RequestError') return cause?.name;

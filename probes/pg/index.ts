@@ -8,8 +8,15 @@ import {
   sqlServerOptions,
 } from 'probewright/probe';
 import { describe, type Endpoint, isSubmittable, type QueryArguments } from './library.js';
-import { isHandedOn, tracePool } from './pool.js';
-import { followSubmittable, moveCallbackLast, startQuery } from './queries.js';
+import { takeOver, tracePool } from './pool.js';
+import {
+  failing,
+  followSubmittable,
+  lacksText,
+  moveCallbackLast,
+  startQuery,
+  withLateText,
+} from './queries.js';
 
 const versions = '>=8.0.3 <9';
 const PARAMETERS = 'lib/connection-parameters.js';
@@ -42,10 +49,11 @@ export default defineProbe({
       callback: true,
       thenable: true,
       start(self, args) {
-        if (!args[0] || isHandedOn(args)) return undefined;
+        if (!args[0] || takeOver(sql, self, args)) return undefined;
         if (!isSubmittable(args[0])) {
           moveCallbackLast(args);
-          return startQuery(sql, self, args);
+          const call = startQuery(sql, self, args);
+          return call && lacksText(args) ? withLateText(sql, call, self, args) : call;
         }
         const call = sql.start(describe(self, [args[0]]));
         if (call) followSubmittable(wrap, args[0], call);
@@ -53,6 +61,7 @@ export default defineProbe({
       },
     });
     wrap(client, 'query', query);
+    wrap(exports.Query.prototype, 'handleError', failing);
     wrap(client, 'connect', callbackInCaller);
     wrap(client, 'end', callbackInCaller);
     // A notification has nothing to do with whoever opened the connection.

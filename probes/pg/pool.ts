@@ -4,12 +4,13 @@ import {
   callbackIn,
   callbackInCaller,
   createSlot,
+  type DatabaseCall,
   follow,
   type SqlTracing,
   type Wrap,
 } from 'probewright/probe';
 import { type Endpoint, isSubmittable, type QueryArguments } from './library.js';
-import { startQuery } from './queries.js';
+import { lacksText, lookUpText, startQuery } from './queries.js';
 
 interface Pool {
   readonly options: object;
@@ -20,11 +21,18 @@ const POOLED = createContextKey('probewright pooled query');
 const endpoints = createSlot<Endpoint>();
 const waiters = createSlot<Context>();
 
+interface Pooled {
+  config: unknown;
+  /** Its call, if the text is still to be found. */
+  unnamed: DatabaseCall | undefined;
+}
+
 /** Whether this is the pool handing on a query that has its span already. It says so once. */
-export function isHandedOn([config]: QueryArguments): boolean {
-  const pooled = context.active().getValue(POOLED) as { config?: unknown } | undefined;
-  if (pooled === undefined || pooled.config !== config) return false;
-  pooled.config = undefined;
+export function takeOver(sql: SqlTracing, client: Endpoint, args: QueryArguments): boolean {
+  const pooled = context.active().getValue(POOLED) as Pooled | undefined;
+  if (pooled === undefined || pooled.config !== args[0]) return false;
+  if (pooled.unnamed) lookUpText(sql, pooled.unnamed, client, args);
+  pooled.config = pooled.unnamed = undefined;
   return true;
 }
 
@@ -44,7 +52,8 @@ export function tracePool(
       endpoints.set(self, endpoint);
       while (!args.at(-1)) args.pop();
       const call = startQuery(sql, endpoint, args);
-      return call && { context: call.caller.setValue(POOLED, { config: args[0] }), settle: call.settle };
+      const pooled: Pooled = { config: args[0], unnamed: lacksText(args) ? call : undefined };
+      return call && { context: call.caller.setValue(POOLED, pooled), settle: call.settle };
     },
   });
   wrap(pool, 'query', query);

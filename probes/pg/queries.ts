@@ -1,4 +1,12 @@
-import { around, createSlot, type DatabaseCall, type SqlTracing, type Wrap } from 'probewright/probe';
+import {
+  around,
+  authorOf,
+  createSlot,
+  type DatabaseCall,
+  type Followed,
+  type SqlTracing,
+  type Wrap,
+} from 'probewright/probe';
 import { changed, describe, type Endpoint, type QueryArguments, type QueryConfig } from './library.js';
 
 /** Starts the span of a query given as text or as a plain object. It may replace items of `args`. */
@@ -17,6 +25,40 @@ export function startQuery(
       : sql.withComment(query.text, call);
   if (text !== query.text) args[0] = changed(args[0], { text });
   return call;
+}
+
+/** Whether this calls a prepared statement by its name alone, whose text only a connection knows. */
+export const lacksText = ([config]: QueryArguments): boolean =>
+  typeof config === 'object' && config.text == null;
+
+export function lookUpText(
+  sql: SqlTracing,
+  call: DatabaseCall,
+  client: Endpoint,
+  args: QueryArguments,
+): void {
+  const { text } = describe(client, args);
+  if (text !== undefined) sql.setText(call, text);
+}
+
+/** The query that prepares the statement may still be ahead in the client's queue. */
+export function withLateText(
+  sql: SqlTracing,
+  call: DatabaseCall,
+  client: Endpoint,
+  [config]: QueryArguments,
+): Followed {
+  const name = (config as QueryConfig).name;
+  return {
+    context: call.context,
+    settle(failed, outcome) {
+      try {
+        lookUpText(sql, call, client, [{ name }]);
+      } finally {
+        call.settle(failed, outcome);
+      }
+    },
+  };
 }
 
 /** Puts the callback in last place, from wherever pg would take it. */
@@ -39,17 +81,20 @@ const ending = (failed: boolean) =>
       const call = calls.get(query);
       // A row that could not be parsed becomes the query's error only now.
       const unparsed = query._canceledDueToError;
+      // An error of the app's parser or `toPostgres` is about to get a stack of pg's.
+      if (failed) authorOf(unparsed || error);
       call?.settle(failed || Boolean(unparsed), unparsed || error);
       return call?.caller;
     },
   });
+export const failing = ending(true);
 const HANDLERS = Object.entries({
   handleDataRow: inCaller,
   handleCopyData: inCaller,
   handleCopyInResponse: inCaller,
   handlePortalSuspended: inCaller,
   handleReadyForQuery: ending(false),
-  handleError: ending(true),
+  handleError: failing,
 });
 
 /** Follows a cursor, a stream or another object that submits itself, until the server is done with it. */

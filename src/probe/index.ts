@@ -23,8 +23,10 @@ export {
 } from './define.js';
 export type { OptionSpec } from './options.js';
 export type { AdvisedCall, Pointcut, Rule } from './rules.js';
+export { authorOf } from './spans/authors.js';
 export { recordError, withholdMessage } from './spans/errors.js';
 export { flushSync } from './spans/flush.js';
+export { messageForms } from './spans/message-forms.js';
 export { traced } from './spans/traced.js';
 export { around } from './wrapping/around.js';
 export { callbackIn, callbackInCaller, type Followed, follow } from './wrapping/follow.js';

@@ -11,9 +11,9 @@ const ENTRY_POINTS = {
   },
   './probe': {
     values: `EnvironmentContext GrpcTracing HttpTracing LogBridge MessagingTracing RedisTracing SqlTracing
-      SqliteTracing around callbackIn callbackInCaller copyWith createSlot defineProbe flushSync follow
-      followHandler frameworkOptions grpcOptions handOver handlerName httpOptions logOptions messagingOptions oncePerClass
-      readHeaderList recordError redisOptions sqlOptions sqlServerOptions traced whenHandlerSettles whenSettled
+      SqliteTracing around authorOf callbackIn callbackInCaller copyWith createSlot defineProbe flushSync follow
+      followHandler frameworkOptions grpcOptions handOver handlerName httpOptions logOptions messageForms
+      messagingOptions oncePerClass readHeaderList recordError redisOptions sqlOptions sqlServerOptions traced whenHandlerSettles whenSettled
       withHeaders withholdMessage`,
     types: `AdvisedCall Attachment ClientCall DatabaseCall DatabaseServer Destination Followed GrpcClientCall
       GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest LoadedContext LogLine Message

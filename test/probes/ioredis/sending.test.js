@@ -30,6 +30,11 @@ async function shop({ Redis, steps: { step, mark }, relay, input }) {
     const results = await plain.pipeline().hlen('hash').multi().incr('hash').exec().exec();
     return results.length;
   });
+  seen.loose = await step('loose', async () => {
+    await plain.multi({ pipeline: false });
+    await plain.incr('hash');
+    return (await plain.exec())[0][0].message;
+  });
   seen.empty = await step('empty', () => plain.pipeline().exec());
   await step('scan', async () => {
     for await (const _ of plain.hscanStream('hash'));
@@ -89,6 +94,11 @@ describe("ioredis's ways of sending", () => {
 
   it('fail a pipeline for an error inside its transaction', () => {
     assertAttributes(callIn(result, 'nested'), { 'db.operation.batch.size': 4, 'error.type': 'WRONGTYPE' });
+  });
+
+  it('fail the `exec` of a transaction without a pipeline for an error inside it', () => {
+    const failed = only(under(result, 'loose'), ({ status }) => status.code === 'error');
+    assert.deepEqual([failed.name, failed.status.message], ['exec', result.value.loose]);
   });
 
   it('give an empty pipeline the size 0', () => {

@@ -188,7 +188,7 @@ describe('kafkajs', () => {
       { ...KAFKA_APP, input: { broker, name } },
     );
     const [noValue, number] = passedOn.spans.filter((span) => span.name === 'notify');
-    assert.equal(noValue.status.message, `Invalid message without value for topic "${name}"`);
+    assert.equal(noValue.status.message, `Invalid message without value for topic "${name}" ?`);
     assert.match(number.status.message, /Received type number/);
     assertNotExported(passedOn, /secret|\(987654321987/);
   });

@@ -24,6 +24,7 @@ async function failures({ mysql, express, http, app, input: { server }, ...helpe
   await fail('syntax', db, 'query', 'SELECT FROM WHERE name = ?', [name]);
   await fail('syntax executed', db, 'execute', "SELECT FROM WHERE name = 'secretfour'");
   await fail('syntax prepared', db, 'prepare', "SELECT FROM WHERE name = 'secretfour'");
+  await fail('unlisted', db, 'query', "SET time_zone = reverse('evifterces')");
   await fail('signal', db, 'query', "SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = @text");
   await fail(
     'signal number',
@@ -161,13 +162,15 @@ describe('a failing mysql2 call', () => {
   }
 
   it('exports no data, while the app gets all of it', () => {
-    for (const step of ['duplicate', 'syntax', 'signal']) assert.match(result.value[step].message, /secret/);
+    for (const step of ['duplicate', 'syntax', 'signal', 'unlisted'])
+      assert.match(result.value[step].message, /secret/);
     assert.ok(result.logs.length > 0);
     assert.doesNotMatch(exported(result), /secret/);
   });
 
   it('keeps the part of a message that is not data', () => {
     assert.equal(only(queriesOf(result, 'duplicate')).status.message, 'Duplicate entry ?');
+    assert.equal(only(queriesOf(result, 'unlisted')).status.message, 'ER_UNKNOWN_TIME_ZONE ?');
     assert.match(only(queriesOf(result, 'syntax')).status.message, /^You have an error in your SQL syntax/);
   });
 

@@ -35,6 +35,15 @@ async function failing({
   );
   await step('duplicate', () => client.query("INSERT INTO users VALUES ('hunter2'), ('hunter2')"));
   await step('missing', () => client.query('SELECT * FROM nowhere'));
+  await step('unlisted', () => client.query("SELECT pg_get_serial_sequence(reverse('x.y.terces'), 'a')"));
+  await step('column', () => client.query('INSERT INTO users (age) VALUES (1)'));
+  await step('looked up', () => client.query('SELECT $1::regclass', ['hunter2']));
+  const own = {
+    toPostgres() {
+      throw new RangeError('the price 12 is "odd"');
+    },
+  };
+  await step('own', () => client.query('SELECT $1::text', [own]));
   await step('stream', () => client.query(new QueryStream("SELECT 'hunter2'::int")).toArray());
 
   const app = express();
@@ -80,6 +89,9 @@ describe('pg when things fail', () => {
     ['raised', '22000', '?'],
     ['duplicate', '23505', 'duplicate key value violates unique constraint "users_email_key"'],
     ['missing', '42P01', 'relation "nowhere" does not exist'],
+    ['unlisted', '0A000', '?'],
+    ['column', '42703', 'column "age" of relation "users" does not exist'],
+    ['looked up', '42P01', 'relation "?" does not exist'],
     ['stream', '22P02', 'invalid input syntax for type integer: ?'],
   ]) {
     it(`records the SQLSTATE and what is safe of the message: ${name}`, () => {
@@ -90,10 +102,13 @@ describe('pg when things fail', () => {
     });
   }
 
+  it('keeps the message of an error that the app has written', () =>
+    assert.equal(only(queriesUnder(result, 'own')).status.message, 'the price 12 is "odd"'));
+
   it('leaves the app its own errors', () => assert.match(result.value.literal, /a "hunter2" b/));
 
   it('exports no value, not even when a handler throws, copies or wraps the error', () => {
-    assertNotExported(result, /hunter2/);
+    assertNotExported(result, /hunter2|secret/);
     for (const path of ['/thrown', '/copied', '/wrapped']) {
       const { attributes } = only(only(result.spans, `GET ${path}`).events);
       assert.match(

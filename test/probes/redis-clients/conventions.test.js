@@ -47,6 +47,11 @@ async function shop({ lib, steps: { step }, load, input: { server, key, source }
     await step(`failing ${kind}`, () => lib[kind](client, [get, bad, set]));
   }
   await step('refused multi', () => lib.multi(client, [get, ['NO.SUCH', 'hush']]));
+  await step('loose multi', async () => {
+    await send('MULTI');
+    for (const command of [get, ['EXPIRE', text, '5', 'hush']]) await send(...command);
+    await send('EXEC');
+  });
   await step('thrown on', async () => {
     const option = (name) => ['EXPIRE', text, '5', name];
     const results = await lib
@@ -129,8 +134,17 @@ for (const id of PROBES) {
       assertFailed(call('unquoted'), 'ERR', 'ERR Unsupported option ?');
     });
 
+    it('fails the EXEC of a transaction whose commands were sent one by one', () => {
+      const spans = under(result, 'loose multi');
+      assert.deepEqual(
+        spans.map(({ status }) => status.code),
+        ['unset', 'unset', 'unset', 'error'],
+      );
+      assertFailed(spans[3], 'ERR', 'ERR Unsupported option ?');
+    });
+
     it('withholds each error of a batch, wherever the app takes it', () => {
-      assert.equal(only(result.spans, 'thrown on').status.message, 'ERR ?');
+      assert.equal(only(result.spans, 'thrown on').status.message, 'ERR Unsupported option ?');
     });
 
     it("names a script by the app's name for it, or its SHA1", () => {

@@ -31,6 +31,8 @@ function shop({ DatabaseSync, app: { see, seen, suppressed } }) {
   see('unique', () => insert.run('secret-bob'));
   see('syntax', () => db.prepare("SELECT 1 FROM users 'a' 'secret-dee'"));
   see('syntax exec', () => db.exec("SELECT 'secret-dee"));
+  see('quoted row', () => db.exec(`INSERT INTO users VALUES (unixepoch('now'), "secretpw")`));
+  see('quoted argument', () => db.prepare('SELECT id FROM users WHERE name = lower("secretpw")'));
   see('raised', () => db.exec('DELETE FROM users'));
   see('unquoted', () => db.prepare('ATTACH ? AS other').run('missing/secretfolder/other.db'));
   see('row', () => [...db.prepare("SELECT json_extract('{}', name) FROM users").iterate()]);
@@ -149,6 +151,7 @@ for (const library of [BUILT_IN, BETTER]) {
 
     it("records errors that are not SQLite's, and rethrows the very same", () => {
       assert.equal(result.value.own, true);
+      assert.equal(only(queriesOf(result, 'own')).status.message, 'from a function');
       for (const step of ['own', 'no text', 'closed', 'closed exec']) {
         const { status, attributes } = only(queriesOf(result, step));
         assert.deepEqual([status.code, attributes['db.response.status_code']], ['error', undefined]);
@@ -156,7 +159,7 @@ for (const library of [BUILT_IN, BETTER]) {
     });
 
     it('exports no data, while the app gets all of it', () => {
-      for (const step of ['syntax', 'raised', 'unquoted', 'row'])
+      for (const step of ['syntax', 'quoted row', 'quoted argument', 'raised', 'unquoted', 'row'])
         assert.match(result.value[step].message, /secret/);
       assert.doesNotMatch(JSON.stringify([result.spans, result.metrics]), /secret/);
       assert.equal(only(queriesOf(result, 'unique')).status.message, 'UNIQUE constraint failed: users.name');

@@ -3,6 +3,7 @@ import { describeError, warn } from '../../../base/diag.js';
 import type { ProbeContext } from '../../define.js';
 import { durationHistogram } from '../../spans/durations.js';
 import { errorType } from '../../spans/errors.js';
+import { isFromElsewhere, unlistedMessage } from '../../spans/library-errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import { withhold } from '../../spans/withheld.js';
 import type { Followed } from '../../wrapping/follow.js';
@@ -38,8 +39,8 @@ export interface DatabaseCallStart {
   readonly attributes: Attributes;
   /** The server's code for an error, if the error came from the server. */
   statusCode(error: object): string | undefined;
-  /** What may be exported of an error's message. Without this function, all of it. */
-  readonly safeMessage: ((message: string, error: object) => string) | undefined;
+  /** An error's message in a form that is known to be safe, if it has one. Without this function, all are. */
+  readonly safeMessage: ((message: string, error: object) => string | undefined) | undefined;
 }
 
 /** One call to a database. Only the first way of ending it counts. */
@@ -88,16 +89,32 @@ export class DatabaseCall implements Followed {
     }
   };
 
-  #fail({ statusCode, safeMessage }: DatabaseCallStart, error: unknown): void {
+  /** @internal For a call whose statement has become known while it was under way. */
+  rename(summary: string, text: string): void {
+    if (!this.#start) return;
+    if (summary) this.operation.span.updateName(summary);
+    this.operation.measure('db.query.summary', summary || undefined);
+    if (text) this.operation.span.setAttribute('db.query.text', text);
+    this.#start.attributes['db.query.text'] = text;
+  }
+
+  /** @internal From now on, only what is safe of this error's message is recorded, on any span. */
+  withhold(error: object, start = this.#start): void {
+    const { message, name } = error as Error;
+    if (!start?.safeMessage || typeof message !== 'string' || !message) return;
+    // A driver may give the server's error the stack of the call, which looks like the app's.
+    const isReply = start.statusCode(error) !== undefined || name === 'ReplyError';
+    if (!isReply && isFromElsewhere(error)) return;
+    withhold(error, message, start.safeMessage(message, error) ?? unlistedMessage(message));
+  }
+
+  #fail(start: DatabaseCallStart, error: unknown): void {
     if (typeof error !== 'object' || error === null) {
       this.operation.end({ type: '_OTHER' });
       return;
     }
-    const { message } = error as Error;
-    // What the operating system says of a socket holds no data.
-    if (safeMessage && typeof message === 'string' && !('syscall' in error))
-      withhold(error, message, safeMessage(message, error));
-    const code = statusCode(error);
+    this.withhold(error, start);
+    const code = start.statusCode(error);
     this.operation.measure('db.response.status_code', code);
     this.operation.end({ type: code ?? errorType(error), error });
   }

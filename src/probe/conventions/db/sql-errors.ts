@@ -1,4 +1,6 @@
+import type { MessageForms } from '../../spans/message-forms.js';
 import type { SqlSystem } from './dialects.js';
+import { mysqlForms, postgresqlForms, sqliteForms } from './sql-messages.js';
 import { resultCodeName } from './sqlite-codes.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: each library has fields of its own
@@ -8,15 +10,15 @@ interface ErrorRules {
   statusCode(error: ServerError): string | undefined;
   /** Whether the message was written by a procedure or trigger, and may hold anything. */
   isRaised(error: ServerError): boolean;
-  /** The parts of the schema that the error names. */
-  names(error: ServerError): unknown[];
+  readonly forms: MessageForms;
+  /** What tells more than the status code, for a message that has none of the forms. */
+  label?(error: ServerError): string | undefined;
 }
 
 const postgresql: ErrorRules = {
   statusCode: ({ severity, code }) => (severity && typeof code === 'string' ? code : undefined),
   isRaised: ({ code, routine }) => /^(P000[014]|38)/.test(code) || /^exec_stmt_(raise|assert)$/.test(routine),
-  names: (error) =>
-    ['schema', 'table', 'column', 'constraint'].map((part) => error[part] ?? error[`${part}_name`]),
+  forms: postgresqlForms,
 };
 
 const mysql: ErrorRules = {
@@ -26,7 +28,9 @@ const mysql: ErrorRules = {
     (errno >= 1642 && errno <= 1644) ||
     errno >= 5000 ||
     (Boolean(sqlState) && !/^([0-3]\w|4[024]|70|HY|XA)/.test(sqlState)),
-  names: () => [],
+  forms: mysqlForms,
+  // The driver has MySQL's names, and MariaDB gives the higher numbers other meanings.
+  label: ({ errno, code }) => (errno < 1800 && /^ER_[A-Z\d_]+$/.test(code) ? `${code} ?` : undefined),
 };
 
 // better-sqlite3 has the name of the result code, and `node:sqlite` its number.
@@ -34,7 +38,7 @@ const sqlite: ErrorRules = {
   statusCode: ({ errcode, code }) =>
     errcode > 0 ? resultCodeName(errcode) : /^SQLITE_/.test(code) ? code : undefined,
   isRaised: ({ errcode, code }) => errcode === 1811 || code === 'SQLITE_CONSTRAINT_TRIGGER',
-  names: () => [],
+  forms: sqliteForms,
 };
 
 export const ERROR_RULES: Readonly<Record<SqlSystem, ErrorRules>> = {

@@ -9,7 +9,6 @@ import type { Wrapper } from '../../wrapping/wrap.js';
 import { DatabaseCall, type DatabaseServer, databaseInstruments } from './call.js';
 import { traceComment } from './comment.js';
 import { DIALECTS, type SqlSystem } from './dialects.js';
-import { withoutData } from './messages.js';
 import { captureParameters } from './parameters.js';
 import { ERROR_RULES } from './sql-errors.js';
 import type { sqlOptions } from './sql-options.js';
@@ -70,7 +69,12 @@ export class SqlTracing {
       statusCode: ERROR_RULES[this.#system].statusCode,
       safeMessage: isVerbatim
         ? undefined
-        : (message, error) => this.#safeMessage(message, error, query, statement.text),
+        : (message, error) =>
+            this.#safeMessage(message, error, [
+              attributes['db.query.text'],
+              statement.summary,
+              server.namespace,
+            ]),
     });
   }
 
@@ -84,6 +88,12 @@ export class SqlTracing {
         return query && this.start(query);
       },
     });
+  }
+
+  /** Gives a call its text, if that was not known at the start, as for a statement that is called by name. */
+  setText(call: DatabaseCall, sql: string): void {
+    const { summary, text } = this.#read(sql);
+    call.rename(summary, text);
   }
 
   /** The text to send for a call: with its trace context, if the user wants that and there is a safe place. */
@@ -114,14 +124,9 @@ export class SqlTracing {
     };
   }
 
-  #safeMessage(
-    message: string,
-    error: object,
-    { text, parameters, server }: SqlQuery,
-    exported: string,
-  ): string {
+  #safeMessage(message: string, error: object, exported: unknown[]): string | undefined {
     const rules = ERROR_RULES[this.#system];
     if (rules.isRaised(error)) return '?';
-    return withoutData(message, [exported, server.namespace, ...rules.names(error)], [text, parameters]);
+    return rules.forms(message, exported.join(' ')) ?? rules.label?.(error);
   }
 }

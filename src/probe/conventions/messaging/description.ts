@@ -7,6 +7,11 @@ export interface MessagingSystem {
   /** The broker's identifier for an error, if it has one. */
   // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
   errorType?(error: any): string | undefined;
+  /**
+   * The message of an error in sending or receiving, in a form that is known to be safe, if it has one.
+   * Without this function, every message counts as safe.
+   */
+  safeMessage?(error: Error): string | undefined;
   /** Takes out of an error's text what the library quotes of a message. */
   redact?(text: string): string;
 }

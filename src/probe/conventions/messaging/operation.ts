@@ -1,5 +1,6 @@
 import type { Attributes, Context, Counter } from '@opentelemetry/api';
 import { errorMessage, errorType, type Redact, withholdMessage } from '../../spans/errors.js';
+import { isFromElsewhere, unlistedMessage } from '../../spans/library-errors.js';
 import { defined, type Instruments, Operation, type OperationStart } from '../../spans/operation.js';
 import type { Followed } from '../../wrapping/follow.js';
 import type { Describer } from './attributes.js';
@@ -12,6 +13,8 @@ export interface Family extends Instruments {
   readonly system: MessagingSystem;
   readonly describer: Describer;
   readonly redact: Redact;
+  /** Whether an error is the library's, and not that of the app's handler. */
+  readonly callsLibrary: boolean;
   readonly report: (fault: unknown) => void;
 }
 
@@ -43,9 +46,10 @@ export class MessagingOperation implements Followed {
   /** Ends the operation. Only the first call counts, and it never throws. */
   settle(failed: boolean, valueOrError?: unknown): void {
     if (this.operation.ended) return;
-    const { system, messages, redact, report } = this.family;
+    const { system, messages, redact, report, callsLibrary } = this.family;
     try {
       const type = failed ? (system.errorType?.(valueOrError ?? {}) ?? errorType(valueOrError)) : undefined;
+      if (failed && callsLibrary) withholdUnlisted(valueOrError, system);
       this.operation.end(type === undefined ? undefined : { type, error: valueOrError, redact });
       if (failed) withholdQuotes(valueOrError, redact);
       for (const [count, attributes] of this.tallies) {
@@ -57,6 +61,18 @@ export class MessagingOperation implements Followed {
       report(fault);
     }
   }
+}
+
+function withholdUnlisted(error: unknown, system: MessagingSystem): void {
+  if (!system.safeMessage || !(error instanceof Error)) return;
+  const { message } = error;
+  // A library that retries passes an error on inside one of its own, with the same message.
+  let origin = error;
+  for (let depth = 0; depth < 8 && origin.cause instanceof Error && origin.cause.message === message; depth++)
+    origin = origin.cause;
+  if (isFromElsewhere(origin)) return;
+  const safe = system.safeMessage(error) ?? unlistedMessage(message);
+  if (safe !== message) withholdMessage(error, safe);
 }
 
 /** The error travels on into spans that know nothing of this system's redaction. */

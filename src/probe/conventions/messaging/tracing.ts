@@ -42,6 +42,7 @@ export class MessagingTracing {
       system,
       describer: this.#describer,
       redact: (text) => redactBodies(system.redact?.(text) ?? text),
+      callsLibrary: true,
       report: reporter(guard),
       duration: durationHistogram(
         meter,
@@ -59,6 +60,7 @@ export class MessagingTracing {
     };
     this.#process = {
       ...this.#receive,
+      callsLibrary: false,
       duration: durationHistogram(meter, 'messaging.process.duration', 'Duration of handling messages.'),
       exceptionEvent: 'messaging.process.exception',
       severity: SeverityNumber.ERROR,

@@ -1,8 +1,6 @@
 import type { Context } from '@opentelemetry/api';
-import { withhold } from '../../spans/withheld.js';
 import type { Followed } from '../../wrapping/follow.js';
 import type { DatabaseCall, DatabaseServer } from '../db/call.js';
-import { bareMessage } from './errors.js';
 
 /** A command or a batch under way. Only the first way of ending it counts. */
 export interface RedisCall extends Followed {
@@ -33,20 +31,13 @@ export class CommandCall implements RedisCall {
   }
 }
 
+/** A batch, or the EXEC of a transaction whose commands were sent one by one. */
 export class BatchCall extends CommandCall {
-  readonly #withholds: boolean;
-
-  constructor(call: DatabaseCall, withholds: boolean) {
-    super(call);
-    this.#withholds = withholds;
-  }
-
   override settle(failed: boolean, outcome?: unknown): void {
     const replies: unknown[] = !failed && Array.isArray(outcome) ? outcome : [];
     const errors = replies.filter((reply) => reply instanceof Error);
     // The span has the first error, but the app may throw any of them into another span.
-    if (errors.length > 1 && this.#withholds)
-      for (const error of errors) withhold(error, String(error.message), bareMessage(String(error.message)));
+    for (const error of errors.slice(1)) this.call.withhold(error);
     this.call.settle(failed || errors.length > 0, errors[0] ?? outcome);
   }
 }

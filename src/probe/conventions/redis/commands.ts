@@ -11,7 +11,8 @@ export interface CommandType {
   /** The words that may follow the name as part of it, in upper case. */
   readonly subcommands: ReadonlySet<string> | undefined;
   readonly mayHoldPassword: boolean;
-  readonly runsScript: boolean;
+  /** Whether its reply is a list of the replies to other commands. */
+  readonly endsTransaction: boolean;
   /** What the first argument looks like if it names a script. */
   readonly procedure: RegExp | undefined;
 }
@@ -46,7 +47,7 @@ function typeNamed(name: string): CommandType {
     layout: LAYOUTS.get(upper),
     subcommands: SUBCOMMANDS.get(upper),
     mayHoldPassword: WITH_PASSWORDS.test(upper),
-    runsScript: /^(EVAL|FCALL|TFCALL)/.test(upper),
+    endsTransaction: upper === 'EXEC',
     procedure: /^EVALSHA(_RO)?$/.test(upper)
       ? /^[\da-f]{40}$/i
       : /^FCALL(_RO)?$/.test(upper)
@@ -55,7 +56,7 @@ function typeNamed(name: string): CommandType {
   };
 }
 
-const OTHER: CommandType = { ...typeNamed('_OTHER'), mayHoldPassword: true, runsScript: true };
+const OTHER: CommandType = { ...typeNamed('_OTHER'), mayHoldPassword: true };
 
 /** Keeps the names of commands and scripts, which end up in span names and metrics, to a bounded set. */
 export class CommandNames {

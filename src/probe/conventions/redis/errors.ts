@@ -1,60 +1,66 @@
-import { withoutData } from '../db/messages.js';
-import type { RedisCommand } from './commands.js';
+import { messageForms } from '../../spans/message-forms.js';
 
 // A list, because a script can begin its error with any word, and that word may be data.
-const PREFIXES = new Set(
-  `ASK BUSY BUSYGROUP BUSYKEY CLUSTERDOWN CROSSSLOT DENIED ERR EXECABORT INVALIDOBJ IOERR LOADING MASTERDOWN
-  MISCONF MOVED NOAUTH NOGOODSLAVE NOGROUP NOMASTERLINK NOPERM NOPROTO NOQUORUM NOREPLICAS NOSCRIPT NOTBUSY OOM
-  READONLY REDIRECT TRYAGAIN UNBLOCKED UNKILLABLE WRONGPASS WRONGTYPE`.split(/\s+/),
-);
+const PREFIXES =
+  `ASK BUSY BUSYGROUP BUSYKEY CLUSTERDOWN CROSSSLOT DENIED ERR EXECABORT INVALIDOBJ IOERR LOADING
+  MASTERDOWN MISCONF MOVED NOAUTH NOGOODSLAVE NOGROUP NOMASTERLINK NOPERM NOPROTO NOQUORUM NOREPLICAS NOSCRIPT
+  NOTBUSY OOM READONLY REDIRECT TRYAGAIN UNBLOCKED UNKILLABLE WRONGPASS WRONGTYPE`.split(/\s+/);
 
-/** Fixed texts with which clients report the loss of a connection. */
-const CONNECTION_MESSAGES = new Set([
-  'Command aborted due to connection close',
-  'Command timed out',
-  'Connection is closed.',
-  'Disconnects client',
-  'Socket closed unexpectedly',
-  'The client is closed',
-  'The client is offline',
-]);
-
-/** The most characters of arguments among which the words of a message are looked for. */
-const MAX_SEARCHED = 64 * 1024;
-const PLAIN_WORD = /^(?:[a-z][a-z'-]{0,29}|'[\w.]+')[.,:]?$/i;
-
-function prefixOf(message: unknown): string | undefined {
+export function statusCode({ message }: { readonly message?: unknown }): string | undefined {
   const word = typeof message === 'string' ? /^[A-Z]{1,16}(?= |$)/.exec(message)?.[0] : undefined;
-  return word && PREFIXES.has(word) ? word : undefined;
+  return word && PREFIXES.includes(word) ? word : undefined;
 }
 
-export const statusCode = (error: object): string | undefined => prefixOf((error as Error).message);
+/** The server's messages, and then the clients'. A script can imitate any, so none has a blank for a name. */
+export const redisForms = messageForms(`
+  {${PREFIXES.join('|')}}
+  WRONGTYPE Operation against a key holding the wrong kind of value
+  ERR unknown {command|subcommand} {'|\`}<sent>{'|\`}
+  ERR wrong number of arguments for '<sent>' command
+  ERR invalid expire time in '<sent>' command
+  ERR {syntax error|no such key|index out of range|DB index is out of range|invalid cursor}
+  ERR {value|hash value|timeout|bit offset} is not {an integer|a float|a valid float}{| or out of range}
+  ERR value is out of range{|, must be positive}
+  ERR min or max is not a float
+  ERR increment or decrement would overflow
+  ERR Unsupported option
+  ERR Invalid stream ID specified as stream command argument
+  ERR The ID specified in XADD is equal or smaller than the target stream top item
+  ERR {EXEC|DISCARD} without MULTI
+  ERR {MULTI calls can not be nested|WATCH inside MULTI is not allowed}
+  ERR {Error compiling script|Error running script|Function not found|Protocol error}
+  ERR max number of clients reached
+  ERR Can't execute '<sent>':
+  BUSY Redis is busy running a script.
+  BUSYGROUP Consumer Group name already exists
+  BUSYKEY Target key name already exists
+  CLUSTERDOWN {The cluster is down|Hash slot not served}
+  CROSSSLOT Keys in request don't hash to the same slot
+  EXECABORT Transaction discarded because of previous errors
+  LOADING Redis is loading the dataset in memory
+  NOAUTH Authentication required
+  NOGROUP No such key
+  NOPERM this user has no permissions to {run the|access}
+  NOSCRIPT No matching script. Please use EVAL
+  OOM command not allowed when used memory > 'maxmemory'
+  READONLY You can't write against a read only replica
+  WRONGPASS invalid username-password pair or user is disabled
 
-/** What is safe of a message that may hold anything. */
-export function bareMessage(message: string): string {
-  if (CONNECTION_MESSAGES.has(message)) return message;
-  const prefix = prefixOf(message);
-  return prefix ? `${prefix} ?` : '?';
-}
-
-/**
- * A message up to the first thing in it that may be an argument. Redis repeats some arguments without
- * quotes, so not even the punctuation around such a place is kept. `text` is exported anyway.
- */
-export function safeMessage(message: string, text: string, commands: readonly RedisCommand[]): string {
-  if (CONNECTION_MESSAGES.has(message) || !isSearchable(commands)) return bareMessage(message);
-  const words = withoutData(message, [text], commands).split(' ');
-  const end = words.findIndex((word) => !PLAIN_WORD.test(word));
-  return (end === -1 ? words : [...words.slice(0, end), '?']).join(' ');
-}
-
-function isSearchable(commands: readonly RedisCommand[]): boolean {
-  let size = 0;
-  for (const command of commands) {
-    for (const argument of command) {
-      size += 1 + (typeof argument === 'string' || Buffer.isBuffer(argument) ? argument.length : 0);
-      if (size > MAX_SEARCHED) return false;
-    }
-  }
-  return true;
-}
+  Command {aborted due to connection close|timed out}
+  Connection {is closed|timeout}
+  Connection in subscriber mode, only subscriber commands may be used
+  Connection is in monitoring mode, can't process commands
+  {Stream isn't writeable|Cluster isn't ready} and enableOfflineQueue options is false
+  Reached the max retries per request limit
+  Too many Cluster redirections
+  All keys in the pipeline should belong to the same slots allocation group
+  All the keys in a pipeline command should belong to the same slot
+  {None of startup nodes is available|All the root nodes are unavailable|All sentinels are unreachable}
+  Disconnects client
+  Socket {closed unexpectedly|timeout}
+  The client is {closed|offline}
+  The command was aborted
+  The queue is full
+  One (or more) of the watched keys has been changed
+  <number> commands failed, see .replies and .errorIndexes for more information
+`);

@@ -8,7 +8,7 @@ import type { Wrapper } from '../../wrapping/wrap.js';
 import { DatabaseCall, type DatabaseServer, databaseInstruments } from '../db/call.js';
 import { BatchCall, CommandCall, type RedisCall } from './call.js';
 import { CommandNames, type CommandType, type RedisCommand } from './commands.js';
-import { bareMessage, safeMessage, statusCode } from './errors.js';
+import { redisForms, statusCode } from './errors.js';
 import { wordOf } from './layouts.js';
 import type { redisOptions } from './options.js';
 import { Attempts, CLIENT_CONTEXT } from './scopes.js';
@@ -103,14 +103,8 @@ export class RedisTracing {
     if (procedure) (target ? measured : attributes)['db.stored_procedure.name'] = procedure;
     if (batch && commands.length !== 1) attributes['db.operation.batch.size'] = commands.length;
 
-    const has = (trait: 'mayHoldPassword' | 'runsScript') =>
-      commands.some((each) => names.typeOf(each)[trait]);
-    const withholds = !isVerbatim || has('mayHoldPassword');
-    // A script's error can hold what the script has read.
-    const withheld = (message: string) =>
-      has('mayHoldPassword') || has('runsScript')
-        ? bareMessage(message)
-        : safeMessage(message, `${operation} ${text}`, commands);
+    const withholds = !isVerbatim || commands.some((each) => names.typeOf(each).mayHoldPassword);
+    const safeMessage = (message: string) => redisForms(message, `${operation} ${text}`);
     const call = new DatabaseCall(this.#instruments, {
       system: 'redis',
       name: target ? `${operation} ${target}` : operation,
@@ -119,9 +113,9 @@ export class RedisTracing {
       measured,
       attributes,
       statusCode,
-      safeMessage: withholds ? withheld : undefined,
+      safeMessage: withholds ? safeMessage : undefined,
     });
-    return batch ? new BatchCall(call, withholds) : new CommandCall(call);
+    return batch || type?.endsTransaction ? new BatchCall(call) : new CommandCall(call);
   }
 
   #commonType(commands: readonly RedisCommand[]): CommandType | undefined {

@@ -111,7 +111,7 @@ for (const [system, { strings, comments, name, otherMode }] of Object.entries(WR
   });
 }
 
-describe("a database's error message", () => {
+describe('free text that may quote data', () => {
   it('never shows a value that it quotes, even one that the app did not send', () =>
     check(secret, fc.constantFrom('"', "'"), (value, quote) => {
       const message = `bad value ${quote}${value}${quote} for column ${quote}id${quote}`;

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { importSource } from '../../../support/unit.js';
 
 const { CommandNames } = await importSource('src/probe/conventions/redis/commands.ts');
-const { bareMessage, safeMessage, statusCode } = await importSource('src/probe/conventions/redis/errors.ts');
+const { redisForms, statusCode } = await importSource('src/probe/conventions/redis/errors.ts');
 const { LAYOUTS } = await importSource('src/probe/conventions/redis/layouts.ts');
 const { queryText } = await importSource('src/probe/conventions/redis/text.ts');
 
@@ -106,20 +106,20 @@ describe('the message of a Redis error', () => {
       fc.lorem({ maxCount: 40 }),
     );
     const holds = (quoting, value) => {
-      const safe = safeMessage(quoting(echo(value)), 'MADE.UP ?', [['MADE.UP', value]]);
+      const safe = redisForms(quoting(echo(value)), 'MADE.UP ?');
       const before = quoting('\0').split('\0')[0];
-      assert.ok(before.startsWith(safe.replace(/ ?\?$/, '')) || /^(made|up)\b/i.test(value), safe);
+      assert.ok(before.startsWith(safe.replace(/ ?\?$/, '')), safe);
     };
     fc.assert(fc.property(fc.constantFrom(...MESSAGES), secret, holds), RUNS);
   });
 
   it('keeps what holds no data', () => {
     const message = "ERR wrong number of arguments for 'get' command";
-    assert.equal(safeMessage(message, 'GET', [['GET']]), message);
+    assert.equal(redisForms(message, 'GET'), message);
   });
 
-  it('is down to its prefix if the arguments are too many to search', () => {
-    assert.equal(safeMessage('ERR syntax error', 'SET k ?', [['SET', 'k', Buffer.alloc(1e6)]]), 'ERR ?');
+  it('is down to its prefix if its form is not known', () => {
+    assert.equal(redisForms('ERR stored value secret is odd', 'GET k'), 'ERR ?');
   });
 
   it('gives a status code only for the prefixes of Redis', () => {
@@ -127,10 +127,10 @@ describe('the message of a Redis error', () => {
       statusCode({ message }),
     );
     assert.deepEqual(codes, ['WRONGTYPE', 'ERR', undefined, undefined, undefined]);
-    assert.deepEqual(['SECRET word', 'Connection is closed.'].map(bareMessage), [
-      '?',
-      'Connection is closed.',
-    ]);
+    assert.deepEqual(
+      ['SECRET word', 'Connection is closed.'].map((message) => redisForms(message)),
+      [undefined, 'Connection is closed.'],
+    );
   });
 });
 

@@ -1,0 +1,86 @@
+// A library's error message may quote data, in ways that change with each release and each server. So nothing
+// is cut out of one. It is exported as far as it follows a form that is known to hold no data, and no further.
+
+/**
+ * A message as far as a form covers it, with `?` for the rest, or nothing if it has none of the forms.
+ * `exported` is text that goes out anyway, such as the sanitised statement.
+ */
+export type MessageForms = (message: string, exported?: string) => string | undefined;
+
+const MAX_LENGTH = 1000;
+const LETTER = '[\\p{L}\\p{N}_]';
+const TOKENS = new RegExp(`${LETTER}+|\\S`, 'gu');
+
+const BLANKS: Readonly<Record<string, string>> = {
+  '<name>': '([^\\s"\'`]{1,255})',
+  '<number>': '(\\d{1,20})',
+  '<words>': '([A-Za-z][\\w ,[\\]]{0,120})',
+  '<sent>': '([^\\n]{0,128}?)',
+};
+const SPECIAL = /<(?:name|number|words|sent)>|\{[^{}]*\|[^{}]*\}/g;
+
+interface Form {
+  readonly pattern: RegExp;
+  /** In the order of the pattern's groups. */
+  readonly blanks: readonly string[];
+}
+
+/**
+ * Takes one form a line, each the beginning of a message. `{a|b}` is a choice. `<name>`, `<number>` and
+ * `<words>` are kept, so they belong only where the library never puts data. `<sent>` may be anything, and is
+ * kept if it is exported anyway. The form that covers most wins, and among equals the last.
+ */
+export function messageForms(lines: string): MessageForms {
+  let forms: Form[] | undefined;
+  return (message, exported = '') => {
+    forms ??= lines
+      .trim()
+      .split(/\s*\n\s*/)
+      .map(compile);
+    const start = message.slice(0, MAX_LENGTH);
+    let best: { form: Form; match: RegExpExecArray } | undefined;
+    for (const form of forms) {
+      const match = form.pattern.exec(start);
+      if (match && match[0].length >= (best?.match[0].length ?? 0)) best = { form, match };
+    }
+    if (!best) return undefined;
+    const rest = message.slice(best.match[0].length);
+    return fill(best.form, best.match, exported) + (rest === '' || rest === '.' ? rest : ' ?');
+  };
+}
+
+function compile(line: string): Form {
+  const literal = (text: string) => text.replace(/[$()*+.?[\\\]^{}|]/g, '\\$&');
+  const specials = line.match(SPECIAL) ?? [];
+  const patternOf = (special = '') =>
+    BLANKS[special] ??
+    `(?:${special
+      .slice(1, -1)
+      .split('|')
+      .sort((a, b) => b.length - a.length)
+      .map(literal)
+      .join('|')})`;
+  const parts = line.split(SPECIAL).map((text, at) => literal(text) + patternOf(specials[at]));
+  const end = line.endsWith('<sent>') ? '$' : `(?!(?<=${LETTER})${LETTER})`;
+  return {
+    pattern: new RegExp(`^${parts.join('')}${end}`, 'du'),
+    blanks: specials.filter((special) => special in BLANKS),
+  };
+}
+
+function fill({ blanks }: Form, match: RegExpExecArray, exported: string): string {
+  const known = new Set(exported.toLowerCase().match(TOKENS));
+  const isExported = (text: string) => text.split('.').every((part) => known.has(part.toLowerCase()));
+  let text = '';
+  let copied = 0;
+  let isCertain = true;
+  for (const [at, blank] of blanks.entries()) {
+    const [start, end] = match.indices?.[at + 1] ?? [copied, copied];
+    const found = match[0].slice(start, end);
+    // Quoted data is not escaped, so what seems to follow it may be a part of it.
+    if (blank === '<sent>') isCertain &&= isExported(found);
+    text += match[0].slice(copied, start) + (isCertain ? found : '?');
+    copied = end;
+  }
+  return text + match[0].slice(copied);
+}

@@ -1,0 +1,116 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { runApp } from 'probewright/testing';
+import { bundle } from '../../bundler/support.js';
+import { hasVersion, runsHere } from '../../support/libraries.js';
+import { project } from '../../support/project.js';
+import { FORMATS, runAndCompare } from '../../support/run.js';
+import { only } from '../../support/spans.js';
+import { files, under } from './support.js';
+
+async function shop({ trace, inSpan, load, scalars, client }) {
+  const { GraphQLError, GraphQLInt, GraphQLObjectType, GraphQLScalarType, GraphQLSchema, ...graphql } =
+    await load('graphql');
+  const record = { ssn: 'hunter2', name: 'hunter2' };
+  const scalar = (name, serialize) => ({
+    type: new GraphQLScalarType({ name, serialize }),
+    resolve: () => record,
+  });
+  const throwing = (make) => ({
+    type: GraphQLInt,
+    resolve() {
+      throw make();
+    },
+  });
+  const fields = {
+    unserialised: scalar('Nothing', () => undefined),
+    packaged: scalar('Email', scalars.serialize),
+    plain: throwing(() => record),
+    own: throwing(() => new GraphQLError('the order "7" has invalid value for us')),
+    called: throwing(() => client.refusal()),
+    absent: { type: new graphql.GraphQLNonNull(GraphQLInt) },
+  };
+  const schema = new GraphQLSchema({ query: new GraphQLObjectType({ name: 'Query', fields }) });
+  const ask = (source) => graphql.graphqlSync({ schema, source }).errors;
+  const refusing = (refuse) => (context) => ({ Field: (node) => context.reportError(refuse(node)) });
+  const check = (refuse) => graphql.validate(schema, graphql.parse('{ own }'), [refusing(refuse)]);
+  const cases = {
+    ...Object.fromEntries(Object.keys(fields).map((name) => [name, () => ask(`{ ${name} }`)])),
+    unlisted: () => graphql.execute({ schema: record, document: graphql.parse('{ own }') }),
+    ownRule: () => check((node) => Object.assign(new GraphQLError('too deep'), { nodes: [node] })),
+    packagedRule: () => check((node) => scalars.refuse(GraphQLError, node)),
+  };
+  const seen = {};
+  for (const [name, work] of Object.entries(cases))
+    seen[name] = await inSpan(trace.getTracer('app'), name, work).then(String, String);
+  return seen;
+}
+
+const packages = {
+  'node_modules/scalars/index.js': `
+    exports.serialize = (value) => { throw new TypeError(value.ssn + ' is no address'); };
+    exports.refuse = (Class, node) => Object.assign(new Class('hunter2 is too much'), { nodes: [node] });`,
+  'node_modules/client/index.js': "exports.refusal = () => new Error('status 502');",
+};
+
+for (const format of FORMATS) {
+  describe(`the message of a GraphQL error (${format})`, () => {
+    let result;
+    before(async function () {
+      if (!runsHere('graphql')) this.skip();
+      result = await runAndCompare(shop, {
+        format,
+        files: { ...files, ...packages },
+        imports: { '{ trace }': '@opentelemetry/api', scalars: 'scalars', client: 'client' },
+        env: { PROBEWRIGHT_PROBES_GRAPHQL_RESOLVER_SPANS: String(format === 'cjs') },
+      });
+    });
+
+    for (const [name, message] of Object.entries({
+      unserialised: /^Expected .*(Nothing).* (returned|received): \?$/,
+      packaged: /^\?$/,
+      plain: /^Unexpected error value: \?$/,
+      // Version 17 no longer checks that a schema is one.
+      ...(hasVersion('graphql', '<17') && { unlisted: /^\?$/ }),
+      packagedRule: /^Invalid document/,
+    })) {
+      it(`has no data, which the app still gets: ${name}`, () => {
+        assert.match(result.value[name], /hunter2/);
+        assert.match(only(under(result, name)).status.message, message);
+      });
+    }
+
+    for (const [name, message] of Object.entries({
+      own: 'the order "7" has invalid value for us',
+      ownRule: 'too deep',
+      called: 'status 502',
+      absent: 'Cannot return null for non-nullable field Query.absent.',
+    })) {
+      it(`is kept: ${name}`, () => assert.equal(only(under(result, name)).status.message, message));
+    }
+
+    it('leaves the data out of every other field too', () =>
+      assert.doesNotMatch(JSON.stringify(result.spans), /hunter2/));
+  });
+}
+
+describe('the message of a GraphQL error in a bundle, where all frames are in one file', () => {
+  it("has no data, and is kept if it is the app's, with the flag too", async function () {
+    if (!runsHere('graphql')) this.skip();
+    const folder = project({
+      ...files,
+      'app.js': `import { buildSchema, graphqlSync } from 'graphql';
+        const rootValue = { a() { throw { ssn: 'hunter2' }; }, b() { throw new Error('no stock'); } };
+        const schema = buildSchema('type Query { a: Int, b: Int }');
+        for (const source of ['{ a }', '{ b }']) graphqlSync({ schema, source, rootValue });`,
+    });
+    await bundle('esbuild', folder, { entries: ['app.js'], format: 'esm', minify: true });
+    for (const traced of [false, true]) {
+      const { spans } = await runApp(join(folder, 'out/app.mjs'), { cwd: folder, traced });
+      assert.deepEqual(
+        spans.map(({ status }) => status.message),
+        ['Unexpected error value: ?', 'no stock'],
+      );
+    }
+  });
+});
