@@ -2,8 +2,8 @@ import { type Attributes, type Context, SpanKind } from '@opentelemetry/api';
 import { errorMessage, errorType } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import { withhold } from '../../spans/withheld.js';
-import { withoutData } from '../db/messages.js';
 import type { Peer } from '../http/side.js';
+import { withoutData } from './details.js';
 import { type GrpcPolicy, type MetadataReader, OTHER } from './policy.js';
 import { type StatusName, statusName } from './statuses.js';
 
@@ -98,7 +98,7 @@ export class CallRecord {
   // With this status a server passes on whatever its handler threw, such as a database's error with the data in it.
   #describe(status: StatusName, details: string): string | undefined {
     if (status === 'UNKNOWN' && this.#side.kind === SpanKind.CLIENT) {
-      const safe = withoutData(details, [], undefined);
+      const safe = withoutData(details);
       // The app is about to get these words in an error, which other spans may record.
       if (safe !== details) withhold({}, details, safe);
       return errorMessage(safe);
