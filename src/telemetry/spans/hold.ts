@@ -61,7 +61,7 @@ export class Hold {
     spans++;
     bytes += size;
     while (spans > MAX_SPANS || bytes > MAX_BYTES) evictOldest(spans > MAX_SPANS ? 'spans' : 'bytes');
-    timer ??= setTimeout(expire, MAX_AGE_MS).unref();
+    if (!timer) timer = setTimeout(expire, MAX_AGE_MS).unref();
   }
 
   /** Takes out its oldest span. */
