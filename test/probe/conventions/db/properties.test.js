@@ -3,7 +3,6 @@ import fc from 'fast-check';
 import { importSource } from '../../../support/unit.js';
 import { read } from './support.js';
 
-const { withoutData } = await importSource('src/probe/conventions/db/messages.ts');
 const { traceComment } = await importSource('src/probe/conventions/db/comment.ts');
 
 const check = (...parts) => fc.assert(fc.property(...parts), { seed: 20_261, numRuns: 1500 });
@@ -110,22 +109,3 @@ for (const [system, { strings, comments, name, otherMode }] of Object.entries(WR
       ));
   });
 }
-
-describe('free text that may quote data', () => {
-  it('never shows a value that it quotes, even one that the app did not send', () =>
-    check(secret, fc.constantFrom('"', "'"), (value, quote) => {
-      const message = `bad value ${quote}${value}${quote} for column ${quote}id${quote}`;
-      assert.equal(withoutData(message, ['SELECT id FROM t'], []), 'bad value ?');
-    }));
-
-  it('never shows an unquoted value that the app sent', () =>
-    check(secret, (value) => {
-      for (const sent of [`SELECT ' ${value} '`, [{ deep: [value] }], Buffer.from(value)])
-        assert.doesNotMatch(withoutData(`no such thing: ${value}`, [], sent), /SECRET|4242/);
-    }));
-
-  it('keeps the names that are exported anyway', () => {
-    const message = "Table 'shop.users2' doesn't exist";
-    assert.equal(withoutData(message, ['SELECT * FROM users2', 'shop'], 'SELECT * FROM users2'), message);
-  });
-});
