@@ -1,10 +1,10 @@
-// Builds dist/: the bundles, the probes' manifests, the JSON Schema, the report's page, the types and the notices.
+// Builds dist/: the bundles, the probes' manifests, the JSON Schema, the HTML pages, the types and the notices.
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { bundle } from './build/bundle.js';
 import { writeNotices } from './build/notices.js';
-import { writeReportPage } from './build/report-page.js';
+import { writePage } from './build/pages.js';
 import { writeTypes } from './build/types.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -39,7 +39,8 @@ writeFileSync(
 const { jsonSchema } = require('../dist/json-schema.cjs');
 writeFileSync('dist/schema.json', `${JSON.stringify(jsonSchema(manifests), null, 2)}\n`);
 
-await writeReportPage();
+await writePage('report');
+await writePage('graph');
 writeTypes(probes);
 // Last, so that its presence and date tell of a complete build.
 writeNotices(bundledFiles);

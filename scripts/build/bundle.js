@@ -24,6 +24,7 @@ const MAIN_THREAD = {
   bridge: 'src/instrumentation/bridge/probe.ts',
   watch: 'src/agent/watch.ts',
   'export-check': 'src/agent/export-check.ts',
+  timing: 'src/agent/timing/index.ts',
   tree: 'src/view/tree.ts',
   'from-file': 'src/telemetry/setup/from-file.ts',
   'composite-sampler': 'src/telemetry/spans/composite-sampler.ts',
@@ -42,7 +43,7 @@ const APART = [
   { 'rule-transform': 'src/rules/transform.ts' },
   { 'rule-files': 'src/rules/files.ts' },
   { 'cached-rewrite': 'src/rules/cached-rewrite.ts' },
-  { rewriter: 'src/rules/rewriter/rewrite.ts' },
+  { rewriter: 'src/rules/rewriter/rewrite.ts', summarise: 'src/analysis/summary/summarise.ts' },
   Object.fromEntries(BUNDLERS.map((name) => [`bundlers/${name}`, `src/bundler/entries/${name}.ts`])),
   { 'export-runtime': 'src/rules/runtime/standalone.ts' },
   { cli: 'src/cli/main.ts' },
@@ -122,10 +123,13 @@ const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
 // Two builds of one version, as from two commits, must not share their cached output.
 function rewriterHash() {
-  const sources = readdirSync('src/rules', { recursive: true }).filter((file) => file.endsWith('.ts'));
+  const sources = ['src/rules', 'src/analysis/summary'].flatMap((folder) =>
+    readdirSync(folder, { recursive: true }).flatMap((file) =>
+      file.endsWith('.ts') ? `${folder}/${file}` : [],
+    ),
+  );
   const hash = createHash('sha256');
-  for (const file of [...sources.sort().map((each) => `src/rules/${each}`), 'package.json'])
-    hash.update(readFileSync(file));
+  for (const file of [...sources.sort(), 'package.json']) hash.update(readFileSync(file));
   return hash.digest('hex').slice(0, 16);
 }
 

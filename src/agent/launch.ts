@@ -14,6 +14,8 @@ import { explainStatus } from './debug.js';
 import { publishHost } from './host.js';
 import type { LiveSettings } from './live-settings.js';
 import { publishStatus } from './status.js';
+import { TIMINGS_VARIABLE } from './timing/format.js';
+import type * as Timing from './timing/index.js';
 import type * as Watch from './watch.js';
 
 /** The steps that starting by the flag and starting in a bundle have in common. */
@@ -30,14 +32,19 @@ export interface Launch {
 }
 
 /** Reads the configuration and starts the SDK. It returns nothing if there is none for probes to use. */
-export function launch(app: App, bundled: TraceSettings = {}): Launch | undefined {
+export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
   const knownMistakes: string[] = [];
   let isQuiet = false;
   const report = (message: string) => isQuiet || (knownMistakes.push(message) && warn(message));
   const configuration = isSdkDisabled() ? undefined : new Configuration(app.folder, process.env, report);
   // The modules under `use` may make spans as they load.
-  setTraceSettings(mergeTraceSettings([bundled, ...(configuration?.traces ?? [])]));
-  if (!startTelemetry(app) || !configuration) return undefined;
+  setTraceSettings(mergeTraceSettings([bundled ?? {}, ...(configuration?.traces ?? [])]));
+  const folder = process.env[TIMINGS_VARIABLE];
+  const timing =
+    folder && !bundled
+      ? (require('#dist/timing') as typeof Timing).startTiming(folder, app.folder)
+      : undefined;
+  if (!startTelemetry(app, timing?.processor) || !configuration) return undefined;
   const { file } = configuration;
   setDebugging(configuration.debug);
   debug(
@@ -46,6 +53,7 @@ export function launch(app: App, bundled: TraceSettings = {}): Launch | undefine
 
   rulebook.appFolder = app.folder;
   rulebook.rewriting = configuration.rewriting;
+  if (timing) rulebook.add(timing.rule, timing.owner);
   const owner = {
     folders: [...new Set([app.folder, configuration.folder])],
     isEnabled: () => true,

@@ -4,9 +4,12 @@ import { VERSION } from '../base/version.js';
 import { addDiff } from './diff/command.js';
 import { addDoctor } from './doctor/command.js';
 import { addExport } from './export/command.js';
+import { addGraph } from './graph/command.js';
 import { addNew } from './new/command.js';
+import { addPoints } from './points/command.js';
 import { addRun } from './run/command.js';
 import { addSetup } from './setup/command.js';
+import { addSuggest } from './suggest/command.js';
 import { complain, Failure, USAGE } from './terminal.js';
 
 const program = new Command('probewright')
@@ -16,7 +19,8 @@ const program = new Command('probewright')
   .showHelpAfterError('Add --help to see how it is used.')
   .exitOverride();
 
-for (const add of [addRun, addSetup, addDoctor, addDiff, addExport, addNew]) add(program);
+for (const add of [addRun, addSetup, addDoctor, addSuggest, addGraph, addPoints, addDiff, addExport, addNew])
+  add(program);
 
 // A reader such as `head` may leave early.
 for (const stream of [process.stdout, process.stderr]) {

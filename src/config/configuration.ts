@@ -63,11 +63,11 @@ export class Configuration {
   readonly #variables: NodeJS.ProcessEnv;
   readonly #document: ConfigDocument | undefined;
 
-  /** `knownFile` is for reading it again: the working directory may have changed. */
-  constructor(appFolder: string, variables: NodeJS.ProcessEnv, warn: Warn, knownFile?: string) {
+  /** `knownFile` is for reading it again: the working directory may have changed. Null says that there is none. */
+  constructor(appFolder: string, variables: NodeJS.ProcessEnv, warn: Warn, knownFile?: string | null) {
     const environment = new Environment(variables, warn);
     const named = environment.text(['config']);
-    this.file = knownFile ?? findFile(named, appFolder, warn);
+    this.file = knownFile === undefined ? findFile(named, appFolder, warn) : (knownFile ?? undefined);
     this.signature = this.file === undefined ? '' : signatureOfFile(this.file);
     const document = this.file === undefined ? undefined : new ConfigDocument(this.file, warn);
     this.appFolder = appFolder;

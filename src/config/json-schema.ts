@@ -80,6 +80,7 @@ function sampling(): object {
 
 function pointcut(): object {
   const leaf = (key: string): object => {
+    if (key === 'nth') return { type: 'integer', minimum: 1 };
     if (key === 'version') return { anyOf: [{ type: 'string' }, { type: 'number' }] };
     return key === 'function-call' || key === 'new'
       ? { type: 'string', pattern: REFERENCE.source }

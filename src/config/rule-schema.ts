@@ -6,6 +6,12 @@ export const LEAVES = {
     'A dependency, as a glob of its name or of name/subpath. Without it, dependencies are not touched.',
   version: 'A semver range for the package that a file belongs to.',
   function: 'Definitions, by a glob of name or Class.name.',
+  'passed-to':
+    'Functions among the arguments of a call, with its leading string if one is given: router.post /users.',
+  'assigned-to':
+    "Functions among the arguments of a call, by a glob of the name that the call's result is given.",
+  within: 'Only what is written inside a function of this name.',
+  nth: 'Only the one at this place, from 1, among what the rest of the pointcut selects in a file.',
   'function-call': 'Calls of an import, as module#export.',
   new: 'Constructions of an imported class, as module#export.',
   directive: 'Functions under a line comment that starts with this word.',

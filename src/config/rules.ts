@@ -140,9 +140,10 @@ class RuleReader {
 
   #leaf(kind: Leaf['kind'], given: unknown, path: Path): Condition {
     // A probe, or a YAML alias, may give `version: 6` as a number.
-    const value = kind === 'version' && typeof given === 'number' ? String(given) : given;
+    const value = (kind === 'version' || kind === 'nth') && typeof given === 'number' ? String(given) : given;
     const refuse = (expected: string) =>
       this.#refuse(path, `${kind} must be ${expected}, not ${describeValue(given)}`);
+    if (kind === 'nth' && !/^[1-9]\d*$/.test(String(value))) return refuse('a whole number from 1 on');
     if (typeof value !== 'string' || value.trim() === '' || value.length > 1000)
       return refuse('a short text');
     if (kind === 'version' && !isRange(value)) return refuse('a semver range such as ">=6 <7"');

@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { type Assembly, assembleAgent } from '../agent/assembly.js';
 import { Usage } from '../agent/use.js';
 import { type App, appAround } from '../config/app.js';
@@ -21,10 +23,23 @@ export interface Inspection {
   readonly mistakes: string[];
 }
 
-export async function inspect(folder: string): Promise<Inspection> {
+/** The configuration of the app around a folder. It loads nothing that the file names. */
+export function configurationAround(folder: string, warn: (message: string) => void): Configuration {
+  const app = appAround(folder);
+  const own = join(app.folder, '.otel.yml');
+  // For an app elsewhere, the working directory's file is another project's.
+  const isHere = process.env.PROBEWRIGHT_CONFIG || appAround(process.cwd()).folder === app.folder;
+  return new Configuration(app.folder, process.env, warn, isHere ? undefined : existsSync(own) ? own : null);
+}
+
+export async function inspect(
+  folder: string,
+  configure = (appFolder: string, warn: (message: string) => void) =>
+    new Configuration(appFolder, process.env, warn),
+): Promise<Inspection> {
   const app = appAround(folder);
   const mistakes: string[] = [];
-  const configuration = new Configuration(app.folder, process.env, (message) => mistakes.push(message));
+  const configuration = configure(app.folder, (message) => mistakes.push(message));
   const usage = new Usage(configuration);
   await usage.importRest();
   const assembly = assembleAgent(configuration, usage.loaded);

@@ -26,7 +26,7 @@ export function codeFilesIn(folder: string): string[] {
 }
 
 // A folder that is closed to the user, such as a database's volume, holds nothing that their app could load.
-function entriesIn(folder: string): Dirent[] {
+export function entriesIn(folder: string): Dirent[] {
   try {
     return readdirSync(folder, { withFileTypes: true });
   } catch (error) {

@@ -10,6 +10,14 @@ export interface Pointcut {
   readonly version?: OneOrMore;
   /** Definitions, by a glob of `name` or `Class.name`. */
   readonly function?: OneOrMore;
+  /** Functions among the arguments of a call, with its leading string if one is given: `router.post /users`. */
+  readonly 'passed-to'?: OneOrMore;
+  /** Functions among the arguments of a call, by a glob of the name that the call's result is given. */
+  readonly 'assigned-to'?: OneOrMore;
+  /** Only what is written inside a function of this name. */
+  readonly within?: OneOrMore;
+  /** Only the one at this place, from 1, among what the rest of the pointcut selects in a file. */
+  readonly nth?: number | readonly number[];
   /** Calls of an import, as `module#export`. */
   readonly 'function-call'?: OneOrMore;
   /** Constructions of an imported class, as `module#export`. */

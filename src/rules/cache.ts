@@ -14,9 +14,8 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import type { RewriteJob, Rewritten } from './protocol.js';
 
-/** Filled in by the build: the version, and a hash of all that the rewriter is made of. */
+/** Filled in by the build: the version, and a hash of all that the rewriter and the summariser are made of. */
 declare const REWRITER_BUILD: string;
 
 const MAX_BYTES = 128 * 2 ** 20;
@@ -25,10 +24,10 @@ const BLOCK = 4096;
 const CHECKSUM_LENGTH = 64;
 
 /**
- * Rewritten files on disk. It holds code that will run, so nothing is read that another user could have
+ * Rewritten files, and the analysis's summaries, on disk. It holds code that will run, so nothing is read that another user could have
  * written. No method throws: whatever is wrong with the cache only costs time.
  */
-export class RewriteCache {
+export class SourceCache<Result> {
   readonly #folder: string;
   readonly #maxBytes: number;
   readonly #isUsable: boolean;
@@ -43,14 +42,14 @@ export class RewriteCache {
     this.#isUsable = stats?.isDirectory() === true && isPrivate(stats);
   }
 
-  keyOf({ source, ...rest }: RewriteJob): string {
+  keyOf<Job extends { readonly source: string }>({ source, ...rest }: Job): string {
     return createHash('sha256')
       .update(JSON.stringify([REWRITER_BUILD, rest]))
       .update(source)
       .digest('hex');
   }
 
-  read(key: string): Rewritten | undefined {
+  read(key: string): Result | undefined {
     if (!this.#isUsable) return undefined;
     return quietly(() => {
       // The file that is checked is the one that is read, and a pipe in its place does not block.
@@ -72,7 +71,7 @@ export class RewriteCache {
     });
   }
 
-  write(key: string, result: Rewritten): void {
+  write(key: string, result: Result): void {
     if (!this.#isUsable) return;
     const draft = join(this.#folder, `${randomUUID()}.draft`);
     quietly(() => {
@@ -116,7 +115,7 @@ function checksum(key: string, body: Buffer): string {
   return createHash('sha256').update(key).update(body).digest('hex');
 }
 
-function quietly<Result>(work: () => Result): Result | undefined {
+function quietly<Value>(work: () => Value): Value | undefined {
   try {
     return work();
   } catch {

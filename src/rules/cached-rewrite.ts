@@ -1,5 +1,5 @@
 // Loaded with the first file that a rule may match. The parser is loaded only when the cache has no answer.
-import { RewriteCache } from './cache.js';
+import { SourceCache } from './cache.js';
 import { freeHeap, HEAP_PER_CHARACTER } from './free-heap.js';
 import { leavesOf } from './pointcuts.js';
 import type { Ahead, FileRule, RewriteJob, Rewritten } from './protocol.js';
@@ -18,7 +18,7 @@ export interface Candidate {
   readonly ahead: Ahead | undefined;
 }
 
-const caches = new Map<string, RewriteCache>();
+const caches = new Map<string, SourceCache<Rewritten>>();
 const untouched = (reason: string): Rewritten => ({
   sites: [],
   problems: [{ message: `no rule is applied to it, because ${reason}` }],
@@ -52,7 +52,7 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Candi
   };
   if (cacheIn === undefined) return attempt(job).result;
 
-  const cache = caches.get(cacheIn) ?? new RewriteCache(cacheIn);
+  const cache = caches.get(cacheIn) ?? new SourceCache<Rewritten>(cacheIn);
   caches.set(cacheIn, cache);
   const key = cache.keyOf(job);
   const known = cache.read(key);

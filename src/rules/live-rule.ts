@@ -1,12 +1,18 @@
 import type { Tracer } from '@opentelemetry/api';
 import type { FunctionAdvice, RuleConfig } from '../config/rules.js';
 import type { AnyFunction } from '../probe/wrapping/wrap.js';
+import type { SiteEntry } from './protocol.js';
 
 export interface RuleMatch {
   readonly name: string;
   readonly path: string;
   readonly line: number;
   readonly column: number;
+}
+
+/** Asked at each call of one function, which goes untraced unless it is admitted. */
+export interface Gate {
+  admits(): boolean;
 }
 
 /** The probe or the configuration that a rule comes from. */
@@ -16,6 +22,7 @@ export interface RuleOwner {
   isEnabled(): boolean;
   /** Loads the owner if that is due. It returns nothing if that has failed. */
   context(): { readonly tracer: Tracer } | undefined;
+  gate?(path: string, entry: SiteEntry): Gate;
 }
 
 export interface RuleStatus {

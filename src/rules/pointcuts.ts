@@ -46,7 +46,13 @@ export function mayHoldIn(condition: Condition, text: { includes(part: string): 
 /** A text that a file must have for the leaf to match there. It may be empty. */
 function telltale({ kind, value }: Leaf): string {
   if (kind === 'directive') return value;
-  const name = value.slice(kind === 'function' ? 0 : value.lastIndexOf('#') + 1);
+  // A label may have words that the source does not.
+  if (kind === 'within' || kind === 'nth') return '';
+  const isReference = kind === 'function-call' || kind === 'new';
+  const name =
+    kind === 'passed-to'
+      ? (value.split(' ')[0] as string)
+      : value.slice(isReference ? value.lastIndexOf('#') + 1 : 0);
   if (/[{[(|<]/.test(name)) return '';
   // A function or import may get the name `default` without that word being written.
   const words = (name.match(/[\w$]+/g) ?? []).filter((word) => !'default'.includes(word));

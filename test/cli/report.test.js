@@ -1,27 +1,9 @@
 import assert from 'node:assert/strict';
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { project } from '../support/project.js';
+import { MARKUP, useChromium } from './page-support.js';
 import { span, startIdleRun, traceId } from './run-support.js';
-
-const OFFLINE = [
-  '--disable-gpu',
-  '--disable-quic',
-  '--no-first-run',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-  '--host-resolver-rules=MAP * ~NOTFOUND',
-];
-const MARKUP = '</script><!--<script><img src=x onerror="document.title=1">$&"REPORT_DATA"';
-
-function findChromium() {
-  const onPath = process.env.PATH.split(delimiter).flatMap((folder) =>
-    ['chromium', 'chromium-browser'].map((name) => join(folder, name)),
-  );
-  return (process.env.CHROMIUM_PATH ? [process.env.CHROMIUM_PATH] : onPath).find(existsSync);
-}
 
 async function reportOf(services) {
   const cwd = project();
@@ -36,37 +18,11 @@ async function reportOf(services) {
 
 describe('the report', function () {
   this.timeout(120_000);
-  let browser;
   let page;
-  let problems = [];
-  const texts = (selector) => page.locator(selector).allTextContents();
-  const text = (selector) => page.locator(selector).textContent();
+  const { text, texts, press } = useChromium((opened) => {
+    page = opened;
+  });
   const selectedSpan = () => text('#spans [aria-selected=true] .label');
-  const press = async (...keys) => {
-    for (const key of keys) await page.keyboard.press(key);
-  };
-
-  before(async function () {
-    const executablePath = findChromium();
-    if (!executablePath) {
-      const message = 'chromium is not on PATH; install it, or set CHROMIUM_PATH';
-      if (process.env.TEST_SERVERS === 'required') throw new Error(message);
-      console.warn(`Skipping tests: ${message}`);
-      this.skip();
-    }
-    const { chromium } = await import('playwright-core');
-    browser = await chromium.launch({ executablePath, args: OFFLINE });
-    page = await browser.newPage({ viewport: { width: 1280, height: 720 }, offline: true });
-    page.on('pageerror', (error) => problems.push(error.message));
-    page.on('console', (message) => problems.push(message.text()));
-    page.on('request', (request) => request.isNavigationRequest() || problems.push(request.url()));
-  });
-  after(() => browser?.close());
-  afterEach('no error, request or breach of its policy', () => {
-    const seen = problems;
-    problems = [];
-    assert.deepEqual(seen, []);
-  });
 
   describe('of a small run', () => {
     let url;
@@ -162,7 +118,7 @@ describe('the report', function () {
       assert.equal(await selectedSpan(), MARKUP);
       assert.deepEqual((await texts('#details dd')).slice(0, 2), [MARKUP, '\\u001b[31m\\u202egnp.exe']);
       await page.click('#show-operations');
-      assert.ok((await texts('#operations .service')).includes(MARKUP));
+      assert.ok((await texts('#operations .tag')).includes(MARKUP));
       assert.deepEqual([await page.locator('img').count(), await page.title()], [0, 'Traces · Probewright']);
     });
 

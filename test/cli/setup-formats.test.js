@@ -7,7 +7,7 @@ globalThis.PROBEWRIGHT_VERSION ??= '0.0.0';
 const { yamlFormat } = await importSource('src/cli/setup/yaml-format.ts');
 const { moduleFormat } = await importSource('src/cli/setup/module-format.ts');
 const { inOriginalLayout } = await importSource('src/cli/setup/package-json.ts');
-const { decodeForEditing } = await importSource('src/cli/setup/encoding.ts');
+const { decodeForEditing } = await importSource('src/cli/project/encoding.ts');
 
 const OFF = [
   { probe: 'better-sqlite3', enabled: false },

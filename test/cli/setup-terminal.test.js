@@ -1,45 +1,18 @@
 import assert from 'node:assert/strict';
-import { spawn, spawnSync } from 'node:child_process';
-import { stripVTControlCharacters } from 'node:util';
 import { project } from '../support/project.js';
 import { CAVEATED, depending, PATH, probesOutside, SOURCE, snapshot, textOf } from './setup-support.js';
-import { CLI, cleanEnv } from './support.js';
+import { converse as converseWith, hasTerminal } from './support.js';
 
 const [ENTER, DOWN, CTRL_C] = ['\r', '\x1b[B', '\x03'];
 const COLOUR = new RegExp(`${'\x1b'}\\[(3[0-7]|9[0-7])m`);
 
-/** Runs the wizard on a pseudo-terminal, and types the keys of each step once its question is there. */
-function converse(cwd, steps, env) {
-  const command = 'stty cols 120 rows 50; exec "$NODE" "$CLI" setup';
-  const child = spawn('script', ['--quiet', '--return', '--command', command, '/dev/null'], {
-    cwd,
-    env: cleanEnv({
-      PATH,
-      NODE: process.execPath,
-      CLI,
-      SHELL: '/bin/sh',
-      TERM: 'xterm',
-      CI: undefined,
-      ...env,
-    }),
-    timeout: 60_000,
-  });
-  const rest = [...steps];
-  let raw = '';
-  child.stdout.setEncoding('utf8').on('data', (text) => {
-    raw += text;
-    if (rest.length > 0 && raw.includes(rest[0][0])) child.stdin.write(rest.shift()[1]);
-  });
-  return new Promise((resolve) =>
-    child.on('close', (code) => resolve({ code, raw, screen: stripVTControlCharacters(raw) })),
-  );
-}
+const converse = (cwd, steps, env) => converseWith('setup', cwd, steps, { PATH, ...env });
 
 describe('probewright setup in a terminal', function () {
   this.timeout(90_000);
 
   before(function () {
-    if (!/util-linux/.test(spawnSync('script', ['--version']).stdout)) this.skip();
+    if (!hasTerminal()) this.skip();
   });
 
   it('asks its questions, shows caveats and the plan, and acts on a yes', async () => {

@@ -9,7 +9,7 @@ import { importSource } from '../support/unit.js';
 import { runFiles } from './support.js';
 
 globalThis.REWRITER_BUILD = 'test';
-const { RewriteCache } = await importSource('src/rules/cache.ts');
+const { SourceCache } = await importSource('src/rules/cache.ts');
 const ownFolderIn = (parent) => join(parent, `probewright-${process.geteuid()}`);
 const isRoot = process.geteuid() === 0;
 
@@ -19,10 +19,10 @@ describe('the rewrite cache', () => {
 
   function filled() {
     const parent = project();
-    const cache = new RewriteCache(parent);
+    const cache = new SourceCache(parent);
     const key = cache.keyOf(job);
     cache.write(key, result);
-    assert.deepEqual(new RewriteCache(parent).read(key), result);
+    assert.deepEqual(new SourceCache(parent).read(key), result);
     return { parent, cache, key, folder: ownFolderIn(parent), file: join(ownFolderIn(parent), key) };
   }
 
@@ -64,15 +64,15 @@ describe('the rewrite cache', () => {
     it(`does not read an entry that is ${what}`, () => {
       const place = filled();
       spoil(place);
-      assert.equal(new RewriteCache(place.parent).read(place.key), undefined);
+      assert.equal(new SourceCache(place.parent).read(place.key), undefined);
     });
   }
 
   it('stays within its size, and keeps the newest', () => {
     const parent = project();
     const big = { ...result, code: 'x'.repeat(9000) };
-    for (let n = 0; n < 100; n++) new RewriteCache(parent, 100_000).write(`key${n}`, big);
-    const cache = new RewriteCache(parent, 100_000);
+    for (let n = 0; n < 100; n++) new SourceCache(parent, 100_000).write(`key${n}`, big);
+    const cache = new SourceCache(parent, 100_000);
     cache.write('huge', { ...result, code: 'x'.repeat(100_000) });
     const sizes = fs
       .readdirSync(ownFolderIn(parent))

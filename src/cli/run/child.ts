@@ -17,9 +17,10 @@ export async function runChild(
   args: string[],
   env: NodeJS.ProcessEnv,
   signals: SignalRelay,
+  stdout: 'inherit' | 2 = 'inherit',
 ): Promise<Ending> {
   try {
-    const child = startProgram(command, args, { env, stdio: 'inherit' });
+    const child = startProgram(command, args, { env, stdio: ['inherit', stdout, 'inherit'] });
     await once(child, 'spawn');
     // From here on, an error is a signal that could not be sent, as to a command run through sudo.
     child.on('error', () => {});

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { isSame, readBytes } from '../project/files.js';
 import { MANAGERS } from '../project/package-manager.js';
 import { oneLine } from '../project/shell.js';
 import { printJson } from '../terminal.js';
 import { apply } from './apply.js';
 import { GROUPS, PLACES } from './choices.js';
-import { isSame, readBytes } from './files.js';
 import { type Plan, planRemoval, planSetup } from './plan.js';
 import { askToProceed, chooseManager, type Flags, faultOfSource, gatherAnswers } from './questions.js';
 import { formatRecord, parseRecord, RECORD_FILE, type SetupRecord } from './record.js';

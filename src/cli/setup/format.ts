@@ -34,17 +34,6 @@ export function describeEntry(entry: Entry): string {
   return 'use' in entry ? `use ${entry.use}` : `${entry.probe} ${entry.enabled ? 'on' : 'off'}`;
 }
 
-/** Puts an addition into a text, with that text's line ends. */
-export function insert(text: string, at: number, addition: Addition): string {
-  const lineEnd = /\r\n?|\n/.exec(text)?.[0] ?? '\n';
-  const rest = text.slice(at + (addition.was?.length ?? 0));
-  return text.slice(0, at) + addition.text.replaceAll('\n', lineEnd) + rest;
-}
-
-export function endOfLine(text: string, at: number): number {
-  return at + text.slice(at).search(/[\r\n]|$/);
-}
-
 /** The text with one occurrence of an addition taken out, for each occurrence, last first. */
 export function* withoutEach(text: string, { text: added, was = '' }: Addition): Generator<string> {
   // Git may have changed the line ends since, and a formatter the quotes.

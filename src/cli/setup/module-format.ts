@@ -11,7 +11,8 @@ import {
 import { describeError } from '../../base/diag.js';
 import { PROBES_MODULE } from '../../config/configuration.js';
 import { Refusal } from '../../config/decode.js';
-import { type Addition, type Entry, endOfLine, type Format, insert, withoutEach } from './format.js';
+import { endOfLine, insert } from '../project/yaml-edit.js';
+import { type Addition, type Entry, type Format, withoutEach } from './format.js';
 
 const PROBES = 'probewright/probes/';
 const EMPTY_LIST = '\nexport default [\n];\n';

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Literal, type ObjectExpression, type Property, parseExpressionAt } from 'acorn';
-import { insert } from './format.js';
+import { insert } from '../project/yaml-edit.js';
 
 /**
  * Package managers write package.json anew, in their own layout. This is the user's text with just their

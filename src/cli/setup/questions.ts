@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { confirm, isCancel, multiselect, select, text } from '@clack/prompts';
+import { confirm, multiselect, select, text } from '@clack/prompts';
 import { nearest } from '../../config/nearest.js';
 import type { ManagerName } from '../project/package-manager.js';
 import { nameIn } from '../project/paths.js';
 import { allDependencies } from '../project/project.js';
+import { answerTo, canAsk } from '../project/prompts.js';
 import { Failure, USAGE } from '../terminal.js';
 import { type Choices, GROUP_TITLES, GROUPS, type Place } from './choices.js';
 import { moduleFormat } from './module-format.js';
@@ -26,11 +27,6 @@ export interface Flags {
 }
 
 type Enabled = Pick<Choices, 'groups' | 'packages'>;
-
-const INTERRUPTED = 130;
-
-export const canAsk = ({ json }: Flags): boolean =>
-  Boolean(process.stdin.isTTY && process.stdout.isTTY && !json);
 
 /** Takes each answer from its flag, else from the user, else from the last run or the defaults. */
 export async function gatherAnswers(
@@ -128,15 +124,6 @@ function specOf(source: string, { project }: Survey, manager: ManagerName): stri
   const path = pathIn(source);
   if (path === undefined) return source;
   return `file:${manager === 'npm' ? path : nameIn(project.folder, path)}`;
-}
-
-async function answerTo<Value>(prompt: Promise<Value>): Promise<Exclude<Value, symbol>> {
-  // If the terminal goes away, the process ends here.
-  process.exitCode = INTERRUPTED;
-  const answer = await prompt;
-  process.exitCode = 0;
-  if (isCancel(answer)) throw new Failure('nothing was changed', INTERRUPTED);
-  return answer as Exclude<Value, symbol>;
 }
 
 async function askSource(): Promise<string | false> {

@@ -1,8 +1,8 @@
 import { isMapping } from '../../config/values.js';
+import type { Bytes } from '../project/files.js';
 import { isPackageName } from '../project/project.js';
 import { Failure } from '../terminal.js';
 import { type Choices, PLACES } from './choices.js';
-import type { Bytes } from './files.js';
 import type { Addition } from './format.js';
 import type { Reversal } from './reversal.js';
 

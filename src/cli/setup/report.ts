@@ -3,10 +3,10 @@ import { join, relative } from 'node:path';
 import { diffLines } from 'diff';
 import { printable } from '../../base/diag.js';
 import { decode } from '../../config/decode.js';
+import type { Bytes } from '../project/files.js';
 import { namesUnder } from '../project/project.js';
 import { linesToPaste, oneLine } from '../project/shell.js';
 import { paint } from '../terminal.js';
-import type { Bytes } from './files.js';
 import { changedFiles, type Plan } from './plan.js';
 import type { Offer, Survey } from './survey.js';
 
@@ -68,7 +68,7 @@ export function actionsOf(plan: Plan): Action[] {
 export const verbFor = (before: unknown, after: unknown): 'create' | 'edit' | 'delete' =>
   !before ? 'create' : after ? 'edit' : 'delete';
 
-function changedLines(...versions: [Bytes, Bytes]): string[] {
+export function changedLines(...versions: [Bytes, Bytes]): string[] {
   const [before, after] = versions.map((bytes) => (bytes ? decode(bytes).replace(/(?<=[^\n])$/, '\n') : ''));
   return diffLines(before as string, after as string)
     .filter(({ added, removed }) => added || removed)
@@ -131,5 +131,6 @@ export function startLines(survey: Survey, plan: Plan): string[] {
     ...linesToPaste(startOf(survey, plan)).map((line) => `  ${printable(line)}`),
     '',
     'It exports to OTEL_EXPORTER_OTLP_ENDPOINT. With OTEL_TRACES_EXPORTER=tree it draws traces in the terminal.',
+    'To find the functions of your own that are worth a span, run: probewright suggest',
   ];
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { diffLines } from 'diff';
-import type { Bytes } from './files.js';
+import type { Bytes } from '../project/files.js';
 
 /** The way back from a file as a package manager left it. Uninstalling alone would not give the same bytes. */
 export interface Reversal {

@@ -1,13 +1,7 @@
 import type { Node } from '@babel/types';
+import type { Imported } from '../targets.js';
 import type { Scope } from './scopes.js';
 import { keyName, withoutTypes } from './syntax.js';
-
-/** A part of what a module exports. */
-export interface Imported {
-  /** The specifier as it is written. */
-  readonly module: string;
-  readonly path: readonly string[];
-}
 
 const MAX_ALIASES = 20;
 // What compilers put around a `require` that stands for an import.

@@ -1,7 +1,7 @@
 // The code that is put around a function's body or a callee. Nothing is removed, and no line is added.
 import type { ArrowFunctionExpression, BlockStatement, Node, Program } from '@babel/types';
+import { ANONYMOUS } from '../facts.js';
 import { type Ahead, GLOBAL, MARK, type SiteTable } from '../protocol.js';
-import { ANONYMOUS } from './names.js';
 import type { CallPoint, FunctionPoint } from './points.js';
 import type { Scope } from './scopes.js';
 import { calleeOf, type Selected } from './selection.js';

@@ -1,15 +1,6 @@
 import type { Class, Function as FunctionNode, Node } from '@babel/types';
+import { ANONYMOUS, type Naming } from '../facts.js';
 import { isTypeWrapper, keyName, withoutTypes } from './syntax.js';
-
-export const ANONYMOUS = '<anonymous>';
-
-export interface Naming {
-  /** What spans call it: `charge` or `Billing.charge`. */
-  readonly name: string;
-  /** The names that it goes by, without the owner. A named expression that is assigned has two. */
-  readonly ownNames: readonly string[];
-  readonly owner: string | undefined;
-}
 
 interface Place {
   readonly own?: string | undefined;
@@ -29,6 +20,12 @@ export function nameFunction(node: FunctionNode, ancestors: readonly Node[]): Na
     ownNames: id && id !== first ? [first, id] : [first],
     owner,
   };
+}
+
+/** What the child of the ancestor at `depth` is called by where it is put, if anything. */
+export function nameOfValue(ancestors: readonly Node[], depth: number): Naming | undefined {
+  const { own, owner } = placeOf(ancestors[depth + 1] as Node, ancestors, depth);
+  return own === undefined ? undefined : { name: owner ? `${owner}.${own}` : own, ownNames: [own], owner };
 }
 
 /** Where a value is put. Its parent is at `depth`. */

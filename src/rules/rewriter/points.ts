@@ -6,11 +6,11 @@ import type {
   OptionalCallExpression,
   TaggedTemplateExpression,
 } from '@babel/types';
+import type { FunctionFacts } from '../facts.js';
 import type { Directive } from './directives.js';
-import type { Naming } from './names.js';
 import type { Scope } from './scopes.js';
 
-export interface FunctionPoint extends Naming {
+export interface FunctionPoint extends FunctionFacts {
   readonly node: FunctionNode;
   readonly directives: readonly Directive[];
   readonly isStrict: boolean;

@@ -70,7 +70,7 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
   };
 }
 
-function surveyWithDirectives(
+export function surveyWithDirectives(
   { path, source, written = source, rules }: RewriteJob,
   problems: Problem[],
 ): Survey {

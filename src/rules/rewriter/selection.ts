@@ -1,16 +1,13 @@
-import { isBuiltin } from 'node:module';
-import { dirname, isAbsolute, resolve, sep } from 'node:path';
 import type { Node } from '@babel/types';
-import picomatch from 'picomatch';
-import { holds, type Leaf, positiveLeaves } from '../pointcuts.js';
+import { ANONYMOUS, goesByPlace, isFunction, selectAmong } from '../facts.js';
+import { type Leaf, positiveLeaves } from '../pointcuts.js';
 import type { FileRule, SiteEntry } from '../protocol.js';
-import { splitReference } from '../references.js';
+import { type CallFacts, isCall, nameOfCall, normalise } from '../targets.js';
 import { IGNORE } from './directives.js';
-import { type Imported, importedAs } from './imports.js';
-import { ANONYMOUS } from './names.js';
+import { importedAs } from './imports.js';
 import type { CallPoint, FunctionPoint } from './points.js';
-import type { Survey } from './survey.js';
-import { positionOf, withoutTypes } from './syntax.js';
+import { labelsAround, type Survey } from './survey.js';
+import { type Position, positionOf, withoutTypes } from './syntax.js';
 
 /** A place that rules have selected. */
 export interface Selected<Point> {
@@ -25,74 +22,63 @@ export interface Selection {
   readonly calls: Selected<CallPoint>[];
 }
 
-const matchers = new Map<string, (name: string) => boolean>();
-
-function matches(glob: string, name: string): boolean {
-  if (glob === name) return true;
-  const matcher = matchers.get(glob) ?? picomatch(glob, { bash: true, dot: true, nonegate: true });
-  matchers.set(glob, matcher);
-  return matcher(name);
-}
-
 const isExempt = (point: FunctionPoint | undefined): boolean =>
   point?.directives.some(({ name }) => name === IGNORE) ?? false;
 
-export function select({ functions, calls }: Survey, rules: readonly FileRule[], path: string): Selection {
-  const leaves = new Map(rules.map((rule) => [rule, positiveLeaves(rule.pointcut)]));
+export const isSelectable = (point: FunctionPoint): boolean =>
+  !isExempt(point) && point.directives.every(({ args }) => args);
 
-  /** A call, or a function without a name, must be asked for: a pointcut on files alone does not select it. */
-  const rulesFor = (test: (leaf: Leaf) => boolean, mustBeNamed: boolean) =>
-    rules.filter((rule) => holds(rule.pointcut, test) && (!mustBeNamed || leaves.get(rule)?.some(test)));
+export const positionOfFunction = ({ node }: FunctionPoint): Position =>
+  positionOf('key' in node ? node.key : node);
 
-  function selected<Point>(
-    point: Point,
-    chosen: FileRule[],
-    entry: Omit<SiteEntry, 'rules'>,
-  ): Selected<Point>[] {
-    if (chosen.length === 0) return [];
-    return [
-      {
-        point,
-        entry: { ...entry, rules: chosen.map(({ id }) => id) },
-        readsCall: chosen.some((rule) => rule.readsCall),
-      },
-    ];
-  }
-
-  const selectFunction = (point: FunctionPoint) => {
-    if (isExempt(point) || point.directives.some(({ args }) => !args)) return [];
-    const chosen = rulesFor((leaf) => isFunction(point, leaf), point.name === ANONYMOUS);
-    const args = point.directives.flatMap((directive) => directive.args ?? []);
-    const position = positionOf('key' in point.node ? point.node.key : point.node);
-    return selected(point, chosen, { name: point.name, ...position, ...(args.length > 0 ? { args } : {}) });
-  };
-
-  const selectCall = (point: CallPoint) => {
-    const imported = isExempt(point.within) ? undefined : importedAs(calleeOf(point), point.scope);
-    if (!imported) return [];
-    const kind = point.node.type === 'NewExpression' ? 'new' : 'function-call';
-    const target = normalise(imported, path);
-    const chosen = rulesFor((leaf) => leaf.kind === kind && isTarget(target, leaf.value), true);
-    const name = target.name === 'default' ? imported.module : target.name;
-    return selected(point, chosen, {
-      name: kind === 'new' ? `new ${name}` : name,
-      ...positionOf(point.node),
-    });
-  };
-
-  const wantsCalls = [...leaves.values()]
-    .flat()
-    .some(({ kind }) => kind === 'function-call' || kind === 'new');
-  return { functions: functions.flatMap(selectFunction), calls: wantsCalls ? calls.flatMap(selectCall) : [] };
+/** Nothing for a call that no rule can select. */
+export function factsOfCall(point: CallPoint): CallFacts | undefined {
+  const imported = isExempt(point.within) ? undefined : importedAs(calleeOf(point), point.scope);
+  const kind = point.node.type === 'NewExpression' ? 'new' : 'function-call';
+  return imported && { kind, imported, within: labelsAround(point.within) };
 }
 
-function isFunction({ name, ownNames, owner, directives }: FunctionPoint, { kind, value }: Leaf): boolean {
-  if (kind === 'directive') return directives.some((directive) => directive.name === value);
-  if (kind !== 'function') return false;
-  if (!value.includes('.')) return value === name || ownNames.some((own) => matches(value, own));
-  return ownNames.some(
-    (own) => (owner !== undefined && matches(value, `${owner}.${own}`)) || matches(value, own),
-  );
+export function select({ functions, calls }: Survey, rules: readonly FileRule[], path: string): Selection {
+  function choose<Item extends { point: unknown }>(
+    items: readonly Item[],
+    test: (item: Item, leaf: Leaf) => boolean,
+    mustBeAsked: (item: Item) => boolean,
+    describe: (item: Item, chosen: readonly FileRule[]) => Omit<SiteEntry, 'rules'>,
+  ): Selected<Item['point']>[] {
+    const byRule = rules.map(({ pointcut }) => new Set(selectAmong(pointcut, items, test, mustBeAsked)));
+    return items.flatMap((item) => {
+      const chosen = rules.filter((_, index) => byRule[index]?.has(item));
+      if (chosen.length === 0) return [];
+      const entry = { ...describe(item, chosen), rules: chosen.map(({ id }) => id) };
+      return { point: item.point, entry, readsCall: chosen.some((rule) => rule.readsCall) };
+    });
+  }
+
+  const wantsCalls = rules
+    .flatMap(({ pointcut }) => positiveLeaves(pointcut))
+    .some(({ kind }) => kind === 'function-call' || kind === 'new');
+  const imports = (wantsCalls ? calls : []).flatMap((point) => {
+    const facts = factsOfCall(point);
+    return facts ? { point, facts, target: normalise(facts.imported, path) } : [];
+  });
+  return {
+    functions: choose(
+      functions.filter(isSelectable).map((point) => ({ point })),
+      ({ point }, leaf) => isFunction(point, leaf),
+      ({ point }) => point.name === ANONYMOUS,
+      ({ point }, chosen) => {
+        const name = chosen.some(({ pointcut }) => goesByPlace(pointcut)) ? point.label : point.name;
+        const args = point.directives.flatMap((directive) => directive.args ?? []);
+        return { name, ...positionOfFunction(point), ...(args.length > 0 ? { args } : {}) };
+      },
+    ),
+    calls: choose(
+      imports,
+      ({ facts, target }, leaf) => isCall(facts, target, leaf),
+      () => true,
+      ({ point, facts, target }) => ({ name: nameOfCall(facts, target), ...positionOf(point.node) }),
+    ),
+  };
 }
 
 /** What is called. Compilers write `(0, module.name)()` for a call of an imported name. */
@@ -100,35 +86,4 @@ export function calleeOf({ node }: CallPoint): Node {
   const callee = node.type === 'TaggedTemplateExpression' ? node.tag : node.callee;
   const bare = withoutTypes(callee);
   return bare.type === 'SequenceExpression' ? (bare.expressions.at(-1) as Node) : callee;
-}
-
-interface Target {
-  readonly module: string;
-  readonly name: string;
-}
-
-/** One spelling for all the ways to an export: `fs.promises.readFile` is `node:fs/promises#readFile`. */
-function normalise({ module, path }: Imported, importer: string): Target {
-  const [first, ...rest] = path[0] === 'default' ? path.slice(1) : path;
-  if (isBuiltin(`${module}/${first}`))
-    return normalise({ module: `${module}/${first}`, path: rest }, importer);
-  const name = first === undefined ? 'default' : [first, ...rest].join('.');
-  if (isBuiltin(module)) return { module: module.replace(/^(node:)?/, 'node:'), name };
-  const found = /^\.\.?(\/|$)/.test(module) ? resolve(dirname(importer), module) : module;
-  // On Windows one file has many spellings, down to the case of its drive.
-  const full = sep === '\\' && isAbsolute(found) ? resolve(found).toLowerCase() : found;
-  return { module: full.includes('/') || full.includes('\\') ? withoutEnding(full) : full, name };
-}
-
-const withoutEnding = (path: string): string =>
-  path.replace(/\.[cm]?[jt]sx?$/, '').replace(/[\\/]index$/, '');
-
-const wanted = new Map<string, Target>();
-
-function isTarget(target: Target, reference: string): boolean {
-  const [specifier, path] = splitReference(reference);
-  const { module, name } =
-    wanted.get(reference) ?? normalise({ module: specifier, path: path.split('.') }, '');
-  wanted.set(reference, { module, name });
-  return module === target.module && matches(name, target.name);
 }

@@ -2,6 +2,7 @@ import type { Class, File, Function as FunctionNode, Node } from '@babel/types';
 import { isListedExport, isReExport, leadsReExport } from './commonjs-exports.js';
 import { Declarations, unknown } from './declarations.js';
 import type { Directive } from './directives.js';
+import { placeFunction } from './handovers.js';
 import {
   isBareArrow,
   isInitialiser,
@@ -22,6 +23,8 @@ export interface Survey {
   readonly functions: FunctionPoint[];
   readonly calls: CallPoint[];
   readonly topScope: Scope;
+  /** By the node that opens each. That of a function is its body's, within one for its parameters. */
+  readonly scopes: Map<Node, Scope>;
   readonly program: File['program'];
 }
 
@@ -46,7 +49,13 @@ const CALL_TYPES = new Set([
 
 /** Walks a file once. `directives` are by the offset of the code below them. */
 export function survey({ program }: File, directives: ReadonlyMap<number, readonly Directive[]>): Survey {
-  const found: Survey = { functions: [], calls: [], topScope: new Scope(undefined, 'function'), program };
+  const found: Survey = {
+    functions: [],
+    calls: [],
+    topScope: new Scope(undefined, 'function'),
+    scopes: new Map(),
+    program,
+  };
   const declarations = new Declarations();
   const ancestors: Node[] = [program];
   const unplaced = new Map(directives);
@@ -95,6 +104,7 @@ export function survey({ program }: File, directives: ReadonlyMap<number, readon
     if (above !== NONE && isSignature(node, parent)) overloaded = [...overloaded, ...above];
 
     const inner = declarations.enter(node, scope, parent);
+    if (inner !== scope) found.scopes.set(node, inner);
     let inside = around;
     if (node.type === 'ClassDeclaration' || node.type === 'ClassExpression')
       inside = { ...around, isStrict: true };
@@ -128,8 +138,12 @@ export function survey({ program }: File, directives: ReadonlyMap<number, readon
       (says('use asm', node.body) ? 'it is asm.js' : undefined) ??
       (around.depth >= MAX_DEPTH ? `it is nested in ${MAX_DEPTH} functions or more` : undefined);
     const isConstructor = node.type === 'ClassMethod' && node.kind === 'constructor';
+    const naming = nameFunction(node, ancestors);
+    const within = labelsAround(around.within);
     const point: FunctionPoint = {
-      ...nameFunction(node, ancestors),
+      ...naming,
+      ...placeFunction(node, ancestors, naming, within),
+      within,
       node,
       directives: above,
       isStrict,
@@ -146,6 +160,7 @@ export function survey({ program }: File, directives: ReadonlyMap<number, readon
 
     const head = new Scope(scope, 'function');
     const body = new Scope(head, 'function');
+    found.scopes.set(node, body);
     if (node.type === 'FunctionExpression') unknown(node.id, head);
     // Outside strict mode, a function in a block is a variable of the enclosing function too.
     if (node.type === 'FunctionDeclaration')
@@ -183,6 +198,9 @@ export function survey({ program }: File, directives: ReadonlyMap<number, readon
   declarations.finish();
   return found;
 }
+
+export const labelsAround = (point: FunctionPoint | undefined): string[] =>
+  point ? [point.label, ...point.within] : [];
 
 function isSignature(node: Node, parent: Node | undefined): boolean {
   if (node.type === 'TSDeclareMethod') return !node.abstract;

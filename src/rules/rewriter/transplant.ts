@@ -63,7 +63,7 @@ export function transplant(
     return selected.flatMap((each) => {
       const point = counterparts.get(each.point)?.point;
       const { name, line, column } = each.entry;
-      if (point) return [{ ...each, point: { ...point, name } }];
+      if (point) return [{ ...each, point: { ...point, name: (each.point as FunctionPoint).name } }];
       problems.push({
         line,
         column,

@@ -1,6 +1,6 @@
 import { type Attributes, SpanKind, type Tracer } from '@opentelemetry/api';
 import type { PropertyPath } from '../../config/rules.js';
-import type { LiveRule } from '../live-rule.js';
+import type { Gate, LiveRule } from '../live-rule.js';
 import type { SiteEntry } from '../protocol.js';
 import { Adviser } from './adviser.js';
 
@@ -16,6 +16,7 @@ export interface SpanPlan {
 export interface Plan {
   readonly name: string;
   readonly span: SpanPlan | undefined;
+  readonly gate: Gate | undefined;
   readonly before: readonly Adviser[];
   readonly after: readonly Adviser[];
   readonly wrap: readonly Adviser[];
@@ -60,6 +61,7 @@ export function planFor(path: string, entry: SiteEntry, candidates: readonly Liv
   return {
     name: entry.name,
     span,
+    gate: rules[0]?.rule.owner.gate?.(path, entry),
     before: advisers('before'),
     after: advisers('after'),
     wrap: advisers('wrap'),

@@ -31,9 +31,9 @@ let depth = 0;
 let hasWarned = false;
 
 /** Advice that is a function may be more than telemetry, and is never left out. */
-function isSkipped({ name, before, after, wrap }: Plan): boolean {
+function isSkipped({ name, gate, before, after, wrap }: Plan): boolean {
   if (before.length + after.length + wrap.length > 0) return false;
-  if (!hasWarned) {
+  if (!hasWarned && !gate) {
     hasWarned = true;
     warn(
       `calls of ${name} get no spans where ${MAX_DEPTH} traced calls are on the stack; to leave it out, put //otel:ignore above it`,
@@ -173,6 +173,6 @@ class Site {
         this.#entry.rules.flatMap((id) => book.find(id) ?? []),
       );
     }
-    return this.#plan;
+    return this.#plan?.gate?.admits() === false ? undefined : this.#plan;
   }
 }

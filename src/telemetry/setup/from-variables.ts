@@ -32,6 +32,7 @@ export function startFromVariables(parts: Parts): void {
     if (each === 'console') return new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() });
     return new OtlpSpanProcessor(each.destination, each.limits, spanLimits.attributeValueLengthLimit);
   });
+  if (parts.observer) spanProcessors.push(parts.observer);
   setExemplarFilter(settings.exemplarFilter);
   const options = {
     baseResource: defaultResource().merge(resourceFromAttributes(defaultAttributes(app))),

@@ -8,6 +8,7 @@ export interface Parts {
   readonly app: App;
   /** To follow any other span processors, and to feed them. */
   readonly keeper: Keeper;
+  readonly observer: SpanProcessor | undefined;
   createSampler(named?: NamedSampler): Sampler;
   createTree(): SpanProcessor;
 }

@@ -1,4 +1,4 @@
-import type { SpanProcessor } from '@opentelemetry/sdk-trace';
+import { AlwaysOnSampler, type SpanProcessor } from '@opentelemetry/sdk-trace';
 import { registry } from '../../base/api.js';
 import { describeError, warn } from '../../base/diag.js';
 import type { App } from '../../config/app.js';
@@ -36,8 +36,8 @@ export function whyIgnored(setting: keyof TraceSettings): string | undefined {
   return ownSampler.named && isReplaced ? 'OTEL_TRACES_SAMPLER is set' : undefined;
 }
 
-/** Starts the SDK, unless the app already has one. Returns whether there is one for probes to use. */
-export function startTelemetry(app: App): boolean {
+/** Starts the SDK, unless the app already has one. Returns whether there is one for probes to use. An `observer` sees every span, whatever the sampling. */
+export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   if (hasEarlierSdk()) {
     if (isSdkDisabled()) return false;
     warn('an OpenTelemetry SDK was started before Probewright, so the probes use it and its exporters');
@@ -51,10 +51,11 @@ export function startTelemetry(app: App): boolean {
   const parts: Parts = {
     app,
     keeper,
+    observer,
     createTree,
     createSampler(named) {
       ownSampler = { named: named?.name };
-      return createSampler(named);
+      return observer ? new AlwaysOnSampler() : createSampler(named);
     },
   };
   const start = usesConfigFile()
@@ -74,7 +75,7 @@ export function startTelemetry(app: App): boolean {
   /** Hands over all that has been gathered, before it returns: no promise settles during `process.exit()`. */
   function drain(): void {
     try {
-      for (const tree of trees) void tree.forceFlush();
+      for (const each of [...trees, observer]) void each?.forceFlush();
       for (const queue of queues) queue.reportOverflow();
       for (const queue of queues) queue.handOver();
       if (metrics) exportMetricsNow(metrics);

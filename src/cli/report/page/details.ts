@@ -1,6 +1,6 @@
 import { formatTime, labelOf, type Row, serviceOf } from '../../../view/span-rows.js';
+import { button, byId, el, tag } from '../../html/page/dom.js';
 import type { Attributes, Span } from '../data.js';
-import { button, byId, el, serviceTag } from './dom.js';
 import { hasFailed, type Trace } from './traces.js';
 
 /** Gives what opens a link's target, if that is in the report. */
@@ -35,7 +35,7 @@ export function showDetails({ span, parent }: Row<Span>, trace: Trace, follow: F
   const content = el(
     'div',
     '',
-    el('div', 'title', el('h2', '', labelOf(span)), serviceTag(serviceOf(span)), el('span', 'faint', timing)),
+    el('div', 'title', el('h2', '', labelOf(span)), tag(serviceOf(span)), el('span', 'faint', timing)),
     hasFailed(span) && el('p', 'failure', `✗ ${failure}`),
     el(
       'div',

@@ -1,11 +1,12 @@
 import { formatTime, labelOf, serviceOf } from '../../../view/span-rows.js';
+import { byId, counted, el, formatCount, tag } from '../../html/page/dom.js';
+import { search, startFrame, takeData } from '../../html/page/frame.js';
+import { VirtualList } from '../../html/page/virtual-list.js';
 import type { ReportData, Span } from '../data.js';
 import { showDetails } from './details.js';
-import { byId, counted, el, formatCount, serviceTag } from './dom.js';
 import { Operations } from './operations.js';
 import { type Matcher, matcherFor, prepareSearch } from './search.js';
 import { readTraces, type Trace } from './traces.js';
-import { VirtualList } from './virtual-list.js';
 import { Waterfall } from './waterfall.js';
 
 const ORDERS: Record<string, (a: Trace, b: Trace) => number> = {
@@ -14,12 +15,10 @@ const ORDERS: Record<string, (a: Trace, b: Trace) => number> = {
   size: (a, b) => b.spans.length - a.spans.length,
 };
 
-const data: ReportData = JSON.parse(byId('data').textContent ?? '');
-byId('data').remove();
+const data = takeData<ReportData>();
 const traces = readTraces(data);
 const spans = [...traces.values()].flatMap((trace) => trace.spans);
 
-const search = byId<HTMLInputElement>('search');
 const errorsOnly = byId<HTMLInputElement>('errors-only');
 const order = byId<HTMLSelectElement>('order');
 let view: 'traces' | 'operations' = 'traces';
@@ -44,10 +43,10 @@ function drawTrace({ root, spans, start, duration, errors }: Trace): HTMLElement
   const clock = new Date(start).toLocaleTimeString('en-GB');
   return el(
     'div',
-    'trace',
+    'card',
     el('span', 'name', errors > 0 && el('span', 'error', '✗'), el('span', 'label', labelOf(root))),
     el('span', 'number', formatTime(duration)),
-    el('span', 'name faint', serviceTag(serviceOf(root)), el('span', 'count', counted(spans.length, 'span'))),
+    el('span', 'name faint', tag(serviceOf(root)), el('span', 'count', counted(spans.length, 'span'))),
     el('span', 'number faint', clock),
   );
 }
@@ -82,32 +81,17 @@ function open(span: Span): void {
   waterfall.focus();
 }
 
-function onKey(event: KeyboardEvent): void {
-  if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
-  const toList = () => (view === 'traces' ? traceList : operations).focus();
-  const actions: Record<string, () => void> =
-    event.target === search
-      ? { Enter: toList, ArrowDown: toList }
-      : {
-          '/': () => {
-            search.focus();
-            search.select();
-          },
-          Escape: toList,
-          ...(view === 'traces' &&
-            event.target !== order && {
-              n: () => waterfall.nextMatch(),
-              e: () => waterfall.nextError(),
-              z: () => waterfall.zoom(),
-            }),
-        };
-  const action = actions[event.key];
-  if (!action) return;
-  event.preventDefault();
-  action();
-}
-
-document.addEventListener('keydown', onKey);
+startFrame(
+  () => (view === 'traces' ? traceList : operations).focus(),
+  (target) => ({
+    ...(view === 'traces' &&
+      target !== order && {
+        n: () => waterfall.nextMatch(),
+        e: () => waterfall.nextError(),
+        z: () => waterfall.zoom(),
+      }),
+  }),
+);
 search.addEventListener('input', () => refresh());
 errorsOnly.addEventListener('change', () => refresh());
 order.addEventListener('change', () => {
@@ -121,13 +105,6 @@ for (const each of ['traces', 'operations'] as const) {
     refresh();
   });
 }
-byId('theme').addEventListener('click', () => {
-  const { style } = document.documentElement;
-  const isDark = style.colorScheme
-    ? style.colorScheme === 'dark'
-    : matchMedia('(prefers-color-scheme: dark)').matches;
-  style.colorScheme = isDark ? 'light' : 'dark';
-});
 
 const errors = [...traces.values()].reduce((sum, trace) => sum + trace.errors, 0);
 const services = new Set(spans.map(serviceOf)).size;

@@ -1,8 +1,8 @@
 import { formatTime, groupBy, serviceOf } from '../../../view/span-rows.js';
+import { button, byId, colourOf, el, formatCount, tag } from '../../html/page/dom.js';
+import { VirtualList } from '../../html/page/virtual-list.js';
 import type { Span } from '../data.js';
-import { button, byId, colourOf, el, formatCount, serviceTag } from './dom.js';
 import { hasFailed } from './traces.js';
-import { VirtualList } from './virtual-list.js';
 
 const COLUMNS = {
   calls: 'Calls',
@@ -69,7 +69,7 @@ export class Operations {
       'div',
       `operation-columns ${colourOf(serviceOf(slowest))}`,
       el('span', 'label', slowest.name),
-      serviceTag(serviceOf(slowest)),
+      tag(serviceOf(slowest)),
       el('span', 'number', formatCount(calls)),
       el('span', errors > 0 ? 'number error' : 'number faint', formatCount(errors)),
       ...[median, p95, max, total].map((time) => el('span', 'number', formatTime(time))),

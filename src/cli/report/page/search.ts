@@ -1,4 +1,5 @@
 import { serviceOf } from '../../../view/span-rows.js';
+import { wordsOf } from '../../html/page/frame.js';
 import type { Attributes, Span } from '../data.js';
 import { hasFailed } from './traces.js';
 
@@ -8,7 +9,7 @@ const texts = new Map<Span, string>();
 
 /** A span matches if it has all the words. Undefined if there is nothing to look for. */
 export function matcherFor(query: string, errorsOnly: boolean): Matcher | undefined {
-  const words = query.toLowerCase().match(/\S+/g) ?? [];
+  const words = wordsOf(query);
   if (words.length === 0 && !errorsOnly) return undefined;
   return (span) => (!errorsOnly || hasFailed(span)) && words.every((word) => textOf(span).includes(word));
 }

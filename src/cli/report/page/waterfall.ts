@@ -1,9 +1,9 @@
 import { formatTime, labelOf, type Row, serviceOf, toRows } from '../../../view/span-rows.js';
+import { byId, colourOf, counted, el, tag } from '../../html/page/dom.js';
+import { VirtualList } from '../../html/page/virtual-list.js';
 import type { Span } from '../data.js';
-import { byId, colourOf, counted, el, serviceTag } from './dom.js';
 import type { Matcher } from './search.js';
 import { hasFailed, type Trace } from './traces.js';
-import { VirtualList } from './virtual-list.js';
 
 type SpanRow = Row<Span>;
 
@@ -125,7 +125,7 @@ export class Waterfall {
       'span',
       'name',
       el('span', isParent ? 'fold' : 'leaf'),
-      (!row.parent || serviceOf(row.parent.span) !== service) && serviceTag(service),
+      (!row.parent || serviceOf(row.parent.span) !== service) && tag(service),
       hasFailed(span) && el('span', 'error', '✗'),
       el('span', 'label', labelOf(span)),
     );

@@ -3,13 +3,13 @@ type Child = Node | string | false | undefined;
 // Control characters, and those that reorder the text around them. Tabs and line feeds are harmless here.
 const UNSEEN = /(?![\t\n])[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
 
-/** The one way that a span's text gets into the page: as a text node, with nothing unseen in it. */
+/** The one way that the app's text gets into a page: as a text node, with nothing unseen in it. */
 export function el<Tag extends keyof HTMLElementTagNameMap>(
-  tag: Tag,
+  kind: Tag,
   className = '',
   ...children: Child[]
 ): HTMLElementTagNameMap[Tag] {
-  const element = document.createElement(tag);
+  const element = document.createElement(kind);
   if (className) element.className = className;
   for (const child of children) {
     if (child) element.append(typeof child === 'string' ? child.replace(UNSEEN, spelledOut) : child);
@@ -42,12 +42,12 @@ export function counted(count: number, noun: string, plural = `${noun}s`): strin
 const COLOURS = 6;
 const colours = new Map<string, number>();
 
-/** The class that gives an element its service's colour. */
-export function colourOf(service: string): string {
-  if (!colours.has(service)) colours.set(service, colours.size % COLOURS);
-  return `colour-${colours.get(service)}`;
+/** The class that gives an element the colour of a service or a library. */
+export function colourOf(name: string): string {
+  if (!colours.has(name)) colours.set(name, colours.size % COLOURS);
+  return `colour-${colours.get(name)}`;
 }
 
-export function serviceTag(service: string): HTMLElement {
-  return el('span', `service ${colourOf(service)}`, service);
+export function tag(name: string): HTMLElement {
+  return el('span', `tag ${colourOf(name)}`, name);
 }

@@ -1,0 +1,108 @@
+// The apps whose call graphs the page's tests look at.
+import { MARKUP } from './page-support.js';
+
+export const SHOP = {
+  'src/app.js': `const express = require('express');
+const { authenticate, catchAsync, logRequest } = require('./middleware');
+const { Orders } = require('./orders');
+const { listProducts } = require('./products');
+const orders = new Orders();
+const app = express();
+app.use(logRequest);
+app.get('/health', (req, res) => res.end());
+app.post('/orders', authenticate, catchAsync(async function createOrder(req, res) {
+  res.json(await orders.place(req.body));
+}));
+app.get('/products', catchAsync(listProducts));
+`,
+  'src/middleware.js': `const Redis = require('ioredis');
+const redis = new Redis();
+exports.catchAsync = (handler) => (req, res, next) => handler(req, res).catch(next);
+exports.logRequest = function logRequest(req, res, next) { next(); };
+exports.authenticate = async function authenticate(req, res, next) {
+  req.user = await redis.get(req.headers.token);
+  next();
+};
+`,
+  'src/orders.js': `const { Pool } = require('pg');
+const { priceOf } = require('./products');
+const pool = new Pool();
+function validate(order) { return order.items.length > 0; }
+class Orders {
+  async place(order) {
+    validate(order);
+    await this.save(order);
+    for (const item of order.items) await priceOf(item);
+  }
+  async save(order) {
+    for (const item of order.items) await pool.query('INSERT', item);
+  }
+}
+function forgotten() {}
+function unsafe(text) { return eval(text); }
+//otel:ignore
+function ignored() {}
+module.exports = { Orders };
+`,
+  'src/products.js': `const { Pool } = require('pg');
+const pool = new Pool();
+function retry(step) { return step().catch(() => {}); }
+async function readPrice() { await pool.query('SELECT price'); }
+async function readAll() { await pool.query('SELECT *'); }
+async function priceOf(item) {
+  await retry(readPrice);
+  if (item.part) await priceOf(item.part);
+}
+async function listProducts(req, res) { res.json(await retry(readAll)); }
+module.exports = { priceOf, listProducts };
+`,
+  'src/broken.js': 'function (',
+};
+
+export const HOSTILE_NAMES = [
+  MARKUP,
+  'a: b # c',
+  '*',
+  '[x]{y,z}',
+  "it's",
+  'null',
+  '\u202egnp\u200f.exe',
+  'two\nlines',
+];
+export const HOSTILE_FILE = 'lib/<img src=x> [a] #b.js';
+
+/** It calls each of its functions once. Two are called `twin`, and two have no name. */
+export const HOSTILE = {
+  'app.js': `const { named } = require(${JSON.stringify(`./${HOSTILE_FILE}`)});
+function twin() {}
+twin();
+for (const each of Object.values(named)) each();
+[1].map(() => 1);
+[2].map(() => 2);
+`,
+  [HOSTILE_FILE]: `exports.named = {
+${HOSTILE_NAMES.map((name) => `  ${JSON.stringify(name)}() {},\n`).join('')}  plain() {},
+};
+function twin() {}
+twin();
+`,
+};
+
+/** 5,000 functions in 50 layers of 100. Each calls three of the next layer, and the last calls pg and the first. */
+export function largeApp() {
+  const hundred = Array.from({ length: 100 }, (_, at) => at);
+  const layers = Array.from({ length: 50 }, (_, layer) => {
+    const next = (layer + 1) % 50;
+    const functions = hundred.map((at) => {
+      const calls = [0, 1, 7].map((step) => `await next.step${next}_${(at + step) % 100}();`);
+      if (next === 0) calls.push("await pool.query('SELECT 1');");
+      return `export async function step${layer}_${at}() { ${calls.join(' ')} }\n`;
+    });
+    const head = `import * as next from './layer${next}.mjs';\nimport pg from 'pg';\nconst pool = new pg.Pool();\n`;
+    return [`layer${layer}.mjs`, head + functions.join('')];
+  });
+  const routes = hundred.map((at) => `app.get('/items/${at}', first.step0_${at});\n`);
+  const head =
+    "import express from 'express';\nimport * as first from './layer0.mjs';\nconst app = express();\n";
+  return { ...Object.fromEntries(layers), 'app.mjs': head + routes.join('') };
+}

@@ -1,0 +1,55 @@
+import assert from 'node:assert/strict';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+const OFFLINE = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--no-first-run',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  '--host-resolver-rules=MAP * ~NOTFOUND',
+];
+export const MARKUP = '</script><!--<script><img src=x onerror="document.title=1">$&"PAGE_DATA"';
+
+function findChromium() {
+  const onPath = process.env.PATH.split(delimiter).flatMap((folder) =>
+    ['chromium', 'chromium-browser'].map((name) => join(folder, name)),
+  );
+  return (process.env.CHROMIUM_PATH ? [process.env.CHROMIUM_PATH] : onPath).find(existsSync);
+}
+
+/** Gives the suite a tab in Chromium, through `onPage`. A test fails if the page logs, throws or fetches anything. */
+export function useChromium(onPage) {
+  let browser;
+  let page;
+  const problems = [];
+
+  before(async function () {
+    const executablePath = findChromium();
+    if (!executablePath) {
+      const message = 'chromium is not on PATH; install it, or set CHROMIUM_PATH';
+      if (process.env.TEST_SERVERS === 'required') throw new Error(message);
+      console.warn(`Skipping tests: ${message}`);
+      this.skip();
+    }
+    const { chromium } = await import('playwright-core');
+    browser = await chromium.launch({ executablePath, args: OFFLINE });
+    page = await browser.newPage({ viewport: { width: 1280, height: 720 }, offline: true });
+    page.on('pageerror', (error) => problems.push(error.message));
+    page.on('console', (message) => problems.push(message.text()));
+    page.on('request', (request) => request.isNavigationRequest() || problems.push(request.url()));
+    onPage(page);
+  });
+  after(() => browser?.close());
+  afterEach('no error, request or breach of its policy', () => assert.deepEqual(problems.splice(0), []));
+
+  return {
+    texts: (selector) => page.locator(selector).allTextContents(),
+    text: (selector) => page.locator(selector).textContent(),
+    async press(...keys) {
+      for (const key of keys) await page.keyboard.press(key);
+    },
+  };
+}
