@@ -13,7 +13,14 @@ const swapped = SWAPPED ? Object.keys(manifestIn(SWAPPED).dependencies) : [];
 
 export const isSwapped = (name) => swapped.includes(name);
 
-export const folderOf = (name) => join(isSwapped(name) ? SWAPPED : ROOT, 'node_modules', name);
+/** Where `npm test` installs the libraries that test/libraries lists. */
+export const LIBRARIES = join(ROOT, '.cache/libraries');
+const apart = Object.keys(manifestIn(join(ROOT, 'test/libraries')).dependencies).filter(
+  (name) => !(name in manifestIn(ROOT).devDependencies),
+);
+
+export const folderOf = (name) =>
+  join(isSwapped(name) ? SWAPPED : apart.includes(name) ? LIBRARIES : ROOT, 'node_modules', name);
 
 export const versionOf = (name) => manifestIn(folderOf(name)).version;
 
