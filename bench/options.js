@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
 import { contestants } from './contestants.js';
+import { graphScenarios } from './graph/suite.js';
 import { scenarios } from './scenarios.js';
 import { suites } from './suites.js';
 
@@ -12,6 +13,7 @@ export const usage = `Usage: npm run bench -- [flags]
 
   --suite <id>     Run one suite alone: ${suiteIds.join(', ')}
   --scenario <id>  Run one scenario of agents alone: ${scenarios.map(({ id }) => id).join(', ')}
+                   With --suite graph: ${graphScenarios.join(', ')}
   --node <path>    Node binary for the apps (default: the pinned one on Linux x64, else the current one)
   --rounds <n>     Rounds to take medians over (default: ${ROUNDS})
   --requests <n>   Measured requests per contestant and round (default: ${REQUESTS})
@@ -41,11 +43,14 @@ export function parseOptions(args) {
     throw new Error(`--suite: "${values.suite}" is not one of ${suiteIds.join(', ')}`);
 
   const chosen = scenarios.filter(({ id }) => id === (values.scenario ?? id));
-  if (chosen.length === 0) throw new Error(`--scenario: there is no "${values.scenario}"`);
+  const known = values.suite === 'graph' ? graphScenarios : scenarios.map(({ id }) => id);
+  if (values.scenario !== undefined && !known.includes(values.scenario))
+    throw new Error(`--scenario: there is no "${values.scenario}"`);
 
   return {
     ...values,
     scenarios: chosen,
+    graphScenario: values.suite === 'graph' ? values.scenario : undefined,
     suites: suites.filter(({ id }) => id === (values.suite ?? id)),
     rounds: count('--rounds', values.rounds),
     requests: count('--requests', values.requests),

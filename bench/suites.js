@@ -1,5 +1,7 @@
 import { compareAgents } from './agents.js';
 import { formatBundled, measureBundled } from './bundled.js';
+import { formatGraph } from './graph/report.js';
+import { measureGraph } from './graph/suite.js';
 import { formatProfile, measureProfile } from './profile.js';
 import { formatAgents } from './report.js';
 import { formatRewriting } from './rewriting/report.js';
@@ -11,4 +13,5 @@ export const suites = [
   { id: 'profile', needsPeers: true, measure: measureProfile, format: formatProfile },
   { id: 'bundled', needsPeers: false, measure: measureBundled, format: formatBundled },
   { id: 'rewriting', needsPeers: false, measure: measureRewriting, format: formatRewriting },
+  { id: 'graph', needsPeers: false, measure: measureGraph, format: formatGraph },
 ];

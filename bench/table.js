@@ -1,4 +1,10 @@
+import { median } from './statistics.js';
+
 export const whole = (value) => Math.round(value).toLocaleString('en-US');
+
+/** The median, with the range in brackets. */
+export const spread = (samples, format = whole) =>
+  `${format(median(samples))} (${format(Math.min(...samples))}–${format(Math.max(...samples))})`;
 
 /** Markdown, aligned so that it reads in a terminal and pastes into the docs. */
 export function table([header, ...rows]) {

@@ -1,5 +1,5 @@
 import { median } from '../statistics.js';
-import { table, whole } from '../table.js';
+import { spread, table, whole } from '../table.js';
 
 const STARTS = {
   off: 'Rewriting off',
@@ -9,8 +9,6 @@ const STARTS = {
 };
 
 const tenths = (value) => value.toFixed(1);
-const spread = (samples, format = whole) =>
-  `${format(median(samples))} (${format(Math.min(...samples))}–${format(Math.max(...samples))})`;
 
 export function formatRewriting({ startup, scaling, heap, calls, targets }) {
   return [

@@ -1,0 +1,1 @@
+export const httpError = (statusCode, message) => Object.assign(new Error(message), { statusCode });

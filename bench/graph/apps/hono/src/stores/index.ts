@@ -1,0 +1,2 @@
+export * from './cached.ts';
+export { default as PostgresLinkStore } from './postgres.ts';
