@@ -196,6 +196,17 @@ describe("the call graph's models", () => {
     );
   });
 
+  it("keeps apart the listeners of objects that a library's class makes in different places", () => {
+    const { calls } = graphOf({
+      'app.js': `const { Tarball } = require('streams'); const [a, b] = [new Tarball(), new Tarball()];
+        a.on('done', function first() {}); b.on('done', function second() {}); function finish() { a.emit('done'); }`,
+    });
+    assert.deepEqual(
+      calls.filter((call) => call.startsWith('finish')),
+      ['finish > first'],
+    );
+  });
+
   it('finds consumers, services, resolvers and the handlers that a file has by its place', () => {
     const { routes } = graphOf({
       'package.json': { dependencies: { next: '*' } },

@@ -14,6 +14,7 @@ import {
   Foreign,
   flowOf,
   Native,
+  type Site,
   type Value,
 } from './values.js';
 
@@ -244,6 +245,8 @@ export function callCallbacks(call: Call, given: Value | Flow, result = new Flow
   eachObject(call.tail, (list) => valuesOf(list).each(callBack));
 }
 
+const constructed = once(() => new Map<Site, LibraryValue>());
+
 /** What a call does that no model knows. */
 export function callLibrary(call: Call, owner: Library, path?: string): void {
   const { result, args, site } = call;
@@ -260,7 +263,12 @@ export function callLibrary(call: Call, owner: Library, path?: string): void {
     (isSettingUp && !(site.flags & CALL.awaited)) ||
     (path !== undefined && name === 'create');
 
-  result.add(opens ? owner.result : isDriver && site.flags & CALL.awaited ? unknown() : owner.answer);
+  // Each has its own listeners and properties, as a stream does.
+  if (call.isNew && !owner.model && owner.name)
+    result.add(
+      remember(constructed(), site, () => Object.assign(new LibraryValue(owner), { isAlwaysTaken: false })),
+    );
+  else result.add(opens ? owner.result : isDriver && site.flags & CALL.awaited ? unknown() : owner.answer);
   callCallbacks(call, OPENS.test(name) ? owner.result : owner.answer, call.isNew ? undefined : result);
   if (call.isNew) return;
   // It may return a function in another guise, as `debounce` does.
