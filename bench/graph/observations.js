@@ -11,14 +11,14 @@ export function readObservations(spans, { folder, libraries }) {
   const isFunction = ({ attributes }) => attributes['code.column.number'] !== undefined;
   const isServer = ({ kind }) => kind === 'server';
 
+  const orphans = spans.filter(({ parentSpanId }) => parentSpanId && !byId.has(parentSpanId));
+  if (orphans.length > 0)
+    throw new Error(`${orphans.length} spans lack their parent, such as ${orphans[0].name}`);
+
   function nearest(span, test) {
-    for (let at = span; at.parentSpanId; ) {
-      const parent = byId.get(at.parentSpanId);
-      // A span that never ended is never exported.
-      if (!parent) return undefined;
-      if (test(parent)) return parent;
-      at = parent;
-    }
+    let ancestor = byId.get(span.parentSpanId);
+    while (ancestor && !test(ancestor)) ancestor = byId.get(ancestor.parentSpanId);
+    return ancestor;
   }
 
   const place = ({ attributes }) =>
@@ -58,7 +58,6 @@ export function readObservations(spans, { folder, libraries }) {
   const sorted = (map) => [...map.keys()].sort().map((key) => map.get(key));
   return {
     spans: spans.length,
-    orphans: spans.filter(({ parentSpanId }) => parentSpanId && !byId.has(parentSpanId)).length,
     names,
     pairs: sorted(pairs),
     routes: sorted(routes),
