@@ -136,6 +136,17 @@ describe('probewright suggest', () => {
     });
   }
 
+  for (const empty of ['{}', 'null']) {
+    it(`writes a block in the place of ${empty}, and not one long line`, async () => {
+      const cwd = project({ ...SHOP, '.otel.yml': `instrumentation: ${empty} # ours\ndebug: false\n` });
+      await suggest(cwd, '--write', '--yes');
+      assert.match(
+        String(configOf(cwd)),
+        /^instrumentation: # ours\n( {2}[\w-]+:\n {4}pointcut: .*\n {4}advice: .*\n)+debug: false\n$/,
+      );
+    });
+  }
+
   it('shows the change and writes nothing without a yes, or into a file that it cannot read', async () => {
     const [plain, broken] = [project(SHOP), project({ ...SHOP, '.otel.yml': 'probes: [\n' })];
     const [unasked, refused] = await Promise.all([

@@ -18,6 +18,8 @@ type Parent = Pair<ParsedNode, ParsedNode | null>;
 export interface Item {
   readonly path: readonly string[];
   readonly isInList?: boolean;
+  /** It is too long for one line, so a `{}` or `null` that stands in its place gives way to a block. */
+  readonly isLong?: boolean;
   readonly inFlow: string;
   readonly inBlock: readonly string[];
 }
@@ -56,6 +58,11 @@ export function nextStep(text: string, item: Item): Step {
     const key = path[depth];
     const isList = isInList && key === undefined;
     const isWritten = node !== null && (isInFlow || node.range[0] < node.range[1]);
+    if (item.isLong && parent && node && isWritten && !isInFlow) {
+      const at = text.slice(0, node.range[0]).search(/ *$/);
+      const was = text.slice(at, node.range[1]);
+      if (isBlank(node) || /^ *\{\s*\}$/.test(was)) return { at, was, text: '' };
+    }
     if (parent && isScalar(node) && isWritten && (isList || isBlank(node))) {
       const was = text.slice(node.range[0], node.range[1]);
       const list = `[${isBlank(node) ? '' : JSON.stringify(node.value)}]`;

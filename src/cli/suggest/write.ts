@@ -41,6 +41,7 @@ export function withRules(path: string, rules: readonly NewRule[]): { before: By
     );
     const item = {
       path: ['instrumentation'],
+      isLong: true,
       inFlow: Object.entries(added)
         .map(([id, rule]) => `${id}: ${asYaml(rule)}`)
         .join(', '),
