@@ -15,12 +15,12 @@ function usingTheApi({ api }) {
 }
 
 describe('what the agent loads at the start', () => {
-  it('is a few files, without the areas of the kit that no probe has used', async () => {
+  it('is a few files, without the analysis or the areas of the kit that no probe has used', async () => {
     const { value } = await run(() => Object.keys(require.cache), { format: 'cjs' });
     const ours = value.filter((file) => file.startsWith(join(ROOT, 'dist')));
     assert.ok(ours.length > 0 && ours.length <= 16, ours.join('\n'));
     assert.deepEqual(
-      ours.filter((file) => /chunks.(db|redis|messaging|rpc|logs)-/.test(file)),
+      ours.filter((file) => /chunks.(db|redis|messaging|rpc|logs)-|(cli|summarise|timing)\.cjs/.test(file)),
       [],
     );
   });
