@@ -1,4 +1,4 @@
-import { cpSync, mkdtempSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, writeProject } from '../rewriting/project.js';
 import { jellyOf } from './jelly.js';
@@ -29,7 +29,11 @@ export async function measureCost(subject, setting, rounds) {
   }
 
   progress(`graph: ${COPIES} copies of it`);
-  const one = await timed(copies(code, 1, scratch), emptyCache());
+  const [copy, filled] = [copies(code, 1, scratch), emptyCache()];
+  const one = await timed(copy, filled);
+  writeFileSync(join(copy, 'added.js'), 'export function added() {}');
+  const edited = await timed(copy, filled);
+  expect('functions after an edit', edited.functions > one.functions, true);
   const many = await timed(copies(code, COPIES, scratch), emptyCache());
   expect(`functions in ${COPIES} copies`, many.functions, one.functions * COPIES);
 
@@ -41,6 +45,7 @@ export async function measureCost(subject, setting, rounds) {
     cold,
     warm,
     one,
+    edited,
     many,
     jelly: { seconds, peakMiB },
   };

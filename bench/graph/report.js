@@ -45,7 +45,7 @@ function appsPart(apps) {
   ];
 }
 
-function costPart({ title, lines, rounds, cold, warm, one, many, jelly }) {
+function costPart({ title, lines, rounds, cold, warm, one, edited, many, jelly }) {
   const row = (label, runs) => {
     const cell = (figure, format) =>
       runs.length > 1
@@ -64,6 +64,7 @@ function costPart({ title, lines, rounds, cold, warm, one, many, jelly }) {
       row('Warm cache', warm),
       row('Jelly', [jelly]),
       row('One copy, cold', [one]),
+      row('One copy, after an edit', [edited]),
       row('Ten copies, cold', [many]),
     ]),
   ];

@@ -123,7 +123,7 @@ const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
 // Two builds of one version, as from two commits, must not share their cached output.
 function rewriterHash() {
-  const sources = ['src/rules', 'src/analysis/summary'].flatMap((folder) =>
+  const sources = ['src/rules', 'src/analysis'].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).flatMap((file) =>
       file.endsWith('.ts') ? `${folder}/${file}` : [],
     ),

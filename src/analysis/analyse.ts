@@ -1,13 +1,15 @@
 // Summarise each file, link them, solve, and read the graph off. docs/call-graph.md states the algorithm.
+import { SourceCache } from '../rules/cache.js';
 import { byText, type Graph } from './graph.js';
 import { AppSources, type SummaryOptions } from './link/sources.js';
 import { addConventionalEntries } from './models/conventions.js';
 import { installModels } from './models/index.js';
 import { readOff } from './read-off.js';
+import { type Solved, solveOrRecall } from './remembered.js';
 import { begin, finish, work } from './solver/agenda.js';
 import { program } from './solver/calls.js';
 import { entryPoints } from './solver/entries.js';
-import { app, moduleOf } from './solver/modules.js';
+import { app, moduleOf, type Sources } from './solver/modules.js';
 import { run } from './solver/operations.js';
 
 /** Real apps take a fifth of this or less. */
@@ -20,34 +22,56 @@ export interface AnalysisOptions extends SummaryOptions {
   onProgress?(message: string): void;
 }
 
-export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
-  const { onProgress = () => {} } = options;
+interface Settings {
+  /** Those of the app's package.json. */
+  readonly dependencies: readonly string[];
+  readonly budget: number | undefined;
+}
+
+export function analyse(folder: string, options: AnalysisOptions = {}, mayRecall = true): Graph {
+  const { onProgress = () => {}, cacheIn, budget } = options;
   const sources = new AppSources(folder, options, (done, all) =>
     onProgress(`reading file ${done} of ${all}`),
   );
-  begin();
-  installModels();
-  app().sources = sources;
-  program().run = run;
-  for (const file of sources.files.slice()) moduleOf(file);
   const { dependencies, devDependencies } = sources.configs.packageAround(folder)?.json ?? {};
-  addConventionalEntries(new Set(Object.keys({ ...Object(dependencies), ...Object(devDependencies) })));
-
-  const operations = sources.files.reduce((sum, { summary }) => sum + (summary.units[0]?.size ?? 0), 0);
-  const budget = options.budget ?? Math.max(LEAST_BUDGET, STEPS_PER_OPERATION * operations);
-  const isWhole = finish(budget, () => onProgress(`solving, step ${work.steps.toLocaleString('en')}`));
-  const graph = {
-    ...readOff(sources.files, program().instances, entryPoints()),
+  const settings = {
+    dependencies: Object.keys({ ...Object(dependencies), ...Object(devDependencies) }),
+    budget,
+  };
+  const solveFrom = (given: Sources) => solve(given, settings, onProgress);
+  const solved =
+    cacheIn === undefined
+      ? solveFrom(sources)
+      : solveOrRecall(new SourceCache(cacheIn), sources, settings, solveFrom, mayRecall);
+  if (!solved) return analyse(folder, options, false);
+  return {
+    ...solved,
     folder,
     configs: sources.configs,
     files: sources.files,
     skipped: sources.skipped.sort((a, b) => byText(a.file, b.file)),
     leftOut: [...sources.leftOut].sort(byText),
+  };
+}
+
+function solve(sources: Sources, settings: Settings, onProgress: (message: string) => void): Solved {
+  begin();
+  installModels();
+  app().sources = sources;
+  program().run = run;
+  for (const file of sources.files.slice()) moduleOf(file);
+  addConventionalEntries(new Set(settings.dependencies));
+
+  const operations = sources.files.reduce((sum, { summary }) => sum + (summary.units[0]?.size ?? 0), 0);
+  const budget = settings.budget ?? Math.max(LEAST_BUDGET, STEPS_PER_OPERATION * operations);
+  const isWhole = finish(budget, () => onProgress(`solving, step ${work.steps.toLocaleString('en')}`));
+  const solved = {
+    ...readOff(sources.files, program().instances, entryPoints()),
     gaps: [...app().gaps.values()].sort(
       (a, b) => byText(a.file, b.file) || a.line - b.line || byText(a.reason, b.reason),
     ),
     isPartial: !isWhole,
   };
   begin();
-  return graph;
+  return solved;
 }

@@ -15,7 +15,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 
-/** Filled in by the build: the version, and a hash of all that the rewriter and the summariser are made of. */
+/** Filled in by the build: the version, and a hash of all that the rewriter and the analysis are made of. */
 declare const REWRITER_BUILD: string;
 
 const MAX_BYTES = 128 * 2 ** 20;
@@ -24,7 +24,7 @@ const BLOCK = 4096;
 const CHECKSUM_LENGTH = 64;
 
 /**
- * Rewritten files, and the analysis's summaries, on disk. It holds code that will run, so nothing is read that another user could have
+ * Rewritten files, and the analysis's summaries and graphs, on disk. It holds code that will run, so nothing is read that another user could have
  * written. No method throws: whatever is wrong with the cache only costs time.
  */
 export class SourceCache<Result> {

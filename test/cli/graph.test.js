@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readdirSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
 import { project } from '../support/project.js';
@@ -54,7 +54,7 @@ GET /reports
     const cold = await probewright(['graph', '--json'], { cwd, env });
     assert.equal(
       readdirSync(join(env.PROBEWRIGHT_REWRITING_CACHE_FOLDER, `probewright-${process.geteuid()}`)).length,
-      3,
+      4,
     );
     const others = await Promise.all([
       probewright(['graph', '--json'], { cwd, env }),
@@ -75,6 +75,35 @@ GET /reports
         .map(({ library }) => library),
       ['node:fs', 'pg'],
     );
+  });
+
+  it('solves anew when a file, an imported test helper or the way of an import has changed', async () => {
+    const paths = (to) => JSON.stringify({ compilerOptions: { paths: { store: [to] } } });
+    const folder = project({
+      'tsconfig.json': paths('./a.ts'),
+      'app.ts': "import { load } from 'store'; import { help } from './test/help'; load(); help();",
+      'a.ts': 'function first() {} export { first as load };',
+      'b.ts': 'function second() {} export { second as load };',
+      'test/help.ts': 'function third() {} export { third as help };',
+    });
+    const env = { PROBEWRIGHT_REWRITING_CACHE_FOLDER: project() };
+    const calledAfter = async (file, text) => {
+      if (file) writeFileSync(join(folder, file), text);
+      const { functions, calls } = JSON.parse(
+        (await probewright(['graph', '--json'], { cwd: folder, env })).stdout,
+      );
+      return calls
+        .map(({ to }) => functions[to].name)
+        .sort()
+        .join();
+    };
+    assert.equal(await calledAfter(), 'first,third');
+    assert.equal(await calledAfter('tsconfig.json', paths('./b.ts')), 'second,third');
+    assert.equal(
+      await calledAfter('test/help.ts', 'function fourth() {} export { fourth as help };'),
+      'fourth,second',
+    );
+    assert.equal(await calledAfter('b.ts', 'function fifth() {} export { fifth as load };'), 'fifth,fourth');
   });
 
   it('keeps names from the source as text, on a terminal and for Graphviz', async () => {
