@@ -31,7 +31,6 @@ export const UNTRACED_LIBRARIES: Readonly<Record<string, Untraced>> = {
     work: 'queries',
     remedy: directive('the functions that make them'),
   }),
-  '@trpc/server': { work: 'procedures', remedy: directive('the functions that they call') },
   'graphql-yoga': {
     work: 'operations',
     remedy:

@@ -1,3 +1,4 @@
+export { reserveStdout } from '../base/stdout.js';
 export * from './conventions/db/index.js';
 export type { ClientCall, OutgoingRequest } from './conventions/http/client.js';
 export { followHandler, frameworkOptions, type Handling, handlerName } from './conventions/http/handlers.js';
@@ -24,7 +25,8 @@ export {
 export type { OptionSpec } from './options.js';
 export type { AdvisedCall, Pointcut, Rule } from './rules.js';
 export { authorOf } from './spans/authors.js';
-export { recordError, withholdMessage } from './spans/errors.js';
+export { durationHistogram } from './spans/durations.js';
+export { errorType, recordError, withholdMessage } from './spans/errors.js';
 export { flushSync } from './spans/flush.js';
 export { messageForms } from './spans/message-forms.js';
 export { traced } from './spans/traced.js';

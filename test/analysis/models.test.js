@@ -196,6 +196,21 @@ describe("the call graph's models", () => {
     );
   });
 
+  it('finds MCP tools and tRPC procedures', () => {
+    const { routes } = graphOf({
+      'mcp.mjs': `import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
+        const server = new McpServer({}); server.registerTool('weather', {}, function forecast() {}); server.prompt('review', function review() {});`,
+      'trpc.mjs': `import { initTRPC } from '@trpc/server'; const t = initTRPC.context().create();
+        t.router({ me: t.procedure.query(function me() {}), pay: t.procedure.use(() => {}).input({}).mutation(function pay() {}) });`,
+    });
+    assert.deepEqual(routes.map((route) => route.replace(/ > .*/, '')).sort(), [
+      'prompts/get review',
+      'tRPC mutation',
+      'tRPC query',
+      'tools/call weather',
+    ]);
+  });
+
   it('finds consumers, services, resolvers and the handlers that a file has by its place', () => {
     const { routes } = graphOf({
       'package.json': { dependencies: { next: '*' } },

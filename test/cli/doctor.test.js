@@ -38,7 +38,7 @@ describe('probewright doctor', () => {
   });
 
   describe('with well-known libraries that have no probe', () => {
-    const NAMES = ['@trpc/server', 'bullmq', 'graphql-yoga', 'mongodb', 'mqtt'];
+    const NAMES = ['agenda', 'bullmq', 'graphql-yoga', 'mongodb', 'mqtt'];
     const files = Object.assign(
       { 'package.json': { name: 'shop', devDependencies: { sqlite3: '5' } } },
       withLibraries('graphql'),
@@ -65,7 +65,7 @@ describe('probewright doctor', () => {
           const targets = ['mqtt', 'graphql-yoga'].map((name) => ({ package: name, versions: '5' }));
           export default defineProbe({ id: 'own', targets, attach() {} });`,
       });
-      assert.ok(stdout.endsWith('\nNo problems. No probe traces @trpc/server, mongodb.\n'), stdout);
+      assert.ok(stdout.endsWith('\nNo problems. No probe traces agenda, mongodb.\n'), stdout);
       assert.match(stdout, /mqtt 5\.0\.0 is supported by the probe "own"\n/);
       assert.match(stdout, /the probe "graphql"\n/);
     });

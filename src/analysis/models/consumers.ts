@@ -73,6 +73,9 @@ const natsSubscribe: Effect = (call) => {
   callLibrary({ ...call, options: [] }, library('nats'));
 };
 
+const servesMcp = (method: string): Effect =>
+  consumes('@modelcontextprotocol/sdk', method, ({ args }) => [args[0], args.at(-1)]);
+
 export const consumers: Model[] = [
   {
     packages: ['kafkajs'],
@@ -104,6 +107,25 @@ export const consumers: Model[] = [
     sinks: 'all',
   },
   { packages: ['@grpc/grpc-js'], methods: { addService } },
+  {
+    packages: ['@modelcontextprotocol/sdk'],
+    methods: {
+      ...named('tool registerTool', servesMcp('tools/call')),
+      ...named('prompt registerPrompt', servesMcp('prompts/get')),
+      ...named('resource registerResource', servesMcp('resources/read')),
+    },
+  },
+  {
+    packages: ['@trpc/server'],
+    // The router gives a procedure its name, and only later.
+    methods: Object.fromEntries(
+      ['query', 'mutation', 'subscription'].map((type) => [
+        type,
+        consumes('@trpc/server', `tRPC ${type}`, ({ args }) => [undefined, args[0]]),
+      ]),
+    ),
+    sinks: false,
+  },
   {
     packages: [
       'graphql',

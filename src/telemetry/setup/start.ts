@@ -12,6 +12,7 @@ import { queues } from '../delivery/queue.js';
 import { shareCourier } from '../delivery/threads.js';
 import { flushAtExit } from '../exit/exit.js';
 import { flushOnSignals } from '../exit/signals.js';
+import { keepConsoleExportersOffReservedStdout } from '../sdk/console-exporters.js';
 import { exportMetricsNow } from '../sdk/metrics-now.js';
 import { limitSeries } from '../sdk/series-limit.js';
 import { Keeper } from '../spans/keeper.js';
@@ -58,6 +59,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
       return observer ? new AlwaysOnSampler() : createSampler(named);
     },
   };
+  keepConsoleExportersOffReservedStdout();
   const start = usesConfigFile()
     ? (require('#dist/from-file') as typeof FromFile).startFromFile
     : startFromVariables;
