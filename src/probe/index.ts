@@ -27,6 +27,7 @@ export { authorOf } from './spans/authors.js';
 export { recordError, withholdMessage } from './spans/errors.js';
 export { flushSync } from './spans/flush.js';
 export { messageForms } from './spans/message-forms.js';
+export { suppress } from './spans/suppression.js';
 export { traced } from './spans/traced.js';
 export { around } from './wrapping/around.js';
 export { callbackIn, callbackInCaller, type Followed, follow } from './wrapping/follow.js';

@@ -10,6 +10,7 @@ const SERVERS = {
   redis: { standard: 'redis://127.0.0.1:6379', start: 'redis-server' },
   amqp: { standard: 'amqp://guest:guest@127.0.0.1:5672', start: 'rabbitmq-server' },
   nats: { standard: 'nats://127.0.0.1:4222', start: 'nats-server -js' },
+  mqtt: { standard: 'mqtt://127.0.0.1:1883', start: 'mosquitto' },
 };
 
 const variableOf = (kind) => `TEST_${kind.toUpperCase()}_URL`;
