@@ -8,6 +8,7 @@ import { announcing, processing, pulling } from './processing.js';
 import { runningInChild, sendingToChild, startingChild } from './sandbox.js';
 
 const versions = '>=5.34.0 <7';
+const SANDBOX = 'dist/cjs/classes/child-processor.js';
 
 export default defineProbe({
   id: 'bullmq',
@@ -15,8 +16,10 @@ export default defineProbe({
   description: 'Jobs of BullMQ: adding, flows, and each attempt of a worker, sandboxed ones too.',
   targets: [
     { package: 'bullmq', versions },
+    // Most bundlers take this in place of the entry point.
+    { package: 'bullmq', versions, file: 'dist/esm/index.js' },
     // A sandbox loads this file without the entry point.
-    { package: 'bullmq', versions, file: 'dist/cjs/classes/child-processor.js' },
+    { package: 'bullmq', versions, file: SANDBOX },
   ],
   options: {
     ...messagingOptions,
@@ -31,7 +34,7 @@ export default defineProbe({
     new MessagingTracing(probe, { name: 'bullmq', safeMessage: ({ message }) => bullmqForms(message) }),
 
   attach({ exports, file, wrap, guard }, { state: messaging, options }) {
-    if (file) return wrap(exports.ChildProcessor.prototype, 'start', runningInChild);
+    if (file === SANDBOX) return wrap(exports.ChildProcessor.prototype, 'start', runningInChild);
     const { Queue, QueueBase, QueueEvents, FlowProducer, Worker, Job, ChildPool, RedisConnection } = exports;
 
     wrap(Queue.prototype, 'add', addingOne(messaging));

@@ -17,7 +17,7 @@ export default defineProbe({
   id: 'mqtt',
   group: 'messaging',
   description: 'Publishing and handling messages with MQTT.js. MQTT 5 carries the context.',
-  targets: [{ package: 'mqtt', versions: '>=4.3.0 <6' }],
+  targets: [{ package: 'mqtt', versions: '>=4.3.8 <6' }],
   options: messagingOptions,
 
   load: (probe) =>

@@ -202,6 +202,7 @@ describe("the call graph's models", () => {
       'queues.js': `const consumer = new (require('kafkajs').Kafka)().consumer(); consumer.subscribe({ topics: ['orders'] }); consumer.run({ eachMessage() {} });
         async function start() { const channel = await (await require('amqplib').connect()).createChannel(); channel.consume('mail', function onMail() {});
           (await require('nats').connect()).subscribe('news', { callback() {} }); }
+        require('mqtt').connect().on('connect', function onConnect() {}).on('message', function onReading() {});
         new (require('bullmq').Worker)('jobs', function onJob() {}); new (require('@grpc/grpc-js').Server)().addService({}, { getStock() {} });
         new (require('@apollo/server').ApolloServer)({ resolvers: { Query: { me() {} }, User: { posts() {} } } }); require('http').createServer(function plain() {});`,
       'app/(shop)/items/[id]/route.ts': 'export async function GET() {}',
@@ -215,6 +216,7 @@ describe("the call graph's models", () => {
       'handler index',
       'process jobs',
       'process mail',
+      'process message',
       'process news',
       'process orders',
       'query me',

@@ -38,7 +38,7 @@ describe('probewright doctor', () => {
   });
 
   describe('with well-known libraries that have no probe', () => {
-    const NAMES = ['@trpc/server', 'bullmq', 'graphql-yoga', 'mongodb', 'mqtt'];
+    const NAMES = ['@trpc/server', 'bull', 'graphql-yoga', 'mongodb', 'rhea'];
     const files = Object.assign(
       { 'package.json': { name: 'shop', devDependencies: { sqlite3: '5' } } },
       withLibraries('graphql'),
@@ -52,21 +52,20 @@ describe('probewright doctor', () => {
       assert.ok(stdout.endsWith(`\nNo problems. No probe traces ${NAMES.join(', ')}.\n`), stdout);
       assert.match(
         stdout,
-        /bullmq 5\.0\.0 has no probe, so its jobs get no spans unless you install bullmq-otel/,
+        /bull 5\.0\.0 has no probe, so its jobs get no spans unless you put \/\/otel:span above/,
       );
       assert.match(stdout, /the probe "graphql", except for what runs through graphql-yoga\n/);
     });
 
-    it('leaves out those that a probe under use or a package of their own traces', async () => {
+    it('leaves out those that a probe under use traces', async () => {
       const { stdout } = await report({
-        ...library('bullmq-otel', '2.0.0'),
         '.otel.yml': 'use: [./own.mjs]',
         'own.mjs': `import { defineProbe } from 'probewright/probe';
-          const targets = ['mqtt', 'graphql-yoga'].map((name) => ({ package: name, versions: '5' }));
+          const targets = ['bull', 'rhea', 'graphql-yoga'].map((name) => ({ package: name, versions: '5' }));
           export default defineProbe({ id: 'own', targets, attach() {} });`,
       });
       assert.ok(stdout.endsWith('\nNo problems. No probe traces @trpc/server, mongodb.\n'), stdout);
-      assert.match(stdout, /mqtt 5\.0\.0 is supported by the probe "own"\n/);
+      assert.match(stdout, /rhea 5\.0\.0 is supported by the probe "own"\n/);
       assert.match(stdout, /the probe "graphql"\n/);
     });
   });

@@ -1,9 +1,10 @@
 // Queues, RPC and schedules: the other places where libraries call the app.
 import { once } from '../solver/agenda.js';
-import { eachField, property } from '../solver/heap.js';
+import { eachField, eachKey, property } from '../solver/heap.js';
 import { callLibrary, LibraryValue, library, type Methods, type Model } from '../solver/libraries.js';
 import { type Call, type Effect, eachObject, Flow, flowOf, type Obj } from '../solver/values.js';
-import { addEntry, flattened, givenBy, named } from './kit.js';
+import { foreignEmitter } from './events.js';
+import { addEntry, flattened, givenBy, named, returnsSelf } from './kit.js';
 
 /** `pick` gives the names and the handlers of a call. */
 const consumes =
@@ -73,6 +74,14 @@ const natsSubscribe: Effect = (call) => {
   callLibrary({ ...call, options: [] }, library('nats'));
 };
 
+const mqttListen: Effect = (call) => {
+  eachKey(call.args[0], (event) => {
+    if (event === 'message') addEntry('process message', undefined, call.args[1], { args: givenBy('mqtt') });
+    else foreignEmitter.on?.(call);
+  });
+  returnsSelf(call);
+};
+
 export const consumers: Model[] = [
   {
     packages: ['kafkajs'],
@@ -98,6 +107,7 @@ export const consumers: Model[] = [
     exports: { Worker: consumes('bullmq', 'process', ({ args }) => [args[0], args[1]]) },
     sinks: 'all',
   },
+  { packages: ['mqtt'], methods: named('on once addListener', mqttListen), sinks: 'all' },
   {
     packages: ['bull'],
     methods: { process: consumes('bull', 'process', ({ args }) => [args[0], args.at(-1)]) },

@@ -26,7 +26,7 @@ const WAITING = words(`
   fetch axios got ky node-fetch superagent undici request @nestjs/axios
   pg pg-promise postgres mysql mysql2 mariadb mssql sqlite3 better-sqlite3 kysely mongodb @prisma/client
   @fastify/postgres @fastify/mysql @fastify/redis @fastify/mongodb
-  redis @redis/client ioredis iovalkey memcached @elastic/elasticsearch mqtt nodemailer fs-extra
+  redis @redis/client ioredis iovalkey memcached @elastic/elasticsearch nodemailer fs-extra
   bcrypt bcryptjs argon2 openai @anthropic-ai/sdk @google/genai
 `);
 

@@ -28,8 +28,7 @@ export function findUnprobed(
       const message = `${name} ${version} can be traced: install ${module}, and name it under use`;
       return [{ ...about, message, support: 'available', use: module }];
     }
-    const { work, remedy, tracedBy, bypasses } = untraced;
-    if (copies.some((copy) => copy.name === tracedBy)) return [];
+    const { work, remedy, bypasses } = untraced;
     const message = `${name} ${version} has no probe, so its ${work} get no spans unless you ${remedy}`;
     return [{ ...about, message, support: 'untraced', bypasses }];
   });
