@@ -236,7 +236,8 @@ describe('the bullmq probe', () => {
       const events = new bullmq.QueueEvents('idle', { connection, prefix, blockingTimeout: 10 });
       await once(worker, 'drained');
       await sleep(50);
-      await worker.pause();
+      // Some versions hang, untraced too, in a pause that waits while the worker polls this often.
+      await worker.pause(true);
       await worker.resume();
       await sleep(50);
       await Promise.all([worker.close(), events.close()]);
