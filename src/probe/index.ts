@@ -29,6 +29,7 @@ export { durationHistogram } from './spans/durations.js';
 export { errorType, recordError, withholdMessage } from './spans/errors.js';
 export { flushSync } from './spans/flush.js';
 export { messageForms } from './spans/message-forms.js';
+export { suppress } from './spans/suppression.js';
 export { traced } from './spans/traced.js';
 export { around } from './wrapping/around.js';
 export { callbackIn, callbackInCaller, type Followed, follow } from './wrapping/follow.js';
