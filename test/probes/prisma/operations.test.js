@@ -176,7 +176,10 @@ describe('Prisma', () => {
     });
 
     it('exports the whole message', () => {
-      assert.match(under(result, only(result.spans, 'invalid'))[0].status.message, /hunter2/);
+      assert.match(
+        under(result, only(result.spans, 'invalid'))[0].status.message,
+        /^\nInvalid .* invocation/,
+      );
     });
   });
 
