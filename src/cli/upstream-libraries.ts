@@ -1,5 +1,5 @@
 const LIBRARIES = [
-  ...['bunyan', 'cassandra-driver', 'connect', 'dataloader', 'generic-pool', 'lru-memoizer', 'memcached'],
+  ...['cassandra-driver', 'connect', 'dataloader', 'generic-pool', 'lru-memoizer', 'memcached'],
   ...['mongodb', 'mongoose', 'mysql', 'openai', 'oracledb', 'restify', 'socket.io', 'tedious'],
 ];
 

@@ -50,7 +50,8 @@ export const SECTIONS = [
 export type ProbeSettings = Record<string, Values>;
 
 export function optionsOf(manifest: Manifest): OptionSpecs {
-  return { ...commonOptions, ...manifest.options };
+  const enabled = { ...commonOptions.enabled, default: !manifest.optIn };
+  return { ...commonOptions, enabled, ...manifest.options };
 }
 
 /** The valid part of a `probes` section. */

@@ -22,6 +22,8 @@ export interface Manifest<Specs extends OptionSpecs = OptionSpecs> {
   readonly description?: string;
   /** The choice in `probewright setup` that a built-in probe falls under. Without one, setup leaves it on. */
   readonly group?: ProbeGroup;
+  /** Whether `enabled` is false by default. */
+  readonly optIn?: boolean;
   /** A probe without targets loads at start. */
   readonly targets?: readonly Target[];
   readonly options?: Specs;
@@ -111,7 +113,7 @@ export function defineProbe<State = undefined, const Specs extends OptionSpecs =
 ): ProbeFactory<Specs> {
   const mistake = findMistake(definition);
   if (mistake) throw new TypeError(`defineProbe: ${mistake}`);
-  const { id, description, group, targets = [], options = {} as Specs, requires = [] } = definition;
+  const { id, description, group, optIn, targets = [], options = {} as Specs, requires = [] } = definition;
   const factory = (settings: unknown = {}): Probe => ({
     id,
     definition: definition as ProbeDefinition,
@@ -122,6 +124,7 @@ export function defineProbe<State = undefined, const Specs extends OptionSpecs =
     { id, targets, options, requires },
     description ? { description } : {},
     group ? { group } : {},
+    optIn ? { optIn } : {},
   );
 }
 

@@ -34,6 +34,6 @@ describe('the built-in manifests', () => {
   it('put each probe of a library in a group, so that `probewright setup` can turn it off', () => {
     const manifests = createRequire(import.meta.url)('#dist/manifests');
     const ungrouped = manifests.filter(({ group }) => !group).map(({ id }) => id);
-    assert.deepEqual(ungrouped.sort(), ['aws-lambda', 'directives', 'processes', 'runtime']);
+    assert.deepEqual(ungrouped.sort(), ['aws-lambda', 'console', 'directives', 'processes', 'runtime']);
   });
 });
