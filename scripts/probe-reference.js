@@ -14,7 +14,8 @@ function table(heading, rows) {
   return [heading, heading.map(() => '---'), ...rows].map(line).join('');
 }
 
-function libraries({ targets }) {
+function libraries({ id, targets }) {
+  if (id === 'console') return 'The global `console`';
   if (targets[0]?.package === 'aws-lambda:handler') return 'The file that `_HANDLER` names';
   // A file that only some of the versions have adds nothing to the claim.
   const isWithin = (one, other) =>
