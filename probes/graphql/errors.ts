@@ -6,7 +6,9 @@ import { executionForms, validationForms } from './messages.js';
 
 /** Any of a result's errors may be the one that the app throws on. */
 const MOST_WITHHELD = 20;
-const SERIALISING = /^ {4}at (?:\w+\.)?completeLeafValue /m;
+/** Yoga's executor calls a scalar without going through `completeLeafValue`. */
+const SERIALISING = /^ {4}at (?:GraphQLScalarType\.|.*\b(?:completeLeafValue|serialize)\]? )/m;
+const EXECUTORS = ['graphql', '@graphql-tools/executor', 'graphql-jit'];
 const CODE = /^[A-Z][A-Z0-9_]{0,63}$/;
 
 export function recordSyntaxError(span: Span, error: unknown): void {
@@ -52,7 +54,7 @@ function withoutValues(error: GraphqlError | undefined, isAboutRequest = false):
   const author = isAboutRequest ? 'graphql' : authorOf(error);
   if (author === '.') return error;
   // A package of scalars quotes the result as graphql does. Any other has only been called by a resolver.
-  const mayQuote = author === 'graphql' || (author !== undefined && SERIALISING.test(String(stack)));
+  const mayQuote = author !== undefined && (EXECUTORS.includes(author) || SERIALISING.test(String(stack)));
   const safe = executionForms(message) ?? (mayQuote ? '?' : message);
   return safe === message ? error : rewritten(error, safe, error?.name);
 }

@@ -1,4 +1,5 @@
 import { defineProbe } from 'probewright/probe';
+import { enveloping } from './envelop.js';
 import { Operations } from './operations.js';
 import { options } from './options.js';
 
@@ -14,15 +15,23 @@ const FILES = {
   index: '>=17 <18',
 };
 
+const inBothBuilds = (name: string, versions: string, file: string) =>
+  ['cjs', 'esm'].map((folder) => ({ package: name, versions, file: `${folder}/${file}` }));
+
 const EXECUTING = ['execute', 'executeSync', 'experimentalExecuteIncrementally', 'subscribe'];
 
 export default defineProbe({
   id: 'graphql',
   group: 'http',
-  description: 'GraphQL operations, and their resolvers if asked.',
-  targets: Object.entries(FILES).flatMap(([file, versions]) =>
-    ['js', 'mjs'].map((extension) => ({ package: 'graphql', versions, file: `${file}.${extension}` })),
-  ),
+  description: 'GraphQL operations, also those of Yoga, and their resolvers if asked.',
+  targets: [
+    ...Object.entries(FILES).flatMap(([file, versions]) =>
+      ['js', 'mjs'].map((extension) => ({ package: 'graphql', versions, file: `${file}.${extension}` })),
+    ),
+    // Yoga's executor, and the plugin system through which Yoga calls that or any other.
+    ...inBothBuilds('@graphql-tools/executor', '>=1.0.0 <5', 'execution/execute.js'),
+    ...inBothBuilds('@envelop/core', '>=5.0.0 <7', 'create.js'),
+  ],
   options,
 
   load: (probe) => new Operations(probe),
@@ -34,6 +43,7 @@ export default defineProbe({
       if (holder.validate) wrap(holder, 'validate', operations.validating);
       for (const name of EXECUTING) if (holder[name]) wrap(holder, name, operations.executing);
     }
+    if (exports.envelop) wrap(exports, 'envelop', enveloping(operations));
     if (exports.Executor)
       wrap(exports.Executor.prototype, 'executeRootSelectionSet', operations.executingEvent);
   },

@@ -51,6 +51,7 @@ export interface Request {
   readonly schema?: Schema;
   readonly document?: Document;
   readonly operationName?: unknown;
+  readonly contextValue?: unknown;
   readonly fieldResolver?: Resolver;
 }
 

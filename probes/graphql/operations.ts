@@ -1,4 +1,4 @@
-import { context, type Span, SpanKind, trace } from '@opentelemetry/api';
+import { context, createContextKey, type Span, SpanKind, trace } from '@opentelemetry/api';
 import { type Followed, follow, type Wrapper } from 'probewright/probe';
 import { printWithoutLiterals } from './document.js';
 import { recordResultErrors, recordSyntaxError, recordThrown, recordValidationErrors } from './errors.js';
@@ -19,12 +19,24 @@ interface Result {
   readonly initialResult?: Result;
 }
 
+/** An operation that has its span, and is on its way to an executor. `request` goes when one takes it. */
+interface Delegated {
+  request: Request | undefined;
+  readonly settle: Followed['settle'];
+}
+
+/** Whether the error of a step that began at this time is to get a span. */
+type Counts = (error: unknown, startTime: number) => boolean;
+
+const DELEGATED = createContextKey('probewright graphql delegated operation');
 const MAX_NAME_LENGTH = 200;
 
 /** An operation's one span comes from its execution, or from the step that kept it from getting there. */
 export class Operations {
   readonly resolvers: Resolvers;
   readonly #probe: GraphqlContext;
+  /** When graphql came up with each error of parsing or validation. */
+  readonly #refusals = new WeakMap<object, number>();
 
   constructor(probe: GraphqlContext) {
     this.#probe = probe;
@@ -35,12 +47,24 @@ export class Operations {
   readonly executing: Wrapper = follow({
     thenable: true,
     start: (_, args: unknown[]) => {
-      const request = requestIn(args);
-      if (this.#probe.options['resolver-spans'] && request.schema) {
-        this.resolvers.alter(request.schema);
-        setFieldResolver(args, this.resolvers.fieldResolver(request.fieldResolver));
-      }
-      return this.#follow(request);
+      const request = this.#prepare(args);
+      return takeOver(request) ?? this.#follow(request);
+    },
+  });
+
+  /** For a server's call of an executor that may or may not be one that `executing` wraps. */
+  readonly delegating: Wrapper = follow({
+    thenable: true,
+    start: (_, args: unknown[]) => {
+      const request = this.#prepare(args);
+      const { context: within, settle } = takeOver(request) ?? this.#follow(request);
+      const delegated: Delegated = { request, settle };
+      // A timer may keep the context for much longer than the request should live.
+      const release = (failed: boolean, outcome: unknown) => {
+        delegated.request = undefined;
+        settle(failed, outcome);
+      };
+      return { context: within.setValue(DELEGATED, delegated), settle: release };
     },
   });
 
@@ -51,33 +75,65 @@ export class Operations {
       serially === false ? this.#follow({ document, operationName: operation.name?.value }) : undefined,
   });
 
-  readonly parsing: Wrapper = follow({
-    start: () =>
-      watch((startTime, failed, error) => {
-        if (!failed) return;
-        const span = this.#startSpan({}, startTime);
-        recordSyntaxError(span, error);
-        span.end();
-      }),
-  });
+  readonly parsing = this.#parsing((error) => this.#refuse(error));
+  readonly validating = this.#validating((error) => this.#refuse(error));
 
-  readonly validating: Wrapper = follow({
-    start: (_, [, document]) =>
-      watch((startTime, _failed, errors) => {
-        if (!Array.isArray(errors) || errors.length === 0) return;
-        const span = this.#startSpan({ document }, startTime);
-        recordValidationErrors(span, errors);
-        span.end();
-      }),
-  });
+  /** For a server's own steps, which may repeat an earlier refusal from a cache without asking graphql. */
+  readonly parsingWithCache = this.#parsing((error, since) => this.#wasRefused(error, since));
+  readonly validatingWithCache = this.#validating((error, since) => this.#wasRefused(error, since));
+
+  #parsing(counts: Counts): Wrapper {
+    return follow({
+      start: () =>
+        watch((startTime, failed, error) => {
+          if (!failed || !counts(error, startTime)) return;
+          const span = this.#startSpan({}, startTime);
+          recordSyntaxError(span, error);
+          span.end();
+        }),
+    });
+  }
+
+  #validating(counts: Counts): Wrapper {
+    return follow({
+      start: (_, [, document]) =>
+        watch((startTime, _failed, errors) => {
+          if (!Array.isArray(errors) || errors.length === 0 || !counts(errors[0], startTime)) return;
+          const span = this.#startSpan({ document }, startTime);
+          recordValidationErrors(span, errors);
+          span.end();
+        }),
+    });
+  }
+
+  #refuse(error: unknown): true {
+    if (Object(error) === error) this.#refusals.set(error as object, performance.now());
+    return true;
+  }
+
+  #wasRefused(error: unknown, before: number): boolean {
+    return (this.#refusals.get(error as object) ?? before) < before;
+  }
+
+  #prepare(args: unknown[]): Request {
+    const request = requestIn(args);
+    if (this.#probe.options['resolver-spans'] && request.schema) {
+      this.resolvers.alter(request.schema);
+      setFieldResolver(args, this.resolvers.fieldResolver(request.fieldResolver));
+    }
+    return request;
+  }
 
   #follow(request: Request): Followed {
     const span = this.#startSpan(request);
     const within = trace.setSpan(context.active(), span);
     const hasResolverSpans = this.#probe.options['resolver-spans'] && span.isRecording();
+    let hasEnded = false;
     return {
       context: hasResolverSpans ? this.resolvers.counting(within) : within,
       settle(failed, outcome) {
+        if (hasEnded) return;
+        hasEnded = true;
         try {
           const result = outcome as Result | undefined;
           const errors = failed ? undefined : (result?.initialResult ?? result)?.errors;
@@ -105,6 +161,20 @@ export class Operations {
       span.setAttribute('graphql.document', printWithoutLiterals(operation, request.document as Document));
     return span;
   }
+}
+
+/** The executor ends the span that the server has begun. Any other operation within it is one of its own. */
+function takeOver({ document, schema, contextValue }: Request): Followed | undefined {
+  const active = context.active();
+  const delegated = active.getValue(DELEGATED) as Delegated | undefined;
+  const given = delegated?.request;
+  if (!given) return undefined;
+  // A plugin on the way may have rewritten the document.
+  const isSame =
+    given.document === document || (given.schema === schema && given.contextValue === contextValue);
+  if (!isSame) return undefined;
+  delegated.request = undefined;
+  return { context: active, settle: delegated.settle };
 }
 
 /** Follows a step that gets a span only in hindsight. */

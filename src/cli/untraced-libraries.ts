@@ -32,11 +32,5 @@ export const UNTRACED_LIBRARIES: Readonly<Record<string, Untraced>> = {
     remedy: directive('the functions that make them'),
   }),
   '@trpc/server': { work: 'procedures', remedy: directive('the functions that they call') },
-  'graphql-yoga': {
-    work: 'operations',
-    remedy:
-      'add the plugin `useEngine({ execute, subscribe })` of @envelop/core, with those two functions from graphql',
-    bypasses: 'graphql',
-  },
   'graphql-jit': { work: 'compiled operations', remedy: directive('their resolvers'), bypasses: 'graphql' },
 };

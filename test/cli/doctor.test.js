@@ -38,7 +38,7 @@ describe('probewright doctor', () => {
   });
 
   describe('with well-known libraries that have no probe', () => {
-    const NAMES = ['@trpc/server', 'bullmq', 'graphql-yoga', 'mongodb', 'mqtt'];
+    const NAMES = ['@trpc/server', 'bullmq', 'graphql-jit', 'mongodb', 'mqtt'];
     const files = Object.assign(
       { 'package.json': { name: 'shop', devDependencies: { sqlite3: '5' } } },
       withLibraries('graphql'),
@@ -54,7 +54,7 @@ describe('probewright doctor', () => {
         stdout,
         /bullmq 5\.0\.0 has no probe, so its jobs get no spans unless you install bullmq-otel/,
       );
-      assert.match(stdout, /the probe "graphql", except for what runs through graphql-yoga\n/);
+      assert.match(stdout, /the probe "graphql", except for what runs through graphql-jit\n/);
     });
 
     it('leaves out those that a probe under use or a package of their own traces', async () => {
@@ -62,7 +62,7 @@ describe('probewright doctor', () => {
         ...library('bullmq-otel', '2.0.0'),
         '.otel.yml': 'use: [./own.mjs]',
         'own.mjs': `import { defineProbe } from 'probewright/probe';
-          const targets = ['mqtt', 'graphql-yoga'].map((name) => ({ package: name, versions: '5' }));
+          const targets = ['mqtt', 'graphql-jit'].map((name) => ({ package: name, versions: '5' }));
           export default defineProbe({ id: 'own', targets, attach() {} });`,
       });
       assert.ok(stdout.endsWith('\nNo problems. No probe traces @trpc/server, mongodb.\n'), stdout);

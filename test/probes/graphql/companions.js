@@ -1,0 +1,9 @@
+// Yoga's two packages are tried beside a Yoga of their time. It may bring a copy of its own.
+const FIRST_OF_YOGA_6 = { '@graphql-tools/executor': 4, '@envelop/core': 6 };
+
+export default (name, version) => {
+  if (name === 'graphql') return {};
+  return Number.parseInt(version, 10) >= FIRST_OF_YOGA_6[name]
+    ? { graphql: '^17', 'graphql-yoga': '^6' }
+    : { graphql: '^16', 'graphql-yoga': /^[15]\.0\.0$/.test(version) ? '5.0.0' : '^5' };
+};
