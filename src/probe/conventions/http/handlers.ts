@@ -21,6 +21,8 @@ export interface Handling {
   readonly call: ServerCall;
   /** The name of its span, if it is to have one. */
   readonly step: string | undefined;
+  /** Told what it has returned. It gives back the error that this stands for, if any. */
+  readonly onReturn?: (value: unknown) => unknown;
 }
 
 export interface HandlerHooks<Args extends unknown[]> {
@@ -50,7 +52,7 @@ export function followHandler<Args extends unknown[] = any[]>(
       return {
         context: step?.context ?? call.resume(),
         settle(failed, outcome) {
-          const error = failed ? outcome : hooks.caughtError?.(args);
+          const error = failed ? outcome : (handling.onReturn?.(outcome) ?? hooks.caughtError?.(args));
           // An error passes through every middleware that waits for this one, and those have not failed.
           if (error === undefined || call.hasError(error)) return void step?.end();
           const status = hooks.statusSoFar?.(args);
