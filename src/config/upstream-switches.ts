@@ -10,6 +10,7 @@ const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   nestjs: ['nestjs-core'],
   redis: ['redis-4'],
   runtime: ['runtime-node'],
+  'socket-io': ['socket.io'],
 };
 
 /** These are about no library, so a list of libraries says nothing of them. */

@@ -1,0 +1,25 @@
+import { callbackInCaller, defineProbe, messagingOptions } from 'probewright/probe';
+import { Events } from './events.js';
+
+export default defineProbe({
+  id: 'socket-io',
+  group: 'messaging',
+  description: 'The events that a Socket.IO server handles, each in a trace of its own.',
+  targets: [{ package: 'socket.io', versions: '>=4.0.0 <5', file: 'dist/socket.js' }],
+  options: messagingOptions,
+
+  load: (probe) => new Events(probe),
+
+  attach({ exports, wrap }, { state: events }) {
+    const socket = exports.Socket.prototype;
+    wrap(socket, 'onevent', events.receiving);
+    wrap(socket, 'run', events.passingMiddleware);
+    // A client's acknowledgement would otherwise come in the context of its connection.
+    wrap(socket, 'emit', callbackInCaller);
+
+    // Namespaces have this base class too.
+    const emitter = Object.getPrototypeOf(socket);
+    wrap(emitter, 'emitUntyped', events.dispatching);
+    wrap(emitter, 'emitReserved', events.announcing);
+  },
+});

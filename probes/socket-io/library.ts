@@ -1,0 +1,25 @@
+// The parts of socket.io that the probe reads.
+import type { EventEmitter } from 'node:events';
+
+export type Listener = (...args: unknown[]) => unknown;
+
+/** A socket or a namespace. */
+export interface Emitter extends EventEmitter {
+  readonly _events: object;
+}
+
+export interface Socket extends Emitter {
+  readonly nsp: { readonly name: string };
+}
+
+export interface Packet {
+  /** The event's name, and then its arguments. */
+  readonly data?: readonly unknown[];
+}
+
+/** The socket that one of socket.io's own events is about, if that event tells of its coming or going. */
+export function socketOf(emitter: Emitter, event: unknown, first: unknown): Socket | undefined {
+  if ('nsp' in emitter)
+    return event === 'disconnect' || event === 'disconnecting' ? (emitter as Socket) : undefined;
+  return event === 'connection' || event === 'connect' ? (first as Socket) : undefined;
+}

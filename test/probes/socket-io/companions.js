@@ -1,0 +1,1 @@
+export default () => ({ 'socket.io-client': '^4' });
