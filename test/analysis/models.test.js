@@ -45,6 +45,31 @@ describe("the call graph's models", () => {
     assert.deepEqual(under('POST /mail'), ['mail', 'redis', 'send']);
   });
 
+  it('h3: finds the routes of both versions, and middleware', () => {
+    const { routes, under } = graphOf({
+      'app.js': `import { H3, createApp, createRouter, defineEventHandler, defineHandler } from 'h3';
+        function show() {} const users = new H3().get('/:id', defineHandler({ handler: show }));
+        new H3().use(function log() {}).mount('/users', users).on('PUT', '/cart', function fill() {});
+        const router = createRouter(); router.post('/orders', defineEventHandler(function order() {}));
+        createApp().use('/v1', router);`,
+    });
+    assert.deepEqual(routes.toSorted(), [
+      'GET /users/:id > show',
+      'POST /v1/orders > order',
+      'PUT /cart > fill',
+    ]);
+    assert.deepEqual(under('GET /users/:id'), ['log', 'show']);
+  });
+
+  it('socket.io: takes each event for an entry point', () => {
+    const { routes, under } = graphOf({
+      'app.js': `import { Server } from 'socket.io'; const io = new Server();
+        io.of('/shop').on('connection', function join(socket) { socket.on('order', async function order() { await fetch('x'); }); });`,
+    });
+    assert.deepEqual(routes.toSorted(), ['process connection > join', 'process order > order']);
+    assert.deepEqual(under('process order'), ['fetch', 'order']);
+  });
+
   it('Fastify: follows plugins, prefixes, decorations, hooks and autoload', () => {
     const { routes, under } = graphOf({
       'app.js': `import Fastify from 'fastify'; import autoload from '@fastify/autoload'; import { join } from 'node:path';

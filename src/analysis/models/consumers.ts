@@ -103,6 +103,14 @@ export const consumers: Model[] = [
     methods: { process: consumes('bull', 'process', ({ args }) => [args[0], args.at(-1)]) },
     sinks: 'all',
   },
+  {
+    packages: ['socket.io'],
+    methods: named(
+      'on once',
+      consumes('socket.io', 'process', ({ args }) => [args[0], args[1]]),
+    ),
+    sinks: false,
+  },
   { packages: ['@grpc/grpc-js'], methods: { addService } },
   {
     packages: [

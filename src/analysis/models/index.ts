@@ -6,6 +6,7 @@ import { consumers } from './consumers.js';
 import { events, foreignEmitter } from './events.js';
 import { express } from './express.js';
 import { fastify, fastifyRoot } from './fastify.js';
+import { h3 } from './h3.js';
 import { hapi } from './hapi.js';
 import { hono } from './hono.js';
 import { knex } from './knex.js';
@@ -55,6 +56,7 @@ const TABLE: readonly Model[] = [
   ...fastify,
   ...koa,
   hono,
+  h3,
   hapi,
   ...nest,
   knex,

@@ -10,7 +10,7 @@ const HELPER =
   /^_+(awaiter|asyncToGenerator|async_to_generator|importDefault|importStar|interopRequireDefault|interopRequireWildcard|interop_require_default|interop_require_wildcard|toESM|toCommonJS|exportStar|export_star|reExport|export|exportAll|extends|assign|decorate|ts_decorate|param|ts_param|metadata|ts_metadata|name)(?:\$\d+)?$/;
 const ON_PROMISE = /^(then|catch|finally)$/;
 
-const MAKES_ROUTER = /^(express|\w*Router|[Ff]astify|Koa|Hono)$/;
+const MAKES_ROUTER = /^(express|\w*Router|[Ff]astify|Koa|Hono|H3)$/;
 
 /** `(0, _express.default)` is what a compiler makes of `express`. */
 function lastName(node: Node): string {
