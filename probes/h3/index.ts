@@ -3,7 +3,7 @@ import { Handlers } from './handlers.js';
 import { traceVersion1 } from './version-1.js';
 import { traceVersion2 } from './version-2.js';
 
-// 2.0.0 has none of the classes of version 2.
+// Versions 1.0.0 and 2.0.0 on npm are not this framework.
 const VERSION_2 = { package: 'h3', versions: '>=2.0.1 <3' };
 
 export default defineProbe({
@@ -11,7 +11,7 @@ export default defineProbe({
   group: 'http',
   description: 'Route templates and handler errors of h3.',
   targets: [
-    { package: 'h3', versions: '>=1.0.0 <2' },
+    { package: 'h3', versions: '>=1.0.1 <2' },
     ...['node', 'generic'].map((name) => ({ ...VERSION_2, file: `dist/_entries/${name}.mjs` })),
   ],
   requires: ['http'],
