@@ -24,11 +24,5 @@ export const UNTRACED_LIBRARIES: Readonly<Record<string, Untraced>> = {
     work: 'queries',
     remedy: directive('the functions that make them'),
   }),
-  'graphql-yoga': {
-    work: 'operations',
-    remedy:
-      'add the plugin `useEngine({ execute, subscribe })` of @envelop/core, with those two functions from graphql',
-    bypasses: 'graphql',
-  },
   'graphql-jit': { work: 'compiled operations', remedy: directive('their resolvers'), bypasses: 'graphql' },
 };

@@ -38,7 +38,7 @@ describe('probewright doctor', () => {
   });
 
   describe('with well-known libraries that have no probe', () => {
-    const NAMES = ['agenda', 'bull', 'graphql-yoga', 'mongodb', 'rhea'];
+    const NAMES = ['agenda', 'bull', 'graphql-jit', 'mongodb', 'rhea'];
     const files = Object.assign(
       { 'package.json': { name: 'shop', devDependencies: { sqlite3: '5' } } },
       withLibraries('graphql'),
@@ -54,14 +54,14 @@ describe('probewright doctor', () => {
         stdout,
         /bull 5\.0\.0 has no probe, so its jobs get no spans unless you put \/\/otel:span above/,
       );
-      assert.match(stdout, /the probe "graphql", except for what runs through graphql-yoga\n/);
+      assert.match(stdout, /the probe "graphql", except for what runs through graphql-jit\n/);
     });
 
     it('leaves out those that a probe under use traces', async () => {
       const { stdout } = await report({
         '.otel.yml': 'use: [./own.mjs]',
         'own.mjs': `import { defineProbe } from 'probewright/probe';
-          const targets = ['bull', 'rhea', 'graphql-yoga'].map((name) => ({ package: name, versions: '5' }));
+          const targets = ['bull', 'rhea', 'graphql-jit'].map((name) => ({ package: name, versions: '5' }));
           export default defineProbe({ id: 'own', targets, attach() {} });`,
       });
       assert.ok(stdout.endsWith('\nNo problems. No probe traces agenda, mongodb.\n'), stdout);
