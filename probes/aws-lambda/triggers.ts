@@ -61,6 +61,7 @@ function batch(system: string, arn: unknown, origins: Context[]): Trigger {
     parent: ROOT_CONTEXT,
     attributes: {
       'faas.trigger': 'pubsub',
+      'messaging.system.name': system.replace('_', '.'),
       'messaging.system': system,
       'messaging.operation.type': 'process',
       'messaging.destination.name': text(arn)?.split(':')[5],

@@ -1,3 +1,4 @@
+export * from './conventions/aws/index.js';
 export * from './conventions/db/index.js';
 export type { ClientCall, OutgoingRequest } from './conventions/http/client.js';
 export { followHandler, frameworkOptions, type Handling, handlerName } from './conventions/http/handlers.js';

@@ -1,0 +1,40 @@
+import { messageForms } from 'probewright/probe';
+import { type Data, text } from './library.js';
+
+/** What may be exported of the messages of the SDK and the services. */
+const forms = messageForms(`
+  Region is missing
+  Could not load credentials from any providers
+  Resolved credential object is not valid
+  Request aborted
+  socket hang up
+  No value provided for input HTTP label: <name>
+  Invalid{ChecksumError| MD5 checksum on messages:}
+  Unknown{|Error}
+  Access Denied
+  Rate exceeded
+  Please reduce your request rate
+  The security token included in the request is {invalid|expired}
+  The request signature we calculated does not match the signature you provided
+  User: <name> is not authorized to perform: <name>
+  The specified {key|bucket|queue|upload} does not exist
+  At least one of the pre-conditions you specified did not hold
+  Topic does not exist
+  One or more parameter{s are| values were} invalid
+  Invalid parameter:{| Message too long}
+  Number of message attributes [<number>] exceeds the allowed maximum [<number>]
+  Requested resource not found
+  The conditional request failed
+  The provided key element does not match the schema
+  The level of configured provisioned throughput for the table was exceeded
+  Item size has exceeded the maximum allowed size
+  Invalid {Condition|Filter|KeyCondition|Projection|Update}Expression:
+  Transaction cancelled, please refer cancellation reasons for specific reasons [<words>]
+  Pass options.removeUndefinedValues=true to remove undefined values from map/array/set
+`);
+
+export const errors = {
+  /** The SDK gives a service's error its code as the name. */
+  errorType: (error: Data) => (error.$fault ? text(error.name) : undefined),
+  safeMessage: (error: Error) => forms(error.message),
+};

@@ -1,0 +1,40 @@
+import { AwsTracing, around, defineProbe, MessagingTracing } from 'probewright/probe';
+import { traceCommands } from './commands.js';
+import { errors } from './errors.js';
+import { options } from './options.js';
+import type { State } from './state.js';
+
+// Every client and command extends the two classes of one of these. They moved into the core with its 3.24,
+// before which it has none of the files. Bundlers take the ES modules, where each class has a file.
+const CORE = { package: '@smithy/core', versions: '>=2.2.1 <4' };
+const CLIENT = { package: '@smithy/smithy-client', versions: '>=3.1.2 <5' };
+
+export default defineProbe({
+  id: 'aws-sdk',
+  description: 'Every call of the AWS SDK v3, with the conventions of S3, DynamoDB, SQS and SNS.',
+  targets: [
+    { ...CORE, file: 'dist-cjs/submodules/client/index.js' },
+    { ...CORE, file: 'dist-es/submodules/client/smithy-client/client.js' },
+    { ...CORE, file: 'dist-es/submodules/client/smithy-client/command.js' },
+    { ...CLIENT, file: 'dist-cjs/index.js' },
+    { ...CLIENT, file: 'dist-es/client.js' },
+    { ...CLIENT, file: 'dist-es/command.js' },
+  ],
+  options,
+
+  load: (probe): State => ({
+    aws: new AwsTracing(probe, errors),
+    sqs: new MessagingTracing(probe, { name: 'aws.sqs', ...errors }),
+    sns: new MessagingTracing(probe, { name: 'aws.sns', ...errors }),
+    sending: 0,
+  }),
+
+  attach({ exports: { Client, Command }, wrap }, probe) {
+    const { state } = probe;
+    // A command knows its operation whatever a minifier has done to its class. But presigning runs a command
+    // too, and sends nothing, so only one that runs within `send` counts.
+    const counted = around({ before: () => void state.sending++, after: () => void state.sending-- });
+    if (Client) wrap(Client.prototype, 'send', counted);
+    if (Command) wrap(Command.prototype, 'resolveMiddlewareWithContext', traceCommands(probe));
+  },
+});

@@ -1,0 +1,1 @@
+export { type AwsCall, type AwsRequest, AwsTracing } from './tracing.js';
