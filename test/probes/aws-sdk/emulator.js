@@ -1,0 +1,7 @@
+// Serves SQS, SNS and S3 until its parent hangs up. fauxqs's own way to start would listen on every interface.
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+
+const { buildApp } = await import(pathToFileURL(join(process.argv[2], 'dist/app.js')));
+process.on('disconnect', () => process.exit());
+process.send(await buildApp({ logger: false }).listen({ host: '127.0.0.1', port: 0 }));
