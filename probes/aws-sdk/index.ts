@@ -4,10 +4,10 @@ import { errors } from './errors.js';
 import { options } from './options.js';
 import type { State } from './state.js';
 
-// Every client and command extends the two classes of one of these. They moved into the core with its 3.24,
-// before which it has none of the files. Bundlers take the ES modules, where each class has a file.
-const CORE = { package: '@smithy/core', versions: '>=2.2.1 <4' };
-const CLIENT = { package: '@smithy/smithy-client', versions: '>=3.1.2 <5' };
+// Every client and command extends the two classes of one of these. They moved into the core with its 3.24.
+// Bundlers take the ES modules, where each class has a file.
+const CORE = { package: '@smithy/core', versions: '>=3.24.0 <4' };
+const CLIENT = { package: '@smithy/smithy-client', versions: '>=4.0.0 <5' };
 
 export default defineProbe({
   id: 'aws-sdk',
@@ -16,6 +16,8 @@ export default defineProbe({
     { ...CORE, file: 'dist-cjs/submodules/client/index.js' },
     { ...CORE, file: 'dist-es/submodules/client/smithy-client/client.js' },
     { ...CORE, file: 'dist-es/submodules/client/smithy-client/command.js' },
+    // It has nothing to wrap, but comes with the other package and must not be reported as unsupported.
+    { ...CORE, versions: '>=3.0.0 <3.24.0' },
     { ...CLIENT, file: 'dist-cjs/index.js' },
     { ...CLIENT, file: 'dist-es/client.js' },
     { ...CLIENT, file: 'dist-es/command.js' },

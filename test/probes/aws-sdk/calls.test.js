@@ -9,7 +9,7 @@ import { bundle, outline } from '../../bundler/support.js';
 import { listen } from '../../support/in-app.cjs';
 import { folderOf } from '../../support/libraries.js';
 import { project, withLibraries } from '../../support/project.js';
-import { FORMATS, run, runAndCompare } from '../../support/run.js';
+import { attempt, FORMATS, runAndCompare } from '../../support/run.js';
 import { assertAttributes, assertChild, names, only } from '../../support/spans.js';
 import { configFor, credentials, files, offline, ours, SECRET } from './support.js';
 
@@ -253,7 +253,8 @@ describe('the AWS SDK', () => {
 
   it("gives way to OpenTelemetry's instrumentation under use", async () => {
     const upstream = '@opentelemetry/instrumentation-aws-sdk';
-    const { spans } = await run(
+    // With an older SDK it is warned of, as it names only the newer core among its versions.
+    const { spans } = await attempt(
       async ({ DynamoDB, input }) => void (await new DynamoDB(input.tables).listTables({})),
       {
         ...offline,

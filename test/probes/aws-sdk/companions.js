@@ -4,10 +4,8 @@ const PACKAGES = ['client-dynamodb', 'client-s3', 'client-sns', 'client-sqs', 'l
 
 /** The release of the SDK whose clients take that version from the top of node_modules. */
 function releaseFor(name, version) {
-  const isCore = name === '@smithy/core';
-  if (semver.major(version) === (isCore ? 2 : 3)) return '3.600.0';
-  if (!isCore) return '<=3.1045.0';
-  return semver.lt(version, '3.24.1') ? '<=3.1000.0' : semver.minor(version) === 24 ? '<=3.1046.0' : '^3';
+  if (version.endsWith('.0.0')) return '3.723.0';
+  return name === '@smithy/core' && semver.gte(version, '3.24.0') ? '^3' : '<=3.1045.0';
 }
 
 export default (name, version) =>
