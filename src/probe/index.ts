@@ -1,4 +1,5 @@
 export * from './conventions/db/index.js';
+export * from './conventions/genai/index.js';
 export type { ClientCall, OutgoingRequest } from './conventions/http/client.js';
 export { followHandler, frameworkOptions, type Handling, handlerName } from './conventions/http/handlers.js';
 export { readHeaderList, withHeaders } from './conventions/http/header-lists.js';

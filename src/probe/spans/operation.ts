@@ -86,10 +86,9 @@ export class Operation {
     this.span.setAttribute(key, value);
   }
 
-  end(failure?: Failure): void {
+  end(failure?: Failure, end = performance.now()): void {
     if (this.#ended) return;
     this.#ended = true;
-    const end = performance.now();
     try {
       if (failure) this.#record(failure);
     } finally {

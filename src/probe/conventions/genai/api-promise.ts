@@ -1,0 +1,127 @@
+// The SDKs of OpenAI and Anthropic come from one generator. Their methods return an `APIPromise`, which reads the
+// body only when its `then` is called, and has helpers such as `withResponse`. So it is watched from within.
+import { isPromise } from 'node:util/types';
+import { around } from '../../wrapping/around.js';
+import { watchInPlace, whenSettled } from '../../wrapping/promises.js';
+import { createSlot } from '../../wrapping/slot.js';
+import type { Wrapper } from '../../wrapping/wrap.js';
+import type { ModelCall, Reader } from './call.js';
+import { override } from './streams.js';
+
+interface ApiPromise {
+  readonly responsePromise?: unknown;
+  readonly parsedPromise?: unknown;
+}
+
+interface Stream {
+  readonly iterator?: unknown;
+  readonly controller?: AbortController;
+}
+
+interface Hooks<This, Args> {
+  start(self: This, args: Args): ModelCall | undefined;
+  readonly response: Reader;
+  readonly chunk?: Reader;
+}
+
+/** A wrapper for a method that returns an `APIPromise`, of a response or of a `Stream`. */
+export function followApiPromise<This, Args extends unknown[]>(hooks: Hooks<This, Args>): Wrapper {
+  const calls = createSlot<ModelCall>();
+  return around<This, Args>({
+    before(self, args) {
+      const call = hooks.start(self, args);
+      if (call) calls.set(args, call);
+      return call?.context;
+    },
+    after(_, args, result, threw) {
+      const call = calls.get(args);
+      if (!call) return;
+      const promise = result as ApiPromise | undefined;
+      if (threw) call.settle(true);
+      else if (isPromise(promise?.responsePromise)) watch(promise, promise.responsePromise, call, hooks);
+      else call.settle(false);
+    },
+  });
+}
+
+function watch(
+  promise: ApiPromise,
+  responded: Promise<unknown>,
+  call: ModelCall,
+  { response, chunk }: Pick<Hooks<unknown, unknown>, 'response' | 'chunk'>,
+): void {
+  let isRaw = false;
+  let isSeen = false;
+
+  const onBody = (failed: boolean, body: unknown) => {
+    if (isSeen) return;
+    isSeen = true;
+    if (failed) call.settle(true, body);
+    else if (chunk && typeof (body as Stream | undefined)?.iterator === 'function')
+      watchStream(body as Stream, call, chunk);
+    else call.answer(body, response);
+  };
+
+  const watchParsing = (target: ApiPromise) => {
+    override(
+      target,
+      'parseResponse',
+      (parse) =>
+        function (...args) {
+          if (!isSeen) call.setIdle(false);
+          return whenSettled(parse.apply(this, args), onBody);
+        },
+    );
+    // Helpers such as `parse` derive a promise of their own, which may go round the first one's `parseResponse`.
+    override(
+      target,
+      '_thenUnwrap',
+      (derive) =>
+        function (transform) {
+          const derived = derive.call(this, (body: unknown, ...rest: unknown[]) => {
+            onBody(false, body);
+            return transform(body, ...rest);
+          });
+          watchParsing(derived);
+          return derived;
+        },
+    );
+  };
+
+  watchParsing(promise);
+  override(
+    promise,
+    'asResponse',
+    (asResponse) =>
+      function () {
+        isRaw = true;
+        return asResponse.call(this);
+      },
+  );
+  watchInPlace(responded, (failed, error) => {
+    if (failed || (isRaw && !promise.parsedPromise)) call.settle(failed, error);
+    else call.setIdle(true);
+  });
+}
+
+/** Every way to read a stream, `tee` and `toReadableStream` too, begins with its `iterator`. */
+function watchStream(stream: Stream, call: ModelCall, read: Reader): void {
+  const signal = stream.controller?.signal;
+  const endUnread = () => call.settle(false);
+  let isRead = false;
+  call.setIdle(true);
+  signal?.addEventListener('abort', endUnread, { once: true });
+  override(
+    stream,
+    'iterator',
+    (iterate) =>
+      function () {
+        const chunks = iterate.call(this);
+        if (isRead) return chunks;
+        isRead = true;
+        signal?.removeEventListener('abort', endUnread);
+        call.stream(chunks, read, signal);
+        return chunks;
+      },
+  );
+}

@@ -1,0 +1,34 @@
+import { type Histogram, SeverityNumber } from '@opentelemetry/api';
+import type { ProbeContext } from '../../define.js';
+import { durationHistogram } from '../../spans/durations.js';
+import type { Instruments } from '../../spans/operation.js';
+
+const SECONDS = Array.from({ length: 14 }, (_, power) => 2 ** power / 100);
+const TOKENS = Array.from({ length: 14 }, (_, power) => 4 ** power);
+
+export interface ModelInstruments extends Instruments {
+  readonly tokens: Histogram;
+  readonly firstChunk: Histogram;
+  readonly laterChunk: Histogram;
+}
+
+export function modelInstruments({
+  tracer,
+  meter,
+}: Pick<ProbeContext, 'tracer' | 'meter'>): ModelInstruments {
+  const seconds = (name: string, description: string) =>
+    durationHistogram(meter, `gen_ai.client.operation.${name}`, description, SECONDS);
+  return {
+    tracer,
+    duration: seconds('duration', 'Duration of calls to a model.'),
+    firstChunk: seconds('time_to_first_chunk', 'Time until the first chunk of a streamed answer.'),
+    laterChunk: seconds('time_per_output_chunk', 'Time from one chunk of a streamed answer to the next.'),
+    tokens: meter.createHistogram('gen_ai.client.token.usage', {
+      description: 'Input and output tokens of calls to a model.',
+      unit: '{token}',
+      advice: { explicitBucketBoundaries: TOKENS },
+    }),
+    exceptionEvent: 'gen_ai.client.operation.exception',
+    severity: SeverityNumber.WARN,
+  };
+}

@@ -1,0 +1,22 @@
+import type { OptionSpecs, Options } from '../../options.js';
+
+export const modelOptions = {
+  'capture-content': {
+    type: 'boolean',
+    description:
+      'Records prompts, answers, the arguments of tools and whole error messages. Unless it is set, `OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT` decides.',
+  },
+  'max-content-length': {
+    type: 'number',
+    default: 4096,
+    min: 0,
+    description: 'The characters that are kept of each recorded text.',
+  },
+} as const satisfies OptionSpecs;
+
+export type ModelOptions = Options<typeof modelOptions>;
+
+export function capturesContent(options: ModelOptions): boolean {
+  const customary = process.env.OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT ?? '';
+  return options['capture-content'] ?? /^(true|span_only|span_and_event)$/i.test(customary.trim());
+}

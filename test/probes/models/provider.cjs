@@ -1,0 +1,150 @@
+// A server that answers as OpenAI, Anthropic and Gemini do. The model that is asked for chooses how:
+// `refused` gets a 429, `stalls` a stream that never ends, `breaks` one that fails, `garbled` half a body,
+// and `tools` a call of the tool `weather` until its result comes back.
+const { createServer } = require('node:http');
+const { once } = require('node:events');
+
+const ARGUMENTS = '{"city":"secret town"}';
+const PIECES = ['secret ', 'answer'];
+const TEXT = PIECES.join('');
+
+function chat({ model, stream }, callsTool) {
+  const head = { id: 'r1', model: `${model}-1`, created: 1 };
+  const usage = { prompt_tokens: 12, completion_tokens: 5, prompt_tokens_details: { cached_tokens: 2 } };
+  const finish_reason = callsTool ? 'tool_calls' : 'stop';
+  const call = (text) => ({
+    index: 0,
+    id: 'c1',
+    type: 'function',
+    function: { name: 'weather', arguments: text },
+  });
+  if (!stream) {
+    const message = callsTool
+      ? { content: null, tool_calls: [call(ARGUMENTS)] }
+      : { content: model === 'json' ? '{"a":1}' : TEXT };
+    return {
+      ...head,
+      usage,
+      choices: [{ index: 0, message: { role: 'assistant', ...message }, finish_reason }],
+    };
+  }
+  const deltas = callsTool
+    ? [
+        { tool_calls: [call(ARGUMENTS.slice(0, 5))] },
+        { tool_calls: [{ index: 0, function: { arguments: ARGUMENTS.slice(5) } }] },
+      ]
+    : (model === 'json' ? ['{"a"', ':1}'] : PIECES).map((content) => ({ content }));
+  return [
+    ...deltas.map((delta) => ({ ...head, choices: [{ index: 0, delta: { role: 'assistant', ...delta } }] })),
+    { ...head, usage, choices: [{ index: 0, delta: {}, finish_reason }] },
+  ];
+}
+
+function responses({ model, stream }, callsTool) {
+  const item = callsTool
+    ? { type: 'function_call', id: 'i1', call_id: 'c1', name: 'weather', arguments: ARGUMENTS }
+    : { type: 'message', id: 'i1', role: 'assistant', content: [{ type: 'output_text', text: TEXT }] };
+  const head = { id: 'r1', object: 'response', model: `${model}-1` };
+  const response = {
+    ...head,
+    status: 'completed',
+    output: [item],
+    usage: { input_tokens: 12, output_tokens: 5 },
+  };
+  if (model === 'fails')
+    return {
+      ...head,
+      status: 'failed',
+      output: [],
+      error: { code: 'server_error', message: 'secret prompt' },
+    };
+  if (!stream) return response;
+  return [
+    { type: 'response.created', response: { ...head, status: 'in_progress', output: [] } },
+    { type: 'response.output_item.added', output_index: 0, item },
+    { type: 'response.output_item.done', output_index: 0, item },
+    { type: 'response.completed', response },
+  ];
+}
+
+function messages({ model, stream }, callsTool) {
+  const usage = { input_tokens: 10, cache_read_input_tokens: 2, output_tokens: 5 };
+  const head = { id: 'r1', type: 'message', role: 'assistant', model: `${model}-1` };
+  const stop_reason = callsTool ? 'tool_use' : 'end_turn';
+  const block = callsTool
+    ? { type: 'tool_use', id: 'c1', name: 'weather', input: {} }
+    : { type: 'text', text: '' };
+  const whole = callsTool ? { input: JSON.parse(ARGUMENTS) } : { text: TEXT };
+  if (!stream) return { ...head, usage, stop_reason, content: [{ ...block, ...whole }] };
+  const deltas = callsTool
+    ? [{ type: 'input_json_delta', partial_json: ARGUMENTS }]
+    : PIECES.map((text) => ({ type: 'text_delta', text }));
+  return [
+    { type: 'message_start', message: { ...head, content: [], usage: { ...usage, output_tokens: 1 } } },
+    { type: 'content_block_start', index: 0, content_block: block },
+    ...deltas.map((delta) => ({ type: 'content_block_delta', index: 0, delta })),
+    { type: 'content_block_stop', index: 0 },
+    { type: 'message_delta', delta: { stop_reason }, usage: { output_tokens: 5 } },
+    { type: 'message_stop' },
+  ];
+}
+
+function gemini({ model, stream }, callsTool) {
+  const usageMetadata = { promptTokenCount: 12, candidatesTokenCount: 3, thoughtsTokenCount: 2 };
+  const answer = (part, finishReason) => ({
+    responseId: 'r1',
+    modelVersion: `${model}-1`,
+    usageMetadata,
+    candidates: [{ index: 0, content: { role: 'model', parts: [part] }, finishReason }],
+  });
+  const call = { functionCall: { name: 'weather', args: JSON.parse(ARGUMENTS) } };
+  if (!stream) return answer(callsTool ? call : { text: TEXT }, 'STOP');
+  return [answer({ text: PIECES[0] }), answer(callsTool ? call : { text: PIECES[1] }, 'STOP')];
+}
+
+function embeddings({ model, encoding_format }) {
+  const embedding =
+    encoding_format === 'base64' ? Buffer.from(new Float32Array([1, 2]).buffer).toString('base64') : [1, 2];
+  return { model: `${model}-1`, data: [{ index: 0, embedding }], usage: { prompt_tokens: 12 } };
+}
+
+const ROUTES = [
+  [/chat\/completions/, chat],
+  [/responses/, responses],
+  [/messages/, messages],
+  [/generateContent/i, gemini],
+  [/embedContents?/i, () => ({ embeddings: [{ values: [1, 2] }] })],
+  [/embeddings/, embeddings],
+];
+
+async function serve(request, response) {
+  const text = Buffer.concat(await request.toArray()).toString();
+  const [, model, method] = /models\/(.+):(\w+)/.exec(request.url) ?? [];
+  const body = { model, stream: method?.startsWith('stream'), ...JSON.parse(text) };
+  const json = (status, content) =>
+    response.writeHead(status, { 'content-type': 'application/json' }).end(content);
+  if (body.model === 'refused') return json(429, JSON.stringify({ error: { message: 'No: secret prompt' } }));
+  if (body.model === 'garbled') return json(200, '{"id":');
+  const answer = ROUTES.find(([path]) => path.test(request.url))[1](
+    body,
+    body.model === 'tools' && !text.includes('sunny'),
+  );
+  if (!Array.isArray(answer)) return json(200, JSON.stringify(answer));
+
+  const send = (event) =>
+    response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`);
+  response.writeHead(200, { 'content-type': 'text/event-stream' });
+  if (body.model === 'stalls') return send(answer[0]);
+  if (body.model === 'breaks')
+    answer.splice(1, Infinity, { type: 'error', error: { message: 'No: secret prompt' } });
+  answer.forEach(send);
+  response.end();
+}
+
+/** For a test's own process. */
+exports.startProvider = async () => {
+  const server = createServer(serve).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  return { port, url: `http://127.0.0.1:${port}`, close: () => server.close().closeAllConnections() };
+};
