@@ -24,11 +24,21 @@ function claimsOf({ id, targets }) {
 // Below 1.0 a minor version is what breaks things.
 const lineOf = (version) => semver.major(version) || `0.${semver.minor(version)}`;
 
+/** Anthropic's SDK had a minor version for each new feature, so they go by the 67. Its own spans came with 0.134. */
+const LINES = {
+  '@anthropic-ai/sdk': (version) => semver.major(version) || `0.${Math.floor(semver.minor(version) / 67)}`,
+};
+
 function versionsToTry({ name, range }) {
   const published = JSON.parse(npm(['view', name, 'versions', '--json']));
   const claimed = semver.sort(published.filter((version) => semver.satisfies(version, range)));
   if (claimed.length === 0) throw new Error(`no published version of ${name} is within ${range}`);
-  return [...new Set([claimed[0], ...new Map(claimed.map((each) => [lineOf(each), each])).values()])];
+  return [
+    ...new Set([
+      claimed[0],
+      ...new Map(claimed.map((each) => [(LINES[name] ?? lineOf)(each), each])).values(),
+    ]),
+  ];
 }
 
 function trialsFor(argument) {

@@ -1,0 +1,40 @@
+import { defineProbe, followApiPromise, ModelTracing, modelOptions } from 'probewright/probe';
+import { type Body, describe, readEvent, readMessage } from './messages.js';
+
+const versions = '>=0.30.0 <2';
+const FILES = ['messages', 'messages/messages', 'beta/messages/messages'];
+
+interface Resource {
+  readonly _client: { readonly baseURL?: string };
+}
+
+export default defineProbe({
+  id: 'anthropic',
+  group: 'models',
+  description: "Anthropic's messages. From 0.134 the SDK makes its own spans, and gets no second one.",
+  // The clients for Bedrock and Vertex load these files, and not the entry point.
+  targets: FILES.flatMap((name) =>
+    ['js', 'mjs'].map((extension) => ({
+      package: '@anthropic-ai/sdk',
+      versions,
+      file: `resources/${name}.${extension}`,
+    })),
+  ),
+  options: modelOptions,
+
+  load: (probe) => new ModelTracing(probe),
+
+  attach({ exports, version, wrap }, { state }) {
+    const [major, minor = 0] = version.split('.').map(Number);
+    if (major !== 0 || minor >= 134 || !exports.Messages) return;
+    const start = ({ _client }: Resource, [body, options]: [Body?, { signal?: AbortSignal }?]) =>
+      body
+        ? state.start({ ...describe(body), baseUrl: _client.baseURL, signal: options?.signal })
+        : undefined;
+    wrap(
+      exports.Messages.prototype,
+      'create',
+      followApiPromise({ start, response: readMessage, chunk: readEvent }),
+    );
+  },
+});
