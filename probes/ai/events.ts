@@ -1,0 +1,103 @@
+import type { MessagePart, ModelReply, ModelRequest } from 'probewright/probe';
+
+/** An event of the library's, a model's result, or a part of one. */
+// biome-ignore lint/suspicious/noExplicitAny: it has many shapes
+export type Body = Record<string, any>;
+
+/** By how the library's name for a provider begins. Any other is named by its first word. */
+const PROVIDERS = Object.entries({
+  'google.vertex': 'gcp.vertex_ai',
+  google: 'gcp.gemini',
+  'amazon-bedrock': 'aws.bedrock',
+  azure: 'azure.ai.openai',
+  mistral: 'mistral_ai',
+  xai: 'x_ai',
+});
+
+export function modelOf({
+  provider = '',
+  modelId,
+}: Body): Pick<ModelRequest, 'provider' | 'model' | 'signal'> {
+  const known = PROVIDERS.find(([start]) => provider.startsWith(start));
+  return { provider: known?.[1] ?? provider.split('.')[0], model: modelId, signal: null };
+}
+
+export const describeChat = (event: Body): ModelRequest => ({
+  ...modelOf(event),
+  operation: 'chat',
+  settings: {
+    max_tokens: event.maxOutputTokens,
+    temperature: event.temperature,
+    top_p: event.topP,
+    top_k: event.topK,
+    seed: event.seed,
+  },
+  instructions: () => [event.instructions ?? []].flat().flatMap((each) => partsOf(each.content ?? each)),
+  messages: () =>
+    (event.messages ?? event.promptMessages).map(({ role, content }: Body) => ({
+      role,
+      parts: partsOf(content),
+    })),
+});
+
+/** Reads a part of a model's stream or of its whole result. */
+export function readPart(part: Body, reply: ModelReply, withContent: boolean): void {
+  const { type, usage } = part;
+  if (type === 'text' || type === 'text-delta') reply.addText(withContent && (part.text ?? part.delta));
+  else if (type === 'response-metadata') reply.note({ id: part.id, model: part.modelId });
+  else if (type === 'error') reply.fail(part.error);
+  else if (type === 'tool-call')
+    reply.addToolCall(part.toolCallId, {
+      id: part.toolCallId,
+      name: part.toolName,
+      arguments: withContent && part.input,
+    });
+  else if (type === 'finish') {
+    reply.finish(part.finishReason?.unified);
+    reply.note({
+      inputTokens: usage?.inputTokens?.total,
+      outputTokens: usage?.outputTokens?.total,
+      cacheReadTokens: usage?.inputTokens?.cacheRead,
+      cacheCreationTokens: usage?.inputTokens?.cacheWrite,
+      reasoningTokens: usage?.outputTokens?.reasoning,
+    });
+  }
+}
+
+export function readResult(
+  { content, response, usage, finishReason }: Body,
+  reply: ModelReply,
+  withContent: boolean,
+): void {
+  reply.note({ id: response?.id, model: response?.modelId });
+  for (const part of [...(content ?? []), { type: 'finish', usage, finishReason }])
+    readPart(part, reply, withContent);
+}
+
+export function readObjectStep({ response, usage, finishReason, objectText }: Body, reply: ModelReply): void {
+  reply.note({
+    id: response?.id,
+    model: response?.modelId,
+    inputTokens: usage?.inputTokens,
+    outputTokens: usage?.outputTokens,
+    cacheReadTokens: usage?.inputTokenDetails?.cacheReadTokens,
+    cacheCreationTokens: usage?.inputTokenDetails?.cacheWriteTokens,
+    reasoningTokens: usage?.outputTokenDetails?.reasoningTokens,
+  });
+  reply.addText(objectText);
+  reply.finish(finishReason);
+}
+
+function partsOf(content: string | Body[]): MessagePart[] {
+  if (typeof content === 'string') return [{ type: 'text', content }];
+  return content.map(({ type, text, toolCallId: id, toolName: name, input, output }) => {
+    if (type === 'text') return { type, content: text };
+    if (type === 'tool-call') return { type: 'tool_call', id, name, arguments: input };
+    if (type !== 'tool-result') return { type };
+    return {
+      type: 'tool_call_response',
+      id,
+      response: output?.type === 'content' ? partsOf(output.value) : output?.value,
+    };
+  });
+}

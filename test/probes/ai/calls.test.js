@@ -1,0 +1,176 @@
+import assert from 'node:assert/strict';
+import { runsHere } from '../../support/libraries.js';
+import { withLibraries } from '../../support/project.js';
+import { run, runAndCompare } from '../../support/run.js';
+import { assertAttributes, assertChild, names, only } from '../../support/spans.js';
+import {
+  assertAnswered,
+  assertNoContent,
+  assertTokensCountedOnce,
+  CAPTURE,
+  contentOf,
+  IMPORTS,
+  spanIn,
+  spansIn,
+  startProvider,
+  text,
+} from '../models/support.js';
+
+async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
+  const ai = await load('ai');
+  const provider = (await load('@ai-sdk/openai')).createOpenAI({ apiKey: 'made-up', baseURL: input });
+  const client = new (await load('openai')).OpenAI({ apiKey: 'made-up', baseURL: input });
+  const schema = ai.jsonSchema({ type: 'object' });
+  const ask = (model, more) => ({
+    model: provider.chat(model),
+    prompt: 'secret prompt',
+    maxRetries: 0,
+    onError() {},
+    ...more,
+  });
+  const withTool = (execute) =>
+    ask('tools', {
+      tools: { weather: ai.tool({ inputSchema: schema, execute }) },
+      stopWhen: ai.stepCountIs(2),
+    });
+  const lookUp = () => trace.getTracer('app').startActiveSpan('look up', (span) => span.end() ?? 'sunny');
+  const own = {
+    specificationVersion: 'v4',
+    provider: 'own',
+    modelId: 'm',
+    supportedUrls: {},
+    maxEmbeddingsPerCall: 1,
+  };
+  const onSdk = {
+    ...own,
+    async doGenerate() {
+      await client.chat.completions.create({ model: 'm', messages: [] });
+      const usage = { inputTokens: { total: 12 }, outputTokens: { total: 5 } };
+      return {
+        content: [{ type: 'text', text: '{}' }],
+        finishReason: { unified: 'stop' },
+        usage,
+        warnings: [],
+      };
+    },
+    async doEmbed() {
+      await client.embeddings.create({ model: 'm', input: '' });
+      return { embeddings: [[1]], usage: { tokens: 12 }, warnings: [] };
+    },
+  };
+  globalThis.AI_SDK_LOG_WARNINGS = false;
+  return play(trace, {
+    text: async () => (await ai.generateText(ask('m', { telemetry: { functionId: 'helper' } }))).text,
+    stream: () => drain(ai.streamText(ask('m')).textStream),
+    tools: async () => (await ai.generateText(withTool(lookUp))).text,
+    streamedTools: () => drain(ai.streamText(withTool(lookUp)).textStream),
+    agent: async () =>
+      (await new ai.ToolLoopAgent({ ...withTool(lookUp), prompt: undefined }).generate({ prompt: 'secret' }))
+        .text,
+    toolFails: async () =>
+      (
+        await ai.generateText({
+          ...withTool(() => Promise.reject(new RangeError('no sky'))),
+          stopWhen: undefined,
+        })
+      ).text,
+    object: async () => (await ai.generateObject(ask('json', { schema }))).object,
+    streamedObject: () => drain(ai.streamObject(ask('json', { schema })).partialObjectStream),
+    embed: async () => (await ai.embed({ model: provider.embedding('e'), value: 'secret' })).embedding,
+    onSdk: async () => (await ai.generateText({ model: onSdk, prompt: 'secret' })).text,
+    objectOnSdk: async () => (await ai.generateObject({ model: onSdk, prompt: 'secret', schema })).object,
+    embedOnSdk: async () => (await ai.embedMany({ model: onSdk, values: ['a', 'b'] })).embeddings,
+    refused: () => ai.generateText(ask('refused')),
+    refusedStream: () => drain(ai.streamText(ask('refused')).textStream),
+    aborted: async () => {
+      const controller = new AbortController();
+      for await (const _ of ai.streamText(ask('stalls', { abortSignal: controller.signal })).textStream)
+        controller.abort();
+    },
+    left: () => leave(ai.streamText(ask('m')).textStream),
+    off: async () => (await ai.generateText(ask('m', { telemetry: { isEnabled: false } }))).text,
+    unrecorded: async () =>
+      (await ai.generateText(ask('m', { telemetry: { recordInputs: false, recordOutputs: false } }))).text,
+  });
+}
+
+describe('ai', () => {
+  let provider, result, captured;
+  before(async function () {
+    if (!runsHere('ai')) this.skip();
+    provider = await startProvider();
+    const options = {
+      files: withLibraries('ai', '@ai-sdk/openai', 'openai'),
+      imports: IMPORTS,
+      input: provider.url,
+    };
+    result = await runAndCompare(app, options);
+    captured = await run(app, { ...options, format: 'cjs', env: CAPTURE });
+  });
+  after(() => provider?.close());
+
+  it('puts a call beneath its run, and its HTTP request beneath it', () => {
+    for (const name of ['text', 'stream']) {
+      const [agent, chat] = spansIn(result, name);
+      assert.equal(agent.name, name === 'text' ? 'invoke_agent helper' : 'invoke_agent');
+      assertChild(agent, only(result.spans, name));
+      assertChild(chat, agent);
+      assertAnswered(chat, 'stop', { 'gen_ai.provider.name': 'openai' });
+      assert.equal(only(result.spans, (each) => each.parentSpanId === chat.spanId).name, 'POST');
+    }
+    assert.ok(spansIn(result, 'stream')[1].attributes['gen_ai.response.time_to_first_chunk'] > 0);
+  });
+
+  it("runs a tool in a span of its own, between the model's turns", () => {
+    for (const each of [result, captured]) {
+      for (const name of ['tools', 'streamedTools', 'agent']) {
+        const [agent, ...steps] = spansIn(each, name);
+        assert.deepEqual(names(steps), ['chat tools', 'execute_tool weather', 'chat tools']);
+        for (const step of steps) assertChild(step, agent);
+        assertAnswered(steps[0], 'tool-calls', { 'probewright.gen_ai.tool_calls': ['weather'] });
+        assert.equal(only(each.spans, (span) => span.parentSpanId === steps[1].spanId).name, 'look up');
+      }
+    }
+    assertAttributes(spansIn(result, 'toolFails')[2], { 'error.type': 'RangeError' });
+  });
+
+  it('traces objects and embeddings', () => {
+    for (const name of ['object', 'streamedObject']) assertAnswered(spanIn(result, name), 'stop');
+    assertAttributes(spanIn(result, 'embed'), { 'gen_ai.usage.input_tokens': 12 });
+  });
+
+  it("makes one span, and counts tokens once, where a model calls a provider's SDK", () => {
+    assert.deepEqual(names(spansIn(result, 'onSdk')), ['invoke_agent', 'chat m']);
+    assert.deepEqual(names(spansIn(captured, 'onSdk')), ['invoke_agent', 'chat m']);
+    assert.deepEqual(names(spansIn(result, 'objectOnSdk')), ['chat m']);
+    assert.deepEqual(names(spansIn(result, 'embedOnSdk')), ['embeddings m', 'embeddings m']);
+    assertTokensCountedOnce(result);
+  });
+
+  it('records a failure on the call and its run', () => {
+    for (const name of ['refused', 'refusedStream'])
+      assert.deepEqual(
+        spansIn(result, name).map(({ status }) => status.code),
+        ['error', 'error'],
+        name,
+      );
+  });
+
+  it('ends a stream that is aborted or left, with no error', () => {
+    for (const name of ['aborted', 'left'])
+      assert.deepEqual(
+        spansIn(result, name).map(({ status }) => status.code),
+        ['unset', 'unset'],
+        name,
+      );
+  });
+
+  it("records content only on request, and heeds the call's own settings", () => {
+    assertNoContent(result);
+    const [, chat] = spansIn(captured, 'stream');
+    assert.deepEqual(contentOf(chat, 'input.messages'), [{ role: 'user', parts: [text('secret prompt')] }]);
+    assert.deepEqual(contentOf(chat, 'output.messages')[0].parts, [text('secret answer')]);
+    assertNoContent({ spans: spansIn(captured, 'unrecorded') });
+    assert.deepEqual(spansIn(result, 'off'), []);
+  });
+});
