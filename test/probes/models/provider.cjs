@@ -136,7 +136,7 @@ async function serve(request, response) {
   response.writeHead(200, { 'content-type': 'text/event-stream' });
   if (body.model === 'stalls') return send(answer[0]);
   if (body.model === 'breaks')
-    answer.splice(1, Infinity, { type: 'error', error: { message: 'No: secret prompt' } });
+    answer.splice(1, Infinity, { type: answer[0].type && 'error', error: { message: 'No: secret prompt' } });
   answer.forEach(send);
   response.end();
 }
