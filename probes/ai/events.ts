@@ -32,12 +32,12 @@ export const describeChat = (event: Body): ModelRequest => ({
     top_k: event.topK,
     seed: event.seed,
   },
-  instructions: () => [event.instructions ?? []].flat().flatMap((each) => partsOf(each.content ?? each)),
-  messages: () =>
-    (event.messages ?? event.promptMessages).map(({ role, content }: Body) => ({
-      role,
-      parts: partsOf(content),
-    })),
+  ...(event.recordInputs === false ? {} : inputsOf(event)),
+});
+
+const inputsOf = ({ instructions = [], promptMessages, messages = promptMessages }: Body) => ({
+  instructions: () => [instructions].flat().flatMap((each) => partsOf(each.content ?? each)),
+  messages: () => messages.map(({ role, content }: Body) => ({ role, parts: partsOf(content) })),
 });
 
 /** Reads a part of a model's stream or of its whole result. */
@@ -74,7 +74,10 @@ export function readResult(
     readPart(part, reply, withContent);
 }
 
-export function readObjectStep({ response, usage, finishReason, objectText }: Body, reply: ModelReply): void {
+export function readObjectStep(
+  { response, usage, finishReason, objectText, recordOutputs }: Body,
+  reply: ModelReply,
+): void {
   reply.note({
     id: response?.id,
     model: response?.modelId,
@@ -84,7 +87,7 @@ export function readObjectStep({ response, usage, finishReason, objectText }: Bo
     cacheCreationTokens: usage?.inputTokenDetails?.cacheWriteTokens,
     reasoningTokens: usage?.outputTokenDetails?.reasoningTokens,
   });
-  reply.addText(objectText);
+  reply.addText(recordOutputs !== false && objectText);
   reply.finish(finishReason);
 }
 

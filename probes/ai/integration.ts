@@ -88,10 +88,14 @@ export function createIntegration(
     };
   }
 
-  function startTool(_: unknown, [{ callId, toolCall }]: [Body]): Followed | undefined {
+  function startTool(_: unknown, [{ callId, toolCall, recordInputs }]: [Body]): Followed | undefined {
     const run = runs.get(callId);
     if (!run || !toolCall) return undefined;
-    const described = { name: toolCall.toolName, id: toolCall.toolCallId, arguments: toolCall.input };
+    const described = {
+      name: toolCall.toolName,
+      id: toolCall.toolCallId,
+      arguments: recordInputs === false ? undefined : toolCall.input,
+    };
     const tool = tracing.startTool(described, run.agent?.context);
     run.countTool(1);
     return {

@@ -134,7 +134,8 @@ async function serve(request, response) {
   const send = (event) =>
     response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`);
   response.writeHead(200, { 'content-type': 'text/event-stream' });
-  if (body.model === 'stalls') return send(answer[0]);
+  // Early versions of Anthropic's SDK hold an event back until the next one comes.
+  if (body.model === 'stalls') return answer.slice(0, answer[0].type ? 3 : 1).forEach(send);
   if (body.model === 'breaks')
     answer.splice(1, Infinity, { type: answer[0].type && 'error', error: { message: 'No: secret prompt' } });
   answer.forEach(send);
