@@ -1,7 +1,7 @@
 import { defineProbe, follow, ModelTracing, modelOptions } from 'probewright/probe';
 import { type Body, describe, readContent, readEmbeddings } from './contents.js';
 
-const versions = '>=1.0.0 <4';
+const versions = '>=1.30.0 <4';
 const FILES = ['node/index.mjs', 'node/index.cjs', 'index.mjs', 'index.cjs', 'web/index.mjs'];
 
 interface Models {
