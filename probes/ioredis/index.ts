@@ -13,11 +13,14 @@ import type { Client, Command, Pipeline } from './library.js';
 export default defineProbe({
   id: 'ioredis',
   group: 'databases',
-  description: 'Commands, pipelines and transactions of ioredis, with Cluster and Sentinel.',
+  description: 'Commands, pipelines and transactions of ioredis and iovalkey, with Cluster and Sentinel.',
   targets: [
     { package: 'ioredis', versions: '>=4.27.0 <7' },
     { package: 'ioredis', versions: '>=4.27.0 <5', file: 'built/script.js' },
     { package: 'ioredis', versions: '>=5 <7', file: 'built/Script.js' },
+    // A fork of ioredis 5.
+    { package: 'iovalkey', versions: '>=0.1.0 <0.5' },
+    { package: 'iovalkey', versions: '>=0.1.0 <0.5', file: 'built/Script.js' },
   ],
   options: redisOptions,
 

@@ -1,6 +1,6 @@
 import { resolve, sep } from 'node:path';
 
-const AREAS = ['db', 'redis', 'messaging', 'rpc', 'logs'];
+const AREAS = ['db', 'redis', 'mongodb', 'messaging', 'rpc', 'logs'];
 const KIT = resolve('src/probe/index.ts');
 const areaOf = (id) => AREAS.find((area) => id.startsWith(resolve('src/probe/conventions', area) + sep));
 

@@ -27,7 +27,7 @@ export const UNTRACED_LIBRARIES: Readonly<Record<string, Untraced>> = {
     work: 'messages',
     remedy: directive('the functions that send and handle them'),
   }),
-  ...all('couchbase iovalkey mariadb neo4j-driver pg-native sqlite3', {
+  ...all('couchbase mariadb neo4j-driver pg-native sqlite3', {
     work: 'queries',
     remedy: directive('the functions that make them'),
   }),

@@ -1,6 +1,6 @@
 const LIBRARIES = [
   ...['bunyan', 'cassandra-driver', 'connect', 'dataloader', 'generic-pool', 'lru-memoizer', 'memcached'],
-  ...['mongodb', 'mongoose', 'mysql', 'openai', 'oracledb', 'restify', 'socket.io', 'tedious'],
+  ...['openai', 'oracledb', 'restify', 'socket.io', 'tedious'],
 ];
 
 /** The OpenTelemetry instrumentation for each library that has one there and no probe here. */

@@ -8,6 +8,7 @@ export type { Step } from './conventions/http/steps.js';
 export { HttpTracing } from './conventions/http/tracing.js';
 export * from './conventions/logs/index.js';
 export * from './conventions/messaging/index.js';
+export * from './conventions/mongodb/index.js';
 export * from './conventions/processes/index.js';
 export * from './conventions/redis/index.js';
 export * from './conventions/rpc/index.js';

@@ -38,7 +38,7 @@ describe('probewright doctor', () => {
   });
 
   describe('with well-known libraries that have no probe', () => {
-    const NAMES = ['@trpc/server', 'bullmq', 'graphql-yoga', 'mongodb', 'mqtt'];
+    const NAMES = ['@trpc/server', 'bullmq', 'graphql-yoga', 'memcached', 'mqtt'];
     const files = Object.assign(
       { 'package.json': { name: 'shop', devDependencies: { sqlite3: '5' } } },
       withLibraries('graphql'),
@@ -65,7 +65,7 @@ describe('probewright doctor', () => {
           const targets = ['mqtt', 'graphql-yoga'].map((name) => ({ package: name, versions: '5' }));
           export default defineProbe({ id: 'own', targets, attach() {} });`,
       });
-      assert.ok(stdout.endsWith('\nNo problems. No probe traces @trpc/server, mongodb.\n'), stdout);
+      assert.ok(stdout.endsWith('\nNo problems. No probe traces @trpc/server, memcached.\n'), stdout);
       assert.match(stdout, /mqtt 5\.0\.0 is supported by the probe "own"\n/);
       assert.match(stdout, /the probe "graphql"\n/);
     });
@@ -119,7 +119,7 @@ instrumentation:
         ...library('@opentelemetry/api', '1.99.0', 'node_modules/wrapper/node_modules/@opentelemetry/api'),
         ...library('undici', '1.0.0'),
         ...library('pg', '8.20.0'),
-        ...library('mongodb', '6.0.0\x1b[2J'),
+        ...library('memcached', '6.0.0\x1b[2J'),
       });
       const env = {
         OTEL_EXPORTER_OTLP_ENDPOINT: `http://ann:hunter2@127.0.0.1:${collector.address().port}`,
@@ -143,7 +143,7 @@ instrumentation:
         report.libraries.map(({ package: name, support, level }) => `${name} ${support} ${level}`),
         [
           'express unsupported problem',
-          'mongodb available note',
+          'memcached available note',
           'pg disabled note',
           'undici unsupported note',
         ],

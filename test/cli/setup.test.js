@@ -33,7 +33,7 @@ describe('probewright setup', function () {
   describe('surveys', () => {
     it('libraries with their versions, and other packages with inert caveats', async () => {
       const upstream = { dependencies: { '@opentelemetry/instrumentation': '*' } };
-      const names = ['pg', 'old', 'redis', 'kafkajs', 'mongodb', '@acme/otel', 'some-sdk', '../evil'];
+      const names = ['pg', 'old', 'redis', 'kafkajs', 'memcached', '@acme/otel', 'some-sdk', '../evil'];
       const cwd = project({
         ...depending(
           Object.fromEntries([...names, '@opentelemetry/instrumentation-pg'].map((name) => [name, '*'])),
@@ -42,7 +42,7 @@ describe('probewright setup', function () {
         ...library('old', '3.0.0', { name: 'express' }),
         ...library('redis', '5.1.0', { dependencies: { '@redis/client': '*' } }),
         ...library('redis/node_modules/@redis/client', '5.1.0', { name: '@redis/client' }),
-        ...library('mongodb', '6.0.0'),
+        ...library('memcached', '6.0.0'),
         ...library('some-sdk', '1.0.0', upstream),
         ...library('@opentelemetry/instrumentation-pg', '1.0.0', upstream),
         ...CAVEATED,
@@ -63,7 +63,7 @@ describe('probewright setup', function () {
         [
           ['@acme/otel', true],
           ['@opentelemetry/instrumentation-pg', true],
-          ['@opentelemetry/instrumentation-mongodb', false],
+          ['@opentelemetry/instrumentation-memcached', false],
         ],
       );
       assert.deepEqual([json.use, json.applied], [['@acme/otel'], false]);
@@ -185,11 +185,11 @@ describe('probewright setup', function () {
     const yaml =
       '\uFEFF# ours\r\nprobes:\r\n    http: { ignore-paths: [/x] }   # quiet\r\n\r\nwatch:   false';
     const cwd = project({
-      'package.json': '{ "name": "shop",\t"dependencies": { "mongodb": "6" } }\r\n',
+      'package.json': '{ "name": "shop",\t"dependencies": { "memcached": "6" } }\r\n',
       'package-lock.json': '{"old": true}\n',
       'real.yml': Buffer.from(yaml, 'utf16le').swap16(),
       '.otel.yml': linkTo('real.yml'),
-      ...library('mongodb', '6.0.0'),
+      ...library('memcached', '6.0.0'),
     });
     chmodSync(join(cwd, 'real.yml'), 0o640);
     const original = snapshot(cwd);
@@ -207,7 +207,9 @@ describe('probewright setup', function () {
     );
     assert.ok(!textOf(cwd, '.otel.setup.json').includes('hunter2'));
     assert.ok(
-      textOf(cwd, 'package.json').startsWith('{ "name": "shop",\t"dependencies": { "mongodb": "6", "probew'),
+      textOf(cwd, 'package.json').startsWith(
+        '{ "name": "shop",\t"dependencies": { "memcached": "6", "probew',
+      ),
     );
     const done = snapshot(cwd);
     const added = probesOutside('http', 'databases').map((id) => `\r\n    ${id}:\r\n        enabled: false`);
@@ -225,10 +227,14 @@ describe('probewright setup', function () {
       '--config',
       'module',
       '--use',
-      '@opentelemetry/instrumentation-mongodb',
+      '@opentelemetry/instrumentation-memcached',
       '-y',
     ]);
-    assert.deepEqual(second.actions[0].command, ['npm', 'install', '@opentelemetry/instrumentation-mongodb']);
+    assert.deepEqual(second.actions[0].command, [
+      'npm',
+      'install',
+      '@opentelemetry/instrumentation-memcached',
+    ]);
     assert.match(textOf(cwd, 'otel.instrumentation.mjs'), /grpc\({ enabled: false }\)/);
 
     const unasked = await setup(cwd, ['--remove']);

@@ -32,6 +32,8 @@ export interface OperationStart {
   /** The active context unless given. */
   readonly parent?: Context;
   readonly links?: Link[];
+  /** By `performance.now()`, if it began before enough was known to describe it. */
+  readonly startTime?: number | undefined;
 }
 
 export interface Failure {
@@ -53,11 +55,12 @@ export class Operation {
   readonly context: Context;
   readonly #instruments: Instruments;
   readonly #measured: Attributes;
-  readonly #start = performance.now();
+  readonly #start: number;
   #ended = false;
 
   constructor(instruments: Instruments, start: OperationStart) {
     const { name, kind, measured, attributes = {}, links, parent = context.active() } = start;
+    this.#start = start.startTime ?? performance.now();
     this.#instruments = instruments;
     this.#measured = measured;
     this.parent = parent;

@@ -52,7 +52,7 @@ describe("upstream's switches", () => {
   it('OTEL_NODE_ENABLED_INSTRUMENTATIONS leaves just those on, and names what needs use', async () => {
     const result = await attempt(
       shop,
-      options({ OTEL_NODE_ENABLED_INSTRUMENTATIONS: 'http, IORedis,mongodb' }),
+      options({ OTEL_NODE_ENABLED_INSTRUMENTATIONS: 'http, IORedis,memcached' }),
     );
     assert.deepEqual(names(result.spans).sort(), ['GET', 'ping']);
     assert.deepEqual(
@@ -61,7 +61,7 @@ describe("upstream's switches", () => {
     );
     assert.match(
       warnings(result).join('\n'),
-      /^\w+ names mongodb, .* install @opentelemetry\/instrumentation-mongodb and name it under use.*$/,
+      /^\w+ names memcached, .* install @opentelemetry\/instrumentation-memcached and name it under use.*$/,
     );
   });
 

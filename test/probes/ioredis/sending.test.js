@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { runAndCompare } from '../../support/run.js';
+import { withLibraries } from '../../support/project.js';
+import { FORMATS, runAndCompare } from '../../support/run.js';
 import { needsServers } from '../../support/servers.js';
 import { assertAttributes, names, only } from '../../support/spans.js';
 import { appOf, assertNoStrays, callIn, textOf, under } from '../redis-clients/support.js';
@@ -69,11 +70,12 @@ async function shop({ Redis, steps: { step, mark }, relay, input }) {
   return seen;
 }
 
-describe("ioredis's ways of sending", () => {
+function waysOfSending(library, format) {
   needsServers('redis');
   let result;
   before(async () => {
-    result = await runAndCompare(shop, appOf('ioredis', { imports: { Redis: 'ioredis' } }));
+    const options = { format, imports: { Redis: library }, files: withLibraries('iovalkey') };
+    result = await runAndCompare(shop, appOf('ioredis', options));
   });
   const namesIn = (step) => names(under(result, step)).sort();
 
@@ -121,4 +123,7 @@ describe("ioredis's ways of sending", () => {
     assert.deepEqual(only(result.spans, 'blpop'), callIn(result, 'resent'));
     assert.equal(callIn(result, 'resent').status.code, 'unset');
   });
-});
+}
+
+describe("ioredis's ways of sending", () => waysOfSending('ioredis', 'esm'));
+for (const format of FORMATS) describe(`iovalkey in ${format}`, () => waysOfSending('iovalkey', format));

@@ -1,12 +1,14 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { isSwapped } from '../../support/libraries.js';
-import { withLibraries } from '../../support/project.js';
+import { installed, withLibraries } from '../../support/project.js';
 import { serverOf, throwawayName } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
 
 const PACKAGES = { ioredis: 'ioredis', redis: '@redis/client' };
-const underTest = Object.keys(PACKAGES).filter((id) => isSwapped(PACKAGES[id]));
+// When a version of iovalkey is being tried, it goes through all of ioredis's tests under that name.
+const FORK = isSwapped('iovalkey') && { 'node_modules/ioredis': installed('iovalkey') };
+const underTest = FORK ? ['ioredis'] : Object.keys(PACKAGES).filter((id) => isSwapped(PACKAGES[id]));
 
 /** The probes to test: both, unless another version of one's library is being tried. */
 export const PROBES = underTest.length > 0 ? underTest : Object.keys(PACKAGES);
@@ -20,6 +22,7 @@ export function appOf(id, { imports = { lib: './lib.cjs' }, input, files, ...opt
     input: { server: serverOf('redis'), key: throwawayName(), ...input },
     files: {
       ...withLibraries(PACKAGES[id]),
+      ...FORK,
       'lib.cjs': source(`${id}.cjs`),
       'steps.cjs': source('steps.cjs'),
       ...files,

@@ -34,6 +34,7 @@ export interface DatabaseCallStart {
   readonly name: string;
   readonly server: DatabaseServer;
   readonly parent: Context;
+  readonly startTime?: number | undefined;
   /** Attributes of both the span and the metric, to which those of the server are added. */
   readonly measured: Attributes;
   readonly attributes: Attributes;
@@ -55,7 +56,7 @@ export class DatabaseCall implements Followed {
 
   /** @internal */
   constructor(instruments: Instruments, start: DatabaseCallStart) {
-    const { system, name, server, parent, measured, attributes } = start;
+    const { system, name, server, parent, startTime, measured, attributes } = start;
     measured['db.system.name'] = system;
     measured['db.namespace'] = server.namespace || undefined;
     measured['server.address'] = server.host;
@@ -64,6 +65,7 @@ export class DatabaseCall implements Followed {
       name,
       kind: SpanKind.CLIENT,
       parent,
+      startTime,
       measured,
       attributes,
     });

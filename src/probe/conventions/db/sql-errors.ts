@@ -28,7 +28,8 @@ const mysql: ErrorRules = {
     (errno >= 1642 && errno <= 1644) ||
     errno >= 5000 ||
     (Boolean(sqlState) && !/^([0-3]\w|4[024]|70|HY|XA)/.test(sqlState)),
-  forms: mysqlForms,
+  // The package mysql puts the name of the error before the server's message.
+  forms: (message, exported) => mysqlForms(message.replace(/^ER_\w+: /, ''), exported),
   // The driver has MySQL's names, and MariaDB gives the higher numbers other meanings.
   label: ({ errno, code }) => (errno < 1800 && /^ER_[A-Z\d_]+$/.test(code) ? `${code} ?` : undefined),
 };

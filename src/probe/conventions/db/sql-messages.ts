@@ -140,7 +140,8 @@ export const mysqlForms = messageForms(`
   Bind parameters must not contain undefined. To pass SQL NULL specify JS null
   Bind parameters must not contain function(s).
   {Pool is closed|No connections available|Queue limit reached}
-  Pool does Not {exist|have online node}
+  Pool does {Not|not} {exist|have online node}
+  Cannot enqueue Query after {fatal error|invoking quit|being destroyed}
 `);
 
 export const sqliteForms = messageForms(`

@@ -1,0 +1,67 @@
+import { context } from '@opentelemetry/api';
+import { around, defineProbe } from 'probewright/probe';
+import { type Model, operations } from './operations.js';
+
+const VERSIONS = '>=7 <10';
+
+// Only the latest versions have diagnostics channels, and a subscriber cannot put its span around the work.
+export default defineProbe({
+  id: 'mongoose',
+  group: 'databases',
+  description: "Queries, aggregations and saves of Mongoose's models, above the driver's commands.",
+  targets: [
+    { package: 'mongoose', versions: VERSIONS },
+    { package: 'mongoose', versions: VERSIONS, file: 'lib/collection.js' },
+  ],
+  options: {
+    'capture-literals': {
+      type: 'boolean',
+      default: false,
+      description: 'Exports the messages of failed casts and validations with the data in them.',
+    },
+  },
+
+  attach({ exports, file, wrap }, probe) {
+    if (file) return wrap(exports.prototype, 'addQueue', queueInCaller);
+
+    const operation = operations(probe, exports.Error);
+    const { Model, Query, Aggregate } = exports;
+    wrap(
+      Query.prototype,
+      'exec',
+      operation<{ model?: Model; op?: string }>(({ model, op }, [given]) => [
+        model,
+        typeof given === 'string' ? given : op,
+      ]),
+    );
+    wrap(
+      Aggregate.prototype,
+      'exec',
+      operation<{ _model?: Model }>(({ _model }) => [_model, 'aggregate']),
+    );
+    // `create` calls `$save`.
+    for (const name of ['save', '$save'])
+      wrap(
+        Model.prototype,
+        name,
+        operation<object>((document) => [document.constructor as Model, 'save']),
+      );
+    for (const name of ['insertMany', 'bulkWrite'])
+      wrap(
+        Model,
+        name,
+        operation<Model>((model) => [model, name]),
+      );
+  },
+});
+
+/** A call that is made before the connection opens waits in a queue, which is run by whoever opens it. */
+const queueInCaller = around<Record<string, (...args: unknown[]) => unknown>>({
+  before(collection, args) {
+    const [name] = args;
+    if (typeof name !== 'string') return;
+    const caller = context.active();
+    const resume = (...given: unknown[]) => context.with(caller, () => collection[name]?.(...given));
+    args[0] = resume;
+  },
+});

@@ -1,0 +1,2 @@
+export { withholdMongoMessage } from './messages.js';
+export { type MongoCommand, MongoTracing, mongoOptions } from './tracing.js';
