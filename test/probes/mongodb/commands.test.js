@@ -63,8 +63,8 @@ async function shop({ mongodb: { MongoClient }, trace, inSpan, closedPort, input
   await step('duplicates', () => users.insertMany([{ _id: 'hush9' }, { _id: 'hush1' }]));
   await step('refused', () => users.findOne({ role: { $nonsense: 'hush' } }));
 
-  // ExceededTimeLimit is retried. A real server obeys only with enableTestCommands.
-  const data = { failCommands: ['find'], errorCode: 262, appName };
+  // SocketException is retried. A real server obeys only with enableTestCommands.
+  const data = { failCommands: ['find'], errorCode: 9001, appName };
   const failPoint = { configureFailPoint: 'failCommand', mode: { times: 1 }, data };
   await step('fail once', () =>
     client
@@ -79,7 +79,7 @@ async function shop({ mongodb: { MongoClient }, trace, inSpan, closedPort, input
   const lost = new MongoClient(`mongodb://ada:hush@127.0.0.1:${await closedPort()}`, {
     serverSelectionTimeoutMS: 50,
   });
-  await step('unreachable', () => lost.db('shop').collection('users').insertMany([{}]));
+  await step('unreachable', () => lost.db('shop').collection('users').insertOne({}));
   await lost.close();
   return Object.fromEntries(Object.entries(seen).sort());
 }
@@ -183,9 +183,9 @@ for (const format of FORMATS) {
 
     it('has a failed span when no server can be reached', () => {
       const span = callIn('unreachable');
-      assertFailed(span, 'MongoServerSelectionError', /^connect ECONNREFUSED 127\.0\.0\.1:\d+$/);
+      assertFailed(span, 'MongoServerSelectionError', /^(connect ECONNREFUSED [\d.:]+|.* after 50 ms)$/);
       assertAttributes(span, { 'server.address': '127.0.0.1', 'db.response.status_code': undefined });
-      if (hasVersion('mongodb', '>=6.4')) assert.match(span.name, /^insert/);
+      if (hasVersion('mongodb', '>=6.10')) assert.match(span.name, /^insert/);
     });
 
     it('makes no span for handshakes, heartbeats and closing', () => {

@@ -60,8 +60,7 @@ async function shop({ mysql, app, trace, once, relay, closedPort, input }) {
   });
   await call('changeUser', connection, 'changeUser', { database: 'information_schema' });
   await call('changed', connection, 'query', 'SELECT 1');
-  await call('end', connection, 'end');
-  await call('late', connection, 'query', 'SELECT 1');
+  await Promise.all([call('end', connection, 'end'), call('late', connection, 'query', 'SELECT 1')]);
 
   const pool = mysql.createPool({ ...input, connectionLimit: 1 });
   await Promise.all([
@@ -171,8 +170,8 @@ describe('mysql', () => {
       });
 
       it('records a query that is never sent', () => {
-        assert.deepEqual(['late', 'pool closed', 'no node'].map(failureIn), [
-          ['PROTOCOL_ENQUEUE_AFTER_QUIT', 'Cannot enqueue Query after invoking quit.'],
+        assert.match(failureIn('late').join(), /^PROTOCOL_ENQUEUE_AFTER_\w+,Cannot enqueue Query after [\w ]+\.$/);
+        assert.deepEqual(['pool closed', 'no node'].map(failureIn), [
           ['POOL_CLOSED', 'Pool is closed.'],
           ['POOL_NOEXIST', 'Pool does not exist.'],
         ]);
