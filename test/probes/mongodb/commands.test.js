@@ -81,6 +81,8 @@ async function shop({ mongodb: { MongoClient }, trace, inSpan, closedPort, input
   });
   await step('unreachable', () => lost.db('shop').collection('users').insertOne({}));
   await lost.close();
+  // Some versions of the driver leave a timer behind here, with or without the agent.
+  setTimeout(() => process.exit(), 100).unref();
   return Object.fromEntries(Object.entries(seen).sort());
 }
 
