@@ -170,7 +170,10 @@ describe('mysql', () => {
       });
 
       it('records a query that is never sent', () => {
-        assert.match(failureIn('late').join(), /^PROTOCOL_ENQUEUE_AFTER_\w+,Cannot enqueue Query after [\w ]+\.$/);
+        assert.match(
+          failureIn('late').join(),
+          /^PROTOCOL_ENQUEUE_AFTER_\w+,Cannot enqueue Query after [\w ]+\.$/,
+        );
         assert.deepEqual(['pool closed', 'no node'].map(failureIn), [
           ['POOL_CLOSED', 'Pool is closed.'],
           ['POOL_NOEXIST', 'Pool does not exist.'],
