@@ -38,7 +38,7 @@ describe('probewright doctor', () => {
   });
 
   describe('with well-known libraries that have no probe', () => {
-    const NAMES = ['agenda', 'bull', 'graphql-jit', 'mongodb', 'rhea'];
+    const NAMES = ['agenda', 'bull', 'graphql-jit', 'memcached', 'rhea'];
     const files = Object.assign(
       { 'package.json': { name: 'shop', devDependencies: { sqlite3: '5' } } },
       withLibraries('graphql'),
@@ -64,7 +64,7 @@ describe('probewright doctor', () => {
           const targets = ['bull', 'rhea', 'graphql-jit'].map((name) => ({ package: name, versions: '5' }));
           export default defineProbe({ id: 'own', targets, attach() {} });`,
       });
-      assert.ok(stdout.endsWith('\nNo problems. No probe traces agenda, mongodb.\n'), stdout);
+      assert.ok(stdout.endsWith('\nNo problems. No probe traces agenda, memcached.\n'), stdout);
       assert.match(stdout, /rhea 5\.0\.0 is supported by the probe "own"\n/);
       assert.match(stdout, /the probe "graphql"\n/);
     });
@@ -118,7 +118,7 @@ instrumentation:
         ...library('@opentelemetry/api', '1.99.0', 'node_modules/wrapper/node_modules/@opentelemetry/api'),
         ...library('undici', '1.0.0'),
         ...library('pg', '8.20.0'),
-        ...library('mongodb', '6.0.0\x1b[2J'),
+        ...library('memcached', '6.0.0\x1b[2J'),
       });
       const env = {
         OTEL_EXPORTER_OTLP_ENDPOINT: `http://ann:hunter2@127.0.0.1:${collector.address().port}`,
@@ -142,7 +142,7 @@ instrumentation:
         report.libraries.map(({ package: name, support, level }) => `${name} ${support} ${level}`),
         [
           'express unsupported problem',
-          'mongodb available note',
+          'memcached available note',
           'pg disabled note',
           'undici unsupported note',
         ],
