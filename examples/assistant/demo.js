@@ -23,7 +23,9 @@ async function prepare() {
   const database = new pg.Client(POSTGRES_URL);
   await database.connect();
   undo.push(() => database.query(`DROP SCHEMA IF EXISTS ${NAME} CASCADE`).finally(() => database.end()));
-  await database.query(`CREATE SCHEMA ${NAME}; CREATE TABLE ${NAME}."Ticket" (id serial PRIMARY KEY, subject text)`);
+  await database.query(
+    `CREATE SCHEMA ${NAME}; CREATE TABLE ${NAME}."Ticket" (id serial PRIMARY KEY, subject text)`,
+  );
 
   const redis = new Redis(REDIS_URL, { lazyConnect: true, retryStrategy: null }).on('error', () => {});
   await redis.connect();
@@ -38,7 +40,10 @@ async function ask(question) {
   undo.push(model.close, () => receiver.close());
   const env = { POSTGRES_URL, REDIS_URL, NAME, OPENAI_BASE_URL: model.url, OPENAI_API_KEY: 'none' };
   async function serve(name) {
-    const app = await startApp(`${services}${name}.js`, { receiver, env: { ...env, OTEL_SERVICE_NAME: name } });
+    const app = await startApp(`${services}${name}.js`, {
+      receiver,
+      env: { ...env, OTEL_SERVICE_NAME: name },
+    });
     undo.push(async () => process.stderr.write((await app.stop()).stderr));
     const [, address] = await app.waitForOutput(/ready at (\S+)\n/);
     return { app, address };
@@ -54,7 +59,9 @@ try {
   await prepare();
   result = await ask('My teapot leaks.');
 } catch (error) {
-  console.error(`${error.message}\nThis example needs Node 22, and PostgreSQL and Redis on their standard ports here`);
+  console.error(
+    `${error.message}\nThis example needs Node 22, and PostgreSQL and Redis on their standard ports here`,
+  );
   console.error('or at POSTGRES_URL and REDIS_URL.');
   process.exitCode = 1;
 }
@@ -65,5 +72,10 @@ if (result) {
   const { spans } = result.receiver;
   const { traceId } = spans.find(({ name }) => name === 'POST /chat');
   console.log(`POST /chat answered "${result.answer}"\n`);
-  process.stdout.write(waterfall(spans.filter((span) => span.traceId === traceId), process.stdout));
+  process.stdout.write(
+    waterfall(
+      spans.filter((span) => span.traceId === traceId),
+      process.stdout,
+    ),
+  );
 }

@@ -20,7 +20,9 @@ describe('what the agent loads at the start', () => {
     const ours = value.filter((file) => file.startsWith(join(ROOT, 'dist')));
     assert.ok(ours.length > 0 && ours.length <= 16, ours.join('\n'));
     assert.deepEqual(
-      ours.filter((file) => /chunks.(db|redis|messaging|rpc|logs)-|(cli|summarise|timing)\.cjs/.test(file)),
+      ours.filter((file) =>
+        /chunks.(db|redis|mongodb|messaging|rpc|logs|aws|genai)-|(cli|summarise|timing)\.cjs/.test(file),
+      ),
       [],
     );
   });

@@ -2,8 +2,7 @@ import assert from 'node:assert/strict';
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
-import { runsHere } from '../support/libraries.js';
-import { LIBRARIES } from '../support/libraries.js';
+import { LIBRARIES, runsHere } from '../support/libraries.js';
 import { installed, linkTo, project, ROOT, withLibraries } from '../support/project.js';
 import { needsServers, serverOf } from '../support/servers.js';
 
@@ -19,13 +18,33 @@ describe('the assistant example', () => {
     const cwd = project({
       'package.json': { type: 'module' },
       ...withLibraries('pg', 'ioredis'),
-      ...Object.fromEntries(Object.keys(dependencies).map((name) => [`services/node_modules/${name}`, installed(name)])),
+      ...Object.fromEntries(
+        Object.keys(dependencies).map((name) => [`services/node_modules/${name}`, installed(name)]),
+      ),
       [utilities]: linkTo(join(LIBRARIES, utilities)),
     });
     cpSync(EXAMPLE, cwd, { recursive: true, filter: (path) => !/(node_modules|generated)$/.test(path) });
     const env = { POSTGRES_URL: serverOf('postgres').url, REDIS_URL: serverOf('redis').url };
     const { stdout, stderr, code } = await runApp(join(cwd, 'demo.js'), { traced: false, env });
     assert.deepEqual([stderr, code], ['', 0]);
-    console.log(stdout);
+    const rows = stdout.match(/^ {2}\w.*?(?= +█)/gm);
+    assert.equal(stdout.match(/^trace /gm).length, 1);
+    assert.deepEqual(
+      rows.map((row) => row.replace(/ (http:|"|addS).*|(?<=eval).*/, '')),
+      [
+        '  chat    POST /chat',
+        '  chat    ├─ chat stand-in',
+        '  chat    │  └─ POST',
+        '  chat    ├─ tools/call open_ticket',
+        '  tools   │  └─ tools/call open_ticket',
+        '  tools   │     ├─ prisma Ticket.create',
+        '  tools   │     │  └─ INSERT',
+        '  tools   │     └─ add mail',
+        '  tools   │        ├─ eval',
+        '  worker  │        └─ process mail',
+        '  chat    └─ chat stand-in',
+        '  chat       └─ POST',
+      ],
+    );
   });
 });

@@ -23,7 +23,8 @@ const app = express();
 app.post('/chat', express.text(), async (request, response) => {
   const messages = [{ role: 'user', content: request.body }];
   for (;;) {
-    const [{ message }] = (await openai.chat.completions.create({ model: 'stand-in', messages, tools })).choices;
+    const [{ message }] = (await openai.chat.completions.create({ model: 'stand-in', messages, tools }))
+      .choices;
     if (!message.tool_calls) return response.send(message.content);
     messages.push(message);
     for (const { id, function: call } of message.tool_calls) {
@@ -33,5 +34,7 @@ app.post('/chat', express.text(), async (request, response) => {
   }
 });
 
-const server = app.listen(0, '127.0.0.1', () => console.log(`ready at http://127.0.0.1:${server.address().port}`));
+const server = app.listen(0, '127.0.0.1', () =>
+  console.log(`ready at http://127.0.0.1:${server.address().port}`),
+);
 process.once('SIGTERM', () => mcp.close().then(() => process.exit()));

@@ -8,7 +8,9 @@ import { z } from 'zod';
 import { PrismaClient } from './generated/index.js';
 
 const { POSTGRES_URL, REDIS_URL, NAME } = process.env;
-const prisma = new PrismaClient({ adapter: new PrismaPg({ connectionString: POSTGRES_URL }, { schema: NAME }) });
+const prisma = new PrismaClient({
+  adapter: new PrismaPg({ connectionString: POSTGRES_URL }, { schema: NAME }),
+});
 const mail = new Queue('mail', { connection: new Redis(REDIS_URL), prefix: NAME });
 
 const server = new McpServer({ name: 'tickets', version: '1.0.0' });
