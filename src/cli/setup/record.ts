@@ -1,8 +1,9 @@
 import { isMapping } from '../../config/values.js';
+import type { ProbeGroup } from '../../probe/define.js';
 import type { Bytes } from '../project/files.js';
 import { isPackageName } from '../project/project.js';
 import { Failure } from '../terminal.js';
-import { type Choices, PLACES } from './choices.js';
+import { type Choices, GROUPS, PLACES } from './choices.js';
 import type { Addition } from './format.js';
 import type { Reversal } from './reversal.js';
 
@@ -32,17 +33,33 @@ export function parseRecord(bytes: Bytes): SetupRecord {
   if (!bytes) return { files: {}, installs: [] };
   try {
     const record = JSON.parse(bytes.toString().replace(/^\uFEFF/, ''));
-    if (isRecord(record)) return { choices: record.choices, files: record.files, installs: record.installs };
+    if (isRecord(record))
+      return {
+        choices: withLaterGroups(record.choices, record.offered),
+        files: record.files,
+        installs: record.installs,
+      };
   } catch {
     // Reported below, as is one of the wrong shape.
   }
   throw new Failure(`${RECORD_FILE} is damaged; restore it, or delete it to keep the files as your own`);
 }
 
+/** A group that could not be chosen then has not been turned down, unless all were. The first records do not list them. */
+function withLaterGroups(
+  choices: Choices,
+  offered = ['http', 'grpc', 'databases', 'messaging', 'logs'],
+): Choices {
+  const { groups } = choices;
+  const isOn = (group: ProbeGroup) =>
+    groups.includes(group) || (groups.length > 0 && !offered.includes(group));
+  return { ...choices, groups: GROUPS.filter(isOn) };
+}
+
 /** A setup that has changed nothing leaves no record either. */
 export function formatRecord(record: SetupRecord): Bytes {
   if (Object.keys(record.files).length + record.installs.length === 0) return undefined;
-  return Buffer.from(`${JSON.stringify({ about: ABOUT, ...record }, null, 2)}\n`);
+  return Buffer.from(`${JSON.stringify({ about: ABOUT, offered: GROUPS, ...record }, null, 2)}\n`);
 }
 
 const isText = (value: unknown) => typeof value === 'string';
