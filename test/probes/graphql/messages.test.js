@@ -34,11 +34,12 @@ async function shop({ trace, inSpan, load, scalars, client }) {
   const ask = (source) => graphql.graphqlSync({ schema, source }).errors;
   const refusing = (refuse) => (context) => ({ Field: (node) => context.reportError(refuse(node)) });
   const check = (refuse) => graphql.validate(schema, graphql.parse('{ own }'), [refusing(refuse)]);
+  const at = (node) => (graphql.versionInfo.major < 16 ? [node] : { nodes: [node] });
   const cases = {
     ...Object.fromEntries(Object.keys(fields).map((name) => [name, () => ask(`{ ${name} }`)])),
     unlisted: () => graphql.execute({ schema: record, document: graphql.parse('{ own }') }),
-    ownRule: () => check((node) => Object.assign(new GraphQLError('too deep'), { nodes: [node] })),
-    packagedRule: () => check((node) => scalars.refuse(GraphQLError, node)),
+    ownRule: () => check((node) => new GraphQLError('too deep', at(node))),
+    packagedRule: () => check((node) => scalars.refuse(GraphQLError, at(node))),
   };
   const seen = {};
   for (const [name, work] of Object.entries(cases))
@@ -49,7 +50,7 @@ async function shop({ trace, inSpan, load, scalars, client }) {
 const packages = {
   'node_modules/scalars/index.js': `
     exports.serialize = (value) => { throw new TypeError(value.ssn + ' is no address'); };
-    exports.refuse = (Class, node) => Object.assign(new Class('hunter2 is too much'), { nodes: [node] });`,
+    exports.refuse = (Class, at) => new Class('hunter2 is too much', at);`,
   'node_modules/client/index.js': "exports.refusal = () => new Error('status 502');",
 };
 
@@ -104,7 +105,12 @@ describe('the message of a GraphQL error in a bundle, where all frames are in on
         const schema = buildSchema('type Query { a: Int, b: Int }');
         for (const source of ['{ a }', '{ b }']) graphqlSync({ schema, source, rootValue });`,
     });
-    await bundle('esbuild', folder, { entries: ['app.js'], format: 'esm', minify: true });
+    // Minified, early versions take one of their classes for another, and throw.
+    await bundle('esbuild', folder, {
+      entries: ['app.js'],
+      format: 'esm',
+      minify: hasVersion('graphql', '>=16'),
+    });
     for (const traced of [false, true]) {
       const { spans } = await runApp(join(folder, 'out/app.mjs'), { cwd: folder, traced });
       assert.deepEqual(
