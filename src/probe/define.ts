@@ -14,7 +14,7 @@ export interface Target {
   readonly file?: string;
 }
 
-export type ProbeGroup = 'http' | 'grpc' | 'databases' | 'messaging' | 'models' | 'logs';
+export type ProbeGroup = 'http' | 'grpc' | 'databases' | 'messaging' | 'aws' | 'models' | 'logs';
 
 export interface Manifest<Specs extends OptionSpecs = OptionSpecs> {
   /** Lower-case words joined by dashes. It is the probe's key in the configuration. */

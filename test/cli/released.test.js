@@ -18,7 +18,7 @@ describe('files of the first release', () => {
   it('keep their choices when setup runs again, and leave on a group that has come since', async () => {
     const cwd = setUp();
     const { stdout } = await setup(cwd, ['--yes', '--json']);
-    assert.deepEqual(JSON.parse(stdout).enable, ['http', 'databases', 'messaging', 'models']);
+    assert.deepEqual(JSON.parse(stdout).enable, ['http', 'databases', 'messaging', 'aws', 'models']);
     assert.ok(textOf(cwd, '.otel.yml').startsWith(released('.otel.yml')));
     assert.doesNotMatch(textOf(cwd, '.otel.yml'), /openai/);
   });

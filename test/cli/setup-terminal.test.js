@@ -33,7 +33,7 @@ describe('probewright setup in a terminal', function () {
     );
     assert.ok(!raw.includes('\x1b]0;'));
     assert.match(raw, COLOUR);
-    assert.deepEqual(probesOutside('http', 'databases', 'messaging', 'models', 'logs'), ['grpc']);
+    assert.deepEqual(probesOutside('http', 'databases', 'messaging', 'aws', 'models', 'logs'), ['grpc']);
     assert.match(
       textOf(cwd, '.otel.yml'),
       /\nuse:\n {2}- '@acme\/otel'\nprobes:\n {2}grpc:\n {4}enabled: false\n$/,

@@ -298,7 +298,7 @@ describe('probewright setup', function () {
           JSON.parse(stdout)
             .filter(({ id, state }) => !id.includes('/') && off === (state === 'disabled'))
             .map(({ id }) => id);
-        assert.deepEqual(idsOf(true), probesOutside('http'));
+        assert.deepEqual(idsOf(true), [...probesOutside('http'), 'console'].sort());
         for (const id of ['mine', 'acme', 'instrumentation-dataloader'])
           assert.ok(idsOf(false).includes(id), id);
         if (place === 'env') assert.ok(!existsSync(join(cwd, '.otel.setup.json')));

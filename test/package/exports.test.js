@@ -10,16 +10,20 @@ const ENTRY_POINTS = {
     types: 'ConfigProvider InstrumentationConfig ProbeState ProbeStatus Providers',
   },
   './probe': {
-    values: `EnvironmentContext GrpcTracing HttpTracing LogBridge MessagingTracing RedisTracing SqlTracing
-      SqliteTracing around authorOf callbackIn callbackInCaller copyWith createSlot defineProbe flushSync follow
-      followHandler frameworkOptions grpcOptions handOver handlerName httpOptions logOptions messageForms
-      messagingOptions oncePerClass readHeaderList recordError redisOptions sqlOptions sqlServerOptions traced whenHandlerSettles whenSettled
-      withHeaders withholdMessage`,
-    types: `AdvisedCall Attachment ClientCall DatabaseCall DatabaseServer Destination Followed GrpcClientCall
-      GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest LoadedContext LogLine Message
-      MessagingCall MessagingOperation MessagingSystem MetadataReader OptionSpec OutgoingGrpcCall OutgoingRequest
-      Pointcut Preload Probe ProbeContext ProbeDefinition ProbeFactory Receiving RedisCall RedisCommand RedisRequest Rule
-      Sending ServerCall Slot SqlQuery SqliteQuery Step Target TraceFields Variables Wrap Wrapper`,
+    values: `AwsTracing EnvironmentContext GrpcTracing HttpTracing LogBridge MessagingTracing ModelTracing
+      MongoTracing RedisTracing SqlTracing SqliteTracing around authorOf callbackIn callbackInCaller
+      copyWith createSlot defineProbe durationHistogram errorType flushSync follow followApiPromise
+      followHandler frameworkOptions grpcOptions handOver handlerName httpOptions logOptions
+      messageForms messagingOptions modelOptions mongoOptions oncePerClass readHeaderList recordError
+      redisOptions reserveStdout sqlOptions sqlServerOptions suppress traced whenHandlerSettles
+      whenSettled withHeaders withholdMessage withholdMongoMessage`,
+    types: `AdvisedCall Attachment AwsCall AwsRequest ClientCall DatabaseCall DatabaseServer Destination
+      Followed GrpcClientCall GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest
+      LoadedContext LogLine Message MessagePart MessagingCall MessagingOperation MessagingSystem
+      MetadataReader ModelCall ModelMessage ModelReply ModelRequest MongoCommand OptionSpec
+      OutgoingGrpcCall OutgoingRequest Pointcut Preload Probe ProbeContext ProbeDefinition ProbeFactory
+      Receiving RedisCall RedisCommand RedisRequest ReplyFacts Rule Sending ServerCall Slot SqlQuery
+      SqliteQuery Step Target TraceFields Variables Wrap Wrapper`,
   },
   './testing': {
     values: 'runApp startApp startReceiver waterfall',

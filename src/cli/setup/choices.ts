@@ -5,6 +5,7 @@ export const GROUP_TITLES: Readonly<Record<ProbeGroup, string>> = {
   grpc: 'gRPC',
   databases: 'Databases',
   messaging: 'Messaging',
+  aws: 'AWS',
   models: 'Models',
   logs: 'Logs',
 };
