@@ -10,14 +10,18 @@ const END_TO_END = [
   'test/probes/express/routes.test.js',
   'test/probes/fastify/routes.test.js',
   'test/probes/undici/fetch.test.js',
-  'test/**/basics.test.js',
+  'test/probes/@(aws-lambda|http|http2|processes|runtime|sqlite-drivers)/basics.test.js',
+  'test/rules/basics.test.js',
 ];
-const args = process.argv.length > 2 ? process.argv.slice(2) : END_TO_END;
+// A library's probe meets Node mostly through the hooks. So one line with synchronous hooks is enough for those.
+const testsOn = (version) =>
+  version.startsWith('24.') ? [...END_TO_END, 'test/**/basics.test.js'] : END_TO_END;
+const asked = process.argv.slice(2);
 
 const failed = (process.env.NODE_VERSIONS?.split(',') ?? NODE_VERSIONS).filter((version) => {
   const node = nodeBinary(version);
   console.log(`\nNode ${version}`);
-  return !mochaOn(node, args);
+  return !mochaOn(node, asked.length > 0 ? asked : testsOn(version));
 });
 
 if (failed.length > 0) {
