@@ -2,18 +2,22 @@ import assert from 'node:assert/strict';
 import { withLibraries } from '../../support/project.js';
 import { throwawayName } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
+import { startMongod } from './mongod.js';
 import { startStandIn } from './stand-in.js';
 
-/** Call it in a `describe`. What it returns has a `url` once the tests run: TEST_MONGO_URL, or a stand-in's. */
+/**
+ * Call it in a `describe`. What it returns has a `url` once the tests run: TEST_MONGO_URL, or else that of a `mongod`
+ * started for these tests, or else a stand-in's.
+ */
 export function needsMongo() {
   const server = { url: process.env.TEST_MONGO_URL };
-  let standIn;
+  let own;
   before(async () => {
     if (server.url) return;
-    standIn = await startStandIn();
-    server.url = standIn.url;
+    own = (await startMongod()) ?? (await startStandIn());
+    server.url = own.url;
   });
-  after(() => standIn?.close());
+  after(() => own?.close());
   return server;
 }
 
