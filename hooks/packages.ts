@@ -15,6 +15,7 @@ interface PackageJson {
   name?: unknown;
   version?: unknown;
   main?: unknown;
+  module?: unknown;
   exports?: unknown;
 }
 
@@ -77,8 +78,9 @@ class Copy implements PackageCopy {
 
   #read(): Pick<PackageCopy, 'version' | 'entries'> {
     if (this.#rest) return this.#rest;
-    const { version, main, exports } = parse(join(this.root, 'package.json'));
-    const entries = entryFiles(main, exports).map((file) => join(this.root, file));
+    const json = parse(join(this.root, 'package.json'));
+    const { version } = json;
+    const entries = entryFiles(json).map((file) => join(this.root, file));
     this.#rest = { version: typeof version === 'string' ? version : '0.0.0', entries };
     return this.#rest;
   }
@@ -105,10 +107,12 @@ function parse(path: string): PackageJson {
   }
 }
 
-function entryFiles(main: unknown, exports: unknown): string[] {
+function entryFiles({ main, module, exports }: PackageJson): string[] {
   if (exports != null) return rootExports(exports);
-  if (typeof main !== 'string' || main === '') return ['index.js'];
-  return [main, `${main}.js`, `${main}/index.js`];
+  const forNode =
+    typeof main === 'string' && main !== '' ? [main, `${main}.js`, `${main}/index.js`] : ['index.js'];
+  // Most bundlers prefer it to `main`.
+  return typeof module === 'string' ? [...forNode, module] : forNode;
 }
 
 function rootExports(exports: unknown): string[] {

@@ -16,8 +16,6 @@ export default defineProbe({
   description: 'Jobs of BullMQ: adding, flows, and each attempt of a worker, sandboxed ones too.',
   targets: [
     { package: 'bullmq', versions },
-    // Most bundlers take this in place of the entry point.
-    { package: 'bullmq', versions, file: 'dist/esm/index.js' },
     // A sandbox loads this file without the entry point.
     { package: 'bullmq', versions, file: SANDBOX },
   ],

@@ -11,7 +11,8 @@ export default defineProbe({
   description: 'Route templates and handler errors of Fastify, and the mounts of `@fastify/middie`.',
   targets: [
     { package: 'fastify', versions: '>=4.0.0 <6' },
-    { package: '@fastify/middie', versions: '>=8.0.0 <10', file: 'lib/engine.js' },
+    { package: '@fastify/middie', versions: '>=8.0.0 <8.3.0', file: 'engine.js' },
+    { package: '@fastify/middie', versions: '>=8.3.0 <10', file: 'lib/engine.js' },
   ],
   requires: ['http'],
   options: frameworkOptions('request hook, route handler and error handler'),

@@ -3,7 +3,7 @@ import { around, defineProbe, LogBridge, logOptions } from 'probewright/probe';
 import { type LineArguments, type Logger, symbolFinder } from './library.js';
 import { Records } from './records.js';
 import { stamp } from './stamp.js';
-import { noticeTransports } from './transports.js';
+import { Transports } from './transports.js';
 
 export default defineProbe({
   id: 'pino',
@@ -16,15 +16,15 @@ export default defineProbe({
   ],
   options: logOptions,
 
-  load: (probe) => new LogBridge(probe),
+  load: (probe) => ({ bridge: new LogBridge(probe), transports: new Transports(probe.diag.warn) }),
 
-  attach({ exports, package: name, wrap, wrapDefault }, { state: bridge }) {
-    if (name === 'thread-stream') return wrapDefault(noticeTransports);
+  attach({ exports, package: name, wrap, replaceExports }, { state: { bridge, transports } }) {
+    if (name === 'thread-stream') return replaceExports(transports.watch(exports));
 
     const prototype = Object.getPrototypeOf(exports());
     const write = symbolFinder('write')(prototype) as symbol;
     const asJson = symbolFinder('asJson')(prototype) as symbol;
-    const records = new Records(bridge, wrap, String(prototype[write]).includes('streamWrite'));
+    const records = new Records(bridge, transports, wrap, String(prototype[write]).includes('streamWrite'));
 
     wrap(prototype, write, around({ before: (logger) => records.beforeWrite(logger) }));
     // The finished text is extended, so no mixin, formatter or serializer of the app's sees a difference.

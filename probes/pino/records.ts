@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { context, SeverityNumber } from '@opentelemetry/api';
 import { around, type LogBridge, type LogLine, type Wrap } from 'probewright/probe';
 import { HOOKS, type LineArguments, type Logger, parseLine, symbolFinder } from './library.js';
-import { sendsOtlp } from './transports.js';
+import type { Transports } from './transports.js';
 
 type Hooks = { readonly streamWrite?: unknown } | undefined;
 
@@ -11,6 +11,7 @@ const HOSTNAME = hostname();
 /** Makes records for one copy of pino. They are read from the finished line, so whatever redacted it holds. */
 export class Records {
   readonly #bridge: LogBridge;
+  readonly #transports: Transports;
   readonly #wrap: Wrap;
   readonly #hasStreamWrite: boolean;
   readonly #stream = symbolFinder('stream');
@@ -20,8 +21,9 @@ export class Records {
   /** The line that pino is about to give to the app's `streamWrite` hook. */
   #next: ((line: unknown) => void) | undefined;
 
-  constructor(bridge: LogBridge, wrap: Wrap, hasStreamWrite: boolean) {
+  constructor(bridge: LogBridge, transports: Transports, wrap: Wrap, hasStreamWrite: boolean) {
     this.#bridge = bridge;
+    this.#transports = transports;
     this.#wrap = wrap;
     this.#hasStreamWrite = hasStreamWrite;
   }
@@ -47,7 +49,8 @@ export class Records {
   }
 
   onLine(logger: Logger, args: LineArguments, line: string): void {
-    if (!this.#bridge.sendsRecords || sendsOtlp(logger[this.#stream(logger) as symbol])) return;
+    if (!this.#bridge.sendsRecords || this.#transports.sendsOtlp(logger[this.#stream(logger) as symbol]))
+      return;
     const send = (final: unknown) => {
       if (typeof final === 'string' && final !== '') this.#bridge.send(this.#read(logger, args, final));
     };

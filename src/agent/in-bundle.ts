@@ -26,6 +26,8 @@ export interface BuildData {
   readonly usedManifests: readonly Manifest[];
   readonly foreignRuleIds: readonly string[];
   readonly ownRuleIds: readonly string[];
+  /** If so, a configuration file cannot be compared with what was built. */
+  readonly isConcealed?: boolean;
 }
 
 /** A rule whose advice names its modules by their index among those that the bundle has imported. */
@@ -101,9 +103,9 @@ function start(data: BuildData): void {
   };
   const inFile = configuration.resolve({ ...subjects, ownRuleIds: data.ownRuleIds });
   const remedy = 'is not in this bundle; build it again';
-  for (const { specifier, report } of configuration.use)
+  for (const { specifier, report } of data.isConcealed ? [] : configuration.use)
     if (!data.use.includes(specifier)) report(`"${specifier}" ${remedy}`);
-  for (const { id, enabled, report } of inFile.rules)
+  for (const { id, enabled, report } of data.isConcealed ? [] : inFile.rules)
     if (enabled && !data.ownRuleIds.includes(id)) report(`the rule "${id}" ${remedy}`);
 
   const manager = new ProbeManager([], {}, { fallbacks });

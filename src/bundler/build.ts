@@ -5,18 +5,32 @@ import { packageOf } from '../../hooks/packages.js';
 import type { Transform } from '../../hooks/transform.js';
 import { describeError } from '../base/diag.js';
 import { portablePath } from '../config/app.js';
+import { Concealer } from '../inspection/conceal.js';
 import { type Inspection, inspect } from '../inspection/inspect.js';
 import { locatePackage } from '../inspection/installed.js';
 import { transformOf } from '../inspection/sources.js';
 import type { FileReport } from '../rules/protocol.js';
-import { mapUrlOf, readSourceMap } from '../rules/source-maps.js';
+import { mapUrlOf, readSourceMap, withoutMap } from '../rules/source-maps.js';
 import { editModule } from './module-edits.js';
 import { findMentions } from './specifiers.js';
 import { Summary } from './summary.js';
 import { Targets } from './targets.js';
+import { virtualSource } from './virtual-modules.js';
 
 /** Asks the bundler whether it leaves a specifier out of the bundle. */
 export type IsExternal = (specifier: string, importer: string) => Promise<boolean>;
+
+/** What the bundler can tell about the file at hand. */
+interface Bundler {
+  readonly isExternal: IsExternal;
+  /** Leads back to the file on disk, if a compiler has had that first. */
+  earlierMap(): string | undefined;
+}
+
+interface Manner {
+  readonly keepsScripts: boolean;
+  readonly conceal: boolean;
+}
 
 const NODE_MODULES = `${sep}node_modules${sep}`;
 
@@ -26,34 +40,47 @@ export class Build {
   readonly summary: Summary;
   readonly #targets: Targets;
   readonly #keepsScripts: boolean;
+  readonly #concealer: Concealer | undefined;
   readonly #rewrite: Transform<FileReport>;
+  /** That of the file that is being rewritten. */
+  #earlierMap: Bundler['earlierMap'] = () => undefined;
   readonly #externals = new Map<string, Promise<{ probes: string[]; isTarget: boolean } | undefined>>();
   readonly #ownFolder = dirname(require.resolve('#dist/manifests')) + sep;
 
-  static async start(root: string, keepsScripts: boolean): Promise<Build> {
+  static async start(root: string, manner: Manner): Promise<Build> {
     // A bundler names each file by its real path, and so that is what rules see.
-    return new Build(await inspect(existsSync(root) ? realpathSync(root) : root), keepsScripts);
+    return new Build(await inspect(existsSync(root) ? realpathSync(root) : root), manner);
   }
 
-  private constructor(inspection: Inspection, keepsScripts: boolean) {
+  private constructor(inspection: Inspection, { keepsScripts, conceal }: Manner) {
     this.inspection = inspection;
     this.#keepsScripts = keepsScripts;
-    this.summary = new Summary(inspection);
+    this.#concealer = conceal ? new Concealer(inspection) : undefined;
+    this.summary = new Summary(inspection, this.#concealer);
     this.#targets = new Targets(inspection, this.summary);
     this.#rewrite = transformOf(inspection, (path) => ({
       path: portablePath(path, inspection.app.folder),
-      hasOwnMap: true,
+      earlierMap: this.#earlierMap,
+      conceal: this.#concealer?.table,
     }));
+  }
+
+  load(name: string): string {
+    const code = virtualSource(name, this.inspection, this.#concealer);
+    this.#concealer?.check(code, 'the configuration');
+    return code;
   }
 
   /** The source map leads back to `source`, and no further. */
   async transform(
     source: string,
     path: string,
-    isExternal: IsExternal,
+    { isExternal, earlierMap }: Bundler,
   ): Promise<{ code: string; map: string } | undefined> {
     if (path.startsWith(this.#ownFolder) || !existsSync(path)) return undefined;
+    this.#earlierMap = earlierMap;
     const rewritten = this.#rewrite(path, source);
+    this.#concealer?.check(source, path);
     if (rewritten) this.summary.rewritten(rewritten.report);
     const match = this.#targets.match(path);
     const { packages, builtIns } = findMentions(source);
@@ -73,7 +100,8 @@ export class Build {
     if (path.includes(NODE_MODULES) && !isNeeded) return undefined;
 
     const ruled = rewritten?.source;
-    const code = ruled ? ruled.slice(0, ruled.lastIndexOf('//# ')) : source;
+    const plain = ruled ? withoutMap(ruled) : source;
+    const code = this.#concealer?.withoutDirectives(plain, path) ?? plain;
     try {
       const text = editModule(code, path, edits);
       const own = text.generateMap({ source: path, hires: 'boundary', includeContent: !ruled }).toString();

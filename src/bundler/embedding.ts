@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
 import { deflateRawSync } from 'node:zlib';
+import type { Manifest } from '../probe/define.js';
 import type { EmbeddedFiles } from './embedded-loader.js';
 
 /** What the agent may ask for in any bundle, as the environment at run time decides. */
@@ -20,10 +21,13 @@ function sourceOf(path: string): string {
   return source;
 }
 
-/** These entries of `dist/`, with the chunks that they require. */
+/** These entries of `dist/`, with the chunks and the probes that they require. */
 function closureOf(entries: readonly string[]): Set<string> {
   const paths = new Set(entries.map((entry) => `${entry}.cjs`));
+  const manifests = require('#dist/manifests') as Manifest[];
   for (const path of paths) {
+    for (const id of manifests.find((each) => path === `probes/${each.id}.cjs`)?.requires ?? [])
+      paths.add(`probes/${id}.cjs`);
     for (const [, specifier] of sourceOf(path).matchAll(/require\("(\.[^"]+\.cjs)"\)/g))
       paths.add(posix.join(posix.dirname(path), specifier as string));
   }

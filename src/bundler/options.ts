@@ -3,4 +3,6 @@ export interface BundlerOptions {
   readonly root?: string;
   /** Prints only what was skipped, and mistakes. */
   readonly quiet?: boolean;
+  /** Replaces the function names and paths that the plugin adds with hashes. It needs `PROBEWRIGHT_CONCEAL_SEED`. */
+  readonly conceal?: boolean;
 }

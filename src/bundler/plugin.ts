@@ -2,9 +2,11 @@ import { dirname, resolve } from 'node:path';
 import { createUnplugin, type UnpluginContextMeta, type UnpluginOptions } from 'unplugin';
 import { Build, type IsExternal } from './build.js';
 import type { BundlerOptions } from './options.js';
-import { virtualNameOf, virtualSource } from './virtual-modules.js';
+import { virtualNameOf } from './virtual-modules.js';
 import { isWebpackExternal } from './webpack-externals.js';
+import { runAfterTypeCheck } from './webpack-loaders.js';
 
+const NAME = 'probewright';
 const VIRTUAL = '\0probewright-';
 // Otherwise Rollup's CommonJS plugin loads what is resolved, and waits for the transform that has asked.
 const AS_REQUIRE = { custom: { 'node-resolve': { isRequire: true } } };
@@ -12,13 +14,25 @@ const AS_REQUIRE = { custom: { 'node-resolve': { isRequire: true } } };
 const FIRST = { order: 'pre' };
 const CODE = /\.[cm]?[jt]sx?$/;
 
-/** What Rollup, Rolldown and Vite have on a hook's `this`. */
-interface Resolver {
+/** What some of the bundlers have on a hook's `this`. */
+interface HookContext {
+  getCombinedSourcemap?(): { sourcesContent?: unknown[] };
+  getNativeBuildContext?(): { inputSourceMap?: unknown };
   resolve?(specifier: string, importer: string, options: object): Promise<{ external?: unknown } | null>;
 }
 
+/** The source map of a compiler that has had a file before the plugin, as JSON. */
+function earlierMap(context: HookContext, source: string): string | undefined {
+  const combined = context.getCombinedSourcemap?.();
+  // Where it has none, Rollup makes one up that leads to the text itself.
+  const map =
+    context.getNativeBuildContext?.().inputSourceMap ??
+    (combined?.sourcesContent?.[0] === source ? undefined : combined);
+  return typeof map === 'string' ? map : map ? JSON.stringify(map) : undefined;
+}
+
 function createPlugin(
-  { root, quiet = false }: BundlerOptions = {},
+  { root, quiet = false, conceal = false }: BundlerOptions = {},
   { framework }: UnpluginContextMeta,
 ): UnpluginOptions {
   // The others parse a script as an ES module anyway, and may have no plugin for CommonJS.
@@ -27,12 +41,12 @@ function createPlugin(
   let askBundler: IsExternal | undefined;
   let started: Promise<Build> | undefined;
   const build = () => {
-    started ??= Build.start(resolve(bundlerRoot, root ?? '.'), keepsScripts);
+    started ??= Build.start(resolve(bundlerRoot, root ?? '.'), { keepsScripts, conceal });
     return started;
   };
 
   return {
-    name: 'probewright',
+    name: NAME,
     // Before TypeScript is compiled, which would drop the directives.
     enforce: 'pre',
 
@@ -51,7 +65,7 @@ function createPlugin(
     load: {
       filter: { id: /^\0probewright-[\w.-]+\.mjs$/ },
       handler: async (id) => ({
-        code: virtualSource(id.slice(VIRTUAL.length, -'.mjs'.length), (await build()).inspection),
+        code: (await build()).load(id.slice(VIRTUAL.length, -'.mjs'.length)),
         // Or the bundle's map would repeat this code, which has paths of this machine in it.
         map: { version: 3, sources: ['probewright'], sourcesContent: [' '], names: [], mappings: 'AAAA' },
       }),
@@ -63,11 +77,17 @@ function createPlugin(
         const current = await build();
         const { file } = current.inspection.configuration;
         if (file && !id.includes('\0')) this.addWatchFile(file);
+        const context = this as HookContext;
         const isExternal =
           askBundler ??
           (async (specifier, importer) =>
-            Boolean((await (this as Resolver).resolve?.(specifier, importer, AS_REQUIRE))?.external));
-        const result = id.includes('\0') ? undefined : await current.transform(source, id, isExternal);
+            Boolean((await context.resolve?.(specifier, importer, AS_REQUIRE))?.external));
+        const result = id.includes('\0')
+          ? undefined
+          : await current.transform(source, id, {
+              isExternal,
+              earlierMap: () => earlierMap(context, source),
+            });
         return result && { code: result.code, map: JSON.parse(result.map) };
       },
     },
@@ -101,7 +121,12 @@ function createPlugin(
         bundlerRoot = config.root;
       },
     },
-    webpack({ context, options }) {
+    webpack({ context, options, hooks }) {
+      hooks.normalModuleFactory.tap(NAME, (factory) =>
+        factory.hooks.afterResolve.tap(NAME, ({ createData }) =>
+          runAfterTypeCheck(createData.loaders ?? [], NAME),
+        ),
+      );
       bundlerRoot = context;
       askBundler = (specifier, importer) => isWebpackExternal(options.externals, specifier, importer);
     },

@@ -1,4 +1,5 @@
 import { printable } from '../base/diag.js';
+import type { Concealer } from '../inspection/conceal.js';
 import type { Inspection } from '../inspection/inspect.js';
 import { problemLines } from '../inspection/sources.js';
 import type { FileReport } from '../rules/protocol.js';
@@ -6,11 +7,13 @@ import type { FileReport } from '../rules/protocol.js';
 /** What a build has instrumented, and what it has skipped and why. */
 export class Summary {
   readonly #inspection: Inspection;
+  readonly #concealer: Concealer | undefined;
   readonly #instrumented = new Set<string>();
   readonly #skipped = new Set<string>();
   readonly #reports = new Map<string, FileReport>();
 
-  constructor(inspection: Inspection) {
+  constructor(inspection: Inspection, concealer?: Concealer) {
+    this.#concealer = concealer;
     this.#inspection = inspection;
   }
 
@@ -36,7 +39,9 @@ export class Summary {
       const count = reports
         .flatMap(({ sites }) => sites)
         .filter((site) => site.rules.includes(rule.id)).length;
-      const label = rule.id === 'directives/span' ? '//otel:span' : `the rule "${rule.id}"`;
+      const alias = this.#concealer?.ruleId(rule.id) ?? rule.id;
+      const named = `the rule "${rule.id}"${alias === rule.id ? '' : `, known in the bundle as ${alias}`}`;
+      const label = rule.id === 'directives/span' ? '//otel:span' : named;
       if (count > 0) instrumented.push(`${count} place${count === 1 ? '' : 's'}, by ${label}`);
       else if (assembly.resolved.rules.includes(rule))
         skipped.push(`${label}: it matches nothing in the bundle, and rules do not reach external packages`);

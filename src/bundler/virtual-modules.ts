@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import type { BuildData, BundledRule } from '../agent/in-bundle.js';
 import { resolveFrom } from '../agent/resolve.js';
 import { mergeLayers } from '../config/settings.js';
+import type { Concealer } from '../inspection/conceal.js';
 import type { Inspection } from '../inspection/inspect.js';
 import type { Manifest } from '../probe/define.js';
 import { MARK } from '../rules/protocol.js';
@@ -31,16 +32,20 @@ export function virtualNameOf(specifier: string): string | undefined {
 const AGENT = `import { agent } from ${specifierOf('agent')};\n`;
 const adding = (entries: readonly string[]) => `${AGENT}agent.loader?.add(${json(filesFor(entries))});\n`;
 
-export function virtualSource(name: string, inspection: Inspection): string {
+/** The built-in probes that a probe names under `requires`. Those that it gives as factories, it has imported. */
+const requiredBy = ({ requires = [] }: Manifest): string[] =>
+  requires.flatMap((each) => (typeof each === 'string' ? [each] : requiredBy(each)));
+
+export function virtualSource(name: string, inspection: Inspection, concealer?: Concealer): string {
   const [kind, ...rest] = name.split('.');
-  if (kind === 'agent') return agentModule(inspection);
-  if (kind === 'extras') return extrasModule(inspection);
+  if (kind === 'agent') return agentModule(inspection, concealer);
+  if (kind === 'extras') return extrasModule(inspection, concealer);
   if (kind === 'entry') return entryModule(rest.join('/'));
   const [id] = rest;
   return `${adding([`probes/${id}`])}let isAdded;\nexport function use() { isAdded ??= [agent.addProbe(${json(id)})]; }\n`;
 }
 
-function agentModule({ app, configuration, assembly, layers }: Inspection): string {
+function agentModule({ app, configuration, assembly, layers }: Inspection, concealer?: Concealer): string {
   const { subjects, used, resolved } = assembly;
   const data: BuildData = {
     app: { name: app.name, version: app.version },
@@ -55,15 +60,37 @@ function agentModule({ app, configuration, assembly, layers }: Inspection): stri
     foreignRuleIds: subjects.foreignRuleIds,
     ownRuleIds: resolved.rules.map(({ id }) => id),
   };
-  const args = [json(String(createEmbeddedLoader)), json(coreFiles()), json({ ...data, mark: MARK })];
+  const args = [
+    json(String(createEmbeddedLoader)),
+    json(coreFiles()),
+    json({ ...(concealer ? concealed(data, concealer) : data), mark: MARK }),
+  ];
   return `export const agent = (${bootstrap})(${args.join(', ')});\n`;
 }
 
+function concealed(data: BuildData, { ruleId }: Concealer): BuildData {
+  const rules = Object.entries(data.settings.rules).map(([id, isOn]) => [ruleId(id), isOn]);
+  const bare = ([key, spec]: [string, object]) => [key, { ...spec, description: '' }];
+  return {
+    ...data,
+    isConcealed: true,
+    settings: { ...data.settings, rules: Object.fromEntries(rules) },
+    use: [],
+    usedManifests: data.usedManifests.map((each) => ({
+      ...each,
+      options: Object.fromEntries(Object.entries(each.options ?? {}).map(bare)),
+    })),
+    foreignRuleIds: data.foreignRuleIds.map(ruleId),
+    ownRuleIds: data.ownRuleIds.map(ruleId),
+  };
+}
+
 /** What comes from the app's configuration, and may import the app's own code. The agent runs by then. */
-function extrasModule({ assembly, rules, settings }: Inspection): string {
+function extrasModule({ assembly, rules, settings }: Inspection, concealer?: Concealer): string {
   const { used, resolved } = assembly;
   const imports: string[] = [];
   const indexOf = (url: string) => (imports.includes(url) ? imports.indexOf(url) : imports.push(url) - 1);
+  const adviceModules: string[] = [];
   const usedModules = used.modules.map(({ url, options }) => `[module${indexOf(url)}, ${json(options)}]`);
   const bundledRules = rules
     .filter((rule) => resolved.rules.includes(rule) || used.rules.includes(rule))
@@ -73,23 +100,33 @@ function extrasModule({ assembly, rules, settings }: Inspection): string {
         const url = resolveFrom(folder, module);
         if (url === undefined)
           throw new Error(`the module of ${target}, in the rule "${id}", cannot be found from ${folder}`);
-        return { when, module: indexOf(url), name };
+        const namespace = `module${indexOf(url)}`;
+        const key = concealer?.hash(name) ?? name;
+        // A whole namespace would keep the name of each export through a minifier.
+        const view = concealer ? `{ get ${key}() { return ${namespace}[${json(name)}]; } }` : namespace;
+        return { when, module: adviceModules.push(view) - 1, name: key };
       });
-      return { id, enabled: enabled || settings.rules[id] === true, spans, functions: advice };
+      return {
+        id: concealer?.ruleId(id) ?? id,
+        enabled: enabled || settings.rules[id] === true,
+        spans,
+        functions: advice,
+      };
     });
 
   const probes = assembly.builtIns.filter(
     (each) => isForNode(each) && settings.probes[each.id]?.enabled !== false,
   );
-  const ids = [
-    ...new Set(probes.flatMap(({ id, requires = [] }: Manifest) => [...requires.map(String), id])),
-  ];
+  const ids = probes.map(({ id }) => id);
+  const required = used.probes
+    .flatMap(({ definition }) => requiredBy(definition))
+    .filter((id) => assembly.builtIns.some((each) => each.id === id));
   const hasBridge = used.probes.some(({ definition }) => definition.standsFor !== undefined);
   return [
-    adding([...ids.map((id) => `probes/${id}`), ...(hasBridge ? ['bridge'] : [])]),
+    adding([...[...ids, ...required].map((id) => `probes/${id}`), ...(hasBridge ? ['bridge'] : [])]),
     ...imports.map((url, index) => `import * as module${index} from ${json(fileURLToPath(url))};\n`),
     `agent.addExtras({ probes: ${json(ids)}, used: [${usedModules}], rules: ${json(bundledRules)}, `,
-    `adviceModules: [${imports.map((_, index) => `module${index}`)}] });\n`,
+    `adviceModules: [${adviceModules}] });\n`,
     'export function use() {}\n',
   ].join('');
 }

@@ -7,6 +7,7 @@ import { addExport } from './export/command.js';
 import { addGraph } from './graph/command.js';
 import { addNew } from './new/command.js';
 import { addPoints } from './points/command.js';
+import { addReverse } from './reverse/command.js';
 import { addRun } from './run/command.js';
 import { addSetup } from './setup/command.js';
 import { addSuggest } from './suggest/command.js';
@@ -19,7 +20,18 @@ const program = new Command('probewright')
   .showHelpAfterError('Add --help to see how it is used.')
   .exitOverride();
 
-for (const add of [addRun, addSetup, addDoctor, addSuggest, addGraph, addPoints, addDiff, addExport, addNew])
+for (const add of [
+  addRun,
+  addSetup,
+  addDoctor,
+  addSuggest,
+  addGraph,
+  addPoints,
+  addDiff,
+  addExport,
+  addReverse,
+  addNew,
+])
   add(program);
 
 // A reader such as `head` may leave early.

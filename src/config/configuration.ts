@@ -67,6 +67,8 @@ export class Configuration {
   constructor(appFolder: string, variables: NodeJS.ProcessEnv, warn: Warn, knownFile?: string | null) {
     const environment = new Environment(variables, warn);
     const named = environment.text(['config']);
+    // It is for builds, and may well be set in the same shell.
+    environment.text(['conceal-seed']);
     this.file = knownFile === undefined ? findFile(named, appFolder, warn) : (knownFile ?? undefined);
     this.signature = this.file === undefined ? '' : signatureOfFile(this.file);
     const document = this.file === undefined ? undefined : new ConfigDocument(this.file, warn);

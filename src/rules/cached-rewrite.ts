@@ -30,8 +30,9 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Candi
     return untouched(`it is over the limit of ${MAX_MEGABYTES} MB; split it, or leave it out of the rules`);
   const source = withoutBom(text.toString());
   const url = mapUrlOf(source);
-  const map = url === undefined ? undefined : readSourceMap(url, path);
   const written = onDisk === undefined || withoutBom(onDisk) === source ? undefined : withoutBom(onDisk);
+  const given = written === undefined ? undefined : ahead?.earlierMap?.();
+  const map = given ?? (url === undefined ? undefined : readSourceMap(url, path));
 
   if (written !== undefined && map === undefined) {
     const directives = rules
@@ -46,7 +47,7 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Candi
     path,
     source,
     map,
-    written: url?.startsWith('data:') && map ? written : undefined,
+    written: given || (url?.startsWith('data:') && map) ? written : undefined,
     rules,
     ahead,
   };

@@ -27,8 +27,13 @@ export function fileRuleOf({ id, pointcut, spans, functions }: RuleConfig): File
 export interface Ahead {
   /** What spans are to give as its path. */
   readonly path: string;
-  /** Whether its source map is to lead no further back than the text that was given. */
-  readonly hasOwnMap?: boolean;
+  /**
+   * In a bundler: the map of a compiler that has had the file first, as JSON. The bundler chains the maps, so the new
+   * one leads no further back than the text that was given.
+   */
+  earlierMap?(): string | undefined;
+  /** Gives the table that is to go into the code, whose names the inner functions get too. */
+  readonly conceal?: ((table: SiteTable) => SiteTable) | undefined;
   /** The module whose `sitesOf` it is to call in place of the global function. */
   readonly runtime?: {
     readonly specifier: string;

@@ -27,8 +27,8 @@ class Rulebook {
   #appFolder: string | undefined;
   #published = '';
   #settings: TransformSettings | undefined;
-  /** The files that the transform has reported on. */
-  readonly #seen = new Set<string>();
+  /** The files that the transform has reported on, until the search for those that Node has hidden from it. */
+  #seen = HIDES_REQUIRED_ESM ? new Set<string>() : undefined;
   #isInstalled = false;
 
   get appFolder(): string {
@@ -79,7 +79,7 @@ class Rulebook {
       libraries: this.libraries,
     };
     setTransform({ module, settings }, (report) => this.#note(report as FileReport));
-    if (HIDES_REQUIRED_ESM && !this.#settings) this.#lookForRequiredEsm();
+    if (this.#seen && !this.#settings) this.#lookForRequiredEsm();
     this.#settings = settings;
   }
 
@@ -119,14 +119,15 @@ class Rulebook {
     const look = () => {
       process.off('exit', look);
       drainReports();
-      if (this.#settings) warnOfRequiredEsm(this.#settings, this.#seen);
+      if (this.#settings && this.#seen) warnOfRequiredEsm(this.#settings, this.#seen);
+      this.#seen = undefined;
     };
     process.on('exit', look);
     setTimeout(look, LOADING_MS).unref();
   }
 
   #note({ path, sites, problems }: FileReport): void {
-    this.#seen.add(path);
+    if (this.#settings) this.#seen?.add(path);
     for (const rule of sites.length > 0 ? this.#rules : []) {
       const own = sites.filter(({ rules }) => rules.includes(rule.config.id));
       for (const { name, line, column } of own)

@@ -11,6 +11,9 @@ export function mapUrlOf(source: string): string | undefined {
   return at < 0 ? undefined : COMMENT.exec(source.slice(at, end === -1 ? undefined : end))?.[1];
 }
 
+/** For code that the rewriter has written, whose last line is its map. */
+export const withoutMap = (code: string): string => code.slice(0, code.lastIndexOf('//# '));
+
 /** A file's source map as JSON, with its sources relative to that file. Nothing if it cannot be read. */
 export function readSourceMap(url: string, path: string): string | undefined {
   try {

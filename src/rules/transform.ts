@@ -53,7 +53,7 @@ export function createTransform(
     if (candidates.length === 0) return undefined;
     const text =
       typeof given === 'string' ? given : Buffer.from(given.buffer, given.byteOffset, given.byteLength);
-    const onDisk = mayBeCompiled(path, text) ? read(path) : undefined;
+    const onDisk = ahead || mayBeCompiled(path, text) ? read(path) : undefined;
     const wanted = candidates.filter(
       ({ pointcut }) => mayHoldIn(pointcut, text) || (onDisk && mayHoldIn(pointcut, onDisk)),
     );

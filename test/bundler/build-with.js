@@ -1,11 +1,16 @@
 // The plain configuration of each bundler for a Node service, plus `plugins: [probewright()]`.
+// A project with a tsconfig.json gets the bundler's usual TypeScript plugin or loader.
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { folderOf } from '../support/libraries.js';
 
 const [bundler, given] = process.argv.slice(2);
-const { entries, format, minify = false, external = [], plugin = true, root } = JSON.parse(given);
-const plugins = plugin ? [(await import(`probewright/${bundler}`)).default({ root })] : [];
+const { entries, format, minify = false, external = [], plugin = true, root, conceal } = JSON.parse(given);
+const isTypeScript = existsSync('tsconfig.json');
+const load = createRequire(import.meta.url);
+const plugins = plugin ? [(await import(`probewright/${bundler}`)).default({ root, conceal })] : [];
 const extension = format === 'esm' ? 'mjs' : 'cjs';
 const input = Object.fromEntries(entries.map((entry) => [basename(entry).split('.')[0], resolve(entry)]));
 const output = {
@@ -35,19 +40,24 @@ const builders = {
   },
 
   async rollup() {
-    const load = createRequire(import.meta.url);
     const usual = [
       load('@rollup/plugin-node-resolve')({ preferBuiltins: true, exportConditions: ['node'] }),
       load('@rollup/plugin-commonjs')({ ignoreTryCatch: true }),
       load('@rollup/plugin-json')(),
     ];
     const { transform } = await import('esbuild');
-    const typeScript = {
+    const stripTypes = {
       name: 'typescript',
       transform: (code, id) =>
         id.endsWith('.ts') ? transform(code, { loader: 'ts', sourcemap: true }) : null,
     };
-    const minifier = { name: 'minify', renderChunk: (code) => transform(code, { minify, sourcemap: true }) };
+    const typeScript = isTypeScript
+      ? load(folderOf('@rollup/plugin-typescript'))({ outDir: 'out' })
+      : stripTypes;
+    const minifier = {
+      name: 'minify',
+      renderChunk: (code) => transform(code, { minify, format, sourcemap: true }),
+    };
     const built = await (await import('rollup')).rollup({
       input,
       external,
@@ -69,7 +79,12 @@ const builders = {
   async vite() {
     const { sourcemap: _, ...naming } = output;
     await (await import('vite')).build({
-      ...{ configFile: false, plugins, logLevel: 'warn', ssr: { noExternal: true, external } },
+      ...{
+        configFile: false,
+        plugins,
+        logLevel: 'warn',
+        ssr: external === 'default' ? {} : { noExternal: true, external },
+      },
       build: {
         ssr: true,
         outDir: 'out',
@@ -83,6 +98,9 @@ const builders = {
   async webpack() {
     const { default: webpack } = await import('webpack');
     const isEsm = format === 'esm';
+    const loader = isTypeScript
+      ? folderOf('ts-loader')
+      : fileURLToPath(new URL('./strip-types.cjs', import.meta.url));
     const config = {
       ...{
         mode: 'production',
@@ -94,8 +112,9 @@ const builders = {
       },
       externalsType: isEsm ? 'module-import' : 'commonjs',
       module: {
-        rules: [{ test: /\.ts$/, loader: fileURLToPath(new URL('./strip-types.cjs', import.meta.url)) }],
+        rules: [{ test: /\.ts$/, loader }],
       },
+      resolve: { extensions: ['.ts', '...'] },
       optimization: { minimize: minify },
       experiments: { outputModule: isEsm },
       output: {

@@ -7,14 +7,28 @@ import { project } from '../support/project.js';
 
 export const BUNDLERS = ['esbuild', 'rollup', 'rolldown', 'vite', 'webpack'];
 
+/** What libraries load only if it is there, or cannot load from within a bundle. */
+export const OPTIONAL = [
+  ...['@nestjs/microservices', '@nestjs/websockets', 'class-transformer', 'class-validator'],
+  ...[
+    '@fastify/static',
+    '@fastify/view',
+    '@fastify/multipart',
+    'better-sqlite3',
+    'pg-native',
+    'dtrace-provider',
+  ],
+];
+
 /**
- * Builds a project in a process of its own. The options are `entries`, `format`, `minify`, `external`, `root` and
- * `plugin: false`. Each entry `name.js` becomes `out/name.mjs` or `out/name.cjs`. Returns what the plugin printed.
+ * Builds a project in a process of its own. The options are `entries`, `format`, `minify`, `external`, `root`,
+ * `conceal` and `plugin: false`. Each entry `name.js` becomes `out/name.mjs` or `out/name.cjs`. Returns what the plugin printed.
  */
-export async function bundle(bundler, folder, options) {
+export async function bundle(bundler, folder, options, env) {
   const script = fileURLToPath(new URL('./build-with.js', import.meta.url));
   const { stderr } = await promisify(execFile)(process.execPath, [script, bundler, JSON.stringify(options)], {
     cwd: folder,
+    env: { ...process.env, ...env },
   });
   return [...stderr.matchAll(/^\[probewright\] (.*)$/gm)].map(([, line]) => line);
 }

@@ -2,10 +2,14 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startApp } from 'probewright/testing';
+import { bundle, OPTIONAL } from '../bundler/support.js';
 import { project } from './project.js';
 
 const HELPERS = fileURLToPath(new URL('./in-app.cjs', import.meta.url));
 const RETURNED = /^returned (.*)\n/m;
+
+// With it, each app is built by that bundler with the plugin, and started without the flag.
+const BUNDLER = process.env.TEST_BUNDLER;
 
 export const FORMATS = ['esm', 'cjs'];
 
@@ -36,10 +40,22 @@ Promise.resolve(outcome).then((value) => value === undefined || console.log('ret
 export async function start(main, options = {}) {
   const file = options.format === 'cjs' ? 'app.cjs' : 'app.mjs';
   const folder = project({ [file]: appSource(main, options), ...options.files });
-  const app = await startApp(join(folder, file), { cwd: folder, ...options });
+  const app =
+    BUNDLER && options.traced !== false
+      ? await startApp(await bundled(folder, file), { cwd: folder, ...options, traced: false })
+      : await startApp(join(folder, file), { cwd: folder, ...options });
   const result = app.result.then(withRuntimeApart);
   result.catch(() => {});
   return { ...app, result, stop: (signal) => app.stop(signal).then(() => result), folder };
+}
+
+async function bundled(folder, file) {
+  await bundle(BUNDLER, folder, {
+    entries: [file],
+    format: file.endsWith('.cjs') ? 'cjs' : 'esm',
+    external: OPTIONAL,
+  });
+  return join(folder, 'out', file);
 }
 
 function withRuntimeApart({ metrics, ...rest }) {

@@ -4,6 +4,7 @@ import { dirname, isAbsolute, posix } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Node, StringLiteral } from '@babel/types';
 import type * as Resolve from '../../agent/resolve.js';
+import type { Concealer } from '../../inspection/conceal.js';
 import { moduleTypeIn } from '../../inspection/installed.js';
 import type * as Rewriter from '../../rules/rewriter/rewrite.js';
 import { nameIn, stepsBelow } from '../project/paths.js';
@@ -16,8 +17,10 @@ export class AdviceModules {
   readonly #root: string;
   readonly #appFolder: string;
   readonly #entries: Entries;
+  readonly #concealer: Concealer | undefined;
 
-  constructor(root: string, appFolder: string, entries: Entries) {
+  constructor(root: string, appFolder: string, entries: Entries, concealer?: Concealer) {
+    this.#concealer = concealer;
     this.#root = root;
     this.#appFolder = appFolder;
     this.#entries = entries;
@@ -56,6 +59,7 @@ export class AdviceModules {
   /** Its imports of the input lead to the copy, so that it shares their state with the app. */
   #relinked(path: string, name: string): string {
     let text = readFileSync(path, 'utf8');
+    text = this.#concealer?.withoutDirectives(text, path) ?? text;
     for (const { literal, isRequired } of importsOf(text, path).reverse()) {
       const { value, start, end } = literal;
       if (/^[.#]/.test(value) || isAbsolute(value)) {

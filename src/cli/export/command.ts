@@ -2,6 +2,7 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import type { Command } from 'commander';
 import { printable } from '../../base/diag.js';
+import { Concealer } from '../../inspection/conceal.js';
 import { inspect } from '../../inspection/inspect.js';
 import { complain, Failure, printJson, USAGE } from '../terminal.js';
 import { planCopy } from './copy.js';
@@ -23,6 +24,10 @@ export function addExport(program: Command): void {
     )
     .argument('<dir>', 'the folder to copy, less node_modules and .git; it is never changed')
     .requiredOption('--out <dir>', 'a folder outside it that is new, empty or an earlier export')
+    .option(
+      '--conceal',
+      'write hashes in place of the names and paths that are added; needs PROBEWRIGHT_CONCEAL_SEED',
+    )
     .option('--json', 'print the matches, and what package.json needs, as JSON')
     .addHelpText(
       'after',
@@ -37,12 +42,15 @@ a folder cannot be used. Unless it is 0, nothing is written.`,
     .action(exportFolder);
 }
 
-async function exportFolder(dir: string, options: { out: string; json?: boolean }): Promise<void> {
+async function exportFolder(
+  dir: string,
+  options: { out: string; conceal?: boolean; json?: boolean },
+): Promise<void> {
   const root = checkInput(dir);
   const out = checkDestination(options.out, root);
   // A dependency's own configuration is never read: the rules for it are the app's.
   const inspection = await inspect(root.split(sep).includes('node_modules') ? process.cwd() : root);
-  const copy = planCopy(root, inspection);
+  const copy = planCopy(root, inspection, options.conceal ? new Concealer(inspection) : undefined);
   const { mistakes, app } = inspection;
   const { rewritten: files, notes } = copy;
   const written = mistakes.length === 0;

@@ -2,15 +2,19 @@ import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { portablePath } from '../../config/app.js';
+import type { Concealer } from '../../inspection/conceal.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import { moduleTypeIn } from '../../inspection/installed.js';
 import { problemLines, transformOf } from '../../inspection/sources.js';
 import type { SiteEntry } from '../../rules/protocol.js';
+import { withoutMap } from '../../rules/source-maps.js';
 import { nameIn } from '../project/paths.js';
 import { AdviceModules } from './advice.js';
 import { readInput } from './input.js';
 import { type Entries, isCode, RULES_FILE, RUNTIME_FILE, specifierBetween } from './layout.js';
 import { rulesText, runtimeText } from './runtime-files.js';
+
+const SETTINGS = /(^|\/)(\.otel\.yml|\.otel\.setup\.json|otel\.instrumentation\.yml)$/;
 
 /** An instrumented copy that is yet to be written. */
 export interface Copy {
@@ -19,13 +23,21 @@ export interface Copy {
   /** The packages that the added code imports. */
   readonly packages: readonly string[];
   readonly notes: string[];
+  readonly isConcealed: boolean;
 }
 
 /** Mistakes are added to those of the inspection. */
-export function planCopy(root: string, inspection: Inspection): Copy {
+export function planCopy(root: string, inspection: Inspection, concealer?: Concealer): Copy {
   const { app, mistakes } = inspection;
   const notes: string[] = [];
   const entries = readInput(root, notes);
+  const isConcealed = concealer !== undefined;
+  for (const [name, entry] of isConcealed ? entries : []) {
+    if (entry.kind === 'copy' && (SETTINGS.test(name) || entry.from === inspection.configuration.file)) {
+      entries.delete(name);
+      notes.push(`${name} is left out, as it may name what is concealed`);
+    }
+  }
   const rules = inspection.rules.filter(({ id, functions }) => {
     const isPortable = functions.every(({ target }) => typeof target === 'string');
     if (!isPortable) notes.push(`the rule "${id}" is left out, as its advice is part of a probe`);
@@ -33,6 +45,7 @@ export function planCopy(root: string, inspection: Inspection): Copy {
   });
   const transform = transformOf({ ...inspection, rules }, (path) => ({
     path: portablePath(path, app.folder),
+    conceal: concealer?.table,
     runtime: { specifier: specifierBetween(nameIn(root, path), RULES_FILE), isInModule: isModule(path) },
   }));
 
@@ -43,25 +56,33 @@ export function planCopy(root: string, inspection: Inspection): Copy {
     const before = bytes.toString();
     const { source, report } = transform(entry.from, before) ?? {};
     if (report) mistakes.push(...problemLines(report));
-    if (source === undefined) continue;
+    const ruled = source === undefined ? before : `${before.startsWith('\uFEFF') ? '\uFEFF' : ''}${source}`;
+    // The map would name the file.
+    const text =
+      concealer?.withoutDirectives(source === undefined ? ruled : withoutMap(ruled), entry.from) ?? ruled;
+    if (text === before) continue;
     if (!isUtf8(bytes))
       mistakes.push(`${entry.from}: it is not UTF-8, so rewriting would garble it; convert it`);
-    const text = before.startsWith('\uFEFF') ? `\uFEFF${source}` : source;
     entries.set(name, { kind: 'text', text, mode: statSync(entry.from).mode });
-    rewritten.push({ path: name, matches: report?.sites ?? [] });
+    if (source !== undefined) rewritten.push({ path: name, matches: report?.sites ?? [] });
   }
 
   const matched = new Set(rewritten.flatMap(({ matches }) => matches.flatMap((site) => site.rules)));
   for (const { id } of inspection.assembly.resolved.rules)
     if (!matched.has(id) && rules.some((rule) => rule.id === id))
       notes.push(`the rule "${id}" matches nothing in this folder`);
-  if (rewritten.length === 0) return { entries, rewritten, packages: [], notes };
-
-  const advice = new AdviceModules(root, app.folder, entries);
-  const used = rules.filter(({ id }) => matched.has(id));
-  entries.set(RULES_FILE, { kind: 'text', text: rulesText(used, inspection, advice) });
-  entries.set(RUNTIME_FILE, { kind: 'text', text: runtimeText() });
-  return { entries, rewritten, packages: [...new Set(['@opentelemetry/api', ...advice.packages])], notes };
+  const advice = new AdviceModules(root, app.folder, entries, concealer);
+  if (rewritten.length > 0) {
+    const used = rules.filter(({ id }) => matched.has(id));
+    entries.set(RULES_FILE, { kind: 'text', text: rulesText(used, inspection, advice, concealer) });
+    entries.set(RUNTIME_FILE, { kind: 'text', text: runtimeText() });
+  }
+  for (const [name, entry] of entries) {
+    if (entry.kind === 'copy') concealer?.check(readFileSync(entry.from), name);
+    else if (entry.kind === 'text') concealer?.check(entry.text, name);
+  }
+  const packages = rewritten.length > 0 ? [...new Set(['@opentelemetry/api', ...advice.packages])] : [];
+  return { entries, rewritten, packages, notes, isConcealed };
 }
 
 const isModule = (path: string): boolean =>

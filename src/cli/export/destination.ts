@@ -2,7 +2,7 @@ import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync, statSyn
 import { basename, dirname, join, resolve } from 'node:path';
 import { noDrive } from '../project/paths.js';
 import { Failure, USAGE } from '../terminal.js';
-import { isWithin, LEFT_ALONE, RECORD_FILE } from './layout.js';
+import { digestOf, isWithin, LEFT_ALONE, RECORD_FILE } from './layout.js';
 
 /** The real path of `--out`, once it is certain that replacing that folder loses nothing. */
 export function checkDestination(given: string, root: string): string {
@@ -44,7 +44,8 @@ function recordIn(folder: string): string[] | undefined {
 function findStranger(out: string, prefix: string, known: ReadonlySet<string>): string | undefined {
   for (const entry of readdirSync(join(out, prefix), { withFileTypes: true })) {
     const name = prefix + entry.name;
-    if (known.has(name) && (!entry.isDirectory() || LEFT_ALONE.includes(name))) continue;
+    const isKnown = known.has(name) || known.has(digestOf(name));
+    if (isKnown && (!entry.isDirectory() || LEFT_ALONE.includes(name))) continue;
     const stranger = entry.isDirectory() ? findStranger(out, `${name}/`, known) : name;
     if (stranger) return stranger;
   }

@@ -1,4 +1,5 @@
 // Where things are in an exported copy. Names within it have forward slashes on every system.
+import { createHash } from 'node:crypto';
 import { isAbsolute, posix, relative, sep } from 'node:path';
 
 /** Not hidden, since deployment tools tend to leave hidden folders behind. */
@@ -7,6 +8,9 @@ export const RULES_FILE = `${OWN_FOLDER}/rules.cjs`;
 export const RUNTIME_FILE = `${OWN_FOLDER}/runtime.cjs`;
 /** Lists what was written, and so tells an earlier export from somebody's files. */
 export const RECORD_FILE = `${OWN_FOLDER}/export.json`;
+
+/** What a concealed copy's record has in place of a name. It takes no seed, so any later export can read it. */
+export const digestOf = (name: string): string => createHash('sha256').update(name).digest('base64url');
 
 /** Neither copied from the input nor taken from an earlier export. */
 export const LEFT_ALONE = ['node_modules', '.git'];

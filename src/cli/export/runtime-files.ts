@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describeError } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
 import type { RuleConfig } from '../../config/rules.js';
+import type { Concealer } from '../../inspection/conceal.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import { MARK } from '../../rules/protocol.js';
 import { splitReference } from '../../rules/references.js';
@@ -20,8 +21,10 @@ export function rulesText(
   rules: readonly RuleConfig[],
   { assembly, mistakes }: Inspection,
   advice: AdviceModules,
+  concealer?: Concealer,
 ): string {
   const specifiers = new Set<string>();
+  const keyOf = (specifier: string) => concealer?.hash(specifier) ?? specifier;
   const table = rules.map(({ id, spans, functions, folder }): ExportedRule => {
     const probe = assembly.probes.find((each) =>
       Object.keys(each.definition.rules ?? {}).some((name) => id === `${each.id}/${name}`),
@@ -32,7 +35,7 @@ export function rulesText(
       try {
         const specifier = specifierBetween(RULES_FILE, advice.place(module, folder));
         specifiers.add(specifier);
-        return { when, target: `${specifier}#${name}` };
+        return { when, target: `${keyOf(specifier)}#${name}` };
       } catch (error) {
         mistakes.push(
           `the advice ${when}: ${reference} of rule "${id}" cannot be copied: ${describeError(error)}`,
@@ -40,11 +43,18 @@ export function rulesText(
         return [];
       }
     });
-    return { id, scope: `probewright/${probe?.id ?? 'rules'}`, spans, functions: placed };
+    return {
+      id: concealer?.ruleId(id) ?? id,
+      scope: `probewright/${probe?.id ?? 'rules'}`,
+      spans,
+      functions: placed,
+    };
   });
   const modules = [...specifiers].map((specifier) => {
-    const [path, url] = [specifier, asUrl(specifier)].map((each) => JSON.stringify(each));
-    return `  ${path}: { require: () => require(${path}), import: () => import(${url}) },\n`;
+    const [key, path, url] = [keyOf(specifier), specifier, asUrl(specifier)].map((each) =>
+      JSON.stringify(each),
+    );
+    return `  ${key}: { require: () => require(${path}), import: () => import(${url}) },\n`;
   });
   return `${HEADER}'use strict';
 const rules = ${JSON.stringify(table, null, 2)};

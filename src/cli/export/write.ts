@@ -18,10 +18,10 @@ import { freeHeap, HEAP_PER_CHARACTER } from '../../rules/free-heap.js';
 import type * as Rewriter from '../../rules/rewriter/rewrite.js';
 import { Failure } from '../terminal.js';
 import type { Copy } from './copy.js';
-import { type Entry, isCode, LEFT_ALONE, RECORD_FILE } from './layout.js';
+import { digestOf, type Entry, isCode, LEFT_ALONE, RECORD_FILE } from './layout.js';
 
 /** Writes and checks the copy beside `out`, and only then puts it in place. */
-export function writeCopy({ entries, notes }: Copy, root: string, out: string): void {
+export function writeCopy({ entries, notes, isConcealed }: Copy, root: string, out: string): void {
   let nearest = dirname(out);
   while (!existsSync(nearest)) nearest = dirname(nearest);
   const scratch = mkdtempSync(join(nearest, `.${basename(out)}-`));
@@ -33,7 +33,9 @@ export function writeCopy({ entries, notes }: Copy, root: string, out: string): 
   };
   let madeAbove: string | undefined;
   try {
-    const files = [...entries].filter(([, { kind }]) => kind !== 'folder').map(([name]) => name);
+    const files = [...entries]
+      .filter(([, { kind }]) => kind !== 'folder')
+      .map(([name]) => (isConcealed ? digestOf(name) : name));
     write(fresh, { kind: 'folder', mode: statSync(root).mode });
     for (const [name, entry] of entries) write(join(fresh, name), entry);
     write(join(fresh, RECORD_FILE), { kind: 'text', text: `${JSON.stringify({ files }, null, 2)}\n` });

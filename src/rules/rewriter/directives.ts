@@ -9,6 +9,10 @@ export interface Directive extends Position {
   readonly args: readonly (readonly [key: string, value: string])[] | undefined;
 }
 
+/** The first word of a line comment. */
+export const directiveName = ({ type, value }: Comment): string =>
+  (type === 'CommentLine' && /\S+/.exec(value)?.[0]) || '';
+
 /** The directives with these names, by the offset of the code that follows them. */
 export function findDirectives(
   source: string,
@@ -19,11 +23,11 @@ export function findDirectives(
   const found = new Map<number, Directive[]>();
   let waiting: Directive[] = [];
   for (const [index, comment] of comments.entries()) {
-    const [head = '', name = ''] = (comment.type === 'CommentLine' && /^\s*(\S+)/.exec(comment.value)) || [];
+    const name = directiveName(comment);
     if (names.has(name)) {
       const position = positionOf(comment);
       if (startsLine(source, startOf(comment))) {
-        const args = readArguments(comment.value, head.length, (at, mistake) =>
+        const args = readArguments(comment.value, comment.value.indexOf(name) + name.length, (at, mistake) =>
           problems.push({
             ...positionOf(comment, at + 2),
             message: `//${name}: ${mistake}; the function is left as it is`,

@@ -1,6 +1,8 @@
+import MagicString from 'magic-string';
+import { ANONYMOUS } from '../facts.js';
 import { leavesOf } from '../pointcuts.js';
-import type { RewriteJob, Rewritten } from '../protocol.js';
-import { findDirectives, IGNORE } from './directives.js';
+import type { RewriteJob, Rewritten, SiteEntry } from '../protocol.js';
+import { directiveName, findDirectives, IGNORE } from './directives.js';
 import {
   aroundCall,
   aroundFunction,
@@ -13,7 +15,7 @@ import {
 import { writeOutput } from './output.js';
 import { type Selected, select } from './selection.js';
 import { type Survey, survey } from './survey.js';
-import { type Problem, parseFile } from './syntax.js';
+import { endOf, type Problem, parseFile, startOf } from './syntax.js';
 import { transplant } from './transplant.js';
 
 // For the command line, which would otherwise carry a second parser.
@@ -56,18 +58,34 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
 
   const prefix = freshPrefix(source);
   const link = job.ahead?.runtime && linkTo(job.ahead.runtime, prefix, running.program, running.topScope);
+  const plain = { path: job.ahead?.path ?? path, sites };
+  const table = job.ahead?.conceal?.(plain) ?? plain;
+  const renamed = functions.map((each, index) =>
+    table === plain || each.point.name === ANONYMOUS
+      ? each
+      : { ...each, point: { ...each.point, name: (table.sites[index] as SiteEntry).name } },
+  );
   const insertions = [
     ...(link?.insertions ?? []),
-    ...functions.flatMap((each, index) => aroundFunction(each, `${prefix}(${index})`, prefix)),
+    ...renamed.flatMap((each, index) => aroundFunction(each, `${prefix}(${index})`, prefix)),
     ...calls.flatMap(({ point }, index) => aroundCall(point, `${prefix}(${functions.length + index})`)),
   ];
-  const table = { path: job.ahead?.path ?? path, sites };
   const tail = siteTable(table, prefix, running.topScope, link?.runtime) + (link?.tail ?? '');
   return {
-    code: writeOutput(source, path, insertions, tail, job.ahead?.hasOwnMap ? undefined : map),
+    code: writeOutput(source, path, insertions, tail, job.ahead?.earlierMap ? undefined : map),
     sites,
     problems,
   };
+}
+
+/** Takes out the comments that are directives. Each runs to the end of its line, so no code moves. */
+export function withoutDirectives(source: string, path: string, names: readonly string[]): string {
+  const all = [IGNORE, ...names];
+  if (!all.some((name) => source.includes(name))) return source;
+  const text = new MagicString(source);
+  for (const comment of parseFile(source, path).comments ?? [])
+    if (all.includes(directiveName(comment))) text.remove(startOf(comment), endOf(comment));
+  return text.toString();
 }
 
 export function surveyWithDirectives(

@@ -1,0 +1,46 @@
+// An app with a name in each place from which a build could take one.
+export const SEED = { PROBEWRIGHT_CONCEAL_SEED: 'a seed for the tests alone' };
+
+export const FILES = {
+  'package.json': { name: 'shop', type: 'module' },
+  'main.js': `import { chargeCard, refuseCard } from './vault/secrets.js';
+    //otel:span span.name:"check out" tier:gold
+    async function settleBasket() {
+      return chargeCard({ total: 25 });
+    }
+    //otel:ignore
+    const showResult = (value) => console.log(value);
+    settleBasket().then(showResult).then(() => process.argv[2] && refuseCard()).catch((error) => console.error(error.stack));`,
+  'vault/secrets.js': `import { basename } from 'node:path';
+function* countCoins(total) {
+  yield total;
+}
+//acme:audit
+export const chargeCard = ({ total }) => [...countCoins(total), basename('/a/b')].join();
+export function refuseCard() {
+  throw new Error('refused');
+}`,
+  'vault/tally.js': `import { trace } from '@opentelemetry/api';
+    export const recordTakings = ({ result }) => trace.getActiveSpan().setAttribute('takings', result);
+    export const unusedTakings = () => {};`,
+  'vault/own-probe.js': `import { defineProbe } from 'probewright/probe';
+    export default defineProbe({ id: 'own' });`,
+  '.otel.yml': `use: [./vault/own-probe.js]
+instrumentation:
+  payments:
+    description: Watches the money
+    pointcut: { directive: 'acme:audit' }
+    advice:
+      - span: { attributes: { order.total: 'args[0].total' } }
+      - after: ./vault/tally.js#recordTakings
+  count-coins:
+    pointcut: { file: vault/**, function: countCoins }
+    advice: [span: {}]
+  calls:
+    pointcut: { function-call: 'node:path#basename' }
+    advice: [span: {}]`,
+};
+
+export const TELLING =
+  /settleBasket|chargeCard|count-?coins|vault|secrets|Takings|the money|otel:(span|ignore)|acme:audit|tests alone/;
+export const TREE = ['check out', '  chargeCard', '    basename', '    countCoins'];
