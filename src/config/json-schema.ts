@@ -51,6 +51,7 @@ const USE_WITH_OPTIONS = {
   properties: { module: { type: 'string' }, options: { type: ['object', 'null'] } },
 };
 
+const RANGE = { anyOf: [{ type: 'string' }, { type: 'number' }] };
 const POINTCUT = { $ref: '#/definitions/pointcut' };
 const oneOrMore = (item: object): object => ({ anyOf: [item, { type: 'array', minItems: 1, items: item }] });
 
@@ -81,7 +82,7 @@ function sampling(): object {
 function pointcut(): object {
   const leaf = (key: string): object => {
     if (key === 'nth') return { type: 'integer', minimum: 1 };
-    if (key === 'version') return { anyOf: [{ type: 'string' }, { type: 'number' }] };
+    if (key === 'version') return RANGE;
     return key === 'function-call' || key === 'new'
       ? { type: 'string', pattern: REFERENCE.source }
       : { type: 'string', minLength: 1 };
@@ -113,7 +114,13 @@ function rule(): object {
 }
 
 function mapping(specs: Readonly<Record<string, Spec>>, more: object = {}): object {
-  const properties = Object.fromEntries(Object.entries(specs).map(([name, spec]) => [name, value(spec)]));
+  const properties = Object.fromEntries(
+    Object.entries(specs).map(([name, spec]) => [
+      name,
+      // YAML reads `versions: 6` as a number.
+      name === 'versions' ? { ...value(spec), type: undefined, ...RANGE } : value(spec),
+    ]),
+  );
   return { type: ['object', 'null'], additionalProperties: false, properties: { ...properties, ...more } };
 }
 

@@ -1,6 +1,7 @@
 // Loaded only when there is a file to read.
 import { readFileSync, statSync } from 'node:fs';
 import {
+  type Alias,
   type Document,
   isAlias,
   isCollection,
@@ -88,24 +89,37 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
   const document = parseDocument(text, options);
   const lineAt = (offset: number) => lineCounter.linePos(offset).line;
 
-  const doomed = new Set<unknown>();
   const reportedLines = new Set<number>();
-  const faults = [...document.errors.map((error) => syntaxFault(error, text)), ...otherFaults(document)];
-  if (faults.length > MAX_FAULTS) throw new Refusal('it has too many mistakes to be a configuration');
-  for (const { offset, message, spoilsNothing } of faults) {
-    const line = lineAt(offset);
-    if (spoilsNothing) {
-      reportAt(line, message);
-      continue;
+  function skip(faults: readonly Fault[]): void {
+    if (faults.length > MAX_FAULTS) throw new Refusal('it has too many mistakes to be a configuration');
+    const doomed = new Set<unknown>();
+    for (const { offset, message, spoilsNothing } of faults) {
+      const line = lineAt(offset);
+      if (spoilsNothing) {
+        reportAt(line, message);
+        continue;
+      }
+      const entry = entryAt(document.contents, offset);
+      if (!entry) throw new Refusal(message, line);
+      const name = isScalar(entry.key)
+        ? `"${String(entry.key.source ?? entry.key.value).slice(0, 100)}"`
+        : 'the entry';
+      if (!doomed.has(entry) && !reportedLines.has(line)) reportAt(line, `${message}; ${name} is skipped`);
+      reportedLines.add(line);
+      doomed.add(entry);
     }
-    const entry = entryAt(document.contents, offset);
-    if (!entry) throw new Refusal(message, line);
-    const name = isScalar(entry.key) ? `"${String(entry.key.value).slice(0, 100)}"` : 'the entry';
-    if (!doomed.has(entry) && !reportedLines.has(line)) reportAt(line, `${message}; ${name} is skipped`);
-    reportedLines.add(line);
-    doomed.add(entry);
+    visit(document, { Pair: (_, pair) => (doomed.has(pair) ? visit.REMOVE : undefined) });
   }
-  visit(document, { Pair: (_, pair) => (doomed.has(pair) ? visit.REMOVE : undefined) });
+
+  const anchored = anchoredNodes(document);
+  skip([...document.errors.map((error) => syntaxFault(error, text)), ...otherFaults(document)]);
+  // An entry that is skipped for its alias may have had an anchor of its own.
+  for (
+    let orphans = orphansIn(document, anchored);
+    orphans.length > 0;
+    orphans = orphansIn(document, anchored)
+  )
+    skip(orphans);
   keepVersionsAsWritten(document);
 
   return {
@@ -164,6 +178,23 @@ function otherFaults(document: Document): Fault[] {
   return faults;
 }
 
+/** What each alias stands for. */
+function anchoredNodes(document: Document): Map<Alias, unknown> {
+  const nodes = new Map<Alias, unknown>();
+  visit(document, { Alias: (_, alias) => void nodes.set(alias, alias.resolve(document)) });
+  return nodes;
+}
+
+/** The aliases whose entry has been skipped. One of them could else fall to an earlier anchor of the same name. */
+function orphansIn(document: Document, anchored: ReadonlyMap<Alias, unknown>): Fault[] {
+  return [...anchoredNodes(document)]
+    .filter(([alias, node]) => node !== anchored.get(alias))
+    .map(([{ range, source }]) => ({
+      offset: range?.[0] ?? 0,
+      message: `*${source} stands for an entry that has a mistake in it`,
+    }));
+}
+
 /** YAML reads `4.20` as the number 4.2, which is another version. Under `use`, such a key is not ours. */
 function keepVersionsAsWritten(document: Document): void {
   visit(document, {
@@ -183,11 +214,7 @@ function keepVersionsAsWritten(document: Document): void {
 function toData(document: Document): unknown {
   const sizes = new Map<unknown, number>();
   const sizeOf = (node: unknown): number => {
-    if (isAlias(node)) {
-      const anchored = node.resolve(document);
-      if (!anchored) throw new Refusal(`*${node.source} stands for an entry that has a mistake in it`);
-      return sizes.get(anchored) ?? Infinity;
-    }
+    if (isAlias(node)) return sizes.get(node.resolve(document)) ?? Infinity;
     const parts = isPair(node) ? [node.key, node.value] : isCollection(node) ? node.items : [];
     const size = (parts as unknown[]).reduce((sum: number, part) => sum + sizeOf(part), 1);
     if (isNode(node) && node.anchor) sizes.set(node, size);

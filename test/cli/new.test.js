@@ -113,6 +113,12 @@ describe('probewright new', function () {
 
   for (const [title, args, code, message] of [
     ['a folder that exists', ['wiper', '--out', 'node_modules'], 1, /nothing is overwritten/],
+    [
+      'a folder under a file',
+      ['wiper', '--out', 'package.json/a/b'],
+      2,
+      /package\.json is no folder; name another --out\n$/,
+    ],
     ['a path for a name', ['../x\x1b[2J'], 2, /"\.\.\/x\\u001b\[2J" is not a package's name/],
     ['an unknown function', ['@acme/till', '--function', 'rng', '--out', 'x'], 2, /nearest one is "ring"/],
   ]) {

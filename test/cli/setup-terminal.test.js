@@ -41,6 +41,20 @@ describe('probewright setup in a terminal', function () {
     assert.equal(JSON.parse(textOf(cwd, 'package.json')).dependencies.probewright, SOURCE);
   });
 
+  it('offers to put the flag into the start script', async () => {
+    const cwd = project(depending({}, { scripts: { start: 'node app.js' } }));
+    const steps = ['What should be traced', 'Where should', 'into the start script'].map((each) => [
+      each,
+      ENTER,
+    ]);
+    const { code, screen } = await converse(cwd, [...steps, ['Go ahead', 'y']]);
+    assert.equal(code, 0, screen);
+    assert.equal(
+      JSON.parse(textOf(cwd, 'package.json')).scripts.start,
+      'node --import probewright/register app.js',
+    );
+  });
+
   for (const [title, key, expected] of [
     ['Enter, which means no', ENTER, 1],
     ['Ctrl-C', CTRL_C, 130],

@@ -168,9 +168,23 @@ describe('.otel.yml', () => {
     });
   }
 
-  it('names an alias whose entry was skipped', () => {
-    const { warnings } = readConfig('meta: {}\nmeta: &twice {}\nsampling: *twice');
-    assert.match(warnings.at(-1), /\*twice stands for an entry that has a mistake in it/);
+  it('skips just the entries whose aliases lead to a skipped one', () => {
+    const { warnings, probes } = readConfig(`probes:
+  pg: &off { enabled: false }
+  pg: &off { enabled: true }
+  mysql2: &next [*off]
+  redis: *next
+  koa: { <<: *off, enabled: false }`);
+    assert.deepEqual(
+      warnings.map((line) => line.replace(/.*yml:/, '')),
+      [
+        '3: this key appears a second time; "pg" is skipped',
+        '4: *off stands for an entry that has a mistake in it; "mysql2" is skipped',
+        '6: *off stands for an entry that has a mistake in it; "<<" is skipped',
+        '5: *next stands for an entry that has a mistake in it; "redis" is skipped',
+      ],
+    );
+    assert.deepEqual(probes, { pg: { enabled: false }, koa: { enabled: false } });
   });
 
   it('reports only the first of very many mistakes', () => {

@@ -32,6 +32,14 @@ describe('a rule in the configuration', () => {
     });
   }
 
+  it("may have a number for a range, as may a probe's versions, by the JSON Schema too", () => {
+    const text = (range) => `probes: { pg: { versions: ${range} } }\n${fileWith(withPointcut('version: 8'))}`;
+    assert.deepEqual(
+      [readConfig(text(8)).warnings, fitsSchema(parse(text(8))), fitsSchema(parse(text(true)))],
+      [[], true, false],
+    );
+  });
+
   it('has its versions as they are written, while the options of a module stay numbers', () => {
     const use = 'use: [{ module: a, options: { version: 1.10 } }]\n';
     const folder = project({ '.otel.yml': use + fileWith(withPointcut('not: { version: [1.10, 2.0] }')) });

@@ -1,4 +1,4 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import type { Command } from 'commander';
 import { operatorVariables } from '../../agent/operator.js';
@@ -7,6 +7,7 @@ import { VERSION } from '../../base/version.js';
 import { inspect } from '../../inspection/inspect.js';
 import { findInstalled } from '../../inspection/installed.js';
 import { assignVariables } from '../../telemetry/setup/environment.js';
+import { statsOf } from '../project/paths.js';
 import { Failure, paint, printJson, USAGE } from '../terminal.js';
 import { checkConflicts } from './conflicts.js';
 import { checkExport } from './export.js';
@@ -41,8 +42,7 @@ export function addDoctor(program: Command): void {
 }
 
 async function doctor(folder: string, { json, all = false, offline = false }: Flags): Promise<void> {
-  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory())
-    throw new Failure(`${resolve(folder)} is no folder`, USAGE);
+  if (!statsOf(folder)?.isDirectory()) throw new Failure(`${resolve(folder)} is no folder`, USAGE);
   // The agent finds its file, and the SDK its certificates, from the working directory.
   process.chdir(folder);
   assignVariables(Object.fromEntries(operatorVariables()));

@@ -5,7 +5,7 @@ import type { Command } from 'commander';
 import { describeError, printable } from '../../base/diag.js';
 import type { Manifest } from '../../probe/define.js';
 import { findInstalled } from '../project/libraries.js';
-import { existingAbove, nameIn } from '../project/paths.js';
+import { existingAbove, nameIn, statsOf } from '../project/paths.js';
 import { findProject, isPackageName } from '../project/project.js';
 import { linesToPaste, oneLine } from '../project/shell.js';
 import { Failure, paint, printJson, USAGE } from '../terminal.js';
@@ -53,7 +53,7 @@ function create(given: string, flags: Flags): void {
   const manifests = require('#dist/manifests') as Manifest[];
   const id = idFor(given, manifests);
   const folder = flags.out === undefined ? join(project, 'probes', id) : resolve(flags.out);
-  if (lstatSync(folder, { throwIfNoEntry: false }))
+  if (statsOf(folder, lstatSync))
     throw new Failure(`${folder} exists, and nothing is overwritten; name a new folder with --out`);
 
   // The test will look for both packages from where it lies.

@@ -1,4 +1,4 @@
-import { lstatSync } from 'node:fs';
+import { lstatSync, type Stats, statSync } from 'node:fs';
 import { dirname, relative, sep } from 'node:path';
 import { Failure, USAGE } from '../terminal.js';
 
@@ -16,9 +16,20 @@ export function stepsBelow(folder: string, path: string): string[] {
 export const noDrive = (root: string): Failure =>
   new Failure(`there is no drive ${root}; name another --out`, USAGE);
 
-/** The nearest part of an `--out` that exists. */
+/** For a path that the user has typed. Nothing is there if it leads through a file, too. */
+export function statsOf(path: string, stat: (path: string) => Stats = statSync): Stats | undefined {
+  try {
+    return stat(path);
+  } catch (error) {
+    if (/^(ENOENT|ENOTDIR)$/.test(String((error as NodeJS.ErrnoException).code))) return undefined;
+    throw error;
+  }
+}
+
+/** The nearest folder above an `--out` that is yet to be made. */
 export function existingAbove(path: string): string {
-  if (lstatSync(path, { throwIfNoEntry: false })) return path;
+  if (statsOf(path)?.isDirectory()) return path;
+  if (statsOf(path, lstatSync)) throw new Failure(`${path} is no folder; name another --out`, USAGE);
   if (path === dirname(path)) throw noDrive(path);
   return existingAbove(dirname(path));
 }

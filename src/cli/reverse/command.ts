@@ -1,9 +1,10 @@
-import { createReadStream, realpathSync, statSync } from 'node:fs';
+import { createReadStream, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { Command } from 'commander';
 import { describeError } from '../../base/diag.js';
 import { configurationAround, inspect } from '../../inspection/inspect.js';
+import { statsOf } from '../project/paths.js';
 import { complain, Failure, USAGE } from '../terminal.js';
 import { Frames } from './frames.js';
 import { Names } from './names.js';
@@ -34,10 +35,9 @@ a file or folder cannot be used.`,
 
 async function reverse(files: string[], { root, maps }: { root: string; maps?: string }): Promise<void> {
   for (const folder of maps === undefined ? [root] : [root, maps])
-    if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory())
-      throw new Failure(`${resolve(folder)} is no folder`, USAGE);
+    if (!statsOf(folder)?.isDirectory()) throw new Failure(`${resolve(folder)} is no folder`, USAGE);
   for (const file of files)
-    if (file !== '-' && statSync(file, { throwIfNoEntry: false })?.isDirectory() !== false)
+    if (file !== '-' && statsOf(file)?.isDirectory() !== false)
       throw new Failure(`${resolve(file)} is no file`, USAGE);
 
   const inspection = await inspect(realpathSync(root), configurationAround);

@@ -3,11 +3,12 @@ import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { constants } from 'node:os';
 import { join } from 'node:path';
 import { describeError } from '../../base/diag.js';
+import { packageJsonIn } from '../../inspection/installed.js';
 import { type Bytes, isSame, readBytes, writeBytes } from '../project/files.js';
 import { LOCKFILES } from '../project/package-manager.js';
 import { CONSOLE_EVENTS, IS_WINDOWS, startProgram } from '../project/program.js';
 import { Failure } from '../terminal.js';
-import { inOriginalLayout } from './package-json.js';
+import { inOriginalLayout, spliceStartScript } from './package-json.js';
 import { changedFiles, type Plan } from './plan.js';
 import { formatRecord, RECORD_FILE, type SetupRecord } from './record.js';
 import { applies, reversalOf, reverse } from './reversal.js';
@@ -23,9 +24,14 @@ export async function apply(plan: Plan, { project, root }: Survey, earlier: Setu
   if (stale)
     throw new Failure(`${stale.file} has changed in the meantime; nothing was written, so run this again`);
 
+  const json = inProject('package.json');
+  const { earlier: added, wanted, before } = plan.script ?? {};
+  if ((added || wanted) && Object(packageJsonIn(project.folder).scripts).start !== before)
+    throw new Failure('package.json has changed in the meantime; nothing was written, so run this again');
+
   const lockfiles = Object.values(LOCKFILES).flat();
   const managed = new Map([
-    ['package.json', inProject('package.json')],
+    ['package.json', json],
     ...lockfiles.map((name) => [name, join(root.folder, name)] as const),
   ]);
   const paths = [...managed.values(), ...[RECORD_FILE, ...edits.map(({ file }) => file)].map(inProject)];
@@ -44,19 +50,22 @@ export async function apply(plan: Plan, { project, root }: Survey, earlier: Setu
   for (const signal of SIGNALS) process.on(signal, onSignal);
   try {
     let { record } = plan;
+    // The flag is out meanwhile, so that installs can be undone to the byte with or without it.
+    if (added) writeBytes(json, spliceStartScript(readFileSync(json), added.at, added.text.length, ''));
+    const bare = new Map(originals).set(json, readBytes(json));
     if (plan.install) {
       const [name, ...args] = plan.install.command;
       // Its output goes to stderr, which leaves stdout to the report.
       child = startProgram(name as string, args, { cwd: project.folder, stdio: ['inherit', 2, 2] });
       await ending(child, plan.manager);
       if (interruption) throw new Error('interrupted');
-      const json = inProject('package.json');
-      writeBytes(json, inOriginalLayout(originals.get(json) as Buffer, readFileSync(json)));
+      writeBytes(json, inOriginalLayout(bare.get(json) as Buffer, readFileSync(json)));
       if (plan.choices) {
-        const install = { packages: plan.install.packages, reversals: reversalsOf(managed, originals) };
+        const install = { packages: plan.install.packages, reversals: reversalsOf(managed, bare) };
         record = { ...record, installs: [...record.installs, install] };
-      } else restore(managed, originals, earlier);
+      } else restore(managed, bare, earlier);
     }
+    if (wanted) writeBytes(json, spliceStartScript(readFileSync(json), wanted.at, 0, wanted.text));
     for (const { file, after } of edits) writeBytes(inProject(file), after);
     writeBytes(inProject(RECORD_FILE), formatRecord(record));
   } catch (error) {

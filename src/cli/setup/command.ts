@@ -51,8 +51,19 @@ export function addSetup(program: Command): void {
         '.otel.yml (the default), otel.instrumentation.mjs, or variables',
       ).choices(PLACES),
     )
+    .option('--start-script', "put the flag into package.json's start script")
+    .option(
+      '--no-start-script',
+      'leave the start script without it (the default, unless setup has put it there)',
+    )
     .addOption(
-      new Option('--remove', 'undo what setup has done').conflicts(['install', 'enable', 'use', 'config']),
+      new Option('--remove', 'undo what setup has done').conflicts([
+        'install',
+        'enable',
+        'use',
+        'config',
+        'startScript',
+      ]),
     )
     .option('-y, --yes', "act without asking; open questions get the last run's answers, or the defaults")
     .option('--dry-run', 'list what would be done, and write nothing')
@@ -84,7 +95,7 @@ async function setUp(flags: Flags): Promise<void> {
 
   const plan = flags.remove
     ? planRemoval(found, earlier, await chooseManager(found, flags, earlier.installs.length > 0))
-    : planSetup(found, earlier, await gatherAnswers(found, flags, earlier.choices));
+    : planSetup(found, earlier, await gatherAnswers(found, flags, earlier));
   const actions = [...actionsOf(plan), ...recordAction(plan, earlier)];
   tell(planLines(found, plan, actions));
 

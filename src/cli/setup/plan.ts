@@ -10,6 +10,14 @@ import { editFile, type FileEdit } from './edits.js';
 import { describeEntry, type Entry, subjectOf } from './format.js';
 import { moduleFormat } from './module-format.js';
 import type { SetupRecord } from './record.js';
+import {
+  additionFor,
+  FLAG,
+  hasFlag,
+  type ScriptAddition,
+  startScriptOf,
+  withAddition,
+} from './start-script.js';
 import type { Survey } from './survey.js';
 import { yamlFormat } from './yaml-format.js';
 
@@ -17,6 +25,17 @@ export interface Answers extends Choices {
   readonly manager: ManagerName;
   /** What to install Probewright from, or `false` to install nothing at all. */
   readonly source: string | false | undefined;
+  /** Whether the start script is to have the flag. */
+  readonly editsScript: boolean;
+}
+
+/** The start script: as it is, with what setup has put in earlier, and as it is to be. */
+export interface ScriptEdit {
+  readonly before: string;
+  readonly earlier: ScriptAddition | undefined;
+  /** Its place is in the script without the earlier one. */
+  readonly wanted: ScriptAddition | undefined;
+  readonly after: string;
 }
 
 export interface Plan {
@@ -26,6 +45,7 @@ export interface Plan {
   /** The package manager's part, and the names that it adds or removes. */
   readonly install: { readonly command: readonly string[]; readonly packages: readonly string[] } | undefined;
   readonly edits: readonly FileEdit[];
+  readonly script: ScriptEdit | undefined;
   /** The record as it will be, but for the install, of which the outcome is not known yet. */
   readonly record: SetupRecord;
   readonly variables: Readonly<Record<string, string>>;
@@ -68,6 +88,13 @@ export function planSetup(survey: Survey, earlier: SetupRecord, answers: Answers
       ? []
       : missing.map((name) => `${name} is not a dependency: add it before you start the app.`)),
   ];
+  const script = planScript(survey, earlier, answers.editsScript);
+  if (answers.editsScript && !hasFlag(script?.after ?? ''))
+    notes.push(
+      script
+        ? `Setup cannot tell where the flag goes in the start script: give its node ${FLAG} by hand.`
+        : 'package.json has no start script to put the flag into.',
+    );
   if (survey.isWorkspaceRoot)
     notes.push(
       'This is the root of a workspace. An app in it reads the files in its own folder, so run setup there.',
@@ -79,7 +106,8 @@ export function planSetup(survey: Survey, earlier: SetupRecord, answers: Answers
     manager,
     install: installs ? { command: commandTo('add', specs, manager, survey), packages: missing } : undefined,
     edits,
-    record: { choices, files, installs: earlier.installs },
+    script,
+    record: { choices, files, installs: earlier.installs, script: script?.wanted?.text },
     variables: place === 'env' ? variablesFor(off, packages, edits[0] as FileEdit, folder) : {},
     notes,
   };
@@ -103,17 +131,34 @@ export function planRemoval(survey: Survey, earlier: SetupRecord, manager: Manag
     return created && after ? `${file} stays, as it has text of yours.` : [];
   });
   if (packages.includes('probewright'))
-    notes.push('Take --import probewright/register out of your commands: Node will not start with it.');
+    notes.push(
+      `Take ${FLAG} out of your ${earlier.script ? 'other ' : ''}commands: Node will not start with it.`,
+    );
   return {
     choices: undefined,
     manager,
     install:
       packages.length > 0 ? { command: commandTo('remove', packages, manager, survey), packages } : undefined,
     edits,
+    script: planScript(survey, earlier, false),
     record: { files: {}, installs: [] },
     variables: {},
     notes,
   };
+}
+
+export function planScript(
+  { project }: Survey,
+  record: SetupRecord,
+  isWanted: boolean,
+): ScriptEdit | undefined {
+  const before = startScriptOf(project);
+  if (before === undefined) return undefined;
+  const text = record.script;
+  const earlier = text && before.includes(text) ? { at: before.indexOf(text), text } : undefined;
+  const bare = earlier ? before.replace(earlier.text, '') : before;
+  const wanted = isWanted ? (earlier ?? additionFor(bare)) : undefined;
+  return { before, earlier, wanted, after: wanted ? withAddition(bare, wanted) : bare };
 }
 
 export const changedFiles = ({ edits }: Plan): FileEdit[] =>

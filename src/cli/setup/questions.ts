@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { confirm, multiselect, select, text } from '@clack/prompts';
+import { printable } from '../../base/diag.js';
 import { nearest } from '../../config/nearest.js';
 import type { ManagerName } from '../project/package-manager.js';
 import { nameIn } from '../project/paths.js';
@@ -9,7 +10,8 @@ import { answerTo, canAsk } from '../project/prompts.js';
 import { Failure, USAGE } from '../terminal.js';
 import { type Choices, GROUP_TITLES, GROUPS, type Place } from './choices.js';
 import { moduleFormat } from './module-format.js';
-import type { Answers } from './plan.js';
+import { type Answers, planScript } from './plan.js';
+import type { SetupRecord } from './record.js';
 import { offerLines, say } from './report.js';
 import type { Survey } from './survey.js';
 import { yamlFormat } from './yaml-format.js';
@@ -20,6 +22,7 @@ export interface Flags {
   readonly enable?: readonly string[];
   readonly use?: readonly string[];
   readonly config?: Place;
+  readonly startScript?: boolean;
   readonly remove?: boolean;
   readonly yes?: boolean;
   readonly dryRun?: boolean;
@@ -29,11 +32,8 @@ export interface Flags {
 type Enabled = Pick<Choices, 'groups' | 'packages'>;
 
 /** Takes each answer from its flag, else from the user, else from the last run or the defaults. */
-export async function gatherAnswers(
-  survey: Survey,
-  flags: Flags,
-  last: Choices | undefined,
-): Promise<Answers> {
+export async function gatherAnswers(survey: Survey, flags: Flags, earlier: SetupRecord): Promise<Answers> {
+  const last = earlier.choices;
   const asks = canAsk(flags) && !flags.yes;
   const flagged = flags.enable && enabledBy(flags.enable, survey);
   const named = (flags.use ?? []).map((name) => offered(name, survey));
@@ -50,6 +50,13 @@ export async function gatherAnswers(
   const usualPlace = last?.place ?? (has(moduleFormat) && !has(yamlFormat) ? 'module' : 'yaml');
   const place = flags.config ?? (asks ? await askPlace(usualPlace) : usualPlace);
 
+  const script = planScript(survey, earlier, true);
+  const hadFlag = script?.earlier !== undefined;
+  // Without the package, the flag would keep the app from starting.
+  const isOffer = asks && script?.wanted && (survey.hasDependency || source !== false);
+  const editsScript =
+    flags.startScript ?? (isOffer ? await askScript(script.after, hadFlag || !last) : hadFlag);
+
   const declared = allDependencies(survey.project);
   const installs = source !== false && ['probewright', ...packages].some((name) => !declared.includes(name));
   const manager = await chooseManager(survey, flags, installs);
@@ -57,6 +64,7 @@ export async function gatherAnswers(
     groups: enabled.groups,
     packages,
     place,
+    editsScript,
     manager,
     source: source && specOf(source, survey, manager),
   };
@@ -179,6 +187,12 @@ async function askEnabled(survey: Survey, usual: Enabled): Promise<Enabled> {
     }),
   );
   return { groups, packages };
+}
+
+function askScript(script: string, initialValue: boolean): Promise<boolean> {
+  return answerTo(
+    confirm({ message: `Put the flag into the start script? ${printable(script)}`, initialValue }),
+  );
 }
 
 function askPlace(initialValue: Place): Promise<Place> {

@@ -25,6 +25,8 @@ export interface SetupRecord {
   readonly choices?: Choices;
   readonly files: Readonly<Record<string, FileRecord>>;
   readonly installs: readonly InstallRecord[];
+  /** The text that was put into the start script. */
+  readonly script?: string | undefined;
 }
 
 const ABOUT = 'What `probewright setup` has added, so that `probewright setup --remove` can undo it.';
@@ -38,6 +40,7 @@ export function parseRecord(bytes: Bytes): SetupRecord {
         choices: withLaterGroups(record.choices, record.offered),
         files: record.files,
         installs: record.installs,
+        script: record.script,
       };
   } catch {
     // Reported below, as is one of the wrong shape.
@@ -58,20 +61,21 @@ function withLaterGroups(
 
 /** A setup that has changed nothing leaves no record either. */
 export function formatRecord(record: SetupRecord): Bytes {
-  if (Object.keys(record.files).length + record.installs.length === 0) return undefined;
+  if (Object.keys(record.files).length + record.installs.length === 0 && !record.script) return undefined;
   return Buffer.from(`${JSON.stringify({ about: ABOUT, offered: GROUPS, ...record }, null, 2)}\n`);
 }
 
 const isText = (value: unknown) => typeof value === 'string';
 
 // The file comes with a checkout, and its names go into a command. What is no list throws.
-function isRecord({ choices, files, installs }: Required<SetupRecord>): boolean {
+function isRecord({ choices, files, installs, script = '' }: Required<SetupRecord>): boolean {
   const isAddition = ({ text, was = '', entry }: Addition) =>
     isText(text) && isText(was) && (entry === undefined || isMapping(entry));
   const isReversal = ({ hash, splices }: Reversal) =>
     isText(hash) && (splices ?? []).every(([at, length, text]) => at >= 0 && length >= 0 && isText(text));
   return (
     PLACES.includes(choices.place) &&
+    isText(script) &&
     choices.groups.every(isText) &&
     choices.packages.every(isPackageName) &&
     Object.values(files).every(({ additions }) => additions.every(isAddition)) &&

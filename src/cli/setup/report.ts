@@ -4,10 +4,10 @@ import { diffLines } from 'diff';
 import { printable } from '../../base/diag.js';
 import { decode } from '../../config/decode.js';
 import type { Bytes } from '../project/files.js';
-import { namesUnder } from '../project/project.js';
 import { linesToPaste, oneLine } from '../project/shell.js';
 import { paint } from '../terminal.js';
 import { changedFiles, type Plan } from './plan.js';
+import { FLAG, hasFlag } from './start-script.js';
 import type { Offer, Survey } from './survey.js';
 
 /** One step of a plan, as it is shown. */
@@ -18,8 +18,6 @@ export type Action =
       readonly file: string;
       readonly diff?: readonly string[];
     };
-
-const FLAG = '--import probewright/register';
 
 export function say(lines: readonly string[]): void {
   process.stdout.write(lines.map((line) => `${line}\n`).join(''));
@@ -55,8 +53,11 @@ export function offerLines({ name, description, caveats }: Offer): string[] {
 export function actionsOf(plan: Plan): Action[] {
   // A git URL may have a token in it, and this goes to CI's logs.
   const command = plan.install?.command.map((word) => word.replace(/(https?:\/\/)[^/]*@/, '$1***@'));
+  const { before, after } = plan.script ?? {};
+  const diff = [`- "start": ${JSON.stringify(before)}`, `+ "start": ${JSON.stringify(after)}`];
   return [
     ...(command ? [{ action: 'run', command } as const] : []),
+    ...(before === after ? [] : [{ action: 'edit', file: 'package.json', diff } as const]),
     ...changedFiles(plan).map(({ file, before, after }) => ({
       action: verbFor(before, after),
       file,
@@ -111,15 +112,12 @@ export function planLines(
 }
 
 /** How to start the app from the project's folder. */
-export function startOf({ project }: Survey, { variables, manager }: Plan) {
-  const hasScript = namesUnder(project, 'scripts').includes('start');
+export function startOf({ project }: Survey, { variables, manager, script }: Plan) {
   const files = [project.json.main, 'server.js', 'index.js'].filter((file) => typeof file === 'string');
   const entry =
     files.find((file) => file === printable(file) && existsSync(join(project.folder, file))) ?? 'app.js';
-  const env = hasScript ? { ...variables, NODE_OPTIONS: FLAG } : variables;
-  const words = hasScript
-    ? [manager, 'run', 'start']
-    : ['node', ...FLAG.split(' '), entry.replace(/^-/, './-')];
+  const env = script && !hasFlag(script.after) ? { ...variables, NODE_OPTIONS: FLAG } : variables;
+  const words = script ? [manager, 'run', 'start'] : ['node', ...FLAG.split(' '), entry.replace(/^-/, './-')];
   return { env, words };
 }
 

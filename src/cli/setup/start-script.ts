@@ -1,0 +1,39 @@
+import { IS_WINDOWS } from '../project/program.js';
+import type { Package } from '../project/project.js';
+
+export const FLAG = '--import probewright/register';
+
+/** Text that goes into a script, and where. */
+export interface ScriptAddition {
+  readonly at: number;
+  readonly text: string;
+}
+
+const WORD_OR_OPERATOR = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[<>]&|[^\s"'\\&|;])+|&&|\|\||[&|;]/g;
+const COMPOUND = /[(){}`]|^(if|for|while|until|case)$/;
+
+export function startScriptOf({ json }: Package): string | undefined {
+  const { start } = Object(json.scripts);
+  return typeof start === 'string' ? start : undefined;
+}
+
+export const hasFlag = (script: string): boolean => /probewright(\/register| run)/.test(script);
+
+/** How a script gets the flag, if that can be told. The app is its last command, ahead of any pipe. */
+export function additionFor(script: string): ScriptAddition | undefined {
+  const all = [...script.matchAll(WORD_OR_OPERATOR)];
+  const last = all.slice(all.findLastIndex(([word]) => word === '&&' || word === ';') + 1);
+  const end = last.findIndex(([word]) => /^[&|]/.test(word));
+  const words = end === -1 ? last : last.slice(0, end);
+  // With `&`, no one command is the app.
+  if (hasFlag(script) || !words[0] || all.some(([word]) => word === '&' || COMPOUND.test(word)))
+    return undefined;
+  const program = words.find(([word]) => !/^\w+=|^(cross-env|env|exec)$/.test(word));
+  if (program?.[0] === 'node') return { at: program.index + 'node'.length, text: ` ${FLAG}` };
+  // Only a POSIX shell has this way to set a variable.
+  if (IS_WINDOWS || script.includes('NODE_OPTIONS=')) return undefined;
+  return { at: words[0].index, text: `NODE_OPTIONS="$NODE_OPTIONS ${FLAG}" ` };
+}
+
+export const withAddition = (script: string, { at, text }: ScriptAddition): string =>
+  script.slice(0, at) + text + script.slice(at);

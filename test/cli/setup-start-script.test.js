@@ -1,0 +1,93 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { project } from '../support/project.js';
+import { depending, SOURCE, setup, snapshot, textOf } from './setup-support.js';
+import { cleanEnv } from './support.js';
+
+const FLAG = '--import probewright/register';
+const VARIABLE = `NODE_OPTIONS="$NODE_OPTIONS ${FLAG}"`;
+const startIn = (cwd) => JSON.parse(textOf(cwd, 'package.json')).scripts.start;
+const withStart = (start, files) => project({ ...depending({}, { scripts: { start } }), ...files });
+
+describe('probewright setup --start-script', () => {
+  for (const [before, after] of [
+    ['node app.js', `node ${FLAG} app.js`],
+    [
+      'node migrate.js && cross-env A="b && c" node . 2>&1 | node pretty.js',
+      `node migrate.js && cross-env A="b && c" node ${FLAG} . 2>&1 | node pretty.js`,
+    ],
+    ['tsc; PORT=1 next start', `tsc; ${VARIABLE} PORT=1 next start`],
+    ['node a.js & node b.js'],
+    ['NODE_OPTIONS=--trace-warnings next start'],
+    ['(cd dist && node .)'],
+  ]) {
+    it(`${after ? 'edits' : 'says that it cannot edit'} ${before}`, async () => {
+      const cwd = withStart(before);
+      const { notes, start } = JSON.parse((await setup(cwd, ['--start-script', '--yes', '--json'])).stdout);
+      assert.equal(startIn(cwd), after ?? before);
+      assert.deepEqual(
+        [/cannot tell where the flag goes/.test(notes.join()), start.env],
+        after ? [false, {}] : [true, { NODE_OPTIONS: FLAG }],
+      );
+    });
+  }
+
+  it('writes a script that starts any launcher traced, with the options that were set', async () => {
+    const cwd = withStart('sh launch.sh', {
+      'launch.sh': 'node app.mjs',
+      'app.mjs': "import { status } from 'probewright'; console.log(process.title, status().length > 0);",
+    });
+    await setup(cwd, ['--start-script', '--yes']);
+    const env = cleanEnv({
+      NODE_OPTIONS: '--title=kept',
+      OTEL_TRACES_EXPORTER: 'none',
+      OTEL_METRICS_EXPORTER: 'none',
+    });
+    assert.equal(execFileSync('sh', ['-c', startIn(cwd)], { cwd, env, encoding: 'utf8' }), 'kept true\n');
+  });
+
+  it('leaves the script alone unless asked, and one that has the flag even then', async () => {
+    const [plain, flagged] = ['node app.js', 'node -r probewright/register app.js'].map((each) =>
+      withStart(each),
+    );
+    await setup(plain, ['--yes']);
+    await setup(flagged, ['--start-script', '--yes']);
+    await setup(flagged, ['--remove', '--yes']);
+    assert.deepEqual([plain, flagged].map(startIn), ['node app.js', 'node -r probewright/register app.js']);
+  });
+
+  it('changes nothing the second time, and is undone to the byte with the install', async () => {
+    const cwd = project({
+      'package.json': '{\r\n\t"scripts": {"start": "echo \\u00e9 \\u0026& node a\\/b.js"}\r\n}',
+    });
+    const original = snapshot(cwd);
+    const { stdout } = await setup(cwd, ['--install', SOURCE, '--start-script', '--yes']);
+    assert.ok(stdout.includes(`+ "start": "echo é && node ${FLAG} a/b.js"`), stdout);
+    assert.ok(textOf(cwd, 'package.json').includes(`\\u0026& node ${FLAG} a\\/b.js"`));
+    assert.match((await setup(cwd, ['--yes'])).stdout, /There is nothing to change/);
+    await setup(cwd, ['--remove', '--yes']);
+    assert.deepEqual(snapshot(cwd), original);
+  });
+
+  for (const args of [['--remove'], ['--no-start-script']]) {
+    it(`takes just the flag out of an edited script on ${args}`, async () => {
+      const cwd = withStart('node app.js');
+      await setup(cwd, ['--start-script', '--yes']);
+      writeFileSync(
+        join(cwd, 'package.json'),
+        textOf(cwd, 'package.json').replace('app.js', 'server.js --fast'),
+      );
+      await setup(cwd, [...args, '--yes']);
+      assert.equal(startIn(cwd), 'node server.js --fast');
+    });
+  }
+
+  it('puts the script back if the install fails', async () => {
+    const cwd = project({ 'package.json': { scripts: { start: 'node app.js' } } });
+    const original = snapshot(cwd);
+    const { code } = await setup(cwd, ['--install', SOURCE, '--start-script', '--yes'], { STAND_IN: 'fail' });
+    assert.deepEqual([code, snapshot(cwd)], [1, original]);
+  });
+});
