@@ -1,4 +1,4 @@
-// Summarise each file, link them, solve, and read the graph off. docs/call-graph.md states the algorithm.
+// Summarise each file, link them, solve, and read the graph off. docs/your-code/call-graph.md states the algorithm.
 import { SourceCache } from '../rules/cache.js';
 import { byText, type Graph } from './graph.js';
 import { AppSources, type SummaryOptions } from './link/sources.js';

@@ -3,9 +3,10 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT } from '../support/project.js';
 
-const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
-  name.endsWith('.md'),
-);
+const PAGES = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
+].filter((name) => name.endsWith('.md'));
 
 const proseOf = (page) => readFileSync(join(ROOT, page), 'utf8').replace(/^```.*?^```/gms, '');
 
@@ -37,8 +38,21 @@ describe("the manual's links", () => {
     assert.deepEqual(broken, []);
   });
 
-  it('lead from the README to every page', () => {
-    const linked = linksOf('README.md').map(({ file }) => file);
+  it('stay within what is packed', () => {
+    const packed = [
+      ...JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).files,
+      'README.md',
+      'LICENSE',
+    ];
+    assert.deepEqual(
+      PAGES.flatMap(linksOf).filter(({ file }) => !packed.includes(file.split('/')[0])),
+      [],
+    );
+  });
+
+  it('lead from the README to the contents, and from there to every page', () => {
+    const linked = ['docs/README.md', ...linksOf('docs/README.md').map(({ file }) => file)];
+    assert.ok(linksOf('README.md').some(({ file }) => file === 'docs/README.md'));
     assert.deepEqual(
       PAGES.filter((page) => !linked.includes(page)),
       ['README.md'],

@@ -20,7 +20,7 @@ function filesIn(page) {
 
 describe('the manual', () => {
   const inProject = (more) =>
-    project({ 'package.json': { type: 'module' }, ...filesIn('docs/writing-a-probe.md'), ...more });
+    project({ 'package.json': { type: 'module' }, ...filesIn('docs/extending/writing-a-probe.md'), ...more });
 
   it('lists the probes and options as the manifests have them (`npm run docs` updates it)', () => {
     const page = readFileSync(PAGE, 'utf8');
@@ -29,15 +29,17 @@ describe('the manual', () => {
   });
 
   it('shows a configuration without mistakes', () => {
-    const { warnings, ratio } = readConfig(filesIn('docs/configuration.md')['.otel.yml']);
+    const { warnings, ratio } = readConfig(filesIn('docs/starting/configuration.md')['.otel.yml']);
     assert.deepEqual([warnings, ratio], [[], 0.25]);
   });
 
   it('has recipes for sampling without mistakes', () => {
-    const recipes = /## Recipes\n(.*?)\n## /s.exec(readFileSync(join(ROOT, 'docs/sampling.md'), 'utf8'))[1];
+    const recipes = /## Recipes\n(.*?)\n## /s.exec(
+      readFileSync(join(ROOT, 'docs/deploying/sampling.md'), 'utf8'),
+    )[1];
     const all = [...recipes.matchAll(/\| `(.*)` \|$/gm)].map(([, text]) => `sampling:\n  ${text}`);
     assert.equal(all.length, 10);
-    for (const text of [...all, filesIn('docs/sampling.md')['.otel.yml']])
+    for (const text of [...all, filesIn('docs/deploying/sampling.md')['.otel.yml']])
       assert.deepEqual(readConfig(text).warnings, [], text);
   });
 
@@ -58,10 +60,12 @@ describe('the manual', () => {
 
   it("has a probe's test that passes, and fails without the probe's span", async () => {
     const results = await Promise.all(
-      [{}, { 'greeter-spans.js': filesIn('docs/writing-a-probe.md')['greeter-probe.js'] }].map((more) => {
-        const cwd = inProject({ ...greeter(), ...more, '.otel.yml': undefined });
-        return runApp(join(cwd, 'greeter.test.js'), { cwd, traced: false });
-      }),
+      [{}, { 'greeter-spans.js': filesIn('docs/extending/writing-a-probe.md')['greeter-probe.js'] }].map(
+        (more) => {
+          const cwd = inProject({ ...greeter(), ...more, '.otel.yml': undefined });
+          return runApp(join(cwd, 'greeter.test.js'), { cwd, traced: false });
+        },
+      ),
     );
     assert.deepEqual(
       results.map(({ code }) => code),
@@ -72,7 +76,7 @@ describe('the manual', () => {
 });
 
 describe("the manual's page on rules", () => {
-  const files = { 'package.json': { name: 'shop', type: 'module' }, ...filesIn('docs/rules.md') };
+  const files = { 'package.json': { name: 'shop', type: 'module' }, ...filesIn('docs/your-code/rules.md') };
 
   it('has a directive, rules and advice that work together, and a status that shows them', async () => {
     const result = await runFiles(files, { entry: 'report.js' });
@@ -89,7 +93,7 @@ describe("the manual's page on rules", () => {
   it("has a probe's rule that reaches a private function", async () => {
     const result = await runFiles(
       {
-        ...filesIn('docs/writing-a-probe.md'),
+        ...filesIn('docs/extending/writing-a-probe.md'),
         'package.json': { type: 'module' },
         'node_modules/greeter/package.json': { name: 'greeter', version: '1.0.0' },
         'node_modules/greeter/index.js':
@@ -108,7 +112,11 @@ describe("the manual's provider", () => {
       tracer.startSpan('before').end();
       process.emit('SIGUSR2');
       setImmediate(() => tracer.startSpan('after').end());`;
-    const result = await runFiles({ 'app.cjs': app, ...filesIn('docs/live-configuration.md') });
+    const result = await runFiles({
+      'app.cjs': app,
+      ...filesIn('docs/starting/configuration.md'),
+      '.otel.yml': undefined,
+    });
     assert.deepEqual([result.stderr, lineage(result)], ['', ['after']]);
   });
 });
@@ -119,7 +127,7 @@ describe("the manual's build script", () => {
       'package.json': { type: 'module' },
       'app.js': '//otel:span\nfunction work() {}\nwork();',
       'node_modules/esbuild': installed('esbuild'),
-      ...filesIn('docs/bundlers.md'),
+      ...filesIn('docs/deploying/bundlers.md'),
     });
     const built = await runApp(join(folder, 'build.js'), { cwd: folder, traced: false });
     assert.equal(built.code, 0, built.stderr);

@@ -1,4 +1,4 @@
-// What the recipes of docs/containers.md rest on. Their commands are read from the page, and run in plain folders.
+// What the recipes of docs/deploying/containers.md rest on. Their commands are read from the page, and run in plain folders.
 import assert from 'node:assert/strict';
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -12,7 +12,7 @@ import { FORMATS } from '../support/run.js';
 import { assertAttributes, assertChild, names, only } from '../support/spans.js';
 import { BARE, exec, outcomeOf, tarball } from './packed.js';
 
-const PAGE = readFileSync(join(ROOT, 'docs/containers.md'), 'utf8');
+const PAGE = readFileSync(join(ROOT, 'docs/deploying/containers.md'), 'utf8');
 const [, INSTALL] = /^RUN (npm install .*)/m.exec(PAGE);
 const [, DOCKER_OPTIONS] = /^ENV NODE_OPTIONS="(.*)"/m.exec(PAGE);
 const POD = parse(/```yaml\n(apiVersion: v1.*?)```/s.exec(PAGE)[1]).spec;

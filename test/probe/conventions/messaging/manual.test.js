@@ -14,7 +14,7 @@ const POSTBOX = `exports.Postbox = class {
 
 describe('the page on queues', () => {
   it('has a probe that joins a producer and its consumer', async () => {
-    const page = readFileSync(join(ROOT, 'docs/queues.md'), 'utf8');
+    const page = readFileSync(join(ROOT, 'docs/extending/conventions.md'), 'utf8');
     const { spans, stdout } = await run(({ Postbox }) => new Postbox().post(Object.freeze({})), {
       imports: { '{ Postbox }': 'postbox' },
       files: {

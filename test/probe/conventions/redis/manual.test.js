@@ -13,7 +13,9 @@ const LIBRARY = `exports.Client = class extends require('node:events') {
 
 describe('the probe in the Redis manual', () => {
   it("traces the app's commands, and not the client's", async () => {
-    const [, probe] = /```js\n([\s\S]*?)```/.exec(readFileSync(join(ROOT, 'docs/redis.md'), 'utf8'));
+    const [, probe] = /## Redis clients\n.*?```js\n(.*?)```/s.exec(
+      readFileSync(join(ROOT, 'docs/extending/conventions.md'), 'utf8'),
+    );
     const files = {
       '.otel.yml': 'use: [./probe.mjs]',
       'probe.mjs': probe,

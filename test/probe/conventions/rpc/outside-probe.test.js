@@ -15,7 +15,9 @@ const LIBRARY = `exports.Client = class {
 
 describe("the manual's probe for another gRPC library", () => {
   it('gets its spans, status and propagation from the kit', async () => {
-    const [, probe] = /```js\n([\s\S]*?)```/.exec(readFileSync(join(ROOT, 'docs/grpc.md'), 'utf8'));
+    const [, probe] = /## gRPC libraries\n.*?```js\n(.*?)```/s.exec(
+      readFileSync(join(ROOT, 'docs/extending/conventions.md'), 'utf8'),
+    );
     const files = {
       'probe.mjs': probe,
       '.otel.yml': 'use: [./probe.mjs]\n',
