@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startApp } from 'probewright/testing';
@@ -50,6 +51,15 @@ export async function start(main, options = {}) {
 }
 
 async function bundled(folder, file) {
+  const path = join(folder, file);
+  // A bundler follows only what is spelled out.
+  writeFileSync(
+    path,
+    readFileSync(path, 'utf8').replace(
+      /\bload(\(\s*'[^']+',?\s*\))/g,
+      file.endsWith('.cjs') ? 'require$1' : 'import$1',
+    ),
+  );
   await bundle(BUNDLER, folder, {
     entries: [file],
     format: file.endsWith('.cjs') ? 'cjs' : 'esm',
