@@ -54,7 +54,7 @@ function withoutValues(error: GraphqlError | undefined, isAboutRequest = false):
   const author = isAboutRequest ? 'graphql' : authorOf(error);
   if (author === '.') return error;
   // A package of scalars quotes the result as graphql does. Any other has only been called by a resolver.
-  const mayQuote = author !== undefined && (EXECUTORS.includes(author) || SERIALISING.test(String(stack)));
+  const mayQuote = EXECUTORS.includes(author ?? '') || SERIALISING.test(String(stack));
   const safe = executionForms(message) ?? (mayQuote ? '?' : message);
   return safe === message ? error : rewritten(error, safe, error?.name);
 }

@@ -101,9 +101,11 @@ describe('the message of a GraphQL error in a bundle, where all frames are in on
     const folder = project({
       ...files,
       'app.js': `import { buildSchema, graphqlSync } from 'graphql';
-        const rootValue = { a() { throw { ssn: 'hunter2' }; }, b() { throw new Error('no stock'); } };
-        const schema = buildSchema('type Query { a: Int, b: Int }');
-        for (const source of ['{ a }', '{ b }']) graphqlSync({ schema, source, rootValue });`,
+        const rootValue = { a() { throw { ssn: 'hunter2' }; }, b() { throw new Error('no stock'); }, c: 'hunter2' };
+        const schema = buildSchema('scalar Email type Query { a: Int, b: Int, c: Email }');
+        const { serialize } = { serialize(value) { throw new TypeError('no email: ' + value); } };
+        Object.assign(schema.getType('Email'), { serialize, coerceOutputValue: serialize });
+        for (const source of ['{ a }', '{ b }', '{ c }']) graphqlSync({ schema, source, rootValue });`,
     });
     // Minified, early versions take one of their classes for another, and throw.
     await bundle('esbuild', folder, {
@@ -115,7 +117,7 @@ describe('the message of a GraphQL error in a bundle, where all frames are in on
       const { spans } = await runApp(join(folder, 'out/app.mjs'), { cwd: folder, traced });
       assert.deepEqual(
         spans.map(({ status }) => status.message),
-        ['Unexpected error value: ?', 'no stock'],
+        ['Unexpected error value: ?', 'no stock', '?'],
       );
     }
   });
