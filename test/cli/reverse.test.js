@@ -68,6 +68,10 @@ describe('probewright reverse', () => {
       ['at async t (/srv/my app/dist/app.js:1:1)', 'at async ring (src/till.ts:1:33)'],
       ['at file:///srv/dist/app.js:1:2', 'at ring (src/till.ts:1:33)'],
       ['at n.get [as x] (C:\\Program Files (x86)\\dist\\app.js:1:1)', 'at ring (src/till.ts:1:33)'],
+      [
+        'at t \x1b[90m(/srv/\x1b[39mdist/app.js:1:1\x1b[90m)\x1b[39m',
+        'at ring (src/till.ts:1:33\x1b[90m)\x1b[39m',
+      ],
       ['at Array.map (<anonymous>)'],
       ['at t (/srv/node_modules/other/app.js:1:1)'],
       ['at t (/srv/dist/app.js:9:1)'],

@@ -8,13 +8,16 @@ import type { Names } from './names.js';
 const LONGEST = 2048;
 
 const QUOTE_OR_LINE_END = String.raw`(?<slashes>\\{0,64})"|\n`;
-const CALLER = String.raw`(?<how>async |new )?(?:(?<caller>(?:[gs]et )?[^ \t\r\n()"\\]{1,300}(?: \[as [\w$]{1,100}\])?) \()?`;
+/** Node greys the working directory out when it prints an error in colour. */
+const COLOUR = String.raw`(?:(?:\x1b|\\u001b)\[\d\dm)`;
+const CALLER = String.raw`(?<how>async |new )?(?:(?<caller>(?:[gs]et )?[^ \t\r\n()"\\]{1,300}(?: \[as [\w$]{1,100}\])?) ${COLOUR}?\()?${COLOUR}?`;
 // Only an absolute path may have spaces, or prose would be taken for one. It never runs into the next frame.
 const ABSOLUTE = String.raw`(?:file:|/|[A-Za-z]:\\)(?:(?![ \t]at )[^\r\n"]){1,1000}?`;
 const PLACE = String.raw`(?<file>${ABSOLUTE}|[^ \t\r\n"(]{1,1000}?):(?<line>\d{1,9}):(?<column>\d{1,9})(?!\d)`;
 const FRAME = String.raw`(?<=^|[ \t\n"]|\\[nt])at ${CALLER}${PLACE}`;
 
 const HASHES = new RegExp(HASH, 'g');
+const COLOURS = new RegExp(COLOUR, 'g');
 const fromBytes = (text: string): string => Buffer.from(text, 'latin1').toString();
 
 export async function* restored(
@@ -46,7 +49,8 @@ export async function* restored(
       while ((slashes.length >> level) & 1) level++;
       depth = level < depth ? level : level === depth ? depth + 1 : depth;
     }
-    const frame = file && frames?.original(fromBytes(file), Number(line), Number(column));
+    const frame =
+      file && frames?.original(fromBytes(file).replace(COLOURS, ''), Number(line), Number(column));
     if (!frame) return text.replace(HASHES, named);
     const place = fitted(`${frame.path}:${frame.line}:${frame.column}`);
     const name = frame.name === undefined ? caller?.replace(HASHES, named) : fitted(frame.name);
