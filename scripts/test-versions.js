@@ -97,9 +97,10 @@ const results = [];
 for (const trial of (asked.length > 0 ? asked : [...everyProbe]).flatMap(trialsFor)) {
   const { id, name, version } = trial;
   console.log(`\n${id}: ${name} ${version}`);
+  if (testsOf(id).length === 0) throw new Error(`the probe "${id}" has no folder in test/probes`);
   const folder = await install(trial);
   const env = { TEST_LIBRARIES: folder, TEST_SERVERS: 'required' };
-  const passed = mochaOn(nodeFor(folder, name), ['--fail-zero', ...testsOf(id)], env);
+  const passed = mochaOn(nodeFor(folder, name), testsOf(id), env);
   results.push({ probe: id, library: name, version, result: passed ? 'passed' : 'FAILED' });
 }
 console.table(results);

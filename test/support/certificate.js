@@ -5,7 +5,7 @@ import { project } from './project.js';
 
 let made;
 
-/** A self-signed `{ key, cert }` for 127.0.0.1 and collector.test, and the `file` that holds the certificate. */
+/** A self-signed `{ key, cert }` for 127.0.0.1, collector.test and loopback, and the `file` that holds the certificate. */
 export function certificate() {
   made ??= generate();
   return made;
@@ -15,7 +15,7 @@ function generate() {
   const cwd = project();
   const command =
     'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 -subj /CN=loopback ' +
-    '-addext subjectAltName=IP:127.0.0.1,DNS:collector.test -keyout key.pem -out cert.pem';
+    '-addext subjectAltName=IP:127.0.0.1,DNS:collector.test,DNS:loopback -keyout key.pem -out cert.pem';
   execFileSync('openssl', command.split(' '), { cwd, stdio: 'pipe' });
   const file = join(cwd, 'cert.pem');
   return { key: readFileSync(join(cwd, 'key.pem'), 'utf8'), cert: readFileSync(file, 'utf8'), file };
