@@ -101,12 +101,13 @@ describe('probewright reverse', () => {
   });
 
   it('names what it cannot use', async () => {
-    const broken = project({ 'maps/app.js.map': '{' });
+    const broken = project({ 'maps/app.js.map': '{', wide: Buffer.from('\uFEFFtext', 'utf16le') });
     const frame = 'at t (/app.js:1:1)\n';
     for (const [args, more, code, message, stdout = ''] of [
       [['absent'], {}, 2, /absent is no file/],
       [['--maps', 'absent'], {}, 2, /absent is no folder/],
       [['--maps', 'src'], {}, 2, /src has no \.map file/],
+      [['wide'], { cwd: broken }, 1, /wide: it is UTF-16/],
       [[], { env: {} }, 1, /PROBEWRIGHT_CONCEAL_SEED is not set/],
       [
         ['--maps', 'maps'],

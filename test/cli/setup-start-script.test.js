@@ -19,6 +19,7 @@ describe('probewright setup --start-script', () => {
       `node migrate.js && cross-env A="b && c" node ${FLAG} . 2>&1 | node pretty.js`,
     ],
     ['tsc; PORT=1 next start', `tsc; ${VARIABLE} PORT=1 next start`],
+    ['node a.js\nnode b.js\n', `node a.js\nnode ${FLAG} b.js\n`],
     ['node a.js & node b.js'],
     ['NODE_OPTIONS=--trace-warnings next start'],
     ['(cd dist && node .)'],

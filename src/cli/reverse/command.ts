@@ -27,8 +27,8 @@ Examples:
   probewright reverse spans.json > readable.json
   kubectl logs -f shop | probewright reverse --maps private/maps
 
-Exit code: 0, or 1 if the seed is missing or a source map cannot be read, or 2 if
-a file or folder cannot be used.`,
+Exit code: 0, or 1 if the seed is missing or the input or a source map cannot be
+read, or 2 if a file or folder cannot be used.`,
     )
     .action(reverse);
 }
@@ -51,7 +51,7 @@ async function reverse(files: string[], { root, maps }: { root: string; maps?: s
     } catch (error) {
       // A reader such as `head` has had enough.
       if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
-      throw new Failure(`${file}: ${describeError(error)}`);
+      throw new Failure(`${file === '-' ? 'standard input' : file}: ${describeError(error)}`);
     }
   }
   const first = names.firstUnknown;

@@ -73,6 +73,8 @@ export async function* restored(
   let [text, from] = ['', 0];
   for await (const chunk of chunks) {
     text += chunk.toString('latin1');
+    if (from === 0 && /^(\xff\xfe|\xfe\xff)/.test(text))
+      throw new Error('it is UTF-16, in which no hash can be found; save it as UTF-8');
     const [output, end] = convert(text, from, Math.max(text.lastIndexOf('\n') + 1, text.length - LONGEST));
     // The pattern looks behind by two.
     from = Math.min(end, 2);

@@ -9,7 +9,7 @@ export interface ScriptAddition {
   readonly text: string;
 }
 
-const WORD_OR_OPERATOR = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[<>]&|[^\s"'\\&|;])+|&&|\|\||[&|;]/g;
+const WORD_OR_OPERATOR = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[<>]&|[^\s"'\\&|;])+|&&|\|\||[&|;]|\n(?=\s*\S)/g;
 const COMPOUND = /[(){}`]|^(if|for|while|until|case)$/;
 
 export function startScriptOf({ json }: Package): string | undefined {
@@ -22,7 +22,7 @@ export const hasFlag = (script: string): boolean => /probewright(\/register| run
 /** How a script gets the flag, if that can be told. The app is its last command, ahead of any pipe. */
 export function additionFor(script: string): ScriptAddition | undefined {
   const all = [...script.matchAll(WORD_OR_OPERATOR)];
-  const last = all.slice(all.findLastIndex(([word]) => word === '&&' || word === ';') + 1);
+  const last = all.slice(all.findLastIndex(([word]) => ['&&', ';', '\n'].includes(word)) + 1);
   const end = last.findIndex(([word]) => /^[&|]/.test(word));
   const words = end === -1 ? last : last.slice(0, end);
   // With `&`, no one command is the app.
