@@ -56,11 +56,11 @@ describe('the package', function () {
     assert.equal(exec(clone, 'git', 'status', '--porcelain'), '');
   });
 
-  it('takes at most 25 MB with its dependencies', () => {
+  it('takes under 15 MB with its dependencies', () => {
     const app = project(BARE);
     exec(app, 'npm', 'install', '--prefer-offline', tarball());
     const megabytes = Number.parseInt(exec(app, 'du', '-sm', 'node_modules'), 10);
-    assert.ok(megabytes <= 25, `${megabytes} MB`);
+    assert.ok(megabytes < 15, `${megabytes} MB`);
   });
 
   for (const [source, specifier] of [
