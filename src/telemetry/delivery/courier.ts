@@ -60,7 +60,7 @@ const PATIENCE_MS = 1500;
 const THREAD_START_MS = 5000;
 /** The SDK gives up on a flush after this long. */
 export const FLUSH_MS = 30_000;
-const PROXY_VARIABLE = /^(https?|no|grpc|no_grpc)_proxy$/i;
+const PROXY_VARIABLE = /^(https?|no)_proxy$/i;
 
 /**
  * Sends exports from a thread of its own, which starts with the first of them. The app's event loop

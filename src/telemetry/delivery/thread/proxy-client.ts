@@ -1,7 +1,7 @@
 // Talks to a proxy. The usual agents pass a proxy's refusal off as the collector's answer, and wait for it forever.
 import http, { type ClientRequest, type RequestOptions } from 'node:http';
 import type * as Https from 'node:https';
-import type { Socket } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import { describeError } from '../../../base/diag.js';
 import type { Outcome } from './outcome.js';
 import { type Collector, type ProxyServer, withoutBrackets } from './proxy-rule.js';
@@ -40,7 +40,7 @@ export function askProxy(proxy: ProxyServer, options: RequestOptions): ClientReq
   };
   const host = withoutBrackets(url.hostname);
   // Node would check the proxy's certificate against the `Host` header, which names the collector.
-  const servername = /^[\d.]+$|:/.test(host) ? '' : host;
+  const servername = isIP(host) ? '' : host;
   const all = { ...options, host, servername, port: url.port, headers: { ...options.headers, ...pass } };
   return clientOf(proxy).request(all);
 }
