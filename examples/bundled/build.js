@@ -1,10 +1,10 @@
-// `node examples/bundled/build.js`, and then `OTEL_TRACES_EXPORTER=tree node examples/bundled/dist/server.cjs`.
+// `node examples/bundled/build.js`, and then `OTEL_TRACES_EXPORTER=tree node examples/bundled/shop/dist/server.cjs`.
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import probewright from 'probewright/esbuild';
 
 await build({
-  absWorkingDir: fileURLToPath(new URL('.', import.meta.url)),
+  absWorkingDir: fileURLToPath(new URL('shop', import.meta.url)),
   entryPoints: ['src/server.js'],
   outfile: 'dist/server.cjs',
   bundle: true,

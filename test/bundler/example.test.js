@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { startApp } from 'probewright/testing';
+import { runApp, startApp } from 'probewright/testing';
 import { project, ROOT, withLibraries } from '../support/project.js';
 import { needsServers, serverOf, throwawayName } from '../support/servers.js';
 import { assertAttributes, only } from '../support/spans.js';
@@ -9,7 +9,7 @@ import { BUNDLERS, bundle, moved, outline } from './support.js';
 
 function example() {
   const folder = project(withLibraries('express', 'pg', 'ioredis'));
-  cpSync(join(ROOT, 'examples/bundled'), folder, { recursive: true });
+  cpSync(join(ROOT, 'examples/bundled/shop'), folder, { recursive: true });
   return folder;
 }
 
@@ -37,6 +37,12 @@ describe('the bundled example', function () {
   needsServers('postgres', 'redis');
 
   it('gives its span tree under the loader', () => serveOnce(example(), 'src/server.js', true));
+
+  it('is built in a clone by its own script', async () => {
+    const { code, stderr } = await runApp(join(ROOT, 'examples/bundled/build.js'), { traced: false });
+    assert.equal(code, 0, stderr);
+    assert.match(stderr, /instrumented 1 place, by the rule "etags"/);
+  });
 
   for (const [index, bundler] of BUNDLERS.entries()) {
     const format = index % 2 === 0 ? 'cjs' : 'esm';
