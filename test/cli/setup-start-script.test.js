@@ -7,7 +7,7 @@ import { depending, SOURCE, setup, snapshot, textOf } from './setup-support.js';
 import { cleanEnv } from './support.js';
 
 const FLAG = '--import probewright/register';
-const VARIABLE = `NODE_OPTIONS="$NODE_OPTIONS ${FLAG}"`;
+const VARIABLE = `NODE_OPTIONS="\${NODE_OPTIONS:-} ${FLAG}"`;
 const startIn = (cwd) => JSON.parse(textOf(cwd, 'package.json')).scripts.start;
 const withStart = (start, files) => project({ ...depending({}, { scripts: { start } }), ...files });
 
@@ -20,6 +20,8 @@ describe('probewright setup --start-script', () => {
     ],
     ['tsc; PORT=1 next start', `tsc; ${VARIABLE} PORT=1 next start`],
     ['node a.js\nnode b.js\n', `node a.js\nnode ${FLAG} b.js\n`],
+    ['node --run serve', `${VARIABLE} node --run serve`],
+    ['node app.js; echo stopped'],
     ['node a.js & node b.js'],
     ['NODE_OPTIONS=--trace-warnings next start'],
     ['(cd dist && node .)'],

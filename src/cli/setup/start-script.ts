@@ -11,6 +11,7 @@ export interface ScriptAddition {
 
 const WORD_OR_OPERATOR = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[<>]&|[^\s"'\\&|;])+|&&|\|\||[&|;]|\n(?=\s*\S)/g;
 const COMPOUND = /[(){}`]|^(if|for|while|until|case)$/;
+const NOT_NODE = /^(echo|printf|exit|true|false|cd|rm|sleep|kill|tail|docker(-compose)?|podman|bun|deno)$/;
 
 export function startScriptOf({ json }: Package): string | undefined {
   const { start } = Object(json.scripts);
@@ -29,10 +30,14 @@ export function additionFor(script: string): ScriptAddition | undefined {
   if (hasFlag(script) || !words[0] || all.some(([word]) => word === '&' || COMPOUND.test(word)))
     return undefined;
   const program = words.find(([word]) => !/^\w+=|^(cross-env|env|exec)$/.test(word));
-  if (program?.[0] === 'node') return { at: program.index + 'node'.length, text: ` ${FLAG}` };
+  if (!program || NOT_NODE.test(program[0])) return undefined;
+  // `node --run` passes none of its flags on.
+  if (program[0] === 'node' && !words.some(([word]) => /^--run(=|$)/.test(word)))
+    return { at: program.index + 'node'.length, text: ` ${FLAG}` };
   // Only a POSIX shell has this way to set a variable.
   if (IS_WINDOWS || script.includes('NODE_OPTIONS=')) return undefined;
-  return { at: words[0].index, text: `NODE_OPTIONS="$NODE_OPTIONS ${FLAG}" ` };
+  // Yarn's own shell stops at a variable that is not set, unless it has a default.
+  return { at: words[0].index, text: `NODE_OPTIONS="\${NODE_OPTIONS:-} ${FLAG}" ` };
 }
 
 export const withAddition = (script: string, { at, text }: ScriptAddition): string =>
