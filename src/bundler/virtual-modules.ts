@@ -80,8 +80,9 @@ function concealed(data: BuildData, { ruleId }: Concealer): BuildData {
       ...each,
       options: Object.fromEntries(Object.entries(each.options ?? {}).map(bare)),
     })),
-    foreignRuleIds: data.foreignRuleIds.map(ruleId),
-    ownRuleIds: data.ownRuleIds.map(ruleId),
+    // A file at run time can switch a foreign rule without repeating its pointcut.
+    foreignRuleIds: [...data.foreignRuleIds, ...data.ownRuleIds].map(ruleId),
+    ownRuleIds: [],
   };
 }
 

@@ -23,25 +23,17 @@ export function seededHash(): { seed: string; hashOf: (text: string) => string }
   return { seed, hashOf };
 }
 
-const wordsOf = (text: string): string[] =>
-  (text.match(/\p{Lu}?[^\P{L}\p{Lu}]+|\p{Lu}+/gu) ?? []).map((word) => word.toLowerCase());
-
 /** Keeps the app's names and paths out of what one build adds to its code. */
 export class Concealer {
   readonly #seed = seededHash();
   readonly #texts = new Map<string, string>();
-  readonly #tellingIds: ReadonlySet<string>;
+  readonly #configuredIds: ReadonlySet<string>;
   readonly #directives: readonly string[];
   #collision: string | undefined;
 
   constructor({ assembly: { resolved, used }, rules }: Inspection) {
     const configured = [...resolved.rules, ...used.rules];
-    const telling = configured.filter(({ id, pointcut }) =>
-      leavesOf(pointcut)
-        .flatMap(({ value }) => wordsOf(value))
-        .some((word) => word.length > 2 && id.toLowerCase().includes(word)),
-    );
-    this.#tellingIds = new Set(telling.map(({ id }) => id));
+    this.#configuredIds = new Set(configured.map(({ id }) => id));
     const leaves = [...rules, ...configured].flatMap(({ pointcut }) => leavesOf(pointcut));
     this.#directives = [
       'otel:span',
@@ -59,8 +51,8 @@ export class Concealer {
     return hash;
   }
 
-  /** An id is the rule's switch at run time, so it stays, unless it repeats a word of the pointcut. */
-  readonly ruleId = (id: string): string => (this.#tellingIds.has(id) ? this.hash(id) : id);
+  /** A rule is mostly named for what it selects. Those of probes keep their ids, by which the probes find them. */
+  readonly ruleId = (id: string): string => (this.#configuredIds.has(id) ? this.hash(id) : id);
 
   readonly table = ({ path, sites }: SiteTable): SiteTable => ({
     path: this.hash(path),

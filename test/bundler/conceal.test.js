@@ -79,13 +79,12 @@ for (const bundler of BUNDLERS) {
       );
     });
 
-    it('has a switch for each rule, under a hash where the id would tell', async () => {
-      const [, alias] = /the rule "count-coins", known in the bundle as (\w+)/.exec(lines.join());
-      const env = {
-        [`PROBEWRIGHT_INSTRUMENTATION_${alias.toUpperCase()}_ENABLED`]: 'false',
-        PROBEWRIGHT_INSTRUMENTATION_CALLS_ENABLED: 'false',
-      };
-      const { stderr, spans } = await start(moved(folder), { env });
+    it('has a switch for each rule under its hash, in a variable and in a file', async () => {
+      const hashOf = (id) =>
+        new RegExp(`the rule "${id}", known in the bundle as (\\w+)`).exec(lines.join())[1];
+      const env = { [`PROBEWRIGHT_INSTRUMENTATION_${hashOf('count-coins').toUpperCase()}_ENABLED`]: 'false' };
+      const files = { '.otel.yml': `instrumentation: { ${hashOf('calls')}: { enabled: false } }` };
+      const { stderr, spans } = await start(moved(folder, files), { env });
       assert.deepEqual([stderr, outline(spans)], ['', ['check out', '  pw_e791bb6970']]);
     });
 

@@ -36,11 +36,15 @@ instrumentation:
   count-coins:
     pointcut: { file: vault/**, function: countCoins }
     advice: [span: {}]
+  license-check:
+    enabled: false
+    pointcut: { function: refuseCard }
+    advice: [span: {}]
   calls:
     pointcut: { function-call: 'node:path#basename' }
     advice: [span: {}]`,
 };
 
 export const TELLING =
-  /settleBasket|chargeCard|count-?coins|vault|secrets|Takings|the money|otel:(span|ignore)|acme:audit|tests alone/;
+  /settleBasket|chargeCard|count-?coins|license-check|vault|secrets|Takings|the money|otel:(span|ignore)|acme:audit|tests alone/;
 export const TREE = ['check out', '  chargeCard', '    basename', '    countCoins'];
