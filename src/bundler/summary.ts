@@ -10,6 +10,7 @@ export class Summary {
   readonly #concealer: Concealer | undefined;
   readonly #instrumented = new Set<string>();
   readonly #skipped = new Set<string>();
+  readonly #expected = new Map<string, string>();
   readonly #reports = new Map<string, FileReport>();
 
   constructor(inspection: Inspection, concealer?: Concealer) {
@@ -19,6 +20,11 @@ export class Summary {
 
   instrumented(what: string, by: string): void {
     this.#instrumented.add(`${what}, by ${by}`);
+  }
+
+  /** A library of this probe's is in the bundle, so some file should be instrumented by it. */
+  expected(what: string, by: string): void {
+    this.#expected.set(by, [what, this.#expected.get(by) ?? what].sort()[0] as string);
   }
 
   skipped(what: string, reason: string): void {
@@ -35,6 +41,12 @@ export class Summary {
     const reports = [...this.#reports.values()];
     const instrumented = [...this.#instrumented].sort();
     const skipped = [...this.#skipped].sort();
+    for (const [by, what] of this.#expected)
+      if (!instrumented.some((line) => line.includes(by)))
+        skipped.push(
+          `${what}: the bundle has none of the files that ${by} attaches to, as when the bundler takes ` +
+            'another build of the package than Node does; make the package external',
+        );
     for (const rule of rules) {
       const count = reports
         .flatMap(({ sites }) => sites)

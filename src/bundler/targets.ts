@@ -16,6 +16,8 @@ export function isForNode({ targets = [] }: Manifest): boolean {
 interface Candidate {
   readonly id: string;
   readonly watches: readonly Watch[];
+  /** Whether it is named under `use`, and so may know only the files that Node would load. */
+  readonly isUsed: boolean;
   /** Whether it comes into a bundle with its library. The others are in every bundle. */
   readonly isOnDemand: boolean;
   /** Why it is not to run, if it is not. */
@@ -41,6 +43,7 @@ export class Targets {
       return {
         id,
         watches: watchesOf(definition, settings.probes[id]?.versions as string | undefined),
+        isUsed,
         isOnDemand: !isUsed && !isForNode(definition),
         whyOff: rival
           ? `${rival.id} takes the place of the probe "${id}"`
@@ -54,11 +57,13 @@ export class Targets {
   /** For a file that goes into the bundle: how to offer it, and the probes to take in for that. */
   match(path: string): { file: BundledFile; probes: string[] } | undefined {
     const location = locate(path);
-    const matching = location
-      ? this.#judge(location.copy).filter(({ watches }) => watches.some((watch) => selects(watch, location)))
-      : [];
-    if (!location || matching.length === 0) return undefined;
+    if (!location) return undefined;
     const { name, version, root, entries } = location.copy;
+    const covering = this.#judge(location.copy);
+    for (const { id, isUsed } of covering)
+      if (isUsed) this.#summary.expected(`${name} ${version}`, `the probe "${id}"`);
+    const matching = covering.filter(({ watches }) => watches.some((watch) => selects(watch, location)));
+    if (matching.length === 0) return undefined;
     for (const { id } of matching) this.#summary.instrumented(`${name} ${version}`, `the probe "${id}"`);
     const file = {
       package: name,

@@ -195,6 +195,23 @@ describe('the plugin', () => {
     });
   }
 
+  it('says so if the bundler takes another build of a package than the one that a probe knows', async () => {
+    const exports = { module: './modern.mjs', default: './index.js' };
+    const folder = project({
+      'app.js': "import 'dual';",
+      'node_modules/dual/package.json': { name: 'dual', version: '1.0.0', exports },
+      'node_modules/dual/index.js': '',
+      'node_modules/dual/modern.mjs': 'console.log();',
+      'otel.instrumentation.mjs': `import { defineProbe } from 'probewright/probe';
+        export default defineProbe({ id: 'own', targets: [{ package: 'dual', file: 'index.js' }], attach() {} });`,
+    });
+    const [, ...lines] = await bundle('esbuild', folder, { entries: ['app.js'], format: 'cjs' });
+    assert.match(
+      lines.join('\n'),
+      /^skipped dual 1\.0\.0: .* none of the files that the probe "own" .* external$/,
+    );
+  });
+
   it('takes a root that is reached through a link', async () => {
     const folder = project({
       'release/package.json': { name: 'linked' },
