@@ -65,8 +65,8 @@ export class Build {
     }));
   }
 
-  load(name: string): string {
-    const code = virtualSource(name, this.inspection, this.#concealer);
+  load(file: string): string {
+    const code = virtualSource(file, this.inspection, this.#concealer);
     this.#concealer?.check(code, 'the configuration');
     return code;
   }

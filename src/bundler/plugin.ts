@@ -2,7 +2,7 @@ import { dirname, resolve } from 'node:path';
 import { createUnplugin, type UnpluginContextMeta, type UnpluginOptions } from 'unplugin';
 import { Build, type IsExternal } from './build.js';
 import type { BundlerOptions } from './options.js';
-import { virtualNameOf } from './virtual-modules.js';
+import { virtualFileOf, virtualNameOf } from './virtual-modules.js';
 import { isWebpackExternal } from './webpack-externals.js';
 import { runAfterTypeCheck } from './webpack-loaders.js';
 
@@ -59,13 +59,13 @@ function createPlugin(
       filter: { id: /probewright/ },
       handler(specifier) {
         const name = virtualNameOf(specifier);
-        return name && `${VIRTUAL}${name}.mjs`;
+        return name && VIRTUAL + virtualFileOf(name, keepsScripts);
       },
     },
     load: {
-      filter: { id: /^\0probewright-[\w.-]+\.mjs$/ },
+      filter: { id: /^\0probewright-[\w.-]+\.[cm]js$/ },
       handler: async (id) => ({
-        code: (await build()).load(id.slice(VIRTUAL.length, -'.mjs'.length)),
+        code: (await build()).load(id.slice(VIRTUAL.length)),
         // Or the bundle's map would repeat this code, which has paths of this machine in it.
         map: { version: 3, sources: ['probewright'], sourcesContent: [' '], names: [], mappings: 'AAAA' },
       }),

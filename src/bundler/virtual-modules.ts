@@ -30,17 +30,23 @@ export function virtualNameOf(specifier: string): string | undefined {
 }
 
 const AGENT = `import { agent } from ${specifierOf('agent')};\n`;
-const adding = (entries: readonly string[]) => `${AGENT}agent.loader?.add(${json(filesFor(entries))});\n`;
+const adding = (entries: readonly string[], head = AGENT) =>
+  `${head}agent.loader?.add(${json(filesFor(entries))});\n`;
 
 /** The built-in probes that a probe names under `requires`. Those that it gives as factories, it has imported. */
 const requiredBy = ({ requires = [] }: Manifest): string[] =>
   requires.flatMap((each) => (typeof each === 'string' ? [each] : requiredBy(each)));
 
-export function virtualSource(name: string, inspection: Inspection, concealer?: Concealer): string {
-  const [kind, ...rest] = name.split('.');
+/** A probe's factory is `module.exports` itself, which esbuild lets no ES module stand for. */
+export const virtualFileOf = (name: string, takesCommonJs: boolean): string =>
+  `${name}.${takesCommonJs && name.startsWith('entry.probes.') ? 'cjs' : 'mjs'}`;
+
+export function virtualSource(file: string, inspection: Inspection, concealer?: Concealer): string {
+  const [kind, ...rest] = file.split('.');
+  const isCommonJs = rest.pop() === 'cjs';
   if (kind === 'agent') return agentModule(inspection, concealer);
   if (kind === 'extras') return extrasModule(inspection, concealer);
-  if (kind === 'entry') return entryModule(rest.join('/'));
+  if (kind === 'entry') return entryModule(rest.join('/'), isCommonJs);
   const [id] = rest;
   return `${adding([`probes/${id}`])}let isAdded;\nexport function use() { isAdded ??= [agent.addProbe(${json(id)})]; }\n`;
 }
@@ -132,8 +138,11 @@ function extrasModule({ assembly, rules, settings }: Inspection, concealer?: Con
   ].join('');
 }
 
-function entryModule(entry: string): string {
-  const loading = `${adding([entry])}const entry = agent.loader?.load(${json(`${entry}.cjs`)}) ?? {};\n`;
-  if (entry.startsWith('probes/')) return `${loading}export default entry;\n`;
+function entryModule(entry: string, isCommonJs: boolean): string {
+  const head = isCommonJs ? `const { agent } = require(${specifierOf('agent')});\n` : AGENT;
+  const loading = `${adding([entry], head)}const entry = agent.loader?.load(${json(`${entry}.cjs`)}) ?? {};\n`;
+  if (isCommonJs) return `${loading}module.exports = entry;\n`;
+  if (entry.startsWith('probes/'))
+    return `${loading}export { entry as default, entry as "module.exports" };\n`;
   return `${loading}export const { ${Object.keys(require(`#dist/${entry}`))} } = entry;\n`;
 }

@@ -20,7 +20,11 @@ const FILES = {
     import plain from 'outside-cjs';
     import { work } from './shared.ts';
     work(async () => console.log(outside(), plain(), await (await import('./later.js')).later())).then(() => process.exit(3));`,
-  'second.js': "import { fail } from './shared.ts';\nfail();",
+  'second.js': `import imported from 'probewright/probes/http';
+    import required from './factory.cjs';
+    import { fail } from './shared.ts';
+    fail(globalThis.probes = [imported({}), required.make()]);`,
+  'factory.cjs': "exports.make = () => require('probewright/probes/http')({});",
   'shared.ts': `//otel:span
 export const work = async (task: () => Promise<void>): Promise<void> => task();
 //otel:span
