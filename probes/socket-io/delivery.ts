@@ -1,16 +1,15 @@
 import { type Context, context, createContextKey } from '@opentelemetry/api';
-import type { Followed, MessagingOperation } from 'probewright/probe';
+import { type Followed, inParts, type MessagingOperation } from 'probewright/probe';
 
 const DELIVERY = createContextKey('probewright socket.io delivery');
 
 /** One event on its way through middleware and listeners. It ends when all of them are done, or one has failed. */
 export class Delivery {
   readonly context: Context;
-  readonly #operation: MessagingOperation;
-  #parts = 0;
+  readonly #beginPart: () => Followed;
 
   constructor(operation: MessagingOperation) {
-    this.#operation = operation;
+    this.#beginPart = inParts(operation);
     this.context = operation.context.setValue(DELIVERY, this);
   }
 
@@ -25,13 +24,6 @@ export class Delivery {
 
   /** Begins a part of the work, for the span to wait for. */
   begin(): Followed {
-    let isDone = false;
-    this.#parts++;
-    const settle = (failed: boolean, outcome: unknown) => {
-      if (isDone) return;
-      isDone = true;
-      if (--this.#parts === 0 || failed) this.#operation.settle(failed, outcome);
-    };
-    return { context: this.resume(), settle };
+    return { ...this.#beginPart(), context: this.resume() };
   }
 }
