@@ -19,8 +19,8 @@ export default defineProbe({
     { package: 'ioredis', versions: '>=4.27.0 <5', file: 'built/script.js' },
     { package: 'ioredis', versions: '>=5 <7', file: 'built/Script.js' },
     // A fork of ioredis 5.
-    { package: 'iovalkey', versions: '>=0.4.0 <0.5' },
-    { package: 'iovalkey', versions: '>=0.4.0 <0.5', file: 'built/Script.js' },
+    { package: 'iovalkey', versions: '>=0.1.0 <0.5' },
+    { package: 'iovalkey', versions: '>=0.1.0 <0.5', file: 'built/Script.js' },
   ],
   options: redisOptions,
 
