@@ -1,5 +1,5 @@
 import { context } from '@opentelemetry/api';
-import { around, defineProbe } from 'probewright/probe';
+import { around, defineProbe, withholdMongoMessage } from 'probewright/probe';
 import { type Model, operations } from './operations.js';
 
 const VERSIONS = '>=7 <10';
@@ -23,6 +23,17 @@ export default defineProbe({
 
   attach({ exports, file, wrap }, probe) {
     if (file) return wrap(exports.prototype, 'addQueue', queueInCaller);
+
+    // These errors also come from calls that have no span, such as `validate` and a cursor's `next`.
+    const withholding = around<Error, [unknown, Error?]>({
+      after(error, [, inner]) {
+        if (probe.options['capture-literals']) return;
+        for (const each of [error, inner])
+          if (each instanceof exports.Error) withholdMongoMessage(each as Error);
+      },
+    });
+    wrap(exports.Error.ValidationError.prototype, 'addError', withholding);
+    wrap(exports.Error.CastError.prototype, 'setModel', withholding);
 
     const operation = operations(probe, exports.Error);
     const { Model, Query, Aggregate } = exports;

@@ -58,6 +58,12 @@ async function shop({ mongoose, trace, inSpan, sleep, input }) {
   await step('cast', () => User.find({ age: 'hush' }));
   await step('duplicate', () => User.insertMany([{ _id: 'hush1' }]));
   await step('hook', () => User.create({ _id: 'hush5', age: 0 }));
+  const passedOn = (name, work) => {
+    const hook = () => work().catch((error) => Promise.reject(new Error(error.message)));
+    return step(name, () => model(name, {}, (schema) => schema.pre('save', hook)).create({ _id: 'a' }));
+  };
+  await passedOn('validate', () => new User({ _id: 'a', role: 'hush alone' }).validate());
+  await passedOn('cursorCast', () => User.find({ age: 'hush in a cursor' }).cursor().next());
 
   await mongoose.connection.dropDatabase();
   await mongoose.disconnect();
@@ -127,6 +133,11 @@ describe('mongoose', () => {
         assertFailed(operationIn('duplicate'), 'MongoBulkWriteError', /^E11000 .* dup key: \?$/);
         assertFailed(operationIn('hook'), 'RangeError', /^too young$/);
         assertNotExported(result, /hush/);
+      });
+
+      it('withholds the data in the errors of calls that have no span', () => {
+        assertFailed(operationIn('validate'), 'Error', /^User validation failed \?$/);
+        assertFailed(operationIn('cursorCast'), 'Error', /^Cast to Number failed for value \?$/);
       });
     });
   }
