@@ -24,5 +24,9 @@ export const UNTRACED_LIBRARIES: Readonly<Record<string, Untraced>> = {
     work: 'queries',
     remedy: directive('the functions that make them'),
   }),
+  ...all('@modelcontextprotocol/client @modelcontextprotocol/server', {
+    work: 'requests',
+    remedy: 'give it the option openTelemetry: true, which it has from 2.5',
+  }),
   'graphql-jit': { work: 'compiled operations', remedy: directive('their resolvers'), bypasses: 'graphql' },
 };
