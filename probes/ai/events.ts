@@ -17,10 +17,18 @@ const PROVIDERS = Object.entries({
 export function modelOf({
   provider = '',
   modelId,
+  abortSignal = null,
 }: Body): Pick<ModelRequest, 'provider' | 'model' | 'signal'> {
   const known = PROVIDERS.find(([start]) => provider.startsWith(start));
-  return { provider: known?.[1] ?? provider.split('.')[0], model: modelId, signal: null };
+  return { provider: known?.[1] ?? provider.split('.')[0], model: modelId, signal: abortSignal };
 }
+
+export const describeAgent = (event: Body): ModelRequest => ({
+  ...modelOf(event),
+  operation: 'invoke_agent',
+  name: event.functionId ?? '',
+  attributes: { 'gen_ai.agent.name': event.functionId },
+});
 
 export const describeChat = (event: Body): ModelRequest => ({
   ...modelOf(event),
@@ -53,13 +61,14 @@ export function readPart(part: Body, reply: ModelReply, withContent: boolean): v
       arguments: withContent && part.input,
     });
   else if (type === 'finish') {
-    reply.finish(part.finishReason?.unified);
+    // A model that was made for version 5 has plain values in these places.
+    reply.finish(part.finishReason?.unified ?? part.finishReason);
     reply.note({
-      inputTokens: usage?.inputTokens?.total,
-      outputTokens: usage?.outputTokens?.total,
-      cacheReadTokens: usage?.inputTokens?.cacheRead,
+      inputTokens: usage?.inputTokens?.total ?? usage?.inputTokens,
+      outputTokens: usage?.outputTokens?.total ?? usage?.outputTokens,
+      cacheReadTokens: usage?.inputTokens?.cacheRead ?? usage?.cachedInputTokens,
       cacheCreationTokens: usage?.inputTokens?.cacheWrite,
-      reasoningTokens: usage?.outputTokens?.reasoning,
+      reasoningTokens: usage?.outputTokens?.reasoning ?? usage?.reasoningTokens,
     });
   }
 }
@@ -73,6 +82,9 @@ export function readResult(
   for (const part of [...(content ?? []), { type: 'finish', usage, finishReason }])
     readPart(part, reply, withContent);
 }
+
+export const readEmbedding = ({ usage }: Body, reply: ModelReply) =>
+  reply.note({ inputTokens: usage?.tokens });
 
 export function readObjectStep(
   { response, usage, finishReason, objectText, recordOutputs }: Body,

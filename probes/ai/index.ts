@@ -1,5 +1,6 @@
 import { around, defineProbe, ModelTracing, modelOptions } from 'probewright/probe';
 import { createIntegration, integrations } from './integration.js';
+import { traceBySettings } from './settings.js';
 
 /** These announce their calls to a model, but offer no way to run them in a context. */
 const ANNOUNCING = ['embed', 'embedMany', 'generateObject', 'streamObject'];
@@ -8,7 +9,7 @@ export default defineProbe({
   id: 'ai',
   group: 'models',
   description: "Vercel's AI SDK: text, objects, embeddings, agents and their tools.",
-  targets: [{ package: 'ai', versions: '>=7.0.0 <8' }],
+  targets: [{ package: 'ai', versions: '>=5.0.36 <8' }],
   options: modelOptions,
 
   load(probe) {
@@ -18,7 +19,9 @@ export default defineProbe({
     return { tracing, integration };
   },
 
-  attach({ exports, wrap }, { state }) {
+  attach(attachment, { state }) {
+    const { exports, version, wrap } = attachment;
+    if (Number.parseInt(version, 10) < 7) return traceBySettings(attachment, state.tracing);
     // What `require` gives of an ES module cannot be changed.
     if (Object.prototype.toString.call(exports) === '[object Module]' && !Object.isExtensible(exports))
       return;

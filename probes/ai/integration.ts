@@ -1,12 +1,6 @@
-import {
-  type Followed,
-  follow,
-  type ModelCall,
-  type ModelRequest,
-  type ModelTracing,
-  type ProbeContext,
-} from 'probewright/probe';
-import { type Body, describeChat, modelOf, readObjectStep, readPart, readResult } from './events.js';
+// From version 7, the library tells its telemetry integrations of each call, and lets them run it.
+import { follow, type ModelRequest, type ModelTracing, type ProbeContext } from 'probewright/probe';
+import { type Body, describeAgent, describeChat, modelOf, readEmbedding, readObjectStep } from './events.js';
 import { Run } from './run.js';
 
 const OBJECT_PATIENCE_MS = 600_000;
@@ -33,19 +27,10 @@ export function createIntegration(
       null,
     ];
     if (kind === null || integrations().some(makesSpans)) return;
-    const { callId, functionId } = event;
-    const attributes = { 'gen_ai.agent.name': functionId };
-    const agent =
-      kind === 'Text'
-        ? tracing.startAbove({
-            ...modelOf(event),
-            operation: 'invoke_agent',
-            name: functionId ?? '',
-            attributes,
-          })
-        : undefined;
+    const { callId } = event;
+    const agent = kind === 'Text' ? tracing.startAbove(describeAgent(event)) : undefined;
     if (kind === 'Text' && !agent) return;
-    runs.set(callId, new Run(agent, event.operationId.startsWith('ai.stream')));
+    runs.set(callId, new Run(tracing, agent, event.operationId.startsWith('ai.stream')));
     const forget = () => void runs.delete(callId);
     if (agent) agent.onEnd = forget;
   }
@@ -57,54 +42,14 @@ export function createIntegration(
 
   function announce(event: Body, id: unknown, request: ModelRequest): void {
     const run = runs.get(event.callId);
-    const call = run && tracing.startAbove({ ...request, stream: run.isStream });
+    const call = run?.startCall(request);
     if (!run || !call) return;
     run.announced.set(id, call);
-    run.add(call);
     if (!run.isStream) return;
     // Nothing is heard of a streamed object until it has been read to its end.
     const forget = () => void runs.delete(event.callId);
     call.onEnd = forget;
     call.setIdle(true, OBJECT_PATIENCE_MS);
-  }
-
-  function startModelCall(_: unknown, [event]: [Body]): Followed | undefined {
-    const run = runs.get(event.callId);
-    const call =
-      run && tracing.startAbove({ ...describeChat(event), stream: run.isStream }, run.agent?.context);
-    if (!run || !call) return undefined;
-    run.add(call);
-    const withContent = event.recordOutputs !== false;
-    return {
-      context: call.context,
-      settle(failed, outcome) {
-        const result = outcome as Body;
-        if (failed) {
-          run.noteFailure(outcome);
-          call.settle(true, outcome);
-        } else if (result?.stream) result.stream = watched(result.stream, call, withContent);
-        else call.answer(result, (body, reply) => readResult(body, reply, withContent));
-      },
-    };
-  }
-
-  function startTool(_: unknown, [{ callId, toolCall, recordInputs }]: [Body]): Followed | undefined {
-    const run = runs.get(callId);
-    if (!run || !toolCall) return undefined;
-    const described = {
-      name: toolCall.toolName,
-      id: toolCall.toolCallId,
-      arguments: recordInputs === false ? undefined : toolCall.input,
-    };
-    const tool = tracing.startTool(described, run.agent?.context);
-    run.countTool(1);
-    return {
-      context: tool.context,
-      settle(failed, error) {
-        tool.settle(failed, error);
-        run.countTool(-1);
-      },
-    };
   }
 
   const integration = {
@@ -116,10 +61,9 @@ export function createIntegration(
     onEmbedStart: guard((event: Body) =>
       announce(event, event.embedCallId, { ...modelOf(event), operation: 'embeddings' }),
     ),
-    onEmbedEnd: guard(({ callId, embedCallId, usage }: Body) => {
-      const call = runs.get(callId)?.announced.get(embedCallId);
-      call?.answer(usage, ({ tokens }, reply) => reply.note({ inputTokens: tokens }));
-    }),
+    onEmbedEnd: guard((event: Body) =>
+      runs.get(event.callId)?.announced.get(event.embedCallId)?.answer(event, readEmbedding),
+    ),
     onObjectStepStart: guard((event: Body) => announce(event, 'object', describeChat(event))),
     onObjectStepEnd: guard((event: Body) =>
       runs.get(event.callId)?.announced.get('object')?.answer(event, readObjectStep),
@@ -127,30 +71,17 @@ export function createIntegration(
     executeLanguageModelCall: ({ execute }: Body) => execute(),
     executeTool: ({ execute }: Body) => execute(),
   };
-  wrap(integration, 'executeLanguageModelCall', follow({ start: startModelCall }));
+  const startChat = (_: unknown, [event]: [Body]) => runs.get(event.callId)?.startChat(event);
+  const startTool = (_: unknown, [{ callId, toolCall, recordInputs }]: [Body]) =>
+    toolCall &&
+    runs.get(callId)?.startTool({
+      name: toolCall.toolName,
+      id: toolCall.toolCallId,
+      arguments: recordInputs === false ? undefined : toolCall.input,
+    });
+  wrap(integration, 'executeLanguageModelCall', follow({ start: startChat }));
   wrap(integration, 'executeTool', follow({ start: startTool }));
   return integration;
 }
 
 const isTimeout = (reason: Error | undefined) => reason?.name === 'TimeoutError';
-
-/** The same parts, read no sooner than they would have been. */
-function watched(source: ReadableStream, call: ModelCall, withContent: boolean): ReadableStream {
-  const reader = source.getReader();
-  const parts = { next: () => reader.read(), return: (reason: unknown) => reader.cancel(reason) };
-  call.stream(
-    parts as unknown as AsyncIterator<unknown>,
-    (part, reply) => part.type !== 'stream-start' && readPart(part, reply, withContent),
-  );
-  return new ReadableStream(
-    {
-      async pull(controller) {
-        const { done, value } = await parts.next();
-        if (done) controller.close();
-        else controller.enqueue(value);
-      },
-      cancel: (reason) => parts.return(reason),
-    },
-    { highWaterMark: 0 },
-  );
-}

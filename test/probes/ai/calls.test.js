@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { runsHere } from '../../support/libraries.js';
+import { hasVersion, runsHere, versionOf } from '../../support/libraries.js';
 import { withLibraries } from '../../support/project.js';
 import { run, runAndCompare } from '../../support/run.js';
 import { assertAttributes, assertChild, names, only } from '../../support/spans.js';
@@ -16,10 +16,10 @@ import {
   text,
 } from '../models/support.js';
 
-async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
+async function app({ load, trace, scenarios: { play, drain, leave }, input: { baseURL, major } }) {
   const ai = await load('ai');
-  const provider = (await load('@ai-sdk/openai')).createOpenAI({ apiKey: 'made-up', baseURL: input });
-  const client = new (await load('openai')).OpenAI({ apiKey: 'made-up', baseURL: input });
+  const provider = (await load('@ai-sdk/openai')).createOpenAI({ apiKey: 'made-up', baseURL });
+  const client = new (await load('openai')).OpenAI({ apiKey: 'made-up', baseURL });
   const schema = ai.jsonSchema({ type: 'object' });
   const ask = (model, more) => ({
     model: provider.chat(model),
@@ -28,6 +28,7 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
     onError() {},
     ...more,
   });
+  const telemetry = (settings) => ({ [major < 7 ? 'experimental_telemetry' : 'telemetry']: settings });
   const withTool = (execute) =>
     ask('tools', {
       tools: { weather: ai.tool({ inputSchema: schema, execute }) },
@@ -35,7 +36,7 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
     });
   const lookUp = () => trace.getTracer('app').startActiveSpan('look up', (span) => span.end() ?? 'sunny');
   const own = {
-    specificationVersion: 'v4',
+    specificationVersion: `v${major - 3}`,
     provider: 'own',
     modelId: 'm',
     supportedUrls: {},
@@ -45,10 +46,11 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
     ...own,
     async doGenerate() {
       await client.chat.completions.create({ model: 'm', messages: [] });
-      const usage = { inputTokens: { total: 12 }, outputTokens: { total: 5 } };
+      const count = (total) => (major < 6 ? total : { total });
+      const usage = { inputTokens: count(12), outputTokens: count(5) };
       return {
         content: [{ type: 'text', text: '{}' }],
-        finishReason: { unified: 'stop' },
+        finishReason: major < 6 ? 'stop' : { unified: 'stop' },
         usage,
         warnings: [],
       };
@@ -58,15 +60,32 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
       return { embeddings: [[1]], usage: { tokens: 12 }, warnings: [] };
     },
   };
+  const agent = new ai.Experimental_Agent({ ...withTool(lookUp), prompt: undefined });
   globalThis.AI_SDK_LOG_WARNINGS = false;
+  globalThis.AI_SDK_DEFAULT_PROVIDER = ai.customProvider({
+    languageModels: { named: provider.chat('named') },
+    [major < 6 ? 'textEmbeddingModels' : 'embeddingModels']: { named: provider.embedding('named') },
+  });
   return play(trace, {
-    text: async () => (await ai.generateText(ask('m', { telemetry: { functionId: 'helper' } }))).text,
+    text: async () => (await ai.generateText(ask('m', telemetry({ functionId: 'helper' })))).text,
     stream: () => drain(ai.streamText(ask('m')).textStream),
     tools: async () => (await ai.generateText(withTool(lookUp))).text,
     streamedTools: () => drain(ai.streamText(withTool(lookUp)).textStream),
-    agent: async () =>
-      (await new ai.ToolLoopAgent({ ...withTool(lookUp), prompt: undefined }).generate({ prompt: 'secret' }))
-        .text,
+    agent: async () => (await agent.generate({ prompt: 'secret' })).text,
+    streamingAgent: async () => drain((await agent.stream({ prompt: 'secret' })).textStream),
+    named: async () => (await ai.generateText(ask('m', { model: 'named' }))).text,
+    namedEmbedding: async () => (await ai.embed({ model: 'named', value: 'secret' })).embedding,
+    chosen: async () => {
+      const model = Object.freeze({ ...onSdk });
+      let isOwn;
+      const prepareStep = (step) => {
+        isOwn = step.model === model;
+        return { model: provider.chat('chosen') };
+      };
+      await ai.generateText(Object.freeze({ model, prompt: 'secret', prepareStep }));
+      return isOwn;
+    },
+    invalid: () => drain(ai.streamText(ask('m', { prompt: undefined })).textStream),
     toolFails: async () =>
       (
         await ai.generateText({
@@ -82,15 +101,24 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
     embedOnSdk: async () => (await ai.embedMany({ model: onSdk, values: ['a', 'b'] })).embeddings,
     refused: () => ai.generateText(ask('refused')),
     refusedStream: () => drain(ai.streamText(ask('refused')).textStream),
+    failedStream: () => drain(ai.streamText(ask('breaks')).textStream),
+    brokenStream: () => {
+      const stream = new ReadableStream({
+        pull: (controller) => controller.error(new TypeError('terminated')),
+      });
+      return drain(
+        ai.streamText(ask('m', { model: { ...own, doStream: async () => ({ stream }) } })).textStream,
+      );
+    },
     aborted: async () => {
       const controller = new AbortController();
       for await (const _ of ai.streamText(ask('stalls', { abortSignal: controller.signal })).textStream)
         controller.abort();
     },
     left: () => leave(ai.streamText(ask('m')).textStream),
-    off: async () => (await ai.generateText(ask('m', { telemetry: { isEnabled: false } }))).text,
+    off: async () => (await ai.generateText(ask('m', telemetry({ isEnabled: false })))).text,
     unrecorded: async () =>
-      (await ai.generateText(ask('m', { telemetry: { recordInputs: false, recordOutputs: false } }))).text,
+      (await ai.generateText(ask('m', telemetry({ recordInputs: false, recordOutputs: false })))).text,
   });
 }
 
@@ -102,7 +130,7 @@ describe('ai', () => {
     const options = {
       files: withLibraries('ai', '@ai-sdk/openai', 'openai'),
       imports: IMPORTS,
-      input: provider.url,
+      input: { baseURL: provider.url, major: Number.parseInt(versionOf('ai'), 10) },
     };
     result = await runAndCompare(app, options);
     captured = await run(app, { ...options, format: 'cjs', env: CAPTURE });
@@ -123,7 +151,7 @@ describe('ai', () => {
 
   it("runs a tool in a span of its own, between the model's turns", () => {
     for (const each of [result, captured]) {
-      for (const name of ['tools', 'streamedTools', 'agent']) {
+      for (const name of ['tools', 'streamedTools', 'agent', 'streamingAgent']) {
         const [agent, ...steps] = spansIn(each, name);
         assert.deepEqual(names(steps), ['chat tools', 'execute_tool weather', 'chat tools']);
         for (const step of steps) assertChild(step, agent);
@@ -132,6 +160,12 @@ describe('ai', () => {
       }
     }
     assertAttributes(spansIn(result, 'toolFails')[2], { 'error.type': 'RangeError' });
+  });
+
+  it('traces a model that is given by name, or chosen for a step', () => {
+    for (const name of ['named', 'chosen'])
+      assert.deepEqual(names(spansIn(result, name)), ['invoke_agent', `chat ${name}`]);
+    assert.equal(spanIn(result, 'namedEmbedding').name, 'embeddings named');
   });
 
   it('traces objects and embeddings', () => {
@@ -148,12 +182,16 @@ describe('ai', () => {
   });
 
   it('records a failure on the call and its run', () => {
-    for (const name of ['refused', 'refusedStream'])
+    // These do not tell their integrations of a stream that breaks off.
+    const broken = hasVersion('ai', '>=7.0.0 <7.0.106') ? [] : ['brokenStream'];
+    for (const name of ['refused', 'refusedStream', 'failedStream', ...broken])
       assert.deepEqual(
         spansIn(result, name).map(({ status }) => status.code),
         ['error', 'error'],
         name,
       );
+    assertAttributes(spansIn(result, 'failedStream')[1], { 'error.type': '_OTHER' });
+    if (hasVersion('ai', '<7')) assert.equal(spanIn(result, 'invalid').status.code, 'error');
   });
 
   it('ends a stream that is aborted or left, with no error', () => {

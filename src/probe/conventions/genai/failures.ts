@@ -24,7 +24,10 @@ export function failureOf(error: unknown, keepsMessage: boolean): Failure {
   if (!keepsMessage && typeof message === 'string' && (hasStatus || !isFromElsewhere(error)))
     withholdMessage(error, safeForm(message) ?? (hasStatus ? `${statusCode} ?` : unlistedMessage(message)));
   if (hasStatus) return { type: String(statusCode), error };
-  return { type: typeof code === 'string' && /^[a-z_]{1,64}$/.test(code) ? code : errorType(error), error };
+  if (typeof code === 'string' && /^[a-z_]{1,64}$/.test(code)) return { type: code, error };
+  // An error within a stream is plain JSON, which has no class.
+  const type = errorType(error);
+  return { type: type === 'Object' ? '_OTHER' : type, error };
 }
 
 /** Whether the caller has called it off. A signal that has timed out is a failure. */
