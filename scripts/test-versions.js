@@ -1,5 +1,5 @@
 // Runs each probe's tests on the lowest version of its library that it claims, and on the newest of each
-// major. Arguments narrow it down: a probe's id, or `package@version` to try one version, claimed or not.
+// major. Arguments narrow it down: a probe's id, or `package@version` to try one version that it claims.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
