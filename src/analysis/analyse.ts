@@ -15,6 +15,8 @@ import { run } from './solver/operations.js';
 /** Real apps take a fifth of this or less. */
 const STEPS_PER_OPERATION = 50;
 const LEAST_BUDGET = 2_000_000;
+/** The work grows with the operations times the plain objects that a variable follows, so a smaller app affords more of those. */
+const [LEAST_OBJECTS, MOST_OBJECTS, ROOM_FOR_OBJECTS] = [3, 32, 160_000];
 
 export interface AnalysisOptions extends SummaryOptions {
   /** In steps of the solver. */
@@ -55,14 +57,14 @@ export function analyse(folder: string, options: AnalysisOptions = {}, mayRecall
 }
 
 function solve(sources: Sources, settings: Settings, onProgress: (message: string) => void): Solved {
-  begin();
+  const operations = sources.files.reduce((sum, { summary }) => sum + (summary.units[0]?.size ?? 0), 0);
+  begin(Math.min(MOST_OBJECTS, Math.max(LEAST_OBJECTS, Math.floor(ROOM_FOR_OBJECTS / operations))));
   installModels();
   app().sources = sources;
   program().run = run;
   for (const file of sources.files.slice()) moduleOf(file);
   addConventionalEntries(new Set(settings.dependencies));
 
-  const operations = sources.files.reduce((sum, { summary }) => sum + (summary.units[0]?.size ?? 0), 0);
   const budget = settings.budget ?? Math.max(LEAST_BUDGET, STEPS_PER_OPERATION * operations);
   const isWhole = finish(budget, () => onProgress(`solving, step ${work.steps.toLocaleString('en')}`));
   const solved = {

@@ -24,6 +24,32 @@ const PROGRAMS = {
     const e = Object.create({}, { q: { get() { return () => {}; } }, r: { value() {} } }); Object.defineProperties(e, { s: { get: () => 1 } });
     function main() { const b = new B(); b.x = () => {}; b.x(); A.y(); o.a(); o.a = () => {}; d.p(); d.p = () => {}; const { a } = o; a(); e.q(); e.r(); if (e.s) return; } main();
     function spread() { const copy = { ...o }; copy.a(); } spread();`,
+  'thenables, rejections, and what is sent into a generator': `
+    (() => { async function m() { const f = await { then(r) { r(() => {}); } }; f(); } m(); })();
+    (() => { async function t() { throw () => {}; } function m() { t().catch((f) => f()); Promise.allSettled([t()]).then(([r]) => r.reason()); } m(); })();
+    (() => { function* g() { try { yield 1; } catch (f) { f(); } } function m() { const i = g(); i.next(); i.throw(() => {}); const j = g(); j.return(() => {}).value(); } m(); })();
+    (() => { function* a() { const f = yield; f(); } function* b() { yield* a(); } function m() { const i = b(); i.next(); i.next(() => {}); } m(); })();
+    (() => { const it = { [Symbol.iterator]() { let d = false; return { next() { const r = { done: d, value: () => {} }; d = true; return r; }, return() { return {}; } }; } }; function a() { const [f] = it; f(); } function b() { ((f) => f())(...it); } function c() { new Set(it); } function d() { Promise.all(it); } a(); b(); c(); d(); })();`,
+  'many plain objects through one variable': `
+    (() => { function set(o, f) { o.f = f; o.n = 1; console.assert(o); for (const k of [1]) if (k) o.z = k; } const a = {}, b = {}, c = {}, d = {}, e = {}, f = {}; for (const x of [a, b, c, d, e, f]) x.g = () => {}; function m() { f.g(); } m(); })();
+    (() => { function id(x) { return x; } const a = id({}), b = id({}), c = id({}), d = id({}); const o = {}; const e = id(o); e.run = () => {}; function m() { o.run(); } m(); })();
+    (() => { function add(o) { o.run = () => {}; } const a = {}, b = {}, c = {}, d = {}, e = {}; add(a); add(b); add(c); add(d); add(e); function m() { e.run(); } m(); })();
+    (() => { const f = () => {}; function use(o) { o.a?.(); } function use2(o) { o.run?.(); } function m() { use2({}); use2({}); use2({}); use2({ a: f }); use2({ run: f }); } m(); })();`,
+  'descriptors and the built-in classes': `
+    (() => { const o = {}; o.__defineGetter__('x', () => () => {}); o.__defineSetter__('y', (f) => f()); function m() { o.x(); o.y = () => {}; } m(); })();
+    (() => { const s = { run() {}, get y() { return () => {}; } }; const c = Object.defineProperties({}, Object.getOwnPropertyDescriptors(s)); function m() { c.run(); c.y(); } m(); })();
+    (() => { class L extends Array { run() { this[0](); } } class M extends Map { run() { this.get('a')(); } } class P extends Promise { run() {} } function m() { const l = new L(); l.push(() => {}); l.run(); l.forEach((f) => f()); const x = new M(); x.set('a', () => {}); x.run(); new P((r) => r()).run(); } m(); })();
+    (() => { function m() { const a = new Array(() => {}); a[0](); Array.from({ length: 1, 0: () => {} })[0](); Array.from([1], function () { this.run(); }, { run() {} }); [].forEach.call({ 0: () => {}, length: 1 }, (f) => f()); } m(); })();
+    (() => { class A { constructor() { return { run() {} }; } } class B extends A { constructor() { super(); this.run(); } } function m() { new B().run(); } m(); })();
+    (() => { const t = new EventTarget(); t.addEventListener('x', () => {}); t.addEventListener('x', { handleEvent() {} }); function m() { t.dispatchEvent(new Event('x')); } m(); })();`,
+  'what is added to a built-in prototype, and arguments.callee': `
+    Object.prototype.run = function () {}; String.prototype.start = function () {};
+    function again(n) { if (n) arguments.callee(0); }
+    function main() { ({}).run(); 'a'.start(); (() => {}).valueOf()(); again(1); } main(); delete Object.prototype.run;`,
+  "a stream's own methods, and an emitter's listeners": `
+    class Upper extends require('node:stream').Transform { _transform(chunk, encoding, done) { done(); } never() {} }
+    const emitter = new (require('node:events'))(); emitter.on('a', () => {}); emitter.on('b', function never() {});
+    function main() { new Upper().write('a'); emitter.listeners('a')[0](); } main();`,
   prototypes: `
     const util = require('node:util');
     function A() { this.own = function () {}; } A.prototype.m = function () { this.own(); }; A.prototype.never = function () {};

@@ -45,6 +45,100 @@ describe("the call graph's models", () => {
     assert.deepEqual(under('POST /mail'), ['mail', 'redis', 'send']);
   });
 
+  it('Express: ties the method, path and handler that a helper gets in one object', () => {
+    const { routes } = graphOf({
+      'app.js': `const express = require('express');
+        class Base { router = express.Router(); route({ method, path, handler }) { this.router[method](path, handler.bind(this)); } }
+        class A extends Base { constructor() { super(); this.route({ method: 'get', path: '/x', handler: this.x }); this.route({ method: 'post', path: '/y', handler: this.y }); } x() {} y() {} }
+        const base = process.env.BASE || ''; express().use(base + '/a', new A().router);`,
+    });
+    assert.deepEqual(routes, ['GET /a/x > A.x', 'POST /a/y > A.y']);
+  });
+
+  it("keeps apart the work that routes give to a transaction's helper, and the handlers that are wrapped in bulk", () => {
+    const { under } = graphOf({
+      'app.js': `const app = require('express')(); const db = require('knex')({});
+        const withTransactions = (make) => ({ atomic: async (work) => db.transaction(async function inside(client) { return work(make(client)); }) });
+        const store = withTransactions(() => ({})); const wrap = (handler) => (req) => handler(req);
+        const plain = { a() { return store.atomic(function one() {}); }, b() { return store.atomic(function two() {}); } };
+        const wrapped = Object.fromEntries(Object.entries(plain).map(([name, handler]) => [name, wrap(handler)]));
+        app.get('/a', wrapped.a); app.get('/b', wrapped.b);`,
+    });
+    const work = (label) => under(label).filter((name) => /^(one|two)$/.test(name));
+    assert.deepEqual([work('GET /a'), work('GET /b')], [['one'], ['two']]);
+  });
+
+  it('finds the controllers of routing-controllers, tsoa and inversify-express-utils', () => {
+    const { routes } = graphOf({
+      'a.ts': `import { JsonController, Get } from 'routing-controllers'; @JsonController('/a') class A { @Get('/:id') one() {} }`,
+      'b.ts': `import { Route, Put } from 'tsoa'; @Route('b') class B { @Put('{id}') save() {} }`,
+      'c.ts': `import { controller, httpPost } from 'inversify-express-utils'; @controller('/c') class C { @httpPost('/') add() {} }`,
+    });
+    assert.deepEqual(routes, ['GET /a/:id > A.one', 'PUT /b/:id > B.save', 'POST /c > C.add']);
+  });
+
+  it('Fastify: gives a typed plugin only its own prefix, and opens the hooks of @fastify/auth', () => {
+    const { routes, under } = graphOf({
+      'app.ts': `import Fastify, { type FastifyPluginAsync } from 'fastify'; function verify() {}
+        const users: FastifyPluginAsync = async (app) => { app.get('/', { preHandler: app.auth([verify]) }, function list() {}); };
+        Fastify().register(users, { prefix: '/users' });`,
+    });
+    assert.deepEqual(routes, ['GET /users > list']);
+    assert.deepEqual(under('GET /users'), ['list', 'verify']);
+  });
+
+  it("Nest: has modules' paths and middleware, and what runs for a parameter", () => {
+    const { routes, under } = graphOf({
+      'app.ts': `import { Controller, Get, Module, Param, Post, RequestMethod, createParamDecorator } from '@nestjs/common';
+        import { NestFactory, RouterModule } from '@nestjs/core';
+        class Auth { use() {} } function log() {} class ById { transform() {} } const Me = createParamDecorator(function me() {});
+        @Controller('users') class Users { @Get() list(@Me() user) {} @Post() add() {} @Get(':id') one(@Param('id', ById) user) {} }
+        @Controller('stats') class Stats { @Get() all() {} } @Controller() class Health { @Get('health') check() {} }
+        @Module({ controllers: [Stats] }) class Admin {}
+        @Module({ imports: [RouterModule.register([{ path: 'in', children: [{ path: 'admin', module: Admin }] }])], controllers: [Users, Health] })
+        class App { configure(consumer) { consumer.apply(Auth).forRoutes({ path: 'users', method: RequestMethod.POST }, 'in/*').apply(log).exclude('users/:key').forRoutes(Users); } }
+        (await NestFactory.create(App)).setGlobalPrefix('api', { exclude: ['health'] });`,
+    });
+    assert.deepEqual(
+      routes.map((route) => route.split(' > ')[0]).map((label) => `${label}: ${under(label).join(' ')}`),
+      [
+        'GET /api/in/admin/stats: Auth.use Stats.all',
+        'GET /api/users: Users.list log me',
+        'POST /api/users: Auth.use Users.add log',
+        'GET /api/users/:id: ById.transform Users.one',
+        'GET /health: Health.check',
+      ],
+    );
+  });
+
+  const CONTAINERS = {
+    tsyringe: `import { container, inject } from 'tsyringe'; container.registerSingleton('store', Sql); container.register('other', { useClass: Memory });
+      class Users { constructor(@inject('store') private store) {} list() { this.store.get(); } } function main() { container.resolve(Users).list(); }`,
+    InversifyJS: `import { Container, inject } from 'inversify'; const STORE = Symbol.for('store'); const container = new Container();
+      class Users { @inject(STORE) store; list() { this.store.get(); } } container.bind(STORE).to(Sql).inSingletonScope(); container.bind('other').to(Memory);
+      container.bind('users').to(Users); function main() { container.get('users').list(); }`,
+    Awilix: `import { asClass, asFunction, createContainer } from 'awilix';
+      class Users { constructor({ store }) { this.store = store; } list() { this.store.get(); } }
+      const container = createContainer().register({ users: asClass(Users).singleton(), store: asFunction(() => new Sql()), other: asClass(Memory) });
+      function main() { container.resolve('users').list(); }`,
+  };
+  for (const [name, source] of Object.entries(CONTAINERS))
+    it(`${name}: injects by token`, () => {
+      const { calls } = graphOf({ 'app.ts': `class Sql { get() {} } class Memory { get() {} } ${source}` });
+      assert.deepEqual(calls, ['Users.list > Sql.get', 'main > Users.list']);
+    });
+
+  it("Sequelize: finds a row's methods, and runs the hooks of its model alone", () => {
+    const { calls, sinks } = graphOf({
+      'app.js': `const { Model, Sequelize } = require('sequelize'); const db = new Sequelize();
+        const Post = db.define('post', {}, { hooks: { beforeCreate: function () {} } }); Post.prototype.format = function () {};
+        function hash() {} class User extends Model {} User.addHook('beforeSave', hash);
+        async function write() { (await Post.create({})).format(); } async function rename() { await (await User.findByPk(1)).save(); }`,
+    });
+    assert.deepEqual(calls, ['rename > hash', 'write > Post.format', 'write > hooks.beforeCreate']);
+    assert.deepEqual(sinks, ['rename > sequelize', 'write > sequelize']);
+  });
+
   it('h3: finds the routes of both versions, and middleware', () => {
     const { routes, under } = graphOf({
       'app.js': `import { H3, createApp, createRouter, defineEventHandler, defineHandler } from 'h3';

@@ -3,6 +3,7 @@ import { arrayOf, restOf, tupleOf } from '../solver/access.js';
 import { argument, derive, invoke, invokeOver, shiftInto } from '../solver/calls.js';
 import { eachKey, field, property, read, valuesOf, write } from '../solver/heap.js';
 import type { Methods } from '../solver/libraries.js';
+import { globalObject } from '../solver/operations.js';
 import {
   arrayPrototypes,
   type Call,
@@ -11,7 +12,6 @@ import {
   Flow,
   flowOf,
   Native,
-  newArray,
   Obj,
 } from '../solver/values.js';
 import { ELEMENT, WILD } from '../summary/format.js';
@@ -92,7 +92,9 @@ const ARRAY: Methods = {
   ...named('next return throw', (call) => {
     const step = new Obj('object');
     write(step, 'value', property(call.self, '%returned', elements(call)));
-    eachObject(call.self, (steps) => write(steps, '%sent', call.args[0]));
+    if (call.name === 'throw') call.args[0]?.into(field(globalObject(), '%throw'));
+    else if (call.name === 'return') write(step, 'value', call.args[0]);
+    else eachObject(call.self, (steps) => write(steps, '%sent', call.args[0]));
     call.result.add(step);
   }),
 };
@@ -163,12 +165,11 @@ export function collections(): Record<string, Obj> {
   };
   const from: Effect = (call) => {
     const given = elementsIn(call.args[0], call);
-    call.result.add(arrayOf(call.args[1] ? invokeOver(call.args[1], given, derive(call)) : given));
+    eachObject(call.args[0], (like) => like.fields?.has('length') && valuesOf(like).into(given));
+    const [, mapper, self] = call.args;
+    call.result.add(arrayOf(mapper ? invokeOver(mapper, given, derive(call, { self })) : given));
   };
-  const array = define(
-    new Native((call) => (call.args.length > 1 ? of(call) : call.result.add(newArray()))),
-    { of, from, fromAsync: from, isArray: nothing },
-  );
+  const array = define(new Native(of), { of, from, fromAsync: from, isArray: nothing });
   arrayPrototypes().into(field(array, 'prototype'));
   const map = nativeClass(MAP, (call) =>
     eachPair(argument(call, 0), call, (key, value) => put(call, key, value)),

@@ -83,7 +83,15 @@ const HELPERS: Methods = {
   // The summary does not keep the index, so the token's value goes to each parameter that has no class for its type.
   ...named('param ts_param', ({ args, result }) =>
     args[1]?.each((decorator) => {
-      for (let at = 0; decorator instanceof Injector && at < 12; at++)
+      if (!(decorator instanceof Injector)) return;
+      const { onMethod } = decorator;
+      if (onMethod)
+        return result.add(
+          new Native(({ args }) =>
+            property(args[2], 'value').each((each) => each instanceof Closure && onMethod(each)),
+          ),
+        );
+      for (let at = 0; at < 12; at++)
         result.add(
           forParameter(at, (parameter) =>
             later(WHEN.missing, () => parameter.isEmpty && decorator.provides.into(parameter)),

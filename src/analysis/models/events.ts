@@ -1,7 +1,8 @@
 // An `emit` calls the listeners of that event on that emitter.
+import { arrayOf } from '../solver/access.js';
 import { once } from '../solver/agenda.js';
-import { argument, derive, invoke } from '../solver/calls.js';
-import { eachField, eachKey, isPattern, patternTest, write } from '../solver/heap.js';
+import { argument, derive, invoke, invokeMethod } from '../solver/calls.js';
+import { eachField, eachKey, isPattern, patternTest, property, write } from '../solver/heap.js';
 import { callCallbacks, library, type Methods, type Model, unknown } from '../solver/libraries.js';
 import { type Call, type Effect, eachObject, Flow, Foreign, flowOf, Obj } from '../solver/values.js';
 import { WILD } from '../summary/format.js';
@@ -31,9 +32,9 @@ const on: Effect = (call) => {
   returnsSelf(call);
 };
 
-export function emit(call: Call, emitters = call.self): void {
+function listenersTo(events: Flow | undefined, emitters: Flow | undefined): Flow {
   const listeners = new Flow();
-  eachKey(argument(call, 0), (event) => {
+  eachKey(events, (event) => {
     const isSent = isPattern(event) ? patternTest(event) : (name: string) => name === event;
     eachObject(emitters, (emitter) =>
       eachField(listenersOf(emitter), (key, flow) => {
@@ -42,9 +43,13 @@ export function emit(call: Call, emitters = call.self): void {
       }),
     );
   });
+  return listeners;
+}
+
+export function emit(call: Call, emitters = call.self): void {
   const args = call.args.length > 0 ? call.args.slice(1) : [1, 2, 3].map((at) => argument(call, at));
   invoke(
-    listeners,
+    listenersTo(argument(call, 0), emitters),
     derive(call, { args, tail: call.args.length > 0 ? call.tail : undefined, self: emitters }),
   );
 }
@@ -54,7 +59,10 @@ const EMITTER: Methods = {
   ...named(LISTENS, on),
   ...named('emit emitAsync', emit),
   ...named('off removeListener removeAllListeners setMaxListeners', returnsSelf),
-  ...named('listenerCount listeners', nothing),
+  listenerCount: nothing,
+  ...named('listeners rawListeners', (call) =>
+    call.result.add(arrayOf(listenersTo(argument(call, 0), call.self))),
+  ),
 };
 
 /** On a library's emitter most events come from the library, so a listener counts as a callback too. */
@@ -81,6 +89,25 @@ export const events: Model = {
   methods: EMITTER,
   sinks: false,
 };
+
+export function eventGlobals(): Record<string, Obj> {
+  const event = nativeClass({}, (call) =>
+    eachObject(call.self, (each) => {
+      write(each, 'type', argument(call, 0));
+      write(each, 'detail', property(argument(call, 1), 'detail'));
+    }),
+  );
+  const dispatchEvent: Effect = (call) => {
+    const listeners = listenersTo(property(call.args[0], 'type'), call.self);
+    invoke(listeners, derive(call, { args: call.args, self: call.self }));
+    invokeMethod(listeners, 'handleEvent', derive(call, { args: call.args }));
+  };
+  return {
+    Event: event,
+    CustomEvent: event,
+    EventTarget: nativeClass({ addEventListener: on, removeEventListener: nothing, dispatchEvent }),
+  };
+}
 
 /** The one that a container hands to all. */
 export const sharedEmitter = (): Flow =>

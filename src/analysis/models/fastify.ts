@@ -158,6 +158,8 @@ const INSTANCE: Methods = {
     returnsSelf(call);
   },
   ...named('decorate decorateRequest decorateReply', decorate),
+  // Of @fastify/auth, which makes one hook of several.
+  auth: ({ args, result }) => flattened(args[0]).into(result),
   getDecorator: (call) => property(flowOf(shared()), call.args[0], call.result),
   ...named('setErrorHandler setNotFoundHandler', (call) => {
     eachRouter(call.self, (router) => router.enter(call.args.at(-1)));

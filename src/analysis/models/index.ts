@@ -3,6 +3,7 @@ import { matchesAny } from '../../probe/conventions/wildcards.js';
 import { type Model, models } from '../solver/libraries.js';
 import { compilerHelpers } from './compilers.js';
 import { consumers } from './consumers.js';
+import { containers } from './containers.js';
 import { events, foreignEmitter } from './events.js';
 import { express } from './express.js';
 import { fastify, fastifyRoot } from './fastify.js';
@@ -17,6 +18,7 @@ import { nest, watchProviders } from './nest.js';
 import { node } from './node.js';
 import { passport } from './passport.js';
 import { routesByShape } from './routing.js';
+import { sequelize } from './sequelize.js';
 import { typeorm } from './typeorm.js';
 import { validators } from './validators.js';
 
@@ -33,20 +35,20 @@ const WAITING = words(`
 
 /** They build queries or commands too, and what they return may have methods that go to the server. */
 const BUILDING = words(`
-  sequelize sequelize-typescript @mikro-orm/* drizzle-orm objection bookshelf slonik keyv cache-manager @nestjs/cache-manager
+  sequelize-typescript @mikro-orm/* drizzle-orm objection bookshelf slonik keyv cache-manager @nestjs/cache-manager
   @aws-sdk/* aws-sdk @google-cloud/* @azure/* firebase-admin @supabase/* stripe twilio @sendgrid/* sharp execa ai
 `);
 
 /** They compute, validate, log or serve, and none of their calls is worth a span. */
 const QUIET = words(`
   global lodash* underscore ramda remeda immer rxjs async bluebird p-* uuid nanoid ms semver qs slugify dayjs moment* date-fns* luxon
-  debug pino* winston* bunyan morgan chalk picocolors kleur colors dotenv* config convict envalid reflect-metadata tslib
+  debug pino* winston* log4js loglevel consola prom-client bunyan morgan chalk picocolors kleur colors dotenv* config convict envalid reflect-metadata tslib
   @hapi/boom @hapi/hoek zod-* ajv* validator class-validator class-transformer express-validator celebrate
   @sinclair/typebox typebox fluent-json-schema http-errors http-status* statuses mime* minimatch micromatch picomatch js-yaml yaml
   cors helmet compression body-parser cookie* express-async-handler express-rate-limit express-mongo-sanitize xss* hpp clone deepmerge
   swagger-* @nestjs/swagger @nestjs/config @nestjs/mapped-types @nestjs/mongoose @nestjs/throttler @nestjs/testing
   @fastify/autoload @fastify/cors @fastify/helmet @fastify/sensible @fastify/error @fastify/swagger* @fastify/type-provider-* @fastify/env
-  koa-* @koa/* @hono/* react react-dom next @opentelemetry/* probewright inversify tsyringe typedi awilix lru-cache
+  koa-* @koa/* @hono/* react react-dom next @opentelemetry/* probewright lru-cache
 `);
 
 const TABLE: readonly Model[] = [
@@ -61,7 +63,9 @@ const TABLE: readonly Model[] = [
   ...nest,
   knex,
   mongoose,
+  sequelize,
   ...typeorm,
+  ...containers,
   ...passport,
   validators,
   ...consumers,

@@ -2,7 +2,7 @@
 import { iterate } from '../solver/access.js';
 import { argument, derive } from '../solver/calls.js';
 import { enterFrom, entryPoints } from '../solver/entries.js';
-import { field, valuesOf } from '../solver/heap.js';
+import { field, isPattern, patternTest, valuesOf } from '../solver/heap.js';
 import { LibraryValue, library, type Methods } from '../solver/libraries.js';
 import { type Call, type Effect, eachObject, Flow, flowOf, Native, Obj, textsIn } from '../solver/values.js';
 import { WILD } from '../summary/format.js';
@@ -64,7 +64,12 @@ export const givenBy = (name: string, count = 4): Flow[] =>
 
 /** The texts that a part of a label may be. What is not known shows as `…`. */
 export function shown(flow: Flow | undefined, otherwise = '…'): string[] {
-  const texts = textsIn(flow).filter((text) => text !== WILD);
+  const all = textsIn(flow);
+  // A known text is more telling than a pattern that it fits, as with `${prefix || ''}/users`.
+  const texts = all.filter(
+    (text) =>
+      text !== WILD && !(isPattern(text) && all.some((each) => !isPattern(each) && patternTest(text)(each))),
+  );
   // A constant of a package is shown by its name.
   const imported =
     flow?.values.flatMap((value) =>

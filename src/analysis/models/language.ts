@@ -1,5 +1,5 @@
 // The globals of the language and of Node. A promise counts as the value that it will have.
-import { arrayOf } from '../solver/access.js';
+import { arrayOf, restOf } from '../solver/access.js';
 import { later, WHEN } from '../solver/agenda.js';
 import { argument, derive, invoke, invokeMethod, invokeValue, textMethods } from '../solver/calls.js';
 import { eachKey, field, property, write } from '../solver/heap.js';
@@ -18,6 +18,7 @@ import {
 } from '../solver/values.js';
 import { WILD } from '../summary/format.js';
 import { collections } from './collections.js';
+import { eventGlobals } from './events.js';
 import {
   argumentsFrom,
   define,
@@ -77,23 +78,28 @@ const settlers = (value: Flow): Flow[] =>
   [value, throwing()].map((into) => flowOf(new Native((call) => argument(call, 0)?.into(into))));
 
 function promise(): Obj {
-  return define(new Native((call) => invoke(call.args[0], derive(call, { args: settlers(call.result) }))), {
-    ...named('resolve all', returnsArgument(0)),
-    ...named('race any', (call) => elementsIn(call.args[0], call).into(call.result)),
-    reject: ({ args }) => args[0]?.into(throwing()),
-    try: (call) => invoke(call.args[0], derive(call, { args: call.args.slice(1), result: call.result })),
-    allSettled(call) {
-      const outcome = new Obj('object');
-      write(outcome, 'value', elementsIn(call.args[0], call));
-      call.result.add(arrayOf(flowOf(outcome)));
+  return define(
+    new Native((call) => invoke(argument(call, 0), derive(call, { args: settlers(call.result) }))),
+    {
+      resolve: returnsArgument(0),
+      all: (call) => restOf(call.args[0], 0, () => derive(call), call.result),
+      ...named('race any', (call) => elementsIn(call.args[0], call).into(call.result)),
+      reject: ({ args }) => args[0]?.into(throwing()),
+      try: (call) => invoke(call.args[0], derive(call, { args: call.args.slice(1), result: call.result })),
+      allSettled(call) {
+        const outcome = new Obj('object');
+        write(outcome, 'value', elementsIn(call.args[0], call));
+        write(outcome, 'reason', thrown());
+        call.result.add(arrayOf(flowOf(outcome)));
+      },
+      withResolvers({ result }) {
+        const parts = new Obj('object');
+        for (const [at, settler] of settlers(field(parts, 'promise')).entries())
+          write(parts, at === 0 ? 'resolve' : 'reject', settler);
+        result.add(parts);
+      },
     },
-    withResolvers({ result }) {
-      const parts = new Obj('object');
-      for (const [at, settler] of settlers(field(parts, 'promise')).entries())
-        write(parts, at === 0 ? 'resolve' : 'reject', settler);
-      result.add(parts);
-    },
-  });
+  );
 }
 
 export const timer =
@@ -159,11 +165,14 @@ export function defineGlobals(more: Readonly<Record<string, Obj>>): void {
       call.result.add(WILD);
     },
   });
+  const string = new Native((call) => eachKey(argumentsFrom(call, 0), (text) => call.result.add(text)));
+  field(string, 'prototype').add(textMethods());
   const global = globalObject();
   passOnThrows();
   const all = {
     ...collections(),
     ...objects(),
+    ...eventGlobals(),
     ...more,
     ...Object.fromEntries(
       ['', 'Type', 'Range', 'Syntax', 'Aggregate'].map((kind) => [`${kind}Error`, error]),
@@ -171,6 +180,7 @@ export function defineGlobals(more: Readonly<Record<string, Obj>>): void {
     Promise: promise(),
     Symbol: symbol(),
     JSON: json,
+    String: string,
     fetch: library('fetch').module,
     process: library('node:process').module,
     globalThis: global,
@@ -182,7 +192,6 @@ export function defineGlobals(more: Readonly<Record<string, Obj>>): void {
     ...named('setTimeout setInterval', timer(2)),
     ...named('setImmediate queueMicrotask', timer(1)),
     structuredClone: returnsArgument(0),
-    String: (call) => eachKey(argumentsFrom(call, 0), (text) => call.result.add(text)),
     URL: url,
     '%element': element,
   });

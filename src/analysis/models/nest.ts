@@ -1,10 +1,10 @@
-import { later, once, remember, WHEN } from '../solver/agenda.js';
+import { later, once, WHEN } from '../solver/agenda.js';
 import { derive, invoke, invokeMethod, outsideCall } from '../solver/calls.js';
 import { Injector } from '../solver/decorators.js';
 import { type EntryPoint, enterFrom, entryPoints } from '../solver/entries.js';
 import { lookUp, property, propertyWatchers } from '../solver/heap.js';
 import { callLibrary, library, type Methods, type Model } from '../solver/libraries.js';
-import { instancesIn, instancesOf, madeOutside, standInsFor } from '../solver/types.js';
+import { instancesIn, madeOutside } from '../solver/types.js';
 import {
   type Call,
   Closure,
@@ -16,11 +16,19 @@ import {
   type Obj,
   type Site,
   textsIn,
-  type Value,
 } from '../solver/values.js';
-import { WILD } from '../summary/format.js';
+import { injected, injects, providedAs } from './containers.js';
 import { emit, listen, sharedEmitter } from './events.js';
 import { addEntry, argumentsFrom, flattened, givenBy, named, returnsSelf, shown } from './kit.js';
+import {
+  addMiddleware,
+  isAmong,
+  middlewareConsumer,
+  middlewareFor,
+  mountModules,
+  mountsOf,
+  noteControllers,
+} from './nest-modules.js';
 import { joinPaths } from './routing.js';
 
 const COMMON = '@nestjs/common';
@@ -30,22 +38,11 @@ const application = once(() => ({
   version: new Flow(),
   hasVersions: false,
   before: [] as Site[],
-  tokens: new Map<string, Flow>(),
+  /** The routes that go without the prefix. */
+  unprefixed: new Flow().forElements(),
   /** The classes and factories that are run at the start. */
   makers: new Flow(),
 }));
-
-/** What is provided under a text, a symbol or a class. */
-const providedAs = (token: Value): Flow =>
-  typeof token === 'string' ? remember(application().tokens, token, () => new Flow()) : standInsFor(token);
-
-function injected(tokens: Flow | undefined, into = new Flow()): Flow {
-  tokens?.each((token) => {
-    if (typeof token !== 'string') later(WHEN.typed, () => instancesOf(token).into(into));
-    else if (token !== WILD) providedAs(token).into(into);
-  });
-  return into;
-}
 
 /** Any object with `provide` is taken for a provider, as modules gather them in many ways. */
 export function watchProviders(): void {
@@ -67,9 +64,9 @@ export function watchProviders(): void {
 }
 
 /** Guards, interceptors and pipes, as classes or as instances. */
-function runEnhancers(given: Flow): Site[] {
+function runEnhancers(given: Flow, methods = ['canActivate', 'intercept', 'transform', 'use']): Site[] {
   const instances = instancesIn(given, flowOf(given));
-  return ['canActivate', 'intercept', 'transform', 'use'].map((name) => {
+  return methods.map((name) => {
     const call = outsideCall({ args: givenBy(COMMON) });
     invokeMethod(instances, name, call);
     return call.site;
@@ -100,9 +97,18 @@ const decorator =
     given.result.add(new Native(effect));
   };
 
+/** A parameter's pipes, and the function that works out its value, run before the method. */
+function forParameter(call: Call, factory?: Flow): Injector {
+  const value = new Flow();
+  const before = factory ? [enterFrom(factory, { args: givenBy(COMMON), result: value })] : [];
+  if (call.args.length > 0) before.push(...runEnhancers(argumentsFrom(call, 0), ['transform']));
+  return new Injector(value, (method) => notesOn(method).before.push(...before));
+}
+
 const callMethod = (maker: Closure, method: Closure | undefined): Site =>
   enterFrom(flowOf(method), { self: flowOf(madeOutside(maker)), args: givenBy(COMMON) });
-const pathsOf = ({ args }: Call): Flow => flattened(args[0], property(args[0], 'path'));
+const pathsOf = ({ args }: Call): Flow =>
+  flattened(args[0], ...['path', 'route', 'url'].map((key) => property(args[0], key)));
 
 /** A controller's own routes, and those of the classes that it extends. */
 const routesOf = (maker: Obj): Flow => maker.side('routes', () => new Flow());
@@ -120,21 +126,38 @@ const route = (verb: string): Effect =>
     routesOf(maker).add(new Native(add));
   });
 
+const joinAll = (...parts: string[][]): string[] =>
+  parts.reduce((all, part) => all.flatMap((start) => part.map((next) => joinPaths(start, next))), ['']);
+
 function routeEntry(verb: string, path: Flow, controller: Closure, method: Closure): EntryPoint {
   const [ofClass, ofMethod, app] = [notesOn(controller), notesOn(method), application()];
+  const paths = () =>
+    joinAll(mountsOf(controller), shown(ofClass.path, ''), shown(path, '')).map((each) =>
+      each.replace(/(?<=\/)\{(\w+)\}/g, ':$1'),
+    );
   const labels = () => {
     const given = [ofMethod, ofClass, app]
       .map(({ version }) => textsIn(version))
       .find((each) => each.length > 0);
     const versions = app.hasVersions && given ? given.map((each) => `v${each}`) : [''];
-    const parts = [shown(app.prefix, ''), versions, shown(ofClass.path, ''), shown(path, '')];
-    return parts
-      .reduce((all, part) => all.flatMap((start) => part.map((next) => joinPaths(start, next))), [''])
+    return paths()
+      .flatMap((own) =>
+        joinAll(
+          isAmong(app.unprefixed, { verb, path: own, controller }) ? [''] : shown(app.prefix, ''),
+          versions,
+          [own],
+        ),
+      )
       .map((full) => `${verb} ${full || '/'}`);
   };
   return {
     labels,
-    before: () => [...app.before, ...ofClass.before, ...ofMethod.before],
+    before: () => [
+      ...paths().flatMap((own) => middlewareFor({ verb, path: own, controller })),
+      ...app.before,
+      ...ofClass.before,
+      ...ofMethod.before,
+    ],
     handler: callMethod(controller, method),
   };
 }
@@ -190,6 +213,7 @@ const starts: Effect = (call) => {
     const self = maker.isClass ? flowOf(madeOutside(maker)) : undefined;
     invoke(flowOf(maker), derive(call, { self }));
     for (const hook of ['onModuleInit', 'onApplicationBootstrap']) invokeMethod(self, hook, derive(call));
+    invokeMethod(self, 'configure', derive(call, { args: [flowOf(middlewareConsumer())] }));
   });
   call.result.add(library(COMMON).result);
 };
@@ -197,6 +221,11 @@ const starts: Effect = (call) => {
 const APPLICATION: Methods = {
   setGlobalPrefix(call) {
     call.args[0]?.into(application().prefix);
+    flattened(property(call.args[1], 'exclude')).into(application().unprefixed);
+    returnsSelf(call);
+  },
+  use(call) {
+    addMiddleware(argumentsFrom(call, 0), call.args.length > 1 ? flattened(call.args[0]) : flowOf('*'));
     returnsSelf(call);
   },
   enableVersioning(call) {
@@ -219,19 +248,42 @@ const APPLICATION: Methods = {
   }),
 };
 
+const routeDecorators = (nameOf: (verb: string) => string): Methods =>
+  Object.fromEntries(
+    ['Get', 'Post', 'Put', 'Patch', 'Delete', 'Head', 'Options', 'All'].map((verb) => [
+      nameOf(verb),
+      route(verb.toUpperCase()),
+    ]),
+  );
+
 export const nest: Model[] = [
+  // These put controllers like Nest's on Express or Fastify.
+  {
+    packages: [
+      'routing-controllers',
+      'tsoa',
+      '@tsoa/runtime',
+      'inversify-express-utils',
+      'fastify-decorators',
+    ],
+    exports: {
+      ...routeDecorators((verb) => verb),
+      ...routeDecorators((verb) => verb.toUpperCase()),
+      ...routeDecorators((verb) => `http${verb}`),
+      ...named('Controller JsonController Route controller', controller),
+    },
+    sinks: false,
+  },
   {
     packages: [COMMON, '@nestjs/core', '@nestjs/platform-*'],
     exports: {
-      ...Object.fromEntries(
-        ['Get', 'Post', 'Put', 'Patch', 'Delete', 'Head', 'Options', 'All'].map((name) => [
-          name,
-          route(name.toUpperCase()),
-        ]),
-      ),
+      ...routeDecorators((verb) => verb),
       Sse: route('GET'),
       Controller: controller,
-      Module: decorator((maker) => application().makers.add(maker)),
+      Module: decorator((maker, _, { args }) => {
+        application().makers.add(maker);
+        noteControllers(maker, property(args[0], 'controllers'));
+      }),
       ...named(
         'NestFactory.create NestFactory.createMicroservice NestFactory.createApplicationContext',
         starts,
@@ -245,7 +297,13 @@ export const nest: Model[] = [
           notesOn(method ?? maker).before.push(...runEnhancers(argumentsFrom(given, 0))),
         ),
       ),
-      Inject: ({ args, result }) => result.add(new Injector(injected(args[0]))),
+      Inject: injects,
+      ...named('Param Query Body Headers UploadedFile UploadedFiles', (call) =>
+        call.result.add(forParameter(call)),
+      ),
+      createParamDecorator: ({ args: [factory], result }) =>
+        result.add(new Native((call) => call.result.add(forParameter(call, factory)))),
+      'RouterModule.register': ({ args }) => mountModules(args[0]),
       applyDecorators: (call) => argumentsFrom(call, 0).into(call.result),
       mixin: ({ args, result }) => args[0]?.into(result),
     },

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
-import { argument, derive, invoke } from '../solver/calls.js';
-import { eachKey, inherit, property } from '../solver/heap.js';
-import { library, type Model } from '../solver/libraries.js';
+import { argument, derive, invoke, invokeValue } from '../solver/calls.js';
+import { eachKey, inherit, lookUp, property } from '../solver/heap.js';
+import { callLibrary, library, type Model } from '../solver/libraries.js';
 import { ROOT, requireEffect } from '../solver/modules.js';
 import { concat } from '../solver/operations.js';
 import { Closure, type Effect, eachObject, Flow, flowOf, Native, type Obj } from '../solver/values.js';
@@ -50,7 +50,29 @@ const createServer: Effect = (call) => {
   call.result.add(library('node:http').result);
 };
 
+/** A stream's own methods count as called by what makes it, as they would if they were given as options. */
+const stream: Effect = (call) => {
+  callLibrary(call, library('node:stream'));
+  if (call.isNew) return;
+  for (const name of [
+    '_construct',
+    '_read',
+    '_write',
+    '_writev',
+    '_transform',
+    '_flush',
+    '_final',
+    '_destroy',
+  ])
+    eachObject(call.self, (self) =>
+      lookUp(self, name).each(
+        (method) => method instanceof Closure && invokeValue(method, derive(call), self),
+      ),
+    );
+};
+
 const MODELS: Model[] = [
+  { packages: ['node:stream'], exports: named('Readable Writable Duplex Transform', stream) },
   {
     packages: ['node:path'],
     exports: {

@@ -14,10 +14,11 @@ import {
   functionPrototypes,
   Native,
   Obj,
+  objectPrototype,
 } from '../solver/values.js';
 import { ELEMENT, WILD } from '../summary/format.js';
 import { eachPair } from './collections.js';
-import { argumentsFrom, define, named, nothing, returnsArgument, valuesIn } from './kit.js';
+import { argumentsFrom, define, named, nothing, returnsArgument, returnsSelf, valuesIn } from './kit.js';
 
 /** The arguments after the first so many. */
 function after(call: Call, skipped: number): Pick<Call, 'args' | 'tail'> {
@@ -143,6 +144,18 @@ const OBJECT: Methods = {
     defineProperties(call.args[0], call.args[1]);
     returnsArgument(0)(call);
   },
+  getOwnPropertyDescriptors({ args, result }) {
+    const all = new Obj('object');
+    eachObject(args[0], (object) =>
+      eachField(object, (key, value) => {
+        const [, kind = 'value', name = key] = /^([gs]et) (.*)/.exec(key) ?? [];
+        const descriptor = new Obj('object');
+        write(descriptor, kind, value);
+        field(all, name).add(descriptor);
+      }),
+    );
+    result.add(all);
+  },
   groupBy(call) {
     const groups = new Obj('object');
     write(groups, ELEMENT, call.args[0]);
@@ -150,6 +163,20 @@ const OBJECT: Methods = {
     call.result.add(groups);
   },
   ...named('is hasOwn isFrozen', nothing),
+};
+
+const definesAccessor =
+  (kind: string): Effect =>
+  ({ self, args }) => {
+    const descriptor = new Obj('object');
+    write(descriptor, kind, args[1]);
+    defineProperty(self, args[0], flowOf(descriptor));
+  };
+
+const ANY_OBJECT: Methods = {
+  __defineGetter__: definesAccessor('get'),
+  __defineSetter__: definesAccessor('set'),
+  valueOf: returnsSelf,
 };
 
 const keyIn = ({ args }: Call): string | Flow => args[1] ?? WILD;
@@ -189,6 +216,7 @@ export function objects(): Record<string, Obj> {
   const object = new Native((call) =>
     call.args[0] ? returnsArgument(0)(call) : call.result.add(new Obj('object')),
   );
+  field(object, 'prototype').add(define(objectPrototype(), ANY_OBJECT));
   return {
     Object: define(object, OBJECT),
     Reflect: define(new Obj('object'), REFLECT),

@@ -1,8 +1,19 @@
 // Reads, writes and loops that may run code of the app's.
 import { ELEMENT, WILD } from '../summary/format.js';
+import { later, WHEN } from './agenda.js';
 import { accessorNames, derive, invokeMethod, invokeValue, methodsByName, shiftInto } from './calls.js';
 import { eachKey, eachKeyToRead, field, lookUp, property, read, valuesOf, write } from './heap.js';
-import { type Call, Closure, eachObject, Flow, Foreign, newArray, type Obj } from './values.js';
+import {
+  type Call,
+  Closure,
+  eachObject,
+  Flow,
+  Foreign,
+  flowOf,
+  Native,
+  newArray,
+  type Obj,
+} from './values.js';
 
 /** A `query.sort` that nothing calls is not the method of an array that has strayed there. */
 function isBuiltIn({ prototypes, fields }: Obj, name: string): boolean {
@@ -49,6 +60,21 @@ export function noteMethod(holder: Obj, name: string, method: Closure): void {
   if (holder.kind === 'prototype' || (holder instanceof Closure && holder.isClass)) method.home ??= holder;
   const known = methodsByName().get(name) ?? new Map<Closure, Obj>();
   methodsByName().set(name, known.set(method, known.get(method) ?? holder));
+}
+
+/** `await` calls an object's own `then`, and gives what that passes on. */
+export function awaitThenables(values: Flow, callHere: () => Call): void {
+  later(WHEN.unknown, () => {
+    if (!methodsByName().has('then')) return;
+    const resolve = new Native((call) => call.args[0]?.into(values));
+    const call = derive(callHere(), { args: [flowOf(resolve)] });
+    eachObject(
+      values,
+      (each) =>
+        each.kind === 'object' &&
+        lookUp(each, 'then').each((then) => then instanceof Closure && invokeValue(then, call, each)),
+    );
+  });
 }
 
 /** What `for of` gives. */

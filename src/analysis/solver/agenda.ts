@@ -25,13 +25,16 @@ interface Queue {
 
 let queues: Queue[] = [];
 let memory = new Map<unknown, unknown>();
-/** `isLean` says that the budget is spent, and that what is left is done without following data. */
-export const work = { steps: 0, isLean: false };
+/**
+ * `isLean` says that the budget is spent, and that what is left is done without following data.
+ * `objects` is how many plain ones a variable follows.
+ */
+export const work = { steps: 0, isLean: false, objects: 0 };
 
-export function begin(): void {
+export function begin(objects = 0): void {
   queues = Object.values(WHEN).map(() => ({ jobs: [], next: 0 }));
   memory = new Map();
-  Object.assign(work, { steps: 0, isLean: false });
+  Object.assign(work, { steps: 0, isLean: false, objects });
 }
 
 export function later(when: number, job: Job): void {

@@ -1,4 +1,4 @@
-import { ARGUMENTS, ELEMENT, RETURNED, SENT, THIS, type Unit, YIELDED } from '../summary/format.js';
+import { ARGUMENTS, CALL, ELEMENT, RETURNED, SENT, THIS, type Unit, YIELDED } from '../summary/format.js';
 import { later, once, remember, WHEN } from './agenda.js';
 import { eachField, eachKey, field, isIndex, isPattern, property, prototypeOf, read } from './heap.js';
 import {
@@ -92,13 +92,13 @@ export function instanceOf(closure: Closure, key?: unknown, site?: Site): Instan
   });
 }
 
-/** What a clone would keep apart: a function, a router or a path, or for a factory an instance too. */
-function isWorthAClone({ args, tail }: Call, isFactory: boolean): boolean {
+/** What a clone would keep apart: a function, a router or a path, or with `takesHolders` an object that has one. */
+function isWorthAClone({ args, tail }: Call, takesHolders: boolean): boolean {
   const matters = (value: Value) => {
     if (typeof value === 'string') return MAY_ROUTE.test(value);
     return value instanceof Foreign
       ? value.isFollowed
-      : value.kind === 'function' || (isFactory && value.code.length > 0);
+      : value.kind === 'function' || (takesHolders && value.code.length > 0);
   };
   return [...args, tail].some((flow) =>
     flow?.values.some(
@@ -109,7 +109,8 @@ function isWorthAClone({ args, tail }: Call, isFactory: boolean): boolean {
 
 const mayBeCloned = ({ unit, outer }: Closure, { site, element }: Call): boolean =>
   element === undefined &&
-  (unit.clones === 'factory' || (unit.clones !== undefined && !outer?.depth)) &&
+  (unit.clones === 'factory' ||
+    (unit.clones !== undefined && (outer?.depth ?? 0) <= (unit.clones === 'call' ? 1 : 0))) &&
   site.caller.depth < MAX_CLONE_DEPTH &&
   site.caller.closure?.unit !== unit;
 
@@ -126,7 +127,7 @@ function chooseInstance(closure: Closure, call: Call, receiver: Value | undefine
     instances.has(site) ||
     (mayBeCloned(closure, call) &&
       (hasRoom || isOutermost) &&
-      (unit.clones === 'factory' || isWorthAClone(call, unit.clones === 'maker')))
+      (unit.clones === 'factory' || isWorthAClone(call, unit.clones !== 'call')))
   )
     return instanceOf(closure, site, site);
   // An inherited method is analysed for each class, or its `this.save()` would reach that of every other.
@@ -167,6 +168,9 @@ function bind(closure: Closure, call: Call, receiver: Value | undefined): void {
     for (const [at, each] of args.entries()) each?.into(field(list, String(at)));
     shiftInto(list, tail, args.length);
   }
+  // What a base class's constructor returns is the instance from then on.
+  if (site.flags & CALL.super)
+    for (const slot of [THIS, RETURNED]) instance.slot(RETURNED).into(site.caller.slot(slot));
   if (!unit.isGenerator) return void instance.slot(RETURNED).into(result);
   const generator = closure.side('generators', () => new Map<Instance, Obj>());
   result.add(

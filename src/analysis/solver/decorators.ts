@@ -6,9 +6,12 @@ import { type Call, Closure, eachObject, Flow, Foreign, flowOf, Native, Obj } fr
 /** A decorator of a library's that says what a parameter or a field gets. */
 export class Injector extends Native {
   readonly provides: Flow;
+  /** Hears of the method that has the parameter. */
+  readonly onMethod: ((method: Closure) => void) | undefined;
 
-  constructor(provides: Flow) {
+  constructor(provides: Flow, onMethod?: (method: Closure) => void) {
     super(() => {});
+    this.onMethod = onMethod;
     this.provides = provides;
   }
 }

@@ -5,7 +5,7 @@ import { later, WHEN, work } from './agenda.js';
  * Most values are data, and tell nothing of calls. Past so many texts a variable holds any text, and past so many objects it
  * takes only those that hold a function which is new to it. Marks of libraries are counted apart.
  */
-const [MAX_TEXTS, MAX_DATA, MAX_MARKS] = [6, 3, 3];
+const [MAX_TEXTS, MAX_MARKS] = [6, 3];
 /** For the elements of a list, which may be a table that the app goes through. */
 const MAX_LISTED = 64;
 const [TEXT, DATA, MARK, CODE] = [1, 1 << 7, 1 << 14, 1 << 21];
@@ -61,14 +61,14 @@ export class FlowOf<Item extends Thing> {
   #readers: Reader<Item>[] = NOTHING;
   #sent = 0;
   /** How many more texts, objects of data and marks it takes, seven bits for each. */
-  #room = MAX_TEXTS * TEXT + MAX_DATA * DATA + MAX_MARKS * MARK + MAX_CODE_IN_DATA * CODE;
+  #room = MAX_TEXTS * TEXT + work.objects * DATA + MAX_MARKS * MARK + MAX_CODE_IN_DATA * CODE;
   /** Only the few that are large need these. */
   #large:
     | { seen?: Set<Item | string>; targets?: Set<Reader<Item>>; code?: Set<Thing>; isFull?: boolean }
     | undefined;
 
   forElements(): this {
-    this.#room = MAX_LISTED * TEXT + 2 * MAX_DATA * DATA + MAX_MARKS * MARK + UNLIMITED * CODE;
+    this.#room = MAX_LISTED * TEXT + 2 * work.objects * DATA + MAX_MARKS * MARK + UNLIMITED * CODE;
     return this;
   }
 

@@ -12,6 +12,7 @@ import {
   functionPrototypes,
   Native,
   Obj,
+  objectPrototype,
   type Value,
 } from './values.js';
 
@@ -100,6 +101,7 @@ export function lookUp(object: Obj, name: string): Flow {
     if (object.kind === 'array' || object.kind === 'prototype' || /^([gs]et |%)/.test(name)) return read;
     later(WHEN.missing, () => {
       if (!read.isEmpty || object.fields?.has(name)) return;
+      objectPrototype().fields?.get(name)?.into(read);
       for (const base of foreignBases(object, name)) read.add(base.member(name));
       if (!isHidden(name) && !(name in Array.prototype || name in String.prototype))
         eachField(object, (key, flow) => key === ELEMENT && flow.into(read));

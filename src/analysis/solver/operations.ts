@@ -9,7 +9,7 @@ import {
   type Unit,
   WILD,
 } from '../summary/format.js';
-import { iterate, load, noteMethod, restOf, store } from './access.js';
+import { awaitThenables, iterate, load, noteMethod, restOf, store } from './access.js';
 import { later, once, remember, WHEN } from './agenda.js';
 import {
   accessorNames,
@@ -83,6 +83,7 @@ const first = (flow: Flow | undefined): Value | undefined => flow?.values[0];
 const INTRINSICS: Record<Intrinsic, (slots: Flows, here: Here) => void> = {
   assign: ([targets, sources]) =>
     eachObject(targets, (target) => target instanceof Foreign || copyFields(target, sources)),
+  await: ([values], { call }) => awaitThenables(values as Flow, call),
   class([self, prototype, base, abstract]) {
     const maker = first(self) as Closure;
     Object.assign(maker, { isClass: true, isAbstract: abstract !== undefined });
@@ -108,8 +109,12 @@ const INTRINSICS: Record<Intrinsic, (slots: Flows, here: Here) => void> = {
     loadModules(specifier, closure.file, line, 'imported', to as Flow),
   require: ([to, specifier], { closure, line }) =>
     loadModules(specifier, closure.file, line, 'required', to as Flow),
-  inject: ([variable, decorators]) =>
-    decorators?.each((each) => each instanceof Injector && each.provides.into(variable)),
+  inject: ([variable, decorators], { closure }) =>
+    decorators?.each((each) => {
+      if (!(each instanceof Injector)) return;
+      each.provides.into(variable);
+      each.onMethod?.(closure);
+    }),
   iterate: ([to, sources], { call }) => iterate(sources, call, to),
   keys: ([to, sources]) => eachObject(sources, (source) => keysOf(source).into(to?.forElements())),
   otherwise: ([variable, value]) => later(WHEN.typed, () => variable?.isEmpty && value?.into(variable)),
@@ -190,6 +195,7 @@ function runCall(op: CallOp, instance: Instance, flow: (slot: Slot | undefined) 
     reached: undefined,
   };
   const { key } = op;
+  if (op.flags & CALL.awaited) awaitThenables(call.result, () => call);
   if (key === undefined) {
     invoke(callee, call);
     ifUnresolved(call);

@@ -55,7 +55,9 @@ export function applyType(variable: Flow, types: Flow): void {
     variable.values.some(
       (value) =>
         typeof value !== 'string' &&
-        (value instanceof Foreign ? value.code.length > 0 : value.maker || value.fields),
+        (value instanceof Foreign
+          ? value.code.length > 0
+          : value.maker || value.fields || value instanceof Closure),
     );
   later(WHEN.typed, () => isKnown() || instancesIn(types, variable));
 }

@@ -52,6 +52,8 @@ export class Obj extends Thing {
 /** What every function inherits. The language's model fills it. */
 export const functionPrototypes = once(() => flowOf(new Obj('prototype')));
 export const arrayPrototypes = once(() => flowOf(new Obj('prototype')));
+/** What is found on any object that has nothing of that name. */
+export const objectPrototype = once(() => new Obj('prototype'));
 export const newArray = (): Obj => new Obj('array', arrayPrototypes());
 
 export interface SourceFile {

@@ -54,6 +54,8 @@ export class Builder {
   /** The object whose prototype `super` is, and the class that `super()` calls. */
   home: Place | undefined;
   superClass: Place | undefined;
+  /** The function itself. */
+  self: Place | undefined;
   /** In a static initialiser. */
   thisInstead: Place | undefined;
   /** The variable of the nearest `catch`. */

@@ -1,4 +1,10 @@
-import type { CallExpression, JSXElement, Node } from '@babel/types';
+import type {
+  CallExpression,
+  JSXElement,
+  MemberExpression,
+  Node,
+  OptionalMemberExpression,
+} from '@babel/types';
 import { keyName, withoutTypes } from '../../rules/rewriter/syntax.js';
 import { type Builder, lineOf } from './builder.js';
 import { CALL, type CallOp, ELEMENT, NONE, type Slot, WILD } from './format.js';
@@ -28,6 +34,13 @@ export const describesAccessor = (node: Node | undefined): boolean =>
   node?.type === 'ObjectExpression' &&
   node.properties.some((each) => 'key' in each && /^[gs]et$/.test(keyName(each.key, each.computed) ?? ''));
 
+export const isOwnCallee = ({
+  object,
+  property,
+  computed,
+}: MemberExpression | OptionalMemberExpression): boolean =>
+  object.type === 'Identifier' && object.name === 'arguments' && keyName(property, computed) === 'callee';
+
 /** Where `super.name` is looked for. */
 export const superOf = (out: Builder, node: Node): Slot =>
   out.home ? out.get('prototype', node, out.reach(out.home)) : NONE;
@@ -51,7 +64,7 @@ function calleeOf(out: Builder, given: Node): Pick<CallOp, 'callee' | 'key' | 's
     return { callee: out.global(`%${helper}`) };
   if (node.type === 'Super')
     return { callee: out.superClass ? out.reach(out.superClass) : NONE, self: thisOf(out) };
-  if (node.type !== 'MemberExpression' && node.type !== 'OptionalMemberExpression')
+  if ((node.type !== 'MemberExpression' && node.type !== 'OptionalMemberExpression') || isOwnCallee(node))
     return { callee: visit(out, node) };
   const key = keyOf(out, node.property, node.computed);
   if (node.object.type === 'Super') return { callee: superOf(out, node), key, self: thisOf(out) };
@@ -102,6 +115,8 @@ function call(out: Builder, node: Pick<CallExpression, 'callee' | 'arguments'> &
   const target = calleeOf(out, callee);
   if (target.key === 'defineProperty' && args[1]?.type === 'StringLiteral' && describesAccessor(args[2]))
     out.file.accessors.add(args[1].value);
+  if (/^__define[GS]etter__$/.test(String(target.key)) && args[0]?.type === 'StringLiteral')
+    out.file.accessors.add(args[0].value);
   const flags =
     given | (callee.type === 'Super' ? CALL.super : 0) | (isFunction(args.at(-1)) ? CALL.withCallback : 0);
   // What is given to `Promise.all` is waited for, in its list or not.

@@ -37,10 +37,40 @@ function registers(unit: Unit, given: ReadonlySet<Slot>): boolean {
 
 /** Whether the body of a loop ties the parts of one element to each other, as a table of routes does. */
 export function tiesParts(unit: Unit): boolean {
-  return unit.size <= 2 * SMALL && registers(unit, derived(unit, unit.params, true));
+  if (unit.size > 2 * SMALL) return false;
+  const parts = derived(unit, unit.params, true);
+  return registers(unit, parts) || returnsPair(unit, parts);
 }
 
-export function chooseCloning({ unit, captured }: Builder, isAsync: boolean, isCallback: boolean): void {
+/** As `([name, handler]) => [name, wrap(handler)]` does. */
+function returnsPair(unit: Unit, given: ReadonlySet<Slot>): boolean {
+  return unit.ops.some(
+    (op) =>
+      !isCall(op) &&
+      op[0] === 'store' &&
+      op[2] === '0' &&
+      given.has(op[3]) &&
+      derived(unit, [op[1]], false).has(RETURNED),
+  );
+}
+
+/** Whether a callback within it calls one of these, as in `(work) => db.transaction((client) => work(client))`. */
+function callsWithin(outer: Builder, slots: ReadonlySet<Slot>): boolean {
+  return outer.file.builders.slice(outer.index + 1).some((inner) =>
+    inner.unit.captures.some(([own, hops, slot]) => {
+      let owner: Builder | undefined = inner;
+      for (let hop = 0; hop < hops; hop++) owner = owner?.parent;
+      return (
+        owner === outer &&
+        slots.has(slot) &&
+        inner.unit.ops.some((op) => isCall(op) && op.key === undefined && op.callee === own)
+      );
+    }),
+  );
+}
+
+export function chooseCloning(builder: Builder, isAsync: boolean, isCallback: boolean): void {
+  const { unit, captured } = builder;
   const { ops, params, size } = unit;
   const routers = ops.flatMap((op) => (isCall(op) && op.flags & CALL.makesRouter ? op.to : []));
   if (routers.length > 0 && size <= FACTORY && !isCallback && derived(unit, routers, false).has(RETURNED)) {
@@ -78,6 +108,7 @@ export function chooseCloning({ unit, captured }: Builder, isAsync: boolean, isC
   const isSmallAndGeneric =
     size <= SMALL &&
     (callsParameter ||
+      callsWithin(builder, whole) ||
       whole.has(RETURNED) ||
       [...whole].some((slot) => captured.has(slot) && !isAsync && !unit.usesThis));
   if (tiesParts(unit)) unit.clones = 'element';

@@ -1,7 +1,7 @@
 import type { AssignmentExpression, MemberExpression, Node, OptionalMemberExpression } from '@babel/types';
 import { withoutTypes } from '../../rules/rewriter/syntax.js';
 import type { Builder } from './builder.js';
-import { describesAccessor, superOf } from './calls.js';
+import { describesAccessor, isOwnCallee, superOf } from './calls.js';
 import { storeMember } from './classes.js';
 import { ARGUMENTS, CALL, ELEMENT, NONE, SENT, type Slot, THIS, WILD, YIELDED } from './format.js';
 import { beginFunction, closureOf, fillFunction } from './functions.js';
@@ -13,6 +13,7 @@ import { type Handlers, visit } from './visitor.js';
 const MAX_INDEX = 64;
 
 function member(out: Builder, node: MemberExpression | OptionalMemberExpression): Slot {
+  if (isOwnCallee(node)) return out.thisOwner.self ? out.reach(out.thisOwner.self) : NONE;
   const key = keyOf(out, node.property, node.computed);
   const base = node.object.type === 'Super' ? superOf(out, node) : visit(out, node.object);
   return out.load(base, key, out.isInLoop ? CALL.inLoop : 0);
@@ -121,14 +122,21 @@ export const expressionHandlers: Handlers = {
   OptionalMemberExpression: member,
 
   // A promise counts as the value that it will have.
-  AwaitExpression: (out, { argument }) => visit(out, argument, CALL.waited | CALL.awaited),
+  AwaitExpression(out, node) {
+    const value = visit(out, node.argument, CALL.waited | CALL.awaited);
+    // A call has its flags to say so.
+    if (value !== NONE && node.argument.type !== 'CallExpression') out.do('await', node, value);
+    return value;
+  },
   YieldExpression(out, node) {
     const value = visit(out, node.argument, CALL.waited);
     const yielded = out.reach([out.returnOwner, YIELDED]);
     out.copy(yielded, node.delegate ? out.get('iterate', node, value) : value);
-    if (node.delegate) return out.load(value, '%returned');
+    const sent = out.reach([out.returnOwner, SENT]);
     // A compiler, or a library such as co, has a generator yield what it waits for.
-    return out.join(out.reach([out.returnOwner, SENT]), value);
+    if (!node.delegate) return out.join(sent, value);
+    out.store(value, '%sent', sent);
+    return out.load(value, '%returned');
   },
 
   ArrayExpression(out, node, flags) {

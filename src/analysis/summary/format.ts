@@ -57,6 +57,7 @@ export interface CallOp {
 /** What the language does rarely enough to be told by name. `solver/operations.ts` says what each takes. */
 export type Intrinsic =
   | 'assign'
+  | 'await'
   | 'class'
   | 'concat'
   | 'decorate'

@@ -40,6 +40,7 @@ export function fillFunction(
   onParameter?: (node: Node, slot: Slot) => void,
 ): void {
   const body = inner.file.scopes.get(node) as Scope;
+  inner.self = self;
   inner.within(body.parent, () => {
     if (node.type === 'FunctionExpression' && node.id)
       inner.copy(inner.variable(node.id.name), inner.reach(self));

@@ -66,6 +66,7 @@ export const statementHandlers: Handlers = {
     out.catcher = catcher;
     const own = out.unit.ops.slice(first);
     const mayCall =
+      out.returnOwner.unit.isGenerator ||
       own.some((op) => 'op' in op || op[0] === 'load' || op[0] === 'do') ||
       out.unit.size - sizeBefore > own.length;
     if (handler?.param && mayCall) out.copy(caught, out.global('%thrown'));
