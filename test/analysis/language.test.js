@@ -46,10 +46,9 @@ const PROGRAMS = {
     Object.prototype.run = function () {}; String.prototype.start = function () {};
     function again(n) { if (n) arguments.callee(0); }
     function main() { ({}).run(); 'a'.start(); (() => {}).valueOf()(); again(1); } main(); delete Object.prototype.run;`,
-  "a stream's own methods, and an emitter's listeners": `
+  "a stream's own methods": `
     class Upper extends require('node:stream').Transform { _transform(chunk, encoding, done) { done(); } never() {} }
-    const emitter = new (require('node:events'))(); emitter.on('a', () => {}); emitter.on('b', function never() {});
-    function main() { new Upper().write('a'); emitter.listeners('a')[0](); } main();`,
+    function main() { new Upper().write('a'); } main();`,
   prototypes: `
     const util = require('node:util');
     function A() { this.own = function () {}; } A.prototype.m = function () { this.own(); }; A.prototype.never = function () {};

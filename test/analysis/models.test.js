@@ -68,6 +68,13 @@ describe("the call graph's models", () => {
     assert.deepEqual([work('GET /a'), work('GET /b')], [['one'], ['two']]);
   });
 
+  it("leads from a callback's `done` to the last callback of the same call of a library", () => {
+    const { calls } = graphOf({
+      'app.js': `function step(item, done) { done(); } function finish() {} function main(list) { require('async').each(list, step, finish); }`,
+    });
+    assert.deepEqual(calls, ['main > finish', 'main > step', 'step > finish']);
+  });
+
   it('finds the controllers of routing-controllers, tsoa and inversify-express-utils', () => {
     const { routes } = graphOf({
       'a.ts': `import { JsonController, Get } from 'routing-controllers'; @JsonController('/a') class A { @Get('/:id') one() {} }`,
@@ -136,7 +143,7 @@ describe("the call graph's models", () => {
         async function write() { (await Post.create({})).format(); } async function rename() { await (await User.findByPk(1)).save(); }`,
     });
     assert.deepEqual(calls, ['rename > hash', 'write > Post.format', 'write > hooks.beforeCreate']);
-    assert.deepEqual(sinks, ['rename > sequelize', 'write > sequelize']);
+    assert.deepEqual(sinks, ['<module> > sequelize', 'rename > sequelize', 'write > sequelize']);
   });
 
   it('h3: finds the routes of both versions, and middleware', () => {

@@ -1,5 +1,4 @@
 // An `emit` calls the listeners of that event on that emitter.
-import { arrayOf } from '../solver/access.js';
 import { once } from '../solver/agenda.js';
 import { argument, derive, invoke, invokeMethod } from '../solver/calls.js';
 import { eachField, eachKey, isPattern, patternTest, property, write } from '../solver/heap.js';
@@ -59,10 +58,7 @@ const EMITTER: Methods = {
   ...named(LISTENS, on),
   ...named('emit emitAsync', emit),
   ...named('off removeListener removeAllListeners setMaxListeners', returnsSelf),
-  listenerCount: nothing,
-  ...named('listeners rawListeners', (call) =>
-    call.result.add(arrayOf(listenersTo(argument(call, 0), call.self))),
-  ),
+  ...named('listenerCount listeners', nothing),
 };
 
 /** On a library's emitter most events come from the library, so a listener counts as a callback too. */

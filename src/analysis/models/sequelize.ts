@@ -36,11 +36,11 @@ function operate(call: Call, callee: LibraryValue): void {
   const addHook = (hook: string, given: Flow | undefined) =>
     eachObject(models, (model) => given?.into(hooksOf(model, hook)));
 
-  if (HOOK.test(name)) return addHook(name, args.at(-1));
-  if (name === 'addHook') return eachKey(args[0], (hook) => addHook(hook, args.at(-1)));
+  if (HOOK.test(name)) return void addHook(name, args.at(-1));
+  if (name === 'addHook') return void eachKey(args[0], (hook) => addHook(hook, args.at(-1)));
   if (name === 'define' || name === 'init')
     eachObject(property(args.at(-1), 'hooks'), (hooks) => eachField(hooks, addHook));
-  if (name === 'define') return models.into(call.result);
+  if (name === 'define') return void models.into(call.result);
   callLibrary(call, callee.library, callee.path);
   eachObject(models, (model) => {
     if (model instanceof Defined) call.result.add(model);

@@ -215,16 +215,16 @@ function noteSink(call: Call, callee: LibraryValue): void {
   site.sinks.push({ library, waits: mayWait(call, sinks), isDoubtful: !model && path === undefined, unless });
 }
 
+const isOwnFunction = (value: Value): boolean =>
+  (value instanceof Closure && !value.isClass) || value instanceof Native;
 const isCallable = (value: Value): boolean =>
-  (value instanceof Closure && !value.isClass) ||
-  value instanceof Native ||
-  (value instanceof LibraryValue && Boolean(value.path));
+  isOwnFunction(value) || (value instanceof LibraryValue && Boolean(value.path));
 
 /** Calls the functions among the arguments with what is `given`, and has what they return go to `result`. */
 export function callCallbacks(call: Call, given: Value | Flow, result = new Flow()): void {
   if (KEEPS_ARGUMENTS.test(call.name ?? '')) return;
   let back: Call | undefined;
-  const callBack = (value: Value) => {
+  const callBack = (value: Value, then?: Value) => {
     if (!isCallable(value)) return;
     if (!back) {
       const isRepeated = RUNS_OVER.test(call.name ?? '');
@@ -238,9 +238,26 @@ export function callCallbacks(call: Call, given: Value | Flow, result = new Flow
       const others = flowOf(given);
       back = derive(call, { args: [first, others, others, others], result, isRepeated });
     }
-    invokeValue(value, back);
+    invokeValue(
+      value,
+      then
+        ? {
+            ...back,
+            args: back.args.map((each, at) => (at > 0 ? flowOf(each, then) : each)),
+            reached: undefined,
+          }
+        : back,
+    );
   };
-  for (const each of call.args) each?.each(callBack);
+  const last = call.args.at(-1);
+  last?.each(callBack);
+  for (const each of call.args.slice(0, -1))
+    each?.each((value) => {
+      callBack(value);
+      // As in `each(list, (item, done) => done(), last)`, what an earlier callback is given leads to the last.
+      if (isOwnFunction(value))
+        last?.each((then) => isOwnFunction(then) && then !== value && callBack(value, then));
+    });
   for (const each of call.options ?? []) each.each(callBack);
   eachObject(call.tail, (list) => valuesOf(list).each(callBack));
 }
