@@ -12,7 +12,7 @@ import { entryPoints } from './solver/entries.js';
 import { app, moduleOf, type Sources } from './solver/modules.js';
 import { run } from './solver/operations.js';
 
-/** Real apps take a fifth of this or less. */
+/** Directus takes a third of this. */
 const STEPS_PER_OPERATION = 50;
 const LEAST_BUDGET = 2_000_000;
 /** The work grows with the operations times the plain objects that a variable follows, so a smaller app affords more of those. */
@@ -56,9 +56,15 @@ export function analyse(folder: string, options: AnalysisOptions = {}, mayRecall
   };
 }
 
-function solve(sources: Sources, settings: Settings, onProgress: (message: string) => void): Solved {
+function solve(
+  sources: Sources,
+  settings: Settings,
+  onProgress: (message: string) => void,
+  most = MOST_OBJECTS,
+): Solved {
   const operations = sources.files.reduce((sum, { summary }) => sum + (summary.units[0]?.size ?? 0), 0);
-  begin(Math.min(MOST_OBJECTS, Math.max(LEAST_OBJECTS, Math.floor(ROOM_FOR_OBJECTS / operations))));
+  const objects = Math.min(most, Math.max(LEAST_OBJECTS, Math.floor(ROOM_FOR_OBJECTS / operations)));
+  begin(objects);
   installModels();
   app().sources = sources;
   program().run = run;
@@ -67,6 +73,7 @@ function solve(sources: Sources, settings: Settings, onProgress: (message: strin
 
   const budget = settings.budget ?? Math.max(LEAST_BUDGET, STEPS_PER_OPERATION * operations);
   const isWhole = finish(budget, () => onProgress(`solving, step ${work.steps.toLocaleString('en')}`));
+  if (!isWhole && objects > LEAST_OBJECTS) return solve(sources, settings, onProgress, LEAST_OBJECTS);
   const solved = {
     ...readOff(sources.files, program().instances, entryPoints()),
     gaps: [...app().gaps.values()].sort(

@@ -118,6 +118,15 @@ describe("the call graph's models", () => {
     );
   });
 
+  it("Nest: runs a parameter's pipe in compiled code too", () => {
+    const { under } = graphOf({
+      'app.js': `const common = require('@nestjs/common'); class ById { transform() {} } let Users = class Users { one(user) {} };
+        __decorate([common.Get(':id'), __param(0, common.Param('id', ById))], Users.prototype, 'one', null);
+        Users = __decorate([common.Controller('users')], Users);`,
+    });
+    assert.deepEqual(under('GET /users/:id'), ['ById.transform', 'Users.one']);
+  });
+
   const CONTAINERS = {
     tsyringe: `import { container, inject } from 'tsyringe'; container.registerSingleton('store', Sql); container.register('other', { useClass: Memory });
       class Users { constructor(@inject('store') private store) {} list() { this.store.get(); } } function main() { container.resolve(Users).list(); }`,

@@ -48,7 +48,7 @@ const QUIET = words(`
   cors helmet compression body-parser cookie* express-async-handler express-rate-limit express-mongo-sanitize xss* hpp clone deepmerge
   swagger-* @nestjs/swagger @nestjs/config @nestjs/mapped-types @nestjs/mongoose @nestjs/throttler @nestjs/testing
   @fastify/autoload @fastify/cors @fastify/helmet @fastify/sensible @fastify/error @fastify/swagger* @fastify/type-provider-* @fastify/env
-  koa-* @koa/* @hono/* react react-dom next @opentelemetry/* probewright lru-cache
+  koa-* @koa/* @hono/* react react-dom next @opentelemetry/* @sentry/* dd-trace newrelic probewright lru-cache
 `);
 
 const TABLE: readonly Model[] = [
