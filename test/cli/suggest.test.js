@@ -182,7 +182,9 @@ describe('probewright suggest', () => {
     const { code, screen } = await converse('suggest --write -- "$NODE" app.js', cwd, steps);
     assert.equal(code, 0, screen);
     assert.match(screen, /checkPassword \(src\/users.js:2\): [\d,]+ of/);
-    assert.doesNotMatch(String(configOf(cwd)), /checkPassword/);
+    // On a busy machine, the function that computes comes first.
+    const [, unticked] = /◼ (\w+) \(/.exec(screen);
+    assert.doesNotMatch(String(configOf(cwd)), new RegExp(`function: ${unticked} `));
     assert.match(String(configOf(cwd)), /function: report/);
   });
 });
