@@ -12,9 +12,11 @@ import { entryPoints } from './solver/entries.js';
 import { app, moduleOf, type Sources } from './solver/modules.js';
 import { run } from './solver/operations.js';
 
-/** Real apps take a fifth of this or less. */
+/** Directus takes a third of this. */
 const STEPS_PER_OPERATION = 50;
 const LEAST_BUDGET = 2_000_000;
+/** The work grows with the operations times the plain objects that a variable follows, so a smaller app affords more of those. */
+const [LEAST_OBJECTS, MOST_OBJECTS, ROOM_FOR_OBJECTS] = [3, 32, 160_000];
 
 export interface AnalysisOptions extends SummaryOptions {
   /** In steps of the solver. */
@@ -54,17 +56,24 @@ export function analyse(folder: string, options: AnalysisOptions = {}, mayRecall
   };
 }
 
-function solve(sources: Sources, settings: Settings, onProgress: (message: string) => void): Solved {
-  begin();
+function solve(
+  sources: Sources,
+  settings: Settings,
+  onProgress: (message: string) => void,
+  most = MOST_OBJECTS,
+): Solved {
+  const operations = sources.files.reduce((sum, { summary }) => sum + (summary.units[0]?.size ?? 0), 0);
+  const objects = Math.min(most, Math.max(LEAST_OBJECTS, Math.floor(ROOM_FOR_OBJECTS / operations)));
+  begin(objects);
   installModels();
   app().sources = sources;
   program().run = run;
   for (const file of sources.files.slice()) moduleOf(file);
   addConventionalEntries(new Set(settings.dependencies));
 
-  const operations = sources.files.reduce((sum, { summary }) => sum + (summary.units[0]?.size ?? 0), 0);
   const budget = settings.budget ?? Math.max(LEAST_BUDGET, STEPS_PER_OPERATION * operations);
   const isWhole = finish(budget, () => onProgress(`solving, step ${work.steps.toLocaleString('en')}`));
+  if (!isWhole && objects > LEAST_OBJECTS) return solve(sources, settings, onProgress, LEAST_OBJECTS);
   const solved = {
     ...readOff(sources.files, program().instances, entryPoints()),
     gaps: [...app().gaps.values()].sort(
