@@ -75,13 +75,21 @@ describe("the call graph's models", () => {
     assert.deepEqual(calls, ['main > finish', 'main > step', 'step > finish']);
   });
 
-  it('finds the controllers of routing-controllers, tsoa and inversify-express-utils', () => {
+  it('finds the controllers of routing-controllers, tsoa, inversify-express-utils and fastify-decorators', () => {
     const { routes } = graphOf({
       'a.ts': `import { JsonController, Get } from 'routing-controllers'; @JsonController('/a') class A { @Get('/:id') one() {} }`,
       'b.ts': `import { Route, Put } from 'tsoa'; @Route('b') class B { @Put('{id}') save() {} }`,
       'c.ts': `import { controller, httpPost } from 'inversify-express-utils'; @controller('/c') class C { @httpPost('/') add() {} }`,
+      'd.ts': `import { Controller, DELETE, GET } from 'fastify-decorators';
+        @Controller({ route: '/d' }) class D { @GET({ url: '/:id' }) one() {} } @Controller('/e') class E { @DELETE('/') drop() {} }`,
     });
-    assert.deepEqual(routes, ['GET /a/:id > A.one', 'PUT /b/:id > B.save', 'POST /c > C.add']);
+    assert.deepEqual(routes, [
+      'GET /a/:id > A.one',
+      'PUT /b/:id > B.save',
+      'POST /c > C.add',
+      'GET /d/:id > D.one',
+      'DELETE /e > E.drop',
+    ]);
   });
 
   it('Fastify: gives a typed plugin only its own prefix, and opens the hooks of @fastify/auth', () => {
@@ -133,6 +141,9 @@ describe("the call graph's models", () => {
     InversifyJS: `import { Container, inject } from 'inversify'; const STORE = Symbol.for('store'); const container = new Container();
       class Users { @inject(STORE) store; list() { this.store.get(); } } container.bind(STORE).to(Sql).inSingletonScope(); container.bind('other').to(Memory);
       container.bind('users').to(Users); function main() { container.get('users').list(); }`,
+    TypeDI: `import { Container, Inject, Token } from 'typedi'; const STORE = new Token('store'); const OTHER = new Token('other');
+      class Users { @Inject(STORE) store; list() { this.store.get(); } } Container.set(STORE, new Sql()); Container.set(OTHER, new Memory());
+      function main() { Container.get(Users).list(); }`,
     Awilix: `import { asClass, asFunction, createContainer } from 'awilix';
       class Users { constructor({ store }) { this.store = store; } list() { this.store.get(); } }
       const container = createContainer().register({ users: asClass(Users).singleton(), store: asFunction(() => new Sql()), other: asClass(Memory) });

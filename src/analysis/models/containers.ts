@@ -90,7 +90,10 @@ const awilix = once(() => {
 export const containers: Model[] = [
   {
     packages: ['tsyringe', 'typedi'],
-    exports: named('inject injectAll Inject', injects),
+    exports: {
+      ...named('inject injectAll Inject', injects),
+      Token: ({ result }) => result.add(new Obj('type')),
+    },
     methods: BY_TOKEN,
     sinks: false,
   },
