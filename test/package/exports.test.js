@@ -13,7 +13,7 @@ const ENTRY_POINTS = {
     values: `AwsTracing EnvironmentContext GrpcTracing HttpTracing LogBridge MessagingTracing ModelTracing
       MongoTracing RedisTracing SqlTracing SqliteTracing around authorOf callbackIn callbackInCaller
       copyWith createSlot defineProbe durationHistogram errorType flushSync follow followApiPromise
-      followHandler frameworkOptions grpcOptions handOver handlerName httpOptions logOptions
+      followHandler frameworkOptions grpcOptions handOver handlerName httpOptions inParts logOptions
       messageForms messagingOptions modelOptions mongoOptions oncePerClass readHeaderList recordError
       redisOptions reserveStdout sqlOptions sqlServerOptions suppress traced whenHandlerSettles
       whenSettled withHeaders withholdMessage withholdMongoMessage`,
