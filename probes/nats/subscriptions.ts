@@ -30,12 +30,15 @@ export function traceSubscriptions(
   wrap(core.SubscriptionImpl.prototype, 'iterate', iterate);
 }
 
-/** The library subscribes to fetch replies, and stream messages that the app has yet to ask for. */
+/**
+ * The library subscribes to fetch replies, and stream messages that the app has yet to ask for. It also makes up
+ * messages with a status, such as for missed heartbeats, and those have no connection to look at.
+ */
 function servesLibrary(
   { requestSubject }: Subscription,
   { subject, reply, headers, publisher }: Msg,
 ): boolean {
-  if (requestSubject !== undefined || reply?.startsWith('$JS.')) return true;
+  if (headers?.code || requestSubject !== undefined || reply?.startsWith('$JS.')) return true;
   return isInbox(subject, publisher) && headers?.headers.has('Nats-Stream') === true;
 }
 

@@ -98,7 +98,15 @@ async function app({ connect, headers, createInbox, kit, load, listen, relay, sl
     const callback = () => pushed.add(kit.mark('pushed'));
     const config = { deliver_subject: createInbox(), flow_control: true, idle_heartbeat: 1e8 };
     if (isEarlier) {
-      await js.subscribe(`${name}.jobs`, { config, callbackFn: (_, message) => message && callback() });
+      const silence = kit.collect(1);
+      const callbackFn = (error, message) =>
+        message ? callback() : /heartbeat/i.test(error.message) && silence.add(error);
+      const subscription = await js.subscribe(`${name}.jobs`, { config, callbackFn });
+      await pushed.full;
+      // The library then makes up a message about the missing heartbeats, which has no connection.
+      await manager.consumers.delete(name, (await subscription.consumerInfo()).name);
+      await silence.full;
+      subscription.unsubscribe();
       await manager.consumers.add(name, { durable_name: 'earlier', ack_policy: 'explicit' });
       for await (const _ of js.fetch(name, 'earlier', { batch: 1, expires: 5000 })) break;
     } else {
