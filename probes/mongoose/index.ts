@@ -1,5 +1,5 @@
-import { context } from '@opentelemetry/api';
 import { around, defineProbe, withholdMongoMessage } from 'probewright/probe';
+import { keepBufferedCallers } from './buffering.js';
 import { type Model, operations } from './operations.js';
 
 const VERSIONS = '>=7 <10';
@@ -22,7 +22,7 @@ export default defineProbe({
   },
 
   attach({ exports, file, wrap }, probe) {
-    if (file) return wrap(exports.prototype, 'addQueue', queueInCaller);
+    if (file) return keepBufferedCallers(wrap, exports.prototype);
 
     // These errors also come from calls that have no span, such as `validate` and a cursor's `next`.
     const withholding = around<Error, [unknown, Error?]>({
@@ -63,16 +63,5 @@ export default defineProbe({
         name,
         operation<Model>((model) => [model, name]),
       );
-  },
-});
-
-/** A call that is made before the connection opens waits in a queue, which is run by whoever opens it. */
-const queueInCaller = around<Record<string, (...args: unknown[]) => unknown>>({
-  before(collection, args) {
-    const [name] = args;
-    if (typeof name !== 'string') return;
-    const caller = context.active();
-    const resume = (...given: unknown[]) => context.with(caller, () => collection[name]?.(...given));
-    args[0] = resume;
   },
 });
