@@ -13,6 +13,7 @@ import { optionsOf } from '../config/schema.js';
 import type { Values } from '../config/values.js';
 import type { LoadedContext, ProbeDefinition } from '../probe/define.js';
 import type { Options } from '../probe/options.js';
+import { markOperationsIdle } from '../probe/spans/open-operations.js';
 import { Patches, type PatchOwner } from '../probe/wrapping/patches.js';
 import { claim, release } from './claims.js';
 import { type Providers, telemetryFor } from './providers.js';
@@ -61,6 +62,10 @@ export class ProbeRunner implements PatchOwner {
 
   isEnabled(): boolean {
     return this.#running && !this.#isSwitchedOff;
+  }
+
+  isSwitchedOff(): boolean {
+    return this.#isSwitchedOff;
   }
 
   /** The modules to intercept. Nothing is wrapped for a probe that is not running. */
@@ -147,6 +152,7 @@ export class ProbeRunner implements PatchOwner {
     if (now - this.#faults.since > FAULT_WINDOW_MS) this.#faults = { since: now, count: 0 };
     if (++this.#faults.count >= MAX_FAULTS && !this.#isSwitchedOff) {
       this.#isSwitchedOff = true;
+      this.#abandonOperations();
       this.fail(
         `it threw ${MAX_FAULTS} times within a minute, last with "${describeError(error)}", and is switched off until a restart`,
       );
@@ -201,8 +207,14 @@ export class ProbeRunner implements PatchOwner {
   }
 
   #stop(): void {
-    if (this.#running) release(this.id);
+    if (!this.#running) return;
+    release(this.id);
     this.#running = false;
+    this.#abandonOperations();
+  }
+
+  #abandonOperations(): void {
+    if (this.#context) markOperationsIdle(this.#context.tracer);
   }
 
   #judge(copy: PackageCopy): void {

@@ -2,7 +2,7 @@ import type { Logger, Meter, Tracer } from '@opentelemetry/api';
 import { type Diag, describeValue } from '../base/diag.js';
 import type { OptionSpecs, Options } from './options.js';
 import type { Rule } from './rules.js';
-import type { Guard, Wrap, Wrapper } from './wrapping/wrap.js';
+import type { Guard, HookOptions, Wrap, Wrapper } from './wrapping/wrap.js';
 
 /** A library, or one file of it, that a probe attaches to. */
 export interface Target {
@@ -28,20 +28,50 @@ export interface Manifest<Specs extends OptionSpecs = OptionSpecs> {
   readonly targets?: readonly Target[];
   readonly options?: Specs;
   /** Probes that load before this one and share their state with it: ids, or their factories. */
-  readonly requires?: readonly (string | AnyProbeFactory)[];
+  readonly requires?: Requirements;
 }
+
+type Requirements = readonly (string | AnyProbeFactory)[];
+type UnknownStates = Readonly<Record<string, unknown>>;
+
+/** The states of the built-in probes that other probes may rely on, by id. Each convention adds its own. */
+// biome-ignore lint/suspicious/noEmptyInterface: it is filled by declaration merging
+export interface BuiltInStates {}
+
+type IdOf<Requirement> = Requirement extends { readonly id: infer Id extends string }
+  ? Id
+  : Requirement & string;
+
+type StateOf<Requirement> = Requirement extends keyof BuiltInStates
+  ? BuiltInStates[Requirement]
+  : Requirement extends { readonly [STATE]?: infer State }
+    ? State
+    : unknown;
+
+/** The type of `required`, for a probe with this `requires`. */
+type StatesOf<Requires extends Requirements> = {
+  readonly [Requirement in Requires[number] as IdOf<Requirement>]: StateOf<Requirement>;
+} & UnknownStates;
+
+/** Carries the type of a probe's state on its factory. No such property exists at run time. */
+declare const STATE: unique symbol;
 
 /** Ways to hook a library. Each hook rests while the probe is disabled, and is undone on close. */
 export interface Tools {
   /** Replaces the function `target[name]`. */
   readonly wrap: Wrap;
   /** Listens on a `node:diagnostics_channel`. */
-  readonly subscribe: <Message>(channel: string, listener: (message: Message) => void) => void;
+  readonly subscribe: <Message>(
+    channel: string,
+    listener: (message: Message) => void,
+    options?: HookOptions,
+  ) => void;
   /** Makes a function safe to hand to a library as a callback. */
   readonly guard: Guard;
 }
 
-export interface ProbeContext<Specs extends OptionSpecs = OptionSpecs> extends Tools {
+export interface ProbeContext<Specs extends OptionSpecs = OptionSpecs, Required = UnknownStates>
+  extends Tools {
   readonly tracer: Tracer;
   readonly meter: Meter;
   readonly logger: Logger;
@@ -51,10 +81,11 @@ export interface ProbeContext<Specs extends OptionSpecs = OptionSpecs> extends T
   /** Aborts on close. */
   readonly signal: AbortSignal;
   /** The states of the probes named under `requires`, by id. */
-  readonly required: Readonly<Record<string, unknown>>;
+  readonly required: Required;
 }
 
-export interface LoadedContext<State, Specs extends OptionSpecs = OptionSpecs> extends ProbeContext<Specs> {
+export interface LoadedContext<State, Specs extends OptionSpecs = OptionSpecs, Required = UnknownStates>
+  extends ProbeContext<Specs, Required> {
   /** What `load` returned. */
   readonly state: State;
 }
@@ -74,20 +105,26 @@ export interface Attachment extends Tools {
   readonly replaceExports: (exports: unknown) => void;
 }
 
-export interface ProbeDefinition<State = unknown, Specs extends OptionSpecs = OptionSpecs>
-  extends Manifest<Specs> {
+export interface ProbeDefinition<
+  State = unknown,
+  Specs extends OptionSpecs = OptionSpecs,
+  Id extends string = string,
+  Requires extends Requirements = Requirements,
+> extends Manifest<Specs> {
+  readonly id: Id;
+  readonly requires?: Requires;
   /** @internal The short name of the OpenTelemetry instrumentation that this probe runs. */
   readonly standsFor?: string;
   /** Rules by name, for code that no export exposes. They apply while the probe is enabled. */
-  readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs>>>>;
+  readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs, StatesOf<Requires>>>>>;
   /** Runs once, when the first target appears. What it returns is `state`. */
-  load?(context: ProbeContext<Specs>): State;
+  load?(context: ProbeContext<Specs, StatesOf<Requires>>): State;
   /** Runs once for each loaded copy of a target. */
-  attach?(attachment: Attachment, context: LoadedContext<State, Specs>): void;
+  attach?(attachment: Attachment, context: LoadedContext<State, Specs, StatesOf<Requires>>): void;
   /** Runs after the options of a loaded probe have changed, `enabled` among them. */
-  configure?(context: LoadedContext<State, Specs>): void;
+  configure?(context: LoadedContext<State, Specs, StatesOf<Requires>>): void;
   /** Runs once if the probe loaded, after every hook has been undone. */
-  close?(context: LoadedContext<State, Specs>): void | Promise<void>;
+  close?(context: LoadedContext<State, Specs, StatesOf<Requires>>): void | Promise<void>;
 }
 
 /** A probe with its options, ready for `new Instrumentation([...])`. */
@@ -99,24 +136,33 @@ export interface Probe {
   readonly settings: unknown;
 }
 
-export interface ProbeFactory<Specs extends OptionSpecs = OptionSpecs> extends Manifest<Specs> {
+export interface ProbeFactory<
+  Specs extends OptionSpecs = OptionSpecs,
+  State = unknown,
+  Id extends string = string,
+> extends Manifest<Specs> {
   (options?: Partial<Options<Specs>>): Probe;
+  readonly id: Id;
+  readonly [STATE]?: State;
   readonly targets: readonly Target[];
   readonly options: Specs;
-  readonly requires: readonly (string | AnyProbeFactory)[];
+  readonly requires: Requirements;
 }
 
 export type AnyProbeFactory = (() => Probe) & { readonly id: string };
 
-export function defineProbe<State = undefined, const Specs extends OptionSpecs = Record<never, never>>(
-  definition: ProbeDefinition<State, Specs>,
-): ProbeFactory<Specs> {
+export function defineProbe<
+  State = undefined,
+  const Specs extends OptionSpecs = Record<never, never>,
+  const Id extends string = string,
+  const Requires extends Requirements = Requirements,
+>(definition: ProbeDefinition<State, Specs, Id, Requires>): ProbeFactory<Specs, State, Id> {
   const mistake = findMistake(definition);
   if (mistake) throw new TypeError(`defineProbe: ${mistake}`);
   const { id, description, group, optIn, targets = [], options = {} as Specs, requires = [] } = definition;
   const factory = (settings: unknown = {}): Probe => ({
     id,
-    definition: definition as ProbeDefinition,
+    definition: definition as unknown as ProbeDefinition,
     settings,
   });
   return Object.assign(

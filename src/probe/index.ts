@@ -32,6 +32,7 @@ export { durationHistogram } from './spans/durations.js';
 export { errorType, recordError, withholdMessage } from './spans/errors.js';
 export { flushSync } from './spans/flush.js';
 export { messageForms } from './spans/message-forms.js';
+export { type Failure, Operation, type OperationOptions } from './spans/operation.js';
 export { suppress } from './spans/suppression.js';
 export { traced } from './spans/traced.js';
 export { around } from './wrapping/around.js';

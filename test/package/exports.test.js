@@ -11,16 +11,16 @@ const ENTRY_POINTS = {
   },
   './probe': {
     values: `AwsTracing EnvironmentContext GrpcTracing HttpTracing LogBridge MessagingTracing ModelTracing
-      MongoTracing RedisTracing SqlTracing SqliteTracing around authorOf callbackIn callbackInCaller
+      MongoTracing Operation RedisTracing SqlTracing SqliteTracing around authorOf callbackIn callbackInCaller
       copyWith createSlot defineProbe durationHistogram errorType flushSync follow followApiPromise
       followHandler frameworkOptions grpcOptions handOver handlerName httpOptions inParts logOptions
       messageForms messagingOptions modelOptions mongoOptions oncePerClass readHeaderList recordError
       redisOptions reserveStdout sqlOptions sqlServerOptions suppress traced whenHandlerSettles
       whenSettled withHeaders withholdMessage withholdMongoMessage`,
     types: `AdvisedCall Attachment AwsCall AwsRequest ClientCall DatabaseCall DatabaseServer Destination
-      Followed GrpcClientCall GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest
+      Failure Followed GrpcClientCall GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest
       LoadedContext LogLine Message MessagePart MessagingCall MessagingOperation MessagingSystem
-      MetadataReader ModelCall ModelMessage ModelReply ModelRequest MongoCommand OptionSpec
+      MetadataReader ModelCall ModelMessage ModelReply ModelRequest MongoCommand OperationOptions OptionSpec
       OutgoingGrpcCall OutgoingRequest Pointcut Preload Probe ProbeContext ProbeDefinition ProbeFactory
       Receiving RedisCall RedisCommand RedisRequest ReplyFacts Rule Sending ServerCall Slot SqlQuery
       SqliteQuery Step Target TraceFields Variables Wrap Wrapper`,

@@ -79,13 +79,14 @@ export function recordException(
   severityNumber = SeverityNumber?.ERROR,
   redact: Redact = redactCredentialsWithin,
 ): void {
+  // An exported copy may run with API 1.9, which has neither `logs` nor `SeverityNumber`.
+  const signal = logs && process.env.OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN?.trim().toLowerCase();
+  if (!signal && !span.isRecording()) return;
   const attributes = {
     'exception.type': className(error),
     'exception.message': errorMessage(error, redact),
     'exception.stacktrace': errorStack(error, redact),
   };
-  // An exported copy may run with API 1.9, which has neither `logs` nor `SeverityNumber`.
-  const signal = logs && process.env.OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN?.trim().toLowerCase();
   if (signal !== 'logs') span.addEvent('exception', attributes);
   if (signal === 'logs' || signal === 'logs/dup') {
     const within = trace.setSpan(context.active(), span);

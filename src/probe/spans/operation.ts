@@ -1,5 +1,6 @@
 import {
   type Attributes,
+  type AttributeValue,
   type Context,
   context,
   type Histogram,
@@ -10,108 +11,233 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
-import { errorMessage, markFailed, type Redact, recordException } from './errors.js';
+import type { AnyFunction } from '../wrapping/wrap.js';
+import { errorMessage, errorType, markFailed, type Redact, recordException } from './errors.js';
+import {
+  IDLE_TIMEOUT_MS,
+  OperationRecord,
+  reportOperationFault,
+  trackActive,
+  trackIdle,
+} from './open-operations.js';
 import { startSpan } from './start-span.js';
 
-/** What all the operations of one kind, such as database calls, have in common. */
+export { defined } from './open-operations.js';
+
+/** What all the operations of one kind, such as database calls, have in common. A probe's context is enough. */
 export interface Instruments {
   readonly tracer: Tracer;
-  readonly duration: Histogram;
-  /** How an exception is named and ranked when it goes out as a log record. */
-  readonly exceptionEvent: string;
-  readonly severity: SeverityNumber;
+  /** Gets each operation's duration in seconds. See `durationHistogram`. */
+  readonly duration?: Histogram | undefined;
+  /** The event name of an exception that is exported as a log record. The default is `exception`. */
+  readonly exceptionEvent?: string;
+  /** The severity of an exception that is exported as a log record. The default is `ERROR`. */
+  readonly severity?: SeverityNumber;
 }
 
-export interface OperationStart {
+/** Describes an operation as it starts. */
+export interface OperationOptions {
+  /** The span's name. */
   readonly name: string;
-  readonly kind: SpanKind;
+  /** The default is `INTERNAL`. */
+  readonly kind?: SpanKind | undefined;
+  /** Attributes of the span alone. A function, which returns a new object, is called only if something reads them. */
+  readonly attributes?: Attributes | (() => Attributes) | undefined;
   /** Attributes of both the span and the metric. The operation keeps this object and adds to it. */
-  readonly measured: Attributes;
-  /** Attributes of the span alone, which win there over `measured`. The operation adds to this object too. */
-  readonly attributes?: Attributes;
-  /** The active context unless given. */
-  readonly parent?: Context;
-  readonly links?: Link[];
-  /** By `performance.now()`, if it began before enough was known to describe it. */
+  readonly metricAttributes?: Attributes | undefined;
+  /** The default is the active context. */
+  readonly parent?: Context | undefined;
+  readonly links?: Link[] | undefined;
+  /** A `performance.now()`, for work that began before enough was known to describe it. */
   readonly startTime?: number | undefined;
 }
 
+/** Describes how an operation has failed. */
 export interface Failure {
-  /** The value of `error.type`. */
-  readonly type: string;
+  /** The value of `error.type`. The default is the error's code or class. */
+  readonly type?: string | undefined;
   /** What was thrown, if anything was. It is recorded as an exception. */
   readonly error?: unknown;
-  /** The status description, if it is not the error's message. */
+  /** The status description, if it is not the error's message. It must hold no sensitive data. */
   readonly message?: string | undefined;
-  readonly redact?: Redact;
+  /** @internal Removes further secrets from the error's message and stack. */
+  readonly redact?: Redact | undefined;
 }
 
-/** A span and the measurement of its duration, which end together and only once. */
+interface Emitter {
+  on(event: string | symbol, listener: AnyFunction): unknown;
+  removeListener(event: string | symbol, listener: AnyFunction): unknown;
+}
+
+/**
+ * One traced piece of work: a span and its duration metric, which end together and once. Its methods never throw, and
+ * they work while the probe is disabled. If the probe is disabled and never ends the operation, that counts as abandoned.
+ *
+ * @example
+ * wrap(Client.prototype, 'send', follow({ start: () => new Operation({ tracer, duration }, { name: 'send' }) }));
+ */
 export class Operation {
   readonly span: Span;
-  /** The context in which it started. */
+  /** The context in which the operation started. The app's callbacks belong there. */
   readonly parent: Context;
-  /** The context that has its span. */
+  /** The context in which the operation's span is active. The traced work belongs there. */
   readonly context: Context;
   readonly #instruments: Instruments;
-  readonly #measured: Attributes;
-  readonly #start: number;
-  #ended = false;
+  readonly #record: OperationRecord;
+  #endListeners: ((endTime: number) => void)[] | undefined;
+  #abortListeners: (() => void)[] | undefined;
 
-  constructor(instruments: Instruments, start: OperationStart) {
-    const { name, kind, measured, attributes = {}, links, parent = context.active() } = start;
-    this.#start = start.startTime ?? performance.now();
-    this.#instruments = instruments;
-    this.#measured = measured;
+  constructor(instruments: Instruments, options: OperationOptions) {
+    const { name, kind, links, attributes, metricAttributes = {} } = options;
+    const { parent = context.active(), startTime = performance.now() } = options;
+    const describe = () => mergeAttributes(attributes, metricAttributes);
+    this.span = startSpan(instruments.tracer, name, { kind, links, startTime }, parent, describe);
     this.parent = parent;
-    const describe = () => {
-      for (const key in measured) attributes[key] ??= measured[key];
-      return attributes;
-    };
-    this.span = startSpan(
-      instruments.tracer,
-      name,
-      { kind, links, startTime: this.#start },
-      parent,
-      describe,
-    );
     this.context = trace.setSpan(parent, this.span);
+    this.#instruments = instruments;
+    this.#record = new OperationRecord(instruments, this.span, metricAttributes, startTime);
+    trackActive(this.#record);
   }
 
   get ended(): boolean {
-    return this.#ended;
+    return this.#record.ended;
   }
 
-  /** Sets an attribute of both the span and the metric. */
-  measure(key: string, value: string | number | undefined): void {
-    if (value === undefined || this.#ended) return;
-    this.#measured[key] = value;
+  /** Sets an attribute of both the span and the metric. Use `span.setAttribute` for a value that varies a lot. */
+  setMetricAttribute(key: string, value: AttributeValue | undefined): void {
+    if (value === undefined || this.ended) return;
+    this.#record.metricAttributes[key] = value;
     this.span.setAttribute(key, value);
   }
 
-  end(failure?: Failure, end = performance.now()): void {
-    if (this.#ended) return;
-    this.#ended = true;
+  /**
+   * Listens to an event until the operation ends. To see errors without handling them, listen to `errorMonitor` of
+   * `node:events` and not to `error`.
+   */
+  listen(emitter: Emitter, event: string | symbol, listener: AnyFunction): void {
+    if (this.ended) return;
+    const guarded = guardListener(listener);
+    emitter.on(event, guarded);
+    this.onEnd(() => emitter.removeListener(event, guarded));
+  }
+
+  /**
+   * Listens for an abort until the operation ends. The signal does not keep the operation or the listener alive, since a
+   * signal often outlives its request.
+   */
+  onAbort(signal: AbortSignal, listener: () => void): void {
+    if (this.ended) return;
+    const guarded = guardListener(listener);
+    this.#abortListeners ??= [];
+    this.#abortListeners.push(guarded);
+    this.#record.cleanups ??= [];
+    this.#record.cleanups.push(listenWeakly(new WeakRef(signal), new WeakRef(guarded)));
+  }
+
+  /**
+   * Calls `listener` just before the span ends, when attributes can still be set. It is not called for an abandoned
+   * operation that has already been garbage-collected.
+   */
+  onEnd(listener: (endTime: number) => void): void {
+    if (this.ended) return;
+    this.#endListeners ??= [];
+    this.#endListeners.push(guardListener(listener));
+  }
+
+  /**
+   * Says that the operation now waits for the app, as a stream does between two reads. The app may never come back, so
+   * the operation is abandoned after `timeoutMs` (a minute by default), at exit, or when 1,000 others have become idle
+   * since. An abandoned operation ends without an error, at the time of this call.
+   */
+  markIdle(timeoutMs = IDLE_TIMEOUT_MS): void {
+    if (this.ended) return;
+    this.#record.operation ??= new WeakRef(this);
+    trackIdle(this.#record, timeoutMs);
+  }
+
+  /** Undoes `markIdle`, when the app has asked for more. */
+  markActive(): void {
+    if (!this.ended) trackActive(this.#record);
+  }
+
+  /** Records an exception without marking the operation as failed. */
+  recordException(error: unknown, /** @internal */ redact?: Redact): void {
+    if (this.ended) return;
     try {
-      if (failure) this.#record(failure);
-    } finally {
-      this.span.end(end);
-      this.#instruments.duration.record((end - this.#start) / 1000, defined(this.#measured), this.context);
+      this.#recordException(error, redact);
+    } catch (fault) {
+      reportOperationFault(fault);
     }
   }
 
-  #record({ type, error, message, redact }: Failure): void {
+  /** Marks the operation as failed without ending it. */
+  fail(failure: Failure): void {
+    if (this.ended) return;
+    try {
+      const { error, message, redact, type = errorType(error) } = failure;
+      this.#record.metricAttributes['error.type'] = type;
+      if (this.span.isRecording()) {
+        markFailed(
+          this.span,
+          type,
+          message ?? (error === undefined ? undefined : errorMessage(error, redact)),
+        );
+      }
+      if (error !== undefined) this.#recordException(error, redact);
+    } catch (fault) {
+      // An error's getters are the app's code, and may throw.
+      this.#record.metricAttributes['error.type'] ??= '_OTHER';
+      markFailed(this.span, '_OTHER');
+      reportOperationFault(fault);
+    }
+  }
+
+  /** Ends the span, records the duration and removes the listeners. Only the first call counts. */
+  end(failure?: Failure, endTime = performance.now()): void {
+    if (this.ended) return;
+    try {
+      if (failure) this.fail(failure);
+      const listeners = this.#endListeners;
+      this.#endListeners = this.#abortListeners = undefined;
+      if (listeners) for (const listener of listeners) listener(endTime);
+      // A listener may have ended the operation itself.
+      if (!this.ended) this.#record.finish(endTime, this.context);
+    } catch (fault) {
+      reportOperationFault(fault);
+    }
+  }
+
+  /** Ends the operation with the outcome of a call. This is what lets `follow` take an operation as it is. */
+  settle(failed: boolean, valueOrError?: unknown): void {
+    this.end(failed ? { error: valueOrError } : undefined);
+  }
+
+  #recordException(error: unknown, redact: Redact | undefined): void {
     const { exceptionEvent, severity } = this.#instruments;
-    this.#measured['error.type'] = type;
-    if (!this.span.isRecording() && !process.env.OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN) return;
-    markFailed(this.span, type, message ?? (error === undefined ? undefined : errorMessage(error, redact)));
-    if (error !== undefined) recordException(this.span, error, exceptionEvent, severity, redact);
+    recordException(this.span, error, exceptionEvent, severity, redact);
   }
 }
 
-/** A span ignores an attribute that is `undefined`, but a metric would export it. */
-export function defined(attributes: Attributes): Attributes {
-  const kept: Attributes = {};
-  for (const key in attributes) if (attributes[key] !== undefined) kept[key] = attributes[key];
-  return kept;
+/** The span's own attributes win. The caller's object is not changed, as it may be shared or frozen. */
+function mergeAttributes(own: OperationOptions['attributes'], metricAttributes: Attributes): Attributes {
+  const attributes = typeof own === 'function' ? own() : { ...own };
+  for (const key in metricAttributes) attributes[key] ??= metricAttributes[key];
+  return attributes;
+}
+
+function guardListener(listener: AnyFunction): AnyFunction {
+  return function (...args) {
+    try {
+      listener.apply(this, args);
+    } catch (fault) {
+      reportOperationFault(fault);
+    }
+  };
+}
+
+/** Returns a function that removes the listener. Being apart from `Operation`, these closures cannot capture one. */
+function listenWeakly(signal: WeakRef<AbortSignal>, listener: WeakRef<() => void>): () => void {
+  const forward = () => listener.deref()?.();
+  signal.deref()?.addEventListener('abort', forward, { once: true });
+  return () => signal.deref()?.removeEventListener('abort', forward);
 }

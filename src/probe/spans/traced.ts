@@ -1,7 +1,7 @@
-import { type Attributes, context, type Span, type SpanKind, type Tracer, trace } from '@opentelemetry/api';
+import type { Attributes, Span, SpanKind, Tracer } from '@opentelemetry/api';
 import { follow } from '../wrapping/follow.js';
 import type { Wrapper } from '../wrapping/wrap.js';
-import { recordError } from './errors.js';
+import { Operation } from './operation.js';
 
 export interface SpanDescription {
   readonly name: string;
@@ -30,19 +30,14 @@ export function traced<This = any, Args extends unknown[] = any[]>(
     start(self, args) {
       const description = hooks.describe(self, args);
       if (!description) return undefined;
-      const span = tracer.startSpan(description.name, description);
-      let hasEnded = false;
+      const operation = new Operation({ tracer }, description);
       return {
-        context: trace.setSpan(context.active(), span),
+        context: operation.context,
         settle(failed, outcome) {
-          if (hasEnded) return;
-          hasEnded = true;
           try {
-            if (!span.isRecording()) return;
-            if (failed) recordError(span, outcome);
-            else hooks.onResult?.(span, outcome);
+            if (!failed && operation.span.isRecording()) hooks.onResult?.(operation.span, outcome);
           } finally {
-            span.end();
+            operation.settle(failed, outcome);
           }
         },
       };

@@ -1,5 +1,5 @@
 import { type Context, context } from '@opentelemetry/api';
-import { type AnyFunction, reporter, selfGuarded, type Wrapper } from './wrap.js';
+import { type AnyFunction, invoke, reporter, selfGuarded, type Wrapper } from './wrap.js';
 
 export interface AroundHooks<This, Args extends unknown[]> {
   /** Runs first. It may replace items of `args`, and return a context for the original to run in. */
@@ -40,9 +40,10 @@ function lookOn<This, Args extends unknown[]>(
   original: AnyFunction,
   owner: Watcher,
 ): AnyFunction {
-  return function (...args) {
-    if (!owner.isActive())
-      return new.target ? Reflect.construct(original, args, new.target) : original.apply(this, args);
+  const wrapper: AnyFunction = function (...args): unknown {
+    // A constructor may compare `new.target` with its own class.
+    const newTarget = new.target === wrapper ? original : new.target;
+    if (!owner.isActive()) return invoke(original, this, args, newTarget);
     let within: Context | undefined;
     try {
       within = before?.(this, args as Args) as Context | undefined;
@@ -54,8 +55,8 @@ function lookOn<This, Args extends unknown[]>(
     try {
       result =
         within && within !== context.active()
-          ? context.with(within, Reflect.apply, undefined, original, this, args)
-          : original.apply(this, args);
+          ? context.with(within, invoke, undefined, original, this, args, newTarget)
+          : invoke(original, this, args, newTarget);
       threw = false;
       return result;
     } finally {
@@ -66,4 +67,5 @@ function lookOn<This, Args extends unknown[]>(
       }
     }
   };
+  return wrapper;
 }

@@ -4,7 +4,7 @@ import { around } from './around.js';
 import { whenHandlerSettles } from './promise-births.js';
 import { type OnSettled, whenSettled, whenThenSettles } from './promises.js';
 import { rethrow } from './rethrow.js';
-import { type AnyFunction, reporter, selfGuarded, type Wrapper } from './wrap.js';
+import { type AnyFunction, invoke, reporter, selfGuarded, type Wrapper } from './wrap.js';
 
 /** A call under way. */
 export interface Followed {
@@ -36,7 +36,7 @@ export function follow<This = any, Args extends unknown[] = any[]>(hooks: Follow
 
     return function (...args) {
       const call = start(this, args as Args);
-      if (!call) return original.apply(this, args);
+      if (!call) return invoke(original, this, args, new.target);
       // Not under `guard`, since a call that has begun must end even if the probe is disabled meanwhile.
       const settle: OnSettled = (failed, outcome) => {
         try {
@@ -50,9 +50,9 @@ export function follow<This = any, Args extends unknown[] = any[]>(hooks: Follow
 
       let result: unknown;
       try {
-        if (mayHandleResult)
+        if (mayHandleResult && !new.target)
           return whenHandlerSettles(() => context.with(call.context, original, this, ...args), settle);
-        result = context.with(call.context, Reflect.apply, undefined, original, this, args);
+        result = context.with(call.context, invoke, undefined, original, this, args, new.target);
       } catch (error) {
         settle(true, error);
         rethrow(error);

@@ -3,13 +3,15 @@ import shimmer from 'shimmer';
 import { describeValue } from '../../base/diag.js';
 import type { Tools } from '../define.js';
 import { createStandIn, type Owner } from './stand-in.js';
-import type { AnyFunction, Guard, Wrapper } from './wrap.js';
+import type { AnyFunction, Guard, HookOptions, Wrapper } from './wrap.js';
 
 type Target = Record<string | symbol, unknown>;
 
 /** The probe on whose behalf patches are made. Its identity is what makes `wrap` idempotent. */
 export interface PatchOwner {
   isEnabled(): boolean;
+  /** Whether the probe has thrown so often that none of its hooks may run again. */
+  isSwitchedOff(): boolean;
   fault(error: unknown): void;
 }
 
@@ -26,45 +28,33 @@ const patchesOn = new WeakMap<object, Patch[]>();
 const patchBehind = new WeakMap<object, Patch>();
 
 /** The hooks made by one call of `load` or `attach`, which are undone together. */
-export class Patches implements Tools, Owner {
+export class Patches implements Tools {
   readonly #owner: PatchOwner;
   readonly #targets = new Set<WeakRef<object>>();
   readonly #collected = new FinalizationRegistry<WeakRef<object>>((ref) => this.#targets.delete(ref));
   readonly #subscriptions: [channel: string, listener: (message: unknown) => void][] = [];
+  readonly #whileEnabled = this.#createOwner(() => !this.#undone && this.#owner.isEnabled());
+  readonly #untilClosed = this.#createOwner(() => !this.#undone && !this.#owner.isSwitchedOff());
   #undone = false;
 
   constructor(owner: PatchOwner) {
     this.#owner = owner;
   }
 
-  isActive(): boolean {
-    return !this.#undone && this.#owner.isEnabled();
-  }
+  readonly guard: Guard = (callback, options) => guarded(this.#ownerFor(options), callback);
 
-  fault(error: unknown): void {
-    this.#owner.fault(error);
-  }
-
-  readonly guard: Guard =
-    (callback) =>
-    (...args) => {
-      if (!this.isActive()) return undefined;
-      try {
-        return callback(...args);
-      } catch (error) {
-        this.fault(error);
-        return undefined;
-      }
-    };
-
-  readonly subscribe = <Message>(channel: string, listener: (message: Message) => void): void => {
+  readonly subscribe = <Message>(
+    channel: string,
+    listener: (message: Message) => void,
+    options?: HookOptions,
+  ): void => {
     if (this.#undone) return;
-    const guarded = this.guard((message: unknown) => listener(message as Message));
-    this.#subscriptions.push([channel, guarded]);
-    subscribe(channel, guarded);
+    const subscriber = this.guard((message: unknown) => listener(message as Message), options);
+    this.#subscriptions.push([channel, subscriber]);
+    subscribe(channel, subscriber);
   };
 
-  readonly wrap = (object: object, name: string | symbol, wrapper: Wrapper): void => {
+  readonly wrap = (object: object, name: string | symbol, wrapper: Wrapper, options?: HookOptions): void => {
     const target = object as Target;
     const model = target?.[name] as AnyFunction;
     if (typeof model !== 'function') {
@@ -73,7 +63,12 @@ export class Patches implements Tools, Owner {
     if (this.#undone || this.#hasWrapped(target, name, model)) return;
 
     const before = Object.getOwnPropertyDescriptor(target, name);
-    const standIn = createStandIn(model, before ? model : inherited(target, name), wrapper, this);
+    const standIn = createStandIn(
+      model,
+      before ? model : inherited(target, name),
+      wrapper,
+      this.#ownerFor(options),
+    );
     shimmer.wrap(forShimmer(target), name, () => standIn);
 
     const patch = { set: this, name, standIn, before };
@@ -97,6 +92,19 @@ export class Patches implements Tools, Owner {
       if (target) Patches.#removeUndone(target as Target);
     }
     this.#targets.clear();
+  }
+
+  #createOwner(isActive: () => boolean): Owner {
+    const owner: Owner = {
+      isActive,
+      fault: (error) => this.#owner.fault(error),
+      guard: (callback, options) => guarded(options?.whileDisabled ? this.#untilClosed : owner, callback),
+    };
+    return owner;
+  }
+
+  #ownerFor(options: HookOptions | undefined): Owner {
+    return options?.whileDisabled ? this.#untilClosed : this.#whileEnabled;
   }
 
   // Newest first, since removing one stand-in may uncover another that was undone earlier.
@@ -128,6 +136,18 @@ export class Patches implements Tools, Owner {
   }
 }
 
+function guarded<Args extends unknown[], Result>(owner: Owner, callback: (...args: Args) => Result) {
+  return (...args: Args): Result | undefined => {
+    if (!owner.isActive()) return undefined;
+    try {
+      return callback(...args);
+    } catch (error) {
+      owner.fault(error);
+      return undefined;
+    }
+  };
+}
+
 // Shimmer calls a method of Object.prototype on its target, which the exports of an ES module lack.
 function forShimmer(target: Target): Target {
   if ('propertyIsEnumerable' in target) return target;
@@ -136,8 +156,10 @@ function forShimmer(target: Target): Target {
 
 // Looked up at each call: `node:domain`, for one, replaces EventEmitter's `emit` when it loads.
 function inherited(target: object, name: string | symbol): AnyFunction {
-  return function (...args) {
+  return function callInherited(...args) {
     const parent = Object.getPrototypeOf(target);
+    if (new.target)
+      return Reflect.construct(parent[name], args, new.target === callInherited ? parent[name] : new.target);
     // V8 caches a lookup by a name that is written out, and this one runs for every event.
     return (name === 'emit' ? parent.emit : parent[name]).apply(this, args);
   };

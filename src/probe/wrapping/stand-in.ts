@@ -1,6 +1,6 @@
 import { standInOfAround } from './around.js';
 import { rethrow } from './rethrow.js';
-import { type AnyFunction, type Guard, isSelfGuarded, type Wrapper } from './wrap.js';
+import { type AnyFunction, type Guard, invoke, isSelfGuarded, type Wrapper } from './wrap.js';
 
 /** What a stand-in needs to know of the probe that it serves. */
 export interface Owner {
@@ -18,9 +18,29 @@ function mimic<Fn extends AnyFunction>(copy: Fn, model: AnyFunction): Fn {
     if (NOT_COPIED.has(key)) continue;
     // Configurable, so that a probe can wrap `util.promisify.custom` as well.
     const configurable = key !== 'prototype';
-    Reflect.defineProperty(copy, key, { ...Object.getOwnPropertyDescriptor(model, key), configurable });
+    const descriptor = Object.getOwnPropertyDescriptor(model, key);
+    const forwarded = isClass(model) ? forwardStatic(model, key, descriptor) : descriptor;
+    Reflect.defineProperty(copy, key, { ...forwarded, configurable });
   }
   return Object.setPrototypeOf(copy, Object.getPrototypeOf(model));
+}
+
+/** Unlike that of a plain function, the `prototype` of a class is read-only. */
+function isClass(fn: AnyFunction): boolean {
+  return Object.getOwnPropertyDescriptor(fn, 'prototype')?.writable === false;
+}
+
+/** A library reads static fields from its own class, so what the app assigns on the wrapper has to arrive there. */
+function forwardStatic(model: AnyFunction, key: PropertyKey, descriptor: PropertyDescriptor | undefined) {
+  if (!descriptor?.writable || typeof descriptor.value === 'function') return descriptor;
+  return {
+    enumerable: descriptor.enumerable === true,
+    get: () => Reflect.get(model, key),
+    set(this: object, value: unknown) {
+      // An assignment on a subclass creates a field of that subclass.
+      Reflect.set(model, key, value, Object.hasOwn(this, key) ? model : this);
+    },
+  };
 }
 
 /**
@@ -38,26 +58,32 @@ export function createStandIn(
   const replacement = isSelfGuarded(wrapper)
     ? wrapper(original, owner.guard)
     : contain(model, original, wrapper, owner);
-  const standIn: AnyFunction = function (...args) {
+  const standIn: AnyFunction = function (...args): unknown {
     const fn = owner.isActive() ? replacement : original;
-    return new.target ? Reflect.construct(fn, args, new.target) : fn.apply(this, args);
+    // A constructor may compare `new.target` with its own class.
+    return invoke(fn, this, args, new.target === standIn ? model : new.target);
   };
   return mimic(standIn, model);
 }
 
 interface Attempt {
+  /** The `new.target` of the app's call. */
+  readonly newTarget?: unknown;
   outcome?: 'returned' | 'threw';
   value?: unknown;
 }
 
 /** Whatever the wrapper's replacement throws, the original runs once and the caller gets its outcome. */
 function contain(model: AnyFunction, original: AnyFunction, wrapper: Wrapper, owner: Owner): AnyFunction {
+  const wrapsClass = isClass(model);
   let current: Attempt | undefined;
 
   const watched: AnyFunction = function (...args) {
     const attempt = current ?? {};
     try {
-      attempt.value = invoke(original, this, args, new.target);
+      // A wrapper that passes a call on with `apply` could not construct a class by itself.
+      const newTarget = new.target ?? (wrapsClass ? attempt.newTarget : undefined);
+      attempt.value = invoke(original, this, args, newTarget === watched ? model : newTarget);
       attempt.outcome = 'returned';
       return attempt.value;
     } catch (error) {
@@ -71,7 +97,7 @@ function contain(model: AnyFunction, original: AnyFunction, wrapper: Wrapper, ow
 
   return function (...args) {
     const outer = current;
-    const attempt: Attempt = {};
+    const attempt: Attempt = { newTarget: new.target };
     current = attempt;
     try {
       return invoke(replacement, this, args, new.target);
@@ -83,8 +109,4 @@ function contain(model: AnyFunction, original: AnyFunction, wrapper: Wrapper, ow
     if (attempt.outcome === 'threw') rethrow(attempt.value);
     return attempt.outcome === 'returned' ? attempt.value : invoke(original, this, args, new.target);
   };
-}
-
-function invoke(fn: AnyFunction, self: unknown, args: unknown[], newTarget: unknown): unknown {
-  return newTarget ? Reflect.construct(fn, args, newTarget as AnyFunction) : fn.apply(self, args);
 }

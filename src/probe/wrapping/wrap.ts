@@ -1,12 +1,22 @@
 // biome-ignore lint/suspicious/noExplicitAny: a wrapper passes on whatever the library takes and returns
 export type AnyFunction = (this: any, ...args: any[]) => any;
 
+/** Options of `wrap`, `subscribe` and `guard`. */
+export interface HookOptions {
+  /**
+   * Keeps the hook running while the probe is disabled, so that it can end the operations that have already started.
+   * Such a hook must start nothing and change nothing. It still stops when the probe is closed.
+   */
+  readonly whileDisabled?: boolean;
+}
+
 /**
  * Returns a function that runs `callback` unless the probe is disabled or closed. What the
  * callback throws is reported as the probe's fault, and the result is then `undefined`.
  */
 export type Guard = <Args extends unknown[], Result>(
   callback: (...args: Args) => Result,
+  options?: HookOptions,
 ) => (...args: Args) => Result | undefined;
 
 /** Reports what has been caught as the probe's fault. */
@@ -19,7 +29,12 @@ export function reporter(guard: Guard): (fault: unknown) => void {
 /** Given a library's function, returns the function to call in its place. */
 export type Wrapper = (original: AnyFunction, guard: Guard) => AnyFunction;
 
-export type Wrap = (target: object, name: string | symbol, wrapper: Wrapper) => void;
+export type Wrap = (target: object, name: string | symbol, wrapper: Wrapper, options?: HookOptions) => void;
+
+/** Calls `fn`, or constructs it if the wrapper was called with `new`. Pass the wrapper's `new.target`. */
+export function invoke(fn: AnyFunction, self: unknown, args: unknown[], newTarget: unknown): unknown {
+  return newTarget ? Reflect.construct(fn, args, newTarget as AnyFunction) : fn.apply(self, args);
+}
 
 const SELF_GUARDED = Symbol.for('probewright.self-guarded');
 

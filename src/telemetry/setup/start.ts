@@ -3,6 +3,7 @@ import { registry } from '../../base/api.js';
 import { describeError, warn } from '../../base/diag.js';
 import type { App } from '../../config/app.js';
 import type { TraceSettings } from '../../config/trace-settings.js';
+import { endIdleOperations } from '../../probe/spans/open-operations.js';
 import { markBlind } from '../../probe/spans/start-span.js';
 import type * as Tree from '../../view/tree.js';
 import { courier } from '../delivery/courier.js';
@@ -86,6 +87,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     }
   }
   const drainForGood = () => {
+    endIdleOperations();
     keeper.keepUnfinished();
     drain();
   };

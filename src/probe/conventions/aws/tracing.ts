@@ -62,7 +62,7 @@ export class AwsTracing {
     const call = new Operation(database ? this.#database : this.#remote, {
       name: `${service}.${operation}`,
       kind: SpanKind.CLIENT,
-      measured: { ...(database ?? identity) },
+      metricAttributes: { ...(database ?? identity) },
       attributes: { ...identity, ...attributes },
     });
     return {

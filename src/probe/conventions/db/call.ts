@@ -66,7 +66,7 @@ export class DatabaseCall implements Followed {
       kind: SpanKind.CLIENT,
       parent,
       startTime,
-      measured,
+      metricAttributes: measured,
       attributes,
     });
     this.context = this.operation.context;
@@ -95,7 +95,7 @@ export class DatabaseCall implements Followed {
   rename(summary: string, text: string): void {
     if (!this.#start) return;
     if (summary) this.operation.span.updateName(summary);
-    this.operation.measure('db.query.summary', summary || undefined);
+    this.operation.setMetricAttribute('db.query.summary', summary || undefined);
     if (text) this.operation.span.setAttribute('db.query.text', text);
     this.#start.attributes['db.query.text'] = text;
   }
@@ -117,7 +117,7 @@ export class DatabaseCall implements Followed {
     }
     this.withhold(error, start);
     const code = start.statusCode(error);
-    this.operation.measure('db.response.status_code', code);
+    this.operation.setMetricAttribute('db.response.status_code', code);
     this.operation.end({ type: code ?? errorType(error), error });
   }
 }

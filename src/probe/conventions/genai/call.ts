@@ -56,7 +56,7 @@ export class ModelCall implements Followed {
     this.#operation = new Operation(shared.instruments, {
       name: name && typeof name === 'string' ? `${operation} ${name}` : operation,
       kind: operation === 'invoke_agent' ? SpanKind.INTERNAL : SpanKind.CLIENT,
-      measured: this.#measured,
+      metricAttributes: this.#measured,
       attributes,
       parent,
     });
@@ -119,7 +119,7 @@ export class ModelCall implements Followed {
     this.setIdle(false);
     this.#safely(() => {
       const { facts, failure } = this.#reply;
-      this.#operation.measure('gen_ai.response.model', facts.model);
+      this.#operation.setMetricAttribute('gen_ai.response.model', facts.model);
       if (this.#operation.span.isRecording()) this.#operation.span.setAttributes(this.#reply.attributes());
       for (const [type, count] of Object.entries({ input: facts.inputTokens, output: facts.outputTokens })) {
         if (typeof count !== 'number') continue;
@@ -137,7 +137,10 @@ export class ModelCall implements Followed {
     const isFirst = this.#chunks++ === 0;
     this.#lastChunk = now;
     if (isFirst) this.#operation.span.setAttribute('gen_ai.response.time_to_first_chunk', seconds);
-    this.#operation.measure('gen_ai.response.model', isFirst ? this.#reply.facts.model : undefined);
+    this.#operation.setMetricAttribute(
+      'gen_ai.response.model',
+      isFirst ? this.#reply.facts.model : undefined,
+    );
     const histogram = this.#shared.instruments[isFirst ? 'firstChunk' : 'laterChunk'];
     histogram.record(seconds, defined(this.#measured), this.context);
   }

@@ -16,6 +16,12 @@ import type { Peer, Side } from './side.js';
 // A property and no WeakSet, since an HTTP/2 session shows its socket only through a proxy.
 const CLAIMED = Symbol('probewright claimed connection');
 
+declare module '../../define.js' {
+  interface BuiltInStates {
+    http: HttpTracing;
+  }
+}
+
 /**
  * The HTTP conventions: spans, metrics, redaction and propagation. It is the state of the `http`
  * probe, which other probes reach by naming `http` under `requires`.

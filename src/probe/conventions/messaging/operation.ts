@@ -1,7 +1,7 @@
 import type { Attributes, Context, Counter } from '@opentelemetry/api';
 import { errorMessage, errorType, type Redact, withholdMessage } from '../../spans/errors.js';
 import { isFromElsewhere, unlistedMessage } from '../../spans/library-errors.js';
-import { defined, type Instruments, Operation, type OperationStart } from '../../spans/operation.js';
+import { defined, type Instruments, Operation, type OperationOptions } from '../../spans/operation.js';
 import type { Followed } from '../../wrapping/follow.js';
 import type { Describer } from './attributes.js';
 import type { Message, MessagingSystem } from './description.js';
@@ -32,7 +32,7 @@ export class MessagingOperation implements Followed {
   protected readonly family: Family;
 
   /** @internal */
-  constructor(family: Family, start: OperationStart) {
+  constructor(family: Family, start: OperationOptions) {
     this.family = family;
     this.operation = new Operation(family, start);
     this.context = this.operation.context;

@@ -76,7 +76,7 @@ export class MessagingTracing {
     const sending = new Sending(this.#send, {
       name,
       kind: supplied ? SpanKind.CLIENT : SpanKind.PRODUCER,
-      measured: { ...measured, 'messaging.operation.type': 'send' },
+      metricAttributes: { ...measured, 'messaging.operation.type': 'send' },
       attributes,
       parent,
       links: supplied && [{ context: supplied }],
@@ -102,7 +102,7 @@ export class MessagingTracing {
     const sending = new Sending(this.#send, {
       name,
       kind: supplied.includes(undefined, created) ? SpanKind.PRODUCER : SpanKind.CLIENT,
-      measured: { ...measured, 'messaging.operation.type': 'send' },
+      metricAttributes: { ...measured, 'messaging.operation.type': 'send' },
       attributes,
       parent,
     });
@@ -128,7 +128,7 @@ export class MessagingTracing {
     const receiving = new Receiving(this.#receive, {
       name,
       kind: SpanKind.CLIENT,
-      measured: { ...measured, 'messaging.operation.type': 'receive' },
+      metricAttributes: { ...measured, 'messaging.operation.type': 'receive' },
       attributes,
       parent,
     });
@@ -166,7 +166,7 @@ export class MessagingTracing {
     const handling = new MessagingOperation(this.#process, {
       name,
       kind,
-      measured,
+      metricAttributes: measured,
       attributes,
       parent,
       links,

@@ -25,9 +25,9 @@ export class CommandCall implements RedisCall {
 
   setServer({ host, port, namespace }: DatabaseServer): void {
     const { operation } = this.call;
-    operation.measure('server.address', host);
-    operation.measure('server.port', port);
-    operation.measure('db.namespace', namespace);
+    operation.setMetricAttribute('server.address', host);
+    operation.setMetricAttribute('server.port', port);
+    operation.setMetricAttribute('db.namespace', namespace);
   }
 }
 

@@ -55,7 +55,7 @@ export class CallRecord {
       name: known ? method : 'grpc',
       kind,
       parent,
-      measured,
+      metricAttributes: measured,
       attributes,
     });
   }
@@ -77,7 +77,7 @@ export class CallRecord {
     if (operation.ended) return;
     const type = statusName(code);
     this.#safely(() => {
-      operation.measure('rpc.status_code', type);
+      operation.setMetricAttribute('rpc.status_code', type);
       if (this.#side.policy.addsEarlierNames) operation.span.setAttribute('rpc.grpc.status_code', code);
       if (trailers) this.capture('trailer', trailers);
     });
