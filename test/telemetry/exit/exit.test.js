@@ -64,6 +64,42 @@ describe('exit', () => {
     }
   }
 
+  function endingAbruptly({ trace, input }) {
+    trace.getTracer('app').startSpan('work').end();
+    const rethrow = (error) => {
+      console.error('fatal:', error.message);
+      trace.getTracer('app').startSpan('last').end();
+      throw error;
+    };
+    if (input === 'a handler that rethrows') process.on('uncaughtException', rethrow);
+    else if (input === 'a monitor that rethrows') process.on('uncaughtExceptionMonitor', rethrow);
+    else if (input === 'a capture callback that rethrows')
+      process.setUncaughtExceptionCaptureCallback(rethrow);
+    else trace.getTracer('app').startSpan('last').end();
+    if (input === 'its natural end after removeAllListeners()') return void process.removeAllListeners();
+    if (input === 'process.reallyExit') process.reallyExit(6);
+    if (input === 'process.execve') process.execve('/bin/sh', ['sh', '-c', 'echo replaced; exit 8']);
+    setImmediate(() => {
+      throw new TypeError('boom');
+    });
+  }
+
+  for (const [input, code] of Object.entries({
+    'a handler that rethrows': 7,
+    'a monitor that rethrows': 7,
+    'a capture callback that rethrows': 7,
+    'its natural end after removeAllListeners()': 0,
+    'process.reallyExit': 6,
+    'process.execve': 8,
+  })) {
+    it(`by ${input} delivers the queued spans, and changes no code or output`, async function () {
+      if (input === 'process.execve' && !process.execve) this.skip();
+      const result = await compare((more) => attempt(endingAbruptly, { imports, input, ...more }));
+      assert.equal(result.code, code);
+      assert.deepEqual(names(result.spans), ['work', 'last']);
+    });
+  }
+
   it('after an `exit` event that the app emits itself still delivers', async () => {
     const { spans } = await attempt(
       ({ trace }) => {
@@ -150,6 +186,41 @@ describe('a signal', () => {
       const result = await compare(signalled(waiting, signal, { input: { signal, handler } }));
       assert.deepEqual([result.signal, result.code], dies ? [signal, null] : [null, 0]);
       assert.deepEqual(names(result.spans), spans);
+    });
+  }
+
+  // `removeAllListeners` can take away the listeners by which Node starts and stops catching signals.
+  function removingListeners({ trace, input: steps }) {
+    const alive = setInterval(() => {}, 1000);
+    const handler = () => {
+      console.log('handled');
+      clearInterval(alive);
+    };
+    for (const step of steps) {
+      if (step === 'span') trace.getTracer('app').startSpan('work').end();
+      else if (step === 'on') process.on('SIGTERM', handler);
+      else if (step === 'remove all') process.removeAllListeners();
+      else process.removeAllListeners(step.replace('remove ', ''));
+    }
+    console.log('ready');
+  }
+
+  for (const [signal, steps, dies] of [
+    ['SIGTERM', ['span', 'remove all'], true],
+    ['SIGINT', ['span', 'remove all'], true],
+    ['SIGTERM', ['remove all', 'span'], true],
+    ['SIGTERM', ['span', 'on', 'remove all'], true],
+    ['SIGTERM', ['span', 'remove all', 'on'], true],
+    ['SIGTERM', ['span', 'on', 'remove SIGTERM', 'remove exit'], true],
+    ['SIGTERM', ['span', 'remove removeListener'], true],
+    ['SIGTERM', ['remove newListener', 'span', 'on'], true],
+    ['SIGTERM', ['span', 'on', 'remove newListener'], false],
+    ['SIGTERM', ['span', 'remove removeListener', 'on'], false],
+  ]) {
+    it(`${signal} after "${steps.join(', ')}" ends the app as it would anyway`, async () => {
+      const result = await compare(signalled(removingListeners, signal, { input: steps }));
+      assert.deepEqual([result.signal, result.code], dies ? [signal, null] : [null, 0]);
+      assert.deepEqual(names(result.spans), ['work']);
     });
   }
 
