@@ -62,6 +62,8 @@ export interface Failure {
   readonly message?: string | undefined;
   /** @internal Removes further secrets from the error's message and stack. */
   readonly redact?: Redact | undefined;
+  /** @internal Takes only the type and the status description from `error`, whose exception is recorded elsewhere. */
+  readonly skipException?: boolean | undefined;
 }
 
 interface Emitter {
@@ -183,7 +185,7 @@ export class Operation {
           message ?? (error === undefined ? undefined : errorMessage(error, redact)),
         );
       }
-      if (error !== undefined) this.#recordException(error, redact);
+      if (error !== undefined && !failure.skipException) this.#recordException(error, redact);
     } catch (fault) {
       // An error's getters are the app's code, and may throw.
       this.#record.metricAttributes['error.type'] ??= '_OTHER';
