@@ -1,15 +1,6 @@
-import {
-  type Attributes,
-  type Context,
-  context,
-  propagation,
-  SeverityNumber,
-  type Span,
-  SpanKind,
-  trace,
-} from '@opentelemetry/api';
+import { type Attributes, type Context, context, propagation, SpanKind } from '@opentelemetry/api';
 import { redactCredentials } from '../../spans/credentials.js';
-import { errorMessage, errorType, markFailed, recordException } from '../../spans/errors.js';
+import { Operation } from '../../spans/operation.js';
 import { isSuppressed } from '../../spans/suppression.js';
 import { type HeaderReader, protocolVersion, spanName } from './policy.js';
 import { expectRedirect, redirectsBefore, redirectTarget } from './redirects.js';
@@ -36,38 +27,32 @@ export interface ClientResponse {
 
 /** One outgoing request, up to the head of its response. Only the first way of ending it counts. */
 export class ClientCall {
-  readonly #context: Context;
   readonly #side: Side;
-  readonly #caller: Context;
   readonly #url: string;
   readonly #redirects: number;
   readonly #maxRedirects: number | undefined;
-  readonly #measured: Attributes;
-  readonly #start = performance.now();
-  #span: Span | undefined;
+  readonly #operation: Operation;
 
   private constructor(
     side: Side,
     caller: Context,
     url: string,
     maxRedirects: number | undefined,
-    measured: Attributes,
-    more: Attributes,
+    metricAttributes: Attributes,
+    attributes: Attributes,
   ) {
     this.#side = side;
-    this.#caller = caller;
     this.#url = url;
     this.#redirects = redirectsBefore(caller, url);
     this.#maxRedirects = maxRedirects;
-    if (this.#redirects > 0) more['http.request.resend_count'] = this.#redirects;
-    this.#measured = measured;
-    const options = {
+    if (this.#redirects > 0) attributes['http.request.resend_count'] = this.#redirects;
+    this.#operation = new Operation(side, {
+      name: spanName(metricAttributes['http.request.method'] as string),
       kind: SpanKind.CLIENT,
-      attributes: Object.assign(more, measured),
-      startTime: this.#start,
-    };
-    this.#span = side.tracer.startSpan(spanName(measured['http.request.method'] as string), options, caller);
-    this.#context = trace.setSpan(caller, this.#span);
+      parent: caller,
+      attributes: () => attributes,
+      metricAttributes,
+    });
   }
 
   /** @internal */
@@ -104,12 +89,12 @@ export class ClientCall {
    */
   traceHeaders(header: HeaderReader): Record<string, string> {
     const headers: Record<string, string> = {};
-    if (!this.#span) return headers;
+    if (this.#operation.ended) return headers;
     const captured: Attributes = {};
     this.#side.policy.captureRequestHeaders(captured, header);
-    this.#span.setAttributes(captured);
+    this.#operation.span.setAttributes(captured);
 
-    propagation.inject(this.#context, headers);
+    propagation.inject(this.#operation.context, headers);
     const present = Object.keys(headers).filter((name) => header(name) !== undefined);
     // A trace header that the caller passed on from its own request is stale, so ours goes in its
     // place. A signed one must stay as it is, though, and baggage is the app's own data.
@@ -119,59 +104,38 @@ export class ClientCall {
   }
 
   respond({ status, header, version, peer }: ClientResponse): void {
-    const span = this.#span;
-    if (!span) return;
-    this.#measured['http.response.status_code'] = status;
-    if (version) this.#measured['network.protocol.version'] = protocolVersion(version);
+    const operation = this.#operation;
+    if (operation.ended) return;
+    const { span } = operation;
+    operation.setMetricAttribute('http.response.status_code', status);
+    if (version) operation.setMetricAttribute('network.protocol.version', protocolVersion(version));
     if (span.isRecording()) {
-      const outcome: Attributes = {
-        'http.response.status_code': status,
-        'network.protocol.version': protocolVersion(version),
+      span.setAttributes({
         'network.peer.address': peer?.remoteAddress,
         'network.peer.port': peer?.remotePort,
-      };
-      this.#side.policy.captureResponseHeaders(outcome, header);
-      span.setAttributes(outcome);
+      });
+      this.#side.policy.captureResponseHeaders(span, header);
     }
     const next = redirectTarget(this.#url, status, header);
     const isOneTooMany = next !== undefined && this.#redirects === this.#maxRedirects;
-    if (next !== undefined && !isOneTooMany) expectRedirect(this.#caller, next, this.#redirects + 1);
-    if (isOneTooMany) this.#end('too_many_redirects');
-    else this.#end(status >= 400 || status < 100 ? String(status) : undefined);
+    if (next !== undefined && !isOneTooMany) expectRedirect(operation.parent, next, this.#redirects + 1);
+    if (isOneTooMany) operation.end({ type: 'too_many_redirects' });
+    else operation.end(status >= 400 || status < 100 ? { type: String(status) } : undefined);
   }
 
   /** An `AbortError` is the caller's own doing and no failure, unless a timeout caused it. */
   fail(error: unknown, type?: string): void {
-    if (!this.#span) return;
+    if (this.#operation.ended) return;
     const { name, cause } = Object(error) as Error;
     const timedOut = (cause as Error | undefined)?.name === 'TimeoutError';
-    if (name === 'AbortError' && !timedOut && type === undefined) {
-      this.cancel();
-      return;
-    }
-    const reason = timedOut ? cause : error;
-    const redact = this.#side.policy.redactProse;
-    if (reason !== undefined)
-      recordException(this.#span, reason, 'http.client.request.exception', SeverityNumber.WARN, redact);
-    this.#end(type ?? errorType(reason), reason === undefined ? undefined : errorMessage(reason, redact));
+    if (name === 'AbortError' && !timedOut && type === undefined) this.cancel();
+    else
+      this.#operation.end({ type, error: timedOut ? cause : error, redact: this.#side.policy.redactProse });
   }
 
   /** The caller gave up on purpose. */
   cancel(): void {
-    this.#end();
-  }
-
-  #end(failure?: string, message?: string): void {
-    const span = this.#span;
-    if (!span) return;
-    this.#span = undefined;
-    if (failure !== undefined) {
-      this.#measured['error.type'] = failure;
-      markFailed(span, failure, message);
-    }
-    const end = performance.now();
-    span.end(end);
-    this.#side.duration.record((end - this.#start) / 1000, this.#measured, this.#context);
+    this.#operation.end();
   }
 
   // AWS and Google signatures, in a header or the query, and HTTP message signatures.

@@ -1,4 +1,4 @@
-import type { Attributes } from '@opentelemetry/api';
+import type { Attributes, Span } from '@opentelemetry/api';
 import { derived, lowerCase } from '../../options.js';
 import { redactCredentialsWithin } from '../../spans/credentials.js';
 import { matchesAny } from '../wildcards.js';
@@ -113,13 +113,12 @@ export class HttpPolicy {
     );
   }
 
-  captureResponseHeaders(into: Attributes, read: HeaderReader): void {
-    capture(
-      into,
-      'http.response.header.',
-      this.#responseHeaders(this.#options['capture-response-headers']),
-      read,
-    );
+  captureResponseHeaders(span: Span, read: HeaderReader): void {
+    const names = this.#options['capture-response-headers'];
+    if (names.length === 0) return;
+    const captured: Attributes = {};
+    capture(captured, 'http.response.header.', this.#responseHeaders(names), read);
+    span.setAttributes(captured);
   }
 }
 

@@ -4,8 +4,6 @@ import {
   context,
   createContextKey,
   propagation,
-  SeverityNumber,
-  type Span,
   SpanKind,
   type Tracer,
   trace,
@@ -13,8 +11,8 @@ import {
 import { derived } from '../../options.js';
 import { EMPTY_CONTEXT } from '../../spans/contexts.js';
 import { redactCredentials } from '../../spans/credentials.js';
-import { errorMessage, markFailed, type Redact, recordException } from '../../spans/errors.js';
-import { startSpan } from '../../spans/start-span.js';
+import type { Redact } from '../../spans/errors.js';
+import { Operation } from '../../spans/operation.js';
 import { isSuppressed, suppress } from '../../spans/suppression.js';
 import { type Headers, type OriginalRequest, readForwarded } from './forwarded.js';
 import { isNamedByMount, passesOn } from './mounts.js';
@@ -47,12 +45,14 @@ const parseServer = derived(parseAuthority);
 export class ServerCall {
   /** The context to handle the request in. */
   readonly context: Context;
+  /** @internal When the request arrived, by `performance.now()`. */
+  readonly startTime = performance.now();
   readonly #side: Side;
-  readonly #span: Span | undefined;
-  readonly #start = performance.now();
+  /** Undefined for an ignored path. */
+  readonly #operation: Operation | undefined;
   readonly #method: string;
-  readonly #scheme: string;
-  readonly #version: string | undefined;
+  /** Shared with the operation, which records the duration under these attributes. */
+  readonly #metricAttributes: Attributes;
   // Dropped at the end: a timer may keep the context, and this call with it, for much longer.
   #response: ResponseView | undefined;
   #errors: Map<unknown, Moment> | undefined;
@@ -71,8 +71,13 @@ export class ServerCall {
     const forwarded = readForwarded(request.headers);
     this.#side = side;
     this.#method = side.policy.method(request.method);
-    this.#scheme = forwarded.scheme ?? request.scheme;
-    this.#version = protocolVersion(request.version);
+    this.#metricAttributes = {
+      'http.request.method': this.#method,
+      'url.scheme': forwarded.scheme ?? request.scheme,
+      'network.protocol.version': protocolVersion(request.version),
+      'http.route': undefined,
+      'http.response.status_code': undefined,
+    };
     this.#path = target.path;
     if (side.policy.ignoresPath(target.path)) {
       this.context = suppress(EMPTY_CONTEXT).setValue(CALL, this);
@@ -80,13 +85,18 @@ export class ServerCall {
     }
 
     this.#redactPath(side.policy.pathRedactor);
-    // From the root: whatever is active now belongs to the connection, or to an earlier request on it.
-    const parent = propagation.extract(EMPTY_CONTEXT, request.headers);
-    const options = { kind: SpanKind.SERVER, startTime: this.#start };
-    const describe = () => this.#describe(request, target, forwarded);
-    this.#span = startSpan(side.tracer, spanName(this.#method), options, parent, describe);
+    const operation = new Operation(side, {
+      name: spanName(this.#method),
+      kind: SpanKind.SERVER,
+      // From the root: whatever is active now belongs to the connection, or to an earlier request on it.
+      parent: propagation.extract(EMPTY_CONTEXT, request.headers),
+      startTime: this.startTime,
+      attributes: () => this.#describe(request, target, forwarded),
+      metricAttributes: this.#metricAttributes,
+    });
+    this.#operation = operation;
     this.#response = request.response;
-    this.context = withSharedRoute(trace.setSpan(parent, this.#span).setValue(CALL, this), this.#span);
+    this.context = withSharedRoute(operation.context.setValue(CALL, this), operation.span);
   }
 
   /** @internal */
@@ -170,9 +180,9 @@ export class ServerCall {
 
   /** Only the first call counts. `aborted` says that the connection went before the response did. */
   end(aborted = false): void {
-    const span = this.#span;
+    const operation = this.#operation;
     const response = this.#response;
-    if (!span || !response) return;
+    if (!operation || !response) return;
     const status = response.status();
     const mount = this.#mount;
     const route = this.#route ?? sharedRoute(this.context);
@@ -184,36 +194,14 @@ export class ServerCall {
 
     const thrown = errors ? worthRecording(errors, status) : NONE;
     if (steps) for (const step of steps) step.close(thrown);
-    const failure = failureOf(response, aborted, thrown);
-    const measured: Attributes = { 'http.request.method': this.#method, 'url.scheme': this.#scheme };
-    if (this.#version !== undefined) measured['network.protocol.version'] = this.#version;
-    if (this.#route !== undefined) measured['http.route'] = this.#route;
-    if (status !== undefined) measured['http.response.status_code'] = status;
-    if (failure !== undefined) measured['error.type'] = failure;
-
-    const { policy } = this.#side;
-    if (span.isRecording()) {
-      const outcome: Attributes = { 'http.response.status_code': status };
-      policy.captureResponseHeaders(outcome, response.header);
-      span.setAttributes(outcome);
-      if (failure !== undefined)
-        markFailed(
-          span,
-          failure,
-          thrown.length > 0 ? errorMessage(thrown[0], this.#redactProse()) : undefined,
-        );
-    }
-    for (const error of thrown)
-      recordException(
-        span,
-        error,
-        'http.server.request.exception',
-        SeverityNumber.ERROR,
-        this.#redactProse(),
-      );
-    const end = performance.now();
-    span.end(end);
-    this.#side.duration.record((end - this.#start) / 1000, measured, this.context);
+    operation.setMetricAttribute('http.response.status_code', status);
+    if (operation.span.isRecording())
+      this.#side.policy.captureResponseHeaders(operation.span, response.header);
+    for (const error of thrown) operation.recordException(error, this.#redactProse());
+    const type = failureOf(response, aborted, thrown);
+    if (type === undefined) operation.end();
+    else if (thrown.length === 0) operation.end({ type });
+    else operation.end({ type, error: thrown[0], redact: this.#redactProse(), skipException: true });
   }
 
   #describe(
@@ -227,8 +215,6 @@ export class ServerCall {
     const address = peer?.remoteAddress;
     const query = rest.includes('#') ? rest.slice(0, rest.indexOf('#')) : rest;
     const attributes: Attributes = {
-      'http.request.method': this.#method,
-      'url.scheme': this.#scheme,
       'url.path': method === 'CONNECT' ? redactCredentials(this.#path) : policy.redact(this.#path),
       'url.query': (query && policy.redactQuery(query).slice(1)) || undefined,
       'server.address': server?.host,
@@ -236,7 +222,6 @@ export class ServerCall {
       'client.address': forwarded.client ?? address,
       'network.peer.address': address,
       'network.peer.port': peer?.remotePort,
-      'network.protocol.version': this.#version,
       'user_agent.original': headers['user-agent'],
     };
     if (this.#method !== method) attributes['http.request.method_original'] = method;
@@ -247,8 +232,9 @@ export class ServerCall {
   }
 
   #name(template: string | undefined): void {
-    const span = this.#span;
+    const span = this.#operation?.span;
     this.#route = template;
+    this.#metricAttributes['http.route'] = template;
     if (!span?.isRecording()) return;
     span.updateName(spanName(this.#method, template));
     if (template !== undefined) span.setAttribute('http.route', template);
@@ -264,7 +250,7 @@ export class ServerCall {
     if (!redactor) return;
     this.#secrets ??= [];
     this.#path = redactor(this.#path, this.#secrets);
-    this.#span?.setAttribute('url.path', this.#side.policy.redact(this.#path));
+    this.#operation?.span.setAttribute('url.path', this.#side.policy.redact(this.#path));
   }
 
   #redactProse(): Redact {
@@ -273,6 +259,6 @@ export class ServerCall {
 
   #sharesTrace(active: Context): boolean {
     const traceId = trace.getSpanContext(active)?.traceId;
-    return traceId !== undefined && traceId === this.#span?.spanContext().traceId;
+    return traceId !== undefined && traceId === this.#operation?.span.spanContext().traceId;
   }
 }

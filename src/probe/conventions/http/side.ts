@@ -1,10 +1,8 @@
-import type { Histogram, Tracer } from '@opentelemetry/api';
+import type { Instruments } from '../../spans/operation.js';
 import type { HttpPolicy } from './policy.js';
 
 /** What all the server calls, or all the client calls, of one `HttpTracing` have in common. */
-export interface Side {
-  readonly tracer: Tracer;
-  readonly duration: Histogram;
+export interface Side extends Instruments {
   readonly policy: HttpPolicy;
 }
 

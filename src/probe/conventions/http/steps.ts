@@ -1,5 +1,6 @@
-import { type Context, context, createContextKey, type Span, type Tracer, trace } from '@opentelemetry/api';
-import { errorMessage, errorType, markFailed, type Redact } from '../../spans/errors.js';
+import { type Context, context, createContextKey, type Tracer, trace } from '@opentelemetry/api';
+import type { Redact } from '../../spans/errors.js';
+import { Operation } from '../../spans/operation.js';
 import { isClientError, isError, statusOf } from './outcome.js';
 
 const STEP = createContextKey('probewright http step');
@@ -8,20 +9,16 @@ const STEP = createContextKey('probewright http step');
 export class Step {
   /** The context to run that function in. */
   readonly context: Context;
-  readonly #span: Span;
-  readonly #parent: Span | undefined;
+  readonly #operation: Operation;
   readonly #redact: Redact;
-  #hasEnded = false;
   /** It has ended with a value that is no error, and only the response will show whether that was a failure. */
   #undecided: { readonly value: unknown; readonly time: number } | undefined;
 
   /** @internal */
   constructor(tracer: Tracer, name: string, within: Context, redact: Redact) {
-    const parent = Step.#leave(within);
     this.#redact = redact;
-    this.#span = tracer.startSpan(name, undefined, parent);
-    this.#parent = trace.getSpan(parent);
-    this.context = trace.setSpan(parent, this.#span).setValue(STEP, this);
+    this.#operation = new Operation({ tracer }, { name, parent: Step.#leave(within) });
+    this.context = this.#operation.context.setValue(STEP, this);
   }
 
   /**
@@ -29,9 +26,8 @@ export class Step {
    * carries a 4xx, or comes when that is the response's `statusSoFar`, is no failure.
    */
   end(error?: unknown, statusSoFar?: number): Context {
-    if (!this.#hasEnded) {
-      this.#hasEnded = true;
-      if (!error || isClientError(statusSoFar) || isClientError(statusOf(error))) this.#span.end();
+    if (!this.#operation.ended && !this.#undecided) {
+      if (!error || isClientError(statusSoFar) || isClientError(statusOf(error))) this.#operation.end();
       else if (isError(error)) this.#fail(error);
       else this.#undecided = { value: error, time: performance.now() };
     }
@@ -43,14 +39,12 @@ export class Step {
     const undecided = this.#undecided;
     this.#undecided = undefined;
     if (undecided && thrown.includes(undecided.value)) this.#fail(undecided.value, undecided.time);
-    else if (undecided || !this.#hasEnded) this.#span.end(undecided?.time);
-    this.#hasEnded = true;
+    else this.#operation.end(undefined, undecided?.time);
   }
 
   // The exception itself goes on the request's span, once.
   #fail(error: unknown, time?: number): void {
-    markFailed(this.#span, errorType(error), errorMessage(error, this.#redact));
-    this.#span.end(time);
+    this.#operation.end({ error, redact: this.#redact, skipException: true }, time);
   }
 
   /**
@@ -59,7 +53,8 @@ export class Step {
    */
   static #leave(active: Context): Context {
     const step = active.getValue(STEP) as Step | undefined;
-    if (!step || trace.getSpan(active) !== step.#span) return active;
-    return step.#parent ? trace.setSpan(active, step.#parent) : active;
+    if (!step || trace.getSpan(active) !== step.#operation.span) return active;
+    const parent = trace.getSpan(step.#operation.parent);
+    return parent ? trace.setSpan(active, parent) : active;
   }
 }

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { context } from '@opentelemetry/api';
+import { context, SeverityNumber } from '@opentelemetry/api';
 import type { ProbeContext } from '../../define.js';
 import { durationHistogram } from '../../spans/durations.js';
 import { watchProcessEndings } from '../../spans/process-endings.js';
@@ -37,17 +37,20 @@ export class HttpTracing {
   /** @internal */
   constructor({ tracer, meter, options, signal }: ProbeContext<typeof httpOptions>) {
     const policy = new HttpPolicy(options);
-    const side = (name: string): Side => ({
+    const side = (name: string, severity: SeverityNumber): Side => ({
       tracer,
       policy,
+      severity,
+      exceptionEvent: `http.${name}.request.exception`,
       duration: durationHistogram(
         meter,
         `http.${name}.request.duration`,
         `Duration of HTTP ${name} requests.`,
       ),
     });
-    this.#server = side('server');
-    this.#client = side('client');
+    // Version 1.9 of the API has no `SeverityNumber`.
+    this.#server = side('server', SeverityNumber?.ERROR);
+    this.#client = side('client', SeverityNumber?.WARN);
     const current = () => this.#interrupted ?? ServerCall.within(context.active());
     watchProcessEndings(
       signal,
