@@ -13,6 +13,7 @@ import {
 } from 'probewright/probe';
 import { endOnConfirm } from './confirms.js';
 import { destinationOf, messageOf, peerOf } from './describe.js';
+import { headersFit } from './header-size.js';
 import type { Callback, Channel, Delivery, Properties } from './library.js';
 import { amqpForms } from './messages.js';
 
@@ -102,7 +103,9 @@ function startPublish(messaging: MessagingTracing, channel: Channel, args: Publi
       attributes: { 'rabbitmq.destination.routing_key': (typeof key === 'string' && key) || undefined },
     },
   );
-  if (sending) args[3] = copyWith(options, { headers: sending.inject(headers) });
+  if (!sending) return undefined;
+  const injected = sending.inject(headers, 0, (candidate) => headersFit(channel, options, candidate));
+  args[3] = copyWith(options, { headers: injected });
   return sending;
 }
 

@@ -2,7 +2,10 @@ import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 
 export interface Channel extends EventEmitter {
-  readonly connection: { readonly stream: Socket & { readonly _host?: string | null } };
+  readonly connection: {
+    readonly frameMax: number;
+    readonly stream: Socket & { readonly _host?: string | null };
+  };
   /** The lowest delivery tag that awaits its confirm, and a place for each tag from there on. */
   readonly lwm: number;
   readonly unconfirmed: readonly unknown[];

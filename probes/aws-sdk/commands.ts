@@ -10,6 +10,7 @@ import type { Call, Probe } from './state.js';
 const CALL = createContextKey('probewright: call of the AWS SDK');
 const activeCall = () => context.active().getValue(CALL) as Call | undefined;
 
+const NOT_MODIFIED = 304;
 const SIGNED_REGION = /Credential=[^/]*\/\d{8}\/([a-z\d-]+)\/[^/]+\/aws4_request/;
 
 /** A wrapper for the method that makes a command's handler out of the client's middleware and its own. */
@@ -65,15 +66,18 @@ function followCall(call: Call | undefined): Followed | undefined {
     context: call.traced.context.setValue(CALL, call),
     settle(failed, outcome: Data) {
       let refusal: object | undefined;
+      let isError = failed;
       try {
         const metadata = (failed ? outcome : outcome?.output)?.$metadata;
+        // The SDK rejects a conditional read whose cached copy is still valid, but the call has succeeded.
+        if (metadata?.httpStatusCode === NOT_MODIFIED) isError = false;
         call.traced.annotate({
           'aws.request_id': text(metadata?.requestId),
           'aws.extended_request_id': text(metadata?.extendedRequestId),
         });
         if (!failed) refusal = call.finish?.(outcome?.output ?? {});
       } finally {
-        call.traced.settle(failed || refusal !== undefined, refusal ?? outcome);
+        call.traced.settle(isError || refusal !== undefined, refusal ?? outcome);
       }
     },
   };

@@ -16,7 +16,7 @@ const forms = messageForms(`
   Please reduce your request rate
   The security token included in the request is {invalid|expired}
   The request signature we calculated does not match the signature you provided
-  User: <name> is not authorized to perform: <name>
+  User: ? is not authorized to perform: <name>
   The specified {key|bucket|queue|upload} does not exist
   At least one of the pre-conditions you specified did not hold
   Topic does not exist
@@ -33,8 +33,11 @@ const forms = messageForms(`
   Pass options.removeUndefinedValues=true to remove undefined values from map/array/set
 `);
 
+/** The caller's ARN ends in a session name, which under single sign-on is an email address. */
+const CALLER_ARN = /^User: \S+/;
+
 export const errors = {
   /** The SDK gives a service's error its code as the name. */
   errorType: (error: Data) => (error.$fault ? text(error.name) : undefined),
-  safeMessage: (error: Error) => forms(error.message),
+  safeMessage: (error: Error) => forms(error.message.replace(CALLER_ARN, 'User: ?')),
 };

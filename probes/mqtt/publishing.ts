@@ -1,11 +1,4 @@
-import {
-  copyWith,
-  createSlot,
-  follow,
-  type MessagingTracing,
-  type Sending,
-  type Wrapper,
-} from 'probewright/probe';
+import { createSlot, follow, type MessagingTracing, type Sending, type Wrapper } from 'probewright/probe';
 import { callOf, nameOf } from './describe.js';
 import type { Callback, Client, PublishOptions } from './library.js';
 import { fits } from './packet-size.js';
@@ -33,9 +26,17 @@ export function publishing(messaging: MessagingTracing): Wrapper {
       if (!sending) return undefined;
 
       if (hasProperties) {
-        const properties = copyWith(options.properties, { userProperties: sending.inject(headers) });
-        const isEmpty = Object.keys(properties.userProperties ?? {}).length === 0;
-        if (!isEmpty && fits(client, topic, payload, properties)) options.properties = properties;
+        const { properties } = options;
+        const injected = sending.inject(headers, 0, (userProperties) =>
+          fits(client, topic, payload, { ...properties, userProperties }),
+        );
+        // The packet encoder refuses an empty set of user properties.
+        const userProperties = Object.keys(injected ?? {}).length > 0 ? injected : undefined;
+        if (injected !== headers && (headers || userProperties)) {
+          const changed = { ...properties, userProperties };
+          if (!userProperties) delete changed.userProperties;
+          options.properties = changed;
+        }
       }
       // A callback of ours would take the place of the `error` event while the client disconnects, and
       // at QoS 0 it would add a listener to a full socket for each message.

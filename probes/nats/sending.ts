@@ -132,14 +132,20 @@ function injecting(Headers: HeadersClass): Wrapper {
       const isPayload = typeof data === 'string' || data instanceof Uint8Array;
       if (!info?.headers || !isPayload || (options?.headers && !given)) return;
 
-      const record = outgoing.sending.inject(given);
-      if (record === given) return;
-      const headers = new Headers(options?.headers?.code, options?.headers?.description);
-      for (const name in record) headers.headers.set(name, [record[name] as string | string[]].flat());
-      if (headers.headers.size === 0) return;
-      // A message that only just fits goes without the context.
-      if (Buffer.byteLength(data) + Buffer.byteLength(String(headers)) > info.max_payload) return;
-      args[2] = copyWith(options, { headers });
+      const headersFor = (record: NonNullable<typeof given>) => {
+        const headers = new Headers(options?.headers?.code, options?.headers?.description);
+        for (const name in record) headers.headers.set(name, [record[name] as string | string[]].flat());
+        return headers;
+      };
+      const room = info.max_payload - Buffer.byteLength(data);
+      const record = outgoing.sending.inject(
+        given,
+        0,
+        (candidate) => Buffer.byteLength(String(headersFor(candidate))) <= room,
+      );
+      if (!record || record === given) return;
+      const isEmpty = Object.keys(record).length === 0 && !options?.headers?.code;
+      args[2] = copyWith(options, { headers: isEmpty ? undefined : headersFor(record) });
     },
   });
 }

@@ -42,6 +42,24 @@ async function app({ amqp, kit, relay, once, input: { server, name } }) {
   await kit.inSpan('outbox', () => channel.sendToQueue(outbox, body, supplied));
   seen.relayed = await relayed.handled;
 
+  // A message's properties must fit in one frame, or the broker closes the connection.
+  const narrowUrl = new URL(server.url);
+  narrowUrl.searchParams.set('frameMax', '8192');
+  const narrow = await amqp.connect(narrowUrl.href);
+  const framed = await narrow.createConfirmChannel();
+  const crowded = await fresh();
+  const roundTrip = async (headers) => {
+    framed.sendToQueue(crowded, body, { headers });
+    await framed.waitForConfirms();
+    return (await channel.get(crowded, { noAck: true })).properties.headers;
+  };
+  const filler = { filler: 'x'.repeat(8140) };
+  const received = await kit.asTenant('x'.repeat(4000), () => roundTrip({ filler: 'x'.repeat(5000) }));
+  kit.mark(`received ${Object.keys(received).sort()}`);
+  seen.crowded = Object.keys(await roundTrip(filler));
+  seen.grown = Object.keys(await roundTrip({ ...received, ...filler }));
+  await narrow.close();
+
   class Options {
     #type = 'private';
     headers = Object.create({ inherited: 'yes' });
@@ -143,6 +161,11 @@ describe('amqplib', () => {
     const sent = within(spans, 'outbox');
     assert.deepEqual([sent.kind, linksOf(sent)], ['client', [traceparentOf(FOREIGN)]]);
     assert.equal(only(childrenOf(spans, FOREIGN)).kind, 'consumer');
+  });
+
+  it('sends as much of the context as fits in a frame, and takes an earlier one out if none does', () => {
+    only(spans, 'received filler,traceparent');
+    assert.deepEqual([result.value.crowded, result.value.grown], [['filler'], ['filler']]);
   });
 
   it('sends what getters and prototypes supply', () => {

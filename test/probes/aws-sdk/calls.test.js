@@ -29,10 +29,17 @@ function isSigned({ method, url, headers }, body) {
   return steps.reduce(sign, `AWS4${credentials.secretAccessKey}`).toString('hex') === signature;
 }
 
-/** A queue that fails each first attempt, and tells in the message's id whether the second was signed well. */
+const CALLER = `arn:aws:sts::123456789012:assumed-role/AWSReservedSSO_Dev_1/${SECRET}@example.com`;
+const DENIAL = JSON.stringify({
+  __type: 'AccessDenied',
+  message: `User: ${CALLER} is not authorized to perform: sqs:purgequeue on resource: arn:aws:sqs:us-east-1:1:a`,
+});
+
+/** A queue that denies purging, fails each first attempt, and tells in the message's id whether the second was signed well. */
 function flakyQueue(seen) {
   return createServer(async (request, response) => {
     const body = await buffer(request);
+    if (request.headers['x-amz-target'].endsWith('PurgeQueue')) return response.writeHead(403).end(DENIAL);
     const valid = isSigned(request, body);
     seen.push({ valid, header: request.headers.traceparent, body: JSON.parse(body) });
     if (request.headers['amz-sdk-request'].includes('attempt=1')) response.writeHead(503).end('{}');
@@ -111,6 +118,7 @@ async function shop({ api, dynamo, documents, sqs, inSpan, closedPort, input }) 
   await step('down', () => new sqs.SQS({ ...input.queue, endpoint, maxAttempts: 1 }).listQueues({}));
 
   const queue = new sqs.SQSClient({ ...input.queue, md5: false });
+  await step('denied', () => queue.send(new sqs.PurgeQueueCommand({ QueueUrl: input.queue.endpoint })));
   const message = Object.freeze({ QueueUrl: `${input.queue.endpoint}/1/orders`, MessageBody: 'hunter2' });
   const command = new sqs.SendMessageCommand(message);
   await step('retried', async () => [(await queue.send(command)).MessageId, command.input === message]);
@@ -199,6 +207,11 @@ describe('the AWS SDK', () => {
         ]);
         assert.match(returned('quoted'), /hunter2/);
         assert.deepEqual(outcome('quoted'), ['ValidationException', '?']);
+        assert.match(returned('denied'), /hunter2@example/);
+        assert.deepEqual(outcome('denied'), [
+          'AccessDenied',
+          'User: ? is not authorized to perform: sqs:purgequeue ?',
+        ]);
         assert.deepEqual(outcome('aborted'), ['AbortError', 'Request aborted']);
         assert.match(outcome('down').join(), /^ECONNREFUSED,connect ECONNREFUSED/);
         assert.doesNotMatch(JSON.stringify([result.spans, result.metrics]), /hunter2|made-up/);
@@ -241,7 +254,9 @@ describe('the AWS SDK', () => {
           ({ attributes }) => attributes['db.operation.name'] === 'Scan',
         );
         assert.equal(scans.count, 2);
-        assert.deepEqual(only(points('rpc.client.call.duration')).attributes, {
+        const isListing = ({ attributes }) => attributes['rpc.method'] === 'SQS/ListQueues';
+        assert.equal(points('rpc.client.call.duration').length, 2);
+        assert.deepEqual(only(points('rpc.client.call.duration'), isListing).attributes, {
           'rpc.system.name': 'aws-api',
           'rpc.method': 'SQS/ListQueues',
           'error.type': 'ECONNREFUSED',

@@ -67,6 +67,23 @@ async function shop({ api, SQS, SNS, S3, inSpan, input }) {
   await roundTrip('batch', () => sendAll(entries('hunter2', 'hunter2')));
   await roundTrip('full batch', () => sendAll(entries('x'.repeat(1024 * 1024 - 101), 'x')));
   await roundTrip('partly refused', () => sendAll(entries('hunter2', 'hunter2\0')));
+
+  // What a consumer sends on: the attributes that it received, and one more. The context is there only under the agent.
+  async function forward(name, count, sendOn, { inTrace = false, MessageBody = 'hunter2' } = {}) {
+    await withBaggage(() => send({ MessageAttributes: several(count) }));
+    const [{ MessageAttributes: received }] = await take();
+    const MessageAttributes = { ...received, hop: string('1') };
+    const getter = { keys: Object.keys, get: (all, key) => all[key]?.StringValue };
+    const origin = api.propagation.extract(api.context.active(), MessageAttributes, getter);
+    await api.context.with(inTrace ? origin : api.context.active(), () =>
+      roundTrip(name, () => sendOn({ MessageBody, MessageAttributes })),
+    );
+  }
+  await forward('9 forwarded', 9, send);
+  await forward('9 forwarded in their trace', 9, send, { inTrace: true });
+  await forward('8 forwarded', 8, send, { inTrace: true });
+  await forward('9 forwarded in a batch', 9, (message) => sendAll([{ Id: 'a', ...message }]));
+  await forward('grown', 0, send, { MessageBody: 'x'.repeat(1024 * 1024 - 20) });
   await step('no queue', () => send({ QueueUrl: `${QueueUrl}-gone` }));
   await step('no input', () => sqs.sendMessageBatch({ QueueUrl, Entries: [] }));
 
@@ -94,12 +111,15 @@ async function shop({ api, SQS, SNS, S3, inSpan, input }) {
       PublishBatchRequestEntries: ['a', 'b'].map((Id) => ({ Id, Message: 'hunter2' })),
     });
   });
+  await forward('9 published', 9, ({ MessageAttributes }) => publish({ MessageAttributes }));
   await step('phone', () => publish({ TopicArn: undefined, PhoneNumber: '+15555550100' }));
 
   const object = { Bucket: `files-${suffix}`, Key: 'a/b.txt' };
   await s3.createBucket({ Bucket: object.Bucket });
   await step('put', async () => (await s3.putObject({ ...object, Body: 'hunter2' })).ETag);
   await step('get', async () => (await s3.getObject(object)).Body.transformToString());
+  const { ETag } = await s3.headObject(object);
+  await step('not modified', () => s3.getObject({ ...object, IfNoneMatch: ETag }));
   await step('no key', () => s3.getObject({ ...object, Key: 'gone' }));
   await step(
     'copy',
@@ -185,6 +205,17 @@ describe('SQS, SNS and S3', () => {
         assert.equal(result.value['after full topic'], 1);
       });
 
+      it('takes its earlier context out of a forwarded message that has no room for it', () => {
+        const context = (names) => names.filter((name) => !/^(a\d|hop)$/.test(name));
+        for (const step of ['9 forwarded', '9 forwarded in their trace', '9 forwarded in a batch'])
+          assert.deepEqual([namesSent(step)[0].length, context(namesSent(step)[0])], [10, []], step);
+        assert.deepEqual(context(namesSent('8 forwarded')[0]), ['traceparent']);
+        assert.deepEqual(ids(receiving('after 8 forwarded').links), ids(callsIn('8 forwarded')));
+        assert.deepEqual(namesSent('grown'), [['hop']]);
+        const published = Object.keys(JSON.parse(sent('9 published')[0].Body).MessageAttributes);
+        assert.deepEqual([published.length, context(published)], [10, []]);
+      });
+
       it("keeps the caller's context of another trace", () => {
         assert.equal(sent('relay')[0].MessageAttributes.traceparent.StringValue, FOREIGN);
         assert.deepEqual(ids(only(callsIn('relay')).links), ['2'.repeat(16)]);
@@ -239,6 +270,15 @@ describe('SQS, SNS and S3', () => {
         assertAttributes(only(callsIn('part')), { 'aws.s3.part_number': 1 });
         assert.ok(only(callsIn('part')).attributes['aws.s3.upload_id']);
         assertAttributes(only(callsIn('no key')), { 'error.type': 'NoSuchKey' });
+      });
+
+      it('does not fail a conditional read that is answered with 304', () => {
+        assert.equal(typeof result.value['not modified'], 'string', 'the SDK rejects it');
+        const span = only(callsIn('not modified'));
+        assert.deepEqual(
+          [span.status.code, span.attributes['error.type'], span.events],
+          ['unset', undefined, []],
+        );
       });
 
       it('exports no body, attribute or phone number', () => {

@@ -31,10 +31,12 @@ async function sensors({ mqtt, api, input: { url, FOREIGN, ...input }, inSpan, o
   const seen = { payloads: {} };
   const waits = new Map();
   const arrives = (name) => new Promise((resolve) => waits.set(name, resolve));
+  let received;
   async function listener(topic, payload, packet) {
     const name = topic.split('/').at(-1);
     await sleep(1);
     mark(`in ${name}`);
+    received = packet.properties?.userProperties;
     seen.payloads[name] = [String(payload), packet.properties?.userProperties?.unit ?? null];
     setImmediate(waits.get(name));
   }
@@ -89,9 +91,13 @@ async function sensors({ mqtt, api, input: { url, FOREIGN, ...input }, inSpan, o
   await call(slow, 'subscribe', `${root}/paced`);
   await send(sender, 'paced');
 
+  await send(sender, 'new/original', withProperties({ unit: 'F' }));
+  const forwarded = withProperties(received);
+
   // As a broker with a limit would have answered.
   sender.emit('packetreceive', { cmd: 'connack', properties: { maximumPacketSize: 100 } });
   await send(sender, 'new/tight');
+  await send(sender, 'new/forwarded', forwarded);
 
   seen.isListed = receiver.listeners('message')[0] === listener;
   seen.listeners = receiver
@@ -189,6 +195,11 @@ describe('the mqtt probe', () => {
 
       it("sends no context that would pass the broker's limit", () => {
         assert.ok(!processed('tight').parentSpanId);
+      });
+
+      it('takes its earlier context out of a forwarded message that has no room for it', () => {
+        assert.ok(!processed('forwarded').parentSpanId);
+        assert.deepEqual(value.payloads.forwarded, ['hunter2', 'F']);
       });
 
       it('lets the app find and remove its listeners', () => {

@@ -49,6 +49,14 @@ async function app({ connect, headers, createInbox, kit, load, listen, relay, sl
   nc.publish(`${name}.large`, new Uint8Array(nc.info.max_payload));
   seen.largest = await largest;
 
+  // A subscriber passes on the headers that it received, with a payload that leaves no room for them.
+  once(`${name}.small`, ({ headers }) =>
+    nc.publish(`${name}.grown`, new Uint8Array(nc.info.max_payload), { headers }),
+  );
+  const grown = once(`${name}.grown`, (message) => [message.data.length, message.headers?.keys() ?? null]);
+  nc.publish(`${name}.small`);
+  seen.grown = await grown;
+
   const quoted = once(`${name}.quotes.$ACME`, () => kit.mark('quoted'));
   await kit.inSpan('quote', () => nc.publish(`${name}.quotes.$ACME`));
   await quoted;
@@ -181,6 +189,7 @@ for (const { label, isEarlier, options } of GENERATIONS) {
 
     it('sends no context where there is no room for it, or the server takes no headers', () => {
       assert.equal(result.value.largest[1], null);
+      assert.equal(result.value.grown[1], null);
       assert.equal(result.value.wire, 'PUB plain 2');
       assert.equal(within(spans, 'no headers').status.code, 'unset');
     });

@@ -57,7 +57,7 @@ export function withContext(headers: unknown, context: Context): unknown {
   if (!headers) return ours;
 
   const copy = { ...headers };
-  const fields = propagation.fields().map((field) => field.toLowerCase());
+  const fields = contextFields();
   for (const key of Object.keys(copy)) {
     const name = key.toLowerCase();
     // Baggage is the app's own data.
@@ -65,4 +65,38 @@ export function withContext(headers: unknown, context: Context): unknown {
     else if (fields.includes(name)) delete copy[key];
   }
   return Object.assign(copy, ours);
+}
+
+/** Tells whether the broker accepts the message with the given headers. */
+export type HeadersFit<Given> = (headers: Given) => boolean;
+
+/**
+ * Returns the headers with as much trace context as the broker has room for. `baggage` is dropped first, then
+ * `tracestate`, then the remaining context headers.
+ *
+ * The caller's own context headers are dropped only if `given` does not fit either. A forwarded message then
+ * probably holds the context that the agent added on the previous hop, which an untraced app would not send.
+ *
+ * @param given The headers that the caller supplied.
+ * @param wanted The headers to send if there is room.
+ */
+export function fitContext(given: unknown, wanted: unknown, fits: HeadersFit<unknown>): unknown {
+  if (!isHeaders(wanted) || fits(wanted)) return wanted;
+  const givenFits = !isHeaders(given) || fits(given);
+  const keepsBaggage = givenFits && isHeaders(given) && find(given, 'baggage') !== undefined;
+  let reduced = wanted;
+  for (const field of keepsBaggage ? ['tracestate'] : ['baggage', 'tracestate']) {
+    reduced = withoutFields(reduced, [field]);
+    if (fits(reduced)) return reduced;
+  }
+  return givenFits ? given : withoutFields(reduced, contextFields());
+}
+
+/** The lower-case names of the headers that the configured propagators write. */
+function contextFields(): string[] {
+  return propagation.fields().map((field) => field.toLowerCase());
+}
+
+function withoutFields(headers: Headers, fields: readonly string[]): Headers {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !fields.includes(name.toLowerCase())));
 }

@@ -5,7 +5,7 @@ import { defined, type Instruments, Operation, type OperationOptions } from '../
 import type { Followed } from '../../wrapping/follow.js';
 import type { Describer } from './attributes.js';
 import type { Message, MessagingSystem } from './description.js';
-import { contextOf, originIn, withContext } from './headers.js';
+import { contextOf, fitContext, type HeadersFit, originIn, withContext } from './headers.js';
 
 /** What the operations of one type have in common. */
 export interface Family extends Instruments {
@@ -86,10 +86,17 @@ export class Sending extends MessagingOperation {
   /** @internal The context for each message, or nothing for one that keeps the caller's. */
   readonly carried: (Context | undefined)[] = [];
 
-  /** The headers to send in place of these: a copy with the trace context, or the very same if they stay. */
-  inject<Headers>(headers: Headers, index = 0): Headers {
+  /**
+   * Returns the headers to send: a copy with the trace context, or `headers` itself if nothing changes.
+   *
+   * @param index The position of the message in a batch.
+   * @param fits For a broker with limits: tells whether it accepts the message with the given headers. The context
+   *   is reduced until it fits. That includes context which a forwarded message already carries.
+   */
+  inject<Headers>(headers: Headers, index = 0, fits?: HeadersFit<NonNullable<Headers>>): Headers {
     const carried = this.carried[index];
-    return carried ? (withContext(headers, carried) as Headers) : headers;
+    const wanted = carried ? withContext(headers, carried) : headers;
+    return (fits ? fitContext(headers, wanted, fits as HeadersFit<unknown>) : wanted) as Headers;
   }
 }
 
