@@ -11,7 +11,7 @@ import {
   messagingOptions,
   type Sending,
 } from 'probewright/probe';
-import { endOnConfirm } from './confirms.js';
+import { endOnConfirm, observingConfirms } from './confirms.js';
 import { destinationOf, messageOf, peerOf } from './describe.js';
 import { headersFit } from './header-size.js';
 import type { Callback, Channel, Delivery, Properties } from './library.js';
@@ -82,6 +82,7 @@ export default defineProbe({
 
     wrap(Channel.prototype, 'publish', publish);
     wrap(ConfirmChannel.prototype, 'publish', publishAndConfirm);
+    wrap(ConfirmChannel.prototype, 'emit', observingConfirms, { whileDisabled: true });
     wrap(Channel.prototype, 'consume', consume);
     wrap(Channel.prototype, 'get', get);
     wrap(Channel.prototype, 'allocate', around<Channel>({ before: (channel) => void peerOf(channel) }));

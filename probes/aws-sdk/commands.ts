@@ -20,7 +20,9 @@ export function traceCommands(probe: Probe): Wrapper {
     const input = activeCall()?.prepare?.(args.input);
     return input && { ...args, input };
   });
-  const observe = guard((args: HandlerArguments) => activeCall()?.traced.annotate(whereTo(args)));
+  const observe = guard((args: HandlerArguments) => activeCall()?.traced.annotate(whereTo(args)), {
+    whileDisabled: true,
+  });
 
   function preparing(next: Handler): Handler {
     return (args) => next(prepare(args) ?? args);

@@ -1,6 +1,13 @@
 import { copyWith, follow, type MessagingTracing, type Wrapper } from 'probewright/probe';
 import { callOf, destinationOf, named } from './describe.js';
-import { type Client, type Job, type JobOptions, type NewJob, tracesItself } from './library.js';
+import {
+  type Client,
+  type FlowOptions,
+  type Job,
+  type JobOptions,
+  type NewJob,
+  tracesItself,
+} from './library.js';
 import { headersIn, isObject, withMetadata } from './metadata.js';
 
 export function addingOne(messaging: MessagingTracing): Wrapper {
@@ -34,10 +41,10 @@ export function addingMany(
   const flattened = (job: unknown): NewJob[] =>
     isObject(job) ? [job, ...childrenOf(job).flatMap(flattened)] : [];
 
-  return follow<Client, [jobs: unknown]>({
+  return follow<Client, [jobs: unknown, options?: FlowOptions]>({
     start(client, args) {
       if (tracesItself(client)) return undefined;
-      const [given] = args;
+      const [given, flowOptions] = args;
       const roots = Array.isArray(given) ? given : [given];
       const queues = new Set(isFlow ? roots.map((root) => root?.queueName) : [client.name]);
       const sending = messaging.sendBatch(
@@ -55,7 +62,11 @@ export function addingMany(
       let index = 0;
       const copied = (job: unknown): unknown => {
         if (!isObject(job)) return job;
-        const opts = withMetadata((job as NewJob).opts, client.jobsOpts, sending, index++);
+        const { opts: own, queueName } = job as NewJob;
+        const defaults = isFlow
+          ? flowOptions?.queuesOptions?.[queueName as string]?.defaultJobOptions
+          : client.jobsOpts;
+        const opts = withMetadata(own, defaults, sending, index++);
         const children = childrenOf(job).map(copied);
         return copyWith(job, children.length > 0 ? { opts, children } : { opts });
       };

@@ -4,8 +4,9 @@ import { addingMany, addingOne } from './adding.js';
 import { type Client, tracesItself } from './library.js';
 import { bullmqForms } from './messages.js';
 import { appContext, ownContext } from './own-work.js';
-import { announcing, processing, pulling } from './processing.js';
-import { runningInChild, sendingToChild, startingChild } from './sandbox.js';
+import { announcing, failingJob, processing, pulling } from './processing.js';
+import { settingUpQueue } from './queue-setup.js';
+import { releasingChild, retainingChild, runningInChild, sendingToChild } from './sandbox.js';
 
 const versions = '>=5.34.0 <7';
 const SANDBOX = 'dist/cjs/classes/child-processor.js';
@@ -51,13 +52,16 @@ export default defineProbe({
     for (const name of ['run', 'startStalledCheckTimer']) wrap(Worker.prototype, name, ownLoop);
     for (const name of ['pause', 'resume', 'close']) wrap(Worker.prototype, name, ownWork);
     for (const name of ['init', 'close']) wrap(RedisConnection.prototype, name, ownWork);
+    wrap(Queue.prototype, 'waitUntilReady', settingUpQueue(own));
     wrap(QueueEvents.prototype, 'run', ownLoop);
     wrap(QueueBase.prototype, 'emit', around({ before: appContext }));
 
     wrap(Worker.prototype, 'callProcessJob', processing(messaging));
-    wrap(Worker.prototype, 'emit', announcing(messaging));
+    wrap(Worker.prototype, 'emit', announcing(messaging, options), { whileDisabled: true });
+    wrap(Job.prototype, 'moveToFailed', failingJob, { whileDisabled: true });
     wrap(Worker.prototype, 'getNextJob', pulling(messaging, own));
-    wrap(ChildPool.prototype, 'retain', startingChild);
+    wrap(ChildPool.prototype, 'retain', retainingChild(wrap));
+    wrap(ChildPool.prototype, 'release', releasingChild, { whileDisabled: true });
     wrap(Job.prototype, 'asJSONSandbox', sendingToChild);
   },
 });

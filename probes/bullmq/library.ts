@@ -13,6 +13,11 @@ export interface NewJob {
   readonly children?: unknown;
 }
 
+/** The second argument of a flow producer's `add`. */
+export interface FlowOptions {
+  readonly queuesOptions?: Readonly<Record<string, { readonly defaultJobOptions?: JobOptions } | undefined>>;
+}
+
 export interface Job {
   readonly id?: string;
   readonly name: string;
@@ -33,6 +38,9 @@ export interface Client {
   readonly name?: string;
   readonly opts: { readonly connection?: Connection; readonly telemetry?: unknown };
   readonly jobsOpts?: JobOptions;
+  /** Version 6 moved the connection into a backend. */
+  readonly connection?: { readonly status?: string };
+  readonly backend?: Pick<Client, 'connection'>;
 }
 
 /** With the option `telemetry`, BullMQ makes the spans itself. */

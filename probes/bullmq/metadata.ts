@@ -25,12 +25,18 @@ export function withMetadata(
 ): JobOptions | undefined {
   if (options && !isObject(options)) return options;
   const { telemetry, repeat } = { ...defaults, ...options };
-  // A repeatable job hands its options on to each repetition, which would make one endless trace.
-  if (repeat || telemetry?.omitContext) return options;
+  if (telemetry?.omitContext) return options;
   const given = headersIn({ telemetry });
   // It is in the format of another tool, which will want it back.
   if (telemetry?.metadata && !given) return options;
-  const headers = sending.inject(given, index);
-  if (headers === given || Object.keys(headers ?? {}).length === 0) return options;
-  return copyWith(options, { telemetry: { ...telemetry, metadata: JSON.stringify(headers) } });
+  let headers = sending.inject(given, index);
+  if (headers === given) return options;
+  // A repeatable job passes its options on to each repetition, which would make one endless trace. So it has room
+  // for no context, not even for the active trace's context in options that were copied from another job.
+  if (repeat) headers = sending.inject(given, index, () => false);
+  const isEmpty = Object.keys(headers ?? {}).length === 0;
+  if (isEmpty && !given) return options;
+  return copyWith(options, {
+    telemetry: { ...telemetry, metadata: isEmpty ? undefined : JSON.stringify(headers) },
+  });
 }

@@ -27,7 +27,7 @@ export default defineProbe({
       safeMessage: ({ message }) => mqttForms(message),
     }),
 
-  attach({ exports, wrap, guard }, { state: messaging }) {
+  attach({ exports, wrap, guard }, { state: messaging, options }) {
     const { prototype } = exports.MqttClient;
     const { handleMessage: doesNothing } = prototype;
 
@@ -40,7 +40,7 @@ export default defineProbe({
         if (event === 'packetsend' && first) noteSubscriptions(client, first);
         else if (event === 'packetreceive' && first?.cmd === 'connack') noteLimit(client, first);
         else if (event === 'end') failWaiting(client);
-        if (event !== 'message' || packet?.cmd !== 'publish') return undefined;
+        if (event !== 'message' || !options.enabled || packet?.cmd !== 'publish') return undefined;
         // The app puts its own in place of this method, which the library calls next.
         if (client.handleMessage !== doesNothing) wrap(client, 'handleMessage', handleMessage);
         return client.listenerCount(event) > 0 ? startDelivery(messaging, client, packet) : undefined;
@@ -58,7 +58,8 @@ export default defineProbe({
     });
 
     wrap(prototype, 'publish', publishing(messaging));
-    wrap(prototype, 'emit', emit);
+    // While disabled it still fails the messages of a client that ends, and keeps track of subscriptions and limits.
+    wrap(prototype, 'emit', emit, { whileDisabled: true });
     for (const name of ['on', 'addListener', 'prependListener']) wrap(prototype, name, listen);
     // Answers come from the socket, whose context is that of whoever connected.
     for (const name of ['subscribe', 'unsubscribe', 'end']) wrap(prototype, name, callbackInCaller);

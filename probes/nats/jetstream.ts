@@ -2,6 +2,7 @@ import { context, createContextKey } from '@opentelemetry/api';
 import { around, copyWith, type Followed, follow, type ProbeContext, type Wrapper } from 'probewright/probe';
 import { callOn, destinationOf, isInternal, messageOf } from './describe.js';
 import type { Class, Connection, Consumer, JsMsg } from './library.js';
+import { traceIterations } from './loops.js';
 import { type Send, startSend } from './sending.js';
 import type { State } from './state.js';
 
@@ -24,10 +25,9 @@ const ITERABLES = [
 
 /** Hooks whichever of JetStream's classes a file has. They have moved between versions. */
 export function traceJetStream(exports: Record<string, Class | undefined>, tools: Tools, state: State): void {
-  const iterate = state.loops.traced((source: { consumer?: Consumer }, message: JsMsg) => {
-    const operation = startProcess(state, message, source.consumer);
-    return operation && { operation, protocol: message.msg.publisher };
-  });
+  const iterate = traceIterations(state, (source: { consumer?: Consumer }, message: JsMsg) =>
+    startProcess(state, message, source.consumer),
+  );
   const prototypes = (names: string[]) => names.flatMap((name) => exports[name]?.prototype ?? []);
 
   for (const iterable of prototypes(ITERABLES)) tools.wrap(iterable, 'iterate', iterate);

@@ -13,7 +13,6 @@ export interface Protocol {
   readonly options: { readonly name?: string; readonly inboxPrefix?: string };
   readonly server?: { readonly hostname: string; readonly port: number };
   readonly info?: { readonly headers?: boolean; readonly max_payload: number };
-  readonly closed: Promise<unknown>;
 }
 
 export interface Connection {

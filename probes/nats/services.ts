@@ -1,5 +1,6 @@
 import { around, follow, type ProbeContext } from 'probewright/probe';
 import type { Class, Msg, Subscription } from './library.js';
+import { traceIterations } from './loops.js';
 import type { State } from './state.js';
 import { startProcess } from './subscriptions.js';
 
@@ -37,11 +38,9 @@ export function traceServices(
     after(_, [endpoint], requests, threw) {
       if (threw) return;
       state.endpoints.set(endpoint.sub, true);
-      const iterate = state.loops.traced((_: unknown, request: Request, loop) => {
-        const msg = messageIn(request);
-        const operation = startProcess(state, endpoint.sub, msg, loop);
-        return operation && { operation, protocol: msg.publisher };
-      });
+      const iterate = traceIterations(state, (_: unknown, request: Request, loop) =>
+        startProcess(state, endpoint.sub, messageIn(request), loop),
+      );
       wrap(requests as object, 'iterate', iterate);
     },
   });

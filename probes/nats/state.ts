@@ -1,7 +1,6 @@
 import type { Context } from '@opentelemetry/api';
 import { createSlot, MessagingTracing, type messagingOptions, type ProbeContext } from 'probewright/probe';
 import { nats } from './describe.js';
-import { Loops } from './loops.js';
 
 export interface Handling {
   /** The context that has the message's `process` span. */
@@ -17,7 +16,7 @@ export function createState(probe: ProbeContext<typeof messagingOptions>) {
     handlings: createSlot<Handling>(),
     /** Marks the subscriptions of services' endpoints. */
     endpoints: createSlot<true>(),
-    loops: new Loops(probe.guard),
+    guard: probe.guard,
   };
 }
 

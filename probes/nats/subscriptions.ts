@@ -2,6 +2,7 @@ import type { Context } from '@opentelemetry/api';
 import { around, follow, type ProbeContext } from 'probewright/probe';
 import { callOn, destinationOf, isInbox, isInternal, messageOf } from './describe.js';
 import type { Class, Msg, Subscription } from './library.js';
+import { traceIterations } from './loops.js';
 import type { State } from './state.js';
 
 export function traceSubscriptions(
@@ -22,10 +23,9 @@ export function traceSubscriptions(
       if (!threw && subscription.noIterator) subscription.callback = handle(subscription.callback, guard);
     },
   });
-  const iterate = state.loops.traced((subscription: Subscription, message: Msg, loop) => {
-    const operation = startProcess(state, subscription, message, loop);
-    return operation && { operation, protocol: message.publisher };
-  });
+  const iterate = traceIterations(state, (subscription: Subscription, message: Msg, loop) =>
+    startProcess(state, subscription, message, loop),
+  );
   wrap(core.NatsConnectionImpl.prototype, 'subscribe', subscribe);
   wrap(core.SubscriptionImpl.prototype, 'iterate', iterate);
 }

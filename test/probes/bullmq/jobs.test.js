@@ -34,6 +34,7 @@ async function shop({ bullmq, api, input: { connection, FOREIGN, ...input }, inS
     if (['omitted', 'opaque'].includes(job.name))
       seen.metadata[job.name] = job.opts.telemetry.metadata ?? null;
     if ((job.name === 'flaky' && isFirst) || job.name === 'bad part') throw new RangeError('out of paper');
+    if (job.name === 'unstorable') return { id: 1n };
     if (job.name === 'later' && isFirst) {
       await job.moveToDelayed(Date.now() + 5, token);
       throw new bullmq.DelayedError();
@@ -49,12 +50,13 @@ async function shop({ bullmq, api, input: { connection, FOREIGN, ...input }, inS
       mark(`completed ${job.name}`);
       waits.get(job.name)?.();
     });
+    worker.on('error', ({ message }) => /BigInt/.test(message) || console.error(message));
     worker.on('failed', (job) => job.name === 'flaky' || waits.get(job.name)?.());
   }
 
   const { freeze } = Object;
   const ended = ends(
-    ...'welcome flaky later baggage omitted opaque relayed one two order'.split(' '),
+    ...'welcome flaky later baggage omitted opaque relayed one two order unstorable quiet'.split(' '),
     'bad part',
   );
   const add = (name, options) =>
@@ -62,6 +64,7 @@ async function shop({ bullmq, api, input: { connection, FOREIGN, ...input }, inS
   seen.id = (await add('welcome', { jobId: 'first' })).id;
   await add('flaky', { attempts: 2 });
   await add('later');
+  await add('unstorable');
   const baggage = api.propagation.createBaggage({ tenant: { value: 'acme' } });
   await api.context.with(api.propagation.setBaggage(api.context.active(), baggage), () => add('baggage'));
   await add('omitted', { telemetry: { omitContext: true } });
@@ -78,6 +81,8 @@ async function shop({ bullmq, api, input: { connection, FOREIGN, ...input }, inS
       children: freeze([freeze({ name: child, queueName: 'parts', opts })]),
     });
   await inSpan(tracer, 'for flow', () => flows.add(flow('order', 'part')));
+  const queuesOptions = { parts: { defaultJobOptions: { telemetry: { omitContext: true } } } };
+  await inSpan(tracer, 'for quiet flow', () => flows.add(flow('quiet', 'quiet part'), { queuesOptions }));
   // Earlier versions fail such a parent within Redis, and no worker hears of it.
   const doomed = bullmq.Worker.prototype.getUnrecoverableErrorMessage && ends('doomed');
   await inSpan(tracer, 'for flows', () =>
@@ -164,6 +169,11 @@ describe('the bullmq probe', () => {
         );
       });
 
+      it('fails an attempt whose result cannot be stored', () => {
+        const { attributes, status } = one('process', 'unstorable');
+        assert.deepEqual([attributes['error.type'], status.code], ['TypeError', 'error']);
+      });
+
       it('does not fail a job that is put off', () => {
         const [first, second] = all('process', 'later');
         assertAttributes(first, { 'bullmq.job.postponed': true, 'error.type': undefined });
@@ -174,6 +184,8 @@ describe('the bullmq probe', () => {
         assert.deepEqual(value.metadata, { omitted: null, opaque: 'theirs' });
         for (const job of ['omitted', 'opaque']) assert.ok(!one('process', job).parentSpanId);
         assertChild(one('process', 'relayed'), FOREIGN);
+        assert.ok(!one('process', 'quiet part').parentSpanId);
+        assertChild(one('process', 'quiet'), one('create', 'quiet'));
       });
 
       it('gives each job of a batch or a flow its own context', () => {
@@ -225,24 +237,37 @@ describe('the bullmq probe', () => {
       });
     });
 
-  it('makes no span for a worker that idles, pauses and closes, nor for its Redis commands', async () => {
-    const { spans } = await run(async ({ bullmq, input: { connection, prefix }, once, sleep }) => {
-      const worker = new bullmq.Worker('idle', async () => {}, {
-        connection,
-        prefix,
-        drainDelay: 0.01,
-        stalledInterval: 10,
-      });
-      const events = new bullmq.QueueEvents('idle', { connection, prefix, blockingTimeout: 10 });
-      await once(worker, 'drained');
-      await sleep(50);
-      // Some versions hang, untraced too, in a pause that waits while the worker polls this often.
-      await worker.pause(true);
-      await worker.resume();
-      await sleep(50);
-      await Promise.all([worker.close(), events.close()]);
-    }, optionsFor());
-    assert.deepEqual(names(spans), []);
+  it('makes no span for a new queue, or a worker that idles, pauses and closes, nor for their Redis commands', async () => {
+    const { spans } = await run(
+      async ({ bullmq, api, input: { connection, prefix }, inSpan, once, sleep }) => {
+        const worker = new bullmq.Worker('idle', async () => {}, {
+          connection,
+          prefix,
+          drainDelay: 0.01,
+          stalledInterval: 10,
+        });
+        const events = new bullmq.QueueEvents('idle', { connection, prefix, blockingTimeout: 10 });
+        const unused = [
+          new bullmq.Queue('idle', { connection, prefix }),
+          new bullmq.FlowProducer({ connection, prefix }),
+        ];
+        await Promise.all([once(worker, 'drained'), ...unused.map((each) => each.waitUntilReady())]);
+        await sleep(50);
+        // Some versions hang, untraced too, in a pause that waits while the worker polls this often.
+        await worker.pause(true);
+        await worker.resume();
+        await sleep(50);
+        await Promise.all([worker, events].map((each) => each.close()));
+        // The app's own callback is no work of the library.
+        await unused[0]
+          .waitUntilReady()
+          .then(() => inSpan(api.trace.getTracer('app'), 'clean up', () => unused[0].obliterate()));
+        await Promise.all(unused.map((each) => each.close()));
+      },
+      optionsFor(),
+    );
+    const { traceId } = only(spans, 'clean up');
+    assert.deepEqual(names(spans.filter((span) => span.traceId !== traceId)), []);
   });
 
   describe('with sandboxes, schedules and telemetry of the app', () => {
@@ -250,6 +275,7 @@ describe('the bullmq probe', () => {
     before(async () => {
       const processor = `module.exports = async (job) => {
         require('@opentelemetry/api').trace.getTracer('app').startSpan('in ' + job.name).end();
+        await job.updateProgress(50);
         return Object.keys(job).filter((key) => key.includes('probewright'));
       };`;
       ({ spans, value } = await run(
@@ -264,6 +290,7 @@ describe('the bullmq probe', () => {
           };
           const boxed = new bullmq.Queue('boxed', shared);
           const sandbox = new bullmq.Worker('boxed', `${process.cwd()}/processor.cjs`, shared);
+          sandbox.on('progress', (job) => tracer.startSpan(`progress of ${job.name}`).end());
           for (const name of ['first', 'second']) {
             const [[, keys]] = await Promise.all([once(sandbox, 'completed'), boxed.add(name, {})]);
             extras.push(...keys);
@@ -276,6 +303,16 @@ describe('the bullmq probe', () => {
           await inSpan(tracer, 'schedule', () => timed.upsertJobScheduler('tick', { every: 50 }));
           await ticked;
           await finish(ticker, timed);
+
+          // Options that were copied from a job, with its context. Version 6 ignores `repeat` here.
+          const copied = new bullmq.Queue('copied', shared);
+          const inherited = await inSpan(tracer, 'copy', async () => {
+            const { telemetry } = (await copied.add('first', {})).opts;
+            const repeated = await copied.add('again', {}, { telemetry, repeat: { every: 60_000 } });
+            return [telemetry, repeated.opts.telemetry].map((each) => Boolean(each?.metadata));
+          });
+          await copied.obliterate({ force: true });
+          await copied.close();
 
           // The least that BullMQ's telemetry interface asks for.
           const contextManager = {
@@ -292,7 +329,7 @@ describe('the bullmq probe', () => {
           const worker = new bullmq.Worker('own', () => tracer.startSpan('in own').end(), theirs);
           await Promise.all([once(worker, 'completed'), own.add('job', {})]);
           await finish(worker, own);
-          return extras;
+          return { extras, inherited };
         },
         optionsFor({}, { 'processor.cjs': processor }),
       ));
@@ -305,13 +342,17 @@ describe('the bullmq probe', () => {
           ({ name, attributes }) => name === 'process boxed' && attributes['bullmq.job.name'] === job,
         );
         assertChild(only(spans, `in ${job}`), process);
+        assertChild(only(spans, `progress of ${job}`), process);
+        const commands = spans.filter(({ scope }) => scope === 'probewright/ioredis');
+        only(commands, ({ parentSpanId }) => parentSpanId === process.spanId);
       }
-      assert.deepEqual(value, []);
+      assert.deepEqual(value.extras, []);
     });
 
     it('starts a trace for each scheduled job', () => {
       const ticks = spans.filter(({ name }) => name === 'process timed');
       assert.deepEqual([...new Set(ticks.map(({ parentSpanId }) => Boolean(parentSpanId)))], [false]);
+      assert.deepEqual(value.inherited, [true, false]);
     });
 
     it('adds no second span where BullMQ makes its own', () => {

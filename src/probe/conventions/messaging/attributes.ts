@@ -10,7 +10,7 @@ export type OperationType = 'create' | 'send' | 'receive' | 'process';
 
 export interface Described {
   readonly name: string;
-  readonly measured: Attributes;
+  readonly metricAttributes: Attributes;
   readonly attributes: Attributes;
 }
 
@@ -46,7 +46,7 @@ export class Describer {
     const { operation, destination, server, consumerGroup, subscription, partition } = call;
     const label = destination && this.#label(destination);
     const isName = label === destination?.name;
-    const measured: Attributes = {
+    const metricAttributes: Attributes = {
       'messaging.system.name': this.#system,
       'messaging.operation.name': operation,
       'messaging.destination.name': isName ? label : undefined,
@@ -58,7 +58,7 @@ export class Describer {
       'server.port': server?.port,
     };
     const attributes: Attributes = {
-      ...measured,
+      ...metricAttributes,
       'messaging.operation.type': type,
       'messaging.destination.name': destination?.name,
       'messaging.destination.temporary': destination?.temporary || undefined,
@@ -71,7 +71,7 @@ export class Describer {
     if (message) addMessage(attributes, message);
     return {
       name: label ? `${operation} ${label}` : operation,
-      measured: this.withEarlierNames(measured),
+      metricAttributes: this.withEarlierNames(metricAttributes),
       attributes: this.withEarlierNames(attributes),
     };
   }

@@ -1,14 +1,19 @@
 import type { Attributes, Context, Counter } from '@opentelemetry/api';
-import { errorMessage, errorType, type Redact, withholdMessage } from '../../spans/errors.js';
+import { errorMessage, type Redact, withholdMessage } from '../../spans/errors.js';
 import { isFromElsewhere, unlistedMessage } from '../../spans/library-errors.js';
-import { defined, type Instruments, Operation, type OperationOptions } from '../../spans/operation.js';
-import type { Followed } from '../../wrapping/follow.js';
+import {
+  defined,
+  type Failure,
+  type Instruments,
+  Operation,
+  type OperationOptions,
+} from '../../spans/operation.js';
 import type { Describer } from './attributes.js';
 import type { Message, MessagingSystem } from './description.js';
 import { contextOf, fitContext, type HeadersFit, originIn, withContext } from './headers.js';
 
-/** What the operations of one type have in common. */
-export interface Family extends Instruments {
+/** What the messaging operations of one type, such as all sends, have in common. */
+export interface MessagingInstruments extends Instruments {
   readonly messages: Counter;
   readonly system: MessagingSystem;
   readonly describer: Describer;
@@ -18,46 +23,45 @@ export interface Family extends Instruments {
   readonly report: (fault: unknown) => void;
 }
 
-/** So many messages, and the attributes under which they are counted. */
-export type Tally = [count: number, attributes: Attributes];
+/** A number of messages, and the metric attributes under which they are counted. */
+export type MessageCount = [count: number, attributes: Attributes];
 
-/** A span with its metrics. `follow` takes it as it is. */
-export class MessagingOperation implements Followed {
-  readonly context: Context;
+/** An `Operation` that also counts its messages when it ends, and that knows the broker's error codes. */
+export class MessagingOperation extends Operation {
   /** @internal */
-  readonly operation: Operation;
+  readonly counts: MessageCount[] = [];
   /** @internal */
-  readonly tallies: Tally[] = [];
-  /** @internal */
-  protected readonly family: Family;
+  protected readonly messaging: MessagingInstruments;
 
   /** @internal */
-  constructor(family: Family, start: OperationOptions) {
-    this.family = family;
-    this.operation = new Operation(family, start);
-    this.context = this.operation.context;
-  }
-
-  /** Adds to the span what only the outcome can tell. */
-  annotate(attributes: Attributes): void {
-    this.operation.span.setAttributes(this.family.describer.withEarlierNames({ ...attributes }));
-  }
-
-  /** Ends the operation. Only the first call counts, and it never throws. */
-  settle(failed: boolean, valueOrError?: unknown): void {
-    if (this.operation.ended) return;
-    const { system, messages, redact, report, callsLibrary } = this.family;
-    try {
-      const type = failed ? (system.errorType?.(valueOrError ?? {}) ?? errorType(valueOrError)) : undefined;
-      if (failed && callsLibrary) withholdUnlisted(valueOrError, system);
-      this.operation.end(type === undefined ? undefined : { type, error: valueOrError, redact });
-      if (failed) withholdQuotes(valueOrError, redact);
-      for (const [count, attributes] of this.tallies) {
-        attributes['error.type'] = type;
-        messages.add(count, defined(attributes), this.context);
+  constructor(messaging: MessagingInstruments, options: OperationOptions & { metricAttributes: Attributes }) {
+    super(messaging, options);
+    this.messaging = messaging;
+    const { metricAttributes } = options;
+    this.onEnd(() => {
+      for (const [count, attributes] of this.counts) {
+        attributes['error.type'] = metricAttributes['error.type'];
+        messaging.messages.add(count, defined(attributes), this.context);
       }
+    });
+  }
+
+  /** Sets span attributes that were not known at the start, such as the message's id. */
+  annotate(attributes: Attributes): void {
+    this.span.setAttributes(this.messaging.describer.withEarlierNames({ ...attributes }));
+  }
+
+  override fail(failure: Failure): void {
+    if (this.ended) return;
+    const { system, redact, report, callsLibrary } = this.messaging;
+    const { error } = failure;
+    try {
+      const type = failure.type ?? system.errorType?.(error ?? {});
+      if (callsLibrary) withholdUnlisted(error, system);
+      super.fail({ ...failure, type, redact });
+      withholdQuotes(error, redact);
     } catch (fault) {
-      this.operation.end(failed ? { type: '_OTHER' } : undefined);
+      super.fail({ type: '_OTHER' });
       report(fault);
     }
   }
@@ -82,6 +86,7 @@ function withholdQuotes(error: unknown, redact: Redact): void {
   if (safe !== undefined && safe !== errorMessage(error)) withholdMessage(error, safe);
 }
 
+/** The operation that sends one message or a batch. */
 export class Sending extends MessagingOperation {
   /** @internal The context for each message, or nothing for one that keeps the caller's. */
   readonly carried: (Context | undefined)[] = [];
@@ -100,16 +105,17 @@ export class Sending extends MessagingOperation {
   }
 }
 
+/** The operation that pulls messages. */
 export class Receiving extends MessagingOperation {
   /** @internal */
   counted: Attributes = {};
 
   /** Links to the message that was pulled, and counts it. Call it before `settle`. */
   received(message: Message): void {
-    const { span } = this.operation;
+    const { span } = this;
     const origin = originIn(contextOf(message.headers));
     if (origin) span.addLink({ context: origin });
-    span.setAttributes(this.family.describer.message(message));
-    this.tallies.push([1, this.counted]);
+    span.setAttributes(this.messaging.describer.message(message));
+    this.counts.push([1, this.counted]);
   }
 }

@@ -6,17 +6,22 @@ import {
   ROOT_CONTEXT,
   SeverityNumber,
   SpanKind,
-  trace,
 } from '@opentelemetry/api';
 import type { ProbeContext } from '../../define.js';
 import { durationHistogram } from '../../spans/durations.js';
-import { defined } from '../../spans/operation.js';
+import { defined, Operation } from '../../spans/operation.js';
 import { isSuppressed } from '../../spans/suppression.js';
 import { reporter } from '../../wrapping/wrap.js';
 import { Describer } from './attributes.js';
 import type { Message, MessagingCall, MessagingSystem } from './description.js';
 import { contextOf, originIn, suppliedOrigin } from './headers.js';
-import { type Family, MessagingOperation, Receiving, Sending, type Tally } from './operation.js';
+import {
+  type MessageCount,
+  type MessagingInstruments,
+  MessagingOperation,
+  Receiving,
+  Sending,
+} from './operation.js';
 import type { messagingOptions } from './options.js';
 import { redactBodies } from './redaction.js';
 
@@ -25,9 +30,9 @@ const BATCH_SIZE = 'messaging.batch.message_count';
 /** The messaging conventions: spans, links, propagation and metrics. Make one in a probe's `load`. */
 export class MessagingTracing {
   readonly #describer: Describer;
-  readonly #send: Family;
-  readonly #receive: Family;
-  readonly #process: Family;
+  readonly #send: MessagingInstruments;
+  readonly #receive: MessagingInstruments;
+  readonly #process: MessagingInstruments;
   readonly #linkLimit = linkLimit();
 
   constructor(
@@ -72,17 +77,17 @@ export class MessagingTracing {
     const parent = callerOf(call);
     if (!parent) return undefined;
     const supplied = suppliedOrigin(message.headers, parent);
-    const { name, measured, attributes } = this.#describer.call('send', call, message);
+    const { name, metricAttributes, attributes } = this.#describer.call('send', call, message);
     const sending = new Sending(this.#send, {
       name,
       kind: supplied ? SpanKind.CLIENT : SpanKind.PRODUCER,
-      metricAttributes: { ...measured, 'messaging.operation.type': 'send' },
-      attributes,
+      metricAttributes: { ...metricAttributes, 'messaging.operation.type': 'send' },
+      attributes: () => attributes,
       parent,
       links: supplied && [{ context: supplied }],
     });
     sending.carried.push(supplied ? undefined : sending.context);
-    sending.tallies.push([1, measured]);
+    sending.counts.push([1, metricAttributes]);
     return sending;
   }
 
@@ -97,13 +102,13 @@ export class MessagingTracing {
     const supplied = messages.map(({ headers }) => suppliedOrigin(headers, parent));
     // Spans that could not be linked would only flood the export queue.
     const created = createSpans ? this.#linkLimit : 0;
-    const { name, measured, attributes } = this.#describer.call('send', call);
+    const { name, metricAttributes, attributes } = this.#describer.call('send', call);
     attributes[BATCH_SIZE] = messages.length;
     const sending = new Sending(this.#send, {
       name,
       kind: supplied.includes(undefined, created) ? SpanKind.PRODUCER : SpanKind.CLIENT,
-      metricAttributes: { ...measured, 'messaging.operation.type': 'send' },
-      attributes,
+      metricAttributes: { ...metricAttributes, 'messaging.operation.type': 'send' },
+      attributes: () => attributes,
       parent,
     });
 
@@ -113,10 +118,10 @@ export class MessagingTracing {
       const own = !supplied[index] && index < created ? this.#create(call, message, creator) : undefined;
       const origin = supplied[index] ?? (own && originIn(own));
       if (origin && index < this.#linkLimit)
-        sending.operation.span.addLink({ context: origin, attributes: this.#linkAttributes(message) });
+        sending.span.addLink({ context: origin, attributes: this.#linkAttributes(message) });
       sending.carried.push(supplied[index] ? undefined : (own ?? sending.context));
     }
-    sending.tallies.push(...this.#byDestination(call, messages));
+    sending.counts.push(...this.#byDestination(call, messages));
     return sending;
   }
 
@@ -124,15 +129,15 @@ export class MessagingTracing {
   receive(call: MessagingCall): Receiving | undefined {
     const parent = callerOf(call);
     if (!parent) return undefined;
-    const { name, measured, attributes } = this.#describer.call('receive', call);
+    const { name, metricAttributes, attributes } = this.#describer.call('receive', call);
     const receiving = new Receiving(this.#receive, {
       name,
       kind: SpanKind.CLIENT,
-      metricAttributes: { ...measured, 'messaging.operation.type': 'receive' },
-      attributes,
+      metricAttributes: { ...metricAttributes, 'messaging.operation.type': 'receive' },
+      attributes: () => attributes,
       parent,
     });
-    receiving.counted = measured;
+    receiving.counted = metricAttributes;
     return receiving;
   }
 
@@ -161,17 +166,17 @@ export class MessagingTracing {
   }
 
   #handle(call: MessagingCall, message: Message, count: number, parent: Context, links?: Link[]) {
-    const { name, measured, attributes } = this.#describer.call('process', call, message);
+    const { name, metricAttributes, attributes } = this.#describer.call('process', call, message);
     const kind = SpanKind.CONSUMER;
     const handling = new MessagingOperation(this.#process, {
       name,
       kind,
-      metricAttributes: measured,
-      attributes,
+      metricAttributes,
+      attributes: () => attributes,
       parent,
       links,
     });
-    handling.tallies.push([count, measured]);
+    handling.counts.push([count, metricAttributes]);
     return handling;
   }
 
@@ -179,24 +184,32 @@ export class MessagingTracing {
     const { destination = call.destination } = message;
     const creation = { ...call, operation: 'create', destination };
     const { name, attributes } = this.#describer.call('create', creation, message);
-    const span = this.#send.tracer.startSpan(name, { kind: SpanKind.PRODUCER, attributes }, parent);
-    span.end();
-    return trace.setSpan(parent, span);
+    // The conventions define no duration metric for creating a message.
+    const { tracer } = this.#send;
+    const created = new Operation(
+      { tracer },
+      { name, kind: SpanKind.PRODUCER, attributes: () => attributes, parent },
+    );
+    created.end();
+    return created.context;
   }
 
   #linkAttributes(message: Message): Attributes {
     return defined(this.#describer.message(message));
   }
 
-  #byDestination(call: MessagingCall, messages: readonly Message[]): Iterable<Tally> {
-    const tallies = new Map<string | undefined, Tally>();
+  #byDestination(call: MessagingCall, messages: readonly Message[]): Iterable<MessageCount> {
+    const counts = new Map<string | undefined, MessageCount>();
     for (const { destination = call.destination } of messages) {
-      const tally = tallies.get(destination?.name);
-      if (tally) tally[0]++;
+      const counted = counts.get(destination?.name);
+      if (counted) counted[0]++;
       else
-        tallies.set(destination?.name, [1, this.#describer.call('send', { ...call, destination }).measured]);
+        counts.set(destination?.name, [
+          1,
+          this.#describer.call('send', { ...call, destination }).metricAttributes,
+        ]);
     }
-    return tallies.values();
+    return counts.values();
   }
 }
 
