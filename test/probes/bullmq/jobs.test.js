@@ -364,7 +364,7 @@ describe('the bullmq probe', () => {
     });
   });
 
-  it("leaves a running worker's processor traced once the probe is disabled", async () => {
+  it("ends the running attempt, and leaves the worker's processor traced, once the probe is disabled", async () => {
     const { spans } = await run(
       async ({ api, input: { connection, prefix }, load, once }) => {
         const { Instrumentation } = await load('probewright');
@@ -373,12 +373,18 @@ describe('the bullmq probe', () => {
         await instrumentation.start();
         const { Queue, Worker } = await load('bullmq');
         const queue = new Queue('mail', { connection, prefix });
-        const worker = new Worker('mail', (job) => api.trace.getTracer('app').startSpan(job.name).end(), {
-          connection,
-          prefix,
-        });
+        function handle({ name }) {
+          api.trace.getTracer('app').startSpan(name).end();
+          if (name !== 'during') return undefined;
+          instrumentation.configure({ probes: { bullmq: { enabled: false } } });
+          return 1n;
+        }
+        const worker = new Worker('mail', handle, { connection, prefix }).on('error', () => {});
         await Promise.all([once(worker, 'completed'), queue.add('before', {})]);
-        instrumentation.configure({ probes: { bullmq: { enabled: false } } });
+        await Promise.all([
+          new Promise((resolve) => worker.once('failed', resolve)),
+          queue.add('during', {}),
+        ]);
         await Promise.all([once(worker, 'completed'), queue.add('after', {})]);
         await worker.close();
         await queue.obliterate({ force: true });
@@ -389,7 +395,12 @@ describe('the bullmq probe', () => {
         { '.otel.yml': 'probes: { bullmq: { enabled: false } }' },
       ),
     );
-    assertChild(only(spans, 'before'), only(spans, 'process mail'));
+    const attempts = spans.filter(({ name }) => name === 'process mail');
+    assert.deepEqual(
+      attempts.map(({ attributes }) => attributes['error.type']),
+      [undefined, 'TypeError'],
+    );
+    assertChild(only(spans, 'before'), attempts[0]);
     assert.ok(!only(spans, 'after').parentSpanId);
   });
 });

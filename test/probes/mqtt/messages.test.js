@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { KIT } from '../../probe/conventions/messaging/support.js';
 import { withLibraries } from '../../support/project.js';
 import { attempt, FORMATS, run, runAndCompare } from '../../support/run.js';
 import { needsServers, serverOf, throwawayName } from '../../support/servers.js';
@@ -218,6 +219,21 @@ describe('the mqtt probe', () => {
         assert.doesNotMatch(JSON.stringify([spans, metrics]), /hunter2/);
       });
     });
+
+  it('fails a waiting message when its client ends after the probe was disabled', async () => {
+    async function app({ kit, load, closedPort }) {
+      const { ended, enable } = await kit.byHand('mqtt');
+      const client = (await load('mqtt')).connect({ host: '127.0.0.1', port: await closedPort() });
+      client.on('error', () => {}).publish('before', 'x', { qos: 1 });
+      enable(false);
+      client.publish('after', 'x', { qos: 1 });
+      const whileWaiting = [...ended];
+      await new Promise((resolve) => client.end(true, resolve));
+      return [whileWaiting, ended];
+    }
+    const { value } = await run(app, { ...optionsFor('cjs'), imports: { kit: KIT }, traced: false });
+    assert.deepEqual(value, [[], ['publish before']]);
+  });
 
   it("records a listener's rejection, which stays unhandled", async () => {
     const { code, stderr, spans } = await attempt(({ mqtt, input: { url, root } }) => {

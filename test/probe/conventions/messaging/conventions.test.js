@@ -37,7 +37,13 @@ describe('labels for destinations', () => {
 describe('the text of a messaging error', () => {
   function recorded(error) {
     const events = [];
-    recordException({ addEvent: (_, event) => events.push(event) }, error, 'exception', 0, redactBodies);
+    recordException(
+      { isRecording: () => true, addEvent: (_, event) => events.push(event) },
+      error,
+      'exception',
+      0,
+      redactBodies,
+    );
     assert.match(events[0]['exception.stacktrace'], /^SyntaxError/);
     return JSON.stringify(events);
   }
