@@ -22,6 +22,9 @@ export class Calls {
   /** For a pipeline that has been seen. An automatic one has a call at the position of each command. */
   readonly #ofPipeline = createSlot<(RedisCall | undefined)[]>();
 
+  /** The calls that a client's last connection left unanswered, and that the client will not send again. */
+  readonly #unanswered = createSlot<RedisCall[] | undefined>();
+
   constructor(redis: RedisTracing) {
     this.#redis = redis;
   }
@@ -63,10 +66,29 @@ export class Calls {
       server: serverOf(pipeline.redis),
     });
     if (!call) return;
-    if (queue[0]) this.#ofCommand.set(queue[0], call);
+    const last = queue.at(-1);
+    if (last) this.#ofCommand.set(last, call);
     whenEnded(pipeline, (failed, outcome) =>
       call.settle(failed, failed ? outcome : repliesOf(queue, outcome as Results)),
     );
+  }
+
+  /**
+   * Under `autoResendUnfulfilledCommands: false`, ioredis 4 and 5 forget the commands that a lost connection has left
+   * unanswered. Later versions reject them as the client becomes ready, and that outcome comes first.
+   */
+  endForgotten(client: Client, event: unknown): void {
+    if (client.options?.autoResendUnfulfilledCommands !== false) return;
+    if (event === 'close') {
+      const queue = client.prevCommandQueue?.toArray() ?? [];
+      this.#unanswered.set(
+        client,
+        queue.flatMap(({ command }) => this.#ofCommand.get(command) ?? []),
+      );
+    } else if (event === 'ready' || event === 'end') {
+      for (const call of this.#unanswered.get(client) ?? []) call.settle(true);
+      this.#unanswered.set(client, undefined);
+    }
   }
 
   // The commands' own ends would not do: a cluster may retry the whole pipeline, or refuse it.

@@ -39,10 +39,16 @@ export default defineProbe({
     const send = around<Client, [Command, stream?: unknown]>({
       before: (client, [command, stream]) => calls.sending(client, command, stream !== undefined),
     });
+    const events = around<Client>({
+      before(client, [event]) {
+        calls.endForgotten(client, event);
+        return redis.appContext();
+      },
+    });
     for (const client of [single, cluster]) {
       wrap(client, 'sendCommand', send);
       wrap(client, 'connect', ownWork);
-      wrap(client, 'emit', around({ before: () => redis.appContext() }));
+      wrap(client, 'emit', events, { whileDisabled: true });
     }
     wrap(cluster, 'refreshSlotsCache', ownWork);
     wrap(cluster, 'readyCheck', ownWork);

@@ -21,12 +21,15 @@ export interface Client {
     readonly path?: string;
     readonly db?: number;
     readonly connectionName?: string;
+    readonly autoResendUnfulfilledCommands?: boolean;
     readonly sentinels?: unknown;
     readonly Connector?: unknown;
   };
   readonly condition?: { readonly select?: number } | null;
   readonly stream?: { readonly remoteAddress?: string; readonly remotePort?: number };
   readonly scriptsSet: Record<string, { readonly sha: string }>;
+  /** The commands that were unanswered when the connection closed. */
+  readonly prevCommandQueue?: { toArray(): { readonly command: Command }[] } | null;
   /** The automatic pipelines that are still being filled. */
   readonly _autoPipelines?: Map<string, Pipeline>;
 }

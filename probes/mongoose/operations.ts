@@ -1,5 +1,5 @@
-import { context, type Tracer, trace } from '@opentelemetry/api';
-import { follow, recordError, type Wrapper, withholdMongoMessage } from 'probewright/probe';
+import type { Tracer } from '@opentelemetry/api';
+import { follow, Operation, type Wrapper, withholdMongoMessage } from 'probewright/probe';
 
 export interface Model {
   readonly modelName?: string;
@@ -27,23 +27,22 @@ export function operations({ tracer, options }: Tools, MongooseError: ErrorConst
       start(self, args) {
         const [model, operation] = describe(self, args);
         if (!model?.modelName || !operation) return undefined;
-        const span = tracer.startSpan(`${model.modelName}.${operation}`, {
-          attributes: {
-            'mongoose.model.name': model.modelName,
-            'db.operation.name': operation,
-            'db.collection.name': model.collection?.name,
+        const call = new Operation(
+          { tracer },
+          {
+            name: `${model.modelName}.${operation}`,
+            attributes: {
+              'mongoose.model.name': model.modelName,
+              'db.operation.name': operation,
+              'db.collection.name': model.collection?.name,
+            },
           },
-        });
+        );
         return {
-          context: trace.setSpan(context.active(), span),
+          context: call.context,
           settle(failed, error) {
-            try {
-              if (!failed) return;
-              if (!options['capture-literals'] && quotesData(error)) withholdMongoMessage(error);
-              if (span.isRecording()) recordError(span, error);
-            } finally {
-              span.end();
-            }
+            if (failed && !options['capture-literals'] && quotesData(error)) withholdMongoMessage(error);
+            call.settle(failed, error);
           },
         };
       },

@@ -1,5 +1,13 @@
+import type { Readable } from 'node:stream';
 import { context } from '@opentelemetry/api';
-import { createSlot, type DatabaseCall, type DatabaseServer, type SqlTracing } from 'probewright/probe';
+import {
+  around,
+  createSlot,
+  type DatabaseCall,
+  type DatabaseServer,
+  type SqlTracing,
+  type Wrap,
+} from 'probewright/probe';
 import { parametersOf, type Query, type Source, serverOf } from './library.js';
 
 const exchanges = createSlot<Exchange>();
@@ -23,8 +31,6 @@ export class Exchange {
     this.#sql = sql;
     this.#query = query;
     exchanges.set(query, this);
-    // mysql counts `error` listeners, and a wrap of the prototype would rest if the probe were disabled meanwhile.
-    Object.defineProperties(query, OVERRIDES);
   }
 
   /** The span starts with the first source that knows its server. */
@@ -42,6 +48,10 @@ export class Exchange {
     this.#call?.settle(failed, error);
   }
 
+  trackStream(stream: Readable): void {
+    this.#call?.trackStream(stream);
+  }
+
   #start(server: DatabaseServer): void {
     if (this.#hasStarted) return;
     this.#hasStarted = true;
@@ -51,14 +61,20 @@ export class Exchange {
   }
 }
 
-/** A query calls its callback from `end`. That and its listeners run in the context of its caller. */
-function override(name: 'end' | 'emit'): PropertyDescriptor {
-  function value(this: Query, ...args: unknown[]): unknown {
-    const exchange = exchanges.get(this) as Exchange;
-    if (name === 'end') exchange.end(Boolean(args[0]), args[0]);
-    return context.with(exchange.caller, Object.getPrototypeOf(this)[name], this, ...args);
-  }
-  return { value, writable: true, configurable: true };
+/** For the class of queries. A listener would not do, since mysql counts the `error` listeners of a query. */
+export function traceQueries(wrap: Wrap, prototype: object): void {
+  // A query calls its callback from `end`. The callback and the listeners run in the context of the query's caller.
+  const end = around({
+    before(query, [error]) {
+      const exchange = exchanges.get(query);
+      exchange?.end(Boolean(error), error);
+      return exchange?.caller;
+    },
+  });
+  const emit = around({ before: (query) => exchanges.get(query)?.caller });
+  const stream = around({
+    after: (query, _args, rows, threw) => threw || exchanges.get(query)?.trackStream(rows as Readable),
+  });
+  for (const [name, wrapper] of Object.entries({ end, emit, stream }))
+    wrap(prototype, name, wrapper, { whileDisabled: true });
 }
-
-const OVERRIDES = { end: override('end'), emit: override('emit') };

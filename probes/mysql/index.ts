@@ -4,10 +4,11 @@ import {
   callbackInCaller,
   defineProbe,
   follow,
+  oncePerClass,
   SqlTracing,
   sqlServerOptions,
 } from 'probewright/probe';
-import { Exchange } from './exchange.js';
+import { Exchange, traceQueries } from './exchange.js';
 import type { Connection, Query, Source } from './library.js';
 
 const CONNECTION = 'lib/Connection.js';
@@ -52,12 +53,14 @@ export default defineProbe({
     for (const name of ['connect', 'changeUser', 'ping', 'statistics', 'end'])
       wrap(prototype, name, callbackInCaller);
 
+    const traceQueryClass = oncePerClass((queries) => traceQueries(wrap, queries));
     // Here a query has one shape whatever the arguments were, and its values are not yet in its text.
     const created = around({
       after(_, _args, made, threw) {
         const call = asking;
         asking = undefined;
         if (!call || threw) return;
+        traceQueryClass(made as Query);
         call.exchange = Exchange.of(made) ?? new Exchange(sql, made as Query);
         call.exchange.reach(call.source);
       },
@@ -70,6 +73,7 @@ export default defineProbe({
         for (const waiting of protocol._queue) Exchange.of(waiting)?.end(true, error);
       },
     });
-    for (const name of ['destroy', '_handleProtocolEnd']) wrap(prototype, name, failAll);
+    for (const name of ['destroy', '_handleProtocolEnd'])
+      wrap(prototype, name, failAll, { whileDisabled: true });
   },
 });

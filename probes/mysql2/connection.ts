@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import { context } from '@opentelemetry/api';
 import {
   around,
@@ -10,7 +11,7 @@ import {
   type SqlTracing,
   type Wrapper,
 } from 'probewright/probe';
-import { Exchange } from './exchange.js';
+import { commandEvents, Exchange } from './exchange.js';
 import { type Callback, type Command, type Connection, type QueryArguments, readQuery } from './library.js';
 import { Session } from './session.js';
 
@@ -50,7 +51,7 @@ export function traceConnections(prototype: object, hooks: Hooks): void {
   wrap(prototype, 'addCommand', around({ before: watchUser }));
   // A command without a callback is not told that its connection has failed.
   const failAll = (connection: Connection, [error]: unknown[]) => Session.of(connection).failAll(error);
-  wrap(prototype, '_notifyError', around({ before: failAll }));
+  wrap(prototype, '_notifyError', around({ before: failAll }), { whileDisabled: true });
 
   // A connection calls back from its socket, which belongs to whoever opened it.
   for (const name of ['connect', 'end', 'ping', 'reset'])
@@ -115,10 +116,15 @@ export function traceCommands(prototype: object, { wrap }: Hooks): void {
   });
   wrap(prototype, 'doneInsert', noteDatabase);
 
+  wrap(prototype, 'emit', commandEvents, { whileDisabled: true });
+
   // The rows that remain after a stream is destroyed are read late, or never.
   const endWithStream = around({
     after(command, _args, stream, threw) {
-      if (!threw) (stream as Command).once('close', () => Exchange.of(command)?.end(false));
+      const exchange = Exchange.of(command);
+      if (threw || !exchange?.call) return;
+      exchange.call.trackStream(stream as Readable);
+      exchange.call.listen(stream as Readable, 'close', () => exchange.end(false));
     },
   });
   wrap(prototype, 'stream', endWithStream);

@@ -1,5 +1,6 @@
 import { type Context, context } from '@opentelemetry/api';
 import {
+  around,
   callbackIn,
   createSlot,
   type DatabaseCall,
@@ -46,18 +47,15 @@ export class Exchange implements Followed {
     if (threw) this.end(true, outcome);
     // Without a callback, the refusal went to the connection's listeners, and the command stays silent.
     else if (this.#isRefused) this.end(true);
-    else if (!exchanges.get(outcome)) this.#listen(outcome as Command);
+    else if (!exchanges.get(outcome)) exchanges.set(outcome as Command, this);
   }
 
   /** A command that a pool or the app has made has its callback already, and may be run again. */
   #adopt(command: Command): void {
-    if (exchanges.get(command)) {
-      exchanges.set(command, this);
-      return;
-    }
-    this.#listen(command);
+    const hasRunBefore = exchanges.get(command) !== undefined;
+    exchanges.set(command, this);
     const { onResult } = command;
-    if (!onResult) return;
+    if (hasRunBefore || !onResult) return;
     const endAndTell: typeof onResult = function (this: unknown, ...results) {
       const { caller, end } = exchanges.get(command) as Exchange;
       end(Boolean(results[0]), results[0]);
@@ -65,20 +63,15 @@ export class Exchange implements Followed {
     };
     command.onResult = endAndTell;
   }
-
-  // An `error` listener would keep the app's errors from being thrown, and a wrap of the prototype
-  // would rest if the probe were disabled meanwhile.
-  #listen(command: Command): void {
-    exchanges.set(command, this);
-    Object.defineProperty(command, 'emit', { value: emit, writable: true, configurable: true });
-  }
 }
 
-function emit(this: Command, ...args: [event: string, ...unknown[]]): boolean {
-  const { caller, end } = exchanges.get(this) as Exchange;
-  if (args[0] === 'error') end(true, args[1]);
-  else if (args[0] === 'end' && !this.onResult) end(false);
-  const inherited = Object.getPrototypeOf(this).emit;
-  if (this.listenerCount(args[0]) === 0) return inherited.apply(this, args);
-  return context.with(caller, Reflect.apply, undefined, inherited, this, args) as boolean;
-}
+/** For the `emit` of commands. An `error` listener would keep the errors that the app leaves unhandled from being thrown. */
+export const commandEvents = around<Command, [event: string, error?: unknown]>({
+  before(command, [event, error]) {
+    const exchange = exchanges.get(command);
+    if (!exchange) return undefined;
+    if (event === 'error') exchange.end(true, error);
+    else if (event === 'end' && !command.onResult) exchange.end(false);
+    return command.listenerCount(event) > 0 ? exchange.caller : undefined;
+  },
+});

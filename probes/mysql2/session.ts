@@ -16,7 +16,7 @@ export class Session {
   private constructor(connection: Connection) {
     this.server = serverOf(connection.config);
     sessions.set(connection, this);
-    // After `destroy()` mysql2 tells its commands nothing. A listener outlasts a disabled probe, too.
+    // After `destroy()` mysql2 tells its commands nothing. One listener serves all of them.
     connection.stream.once('close', () => this.failAll(connection._fatalError ?? connection._protocolError));
   }
 

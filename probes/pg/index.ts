@@ -61,7 +61,7 @@ export default defineProbe({
       },
     });
     wrap(client, 'query', query);
-    wrap(exports.Query.prototype, 'handleError', failing);
+    wrap(exports.Query.prototype, 'handleError', failing, { whileDisabled: true });
     wrap(client, 'connect', callbackInCaller);
     wrap(client, 'end', callbackInCaller);
     // A notification has nothing to do with whoever opened the connection.

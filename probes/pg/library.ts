@@ -23,6 +23,16 @@ export type QueryArguments = [config: string | QueryConfig, values?: unknown, ca
 export const isSubmittable = (config: unknown): config is QueryConfig =>
   typeof (config as QueryConfig | undefined)?.submit === 'function';
 
+/** A cursor of pg-cursor. */
+export interface Cursor {
+  read(rows: number): unknown;
+  /** The reads that were requested before the cursor was submitted. */
+  readonly _queue: readonly unknown[];
+}
+
+export const isCursor = (query: object): query is Cursor =>
+  typeof (query as Cursor).read === 'function' && Array.isArray((query as Cursor)._queue);
+
 export function describe(
   endpoint: Endpoint,
   [config, values]: QueryArguments,

@@ -1,3 +1,4 @@
+import { Readable, Writable } from 'node:stream';
 import {
   around,
   authorOf,
@@ -6,8 +7,16 @@ import {
   type Followed,
   type SqlTracing,
   type Wrap,
+  type Wrapper,
 } from 'probewright/probe';
-import { changed, describe, type Endpoint, type QueryArguments, type QueryConfig } from './library.js';
+import {
+  changed,
+  describe,
+  type Endpoint,
+  isCursor,
+  type QueryArguments,
+  type QueryConfig,
+} from './library.js';
 
 /** Starts the span of a query given as text or as a plain object. It may replace items of `args`. */
 export function startQuery(
@@ -92,16 +101,32 @@ const HANDLERS = Object.entries({
   handleDataRow: inCaller,
   handleCopyData: inCaller,
   handleCopyInResponse: inCaller,
-  handlePortalSuspended: inCaller,
+  // The server has sent a batch of a cursor's rows, and waits for the app to read more.
+  handlePortalSuspended: around({
+    before(query) {
+      const call = calls.get(query);
+      if (isCursor(query)) call?.markIdle();
+      return call?.caller;
+    },
+  }),
   handleReadyForQuery: ending(false),
   handleError: failing,
 });
+const reading = around({ before: (cursor) => calls.get(cursor)?.markActive() });
 
 /** Follows a cursor, a stream or another object that submits itself, until the server is done with it. */
 export function followSubmittable(wrap: Wrap, query: QueryConfig, call: DatabaseCall): void {
   calls.set(query, call);
+  const wrapMethod = (name: string, wrapper: Wrapper) =>
+    wrap(Object.hasOwn(query, name) ? query : Object.getPrototypeOf(query), name, wrapper, {
+      whileDisabled: true,
+    });
   for (const [name, wrapper] of HANDLERS) {
-    if (typeof Reflect.get(query, name) !== 'function') continue;
-    wrap(Object.hasOwn(query, name) ? query : Object.getPrototypeOf(query), name, wrapper);
+    if (typeof Reflect.get(query, name) === 'function') wrapMethod(name, wrapper);
+  }
+  if (query instanceof Readable || query instanceof Writable) call.trackStream(query);
+  else if (isCursor(query)) {
+    wrapMethod('read', reading);
+    if (query._queue.length === 0) call.markIdle();
   }
 }

@@ -1,5 +1,6 @@
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, callbackIn, defineProbe, SqlTracing, sqlServerOptions } from 'probewright/probe';
+import { noteIteration } from './ending.js';
 import { traceVersion3 } from './version-3.js';
 import { traceVersion4 } from './version-4.js';
 
@@ -27,7 +28,9 @@ export default defineProbe({
         after(_self, _args, client: any, threw) {
           if (threw) return;
           // The class of queries is not exported. One that nobody waits for is never sent.
-          trace(wrap, sql, client.unsafe(''), client.options);
+          const sample = client.unsafe('');
+          trace(wrap, sql, sample, client.options);
+          wrap(Object.getPrototypeOf(sample), 'cursor', noteIteration);
           wrap(client, 'listen', listen);
         },
       }),

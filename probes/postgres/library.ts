@@ -13,7 +13,7 @@ export interface Built {
   readonly values: unknown[];
 }
 
-type RowCallback = (...args: unknown[]) => unknown;
+export type RowCallback = (...args: unknown[]) => unknown;
 
 /** A lazy promise, which is sent when somebody first waits for it. */
 export interface Query {

@@ -1,5 +1,5 @@
 import { around, type SqlTracing, type Wrap } from 'probewright/probe';
-import { callBackInCaller, end } from './ending.js';
+import { end, watchRows } from './ending.js';
 import { type Built, type ClientOptions, isPrepared, type Query, serverOf, tryToBuild } from './library.js';
 
 type Settle = (outcome: unknown) => unknown;
@@ -21,7 +21,7 @@ function start(sql: SqlTracing, query: Query3): void {
   if (!call) return;
   if (built?.text && !query.tagged && !isPrepared(query, options))
     query.strings = [sql.withComment(built.text, call)];
-  callBackInCaller(query, call);
+  watchRows(query, call);
 
   // Accessors, because a cursor replaces both functions for each batch of rows.
   for (const name of ['resolve', 'reject'] as const) {

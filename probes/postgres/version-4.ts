@@ -1,5 +1,5 @@
 import { around, createSlot, type DatabaseCall, type SqlTracing, type Wrap } from 'probewright/probe';
-import { callBackInCaller, end } from './ending.js';
+import { end, watchRows } from './ending.js';
 import { type Built, type ClientOptions, isPrepared, type Query, serverOf, tryToBuild } from './library.js';
 
 interface Query4 extends Query {
@@ -20,7 +20,7 @@ export function traceVersion4(wrap: Wrap, sql: SqlTracing, sample: Query): void 
       const call = calls.get(query);
       if (call) end(query, call, name === 'reject', outcome);
     };
-    wrap(prototype, name, around({ before }));
+    wrap(prototype, name, around({ before }), { whileDisabled: true });
   }
 }
 
@@ -38,6 +38,6 @@ function start(sql: SqlTracing, query: Query4): void {
   });
   if (!call) return;
   if (built && !isPrepared(query, options)) built.text = sql.withComment(built.text, call);
-  callBackInCaller(query, call);
+  watchRows(query, call);
   calls.set(query, call);
 }

@@ -17,7 +17,7 @@ const sendMany = around<unknown, [[Request, ...Request[]]]>({
     const operation = origin && operationIn(origin);
     if (!operation) return origin;
     // The statements of a list cannot be told apart from here, and all belong to its transaction.
-    if (first.transaction?.kind === 'batch') return operation.caller;
+    if (first.transaction?.kind === 'batch') return operation.parent;
     // One statement answers them all, and can have only one parent.
     for (const other of others) {
       const within = origins.get(other);

@@ -1,12 +1,7 @@
-import { type Context, context, createContextKey, type Span, type Tracer, trace } from '@opentelemetry/api';
-import { follow, recordError, type Wrapper } from 'probewright/probe';
+import { type Context, createContextKey, type Tracer } from '@opentelemetry/api';
+import { follow, Operation, type Wrapper } from 'probewright/probe';
 import type { Step } from './library.js';
 import { withholdArguments } from './messages.js';
-
-interface Operation {
-  readonly span: Span;
-  readonly caller: Context;
-}
 
 const OPERATION = createContextKey('probewright prisma operation');
 
@@ -19,20 +14,18 @@ export function operations(tracer: Tracer, options: { readonly 'capture-literals
       if (typeof step === 'string' || (step.name !== 'operation' && step.name !== 'transaction'))
         return undefined;
       const { model, method = step.name } = step.attributes ?? {};
-      const caller = context.active();
-      const span = tracer.startSpan(model ? `prisma ${model}.${method}` : `prisma ${method}`, {
-        attributes: { 'prisma.operation': method, ...(model ? { 'prisma.model': model } : {}) },
-      });
+      const operation = new Operation(
+        { tracer },
+        {
+          name: model ? `prisma ${model}.${method}` : `prisma ${method}`,
+          attributes: { 'prisma.operation': method, 'prisma.model': model || undefined },
+        },
+      );
       return {
-        context: trace.setSpan(caller, span).setValue(OPERATION, { span, caller }),
+        context: operation.context.setValue(OPERATION, operation),
         settle(failed, error) {
-          try {
-            if (!failed) return;
-            if (!options['capture-literals']) withholdArguments(error);
-            if (span.isRecording()) recordError(span, error);
-          } finally {
-            span.end();
-          }
+          if (failed && !options['capture-literals']) withholdArguments(error);
+          operation.settle(failed, error);
         },
       };
     },

@@ -77,8 +77,7 @@ async function switched({ DatabaseSync, app: { see }, Instrumentation, probe }) 
     registry.register(rows);
     rows.next();
   });
-  // Registries are served one at a time, so the probe's may come some turns after this one.
-  for (let turns = 0; turns < 10; turns += isCollected ? 1 : 0) {
+  while (!isCollected) {
     globalThis.gc();
     await new Promise(setImmediate);
   }
@@ -195,7 +194,7 @@ for (const library of [BUILT_IN, BETTER]) {
       assert.deepEqual(textsOf(result, 'enabled'), ['SELECT ? AS early']);
     });
 
-    it('ends the span of an abandoned iterator when that is collected', () => {
+    it('lets an abandoned iterator be collected, and ends its span', () => {
       assert.equal(only(queriesOf(result, 'abandoned')).status.code, 'unset');
     });
   });

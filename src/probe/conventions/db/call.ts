@@ -1,12 +1,13 @@
+import type { Readable, Writable } from 'node:stream';
 import { type Attributes, type Context, SeverityNumber, SpanKind } from '@opentelemetry/api';
-import { describeError, warn } from '../../../base/diag.js';
 import type { ProbeContext } from '../../define.js';
 import { durationHistogram } from '../../spans/durations.js';
 import { errorType } from '../../spans/errors.js';
 import { isFromElsewhere, unlistedMessage } from '../../spans/library-errors.js';
+import { reportOperationFault } from '../../spans/open-operations.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import { withhold } from '../../spans/withheld.js';
-import type { Followed } from '../../wrapping/follow.js';
+import { trackStreamIdleness } from './streams.js';
 
 const BUCKETS = [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10];
 
@@ -36,7 +37,7 @@ export interface DatabaseCallStart {
   readonly parent: Context;
   readonly startTime?: number | undefined;
   /** Attributes of both the span and the metric, to which those of the server are added. */
-  readonly measured: Attributes;
+  readonly metricAttributes: Attributes;
   readonly attributes: Attributes;
   /** The server's code for an error, if the error came from the server. */
   statusCode(error: object): string | undefined;
@@ -45,58 +46,60 @@ export interface DatabaseCallStart {
 }
 
 /** One call to a database. Only the first way of ending it counts. */
-export class DatabaseCall implements Followed {
-  /** The context that has its span. */
-  readonly context: Context;
-  /** The context of whoever made the call, in which its callbacks belong. */
-  readonly caller: Context;
-  /** @internal */
-  readonly operation: Operation;
+export class DatabaseCall extends Operation {
   #start: DatabaseCallStart | undefined;
 
   /** @internal */
   constructor(instruments: Instruments, start: DatabaseCallStart) {
-    const { system, name, server, parent, startTime, measured, attributes } = start;
-    measured['db.system.name'] = system;
-    measured['db.namespace'] = server.namespace || undefined;
-    measured['server.address'] = server.host;
-    measured['server.port'] = server.host?.startsWith('/') ? undefined : server.port;
-    this.operation = new Operation(instruments, {
+    const { system, name, server, parent, startTime, metricAttributes, attributes } = start;
+    metricAttributes['db.system.name'] = system;
+    metricAttributes['db.namespace'] = server.namespace || undefined;
+    metricAttributes['server.address'] = server.host;
+    metricAttributes['server.port'] = server.host?.startsWith('/') ? undefined : server.port;
+    super(instruments, {
       name,
       kind: SpanKind.CLIENT,
       parent,
       startTime,
-      metricAttributes: measured,
-      attributes,
+      metricAttributes,
+      attributes: () => attributes,
     });
-    this.context = this.operation.context;
-    this.caller = parent;
     this.#start = start;
   }
 
-  /** Ends the call. It never throws, so a library can be handed it as it is. */
-  readonly settle = (failed: boolean, error?: unknown): void => {
+  /** The context of whoever made the call, in which its callbacks belong. It is the same as `parent`. */
+  get caller(): Context {
+    return this.parent;
+  }
+
+  /** Ends the call. It never throws and needs no `this`, so a library can be handed it as it is. */
+  override readonly settle = (failed: boolean, error?: unknown): void => {
     const start = this.#start;
     if (!start) return;
     this.#start = undefined;
     try {
       if (failed) this.#fail(start, error);
-      else this.operation.end();
+      else this.end();
     } catch (fault) {
-      warn(
-        `the end of a database call could not be recorded: ${describeError(fault)}; report this`,
-        'database call',
-      );
-      this.operation.end({ type: '_OTHER' });
+      reportOperationFault(fault);
+      this.end({ type: '_OTHER' });
     }
   };
+
+  /**
+   * For a call whose rows the app reads or writes through a Node stream. The call is idle (see `markIdle`) whenever the
+   * stream waits for the app, so its span ends even if the app drops the stream.
+   */
+  trackStream(stream: Readable | Writable): void {
+    if (!this.ended) trackStreamIdleness(this, stream);
+  }
 
   /** @internal For a call whose statement has become known while it was under way. */
   rename(summary: string, text: string): void {
     if (!this.#start) return;
-    if (summary) this.operation.span.updateName(summary);
-    this.operation.setMetricAttribute('db.query.summary', summary || undefined);
-    if (text) this.operation.span.setAttribute('db.query.text', text);
+    if (summary) this.span.updateName(summary);
+    this.setMetricAttribute('db.query.summary', summary || undefined);
+    if (text) this.span.setAttribute('db.query.text', text);
     this.#start.attributes['db.query.text'] = text;
   }
 
@@ -112,12 +115,12 @@ export class DatabaseCall implements Followed {
 
   #fail(start: DatabaseCallStart, error: unknown): void {
     if (typeof error !== 'object' || error === null) {
-      this.operation.end({ type: '_OTHER' });
+      this.end({ type: '_OTHER' });
       return;
     }
     this.withhold(error, start);
     const code = start.statusCode(error);
-    this.operation.setMetricAttribute('db.response.status_code', code);
-    this.operation.end({ type: code ?? errorType(error), error });
+    this.setMetricAttribute('db.response.status_code', code);
+    this.end({ type: code ?? errorType(error), error });
   }
 }

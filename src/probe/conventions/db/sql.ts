@@ -64,7 +64,7 @@ export class SqlTracing {
       name: statement.summary || server.namespace || this.#system,
       server,
       parent,
-      measured: { 'db.query.summary': statement.summary || undefined },
+      metricAttributes: { 'db.query.summary': statement.summary || undefined },
       attributes,
       statusCode: ERROR_RULES[this.#system].statusCode,
       safeMessage: isVerbatim
@@ -103,7 +103,7 @@ export class SqlTracing {
     if (commentAt === undefined || sql.includes("traceparent='", commentAt)) return sql;
     // A server may keep a definition as it was sent, and the comment would become part of the schema.
     if (/(^| )(create|alter)( |$)/i.test(summary)) return sql;
-    return sql.slice(0, commentAt) + traceComment(call.operation.span.spanContext()) + sql.slice(commentAt);
+    return sql.slice(0, commentAt) + traceComment(call.span.spanContext()) + sql.slice(commentAt);
   }
 
   #read(sql: string): Exported {

@@ -21,7 +21,6 @@ type Describe<This, Args> = (self: This, args: Args) => SqliteQuery | undefined;
 /** Wrappers for the methods of a synchronous SQLite library. */
 export class SqliteTracing {
   readonly #sql: SqlTracing;
-  readonly #abandoned = new FinalizationRegistry<DatabaseCall>((call) => call.settle(false));
 
   constructor(probe: ProbeContext<typeof sqlOptions>) {
     this.#sql = new SqlTracing(probe, 'sqlite');
@@ -32,9 +31,9 @@ export class SqliteTracing {
     return this.#spanning(describe, (call) => call.settle(false));
   }
 
-  /** For a method that returns an iterator. The span lasts until that is done, fails or is left. */
+  /** For a method that returns an iterator. The span lasts until that is done, fails, is left or is abandoned. */
   iterating<This, Args extends unknown[] = unknown[]>(describe: Describe<This, Args>): Wrapper {
-    return this.#spanning(describe, (call, iterator) => this.#watch(call, iterator as Iterator<unknown>));
+    return this.#spanning(describe, (call, iterator) => watchIterator(call, iterator as Iterator<unknown>));
   }
 
   /** Wraps `run`, `get`, `all` and `iterate`, the methods by which SQLite libraries run a statement. */
@@ -102,30 +101,26 @@ export class SqliteTracing {
       server: { namespace: file === undefined ? undefined : namespaceOf(file) },
     });
   }
+}
 
-  // On the iterator itself, since a wrap of its prototype would rest if the probe were disabled meanwhile.
-  #watch(call: DatabaseCall, iterator: Iterator<unknown>): void {
-    const abandoned = this.#abandoned;
-    const settle = (failed: boolean, error?: unknown) => {
-      abandoned.unregister(call);
-      call.settle(failed, error);
-    };
-    for (const name of ['next', 'return'] as const) {
-      const original = iterator[name] as () => IteratorResult<unknown>;
-      function value(this: unknown, ...args: []) {
-        try {
-          const step = original.apply(this, args);
-          if (name === 'return' || step.done) settle(false);
-          return step;
-        } catch (error) {
-          settle(true, error);
-          return rethrow(error);
-        }
+/** The call is idle between two rows, so its span ends even if the app drops the iterator. */
+function watchIterator(call: DatabaseCall, iterator: Iterator<unknown>): void {
+  for (const name of ['next', 'return'] as const) {
+    const original = iterator[name] as () => IteratorResult<unknown>;
+    function value(this: unknown, ...args: []) {
+      try {
+        const step = original.apply(this, args);
+        if (name === 'return' || step.done) call.settle(false);
+        else call.markIdle();
+        return step;
+      } catch (error) {
+        call.settle(true, error);
+        return rethrow(error);
       }
-      Object.defineProperty(iterator, name, { value, writable: true, configurable: true });
     }
-    abandoned.register(iterator, call, call);
+    Object.defineProperty(iterator, name, { value, writable: true, configurable: true });
   }
+  call.markIdle();
 }
 
 function isCollection(value: unknown): boolean {

@@ -60,7 +60,7 @@ export class MongoTracing {
       server,
       parent,
       startTime,
-      measured: { 'db.operation.name': name, 'db.collection.name': collection },
+      metricAttributes: { 'db.operation.name': name, 'db.collection.name': collection },
       attributes: {
         'db.query.text': queryText(document, isVerbatim, this.#options['max-query-length']),
         'db.operation.batch.size': size === 1 ? undefined : size,

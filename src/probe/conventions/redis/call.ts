@@ -24,10 +24,9 @@ export class CommandCall implements RedisCall {
   }
 
   setServer({ host, port, namespace }: DatabaseServer): void {
-    const { operation } = this.call;
-    operation.setMetricAttribute('server.address', host);
-    operation.setMetricAttribute('server.port', port);
-    operation.setMetricAttribute('db.namespace', namespace);
+    this.call.setMetricAttribute('server.address', host);
+    this.call.setMetricAttribute('server.port', port);
+    this.call.setMetricAttribute('db.namespace', namespace);
   }
 }
 

@@ -98,9 +98,9 @@ export class RedisTracing {
     const shown = isVerbatim ? 'everything' : hasKeys ? 'keys' : 'nothing';
     const text = maxLength > 0 ? queryText(commands, names, shown, maxLength) : '';
 
-    const measured: Attributes = { 'db.operation.name': operation };
+    const metricAttributes: Attributes = { 'db.operation.name': operation };
     const attributes: Attributes = { 'db.query.text': text || undefined };
-    if (procedure) (target ? measured : attributes)['db.stored_procedure.name'] = procedure;
+    if (procedure) (target ? metricAttributes : attributes)['db.stored_procedure.name'] = procedure;
     if (batch && commands.length !== 1) attributes['db.operation.batch.size'] = commands.length;
 
     const withholds = !isVerbatim || commands.some((each) => names.typeOf(each).mayHoldPassword);
@@ -110,7 +110,7 @@ export class RedisTracing {
       name: target ? `${operation} ${target}` : operation,
       server,
       parent,
-      measured,
+      metricAttributes,
       attributes,
       statusCode,
       safeMessage: withholds ? safeMessage : undefined,
