@@ -1,10 +1,12 @@
 // Runs each probe's tests on the lowest version of its library that it claims, and on the newest of each
 // major. Arguments narrow it down: a probe's id, or `package@version` to try one version that it claims.
+// With `--failures`, only the probes' cases of the failure suite run.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { parseArgs } from 'node:util';
 import semver from 'semver';
 import { mochaOn, NODE_VERSIONS, nodeBinary } from './node-binaries.js';
 
@@ -86,18 +88,32 @@ const FAMILIES = {
   'sqlite-drivers': ['sqlite', 'better-sqlite3'],
 };
 
-const testsOf = (id) =>
+const foldersOf = (id) =>
   readdirSync('test/probes')
     .filter((folder) => folder === id || FAMILIES[folder]?.includes(id))
     .map((folder) => join('test/probes', folder));
 
-const asked = process.argv.slice(2);
-const everyProbe = new Set(manifests.flatMap(claimsOf).map(({ id }) => id));
+const failureCaseOf = (id) => [`test/probes/failures/cases/${id}.test.js`].filter((file) => existsSync(file));
+
+const { values, positionals: asked } = parseArgs({
+  options: { failures: { type: 'boolean' } },
+  allowPositionals: true,
+});
+const testsOf = (id) => [...(values.failures ? [] : foldersOf(id)), ...failureCaseOf(id)];
+const everyProbe = new Set(
+  manifests
+    .flatMap(claimsOf)
+    .map(({ id }) => id)
+    .filter((id) => !values.failures || failureCaseOf(id).length > 0),
+);
 const results = [];
 for (const trial of (asked.length > 0 ? asked : [...everyProbe]).flatMap(trialsFor)) {
   const { id, name, version } = trial;
   console.log(`\n${id}: ${name} ${version}`);
-  if (testsOf(id).length === 0) throw new Error(`the probe "${id}" has no folder in test/probes`);
+  if (testsOf(id).length === 0) {
+    const missing = values.failures ? 'case in test/probes/failures/cases' : 'folder in test/probes';
+    throw new Error(`the probe "${id}" has no ${missing}`);
+  }
   const folder = await install(trial);
   const env = { TEST_LIBRARIES: folder, TEST_SERVERS: 'required' };
   const passed = mochaOn(nodeFor(folder, name), testsOf(id), env);

@@ -1,0 +1,128 @@
+// The checks of the failure suite. `traced` and `untraced` are results of runs.js.
+import assert from 'node:assert/strict';
+import { warnings } from '../../support/run.js';
+import { only } from '../../support/spans.js';
+import { canaryOf } from './runs.js';
+
+/** The standard scenarios that test nothing unless the call fails. */
+const MUST_FAIL = ['refuse', 'hang', 'drop', 'rejected'];
+
+/** A scenario's outcome, without the port and the throwaway name, which differ from run to run. */
+function outcomeOf({ normalize = (text) => text }, run, scenario) {
+  const { outcome, uncaught, problem, port } = run.scenarios[scenario];
+  assert.equal(problem, undefined, `in the ${run.plan.traced ? 'traced' : 'untraced'} run: ${problem}`);
+  const clean = (text) =>
+    normalize(text.replaceAll(run.name, '<name>').replace(new RegExp(`\\b${port}\\b`, 'g'), '<port>'));
+  return JSON.parse(JSON.stringify({ ...outcome, uncaught }), (_, value) =>
+    typeof value === 'string' ? clean(value) : value,
+  );
+}
+
+/** Guards against a case whose scenario does not do what its name says, and so would pass for no reason. */
+export function assertScenarioHappened(testCase, untraced, scenario) {
+  const { error, value } = outcomeOf(testCase, untraced, scenario);
+  const { fails = MUST_FAIL.includes(scenario), quotesCanary = scenario === 'rejected' } = expectationOf(
+    testCase,
+    scenario,
+  );
+  const shown = JSON.stringify(error ?? value);
+  if (fails) assert.ok(error, `the call should fail, but gave ${shown}`);
+  else if (['success', 'abandon', 'disabled'].includes(scenario))
+    assert.ok(!error, `the call failed: ${shown}`);
+  if (quotesCanary) assert.match(shown, new RegExp(canaryOf(scenario), 'i'));
+  assert.doesNotMatch(error?.message ?? '', /^driver\.\w+ is not a function/);
+}
+
+export function assertSameOutcome(testCase, traced, untraced, scenario) {
+  assert.deepEqual(outcomeOf(testCase, traced, scenario), outcomeOf(testCase, untraced, scenario));
+}
+
+export function assertSameOutput(traced, untraced) {
+  assert.deepEqual(warnings(traced), []);
+  // Only the runs in one format make the calls of the heap check, which may cause warnings of the library's.
+  if (traced.format !== untraced.format) return;
+  const outputOf = ({ stdout, stderr }) => ({ stdout, stderr: stderr.replace(/\(node:\d+\)/g, '(node)') });
+  assert.deepEqual(outputOf(traced), outputOf(untraced));
+}
+
+function expectationOf({ expect }, scenario) {
+  const given = expect[scenario];
+  return Array.isArray(given) || typeof given === 'function' ? { spans: given } : given;
+}
+
+/** `unset`, `ok`, or `error` and the span's `error.type`. */
+export const statusOf = ({ status, attributes }) =>
+  status.code === 'error' ? `error ${attributes['error.type']}` : status.code;
+
+/** The scenario's spans ended without waiting for the exit, and have the statuses that the case expects. */
+export function assertStatuses(testCase, traced, scenario) {
+  const { probe, isOwnSpan = ({ scope }) => scope === `probewright/${probe}` } = testCase;
+  const { traceId, outcome, stillOpen = [] } = traced.scenarios[scenario];
+  assert.deepEqual(stillOpen, [], `spans were still open after the call: ${stillOpen.join(', ')}`);
+  const inTrace = traced.spans.filter((span) => span.traceId === traceId);
+
+  const request = only(inTrace, ({ parentSpanId }) => parentSpanId === undefined);
+  const hasFailed = 'error' in outcome;
+  assert.equal(request.status.code, hasFailed ? 'error' : 'unset', 'the status of the server span');
+  assert.equal(
+    request.events.some(({ name }) => name === 'exception'),
+    hasFailed,
+    'whether the server span has an exception',
+  );
+
+  const own = inTrace.filter(isOwnSpan).sort((a, b) => a.startTime - b.startTime);
+  const expected = expectationOf(testCase, scenario).spans;
+  if (typeof expected === 'function') return expected(own, traced);
+  const actual = own.map((span, at) => (expected[at] === 'error' ? span.status.code : statusOf(span)));
+  const found = own.map((span) => `${span.name}: ${statusOf(span)}`).join(', ');
+  assert.deepEqual(actual, expected, `expected the statuses [${expected.join(', ')}], but found [${found}]`);
+}
+
+/** Every span that started in the app was exported once, and so was its parent. */
+export function assertAllSpansEnded({ spans, started }) {
+  const exported = new Set(spans.map(({ spanId }) => spanId));
+  const lost = Object.entries(started).flatMap(([id, { name }]) => (exported.has(id) ? [] : name));
+  assert.deepEqual([...new Set(lost)], [], `${lost.length} spans started and were never exported`);
+  assert.equal(exported.size, spans.length, 'a span was exported twice');
+  const orphans = spans.filter(({ parentSpanId }) => parentSpanId && !exported.has(parentSpanId));
+  assert.deepEqual(
+    [...new Set(orphans.map(({ name }) => name))],
+    [],
+    'these spans have no parent in the export',
+  );
+
+  const requests = spans.filter(({ kind }) => kind === 'server');
+  assert.ok(
+    requests.length > 0 && requests.every(({ spanId }) => spanId in started),
+    'span-tracker.cjs no longer sees the spans that start',
+  );
+}
+
+function* textsIn(value, path) {
+  if (typeof value === 'string') yield [path, value];
+  if (typeof value !== 'object' || value === null) return;
+  for (const [key, inner] of Object.entries(value)) {
+    yield [path, key];
+    yield* textsIn(inner, `${path}/${inner?.name ?? key}`);
+  }
+}
+
+/** Looks for the scenario's canary in everything that was exported. */
+export function assertNoCanary(traced, scenario) {
+  const { spans, metrics, runtime, logs } = traced;
+  const canary = canaryOf(scenario);
+  const leaks = [...textsIn({ spans, metrics, runtime, logs }, '')]
+    .filter(([, text]) => text.toLowerCase().includes(canary))
+    .map(([path, text]) => `${path}: ${text.slice(0, 200)}`);
+  assert.ok(leaks.length === 0, `the canary was exported:\n${leaks.slice(0, 5).join('\n')}`);
+}
+
+export function assertHeapFollows(traced, untraced) {
+  for (const { heap } of [untraced, traced]) assert.equal(heap.problem, undefined, heap.problem);
+  const { calls, limit } = traced.plan.heap;
+  const perCall = ({ heap }) => `${Math.round(heap.growth / calls / 1024)} KB`;
+  assert.ok(
+    traced.heap.growth <= limit,
+    `each abandoned call keeps ${perCall(traced)} with the agent, and ${perCall(untraced)} without`,
+  );
+}

@@ -1,0 +1,223 @@
+// The part of the failure suite that runs inside the app. It serves each scenario from an Express handler, and writes
+// what happened to report.json for checks.js. The traced and untraced runs use the same code.
+const { randomBytes } = require('node:crypto');
+const { writeFileSync } = require('node:fs');
+const { createServer } = require('node:http');
+const { listen, send, sleep } = require('../../support/in-app.cjs');
+const { configure } = require('./config-provider.cjs');
+const { startProxy } = require('./proxy.cjs');
+const { SCENARIOS } = require('./scenarios.cjs');
+const { trackSpans } = require('./span-tracker.cjs');
+
+const POLL_MS = 10;
+/** Calls made before the heap is first measured, so that compiled code and caches do not count as growth. */
+const WARM_UP_CALLS = 10;
+
+/** Waits until `isDone` gives true, or for `ms` at most. */
+async function until(isDone, ms) {
+  const deadline = performance.now() + ms;
+  while (!(await isDone()) && performance.now() < deadline) await sleep(POLL_MS);
+}
+
+function withDeadline(work, ms, what) {
+  let timer;
+  const late = new Promise((_, reject) => {
+    timer = setTimeout(() => reject(new Error(`${what} did not finish within ${ms} ms`)), ms);
+  });
+  return Promise.race([work, late]).finally(() => clearTimeout(timer));
+}
+
+/** What the app can see of an error, apart from its stack. */
+function describeError(error, depth = 0) {
+  if (typeof error !== 'object' || error === null) return error;
+  const inner = (each) => (depth < 4 ? describeError(each, depth + 1) : undefined);
+  return {
+    class: error.constructor?.name,
+    name: error.name,
+    code: error.code,
+    message: error.message,
+    keys: Object.keys(error),
+    cause: inner(error.cause),
+    errors: Array.isArray(error.errors) ? error.errors.map(inner) : undefined,
+  };
+}
+
+const randomText = (length) => randomBytes(length / 2).toString('hex');
+
+class Runner {
+  #plan;
+  #driver;
+  #trace;
+  /** The `probewright` module, in a traced run. */
+  #agent;
+  #spans;
+  #server;
+  #port;
+  #handler;
+  #uncaught = [];
+
+  constructor({ plan, driver, express, trace, agent }) {
+    this.#plan = plan;
+    this.#driver = driver;
+    this.#trace = trace;
+    this.#agent = agent;
+    this.#spans = agent ? trackSpans(trace) : new Map();
+    // In the `test` environment, Express answers an error without printing it.
+    const app = express().set('env', 'test');
+    app.get('/:scenario', (request, response, next) =>
+      this.#handler(request).then(
+        () => response.end(),
+        (error) => {
+          // Express would otherwise answer with the error's own `status`, and a 4xx is no error of the server span.
+          Object.defineProperty(response, 'statusCode', { get: () => 500, set() {} });
+          next(error);
+        },
+      ),
+    );
+    this.#server = createServer(app);
+    process.on('uncaughtException', (error, origin) =>
+      this.#uncaught.push({ origin, ...describeError(error) }),
+    );
+  }
+
+  async run() {
+    const { scenarios, heap, patienceMs } = this.#plan;
+    this.#port = await listen(this.#server);
+    const report = { scenarios: {} };
+    await withDeadline(this.#driver.setUp?.(), patienceMs, 'setUp()');
+    for (const { name, canary } of scenarios) report.scenarios[name] = await this.#runScenario(name, canary);
+    if (heap) report.heap = await this.#measureHeap(heap);
+    await withDeadline(this.#driver.tearDown?.(), patienceMs, 'tearDown()');
+    report.started = Object.fromEntries(this.#spans);
+    return report;
+  }
+
+  /** Serves one request with `handler`. */
+  async #request(name, handler) {
+    this.#handler = handler;
+    await withDeadline(send(this.#port, `GET /${name}`), this.#plan.patienceMs, 'the call');
+  }
+
+  /** Gives `work` a new proxy and a way to connect through it, and closes both. A failure becomes `problem`. */
+  async #withProxy(canary, work) {
+    const { target, patienceMs } = this.#plan;
+    const proxy = target && (await startProxy(target, canary));
+    const clients = [];
+    const connect = async (options) => {
+      const client = await this.#driver.connect({ host: proxy?.host, port: proxy?.port, ...options });
+      clients.push(client);
+      return client;
+    };
+    const result = { port: proxy?.port };
+    const noteProblem = (error) => {
+      result.problem ??= error.stack;
+    };
+    await work({ proxy, connect }, result).catch(noteProblem);
+    proxy?.pass();
+    const closing = Promise.allSettled(clients.map(async (client) => this.#driver.close?.(client)));
+    await withDeadline(closing, patienceMs, 'close()').catch(noteProblem);
+    proxy?.refuse();
+    return result;
+  }
+
+  async #runScenario(name, canary) {
+    const { patienceMs } = this.#plan;
+    const given = this.#driver.scenarios?.[name] ?? SCENARIOS[name];
+    const scenario = typeof given === 'function' ? { run: given } : given;
+    const result = await this.#withProxy(canary, async ({ proxy, connect }, result) => {
+      if (!scenario) throw new Error(`the driver has no scenario "${name}"`);
+      const client = scenario.connects ? undefined : await withDeadline(connect(), patienceMs, 'connect()');
+      const setProbeEnabled = (enabled) => this.#setProbeEnabled(enabled);
+      await this.#request(name, async () => {
+        result.traceId = this.#trace.getActiveSpan()?.spanContext().traceId;
+        try {
+          const context = { driver: this.#driver, client, proxy, connect, canary, setProbeEnabled };
+          result.outcome = { value: await scenario.run(context) };
+        } catch (error) {
+          result.outcome = { error: describeError(error) };
+          throw error;
+        }
+      });
+    });
+
+    const open = () =>
+      [...this.#spans.values()].filter((span) => span.traceId === result.traceId && !span.ended);
+    if (!scenario?.leavesSpansOpen) {
+      await until(() => open().length === 0, patienceMs / 4);
+      result.stillOpen = open().map((span) => span.name);
+    }
+    await this.#setProbeEnabled(true);
+    return { ...result, uncaught: this.#uncaught.splice(0) };
+  }
+
+  async #setProbeEnabled(enabled) {
+    const { probe, patienceMs } = this.#plan;
+    const isApplied = () =>
+      (this.#agent.status().find(({ id }) => id === probe).state !== 'disabled') === enabled;
+    if (!this.#agent || isApplied()) return;
+    configure({ probes: { [probe]: { enabled } } });
+    await until(isApplied, patienceMs);
+    if (!isApplied()) throw new Error(`the agent did not apply probes.${probe}.enabled: ${enabled}`);
+  }
+
+  /** Abandons many calls on one client, each in a request of its own, and measures the growth while it is open. */
+  #measureHeap({ canary, calls, argumentBytes, requestBytes, limit }) {
+    return this.#withProxy(canary, async ({ connect }, result) => {
+      const client = await connect();
+      const abandonCalls = async (count) => {
+        for (let made = 0; made < count; made++) {
+          let failure;
+          await this.#request('heap', async (request) => {
+            request.body = randomText(requestBytes);
+            try {
+              await this.#driver.abandon(client, canary + randomText(argumentBytes));
+            } catch (error) {
+              failure = error;
+            }
+          });
+          if (failure) throw failure;
+        }
+      };
+      await abandonCalls(WARM_UP_CALLS);
+      const before = await this.#retainedBytes();
+      await abandonCalls(calls);
+      // Calls may still be in flight on a slow machine, so a figure over the limit is measured again.
+      await until(async () => {
+        result.growth = (await this.#retainedBytes()) - before;
+        return limit === undefined || result.growth <= limit;
+      }, this.#plan.patienceMs / 4);
+    });
+  }
+
+  async #retainedBytes() {
+    await this.#agent?.flush(this.#plan.patienceMs);
+    // Finalizers run after the first collection, and the second one frees what they let go of.
+    globalThis.gc();
+    await sleep(POLL_MS);
+    globalThis.gc();
+    const { heapUsed, external } = process.memoryUsage();
+    return heapUsed + external;
+  }
+}
+
+/** The app's main function. `kit` is what test/support/run.js hands to an app. */
+exports.runCase = async (kit, createDriver) => {
+  const { plan } = kit.input;
+  try {
+    const agent = plan.traced ? require('probewright') : undefined;
+    const driver = await createDriver(kit);
+    const report = await new Runner({
+      plan,
+      driver,
+      agent,
+      express: kit.express,
+      trace: kit.otel.trace,
+    }).run();
+    writeFileSync('report.json', JSON.stringify(report));
+  } catch (error) {
+    console.error(error);
+    process.exitCode = 1;
+  }
+  // Abandoned calls may hold the event loop.
+  process.exit();
+};
