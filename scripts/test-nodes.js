@@ -3,7 +3,7 @@
 import { mochaOn, NODE_VERSIONS, nodeBinary } from './node-binaries.js';
 
 const END_TO_END = [
-  'test/agent/@(register|require|neighbours).test.js',
+  'test/agent/@(register|require|neighbours|startup-snapshot|stderr).test.js',
   'test/bundler/single-executable.test.js',
   'test/hooks/*.test.js',
   'test/telemetry/exit/exit.test.js',

@@ -1,4 +1,5 @@
 import { debug } from '../base/diag.js';
+import { listenToProcess } from '../base/process-events.js';
 import type { ProbeStatus } from '../instrumentation/status.js';
 
 /** Says now what is off, and at exit what never came to be used. What attaches says so itself. */
@@ -7,7 +8,7 @@ export function explainStatus(status: () => ProbeStatus[]): void {
   for (const row of status().filter(({ state }) => state === 'disabled'))
     debug(`${noun(row)} "${row.id}" is disabled: ${row.reason ?? 'the settings say so'}`);
 
-  process.on('exit', () => {
+  listenToProcess('exit', () => {
     const waiting = status().filter(({ state }) => state === 'waiting');
     const list = (kind: string) =>
       waiting

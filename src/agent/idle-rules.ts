@@ -1,4 +1,5 @@
 import { isMainThread } from 'node:worker_threads';
+import { listenToProcess } from '../base/process-events.js';
 import { pm2Variables } from '../config/entry.js';
 import type { LiveRule } from '../rules/live-rule.js';
 
@@ -21,7 +22,7 @@ const isClusterPrimary = (): boolean =>
 export function warnOfIdleRules(rules: readonly LiveRule[]): void {
   if (rules.length === 0 || isHelper()) return;
   const check = () => {
-    process.off('exit', check);
+    stopListening();
     if (isClusterPrimary()) return;
     for (const rule of rules.filter((each) => each.status().state === 'waiting')) {
       const remedy = 'check its pointcut, and that a rule for a dependency has an import-path';
@@ -30,6 +31,6 @@ export function warnOfIdleRules(rules: readonly LiveRule[]): void {
       );
     }
   };
-  process.on('exit', check);
+  const stopListening = listenToProcess('exit', check);
   setTimeout(check, PATIENCE_MS).unref();
 }

@@ -15,6 +15,7 @@ import { builtInProbes } from './built-ins.js';
 import { findHost } from './host.js';
 import { launch } from './launch.js';
 import { LiveSettings } from './live-settings.js';
+import { isUnsafeSnapshot } from './startup-snapshot.js';
 import { exportsOf } from './used-exports.js';
 
 /** What was read at build time. It has no path of the machine that built it. */
@@ -58,7 +59,7 @@ export interface BundleAgent {
 export function startInBundle(data: BuildData): BundleAgent | undefined {
   if (!(STARTED in globalThis)) {
     Object.defineProperty(globalThis, STARTED, { value: {} });
-    start(data);
+    if (!isUnsafeSnapshot((reason) => warn(`${reason}; the app runs untraced`))) start(data);
   }
   const host = findHost();
   if (!host) return undefined;

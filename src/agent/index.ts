@@ -1,15 +1,17 @@
 // Decides whether a preloaded agent is to run in this thread. It is built for old versions of Node too, so that they
 // get the message.
-import { realpathSync, writeSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import Module from 'node:module';
 import { dirname, join, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import threads from 'node:worker_threads';
+import { writeStderr } from '../base/stderr.js';
 import { entryFile } from '../config/entry.js';
 import { HANDOVER, type Preload, STARTED } from '../probe/conventions/processes/preload.js';
 import { preloadApi } from './api-preload.js';
 import type { Importer } from './modules.js';
 import type * as Start from './start.js';
+import { isUnsafeSnapshot } from './startup-snapshot.js';
 
 const ROOT = dirname(__dirname);
 
@@ -56,7 +58,7 @@ async function start(importer: Importer | undefined): Promise<void> {
 }
 
 async function startAgent(importer: Importer | undefined): Promise<void> {
-  if (!isSupported()) return;
+  if (!isSupported() || isUnsafeSnapshot(say)) return;
   // It must be in place before the first file that requires it.
   preloadApi();
   return (require('#dist/start') as typeof Start).startAgent(importer);
@@ -96,11 +98,7 @@ function isSupported(): boolean {
 }
 
 function say(message: string): void {
-  try {
-    writeSync(2, `[probewright] ${message}; the app runs untraced\n`);
-  } catch {
-    // There is no stderr to say it on.
-  }
+  writeStderr(`[probewright] ${message}; the app runs untraced\n`);
 }
 
 // The app did not ask for the lent flag, and must not pass it to a Node that cannot take it.

@@ -1,5 +1,5 @@
-import { writeSync } from 'node:fs';
 import { inspect } from 'node:util';
+import { writeStderr } from './stderr.js';
 
 /** Warnings about the tracing itself. Each is one line on stderr. */
 export interface Diag {
@@ -47,20 +47,6 @@ export function printable(text: string): string {
     /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu,
     (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
-}
-
-// Not `process.stderr`: a stream's writes may be lost at exit, and its errors would be the app's.
-export function writeStderr(text: string): void {
-  let rest = Buffer.from(text);
-  for (let waits = 0; rest.length > 0 && waits < 20; ) {
-    try {
-      rest = rest.subarray(writeSync(2, rest));
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') return;
-      waits++;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
-    }
-  }
 }
 
 /** The gist of anything that was thrown. */

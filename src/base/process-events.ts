@@ -9,12 +9,19 @@ export interface ProcessObserver {
   after?(event: string | symbol, args: unknown[]): void;
 }
 
-const observers: ProcessObserver[] = [];
+// Replaced on each change, since an observer may remove itself while an event is emitted.
+let observers: readonly ProcessObserver[] = [];
+let isWrapped = false;
 let depth = 0;
 
-export function observeProcessEvents(observer: ProcessObserver): void {
-  if (observers.length === 0) wrapEmit();
-  observers.push(observer);
+/** Returns the function that removes the observer. */
+export function observeProcessEvents(observer: ProcessObserver): () => void {
+  if (!isWrapped) wrapEmit();
+  isWrapped = true;
+  observers = [...observers, observer];
+  return () => {
+    observers = observers.filter((each) => each !== observer);
+  };
 }
 
 /** Whether the event that is being emitted has passed through the wrapper, so that observers will see it. */
@@ -37,4 +44,26 @@ function wrapEmit(): void {
     }
   }
   Object.defineProperty(process, 'emit', { value: emit, writable: true, configurable: true });
+}
+
+/**
+ * Like `process.on`, but `listener` is still called after the app has removed it with `removeAllListeners`.
+ * Returns the function that removes it for good.
+ */
+export function listenToProcess(
+  event: 'exit' | 'uncaughtExceptionMonitor',
+  listener: (value: unknown) => void,
+): () => void {
+  const emitter: EventEmitter = process;
+  emitter.on(event, listener);
+  const stopObserving = observeProcessEvents({
+    intercept(emitted, [value]) {
+      if (emitted === event && !emitter.listeners(event).includes(listener)) listener(value);
+      return false;
+    },
+  });
+  return () => {
+    stopObserving();
+    emitter.off(event, listener);
+  };
 }

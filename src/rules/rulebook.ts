@@ -2,6 +2,7 @@ import { tmpdir } from 'node:os';
 import { dirname, isAbsolute, resolve, sep } from 'node:path';
 import { drainReports, setTransform } from '../../hooks/index.js';
 import { debug, warn } from '../base/diag.js';
+import { listenToProcess } from '../base/process-events.js';
 import { findApp } from '../config/app.js';
 import type { Rewriting } from '../config/configuration.js';
 import type { RuleConfig } from '../config/rules.js';
@@ -109,7 +110,7 @@ class Rulebook {
     };
     Object.defineProperty(globalThis, GLOBAL, { value });
     // A short program may end before the loader thread's findings have been read.
-    process.on('exit', drainReports);
+    listenToProcess('exit', drainReports);
     this.#isInstalled = true;
     return true;
   }
@@ -117,12 +118,12 @@ class Rulebook {
   /** After a minute, or at exit. */
   #lookForRequiredEsm(): void {
     const look = () => {
-      process.off('exit', look);
+      stopListening();
       drainReports();
       if (this.#settings && this.#seen) warnOfRequiredEsm(this.#settings, this.#seen);
       this.#seen = undefined;
     };
-    process.on('exit', look);
+    const stopListening = listenToProcess('exit', look);
     setTimeout(look, LOADING_MS).unref();
   }
 

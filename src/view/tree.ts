@@ -3,7 +3,7 @@ import { isMainThread } from 'node:worker_threads';
 import { TraceFlags } from '@opentelemetry/api';
 import { hrTimeToMilliseconds } from '@opentelemetry/core';
 import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace';
-import { writeStderr } from '../base/diag.js';
+import { writeStderr } from '../base/stderr.js';
 import { type DrawnSpan, SPAN_KINDS, STATUS_CODES, waterfall } from './waterfall.js';
 
 interface OpenTrace {

@@ -1,6 +1,7 @@
 import { AlwaysOnSampler, type SpanProcessor } from '@opentelemetry/sdk-trace';
 import { registry } from '../../base/api.js';
 import { describeError, warn } from '../../base/diag.js';
+import { flushStderr } from '../../base/stderr.js';
 import type { App } from '../../config/app.js';
 import type { TraceSettings } from '../../config/trace-settings.js';
 import { endIdleOperations } from '../../probe/spans/open-operations.js';
@@ -91,11 +92,13 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     keeper.keepUnfinished();
     drain();
   };
-  const flush = () =>
+  const flush = () => {
     withLastWord(() => {
       drainForGood();
       courier.finish();
     });
+    flushStderr();
+  };
   flushAtExit(flush);
   // A signal that is listened for has to wait for the event loop, so a script stuck in a loop would no longer die of it.
   // Hence not before there is something to lose: a span, a worker, or a second of metrics.
