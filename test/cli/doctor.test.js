@@ -57,6 +57,28 @@ describe('probewright doctor', () => {
       assert.match(stdout, /the probe "graphql", except for what runs through graphql-jit\n/);
     });
 
+    it('tells by version whether one makes its own spans', async () => {
+      const MCP = '@modelcontextprotocol/server';
+      const reportOn = async (versions) => {
+        const libraries = Object.entries(versions).map(([name, version]) => library(name, version));
+        return (await probewright(['doctor', '--offline', project(Object.assign({}, ...libraries))])).stdout;
+      };
+      const older = await reportOn({ 'pg-boss': '12.35.0', couchbase: '4.6.1', [MCP]: '2.4.0' });
+      assert.match(
+        older,
+        /its jobs get no spans unless you upgrade to 12\.36\.0, which makes its own, or put /,
+      );
+      assert.match(older, /couchbase 4\.6\.1 .* unless you upgrade to 4\.7\.0 and give connect.*, or put /);
+      assert.match(older, /server 2\.4\.0 .* unless you upgrade to 2\.5\.0 and give it the option [^,]*\n/);
+      assert.ok(older.endsWith(`No probe traces ${MCP}, couchbase, pg-boss.\n`), older);
+
+      const newer = await reportOn({ 'pg-boss': '12.38.0', couchbase: '4.7.0', [MCP]: '2.5.0' });
+      assert.match(newer, /✓ pg-boss 12\.38\.0 makes its own spans; .*propagateContext: true/);
+      assert.match(newer, /couchbase 4\.7\.0 .* unless you give connect\(\) the option tracer: /);
+      assert.match(newer, /server 2\.5\.0 .* unless you give it the option openTelemetry: true\n/);
+      assert.ok(newer.endsWith(`No probe traces ${MCP}, couchbase.\n`), newer);
+    });
+
     it('leaves out those that a probe under use traces', async () => {
       const { stdout } = await report({
         '.otel.yml': 'use: [./own.mjs]',
