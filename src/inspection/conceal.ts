@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { describeError } from '../base/diag.js';
-import { leavesOf } from '../rules/pointcuts.js';
+import { directiveNames } from '../rules/pointcuts.js';
 import type { SiteTable } from '../rules/protocol.js';
 import type * as Rewriter from '../rules/rewriter/rewrite.js';
 import type { Inspection } from './inspect.js';
@@ -34,11 +34,7 @@ export class Concealer {
   constructor({ assembly: { resolved, used }, rules }: Inspection) {
     const configured = [...resolved.rules, ...used.rules];
     this.#configuredIds = new Set(configured.map(({ id }) => id));
-    const leaves = [...rules, ...configured].flatMap(({ pointcut }) => leavesOf(pointcut));
-    this.#directives = [
-      'otel:span',
-      ...leaves.flatMap(({ kind, value }) => (kind === 'directive' ? value : [])),
-    ];
+    this.#directives = ['otel:span', ...directiveNames([...rules, ...configured])];
   }
 
   /** A collision is thrown by the next `check`, as the rewriter would take an error here for a file to skip. */
@@ -54,9 +50,14 @@ export class Concealer {
   /** A rule is mostly named for what it selects. Those of probes keep their ids, by which the probes find them. */
   readonly ruleId = (id: string): string => (this.#configuredIds.has(id) ? this.hash(id) : id);
 
+  /** A concealed span reports the file that was rewritten, not its original source, so its path's hash is stable. */
   readonly table = ({ path, sites }: SiteTable): SiteTable => ({
     path: this.hash(path),
-    sites: sites.map((site) => ({ ...site, name: this.hash(site.name), rules: site.rules.map(this.ruleId) })),
+    sites: sites.map(({ source: _, ...site }) => ({
+      ...site,
+      name: this.hash(site.name),
+      rules: site.rules.map(this.ruleId),
+    })),
   });
 
   withoutDirectives(code: string, path: string): string {

@@ -73,6 +73,7 @@ export function* rewriteAll(inspection: Inspection, paths: readonly string[]): G
 
 export function problemLines({ path, problems }: FileReport): string[] {
   return problems.map(
-    ({ line, column, message }) => `${path}${line === undefined ? '' : `:${line}:${column}`}: ${message}`,
+    ({ path: file = path, line, column, message }) =>
+      `${file}${line === undefined ? '' : `:${line}:${column}`}: ${message}`,
   );
 }

@@ -1,10 +1,10 @@
 // Loaded with the first file that a rule may match. The parser is loaded only when the cache has no answer.
 import { SourceCache } from './cache.js';
 import { freeHeap, HEAP_PER_CHARACTER } from './free-heap.js';
-import { leavesOf } from './pointcuts.js';
-import type { Ahead, FileRule, RewriteJob, Rewritten } from './protocol.js';
+import { directiveNames } from './pointcuts.js';
+import { type Ahead, type FileRule, IGNORE, type RewriteJob, type Rewritten } from './protocol.js';
 import type * as Rewriter from './rewriter/rewrite.js';
-import { mapUrlOf, readSourceMap } from './source-maps.js';
+import { findOriginalSources, mapUrlOf, readSourceMap } from './source-maps.js';
 
 const MAX_MEGABYTES = 16;
 
@@ -32,22 +32,24 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Candi
   const url = mapUrlOf(source);
   const written = onDisk === undefined || withoutBom(onDisk) === source ? undefined : withoutBom(onDisk);
   const given = written === undefined ? undefined : ahead?.earlierMap?.();
-  const map = given ?? (url === undefined ? undefined : readSourceMap(url, path));
+  const map = given ?? mapOf(source, path);
 
-  if (written !== undefined && map === undefined) {
-    const directives = rules
-      .flatMap(({ pointcut }) => leavesOf(pointcut))
-      .filter(({ kind }) => kind === 'directive');
-    if (directives.some(({ value }) => written.includes(value) && !source.includes(value)))
-      return untouched(
-        'a loader has dropped its comments and left no source map; turn source maps on in that loader',
-      );
-  }
-  const job = {
+  const directives = directiveNames(rules);
+  const isDropped = (name: string) => written?.includes(name) && !source.includes(name);
+  if (map === undefined && directives.some(isDropped))
+    return untouched(
+      'a loader has dropped its comments and left no source map; turn source maps on in that loader',
+    );
+  const selectIn = given || (url?.startsWith('data:') && map) ? written : undefined;
+  const buildMap = selectIn === undefined ? map : mapOf(selectIn, path);
+  // The cache key is a hash of the job, so it covers the source maps and the original sources as well.
+  const job: RewriteJob = {
     path,
     source,
     map,
-    written: given || (url?.startsWith('data:') && map) ? written : undefined,
+    written: selectIn,
+    buildMap,
+    originals: findOriginalSources(selectIn ?? source, path, [IGNORE, ...directives]),
     rules,
     ahead,
   };
@@ -63,9 +65,15 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Candi
   return result;
 }
 
+function mapOf(code: string, path: string): string | undefined {
+  const url = mapUrlOf(code);
+  return url === undefined ? undefined : readSourceMap(url, path);
+}
+
 function attempt(job: RewriteJob): { result: Rewritten; isRepeatable?: true } {
   // Running out of heap cannot be caught.
-  const needed = (job.source.length + (job.written?.length ?? 0)) * HEAP_PER_CHARACTER;
+  const texts = [job.source, job.written ?? '', ...(job.originals ?? []).map(({ content }) => content)];
+  const needed = texts.reduce((sum, { length }) => sum + length, 0) * HEAP_PER_CHARACTER;
   if (needed > freeHeap())
     return {
       result: untouched(

@@ -38,6 +38,12 @@ export function positiveLeaves(condition: Condition, isPositive = true): Leaf[] 
   return condition.parts.flatMap((part) => positiveLeaves(part, isPositive !== (condition.kind === 'not')));
 }
 
+/** The distinct names of the directives that the rules mention. */
+export function directiveNames(rules: readonly { readonly pointcut: Condition }[]): string[] {
+  const leaves = rules.flatMap(({ pointcut }) => leavesOf(pointcut));
+  return [...new Set(leaves.flatMap(({ kind, value }) => (kind === 'directive' ? value : [])))];
+}
+
 /** Whether the condition could hold anywhere in a text, judged by the words that it has. */
 export function mayHoldIn(condition: Condition, text: { includes(part: string): boolean }): boolean {
   return reduce(condition, (leaf) => text.includes(telltale(leaf)) && leaf) !== false;

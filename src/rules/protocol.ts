@@ -7,6 +7,9 @@ export const GLOBAL = '__probewright';
 /** In every rewritten file, as code and not as a comment, so that it outlasts a compiler. */
 export const MARK = 'probewright rewrote this file';
 
+/** The directive that exempts a function from all rules. */
+export const IGNORE = 'otel:ignore';
+
 /** A rule, with its pointcut narrowed to what is left to decide within one file. */
 export interface FileRule {
   readonly id: string;
@@ -42,6 +45,23 @@ export interface Ahead {
   };
 }
 
+/** A file that a compiled file was built from, as found through its source map. */
+export interface OriginalSource {
+  /** The file's index in the source map's `sources`. */
+  readonly index: number;
+  readonly path: string;
+  readonly content: string;
+  /** False if `content` was read from disk, where the file may have changed since the build. */
+  readonly isEmbedded: boolean;
+}
+
+/** The line and the column count from 1. */
+export interface SourceLocation {
+  readonly path: string;
+  readonly line: number;
+  readonly column: number;
+}
+
 export interface RewriteJob {
   readonly ahead?: Ahead | undefined;
   readonly path: string;
@@ -51,6 +71,10 @@ export interface RewriteJob {
   readonly map?: string | undefined;
   /** The file as it was written, if a loader has compiled it into `source`. */
   readonly written?: string | undefined;
+  /** The source map of the file on disk, as JSON, if that file is a build's output. */
+  readonly buildMap?: string | undefined;
+  /** The sources of `buildMap` that mention a directive, which the build may have removed. */
+  readonly originals?: readonly OriginalSource[] | undefined;
   readonly rules: readonly FileRule[];
 }
 
@@ -62,6 +86,8 @@ export interface SiteEntry {
   readonly rules: readonly string[];
   /** The arguments of its directives. */
   readonly args?: readonly (readonly [key: string, value: string])[];
+  /** Its location in the original source, if the file has a source map. Spans report this one. */
+  readonly source?: SourceLocation;
 }
 
 export interface SiteTable {
@@ -72,6 +98,8 @@ export interface SiteTable {
 export interface Findings {
   readonly sites: readonly SiteEntry[];
   readonly problems: readonly {
+    /** The original source that the problem is in, if it is not in the rewritten file. */
+    readonly path?: string;
     readonly line?: number;
     readonly column?: number;
     readonly message: string;

@@ -139,8 +139,8 @@ class Rulebook {
           own.map(({ name, line, column }) => ({ name, path, line, column })),
         );
     }
-    for (const { line, column, message } of problems.slice(0, MAX_PROBLEMS_PER_FILE))
-      warn(`${path}${line === undefined ? '' : `:${line}:${column}`}: ${message}`);
+    for (const { path: file = path, line, column, message } of problems.slice(0, MAX_PROBLEMS_PER_FILE))
+      warn(`${file}${line === undefined ? '' : `:${line}:${column}`}: ${message}`);
     if (problems.length > MAX_PROBLEMS_PER_FILE)
       warn(`${path}: there are ${problems.length - MAX_PROBLEMS_PER_FILE} more such places`);
   }

@@ -1,14 +1,27 @@
 import { readFileSync } from 'node:fs';
-import { posix } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { dirname, join, posix } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { OriginalSource } from './protocol.js';
 
 const COMMENT = /^\/\/[#@] sourceMappingURL=(\S+)\s*$/;
+const ABSOLUTE_URL = /^(\/|[a-z][\w+.-]*:)/i;
+const CODE_FILE = /\.[cm]?[jt]sx?$/;
+const DEPENDENCY = /(^|[\\/])node_modules[\\/]/;
+/** In bytes. A larger source map is ignored, because decoding it could exhaust the app's heap. */
+const MAX_MAP_SIZE = 64 * 2 ** 20;
+
+interface SourceMap {
+  readonly sourceRoot?: string;
+  readonly sources: readonly (string | null)[];
+  readonly sourcesContent?: readonly (string | null)[];
+}
 
 /** The address in a file's last source map comment. */
-export function mapUrlOf(source: string): string | undefined {
+export function mapUrlOf(source: string | Buffer): string | undefined {
   const at = source.lastIndexOf(' sourceMappingURL=') - 3;
+  if (at < 0) return undefined;
   const end = source.indexOf('\n', at);
-  return at < 0 ? undefined : COMMENT.exec(source.slice(at, end === -1 ? undefined : end))?.[1];
+  return COMMENT.exec(source.slice(at, end === -1 ? undefined : end).toString())?.[1];
 }
 
 /** For code that the rewriter has written, whose last line is its map. */
@@ -17,19 +30,91 @@ export const withoutMap = (code: string): string => code.slice(0, code.lastIndex
 /** A file's source map as JSON, with its sources relative to that file. Nothing if it cannot be read. */
 export function readSourceMap(url: string, path: string): string | undefined {
   try {
-    const [, encoding, data] = /^data:[^,]*?(;base64)?,(.*)/.exec(url) ?? [];
-    if (data !== undefined)
-      return encoding ? Buffer.from(data, 'base64').toString() : decodeURIComponent(data);
-    const map = JSON.parse(readFileSync(new URL(url, pathToFileURL(path)), 'utf8'));
-    const locate = (source: string) =>
-      /^(\/|[a-z][\w+.-]*:)/i.test(source) ? source : posix.join(posix.dirname(url), source);
-    const root = map.sourceRoot ? map.sourceRoot.replace(/\/?$/, '/') : '';
-    return JSON.stringify({
-      ...map,
-      sourceRoot: undefined,
-      sources: map.sources.map((each: string) => locate(root + each)),
+    return JSON.stringify(parseMap(readMapBytes(url, path), url));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether an entry of a source map's `sources` is relative to the compiled file. */
+export const isRelativeSource = (source: string): boolean => !ABSOLUTE_URL.test(source);
+
+/** The path of a source map, or of an entry of its `sources`. A URL that names no file, such as webpack's, is returned unchanged. */
+export function resolveSource(source: string, compiledPath: string): string {
+  try {
+    if (source.startsWith('file:')) return fileURLToPath(source);
+    return isRelativeSource(source) ? join(dirname(compiledPath), decodeURIComponent(source)) : source;
+  } catch {
+    // TypeScript does not percent-encode sources, so a `%` may be part of the file's name.
+    return isRelativeSource(source) ? join(dirname(compiledPath), source) : source;
+  }
+}
+
+/**
+ * The files that `code` was compiled from and that contain one of `words`. Their text comes from the source map's
+ * `sourcesContent`, or from disk if the map embeds none. Dependencies that were bundled into the app are left out.
+ *
+ * This runs for every compiled file of the app at start-up, so it decodes no mappings.
+ */
+export function findOriginalSources(
+  code: string | Buffer,
+  path: string,
+  words: readonly string[],
+): OriginalSource[] {
+  const url = mapUrlOf(code);
+  if (url === undefined) return [];
+  const hasWord = (text: string | Buffer) => words.some((word) => text.includes(word));
+  try {
+    const bytes = readMapBytes(url, path);
+    if (embedsSources(bytes) && !hasWord(bytes)) return [];
+    const { sources, sourcesContent } = parseMap(bytes, url);
+    const isEmbedded = sourcesContent?.some((content) => typeof content === 'string') ?? false;
+    return sources.flatMap((source, index) => {
+      if (source === null || DEPENDENCY.test(source)) return [];
+      const sourcePath = resolveSource(source, path);
+      const content = isEmbedded ? sourcesContent?.[index] : readCodeFile(sourcePath);
+      return typeof content === 'string' && hasWord(content)
+        ? [{ index, path: sourcePath, content, isEmbedded }]
+        : [];
     });
   } catch {
+    // A missing or malformed source map does not affect the app. `probewright doctor` reports the lost directives.
+    return [];
+  }
+}
+
+function readMapBytes(url: string, path: string): Buffer {
+  const [header, base64] = /^data:[^,]*?(;base64)?,/.exec(url) ?? [];
+  let bytes: Buffer;
+  if (header === undefined) bytes = readFileSync(resolveSource(url.replace(/[?#].*/, ''), path));
+  else if (base64) bytes = Buffer.from(url.slice(header.length), 'base64');
+  else bytes = Buffer.from(decodeURIComponent(url.slice(header.length)));
+  if (bytes.length > MAX_MAP_SIZE) throw new RangeError('the source map is too large');
+  return bytes;
+}
+
+/** Folds `sourceRoot` and the map's own folder into `sources`, which are then relative to the compiled file. */
+function parseMap(bytes: Buffer, url: string): SourceMap {
+  const { sourceRoot, ...map } = JSON.parse(bytes.toString()) as SourceMap;
+  const root = sourceRoot ? sourceRoot.replace(/\/?$/, '/') : '';
+  const folder = url.startsWith('data:') ? '.' : posix.dirname(url);
+  const locate = (source: string) => (isRelativeSource(source) ? posix.join(folder, source) : source);
+  const sources = map.sources.map((source) =>
+    source === null ? null : locate(isRelativeSource(source) ? root + source : source),
+  );
+  return { ...map, sources };
+}
+
+function embedsSources(map: Buffer): boolean {
+  const at = map.indexOf('"sourcesContent"');
+  return at !== -1 && /^"sourcesContent"\s*:\s*\[\s*"/.test(map.toString('latin1', at, at + 64));
+}
+
+function readCodeFile(path: string): string | undefined {
+  try {
+    return CODE_FILE.test(path) ? readFileSync(path, 'utf8') : undefined;
+  } catch {
+    // The build was deployed without its sources.
     return undefined;
   }
 }

@@ -4,8 +4,24 @@ import { sep } from 'node:path';
 import type { Transform } from '../../hooks/transform.js';
 import type * as Cached from './cached-rewrite.js';
 import type * as Files from './files.js';
-import { isOnFiles, type Leaf, leavesOf, mayHoldIn, narrow, positiveLeaves } from './pointcuts.js';
-import { type Ahead, type FileReport, type FileRule, MARK, type TransformSettings } from './protocol.js';
+import {
+  directiveNames,
+  isOnFiles,
+  type Leaf,
+  leavesOf,
+  mayHoldIn,
+  narrow,
+  positiveLeaves,
+} from './pointcuts.js';
+import {
+  type Ahead,
+  type FileReport,
+  type FileRule,
+  MARK,
+  type OriginalSource,
+  type TransformSettings,
+} from './protocol.js';
+import { findOriginalSources } from './source-maps.js';
 
 const NODE_MODULES = `${sep}node_modules${sep}`;
 
@@ -31,6 +47,7 @@ export function createTransform(
   // An app may itself be installed under node_modules.
   const isInApp = (path: string) =>
     path.startsWith(appFolder + sep) && !path.includes(NODE_MODULES, appFolder.length);
+  const directives = directiveNames(rules);
   let files: typeof Files | undefined;
 
   function rulesFor(path: string): FileRule[] {
@@ -54,8 +71,9 @@ export function createTransform(
     const text =
       typeof given === 'string' ? given : Buffer.from(given.buffer, given.byteOffset, given.byteLength);
     const onDisk = ahead || mayBeCompiled(path, text) ? read(path) : undefined;
+    const written = withRemovedDirectives(onDisk ?? text, path, directives);
     const wanted = candidates.filter(
-      ({ pointcut }) => mayHoldIn(pointcut, text) || (onDisk && mayHoldIn(pointcut, onDisk)),
+      ({ pointcut }) => mayHoldIn(pointcut, written) || (onDisk !== undefined && mayHoldIn(pointcut, text)),
     );
     const hint =
       text.length > BUNDLE_LENGTH && !path.includes(NODE_MODULES) ? bundleHint(text, libraries) : [];
@@ -72,6 +90,26 @@ export function createTransform(
       ahead: ahead?.(path),
     });
     return { source: code, report: { path, sites, problems: [...hint, ...problems] } };
+  };
+}
+
+/**
+ * A file's text for searching, in which a directive also counts as present if only the file's original source has it.
+ * The source map is read only if a directive is searched for and missing.
+ */
+function withRemovedDirectives(
+  text: string | Buffer,
+  path: string,
+  directives: readonly string[],
+): { includes(word: string): boolean } {
+  let originals: OriginalSource[] | undefined;
+  return {
+    includes(word) {
+      if (text.includes(word)) return true;
+      if (!directives.includes(word) || !text.includes('sourceMappingURL=')) return false;
+      originals ??= findOriginalSources(text, path, directives);
+      return originals.some(({ content }) => content.includes(word));
+    },
   };
 }
 

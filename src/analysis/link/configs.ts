@@ -10,6 +10,8 @@ export interface TsConfig {
   readonly paths?: { readonly folder: string; readonly table: Values };
   readonly outDir?: string;
   readonly rootDir?: string;
+  /** The `compilerOptions` as they are written, over those of the files that this one extends. */
+  readonly options?: Values;
 }
 
 const COMMENT = /("(?:[^"\\]|\\.)*")|\/\/.*|\/\*[\s\S]*?\*\//g;
@@ -50,14 +52,14 @@ export class Configs {
       const path = ['tsconfig.json', 'jsconfig.json']
         .map((name) => join(folder, name))
         .find((each) => this.json(each));
-      if (path) return this.#readTsConfig(path, []);
+      if (path) return this.readTsConfig(path);
       return folder === dirname(folder) || folder.endsWith('node_modules')
         ? {}
         : this.tsConfigFor(dirname(folder));
     });
   }
 
-  #readTsConfig(path: string, seen: readonly string[]): TsConfig {
+  readTsConfig(path: string, seen: readonly string[] = []): TsConfig {
     const { extends: bases, compilerOptions } = (!seen.includes(path) && this.json(path)) || {};
     const folder = dirname(path);
     // One that is a package has no paths of the app's.
@@ -68,11 +70,13 @@ export class Configs {
     const folders = ['baseUrl', 'outDir', 'rootDir'].flatMap((key) =>
       typeof options[key] === 'string' ? [[key, resolve(folder, options[key])]] : [],
     );
+    const parents = inherited.map((base) =>
+      this.readTsConfig(resolve(folder, base.replace(/(\.json)?$/, '.json')), [...seen, path]),
+    );
     return Object.assign(
       {},
-      ...inherited.map((base) =>
-        this.#readTsConfig(resolve(folder, base.replace(/(\.json)?$/, '.json')), [...seen, path]),
-      ),
+      ...parents,
+      { options: Object.assign({}, ...parents.map((parent) => parent.options), options) },
       Object.fromEntries(folders),
       isMapping(options.paths) && { paths: { folder, table: options.paths } },
     );

@@ -44,7 +44,8 @@ async function diff(given: string[], { out, json }: { out?: string; json?: boole
   const outcomes: Outcome[] = [];
   const mistakes = [...inspection.mistakes];
   for (const outcome of rewriteAll(inspection, paths)) {
-    mistakes.push(...problemLines(outcome));
+    // A mistake in a directive is found both in the source and through the source map of its build.
+    mistakes.push(...problemLines(outcome).filter((line) => !mistakes.includes(line)));
     if (outcome.after !== undefined) outcomes.push(outcome);
   }
   if (outFolder !== undefined) writeAll(outcomes, folder, outFolder);

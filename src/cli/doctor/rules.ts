@@ -2,22 +2,27 @@ import { resolveFrom } from '../../agent/resolve.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import type { Installed } from '../../inspection/installed.js';
 import { candidateFiles, problemLines, rewriteAll } from '../../inspection/sources.js';
+import type { FileReport } from '../../rules/protocol.js';
 import { splitReference } from '../../rules/references.js';
+import { checkCompiledDirectives } from './compiled.js';
 import type { Finding } from './findings.js';
 
 export function checkRules(inspection: Inspection, installed: readonly Installed[]): Finding[] {
   const { rules, assembly, mistakes } = inspection;
   if (rules.length === 0) return [{ level: 'note', message: 'no rule is on, and neither are directives' }];
-  const counts = new Map<string, number>();
-  const findings: Finding[] = [];
-  for (const outcome of rewriteAll(inspection, candidateFiles(inspection, installed))) {
-    for (const id of outcome.sites.flatMap((site) => site.rules)) counts.set(id, (counts.get(id) ?? 0) + 1);
-    for (const message of problemLines(outcome)) findings.push({ level: 'problem', message });
-  }
+  const reports: FileReport[] = [];
+  for (const { path, sites, problems } of rewriteAll(inspection, candidateFiles(inspection, installed)))
+    reports.push({ path, sites, problems });
+  // A mistake in a directive is found both in the source and through the source map of its build.
+  const problems = [...new Set(reports.flatMap(problemLines))];
+  const findings = [
+    ...problems.map((message): Finding => ({ level: 'problem', message })),
+    ...checkCompiledDirectives(inspection, reports),
+  ];
 
   for (const rule of rules) {
     const { id, functions, folder } = rule;
-    const matches = counts.get(id) ?? 0;
+    const matches = countMatches(id, reports);
     // A rule reports through the configuration, which knows its line.
     const located = (report: (message: string) => void, message: string) => {
       report(message);
@@ -49,4 +54,13 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
     }
   }
   return findings;
+}
+
+/** A place that matches both in a source and in that source's compiled output counts once. */
+function countMatches(id: string, reports: readonly FileReport[]): number {
+  const matches = reports.flatMap(({ path, sites }) =>
+    sites.filter(({ rules }) => rules.includes(id)).map((site) => ({ path, ...site })),
+  );
+  const lines = new Set(matches.map(({ path, line }) => `${path}:${line}`));
+  return matches.filter(({ source }) => !source || !lines.has(`${source.path}:${source.line}`)).length;
 }

@@ -5,17 +5,10 @@ import type { RuleConfig } from '../../config/rules.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import { ANONYMOUS, isFunction, selectAmong } from '../../rules/facts.js';
 import { isFile } from '../../rules/files.js';
-import { type Leaf, leavesOf, narrow, positiveLeaves } from '../../rules/pointcuts.js';
+import { directiveNames, type Leaf, narrow, positiveLeaves } from '../../rules/pointcuts.js';
 import { isCall, normalise } from '../../rules/targets.js';
 
-export const directivesOf = ({ rules }: Inspection): string[] =>
-  [
-    ...new Set(
-      rules
-        .flatMap(({ pointcut }) => leavesOf(pointcut))
-        .flatMap(({ kind, value }) => (kind === 'directive' ? value : [])),
-    ),
-  ].sort();
+export const directivesOf = ({ rules }: Inspection): string[] => directiveNames(rules).sort();
 
 export const isDependency = (path: string, appFolder: string): boolean =>
   path.includes(`${sep}node_modules${sep}`, path.startsWith(appFolder + sep) ? appFolder.length : 0);

@@ -1,8 +1,6 @@
 import type { Comment } from '@babel/types';
 import { endOf, type Position, type Problem, positionOf, startOf } from './syntax.js';
 
-export const IGNORE = 'otel:ignore';
-
 export interface Directive extends Position {
   readonly name: string;
   /** Missing if they are malformed. */

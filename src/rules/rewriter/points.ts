@@ -12,7 +12,9 @@ import type { Scope } from './scopes.js';
 
 export interface FunctionPoint extends FunctionFacts {
   readonly node: FunctionNode;
-  readonly directives: readonly Directive[];
+  directives: readonly Directive[];
+  /** The function in the original source, if `directives` were restored from there. */
+  original?: FunctionFacts;
   readonly isStrict: boolean;
   readonly isDerivedConstructor: boolean;
   /** The parameters that its body declares again, and `arguments` if it declares that. */

@@ -1,8 +1,10 @@
+import type { TraceMap } from '@jridgewell/trace-mapping';
 import MagicString from 'magic-string';
 import { ANONYMOUS } from '../facts.js';
-import { leavesOf } from '../pointcuts.js';
-import type { RewriteJob, Rewritten, SiteEntry } from '../protocol.js';
-import { directiveName, findDirectives, IGNORE } from './directives.js';
+import { directiveNames } from '../pointcuts.js';
+import { IGNORE, type RewriteJob, type Rewritten, type SiteEntry } from '../protocol.js';
+import { decodeMap, restoreDirectives, withSourceLocation } from './build-map.js';
+import { directiveName, findDirectives } from './directives.js';
 import {
   aroundCall,
   aroundFunction,
@@ -26,17 +28,54 @@ export function rewrite(job: RewriteJob): Rewritten {
   try {
     return rewriteOrThrow(job);
   } catch (error) {
-    const { loc, message } = error as Error & { loc?: { line: number; column: number } };
-    if (!loc) throw error;
-    const reason = `${message.replace(/\.? \(\d+:\d+\)$/, '')}; no rule is applied to this file`;
-    return { sites: [], problems: [{ line: loc.line, column: loc.column + 1, message: reason }] };
+    return { sites: [], problems: [syntaxProblem(error, 'no rule is applied to this file')] };
   }
+}
+
+/** Describes an error of the parser, and rethrows any other. */
+function syntaxProblem(error: unknown, consequence: string): Problem {
+  const { loc, message } = error as Error & { loc?: { line: number; column: number } };
+  if (!loc) throw error;
+  const reason = message.replace(/\.? \(\d+:\d+\)$/, '');
+  return { line: loc.line, column: loc.column + 1, message: `${reason}; ${consequence}` };
+}
+
+/** Whether the original sources have more directives than the compiler has left above functions. */
+function hasLostDirectives(compiled: Survey, { originals = [], rules }: RewriteJob): boolean {
+  const names = [...new Set([IGNORE, ...directiveNames(rules)])];
+  const counts = originals.flatMap(({ content }) => names.map((name) => content.split(name).length - 1));
+  const kept = compiled.functions.flatMap(({ directives }) => directives);
+  return counts.reduce((sum, count) => sum + count, 0) > kept.length;
+}
+
+/** Returns the problems that it finds in the original sources. */
+function restoreAllDirectives(
+  compiled: Survey,
+  map: TraceMap,
+  { originals = [], rules }: RewriteJob,
+): Problem[] {
+  return originals.flatMap((original) => {
+    const { path, content } = original;
+    const inOriginal: Problem[] = [];
+    try {
+      // webpack may append a query to the name, whose extension selects the grammar.
+      const job = { path: path.replace(/\?\w*$/, ''), source: content.replace(/^\uFEFF/, ''), rules };
+      restoreDirectives(compiled, surveyWithDirectives(job, inOriginal), original, map, inOriginal);
+    } catch (error) {
+      inOriginal.push(syntaxProblem(error, 'the directives in this file are ignored'));
+    }
+    return inOriginal.map((problem) => ({ ...problem, path }));
+  });
 }
 
 function rewriteOrThrow(job: RewriteJob): Rewritten {
   const { path, source, written, map, rules } = job;
-  const problems: Problem[] = [];
+  let problems: Problem[] = [];
   const asWritten = surveyWithDirectives(job, problems);
+  const buildMap = decodeMap(job.buildMap);
+  // A directive that the compiler has moved, as TypeScript does among decorators, is not the user's mistake.
+  if (buildMap && hasLostDirectives(asWritten, job))
+    problems = restoreAllDirectives(asWritten, buildMap, job);
   let running = asWritten;
   let selection = select(asWritten, rules, path);
   if (written !== undefined && map !== undefined && selection.functions.length + selection.calls.length > 0) {
@@ -52,7 +91,9 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
     });
   const functions = unless(selection.functions, findObstacle);
   const calls = unless(selection.calls, findCallObstacle);
-  const sites = [...functions, ...calls].map(({ entry }) => entry);
+  const sites = [...functions, ...calls].map((each) =>
+    buildMap ? withSourceLocation(each, buildMap, job) : each.entry,
+  );
   problems.sort((a, b) => a.line - b.line || a.column - b.column);
   if (sites.length === 0) return { sites, problems };
 
@@ -93,13 +134,10 @@ export function surveyWithDirectives(
   problems: Problem[],
 ): Survey {
   const file = parseFile(written, path);
-  const named = rules
-    .flatMap(({ pointcut }) => leavesOf(pointcut))
-    .filter(({ kind }) => kind === 'directive');
   const directives = findDirectives(
     written,
     file.comments ?? [],
-    new Set([IGNORE, ...named.map(({ value }) => value)]),
+    new Set([IGNORE, ...directiveNames(rules)]),
     problems,
   );
   const found = survey(file, directives);

@@ -1,9 +1,8 @@
 import type { Node } from '@babel/types';
 import { ANONYMOUS, goesByPlace, isFunction, selectAmong } from '../facts.js';
 import { type Leaf, positiveLeaves } from '../pointcuts.js';
-import type { FileRule, SiteEntry } from '../protocol.js';
+import { type FileRule, IGNORE, type SiteEntry } from '../protocol.js';
 import { type CallFacts, isCall, nameOfCall, normalise } from '../targets.js';
-import { IGNORE } from './directives.js';
 import { importedAs } from './imports.js';
 import type { CallPoint, FunctionPoint } from './points.js';
 import { labelsAround, type Survey } from './survey.js';
@@ -67,7 +66,7 @@ export function select({ functions, calls }: Survey, rules: readonly FileRule[],
       ({ point }, leaf) => isFunction(point, leaf),
       ({ point }) => point.name === ANONYMOUS,
       ({ point }, chosen) => {
-        const name = chosen.some(({ pointcut }) => goesByPlace(pointcut)) ? point.label : point.name;
+        const name = siteNameOf(point, chosen);
         const args = point.directives.flatMap((directive) => directive.args ?? []);
         return { name, ...positionOfFunction(point), ...(args.length > 0 ? { args } : {}) };
       },
@@ -79,6 +78,15 @@ export function select({ functions, calls }: Survey, rules: readonly FileRule[],
       ({ point, facts, target }) => ({ name: nameOfCall(facts, target), ...positionOf(point.node) }),
     ),
   };
+}
+
+/** A directive goes by the name that stands below it in the source. Other pointcuts go by the compiled name, which they match. */
+function siteNameOf(point: FunctionPoint, chosen: readonly FileRule[]): string {
+  const isByDirective = chosen.every(({ pointcut }) =>
+    positiveLeaves(pointcut).some(({ kind }) => kind === 'directive'),
+  );
+  const { name, label } = (isByDirective && point.original) || point;
+  return chosen.some(({ pointcut }) => goesByPlace(pointcut)) ? label : name;
 }
 
 /** What is called. Compilers write `(0, module.name)()` for a call of an imported name. */

@@ -9,6 +9,8 @@ export interface Position {
 
 /** Something wrong at a place in a file. */
 export interface Problem extends Position {
+  /** Set if the place is in an original source, and not in the file that is being rewritten. */
+  readonly path?: string;
   readonly message: string;
 }
 

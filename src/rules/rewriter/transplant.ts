@@ -31,6 +31,64 @@ function closing({ node }: CallPoint): Spot {
   return { line, column: column - 1 };
 }
 
+/** Maps a position in compiled code to the position in one source that it was compiled from. */
+export type ToOriginal = (spot: Spot) => Spot | undefined;
+
+/** For each point of the source, the point of the compiled code that it has become. */
+function counterpartsOf<Kind extends Point>(
+  originals: readonly Kind[],
+  compiled: readonly Kind[],
+  locate: (point: Kind) => Spot | undefined,
+  isBetter: (candidate: Candidate<Kind>, earlier: Candidate<Kind>, original: Kind) => boolean,
+): Map<Kind, Kind> {
+  const innermostAt = finder(originals);
+  const best = new Map<Kind, Candidate<Kind>>();
+  for (const point of compiled) {
+    const spot = locate(point);
+    const original = spot && innermostAt(spot);
+    if (!spot || !original) continue;
+    // The compiler's helpers map to whatever stands before them.
+    const earlier = best.get(original);
+    if (!earlier || isBetter({ point, spot }, earlier, original)) best.set(original, { point, spot });
+  }
+  return new Map([...best].map(([original, { point }]) => [original, point]));
+}
+
+/**
+ * Ranks the compiled functions that map into one function of the source, such as a method and the accessors that are
+ * generated for its decorators. The name counts most, then an exact position, then the kind of syntax.
+ */
+function likeness({ point, spot }: Candidate<FunctionPoint>, original: FunctionPoint): number {
+  const hasName = point.ownNames.some((name) => original.ownNames.includes(name));
+  const isExact = compare(spot, opening(original)) === 0;
+  return (hasName ? 4 : 0) + (isExact ? 2 : 0) + (point.node.type === original.node.type ? 1 : 0);
+}
+
+/** For each function of `written`, the function of `compiled` that it has become. */
+export function compiledFunctions(
+  written: Survey,
+  compiled: Survey,
+  toOriginal: ToOriginal,
+): Map<FunctionPoint, FunctionPoint> {
+  return counterpartsOf(
+    written.functions,
+    compiled.functions,
+    (point) => toOriginal(opening(point)),
+    (candidate, earlier, original) => likeness(candidate, original) > likeness(earlier, original),
+  );
+}
+
+function compiledCalls(written: Survey, compiled: Survey, toOriginal: ToOriginal): Map<CallPoint, CallPoint> {
+  return counterpartsOf(
+    written.calls,
+    compiled.calls,
+    (point) => toOriginal(closing(point)),
+    // A helper among the arguments maps further left, and one around the call closes after it.
+    ({ point, spot }, earlier) =>
+      (compare(spot, earlier.spot) || compare(closing(earlier.point), closing(point))) > 0,
+  );
+}
+
 export function transplant(
   selection: Selection,
   written: Survey,
@@ -39,29 +97,19 @@ export function transplant(
   problems: Problem[],
 ): Selection {
   const trace = new TraceMap(map);
+  const toOriginal: ToOriginal = (spot) => {
+    const original = originalPositionFor(trace, spot);
+    return original.line === null ? undefined : original;
+  };
 
   function move<Kind extends Point>(
     selected: Selected<Kind>[],
-    from: Kind[],
-    to: Kind[],
-    anchor: (point: Kind) => Spot,
-    isBetter: (candidate: Candidate<Kind>, earlier: Candidate<Kind>, original: Kind) => boolean,
+    match: (written: Survey, compiled: Survey, toOriginal: ToOriginal) => Map<Kind, Kind>,
   ): Selected<Kind>[] {
     if (selected.length === 0) return [];
-    const innermostAt = finder(from);
-    const counterparts = new Map<Kind, Candidate<Kind>>();
-    for (const point of to) {
-      const spot = originalPositionFor(trace, anchor(point));
-      if (spot.line === null) continue;
-      const original = innermostAt(spot);
-      if (!original) continue;
-      // The compiler's helpers map to whatever stands before them.
-      const earlier = counterparts.get(original);
-      if (!earlier || isBetter({ point, spot }, earlier, original))
-        counterparts.set(original, { point, spot });
-    }
+    const counterparts = match(written, compiled, toOriginal);
     return selected.flatMap((each) => {
-      const point = counterparts.get(each.point)?.point;
+      const point = counterparts.get(each.point);
       const { name, line, column } = each.entry;
       if (point) return [{ ...each, point: { ...point, name: (each.point as FunctionPoint).name } }];
       problems.push({
@@ -74,23 +122,8 @@ export function transplant(
   }
 
   return {
-    functions: move(
-      selection.functions,
-      written.functions,
-      compiled.functions,
-      opening,
-      ({ spot }, earlier, original) =>
-        compare(spot, opening(original)) === 0 && compare(earlier.spot, spot) !== 0,
-    ),
-    // A helper among the arguments maps further left, and one around the call closes after it.
-    calls: move(
-      selection.calls,
-      written.calls,
-      compiled.calls,
-      closing,
-      ({ point, spot }, earlier) =>
-        (compare(spot, earlier.spot) || compare(closing(earlier.point), closing(point))) > 0,
-    ),
+    functions: move(selection.functions, compiledFunctions),
+    calls: move(selection.calls, compiledCalls),
   };
 }
 

@@ -42,6 +42,7 @@ export function planFor(path: string, entry: SiteEntry, candidates: readonly Liv
   const { 'span.name': directed, ...constants } = Object.fromEntries(entry.args ?? []);
   const paths = spans.flatMap(({ attributes }) => attributes);
   const kind = spans.find((each) => each.kind)?.kind ?? 'internal';
+  const location = entry.source ?? { path, line: entry.line, column: entry.column };
   const span = spans[0] && {
     tracer: spans[0].tracer,
     name: directed || spans.find((each) => each.name)?.name || entry.name,
@@ -49,9 +50,9 @@ export function planFor(path: string, entry: SiteEntry, candidates: readonly Liv
       kind: SpanKind[kind.toUpperCase() as keyof typeof SpanKind],
       attributes: {
         'code.function.name': entry.name,
-        'code.file.path': path,
-        'code.line.number': entry.line,
-        'code.column.number': entry.column,
+        'code.file.path': location.path,
+        'code.line.number': location.line,
+        'code.column.number': location.column,
         ...constants,
       },
     },

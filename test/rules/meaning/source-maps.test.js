@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import MagicString from 'magic-string';
 import { compareFiles } from '../support.js';
 import { EVERY_FUNCTION, rules } from './support.js';
@@ -71,9 +72,9 @@ describe('with --enable-source-maps, a stack trace has the original places', () 
         result.stdout.split('\n').slice(index * 5, index * 5 + 5),
         ['2:22', '2:73', '3:27', '3:73', '4:56'].map((place) => `${original}:${place}`),
       );
-      assert.equal(
-        result.spans.filter(({ attributes }) => attributes['code.file.path'].endsWith(file)).length,
-        10,
-      );
+      // Two of the modules are compiled from one source.
+      const copies = Object.values(MODULES).filter(([, each]) => each === original).length;
+      const isOwn = ({ attributes }) => attributes['code.file.path'] === join(result.folder, original);
+      assert.equal(result.spans.filter(isOwn).length, 10 * copies);
     });
 });
