@@ -1,9 +1,9 @@
 import {
   around,
   defineProbe,
+  FrameworkTracing,
   follow,
   frameworkOptions,
-  type HttpTracing,
   handlerName,
 } from 'probewright/probe';
 
@@ -45,15 +45,18 @@ export default defineProbe({
   requires: ['http'],
   options: frameworkOptions('extension, authentication, pre-handler method and route handler'),
 
-  attach({ exports, file, wrap }, { required, options, tracer }) {
-    const callOf = (request: Request) => (required.http as HttpTracing).serverCall(request.raw.req);
+  load: (probe) => new FrameworkTracing(probe),
+
+  attach({ exports, file, wrap }, { state: framework, tracer }) {
+    const callOf = (request: Request) => framework.serverCall(request.raw.req);
 
     if (file === 'lib/toolkit.js') {
       // hapi awaits each function, so none of them can lose the context for the next.
       const execute = follow<unknown, Execution>({
         start(_, execution) {
-          const name = options['middleware-spans'] && stepName(execution);
-          const step = name && callOf(execution[1])?.startStep(tracer, name);
+          const call = callOf(execution[1]);
+          const name = framework.wantsSpans && stepName(execution);
+          const step = name && call?.startStep(tracer, name);
           if (!step) return undefined;
           return {
             context: step.context,
@@ -73,6 +76,7 @@ export default defineProbe({
           if (!request._route._special) callOf(request)?.setRoute(request._route.path);
         },
       }),
+      { whileDisabled: true },
     );
 
     // Every error that ends the lifecycle comes here, and none that a `failAction` or an optional login absorbs.
@@ -87,6 +91,7 @@ export default defineProbe({
           callOf(request)?.recordError(response);
         },
       }),
+      { whileDisabled: true },
     );
   },
 });

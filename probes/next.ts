@@ -10,7 +10,7 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
-import { around, defineProbe, type HttpTracing, type ServerCall, type Wrap } from 'probewright/probe';
+import { around, defineProbe, FrameworkTracing, type ServerCall, type Wrap } from 'probewright/probe';
 
 /** Next.js passes Node's request around in a wrapper. */
 type Request = { readonly originalRequest?: object };
@@ -32,9 +32,9 @@ export default defineProbe({
   targets: [BASE_SERVER, NODE_SERVER, TRACER].map((file) => ({ package: 'next', versions: VERSIONS, file })),
   requires: ['http'],
 
-  load({ wrap }) {
+  load(probe) {
     // A build holds many copies of Next's tracing code, and they have only the global provider in common.
-    wrap(
+    probe.wrap(
       trace.getTracerProvider(),
       'getTracer',
       (original) =>
@@ -43,11 +43,11 @@ export default defineProbe({
           return args[0] === 'next.js' ? withoutRepeats(tracer) : tracer;
         },
     );
+    return new FrameworkTracing(probe);
   },
 
-  attach({ exports, file, wrap }, { required }) {
-    const tracing = required.http as HttpTracing;
-    const callOf = (request: Request) => tracing.serverCall(request.originalRequest ?? request);
+  attach({ exports, file, wrap }, { state: framework }) {
+    const callOf = (request: Request) => framework.serverCall(request.originalRequest ?? request);
     if (file === BASE_SERVER) lendRequestSpan(wrap, exports.default.prototype, callOf);
     if (file === NODE_SERVER) nameRoutes(wrap, exports.default.prototype, callOf);
     if (file === TRACER) keepContext(wrap, exports.getTracer());
@@ -83,9 +83,9 @@ function nameRoutes(wrap: Wrap, server: object, callOf: CallOf): void {
   const edge = around<object, [{ req: Request; match?: Match }]>({
     before: (_, [{ req, match }]) => name(req, match?.definition.pathname),
   });
-  wrap(server, 'renderPageComponent', page);
-  wrap(server, 'runApi', api);
-  wrap(server, 'runEdgeFunction', edge);
+  wrap(server, 'renderPageComponent', page, { whileDisabled: true });
+  wrap(server, 'runApi', api, { whileDisabled: true });
+  wrap(server, 'runEdgeFunction', edge, { whileDisabled: true });
 }
 
 /** After a middleware, Next.js would start again from the headers, in a context that has lost the request. */
@@ -95,7 +95,7 @@ function keepContext(wrap: Wrap, tracer: object): void {
       if (args[3] && trace.getActiveSpan() instanceof LentSpan) args[3] = false;
     },
   });
-  wrap(tracer, 'withPropagatedContext', unforced);
+  wrap(tracer, 'withPropagatedContext', unforced, { whileDisabled: true });
 }
 
 /** The tracer that Next.js gets. It starts no span for what the HTTP probes trace. */

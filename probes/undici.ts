@@ -44,7 +44,7 @@ export default defineProbe({
   targets: [{ package: 'node:diagnostics_channel' }, { package: 'undici', versions: '>=5.26.0 <9' }],
   requires: ['http'],
 
-  load: listen,
+  load: (probe) => listen(probe, probe.required.http),
 
   attach({ exports, package: name, wrap }) {
     if (name === 'undici') carryContextThroughPools(wrap, exports);
@@ -61,8 +61,7 @@ const CALLBACKS = [
   ...['onResponseStart', 'onResponseData', 'onResponseEnd', 'onResponseError'],
 ];
 
-function listen({ subscribe, wrap, required }: ProbeContext): void {
-  const tracing = required.http as HttpTracing;
+function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, tracing: HttpTracing): void {
   const exchanges = new WeakMap<Request, Exchange>();
 
   function respond(request: Request, { statusCode, headers }: Response): void {
@@ -87,8 +86,10 @@ function listen({ subscribe, wrap, required }: ProbeContext): void {
         return exchanges.get(request)?.caller;
       },
     });
-    for (const name of CALLBACKS) if (name in prototype) wrap(prototype, name, callback);
-    for (const name of UPGRADES) if (name in prototype) wrap(prototype, name, upgrade);
+    for (const name of CALLBACKS)
+      if (name in prototype) wrap(prototype, name, callback, { whileDisabled: true });
+    for (const name of UPGRADES)
+      if (name in prototype) wrap(prototype, name, upgrade, { whileDisabled: true });
   });
 
   subscribe<{ request: Request }>('undici:request:create', ({ request }) => {
@@ -112,23 +113,37 @@ function listen({ subscribe, wrap, required }: ProbeContext): void {
     request.headers = typeof request.headers === 'string' ? formatHeaders(sent) : sent;
   });
   // Its HTTP/2 goes through `node:http2`, where each request would get a second span.
-  subscribe<{ socket: Socket }>('undici:client:connected', ({ socket }) => tracing.claimConnection(socket));
-  subscribe<Sending>('undici:client:sendHeaders', ({ request, headers, socket }) => {
-    const exchange = exchanges.get(request);
-    if (!exchange) return;
-    exchange.socket = socket;
-    // Only HTTP/1 has a request line.
-    exchange.version = headers.startsWith(`${request.method} `) ? '1.1' : '2';
+  subscribe<{ socket: Socket }>('undici:client:connected', ({ socket }) => tracing.claimConnection(socket), {
+    whileDisabled: true,
   });
-  subscribe<{ request: Request; response: Response }>('undici:request:headers', ({ request, response }) => {
-    if (response.statusCode >= 200 || response.statusCode === 101) respond(request, response);
-  });
-  subscribe<{ request: Request; error: unknown }>('undici:request:error', ({ request, error }) => {
-    const call = exchanges.get(request)?.call;
-    // Only a caller's `abort(reason)` can fail a request with something that is no error.
-    if ('message' in Object(error)) call?.fail(error);
-    else call?.cancel();
-  });
+  subscribe<Sending>(
+    'undici:client:sendHeaders',
+    ({ request, headers, socket }) => {
+      const exchange = exchanges.get(request);
+      if (!exchange) return;
+      exchange.socket = socket;
+      // Only HTTP/1 has a request line.
+      exchange.version = headers.startsWith(`${request.method} `) ? '1.1' : '2';
+    },
+    { whileDisabled: true },
+  );
+  subscribe<{ request: Request; response: Response }>(
+    'undici:request:headers',
+    ({ request, response }) => {
+      if (response.statusCode >= 200 || response.statusCode === 101) respond(request, response);
+    },
+    { whileDisabled: true },
+  );
+  subscribe<{ request: Request; error: unknown }>(
+    'undici:request:error',
+    ({ request, error }) => {
+      const call = exchanges.get(request)?.call;
+      // Only a caller's `abort(reason)` can fail a request with something that is no error.
+      if ('message' in Object(error)) call?.fail(error);
+      else call?.cancel();
+    },
+    { whileDisabled: true },
+  );
 }
 
 function parseHeaders(text: string): string[] {

@@ -1,4 +1,4 @@
-import { defineProbe, type HttpTracing, type OutgoingRequest } from 'probewright/probe';
+import { defineProbe, type OutgoingRequest } from 'probewright/probe';
 import { wrapHandlerExport } from './handler-export.js';
 import { Invocations } from './invocations.js';
 
@@ -20,7 +20,7 @@ export default defineProbe({
     // The runtime streams an answer with `node:http`, and that is no request of the app's.
     const runtimeApi = process.env.AWS_LAMBDA_RUNTIME_API;
     context.wrap(
-      context.required.http as HttpTracing,
+      context.required.http,
       'startClientCall',
       (original) =>
         function (request: OutgoingRequest) {

@@ -1,5 +1,5 @@
-import { type Context, type Span, SpanStatusCode, type Tracer, trace } from '@opentelemetry/api';
-import { flushSync, recordError } from 'probewright/probe';
+import type { Context, Tracer } from '@opentelemetry/api';
+import { flushSync, Operation } from 'probewright/probe';
 import { text, triggerOf } from './triggers.js';
 
 /** The runtime's second argument to a handler, or its third to one that streams. */
@@ -22,7 +22,7 @@ export class Invocation {
   readonly context: Context;
   readonly #lambda: LambdaContext;
   readonly #isRequest: boolean;
-  #span: Span | undefined;
+  readonly #operation: Operation;
   #patienceMs: number;
 
   constructor(
@@ -42,8 +42,9 @@ export class Invocation {
       // An alias moves from one version to another, so the conventions ask for the version in its place.
       'cloud.resource_id': arn && [...arn.slice(0, 7), ...(arn[7] ? [lambda.functionVersion] : [])].join(':'),
     });
-    this.#span = tracer.startSpan(lambda.functionName ?? 'handler', { kind, attributes, links }, parent);
-    this.context = trace.setSpan(parent, this.#span);
+    const name = lambda.functionName ?? 'handler';
+    this.#operation = new Operation({ tracer }, { name, kind, attributes, links, parent });
+    this.context = this.#operation.context;
     this.#lambda = lambda;
     this.#isRequest = attributes['faas.trigger'] === 'http';
     this.#patienceMs = patienceMs;
@@ -51,17 +52,19 @@ export class Invocation {
 
   /** Only the first way of ending counts. */
   end(failed: boolean, outcome: unknown): void {
-    const span = this.#span;
-    if (!span) return;
+    const operation = this.#operation;
     const status = !failed && this.#isRequest && (outcome as { statusCode?: unknown } | null)?.statusCode;
-    if (failed) recordError(span, outcome);
-    else if (typeof status === 'number') span.setAttribute('http.response.status_code', status);
-    this.#finish(typeof status === 'number' && status >= 500 ? String(status) : undefined);
+    if (typeof status !== 'number' || operation.ended) {
+      operation.settle(failed, outcome);
+      return;
+    }
+    operation.span.setAttribute('http.response.status_code', status);
+    operation.end(status >= 500 ? { type: String(status) } : undefined);
   }
 
   /** For a call that is not going to be answered. */
   abandon(type: string, message: string): void {
-    this.#finish(type, message);
+    this.#operation.end({ type, message });
   }
 
   /**
@@ -74,14 +77,5 @@ export class Invocation {
     // A wait of 0 is taken as meant, and would not be told of.
     flushSync(this.#patienceMs > 0 ? Math.max(1, Math.floor(allowed)) : 0);
     this.#patienceMs -= performance.now() - began;
-  }
-
-  #finish(errorType?: string, message?: string): void {
-    if (errorType) {
-      this.#span?.setAttribute('error.type', errorType);
-      this.#span?.setStatus({ code: SpanStatusCode.ERROR, ...(message && { message }) });
-    }
-    this.#span?.end();
-    this.#span = undefined;
   }
 }

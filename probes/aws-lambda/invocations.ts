@@ -59,8 +59,10 @@ export class Invocations {
     this.#isCold = false;
     this.#latest = invocation;
     const timer = this.#beforeTimeout(invocation, lambda.getRemainingTimeInMillis());
-    const end = guard((failed: boolean, outcome: unknown) => invocation.end(failed, outcome));
-    const deliver = guard(() => this.#isConcurrent || invocation.deliver());
+    const end = guard((failed: boolean, outcome: unknown) => invocation.end(failed, outcome), {
+      whileDisabled: true,
+    });
+    const deliver = guard(() => this.#isConcurrent || invocation.deliver(), { whileDisabled: true });
     const answer: OnAnswer = (failed, outcome) => {
       if (!this.#open.delete(invocation)) return;
       clearTimeout(timer);
@@ -83,10 +85,13 @@ export class Invocations {
     // A timer cannot wait for longer, and would fire at once.
     if (!(remainingMs > 0 && remainingMs < 2 ** 31)) return undefined;
     const margin = Math.round(Math.min(LAST_MOMENT_MS, remainingMs / 10));
-    const abandon = this.#probe.guard(() => {
-      invocation.abandon('timeout', `no answer ${margin} ms before the function's timeout`);
-      flushSync(0);
-    });
+    const abandon = this.#probe.guard(
+      () => {
+        invocation.abandon('timeout', `no answer ${margin} ms before the function's timeout`);
+        flushSync(0);
+      },
+      { whileDisabled: true },
+    );
     return setTimeout(abandon, remainingMs - margin).unref();
   }
 
@@ -94,7 +99,7 @@ export class Invocations {
     const { guard, signal } = this.#probe;
     // Ahead of the runtime's listeners, which send the answer.
     const listen = (event: string, listener: (value: unknown) => void) => {
-      const guarded = guard(listener);
+      const guarded = guard(listener, { whileDisabled: true });
       (process as EventEmitter).prependListener(event, guarded);
       signal.addEventListener('abort', () => process.off(event, guarded));
     };

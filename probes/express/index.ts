@@ -3,8 +3,8 @@ import {
   around,
   createSlot,
   defineProbe,
+  FrameworkTracing,
   frameworkOptions,
-  type HttpTracing,
   handlerName,
   type Step,
 } from 'probewright/probe';
@@ -23,10 +23,13 @@ export default defineProbe({
   options: frameworkOptions('middleware, route handler and error handler'),
 
   // Shared by all copies, since an app of one version may mount a router of another.
-  load: () => ({ templates: new Templates(), visits: createSlot<Visit>() }),
+  load: (probe) => ({
+    framework: new FrameworkTracing(probe),
+    templates: new Templates(),
+    visits: createSlot<Visit>(),
+  }),
 
-  attach({ exports: express, wrap, guard }, { state: { templates, visits }, required, options, tracer }) {
-    const http = required.http as HttpTracing;
+  attach({ exports: express, wrap, guard }, { state: { framework, templates, visits }, tracer }) {
     // Express 5 keeps its router in another package, so the classes come from an instance.
     const sample: Router = express.Router().use(() => {});
     const layerPrototype = Object.getPrototypeOf(sample.stack[0]);
@@ -34,18 +37,23 @@ export default defineProbe({
     const routerPrototype = isV4 ? express.Router : express.Router.prototype;
 
     function startVisit(router: Router, request: Request): Visit | undefined {
-      const call = http.serverCall(request);
+      const call = framework.serverCall(request);
       const visit = call && new Visit(call, request, router, templates);
       if (visit) visits.set(request, visit);
       return visit;
     }
 
-    const leaveRouter = guard((visit: Visit, outer: Position, response: Response, passed: unknown) => {
-      visit.leaveRouter(outer);
-      if (isError(passed)) visit.call.recordError(passed, response.statusCode);
-    });
-    const endStep = guard((step: Step, response: Response, passed: unknown) =>
-      step.end(isError(passed) ? passed : undefined, response.statusCode),
+    const leaveRouter = guard(
+      (visit: Visit, outer: Position, response: Response, passed: unknown) => {
+        visit.leaveRouter(outer);
+        if (isError(passed)) visit.call.recordError(passed, response.statusCode);
+      },
+      { whileDisabled: true },
+    );
+    const endStep = guard(
+      (step: Step, response: Response, passed: unknown) =>
+        step.end(isError(passed) ? passed : undefined, response.statusCode),
+      { whileDisabled: true },
     );
 
     /** Returns the context for a layer's function. Its span, if it gets one, lasts until it calls `next`. */
@@ -56,7 +64,7 @@ export default defineProbe({
       const mount = error === undefined ? visit.mountOfLayer(request) : undefined;
       const next = mount === undefined ? given : visit.call.enterMount(mount, given);
       args[args.length - 1] = next;
-      if (!options['middleware-spans'] || layer.route || isRouter(layer)) return visit.call.resume();
+      if (!framework.wantsSpans || layer.route || isRouter(layer)) return visit.call.resume();
       const step = visit.call.startStep(tracer, stepName(layer, visit));
       if (!step) return visit.call.resume();
       const endAndNext = (passed?: unknown) => {
@@ -86,6 +94,7 @@ export default defineProbe({
           args[2] = leaveAndDone;
         },
       }),
+      { whileDisabled: true },
     );
 
     const parameterCallback = around<unknown, Handling>({
@@ -100,7 +109,7 @@ export default defineProbe({
       'param',
       around<Router, [name: unknown, callback: unknown]>({
         before(_, args) {
-          if (typeof args[1] === 'function') wrap(args, '1', parameterCallback);
+          if (typeof args[1] === 'function') wrap(args, '1', parameterCallback, { whileDisabled: true });
         },
       }),
     );
@@ -114,6 +123,7 @@ export default defineProbe({
           return visit && layer.handle.length <= 3 ? enter(visit, layer, args) : undefined;
         },
       }),
+      { whileDisabled: true },
     );
 
     wrap(
@@ -127,6 +137,7 @@ export default defineProbe({
           return visit && layer.handle.length === 4 ? enter(visit, layer, args, error) : undefined;
         },
       }),
+      { whileDisabled: true },
     );
   },
 });

@@ -1,4 +1,4 @@
-import { createSlot, defineProbe, frameworkOptions, type HttpTracing } from 'probewright/probe';
+import { createSlot, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import { type Instance, type Request, routeFinder } from './library.js';
 import { watchMiddie } from './middie.js';
 import { addOwnHook } from './own-hook.js';
@@ -17,19 +17,16 @@ export default defineProbe({
   requires: ['http'],
   options: frameworkOptions('request hook, route handler and error handler'),
 
-  load: () => ({ instances: new WeakSet<Instance>(), visits: createSlot<Visit>() }),
+  load: (probe) => ({
+    framework: new FrameworkTracing(probe),
+    instances: new WeakSet<Instance>(),
+    visits: createSlot<Visit>(),
+  }),
 
-  attach(attachment, { state: { instances, visits }, required, options, tracer }) {
-    const http = required.http as HttpTracing;
-    if (attachment.package !== 'fastify') return watchMiddie(attachment, http);
+  attach(attachment, { state: { framework, instances, visits }, tracer }) {
+    if (attachment.package !== 'fastify') return watchMiddie(attachment, framework);
     const { version, subscribe, guard, wrap } = attachment;
-    const watch = routeWatcher({
-      wrap,
-      guard,
-      tracer,
-      visits,
-      wantsSpans: () => options['middleware-spans'],
-    });
+    const watch = routeWatcher({ wrap, guard, tracer, visits, framework });
 
     // Every copy of Fastify publishes here, those of unsupported versions too.
     subscribe<{ fastify: Instance }>('fastify.initialization', ({ fastify }) => {
@@ -37,7 +34,7 @@ export default defineProbe({
       instances.add(fastify);
       const routeOf = routeFinder();
       const begin = guard((request: Request) => {
-        const call = http.serverCall(request.raw);
+        const call = framework.serverCall(request.raw);
         if (!call) return;
         const route = routeOf(request);
         if (route.config?.url !== undefined) call.setRoute(route.config.url || '/');

@@ -1,6 +1,7 @@
 import { context } from '@opentelemetry/api';
 import {
   around,
+  type FrameworkTracing,
   handlerName,
   type ProbeContext,
   type Slot,
@@ -23,7 +24,7 @@ type Kind = HookName | 'handler' | 'error handler';
 
 interface Surroundings extends Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'> {
   readonly visits: Slot<Visit>;
-  readonly wantsSpans: () => boolean;
+  readonly framework: FrameworkTracing;
 }
 
 /**
@@ -31,10 +32,13 @@ interface Surroundings extends Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'> {
  * request's context and can have a span. It works on Fastify's finished lists: those hold what
  * plugins have added too, and no plugin gets to see a function other than the one the app gave.
  */
-export function routeWatcher({ wrap, guard, tracer, visits, wantsSpans }: Surroundings) {
+export function routeWatcher({ wrap, guard, tracer, visits, framework }: Surroundings) {
   const watched = new WeakSet<Route>();
   const running = new WeakMap<unknown[], (result: unknown) => void>();
-  const endStep = guard((step: Step, reply: Reply, error?: unknown) => step.end(error, reply.raw.statusCode));
+  const endStep = guard(
+    (step: Step, reply: Reply, error?: unknown) => step.end(error, reply.raw.statusCode),
+    { whileDisabled: true },
+  );
 
   /** Arranges for a step to end with its function. A throw ends it on reaching the error handler. */
   function follow(kind: Kind, step: Step, reply: Reply, args: unknown[]): void {
@@ -68,7 +72,7 @@ export function routeWatcher({ wrap, guard, tracer, visits, wantsSpans }: Surrou
         const reply = args[first + 1] as Reply;
         if (kind === 'error handler') visit.recordError(args[0], reply);
         else if (kind === 'onError') visit.recordError(args[2], reply);
-        const step = name && wantsSpans() ? visit.startStep(tracer, `${kind} ${name}`) : undefined;
+        const step = name && framework.wantsSpans ? visit.startStep(tracer, `${kind} ${name}`) : undefined;
         if (!step) return visit.call.resume();
         follow(kind, step, reply, args);
         return step.context;
@@ -83,13 +87,18 @@ export function routeWatcher({ wrap, guard, tracer, visits, wantsSpans }: Surrou
     for (const kind of HOOKS) {
       const hooks = route[kind] ?? [];
       for (const [index, hook] of hooks.entries()) {
-        if (nameOf(hook) !== OWN_HOOK) wrap(hooks, String(index), asPart(kind, nameOf(hook)));
+        if (nameOf(hook) !== OWN_HOOK)
+          wrap(hooks, String(index), asPart(kind, nameOf(hook)), { whileDisabled: true });
       }
     }
-    wrap(route, 'handler', asPart('handler', nameOf(route.handler, route.config?.url)));
+    wrap(route, 'handler', asPart('handler', nameOf(route.handler, route.config?.url)), {
+      whileDisabled: true,
+    });
     for (let each = route.errorHandler; each?.func; each = Object.getPrototypeOf(each)) {
       const isDefault = !Object.getPrototypeOf(each).func;
-      wrap(each, 'func', asPart('error handler', isDefault ? undefined : nameOf(each.func)));
+      wrap(each, 'func', asPart('error handler', isDefault ? undefined : nameOf(each.func)), {
+        whileDisabled: true,
+      });
     }
     const notFound = notFoundRouteOf(route);
     if (notFound) watch(notFound);

@@ -1,6 +1,5 @@
 // graphql quotes literals, variables and results in its messages, so these are rewritten before they are recorded.
-import type { Span } from '@opentelemetry/api';
-import { authorOf, recordError, withholdMessage } from 'probewright/probe';
+import { authorOf, type Operation, withholdMessage } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
 import { executionForms, validationForms } from './messages.js';
 
@@ -11,14 +10,18 @@ const SERIALISING = /^ {4}at (?:GraphQLScalarType\.|.*\b(?:completeLeafValue|ser
 const EXECUTORS = ['graphql', '@graphql-tools/executor', 'graphql-jit'];
 const CODE = /^[A-Z][A-Z0-9_]{0,63}$/;
 
-export function recordSyntaxError(span: Span, error: unknown): void {
-  record(span, 'GRAPHQL_PARSE_FAILED', rewritten(error, `Syntax error${placeOf(error as GraphqlError)}`));
+export function recordSyntaxError(operation: Operation, error: unknown): void {
+  record(
+    operation,
+    'GRAPHQL_PARSE_FAILED',
+    rewritten(error, `Syntax error${placeOf(error as GraphqlError)}`),
+  );
 }
 
-export function recordValidationErrors(span: Span, errors: readonly GraphqlError[]): void {
+export function recordValidationErrors(operation: Operation, errors: readonly GraphqlError[]): void {
   const [first] = errors.slice(0, MOST_WITHHELD).map((error) => rewritten(error, validationMessage(error)));
-  span.setAttribute('graphql.error.count', errors.length);
-  record(span, 'GRAPHQL_VALIDATION_FAILED', first);
+  operation.span.setAttribute('graphql.error.count', errors.length);
+  record(operation, 'GRAPHQL_VALIDATION_FAILED', first);
 }
 
 /** A rule of the app's keeps its message, unless that is about a value or comes from a scalar's code. */
@@ -34,16 +37,16 @@ function validationMessage(error: GraphqlError): string {
 }
 
 /** The first error stands for all, as a list of a thousand items can fail a thousand times. */
-export function recordResultErrors(span: Span, errors: readonly GraphqlError[]): void {
+export function recordResultErrors(operation: Operation, errors: readonly GraphqlError[]): void {
   const [first] = errors;
-  span.setAttribute('graphql.error.count', errors.length);
+  operation.span.setAttribute('graphql.error.count', errors.length);
   for (const error of errors.slice(1, MOST_WITHHELD)) withoutValues(error, !error?.path);
-  if (first?.path) recordThrown(span, first.originalError ?? first);
-  else record(span, typeOf(first), withoutValues(first, true));
+  if (first?.path) recordThrown(operation, first.originalError ?? first);
+  else record(operation, typeOf(first), withoutValues(first, true));
 }
 
-export function recordThrown(span: Span, thrown: unknown): void {
-  record(span, typeOf(thrown), withoutValues(thrown as GraphqlError | undefined));
+export function recordThrown(operation: Operation, thrown: unknown): void {
+  record(operation, typeOf(thrown), withoutValues(thrown as GraphqlError | undefined));
 }
 
 /** An error about the request has not come from a resolver, so it is graphql's wherever it was made. */
@@ -69,9 +72,8 @@ export function typeOf(thrown: unknown): string {
   return String(found ?? ((name === 'Error' ? thrown.constructor?.name : name) || '_OTHER'));
 }
 
-function record(span: Span, type: string, error: unknown): void {
-  recordError(span, error);
-  span.setAttribute('error.type', type);
+function record(operation: Operation, type: string, error: unknown): void {
+  operation.fail({ type, error });
 }
 
 /** It has no stack, which would repeat the real message. */

@@ -1,5 +1,5 @@
-import { context, createContextKey, type Span, SpanKind, trace } from '@opentelemetry/api';
-import { type Followed, follow, type Wrapper } from 'probewright/probe';
+import { context, createContextKey, SpanKind } from '@opentelemetry/api';
+import { type Followed, follow, Operation, type Wrapper } from 'probewright/probe';
 import { printWithoutLiterals } from './document.js';
 import { recordResultErrors, recordSyntaxError, recordThrown, recordValidationErrors } from './errors.js';
 import {
@@ -87,9 +87,9 @@ export class Operations {
       start: () =>
         watch((startTime, failed, error) => {
           if (!failed || !counts(error, startTime)) return;
-          const span = this.#startSpan({}, startTime);
-          recordSyntaxError(span, error);
-          span.end();
+          const operation = this.#start({}, startTime);
+          recordSyntaxError(operation, error);
+          operation.end();
         }),
     });
   }
@@ -99,9 +99,9 @@ export class Operations {
       start: (_, [, document]) =>
         watch((startTime, _failed, errors) => {
           if (!Array.isArray(errors) || errors.length === 0 || !counts(errors[0], startTime)) return;
-          const span = this.#startSpan({ document }, startTime);
-          recordValidationErrors(span, errors);
-          span.end();
+          const operation = this.#start({ document }, startTime);
+          recordValidationErrors(operation, errors);
+          operation.end();
         }),
     });
   }
@@ -125,41 +125,40 @@ export class Operations {
   }
 
   #follow(request: Request): Followed {
-    const span = this.#startSpan(request);
-    const within = trace.setSpan(context.active(), span);
-    const hasResolverSpans = this.#probe.options['resolver-spans'] && span.isRecording();
-    let hasEnded = false;
+    const operation = this.#start(request);
+    const within = operation.context;
+    const hasResolverSpans = this.#probe.options['resolver-spans'] && operation.span.isRecording();
     return {
       context: hasResolverSpans ? this.resolvers.counting(within) : within,
       settle(failed, outcome) {
-        if (hasEnded) return;
-        hasEnded = true;
+        if (operation.ended) return;
         try {
           const result = outcome as Result | undefined;
           const errors = failed ? undefined : (result?.initialResult ?? result)?.errors;
-          if (failed) recordThrown(span, outcome);
-          else if (errors?.length) recordResultErrors(span, errors);
+          if (failed) recordThrown(operation, outcome);
+          else if (errors?.length) recordResultErrors(operation, errors);
         } finally {
-          span.end();
+          operation.end();
         }
       },
     };
   }
 
-  #startSpan(request: Request, startTime = performance.now()): Span {
+  #start(request: Request, startTime?: number): Operation {
     const { tracer, options } = this.#probe;
-    const operation = operationOf(request);
-    const type = operation?.operation;
-    const name = operation?.name?.value.slice(0, MAX_NAME_LENGTH);
+    const definition = operationOf(request);
+    const type = definition?.operation;
+    const name = definition?.name?.value.slice(0, MAX_NAME_LENGTH);
     const title = name && options['operation-name-in-span-name'] ? `${type} ${name}` : type;
-    const span = tracer.startSpan(title ?? 'GraphQL Operation', {
-      kind: SpanKind.SERVER,
-      startTime,
-      attributes: { 'graphql.operation.type': type, 'graphql.operation.name': name },
-    });
-    if (operation && options['capture-document'] && span.isRecording())
-      span.setAttribute('graphql.document', printWithoutLiterals(operation, request.document as Document));
-    return span;
+    const attributes = { 'graphql.operation.type': type, 'graphql.operation.name': name };
+    const operation = new Operation(
+      { tracer },
+      { name: title ?? 'GraphQL Operation', kind: SpanKind.SERVER, startTime, attributes },
+    );
+    const { span } = operation;
+    if (definition && options['capture-document'] && span.isRecording())
+      span.setAttribute('graphql.document', printWithoutLiterals(definition, request.document as Document));
+    return operation;
   }
 }
 

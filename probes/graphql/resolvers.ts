@@ -1,12 +1,5 @@
-import {
-  type Context,
-  context,
-  createContextKey,
-  type Span,
-  SpanStatusCode,
-  trace,
-} from '@opentelemetry/api';
-import { type Followed, follow } from 'probewright/probe';
+import { type Context, context, createContextKey } from '@opentelemetry/api';
+import { type Followed, follow, Operation } from 'probewright/probe';
 import { typeOf } from './errors.js';
 import type { Field, ResolveInfo, Resolver, ResolverArguments, Schema } from './library.js';
 import type { GraphqlContext } from './options.js';
@@ -93,9 +86,12 @@ export class Resolvers {
     const hasRoom = () => (tally.get(name) ?? 0) < options['max-spans-per-field'];
     if (!hasRoom()) return undefined;
     const startTime = performance.now();
-    const startSpan = () => {
+    const start = () => {
       tally.set(name, (tally.get(name) ?? 0) + 1);
-      return tracer.startSpan(name, { startTime, attributes: attributesOf(info) }, active);
+      return new Operation(
+        { tracer },
+        { name, parent: active, startTime, attributes: () => attributesOf(info) },
+      );
     };
 
     // Servers and schema builders give every field a resolver. One whose answer is already on its parent
@@ -105,12 +101,12 @@ export class Resolvers {
       const settle = (failed: boolean, outcome: unknown) => {
         if (!failed && Object.is(outcome, held.value)) return;
         doWork.add(name);
-        if (hasRoom()) end(startSpan(), failed, outcome);
+        if (hasRoom()) end(start(), failed, outcome);
       };
       return { context: active, settle };
     }
-    const span = startSpan();
-    return { context: trace.setSpan(active, span), settle: (failed, outcome) => end(span, failed, outcome) };
+    const operation = start();
+    return { context: operation.context, settle: (failed, outcome) => end(operation, failed, outcome) };
   }
 }
 
@@ -133,8 +129,10 @@ function attributesOf({ fieldName, path }: ResolveInfo): Record<string, string> 
 }
 
 /** A resolver may also fail by returning an error. The exception itself goes on the operation's span. */
-function end(span: Span, failed: boolean, outcome: unknown): void {
-  if (failed || outcome instanceof Error)
-    span.setAttribute('error.type', typeOf(outcome)).setStatus({ code: SpanStatusCode.ERROR });
-  span.end();
+function end(operation: Operation, failed: boolean, outcome: unknown): void {
+  try {
+    if (failed || outcome instanceof Error) operation.fail({ type: typeOf(outcome) });
+  } finally {
+    operation.end();
+  }
 }

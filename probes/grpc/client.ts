@@ -13,9 +13,10 @@ import {
 import { parsePeer, streamOf, targetOf } from './connection.js';
 import { emitInScope } from './events.js';
 import type { InternalChannel, Listener, Metadata, ResolvingCall } from './library.js';
+import { watchResponseStreams } from './response-streams.js';
 
 const SHAPES = ['Unary', 'ClientStream', 'ServerStream', 'BidiStream'];
-const SURFACES = ['UnaryCall', 'ReadableStream', 'WritableStream', 'DuplexStream'];
+const SINGLE_RESPONSE_SURFACES = ['UnaryCall', 'WritableStream'];
 
 /**
  * The span is made beneath the app's interceptors. There the metadata is final, and every kind of
@@ -23,6 +24,7 @@ const SURFACES = ['UnaryCall', 'ReadableStream', 'WritableStream', 'DuplexStream
  */
 export function clientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 'guard'>) {
   const scopes = createSlot<Context>();
+  const calls = createSlot<GrpcClientCall>();
   const inScope = around<object>({ before: (owner) => scopes.get(owner) });
 
   function start(inner: ResolvingCall, args: [Metadata, Listener]): Context | undefined {
@@ -43,6 +45,7 @@ export function clientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 
     for (const [key, value] of Object.entries(call.traceMetadata())) sent.set(key, value);
     args[0] = sent;
     scopes.set(inner, call.context);
+    calls.set(inner, call);
     return call.context;
   }
 
@@ -72,22 +75,28 @@ export function clientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 
     };
   }
 
-  const notePeer = guard((call: GrpcClientCall, inner: ResolvingCall) =>
-    call.setPeer(parsePeer(inner.getPeer())),
+  const notePeer = guard(
+    (call: GrpcClientCall, inner: ResolvingCall) => call.setPeer(parsePeer(inner.getPeer())),
+    { whileDisabled: true },
   );
 
-  const onResponse = guard((call: GrpcClientCall, inner: ResolvingCall, headers: Metadata) => {
-    call.respond((key) => headers.get(key));
-    // The library holds an OK back until the app has read every message, which may be never. One turn
-    // of the loop lets an app that does read get there first, and cancel or fail on a message.
-    streamOf(inner)?.once('trailers', (trailers: IncomingHttpHeaders) => {
-      if (trailers['grpc-status'] !== '0') return;
-      setImmediate(() => {
-        notePeer(call, inner);
-        call.end({ code: 0, trailers: (key) => trailers[key] });
+  const onResponse = guard(
+    (call: GrpcClientCall, inner: ResolvingCall, headers: Metadata) => {
+      call.respond((key) => headers.get(key));
+      // The library holds an OK back until the app has read every message, which may be never. One turn
+      // of the loop lets an app that does read get there first, and cancel or fail on a message.
+      const stream = streamOf(inner);
+      if (!stream) return;
+      call.operation.listen(stream, 'trailers', (trailers: IncomingHttpHeaders) => {
+        if (trailers['grpc-status'] !== '0') return;
+        setImmediate(() => {
+          notePeer(call, inner);
+          call.end({ code: 0, trailers: (key) => trailers[key] });
+        });
       });
-    });
-  });
+    },
+    { whileDisabled: true },
+  );
 
   return {
     'build/src/client.js'({ exports, wrap }: Attachment) {
@@ -105,8 +114,10 @@ export function clientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 
     },
 
     'build/src/call.js'({ exports, wrap }: Attachment) {
-      for (const surface of SURFACES)
-        wrap(exports[`Client${surface}Impl`].prototype, 'emit', emitInScope(scopes));
+      for (const surface of SINGLE_RESPONSE_SURFACES)
+        wrap(exports[`Client${surface}Impl`].prototype, 'emit', emitInScope(scopes), { whileDisabled: true });
+      for (const { prototype } of [exports.ClientReadableStreamImpl, exports.ClientDuplexStreamImpl])
+        watchResponseStreams(wrap, prototype, scopes, calls);
     },
 
     // An interceptor may start the call much later, from a queue that belongs to another caller.
@@ -129,15 +140,15 @@ export function clientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 
 
     'build/src/resolving-call.js'({ exports, wrap }: Attachment) {
       wrap(exports.ResolvingCall.prototype, 'start', around({ before: start }));
-      wrap(exports.ResolvingCall.prototype, 'getConfig', inScope);
+      wrap(exports.ResolvingCall.prototype, 'getConfig', inScope, { whileDisabled: true });
     },
 
     // Calls that wait for a connection go on in the context of the one that opened it, and their
     // credentials may fetch a token there.
     'build/src/load-balancing-call.js'({ exports, wrap }: Attachment) {
       const remember = around<object>({ before: (attempt) => scopes.set(attempt, context.active()) });
-      wrap(exports.LoadBalancingCall.prototype, 'start', remember);
-      wrap(exports.LoadBalancingCall.prototype, 'doPick', inScope);
+      wrap(exports.LoadBalancingCall.prototype, 'start', remember, { whileDisabled: true });
+      wrap(exports.LoadBalancingCall.prototype, 'doPick', inScope, { whileDisabled: true });
     },
   };
 }

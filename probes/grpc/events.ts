@@ -8,12 +8,12 @@ import { around, type Slot, type Wrapper } from 'probewright/probe';
  */
 export function emitInScope(
   scopes: Slot<Context>,
-  onError?: (emitter: EventEmitter, error: unknown) => void,
+  observe?: (emitter: EventEmitter, event: string, payload: unknown) => void,
 ): Wrapper {
   return around<EventEmitter, [event: string, payload: unknown]>({
     before(emitter, [event, payload]) {
       const scope = scopes.get(emitter);
-      if (scope && event === 'error') onError?.(emitter, payload);
+      if (scope) observe?.(emitter, event, payload);
       // Most events have no listener, and changing context is the dearest part.
       return scope && emitter.listenerCount(event) > 0 ? scope : undefined;
     },

@@ -1,5 +1,6 @@
 // What the probe relies on inside @grpc/grpc-js.
 import type { ClientHttp2Stream } from 'node:http2';
+import type { Readable } from 'node:stream';
 
 export interface Metadata {
   get(key: string): unknown[];
@@ -32,6 +33,18 @@ export interface ResolvingCall extends Layer {
   readonly method: string;
   readonly ended: boolean;
   getPeer(): string;
+}
+
+/** One of the app's interceptors, or beneath the last of them the library's own, whose `call` is the `ResolvingCall`. */
+export interface InterceptingCall {
+  readonly nextCall?: InterceptingCall;
+  readonly call?: ResolvingCall;
+}
+
+/** What the app gets from a call that has a stream of responses. */
+export interface ResponseStream extends Readable {
+  readonly call?: InterceptingCall;
+  readonly _readableState: { readonly reading: boolean };
 }
 
 export interface Server {

@@ -34,12 +34,11 @@ export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeCon
         if (call && !threw && !endWith(call, sent)) call.respond((key) => sent[key]);
       },
     });
-    wrap(prototype, 'respond', sending);
-    wrap(prototype, 'sendTrailers', sending);
-    wrap(prototype, 'emit', emitInScope(scopes));
+    wrap(prototype, 'respond', sending, { whileDisabled: true });
+    wrap(prototype, 'sendTrailers', sending, { whileDisabled: true });
+    wrap(prototype, 'emit', emitInScope(scopes), { whileDisabled: true });
   });
 
-  // A listener and no wrapper, so that a call still ends if the probe is disabled meanwhile.
   function onClose(this: ServerHttp2Stream): void {
     const call = calls.get(this);
     if (call && !endWith(call, this.sentTrailers ?? this.sentHeaders)) call.cancel();
@@ -59,7 +58,7 @@ export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeCon
       const call = tracing.startServerCall({ path, known, headers, peer: stream.session?.socket });
       calls.set(stream, call);
       scopes.set(stream, call.context);
-      stream.on('close', onClose);
+      call.operation?.listen(stream, 'close', onClose);
       arriving = call;
       return call.context;
     },
@@ -68,12 +67,15 @@ export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeCon
     },
   });
 
-  const enter = guard((call: GrpcServerCall, surface: object) => {
-    const scope = call.resume();
-    calls.set(surface, call);
-    scopes.set(surface, scope);
-    return scope;
-  });
+  const enter = guard(
+    (call: GrpcServerCall, surface: object) => {
+      const scope = call.resume();
+      calls.set(surface, call);
+      scopes.set(surface, scope);
+      return scope;
+    },
+    { whileDisabled: true },
+  );
 
   function handleIn(call: GrpcServerCall, handler: Handler): Handler['func'] {
     const onSettled = (failed: boolean, error: unknown) => failed && call.recordError(error);
@@ -104,8 +106,11 @@ export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeCon
     },
 
     'build/src/server-call.js'({ exports, wrap }: Attachment) {
-      const emit = emitInScope(scopes, (surface, error) => noteAnswer(calls.get(surface), error));
-      for (const surface of SURFACES) wrap(exports[`Server${surface}Impl`].prototype, 'emit', emit);
+      const emit = emitInScope(scopes, (surface, event, payload) => {
+        if (event === 'error') noteAnswer(calls.get(surface), payload);
+      });
+      for (const surface of SURFACES)
+        wrap(exports[`Server${surface}Impl`].prototype, 'emit', emit, { whileDisabled: true });
     },
   };
 }

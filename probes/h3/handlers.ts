@@ -1,10 +1,9 @@
+import type { Tracer } from '@opentelemetry/api';
 import {
   createSlot,
+  type FrameworkTracing,
   followHandler,
-  type frameworkOptions,
-  type HttpTracing,
   handlerName,
-  type ProbeContext,
   type ServerCall,
   type Wrapper,
 } from 'probewright/probe';
@@ -17,8 +16,6 @@ import {
   passesOn,
   pathOf,
 } from './library.js';
-
-type H3Context = ProbeContext<ReturnType<typeof frameworkOptions>>;
 
 /** Where a request is: `prefix` has the bases of the apps and routers that it has entered. */
 interface Place {
@@ -36,17 +33,17 @@ export class Handlers {
   readonly bases = new Bases();
   /** For an app's own handler, which every error passes that nothing has caught. */
   readonly app: Wrapper;
-  readonly #probe: H3Context;
-  readonly #http: HttpTracing;
+  readonly #tracer: Tracer;
+  readonly #framework: FrameworkTracing;
   /** The path with which a request first came to h3. */
   readonly #paths = createSlot<string>();
   /** The call of each event that has stood for a request. */
   readonly #calls = createSlot<ServerCall>();
 
-  constructor(probe: H3Context) {
-    this.#probe = probe;
-    this.#http = probe.required.http as HttpTracing;
-    this.app = followHandler<HandlerArguments>(probe.tracer, {
+  constructor(tracer: Tracer, framework: FrameworkTracing) {
+    this.#tracer = tracer;
+    this.#framework = framework;
+    this.app = followHandler<HandlerArguments>(tracer, {
       enter: ([event]) => {
         const place = this.#placeOf(event);
         return place && { call: place.call, step: undefined, onReturn: errorIn };
@@ -62,7 +59,7 @@ export class Handlers {
 
   /** For a route's handler. `route` is left out where the match has been seen already. */
   route(handler: Handler, route?: string): Wrapper {
-    return followHandler<HandlerArguments>(this.#probe.tracer, {
+    return followHandler<HandlerArguments>(this.#tracer, {
       enter: ([event]) => {
         const place = this.#placeOf(event);
         if (!place) return undefined;
@@ -75,7 +72,7 @@ export class Handlers {
 
   /** `route` is the middleware's path, unless h3 takes that off as a base. */
   middleware(handler: Handler, route = '/'): Wrapper {
-    return followHandler<HandlerArguments>(this.#probe.tracer, {
+    return followHandler<HandlerArguments>(this.#tracer, {
       enter: (args) => {
         const place = this.#placeOf(args[0]);
         if (!place) return undefined;
@@ -103,13 +100,13 @@ export class Handlers {
   }
 
   #step(kind: string, handler: Handler, fallback?: string): string | undefined {
-    return this.#probe.options['middleware-spans'] ? `${kind} ${handlerName(handler, fallback)}` : undefined;
+    return this.#framework.wantsSpans ? `${kind} ${handlerName(handler, fallback)}` : undefined;
   }
 
   /** Nothing for a request that is not traced, or that a handler has made up to fetch another path. */
   #placeOf(event: Event): Place | undefined {
     const request = nodeRequestOf(event);
-    const call = request && this.#http.serverCall(request);
+    const call = request && this.#framework.serverCall(request);
     if (!call) return undefined;
     const path = pathOf(event);
     const whole = this.#paths.get(call);

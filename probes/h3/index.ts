@@ -1,4 +1,4 @@
-import { defineProbe, frameworkOptions } from 'probewright/probe';
+import { defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import { Handlers } from './handlers.js';
 import { traceVersion1 } from './version-1.js';
 import { traceVersion2 } from './version-2.js';
@@ -17,7 +17,7 @@ export default defineProbe({
   requires: ['http'],
   options: frameworkOptions('middleware and route handler'),
 
-  load: (probe) => new Handlers(probe),
+  load: (probe) => new Handlers(probe.tracer, new FrameworkTracing(probe)),
 
   attach(attachment, { state: handlers }) {
     const { exports, wrap } = attachment;

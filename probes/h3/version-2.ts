@@ -13,7 +13,8 @@ export function traceVersion2({ exports: { H3, H3Core }, wrap }: Attachment, han
 
   const addingRoute = around<unknown, [Layer]>({
     before(_, [layer]) {
-      if (typeof layer.handler === 'function') wrap(layer, 'handler', handlers.route(layer.handler));
+      if (typeof layer.handler === 'function')
+        wrap(layer, 'handler', handlers.route(layer.handler), { whileDisabled: true });
     },
   });
 
@@ -22,12 +23,12 @@ export function traceVersion2({ exports: { H3, H3Core }, wrap }: Attachment, han
       const route = typeof args[0] === 'string' ? args[0].replace(/^\/?/, '/') : undefined;
       const at = route === undefined ? 0 : 1;
       if (typeof args[at] === 'function')
-        wrap(args, String(at), handlers.middleware(args[at] as Handler, route));
+        wrap(args, String(at), handlers.middleware(args[at] as Handler, route), { whileDisabled: true });
     },
   });
 
-  wrap(H3Core.prototype, 'handler', handlers.app);
-  wrap(H3.prototype, '~findRoute', finding);
+  wrap(H3Core.prototype, 'handler', handlers.app, { whileDisabled: true });
+  wrap(H3.prototype, '~findRoute', finding, { whileDisabled: true });
   wrap(H3.prototype, '~addRoute', addingRoute);
   wrap(H3.prototype, 'use', using);
   wrap(H3.prototype, 'mount', handlers.bases.noting);

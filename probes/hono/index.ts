@@ -1,9 +1,9 @@
 import {
   around,
   defineProbe,
+  FrameworkTracing,
   followHandler,
   frameworkOptions,
-  type HttpTracing,
   handlerName,
 } from 'probewright/probe';
 import { caughtIn, type Handler, innermost, isEntry, type Route } from './library.js';
@@ -32,9 +32,12 @@ export default defineProbe({
   requires: ['http'],
   options: frameworkOptions('middleware and route handler'),
 
-  load: ({ required }) => new Visits(required.http as HttpTracing),
+  load(probe) {
+    const framework = new FrameworkTracing(probe);
+    return { framework, visits: new Visits(framework) };
+  },
 
-  attach({ exports, wrap }, { state: visits, options, tracer }) {
+  attach({ exports, wrap }, { state: { framework, visits }, tracer }) {
     function follow({ method, path, handler }: Route) {
       const own = innermost(handler);
       // Hono's own test. `use` and `all` leave no other trace.
@@ -47,7 +50,7 @@ export default defineProbe({
           if (!visit) return undefined;
           const { call, template } = visit;
           if (!isRoute && template !== '/*') args[1] = call.enterMount(template, next);
-          if (!options['middleware-spans']) return { call, step: undefined };
+          if (!framework.wantsSpans) return { call, step: undefined };
           const step = isMiddleware
             ? `middleware ${handlerName(own)}`
             : `handler ${handlerName(own, template)}`;
@@ -59,7 +62,7 @@ export default defineProbe({
 
     const add = around<unknown, [method: string, path: string, entry: unknown]>({
       before(_, [, , entry]) {
-        if (isEntry(entry)) wrap(entry, '0', follow(entry[1]));
+        if (isEntry(entry)) wrap(entry, '0', follow(entry[1]), { whileDisabled: true });
       },
     });
     const routers = exports.Hono

@@ -1,4 +1,4 @@
-import { createSlot, type HttpTracing, type ServerCall } from 'probewright/probe';
+import { createSlot, type FrameworkTracing, type ServerCall } from 'probewright/probe';
 import { type Context, nodeRequestOf } from './library.js';
 
 /** One request's way through one app. */
@@ -14,12 +14,12 @@ export interface Visit {
 
 /** An app may hand a request to another app, or to itself, and each time there is a new context. */
 export class Visits {
-  readonly #http: HttpTracing;
+  readonly #framework: FrameworkTracing;
   readonly #byContext = createSlot<Visit | null>();
   readonly #latest = createSlot<Visit>();
 
-  constructor(http: HttpTracing) {
-    this.#http = http;
+  constructor(framework: FrameworkTracing) {
+    this.#framework = framework;
   }
 
   /** Nothing for a request that is not traced, or that the app has made up for itself. */
@@ -39,7 +39,7 @@ export class Visits {
 
   #start(context: Context): Visit | null {
     const request = nodeRequestOf(context);
-    const call = request && this.#http.serverCall(request);
+    const call = request && this.#framework.serverCall(request);
     if (!call) return null;
     const { path } = context.req;
     const outer = this.#latest.get(call);

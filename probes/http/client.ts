@@ -48,11 +48,13 @@ export class ClientRequests {
       prototype,
       'destroy',
       around<Request, [unknown]>({ before: (req, [error]) => this.#destroy(req, error) }),
+      { whileDisabled: true },
     );
     wrap(
       prototype,
       'emit',
       this.#tracing.emitInScope<Request>((req, event, payload) => this.#observe(req, event, payload)),
+      { whileDisabled: true },
     );
   }
 

@@ -29,7 +29,7 @@ export default defineProbe({
       const http: typeof Http = exports;
       clients.attach(wrap, http);
       traceServers(attachment, http, tracing);
-      wrap(http.IncomingMessage.prototype, 'emit', tracing.emitInScope());
+      wrap(http.IncomingMessage.prototype, 'emit', tracing.emitInScope(), { whileDisabled: true });
     }
     coverServerClass(attachment, tracing);
   },

@@ -31,14 +31,15 @@ const emitWrappers = new WeakMap<HttpTracing, Wrapper>();
  */
 export function coverServerClass({ wrap, exports }: Attachment, tracing: HttpTracing): void {
   const wrapper = emitWrappers.get(tracing);
-  if (wrapper) wrap(exports.Server.prototype, 'emit', wrapper);
+  if (wrapper) wrap(exports.Server.prototype, 'emit', wrapper, { whileDisabled: true });
 }
 
 export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tracing: HttpTracing): void {
   const byResponse = createSlot<ServerCall>();
   const pipelined = new WeakMap<Socket, Set<ServerCall>>();
 
-  function start([event, request, second]: Emitted): ServerCall | undefined {
+  // Unlike the hooks around it, this does nothing while the probe is disabled.
+  const start = guard(([event, request, second]: Emitted): ServerCall | undefined => {
     const response = WITH_RESPONSE.has(event) && second instanceof http.ServerResponse ? second : undefined;
     if (!(response || WITH_SOCKET.has(event)) || !(request instanceof http.IncomingMessage)) return undefined;
     const socket = request.socket as TLSSocket | null;
@@ -55,7 +56,7 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     if (response) byResponse.set(response, call);
     if (response && !response.socket && socket instanceof Socket) waitInLine(socket, call);
     return call;
-  }
+  });
 
   // A response that waits behind another gets no `close` event when the connection goes.
   function waitInLine(socket: Socket, call: ServerCall): void {
@@ -64,9 +65,12 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     pipelined.set(socket, calls);
     socket.once(
       'close',
-      guard(() => {
-        for (const waiting of calls) waiting.end(true);
-      }),
+      guard(
+        () => {
+          for (const waiting of calls) waiting.end(true);
+        },
+        { whileDisabled: true },
+      ),
     );
   }
 
@@ -85,7 +89,7 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
   });
   emitWrappers.set(tracing, emit);
   // HTTP, HTTPS and the HTTP/1 fallback of an HTTP/2 server have only this class in common.
-  wrap(Server.prototype, 'emit', emit);
+  wrap(Server.prototype, 'emit', emit, { whileDisabled: true });
 
   wrap(
     http.ServerResponse.prototype,
@@ -112,6 +116,7 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
         call.end(event === 'close' || Boolean(socket?.errored));
       },
     }),
+    { whileDisabled: true },
   );
 
   tracing.scopes.followBodyReaders(wrap, http.IncomingMessage.prototype);

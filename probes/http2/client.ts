@@ -28,8 +28,10 @@ export function clientTracer(wrap: Wrap, tracing: HttpTracing): (session: Sessio
   const timedOut = new WeakSet<Stream>();
 
   const traceStream = oncePerClass((prototype) => {
-    wrap(prototype, 'close', around<Stream>({ before: (stream) => giveUp(stream) }));
-    wrap(prototype, 'destroy', around<Stream>({ before: (stream, [error]) => giveUp(stream, error) }));
+    wrap(prototype, 'close', around<Stream>({ before: (stream) => giveUp(stream) }), { whileDisabled: true });
+    wrap(prototype, 'destroy', around<Stream>({ before: (stream, [error]) => giveUp(stream, error) }), {
+      whileDisabled: true,
+    });
     wrap(
       prototype,
       'emit',
@@ -38,6 +40,7 @@ export function clientTracer(wrap: Wrap, tracing: HttpTracing): (session: Sessio
         if (event === 'timeout') timedOut.add(stream);
         else if (call) observe(stream, call, event, payload);
       }),
+      { whileDisabled: true },
     );
   });
 

@@ -1,6 +1,6 @@
 import type * as Http2 from 'node:http2';
 import { promisify } from 'node:util';
-import { around, defineProbe, type HttpTracing, whenSettled } from 'probewright/probe';
+import { around, defineProbe, whenSettled } from 'probewright/probe';
 import { clientTracer } from './client.js';
 import { serverTracer } from './server.js';
 
@@ -13,7 +13,7 @@ export default defineProbe({
 
   attach({ exports, wrap, guard }, { required }) {
     const http2: typeof Http2 = exports;
-    const tracing = required.http as HttpTracing;
+    const tracing = required.http;
     // With `allowHTTP1`, a server uses the classes of `node:http`, which an app may never ask for.
     require('node:http');
     // Node exports none of the classes, so each is reached through its first instance.

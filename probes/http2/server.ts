@@ -36,6 +36,7 @@ export function serverTracer(wrap: Wrap, http2: typeof Http2, tracing: HttpTraci
           } else if (event === 'finish' && !stream.closed) completed.add(stream);
         },
       }),
+      { whileDisabled: true },
     );
   });
 
@@ -84,10 +85,11 @@ export function serverTracer(wrap: Wrap, http2: typeof Http2, tracing: HttpTraci
           if (scope) scopes.set(payload, scope);
         },
       }),
+      { whileDisabled: true },
     ),
   );
 
-  wrap(http2.Http2ServerRequest.prototype, 'emit', tracing.emitInScope());
+  wrap(http2.Http2ServerRequest.prototype, 'emit', tracing.emitInScope(), { whileDisabled: true });
   scopes.followBodyReaders(wrap, http2.Http2ServerRequest.prototype);
   return { traceServer, traceSession };
 }

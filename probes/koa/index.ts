@@ -1,4 +1,4 @@
-import { type Attachment, around, defineProbe, frameworkOptions, type HttpTracing } from 'probewright/probe';
+import { type Attachment, around, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import {
   type Application,
   type Context,
@@ -22,17 +22,19 @@ export default defineProbe({
   requires: ['http'],
   options: frameworkOptions('middleware, parameter callback and route handler'),
 
-  load: (context) =>
-    new Stacks(context.required.http as HttpTracing, context, () => context.options['middleware-spans']),
+  load(probe) {
+    const framework = new FrameworkTracing(probe);
+    return { framework, stacks: new Stacks(framework, probe) };
+  },
 
-  attach(attachment, { state: stacks, required }) {
-    if (attachment.package === 'koa') watchApps(attachment, stacks, required.http as HttpTracing);
+  attach(attachment, { state: { framework, stacks } }) {
+    if (attachment.package === 'koa') watchApps(attachment, stacks, framework);
     else if (attachment.package === 'koa-mount') watchMounts(attachment, stacks);
-    else watchRouters(attachment, stacks);
+    else watchRouters(attachment, stacks, framework);
   },
 });
 
-function watchApps({ exports, wrap }: Attachment, stacks: Stacks, http: HttpTracing): void {
+function watchApps({ exports, wrap }: Attachment, stacks: Stacks, framework: FrameworkTracing): void {
   const Koa = exports.default ?? exports;
 
   // Koa composes its middleware here, and keeps the list that it finds.
@@ -56,13 +58,14 @@ function watchApps({ exports, wrap }: Attachment, stacks: Stacks, http: HttpTrac
       before(context, [error]) {
         if (error === undefined || error === null || !context?.req || isConnectionError(context, error))
           return;
-        http.serverCall(context.req)?.recordError(error, chosenStatus(context));
+        framework.serverCall(context.req)?.recordError(error, chosenStatus(context));
       },
     }),
+    { whileDisabled: true },
   );
 }
 
-function watchRouters({ exports, wrap }: Attachment, stacks: Stacks): void {
+function watchRouters({ exports, wrap }: Attachment, stacks: Stacks, framework: FrameworkTracing): void {
   const Router = exports.default ?? exports;
   wrap(
     Object.getPrototypeOf(new Router()),
@@ -70,9 +73,11 @@ function watchRouters({ exports, wrap }: Attachment, stacks: Stacks): void {
     around({
       after(_router, _args, result) {
         const match = result as Match | undefined;
-        if (match?.route) match.pathAndMethod = match.pathAndMethod.map((layer) => stacks.ofLayer(layer));
+        if (match?.route && framework.followsActiveRequest())
+          match.pathAndMethod = match.pathAndMethod.map((layer) => stacks.ofLayer(layer));
       },
     }),
+    { whileDisabled: true },
   );
 }
 

@@ -1,8 +1,8 @@
 import {
   around,
   createSlot,
+  type FrameworkTracing,
   followHandler,
-  type HttpTracing,
   handlerName,
   type ProbeContext,
   type ServerCall,
@@ -25,22 +25,20 @@ type Surroundings = Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'>;
  * apps search them for their own functions.
  */
 export class Stacks {
-  readonly #http: HttpTracing;
+  readonly #framework: FrameworkTracing;
   readonly #tools: Surroundings;
-  readonly #wantsSpans: () => boolean;
   readonly #standIns = new WeakMap<object, WeakMap<Middleware, Middleware>>();
   /** The paths of the mounts that a request is within. */
   readonly #prefixes = createSlot<string>();
 
-  constructor(http: HttpTracing, tools: Surroundings, wantsSpans: () => boolean) {
-    this.#http = http;
+  constructor(framework: FrameworkTracing, tools: Surroundings) {
+    this.#framework = framework;
     this.#tools = tools;
-    this.#wantsSpans = wantsSpans;
   }
 
   /** A view and no copy, as Koa also runs what is added to the list later. */
   ofApp(list: Middleware[]): Middleware[] {
-    const watched = this.#tools.guard((fn: Middleware) => this.#standIn(list, fn));
+    const watched = this.#tools.guard((fn: Middleware) => this.#standIn(list, fn), { whileDisabled: true });
     return new Proxy(list, {
       get(_, key) {
         const value = Reflect.get(list, key);
@@ -74,7 +72,7 @@ export class Stacks {
             prefixes.set(context, outer);
             return next();
           };
-          const call = this.#http.serverCall(context.req);
+          const call = this.#framework.serverCall(context.req);
           args[1] = call ? enterMount(call, context, outer + prefix, leaveAndNext) : leaveAndNext;
         },
       }),
@@ -101,11 +99,11 @@ export class Stacks {
     return followHandler<Running>(this.#tools.tracer, {
       enter: (args) => {
         const [context, next] = args;
-        const call = context?.req && this.#http.serverCall(context.req);
+        const call = context?.req && this.#framework.serverCall(context.req);
         if (!call) return undefined;
         if (mount) args[1] = enterMount(call, context, (this.#prefixes.get(context) ?? '') + mount, next);
         const template = route && this.#enterRoute(call, context, route);
-        return { call, step: this.#wantsSpans() ? stepName(fn, route, template) : undefined };
+        return { call, step: this.#framework.wantsSpans ? stepName(fn, route, template) : undefined };
       },
       statusSoFar: ([context]) => context && chosenStatus(context),
     });
@@ -119,7 +117,7 @@ export class Stacks {
 
   #wrapped(fn: Middleware, wrapper: Wrapper): Middleware {
     const holder = { fn };
-    this.#tools.wrap(holder, 'fn', wrapper);
+    this.#tools.wrap(holder, 'fn', wrapper, { whileDisabled: true });
     return holder.fn;
   }
 }

@@ -22,7 +22,8 @@ export function watchAdapter({ wrap, callOf }: Tools, adapter: Adapter): void {
   const watchArgument = (index: number) =>
     around<unknown, unknown[]>({
       before(_, args) {
-        if (typeof args[index] === 'function') wrap(args, String(index), enter(args[index - 1]));
+        if (typeof args[index] === 'function')
+          wrap(args, String(index), enter(args[index - 1]), { whileDisabled: true });
       },
     });
 

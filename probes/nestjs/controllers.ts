@@ -10,19 +10,24 @@ export function watchControllers(
   tracer: Tracer,
   wantsSpans: () => boolean,
 ): void {
-  wrap(creatorPrototype, 'create', (original, guard) => {
-    return function (...args) {
-      const [instance, , methodName] = args;
-      const step = `controller ${instance.constructor?.name}.${methodName}`;
-      const follow = followHandler<Handling>(tracer, {
-        enter([request]) {
-          const call = wantsSpans() ? callOf(request) : undefined;
-          return call && { call, step };
-        },
-        statusSoFar: ([, response]) => response?.statusCode,
-      });
-      // Not through `wrap`, which keeps books: a request-scoped controller comes here with every request.
-      return follow(original.apply(this, args), guard);
-    };
-  });
+  wrap(
+    creatorPrototype,
+    'create',
+    (original, guard) => {
+      return function (...args) {
+        const [instance, , methodName] = args;
+        const step = `controller ${instance.constructor?.name}.${methodName}`;
+        const follow = followHandler<Handling>(tracer, {
+          enter([request]) {
+            const call = callOf(request);
+            return call && wantsSpans() ? { call, step } : undefined;
+          },
+          statusSoFar: ([, response]) => response?.statusCode,
+        });
+        // Not through `wrap`, which keeps books: a request-scoped controller comes here with every request.
+        return follow(original.apply(this, args), guard);
+      };
+    },
+    { whileDisabled: true },
+  );
 }

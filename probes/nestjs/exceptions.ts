@@ -26,13 +26,14 @@ export function watchExceptions(
     around<unknown, Creation>({
       before(_, args) {
         platformHandlers.add(args[1]);
-        wrap(Object.getPrototypeOf(args[1]), 'next', next);
+        wrap(Object.getPrototypeOf(args[1]), 'next', next, { whileDisabled: true });
         wrap(
           args,
           '0',
           around<unknown, [error: unknown, ...Handling]>({
             before: (_, [error, ...handling]) => record(error, handling),
           }),
+          { whileDisabled: true },
         );
       },
     }),

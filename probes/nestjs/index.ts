@@ -1,4 +1,4 @@
-import { around, defineProbe, frameworkOptions, type HttpTracing } from 'probewright/probe';
+import { around, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import { watchAdapter } from './adapter.js';
 import { watchControllers } from './controllers.js';
 import { watchEventStreams } from './event-streams.js';
@@ -13,13 +13,15 @@ export default defineProbe({
   requires: ['http', 'express', 'fastify'],
   options: frameworkOptions("controller's method, with its guards, pipes and interceptors"),
 
-  // The handlers of errors that come from the platform. They are given Nest's own version of the error.
-  load: () => new WeakSet<object>(),
+  load: (probe) => ({
+    framework: new FrameworkTracing(probe),
+    // The handlers of errors that come from the platform. They are given Nest's own version of the error.
+    platformHandlers: new WeakSet<object>(),
+  }),
 
-  attach({ exports, wrap, guard }, { state: platformHandlers, required, options, tracer }) {
-    const http = required.http as HttpTracing;
+  attach({ exports, wrap, guard }, { state: { framework, platformHandlers }, tracer }) {
     const callOf = (request: Request | undefined) =>
-      request && (http.serverCall(request) ?? (request.raw && http.serverCall(request.raw)));
+      request && (framework.serverCall(request) ?? (request.raw && framework.serverCall(request.raw)));
 
     // The classes come from an app: the files beneath the entry point go unseen when an older Node
     // requires an ES module.
@@ -33,7 +35,7 @@ export default defineProbe({
           watchAdapter(tools, httpAdapter);
           const creator = routerExplorer.executionContextCreator;
           watchEventStreams(tools, Object.getPrototypeOf(creator.responseController));
-          watchControllers(tools, Object.getPrototypeOf(creator), tracer, () => options['middleware-spans']);
+          watchControllers(tools, Object.getPrototypeOf(creator), tracer, () => framework.wantsSpans);
         },
       }),
     );

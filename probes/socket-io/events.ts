@@ -22,12 +22,15 @@ const MAX_IN_MIDDLEWARE = 100;
 /** The wrappers that follow an event from its packet to its listeners. */
 export class Events {
   readonly #messaging: MessagingTracing;
+  /** A listener is followed even if an earlier one has disabled the probe. */
   readonly #guard: SocketContext['guard'];
+  readonly #isEnabled: () => boolean | undefined;
   readonly #inMiddleware = createSlot<Set<Followed>>();
 
   constructor(probe: SocketContext) {
     this.#messaging = new MessagingTracing(probe, { name: 'socket.io' });
-    this.#guard = probe.guard;
+    this.#guard = (callback) => probe.guard(callback, { whileDisabled: true });
+    this.#isEnabled = probe.guard(() => true);
   }
 
   /** For `onevent`, which calls the catch-all listeners and then starts the middleware. */
@@ -71,7 +74,7 @@ export class Events {
       const socket = socketOf(emitter, event, first);
       if (!socket) return undefined;
       if (event === 'disconnect') giveUp(this.#waitingOn(socket));
-      if (emitter.listenerCount(event) === 0) return undefined;
+      if (!this.#isEnabled() || emitter.listenerCount(event) === 0) return undefined;
       return this.#callListeners(this.#start(socket, emitter, event), emitter._events, event);
     },
   });

@@ -13,13 +13,13 @@ export default defineProbe({
   attach({ exports, wrap }, { state: events }) {
     const socket = exports.Socket.prototype;
     wrap(socket, 'onevent', events.receiving);
-    wrap(socket, 'run', events.passingMiddleware);
+    wrap(socket, 'run', events.passingMiddleware, { whileDisabled: true });
     // A client's acknowledgement would otherwise come in the context of its connection.
     wrap(socket, 'emit', callbackInCaller);
 
     // Namespaces have this base class too.
     const emitter = Object.getPrototypeOf(socket);
-    wrap(emitter, 'emitUntyped', events.dispatching);
-    wrap(emitter, 'emitReserved', events.announcing);
+    wrap(emitter, 'emitUntyped', events.dispatching, { whileDisabled: true });
+    wrap(emitter, 'emitReserved', events.announcing, { whileDisabled: true });
   },
 });

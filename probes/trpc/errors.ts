@@ -1,17 +1,11 @@
-import type { Span } from '@opentelemetry/api';
-import { recordError, withholdMessage } from 'probewright/probe';
+import { type Operation, withholdMessage } from 'probewright/probe';
 
 /** The codes that tRPC answers with a status of 500 or more. The others are the caller's doing. */
 const SERVER_FAULTS =
   /^(?:INTERNAL_SERVER_ERROR|NOT_IMPLEMENTED|BAD_GATEWAY|SERVICE_UNAVAILABLE|GATEWAY_TIMEOUT)$/;
 
-export interface Outcome {
-  readonly 'rpc.status_code': string;
-  readonly 'error.type'?: string;
-}
-
 /** Takes a `TRPCError`, or whatever a generator has thrown. */
-export function recordFailure(span: Span, thrown: unknown): Outcome {
+export function recordFailure(operation: Operation, thrown: unknown): void {
   const error = Object(thrown);
   const isTrpcError = error.name === 'TRPCError';
   const code = isTrpcError ? String(error.code) : 'INTERNAL_SERVER_ERROR';
@@ -19,9 +13,6 @@ export function recordFailure(span: Span, thrown: unknown): Outcome {
   const cause = isTrpcError && error.cause?.message === error.message ? error.cause : thrown;
   // A validator may quote the input, and a server-side caller throws this on into other spans.
   if (code === 'BAD_REQUEST' && cause !== thrown) withholdMessage(thrown, 'Invalid input');
-  const fails = SERVER_FAULTS.test(code);
-  if (fails) recordError(span, cause);
-  const outcome = fails ? { 'rpc.status_code': code, 'error.type': code } : { 'rpc.status_code': code };
-  span.setAttributes(outcome);
-  return outcome;
+  operation.setMetricAttribute('rpc.status_code', code);
+  if (SERVER_FAULTS.test(code)) operation.fail({ type: code, error: cause });
 }

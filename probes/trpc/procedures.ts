@@ -1,6 +1,6 @@
-import { context, createContextKey, SpanKind, trace } from '@opentelemetry/api';
-import { durationHistogram, follow, type ProbeContext } from 'probewright/probe';
-import { type Outcome, recordFailure } from './errors.js';
+import { context, createContextKey, SpanKind } from '@opentelemetry/api';
+import { durationHistogram, follow, Operation, type ProbeContext } from 'probewright/probe';
+import { recordFailure } from './errors.js';
 import { followStream } from './streams.js';
 
 /** What a middleware is called with. */
@@ -21,7 +21,6 @@ interface Result {
 }
 
 const RUNNING = createContextKey('probewright trpc call');
-const OK: Outcome = { 'rpc.status_code': 'OK' };
 
 const isSameCall = (one: Call, other: Call | undefined): boolean =>
   one.path === other?.path && one.getRawInput === other.getRawInput && one.rawInput === other.rawInput;
@@ -39,30 +38,29 @@ export function tracingMiddleware(probe: ProbeContext): unknown {
       const { path, type, signal } = call;
       const name = path || 'trpc';
       const attributes = { 'rpc.system.name': 'trpc', 'rpc.method': path, 'trpc.procedure.type': type };
-      const startTime = performance.now();
-      const span = tracer.startSpan(name, { kind: SpanKind.SERVER, attributes }, parent);
-      const within = trace.setSpan(parent, span);
+      const operation = new Operation(
+        { tracer, duration },
+        { name, kind: SpanKind.SERVER, parent, metricAttributes: { ...attributes } },
+      );
       return {
-        context: within.setValue(RUNNING, call),
+        context: operation.context.setValue(RUNNING, call),
         settle(failed, settled) {
           const result = failed ? { ok: false, error: settled } : (settled as Result | undefined);
-          let outcome = OK;
           try {
             // There is no result if a middleware has not returned `next()`.
             if (!result?.ok)
-              outcome = recordFailure(span, result ? result.error : new Error('No result from middlewares'));
+              recordFailure(operation, result ? result.error : new Error('No result from middlewares'));
             else {
-              span.setAttribute('rpc.status_code', 'OK');
-              followStream(probe, result.data, {
-                name: `${name} stream`,
-                attributes,
-                parent: within,
+              operation.setMetricAttribute('rpc.status_code', 'OK');
+              followStream(
+                probe,
+                result.data,
+                { name: `${name} stream`, attributes, parent: operation.context },
                 signal,
-              });
+              );
             }
           } finally {
-            span.end();
-            duration.record((performance.now() - startTime) / 1000, { ...attributes, ...outcome }, within);
+            operation.end();
           }
         },
       };

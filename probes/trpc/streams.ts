@@ -1,46 +1,66 @@
 import { isGeneratorObject } from 'node:util/types';
-import { type Attributes, type Context, type Span, trace } from '@opentelemetry/api';
-import { follow, type ProbeContext } from 'probewright/probe';
+import { follow, Operation, type OperationOptions, type ProbeContext } from 'probewright/probe';
 import { recordFailure } from './errors.js';
 
-interface Stream {
-  readonly name: string;
-  readonly attributes: Attributes;
-  readonly parent: Context;
-  readonly signal: AbortSignal | undefined;
-}
+const METHODS = ['next', 'return', 'throw'] as const;
 
 /**
  * An async generator's body runs after its procedure has returned, and perhaps never. So it gets a span of its
  * own, from the first value that is asked of it. The generator stays the object that it was.
+ * `signal` aborts when the caller has left.
  */
-export function followStream({ tracer, guard }: ProbeContext, data: unknown, stream: Stream): void {
+export function followStream(
+  { tracer, guard }: ProbeContext,
+  data: unknown,
+  options: OperationOptions,
+  signal: AbortSignal | undefined,
+): void {
   if (!isGeneratorObject(data) || !(Symbol.asyncIterator in data) || Object.hasOwn(data, 'next')) return;
-  const { name, attributes, parent, signal } = stream;
-  let span: Span | undefined;
-  let hasEnded = false;
+  const guardUntilClosed: typeof guard = (callback) => guard(callback, { whileDisabled: true });
+  let operation: Operation | undefined;
+  let isFirstStep = true;
+  let pendingSteps = 0;
 
-  const stepping = follow({
-    start() {
-      if (hasEnded) return undefined;
-      span ??= tracer.startSpan(name, { attributes }, parent);
-      const own = span;
-      return {
-        context: trace.setSpan(parent, own),
-        settle(failed, outcome) {
-          if (hasEnded || !(failed || (outcome as IteratorResult<unknown>).done)) return;
-          hasEnded = true;
-          // This is how a generator that waits on the signal hears that its subscriber has left.
-          const wasLeft = signal?.aborted && (outcome as Error | undefined)?.name === 'AbortError';
-          if (failed && !wasLeft) recordFailure(own, outcome);
-          own.end();
-        },
-      };
-    },
+  const start = guard(() => {
+    const started = new Operation({ tracer }, options);
+    if (signal) started.onAbort(signal, () => started.markIdle());
+    return started;
   });
-  for (const method of ['next', 'return', 'throw'] as const)
+
+  function step(method: (typeof METHODS)[number]) {
+    if (isFirstStep) operation = start();
+    isFirstStep = false;
+    const current = operation;
+    if (!current) return undefined;
+    // A generator that waits for an event may never notice that its caller has left.
+    if (signal?.aborted || (method !== 'next' && pendingSteps > 0)) current.markIdle();
+    else current.markActive();
+    pendingSteps++;
+    return {
+      context: current.context,
+      settle: (failed: boolean, outcome: unknown) => settle(current, failed, outcome),
+    };
+  }
+
+  function settle(current: Operation, failed: boolean, outcome: unknown): void {
+    pendingSteps--;
+    if (!failed && !(outcome as IteratorResult<unknown>).done) {
+      // The caller may drop the generator without asking for another value.
+      if (pendingSteps === 0) current.markIdle();
+      return;
+    }
+    try {
+      // This is how a generator that waits on the signal hears that its subscriber has left.
+      const wasLeft = signal?.aborted && (outcome as Error | undefined)?.name === 'AbortError';
+      if (failed && !wasLeft) recordFailure(current, outcome);
+    } finally {
+      current.end();
+    }
+  }
+
+  for (const method of METHODS)
     Reflect.defineProperty(data, method, {
-      value: stepping(data[method], guard),
+      value: follow({ start: () => step(method) })(data[method], guardUntilClosed),
       configurable: true,
       writable: true,
     });

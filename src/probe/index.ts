@@ -3,6 +3,7 @@ export * from './conventions/aws/index.js';
 export * from './conventions/db/index.js';
 export * from './conventions/genai/index.js';
 export type { ClientCall, OutgoingRequest } from './conventions/http/client.js';
+export { FrameworkTracing } from './conventions/http/frameworks.js';
 export { followHandler, frameworkOptions, type Handling, handlerName } from './conventions/http/handlers.js';
 export { readHeaderList, withHeaders } from './conventions/http/header-lists.js';
 export { httpOptions } from './conventions/http/options.js';

@@ -34,7 +34,7 @@ export class EventScopes {
           this.#contexts.set(emitter, context.active());
       },
     });
-    wrap(prototype, 'on', follow);
-    wrap(prototype, 'addListener', follow);
+    wrap(prototype, 'on', follow, { whileDisabled: true });
+    wrap(prototype, 'addListener', follow, { whileDisabled: true });
   }
 }

@@ -1,5 +1,5 @@
 import { type Attributes, type Context, SpanKind } from '@opentelemetry/api';
-import { errorMessage, errorType } from '../../spans/errors.js';
+import { errorMessage } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import { withhold } from '../../spans/withheld.js';
 import type { Peer } from '../http/side.js';
@@ -28,7 +28,7 @@ interface CallStart {
   readonly known: boolean;
   readonly parent: Context;
   readonly metadata: MetadataReader;
-  readonly measured: Attributes;
+  readonly metricAttributes: Attributes;
   readonly attributes: Attributes;
 }
 
@@ -40,10 +40,10 @@ export class CallRecord {
   readonly operation: Operation;
   readonly #side: Side;
 
-  constructor(side: Side, { method, known, parent, metadata, measured, attributes }: CallStart) {
+  constructor(side: Side, { method, known, parent, metadata, metricAttributes, attributes }: CallStart) {
     const { policy, kind } = side;
-    measured['rpc.system.name'] = 'grpc';
-    measured['rpc.method'] = known ? method : OTHER;
+    metricAttributes['rpc.system.name'] = 'grpc';
+    metricAttributes['rpc.method'] = known ? method : OTHER;
     if (!known) attributes['rpc.method_original'] = method;
     if (policy.addsEarlierNames) {
       attributes['rpc.system'] = 'grpc';
@@ -55,7 +55,7 @@ export class CallRecord {
       name: known ? method : 'grpc',
       kind,
       parent,
-      metricAttributes: measured,
+      metricAttributes,
       attributes,
     });
   }
@@ -90,9 +90,7 @@ export class CallRecord {
 
   /** For a call that is over without any status. */
   fail(error: unknown): void {
-    this.#safely(() =>
-      this.operation.end({ type: error === undefined ? 'aborted' : errorType(error), error }),
-    );
+    this.operation.end(error === undefined ? { type: 'aborted' } : { error });
   }
 
   // With this status a server passes on whatever its handler threw, such as a database's error with the data in it.

@@ -1,4 +1,5 @@
 import { type Attributes, type Context, context, propagation } from '@opentelemetry/api';
+import type { Operation } from '../../spans/operation.js';
 import { isSuppressed } from '../../spans/suppression.js';
 import type { Peer } from '../http/side.js';
 import { CallRecord, type GrpcStatus, type Side } from './call.js';
@@ -19,11 +20,14 @@ export interface OutgoingGrpcCall {
 export class GrpcClientCall {
   /** The context that has its span. Callbacks belong in the caller's, and not in this one. */
   readonly context: Context;
+  /** For `listen`, `markIdle` and `markActive`. End the call with `end` or `fail`, which record its status. */
+  readonly operation: Operation;
   readonly #record: CallRecord;
   readonly #hasBaggage: boolean;
 
   private constructor(record: CallRecord, hasBaggage: boolean) {
     this.context = record.operation.context;
+    this.operation = record.operation;
     this.#record = record;
     this.#hasBaggage = hasBaggage;
   }
@@ -36,10 +40,17 @@ export class GrpcClientCall {
     const { host, port } = parseChannelTarget(target);
     const known = method !== '';
     const hasBaggage = valuesOf(metadata, 'baggage').length > 0;
-    const measured: Attributes = { 'server.address': host, 'server.port': port };
-    const record = new CallRecord(side, { method, known, parent, metadata, measured, attributes: {} });
+    const metricAttributes: Attributes = { 'server.address': host, 'server.port': port };
+    const record = new CallRecord(side, {
+      method,
+      known,
+      parent,
+      metadata,
+      metricAttributes,
+      attributes: {},
+    });
     // The span has its attributes by now, so this is for the metric alone.
-    if (known) measured['rpc.method'] = side.policy.measuredMethod(method);
+    if (known) metricAttributes['rpc.method'] = side.policy.measuredMethod(method);
     return new GrpcClientCall(record, hasBaggage);
   }
 

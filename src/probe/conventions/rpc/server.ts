@@ -1,5 +1,5 @@
 import { type Context, context, createContextKey, propagation, ROOT_CONTEXT } from '@opentelemetry/api';
-import { recordException } from '../../spans/errors.js';
+import type { Operation } from '../../spans/operation.js';
 import { suppress } from '../../spans/suppression.js';
 import type { Peer } from '../http/side.js';
 import { parseAuthority } from '../http/urls.js';
@@ -53,7 +53,7 @@ export class GrpcServerCall {
       parent: propagation.extract(ROOT_CONTEXT, headers),
       metadata: (key) => (Object.hasOwn(headers, key) ? headers[key] : undefined),
       // The caller chooses the authority, so that stays out of the metric.
-      measured: {},
+      metricAttributes: {},
       attributes: { 'server.address': server?.host, 'server.port': server?.port },
     });
     this.#record.setPeer(peer);
@@ -63,6 +63,11 @@ export class GrpcServerCall {
   /** @internal */
   static within(active: Context): GrpcServerCall | undefined {
     return active.getValue(CALL) as GrpcServerCall | undefined;
+  }
+
+  /** For `listen`. Undefined for an ignored method, and once the call has ended. */
+  get operation(): Operation | undefined {
+    return this.#record?.operation;
   }
 
   /** The context to carry on in: the active one, with what interceptors have added, unless one has lost it. */
@@ -90,9 +95,7 @@ export class GrpcServerCall {
     this.#finish((record, error) => {
       const expired = isAtDeadline(this.#timeout, performance.now() - this.#start);
       // A handler whose promise rejects never answers, and its error is why the caller gave up.
-      const { exceptionEvent, severity } = this.#side;
-      if (error !== undefined && !expired)
-        recordException(record.operation.span, error, exceptionEvent, severity);
+      if (error !== undefined && !expired) record.operation.recordException(error);
       record.end({ code: statusCode(expired ? 'DEADLINE_EXCEEDED' : 'CANCELLED') }, error);
     });
   }

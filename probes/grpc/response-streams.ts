@@ -1,0 +1,45 @@
+// A call whose responses the app has stopped reading may never get a status, since flow control holds the server back.
+// So the call counts as idle for as long as the app neither reads nor writes.
+import type { Context } from '@opentelemetry/api';
+import { around, type GrpcClientCall, type Operation, type Slot, type Wrap } from 'probewright/probe';
+import { emitInScope } from './events.js';
+import type { ResponseStream } from './library.js';
+
+/** Wraps the class of a client's readable or duplex streams. `calls` is keyed by `ResolvingCall`. */
+export function watchResponseStreams(
+  wrap: Wrap,
+  prototype: object,
+  scopes: Slot<Context>,
+  calls: Slot<GrpcClientCall>,
+): void {
+  function operationOf(stream: ResponseStream): Operation | undefined {
+    let layer = stream.call;
+    while (layer?.nextCall) layer = layer.nextCall;
+    return calls.get(layer?.call)?.operation;
+  }
+
+  /** Marks the call as idle from now on, unless the app is waiting for a message. */
+  function markIdleUnlessReading(stream: ResponseStream): void {
+    if (!stream._readableState.reading) operationOf(stream)?.markIdle();
+  }
+
+  const emit = emitInScope(scopes, (stream, event) => {
+    if (event === 'metadata') markIdleUnlessReading(stream as ResponseStream);
+  });
+  const read = around<ResponseStream>({ before: (stream) => operationOf(stream)?.markActive() });
+  const push = around<ResponseStream>({
+    after(stream, [message], hasRoom) {
+      if (!hasRoom && message !== null) markIdleUnlessReading(stream);
+    },
+  });
+  const write = around<ResponseStream>({
+    before(stream) {
+      if (!stream.readableFlowing) markIdleUnlessReading(stream);
+    },
+  });
+
+  wrap(prototype, 'emit', emit, { whileDisabled: true });
+  wrap(prototype, '_read', read, { whileDisabled: true });
+  wrap(prototype, 'push', push, { whileDisabled: true });
+  if ('_write' in prototype) wrap(prototype, '_write', write, { whileDisabled: true });
+}
