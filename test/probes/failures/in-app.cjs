@@ -161,7 +161,14 @@ class Runner {
   }
 
   /** Abandons many calls on one client, each in a request of its own, and measures the growth while it is open. */
-  #measureHeap({ canary, calls, argumentBytes, requestBytes, limit }) {
+  #measureHeap({
+    canary,
+    calls,
+    argumentBytes,
+    requestBytes,
+    limit,
+    remeasureMs = this.#plan.patienceMs / 4,
+  }) {
     return this.#withProxy(canary, async ({ connect }, result) => {
       const client = await connect();
       const abandonCalls = async (count) => {
@@ -185,7 +192,7 @@ class Runner {
       await until(async () => {
         result.growth = (await this.#retainedBytes()) - before;
         return limit === undefined || result.growth <= limit;
-      }, this.#plan.patienceMs / 4);
+      }, remeasureMs);
     });
   }
 

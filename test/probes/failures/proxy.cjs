@@ -54,6 +54,7 @@ class FaultyProxy {
     for (const connection of this.#connections) {
       connection.fault = undefined;
       for (const chunk of connection.held.splice(0)) connection.client.write(chunk);
+      if (connection.server.closed) connection.client.end();
     }
   }
 
@@ -96,7 +97,8 @@ class FaultyProxy {
     });
     server.on('data', (chunk) => this.#forwardAnswer(connection, chunk));
     client.on('end', () => server.end());
-    server.on('close', () => client.end());
+    // While an answer is held back, so is the end of its connection.
+    server.on('close', () => connection.held.length > 0 || client.end());
     client.on('close', () => {
       server.destroy();
       this.#connections.delete(connection);

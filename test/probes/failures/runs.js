@@ -31,11 +31,11 @@ function addressOf(server) {
 }
 
 async function runOnce(testCase, server, { format, traced, heap }) {
-  const { probe, libraries = [], imports, driver, expect, patienceMs = PATIENCE_MS } = testCase;
+  const { probe, libraries = [], imports, driver, expect } = testCase;
   const options = (await testCase.options?.()) ?? {};
   const name = throwawayName();
   const scenarios = Object.keys(expect).map((each) => ({ name: each, canary: canaryOf(each) }));
-  const plan = { probe, traced, target: addressOf(server), scenarios, heap, patienceMs };
+  const plan = { probe, traced, target: addressOf(server), scenarios, heap, patienceMs: PATIENCE_MS };
   const result = await attempt(`(kit) => kit.failureSuite.runCase(kit, ${driver})`, {
     ...options,
     format,
