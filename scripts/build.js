@@ -28,7 +28,9 @@ const bundledFiles = await bundle(probes);
 
 const manifests = probes.map(({ id, source }) => {
   const factory = require(`../dist/probes/${id}.cjs`);
-  const manifest = { ...factory, rules: factory().definition.rules };
+  const { rules, errors } = factory().definition;
+  const selectors = errors && { packages: errors.packages, classes: errors.classes, fields: errors.fields };
+  const manifest = { ...factory, rules, errors: selectors };
   if (manifest.id !== id) throw new Error(`${source} must have the id "${id}", not "${manifest.id}"`);
   return manifest;
 });

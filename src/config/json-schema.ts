@@ -30,6 +30,7 @@ export function jsonSchema(manifests: readonly Manifest[]): object {
       use: { ...value(useSpec), items: { anyOf: [{ type: 'string' }, USE_WITH_OPTIONS] } },
       sampling: sampling(),
       traces: mapping({ 'detach-after': traceSpecs.detachAfter }),
+      errors: mapping({ messages: traceSpecs.errorMessages }),
       probes: { type: ['object', 'null'], properties: Object.fromEntries(probes) },
       instrumentation: {
         description: 'Rules by name.',

@@ -1,4 +1,5 @@
-// The sections `sampling` and `traces`.
+// The sections `sampling`, `traces` and `errors`.
+import { MESSAGE_MODES, type MessageMode } from '../probe/redaction/state.js';
 import type { Environment } from './environment.js';
 import { readSamplingRules, type SamplingRule } from './sampling-rules.js';
 import { knownEntries, type Report, readValue, type Spec, type Values } from './values.js';
@@ -11,6 +12,7 @@ export interface TraceSettings {
   readonly keepErrors?: boolean | undefined;
   readonly keepSlowerThan?: string | 0 | undefined;
   readonly detachAfter?: string | 0 | undefined;
+  readonly errorMessages?: MessageMode | undefined;
 }
 
 export const traceSpecs = {
@@ -36,6 +38,13 @@ export const traceSpecs = {
     default: '30s',
     description: 'A span whose parent ended longer ago starts a new trace. 0 turns this off.',
   },
+  errorMessages: {
+    type: 'string',
+    values: MESSAGE_MODES,
+    default: 'safe',
+    description:
+      "What is exported of error messages: libraries' in a form without data, all in full, or none.",
+  },
 } as const satisfies Partial<Record<keyof TraceSettings, Spec>>;
 
 export const TRACE_KEYS: Readonly<Record<keyof TraceSettings, string>> = {
@@ -45,9 +54,10 @@ export const TRACE_KEYS: Readonly<Record<keyof TraceSettings, string>> = {
   keepErrors: 'sampling.keep.errors',
   keepSlowerThan: 'sampling.keep.slower-than',
   detachAfter: 'traces.detach-after',
+  errorMessages: 'errors.messages',
 };
 export const TRACE_FIELDS = Object.keys(TRACE_KEYS) as (keyof TraceSettings)[];
-export const TRACE_SECTIONS = ['sampling', 'traces'];
+export const TRACE_SECTIONS = ['sampling', 'traces', 'errors'];
 
 const pathOf = (field: string): string[] => TRACE_KEYS[field as keyof TraceSettings].split('.');
 

@@ -19,6 +19,8 @@ export interface InstrumentationConfig {
   };
   /** Likewise. */
   readonly traces?: { readonly 'detach-after'?: string | 0 | undefined };
+  /** Likewise. */
+  readonly errors?: { readonly messages?: 'safe' | 'full' | 'none' | undefined };
 }
 
 /** A source of configuration, such as a feature-flag service. Each value replaces the one before it, whole. */

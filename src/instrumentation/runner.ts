@@ -13,6 +13,8 @@ import { optionsOf } from '../config/schema.js';
 import type { Values } from '../config/values.js';
 import type { LoadedContext, ProbeDefinition } from '../probe/define.js';
 import type { Options } from '../probe/options.js';
+import type { RegisteredLibrary } from '../probe/redaction/rules.js';
+import { redaction } from '../probe/redaction/state.js';
 import { markOperationsIdle } from '../probe/spans/open-operations.js';
 import { Patches, type PatchOwner } from '../probe/wrapping/patches.js';
 import { claim, release } from './claims.js';
@@ -58,6 +60,7 @@ export class ProbeRunner implements PatchOwner {
     this.#providers = providers;
     this.#given = given;
     this.#assign(Object.fromEntries(Object.keys(optionsOf(definition)).map((name) => [name, given[name]])));
+    this.#registerErrorRules();
   }
 
   isEnabled(): boolean {
@@ -195,6 +198,20 @@ export class ProbeRunner implements PatchOwner {
     if (!this.#options.enabled || this.#isDuplicate || this.#replacement()) return 'disabled';
     if (this.#watches.length === 0 ? this.#context : this.#modules.size > 0) return 'attached';
     return sawUnsupported ? 'unsupported' : 'waiting';
+  }
+
+  /** The rules hold from now until the probe is closed, even if it is disabled or never attaches. */
+  #registerErrorRules(): void {
+    const { errors: rules, targets = [] } = this.definition;
+    if (!rules) return;
+    const library: RegisteredLibrary = {
+      rules,
+      packages: [...targets.map((target) => target.package), ...(rules.packages ?? [])],
+      options: this.#options as Options,
+      isInUse: () => this.#context !== undefined,
+    };
+    redaction.libraries.add(library);
+    this.#abort.signal.addEventListener('abort', () => redaction.libraries.delete(library));
   }
 
   #replacement(): ProbeRunner | undefined {

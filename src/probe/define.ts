@@ -1,6 +1,7 @@
 import type { Logger, Meter, Tracer } from '@opentelemetry/api';
 import { type Diag, describeValue } from '../base/diag.js';
 import type { OptionSpecs, Options } from './options.js';
+import type { ErrorRules, ErrorSelectors } from './redaction/rules.js';
 import type { Rule } from './rules.js';
 import type { Guard, HookOptions, Wrap, Wrapper } from './wrapping/wrap.js';
 
@@ -115,6 +116,8 @@ export interface ProbeDefinition<
   readonly requires?: Requires;
   /** @internal The short name of the OpenTelemetry instrumentation that this probe runs. */
   readonly standsFor?: string;
+  /** Which errors are the library's, and what may be exported of their messages. */
+  readonly errors?: ErrorRules<Specs>;
   /** Rules by name, for code that no export exposes. They apply while the probe is enabled. */
   readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs, StatesOf<Requires>>>>>;
   /** Runs once, when the first target appears. What it returns is `state`. */
@@ -157,7 +160,7 @@ export function defineProbe<
   const Id extends string = string,
   const Requires extends Requirements = Requirements,
 >(definition: ProbeDefinition<State, Specs, Id, Requires>): ProbeFactory<Specs, State, Id> {
-  const mistake = findMistake(definition);
+  const mistake = findMistake(definition) ?? findMistakeInErrors(definition.id, definition.errors);
   if (mistake) throw new TypeError(`defineProbe: ${mistake}`);
   const { id, description, group, optIn, targets = [], options = {} as Specs, requires = [] } = definition;
   const factory = (settings: unknown = {}): Probe => ({
@@ -206,6 +209,21 @@ function findMistake(manifest: Manifest | undefined): string | undefined {
     if (!OPTION_TYPES.includes(spec?.type)) {
       return `option "${name}" of probe "${id}" needs a "type", one of ${OPTION_TYPES.join(', ')}`;
     }
+  }
+  return undefined;
+}
+
+function findMistakeInErrors(id: string, errors: ErrorSelectors | undefined): string | undefined {
+  if (errors === undefined) return undefined;
+  const { packages = [], classes = [], fields = [], safeMessage } = Object(errors);
+  const isNames = (list: unknown) => Array.isArray(list) && list.every((name) => typeof name === 'string');
+  if (typeof safeMessage !== 'function') return `"errors" of probe "${id}" needs a function "safeMessage"`;
+  if (!isNames(packages) || !isNames(classes)) {
+    return `"errors.packages" and "errors.classes" of probe "${id}" must be lists of names`;
+  }
+  // An empty set of fields would select every error.
+  if (!Array.isArray(fields) || !fields.every((names) => isNames(names) && names.length > 0)) {
+    return `"errors.fields" of probe "${id}" must be a list of lists of names, such as [['code', 'severity']]`;
   }
   return undefined;
 }

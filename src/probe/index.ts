@@ -27,10 +27,12 @@ export {
   type Target,
 } from './define.js';
 export type { OptionSpec } from './options.js';
+export { withholdMessage } from './redaction/messages.js';
+export { authorOf } from './redaction/origin.js';
+export type { ErrorRules } from './redaction/rules.js';
 export type { AdvisedCall, Pointcut, Rule } from './rules.js';
-export { authorOf } from './spans/authors.js';
 export { durationHistogram } from './spans/durations.js';
-export { errorType, recordError, withholdMessage } from './spans/errors.js';
+export { errorType, recordError } from './spans/errors.js';
 export { flushSync } from './spans/flush.js';
 export { messageForms } from './spans/message-forms.js';
 export { type Failure, Operation, type OperationOptions } from './spans/operation.js';

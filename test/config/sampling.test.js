@@ -14,9 +14,11 @@ const WHOLE = `sampling:
   keep: { errors: true, slower-than: 500ms }
 traces:
   detach-after: 0
+errors:
+  messages: none
 `;
 
-describe('the sections sampling and traces', () => {
+describe('the sections sampling, traces and errors', () => {
   it('are read whole, and fit the JSON Schema', () => {
     const { traces, warnings } = readConfig(WHOLE, {}, { traces: true });
     assert.deepEqual(warnings, []);
@@ -35,6 +37,7 @@ describe('the sections sampling and traces', () => {
       keepErrors: true,
       keepSlowerThan: '500ms',
       detachAfter: 0,
+      errorMessages: 'none',
     });
     assert.ok(isValid(parse(WHOLE)));
   });

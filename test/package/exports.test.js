@@ -18,7 +18,7 @@ const ENTRY_POINTS = {
       redisOptions reserveStdout sqlOptions sqlServerOptions suppress traced whenHandlerSettles
       whenSettled withHeaders withholdMessage withholdMongoMessage`,
     types: `AdvisedCall Attachment AwsCall AwsRequest ClientCall DatabaseCall DatabaseServer Destination
-      Failure Followed GrpcClientCall GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest
+      ErrorRules Failure Followed GrpcClientCall GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest
       LoadedContext LogLine Message MessagePart MessagingCall MessagingOperation MessagingSystem
       MetadataReader ModelCall ModelMessage ModelReply ModelRequest MongoCommand OperationOptions OptionSpec
       OutgoingGrpcCall OutgoingRequest Pointcut Preload Probe ProbeContext ProbeDefinition ProbeFactory

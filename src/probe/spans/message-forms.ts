@@ -25,28 +25,45 @@ interface Form {
   readonly blanks: readonly string[];
 }
 
+/** One line of the forms. Compiling all of a library's would stall the app, so each is compiled when it may match. */
+interface Line {
+  readonly text: string;
+  /** A message can match only if it starts with one of these. */
+  readonly prefixes: readonly string[];
+  form?: Form;
+}
+
 /**
  * Takes one form a line, each the beginning of a message. `{a|b}` is a choice. `<name>`, `<number>` and
  * `<words>` are kept, so they belong only where the library never puts data. `<sent>` may be anything, and is
  * kept if it is exported anyway. The form that covers most wins, and among equals the last.
  */
 export function messageForms(lines: string): MessageForms {
-  let forms: Form[] | undefined;
+  let parsed: Line[] | undefined;
   return (message, exported = '') => {
-    forms ??= lines
+    parsed ??= lines
       .trim()
       .split(/\s*\n\s*/)
-      .map(compile);
+      .map((text) => ({ text, prefixes: prefixesOf(text) }));
     const start = message.slice(0, MAX_LENGTH);
     let best: { form: Form; match: RegExpExecArray } | undefined;
-    for (const form of forms) {
-      const match = form.pattern.exec(start);
-      if (match && match[0].length >= (best?.match[0].length ?? 0)) best = { form, match };
+    for (const line of parsed) {
+      if (!line.prefixes.some((prefix) => start.startsWith(prefix))) continue;
+      line.form ??= compile(line.text);
+      const match = line.form.pattern.exec(start);
+      if (match && match[0].length >= (best?.match[0].length ?? 0)) best = { form: line.form, match };
     }
     if (!best) return undefined;
     const rest = message.slice(best.match[0].length);
     return fill(best.form, best.match, exported) + (rest === '' || rest === '.' ? rest : ' ?');
   };
+}
+
+/** The text before a form's first blank or choice. If it begins with a choice, each alternative. */
+function prefixesOf(line: string): string[] {
+  const [before = ''] = line.split(SPECIAL, 1);
+  const [first = ''] = line.match(SPECIAL) ?? [];
+  return before === '' && first.startsWith('{') ? first.slice(1, -1).split('|') : [before];
 }
 
 function compile(line: string): Form {

@@ -11,6 +11,8 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
+import { redactCallError } from '../redaction/messages.js';
+import type { LibraryError } from '../redaction/rules.js';
 import type { AnyFunction } from '../wrapping/wrap.js';
 import { errorMessage, errorType, markFailed, type Redact, recordException } from './errors.js';
 import {
@@ -60,6 +62,11 @@ export interface Failure {
   readonly error?: unknown;
   /** The status description, if it is not the error's message. It must hold no sensitive data. */
   readonly message?: string | undefined;
+  /**
+   * Says that the error came out of the library, and gives its message in a form that holds no data. This covers errors that
+   * the probe's `errors` declaration cannot recognise, such as a plain `Error` in a bundle. The app's own errors are exempt.
+   */
+  readonly safeMessage?: ((error: LibraryError) => string | undefined) | undefined;
   /** @internal Removes further secrets from the error's message and stack. */
   readonly redact?: Redact | undefined;
   /** @internal Takes only the type and the status description from `error`, whose exception is recorded elsewhere. */
@@ -176,7 +183,8 @@ export class Operation {
   fail(failure: Failure): void {
     if (this.ended) return;
     try {
-      const { error, message, redact, type = errorType(error) } = failure;
+      const { error, message, safeMessage, redact, type = errorType(error) } = failure;
+      if (safeMessage) redactCallError(error, safeMessage);
       this.#record.metricAttributes['error.type'] = type;
       if (this.span.isRecording()) {
         markFailed(

@@ -31,6 +31,7 @@ let ownSampler: { readonly named: string | undefined } | undefined;
 
 /** What keeps a setting from having any effect, if anything does. */
 export function whyIgnored(setting: keyof TraceSettings): string | undefined {
+  if (setting === 'errorMessages') return undefined;
   if (!hasOwnSdk) return 'the app has started an SDK of its own';
   if (setting === 'detachAfter' || !registeredProviders().traces) return undefined;
   if (!ownSampler) return 'OTEL_CONFIG_FILE names a sampler';

@@ -52,7 +52,12 @@ async function failing({
   app.get('/copied', () =>
     fail().catch((error) => Promise.reject(new Error(`lookup failed: ${error.message}`))),
   );
-  app.get('/wrapped', () => fail().catch((cause) => Promise.reject(new Error('params: hunter2', { cause }))));
+  const asOrm = (cause) =>
+    Object.assign(new Error('SELECT $1 params: hunter2', { cause }), {
+      query: 'SELECT $1',
+      params: ['hunter2'],
+    });
+  app.get('/wrapped', () => fail().catch((cause) => Promise.reject(asOrm(cause))));
   app.use((_error, _request, response, _next) => response.sendStatus(500));
   const web = http.createServer(app);
   const port = await listen(web);
@@ -113,8 +118,9 @@ describe('pg when things fail', () => {
       const { attributes } = only(only(result.spans, `GET ${path}`).events);
       assert.match(
         attributes['exception.stacktrace'],
-        /^\w+: invalid input syntax for type integer: \?\n {4}at /,
+        /^\w+: (lookup failed: )?invalid input syntax for type integer: \?\n {4}at /,
       );
+      assert.equal(attributes['exception.message'].startsWith('lookup failed: '), path === '/copied');
     }
     assert.ok(result.logs.some(({ eventName }) => eventName === 'db.client.operation.exception'));
   });

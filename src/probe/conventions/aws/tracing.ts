@@ -1,8 +1,8 @@
 import { type Attributes, context, SeverityNumber, SpanKind } from '@opentelemetry/api';
 import type { ProbeContext } from '../../define.js';
+import { redactCallError } from '../../redaction/messages.js';
 import { durationHistogram } from '../../spans/durations.js';
-import { errorType, withholdMessage } from '../../spans/errors.js';
-import { isFromElsewhere, unlistedMessage } from '../../spans/library-errors.js';
+import { errorType } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import { isSuppressed } from '../../spans/suppression.js';
 import type { Followed } from '../../wrapping/follow.js';
@@ -75,10 +75,7 @@ export class AwsTracing {
   #fail(call: Operation, error: unknown): void {
     try {
       const code = this.#errors.errorType(Object(error));
-      if (error instanceof Error && (code !== undefined || !isFromElsewhere(error))) {
-        const safe = this.#errors.safeMessage(error) ?? unlistedMessage(error.message);
-        if (safe !== error.message) withholdMessage(error, safe);
-      }
+      redactCallError(error, (each) => this.#errors.safeMessage(each), code !== undefined);
       call.end({ type: code ?? errorType(error), error });
     } finally {
       call.end({ type: '_OTHER' });

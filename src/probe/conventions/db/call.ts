@@ -1,12 +1,11 @@
 import type { Readable, Writable } from 'node:stream';
 import { type Attributes, type Context, SeverityNumber, SpanKind } from '@opentelemetry/api';
 import type { ProbeContext } from '../../define.js';
+import { redactCallError } from '../../redaction/messages.js';
 import { durationHistogram } from '../../spans/durations.js';
 import { errorType } from '../../spans/errors.js';
-import { isFromElsewhere, unlistedMessage } from '../../spans/library-errors.js';
 import { reportOperationFault } from '../../spans/open-operations.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
-import { withhold } from '../../spans/withheld.js';
 import { trackStreamIdleness } from './streams.js';
 
 const BUCKETS = [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10];
@@ -105,12 +104,10 @@ export class DatabaseCall extends Operation {
 
   /** @internal From now on, only what is safe of this error's message is recorded, on any span. */
   withhold(error: object, start = this.#start): void {
-    const { message, name } = error as Error;
-    if (!start?.safeMessage || typeof message !== 'string' || !message) return;
+    if (!start?.safeMessage) return;
     // A driver may give the server's error the stack of the call, which looks like the app's.
-    const isReply = start.statusCode(error) !== undefined || name === 'ReplyError';
-    if (!isReply && isFromElsewhere(error)) return;
-    withhold(error, message, start.safeMessage(message, error) ?? unlistedMessage(message));
+    const isReply = start.statusCode(error) !== undefined || (error as Error).name === 'ReplyError';
+    redactCallError(error, ({ message }) => start.safeMessage?.(message, error), isReply);
   }
 
   #fail(start: DatabaseCallStart, error: unknown): void {

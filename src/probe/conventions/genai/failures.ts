@@ -1,5 +1,5 @@
-import { errorType, withholdMessage } from '../../spans/errors.js';
-import { isFromElsewhere, unlistedMessage } from '../../spans/library-errors.js';
+import { redactCallError } from '../../redaction/messages.js';
+import { errorType } from '../../spans/errors.js';
 import { messageForms } from '../../spans/message-forms.js';
 import type { Failure } from '../../spans/operation.js';
 
@@ -19,10 +19,11 @@ const safeForm = messageForms(`
 
 export function failureOf(error: unknown, keepsMessage: boolean): Failure {
   if (typeof error !== 'object' || error === null) return { type: '_OTHER' };
-  const { status, statusCode = status, code, message } = error as Record<string, unknown>;
+  const { status, statusCode = status, code } = error as Record<string, unknown>;
   const hasStatus = typeof statusCode === 'number';
-  if (!keepsMessage && typeof message === 'string' && (hasStatus || !isFromElsewhere(error)))
-    withholdMessage(error, safeForm(message) ?? (hasStatus ? `${statusCode} ?` : unlistedMessage(message)));
+  const safeMessage = ({ message }: Error) =>
+    safeForm(message) ?? (hasStatus ? `${statusCode} ?` : undefined);
+  if (!keepsMessage) redactCallError(error, safeMessage, hasStatus);
   if (hasStatus) return { type: String(statusCode), error };
   if (typeof code === 'string' && /^[a-z_]{1,64}$/.test(code)) return { type: code, error };
   // An error within a stream is plain JSON, which has no class.

@@ -1,6 +1,6 @@
 import type { Attributes, Context, Counter } from '@opentelemetry/api';
-import { errorMessage, type Redact, withholdMessage } from '../../spans/errors.js';
-import { isFromElsewhere, unlistedMessage } from '../../spans/library-errors.js';
+import { redactCallError, withholdMessage } from '../../redaction/messages.js';
+import { errorMessage, type Redact } from '../../spans/errors.js';
 import {
   defined,
   type Failure,
@@ -57,7 +57,7 @@ export class MessagingOperation extends Operation {
     const { error } = failure;
     try {
       const type = failure.type ?? system.errorType?.(error ?? {});
-      if (callsLibrary) withholdUnlisted(error, system);
+      if (callsLibrary && system.safeMessage) redactCallError(error, (each) => system.safeMessage?.(each));
       super.fail({ ...failure, type, redact });
       withholdQuotes(error, redact);
     } catch (fault) {
@@ -65,18 +65,6 @@ export class MessagingOperation extends Operation {
       report(fault);
     }
   }
-}
-
-function withholdUnlisted(error: unknown, system: MessagingSystem): void {
-  if (!system.safeMessage || !(error instanceof Error)) return;
-  const { message } = error;
-  // A library that retries passes an error on inside one of its own, with the same message.
-  let origin = error;
-  for (let depth = 0; depth < 8 && origin.cause instanceof Error && origin.cause.message === message; depth++)
-    origin = origin.cause;
-  if (isFromElsewhere(origin)) return;
-  const safe = system.safeMessage(error) ?? unlistedMessage(message);
-  if (safe !== message) withholdMessage(error, safe);
 }
 
 /** The error travels on into spans that know nothing of this system's redaction. */

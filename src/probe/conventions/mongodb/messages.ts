@@ -1,5 +1,4 @@
-import { withholdMessage } from '../../spans/errors.js';
-import { unlistedMessage } from '../../spans/library-errors.js';
+import { unlistedMessage, withholdMessage } from '../../redaction/messages.js';
 import { messageForms } from '../../spans/message-forms.js';
 
 /** Those of the server, of the driver, and of Mongoose. */

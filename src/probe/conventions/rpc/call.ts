@@ -1,7 +1,7 @@
 import { type Attributes, type Context, SpanKind } from '@opentelemetry/api';
+import { rememberMessage } from '../../redaction/quotes.js';
 import { errorMessage } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
-import { withhold } from '../../spans/withheld.js';
 import type { Peer } from '../http/side.js';
 import { withoutData } from './details.js';
 import { type GrpcPolicy, type MetadataReader, OTHER } from './policy.js';
@@ -98,7 +98,7 @@ export class CallRecord {
     if (status === 'UNKNOWN' && this.#side.kind === SpanKind.CLIENT) {
       const safe = withoutData(details);
       // The app is about to get these words in an error, which other spans may record.
-      if (safe !== details) withhold({}, details, safe);
+      if (safe !== details) rememberMessage(details, safe);
       return errorMessage(safe);
     }
     return errorMessage(details);
