@@ -34,6 +34,8 @@ export class OperationRecord implements ListNode<OperationRecord> {
   readonly #duration: Histogram | undefined;
   readonly #startTime: number;
   ended = false;
+  /** Whether a library has started the span, and may have ended it too. */
+  isLibrarySpan = false;
   idleSince = 0;
   idleUntil = 0;
   /** Set once the operation has been idle, so that its listeners can be removed if it is still alive. */
@@ -62,7 +64,7 @@ export class OperationRecord implements ListNode<OperationRecord> {
     this.ended = true;
     this.list?.remove(this);
     if (this.cleanups) for (const cleanup of this.cleanups) cleanup();
-    this.span.end(endTime);
+    if (!this.isLibrarySpan || this.span.isRecording()) this.span.end(endTime);
     this.#duration?.record((endTime - this.#startTime) / 1000, defined(this.metricAttributes), spanContext);
   }
 }

@@ -52,6 +52,11 @@ export interface OperationOptions {
   readonly links?: Link[] | undefined;
   /** A `performance.now()`, for work that began before enough was known to describe it. */
   readonly startTime?: number | undefined;
+  /**
+   * A span that the library has started itself, to use in place of a new one. The operation ends it unless the library
+   * has done so, which gives such a span the guarantees of `markIdle`.
+   */
+  readonly span?: Span | undefined;
 }
 
 /** Describes how an operation has failed. */
@@ -100,11 +105,13 @@ export class Operation {
     const { name, kind, links, attributes, metricAttributes = {} } = options;
     const { parent = context.active(), startTime = performance.now() } = options;
     const describe = () => mergeAttributes(attributes, metricAttributes);
-    this.span = startSpan(instruments.tracer, name, { kind, links, startTime }, parent, describe);
+    this.span =
+      options.span ?? startSpan(instruments.tracer, name, { kind, links, startTime }, parent, describe);
     this.parent = parent;
     this.context = trace.setSpan(parent, this.span);
     this.#instruments = instruments;
     this.#record = new OperationRecord(instruments, this.span, metricAttributes, startTime);
+    if (options.span) this.#record.isLibrarySpan = true;
     trackActive(this.#record);
   }
 
@@ -151,6 +158,16 @@ export class Operation {
     if (this.ended) return;
     this.#endListeners ??= [];
     this.#endListeners.push(guardListener(listener));
+  }
+
+  /**
+   * @internal Like `onEnd`, but `listener` is also called for an abandoned operation that has been garbage-collected. It
+   * is kept until then, so it must refer to nothing of the request, nor to this operation.
+   */
+  onEndRetained(listener: () => void): void {
+    if (this.ended) return;
+    this.#record.cleanups ??= [];
+    this.#record.cleanups.push(guardListener(listener));
   }
 
   /**

@@ -152,6 +152,34 @@ describe('Operation', () => {
     assert.equal(spans.length, 1002);
   });
 
+  it("ends a library's own span once, and runs a retained listener after it has been collected", async () => {
+    const { spans } = await run(
+      async ({ Operation, trace, sleep }) => {
+        const tracer = trace.getTracer('library');
+        const adopt = (span) => new Operation({ tracer }, { name: 'unused', span });
+        const ended = adopt(tracer.startSpan('ended by the library'));
+        ended.span.end();
+        ended.end();
+        const span = tracer.startSpan('dropped');
+        const drop = (operation) => {
+          operation.onEndRetained(span.setAttribute.bind(span, 'retained', true));
+          operation.markIdle();
+        };
+        drop(adopt(span));
+        await sleep(0);
+        globalThis.gc();
+      },
+      { imports, nodeArgs },
+    );
+    assert.deepEqual(
+      spans.map(({ name, attributes }) => [name, attributes.retained]),
+      [
+        ['ended by the library', undefined],
+        ['dropped', true],
+      ],
+    );
+  });
+
   it('is exported while idle if the process dies of a signal', async () => {
     const { signal, spans } = await attempt(
       ({ Operation, trace, sleep }) => {
