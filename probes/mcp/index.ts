@@ -24,12 +24,14 @@ export default defineProbe({
   attach({ exports: { Protocol, McpServer, StdioServerTransport }, wrap }, { state: tracing }) {
     // This does not wait for a transport, as whatever is printed before it starts is read as a message too.
     if (StdioServerTransport) reserveStdout();
-    if (McpServer) wrap(McpServer.prototype, 'executeToolHandler', runningTool);
+    if (McpServer) wrap(McpServer.prototype, 'executeToolHandler', runningTool, { whileDisabled: true });
     if (!Protocol) return;
     // Clients and servers both extend this class, and both send and answer requests.
     wrap(Protocol.prototype, 'request', sending(tracing));
     wrap(Protocol.prototype, '_onrequest', receiving(tracing));
     wrap(Protocol.prototype, '_onnotification', notifying);
-    wrap(Protocol.prototype, '_onclose', around({ before: (peer) => tracing.endSession(peer) }));
+    wrap(Protocol.prototype, '_onclose', around({ before: (peer) => tracing.endSession(peer) }), {
+      whileDisabled: true,
+    });
   },
 });

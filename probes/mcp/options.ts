@@ -4,7 +4,12 @@ export const options = {
   propagate: {
     type: 'boolean',
     default: true,
-    description: "Sends the trace context in each request's `_meta`.",
+    description: 'Sends the trace context in the `_meta` of each request that the protocol defines.',
+  },
+  'propagate-custom-methods': {
+    type: 'boolean',
+    default: false,
+    description: 'Sends it with your own methods too. Their params must then accept `_meta`.',
   },
   'capture-content': {
     type: 'boolean',

@@ -2,7 +2,7 @@ import { type Context, context, propagation, ROOT_CONTEXT, trace } from '@opente
 import { around, follow, type Wrapper } from 'probewright/probe';
 import { answerTo, withholdDataOfSdk } from './errors.js';
 import { type Extra, type Handler, type Message, type Peer, type Result, servesHttp } from './library.js';
-import { Operation } from './operation.js';
+import { McpRequest } from './request.js';
 import type { McpTracing } from './tracing.js';
 
 const METHOD_NOT_FOUND = '-32601';
@@ -15,11 +15,11 @@ function senderOf({ params }: Message, arrival: Context): Context {
   return propagation.extract(arrival, Object.fromEntries(fields));
 }
 
-function startOperation(tracing: McpTracing, peer: Peer, request: Message, extra?: Extra): Operation {
+function startRequest(tracing: McpTracing, peer: Peer, request: Message, extra?: Extra): McpRequest {
   const arrival = arrivalAt(peer);
   const parent = senderOf(request, arrival);
   const carrier = trace.getSpanContext(arrival);
-  return new Operation(tracing, {
+  return new McpRequest(tracing, {
     side: tracing.server,
     peer,
     request,
@@ -32,21 +32,14 @@ function startOperation(tracing: McpTracing, peer: Peer, request: Message, extra
 const handling = (tracing: McpTracing, peer: Peer): Wrapper =>
   follow<unknown, [Message, Extra]>({
     start(_, [request, extra]) {
-      const operation = startOperation(tracing, peer, request, extra);
-      // No answer is sent after this, and the handler may never return.
-      const cancel = tracing.probe.guard(() => {
-        operation.markFailed('cancelled');
-        operation.end();
-      });
-      if (extra.signal?.aborted) cancel();
-      else extra.signal?.addEventListener('abort', cancel, { once: true });
+      const traced = startRequest(tracing, peer, request, extra);
+      if (extra.signal) traced.endOnAbort(extra.signal);
       return {
-        context: operation.context,
+        context: traced.context,
         settle(failed, outcome) {
-          extra.signal?.removeEventListener('abort', cancel);
-          if (!failed) return operation.answer(outcome as Result);
+          if (!failed) return traced.answer(outcome as Result);
           withholdDataOfSdk(outcome);
-          operation.fail(outcome, answerTo(outcome));
+          traced.fail(outcome, answerTo(outcome));
         },
       };
     },
@@ -66,9 +59,8 @@ export const receiving =
       const own = table.get(method);
       const handler = own ?? this.fallbackRequestHandler;
       if (!handler) {
-        const operation = startOperation(tracing, this, { ...request, method: '_OTHER' }, extra);
-        operation.markFailed(METHOD_NOT_FOUND, METHOD_NOT_FOUND);
-        operation.end();
+        const traced = startRequest(tracing, this, { ...request, method: '_OTHER' }, extra);
+        traced.endFailed(METHOD_NOT_FOUND, METHOD_NOT_FOUND);
         return original.apply(this, args);
       }
       table.set(method, handling(tracing, this)(handler, guard) as Handler);
@@ -88,14 +80,14 @@ export const notifying: Wrapper = around<Peer, [Message]>({
 export const runningTool: Wrapper = follow({
   start() {
     const active = context.active();
-    const operation = Operation.within(active);
-    if (!operation) return undefined;
+    const traced = McpRequest.within(active);
+    if (!traced) return undefined;
     return {
       context: active,
       settle(failed, error) {
         if (!failed) return;
         withholdDataOfSdk(error);
-        operation.recordError(error);
+        traced.recordError(error);
       },
     };
   },

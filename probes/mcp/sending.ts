@@ -2,8 +2,36 @@ import { type Context, context, propagation } from '@opentelemetry/api';
 import { callbackIn, copyWith, follow, type Wrapper } from 'probewright/probe';
 import { codeOf, withholdData } from './errors.js';
 import type { Message, Peer, Result } from './library.js';
-import { Operation } from './operation.js';
+import type { McpContext } from './options.js';
+import { McpRequest } from './request.js';
 import type { McpTracing } from './tracing.js';
+
+/** The requests that the protocol defines. Their params always accept `_meta`, and those of a custom method may not. */
+const PROTOCOL_METHODS = new Set([
+  'initialize',
+  'ping',
+  'completion/complete',
+  'elicitation/create',
+  'logging/setLevel',
+  'prompts/get',
+  'prompts/list',
+  'resources/list',
+  'resources/read',
+  'resources/subscribe',
+  'resources/templates/list',
+  'resources/unsubscribe',
+  'roots/list',
+  'sampling/createMessage',
+  'tasks/cancel',
+  'tasks/get',
+  'tasks/list',
+  'tasks/result',
+  'tools/call',
+  'tools/list',
+]);
+
+const propagates = (options: McpContext['options'], method: string): boolean =>
+  options.propagate && (PROTOCOL_METHODS.has(method) || options['propagate-custom-methods']);
 
 interface RequestOptions {
   readonly signal?: AbortSignal;
@@ -17,24 +45,24 @@ export const sending = (tracing: McpTracing): Wrapper =>
       const [request, , options] = args;
       if (typeof request?.method !== 'string') return undefined;
       const parent = context.active();
-      const operation = new Operation(tracing, {
+      const traced = new McpRequest(tracing, {
         side: tracing.client,
         peer,
         parent,
         request: { ...request, id: peer._requestMessageId },
       });
-      if (tracing.probe.options.propagate) args[0] = carrying(operation.context, request);
+      if (propagates(tracing.probe.options, request.method)) args[0] = carrying(traced.context, request);
       if (typeof options?.onprogress === 'function')
         args[2] = copyWith(options, { onprogress: callbackIn(parent, options.onprogress) });
       return {
-        context: operation.context,
+        context: traced.context,
         settle(failed, outcome) {
-          if (!failed) return operation.answer(outcome as Result);
+          if (!failed) return traced.answer(outcome as Result);
           // The SDK reports a request that its caller has called off as a timeout.
           const { aborted, reason } = options?.signal ?? {};
-          if (aborted && reason?.name !== 'TimeoutError') return operation.end();
+          if (aborted && reason?.name !== 'TimeoutError') return traced.end();
           withholdData(outcome);
-          operation.fail(outcome, codeOf(outcome));
+          traced.fail(outcome, codeOf(outcome));
         },
       };
     },

@@ -1,4 +1,4 @@
-import { type Attributes, type Histogram, SpanKind } from '@opentelemetry/api';
+import { type Attributes, type Histogram, SpanKind, type Tracer } from '@opentelemetry/api';
 import { durationHistogram } from 'probewright/probe';
 import { networkOf, type Peer } from './library.js';
 import type { McpContext } from './options.js';
@@ -8,7 +8,8 @@ const BUCKETS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300]
 /** The side that sends a request, or the one that answers it. */
 export interface Side {
   readonly kind: SpanKind;
-  readonly operations: Histogram;
+  readonly tracer: Tracer;
+  readonly duration: Histogram;
   readonly sessions: Histogram;
 }
 
@@ -36,7 +37,8 @@ export class McpTracing {
       );
     const side = (name: string, kind: SpanKind): Side => ({
       kind,
-      operations: durations(name, 'operation'),
+      tracer: probe.tracer,
+      duration: durations(name, 'operation'),
       sessions: durations(name, 'session'),
     });
     this.probe = probe;

@@ -54,6 +54,9 @@ async function app({ load, input: { over, format }, trace, inSpan, listen, http,
   await step('read', () => client.readResource({ uri: 'notes://SECRET' }));
   await step('missing', () => client.readResource({ uri: 'notes://SECRET/2' }));
   await step('unknown', () => client.request({ method: 'shop/unknown' }, EmptyResultSchema));
+  await step('custom', () =>
+    client.request({ method: 'shop/stock', params: { item: 'tea' } }, EmptyResultSchema),
+  );
   for (const [name, tool, reason] of [
     ['abort', 'abandoned'],
     ['time out', 'hanging', new DOMException('', 'TimeoutError')],
@@ -140,10 +143,15 @@ for (const [over, format] of [
       assert.deepEqual([client.name, server.name], ['tools/call', 'tools/call']);
       assertAttributes(server, { 'gen_ai.tool.name': 'invented' });
       assert.doesNotMatch(JSON.stringify(result.metrics), /invented/);
-      assertAttributes(exchange(result, 'unknown').server, {
+      assertAttributes(only(result.spans, '_OTHER'), {
         'mcp.method.name': '_OTHER',
         'error.type': '-32601',
       });
+    });
+
+    it("adds no _meta to a custom method's params, which may be strict", () => {
+      assert.deepEqual(result.value.custom, {});
+      assert.equal(childOf(result, only(result.spans, 'custom'), 'client').name, 'shop/stock');
     });
 
     it("follows a server's request back to the client", () => {
@@ -252,6 +260,25 @@ describe('mcp with its options, and a client that sends no context', () => {
 
   it('traces a fallback handler', () => {
     assert.equal(served('shop/own').status.code, 'unset');
+  });
+});
+
+describe('mcp with propagate-custom-methods', () => {
+  it("continues the client's trace in a custom method", async () => {
+    const main = async ({ load, trace, inSpan, createServer }) => {
+      const sdk = (file) => load(`@modelcontextprotocol/sdk/${file}.js`);
+      const [near, far] = (await sdk('inMemory')).InMemoryTransport.createLinkedPair();
+      const client = new (await sdk('client/index')).Client({ name: 'agent', version: '1.0.0' });
+      const server = await createServer(load);
+      server.server.fallbackRequestHandler = async () => ({});
+      await Promise.all([server.connect(far), client.connect(near)]);
+      const { EmptyResultSchema } = await sdk('types');
+      await inSpan(trace.getTracer('app'), 'caller', () =>
+        client.request({ method: 'shop/own' }, EmptyResultSchema),
+      );
+    };
+    const env = { PROBEWRIGHT_PROBES_MCP_PROPAGATE_CUSTOM_METHODS: 'true' };
+    assert.equal(exchange(await run(main, { imports, files, env }), 'caller').server.name, 'shop/own');
   });
 });
 

@@ -38,6 +38,8 @@ async function createServer(load) {
   server.registerResource('notes', 'notes://SECRET', {}, ({ href }) => ({
     contents: [{ uri: href, text: 'SECRET' }],
   }));
+  const stock = z.object({ method: z.literal('shop/stock'), params: z.strictObject({ item: z.string() }) });
+  server.server.setRequestHandler(stock, () => ({}));
   return server;
 }
 

@@ -1,17 +1,9 @@
-import {
-  type Attributes,
-  type Context,
-  createContextKey,
-  type Link,
-  type Span,
-  SpanStatusCode,
-  trace,
-} from '@opentelemetry/api';
-import { errorType, recordError } from 'probewright/probe';
+import { type Attributes, type Context, createContextKey, type Link } from '@opentelemetry/api';
+import { createSlot, errorType, Operation } from 'probewright/probe';
 import { type Message, networkOf, type Peer, type Result } from './library.js';
 import type { McpTracing, Side } from './tracing.js';
 
-const OPERATION = createContextKey('probewright mcp operation');
+const REQUEST = createContextKey('probewright mcp request');
 const MAX_NAME_LENGTH = 128;
 const MAX_CONTENT_LENGTH = 16_384;
 const UNKNOWN_TARGET = /^(?:MCP error -\d+: )*(?:(?:Tool|Prompt) .* not found$|Unknown (?:tool|prompt))/s;
@@ -21,6 +13,8 @@ const TARGETS = new Map([
   ['tools/call', 'gen_ai.tool.name'],
   ['prompts/get', 'gen_ai.prompt.name'],
 ]);
+
+const requestOfSignal = createSlot<McpRequest>();
 
 const versionIn = (value: unknown): string | undefined =>
   typeof value === 'string' && /^\d{4}-\d\d-\d\d$/.test(value) ? value : undefined;
@@ -36,24 +30,24 @@ export interface Start {
 }
 
 /** One request, from either side. Only its first ending counts. */
-export class Operation {
+export class McpRequest {
   readonly context: Context;
-  readonly #span: Span;
+  readonly #operation: Operation;
   readonly #tracing: McpTracing;
   readonly #side: Side;
   readonly #peer: Peer;
   readonly #method: string;
-  /** The attributes that the metric has too. */
-  readonly #shared: Attributes;
+  readonly #metricAttributes: Attributes;
   readonly #startTime = performance.now();
-  #hasEnded = false;
+  /** Whether a tool's error is on the span, with its message as the status. */
+  #hasRecordedError = false;
 
-  static within(context: Context): Operation | undefined {
-    return context.getValue(OPERATION) as Operation | undefined;
+  static within(context: Context): McpRequest | undefined {
+    return context.getValue(REQUEST) as McpRequest | undefined;
   }
 
   constructor(tracing: McpTracing, { side, peer, request, parent, links = [], version }: Start) {
-    const { tracer, options } = tracing.probe;
+    const { options } = tracing.probe;
     const { id, params } = request;
     const method = request.method.slice(0, MAX_NAME_LENGTH);
     const key = TARGETS.get(method);
@@ -62,33 +56,40 @@ export class Operation {
     this.#side = side;
     this.#peer = peer;
     this.#method = method;
-    this.#shared = { 'mcp.method.name': method, ...networkOf(peer) };
-    if (key && target) this.#shared[key] = target;
-    if (method === 'tools/call') this.#shared['gen_ai.operation.name'] = 'execute_tool';
+    this.#metricAttributes = { 'mcp.method.name': method, ...networkOf(peer) };
+    if (key && target) this.#metricAttributes[key] = target;
+    if (method === 'tools/call') this.#metricAttributes['gen_ai.operation.name'] = 'execute_tool';
     const attributes = {
-      ...this.#shared,
       'jsonrpc.request.id': String(id).slice(0, MAX_NAME_LENGTH),
       'mcp.protocol.version': tracing.versionOf(peer) ?? versionIn(version),
       'mcp.session.id': options['capture-session-id'] ? peer.transport?.sessionId : undefined,
     };
     const name = target ? `${method} ${target}` : method;
-    this.#span = tracer.startSpan(name, { kind: side.kind, attributes, links }, parent);
-    this.context = trace.setSpan(parent, this.#span).setValue(OPERATION, this);
+    const metricAttributes = this.#metricAttributes;
+    this.#operation = new Operation(side, {
+      name,
+      kind: side.kind,
+      attributes,
+      metricAttributes,
+      links,
+      parent,
+    });
+    this.context = this.#operation.context.setValue(REQUEST, this);
     if (method === 'tools/call') this.#capture('gen_ai.tool.call.arguments', params?.arguments);
     else if (method.startsWith('resources/')) this.#capture('mcp.resource.uri', params?.uri);
   }
 
   answer(result: Result | undefined): void {
-    if (this.#hasEnded) return;
+    if (this.#operation.ended) return;
     if (this.#method === 'initialize') {
       const version = versionIn(result?.protocolVersion);
       this.#tracing.startSession(this.#peer, this.#side, this.#startTime, version);
-      if (version) this.#span.setAttribute('mcp.protocol.version', version);
+      if (version) this.#operation.span.setAttribute('mcp.protocol.version', version);
     } else if (this.#method === 'tools/call') {
       this.#capture('gen_ai.tool.call.result', result);
       if (result?.isError === true) {
         this.#dropTargetIfUnknown(result.content?.[0]?.text);
-        this.markFailed('tool_error');
+        this.endFailed('tool_error');
       }
     }
     this.end();
@@ -96,50 +97,56 @@ export class Operation {
 
   /** `code` is the JSON-RPC error's, if it has come to one. */
   fail(error: unknown, code: string | undefined): void {
-    if (this.#hasEnded) return;
+    if (this.#operation.ended) return;
     this.#dropTargetIfUnknown((error as Error | undefined)?.message);
     // A tool's error that the SDK lets through has been recorded already.
-    if (!this.#shared['error.type']) this.recordError(error);
-    this.markFailed(code ?? errorType(error), code);
-    this.end();
+    if (!this.#hasRecordedError) this.recordError(error);
+    this.endFailed(code ?? errorType(error), code);
   }
 
   recordError(error: unknown): void {
-    if (this.#hasEnded) return;
-    recordError(this.#span, error);
-    this.#shared['error.type'] = errorType(error);
+    this.#hasRecordedError = true;
+    this.#operation.fail({ error });
   }
 
-  markFailed(type: string, code?: string): void {
-    if (this.#hasEnded) return;
-    // A recorded error has set the status, with its message.
-    if (!this.#shared['error.type']) this.#span.setStatus({ code: SpanStatusCode.ERROR });
-    const outcome = code ? { 'error.type': type, 'rpc.status_code': code } : { 'error.type': type };
-    Object.assign(this.#shared, outcome);
-    this.#span.setAttributes(outcome);
+  /** Ends the request as failed, with no exception. `code` is the JSON-RPC error's. */
+  endFailed(type: string, code?: string): void {
+    if (this.#hasRecordedError) this.#operation.setMetricAttribute('error.type', type);
+    else this.#operation.fail({ type });
+    this.#operation.setMetricAttribute('rpc.status_code', code);
+    this.end();
+  }
+
+  /** Ends a request that is being served once the client cancels it. No answer is sent then, and the handler may never return. */
+  endOnAbort(signal: AbortSignal): void {
+    // A handler that hangs can be garbage-collected, so the signal, which is this request's own, keeps the request alive.
+    requestOfSignal.set(signal, this);
+    if (signal.aborted) this.endFailed('cancelled');
+    else this.#operation.onAbort(signal, () => this.endFailed('cancelled'));
   }
 
   end(): void {
-    if (this.#hasEnded) return;
-    this.#hasEnded = true;
-    this.#span.end();
-    this.#side.operations.record((performance.now() - this.#startTime) / 1000, this.#shared, this.context);
+    this.#operation.end();
   }
 
   /** Models make up names, and each would be a span name and a series of its own. */
   #dropTargetIfUnknown(message: unknown): void {
     const key = TARGETS.get(this.#method);
     if (!key || typeof message !== 'string' || !UNKNOWN_TARGET.test(message)) return;
-    delete this.#shared[key];
-    this.#span.updateName(this.#method);
+    delete this.#metricAttributes[key];
+    this.#operation.span.updateName(this.#method);
   }
 
   #capture(key: string, value: unknown): void {
-    if (value === undefined || !this.#tracing.probe.options['capture-content'] || !this.#span.isRecording())
+    if (
+      value === undefined ||
+      !this.#tracing.probe.options['capture-content'] ||
+      !this.#operation.span.isRecording()
+    )
       return;
     try {
       const text = typeof value === 'string' ? value : JSON.stringify(value);
-      this.#span.setAttribute(key, text.slice(0, MAX_CONTENT_LENGTH));
+      this.#operation.span.setAttribute(key, text.slice(0, MAX_CONTENT_LENGTH));
     } catch {
       // What is no JSON is for the transport to refuse.
     }
