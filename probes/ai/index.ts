@@ -1,9 +1,7 @@
-import { around, defineProbe, ModelTracing, modelOptions } from 'probewright/probe';
+import { defineProbe, ModelTracing, modelOptions } from 'probewright/probe';
 import { createIntegration, integrations } from './integration.js';
+import { wrapFunctions } from './invocations.js';
 import { traceBySettings } from './settings.js';
-
-/** These announce their calls to a model, but offer no way to run them in a context. */
-const ANNOUNCING = ['embed', 'embedMany', 'generateObject', 'streamObject'];
 
 export default defineProbe({
   id: 'ai',
@@ -20,12 +18,8 @@ export default defineProbe({
   },
 
   attach(attachment, { state }) {
-    const { exports, version, wrap } = attachment;
-    if (Number.parseInt(version, 10) < 7) return traceBySettings(attachment, state.tracing);
-    // What `require` gives of an ES module cannot be changed.
-    if (Object.prototype.toString.call(exports) === '[object Module]' && !Object.isExtensible(exports))
-      return;
-    for (const name of ANNOUNCING) wrap(exports, name, around({ before: () => state.tracing.enclose() }));
+    if (Number.parseInt(attachment.version, 10) < 7) traceBySettings(attachment, state.tracing);
+    else wrapFunctions(attachment);
   },
 
   close({ state }) {

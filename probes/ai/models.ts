@@ -1,6 +1,7 @@
-// Before version 7 the library lets nobody run its calls to a model, so it gets a stand-in for the model.
-import { type Followed, follow, type ProbeContext } from 'probewright/probe';
-import { type Body, modelOf, readEmbedding } from './events.js';
+// The library lets nobody run its calls to a model before version 7, and from then on only those of `generateText` and
+// `streamText`. For the other calls, it is given a wrapper in place of the app's model.
+import { follow, type ProbeContext } from 'probewright/probe';
+import type { Body } from './events.js';
 import type { Run } from './run.js';
 
 export type ModelKind = 'languageModel' | 'textEmbeddingModel';
@@ -16,17 +17,32 @@ export function resolveModel(model: unknown, kind: ModelKind, gateway: Body | un
   }
 }
 
-export function standInFor(given: unknown, run: Run, telemetry: Body, guard: ProbeContext['guard']): unknown {
+/** A model whose calls are traced as part of the run that `currentRun` returns, if it returns one. */
+export function wrapModel(
+  given: unknown,
+  currentRun: () => Run | undefined,
+  { recordInputs, recordOutputs }: Body,
+  guard: ProbeContext['guard'],
+): unknown {
   if (typeof given !== 'object' || given === null) return given;
   const model = given as Body;
+  // The library never reports the end of a run whose stream has broken off.
+  const onBreak = (error: unknown) => currentRun()?.end({ error });
   const calling = (method: string) =>
     follow<unknown, [Body]>({
       start(_, [settings]) {
         const { provider, modelId } = model;
-        const event = { ...settings, ...telemetry, provider, modelId, messages: settings.prompt };
-        if (method === 'doEmbed') return startEmbedding(run, event);
-        // The library never ends its span for a run whose stream has broken off.
-        return run.startChat(event, (error) => run.end({ error }));
+        const event = {
+          ...settings,
+          recordInputs,
+          recordOutputs,
+          provider,
+          modelId,
+          messages: settings.prompt,
+        };
+        return method === 'doEmbed'
+          ? currentRun()?.startEmbedding(event)
+          : currentRun()?.startChat(event, onBreak);
       },
     })((settings) => model[method](settings), guard);
 
@@ -37,15 +53,4 @@ export function standInFor(given: unknown, run: Run, telemetry: Body, guard: Pro
         ? calling(key)
         : Reflect.get(model, key),
   });
-}
-
-function startEmbedding(run: Run, event: Body): Followed | undefined {
-  const call = run.startCall({ ...modelOf(event), operation: 'embeddings' });
-  return (
-    call && {
-      context: call.context,
-      settle: (failed, outcome) =>
-        failed ? call.settle(true, outcome) : call.answer(outcome, readEmbedding),
-    }
-  );
 }

@@ -1,46 +1,106 @@
 import type { Followed, ModelCall, ModelRequest, ModelTracing } from 'probewright/probe';
-import { type Body, describeChat, readPart, readResult } from './events.js';
+import { type Body, describeChat, modelOf, readEmbedding, readPart, readResult } from './events.js';
 
 type Reader = Parameters<ModelCall['stream']>[1];
 
+export interface RunOptions {
+  /** Only functions that can take several steps have a span of their own. */
+  readonly agent?: ModelCall | undefined;
+  readonly isStream?: boolean;
+  /** For `generateObject` and `streamObject`, whose call has failed if its answer does not fit the schema. */
+  readonly awaitsValidation?: boolean;
+  /** The caller's signal, for the calls whose events do not have it. */
+  readonly signal?: AbortSignal | undefined;
+}
+
 /** One call of a function such as `streamText`, with the calls to models and tools that it has under way. */
 export class Run {
-  readonly isStream: boolean;
-  /** The calls whose end the library announces, by their id. */
-  readonly announced = new Map<unknown, ModelCall>();
   readonly #tracing: ModelTracing;
-  /** Only functions that can take several steps have a span of their own. */
-  readonly #agent: ModelCall | undefined;
+  readonly #options: RunOptions;
   readonly #open = new Set<ModelCall>();
-  #tools = 0;
+  /** The calls and tools that are under way and do not wait for the app. */
+  readonly #busy = new Set<Followed>();
   #failure: { error: unknown } | undefined;
 
-  constructor(tracing: ModelTracing, agent: ModelCall | undefined, isStream: boolean) {
+  constructor(tracing: ModelTracing, options: RunOptions) {
     this.#tracing = tracing;
-    this.#agent = agent;
-    this.isStream = isStream;
+    this.#options = options;
   }
 
   startCall(request: ModelRequest): ModelCall | undefined {
-    const call = this.#tracing.startAbove({ ...request, stream: this.isStream }, this.#agent?.context);
+    const { agent, isStream: stream, awaitsValidation } = this.#options;
+    const signal = request.signal ?? this.#options.signal ?? null;
+    const call = this.#tracing.startAbove({ ...request, stream, awaitsValidation, signal }, agent?.context);
     if (!call) return undefined;
-    this.#open.add(call);
     this.#failure = undefined;
-    this.#update();
-    const onEnd = (droppedAt?: number) => {
-      this.#open.delete(call);
-      if (droppedAt !== undefined) this.#agent?.endAt(droppedAt);
-      this.#update();
-    };
-    call.onEnd = onEnd;
+    this.#track(call);
     return call;
   }
 
   /** For a language model's `doGenerate` or `doStream`. `onBreak` hears of a stream that cannot be read on. */
   startChat(event: Body, onBreak?: (error: unknown) => void): Followed | undefined {
     const call = this.startCall(describeChat(event));
-    if (!call) return undefined;
-    const withContent = event.recordOutputs !== false;
+    return call && this.#followChat(call, event.recordOutputs !== false, onBreak);
+  }
+
+  /** For an embedding model's `doEmbed`. */
+  startEmbedding(event: Body): Followed | undefined {
+    const call = this.startCall({ ...modelOf(event), operation: 'embeddings' });
+    return (
+      call && {
+        context: call.context,
+        settle: (failed, outcome) =>
+          failed ? endWithError(call, outcome) : call.answer(outcome, readEmbedding),
+      }
+    );
+  }
+
+  startTool(described: Parameters<ModelTracing['startTool']>[0]): Followed {
+    const tool = this.#tracing.startTool(described, this.#options.agent?.context);
+    this.#setBusy(tool, true);
+    return {
+      context: tool.context,
+      settle: (failed, error) => {
+        tool.settle(failed, error);
+        this.#setBusy(tool, false);
+      },
+    };
+  }
+
+  /** A stream whose model has refused it ends without a word of that. A later call to a model makes up for it. */
+  noteFailure(error: unknown): void {
+    this.#failure ??= { error };
+  }
+
+  /** Ends the run and its open calls. By default the run has failed if its last call to a model has. */
+  end(failure = this.#failure): void {
+    for (const call of [...this.#open, this.#options.agent]) {
+      if (call && failure) endWithError(call, failure.error);
+      else call?.settle(false);
+    }
+  }
+
+  /** Ends a run that the caller has aborted. Only a timeout is a failure. */
+  abort(reason: Error | undefined): void {
+    this.#failure = reason?.name === 'TimeoutError' ? { error: reason } : undefined;
+    this.end();
+  }
+
+  // The closures below live as long as the connection, so they are made apart from the event, which has the prompt.
+  #track(call: ModelCall): void {
+    const onIdleChange = (isIdle: boolean) => this.#setBusy(call, !isIdle);
+    const onEnd = (droppedAt?: number) => {
+      this.#open.delete(call);
+      if (droppedAt !== undefined) this.#options.agent?.endAt(droppedAt);
+      this.#setBusy(call, false);
+    };
+    call.onIdleChange = onIdleChange;
+    call.onEnd = onEnd;
+    this.#open.add(call);
+    this.#setBusy(call, true);
+  }
+
+  #followChat(call: ModelCall, withContent: boolean, onBreak?: (error: unknown) => void): Followed {
     const read: Reader = (part, reply) => {
       if (part.type === 'error') this.noteFailure(part.error);
       return part.type !== 'stream-start' && readPart(part, reply, withContent);
@@ -51,43 +111,24 @@ export class Run {
         const result = outcome as Body;
         if (failed) {
           this.noteFailure(outcome);
-          call.settle(true, outcome);
+          endWithError(call, outcome);
         } else if (result?.stream) result.stream = watched(result.stream, call, read, onBreak);
         else call.answer(result, (body, reply) => readResult(body, reply, withContent));
       },
     };
   }
 
-  startTool(described: Parameters<ModelTracing['startTool']>[0]): Followed {
-    const tool = this.#tracing.startTool(described, this.#agent?.context);
-    this.#countTool(1);
-    return {
-      context: tool.context,
-      settle: (failed, error) => {
-        tool.settle(failed, error);
-        this.#countTool(-1);
-      },
-    };
+  /** A streamed run with nothing busy goes on only if the app reads on. */
+  #setBusy(work: Followed, isBusy: boolean): void {
+    if (isBusy) this.#busy.add(work);
+    else this.#busy.delete(work);
+    if (this.#options.isStream) this.#options.agent?.setIdle(this.#busy.size === 0);
   }
+}
 
-  /** A stream whose model has refused it ends without a word of that. A later call to a model makes up for it. */
-  noteFailure(error: unknown): void {
-    this.#failure ??= { error };
-  }
-
-  end(failure = this.#failure): void {
-    for (const call of [...this.#open, this.#agent]) call?.settle(failure !== undefined, failure?.error);
-  }
-
-  #countTool(change: 1 | -1): void {
-    this.#tools += change;
-    this.#update();
-  }
-
-  /** Between its steps, a stream goes on only if the app reads on. */
-  #update(): void {
-    this.#agent?.setIdle(this.isStream && this.#open.size + this.#tools === 0);
-  }
+/** The library aborts a call itself when the app interrupts a step, so an `AbortError` is not a failure. */
+function endWithError(call: ModelCall, error: unknown): void {
+  call.settle((error as Error | undefined)?.name !== 'AbortError', error);
 }
 
 /** The same parts, read no sooner than they would have been. */
@@ -100,7 +141,11 @@ function watched(
   const reader = source.getReader();
   const parts = { next: () => reader.read(), return: (reason: unknown) => reader.cancel(reason) };
   call.stream(parts as unknown as AsyncIterator<unknown>, read);
-  if (onBreak) reader.closed.catch(onBreak);
+  // This is rejected before a pending read is, and also if no read is pending.
+  reader.closed.catch((error) => {
+    endWithError(call, error);
+    onBreak?.(error);
+  });
   return new ReadableStream(
     {
       async pull(controller) {

@@ -1,8 +1,15 @@
 import { defineProbe, followApiPromise, ModelTracing, modelOptions } from 'probewright/probe';
 import { type Body, describe, readEvent, readMessage } from './messages.js';
+import { endAbandonedSpans } from './sdk-spans.js';
 
 const versions = '>=0.30.0 <2';
-const FILES = ['messages', 'messages/messages', 'beta/messages/messages'];
+const FILES = [
+  'resources/messages',
+  'resources/messages/messages',
+  'resources/beta/messages/messages',
+  'client',
+  'core/api-promise',
+];
 
 interface Resource {
   readonly _client: { readonly baseURL?: string };
@@ -17,16 +24,18 @@ export default defineProbe({
     ['js', 'mjs'].map((extension) => ({
       package: '@anthropic-ai/sdk',
       versions,
-      file: `resources/${name}.${extension}`,
+      file: `${name}.${extension}`,
     })),
   ),
   options: modelOptions,
 
   load: (probe) => new ModelTracing(probe),
 
-  attach({ exports, version, wrap }, { state }) {
+  attach(attachment, { state, tracer }) {
+    const { exports, version, wrap } = attachment;
     const [major, minor = 0] = version.split('.').map(Number);
-    if (major !== 0 || minor >= 134 || !exports.Messages) return;
+    if (major !== 0 || minor >= 134) return endAbandonedSpans(attachment, tracer);
+    if (!exports.Messages) return;
     const start = ({ _client }: Resource, [body, options]: [Body?, { signal?: AbortSignal }?]) =>
       body
         ? state.start({ ...describe(body), baseUrl: _client.baseURL, signal: options?.signal })

@@ -34,10 +34,12 @@ export function describe(
 export function readContent(response: Body, reply: ModelReply): void {
   const usage = response.usageMetadata ?? {};
   const { candidatesTokenCount: answered, thoughtsTokenCount: thought } = usage;
+  // Gemini counts the results of its built-in tools apart from the prompt, and the conventions count them as input.
+  const { promptTokenCount: prompt, toolUsePromptTokenCount: toolResults } = usage;
   reply.note({
     id: response.responseId,
     model: response.modelVersion,
-    inputTokens: usage.promptTokenCount,
+    inputTokens: toolResults ? toolResults + (prompt ?? 0) : prompt,
     outputTokens: thought ? thought + (answered ?? 0) : answered,
     cacheReadTokens: usage.cachedContentTokenCount,
     reasoningTokens: thought,

@@ -28,6 +28,7 @@ function read({ id, model, usage, choices }: Body, reply: ModelReply): void {
     inputTokens: usage?.prompt_tokens,
     outputTokens: usage?.completion_tokens,
     cacheReadTokens: usage?.prompt_tokens_details?.cached_tokens,
+    cacheCreationTokens: usage?.prompt_tokens_details?.cache_write_tokens,
     reasoningTokens: usage?.completion_tokens_details?.reasoning_tokens,
   });
   for (const { index, delta, message = delta, finish_reason } of choices ?? []) {

@@ -39,6 +39,7 @@ function readOutcome({ id, model, usage, status, error, incomplete_details }: Bo
     inputTokens: usage?.input_tokens,
     outputTokens: usage?.output_tokens,
     cacheReadTokens: usage?.input_tokens_details?.cached_tokens,
+    cacheCreationTokens: usage?.input_tokens_details?.cache_write_tokens,
     reasoningTokens: usage?.output_tokens_details?.reasoning_tokens,
   });
   if (status !== 'in_progress' && status !== 'queued') reply.finish(incomplete_details?.reason ?? status);

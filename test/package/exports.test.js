@@ -15,7 +15,7 @@ const ENTRY_POINTS = {
       copyWith createSlot defineProbe durationHistogram errorType flushSync follow followApiPromise
       followHandler frameworkOptions grpcOptions handOver handlerName httpOptions inParts logOptions
       messageForms messagingOptions modelOptions mongoOptions oncePerClass readHeaderList recordError
-      redisOptions reserveStdout sqlOptions sqlServerOptions suppress traced whenHandlerSettles
+      redisOptions reserveStdout sqlOptions sqlServerOptions suppress traced whenBodyEnds whenHandlerSettles
       whenSettled withHeaders withholdMessage withholdMongoMessage`,
     types: `AdvisedCall Attachment AwsCall AwsRequest ClientCall DatabaseCall DatabaseServer Destination
       ErrorRules Failure Followed GrpcClientCall GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest

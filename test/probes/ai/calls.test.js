@@ -10,15 +10,22 @@ import {
   CAPTURE,
   contentOf,
   IMPORTS,
+  nodeArgs,
   spanIn,
   spansIn,
   startProvider,
   text,
 } from '../models/support.js';
 
-async function app({ load, trace, scenarios: { play, drain, leave }, input: { baseURL, major } }) {
+async function app({
+  load,
+  trace,
+  scenarios: { play, drain, leave, readOne, isCollected },
+  input: { baseURL, major },
+  ...api
+}) {
   const ai = await load('ai');
-  const provider = (await load('@ai-sdk/openai')).createOpenAI({ apiKey: 'made-up', baseURL });
+  const provider = (await load('@ai-sdk/openai')).createOpenAI({ apiKey: `made-up-${process.pid}`, baseURL });
   const client = new (await load('openai')).OpenAI({ apiKey: 'made-up', baseURL });
   const schema = ai.jsonSchema({ type: 'object' });
   const ask = (model, more) => ({
@@ -60,6 +67,20 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input: { ba
       return { embeddings: [[1]], usage: { tokens: 12 }, warnings: [] };
     },
   };
+  const embedFlaky = async (embed, value) =>
+    (await embed({ model: provider.embedding('flaky'), value })).embedding;
+  /** Aborts a call with a reason of the app's own, once the model has been asked. */
+  const abortWithReason = (call) => {
+    const controller = new AbortController();
+    const refuse = async ({ abortSignal }) => {
+      controller.abort(new RangeError('the user has left'));
+      throw abortSignal.reason;
+    };
+    const model = { ...own, doGenerate: refuse, doStream: refuse, doEmbed: refuse };
+    return call(ask('m', { model, abortSignal: controller.signal }));
+  };
+  // What an app has that imported a function before the agent started.
+  const unwrapped = (name) => ai[name].__original ?? ai[name];
   const agent = new ai.Experimental_Agent({ ...withTool(lookUp), prompt: undefined });
   globalThis.AI_SDK_LOG_WARNINGS = false;
   globalThis.AI_SDK_DEFAULT_PROVIDER = ai.customProvider({
@@ -116,6 +137,51 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input: { ba
         controller.abort();
     },
     left: () => leave(ai.streamText(ask('m')).textStream),
+    collected: () =>
+      isCollected(api, async (messages) => {
+        const result = ai.streamText(ask('m', { prompt: undefined, messages }));
+        await readOne(result.textStream);
+        return result;
+      }),
+    retried: () => embedFlaky(ai.embed, 'secret'),
+    retriedObject: () => ai.generateObject(ask('flaky', { schema, maxRetries: 2 })),
+    abortedText: () => abortWithReason(ai.generateText),
+    abortedStream: () => abortWithReason((settings) => drain(ai.streamText(settings).textStream)),
+    abortedObject: () => abortWithReason((settings) => ai.generateObject({ ...settings, schema })),
+    abortedEmbedding: () => abortWithReason((settings) => ai.embed({ ...settings, value: 'secret' })),
+    abortedReading: async () => {
+      const controller = new AbortController();
+      for await (const _ of ai.streamText(ask('stalls', { abortSignal: controller.signal })).textStream)
+        controller.abort(new RangeError('the user has left'));
+    },
+    noObject: () => ai.generateObject(ask('m', { schema })),
+    noStreamedObject: async () => {
+      const { partialObjectStream, object } = ai.streamObject(ask('m', { schema }));
+      await Promise.all([drain(partialObjectStream), object.catch(() => {})]);
+    },
+    noOutput: () =>
+      ai.generateText(
+        ask('m', { [major < 6 ? 'experimental_output' : 'output']: ai.Output.object({ schema }) }),
+      ),
+    hidden: () => ai.generateText(ask('bad', telemetry({ recordInputs: false }))),
+    hiddenStream: () => drain(ai.streamText(ask('bad', telemetry({ recordInputs: false }))).textStream),
+    hiddenObject: () => ai.generateObject(ask('bad', { schema, ...telemetry({ recordInputs: false }) })),
+    hiddenEmbedding: () =>
+      ai.embed({ model: provider.embedding('bad'), value: 'secret', ...telemetry({ recordInputs: false }) }),
+    cut: () => drain(ai.streamText(ask('cut')).textStream),
+    cutAnswer: () => ai.generateText(ask('cut')),
+    unwrappedRetried: () => embedFlaky(unwrapped('embed'), 'secret too'),
+    unwrappedObject: () => unwrapped('generateObject')(ask('m', { schema })),
+    unwrappedTools: async () =>
+      (
+        await unwrapped('generateText')(
+          withTool(async () => {
+            await new Promise(setImmediate);
+            globalThis.gc();
+            return 'sunny';
+          }),
+        )
+      ).text,
     off: async () => (await ai.generateText(ask('m', telemetry({ isEnabled: false })))).text,
     unrecorded: async () =>
       (await ai.generateText(ask('m', telemetry({ recordInputs: false, recordOutputs: false })))).text,
@@ -130,6 +196,7 @@ describe('ai', () => {
     const options = {
       files: withLibraries('ai', '@ai-sdk/openai', 'openai'),
       imports: IMPORTS,
+      nodeArgs,
       input: { baseURL: provider.url, major: Number.parseInt(versionOf('ai'), 10) },
     };
     result = await runAndCompare(app, options);
@@ -201,6 +268,61 @@ describe('ai', () => {
         ['unset', 'unset'],
         name,
       );
+  });
+
+  const errorTypes = (name, from = result) =>
+    spansIn(from, name).map(({ attributes }) => attributes['error.type']);
+
+  it('lets dropped streams be collected, and still ends their spans', () => {
+    assert.equal(result.value.collected, true);
+    assert.deepEqual(names(spansIn(result, 'collected')), Array(8).fill(['invoke_agent', 'chat m']).flat());
+  });
+
+  it('gives each attempt its own span and outcome', () => {
+    for (const each of [result, captured]) {
+      assert.deepEqual(errorTypes('retried', each), ['429', '429', undefined]);
+      assert.deepEqual(errorTypes('retriedObject', each), ['429', '429', 'AI_NoObjectGeneratedError']);
+    }
+    for (const { spanId } of spansIn(result, 'retried'))
+      assert.equal(only(result.spans, (each) => each.parentSpanId === spanId).name, 'POST');
+  });
+
+  it("sees no failure in an abort with a reason of the app's", () => {
+    for (const name of ['abortedText', 'abortedStream', 'abortedReading'])
+      assert.deepEqual(errorTypes(name), [undefined, undefined], name);
+    for (const name of ['abortedObject', 'abortedEmbedding'])
+      assert.deepEqual(errorTypes(name), [undefined], name);
+  });
+
+  it('fails a call whose answer is not the object that was asked for, and counts its tokens', () => {
+    for (const name of ['noObject', 'noStreamedObject'])
+      assertAttributes(spanIn(result, name), {
+        'error.type': 'AI_NoObjectGeneratedError',
+        'gen_ai.usage.output_tokens': 5,
+      });
+    assert.deepEqual(errorTypes('noOutput'), ['AI_NoObjectGeneratedError', undefined]);
+  });
+
+  it('records the status of a refusal under recordInputs: false', () => {
+    for (const name of ['hidden', 'hiddenStream']) assert.deepEqual(errorTypes(name), ['400', '400'], name);
+    for (const name of ['hiddenObject', 'hiddenEmbedding']) assert.deepEqual(errorTypes(name), ['400'], name);
+  });
+
+  it('gives an answer that is cut the type of the network error', () => {
+    assert.deepEqual(errorTypes('cutAnswer'), ['UND_ERR_SOCKET', 'UND_ERR_SOCKET']);
+    assert.deepEqual(errorTypes('cut'), ['UND_ERR_SOCKET', 'UND_ERR_SOCKET']);
+  });
+
+  it('traces a function that is not wrapped through its events, from version 7', function () {
+    if (hasVersion('ai', '<7')) this.skip();
+    assert.deepEqual(errorTypes('unwrappedRetried'), ['_OTHER', '_OTHER', undefined]);
+    assert.deepEqual(errorTypes('unwrappedObject'), ['AI_NoObjectGeneratedError']);
+    assert.deepEqual(names(spansIn(result, 'unwrappedTools')), [
+      'invoke_agent',
+      'chat tools',
+      'execute_tool weather',
+      'chat tools',
+    ]);
   });
 
   it("records content only on request, and heeds the call's own settings", () => {

@@ -11,14 +11,16 @@ import {
   CAPTURE,
   contentOf,
   IMPORTS,
+  nodeArgs,
   spanIn,
+  spansIn,
   startProvider,
   text,
 } from '../models/support.js';
 
 const SDK = '@anthropic-ai/sdk';
 
-async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
+async function app({ load, trace, scenarios: { play, drain, leave, readOne, isCollected }, input, ...api }) {
   const { Anthropic } = await load('@anthropic-ai/sdk');
   const client = new Anthropic({ apiKey: 'made-up', baseURL: input, maxRetries: 0 });
   const body = (model) => ({
@@ -36,6 +38,16 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
     tee: async () => Promise.all((await stream('m')).tee().map(drain)),
     tools: async () => drain(await stream('tools')),
     left: async () => leave(await stream('stalls')),
+    collected: () =>
+      isCollected(api, async (messages) => {
+        const events = await client.messages.create({ ...body('m'), messages, stream: true });
+        await readOne(events);
+        return events;
+      }),
+    rawStream: async () => (await (await stream('m').withResponse()).response.text()).length,
+    rawCut: async () => (await stream('cut').withResponse()).response.text(),
+    unread: async () => void (await stream('m')),
+    unawaited: async () => void (await client.messages.create(body('m')).responsePromise),
     refused: () => client.messages.create(body('refused')),
     breaks: async () => drain(await stream('breaks')),
   });
@@ -48,6 +60,7 @@ describe('anthropic', () => {
   const optionsFor = (name) => ({
     files: { [`node_modules/${SDK}`]: linkTo(folderOf(name)) },
     imports: IMPORTS,
+    nodeArgs,
     input: provider.url,
   });
   before(async () => {
@@ -77,6 +90,14 @@ describe('anthropic', () => {
 
     it('ends a stream that is left', () => assertEndedInTime(result, 'left'));
 
+    it('lets dropped streams be collected, and still counts their input tokens', () => {
+      assert.equal(result.value.collected, true);
+      assert.deepEqual(
+        spansIn(result, 'collected').map(({ attributes }) => attributes['gen_ai.usage.input_tokens']),
+        Array(8).fill(12),
+      );
+    });
+
     it('records failures', () => {
       assertAttributes(spanIn(result, 'refused'), { 'error.type': '429' });
       assert.equal(spanIn(result, 'breaks').status.code, 'error');
@@ -90,20 +111,47 @@ describe('anthropic', () => {
     });
   });
 
-  it("nests the SDK's own spans from 0.134, and adds none", async function () {
-    if (!hasVersion(SDK, '>=0.134') || !runsHere(SDK)) this.skip();
-    const result = await run(app, optionsFor(SDK));
-    assert.deepEqual(
-      result.spans.filter(({ scope }) => scope === 'probewright/anthropic'),
-      [],
-    );
-    for (const scenario of ANSWERED) {
-      const span = spanIn(result, scenario);
-      assertChild(span, only(result.spans, scenario));
-      assertChild(
-        only(result.spans, (each) => each.traceId === span.traceId && each.name === 'POST'),
-        span,
-      );
-    }
+  describe('from 0.134', () => {
+    let results;
+    before(async function () {
+      if (!hasVersion(SDK, '>=0.134') || !runsHere(SDK)) this.skip();
+      results = [
+        await runAndCompare(app, optionsFor(SDK)),
+        await run(app, { ...optionsFor(SDK), format: 'cjs' }),
+      ];
+    });
+
+    it("nests the SDK's own spans, and adds none", () => {
+      for (const result of results) {
+        assert.deepEqual(
+          result.spans.filter(({ scope }) => scope === 'probewright/anthropic'),
+          [],
+        );
+        for (const scenario of [...ANSWERED, 'rawStream', 'unread', 'unawaited']) {
+          const span = spanIn(result, scenario);
+          assertChild(span, only(result.spans, scenario));
+          assertChild(
+            only(result.spans, (each) => each.traceId === span.traceId && each.name === 'POST'),
+            span,
+          );
+        }
+        for (const scenario of ANSWERED)
+          assertAttributes(spanIn(result, scenario), { 'gen_ai.usage.output_tokens': 5 });
+      }
+    });
+
+    it("ends the SDK's span with the raw body that the app reads", () => {
+      for (const result of results) {
+        assertEndedInTime(result, 'rawStream');
+        assertAttributes(spanIn(result, 'rawCut'), { 'error.type': 'connection_error' });
+      }
+    });
+
+    it("lets dropped streams be collected, and ends the SDK's spans of them", () => {
+      for (const result of results) {
+        assert.equal(result.value.collected, true);
+        assert.equal(spansIn(result, 'collected').length, 8);
+      }
+    });
   });
 });

@@ -10,13 +10,14 @@ import {
   CAPTURE,
   contentOf,
   IMPORTS,
+  nodeArgs,
   spanIn,
   spansIn,
   startProvider,
   text,
 } from '../models/support.js';
 
-async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
+async function app({ load, trace, scenarios: { play, drain, leave, readOne, isCollected }, input, ...api }) {
   const { GoogleGenAI } = await load('@google/genai');
   const httpOptions = { baseUrl: input, retryOptions: { attempts: 1 } };
   const { models, chats } = new GoogleGenAI({ apiKey: 'made-up', vertexai: false, httpOptions });
@@ -40,6 +41,16 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
       ))
         controller.abort();
     },
+    collected: () =>
+      isCollected(api, async () => {
+        const chunks = await models.generateContentStream(
+          params('m', { abortSignal: new AbortController().signal }),
+        );
+        await readOne(chunks);
+        return chunks;
+      }),
+    grounded: async () => (await models.generateContent(params('grounded'))).text,
+    cut: async () => drain(await models.generateContentStream(params('cut'))),
     refused: () => models.generateContent(params('refused')),
     embeddings: async () => (await models.embedContent(params('e'))).embeddings,
   });
@@ -50,7 +61,12 @@ describe('google-genai', () => {
   before(async function () {
     if (!runsHere('@google/genai')) this.skip();
     provider = await startProvider();
-    const options = { files: withLibraries('@google/genai'), imports: IMPORTS, input: provider.url };
+    const options = {
+      files: withLibraries('@google/genai'),
+      imports: IMPORTS,
+      nodeArgs,
+      input: provider.url,
+    };
     result = await runAndCompare(app, options);
     captured = await run(app, { ...options, format: 'cjs', env: CAPTURE });
   });
@@ -76,6 +92,19 @@ describe('google-genai', () => {
 
   it('ends a stream that is left or aborted', () => {
     for (const name of ['left', 'aborted']) assertEndedInTime(result, name);
+  });
+
+  it('lets dropped streams be collected, and still ends their spans', () => {
+    assert.equal(result.value.collected, true);
+    assert.equal(spansIn(result, 'collected').length, 8);
+  });
+
+  it('counts the results of built-in tools as input', () => {
+    assert.equal(spanIn(result, 'grounded').attributes['gen_ai.usage.input_tokens'], 42);
+  });
+
+  it('gives a stream that is cut the type of the network error', () => {
+    assert.equal(spanIn(result, 'cut').attributes['error.type'], 'UND_ERR_SOCKET');
   });
 
   it('records a failure', () => assert.equal(spanIn(result, 'refused').status.code, 'error'));

@@ -1,6 +1,7 @@
 // A server that answers as OpenAI, Anthropic and Gemini do. The model that is asked for chooses how:
 // `refused` gets a 429, `stalls` a stream that never ends, `breaks` one that fails, `garbled` half a body,
-// and `tools` a call of the tool `weather` until its result comes back.
+// `bad` a 400, `cut` an answer whose connection drops in the middle, `flaky` a 429 twice in every three requests,
+// `grounded` the token counts of Gemini's built-in tools, and `tools` a call of the tool `weather` until its result comes back.
 const { createServer } = require('node:http');
 const { once } = require('node:events');
 
@@ -10,7 +11,11 @@ const TEXT = PIECES.join('');
 
 function chat({ model, stream }, callsTool) {
   const head = { id: 'r1', model: `${model}-1`, created: 1 };
-  const usage = { prompt_tokens: 12, completion_tokens: 5, prompt_tokens_details: { cached_tokens: 2 } };
+  const usage = {
+    prompt_tokens: 12,
+    completion_tokens: 5,
+    prompt_tokens_details: { cached_tokens: 2, cache_write_tokens: 3 },
+  };
   const finish_reason = callsTool ? 'tool_calls' : 'stop';
   const call = (text) => ({
     index: 0,
@@ -49,7 +54,7 @@ function responses({ model, stream }, callsTool) {
     ...head,
     status: 'completed',
     output: [item],
-    usage: { input_tokens: 12, output_tokens: 5 },
+    usage: { input_tokens: 12, output_tokens: 5, input_tokens_details: { cache_write_tokens: 3 } },
   };
   if (model === 'fails')
     return {
@@ -91,6 +96,7 @@ function messages({ model, stream }, callsTool) {
 
 function gemini({ model, stream }, callsTool) {
   const usageMetadata = { promptTokenCount: 12, candidatesTokenCount: 3, thoughtsTokenCount: 2 };
+  if (model === 'grounded') usageMetadata.toolUsePromptTokenCount = 30;
   const answer = (part, finishReason) => ({
     responseId: 'r1',
     modelVersion: `${model}-1`,
@@ -117,13 +123,28 @@ const ROUTES = [
   [/embeddings/, embeddings],
 ];
 
+/** How often each request for a `flaky` model has come. Runs of one test are told apart by their API key. */
+const attempts = new Map();
+
+function isThrottled(key) {
+  attempts.set(key, (attempts.get(key) ?? 0) + 1);
+  return attempts.get(key) % 3 !== 0;
+}
+
 async function serve(request, response) {
   const text = Buffer.concat(await request.toArray()).toString();
   const [, model, method] = /models\/(.+):(\w+)/.exec(request.url) ?? [];
   const body = { model, stream: method?.startsWith('stream'), ...JSON.parse(text) };
   const json = (status, content) =>
-    response.writeHead(status, { 'content-type': 'application/json' }).end(content);
-  if (body.model === 'refused') return json(429, JSON.stringify({ error: { message: 'No: secret prompt' } }));
+    response.writeHead(status, { 'content-type': 'application/json', 'retry-after-ms': '1' }).end(content);
+  const refusal = JSON.stringify({ error: { message: 'No: secret prompt' } });
+  if (body.model === 'refused') return json(429, refusal);
+  if (body.model === 'flaky' && isThrottled(request.headers.authorization + text)) return json(429, refusal);
+  if (body.model === 'bad') return json(400, refusal);
+  if (body.model === 'cut' && !body.stream)
+    return response
+      .writeHead(200, { 'content-type': 'application/json' })
+      .write('{"id":', () => response.socket.end());
   if (body.model === 'garbled') return json(200, '{"id":');
   const answer = ROUTES.find(([path]) => path.test(request.url))[1](
     body,
@@ -133,9 +154,15 @@ async function serve(request, response) {
 
   const send = (event) =>
     response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`);
+  // An open connection keeps the async context in which it was made, which the tests of dropped streams would see.
+  if (body.model === 'm') response.setHeader('connection', 'close');
   response.writeHead(200, { 'content-type': 'text/event-stream' });
   // Early versions of Anthropic's SDK hold an event back until the next one comes.
   if (body.model === 'stalls') return answer.slice(0, answer[0].type ? 3 : 1).forEach(send);
+  if (body.model === 'cut') {
+    answer.slice(0, -1).forEach(send);
+    return response.write('\n', () => response.socket.end());
+  }
   if (body.model === 'breaks')
     answer.splice(1, Infinity, { type: answer[0].type && 'error', error: { message: 'No: secret prompt' } });
   answer.forEach(send);

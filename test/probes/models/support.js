@@ -7,6 +7,8 @@ export const { startProvider } = provider;
 
 export const CAPTURE = { OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT: 'true' };
 
+export const nodeArgs = ['--expose-gc'];
+
 export const isModelSpan = (span) => 'gen_ai.operation.name' in span.attributes;
 
 /** The spans of models and tools in the trace of the app's span of this name, in the order that they began. */
@@ -59,6 +61,6 @@ export const contentOf = ({ attributes }, key) => JSON.parse(attributes[`gen_ai.
 export const text = (content) => ({ type: 'text', content });
 
 export const IMPORTS = {
-  '{ trace }': '@opentelemetry/api',
+  '{ trace, context, createContextKey }': '@opentelemetry/api',
   scenarios: fileURLToPath(new URL('./scenarios.cjs', import.meta.url)),
 };

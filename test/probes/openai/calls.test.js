@@ -11,12 +11,14 @@ import {
   CAPTURE,
   contentOf,
   IMPORTS,
+  nodeArgs,
   spanIn,
+  spansIn,
   startProvider,
   text,
 } from '../models/support.js';
 
-async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
+async function app({ load, trace, scenarios: { play, drain, leave, readOne, isCollected }, input }) {
   const { OpenAI } = await load('openai');
   const client = new OpenAI({ apiKey: 'made-up', baseURL: input, maxRetries: 0 });
   const messages = [{ role: 'user', content: 'secret prompt' }];
@@ -49,6 +51,20 @@ async function app({ load, trace, scenarios: { play, drain, leave }, input }) {
     },
     abortedFirst: () => chat('m', {}, { signal: AbortSignal.abort() }),
     dropped: async () => void (await (await stream('m')).tee()[0][Symbol.asyncIterator]().next()),
+    collected: () =>
+      isCollected(undefined, async (messages) => {
+        const chunks = await chat('m', { messages, stream: true });
+        await readOne(chunks);
+        return chunks;
+      }),
+    collectedTee: () =>
+      isCollected(undefined, async (messages) => {
+        const chunks = await chat('m', { messages, stream: true });
+        for (const branch of chunks.tee()) await leave(branch);
+        return chunks;
+      }),
+    rawStream: async () => (await (await stream('m').withResponse()).response.text()).length,
+    cut: async () => drain(await stream('cut')),
     refused: () => chat('refused'),
     refusedRaw: () => chat('refused').asResponse(),
     garbled: () => chat('garbled').catch(() => 'failed'),
@@ -67,7 +83,7 @@ describe('openai', () => {
   before(async function () {
     if (!runsHere('openai')) this.skip();
     provider = await startProvider();
-    options = { files: withLibraries('openai'), imports: IMPORTS, input: provider.url };
+    options = { files: withLibraries('openai'), imports: IMPORTS, nodeArgs, input: provider.url };
     result = await runAndCompare(app, options);
     captured = await run(app, {
       ...options,
@@ -86,6 +102,7 @@ describe('openai', () => {
       'gen_ai.request.temperature': 0,
       'gen_ai.request.max_tokens': 9,
       'gen_ai.usage.cache_read.input_tokens': 2,
+      'gen_ai.usage.cache_creation.input_tokens': 3,
       'server.port': provider.port,
     });
     assertChild(span, only(result.spans, 'plain'));
@@ -116,6 +133,30 @@ describe('openai', () => {
     assertAttributes(spanIn(result, 'dropped'), { 'gen_ai.response.id': 'r1', 'error.type': undefined });
   });
 
+  it('lets dropped streams be collected, and still ends their spans', () => {
+    for (const name of ['collected', 'collectedTee']) {
+      // Version 7 itself keeps a dropped stream's async context alive, so only the prompt and the stream are checked.
+      assert.equal(result.value[name], true, name);
+      assert.deepEqual(
+        spansIn(result, name).map(({ attributes }) => attributes['gen_ai.response.id']),
+        Array(8).fill('r1'),
+      );
+    }
+  });
+
+  it('ends a stream that is read from the raw response with its body', function () {
+    // Version 4 uses node-fetch, whose body cannot be watched without handling its errors.
+    if (hasVersion('openai', '<5')) this.skip();
+    assertEndedInTime(result, 'rawStream');
+  });
+
+  it('gives a stream that is cut the type of the network error', () => {
+    assert.match(
+      spanIn(result, 'cut').attributes['error.type'],
+      /^(UND_ERR_SOCKET|ERR_STREAM_PREMATURE_CLOSE)$/,
+    );
+  });
+
   it('records failures', () => {
     for (const name of ['refused', 'refusedRaw']) {
       assertAttributes(spanIn(result, name), { 'error.type': '429' });
@@ -130,7 +171,8 @@ describe('openai', () => {
 
   it('traces responses', function () {
     if (!hasVersion('openai', '>=4.87')) this.skip();
-    for (const name of ['response', 'responseHelper']) assertAnswered(spanIn(result, name), 'completed');
+    for (const name of ['response', 'responseHelper'])
+      assertAnswered(spanIn(result, name), 'completed', { 'gen_ai.usage.cache_creation.input_tokens': 3 });
     assertAnswered(spanIn(result, 'responseStream'), 'completed', {
       'probewright.gen_ai.tool_calls': ['weather'],
     });

@@ -6,11 +6,15 @@ import { watchInPlace, whenSettled } from '../../wrapping/promises.js';
 import { createSlot } from '../../wrapping/slot.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
 import type { ModelCall, Reader } from './call.js';
-import { override } from './streams.js';
+import { override, whenBodyEnds } from './streams.js';
 
 interface ApiPromise {
   readonly responsePromise?: unknown;
   readonly parsedPromise?: unknown;
+}
+
+interface ResponseProps {
+  readonly response?: Response;
 }
 
 interface Stream {
@@ -50,26 +54,34 @@ function watch(
   call: ModelCall,
   { response, chunk }: Pick<Hooks<unknown, unknown>, 'response' | 'chunk'>,
 ): void {
+  /** Whether the app has asked for the raw `Response`, and so may read the body without the SDK. */
   let isRaw = false;
   let isSeen = false;
 
-  const onBody = (failed: boolean, body: unknown) => {
+  const onBody = (failed: boolean, body: unknown, props: unknown) => {
     if (isSeen) return;
     isSeen = true;
     if (failed) call.settle(true, body);
     else if (chunk && typeof (body as Stream | undefined)?.iterator === 'function')
-      watchStream(body as Stream, call, chunk);
+      watchStream(
+        body as Stream,
+        call,
+        chunk,
+        isRaw ? (props as ResponseProps | undefined)?.response : undefined,
+      );
     else call.answer(body, response);
   };
 
-  const watchParsing = (target: ApiPromise) => {
+  const watched: ApiPromise[] = [];
+  const watchReading = (target: ApiPromise) => {
+    watched.push(target);
     override(
       target,
       'parseResponse',
       (parse) =>
         function (...args) {
           if (!isSeen) call.setIdle(false);
-          return whenSettled(parse.apply(this, args), onBody);
+          return whenSettled(parse.apply(this, args), (failed, body) => onBody(failed, body, args.at(-1)));
         },
     );
     // Helpers such as `parse` derive a promise of their own, which may go round the first one's `parseResponse`.
@@ -79,38 +91,46 @@ function watch(
       (derive) =>
         function (transform) {
           const derived = derive.call(this, (body: unknown, ...rest: unknown[]) => {
-            onBody(false, body);
+            onBody(false, body, rest[0]);
             return transform(body, ...rest);
           });
-          watchParsing(derived);
+          watchReading(derived);
           return derived;
         },
     );
+    for (const name of ['asResponse', 'withResponse']) {
+      override(
+        target,
+        name,
+        (original) =>
+          function (...args) {
+            isRaw = true;
+            return original.apply(this, args);
+          },
+      );
+    }
   };
 
-  watchParsing(promise);
-  override(
-    promise,
-    'asResponse',
-    (asResponse) =>
-      function () {
-        isRaw = true;
-        return asResponse.call(this);
-      },
-  );
+  watchReading(promise);
   watchInPlace(responded, (failed, error) => {
-    if (failed || (isRaw && !promise.parsedPromise)) call.settle(failed, error);
+    if (failed || (isRaw && !watched.some((each) => each.parsedPromise))) call.settle(failed, error);
     else call.setIdle(true);
   });
 }
 
-/** Every way to read a stream, `tee` and `toReadableStream` too, begins with its `iterator`. */
-function watchStream(stream: Stream, call: ModelCall, read: Reader): void {
+/**
+ * Every way to read a stream through the SDK, `tee` and `toReadableStream` too, begins with its `iterator`. An app that
+ * has the `rawResponse` may read the body from there instead.
+ */
+function watchStream(stream: Stream, call: ModelCall, read: Reader, rawResponse: Response | undefined): void {
   const signal = stream.controller?.signal;
-  const endUnread = () => call.settle(false);
   let isRead = false;
+  const endUnlessRead = (error?: unknown) => {
+    if (!isRead) call.settle(error !== undefined && !signal?.aborted, error);
+  };
   call.setIdle(true);
-  signal?.addEventListener('abort', endUnread, { once: true });
+  if (signal) call.onAbort(signal, endUnlessRead);
+  if (rawResponse) whenBodyEnds(rawResponse, endUnlessRead);
   override(
     stream,
     'iterator',
@@ -119,7 +139,6 @@ function watchStream(stream: Stream, call: ModelCall, read: Reader): void {
         const chunks = iterate.call(this);
         if (isRead) return chunks;
         isRead = true;
-        signal?.removeEventListener('abort', endUnread);
         call.stream(chunks, read, signal);
         return chunks;
       },

@@ -22,6 +22,11 @@ export interface ModelRequest {
   readonly stream?: boolean | undefined;
   /** The caller's. A call that it aborts has not failed. With `null` it is out of sight, and an `AbortError` tells. */
   readonly signal?: AbortSignal | null | undefined;
+  /**
+   * Set it if the library validates the answer after the model has sent it. The call then stays open until `settle`
+   * gives the result of the validation, and its span still ends at the time of the answer.
+   */
+  readonly awaitsValidation?: boolean | undefined;
   /** By what follows `gen_ai.request.`, as in `max_tokens`. */
   readonly settings?: Readonly<Record<string, number | null | undefined>>;
   readonly attributes?: Attributes;

@@ -3,4 +3,5 @@ export type { ModelCall } from './call.js';
 export type { MessagePart, ModelMessage, ModelRequest, ReplyFacts } from './description.js';
 export { modelOptions } from './options.js';
 export type { ModelReply } from './reply.js';
+export { whenBodyEnds } from './streams.js';
 export { ModelTracing } from './tracing.js';

@@ -18,8 +18,7 @@ interface Choice {
 /** What a model has answered, gathered from one response or from the chunks of a stream. */
 export class ModelReply {
   readonly facts: ReplyFacts = {};
-  /** @internal */
-  failure: { error: unknown } | undefined;
+  #failure: { error: unknown } | undefined;
   readonly #choices = new Map<number, Choice>();
   /** Content is dropped without it. */
   readonly #maxLength: number | undefined;
@@ -59,7 +58,14 @@ export class ModelReply {
 
   /** For a failure that is part of the answer, and is not thrown. */
   fail(error: unknown): void {
-    this.failure ??= { error };
+    this.#failure ??= { error };
+  }
+
+  /** @internal Returns the failure and forgets it, because an error may refer to the whole request. */
+  takeFailure(): { error: unknown } | undefined {
+    const failure = this.#failure;
+    this.#failure = undefined;
+    return failure;
   }
 
   /** @internal */

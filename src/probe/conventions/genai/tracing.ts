@@ -1,12 +1,11 @@
-import { type Context, context, createContextKey, trace } from '@opentelemetry/api';
+import { type Context, context, createContextKey } from '@opentelemetry/api';
 import type { ProbeContext } from '../../define.js';
-import { recordError } from '../../spans/errors.js';
+import { Operation } from '../../spans/operation.js';
 import { isSuppressed } from '../../spans/suppression.js';
 import type { Followed } from '../../wrapping/follow.js';
 import { ModelCall, type Shared } from './call.js';
 import { contentText } from './content.js';
 import type { ModelRequest } from './description.js';
-import { IdleCalls } from './idle-calls.js';
 import { modelInstruments } from './instruments.js';
 import { capturesContent, type modelOptions } from './options.js';
 
@@ -19,11 +18,7 @@ export class ModelTracing {
   readonly #shared: Shared;
 
   constructor(probe: ProbeContext<typeof modelOptions>) {
-    this.#shared = {
-      instruments: modelInstruments(probe),
-      options: probe.options,
-      idle: new IdleCalls(probe.signal),
-    };
+    this.#shared = { instruments: modelInstruments(probe), options: probe.options };
   }
 
   /** For a provider's SDK. There is no call if a library above it has started this one already. */
@@ -63,13 +58,9 @@ export class ModelTracing {
         ? contentText(() => tool.arguments, options['max-content-length'])
         : undefined,
     };
-    const span = instruments.tracer.startSpan(`execute_tool ${tool.name}`, { attributes }, parent);
-    return {
-      context: trace.setSpan(parent, span),
-      settle(failed, error) {
-        if (failed) recordError(span, error);
-        span.end();
-      },
-    };
+    return new Operation(
+      { tracer: instruments.tracer },
+      { name: `execute_tool ${tool.name}`, attributes, parent },
+    );
   }
 }

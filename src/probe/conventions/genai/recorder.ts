@@ -1,0 +1,66 @@
+import { type Attributes, type Context, ROOT_CONTEXT, type Span, trace } from '@opentelemetry/api';
+import { defined } from '../../spans/open-operations.js';
+import type { ModelInstruments } from './instruments.js';
+import type { ModelReply } from './reply.js';
+
+/**
+ * Writes a model's reply to the span and the metrics. It refers to nothing of the request, so it can outlive a stream
+ * that the app has dropped, and still record the tokens that were counted until then.
+ */
+export class ReplyRecorder {
+  readonly #instruments: ModelInstruments;
+  readonly #span: Span;
+  /** The object that the operation reads when it records the duration. */
+  readonly #metricAttributes: Attributes;
+  readonly #reply: ModelReply;
+  #lastChunkTime = performance.now();
+  #hasSeenChunk = false;
+
+  constructor(instruments: ModelInstruments, span: Span, metricAttributes: Attributes, reply: ModelReply) {
+    this.#instruments = instruments;
+    this.#span = span;
+    this.#metricAttributes = metricAttributes;
+    this.#reply = reply;
+  }
+
+  /** Records the time since the previous chunk, or since the request for the first chunk. */
+  recordChunk(spanContext: Context): void {
+    const now = performance.now();
+    const seconds = (now - this.#lastChunkTime) / 1000;
+    const histogram = this.#hasSeenChunk ? this.#instruments.laterChunk : this.#instruments.firstChunk;
+    if (!this.#hasSeenChunk) {
+      this.#span.setAttribute('gen_ai.response.time_to_first_chunk', seconds);
+      this.#recordModel();
+    }
+    this.#hasSeenChunk = true;
+    this.#lastChunkTime = now;
+    histogram.record(seconds, this.#withoutErrorType(), spanContext);
+  }
+
+  /** Records the reply's attributes and its token counts. */
+  recordReply(): void {
+    this.#recordModel();
+    if (this.#span.isRecording()) this.#span.setAttributes(this.#reply.attributes());
+    const { inputTokens, outputTokens } = this.#reply.facts;
+    this.#recordTokens('input', inputTokens);
+    this.#recordTokens('output', outputTokens);
+  }
+
+  #recordModel(): void {
+    const { model } = this.#reply.facts;
+    if (model === undefined) return;
+    this.#metricAttributes['gen_ai.response.model'] = model;
+    this.#span.setAttribute('gen_ai.response.model', model);
+  }
+
+  #recordTokens(type: string, count: unknown): void {
+    if (typeof count !== 'number') return;
+    const attributes = { ...this.#withoutErrorType(), 'gen_ai.token.type': type };
+    this.#instruments.tokens.record(count, attributes, trace.setSpan(ROOT_CONTEXT, this.#span));
+  }
+
+  /** By the conventions, only the duration metric has `error.type`. */
+  #withoutErrorType(): Attributes {
+    return defined({ ...this.#metricAttributes, 'error.type': undefined });
+  }
+}
