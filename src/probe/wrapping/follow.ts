@@ -50,8 +50,7 @@ export function follow<This = any, Args extends unknown[] = any[]>(hooks: Follow
 
       let result: unknown;
       try {
-        if (mayHandleResult && !new.target)
-          return whenHandlerSettles(() => context.with(call.context, original, this, ...args), settle);
+        if (mayHandleResult && !new.target) return callHandler(call.context, original, this, args, settle);
         result = context.with(call.context, invoke, undefined, original, this, args, new.target);
       } catch (error) {
         settle(true, error);
@@ -60,6 +59,17 @@ export function follow<This = any, Args extends unknown[] = any[]>(hooks: Follow
       return callsBack ? result : (hooks.thenable ? whenThenSettles : whenSettled)(result, settle);
     };
   });
+}
+
+/** A closure over `args` within `follow` would share its scope with `settle`, and keep the arguments until the call ends. */
+function callHandler(
+  within: Context,
+  handler: AnyFunction,
+  self: unknown,
+  args: unknown[],
+  settle: OnSettled,
+): unknown {
+  return whenHandlerSettles(() => context.with(within, handler, self, ...args), settle);
 }
 
 /**
