@@ -85,6 +85,7 @@ const FAMILIES = {
   routers: ['express', 'fastify'],
   'web-frameworks': ['koa', 'hono', 'hapi', 'nestjs'],
   'redis-clients': ['ioredis', 'redis'],
+  'sql-streams': ['pg', 'postgres', 'mysql', 'mysql2'],
   'sqlite-drivers': ['sqlite', 'better-sqlite3'],
 };
 

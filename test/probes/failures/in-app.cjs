@@ -95,7 +95,11 @@ class Runner {
   /** Serves one request with `handler`. */
   async #request(name, handler) {
     this.#handler = handler;
-    await withDeadline(send(this.#port, `GET /${name}`), this.#plan.patienceMs, 'the call');
+    await withDeadline(
+      send(this.#port, `GET /${encodeURIComponent(name)}`),
+      this.#plan.patienceMs,
+      'the call',
+    );
   }
 
   /** Gives `work` a new proxy and a way to connect through it, and closes both. A failure becomes `problem`. */
