@@ -31,6 +31,7 @@ export class OperationRecord implements ListNode<OperationRecord> {
   readonly span: Span;
   readonly tracer: Tracer;
   readonly metricAttributes: Attributes;
+  readonly endsWhileDisabled: boolean;
   readonly #duration: Histogram | undefined;
   readonly #startTime: number;
   ended = false;
@@ -47,7 +48,11 @@ export class OperationRecord implements ListNode<OperationRecord> {
   next: OperationRecord | undefined;
 
   constructor(
-    instruments: { readonly tracer: Tracer; readonly duration?: Histogram | undefined },
+    instruments: {
+      readonly tracer: Tracer;
+      readonly duration?: Histogram | undefined;
+      readonly endsWhileDisabled?: boolean;
+    },
     span: Span,
     metricAttributes: Attributes,
     startTime: number,
@@ -55,6 +60,7 @@ export class OperationRecord implements ListNode<OperationRecord> {
     this.span = span;
     this.tracer = instruments.tracer;
     this.metricAttributes = metricAttributes;
+    this.endsWhileDisabled = instruments.endsWhileDisabled === true;
     this.#duration = instruments.duration;
     this.#startTime = startTime;
   }
@@ -71,6 +77,8 @@ export class OperationRecord implements ListNode<OperationRecord> {
 
 const active = new LinkedList<OperationRecord>();
 const idle = new LinkedList<OperationRecord>();
+/** Operations that their disabled probe is expected to end. If it has been closed it cannot, so they are ended at exit. */
+const finishing = new LinkedList<OperationRecord>();
 // A timer keeps the async context in which it was created, and with it that request.
 const outsideRequests = new AsyncResource('probewright');
 let sweepTimer: NodeJS.Timeout | undefined;
@@ -94,8 +102,18 @@ export function trackIdle(record: OperationRecord, timeoutMs: number): void {
 /** For a probe that has been disabled or closed, and may never see how its operations in progress end. */
 export function markOperationsIdle(tracer: Tracer): void {
   for (const record of active.toArray()) {
-    if (record.tracer === tracer && !record.ended) trackIdle(record, IDLE_TIMEOUT_MS);
+    if (record.tracer !== tracer || record.ended) continue;
+    if (record.endsWhileDisabled) trackFinishing(record);
+    else trackIdle(record, IDLE_TIMEOUT_MS);
   }
+}
+
+function trackFinishing(record: OperationRecord): void {
+  record.list?.remove(record);
+  record.idleSince = performance.now();
+  finishing.append(record);
+  if (finishing.size > MAX_ACTIVE) finishing.remove(finishing.first as OperationRecord);
+  if (!sweepTimer) outsideRequests.runInAsyncScope(startSweeping);
 }
 
 /** Ends the idle operations whose timeout has passed by `now`. By default that is all of them. */
@@ -109,11 +127,14 @@ export function endIdleOperations(now = Number.POSITIVE_INFINITY): void {
 }
 
 function startSweeping(): void {
-  const onExit = () => endIdleOperations();
+  const onExit = () => {
+    for (const record of finishing.toArray()) endAbandoned(record);
+    endIdleOperations();
+  };
   process.on('exit', onExit);
   sweepTimer = setInterval(() => {
     endIdleOperations(performance.now());
-    if (idle.size > 0) return;
+    if (idle.size > 0 || finishing.size > 0) return;
     clearInterval(sweepTimer);
     sweepTimer = undefined;
     process.off('exit', onExit);

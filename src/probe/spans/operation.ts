@@ -35,6 +35,11 @@ export interface Instruments {
   readonly exceptionEvent?: string;
   /** The severity of an exception that is exported as a log record. The default is `ERROR`. */
   readonly severity?: SeverityNumber;
+  /**
+   * Says that the probe still sees how these operations end while it is disabled. Disabling it then does not make them
+   * idle, so a long one keeps its true duration. Any that is still open at exit is ended then.
+   */
+  readonly endsWhileDisabled?: boolean;
 }
 
 /** Describes an operation as it starts. */
