@@ -43,7 +43,10 @@ export class Invocation {
       'cloud.resource_id': arn && [...arn.slice(0, 7), ...(arn[7] ? [lambda.functionVersion] : [])].join(':'),
     });
     const name = lambda.functionName ?? 'handler';
-    this.#operation = new Operation({ tracer }, { name, kind, attributes, links, parent });
+    this.#operation = new Operation(
+      { tracer, endsWhileDisabled: true },
+      { name, kind, attributes, links, parent },
+    );
     this.context = this.#operation.context;
     this.#lambda = lambda;
     this.#isRequest = attributes['faas.trigger'] === 'http';

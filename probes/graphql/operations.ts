@@ -152,7 +152,7 @@ export class Operations {
     const title = name && options['operation-name-in-span-name'] ? `${type} ${name}` : type;
     const attributes = { 'graphql.operation.type': type, 'graphql.operation.name': name };
     const operation = new Operation(
-      { tracer },
+      { tracer, endsWhileDisabled: true },
       { name: title ?? 'GraphQL Operation', kind: SpanKind.SERVER, startTime, attributes },
     );
     const { span } = operation;

@@ -89,7 +89,7 @@ export class Resolvers {
     const start = () => {
       tally.set(name, (tally.get(name) ?? 0) + 1);
       return new Operation(
-        { tracer },
+        { tracer, endsWhileDisabled: true },
         { name, parent: active, startTime, attributes: () => attributesOf(info) },
       );
     };

@@ -39,7 +39,7 @@ export function tracingMiddleware(probe: ProbeContext): unknown {
       const name = path || 'trpc';
       const attributes = { 'rpc.system.name': 'trpc', 'rpc.method': path, 'trpc.procedure.type': type };
       const operation = new Operation(
-        { tracer, duration },
+        { tracer, duration, endsWhileDisabled: true },
         { name, kind: SpanKind.SERVER, parent, metricAttributes: { ...attributes } },
       );
       return {

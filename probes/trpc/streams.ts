@@ -22,7 +22,7 @@ export function followStream(
   let pendingSteps = 0;
 
   const start = guard(() => {
-    const started = new Operation({ tracer }, options);
+    const started = new Operation({ tracer, endsWhileDisabled: true }, options);
     if (signal) started.onAbort(signal, () => started.markIdle());
     return started;
   });

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { hasVersion, LIBRARIES } from '../../support/libraries.js';
 import { installed, linkTo } from '../../support/project.js';
-import { run } from '../../support/run.js';
+import { run, runAndCompare } from '../../support/run.js';
 import { assertChild, only } from '../../support/spans.js';
 import {
   assertMetricFollowsSpans,
@@ -196,3 +196,37 @@ for (const major of [1, 2]) {
     }
   });
 }
+
+describe('the stack of an h3 1 app', () => {
+  async function editStack({ http, listen, send, load }) {
+    const { createApp, eventHandler, toNodeListener } = await load('h3');
+    const [mine, removed, inserted, swapped] = ['mine', 'removed', 'inserted', 'swapped'].map((answer) =>
+      eventHandler(() => answer),
+    );
+    const app = createApp().use('/a', removed).use('/a', mine);
+    const server = http.createServer(toNodeListener(app));
+    const port = await listen(server);
+    const get = async (path) => (await send(port, `GET ${path}`)).body;
+    const indexOf = (handler) => app.stack.findIndex((layer) => layer.handler === handler);
+
+    const seen = [await get('/a/1'), indexOf(removed), indexOf(mine)];
+    app.stack.splice(indexOf(removed), 1);
+    seen.push(await get('/a/2'));
+    if (app.resolve) seen.push((await app.resolve('/a')).handler === mine);
+    app.stack.unshift({ route: '/b', handler: inserted });
+    app.stack[indexOf(mine)].handler = swapped;
+    seen.push(await get('/b/3'), await get('/a/4'), Reflect.ownKeys(app.stack), Object.keys(app));
+    server.close();
+    return seen;
+  }
+
+  it("holds the app's own handlers, and is still traced after the app has edited it", async () => {
+    const result = await runAndCompare(editStack, {
+      files: { 'node_modules/h3': copyOf(1) },
+      imports: { http: 'node:http' },
+    });
+    assert.deepEqual(result.value.slice(0, 4), ['removed', 0, 1, 'mine']);
+    assertRoute(result, 'GET /b/3', '/b');
+    assertRoute(result, 'GET /a/4', '/a');
+  });
+});

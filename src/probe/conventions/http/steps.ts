@@ -17,7 +17,10 @@ export class Step {
   /** @internal */
   constructor(tracer: Tracer, name: string, within: Context, redact: Redact) {
     this.#redact = redact;
-    this.#operation = new Operation({ tracer }, { name, parent: Step.#leave(within) });
+    this.#operation = new Operation(
+      { tracer, endsWhileDisabled: true },
+      { name, parent: Step.#leave(within) },
+    );
     this.context = this.#operation.context.setValue(STEP, this);
   }
 

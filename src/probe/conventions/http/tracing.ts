@@ -41,6 +41,7 @@ export class HttpTracing {
       tracer,
       policy,
       severity,
+      endsWhileDisabled: true,
       exceptionEvent: `http.${name}.request.exception`,
       duration: durationHistogram(
         meter,

@@ -25,6 +25,7 @@ export class GrpcTracing {
       tracer,
       policy,
       fault,
+      endsWhileDisabled: true,
       duration: durationHistogram(meter, `rpc.${name}.call.duration`, `Duration of RPC ${name} calls.`),
       exceptionEvent: `rpc.${name}.call.exception`,
     });
