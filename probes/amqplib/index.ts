@@ -13,9 +13,9 @@ import {
 } from 'probewright/probe';
 import { endOnConfirm, observingConfirms } from './confirms.js';
 import { destinationOf, messageOf, peerOf } from './describe.js';
+import { errors } from './errors.js';
 import { headersFit } from './header-size.js';
 import type { Callback, Channel, Delivery, Properties } from './library.js';
-import { amqpForms } from './messages.js';
 
 const versions = '>=0.10.0 <3';
 const CALLBACK_API = 'lib/callback_model.js';
@@ -31,12 +31,13 @@ export default defineProbe({
     { package: 'amqplib', versions, file: CALLBACK_API },
   ],
   options: messagingOptions,
+  errors,
 
   load: (probe) =>
     new MessagingTracing(probe, {
       name: 'rabbitmq',
       errorType: ({ code }) => (typeof code === 'number' ? String(code) : undefined),
-      safeMessage: ({ message }) => amqpForms(message),
+      safeMessage: errors.safeMessage,
     }),
 
   attach({ exports: { Channel, ConfirmChannel }, file, wrap, guard }, { state: messaging }) {

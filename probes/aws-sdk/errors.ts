@@ -6,8 +6,13 @@ const forms = messageForms(`
   Region is missing
   Could not load credentials from any providers
   Resolved credential object is not valid
+  Could not resolve credentials using profile:
+  {Credential is missing|Token is expired|The SSO session associated with this profile has expired}
+  Unable to find environment variable credentials
   Request aborted
-  socket hang up
+  {Connection|Socket} timed out{| after <number> ms}
+  @smithy/node-http-handler - {the request socket timed out|the request socket did not establish a connection}
+  @smithy/node-http-handler - [ERROR] a request has exceeded the configured <number> ms requestTimeout
   No value provided for input HTTP label: <name>
   Invalid{ChecksumError| MD5 checksum on messages:}
   Unknown{|Error}
@@ -20,6 +25,7 @@ const forms = messageForms(`
   The specified {key|bucket|queue|upload} does not exist
   At least one of the pre-conditions you specified did not hold
   Topic does not exist
+  <number> of <number> messages were refused
   One or more parameter{s are| values were} invalid
   Invalid parameter:{| Message too long}
   Number of message attributes [<number>] exceeds the allowed maximum [<number>]
@@ -37,7 +43,11 @@ const forms = messageForms(`
 const CALLER_ARN = /^User: \S+/;
 
 export const errors = {
-  /** The SDK gives a service's error its code as the name. */
-  errorType: (error: Data) => (error.$fault ? text(error.name) : undefined),
+  packages: ['@aws-sdk/*', '@smithy/*', '@aws-crypto/*'],
+  // A service's error, an answer that could not be parsed, and the error of a credential or token provider.
+  fields: [['$metadata', '$fault'], ['$metadata', '$response'], ['tryNextLink']],
   safeMessage: (error: Error) => forms(error.message.replace(CALLER_ARN, 'User: ?')),
 };
+
+/** The SDK gives a service's error its code as the name. */
+export const errorType = (error: Data) => (error.$fault ? text(error.name) : undefined);

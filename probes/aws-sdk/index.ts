@@ -1,8 +1,10 @@
 import { AwsTracing, around, defineProbe, MessagingTracing } from 'probewright/probe';
 import { traceCommands } from './commands.js';
-import { errors } from './errors.js';
+import { errors, errorType } from './errors.js';
 import { options } from './options.js';
 import type { State } from './state.js';
+
+const callErrors = { errorType, safeMessage: errors.safeMessage };
 
 // Every client and command extends the two classes of one of these. They moved into the core with its 3.24.
 // Bundlers take the ES modules, where each class has a file.
@@ -24,11 +26,12 @@ export default defineProbe({
     { ...CLIENT, file: 'dist-es/command.js' },
   ],
   options,
+  errors,
 
   load: (probe): State => ({
-    aws: new AwsTracing(probe, errors),
-    sqs: new MessagingTracing(probe, { name: 'aws.sqs', ...errors }),
-    sns: new MessagingTracing(probe, { name: 'aws.sns', ...errors }),
+    aws: new AwsTracing(probe, callErrors),
+    sqs: new MessagingTracing(probe, { name: 'aws.sqs', ...callErrors }),
+    sns: new MessagingTracing(probe, { name: 'aws.sns', ...callErrors }),
     sending: 0,
   }),
 

@@ -1,8 +1,8 @@
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, defineProbe, MessagingTracing, messagingOptions } from 'probewright/probe';
 import { addingMany, addingOne } from './adding.js';
+import { errors } from './errors.js';
 import { type Client, tracesItself } from './library.js';
-import { bullmqForms } from './messages.js';
 import { appContext, ownContext } from './own-work.js';
 import { announcing, failingJob, processing, pulling } from './processing.js';
 import { settingUpQueue } from './queue-setup.js';
@@ -28,9 +28,9 @@ export default defineProbe({
       description: 'Gives each job of a flow or of `addBulk` a `create` span of its own.',
     },
   },
+  errors,
 
-  load: (probe) =>
-    new MessagingTracing(probe, { name: 'bullmq', safeMessage: ({ message }) => bullmqForms(message) }),
+  load: (probe) => new MessagingTracing(probe, { name: 'bullmq', safeMessage: errors.safeMessage }),
 
   attach({ exports, file, wrap, guard }, { state: messaging, options }) {
     if (file === SANDBOX) return wrap(exports.ChildProcessor.prototype, 'start', runningInChild);

@@ -1,30 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import type { Message, MessagingCall, MessagingSystem } from 'probewright/probe';
-import type { Cluster, KafkaError, KafkaMessage } from './library.js';
-import { kafkaForms } from './messages.js';
+import type { Message, MessagingCall } from 'probewright/probe';
+import type { Cluster, KafkaMessage } from './library.js';
 
 const MAX_KEY_LENGTH = 256;
-const WRAPPERS: unknown[] = ['KafkaJSNumberOfRetriesExceeded', 'KafkaJSNonRetriableError'];
-
-export const kafka: MessagingSystem = {
-  name: 'kafka',
-  errorType(error: KafkaError) {
-    const { name, type } = unwrapped(error);
-    if (name === 'KafkaJSProtocolError') return type;
-    return name === error.name ? undefined : name;
-  },
-  // The broker sends only a code, for which the library has a fixed text.
-  safeMessage: (error) =>
-    unwrapped(error as KafkaError).name === 'KafkaJSProtocolError'
-      ? error.message
-      : kafkaForms(error.message),
-};
-
-/** Each layer of retries wraps the error again. */
-function unwrapped(error: KafkaError, depth = 0): KafkaError {
-  const inner = WRAPPERS.includes(error.name) && depth < 8 && (error.cause ?? error.originalError);
-  return inner ? unwrapped(inner, depth + 1) : error;
-}
 
 export function callOn(cluster: Cluster, operation: string, topic: string | undefined): MessagingCall {
   const { seedBroker, metadata } = cluster.brokerPool;

@@ -1,6 +1,6 @@
 import { around, defineProbe, MessagingTracing } from 'probewright/probe';
 import { type ConsumerSettings, traceConsumer } from './consumer.js';
-import { kafka } from './describe.js';
+import { errors, errorType } from './errors.js';
 import { options } from './options.js';
 import { traceProducer } from './producer.js';
 
@@ -17,8 +17,9 @@ export default defineProbe({
     { package: 'kafkajs', versions, file: CONSUMER },
   ],
   options,
+  errors,
 
-  load: (probe) => new MessagingTracing(probe, kafka),
+  load: (probe) => new MessagingTracing(probe, { name: 'kafka', errorType, safeMessage: errors.safeMessage }),
 
   attach({ file, wrap, wrapDefault }, probe) {
     wrapDefault(

@@ -37,7 +37,10 @@ export interface Handlers {
 
 export interface KafkaError {
   readonly name?: string;
+  readonly message?: string;
+  /** The name and number of the broker's error code. */
   readonly type?: string;
+  readonly code?: number;
   /** The wrapped error is `cause` from version 2. */
   readonly cause?: KafkaError;
   readonly originalError?: KafkaError;

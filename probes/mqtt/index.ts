@@ -7,8 +7,8 @@ import {
   messagingOptions,
 } from 'probewright/probe';
 import { joinDelivery, startDelivery } from './deliveries.js';
+import { errors } from './errors.js';
 import type { Callback, Client, Packet } from './library.js';
-import { mqttForms } from './messages.js';
 import { noteLimit } from './packet-size.js';
 import { failWaiting, publishing } from './publishing.js';
 import { noteSubscriptions } from './subscriptions.js';
@@ -19,12 +19,13 @@ export default defineProbe({
   description: 'Publishing and handling messages with MQTT.js. MQTT 5 carries the context.',
   targets: [{ package: 'mqtt', versions: '>=4.3.8 <6' }],
   options: messagingOptions,
+  errors,
 
   load: (probe) =>
     new MessagingTracing(probe, {
       name: 'mqtt',
       errorType: ({ code }) => (typeof code === 'number' ? String(code) : undefined),
-      safeMessage: ({ message }) => mqttForms(message),
+      safeMessage: errors.safeMessage,
     }),
 
   attach({ exports, wrap, guard }, { state: messaging, options }) {

@@ -1,18 +1,5 @@
-import type { Destination, Message, MessagingCall, MessagingSystem } from 'probewright/probe';
+import type { Destination, Message, MessagingCall } from 'probewright/probe';
 import type { Headers, Msg, Protocol } from './library.js';
-import { natsForms } from './messages.js';
-
-export const nats: MessagingSystem = {
-  name: 'nats',
-  safeMessage: ({ message }) => natsForms(message),
-  errorType({ name, code, cause, api_error: refusal }) {
-    // Version 3 has a class for each error, and version 2 a code.
-    if (name === 'RequestError') return cause?.name;
-    if (name === 'JetStreamApiError') return String(code);
-    if (name !== 'NatsError') return undefined;
-    return refusal?.err_code?.toString() ?? (code === '503' ? 'NoResponders' : undefined);
-  },
-};
 
 // NATS reserves only the first token, so behind an account's prefix just its own names count: not `quotes.$ACME`.
 const RESERVED = /(?:^\$[A-Z]+|\.\$(?:JSC?|KV|O|OBJ|SRV|SYS))(?:\.|$)/;

@@ -1,4 +1,5 @@
 import { defineProbe, messagingOptions } from 'probewright/probe';
+import { errors } from './errors.js';
 import { traceJetStream } from './jetstream.js';
 import { traceSending } from './sending.js';
 import { traceServices } from './services.js';
@@ -27,6 +28,7 @@ export default defineProbe({
     ...files('@nats-io/services', '>=3.0.0-25 <4', 'service'),
   ],
   options: messagingOptions,
+  errors,
 
   load: createState,
 

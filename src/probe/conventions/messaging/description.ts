@@ -8,8 +8,8 @@ export interface MessagingSystem {
   // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
   errorType?(error: any): string | undefined;
   /**
-   * The message of an error in sending or receiving, in a form that is known to be safe, if it has one.
-   * Without this function, every message counts as safe.
+   * The message of an error in sending or receiving, in a form that is known to be safe, if it has one. Pass the
+   * function of the probe's `errors` declaration: here it also covers a plain `Error` in a bundle.
    */
   safeMessage?(error: Error): string | undefined;
   /** Takes out of an error's text what the library quotes of a message. */

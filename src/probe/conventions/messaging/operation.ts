@@ -1,5 +1,5 @@
 import type { Attributes, Context, Counter } from '@opentelemetry/api';
-import { redactCallError, withholdMessage } from '../../redaction/messages.js';
+import { withholdMessage } from '../../redaction/messages.js';
 import { errorMessage, type Redact } from '../../spans/errors.js';
 import {
   defined,
@@ -18,8 +18,8 @@ export interface MessagingInstruments extends Instruments {
   readonly system: MessagingSystem;
   readonly describer: Describer;
   readonly redact: Redact;
-  /** Whether an error is the library's, and not that of the app's handler. */
-  readonly callsLibrary: boolean;
+  /** Undefined for a handler, whose errors are the app's. */
+  readonly safeMessage: Failure['safeMessage'];
   readonly report: (fault: unknown) => void;
 }
 
@@ -53,12 +53,11 @@ export class MessagingOperation extends Operation {
 
   override fail(failure: Failure): void {
     if (this.ended) return;
-    const { system, redact, report, callsLibrary } = this.messaging;
+    const { system, redact, report, safeMessage } = this.messaging;
     const { error } = failure;
     try {
       const type = failure.type ?? system.errorType?.(error ?? {});
-      if (callsLibrary && system.safeMessage) redactCallError(error, (each) => system.safeMessage?.(each));
-      super.fail({ ...failure, type, redact });
+      super.fail({ safeMessage, ...failure, type, redact });
       withholdQuotes(error, redact);
     } catch (fault) {
       super.fail({ type: '_OTHER' });

@@ -47,7 +47,7 @@ export class MessagingTracing {
       system,
       describer: this.#describer,
       redact: (text) => redactBodies(system.redact?.(text) ?? text),
-      callsLibrary: true,
+      safeMessage: system.safeMessage?.bind(system),
       report: reporter(guard),
       duration: durationHistogram(
         meter,
@@ -65,7 +65,7 @@ export class MessagingTracing {
     };
     this.#process = {
       ...this.#receive,
-      callsLibrary: false,
+      safeMessage: undefined,
       duration: durationHistogram(meter, 'messaging.process.duration', 'Duration of handling messages.'),
       exceptionEvent: 'messaging.process.exception',
       severity: SeverityNumber.ERROR,

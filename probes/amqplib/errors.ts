@@ -1,7 +1,7 @@
 import { messageForms } from 'probewright/probe';
 
 /** What may be exported of the messages of amqplib and the broker. */
-export const amqpForms = messageForms(`
+const forms = messageForms(`
   message nacked
   {channel|Channel|Connection} {closed|closing}
   Channel ended, no reply will be forthcoming
@@ -14,4 +14,19 @@ export const amqpForms = messageForms(`
   Field '<name>' is the wrong type; must be <words>
   Unknown type to encode:
   Encoded field table (headers or arguments) exceeds the <number> byte encoding buffer
+  Handshake terminated by server: <number> (<name>)
+  Socket closed abruptly during opening handshake
+  Expected amqp: or amqps: as the protocol
+  SASL mechanism <name> is not provided by the server
+  Expected ConnectionOpenOk
+  No channels left to allocate
+  Unknown consumer:
+  Frame size <number> exceeds maxFrameSize <number>
 `);
+
+export const errors = {
+  packages: ['buffer-more-ints'],
+  // The broker's reason for closing a channel, and an `IllegalOperationError`.
+  fields: [['code', 'classId', 'methodId'], ['stackAtStateChange']],
+  safeMessage: ({ message }: Error) => forms(message),
+};

@@ -1,0 +1,25 @@
+import { messageForms } from 'probewright/probe';
+
+/** What may be exported of the messages of MQTT.js. */
+const forms = messageForms(`
+  client disconnecting
+  {Connection closed|No connection to broker|Message removed}
+  Publish error: <words>
+  Publish refused: a client must not send a Subscription Identifier
+  Publish refused: QoS <number> exceeds the server Maximum QoS <number>
+  Publish refused: the server does not support retained messages (Retain Available is 0)
+  Publish refused: packet size <number> exceeds the server Maximum Packet Size <number>
+  {Sending Topic Alias out of range|Unregistered Topic Alias}
+  {Subscribe error|Unsubscribe error|Connection refused}: <words>
+  {Keepalive timeout|connack timeout|Couldn't connect to server|TLS not authorized|WebSocket error}
+  Missing {protocol|secure protocol key|clientId for unclean clients}
+  Could not determine host. Specify host manually.
+  Invalid {topic|subscriptions|unsubscriptions|messageId|keepalive|username|password|will|protocol version|property}
+  {Protocol error:|Malformed Packet|Receive Maximum exceeded|exceeding packets size}
+`);
+
+export const errors = {
+  packages: ['mqtt-packet'],
+  classes: ['ErrorWithReasonCode', 'ErrorWithSubackPacket'],
+  safeMessage: ({ message }: Error) => forms(message),
+};

@@ -1,0 +1,54 @@
+import { messageForms } from 'probewright/probe';
+
+/** What may be exported of the messages of version 2, of version 3 and of JetStream. */
+const forms = messageForms(`
+  {503|TIMEOUT|CANCELLED|DISCONNECT|CONNECTION_CLOSED|CONNECTION_DRAINING|MAX_PAYLOAD_EXCEEDED}
+  {BAD_SUBJECT|BAD_PAYLOAD|BAD_HEADER|REQUEST_ERROR|Bad JSON}
+  {|'}Permissions Violation for {Publish|Subscription} to "<name>"{|'}
+
+  {timeout|cancelled|closed connection|connection draining|connection disconnected}
+  no responders: '<name>'
+  illegal subject:
+  '<name>' {max_payload size exceeded|must be|cannot be|is}
+  payload types can be strings or Uint8Array
+
+  jetstream is not enabled
+  {stream|consumer} {not found|deleted}
+  no message found
+  expected stream does not match
+  wrong last sequence: <number>
+  wrong last msg ID:
+  maximum {messages|bytes|messages per subject} exceeded
+  message size exceeds maximum allowed
+  insufficient resources
+  heartbeats missed
+  invalid ack response
+  {stream name already in use|consumer name already in use|consumer already exists|subjects overlap with an existing stream}
+  {no messages|Request Timeout|Exceeded MaxWaiting}
+  invalid {JSON|json|subject|key:|bucket name:|stream name|durable name}
+  {stream|consumer|durable} name required
+
+  {CONNECTION_REFUSED|CONNECTION_TIMEOUT|BAD_AUTHENTICATION|BAD_CREDS|INVALID_OPTION|SUB_CLOSED|SUB_DRAINING|TLS}
+  {|'}{Authorization Violation|Authentication Timeout|User Authentication Expired|Stale Connection}{|'}
+  connection {refused|closed}
+  iterator {is already yielding|cannot be used when a callback is registered}
+`);
+
+export const errors = {
+  packages: ['@nats-io/*'],
+  // Version 2 has one class. Many of version 3's have names that apps use too, such as `TimeoutError`.
+  classes: ['NatsError', 'JetStream*', 'InvalidSubjectError'],
+  // Version 3's `RequestError`.
+  fields: [['isNoResponders']],
+  safeMessage: ({ message }: Error) => forms(message),
+};
+
+/** The value of `error.type`, where the error's own code or class would not tell what happened. */
+// biome-ignore lint/suspicious/noExplicitAny: the fields differ between versions
+export function errorType({ name, code, cause, api_error: refusal }: any): string | undefined {
+  // Version 3 has a class for each error, and version 2 a code.
+  if (name === 'RequestError') return cause?.name;
+  if (name === 'JetStreamApiError') return String(code);
+  if (name !== 'NatsError') return undefined;
+  return refusal?.err_code?.toString() ?? (code === '503' ? 'NoResponders' : undefined);
+}
