@@ -17,6 +17,7 @@ import type { QueueLimits } from '../delivery/queue.js';
 import { setExemplarFilter } from '../sdk/exemplars.js';
 import type * as Composite from '../spans/composite-sampler.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
+import { withValidThreshold } from '../spans/threshold.js';
 import { DEFAULT_TIMEOUT_MS, defaultUrl, grpcUrl, headersOf, httpUrl, whyNoHeader } from './destinations.js';
 import { applyDefaults } from './file-defaults.js';
 import type { Parts } from './parts.js';
@@ -26,12 +27,13 @@ import { DEFAULT_METRICS, DEFAULT_QUEUE, within } from './settings.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: a part of the file, which the SDK has checked against its schema
 type Model = any;
-type Make = () => unknown;
+/** It is given the SDK's registry of components. */
+type Make = (registry: Model) => unknown;
 
 /** The name of each component that is ours. Its properties are a function that makes it. */
 const OURS = 'probewright';
 const ours = (make: Make): Model => ({ [OURS]: make });
-const made = { [OURS]: (_: unknown, make: Model) => make() };
+const made = { [OURS]: (registry: unknown, make: Model) => make(registry) };
 
 export function startFromFile(parts: Parts): void {
   const composite = () => require('#dist/composite-sampler') as typeof Composite;
@@ -98,7 +100,7 @@ function useOurComponents(model: ConfigurationModel, parts: Parts): void {
     const length = limits.attribute_value_length_limit ?? general?.attribute_value_length_limit ?? undefined;
     const { keeper } = parts;
     const inConsole = () => keeper.feed(new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() }));
-    traces.sampler ??= ours(() => parts.createSampler());
+    traces.sampler = traces.sampler ? namedSampler(traces.sampler) : ours(() => parts.createSampler());
     traces.processors = [
       ...traces.processors
         .map((each) => queued('traces', each, (...how) => keeper.feed(new OtlpSpanProcessor(...how, length))))
@@ -128,6 +130,22 @@ function useOurComponents(model: ConfigurationModel, parts: Parts): void {
       otlpMetricExporter(within(destinationOf('metrics', given), timeout ?? undefined), preferences),
     );
   }
+}
+
+/** The sampler that the file names, with each of the SDK's samplers in it kept from passing on a false threshold. */
+function namedSampler(model: Model): Model {
+  const [[name, given] = []] = Object.entries<Model>(model);
+  if (name === 'always_on' || name === 'always_off' || name === 'trace_id_ratio_based')
+    return ours((registry) => withValidThreshold(registry.Sampler[name](registry, given), 'ignores'));
+  if (name !== 'parent_based' && name !== 'always_record') return model;
+  // The properties of these two are samplers. Those that only repeat the parent's decision stay as they are.
+  const properties = Object.entries<Model>(given ?? {}).map(([role, inner]) => {
+    const repeating = role.endsWith('_not_sampled') ? 'always_off' : role.endsWith('_sampled') && 'always_on';
+    return [role, !inner || (repeating && repeating in inner) ? inner : namedSampler(inner)];
+  });
+  return ours((registry) =>
+    withValidThreshold(registry.Sampler[name](registry, Object.fromEntries(properties)), 'follows'),
+  );
 }
 
 const isOtlp = (exporter: Model): boolean => 'otlp_http' in exporter || 'otlp_grpc' in exporter;

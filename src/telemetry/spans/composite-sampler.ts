@@ -10,6 +10,7 @@ import {
   createCompositeSampler,
 } from '@opentelemetry/sampler-composite';
 import type { Sampler } from '@opentelemetry/sdk-trace';
+import { withValidThreshold } from './threshold.js';
 
 interface Model {
   readonly parent_threshold?: { readonly root: Model };
@@ -30,7 +31,7 @@ interface Rule {
 }
 
 export const compositeSampler = (model: unknown): Sampler =>
-  createCompositeSampler(composable(model as Model));
+  withValidThreshold(createCompositeSampler(composable(model as Model)), 'writes');
 
 function composable(model: Model): ComposableSampler {
   const [name] = Object.keys(model);

@@ -1,4 +1,12 @@
-import { type Attributes, type SpanKind, TraceFlags, trace } from '@opentelemetry/api';
+import {
+  type Attributes,
+  type Context,
+  type Link,
+  type SpanContext,
+  type SpanKind,
+  TraceFlags,
+  trace,
+} from '@opentelemetry/api';
 import {
   AlwaysOffSampler,
   AlwaysOnSampler,
@@ -11,7 +19,7 @@ import {
 import { startingAttributes } from '../../probe/spans/start-span.js';
 import { lives } from './life.js';
 import { policy } from './policy.js';
-import { reaches, thresholdOf } from './threshold.js';
+import { consistentState, reaches, thresholdOf, withoutThreshold } from './threshold.js';
 import { StrictTraceState } from './tracestate.js';
 
 const SAMPLED = { decision: SamplingDecision.RECORD_AND_SAMPLED };
@@ -29,28 +37,49 @@ export interface NamedSampler {
 export function createSampler(named?: NamedSampler): Sampler {
   const standard = named && standardSampler(named);
   const mayHold = named?.name !== 'always_off';
+  const followsParent = !named || named.name.startsWith('parentbased_');
+
+  /** For a span without a parent in this thread. */
+  function decide(
+    parent: SpanContext | undefined,
+    context: Context,
+    traceId: string,
+    name: string,
+    kind: SpanKind,
+    attributes: Attributes,
+    links: Link[],
+  ): SamplingResult {
+    const { keepsAny, budget } = policy;
+    if (parent && !standard) {
+      if (parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
+      return keepsAny && ruledRatio(name, kind, attributes) !== 0 ? HELD : NOT_SAMPLED;
+    }
+    const ruled = standard ? undefined : ruledRatio(name, kind, attributes);
+    if (ruled === 0) return NOT_SAMPLED;
+    const result =
+      standard?.shouldSample(context, traceId, name, kind, attributes, links) ??
+      byRatio(ruled ?? policy.ratio, traceId);
+    if (result.decision === SAMPLED.decision) {
+      if (parent || !budget) return result;
+      if (budget.take(keepsAny)) return budget.isBinding ? SAMPLED : result;
+    }
+    return keepsAny && mayHold ? HELD : NOT_SAMPLED;
+  }
+
   return {
     shouldSample(context, traceId, name, kind, attributes, links) {
-      const parent = trace.getSpanContext(context);
+      const active = trace.getSpanContext(context);
       // The tracer has taken the id from the parent if that is valid.
-      const isNew = parent?.traceId !== traceId;
-      const local = isNew ? undefined : lives.get(parent);
-      const isFollowed = !isNew && (local !== undefined || !standard);
-      if (isFollowed && parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
-      if (local) return local.hold && local.hold.verdict !== 'dropped' ? HELD : NOT_SAMPLED;
-
-      const { keepsAny, budget } = policy;
-      if (isFollowed) return keepsAny && ruledRatio(name, kind, attributes) !== 0 ? HELD : NOT_SAMPLED;
-      const ruled = standard ? undefined : ruledRatio(name, kind, attributes);
-      if (ruled === 0) return NOT_SAMPLED;
-      const result =
-        standard?.shouldSample(context, traceId, name, kind, attributes, links) ??
-        byRatio(ruled ?? policy.ratio, traceId);
-      if (result.decision === SAMPLED.decision) {
-        if (!isNew || !budget) return result;
-        if (budget.take(keepsAny)) return budget.isBinding ? SAMPLED : result;
+      const parent = active?.traceId === traceId ? active : undefined;
+      const local = lives.get(parent);
+      if (parent && local) {
+        if (parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
+        return local.hold && local.hold.verdict !== 'dropped' ? HELD : NOT_SAMPLED;
       }
-      return keepsAny && mayHold ? HELD : NOT_SAMPLED;
+      const result = decide(parent, context, traceId, name, kind, attributes, links);
+      if (!parent?.traceState) return result;
+      const traceState = followsParent ? consistentState(parent) : withoutThreshold(parent.traceState);
+      return traceState === parent.traceState ? result : { ...result, traceState };
     },
     toString: () => `Probewright{${standard ?? `ratio=${policy.ratio}`}}`,
   };

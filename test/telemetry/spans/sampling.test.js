@@ -185,7 +185,7 @@ describe('a ratio', () => {
   });
 
   it("adds nothing to the headers at 1, and keeps a caller's threshold", async () => {
-    const caller = { traceparent: traceparent('01'), tracestate: 'ot=th:c,acme=1' };
+    const caller = { traceparent: traceparent('01'), tracestate: 'ot=th:4,acme=1' };
     const { value } = await serve('sampling: { ratio: 0.5, rules: [{ path: /all, ratio: 1 }] }', [
       '/all',
       ['/', caller],
