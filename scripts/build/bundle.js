@@ -27,11 +27,11 @@ const MAIN_THREAD = {
   timing: 'src/agent/timing/index.ts',
   tree: 'src/view/tree.ts',
   'from-file': 'src/telemetry/setup/from-file.ts',
+  'config-file': 'src/telemetry/sdk/config-file.ts',
   'composite-sampler': 'src/telemetry/spans/composite-sampler.ts',
   'propagator-jaeger': '@opentelemetry/propagator-jaeger',
   'propagator-ottrace': '@opentelemetry/propagator-ot-trace',
   'propagator-xray': '@opentelemetry/propagator-aws-xray',
-  'sdk-config': '@opentelemetry/sdk-config',
   'exporter-prometheus': '@opentelemetry/exporter-prometheus',
 };
 

@@ -17,7 +17,7 @@ import {
   visit,
   type YAMLError,
 } from 'yaml';
-import { describeError } from '../base/diag.js';
+import { describeError, warn as printWarning } from '../base/diag.js';
 import { decode, Refusal } from './decode.js';
 import type { Path, Report } from './values.js';
 
@@ -39,7 +39,7 @@ export function readYamlFile(file: string, warn: (message: string) => void): Yam
   let reports = 0;
   const reportAt = (line: number | undefined, message: string) => {
     reports++;
-    if (reports <= MAX_REPORTS) warn(`${file}${line === undefined ? '' : `:${line}`}: ${message}`);
+    if (reports <= MAX_REPORTS) warn(`${placeOf(file, line)}: ${message}`);
     else if (reports === MAX_REPORTS + 1) warn(`${file}: there are more mistakes, which are skipped as well`);
   };
   try {
@@ -50,6 +50,38 @@ export function readYamlFile(file: string, warn: (message: string) => void): Yam
     return { data: undefined, report() {} };
   }
 }
+
+export interface StrictYamlFile {
+  readonly document: Document;
+  /** The line of an entry, or of its nearest ancestor in the file. */
+  lineOf(path: Path): number;
+  lineAt(offset: number): number;
+}
+
+/**
+ * For a file that may hold secrets, and of which no entry can be skipped safely. At the first mistake it throws an
+ * error with the file, the line and the cause, but none of the file's text.
+ */
+export function readStrictYamlFile(file: string): StrictYamlFile {
+  try {
+    const text = readText(file);
+    const { document, lineAt } = parseText(text);
+    const unknownTags = document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED');
+    const faults = faultsIn(document, text, [...document.errors, ...unknownTags]);
+    const [first] = faults.filter((each) => !each.spoilsNothing).sort((a, b) => a.offset - b.offset);
+    if (first) throw new Refusal(first.redactedMessage ?? first.message, lineAt(first.offset));
+    for (const { offset, message } of faults) printWarning(`${placeOf(file, lineAt(offset))}: ${message}`);
+    refuseExpansion(document);
+    return { document, lineAt, lineOf: (path) => lineAt(offsetOf(document.contents, path)) };
+  } catch (error) {
+    throw new Error(
+      `${placeOf(file, error instanceof Refusal ? error.line : undefined)}: ${describeError(error)}`,
+    );
+  }
+}
+
+const placeOf = (file: string, line: number | undefined): string =>
+  line === undefined ? file : `${file}:${line}`;
 
 function readText(file: string): string {
   const stats = statSync(file);
@@ -77,7 +109,7 @@ function refuseBombs(text: string): void {
   }
 }
 
-function parse(text: string, reportAt: (line: number | undefined, message: string) => void): YamlFile {
+function parseText(text: string): Omit<StrictYamlFile, 'lineOf'> {
   const lineCounter = new LineCounter();
   const options = {
     lineCounter,
@@ -86,9 +118,11 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
     uniqueKeys: false,
     logLevel: 'error',
   } as const;
-  const document = parseDocument(text, options);
-  const lineAt = (offset: number) => lineCounter.linePos(offset).line;
+  return { document: parseDocument(text, options), lineAt: (offset) => lineCounter.linePos(offset).line };
+}
 
+function parse(text: string, reportAt: (line: number | undefined, message: string) => void): YamlFile {
+  const { document, lineAt } = parseText(text);
   const reportedLines = new Set<number>();
   function skip(faults: readonly Fault[]): void {
     if (faults.length > MAX_FAULTS) throw new Refusal('it has too many mistakes to be a configuration');
@@ -112,7 +146,7 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
   }
 
   const anchored = anchoredNodes(document);
-  skip([...document.errors.map((error) => syntaxFault(error, text)), ...otherFaults(document)]);
+  skip(faultsIn(document, text, document.errors));
   // An entry that is skipped for its alias may have had an anchor of its own.
   for (
     let orphans = orphansIn(document, anchored);
@@ -121,9 +155,10 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
   )
     skip(orphans);
   keepVersionsAsWritten(document);
+  refuseExpansion(document);
 
   return {
-    data: toData(document),
+    data: document.toJS({ maxAliasCount: -1 }),
     report: (path, message) => reportAt(lineAt(offsetOf(document.contents, path)), message),
   };
 }
@@ -131,11 +166,40 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
 interface Fault {
   readonly offset: number;
   readonly message: string;
+  /** Takes the place of a message that may quote the file. */
+  readonly redactedMessage?: string | undefined;
   readonly spoilsNothing?: boolean;
 }
 
-/** Places a parser's error in the entry that caused it, which is not always where it was noticed. */
-function syntaxFault({ code, message, pos: [start, end] }: YAMLError, text: string): Fault {
+/** The parser's errors whose messages never quote the file. */
+const UNQUOTING_CODES =
+  /^(MISSING_CHAR|BAD_INDENT|BLOCK_AS_IMPLICIT_KEY|BLOCK_IN_FLOW|MULTILINE_IMPLICIT_KEY)$/;
+const REDACTED_MESSAGES: Partial<Record<YAMLError['code'], string>> = {
+  BAD_DQ_ESCAPE: 'this is not a valid escape sequence; write a backslash as \\\\, or use single quotes',
+  TAG_RESOLVE_FAILED: 'YAML reads a value that starts with ! as a tag, so put it in quotes',
+};
+const INVALID_YAML =
+  'this is not valid YAML; check the indentation, and put a value with special characters in quotes';
+
+function faultsIn(document: Document, text: string, errors: readonly YAMLError[]): Fault[] {
+  const quoteStarts = new Map<number, number>();
+  visit(document, {
+    Scalar(_, { type, range }) {
+      if (range && type?.startsWith('QUOTE')) quoteStarts.set(range[1], range[0]);
+    },
+  });
+  return [...errors.map((error) => syntaxFault(error, text, quoteStarts)), ...otherFaults(document)];
+}
+
+/**
+ * Places a parser's error in the entry that caused it, which is not always where it was noticed. `quoteStarts` has the
+ * offset at which each quoted value starts, by the offset of its end.
+ */
+function syntaxFault(
+  { code, message, pos: [start, end] }: YAMLError,
+  text: string,
+  quoteStarts: ReadonlyMap<number, number>,
+): Fault {
   if (code === 'MULTIPLE_DOCS') {
     return {
       offset: start,
@@ -150,13 +214,21 @@ function syntaxFault({ code, message, pos: [start, end] }: YAMLError, text: stri
     };
   }
   const isUnclosed = /end with a [\]}]|Missing closing/.test(message);
-  return { offset: isUnclosed ? Math.max(0, text.slice(0, start).trimEnd().length - 1) : start, message };
+  const openingQuote = /Missing closing .quote/.test(message) ? quoteStarts.get(start) : undefined;
+  const offset =
+    openingQuote ?? (isUnclosed ? Math.max(0, text.slice(0, start).trimEnd().length - 1) : start);
+  return {
+    offset,
+    message,
+    redactedMessage: UNQUOTING_CODES.test(code) ? undefined : (REDACTED_MESSAGES[code] ?? INVALID_YAML),
+  };
 }
 
 /** Mistakes that the parser lets pass, or takes quadratic time to find. */
 function otherFaults(document: Document): Fault[] {
   const faults: Fault[] = [];
-  const add = (node: Node, message: string) => faults.push({ offset: node.range?.[0] ?? 0, message });
+  const add = (node: Node, message: string, redactedMessage?: string) =>
+    faults.push({ offset: node.range?.[0] ?? 0, message, redactedMessage });
   visit(document, {
     Map(_, map) {
       const seen = new Set<unknown>();
@@ -168,7 +240,11 @@ function otherFaults(document: Document): Fault[] {
     },
     Alias(_, alias) {
       if (!alias.resolve(document))
-        add(alias, `YAML reads *${alias.source} as an alias, so put it in quotes`);
+        add(
+          alias,
+          `YAML reads *${alias.source} as an alias, so put it in quotes`,
+          'YAML reads a value that starts with * as an alias, so put it in quotes',
+        );
     },
     Scalar(_, scalar) {
       if (String(scalar.value).includes('\uFFFD'))
@@ -211,7 +287,7 @@ function keepVersionsAsWritten(document: Document): void {
 }
 
 /** Counts the nodes as if each alias were written out. The parser's own limit misses some bombs. */
-function toData(document: Document): unknown {
+function refuseExpansion(document: Document): void {
   const sizes = new Map<unknown, number>();
   const sizeOf = (node: unknown): number => {
     if (isAlias(node)) return sizes.get(node.resolve(document)) ?? Infinity;
@@ -222,7 +298,6 @@ function toData(document: Document): unknown {
   };
   if (sizeOf(document.contents) > MAX_NODES)
     throw new Refusal('its aliases expand to far more than the file holds');
-  return document.toJS({ maxAliasCount: -1 });
 }
 
 const startOf = (node: unknown): number | undefined => (isNode(node) ? node.range?.[0] : undefined);
@@ -239,7 +314,10 @@ function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undef
 function offsetOf(node: unknown, [step, ...rest]: Path): number {
   const here = startOf(node) ?? 0;
   if (step === undefined || !isCollection(node)) return here;
-  if (!isMap(node)) return startOf(node.items[step as number]) ?? here;
+  if (!isMap(node)) {
+    const item = node.items[step as number];
+    return isNode(item) ? offsetOf(item, rest) : here;
+  }
   const pair = node.items.find(
     (item) => isPair(item) && String(isScalar(item.key) ? item.key.value : item.key) === step,
   );

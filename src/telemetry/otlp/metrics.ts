@@ -7,8 +7,9 @@ import {
   type Histogram,
   type MetricData,
 } from '@opentelemetry/sdk-metrics';
+import { toTime } from './fields.js';
 import { writeAttributes } from './values.js';
-import { fitsInt64, type Writer } from './writer.js';
+import { fitsInt64, SPAN_ID_BYTES, TRACE_ID_BYTES, toLongCount, type Writer } from './writer.js';
 
 export interface Exemplar {
   readonly value: number;
@@ -36,8 +37,8 @@ export function writeMetric(out: Writer, metric: MetricData): void {
     const data = out.open(field);
     for (const point of points) {
       const start = out.open(1);
-      out.time(2, point.startTime);
-      out.time(3, point.endTime);
+      out.time(2, toTime(point.startTime, point.endTime));
+      out.time(3, toTime(point.endTime));
       write(point);
       out.close(start);
     }
@@ -68,9 +69,9 @@ function writeHistogram(
   out: Writer,
   { value, attributes, exemplars }: DataPoint<Histogram> & WithExemplars,
 ): void {
-  out.fixed64(4, value.count);
+  out.fixed64(4, toLongCount(value.count));
   out.double(5, value.sum);
-  writePacked(out, 6, value.buckets.counts, (count) => out.bareFixed64(count));
+  writePacked(out, 6, value.buckets.counts, (count) => out.bareFixed64(toLongCount(count)));
   writePacked(out, 7, value.buckets.boundaries, (bound) => out.bareDouble(bound));
   writeExemplars(out, 8, exemplars);
   writeAttributes(out, 9, attributes);
@@ -83,17 +84,17 @@ function writeExponential(
   { value, attributes, exemplars }: DataPoint<ExponentialHistogram> & WithExemplars,
 ): void {
   writeAttributes(out, 1, attributes);
-  out.fixed64(4, value.count);
+  out.fixed64(4, toLongCount(value.count));
   out.double(5, value.sum);
   out.zigzag(6, value.scale);
-  out.fixed64(7, value.zeroCount);
+  out.fixed64(7, toLongCount(value.zeroCount));
   for (const [field, { offset, bucketCounts }] of [
     [8, value.positive],
     [9, value.negative],
   ] as const) {
     const start = out.open(field);
     out.zigzag(1, offset);
-    writePacked(out, 2, bucketCounts, (count) => out.bareInt(count));
+    writePacked(out, 2, bucketCounts, (count) => out.bareInt(toLongCount(count)));
     out.close(start);
   }
   writeExemplars(out, 11, exemplars);
@@ -104,10 +105,10 @@ function writeExponential(
 function writeExemplars(out: Writer, field: number, exemplars: readonly Exemplar[] = []): void {
   for (const { time, value, spanId, traceId } of exemplars) {
     const start = out.open(field);
-    out.time(2, time);
+    out.time(2, toTime(time));
     out.double(3, value);
-    out.hex(4, spanId);
-    out.hex(5, traceId);
+    out.id(4, spanId, SPAN_ID_BYTES);
+    out.id(5, traceId, TRACE_ID_BYTES);
     out.close(start);
   }
 }

@@ -1,4 +1,5 @@
 import type { HrTime } from '@opentelemetry/api';
+import { toText } from './fields.js';
 
 const VARINT = 0;
 const FIXED_64 = 1;
@@ -11,10 +12,31 @@ const KEPT_SIZE = 1024 * 1024;
 /** Room for a tag and any number. */
 const HEAD = 12;
 
+export const TRACE_ID_BYTES = 16;
+export const SPAN_ID_BYTES = 8;
+
+const MAX_INT32 = 2 ** 31 - 1;
+const MAX_UINT32 = 2 ** 32 - 1;
+/** The largest double below 2 ** 63. */
+const MAX_INT64 = 2 ** 63 - 1024;
+
+/** The nearest whole number in a range that includes 0, which is also the result for NaN and for any other type. */
+function clamp(value: unknown, min: number, max: number): number {
+  return typeof value === 'number' ? Math.trunc(Math.min(Math.max(value, min), max)) || 0 : 0;
+}
+
+/** The nearest `uint32`. */
+export const toCount = (value: unknown): number => clamp(value, 0, MAX_UINT32);
+/** The nearest 64-bit count. */
+export const toLongCount = (value: unknown): number => clamp(value, 0, MAX_INT64);
+
 export const fitsInt64 = (value: number): boolean =>
   Number.isInteger(value) && value >= -(2 ** 63) && value < 2 ** 63;
 
-/** Writes protobuf into one buffer that it uses again and again, and allocates nothing else. Each method takes a field's number. */
+/**
+ * Writes protobuf into one buffer that it uses again and again, and allocates nothing else. Each method takes a field's
+ * number. A number that does not fit its field is clamped, so the output is always well formed.
+ */
 export class Writer {
   /** How much has been written. Set it back to take that back. */
   length = 0;
@@ -50,9 +72,10 @@ export class Writer {
     this.length += size;
   }
 
-  /** It leaves out 0, as protobuf does. */
+  /** A `uint32` or an enum. It leaves out 0, as protobuf does. */
   count(field: number, value: number | undefined): void {
-    if (value) this.int(field, value);
+    const count = value && toCount(value);
+    if (count) this.int(field, count);
   }
 
   int(field: number, value: number): void {
@@ -60,7 +83,8 @@ export class Writer {
     this.bareInt(value);
   }
 
-  bareInt(value: number): void {
+  bareInt(given: number): void {
+    const value = clamp(given, -(2 ** 63), MAX_INT64);
     this.#reserve(HEAD);
     if (value >= 0) {
       this.#varint(value);
@@ -71,7 +95,9 @@ export class Writer {
     this.#bytes[this.length++] = Number(rest);
   }
 
-  zigzag(field: number, value: number): void {
+  /** A `sint32`. */
+  zigzag(field: number, given: number): void {
+    const value = clamp(given, -MAX_INT32 - 1, MAX_INT32);
     this.int(field, value < 0 ? -2 * value - 1 : 2 * value);
   }
 
@@ -83,7 +109,7 @@ export class Writer {
 
   bareDouble(value: number): void {
     this.#reserve(8);
-    this.#view.setFloat64(this.length, value, true);
+    this.#view.setFloat64(this.length, typeof value === 'number' ? value : Number.NaN, true);
     this.length += 8;
   }
 
@@ -94,7 +120,7 @@ export class Writer {
 
   bareFixed64(value: number): void {
     this.#reserve(8);
-    this.#view.setBigInt64(this.length, BigInt(value), true);
+    this.#view.setBigInt64(this.length, BigInt(clamp(value, -(2 ** 63), MAX_INT64)), true);
     this.length += 8;
   }
 
@@ -104,7 +130,10 @@ export class Writer {
     this.length += 4;
   }
 
-  /** Nanoseconds, without a BigInt: a second is 1,953,125 times 512 of them, and the first product is exact. */
+  /**
+   * Takes a result of `toTime`. It writes nanoseconds without a BigInt: a second is 1,953,125 times 512 of them, and
+   * the first product is exact.
+   */
   time(field: number, time: HrTime): void {
     this.#tag(field, FIXED_64, 0);
     const units = time[0] * 1_953_125;
@@ -117,7 +146,8 @@ export class Writer {
 
   /** It leaves out an empty text. */
   text(field: number, value: string | undefined): void {
-    if (value) this.string(field, typeof value === 'string' ? value : String(value));
+    const text = toText(value);
+    if (text) this.string(field, text);
   }
 
   string(field: number, value: string): void {
@@ -150,16 +180,23 @@ export class Writer {
     return true;
   }
 
-  hex(field: number, digits: string | undefined): void {
-    if (!digits) return;
-    const size = digits.length >> 1;
+  /** Writes a trace or span id of `size` bytes. Returns false, and writes nothing, if it is malformed or all zeros. */
+  id(field: number, digits: string | undefined, size: number): boolean {
+    if (typeof digits !== 'string' || digits.length !== 2 * size) return false;
+    const before = this.length;
     this.#tag(field, DELIMITED, size);
-    this.#varint(size);
     const bytes = this.#bytes;
-    const start = this.length;
-    for (let at = 0; at < size; at++)
-      bytes[start + at] = (nibble(digits.charCodeAt(2 * at)) << 4) | nibble(digits.charCodeAt(2 * at + 1));
-    this.length = start + size;
+    bytes[this.length] = size;
+    const start = this.length + 1;
+    let bits = 0;
+    for (let at = 0; at < size; at++) {
+      const byte = (nibble(digits.charCodeAt(2 * at)) << 4) | nibble(digits.charCodeAt(2 * at + 1));
+      bytes[start + at] = byte;
+      bits |= byte;
+    }
+    // A character that is not a digit has made `bits` negative.
+    this.length = bits > 0 ? start + size : before;
+    return bits > 0;
   }
 
   bytes(field: number, value: Uint8Array): void {
@@ -227,5 +264,9 @@ export function joined(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
   return whole;
 }
 
-const nibble = (code: number): number => (code & 15) + (code >> 6) * 9;
+const NIBBLES = Int8Array.from({ length: 128 }, (_, code) =>
+  '0123456789abcdef'.indexOf(String.fromCharCode(code).toLowerCase()),
+);
+/** The value of a hexadecimal digit, or -1 for any other character. */
+const nibble = (code: number): number => NIBBLES[code] ?? -1;
 const sizeOfVarint = (value: number): number => Math.ceil((32 - Math.clz32(value)) / 7);

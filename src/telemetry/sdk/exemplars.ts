@@ -51,6 +51,15 @@ function bucketOf(boundaries: readonly number[], value: number): number {
   return at;
 }
 
+/** The app may have passed anything as the context of a measurement. */
+function spanIn(within: Context): SpanContext | undefined {
+  try {
+    return trace.getSpanContext(within);
+  } catch {
+    return undefined;
+  }
+}
+
 export function offerExemplar(
   into: Accumulation | undefined,
   value: number,
@@ -58,7 +67,7 @@ export function offerExemplar(
   timeMs: number,
 ): void {
   if (filter === 'always_off' || !(into?._boundaries ?? into?._maxSize) || !Number.isFinite(value)) return;
-  const span = trace.getSpanContext(within ?? context.active());
+  const span = spanIn(within ?? context.active());
   const life = lives.get(span);
   const chance = chanceOf(life);
   if (chance === NEVER && filter === 'trace_based') return;

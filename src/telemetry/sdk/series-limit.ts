@@ -20,7 +20,8 @@ interface Recent {
 
 interface Storage {
   _instrumentDescriptor: { type: unknown };
-  _deltaMetricStorage: Recent;
+  /** The storage of an observable instrument has none, and applies the limit itself. */
+  _deltaMetricStorage?: Recent;
 }
 
 interface Collector {
@@ -47,6 +48,7 @@ export function limitSeries(metrics: MeterProvider): void {
         each.metricStorageRegistry.getStorages(collector),
       );
       for (const { _instrumentDescriptor: instrument, _deltaMetricStorage: recent } of storages) {
+        if (!recent) continue;
         const temporality = collector.selectAggregationTemporality(instrument.type);
         if (temporality !== AggregationTemporality.CUMULATIVE || limited.has(recent)) continue;
         limited.add(recent);

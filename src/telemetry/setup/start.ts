@@ -15,10 +15,12 @@ import { shareCourier } from '../delivery/threads.js';
 import { flushAtExit } from '../exit/exit.js';
 import { flushOnSignals } from '../exit/signals.js';
 import { keepConsoleExportersOffReservedStdout } from '../sdk/console-exporters.js';
+import { guardLoggers } from '../sdk/log-records.js';
 import { exportMetricsNow } from '../sdk/metrics-now.js';
 import { limitSeries } from '../sdk/series-limit.js';
 import { Keeper } from '../spans/keeper.js';
 import { createSampler } from '../spans/sampling.js';
+import { withValidThreshold } from '../spans/threshold.js';
 import { isSdkDisabled, usesConfigFile } from './environment.js';
 import type * as FromFile from './from-file.js';
 import { startFromVariables } from './from-variables.js';
@@ -59,7 +61,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     createTree,
     createSampler(named) {
       ownSampler = { named: named?.name };
-      return observer ? new AlwaysOnSampler() : createSampler(named);
+      return observer ? withValidThreshold(new AlwaysOnSampler(), 'ignores') : createSampler(named);
     },
   };
   keepConsoleExportersOffReservedStdout();
@@ -72,10 +74,11 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   if (!registry().context || isSdkDisabled()) return false;
 
   hasOwnSdk = true;
-  const { traces, metrics } = registeredProviders();
+  const { traces, metrics, logs } = registeredProviders();
   // A file may name samplers and processors that read attributes as a span starts.
   if (traces && !usesConfigFile()) markBlind(traces);
   if (metrics) limitSeries(metrics);
+  if (logs) guardLoggers(logs);
 
   /** Hands over all that has been gathered, before it returns: no promise settles during `process.exit()`. */
   function drain(): void {

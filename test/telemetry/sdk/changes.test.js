@@ -21,9 +21,11 @@ describe('what reaches into the SDK', () => {
     const files = readdirSync(join(ROOT, 'src/telemetry'), { recursive: true }).filter((file) =>
       file.endsWith('.ts'),
     );
-    // These two are of Node and of Sentry.
+    // Those left out are of Node and of Sentry.
     const naming = files.filter((file) =>
-      /[.{ ]_(?!exiting|metadata|_SENTRY|traceId|name)[a-z]\w+/.test(read('src/telemetry', file)),
+      /[.{ ]_(?!exiting|fatalException|metadata|_SENTRY|traceId|name)[a-z]\w+/.test(
+        read('src/telemetry', file),
+      ),
     );
     assert.deepEqual(naming.sort(), [
       'sdk/exemplars.ts',

@@ -2,13 +2,24 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { importSource } from '../../support/unit.js';
 
-const { rememberSeriesKeys } = await importSource('src/telemetry/sdk/series-keys.ts');
+const { createSeriesCache } = await importSource('src/telemetry/sdk/series-keys.ts');
 
-const keyOf = (attributes) => JSON.stringify(Object.entries(attributes).sort());
+const keyOf = (attributes) =>
+  JSON.stringify(
+    Object.entries(attributes)
+      .filter(([, value]) => value !== undefined)
+      .sort(),
+  );
+
+function rememberSeriesKeys(keyOf) {
+  const findSeries = createSeriesCache(keyOf);
+  return (attributes) => findSeries(attributes).key;
+}
 
 function counting() {
   const counted = { calls: 0 };
   counted.keyOf = rememberSeriesKeys((attributes) => ++counted.calls && keyOf(attributes));
+  counted.calls = 0;
   return counted;
 }
 

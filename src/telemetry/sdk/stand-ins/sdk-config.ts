@@ -2,7 +2,7 @@
 import type * as Real from '@opentelemetry/sdk-config';
 
 function lazy<Name extends keyof typeof Real>(name: Name): (typeof Real)[Name] {
-  return ((...args: unknown[]) => require('#dist/sdk-config')[name](...args)) as (typeof Real)[Name];
+  return ((...args: unknown[]) => require('#dist/config-file')[name](...args)) as (typeof Real)[Name];
 }
 
 export const createConfigProvider = lazy('createConfigProvider');

@@ -1,12 +1,13 @@
 import {
   type Context,
+  type SpanContext,
   type TextMapGetter,
   type TextMapPropagator,
   type TextMapSetter,
-  type TraceState,
   trace,
 } from '@opentelemetry/api';
 import { isSuppressed } from '../../../probe/spans/suppression.js';
+import { traceStateOf } from '../../otlp/fields.js';
 import { StrictTraceState } from '../../spans/tracestate.js';
 import { formatTraceparent, parseTraceparent } from './traceparent.js';
 
@@ -31,7 +32,7 @@ export class TraceContextPropagator implements TextMapPropagator {
     const header = formatTraceparent(span);
     if (header === undefined) return;
     setter.set(carrier, 'traceparent', header);
-    const state = span.traceState && strict(span.traceState).serialize();
+    const state = span.traceState && validTraceState(span);
     if (state) setter.set(carrier, 'tracestate', state);
   }
 
@@ -41,6 +42,7 @@ export class TraceContextPropagator implements TextMapPropagator {
 }
 
 /** A sampler or the app may have brought a state of its own making. */
-function strict(state: TraceState): TraceState {
-  return state instanceof StrictTraceState ? state : new StrictTraceState(state.serialize());
+function validTraceState(span: SpanContext): string {
+  const state = span.traceState;
+  return (state instanceof StrictTraceState ? state : new StrictTraceState(traceStateOf(span))).serialize();
 }

@@ -1,0 +1,164 @@
+// The API accepts any JavaScript value as an attribute or as the body of a log record. This module copies such a value
+// into plain, finite data, which the SDK, the exporters and a collector can all take. Each cause of a change has one
+// warning, which names the attribute and never shows its value.
+import { types } from 'node:util';
+import type { Attributes } from '@opentelemetry/api';
+import { warn } from '../../base/diag.js';
+
+export type Primitive = string | number | boolean;
+export type PlainValue = Primitive | null | Uint8Array | PlainValue[] | { [key: string]: PlainValue };
+
+/**
+ * Levels of arrays and objects. Google's protobuf decoders refuse a request with over 100 nested messages. An object
+ * takes three, and the attribute of a metric starts at the seventh.
+ */
+const MAX_DEPTH = 30;
+/** Items and properties in one value, at all levels. An object that is referred to twice counts twice. */
+const MAX_ENTRIES = 65_536;
+/** Characters and bytes in the entries of one value. Collectors refuse a request of over 4 MiB by default. */
+const MAX_LENGTH = 2 * 1024 * 1024;
+
+const PROBLEMS = {
+  bigint:
+    'has a BigInt, which is exported as a number, or as a string if it is too large; convert it yourself',
+  type: 'has a symbol, a function or an instance of a class, which is dropped; use plain data',
+  unreadable: 'threw an error when it was read, so that part is dropped; use plain data',
+  circular: 'has a circular reference, which is dropped; use plain data',
+  deep: `is nested more than ${MAX_DEPTH} deep, so the deeper levels are dropped; flatten it`,
+  large: `has over ${MAX_ENTRIES} entries or ${MAX_LENGTH} characters, so the rest is dropped; shorten it`,
+};
+
+function report(subject: string, problem: keyof typeof PROBLEMS): undefined {
+  warn(`${subject} ${PROBLEMS[problem]}`, `invalid value: ${problem}`);
+}
+
+const attributeNamed = (key: string): string => `the attribute "${key.slice(0, 100)}"`;
+
+/** Warns that reading the attribute `key` threw an error. */
+export function reportUnreadableAttribute(key: string): void {
+  report(attributeNamed(key), 'unreadable');
+}
+
+export const isPrimitive = (value: unknown): value is Primitive =>
+  typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean';
+
+/** Returns the value to export for an attribute, or `undefined` if there is none. It never throws. */
+export function toAttributeValue(key: string, value: unknown): PlainValue | undefined {
+  if (value === undefined || isPrimitive(value)) return value;
+  return new ValueCopier(attributeNamed(key), false).copy(value);
+}
+
+/** Like `toAttributeValue`, but an instance of a class is exported too, as its own enumerable properties. */
+export function toLogBody(body: unknown): PlainValue | undefined {
+  if (body === undefined || isPrimitive(body)) return body;
+  return new ValueCopier('the body of a log record', true).copy(body);
+}
+
+/** Copies a set of attributes with `toAttributeValue`. `onDropped` is called for each value that is lost. */
+export function toAttributes(given: unknown, onDropped?: () => void): Attributes {
+  const attributes: Attributes = {};
+  for (const key of attributeKeys(given)) {
+    try {
+      const value = (given as Attributes)[key];
+      if (value === undefined) continue;
+      const copy = toAttributeValue(key, value);
+      if (copy === undefined) onDropped?.();
+      else setOwn(attributes, key, copy);
+    } catch {
+      reportUnreadableAttribute(key);
+      onDropped?.();
+    }
+  }
+  return attributes;
+}
+
+function attributeKeys(attributes: unknown): string[] {
+  try {
+    return typeof attributes === 'object' && attributes !== null ? Object.keys(attributes) : [];
+  } catch {
+    report('a set of attributes', 'unreadable');
+    return [];
+  }
+}
+
+function setOwn(object: Record<string, unknown>, key: string, value: unknown): void {
+  if (key !== '__proto__') object[key] = value;
+  else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+}
+
+/** Also true of an object from another realm, such as a `vm` context. */
+function isPlainObject(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** Copies one value within the limits. A dropped property is left out, and a dropped array item becomes `null`. */
+class ValueCopier {
+  readonly #subject: string;
+  readonly #allowsInstances: boolean;
+  readonly #ancestors: object[] = [];
+  #entries = 0;
+  #length = 0;
+
+  constructor(subject: string, allowsInstances: boolean) {
+    this.#subject = subject;
+    this.#allowsInstances = allowsInstances;
+  }
+
+  copy(value: unknown): PlainValue | undefined {
+    if (typeof value === 'string') this.#length += value.length;
+    if (value == null || isPrimitive(value)) return value;
+    if (typeof value === 'bigint') {
+      report(this.#subject, 'bigint');
+      return this.copy(Number.isSafeInteger(Number(value)) ? Number(value) : String(value));
+    }
+    if (typeof value !== 'object') return report(this.#subject, 'type');
+    if (this.#ancestors.includes(value)) return report(this.#subject, 'circular');
+    this.#ancestors.push(value);
+    try {
+      return this.#copyObject(value);
+    } catch {
+      return report(this.#subject, 'unreadable');
+    } finally {
+      this.#ancestors.pop();
+    }
+  }
+
+  #copyObject(value: object): PlainValue | undefined {
+    if (types.isUint8Array(value)) {
+      this.#length += value.length;
+      return value;
+    }
+    if (types.isDate(value)) return Number.isNaN(value.getTime()) ? 'Invalid Date' : value.toISOString();
+    if (this.#ancestors.length > MAX_DEPTH) return report(this.#subject, 'deep');
+    if (Array.isArray(value) || types.isTypedArray(value)) {
+      const items: PlainValue[] = [];
+      for (let index = 0; index < value.length && this.#admitsEntry(); index++)
+        items.push(this.#copyEntry(value, index) ?? null);
+      return items;
+    }
+    if (!this.#allowsInstances && !isPlainObject(value)) return report(this.#subject, 'type');
+    const properties: Record<string, PlainValue> = {};
+    for (const key of Object.keys(value)) {
+      if (!this.#admitsEntry()) break;
+      this.#length += key.length;
+      const copy = this.#copyEntry(value, key);
+      if (copy !== undefined) setOwn(properties, key, copy);
+    }
+    return properties;
+  }
+
+  #copyEntry(holder: object, key: string | number): PlainValue | undefined {
+    try {
+      return this.copy((holder as Record<string, unknown>)[key]);
+    } catch {
+      return report(this.#subject, 'unreadable');
+    }
+  }
+
+  #admitsEntry(): boolean {
+    if (this.#entries++ < MAX_ENTRIES && this.#length < MAX_LENGTH) return true;
+    report(this.#subject, 'large');
+    return false;
+  }
+}

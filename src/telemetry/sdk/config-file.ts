@@ -1,0 +1,75 @@
+// Reads OTEL_CONFIG_FILE. The SDK's own reader ignores YAML errors, so that an unclosed quote can make the rest of the
+// file part of an exported value. The file often holds API keys, so no error from here quotes it.
+import { type ConfigurationModel, parseConfigFile as toModel } from '@opentelemetry/sdk-config';
+import { type Document, isScalar, visit } from 'yaml';
+import { describeError } from '../../base/diag.js';
+import type { Path } from '../../config/values.js';
+import { readStrictYamlFile } from '../../config/yaml-file.js';
+
+export {
+  createConfigProvider,
+  mergeHeadersConfig,
+  mergePropagatorCompositeConfig,
+  mergeResourceAttributesConfig,
+} from '@opentelemetry/sdk-config';
+
+/** An error of Ajv, the SDK's schema validator. */
+interface SchemaError {
+  readonly instancePath: string;
+  readonly message: string;
+  readonly params: { readonly additionalProperty?: string };
+}
+
+/** Throws an error that names the file, the line and the cause, if the file has any mistake. */
+export function parseConfigFile(file: string): ConfigurationModel {
+  const { document, lineOf, lineAt } = readStrictYamlFile(file);
+  const version = document.get('file_format', true);
+  // YAML reads an unquoted 1.0 as the number 1.
+  if (isScalar(version) && typeof version.value === 'number') version.value = version.source;
+  try {
+    // changes.json gives the SDK's function its second parameter, and its error the `schemaErrors`.
+    return (toModel as (file: string, document: Document) => ConfigurationModel)(file, document);
+  } catch (error) {
+    const { schemaErrors } = error as { schemaErrors?: SchemaError[] };
+    if (schemaErrors) throw new Error(describeSchemaError(file, schemaErrors, lineOf));
+    const message = describeError(error);
+    const [, reference] = /invalid env var substitution: (.*)/s.exec(message) ?? [];
+    if (reference) {
+      const line = lineAt(offsetOfText(document, reference));
+      throw new Error(
+        `${file}:${line}: a variable is written \${NAME} or \${NAME:-default}, and a dollar sign $$`,
+      );
+    }
+    if (message.includes('Unsupported file_format'))
+      throw new Error(`${file}:${lineOf(['file_format'])}: file_format must be a version 1.x, such as "1.0"`);
+    throw new Error(`${file}: ${message}`);
+  }
+}
+
+/** Where the schema allows alternatives, each has an error. The deepest is the most specific. */
+function describeSchemaError(file: string, errors: SchemaError[], lineOf: (path: Path) => number): string {
+  const { instancePath, message, params } = errors.reduce((deepest, each) =>
+    each.instancePath.length > deepest.instancePath.length ? each : deepest,
+  );
+  // The steps of a JSON Pointer escape `/` and `~`.
+  const path = instancePath
+    .split('/')
+    .slice(1)
+    .map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'));
+  const unknownKey = params.additionalProperty;
+  const line = lineOf(unknownKey === undefined ? path : [...path, unknownKey]);
+  const cause = unknownKey === undefined ? message : 'has an unknown key';
+  return `Invalid OpenTelemetry config file: ${file}: ${instancePath || 'the file'} ${cause}, at ${file}:${line}`;
+}
+
+function offsetOfText(document: Document, text: string): number {
+  let offset = 0;
+  visit(document, {
+    Scalar(_, { value, range }) {
+      if (!String(value).includes(text)) return undefined;
+      offset = range?.[0] ?? 0;
+      return visit.BREAK;
+    },
+  });
+  return offset;
+}
