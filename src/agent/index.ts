@@ -12,16 +12,9 @@ import { preloadApi } from './api-preload.js';
 import type { Importer } from './modules.js';
 import type * as Start from './start.js';
 import { isUnsafeSnapshot } from './startup-snapshot.js';
+import { isTooling } from './tooling.js';
 
 const ROOT = dirname(__dirname);
-
-// NODE_OPTIONS reaches these on the way to the app, or beside it.
-const PACKAGE_MANAGER =
-  /\/node_modules\/(npm|yarn|pnpm|corepack|@pnpm\/exe|@yarnpkg\/cli(-dist)?)\/(bin|dist)\/|\/(npm-cli|npx-cli|pnpm|pnpx|yarn|yarnpkg|yarn-\d[^/]*)\.[cm]?js$/;
-const PROCESS_MANAGER = /\/node_modules\/(pm2\/(bin|lib|modules)|@pm2\/agent)\/|\/\.pm2\/modules\//;
-// Pino's bundler plugins give its thread the last of these names.
-const HELPER =
-  /\/node_modules\/(thread-stream\/lib\/worker\.js|esbuild\/lib\/main\.js|tsx\/dist\/cli\.mjs)$|\/thread-stream-worker[^/]*\.[cm]?js$/;
 
 /**
  * It neither throws nor rejects. Only `--import` can wait, and gives an `importer`. Under `--require`, the agent is
@@ -84,7 +77,7 @@ function isBystander(file: string | undefined): boolean {
     // Traced, `probewright run` would make a span of each export that it receives.
     const isOurCommand =
       path === join(ROOT, 'cli.mjs') || entry.endsWith('/node_modules/probewright/cli.mjs');
-    return isOurCommand || [PACKAGE_MANAGER, PROCESS_MANAGER, HELPER].some((each) => each.test(entry));
+    return isOurCommand || isTooling(entry);
   } catch {
     return false;
   }

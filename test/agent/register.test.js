@@ -94,6 +94,46 @@ describe('probewright/register', () => {
     });
   }
 
+  it('tells launchers and watchers from the programs that run the app in their own process', async () => {
+    const tools = [
+      'node_modules/@nestjs/cli/bin/nest.js',
+      'node_modules/.pnpm/nodemon@3.1.0/node_modules/nodemon/bin/nodemon.js',
+      'node_modules/ts-node-dev/lib/bin.js',
+      'node_modules/typescript/bin/tsc',
+      'node_modules/concurrently/dist/bin/concurrently.js',
+      'node_modules/cross-env/dist/bin/cross-env.js',
+      'node_modules/dotenv-cli/cli.js',
+      'node_modules/turbo/bin/turbo',
+    ];
+    const apps = [
+      'node_modules/ts-node-dev/lib/wrap.js',
+      'node_modules/ts-node/dist/bin.js',
+      'node_modules/@nestjs/cli/node_modules/ts-node/dist/bin.js',
+      'node_modules/@babel/node/lib/_babel-node.js',
+      'node_modules/next/dist/bin/next',
+      'node_modules/turbo-server/index.js',
+      'packages/turbo/index.js',
+    ];
+    const entries = [...tools, ...apps];
+    const { value } = await run(
+      ({ input }) => input.filter(globalThis[Symbol.for('probewright.started')].isBystander),
+      { input: entries, files: Object.fromEntries(entries.map((entry) => [entry, ''])) },
+    );
+    assert.deepEqual(value, tools);
+  });
+
+  it("traces the app that the Nest CLI's entry file starts, and only that", async () => {
+    const entry = 'node_modules/@nestjs/cli/bin/nest.js';
+    const cwd = project({
+      [entry]: "require('node:child_process').spawn('node dist/main', { shell: true, stdio: 'inherit' });",
+      'dist/main.js': 'function bootstrap() {}\nbootstrap();',
+      '.otel.yml': 'instrumentation: { boot: { pointcut: { function: bootstrap }, advice: [span: {}] } }',
+    });
+    const env = { NODE_OPTIONS: '--import probewright/register' };
+    const { stderr, spans } = await runApp(join(cwd, entry), { cwd, env, traced: false });
+    assert.deepEqual([stderr, only(spans).name], ['', 'bootstrap']);
+  });
+
   it('does not take an app in a folder named npm for the package manager', async () => {
     const { stdout } = await runApp(join(project({ 'npm/bin/server.js': HAS_STARTED }), 'npm/bin/server.js'));
     assert.equal(stdout, 'true\n');

@@ -87,6 +87,58 @@ describe('probewright setup --start-script', () => {
     });
   }
 
+  describe("with several start scripts, as in Nest's template", () => {
+    const SCRIPTS = {
+      build: 'nest build',
+      start: 'nest start',
+      'start:db': 'docker compose up',
+      'start:prod': 'node dist/main',
+      started: 'node other.js',
+    };
+    const FLAGGED = { start: `${VARIABLE} nest start`, 'start:prod': `node ${FLAG} dist/main` };
+    const scriptsIn = (cwd) => JSON.parse(textOf(cwd, 'package.json')).scripts;
+    const report = async (cwd, args) => JSON.parse((await setup(cwd, [...args, '--yes', '--json'])).stdout);
+
+    it('edits each one that it can, keeps them in a second run, and is undone to the byte', async () => {
+      const cwd = project(depending({}, { scripts: SCRIPTS }));
+      const original = snapshot(cwd);
+      const { notes } = await report(cwd, ['--start-script']);
+      assert.deepEqual(scriptsIn(cwd), { ...SCRIPTS, ...FLAGGED });
+      assert.match(notes.join(), /^Setup cannot tell where the flag goes in the start:db script[^,]*$/);
+      assert.deepEqual((await report(cwd, [])).actions, []);
+      await setup(cwd, ['--remove', '--yes']);
+      assert.deepEqual(snapshot(cwd), original);
+    });
+
+    it('edits only the named ones, and refuses another name', async () => {
+      const cwd = project(depending({}, { scripts: SCRIPTS }));
+      const { start } = await report(cwd, ['--start-script', 'start:prod']);
+      assert.deepEqual(scriptsIn(cwd), { ...SCRIPTS, 'start:prod': FLAGGED['start:prod'] });
+      assert.deepEqual(start, { env: {}, command: 'npm run start:prod' });
+      const { code, stderr } = await setup(cwd, ['--start-script', 'build', '--yes']);
+      assert.equal(code, 2);
+      assert.match(stderr, /names build, .*choose from start, start:db, start:prod\n/);
+    });
+
+    it('adds to and undoes a record that knows only of the start script', async () => {
+      const cwd = project({
+        ...depending({}, { scripts: { ...SCRIPTS, start: FLAGGED.start } }),
+        '.otel.setup.json': {
+          choices: { groups: ['http'], packages: [], place: 'env' },
+          files: {},
+          installs: [],
+          script: `${VARIABLE} `,
+        },
+      });
+      await report(cwd, ['--start-script']);
+      assert.deepEqual(scriptsIn(cwd), { ...SCRIPTS, ...FLAGGED });
+      const { script, scripts } = JSON.parse(textOf(cwd, '.otel.setup.json'));
+      assert.deepEqual([script, scripts], [`${VARIABLE} `, { 'start:prod': ` ${FLAG}` }]);
+      await setup(cwd, ['--remove', '--yes']);
+      assert.deepEqual(scriptsIn(cwd), SCRIPTS);
+    });
+  });
+
   it('puts the script back if the install fails', async () => {
     const cwd = project({ 'package.json': { scripts: { start: 'node app.js' } } });
     const original = snapshot(cwd);

@@ -55,6 +55,22 @@ describe('probewright setup in a terminal', function () {
     );
   });
 
+  it('offers each start script, where there are several', async () => {
+    const cwd = project(depending({}, { scripts: { start: 'node dev.js', 'start:prod': 'node app.js' } }));
+    const { code, screen } = await converse(cwd, [
+      ['What should be traced', ENTER],
+      ['Where should', ENTER],
+      // Both are selected at first, and the space deselects `start`.
+      ['which start scripts', ` ${ENTER}`],
+      ['Go ahead', 'y'],
+    ]);
+    assert.equal(code, 0, screen);
+    assert.deepEqual(JSON.parse(textOf(cwd, 'package.json')).scripts, {
+      start: 'node dev.js',
+      'start:prod': 'node --import probewright/register app.js',
+    });
+  });
+
   for (const [title, key, expected] of [
     ['Enter, which means no', ENTER, 1],
     ['Ctrl-C', CTRL_C, 130],

@@ -8,7 +8,7 @@ import { type Bytes, isSame, readBytes, writeBytes } from '../project/files.js';
 import { LOCKFILES } from '../project/package-manager.js';
 import { CONSOLE_EVENTS, IS_WINDOWS, startProgram } from '../project/program.js';
 import { Failure } from '../terminal.js';
-import { inOriginalLayout, spliceStartScript } from './package-json.js';
+import { inOriginalLayout, spliceScript } from './package-json.js';
 import { changedFiles, type Plan } from './plan.js';
 import { formatRecord, RECORD_FILE, type SetupRecord } from './record.js';
 import { applies, reversalOf, reverse } from './reversal.js';
@@ -25,8 +25,8 @@ export async function apply(plan: Plan, { project, root }: Survey, earlier: Setu
     throw new Failure(`${stale.file} has changed in the meantime; nothing was written, so run this again`);
 
   const json = inProject('package.json');
-  const { earlier: added, wanted, before } = plan.script ?? {};
-  if ((added || wanted) && Object(packageJsonIn(project.folder).scripts).start !== before)
+  const scripts = Object(packageJsonIn(project.folder).scripts);
+  if (plan.scripts.some((edit) => (edit.earlier || edit.wanted) && scripts[edit.name] !== edit.before))
     throw new Failure('package.json has changed in the meantime; nothing was written, so run this again');
 
   const lockfiles = Object.values(LOCKFILES).flat();
@@ -51,7 +51,8 @@ export async function apply(plan: Plan, { project, root }: Survey, earlier: Setu
   try {
     let { record } = plan;
     // The flag is out meanwhile, so that installs can be undone to the byte with or without it.
-    if (added) writeBytes(json, spliceStartScript(readFileSync(json), added.at, added.text.length, ''));
+    for (const { name, earlier: added } of plan.scripts)
+      if (added) writeBytes(json, spliceScript(readFileSync(json), name, added.at, added.text.length, ''));
     const bare = new Map(originals).set(json, readBytes(json));
     if (plan.install) {
       const [name, ...args] = plan.install.command;
@@ -65,7 +66,8 @@ export async function apply(plan: Plan, { project, root }: Survey, earlier: Setu
         record = { ...record, installs: [...record.installs, install] };
       } else restore(managed, bare, earlier);
     }
-    if (wanted) writeBytes(json, spliceStartScript(readFileSync(json), wanted.at, 0, wanted.text));
+    for (const { name, wanted } of plan.scripts)
+      if (wanted) writeBytes(json, spliceScript(readFileSync(json), name, wanted.at, 0, wanted.text));
     for (const { file, after } of edits) writeBytes(inProject(file), after);
     writeBytes(inProject(RECORD_FILE), formatRecord(record));
   } catch (error) {

@@ -51,10 +51,13 @@ export function addSetup(program: Command): void {
         '.otel.yml (the default), otel.instrumentation.mjs, or variables',
       ).choices(PLACES),
     )
-    .option('--start-script', "put the flag into package.json's start script")
+    .option(
+      '--start-script [name...]',
+      "put the flag into package.json's start scripts (default: start, start:prod and the like)",
+    )
     .option(
       '--no-start-script',
-      'leave the start script without it (the default, unless setup has put it there)',
+      'leave the start scripts without it (the default, unless setup has put it there)',
     )
     .addOption(
       new Option('--remove', 'undo what setup has done').conflicts([

@@ -21,12 +21,12 @@ export function inOriginalLayout(original: Buffer, rewritten: Buffer): Buffer {
   }
 }
 
-/** Puts `text` in the place of a stretch of the start script. Every other byte stays, escapes included. */
-export function spliceStartScript(bytes: Buffer, at: number, length: number, text: string): Buffer {
+/** Puts `text` in the place of a stretch of the script `name`. Every other byte stays, escapes included. */
+export function spliceScript(bytes: Buffer, name: string, at: number, length: number, text: string): Buffer {
   const json = bytes.toString();
   const valueAt = (object: ObjectExpression, key: string) =>
     (propertiesOf(object).findLast((property) => keyOf(property) === key) as Property).value;
-  const { start, end } = valueAt(valueAt(objectsIn(json).root, 'scripts') as ObjectExpression, 'start');
+  const { start, end } = valueAt(valueAt(objectsIn(json).root, 'scripts') as ObjectExpression, name);
   const characters: string[] = json.slice(start + 1, end - 1).match(/\\u.{4}|\\?./gs) ?? [];
   characters.splice(at, length, JSON.stringify(text).slice(1, -1));
   return Buffer.from(json.slice(0, start + 1) + characters.join('') + json.slice(end - 1));

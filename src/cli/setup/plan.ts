@@ -15,7 +15,7 @@ import {
   FLAG,
   hasFlag,
   type ScriptAddition,
-  startScriptOf,
+  startScriptsOf,
   withAddition,
 } from './start-script.js';
 import type { Survey } from './survey.js';
@@ -25,12 +25,13 @@ export interface Answers extends Choices {
   readonly manager: ManagerName;
   /** What to install Probewright from, or `false` to install nothing at all. */
   readonly source: string | false | undefined;
-  /** Whether the start script is to have the flag. */
-  readonly editsScript: boolean;
+  /** The names of the start scripts that are to have the flag, or `true` for all of them. */
+  readonly scripts: readonly string[] | true;
 }
 
-/** The start script: as it is, with what setup has put in earlier, and as it is to be. */
+/** A start script: as it is, with what setup has put in earlier, and as it is to be. */
 export interface ScriptEdit {
+  readonly name: string;
   readonly before: string;
   readonly earlier: ScriptAddition | undefined;
   /** Its place is in the script without the earlier one. */
@@ -45,7 +46,7 @@ export interface Plan {
   /** The package manager's part, and the names that it adds or removes. */
   readonly install: { readonly command: readonly string[]; readonly packages: readonly string[] } | undefined;
   readonly edits: readonly FileEdit[];
-  readonly script: ScriptEdit | undefined;
+  readonly scripts: readonly ScriptEdit[];
   /** The record as it will be, but for the install, of which the outcome is not known yet. */
   readonly record: SetupRecord;
   readonly variables: Readonly<Record<string, string>>;
@@ -88,13 +89,13 @@ export function planSetup(survey: Survey, earlier: SetupRecord, answers: Answers
       ? []
       : missing.map((name) => `${name} is not a dependency: add it before you start the app.`)),
   ];
-  const script = planScript(survey, earlier, answers.editsScript);
-  if (answers.editsScript && !hasFlag(script?.after ?? ''))
-    notes.push(
-      script
-        ? `Setup cannot tell where the flag goes in the start script: give its node ${FLAG} by hand.`
-        : 'package.json has no start script to put the flag into.',
-    );
+  const isWanted = (name: string) => answers.scripts === true || answers.scripts.includes(name);
+  const scripts = planScripts(survey, earlier, isWanted);
+  if (answers.scripts === true && scripts.length === 0)
+    notes.push('package.json has no start script to put the flag into.');
+  for (const { name } of scripts.filter(({ name, after }) => isWanted(name) && !hasFlag(after)))
+    notes.push(`Setup cannot tell where the flag goes in the ${name} script: give its node ${FLAG} by hand.`);
+  const added = scripts.flatMap(({ name, wanted }) => (wanted ? [[name, wanted.text]] : []));
   if (survey.isWorkspaceRoot)
     notes.push(
       'This is the root of a workspace. An app in it reads the files in its own folder, so run setup there.',
@@ -106,8 +107,8 @@ export function planSetup(survey: Survey, earlier: SetupRecord, answers: Answers
     manager,
     install: installs ? { command: commandTo('add', specs, manager, survey), packages: missing } : undefined,
     edits,
-    script,
-    record: { choices, files, installs: earlier.installs, script: script?.wanted?.text },
+    scripts,
+    record: { choices, files, installs: earlier.installs, scripts: Object.fromEntries(added) },
     variables: place === 'env' ? variablesFor(off, packages, edits[0] as FileEdit, folder) : {},
     notes,
   };
@@ -132,7 +133,7 @@ export function planRemoval(survey: Survey, earlier: SetupRecord, manager: Manag
   });
   if (packages.includes('probewright'))
     notes.push(
-      `Take ${FLAG} out of your ${earlier.script ? 'other ' : ''}commands: Node will not start with it.`,
+      `Take ${FLAG} out of your ${Object.keys(earlier.scripts).length > 0 ? 'other ' : ''}commands: Node will not start with it.`,
     );
   return {
     choices: undefined,
@@ -140,25 +141,25 @@ export function planRemoval(survey: Survey, earlier: SetupRecord, manager: Manag
     install:
       packages.length > 0 ? { command: commandTo('remove', packages, manager, survey), packages } : undefined,
     edits,
-    script: planScript(survey, earlier, false),
-    record: { files: {}, installs: [] },
+    scripts: planScripts(survey, earlier, () => false),
+    record: { files: {}, installs: [], scripts: {} },
     variables: {},
     notes,
   };
 }
 
-export function planScript(
+export function planScripts(
   { project }: Survey,
   record: SetupRecord,
-  isWanted: boolean,
-): ScriptEdit | undefined {
-  const before = startScriptOf(project);
-  if (before === undefined) return undefined;
-  const text = record.script;
-  const earlier = text && before.includes(text) ? { at: before.indexOf(text), text } : undefined;
-  const bare = earlier ? before.replace(earlier.text, '') : before;
-  const wanted = isWanted ? (earlier ?? additionFor(bare)) : undefined;
-  return { before, earlier, wanted, after: wanted ? withAddition(bare, wanted) : bare };
+  isWanted: (name: string) => boolean,
+): ScriptEdit[] {
+  return [...startScriptsOf(project)].map(([name, before]) => {
+    const text = record.scripts[name];
+    const earlier = text && before.includes(text) ? { at: before.indexOf(text), text } : undefined;
+    const bare = earlier ? before.replace(earlier.text, '') : before;
+    const wanted = isWanted(name) ? (earlier ?? additionFor(bare)) : undefined;
+    return { name, before, earlier, wanted, after: wanted ? withAddition(bare, wanted) : bare };
+  });
 }
 
 export const changedFiles = ({ edits }: Plan): FileEdit[] =>

@@ -10,9 +10,10 @@ import { answerTo, canAsk } from '../project/prompts.js';
 import { Failure, USAGE } from '../terminal.js';
 import { type Choices, GROUP_TITLES, GROUPS, type Place } from './choices.js';
 import { moduleFormat } from './module-format.js';
-import { type Answers, planScript } from './plan.js';
+import { type Answers, planScripts, type ScriptEdit } from './plan.js';
 import type { SetupRecord } from './record.js';
 import { offerLines, say } from './report.js';
+import { startScriptsOf } from './start-script.js';
 import type { Survey } from './survey.js';
 import { yamlFormat } from './yaml-format.js';
 
@@ -22,7 +23,7 @@ export interface Flags {
   readonly enable?: readonly string[];
   readonly use?: readonly string[];
   readonly config?: Place;
-  readonly startScript?: boolean;
+  readonly startScript?: boolean | readonly string[];
   readonly remove?: boolean;
   readonly yes?: boolean;
   readonly dryRun?: boolean;
@@ -37,6 +38,7 @@ export async function gatherAnswers(survey: Survey, flags: Flags, earlier: Setup
   const asks = canAsk(flags) && !flags.yes;
   const flagged = flags.enable && enabledBy(flags.enable, survey);
   const named = (flags.use ?? []).map((name) => offered(name, survey));
+  const namedScripts = scriptsNamedBy(flags, survey);
   if (!asks) demandFlags(survey, flags);
 
   const given = survey.hasDependency && flags.install !== false ? undefined : flags.install;
@@ -50,12 +52,13 @@ export async function gatherAnswers(survey: Survey, flags: Flags, earlier: Setup
   const usualPlace = last?.place ?? (has(moduleFormat) && !has(yamlFormat) ? 'module' : 'yaml');
   const place = flags.config ?? (asks ? await askPlace(usualPlace) : usualPlace);
 
-  const script = planScript(survey, earlier, true);
-  const hadFlag = script?.earlier !== undefined;
+  const possible = planScripts(survey, earlier, () => true);
+  const offers = possible.filter(({ wanted }) => wanted);
+  const usualScripts = offers.filter((edit) => edit.earlier).map(({ name }) => name);
   // Without the package, the flag would keep the app from starting.
-  const isOffer = asks && script?.wanted && (survey.hasDependency || source !== false);
-  const editsScript =
-    flags.startScript ?? (isOffer ? await askScript(script.after, hadFlag || !last) : hadFlag);
+  const isOffer = asks && offers.length > 0 && (survey.hasDependency || source !== false);
+  const preselected = last ? usualScripts : offers.map(({ name }) => name);
+  const scripts = namedScripts ?? (isOffer ? await askScripts(offers, preselected) : usualScripts);
 
   const declared = allDependencies(survey.project);
   const installs = source !== false && ['probewright', ...packages].some((name) => !declared.includes(name));
@@ -64,7 +67,7 @@ export async function gatherAnswers(survey: Survey, flags: Flags, earlier: Setup
     groups: enabled.groups,
     packages,
     place,
-    editsScript,
+    scripts,
     manager,
     source: source && specOf(source, survey, manager),
   };
@@ -114,6 +117,19 @@ function offered(name: string, { offers }: Survey): string {
   if (names.includes(name)) return name;
   const hint = names.length > 0 ? `the nearest one is ${nearest(name, names)}` : 'install it first';
   throw new Failure(`--use names ${name}, which is no instrumentation that this project has; ${hint}`, USAGE);
+}
+
+function scriptsNamedBy({ startScript }: Flags, { project }: Survey): Answers['scripts'] | undefined {
+  if (startScript === false) return [];
+  if (startScript === undefined || startScript === true) return startScript;
+  const names = [...startScriptsOf(project).keys()];
+  const unknown = startScript.find((name) => !names.includes(name));
+  if (unknown === undefined) return startScript;
+  const hint = names.length > 0 ? `choose from ${names.join(', ')}` : 'it has none';
+  throw new Failure(
+    `--start-script names ${unknown}, which is no start script in package.json; ${hint}`,
+    USAGE,
+  );
 }
 
 const pathIn = (source: string): string | undefined =>
@@ -189,9 +205,19 @@ async function askEnabled(survey: Survey, usual: Enabled): Promise<Enabled> {
   return { groups, packages };
 }
 
-function askScript(script: string, initialValue: boolean): Promise<boolean> {
+async function askScripts(offers: readonly ScriptEdit[], preselected: string[]): Promise<string[]> {
+  const [only] = offers;
+  if (only && offers.length === 1) {
+    const message = printable(`Put the flag into the ${only.name} script? ${only.after}`);
+    return (await answerTo(confirm({ message, initialValue: preselected.length > 0 }))) ? [only.name] : [];
+  }
   return answerTo(
-    confirm({ message: `Put the flag into the start script? ${printable(script)}`, initialValue }),
+    multiselect({
+      message: 'Put the flag into which start scripts?',
+      options: offers.map(({ name, before }) => ({ value: name, label: printable(`${name} (${before})`) })),
+      initialValues: preselected,
+      required: false,
+    }),
   );
 }
 

@@ -25,14 +25,21 @@ export interface SetupRecord {
   readonly choices?: Choices;
   readonly files: Readonly<Record<string, FileRecord>>;
   readonly installs: readonly InstallRecord[];
-  /** The text that was put into the start script. */
-  readonly script?: string | undefined;
+  /** The text that was put into each start script, by the script's name. */
+  readonly scripts: Readonly<Record<string, string>>;
+}
+
+/** The file keeps the `start` script's text apart, under `script`, where every version of setup finds it. */
+interface RecordJson extends Omit<SetupRecord, 'choices' | 'scripts'> {
+  readonly choices: Choices;
+  readonly script?: string;
+  readonly scripts?: SetupRecord['scripts'];
 }
 
 const ABOUT = 'What `probewright setup` has added, so that `probewright setup --remove` can undo it.';
 
 export function parseRecord(bytes: Bytes): SetupRecord {
-  if (!bytes) return { files: {}, installs: [] };
+  if (!bytes) return { files: {}, installs: [], scripts: {} };
   try {
     const record = JSON.parse(bytes.toString().replace(/^\uFEFF/, ''));
     if (isRecord(record))
@@ -40,7 +47,7 @@ export function parseRecord(bytes: Bytes): SetupRecord {
         choices: withLaterGroups(record.choices, record.offered),
         files: record.files,
         installs: record.installs,
-        script: record.script,
+        scripts: { ...record.scripts, ...(record.script && { start: record.script }) },
       };
   } catch {
     // Reported below, as is one of the wrong shape.
@@ -60,22 +67,32 @@ function withLaterGroups(
 }
 
 /** A setup that has changed nothing leaves no record either. */
-export function formatRecord(record: SetupRecord): Bytes {
-  if (Object.keys(record.files).length + record.installs.length === 0 && !record.script) return undefined;
-  return Buffer.from(`${JSON.stringify({ about: ABOUT, offered: GROUPS, ...record }, null, 2)}\n`);
+export function formatRecord({ scripts, ...record }: SetupRecord): Bytes {
+  const count = Object.keys(record.files).length + record.installs.length + Object.keys(scripts).length;
+  if (count === 0) return undefined;
+  const { start, ...others } = scripts;
+  const json = {
+    about: ABOUT,
+    offered: GROUPS,
+    ...record,
+    script: start,
+    scripts: Object.keys(others).length > 0 ? others : undefined,
+  };
+  return Buffer.from(`${JSON.stringify(json, null, 2)}\n`);
 }
 
 const isText = (value: unknown) => typeof value === 'string';
 
 // The file comes with a checkout, and its names go into a command. What is no list throws.
-function isRecord({ choices, files, installs, script = '' }: Required<SetupRecord>): boolean {
+function isRecord({ choices, files, installs, script = '', scripts = {} }: RecordJson): boolean {
   const isAddition = ({ text, was = '', entry }: Addition) =>
     isText(text) && isText(was) && (entry === undefined || isMapping(entry));
   const isReversal = ({ hash, splices }: Reversal) =>
     isText(hash) && (splices ?? []).every(([at, length, text]) => at >= 0 && length >= 0 && isText(text));
   return (
     PLACES.includes(choices.place) &&
-    isText(script) &&
+    isMapping(scripts) &&
+    [script, ...Object.values(scripts)].every(isText) &&
     choices.groups.every(isText) &&
     choices.packages.every(isPackageName) &&
     Object.values(files).every(({ additions }) => additions.every(isAddition)) &&

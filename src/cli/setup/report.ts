@@ -53,11 +53,13 @@ export function offerLines({ name, description, caveats }: Offer): string[] {
 export function actionsOf(plan: Plan): Action[] {
   // A git URL may have a token in it, and this goes to CI's logs.
   const command = plan.install?.command.map((word) => word.replace(/(https?:\/\/)[^/]*@/, '$1***@'));
-  const { before, after } = plan.script ?? {};
-  const diff = [`- "start": ${JSON.stringify(before)}`, `+ "start": ${JSON.stringify(after)}`];
+  const line = (name: string, script: string) => `${JSON.stringify(name)}: ${JSON.stringify(script)}`;
+  const diff = plan.scripts.flatMap(({ name, before, after }) =>
+    before === after ? [] : [`- ${line(name, before)}`, `+ ${line(name, after)}`],
+  );
   return [
     ...(command ? [{ action: 'run', command } as const] : []),
-    ...(before === after ? [] : [{ action: 'edit', file: 'package.json', diff } as const]),
+    ...(diff.length === 0 ? [] : [{ action: 'edit', file: 'package.json', diff } as const]),
     ...changedFiles(plan).map(({ file, before, after }) => ({
       action: verbFor(before, after),
       file,
@@ -112,12 +114,16 @@ export function planLines(
 }
 
 /** How to start the app from the project's folder. */
-export function startOf({ project }: Survey, { variables, manager, script }: Plan) {
+export function startOf({ project }: Survey, { variables, manager, scripts }: Plan) {
+  const plain = scripts.find(({ name }) => name === 'start');
+  const script = [plain, ...scripts].find((each) => each && hasFlag(each.after)) ?? plain;
   const files = [project.json.main, 'server.js', 'index.js'].filter((file) => typeof file === 'string');
   const entry =
     files.find((file) => file === printable(file) && existsSync(join(project.folder, file))) ?? 'app.js';
   const env = script && !hasFlag(script.after) ? { ...variables, NODE_OPTIONS: FLAG } : variables;
-  const words = script ? [manager, 'run', 'start'] : ['node', ...FLAG.split(' '), entry.replace(/^-/, './-')];
+  const words = script
+    ? [manager, 'run', script.name]
+    : ['node', ...FLAG.split(' '), entry.replace(/^-/, './-')];
   return { env, words };
 }
 

@@ -13,9 +13,13 @@ const WORD_OR_OPERATOR = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[<>]&|[^\s"'\\&|;])+|
 const COMPOUND = /[(){}`]|^(if|for|while|until|case)$/;
 const NOT_NODE = /^(echo|printf|exit|true|false|cd|rm|sleep|kill|tail|docker(-compose)?|podman|bun|deno)$/;
 
-export function startScriptOf({ json }: Package): string | undefined {
-  const { start } = Object(json.scripts);
-  return typeof start === 'string' ? start : undefined;
+/** The commands of `start` and of its variants, such as `start:prod`, by name and in the order of package.json. */
+export function startScriptsOf({ json }: Package): Map<string, string> {
+  return new Map(
+    Object.entries(Object(json.scripts)).filter(
+      (entry): entry is [string, string] => /^start($|[:_-])/.test(entry[0]) && typeof entry[1] === 'string',
+    ),
+  );
 }
 
 export const hasFlag = (script: string): boolean => /probewright(\/register| run)/.test(script);
