@@ -205,3 +205,38 @@ describe('an app that changes its surroundings', () => {
     );
   });
 });
+
+describe('a code cache that is installed for one require, as by ts-node', () => {
+  it('can uninstall itself, and files are traced under it and after it', async () => {
+    const traced = (name) => `//otel:span\nfunction ${name}() {}\n${name}();`;
+    const { spans, value } = await run(
+      ({ Module }) => {
+        const { prototype } = Module;
+        const previous = prototype._compile;
+        const cached = function (source, file) {
+          const scope = {
+            module: this,
+            exports: this.exports,
+            require: (id) => this.require(id),
+            __dirname: this.path,
+          };
+          require('node:vm').compileFunction(source, Object.keys(scope), { filename: file })(
+            ...Object.values(scope),
+          );
+        };
+        prototype._compile = cached;
+        require('./during.cjs');
+        const isTopmost = prototype._compile === cached;
+        if (isTopmost) prototype._compile = previous;
+        require('./after.cjs');
+        return isTopmost;
+      },
+      {
+        format: 'cjs',
+        imports: { Module: 'node:module' },
+        files: { 'during.cjs': traced('during'), 'after.cjs': traced('after') },
+      },
+    );
+    assert.deepEqual([value, names(spans)], [true, ['after', 'during']]);
+  });
+});
