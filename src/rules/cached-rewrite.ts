@@ -1,10 +1,11 @@
 // Loaded with the first file that a rule may match. The parser is loaded only when the cache has no answer.
+import { basename } from 'node:path';
 import { SourceCache } from './cache.js';
 import { freeHeap, HEAP_PER_CHARACTER } from './free-heap.js';
 import { directiveNames } from './pointcuts.js';
 import { type Ahead, type FileRule, IGNORE, type RewriteJob, type Rewritten } from './protocol.js';
 import type * as Rewriter from './rewriter/rewrite.js';
-import { findOriginalSources, mapUrlOf, readSourceMap } from './source-maps.js';
+import { findOriginalSources, mapUrlOf, readSourceMap, resolveSource } from './source-maps.js';
 
 const MAX_MEGABYTES = 16;
 
@@ -40,7 +41,9 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Candi
     return untouched(
       'a loader has dropped its comments and left no source map; turn source maps on in that loader',
     );
-  const selectIn = given || (url?.startsWith('data:') && map) ? written : undefined;
+  const hasLoaderMap =
+    url?.startsWith('data:') && map !== undefined && written !== undefined && !isChained(map, written, path);
+  const selectIn = given || hasLoaderMap ? written : undefined;
   const buildMap = selectIn === undefined ? map : mapOf(selectIn, path);
   // The cache key is a hash of the job, so it covers the source maps and the original sources as well.
   const job: RewriteJob = {
@@ -68,6 +71,13 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Candi
 function mapOf(code: string, path: string): string | undefined {
   const url = mapUrlOf(code);
   return url === undefined ? undefined : readSourceMap(url, path);
+}
+
+/** Whether a loader's source map leads past the file on disk to that file's own sources, as Babel's does. */
+function isChained(loaderMap: string, written: string, path: string): boolean {
+  if (mapUrlOf(written) === undefined) return false;
+  const { sources } = JSON.parse(loaderMap) as { sources: (string | null)[] };
+  return !sources.some((source) => source !== null && resolveSource(source, path).includes(basename(path)));
 }
 
 function attempt(job: RewriteJob): { result: Rewritten; isRepeatable?: true } {

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { dirname, join, posix } from 'node:path';
+import { dirname, isAbsolute, join, normalize, posix } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { OriginalSource } from './protocol.js';
 
@@ -43,6 +43,7 @@ export const isRelativeSource = (source: string): boolean => !ABSOLUTE_URL.test(
 export function resolveSource(source: string, compiledPath: string): string {
   try {
     if (source.startsWith('file:')) return fileURLToPath(source);
+    if (isAbsolute(source)) return normalize(source);
     return isRelativeSource(source) ? join(dirname(compiledPath), decodeURIComponent(source)) : source;
   } catch {
     // TypeScript does not percent-encode sources, so a `%` may be part of the file's name.

@@ -6,7 +6,7 @@ import { join, relative } from 'node:path';
 import { buildSync } from 'esbuild';
 import { probewright } from '../cli/support.js';
 import { LIBRARIES } from '../support/libraries.js';
-import { project } from '../support/project.js';
+import { project, withLibraries } from '../support/project.js';
 import { warnings } from '../support/run.js';
 import { compareFiles, runFiles } from './support.js';
 
@@ -156,6 +156,25 @@ describe('compiled TypeScript', () => {
     assert.deepEqual(spansIn(result, 'src/cats.ts'), DIRECTED);
     assert.deepEqual(spansIn(result, 'src/main.ts'), ['start:4']);
     assert.equal(result.spans.length, DIRECTED.length + 1);
+  });
+
+  it('has them when a loader compiles it again, whether or not that chains the source maps', async () => {
+    const result = await compareFiles({
+      'app.cjs': `require('./loader.cjs');\n${appOf(['chained', 'unchained'])}`,
+      'loader.cjs': `const { buildSync, transformSync } = require('esbuild');
+        require.extensions['.js'] = (module, file) => {
+          const options = { sourcemap: 'inline', minifyWhitespace: true };
+          const code = file.endsWith('/chained.js')
+            ? buildSync({ ...options, entryPoints: [file], outdir: __dirname + '/dist', allowOverwrite: true, write: false }).outputFiles[0].text
+            : transformSync(require('node:fs').readFileSync(file, 'utf8'), { ...options, sourcefile: file }).code;
+          module._compile(code, file);
+        };`,
+      ...withLibraries('esbuild'),
+      ...compile('chained', { sourceMap: true }),
+      ...compile('unchained', { sourceMap: true }),
+    });
+    assert.deepEqual(spansIn(result, 'src/chained.ts'), DIRECTED);
+    assert.deepEqual(spansIn(result, 'src/unchained.ts'), DIRECTED);
   });
 
   it('follows an edited directive through a warm cache, and warns where the source no longer fits', async () => {
