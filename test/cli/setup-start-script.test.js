@@ -21,6 +21,8 @@ describe('probewright setup --start-script', () => {
     ['tsc; PORT=1 next start', `tsc; ${VARIABLE} PORT=1 next start`],
     ['node a.js\nnode b.js\n', `node a.js\nnode ${FLAG} b.js\n`],
     ['node --run serve', `${VARIABLE} node --run serve`],
+    ['ts-node src/main.ts', `${VARIABLE.replace('--import', '--require')} ts-node src/main.ts`],
+    ['ts-node --esm src/main.ts', `${VARIABLE} ts-node --esm src/main.ts`],
     ['node app.js; echo stopped'],
     ['node a.js & node b.js'],
     ['NODE_OPTIONS=--trace-warnings next start'],

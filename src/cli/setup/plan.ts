@@ -13,6 +13,7 @@ import type { SetupRecord } from './record.js';
 import {
   additionFor,
   FLAG,
+  flagFor,
   hasFlag,
   type ScriptAddition,
   startScriptsOf,
@@ -93,8 +94,10 @@ export function planSetup(survey: Survey, earlier: SetupRecord, answers: Answers
   const scripts = planScripts(survey, earlier, isWanted);
   if (answers.scripts === true && scripts.length === 0)
     notes.push('package.json has no start script to put the flag into.');
-  for (const { name } of scripts.filter(({ name, after }) => isWanted(name) && !hasFlag(after)))
-    notes.push(`Setup cannot tell where the flag goes in the ${name} script: give its node ${FLAG} by hand.`);
+  for (const { name, after } of scripts.filter(({ name, after }) => isWanted(name) && !hasFlag(after)))
+    notes.push(
+      `Setup cannot tell where the flag goes in the ${name} script: give its node ${flagFor(after)} by hand.`,
+    );
   const added = scripts.flatMap(({ name, wanted }) => (wanted ? [[name, wanted.text]] : []));
   if (survey.isWorkspaceRoot)
     notes.push(

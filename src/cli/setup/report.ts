@@ -7,7 +7,7 @@ import type { Bytes } from '../project/files.js';
 import { linesToPaste, oneLine } from '../project/shell.js';
 import { paint } from '../terminal.js';
 import { changedFiles, type Plan } from './plan.js';
-import { FLAG, hasFlag } from './start-script.js';
+import { FLAG, flagFor, hasFlag } from './start-script.js';
 import type { Offer, Survey } from './survey.js';
 
 /** One step of a plan, as it is shown. */
@@ -120,7 +120,8 @@ export function startOf({ project }: Survey, { variables, manager, scripts }: Pl
   const files = [project.json.main, 'server.js', 'index.js'].filter((file) => typeof file === 'string');
   const entry =
     files.find((file) => file === printable(file) && existsSync(join(project.folder, file))) ?? 'app.js';
-  const env = script && !hasFlag(script.after) ? { ...variables, NODE_OPTIONS: FLAG } : variables;
+  const env =
+    script && !hasFlag(script.after) ? { ...variables, NODE_OPTIONS: flagFor(script.after) } : variables;
   const words = script
     ? [manager, 'run', script.name]
     : ['node', ...FLAG.split(' '), entry.replace(/^-/, './-')];

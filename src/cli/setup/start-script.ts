@@ -24,6 +24,14 @@ export function startScriptsOf({ json }: Package): Map<string, string> {
 
 export const hasFlag = (script: string): boolean => /probewright(\/register| run)/.test(script);
 
+/** Any `--import` sends the entry file to Node's ES module loader, which ts-node's CommonJS hook cannot serve. */
+export function flagFor(script: string): string {
+  // nodemon runs a TypeScript file with ts-node unless it is told otherwise.
+  const usesTsNode = /\bts-node\b(?!-dev)|\bnodemon\b.*\.ts\b/.test(script);
+  const isEsm = /ts-node[-/]esm|--esm\b/.test(script);
+  return usesTsNode && !isEsm ? '--require probewright/register' : FLAG;
+}
+
 /** How a script gets the flag, if that can be told. The app is its last command, ahead of any pipe. */
 export function additionFor(script: string): ScriptAddition | undefined {
   const all = [...script.matchAll(WORD_OR_OPERATOR)];
@@ -37,11 +45,11 @@ export function additionFor(script: string): ScriptAddition | undefined {
   if (!program || NOT_NODE.test(program[0])) return undefined;
   // `node --run` passes none of its flags on.
   if (program[0] === 'node' && !words.some(([word]) => /^--run(=|$)/.test(word)))
-    return { at: program.index + 'node'.length, text: ` ${FLAG}` };
+    return { at: program.index + 'node'.length, text: ` ${flagFor(script)}` };
   // Only a POSIX shell has this way to set a variable.
   if (IS_WINDOWS || script.includes('NODE_OPTIONS=')) return undefined;
   // Yarn's own shell stops at a variable that is not set, unless it has a default.
-  return { at: words[0].index, text: `NODE_OPTIONS="\${NODE_OPTIONS:-} ${FLAG}" ` };
+  return { at: words[0].index, text: `NODE_OPTIONS="\${NODE_OPTIONS:-} ${flagFor(script)}" ` };
 }
 
 export const withAddition = (script: string, { at, text }: ScriptAddition): string =>
