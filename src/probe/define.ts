@@ -222,8 +222,10 @@ function findMistakeInErrors(id: string, errors: ErrorSelectors | undefined): st
     return `"errors.packages" and "errors.classes" of probe "${id}" must be lists of names`;
   }
   // An empty set of fields would select every error.
-  if (!Array.isArray(fields) || !fields.every((names) => isNames(names) && names.length > 0)) {
-    return `"errors.fields" of probe "${id}" must be a list of lists of names, such as [['code', 'severity']]`;
+  const isFieldSet = (set: unknown) =>
+    typeof set === 'object' && set !== null && isNames(Object.values(set)) && Object.keys(set).length > 0;
+  if (!Array.isArray(fields) || !fields.every(isFieldSet)) {
+    return `"errors.fields" of probe "${id}" must be a list of lists of names, such as [['code', 'severity']], or of objects of patterns`;
   }
   return undefined;
 }

@@ -4,14 +4,19 @@ import type { OptionSpecs, Options } from '../options.js';
 // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
 export type LibraryError = Error & Record<string, any>;
 
+type FieldSet = readonly string[] | Readonly<Record<string, string>>;
+
 /** Says which errors belong to a probe's library. This is plain data, so it can be checked without loading the probe. */
 export interface ErrorSelectors {
   /** Packages that create the library's errors, besides the probe's targets. A `*` stands for any text. */
   readonly packages?: readonly string[];
   /** Values of an error's `name`, or names of its class or of a base class. A `*` stands for any text. */
   readonly classes?: readonly string[];
-  /** Sets of fields. An error that has all the fields of one set is the library's, also in a minified bundle. */
-  readonly fields?: readonly (readonly string[])[];
+  /**
+   * Sets of fields. An error that has all the fields of one set is the library's, also in a minified bundle. A set is a
+   * list of names, or an object with a pattern for the text of each field, in which a `*` stands for any text.
+   */
+  readonly fields?: readonly FieldSet[];
 }
 
 /**
@@ -49,7 +54,14 @@ export function hasShape(
   const { classes = [], fields = [] } = rules;
   return (
     classes.some((pattern) => classNames.some((name) => matches(pattern, name))) ||
-    fields.some((names) => names.every((name) => name in error))
+    fields.some((set) => hasFields(error, set))
+  );
+}
+
+function hasFields(error: LibraryError, set: FieldSet): boolean {
+  if (Array.isArray(set)) return set.every((name) => name in error);
+  return Object.entries(set).every(
+    ([name, pattern]) => typeof error[name] === 'string' && matches(pattern, error[name]),
   );
 }
 

@@ -26,7 +26,7 @@ const files = {
       options: { verbatim: { type: 'boolean', default: false, description: 'Keeps messages.' } },
       errors: {
         classes: ['Greeting*'],
-        fields: [['guest', 'door']],
+        fields: [['guest', 'door'], { name: 'ApiError', message: 'nobody is *' }],
         safeMessage: (error) => (error.door === 'broken' ? error.no.such : forms(error.message)),
         keepsMessage: (_, options) => options.verbatim,
       },
@@ -61,6 +61,8 @@ function recordErrors({ library, orm, recordError, logs, trace }) {
     'unknown form': library.plain('hunter2 is unwelcome'),
     class: new library.GreetingError(text()),
     fields: Object.assign(new Error(text()), { guest: 1, door: 2 }),
+    'field patterns': Object.assign(new Error(text()), { name: 'ApiError' }),
+    'one of two patterns': Object.assign(new Error('no such order'), { name: 'ApiError' }),
     'faulty rules': Object.assign(new Error(text()), { guest: 1, door: 'broken' }),
     'made by Node': caught(() => library.encode(424242)),
     'thrown by the app within': caught(() =>
@@ -118,6 +120,8 @@ const MESSAGES = {
   'unknown form': '?',
   class: SAFE,
   fields: SAFE,
+  'field patterns': SAFE,
+  'one of two patterns': 'no such order',
   'faulty rules': '?',
   'made by Node': '?',
   'thrown by the app within': 'out of stock',
@@ -252,6 +256,7 @@ describe("a probe's error rules", () => {
     [{ safeMessage, classes: 'Oops' }, /must be lists of names/],
     [{ safeMessage, fields: ['code'] }, /list of lists/],
     [{ safeMessage, fields: [[]] }, /list of lists/],
+    [{ safeMessage, fields: [{}] }, /list of lists/],
   ]) {
     it(`are refused as ${JSON.stringify(errors)}`, () =>
       assert.throws(() => defineProbe({ id: 'a', errors }), complaint));
