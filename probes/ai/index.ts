@@ -1,4 +1,4 @@
-import { defineProbe, ModelTracing, modelOptions } from 'probewright/probe';
+import { defineProbe, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { createIntegration, integrations } from './integration.js';
 import { wrapFunctions } from './invocations.js';
 import { traceBySettings } from './settings.js';
@@ -9,6 +9,12 @@ export default defineProbe({
   description: "Vercel's AI SDK: text, objects, embeddings, agents and their tools.",
   targets: [{ package: 'ai', versions: '>=5.0.36 <8' }],
   options: modelOptions,
+  errors: {
+    ...modelErrors,
+    packages: ['@ai-sdk/*'],
+    classes: ['AI_*Error', 'MCPClientError'],
+    fields: [['generationId', 'statusCode']],
+  },
 
   load(probe) {
     const tracing = new ModelTracing(probe);

@@ -1,4 +1,4 @@
-import { defineProbe, followApiPromise, ModelTracing, modelOptions } from 'probewright/probe';
+import { defineProbe, followApiPromise, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { type Body, describe, readEvent, readMessage } from './messages.js';
 import { endAbandonedSpans } from './sdk-spans.js';
 
@@ -28,6 +28,16 @@ export default defineProbe({
     })),
   ),
   options: modelOptions,
+  errors: {
+    ...modelErrors,
+    classes: ['AnthropicError'],
+    fields: [
+      ['status', 'headers', 'error', 'requestID'],
+      ['status', 'headers', 'error', 'request_id'],
+    ],
+    // OpenAI's errors have those fields too, and this probe's options must not reveal their messages.
+    keepsMessage: (error, options) => !('param' in error) && modelErrors.keepsMessage(error, options),
+  },
 
   load: (probe) => new ModelTracing(probe),
 

@@ -1,4 +1,4 @@
-import { defineProbe, follow, ModelTracing, modelOptions } from 'probewright/probe';
+import { defineProbe, follow, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { type Body, describe, readContent, readEmbeddings } from './contents.js';
 
 const versions = '>=1.30.0 <4';
@@ -14,6 +14,17 @@ export default defineProbe({
   description: 'Gemini: `generateContent`, its stream, chats and `embedContent`.',
   targets: FILES.map((name) => ({ package: '@google/genai', versions, file: `dist/${name}` })),
   options: modelOptions,
+  errors: {
+    ...modelErrors,
+    classes: ['GeminiNextGenAPIClientError', 'GoogleGenAiError'],
+    fields: [
+      // Many apps have an `ApiError` too. The message of this library's is the response's body.
+      { name: 'ApiError', message: '{"error":*' },
+      { name: 'ApiError', message: '[{"error":*' },
+      { name: 'ApiError', message: 'got status: *' },
+      ['status', 'error', 'body', 'contentType', 'rawResponse'],
+    ],
+  },
 
   load: (probe) => new ModelTracing(probe),
 

@@ -1,8 +1,10 @@
 // The SDK quotes arguments, URIs and response bodies in its errors, and the other side may say anything in its own.
-import { authorOf, messageForms, withholdMessage } from 'probewright/probe';
+import { authorOf, messageForms } from 'probewright/probe';
 
 const safeForm = messageForms(`
-  {Not connected|fetch failed|Unauthorized}
+  {Not connected|Unauthorized|Already connected to a transport}
+  {Server|Client} does not support
+  SSE error:
   Streamable HTTP error: {Error POSTing to endpoint|Unexpected content type}
   Error POSTing to endpoint (HTTP <number>)
   MCP error -<number>
@@ -10,7 +12,15 @@ const safeForm = messageForms(`
   MCP error -<number>: {Invalid arguments for prompt|Invalid tools/call request|Invalid tools/call result}
 `);
 
-const MADE_BY_SDK = /^(?:McpError|\$?ZodError)$/;
+export const safeMessage = ({ message }: Error): string | undefined => safeForm(message);
+
+export const errors = {
+  classes: ['McpError'],
+  fields: [{ message: 'Streamable HTTP error: *' }, { message: 'Error POSTing to endpoint (HTTP *' }],
+  safeMessage,
+  // A handler throws an `McpError` with words of its own.
+  keepsMessage: (error: Error) => error.name === 'McpError' && authorOf(error) === '.',
+};
 
 /** The JSON-RPC code of an error that has one. */
 export function codeOf(error: unknown): string | undefined {
@@ -24,14 +34,7 @@ export function answerTo(error: unknown): string {
   return String(Number.isSafeInteger(code) ? code : -32603);
 }
 
-export function withholdData(error: unknown): void {
-  // The errors of system calls name only an address or a program.
-  if (!(error instanceof Error) || 'syscall' in error) return;
-  const safe = safeForm(error.message) ?? '?';
-  if (safe !== error.message) withholdMessage(error, safe);
-}
-
-/** A handler's error keeps its message, unless the SDK or its validator wrote it. */
-export function withholdDataOfSdk(error: unknown): void {
-  if (error instanceof Error && MADE_BY_SDK.test(error.name) && authorOf(error) !== '.') withholdData(error);
+/** The SDK validates params with Zod, whose errors quote them. No declaration selects those, since Zod is not the SDK. */
+export function isValidationError(error: unknown): boolean {
+  return error instanceof Error && /^\$?ZodError$/.test(error.name);
 }

@@ -1,4 +1,5 @@
 import { around, defineProbe, reserveStdout } from 'probewright/probe';
+import { errors } from './errors.js';
 import { options } from './options.js';
 import { notifying, receiving, runningTool } from './receiving.js';
 import { sending } from './sending.js';
@@ -18,6 +19,7 @@ export default defineProbe({
     })),
   ),
   options,
+  errors,
 
   load: (probe) => new McpTracing(probe),
 

@@ -1,6 +1,6 @@
 import { type Context, context, propagation, ROOT_CONTEXT, trace } from '@opentelemetry/api';
 import { around, follow, type Wrapper } from 'probewright/probe';
-import { answerTo, withholdDataOfSdk } from './errors.js';
+import { answerTo } from './errors.js';
 import { type Extra, type Handler, type Message, type Peer, type Result, servesHttp } from './library.js';
 import { McpRequest } from './request.js';
 import type { McpTracing } from './tracing.js';
@@ -38,7 +38,6 @@ const handling = (tracing: McpTracing, peer: Peer): Wrapper =>
         context: traced.context,
         settle(failed, outcome) {
           if (!failed) return traced.answer(outcome as Result);
-          withholdDataOfSdk(outcome);
           traced.fail(outcome, answerTo(outcome));
         },
       };
@@ -85,9 +84,7 @@ export const runningTool: Wrapper = follow({
     return {
       context: active,
       settle(failed, error) {
-        if (!failed) return;
-        withholdDataOfSdk(error);
-        traced.recordError(error);
+        if (failed) traced.recordError(error);
       },
     };
   },

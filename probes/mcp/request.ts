@@ -1,5 +1,6 @@
 import { type Attributes, type Context, createContextKey, type Link } from '@opentelemetry/api';
 import { createSlot, errorType, Operation } from 'probewright/probe';
+import { isValidationError, safeMessage } from './errors.js';
 import { type Message, networkOf, type Peer, type Result } from './library.js';
 import type { McpTracing, Side } from './tracing.js';
 
@@ -106,7 +107,9 @@ export class McpRequest {
 
   recordError(error: unknown): void {
     this.#hasRecordedError = true;
-    this.#operation.fail({ error });
+    // Whatever a client's request fails with comes from the SDK or the other side. A handler's error is the app's own.
+    const isFromSdk = this.#side === this.#tracing.client || isValidationError(error);
+    this.#operation.fail({ error, safeMessage: isFromSdk ? safeMessage : undefined });
   }
 
   /** Ends the request as failed, with no exception. `code` is the JSON-RPC error's. */

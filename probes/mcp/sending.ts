@@ -1,6 +1,6 @@
 import { type Context, context, propagation } from '@opentelemetry/api';
 import { callbackIn, copyWith, follow, type Wrapper } from 'probewright/probe';
-import { codeOf, withholdData } from './errors.js';
+import { codeOf } from './errors.js';
 import type { Message, Peer, Result } from './library.js';
 import type { McpContext } from './options.js';
 import { McpRequest } from './request.js';
@@ -61,7 +61,6 @@ export const sending = (tracing: McpTracing): Wrapper =>
           // The SDK reports a request that its caller has called off as a timeout.
           const { aborted, reason } = options?.signal ?? {};
           if (aborted && reason?.name !== 'TimeoutError') return traced.end();
-          withholdData(outcome);
           traced.fail(outcome, codeOf(outcome));
         },
       };

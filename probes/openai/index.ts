@@ -1,4 +1,4 @@
-import { defineProbe, followApiPromise, ModelTracing, modelOptions } from 'probewright/probe';
+import { defineProbe, followApiPromise, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { chat } from './chat.js';
 import { embeddings } from './embeddings.js';
 import type { Api, Body, Resource } from './library.js';
@@ -25,6 +25,7 @@ export default defineProbe({
     })),
   ),
   options: modelOptions,
+  errors: { ...modelErrors, classes: ['OpenAIError'], fields: [['status', 'headers', 'error', 'param']] },
 
   load: (probe) => new ModelTracing(probe),
 

@@ -14,7 +14,7 @@ const ENTRY_POINTS = {
       MongoTracing Operation RedisTracing SqlTracing SqliteTracing around authorOf callbackIn callbackInCaller
       copyWith createSlot defineProbe durationHistogram errorType flushSync follow followApiPromise
       followHandler frameworkOptions grpcOptions handOver handlerName httpOptions inParts logOptions
-      messageForms messagingOptions modelOptions mongoOptions oncePerClass readHeaderList recordError
+      messageForms messagingOptions modelErrors modelOptions mongoOptions oncePerClass readHeaderList recordError
       redisOptions reserveStdout sqlOptions sqlServerOptions suppress traced whenBodyEnds whenHandlerSettles
       whenSettled withHeaders withholdMessage withholdMongoMessage`,
     types: `AdvisedCall Attachment AwsCall AwsRequest ClientCall DatabaseCall DatabaseServer Destination
