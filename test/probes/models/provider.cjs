@@ -1,6 +1,6 @@
 // A server that answers as OpenAI, Anthropic and Gemini do. The model that is asked for chooses how:
 // `refused` gets a 429, `stalls` a stream that never ends, `breaks` one that fails, `garbled` half a body,
-// `bad` a 400, `cut` an answer whose connection drops in the middle, `flaky` a 429 twice in every three requests,
+// `bad`, or a request with no body, a 400, `cut` an answer whose connection drops in the middle, `flaky` a 429 twice in every three requests,
 // `grounded` the token counts of Gemini's built-in tools, and `tools` a call of the tool `weather` until its result comes back.
 const { createServer } = require('node:http');
 const { once } = require('node:events');
@@ -134,9 +134,14 @@ function isThrottled(key) {
 async function serve(request, response) {
   const text = Buffer.concat(await request.toArray()).toString();
   const [, model, method] = /models\/(.+):(\w+)/.exec(request.url) ?? [];
-  const body = { model, stream: method?.startsWith('stream'), ...JSON.parse(text) };
+  const body = { model, stream: method?.startsWith('stream'), ...JSON.parse(text || '{"model":"bad"}') };
+  // The failure suite looks for its canary in the answers too.
+  const [canary = 'secret'] = /canary0[a-z]+0/.exec(text) ?? [];
+  const echo = (content) => content.replaceAll('secret', canary);
   const json = (status, content) =>
-    response.writeHead(status, { 'content-type': 'application/json', 'retry-after-ms': '1' }).end(content);
+    response
+      .writeHead(status, { 'content-type': 'application/json', 'retry-after-ms': '1' })
+      .end(echo(content));
   const refusal = JSON.stringify({ error: { message: 'No: secret prompt' } });
   if (body.model === 'refused') return json(429, refusal);
   if (body.model === 'flaky' && isThrottled(request.headers.authorization + text)) return json(429, refusal);
@@ -153,7 +158,7 @@ async function serve(request, response) {
   if (!Array.isArray(answer)) return json(200, JSON.stringify(answer));
 
   const send = (event) =>
-    response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`);
+    response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${echo(JSON.stringify(event))}\n\n`);
   // An open connection keeps the async context in which it was made, which the tests of dropped streams would see.
   if (body.model === 'm') response.setHeader('connection', 'close');
   response.writeHead(200, { 'content-type': 'text/event-stream' });

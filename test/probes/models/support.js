@@ -64,3 +64,15 @@ export const IMPORTS = {
   '{ trace, context, createContextKey }': '@opentelemetry/api',
   scenarios: fileURLToPath(new URL('./scenarios.cjs', import.meta.url)),
 };
+
+/** For a case of the failure suite. Call it in a `describe`: the result has the provider's `port` once the tests run. */
+export function needsProvider() {
+  const address = {};
+  let started;
+  before(async () => {
+    started = await startProvider();
+    address.port = started.port;
+  });
+  after(() => started?.close());
+  return address;
+}
