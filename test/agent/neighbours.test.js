@@ -237,6 +237,6 @@ describe('a code cache that is installed for one require, as by ts-node', () => 
         files: { 'during.cjs': traced('during'), 'after.cjs': traced('after') },
       },
     );
-    assert.deepEqual([value, names(spans)], [true, ['after', 'during']]);
+    assert.deepEqual([value, names(spans)], [true, ['during', 'after']]);
   });
 });
