@@ -22,7 +22,7 @@ import {
   trackActive,
   trackIdle,
 } from './open-operations.js';
-import { startSpan } from './start-span.js';
+import { type SamplingAttribute, startSpan } from './start-span.js';
 
 export { defined } from './open-operations.js';
 
@@ -52,6 +52,8 @@ export interface OperationOptions {
   readonly attributes?: Attributes | (() => Attributes) | undefined;
   /** Attributes of both the span and the metric. The operation keeps this object and adds to it. */
   readonly metricAttributes?: Attributes | undefined;
+  /** @internal Gives sampling rules the attributes that are not exported, such as headers that are not captured. */
+  readonly samplingAttribute?: SamplingAttribute | undefined;
   /** The default is the active context. */
   readonly parent?: Context | undefined;
   readonly links?: Link[] | undefined;
@@ -111,7 +113,15 @@ export class Operation {
     const { parent = context.active(), startTime = performance.now() } = options;
     const describe = () => mergeAttributes(attributes, metricAttributes);
     this.span =
-      options.span ?? startSpan(instruments.tracer, name, { kind, links, startTime }, parent, describe);
+      options.span ??
+      startSpan(
+        instruments.tracer,
+        name,
+        { kind, links, startTime },
+        parent,
+        describe,
+        options.samplingAttribute,
+      );
     this.parent = parent;
     this.context = trace.setSpan(parent, this.span);
     this.#instruments = instruments;

@@ -8,6 +8,13 @@ export const isBlind = (what: Tracer | TracerProvider): boolean => blind.has(wha
 
 let describeStarting: (() => Attributes) | undefined;
 let described: Attributes | undefined;
+let readStarting: SamplingAttribute | undefined;
+
+/** Looks up an attribute that a sampling rule may match although the span does not get it, such as a request header. */
+export type SamplingAttribute = (key: string) => unknown;
+
+/** For the sampler: the value of such an attribute of the span that is starting, if any. */
+export const startingSamplingAttribute = (key: string): unknown => readStarting?.(key);
 
 /** For the sampler of a blind tracer: the attributes that the span at hand is yet to be given, if any. */
 export function startingAttributes(): Attributes | undefined {
@@ -27,17 +34,19 @@ export function startSpan(
   options: SpanOptions,
   parent: Context,
   describe: () => Attributes,
+  samplingAttribute?: SamplingAttribute,
 ): Span {
-  if (!blind.has(tracer))
-    return tracer.startSpan(name, Object.assign(options, { attributes: describe() }), parent);
-  describeStarting = describe;
+  const isLazy = blind.has(tracer);
+  if (isLazy) describeStarting = describe;
+  else options.attributes = describe();
+  readStarting = samplingAttribute;
   let span: Span;
   let attributes: Attributes | undefined;
   try {
     span = tracer.startSpan(name, options, parent);
     attributes = described;
   } finally {
-    describeStarting = described = undefined;
+    describeStarting = described = readStarting = undefined;
   }
-  return span.isRecording() ? span.setAttributes(attributes ?? describe()) : span;
+  return isLazy && span.isRecording() ? span.setAttributes(attributes ?? describe()) : span;
 }

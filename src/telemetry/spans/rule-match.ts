@@ -1,6 +1,7 @@
 import { type Attributes, SpanKind } from '@opentelemetry/api';
 import type { SamplingRule } from '../../config/sampling-rules.js';
 import { matchesAny } from '../../probe/conventions/wildcards.js';
+import { startingSamplingAttribute } from '../../probe/spans/start-span.js';
 
 /** `read` gives the attributes, which may take work. */
 export type SpanTest = (name: string, kind: SpanKind, read: () => Attributes) => boolean;
@@ -26,12 +27,14 @@ export function testOf({ kind, name, path, attributes }: SamplingRule): SpanTest
   return (name, kind, read) => tests.every((test) => test(name, kind, read));
 }
 
+const ownValue = (attributes: Attributes, key: string) =>
+  Object.hasOwn(attributes, key) ? attributes[key] : undefined;
+
 function attributeTest(key: string, patterns: unknown): SpanTest {
   const fits = textTest(patterns);
   const holds = (value: unknown) => value != null && fits(String(value));
   return (_, __, read) => {
-    const attributes = read();
-    const value = Object.hasOwn(attributes, key) ? attributes[key] : undefined;
+    const value = startingSamplingAttribute(key) ?? ownValue(read(), key);
     return Array.isArray(value) ? value.some(holds) : holds(value);
   };
 }

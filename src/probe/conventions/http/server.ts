@@ -41,6 +41,15 @@ const NONE: readonly never[] = [];
 // Most requests name the same host as the last.
 const parseServer = derived(parseAuthority);
 
+const HEADER_PREFIX = 'http.request.header.';
+
+/** The header that an attribute's key names, whether or not that header is captured. */
+function headerAttribute(headers: Headers, key: string): unknown {
+  if (!key.startsWith(HEADER_PREFIX)) return undefined;
+  const name = key.slice(HEADER_PREFIX.length).toLowerCase();
+  return Object.hasOwn(headers, name) ? headers[name] : undefined;
+}
+
 /** One incoming request. That of an ignored path records nothing, and silences what runs in it. */
 export class ServerCall {
   /** The context to handle the request in. */
@@ -92,6 +101,7 @@ export class ServerCall {
       parent: propagation.extract(EMPTY_CONTEXT, request.headers),
       startTime: this.startTime,
       attributes: () => this.#describe(request, target, forwarded),
+      samplingAttribute: (key) => headerAttribute(request.headers, key),
       metricAttributes: this.#metricAttributes,
     });
     this.#operation = operation;

@@ -4,7 +4,7 @@ import { errorMessage } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import type { Peer } from '../http/side.js';
 import { withoutData } from './details.js';
-import { type GrpcPolicy, type MetadataReader, OTHER } from './policy.js';
+import { type GrpcPolicy, type MetadataReader, metadataAttribute, OTHER } from './policy.js';
 import { type StatusName, statusName } from './statuses.js';
 
 /** What all the server calls, or all the client calls, of one `GrpcTracing` have in common. */
@@ -57,6 +57,7 @@ export class CallRecord {
       parent,
       metricAttributes,
       attributes,
+      samplingAttribute: (key) => metadataAttribute(metadata, key),
     });
   }
 

@@ -4,6 +4,8 @@ import { wantsEarlierNames } from '../stability.js';
 import { matchesAny } from '../wildcards.js';
 import type { GrpcOptions } from './options.js';
 
+const REQUEST_PREFIX = 'rpc.request.header.';
+
 /** Looks metadata up by its lower-case key. It may give text, a buffer, a list of those, or nothing. */
 export type MetadataReader = (key: string) => unknown;
 
@@ -37,13 +39,19 @@ export class GrpcPolicy {
   }
 
   captureRequest(read: MetadataReader): Attributes {
-    return capture('rpc.request.header.', this.#requestKeys(this.#options['capture-request-metadata']), read);
+    return capture(REQUEST_PREFIX, this.#requestKeys(this.#options['capture-request-metadata']), read);
   }
 
   captureResponse(part: 'header' | 'trailer', read: MetadataReader): Attributes {
     const keys = this.#responseKeys(this.#options['capture-response-metadata']);
     return capture(`rpc.response.${part}.`, keys, read);
   }
+}
+
+/** The request metadata that an attribute's key names, whether or not that metadata is captured. */
+export function metadataAttribute(read: MetadataReader, key: string): string[] | undefined {
+  if (!key.startsWith(REQUEST_PREFIX)) return undefined;
+  return valuesOf(read, key.slice(REQUEST_PREFIX.length).toLowerCase()).map(asText);
 }
 
 export function valuesOf(read: MetadataReader, key: string): unknown[] {
