@@ -3,7 +3,6 @@ import type { Resolved } from '../config/configuration.js';
 import { mergeLayers, type Settings } from '../config/settings.js';
 import { TRACE_FIELDS, TRACE_KEYS, type TraceSettings } from '../config/trace-settings.js';
 import type { ProbeManager } from '../instrumentation/manager.js';
-import { redaction } from '../probe/redaction/state.js';
 import { whyIgnored } from '../telemetry/setup/start.js';
 import { setTraceSettings } from '../telemetry/spans/policy.js';
 
@@ -54,7 +53,6 @@ export class LiveSettings {
     const settings = this.#merged();
     this.#manager.replaceSettings(settings);
     setTraceSettings(settings);
-    redaction.mode = settings.errorMessages ?? 'safe';
     const ignored = TRACE_FIELDS.filter(
       (each) => JSON.stringify(settings[each]) !== JSON.stringify(this.#applied[each]) && whyIgnored(each),
     );

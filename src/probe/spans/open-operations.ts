@@ -12,6 +12,7 @@ import {
   trace,
 } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
+import { listenToProcess } from '../../base/process-events.js';
 import { LinkedList, type ListNode } from './linked-list.js';
 
 /** Beyond this many operations in progress, the oldest is no longer tracked. It can still end normally. */
@@ -39,7 +40,7 @@ export class OperationRecord implements ListNode<OperationRecord> {
   isLibrarySpan = false;
   idleSince = 0;
   idleUntil = 0;
-  /** Set once the operation has been idle, so that its listeners can be removed if it is still alive. */
+  /** Set once an operation with listeners has been idle, so that they can be run and removed if it is still alive. */
   operation: WeakRef<Endable> | undefined;
   /** Functions to run at the end, which must refer to nothing of the app's either. */
   cleanups: (() => void)[] | undefined;
@@ -116,8 +117,14 @@ function trackFinishing(record: OperationRecord): void {
   if (!sweepTimer) outsideRequests.runInAsyncScope(startSweeping);
 }
 
-/** Ends the idle operations whose timeout has passed by `now`. By default that is all of them. */
-export function endIdleOperations(now = Number.POSITIVE_INFINITY): void {
+/** Ends the operations that are idle, or whose probe has been disabled. */
+export function endOperationsAtExit(): void {
+  for (const record of finishing.toArray()) endAbandoned(record);
+  endIdleOperations(Number.POSITIVE_INFINITY);
+}
+
+/** Ends the idle operations whose timeout has passed by `now`. */
+function endIdleOperations(now: number): void {
   // Ending an operation can make its parent idle, so this repeats until none is due.
   for (;;) {
     const due = idle.toArray().filter((record) => record.idleUntil <= now);
@@ -127,17 +134,13 @@ export function endIdleOperations(now = Number.POSITIVE_INFINITY): void {
 }
 
 function startSweeping(): void {
-  const onExit = () => {
-    for (const record of finishing.toArray()) endAbandoned(record);
-    endIdleOperations();
-  };
-  process.on('exit', onExit);
+  const stopListening = listenToProcess('exit', endOperationsAtExit);
   sweepTimer = setInterval(() => {
     endIdleOperations(performance.now());
     if (idle.size > 0 || finishing.size > 0) return;
     clearInterval(sweepTimer);
     sweepTimer = undefined;
-    process.off('exit', onExit);
+    stopListening();
   }, SWEEP_INTERVAL_MS).unref();
 }
 

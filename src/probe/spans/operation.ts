@@ -173,6 +173,7 @@ export class Operation {
     if (this.ended) return;
     this.#endListeners ??= [];
     this.#endListeners.push(guardListener(listener));
+    this.#exposeListeners();
   }
 
   /**
@@ -192,8 +193,8 @@ export class Operation {
    */
   markIdle(timeoutMs = IDLE_TIMEOUT_MS): void {
     if (this.ended) return;
-    this.#record.operation ??= new WeakRef(this);
     trackIdle(this.#record, timeoutMs);
+    this.#exposeListeners();
   }
 
   /** Undoes `markIdle`, when the app has asked for more. */
@@ -252,6 +253,14 @@ export class Operation {
   /** Ends the operation with the outcome of a call. This is what lets `follow` take an operation as it is. */
   settle(failed: boolean, valueOrError?: unknown): void {
     this.end(failed ? { error: valueOrError } : undefined);
+  }
+
+  /**
+   * Lets the record reach an idle operation's listeners. A `WeakRef` keeps its target alive until the current job ends, which
+   * adds up in a long synchronous loop, so an operation without listeners gets none.
+   */
+  #exposeListeners(): void {
+    if (this.#endListeners && this.#record.idleSince > 0) this.#record.operation ??= new WeakRef(this);
   }
 
   #recordException(error: unknown, redact: Redact | undefined): void {

@@ -1,4 +1,6 @@
-/** Tells of an uncaught error and of the exit, as the call that ends the process is the one whose span is wanted most. */
+import { listenToProcess } from '../../base/process-events.js';
+
+/** Reports an uncaught error and the exit, so that the span of the call that ends the process can still be ended. */
 export function watchProcessEndings(
   signal: AbortSignal,
   onError: (error: unknown) => void,
@@ -11,7 +13,6 @@ export function watchProcessEndings(
       // A throw from here would change the exit code.
     }
   };
-  const [error, exit] = [safely(onError), safely(onExit)];
-  process.on('uncaughtExceptionMonitor', error).on('exit', exit);
-  signal.addEventListener('abort', () => process.off('uncaughtExceptionMonitor', error).off('exit', exit));
+  signal.addEventListener('abort', listenToProcess('uncaughtExceptionMonitor', safely(onError)));
+  signal.addEventListener('abort', listenToProcess('exit', safely(onExit)));
 }

@@ -4,7 +4,7 @@ import { describeError, warn } from '../../base/diag.js';
 import { flushStderr } from '../../base/stderr.js';
 import type { App } from '../../config/app.js';
 import type { TraceSettings } from '../../config/trace-settings.js';
-import { endIdleOperations } from '../../probe/spans/open-operations.js';
+import { endOperationsAtExit } from '../../probe/spans/open-operations.js';
 import { markBlind } from '../../probe/spans/start-span.js';
 import type * as Tree from '../../view/tree.js';
 import { courier } from '../delivery/courier.js';
@@ -92,7 +92,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     }
   }
   const drainForGood = () => {
-    endIdleOperations();
+    endOperationsAtExit();
     keeper.keepUnfinished();
     drain();
   };

@@ -1,6 +1,7 @@
 // The sections `sampling` and `traces`, in the form that the sampler and the keeper go by.
 import { milliseconds } from '../../config/durations.js';
 import { type TraceSettings, traceSpecs } from '../../config/trace-settings.js';
+import { redaction } from '../../probe/redaction/state.js';
 import { Budget } from './budget.js';
 import { setDetachAfter } from './life.js';
 import { type SpanTest, testOf } from './rule-match.js';
@@ -18,6 +19,7 @@ export let policy: Policy = policyOf({}, undefined);
 
 export function setTraceSettings(settings: TraceSettings): void {
   policy = policyOf(settings, policy.budget);
+  redaction.mode = settings.errorMessages ?? traceSpecs.errorMessages.default;
   setDetachAfter(milliseconds(settings.detachAfter ?? traceSpecs.detachAfter.default));
 }
 
