@@ -133,7 +133,7 @@ function describeInnerErrors(
       if (seen.size > MAX_INNER_ERRORS + 1) return;
       let decision = messageOf(inner);
       // What a library has wrapped often repeats the data of its own message, as a validator's error does.
-      if (isWithinRedacted && decision?.kind === 'unclaimed') {
+      if (isWithinRedacted && (decision?.kind === 'unclaimed' || decision?.kind === 'kept')) {
         decision = { message: unlistedMessage(decision.message), kind: 'redacted' };
       }
       const description = isError(inner)

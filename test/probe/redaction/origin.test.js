@@ -28,7 +28,7 @@ const files = {
         classes: ['Greeting*'],
         fields: [['guest', 'door'], { name: 'ApiError', message: 'nobody is *' }],
         safeMessage: (error) => (error.door === 'broken' ? error.no.such : forms(error.message)),
-        keepsMessage: (_, options) => options.verbatim,
+        keepsMessage: (error, options) => options.verbatim || error.isFromApp,
       },
     });`,
 };
@@ -87,6 +87,10 @@ function recordErrors({ library, orm, recordError, logs, trace }) {
     }),
     'statement before socket': orm.error("insert 'hunter2' - read EPIPE", { syscall: 'read', code: 'EPIPE' }),
     'cause of a library': library.wrapping(text(), orm.error('hunter2 is no number')),
+    'kept cause of a library': library.wrapping(
+      text(),
+      Object.assign(new library.GreetingError('hunter2 is no guest'), { isFromApp: true }),
+    ),
     'hidden cause': withInner((cause) => new TypeError('checkout failed', { cause })),
     'other causes': new Error('outer', { cause: new Error('middle', { cause: 'a reason' }) }),
     'data as cause': new Error('refused', { cause: { password: 'hunter2' } }),
