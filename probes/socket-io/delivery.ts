@@ -7,9 +7,14 @@ const DELIVERY = createContextKey('probewright socket.io delivery');
 export class Delivery {
   readonly context: Context;
   readonly #beginPart: () => Followed;
+  #caught: { readonly error: unknown } | undefined;
 
   constructor(operation: MessagingOperation) {
-    this.#beginPart = inParts(operation);
+    this.#beginPart = inParts({
+      context: operation.context,
+      settle: (failed, outcome) =>
+        this.#caught ? operation.settle(true, this.#caught.error) : operation.settle(failed, outcome),
+    });
     this.context = operation.context.setValue(DELIVERY, this);
   }
 
@@ -20,6 +25,11 @@ export class Delivery {
   /** The active context, with whatever middleware has added to it, unless a queue or pool has lost it. */
   resume(): Context {
     return Delivery.active() === this ? context.active() : this.context;
+  }
+
+  /** Notes an error that a framework has caught. The event fails with the first such error, once its work is done. */
+  recordError(error: unknown): void {
+    this.#caught ??= { error };
   }
 
   /** Begins a part of the work, for the span to wait for. */
