@@ -1,65 +1,46 @@
-// graphql quotes literals, variables and results in its messages, so these are rewritten before they are recorded.
-import { authorOf, type Operation, withholdMessage } from 'probewright/probe';
+// Records an operation's errors. The step that failed says more about an error than the probe's `errors` rules can see, and
+// the app may copy a message into an error of its own. So each error's safe message is also set here.
+import { type Operation, withholdMessage } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
-import { executionForms, validationForms } from './messages.js';
+import {
+  safeFieldMessage,
+  safeRequestMessage,
+  safeSyntaxMessage,
+  safeValidationMessage,
+} from './redaction.js';
 
-/** Any of a result's errors may be the one that the app throws on. */
-const MOST_WITHHELD = 20;
-/** Yoga's executor calls a scalar without going through `completeLeafValue`. */
-const SERIALISING = /^ {4}at (?:GraphQLScalarType\.|.*\b(?:completeLeafValue|serialize)\]? )/m;
-const EXECUTORS = ['graphql', '@graphql-tools/executor', 'graphql-jit'];
+/** How many of a result's errors get a safe message in advance. The app may throw any of them on. */
+const MAX_REDACTED_ERRORS = 20;
 const CODE = /^[A-Z][A-Z0-9_]{0,63}$/;
 
+type SafeMessage = (error: GraphqlError) => string | undefined;
+
 export function recordSyntaxError(operation: Operation, error: unknown): void {
-  record(
-    operation,
-    'GRAPHQL_PARSE_FAILED',
-    rewritten(error, `Syntax error${placeOf(error as GraphqlError)}`),
-  );
+  redact(error, safeSyntaxMessage);
+  operation.fail({ type: 'GRAPHQL_PARSE_FAILED', error });
 }
 
 export function recordValidationErrors(operation: Operation, errors: readonly GraphqlError[]): void {
-  const [first] = errors.slice(0, MOST_WITHHELD).map((error) => rewritten(error, validationMessage(error)));
+  for (const error of errors.slice(0, MAX_REDACTED_ERRORS)) redact(error, safeValidationMessage);
   operation.span.setAttribute('graphql.error.count', errors.length);
-  record(operation, 'GRAPHQL_VALIDATION_FAILED', first);
-}
-
-/** A rule of the app's keeps its message, unless that is about a value or comes from a scalar's code. */
-function validationMessage(error: GraphqlError): string {
-  const message = String(error.message);
-  const isAboutValue =
-    error.originalError ||
-    !error.nodes?.length ||
-    error.nodes.some(({ kind }) => /Value$|^ObjectField$/.test(kind));
-  if (!isAboutValue && authorOf(error) === '.') return message;
-  const known = error.originalError ? undefined : validationForms(message);
-  return known ?? `Invalid ${isAboutValue ? 'value' : 'document'}${placeOf(error)}`;
+  operation.fail({ type: 'GRAPHQL_VALIDATION_FAILED', error: errors[0] });
 }
 
 /** The first error stands for all, as a list of a thousand items can fail a thousand times. */
 export function recordResultErrors(operation: Operation, errors: readonly GraphqlError[]): void {
+  for (const error of errors.slice(0, MAX_REDACTED_ERRORS)) {
+    if (error?.path) redact(error.originalError ?? error, safeFieldMessage);
+    else redact(error, safeRequestMessage);
+  }
   const [first] = errors;
+  const error = first?.path ? (first.originalError ?? first) : first;
   operation.span.setAttribute('graphql.error.count', errors.length);
-  for (const error of errors.slice(1, MOST_WITHHELD)) withoutValues(error, !error?.path);
-  if (first?.path) recordThrown(operation, first.originalError ?? first);
-  else record(operation, typeOf(first), withoutValues(first, true));
+  operation.fail({ type: typeOf(error), error });
 }
 
-export function recordThrown(operation: Operation, thrown: unknown): void {
-  record(operation, typeOf(thrown), withoutValues(thrown as GraphqlError | undefined));
-}
-
-/** An error about the request has not come from a resolver, so it is graphql's wherever it was made. */
-function withoutValues(error: GraphqlError | undefined, isAboutRequest = false): GraphqlError | undefined {
-  const { message, stack, originalError = error } = error ?? {};
-  // A string that a resolver throws is a message of the app's.
-  if (typeof message !== 'string' || typeof originalError?.thrownValue === 'string') return error;
-  const author = isAboutRequest ? 'graphql' : authorOf(error);
-  if (author === '.') return error;
-  // A package of scalars quotes the result as graphql does. Any other has only been called by a resolver.
-  const mayQuote = EXECUTORS.includes(author ?? '') || SERIALISING.test(String(stack));
-  const safe = executionForms(message) ?? (mayQuote ? '?' : message);
-  return safe === message ? error : rewritten(error, safe, error?.name);
+export function recordThrown(operation: Operation, error: unknown): void {
+  redact(error, safeFieldMessage);
+  operation.fail({ type: typeOf(error), error });
 }
 
 /** The value of `error.type`. GraphQL servers put an error's code among its extensions. */
@@ -72,18 +53,9 @@ export function typeOf(thrown: unknown): string {
   return String(found ?? ((name === 'Error' ? thrown.constructor?.name : name) || '_OTHER'));
 }
 
-function record(operation: Operation, type: string, error: unknown): void {
-  operation.fail({ type, error });
-}
-
-/** It has no stack, which would repeat the real message. */
-function rewritten(error: unknown, message: string, name = 'GraphQLError'): GraphqlError {
-  // The app may throw it on into another span.
-  if (message !== (error as GraphqlError | undefined)?.message) withholdMessage(error, message);
-  return { name, message };
-}
-
-function placeOf(error: GraphqlError | undefined): string {
-  const place = error?.locations?.[0];
-  return place ? ` at line ${place.line}, column ${place.column}` : '';
+function redact(thrown: unknown, safeMessage: SafeMessage): void {
+  const error = thrown as GraphqlError | undefined;
+  if (typeof error?.message !== 'string') return;
+  const safe = safeMessage(error);
+  if (safe !== undefined && safe !== error.message) withholdMessage(error, safe);
 }

@@ -2,6 +2,7 @@ import { defineProbe } from 'probewright/probe';
 import { enveloping } from './envelop.js';
 import { Operations } from './operations.js';
 import { options } from './options.js';
+import { coercingError, errorRules } from './redaction.js';
 
 // The files that define the functions, which the entry points and `graphql()` itself take them from.
 const FILES = {
@@ -30,9 +31,11 @@ export default defineProbe({
     ),
     // Yoga's executor, and the plugin system through which Yoga calls that or any other.
     ...inBothBuilds('@graphql-tools/executor', '>=1.0.0 <5', 'execution/execute.js'),
+    ...inBothBuilds('@graphql-tools/executor', '>=1.0.0 <5', 'execution/coerceError.js'),
     ...inBothBuilds('@envelop/core', '>=5.0.0 <7', 'create.js'),
   ],
   options,
+  errors: errorRules,
 
   load: (probe) => new Operations(probe),
 
@@ -43,6 +46,7 @@ export default defineProbe({
       if (holder.validate) wrap(holder, 'validate', operations.validating);
       for (const name of EXECUTING) if (holder[name]) wrap(holder, name, operations.executing);
     }
+    if (exports.coerceError) wrap(exports, 'coerceError', coercingError, { whileDisabled: true });
     if (exports.envelop) wrap(exports, 'envelop', enveloping(operations));
     if (exports.Executor)
       wrap(exports.Executor.prototype, 'executeRootSelectionSet', operations.executingEvent);

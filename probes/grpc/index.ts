@@ -1,4 +1,4 @@
-import { defineProbe, GrpcTracing, grpcOptions } from 'probewright/probe';
+import { defineProbe, GrpcTracing, grpcErrors, grpcOptions } from 'probewright/probe';
 import { clientHooks } from './client.js';
 import { serverHooks } from './server.js';
 
@@ -19,6 +19,7 @@ export default defineProbe({
   description: 'Clients and servers of gRPC, with all four shapes of call.',
   targets: FILES.map((file) => ({ package: '@grpc/grpc-js', versions: '>=1.8.0 <2', file })),
   options: grpcOptions,
+  errors: grpcErrors,
 
   load(context) {
     const tracing = new GrpcTracing(context);

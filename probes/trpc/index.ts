@@ -1,4 +1,5 @@
 import { around, defineProbe } from 'probewright/probe';
+import { errorRules } from './errors.js';
 import { tracingMiddleware } from './procedures.js';
 
 interface Builder {
@@ -10,6 +11,7 @@ export default defineProbe({
   group: 'http',
   description: 'tRPC procedures, with their middleware and validation.',
   targets: [{ package: '@trpc/server', versions: '>=10 <12' }],
+  errors: errorRules,
 
   load: (probe) => ({ middleware: tracingMiddleware(probe) }),
 

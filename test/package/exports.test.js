@@ -10,10 +10,10 @@ const ENTRY_POINTS = {
     types: 'ConfigProvider InstrumentationConfig ProbeState ProbeStatus Providers',
   },
   './probe': {
-    values: `AwsTracing EnvironmentContext GrpcTracing HttpTracing LogBridge MessagingTracing ModelTracing
+    values: `AwsTracing EnvironmentContext FrameworkTracing GrpcTracing HttpTracing LogBridge MessagingTracing ModelTracing
       MongoTracing Operation RedisTracing SqlTracing SqliteTracing around authorOf callbackIn callbackInCaller
       copyWith createSlot defineProbe durationHistogram errorType flushSync follow followApiPromise
-      followHandler frameworkOptions grpcOptions handOver handlerName httpOptions inParts logOptions
+      followHandler frameworkOptions grpcErrors grpcOptions handOver handlerName httpOptions inParts logOptions
       messageForms messagingOptions modelErrors modelOptions mongoOptions oncePerClass readHeaderList recordError
       redisOptions reserveStdout sqlOptions sqlServerOptions suppress traced whenBodyEnds whenHandlerSettles
       whenSettled withHeaders withholdMessage withholdMongoMessage`,

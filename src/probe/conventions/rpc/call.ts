@@ -1,5 +1,6 @@
 import { type Attributes, type Context, SpanKind } from '@opentelemetry/api';
 import { rememberMessage } from '../../redaction/quotes.js';
+import { redaction } from '../../redaction/state.js';
 import { errorMessage } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import type { Peer } from '../http/side.js';
@@ -96,9 +97,9 @@ export class CallRecord {
 
   // With this status a server passes on whatever its handler threw, such as a database's error with the data in it.
   #describe(status: StatusName, details: string): string | undefined {
-    if (status === 'UNKNOWN' && this.#side.kind === SpanKind.CLIENT) {
+    if (status === 'UNKNOWN' && this.#side.kind === SpanKind.CLIENT && redaction.mode === 'safe') {
       const safe = withoutData(details);
-      // The app is about to get these words in an error, which other spans may record.
+      // The app is about to get these words, and may copy them into an error of its own.
       if (safe !== details) rememberMessage(details, safe);
       return errorMessage(safe);
     }
