@@ -29,7 +29,8 @@ const bundledFiles = await bundle(probes);
 const manifests = probes.map(({ id, source }) => {
   const factory = require(`../dist/probes/${id}.cjs`);
   const { rules, errors } = factory().definition;
-  const selectors = errors && { packages: errors.packages, classes: errors.classes, fields: errors.fields };
+  const { packages, classes, fields, prefixes } = errors ?? {};
+  const selectors = errors && { packages, classes, fields, prefixes };
   const manifest = { ...factory, rules, errors: selectors };
   if (manifest.id !== id) throw new Error(`${source} must have the id "${id}", not "${manifest.id}"`);
   return manifest;

@@ -117,7 +117,7 @@ export interface ProbeDefinition<
   /** @internal The short name of the OpenTelemetry instrumentation that this probe runs. */
   readonly standsFor?: string;
   /** Which errors are the library's, and what may be exported of their messages. */
-  readonly errors?: ErrorRules<Specs>;
+  readonly errors?: ErrorRules<NoInfer<Specs>>;
   /** Rules by name, for code that no export exposes. They apply while the probe is enabled. */
   readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs, StatesOf<Requires>>>>>;
   /** Runs once, when the first target appears. What it returns is `state`. */
@@ -215,11 +215,14 @@ function findMistake(manifest: Manifest | undefined): string | undefined {
 
 function findMistakeInErrors(id: string, errors: ErrorSelectors | undefined): string | undefined {
   if (errors === undefined) return undefined;
-  const { packages = [], classes = [], fields = [], safeMessage } = Object(errors);
+  const { packages = [], classes = [], fields = [], prefixes = [], safeMessage } = Object(errors);
   const isNames = (list: unknown) => Array.isArray(list) && list.every((name) => typeof name === 'string');
   if (typeof safeMessage !== 'function') return `"errors" of probe "${id}" needs a function "safeMessage"`;
   if (!isNames(packages) || !isNames(classes)) {
     return `"errors.packages" and "errors.classes" of probe "${id}" must be lists of names`;
+  }
+  if (!isNames(prefixes) || prefixes.includes('')) {
+    return `"errors.prefixes" of probe "${id}" must be a list of texts that are not empty`;
   }
   // An empty set of fields would select every error.
   const isFieldSet = (set: unknown) =>

@@ -3,7 +3,14 @@
 import { messageForms } from '../spans/message-forms.js';
 import { APP, originOf } from './origin.js';
 import { findQuote, rememberMessage, replaceQuotes } from './quotes.js';
-import { classNamesOf, hasPackage, hasShape, type LibraryError, type RegisteredLibrary } from './rules.js';
+import {
+  classNamesOf,
+  hasPackage,
+  hasPrefix,
+  hasShape,
+  type LibraryError,
+  type RegisteredLibrary,
+} from './rules.js';
 import { redaction } from './state.js';
 
 export interface Decision {
@@ -134,8 +141,10 @@ function applyRules({ rules, options }: RegisteredLibrary, error: LibraryError):
 /** Drivers for the same server have errors of the same shape. The options of the one that the app uses should apply. */
 function libraryByShape(error: LibraryError, origin: string | undefined): RegisteredLibrary | undefined {
   const classNames = classNamesOf(error);
-  const candidates = [...redaction.libraries].filter((library) => hasShape(library, error, classNames));
-  return candidates.find((library) => hasPackage(library, origin)) ?? preferInUse(candidates);
+  const candidates = [...redaction.libraries].filter(
+    (library) => hasShape(library, error, classNames) || (origin === undefined && hasPrefix(library, error)),
+  );
+  return preferInUse(candidates.filter((library) => hasPackage(library, origin))) ?? preferInUse(candidates);
 }
 
 function libraryByPackage(origin: string | undefined): RegisteredLibrary | undefined {

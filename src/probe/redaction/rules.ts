@@ -17,6 +17,11 @@ export interface ErrorSelectors {
    * list of names, or an object with a pattern for the text of each field, in which a `*` stands for any text.
    */
   readonly fields?: readonly FieldSet[];
+  /**
+   * Beginnings of messages, for a library whose errors have no distinctive name or fields. They select only an error whose
+   * stack does not tell its origin, as in a bundle.
+   */
+  readonly prefixes?: readonly string[];
 }
 
 /**
@@ -63,6 +68,11 @@ function hasFields(error: LibraryError, set: FieldSet): boolean {
   return Object.entries(set).every(
     ([name, pattern]) => typeof error[name] === 'string' && matches(pattern, error[name]),
   );
+}
+
+/** Whether the error's message begins with one of the library's prefixes. */
+export function hasPrefix({ rules }: RegisteredLibrary, { message }: LibraryError): boolean {
+  return rules.prefixes?.some((prefix) => message.startsWith(prefix)) ?? false;
 }
 
 const MAX_BASE_CLASSES = 16;
