@@ -5,6 +5,7 @@ import {
   oncePerClass,
   type SqliteQuery,
   SqliteTracing,
+  sqlErrors,
   sqlOptions,
   type Wrap,
 } from 'probewright/probe';
@@ -38,6 +39,7 @@ export default defineProbe({
   description: 'SQLite through better-sqlite3.',
   targets: [TARGET, ...PLATFORM_FILES.map((file) => ({ ...TARGET, file }))],
   options: sqlOptions,
+  errors: sqlErrors('sqlite'),
 
   load: (probe) => new SqliteTracing(probe),
 

@@ -4,6 +4,7 @@ import {
   defineProbe,
   type SqliteQuery,
   SqliteTracing,
+  sqlErrors,
   sqlOptions,
 } from 'probewright/probe';
 
@@ -30,6 +31,7 @@ export default defineProbe({
   description: "Node's own SQLite module.",
   targets: [{ package: 'node:sqlite', versions: '>=22.13.0 <27' }],
   options: sqlOptions,
+  errors: sqlErrors('sqlite'),
 
   load: (probe) => new SqliteTracing(probe),
 

@@ -4,6 +4,7 @@ import {
   defineProbe,
   follow,
   RedisTracing,
+  redisErrors,
   redisOptions,
   type Wrapper,
 } from 'probewright/probe';
@@ -23,6 +24,7 @@ export default defineProbe({
     { package: 'iovalkey', versions: '>=0.1.0 <0.5', file: 'built/Script.js' },
   ],
   options: redisOptions,
+  errors: { ...redisErrors, packages: ['redis-parser', 'redis-errors'] },
 
   load(probe) {
     const redis = new RedisTracing(probe);

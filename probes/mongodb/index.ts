@@ -1,4 +1,4 @@
-import { around, defineProbe, follow, MongoTracing, mongoOptions } from 'probewright/probe';
+import { around, defineProbe, follow, MongoTracing, mongoErrors, mongoOptions } from 'probewright/probe';
 import { Execution } from './execution.js';
 import type { Client, CommandArguments, Operation, Server } from './library.js';
 
@@ -14,6 +14,7 @@ export default defineProbe({
   description: 'Commands, cursors and transactions of the MongoDB driver.',
   targets: [OPERATIONS, SERVER, CONNECTION].map((file) => ({ package: 'mongodb', versions: '>=5 <8', file })),
   options: mongoOptions,
+  errors: { ...mongoErrors, packages: ['bson', 'mongodb-connection-string-url'] },
 
   load: (probe) => new MongoTracing(probe),
 

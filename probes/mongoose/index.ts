@@ -1,5 +1,6 @@
-import { around, defineProbe, withholdMongoMessage } from 'probewright/probe';
+import { defineProbe } from 'probewright/probe';
 import { keepBufferedCallers } from './buffering.js';
+import { errors, redactEarly } from './errors.js';
 import { type Model, operations } from './operations.js';
 
 const VERSIONS = '>=7 <10';
@@ -20,22 +21,14 @@ export default defineProbe({
       description: 'Exports the messages of failed casts and validations with the data in them.',
     },
   },
+  errors,
 
   attach({ exports, file, wrap }, probe) {
     if (file) return keepBufferedCallers(wrap, exports.prototype);
 
-    // These errors also come from calls that have no span, such as `validate` and a cursor's `next`.
-    const withholding = around<Error, [unknown, Error?]>({
-      after(error, [, inner]) {
-        if (probe.options['capture-literals']) return;
-        for (const each of [error, inner])
-          if (each instanceof exports.Error) withholdMongoMessage(each as Error);
-      },
-    });
-    wrap(exports.Error.ValidationError.prototype, 'addError', withholding);
-    wrap(exports.Error.CastError.prototype, 'setModel', withholding);
+    redactEarly(wrap, exports.Error, probe.options);
 
-    const operation = operations(probe, exports.Error);
+    const operation = operations(probe.tracer);
     const { Model, Query, Aggregate } = exports;
     wrap(
       Query.prototype,
@@ -50,13 +43,13 @@ export default defineProbe({
       'exec',
       operation<{ _model?: Model }>(({ _model }) => [_model, 'aggregate']),
     );
-    // `create` calls `$save`.
-    for (const name of ['save', '$save'])
-      wrap(
-        Model.prototype,
-        name,
-        operation<object>((document) => [document.constructor as Model, 'save']),
-      );
+    // `create` calls `$save`, an alias that has to stay the same function as `save`, unless another tool has replaced one.
+    const documents = Model.prototype;
+    const isAlias = documents.$save === documents.save;
+    const save = operation<object>((document) => [document.constructor as Model, 'save']);
+    wrap(documents, 'save', save);
+    if (isAlias) documents.$save = documents.save;
+    else wrap(documents, '$save', save);
     for (const name of ['insertMany', 'bulkWrite'])
       wrap(
         Model,

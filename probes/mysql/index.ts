@@ -6,6 +6,7 @@ import {
   follow,
   oncePerClass,
   SqlTracing,
+  sqlErrors,
   sqlServerOptions,
 } from 'probewright/probe';
 import { Exchange, traceQueries } from './exchange.js';
@@ -38,6 +39,7 @@ export default defineProbe({
   description: 'MySQL and MariaDB through the package mysql.',
   targets: FILES.map((file) => ({ package: 'mysql', versions: '>=2.16 <3', file })),
   options: sqlServerOptions,
+  errors: sqlErrors('mysql'),
 
   load(probe) {
     const sql = new SqlTracing(probe, 'mysql');

@@ -1,4 +1,4 @@
-import { defineProbe, SqlTracing, sqlServerOptions } from 'probewright/probe';
+import { defineProbe, SqlTracing, sqlErrors, sqlServerOptions } from 'probewright/probe';
 import { traceCommands, traceConnections } from './connection.js';
 import { ownerOf } from './library.js';
 import { traceClusters, tracePools } from './pool.js';
@@ -18,6 +18,7 @@ export default defineProbe({
   description: 'MySQL and MariaDB through mysql2.',
   targets: FILES.map((file) => ({ package: 'mysql2', versions: '>=2 <4', file })),
   options: sqlServerOptions,
+  errors: sqlErrors('mysql', ['named-placeholders']),
 
   load: (probe) => new SqlTracing(probe, 'mysql'),
 

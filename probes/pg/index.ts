@@ -5,6 +5,7 @@ import {
   defineProbe,
   follow,
   SqlTracing,
+  sqlErrors,
   sqlServerOptions,
 } from 'probewright/probe';
 import { describe, type Endpoint, isSubmittable, type QueryArguments } from './library.js';
@@ -31,6 +32,14 @@ export default defineProbe({
     { package: 'pg', versions, file: PARAMETERS },
   ],
   options: sqlServerOptions,
+  errors: sqlErrors('postgresql', [
+    'pg-protocol',
+    'pg-pool',
+    'pg-cursor',
+    'pg-query-stream',
+    'pg-copy-streams',
+    'pg-connection-string',
+  ]),
 
   load: (context) => ({
     sql: new SqlTracing(context, 'postgresql'),

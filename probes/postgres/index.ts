@@ -1,5 +1,5 @@
 import { ROOT_CONTEXT } from '@opentelemetry/api';
-import { around, callbackIn, defineProbe, SqlTracing, sqlServerOptions } from 'probewright/probe';
+import { around, callbackIn, defineProbe, SqlTracing, sqlErrors, sqlServerOptions } from 'probewright/probe';
 import { noteIteration } from './ending.js';
 import { traceVersion3 } from './version-3.js';
 import { traceVersion4 } from './version-4.js';
@@ -17,6 +17,7 @@ export default defineProbe({
   description: 'Postgres.js, with transactions, cursors and COPY streams.',
   targets: [{ package: 'postgres', versions: '>=3.3.0 <5' }],
   options: sqlServerOptions,
+  errors: sqlErrors('postgresql'),
 
   load: (context) => new SqlTracing(context, 'postgresql'),
 

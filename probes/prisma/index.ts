@@ -2,6 +2,7 @@ import { around, defineProbe, type Wrapper } from 'probewright/probe';
 import { keepCallers } from './batches.js';
 import { offerHelper } from './helper.js';
 import type { ClientClass } from './library.js';
+import { errors, prismaOptions } from './messages.js';
 import { operations } from './operations.js';
 
 const versions = '>=6.16.0 <8';
@@ -21,17 +22,11 @@ export default defineProbe({
     // A generated client may have a copy of the runtime. Its driver adapter still loads this.
     { package: '@prisma/driver-adapter-utils', versions },
   ],
-  options: {
-    'capture-literals': {
-      type: 'boolean',
-      default: false,
-      description:
-        "Exports Prisma's error messages whole, with the arguments and source lines that they quote.",
-    },
-  },
+  options: prismaOptions,
+  errors,
 
-  load({ tracer, options, wrap, signal }) {
-    wrap(offerHelper(signal), 'runInChildSpan', operations(tracer, options));
+  load({ tracer, wrap, signal }) {
+    wrap(offerHelper(signal), 'runInChildSpan', operations(tracer));
   },
 
   attach({ exports, file, wrap, replaceExports }, { diag }) {

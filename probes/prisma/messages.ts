@@ -1,4 +1,16 @@
-import { withholdMessage } from 'probewright/probe';
+import { authorOf, type ErrorRules } from 'probewright/probe';
+
+export const prismaOptions = {
+  'capture-literals': {
+    type: 'boolean',
+    default: false,
+    description:
+      "Exports Prisma's error messages whole, with the arguments and source lines that they quote.",
+  },
+} as const;
+
+/** A generated client may have a copy of the runtime among the app's files, so its stack looks like the app's. */
+const PRISMA_NAME = /^(PrismaClient\w+|DriverAdapter)Error$/;
 
 /** By an error's code, or else its name. */
 const MEANINGS = new Map(
@@ -25,12 +37,13 @@ const MEANINGS = new Map(
   }),
 );
 
-/**
- * Prisma's messages quote the call's arguments, the source lines around it and the server's answer, so none
- * is exported. An error of the app's, from a transaction or an extension, has no `clientVersion`.
- */
-export function withholdArguments(error: unknown): void {
-  const { clientVersion, code, name } = Object(error);
-  if (clientVersion === undefined && name !== 'DriverAdapterError') return;
-  withholdMessage(error, MEANINGS.get(code ?? name) ?? '?');
-}
+/** Prisma's messages quote the call's arguments, the source lines around it and the server's answer, so none is exported. */
+export const errors: ErrorRules<typeof prismaOptions> = {
+  packages: ['@prisma/client-runtime-utils', '@prisma/adapter-*'],
+  classes: ['DriverAdapterError', 'PrismaClient*Error'],
+  // Prisma adds this field to any error that comes out of a request. An app's own error may have it too.
+  fields: [['clientVersion']],
+  safeMessage: ({ code, errorCode, name }) => MEANINGS.get(code ?? errorCode ?? name),
+  keepsMessage: (error, options) =>
+    options['capture-literals'] || (authorOf(error) === '.' && !PRISMA_NAME.test(error.name)),
+};

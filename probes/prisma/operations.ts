@@ -1,14 +1,13 @@
 import { type Context, createContextKey, type Tracer } from '@opentelemetry/api';
 import { follow, Operation, type Wrapper } from 'probewright/probe';
 import type { Step } from './library.js';
-import { withholdArguments } from './messages.js';
 
 const OPERATION = createContextKey('probewright prisma operation');
 
 export const operationIn = (within: Context) => within.getValue(OPERATION) as Operation | undefined;
 
 /** For `runInChildSpan`. Of Prisma's steps, only those that the app has asked for get a span. */
-export function operations(tracer: Tracer, options: { readonly 'capture-literals': boolean }): Wrapper {
+export function operations(tracer: Tracer): Wrapper {
   return follow<unknown, [Step]>({
     start(_, [step]) {
       if (typeof step === 'string' || (step.name !== 'operation' && step.name !== 'transaction'))
@@ -23,10 +22,7 @@ export function operations(tracer: Tracer, options: { readonly 'capture-literals
       );
       return {
         context: operation.context.setValue(OPERATION, operation),
-        settle(failed, error) {
-          if (failed && !options['capture-literals']) withholdArguments(error);
-          operation.settle(failed, error);
-        },
+        settle: (failed, error) => operation.settle(failed, error),
       };
     },
   });

@@ -3,6 +3,7 @@ import {
   callbackInCaller,
   defineProbe,
   RedisTracing,
+  redisErrors,
   redisOptions,
 } from 'probewright/probe';
 import { traceClient, traceMulti, traceSocket } from './client.js';
@@ -51,6 +52,7 @@ export default defineProbe({
     file: FOLDER + file,
   })),
   options: redisOptions,
+  errors: { ...redisErrors, packages: ['@redis/*'] },
 
   load: (probe) => wrappersOf(new RedisTracing(probe)),
 

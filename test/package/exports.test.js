@@ -14,8 +14,9 @@ const ENTRY_POINTS = {
       MongoTracing Operation RedisTracing SqlTracing SqliteTracing around authorOf callbackIn callbackInCaller
       copyWith createSlot defineProbe durationHistogram errorType flushSync follow followApiPromise
       followHandler frameworkOptions grpcErrors grpcOptions handOver handlerName httpOptions inParts logOptions
-      messageForms messagingOptions modelErrors modelOptions mongoOptions oncePerClass readHeaderList recordError
-      redisOptions reserveStdout sqlOptions sqlServerOptions suppress traced whenBodyEnds whenHandlerSettles
+      messageForms messagingOptions modelErrors modelOptions mongoErrors mongoOptions oncePerClass
+      readHeaderList recordError redisErrors redisOptions reserveStdout sqlErrors
+      sqlOptions sqlServerOptions suppress traced whenBodyEnds whenHandlerSettles
       whenSettled withHeaders withholdMessage withholdMongoMessage`,
     types: `AdvisedCall Attachment AwsCall AwsRequest ClientCall DatabaseCall DatabaseServer Destination
       ErrorRules Failure Followed GrpcClientCall GrpcServerCall GrpcStatus Handling IncomingGrpcCall IncomingRequest

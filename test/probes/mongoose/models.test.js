@@ -42,6 +42,7 @@ async function shop({ mongoose, trace, inSpan, sleep, input }) {
   await step('update', () => User.updateOne({ _id: 'hush2' }, { age: 3 }).then((r) => r.matchedCount));
   await step('aggregate', () => User.aggregate([{ $match: { _id: 'hush2' } }]));
   await step('populate', () => User.findById('hush1').populate('team'));
+  await step('alias', () => User.prototype.$save === User.prototype.save);
   await step('lazy', () => User.find() instanceof mongoose.Query);
   await step('cursor', () =>
     User.find()
@@ -121,6 +122,8 @@ describe('mongoose', () => {
       it('does not run a query that nobody awaits', () => {
         assert.deepEqual([result.value.lazy, treeOf('lazy')], [true, '']);
       });
+
+      it('keeps $save the same function as save', () => assert.equal(result.value.alias, true));
 
       it('leaves cursors and the end of a transaction to the driver', () => {
         assert.match(treeOf('cursor'), /^find users(, getMore users)+$/);

@@ -144,7 +144,7 @@ for (const id of PROBES) {
     });
 
     it('withholds each error of a batch, wherever the app takes it', () => {
-      assert.equal(only(result.spans, 'thrown on').status.message, 'ERR Unsupported option ?');
+      assert.equal(only(result.spans, 'thrown on').status.message, 'checkout: ERR Unsupported option ?');
     });
 
     it("names a script by the app's name for it, or its SHA1", () => {

@@ -40,8 +40,11 @@ export interface DatabaseCallStart {
   readonly attributes: Attributes;
   /** The server's code for an error, if the error came from the server. */
   statusCode(error: object): string | undefined;
-  /** An error's message in a form that is known to be safe, if it has one. Without this function, all are. */
-  readonly safeMessage: ((message: string, error: object) => string | undefined) | undefined;
+  /**
+   * The safe form of the message of the call's error, unless messages are exported whole. It adds to the probe's `errors`
+   * declaration, since the call knows which names it exports anyway, and that a plain `Error` in a bundle is the driver's.
+   */
+  readonly safeMessage: ((error: Error) => string | undefined) | undefined;
 }
 
 /** One call to a database. Only the first way of ending it counts. */
@@ -106,8 +109,7 @@ export class DatabaseCall extends Operation {
   withhold(error: object, start = this.#start): void {
     if (!start?.safeMessage) return;
     // A driver may give the server's error the stack of the call, which looks like the app's.
-    const isReply = start.statusCode(error) !== undefined || (error as Error).name === 'ReplyError';
-    redactCallError(error, ({ message }) => start.safeMessage?.(message, error), isReply);
+    redactCallError(error, start.safeMessage, start.statusCode(error) !== undefined);
   }
 
   #fail(start: DatabaseCallStart, error: unknown): void {

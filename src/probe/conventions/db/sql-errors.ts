@@ -1,12 +1,16 @@
+import type { ErrorRules, ErrorSelectors } from '../../redaction/rules.js';
 import type { MessageForms } from '../../spans/message-forms.js';
 import type { SqlSystem } from './dialects.js';
 import { mysqlForms, postgresqlForms, sqliteForms } from './sql-messages.js';
+import type { sqlOptions } from './sql-options.js';
 import { resultCodeName } from './sqlite-codes.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: each library has fields of its own
 type ServerError = any;
 
-interface ErrorRules {
+interface ServerErrors {
+  /** Select the server's errors by what its drivers have in common. */
+  readonly selectors: ErrorSelectors;
   statusCode(error: ServerError): string | undefined;
   /** Whether the message was written by a procedure or trigger, and may hold anything. */
   isRaised(error: ServerError): boolean;
@@ -15,13 +19,22 @@ interface ErrorRules {
   label?(error: ServerError): string | undefined;
 }
 
-const postgresql: ErrorRules = {
+const postgresql: ServerErrors = {
+  // A pooler such as PgBouncer sends no `routine`. pg has that field all the same, and Postgres.js adds `query`.
+  selectors: {
+    classes: ['PostgresError'],
+    fields: [
+      ['severity', 'code', 'routine'],
+      ['severity', 'code', 'query'],
+    ],
+  },
   statusCode: ({ severity, code }) => (severity && typeof code === 'string' ? code : undefined),
   isRaised: ({ code, routine }) => /^(P000[014]|38)/.test(code) || /^exec_stmt_(raise|assert)$/.test(routine),
   forms: postgresqlForms,
 };
 
-const mysql: ErrorRules = {
+const mysql: ServerErrors = {
+  selectors: { fields: [['sqlState', 'sqlMessage']] },
   statusCode: ({ errno, sqlState }) => (errno > 0 && sqlState !== undefined ? String(errno) : undefined),
   // `SIGNAL` may choose both codes, so any outside the server's usual ones counts.
   isRaised: ({ errno, sqlState }) =>
@@ -35,16 +48,39 @@ const mysql: ErrorRules = {
 };
 
 // better-sqlite3 has the name of the result code, and `node:sqlite` its number.
-const sqlite: ErrorRules = {
+const sqlite: ServerErrors = {
+  selectors: { classes: ['SqliteError'], fields: [['errcode', 'errstr']] },
   statusCode: ({ errcode, code }) =>
     errcode > 0 ? resultCodeName(errcode) : /^SQLITE_/.test(code) ? code : undefined,
   isRaised: ({ errcode, code }) => errcode === 1811 || code === 'SQLITE_CONSTRAINT_TRIGGER',
   forms: sqliteForms,
 };
 
-export const ERROR_RULES: Readonly<Record<SqlSystem, ErrorRules>> = {
+export const SERVER_ERRORS: Readonly<Record<SqlSystem, ServerErrors>> = {
   postgresql,
   mysql,
   mariadb: mysql,
   sqlite,
 };
+
+/** What is safe of an error's message. `exported` is text that the failed call exports anyway, such as its statement. */
+export function safeSqlMessage(system: SqlSystem, error: Error, exported?: string): string | undefined {
+  const { isRaised, forms, label } = SERVER_ERRORS[system];
+  return isRaised(error) ? '?' : (forms(error.message, exported) ?? label?.(error));
+}
+
+/**
+ * The `errors` declaration of a probe that uses `SqlTracing` or `SqliteTracing`. `packages` names the driver's helper
+ * packages that create errors, such as its protocol parser.
+ */
+export function sqlErrors(
+  system: SqlSystem,
+  packages: readonly string[] = [],
+): ErrorRules<typeof sqlOptions> {
+  return {
+    ...SERVER_ERRORS[system].selectors,
+    packages,
+    safeMessage: (error) => safeSqlMessage(system, error),
+    keepsMessage: (_error, options) => options['capture-literals'],
+  };
+}

@@ -1,5 +1,6 @@
 // What may be exported of the messages of each server, and then of its drivers.
 import { messageForms } from '../../spans/message-forms.js';
+import { NETWORK_FORMS } from './network-messages.js';
 
 // A name that the server has failed to find may come from a value, as in `$1::regclass`, so it is `<sent>`.
 export const postgresqlForms = messageForms(`
@@ -92,6 +93,15 @@ export const postgresqlForms = messageForms(`
   NOT_TAGGED_CALL: Query not called as a tagged template literal
   COPY_IN_PROGRESS: You cannot execute queries during copy
   QUERY_TIMEOUT: The query did not finish within query_timeout
+  UNSAFE_TRANSACTION: Only use sql.begin, sql.reserved or max: 1
+  Client has already been connected. You cannot reuse a client.
+  Client was passed a null or undefined query
+  Release called on client which has already been released to the pool.
+  Called end on pool more than once
+  There was an error establishing an SSL connection
+  SASL: SCRAM-SERVER-FINAL-MESSAGE: server signature {does not match|is missing}
+  Invalid URL
+  ${NETWORK_FORMS}
 `);
 
 export const mysqlForms = messageForms(`
@@ -141,7 +151,17 @@ export const mysqlForms = messageForms(`
   Bind parameters must not contain function(s).
   {Pool is closed|No connections available|Queue limit reached}
   Pool does {Not|not} {exist|have online node}
-  Cannot enqueue Query after {fatal error|invoking quit|being destroyed}
+  Cannot enqueue {Query|Handshake|Ping|Quit|ChangeUser|Statistics} after {fatal error|invoking quit|being destroyed|already enqueuing a Handshake}
+  {Handshake|Ping|Quit} inactivity timeout
+  Connection already released
+  Server does not support secure connection
+  Client does not support authentication protocol requested by server
+  The client was disconnected by the server because of inactivity.
+  Packets out of order.
+  Callback function is not available with promise clients.
+  You have tried to call .then(), .catch(), or invoked await on the result of query that is not a promise
+  Invalid URL
+  ${NETWORK_FORMS}
 `);
 
 export const sqliteForms = messageForms(`
@@ -185,4 +205,7 @@ export const sqliteForms = messageForms(`
   Value is too large to be represented as a JavaScript number:
   Expected {first|second} argument to be <words>
   The "<name>" argument must be a string
+  Cannot open database because the directory does not exist
+  Transaction function cannot return a promise
+  Could not locate the bindings file.
 `);

@@ -10,7 +10,7 @@ import { DatabaseCall, type DatabaseServer, databaseInstruments } from './call.j
 import { traceComment } from './comment.js';
 import { DIALECTS, type SqlSystem } from './dialects.js';
 import { captureParameters } from './parameters.js';
-import { ERROR_RULES } from './sql-errors.js';
+import { SERVER_ERRORS, safeSqlMessage } from './sql-errors.js';
 import type { sqlOptions } from './sql-options.js';
 import type { Statement } from './statement.js';
 import { StatementCache } from './statement-cache.js';
@@ -66,15 +66,15 @@ export class SqlTracing {
       parent,
       metricAttributes: { 'db.query.summary': statement.summary || undefined },
       attributes,
-      statusCode: ERROR_RULES[this.#system].statusCode,
+      statusCode: SERVER_ERRORS[this.#system].statusCode,
       safeMessage: isVerbatim
         ? undefined
-        : (message, error) =>
-            this.#safeMessage(message, error, [
-              attributes['db.query.text'],
-              statement.summary,
-              server.namespace,
-            ]),
+        : (error) =>
+            safeSqlMessage(
+              this.#system,
+              error,
+              [attributes['db.query.text'], statement.summary, server.namespace].join(' '),
+            ),
     });
   }
 
@@ -122,11 +122,5 @@ export class SqlTracing {
       text: cut([...texts].join('; '), this.#options['max-query-length']),
       summary: summary && others.length === 0 && summary.length < 250 ? `BATCH ${summary}` : 'BATCH',
     };
-  }
-
-  #safeMessage(message: string, error: object, exported: unknown[]): string | undefined {
-    const rules = ERROR_RULES[this.#system];
-    if (rules.isRaised(error)) return '?';
-    return rules.forms(message, exported.join(' ')) ?? rules.label?.(error);
   }
 }

@@ -1,2 +1,3 @@
-export { withholdMongoMessage } from './messages.js';
-export { type MongoCommand, MongoTracing, mongoOptions } from './tracing.js';
+export { mongoErrors, withholdMongoMessage } from './messages.js';
+export { mongoOptions } from './options.js';
+export { type MongoCommand, MongoTracing } from './tracing.js';

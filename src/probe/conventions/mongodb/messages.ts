@@ -1,5 +1,8 @@
 import { unlistedMessage, withholdMessage } from '../../redaction/messages.js';
+import type { ErrorRules } from '../../redaction/rules.js';
 import { messageForms } from '../../spans/message-forms.js';
+import { NETWORK_FORMS } from '../db/network-messages.js';
+import type { mongoOptions } from './options.js';
 
 /** Those of the server, of the driver, and of Mongoose. */
 const forms = messageForms(`
@@ -17,8 +20,7 @@ const forms = messageForms(`
   Write conflict during plan execution
   Transaction numbers are only allowed on a replica set member or mongos
 
-  {connect|read|write|getaddrinfo|querySrv} {ECONNREFUSED|ECONNRESET|ETIMEDOUT|EHOSTUNREACH|ENOTFOUND|EAI_AGAIN|EPIPE}
-  {connect|getaddrinfo|querySrv} {ECONNREFUSED|ETIMEDOUT|EHOSTUNREACH|ENOTFOUND|EAI_AGAIN} <name>
+  ${NETWORK_FORMS}
   connection <name> to <name> {closed|timed out}
   Connection pool for <name> was cleared
   Server selection timed out after <number> ms
@@ -30,6 +32,14 @@ const forms = messageForms(`
   Operation interrupted because client was closed
   Use of expired sessions is not permitted
   Cannot convert circular structure to BSON
+  input must be a 24 character hex string, 12 byte Uint8Array, or an integer
+  Invalid scheme, expected connection string to start with "mongodb://" or "mongodb+srv://"
+  Password contains unescaped characters
+  {ChangeStream|Cursor} is {closed|exhausted}
+  Transaction already in progress
+  No transaction started
+  Update document requires atomic operators
+  Invalid BulkOperation, Batch cannot be empty
 
   Validation failed
   <name> validation failed
@@ -38,16 +48,40 @@ const forms = messageForms(`
   Operation \`<name>\` buffering timed out after <number>ms
   Query was already executed:
   Can't save() the same doc multiple times in parallel.
+  Schema hasn't been registered for model
+  Cannot overwrite \`<name>\` model once compiled.
+  Cannot populate path
+  Cannot call \`<name>\` before initial connection is complete
+  Could not connect to any servers in your MongoDB Atlas cluster.
+  Connection was force closed
+  Connection operation buffering timed out after <number>ms
+  The \`uri\` parameter to \`openUri()\` must be a string
+  Can't call \`openUri()\` on an active connection with different connection strings.
+  <name> no longer accepts a callback
+  Invalid schema configuration:
+  document must have an _id before saving
+  Field \`<sent>\` is not in schema and strict mode is set to throw.
 `);
 
 /** What is safe of a message. The server's name for the error stands in for one of no known form. */
-export function safeMessage(message: string, error: object): string | undefined {
+export function safeMessage(error: Error): string | undefined {
   const { codeName } = error as { codeName?: unknown };
-  return forms(message) ?? (/^[A-Z]\w{1,60}$/.test(String(codeName)) ? `${codeName} ?` : undefined);
+  return forms(error.message) ?? (/^[A-Z]\w{1,60}$/.test(String(codeName)) ? `${codeName} ?` : undefined);
 }
 
-/** For an error of MongoDB, its driver or Mongoose: from now on, spans get only what is safe of its message. */
+/** The `errors` declaration of a probe that uses `MongoTracing`, or of one for a library above the driver. */
+export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals'>> = {
+  // The fields are members of the base classes `MongoError` and `BSONError`. The named classes come in other shapes too.
+  classes: ['MongoBulkWriteError', 'MongoParseError'],
+  fields: [['hasErrorLabel', 'errmsg'], ['bsonError']],
+  safeMessage,
+  keepsMessage: (_error, options) => options['capture-literals'],
+};
+
+/**
+ * Redacts the message of an error of MongoDB, its driver or Mongoose before any span records it. `mongoErrors` covers the
+ * error itself, and this also covers an error of the app's that only quotes the message.
+ */
 export function withholdMongoMessage(error: Error): void {
-  const message = String(error.message);
-  withholdMessage(error, safeMessage(message, error) ?? unlistedMessage(message));
+  withholdMessage(error, safeMessage(error) ?? unlistedMessage(String(error.message)));
 }

@@ -1,22 +1,12 @@
 import { type Context, context } from '@opentelemetry/api';
 import type { ProbeContext } from '../../define.js';
-import type { OptionSpecs, Options } from '../../options.js';
+import type { Options } from '../../options.js';
 import type { Instruments } from '../../spans/operation.js';
 import { isSuppressed } from '../../spans/suppression.js';
 import { DatabaseCall, type DatabaseServer, databaseInstruments } from '../db/call.js';
-import { sqlOptions } from '../db/sql-options.js';
 import { safeMessage } from './messages.js';
+import type { mongoOptions } from './options.js';
 import { type Document, listOf, queryText } from './query-text.js';
-
-/** The options that `MongoTracing` reads. */
-export const mongoOptions = {
-  'capture-literals': {
-    type: 'boolean',
-    default: false,
-    description: 'Exports filters, pipelines and error messages with the data in them.',
-  },
-  'max-query-length': sqlOptions['max-query-length'],
-} as const satisfies OptionSpecs;
 
 export interface MongoCommand {
   /** As it goes to the server: its first key is the command's name. It is empty if that is not known. */

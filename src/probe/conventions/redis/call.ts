@@ -35,7 +35,7 @@ export class BatchCall extends CommandCall {
   override settle(failed: boolean, outcome?: unknown): void {
     const replies: unknown[] = !failed && Array.isArray(outcome) ? outcome : [];
     const errors = replies.filter((reply) => reply instanceof Error);
-    // The span has the first error, but the app may throw any of them into another span.
+    // The span has the first error, but the app may quote any of them in an error of its own.
     for (const error of errors.slice(1)) this.call.withhold(error);
     this.call.settle(failed || errors.length > 0, errors[0] ?? outcome);
   }

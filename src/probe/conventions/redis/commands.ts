@@ -22,6 +22,8 @@ const MAX_NAMES = 200;
 const NAME = /^[a-z][a-z_.-]{0,39}$/i;
 const WITH_PASSWORDS = /^(ACL|AUTH|CONFIG|HELLO|MIGRATE|SENTINEL)$/;
 
+export const mayHoldPassword = (name: string): boolean => WITH_PASSWORDS.test(name.toUpperCase());
+
 const SUBCOMMANDS = new Map(
   Object.entries({
     ACL: 'CAT DELUSER DRYRUN GENPASS GETUSER LIST LOAD LOG SAVE SETUSER USERS WHOAMI',
@@ -46,7 +48,7 @@ function typeNamed(name: string): CommandType {
     name,
     layout: LAYOUTS.get(upper),
     subcommands: SUBCOMMANDS.get(upper),
-    mayHoldPassword: WITH_PASSWORDS.test(upper),
+    mayHoldPassword: mayHoldPassword(name),
     endsTransaction: upper === 'EXEC',
     procedure: /^EVALSHA(_RO)?$/.test(upper)
       ? /^[\da-f]{40}$/i

@@ -1,4 +1,8 @@
+import type { ErrorRules, LibraryError } from '../../redaction/rules.js';
 import { messageForms } from '../../spans/message-forms.js';
+import { NETWORK_FORMS } from '../db/network-messages.js';
+import { mayHoldPassword } from './commands.js';
+import type { redisOptions } from './options.js';
 
 // A list, because a script can begin its error with any word, and that word may be data.
 const PREFIXES =
@@ -63,4 +67,24 @@ export const redisForms = messageForms(`
   The queue is full
   One (or more) of the watched keys has been changed
   <number> commands failed, see .replies and .errorIndexes for more information
+  Redis is already connecting/connected
+  Socket already opened
+  Failed to refresh slots cache
+  Invalid {argument type|URL|protocol}
+  ${NETWORK_FORMS}
 `);
+
+/** A server that does not know a command quotes its arguments, and a client's handshake sends the password in them. */
+function mayQuotePassword({ command, message }: LibraryError): boolean {
+  const name = command?.name ?? /^ERR unknown command ['`](\w+)/.exec(message)?.[1];
+  return typeof name === 'string' && mayHoldPassword(name);
+}
+
+/** The `errors` declaration of a probe that uses `RedisTracing`. Add the `packages` of the client's protocol parser. */
+export const redisErrors: ErrorRules<typeof redisOptions> = {
+  classes: ['ReplyError', 'ErrorReply'],
+  // A minifier renames those classes, and their errors have no distinctive fields.
+  prefixes: PREFIXES.map((prefix) => `${prefix} `),
+  safeMessage: ({ message }) => redisForms(message),
+  keepsMessage: (error, options) => options['capture-literals'] && !mayQuotePassword(error),
+};

@@ -104,7 +104,7 @@ export class RedisTracing {
     if (batch && commands.length !== 1) attributes['db.operation.batch.size'] = commands.length;
 
     const withholds = !isVerbatim || commands.some((each) => names.typeOf(each).mayHoldPassword);
-    const safeMessage = (message: string) => redisForms(message, `${operation} ${text}`);
+    const safeMessage = ({ message }: Error) => redisForms(message, `${operation} ${text}`);
     const call = new DatabaseCall(this.#instruments, {
       system: 'redis',
       name: target ? `${operation} ${target}` : operation,

@@ -7,7 +7,7 @@ const LIBRARY = isSwapped('iovalkey') ? 'iovalkey' : 'ioredis';
 function driver({ Redis, input: { server, name } }) {
   const call = (client, value) => client.eval('return ARGV[1]', 0, value);
   return {
-    connect({ host, port }) {
+    connect({ host, port, ...more }) {
       // Commands wait in the offline queue, and fail after one attempt to reconnect.
       const options = {
         host,
@@ -15,6 +15,7 @@ function driver({ Redis, input: { server, name } }) {
         password: server.password,
         maxRetriesPerRequest: 1,
         retryStrategy: () => 1,
+        ...more,
       };
       return new Redis(options).on('error', () => {});
     },
@@ -37,6 +38,18 @@ function driver({ Redis, input: { server, name } }) {
       call(client, value).catch(() => {});
     },
     scenarios: {
+      // ioredis 4 and 5 forget the command, and its promise never settles. Later versions reject it.
+      async 'not resent'({ connect, proxy, canary }) {
+        const client = await connect({ autoResendUnfulfilledCommands: false });
+        await client.ping();
+        proxy.drop();
+        call(client, canary).catch(() => {});
+        await new Promise((resolve) => client.once('ready', resolve));
+      },
+      async 'error while disabled'({ client, canary, setProbeEnabled }) {
+        await setProbeEnabled(false);
+        return client.eval('return redis.error_reply(ARGV[1])', 0, canary);
+      },
       // ioredis sends an unanswered command again after each reconnect, so the server must also go away.
       drop({ client, proxy, canary }) {
         proxy.drop();
@@ -64,6 +77,8 @@ describeFailures({
     rejected: ['error ERR'],
     abandon: ['error', 'error'],
     disabled: ['unset'],
+    'not resent': ['unset', 'error'],
+    'error while disabled': { spans: [], fails: true, quotesCanary: true },
   },
   notApplicable: { abort: 'ioredis takes no AbortSignal' },
 });

@@ -22,6 +22,12 @@ function driver({ pg, Cursor, input: { server } }) {
     // The first cursor is never closed, so it blocks the connection and later ones stay in the client's queue.
     abandon: (client, value) => void client.query(new Cursor('SELECT $1::text', [value])),
     scenarios: {
+      // No call has a span here, and the server quotes the name of the user.
+      'access denied': {
+        connects: true,
+        run: ({ proxy, canary }) =>
+          new pg.Pool({ host: proxy.host, port: proxy.port, user: canary, password: canary }).connect(),
+      },
       // A client that cannot connect sends no query, so this goes through a pool.
       refuse: {
         connects: true,
@@ -51,6 +57,7 @@ describeFailures({
     rejected: ['error 22P02'],
     abandon: ['error'],
     disabled: ['unset'],
+    'access denied': { spans: [], fails: true, quotesCanary: true },
   },
   notApplicable: { abort: 'pg takes no AbortSignal' },
 });

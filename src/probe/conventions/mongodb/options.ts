@@ -1,0 +1,12 @@
+import type { OptionSpecs } from '../../options.js';
+import { sqlOptions } from '../db/sql-options.js';
+
+/** The options that `MongoTracing` reads. */
+export const mongoOptions = {
+  'capture-literals': {
+    type: 'boolean',
+    default: false,
+    description: 'Exports filters, pipelines and error messages with the data in them.',
+  },
+  'max-query-length': sqlOptions['max-query-length'],
+} as const satisfies OptionSpecs;

@@ -1,0 +1,4 @@
+import { mysqlCase } from '../../mysql/failure-case.js';
+import { describeFailures } from '../suite.js';
+
+describeFailures(mysqlCase('mysql2'));

@@ -1,0 +1,80 @@
+import { needsServers, serverOf } from '../../support/servers.js';
+
+function driver({ mysql, input: { server } }) {
+  const { user, password, database } = server;
+  const query = (client, options) =>
+    new Promise((resolve, reject) =>
+      client.query(options, (error, rows) => (error ? reject(error) : resolve(rows))),
+    );
+  const echo = (value) => ({ sql: `SELECT '${value}' AS literal, ? AS parameter`, values: [value] });
+  const withPool = async ({ host, port }, options, work) => {
+    const pool = mysql.createPool({ host, port, user, password, database, connectionLimit: 1, ...options });
+    try {
+      return await work(pool);
+    } finally {
+      pool.end(() => {});
+    }
+  };
+  return {
+    connect: ({ host, port, ...options }) =>
+      mysql.createConnection({ host, port, user, password, database, ...options }).on('error', () => {}),
+    close: (client) => client.destroy(),
+    call: (client, value) => query(client, echo(value)),
+    callWithTimeout: (client, value, timeout) => query(client, { ...echo(value), timeout }),
+    callRejected: (client, value) => query(client, { sql: 'SELECT FROM ?', values: [value] }),
+    // The first stream is never read, so it pauses the connection and later ones stay in the connection's queue.
+    abandon(client, value) {
+      const sql = 'SELECT ? UNION ALL SELECT 2 UNION ALL SELECT 3';
+      client
+        .query(sql, [value])
+        .stream({ highWaterMark: 1 })
+        .on('error', () => {});
+    },
+    scenarios: {
+      'pool refused': {
+        connects: true,
+        run({ proxy, canary }) {
+          proxy.refuse();
+          return withPool(proxy, {}, (pool) => query(pool, echo(canary)));
+        },
+      },
+      // No call has a span here, and the server quotes the name of the user.
+      'access denied': {
+        connects: true,
+        run: ({ proxy, canary }) =>
+          withPool(
+            proxy,
+            { user: canary, password: canary },
+            (pool) =>
+              new Promise((resolve, reject) =>
+                pool.getConnection((error) => (error ? reject(error) : resolve())),
+              ),
+          ),
+      },
+    },
+  };
+}
+
+/** The case of the failure suite for `mysql` or `mysql2`, whose callback APIs are alike. */
+export const mysqlCase = (probe) => ({
+  probe,
+  libraries: [probe],
+  imports: { mysql: probe },
+  server() {
+    needsServers('mysql');
+    return serverOf('mysql');
+  },
+  driver,
+  expect: {
+    success: ['unset'],
+    refuse: ['error ECONNREFUSED'],
+    hang: ['error PROTOCOL_SEQUENCE_TIMEOUT'],
+    drop: ['error PROTOCOL_CONNECTION_LOST'],
+    rejected: ['error 1064'],
+    abandon: ['error'],
+    disabled: ['unset'],
+    'pool refused': { spans: ['error ECONNREFUSED'], fails: true },
+    'access denied': { spans: [], fails: true, quotesCanary: true },
+  },
+  notApplicable: { abort: `${probe} takes no AbortSignal` },
+});
