@@ -250,6 +250,12 @@ describe('compiled TypeScript', () => {
       assert.equal(lines[4], `ok: //otel:span matches ${5 * DIRECTED.length} places`);
     });
 
+    it('gets a warning for a bundle without a source map, as from nest build --webpack', async () => {
+      const files = { 'src/cats.ts': SOURCE, 'dist/main.js': compile('cats', {})['dist/cats.js'] };
+      const [warning] = await rulesOf(files, { sourceMap: true });
+      assert.match(warning, /^warning: .* src\/cats\.ts has no effect in dist; .*give a bundler source maps/);
+    });
+
     it('gets no warning if the source maps have it all', async () => {
       const options = { sourceMap: true, inlineSources: true };
       const lines = await rulesOf({ ...compile('cats', options), 'src/unbuilt.ts': SOURCE }, options);
