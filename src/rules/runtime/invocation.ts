@@ -1,8 +1,7 @@
-import { type Context, context, type Span, trace } from '@opentelemetry/api';
+import { type Context, context } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
 import type { AdvisedCall } from '../../probe/rules.js';
-import { recordError } from '../../probe/spans/errors.js';
-import { startSpan } from '../../probe/spans/start-span.js';
+import { Operation } from '../../probe/spans/operation.js';
 import type { AnyFunction } from '../../probe/wrapping/wrap.js';
 import { readAttributes } from './attributes.js';
 import type { Plan } from './plan.js';
@@ -18,7 +17,7 @@ export class Invocation {
   readonly context: Context;
   /** Gone once the call has ended. */
   #plan: Plan | undefined;
-  #span: Span | undefined;
+  #operation: Operation | undefined;
   #call: Call | undefined;
 
   constructor(plan: Plan | undefined, receiver: unknown, args: ArrayLike<unknown> | undefined) {
@@ -30,12 +29,12 @@ export class Invocation {
       const call = args && { name: plan.name, receiver, args: Array.prototype.slice.call(args) };
       this.#call = call;
       if (plan.span) {
-        const { tracer, name, options, atStart } = plan.span;
+        const { instruments, name, kind, describe, atStart } = plan.span;
         const read = call && atStart.length > 0 ? readAttributes(atStart, call) : undefined;
+        const attributes = read ? () => Object.assign(describe(), read) : describe;
         isInSdk = true;
-        const describe = () => (read ? { ...options.attributes, ...read } : options.attributes);
-        this.#span = startSpan(tracer, name, { kind: options.kind }, this.context, describe);
-        this.context = trace.setSpan(this.context, this.#span);
+        this.#operation = new Operation(instruments, { name, kind, attributes, parent: this.context });
+        this.context = this.#operation.context;
         isInSdk = false;
       }
       if (call) for (const adviser of plan.before) adviser.tell(this.context, call);
@@ -48,7 +47,9 @@ export class Invocation {
   /** Runs the function's body, and returns its value or what advice puts in its place. */
   run(body: AnyFunction, args = NO_ARGS, receiver?: unknown): unknown {
     return this.replace(
-      this.#span ? context.with(this.context, body, receiver, ...args) : Reflect.apply(body, receiver, args),
+      this.#operation
+        ? context.with(this.context, body, receiver, ...args)
+        : Reflect.apply(body, receiver, args),
     );
   }
 
@@ -77,23 +78,23 @@ export class Invocation {
 
   #end(threw: boolean, outcome: unknown): void {
     const plan = this.#plan;
-    const span = this.#span;
+    const operation = this.#operation;
     const call = this.#call;
     if (!plan) return;
     this.#plan = this.#call = undefined;
     try {
       try {
         isInSdk = true;
-        if (threw && span?.isRecording()) recordError(span, outcome);
+        if (threw && operation?.span.isRecording()) operation.fail({ error: outcome });
         isInSdk = false;
         if (!call) return;
         call.threw = threw;
         call[threw ? 'error' : 'result'] = outcome;
-        if (plan.span?.atEnd.length) span?.setAttributes(readAttributes(plan.span.atEnd, call));
+        if (plan.span?.atEnd.length) operation?.span.setAttributes(readAttributes(plan.span.atEnd, call));
         for (const adviser of plan.after) adviser.tell(this.context, call);
       } finally {
         isInSdk = true;
-        span?.end();
+        operation?.end();
       }
     } catch (fault) {
       report(plan, fault);

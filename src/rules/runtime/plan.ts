@@ -1,13 +1,16 @@
-import { type Attributes, SpanKind, type Tracer } from '@opentelemetry/api';
+import { type Attributes, SpanKind } from '@opentelemetry/api';
 import type { PropertyPath } from '../../config/rules.js';
+import type { Instruments } from '../../probe/spans/operation.js';
 import type { Gate, LiveRule } from '../live-rule.js';
 import type { SiteEntry } from '../protocol.js';
 import { Adviser } from './adviser.js';
 
 export interface SpanPlan {
-  readonly tracer: Tracer;
+  readonly instruments: Instruments;
   readonly name: string;
-  readonly options: { readonly kind: SpanKind; readonly attributes: Attributes };
+  readonly kind: SpanKind;
+  /** Returns a new object with the attributes that all spans of the site have. */
+  readonly describe: () => Attributes;
   readonly atStart: readonly [key: string, path: PropertyPath][];
   readonly atEnd: readonly [key: string, path: PropertyPath][];
 }
@@ -43,19 +46,19 @@ export function planFor(path: string, entry: SiteEntry, candidates: readonly Liv
   const paths = spans.flatMap(({ attributes }) => attributes);
   const kind = spans.find((each) => each.kind)?.kind ?? 'internal';
   const location = entry.source ?? { path, line: entry.line, column: entry.column };
+  const attributes = {
+    'code.function.name': entry.name,
+    'code.file.path': location.path,
+    'code.line.number': location.line,
+    'code.column.number': location.column,
+    ...constants,
+  };
   const span = spans[0] && {
-    tracer: spans[0].tracer,
+    // The rewritten code ends each call's span, whether or not its rule is still on.
+    instruments: { tracer: spans[0].tracer, endsWhileDisabled: true },
     name: directed || spans.find((each) => each.name)?.name || entry.name,
-    options: {
-      kind: SpanKind[kind.toUpperCase() as keyof typeof SpanKind],
-      attributes: {
-        'code.function.name': entry.name,
-        'code.file.path': location.path,
-        'code.line.number': location.line,
-        'code.column.number': location.column,
-        ...constants,
-      },
-    },
+    kind: SpanKind[kind.toUpperCase() as keyof typeof SpanKind],
+    describe: () => ({ ...attributes }),
     atStart: paths.filter(([, { root }]) => root !== 'result'),
     atEnd: paths.filter(([, { root }]) => root === 'result'),
   };
