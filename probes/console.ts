@@ -1,4 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
+import { isProxy } from 'node:util/types';
 import { context, createContextKey } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge } from 'probewright/probe';
 
@@ -7,6 +8,17 @@ const LEVELS = { debug: 'debug', log: 'info', info: 'info', warn: 'warn', error:
 
 // An exporter runs under this, and what it prints about one record must not make the next.
 const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
+
+const isError = (value: unknown): value is Error => value instanceof Error;
+
+/** The values of a plain object such as `{ error }`, read without running a getter or a trap of the app's. */
+function fieldValuesOf(value: unknown): unknown[] {
+  if (typeof value !== 'object' || value === null || isProxy(value)) return [];
+  if (Object.getPrototypeOf(value) !== Object.prototype) return [];
+  return Object.keys(value)
+    .map((key) => Object.getOwnPropertyDescriptor(value, key)?.value)
+    .filter((each) => !isProxy(each));
+}
 
 export default defineProbe({
   id: 'console',
@@ -31,13 +43,13 @@ export default defineProbe({
       const within = context.active();
       if (!level || typeof text !== 'string' || !bridge.sendsRecords || within.getValue(SUPPRESSED)) return;
       const message = stripVTControlCharacters(text);
-      const error = args?.find((each) => each instanceof Error);
+      const error = args?.find(isError) ?? args?.flatMap(fieldValuesOf).find(isError);
       // An error may print itself in a way that leaves its secrets out.
       const isPrinted = error && message.includes(error.message);
       const exception = isPrinted
         ? { type: error.name, message: error.message, stacktrace: error.stack }
         : undefined;
-      bridge.send({ context: within, time: Date.now(), level, message, fields: {}, exception });
+      bridge.send({ context: within, time: Date.now(), level, message, fields: {}, exception, error });
     };
     wrap(console, write, around({ after }));
   },

@@ -1,6 +1,6 @@
 import { context } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge, logOptions } from 'probewright/probe';
-import { type Fields, type Logger, readLine, sendsOtlp } from './records.js';
+import { type Fields, type Logger, readLine, sendsOtlp, serializedErrors } from './records.js';
 
 export default defineProbe({
   id: 'bunyan',
@@ -26,5 +26,16 @@ export default defineProbe({
       },
     });
     wrap(exports.prototype, '_emit', emit);
+
+    const rememberError = (_: unknown, [error]: unknown[], serialized: unknown) => {
+      if (
+        bridge.sendsRecords &&
+        typeof serialized === 'object' &&
+        serialized !== null &&
+        serialized !== error
+      )
+        serializedErrors.set(serialized, error);
+    };
+    wrap(exports.stdSerializers, 'err', around({ after: rememberError }));
   },
 });

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { isDate } from 'node:util/types';
 import { context } from '@opentelemetry/api';
-import type { LogLine } from 'probewright/probe';
+import { createSlot, type LogLine } from 'probewright/probe';
 
 export type Fields = Record<string, unknown>;
 
@@ -10,6 +10,9 @@ export interface Logger {
 }
 
 const HOSTNAME = hostname();
+
+/** For each result of bunyan's standard `err` serializer, the error that it was made from. */
+export const serializedErrors = createSlot<unknown>();
 
 /** Whether the logger has the stream of `@opentelemetry/instrumentation-bunyan`. */
 export function sendsOtlp({ streams }: Logger): boolean {
@@ -32,6 +35,8 @@ export function readLine(given: Fields, line: unknown, levelNames: Record<number
     level: levelNames[given.level as number] ?? String(given.level),
     message,
     exception: takeException(fields),
+    error: serializedErrors.get(given.err) ?? given.err,
+    rawFields: given,
     fields,
   };
 }

@@ -17,6 +17,8 @@ export class Records {
   readonly #stream = symbolFinder('stream');
   readonly #messageKey = symbolFinder('messageKey');
   readonly #errorKey = symbolFinder('errorKey');
+  readonly #serializers = symbolFinder('serializers');
+  readonly #stringifiers = symbolFinder('stringifiers');
   readonly #watched = new WeakSet<object>();
   /** The line that pino is about to give to the app's `streamWrite` hook. */
   #next: ((line: unknown) => void) | undefined;
@@ -62,7 +64,7 @@ export class Records {
     return this.#hasStreamWrite && typeof (logger[HOOKS] as Hooks)?.streamWrite === 'function';
   }
 
-  #read(logger: Logger, [, , number, timeText]: LineArguments, line: string): LogLine {
+  #read(logger: Logger, [given, , number, timeText]: LineArguments, line: string): LogLine {
     const level = logger.levels.labels[number] ?? String(number);
     const messageKey = logger[this.#messageKey(logger) as symbol] as string;
     const errorKey = (logger[this.#errorKey(logger) as symbol] ?? 'err') as string;
@@ -83,9 +85,35 @@ export class Records {
       severity: severityOf(number),
       message,
       exception: takeException(fields, errorKey),
+      error: ownValue(given, errorKey),
+      rawFields: this.#errorsAmong(logger, given, fields),
       fields,
     };
   }
+
+  /** The errors among the logged fields that may become the record's exception. */
+  #errorsAmong(logger: Logger, given: unknown, written: Record<string, unknown>): Record<string, unknown> {
+    const hasStack = (key: string) => typeof ownValue(written[key], 'stack') === 'string';
+    const keys = Object.keys(Object(given)).filter(
+      (key) => ownValue(given, key) instanceof Error && (hasStack(key) || !this.#mayMask(logger, key)),
+    );
+    return Object.fromEntries(keys.map((key) => [key, ownValue(given, key)]));
+  }
+
+  /** The finished line cannot tell: a `redact` path such as `error.message` leaves the same `{}` as no redaction does. */
+  #mayMask(logger: Logger, key: string): boolean {
+    const serializers: object = Object(logger[this.#serializers(logger) as symbol]);
+    const stringifiers: object = Object(logger[this.#stringifiers(logger) as symbol]);
+    const hasWildcard = Object.getOwnPropertySymbols(stringifiers).some(
+      ({ description }) => description === 'pino.wildcardFirst',
+    );
+    return hasWildcard || key in stringifiers || key in serializers || this.#isHooked(logger);
+  }
+}
+
+/** Reads a field without calling a getter, which pino has called already. */
+function ownValue(object: unknown, key: string): unknown {
+  return Object.getOwnPropertyDescriptor(Object(object), key)?.value;
 }
 
 function isEpochMilliseconds(time: unknown): time is number {

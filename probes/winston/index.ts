@@ -1,7 +1,7 @@
 import { type Context, context } from '@opentelemetry/api';
 import { around, createSlot, defineProbe, LogBridge, logOptions } from 'probewright/probe';
 import { type Info, isInfo, type Logger } from './library.js';
-import { readLine } from './records.js';
+import { loggedError, readLine } from './records.js';
 import { stamp } from './stamp.js';
 import { isWritten, sendsOtlp, tellOtlpTransport } from './transports.js';
 
@@ -14,7 +14,9 @@ interface Origin {
 /** A logger is a stream, so behind a slow transport a line waits, and its turn comes in another's context. */
 const waiting = createSlot<Origin[]>();
 /** By logger, the line that is in its format. */
-const formatting = createSlot<{ origin: Origin; copy: Info | undefined } | undefined>();
+const formatting = createSlot<
+  { origin: Origin; copy: Info | undefined; error: Error | undefined } | undefined
+>();
 
 export default defineProbe({
   id: 'winston',
@@ -52,7 +54,8 @@ function beforeFormat(bridge: LogBridge, logger: Logger, args: unknown[]): void 
   if (!origin) return;
   const fields = bridge.traceFields(origin.context);
   const { info, takeBack } = fields ? stamp(given, fields) : { info: given };
-  formatting.set(logger, { origin, copy: info === given ? undefined : info });
+  const error = bridge.sendsRecords ? loggedError(given) : undefined;
+  formatting.set(logger, { origin, copy: info === given ? undefined : info, error });
   args[0] = info;
   if (!takeBack) return;
   // Not afterwards: `done` starts on the next line, which may be this same object.
@@ -70,6 +73,6 @@ function afterFormat(bridge: LogBridge, logger: Logger, info: unknown): void {
   if (sendsOtlp(logger)) {
     if (line.copy) tellOtlpTransport(info, line.origin.context);
   } else if (bridge.sendsRecords && isWritten(logger, info)) {
-    bridge.send({ ...line.origin, ...readLine(info) });
+    bridge.send({ ...line.origin, ...readLine(info), error: line.error });
   }
 }

@@ -19,6 +19,8 @@ export interface Logger {
 export const LEVEL = Symbol.for('level');
 /** The text that a format has made of the line. */
 export const MESSAGE = Symbol.for('message');
+/** The arguments that followed the message. */
+export const SPLAT = Symbol.for('splat');
 
 export function isInfo(value: unknown): value is Info {
   return typeof value === 'object' && value !== null;

@@ -9,8 +9,9 @@ import {
 } from '@opentelemetry/api';
 import type { ProbeContext } from '../../define.js';
 import type { Options } from '../../options.js';
-import { cut, MAX_TEXT_LENGTH } from '../../spans/cut.js';
+import { redactExceptionAttributes } from '../../redaction/exceptions.js';
 import { isSuppressed } from '../../spans/suppression.js';
+import { findLoggedError, type WrittenException, writtenExceptionAttributes } from './exceptions.js';
 import type { logOptions } from './options.js';
 import { severityNamed } from './severities.js';
 import { snapshot } from './values.js';
@@ -30,8 +31,15 @@ export interface LogLine {
   readonly severity?: SeverityNumber | undefined;
   readonly message: unknown;
   readonly fields: Readonly<Record<string, unknown>>;
-  /** Of an error that was logged. Only strings are used. */
-  readonly exception?: { type?: unknown; message?: unknown; stacktrace?: unknown } | undefined;
+  /** An error as the logger has written it. Only strings are used, and `errors.messages` applies to them. */
+  readonly exception?: WrittenException | undefined;
+  /** The error object that `exception` describes. Without it, only the type and the stack tell which library it is from. */
+  readonly error?: unknown;
+  /**
+   * The fields before the logger has serialized them. If there is no `exception`, an `Error` among them becomes the record's
+   * exception, unless `fields` shows that the logger has removed or masked it.
+   */
+  readonly rawFields?: Readonly<Record<string, unknown>> | undefined;
 }
 
 /** Ties a logger's lines to traces, and sends them as log records. */
@@ -61,16 +69,19 @@ export class LogBridge {
     return this.#options['send-records'] && !this.#isSending;
   }
 
-  send({ context, time, level, severity, message, fields, exception }: LogLine): void {
+  send({ context, time, level, severity, message, fields, exception, error, rawFields }: LogLine): void {
     if (!this.sendsRecords) return;
     this.#isSending = true;
     try {
       const ids = this.traceFields(context);
-      const attributes = snapshot(fields) as Attributes;
+      const logged = exception
+        ? { exception: writtenExceptionAttributes(exception, error), fields }
+        : rawFields && findLoggedError(rawFields, fields);
+      const attributes = snapshot(logged?.fields ?? fields) as Attributes;
       for (const [key, value] of Object.entries(ids ?? {}))
         if (attributes[key] === value) delete attributes[key];
-      for (const [key, value] of Object.entries(exception ?? {}))
-        if (typeof value === 'string') attributes[`exception.${key}`] ??= cut(value, MAX_TEXT_LENGTH);
+      for (const [key, value] of Object.entries(logged?.exception ?? {}))
+        if (value !== undefined) attributes[key] ??= value;
       const severityNumber = severityNamed(level) ?? severity;
       this.#logger.emit({
         context: ids ? context : ROOT_CONTEXT,
@@ -78,7 +89,7 @@ export class LogBridge {
         severityText: level,
         ...(severityNumber === undefined ? {} : { severityNumber }),
         body: snapshot(message),
-        attributes,
+        attributes: redactExceptionAttributes(attributes),
       });
     } finally {
       this.#isSending = false;

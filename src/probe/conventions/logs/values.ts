@@ -1,4 +1,6 @@
 import type { AnyValue } from '@opentelemetry/api';
+import { exceptionAttributes } from '../../redaction/exceptions.js';
+import { isError } from './exceptions.js';
 
 const MAX_DEPTH = 10;
 const MAX_VALUES = 2000;
@@ -27,9 +29,16 @@ export function snapshot(root: unknown): AnyValue {
 
   function copyFields(object: object): AnyValue {
     const keys = Object.keys(object).slice(0, left);
-    if (object instanceof Error) keys.push('name', 'message', 'stack');
     const entries = keys.map((key) => [key, copy((object as Record<string, unknown>)[key])]);
-    return Object.fromEntries(entries.filter(([key, value]) => key !== '' && value !== undefined));
+    const fields = Object.fromEntries(entries);
+    // No logger has written these texts, so `errors.messages` applies to them.
+    if (isError(object)) {
+      const { 'exception.message': message, 'exception.stacktrace': stack } = exceptionAttributes(object);
+      Object.assign(fields, { name: copy(object.name), message, stack });
+    }
+    return Object.fromEntries(
+      Object.entries(fields).filter(([key, value]) => key !== '' && value !== undefined),
+    );
   }
 
   return copy(root);
