@@ -2,6 +2,8 @@
 // that frame is too large, so the trace context is added only where it fits.
 import type { Channel } from './library.js';
 
+/** In bytes: the protocol's minimum, and the default of early versions of amqplib. A consumer may accept no more. */
+const SMALLEST_FRAME_MAX = 4096;
 /** The size in bytes of the buffer into which amqplib encodes a header table. */
 const MAX_TABLE_SIZE = 65_536;
 /** In bytes: the frame's header and end, the content header, and the delivery mode, priority and timestamp. */
@@ -25,10 +27,23 @@ const STRING_PROPERTIES = [
   'appId',
 ];
 
-/** Whether a message with these publish options and headers is certain to fit in a frame of the connection. */
-export function headersFit({ connection }: Channel, options: unknown, headers: object): boolean {
+/**
+ * Returns a test of whether a message is certain to fit in a frame with other headers than `given`. A message that every
+ * consumer could receive must stay that small. Any other must fit in a frame of the publisher's connection.
+ */
+export function headerLimit(
+  { connection }: Channel,
+  options: unknown,
+  given: unknown,
+): (headers: object) => boolean {
+  const fitsAnywhere = roomAfter(given, roomForHeaders(options, SMALLEST_FRAME_MAX)) >= 0;
+  const room = roomForHeaders(options, fitsAnywhere ? SMALLEST_FRAME_MAX : connection.frameMax);
+  return (headers) => roomAfter(headers, room) >= 0;
+}
+
+function roomForHeaders(options: unknown, frameMax: number): number {
   const properties: Record<string, unknown> = Object(options);
-  let room = connection.frameMax - FRAME_OVERHEAD;
+  let room = frameMax - FRAME_OVERHEAD;
   for (const name of STRING_PROPERTIES) {
     const value = properties[name];
     if (value !== undefined && value !== null) room -= 1 + Buffer.byteLength(String(value));
@@ -37,7 +52,7 @@ export function headersFit({ connection }: Channel, options: unknown, headers: o
   // amqplib moves these two options into the headers.
   const { CC, BCC } = properties;
   if (CC !== undefined || BCC !== undefined) room = roomAfter({ CC: [CC], BCC: [BCC] }, room);
-  return roomAfter(headers, room) >= 0;
+  return room;
 }
 
 /** Subtracts an upper bound of the value's encoded size from `room`. Stops early once the result is negative. */

@@ -14,7 +14,7 @@ import {
 import { endOnConfirm, observingConfirms } from './confirms.js';
 import { destinationOf, messageOf, peerOf } from './describe.js';
 import { errors } from './errors.js';
-import { headersFit } from './header-size.js';
+import { headerLimit } from './header-size.js';
 import type { Callback, Channel, Delivery, Properties } from './library.js';
 
 const versions = '>=0.10.0 <3';
@@ -106,7 +106,7 @@ function startPublish(messaging: MessagingTracing, channel: Channel, args: Publi
     },
   );
   if (!sending) return undefined;
-  const injected = sending.inject(headers, 0, (candidate) => headersFit(channel, options, candidate));
+  const injected = sending.inject(headers, 0, headerLimit(channel, options, headers));
   args[3] = copyWith(options, { headers: injected });
   return sending;
 }

@@ -47,15 +47,17 @@ async function app({ amqp, kit, relay, once, input: { server, name } }) {
   narrowUrl.searchParams.set('frameMax', '8192');
   const narrow = await amqp.connect(narrowUrl.href);
   const framed = await narrow.createConfirmChannel();
-  const crowded = await fresh();
+  const { queue: crowded } = await framed.assertQueue('', { exclusive: true });
   const roundTrip = async (headers) => {
     framed.sendToQueue(crowded, body, { headers });
     await framed.waitForConfirms();
-    return (await channel.get(crowded, { noAck: true })).properties.headers;
+    return (await framed.get(crowded, { noAck: true })).properties.headers;
   };
   const filler = { filler: 'x'.repeat(8140) };
   const received = await kit.asTenant('x'.repeat(4000), () => roundTrip({ filler: 'x'.repeat(5000) }));
   kit.mark(`received ${Object.keys(received).sort()}`);
+  const small = await kit.asTenant('x'.repeat(2000), () => roundTrip({ filler: 'x'.repeat(3000) }));
+  kit.mark(`below the smallest frame ${Object.keys(small).sort()}`);
   seen.crowded = Object.keys(await roundTrip(filler));
   seen.grown = Object.keys(await roundTrip({ ...received, ...filler }));
   await narrow.close();
@@ -165,6 +167,7 @@ describe('amqplib', () => {
 
   it('sends as much of the context as fits in a frame, and takes an earlier one out if none does', () => {
     only(spans, 'received filler,traceparent');
+    only(spans, 'below the smallest frame filler,traceparent');
     assert.deepEqual([result.value.crowded, result.value.grown], [['filler'], ['filler']]);
   });
 

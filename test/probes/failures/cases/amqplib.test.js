@@ -43,7 +43,8 @@ function driver({ amqp, input: { server } }) {
       },
       async 'drop during get'({ client, proxy, canary }) {
         await publish(client, canary);
-        proxy.drop({ trigger: client.queue, after: canary });
+        // Early versions never settle a `get` that is cut later, within the message's content.
+        proxy.drop({ trigger: client.queue, after: 1 });
         return client.channel.get(client.queue);
       },
       async 'rejected assertQueue'({ client: { channel }, canary }) {
