@@ -224,7 +224,9 @@ describe('the mqtt probe', () => {
     async function app({ kit, load, closedPort }) {
       const { ended, enable } = await kit.byHand('mqtt');
       const client = (await load('mqtt')).connect({ host: '127.0.0.1', port: await closedPort() });
-      client.on('error', () => {}).publish('before', 'x', { qos: 1 });
+      client.on('error', () => {});
+      // One more than the limit on idle operations, which does not apply to these.
+      for (let count = 0; count < 1001; count++) client.publish('before', 'x', { qos: 1 });
       enable(false);
       client.publish('after', 'x', { qos: 1 });
       const whileWaiting = [...ended];
@@ -232,7 +234,7 @@ describe('the mqtt probe', () => {
       return [whileWaiting, ended];
     }
     const { value } = await run(app, { ...optionsFor('cjs'), imports: { kit: KIT }, traced: false });
-    assert.deepEqual(value, [[], ['publish before']]);
+    assert.deepEqual(value, [[], Array(1001).fill('publish before')]);
   });
 
   it("records a listener's rejection, which stays unhandled", async () => {

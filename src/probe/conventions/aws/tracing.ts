@@ -40,9 +40,10 @@ export class AwsTracing {
 
   constructor({ tracer, meter }: Pick<ProbeContext, 'tracer' | 'meter'>, errors: Errors) {
     this.#errors = errors;
-    this.#database = databaseInstruments({ tracer, meter });
+    this.#database = { ...databaseInstruments({ tracer, meter }), endsWhileDisabled: true };
     this.#remote = {
       tracer,
+      endsWhileDisabled: true,
       duration: durationHistogram(meter, 'rpc.client.call.duration', 'Duration of RPC client calls.'),
       exceptionEvent: 'rpc.client.call.exception',
       severity: SeverityNumber.WARN,

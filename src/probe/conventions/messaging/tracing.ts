@@ -44,6 +44,7 @@ export class MessagingTracing {
       meter.createCounter(`messaging.client.${name}.messages`, { description, unit: '{message}' });
     this.#send = {
       tracer,
+      endsWhileDisabled: true,
       system,
       describer: this.#describer,
       redact: (text) => redactBodies(system.redact?.(text) ?? text),
