@@ -10,6 +10,7 @@ import type { Sink } from './sink.js';
 import type { Watch } from './targets.js';
 import { Transformer, type TransformSpec } from './transform.js';
 
+export { supportsSyncHooks } from 'import-in-the-middle/supports-sync-hooks.mjs';
 export type { BundledFile, BundleOffers } from './bundles.js';
 export { isSingleExecutable } from './commonjs.js';
 export type { LoadedModule } from './modules.js';

@@ -7,6 +7,7 @@ const END_TO_END = [
   'test/bundler/single-executable.test.js',
   'test/hooks/*.test.js',
   'test/telemetry/exit/exit.test.js',
+  'test/telemetry/delivery/thread-lifetime.test.js',
   'test/probes/express/routes.test.js',
   'test/probes/fastify/routes.test.js',
   'test/probes/undici/fetch.test.js',

@@ -8,6 +8,7 @@ import { followAgentProvider } from './host.js';
 import { warnOfIdleRules } from './idle-rules.js';
 import { type Launch, launch } from './launch.js';
 import { LiveSettings } from './live-settings.js';
+import { hideLoaderThread } from './loader-thread.js';
 import { type Importer, importEach, requireEach } from './modules.js';
 import { warnOfNeighbours } from './neighbours.js';
 import { enterPlace, type Place } from './place.js';
@@ -29,6 +30,7 @@ async function start({ app, inFolder }: Place, importer: Importer | undefined): 
   const launched = inFolder(() => launch(app));
   if (!launched) return;
   const { configuration, owner } = launched;
+  hideLoaderThread();
 
   const usage = new Usage(configuration);
   if (canWait) await usage.importRest(importer);

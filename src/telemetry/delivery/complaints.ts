@@ -86,16 +86,8 @@ export function sayNotEncoded(count: number, signal: Signal, error: unknown): vo
   lost(count, signal, 'other', 'encoding', (total) => `${dropped(total, signal)} ${why}`);
 }
 
-export const NEVER_STARTED = 'it had not started when the process had to exit';
-
-export function sayThreadFailed(spans: number, error: unknown): void {
-  const isDenied = (error as NodeJS.ErrnoException).code === 'ERR_ACCESS_DENIED';
-  const otherwise =
-    error === NEVER_STARTED
-      ? "check that a worker thread can load Probewright's files"
-      : 'the next export starts a new one';
-  const remedy = isDenied ? 'add --allow-worker' : otherwise;
-  const why = `because the export thread failed (${describeError(error)}); ${remedy}`;
+export function sayThreadFailed(spans: number, { problem, remedy }: Failure): void {
+  const why = `because the export thread failed (${problem}); ${remedy}`;
   if (spans > 0) spansLost(spans, 'other', 'courier', (total) => `${dropped(total, 'traces')} ${why}`);
   else otherLoss('courier', `telemetry was dropped ${why}`);
 }

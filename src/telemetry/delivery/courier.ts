@@ -1,14 +1,6 @@
-import threads, {
-  MessageChannel,
-  type MessagePort,
-  receiveMessageOnPort,
-  threadId,
-} from 'node:worker_threads';
-import { context, ROOT_CONTEXT } from '@opentelemetry/api';
-import { pnpFlags } from '../../../hooks/pnp.js';
+import { threadId } from 'node:worker_threads';
 import type { Batch } from '../otlp/batch.js';
 import {
-  NEVER_STARTED,
   sayGuestsLost,
   sayLate,
   sayLost,
@@ -16,22 +8,29 @@ import {
   sayNotice,
   sayThreadFailed,
 } from './complaints.js';
+import { ExportDispatcher } from './export-dispatcher.js';
+import type { ExportThread } from './export-thread.js';
+import { hasFreeDescriptors, NO_FILE_DESCRIPTOR } from './file-descriptors.js';
 import { Guest } from './guest.js';
-import type { Signal } from './protocol.js';
 import {
   type AboutGuests,
   BACKLOG,
-  type CourierData,
   type Destination,
   type Failure,
   type GuestReport,
+  heldIndexOf,
   MAX_PARCELS,
+  OTHER_ITEMS,
   type Receipt,
   type Reply,
-  type Request,
+  type Signal,
+  SPANS,
   type Ticket,
   UNKNOWN_ENDPOINT,
 } from './protocol.js';
+import { NEVER_STARTED } from './thread-failures.js';
+import { ThreadSupervisor } from './thread-supervisor.js';
+import { WorkerTickets } from './worker-tickets.js';
 
 interface Parcel {
   readonly destination: Destination;
@@ -52,44 +51,54 @@ export interface DeliveryWatch {
   conclude(waitedMs: number): boolean;
 }
 
-// Kept now, before a probe wraps it.
-const { Worker } = threads;
-
 // What is left of the two seconds that an exit may take goes to starting and stopping the thread.
 const PATIENCE_MS = 1500;
 const THREAD_START_MS = 5000;
+/** A thread that is this old and not ready when an exit begins has probably died without the event loop telling. */
+const OVERDUE_START_MS = 1000;
+/** How often it is checked at exit whether a starting thread has run out of file descriptors. */
+const START_POLL_MS = 100;
 /** The SDK gives up on a flush after this long. */
 export const FLUSH_MS = 30_000;
 const PROXY_VARIABLE = /^(https?|no)_proxy$/i;
 
 /**
- * Sends exports from a thread of its own, which starts with the first of them. The app's event loop
+ * Sends exports from a thread of its own, which starts with the first span or log record. The app's event loop
  * thus holds none of our sockets or retries, no probe sees them, and an exiting process can block
  * until they are through. Worker threads are guests of the main thread's courier.
  */
 class Courier {
   /** Whether any exporter sends through it. */
   isInUse = false;
-  #environment: NodeJS.ProcessEnv = {};
+  readonly #environment: NodeJS.ProcessEnv = {};
   readonly #proxyVariables: NodeJS.ProcessEnv = {};
   readonly #parcels = new Map<number, Parcel>();
   readonly #endpoints = new Map<Destination, string>();
   readonly #reached = new Set<Destination>();
   readonly #bell = new Int32Array(new SharedArrayBuffer(4));
-  readonly #spansHeld = new Int32Array(new SharedArrayBuffer(4));
-  #port: MessagePort | undefined;
+  readonly #itemsHeld = new Int32Array(new SharedArrayBuffer(8));
+  readonly #supervisor = new ThreadSupervisor({
+    data: { bell: this.#bell, proxyVariables: this.#proxyVariables },
+    env: this.#environment,
+    onReply: (reply) => this.#read(reply),
+    onStop: (cause) => this.#threadStopped(cause),
+  });
+  readonly #dispatcher = new ExportDispatcher(this.#supervisor, {
+    onDelay: (id, cause) => Object.assign(this.#parcels.get(id) ?? {}, { refusal: cause }),
+    onLoss: (ids, cause) => this.#dropParcels(ids, cause),
+  });
+  #hasStartedEarly = false;
   #lastId = 0;
   #losses = 0;
   readonly #flushes = new Map<number, () => void>();
   #asGuest: Guest | undefined;
-  /** Shared with the guests of the running thread, from the first of them on. */
-  #failed: Int32Array | undefined;
+  readonly #tickets = new WorkerTickets();
   #guests: 'staying' | 'called' | 'done' = 'staying';
   #guestsEndpoint: string | undefined;
 
   /** Once, at the start: the app may change its environment for reasons of its own. */
   readEnvironment(): void {
-    this.#environment = { ...process.env, NODE_OPTIONS: '' };
+    Object.assign(this.#environment, process.env, { NODE_OPTIONS: '' });
     for (const name of Object.keys(this.#environment).filter((each) => PROXY_VARIABLE.test(each))) {
       // Windows ignores the case of a name, and keeps whichever it was given.
       this.#proxyVariables[process.platform === 'win32' ? name.toUpperCase() : name] = process.env[name];
@@ -105,24 +114,26 @@ class Courier {
   /** For a worker that is about to start. The thread starts now, as this one may be blocked when it is needed. */
   admit(): Ticket | undefined {
     const host = this.#host()?.ticket;
-    if (!host && !this.#ensureThread()) return undefined;
-    if (!host) this.#failed ??= new Int32Array(new SharedArrayBuffer(4));
+    if (!host && this.#supervisor.ensureStarted()?.failure) return undefined;
     const ticket = {
       name: `${host?.name ?? `probewright courier ${threadId}/`}${++this.#lastId}/`,
       state: new Int32Array(new SharedArrayBuffer(12)),
-      failed: host?.failed ?? (this.#failed as Int32Array),
+      failed: host?.failed ?? this.#tickets.failedFlag(),
+      itemsHeld: host?.itemsHeld ?? this.#itemsHeld,
     };
+    if (!host) this.#tickets.add(ticket);
     this.#ask({ type: 'admit', ticket });
     return ticket;
   }
 
   dismiss({ name }: Ticket): void {
+    this.#tickets.remove(name);
     this.#ask({ type: 'dismiss', name });
   }
 
   /** Resolves when what worker threads have handed over is delivered or given up. */
   threadsDelivered(): Promise<void> | undefined {
-    if (!this.#host() && !this.#failed) return undefined;
+    if (!this.#host() && !this.#tickets.isInUse) return undefined;
     const id = ++this.#lastId;
     return new Promise((resolve) => {
       // In case the thread fails meanwhile.
@@ -135,8 +146,14 @@ class Courier {
     });
   }
 
+  /**
+   * Starts the thread as soon as it is certain to be needed, so that an exit does not have to wait for it. A failure
+   * is left for the first export to report. Every span calls this, and only the first call does anything.
+   */
   startEarly(): void {
-    if (this.isInUse) this.#ensureThread();
+    if (this.#hasStartedEarly) return;
+    this.#hasStartedEarly = true;
+    if (this.isInUse && !this.#asGuest) this.#supervisor.ensureStarted();
   }
 
   /** Watches what is under way once `gather` has run. A guest hands it over, and leaves the rest to its host. */
@@ -147,9 +164,9 @@ class Courier {
     gather();
     const ids = [...this.#parcels.keys()];
     const left = () => ids.flatMap((id) => this.#parcels.get(id) ?? []);
-    const ofGuests = this.#failed || this.#host() ? ++this.#lastId : 0;
+    const ofGuests = this.#tickets.isInUse || this.#host() ? ++this.#lastId : 0;
     if (ofGuests) this.#ask({ type: 'flush', id: ofGuests });
-    if (ofGuests && this.#failed) this.#flushes.set(ofGuests, () => {});
+    if (ofGuests && this.#tickets.isInUse) this.#flushes.set(ofGuests, () => {});
     let rung = 0;
     return {
       isOver: () => {
@@ -193,48 +210,51 @@ class Courier {
     this.#parcels.set(id, parcel);
     // For each destination, or a backlog of spans would stop the metric that tells of it.
     const waiting = [...this.#parcels.values()].filter((each) => each.destination === parcel.destination);
-    if (waiting.length > MAX_PARCELS) {
-      this.#settle(id, { failure: BACKLOG });
-      return;
-    }
-    if (!this.#ensureThread()) return;
-    try {
-      const isFirst = !this.#endpoints.has(destination);
-      this.#port?.postMessage({ type: 'parcel', id, destination, batch, isFirst } satisfies Request, [
-        batch.body.buffer,
-      ]);
-    } catch (error) {
-      this.#threadFailed(error);
-    }
+    const isFirst = !this.#endpoints.has(destination);
+    if (waiting.length > MAX_PARCELS) this.#settle(id, { failure: BACKLOG });
+    else this.#dispatcher.add({ type: 'parcel', id, destination, batch, isFirst });
   }
 
   /** Blocks until everything is delivered or given up. A guest leaves that to its host. */
   finish(): void {
     this.#asGuest?.leave();
-    this.#guests = this.#failed ? 'staying' : 'done';
-    const isThrough = () => this.#parcels.size === 0 && this.#guests === 'done';
-    if (!this.#port || isThrough()) return;
-    this.#post({ type: 'hurry', withinMs: PATIENCE_MS });
+    this.#catchUp();
+    const earlier = this.#supervisor.thread;
+    if (earlier && !earlier.isReady && performance.now() - earlier.startedAt > OVERDUE_START_MS)
+      earlier.stop(NEVER_STARTED);
+    this.#guests = this.#tickets.isInUse ? 'staying' : 'done';
+    const isThrough = () => this.#parcels.size === 0 && (this.#guests === 'done' || !this.#tickets.isInUse);
     const began = performance.now();
+    let hurried: ExportThread | undefined;
     let deadline: number | undefined;
+    let startFailure = NEVER_STARTED;
     for (;;) {
       const rung = this.#catchUp();
+      this.#dispatcher.dispatch(true);
+      const { thread } = this.#supervisor;
+      if (isThrough()) return;
+      // The thread may have been replaced meanwhile.
+      if (thread !== hurried) thread?.post({ type: 'hurry', withinMs: PATIENCE_MS });
+      hurried = thread;
       // The collector's time runs from when the thread is up, which takes long on a starved CPU.
-      const isUp = [...this.#parcels.values()].every(({ destination }) => this.#endpoints.has(destination));
-      if (isUp && this.#haveGuestsHeard()) deadline ??= performance.now() + PATIENCE_MS;
+      if (thread?.isReady && this.#guests !== 'staying') deadline ??= performance.now() + PATIENCE_MS;
       const left = (deadline ?? began + THREAD_START_MS) - performance.now();
-      if (isThrough() || left <= 0) break;
-      Atomics.wait(this.#bell, 0, rung, left);
+      // The error of a thread that fails to start cannot arrive while this thread is blocked.
+      if (!thread?.isReady && !hasFreeDescriptors(1)) startFailure = NO_FILE_DESCRIPTOR;
+      if (left <= 0 || startFailure === NO_FILE_DESCRIPTOR) break;
+      Atomics.wait(this.#bell, 0, rung, Math.min(left, START_POLL_MS));
     }
-    // Its error cannot arrive while this thread is blocked, and no collector has been asked anything.
-    if (deadline === undefined && !isThrough()) {
-      this.#threadFailed(NEVER_STARTED);
+    // No collector has been asked anything.
+    if (deadline === undefined) {
+      this.#tickets.revokeAll();
+      this.#dispatcher.dropAll(startFailure);
+      this.#supervisor.thread?.stop(startFailure);
       return;
     }
     const problem = 'it did not answer before the process had to exit';
     for (const id of this.#parcels.keys()) this.#settle(id, { failure: { problem, reason: 'timeout' } });
     if (isThrough()) return;
-    const spans = Atomics.exchange(this.#spansHeld, 0, 0);
+    const spans = Atomics.exchange(this.#itemsHeld, SPANS, 0);
     if (spans > 0)
       sayLost(spans, 'traces', this.#guestsEndpoint ?? UNKNOWN_ENDPOINT, { problem, reason: 'timeout' });
     else if (this.#guestsEndpoint) sayGuestsLost(this.#guestsEndpoint, problem);
@@ -243,15 +263,8 @@ class Courier {
   /** Reads the thread's replies without the event loop. Returns how often the bell had rung before. */
   #catchUp(): number {
     const rung = Atomics.load(this.#bell, 0);
-    for (;;) {
-      const next = this.#port && receiveMessageOnPort(this.#port);
-      if (!next) return rung;
-      this.#read(next.message);
-    }
-  }
-
-  #haveGuestsHeard(): boolean {
-    return this.#guests !== 'staying';
+    this.#supervisor.thread?.readReplies();
+    return rung;
   }
 
   #host(): Guest | undefined {
@@ -261,22 +274,12 @@ class Courier {
   #ask(request: AboutGuests): void {
     const host = this.#host();
     if (host) host.post(request);
-    else this.#post(request);
+    else this.#supervisor.thread?.post(request);
   }
 
   #flushed(id: number): void {
     this.#flushes.get(id)?.();
     this.#flushes.delete(id);
-  }
-
-  #ensureThread(): boolean {
-    try {
-      this.#port ??= context.with(ROOT_CONTEXT, () => this.#startThread());
-      return true;
-    } catch (error) {
-      this.#threadFailed(error);
-      return false;
-    }
   }
 
   /** The endpoints that have taken an export of this signal whole. */
@@ -286,49 +289,37 @@ class Courier {
       .map((each) => this.#endpoints.get(each) as string);
   }
 
-  #startThread(): MessagePort {
-    const { port1, port2 } = new MessageChannel();
-    const thread = new Worker(require.resolve('#dist/courier-thread'), {
-      name: 'probewright courier',
-      workerData: {
-        port: port2,
-        bell: this.#bell,
-        spansHeld: this.#spansHeld,
-        proxyVariables: this.#proxyVariables,
-      } satisfies CourierData,
-      transferList: [port2],
-      env: this.#environment,
-      execArgv: pnpFlags(),
-      // These keep its streams from being piped into the app's.
-      stdout: true,
-      stderr: true,
-      resourceLimits: { maxYoungGenerationSizeMb: 2 },
-    });
-    thread.on('error', (error) => this.#threadFailed(error)).unref();
-    port1.on('message', (reply) => this.#read(reply)).unref();
-    return port1;
+  /**
+   * What a running thread had may have reached the collector, so it is counted as lost and not sent twice. The rest
+   * goes to a new thread, which also admits the app's workers again.
+   */
+  #threadStopped(cause: Failure): void {
+    const tickets = this.#tickets.suspendAll();
+    const spans = Atomics.exchange(this.#itemsHeld, SPANS, 0);
+    const others = Atomics.exchange(this.#itemsHeld, OTHER_ITEMS, 0);
+    const sent = [...this.#parcels.keys()].filter((id) => !this.#dispatcher.has(id));
+    this.#dropParcels(sent, cause, { spans, others });
+    for (const id of this.#flushes.keys()) this.#flushed(id);
+    if (tickets.length === 0 || this.#supervisor.ensureStarted()?.failure) this.#tickets.revokeAll();
+    else for (const ticket of tickets) this.#supervisor.thread?.post({ type: 'admit', ticket });
+    this.#dispatcher.dispatch();
   }
 
-  #threadFailed(error: unknown): void {
-    const ofSpans = [...this.#parcels.values()].filter(({ destination }) => destination.signal === 'traces');
-    sayThreadFailed(
-      ofSpans.reduce((sum, { count }) => sum + count, Atomics.exchange(this.#spansHeld, 0, 0)),
-      error,
-    );
+  /** Reports these parcels as lost in one warning, together with the items `ofWorkers`. */
+  #dropParcels(ids: number[], cause: Failure, ofWorkers = { spans: 0, others: 0 }): void {
+    const lost = ids.flatMap((id) => this.#parcels.get(id) ?? []);
+    if (lost.length + ofWorkers.spans + ofWorkers.others === 0) return;
+    for (const id of ids) this.#parcels.delete(id);
+    const ofSpans = lost.filter(({ destination }) => destination.signal === 'traces');
+    const spans = ofSpans.reduce((sum, { count }) => sum + count, ofWorkers.spans);
+    sayThreadFailed(spans, cause);
     this.#losses++;
-    this.#port = undefined;
-    if (this.#failed) Atomics.store(this.#failed, 0, 1);
-    this.#failed = undefined;
-    for (const parcel of this.#parcels.values()) parcel.done(false);
-    this.#parcels.clear();
+    for (const parcel of lost) parcel.done(false);
   }
 
-  #post(request: Request): void {
-    this.#port?.postMessage(request);
-  }
-
-  #read(reply: Reply): void {
-    if (reply.type === 'receipt') this.#settle(reply.id, reply);
+  #read(reply: Exclude<Reply, { type: 'crashed' }>): void {
+    if (reply.type === 'ready') this.#dispatcher.dispatch();
+    else if (reply.type === 'receipt') this.#settle(reply.id, reply);
     else if (reply.type !== 'endpoint' && reply.type !== 'stalled') this.#readOfGuests(reply);
     else {
       const parcel = this.#parcels.get(reply.id);
@@ -342,6 +333,8 @@ class Courier {
 
   #readOfGuests(report: GuestReport): void {
     if (report.type === 'flushed') this.#flushed(report.id);
+    else if (report.type === 'guest admitted') this.#tickets.add(report.ticket);
+    else if (report.type === 'guest dismissed') this.#tickets.remove(report.name);
     else if (report.type === 'guests called') this.#guests = 'called';
     else if (report.type === 'guests done') this.#guests = 'done';
     else if (report.type === 'guests sending') this.#guestsEndpoint = report.endpoint;
@@ -357,11 +350,9 @@ class Courier {
     notice,
   }: Extract<GuestReport, { type: 'guests sent' }>): void {
     if (notice) sayNotice(endpoint, notice);
-    if (signal === 'traces') {
-      // They were given up for lost, and the process has lived on after all.
-      if (Atomics.load(this.#spansHeld, 0) < count) return;
-      Atomics.sub(this.#spansHeld, 0, count);
-    }
+    // They were given up for lost, and the process has lived on after all.
+    if (Atomics.load(this.#itemsHeld, heldIndexOf(signal)) < count) return;
+    Atomics.sub(this.#itemsHeld, heldIndexOf(signal), count);
     if (!failure) return;
     this.#losses++;
     sayLost(failure.rejected ?? count, signal, endpoint, failure);

@@ -1,5 +1,13 @@
 import { BroadcastChannel } from 'node:worker_threads';
-import { ADMITTED, DRAINING, type FromGuest, PRESENT, type Ticket, type ToGuest } from './protocol.js';
+import {
+  ADMITTED,
+  DRAINING,
+  type FromGuest,
+  heldIndexOf,
+  PRESENT,
+  type Ticket,
+  type ToGuest,
+} from './protocol.js';
 
 const ADMISSION_MS = 5000;
 
@@ -7,7 +15,8 @@ const ADMISSION_MS = 5000;
 export class Guest {
   readonly ticket: Ticket;
   readonly #channel: BroadcastChannel;
-  #isAdmitted: boolean | undefined;
+  readonly #pendingFlushes = new Set<number>();
+  #hasGivenUp = false;
 
   constructor(ticket: Ticket, onLastCall: () => void, onFlushed: (id: number) => void) {
     this.ticket = ticket;
@@ -15,7 +24,11 @@ export class Guest {
     this.#channel.unref();
     this.#channel.onmessage = (event) => {
       const message = (event as { data: ToGuest }).data;
-      if (message.type === 'flushed') return onFlushed(message.id);
+      if (message.type === 'admitted') return this.#repeatFlushes();
+      if (message.type === 'flushed') {
+        this.#pendingFlushes.delete(message.id);
+        return onFlushed(message.id);
+      }
       Atomics.store(ticket.state, DRAINING, 1);
       onLastCall();
       this.post({ type: 'drained' });
@@ -23,15 +36,25 @@ export class Guest {
     Atomics.store(ticket.state, PRESENT, 1);
   }
 
-  /** The courier's thread is started before the worker and has less to load, so this seldom waits. */
+  /** Waits only while the courier's thread is starting, which it does before the worker, or is being replaced. */
   isServed(): boolean {
-    if (Atomics.load(this.ticket.failed, 0)) return false;
-    this.#isAdmitted ??= Atomics.wait(this.ticket.state, ADMITTED, 0, ADMISSION_MS) !== 'timed-out';
-    return this.#isAdmitted;
+    const { state, failed } = this.ticket;
+    if (this.#hasGivenUp || Atomics.load(failed, 0)) return false;
+    this.#hasGivenUp = Atomics.wait(state, ADMITTED, 0, ADMISSION_MS) === 'timed-out';
+    return !this.#hasGivenUp && !Atomics.load(failed, 0);
   }
 
   post(message: FromGuest): void {
+    if (message.type === 'flush') this.#pendingFlushes.add(message.id);
+    // Counted here, so that a batch is known to be lost if the courier's thread stops before reading it.
+    if (message.type === 'parcel')
+      Atomics.add(this.ticket.itemsHeld, heldIndexOf(message.destination.signal), message.batch.count);
     this.#channel.postMessage(message);
+  }
+
+  /** A thread that has been replaced never answers the flushes that it was asked for. */
+  #repeatFlushes(): void {
+    for (const id of this.#pendingFlushes) this.post({ type: 'flush', id });
   }
 
   leave(): void {

@@ -43,8 +43,6 @@ export interface CourierData {
   readonly port: MessagePort;
   /** Counts the replies, so that a thread that cannot wait for events can wait for this. */
   readonly bell: Int32Array;
-  /** The thread adds the spans that guests hand over, and the main thread takes off those that it hears of. */
-  readonly spansHeld: Int32Array;
   /** `HTTP_PROXY` and its kin, which the thread's own environment lacks. */
   readonly proxyVariables: NodeJS.ProcessEnv;
 }
@@ -55,11 +53,20 @@ export interface Ticket {
   readonly name: string;
   /** Indexed by `ADMITTED`, `PRESENT` and `DRAINING`. */
   readonly state: Int32Array;
-  /** Set when the courier's thread has failed. */
+  /** Set when the courier's thread has stopped and cannot be replaced. */
   readonly failed: Int32Array;
+  /**
+   * Counts the items that workers have handed over, until the main thread hears what became of them. Indexed by
+   * `SPANS` and `OTHER_ITEMS`.
+   */
+  readonly itemsHeld: Int32Array;
 }
 
-/** Set once the courier listens. A channel keeps nothing for those who join later. */
+export const SPANS = 0;
+export const OTHER_ITEMS = 1;
+export const heldIndexOf = (signal: Signal): number => (signal === 'traces' ? SPANS : OTHER_ITEMS);
+
+/** Set while the courier listens. A channel keeps nothing for those who join later. */
 export const ADMITTED = 0;
 /** Set while the worker's agent listens. */
 export const PRESENT = 1;
@@ -82,7 +89,7 @@ export type FromGuest =
   | { readonly type: 'drained' };
 
 export type Flushed = { readonly type: 'flushed'; readonly id: number };
-export type ToGuest = Flushed | { readonly type: 'last call' };
+export type ToGuest = Flushed | { readonly type: 'admitted' } | { readonly type: 'last call' };
 
 export type Request =
   | AboutGuests
@@ -91,12 +98,14 @@ export type Request =
       readonly id: number;
       readonly destination: Destination;
       readonly batch: Batch;
-      /** Asks for an `endpoint` reply, which also shows that the thread is up. */
+      /** Asks for an `endpoint` reply. */
       readonly isFirst: boolean;
     }
   | { readonly type: 'hurry'; readonly withinMs: number };
 
 export type Reply =
+  | { readonly type: 'ready' }
+  | { readonly type: 'crashed'; readonly problem: string }
   | { readonly type: 'endpoint'; readonly id: number; readonly endpoint: string }
   | { readonly type: 'stalled'; readonly id: number; readonly failure: Failure }
   | ({ readonly type: 'receipt'; readonly id: number } & Receipt)
@@ -105,6 +114,8 @@ export type Reply =
 /** The main thread speaks for the workers, which may be gone by the time there is something to say. */
 export type GuestReport =
   | Flushed
+  | { readonly type: 'guest admitted'; readonly ticket: Ticket }
+  | { readonly type: 'guest dismissed'; readonly name: string }
   | { readonly type: 'guests called' }
   | { readonly type: 'guests done' }
   | { readonly type: 'guests sending'; readonly endpoint: string }

@@ -68,6 +68,7 @@ export class Queue<Item extends Queued> {
   /** Returns whether it was taken. */
   add(item: Item): boolean {
     if (this.#isClosed) return false;
+    courier.startEarly();
     const open = this.#open;
     const hasTooMany = this.#count >= this.#limits.maxQueueSize;
     if (hasTooMany || this.#bytes + open.bytes >= MAX_QUEUE_BYTES) {

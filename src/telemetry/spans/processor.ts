@@ -1,6 +1,7 @@
 import { TraceFlags } from '@opentelemetry/api';
 import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace';
 import { MAX_TEXT_LENGTH } from '../../probe/spans/cut.js';
+import { courier } from '../delivery/courier.js';
 import type { Destination } from '../delivery/protocol.js';
 import { Queue, type QueueLimits } from '../delivery/queue.js';
 import { writeSpan } from '../otlp/spans.js';
@@ -15,7 +16,9 @@ export class OtlpSpanProcessor implements SpanProcessor {
     this.#queue = new Queue(destination, limits, (out, span) => writeSpan(out, span, maxMessageLength));
   }
 
-  onStart(): void {}
+  onStart(): void {
+    courier.startEarly();
+  }
 
   onEnd(span: ReadableSpan): void {
     const own = span.spanContext();

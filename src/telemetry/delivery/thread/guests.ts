@@ -26,7 +26,6 @@ import type { Route } from './route.js';
 interface Host {
   routeTo(destination: Destination): Route;
   report(report: GuestReport): void;
-  readonly spansHeld: Int32Array;
 }
 
 interface Line {
@@ -93,6 +92,8 @@ export class Guests {
     line.channel.onmessage = (event) => this.#read(line, (event as { data: FromGuest }).data);
     this.#lines.set(ticket.name, line);
     this.#hasHadAny = true;
+    this.#host.report({ type: 'guest admitted', ticket });
+    line.channel.postMessage({ type: 'admitted' } satisfies ToGuest);
     Atomics.store(ticket.state, ADMITTED, 1);
     Atomics.notify(ticket.state, ADMITTED);
   }
@@ -106,6 +107,7 @@ export class Guests {
       line.drained?.();
       line.channel.close();
     }
+    this.#host.report({ type: 'guest dismissed', name: ancestor });
   }
 
   #read(line: Line, message: FromGuest): void {
@@ -140,7 +142,6 @@ export class Guests {
     bundle.batches.push(batch);
     bundle.count += count;
     bundle.bytes += body.length;
-    if (destination.signal === 'traces') Atomics.add(this.#host.spansHeld, 0, count);
     // They come in whole exports already, and a backend may refuse two points of one series in a request.
     if (destination.signal === 'metrics') this.#send(key);
   }

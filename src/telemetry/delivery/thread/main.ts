@@ -6,7 +6,7 @@ import { Guests } from './guests.js';
 import { hurry } from './retries.js';
 import { Route } from './route.js';
 
-const { port, bell, spansHeld, proxyVariables } = workerData as CourierData;
+const { port, bell, proxyVariables } = workerData as CourierData;
 /** By all that a destination says, so that workers that come and go share their connections. */
 const routes = new Map<string, Route>();
 
@@ -22,7 +22,11 @@ function routeTo(destination: Destination): Route {
   return routes.get(key) as Route;
 }
 
-const guests = new Guests({ routeTo, report: reply, spansHeld });
+const guests = new Guests({ routeTo, report: reply });
+
+// The worker's `error` event cannot reach a main thread that is blocked in an exit or a flush.
+process.on('uncaughtExceptionMonitor', (error) => reply({ type: 'crashed', problem: describeError(error) }));
+reply({ type: 'ready' });
 
 port.on('message', async (request: Request) => {
   if (request.type === 'hurry') {

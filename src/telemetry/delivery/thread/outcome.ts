@@ -2,13 +2,14 @@
 import { describeError } from '../../../base/diag.js';
 import { cut } from '../../../probe/spans/cut.js';
 import { numberIn, valuesOf } from '../../otlp/reader.js';
+import { isDescriptorShortage, NO_FILE_DESCRIPTOR } from '../file-descriptors.js';
 import type { Destination, Failure } from '../protocol.js';
 
 export interface Outcome {
   readonly failure?: Failure;
   /** What a collector has said of an export that it took whole. */
   readonly notice?: string;
-  /** Set if another attempt may do better. `refused` means that nothing listens there. */
+  /** Set if another attempt may do better. `refused` means that no connection can be made for now. */
   readonly retry?: 'refused' | 'later';
   /** For how long the collector has asked to be left alone. */
   readonly retryAfterMs?: number | undefined;
@@ -32,10 +33,14 @@ const ABSENT = ['ECONNREFUSED', 'ENOTFOUND', 'ENOENT'];
 const PASSING =
   /^(ECONNRESET|EPIPE|ETIMEDOUT|EAI_AGAIN|ENETUNREACH|EHOSTUNREACH|ERR_HTTP2_(STREAM|SESSION|GOAWAY|INVALID_SESSION|ERROR).*)$/;
 
+/** Neither the collector nor a proxy is to blame, and an exiting process will free no descriptor. */
+export const OUT_OF_DESCRIPTORS: Outcome = { failure: NO_FILE_DESCRIPTOR, retry: 'refused' };
+
 export function ofError(error: unknown): Outcome {
   const { code = '', outcome } = error as NodeJS.ErrnoException & { outcome?: Outcome };
   // A proxy's error knows what it means.
   if (outcome) return outcome;
+  if (isDescriptorShortage(error)) return OUT_OF_DESCRIPTORS;
   const problem = describeError(error);
   if (ABSENT.includes(code)) return { failure: { problem, reason: 'refused' }, retry: 'refused' };
   if (!PASSING.test(code)) return { failure: { problem, reason: 'other' } };

@@ -3,7 +3,8 @@ import http, { type ClientRequest, type RequestOptions } from 'node:http';
 import type * as Https from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import { describeError } from '../../../base/diag.js';
-import type { Outcome } from './outcome.js';
+import { isDescriptorShortage } from '../file-descriptors.js';
+import { OUT_OF_DESCRIPTORS, type Outcome } from './outcome.js';
 import { type Collector, type ProxyServer, withoutBrackets } from './proxy-rule.js';
 
 /** An export has ended at the proxy, and the collector has not seen it. */
@@ -21,7 +22,8 @@ export class ProxyError extends Error {
     const suspect = cause === 407 ? `the credentials in ${variable}` : `the proxy that ${variable} names`;
     const failure = { problem: this.message, remedy: `check ${suspect}, or add the collector to NO_PROXY` };
     const isAbsent = !isAnswer && /ECONNREFUSED|ENOTFOUND/.test(`${(cause as NodeJS.ErrnoException).code}`);
-    if (isAbsent) this.outcome = { failure: { ...failure, reason: 'refused' }, retry: 'refused' };
+    if (isDescriptorShortage(cause)) this.outcome = OUT_OF_DESCRIPTORS;
+    else if (isAbsent) this.outcome = { failure: { ...failure, reason: 'refused' }, retry: 'refused' };
     else if (isAnswer && cause < 500 && cause !== 429)
       this.outcome = { failure: { ...failure, reason: 'rejected' } };
     else this.outcome = { failure: { ...failure, reason: 'unavailable' }, retry: 'later' };

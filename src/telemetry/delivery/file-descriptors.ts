@@ -1,0 +1,37 @@
+// A process that has run out of file descriptors can start no thread and open no connection. Node reports that late
+// or misleadingly: a thread's error needs the event loop, and a name lookup fails with ENOTFOUND.
+import { closeSync, openSync } from 'node:fs';
+import type { Failure } from './protocol.js';
+
+export const NO_FILE_DESCRIPTOR: Failure = {
+  problem: 'the process has run out of file descriptors',
+  reason: 'other',
+  remedy: 'look for files or sockets that the app leaves open, or raise the limit with ulimit -n',
+};
+
+/** A name lookup reads a file while it holds a socket. */
+const FOR_NAME_LOOKUP = 2;
+
+/** Whether this many file descriptors are free. If that cannot be found out, they are presumed to be. */
+export function hasFreeDescriptors(count: number): boolean {
+  const opened: number[] = [];
+  try {
+    while (opened.length < count) opened.push(openSync('/dev/null', 'r'));
+    return true;
+  } catch (error) {
+    return !hasShortageCode(error);
+  } finally {
+    for (const descriptor of opened) closeSync(descriptor);
+  }
+}
+
+/** Whether the lack of a file descriptor has caused `error`. */
+export function isDescriptorShortage(error: unknown): boolean {
+  const isLookup = (error as NodeJS.ErrnoException | undefined)?.syscall === 'getaddrinfo';
+  return hasShortageCode(error) || (isLookup && !hasFreeDescriptors(FOR_NAME_LOOKUP));
+}
+
+function hasShortageCode(error: unknown): boolean {
+  const { code, message } = Object(error) as NodeJS.ErrnoException;
+  return /\bE[MN]FILE$/.test(String(code === 'ERR_WORKER_INIT_FAILED' ? message : code));
+}
