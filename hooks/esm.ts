@@ -22,8 +22,11 @@ export interface EsmHooks {
 /** URLs that were evaluated before they were watched, and are imported again only to reach them. */
 export const lateUrls = new Set<string>();
 
+/** Whether this version of Node runs the ESM hooks on its loader thread, for lack of sound synchronous hooks. */
+export const usesLoaderThread = (): boolean => !supportsSyncHooks();
+
 export function hookEsm(sink: Sink): EsmHooks {
-  const hooks = supportsSyncHooks() ? hookInThread(sink) : hookOffThread(sink);
+  const hooks = usesLoaderThread() ? hookOffThread(sink) : hookInThread(sink);
   const report = (module: NodeJS.Module, file: string) =>
     sink.safely(() => {
       hooks.drain();

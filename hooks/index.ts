@@ -10,9 +10,9 @@ import type { Sink } from './sink.js';
 import type { Watch } from './targets.js';
 import { Transformer, type TransformSpec } from './transform.js';
 
-export { supportsSyncHooks } from 'import-in-the-middle/supports-sync-hooks.mjs';
 export type { BundledFile, BundleOffers } from './bundles.js';
 export { isSingleExecutable } from './commonjs.js';
+export { usesLoaderThread } from './esm.js';
 export type { LoadedModule } from './modules.js';
 export type { PackageCopy } from './packages.js';
 export { covers, isBuiltIn, selects, type Watch } from './targets.js';

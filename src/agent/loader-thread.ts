@@ -1,4 +1,4 @@
-import { supportsSyncHooks } from '../../hooks/index.js';
+import { usesLoaderThread } from '../../hooks/index.js';
 import { observeProcessEvents } from '../base/process-events.js';
 
 /**
@@ -6,7 +6,7 @@ import { observeProcessEvents } from '../base/process-events.js';
  * that thread is terminated. So it is kept from `process.on('worker')` listeners, which see no such thread untraced.
  */
 export function hideLoaderThread(): void {
-  if (supportsSyncHooks()) return;
+  if (!usesLoaderThread()) return;
   const stopObserving = observeProcessEvents({
     intercept(event, [worker]) {
       if (event !== 'worker' || Object(worker).constructor?.name !== 'InternalWorker') return false;
