@@ -68,9 +68,12 @@ export function readStrictYamlFile(file: string): StrictYamlFile {
     const { document, lineAt } = parseText(text);
     const unknownTags = document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED');
     const faults = faultsIn(document, text, [...document.errors, ...unknownTags]);
-    const [first] = faults.filter((each) => !each.spoilsNothing).sort((a, b) => a.offset - b.offset);
+    const mistakes = faults.filter((each) => !each.spoilsNothing).sort((a, b) => a.offset - b.offset);
+    // A tab makes the parser misread the lines around it too.
+    const first = mistakes.find(({ message }) => message === TAB_MESSAGE) ?? mistakes[0];
     if (first) throw new Refusal(first.redactedMessage ?? first.message, lineAt(first.offset));
     for (const { offset, message } of faults) printWarning(`${placeOf(file, lineAt(offset))}: ${message}`);
+    if (document.contents === null) throw new Refusal('the file is empty', 1);
     refuseExpansion(document);
     return { document, lineAt, lineOf: (path) => lineAt(offsetOf(document.contents, path)) };
   } catch (error) {
@@ -178,6 +181,7 @@ const REDACTED_MESSAGES: Partial<Record<YAMLError['code'], string>> = {
   BAD_DQ_ESCAPE: 'this is not a valid escape sequence; write a backslash as \\\\, or use single quotes',
   TAG_RESOLVE_FAILED: 'YAML reads a value that starts with ! as a tag, so put it in quotes',
 };
+const TAB_MESSAGE = 'YAML is indented with spaces, not tabs';
 const INVALID_YAML =
   'this is not valid YAML; check the indentation, and put a value with special characters in quotes';
 
@@ -210,9 +214,11 @@ function syntaxFault(
   if (code === 'TAB_AS_INDENT') {
     return {
       offset: end + text.slice(end).search(/\S|$/),
-      message: 'YAML is indented with spaces, not tabs',
+      message: TAB_MESSAGE,
     };
   }
+  if (code === 'MULTILINE_IMPLICIT_KEY' && text.slice(start, end).includes(':\u00a0'))
+    return { offset: start, message: 'a no-break space follows the colon, so replace it with a plain space' };
   const isUnclosed = /end with a [\]}]|Missing closing/.test(message);
   const openingQuote = /Missing closing .quote/.test(message) ? quoteStarts.get(start) : undefined;
   const offset =

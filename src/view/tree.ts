@@ -3,6 +3,7 @@ import { isMainThread } from 'node:worker_threads';
 import { TraceFlags } from '@opentelemetry/api';
 import { hrTimeToMilliseconds } from '@opentelemetry/core';
 import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace';
+import { describeValue } from '../base/diag.js';
 import { writeStderr } from '../base/stderr.js';
 import { type DrawnSpan, SPAN_KINDS, STATUS_CODES, waterfall } from './waterfall.js';
 
@@ -73,11 +74,15 @@ function toDrawn(span: ReadableSpan): DrawnSpan {
     traceId: span.spanContext().traceId,
     spanId: span.spanContext().spanId,
     parentSpanId: span.parentSpanContext?.spanId,
-    name: String(span.name),
-    kind: SPAN_KINDS[span.kind] ?? 'internal',
+    // The app may have given a name, kind or status code of any type.
+    name: typeof span.name === 'string' ? span.name : describeValue(span.name),
+    kind: SPAN_KINDS.find((_, kind) => kind === span.kind) ?? 'internal',
     startTime: hrTimeToMilliseconds(span.startTime),
     duration: hrTimeToMilliseconds(span.duration),
-    status: { code: STATUS_CODES[span.status.code] ?? 'unset', message: span.status.message },
+    status: {
+      code: STATUS_CODES.find((_, code) => code === span.status.code) ?? 'unset',
+      message: span.status.message,
+    },
     attributes: span.attributes,
     resource: span.resource.attributes,
   };

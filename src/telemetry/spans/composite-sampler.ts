@@ -10,6 +10,7 @@ import {
   createCompositeSampler,
 } from '@opentelemetry/sampler-composite';
 import type { Sampler } from '@opentelemetry/sdk-trace';
+import { toText } from '../otlp/fields.js';
 import { withValidThreshold } from './threshold.js';
 
 interface Model {
@@ -61,9 +62,9 @@ function predicateOf({
     kind: SpanKind,
     attributes: Attributes,
   ): boolean => {
-    const textsOf = (key: string) => [attributes[key] ?? []].flat().map(String);
+    const textsOf = (key: string) => [attributes[key] ?? []].flat().map(toText);
     return (
-      (!kinds || kinds.includes(SpanKind[kind].toLowerCase())) &&
+      (!kinds || kinds.some((name) => SpanKind[name.toUpperCase() as keyof typeof SpanKind] === kind)) &&
       (!parent || parent.includes(parentIn(context))) &&
       (!exact || textsOf(exact.key).some((text) => exact.values.includes(text))) &&
       (!patterns || textsOf(patterns.key).some(isWanted))

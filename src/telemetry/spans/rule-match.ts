@@ -2,6 +2,7 @@ import { type Attributes, SpanKind } from '@opentelemetry/api';
 import type { SamplingRule } from '../../config/sampling-rules.js';
 import { matchesAny } from '../../probe/conventions/wildcards.js';
 import { startingSamplingAttribute } from '../../probe/spans/start-span.js';
+import { toText } from '../otlp/fields.js';
 
 /** `read` gives the attributes, which may take work. */
 export type SpanTest = (name: string, kind: SpanKind, read: () => Attributes) => boolean;
@@ -19,7 +20,8 @@ export function testOf({ kind, name, path, attributes }: SamplingRule): SpanTest
     // A request's span is named for its route later on, so its path stands in for that.
     tests.push(
       (given, kind, read) =>
-        fits(String(given)) || (kind === SpanKind.SERVER && fits(`${given} ${read()['url.path']}`)),
+        fits(toText(given)) ||
+        (kind === SpanKind.SERVER && fits(`${toText(given)} ${toText(read()['url.path'])}`)),
     );
   }
   if (path !== undefined) tests.push((_, kind) => kind !== SpanKind.CLIENT, attributeTest('url.path', path));
@@ -32,7 +34,7 @@ const ownValue = (attributes: Attributes, key: string) =>
 
 function attributeTest(key: string, patterns: unknown): SpanTest {
   const fits = textTest(patterns);
-  const holds = (value: unknown) => value != null && fits(String(value));
+  const holds = (value: unknown) => value != null && fits(toText(value));
   return (_, __, read) => {
     const value = startingSamplingAttribute(key) ?? ownValue(read(), key);
     return Array.isArray(value) ? value.some(holds) : holds(value);

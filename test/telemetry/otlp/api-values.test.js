@@ -110,6 +110,29 @@ describe('a hostile value that is given to the API', () => {
     });
   }
 
+  it('throws nothing in sampling rules, the terminal view or the console exporters', async () => {
+    const {
+      code,
+      stderr,
+      stdout,
+      value: count,
+    } = await attempt(everyValueEverywhere, {
+      imports,
+      files: {
+        '.otel.yml':
+          'sampling: { rules: [{ name: none, ratio: 0 }, { attributes: { value: none }, ratio: 0 }] }',
+      },
+      env: {
+        OTEL_TRACES_EXPORTER: 'tree,console',
+        OTEL_METRICS_EXPORTER: 'console',
+        OTEL_LOGS_EXPORTER: 'console',
+      },
+    });
+    assert.equal(code, 0, stderr.slice(-1000));
+    assert.equal(stdout.match(/^ {2}severityNumber:/gm).length, 2 * count);
+    assert.doesNotMatch(stderr, /could not be/);
+  });
+
   it('is converted or dropped from the attributes of every kind of instrument, with one warning for each cause', async () => {
     const main = ({ hostile, metrics }) => {
       const meter = metrics.getMeter('app');
