@@ -38,7 +38,7 @@ describe('the manual', () => {
       readFileSync(join(ROOT, 'docs/deploying/sampling.md'), 'utf8'),
     )[1];
     const all = [...recipes.matchAll(/\| `(.*)` \|$/gm)].map(([, text]) => `sampling:\n  ${text}`);
-    assert.equal(all.length, 10);
+    assert.equal(all.length, 11);
     for (const text of [...all, filesIn('docs/deploying/sampling.md')['.otel.yml']])
       assert.deepEqual(readConfig(text).warnings, [], text);
   });
