@@ -60,7 +60,9 @@ describe('probewright/register', () => {
     const ours = value.files.filter((file) => file.startsWith(join(ROOT, 'dist')));
     assert.ok(ours.some((file) => file.endsWith('agent.cjs')));
     assert.deepEqual(
-      ours.filter((file) => /probes.(express|fastify|http2)|yaml|config-file|prometheus|grpc|tree/.test(file)),
+      ours.filter((file) =>
+        /probes.(express|fastify|http2)|yaml|config-file|prometheus|grpc|tree/.test(file),
+      ),
       [],
     );
     assert.deepEqual(
