@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { greeter } from '../../../support/greeter.js';
+import { hasVersion } from '../../../support/libraries.js';
 import { withLibraries } from '../../../support/project.js';
 import { run } from '../../../support/run.js';
 
@@ -118,7 +119,10 @@ describe('a logged error', () => {
       });
     }
   });
-  const shown = (mode) => records[mode].filter(({ name }) => !/^(hidden|nested):/.test(name));
+  // pino 6 writes such an error's stack as an ordinary field.
+  const isOrdinaryField = (name) => name === 'pino argument' && hasVersion('pino', '6');
+  const shown = (mode) =>
+    records[mode].filter(({ name }) => !/^(hidden|nested):/.test(name) && !isOrdinaryField(name));
   // For these, winston writes only a stack.
   const hasMessage = ({ name }) => !/winston (argument|format\.errors|stack)/.test(name);
 
