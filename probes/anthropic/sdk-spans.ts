@@ -38,7 +38,10 @@ export function endAbandonedSpans(
     const adoptSpan = (props: ResponseProps) => {
       const call = props.options.__span;
       if (!call?.span.isRecording() || operations.get(call)) return;
-      const operation = new Operation({ tracer }, { name: 'anthropic', span: call.span });
+      const operation = new Operation(
+        { tracer, endsWhileDisabled: true },
+        { name: 'anthropic', span: call.span },
+      );
       operations.set(call, operation);
       operation.markIdle();
     };

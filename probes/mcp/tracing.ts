@@ -9,6 +9,7 @@ const BUCKETS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300]
 export interface Side {
   readonly kind: SpanKind;
   readonly tracer: Tracer;
+  readonly endsWhileDisabled: true;
   readonly duration: Histogram;
   readonly sessions: Histogram;
 }
@@ -38,6 +39,7 @@ export class McpTracing {
     const side = (name: string, kind: SpanKind): Side => ({
       kind,
       tracer: probe.tracer,
+      endsWhileDisabled: true,
       duration: durations(name, 'operation'),
       sessions: durations(name, 'session'),
     });

@@ -12,6 +12,7 @@ const safeForm = messageForms(`
   Request {timed out|was aborted}.
   Timed out reading the response body
   Cannot connect to API
+  exception TypeError: fetch failed sending request
   Failed after <number> attempts
   Failed to process {successful|error} response
   No {output|object} generated

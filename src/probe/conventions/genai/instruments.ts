@@ -20,6 +20,7 @@ export function modelInstruments({
     durationHistogram(meter, `gen_ai.client.operation.${name}`, description, SECONDS);
   return {
     tracer,
+    endsWhileDisabled: true,
     duration: seconds('duration', 'Duration of calls to a model.'),
     firstChunk: seconds('time_to_first_chunk', 'Time until the first chunk of a streamed answer.'),
     laterChunk: seconds('time_per_output_chunk', 'Time from one chunk of a streamed answer to the next.'),

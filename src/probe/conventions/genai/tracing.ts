@@ -59,7 +59,7 @@ export class ModelTracing {
         : undefined,
     };
     return new Operation(
-      { tracer: instruments.tracer },
+      { tracer: instruments.tracer, endsWhileDisabled: true },
       { name: `execute_tool ${tool.name}`, attributes, parent },
     );
   }

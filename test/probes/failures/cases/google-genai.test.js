@@ -1,3 +1,4 @@
+import { hasVersion } from '../../../support/libraries.js';
 import { needsProvider } from '../../models/support.js';
 import { describeFailures } from '../suite.js';
 
@@ -49,7 +50,8 @@ describeFailures({
   driver,
   expect: {
     success: ['unset'],
-    refuse: ['error ECONNREFUSED'],
+    // Early versions throw a plain error that has no cause.
+    refuse: [hasVersion('@google/genai', '>=1.52') ? 'error ECONNREFUSED' : 'error'],
     hang: ['error'],
     drop: ['error UND_ERR_SOCKET'],
     rejected: ['error 400'],
