@@ -49,7 +49,7 @@ export const CASES = [
       const session = http2.connect(`http://127.0.0.1:${await listen(server)}`);
       const [headers] = await once(session.request().resume(), 'response');
       session.close();
-      await once(server.close(), 'close');
+      await new Promise((resolve) => server.close(resolve));
       return headers[':status'];
     },
   },
