@@ -56,7 +56,7 @@ async function callEach(tools, cases) {
     await mark(`${index} start`);
     result.first = await call(async () => {
       setEnabled(id, false);
-      if (id !== 'socket-io') abandonIdleOperations();
+      abandonIdleOperations();
       await mark(`${index} disabled`);
     });
     await mark(`${index} done`);
