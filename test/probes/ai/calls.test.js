@@ -139,7 +139,7 @@ async function app({
     left: () => leave(ai.streamText(ask('m')).textStream),
     collected: () =>
       isCollected(api, async (messages) => {
-        const result = ai.streamText(ask('m', { prompt: undefined, messages }));
+        const result = ai.streamText(ask('long', { prompt: undefined, messages }));
         await readOne(result.textStream);
         return result;
       }),
@@ -275,7 +275,10 @@ describe('ai', () => {
 
   it('lets dropped streams be collected, and still ends their spans', () => {
     assert.equal(result.value.collected, true);
-    assert.deepEqual(names(spansIn(result, 'collected')), Array(8).fill(['invoke_agent', 'chat m']).flat());
+    assert.deepEqual(
+      names(spansIn(result, 'collected')),
+      Array(8).fill(['invoke_agent', 'chat long']).flat(),
+    );
   });
 
   it('gives each attempt its own span and outcome', () => {

@@ -1,6 +1,7 @@
 // A server that answers as OpenAI, Anthropic and Gemini do. The model that is asked for chooses how:
 // `refused` gets a 429, `stalls` a stream that never ends, `breaks` one that fails, `garbled` half a body,
 // `bad`, or a request with no body, a 400, `cut` an answer whose connection drops in the middle, `flaky` a 429 twice in every three requests,
+// `long` a stream of more chunks than a library reads ahead,
 // `grounded` the token counts of Gemini's built-in tools, and `tools` a call of the tool `weather` until its result comes back.
 const { createServer } = require('node:http');
 const { once } = require('node:events');
@@ -160,7 +161,7 @@ async function serve(request, response) {
   const send = (event) =>
     response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${echo(JSON.stringify(event))}\n\n`);
   // An open connection keeps the async context in which it was made, which the tests of dropped streams would see.
-  if (body.model === 'm') response.setHeader('connection', 'close');
+  if (body.model === 'm' || body.model === 'long') response.setHeader('connection', 'close');
   response.writeHead(200, { 'content-type': 'text/event-stream' });
   // Early versions of Anthropic's SDK hold an event back until the next one comes.
   if (body.model === 'stalls') return answer.slice(0, answer[0].type ? 3 : 1).forEach(send);
@@ -168,6 +169,7 @@ async function serve(request, response) {
     answer.slice(0, -1).forEach(send);
     return response.write('\n', () => response.socket.end());
   }
+  if (body.model === 'long') answer.unshift(...Array(100).fill(answer[0]));
   if (body.model === 'breaks')
     answer.splice(1, Infinity, { type: answer[0].type && 'error', error: { message: 'No: secret prompt' } });
   answer.forEach(send);
