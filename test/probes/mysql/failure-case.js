@@ -1,3 +1,4 @@
+import { hasVersion } from '../../support/libraries.js';
 import { needsServers, serverOf } from '../../support/servers.js';
 
 function driver({ mysql, input: { server } }) {
@@ -55,6 +56,8 @@ function driver({ mysql, input: { server } }) {
   };
 }
 
+const hasTimeout = (probe) => probe === 'mysql' || hasVersion('mysql2', '>=2.3.3');
+
 /** The case of the failure suite for `mysql` or `mysql2`, whose callback APIs are alike. */
 export const mysqlCase = (probe) => ({
   probe,
@@ -68,7 +71,7 @@ export const mysqlCase = (probe) => ({
   expect: {
     success: ['unset'],
     refuse: ['error ECONNREFUSED'],
-    hang: ['error PROTOCOL_SEQUENCE_TIMEOUT'],
+    ...(hasTimeout(probe) && { hang: ['error PROTOCOL_SEQUENCE_TIMEOUT'] }),
     drop: ['error PROTOCOL_CONNECTION_LOST'],
     rejected: ['error 1064'],
     abandon: ['error'],
@@ -76,5 +79,8 @@ export const mysqlCase = (probe) => ({
     'pool refused': { spans: ['error ECONNREFUSED'], fails: true },
     'access denied': { spans: [], fails: true, quotesCanary: true },
   },
-  notApplicable: { abort: `${probe} takes no AbortSignal` },
+  notApplicable: {
+    abort: `${probe} takes no AbortSignal`,
+    ...(!hasTimeout(probe) && { hang: 'early releases of mysql2 2 have no query timeout' }),
+  },
 });

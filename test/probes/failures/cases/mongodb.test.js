@@ -47,9 +47,11 @@ function driver({ mongodb, input: { server, name } }) {
   };
 }
 
-// The driver may or may not close the failed cursor on the server.
-const allSucceed = (spans) =>
-  assert.deepEqual([...new Set(spans.map(({ status }) => status.code))], ['unset']);
+// Each version of the driver closes the failed cursor in its own way, so only the first commands are compared.
+function assertOpenedAndInserted(spans) {
+  const outline = spans.slice(0, 2).map(({ name, status }) => `${name}: ${status.code}`);
+  assert.deepEqual(outline, ['aggregate items: unset', 'insert items: unset']);
+}
 
 const takesSignal = hasVersion('mongodb', '>=6.13');
 
@@ -70,7 +72,7 @@ describeFailures({
     abandon: ['unset'],
     disabled: ['unset'],
     rejected: ['error 11000'],
-    'change stream': { spans: allSucceed, fails: true, quotesCanary: true },
+    'change stream': { spans: assertOpenedAndInserted, fails: true, quotesCanary: true },
   },
   notApplicable: takesSignal ? {} : { abort: 'the driver takes no AbortSignal before 6.13' },
 });

@@ -7,8 +7,9 @@ function driver({ library, input: { server } }) {
   const { user, password, database } = server;
   const echo = (sql, value) => sql.unsafe(`SELECT '${value}' AS literal, $1::text AS parameter`, [value]);
   return {
+    // Ending a client while it fetches the server's types causes an unhandled rejection in 3.3, depending on timing.
     connect: ({ host, port, ...options }) =>
-      postgres({ host, port, user, password, database, max: 1, ...options }),
+      postgres({ host, port, user, password, database, max: 1, fetch_types: false, ...options }),
     close: (sql) => sql.end({ timeout: 0 }),
     call: async (sql, value) => [...(await echo(sql, value))],
     callRejected: (sql, value) => sql`SELECT ${value}::text::integer`,

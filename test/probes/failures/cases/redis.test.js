@@ -15,6 +15,8 @@ function driver({ redis, input: { server, name, isVersion4 } }) {
     },
     close: (client) => (isVersion4 ? client.disconnect() : client.destroy()),
     call: echo,
+    // Version 4 takes a string as complete before its line ending has arrived.
+    dropAfter: 8,
     callRejected: (client, value) => client.sendCommand(['CLIENT', value]),
     abandon(client, value) {
       // The list stays empty, so BLPOP blocks the connection and no promise settles.
