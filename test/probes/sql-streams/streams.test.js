@@ -41,15 +41,22 @@ function postgresStreams({ library, once, input: { server } }, iterate) {
   };
 }
 
-function mysqlStreams({ library: mysql, Readable, input: { server } }, iterate) {
+function mysqlStreams({ library: mysql, once, input: { server } }) {
   const { host, port, user, password } = server;
   const digits = '(SELECT 1 UNION SELECT 2 UNION SELECT 3 UNION SELECT 4 UNION SELECT 5)';
   const text = `SELECT a.* FROM ${digits} a, ${digits} b, ${digits} c, ${digits} d`;
   return {
     async stream() {
       const rows = mysql.createConnection({ host, port, user, password }).query(text).stream();
-      // The streams of the package mysql are not async iterables.
-      return iterate(Symbol.asyncIterator in rows ? rows : new Readable({ objectMode: true }).wrap(rows));
+      // Async iteration works neither on the streams of mysql nor on those of early versions of mysql2.
+      return {
+        next: () => once(rows, 'readable'),
+        finish: () =>
+          once(
+            rows.on('data', () => {}),
+            'end',
+          ),
+      };
     },
   };
 }
@@ -120,7 +127,6 @@ for (const { probe, server, streamsOf, ways, imports = {} } of PROBES) {
           imports: {
             ...imports,
             library: probe,
-            '{ Readable }': 'node:stream',
             '{ status }': 'probewright',
             provider: PROVIDER,
             '{ trace, context, ROOT_CONTEXT }': '@opentelemetry/api',
