@@ -50,6 +50,7 @@ function mysqlStreams({ library: mysql, once, input: { server } }) {
       const rows = mysql.createConnection({ host, port, user, password }).query(text).stream();
       // Async iteration works neither on the streams of mysql nor on those of early versions of mysql2.
       return {
+        buffer: rows._readableState,
         next: () => once(rows, 'readable'),
         finish: () =>
           once(
@@ -74,13 +75,10 @@ async function readStreams(kit, streamsOf) {
     const finish = async () => {
       while (!(await iterator.next()).done);
     };
-    return { next: () => iterator.next(), finish };
+    return { next: () => iterator.next(), finish, buffer: iterable._readableState };
   };
 
   const ways = Object.entries(streamsOf(kit, iterate));
-  for (const [name, open] of ways) {
-    await step(`dropped ${name}`, async () => (await open(unobserved)).next());
-  }
   for (const [name, open] of ways) {
     await step(`disabled ${name}`, async () => {
       const { next, finish } = await open(unobserved);
@@ -92,6 +90,15 @@ async function readStreams(kit, streamsOf) {
       await sleep(20);
     });
     await setEnabled(true);
+  }
+  // These come last, since disabling a probe marks all its open operations as idle.
+  for (const [name, open] of ways) {
+    await step(`dropped ${name}`, async () => {
+      const { next, buffer } = await open(unobserved);
+      await next();
+      // A readable stream reads ahead, and waits for the app only once its buffer is full.
+      while (buffer && buffer.length < buffer.highWaterMark) await sleep(5);
+    });
   }
   // The dropped streams hold their connections open.
   process.exit();
