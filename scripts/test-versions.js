@@ -117,7 +117,9 @@ for (const trial of (asked.length > 0 ? asked : [...everyProbe]).flatMap(trialsF
   }
   const folder = await install(trial);
   const env = { TEST_LIBRARIES: folder, TEST_SERVERS: 'required' };
-  const passed = mochaOn(nodeFor(folder, name), testsOf(id), env);
+  // A skipped case would otherwise count as passed, with nothing tested.
+  const flags = values.failures ? ['--forbid-pending'] : [];
+  const passed = mochaOn(nodeFor(folder, name), [...flags, ...testsOf(id)], env);
   results.push({ probe: id, library: name, version, result: passed ? 'passed' : 'FAILED' });
 }
 console.table(results);
