@@ -1,3 +1,4 @@
+import { isMainThread } from 'node:worker_threads';
 import { ExportResultCode } from '@opentelemetry/core';
 import {
   AggregationTemporality,
@@ -32,6 +33,9 @@ export function otlpMetricExporter(
   const outbox = new Outbox(destination);
   const builder = new BatchBuilder();
   const flush = async () => void (await outbox.settled());
+  // Read now, since a forked process may disconnect from its parent before it exits.
+  const isForked = isMainThread && process.connected === true;
+  const skipsIdleExit = destination.isDefault || isForked;
 
   function send({ resource, scopeMetrics }: ResourceMetrics): void {
     for (const { scope, metrics } of scopeMetrics) {
@@ -48,7 +52,7 @@ export function otlpMetricExporter(
 
   return {
     export(metrics, done) {
-      if (isWorthAThread(destination, metrics)) send(metrics);
+      if (!(skipsIdleExit && isIdleExit(metrics))) send(metrics);
       // The courier tells of a failure. Waiting for it, the reader's timer would keep a finished app alive.
       done({ code: ExportResultCode.SUCCESS });
     },
@@ -66,10 +70,12 @@ export function otlpMetricExporter(
 }
 
 /**
- * NODE_OPTIONS reaches many a short script. One that has had nothing to say is not held up at its exit, nor told
- * that no collector is listening, for the sake of its heap's size.
+ * Whether the process is exiting with only runtime metrics to export, and has exported nothing before. That export is
+ * skipped where the wait would do harm:
+ * - With no endpoint set. NODE_OPTIONS reaches many short scripts, which would be told that no collector is listening.
+ * - In a forked process, such as a BullMQ sandbox. Its parent sends it work until it is gone, and that work would fail.
  */
-function isWorthAThread({ isDefault }: Destination, { scopeMetrics }: ResourceMetrics): boolean {
-  if (!isDefault || courier.hasBeenAsked || !(process as { _exiting?: boolean })._exiting) return true;
-  return scopeMetrics.some(({ scope }) => scope.name !== 'probewright/runtime');
+function isIdleExit({ scopeMetrics }: ResourceMetrics): boolean {
+  if (courier.hasBeenAsked || !(process as { _exiting?: boolean })._exiting) return false;
+  return scopeMetrics.every(({ scope }) => scope.name === 'probewright/runtime');
 }

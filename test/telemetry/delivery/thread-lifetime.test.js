@@ -57,6 +57,29 @@ describe('the export thread', () => {
     assert.deepEqual(await count('span', { OTEL_TRACES_SAMPLER: 'always_off' }), [0, 0]);
   });
 
+  it('is not started by the exit of a forked process that has only runtime metrics', async () => {
+    const { value, metrics, runtime } = await run(
+      async ({ load, once }) => {
+        const { fork } = await load('node:child_process');
+        const children = { idle: fork('child.cjs'), counting: fork('child.cjs', ['count']) };
+        await Promise.all(Object.values(children).map((child) => once(child, 'exit')));
+        return { parent: process.pid, counting: children.counting.pid };
+      },
+      {
+        format: 'cjs',
+        files: {
+          'child.cjs': `const { metrics } = require('@opentelemetry/api');
+            if (process.argv[2] === 'count') metrics.getMeter('app').createCounter('jobs').add(1);
+            process.disconnect();
+            process.exit();`,
+        },
+      },
+    );
+    const senders = (list) => new Set(list.map(({ resource }) => resource['process.pid']));
+    assert.deepEqual(senders(runtime), new Set([value.parent, value.counting]));
+    assert.deepEqual(senders(metrics), new Set([value.counting]));
+  });
+
   it('starts after the working directory has been deleted', async () => {
     const { spans } = await run(({ app, fs }) => {
       const folder = fs.mkdtempSync(`${process.cwd()}/gone`);
