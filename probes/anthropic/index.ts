@@ -1,4 +1,12 @@
-import { defineProbe, followApiPromise, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
+import {
+  around,
+  defineProbe,
+  followApiPromise,
+  ModelTracing,
+  modelErrors,
+  modelOptions,
+  withholdMessage,
+} from 'probewright/probe';
 import { type Body, describe, readEvent, readMessage } from './messages.js';
 import { endAbandonedSpans } from './sdk-spans.js';
 
@@ -41,14 +49,26 @@ export default defineProbe({
 
   load: (probe) => new ModelTracing(probe),
 
-  attach(attachment, { state, tracer }) {
+  attach(attachment, { state, tracer, options }) {
     const { exports, version, wrap } = attachment;
     const [major, minor = 0] = version.split('.').map(Number);
-    if (major !== 0 || minor >= 134) return endAbandonedSpans(attachment, tracer);
+    if (major !== 0 || minor >= 134) {
+      // The SDK's spans do not record a refusal's error, so an app's copy of its message would not be recognised.
+      const redactRefusal = around({
+        after(_client, _args, result) {
+          const error = result as Error | undefined;
+          if (error && !modelErrors.keepsMessage(error, options))
+            withholdMessage(error, modelErrors.safeMessage(error) ?? '?');
+        },
+      });
+      if (exports.BaseAnthropic)
+        wrap(exports.BaseAnthropic.prototype, 'makeStatusError', redactRefusal, { whileDisabled: true });
+      return endAbandonedSpans(attachment, tracer);
+    }
     if (!exports.Messages) return;
-    const start = ({ _client }: Resource, [body, options]: [Body?, { signal?: AbortSignal }?]) =>
+    const start = ({ _client }: Resource, [body, request]: [Body?, { signal?: AbortSignal }?]) =>
       body
-        ? state.start({ ...describe(body), baseUrl: _client.baseURL, signal: options?.signal })
+        ? state.start({ ...describe(body), baseUrl: _client.baseURL, signal: request?.signal })
         : undefined;
     wrap(
       exports.Messages.prototype,

@@ -48,6 +48,10 @@ async function app({ load, trace, scenarios: { play, drain, leave, readOne, isCo
     rawCut: async () => (await stream('cut').withResponse()).response.text(),
     unread: async () => void (await stream('m')),
     unawaited: async () => void (await client.messages.create(body('m')).responsePromise),
+    copied: () =>
+      client.messages.create(body('refused')).catch(({ message }) => {
+        trace.getActiveSpan()?.setStatus({ code: 2, message: `no answer: ${message}` });
+      }),
     refused: () => client.messages.create(body('refused')),
     breaks: async () => drain(await stream('breaks')),
   });
@@ -138,6 +142,11 @@ describe('anthropic', () => {
         for (const scenario of ANSWERED)
           assertAttributes(spanIn(result, scenario), { 'gen_ai.usage.output_tokens': 5 });
       }
+    });
+
+    it("redacts a refusal's message where the app has copied it", () => {
+      for (const { spans } of results)
+        assert.match(only(spans, 'copied').status.message, /^no answer: 4\d\d .*\?$/);
     });
 
     it("ends the SDK's span with the raw body that the app reads", () => {
