@@ -39,13 +39,26 @@ type UnknownStates = Readonly<Record<string, unknown>>;
 // biome-ignore lint/suspicious/noEmptyInterface: it is filled by declaration merging
 export interface BuiltInStates {}
 
-type IdOf<Requirement> = Requirement extends { readonly id: infer Id extends string }
-  ? Id
-  : Requirement & string;
+/**
+ * Carries the type of a probe's state on its factory. No such property exists at run time. It is optional and named after
+ * the probe, so that the factories of two probes can still be assigned to each other.
+ */
+type WithState<Id extends string, State> = string extends Id
+  ? unknown
+  : { readonly [Key in `state of ${Id}`]?: { readonly state: State } };
+
+type IdInKey<Key> = Key extends `state of ${infer Id}` ? Id : never;
+
+/** `never` if the id is not a literal type. */
+type IdOf<Requirement> = Requirement extends string
+  ? string extends Requirement
+    ? never
+    : Requirement
+  : IdInKey<keyof Requirement>;
 
 type StateOf<Requirement> = Requirement extends keyof BuiltInStates
   ? BuiltInStates[Requirement]
-  : Requirement extends { readonly [STATE]?: infer State }
+  : Required<Requirement> extends Record<`state of ${IdOf<Requirement>}`, { readonly state: infer State }>
     ? State
     : unknown;
 
@@ -54,8 +67,8 @@ type StatesOf<Requires extends Requirements> = {
   readonly [Requirement in Requires[number] as IdOf<Requirement>]: StateOf<Requirement>;
 } & UnknownStates;
 
-/** Carries the type of a probe's state on its factory. No such property exists at run time. */
-declare const STATE: unique symbol;
+/** TypeScript has `NoInfer` only from 5.4, and users may have 5.0. */
+type NotInferred<Type> = [Type][Type extends unknown ? 0 : never];
 
 /** Ways to hook a library. Each hook rests while the probe is disabled, and is undone on close. */
 export interface Tools {
@@ -117,7 +130,7 @@ export interface ProbeDefinition<
   /** @internal The short name of the OpenTelemetry instrumentation that this probe runs. */
   readonly standsFor?: string;
   /** Which errors are the library's, and what may be exported of their messages. */
-  readonly errors?: ErrorRules<NoInfer<Specs>>;
+  readonly errors?: ErrorRules<NotInferred<Specs>>;
   /** Rules by name, for code that no export exposes. They apply while the probe is enabled. */
   readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs, StatesOf<Requires>>>>>;
   /** Runs once, when the first target appears. What it returns is `state`. */
@@ -139,14 +152,8 @@ export interface Probe {
   readonly settings: unknown;
 }
 
-export interface ProbeFactory<
-  Specs extends OptionSpecs = OptionSpecs,
-  State = unknown,
-  Id extends string = string,
-> extends Manifest<Specs> {
+export interface ProbeFactory<Specs extends OptionSpecs = OptionSpecs> extends Manifest<Specs> {
   (options?: Partial<Options<Specs>>): Probe;
-  readonly id: Id;
-  readonly [STATE]?: State;
   readonly targets: readonly Target[];
   readonly options: Specs;
   readonly requires: Requirements;
@@ -159,7 +166,7 @@ export function defineProbe<
   const Specs extends OptionSpecs = Record<never, never>,
   const Id extends string = string,
   const Requires extends Requirements = Requirements,
->(definition: ProbeDefinition<State, Specs, Id, Requires>): ProbeFactory<Specs, State, Id> {
+>(definition: ProbeDefinition<State, Specs, Id, Requires>): ProbeFactory<Specs> & WithState<Id, State> {
   const mistake = findMistake(definition) ?? findMistakeInErrors(definition.id, definition.errors);
   if (mistake) throw new TypeError(`defineProbe: ${mistake}`);
   const { id, description, group, optIn, targets = [], options = {} as Specs, requires = [] } = definition;
@@ -174,7 +181,7 @@ export function defineProbe<
     description ? { description } : {},
     group ? { group } : {},
     optIn ? { optIn } : {},
-  );
+  ) as ProbeFactory<Specs> & WithState<Id, State>;
 }
 
 /** Goes by shape, so that a probe made with another copy of the kit counts. */

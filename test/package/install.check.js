@@ -17,7 +17,7 @@ async function serve({ express, listen, send, createServer }) {
 }
 
 const TYPED = `import { Instrumentation, type ProbeStatus } from 'probewright';
-import { defineProbe, traced } from 'probewright/probe';
+import { defineProbe, type HttpTracing, traced } from 'probewright/probe';
 import http from 'probewright/probes/http';
 import express from 'probewright/probes/express';
 import { runApp } from 'probewright/testing';
@@ -39,6 +39,26 @@ export const name: Promise<string | undefined> = runApp('app.js').then(({ spans 
 http({ ignorePaths: [] });
 // @ts-expect-error
 own({ limit: 'many' });
+
+const explicit = defineProbe<string>({ id: 'explicit', load: () => 'state' });
+export const dependent = defineProbe({
+  id: 'dependent',
+  requires: [own, explicit, 'http', 'other'],
+  load({ required, guard }) {
+    required.own.calls.add(1);
+    const tracing: HttpTracing = required.http;
+    // @ts-expect-error
+    required.own.calls.add('one');
+    // @ts-expect-error
+    required.http.noSuchMethod();
+    // @ts-expect-error
+    required.other.length;
+    // Programs that were written before these types existed cast the states, and pass \`guard\` to \`map\`.
+    return [tracing, required.explicit as string, required.other as number, [() => 1].map(guard)];
+  },
+});
+export const byFactory = defineProbe({ id: 'by-factory', requires: [http], load: ({ required }): HttpTracing => required.http });
+[dependent].push(explicit, byFactory);
 `;
 
 describe('the package', function () {

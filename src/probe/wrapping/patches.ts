@@ -98,13 +98,13 @@ export class Patches implements Tools {
     const owner: Owner = {
       isActive,
       fault: (error) => this.#owner.fault(error),
-      guard: (callback, options) => guarded(options?.whileDisabled ? this.#untilClosed : owner, callback),
+      guard: (callback, options) => guarded(runsWhileDisabled(options) ? this.#untilClosed : owner, callback),
     };
     return owner;
   }
 
-  #ownerFor(options: HookOptions | undefined): Owner {
-    return options?.whileDisabled ? this.#untilClosed : this.#whileEnabled;
+  #ownerFor(options: HookOptions | number | undefined): Owner {
+    return runsWhileDisabled(options) ? this.#untilClosed : this.#whileEnabled;
   }
 
   // Newest first, since removing one stand-in may uncover another that was undone earlier.
@@ -163,4 +163,8 @@ function inherited(target: object, name: string | symbol): AnyFunction {
     // V8 caches a lookup by a name that is written out, and this one runs for every event.
     return (name === 'emit' ? parent.emit : parent[name]).apply(this, args);
   };
+}
+
+function runsWhileDisabled(options: HookOptions | number | undefined): boolean {
+  return typeof options !== 'number' && Boolean(options?.whileDisabled);
 }

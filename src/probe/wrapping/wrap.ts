@@ -13,10 +13,11 @@ export interface HookOptions {
 /**
  * Returns a function that runs `callback` unless the probe is disabled or closed. What the
  * callback throws is reported as the probe's fault, and the result is then `undefined`.
+ * A number in place of `options` is ignored, so that `callbacks.map(guard)` works.
  */
 export type Guard = <Args extends unknown[], Result>(
   callback: (...args: Args) => Result,
-  options?: HookOptions,
+  options?: HookOptions | number,
 ) => (...args: Args) => Result | undefined;
 
 /** Reports what has been caught as the probe's fault. */
