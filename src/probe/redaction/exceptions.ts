@@ -151,14 +151,19 @@ function describeInnerErrors(
 /** A cause that is neither an error nor a string, such as a response, is data and is left out. */
 function innerErrors(error: unknown): [label: string, error: unknown][] {
   if (!isError(error)) return [];
-  const { cause, errors } = error;
-  const aggregated = Array.isArray(errors) ? errors.slice(0, MAX_INNER_ERRORS + 1) : [];
-  const inner = aggregated.map((each, index): [string, unknown] => [
-    `Error ${index + 1} of ${errors.length}`,
-    each,
-  ]);
-  inner.unshift(['Caused by', cause]);
-  return inner.filter(([, each]) => isError(each) || nonEmpty(each));
+  try {
+    const { cause, errors } = error;
+    const aggregated = Array.isArray(errors) ? errors.slice(0, MAX_INNER_ERRORS + 1) : [];
+    const inner = aggregated.map((each, index): [string, unknown] => [
+      `Error ${index + 1} of ${errors.length}`,
+      each,
+    ]);
+    inner.unshift(['Caused by', cause]);
+    return inner.filter(([, each]) => isError(each) || nonEmpty(each));
+  } catch {
+    // A getter has thrown. The error itself can still be recorded.
+    return [];
+  }
 }
 
 /** Removes secrets and cuts the text. A secret that is cut in half would go unrecognised, so more is redacted than is kept. */

@@ -58,9 +58,14 @@ export function hasMessage(value: unknown): value is LibraryError {
 /** The one function that decides what is exported of an error's message. */
 export function decideMessage(error: LibraryError, seen = new Set<object>()): Decision {
   seen.add(error);
-  const decision = decide(error, seen);
-  if (decision.kind === 'redacted' && error.message) rememberMessage(error.message, decision.message);
-  return decision;
+  try {
+    const decision = decide(error, seen);
+    if (decision.kind === 'redacted' && error.message) rememberMessage(error.message, decision.message);
+    return decision;
+  } catch {
+    // A getter of the error has thrown, so its origin is unknown.
+    return { message: '?', kind: 'redacted' };
+  }
 }
 
 function decide(error: LibraryError, seen: Set<object>): Decision {
@@ -86,14 +91,19 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
 
   // An ORM may put the statement and its values around the driver's message, or in place of it.
   const [firstWrapped] = wrapped;
-  if (!library && firstWrapped && firstWrapped.kind !== 'kept' && quotesStatement(error, origin)) {
-    return { message: firstWrapped.message || '?', kind: 'redacted' };
+  if (!library && firstWrapped && quotesStatement(error, origin)) {
+    if (firstWrapped.kind !== 'kept') return { message: firstWrapped.message || '?', kind: 'redacted' };
+    // The driver's option keeps the values, so `replaceQuotes` must not remove them from the stack or the status.
+    rememberMessage(message, message);
+    return { message, kind: 'kept' };
   }
   if (!library && isWrittenByPackage(error, origin)) {
     const safe = wrapped.find(({ kind }) => kind === 'redacted')?.message ?? findQuote(message);
     if (safe !== undefined) return { message: safe, kind: 'redacted' };
   }
 
+  // The longest comes first, since one wrapped message may contain another.
+  wrapped.sort((a, b) => b.original.length - a.original.length);
   let text = message;
   for (const { original, message: safe } of wrapped)
     if (original) text = text.replaceAll(original, () => safe);

@@ -1,7 +1,10 @@
 // Tells from an error's stack whose code created it.
-import { dirname, isAbsolute } from 'node:path';
+import { realpathSync } from 'node:fs';
+import { basename, dirname, isAbsolute, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { packageOf } from '../../../hooks/packages.js';
+import { hasPackage } from './rules.js';
+import { redaction } from './state.js';
 
 /** The origin of an error that the app's own code created. Any other origin is the name of a package. */
 export const APP = '.';
@@ -14,10 +17,13 @@ interface Origin {
 }
 
 const FRAME = /^ {4}at .*(?::\d+:\d+\)?|\((?:<anonymous>|native|index \d+)\))$/;
-const FILE_OF_FRAME = /^ {4}at (?:async )?(?:.*? \()?(.+):\d+:\d+\)?$/;
+/** A frame is `at name (file:1:2)` or `at file:1:2`, and a file's path may have parentheses of its own. */
+const NAMED_FRAME = /^ {4}at [^(]*\((.+):\d+:\d+\)$/;
+const ANONYMOUS_FRAME = /^ {4}at (?:async )?(.+):\d+:\d+$/;
 const INSTALL_FOLDER = /.*\/node_modules\/((?:@[^/]+\/)?[^/]+)\//;
 
 const origins = new WeakMap<object, Origin>();
+let entryPackage: { readonly name: string | undefined } | undefined;
 
 /** The lines of a stack that are frames. The message is skipped, since its own lines may look like frames. */
 export function framesOf(stack: string, message: string): string[] {
@@ -67,18 +73,54 @@ function readOrigin({ stack, message }: Error): Origin {
 
 /** Undefined for a frame of Node's, of V8's or of Probewright's. */
 function fileOf(frame: string): string | undefined {
-  const location = FILE_OF_FRAME.exec(frame)?.[1] ?? '';
-  const file = location.startsWith('file:') && URL.canParse(location) ? fileURLToPath(location) : location;
-  const isOurs = typeof __dirname === 'string' && file.startsWith(dirname(__dirname));
-  return isAbsolute(file) && !isOurs ? file : undefined;
+  const location = (NAMED_FRAME.exec(frame) ?? ANONYMOUS_FRAME.exec(frame))?.[1] ?? '';
+  try {
+    const file = location.startsWith('file:') ? fileURLToPath(location) : location;
+    return isAbsolute(file) && !isAgentFile(file) ? file : undefined;
+  } catch {
+    // The URL names no file of this machine.
+    return undefined;
+  }
+}
+
+/** This code is in `dist/chunks` of the package, or in a folder that `probewright export` has put among the app's files. */
+function isAgentFile(file: string): boolean {
+  if (typeof __dirname !== 'string') return false;
+  return file.startsWith((basename(__dirname) === 'chunks' ? dirname(__dirname) : __dirname) + sep);
 }
 
 function ownerOf(file: string): string | undefined {
+  const name = installedPackageOf(file);
+  if (name !== undefined && !isInstalledApp(name)) return name;
+  return isBundled() ? undefined : APP;
+}
+
+function installedPackageOf(file: string): string | undefined {
   const folderName = INSTALL_FOLDER.exec(file.replaceAll('\\', '/'))?.[1];
-  if (folderName === undefined) return isBundled() ? undefined : APP;
+  if (folderName === undefined) return undefined;
   // Under an npm alias the folder has another name than the package. A source map may name a folder that is not deployed.
   const copy = packageOf(file);
   return copy?.root.replaceAll('\\', '/').endsWith(`/${folderName}`) ? copy.name : folderName;
+}
+
+/**
+ * An app that was installed with npm is in `node_modules` too, and is known by its entry script. A library with error rules
+ * may also have the entry script, as BullMQ does in a sandbox.
+ */
+function isInstalledApp(name: string): boolean {
+  entryPackage ??= { name: readEntryPackage() };
+  return name === entryPackage.name && ![...redaction.libraries].some((library) => hasPackage(library, name));
+}
+
+function readEntryPackage(): string | undefined {
+  const entry = process.argv[1] ?? '';
+  try {
+    // The trailing separator lets the entry be a package's folder.
+    return installedPackageOf(realpathSync(entry) + sep);
+  } catch {
+    // Node also accepts a script without its extension.
+    return installedPackageOf(entry);
+  }
 }
 
 /** A bundle runs this code from text, which has no folder, unless it has joined an agent that was there first. */

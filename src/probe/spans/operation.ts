@@ -229,8 +229,9 @@ export class Operation {
       if (error !== undefined && !failure.skipException) this.#recordException(error, redact);
     } catch (fault) {
       // An error's getters are the app's code, and may throw.
-      this.#record.metricAttributes['error.type'] ??= '_OTHER';
-      markFailed(this.span, '_OTHER');
+      const { metricAttributes } = this.#record;
+      metricAttributes['error.type'] ??= '_OTHER';
+      markFailed(this.span, String(metricAttributes['error.type']));
       reportOperationFault(fault);
     }
   }

@@ -2,13 +2,16 @@
 // redaction and `errors.messages` also hold for what the app records, and for a library that makes its own spans.
 import type { Attributes, SpanStatus } from '@opentelemetry/api';
 import { exceptionAttributes, markRedacted, redactText } from '../../probe/redaction/exceptions.js';
+import { redaction } from '../../probe/redaction/state.js';
 
 export { redactExceptionAttributes } from '../../probe/redaction/exceptions.js';
 
-/** The attributes for `span.recordException`. The SDK's choice of `exception.type` stays. */
+/** The attributes for `span.recordException`. The SDK's choice of `exception.type` stays, unless it may be data. */
 export function redactedEventAttributes(exception: unknown, fromSdk: Attributes): Attributes {
-  const { message, stack } = redactedException(exception);
-  const attributes = { ...fromSdk, 'exception.message': message, 'exception.stacktrace': stack };
+  const { code, name, message, stack } = redactedException(exception);
+  const attributes: Attributes = { ...fromSdk, 'exception.message': message, 'exception.stacktrace': stack };
+  // The SDK takes the `name` of any object.
+  if (redaction.mode === 'none' && !code) attributes['exception.type'] = name;
   return markRedacted(
     Object.fromEntries(Object.entries(attributes).filter(([, value]) => value !== undefined)),
   );

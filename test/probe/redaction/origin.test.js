@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import { defineProbe } from 'probewright/probe';
+import { runApp } from 'probewright/testing';
 import { greeter } from '../../support/greeter.js';
+import { project } from '../../support/project.js';
 import { attempt, FORMATS, run, warnings } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 
@@ -86,6 +89,29 @@ function recordErrors({ library, orm, recordError, logs, trace }) {
       cause: Object.assign(new Error('read ECONNRESET'), { syscall: 'read', code: 'ECONNRESET' }),
     }),
     'statement before socket': orm.error("insert 'hunter2' - read EPIPE", { syscall: 'read', code: 'EPIPE' }),
+    'copied from knex': new Error(`no update: insert into users values ('hunter2') - ${earlier.message}!`),
+    'quoted after a dash': new Error(`could not update order 7 - ${earlier.message}`),
+    'copied from Drizzle': new Error('not saved: Failed query: insert $1\nparams: a\nhunter2'),
+    'stack copied from Drizzle': Object.assign(new Error('not saved'), {
+      stack: `Error: not saved\nCaused by: ${orm.error('Failed query: select $1\nparams: hunter2').stack}`,
+    }),
+    'quoted far into a text': new Error(`${long.message} `.repeat(2000)),
+    'wrapped by Drizzle': withInner((cause) =>
+      orm.error('Failed query: update $1\nparams: hunter2', { query: 'update $1', cause }),
+    ),
+    'one message within another': new AggregateError(
+      [library.plain('not welcome: '), library.plain('not welcome: hunter2')],
+      'refused, as not welcome: hunter2',
+    ),
+    'throwing getter': Object.defineProperty(library.plain(text()), 'errors', {
+      get: () => library.no.such,
+    }),
+    'frame with a remote file': Object.assign(new Error('far away'), {
+      stack: 'Error: far away\n    at file://host/app.js:1:1',
+    }),
+    'app in a folder with parentheses': Object.assign(new Error('not paid'), {
+      stack: earlier.stack.replace(/.*/, 'Error: not paid\n    at /srv/shop (old)/app.js:1:1'),
+    }),
     'cause of a library': library.wrapping(text(), orm.error('hunter2 is no number')),
     'kept cause of a library': library.wrapping(
       text(),
@@ -115,6 +141,9 @@ function recordErrors({ library, orm, recordError, logs, trace }) {
   span.recordException(own);
   span.addEvent('exception', { 'exception.message': own.message, 'exception.stacktrace': own.stack });
   span.end();
+  const other = tracer.startSpan('own span with an object');
+  other.recordException({ name: 'Ada', message: 'a customer' });
+  other.setStatus({ code: 2 }).end();
   logs.getLogger('app').emit({ body: 'failed', exception: library.plain(text()) });
 }
 
@@ -140,6 +169,14 @@ const MESSAGES = {
   'made by a framework': `no mail: ${SAFE}`,
   'statement and socket': 'read ECONNRESET',
   'statement before socket': 'read EPIPE',
+  'copied from knex': `no update: ${SAFE}!`,
+  'quoted after a dash': `could not update order 7 - ${SAFE}`,
+  'copied from Drizzle': 'not saved: Failed query: ?',
+  'wrapped by Drizzle': SAFE,
+  'one message within another': 'refused, as ?',
+  'throwing getter': '?',
+  'frame with a remote file': 'far away',
+  'app in a folder with parentheses': 'not paid',
   'hidden cause': 'checkout failed',
   'own span': `failed: ${SAFE}`,
 };
@@ -202,6 +239,25 @@ for (const format of FORMATS) {
   });
 }
 
+describe('an app that is installed in node_modules', () => {
+  const source = `const { recordError } = require('probewright/probe');
+    const { trace } = require('@opentelemetry/api');
+    const cause = require('aliased-greeter').plain('nobody is called hunter2');
+    const span = trace.getTracer('app').startSpan('failed');
+    recordError(span, new Error('no mail: ' + cause.message, { cause }));
+    span.end();`;
+  const messageFrom = async (entry) => {
+    const cwd = project({ ...files, 'node_modules/shop/package.json': { name: 'shop' }, [entry]: source });
+    return only((await runApp(join(cwd, entry), { cwd })).spans).status.message;
+  };
+
+  it('keeps its own words', async () =>
+    assert.equal(await messageFrom('node_modules/shop/main.js'), `no mail: ${SAFE}`));
+
+  it('is not a library whose script the process runs, such as a sandbox', async () =>
+    assert.equal(await messageFrom('node_modules/aliased-greeter/sandbox.js'), '?'));
+});
+
 describe('errors.messages', () => {
   const runWith = (settings, env) =>
     run(recordErrors, { files: { ...files, '.otel.yml': `use: [./probe.mjs]\n${settings}` }, imports, env });
@@ -216,6 +272,10 @@ describe('errors.messages', () => {
     const { spans } = await runWith('probes: { greeter: { verbatim: true } }');
     assert.equal(only(spans, 'top frame').status.message, 'nobody is called hunter2-0');
     assert.equal(only(spans, 'wrapped by an ORM').status.message, 'values (hunter2)');
+    assert.equal(
+      only(spans, 'wrapped by Drizzle').status.message,
+      'Failed query: update $1\nparams: hunter2',
+    );
   });
 
   it('exports every message whole with full', async () => {
