@@ -79,7 +79,9 @@ describe('a configuration provider', () => {
   });
 });
 
-describe('flipping probes 1,000 times under load', () => {
+describe('flipping probes 1,000 times under load', function () {
+  this.timeout(190_000);
+
   it('fails no request, stacks no wrapper, and leaves one span for a request', async () => {
     async function app({ express, http, listen, send }) {
       const depth = () => new Error().stack.split('\n').length;
@@ -114,6 +116,7 @@ describe('flipping probes 1,000 times under load', () => {
       };
     }
     const result = await run(app, {
+      timeout: 180_000,
       imports: { express: 'express', http: 'node:http' },
       files: {
         ...withLibraries('express'),

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { runAndCompare } from '../../support/run.js';
+import { attempt, runAndCompare, warnings } from '../../support/run.js';
 import { assertOutcome, assertRoute, eachMajor, spanOf, stepsOf, summary } from '../routers/support.js';
 
 async function shop({ express, http, listen, send, input }) {
@@ -106,6 +106,25 @@ for (const { title, major, options } of eachMajor('express')) {
       assert.equal(failed.status.message, 'just text');
       const later = steps.find(({ name }) => name === 'error handler handOn');
       assert.ok(failed.startTime + failed.duration <= later.startTime + 0.01, 'it ends when it calls next');
+    });
+
+    it('ends the span of a request whose error cannot be read', async () => {
+      async function unreadable({ express, http, listen, send }) {
+        const fail = () => {
+          throw new Error('unreadable');
+        };
+        const app = express()
+          .get('/', (_req, _res, next) => next(new Proxy({}, { get: fail, getPrototypeOf: fail })))
+          .use((_error, _req, res, _next) => res.sendStatus(500));
+        const server = http.createServer(app);
+        const { status } = await send(await listen(server), 'GET /');
+        server.close();
+        return status;
+      }
+      const outcome = await attempt(unreadable, options({ imports: { http: 'node:http' } }));
+      assert.equal(outcome.value, 500);
+      assert.equal(spanOf(outcome, 'GET /').status.code, 'error');
+      assert.match(warnings(outcome).join(), /unreadable/);
     });
 
     it("keeps the error's type, message and stack", () => {

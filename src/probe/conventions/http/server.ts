@@ -12,6 +12,7 @@ import { derived } from '../../options.js';
 import { EMPTY_CONTEXT } from '../../spans/contexts.js';
 import { redactCredentials } from '../../spans/credentials.js';
 import type { Redact } from '../../spans/errors.js';
+import { reportOperationFault } from '../../spans/open-operations.js';
 import { Operation } from '../../spans/operation.js';
 import { isSuppressed, suppress } from '../../spans/suppression.js';
 import { type Headers, type OriginalRequest, readForwarded } from './forwarded.js';
@@ -202,16 +203,22 @@ export class ServerCall {
     const steps = this.#steps;
     this.#response = this.#errors = this.#steps = undefined;
 
-    const thrown = errors ? worthRecording(errors, status) : NONE;
-    if (steps) for (const step of steps) step.close(thrown);
     operation.setMetricAttribute('http.response.status_code', status);
-    if (operation.span.isRecording())
-      this.#side.policy.captureResponseHeaders(operation.span, response.header);
-    for (const error of thrown) operation.recordException(error, this.#redactProse());
-    const type = failureOf(response, aborted, thrown);
-    if (type === undefined) operation.end();
-    else if (thrown.length === 0) operation.end({ type });
-    else operation.end({ type, error: thrown[0], redact: this.#redactProse(), skipException: true });
+    try {
+      const thrown = errors ? worthRecording(errors, status) : NONE;
+      if (steps) for (const step of steps) step.close(thrown);
+      if (operation.span.isRecording())
+        this.#side.policy.captureResponseHeaders(operation.span, response.header);
+      for (const error of thrown) operation.recordException(error, this.#redactProse());
+      const type = failureOf(response, aborted, thrown);
+      if (type === undefined) operation.end();
+      else if (thrown.length === 0) operation.end({ type });
+      else operation.end({ type, error: thrown[0], redact: this.#redactProse(), skipException: true });
+    } catch (fault) {
+      // What a handler has thrown may have getters that throw in turn.
+      operation.end({ type: '_OTHER' });
+      reportOperationFault(fault);
+    }
   }
 
   #describe(
