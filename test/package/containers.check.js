@@ -75,7 +75,8 @@ const FILES = {
 };
 
 describe('the recipes for containers', function () {
-  this.timeout(300_000);
+  // The first check also installs, builds and packs a clone.
+  this.timeout(900_000);
   let root;
   const at = (...path) => join(root, ...path);
   const mounted = (text) => text.replaceAll('/opt/probewright', at('shared'));
