@@ -4,6 +4,8 @@ import fc from 'fast-check';
 import semver from 'semver';
 import { importSource } from '../support/unit.js';
 
+// The build is CommonJS, and a source file is not. Other test files in the same worker rely on this global too.
+globalThis.require = createRequire(import.meta.url);
 const { isInRange, isRange } = await importSource('hooks/versions.ts');
 
 const digits = fc.constantFrom('0', '1', '2', '9', '10', '01');
@@ -16,10 +18,6 @@ const part = fc.oneof({ arbitrary: bounds, weight: 6 }, fc.constantFrom('^1.2', 
 const range = fc.array(part, { minLength: 1, maxLength: 3 }).map((parts) => parts.join(' || '));
 
 describe('version ranges', () => {
-  // The build is CommonJS, and a source file is not.
-  before(() => Object.assign(globalThis, { require: createRequire(import.meta.url) }));
-  after(() => delete globalThis.require);
-
   it('are judged as semver judges them', () => {
     const agrees = fc.property(version, range, (given, within) => {
       assert.equal(isRange(within), semver.validRange(within) !== null);
