@@ -8,7 +8,6 @@ import {
 } from '@opentelemetry/api';
 import { VERSION } from '../base/version.js';
 import type { ProbeContext } from '../probe/define.js';
-import { isBlind, markBlind } from '../probe/spans/start-span.js';
 
 /** Where the probes' telemetry goes. Each defaults to the API's global provider. */
 export interface Providers {
@@ -23,10 +22,8 @@ export function telemetryFor(
 ): Pick<ProbeContext, 'tracer' | 'meter' | 'logger'> {
   const scope = `probewright/${id}`;
   const provider = providers.tracerProvider ?? trace.getTracerProvider();
-  const tracer = provider.getTracer(scope, VERSION);
-  if (isBlind(provider)) markBlind(tracer);
   return {
-    tracer,
+    tracer: provider.getTracer(scope, VERSION),
     meter: (providers.meterProvider ?? metrics).getMeter(scope, VERSION),
     logger: (providers.loggerProvider ?? logs).getLogger(scope, VERSION),
   };

@@ -13,6 +13,7 @@ import {
 } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
 import { listenToProcess } from '../../base/process-events.js';
+import { IGNORES_UNDEFINED } from './durations.js';
 import { LinkedList, type ListNode } from './linked-list.js';
 
 /** Beyond this many operations in progress, the oldest is no longer tracked. It can still end normally. */
@@ -72,7 +73,10 @@ export class OperationRecord implements ListNode<OperationRecord> {
     this.list?.remove(this);
     if (this.cleanups) for (const cleanup of this.cleanups) cleanup();
     if (!this.isLibrarySpan || this.span.isRecording()) this.span.end(endTime);
-    this.#duration?.record((endTime - this.#startTime) / 1000, defined(this.metricAttributes), spanContext);
+    const duration = this.#duration;
+    if (!duration) return;
+    const attributes = IGNORES_UNDEFINED in duration ? this.metricAttributes : defined(this.metricAttributes);
+    duration.record((endTime - this.#startTime) / 1000, attributes, spanContext);
   }
 }
 

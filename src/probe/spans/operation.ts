@@ -109,19 +109,8 @@ export class Operation {
   #abortListeners: (() => void)[] | undefined;
 
   constructor(instruments: Instruments, options: OperationOptions) {
-    const { name, kind, links, attributes, metricAttributes = {} } = options;
-    const { parent = context.active(), startTime = performance.now() } = options;
-    const describe = () => mergeAttributes(attributes, metricAttributes);
-    this.span =
-      options.span ??
-      startSpan(
-        instruments.tracer,
-        name,
-        { kind, links, startTime },
-        parent,
-        describe,
-        options.samplingAttribute,
-      );
+    const { parent = context.active(), startTime = performance.now(), metricAttributes = {} } = options;
+    this.span = options.span ?? startSpan(instruments.tracer, options, parent, startTime);
     this.parent = parent;
     this.context = trace.setSpan(parent, this.span);
     this.#instruments = instruments;
@@ -268,13 +257,6 @@ export class Operation {
     const { exceptionEvent, severity } = this.#instruments;
     recordException(this.span, error, exceptionEvent, severity, redact);
   }
-}
-
-/** The span's own attributes win. The caller's object is not changed, as it may be shared or frozen. */
-function mergeAttributes(own: OperationOptions['attributes'], metricAttributes: Attributes): Attributes {
-  const attributes = typeof own === 'function' ? own() : { ...own };
-  for (const key in metricAttributes) attributes[key] ??= metricAttributes[key];
-  return attributes;
 }
 
 function guardListener(listener: AnyFunction): AnyFunction {

@@ -1,52 +1,41 @@
-import type { Attributes, Context, Span, SpanOptions, Tracer, TracerProvider } from '@opentelemetry/api';
-
-/** Those that are blind to attributes: as a span starts, none is read but through `startingAttributes`. */
-const blind = new WeakSet<Tracer | TracerProvider>();
-
-export const markBlind = (what: Tracer | TracerProvider): void => void blind.add(what);
-export const isBlind = (what: Tracer | TracerProvider): boolean => blind.has(what);
-
-let describeStarting: (() => Attributes) | undefined;
-let described: Attributes | undefined;
-let readStarting: SamplingAttribute | undefined;
+import type { Attributes, Context, Link, Span, SpanKind, Tracer } from '@opentelemetry/api';
 
 /** Looks up an attribute that a sampling rule may match although the span does not get it, such as a request header. */
 export type SamplingAttribute = (key: string) => unknown;
 
-/** For the sampler: the value of such an attribute of the span that is starting, if any. */
-export const startingSamplingAttribute = (key: string): unknown => readStarting?.(key);
-
-/** For the sampler of a blind tracer: the attributes that the span at hand is yet to be given, if any. */
-export function startingAttributes(): Attributes | undefined {
-  const describe = describeStarting;
-  describeStarting = undefined;
-  if (describe) described = describe();
-  return described;
+/** The part of an operation's options that describes its span. */
+export interface SpanStart {
+  readonly name: string;
+  readonly kind?: SpanKind | undefined;
+  readonly links?: Link[] | undefined;
+  readonly attributes?: Attributes | (() => Attributes) | undefined;
+  readonly metricAttributes?: Attributes | undefined;
+  readonly samplingAttribute?: SamplingAttribute | undefined;
 }
 
-/**
- * Starts a span with the attributes that `describe` gives. A sampler may go by them, so they are there from the start.
- * Where none does, they are worked out only for a span that is recorded. It adds to `options`.
- */
+export const START_OPERATION: unique symbol = Symbol('start the span of an operation');
+
+/** The agent's own tracer. It computes a span's attributes only if the span is recorded, or a sampler reads them. */
+export interface OperationTracer {
+  [START_OPERATION](start: SpanStart, parent: Context, startTime: number): Span;
+}
+
+/** Starts the span of an operation, with the agent's tracer or with any other SDK's. */
 export function startSpan(
-  tracer: Tracer,
-  name: string,
-  options: SpanOptions,
+  tracer: Tracer & Partial<OperationTracer>,
+  start: SpanStart,
   parent: Context,
-  describe: () => Attributes,
-  samplingAttribute?: SamplingAttribute,
+  startTime: number,
 ): Span {
-  const isLazy = blind.has(tracer);
-  if (isLazy) describeStarting = describe;
-  else options.attributes = describe();
-  readStarting = samplingAttribute;
-  let span: Span;
-  let attributes: Attributes | undefined;
-  try {
-    span = tracer.startSpan(name, options, parent);
-    attributes = described;
-  } finally {
-    describeStarting = described = readStarting = undefined;
-  }
-  return isLazy && span.isRecording() ? span.setAttributes(attributes ?? describe()) : span;
+  if (tracer[START_OPERATION]) return tracer[START_OPERATION](start, parent, startTime);
+  const { name, kind, links, attributes: given, metricAttributes } = start;
+  const attributes = mergeAttributes(typeof given === 'function' ? given() : given, metricAttributes);
+  return tracer.startSpan(name, { kind, links, startTime, attributes }, parent);
+}
+
+/** The span's own attributes win. Neither object is changed, as it may be shared or frozen. */
+export function mergeAttributes(own: Attributes | undefined, ofMetric: Attributes | undefined): Attributes {
+  const attributes = { ...own };
+  for (const key in ofMetric) attributes[key] ??= ofMetric[key];
+  return attributes;
 }

@@ -81,7 +81,8 @@ function attributeKeys(attributes: unknown): string[] {
   }
 }
 
-function setOwn(object: Record<string, unknown>, key: string, value: unknown): void {
+/** Assigns a property, even one named `__proto__`. */
+export function setOwn(object: Record<string, unknown>, key: string, value: unknown): void {
   if (key !== '__proto__') object[key] = value;
   else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
 }

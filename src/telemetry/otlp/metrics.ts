@@ -18,7 +18,7 @@ export interface Exemplar {
   readonly spanId?: string | undefined;
 }
 
-/** A histogram's point, as `sdk/exemplars.ts` leaves it. */
+/** A histogram's point, as `sdk/metrics/exemplars.ts` leaves it. */
 export interface WithExemplars {
   exemplars?: readonly Exemplar[];
 }

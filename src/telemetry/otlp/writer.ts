@@ -12,6 +12,11 @@ const KEPT_SIZE = 1024 * 1024;
 /** Room for a tag and any number. */
 const HEAD = 12;
 
+/** The characters of a key and a text for which every length in their `KeyValue` fits one byte, with room for a number. */
+const MAX_SHORT_PAIR_LENGTH = 117;
+const SHORT_PAIR_BYTES = 129;
+const MAX_SHORT_INT = 2 ** 31 - 1;
+
 export const TRACE_ID_BYTES = 16;
 export const SPAN_ID_BYTES = 8;
 
@@ -84,13 +89,12 @@ export class Writer {
   }
 
   bareInt(given: number): void {
-    const value = clamp(given, -(2 ** 63), MAX_INT64);
     this.#reserve(HEAD);
-    if (value >= 0) {
-      this.#varint(value);
+    if (typeof given === 'number' && given === given >>> 0) {
+      this.#varint(given);
       return;
     }
-    let rest = BigInt.asUintN(64, BigInt(value));
+    let rest = BigInt.asUintN(64, BigInt(clamp(given, -(2 ** 63), MAX_INT64)));
     for (; rest > 127n; rest >>= 7n) this.#bytes[this.length++] = Number(rest & 127n) | 128;
     this.#bytes[this.length++] = Number(rest);
   }
@@ -164,30 +168,63 @@ export class Writer {
     this.length += this.#bytes.write(value, this.length, encoded);
   }
 
-  /** A `KeyValue` of two short ASCII texts, as most attributes are, in one pass. Returns whether it was one. */
-  shortPair(field: number, key: string, value: string): boolean {
-    const size = key.length + value.length + 6;
-    if (size > 127) return false;
-    this.#reserve(size + 2);
+  /**
+   * Writes a `KeyValue` in one pass, if it is like most attributes: a short ASCII key, with a short ASCII text or a
+   * small whole number. Returns whether it was. `field` must be below 16.
+   */
+  shortPair(field: number, key: string, value: unknown): boolean {
+    const isText = typeof value === 'string';
+    if (!isText && !(typeof value === 'number' && value === (value & MAX_SHORT_INT))) return false;
+    if (key.length + (isText ? value.length : 0) > MAX_SHORT_PAIR_LENGTH) return false;
+    this.#reserve(SHORT_PAIR_BYTES);
     const bytes = this.#bytes;
     const start = this.length;
-    const second = start + 4 + key.length;
-    if ((copyCodes(key, bytes, start + 4) | copyCodes(value, bytes, second + 4)) > 127) return false;
-    const view = this.#view;
-    view.setUint32(start, (((field << 3) | DELIMITED) << 24) | (size << 16) | 0x0a00 | key.length);
-    view.setUint32(second, 0x12_00_0a_00 | ((value.length + 2) << 16) | value.length);
-    this.length = start + size + 2;
+    const valueStart = start + 4 + key.length;
+    let codes = copyCodes(key, bytes, start + 4);
+    let end = valueStart + 3;
+    if (isText) {
+      bytes[valueStart + 2] = (1 << 3) | DELIMITED;
+      bytes[end++] = value.length;
+      codes |= copyCodes(value, bytes, end);
+      end += value.length;
+    } else {
+      bytes[valueStart + 2] = (3 << 3) | VARINT;
+      end = putVarint(value, bytes, end);
+    }
+    if (codes > 127) return false;
+    bytes[start] = (field << 3) | DELIMITED;
+    bytes[start + 1] = end - start - 2;
+    bytes[start + 2] = (1 << 3) | DELIMITED;
+    bytes[start + 3] = key.length;
+    bytes[valueStart] = (2 << 3) | DELIMITED;
+    bytes[valueStart + 1] = end - valueStart - 2;
+    this.length = end;
     return true;
+  }
+
+  /** Writes a trace id that is given as 32-bit words. */
+  traceIdWords(field: number, first: number, second: number, third: number, fourth: number): void {
+    const start = this.#fixedSize(field, TRACE_ID_BYTES);
+    const view = this.#view;
+    view.setInt32(start, first);
+    view.setInt32(start + 4, second);
+    view.setInt32(start + 8, third);
+    view.setInt32(start + 12, fourth);
+  }
+
+  /** Writes a span id that is given as 32-bit words. */
+  spanIdWords(field: number, first: number, second: number): void {
+    const start = this.#fixedSize(field, SPAN_ID_BYTES);
+    this.#view.setInt32(start, first);
+    this.#view.setInt32(start + 4, second);
   }
 
   /** Writes a trace or span id of `size` bytes. Returns false, and writes nothing, if it is malformed or all zeros. */
   id(field: number, digits: string | undefined, size: number): boolean {
     if (typeof digits !== 'string' || digits.length !== 2 * size) return false;
     const before = this.length;
-    this.#tag(field, DELIMITED, size);
+    const start = this.#fixedSize(field, size);
     const bytes = this.#bytes;
-    bytes[this.length] = size;
-    const start = this.length + 1;
     let bits = 0;
     for (let at = 0; at < size; at++) {
       const byte = (nibble(digits.charCodeAt(2 * at)) << 4) | nibble(digits.charCodeAt(2 * at + 1));
@@ -195,7 +232,7 @@ export class Writer {
       bits |= byte;
     }
     // A character that is not a digit has made `bits` negative.
-    this.length = bits > 0 ? start + size : before;
+    if (bits <= 0) this.length = before;
     return bits > 0;
   }
 
@@ -207,16 +244,22 @@ export class Writer {
     this.length += value.length;
   }
 
-  #tag(field: number, type: number, room: number): void {
-    this.#reserve(HEAD + room);
-    if (field < 16) this.#bytes[this.length++] = (field << 3) | type;
-    else this.#varint((field << 3) | type);
+  /** Starts a field of under 128 bytes, and returns where the caller is to put them. */
+  #fixedSize(field: number, size: number): number {
+    this.#tag(field, DELIMITED, size);
+    this.#bytes[this.length] = size;
+    this.length += size + 1;
+    return this.length - size;
   }
 
+  #tag(field: number, type: number, room: number): void {
+    this.#reserve(HEAD + room);
+    this.#varint((field << 3) | type);
+  }
+
+  /** Takes a number of at most 32 bits. */
   #varint(value: number): void {
-    let rest = value;
-    for (; rest > 127; rest = Math.floor(rest / 128)) this.#bytes[this.length++] = (rest % 128) | 128;
-    this.#bytes[this.length++] = rest;
+    this.length = putVarint(value, this.#bytes, this.length);
   }
 
   #reserve(room: number): void {
@@ -230,6 +273,15 @@ export class Writer {
     this.#bytes = bytes;
     this.#view = new DataView(bytes.buffer);
   }
+}
+
+/** Writes a number of at most 32 bits as a varint, and returns the position after it. */
+function putVarint(value: number, bytes: Uint8Array, start: number): number {
+  let end = start;
+  let rest = value;
+  for (; rest > 127; rest >>>= 7) bytes[end++] = (rest & 127) | 128;
+  bytes[end] = rest;
+  return end + 1;
 }
 
 /** For a short text, a loop is quicker than a call into Node. The result is over 127 unless it was all ASCII. */

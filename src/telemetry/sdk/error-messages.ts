@@ -1,20 +1,34 @@
-// The SDK's spans and log records export an error as they are given it. The build makes them call these functions, so that
-// redaction and `errors.messages` also hold for what the app records, and for a library that makes its own spans.
+// Spans and log records call these functions, so that redaction and `errors.messages` also hold for what the app records,
+// and for a library that makes its own spans. The build adds the calls to the SDK's log records.
 import type { Attributes, SpanStatus } from '@opentelemetry/api';
 import { exceptionAttributes, markRedacted, redactText } from '../../probe/redaction/exceptions.js';
 import { redaction } from '../../probe/redaction/state.js';
 
 export { redactExceptionAttributes } from '../../probe/redaction/exceptions.js';
 
-/** The attributes for `span.recordException`. The SDK's choice of `exception.type` stays, unless it may be data. */
-export function redactedEventAttributes(exception: unknown, fromSdk: Attributes): Attributes {
+/** The attributes for `span.recordException`, or `undefined` if the exception has no code, name or message. */
+export function exceptionEventAttributes(exception: unknown): Attributes | undefined {
+  const given = readException(exception);
+  if (!given.type && !given.hasMessage) return undefined;
   const { code, name, message, stack } = redactedException(exception);
-  const attributes: Attributes = { ...fromSdk, 'exception.message': message, 'exception.stacktrace': stack };
-  // The SDK takes the `name` of any object.
-  if (redaction.mode === 'none' && !code) attributes['exception.type'] = name;
-  return markRedacted(
-    Object.fromEntries(Object.entries(attributes).filter(([, value]) => value !== undefined)),
-  );
+  // The `name` of an object that is no error may be data.
+  const type = redaction.mode === 'none' && !code ? name : given.type;
+  return markRedacted({
+    'exception.type': type,
+    'exception.message': message,
+    'exception.stacktrace': stack,
+  });
+}
+
+/** The type is chosen as the SDK chooses it: the code, or else the name. */
+function readException(exception: unknown): { type: string | undefined; hasMessage: boolean } {
+  if (typeof exception === 'string') return { type: undefined, hasMessage: exception !== '' };
+  try {
+    const { code, name, message } = Object(exception);
+    return { type: code ? String(code) : name || undefined, hasMessage: Boolean(message) };
+  } catch {
+    return { type: 'Error', hasMessage: false };
+  }
 }
 
 /** A copy of the `exception` of a log record, with the fields that the SDK reads. */
@@ -37,7 +51,7 @@ export function redactedException(
   }
 }
 
-/** Runs when a span ends. By then the error that its status message repeats has usually been recorded. */
+/** The status of a span that is ending, with its message redacted. */
 export function redactedStatus(status: SpanStatus): SpanStatus {
   if (!status.message) return status;
   const message = redactText(status.message);

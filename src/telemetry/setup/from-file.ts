@@ -14,7 +14,7 @@ import { otlpLogProcessor } from '../delivery/logs.js';
 import { otlpMetricExporter } from '../delivery/metrics.js';
 import { type Destination, LONGEST_TIMER_MS, type Signal } from '../delivery/protocol.js';
 import type { QueueLimits } from '../delivery/queue.js';
-import { setExemplarFilter } from '../sdk/exemplars.js';
+import { setExemplarFilter } from '../sdk/metrics/exemplars.js';
 import type * as Composite from '../spans/composite-sampler.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
 import { withValidThreshold } from '../spans/threshold.js';
@@ -48,7 +48,7 @@ export function startFromFile(parts: Parts): void {
         TextMapPropagator: made,
         PushMetricExporter: made,
         LogRecordProcessor: made,
-        SpanProcessor: { ...made, tree: () => parts.keeper.feed(parts.createTree()) },
+        SpanProcessor: { ...made, tree: () => parts.tailSampling.feed(parts.createTree()) },
         Sampler: {
           ...made,
           'composite/development': (_, model) => composite().compositeSampler(model),
@@ -98,14 +98,17 @@ function useOurComponents(model: ConfigurationModel, parts: Parts): void {
       link_attribute_count_limit: limits.link_attribute_count_limit ?? count,
     };
     const length = limits.attribute_value_length_limit ?? general?.attribute_value_length_limit ?? undefined;
-    const { keeper } = parts;
-    const inConsole = () => keeper.feed(new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() }));
+    const { tailSampling } = parts;
+    const inConsole = () =>
+      tailSampling.feed(new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() }));
     traces.sampler = traces.sampler ? namedSampler(traces.sampler) : ours(() => parts.createSampler());
     traces.processors = [
       ...traces.processors
-        .map((each) => queued('traces', each, (...how) => keeper.feed(new OtlpSpanProcessor(...how, length))))
+        .map((each) =>
+          queued('traces', each, (...how) => tailSampling.feed(new OtlpSpanProcessor(...how, length))),
+        )
         .map((each) => ('console' in (each.simple?.exporter ?? {}) ? ours(inConsole) : each)),
-      ours(() => keeper),
+      ours(() => tailSampling),
     ];
   }
   if (logs) logs.processors = logs.processors.map((each) => queued('logs', each, otlpLogProcessor));

@@ -9,7 +9,7 @@ import { startNodeSdk } from '@opentelemetry/sdk-node';
 import { ConsoleSpanExporter, SimpleSpanProcessor, type SpanProcessor } from '@opentelemetry/sdk-trace';
 import { otlpLogProcessor } from '../delivery/logs.js';
 import { otlpMetricExporter } from '../delivery/metrics.js';
-import { setExemplarFilter } from '../sdk/exemplars.js';
+import { setExemplarFilter } from '../sdk/metrics/exemplars.js';
 import { PrometheusExporter } from '../sdk/stand-ins/exporter-prometheus.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
 import { withVariables } from './environment.js';
@@ -24,7 +24,7 @@ const READ_ALREADY = /^OTEL_(\w+_LIMIT|SDK_DISABLED|RESOURCE_ATTRIBUTES)$/;
 
 /** A disabled SDK still has its propagators. */
 export function startFromVariables(parts: Parts): void {
-  const { app, keeper } = parts;
+  const { app, tailSampling } = parts;
   const settings = readSettings(new Variables());
   const { sampler, spanLimits, logRecordLimits, resourceAttributes } = settings;
   const spanProcessors = settings.traces.map((each): SpanProcessor => {
@@ -42,7 +42,9 @@ export function startFromVariables(parts: Parts): void {
     sampler: parts.createSampler(sampler),
     spanLimits,
     spanProcessors:
-      spanProcessors.length > 0 ? [...spanProcessors.map((each) => keeper.feed(each)), keeper] : [],
+      spanProcessors.length > 0
+        ? [...spanProcessors.map((each) => tailSampling.feed(each)), tailSampling]
+        : [],
     metricReaders: settings.metrics.map((each) => readerFor(each, settings)),
     logRecordLimits,
     logRecordProcessors: settings.logs.map((each) =>

@@ -2,7 +2,7 @@
 import type { MetricPreferences } from '../delivery/metrics.js';
 import type { Destination, Signal } from '../delivery/protocol.js';
 import type { QueueLimits } from '../delivery/queue.js';
-import { EXEMPLAR_FILTERS } from '../sdk/exemplars.js';
+import { EXEMPLAR_FILTERS } from '../sdk/metrics/exemplars.js';
 import { destinationFromVariables } from './destinations.js';
 import { hasEndpoint, setting } from './environment.js';
 import type { Variables } from './variables.js';

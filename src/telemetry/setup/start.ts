@@ -1,11 +1,10 @@
-import { AlwaysOnSampler, type SpanProcessor } from '@opentelemetry/sdk-trace';
+import { AlwaysOnSampler, type Sampler, type SpanProcessor } from '@opentelemetry/sdk-trace';
 import { registry } from '../../base/api.js';
 import { describeError, warn } from '../../base/diag.js';
 import { flushStderr } from '../../base/stderr.js';
 import type { App } from '../../config/app.js';
 import type { TraceSettings } from '../../config/trace-settings.js';
 import { endOperationsAtExit } from '../../probe/spans/open-operations.js';
-import { markBlind } from '../../probe/spans/start-span.js';
 import type * as Tree from '../../view/tree.js';
 import { courier } from '../delivery/courier.js';
 import { offerFlush } from '../delivery/flush.js';
@@ -16,10 +15,9 @@ import { flushAtExit } from '../exit/exit.js';
 import { flushOnSignals } from '../exit/signals.js';
 import { keepConsoleExportersOffReservedStdout } from '../sdk/console-exporters.js';
 import { guardLoggers } from '../sdk/log-records.js';
-import { exportMetricsNow } from '../sdk/metrics-now.js';
-import { limitSeries } from '../sdk/series-limit.js';
-import { Keeper } from '../spans/keeper.js';
-import { createSampler } from '../spans/sampling.js';
+import { exportMetricsNow } from '../sdk/metrics/export-now.js';
+import { PolicySampler } from '../spans/sampling.js';
+import { TailSamplingProcessor } from '../spans/tail-sampling.js';
 import { withValidThreshold } from '../spans/threshold.js';
 import { isSdkDisabled, usesConfigFile } from './environment.js';
 import type * as FromFile from './from-file.js';
@@ -53,15 +51,17 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   const trees: SpanProcessor[] = [];
   const createTree = () =>
     trees[trees.push(new (require('#dist/tree') as typeof Tree).TreeProcessor()) - 1] as SpanProcessor;
-  const keeper = new Keeper();
+  const tailSampling = new TailSamplingProcessor();
   const parts: Parts = {
     app,
-    keeper,
+    tailSampling,
     observer,
     createTree,
     createSampler(named) {
       ownSampler = { named: named?.name };
-      return observer ? withValidThreshold(new AlwaysOnSampler(), 'ignores') : createSampler(named);
+      if (observer) return withValidThreshold(new AlwaysOnSampler(), 'ignores');
+      // The SDK only passes the sampler on to our tracer, which knows this class.
+      return new PolicySampler(named) as unknown as Sampler;
     },
   };
   keepConsoleExportersOffReservedStdout();
@@ -74,10 +74,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   if (!registry().context || isSdkDisabled()) return false;
 
   hasOwnSdk = true;
-  const { traces, metrics, logs } = registeredProviders();
-  // A file may name samplers and processors that read attributes as a span starts.
-  if (traces && !usesConfigFile()) markBlind(traces);
-  if (metrics) limitSeries(metrics);
+  const { metrics, logs } = registeredProviders();
   if (logs) guardLoggers(logs);
 
   /** Hands over all that has been gathered, before it returns: no promise settles during `process.exit()`. */
@@ -93,7 +90,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   }
   const drainForGood = () => {
     endOperationsAtExit();
-    keeper.keepUnfinished();
+    tailSampling.keepUnfinished();
     drain();
   };
   const flush = () => {
@@ -107,7 +104,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   // A signal that is listened for has to wait for the event loop, so a script stuck in a loop would no longer die of it.
   // Hence not before there is something to lose: a span, a worker, or a second of metrics.
   const arm = flushOnSignals(flush);
-  keeper.onAnyStart = arm;
+  tailSampling.onFirstSpan = arm;
   setTimeout(arm, 1000).unref();
   shareCourier(drainForGood, arm);
   offerFlush(drain);

@@ -9,6 +9,7 @@ import {
   type TracerProvider,
   trace,
 } from '@opentelemetry/api';
+import { START_OPERATION } from '../../probe/spans/start-span.js';
 import type { AnyFunction } from '../../probe/wrapping/wrap.js';
 
 type Scope = Parameters<TracerProvider['getTracer']>;
@@ -76,6 +77,8 @@ export class Twins {
         this.#mirror(span, startOurs(name, options, parent && this.#ourContext(parent, contexts)));
       return span;
     };
+    // An operation must go through `startSpan` as well, to get its span in Sentry.
+    Object.assign(tracer, { [START_OPERATION]: undefined });
     tracer.startSpan = (name, options, parent) =>
       twin(theirs.startSpan(name, options, parent), name, options, parent);
     tracer.startActiveSpan = (name: string, ...rest: unknown[]) => {

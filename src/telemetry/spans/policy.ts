@@ -1,9 +1,8 @@
-// The sections `sampling` and `traces`, in the form that the sampler and the keeper go by.
+// The sections `sampling` and `traces`, in the form that the tracer and its samplers use.
 import { milliseconds } from '../../config/durations.js';
 import { type TraceSettings, traceSpecs } from '../../config/trace-settings.js';
 import { redaction } from '../../probe/redaction/state.js';
 import { Budget } from './budget.js';
-import { setDetachAfter } from './life.js';
 import { type SpanTest, testOf } from './rule-match.js';
 
 export interface Policy {
@@ -13,6 +12,8 @@ export interface Policy {
   readonly keepsAny: boolean;
   readonly keepsErrors: boolean;
   readonly keepsOverMs: number;
+  /** A span that starts this long after its parent has ended starts a new trace. */
+  readonly detachAfterMs: number;
 }
 
 export let policy: Policy = policyOf({}, undefined);
@@ -20,7 +21,6 @@ export let policy: Policy = policyOf({}, undefined);
 export function setTraceSettings(settings: TraceSettings): void {
   policy = policyOf(settings, policy.budget);
   redaction.mode = settings.errorMessages ?? traceSpecs.errorMessages.default;
-  setDetachAfter(milliseconds(settings.detachAfter ?? traceSpecs.detachAfter.default));
 }
 
 function policyOf(settings: TraceSettings, running: Budget | undefined): Policy {
@@ -30,6 +30,7 @@ function policyOf(settings: TraceSettings, running: Budget | undefined): Policy 
     maxPerSecond = Infinity,
     keepErrors = false,
     keepSlowerThan,
+    detachAfter = traceSpecs.detachAfter.default,
   } = settings;
   // A change of something else must not refill it.
   const budget = running?.perSecond === maxPerSecond ? running : new Budget(maxPerSecond);
@@ -40,5 +41,6 @@ function policyOf(settings: TraceSettings, running: Budget | undefined): Policy 
     keepsAny: keepErrors || keepSlowerThan !== undefined,
     keepsErrors: keepErrors,
     keepsOverMs: keepSlowerThan === undefined ? Infinity : milliseconds(keepSlowerThan),
+    detachAfterMs: milliseconds(detachAfter) || Infinity,
   };
 }

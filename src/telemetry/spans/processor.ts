@@ -1,15 +1,15 @@
 import { TraceFlags } from '@opentelemetry/api';
-import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace';
+import type { SpanProcessor } from '@opentelemetry/sdk-trace';
 import { MAX_TEXT_LENGTH } from '../../probe/spans/cut.js';
 import { courier } from '../delivery/courier.js';
 import type { Destination } from '../delivery/protocol.js';
 import { Queue, type QueueLimits } from '../delivery/queue.js';
 import { writeSpan } from '../otlp/spans.js';
-import { type Life, lives } from './life.js';
+import type { RecordingSpan } from './span.js';
 
 /** Takes sampled spans to one OTLP endpoint. */
 export class OtlpSpanProcessor implements SpanProcessor {
-  readonly #queue: Queue<ReadableSpan>;
+  readonly #queue: Queue<RecordingSpan>;
 
   constructor(destination: Destination, limits: QueueLimits, maxValueLength = Infinity) {
     const maxMessageLength = Math.min(maxValueLength || Infinity, MAX_TEXT_LENGTH);
@@ -20,10 +20,9 @@ export class OtlpSpanProcessor implements SpanProcessor {
     courier.startEarly();
   }
 
-  onEnd(span: ReadableSpan): void {
-    const own = span.spanContext();
-    if (own.traceFlags & TraceFlags.SAMPLED && !this.#queue.add(span))
-      (lives.get(own) as Life).isExported = false;
+  onEnd(span: RecordingSpan): void {
+    const { state } = span;
+    if (state.traceFlags & TraceFlags.SAMPLED && !this.#queue.add(span)) state.isExported = false;
   }
 
   async forceFlush(): Promise<void> {

@@ -1,31 +1,26 @@
-import {
-  type Attributes,
-  type Context,
-  type Link,
-  type SpanContext,
-  type SpanKind,
-  TraceFlags,
-  trace,
-} from '@opentelemetry/api';
+import { SamplingDecision, TraceFlags } from '@opentelemetry/api';
 import {
   AlwaysOffSampler,
   AlwaysOnSampler,
   ParentBasedSampler,
   type Sampler,
-  SamplingDecision,
   type SamplingResult,
   TraceIdRatioBasedSampler,
 } from '@opentelemetry/sdk-trace';
-import { startingAttributes } from '../../probe/spans/start-span.js';
-import { lives } from './life.js';
 import { policy } from './policy.js';
+import type { SamplingRequest } from './sampling-request.js';
+import type { SpanState } from './span-state.js';
 import { consistentState, reaches, thresholdOf, withoutThreshold } from './threshold.js';
 import { StrictTraceState } from './tracestate.js';
 
-const SAMPLED = { decision: SamplingDecision.RECORD_AND_SAMPLED };
-const NOT_SAMPLED = { decision: SamplingDecision.NOT_RECORD };
-/** Recorded for `sampling.keep`, and passed on as not sampled. */
-const HELD = { decision: SamplingDecision.RECORD, isHeld: true };
+export interface PolicyResult extends SamplingResult {
+  /** The span is recorded only in case `sampling.keep` wants its trace. */
+  readonly isBuffered?: boolean;
+}
+
+const SAMPLED: PolicyResult = { decision: SamplingDecision.RECORD_AND_SAMPLED };
+const NOT_SAMPLED: PolicyResult = { decision: SamplingDecision.NOT_RECORD };
+const BUFFERED: PolicyResult = { decision: SamplingDecision.RECORD, isBuffered: true };
 
 /** The value of OTEL_TRACES_SAMPLER, and its argument. */
 export interface NamedSampler {
@@ -33,68 +28,75 @@ export interface NamedSampler {
   readonly ratio: number | undefined;
 }
 
-/** Goes by the current `policy`. A `named` one takes the place of its ratio and rules. */
-export function createSampler(named?: NamedSampler): Sampler {
-  const standard = named && standardSampler(named);
-  const mayHold = named?.name !== 'always_off';
-  const followsParent = !named || named.name.startsWith('parentbased_');
+/**
+ * Samples by the current `policy`. A `named` sampler takes the place of its ratio and rules. The SDK's interface would
+ * need each span's attributes and its trace id as text, so the tracer calls `sample`, which asks only for what it needs.
+ */
+export class PolicySampler {
+  readonly #standard: Sampler | undefined;
+  readonly #mayBuffer: boolean;
+  readonly #followsParent: boolean;
+
+  constructor(named?: NamedSampler) {
+    this.#standard = named && standardSampler(named);
+    this.#mayBuffer = named?.name !== 'always_off';
+    this.#followsParent = !named || named.name.startsWith('parentbased_');
+  }
+
+  sample(request: SamplingRequest): PolicyResult {
+    const { parent } = request;
+    if (parent?.isLocal) {
+      if (parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
+      return parent.buffer && parent.buffer.verdict !== 'dropped' ? BUFFERED : NOT_SAMPLED;
+    }
+    const result = this.#sampleLocalRoot(request);
+    if (!parent?.traceState) return result;
+    const traceState = this.#followsParent
+      ? consistentState(parent.spanContext())
+      : withoutThreshold(parent.traceState);
+    return traceState === parent.traceState ? result : { ...result, traceState };
+  }
 
   /** For a span without a parent in this thread. */
-  function decide(
-    parent: SpanContext | undefined,
-    context: Context,
-    traceId: string,
-    name: string,
-    kind: SpanKind,
-    attributes: Attributes,
-    links: Link[],
-  ): SamplingResult {
+  #sampleLocalRoot(request: SamplingRequest): PolicyResult {
     const { keepsAny, budget } = policy;
+    const { parent } = request;
+    const standard = this.#standard;
     if (parent && !standard) {
       if (parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
-      return keepsAny && ruledRatio(name, kind, attributes) !== 0 ? HELD : NOT_SAMPLED;
+      return keepsAny && ratioOfRule(request) !== 0 ? BUFFERED : NOT_SAMPLED;
     }
-    const ruled = standard ? undefined : ruledRatio(name, kind, attributes);
-    if (ruled === 0) return NOT_SAMPLED;
-    const result =
-      standard?.shouldSample(context, traceId, name, kind, attributes, links) ??
-      byRatio(ruled ?? policy.ratio, traceId);
+    const ruleRatio = standard ? undefined : ratioOfRule(request);
+    if (ruleRatio === 0) return NOT_SAMPLED;
+    const result = standard
+      ? askStandardSampler(standard, request)
+      : byRatio(ruleRatio ?? policy.ratio, request.state);
     if (result.decision === SAMPLED.decision) {
       if (parent || !budget) return result;
       if (budget.take(keepsAny)) return budget.isBinding ? SAMPLED : result;
     }
-    return keepsAny && mayHold ? HELD : NOT_SAMPLED;
+    return keepsAny && this.#mayBuffer ? BUFFERED : NOT_SAMPLED;
   }
-
-  return {
-    shouldSample(context, traceId, name, kind, attributes, links) {
-      const active = trace.getSpanContext(context);
-      // The tracer has taken the id from the parent if that is valid.
-      const parent = active?.traceId === traceId ? active : undefined;
-      const local = lives.get(parent);
-      if (parent && local) {
-        if (parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
-        return local.hold && local.hold.verdict !== 'dropped' ? HELD : NOT_SAMPLED;
-      }
-      const result = decide(parent, context, traceId, name, kind, attributes, links);
-      if (!parent?.traceState) return result;
-      const traceState = followsParent ? consistentState(parent) : withoutThreshold(parent.traceState);
-      return traceState === parent.traceState ? result : { ...result, traceState };
-    },
-    toString: () => `Probewright{${standard ?? `ratio=${policy.ratio}`}}`,
-  };
 }
 
-function ruledRatio(name: string, kind: SpanKind, attributes: Attributes): number | undefined {
-  if (policy.rules.length === 0) return undefined;
-  const read = () => startingAttributes() ?? attributes;
-  return policy.rules.find((rule) => rule.matches(name, kind, read))?.ratio;
+/** The ratio of the first rule that matches. */
+function ratioOfRule(request: SamplingRequest): number | undefined {
+  for (const rule of policy.rules) if (rule.matches(request)) return rule.ratio;
+  return undefined;
+}
+
+/** No sampler of OTEL_TRACES_SAMPLER reads attributes or links. */
+function askStandardSampler(
+  sampler: Sampler,
+  { context, state, name, kind }: SamplingRequest,
+): SamplingResult {
+  return sampler.shouldSample(context, state.traceId, name, kind, {}, []);
 }
 
 const MAX_KNOWN_RATIOS = 100;
 const known = new Map<number, { threshold: string; sampled: SamplingResult }>();
 
-function byRatio(ratio: number, traceId: string): SamplingResult {
+function byRatio(ratio: number, state: SpanState): SamplingResult {
   if (ratio === 1 || ratio === 0) return ratio ? SAMPLED : NOT_SAMPLED;
   let found = known.get(ratio);
   if (!found) {
@@ -103,7 +105,7 @@ function byRatio(ratio: number, traceId: string): SamplingResult {
     found = { threshold, sampled: { ...SAMPLED, traceState: new StrictTraceState(`ot=th:${threshold}`) } };
     known.set(ratio, found);
   }
-  return reaches(traceId, found.threshold) ? found.sampled : NOT_SAMPLED;
+  return reaches(state.traceId, found.threshold) ? found.sampled : NOT_SAMPLED;
 }
 
 function standardSampler({ name, ratio = 1 }: NamedSampler): Sampler {

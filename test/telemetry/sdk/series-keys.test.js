@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { importSource } from '../../support/unit.js';
 
-const { createSeriesCache } = await importSource('src/telemetry/sdk/series-keys.ts');
+const { createSeriesCache } = await importSource('src/telemetry/sdk/metrics/series-keys.ts');
 
 const keyOf = (attributes) =>
   JSON.stringify(

@@ -1,4 +1,4 @@
-// `@opentelemetry/core` as the SDKs for traces and logs see it. Its functions for attributes throw into the app at a
+// `@opentelemetry/core` as the tracer and the SDK for logs use it. Its functions for attributes throw into the app at a
 // getter that throws or a deeply nested value, and have no limit on their work, so they are given a safe copy.
 import * as core from '@opentelemetry/core';
 import { isPrimitive, toAttributes, toAttributeValue } from '../../otlp/any-value.js';

@@ -3,43 +3,10 @@
 // the cardinality limit.
 import type { Attributes, HrTime } from '@opentelemetry/api';
 import { millisToHrTime } from '@opentelemetry/core';
-import { AggregationTemporality, type InstrumentType, type MetricData } from '@opentelemetry/sdk-metrics';
-import { toMeasurement } from '../measurements.js';
-import { findSeries } from '../series-keys.js';
-
-const DEFAULT_CARDINALITY_LIMIT = 2000;
-const OVERFLOW = findSeries({ 'otel.metric.overflow': true });
-
-interface Descriptor {
-  readonly name: string;
-  readonly description: string;
-  readonly type: InstrumentType;
-}
-
-interface Accumulation {
-  record(value: number): void;
-  setStartTime(time: HrTime): void;
-  /** Of the difference between two monotonic sums: the count has restarted. */
-  readonly reset?: boolean;
-}
-
-interface Aggregator {
-  /** Only the aggregator of sums has this property. */
-  readonly monotonic?: boolean;
-  /** Returns `undefined` if a view drops the instrument. */
-  createAccumulation(startTime: HrTime): Accumulation | undefined;
-  diff(previous: Accumulation, current: Accumulation): Accumulation;
-  toMetricData(
-    descriptor: Descriptor,
-    temporality: AggregationTemporality,
-    points: [Attributes, Accumulation][],
-    endTime: HrTime,
-  ): MetricData | undefined;
-}
-
-interface Collector {
-  selectAggregationTemporality(type: InstrumentType): AggregationTemporality;
-}
+import { AggregationTemporality, type MetricData } from '@opentelemetry/sdk-metrics';
+import { findSeries, OVERFLOW_SERIES, type Series } from './series-keys.js';
+import { MetricStorage } from './storage.js';
+import type { Accumulation, Collector } from './types.js';
 
 interface Observed {
   readonly attributes: Attributes;
@@ -58,11 +25,7 @@ interface History {
   readonly sums: Map<string, { readonly total: Accumulation; readonly startTime: HrTime }>;
 }
 
-export class AsyncMetricStorage {
-  #descriptor: Descriptor;
-  readonly #aggregator: Aggregator;
-  readonly #view: { process(attributes: Attributes): Attributes } | undefined;
-  readonly #limit: number;
+export class AsyncMetricStorage extends MetricStorage {
   readonly #createdAt = millisToHrTime(Date.now());
   /**
    * The observations of each collection, by series key. The SDK passes the same time object to `record` and `collect`,
@@ -71,59 +34,34 @@ export class AsyncMetricStorage {
   readonly #observations = new WeakMap<HrTime, Map<string, [Attributes, number]>>();
   readonly #histories = new Map<Collector, History>();
 
-  constructor(
-    descriptor: Descriptor,
-    aggregator: Aggregator,
-    attributesProcessor: { process(attributes: Attributes): Attributes } | undefined,
-    _: unknown,
-    cardinalityLimit: number | undefined,
-  ) {
-    this.#descriptor = descriptor;
-    this.#aggregator = aggregator;
-    this.#view = attributesProcessor;
-    this.#limit = cardinalityLimit ?? DEFAULT_CARDINALITY_LIMIT;
-  }
-
-  getInstrumentDescriptor(): Descriptor {
-    return this.#descriptor;
-  }
-
-  updateDescription(description: string): void {
-    this.#descriptor = { ...this.#descriptor, description };
-  }
-
-  /** Takes the observations of one callback. Of two with the same attributes, the later counts. */
-  record(measurements: { entries(): Iterable<[Attributes, number, string]> }, time: HrTime): void {
-    const { name, type } = this.#descriptor;
+  /** Of two observations with the same attributes, the later counts. */
+  record(value: number, { key, attributes }: Series, time: HrTime): void {
     const observations = this.#observations.get(time) ?? new Map();
     this.#observations.set(time, observations);
-    for (const [attributes, value, key] of measurements.entries()) {
-      if (toMeasurement(value, name, type === 'OBSERVABLE_GAUGE') !== undefined)
-        observations.set(key, [attributes, value]);
-    }
+    observations.set(key, [attributes, value]);
   }
 
   collect(collector: Collector, time: HrTime): MetricData | undefined {
     const history = this.#historyOf(collector);
-    const temporality = collector.selectAggregationTemporality(this.#descriptor.type);
+    const temporality = collector.selectAggregationTemporality(this.descriptor.type);
     const series = this.#withinLimit(this.#seriesAt(time), history.exported);
     const points: [Attributes, Accumulation][] = [];
     for (const [key, { attributes, values }] of series) {
-      const current = this.#aggregator.createAccumulation(history.collectedAt);
+      const current = this.aggregator.createAccumulation(history.collectedAt);
       if (!current) return undefined;
       for (const value of values) current.record(value);
-      const isSum = this.#aggregator.monotonic !== undefined;
+      const isSum = this.aggregator.monotonic !== undefined;
       points.push([attributes, isSum ? this.#advanceSum(history, key, current, temporality) : current]);
     }
     for (const key of history.sums.keys()) {
-      if (history.sums.size <= this.#limit) break;
+      if (history.sums.size <= this.limit) break;
       history.sums.delete(key);
     }
     history.exported = new Set(series.keys());
     // A copy, because the time object itself keeps the observations alive.
     history.collectedAt = [...time];
     if (points.length === 0) return undefined;
-    return this.#aggregator.toMetricData(this.#descriptor, temporality, points, time);
+    return this.aggregator.toMetricData(this.descriptor, temporality, points, time);
   }
 
   #historyOf(collector: Collector): History {
@@ -140,7 +78,7 @@ export class AsyncMetricStorage {
   #seriesAt(time: HrTime): Map<string, Observed> {
     const series = new Map<string, Observed>();
     for (const [given, value] of this.#observations.get(time)?.values() ?? []) {
-      const { attributes, key } = findSeries(this.#view?.process(given) ?? given);
+      const { attributes, key } = findSeries(this.view?.process(given) ?? given);
       if (!series.get(key)?.values.push(value)) series.set(key, { attributes, values: [value] });
     }
     return series;
@@ -148,12 +86,12 @@ export class AsyncMetricStorage {
 
   /** The series of the last collection keep their places, and the first observed of the others get what is left. */
   #withinLimit(series: Map<string, Observed>, exported: ReadonlySet<string>): Map<string, Observed> {
-    if (series.size < this.#limit) return series;
-    const overflow = series.get(OVERFLOW.key)?.values ?? [];
-    series.delete(OVERFLOW.key);
+    if (series.size < this.limit) return series;
+    const overflow = series.get(OVERFLOW_SERIES.key)?.values ?? [];
+    series.delete(OVERFLOW_SERIES.key);
     const ranked = [...series].sort(([a], [b]) => Number(exported.has(b)) - Number(exported.has(a)));
-    const values = overflow.concat(ranked.splice(this.#limit - 1).flatMap(([, each]) => each.values));
-    return new Map(ranked).set(OVERFLOW.key, { attributes: OVERFLOW.attributes, values });
+    const values = overflow.concat(ranked.splice(this.limit - 1).flatMap(([, each]) => each.values));
+    return new Map(ranked).set(OVERFLOW_SERIES.key, { attributes: OVERFLOW_SERIES.attributes, values });
   }
 
   /** Notes the new total of a sum, and returns the accumulation to export. */
@@ -164,7 +102,7 @@ export class AsyncMetricStorage {
     temporality: AggregationTemporality,
   ): Accumulation {
     const previous = history.sums.get(key);
-    const delta = previous ? this.#aggregator.diff(previous.total, total) : total;
+    const delta = previous ? this.aggregator.diff(previous.total, total) : total;
     const startTime = previous && !delta.reset ? previous.startTime : history.collectedAt;
     history.sums.delete(key);
     history.sums.set(key, { total, startTime });

@@ -1,22 +1,23 @@
-// Ended spans that wait for their local root, which decides whether `sampling.keep` wants them. All holds share the bounds.
+// Ended spans that wait for their local root, which decides whether `sampling.keep` wants them. All buffers share the limits.
 import type { Attributes, Counter } from '@opentelemetry/api';
-import type { ReadableSpan } from '@opentelemetry/sdk-trace';
 import { registry } from '../../base/api.js';
 import { warn } from '../../base/diag.js';
+import type { RecordingSpan } from './span.js';
+import type { SpanState } from './span-state.js';
 
 const MAX_SPANS = 10_000;
 const MAX_BYTES = 32 * 2 ** 20;
 const MAX_AGE_MS = 120_000;
 
-/** In two lists, each in the order of ending: that of all holds, and that of its own. */
+/** A buffered span. It is in two lists, both in the order of ending: one for all buffers, and one for its own. */
 interface Entry {
-  readonly span: ReadableSpan;
-  readonly hold: Hold;
+  readonly span: RecordingSpan;
+  readonly buffer: TraceBuffer;
   readonly bytes: number;
   readonly endedAt: number;
   older: Entry | undefined;
   newer: Entry | undefined;
-  nextOfHold: Entry | undefined;
+  nextInBuffer: Entry | undefined;
 }
 
 let oldest: Entry | undefined;
@@ -28,33 +29,33 @@ let evictions: Counter | undefined;
 
 export type Verdict = 'error' | 'slow' | 'dropped';
 
-/** One for a local root and all below it. Nothing refers to a hold without ended spans but those that are open. */
-export class Hold {
-  readonly rootId: string;
+/** The ended spans below one local root. While it is empty, only the states of its spans keep it alive. */
+export class TraceBuffer {
+  readonly root: SpanState;
   hasFailed = false;
   verdict: Verdict | undefined;
-  /** How many spans the bounds have taken. */
+  /** How many spans were evicted to stay within the limits. */
   evicted = 0;
   #first: Entry | undefined;
   #last: Entry | undefined;
 
-  constructor(rootId: string) {
-    this.rootId = rootId;
+  constructor(root: SpanState) {
+    this.root = root;
   }
 
-  add(span: ReadableSpan, endedAt: number): void {
+  add(span: RecordingSpan): void {
     const size = sizeOf(span);
     const entry = {
       span,
-      hold: this,
+      buffer: this,
       bytes: size,
-      endedAt,
+      endedAt: span.state.endedAt as number,
       older: newest,
       newer: undefined,
-      nextOfHold: undefined,
+      nextInBuffer: undefined,
     };
     if (newest) newest.newer = entry;
-    if (this.#last) this.#last.nextOfHold = entry;
+    if (this.#last) this.#last.nextInBuffer = entry;
     oldest ??= entry;
     this.#first ??= entry;
     newest = this.#last = entry;
@@ -64,8 +65,8 @@ export class Hold {
     if (!timer) timer = setTimeout(expire, MAX_AGE_MS).unref();
   }
 
-  /** Takes out its oldest span. */
-  shift(): ReadableSpan | undefined {
+  /** Removes and returns the oldest span. */
+  shift(): RecordingSpan | undefined {
     const entry = this.#first;
     if (!entry) return undefined;
     const { older, newer } = entry;
@@ -73,20 +74,20 @@ export class Hold {
     else oldest = newer;
     if (newer) newer.older = older;
     else newest = older;
-    this.#first = entry.nextOfHold;
+    this.#first = entry.nextInBuffer;
     if (!this.#first) this.#last = undefined;
     // An entry that V8 has moved to the old generation would keep the others alive.
-    entry.older = entry.newer = entry.nextOfHold = undefined;
+    entry.older = entry.newer = entry.nextInBuffer = undefined;
     spans--;
     bytes -= entry.bytes;
     return entry.span;
   }
 }
 
-export function waitingHolds(): Set<Hold> {
-  const holds = new Set<Hold>();
-  for (let entry = oldest; entry; entry = entry.newer) holds.add(entry.hold);
-  return holds;
+export function waitingBuffers(): Set<TraceBuffer> {
+  const buffers = new Set<TraceBuffer>();
+  for (let entry = oldest; entry; entry = entry.newer) buffers.add(entry.buffer);
+  return buffers;
 }
 
 function expire(): void {
@@ -96,19 +97,19 @@ function expire(): void {
 }
 
 function evictOldest(bound: 'spans' | 'bytes' | 'time'): void {
-  const { hold } = oldest as Entry;
-  hold.shift();
-  hold.evicted++;
+  const { buffer } = oldest as Entry;
+  buffer.shift();
+  buffer.evicted++;
   evictions ??= registry().metrics?.getMeter('probewright').createCounter('probewright.spans.evicted', {
     unit: '{span}',
     description: 'The number of unsampled spans that could not be held until their local root ended.',
   });
   evictions?.add(1, { bound });
   // A stream that stays open is no fault, unless it turns out to be wanted.
-  if (bound !== 'time') sayEvicted();
+  if (bound !== 'time') reportEviction();
 }
 
-export function sayEvicted(): void {
+export function reportEviction(): void {
   warn(
     'sampling.keep holds 10,000 spans or 32 MiB of open requests for 2 minutes, and has let the oldest go, so kept ' +
       'traces may lack them; give requests that stay open a rule with ratio 0 in sampling.rules',
@@ -116,8 +117,9 @@ export function sayEvicted(): void {
 }
 
 /** An estimate from above, which takes two bytes for a character. */
-function sizeOf({ name, attributes, status, events, links }: ReadableSpan): number {
-  let size = 1024 + sizeOfValue(name) + sizeOfValue(status.message) + sizeOfAttributes(attributes);
+function sizeOf({ name, attributeList, status, events, links }: RecordingSpan): number {
+  let size = 1024 + sizeOfValue(name) + sizeOfValue(status.message);
+  size += sizeOfValue(attributeList.entries ?? attributeList.toObject());
   for (const event of events) size += 256 + sizeOfValue(event.name) + sizeOfAttributes(event.attributes);
   for (const link of links) size += 256 + sizeOfAttributes(link.attributes);
   return size;

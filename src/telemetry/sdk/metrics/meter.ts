@@ -1,0 +1,105 @@
+// Takes the place of the SDK's Meter. The SDK's instruments throw into the app at some values, keep the app's own
+// attributes object, and serialise the attributes of every measurement to find its series.
+import type {
+  Meter as ApiMeter,
+  Attributes,
+  BatchObservableCallback,
+  Context,
+  MetricOptions,
+  Observable,
+} from '@opentelemetry/api';
+import { InstrumentType } from '@opentelemetry/sdk-metrics';
+import { IGNORES_UNDEFINED } from '../../../probe/spans/durations.js';
+import type { AsyncMetricStorage } from './async-storage.js';
+import { toDescriptor, toMeasurement } from './measurements.js';
+import { ObservableInstrument, type ObservableRegistry } from './observables.js';
+import { findSeries } from './series-keys.js';
+import type { SyncMetricStorage } from './sync-storage.js';
+import type { Descriptor } from './types.js';
+
+/** The SDK's object that applies the views, and finds or creates the storages of an instrument. */
+interface MeterState {
+  readonly observableRegistry: ObservableRegistry;
+  registerMetricStorage(descriptor: Descriptor): Pick<SyncMetricStorage, 'record'>;
+  registerAsyncMetricStorage(descriptor: Descriptor): AsyncMetricStorage[];
+}
+
+/** A counter, up-down counter, gauge or histogram. Its fields are not `#private`, since an app may put a proxy around it. */
+class SyncInstrument {
+  readonly [IGNORES_UNDEFINED] = true;
+  private readonly descriptor: Descriptor;
+  private readonly storage: Pick<SyncMetricStorage, 'record'>;
+
+  constructor(descriptor: Descriptor, storage: Pick<SyncMetricStorage, 'record'>) {
+    this.descriptor = descriptor;
+    this.storage = storage;
+  }
+
+  add(value: number, attributes?: Attributes, context?: Context): void {
+    this.record(value, attributes, context);
+  }
+
+  record(given: number, attributes?: Attributes, context?: Context): void {
+    const value = toMeasurement(given, this.descriptor);
+    if (value !== undefined) this.storage.record(value, findSeries(attributes), context);
+  }
+}
+
+export class Meter implements ApiMeter {
+  private readonly state: MeterState;
+
+  constructor(state: MeterState) {
+    this.state = state;
+  }
+
+  createCounter(name: string, options?: MetricOptions): SyncInstrument {
+    return this.createSync(InstrumentType.COUNTER, name, options);
+  }
+
+  createUpDownCounter(name: string, options?: MetricOptions): SyncInstrument {
+    return this.createSync(InstrumentType.UP_DOWN_COUNTER, name, options);
+  }
+
+  createGauge(name: string, options?: MetricOptions): SyncInstrument {
+    return this.createSync(InstrumentType.GAUGE, name, options);
+  }
+
+  createHistogram(name: string, options?: MetricOptions): SyncInstrument {
+    return this.createSync(InstrumentType.HISTOGRAM, name, options);
+  }
+
+  createObservableCounter(name: string, options?: MetricOptions): Observable {
+    return this.createObservable(InstrumentType.OBSERVABLE_COUNTER, name, options);
+  }
+
+  createObservableUpDownCounter(name: string, options?: MetricOptions): Observable {
+    return this.createObservable(InstrumentType.OBSERVABLE_UP_DOWN_COUNTER, name, options);
+  }
+
+  createObservableGauge(name: string, options?: MetricOptions): Observable {
+    return this.createObservable(InstrumentType.OBSERVABLE_GAUGE, name, options);
+  }
+
+  addBatchObservableCallback(callback: BatchObservableCallback, observables: Observable[]): void {
+    this.state.observableRegistry.addBatchCallback(callback, observables);
+  }
+
+  removeBatchObservableCallback(callback: BatchObservableCallback, observables: Observable[]): void {
+    this.state.observableRegistry.removeBatchCallback(callback, observables);
+  }
+
+  private createSync(type: InstrumentType, name: string, options: MetricOptions | undefined): SyncInstrument {
+    const descriptor = toDescriptor(type, name, options);
+    return new SyncInstrument(descriptor, this.state.registerMetricStorage(descriptor));
+  }
+
+  private createObservable(
+    type: InstrumentType,
+    name: string,
+    options: MetricOptions | undefined,
+  ): Observable {
+    const descriptor = toDescriptor(type, name, options);
+    const storages = this.state.registerAsyncMetricStorage(descriptor);
+    return new ObservableInstrument(descriptor, storages, this.state.observableRegistry);
+  }
+}

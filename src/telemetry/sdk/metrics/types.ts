@@ -1,0 +1,49 @@
+// The SDK's internal interfaces that the classes in this folder are given, or have to satisfy.
+import type { Attributes, Context, HrTime, MetricAdvice, ValueType } from '@opentelemetry/api';
+import type { AggregationTemporality, InstrumentType, MetricData } from '@opentelemetry/sdk-metrics';
+
+/** The limit on a metric's series unless a view or reader sets another. It includes the overflow series. */
+export const DEFAULT_CARDINALITY_LIMIT = 2000;
+
+export interface Descriptor {
+  readonly name: string;
+  readonly description: string;
+  readonly unit: string;
+  readonly type: InstrumentType;
+  readonly valueType: ValueType;
+  readonly advice: MetricAdvice;
+}
+
+/** The aggregated measurements of one series. */
+export interface Accumulation {
+  record(value: number): void;
+  setStartTime(time: HrTime): void;
+  toPointValue(): unknown;
+  /** Of the difference between two monotonic sums: the count has restarted. */
+  readonly reset?: boolean;
+}
+
+export interface Aggregator {
+  /** Only the aggregator of sums has this property. */
+  readonly monotonic?: boolean;
+  /** Returns `undefined` if a view drops the instrument. */
+  createAccumulation(startTime: HrTime): Accumulation | undefined;
+  merge(earlier: Accumulation, later: Accumulation): Accumulation;
+  diff(previous: Accumulation, current: Accumulation): Accumulation;
+  toMetricData(
+    descriptor: Descriptor,
+    temporality: AggregationTemporality,
+    points: [Attributes, Accumulation][],
+    endTime: HrTime,
+  ): MetricData | undefined;
+}
+
+/** The part of a view that filters attributes. */
+export interface AttributesProcessor {
+  process(attributes: Attributes, context?: Context): Attributes;
+}
+
+/** Stands for one metric reader. */
+export interface Collector {
+  selectAggregationTemporality(type: InstrumentType): AggregationTemporality;
+}

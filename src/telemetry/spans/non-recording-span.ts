@@ -1,0 +1,54 @@
+import type { Span, SpanContext } from '@opentelemetry/api';
+import type { SpanState } from './span-state.js';
+
+/** A span that was not sampled. Unlike the API's, it notes when it ends, so that late work can be detached from it. */
+export class NonRecordingSpan implements Span {
+  readonly state: SpanState;
+
+  constructor(state: SpanState) {
+    this.state = state;
+    state.isExported = false;
+  }
+
+  spanContext(): SpanContext {
+    return this.state.spanContext();
+  }
+
+  end(): void {
+    this.state.endedAt ??= performance.now();
+  }
+
+  isRecording(): boolean {
+    return false;
+  }
+
+  recordException(): void {}
+
+  setAttribute(): this {
+    return this;
+  }
+
+  setAttributes(): this {
+    return this;
+  }
+
+  addEvent(): this {
+    return this;
+  }
+
+  addLink(): this {
+    return this;
+  }
+
+  addLinks(): this {
+    return this;
+  }
+
+  setStatus(): this {
+    return this;
+  }
+
+  updateName(): this {
+    return this;
+  }
+}

@@ -1,0 +1,290 @@
+// The span that the agent's tracer records. It behaves like the SDK's, which test/telemetry/spans/differential.test.js
+// checks. Its fields are not `#private`, because an app may call its methods through a proxy.
+import {
+  type Attributes,
+  type AttributeValue,
+  diag,
+  type Exception,
+  type HrTime,
+  type Link,
+  type SpanContext,
+  type SpanKind,
+  type SpanStatus,
+  SpanStatusCode,
+  type TimeInput,
+} from '@opentelemetry/api';
+import { hrTimeDuration, type InstrumentationScope, isTimeInput } from '@opentelemetry/core';
+import type { Resource } from '@opentelemetry/resources';
+import type { Span, SpanLimits, SpanProcessor, TimedEvent } from '@opentelemetry/sdk-trace';
+import { reportUnreadableAttribute } from '../otlp/any-value.js';
+import { toText } from '../otlp/fields.js';
+import type { BinaryIds, EncodableSpan } from '../otlp/spans.js';
+import {
+  exceptionEventAttributes,
+  redactExceptionAttributes,
+  redactedStatus,
+} from '../sdk/error-messages.js';
+import { cleanAttributes, cleanSimpleAttributes } from '../sdk/stand-ins/core.js';
+import { AttributeList } from './attribute-list.js';
+import type { Clock } from './clock.js';
+import { SpanState } from './span-state.js';
+
+/** What all spans of one tracer have in common. */
+export interface SpanEnvironment {
+  readonly resource: Resource;
+  readonly scope: InstrumentationScope;
+  readonly limits: Required<SpanLimits>;
+  readonly processor: SpanProcessor;
+}
+
+export interface SpanInit {
+  readonly name: string;
+  readonly kind: SpanKind;
+  readonly state: SpanState;
+  readonly parent: SpanState | undefined;
+  readonly startTime: HrTime;
+  readonly attributes: AttributeList;
+}
+
+export class RecordingSpan implements Span, EncodableSpan {
+  name: string;
+  readonly kind: SpanKind;
+  readonly startTime: HrTime;
+  endTime: HrTime = [0, 0];
+  status: SpanStatus = { code: SpanStatusCode.UNSET };
+  links: Link[] = [];
+  events: TimedEvent[] = [];
+  droppedEventsCount = 0;
+  droppedLinksCount = 0;
+  ended = false;
+  readonly resource: Resource;
+  readonly instrumentationScope: InstrumentationScope;
+  readonly state: SpanState;
+  readonly attributeList: AttributeList;
+  /** Called as the span ends, for the SDK's metrics about itself. */
+  onEnd: (() => void) | undefined;
+  private parent: SpanState | undefined;
+  private readonly environment: SpanEnvironment;
+
+  constructor(environment: SpanEnvironment, init: SpanInit) {
+    this.name = init.name;
+    this.kind = init.kind;
+    this.startTime = init.startTime;
+    this.resource = environment.resource;
+    this.instrumentationScope = environment.scope;
+    this.state = init.state;
+    this.attributeList = init.attributes;
+    this.parent = init.parent;
+    this.environment = environment;
+  }
+
+  spanContext(): SpanContext {
+    return this.state.spanContext();
+  }
+
+  get parentSpanContext(): SpanContext | undefined {
+    return this.parent?.spanContext();
+  }
+
+  /** Processors that drop spans assign a new parent to their children. */
+  set parentSpanContext(context: SpanContext | undefined) {
+    this.parent = context && SpanState.fromContext(context);
+  }
+
+  get attributes(): Attributes {
+    return this.attributeList.toObject();
+  }
+
+  set attributes(attributes: Attributes) {
+    this.attributeList.replace(attributes);
+  }
+
+  get droppedAttributesCount(): number {
+    return this.attributeList.droppedCount;
+  }
+
+  get duration(): HrTime {
+    return this.state.endedAt === undefined && !this.ended
+      ? [-1, -1]
+      : hrTimeDuration(this.startTime, this.endTime);
+  }
+
+  isRecording(): boolean {
+    return !this.ended;
+  }
+
+  setAttribute(key: string, value?: AttributeValue): this {
+    if (this.ended) return this.reportEnded();
+    if (this.attributeList.set(key, value)) this.reportLimit('attributes', 'OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT');
+    return this;
+  }
+
+  setAttributes(attributes: Attributes): this {
+    for (const key in attributes) {
+      // biome-ignore lint/suspicious/noPrototypeBuiltins: in a `for in`, V8 makes this form free and not the other
+      if (!Object.prototype.hasOwnProperty.call(attributes, key)) continue;
+      try {
+        this.setAttribute(key, attributes[key]);
+      } catch {
+        reportUnreadableAttribute(key);
+      }
+    }
+    return this;
+  }
+
+  /** Beyond the limit, the oldest event is dropped. */
+  addEvent(name: string, attributesOrTime?: Attributes | TimeInput, givenTime?: TimeInput): this {
+    if (this.ended) return this.reportEnded();
+    const { limits } = this.environment;
+    if (this.events.length >= limits.eventCountLimit) {
+      this.droppedEventsCount++;
+      this.reportLimit('events', 'OTEL_SPAN_EVENT_COUNT_LIMIT');
+      if (!this.events.shift()) return this;
+    }
+    const hasAttributes = !isTimeInput(attributesOrTime);
+    const time = hasAttributes || isTimeInput(givenTime) ? givenTime : attributesOrTime;
+    const attributes = hasAttributes ? redactExceptionAttributes(attributesOrTime) : undefined;
+    this.events.push({
+      name,
+      time: this.clock.toHrTime(time, performance.now()),
+      ...cleanSimpleAttributes(attributes, {
+        attributeCountLimit: limits.attributePerEventCountLimit,
+        attributeValueLengthLimit: limits.attributeValueLengthLimit,
+      }),
+    });
+    return this;
+  }
+
+  /** Beyond the limit, the oldest link is dropped. */
+  addLink(link: Link): this {
+    if (this.ended) return this.reportEnded();
+    this.addCleanLink(cleanLink(link, this.environment.limits));
+    return this;
+  }
+
+  addLinks(links: Link[]): this {
+    for (const link of links) this.addLink(link);
+    return this;
+  }
+
+  /** Takes a result of `cleanLink`. */
+  addCleanLink(link: Link): void {
+    this.links.push(link);
+    if (this.links.length <= this.environment.limits.linkCountLimit) return;
+    this.links.shift();
+    this.droppedLinksCount++;
+    this.reportLimit('links', 'OTEL_SPAN_LINK_COUNT_LIMIT');
+  }
+
+  /** OK is final, UNSET is ignored, and only ERROR has a message. */
+  setStatus({ code, message }: SpanStatus): this {
+    if (this.ended) return this.reportEnded();
+    if (code === SpanStatusCode.UNSET || this.status.code === SpanStatusCode.OK) return this;
+    const hasMessage = code === SpanStatusCode.ERROR && message != null;
+    if (hasMessage && typeof message !== 'string')
+      diag.warn(`the status message of a span is dropped, as it is of type ${typeof message}; give a string`);
+    this.status = hasMessage && typeof message === 'string' ? { code, message } : { code };
+    return this;
+  }
+
+  updateName(name: string): this {
+    if (this.ended) return this.reportEnded();
+    this.name = name;
+    return this;
+  }
+
+  recordException(exception: Exception, time?: TimeInput): void {
+    const attributes = exceptionEventAttributes(exception);
+    if (attributes) this.addEvent('exception', attributes, time);
+    else diag.warn('recordException was given a value without a code, name or message, so it is ignored');
+  }
+
+  end(endTime?: TimeInput): void {
+    const { state, startTime } = this;
+    if (state.endedAt !== undefined || this.ended) {
+      diag.error(`end() was called again on the span "${toText(this.name)}", and only the first call counts`);
+      return;
+    }
+    const now = performance.now();
+    state.endedAt = now;
+    const time = this.clock.toHrTime(endTime, now);
+    const isBeforeStart = time[0] - startTime[0] - (time[1] < startTime[1] ? 1 : 0) < 0;
+    this.endTime = isBeforeStart ? this.reportEndBeforeStart() : time;
+    // By now the error that the message repeats has usually been recorded, which tells redaction about it.
+    if (this.status.message) this.status = redactedStatus(this.status);
+
+    const { processor } = this.environment;
+    processor.onEnding?.(this);
+    this.onEnd?.();
+    this.ended = true;
+    processor.onEnd(this);
+  }
+
+  /** The ids of the span and its parent, unless one of them has been turned into text. */
+  binaryIds(): BinaryIds | undefined {
+    const { state, parent } = this;
+    if (state.context || state.traceIdText || state.traceState || parent?.context) return undefined;
+    return { own: state, parent };
+  }
+
+  /** An ended span with the data of this one, under another span context and with attributes that no limit drops. */
+  toEnded(context: SpanContext, addedAttributes: Attributes): RecordingSpan {
+    const { name, kind, parent, startTime } = this;
+    const attributes = new AttributeList(this.environment.limits);
+    attributes.replace({ ...this.attributes, ...addedAttributes });
+    attributes.droppedCount = this.droppedAttributesCount;
+    const state = SpanState.fromContext(context);
+    const span = new RecordingSpan(this.environment, { name, kind, state, parent, startTime, attributes });
+    const { endTime, status, links, events, droppedEventsCount, droppedLinksCount } = this;
+    return Object.assign(span, {
+      endTime,
+      status,
+      links,
+      events,
+      droppedEventsCount,
+      droppedLinksCount,
+      ended: true,
+    });
+  }
+
+  /** What `JSON.stringify` and `console.log` show: the span's data, and not the exporters with their headers. */
+  toJSON(): object {
+    const { name, kind, parentSpanContext, status, startTime, endTime, ended } = this;
+    const { attributes, events, links, instrumentationScope } = this;
+    const identity = { name, kind, spanContext: this.spanContext(), parentSpanContext, instrumentationScope };
+    return { ...identity, status, startTime, endTime, ended, attributes, events, links };
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return this.toJSON();
+  }
+
+  private get clock(): Clock {
+    return this.state.clock as Clock;
+  }
+
+  private reportEnded(): this {
+    diag.warn(`the span "${toText(this.name)}" was changed after it had ended, so the change is ignored`);
+    return this;
+  }
+
+  private reportLimit(items: string, variable: string): void {
+    diag.warn(`a span has too many ${items}, so some are dropped; raise ${variable} to keep them`);
+  }
+
+  private reportEndBeforeStart(): HrTime {
+    diag.warn(`the span "${toText(this.name)}" ends before it starts, so its duration is set to 0`);
+    return [...this.startTime];
+  }
+}
+
+/** A copy of a link, with its attributes within the limits. */
+export function cleanLink({ context, attributes }: Link, limits: Required<SpanLimits>): Link {
+  return {
+    context,
+    ...cleanAttributes(attributes, {
+      attributeCountLimit: limits.attributePerLinkCountLimit,
+      attributeValueLengthLimit: limits.attributeValueLengthLimit,
+    }),
+  };
+}

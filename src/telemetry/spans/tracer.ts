@@ -1,0 +1,125 @@
+// The build gives the SDK's TracerProvider this class in place of its own Tracer, so that the provider, its options and its
+// processors are still the ones that `startNodeSdk` sets up. The SDK thus imports this file, and none of its exports can be
+// used while this file or one that it imports is loading.
+import {
+  type Tracer as ApiTracer,
+  type Context,
+  context,
+  INVALID_SPAN_CONTEXT,
+  type Link,
+  type MeterProvider,
+  SamplingDecision,
+  type Span,
+  type SpanOptions,
+  type TimeInput,
+  TraceFlags,
+  trace,
+} from '@opentelemetry/api';
+import type { InstrumentationScope } from '@opentelemetry/core';
+import type { Resource } from '@opentelemetry/resources';
+import type { Sampler, SpanLimits, SpanProcessor } from '@opentelemetry/sdk-trace';
+import { type OperationTracer, type SpanStart, START_OPERATION } from '../../probe/spans/start-span.js';
+import { isSuppressed } from '../../probe/spans/suppression.js';
+import { currentClock } from './clock.js';
+import { NonRecordingSpan } from './non-recording-span.js';
+import { policy } from './policy.js';
+import { type PolicyResult, PolicySampler } from './sampling.js';
+import { SamplingRequest } from './sampling-request.js';
+import { cleanLink, RecordingSpan, type SpanEnvironment } from './span.js';
+import { SpanState } from './span-state.js';
+import { TraceBuffer } from './trace-buffer.js';
+import { TracerMetrics } from './tracer-metrics.js';
+
+/** The flag of W3C Trace Context that says that a trace id is random. It must stay with that id. */
+const RANDOM_FLAG = 0x02;
+
+/** What the SDK's TracerProvider passes to each tracer. */
+export interface TracerOptions {
+  readonly resource: Resource;
+  readonly sampler: Sampler | PolicySampler;
+  readonly spanLimits: Required<SpanLimits>;
+  readonly spanProcessor: SpanProcessor;
+  readonly meterProvider: Pick<MeterProvider, 'getMeter'>;
+}
+
+export class Tracer implements ApiTracer, OperationTracer {
+  readonly instrumentationScope: InstrumentationScope;
+  private readonly environment: SpanEnvironment;
+  private readonly sampler: Sampler | PolicySampler;
+  private readonly metrics: TracerMetrics | undefined;
+
+  constructor(scope: InstrumentationScope, options: TracerOptions) {
+    const { resource, sampler, spanLimits, spanProcessor, meterProvider } = options;
+    this.instrumentationScope = scope;
+    this.environment = { resource, scope, limits: spanLimits, processor: spanProcessor };
+    this.sampler = sampler;
+    this.metrics = TracerMetrics.ifEnabled(meterProvider);
+  }
+
+  startSpan(name: string, options?: SpanOptions, parent: Context = context.active()): Span {
+    const { kind, links, attributes, startTime, root } = options ?? {};
+    const start = { name, kind, links, attributes: typeof attributes === 'object' ? attributes : undefined };
+    return this.start(start, root ? trace.deleteSpan(parent) : parent, startTime);
+  }
+
+  /** Takes a function, after the options and the parent context if those are given. */
+  startActiveSpan<Work extends (span: Span) => unknown>(name: string, ...args: unknown[]): ReturnType<Work> {
+    const given = args.slice(0, 3);
+    const work = given.pop() as (span: Span) => ReturnType<Work>;
+    if (args.length === 0) return undefined as ReturnType<Work>;
+    const parent = (given[1] as Context | undefined) ?? context.active();
+    const span = this.startSpan(name, given[0] as SpanOptions | undefined, parent);
+    return context.with(trace.setSpan(parent, span), work, undefined, span);
+  }
+
+  [START_OPERATION](start: SpanStart, parent: Context, startTime: number): Span {
+    return this.start(start, parent, startTime);
+  }
+
+  private start(start: SpanStart, parentContext: Context, startTime: TimeInput | undefined): Span {
+    if (isSuppressed(parentContext)) return trace.wrapSpanContext(INVALID_SPAN_CONTEXT);
+    const now = performance.now();
+    const parent = SpanState.of(trace.getSpan(parentContext));
+    // A collector has stopped waiting for more of the parent's trace, so this span starts a new one and links to it.
+    if (parent?.endedAt !== undefined && now - parent.endedAt > policy.detachAfterMs) {
+      const links = [...(start.links ?? []), { context: parent.spanContext() }];
+      return this.start({ ...start, links }, trace.deleteSpan(parentContext), startTime);
+    }
+
+    const { environment, sampler } = this;
+    const clock = parent?.clock ?? currentClock(now);
+    const state = SpanState.create(parent, clock);
+    const links = start.links ? this.cleanLinks(start.links) : undefined;
+    const request = new SamplingRequest(start, state, parent, parentContext, links);
+    const result: PolicyResult =
+      sampler instanceof PolicySampler ? sampler.sample(request) : request.ask(sampler);
+    const sampledFlag = result.decision === SamplingDecision.RECORD_AND_SAMPLED ? TraceFlags.SAMPLED : 0;
+    const randomFlag = (parent?.traceFlags ?? 0) & RANDOM_FLAG;
+    state.setSampling(sampledFlag | randomFlag, result.traceState ?? parent?.traceState);
+    const onEnd = this.metrics?.countStart(parentContext, result.decision);
+    if (result.decision === SamplingDecision.NOT_RECORD) return new NonRecordingSpan(state);
+
+    if (result.isBuffered) state.buffer = parent?.buffer ?? new TraceBuffer(state);
+    const span = new RecordingSpan(environment, {
+      name: request.name,
+      kind: request.kind,
+      state,
+      parent,
+      startTime: clock.toHrTime(startTime, now),
+      attributes: request.toAttributeList(environment.limits, result.attributes),
+    });
+    span.onEnd = onEnd;
+    if (links) for (const link of links) span.addCleanLink(link);
+    environment.processor.onStart(span, parentContext);
+    return span;
+  }
+
+  private cleanLinks(links: readonly Link[]): Link[] {
+    return links.map((link) => cleanLink(link, this.environment.limits));
+  }
+
+  /** What `console.log` shows: the scope, and not the exporters with their headers. */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return { instrumentationScope: this.instrumentationScope };
+  }
+}
