@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { build } from 'rolldown';
 import { chunkGroups, kitByArea, PUBLIC_KIT } from './chunks.js';
+import { constantImports } from './constant-imports.js';
 import { sdkStandIns } from './sdk-stand-ins.js';
 import { REAL_GLOBALS, substitutes } from './substitutes.js';
 
@@ -84,7 +85,7 @@ export async function bundle(probes) {
         define,
         ...(input === inApp && { inject: REAL_GLOBALS }),
       },
-      plugins: [kitByArea(), ...(input === inApp ? [sdkStandIns(), substitutes(), asciiOnly()] : [])],
+      plugins: [kitByArea(), ...(input === inApp ? [sdkStandIns(), substitutes(), constantImports(), asciiOnly()] : [])],
       onLog(level, log) {
         if (level === 'warn') throw new Error(log.message);
       },

@@ -58,7 +58,13 @@ export const globals = globalThis as {
 };
 
 const NOTHING: Registry = {};
-export const registry = (): Registry => globals[OWN] ?? globals[SHARED] ?? NOTHING;
+/** `globals[OWN]` is set once and for all, and is slow to look up for each use of the context. */
+let own: Registry | undefined;
+
+export function registry(): Registry {
+  own ??= globals[OWN];
+  return own ?? globals[SHARED] ?? NOTHING;
+}
 
 const over = <Api extends object>(real: Api, changes: Partial<Api>): Api =>
   Object.assign(Object.create(real), changes);
