@@ -58,7 +58,9 @@ export default defineProbe({
 
     /** Returns the context for a layer's function. Its span, if it gets one, lasts until it calls `next`. */
     function enter(visit: Visit, layer: Layer, args: unknown[], error?: unknown): Context {
-      const [request, response, given] = (error === undefined ? args : args.slice(1)) as Handling;
+      const first = error === undefined ? 0 : 1;
+      const request = args[first] as Request;
+      const given = args[first + 2] as Next;
       visit.enterLayer(layer, request);
       // An error handler answers for whatever has failed.
       const mount = error === undefined ? visit.mountOfLayer(request) : undefined;
@@ -67,6 +69,7 @@ export default defineProbe({
       if (!framework.wantsSpans || layer.route || isRouter(layer)) return visit.call.resume();
       const step = visit.call.startStep(tracer, stepName(layer, visit));
       if (!step) return visit.call.resume();
+      const response = args[first + 1] as Response;
       const endAndNext = (passed?: unknown) => {
         // An error handler that hands its error on has not failed.
         const after = endStep(step, response, passed === error ? undefined : passed);
@@ -83,7 +86,9 @@ export default defineProbe({
       'handle',
       around<Router, Handling>({
         before(router, args) {
-          const [request, response, done] = args;
+          const request = args[0];
+          const response = args[1];
+          const done = args[2];
           const visit = visits.get(request) ?? startVisit(router, request);
           if (!visit || typeof done !== 'function') return;
           const outer = visit.enterRouter(router, request);

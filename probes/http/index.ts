@@ -13,6 +13,8 @@ export default defineProbe({
 
   load: (context) => new HttpTracing(context),
 
+  configure: ({ state, options }) => state.configure(options),
+
   attach(attachment, { state: tracing }) {
     const { exports, package: name, wrap } = attachment;
     const clients = ClientRequests.of(tracing);

@@ -13,8 +13,9 @@ import {
 
 type Emitted = [event: unknown, request: Http.IncomingMessage, second: unknown];
 
-const WITH_RESPONSE = new Set<unknown>(['request', 'checkContinue', 'checkExpectation']);
-const WITH_SOCKET = new Set<unknown>(['upgrade', 'connect']);
+const hasResponse = (event: unknown): boolean =>
+  event === 'request' || event === 'checkContinue' || event === 'checkExpectation';
+const hasSocket = (event: unknown): boolean => event === 'upgrade' || event === 'connect';
 
 // Whoever takes over the socket writes the response as raw bytes, where we cannot read it.
 const HANDED_OVER: IncomingRequest['response'] = {
@@ -35,28 +36,31 @@ export function coverServerClass({ wrap, exports }: Attachment, tracing: HttpTra
 }
 
 export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tracing: HttpTracing): void {
+  const { IncomingMessage, ServerResponse } = http;
   const byResponse = createSlot<ServerCall>();
   const pipelined = new WeakMap<Socket, Set<ServerCall>>();
 
   // Unlike the hooks around it, this does nothing while the probe is disabled.
-  const start = guard(([event, request, second]: Emitted): ServerCall | undefined => {
-    const response = WITH_RESPONSE.has(event) && second instanceof http.ServerResponse ? second : undefined;
-    if (!(response || WITH_SOCKET.has(event)) || !(request instanceof http.IncomingMessage)) return undefined;
-    const socket = request.socket as TLSSocket | null;
-    const call = tracing.startServerCall(request, {
-      method: request.method ?? '',
-      target: request.url ?? '',
-      scheme: socket?.encrypted ? 'https' : 'http',
-      version: request.httpVersion,
-      headers: request.headers,
-      peer: socket ?? undefined,
-      response: response ? view(response) : HANDED_OVER,
-    });
-    tracing.scopes.set(request, call.context);
-    if (response) byResponse.set(response, call);
-    if (response && !response.socket && socket instanceof Socket) waitInLine(socket, call);
-    return call;
-  });
+  const start = guard(
+    (event: unknown, request: Http.IncomingMessage, second: unknown): ServerCall | undefined => {
+      const response = hasResponse(event) && second instanceof ServerResponse ? second : undefined;
+      if (!response && !hasSocket(event)) return undefined;
+      const socket = request.socket as TLSSocket | null;
+      const call = tracing.startServerCall(request, {
+        method: request.method ?? '',
+        target: request.url ?? '',
+        scheme: socket?.encrypted ? 'https' : 'http',
+        version: request.httpVersion,
+        headers: request.headers,
+        peer: socket ?? undefined,
+        response: response ? new ResponseView(response) : HANDED_OVER,
+      });
+      tracing.scopes.set(request, call.context);
+      if (response) byResponse.set(response, call);
+      if (response && !response.socket && socket instanceof Socket) waitInLine(socket, call);
+      return call;
+    },
+  );
 
   // A response that waits behind another gets no `close` event when the connection goes.
   function waitInLine(socket: Socket, call: ServerCall): void {
@@ -75,14 +79,16 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
   }
 
   const emit = around<Server, Emitted>({
-    before(_, emitted) {
-      const [event, request] = emitted;
-      if (!(request instanceof http.IncomingMessage) || event === 'dropRequest') return undefined;
+    before(_, args) {
+      const event = args[0];
+      const request = args[1];
+      if (!(request instanceof IncomingMessage) || event === 'dropRequest') return undefined;
       // A `checkContinue` listener often emits the same request again.
-      return tracing.serverCall(request)?.reenter() ?? start(emitted)?.context;
+      return tracing.serverCall(request)?.reenter() ?? start(event, request, args[2])?.context;
     },
-    after(_, [event, request], _result, threw) {
-      if (!(threw || WITH_SOCKET.has(event)) || !(request instanceof http.IncomingMessage)) return;
+    after(_, args, _result, threw) {
+      const request = args[1];
+      if (!(threw || hasSocket(args[0])) || !(request instanceof IncomingMessage)) return;
       if (threw) tracing.interrupted(tracing.serverCall(request));
       else tracing.serverCall(request)?.end();
     },
@@ -92,16 +98,17 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
   wrap(Server.prototype, 'emit', emit, { whileDisabled: true });
 
   wrap(
-    http.ServerResponse.prototype,
+    ServerResponse.prototype,
     'emit',
     around<Http.ServerResponse, [event: string]>({
       // Entering a context is the dearest part, and Node's own listener for `finish` needs none.
-      before: (response, [event]) =>
-        response.listenerCount(event) > (event === 'finish' ? 1 : 0)
+      before: (response, args) =>
+        response.listenerCount(args[0]) > (args[0] === 'finish' ? 1 : 0)
           ? byResponse.get(response)?.reenter()
           : undefined,
       // After the listeners, so that they can still add to the span.
-      after(response, [event], _result, threw) {
+      after(response, args, _result, threw) {
+        const event = args[0];
         if (!threw && event !== 'finish' && event !== 'close') return;
         const call = byResponse.get(response);
         if (!call) return;
@@ -119,15 +126,27 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     { whileDisabled: true },
   );
 
-  tracing.scopes.followBodyReaders(wrap, http.IncomingMessage.prototype);
+  tracing.scopes.followBodyReaders(wrap, IncomingMessage.prototype);
 }
 
-function view(response: Http.ServerResponse): IncomingRequest['response'] {
-  return {
-    status: () => (response.headersSent ? Number(response.statusCode) : undefined),
-    header: (name) => response.getHeader(name) ?? sentHeader(response, name),
-    isComplete: () => response.writableEnded,
-  };
+class ResponseView {
+  readonly #response: Http.ServerResponse;
+
+  constructor(response: Http.ServerResponse) {
+    this.#response = response;
+  }
+
+  status(): number | undefined {
+    return this.#response.headersSent ? Number(this.#response.statusCode) : undefined;
+  }
+
+  header(name: string): unknown {
+    return this.#response.getHeader(name) ?? sentHeader(this.#response, name);
+  }
+
+  isComplete(): boolean {
+    return this.#response.writableEnded;
+  }
 }
 
 // Headers given to `writeHead` alone are kept only in the text that was sent.

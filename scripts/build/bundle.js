@@ -85,7 +85,10 @@ export async function bundle(probes) {
         define,
         ...(input === inApp && { inject: REAL_GLOBALS }),
       },
-      plugins: [kitByArea(), ...(input === inApp ? [sdkStandIns(), substitutes(), constantImports(), asciiOnly()] : [])],
+      plugins: [
+        kitByArea(),
+        ...(input === inApp ? [sdkStandIns(), substitutes(), constantImports(), asciiOnly()] : []),
+      ],
       onLog(level, log) {
         if (level === 'warn') throw new Error(log.message);
       },

@@ -19,7 +19,9 @@ export function constantImports() {
 
 /** Exports by assignment whatever is a constant, function or class, and returns those names. The rest stays live. */
 function exportConstants(chunk) {
-  const declarations = chunk.code.matchAll(/^(?:const|function|async function|var(?= [\w$]+ = class )) ([\w$]+)/gm);
+  const declarations = chunk.code.matchAll(
+    /^(?:const|function|async function|var(?= [\w$]+ = class )) ([\w$]+)/gm,
+  );
   const fixed = new Set(Array.from(declarations, ([, name]) => name));
   const exported = new Set();
   chunk.code = chunk.code.replace(GETTER_EXPORT, (getter, name, local) => {
@@ -38,11 +40,14 @@ function importConstants({ fileName, code: original }, constants, files) {
     if (importsOf(imported, files).has(fileName))
       throw new Error(`${fileName} and ${imported} import each other, so their exports may not be set yet`);
     const used = new Set();
-    code = code.replace(new RegExp(String.raw`\b${variable.replaceAll('$', '\\$')}\.([\w$]+)`, 'g'), (use, name) => {
-      if (!constants.get(imported).has(name)) return use;
-      used.add(name);
-      return `${variable}$${name}`;
-    });
+    code = code.replace(
+      new RegExp(String.raw`\b${variable.replaceAll('$', '\\$')}\.([\w$]+)`, 'g'),
+      (use, name) => {
+        if (!constants.get(imported).has(name)) return use;
+        used.add(name);
+        return `${variable}$${name}`;
+      },
+    );
     const bindings = [...used].map((name) => `\nconst ${variable}$${name} = ${variable}.${name};`);
     code = code.replace(statement, () => statement + bindings.join(''));
   }

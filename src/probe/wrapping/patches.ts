@@ -33,8 +33,8 @@ export class Patches implements Tools {
   readonly #targets = new Set<WeakRef<object>>();
   readonly #collected = new FinalizationRegistry<WeakRef<object>>((ref) => this.#targets.delete(ref));
   readonly #subscriptions: [channel: string, listener: (message: unknown) => void][] = [];
-  readonly #whileEnabled = this.#createOwner(() => !this.#undone && this.#owner.isEnabled());
-  readonly #untilClosed = this.#createOwner(() => !this.#undone && !this.#owner.isSwitchedOff());
+  readonly #whileEnabled = this.#createOwner(false);
+  readonly #untilClosed = this.#createOwner(true);
   #undone = false;
 
   constructor(owner: PatchOwner) {
@@ -94,9 +94,10 @@ export class Patches implements Tools {
     this.#targets.clear();
   }
 
-  #createOwner(isActive: () => boolean): Owner {
+  #createOwner(whileDisabled: boolean): Owner {
     const owner: Owner = {
-      isActive,
+      isActive: () =>
+        !this.#undone && (whileDisabled ? !this.#owner.isSwitchedOff() : this.#owner.isEnabled()),
       fault: (error) => this.#owner.fault(error),
       guard: (callback, options) => guarded(runsWhileDisabled(options) ? this.#untilClosed : owner, callback),
     };

@@ -81,8 +81,8 @@ export class PolicySampler {
 
 /** The ratio of the first rule that matches. */
 function ratioOfRule(request: SamplingRequest): number | undefined {
-  for (const rule of policy.rules) if (rule.matches(request)) return rule.ratio;
-  return undefined;
+  const { rules } = policy;
+  return rules.length > 0 ? rules.find((rule) => rule.matches(request))?.ratio : undefined;
 }
 
 /** No sampler of OTEL_TRACES_SAMPLER reads attributes or links. */

@@ -90,9 +90,7 @@ export class ClientCall {
   traceHeaders(header: HeaderReader): Record<string, string> {
     const headers: Record<string, string> = {};
     if (this.#operation.ended) return headers;
-    const captured: Attributes = {};
-    this.#side.policy.captureRequestHeaders(captured, header);
-    this.#operation.span.setAttributes(captured);
+    this.#operation.span.setAttributes(this.#side.policy.requestHeaders(header));
 
     propagation.inject(this.#operation.context, headers);
     const present = Object.keys(headers).filter((name) => header(name) !== undefined);
@@ -114,7 +112,7 @@ export class ClientCall {
         'network.peer.address': peer?.remoteAddress,
         'network.peer.port': peer?.remotePort,
       });
-      this.#side.policy.captureResponseHeaders(span, header);
+      span.setAttributes(this.#side.policy.responseHeaders(header));
     }
     const next = redirectTarget(this.#url, status, header);
     const isOneTooMany = next !== undefined && this.#redirects === this.#maxRedirects;

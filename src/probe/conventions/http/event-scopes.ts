@@ -4,7 +4,7 @@ import { createSlot } from '../../wrapping/slot.js';
 import type { Wrap } from '../../wrapping/wrap.js';
 import { ServerCall } from './server.js';
 
-const BODY_EVENTS = new Set<unknown>(['data', 'end', 'readable']);
+const isBodyEvent = (event: unknown): boolean => event === 'data' || event === 'end' || event === 'readable';
 
 /**
  * The contexts in which requests, responses and streams emit their events. Left alone, those would
@@ -27,11 +27,13 @@ export class EventScopes {
    */
   followBodyReaders(wrap: Wrap, prototype: object): void {
     const follow = around<object, [event: unknown]>({
-      before: (emitter, [event]) => {
-        const scope = BODY_EVENTS.has(event) ? this.#contexts.get(emitter) : undefined;
-        const call = scope && ServerCall.within(scope);
-        if (call && call === ServerCall.within(context.active()))
-          this.#contexts.set(emitter, context.active());
+      before: (emitter, args) => {
+        const scope = isBodyEvent(args[0]) ? this.#contexts.get(emitter) : undefined;
+        if (!scope) return;
+        const active = context.active();
+        if (active === scope) return;
+        const call = ServerCall.within(scope);
+        if (call && call === ServerCall.within(active)) this.#contexts.set(emitter, active);
       },
     });
     wrap(prototype, 'on', follow, { whileDisabled: true });

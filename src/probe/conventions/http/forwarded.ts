@@ -9,7 +9,15 @@ export interface OriginalRequest {
   readonly client: string | undefined;
 }
 
+const NOT_FORWARDED: OriginalRequest = { scheme: undefined, authority: undefined, client: undefined };
+
 export function readForwarded(headers: Headers): OriginalRequest {
+  const anyHeader =
+    headers.forwarded ??
+    headers['x-forwarded-for'] ??
+    headers['x-forwarded-proto'] ??
+    headers['x-forwarded-host'];
+  if (anyHeader === undefined) return NOT_FORWARDED;
   const forwarded = firstItem(headers.forwarded);
   const scheme = (parameter(forwarded, 'proto=') ?? firstItem(headers['x-forwarded-proto']))?.toLowerCase();
   const client = parameter(forwarded, 'for=') ?? firstItem(headers['x-forwarded-for']);

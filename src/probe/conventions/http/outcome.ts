@@ -44,10 +44,10 @@ function isWayToAnswer(error: unknown, moment: Moment, status: number): boolean 
 /** The request's `error.type`, if it has failed. */
 export function failureOf(
   response: ResponseView,
+  status: number | undefined,
   aborted: boolean,
   thrown: readonly unknown[],
 ): string | undefined {
-  const status = response.status();
   if (status !== undefined && status >= 500) return String(status);
   const isCutShort = aborted || !response.isComplete();
   // An event stream's status goes out before anything can fail, and its usual end is that the client leaves.

@@ -1,5 +1,5 @@
-import type { Attributes, Span } from '@opentelemetry/api';
-import { derived, lowerCase } from '../../options.js';
+import type { Attributes } from '@opentelemetry/api';
+import { lowerCase } from '../../options.js';
 import { redactCredentialsWithin } from '../../spans/credentials.js';
 import { matchesAny } from '../wildcards.js';
 import type { HttpOptions } from './options.js';
@@ -14,33 +14,76 @@ const STANDARD_METHODS = 'CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE,Q
 // In a path these mostly name something plain, as in `/settings/:key` or `/countries/:code`.
 const PLAIN_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
 const MAX_KNOWN_TEMPLATES = 2048;
+/** Credentials need an `@` and a parameter needs an `=`, either of which may be percent-encoded. */
+const MAY_HOLD_SECRET = /[@=%]/;
 
-/** What the user's options allow to be recorded. They are read anew for each request. */
+/** What is derived from the template of a route or a mount, once for all of its requests. */
+export class Template {
+  /** Undefined unless the template has a parameter with a secret's name. */
+  readonly redactor: PathRedactor | undefined;
+  readonly #text: string;
+  #lastMethod: string | undefined;
+  #lastSpanName = '';
+
+  constructor(text: string, redactor: PathRedactor | undefined) {
+    this.#text = text;
+    this.redactor = redactor;
+  }
+
+  spanName(method: string): string {
+    if (method !== this.#lastMethod) {
+      this.#lastMethod = method;
+      this.#lastSpanName = spanName(method, this.#text);
+    }
+    return this.#lastSpanName;
+  }
+}
+
+type TextTest = (text: string) => boolean;
+
+/** The options in the form that requests use. What is `undefined` has not been asked for. */
+interface Settings {
+  readonly ignoresPath: TextTest | undefined;
+  readonly ignoresHost: TextTest | undefined;
+  readonly isSecretKey: TextTest;
+  readonly isSecretParameter: TextTest;
+  readonly pathRedactor: PathRedactor | undefined;
+  readonly requestHeaders: readonly string[];
+  readonly responseHeaders: readonly string[];
+  readonly routes: Map<string, Template>;
+  readonly mounts: Map<string, Template>;
+}
+
+function settingsOf(options: HttpOptions): Settings {
+  const { 'ignore-paths': paths, 'ignore-hosts': hosts } = options;
+  const { 'redact-query-keys': keys, 'also-redact-query-keys': moreKeys } = options;
+  return {
+    ignoresPath: paths.length > 0 ? matchesAny(paths) : undefined,
+    ignoresHost: hosts.length > 0 ? matchesAny(lowerCase(hosts)) : undefined,
+    isSecretKey: secretKeyTest([...keys, ...moreKeys]),
+    isSecretParameter: secretKeyTest([...keys.filter((key) => !PLAIN_IN_PATHS.has(key)), ...moreKeys]),
+    pathRedactor: patternRedactor(options['redact-paths']),
+    requestHeaders: lowerCase(options['capture-request-headers']),
+    responseHeaders: lowerCase(options['capture-response-headers']),
+    routes: new Map(),
+    mounts: new Map(),
+  };
+}
+
+/** What the user's options allow to be recorded. */
 export class HttpPolicy {
-  readonly #options: HttpOptions;
   readonly #knownMethods: Set<string>;
-  readonly #paths = derived(matchesAny);
-  readonly #hosts = derived((hosts: readonly string[]) => matchesAny(lowerCase(hosts)));
-  readonly #secrets = derived(secretKeyTest);
-  readonly #moreSecrets = derived(secretKeyTest);
-  readonly #secretPaths = derived(patternRedactor);
-  readonly #secretParameters = derived((keys: readonly string[]) =>
-    secretKeyTest(keys.filter((key) => !PLAIN_IN_PATHS.has(key))),
-  );
-  /** By template, for routes and for mounts. They are forgotten when either list of keys changes. */
-  readonly #redactors = derived((_keys: readonly string[]) =>
-    derived((_moreKeys: readonly string[]) => ({
-      routes: new Map<string, PathRedactor | null>(),
-      mounts: new Map<string, PathRedactor | null>(),
-    })),
-  );
-  readonly #requestHeaders = derived(lowerCase);
-  readonly #responseHeaders = derived(lowerCase);
+  #settings: Settings;
 
   constructor(options: HttpOptions) {
-    this.#options = options;
+    this.#settings = settingsOf(options);
     const methods = process.env.OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS?.trim() || STANDARD_METHODS;
     this.#knownMethods = new Set(methods.split(',').map((method) => method.trim()));
+  }
+
+  /** Call it whenever the options have changed. */
+  configure(options: HttpOptions): void {
+    this.#settings = settingsOf(options);
   }
 
   method(raw: string): string {
@@ -48,13 +91,12 @@ export class HttpPolicy {
   }
 
   ignoresPath(path: string): boolean {
-    return this.#paths(this.#options['ignore-paths'])(path);
+    return this.#settings.ignoresPath?.(path) === true;
   }
 
   ignoresHost(host: string, port: number): boolean {
-    const hosts = this.#options['ignore-hosts'];
-    if (hosts.length === 0) return false;
-    const matches = this.#hosts(hosts);
+    const matches = this.#settings.ignoresHost;
+    if (!matches) return false;
     const name = host.toLowerCase();
     const inUrl = name.includes(':') ? `[${name}]` : name;
     return matches(name) || matches(inUrl) || matches(`${inUrl}:${port}`);
@@ -62,11 +104,8 @@ export class HttpPolicy {
 
   /** Takes a path, a query or a whole URL. */
   redact(part: string): string {
-    const text = redactCredentialsWithin(part);
-    if (!text.includes('=') && !text.includes('%3')) return text;
-    const isSecret = this.#secrets(this.#options['redact-query-keys']);
-    const isSecretToo = this.#moreSecrets(this.#options['also-redact-query-keys']);
-    return redactQuery(text, (key) => isSecret(key) || isSecretToo(key));
+    if (!MAY_HOLD_SECRET.test(part)) return part;
+    return redactQuery(redactCredentialsWithin(part), this.#settings.isSecretKey);
   }
 
   /** Redacts the URLs that an error's message or stack quotes, as those of `fetch` do. */
@@ -80,23 +119,18 @@ export class HttpPolicy {
 
   /** What `redact-paths` asks for. */
   get pathRedactor(): PathRedactor | undefined {
-    return this.#secretPaths(this.#options['redact-paths']);
+    return this.#settings.pathRedactor;
   }
 
-  /** Null unless the template has a parameter with a secret's name. */
-  redactorOf(template: string, isMount: boolean): PathRedactor | null {
-    const keys = this.#options['redact-query-keys'];
-    const moreKeys = this.#options['also-redact-query-keys'];
-    const known = this.#redactors(keys)(moreKeys)[isMount ? 'mounts' : 'routes'];
-    let redactor = known.get(template);
-    if (redactor === undefined) {
-      const isSecret = (name: string) =>
-        this.#secretParameters(keys)(name) || this.#moreSecrets(moreKeys)(name);
-      redactor = templateRedactor(template, isMount, isSecret) ?? null;
+  template(text: string, isMount: boolean): Template {
+    const known = isMount ? this.#settings.mounts : this.#settings.routes;
+    let template = known.get(text);
+    if (!template) {
+      template = new Template(text, templateRedactor(text, isMount, this.#settings.isSecretParameter));
       if (known.size >= MAX_KNOWN_TEMPLATES) known.clear();
-      known.set(template, redactor);
+      known.set(text, template);
     }
-    return redactor;
+    return template;
   }
 
   #redactQuotedPaths(text: string): string {
@@ -104,29 +138,27 @@ export class HttpPolicy {
     return redactor ? redactPathsWithin(text, redactor) : text;
   }
 
-  captureRequestHeaders(into: Attributes, read: HeaderReader): void {
-    capture(
-      into,
-      'http.request.header.',
-      this.#requestHeaders(this.#options['capture-request-headers']),
-      read,
-    );
+  /** Whether the user has named any request or response header to capture. */
+  get capturesHeaders(): boolean {
+    return this.#settings.requestHeaders.length + this.#settings.responseHeaders.length > 0;
   }
 
-  captureResponseHeaders(span: Span, read: HeaderReader): void {
-    const names = this.#options['capture-response-headers'];
-    if (names.length === 0) return;
-    const captured: Attributes = {};
-    capture(captured, 'http.response.header.', this.#responseHeaders(names), read);
-    span.setAttributes(captured);
+  requestHeaders(read: HeaderReader): Attributes {
+    return capture('http.request.header.', this.#settings.requestHeaders, read);
+  }
+
+  responseHeaders(read: HeaderReader): Attributes {
+    return capture('http.response.header.', this.#settings.responseHeaders, read);
   }
 }
 
-function capture(into: Attributes, prefix: string, names: readonly string[], read: HeaderReader): void {
+function capture(prefix: string, names: readonly string[], read: HeaderReader): Attributes {
+  const attributes: Attributes = {};
   for (const name of names) {
     const value = read(name);
-    if (value != null) into[prefix + name] = [value].flat().map(String);
+    if (value != null) attributes[prefix + name] = [value].flat().map(String);
   }
+  return attributes;
 }
 
 export function spanName(method: string, route?: string): string {

@@ -18,7 +18,7 @@ import { isSuppressed, suppress } from '../../spans/suppression.js';
 import { type Headers, type OriginalRequest, readForwarded } from './forwarded.js';
 import { isNamedByMount, passesOn } from './mounts.js';
 import { failureOf, type Moment, momentOf, type ResponseView, worthRecording } from './outcome.js';
-import { protocolVersion, spanName } from './policy.js';
+import { type HeaderReader, protocolVersion, spanName } from './policy.js';
 import { type PathRedactor, redactSecrets } from './secret-paths.js';
 import { sharedRoute, withSharedRoute } from './shared-route.js';
 import type { Peer, Side } from './side.js';
@@ -44,11 +44,14 @@ const parseServer = derived(parseAuthority);
 
 const HEADER_PREFIX = 'http.request.header.';
 
+function headerReader(headers: Headers): HeaderReader {
+  return (name) => (Object.hasOwn(headers, name) ? headers[name] : undefined);
+}
+
 /** The header that an attribute's key names, whether or not that header is captured. */
 function headerAttribute(headers: Headers, key: string): unknown {
   if (!key.startsWith(HEADER_PREFIX)) return undefined;
-  const name = key.slice(HEADER_PREFIX.length).toLowerCase();
-  return Object.hasOwn(headers, name) ? headers[name] : undefined;
+  return headerReader(headers)(key.slice(HEADER_PREFIX.length).toLowerCase());
 }
 
 /** One incoming request. That of an ignored path records nothing, and silences what runs in it. */
@@ -139,8 +142,9 @@ export class ServerCall {
     if (!this.#response) return;
     if (template !== undefined) this.#mount = undefined;
     if (template === this.#route) return;
-    if (template !== undefined) this.#redactPath(this.#side.policy.redactorOf(template, false));
-    this.#name(template);
+    const known = template === undefined ? undefined : this.#side.policy.template(template, false);
+    if (known?.redactor) this.#redactPath(known.redactor);
+    this.#name(template, known?.spanName(this.#method));
   }
 
   /**
@@ -153,7 +157,7 @@ export class ServerCall {
     isPassing = passesOn,
   ): Next {
     if (!this.#response || typeof next !== 'function') return next;
-    this.#redactPath(this.#side.policy.redactorOf(template, true));
+    this.#redactPath(this.#side.policy.template(template, true).redactor);
     if (!this.#isUnanswered()) return next;
     const outer = this.#mount;
     this.#mount = template;
@@ -196,9 +200,8 @@ export class ServerCall {
     if (!operation || !response) return;
     const status = response.status();
     const mount = this.#mount;
-    const route = this.#route ?? sharedRoute(this.context);
-    if (route !== undefined) this.setRoute(route);
-    if (mount !== undefined && isNamedByMount(mount, route, status)) this.#name(mount);
+    if (this.#route === undefined) this.setRoute(sharedRoute(this.context));
+    if (mount !== undefined && isNamedByMount(mount, this.#route, status)) this.#name(mount);
     const errors = this.#errors;
     const steps = this.#steps;
     this.#response = this.#errors = this.#steps = undefined;
@@ -207,10 +210,11 @@ export class ServerCall {
     try {
       const thrown = errors ? worthRecording(errors, status) : NONE;
       if (steps) for (const step of steps) step.close(thrown);
-      if (operation.span.isRecording())
-        this.#side.policy.captureResponseHeaders(operation.span, response.header);
-      for (const error of thrown) operation.recordException(error, this.#redactProse());
-      const type = failureOf(response, aborted, thrown);
+      const { policy } = this.#side;
+      if (policy.capturesHeaders && operation.span.isRecording())
+        operation.span.setAttributes(policy.responseHeaders((name) => response.header(name)));
+      if (errors) for (const error of thrown) operation.recordException(error, this.#redactProse());
+      const type = failureOf(response, status, aborted, thrown);
       if (type === undefined) operation.end();
       else if (thrown.length === 0) operation.end({ type });
       else operation.end({ type, error: thrown[0], redact: this.#redactProse(), skipException: true });
@@ -242,18 +246,16 @@ export class ServerCall {
       'user_agent.original': headers['user-agent'],
     };
     if (this.#method !== method) attributes['http.request.method_original'] = method;
-    policy.captureRequestHeaders(attributes, (name) =>
-      Object.hasOwn(headers, name) ? headers[name] : undefined,
-    );
+    if (policy.capturesHeaders) Object.assign(attributes, policy.requestHeaders(headerReader(headers)));
     return attributes;
   }
 
-  #name(template: string | undefined): void {
+  #name(template: string | undefined, name = spanName(this.#method, template)): void {
     const span = this.#operation?.span;
     this.#route = template;
     this.#metricAttributes['http.route'] = template;
     if (!span?.isRecording()) return;
-    span.updateName(spanName(this.#method, template));
+    span.updateName(name);
     if (template !== undefined) span.setAttribute('http.route', template);
     // The API cannot remove an attribute, but a span of the SDK shows its own.
     else Reflect.deleteProperty((span as { attributes?: Attributes }).attributes ?? {}, 'http.route');
@@ -263,7 +265,7 @@ export class ServerCall {
     return this.#response !== undefined && this.#response.status() === undefined;
   }
 
-  #redactPath(redactor: PathRedactor | null | undefined): void {
+  #redactPath(redactor: PathRedactor | undefined): void {
     if (!redactor) return;
     this.#secrets ??= [];
     this.#path = redactor(this.#path, this.#secrets);

@@ -8,7 +8,7 @@ import { createSlot } from '../../wrapping/slot.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
 import { ClientCall, type OutgoingRequest } from './client.js';
 import { EventScopes } from './event-scopes.js';
-import type { httpOptions } from './options.js';
+import type { HttpOptions, httpOptions } from './options.js';
 import { HttpPolicy } from './policy.js';
 import { type IncomingRequest, ServerCall } from './server.js';
 import type { Peer, Side } from './side.js';
@@ -60,6 +60,11 @@ export class HttpTracing {
     );
   }
 
+  /** @internal Takes the probe's options after a change. */
+  configure(options: HttpOptions): void {
+    this.#server.policy.configure(options);
+  }
+
   /** @internal Starts a server span. `key` is the object by which `serverCall` finds it again. */
   startServerCall(key: object, request: IncomingRequest): ServerCall {
     const call = new ServerCall(this.#server, request);
@@ -69,7 +74,7 @@ export class HttpTracing {
 
   /** The call behind a request object of `node:http`, or a request or stream of `node:http2`. */
   serverCall(request: object): ServerCall | undefined {
-    return this.#calls.get(request) ?? this.#calls.get((request as { stream?: object }).stream as object);
+    return this.#calls.get(request) ?? this.#calls.get((request as { stream?: object }).stream);
   }
 
   /** Starts a client span, unless the host is ignored or tracing is suppressed. */

@@ -5,6 +5,8 @@ import { holds, madeOf, source } from './support.js';
 const { redactCredentials, redactCredentialsWithin } = await source('spans/credentials.ts');
 const { redactQuery, secretKeyTest } = await source('conventions/http/urls.ts');
 const { httpOptions } = await source('conventions/http/options.ts');
+const { httpOptions } = await source('conventions/http/options.ts');
+const defaults = Object.fromEntries(Object.entries(httpOptions).map(([key, spec]) => [key, spec.default]));
 const { HttpPolicy } = await source('conventions/http/policy.ts');
 
 const isSecret = secretKeyTest(httpOptions['redact-query-keys'].default);
@@ -48,7 +50,7 @@ describe('the redaction of a query', () => {
   });
 
   it('reaches into an encoded URL where there is no plain parameter at all', () => {
-    const policy = new HttpPolicy({ 'redact-query-keys': ['token'], 'also-redact-query-keys': [] });
+    const policy = new HttpPolicy({ ...defaults, 'redact-query-keys': ['token'] });
     for (const start of ['/r/', '?'])
       assert.equal(
         policy.redact(start + encodeURIComponent('https://h/?token=abc')),

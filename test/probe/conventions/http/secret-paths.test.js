@@ -8,7 +8,7 @@ const { redactSecrets } = await source('conventions/http/secret-paths.ts');
 const defaults = () =>
   Object.fromEntries(Object.entries(httpOptions).map(([key, spec]) => [key, spec.default]));
 const redact = (policy, template, path, isMount = false) =>
-  policy.redactorOf(template, isMount)?.(path) ?? path;
+  policy.template(template, isMount).redactor?.(path) ?? path;
 
 describe('a secret parameter of a route', () => {
   const policy = new HttpPolicy(defaults());
@@ -57,8 +57,10 @@ describe('a secret parameter of a route', () => {
     const paths = () => ['/:code', '/:token'].map((template) => redact(changing, template, '/abc'));
     assert.deepEqual(paths(), ['/abc', '/REDACTED']);
     options['also-redact-query-keys'] = ['code'];
+    changing.configure(options);
     assert.deepEqual(paths(), ['/REDACTED', '/REDACTED']);
     options['redact-query-keys'] = [];
+    changing.configure(options);
     assert.deepEqual(paths(), ['/REDACTED', '/abc']);
   });
 
