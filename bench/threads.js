@@ -29,7 +29,7 @@ async function measure() {
     await once(worker, 'message');
     return worker;
   };
-  // The first one also starts the courier.
+  // The first one also starts the export worker.
   const first = await start();
   const before = { cpu: cpu(), rss: process.memoryUsage.rss() };
   for (let count = 0; count < WORKERS; count++) await start();

@@ -48,7 +48,7 @@ const APART = [
   { 'export-runtime': 'src/rules/runtime/standalone.ts' },
   { cli: 'src/cli/main.ts' },
   LOADER,
-  { 'courier-thread': 'src/telemetry/delivery/thread/main.ts' },
+  { 'export-worker': 'src/telemetry/delivery/thread/main.ts' },
 ];
 
 // Any Node may be given `--require`, and must get as far as being told that it is too old.

@@ -1,8 +1,8 @@
 // A program that `probewright doctor` runs: it starts the SDK as the agent does, and exports one span.
 import { trace } from '@opentelemetry/api';
 import { appAround } from '../config/app.js';
-import { courier } from '../telemetry/delivery/courier.js';
-import { saveLossesForLastWord } from '../telemetry/delivery/losses.js';
+import { exportClient } from '../telemetry/delivery/components.js';
+import { deferLossesUntilFinalFlush } from '../telemetry/delivery/losses.js';
 import { registeredProviders } from '../telemetry/setup/registry.js';
 import { startTelemetry } from '../telemetry/setup/start.js';
 
@@ -17,18 +17,22 @@ const ATTEMPTS = 20_000;
 
 async function check(): Promise<ExportCheck> {
   // Or a missing collector would get one line now, and another with the count.
-  saveLossesForLastWord();
+  deferLossesUntilFinalFlush();
   startTelemetry(appAround(process.cwd()));
   const start = () => trace.getTracer('probewright').startSpan('probewright doctor', { root: true });
   let span = start();
   for (let attempt = 1; attempt < ATTEMPTS && !span.isRecording(); attempt++) span = start();
   const isSampled = span.isRecording();
   span.end();
-  // The courier has said why, if it fails.
+  // If the flush fails, the export client has reported why.
   await registeredProviders()
     .traces?.forceFlush()
     .catch(() => {});
-  return { isSampled, traceId: span.spanContext().traceId, deliveredTo: courier.reached('traces') };
+  return {
+    isSampled,
+    traceId: span.spanContext().traceId,
+    deliveredTo: exportClient.reachedEndpoints('traces'),
+  };
 }
 
 void check().then((result) => console.log(`checked ${JSON.stringify(result)}`));

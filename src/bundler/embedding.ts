@@ -7,7 +7,7 @@ import type { EmbeddedFiles } from './embedded-loader.js';
 /** What the agent may ask for in any bundle, as the environment at run time decides. */
 const CORE = [
   ...['in-bundle', 'api', 'manifests', 'rule-runtime', 'yaml-file', 'watch', 'tree'],
-  ...['courier-thread', 'from-file', 'config-file', 'composite-sampler', 'exporter-prometheus'],
+  ...['export-worker', 'from-file', 'config-file', 'composite-sampler', 'exporter-prometheus'],
   ...['propagator-jaeger', 'propagator-ottrace', 'propagator-xray'],
 ];
 

@@ -1,83 +1,81 @@
-import type { ExportThread } from './export-thread.js';
-import type { Failure, Request } from './protocol.js';
-import { threadFailureOf } from './thread-failures.js';
-import type { ThreadSupervisor } from './thread-supervisor.js';
+import type { ExportWorker } from './export-worker.js';
+import { exportWorkerFailureOf } from './export-worker-failures.js';
+import type { ExportWorkerSupervisor } from './export-worker-supervisor.js';
+import type { ExportRequest, Failure } from './protocol.js';
 
-/** How often it is tried again to start a thread while exports wait for one. */
+/** How often to retry starting an export worker while exports wait for one. */
 const RETRY_MS = 100;
 
-type ExportRequest = Extract<Request, { type: 'parcel' }>;
-
-interface PendingExport {
+interface WaitingExport {
   readonly request: ExportRequest;
-  /** When the export is given up, if there is still no thread to send it. */
+  /** When the export is given up, if there is still no export worker to send it. */
   readonly expiresAt: number;
-  /** The starting thread that has been given a copy. */
-  postedTo?: ExportThread;
+  /** The export worker that was posted a copy while it was still starting. */
+  postedTo?: ExportWorker;
 }
 
 interface DispatchListener {
-  /** The export has to wait for a thread because of `cause`. With `undefined`, it waits no longer. */
+  /** The export has to wait for an export worker because of `cause`. An undefined `cause` ends the delay. */
   onDelay(id: number, cause: Failure | undefined): void;
   onLoss(ids: number[], cause: Failure): void;
 }
 
 /**
- * Posts exports to the export thread, and keeps each one until a thread that is ready has it. So exports outlast a
- * thread that dies while it starts, and a time in which none can be started. The caller limits their number.
+ * Posts export requests to the export worker, and keeps each request until a ready worker has it. So exports survive a
+ * worker that dies while it starts, and a period in which no worker can be started. The caller limits their number.
  */
 export class ExportDispatcher {
-  readonly #supervisor: ThreadSupervisor;
+  readonly #supervisor: ExportWorkerSupervisor;
   readonly #listener: DispatchListener;
-  readonly #pending = new Map<number, PendingExport>();
+  readonly #waiting = new Map<number, WaitingExport>();
   #retryTimer: NodeJS.Timeout | undefined;
 
-  constructor(supervisor: ThreadSupervisor, listener: DispatchListener) {
+  constructor(supervisor: ExportWorkerSupervisor, listener: DispatchListener) {
     this.#supervisor = supervisor;
     this.#listener = listener;
   }
 
   add(request: ExportRequest): void {
-    this.#pending.set(request.id, { request, expiresAt: performance.now() + request.destination.timeoutMs });
+    this.#waiting.set(request.id, { request, expiresAt: performance.now() + request.destination.timeoutMs });
     this.dispatch();
   }
 
   /** Whether the export is still kept here, and so cannot have reached a collector. */
   has(id: number): boolean {
-    return this.#pending.has(id);
+    return this.#waiting.has(id);
   }
 
-  /** Posts what the current thread lacks, after starting one if need be. With `isExiting`, nothing is left to wait. */
+  /** Posts the waiting exports, and starts an export worker if needed. With `isExiting`, a failed start drops them. */
   dispatch(isExiting = false): void {
-    if (this.#pending.size === 0) return;
-    const refusal = this.#supervisor.ensureStarted(isExiting);
-    if (!refusal) this.#postAll(this.#supervisor.thread as ExportThread);
-    else if (refusal.isTemporary && !isExiting) this.#retryLater(refusal.failure);
-    else this.dropAll(refusal.failure);
+    if (this.#waiting.size === 0) return;
+    const startFailure = this.#supervisor.ensureStarted(isExiting);
+    if (!startFailure) this.#postAll(this.#supervisor.worker as ExportWorker);
+    else if (startFailure.isTemporary && !isExiting) this.#retryLater(startFailure.failure);
+    else this.dropAll(startFailure.failure);
   }
 
   dropAll(cause: Failure): void {
-    this.#drop([...this.#pending.keys()], cause);
+    this.#drop([...this.#waiting.keys()], cause);
   }
 
-  #postAll(thread: ExportThread): void {
-    for (const [id, pending] of this.#pending) {
-      if (thread.isReady) this.#pending.delete(id);
-      if (pending.postedTo === thread) continue;
-      pending.postedTo = thread;
+  #postAll(worker: ExportWorker): void {
+    for (const [id, waiting] of this.#waiting) {
+      if (worker.isReady) this.#waiting.delete(id);
+      if (waiting.postedTo === worker) continue;
+      waiting.postedTo = worker;
       this.#listener.onDelay(id, undefined);
       try {
         // Transferring the buffer saves a copy, but leaves nothing here to post again.
-        thread.post(pending.request, thread.isReady ? [pending.request.batch.body.buffer] : []);
+        worker.post(waiting.request, worker.isReady ? [waiting.request.batch.body.buffer] : []);
       } catch (error) {
-        this.#drop([id], threadFailureOf(error));
+        this.#drop([id], exportWorkerFailureOf(error));
       }
     }
   }
 
   #retryLater(cause: Failure): void {
     const expired: number[] = [];
-    for (const [id, { expiresAt }] of this.#pending) {
+    for (const [id, { expiresAt }] of this.#waiting) {
       if (expiresAt <= performance.now()) expired.push(id);
       else this.#listener.onDelay(id, cause);
     }
@@ -89,7 +87,7 @@ export class ExportDispatcher {
   }
 
   #drop(ids: number[], cause: Failure): void {
-    for (const id of ids) this.#pending.delete(id);
+    for (const id of ids) this.#waiting.delete(id);
     this.#listener.onLoss(ids, cause);
   }
 }

@@ -10,9 +10,9 @@ export const NO_FILE_DESCRIPTOR: Failure = {
 };
 
 /** A name lookup reads a file while it holds a socket. */
-const FOR_NAME_LOOKUP = 2;
+const DESCRIPTORS_FOR_NAME_LOOKUP = 2;
 
-/** Whether this many file descriptors are free. If that cannot be found out, they are presumed to be. */
+/** Whether `count` file descriptors are free. Returns true where the check is impossible, as on Windows. */
 export function hasFreeDescriptors(count: number): boolean {
   const opened: number[] = [];
   try {
@@ -28,7 +28,7 @@ export function hasFreeDescriptors(count: number): boolean {
 /** Whether the lack of a file descriptor has caused `error`. */
 export function isDescriptorShortage(error: unknown): boolean {
   const isLookup = (error as NodeJS.ErrnoException | undefined)?.syscall === 'getaddrinfo';
-  return hasShortageCode(error) || (isLookup && !hasFreeDescriptors(FOR_NAME_LOOKUP));
+  return hasShortageCode(error) || (isLookup && !hasFreeDescriptors(DESCRIPTORS_FOR_NAME_LOOKUP));
 }
 
 function hasShortageCode(error: unknown): boolean {

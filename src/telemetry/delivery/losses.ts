@@ -1,53 +1,54 @@
-// Accounts for every span that is dropped: in a metric at once, and in the next line that may be printed.
+// Accounts for every dropped span: in a metric at once, and in a warning as soon as the rate limit on warnings allows.
 import type { Counter } from '@opentelemetry/api';
 import { registry } from '../../base/api.js';
 import { printLine, warn } from '../../base/diag.js';
 import type { LossReason } from './protocol.js';
 
-/** Words a warning, given how many spans it is to account for. */
-type Wording = (spans: number) => string;
+/** Builds a warning from the total number of dropped spans that it reports. */
+type FormatWarning = (spans: number) => string;
 
-const heldBack = new Map<string, { readonly spans: number; readonly wording: Wording }>();
-let isGathering = false;
+/** The warnings that have not been printed yet, by key. */
+const unreported = new Map<string, { readonly spans: number; readonly format: FormatWarning }>();
+let isDeferring = false;
 let counter: Counter | undefined;
 
-/** Lines with the same `key` share a rate limit, and a count. */
-export function spansLost(spans: number, reason: LossReason, key: string, wording: Wording): void {
-  // The SDK's own counters take in delivered spans too, so they would be a cost to every healthy run.
+/** Warnings with the same `key` share a rate limit, and their counts of spans are added up. */
+export function reportSpanLoss(spans: number, reason: LossReason, key: string, format: FormatWarning): void {
+  // The SDK's own counters also count delivered spans, so they would cost something in every healthy run.
   counter ??= registry().metrics?.getMeter('probewright').createCounter('probewright.spans.dropped', {
     unit: '{span}',
     description: 'The number of sampled spans that were not delivered.',
   });
   counter?.add(spans, { reason });
-  say(key, spans + (heldBack.get(key)?.spans ?? 0), wording);
+  reportLoss(key, spans + (unreported.get(key)?.spans ?? 0), format);
 }
 
-/** For a loss of anything else. Spans that wait to be told of under this `key` take its turn. */
-export function otherLoss(key: string, message: string): void {
-  const held = heldBack.get(key);
-  say(key, held?.spans ?? 0, held?.wording ?? (() => message));
+/** If dropped spans are still unreported for `key`, their warning is printed instead of `message`. */
+export function reportNonSpanLoss(key: string, message: string): void {
+  const earlier = unreported.get(key);
+  reportLoss(key, earlier?.spans ?? 0, earlier?.format ?? (() => message));
 }
 
-function say(key: string, spans: number, wording: Wording): void {
-  if (!isGathering && warn(wording(spans), key)) heldBack.delete(key);
-  else if (isGathering || spans > 0) heldBack.set(key, { spans, wording });
+function reportLoss(key: string, spans: number, format: FormatWarning): void {
+  if (!isDeferring && warn(format(spans), key)) unreported.delete(key);
+  else if (isDeferring || spans > 0) unreported.set(key, { spans, format });
 }
 
-/** Holds every line back until the last flush, for a program that is about to end. */
-export function saveLossesForLastWord(): void {
-  isGathering = true;
+/** Defers every warning about a loss until `withFinalFlush`, for a program that is about to end. */
+export function deferLossesUntilFinalFlush(): void {
+  isDeferring = true;
 }
 
-/** Runs a last flush. What it loses and what was held back before then make one line for each key. */
-export function withLastWord(flush: () => void): void {
-  isGathering = true;
+/** Runs the final flush, and then prints one warning for each key, with the flush's losses and all unreported ones. */
+export function withFinalFlush(flush: () => void): void {
+  isDeferring = true;
   try {
     flush();
   } finally {
-    isGathering = false;
-    for (const [key, { spans, wording }] of heldBack) {
-      if (!warn(wording(spans), key) && spans > 0) printLine(wording(spans));
+    isDeferring = false;
+    for (const [key, { spans, format }] of unreported) {
+      if (!warn(format(spans), key) && spans > 0) printLine(format(spans));
     }
-    heldBack.clear();
+    unreported.clear();
   }
 }

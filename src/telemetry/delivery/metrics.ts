@@ -9,10 +9,10 @@ import {
 } from '@opentelemetry/sdk-metrics';
 import { BatchBuilder } from '../otlp/batch.js';
 import { writeMetric } from '../otlp/metrics.js';
-import { sayNotEncoded } from './complaints.js';
-import { courier } from './courier.js';
-import { Outbox } from './outbox.js';
+import { BatchSender } from './batch-sender.js';
+import { exportClient, workerRelay } from './components.js';
 import type { Destination } from './protocol.js';
+import { reportNotEncoded } from './warnings.js';
 
 export interface MetricPreferences {
   readonly temporality: 'cumulative' | 'delta' | 'lowmemory';
@@ -30,9 +30,9 @@ export function otlpMetricExporter(
   destination: Destination,
   { temporality, isExponential }: MetricPreferences,
 ): PushMetricExporter {
-  const outbox = new Outbox(destination);
+  const sender = new BatchSender(destination);
   const builder = new BatchBuilder();
-  const flush = async () => void (await outbox.settled());
+  const flush = async () => void (await sender.flush());
   // Read now, since a forked process may disconnect from its parent before it exits.
   const isForked = isMainThread && process.connected === true;
   const skipsIdleExit = destination.isDefault || isForked;
@@ -43,17 +43,17 @@ export function otlpMetricExporter(
         try {
           builder.add(scope, metric, writeMetric);
         } catch (error) {
-          sayNotEncoded(1, 'metrics', error);
+          reportNotEncoded(1, 'metrics', error);
         }
       }
     }
-    if (builder.count > 0) outbox.send(builder.take(resource));
+    if (builder.count > 0) sender.send(builder.take(resource));
   }
 
   return {
     export(metrics, done) {
       if (!(skipsIdleExit && isIdleExit(metrics))) send(metrics);
-      // The courier tells of a failure. Waiting for it, the reader's timer would keep a finished app alive.
+      // The export client reports failures. Waiting for the result would let the reader's timeout keep the app alive.
       done({ code: ExportResultCode.SUCCESS });
     },
     forceFlush: flush,
@@ -76,6 +76,7 @@ export function otlpMetricExporter(
  * - In a forked process, such as a BullMQ sandbox. Its parent sends it work until it is gone, and that work would fail.
  */
 function isIdleExit({ scopeMetrics }: ResourceMetrics): boolean {
-  if (courier.hasBeenAsked || !(process as { _exiting?: boolean })._exiting) return false;
+  if (exportClient.hasBeenUsed || workerRelay.hasBeenUsed || !(process as { _exiting?: boolean })._exiting)
+    return false;
   return scopeMetrics.every(({ scope }) => scope.name === 'probewright/runtime');
 }

@@ -1,3 +1,8 @@
+// The messages and the shared memory through which the app's threads talk to the export worker, the thread that sends
+// OTLP requests to collectors. Warnings and the manual call it the "export thread".
+//
+// The thread that starts the export worker is its owner, and talks to it over a `MessagePort`. That is normally the
+// main thread. Each of the app's own worker threads is a worker client, with a `BroadcastChannel` to the export worker.
 import type { MessagePort } from 'node:worker_threads';
 import type { Batch } from '../otlp/batch.js';
 import type { Signal } from '../otlp/json.js';
@@ -5,18 +10,18 @@ import type { Signal } from '../otlp/json.js';
 export type { Signal };
 export type Protocol = 'http/protobuf' | 'http/json' | 'grpc';
 
-/** All that it takes to send one signal to one collector. The courier's thread reads no variable and no file. */
+/** All settings for sending one signal to one collector, so that the export worker reads no variable and no file. */
 export interface Destination {
   readonly signal: Signal;
   readonly protocol: Protocol;
-  /** For gRPC it has no path, or is a `unix:` one. */
+  /** A gRPC URL has no path, unless it is a `unix:` URL. */
   readonly url: string;
-  /** Whether nobody has named any collector. */
+  /** Whether `url` is the default, because the user has configured no endpoint. */
   readonly isDefault: boolean;
   readonly headers: Readonly<Record<string, string>>;
   readonly isGzipped: boolean;
   readonly timeoutMs: number;
-  /** The contents of the files. */
+  /** The contents of the certificate and key files. */
   readonly tls: { readonly ca?: string; readonly cert?: string; readonly key?: string };
 }
 
@@ -25,123 +30,137 @@ export type LossReason =
   'refused' | 'timeout' | 'unavailable' | 'rejected' | 'backlog' | 'queue_full' | 'other';
 
 export interface Failure {
+  /** The cause, as a clause of a warning. */
   readonly problem: string;
   readonly reason: LossReason;
-  /** How many items the collector turned down, if it took the rest. */
+  /** How many items the collector rejected, if it accepted the rest. */
   readonly rejected?: number;
-  /** What to do, if the collector is not to blame. */
+  /** The fix to suggest, in place of the default advice to check the collector. */
   readonly remedy?: string;
 }
 
-export interface Receipt {
+/** The final result of an export, after all retries. */
+export interface DeliveryResult {
   readonly failure?: Failure | undefined;
-  /** What the collector has said of an export that it took. */
+  /** The collector's warning about an export that it accepted. */
   readonly notice?: string | undefined;
 }
 
-export interface CourierData {
+/** The export worker's `workerData`. */
+export interface ExportWorkerData {
   readonly port: MessagePort;
-  /** Counts the replies, so that a thread that cannot wait for events can wait for this. */
-  readonly bell: Int32Array;
-  /** `HTTP_PROXY` and its kin, which the thread's own environment lacks. */
+  /** Incremented after each reply, so that an owner whose event loop is blocked can wait with `Atomics.wait`. */
+  readonly wakeUpSignal: Int32Array;
+  /** `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`, which are left out of the export worker's own environment. */
   readonly proxyVariables: NodeJS.ProcessEnv;
 }
 
-/** A worker thread's way to the courier of the thread that started it. */
-export interface Ticket {
-  /** Of its `BroadcastChannel`. It starts with the name of its parent's. */
-  readonly name: string;
-  /** Indexed by `ADMITTED`, `PRESENT` and `DRAINING`. */
+/** What one of the app's workers needs to reach the export worker. The worker's parent creates it. */
+export interface WorkerRegistration {
+  /** The name of the worker's `BroadcastChannel`. It starts with the channel name of the worker's parent. */
+  readonly channelName: string;
+  /** Flags indexed by `REGISTERED`, `CLIENT_LISTENING` and `DRAINING`. */
   readonly state: Int32Array;
-  /** Set when the courier's thread has stopped and cannot be replaced. */
-  readonly failed: Int32Array;
+  /** A flag that is set when the export worker has stopped and cannot be replaced. */
+  readonly revoked: Int32Array;
   /**
-   * Counts the items that workers have handed over, until the main thread hears what became of them. Indexed by
+   * Counts the items that all worker clients have posted, until the owner has read their delivery result. Indexed by
    * `SPANS` and `OTHER_ITEMS`.
    */
-  readonly itemsHeld: Int32Array;
+  readonly pendingItems: Int32Array;
 }
 
 export const SPANS = 0;
 export const OTHER_ITEMS = 1;
-export const heldIndexOf = (signal: Signal): number => (signal === 'traces' ? SPANS : OTHER_ITEMS);
+export const pendingIndexOf = (signal: Signal): number => (signal === 'traces' ? SPANS : OTHER_ITEMS);
 
-/** Set while the courier listens. A channel keeps nothing for those who join later. */
-export const ADMITTED = 0;
-/** Set while the worker's agent listens. */
-export const PRESENT = 1;
-/** Set once the worker has heard the last call. */
+/** Set while the export worker listens on the channel. A message that is posted any earlier is lost. */
+export const REGISTERED = 0;
+/** Set while the worker client listens on the channel. */
+export const CLIENT_LISTENING = 1;
+/** Set once the worker client has received `drain`. */
 export const DRAINING = 2;
 
-/** What any thread may ask with regard to worker threads. */
-export type AboutGuests =
-  | { readonly type: 'admit'; readonly ticket: Ticket }
-  | { readonly type: 'dismiss'; readonly name: string }
+/** Requests about the app's workers, which both the owner and worker clients can make. */
+export type RelayRequest =
+  | { readonly type: 'register'; readonly registration: WorkerRegistration }
+  | { readonly type: 'unregister'; readonly channelName: string }
   | { readonly type: 'flush'; readonly id: number };
 
-export type FromGuest =
-  | AboutGuests
-  | {
-      readonly type: 'parcel';
-      readonly destination: Destination;
-      readonly batch: Batch;
-    }
+export type FromWorkerClient =
+  | RelayRequest
+  | { readonly type: 'export'; readonly destination: Destination; readonly batch: Batch }
   | { readonly type: 'drained' };
 
 export type Flushed = { readonly type: 'flushed'; readonly id: number };
-export type ToGuest = Flushed | { readonly type: 'admitted' } | { readonly type: 'last call' };
 
-export type Request =
-  | AboutGuests
-  | {
-      readonly type: 'parcel';
-      readonly id: number;
-      readonly destination: Destination;
-      readonly batch: Batch;
-      /** Asks for an `endpoint` reply. */
-      readonly isFirst: boolean;
-    }
-  | { readonly type: 'hurry'; readonly withinMs: number };
+/** `drain` asks for all remaining telemetry, because the process is exiting. */
+export type ToWorkerClient = Flushed | { readonly type: 'registered' } | { readonly type: 'drain' };
 
+export interface ExportRequest {
+  readonly type: 'export';
+  readonly id: number;
+  readonly destination: Destination;
+  readonly batch: Batch;
+  /** Asks for an `endpoint` reply. */
+  readonly needsEndpoint: boolean;
+}
+
+/** What the owner posts to the export worker. */
+export type OwnerRequest =
+  RelayRequest | ExportRequest | { readonly type: 'exiting'; readonly withinMs: number };
+
+/** A reply about the `ExportRequest` with the same `id`. A stalled export is still being retried. */
+export type ExportReply =
+  | { readonly type: 'endpoint'; readonly id: number; readonly endpoint: string }
+  | { readonly type: 'stalled'; readonly id: number; readonly failure: Failure }
+  | ({ readonly type: 'result'; readonly id: number } & DeliveryResult);
+
+export interface RelayResult extends DeliveryResult {
+  readonly type: 'relay result';
+  readonly endpoint: string;
+  readonly signal: Signal;
+  readonly count: number;
+}
+
+/** Events about worker clients go to the owner, since a worker may have ended before there is a loss to report. */
+export type RelayEvent =
+  | Flushed
+  | { readonly type: 'client registered'; readonly registration: WorkerRegistration }
+  | { readonly type: 'client unregistered'; readonly channelName: string }
+  | { readonly type: 'drain started' }
+  | { readonly type: 'drain finished' }
+  | { readonly type: 'relay endpoint'; readonly endpoint: string }
+  | { readonly type: 'relay refused'; readonly endpoint: string }
+  | RelayResult;
+
+/** What the export worker posts to its owner. */
 export type Reply =
   | { readonly type: 'ready' }
   | { readonly type: 'crashed'; readonly problem: string }
-  | { readonly type: 'endpoint'; readonly id: number; readonly endpoint: string }
-  | { readonly type: 'stalled'; readonly id: number; readonly failure: Failure }
-  | ({ readonly type: 'receipt'; readonly id: number } & Receipt)
-  | GuestReport;
+  | ExportReply
+  | RelayEvent;
 
-/** The main thread speaks for the workers, which may be gone by the time there is something to say. */
-export type GuestReport =
-  | Flushed
-  | { readonly type: 'guest admitted'; readonly ticket: Ticket }
-  | { readonly type: 'guest dismissed'; readonly name: string }
-  | { readonly type: 'guests called' }
-  | { readonly type: 'guests done' }
-  | { readonly type: 'guests sending'; readonly endpoint: string }
-  | { readonly type: 'guests refused'; readonly endpoint: string }
-  | ({
-      readonly type: 'guests sent';
-      readonly endpoint: string;
-      readonly signal: Signal;
-      readonly count: number;
-    } & Receipt);
-
+/** Printed in place of an endpoint that the export worker has not named yet. */
 export const UNKNOWN_ENDPOINT = 'the OTLP endpoint';
 
-/** Joins an endpoint and its proxy, where they are printed. */
-export const THROUGH = ' through the proxy ';
+/** Separates an endpoint from its proxy in a warning. */
+export const PROXY_SEPARATOR = ' through the proxy ';
 
-export const MAX_PARCELS = 256;
+/** Bounds the memory of exports that wait for a slow collector. Further exports fail with `BACKLOG`. */
+export const MAX_PENDING_EXPORTS = 256;
 export const BACKLOG: Failure = {
   problem: 'too many exports are waiting for it already',
   reason: 'backlog',
 };
 
-/** A batch is sealed once it has this much. */
+/** A batch is sealed once it reaches this size, which is well below the request limits of collectors. */
 export const MAX_BATCH_BYTES = 1024 * 1024;
-/** Of the encoded items that wait for one destination or are under way to it. */
+/** Bounds the encoded items that are queued for one destination or are being sent to it. */
 export const MAX_QUEUE_BYTES = 32 * 1024 * 1024;
 
-/** Node's timers take no more, which is nearly 25 days. */
+/** The SDK gives up on a flush after this long. */
+export const FLUSH_TIMEOUT_MS = 30_000;
+
+/** The longest delay that Node's timers accept, which is nearly 25 days. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;

@@ -6,13 +6,14 @@ import {
   type WriteItem,
   withResource,
 } from '../otlp/batch.js';
-import { sayNotEncoded, sayQueueFull } from './complaints.js';
-import { courier } from './courier.js';
-import { Outbox } from './outbox.js';
+import { BatchSender } from './batch-sender.js';
+import { exportClient } from './components.js';
+import { startExportWorkerEarly } from './early-start.js';
 import { type Destination, MAX_BATCH_BYTES, MAX_QUEUE_BYTES } from './protocol.js';
+import { reportNotEncoded, reportQueueFull } from './warnings.js';
 
 export interface QueueLimits {
-  /** How many items may wait. Those that are being sent do not count. */
+  /** How many items may wait. Items that are being sent do not count. */
   readonly maxQueueSize: number;
   readonly maxBatchSize: number;
   readonly delayMs: number;
@@ -28,29 +29,29 @@ export interface Queued {
   readonly instrumentationScope: Scope;
 }
 
-/** A full queue drops items one by one, when the process is at its busiest, so they are added up for this long. */
+/** A full queue drops items one by one while the process is at its busiest, so drops are summed for this long. */
 const OVERFLOW_MS = 1000;
 
-/** All of this thread's. */
+/** Every queue of this thread. */
 export const queues: Pick<Queue<never>, 'handOver' | 'reportOverflow' | 'isReady' | 'onAdd'>[] = [];
 
 /**
- * Where spans or log records wait for the courier. Each is encoded as it comes: kept as objects, they would outlive
- * the young generation's collections, and V8 would answer by growing that. One batch is under way at a time.
+ * Batches spans or log records for one destination, and keeps one batch in flight at a time. Each item is encoded as
+ * it is added: as objects, items would survive collections of the young generation, which makes V8 enlarge it.
  */
 export class Queue<Item extends Queued> {
   onAdd: (() => void) | undefined;
   readonly #destination: Destination;
   readonly #limits: QueueLimits;
   readonly #write: WriteItem<Item>;
-  readonly #outbox: Outbox;
+  readonly #sender: BatchSender;
   readonly #open = new BatchBuilder();
   readonly #sealed: { readonly batch: Batch; readonly hasResource: boolean }[] = [];
   #resource: Resource | undefined;
   #isAwaitingResource = false;
-  /** Of the items that wait. */
+  /** The number of items that have not been sent yet. */
   #count = 0;
-  /** Of the batches that are sealed or under way. */
+  /** The size of the batches that are sealed or in flight. */
   #bytes = 0;
   #timer: NodeJS.Timeout | undefined;
   #isDue = false;
@@ -61,14 +62,14 @@ export class Queue<Item extends Queued> {
     this.#destination = destination;
     this.#limits = { ...limits, maxBatchSize: Math.min(limits.maxBatchSize, limits.maxQueueSize) };
     this.#write = write;
-    this.#outbox = new Outbox(destination);
+    this.#sender = new BatchSender(destination);
     queues.push(this);
   }
 
-  /** Returns whether it was taken. */
+  /** Returns false if the item was dropped. */
   add(item: Item): boolean {
     if (this.#isClosed) return false;
-    courier.startEarly();
+    startExportWorkerEarly();
     const open = this.#open;
     const hasTooMany = this.#count >= this.#limits.maxQueueSize;
     if (hasTooMany || this.#bytes + open.bytes >= MAX_QUEUE_BYTES) {
@@ -78,7 +79,7 @@ export class Queue<Item extends Queued> {
     try {
       open.add(item.instrumentationScope, item, this.#write);
     } catch (error) {
-      sayNotEncoded(1, this.#destination.signal, error);
+      reportNotEncoded(1, this.#destination.signal, error);
       return false;
     }
     this.#count++;
@@ -91,21 +92,21 @@ export class Queue<Item extends Queued> {
     return true;
   }
 
-  /** Whether every detector of the resource has answered. */
+  /** Whether all asynchronous resource detectors have finished. */
   isReady(): boolean {
     return !this.#resource?.asyncAttributesPending;
   }
 
-  /** Gives the courier all that waits, at once. */
+  /** Sends every queued item now, without waiting for the batch in flight. */
   handOver(): void {
     this.#seal();
     while (this.#sealed.length > 0) this.#send();
   }
 
-  /** Resolves to whether all that had been added was delivered. */
+  /** Resolves to whether every item added so far was delivered. */
   async flush(): Promise<boolean> {
     if (!this.isReady()) await this.#resource?.waitForAsyncAttributes?.();
-    return this.#outbox.settled(() => this.handOver());
+    return this.#sender.flush(() => this.handOver());
   }
 
   close(): Promise<boolean> {
@@ -118,7 +119,12 @@ export class Queue<Item extends Queued> {
       const dropped = this.#overflow[bound];
       this.#overflow[bound] = 0;
       if (dropped > 0)
-        sayQueueFull(dropped, this.#destination.signal, bound, courier.whyStalled(this.#destination));
+        reportQueueFull(
+          dropped,
+          this.#destination.signal,
+          bound,
+          exportClient.describeStall(this.#destination),
+        );
     }
   }
 
@@ -144,7 +150,7 @@ export class Queue<Item extends Queued> {
   }
 
   #sendNext(): void {
-    if (this.#outbox.isBusy || this.#isAwaitingResource) return;
+    if (this.#sender.isBusy || this.#isAwaitingResource) return;
     if (!this.isReady()) {
       this.#isAwaitingResource = true;
       void this.#resource?.waitForAsyncAttributes?.().finally(() => {
@@ -163,9 +169,9 @@ export class Queue<Item extends Queued> {
     const { batch, hasResource } = next;
     const { length } = batch.body;
     this.#count -= batch.count;
-    this.#outbox.send(hasResource ? batch : withResource(batch, this.#resource as Resource), () => {
+    this.#sender.send(hasResource ? batch : withResource(batch, this.#resource as Resource), () => {
       this.#bytes -= length;
-      // Not at once, as the courier may be giving up all that it has.
+      // Deferred, because the export client may be in the middle of failing all of its pending exports.
       queueMicrotask(() => this.#sendNext());
     });
   }

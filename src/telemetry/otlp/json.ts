@@ -1,4 +1,4 @@
-// OTLP/JSON is made from the protobuf, on the courier's thread, so that the app's thread has one encoder for each signal.
+// OTLP/JSON is made from the protobuf, in the export worker, so that the app's thread has one encoder for each signal.
 import { Reader, varints } from './reader.js';
 
 export type Signal = 'traces' | 'metrics' | 'logs';

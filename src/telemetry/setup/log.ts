@@ -11,7 +11,7 @@ function text(parts: unknown[]): string {
 
 function problem(...parts: unknown[]): void {
   const message = text(parts);
-  // The courier has told of the first. The second is of a detector that had not answered when the process had to exit.
+  // The export client has reported the first. The second is of a detector that had not answered when the process had to exit.
   if (/as Probewright has reported|before async attributes settled/.test(message)) return;
   if (SECOND_SDK.test(message)) {
     warn(

@@ -7,11 +7,12 @@ import type { TraceSettings } from '../../config/trace-settings.js';
 import { endOperationsAtExit } from '../../probe/spans/open-operations.js';
 import { markBlind } from '../../probe/spans/start-span.js';
 import type * as Tree from '../../view/tree.js';
-import { courier } from '../delivery/courier.js';
+import { exportWorkerSupervisor } from '../delivery/components.js';
+import { deliverBeforeExit } from '../delivery/exit-delivery.js';
 import { offerFlush } from '../delivery/flush.js';
-import { withLastWord } from '../delivery/losses.js';
+import { withFinalFlush } from '../delivery/losses.js';
 import { queues } from '../delivery/queue.js';
-import { shareCourier } from '../delivery/threads.js';
+import { shareExportWorker } from '../delivery/worker-setup.js';
 import { flushAtExit } from '../exit/exit.js';
 import { flushOnSignals } from '../exit/signals.js';
 import { keepConsoleExportersOffReservedStdout } from '../sdk/console-exporters.js';
@@ -68,7 +69,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   const start = usesConfigFile()
     ? (require('#dist/from-file') as typeof FromFile).startFromFile
     : startFromVariables;
-  courier.readEnvironment();
+  exportWorkerSupervisor.captureEnvironment();
   registerOwnSdk(() => withOurLogger(() => start(parts)));
   // The SDK has said why, unless it was asked not to start.
   if (!registry().context || isSdkDisabled()) return false;
@@ -97,9 +98,9 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     drain();
   };
   const flush = () => {
-    withLastWord(() => {
+    withFinalFlush(() => {
       drainForGood();
-      courier.finish();
+      deliverBeforeExit();
     });
     flushStderr();
   };
@@ -109,7 +110,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   const arm = flushOnSignals(flush);
   keeper.onAnyStart = arm;
   setTimeout(arm, 1000).unref();
-  shareCourier(drainForGood, arm);
+  shareExportWorker(drainForGood, arm);
   offerFlush(drain);
   return true;
 }

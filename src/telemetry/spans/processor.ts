@@ -1,7 +1,7 @@
 import { TraceFlags } from '@opentelemetry/api';
 import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace';
 import { MAX_TEXT_LENGTH } from '../../probe/spans/cut.js';
-import { courier } from '../delivery/courier.js';
+import { startExportWorkerEarly } from '../delivery/early-start.js';
 import type { Destination } from '../delivery/protocol.js';
 import { Queue, type QueueLimits } from '../delivery/queue.js';
 import { writeSpan } from '../otlp/spans.js';
@@ -17,7 +17,7 @@ export class OtlpSpanProcessor implements SpanProcessor {
   }
 
   onStart(): void {
-    courier.startEarly();
+    startExportWorkerEarly();
   }
 
   onEnd(span: ReadableSpan): void {

@@ -15,7 +15,7 @@ async function runWithThread(edit) {
   const copy = join(cwd, 'node_modules/probewright');
   for (const each of ['package.json', 'register.cjs', 'dist'])
     cpSync(join(ROOT, each), join(copy, each), { recursive: true });
-  const file = join(copy, 'dist/courier-thread.cjs');
+  const file = join(copy, 'dist/export-worker.cjs');
   writeFileSync(file, edit(readFileSync(file, 'utf8')));
   const result = await runApp(join(cwd, 'app.cjs'), {
     cwd,

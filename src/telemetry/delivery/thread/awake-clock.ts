@@ -1,4 +1,5 @@
 const TICK_MS = 100;
+/** A longer gap between two ticks is taken for a freeze, and counts as only this long. */
 const LONGEST_GAP_MS = 500;
 
 /**

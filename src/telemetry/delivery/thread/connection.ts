@@ -6,10 +6,10 @@ import { openTunnel } from './proxy-client.js';
 import { type Collector, type ProxyServer, withoutBrackets } from './proxy-rule.js';
 
 /** How a destination is reached. */
-export interface Way {
+export interface ConnectionTarget {
   readonly destination: Destination;
   readonly url: URL;
-  /** A socket in the file system has none. */
+  /** Undefined for a Unix domain socket. */
   readonly collector: Collector | undefined;
   readonly proxy: ProxyServer | undefined;
 }
@@ -21,18 +21,18 @@ export function collectorAt({ protocol, hostname, port }: URL): Collector | unde
     : { host: hostname, port: Number(port || (isSecure ? 443 : 80)), isSecure };
 }
 
-/** A connection that is ready for `protocol`: through the proxy's tunnel if there is one, and with its TLS done. */
+/** Opens a connection for `protocol`, tunnelled through the proxy if there is one, and completes any TLS handshake. */
 export async function openConnection(
-  way: Way,
+  target: ConnectionTarget,
   protocol: 'h2' | 'http/1.1',
   signal: AbortSignal,
 ): Promise<Socket> {
-  const { destination, url, collector, proxy } = way;
-  if (!collector) return ready(connect(url.pathname), 'connect', signal);
+  const { destination, url, collector, proxy } = target;
+  if (!collector) return waitUntilReady(connect(url.pathname), 'connect', signal);
   const host = withoutBrackets(collector.host);
   const socket = proxy
     ? await openTunnel(proxy, collector, signal)
-    : await ready(connect({ host, port: collector.port, noDelay: true }), 'connect', signal);
+    : await waitUntilReady(connect({ host, port: collector.port, noDelay: true }), 'connect', signal);
   if (!collector.isSecure) return socket;
   const options = {
     ...destination.tls,
@@ -42,16 +42,20 @@ export async function openConnection(
     ALPNProtocols: [protocol],
   };
   try {
-    return await ready((require('node:tls') as typeof Tls).connect(options), 'secureConnect', signal);
+    return await waitUntilReady(
+      (require('node:tls') as typeof Tls).connect(options),
+      'secureConnect',
+      signal,
+    );
   } catch (error) {
     socket.destroy();
     throw error;
   }
 }
 
-async function ready(socket: Socket, event: string, signal: AbortSignal): Promise<Socket> {
+async function waitUntilReady(socket: Socket, event: string, signal: AbortSignal): Promise<Socket> {
   try {
-    // Whoever takes it over listens for errors again.
+    // The empty listener absorbs errors until the HTTP client takes the socket and adds its own.
     await once(
       socket.on('error', () => {}),
       event,

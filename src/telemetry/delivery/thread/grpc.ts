@@ -4,29 +4,29 @@ import { unescape as decode } from 'node:querystring';
 import { STATUS_NAMES } from '../../../probe/conventions/rpc/statuses.js';
 import { numberIn, valuesOf } from '../../otlp/reader.js';
 import type { Destination } from '../protocol.js';
-import { openConnection, type Way } from './connection.js';
+import { type ConnectionTarget, openConnection } from './connection.js';
 import { RETRYABLE_STATUSES } from './http.js';
 import {
-  fitToPrint,
-  MAX_ANSWER_BYTES,
+  MAX_RESPONSE_BYTES,
   type Outcome,
-  ofError,
-  ofSuccess,
-  SAYS_TOO_LARGE,
+  outcomeOfError,
+  outcomeOfSuccess,
   type Send,
-  withWords,
+  sanitizeMessage,
+  TOO_LARGE_MESSAGE,
+  withDetail,
 } from './outcome.js';
 
 const SERVICES = { traces: 'trace.v1.Trace', metrics: 'metrics.v1.Metrics', logs: 'logs.v1.Logs' };
 const RETRYABLE = ['CANCELLED', 'DEADLINE_EXCEEDED', 'ABORTED', 'OUT_OF_RANGE', 'UNAVAILABLE', 'DATA_LOSS'];
-/** A byte that says whether the message is compressed, and four of its length. */
-const FRAME_HEAD = 5;
+/** A byte that says whether the message is compressed, and four bytes for its length. */
+const FRAME_HEADER_BYTES = 5;
 /** `grpc-timeout` has eight digits at most. */
-const LONGEST_MS = 99_999_999;
+const MAX_GRPC_TIMEOUT_MS = 99_999_999;
 
-export function grpcSender(way: Way): Send {
+export function grpcSender(target: ConnectionTarget): Send {
   const { connect, constants } = require('node:http2') as typeof Http2;
-  const { destination, url, collector } = way;
+  const { destination, url, collector } = target;
   const headers = {
     ...destination.headers,
     ':method': 'POST',
@@ -42,7 +42,7 @@ export function grpcSender(way: Way): Send {
     const forget = () => {
       if (current === opening) current = undefined;
     };
-    const opening = openConnection(way, 'h2', signal).then((socket) =>
+    const opening = openConnection(target, 'h2', signal).then((socket) =>
       connect(collector ? url.origin : 'http://localhost', {
         createConnection: () => socket,
         maxSessionMemory: 100,
@@ -58,40 +58,43 @@ export function grpcSender(way: Way): Send {
 
   function call(session: Http2.ClientHttp2Session, body: Uint8Array, signal: AbortSignal, timeoutMs: number) {
     return new Promise<Outcome>((resolve) => {
-      const deadline = timeoutMs <= LONGEST_MS && { 'grpc-timeout': `${Math.ceil(timeoutMs)}m` };
+      const deadline = timeoutMs <= MAX_GRPC_TIMEOUT_MS && { 'grpc-timeout': `${Math.ceil(timeoutMs)}m` };
       const stream = session.request({ ...headers, ...deadline });
-      const said: Http2.IncomingHttpHeaders = {};
+      const metadata: Http2.IncomingHttpHeaders = {};
       const chunks: Buffer[] = [];
       let size = 0;
       let failure: unknown = Object.assign(new Error('it closed the call without a status'), {
         code: 'ECONNRESET',
       });
-      const giveUp = () => {
+      const cancel = () => {
         stream.close(constants.NGHTTP2_CANCEL);
-        // The connection may be dead, so the next call makes another. The calls on this one go on.
+        // The connection may be dead, so the next call opens a new one. Other calls on this session continue.
         current = undefined;
         session.close();
       };
-      signal.addEventListener('abort', giveUp);
-      const conclude = () => {
-        signal.removeEventListener('abort', giveUp);
+      signal.addEventListener('abort', cancel);
+      const finish = () => {
+        signal.removeEventListener('abort', cancel);
         stream.destroy();
-        resolve(read(said, Buffer.concat(chunks).subarray(FRAME_HEAD), destination) ?? ofError(failure));
+        resolve(
+          outcomeOf(metadata, Buffer.concat(chunks).subarray(FRAME_HEADER_BYTES), destination) ??
+            outcomeOfError(failure),
+        );
       };
       stream
-        .on('response', (head) => Object.assign(said, head))
-        .on('trailers', (tail) => Object.assign(said, tail))
+        .on('response', (head) => Object.assign(metadata, head))
+        .on('trailers', (trailers) => Object.assign(metadata, trailers))
         .on('data', (chunk: Buffer) => {
           size += chunk.length;
-          if (size <= MAX_ANSWER_BYTES) chunks.push(chunk);
+          if (size <= MAX_RESPONSE_BYTES) chunks.push(chunk);
         })
         .on('error', (error) => {
           failure = error;
         })
         // A collector that refuses a large message need not read the rest of it.
-        .on('end', () => ':status' in said && conclude())
-        .on('close', conclude);
-      const head = Buffer.alloc(FRAME_HEAD, destination.isGzipped ? 1 : 0);
+        .on('end', () => ':status' in metadata && finish())
+        .on('close', finish);
+      const head = Buffer.alloc(FRAME_HEADER_BYTES, destination.isGzipped ? 1 : 0);
       head.writeUInt32BE(body.length, 1);
       stream.write(head);
       stream.end(body);
@@ -102,20 +105,20 @@ export function grpcSender(way: Way): Send {
     sessionFor(signal)
       .then((session) => call(session, body, signal, timeoutMs))
       .catch((error) =>
-        // The connection was being made for an earlier call, whose time is up.
+        // The connection was being made for an earlier call, which has timed out.
         error?.name === 'AbortError'
-          ? ofError(Object.assign(new Error('connect ETIMEDOUT'), { code: 'ETIMEDOUT' }))
-          : ofError(error),
+          ? outcomeOfError(Object.assign(new Error('connect ETIMEDOUT'), { code: 'ETIMEDOUT' }))
+          : outcomeOfError(error),
       );
 }
 
-function read(
-  said: Http2.IncomingHttpHeaders,
+function outcomeOf(
+  metadata: Http2.IncomingHttpHeaders,
   message: Buffer,
   destination: Destination,
 ): Outcome | undefined {
-  const { 'grpc-status': code, ':status': status } = said;
-  if (code === '0') return ofSuccess(message, destination);
+  const { 'grpc-status': code, ':status': status } = metadata;
+  if (code === '0') return outcomeOfSuccess(message, destination);
   if (code === undefined) {
     if (status === undefined || Number(status) === 200) return undefined;
     const problem = `it answered with HTTP status ${status}`;
@@ -124,14 +127,14 @@ function read(
       : { failure: { problem, reason: 'rejected' } };
   }
   const name = STATUS_NAMES[Number(code)] ?? 'UNKNOWN';
-  const words = fitToPrint(decode(String(said['grpc-message'] ?? '')), destination);
-  const problem = withWords(`it answered ${name}`, words);
-  const retryAfterMs = retryInfoIn(said['grpc-status-details-bin']);
+  const detail = sanitizeMessage(decode(String(metadata['grpc-message'] ?? '')), destination);
+  const problem = withDetail(`it answered ${name}`, detail);
+  const retryAfterMs = retryInfoIn(metadata['grpc-status-details-bin']);
   const isExhausted = name === 'RESOURCE_EXHAUSTED';
   if (!RETRYABLE.includes(name) && !(isExhausted && retryAfterMs !== undefined))
     return {
       failure: { problem, reason: 'rejected' },
-      isTooLarge: isExhausted && SAYS_TOO_LARGE.test(words),
+      isTooLarge: isExhausted && TOO_LARGE_MESSAGE.test(detail),
     };
   const reason = name === 'DEADLINE_EXCEEDED' ? 'timeout' : 'unavailable';
   return { failure: { problem, reason }, retry: 'later', retryAfterMs: retryAfterMs || undefined };

@@ -8,34 +8,34 @@ import {
 } from 'node:http';
 import type { Socket } from 'node:net';
 import { valuesOf } from '../../otlp/reader.js';
-import { openConnection, type Way } from './connection.js';
+import { type ConnectionTarget, openConnection } from './connection.js';
 import {
-  fitToPrint,
-  MAX_ANSWER_BYTES,
+  MAX_RESPONSE_BYTES,
   type Outcome,
-  ofError,
-  ofSuccess,
-  SAYS_TOO_LARGE,
+  outcomeOfError,
+  outcomeOfSuccess,
   type Send,
-  withWords,
+  sanitizeMessage,
+  TOO_LARGE_MESSAGE,
+  withDetail,
 } from './outcome.js';
-import { askProxy, clientOf, ProxyError } from './proxy-client.js';
+import { clientOf, ProxyError, requestViaProxy } from './proxy-client.js';
 import { credentialsIn } from './proxy-rule.js';
 
 export const RETRYABLE_STATUSES: readonly unknown[] = [429, 502, 503, 504];
 
 /** OTLP over HTTP. A proxy forwards a request to an `http` collector, and tunnels one to an `https` collector. */
-export function httpSender(way: Way): Send {
-  const { destination, url, collector, proxy } = way;
-  const forwarder = collector?.isSecure ? undefined : proxy;
-  const agent = forwarder
-    ? new (clientOf(forwarder).Agent)({ keepAlive: true })
+export function httpSender(target: ConnectionTarget): Send {
+  const { destination, url, collector, proxy } = target;
+  const forwardProxy = collector?.isSecure ? undefined : proxy;
+  const agent = forwardProxy
+    ? new (clientOf(forwardProxy).Agent)({ keepAlive: true })
     : Object.assign(new Agent({ keepAlive: true }), {
         createConnection(
           { until }: { until: AbortSignal },
           done: (error: unknown, socket?: Socket) => void,
         ): void {
-          openConnection(way, 'http/1.1', until).then((socket) => done(null, socket), done);
+          openConnection(target, 'http/1.1', until).then((socket) => done(null, socket), done);
         },
       });
   const headers = {
@@ -45,61 +45,63 @@ export function httpSender(way: Way): Send {
     ...(destination.isGzipped && { 'content-encoding': 'gzip' }),
   };
   const auth = credentialsIn(url);
-  const path = (forwarder ? url.origin : '') + url.pathname + url.search;
+  const path = (forwardProxy ? url.origin : '') + url.pathname + url.search;
 
   function start(signal: AbortSignal): ClientRequest {
-    // The agent is given every option but `signal`.
+    // Node passes every option except `signal` on to `createConnection`, so the signal is repeated as `until`.
     const options = { method: 'POST', path, headers, auth, agent, signal, until: signal } as RequestOptions;
-    return forwarder ? askProxy(forwarder, options) : request(options);
+    return forwardProxy ? requestViaProxy(forwardProxy, options) : request(options);
   }
 
-  function read(answer: IncomingMessage, body: Buffer): Outcome {
-    const { statusCode: status = 0, headers: said } = answer;
-    if (status >= 200 && status < 300) return ofSuccess(body, destination);
-    // Only this status is sure to be the proxy's own.
-    if (forwarder && status === 407) return new ProxyError(forwarder, status).outcome;
-    const words = fitToPrint(wordsIn(body, said['content-type'] ?? ''), destination);
-    const who = forwarder ? 'the proxy or the collector' : 'it';
-    const problem = withWords(`${who} answered ${status} ${STATUS_CODES[status] ?? ''}`.trim(), words);
+  function outcomeOf(response: IncomingMessage, body: Buffer): Outcome {
+    const { statusCode: status = 0, headers: responseHeaders } = response;
+    if (status >= 200 && status < 300) return outcomeOfSuccess(body, destination);
+    // 407 is the only status that certainly comes from the proxy and not from the collector.
+    if (forwardProxy && status === 407) return new ProxyError(forwardProxy, status).outcome;
+    const detail = sanitizeMessage(messageIn(body, responseHeaders['content-type'] ?? ''), destination);
+    const who = forwardProxy ? 'the proxy or the collector' : 'it';
+    const problem = withDetail(`${who} answered ${status} ${STATUS_CODES[status] ?? ''}`.trim(), detail);
     if (RETRYABLE_STATUSES.includes(status))
       return {
         failure: { problem, reason: 'unavailable' },
         retry: 'later',
-        retryAfterMs: delayIn(said['retry-after']),
+        retryAfterMs: delayIn(responseHeaders['retry-after']),
       };
-    // The OpenTelemetry Collector says it with 400.
-    const isTooLarge = status === 413 || (status === 400 && SAYS_TOO_LARGE.test(words));
+    // The OpenTelemetry Collector rejects an oversized request with 400.
+    const isTooLarge = status === 413 || (status === 400 && TOO_LARGE_MESSAGE.test(detail));
     return { failure: { problem, reason: 'rejected' }, isTooLarge };
   }
 
   return (body, signal) =>
     new Promise((resolve) => {
-      let isAnswered = false;
+      let hasResponse = false;
       start(signal)
         .on('error', (error: NodeJS.ErrnoException) => {
           // A collector may refuse a large body, and hang up before it is all sent.
-          if (isAnswered) return;
-          // The connection is to the proxy, so that is who has failed if there is none.
-          const isProxys = forwarder && error.code !== 'ECONNRESET' && error.code !== 'EPIPE';
-          resolve(ofError(isProxys ? new ProxyError(forwarder, error) : error));
+          if (hasResponse) return;
+          // With a forwarding proxy, a failure to connect is the proxy's and not the collector's.
+          const isProxyFault = forwardProxy && error.code !== 'ECONNRESET' && error.code !== 'EPIPE';
+          resolve(outcomeOfError(isProxyFault ? new ProxyError(forwardProxy, error) : error));
         })
-        .on('response', (answer) => {
-          isAnswered = true;
+        .on('response', (response) => {
+          hasResponse = true;
           const chunks: Buffer[] = [];
           let size = 0;
-          answer.on('data', (chunk: Buffer) => {
+          response.on('data', (chunk: Buffer) => {
             chunks.push(chunk);
             size += chunk.length;
-            if (size > MAX_ANSWER_BYTES) answer.destroy();
+            if (size > MAX_RESPONSE_BYTES) response.destroy();
           });
-          answer.on('error', () => {}).on('close', () => resolve(read(answer, Buffer.concat(chunks))));
+          response
+            .on('error', () => {})
+            .on('close', () => resolve(outcomeOf(response, Buffer.concat(chunks))));
         })
         .end(body);
     });
 }
 
-/** OTLP has a `Status` there, and a gateway has whatever it likes. */
-function wordsIn(body: Buffer, type: string): string {
+/** The message in an error response. OTLP specifies a `Status` body, but a gateway may send any JSON, HTML or text. */
+function messageIn(body: Buffer, type: string): string {
   const text = body.toString();
   try {
     if (type.includes('protobuf')) return valuesOf(body, 2).join();
@@ -110,7 +112,7 @@ function wordsIn(body: Buffer, type: string): string {
   }
 }
 
-/** Seconds or a date. */
+/** Parses `Retry-After`, which is a number of seconds or a date, into milliseconds. */
 function delayIn(header = ''): number | undefined {
   const ms = /^\d+(\.\d+)?$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
   return ms > 0 ? ms : undefined;

@@ -1,19 +1,26 @@
-// The courier's thread: it delivers each parcel, and sends a receipt.
+// The entry point of the export worker. It delivers each export request, and replies with the result.
 import { workerData } from 'node:worker_threads';
 import { describeError } from '../../../base/diag.js';
-import type { CourierData, Destination, Failure, Reply, Request } from '../protocol.js';
-import { Guests } from './guests.js';
-import { hurry } from './retries.js';
+import type {
+  Destination,
+  ExportRequest,
+  ExportWorkerData,
+  Failure,
+  OwnerRequest,
+  Reply,
+} from '../protocol.js';
+import { RelayServer } from './relay-server.js';
+import { setExitDeadline } from './retries.js';
 import { Route } from './route.js';
 
-const { port, bell, proxyVariables } = workerData as CourierData;
-/** By all that a destination says, so that workers that come and go share their connections. */
+const { port, wakeUpSignal, proxyVariables } = workerData as ExportWorkerData;
+/** Keyed by the JSON of the destination, so that all of the app's threads share their connections. */
 const routes = new Map<string, Route>();
 
 function reply(message: Reply): void {
   port.postMessage(message);
-  Atomics.add(bell, 0, 1);
-  Atomics.notify(bell, 0);
+  Atomics.add(wakeUpSignal, 0, 1);
+  Atomics.notify(wakeUpSignal, 0);
 }
 
 function routeTo(destination: Destination): Route {
@@ -22,25 +29,27 @@ function routeTo(destination: Destination): Route {
   return routes.get(key) as Route;
 }
 
-const guests = new Guests({ routeTo, report: reply });
+async function deliver({ id, destination, batch, needsEndpoint }: ExportRequest): Promise<void> {
+  try {
+    const route = routeTo(destination);
+    if (needsEndpoint) reply({ type: 'endpoint', id, endpoint: route.endpoint });
+    const onStalled = (failure: Failure) => reply({ type: 'stalled', id, failure });
+    reply({ type: 'result', id, ...(await route.deliver(batch.body, batch.count, onStalled)) });
+  } catch (error) {
+    reply({ type: 'result', id, failure: { problem: describeError(error), reason: 'other' } });
+  }
+}
 
-// The worker's `error` event cannot reach a main thread that is blocked in an exit or a flush.
+const relayServer = new RelayServer({ routeTo, notifyOwner: reply });
+
+// The worker's `error` event cannot reach an owner that is blocked in an exit or a flush.
 process.on('uncaughtExceptionMonitor', (error) => reply({ type: 'crashed', problem: describeError(error) }));
 reply({ type: 'ready' });
 
-port.on('message', async (request: Request) => {
-  if (request.type === 'hurry') {
-    hurry(request.withinMs);
-    return guests.lastCall();
-  }
-  if (request.type !== 'parcel') return guests.serve(request, reply);
-  const { id, destination, batch, isFirst } = request;
-  try {
-    const route = routeTo(destination);
-    if (isFirst) reply({ type: 'endpoint', id, endpoint: route.endpoint });
-    const stalled = (failure: Failure) => reply({ type: 'stalled', id, failure });
-    reply({ type: 'receipt', id, ...(await route.deliver(batch.body, batch.count, stalled)) });
-  } catch (error) {
-    reply({ type: 'receipt', id, failure: { problem: describeError(error), reason: 'other' } });
-  }
+port.on('message', (request: OwnerRequest) => {
+  if (request.type === 'export') void deliver(request);
+  else if (request.type === 'exiting') {
+    setExitDeadline(request.withinMs);
+    void relayServer.drainClients();
+  } else relayServer.handle(request, reply);
 });

@@ -1,4 +1,4 @@
-// What an answer or an error means, by the OTLP specification.
+// Classifies the response or the error of one attempt, following the OTLP specification.
 import { describeError } from '../../../base/diag.js';
 import { cut } from '../../../probe/spans/cut.js';
 import { numberIn, valuesOf } from '../../otlp/reader.js';
@@ -7,84 +7,85 @@ import type { Destination, Failure } from '../protocol.js';
 
 export interface Outcome {
   readonly failure?: Failure;
-  /** What a collector has said of an export that it took whole. */
+  /** The collector's warning about an export that it accepted in full. */
   readonly notice?: string;
-  /** Set if another attempt may do better. `refused` means that no connection can be made for now. */
+  /** Set if another attempt may succeed. `refused` means that no connection can be made for now. */
   readonly retry?: 'refused' | 'later';
-  /** For how long the collector has asked to be left alone. */
+  /** The delay that the collector has asked for, by `Retry-After` or `RetryInfo`. */
   readonly retryAfterMs?: number | undefined;
-  /** Whether a smaller request may do better. */
+  /** Whether a smaller request may succeed. */
   readonly isTooLarge?: boolean;
 }
 
-/** One attempt. It never rejects, and gives up when `signal` aborts. */
+/** Makes one attempt. It never rejects, and gives up when `signal` aborts. */
 export type Send = (body: Uint8Array, signal: AbortSignal, timeoutMs: number) => Promise<Outcome>;
 
-/** No more of an answer is read. */
-export const MAX_ANSWER_BYTES = 64 * 1024;
-const MAX_WORDS_LENGTH = 300;
-/** A shorter value of a header is no secret, and may be part of any word. */
-const SECRET_LENGTH = 8;
+/** The rest of a longer response is discarded. */
+export const MAX_RESPONSE_BYTES = 64 * 1024;
+/** Keeps the collector's message short enough for a one-line warning. */
+const MAX_DETAIL_LENGTH = 300;
+/** A shorter header value is not redacted: it is hardly a secret, and may be part of an ordinary word. */
+const MIN_SECRET_LENGTH = 8;
 
-export const SAYS_TOO_LARGE =
+export const TOO_LARGE_MESSAGE =
   /too (large|big)|larger than max|exceeds (the )?max(imum)? (message |body )?size/i;
 
-const ABSENT = ['ECONNREFUSED', 'ENOTFOUND', 'ENOENT'];
-const PASSING =
+const NO_LISTENER_CODES = ['ECONNREFUSED', 'ENOTFOUND', 'ENOENT'];
+const TRANSIENT_CODE =
   /^(ECONNRESET|EPIPE|ETIMEDOUT|EAI_AGAIN|ENETUNREACH|EHOSTUNREACH|ERR_HTTP2_(STREAM|SESSION|GOAWAY|INVALID_SESSION|ERROR).*)$/;
 
 /** Neither the collector nor a proxy is to blame, and an exiting process will free no descriptor. */
 export const OUT_OF_DESCRIPTORS: Outcome = { failure: NO_FILE_DESCRIPTOR, retry: 'refused' };
 
-export function ofError(error: unknown): Outcome {
+export function outcomeOfError(error: unknown): Outcome {
   const { code = '', outcome } = error as NodeJS.ErrnoException & { outcome?: Outcome };
-  // A proxy's error knows what it means.
+  // A `ProxyError` carries its own outcome.
   if (outcome) return outcome;
   if (isDescriptorShortage(error)) return OUT_OF_DESCRIPTORS;
   const problem = describeError(error);
-  if (ABSENT.includes(code)) return { failure: { problem, reason: 'refused' }, retry: 'refused' };
-  if (!PASSING.test(code)) return { failure: { problem, reason: 'other' } };
+  if (NO_LISTENER_CODES.includes(code)) return { failure: { problem, reason: 'refused' }, retry: 'refused' };
+  if (!TRANSIENT_CODE.test(code)) return { failure: { problem, reason: 'other' } };
   return { failure: { problem, reason: code === 'ETIMEDOUT' ? 'timeout' : 'unavailable' }, retry: 'later' };
 }
 
-/** A collector may take an export and yet turn down a part of it, or have a warning. */
-export function ofSuccess(answer: Buffer, destination: Destination): Outcome {
-  const { rejected, message } = partialSuccessIn(answer);
-  const words = fitToPrint(message, destination);
-  if (!(rejected > 0)) return words ? { notice: words } : {};
+/** A successful response may still reject some of the items, or carry a warning. */
+export function outcomeOfSuccess(response: Buffer, destination: Destination): Outcome {
+  const { rejected, message } = partialSuccessIn(response);
+  const detail = sanitizeMessage(message, destination);
+  if (!(rejected > 0)) return detail ? { notice: detail } : {};
   return {
-    failure: { rejected, reason: 'rejected', problem: `it rejected them (${words || 'no reason given'})` },
+    failure: { rejected, reason: 'rejected', problem: `it rejected them (${detail || 'no reason given'})` },
   };
 }
 
-function partialSuccessIn(answer: Buffer): { rejected: number; message: string } {
+function partialSuccessIn(response: Buffer): { rejected: number; message: string } {
   try {
-    if (answer[0] !== '{'.charCodeAt(0)) {
-      const [partial] = valuesOf(answer, 1);
+    if (response[0] !== '{'.charCodeAt(0)) {
+      const [partial] = valuesOf(response, 1);
       return { rejected: numberIn(partial, 1), message: valuesOf(partial, 2).join() };
     }
-    const { errorMessage = '', ...counts } = JSON.parse(answer.toString()).partialSuccess;
+    const { errorMessage = '', ...counts } = JSON.parse(response.toString()).partialSuccess;
     return { rejected: Number(Object.values(counts)[0]), message: String(errorMessage) };
   } catch {
-    // It took the data, whatever else its answer says.
+    // The status says that the data was accepted, so an unreadable body is ignored.
     return { rejected: 0, message: '' };
   }
 }
 
-/** The collector's own words on one line, without the credentials that it may have quoted. */
-export function fitToPrint(words: string, { headers, url }: Destination): string {
+/** Puts the collector's message on one line, and redacts any credentials that it quotes. */
+export function sanitizeMessage(detail: string, { headers, url }: Destination): string {
   const { password, searchParams } = new URL(url);
   const secrets = [
     ...Object.values(headers).flatMap((value) => value.split(' ')),
     password,
     ...searchParams.values(),
   ];
-  const bare = secrets.reduce(
-    (text, each) => (each.length < SECRET_LENGTH ? text : text.replaceAll(each, '***')),
-    words,
+  const redacted = secrets.reduce(
+    (text, each) => (each.length < MIN_SECRET_LENGTH ? text : text.replaceAll(each, '***')),
+    detail,
   );
-  return cut(bare.replace(/\s+/g, ' ').trim(), MAX_WORDS_LENGTH);
+  return cut(redacted.replace(/\s+/g, ' ').trim(), MAX_DETAIL_LENGTH);
 }
 
-export const withWords = (problem: string, words: string): string =>
-  words ? `${problem} (${words})` : problem;
+export const withDetail = (problem: string, detail: string): string =>
+  detail ? `${problem} (${detail})` : problem;

@@ -1,4 +1,4 @@
-// Talks to a proxy. The usual agents pass a proxy's refusal off as the collector's answer, and wait for it forever.
+// Talks to a proxy. The usual proxy agents report a proxy's refusal as the collector's response, and have no timeout.
 import http, { type ClientRequest, type RequestOptions } from 'node:http';
 import type * as Https from 'node:https';
 import { isIP, type Socket } from 'node:net';
@@ -7,47 +7,54 @@ import { isDescriptorShortage } from '../file-descriptors.js';
 import { OUT_OF_DESCRIPTORS, type Outcome } from './outcome.js';
 import { type Collector, type ProxyServer, withoutBrackets } from './proxy-rule.js';
 
-/** An export has ended at the proxy, and the collector has not seen it. */
+/** An export has failed at the proxy, before it reached the collector. */
 export class ProxyError extends Error {
   readonly outcome: Outcome;
 
-  /** `cause` is the status of the proxy's answer, or what kept it from giving one. */
+  /** `cause` is the status of the proxy's response, or the error that prevented a response. */
   constructor({ variable }: ProxyServer, cause: number | Error) {
-    const isAnswer = typeof cause === 'number';
+    const isResponse = typeof cause === 'number';
     super(
-      isAnswer
+      isResponse
         ? `the proxy answered ${cause} ${http.STATUS_CODES[cause] ?? ''}`.trim()
         : `the proxy could not be reached (${describeError(cause)})`,
     );
     const suspect = cause === 407 ? `the credentials in ${variable}` : `the proxy that ${variable} names`;
     const failure = { problem: this.message, remedy: `check ${suspect}, or add the collector to NO_PROXY` };
-    const isAbsent = !isAnswer && /ECONNREFUSED|ENOTFOUND/.test(`${(cause as NodeJS.ErrnoException).code}`);
+    const isNotListening =
+      !isResponse && /ECONNREFUSED|ENOTFOUND/.test(`${(cause as NodeJS.ErrnoException).code}`);
     if (isDescriptorShortage(cause)) this.outcome = OUT_OF_DESCRIPTORS;
-    else if (isAbsent) this.outcome = { failure: { ...failure, reason: 'refused' }, retry: 'refused' };
-    else if (isAnswer && cause < 500 && cause !== 429)
+    else if (isNotListening) this.outcome = { failure: { ...failure, reason: 'refused' }, retry: 'refused' };
+    else if (isResponse && cause < 500 && cause !== 429)
       this.outcome = { failure: { ...failure, reason: 'rejected' } };
     else this.outcome = { failure: { ...failure, reason: 'unavailable' }, retry: 'later' };
   }
 }
 
-/** What `http.request` and `https.request` have in common, for whichever the proxy speaks. */
+/** Returns `node:http` or `node:https`, depending on the proxy's URL. */
 export function clientOf({ url }: ProxyServer): Pick<typeof http, 'request' | 'Agent'> {
   return url.protocol === 'https:' ? (require('node:https') as typeof Https) : http;
 }
 
-export function askProxy(proxy: ProxyServer, options: RequestOptions): ClientRequest {
+export function requestViaProxy(proxy: ProxyServer, options: RequestOptions): ClientRequest {
   const { url, credentials } = proxy;
-  const pass = credentials && {
+  const authorization = credentials && {
     'proxy-authorization': `Basic ${Buffer.from(credentials).toString('base64')}`,
   };
   const host = withoutBrackets(url.hostname);
   // Node would check the proxy's certificate against the `Host` header, which names the collector.
   const servername = isIP(host) ? '' : host;
-  const all = { ...options, host, servername, port: url.port, headers: { ...options.headers, ...pass } };
+  const all = {
+    ...options,
+    host,
+    servername,
+    port: url.port,
+    headers: { ...options.headers, ...authorization },
+  };
   return clientOf(proxy).request(all);
 }
 
-/** A connection to the collector, by way of CONNECT. It rejects with a `ProxyError`. */
+/** Opens a connection to the collector with a CONNECT request. It rejects with a `ProxyError`. */
 export function openTunnel(
   proxy: ProxyServer,
   { host, port }: Collector,
@@ -55,9 +62,9 @@ export function openTunnel(
 ): Promise<Socket> {
   const path = `${host}:${port}`;
   return new Promise((resolve, reject) => {
-    askProxy(proxy, { method: 'CONNECT', path, headers: { host: path }, agent: false, signal })
+    requestViaProxy(proxy, { method: 'CONNECT', path, headers: { host: path }, agent: false, signal })
       .on('connect', ({ statusCode = 0 }, socket, head) => {
-        // An HTTP/2 server speaks first, and that may come with the proxy's answer.
+        // An HTTP/2 server sends first, and its first bytes may arrive together with the proxy's response.
         if (head.length > 0) socket.unshift(head);
         if (statusCode >= 200 && statusCode < 300) return resolve(socket);
         socket.destroy();

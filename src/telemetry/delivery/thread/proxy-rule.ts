@@ -1,5 +1,5 @@
-// Which proxy an export goes through, if any. Node has a rule of its own, which
-// differs between versions. So the courier's thread is kept from the variables, and this rule is the only one.
+// Chooses the proxy for an export, if any. Node's own handling of the proxy variables differs between versions, so they
+// are left out of the export worker's environment, and only this module interprets them.
 import { BlockList, isIP } from 'node:net';
 import { unescape as decode } from 'node:querystring';
 
@@ -20,7 +20,7 @@ export interface Collector {
 
 const LOOPBACK = 'localhost,127.0.0.0/8,::1,0.0.0.0,::';
 
-/** Throws if the variable that applies is unusable, since going direct may be just what is forbidden. */
+/** Throws if the variable that applies is unusable, since a direct connection may be forbidden. */
 export function proxyFor(collector: Collector, variables: NodeJS.ProcessEnv): ProxyServer | undefined {
   const spelling = (name: string) => [name, name.toUpperCase()].find((each) => variables[each]?.trim());
   const variable = spelling(collector.isSecure ? 'https_proxy' : 'http_proxy');

@@ -1,35 +1,37 @@
-// When an export is tried again, and when it is given up.
+// Decides when an export is retried, and when it is given up.
 import { type Failure, LONGEST_TIMER_MS } from '../protocol.js';
 import { AwakeClock } from './awake-clock.js';
-import { type Outcome, ofError, type Send } from './outcome.js';
+import { type Outcome, outcomeOfError, type Send } from './outcome.js';
 
+/** The backoff starts at the first pause, and doubles up to the longest. */
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 4000;
-/** The last attempt starts this long before the timeout, or a quarter of a short one. */
+/** The last attempt starts this long before the timeout, or a quarter of the timeout if that is less. */
 const LAST_ATTEMPT_MS = 500;
 
-const pausing = new Set<() => void>();
-/** While this lies ahead, the process is waiting to exit. */
-let exitBy = 0;
+/** The functions that end each current pause early. */
+const activePauses = new Set<() => void>();
+/** While this time is in the future, the process is waiting to exit. */
+let exitDeadline = 0;
 
-/** Cuts every pause short, and gives up what cannot be through in this time. */
-export function hurry(withinMs: number): void {
-  exitBy = performance.now() + withinMs;
-  for (const wake of pausing) wake();
+/** Ends every pause now. Until the deadline, an export is given up if its next retry would come too late. */
+export function setExitDeadline(withinMs: number): void {
+  exitDeadline = performance.now() + withinMs;
+  for (const wake of activePauses) wake();
 }
 
 const isTooLateForExit = (waitMs: number): boolean =>
-  exitBy > performance.now() && performance.now() + waitMs >= exitBy;
+  exitDeadline > performance.now() && performance.now() + waitMs >= exitDeadline;
 
 function pause(ms: number): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(wake, Math.min(ms, LONGEST_TIMER_MS));
     function wake(): void {
       clearTimeout(timer);
-      pausing.delete(wake);
+      activePauses.delete(wake);
       resolve();
     }
-    pausing.add(wake);
+    activePauses.add(wake);
   });
 }
 
@@ -39,7 +41,7 @@ export interface Attempts {
   end(): void;
 }
 
-/** Sends to one endpoint, and leaves it alone for as long as it has asked. */
+/** Sends to one endpoint with retries. When the endpoint asks for a delay, all exports to it wait. */
 export class Retrier {
   readonly #send: Send;
   readonly #timeoutMs: number;
@@ -51,24 +53,24 @@ export class Retrier {
   }
 
   /**
-   * An export's time runs from its first request. If the collector asks for a longer pause than is left of that, the
-   * export waits and gets its time afresh, but only once.
+   * Begins an export, whose timeout runs from its first request. If the collector asks for a delay that is longer than
+   * the remaining time, the export waits and its timeout restarts, but only once.
    */
   begin(onStalled: (why: Failure) => void): Attempts {
     let clock: AwakeClock | undefined;
-    let mayStartAfresh = true;
+    let mayRestartTimeout = true;
     const timeLeft = () => this.#timeoutMs - (clock?.elapsed() ?? 0);
     const margin = Math.min(LAST_ATTEMPT_MS, this.#timeoutMs / 4);
 
-    /** Returns why it could not wait, if so. */
-    const outwaitThrottle = async (): Promise<Failure | undefined> => {
+    /** Waits until the throttle has ended. Returns the throttle's failure if the export cannot wait that long. */
+    const waitForThrottle = async (): Promise<Failure | undefined> => {
       while (this.#throttle && this.#throttle.until > performance.now()) {
         const { until, failure } = this.#throttle;
         const wait = until - performance.now();
         const isLong = wait > timeLeft() - margin;
-        if (isTooLateForExit(wait) || (isLong && clock && !mayStartAfresh)) return failure;
+        if (isTooLateForExit(wait) || (isLong && clock && !mayRestartTimeout)) return failure;
         if (isLong) {
-          mayStartAfresh &&= !clock;
+          mayRestartTimeout &&= !clock;
           clock?.stop();
           clock = undefined;
           onStalled(failure);
@@ -80,7 +82,7 @@ export class Retrier {
 
     const send = async (body: Uint8Array): Promise<Outcome> => {
       for (let backOff = FIRST_PAUSE_MS; ; backOff = Math.min(backOff * 2, LONGEST_PAUSE_MS)) {
-        const throttled = await outwaitThrottle();
+        const throttled = await waitForThrottle();
         if (throttled) return { failure: throttled };
         clock ??= new AwakeClock();
         const outcome = await this.#attempt(body, timeLeft());
@@ -93,7 +95,7 @@ export class Retrier {
           continue;
         }
         const wait = Math.min(backOff * (0.8 + Math.random() * 0.4), timeLeft() - margin);
-        // An exit is not held up for a collector that is not there. Timers are not exact to the millisecond.
+        // An exit does not retry a refused connection. Timers are not exact to the millisecond.
         if (wait < 2 || isTooLateForExit(retry === 'refused' ? Infinity : wait)) return outcome;
         await pause(wait);
       }
@@ -101,16 +103,16 @@ export class Retrier {
     return { send, end: () => clock?.stop() };
   }
 
-  /** The time holds for all of it: the name, the connection, the request and the last byte of the answer. */
+  /** `withinMs` covers the whole attempt: name lookup, connection, request and the last byte of the response. */
   #attempt(body: Uint8Array, withinMs: number): Promise<Outcome> {
     const problem = `it did not answer within the timeout of ${this.#timeoutMs} ms`;
-    const late: Outcome = { failure: { problem, reason: 'timeout' }, retry: 'later' };
-    if (withinMs <= 0) return Promise.resolve(late);
+    const timedOut: Outcome = { failure: { problem, reason: 'timeout' }, retry: 'later' };
+    if (withinMs <= 0) return Promise.resolve(timedOut);
     const abort = new AbortController();
     return new Promise<Outcome>((resolve) => {
-      const timer = setTimeout(() => abort.abort(resolve(late)), Math.min(withinMs, LONGEST_TIMER_MS));
+      const timer = setTimeout(() => abort.abort(resolve(timedOut)), Math.min(withinMs, LONGEST_TIMER_MS));
       void this.#send(body, abort.signal, withinMs)
-        .catch(ofError)
+        .catch(outcomeOfError)
         .then(resolve)
         .finally(() => clearTimeout(timer));
     });

@@ -2,60 +2,63 @@ import threads, { MessageChannel, type MessagePort, receiveMessageOnPort } from 
 import { context, ROOT_CONTEXT } from '@opentelemetry/api';
 import { pnpFlags } from '../../../hooks/pnp.js';
 import { observeProcessEvents } from '../../base/process-events.js';
-import type { CourierData, Failure, Reply, Request } from './protocol.js';
-import { TERMINATED, threadFailureOf } from './thread-failures.js';
+import { exportWorkerFailureOf, TERMINATED } from './export-worker-failures.js';
+import type { ExportWorkerData, Failure, OwnerRequest, Reply } from './protocol.js';
 
-// Kept now, before a probe wraps it.
+// Captured at load, before the `processes` probe wraps `Worker`.
 const { Worker } = threads;
 
 /**
  * A worker dies as it starts if the working directory has been deleted, because Node calls `process.cwd()` in it.
- * Only the first such call throws, and with any `--require` the first is one whose error Node ignores.
+ * Only the first call throws. With any `--require` flag, the first call is made where Node ignores the error.
  */
 const SURVIVE_DELETED_CWD = ['--require', 'node:events'];
 
-export interface ExportThreadOptions {
-  readonly data: Omit<CourierData, 'port'>;
-  readonly env: NodeJS.ProcessEnv;
+export interface ExportWorkerListener {
   onReply(reply: Exclude<Reply, { type: 'crashed' }>): void;
-  /** Called once, after the last reply, when the thread has stopped for any reason. */
+  /** Called once, after the last reply, when the export worker has stopped for any reason. */
   onStop(cause: Failure): void;
 }
 
-/** One run of the worker thread that sends exports, as the thread that started it sees it. */
-export class ExportThread {
+interface ExportWorkerOptions extends ExportWorkerListener {
+  readonly data: Omit<ExportWorkerData, 'port'>;
+  readonly env: NodeJS.ProcessEnv;
+}
+
+/** The owner's handle on one export worker, from its start until it stops. The worker runs `thread/main.ts`. */
+export class ExportWorker {
   readonly startedAt = performance.now();
-  /** Whether the thread has said that it takes requests. Until then it has sent nothing to a collector. */
+  /** Whether the worker has replied `ready`. Until then it has sent nothing to a collector. */
   isReady = false;
-  readonly #options: ExportThreadOptions;
+  readonly #options: ExportWorkerOptions;
   readonly #worker: threads.Worker;
   readonly #port: MessagePort;
   #isStopped = false;
 
   /** Throws if Node refuses to start a worker. */
-  static start(options: ExportThreadOptions): ExportThread {
+  static start(options: ExportWorkerOptions): ExportWorker {
     // The worker's handles would otherwise keep the context of the request that happened to start it.
-    return context.with(ROOT_CONTEXT, () => new ExportThread(options));
+    return context.with(ROOT_CONTEXT, () => new ExportWorker(options));
   }
 
-  private constructor(options: ExportThreadOptions) {
+  private constructor(options: ExportWorkerOptions) {
     const { port1, port2 } = new MessageChannel();
     this.#options = options;
     this.#port = port1;
-    this.#worker = new Worker(require.resolve('#dist/courier-thread'), {
-      name: 'probewright courier',
-      workerData: { ...options.data, port: port2 } satisfies CourierData,
+    this.#worker = new Worker(require.resolve('#dist/export-worker'), {
+      name: 'probewright export worker',
+      workerData: { ...options.data, port: port2 } satisfies ExportWorkerData,
       transferList: [port2],
       env: options.env,
       execArgv: [...SURVIVE_DELETED_CWD, ...pnpFlags()],
-      // In a bundle, the thread's loader resolves its first argument, and without one needs the working directory.
+      // In a bundle, the embedded loader resolves `process.argv[1]`, or else needs the working directory.
       argv: [process.execPath],
-      // These keep its streams from being piped into the app's.
+      // These keep the worker's stdout and stderr from being piped into the app's.
       stdout: true,
       stderr: true,
       resourceLimits: { maxYoungGenerationSizeMb: 2 },
     });
-    this.#worker.on('error', (error) => this.stop(threadFailureOf(error)));
+    this.#worker.on('error', (error) => this.stop(exportWorkerFailureOf(error)));
     this.#worker.on('exit', () => this.stop(TERMINATED)).unref();
     // The `exit` event comes too late for an app that terminates its workers and then calls `process.exit()`.
     const { terminate } = this.#worker;
@@ -64,10 +67,10 @@ export class ExportThread {
       this.#handleStop(TERMINATED);
       return exited;
     };
-    port1.on('message', (reply) => this.#read(reply)).unref();
+    port1.on('message', (reply) => this.#handleReply(reply)).unref();
   }
 
-  /** Keeps the thread from the app's `process.on('worker')` listeners. Call it in the tick that started the thread. */
+  /** Hides the worker from the app's `process.on('worker')` listeners. Call it in the tick that started the worker. */
   hideFromApp(): void {
     const stopObserving = observeProcessEvents({
       intercept: (event, [worker]) => {
@@ -78,14 +81,14 @@ export class ExportThread {
     });
   }
 
-  post(request: Request, transfer: ArrayBuffer[] = []): void {
+  post(request: OwnerRequest, transfer: ArrayBuffer[] = []): void {
     this.#port.postMessage(request, transfer);
   }
 
   /** Reads the replies that have arrived, without the event loop. */
   readReplies(): void {
     for (let next = receiveMessageOnPort(this.#port); next; next = receiveMessageOnPort(this.#port))
-      this.#read(next.message);
+      this.#handleReply(next.message);
   }
 
   stop(cause: Failure): void {
@@ -104,9 +107,9 @@ export class ExportThread {
     this.#options.onStop(cause);
   }
 
-  #read(reply: Reply): void {
+  #handleReply(reply: Reply): void {
     if (reply.type === 'ready') this.isReady = true;
-    if (reply.type === 'crashed') this.stop(threadFailureOf(new Error(reply.problem)));
+    if (reply.type === 'crashed') this.stop(exportWorkerFailureOf(new Error(reply.problem)));
     else this.#options.onReply(reply);
   }
 }

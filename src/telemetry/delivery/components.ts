@@ -1,0 +1,32 @@
+// Creates this thread's delivery components, and routes the export worker's events to them.
+import { ExportClient } from './export-client.js';
+import { ExportWorkerSupervisor } from './export-worker-supervisor.js';
+import { WorkerRegistry } from './worker-registry.js';
+import { WorkerRelay } from './worker-relay.js';
+
+export const exportWorkerSupervisor: ExportWorkerSupervisor = new ExportWorkerSupervisor({
+  onReply(reply) {
+    switch (reply.type) {
+      case 'ready':
+        return exportClient.dispatch();
+      case 'endpoint':
+      case 'stalled':
+      case 'result':
+        return exportClient.handleReply(reply);
+      case 'flushed':
+        return workerRelay.completeFlush(reply.id);
+      default:
+        return workerRegistry.handleEvent(reply);
+    }
+  },
+  onStop(cause) {
+    const lostFromWorkers = workerRegistry.suspendAll();
+    exportClient.dropDispatched(cause, lostFromWorkers);
+    workerRelay.recover();
+    exportClient.dispatch();
+  },
+});
+
+export const exportClient = new ExportClient(exportWorkerSupervisor);
+export const workerRegistry = new WorkerRegistry();
+export const workerRelay = new WorkerRelay(exportWorkerSupervisor, workerRegistry);

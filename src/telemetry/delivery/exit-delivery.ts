@@ -1,0 +1,79 @@
+// Delivery while the process exits. The event loop will not run again, so this thread blocks on the wake-up signal
+// and reads the export worker's replies synchronously. Whatever is not delivered in time is reported as lost.
+import {
+  exportClient,
+  exportWorkerSupervisor as supervisor,
+  workerRegistry,
+  workerRelay,
+} from './components.js';
+import type { ExportWorker } from './export-worker.js';
+import { NEVER_STARTED } from './export-worker-failures.js';
+import { hasFreeDescriptors, NO_FILE_DESCRIPTOR } from './file-descriptors.js';
+import type { Failure } from './protocol.js';
+
+/** How long collectors get to answer. The rest of an exit's two seconds is for starting and stopping the worker. */
+const COLLECTOR_WAIT_MS = 1500;
+/** How long the export worker gets to become ready, which is slow on a starved CPU. */
+const START_WAIT_MS = 5000;
+/** An export worker that is this old and not ready has probably died, and its `error` event is still queued. */
+const OVERDUE_START_MS = 1000;
+/** How often to check whether a starting export worker has run out of file descriptors. */
+const START_POLL_MS = 100;
+
+const EXIT_TIMEOUT: Failure = {
+  problem: 'it did not answer before the process had to exit',
+  reason: 'timeout',
+};
+
+/** Blocks until every export is delivered or given up. A worker client leaves the waiting to the owner. */
+export function deliverBeforeExit(): void {
+  workerRelay.disconnect();
+  supervisor.readReplies();
+  stopOverdueWorker();
+  workerRegistry.drainState = workerRegistry.isInUse ? 'not started' : 'finished';
+  const startFailure = waitForDelivery();
+  if (startFailure) {
+    workerRegistry.revokeAll();
+    exportClient.dropUndispatched(startFailure);
+    supervisor.worker?.stop(startFailure);
+    return;
+  }
+  exportClient.failAll(EXIT_TIMEOUT);
+  if (!areWorkersDrained()) workerRegistry.failAll(EXIT_TIMEOUT);
+}
+
+function stopOverdueWorker(): void {
+  const { worker } = supervisor;
+  if (worker && !worker.isReady && performance.now() - worker.startedAt > OVERDUE_START_MS)
+    worker.stop(NEVER_STARTED);
+}
+
+function areWorkersDrained(): boolean {
+  return workerRegistry.drainState === 'finished' || !workerRegistry.isInUse;
+}
+
+/** Blocks until nothing is pending or the time is up. Returns the cause if the export worker never began to send. */
+function waitForDelivery(): Failure | undefined {
+  const startDeadline = performance.now() + START_WAIT_MS;
+  let collectorDeadline: number | undefined;
+  let notified: ExportWorker | undefined;
+  for (;;) {
+    const repliesSeen = supervisor.readReplies();
+    exportClient.dispatch(true);
+    if (exportClient.pendingIds().length === 0 && areWorkersDrained()) return undefined;
+    const { worker } = supervisor;
+    // The export worker may have been replaced since the last iteration.
+    if (worker !== notified) worker?.post({ type: 'exiting', withinMs: COLLECTOR_WAIT_MS });
+    notified = worker;
+    if (worker?.isReady && workerRegistry.drainState !== 'not started')
+      collectorDeadline ??= performance.now() + COLLECTOR_WAIT_MS;
+    const timeLeft = (collectorDeadline ?? startDeadline) - performance.now();
+    // The `error` event of a worker that fails to start cannot arrive while this thread is blocked.
+    const lacksDescriptors = !worker?.isReady && !hasFreeDescriptors(1);
+    if (timeLeft <= 0 || lacksDescriptors) {
+      if (collectorDeadline !== undefined) return undefined;
+      return lacksDescriptors ? NO_FILE_DESCRIPTOR : NEVER_STARTED;
+    }
+    supervisor.waitForReply(repliesSeen, Math.min(timeLeft, START_POLL_MS));
+  }
+}

@@ -1,0 +1,168 @@
+import type { Batch } from '../otlp/batch.js';
+import { ExportDispatcher } from './export-dispatcher.js';
+import type { ExportWorkerSupervisor } from './export-worker-supervisor.js';
+import {
+  BACKLOG,
+  type DeliveryResult,
+  type Destination,
+  type ExportReply,
+  type Failure,
+  MAX_PENDING_EXPORTS,
+  type Signal,
+  UNKNOWN_ENDPOINT,
+} from './protocol.js';
+import { reportExportWorkerFailure, reportNoCollector, reportNotice, reportUndelivered } from './warnings.js';
+
+interface PendingExport {
+  readonly destination: Destination;
+  /** The number of spans, metrics or log records in the batch. */
+  readonly count: number;
+  done(isDelivered: boolean): void;
+  /** Why the export will not finish soon, such as a refused connection or throttling. It is still being retried. */
+  stall?: Failure | undefined;
+}
+
+/** An export that has no result yet, as a flush sees it. */
+export interface UnfinishedExport {
+  readonly endpoint: string;
+  readonly stall: Failure | undefined;
+}
+
+export interface ItemCounts {
+  readonly spans: number;
+  /** Metrics and log records. */
+  readonly others: number;
+}
+
+/** Sends batches to this thread's own export worker, tracks each until it has a result, and reports losses. */
+export class ExportClient {
+  /** Increases whenever an export fails. A flush compares it before and after. */
+  failureCount = 0;
+  readonly #dispatcher: ExportDispatcher;
+  readonly #pending = new Map<number, PendingExport>();
+  /** The printable endpoint of each destination, which only the export worker can work out. */
+  readonly #endpoints = new Map<Destination, string>();
+  readonly #reached = new Set<Destination>();
+  #lastId = 0;
+
+  constructor(supervisor: ExportWorkerSupervisor) {
+    this.#dispatcher = new ExportDispatcher(supervisor, {
+      onDelay: (id, cause) => {
+        const pending = this.#pending.get(id);
+        if (pending) pending.stall = cause;
+      },
+      onLoss: (ids, cause) => this.#drop(ids, cause),
+    });
+  }
+
+  /** Whether `send` has ever been called. */
+  get hasBeenUsed(): boolean {
+    return this.#lastId > 0;
+  }
+
+  /** Takes ownership of the batch's buffer. Calls `done` once, when the export has been delivered or given up. */
+  send(destination: Destination, batch: Batch, done: PendingExport['done']): void {
+    const id = ++this.#lastId;
+    this.#pending.set(id, { destination, count: batch.count, done });
+    const needsEndpoint = !this.#endpoints.has(destination);
+    // The limit is per destination, so that a backlog of spans does not block the metric that reports it.
+    if (this.#pendingFor(destination).length > MAX_PENDING_EXPORTS) this.#settle(id, { failure: BACKLOG });
+    else this.#dispatcher.add({ type: 'export', id, destination, batch, needsEndpoint });
+  }
+
+  /** The ids of the exports that have no result yet. */
+  pendingIds(): number[] {
+    return [...this.#pending.keys()];
+  }
+
+  /** The exports among `ids` that still have no result. */
+  unfinished(ids: readonly number[]): UnfinishedExport[] {
+    return ids
+      .flatMap((id) => this.#pending.get(id) ?? [])
+      .map((pending) => ({ endpoint: this.#endpointOf(pending), stall: pending.stall }));
+  }
+
+  /** The endpoint and the cause, if an export to `destination` is known to be stalled. */
+  describeStall(destination: Destination): string | undefined {
+    const stalled = this.#pendingFor(destination).find(({ stall }) => stall);
+    return stalled && `${this.#endpointOf(stalled)}: ${stalled.stall?.problem}`;
+  }
+
+  /** The endpoints that have accepted a whole export of `signal`. */
+  reachedEndpoints(signal: Signal): string[] {
+    return [...this.#reached]
+      .filter((each) => each.signal === signal)
+      .map((each) => this.#endpoints.get(each) as string);
+  }
+
+  /** Posts the exports that wait for an export worker. See `ExportDispatcher.dispatch`. */
+  dispatch(isExiting = false): void {
+    this.#dispatcher.dispatch(isExiting);
+  }
+
+  handleReply(reply: ExportReply): void {
+    const pending = this.#pending.get(reply.id);
+    if (!pending) return;
+    if (reply.type === 'result') {
+      this.#settle(reply.id, reply);
+      return;
+    }
+    if (reply.type === 'endpoint') this.#endpoints.set(pending.destination, reply.endpoint);
+    else pending.stall = reply.failure;
+    if (pending.stall?.reason === 'refused' && pending.destination.isDefault)
+      reportNoCollector(this.#endpointOf(pending));
+  }
+
+  /**
+   * Drops the exports that a stopped export worker was sending. They may have reached the collector, so they are not
+   * sent again. The warning also counts `relayed`, the items of the app's workers that were lost with them.
+   */
+  dropDispatched(cause: Failure, relayed: ItemCounts): void {
+    const dispatched = this.pendingIds().filter((id) => !this.#dispatcher.has(id));
+    this.#drop(dispatched, cause, relayed);
+  }
+
+  /** Drops the exports that still wait for an export worker to become ready. */
+  dropUndispatched(cause: Failure): void {
+    this.#dispatcher.dropAll(cause);
+  }
+
+  /** Ends every pending export as if its collector had caused `failure`. */
+  failAll(failure: Failure): void {
+    for (const id of this.#pending.keys()) this.#settle(id, { failure });
+  }
+
+  #settle(id: number, { failure, notice }: DeliveryResult): void {
+    const pending = this.#pending.get(id);
+    if (!pending) return;
+    this.#pending.delete(id);
+    const { destination, count } = pending;
+    const endpoint = this.#endpointOf(pending);
+    if (notice) reportNotice(endpoint, notice);
+    if (failure) {
+      this.failureCount++;
+      reportUndelivered(failure.rejected ?? count, destination.signal, endpoint, failure);
+    } else this.#reached.add(destination);
+    pending.done(!failure || failure.rejected !== undefined);
+  }
+
+  /** Reports exports that were lost through the export worker's fault, in one warning. */
+  #drop(ids: number[], cause: Failure, relayed: ItemCounts = { spans: 0, others: 0 }): void {
+    const lost = ids.flatMap((id) => this.#pending.get(id) ?? []);
+    if (lost.length + relayed.spans + relayed.others === 0) return;
+    for (const id of ids) this.#pending.delete(id);
+    const spanExports = lost.filter(({ destination }) => destination.signal === 'traces');
+    const spans = spanExports.reduce((sum, { count }) => sum + count, relayed.spans);
+    reportExportWorkerFailure(spans, cause);
+    this.failureCount++;
+    for (const pending of lost) pending.done(false);
+  }
+
+  #pendingFor(destination: Destination): PendingExport[] {
+    return [...this.#pending.values()].filter((each) => each.destination === destination);
+  }
+
+  #endpointOf({ destination }: PendingExport): string {
+    return this.#endpoints.get(destination) ?? UNKNOWN_ENDPOINT;
+  }
+}

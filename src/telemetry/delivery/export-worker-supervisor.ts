@@ -1,0 +1,95 @@
+import { ExportWorker, type ExportWorkerListener } from './export-worker.js';
+import { exportWorkerFailureOf } from './export-worker-failures.js';
+import { hasFreeDescriptors, NO_FILE_DESCRIPTOR } from './file-descriptors.js';
+import type { Failure } from './protocol.js';
+
+/** Starting a worker costs tens of milliseconds of CPU, so replacements are limited to this many in the window. */
+const MAX_STOPS = 5;
+const STOPS_WINDOW_MS = 60_000;
+/** The worker's event loop takes up to five descriptors, and a connection one more, or two during its name lookup. */
+const DESCRIPTORS_TO_START = 8;
+const PROXY_VARIABLE = /^(https?|no)_proxy$/i;
+
+/** Why no export worker could be started. */
+export interface StartFailure {
+  readonly failure: Failure;
+  /** Whether a later attempt may succeed. */
+  readonly isTemporary: boolean;
+}
+
+/**
+ * Hosts the export worker: starts it on demand, limits how often a stopped one is replaced, and lets a blocked thread
+ * wait for its replies. Because exports leave from that worker, the app's event loop holds none of our sockets or
+ * retries, no probe sees them, and an exiting process can block until they have finished.
+ */
+export class ExportWorkerSupervisor {
+  /** The export worker that is starting or running, if any. */
+  worker: ExportWorker | undefined;
+  readonly #listener: ExportWorkerListener;
+  readonly #environment: NodeJS.ProcessEnv = {};
+  readonly #proxyVariables: NodeJS.ProcessEnv = {};
+  readonly #wakeUpSignal = new Int32Array(new SharedArrayBuffer(4));
+  #recentStops: { readonly at: number; readonly cause: Failure }[] = [];
+  #hasStartedAny = false;
+
+  constructor(listener: ExportWorkerListener) {
+    this.#listener = listener;
+  }
+
+  /** Copies `process.env` for every later export worker. Call it at start-up, before the app can change a variable. */
+  captureEnvironment(): void {
+    Object.assign(this.#environment, process.env, { NODE_OPTIONS: '' });
+    for (const name of Object.keys(this.#environment).filter((each) => PROXY_VARIABLE.test(each))) {
+      // Windows ignores the case of a variable's name, but lists the name as it was first written.
+      this.#proxyVariables[process.platform === 'win32' ? name.toUpperCase() : name] = process.env[name];
+      delete this.#environment[name];
+    }
+  }
+
+  /** Starts an export worker unless there is one. An exit sets `ignoresLimit`, as its last chance to deliver. */
+  ensureStarted(ignoresLimit = false): StartFailure | undefined {
+    if (this.worker) return undefined;
+    const overLimit = ignoresLimit ? undefined : this.#checkLimit();
+    if (overLimit) return { failure: overLimit, isTemporary: true };
+    if (!hasFreeDescriptors(DESCRIPTORS_TO_START)) return { failure: NO_FILE_DESCRIPTOR, isTemporary: true };
+    try {
+      this.worker = ExportWorker.start({
+        data: { wakeUpSignal: this.#wakeUpSignal, proxyVariables: this.#proxyVariables },
+        env: this.#environment,
+        onReply: (reply) => this.#listener.onReply(reply),
+        onStop: (cause) => this.#onStop(cause),
+      });
+    } catch (error) {
+      return { failure: exportWorkerFailureOf(error), isTemporary: false };
+    }
+    // An app that terminates every worker from `process.on('worker')` would terminate each replacement too.
+    if (this.#hasStartedAny) this.worker.hideFromApp();
+    this.#hasStartedAny = true;
+    return undefined;
+  }
+
+  /** Handles the replies that have arrived, without the event loop. Returns the count to pass to `waitForReply`. */
+  readReplies(): number {
+    const repliesSeen = Atomics.load(this.#wakeUpSignal, 0);
+    this.worker?.readReplies();
+    return repliesSeen;
+  }
+
+  /** Blocks until there has been a reply since `readReplies` returned `repliesSeen`, or until the timeout. */
+  waitForReply(repliesSeen: number, timeoutMs: number): void {
+    Atomics.wait(this.#wakeUpSignal, 0, repliesSeen, timeoutMs);
+  }
+
+  #checkLimit(): Failure | undefined {
+    this.#recentStops = this.#recentStops.filter(({ at }) => performance.now() - at < STOPS_WINDOW_MS);
+    const last = this.#recentStops.at(-1)?.cause;
+    if (!last || this.#recentStops.length < MAX_STOPS) return undefined;
+    return { ...last, problem: `${last.problem}, and it has stopped ${MAX_STOPS} times within a minute` };
+  }
+
+  #onStop(cause: Failure): void {
+    this.worker = undefined;
+    this.#recentStops.push({ at: performance.now(), cause });
+    this.#listener.onStop(cause);
+  }
+}

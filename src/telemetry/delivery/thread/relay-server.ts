@@ -1,0 +1,199 @@
+// Runs in the export worker. It receives the batches of the app's workers, which are often single spans, and merges
+// those for the same destination into full-size exports.
+import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { describeError } from '../../../base/diag.js';
+import type { Batch } from '../../otlp/batch.js';
+import { itemsIn, requestOf } from '../../otlp/request.js';
+import {
+  BACKLOG,
+  CLIENT_LISTENING,
+  type DeliveryResult,
+  type Destination,
+  DRAINING,
+  type Failure,
+  type Flushed,
+  type FromWorkerClient,
+  MAX_BATCH_BYTES,
+  MAX_PENDING_EXPORTS,
+  MAX_QUEUE_BYTES,
+  REGISTERED,
+  type RelayEvent,
+  type ToWorkerClient,
+  UNKNOWN_ENDPOINT,
+  type WorkerRegistration,
+} from '../protocol.js';
+import type { Route } from './route.js';
+
+interface RelayServerOptions {
+  routeTo(destination: Destination): Route;
+  notifyOwner(event: RelayEvent): void;
+}
+
+interface ClientConnection {
+  readonly registration: WorkerRegistration;
+  readonly channel: BroadcastChannel;
+  onDrained?(): void;
+}
+
+/** Batches that will be sent as one export. */
+interface BatchGroup {
+  readonly destination: Destination;
+  readonly batches: Batch[];
+  readonly timer: NodeJS.Timeout;
+  count: number;
+  bytes: number;
+}
+
+/** How long a group waits for further batches. */
+const GROUP_DELAY_MS = 1000;
+/** The SDK's default batch size. */
+const MAX_GROUP_ITEMS = 512;
+/** How long an exit waits for a busy or blocked worker to begin draining. */
+const DRAIN_START_MS = 250;
+
+export class RelayServer {
+  readonly #options: RelayServerOptions;
+  /** By channel name. */
+  readonly #connections = new Map<string, ClientConnection>();
+  /** By the JSON of the destination. */
+  readonly #groups = new Map<string, BatchGroup>();
+  readonly #inFlight = new Set<Promise<void>>();
+  #bytesInFlight = 0;
+  #lastEndpoint: string | undefined;
+  #hasHadClients = false;
+
+  constructor(options: RelayServerOptions) {
+    this.#options = options;
+  }
+
+  handle(request: Exclude<FromWorkerClient, { type: 'drained' }>, reply: (message: Flushed) => void): void {
+    if (request.type === 'export') this.#addToGroup(request.destination, request.batch);
+    else if (request.type === 'register') this.#register(request.registration);
+    else if (request.type === 'unregister') this.#unregister(request.channelName);
+    else void this.#flush().then(() => reply({ type: 'flushed', id: request.id }));
+  }
+
+  /** For an exiting process: asks the running workers for their remaining telemetry, such as metrics, and sends it. */
+  async drainClients(): Promise<void> {
+    if (!this.#hasHadClients) return;
+    this.#options.notifyOwner({ type: 'drain started' });
+    void this.#flush();
+    const listening = [...this.#connections.values()].filter(({ registration }) =>
+      Atomics.load(registration.state, CLIENT_LISTENING),
+    );
+    const drains = listening.map(
+      (connection) =>
+        new Promise<void>((resolve) => {
+          connection.onDrained = resolve;
+          connection.channel.postMessage({ type: 'drain' } satisfies ToWorkerClient);
+          setTimeout(
+            () => Atomics.load(connection.registration.state, DRAINING) || resolve(),
+            DRAIN_START_MS,
+          );
+        }),
+    );
+    await Promise.all(drains);
+    await this.#flush();
+    this.#options.notifyOwner({ type: 'drain finished' });
+  }
+
+  #register(registration: WorkerRegistration): void {
+    const channel = new BroadcastChannel(registration.channelName);
+    const connection = { registration, channel };
+    channel.onmessage = (event) => this.#onMessage(connection, (event as { data: FromWorkerClient }).data);
+    this.#connections.set(registration.channelName, connection);
+    this.#hasHadClients = true;
+    this.#options.notifyOwner({ type: 'client registered', registration });
+    channel.postMessage({ type: 'registered' } satisfies ToWorkerClient);
+    Atomics.store(registration.state, REGISTERED, 1);
+    Atomics.notify(registration.state, REGISTERED);
+  }
+
+  /** Also unregisters the worker's nested workers, which end with it. */
+  #unregister(channelName: string): void {
+    for (const [name, connection] of this.#connections) {
+      if (!name.startsWith(channelName)) continue;
+      this.#readQueuedMessages(connection);
+      this.#connections.delete(name);
+      connection.onDrained?.();
+      connection.channel.close();
+    }
+    this.#options.notifyOwner({ type: 'client unregistered', channelName });
+  }
+
+  #isOpen({ registration }: ClientConnection): boolean {
+    return this.#connections.has(registration.channelName);
+  }
+
+  #onMessage(connection: ClientConnection, message: FromWorkerClient): void {
+    if (message.type === 'drained') connection.onDrained?.();
+    else this.handle(message, (reply) => this.#isOpen(connection) && connection.channel.postMessage(reply));
+  }
+
+  /** Channels are not ordered among each other, so a request can overtake batches that were posted before it. */
+  #readQueuedMessages(connection: ClientConnection): void {
+    while (this.#isOpen(connection)) {
+      const next = receiveMessageOnPort(connection.channel as unknown as MessagePort);
+      if (!next) return;
+      this.#onMessage(connection, next.message);
+    }
+  }
+
+  #addToGroup(destination: Destination, batch: Batch): void {
+    const key = JSON.stringify(destination);
+    const { count, body } = batch;
+    const open = this.#groups.get(key);
+    if (open && (open.count + count > MAX_GROUP_ITEMS || open.bytes + body.length > MAX_BATCH_BYTES))
+      this.#sendGroup(key);
+    const group = this.#groups.get(key) ?? {
+      destination,
+      batches: [],
+      timer: setTimeout(() => this.#sendGroup(key), GROUP_DELAY_MS),
+      count: 0,
+      bytes: 0,
+    };
+    this.#groups.set(key, group);
+    group.batches.push(batch);
+    group.count += count;
+    group.bytes += body.length;
+    // Metrics arrive as whole exports, and a backend may reject a request with two points of the same series.
+    if (destination.signal === 'metrics') this.#sendGroup(key);
+  }
+
+  async #flush(): Promise<void> {
+    for (const connection of this.#connections.values()) this.#readQueuedMessages(connection);
+    for (const key of this.#groups.keys()) this.#sendGroup(key);
+    await Promise.all(this.#inFlight);
+  }
+
+  #sendGroup(key: string): void {
+    const group = this.#groups.get(key) as BatchGroup;
+    this.#groups.delete(key);
+    clearTimeout(group.timer);
+    const sending = this.#deliver(group).then(() => void this.#inFlight.delete(sending));
+    this.#inFlight.add(sending);
+  }
+
+  async #deliver({ destination, batches, count, bytes }: BatchGroup): Promise<void> {
+    const { notifyOwner, routeTo } = this.#options;
+    let endpoint = UNKNOWN_ENDPOINT;
+    let result: DeliveryResult;
+    const hasCapacity = this.#inFlight.size < MAX_PENDING_EXPORTS && this.#bytesInFlight < MAX_QUEUE_BYTES;
+    this.#bytesInFlight += bytes;
+    try {
+      const route = routeTo(destination);
+      endpoint = route.endpoint;
+      if (endpoint !== this.#lastEndpoint) notifyOwner({ type: 'relay endpoint', endpoint });
+      this.#lastEndpoint = endpoint;
+      const onStalled = ({ reason }: Failure) => {
+        if (reason === 'refused' && destination.isDefault) notifyOwner({ type: 'relay refused', endpoint });
+      };
+      const merge = () => requestOf(batches.flatMap(({ body }) => itemsIn(body)));
+      result = hasCapacity ? await route.deliver(merge(), count, onStalled) : { failure: BACKLOG };
+    } catch (error) {
+      result = { failure: { problem: describeError(error), reason: 'other' } };
+    }
+    this.#bytesInFlight -= bytes;
+    notifyOwner({ type: 'relay result', endpoint, signal: destination.signal, count, ...result });
+  }
+}

@@ -1,0 +1,69 @@
+import { BroadcastChannel } from 'node:worker_threads';
+import {
+  CLIENT_LISTENING,
+  DRAINING,
+  type FromWorkerClient,
+  pendingIndexOf,
+  REGISTERED,
+  type ToWorkerClient,
+  type WorkerRegistration,
+} from './protocol.js';
+
+/** How long a worker waits to be registered before it starts an export worker of its own. */
+const REGISTRATION_TIMEOUT_MS = 5000;
+
+/** The connection from one of the app's workers to the export worker that another thread owns. */
+export class WorkerClient {
+  readonly registration: WorkerRegistration;
+  readonly #channel: BroadcastChannel;
+  readonly #pendingFlushes = new Set<number>();
+  #hasTimedOut = false;
+
+  constructor(registration: WorkerRegistration, drain: () => void, onFlushed: (id: number) => void) {
+    this.registration = registration;
+    this.#channel = new BroadcastChannel(registration.channelName);
+    this.#channel.unref();
+    this.#channel.onmessage = (event) => {
+      const message = (event as { data: ToWorkerClient }).data;
+      if (message.type === 'registered') return this.#repeatFlushes();
+      if (message.type === 'flushed') {
+        this.#pendingFlushes.delete(message.id);
+        return onFlushed(message.id);
+      }
+      Atomics.store(registration.state, DRAINING, 1);
+      drain();
+      this.post({ type: 'drained' });
+    };
+    Atomics.store(registration.state, CLIENT_LISTENING, 1);
+  }
+
+  /** Returns whether the export worker listens. Blocks while the export worker is starting or being replaced. */
+  waitUntilRegistered(): boolean {
+    const { state, revoked } = this.registration;
+    if (this.#hasTimedOut || Atomics.load(revoked, 0)) return false;
+    this.#hasTimedOut = Atomics.wait(state, REGISTERED, 0, REGISTRATION_TIMEOUT_MS) === 'timed-out';
+    return !this.#hasTimedOut && !Atomics.load(revoked, 0);
+  }
+
+  post(message: FromWorkerClient): void {
+    if (message.type === 'flush') this.#pendingFlushes.add(message.id);
+    // The sender counts the items, so that they are reported as lost if the export worker stops before reading them.
+    if (message.type === 'export')
+      Atomics.add(
+        this.registration.pendingItems,
+        pendingIndexOf(message.destination.signal),
+        message.batch.count,
+      );
+    this.#channel.postMessage(message);
+  }
+
+  disconnect(): void {
+    Atomics.store(this.registration.state, CLIENT_LISTENING, 0);
+    this.post({ type: 'drained' });
+  }
+
+  /** A replacement export worker does not know of the flushes that its predecessor left unanswered. */
+  #repeatFlushes(): void {
+    for (const id of this.#pendingFlushes) this.post({ type: 'flush', id });
+  }
+}

@@ -1,0 +1,135 @@
+import { threadId } from 'node:worker_threads';
+import type { Batch } from '../otlp/batch.js';
+import type { ExportWorkerSupervisor } from './export-worker-supervisor.js';
+import {
+  type Destination,
+  FLUSH_TIMEOUT_MS,
+  type RelayRequest,
+  type WorkerRegistration,
+} from './protocol.js';
+import { WorkerClient } from './worker-client.js';
+import type { WorkerRegistry } from './worker-registry.js';
+
+/** A flush of what the app's workers have sent, for a caller that polls and may block the event loop. */
+export interface RelayFlush {
+  isPending(): boolean;
+  /** Stops tracking the flush. Returns whether it was still pending. */
+  abandon(): boolean;
+}
+
+/**
+ * Lets all threads of the app send through one export worker. It registers the workers that this thread starts, and
+ * flushes what workers have sent. In one of the app's workers, it also forwards this thread's own batches.
+ * `thread/relay-server.ts` is the other end.
+ */
+export class WorkerRelay {
+  readonly #supervisor: ExportWorkerSupervisor;
+  readonly #registry: WorkerRegistry;
+  /** The callbacks of unanswered flushes, by id. */
+  readonly #flushes = new Map<number, () => void>();
+  #client: WorkerClient | undefined;
+  #lastId = 0;
+
+  constructor(supervisor: ExportWorkerSupervisor, registry: WorkerRegistry) {
+    this.#supervisor = supervisor;
+    this.#registry = registry;
+  }
+
+  /** Whether this thread has registered a worker or requested a flush. */
+  get hasBeenUsed(): boolean {
+    return this.#lastId > 0;
+  }
+
+  /** Whether `connect` has been called. */
+  get isWorkerClient(): boolean {
+    return this.#client !== undefined;
+  }
+
+  /** Makes this thread a worker client. `drain` must send all remaining telemetry when the process exits. */
+  connect(registration: WorkerRegistration, drain: () => void): void {
+    this.#client = new WorkerClient(registration, drain, (id) => this.completeFlush(id));
+  }
+
+  /** Tells the export worker that this worker client is exiting, and has nothing more to send. */
+  disconnect(): void {
+    this.#client?.disconnect();
+  }
+
+  /** Posts a batch as a worker client. Returns false if this thread has to use an export worker of its own. */
+  forward(destination: Destination, batch: Batch): boolean {
+    const client = this.#connectedClient();
+    client?.post({ type: 'export', destination, batch });
+    return client !== undefined;
+  }
+
+  /**
+   * Registers a worker that this thread is about to start. The export worker starts now, because this thread may be
+   * blocked when the new worker first sends. Returns `undefined` if no export worker can be started.
+   */
+  register(): WorkerRegistration | undefined {
+    const own = this.#connectedClient()?.registration;
+    if (!own && this.#supervisor.ensureStarted()?.failure) return undefined;
+    const registration = {
+      channelName: `${own?.channelName ?? `probewright export ${threadId}/`}${++this.#lastId}/`,
+      state: new Int32Array(new SharedArrayBuffer(12)),
+      revoked: own?.revoked ?? this.#registry.revokedFlag(),
+      pendingItems: own?.pendingItems ?? this.#registry.pendingItems,
+    };
+    if (!own) this.#registry.add(registration);
+    this.#post({ type: 'register', registration });
+    return registration;
+  }
+
+  unregister({ channelName }: WorkerRegistration): void {
+    this.#registry.remove(channelName);
+    this.#post({ type: 'unregister', channelName });
+  }
+
+  /** Resolves when all that worker clients have posted is delivered or given up. Without any, returns `undefined`. */
+  flush(): Promise<void> | undefined {
+    if (!this.#connectedClient() && !this.#registry.isInUse) return undefined;
+    const id = ++this.#lastId;
+    return new Promise((resolve) => {
+      // The export worker may fail before it answers.
+      const timer = setTimeout(() => this.completeFlush(id), FLUSH_TIMEOUT_MS).unref();
+      this.#flushes.set(id, () => {
+        clearTimeout(timer);
+        resolve();
+      });
+      this.#post({ type: 'flush', id });
+    });
+  }
+
+  /** Like `flush`, for polling. A worker client requests the flush but has nothing to poll: it does not wait. */
+  startFlush(): RelayFlush | undefined {
+    if (!this.#registry.isInUse && !this.#connectedClient()) return undefined;
+    const id = ++this.#lastId;
+    this.#post({ type: 'flush', id });
+    if (!this.#registry.isInUse) return undefined;
+    this.#flushes.set(id, () => {});
+    return { isPending: () => this.#flushes.has(id), abandon: () => this.#flushes.delete(id) };
+  }
+
+  completeFlush(id: number): void {
+    this.#flushes.get(id)?.();
+    this.#flushes.delete(id);
+  }
+
+  /** Ends the flushes that a stopped export worker left unanswered, and registers all workers with a new one. */
+  recover(): void {
+    for (const id of this.#flushes.keys()) this.completeFlush(id);
+    const registrations = this.#registry.all();
+    if (registrations.length === 0 || this.#supervisor.ensureStarted()?.failure) this.#registry.revokeAll();
+    else
+      for (const registration of registrations)
+        this.#supervisor.worker?.post({ type: 'register', registration });
+  }
+
+  #connectedClient(): WorkerClient | undefined {
+    return this.#client?.waitUntilRegistered() ? this.#client : undefined;
+  }
+
+  #post(request: RelayRequest): void {
+    (this.#connectedClient() ?? this.#supervisor.worker)?.post(request);
+  }
+}
