@@ -4,6 +4,7 @@ import { around } from './around.js';
 import { whenHandlerSettles } from './promise-births.js';
 import { type OnSettled, whenSettled, whenThenSettles } from './promises.js';
 import { rethrow } from './rethrow.js';
+import { withLength } from './with-length.js';
 import { type AnyFunction, invoke, reporter, selfGuarded, type Wrapper } from './wrap.js';
 
 /** A call under way. */
@@ -77,12 +78,12 @@ function callHandler(
  * `onSettled`, which must not throw, first hears the error or result of a Node-style callback.
  */
 export function callbackIn<Fn extends AnyFunction>(within: Context, callback: Fn, onSettled?: OnSettled): Fn {
-  const bound: AnyFunction = function (...args) {
+  const run = (self: unknown, args: IArguments): unknown => {
     onSettled?.(Boolean(args[0]), args[0] || args[1]);
-    return context.with(within, Reflect.apply, undefined, callback, this, args);
+    return context.with(within, Reflect.apply, undefined, callback, self, args);
   };
   // Libraries look at a callback's length, and copying all its properties would be slow.
-  return Object.defineProperty(bound, 'length', { value: callback.length }) as Fn;
+  return withLength(callback.length, run) as Fn;
 }
 
 /** A wrapper under which a function in last place runs in the context of whoever passed it. */

@@ -23,6 +23,9 @@ interface Branch {
   readonly name: string;
   readonly byValue: Map<unknown, Node>;
   readonly other: Branch | undefined;
+  /** The value that came last, and its node. Most attributes have the same value each time. */
+  lastValue: unknown;
+  lastNode: Node | undefined;
 }
 
 /** Returns a function that finds the series of any value given as attributes, and never throws. */
@@ -30,12 +33,23 @@ export function createSeriesCache(keyOf: (attributes: Attributes) => string): (g
   let root = new Node();
   let nodes = 0;
 
-  function addChild(node: Node, branch: Branch | undefined, name: string, value: unknown): Node {
-    const byValue = branch?.byValue ?? new Map<unknown, Node>();
-    if (!branch) node.branch = { name, byValue, other: node.branch };
-    const child = new Node();
-    byValue.set(value, child);
-    nodes++;
+  function childOf(node: Node, known: Branch | undefined, name: string, value: unknown): Node {
+    const branch = known ?? {
+      name,
+      byValue: new Map(),
+      other: node.branch,
+      lastValue: value,
+      lastNode: undefined,
+    };
+    if (!known) node.branch = branch;
+    let child = branch.byValue.get(value);
+    if (!child) {
+      child = new Node();
+      branch.byValue.set(value, child);
+      nodes++;
+    }
+    branch.lastValue = value;
+    branch.lastNode = child;
     return child;
   }
 
@@ -53,7 +67,8 @@ export function createSeriesCache(keyOf: (attributes: Attributes) => string): (g
         if (typeof value === 'object' || typeof value === 'function') return undefined;
         let { branch } = node;
         while (branch && branch.name !== name) branch = branch.other;
-        node = branch?.byValue.get(value) ?? addChild(node, branch, name, value);
+        node =
+          (branch?.lastValue === value ? branch.lastNode : undefined) ?? childOf(node, branch, name, value);
       }
       return node;
     } catch {

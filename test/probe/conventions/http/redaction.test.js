@@ -5,7 +5,6 @@ import { holds, madeOf, source } from './support.js';
 const { redactCredentials, redactCredentialsWithin } = await source('spans/credentials.ts');
 const { redactQuery, secretKeyTest } = await source('conventions/http/urls.ts');
 const { httpOptions } = await source('conventions/http/options.ts');
-const { httpOptions } = await source('conventions/http/options.ts');
 const defaults = Object.fromEntries(Object.entries(httpOptions).map(([key, spec]) => [key, spec.default]));
 const { HttpPolicy } = await source('conventions/http/policy.ts');
 
