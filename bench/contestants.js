@@ -9,6 +9,7 @@ const upstream = (receiverUrl) => ({
 /** `flags` go to Node, and resolve from bench/. `minNode` is the oldest on which it traces anything. */
 export const contestants = [
   { id: 'bare', traces: false, flags: [], env: () => ({}) },
+  { id: 'minimal', traces: true, flags: ['--require', './preload/minimal.cjs'], env: otlp },
   {
     id: 'upstream',
     traces: true,

@@ -12,6 +12,7 @@ const TARGETS = {
   cpuMicrosPerRequest: "CPU added per request, as a share of upstream's",
   rssStartedMiB: "Memory added at start-up, as a share of upstream's",
   rssLoadedMiB: "Memory added after load, as a share of upstream's",
+  addedRssMiB: 'Memory added after load, MiB',
   unsampledCpu: 'CPU added to an unsampled request, as a share of a sampled one',
   heldCpu: 'CPU added to a healthy request under `keep`, as a share of a sampled one',
   spansDropped: 'Spans dropped',

@@ -12,7 +12,8 @@ const USUAL = ['bare', 'upstream', 'dd-trace', 'probewright'];
  * An `app` listens on a free loopback port, prints `listening on <port>`, and on SIGTERM closes what it
  * holds open without calling `process.exit`. The load cycles through `requests`; every agent but those under
  * `withoutRoutes` has to name a span after each one's `route`. `targets` cap Probewright's added cost as a
- * share of upstream's, and `unsampledCpu` and `heldCpu` as a share of its own. A scenario with a
+ * share of upstream's, and `unsampledCpu` and `heldCpu` as a share of its own. `addedRssMiB` caps the memory
+ * added after load in MiB. A scenario with a
  * `shareOfRequests` of 0 only starts.
  */
 export const scenarios = [
@@ -21,12 +22,13 @@ export const scenarios = [
     title: 'Express 5, ESM',
     app: 'apps/express.js',
     requests: [read, write],
-    contestants: [...USUAL, 'upstream-lean', 'unsampled', 'held'],
+    contestants: [...USUAL, 'minimal', 'upstream-lean', 'unsampled', 'held'],
+    withoutRoutes: ['minimal'],
     targets: {
-      startupMs: 0.2,
+      startupMs: 0.11,
       rssStartedMiB: 0.35,
-      rssLoadedMiB: 0.15,
-      cpuMicrosPerRequest: 0.11,
+      addedRssMiB: 28,
+      cpuMicrosPerRequest: 0.09,
       unsampledCpu: 0.4,
       heldCpu: 0.8,
     },
@@ -36,9 +38,9 @@ export const scenarios = [
     title: 'Fastify 5, ESM',
     app: 'apps/fastify.js',
     requests: [read, write],
-    contestants: USUAL,
-    withoutRoutes: ['upstream'],
-    targets: { cpuMicrosPerRequest: 0.33 },
+    contestants: [...USUAL, 'minimal'],
+    withoutRoutes: ['upstream', 'minimal'],
+    targets: { cpuMicrosPerRequest: 0.22, addedRssMiB: 28 },
   },
   {
     id: 'stores',
@@ -52,7 +54,7 @@ export const scenarios = [
     // Its requests take several times as long.
     shareOfRequests: 0.5,
     contestants: [...USUAL, 'held'],
-    targets: { rssLoadedMiB: 0.25, cpuMicrosPerRequest: 0.3, heldCpu: 0.8 },
+    targets: { rssLoadedMiB: 0.25, cpuMicrosPerRequest: 0.18, heldCpu: 0.8 },
   },
   {
     id: 'node-red',
@@ -62,7 +64,7 @@ export const scenarios = [
     requests: [{ method: 'GET', path: '/flows', route: '/flows', status: 200 }],
     shareOfRequests: 0,
     contestants: USUAL,
-    targets: { startupMs: 0.2 },
+    targets: { startupMs: 0.16 },
   },
   {
     id: 'json-server',
@@ -72,6 +74,6 @@ export const scenarios = [
     shareOfRequests: 0,
     contestants: USUAL,
     withoutRoutes: ['upstream'],
-    targets: { startupMs: 0.2 },
+    targets: { startupMs: 0.16 },
   },
 ];

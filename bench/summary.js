@@ -33,7 +33,8 @@ function judge(limits, contestants) {
     met: value === null ? null : value <= limit,
   });
 
-  function shareOf(figure) {
+  function measured(figure) {
+    if (figure === 'addedRssMiB') return ours?.figures.rssLoadedMiB.added ?? null;
     const variant = contestants.find(({ id }) => figure === `${id}Cpu`);
     if (figure.endsWith('Cpu'))
       return ours && variant
@@ -44,7 +45,7 @@ function judge(limits, contestants) {
   }
 
   return [
-    ...Object.entries(limits).map(([figure, limit]) => verdict(figure, limit, shareOf(figure))),
+    ...Object.entries(limits).map(([figure, limit]) => verdict(figure, limit, measured(figure))),
     verdict('spansDropped', 0, ours?.spansDropped ?? null),
   ];
 }

@@ -27,11 +27,6 @@ describe('what reaches into the SDK', () => {
         read('src/telemetry', file),
       ),
     );
-    assert.deepEqual(naming.sort(), [
-      'sdk/exemplars.ts',
-      'sdk/metrics-now.ts',
-      'sdk/series-limit.ts',
-      'sdk/stand-ins/exporter-prometheus.ts',
-    ]);
+    assert.deepEqual(naming.sort(), ['sdk/metrics/export-now.ts', 'sdk/stand-ins/exporter-prometheus.ts']);
   });
 });

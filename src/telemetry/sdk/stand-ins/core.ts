@@ -10,6 +10,10 @@ export const maybeAddAttribute: typeof core.maybeAddAttribute = (options) => {
   if (typeof options.key === 'string' && (options.value === undefined || isPrimitive(options.value)))
     return core.maybeAddAttribute(options);
   const key = toText(options.key);
+  // Beyond the limit, even an invalid value counts as dropped.
+  const isFull = options.currentAttributesCount >= options.limits.attributeCountLimit;
+  if (isFull && key && options.value !== undefined && !Object.hasOwn(options.attributes, key))
+    return core.AddAttributeDecision.DROP_LIMIT_REACHED;
   return core.maybeAddAttribute({ ...options, key, value: toAttributeValue(key, options.value) });
 };
 
