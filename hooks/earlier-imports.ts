@@ -1,22 +1,26 @@
+import type * as Inspector from 'node:inspector';
+import type * as DynamicImport from './dynamic-import.js';
 import { lateUrls } from './esm.js';
 import { shouldWrap } from './esm-wrapper.js';
 import type { Sink } from './sink.js';
 
 /** Offers the watched ES modules that were imported before the hooks knew of them. */
 export async function catchUpOnEsm(sink: Sink): Promise<void> {
-  for (const url of await compiledEsModules()) {
+  // The caller may be in the middle of loading a module, or under `--require` still ahead of other preloads.
+  await undefined;
+  for (const url of compiledEsModules()) {
     if (!shouldWrap(url, sink.watches, (location) => sink.sawPackage(location))) continue;
     lateUrls.add(url);
     // This evaluates only a wrapper. If the module itself failed, the app has seen that error.
-    await import(url).catch(() => {});
+    await (require('#dist/dynamic-import') as typeof DynamicImport).importModule(url).catch(() => {});
   }
 }
 
 // Node lists its ES modules nowhere else. The session is in-process and opens no port.
-async function compiledEsModules(): Promise<string[]> {
+function compiledEsModules(): string[] {
   const urls: string[] = [];
   try {
-    const { Session } = await import('node:inspector');
+    const { Session } = require('node:inspector') as typeof Inspector;
     const session = new Session();
     session.connect();
     session.on('Debugger.scriptParsed', ({ params }) => {

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { build } from 'rolldown';
+import { parseAst } from 'rolldown/parseAst';
 import { chunkGroups, kitByArea, PUBLIC_KIT } from './chunks.js';
 import { constantImports } from './constant-imports.js';
 import { sdkStandIns } from './sdk-stand-ins.js';
@@ -41,6 +42,7 @@ const LOADER = { 'loader-thread': 'hooks/loader-thread.ts' };
 
 // What other threads and the command line run is built apart, so that it does not split up the files that the app has to load.
 const APART = [
+  { 'dynamic-import': 'hooks/dynamic-import.ts' },
   { 'rule-transform': 'src/rules/transform.ts' },
   { 'rule-files': 'src/rules/files.ts' },
   { 'cached-rewrite': 'src/rules/cached-rewrite.ts' },
@@ -51,6 +53,9 @@ const APART = [
   LOADER,
   { 'export-worker': 'src/telemetry/delivery/thread/main.ts' },
 ];
+
+// The entries that never pass through the compile cache.
+const COMPILED_BY_NODE = /^(dynamic-import|loader-thread|export-worker|export-runtime|cli|bundlers\/.+)$/;
 
 // Any Node may be given `--require`, and must get as far as being told that it is too old.
 const PRELOAD = { agent: 'src/agent/index.ts' };
@@ -106,6 +111,7 @@ export async function bundle(probes) {
     });
     for (const chunk of output) {
       checkSelfContained(chunk, Object.keys(dependencies));
+      if (!Object.keys(input).some((name) => COMPILED_BY_NODE.test(name))) checkNoDynamicImport(chunk);
       for (const file of chunk.moduleIds) files.add(file);
     }
   }
@@ -135,6 +141,15 @@ function rewriterHash() {
   const hash = createHash('sha256');
   for (const file of [...sources.sort(), 'package.json']) hash.update(readFileSync(file));
   return hash.digest('hex').slice(0, 16);
+}
+
+function checkNoDynamicImport({ fileName, code }) {
+  if (!/\bimport\(/.test(code)) return;
+  JSON.stringify(parseAst(code), (key, value) => {
+    if (key === 'type' && value === 'ImportExpression')
+      throw new Error(`${fileName} uses import(), which fails in cached code; use hooks/dynamic-import.ts`);
+    return typeof value === 'bigint' ? undefined : value;
+  });
 }
 
 // In the checkout, a development dependency would be found and hide the mistake.

@@ -9,6 +9,8 @@ import { writeStderr } from '../base/stderr.js';
 import { entryFile } from '../config/entry.js';
 import { HANDOVER, type Preload, STARTED } from '../probe/conventions/processes/preload.js';
 import { preloadApi } from './api-preload.js';
+import { openCompileCache } from './compile-cache.js';
+import { createDistRequire, isLoadedByNode } from './dist-loader.js';
 import type { Importer } from './modules.js';
 import type * as Start from './start.js';
 import { isUnsafeSnapshot } from './startup-snapshot.js';
@@ -52,9 +54,11 @@ async function start(importer: Importer | undefined): Promise<void> {
 
 async function startAgent(importer: Importer | undefined): Promise<void> {
   if (!isSupported() || isUnsafeSnapshot(say)) return;
+  const cache = isLoadedByNode() ? openCompileCache() : undefined;
+  const requireDist = cache ? createDistRequire(cache) : require;
   // It must be in place before the first file that requires it.
-  preloadApi();
-  return (require('#dist/start') as typeof Start).startAgent(importer);
+  preloadApi(requireDist);
+  return (requireDist('#dist/start') as typeof Start).startAgent(importer, cache);
 }
 
 function describe(kind: Preload['kind']): Preload {

@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { isModuleNamespaceObject } from 'node:util/types';
+import type * as DynamicImport from '../../hooks/dynamic-import.js';
 import type { Values } from '../config/values.js';
 
 const NEEDS_IMPORT = ['ERR_REQUIRE_ASYNC_MODULE', 'ERR_REQUIRE_ESM'];
@@ -35,7 +36,7 @@ export function requireEach<Each extends Wanted>(modules: readonly Each[]): Each
 
 export async function importEach(
   modules: readonly Wanted[],
-  importer: Importer = (url) => import(url),
+  importer: Importer = (url) => (require('#dist/dynamic-import') as typeof DynamicImport).importModule(url),
 ): Promise<void> {
   for (const module of modules) {
     await (module.url === undefined ? Promise.reject() : importer(module.url)).then(

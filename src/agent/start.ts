@@ -1,8 +1,11 @@
 import { warn } from '../base/diag.js';
+import { cacheParentOf } from '../config/cache-location.js';
 import { ProbeManager } from '../instrumentation/manager.js';
 import { rulebook } from '../rules/rulebook.js';
 import { adviceModules } from './advice.js';
 import { type Assembly, assembleAgent } from './assembly.js';
+import type { CompileCache } from './compile-cache.js';
+import { scheduleSaving } from './compile-cache-saving.js';
 import { mayHaveImported } from './earlier-preloads.js';
 import { followAgentProvider } from './host.js';
 import { warnOfIdleRules } from './idle-rules.js';
@@ -18,16 +21,24 @@ import { Usage } from './use.js';
  * The zero-code product: configuration, SDK and probes, in that order. Without an `importer`, the app runs as soon as
  * this returns, so nothing is awaited until all has started that can.
  */
-export async function startAgent(importer: Importer | undefined): Promise<void> {
+export async function startAgent(
+  importer: Importer | undefined,
+  cache: CompileCache | undefined,
+): Promise<void> {
   const place = enterPlace();
-  const starting = start(place, importer);
+  const starting = start(place, importer, cache);
   if (!importer) place.leave();
   await starting.finally(() => importer && place.leave());
 }
 
-async function start({ app, inFolder }: Place, importer: Importer | undefined): Promise<void> {
+async function start(
+  { app, inFolder }: Place,
+  importer: Importer | undefined,
+  cache: CompileCache | undefined,
+): Promise<void> {
   const canWait = importer !== undefined;
   const launched = inFolder(() => launch(app));
+  if (cache) scheduleSaving(cache, launched && cacheParentOf(launched.configuration.rewriting, app.folder));
   if (!launched) return;
   const { configuration, owner } = launched;
   hideLoaderThread();

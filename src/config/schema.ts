@@ -20,7 +20,11 @@ export const metaSpecs = {
 
 export const rewritingSpecs = {
   enabled: { type: 'boolean', default: true, description: 'Whether rules and directives are applied.' },
-  cache: { type: 'boolean', default: true, description: 'Whether rewritten files are kept on disk.' },
+  cache: {
+    type: 'boolean',
+    default: true,
+    description: 'Whether rewritten files and the compiled code of the agent are kept on disk.',
+  },
   'cache-folder': {
     type: 'string',
     description: "Where the cache's own folder goes, if not in the temporary one.",

@@ -1,9 +1,9 @@
-import { tmpdir } from 'node:os';
-import { dirname, isAbsolute, resolve, sep } from 'node:path';
+import { dirname, isAbsolute, sep } from 'node:path';
 import { drainReports, setTransform } from '../../hooks/index.js';
 import { debug, warn } from '../base/diag.js';
 import { listenToProcess } from '../base/process-events.js';
 import { findApp } from '../config/app.js';
+import { cacheParentOf } from '../config/cache-location.js';
 import type { Rewriting } from '../config/configuration.js';
 import type { RuleConfig } from '../config/rules.js';
 import { LiveRule, type RuleOwner } from './live-rule.js';
@@ -70,13 +70,11 @@ class Rulebook {
     this.#published = text;
 
     const module = require.resolve('#dist/rule-transform');
-    const { cache, 'cache-folder': folder } = this.rewriting;
-    const cacheIn = cache === false ? undefined : folder ? resolve(this.appFolder, folder) : tmpdir();
     const settings: TransformSettings = {
       rules,
       appFolder: this.appFolder,
       ownFolder: dirname(module) + sep,
-      cacheIn,
+      cacheIn: cacheParentOf(this.rewriting, this.appFolder),
       libraries: this.libraries,
     };
     setTransform({ module, settings }, (report) => this.#note(report as FileReport));

@@ -1,12 +1,12 @@
 // What `graph`, `suggest` and `points` start from.
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { InvalidArgumentError, Option } from 'commander';
 import { analyse } from '../../analysis/analyse.js';
 import type { Graph } from '../../analysis/graph.js';
 import type { SummaryOptions } from '../../analysis/link/sources.js';
+import { cacheParentOf } from '../../config/cache-location.js';
 import type { Configuration } from '../../config/configuration.js';
 import { complain, Failure, USAGE } from '../terminal.js';
 
@@ -30,8 +30,7 @@ export function realFolder(given: string): string {
 
 /** Summaries go where rewritten files do. */
 export function cacheOptions({ rewriting, appFolder }: Configuration): SummaryOptions {
-  const folder = rewriting['cache-folder'];
-  return { cacheIn: rewriting.cache === false ? undefined : folder ? resolve(appFolder, folder) : tmpdir() };
+  return { cacheIn: cacheParentOf(rewriting, appFolder) };
 }
 
 export function analyseFolder(

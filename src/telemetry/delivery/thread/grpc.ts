@@ -75,11 +75,12 @@ export function grpcSender(target: ConnectionTarget): Send {
       signal.addEventListener('abort', cancel);
       const finish = () => {
         signal.removeEventListener('abort', cancel);
+        const isBodyWritten = stream.writableFinished;
         stream.destroy();
-        resolve(
+        const outcome =
           outcomeOf(metadata, Buffer.concat(chunks).subarray(FRAME_HEADER_BYTES), destination) ??
-            outcomeOfError(failure),
-        );
+          outcomeOfError(failure);
+        resolve({ ...outcome, isBodyWritten });
       };
       stream
         .on('response', (head) => Object.assign(metadata, head))

@@ -44,7 +44,10 @@ export class Route {
     this.#retrier = new Retrier(send, destination.timeoutMs);
   }
 
-  /** Calls `onStalled` when it becomes clear that the request will not finish soon. */
+  /**
+   * Takes ownership of the whole buffer of `request`. Calls `onStalled` when it becomes clear that the request will not
+   * finish soon.
+   */
   async deliver(
     request: Uint8Array,
     count: number,
@@ -55,6 +58,8 @@ export class Route {
       return await this.#send(request, count, attempts);
     } finally {
       attempts.end();
+      // A pending write holds a raw pointer into the buffer, and would send freed memory.
+      if (attempts.areBodiesWritten()) freeBuffer(request);
     }
   }
 
@@ -78,4 +83,12 @@ export class Route {
     }
     return { ...result, failure: result.failure && { ...result.failure, rejected } };
   }
+}
+
+/**
+ * Frees a buffer now. The export worker allocates so little on its heap that some twenty batches would pile up between
+ * two garbage collections. Node 20 has no `transfer`, and leaves the buffer to the garbage collector.
+ */
+function freeBuffer({ buffer }: Uint8Array): void {
+  (buffer as { transfer?(length: number): ArrayBuffer }).transfer?.(0);
 }

@@ -1,0 +1,112 @@
+// The folder on disk that the rewrite cache and the compile cache share. It holds code that will run, so nothing is
+// read that another user could have written. No function here throws: a fault of the cache only costs time.
+// Old versions of Node load this file too.
+import {
+  closeSync,
+  constants,
+  fstatSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  renameSync,
+  rmSync,
+  type Stats,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { threadId } from 'node:worker_threads';
+
+/** The limit for all entries together. The oldest entries are removed to stay within it. */
+const MAX_FOLDER_BYTES = 128 * 2 ** 20;
+/** What a file takes on disk at the least, which also bounds the number of files. */
+const BLOCK_BYTES = 4096;
+
+export interface CacheFolder {
+  /** Returns an entry's bytes, which may be damaged: the caller verifies a checksum. */
+  read(name: string): Buffer | undefined;
+  /** Replaces an entry atomically, and returns whether that succeeded. */
+  write(name: string, bytes: Buffer): boolean;
+}
+
+/** Like `openCacheFolder`, and creates the folder if it is missing. */
+export function createCacheFolder(parent: string, maxBytes?: number): CacheFolder | undefined {
+  quietly(() => mkdirSync(folderIn(parent), { recursive: true, mode: 0o700 }));
+  return openCacheFolder(parent, maxBytes);
+}
+
+/** Returns the current user's folder in `parent`, if it exists and no other user has access to it. */
+export function openCacheFolder(parent: string, maxBytes = MAX_FOLDER_BYTES): CacheFolder | undefined {
+  const folder = folderIn(parent);
+  const stats = quietly(() => lstatSync(folder, { throwIfNoEntry: false }));
+  if (!stats?.isDirectory() || !isPrivate(stats)) return undefined;
+  /** How many bytes can be written before the folder's size is measured again. */
+  let allowance = 0;
+
+  function write(name: string, bytes: Buffer): boolean {
+    const size = Math.max(bytes.length, BLOCK_BYTES);
+    if (size > maxBytes / 2) return false;
+    const draft = join(folder, `${process.pid}-${threadId}-${process.hrtime.bigint()}.draft`);
+    try {
+      if (size > allowance) {
+        const reserved = Math.max(size, maxBytes / 16);
+        removeOldest(folder, maxBytes - reserved);
+        allowance = reserved;
+      }
+      allowance -= size;
+      writeFileSync(draft, bytes, { mode: 0o600, flag: 'wx' });
+      renameSync(draft, join(folder, name));
+      return true;
+    } catch {
+      quietly(() => rmSync(draft, { force: true }));
+      return false;
+    }
+  }
+
+  return { read: (name) => quietly(() => readPrivateFile(join(folder, name), maxBytes)), write };
+}
+
+function folderIn(parent: string): string {
+  return join(parent, `probewright-${process.geteuid?.() ?? 'cache'}`);
+}
+
+function readPrivateFile(path: string, maxBytes: number): Buffer | undefined {
+  // The file that is checked is the one that is read, and a pipe in its place does not block.
+  const file = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+  try {
+    const stats = fstatSync(file);
+    if (!stats.isFile() || !isPrivate(stats) || stats.size > maxBytes) return undefined;
+    const bytes = Buffer.allocUnsafeSlow(stats.size);
+    return readSync(file, bytes, 0, bytes.length, 0) === bytes.length ? bytes : undefined;
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** Keeps the newest files that fit in `keptBytes`. Drafts that a crash has left behind are removed like any entry. */
+function removeOldest(folder: string, keptBytes: number): void {
+  const entries = readdirSync(folder).flatMap((name) => {
+    const path = join(folder, name);
+    const stats = lstatSync(path, { throwIfNoEntry: false });
+    return stats?.isFile() ? [{ path, size: Math.max(stats.size, BLOCK_BYTES), time: stats.mtimeMs }] : [];
+  });
+  let total = 0;
+  for (const { path, size } of entries.sort((a, b) => b.time - a.time)) {
+    total += size;
+    if (total > keptBytes) rmSync(path, { force: true });
+  }
+}
+
+// Windows has no such bits, and a temporary folder for each user.
+function isPrivate({ uid, mode }: Stats): boolean {
+  return !process.geteuid || (uid === process.geteuid() && (mode & 0o077) === 0);
+}
+
+function quietly<Value>(work: () => Value): Value | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
