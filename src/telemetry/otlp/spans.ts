@@ -11,9 +11,8 @@ import type { ReadableSpan } from '@opentelemetry/sdk-trace';
 import { warn } from '../../base/diag.js';
 import { cut } from '../../probe/spans/cut.js';
 import type { Primitive } from './any-value.js';
-import { AttributeCache } from './attribute-cache.js';
 import { toEnum, toText, toTime, traceFlagsOf, traceStateOf } from './fields.js';
-import { writeAttributes } from './values.js';
+import { writeAttributes, writeEntries } from './values.js';
 import { SPAN_ID_BYTES, TRACE_ID_BYTES, toCount, type Writer } from './writer.js';
 
 /** A span's generated ids as 32-bit words, with the most significant first. */
@@ -42,8 +41,6 @@ export interface EncodableSpan extends ReadableSpan {
 const KNOWS_IF_REMOTE = 0x100;
 const IS_REMOTE = 0x200;
 
-const attributeCache = new AttributeCache(9);
-
 const flagsOf = (context: SpanContext, parent: SpanContext | undefined): number =>
   traceFlagsOf(context) | KNOWS_IF_REMOTE | (parent?.isRemote ? IS_REMOTE : 0);
 
@@ -61,7 +58,7 @@ export function writeSpan(out: Writer, span: EncodableSpan, maxMessageLength: nu
   out.time(7, startTime);
   out.time(8, toTime(span.endTime, startTime));
   const entries = span.attributeList?.entries;
-  if (entries) attributeCache.write(out, span.name, entries);
+  if (entries) writeEntries(out, 9, entries);
   else writeAttributes(out, 9, span.attributes);
   if (span.droppedAttributesCount) out.count(10, span.droppedAttributesCount);
   if (span.events.length > 0 || span.droppedEventsCount) writeEvents(out, span, startTime);

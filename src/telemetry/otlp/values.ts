@@ -1,4 +1,4 @@
-import { isPrimitive, type PlainValue, toAttributes } from './any-value.js';
+import { isPrimitive, type PlainValue, type Primitive, toAttributes } from './any-value.js';
 import { fitsInt64, type Writer } from './writer.js';
 
 /** Writes any set of attributes, whether or not the SDK has checked it. */
@@ -26,12 +26,17 @@ function writePrimitiveAttributes(out: Writer, field: number, attributes: object
   }
 }
 
+/** Writes attributes that are given as keys and values in turn. */
+export function writeEntries(out: Writer, field: number, entries: readonly Primitive[]): void {
+  for (let index = 0; index < entries.length; index += 2)
+    writePair(out, field, entries[index] as string, entries[index + 1] as Primitive);
+}
+
 function writePairs(out: Writer, field: number, pairs: Record<string, PlainValue>): void {
   for (const key of Object.keys(pairs)) writePair(out, field, key, pairs[key] as PlainValue);
 }
 
-/** Writes one `KeyValue`. */
-export function writePair(out: Writer, field: number, key: string, value: PlainValue): void {
+function writePair(out: Writer, field: number, key: string, value: PlainValue): void {
   if (out.shortPair(field, key, value)) return;
   const pair = out.open(field);
   out.string(1, key);

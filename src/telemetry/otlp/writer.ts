@@ -11,7 +11,6 @@ const FIRST_SIZE = 1024;
 const KEPT_SIZE = 1024 * 1024;
 /** Room for a tag and any number. */
 const HEAD = 12;
-const WORD_BYTES = 4;
 
 /** The characters of a key and a text for which every length in their `KeyValue` fits one byte, with room for a number. */
 const MAX_SHORT_PAIR_LENGTH = 117;
@@ -243,24 +242,6 @@ export class Writer {
     this.#reserve(value.length);
     this.#bytes.set(value, this.length);
     this.length += value.length;
-  }
-
-  /** A copy of what has been written since `start`, to give to `copy` later. */
-  snapshot(start: number): DataView {
-    const bytes = new Uint8Array(this.length - start + WORD_BYTES);
-    this.#bytes.copy(bytes, 0, start, this.length);
-    return new DataView(bytes.buffer);
-  }
-
-  /** Appends a part of a snapshot. It copies whole words, which is quicker than a call into V8 at these sizes. */
-  copy(snapshot: DataView, start: number, end: number): void {
-    const size = end - start;
-    this.#reserve(size + WORD_BYTES);
-    const view = this.#view;
-    const target = this.length;
-    for (let at = 0; at < size; at += WORD_BYTES)
-      view.setInt32(target + at, snapshot.getInt32(start + at, true), true);
-    this.length = target + size;
   }
 
   /** Starts a field of under 128 bytes, and returns where the caller is to put them. */
