@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 
 const STEP_TIMEOUT_MS = 60_000;
@@ -65,6 +66,8 @@ export function spawnApp({ node, flags, app, env }) {
       return inTime('report its CPU time', nextReading());
     },
 
+    threadMicros: () => threadMicrosOf(child.pid),
+
     /** Lets the app close and its agent flush. Returns the reading taken at exit. */
     async stop() {
       child.kill('SIGTERM');
@@ -78,6 +81,24 @@ export function spawnApp({ node, flags, app, env }) {
       await ended;
     },
   };
+}
+
+/** The CPU time so far of the app's thread, the export worker and all others. Only Linux shows it. */
+function threadMicrosOf(pid) {
+  if (!existsSync(`/proc/${pid}/schedstat`)) return undefined;
+  const micros = { app: 0, export: 0, other: 0 };
+  for (const thread of readdirSync(`/proc/${pid}/task`)) {
+    const read = (file) => readFileSync(`/proc/${pid}/task/${thread}/${file}`, 'utf8');
+    try {
+      const isExportWorker = read('comm').startsWith('probewright');
+      const kind = Number(thread) === pid ? 'app' : isExportWorker ? 'export' : 'other';
+      micros[kind] += Number.parseInt(read('schedstat'), 10) / 1000;
+    } catch (error) {
+      // The thread has ended since the folder was listed.
+      if (error.code !== 'ENOENT' && error.code !== 'ESRCH') throw error;
+    }
+  }
+  return micros;
 }
 
 function inTime(step, promise) {

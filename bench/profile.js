@@ -17,9 +17,9 @@ const PARTS = {
   'Wrappers around `emit`, `on` and Express': /^src\/probe\/wrapping\//,
   'Carrying the context':
     /async_local_storage|async_context_frame|async_hooks|context-async-hooks|contexts\.ts|api\/dist\/.*(context|global-utils)/,
-  'The duration metric': /sdk-metrics|series-keys/,
+  'The duration metric': /sdk-metrics|^src\/telemetry\/sdk\/metrics/,
   'Encoding and handing over': /^src\/telemetry\/(otlp|delivery|spans\/processor)/,
-  "The SDK's tracer and span, with ids and propagation": /@opentelemetry|^src\/telemetry/,
+  'The tracer and the span, with sampling and propagation': /@opentelemetry|^src\/telemetry/,
   'Reading the request, its route and its end': /^(src|probes)\//,
   'Writing to sockets, with the kernel': /^write(v|Buffer|\w+String)$/,
   "Node's native code, which reads and parses": /^\(program\)$/,

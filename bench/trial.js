@@ -85,10 +85,12 @@ class Trial {
 
   async warmedUp() {
     this.#warm = await this.#app.read();
+    this.result.warmThreadMicros = this.#app.threadMicros();
   }
 
   async end() {
     const loaded = await this.#app.read();
+    this.result.loadedThreadMicros = this.#app.threadMicros();
     this.#client.close();
     const exited = await this.#app.stop();
     const spansByName = this.#receiver.spansByName();

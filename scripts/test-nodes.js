@@ -3,11 +3,12 @@
 import { mochaOn, NODE_VERSIONS, nodeBinary } from './node-binaries.js';
 
 const END_TO_END = [
-  'test/agent/@(register|require|neighbours|startup-snapshot|stderr).test.js',
+  'test/agent/@(compile-cache|register|require|neighbours|startup-snapshot|stderr).test.js',
   'test/bundler/single-executable.test.js',
   'test/hooks/*.test.js',
   'test/telemetry/exit/exit.test.js',
   'test/telemetry/delivery/thread-lifetime.test.js',
+  'test/telemetry/delivery/route.test.js',
   'test/probes/express/routes.test.js',
   'test/probes/fastify/routes.test.js',
   'test/probes/undici/fetch.test.js',

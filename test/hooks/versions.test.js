@@ -13,7 +13,9 @@ const numbers = (minLength) => fc.array(digits, { minLength, maxLength: 3 }).map
 const version = fc
   .tuple(numbers(3), fc.constantFrom('', '', '', '-0', '-rc.1', '+7'))
   .map((all) => all.join(''));
-const bounds = fc.tuple(numbers(1), numbers(1)).map(([from, below]) => `>=${from} <${below}`);
+const bounds = fc
+  .tuple(numbers(1), fc.constantFrom('', '', '', '-25', '-01'), numbers(1))
+  .map(([from, prerelease, below]) => `>=${from}${prerelease} <${below}`);
 const part = fc.oneof({ arbitrary: bounds, weight: 6 }, fc.constantFrom('^1.2', '*', '2.x', 'new', '>=1 <'));
 const range = fc.array(part, { minLength: 1, maxLength: 3 }).map((parts) => parts.join(' || '));
 

@@ -3,7 +3,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import { AddAttributeDecision } from '@opentelemetry/core';
 import { type Primitive, setOwn } from '../otlp/any-value.js';
-import { maybeAddAttribute } from '../sdk/stand-ins/core.js';
+import { maybeAddAttribute } from './checked-attributes.js';
 
 export interface AttributeLimits {
   readonly attributeCountLimit: number;

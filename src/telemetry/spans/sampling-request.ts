@@ -1,8 +1,8 @@
 import { type Attributes, type Context, type Link, SpanKind } from '@opentelemetry/api';
 import type { Sampler, SamplingResult } from '@opentelemetry/sdk-trace';
 import { mergeAttributes, type SpanStart } from '../../probe/spans/start-span.js';
-import { cleanAttributes } from '../sdk/stand-ins/core.js';
 import { type AttributeLimits, AttributeList } from './attribute-list.js';
+import { cleanAttributes } from './checked-attributes.js';
 import type { SpanState } from './span-state.js';
 
 const NO_LIMITS: AttributeLimits = { attributeCountLimit: Infinity, attributeValueLengthLimit: Infinity };

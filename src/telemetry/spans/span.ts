@@ -19,14 +19,10 @@ import type { Span, SpanLimits, SpanProcessor, TimedEvent } from '@opentelemetry
 import { reportUnreadableAttribute } from '../otlp/any-value.js';
 import { toText } from '../otlp/fields.js';
 import type { BinaryIds, EncodableSpan } from '../otlp/spans.js';
-import {
-  exceptionEventAttributes,
-  redactExceptionAttributes,
-  redactedStatus,
-} from '../sdk/error-messages.js';
-import { cleanAttributes, cleanSimpleAttributes } from '../sdk/stand-ins/core.js';
 import { AttributeList } from './attribute-list.js';
+import { cleanAttributes, cleanSimpleAttributes } from './checked-attributes.js';
 import type { Clock } from './clock.js';
+import { exceptionEventAttributes, redactExceptionAttributes, redactedStatus } from './error-messages.js';
 import { SpanState } from './span-state.js';
 
 /** What all spans of one tracer have in common. */

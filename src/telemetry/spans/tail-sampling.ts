@@ -49,7 +49,7 @@ export class TailSamplingProcessor implements SpanProcessor {
     }
     buffer.hasFailed ||= span.status.code === SpanStatusCode.ERROR;
     if (span.state === buffer.root) this.#decide(buffer, span);
-    else buffer.add(span);
+    else buffer.add(span, span.state.endedAt as number);
   }
 
   #decide(buffer: TraceBuffer, root: RecordingSpan | undefined): void {
@@ -58,7 +58,7 @@ export class TailSamplingProcessor implements SpanProcessor {
     const reason = keepsErrors && buffer.hasFailed ? 'error' : isSlow && 'slow';
     buffer.verdict = reason && (budget?.take(false) ?? true) ? reason : 'dropped';
     const spans: RecordingSpan[] = [];
-    for (let span = buffer.shift(); span; span = buffer.shift()) spans.push(span);
+    for (let span = buffer.shift(); span; span = buffer.shift()) spans.push(span as RecordingSpan);
     if (root) spans.push(root);
     if (buffer.evicted > 0 && buffer.verdict !== 'dropped') reportEviction();
     this.#release(spans, buffer.verdict, buffer.evicted);

@@ -1,17 +1,22 @@
 // Ended spans that wait for their local root, which decides whether `sampling.keep` wants them. All buffers share the limits.
 import type { Attributes, Counter } from '@opentelemetry/api';
+import type { ReadableSpan } from '@opentelemetry/sdk-trace';
 import { registry } from '../../base/api.js';
 import { warn } from '../../base/diag.js';
-import type { RecordingSpan } from './span.js';
-import type { SpanState } from './span-state.js';
+import type { AttributeList } from './attribute-list.js';
 
 const MAX_SPANS = 10_000;
 const MAX_BYTES = 32 * 2 ** 20;
 const MAX_AGE_MS = 120_000;
 
+/** The fields by which a buffer estimates the size of a span. */
+interface BufferedSpan extends Pick<ReadableSpan, 'name' | 'status' | 'events' | 'links'> {
+  readonly attributeList: AttributeList;
+}
+
 /** A buffered span. It is in two lists, both in the order of ending: one for all buffers, and one for its own. */
 interface Entry {
-  readonly span: RecordingSpan;
+  readonly span: BufferedSpan;
   readonly buffer: TraceBuffer;
   readonly bytes: number;
   readonly endedAt: number;
@@ -31,7 +36,8 @@ export type Verdict = 'error' | 'slow' | 'dropped';
 
 /** The ended spans below one local root. While it is empty, only the states of its spans keep it alive. */
 export class TraceBuffer {
-  readonly root: SpanState;
+  /** The state of the local root, which is only compared. */
+  readonly root: object;
   hasFailed = false;
   verdict: Verdict | undefined;
   /** How many spans were evicted to stay within the limits. */
@@ -39,17 +45,17 @@ export class TraceBuffer {
   #first: Entry | undefined;
   #last: Entry | undefined;
 
-  constructor(root: SpanState) {
+  constructor(root: object) {
     this.root = root;
   }
 
-  add(span: RecordingSpan): void {
+  add(span: BufferedSpan, endedAt: number): void {
     const size = sizeOf(span);
     const entry = {
       span,
       buffer: this,
       bytes: size,
-      endedAt: span.state.endedAt as number,
+      endedAt,
       older: newest,
       newer: undefined,
       nextInBuffer: undefined,
@@ -66,7 +72,7 @@ export class TraceBuffer {
   }
 
   /** Removes and returns the oldest span. */
-  shift(): RecordingSpan | undefined {
+  shift(): BufferedSpan | undefined {
     const entry = this.#first;
     if (!entry) return undefined;
     const { older, newer } = entry;
@@ -117,7 +123,7 @@ export function reportEviction(): void {
 }
 
 /** An estimate from above, which takes two bytes for a character. */
-function sizeOf({ name, attributeList, status, events, links }: RecordingSpan): number {
+function sizeOf({ name, attributeList, status, events, links }: BufferedSpan): number {
   let size = 1024 + sizeOfValue(name) + sizeOfValue(status.message);
   size += sizeOfValue(attributeList.entries ?? attributeList.toObject());
   for (const event of events) size += 256 + sizeOfValue(event.name) + sizeOfAttributes(event.attributes);

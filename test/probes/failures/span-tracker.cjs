@@ -1,4 +1,4 @@
-// Records every span that starts and ends in the app's process. It wraps the SDK's Tracer and Span, so it relies on
+// Records every span that starts and ends in the app's process. It wraps the agent's Tracer and Span, so it relies on
 // no probe's own accounting. It keeps only ids and names, and so cannot keep a request alive.
 
 /** Returns a map from span id to `{ name, traceId, ended }`, which stays up to date. */
@@ -9,11 +9,12 @@ exports.trackSpans = (trace) => {
   sample.end();
 
   const tracerPrototype = Object.getPrototypeOf(tracer);
-  const { startSpan } = tracerPrototype;
-  tracerPrototype.startSpan = function (name, ...rest) {
-    const span = startSpan.call(this, name, ...rest);
+  // The spans of the API and those of operations both start in this method.
+  const { start } = tracerPrototype;
+  tracerPrototype.start = function (...args) {
+    const span = start.apply(this, args);
     const { spanId, traceId } = span.spanContext();
-    if (span.isRecording()) spans.set(spanId, { name, traceId, ended: false });
+    if (span.isRecording()) spans.set(spanId, { name: span.name, traceId, ended: false });
     return span;
   };
 

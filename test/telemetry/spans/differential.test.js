@@ -21,7 +21,7 @@ const { startSpan } = await importSource('src/probe/spans/start-span.ts');
 const resource = resourceFromAttributes({ 'service.name': 'shop' });
 const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined });
 
-// There are few keys and names, so that attributes are overwritten and the encoder's cache is hit.
+// There are few keys and names, so that attributes are overwritten.
 const key = fc.constantFrom('a', 'b', 'c', 'd', 'http.route', 'é', '', '1', 'k'.repeat(130));
 const name = fc.constantFrom('GET /', 'query', 'naïve');
 const primitive = fc.oneof(
