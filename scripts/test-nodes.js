@@ -8,7 +8,6 @@ const END_TO_END = [
   'test/hooks/*.test.js',
   'test/telemetry/exit/exit.test.js',
   'test/telemetry/delivery/thread-lifetime.test.js',
-  'test/telemetry/delivery/route.test.js',
   'test/probes/express/routes.test.js',
   'test/probes/fastify/routes.test.js',
   'test/probes/undici/fetch.test.js',

@@ -2,20 +2,17 @@ const TICK_MS = 100;
 /** A longer gap between two ticks is taken for a freeze, and counts as only this long. */
 const LONGEST_GAP_MS = 500;
 
-/** A monotonic clock. `performance.now()` would make the export worker load `perf_hooks`, for over 1 ms of CPU time. */
-export const monotonicMs = (): number => process.uptime() * 1000;
-
 /**
  * Measures the time for which the process has been running. A platform may freeze it for minutes in the middle of an
  * export, and that is no reason to give up on the collector.
  */
 export class AwakeClock {
   #elapsed = 0;
-  #readAt = monotonicMs();
+  #readAt = performance.now();
   readonly #ticking = setInterval(() => this.elapsed(), TICK_MS);
 
   elapsed(): number {
-    const now = monotonicMs();
+    const now = performance.now();
     this.#elapsed += Math.min(now - this.#readAt, LONGEST_GAP_MS);
     this.#readAt = now;
     return this.#elapsed;

@@ -75,12 +75,11 @@ export function grpcSender(target: ConnectionTarget): Send {
       signal.addEventListener('abort', cancel);
       const finish = () => {
         signal.removeEventListener('abort', cancel);
-        const isBodyWritten = stream.writableFinished;
         stream.destroy();
-        const outcome =
+        resolve(
           outcomeOf(metadata, Buffer.concat(chunks).subarray(FRAME_HEADER_BYTES), destination) ??
-          outcomeOfError(failure);
-        resolve({ ...outcome, isBodyWritten });
+            outcomeOfError(failure),
+        );
       };
       stream
         .on('response', (head) => Object.assign(metadata, head))

@@ -48,12 +48,9 @@ export function httpSender(target: ConnectionTarget): Send {
   const path = (forwardProxy ? url.origin : '') + url.pathname + url.search;
 
   function start(signal: AbortSignal): ClientRequest {
-    // Node passes `until` on to `createConnection`, like any option that it does not know.
-    const options = { method: 'POST', path, headers, auth, agent, until: signal } as RequestOptions;
-    const started = forwardProxy ? requestViaProxy(forwardProxy, options) : request(options);
-    // The `signal` option would do the same, but adds several stream listeners, which cost more CPU time.
-    signal.addEventListener('abort', () => started.destroy());
-    return started;
+    // Node passes every option except `signal` on to `createConnection`, so the signal is repeated as `until`.
+    const options = { method: 'POST', path, headers, auth, agent, signal, until: signal } as RequestOptions;
+    return forwardProxy ? requestViaProxy(forwardProxy, options) : request(options);
   }
 
   function outcomeOf(response: IncomingMessage, body: Buffer): Outcome {
@@ -78,7 +75,6 @@ export function httpSender(target: ConnectionTarget): Send {
   return (body, signal) =>
     new Promise((resolve) => {
       let hasResponse = false;
-      let isBodyWritten = false;
       start(signal)
         .on('error', (error: NodeJS.ErrnoException) => {
           // A collector may refuse a large body, and hang up before it is all sent.
@@ -98,11 +94,9 @@ export function httpSender(target: ConnectionTarget): Send {
           });
           response
             .on('error', () => {})
-            .on('close', () => resolve({ ...outcomeOf(response, Buffer.concat(chunks)), isBodyWritten }));
+            .on('close', () => resolve(outcomeOf(response, Buffer.concat(chunks))));
         })
-        .end(body, () => {
-          isBodyWritten = true;
-        });
+        .end(body);
     });
 }
 

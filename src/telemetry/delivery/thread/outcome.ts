@@ -15,8 +15,6 @@ export interface Outcome {
   readonly retryAfterMs?: number | undefined;
   /** Whether a smaller request may succeed. */
   readonly isTooLarge?: boolean;
-  /** Whether the socket has finished with the request's body. A collector can respond before it has read the body. */
-  readonly isBodyWritten?: boolean;
 }
 
 /** Makes one attempt. It never rejects, and gives up when `signal` aborts. */
@@ -53,7 +51,7 @@ export function outcomeOfError(error: unknown): Outcome {
 /** A successful response may still reject some of the items, or carry a warning. */
 export function outcomeOfSuccess(response: Buffer, destination: Destination): Outcome {
   const { rejected, message } = partialSuccessIn(response);
-  const detail = message && sanitizeMessage(message, destination);
+  const detail = sanitizeMessage(message, destination);
   if (!(rejected > 0)) return detail ? { notice: detail } : {};
   return {
     failure: { rejected, reason: 'rejected', problem: `it rejected them (${detail || 'no reason given'})` },

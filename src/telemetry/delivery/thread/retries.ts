@@ -1,6 +1,6 @@
 // Decides when an export is retried, and when it is given up.
 import { type Failure, LONGEST_TIMER_MS } from '../protocol.js';
-import { AwakeClock, monotonicMs } from './awake-clock.js';
+import { AwakeClock } from './awake-clock.js';
 import { type Outcome, outcomeOfError, type Send } from './outcome.js';
 
 /** The backoff starts at the first pause, and doubles up to the longest. */
@@ -16,12 +16,12 @@ let exitDeadline = 0;
 
 /** Ends every pause now. Until the deadline, an export is given up if its next retry would come too late. */
 export function setExitDeadline(withinMs: number): void {
-  exitDeadline = monotonicMs() + withinMs;
+  exitDeadline = performance.now() + withinMs;
   for (const wake of activePauses) wake();
 }
 
 const isTooLateForExit = (waitMs: number): boolean =>
-  exitDeadline > monotonicMs() && monotonicMs() + waitMs >= exitDeadline;
+  exitDeadline > performance.now() && performance.now() + waitMs >= exitDeadline;
 
 function pause(ms: number): Promise<void> {
   return new Promise((resolve) => {
@@ -38,8 +38,6 @@ function pause(ms: number): Promise<void> {
 /** The requests of one export, which share its timeout. */
 export interface Attempts {
   send(body: Uint8Array): Promise<Outcome>;
-  /** Whether no socket can still be reading from a body that `send` was given. */
-  areBodiesWritten(): boolean;
   end(): void;
 }
 
@@ -61,15 +59,14 @@ export class Retrier {
   begin(onStalled: (why: Failure) => void): Attempts {
     let clock: AwakeClock | undefined;
     let mayRestartTimeout = true;
-    let areBodiesWritten = true;
     const timeLeft = () => this.#timeoutMs - (clock?.elapsed() ?? 0);
     const margin = Math.min(LAST_ATTEMPT_MS, this.#timeoutMs / 4);
 
     /** Waits until the throttle has ended. Returns the throttle's failure if the export cannot wait that long. */
     const waitForThrottle = async (): Promise<Failure | undefined> => {
-      while (this.#throttle && this.#throttle.until > monotonicMs()) {
+      while (this.#throttle && this.#throttle.until > performance.now()) {
         const { until, failure } = this.#throttle;
-        const wait = until - monotonicMs();
+        const wait = until - performance.now();
         const isLong = wait > timeLeft() - margin;
         if (isTooLateForExit(wait) || (isLong && clock && !mayRestartTimeout)) return failure;
         if (isLong) {
@@ -89,12 +86,11 @@ export class Retrier {
         if (throttled) return { failure: throttled };
         clock ??= new AwakeClock();
         const outcome = await this.#attempt(body, timeLeft());
-        if (!outcome.isBodyWritten) areBodiesWritten = false;
         const { failure, retry, retryAfterMs } = outcome;
         if (!failure || !retry) return outcome;
         if (retry === 'refused') onStalled(failure);
         if (retryAfterMs) {
-          const until = Math.max(monotonicMs() + retryAfterMs, this.#throttle?.until ?? 0);
+          const until = Math.max(performance.now() + retryAfterMs, this.#throttle?.until ?? 0);
           this.#throttle = { until, failure };
           continue;
         }
@@ -104,7 +100,7 @@ export class Retrier {
         await pause(wait);
       }
     };
-    return { send, areBodiesWritten: () => areBodiesWritten, end: () => clock?.stop() };
+    return { send, end: () => clock?.stop() };
   }
 
   /** `withinMs` covers the whole attempt: name lookup, connection, request and the last byte of the response. */

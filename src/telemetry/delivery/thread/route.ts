@@ -44,10 +44,7 @@ export class Route {
     this.#retrier = new Retrier(send, destination.timeoutMs);
   }
 
-  /**
-   * Takes ownership of the whole buffer of `request`. Calls `onStalled` when it becomes clear that the request will not
-   * finish soon.
-   */
+  /** Calls `onStalled` when it becomes clear that the request will not finish soon. */
   async deliver(
     request: Uint8Array,
     count: number,
@@ -58,8 +55,6 @@ export class Route {
       return await this.#send(request, count, attempts);
     } finally {
       attempts.end();
-      // A pending write holds a raw pointer into the buffer, and would send freed memory.
-      if (attempts.areBodiesWritten()) freeBuffer(request);
     }
   }
 
@@ -83,12 +78,4 @@ export class Route {
     }
     return { ...result, failure: result.failure && { ...result.failure, rejected } };
   }
-}
-
-/**
- * Frees a buffer now. The export worker allocates so little on its heap that some twenty batches would pile up between
- * two garbage collections. Node 20 has no `transfer`, and leaves the buffer to the garbage collector.
- */
-function freeBuffer({ buffer }: Uint8Array): void {
-  (buffer as { transfer?(length: number): ArrayBuffer }).transfer?.(0);
 }
