@@ -6,3 +6,8 @@ const typeScript = register({ namespace: 'unit-tests' });
 export function importSource(path) {
   return typeScript.import(`../../${path}`, import.meta.url);
 }
+
+/** Imports the copy of a package that those source files get, which is not the one that a test imports. */
+export function importAsSource(name) {
+  return typeScript.import(name, import.meta.url);
+}

@@ -88,6 +88,19 @@ function comparable(body) {
   );
 }
 
+/** A cumulative series keeps its start time, and a delta one starts where the last collection ended. */
+function assertStartTimes(requests, temporality) {
+  const points = requests.map(({ body }) => {
+    const metric = itemsOf(decodeProtobuf('metrics', body)).find(({ name }) => name === 'filtered.Counter');
+    return metric.sum.dataPoints.find(({ attributes }) => !attributes?.length);
+  });
+  const field = temporality === 'delta' ? 'timeUnixNano' : 'startTimeUnixNano';
+  assert.deepEqual(
+    points.slice(1).map((point) => point.startTimeUnixNano),
+    points.slice(0, -1).map((point) => point[field]),
+  );
+}
+
 describe("our instruments, beside the SDK's", () => {
   it('export the same points to a cumulative and a delta reader, with and without views', () =>
     withHttpCollector(async ({ url, requests }) => {
@@ -105,6 +118,7 @@ describe("our instruments, beside the SDK's", () => {
           ours.map(({ body }) => comparable(body)),
           expected,
         );
+        assertStartTimes(ours, temporality);
       }
     }));
 });

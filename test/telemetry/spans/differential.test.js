@@ -2,15 +2,16 @@
 // docs/architecture.md lists are left out here, and have tests of their own: the clock, the random flag, late work,
 // redaction, and values that the SDK refuses.
 import assert from 'node:assert/strict';
-import { createNoopMeter, createTraceState, ROOT_CONTEXT, trace } from '@opentelemetry/api';
+import { createTraceState, ROOT_CONTEXT, trace } from '@opentelemetry/api';
 import { suppressTracing } from '@opentelemetry/core';
 import { ProtobufTraceSerializer } from '@opentelemetry/otlp-transformer';
 import { resourceFromAttributes } from '@opentelemetry/resources';
 import { AlwaysOnSampler, ParentBasedSampler, TracerProvider } from '@opentelemetry/sdk-trace';
 import fc from 'fast-check';
-import { importSource } from '../../support/unit.js';
+import { importAsSource, importSource } from '../../support/unit.js';
 import { decodeProtobuf, itemsOf } from '../otlp/strict-decoder.js';
 
+const { createNoopMeter } = await importAsSource('@opentelemetry/api');
 const { Tracer } = await importSource('src/telemetry/spans/tracer.ts');
 const { PolicySampler } = await importSource('src/telemetry/spans/sampling.ts');
 const { BatchBuilder } = await importSource('src/telemetry/otlp/batch.ts');
@@ -56,6 +57,7 @@ const remoteContext = fc.record({
   traceState: maybe(fc.constant(createTraceState('vendor=1'))),
 });
 const link = fc.record({ context: remoteContext, attributes: maybe(attributes) });
+const status = fc.record({ code: fc.nat(2), message: fc.constantFrom(undefined, 'why', 7) });
 const exception = fc.oneof(
   fc.constantFrom(
     'failed',
@@ -66,8 +68,10 @@ const exception = fc.oneof(
   fc.constantFrom({ code: 404 }, { name: 'Named' }, { name: 'Both', message: 'text' }, {}),
 );
 
+// Half of all calls go to the first span, so that they build on each other and reach the limits.
+const spanIndex = fc.oneof(fc.constant(0), fc.nat());
 const call = (method, ...args) =>
-  fc.record({ method: fc.constant(method), span: fc.nat(), args: fc.tuple(...args) });
+  fc.record({ method: fc.constant(method), span: spanIndex, args: fc.tuple(...args) });
 const start = fc.record({
   name,
   options: fc.record({
@@ -88,17 +92,17 @@ const step = fc.oneof(
   { weight: 4, arbitrary: start },
   { weight: 4, arbitrary: call('setAttribute', key, value) },
   { weight: 2, arbitrary: call('setAttributes', attributes) },
-  call('addEvent', name, fc.oneof(maybe(attributes), time), maybe(time)),
+  { weight: 3, arbitrary: call('addEvent', name, fc.oneof(maybe(attributes), time), maybe(time)) },
   call('addLink', link),
   call('addLinks', fc.array(link, { maxLength: 3 })),
-  call('setStatus', fc.record({ code: fc.nat(2), message: fc.constantFrom(undefined, 'why', 7) })),
+  { weight: 3, arbitrary: call('setStatus', status) },
   call('updateName', name),
   call('recordException', exception, maybe(time)),
   call('isRecording'),
   call('spanContext'),
   call('end', maybe(time)),
 );
-const countLimit = fc.constantFrom(128, 128, 35, 3, 1, 0);
+const countLimit = fc.constantFrom(128, 128, 35, 3, 2, 1, 0);
 const spanLimits = fc.record({
   attributeCountLimit: countLimit,
   attributeValueLengthLimit: fc.constantFrom(Infinity, Infinity, 120, 4),
@@ -108,7 +112,7 @@ const spanLimits = fc.record({
   attributePerLinkCountLimit: countLimit,
 });
 const program = fc
-  .tuple(start, fc.array(step, { size: 'medium', maxLength: 30 }))
+  .tuple(start, fc.array(step, { size: 'medium', minLength: 10, maxLength: 40 }))
   .map((steps) => steps.flat());
 
 const SDK = {
