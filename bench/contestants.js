@@ -39,6 +39,12 @@ export const contestants = [
   },
   { id: 'probewright', traces: true, flags: ['--import', '../register.mjs'], env: otlp },
   {
+    id: 'uncached',
+    traces: true,
+    flags: ['--import', '../register.mjs'],
+    env: (receiverUrl) => ({ ...otlp(receiverUrl), PROBEWRIGHT_REWRITING_CACHE: 'false' }),
+  },
+  {
     id: 'unsampled',
     traces: false,
     flags: ['--import', '../register.mjs'],

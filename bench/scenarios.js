@@ -63,7 +63,7 @@ export const scenarios = [
     minNode: '22.9.0',
     requests: [{ method: 'GET', path: '/flows', route: '/flows', status: 200 }],
     shareOfRequests: 0,
-    contestants: USUAL,
+    contestants: [...USUAL, 'uncached'],
     targets: { startupMs: 0.16 },
   },
   {
@@ -72,7 +72,7 @@ export const scenarios = [
     app: 'apps/json-server.cjs',
     requests: [{ method: 'GET', path: '/products/1', route: '/products/:id', status: 200 }],
     shareOfRequests: 0,
-    contestants: USUAL,
+    contestants: [...USUAL, 'uncached'],
     withoutRoutes: ['upstream'],
     targets: { startupMs: 0.16 },
   },

@@ -10,8 +10,18 @@ function report() {
   writeSync(3, `${JSON.stringify(reading)}\n`);
 }
 
+/** An agent may flush after every `exit` listener, from a wrapper of `process.emit`. This wrapper goes around the agent's. */
+function reportAfterExit() {
+  const { emit } = process;
+  process.emit = function (event, ...args) {
+    const result = emit.call(this, event, ...args);
+    if (event === 'exit') report();
+    return result;
+  };
+}
+
 // `--require` also runs in the thread that hosts asynchronous module hooks.
 if (isMainThread) {
   process.on('SIGUSR2', report);
-  process.on('exit', report);
+  process.once('beforeExit', reportAfterExit);
 }

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { rotated } from '../statistics.js';
 import { expect, PROBEWRIGHT, writeProject } from './project.js';
 import { ordinaryUnit } from './sources.js';
@@ -44,8 +44,8 @@ export async function measureStartup({ node, folder, rounds, progress }) {
     const files = filesOf(format);
     characters = Object.values(files).reduce((sum, text) => sum + text.length, 0);
     const cwd = writeProject(join(folder, format.type), files);
-    // Untimed, to fill the file cache and the warm variant's own.
-    await start(node, cwd, { ...VARIANTS.at(-1), isFirst: true });
+    // Untimed, to fill the file cache, the compile cache, and the warm variant's rewrite cache.
+    for (const variant of VARIANTS) await start(node, cwd, { ...variant, isFirst: true });
 
     const samples = Object.fromEntries(VARIANTS.map(({ id }) => [id, { cpuMs: [], wallMs: [] }]));
     for (let round = 0; round < rounds; round++) {
@@ -64,7 +64,7 @@ export async function measureStartup({ node, folder, rounds, progress }) {
 
 async function start(node, cwd, { id, app, env, state, isFirst }) {
   const cache = join(cwd, `cache-${id}`);
-  if (id === 'cold') rmSync(cache, { recursive: true, force: true });
+  if (id === 'cold') for (const { path } of entriesOf(cache)) rmSync(path);
   const cachedBefore = entriesOf(cache);
   const run = await runTraced({
     node,
@@ -86,12 +86,16 @@ async function start(node, cwd, { id, app, env, state, isFirst }) {
   return run;
 }
 
-/** When each entry of a cache was written. */
+/** The rewritten files in a cache, and when each was written. The agent's compiled code does not count. */
 function entriesOf(cache) {
   const names = existsSync(cache) ? readdirSync(cache, { recursive: true }) : [];
-  return names
-    .map((name) => statSync(join(cache, name)))
-    .flatMap((each) => (each.isFile() ? each.mtimeMs : []));
+  return names.flatMap((name) => {
+    const path = join(cache, name);
+    const stats = statSync(path);
+    return stats.isFile() && !basename(name).startsWith('compiled-')
+      ? { path, writtenAt: stats.mtimeMs }
+      : [];
+  });
 }
 
 /** Two apps that share all but a few files, which in one of them have a directive. */
