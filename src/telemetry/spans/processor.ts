@@ -1,4 +1,4 @@
-import { TraceFlags } from '@opentelemetry/api';
+import { SpanKind, TraceFlags } from '@opentelemetry/api';
 import type { SpanProcessor } from '@opentelemetry/sdk-trace';
 import { MAX_TEXT_LENGTH } from '../../probe/spans/cut.js';
 import { startExportWorkerEarly } from '../delivery/early-start.js';
@@ -16,8 +16,12 @@ export class OtlpSpanProcessor implements SpanProcessor {
     this.#queue = new Queue(destination, limits, (out, span) => writeSpan(out, span, maxMessageLength));
   }
 
-  onStart(): void {
-    startExportWorkerEarly();
+  /**
+   * A caller waits for a server span, and its process is not about to exit. So for such a span the export worker starts
+   * only when the queue gets it, after the response.
+   */
+  onStart(span: RecordingSpan): void {
+    if (span.kind !== SpanKind.SERVER) startExportWorkerEarly();
   }
 
   onEnd(span: RecordingSpan): void {

@@ -57,6 +57,19 @@ describe('the export thread', () => {
     assert.deepEqual(await count('span', { OTEL_TRACES_SAMPLER: 'always_off' }), [0, 0]);
   });
 
+  it('starts when a server span ends, so that it does not delay the first response', async () => {
+    const { value, spans } = await run(async ({ channels, load }) => {
+      const { SpanKind, trace } = await load('@opentelemetry/api');
+      let started = 0;
+      channels.subscribe('worker_threads', () => started++);
+      const span = trace.getTracer('app').startSpan('request', { kind: SpanKind.SERVER });
+      const whileOpen = started;
+      span.end();
+      return [whileOpen, started];
+    }, options);
+    assert.deepEqual([value, names(spans)], [[0, 1], ['request']]);
+  });
+
   it('is not started by the exit of a forked process that has only runtime metrics', async () => {
     const { value, metrics, runtime } = await run(
       async ({ load, once }) => {
