@@ -1,4 +1,5 @@
 import { contestants } from './contestants.js';
+import { WARMUP_SHARE } from './rounds.js';
 import { scenarios } from './scenarios.js';
 import { median, rotated } from './statistics.js';
 import { table } from './table.js';
@@ -7,7 +8,7 @@ import { runTrials } from './trial.js';
 const SCENARIOS = ['fastify', 'express'];
 const SUBJECTS = ['bare', 'minimal', 'probewright'];
 /** The warm-up as a multiple of the measured requests: the one of `agents`, and one that outlasts V8's optimisation. */
-const WARMUPS = [0.5, 5];
+const WARMUPS = [WARMUP_SHARE, 5];
 
 /** Splits the CPU time of a request by thread, while V8 is still compiling hot code and after it has finished. */
 export async function measureJit({ node, rounds, requests, progress }) {

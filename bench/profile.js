@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { contestants } from './contestants.js';
+import { WARMUP_SHARE } from './rounds.js';
 import { scenarios } from './scenarios.js';
 import { median, rotated } from './statistics.js';
 import { table } from './table.js';
@@ -45,7 +46,7 @@ export async function measureProfile({ node, rounds, requests, progress }) {
         });
         return { node: node.path, scenario, contestant: { ...contestant, flags, env } };
       });
-      const trials = await runTrials(entries, { warmupCycles: Math.ceil(cycles / 2), cycles });
+      const trials = await runTrials(entries, { warmupCycles: Math.ceil(cycles * WARMUP_SHARE), cycles });
       for (const [at, { contestant }] of entries.entries()) {
         const profile = JSON.parse(readFileSync(join(folder, contestant.id), 'utf8'));
         samples[contestant.id].push(

@@ -4,7 +4,7 @@ import { runTrial, runTrials } from './trial.js';
 
 // Start-up is cheap to sample and easily disturbed, so a round takes more of it than of the load.
 const EXTRA_STARTS = 2;
-const WARMUP_SHARE = 0.5;
+export const WARMUP_SHARE = 0.5;
 const MIB = 1024 * 1024;
 
 /** Runs one scenario. Returns each contestant's samples, and its span and request totals under load. */
