@@ -6,7 +6,7 @@ import type { Sink } from './sink.js';
 
 /** Offers the watched ES modules that were imported before the hooks knew of them. */
 export async function catchUpOnEsm(sink: Sink): Promise<void> {
-  // The caller may be in the middle of loading a module, or under `--require` still ahead of other preloads.
+  // Wait for a microtask: the caller may be loading a module, and later `--require` preloads may not have run yet.
   await undefined;
   for (const url of compiledEsModules()) {
     if (!shouldWrap(url, sink.watches, (location) => sink.sawPackage(location))) continue;

@@ -145,6 +145,7 @@ function rewriterHash() {
 
 function checkNoDynamicImport({ fileName, code }) {
   if (!/\bimport\(/.test(code)) return;
+  // The text may also occur in a string. The replacer of `JSON.stringify` visits every node of the syntax tree.
   JSON.stringify(parseAst(code), (key, value) => {
     if (key === 'type' && value === 'ImportExpression')
       throw new Error(`${fileName} uses import(), which fails in cached code; use hooks/dynamic-import.ts`);

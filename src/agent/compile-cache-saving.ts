@@ -2,19 +2,19 @@ import { isMainThread } from 'node:worker_threads';
 import { observeProcessEvents } from '../base/process-events.js';
 import type { CompileCache } from './compile-cache.js';
 
-/** By then most apps have loaded their libraries and done some work, so the entries have the code that this runs. */
+/** V8 compiles a function at its first call. After this delay, most apps have called the agent's hot functions. */
 const SAVE_AFTER_MS = 5000;
 
 /**
- * Has the compile cache saved once the app has started, and at exit for what has loaded since. `configuredParent` is
- * where the whole configuration puts the cache. If that is not where the cache was opened, the cache is closed.
+ * Saves the compile cache after `SAVE_AFTER_MS`, and again at exit. `configuredParent` is the cache's location with
+ * `.otel.yml` applied. If the cache was opened somewhere else, it is closed and nothing is saved.
  */
 export function scheduleSaving(cache: CompileCache, configuredParent: string | undefined): void {
   if (configuredParent !== cache.parent) {
     cache.close();
     return;
   }
-  // Worker threads load the same files, and may be many.
+  // Only the main thread saves, because every worker thread would write the same entries again.
   if (!isMainThread) return;
   setTimeout(cache.save, SAVE_AFTER_MS).unref();
   observeProcessEvents({

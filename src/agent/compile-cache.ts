@@ -1,6 +1,6 @@
 // Keeps V8's bytecode for the files of dist/ on disk, so that a later start need not parse and compile them.
 // Node's own compile cache cannot be used: it is one switch for the whole process, the app's files included.
-// Old versions of Node load this file too, so the built-ins that they lack are taken only when a cache is opened.
+// Unsupported versions of Node load this file before they are refused, so newer built-ins are loaded only on use.
 import { readFileSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import type { Script } from 'node:vm';
@@ -30,7 +30,7 @@ export interface CompileCache {
 
 interface EntryKey {
   readonly name: string;
-  /** The start value of the checksum, so that an entry is no good under another's name. */
+  /** The initial value of the entry's CRC-32. It makes the checksum fail if an entry is copied to another file name. */
   readonly seed: number;
 }
 
@@ -44,7 +44,7 @@ export function openCompileCache(): CompileCache | undefined {
   return parent === undefined ? undefined : compileCacheIn(parent);
 }
 
-/** The configuration is read by the very code that is cached, so only the variables can be known this early. */
+/** Reads only environment variables, because the code that parses `.otel.yml` is itself loaded through the cache. */
 function parentFromVariables(): string | undefined {
   const { PROBEWRIGHT_REWRITING_CACHE: isOn = '', PROBEWRIGHT_REWRITING_CACHE_FOLDER: given = '' } =
     process.env;
@@ -59,18 +59,18 @@ function compileCacheIn(parent: string): CompileCache {
   const vm = process.getBuiltinModule('node:vm');
   const { crc32 } = process.getBuiltinModule('node:zlib');
   const { cachedDataVersionTag } = process.getBuiltinModule('node:v8');
-  /** Stands for V8's version, its flags and the CPU's features. */
+  /** A hash of V8's version, its flags and the CPU's features. */
   const versionTag = cachedDataVersionTag();
   const runtime = [process.execPath, process.version, process.arch, versionTag].join();
   let folder = openCacheFolder(parent);
-  /** At most one item for each file of dist/. It is `undefined` once the cache is closed. */
+  /** The scripts that had no valid entry, by path. `undefined` once the cache is closed. */
   let unsaved: Map<string, { key: EntryKey; script: Script }> | undefined = new Map();
 
-  // V8 compares only the length of the source, and keeps the path for stack traces.
+  // The key covers the source because V8 checks only its length, and the path because cached code keeps its file name.
   function keyOf(path: string, source: Buffer): EntryKey {
-    const ofPlace = crc32(`${runtime},${path}`);
-    const seed = crc32(source, ofPlace);
-    return { name: `compiled-${ofPlace.toString(16)}-${seed.toString(16)}`, seed };
+    const pathHash = crc32(`${runtime},${path}`);
+    const seed = crc32(source, pathHash);
+    return { name: `compiled-${pathHash.toString(16)}-${seed.toString(16)}`, seed };
   }
 
   function read({ name, seed }: EntryKey): Buffer | undefined {

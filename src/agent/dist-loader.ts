@@ -1,6 +1,6 @@
-// Loads the files of dist/ through the compile cache. Node's loader is left as it is: only the `require` that these
-// files are given is ours. They are entered in `require.cache`, so that `probewright/probe` and the other public
-// entries, which Node loads for the app, share their state. Old versions of Node load this file too.
+// Loads the files of dist/ through the compile cache, by giving them a custom `require`. Node's loader is not patched.
+// Each module is added to `require.cache`, so an app that requires `probewright/probe` gets the instances that the
+// agent uses. Unsupported versions of Node load this file before they are refused.
 import Module from 'node:module';
 import { dirname, join, sep } from 'node:path';
 import type { CompileCache } from './compile-cache.js';
@@ -8,10 +8,10 @@ import type { CompileCache } from './compile-cache.js';
 const DIST = __dirname + sep;
 const ENTRY_PREFIX = '#dist/';
 const API = '@opentelemetry/api';
-/** These use `import()`, which works only in a file that Node has compiled. */
+/** The entries that call `import()`, which works only in a file that Node's own loader has compiled. */
 const LEFT_TO_NODE = ['#dist/dynamic-import', '#dist/loader-thread'];
 
-/** False under a module system such as Jest's, which has a registry and a global object of its own. */
+/** Whether Node's own loader has loaded this file. Jest's has its own module cache and globals, which `vm` would bypass. */
 export function isLoadedByNode(): boolean {
   return require.cache?.[__filename] instanceof Module;
 }

@@ -1,6 +1,6 @@
 // The folder on disk that the rewrite cache and the compile cache share. It holds code that will run, so nothing is
 // read that another user could have written. No function here throws: a fault of the cache only costs time.
-// Old versions of Node load this file too.
+// Unsupported versions of Node load this file before they are refused.
 import {
   closeSync,
   constants,
@@ -20,7 +20,7 @@ import { threadId } from 'node:worker_threads';
 
 /** The limit for all entries together. The oldest entries are removed to stay within it. */
 const MAX_FOLDER_BYTES = 128 * 2 ** 20;
-/** What a file takes on disk at the least, which also bounds the number of files. */
+/** Each file counts as at least one disk block, so the size limit also bounds the number of files. */
 const BLOCK_BYTES = 4096;
 
 export interface CacheFolder {
@@ -72,7 +72,8 @@ function folderIn(parent: string): string {
 }
 
 function readPrivateFile(path: string, maxBytes: number): Buffer | undefined {
-  // The file that is checked is the one that is read, and a pipe in its place does not block.
+  // The checks use the open descriptor, so the file cannot be swapped between the check and the read. O_NOFOLLOW refuses
+  // a symbolic link, and O_NONBLOCK keeps a named pipe from blocking the process.
   const file = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
   try {
     const stats = fstatSync(file);
@@ -84,7 +85,7 @@ function readPrivateFile(path: string, maxBytes: number): Buffer | undefined {
   }
 }
 
-/** Keeps the newest files that fit in `keptBytes`. Drafts that a crash has left behind are removed like any entry. */
+/** Keeps the newest files that fit in `keptBytes`. Temporary files left by a crash are removed like any entry. */
 function removeOldest(folder: string, keptBytes: number): void {
   const entries = readdirSync(folder).flatMap((name) => {
     const path = join(folder, name);
@@ -98,7 +99,7 @@ function removeOldest(folder: string, keptBytes: number): void {
   }
 }
 
-// Windows has no such bits, and a temporary folder for each user.
+// Windows has no POSIX owner or mode to check, and gives each user a separate temporary folder.
 function isPrivate({ uid, mode }: Stats): boolean {
   return !process.geteuid || (uid === process.geteuid() && (mode & 0o077) === 0);
 }

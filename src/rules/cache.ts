@@ -42,12 +42,12 @@ export class SourceCache<Result> {
       const body = Buffer.from(JSON.stringify(result));
       this.#folder.write(key, Buffer.concat([Buffer.from(checksum(key, body)), body]));
     } catch {
-      // The result is too large for a string.
+      // `JSON.stringify` throws if the result exceeds V8's maximum string length. Such a result is not cached.
     }
   }
 }
 
-// With the key, so that an entry is no good under another's name.
+// The hash includes the key, so the checksum fails if an entry is copied to another file name.
 function checksum(key: string, body: Buffer): string {
   return createHash('sha256').update(key).update(body).digest('hex');
 }

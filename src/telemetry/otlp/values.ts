@@ -26,7 +26,7 @@ function writePrimitiveAttributes(out: Writer, field: number, attributes: object
   }
 }
 
-/** Writes attributes that are given as keys and values in turn. */
+/** Writes attributes from a flat array: `[key, value, key, value, ...]`. */
 export function writeEntries(out: Writer, field: number, entries: readonly Primitive[]): void {
   for (let index = 0; index < entries.length; index += 2)
     writePair(out, field, entries[index] as string, entries[index + 1] as Primitive);

@@ -1,5 +1,5 @@
-// The attribute functions of `@opentelemetry/core` throw into the app at a getter that throws or a deeply nested value,
-// and have no limit on their work. These wrappers give them a safe copy.
+// The attribute functions of `@opentelemetry/core` throw if a getter throws or a value is deeply nested, and the error
+// would reach the app. They also walk a value of any size. These wrappers pass them a plain copy of bounded size.
 import * as core from '@opentelemetry/core';
 import { isPrimitive, toAttributes, toAttributeValue } from '../otlp/any-value.js';
 import { toText } from '../otlp/fields.js';
@@ -8,7 +8,7 @@ export const maybeAddAttribute: typeof core.maybeAddAttribute = (options) => {
   if (typeof options.key === 'string' && (options.value === undefined || isPrimitive(options.value)))
     return core.maybeAddAttribute(options);
   const key = toText(options.key);
-  // Beyond the limit, even an invalid value counts as dropped.
+  // Once the count limit is reached, the SDK counts any new key as dropped, even if its value is invalid.
   const isFull = options.currentAttributesCount >= options.limits.attributeCountLimit;
   if (isFull && key && options.value !== undefined && !Object.hasOwn(options.attributes, key))
     return core.AddAttributeDecision.DROP_LIMIT_REACHED;

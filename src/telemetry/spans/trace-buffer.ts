@@ -36,7 +36,7 @@ export type Verdict = 'error' | 'slow' | 'dropped';
 
 /** The ended spans below one local root. While it is empty, only the states of its spans keep it alive. */
 export class TraceBuffer {
-  /** The state of the local root, which is only compared. */
+  /** The `SpanState` of the local root, compared by identity. Importing that type here would be an import cycle. */
   readonly root: object;
   hasFailed = false;
   verdict: Verdict | undefined;

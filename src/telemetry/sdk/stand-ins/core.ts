@@ -1,3 +1,3 @@
-// `@opentelemetry/core` as the SDK for logs uses it, with attribute functions that are safe for any value.
+// The build gives `sdk-logs` this module in place of `@opentelemetry/core`. Only the attribute functions differ.
 export * from '@opentelemetry/core';
 export { cleanAttributes, cleanSimpleAttributes, maybeAddAttribute } from '../../spans/checked-attributes.js';
