@@ -9,7 +9,7 @@ export { status } from './agent/status.js';
 export type { ConfigProvider, InstrumentationConfig } from './instrumentation/config-provider.js';
 export type { Providers } from './instrumentation/providers.js';
 export type { ProbeState, ProbeStatus } from './instrumentation/status.js';
-export { flush } from './probe/spans/flush.js';
+export { flush } from './tracing/flush.js';
 
 /** Runs a chosen set of probes and OpenTelemetry instrumentations. It starts no SDK, and reads no `.otel.yml`. */
 export class Instrumentation extends ProbeManager {

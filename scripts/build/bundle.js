@@ -5,7 +5,7 @@ import { build } from 'rolldown';
 import { parseAst } from 'rolldown/parseAst';
 import { chunkGroups, kitByArea, PUBLIC_KIT } from './chunks.js';
 import { constantImports } from './constant-imports.js';
-import { sdkStandIns } from './sdk-stand-ins.js';
+import { sdkStubs } from './sdk-stubs.js';
 import { REAL_GLOBALS, substitutes } from './substitutes.js';
 
 const API = '@opentelemetry/api';
@@ -92,7 +92,7 @@ export async function bundle(probes) {
       },
       plugins: [
         kitByArea(),
-        ...(input === inApp ? [sdkStandIns(), substitutes(), constantImports(), asciiOnly()] : []),
+        ...(input === inApp ? [sdkStubs(), substitutes(), constantImports(), asciiOnly()] : []),
       ],
       onLog(level, log) {
         if (level === 'warn') throw new Error(log.message);

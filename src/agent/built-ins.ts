@@ -1,5 +1,5 @@
 import { type AnyProbeFactory, defineProbe, type Manifest, type ProbeDefinition } from '../probe/define.js';
-import type { ErrorRules, ErrorSelectors } from '../probe/redaction/rules.js';
+import type { ErrorRules, ErrorSelectors } from '../redaction/rules.js';
 
 type BuiltInManifest = Manifest & Pick<ProbeDefinition, 'rules'> & { readonly errors?: ErrorSelectors };
 

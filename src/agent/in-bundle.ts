@@ -2,12 +2,12 @@
 
 import type { BundleOffers } from '../../hooks/index.js';
 import { describeError, warn } from '../base/diag.js';
+import { STARTED } from '../base/preload.js';
 import { findApp } from '../config/app.js';
 import type { RuleConfig } from '../config/rules.js';
 import type { Settings } from '../config/settings.js';
 import type { Values } from '../config/values.js';
 import { ProbeManager } from '../instrumentation/manager.js';
-import { STARTED } from '../probe/conventions/processes/preload.js';
 import type { Manifest } from '../probe/define.js';
 import { exportedFunction } from '../rules/exported-function.js';
 import { rulebook } from '../rules/rulebook.js';

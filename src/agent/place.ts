@@ -1,6 +1,6 @@
+import { addToHandover, received } from '../base/worker-bootstrap.js';
 import { type App, findApp } from '../config/app.js';
 import { pm2Variables } from '../config/entry.js';
-import { addToHandover, received } from '../probe/conventions/processes/handover.js';
 import { assignVariables } from '../telemetry/setup/environment.js';
 import { operatorVariables } from './operator.js';
 

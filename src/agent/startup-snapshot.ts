@@ -2,7 +2,7 @@
 // snapshot (`--snapshot-blob`) which holds Node's stream binding. Any snapshot with a main function holds it. The
 // export thread needs `node:net`, so the agent stays out of such a process. Old versions of Node load this too.
 import threads from 'node:worker_threads';
-import { HANDOVER } from '../probe/conventions/processes/preload.js';
+import { HANDOVER } from '../base/preload.js';
 
 /** Node 20 and 26 are free of the bug. The odd lines in between are presumed to have it. */
 const FIRST_AFFECTED_MAJOR = 21;

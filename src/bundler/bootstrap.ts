@@ -1,5 +1,5 @@
 import type { BuildData, BundleAgent } from '../agent/in-bundle.js';
-import type { AnyFunction } from '../probe/wrapping/wrap.js';
+import type { AnyFunction } from '../base/any-function.js';
 import type { EmbeddedFiles, EmbeddedLoader } from './embedded-loader.js';
 
 export type Bootstrapped = BundleAgent & { readonly loader: EmbeddedLoader | undefined };

@@ -1,4 +1,4 @@
-import type { OptionSpecs } from '../probe/options.js';
+import type { OptionSpecs } from '../base/options.js';
 import { unknownName } from './nearest.js';
 import { type Path, readValue, type Spec, type Values } from './values.js';
 

@@ -1,4 +1,4 @@
-import type { OptionSpecs } from '../probe/options.js';
+import type { OptionSpecs } from '../base/options.js';
 
 export const LEAVES = {
   file: 'Files of the app, by glob. Beside import-path, files within that package.',

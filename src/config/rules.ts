@@ -1,10 +1,10 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isRange } from '../../hooks/versions.js';
+import type { AnyFunction } from '../base/any-function.js';
 import { describeValue } from '../base/diag.js';
-import type { OptionSpec } from '../probe/options.js';
+import type { OptionSpec } from '../base/options.js';
 import type { SpanAdvice } from '../probe/rules.js';
-import type { AnyFunction } from '../probe/wrapping/wrap.js';
 import {
   COMBINATIONS,
   FUNCTION_ADVICE,

@@ -1,5 +1,5 @@
 import { describeValue } from '../base/diag.js';
-import type { OptionSpecs } from '../probe/options.js';
+import type { OptionSpecs } from '../base/options.js';
 import { isMapping, type Path, type Report, readValues } from './values.js';
 
 const KINDS = ['internal', 'server', 'client', 'producer', 'consumer'] as const;

@@ -1,5 +1,5 @@
+import { commonOptions, type OptionSpec, type OptionSpecs } from '../base/options.js';
 import type { Manifest } from '../probe/define.js';
-import { commonOptions, type OptionSpec, type OptionSpecs } from '../probe/options.js';
 import { TRACE_SECTIONS } from './trace-settings.js';
 import { knownEntries, type Report, readValues, type Values } from './values.js';
 

@@ -1,5 +1,5 @@
 // The sections `sampling`, `traces` and `errors`.
-import { MESSAGE_MODES, type MessageMode } from '../probe/redaction/state.js';
+import { MESSAGE_MODES, type MessageMode } from '../redaction/state.js';
 import type { Environment } from './environment.js';
 import { readSamplingRules, type SamplingRule } from './sampling-rules.js';
 import { knownEntries, type Report, readValue, type Spec, type Values } from './values.js';

@@ -1,6 +1,6 @@
 import { isRange } from '../../hooks/versions.js';
 import { describeValue } from '../base/diag.js';
-import type { OptionSpec, OptionSpecs } from '../probe/options.js';
+import type { OptionSpec, OptionSpecs } from '../base/options.js';
 import { DURATION, type DurationSpec } from './durations.js';
 import { unknownName } from './nearest.js';
 

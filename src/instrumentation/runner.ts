@@ -9,15 +9,15 @@ import {
   type Watch,
 } from '../../hooks/index.js';
 import { debug, describeError, warn } from '../base/diag.js';
+import type { Options } from '../base/options.js';
 import { optionsOf } from '../config/schema.js';
 import type { Values } from '../config/values.js';
 import type { LoadedContext, ProbeDefinition } from '../probe/define.js';
-import type { Options } from '../probe/options.js';
-import type { RegisteredLibrary } from '../probe/redaction/rules.js';
-import { redaction } from '../probe/redaction/state.js';
-import { markOperationsIdle } from '../probe/spans/open-operations.js';
-import { Patches, type PatchOwner } from '../probe/wrapping/patches.js';
+import type { RegisteredLibrary } from '../redaction/rules.js';
+import { redaction } from '../redaction/state.js';
+import { markOperationsIdle } from '../tracing/open-operations.js';
 import { claim, release } from './claims.js';
+import { Patches, type PatchOwner } from './patches.js';
 import { type Providers, telemetryFor } from './providers.js';
 import type { ProbeState, ProbeStatus } from './status.js';
 import { findBadTarget, watchesOf, whyUnsupported } from './targets.js';

@@ -1,7 +1,7 @@
 import type { Logger, Meter, Tracer } from '@opentelemetry/api';
 import { type Diag, describeValue } from '../base/diag.js';
-import type { OptionSpecs, Options } from './options.js';
-import type { ErrorRules, ErrorSelectors } from './redaction/rules.js';
+import type { OptionSpecs, Options } from '../base/options.js';
+import type { ErrorRules, ErrorSelectors } from '../redaction/rules.js';
 import type { Rule } from './rules.js';
 import type { Guard, HookOptions, Wrap, Wrapper } from './wrapping/wrap.js';
 

@@ -1,4 +1,13 @@
+export type { OptionSpec } from '../base/options.js';
+export { createSlot, type Slot } from '../base/slot.js';
 export { reserveStdout } from '../base/stdout.js';
+export { messageForms } from '../redaction/message-forms.js';
+export { withholdMessage } from '../redaction/messages.js';
+export { authorOf } from '../redaction/origin.js';
+export type { ErrorRules } from '../redaction/rules.js';
+export { durationHistogram } from '../tracing/durations.js';
+export { flushSync } from '../tracing/flush.js';
+export { suppress } from '../tracing/suppression.js';
 export * from './conventions/aws/index.js';
 export * from './conventions/db/index.js';
 export * from './conventions/genai/index.js';
@@ -26,22 +35,13 @@ export {
   type ProbeFactory,
   type Target,
 } from './define.js';
-export type { OptionSpec } from './options.js';
-export { withholdMessage } from './redaction/messages.js';
-export { authorOf } from './redaction/origin.js';
-export type { ErrorRules } from './redaction/rules.js';
 export type { AdvisedCall, Pointcut, Rule } from './rules.js';
-export { durationHistogram } from './spans/durations.js';
 export { errorType, recordError } from './spans/errors.js';
-export { flushSync } from './spans/flush.js';
-export { messageForms } from './spans/message-forms.js';
 export { type Failure, Operation, type OperationOptions } from './spans/operation.js';
-export { suppress } from './spans/suppression.js';
 export { traced } from './spans/traced.js';
 export { around } from './wrapping/around.js';
 export { callbackIn, callbackInCaller, type Followed, follow } from './wrapping/follow.js';
 export { oncePerClass } from './wrapping/once-per-class.js';
 export { whenHandlerSettles } from './wrapping/promise-births.js';
 export { whenSettled } from './wrapping/promises.js';
-export { createSlot, type Slot } from './wrapping/slot.js';
 export type { Wrap, Wrapper } from './wrapping/wrap.js';

@@ -1,4 +1,4 @@
-import type { AnyFunction } from '../probe/wrapping/wrap.js';
+import type { AnyFunction } from '../base/any-function.js';
 
 /** The function that advice names as `module#export`. It throws if the module has none such. */
 // biome-ignore lint/suspicious/noExplicitAny: a module's namespace

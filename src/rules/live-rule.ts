@@ -1,6 +1,6 @@
 import type { Tracer } from '@opentelemetry/api';
+import type { AnyFunction } from '../base/any-function.js';
 import type { FunctionAdvice, RuleConfig } from '../config/rules.js';
-import type { AnyFunction } from '../probe/wrapping/wrap.js';
 import type { SiteEntry } from './protocol.js';
 
 export interface RuleMatch {

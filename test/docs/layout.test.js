@@ -74,7 +74,7 @@ describe('the layout table of the architecture page', () => {
     const loose = (folder) =>
       SOURCES.filter((file) => posix.dirname(file) === folder).map((file) => posix.basename(file));
     assert.deepEqual(loose('src/telemetry'), []);
-    assert.deepEqual(loose('src/probe').sort(), ['define.ts', 'index.ts', 'options.ts', 'rules.ts']);
+    assert.deepEqual(loose('src/probe').sort(), ['define.ts', 'index.ts', 'rules.ts']);
   });
 
   it('has test folders that are named for a family, and not for a list', () =>
@@ -88,6 +88,17 @@ describe('the layout table of the architecture page', () => {
       [...targets].filter((target) => rowOf(target) < rowOf(file)).map((target) => `${file} > ${target}`),
     );
     assert.deepEqual(upward, []);
+  });
+
+  it('keeps the SDK set-up and delivery independent of the probe kit', () => {
+    const intoKit = [...imports]
+      .filter(([file]) => file.startsWith('src/telemetry/'))
+      .flatMap(([file, targets]) =>
+        [...targets]
+          .filter((target) => target.startsWith('src/probe/'))
+          .map((target) => `${file} > ${target}`),
+      );
+    assert.deepEqual(intoKit, []);
   });
 
   it('has no files that import each other in a circle', () => {

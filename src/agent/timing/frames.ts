@@ -1,7 +1,7 @@
 // Adds spans up into a tree for each route, and keeps none of them.
 import { type Context, SpanKind, trace } from '@opentelemetry/api';
 import type { ReadableSpan, Span } from '@opentelemetry/sdk-trace';
-import { createSlot } from '../../probe/wrapping/slot.js';
+import { createSlot } from '../../base/slot.js';
 import type { TimedNode } from './format.js';
 
 const MAX_DEPTH = 60;

@@ -1,5 +1,5 @@
 // The table of models. The first whose packages fit is a library's.
-import { matchesAny } from '../../probe/conventions/wildcards.js';
+import { matchesAny } from '../../base/wildcards.js';
 import { type Model, models } from '../solver/libraries.js';
 import { compilerHelpers } from './compilers.js';
 import { consumers } from './consumers.js';

@@ -1,5 +1,5 @@
 // Properties, apart from getters and setters.
-import { matchesAny } from '../../probe/conventions/wildcards.js';
+import { matchesAny } from '../../base/wildcards.js';
 import { ELEMENT, WILD } from '../summary/format.js';
 import { later, once, remember, WHEN } from './agenda.js';
 import {

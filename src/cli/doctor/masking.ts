@@ -1,6 +1,6 @@
 import { httpOptions } from '../../probe/conventions/http/options.js';
 import { secretKeyTest } from '../../probe/conventions/http/urls.js';
-import { redactCredentialsWithin } from '../../probe/spans/credentials.js';
+import { redactCredentialsWithin } from '../../redaction/credentials.js';
 
 const MASK = '****';
 const isSecret = secretKeyTest([...httpOptions['redact-query-keys'].default, '*headers', '*key']);

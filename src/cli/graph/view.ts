@@ -1,6 +1,6 @@
 // `--from` and `--to`.
 import { type Graph, type GraphNode, MODULE, reachedFrom } from '../../analysis/graph.js';
-import { matchesAny } from '../../probe/conventions/wildcards.js';
+import { matchesAny } from '../../base/wildcards.js';
 import { Failure, USAGE } from '../terminal.js';
 import type { View } from './json.js';
 

@@ -1,13 +1,13 @@
 import { context, logs, SeverityNumber, type Span, SpanStatusCode, trace } from '@opentelemetry/api';
+import { cut, MAX_TEXT_LENGTH } from '../../base/truncate.js';
 import {
   errorMessage,
   exceptionAttributes,
   exceptionType,
   nonEmpty,
   type Redact,
-} from '../redaction/exceptions.js';
-import { redaction } from '../redaction/state.js';
-import { cut, MAX_TEXT_LENGTH } from './cut.js';
+} from '../../redaction/exceptions.js';
+import { redaction } from '../../redaction/state.js';
 
 export { errorMessage, type Redact };
 

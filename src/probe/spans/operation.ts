@@ -11,20 +11,20 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
-import { redactCallError } from '../redaction/messages.js';
-import type { LibraryError } from '../redaction/rules.js';
-import type { AnyFunction } from '../wrapping/wrap.js';
-import { errorMessage, errorType, markFailed, type Redact, recordException } from './errors.js';
+import { redactCallError } from '../../redaction/messages.js';
+import type { LibraryError } from '../../redaction/rules.js';
 import {
   IDLE_TIMEOUT_MS,
   OperationRecord,
   reportOperationFault,
   trackActive,
   trackIdle,
-} from './open-operations.js';
-import { type SamplingAttribute, startSpan } from './start-span.js';
+} from '../../tracing/open-operations.js';
+import { type SamplingAttribute, startSpan } from '../../tracing/start-span.js';
+import type { AnyFunction } from '../wrapping/wrap.js';
+import { errorMessage, errorType, markFailed, type Redact, recordException } from './errors.js';
 
-export { defined } from './open-operations.js';
+export { defined } from '../../tracing/open-operations.js';
 
 /** What all the operations of one kind, such as database calls, have in common. A probe's context is enough. */
 export interface Instruments {

@@ -1,9 +1,9 @@
 import { isAsyncFunction } from 'node:util/types';
 import { type Context, context } from '@opentelemetry/api';
+import { rethrow } from '../../base/rethrow.js';
 import { around } from './around.js';
 import { whenHandlerSettles } from './promise-births.js';
 import { type OnSettled, whenSettled, whenThenSettles } from './promises.js';
-import { rethrow } from './rethrow.js';
 import { withLength } from './with-length.js';
 import { type AnyFunction, invoke, reporter, selfGuarded, type Wrapper } from './wrap.js';
 

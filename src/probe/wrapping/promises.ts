@@ -1,5 +1,5 @@
 import { isPromise } from 'node:util/types';
-import { createSlot } from './slot.js';
+import { createSlot } from '../../base/slot.js';
 
 /** Told once how something ended. It must not throw. */
 export type OnSettled = (failed: boolean, valueOrError: unknown) => void;

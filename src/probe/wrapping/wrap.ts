@@ -1,5 +1,6 @@
-// biome-ignore lint/suspicious/noExplicitAny: a wrapper passes on whatever the library takes and returns
-export type AnyFunction = (this: any, ...args: any[]) => any;
+import type { AnyFunction } from '../../base/any-function.js';
+
+export type { AnyFunction };
 
 /** Options of `wrap`, `subscribe` and `guard`. */
 export interface HookOptions {

@@ -1,9 +1,9 @@
 import { isPromise } from 'node:util/types';
 import type { Context } from '@opentelemetry/api';
 import { context } from '@opentelemetry/api';
+import type { AnyFunction } from '../../base/any-function.js';
 import { describeError, warn } from '../../base/diag.js';
 import type { FunctionAdvice } from '../../config/rules.js';
-import type { AnyFunction } from '../../probe/wrapping/wrap.js';
 import type { LiveRule } from '../live-rule.js';
 
 const advisers = new WeakMap<FunctionAdvice, Adviser>();

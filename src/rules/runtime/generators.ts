@@ -1,7 +1,7 @@
 // A rewritten generator delegates to one of these with `yield*`. Each step then runs in the span's context,
 // and the code that asks for the steps stays in its own.
 import { context } from '@opentelemetry/api';
-import { rethrow } from '../../probe/wrapping/rethrow.js';
+import { rethrow } from '../../base/rethrow.js';
 import type { Invocation } from './invocation.js';
 
 type Method = 'next' | 'throw' | 'return';

@@ -1,8 +1,8 @@
 import { type Context, context } from '@opentelemetry/api';
+import type { AnyFunction } from '../../base/any-function.js';
 import { describeError, warn } from '../../base/diag.js';
 import type { AdvisedCall } from '../../probe/rules.js';
 import { Operation } from '../../probe/spans/operation.js';
-import type { AnyFunction } from '../../probe/wrapping/wrap.js';
 import { readAttributes } from './attributes.js';
 import type { Plan } from './plan.js';
 

@@ -1,10 +1,10 @@
 // What rewritten code calls. It is loaded with the first call of a rewritten function.
 import { isPromise } from 'node:util/types';
+import type { AnyFunction } from '../../base/any-function.js';
 import { warn } from '../../base/diag.js';
+import { rethrow } from '../../base/rethrow.js';
 import { historyOf, stopWatchingBirths, watchBirths } from '../../probe/wrapping/promise-births.js';
 import { watchInPlace } from '../../probe/wrapping/promises.js';
-import { rethrow } from '../../probe/wrapping/rethrow.js';
-import type { AnyFunction } from '../../probe/wrapping/wrap.js';
 import type { LiveRule } from '../live-rule.js';
 import type { SiteEntry, SiteTable } from '../protocol.js';
 import { asyncStepsOf, stepsOf } from './generators.js';

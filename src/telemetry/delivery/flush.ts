@@ -1,5 +1,5 @@
 // Delivery on request, in a process that keeps running. Unlike at exit, a late export is not given up.
-import { publishFlusher } from '../../probe/spans/flush.js';
+import { publishFlusher } from '../../tracing/flush.js';
 import { exportClient, exportWorkerSupervisor, workerRegistry, workerRelay } from './components.js';
 import { startExportWorkerEarly } from './early-start.js';
 import { UNKNOWN_ENDPOINT } from './protocol.js';

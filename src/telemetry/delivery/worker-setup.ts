@@ -1,5 +1,5 @@
 import { MessagePort } from 'node:worker_threads';
-import { addToHandover, received } from '../../probe/conventions/processes/handover.js';
+import { addToHandover, received } from '../../base/worker-bootstrap.js';
 import { BatchSender } from './batch-sender.js';
 import { workerRelay } from './components.js';
 import { withFinalFlush } from './losses.js';

@@ -9,7 +9,7 @@ import {
 } from '@opentelemetry/api';
 import type { ReadableSpan } from '@opentelemetry/sdk-trace';
 import { warn } from '../../base/diag.js';
-import { cut } from '../../probe/spans/cut.js';
+import { cut } from '../../base/truncate.js';
 import type { Primitive } from './any-value.js';
 import { toEnum, toText, toTime, traceFlagsOf, traceStateOf } from './fields.js';
 import { writeAttributes, writeEntries } from './values.js';

@@ -10,7 +10,7 @@ import { ConsoleSpanExporter, SimpleSpanProcessor, type SpanProcessor } from '@o
 import { otlpLogProcessor } from '../delivery/logs.js';
 import { otlpMetricExporter } from '../delivery/metrics.js';
 import { setExemplarFilter } from '../sdk/metrics/exemplars.js';
-import { PrometheusExporter } from '../sdk/stand-ins/exporter-prometheus.js';
+import { PrometheusExporter } from '../sdk/stubs/exporter-prometheus.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
 import { withVariables } from './environment.js';
 import type { Parts } from './parts.js';

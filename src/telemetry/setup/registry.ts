@@ -5,8 +5,8 @@ import type { LoggerProvider } from '@opentelemetry/sdk-logs';
 import type { MeterProvider } from '@opentelemetry/sdk-metrics';
 import type { TracerProvider } from '@opentelemetry/sdk-trace';
 import { globals, OWN, type Registry, registry, SHARED } from '../../base/api.js';
+import { Twins } from './mirrored-spans.js';
 import { sentryTakesApi } from './sentry.js';
-import { Twins } from './twin-spans.js';
 
 export interface SdkProviders {
   readonly traces: TracerProvider | undefined;

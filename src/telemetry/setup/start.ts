@@ -4,7 +4,7 @@ import { describeError, warn } from '../../base/diag.js';
 import { flushStderr } from '../../base/stderr.js';
 import type { App } from '../../config/app.js';
 import type { TraceSettings } from '../../config/trace-settings.js';
-import { endOperationsAtExit } from '../../probe/spans/open-operations.js';
+import { endOperationsAtExit } from '../../tracing/open-operations.js';
 import type * as Tree from '../../view/tree.js';
 import { exportWorkerSupervisor } from '../delivery/components.js';
 import { deliverBeforeExit } from '../delivery/exit-delivery.js';

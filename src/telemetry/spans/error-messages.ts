@@ -1,10 +1,10 @@
 // Spans and log records call these functions, so that redaction and `errors.messages` also hold for what the app records,
 // and for a library that makes its own spans. The build adds the calls to the SDK's log records.
 import type { Attributes, SpanStatus } from '@opentelemetry/api';
-import { exceptionAttributes, markRedacted, redactText } from '../../probe/redaction/exceptions.js';
-import { redaction } from '../../probe/redaction/state.js';
+import { exceptionAttributes, markRedacted, redactText } from '../../redaction/exceptions.js';
+import { redaction } from '../../redaction/state.js';
 
-export { redactExceptionAttributes } from '../../probe/redaction/exceptions.js';
+export { redactExceptionAttributes } from '../../redaction/exceptions.js';
 
 /** The attributes for `span.recordException`, or `undefined` if the exception has no code, name or message. */
 export function exceptionEventAttributes(exception: unknown): Attributes | undefined {

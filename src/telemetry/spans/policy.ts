@@ -1,7 +1,7 @@
 // The sections `sampling` and `traces`, in the form that the tracer and its samplers use.
 import { milliseconds } from '../../config/durations.js';
 import { type TraceSettings, traceSpecs } from '../../config/trace-settings.js';
-import { redaction } from '../../probe/redaction/state.js';
+import { redaction } from '../../redaction/state.js';
 import { Budget } from './budget.js';
 import { type SpanTest, testOf } from './rule-match.js';
 

@@ -1,6 +1,6 @@
 import { SpanKind, TraceFlags } from '@opentelemetry/api';
 import type { SpanProcessor } from '@opentelemetry/sdk-trace';
-import { MAX_TEXT_LENGTH } from '../../probe/spans/cut.js';
+import { MAX_TEXT_LENGTH } from '../../base/truncate.js';
 import { startExportWorkerEarly } from '../delivery/early-start.js';
 import type { Destination } from '../delivery/protocol.js';
 import { Queue, type QueueLimits } from '../delivery/queue.js';

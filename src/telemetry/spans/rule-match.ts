@@ -1,6 +1,6 @@
 import { SpanKind } from '@opentelemetry/api';
+import { matchesAny } from '../../base/wildcards.js';
 import type { SamplingRule } from '../../config/sampling-rules.js';
-import { matchesAny } from '../../probe/conventions/wildcards.js';
 import { toText } from '../otlp/fields.js';
 import type { SamplingRequest } from './sampling-request.js';
 

@@ -1,6 +1,6 @@
 import { type Attributes, type Context, type Link, SpanKind } from '@opentelemetry/api';
 import type { Sampler, SamplingResult } from '@opentelemetry/sdk-trace';
-import { mergeAttributes, type SpanStart } from '../../probe/spans/start-span.js';
+import { mergeAttributes, type SpanStart } from '../../tracing/start-span.js';
 import { type AttributeLimits, AttributeList } from './attribute-list.js';
 import { cleanAttributes } from './checked-attributes.js';
 import type { SpanState } from './span-state.js';

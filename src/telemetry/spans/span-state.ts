@@ -1,5 +1,5 @@
 import { isSpanContextValid, type Span, type SpanContext, type TraceState } from '@opentelemetry/api';
-import { createSlot } from '../../probe/wrapping/slot.js';
+import { createSlot } from '../../base/slot.js';
 import type { Clock } from './clock.js';
 import { nonZeroRandomWord, randomWord, toHex } from './ids.js';
 import type { TraceBuffer } from './trace-buffer.js';

@@ -18,8 +18,8 @@ import {
 import type { InstrumentationScope } from '@opentelemetry/core';
 import type { Resource } from '@opentelemetry/resources';
 import type { Sampler, SpanLimits, SpanProcessor } from '@opentelemetry/sdk-trace';
-import { type OperationTracer, type SpanStart, START_OPERATION } from '../../probe/spans/start-span.js';
-import { isSuppressed } from '../../probe/spans/suppression.js';
+import { type OperationTracer, type SpanStart, START_OPERATION } from '../../tracing/start-span.js';
+import { isSuppressed } from '../../tracing/suppression.js';
 import { currentClock } from './clock.js';
 import { NonRecordingSpan } from './non-recording-span.js';
 import { policy } from './policy.js';

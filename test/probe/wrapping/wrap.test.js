@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { around } from 'probewright/probe';
 import { importSource } from '../../support/unit.js';
 
-const { Patches } = await importSource('src/probe/wrapping/patches.ts');
+const { Patches } = await importSource('src/instrumentation/patches.ts');
 
 function probe() {
   const owner = {

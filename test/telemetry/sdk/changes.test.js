@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { edited } from '../../../scripts/build/sdk-stand-ins.js';
+import { edited } from '../../../scripts/build/sdk-stubs.js';
 import { ROOT } from '../../support/project.js';
 
 const read = (...path) => readFileSync(join(ROOT, ...path), 'utf8');
@@ -27,6 +27,6 @@ describe('what reaches into the SDK', () => {
         read('src/telemetry', file),
       ),
     );
-    assert.deepEqual(naming.sort(), ['sdk/metrics/export-now.ts', 'sdk/stand-ins/exporter-prometheus.ts']);
+    assert.deepEqual(naming.sort(), ['sdk/metrics/export-now.ts', 'sdk/stubs/exporter-prometheus.ts']);
   });
 });

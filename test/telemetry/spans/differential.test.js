@@ -16,8 +16,8 @@ const { Tracer } = await importSource('src/telemetry/spans/tracer.ts');
 const { PolicySampler } = await importSource('src/telemetry/spans/sampling.ts');
 const { BatchBuilder } = await importSource('src/telemetry/otlp/batch.ts');
 const { writeSpan } = await importSource('src/telemetry/otlp/spans.ts');
-const { redaction } = await importSource('src/probe/redaction/state.ts');
-const { startSpan } = await importSource('src/probe/spans/start-span.ts');
+const { redaction } = await importSource('src/redaction/state.ts');
+const { startSpan } = await importSource('src/tracing/start-span.ts');
 
 const resource = resourceFromAttributes({ 'service.name': 'shop' });
 const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined });

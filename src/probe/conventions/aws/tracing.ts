@@ -1,10 +1,10 @@
 import { type Attributes, context, SeverityNumber, SpanKind } from '@opentelemetry/api';
+import { redactCallError } from '../../../redaction/messages.js';
+import { durationHistogram } from '../../../tracing/durations.js';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
-import { redactCallError } from '../../redaction/messages.js';
-import { durationHistogram } from '../../spans/durations.js';
 import { errorType } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
-import { isSuppressed } from '../../spans/suppression.js';
 import type { Followed } from '../../wrapping/follow.js';
 import { databaseInstruments } from '../db/call.js';
 

@@ -1,10 +1,10 @@
 import type { Readable, Writable } from 'node:stream';
 import { type Attributes, type Context, SeverityNumber, SpanKind } from '@opentelemetry/api';
+import { redactCallError } from '../../../redaction/messages.js';
+import { durationHistogram } from '../../../tracing/durations.js';
+import { reportOperationFault } from '../../../tracing/open-operations.js';
 import type { ProbeContext } from '../../define.js';
-import { redactCallError } from '../../redaction/messages.js';
-import { durationHistogram } from '../../spans/durations.js';
 import { errorType } from '../../spans/errors.js';
-import { reportOperationFault } from '../../spans/open-operations.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import { trackStreamIdleness } from './streams.js';
 

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { Attributes } from '@opentelemetry/api';
-import { cut } from '../../spans/cut.js';
+import { cut } from '../../../base/truncate.js';
 
 const MAX_PARAMETERS = 64;
 const MAX_LENGTH = 1024;

@@ -1,5 +1,5 @@
-import type { ErrorRules, ErrorSelectors } from '../../redaction/rules.js';
-import type { MessageForms } from '../../spans/message-forms.js';
+import type { MessageForms } from '../../../redaction/message-forms.js';
+import type { ErrorRules, ErrorSelectors } from '../../../redaction/rules.js';
 import type { SqlSystem } from './dialects.js';
 import { mysqlForms, postgresqlForms, sqliteForms } from './sql-messages.js';
 import type { sqlOptions } from './sql-options.js';

@@ -1,5 +1,5 @@
 // What may be exported of the messages of each server, and then of its drivers.
-import { messageForms } from '../../spans/message-forms.js';
+import { messageForms } from '../../../redaction/message-forms.js';
 import { NETWORK_FORMS } from './network-messages.js';
 
 // A name that the server has failed to find may come from a value, as in `$1::regclass`, so it is `<sent>`.

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
+import { rethrow } from '../../../base/rethrow.js';
 import type { ProbeContext } from '../../define.js';
-import { rethrow } from '../../wrapping/rethrow.js';
 import { selfGuarded, type Wrap, type Wrapper } from '../../wrapping/wrap.js';
 import type { DatabaseCall } from './call.js';
 import { SqlTracing } from './sql.js';

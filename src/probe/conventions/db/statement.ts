@@ -1,4 +1,4 @@
-import { cut, detach } from '../../spans/cut.js';
+import { cut, detach } from '../../../base/truncate.js';
 import type { Dialect } from './dialects.js';
 import { Scanner } from './scanner.js';
 import { Summary } from './summary.js';

@@ -1,9 +1,9 @@
 // The SDKs of OpenAI and Anthropic come from one generator. Their methods return an `APIPromise`, which reads the
 // body only when its `then` is called, and has helpers such as `withResponse`. So it is watched from within.
 import { isPromise } from 'node:util/types';
+import { createSlot } from '../../../base/slot.js';
 import { around } from '../../wrapping/around.js';
 import { watchInPlace, whenSettled } from '../../wrapping/promises.js';
-import { createSlot } from '../../wrapping/slot.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
 import type { ModelCall, Reader } from './call.js';
 import { override, whenBodyEnds } from './streams.js';

@@ -1,5 +1,5 @@
 import { type Attributes, type Context, SpanKind } from '@opentelemetry/api';
-import { reportOperationFault } from '../../spans/open-operations.js';
+import { reportOperationFault } from '../../../tracing/open-operations.js';
 import { Operation } from '../../spans/operation.js';
 import type { Followed } from '../../wrapping/follow.js';
 import { contentText } from './content.js';

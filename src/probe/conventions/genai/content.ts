@@ -1,4 +1,4 @@
-import { cut } from '../../spans/cut.js';
+import { cut } from '../../../base/truncate.js';
 
 const LABELS = new Set(['type', 'role', 'id', 'name', 'finish_reason']);
 

@@ -1,6 +1,7 @@
 // A provider's message may quote the prompt, the answer or the key.
-import type { LibraryError } from '../../redaction/rules.js';
-import { messageForms } from '../../spans/message-forms.js';
+
+import { messageForms } from '../../../redaction/message-forms.js';
+import type { LibraryError } from '../../../redaction/rules.js';
 import { capturesContent, type ModelOptions } from './options.js';
 
 const REFUSALS = `{Rate limit reached|You exceeded your current quota|Incorrect API key provided|API key not valid|Overloaded}`;

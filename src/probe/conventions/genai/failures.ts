@@ -1,4 +1,4 @@
-import { redactCallError } from '../../redaction/messages.js';
+import { redactCallError } from '../../../redaction/messages.js';
 import { errorType } from '../../spans/errors.js';
 import type { Failure } from '../../spans/operation.js';
 import { modelErrors, refusalStatusOf } from './errors.js';

@@ -1,6 +1,6 @@
 import { type Histogram, SeverityNumber } from '@opentelemetry/api';
+import { durationHistogram } from '../../../tracing/durations.js';
 import type { ProbeContext } from '../../define.js';
-import { durationHistogram } from '../../spans/durations.js';
 import type { Instruments } from '../../spans/operation.js';
 
 const SECONDS = Array.from({ length: 14 }, (_, power) => 2 ** power / 100);

@@ -1,4 +1,4 @@
-import type { OptionSpecs, Options } from '../../options.js';
+import type { OptionSpecs, Options } from '../../../base/options.js';
 
 export const modelOptions = {
   'capture-content': {

@@ -1,5 +1,5 @@
 import { type Attributes, type Context, ROOT_CONTEXT, type Span, trace } from '@opentelemetry/api';
-import { defined } from '../../spans/open-operations.js';
+import { defined } from '../../../tracing/open-operations.js';
 import type { ModelInstruments } from './instruments.js';
 import type { ModelReply } from './reply.js';
 

@@ -1,7 +1,7 @@
 import { type Context, context, createContextKey } from '@opentelemetry/api';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
 import { Operation } from '../../spans/operation.js';
-import { isSuppressed } from '../../spans/suppression.js';
 import type { Followed } from '../../wrapping/follow.js';
 import { ModelCall, type Shared } from './call.js';
 import { contentText } from './content.js';

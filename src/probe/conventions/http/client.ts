@@ -1,7 +1,7 @@
 import { type Attributes, type Context, context, propagation, SpanKind } from '@opentelemetry/api';
-import { redactCredentials } from '../../spans/credentials.js';
+import { redactCredentials } from '../../../redaction/credentials.js';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import { Operation } from '../../spans/operation.js';
-import { isSuppressed } from '../../spans/suppression.js';
 import { type HeaderReader, protocolVersion, spanName } from './policy.js';
 import { expectRedirect, redirectsBefore, redirectTarget } from './redirects.js';
 import type { Peer, Side } from './side.js';

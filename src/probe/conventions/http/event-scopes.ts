@@ -1,6 +1,6 @@
 import { type Context, context } from '@opentelemetry/api';
+import { createSlot } from '../../../base/slot.js';
 import { around } from '../../wrapping/around.js';
-import { createSlot } from '../../wrapping/slot.js';
 import type { Wrap } from '../../wrapping/wrap.js';
 import { ServerCall } from './server.js';
 

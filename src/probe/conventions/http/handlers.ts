@@ -1,5 +1,5 @@
 import type { Tracer } from '@opentelemetry/api';
-import type { OptionSpecs } from '../../options.js';
+import type { OptionSpecs } from '../../../base/options.js';
 import { follow } from '../../wrapping/follow.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
 import type { ServerCall } from './server.js';

@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
-import { lowerCase } from '../../options.js';
-import { redactCredentialsWithin } from '../../spans/credentials.js';
-import { matchesAny } from '../wildcards.js';
+import { lowerCase } from '../../../base/options.js';
+import { matchesAny } from '../../../base/wildcards.js';
+import { redactCredentialsWithin } from '../../../redaction/credentials.js';
 import type { HttpOptions } from './options.js';
 import { type PathRedactor, patternRedactor, redactPathsWithin, templateRedactor } from './secret-paths.js';
 import { redactQuery, secretKeyTest } from './urls.js';

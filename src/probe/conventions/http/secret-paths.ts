@@ -1,6 +1,6 @@
 // Secrets in the path of a URL, found by a route's template or by the user's patterns.
 import { escape as escapeUrl, unescape as unescapeUrl } from 'node:querystring';
-import { replaceWild } from '../wildcards.js';
+import { replaceWild } from '../../../base/wildcards.js';
 
 const REDACTED = 'REDACTED';
 

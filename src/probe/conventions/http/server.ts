@@ -8,13 +8,13 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
-import { derived } from '../../options.js';
-import { EMPTY_CONTEXT } from '../../spans/contexts.js';
-import { redactCredentials } from '../../spans/credentials.js';
+import { derived } from '../../../base/options.js';
+import { redactCredentials } from '../../../redaction/credentials.js';
+import { EMPTY_CONTEXT } from '../../../tracing/empty-context.js';
+import { reportOperationFault } from '../../../tracing/open-operations.js';
+import { isSuppressed, suppress } from '../../../tracing/suppression.js';
 import type { Redact } from '../../spans/errors.js';
-import { reportOperationFault } from '../../spans/open-operations.js';
 import { Operation } from '../../spans/operation.js';
-import { isSuppressed, suppress } from '../../spans/suppression.js';
 import { type Headers, type OriginalRequest, readForwarded } from './forwarded.js';
 import { isNamedByMount, passesOn } from './mounts.js';
 import { failureOf, type Moment, momentOf, type ResponseView, worthRecording } from './outcome.js';

@@ -1,10 +1,10 @@
 import type { EventEmitter } from 'node:events';
 import { context, SeverityNumber } from '@opentelemetry/api';
+import { createSlot } from '../../../base/slot.js';
+import { durationHistogram } from '../../../tracing/durations.js';
 import type { ProbeContext } from '../../define.js';
-import { durationHistogram } from '../../spans/durations.js';
 import { watchProcessEndings } from '../../spans/process-endings.js';
 import { around } from '../../wrapping/around.js';
-import { createSlot } from '../../wrapping/slot.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
 import { ClientCall, type OutgoingRequest } from './client.js';
 import { EventScopes } from './event-scopes.js';

@@ -1,5 +1,5 @@
 // Nothing here throws or normalises, as `URL` would: these are strings as they cross the wire.
-import { matchesAny } from '../wildcards.js';
+import { matchesAny } from '../../../base/wildcards.js';
 
 export interface Authority {
   readonly host: string;

@@ -7,10 +7,10 @@ import {
   type SeverityNumber,
   trace,
 } from '@opentelemetry/api';
+import type { Options } from '../../../base/options.js';
+import { redactExceptionAttributes } from '../../../redaction/exceptions.js';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
-import type { Options } from '../../options.js';
-import { redactExceptionAttributes } from '../../redaction/exceptions.js';
-import { isSuppressed } from '../../spans/suppression.js';
 import { findLoggedError, type WrittenException, writtenExceptionAttributes } from './exceptions.js';
 import type { logOptions } from './options.js';
 import { severityNamed } from './severities.js';

@@ -2,9 +2,9 @@
 // `errors.messages` applies to the rest, as it does on a span.
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
-import { errorMessage, exceptionAttributes, nonEmpty } from '../../redaction/exceptions.js';
-import { framesOf } from '../../redaction/origin.js';
-import { cut, MAX_TEXT_LENGTH } from '../../spans/cut.js';
+import { cut, MAX_TEXT_LENGTH } from '../../../base/truncate.js';
+import { errorMessage, exceptionAttributes, nonEmpty } from '../../../redaction/exceptions.js';
+import { framesOf } from '../../../redaction/origin.js';
 
 type Fields = Readonly<Record<string, unknown>>;
 

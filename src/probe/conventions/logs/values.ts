@@ -1,5 +1,5 @@
 import type { AnyValue } from '@opentelemetry/api';
-import { exceptionAttributes } from '../../redaction/exceptions.js';
+import { exceptionAttributes } from '../../../redaction/exceptions.js';
 import { isError } from './exceptions.js';
 
 const MAX_DEPTH = 10;

@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
-import { derived, type Options } from '../../options.js';
+import { derived, type Options } from '../../../base/options.js';
+import { matchesAny } from '../../../base/wildcards.js';
 import { wantsEarlierNames } from '../stability.js';
-import { matchesAny } from '../wildcards.js';
 import type { Destination, Message, MessagingCall } from './description.js';
 import { Labels } from './labels.js';
 import type { messagingOptions } from './options.js';

@@ -1,5 +1,5 @@
 import type { Attributes, Context, Counter } from '@opentelemetry/api';
-import { withholdMessage } from '../../redaction/messages.js';
+import { withholdMessage } from '../../../redaction/messages.js';
 import { errorMessage, type Redact } from '../../spans/errors.js';
 import {
   defined,

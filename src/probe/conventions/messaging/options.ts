@@ -1,4 +1,4 @@
-import type { OptionSpecs } from '../../options.js';
+import type { OptionSpecs } from '../../../base/options.js';
 
 /** The options that `MessagingTracing` reads. */
 export const messagingOptions = {

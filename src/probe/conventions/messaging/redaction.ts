@@ -1,4 +1,4 @@
-import { redactCredentialsWithin } from '../../spans/credentials.js';
+import { redactCredentialsWithin } from '../../../redaction/credentials.js';
 
 // Node quotes a value of the wrong type.
 const BAD_ARGUMENT = /(Received type \w+) \(.*/g;

@@ -7,10 +7,10 @@ import {
   SeverityNumber,
   SpanKind,
 } from '@opentelemetry/api';
+import { durationHistogram } from '../../../tracing/durations.js';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
-import { durationHistogram } from '../../spans/durations.js';
 import { defined, Operation } from '../../spans/operation.js';
-import { isSuppressed } from '../../spans/suppression.js';
 import { reporter } from '../../wrapping/wrap.js';
 import { Describer } from './attributes.js';
 import type { Message, MessagingCall, MessagingSystem } from './description.js';

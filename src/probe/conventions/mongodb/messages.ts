@@ -1,6 +1,6 @@
-import { unlistedMessage, withholdMessage } from '../../redaction/messages.js';
-import type { ErrorRules } from '../../redaction/rules.js';
-import { messageForms } from '../../spans/message-forms.js';
+import { messageForms } from '../../../redaction/message-forms.js';
+import { unlistedMessage, withholdMessage } from '../../../redaction/messages.js';
+import type { ErrorRules } from '../../../redaction/rules.js';
 import { NETWORK_FORMS } from '../db/network-messages.js';
 import type { mongoOptions } from './options.js';
 

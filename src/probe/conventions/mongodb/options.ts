@@ -1,4 +1,4 @@
-import type { OptionSpecs } from '../../options.js';
+import type { OptionSpecs } from '../../../base/options.js';
 import { sqlOptions } from '../db/sql-options.js';
 
 /** The options that `MongoTracing` reads. */

@@ -1,5 +1,5 @@
 import { isDate, isMap, isRegExp } from 'node:util/types';
-import { cut } from '../../spans/cut.js';
+import { cut } from '../../../base/truncate.js';
 
 export type Document = Readonly<Record<string, unknown>>;
 

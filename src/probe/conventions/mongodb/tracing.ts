@@ -1,8 +1,8 @@
 import { type Context, context } from '@opentelemetry/api';
+import type { Options } from '../../../base/options.js';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
-import type { Options } from '../../options.js';
 import type { Instruments } from '../../spans/operation.js';
-import { isSuppressed } from '../../spans/suppression.js';
 import { DatabaseCall, type DatabaseServer, databaseInstruments } from '../db/call.js';
 import { safeMessage } from './messages.js';
 import type { mongoOptions } from './options.js';

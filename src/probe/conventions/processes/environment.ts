@@ -7,9 +7,9 @@ import {
   type TextMapGetter,
 } from '@opentelemetry/api';
 import { registry } from '../../../base/api.js';
-import { isSuppressed } from '../../spans/suppression.js';
+import { received } from '../../../base/worker-bootstrap.js';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import { selfGuarded, type Wrap } from '../../wrapping/wrap.js';
-import { received } from './handover.js';
 
 export type Variables = Readonly<Record<string, string | undefined>>;
 

@@ -1,3 +1,3 @@
+export type { Preload } from '../../../base/preload.js';
+export { handOver } from '../../../base/worker-bootstrap.js';
 export { EnvironmentContext, type Variables } from './environment.js';
-export { handOver } from './handover.js';
-export type { Preload } from './preload.js';

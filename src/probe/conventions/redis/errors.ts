@@ -1,5 +1,5 @@
-import type { ErrorRules, LibraryError } from '../../redaction/rules.js';
-import { messageForms } from '../../spans/message-forms.js';
+import { messageForms } from '../../../redaction/message-forms.js';
+import type { ErrorRules, LibraryError } from '../../../redaction/rules.js';
 import { NETWORK_FORMS } from '../db/network-messages.js';
 import { mayHoldPassword } from './commands.js';
 import type { redisOptions } from './options.js';

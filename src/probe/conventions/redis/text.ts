@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { cut } from '../../spans/cut.js';
+import { cut } from '../../../base/truncate.js';
 import type { CommandNames, CommandType, RedisCommand } from './commands.js';
 import { wordOf } from './layouts.js';
 

@@ -1,8 +1,8 @@
 import { type Attributes, type Context, context } from '@opentelemetry/api';
+import type { Options } from '../../../base/options.js';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
-import type { Options } from '../../options.js';
 import type { Instruments } from '../../spans/operation.js';
-import { isSuppressed } from '../../spans/suppression.js';
 import { callbackIn, type Followed, follow } from '../../wrapping/follow.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
 import { DatabaseCall, type DatabaseServer, databaseInstruments } from '../db/call.js';

@@ -1,12 +1,12 @@
 import { type Attributes, type Context, SpanKind } from '@opentelemetry/api';
-import { rememberMessage } from '../../redaction/quotes.js';
-import { redaction } from '../../redaction/state.js';
+import { type StatusName, statusName } from '../../../base/grpc-statuses.js';
+import { rememberMessage } from '../../../redaction/quotes.js';
+import { redaction } from '../../../redaction/state.js';
 import { errorMessage } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import type { Peer } from '../http/side.js';
 import { withoutData } from './details.js';
 import { type GrpcPolicy, type MetadataReader, metadataAttribute, OTHER } from './policy.js';
-import { type StatusName, statusName } from './statuses.js';
 
 /** What all the server calls, or all the client calls, of one `GrpcTracing` have in common. */
 export interface Side extends Instruments {

@@ -1,6 +1,6 @@
 import { type Attributes, type Context, context, propagation } from '@opentelemetry/api';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import type { Operation } from '../../spans/operation.js';
-import { isSuppressed } from '../../spans/suppression.js';
 import type { Peer } from '../http/side.js';
 import { CallRecord, type GrpcStatus, type Side } from './call.js';
 import { type MetadataReader, methodOf, valuesOf } from './policy.js';

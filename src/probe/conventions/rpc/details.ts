@@ -1,4 +1,4 @@
-import { redactCredentialsWithin } from '../../spans/credentials.js';
+import { redactCredentialsWithin } from '../../../redaction/credentials.js';
 
 const MAX_LENGTH = 1000;
 // A word with the apostrophe that it may have, or a quotation mark.

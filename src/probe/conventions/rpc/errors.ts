@@ -1,4 +1,4 @@
-import type { ErrorRules } from '../../redaction/rules.js';
+import type { ErrorRules } from '../../../redaction/rules.js';
 import { withoutData } from './details.js';
 import type { grpcOptions } from './options.js';
 

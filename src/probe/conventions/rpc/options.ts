@@ -1,4 +1,4 @@
-import type { OptionSpecs, Options } from '../../options.js';
+import type { OptionSpecs, Options } from '../../../base/options.js';
 
 /** The options that `GrpcTracing` reads. */
 export const grpcOptions = {

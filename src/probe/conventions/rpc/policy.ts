@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
-import { derived, lowerCase } from '../../options.js';
+import { derived, lowerCase } from '../../../base/options.js';
+import { matchesAny } from '../../../base/wildcards.js';
 import { wantsEarlierNames } from '../stability.js';
-import { matchesAny } from '../wildcards.js';
 import type { GrpcOptions } from './options.js';
 
 const REQUEST_PREFIX = 'rpc.request.header.';

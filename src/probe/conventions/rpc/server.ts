@@ -1,12 +1,12 @@
 import { type Context, context, createContextKey, propagation, ROOT_CONTEXT } from '@opentelemetry/api';
+import { statusCode } from '../../../base/grpc-statuses.js';
+import { suppress } from '../../../tracing/suppression.js';
 import type { Operation } from '../../spans/operation.js';
-import { suppress } from '../../spans/suppression.js';
 import type { Peer } from '../http/side.js';
 import { parseAuthority } from '../http/urls.js';
 import { CallRecord, type GrpcStatus, type Side } from './call.js';
 import { isAtDeadline } from './deadlines.js';
 import { type MetadataReader, methodOf } from './policy.js';
-import { statusCode } from './statuses.js';
 
 export interface IncomingGrpcCall {
   /** As in `/package.Service/Method`. */

@@ -1,4 +1,4 @@
-import { redactCredentialsWithin } from '../../spans/credentials.js';
+import { redactCredentialsWithin } from '../../../redaction/credentials.js';
 import { type Authority, parseAuthority } from '../http/urls.js';
 
 const DEFAULT_PORT = 443;

@@ -1,6 +1,7 @@
 import { context, SeverityNumber, SpanKind } from '@opentelemetry/api';
+import { isServerFault } from '../../../base/grpc-statuses.js';
+import { durationHistogram } from '../../../tracing/durations.js';
 import type { ProbeContext } from '../../define.js';
-import { durationHistogram } from '../../spans/durations.js';
 import { watchProcessEndings } from '../../spans/process-endings.js';
 import { reporter } from '../../wrapping/wrap.js';
 import type { Side } from './call.js';
@@ -8,7 +9,6 @@ import { GrpcClientCall, type OutgoingGrpcCall } from './client.js';
 import type { grpcOptions } from './options.js';
 import { GrpcPolicy } from './policy.js';
 import { GrpcServerCall, type IncomingGrpcCall } from './server.js';
-import { isServerFault } from './statuses.js';
 
 /**
  * The gRPC conventions: spans, status rules, metrics and propagation. A probe that declares `grpcOptions`

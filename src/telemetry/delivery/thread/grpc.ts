@@ -1,7 +1,7 @@
 // OTLP over gRPC is one unary call, which takes far less than a gRPC library: a framed message on an HTTP/2 stream.
 import type * as Http2 from 'node:http2';
 import { unescape as decode } from 'node:querystring';
-import { STATUS_NAMES } from '../../../probe/conventions/rpc/statuses.js';
+import { STATUS_NAMES } from '../../../base/grpc-statuses.js';
 import { numberIn, valuesOf } from '../../otlp/reader.js';
 import type { Destination } from '../protocol.js';
 import { type ConnectionTarget, openConnection } from './connection.js';

@@ -1,6 +1,6 @@
 // Classifies the response or the error of one attempt, following the OTLP specification.
 import { describeError } from '../../../base/diag.js';
-import { cut } from '../../../probe/spans/cut.js';
+import { cut } from '../../../base/truncate.js';
 import { numberIn, valuesOf } from '../../otlp/reader.js';
 import { isDescriptorShortage, NO_FILE_DESCRIPTOR } from '../file-descriptors.js';
 import type { Destination, Failure } from '../protocol.js';

@@ -9,7 +9,7 @@ import type {
   Observable,
 } from '@opentelemetry/api';
 import { InstrumentType } from '@opentelemetry/sdk-metrics';
-import { IGNORES_UNDEFINED } from '../../../probe/spans/durations.js';
+import { IGNORES_UNDEFINED } from '../../../tracing/durations.js';
 import type { AsyncMetricStorage } from './async-storage.js';
 import { toDescriptor, toMeasurement } from './measurements.js';
 import { ObservableInstrument, type ObservableRegistry } from './observables.js';

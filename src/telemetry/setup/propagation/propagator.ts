@@ -6,7 +6,7 @@ import {
   type TextMapSetter,
   trace,
 } from '@opentelemetry/api';
-import { isSuppressed } from '../../../probe/spans/suppression.js';
+import { isSuppressed } from '../../../tracing/suppression.js';
 import { traceStateOf } from '../../otlp/fields.js';
 import { StrictTraceState } from '../../spans/tracestate.js';
 import { formatTraceparent, parseTraceparent } from './traceparent.js';

@@ -11,10 +11,10 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
-import { describeError, warn } from '../../base/diag.js';
-import { listenToProcess } from '../../base/process-events.js';
+import { describeError, warn } from '../base/diag.js';
+import { LinkedList, type ListNode } from '../base/linked-list.js';
+import { listenToProcess } from '../base/process-events.js';
 import { IGNORES_UNDEFINED } from './durations.js';
-import { LinkedList, type ListNode } from './linked-list.js';
 
 /** Beyond this many operations in progress, the oldest is no longer tracked. It can still end normally. */
 const MAX_ACTIVE = 2000;

@@ -1,9 +1,9 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import shimmer from 'shimmer';
-import { describeValue } from '../../base/diag.js';
-import type { Tools } from '../define.js';
-import { createStandIn, type Owner } from './stand-in.js';
-import type { AnyFunction, Guard, HookOptions, Wrapper } from './wrap.js';
+import { describeValue } from '../base/diag.js';
+import type { Tools } from '../probe/define.js';
+import type { AnyFunction, Guard, HookOptions, Wrapper } from '../probe/wrapping/wrap.js';
+import { createStandIn, type Owner } from './switchable-wrapper.js';
 
 type Target = Record<string | symbol, unknown>;
 

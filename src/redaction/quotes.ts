@@ -1,6 +1,6 @@
 // An app often copies a library's message into an error of its own, with no link to the original error. So the most recent
 // messages of libraries are remembered, and found again by their text.
-import { cut, MAX_TEXT_LENGTH } from '../spans/cut.js';
+import { cut, MAX_TEXT_LENGTH } from '../base/truncate.js';
 import { redaction } from './state.js';
 import { withoutDrizzleQuery, withoutKnexStatement } from './statements.js';
 

@@ -1,6 +1,6 @@
-import { standInOfAround } from './around.js';
-import { rethrow } from './rethrow.js';
-import { type AnyFunction, type Guard, invoke, isSelfGuarded, type Wrapper } from './wrap.js';
+import { rethrow } from '../base/rethrow.js';
+import { standInOfAround } from '../probe/wrapping/around.js';
+import { type AnyFunction, type Guard, invoke, isSelfGuarded, type Wrapper } from '../probe/wrapping/wrap.js';
 
 /** What a stand-in needs to know of the probe that it serves. */
 export interface Owner {

@@ -2,21 +2,21 @@ import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 
 const FOLDER = 'src/telemetry/sdk';
-const { standIns, edits } = JSON.parse(readFileSync(resolve(FOLDER, 'changes.json'), 'utf8'));
+const { stubs, edits } = JSON.parse(readFileSync(resolve(FOLDER, 'changes.json'), 'utf8'));
 const isIn = (id, place) => id?.replaceAll('\\', '/').includes(`node_modules/@opentelemetry/${place}`);
 
 /** Makes the changes of src/telemetry/sdk/changes.json. The build fails if the SDK no longer has a place for one. */
-export function sdkStandIns() {
-  const unused = new Set([...standIns, ...edits]);
+export function sdkStubs() {
+  const unused = new Set([...stubs, ...edits]);
   return {
-    name: 'sdk-stand-ins',
+    name: 'sdk-stubs',
 
     resolveId(source, importer) {
-      const standIn = standIns.find(
+      const stub = stubs.find(
         (each) => isIn(importer, each.importer) && new RegExp(each.source).test(source),
       );
-      unused.delete(standIn);
-      return standIn ? resolve(FOLDER, standIn.file) : null;
+      unused.delete(stub);
+      return stub ? resolve(FOLDER, stub.file) : null;
     },
 
     transform(code, id) {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { run } from '../../support/run.js';
-import { only } from '../../support/spans.js';
+import { run } from '../support/run.js';
+import { only } from '../support/spans.js';
 
 async function recorded(message) {
   const { spans } = await run(

@@ -1,6 +1,6 @@
 // For platforms that freeze a process once it has answered, and with it the exports that wait or are under way.
-import { globals, SHARED } from '../../base/api.js';
-import { warn } from '../../base/diag.js';
+import { globals, SHARED } from '../base/api.js';
+import { warn } from '../base/diag.js';
 
 export interface Flusher {
   flush(withinMs: number): Promise<boolean>;

@@ -2,10 +2,10 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { defineProbe } from 'probewright/probe';
 import { runApp } from 'probewright/testing';
-import { greeter } from '../../support/greeter.js';
-import { project } from '../../support/project.js';
-import { attempt, FORMATS, run, warnings } from '../../support/run.js';
-import { only } from '../../support/spans.js';
+import { greeter } from '../support/greeter.js';
+import { project } from '../support/project.js';
+import { attempt, FORMATS, run, warnings } from '../support/run.js';
+import { only } from '../support/spans.js';
 
 // The probe wraps nothing, so no traced call ever sees these errors.
 const files = {

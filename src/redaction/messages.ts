@@ -1,6 +1,6 @@
 // Decides what is exported of an error's message under `errors.messages: safe`. A library's message may quote data, so it is
 // exported only in a form that the library's probe has declared. The app's own words are exported as they are.
-import { messageForms } from '../spans/message-forms.js';
+import { messageForms } from './message-forms.js';
 import { APP, originOf } from './origin.js';
 import { findQuote, rememberMessage, replaceQuotes } from './quotes.js';
 import {

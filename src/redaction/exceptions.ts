@@ -1,8 +1,8 @@
 // Turns an error into the texts that are exported for it, as the setting `errors.messages` allows.
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
-import { redactCredentialsWithin } from '../spans/credentials.js';
-import { cut, MAX_TEXT_LENGTH } from '../spans/cut.js';
+import { cut, MAX_TEXT_LENGTH } from '../base/truncate.js';
+import { redactCredentialsWithin } from './credentials.js';
 import { type Decision, decideMessage, hasMessage, unlistedMessage } from './messages.js';
 import { framesOf } from './origin.js';
 import { replaceQuotes } from './quotes.js';

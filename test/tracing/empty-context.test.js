@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import fc from 'fast-check';
-import { importSource } from '../../support/unit.js';
+import { importSource } from '../support/unit.js';
 
-const { EMPTY_CONTEXT } = await importSource('src/probe/spans/contexts.ts');
+const { EMPTY_CONTEXT } = await importSource('src/tracing/empty-context.ts');
 
 const KEYS = ['a', 'b', 'c', 'd'].map(Symbol);
 const step = fc.record({

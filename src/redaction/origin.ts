@@ -2,7 +2,7 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { packageOf } from '../../../hooks/packages.js';
+import { packageOf } from '../../hooks/packages.js';
 import { hasPackage } from './rules.js';
 import { redaction } from './state.js';
 

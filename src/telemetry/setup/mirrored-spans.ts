@@ -9,8 +9,8 @@ import {
   type TracerProvider,
   trace,
 } from '@opentelemetry/api';
-import { START_OPERATION } from '../../probe/spans/start-span.js';
-import type { AnyFunction } from '../../probe/wrapping/wrap.js';
+import type { AnyFunction } from '../../base/any-function.js';
+import { START_OPERATION } from '../../tracing/start-span.js';
 
 type Scope = Parameters<TracerProvider['getTracer']>;
 

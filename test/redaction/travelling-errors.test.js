@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { withLibraries } from '../../support/project.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
-import { only } from '../../support/spans.js';
+import { withLibraries } from '../support/project.js';
+import { FORMATS, runAndCompare } from '../support/run.js';
+import { only } from '../support/spans.js';
 
 const files = {
   ...withLibraries('graphql'),

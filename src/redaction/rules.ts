@@ -1,4 +1,4 @@
-import type { OptionSpecs, Options } from '../options.js';
+import type { OptionSpecs, Options } from '../base/options.js';
 
 /** An error, or an object that is thrown like one. Libraries add fields of their own. */
 // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
