@@ -1,117 +1,168 @@
-// The functions that explain most, going by the source alone.
+// Ranks functions by how much a span around each would add to a trace, using only the static call graph.
 import type { Graph, GraphFunction, GraphNode } from '../graph.js';
 import { modelOf } from '../models/index.js';
-import { type Candidate, isInline, isWrapper, listed, type Traits } from './traits.js';
+import { type Candidate, formatList, isInline, isWrapper, type Traits } from './traits.js';
 
-/** Where the time goes unseen, as no probe makes a span there. */
+/** Slow libraries that no probe traces, so their time appears in a trace only as a gap. */
 const UNTRACED = /^(node:(fs|crypto|zlib|child_process|dns)|bcrypt(js)?|argon2|fs-extra|sharp|nodemailer)$/;
-const LEAST_SCORE = 3;
 
-/** `routes` are the labels of those that count. */
+/** The points that each property adds to a function's score. */
+const SCORE = {
+  /** A route handler delegates to the function, as to a service method. */
+  calledByHandler: 3,
+  /** The function combines libraries that none of its callees combines. Each library adds a further point. */
+  combinesLibraries: 1,
+  /** The function calls a library in a loop, which may be an N+1 query. */
+  callsInLoop: 4,
+  callsUntracedLibrary: 4,
+  /** The function is a handler or middleware that calls the libraries itself. */
+  leafHandler: 3,
+  /** The function is called in a loop, so a trace would contain its span many times. */
+  calledInLoop: -4,
+  /** The function is a handler that delegates, so its span would nearly equal the request's span. */
+  delegatingHandler: -2,
+};
+/** A function with a lower score is not suggested. */
+const MIN_SCORE = 3;
+/** The most points that a function gets for the number of libraries that it combines. */
+const MAX_LIBRARY_POINTS = 3;
+/** The most points that a function gets for the number of routes that reach it. */
+const MAX_ROUTE_BONUS = 2;
+/** A function that more routes than this reach is shared infrastructure, and says little about any one route. */
+const MAX_SPECIFIC_ROUTES = 20;
+const INFRASTRUCTURE_PENALTY = 3;
+/** A function with at most this many statements does too little itself to deserve a span. */
+const MAX_TRIVIAL_STATEMENTS = 2;
+/** A function with at least this many callers is a shared helper. */
+const MIN_HELPER_CALLERS = 3;
+/** The most libraries that an explanation names. */
+const MAX_LISTED_LIBRARIES = 4;
+
+/** What a function calls, including the calls in its inline callbacks and in the wrappers that it uses. */
+interface Body {
+  /** The callees that reach a library. */
+  readonly callees: readonly GraphFunction[];
+  /** The libraries that the function calls itself, and waits for. */
+  readonly directLibraries: ReadonlySet<string>;
+  /** The libraries that the function reaches from inside a loop. */
+  readonly loopedLibraries: ReadonlySet<string>;
+}
+
+const isShort = ({ facts }: GraphFunction): boolean => (facts?.statements ?? 0) <= MAX_TRIVIAL_STATEMENTS;
+
+/** Returns candidates, best first. If the graph has entry points, only those labelled in `routes` count. */
 export function chooseByGraph(
   graph: Graph,
-  all: ReadonlyMap<GraphFunction, Traits>,
+  traitsByFunction: ReadonlyMap<GraphFunction, Traits>,
   routes: ReadonlySet<string>,
 ): Candidate[] {
-  const of = (fn: GraphFunction) => all.get(fn) as Traits;
+  const getTraits = (fn: GraphFunction) => traitsByFunction.get(fn) as Traits;
+  const hasEntryPoints = graph.entries.length > 0;
 
-  /** What it does itself, with the callbacks that are written in it, and past the wrappers that it uses. */
-  function bodyOf(fn: GraphFunction) {
-    const own = new Map<GraphNode, boolean>(of(fn).nodes.map((node) => [node, false]));
-    const [callees, direct, looped] = [new Set<GraphFunction>(), new Set<string>(), new Set<string>()];
-    for (const [node, inLoop] of own) {
+  function collectBody(fn: GraphFunction): Body {
+    const callees = new Set<GraphFunction>();
+    const directLibraries = new Set<string>();
+    const loopedLibraries = new Set<string>();
+    // Maps each node that counts as part of `fn` to whether it runs in a loop. It grows during the iteration.
+    const worklist = new Map<GraphNode, boolean>(getTraits(fn).nodes.map((node) => [node, false]));
+    for (const [node, isNodeInLoop] of worklist) {
       for (const [library, { waits, isInLoop }] of node.sinks) {
-        if (waits) direct.add(library);
-        if (waits && (inLoop || isInLoop)) looped.add(library);
+        if (!waits) continue;
+        directLibraries.add(library);
+        if (isNodeInLoop || isInLoop) loopedLibraries.add(library);
       }
-      for (const [callee, isInLoop] of node.callees) {
-        const traits = of(callee.function);
-        if (isInline(callee.function, traits) || isWrapper(traits))
-          own.set(callee, own.get(callee) ?? (inLoop || isInLoop));
-        else if (traits.libraries.size > 0 && callee.function !== fn) {
+      for (const [callee, isCallInLoop] of node.callees) {
+        const traits = getTraits(callee.function);
+        const isRepeated = isNodeInLoop || isCallInLoop;
+        if (isInline(callee.function, traits) || isWrapper(traits)) {
+          if (!worklist.has(callee)) worklist.set(callee, isRepeated);
+        } else if (traits.libraries.size > 0 && callee.function !== fn) {
           callees.add(callee.function);
-          if (inLoop || isInLoop) for (const library of traits.libraries) looped.add(library);
+          if (isRepeated) for (const library of traits.libraries) loopedLibraries.add(library);
         }
       }
     }
-    return { callees: [...callees], direct, looped };
+    return { callees: [...callees], directLibraries, loopedLibraries };
   }
-  const bodies = new Map(
-    [...all].filter(([fn, traits]) => fn.facts && traits.libraries.size > 0).map(([fn]) => [fn, bodyOf(fn)]),
-  );
 
-  /** It only hands over to one function, whose span would show the same. */
-  function passesThrough(fn: GraphFunction): boolean {
+  const bodies = new Map<GraphFunction, Body>();
+  for (const [fn, traits] of traitsByFunction) {
+    if (fn.facts && traits.libraries.size > 0) bodies.set(fn, collectBody(fn));
+  }
+
+  /** Whether a function only delegates to one callee, whose span would show the same time. */
+  function onlyDelegates(fn: GraphFunction): boolean {
     const body = bodies.get(fn);
     return (
       body?.callees.length === 1 &&
-      body.direct.size + body.looped.size === 0 &&
-      (fn.facts?.statements ?? 0) <= 2 &&
-      !isThin(body.callees[0] as GraphFunction)
+      body.directLibraries.size + body.loopedLibraries.size === 0 &&
+      isShort(fn) &&
+      !isThinHelper(body.callees[0] as GraphFunction)
     );
   }
-  /** One call of a library that has a span of its own, made for many. */
-  function isThin(fn: GraphFunction): boolean {
+
+  /** Whether a function is a short, shared helper such as `query(sql)`, around a call that a probe traces. */
+  function isThinHelper(fn: GraphFunction): boolean {
     const body = bodies.get(fn);
-    if (
-      !body ||
-      body.callees.length > 0 ||
-      body.looped.size > 0 ||
-      [...body.direct].some((library) => UNTRACED.test(library))
-    )
-      return false;
-    return (fn.facts?.statements ?? 0) <= 2 && of(fn).callers.size > 2;
+    if (!body || body.callees.length > 0 || body.loopedLibraries.size > 0) return false;
+    if ([...body.directLibraries].some((library) => UNTRACED.test(library))) return false;
+    return isShort(fn) && getTraits(fn).callers.size >= MIN_HELPER_CALLERS;
   }
 
-  // Where routes hand over. Without any, it is where the program starts.
-  const starts =
-    graph.entries.length > 0
-      ? [...all].filter(([, { isHandler }]) => isHandler)
-      : [...all].filter(([fn]) => !fn.facts);
-  const handedTo = new Set(starts.flatMap(([fn]) => (bodies.get(fn) ?? bodyOf(fn)).callees));
-  for (const fn of handedTo) if (passesThrough(fn)) handedTo.add(bodies.get(fn)?.callees[0] as GraphFunction);
+  // The roots are the handlers. Without entry points, they are the top levels of the files, which have no `facts`.
+  const roots = [...traitsByFunction].filter(([fn, traits]) =>
+    hasEntryPoints ? traits.isHandler : !fn.facts,
+  );
+  const calledByRoot = new Set(roots.flatMap(([fn]) => (bodies.get(fn) ?? collectBody(fn)).callees));
+  for (const fn of calledByRoot) {
+    if (onlyDelegates(fn)) calledByRoot.add(bodies.get(fn)?.callees[0] as GraphFunction);
+  }
 
-  const scored = [...bodies].flatMap(([fn, { callees, direct, looped }]) => {
-    const traits = of(fn);
-    const served = [...traits.routes].filter((route) => routes.has(route));
-    if (graph.entries.length > 0 && served.length === 0) return [];
-    if (isInline(fn, traits) || isWrapper(traits) || passesThrough(fn) || isThin(fn)) return [];
+  const scored = [...bodies].flatMap(([fn, { callees, directLibraries, loopedLibraries }]) => {
+    const traits = getTraits(fn);
+    const servedRoutes = [...traits.routes].filter((route) => routes.has(route));
+    if (hasEntryPoints && servedRoutes.length === 0) return [];
+    if (isInline(fn, traits) || isWrapper(traits) || onlyDelegates(fn) || isThinHelper(fn)) return [];
+
     const { libraries } = traits;
-    const unseen = [...direct].filter((library) => UNTRACED.test(library));
+    const untraced = [...directLibraries].filter((library) => UNTRACED.test(library));
     const repeated = [...libraries].filter(
-      (library) => looped.has(library) && !UNTRACED.test(library) && modelOf(library)?.sinks,
+      (library) => loopedLibraries.has(library) && !UNTRACED.test(library) && modelOf(library)?.sinks,
     );
-    const forks =
-      libraries.size > 1 && !callees.some((callee) => of(callee).libraries.size === libraries.size);
-    const score =
-      (handedTo.has(fn) && !traits.isHandler ? 3 : 0) +
-      (forks ? 1 + Math.min(3, libraries.size) : 0) +
-      (repeated.length > 0 ? 4 : 0) +
-      (unseen.length > 0 ? 4 : 0) +
-      ((traits.isHandler || traits.isMiddleware) && callees.length === 0 ? 3 : 0) -
-      // Its span would come many times over.
-      (traits.isInLoop ? 4 : 0) -
-      // The request's own span has nearly the same time.
-      (traits.isHandler && callees.length > 0 ? 2 : 0);
-    if (score < LEAST_SCORE) return [];
-    const from =
-      traits.routes.size === 1 ? `reached from ${served[0]}` : `reached from ${traits.routes.size} routes`;
-    const reason = [
-      traits.routes.size > 0 &&
-        (traits.isHandler && traits.routes.size === 1 ? `handles ${served[0]}` : from),
-      `leads to ${listed(libraries, 4)}`,
-      repeated.length > 0 && `calls ${listed(repeated)} in a loop, which may be an N+1`,
-      unseen.length > 0 && `no probe traces ${listed(unseen)}`,
-    ];
-    // A function that nearly all routes reach says little of any.
-    const spread =
-      Math.min(2, Math.log2(served.length || 1) / 2) - (served.length > 20 && !handedTo.has(fn) ? 3 : 0);
-    return {
-      function: fn,
-      reason: reason.filter(Boolean).join('; '),
-      routes: traits.routes,
-      score: score + spread,
-    };
+    const combinesLibraries =
+      libraries.size > 1 && !callees.some((callee) => getTraits(callee).libraries.size === libraries.size);
+
+    let score = 0;
+    if (calledByRoot.has(fn) && !traits.isHandler) score += SCORE.calledByHandler;
+    if (combinesLibraries) score += SCORE.combinesLibraries + Math.min(MAX_LIBRARY_POINTS, libraries.size);
+    if (repeated.length > 0) score += SCORE.callsInLoop;
+    if (untraced.length > 0) score += SCORE.callsUntracedLibrary;
+    if ((traits.isHandler || traits.isMiddleware) && callees.length === 0) score += SCORE.leafHandler;
+    if (traits.isInLoop) score += SCORE.calledInLoop;
+    if (traits.isHandler && callees.length > 0) score += SCORE.delegatingHandler;
+    if (score < MIN_SCORE) return [];
+
+    // The number of routes affects only the order. The bonus is one point for each factor of four.
+    let routeBonus = Math.min(MAX_ROUTE_BONUS, Math.log2(servedRoutes.length || 1) / 2);
+    if (servedRoutes.length > MAX_SPECIFIC_ROUTES && !calledByRoot.has(fn))
+      routeBonus -= INFRASTRUCTURE_PENALTY;
+    const reason = explain(traits, servedRoutes, repeated, untraced);
+    return { function: fn, reason, routes: traits.routes, score: score + routeBonus };
   });
   return scored.sort((a, b) => b.score - a.score || a.function.id - b.function.id);
+}
+
+function explain(
+  { routes, libraries, isHandler }: Traits,
+  servedRoutes: readonly string[],
+  repeated: readonly string[],
+  untraced: readonly string[],
+): string {
+  const parts: string[] = [];
+  if (routes.size > 1) parts.push(`reached from ${routes.size} routes`);
+  else if (routes.size === 1) parts.push(`${isHandler ? 'handles' : 'reached from'} ${servedRoutes[0]}`);
+  parts.push(`leads to ${formatList(libraries, MAX_LISTED_LIBRARIES)}`);
+  if (repeated.length > 0) parts.push(`calls ${formatList(repeated)} in a loop, which may be an N+1`);
+  if (untraced.length > 0) parts.push(`no probe traces ${formatList(untraced)}`);
+  return parts.join('; ');
 }

@@ -1,37 +1,69 @@
-// The functions in which a run has spent time that no span explains.
+// Ranks functions by the time that a measured run spent in them and that no existing span accounts for.
 import type { TimedNode, TimedSite, Timings } from '../../agent/timing/format.js';
 import type { GraphFunction } from '../graph.js';
 import { remember } from '../solver/agenda.js';
 import { type Candidate, isInline, isWrapper, type Traits } from './traits.js';
 
-/** Less is noise: of a route's time, and for each request. */
-const [LEAST_SHARE, LEAST_MS] = [0.05, 2];
-/** More spans than this in a request would cost more than they tell. */
-const MOST_CALLS = 25;
-/** A span around a function that has this much of its time says all there is. */
-const SAME_TIME = 0.8;
-const LEAST_REPEATS = 5;
+/** The smallest fraction of a route's time that justifies a span. Less is noise. */
+const MIN_SHARE = 0.05;
+/** The fewest milliseconds per request that justify a span. */
+const MIN_MS_PER_REQUEST = 2;
+/** The same two thresholds for time outside any request, which is a single total for the whole run. */
+const MIN_SHARE_OUTSIDE_REQUESTS = 0.01;
+const MIN_MS_OUTSIDE_REQUESTS = 10;
+/** A function that is called more often per request would produce too many spans to be worth their cost. */
+const MAX_CALLS_PER_REQUEST = 25;
+/** The agent stops timing a function that proves fast. With more untimed calls per timed call, it is too hot. */
+const MAX_SKIPPED_PER_CALL = 100;
+/** If a function takes at least this fraction of an enclosing span's time, that span already explains the time. */
+const COVERED_RATIO = 0.8;
+/** The number of library calls per call of a function from which an N+1 query is suspected. */
+const MIN_REPEATS = 5;
+/** A function with more statements than this does more than sleep. */
+const MAX_SLEEP_STATEMENTS = 2;
+const SLEEP_NAME = /(^|\.)_?(sleep|delay|wait|pause|timeout)(Ms|For)?$/i;
+/** The route name under which the agent records time outside any request. */
+const NO_ROUTE = '';
 
-/** A function, or a span of another kind. */
-interface Node extends Omit<TimedNode, 'key' | 'children'> {
+/** A node of the measured call tree. */
+interface CallTreeNode extends Omit<TimedNode, 'key' | 'children'> {
   readonly function: GraphFunction | undefined;
+  /** `span` is an internal span of the app, `call` is a client or producer span, and `step` is any other span. */
   readonly kind: 'function' | 'span' | 'step' | 'call';
   readonly library: string | undefined;
-  readonly children: readonly Node[];
+  readonly children: readonly CallTreeNode[];
 }
 
+/** The measurements of one run of the app. */
 export interface Run {
+  /** One entry for each process. */
   readonly timings: readonly Timings[];
   functionAt(site: TimedSite): GraphFunction | undefined;
 }
 
 interface Route {
   requests: number;
+  /** The time of all requests, in milliseconds. */
   total: number;
-  readonly tops: Node[];
+  readonly roots: CallTreeNode[];
 }
 
-function* walk(nodes: readonly Node[]): Generator<Node> {
+/** The time attributed to a function, and the depth in the call tree at which the function first appears. */
+interface Share {
+  ms: number;
+  readonly depth: number;
+}
+
+/** What has been found about one function, over all routes. */
+interface Finding {
+  totalMs: number;
+  /** The largest time in a single route. `reason` describes that route. */
+  largestMs: number;
+  reason: string;
+  readonly routes: Set<string>;
+}
+
+function* walk(nodes: readonly CallTreeNode[]): Generator<CallTreeNode> {
   const pending = [...nodes];
   for (let node = pending.pop(); node; node = pending.pop()) {
     yield node;
@@ -39,168 +71,190 @@ function* walk(nodes: readonly Node[]): Generator<Node> {
   }
 }
 
-function gather({ timings, functionAt }: Run): {
+/** Merges the timings of all processes by route. `skipped` counts each function's untimed calls. */
+function mergeTimings({ timings, functionAt }: Run): {
   routes: Map<string, Route>;
   skipped: Map<GraphFunction, number>;
 } {
-  const [routes, skipped] = [new Map<string, Route>(), new Map<GraphFunction, number>()];
-  for (const { sites, routes: own } of timings) {
+  const routes = new Map<string, Route>();
+  const skipped = new Map<GraphFunction, number>();
+  for (const { sites, routes: processRoutes } of timings) {
     const functions = sites.map(functionAt);
-    for (const [at, fn] of functions.entries())
-      if (fn) skipped.set(fn, (skipped.get(fn) ?? 0) + (sites[at]?.skipped ?? 0));
-    const convert = ({ key, children, ...times }: TimedNode): Node => {
+    for (const [index, fn] of functions.entries()) {
+      if (fn) skipped.set(fn, (skipped.get(fn) ?? 0) + (sites[index]?.skipped ?? 0));
+    }
+    const convert = ({ key, children, ...times }: TimedNode): CallTreeNode => {
+      // A string key is the kind, optionally followed by a space and the name of a library.
       const [kind, library] = typeof key === 'number' ? ['function'] : key.split(/ (.*)/);
       return {
         ...times,
-        kind: kind as Node['kind'],
+        kind: kind as CallTreeNode['kind'],
         library,
         function: functions[key as number],
         children: children.map(convert),
       };
     };
-    for (const [name, { calls, total, children }] of own) {
-      const route = remember(routes, name, (): Route => ({ requests: 0, total: 0, tops: [] }));
+    for (const [name, { calls, total, children }] of processRoutes) {
+      const route = remember(routes, name, (): Route => ({ requests: 0, total: 0, roots: [] }));
       route.requests += calls;
       route.total += total;
-      route.tops.push(...children.map(convert));
+      route.roots.push(...children.map(convert));
     }
   }
   return { routes, skipped };
 }
 
-/** Such as `sleep`: its caller is what the time means. */
-function isTrivial({ facts, name }: GraphFunction, { libraries, callers, nodes }: Traits): boolean {
-  if (libraries.size > 0 || (facts?.statements ?? 0) > 2) return false;
-  const onlyWaits = nodes.some(({ callees }) =>
-    [...callees.keys()].some((callee) => callee.function.name === 'Promise callback'),
-  );
-  return (
-    /(^|\.)_?(sleep|delay|wait|pause|timeout)(Ms|For)?$/i.test(name) ||
-    (onlyWaits && facts?.statements === 1 && callers.size > 1)
-  );
+function countCalls(roots: readonly CallTreeNode[]): Map<GraphFunction, number> {
+  const counts = new Map<GraphFunction, number>();
+  for (const { function: fn, calls } of walk(roots)) {
+    if (fn) counts.set(fn, (counts.get(fn) ?? 0) + calls);
+  }
+  return counts;
 }
 
-/** Gives each moment to the innermost of these functions that was running, unless a span of the app's says as much. */
-function shareOut(
-  tops: readonly Node[],
-  among: ReadonlySet<GraphFunction>,
+/** Whether a function only waits, as `sleep` does. A span is more useful on the function's caller. */
+function isSleepHelper({ facts, name }: GraphFunction, { libraries, callers, nodes }: Traits): boolean {
+  if (libraries.size > 0 || (facts?.statements ?? 0) > MAX_SLEEP_STATEMENTS) return false;
+  const createsPromise = nodes.some(({ callees }) =>
+    [...callees.keys()].some((callee) => callee.function.name === 'Promise callback'),
+  );
+  return SLEEP_NAME.test(name) || (createsPromise && facts?.statements === 1 && callers.size > 1);
+}
+
+/**
+ * Attributes the self time of each node to the innermost enclosing function in `candidates`. Library calls are not
+ * attributed, and neither is the time that one of the app's existing spans explains.
+ */
+function attributeTime(
+  roots: readonly CallTreeNode[],
+  candidates: ReadonlySet<GraphFunction>,
   isTraced: (fn: GraphFunction) => boolean,
-): Map<GraphFunction, { ms: number; depth: number }> {
-  const shares = new Map<GraphFunction, { ms: number; depth: number }>();
-  function visit(node: Node, above: GraphFunction | undefined, span: Node | undefined, depth: number): void {
+): Map<GraphFunction, Share> {
+  const shares = new Map<GraphFunction, Share>();
+  function visit(
+    node: CallTreeNode,
+    parentOwner: GraphFunction | undefined,
+    enclosingSpan: CallTreeNode | undefined,
+    depth: number,
+  ): void {
     if (node.kind === 'call') return;
     const isSpan = node.kind === 'span' || (node.function !== undefined && isTraced(node.function));
-    const isCovered = span !== undefined && node.total >= SAME_TIME * span.total;
-    const owner = isSpan
-      ? undefined
-      : node.function && among.has(node.function) && !isCovered
-        ? node.function
-        : above;
+    const isCovered = enclosingSpan !== undefined && node.total >= COVERED_RATIO * enclosingSpan.total;
+    let owner = parentOwner;
+    if (isSpan) owner = undefined;
+    else if (node.function && candidates.has(node.function) && !isCovered) owner = node.function;
     if (owner) {
       const share = remember(shares, owner, () => ({ ms: 0, depth }));
       share.ms += node.self;
     }
-    for (const child of node.children) visit(child, owner, isSpan ? node : span, depth + 1);
+    for (const child of node.children) visit(child, owner, isSpan ? node : enclosingSpan, depth + 1);
   }
-  for (const top of tops) visit(top, undefined, undefined, 0);
+  for (const root of roots) visit(root, undefined, undefined, 0);
   return shares;
 }
 
-const ms = (value: number): string => Math.round(value).toLocaleString('en');
-
-export function chooseByTime(
-  run: Run,
-  all: ReadonlyMap<GraphFunction, Traits>,
-  can: { isSelectable(fn: GraphFunction): boolean; isTraced(fn: GraphFunction): boolean },
-): { candidates: Candidate[]; ran: Set<GraphFunction> } {
-  const { routes, skipped } = gather(run);
-  const hasEntries = [...all.values()].some(({ isHandler }) => isHandler);
-  const found = new Map<
-    GraphFunction,
-    { total: number; best: number; reason: string; routes: Set<string> }
-  >();
-  const ran = new Set<GraphFunction>();
-
-  for (const [name, { requests, total, tops }] of routes) {
-    const calls = new Map<GraphFunction, number>();
-    for (const { function: fn, calls: count } of walk(tops))
-      if (fn) calls.set(fn, (calls.get(fn) ?? 0) + count);
-    if (name) for (const fn of calls.keys()) ran.add(fn);
-    const among = new Set(
-      [...calls].flatMap(([fn, count]) => {
-        const traits = all.get(fn);
-        const isHot = count > MOST_CALLS * requests || (skipped.get(fn) ?? 0) > 100 * count;
-        // Outside requests, as in a unit test, only what some route would run counts.
-        const isOfUse = traits && (name !== '' || !hasEntries || traits.routes.size > 0);
-        return isOfUse &&
-          !isHot &&
-          !isInline(fn, traits) &&
-          !isWrapper(traits) &&
-          !isTrivial(fn, traits) &&
-          can.isSelectable(fn)
-          ? fn
-          : [];
-      }),
-    );
-    const fit = new Set(among);
-    const note = (fn: GraphFunction, weight: number, reason: string) => {
-      const each = remember(found, fn, () => ({
-        total: 0,
-        best: -1,
-        reason,
-        routes: new Set(all.get(fn)?.routes),
-      }));
-      each.total += weight;
-      if (weight > each.best) Object.assign(each, { best: weight, reason });
-      if (name && each.routes.size === 0) each.routes.add(name);
-    };
-
-    // Small shares go up to the caller, the innermost first, where together they may be worth a span.
-    const least = name
-      ? Math.max(LEAST_SHARE * total, LEAST_MS * requests)
-      : Math.max((LEAST_SHARE * total) / 5, 5 * LEAST_MS);
-    let shares = shareOut(tops, among, can.isTraced);
-    for (
-      let small = [...shares].filter(([, share]) => share.ms < least);
-      small.length > 0;
-      small = [...shares].filter(([, share]) => share.ms < least)
-    ) {
-      const deepest = Math.max(...small.map(([, { depth }]) => depth));
-      for (const [fn, { depth }] of small) if (depth === deepest) among.delete(fn);
-      shares = shareOut(tops, among, can.isTraced);
-    }
-    const where = name ? `in ${name}` : 'outside any request';
-    const over = name && requests > 1 ? `, over ${ms(requests)} requests` : '';
-    for (const [fn, share] of shares)
-      note(
-        fn,
-        share.ms,
-        `${ms(Math.min(share.ms, total))} of ${ms(total)} ms ${where} that no span explains${over}`,
-      );
-
-    for (const node of name ? walk(tops) : []) {
-      const [library, count] = node.function && fit.has(node.function) ? mostRepeated(node) : [];
-      if (node.function && count !== undefined && count >= LEAST_REPEATS * node.calls)
-        note(
-          node.function,
-          0,
-          `${ms(count / node.calls)} calls of ${library} each time ${where}, which may be an N+1`,
-        );
-    }
+/**
+ * Attributes time until every share is at least `minMs`. Functions with smaller shares are dropped, the innermost
+ * first. Their time then goes to their callers, where the sum may be large enough for a span.
+ */
+function findSignificantShares(
+  roots: readonly CallTreeNode[],
+  candidates: ReadonlySet<GraphFunction>,
+  isTraced: (fn: GraphFunction) => boolean,
+  minMs: number,
+): Map<GraphFunction, Share> {
+  const remaining = new Set(candidates);
+  while (true) {
+    const shares = attributeTime(roots, remaining, isTraced);
+    const tooSmall = [...shares].filter(([, share]) => share.ms < minMs);
+    if (tooSmall.length === 0) return shares;
+    const deepest = Math.max(...tooSmall.map(([, { depth }]) => depth));
+    for (const [fn, { depth }] of tooSmall) if (depth === deepest) remaining.delete(fn);
   }
-  const ranked = [...found].sort(([a, one], [b, other]) => other.total - one.total || a.id - b.id);
-  return {
-    candidates: ranked.map(([fn, { reason, routes: own }]) => ({ function: fn, reason, routes: own })),
-    ran,
-  };
 }
 
-/** The calls of one library that a function makes through what it repeats. */
-function mostRepeated({ children, calls }: Node): [library: string, count: number] | [] {
+const formatNumber = (value: number): string => Math.round(value).toLocaleString('en');
+
+/** Returns the candidates, best first, and the set of functions that ran during a request. */
+export function chooseByTime(
+  run: Run,
+  traitsByFunction: ReadonlyMap<GraphFunction, Traits>,
+  rules: { isSelectable(fn: GraphFunction): boolean; isTraced(fn: GraphFunction): boolean },
+): { candidates: Candidate[]; ran: Set<GraphFunction> } {
+  const { routes, skipped } = mergeTimings(run);
+  const hasEntryPoints = [...traitsByFunction.values()].some(({ isHandler }) => isHandler);
+  const findings = new Map<GraphFunction, Finding>();
+  const ran = new Set<GraphFunction>();
+
+  function isEligible(fn: GraphFunction, calls: number, routeName: string, requests: number): boolean {
+    const traits = traitsByFunction.get(fn);
+    if (!traits) return false;
+    // Outside requests, as in a unit test, a function counts only if some route can reach it.
+    if (routeName === NO_ROUTE && hasEntryPoints && traits.routes.size === 0) return false;
+    const isHot =
+      calls > MAX_CALLS_PER_REQUEST * requests || (skipped.get(fn) ?? 0) > MAX_SKIPPED_PER_CALL * calls;
+    if (isHot || isInline(fn, traits) || isWrapper(traits) || isSleepHelper(fn, traits)) return false;
+    return rules.isSelectable(fn);
+  }
+
+  function record(fn: GraphFunction, routeName: string, ms: number, reason: string): void {
+    const finding = remember(findings, fn, () => ({
+      totalMs: 0,
+      largestMs: -1,
+      reason,
+      routes: new Set(traitsByFunction.get(fn)?.routes),
+    }));
+    finding.totalMs += ms;
+    if (ms > finding.largestMs) {
+      finding.largestMs = ms;
+      finding.reason = reason;
+    }
+    if (routeName !== NO_ROUTE && finding.routes.size === 0) finding.routes.add(routeName);
+  }
+
+  for (const [name, { requests, total, roots }] of routes) {
+    const isRequest = name !== NO_ROUTE;
+    const eligible = new Set<GraphFunction>();
+    for (const [fn, calls] of countCalls(roots)) {
+      if (isRequest) ran.add(fn);
+      if (isEligible(fn, calls, name, requests)) eligible.add(fn);
+    }
+
+    const minMs = isRequest
+      ? Math.max(MIN_SHARE * total, MIN_MS_PER_REQUEST * requests)
+      : Math.max(MIN_SHARE_OUTSIDE_REQUESTS * total, MIN_MS_OUTSIDE_REQUESTS);
+    const where = isRequest ? `in ${name}` : 'outside any request';
+    const over = isRequest && requests > 1 ? `, over ${formatNumber(requests)} requests` : '';
+    for (const [fn, { ms }] of findSignificantShares(roots, eligible, rules.isTraced, minMs)) {
+      const time = `${formatNumber(Math.min(ms, total))} of ${formatNumber(total)} ms`;
+      record(fn, name, ms, `${time} ${where} that no span explains${over}`);
+    }
+
+    if (!isRequest) continue;
+    for (const node of walk(roots)) {
+      if (!node.function || !eligible.has(node.function)) continue;
+      const [library, count] = findMostRepeatedLibrary(node);
+      if (count === undefined || count < MIN_REPEATS * node.calls) continue;
+      const reason = `${formatNumber(count / node.calls)} calls of ${library} each time ${where}, which may be an N+1`;
+      record(node.function, name, 0, reason);
+    }
+  }
+
+  const ranked = [...findings].sort(([fnA, a], [fnB, b]) => b.totalMs - a.totalMs || fnA.id - fnB.id);
+  const candidates = ranked.map(([fn, finding]) => ({
+    function: fn,
+    reason: finding.reason,
+    routes: finding.routes,
+  }));
+  return { candidates, ran };
+}
+
+/** Returns the library with the most calls under those children that a node calls repeatedly, and the count. */
+function findMostRepeatedLibrary(node: CallTreeNode): [library: string, count: number] | [] {
+  const repeatedChildren = node.children.filter((child) => child.calls >= MIN_REPEATS * node.calls);
   const counts = new Map<string, number>();
-  for (const { library, calls: count } of walk(
-    children.filter((child) => child.calls >= LEAST_REPEATS * calls),
-  ))
-    if (library) counts.set(library, (counts.get(library) ?? 0) + count);
+  for (const { library, calls } of walk(repeatedChildren)) {
+    if (library) counts.set(library, (counts.get(library) ?? 0) + calls);
+  }
   return [...counts].sort(([, a], [, b]) => b - a)[0] ?? [];
 }

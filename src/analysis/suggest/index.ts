@@ -1,44 +1,60 @@
+// Chooses the functions for which `probewright suggest` proposes a span. Candidates come from the timings of a
+// real run (`by-time.ts`) and from the call graph (`by-graph.ts`).
 import type { Graph, GraphFunction } from '../graph.js';
 import { chooseByGraph } from './by-graph.js';
 import { chooseByTime, type Run } from './by-time.js';
-import { type Candidate, traitsOf } from './traits.js';
+import { type Candidate, computeTraits } from './traits.js';
 
-const MOST_FOR_A_ROUTE = 5;
-/** Where no route is known. */
-const MOST_IN_ALL = 10;
+/** The most spans to suggest for one route, so that its traces stay readable. */
+const MAX_PER_ROUTE = 5;
+/** The most spans to suggest, in total, for functions that no known route reaches. */
+const MAX_WITHOUT_ROUTE = 10;
+/** The key under which the functions without a route are counted. */
+const NO_ROUTE = '';
 
 export interface Rules {
+  /** Whether a rule could add a span to the function. */
   isSelectable(fn: GraphFunction): boolean;
-  /** A rule or a directive gives it a span already. */
+  /** Whether a rule or a directive already adds a span to the function. */
   isTraced(fn: GraphFunction): boolean;
 }
 
-/** The best first. What a run has shown comes before what the graph says of the routes that did not run. */
+/** Returns the suggestions, best first: the measured ones, then estimates for the routes that did not run. */
 export function suggest(graph: Graph, rules: Rules, run?: Run): Candidate[] {
-  const traits = traitsOf(graph);
-  const { candidates: timed, ran } = run
+  const traits = computeTraits(graph);
+  const { candidates: measured, ran } = run
     ? chooseByTime(run, traits, rules)
     : { candidates: [], ran: new Set() };
-  const idle = graph.entries.filter(({ handler }) => !ran.has(handler.function)).map(({ label }) => label);
-  const hasRunWhole = graph.entries.length === 0 && (run?.timings.length ?? 0) > 0;
-  const guessed = hasRunWhole ? [] : chooseByGraph(graph, traits, new Set(idle));
+  const routesNotRun = graph.entries
+    .filter(({ handler }) => !ran.has(handler.function))
+    .map(({ label }) => label);
+  // A program without entry points, such as a script, is measured completely by one run.
+  const isFullyMeasured = graph.entries.length === 0 && (run?.timings.length ?? 0) > 0;
+  const estimated = isFullyMeasured ? [] : chooseByGraph(graph, traits, new Set(routesNotRun));
 
-  // Spans that are there count against a route's five, so that a second time round there is nothing to add.
-  // Only time that was measured is worth a span whatever is there.
-  const used = new Map<string, number>();
-  const placesOf = (routes: ReadonlySet<string>) => (routes.size > 0 ? [...routes] : ['']);
-  const take = (routes: ReadonlySet<string>) => {
-    for (const route of placesOf(routes)) used.set(route, (used.get(route) ?? 0) + 1);
-  };
+  const spanCounts = new Map<string, number>();
+  const getKeys = (routes: ReadonlySet<string>) => (routes.size > 0 ? [...routes] : [NO_ROUTE]);
+  const isFull = (route: string) =>
+    (spanCounts.get(route) ?? 0) >= (route === NO_ROUTE ? MAX_WITHOUT_ROUTE : MAX_PER_ROUTE);
+  function countSpan(routes: ReadonlySet<string>): void {
+    for (const route of getKeys(routes)) spanCounts.set(route, (spanCounts.get(route) ?? 0) + 1);
+  }
+
   const chosen = new Map<GraphFunction, Candidate>();
-  for (const candidate of [...timed, ...guessed]) {
-    if (candidate === guessed[0]) for (const [fn, { routes }] of traits) if (rules.isTraced(fn)) take(routes);
+  function consider(candidate: Candidate): void {
     const { function: fn, routes } = candidate;
-    const isFull = (route: string) => (used.get(route) ?? 0) >= (route ? MOST_FOR_A_ROUTE : MOST_IN_ALL);
-    if (chosen.has(fn) || rules.isTraced(fn) || placesOf(routes).some(isFull) || !rules.isSelectable(fn))
-      continue;
+    if (chosen.has(fn) || rules.isTraced(fn) || getKeys(routes).some(isFull) || !rules.isSelectable(fn))
+      return;
     chosen.set(fn, candidate);
-    take(routes);
+    countSpan(routes);
+  }
+
+  for (const candidate of measured) consider(candidate);
+  if (estimated.length > 0) {
+    // Existing spans count against the limits for estimates, so that a second `suggest` adds nothing. They do not
+    // count for measured candidates: unexplained time deserves a span however many the route already has.
+    for (const [fn, { routes }] of traits) if (rules.isTraced(fn)) countSpan(routes);
+    for (const candidate of estimated) consider(candidate);
   }
   return [...chosen.values()];
 }

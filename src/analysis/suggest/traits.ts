@@ -1,63 +1,71 @@
-// What the graph says of each function, for choosing among them.
+// Per-function properties derived from the call graph, which both ranking strategies use.
 import { byText, type Entry, type Graph, type GraphFunction, type GraphNode, reachedFrom } from '../graph.js';
 import { modelOf } from '../models/index.js';
 import { remember } from '../solver/agenda.js';
 
+/** A function for which a span is suggested. */
 export interface Candidate {
   readonly function: GraphFunction;
+  /** The explanation that is shown to the user. */
   readonly reason: string;
-  /** The labels of the routes in which its span would be. */
+  /** The labels of the entry points whose traces would contain the span. */
   readonly routes: ReadonlySet<string>;
 }
 
 export class Traits {
+  /** The function's nodes in the call graph. A function that the solver has cloned has several. */
   readonly nodes: GraphNode[] = [];
+  /** The labels of the entry points that reach the function. */
   readonly routes = new Set<string>();
   readonly callers = new Set<GraphFunction>();
-  /** The libraries that it waits for, itself or further down. */
+  /** The libraries whose calls the function waits for, directly or through its callees. */
   readonly libraries = new Set<string>();
   isHandler = false;
   isMiddleware = false;
-  /** Some caller runs it over a list. */
+  /** At least one caller calls the function in a loop. */
   isInLoop = false;
 }
 
-/** Those that are known to wait are named first. */
-const rankOf = (library: string): number => (modelOf(library)?.sinks ? 0 : 1);
+/** Sorts first the libraries whose model says which of their calls wait for I/O. */
+const getLibraryRank = (library: string): number => (modelOf(library)?.sinks ? 0 : 1);
 
-export function traitsOf({ nodes, entries }: Graph): Map<GraphFunction, Traits> {
-  const all = new Map<GraphFunction, Traits>();
-  const of = (node: GraphNode) => remember(all, node.function, () => new Traits());
+export function computeTraits({ nodes, entries }: Graph): Map<GraphFunction, Traits> {
+  const traitsByFunction = new Map<GraphFunction, Traits>();
+  const getTraits = (node: GraphNode) => remember(traitsByFunction, node.function, () => new Traits());
   const callers = new Map<GraphNode, GraphNode[]>();
-  const waiting = new Map<string, Set<GraphNode>>();
+  const nodesByLibrary = new Map<string, Set<GraphNode>>();
   for (const node of nodes) {
-    of(node).nodes.push(node);
+    getTraits(node).nodes.push(node);
     for (const [library, { waits }] of node.sinks)
-      if (waits) remember(waiting, library, () => new Set()).add(node);
+      if (waits) remember(nodesByLibrary, library, () => new Set()).add(node);
     for (const [callee, isInLoop] of node.callees) {
       remember(callers, callee, () => []).push(node);
-      of(callee).callers.add(node.function);
-      of(callee).isInLoop ||= isInLoop;
+      getTraits(callee).callers.add(node.function);
+      getTraits(callee).isInLoop ||= isInLoop;
     }
   }
-  for (const [library, reaching] of [...waiting].sort(([a], [b]) => rankOf(a) - rankOf(b) || byText(a, b))) {
+  const libraries = [...nodesByLibrary].sort(
+    ([a], [b]) => getLibraryRank(a) - getLibraryRank(b) || byText(a, b),
+  );
+  for (const [library, reaching] of libraries) {
+    // The set is also the worklist: callers that are added during the iteration are visited in turn.
     for (const node of reaching) {
-      of(node).libraries.add(library);
+      getTraits(node).libraries.add(library);
       for (const caller of callers.get(node) ?? []) reaching.add(caller);
     }
   }
   for (const entry of entries) {
-    of(entry.handler).isHandler = true;
-    for (const node of entry.middleware) of(node).isMiddleware = true;
-    for (const node of nodesOf(entry)) of(node).routes.add(entry.label);
+    getTraits(entry.handler).isHandler = true;
+    for (const node of entry.middleware) getTraits(node).isMiddleware = true;
+    for (const node of getReachableNodes(entry)) getTraits(node).routes.add(entry.label);
   }
-  return all;
+  return traitsByFunction;
 }
 
-export const nodesOf = ({ handler, middleware }: Entry): Set<GraphNode> =>
+export const getReachableNodes = ({ handler, middleware }: Entry): Set<GraphNode> =>
   reachedFrom([handler, ...middleware]);
 
-/** A function that is written where it is passed, and is only a part of the one around it. */
+/** Whether a function is an anonymous callback, which counts as part of the function that contains it. */
 export function isInline({ facts, name }: GraphFunction, traits: Traits): boolean {
   return (
     !traits.isHandler &&
@@ -68,12 +76,13 @@ export function isInline({ facts, name }: GraphFunction, traits: Traits): boolea
   );
 }
 
-/** It runs whatever it is given, so its span would have one name for unlike work. */
+/** Whether a function calls a function that is passed to it. Its span would have one name for unrelated work. */
 export const isWrapper = ({ nodes, isHandler }: Traits): boolean =>
   !isHandler && nodes.some((node) => node.isWrapper);
 
-export function listed(items: Iterable<string>, most = 3): string {
+/** Formats a list as "a, b and c". A list longer than `limit` becomes "a, b and 3 more". */
+export function formatList(items: Iterable<string>, limit = 3): string {
   const all = [...items];
-  const shown = all.length > most ? [...all.slice(0, most - 1), `${all.length - most + 1} more`] : all;
+  const shown = all.length > limit ? [...all.slice(0, limit - 1), `${all.length - limit + 1} more`] : all;
   return shown.length > 1 ? `${shown.slice(0, -1).join(', ')} and ${shown.at(-1)}` : (shown[0] ?? '');
 }

@@ -2,43 +2,46 @@ import type { Node } from '@babel/types';
 import type { Scope, Writes } from '../../rules/rewriter/scopes.js';
 import {
   CALL,
-  FIRST_FREE,
+  type Constraint,
   type Gap,
   type Intrinsic,
   type Key,
   NONE,
-  type Op,
+  RESERVED_SLOTS,
   type Slot,
   type Unit,
   WILD,
 } from './format.js';
 
-/** What the builders of one file share. */
+/** The state that all unit builders of one file share. */
 export interface FileState {
-  readonly builders: Builder[];
+  readonly builders: UnitBuilder[];
+  /** The lexical scopes, by the node that opens each. */
   readonly scopes: ReadonlyMap<Node, Scope>;
-  readonly owners: Map<Scope, Builder>;
+  /** The unit that holds the variables of each scope. */
+  readonly scopeOwners: Map<Scope, UnitBuilder>;
+  /** Each function's index in `Summary.functions`. */
   readonly functionIndex: ReadonlyMap<Node, number>;
-  /** The functions that are written among the arguments of a call. */
+  /** The function literals that are passed as arguments. */
   readonly callbacks: ReadonlySet<Node>;
   readonly accessors: Set<string>;
   readonly gaps: Gap[];
-  /** The functions in each object or array literal, by its node. */
-  readonly inLiterals: Map<Node, Slot[]>;
+  /** For each object or array literal, the slots of the functions written inside it. */
+  readonly functionsInLiterals: Map<Node, Slot[]>;
 }
 
-/** A slot of some unit, as seen from any unit within it. */
-export type Place = readonly [owner: Builder, slot: Slot];
+/** A slot together with its unit. A nested unit turns the reference into a slot of its own with `access`. */
+export type SlotRef = readonly [owner: UnitBuilder, slot: Slot];
 
-/** Longer texts, and those with a space, are seldom a key, a path or the name of an event. */
-const MAX_TEXT = 100;
+/** In characters. A longer string is rarely a key, a path or an event name, so its value is not tracked. */
+const MAX_STRING_LENGTH = 100;
 
-/** Collects the operations of one unit. */
-export class Builder {
+/** Allocates the slots and collects the constraints of one `Unit`. */
+export class UnitBuilder {
   readonly file: FileState;
-  readonly parent: Builder | undefined;
+  readonly parent: UnitBuilder | undefined;
   readonly unit: Unit = {
-    slots: FIRST_FREE,
+    slots: RESERVED_SLOTS,
     ops: [],
     captures: [],
     texts: [],
@@ -46,116 +49,128 @@ export class Builder {
     params: [],
     size: 0,
   };
+  /** The unit's index in `Summary.units`. */
   readonly index: number;
+  /** The scope of the code that is being visited. */
   scope: Scope;
-  /** The units that `this` and `return` belong to. */
-  thisOwner: Builder = this;
-  returnOwner: Builder = this;
-  /** The object whose prototype `super` is, and the class that `super()` calls. */
-  home: Place | undefined;
-  superClass: Place | undefined;
-  /** The function itself. */
-  self: Place | undefined;
-  /** In a static initialiser. */
-  thisInstead: Place | undefined;
-  /** The variable of the nearest `catch`. */
-  catcher: Place | undefined;
+  /** The unit that binds `this` and `arguments`: for an arrow function or a loop body, an enclosing unit. */
+  thisOwner: UnitBuilder = this;
+  /** The unit that `return` and `yield` apply to: for a loop body, the enclosing function. */
+  returnOwner: UnitBuilder = this;
+  /** The object on which the current method is defined. `super.name` is looked up on that object's prototype. */
+  homeObject: SlotRef | undefined;
+  /** The class that `super()` calls. */
+  superClass: SlotRef | undefined;
+  /** The unit's own function value, for `arguments.callee`. */
+  self: SlotRef | undefined;
+  /** The value of `this` while a static block or a static field's initialiser is visited. */
+  staticThis: SlotRef | undefined;
+  /** The variable of the nearest enclosing `catch` clause. */
+  catchVariable: SlotRef | undefined;
   isInLoop = false;
-  /** Of a call whose result is returned. */
+  /** The `CALL` flags for a call whose result this unit returns. */
   returnFlags: number = CALL.waited;
-  /** Its slots that a unit within it reads. */
+  /** The slots of this unit that nested units capture. */
   readonly captured = new Set<Slot>();
+  /** A declared variable is keyed by its `Writes` array, which is unique to the declaration. */
   readonly #slots = new Map<Writes | string, Slot>();
-  readonly #outer = new Map<Builder, Map<Slot, Slot>>();
+  /** For each enclosing unit, maps its captured slots to their aliases in this unit. */
+  readonly #captureSlots = new Map<UnitBuilder, Map<Slot, Slot>>();
 
-  constructor(file: FileState, parent: Builder | undefined, scope: Scope) {
+  constructor(file: FileState, parent: UnitBuilder | undefined, scope: Scope) {
     this.file = file;
     this.parent = parent;
     this.scope = scope;
     this.index = file.builders.push(this) - 1;
   }
 
-  temp(): Slot {
+  newSlot(): Slot {
     return this.unit.slots++;
   }
 
-  emit(op: Op): void {
-    this.unit.ops.push(op);
-    for (let each: Builder | undefined = this; each; each = each.parent) each.unit.size++;
+  emit(constraint: Constraint): void {
+    this.unit.ops.push(constraint);
+    for (let builder: UnitBuilder | undefined = this; builder; builder = builder.parent) builder.unit.size++;
   }
 
-  /** Goes on in a scope, whose variables become this unit's. */
-  within<Result>(scope: Scope | undefined, work: () => Result): Result {
+  /** Runs `work` with `scope` as the current scope, and makes this unit the owner of the scope's variables. */
+  inScope<Result>(scope: Scope | undefined, work: () => Result): Result {
     if (!scope) return work();
     const outer = this.scope;
     this.scope = scope;
-    this.file.owners.set(scope, this);
+    this.file.scopeOwners.set(scope, this);
     const result = work();
     this.scope = outer;
     return result;
   }
 
-  /** Nothing for a global. */
-  declared(name: string, from: Scope | undefined = this.scope): Slot | undefined {
+  /** Returns the slot of a declared variable, or undefined if `name` is a global. */
+  findDeclared(name: string, from: Scope | undefined = this.scope): Slot | undefined {
     for (let scope: Scope | undefined = from; scope; scope = scope.parent) {
       const writes = scope.own(name);
-      const owner = writes && (this.file.owners.get(scope) ?? this);
-      if (owner) return this.reach([owner, owner.#slotOf(writes)]);
+      if (!writes) continue;
+      const owner = this.file.scopeOwners.get(scope) ?? this;
+      return this.access([owner, owner.#getOrCreateSlot(writes)]);
     }
     return undefined;
   }
 
+  /** Returns the slot of a variable, whether declared or global. */
   variable(name: string): Slot {
-    return this.declared(name) ?? (name === 'undefined' ? NONE : this.global(name));
+    return this.findDeclared(name) ?? (name === 'undefined' ? NONE : this.global(name));
   }
 
   global(name: string): Slot {
-    return this.#slotOf(`global ${name}`, (slot) => this.unit.globals.push([slot, name]));
+    return this.#getOrCreateSlot(`global ${name}`, (slot) => this.unit.globals.push([slot, name]));
   }
 
-  text(given: string, isExact = false): Slot {
-    const text = isExact || (given.length <= MAX_TEXT && !/\s/.test(given)) ? given : WILD;
-    return this.#slotOf(`text ${text}`, (slot) => this.unit.texts.push([slot, text]));
+  /** A string that is long or contains whitespace is treated as unknown, unless `keepExact` is set. */
+  stringConstant(value: string, keepExact = false): Slot {
+    const isTracked = keepExact || (value.length <= MAX_STRING_LENGTH && !/\s/.test(value));
+    const text = isTracked ? value : WILD;
+    return this.#getOrCreateSlot(`text ${text}`, (slot) => this.unit.texts.push([slot, text]));
   }
 
-  reach([owner, slot]: Place): Slot {
+  /** Returns this unit's slot for a reference. A slot of an enclosing unit is captured on first use. */
+  access([owner, slot]: SlotRef): Slot {
     if (owner === this || slot === NONE) return slot;
-    const known = this.#outer.get(owner) ?? new Map<Slot, Slot>();
-    this.#outer.set(owner, known);
-    let own = known.get(slot);
-    if (own === undefined) {
-      own = this.temp();
-      known.set(slot, own);
+    const aliases = this.#captureSlots.get(owner) ?? new Map<Slot, Slot>();
+    this.#captureSlots.set(owner, aliases);
+    let alias = aliases.get(slot);
+    if (alias === undefined) {
+      alias = this.newSlot();
+      aliases.set(slot, alias);
       owner.captured.add(slot);
       let hops = 0;
-      for (let each: Builder | undefined = this; each && each !== owner; each = each.parent) hops++;
-      this.unit.captures.push([own, hops, slot]);
+      for (let inner: UnitBuilder | undefined = this; inner && inner !== owner; inner = inner.parent) hops++;
+      this.unit.captures.push([alias, hops, slot]);
     }
-    return own;
+    return alias;
   }
 
   copy(to: Slot, from: Slot): void {
     if (to !== NONE && from !== NONE && to !== from) this.emit(['copy', to, from]);
   }
 
-  /** A slot for any of these. */
+  /** Returns a slot that holds the union of the values in `slots`. */
   join(...slots: Slot[]): Slot {
-    const given = [...new Set(slots)].filter((slot) => slot !== NONE);
-    if (given.length < 2) return given[0] ?? NONE;
-    const to = this.temp();
-    for (const from of given) this.copy(to, from);
+    const sources = [...new Set(slots)].filter((slot) => slot !== NONE);
+    if (sources.length < 2) return sources[0] ?? NONE;
+    const to = this.newSlot();
+    for (const from of sources) this.copy(to, from);
     return to;
   }
 
-  object(kind: 'object' | 'array' | 'type'): Slot {
-    const to = this.temp();
+  /** Emits an allocation site. An object of the kind `type` represents a TypeScript type, not a run-time value. */
+  allocate(kind: 'object' | 'array' | 'type'): Slot {
+    const to = this.newSlot();
     this.emit(['object', to, kind]);
     return to;
   }
 
   load(base: Slot, key: Key, flags = 0): Slot {
     if (base === NONE) return NONE;
-    const to = this.temp();
+    const to = this.newSlot();
     this.emit(['load', to, base, key, flags]);
     return to;
   }
@@ -164,21 +179,21 @@ export class Builder {
     if (base !== NONE) this.emit(['store', base, key, from]);
   }
 
-  do(what: Intrinsic, node: Node, ...slots: Slot[]): void {
-    this.emit(['do', what, lineOf(node), ...slots]);
+  emitIntrinsic(name: Intrinsic, node: Node, ...operands: Slot[]): void {
+    this.emit(['do', name, getLine(node), ...operands]);
   }
 
-  /** For an intrinsic whose first slot is its result. */
-  get(what: Intrinsic, node: Node, ...slots: Slot[]): Slot {
-    const to = this.temp();
-    this.do(what, node, to, ...slots);
+  /** Emits an intrinsic whose first operand is its result, and returns the result's slot. */
+  evaluateIntrinsic(name: Intrinsic, node: Node, ...operands: Slot[]): Slot {
+    const to = this.newSlot();
+    this.emitIntrinsic(name, node, to, ...operands);
     return to;
   }
 
-  #slotOf(key: Writes | string, onNew?: (slot: Slot) => void): Slot {
+  #getOrCreateSlot(key: Writes | string, onNew?: (slot: Slot) => void): Slot {
     let slot = this.#slots.get(key);
     if (slot === undefined) {
-      slot = this.temp();
+      slot = this.newSlot();
       this.#slots.set(key, slot);
       onNew?.(slot);
     }
@@ -186,4 +201,4 @@ export class Builder {
   }
 }
 
-export const lineOf = (node: Node): number => node.loc?.start.line ?? 1;
+export const getLine = (node: Node): number => node.loc?.start.line ?? 1;

@@ -1,3 +1,4 @@
+// Constraints for calls, `new`, tagged templates, dynamic imports and JSX elements.
 import type {
   CallExpression,
   JSXElement,
@@ -6,185 +7,213 @@ import type {
   OptionalMemberExpression,
 } from '@babel/types';
 import { keyName, withoutTypes } from '../../rules/rewriter/syntax.js';
-import { type Builder, lineOf } from './builder.js';
+import { getLine, type UnitBuilder } from './builder.js';
 import { CALL, type CallOp, ELEMENT, NONE, type Slot, WILD } from './format.js';
-import { keyOf, thisOf } from './patterns.js';
+import { visitKey, visitThis } from './patterns.js';
 import { type Handlers, visit } from './visitor.js';
 
-/** What compilers add to a file. Each is known by its name, and `models/compilers.ts` says what it does. */
-const HELPER =
+/** The helper functions that compilers add to a file. `models/compilers.ts` models them by these names. */
+const COMPILER_HELPER =
   /^_+(awaiter|asyncToGenerator|async_to_generator|importDefault|importStar|interopRequireDefault|interopRequireWildcard|interop_require_default|interop_require_wildcard|toESM|toCommonJS|exportStar|export_star|reExport|export|exportAll|extends|assign|decorate|ts_decorate|param|ts_param|metadata|ts_metadata|name)(?:\$\d+)?$/;
-const ON_PROMISE = /^(then|catch|finally)$/;
+/** Helper names that an app might use for its own functions. They count only with two leading underscores. */
+const AMBIGUOUS_HELPER = /^(export|exportAll|extends|assign|decorate|param|metadata|name)$/;
+const PROMISE_METHOD = /^(then|catch|finally)$/;
+/** The static methods of `Promise` that wait for their argument, or for the elements of their argument. */
+const PROMISE_COMBINATOR = /^(all|allSettled|race|any|resolve)$/;
+const LEGACY_ACCESSOR_DEFINITION = /^__define[GS]etter__$/;
+const ROUTER_FACTORY = /^(express|\w*Router|[Ff]astify|Koa|Hono|H3)$/;
+/** What compilers add to the name of an import: `_express` or `express_1`. */
+const IMPORT_AFFIX = /^_|_\d+$/g;
 
-const MAKES_ROUTER = /^(express|\w*Router|[Ff]astify|Koa|Hono|H3)$/;
-
-/** `(0, _express.default)` is what a compiler makes of `express`. */
-function lastName(node: Node): string {
-  if (node.type === 'SequenceExpression') return lastName(node.expressions.at(-1) as Node);
-  if (node.type !== 'MemberExpression')
-    return node.type === 'Identifier' ? node.name.replace(/^_|_\d+$/g, '') : '';
+/** Returns the callee's name as it was before compilation: `express` for `(0, _express.default)`. */
+function getCalleeName(node: Node): string {
+  if (node.type === 'SequenceExpression') return getCalleeName(node.expressions.at(-1) as Node);
+  if (node.type === 'Identifier') return node.name.replace(IMPORT_AFFIX, '');
+  if (node.type !== 'MemberExpression') return '';
   const name = keyName(node.property, node.computed) ?? '';
-  return name === 'default' ? lastName(node.object) : name;
+  return name === 'default' ? getCalleeName(node.object) : name;
 }
 
-const isFunction = (node: Node | undefined): boolean =>
+/** Returns the name of the compiler helper that is called, as in `__awaiter(…)` or `tslib_1.__awaiter(…)`. */
+function findCompilerHelper(callee: Node): string | undefined {
+  const node = callee.type === 'SequenceExpression' ? (callee.expressions.at(-1) as Node) : callee;
+  let name = '';
+  if (node.type === 'Identifier') name = node.name;
+  else if (node.type === 'MemberExpression' && node.object.type === 'Identifier')
+    name = keyName(node.property, node.computed) ?? '';
+  const helper = COMPILER_HELPER.exec(name)?.[1];
+  if (helper === undefined) return undefined;
+  return AMBIGUOUS_HELPER.test(helper) && !name.startsWith('__') ? undefined : helper;
+}
+
+const isGlobalNamed = (builder: UnitBuilder, node: Node, name: string): boolean =>
+  node.type === 'Identifier' && node.name === name && builder.findDeclared(name) === undefined;
+
+function reportDynamicCode(builder: UnitBuilder, node: Node): void {
+  builder.file.gaps.push({ line: getLine(node), reason: 'code that is made from a text' });
+}
+
+const isFunctionLiteral = (node: Node | undefined): boolean =>
   node?.type === 'ArrowFunctionExpression' || node?.type === 'FunctionExpression';
 
-export const describesAccessor = (node: Node | undefined): boolean =>
+/** Whether a node is a property descriptor literal with a `get` or a `set` member. */
+export const isAccessorDescriptor = (node: Node | undefined): boolean =>
   node?.type === 'ObjectExpression' &&
-  node.properties.some((each) => 'key' in each && /^[gs]et$/.test(keyName(each.key, each.computed) ?? ''));
+  node.properties.some(
+    (member) => 'key' in member && /^[gs]et$/.test(keyName(member.key, member.computed) ?? ''),
+  );
 
-export const isOwnCallee = ({
+export const isArgumentsCallee = ({
   object,
   property,
   computed,
 }: MemberExpression | OptionalMemberExpression): boolean =>
   object.type === 'Identifier' && object.name === 'arguments' && keyName(property, computed) === 'callee';
 
-/** Where `super.name` is looked for. */
-export const superOf = (out: Builder, node: Node): Slot =>
-  out.home ? out.get('prototype', node, out.reach(out.home)) : NONE;
-
-function calleeOf(out: Builder, given: Node): Pick<CallOp, 'callee' | 'key' | 'self'> {
-  const node = withoutTypes(given);
-  const last = node.type === 'SequenceExpression' ? (node.expressions.at(-1) as Node) : node;
-  const name =
-    last.type === 'Identifier'
-      ? last.name
-      : last.type === 'MemberExpression' &&
-        last.object.type === 'Identifier' &&
-        keyName(last.property, last.computed);
-  const [, helper] = (name && HELPER.exec(name)) || [];
-  if (
-    helper &&
-    (name as string).startsWith(
-      /^(export|exportAll|extends|assign|decorate|param|metadata|name)$/.test(helper) ? '__' : '_',
-    )
-  )
-    return { callee: out.global(`%${helper}`) };
-  if (node.type === 'Super')
-    return { callee: out.superClass ? out.reach(out.superClass) : NONE, self: thisOf(out) };
-  if ((node.type !== 'MemberExpression' && node.type !== 'OptionalMemberExpression') || isOwnCallee(node))
-    return { callee: visit(out, node) };
-  const key = keyOf(out, node.property, node.computed);
-  if (node.object.type === 'Super') return { callee: superOf(out, node), key, self: thisOf(out) };
-  return {
-    callee: visit(out, node.object, ON_PROMISE.test(String(key)) ? CALL.waited | CALL.awaited : 0),
-    key,
-  };
+/** Returns the slot of the object on which `super.name` is looked up. */
+export function visitSuper(builder: UnitBuilder, node: Node): Slot {
+  if (!builder.homeObject) return NONE;
+  return builder.evaluateIntrinsic('prototype', node, builder.access(builder.homeObject));
 }
 
-function argumentsOf(
-  out: Builder,
+function visitCallee(builder: UnitBuilder, callee: Node): Pick<CallOp, 'callee' | 'key' | 'self'> {
+  const node = withoutTypes(callee);
+  const helper = findCompilerHelper(node);
+  if (helper) return { callee: builder.global(`%${helper}`) };
+  if (node.type === 'Super')
+    return {
+      callee: builder.superClass ? builder.access(builder.superClass) : NONE,
+      self: visitThis(builder),
+    };
+  if (
+    (node.type !== 'MemberExpression' && node.type !== 'OptionalMemberExpression') ||
+    isArgumentsCallee(node)
+  )
+    return { callee: visit(builder, node) };
+  const key = visitKey(builder, node.property, node.computed);
+  if (node.object.type === 'Super')
+    return { callee: visitSuper(builder, node), key, self: visitThis(builder) };
+  const receiverFlags = PROMISE_METHOD.test(String(key)) ? CALL.waited | CALL.awaited : 0;
+  return { callee: visit(builder, node.object, receiverFlags), key };
+}
+
+function visitArguments(
+  builder: UnitBuilder,
   nodes: readonly Node[],
   flags: number,
 ): Pick<CallOp, 'args' | 'tail' | 'options'> {
-  const spreadAt = nodes.findIndex(({ type }) => type === 'SpreadElement');
-  const args = (spreadAt === -1 ? nodes : nodes.slice(0, spreadAt)).map((node) => visit(out, node, flags));
-  const rest = spreadAt === -1 ? [] : nodes.slice(spreadAt);
-  const tail = rest[0] && visit(out, { ...rest[0], type: 'ArrayExpression', elements: rest } as Node);
-  const options = nodes.flatMap((node) => out.file.inLiterals.get(withoutTypes(node)) ?? []);
+  const spreadIndex = nodes.findIndex(({ type }) => type === 'SpreadElement');
+  const positional = spreadIndex === -1 ? nodes : nodes.slice(0, spreadIndex);
+  const args = positional.map((node) => visit(builder, node, flags));
+  // Positions are unknown from the first spread on, so those arguments are treated as one array literal.
+  const rest = nodes.slice(positional.length);
+  const tail = rest[0] && visit(builder, { ...rest[0], type: 'ArrayExpression', elements: rest } as Node);
+  const options = nodes.flatMap((node) => builder.file.functionsInLiterals.get(withoutTypes(node)) ?? []);
   return { args, ...(tail !== undefined && { tail }), ...(options.length > 0 && { options }) };
 }
 
 function emitCall(
-  out: Builder,
+  builder: UnitBuilder,
   node: Node,
   parts: Omit<CallOp, 'op' | 'to' | 'flags' | 'line'>,
   flags: number,
 ): Slot {
-  const to = out.temp();
-  const makesRouter = 'callee' in node && MAKES_ROUTER.test(lastName(node.callee));
-  out.emit({
+  const to = builder.newSlot();
+  const makesRouter = 'callee' in node && ROUTER_FACTORY.test(getCalleeName(node.callee));
+  builder.emit({
     op: 'call',
     to,
     ...parts,
-    flags: flags | (makesRouter ? CALL.makesRouter : 0) | (out.isInLoop ? CALL.inLoop : 0),
-    line: lineOf(node),
+    flags: flags | (makesRouter ? CALL.makesRouter : 0) | (builder.isInLoop ? CALL.inLoop : 0),
+    line: getLine(node),
   });
   return to;
 }
 
-function call(out: Builder, node: Pick<CallExpression, 'callee' | 'arguments'> & Node, given: number): Slot {
+function visitCall(
+  builder: UnitBuilder,
+  node: Pick<CallExpression, 'callee' | 'arguments'> & Node,
+  contextFlags: number,
+): Slot {
   const { callee, arguments: args } = node;
-  const isGlobal = (name: string) =>
-    callee.type === 'Identifier' && callee.name === name && out.declared(name) === undefined;
-  if (isGlobal('eval') || isGlobal('Function'))
-    out.file.gaps.push({ line: lineOf(node), reason: 'code that is made from a text' });
-  if (isGlobal('require')) return out.get('require', node, specifierOf(out, args[0]));
-  const target = calleeOf(out, callee);
-  if (target.key === 'defineProperty' && args[1]?.type === 'StringLiteral' && describesAccessor(args[2]))
-    out.file.accessors.add(args[1].value);
-  if (/^__define[GS]etter__$/.test(String(target.key)) && args[0]?.type === 'StringLiteral')
-    out.file.accessors.add(args[0].value);
-  const flags =
-    given | (callee.type === 'Super' ? CALL.super : 0) | (isFunction(args.at(-1)) ? CALL.withCallback : 0);
-  // What is given to `Promise.all` is waited for, in its list or not.
-  const isGathering = /^(all|allSettled|race|any|resolve)$/.test(String(target.key));
-  return emitCall(
-    out,
-    node,
-    { ...target, ...argumentsOf(out, args, isGathering ? CALL.waited | CALL.awaited : 0) },
-    flags,
-  );
+  if (isGlobalNamed(builder, callee, 'eval') || isGlobalNamed(builder, callee, 'Function'))
+    reportDynamicCode(builder, node);
+  if (isGlobalNamed(builder, callee, 'require'))
+    return builder.evaluateIntrinsic('require', node, visitSpecifier(builder, args[0]));
+
+  const target = visitCallee(builder, callee);
+  const method = String(target.key);
+  if (method === 'defineProperty' && args[1]?.type === 'StringLiteral' && isAccessorDescriptor(args[2]))
+    builder.file.accessors.add(args[1].value);
+  if (LEGACY_ACCESSOR_DEFINITION.test(method) && args[0]?.type === 'StringLiteral')
+    builder.file.accessors.add(args[0].value);
+
+  let flags = contextFlags;
+  if (callee.type === 'Super') flags |= CALL.super;
+  if (isFunctionLiteral(args.at(-1))) flags |= CALL.withCallback;
+  // Both `a()` in `Promise.all([a()])` and `b()` in `Promise.all(b())` count as awaited.
+  const argumentFlags = PROMISE_COMBINATOR.test(method) ? CALL.waited | CALL.awaited : 0;
+  return emitCall(builder, node, { ...target, ...visitArguments(builder, args, argumentFlags) }, flags);
 }
 
-/** A file's name may well have a space. */
-export function specifierOf(out: Builder, node: Node | undefined): Slot {
-  const slot = node?.type === 'StringLiteral' ? out.text(node.value, true) : visit(out, node);
-  return slot === NONE ? out.text(WILD) : slot;
+/** Visits a module specifier. A literal is kept even if it contains whitespace, since a file name may. */
+export function visitSpecifier(builder: UnitBuilder, node: Node | undefined): Slot {
+  const slot =
+    node?.type === 'StringLiteral' ? builder.stringConstant(node.value, true) : visit(builder, node);
+  return slot === NONE ? builder.stringConstant(WILD) : slot;
 }
 
-function componentOf(out: Builder, name: JSXElement['openingElement']['name']): Slot {
-  if (name.type === 'JSXMemberExpression')
-    return out.load(
-      name.object.type === 'JSXIdentifier' ? out.variable(name.object.name) : componentOf(out, name.object),
-      name.property.name,
-    );
-  return name.type === 'JSXIdentifier' && !/^[a-z]/.test(name.name) ? out.variable(name.name) : NONE;
+/** Returns the slot of a JSX element's component. A lower-case name is an HTML tag, which has none. */
+function visitComponentName(builder: UnitBuilder, name: JSXElement['openingElement']['name']): Slot {
+  if (name.type === 'JSXMemberExpression') {
+    const { object, property } = name;
+    const base =
+      object.type === 'JSXIdentifier' ? builder.variable(object.name) : visitComponentName(builder, object);
+    return builder.load(base, property.name);
+  }
+  return name.type === 'JSXIdentifier' && !/^[a-z]/.test(name.name) ? builder.variable(name.name) : NONE;
 }
 
 export const callHandlers: Handlers = {
-  CallExpression: call,
-  OptionalCallExpression: call,
-  NewExpression(out, node) {
-    if (
-      node.callee.type === 'Identifier' &&
-      node.callee.name === 'Function' &&
-      out.declared('Function') === undefined
-    )
-      out.file.gaps.push({ line: lineOf(node), reason: 'code that is made from a text' });
+  CallExpression: visitCall,
+  OptionalCallExpression: visitCall,
+  NewExpression(builder, node) {
+    if (isGlobalNamed(builder, node.callee, 'Function')) reportDynamicCode(builder, node);
     return emitCall(
-      out,
+      builder,
       node,
-      { callee: visit(out, node.callee), ...argumentsOf(out, node.arguments, 0) },
+      { callee: visit(builder, node.callee), ...visitArguments(builder, node.arguments, 0) },
       CALL.new,
     );
   },
-  TaggedTemplateExpression(out, node, flags) {
-    const target = calleeOf(out, node.tag);
-    const args = [out.object('array'), ...node.quasi.expressions.map((each) => visit(out, each))];
-    return emitCall(out, node, { ...target, args }, flags);
+  TaggedTemplateExpression(builder, node, flags) {
+    const target = visitCallee(builder, node.tag);
+    const args = [builder.allocate('array'), ...node.quasi.expressions.map((part) => visit(builder, part))];
+    return emitCall(builder, node, { ...target, args }, flags);
   },
-  ImportExpression: (out, node) => out.get('import', node, specifierOf(out, node.source)),
+  ImportExpression: (builder, node) =>
+    builder.evaluateIntrinsic('import', node, visitSpecifier(builder, node.source)),
 
-  JSXExpressionContainer: (out, node) => visit(out, node.expression),
-  JSXElement(out, node) {
-    const props = out.object('object');
-    for (const each of node.openingElement.attributes) {
-      if (each.type === 'JSXSpreadAttribute') out.do('assign', each, props, visit(out, each.argument));
-      else
-        out.store(
-          props,
-          each.name.type === 'JSXIdentifier' ? each.name.name : ELEMENT,
-          visit(out, each.value),
-        );
+  JSXExpressionContainer: (builder, node) => visit(builder, node.expression),
+  // An element is summarised as the call `%element(Component, props)`, which `models/language.ts` models.
+  JSXElement(builder, node) {
+    const props = builder.allocate('object');
+    for (const attribute of node.openingElement.attributes) {
+      if (attribute.type === 'JSXSpreadAttribute') {
+        builder.emitIntrinsic('assign', attribute, props, visit(builder, attribute.argument));
+      } else {
+        const key = attribute.name.type === 'JSXIdentifier' ? attribute.name.name : ELEMENT;
+        builder.store(props, key, visit(builder, attribute.value));
+      }
     }
-    for (const child of node.children) out.store(props, 'children', visit(out, child));
+    for (const child of node.children) builder.store(props, 'children', visit(builder, child));
     return emitCall(
-      out,
+      builder,
       node,
-      { callee: out.global('%element'), args: [componentOf(out, node.openingElement.name), props] },
+      {
+        callee: builder.global('%element'),
+        args: [visitComponentName(builder, node.openingElement.name), props],
+      },
       0,
     );
   },

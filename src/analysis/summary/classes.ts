@@ -1,132 +1,152 @@
+// Constraints for classes. A class is summarised as a constructor function and a prototype object.
 import type { Class, ClassMethod, Node } from '@babel/types';
-import type { Builder, Place } from './builder.js';
+import { getLine, type SlotRef, type UnitBuilder } from './builder.js';
 import { ARGUMENTS, CALL, type Key, NONE, type Slot, THIS } from './format.js';
-import { beginFunction, closureOf, fillFunction } from './functions.js';
-import { keyOf } from './patterns.js';
-import { applyType, typeOf } from './types.js';
-import { type Handlers, visit } from './visitor.js';
+import { beginFunction, emitClosure, visitFunctionBody } from './functions.js';
+import { visitKey } from './patterns.js';
+import { applyType, visitType } from './types.js';
+import { type Handlers, visit, visitBlock } from './visitor.js';
 
-/** Stores a method, getter or setter. An accessor lies under `get name` or `set name`. */
-export function storeMember(out: Builder, holder: Slot, key: Key, kind: string, value: Slot): void {
+/** Stores a method, getter or setter on `holder`. An accessor is stored under the key `get name` or `set name`. */
+export function storeMember(builder: UnitBuilder, holder: Slot, key: Key, kind: string, value: Slot): void {
   const isAccessor = (kind === 'get' || kind === 'set') && typeof key === 'string';
-  if (isAccessor) out.file.accessors.add(key);
-  out.store(holder, isAccessor ? `${kind} ${key}` : key, value);
+  if (isAccessor) builder.file.accessors.add(key);
+  builder.store(holder, isAccessor ? `${kind} ${key}` : key, value);
 }
 
-const decoratorsOf = (out: Builder, node: Node): Slot[] =>
-  (('decorators' in node && node.decorators) || []).map(({ expression }) => visit(out, expression));
+function visitDecorators(builder: UnitBuilder, node: Node): Slot[] {
+  const decorators = 'decorators' in node ? (node.decorators ?? []) : [];
+  return decorators.map(({ expression }) => visit(builder, expression));
+}
 
 const isConstructor = (member: Node): member is ClassMethod =>
   member.type === 'ClassMethod' && member.kind === 'constructor';
 
-function classValue(out: Builder, node: Class): Slot {
-  const superClass = visit(out, node.superClass);
-  const prototype = out.object('object');
-  const written = node.body.body.find(isConstructor);
-  const maker = beginFunction(out, written, [out, prototype]);
+function visitClass(builder: UnitBuilder, node: Class): Slot {
+  const superClass = visit(builder, node.superClass);
+  const prototype = builder.allocate('object');
+  const explicitConstructor = node.body.body.find(isConstructor);
+  const constructorUnit = beginFunction(builder, explicitConstructor, [builder, prototype]);
   const fields: string[] = [];
-  Object.assign(maker.unit, { fields, usesThis: true });
-  maker.superClass = [out, superClass];
-  const self = closureOf(out, maker);
-  out.do(
-    'class',
-    node,
-    self,
-    prototype,
-    superClass,
-    node.type === 'ClassDeclaration' && node.abstract ? self : NONE,
-  );
-  for (const each of node.implements ?? []) out.do('implements', node, self, typeOf(out, each));
-  const named = node.id ? out.variable(node.id.name) : out.temp();
-  out.copy(named, self);
-  maker.do('typed', node, THIS, maker.reach([out, self]));
+  constructorUnit.unit.fields = fields;
+  constructorUnit.unit.usesThis = true;
+  constructorUnit.superClass = [builder, superClass];
+  const self = emitClosure(builder, constructorUnit);
+  const isAbstract = node.type === 'ClassDeclaration' && node.abstract;
+  builder.emitIntrinsic('class', node, self, prototype, superClass, isAbstract ? self : NONE);
+  for (const type of node.implements ?? [])
+    builder.emitIntrinsic('implements', node, self, visitType(builder, type));
+  const classVariable = node.id ? builder.variable(node.id.name) : builder.newSlot();
+  builder.copy(classVariable, self);
+  constructorUnit.emitIntrinsic('typed', node, THIS, constructorUnit.access([builder, self]));
 
-  /** Code that runs once, with the class as `this`. */
-  function statically<Result>(work: () => Result): Result {
-    const { thisInstead, home } = out;
-    out.thisInstead = out.home = [out, self];
+  /** Visits a static initialiser, which belongs to the enclosing unit but has the class as `this`. */
+  function inStaticContext<Result>(work: () => Result): Result {
+    const { staticThis, homeObject } = builder;
+    builder.staticThis = [builder, self];
+    builder.homeObject = [builder, self];
     const result = work();
-    Object.assign(out, { thisInstead, home });
+    builder.staticThis = staticThis;
+    builder.homeObject = homeObject;
     return result;
   }
 
-  const injecting = (inner: Builder) => (parameter: Node, slot: Slot) => {
+  /** Handles parameter decorators such as `@Inject()`, and parameter properties such as `private db: Db`. */
+  const createParameterHandler = (inner: UnitBuilder) => (parameter: Node, slot: Slot) => {
     const plain = parameter.type === 'TSParameterProperty' ? parameter.parameter : parameter;
-    const decorators = [...new Set([parameter, plain])].flatMap((each) => decoratorsOf(out, each));
-    for (const decorator of decorators) inner.do('inject', parameter, slot, inner.reach([out, decorator]));
+    const decorators = [...new Set([parameter, plain])].flatMap((part) => visitDecorators(builder, part));
+    for (const decorator of decorators)
+      inner.emitIntrinsic('inject', parameter, slot, inner.access([builder, decorator]));
     const name = plain.type === 'AssignmentPattern' ? plain.left : plain;
-    if (plain === parameter || name.type !== 'Identifier') return;
+    if (parameter.type !== 'TSParameterProperty' || name.type !== 'Identifier') return;
     fields.push(name.name);
     inner.store(THIS, name.name, inner.variable(name.name));
   };
 
   for (const member of node.body.body) {
     if (member.type === 'StaticBlock') {
-      statically(() =>
-        out.within(out.file.scopes.get(member), () => member.body.forEach((each) => void visit(out, each))),
-      );
+      inStaticContext(() => visitBlock(builder, member));
       continue;
     }
-    if (member === written || member.type === 'TSDeclareMethod' || member.type === 'TSIndexSignature')
+    if (
+      member === explicitConstructor ||
+      member.type === 'TSDeclareMethod' ||
+      member.type === 'TSIndexSignature'
+    )
       continue;
-    const key = keyOf(out, member.key, 'computed' in member && member.computed);
+    const key = visitKey(builder, member.key, 'computed' in member && member.computed);
     const holder = member.static ? self : prototype;
-    const decorators = decoratorsOf(out, member);
+    const decorators = visitDecorators(builder, member);
     let method = NONE;
     if (member.type === 'ClassMethod' || member.type === 'ClassPrivateMethod') {
-      const inner = beginFunction(out, member, [out, holder]);
-      method = closureOf(out, inner);
+      const inner = beginFunction(builder, member, [builder, holder]);
+      method = emitClosure(builder, inner);
+      // While the method is visited, its assignments to `this.name` add to the fields of the class.
       inner.unit.fields = fields;
-      fillFunction(inner, member, [out, method], injecting(inner));
+      visitFunctionBody(inner, member, [builder, method], createParameterHandler(inner));
       delete inner.unit.fields;
+      // If no call supplies `this`, assume the class in a static method, and an instance in any other.
       if (inner.unit.usesThis)
-        inner.do(member.static ? 'otherwise' : 'typed', member, THIS, inner.reach([out, self]));
-      storeMember(out, holder, key, member.kind, method);
-    } else if (member.static)
-      out.store(
-        self,
-        key,
-        statically(() => visit(out, member.value)),
-      );
-    else {
-      // A field's value is worked out as part of the constructor.
-      const value = applyType(maker, visit(maker, member.value), member.typeAnnotation);
-      const slot = decorators.length > 0 ? maker.temp() : value;
-      maker.copy(slot, value);
-      for (const decorator of decorators) maker.do('inject', member, slot, maker.reach([out, decorator]));
+        inner.emitIntrinsic(
+          member.static ? 'otherwise' : 'typed',
+          member,
+          THIS,
+          inner.access([builder, self]),
+        );
+      storeMember(builder, holder, key, member.kind, method);
+    } else if (member.static) {
+      const value = inStaticContext(() => visit(builder, member.value));
+      builder.store(self, key, value);
+    } else {
+      // An instance field is initialised as part of the constructor.
+      const value = applyType(constructorUnit, visit(constructorUnit, member.value), member.typeAnnotation);
+      const slot = decorators.length > 0 ? constructorUnit.newSlot() : value;
+      constructorUnit.copy(slot, value);
+      for (const decorator of decorators)
+        constructorUnit.emitIntrinsic('inject', member, slot, constructorUnit.access([builder, decorator]));
       if (typeof key === 'string') fields.push(key);
-      maker.store(THIS, typeof key === 'string' ? key : maker.reach([out, key]), slot);
+      constructorUnit.store(
+        THIS,
+        typeof key === 'string' ? key : constructorUnit.access([builder, key]),
+        slot,
+      );
     }
-    const name = typeof key === 'string' ? out.text(key, true) : key;
+    const name = typeof key === 'string' ? builder.stringConstant(key, true) : key;
     for (const decorator of decorators)
-      out.do('decorate', member, NONE, decorator, self, holder, name, method);
+      builder.emitIntrinsic('decorate', member, NONE, decorator, self, holder, name, method);
   }
 
-  if (written) fillFunction(maker, written, [out, self], injecting(maker));
-  else if (superClass !== NONE) callSuper(maker, [out, superClass], node);
-  maker.unit.fields = [...new Set(fields)];
-  for (const decorator of decoratorsOf(out, node))
-    out.do('decorate', node, named, decorator, self, NONE, NONE, NONE);
-  return named;
+  if (explicitConstructor)
+    visitFunctionBody(
+      constructorUnit,
+      explicitConstructor,
+      [builder, self],
+      createParameterHandler(constructorUnit),
+    );
+  else if (superClass !== NONE) emitImplicitSuperCall(constructorUnit, [builder, superClass], node);
+  constructorUnit.unit.fields = [...new Set(fields)];
+  for (const decorator of visitDecorators(builder, node))
+    builder.emitIntrinsic('decorate', node, classVariable, decorator, self, NONE, NONE, NONE);
+  return classVariable;
 }
 
-/** What a derived class without a constructor does. */
-function callSuper(maker: Builder, superClass: Place, node: Node): void {
-  maker.unit.usesArguments = true;
-  const line = node.loc?.start.line ?? 1;
-  maker.emit({
+/** Emits `super(...arguments)`, the body of the default constructor of a derived class. */
+function emitImplicitSuperCall(constructorUnit: UnitBuilder, superClass: SlotRef, node: Node): void {
+  constructorUnit.unit.usesArguments = true;
+  constructorUnit.emit({
     op: 'call',
     to: NONE,
-    callee: maker.reach(superClass),
+    callee: constructorUnit.access(superClass),
     self: THIS,
     args: [],
     tail: ARGUMENTS,
     flags: CALL.super,
-    line,
+    line: getLine(node),
   });
 }
 
 export const classHandlers: Handlers = {
-  ClassDeclaration: (out, node) => (node.declare ? NONE : classValue(out, node)),
-  ClassExpression: (out, node) => out.within(out.file.scopes.get(node), () => classValue(out, node)),
+  ClassDeclaration: (builder, node) => (node.declare ? NONE : visitClass(builder, node)),
+  ClassExpression: (builder, node) =>
+    builder.inScope(builder.file.scopes.get(node), () => visitClass(builder, node)),
 };

@@ -1,122 +1,156 @@
-// Which units are analysed apart for each use. Without that, one `catchAsync` would join every route to every handler.
-import type { Builder } from './builder.js';
-import { ARGUMENTS, CALL, type CallOp, type Op, RETURNED, type Slot, type Unit } from './format.js';
+// Decides which units the solver clones, that is, analyses separately for each use (context sensitivity).
+// Without cloning, a wrapper such as `catchAsync(handler)` would merge all the handlers passed to it, and every
+// route would appear to call every handler. Cloning is expensive, so these heuristics pick only the units that
+// look generic and are small enough.
+import type { UnitBuilder } from './builder.js';
+import {
+  ARGUMENTS,
+  CALL,
+  type Constraint,
+  isCallConstraint,
+  RETURNED,
+  type Slot,
+  type Unit,
+} from './format.js';
 
-const TINY = 14;
-const SMALL = 70;
-const FACTORY = 600;
-/** Methods that tie one argument to another. */
-export const REGISTERS =
+// Size limits, in constraints (`Unit.size`). The better the reason to clone a unit, the larger it may be.
+/** For a function that only forwards its arguments or returns a simple value. */
+const MAX_TINY_SIZE = 14;
+/** For a helper that calls, returns or captures a parameter, and for an async factory. */
+const MAX_HELPER_SIZE = 70;
+/** For a loop body or callback that is cloned for each element. */
+const MAX_ELEMENT_BODY_SIZE = 2 * MAX_HELPER_SIZE;
+/** For a factory. No larger unit is cloned. */
+const MAX_FACTORY_SIZE = 600;
+
+/** Methods that associate one argument with another, as `app.get(path, handler)` and `on(event, listener)` do. */
+export const REGISTRATION_METHOD =
   /^(use|get|post|put|patch|delete|all|route|register|on|once|set|decorate\w*|addHook|defineProperty|addEventListener|consume|subscribe)$/;
+/** The methods of `Function.prototype` through which a function is called. */
+export const INVOCATION_METHOD = /^(call|apply|bind)$/;
 
-const isCall = (op: Op): op is CallOp => 'op' in op;
-
-/** The slots that take their value from these, by copies and optionally by reading properties. */
-function derived({ ops }: Unit, from: readonly Slot[], throughLoads: boolean): Set<Slot> {
-  const slots = new Set(from);
-  for (const op of ops) {
-    if (isCall(op)) continue;
-    if ((op[0] === 'copy' || (throughLoads && op[0] === 'load')) && slots.has(op[2])) slots.add(op[1]);
-    else if (op[0] === 'do' && op[1] === 'rest' && slots.has(op[4] as Slot)) slots.add(op[3] as Slot);
+/**
+ * Returns `sources` and the slots that receive their values through copies and rest patterns. With `followLoads`,
+ * the result also includes the slots that receive their properties.
+ */
+function findDerivedSlots(unit: Unit, sources: readonly Slot[], { followLoads = false } = {}): Set<Slot> {
+  const slots = new Set(sources);
+  for (const constraint of unit.ops) {
+    if (isCallConstraint(constraint)) continue;
+    if (constraint[0] === 'copy' || (followLoads && constraint[0] === 'load')) {
+      const [, to, from] = constraint;
+      if (slots.has(from)) slots.add(to);
+    } else if (constraint[0] === 'do' && constraint[1] === 'rest') {
+      const [, , , to, from] = constraint;
+      if (slots.has(from as Slot)) slots.add(to as Slot);
+    }
   }
   return slots;
 }
 
-function registers(unit: Unit, given: ReadonlySet<Slot>): boolean {
-  const isConstant = (slot: Slot | undefined) => unit.texts.some(([each]) => each === slot);
-  return unit.ops.some((op) => {
-    if (!isCall(op)) return op[0] === 'store' && typeof op[2] === 'number' && given.has(op[2]);
-    if (typeof op.key === 'number') return given.has(op.key);
-    if (op.key === undefined || !REGISTERS.test(op.key) || isConstant(op.args[0])) return false;
-    return (
-      (op.args.length > 1 || op.tail !== undefined || op.key === 'route') &&
-      (given.has(op.args[0] as Slot) || op.args.slice(1).some((arg) => given.has(arg)))
-    );
+const returnsAnyOf = (unit: Unit, slots: readonly Slot[]): boolean =>
+  findDerivedSlots(unit, slots).has(RETURNED);
+
+/** Whether the unit uses one of `slots` as a computed key, or registers one under a name that is not constant. */
+function registersAnyOf(unit: Unit, slots: ReadonlySet<Slot>): boolean {
+  const isConstant = (slot: Slot | undefined) => unit.texts.some(([constant]) => constant === slot);
+  return unit.ops.some((constraint) => {
+    if (!isCallConstraint(constraint)) {
+      if (constraint[0] !== 'store') return false;
+      const [, , key] = constraint;
+      return typeof key === 'number' && slots.has(key);
+    }
+    const { key, args, tail } = constraint;
+    if (typeof key === 'number') return slots.has(key);
+    if (key === undefined || !REGISTRATION_METHOD.test(key) || isConstant(args[0])) return false;
+    // `router.route(path)` takes its handlers in later calls of the chain.
+    const hasValueToRegister = args.length > 1 || tail !== undefined || key === 'route';
+    return hasValueToRegister && args.some((arg) => slots.has(arg));
   });
 }
 
-/** Whether the body of a loop ties the parts of one element to each other, as a table of routes does. */
-export function tiesParts(unit: Unit): boolean {
-  if (unit.size > 2 * SMALL) return false;
-  const parts = derived(unit, unit.params, true);
-  return registers(unit, parts) || returnsPair(unit, parts);
+/** Whether the unit returns an array that starts with one of `slots`: `([name, fn]) => [name, wrap(fn)]`. */
+function returnsPair(unit: Unit, slots: ReadonlySet<Slot>): boolean {
+  return unit.ops.some((constraint) => {
+    if (isCallConstraint(constraint) || constraint[0] !== 'store') return false;
+    const [, array, key, value] = constraint;
+    return key === '0' && slots.has(value) && returnsAnyOf(unit, [array]);
+  });
 }
 
-/** As `([name, handler]) => [name, wrap(handler)]` does. */
-function returnsPair(unit: Unit, given: ReadonlySet<Slot>): boolean {
-  return unit.ops.some(
-    (op) =>
-      !isCall(op) &&
-      op[0] === 'store' &&
-      op[2] === '0' &&
-      given.has(op[3]) &&
-      derived(unit, [op[1]], false).has(RETURNED),
-  );
+/**
+ * Whether a loop body or callback associates the parts of one element with each other, as in
+ * `for (const { path, handler } of routes) app.get(path, handler)`.
+ */
+export function associatesElementParts(unit: Unit): boolean {
+  if (unit.size > MAX_ELEMENT_BODY_SIZE) return false;
+  const parts = findDerivedSlots(unit, unit.params, { followLoads: true });
+  return registersAnyOf(unit, parts) || returnsPair(unit, parts);
 }
 
-/** Whether a callback within it calls one of these, as in `(work) => db.transaction((client) => work(client))`. */
-function callsWithin(outer: Builder, slots: ReadonlySet<Slot>): boolean {
+/** Whether a unit nested in `outer` calls one of `slots`, as in `(work) => db.transaction((tx) => work(tx))`. */
+function isCalledInNestedUnit(outer: UnitBuilder, slots: ReadonlySet<Slot>): boolean {
   return outer.file.builders.slice(outer.index + 1).some((inner) =>
-    inner.unit.captures.some(([own, hops, slot]) => {
-      let owner: Builder | undefined = inner;
+    inner.unit.captures.some(([alias, hops, slot]) => {
+      let owner: UnitBuilder | undefined = inner;
       for (let hop = 0; hop < hops; hop++) owner = owner?.parent;
-      return (
-        owner === outer &&
-        slots.has(slot) &&
-        inner.unit.ops.some((op) => isCall(op) && op.key === undefined && op.callee === own)
-      );
+      if (owner !== outer || !slots.has(slot)) return false;
+      return inner.unit.ops
+        .filter(isCallConstraint)
+        .some(({ key, callee }) => key === undefined && callee === alias);
     }),
   );
 }
 
-export function chooseCloning(builder: Builder, isAsync: boolean, isCallback: boolean): void {
-  const { unit, captured } = builder;
-  const { ops, params, size } = unit;
-  const routers = ops.flatMap((op) => (isCall(op) && op.flags & CALL.makesRouter ? op.to : []));
-  if (routers.length > 0 && size <= FACTORY && !isCallback && derived(unit, routers, false).has(RETURNED)) {
-    unit.clones = 'factory';
-    return;
-  }
-  if ((params.length === 0 && !unit.usesArguments) || size > FACTORY) return;
-  const whole = derived(unit, [...params, ARGUMENTS], false);
-  const parts = derived(unit, [...params, ARGUMENTS], true);
+/** Returns the slot that receives a new object, function or class, if the constraint creates one. */
+function getAllocatedSlot(constraint: Constraint): Slot | undefined {
+  if (isCallConstraint(constraint)) return constraint.flags & CALL.new ? constraint.to : undefined;
+  if (constraint[0] === 'function' || constraint[0] === 'object') return constraint[1];
+  return constraint[0] === 'do' && constraint[1] === 'class' ? constraint[3] : undefined;
+}
 
-  const made = ops.flatMap((op) => {
-    if (isCall(op)) return op.flags & CALL.new ? op.to : [];
-    return op[0] === 'function' || op[0] === 'object'
-      ? op[1]
-      : op[0] === 'do' && op[1] === 'class'
-        ? (op[3] as Slot)
-        : [];
-  });
-  const closures = new Set(ops.flatMap((op) => (!isCall(op) && op[0] === 'function' ? op[1] : [])));
-  // What a plain call makes of a closure, or of nothing, may be a wrapper or a router.
-  const wrapped = ops.flatMap((op) =>
-    isCall(op) && op.key === undefined && op.args.every((arg) => closures.has(arg)) ? op.to : [],
+/** Returns the value of `Unit.clones` for a function whose body has been visited. */
+export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback: boolean): Unit['clones'] {
+  const { unit, captured } = builder;
+  const { params, size } = unit;
+  if (size > MAX_FACTORY_SIZE) return undefined;
+  const calls = unit.ops.filter(isCallConstraint);
+  const routers = calls.filter(({ flags }) => flags & CALL.makesRouter).map(({ to }) => to);
+  if (!isCallback && returnsAnyOf(unit, routers)) return 'factory';
+  if (params.length === 0 && !unit.usesArguments) return undefined;
+  if (associatesElementParts(unit)) return 'element';
+  if (isCallback) return undefined;
+
+  const parameters = findDerivedSlots(unit, [...params, ARGUMENTS]);
+  const parameterParts = findDerivedSlots(unit, [...params, ARGUMENTS], { followLoads: true });
+  const allocated = unit.ops.flatMap((constraint) => getAllocatedSlot(constraint) ?? []);
+  const closures = unit.ops.flatMap((constraint) =>
+    !isCallConstraint(constraint) && constraint[0] === 'function' ? constraint[1] : [],
   );
-  const returnsMade = derived(unit, [...made, ...wrapped], false).has(RETURNED);
-  const isFactory =
-    returnsMade && [...parts].some((slot) => captured.has(slot)) && (!isAsync || size <= SMALL);
-  const callsParameter = ops.some(
-    (op) =>
-      isCall(op) &&
-      (op.key === undefined
-        ? parts.has(op.callee)
-        : (op.key === 'call' || op.key === 'apply' || op.key === 'bind') && whole.has(op.callee)),
+  // A plain call whose arguments are all function literals, or that has none, may create a wrapper or a router.
+  const possiblyAllocated = calls
+    .filter(({ key, args }) => key === undefined && args.every((arg) => closures.includes(arg)))
+    .map(({ to }) => to);
+  const returnsNewValue = returnsAnyOf(unit, [...allocated, ...possiblyAllocated]);
+  const capturesAnyOf = (slots: ReadonlySet<Slot>) => [...slots].some((slot) => captured.has(slot));
+
+  if (returnsNewValue && capturesAnyOf(parameterParts) && (!isAsync || size <= MAX_HELPER_SIZE))
+    return returnsAnyOf(unit, closures) ? 'factory' : 'maker';
+  if (size > MAX_HELPER_SIZE) return undefined;
+
+  const callsParameter = calls.some(({ key, callee }) =>
+    key === undefined
+      ? parameterParts.has(callee)
+      : INVOCATION_METHOD.test(String(key)) && parameters.has(callee),
   );
-  const passesOn = ops.some((op) => isCall(op) && op.args.some((arg) => whole.has(arg)));
-  const isSmallAndGeneric =
-    size <= SMALL &&
-    (callsParameter ||
-      callsWithin(builder, whole) ||
-      whole.has(RETURNED) ||
-      [...whole].some((slot) => captured.has(slot) && !isAsync && !unit.usesThis));
-  if (tiesParts(unit)) unit.clones = 'element';
-  else if (isCallback) return;
-  else if (isFactory) unit.clones = derived(unit, [...closures], false).has(RETURNED) ? 'factory' : 'maker';
-  else if (
-    isSmallAndGeneric ||
-    (size <= TINY && !unit.usesThis && (parts.has(RETURNED) || returnsMade || (passesOn && !isAsync)))
-  )
-    unit.clones = 'call';
+  const isGenericHelper =
+    callsParameter ||
+    isCalledInNestedUnit(builder, parameters) ||
+    parameters.has(RETURNED) ||
+    (capturesAnyOf(parameters) && !isAsync && !unit.usesThis);
+  if (isGenericHelper) return 'call';
+  if (size > MAX_TINY_SIZE || unit.usesThis) return undefined;
+
+  const forwardsParameter = !isAsync && calls.some(({ args }) => args.some((arg) => parameters.has(arg)));
+  return parameterParts.has(RETURNED) || returnsNewValue || forwardsParameter ? 'call' : undefined;
 }

@@ -1,189 +1,226 @@
+// Constraints for expressions, other than calls, functions and classes.
 import type { AssignmentExpression, MemberExpression, Node, OptionalMemberExpression } from '@babel/types';
 import { withoutTypes } from '../../rules/rewriter/syntax.js';
-import type { Builder } from './builder.js';
-import { describesAccessor, isOwnCallee, superOf } from './calls.js';
+import type { UnitBuilder } from './builder.js';
+import { isAccessorDescriptor, isArgumentsCallee, visitSuper } from './calls.js';
 import { storeMember } from './classes.js';
 import { ARGUMENTS, CALL, ELEMENT, NONE, SENT, type Slot, THIS, WILD, YIELDED } from './format.js';
-import { beginFunction, closureOf, fillFunction } from './functions.js';
-import { assign, keyOf, thisOf } from './patterns.js';
+import { beginFunction, emitClosure, visitFunctionBody } from './functions.js';
+import { assign, visitKey, visitThis } from './patterns.js';
 import { applyType } from './types.js';
 import { type Handlers, visit } from './visitor.js';
 
-/** Past this, the elements of a literal are not told apart. */
-const MAX_INDEX = 64;
+/** The elements of an array literal are tracked by index up to this count. Later elements share `ELEMENT`. */
+const MAX_TRACKED_ELEMENTS = 64;
+/** A longer chain of `+` is unlikely to build a key or a path, so its result is an unknown string. */
+const MAX_CONCAT_OPERANDS = 7;
+/** A regular expression that starts with a slash, such as `/^\/users/`, may be the path of a route. */
+const PATH_PATTERN = /^\^?\\\//;
+/** The operators that assign their right operand unchanged. */
+const COPYING_OPERATORS = new Set(['=', '||=', '&&=', '??=']);
 
-function member(out: Builder, node: MemberExpression | OptionalMemberExpression): Slot {
-  if (isOwnCallee(node)) return out.thisOwner.self ? out.reach(out.thisOwner.self) : NONE;
-  const key = keyOf(out, node.property, node.computed);
-  const base = node.object.type === 'Super' ? superOf(out, node) : visit(out, node.object);
-  return out.load(base, key, out.isInLoop ? CALL.inLoop : 0);
+function visitMember(builder: UnitBuilder, node: MemberExpression | OptionalMemberExpression): Slot {
+  if (isArgumentsCallee(node)) return builder.thisOwner.self ? builder.access(builder.thisOwner.self) : NONE;
+  const key = visitKey(builder, node.property, node.computed);
+  const base = node.object.type === 'Super' ? visitSuper(builder, node) : visit(builder, node.object);
+  return builder.load(base, key, builder.isInLoop ? CALL.inLoop : 0);
 }
 
-/** Joins texts, so that paths and keys which are put together can be followed. */
-function concat(out: Builder, node: Node, parts: readonly Slot[]): Slot {
-  const wild = out.text(WILD);
+/** Concatenates strings, so that computed paths and keys can be followed. Untracked parts become wildcards. */
+function concat(builder: UnitBuilder, node: Node, parts: readonly Slot[]): Slot {
+  const wild = builder.stringConstant(WILD);
   if (parts.every((part) => part === NONE || part === wild)) return NONE;
   return parts
     .map((part) => (part === NONE ? wild : part))
-    .reduce((left, right) => out.get('concat', node, left, right));
+    .reduce((left, right) => builder.evaluateIntrinsic('concat', node, left, right));
 }
 
 const isProse = (node: Node): boolean => node.type === 'StringLiteral' && /\s/.test(node.value);
 
-/** `a[k] = b[k]` copies each property to its namesake. */
+/** Whether an assignment has the form `a[k] = b[k]`, which is summarised as `Object.assign(a, b)`. */
 function copiesProperty({ left, right }: AssignmentExpression): boolean {
-  const keyIn = (node: Node) =>
-    node.type === 'MemberExpression' &&
-    node.computed &&
-    node.property.type === 'Identifier' &&
-    node.property.name;
-  return keyIn(left) !== false && keyIn(left) === keyIn(withoutTypes(right));
+  const key = getKeyVariable(left);
+  return key !== undefined && key === getKeyVariable(withoutTypes(right));
 }
 
-/** Notes the functions that are written out in a literal, which a library that is given it is taken to call. */
-function noteFunctions(out: Builder, literal: Node, value: Node, slot: Slot): void {
+/** Returns `k` for `a[k]`. */
+function getKeyVariable(node: Node): string | undefined {
+  if (node.type !== 'MemberExpression' || !node.computed) return undefined;
+  return node.property.type === 'Identifier' ? node.property.name : undefined;
+}
+
+/**
+ * Records the functions written inside an object or array literal, at any depth. If the literal is passed to a
+ * library, the solver assumes that the library calls them.
+ */
+function recordLiteralFunctions(builder: UnitBuilder, literal: Node, value: Node, slot: Slot): void {
   const node = withoutTypes(value);
-  const found = /Function|Method/.test(node.type) ? [slot] : out.file.inLiterals.get(node);
-  if (found) out.file.inLiterals.set(literal, [...(out.file.inLiterals.get(literal) ?? []), ...found]);
+  const found = /Function|Method/.test(node.type) ? [slot] : builder.file.functionsInLiterals.get(node);
+  if (found)
+    builder.file.functionsInLiterals.set(literal, [
+      ...(builder.file.functionsInLiterals.get(literal) ?? []),
+      ...found,
+    ]);
 }
 
-const through = (out: Builder, node: { expression: Node }, flags: number): Slot =>
-  visit(out, node.expression, flags);
-const cast = (out: Builder, node: { expression: Node; typeAnnotation: Node }, flags: number): Slot =>
-  applyType(out, through(out, node, flags), node.typeAnnotation);
+const visitInner = (builder: UnitBuilder, node: { expression: Node }, flags: number): Slot =>
+  visit(builder, node.expression, flags);
+const visitCast = (
+  builder: UnitBuilder,
+  node: { expression: Node; typeAnnotation: Node },
+  flags: number,
+): Slot => applyType(builder, visitInner(builder, node, flags), node.typeAnnotation);
 
 export const expressionHandlers: Handlers = {
-  Identifier(out, { name }) {
-    if (name !== 'arguments' || out.declared(name) !== undefined) return out.variable(name);
-    out.thisOwner.unit.usesArguments = true;
-    return out.reach([out.thisOwner, ARGUMENTS]);
+  Identifier(builder, { name }) {
+    if (name !== 'arguments' || builder.findDeclared(name) !== undefined) return builder.variable(name);
+    builder.thisOwner.unit.usesArguments = true;
+    return builder.access([builder.thisOwner, ARGUMENTS]);
   },
-  ThisExpression: thisOf,
-  MetaProperty: (out, { meta }) =>
-    meta.name === 'import' ? out.global('%meta') : out.load(thisOf(out), 'constructor'),
-  StringLiteral: (out, { value }) => out.text(value),
-  RegExpLiteral: (out, { pattern }) => out.text(/^\^?\\\//.test(pattern) ? `/${pattern}/` : WILD),
-  TemplateLiteral(out, node) {
-    const values = node.expressions.map((each) => visit(out, each));
+  ThisExpression: visitThis,
+  // `import.meta`, or `new.target`, which is approximated by `this.constructor`.
+  MetaProperty: (builder, { meta }) =>
+    meta.name === 'import' ? builder.global('%meta') : builder.load(visitThis(builder), 'constructor'),
+  StringLiteral: (builder, { value }) => builder.stringConstant(value),
+  RegExpLiteral: (builder, { pattern }) =>
+    builder.stringConstant(PATH_PATTERN.test(pattern) ? `/${pattern}/` : WILD),
+  TemplateLiteral(builder, node) {
+    const values = node.expressions.map((expression) => visit(builder, expression));
     const texts = node.quasis.map(({ value }) => value.cooked ?? '');
-    if (values.length === 0 || texts.some((text) => /\s/.test(text))) return out.text(texts.join(WILD));
-    const parts = texts.flatMap((text, at) => [
-      ...(text ? [out.text(text)] : []),
-      ...values.slice(at, at + 1),
+    if (values.length === 0 || texts.some((text) => /\s/.test(text)))
+      return builder.stringConstant(texts.join(WILD));
+    const parts = texts.flatMap((text, index) => [
+      ...(text ? [builder.stringConstant(text)] : []),
+      ...values.slice(index, index + 1),
     ]);
-    return concat(out, node, parts);
+    return concat(builder, node, parts);
   },
-  BinaryExpression(out, node) {
-    // Not by recursion, as a chain may be thousands long.
+  BinaryExpression(builder, node) {
+    // A chain such as `a + b + …` can have thousands of operands, so recursion could overflow the stack.
     const operands: Node[] = [];
     let left: Node = node;
-    for (; left.type === 'BinaryExpression' && left.operator === node.operator; left = left.left)
+    while (left.type === 'BinaryExpression' && left.operator === node.operator) {
       operands.push(left.right);
+      left = left.left;
+    }
     operands.push(left);
-    const parts = operands.reverse().map((each) => (each.type === 'PrivateName' ? NONE : visit(out, each)));
+    operands.reverse();
+    const parts = operands.map((operand) =>
+      operand.type === 'PrivateName' ? NONE : visit(builder, operand),
+    );
     if (node.operator !== '+') return NONE;
-    const isText =
-      operands.length < 8 && !operands.some((each) => isProse(each) || each.type === 'NumericLiteral');
-    return isText ? concat(out, node, parts) : out.text(WILD);
+    const mayBeKey =
+      operands.length <= MAX_CONCAT_OPERANDS &&
+      !operands.some((operand) => isProse(operand) || operand.type === 'NumericLiteral');
+    return mayBeKey ? concat(builder, node, parts) : builder.stringConstant(WILD);
   },
-  UpdateExpression(out, { argument }) {
-    visit(out, argument);
-    assign(out, argument, out.text(WILD));
-    return out.text(WILD);
+  UpdateExpression(builder, { argument }) {
+    visit(builder, argument);
+    assign(builder, argument, builder.stringConstant(WILD));
+    return builder.stringConstant(WILD);
   },
-  LogicalExpression(out, { operator, left, right }, flags) {
-    const first = visit(out, left, flags);
-    return out.join(operator === '&&' ? NONE : first, visit(out, right, flags));
+  LogicalExpression(builder, { operator, left, right }, flags) {
+    // `a && b` evaluates to `a` only if `a` is falsy, and so neither an object nor a function.
+    const first = visit(builder, left, flags);
+    return builder.join(operator === '&&' ? NONE : first, visit(builder, right, flags));
   },
-  ConditionalExpression(out, { test, consequent, alternate }, flags) {
-    visit(out, test);
-    return out.join(visit(out, consequent, flags), visit(out, alternate, flags));
+  ConditionalExpression(builder, { test, consequent, alternate }, flags) {
+    visit(builder, test);
+    return builder.join(visit(builder, consequent, flags), visit(builder, alternate, flags));
   },
-  SequenceExpression: (out, { expressions }, flags) =>
-    expressions.map((each) => visit(out, each, flags)).at(-1),
-  AssignmentExpression(out, node) {
+  SequenceExpression: (builder, { expressions }, flags) =>
+    expressions.map((expression) => visit(builder, expression, flags)).at(-1),
+  AssignmentExpression(builder, node) {
     const { operator, left, right } = node;
     if (operator === '=' && copiesProperty(node)) {
-      out.do(
+      builder.emitIntrinsic(
         'assign',
         node,
-        visit(out, (left as MemberExpression).object),
-        visit(out, (withoutTypes(right) as MemberExpression).object),
+        visit(builder, (left as MemberExpression).object),
+        visit(builder, (withoutTypes(right) as MemberExpression).object),
       );
       return NONE;
     }
-    const before = operator === '=' ? NONE : visit(out, left);
-    const given = visit(out, right);
-    const value = /^(=|\|\|=|&&=|\?\?=)$/.test(operator) ? given : out.text(WILD);
-    assign(out, left, value);
-    return out.join(before, value);
+    const previous = operator === '=' ? NONE : visit(builder, left);
+    const assigned = visit(builder, right);
+    const value = COPYING_OPERATORS.has(operator) ? assigned : builder.stringConstant(WILD);
+    assign(builder, left, value);
+    return builder.join(previous, value);
   },
-  MemberExpression: member,
-  OptionalMemberExpression: member,
+  MemberExpression: visitMember,
+  OptionalMemberExpression: visitMember,
 
-  // A promise counts as the value that it will have.
-  AwaitExpression(out, node) {
-    const value = visit(out, node.argument, CALL.waited | CALL.awaited);
-    // A call has its flags to say so.
-    if (value !== NONE && node.argument.type !== 'CallExpression') out.do('await', node, value);
+  // The analysis does not distinguish a promise from the value that the promise resolves to.
+  AwaitExpression(builder, node) {
+    const value = visit(builder, node.argument, CALL.waited | CALL.awaited);
+    // An awaited call needs no `await` constraint, because the call constraint has the `awaited` flag.
+    if (value !== NONE && node.argument.type !== 'CallExpression')
+      builder.emitIntrinsic('await', node, value);
     return value;
   },
-  YieldExpression(out, node) {
-    const value = visit(out, node.argument, CALL.waited);
-    const yielded = out.reach([out.returnOwner, YIELDED]);
-    out.copy(yielded, node.delegate ? out.get('iterate', node, value) : value);
-    const sent = out.reach([out.returnOwner, SENT]);
-    // A compiler, or a library such as co, has a generator yield what it waits for.
-    if (!node.delegate) return out.join(sent, value);
-    out.store(value, '%sent', sent);
-    return out.load(value, '%returned');
+  YieldExpression(builder, node) {
+    const value = visit(builder, node.argument, CALL.waited);
+    const yielded = builder.access([builder.returnOwner, YIELDED]);
+    builder.copy(yielded, node.delegate ? builder.evaluateIntrinsic('iterate', node, value) : value);
+    const sent = builder.access([builder.returnOwner, SENT]);
+    // Compilers and libraries such as co use `yield` as `await`, so the yielded value may come back as the result.
+    if (!node.delegate) return builder.join(sent, value);
+    builder.store(value, '%sent', sent);
+    return builder.load(value, '%returned');
   },
 
-  ArrayExpression(out, node, flags) {
+  ArrayExpression(builder, node, flags) {
     const [only] = node.elements;
     if (only?.type === 'SpreadElement' && node.elements.length === 1)
-      return out.get('rest', node, visit(out, only.argument), out.text('0'));
-    const array = out.object('array');
-    let isCounted = true;
+      return builder.evaluateIntrinsic(
+        'rest',
+        node,
+        visit(builder, only.argument),
+        builder.stringConstant('0'),
+      );
+    const array = builder.allocate('array');
+    let isIndexKnown = true;
     for (const [index, element] of node.elements.entries()) {
-      isCounted &&= index < MAX_INDEX && element?.type !== 'SpreadElement';
+      isIndexKnown &&= index < MAX_TRACKED_ELEMENTS && element?.type !== 'SpreadElement';
       const value =
         element?.type === 'SpreadElement'
-          ? out.get('iterate', element, visit(out, element.argument, flags))
-          : visit(out, element, flags);
-      if (element) noteFunctions(out, node, element, value);
-      if (value !== NONE) out.store(array, isCounted ? String(index) : ELEMENT, value);
+          ? builder.evaluateIntrinsic('iterate', element, visit(builder, element.argument, flags))
+          : visit(builder, element, flags);
+      if (element) recordLiteralFunctions(builder, node, element, value);
+      if (value !== NONE) builder.store(array, isIndexKnown ? String(index) : ELEMENT, value);
     }
     return array;
   },
-  ObjectExpression(out, node) {
-    const object = out.object('object');
+  ObjectExpression(builder, node) {
+    const object = builder.allocate('object');
     for (const property of node.properties) {
       if (property.type === 'SpreadElement') {
-        out.do('assign', property, object, visit(out, property.argument));
+        builder.emitIntrinsic('assign', property, object, visit(builder, property.argument));
         continue;
       }
-      const key = keyOf(out, property.key, property.computed);
-      const written = property.type === 'ObjectMethod' ? property : property.value;
-      if (typeof key === 'string' && describesAccessor(written)) out.file.accessors.add(key);
+      const key = visitKey(builder, property.key, property.computed);
+      const valueNode = property.type === 'ObjectMethod' ? property : property.value;
+      if (typeof key === 'string' && isAccessorDescriptor(valueNode)) builder.file.accessors.add(key);
       let value: Slot;
-      if (written.type === 'ObjectMethod' || written.type === 'FunctionExpression') {
-        const inner = beginFunction(out, written, [out, object]);
-        value = closureOf(out, inner);
-        fillFunction(inner, written, [out, value]);
-        if (inner.unit.usesThis) inner.do('otherwise', written, THIS, inner.reach([out, object]));
-      } else value = visit(out, written);
+      if (valueNode.type === 'ObjectMethod' || valueNode.type === 'FunctionExpression') {
+        const inner = beginFunction(builder, valueNode, [builder, object]);
+        value = emitClosure(builder, inner);
+        visitFunctionBody(inner, valueNode, [builder, value]);
+        // If no call supplies `this`, assume the object literal.
+        if (inner.unit.usesThis)
+          inner.emitIntrinsic('otherwise', valueNode, THIS, inner.access([builder, object]));
+      } else value = visit(builder, valueNode);
       const kind = property.type === 'ObjectMethod' ? property.kind : 'method';
-      if (kind === 'method') noteFunctions(out, node, written, value);
-      if (key === '__proto__') out.do('setPrototype', property, object, value);
-      else storeMember(out, object, key, kind, value);
+      if (kind === 'method') recordLiteralFunctions(builder, node, valueNode, value);
+      if (key === '__proto__') builder.emitIntrinsic('setPrototype', property, object, value);
+      else storeMember(builder, object, key, kind, value);
     }
     return object;
   },
 
-  TSAsExpression: cast,
-  TSTypeAssertion: cast,
-  TSSatisfiesExpression: through,
-  TSNonNullExpression: through,
-  TSInstantiationExpression: through,
+  TSAsExpression: visitCast,
+  TSTypeAssertion: visitCast,
+  TSSatisfiesExpression: visitInner,
+  TSNonNullExpression: visitInner,
+  TSInstantiationExpression: visitInner,
 };

@@ -1,81 +1,120 @@
-// What is known of one file alone. It is plain data, and the same for the same text.
+// The summary of a file: its code reduced to the constraints of a points-to analysis, such as "whatever `b`
+// holds, `a` may hold too". Statement order and control flow are discarded. The solver (`../solver/`) combines
+// the summaries of all files. A summary is plain JSON and depends only on the file's text, so it can be cached.
 import type { FunctionFacts } from '../../rules/facts.js';
 import type { CallFacts } from '../../rules/targets.js';
 
-/** A variable or a temporary of a unit. */
+/** The index of a local variable or temporary within its `Unit`. */
 export type Slot = number;
-/** Stands for a value that cannot lead to a function, such as a number. */
+/** Used instead of a slot for a value that the analysis does not track, such as a number. */
 export const NONE: Slot = -1;
 
-/** A property's name, or the slot that holds it. */
+/** A property name, or for a computed key the slot that holds the name. */
 export type Key = string | Slot;
 
-/** Within a text, any text. */
+/** Marks the unknown part of a string: `/users/${id}` may become `/users/` followed by this character. */
 export const WILD = '\0';
-/** The property of whatever is stored under a key that is not known. */
+/** The pseudo-property that holds every value stored under an unknown key or array index. */
 export const ELEMENT = '\0[]';
 
-/** Slots that every unit has. */
-export const [THIS, RETURNED, ARGUMENTS, YIELDED, SENT, FIRST_FREE] = [0, 1, 2, 3, 4, 5];
+// The first slots of every unit are reserved.
+export const THIS = 0;
+/** The return value. */
+export const RETURNED = 1;
+/** The `arguments` object, from which rest parameters are taken too. */
+export const ARGUMENTS = 2;
+/** The values that a generator yields. */
+export const YIELDED = 3;
+/** The values that a generator receives through `next(value)`. */
+export const SENT = 4;
+/** The number of reserved slots, which is also the index of the first ordinary slot. */
+export const RESERVED_SLOTS = 5;
 
+/** Bit flags of call constraints and `load` constraints. */
 export const CALL = {
+  /** A `new` expression. */
   new: 1,
-  /** Its result is awaited, returned or given a `then`. */
+  /** The caller may wait for the call: the result is awaited, returned, yielded or chained with `then`. */
   waited: 2,
+  /** The call or load is inside a loop. */
   inLoop: 4,
   /** The last argument is a function literal. */
   withCallback: 8,
-  /** `super(…)`. */
+  /** A `super(…)` call. */
   super: 16,
-  /** Its result is taken out of its promise, by `await` or by an async function's `return`. */
+  /** The result is unwrapped as a promise: by `await`, `then`, `Promise.all` or an async function's `return`. */
   awaited: 32,
-  /** Of a load: what it gives is called, so a key that is not known may name a method. */
+  /** Loads only. The loaded value is called, so an unknown key may be the name of a method. */
   called: 64,
-  /** Of a load: nothing takes what it gives, as in a condition, so it matters only if it runs a getter. */
+  /** Loads only. The loaded value flows nowhere, as in a condition, so the load matters only if it runs a getter. */
   unused: 128,
-  /** By its name, it makes a router. */
+  /** The callee's name suggests that the call creates a router, as `express()` and `new Router()` do. */
   makesRouter: 256,
 } as const;
+
+/** The constraint `to = callee(...args)`, or with a `key`, `to = callee[key](...args)`. */
 
 export interface CallOp {
   readonly op: 'call';
   readonly to: Slot;
-  /** The function, or with a `key` the object that has it. */
+  /** The function, or for a method call the receiver. */
   readonly callee: Slot;
+  /** The method name. */
   readonly key?: Key;
-  /** `this`, where that is not the object which has the method. */
+  /** The value of `this`, if that differs from the object on which the method is looked up, as with `super`. */
   readonly self?: Slot;
+  /** The arguments before the first spread. */
   readonly args: readonly Slot[];
-  /** An array of further arguments. */
+  /** An array of the arguments from the first spread on, whose positions are unknown. */
   readonly tail?: Slot;
-  /** The functions within object and array literals among the arguments. */
+  /** The functions written inside object and array literals among the arguments, as in `f({ onError() {} })`. */
   readonly options?: readonly Slot[];
+  /** A combination of the `CALL` flags. */
   readonly flags: number;
   readonly line: number;
 }
 
-/** What the language does rarely enough to be told by name. `solver/operations.ts` says what each takes. */
+/** The less common kinds of constraint, which the solver looks up by name. Each comment lists the operands. */
 export type Intrinsic =
+  /** `target, source`: copies every property, as `Object.assign` does. */
   | 'assign'
+  /** `value`: calls the `then` method of an awaited thenable. */
   | 'await'
+  /** `constructor, prototype, superclass, abstract`: defines a class. `abstract` is `NONE` for a concrete class. */
   | 'class'
+  /** `to, left, right`: concatenates strings. */
   | 'concat'
+  /** `to, decorator, class, holder, name, method`: applies a decorator. The last three are for members only. */
   | 'decorate'
+  /** `body, elements`: runs the body of a `for…of` or `for…in` loop for each element. */
   | 'each'
+  /** `type, base`: records that a class or interface is a subtype of `base`. */
   | 'implements'
+  /** `to, specifier`: imports a module. */
   | 'import'
+  /** `variable, decorator`: assigns what a dependency injection decorator provides. */
   | 'inject'
+  /** `to, iterable`: the values that iteration produces. */
   | 'iterate'
+  /** `to, object`: the object's property names. */
   | 'keys'
+  /** `variable, fallback`: assigns `fallback` if no other value reaches the variable. */
   | 'otherwise'
+  /** `to, object`: the object's prototype. */
   | 'prototype'
+  /** `exports, module`: `export * from`. */
   | 'reexport'
+  /** `to, specifier`: requires a module. */
   | 'require'
+  /** `to, iterable, count`: an array of the elements after the first `count`. */
   | 'rest'
+  /** `object, prototype`: sets the object's prototype. */
   | 'setPrototype'
+  /** `variable, type`: derives a value from the TypeScript type if no other value reaches the variable. */
   | 'typed';
 
-export type Op =
+/** `object` and `function` constraints are allocation sites. A `function` constraint indexes `Summary.units`. */
+export type Constraint =
   | CallOp
   | readonly ['copy', to: Slot, from: Slot]
   | readonly ['object', to: Slot, kind: 'object' | 'array' | 'type']
@@ -84,59 +123,77 @@ export type Op =
   | readonly ['store', base: Slot, key: Key, from: Slot]
   | readonly ['do', what: Intrinsic, line: number, ...slots: Slot[]];
 
-/** The code of a module, a function or a loop's body. */
+export const isCallConstraint = (constraint: Constraint): constraint is CallOp => 'op' in constraint;
+
+/** The constraints of one body of code: a file's top level, a function, or a `for…of` or `for…in` loop. */
 export interface Unit {
-  /** Among the summary's functions. Without one, what it calls counts as called by its caller. */
+  /**
+   * The index in `Summary.functions`. A unit without an index, such as a loop body, is not a node of the call
+   * graph, and its calls are attributed to its caller.
+   */
   function?: number;
+  /** The number of slots. */
   slots: number;
-  readonly ops: Op[];
-  /** Slots that stand for one of an enclosing unit, for a text and for a global. */
+  readonly ops: Constraint[];
+  /** Captured variables: `slot` is an alias of slot `outer` in the unit that is `hops` levels further out. */
   readonly captures: [slot: Slot, hops: number, outer: Slot][];
+  /** The slots that hold string constants. */
   readonly texts: [slot: Slot, text: string][];
+  /** The slots that are aliases of globals. A name that starts with `%` is internal to the analysis. */
   readonly globals: [slot: Slot, name: string][];
   readonly params: Slot[];
   isGenerator?: true;
   usesThis?: true;
   usesArguments?: true;
-  /** It is analysed apart for each call, or for each element of what it is run over. A factory returns a function or a router, and a maker an object. */
+  /**
+   * Set if the solver should analyse the unit separately for each use (see `cloning.ts`):
+   * - `factory`: for each call site, because the unit returns a new function or router;
+   * - `maker`: for each call site, because the unit returns a new object;
+   * - `call`: for each call site, because the unit is a small generic helper;
+   * - `element`: for each element of the collection that the unit iterates over.
+   */
   clones?: 'factory' | 'maker' | 'call' | 'element';
-  /** The number of its operations, with those of the units in it. */
+  /** The number of constraints, including those of nested units. */
   size: number;
-  /** Of a class: the properties that it gives its instances. */
+  /** For a constructor, the names of the properties that the class defines on its instances. */
   fields?: string[];
 }
 
 export interface FunctionSummary extends FunctionFacts {
   readonly line: number;
   readonly column: number;
-  /** The number of those at the top of its body. */
+  /** The number of statements directly in the function's body. */
   readonly statements: number;
-  /** It has an owner, and is no method. */
+  /** The function is the value of a property or class field, as opposed to a method definition. */
   readonly isField?: true;
-  /** No rule selects it, or none can be applied to it. */
+  /** No rule can select the function, because it has `//otel:ignore` or a malformed directive. */
   readonly isExempt?: true;
+  /** The reason why the rewriter cannot instrument the function. */
   readonly obstacle?: string;
 }
 
 export interface CallSummary extends CallFacts {
   readonly line: number;
   readonly column: number;
+  /** The reason why the rewriter cannot instrument the call. */
   readonly obstacle?: string;
 }
 
-/** A place that the analysis cannot follow. */
+/** A construct that the analysis cannot follow, such as `eval`. It is reported to the user. */
 export interface Gap {
   readonly line: number;
   readonly reason: string;
 }
 
 export interface Summary {
+  /** Whether the file is an ES module. */
   readonly isModule: boolean;
-  /** The first is the file's own. */
+  /** The first unit is the file's top level. */
   readonly units: readonly Unit[];
   readonly functions: readonly FunctionSummary[];
+  /** The calls of imported functions and classes, which `function-call` and `new` pointcuts can select. */
   readonly calls: readonly CallSummary[];
-  /** The names that have a getter or a setter. */
+  /** The property names for which the file defines a getter or a setter. */
   readonly accessors: readonly string[];
   readonly gaps: readonly Gap[];
 }

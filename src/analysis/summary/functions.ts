@@ -1,97 +1,118 @@
+// Constraints for functions. Each function is a unit of its own.
 import type { Function as FunctionNode, Node } from '@babel/types';
 import type { Scope } from '../../rules/rewriter/scopes.js';
-import { Builder, type Place } from './builder.js';
+import { type SlotRef, UnitBuilder } from './builder.js';
 import { chooseCloning } from './cloning.js';
 import { ARGUMENTS, CALL, RETURNED, type Slot, THIS } from './format.js';
 import { assign } from './patterns.js';
 import { applyType } from './types.js';
 import { type Handlers, visit } from './visitor.js';
 
-/** A unit within another, which sees the same `this` and `super`. */
-export function innerUnit(out: Builder): Builder {
-  const inner = new Builder(out.file, out, out.scope);
-  const { thisOwner, thisInstead, home, superClass } = out;
-  return Object.assign(inner, { thisOwner, thisInstead, home, superClass });
+/** Creates a unit that shares `this` and `super` with `outer`, for an arrow function or a loop body. */
+export function createInnerUnit(outer: UnitBuilder): UnitBuilder {
+  const inner = new UnitBuilder(outer.file, outer, outer.scope);
+  inner.thisOwner = outer.thisOwner;
+  inner.staticThis = outer.staticThis;
+  inner.homeObject = outer.homeObject;
+  inner.superClass = outer.superClass;
+  return inner;
 }
 
-export function closureOf(out: Builder, inner: Builder): Slot {
-  const to = out.temp();
-  out.emit(['function', to, inner.index]);
+/** Emits the allocation site of the function whose code is `inner`, and returns the function's slot. */
+export function emitClosure(builder: UnitBuilder, inner: UnitBuilder): Slot {
+  const to = builder.newSlot();
+  builder.emit(['function', to, inner.index]);
   return to;
 }
 
-/** `home` is the object that it is a method of. */
-export function beginFunction(out: Builder, node: FunctionNode | undefined, home?: Place): Builder {
+/**
+ * Creates the empty unit of a function, which `visitFunctionBody` then fills. `node` is undefined for a default
+ * constructor. For a method, `home` is the object on which the method is defined.
+ */
+export function beginFunction(
+  builder: UnitBuilder,
+  node: FunctionNode | undefined,
+  home?: SlotRef,
+): UnitBuilder {
   const inner =
-    node?.type === 'ArrowFunctionExpression' ? innerUnit(out) : new Builder(out.file, out, out.scope);
-  inner.home ??= home;
-  const index = node && out.file.functionIndex.get(node);
+    node?.type === 'ArrowFunctionExpression'
+      ? createInnerUnit(builder)
+      : new UnitBuilder(builder.file, builder, builder.scope);
+  inner.homeObject ??= home;
+  const index = node && builder.file.functionIndex.get(node);
   if (index !== undefined) inner.unit.function = index;
   if (node?.async) inner.returnFlags |= CALL.awaited;
   if (node?.generator) inner.unit.isGenerator = true;
   return inner;
 }
 
-/** `self` is the slot that has the function itself. `onParameter` sees each one before it is taken apart. */
-export function fillFunction(
-  inner: Builder,
+/**
+ * Emits the constraints of a function's parameters and body. `self` holds the function itself. `onParameter` is
+ * called for each positional parameter, with the slot that receives the whole argument.
+ */
+export function visitFunctionBody(
+  inner: UnitBuilder,
   node: FunctionNode,
-  self: Place,
+  self: SlotRef,
   onParameter?: (node: Node, slot: Slot) => void,
 ): void {
   const body = inner.file.scopes.get(node) as Scope;
   inner.self = self;
-  inner.within(body.parent, () => {
+  inner.inScope(body.parent, () => {
     if (node.type === 'FunctionExpression' && node.id)
-      inner.copy(inner.variable(node.id.name), inner.reach(self));
+      inner.copy(inner.variable(node.id.name), inner.access(self));
     for (const parameter of node.params) {
       if (parameter.type === 'Identifier' && parameter.name === 'this') {
         applyType(inner, THIS, parameter.typeAnnotation, true);
       } else if (parameter.type === 'RestElement') {
         inner.unit.usesArguments = true;
-        const skipped = inner.text(String(inner.unit.params.length));
-        assign(inner, parameter.argument, inner.get('rest', parameter, ARGUMENTS, skipped));
+        const skipped = inner.stringConstant(String(inner.unit.params.length));
+        assign(inner, parameter.argument, inner.evaluateIntrinsic('rest', parameter, ARGUMENTS, skipped));
       } else {
         const plain = parameter.type === 'TSParameterProperty' ? parameter.parameter : parameter;
-        const slot = plain.type === 'Identifier' ? inner.variable(plain.name) : inner.temp();
+        const slot = plain.type === 'Identifier' ? inner.variable(plain.name) : inner.newSlot();
         inner.unit.params.push(slot);
         assign(inner, plain, slot);
-        // A plugin is known by this name where the command line or a loader that is not modelled calls it.
+        // Fastify plugins are often called by fastify-cli, or by a loader that has no model. If no value reaches
+        // a parameter named `fastify`, assume that the parameter is the Fastify instance.
         if (plain.type === 'Identifier' && plain.name === 'fastify')
-          inner.do('otherwise', plain, slot, inner.global('%fastify'));
+          inner.emitIntrinsic('otherwise', plain, slot, inner.global('%fastify'));
         onParameter?.(parameter, slot);
       }
     }
-    inner.within(body, () => {
-      // A variable with a parameter's name starts with its value.
-      for (const parameter of node.params)
+    inner.inScope(body, () => {
+      // A `var` that redeclares a parameter starts with the parameter's value.
+      for (const parameter of node.params) {
         if (parameter.type === 'Identifier' && body.own(parameter.name))
-          inner.copy(inner.variable(parameter.name), inner.declared(parameter.name, body.parent) as Slot);
+          inner.copy(inner.variable(parameter.name), inner.findDeclared(parameter.name, body.parent) as Slot);
+      }
       if (node.body.type === 'BlockStatement')
         for (const statement of node.body.body) visit(inner, statement);
       else inner.copy(RETURNED, visit(inner, node.body, inner.returnFlags));
     });
   });
   if (!node.generator) applyType(inner, RETURNED, node.returnType, true);
-  chooseCloning(inner, node.async === true, inner.file.callbacks.has(node));
+  const clones = chooseCloning(inner, node.async === true, inner.file.callbacks.has(node));
+  if (clones) inner.unit.clones = clones;
 }
 
-export function functionValue(out: Builder, node: FunctionNode, home?: Place): Slot {
-  const inner = beginFunction(out, node, home);
-  const slot = closureOf(out, inner);
-  fillFunction(inner, node, [out, slot]);
+export function visitFunction(builder: UnitBuilder, node: FunctionNode, home?: SlotRef): Slot {
+  const inner = beginFunction(builder, node, home);
+  const slot = emitClosure(builder, inner);
+  visitFunctionBody(inner, node, [builder, slot]);
   return slot;
 }
 
 export const functionHandlers: Handlers = {
-  ArrowFunctionExpression: (out, node) => functionValue(out, node),
-  FunctionExpression: (out, node) => functionValue(out, node),
-  FunctionDeclaration(out, node) {
-    const slot = functionValue(out, node);
+  ArrowFunctionExpression: (builder, node) => visitFunction(builder, node),
+  FunctionExpression: (builder, node) => visitFunction(builder, node),
+  FunctionDeclaration(builder, node) {
+    const slot = visitFunction(builder, node);
     const name = node.id?.name;
-    // Outside strict mode, a function in a block is a variable of the enclosing function too.
-    for (const scope of new Set([out.scope, out.scope.hoisting]))
-      if (name !== undefined && scope.own(name)) out.copy(out.declared(name, scope) as Slot, slot);
+    // Outside strict mode, a function declared in a block is also a variable of the enclosing function.
+    for (const scope of new Set([builder.scope, builder.scope.hoisting]))
+      if (name !== undefined && scope.own(name))
+        builder.copy(builder.findDeclared(name, scope) as Slot, slot);
     return slot;
   },
 };

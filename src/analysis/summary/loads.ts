@@ -1,42 +1,69 @@
-// What becomes of the value of each load, which decides how much the solver has to do for it.
-import type { Builder } from './builder.js';
-import { REGISTERS } from './cloning.js';
-import { CALL, FIRST_FREE, type Op, type Slot } from './format.js';
+// Flags each `load` constraint by how its result is used. The solver skips a load that is flagged `unused`,
+// and looks for methods under an unknown key only for a load that is flagged `called`.
+import type { UnitBuilder } from './builder.js';
+import { INVOCATION_METHOD, REGISTRATION_METHOD } from './cloning.js';
+import { CALL, type Constraint, isCallConstraint, RESERVED_SLOTS, type Slot } from './format.js';
 
-function slotsReadBy(op: Op): unknown[] {
-  if ('op' in op) return [op.callee, op.key, op.self, op.tail, ...op.args];
-  if (op[0] === 'do') return op.slice(3);
-  return op[0] === 'store' ? op.slice(1) : op[0] === 'copy' || op[0] === 'load' ? op.slice(2, 4) : [];
-}
-
-/** Of an operation that does nothing but give it. */
-function resultOf(op: Op): Slot | undefined {
-  if ('op' in op) return undefined;
-  return op[0] === 'copy' || op[0] === 'load'
-    ? op[1]
-    : op[0] === 'do' && op[1] === 'concat'
-      ? op[3]
-      : undefined;
-}
-
-/** Call it when the whole file is done, as any unit may yet read a variable of another. */
-export function markLoads({ unit, captured }: Builder): void {
-  const backwards = unit.ops.toReversed();
-  const called = new Set<unknown>();
-  const read = new Set<unknown>([...captured, ...[...unit.captures, ...unit.globals].map(([slot]) => slot)]);
-  const isUsed = (op: Op) => (resultOf(op) ?? 0) < FIRST_FREE || read.has(resultOf(op));
-  for (let size = -1; size < read.size + called.size; ) {
-    size = read.size + called.size;
-    for (const op of backwards) {
-      if (isUsed(op)) for (const slot of slotsReadBy(op)) read.add(slot);
-      if (!('op' in op)) {
-        if (op[0] === 'copy' && called.has(op[1])) called.add(op[2]);
-      } else if (op.key === undefined || /^(call|apply|bind)$/.test(String(op.key))) called.add(op.callee);
-      else if (typeof op.key === 'number' || (op.key !== 'set' && REGISTERS.test(op.key)))
-        called.add(op.args.at(-1));
-    }
+/** Returns the operands that a constraint reads. The list may include property names, which equal no slot. */
+function getInputs(constraint: Constraint): unknown[] {
+  if (isCallConstraint(constraint))
+    return [constraint.callee, constraint.key, constraint.self, constraint.tail, ...constraint.args];
+  switch (constraint[0]) {
+    case 'do':
+      return constraint.slice(3);
+    case 'store':
+      return constraint.slice(1);
+    case 'copy':
+    case 'load':
+      return constraint.slice(2, 4);
+    default:
+      return [];
   }
-  for (const op of backwards)
-    if (!('op' in op) && op[0] === 'load')
-      op[4] |= called.has(op[1]) ? CALL.called : isUsed(op) ? 0 : CALL.unused;
+}
+
+/** Returns the result slot of a copy, load or concatenation. These constraints are dead if nothing reads that slot. */
+function getPureResult(constraint: Constraint): Slot | undefined {
+  if (isCallConstraint(constraint)) return undefined;
+  if (constraint[0] === 'copy' || constraint[0] === 'load') return constraint[1];
+  return constraint[0] === 'do' && constraint[1] === 'concat' ? constraint[3] : undefined;
+}
+
+/** Returns the slot that a constraint calls, registers as a handler, or copies into one of `calledSlots`. */
+function getCalledSlot(constraint: Constraint, calledSlots: ReadonlySet<unknown>): Slot | undefined {
+  if (!isCallConstraint(constraint))
+    return constraint[0] === 'copy' && calledSlots.has(constraint[1]) ? constraint[2] : undefined;
+  const { key, callee, args } = constraint;
+  if (key === undefined || INVOCATION_METHOD.test(String(key))) return callee;
+  const mayRegisterHandler = typeof key === 'number' || (key !== 'set' && REGISTRATION_METHOD.test(key));
+  return mayRegisterHandler ? args.at(-1) : undefined;
+}
+
+/** Must run after the whole file has been visited, because until then another unit may capture a variable. */
+export function markLoads({ unit, captured }: UnitBuilder): void {
+  const reversed = unit.ops.toReversed();
+  const calledSlots = new Set<unknown>();
+  // A slot that is shared with other units may be read there.
+  const aliases = [...unit.captures, ...unit.globals].map(([slot]) => slot);
+  const liveSlots = new Set<unknown>([...captured, ...aliases]);
+  const isLive = (constraint: Constraint) => {
+    const result = getPureResult(constraint);
+    return result === undefined || result < RESERVED_SLOTS || liveSlots.has(result);
+  };
+
+  // Propagate backwards until neither set grows.
+  let previousSize: number;
+  do {
+    previousSize = liveSlots.size + calledSlots.size;
+    for (const constraint of reversed) {
+      if (isLive(constraint)) for (const input of getInputs(constraint)) liveSlots.add(input);
+      const called = getCalledSlot(constraint, calledSlots);
+      if (called !== undefined) calledSlots.add(called);
+    }
+  } while (liveSlots.size + calledSlots.size > previousSize);
+
+  for (const constraint of reversed) {
+    if (isCallConstraint(constraint) || constraint[0] !== 'load') continue;
+    if (calledSlots.has(constraint[1])) constraint[4] |= CALL.called;
+    else if (!isLive(constraint)) constraint[4] |= CALL.unused;
+  }
 }

@@ -1,21 +1,22 @@
-// Imports and exports, and TypeScript's enums and namespaces.
+// Constraints for imports and exports, and for TypeScript's enums and namespaces.
 import type { Node } from '@babel/types';
 import { eachBound } from '../../rules/rewriter/scopes.js';
 import { keyName } from '../../rules/rewriter/syntax.js';
-import type { Builder } from './builder.js';
-import { specifierOf } from './calls.js';
+import type { UnitBuilder } from './builder.js';
+import { visitSpecifier } from './calls.js';
 import { NONE, type Slot } from './format.js';
-import { typeOf } from './types.js';
-import { type Handlers, visit } from './visitor.js';
+import { visitType } from './types.js';
+import { type Handlers, visit, visitBlock } from './visitor.js';
 
-/** The namespaces that are open, with the object that each exports to. */
-const namespaces = new WeakMap<Builder, Slot>();
+/** While a TypeScript namespace is visited, the object to which its `export` declarations add properties. */
+const namespaces = new WeakMap<UnitBuilder, Slot>();
 
-const exportsOf = (out: Builder): Slot => namespaces.get(out) ?? out.global('%exports');
-const imported = (out: Builder, source: Node): Slot => out.get('import', source, specifierOf(out, source));
-const nameOf = (node: Node): string => keyName(node, false) as string;
+const getExportsSlot = (builder: UnitBuilder): Slot => namespaces.get(builder) ?? builder.global('%exports');
+const emitImport = (builder: UnitBuilder, source: Node): Slot =>
+  builder.evaluateIntrinsic('import', source, visitSpecifier(builder, source));
+const getName = (node: Node): string => keyName(node, false) as string;
 
-function declaredBy(node: Node): string[] {
+function getDeclaredNames(node: Node): string[] {
   const names: string[] = [];
   if (node.type === 'VariableDeclaration')
     for (const { id } of node.declarations) eachBound(id, (name) => names.push(name));
@@ -24,65 +25,65 @@ function declaredBy(node: Node): string[] {
 }
 
 export const moduleHandlers: Handlers = {
-  ImportDeclaration(out, { source, specifiers }) {
-    const module = imported(out, source);
-    for (const each of specifiers) {
-      const name = each.type === 'ImportSpecifier' ? nameOf(each.imported) : 'default';
-      out.copy(
-        out.variable(each.local.name),
-        each.type === 'ImportNamespaceSpecifier' ? module : out.load(module, name),
+  ImportDeclaration(builder, { source, specifiers }) {
+    const module = emitImport(builder, source);
+    for (const specifier of specifiers) {
+      const variable = builder.variable(specifier.local.name);
+      const name = specifier.type === 'ImportSpecifier' ? getName(specifier.imported) : 'default';
+      builder.copy(
+        variable,
+        specifier.type === 'ImportNamespaceSpecifier' ? module : builder.load(module, name),
       );
     }
   },
-  ExportNamedDeclaration(out, { declaration, specifiers, source }) {
-    visit(out, declaration);
-    for (const name of declaration ? declaredBy(declaration) : [])
-      out.store(exportsOf(out), name, out.declared(name) ?? NONE);
-    const module = source ? imported(out, source) : undefined;
-    for (const each of specifiers) {
-      const local = each.type === 'ExportSpecifier' ? nameOf(each.local) : undefined;
-      const value =
-        local === undefined
-          ? (module as Slot)
-          : module === undefined
-            ? out.variable(local)
-            : out.load(module, local);
-      out.store(exportsOf(out), nameOf(each.exported), value);
+  ExportNamedDeclaration(builder, { declaration, specifiers, source }) {
+    visit(builder, declaration);
+    for (const name of declaration ? getDeclaredNames(declaration) : [])
+      builder.store(getExportsSlot(builder), name, builder.findDeclared(name) ?? NONE);
+    const module = source ? emitImport(builder, source) : undefined;
+    for (const specifier of specifiers) {
+      let value: Slot;
+      if (specifier.type !== 'ExportSpecifier') value = module as Slot;
+      else if (module === undefined) value = builder.variable(getName(specifier.local));
+      else value = builder.load(module, getName(specifier.local));
+      builder.store(getExportsSlot(builder), getName(specifier.exported), value);
     }
   },
-  ExportDefaultDeclaration: (out, { declaration }) =>
-    out.store(exportsOf(out), 'default', visit(out, declaration)),
-  ExportAllDeclaration: (out, node) => out.do('reexport', node, exportsOf(out), imported(out, node.source)),
+  ExportDefaultDeclaration: (builder, { declaration }) =>
+    builder.store(getExportsSlot(builder), 'default', visit(builder, declaration)),
+  ExportAllDeclaration: (builder, node) =>
+    builder.emitIntrinsic('reexport', node, getExportsSlot(builder), emitImport(builder, node.source)),
 
-  TSExportAssignment: (out, { expression }) =>
-    out.store(out.global('module'), 'exports', visit(out, expression)),
-  TSImportEqualsDeclaration(out, node) {
+  TSExportAssignment: (builder, { expression }) =>
+    builder.store(builder.global('module'), 'exports', visit(builder, expression)),
+  TSImportEqualsDeclaration(builder, node) {
     const { moduleReference: from, id } = node;
     const value =
       from.type === 'TSExternalModuleReference'
-        ? out.get('require', node, specifierOf(out, from.expression))
-        : typeOf(out, from);
-    out.copy(out.variable(id.name), value);
-    if (node.isExport) out.store(exportsOf(out), id.name, value);
+        ? builder.evaluateIntrinsic('require', node, visitSpecifier(builder, from.expression))
+        : visitType(builder, from);
+    builder.copy(builder.variable(id.name), value);
+    if (node.isExport) builder.store(getExportsSlot(builder), id.name, value);
   },
-  TSEnumDeclaration(out, { id, members, declare }) {
+  TSEnumDeclaration(builder, { id, members, declare }) {
     if (declare) return;
-    const object = out.object('object');
-    for (const each of members) out.store(object, nameOf(each.id), visit(out, each.initializer));
-    out.copy(out.variable(id.name), object);
+    const object = builder.allocate('object');
+    for (const member of members)
+      builder.store(object, getName(member.id), visit(builder, member.initializer));
+    builder.copy(builder.variable(id.name), object);
   },
-  TSModuleDeclaration(out, { id, body, declare }) {
+  TSModuleDeclaration(builder, { id, body, declare }) {
     if (declare || id.type !== 'Identifier' || !body) return;
-    const outer = exportsOf(out);
-    const object = out.object('object');
-    out.copy(out.variable(id.name), object);
-    namespaces.set(out, object);
-    if (body.type === 'TSModuleBlock')
-      out.within(out.file.scopes.get(body), () => body.body.forEach((each) => void visit(out, each)));
+    const outer = getExportsSlot(builder);
+    const object = builder.allocate('object');
+    builder.copy(builder.variable(id.name), object);
+    namespaces.set(builder, object);
+    if (body.type === 'TSModuleBlock') visitBlock(builder, body);
     else {
-      visit(out, body);
-      out.store(object, nameOf(body.id), out.variable(nameOf(body.id)));
+      // The inner namespace of `namespace A.B {}`.
+      visit(builder, body);
+      builder.store(object, getName(body.id), builder.variable(getName(body.id)));
     }
-    namespaces.set(out, outer);
+    namespaces.set(builder, outer);
   },
 };

@@ -1,78 +1,92 @@
-// What values are assigned to: variables, properties, and patterns that take them apart.
+// Constraints for assignment targets: variables, properties and destructuring patterns.
 import type { Node } from '@babel/types';
 import { keyName, withoutTypes } from '../../rules/rewriter/syntax.js';
-import type { Builder } from './builder.js';
+import type { UnitBuilder } from './builder.js';
 import { type Key, NONE, type Slot, THIS, WILD } from './format.js';
 import { applyType } from './types.js';
 import { visit } from './visitor.js';
 
-export function keyOf(out: Builder, key: Node, computed: boolean | undefined): Key {
+export function visitKey(builder: UnitBuilder, key: Node, computed: boolean | undefined): Key {
   const name = keyName(key, computed);
   if (name !== undefined) return name;
-  const slot = visit(out, key);
-  return slot === NONE ? out.text(WILD) : slot;
+  const slot = visit(builder, key);
+  return slot === NONE ? builder.stringConstant(WILD) : slot;
 }
 
-export function thisOf(out: Builder): Slot {
-  if (out.thisInstead) return out.reach(out.thisInstead);
-  out.thisOwner.unit.usesThis = true;
-  return out.reach([out.thisOwner, THIS]);
+export function visitThis(builder: UnitBuilder): Slot {
+  if (builder.staticThis) return builder.access(builder.staticThis);
+  builder.thisOwner.unit.usesThis = true;
+  return builder.access([builder.thisOwner, THIS]);
 }
 
-/** `value` may be `NONE`, as defaults and keys still have to be visited. */
-export function assign(out: Builder, pattern: Node | null, given: Slot): void {
+/** Assigns `source` to a target. Call this even if `source` is `NONE`, so that defaults and keys are visited. */
+export function assign(builder: UnitBuilder, pattern: Node | null, source: Slot): void {
   const target = pattern && withoutTypes(pattern);
   if (!target) return;
   const type = 'typeAnnotation' in target ? target.typeAnnotation : undefined;
-  const value = type && target.type !== 'Identifier' ? applyType(out, given, type) : given;
+  const value = type && target.type !== 'Identifier' ? applyType(builder, source, type) : source;
   switch (target.type) {
     case 'Identifier': {
-      const variable = out.variable(target.name);
-      out.copy(variable, value);
-      if (type) applyType(out, variable, type, true);
+      const variable = builder.variable(target.name);
+      builder.copy(variable, value);
+      if (type) applyType(builder, variable, type, true);
       break;
     }
     case 'MemberExpression': {
-      const key = keyOf(out, target.property, target.computed);
-      const isOwn = target.object.type === 'ThisExpression' || target.object.type === 'Super';
-      if (isOwn && typeof key === 'string') out.thisOwner.unit.fields?.push(key);
-      if (target.object.type === 'Super' && out.home && typeof key === 'string')
-        out.emit({
+      const key = visitKey(builder, target.property, target.computed);
+      const isOnThis = target.object.type === 'ThisExpression' || target.object.type === 'Super';
+      if (isOnThis && typeof key === 'string') builder.thisOwner.unit.fields?.push(key);
+      // `super.name = value` calls the inherited setter, if there is one.
+      if (target.object.type === 'Super' && builder.homeObject && typeof key === 'string') {
+        builder.emit({
           op: 'call',
           to: NONE,
-          callee: out.get('prototype', target, out.reach(out.home)),
+          callee: builder.evaluateIntrinsic('prototype', target, builder.access(builder.homeObject)),
           key: `set ${key}`,
-          self: thisOf(out),
+          self: visitThis(builder),
           args: [value],
           flags: 0,
           line: 0,
         });
-      out.store(isOwn ? thisOf(out) : visit(out, target.object), key, value);
+      }
+      builder.store(isOnThis ? visitThis(builder) : visit(builder, target.object), key, value);
       break;
     }
     case 'AssignmentPattern':
-      assign(out, target.left, out.join(value, visit(out, target.right)));
+      assign(builder, target.left, builder.join(value, visit(builder, target.right)));
       break;
     case 'ObjectPattern':
       for (const property of target.properties) {
-        if (property.type === 'RestElement') assign(out, property.argument, value);
-        else assign(out, property.value, out.load(value, keyOf(out, property.key, property.computed)));
+        if (property.type === 'RestElement') assign(builder, property.argument, value);
+        else
+          assign(
+            builder,
+            property.value,
+            builder.load(value, visitKey(builder, property.key, property.computed)),
+          );
       }
       break;
     case 'ArrayPattern': {
-      const list = value === NONE ? NONE : out.get('rest', target, value, out.text('0'));
+      // The value may be any iterable. `rest` with a count of 0 converts it to an array.
+      const list =
+        value === NONE ? NONE : builder.evaluateIntrinsic('rest', target, value, builder.stringConstant('0'));
       for (const [index, element] of target.elements.entries()) {
         if (element?.type !== 'RestElement')
-          assign(out, element, element ? out.load(list, String(index)) : NONE);
-        else assign(out, element.argument, out.get('rest', target, value, out.text(String(index))));
+          assign(builder, element, element ? builder.load(list, String(index)) : NONE);
+        else
+          assign(
+            builder,
+            element.argument,
+            builder.evaluateIntrinsic('rest', target, value, builder.stringConstant(String(index))),
+          );
       }
       break;
     }
     case 'VariableDeclaration':
-      assign(out, target.declarations[0]?.id ?? null, value);
+      assign(builder, target.declarations[0]?.id ?? null, value);
       break;
     case 'TSParameterProperty':
-      assign(out, target.parameter, value);
+      assign(builder, target.parameter, value);
       break;
   }
 }

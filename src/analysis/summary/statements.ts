@@ -1,99 +1,107 @@
+// Constraints for statements. Control flow is ignored, except that calls inside loops are flagged.
 import type { ForInStatement, ForOfStatement, Node } from '@babel/types';
-import type { Builder } from './builder.js';
-import { tiesParts } from './cloning.js';
-import { CALL, NONE, RETURNED, type Slot } from './format.js';
-import { closureOf, innerUnit } from './functions.js';
+import { getLine, type UnitBuilder } from './builder.js';
+import { associatesElementParts } from './cloning.js';
+import { CALL, isCallConstraint, NONE, RETURNED, type Slot } from './format.js';
+import { createInnerUnit, emitClosure } from './functions.js';
 import { assign } from './patterns.js';
 import { type Handlers, visit } from './visitor.js';
 
-function repeatedly(out: Builder, ...nodes: (Node | null | undefined)[]): void {
-  const { isInLoop } = out;
-  out.isInLoop = true;
-  for (const node of nodes) visit(out, node);
-  out.isInLoop = isInLoop;
+function visitInLoop(builder: UnitBuilder, ...nodes: (Node | null | undefined)[]): void {
+  const { isInLoop } = builder;
+  builder.isInLoop = true;
+  for (const node of nodes) visit(builder, node);
+  builder.isInLoop = isInLoop;
 }
 
-/** The body is a unit of its own, so that it can be analysed apart for each element. */
-function forEach(out: Builder, node: ForInStatement | ForOfStatement, elements: Slot): void {
-  const inner = Object.assign(innerUnit(out), {
-    returnOwner: out.returnOwner,
-    catcher: out.catcher,
-    isInLoop: true,
-  });
-  const element = inner.temp();
+/** Makes the loop body a unit of its own, so that the solver can analyse it separately for each element. */
+function visitForEach(builder: UnitBuilder, node: ForInStatement | ForOfStatement, elements: Slot): void {
+  const inner = createInnerUnit(builder);
+  inner.returnOwner = builder.returnOwner;
+  inner.catchVariable = builder.catchVariable;
+  inner.isInLoop = true;
+  const element = inner.newSlot();
   inner.unit.params.push(element);
-  inner.within(out.file.scopes.get(node), () => {
+  inner.inScope(builder.file.scopes.get(node), () => {
     assign(inner, node.left, element);
     visit(inner, node.body);
   });
-  if (tiesParts(inner.unit)) inner.unit.clones = 'element';
-  out.do('each', node, closureOf(out, inner), elements);
+  if (associatesElementParts(inner.unit)) inner.unit.clones = 'element';
+  builder.emitIntrinsic('each', node, emitClosure(builder, inner), elements);
 }
 
 export const statementHandlers: Handlers = {
-  ExpressionStatement: (out, { expression }) => void visit(out, expression),
-  VariableDeclaration(out, { declarations, declare, kind }) {
-    for (const { id, init } of declare ? [] : declarations) {
-      const value = visit(out, init);
-      assign(out, id, value);
-      for (const key of kind.endsWith('using') ? ['@@dispose', '@@asyncDispose'] : [])
-        out.emit({
-          op: 'call',
-          to: NONE,
-          callee: value,
-          key,
-          args: [],
-          flags: 0,
-          line: id.loc?.start.line ?? 1,
-        });
+  ExpressionStatement: (builder, { expression }) => void visit(builder, expression),
+  VariableDeclaration(builder, { declarations, declare, kind }) {
+    if (declare) return;
+    for (const { id, init } of declarations) {
+      const value = visit(builder, init);
+      assign(builder, id, value);
+      if (!kind.endsWith('using')) continue;
+      // `using` and `await using` call the value's dispose method at the end of the block.
+      for (const key of ['@@dispose', '@@asyncDispose'])
+        builder.emit({ op: 'call', to: NONE, callee: value, key, args: [], flags: 0, line: getLine(id) });
     }
   },
-  ReturnStatement(out, { argument }) {
-    const value = visit(out, argument, out.returnOwner.returnFlags);
-    if (value !== NONE) out.copy(out.reach([out.returnOwner, RETURNED]), value);
+  ReturnStatement(builder, { argument }) {
+    const value = visit(builder, argument, builder.returnOwner.returnFlags);
+    if (value !== NONE) builder.copy(builder.access([builder.returnOwner, RETURNED]), value);
   },
 
-  // What leaves a function by a throw may reach any `catch` around a call.
-  ThrowStatement: (out, { argument }) =>
-    out.copy(out.catcher ? out.reach(out.catcher) : out.global('%throw'), visit(out, argument)),
-  TryStatement(out, { block, handler, finalizer }) {
-    const { catcher } = out;
-    const caught = out.temp();
-    const sizeBefore = out.unit.size;
-    const first = out.unit.ops.length;
-    if (handler) out.catcher = [out, caught];
-    visit(out, block);
-    out.catcher = catcher;
-    const own = out.unit.ops.slice(first);
+  // A value thrown outside a `try` block goes to the global `%throw`. From there it may reach, as `%thrown`, any
+  // `catch` clause whose `try` block contains a call.
+  ThrowStatement: (builder, { argument }) =>
+    builder.copy(
+      builder.catchVariable ? builder.access(builder.catchVariable) : builder.global('%throw'),
+      visit(builder, argument),
+    ),
+  TryStatement(builder, { block, handler, finalizer }) {
+    const { catchVariable } = builder;
+    const caught = builder.newSlot();
+    const sizeBefore = builder.unit.size;
+    const blockStart = builder.unit.ops.length;
+    if (handler) builder.catchVariable = [builder, caught];
+    visit(builder, block);
+    builder.catchVariable = catchVariable;
+    const blockConstraints = builder.unit.ops.slice(blockStart);
+    const hasNestedCode = builder.unit.size - sizeBefore > blockConstraints.length;
+    // A load may run a getter, and a generator's caller may throw into it at a `yield`.
     const mayCall =
-      out.returnOwner.unit.isGenerator ||
-      own.some((op) => 'op' in op || op[0] === 'load' || op[0] === 'do') ||
-      out.unit.size - sizeBefore > own.length;
-    if (handler?.param && mayCall) out.copy(caught, out.global('%thrown'));
-    out.within(handler ? out.file.scopes.get(handler) : undefined, () => {
-      assign(out, handler?.param ?? null, caught);
-      visit(out, handler?.body);
+      builder.returnOwner.unit.isGenerator ||
+      blockConstraints.some(
+        (constraint) => isCallConstraint(constraint) || constraint[0] === 'load' || constraint[0] === 'do',
+      ) ||
+      hasNestedCode;
+    if (handler?.param && mayCall) builder.copy(caught, builder.global('%thrown'));
+    builder.inScope(handler ? builder.file.scopes.get(handler) : undefined, () => {
+      assign(builder, handler?.param ?? null, caught);
+      visit(builder, handler?.body);
     });
-    visit(out, finalizer);
+    visit(builder, finalizer);
   },
 
-  ForOfStatement: (out, node) =>
-    forEach(out, node, out.get('iterate', node, visit(out, node.right, node.await ? CALL.waited : 0))),
-  ForInStatement: (out, node) => forEach(out, node, out.get('keys', node, visit(out, node.right))),
-  ForStatement(out, node) {
-    out.within(out.file.scopes.get(node), () => {
-      visit(out, node.init);
-      repeatedly(out, node.test, node.update, node.body);
+  ForOfStatement: (builder, node) =>
+    visitForEach(
+      builder,
+      node,
+      builder.evaluateIntrinsic('iterate', node, visit(builder, node.right, node.await ? CALL.waited : 0)),
+    ),
+  ForInStatement: (builder, node) =>
+    visitForEach(builder, node, builder.evaluateIntrinsic('keys', node, visit(builder, node.right))),
+  ForStatement(builder, node) {
+    builder.inScope(builder.file.scopes.get(node), () => {
+      visit(builder, node.init);
+      visitInLoop(builder, node.test, node.update, node.body);
     });
   },
-  WhileStatement: (out, { test, body }) => repeatedly(out, test, body),
-  DoWhileStatement: (out, { test, body }) => repeatedly(out, body, test),
-  LabeledStatement: (out, { body }) => void visit(out, body),
+  WhileStatement: (builder, { test, body }) => visitInLoop(builder, test, body),
+  DoWhileStatement: (builder, { test, body }) => visitInLoop(builder, body, test),
+  LabeledStatement: (builder, { body }) => void visit(builder, body),
   BreakStatement() {},
   ContinueStatement() {},
-  WithStatement(out, node) {
-    out.file.gaps.push({ line: node.loc?.start.line ?? 1, reason: 'the names in a with statement' });
-    visit(out, node.object);
-    visit(out, node.body);
+  WithStatement(builder, node) {
+    builder.file.gaps.push({ line: getLine(node), reason: 'the names in a with statement' });
+    visit(builder, node.object);
+    visit(builder, node.body);
   },
 };

@@ -1,10 +1,11 @@
-// Loaded, with the parser, only for a file whose summary is not in the cache.
+// The entry point that turns a file's source into a `Summary` (see `format.ts`). This module and the parser are
+// loaded only when a summary is missing from the cache.
 import { findCallObstacle, findObstacle } from '../../rules/rewriter/injection.js';
 import { surveyWithDirectives } from '../../rules/rewriter/rewrite.js';
 import { factsOfCall, isSelectable, positionOfFunction } from '../../rules/rewriter/selection.js';
 import type { Survey } from '../../rules/rewriter/survey.js';
 import { positionOf } from '../../rules/rewriter/syntax.js';
-import { Builder, type FileState } from './builder.js';
+import { type FileState, UnitBuilder } from './builder.js';
 import { callHandlers } from './calls.js';
 import { classHandlers } from './classes.js';
 import { expressionHandlers } from './expressions.js';
@@ -14,9 +15,9 @@ import { markLoads } from './loads.js';
 import { moduleHandlers } from './modules.js';
 import { statementHandlers } from './statements.js';
 import { typeHandlers } from './types.js';
-import { handle, visit } from './visitor.js';
+import { registerHandlers, visit } from './visitor.js';
 
-handle(
+registerHandlers(
   callHandlers,
   classHandlers,
   expressionHandlers,
@@ -28,13 +29,13 @@ handle(
 
 export interface SummaryJob {
   readonly source: string;
-  /** Only its extension counts. */
+  /** The file's extension selects the grammar. The rest of the path is not used. */
   readonly path: string;
-  /** The words of the comments that rules look for. */
+  /** The names of the directives that rules refer to, such as `otel:span`. */
   readonly directives: readonly string[];
 }
 
-/** It throws for a file that does not parse. */
+/** Summarises one file. Throws if the file cannot be parsed. */
 export function summarise({ source, path, directives }: SummaryJob): Summary {
   const rules = directives.map((value) => ({
     id: value,
@@ -43,6 +44,7 @@ export function summarise({ source, path, directives }: SummaryJob): Summary {
   }));
   const survey = surveyWithDirectives({ source, path, rules }, []);
   const { program, topScope } = survey;
+  // The rewriter's scopes contain only values. Declare the top-level types too, so that they get slots.
   for (const statement of program.body) {
     const node = statement.type === 'ExportNamedDeclaration' ? statement.declaration : statement;
     if (node?.type === 'TSInterfaceDeclaration' || node?.type === 'TSTypeAliasDeclaration')
@@ -52,28 +54,31 @@ export function summarise({ source, path, directives }: SummaryJob): Summary {
   const file: FileState = {
     builders: [],
     scopes: survey.scopes,
-    owners: new Map(),
+    scopeOwners: new Map(),
     functionIndex: new Map(survey.functions.map(({ node }, index) => [node, index])),
     callbacks: new Set(survey.functions.flatMap(({ node, passedTo }) => (passedTo.length > 0 ? node : []))),
     accessors: new Set(),
     gaps: [],
-    inLiterals: new Map(),
+    functionsInLiterals: new Map(),
   };
-  const out = new Builder(file, undefined, topScope);
-  out.within(topScope, () => program.body.forEach((statement) => void visit(out, statement)));
-  for (const each of file.builders) markLoads(each);
+  const builder = new UnitBuilder(file, undefined, topScope);
+  builder.inScope(topScope, () => {
+    for (const statement of program.body) visit(builder, statement);
+  });
+  for (const unitBuilder of file.builders) markLoads(unitBuilder);
   const isModule =
     program.sourceType === 'module' && !program.body.some(({ type }) => type === 'TSExportAssignment');
   return {
     isModule,
     units: file.builders.map(({ unit }) => unit),
-    ...pointsIn(survey),
+    ...summarisePoints(survey),
     accessors: [...file.accessors],
     gaps: file.gaps,
   };
 }
 
-function pointsIn(survey: Survey): { functions: FunctionSummary[]; calls: CallSummary[] } {
+/** Collects what pointcuts need to know about each function and each call of an import. */
+function summarisePoints(survey: Survey): { functions: FunctionSummary[]; calls: CallSummary[] } {
   const functions = survey.functions.map((point): FunctionSummary => {
     const { name, ownNames, owner, label, passedTo, assignedTo, within, node } = point;
     const obstacle = findObstacle(point);
@@ -95,8 +100,9 @@ function pointsIn(survey: Survey): { functions: FunctionSummary[]; calls: CallSu
   });
   const calls = survey.calls.flatMap((point): CallSummary[] => {
     const facts = factsOfCall(point);
-    const obstacle = facts && findCallObstacle(point);
-    return facts ? [{ ...facts, ...positionOf(point.node), ...(obstacle && { obstacle }) }] : [];
+    if (!facts) return [];
+    const obstacle = findCallObstacle(point);
+    return [{ ...facts, ...positionOf(point.node), ...(obstacle && { obstacle }) }];
   });
   return { functions, calls };
 }

@@ -1,12 +1,13 @@
-// A type says what a variable holds where no value is seen to reach it, as with what a container injects.
+// Constraints for TypeScript types. The solver falls back on a variable's type when no value reaches the
+// variable, as happens with the dependencies that a container injects.
 import type { Node } from '@babel/types';
 import { keyName } from '../../rules/rewriter/syntax.js';
-import type { Builder } from './builder.js';
+import type { UnitBuilder } from './builder.js';
 import { ELEMENT, NONE, type Slot } from './format.js';
 import type { Handlers } from './visitor.js';
 
-/** These stand for their first argument, as far as methods go. */
-const TRANSPARENT = new Set([
+/** Generic types that are treated as their first type argument, because they have that argument's methods. */
+const TRANSPARENT_TYPES = new Set([
   'Promise',
   'Awaited',
   'Readonly',
@@ -17,85 +18,91 @@ const TRANSPARENT = new Set([
   'Omit',
   'InstanceType',
 ]);
-const LISTS = new Set(['Array', 'ReadonlyArray']);
+const ARRAY_TYPES = new Set(['Array', 'ReadonlyArray']);
 
-/** A slot with the classes, interfaces and imports that a type names. */
-export function typeOf(out: Builder, node: Node | null | undefined): Slot {
+/** Returns a slot that holds the classes, interfaces and imports to which a type refers. */
+export function visitType(builder: UnitBuilder, node: Node | null | undefined): Slot {
   switch (node?.type) {
     case 'TSTypeAnnotation':
     case 'TSParenthesizedType':
     case 'TSTypeOperator':
-      return typeOf(out, node.typeAnnotation);
+      return visitType(builder, node.typeAnnotation);
     case 'Identifier':
-      return out.declared(node.name) ?? NONE;
+      return builder.findDeclared(node.name) ?? NONE;
     case 'TSQualifiedName':
-      return out.load(typeOf(out, node.left), node.right.name);
+      return builder.load(visitType(builder, node.left), node.right.name);
     case 'TSExpressionWithTypeArguments':
-      return typeOf(out, node.expression);
+      return visitType(builder, node.expression);
     case 'TSTypeReference': {
       const name = node.typeName.type === 'Identifier' ? node.typeName.name : '';
       const [first] = node.typeParameters?.params ?? [];
-      if (LISTS.has(name)) return listOf(out, first);
-      return typeOf(out, TRANSPARENT.has(name) ? first : node.typeName);
+      if (ARRAY_TYPES.has(name)) return visitArrayType(builder, first);
+      return visitType(builder, TRANSPARENT_TYPES.has(name) ? first : node.typeName);
     }
     case 'TSArrayType':
-      return listOf(out, node.elementType);
+      return visitArrayType(builder, node.elementType);
     case 'TSUnionType':
     case 'TSIntersectionType':
-      return out.join(...node.types.map((each) => typeOf(out, each)));
+      return builder.join(...node.types.map((part) => visitType(builder, part)));
     case 'TSTypeLiteral':
-      return shapeOf(out, node.members, false);
+      return visitObjectType(builder, node.members, false);
     default:
       return NONE;
   }
 }
 
-function listOf(out: Builder, element: Node | undefined): Slot {
-  const type = typeOf(out, element);
+function visitArrayType(builder: UnitBuilder, element: Node | undefined): Slot {
+  const type = visitType(builder, element);
   if (type === NONE) return NONE;
-  const list = out.object('type');
-  out.store(list, ELEMENT, type);
+  const list = builder.allocate('type');
+  builder.store(list, ELEMENT, type);
   return list;
 }
 
-function shapeOf(out: Builder, members: readonly Node[], isNamed: boolean): Slot {
+/** An anonymous type without tracked properties is dropped. A named type is kept, as a class may implement it. */
+function visitObjectType(builder: UnitBuilder, members: readonly Node[], isNamed: boolean): Slot {
   const typed = members.flatMap((member) => {
     if (member.type !== 'TSPropertySignature') return [];
-    const [name, type] = [keyName(member.key, member.computed), typeOf(out, member.typeAnnotation)];
+    const name = keyName(member.key, member.computed);
+    const type = visitType(builder, member.typeAnnotation);
     return name === undefined || type === NONE ? [] : { name, type };
   });
-  const shape = isNamed || typed.length > 0 ? out.object('type') : NONE;
-  for (const { name, type } of typed) out.store(shape, name, type);
+  const shape = isNamed || typed.length > 0 ? builder.allocate('type') : NONE;
+  for (const { name, type } of typed) builder.store(shape, name, type);
   return shape;
 }
 
-/** Returns a slot that has the value, or failing that what the type says. It is a new one unless `isOwn`. */
+/**
+ * Returns a slot that holds `value`, with the annotated type as the fallback. With `inPlace`, the fallback is
+ * attached to `value` itself. Otherwise it is attached to a copy, so that other uses of `value` are unaffected.
+ */
 export function applyType(
-  out: Builder,
+  builder: UnitBuilder,
   value: Slot,
   annotation: Node | null | undefined,
-  isOwn = false,
+  inPlace = false,
 ): Slot {
-  const type = typeOf(out, annotation);
+  const type = visitType(builder, annotation);
   if (type === NONE) return value;
-  const slot = isOwn ? value : out.temp();
-  out.copy(slot, value);
-  out.do('typed', annotation as Node, slot, type);
+  const slot = inPlace ? value : builder.newSlot();
+  builder.copy(slot, value);
+  builder.emitIntrinsic('typed', annotation as Node, slot, type);
   return slot;
 }
 
 export const typeHandlers: Handlers = {
-  TSInterfaceDeclaration(out, node) {
-    const shape = shapeOf(out, node.body.body, true);
-    for (const base of node.extends ?? []) out.do('implements', node, shape, typeOf(out, base));
-    out.copy(out.declared(node.id.name) ?? NONE, shape);
+  TSInterfaceDeclaration(builder, node) {
+    const shape = visitObjectType(builder, node.body.body, true);
+    for (const base of node.extends ?? [])
+      builder.emitIntrinsic('implements', node, shape, visitType(builder, base));
+    builder.copy(builder.findDeclared(node.id.name) ?? NONE, shape);
   },
-  TSTypeAliasDeclaration(out, { id, typeAnnotation: type }) {
-    // A value of the same name is no type, and the other way round.
-    if (out.scope.own(id.name)?.length !== 0) return;
-    out.copy(
-      out.variable(id.name),
-      type.type === 'TSTypeLiteral' ? shapeOf(out, type.members, true) : typeOf(out, type),
+  TSTypeAliasDeclaration(builder, { id, typeAnnotation: type }) {
+    // Skip an alias that is not at the top level, or that shares its name with a value: they would share a slot.
+    if (builder.scope.own(id.name)?.length !== 0) return;
+    builder.copy(
+      builder.variable(id.name),
+      type.type === 'TSTypeLiteral' ? visitObjectType(builder, type.members, true) : visitType(builder, type),
     );
   },
 };

@@ -1,26 +1,36 @@
-import type { Node } from '@babel/types';
+import type { Node, StaticBlock, TSModuleBlock } from '@babel/types';
 import { eachChild } from '../../rules/rewriter/syntax.js';
-import type { Builder } from './builder.js';
+import type { UnitBuilder } from './builder.js';
 import { NONE, type Slot } from './format.js';
 
-/** `flags` are those of a call in this very place. It returns the slot of the node's value, if it has one. */
+/**
+ * Emits the constraints of one node type, and returns the slot of the node's value if it has one. `flags` are the
+ * `CALL` flags that the context implies for a call at this position, such as `awaited` for the operand of `await`.
+ */
 // biome-ignore lint/suspicious/noConfusingVoidType: a statement has no value
-type Handler<Kind extends Node> = (out: Builder, node: Kind, flags: number) => Slot | void;
+type Handler<Kind extends Node> = (builder: UnitBuilder, node: Kind, flags: number) => Slot | void;
 export type Handlers = { readonly [Type in Node['type']]?: Handler<Extract<Node, { type: Type }>> };
 
 const handlers: Handlers = {};
 
-/** The parts of the grammar call each other, so they meet here. */
-export function handle(...parts: Handlers[]): void {
+/** The handler modules all import `visit`, so they are registered at run time to avoid an import cycle. */
+export function registerHandlers(...parts: Handlers[]): void {
   Object.assign(handlers, ...parts);
 }
 
-/** Emits what a node does. One without a handler only has its parts visited. */
-export function visit(out: Builder, node: Node | null | undefined, flags = 0): Slot {
+/** Emits a node's constraints, and returns the slot of its value. Without a handler, only children are visited. */
+export function visit(builder: UnitBuilder, node: Node | null | undefined, flags = 0): Slot {
   if (!node) return NONE;
   const handler = handlers[node.type] as Handler<Node> | undefined;
-  if (handler) return handler(out, node, flags) ?? NONE;
+  if (handler) return handler(builder, node, flags) ?? NONE;
   if (!node.type.startsWith('TS'))
-    out.within(out.file.scopes.get(node), () => eachChild(node, (child) => visit(out, child)));
+    builder.inScope(builder.file.scopes.get(node), () => eachChild(node, (child) => visit(builder, child)));
   return NONE;
+}
+
+/** Visits the statements of a static block or a namespace, in the block's own scope. */
+export function visitBlock(builder: UnitBuilder, block: StaticBlock | TSModuleBlock): void {
+  builder.inScope(builder.file.scopes.get(block), () => {
+    for (const statement of block.body) visit(builder, statement);
+  });
 }
