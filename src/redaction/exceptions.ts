@@ -1,4 +1,6 @@
-// Turns an error into the texts that are exported for it, as the setting `errors.messages` allows.
+// Builds the `exception.*` attributes and the status message for an error. The `errors.messages` setting
+// (`redaction.mode`) selects what is exported of a message: all of it (`full`), nothing (`none`), or the part
+// that is known to contain no user data (`safe`, see messages.ts).
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
 import { cut, MAX_TEXT_LENGTH } from '../base/truncate.js';
@@ -9,59 +11,70 @@ import { replaceQuotes } from './quotes.js';
 import type { LibraryError } from './rules.js';
 import { redaction } from './state.js';
 
-/** Removes further secrets from an error's message or stack. */
+/** Removes additional secrets, such as URL credentials, from an error's message or stack. */
 export type Redact = (text: string) => string;
 
-/** How many causes and aggregated errors follow an error in its stack trace. */
+/** The most causes and aggregated errors that are appended to one stack trace, which bounds its size. */
 const MAX_INNER_ERRORS = 8;
+/** The most characters per cause or aggregated error, so that a long one leaves room for the others. */
 const MAX_INNER_LENGTH = 2048;
+/** A text is searched for secrets up to this many times the length that is kept, which bounds the work. */
+const SEARCH_LENGTH_FACTOR = 4;
 
-// V8 quotes the text that `JSON.parse` refuses, which may well be the body of a message or a request.
-const BAD_JSON = /(?:Unexpected token '.{1,2}', )?(?:\.{3})?".{0,60}"(?:\.{3})? is not valid JSON/gs;
+/** V8's message for invalid JSON. It quotes the input, which is often the body of a request or message. */
+const JSON_PARSE_ERROR = /(?:Unexpected token '.{1,2}', )?(?:\.{3})?".{0,60}"(?:\.{3})? is not valid JSON/gs;
+const GENERIC_ERROR_NAME = /^error$/i;
+const ERROR_CLASS_NAME = /^\w+(Error|Exception)$/;
 
+/** Returns `value` if it is a non-empty string, and otherwise `undefined`. */
 export const nonEmpty = (value: unknown): string | undefined =>
   typeof value === 'string' && value !== '' ? value : undefined;
 
 const isError = (value: unknown): value is LibraryError => value instanceof Error || isNativeError(value);
 
-/** The value of `exception.type`. */
+/** Returns the value of `exception.type`: the error's `name`, or its class name if `name` is generic. */
 export function exceptionType(error: unknown): string | undefined {
   if (typeof error !== 'object' || error === null) return undefined;
   const name = nonEmpty((error as Error).name);
   const className = nonEmpty(error.constructor?.name);
-  if (name === undefined || /^error$/i.test(name)) return className ?? name;
-  // Anything can be thrown, and the `name` of an ordinary object may be a person's.
-  const mayBeData = redaction.mode === 'none' && !isError(error) && !/^\w+(Error|Exception)$/.test(name);
+  if (name === undefined || GENERIC_ERROR_NAME.test(name)) return className ?? name;
+  // Any value can be thrown, and the `name` of an ordinary object may be a person's name.
+  const mayBeData = redaction.mode === 'none' && !isError(error) && !ERROR_CLASS_NAME.test(name);
   return mayBeData ? className : name;
 }
 
-/** The message to export for what was thrown. */
+/** Returns the redacted and truncated message of a thrown value, or `undefined` if none may be exported. */
 export function errorMessage(error: unknown, redact: Redact = redactCredentialsWithin): string | undefined {
-  const message = messageOf(error)?.message;
-  return message ? fit(message, redact, MAX_TEXT_LENGTH) : undefined;
+  const message = decideThrownMessage(error)?.message;
+  return message ? redactAndTruncate(message, redact, MAX_TEXT_LENGTH) : undefined;
 }
 
-/** The `exception.*` attributes for what was thrown. Its causes and aggregated errors follow in the stack trace. */
+/** Returns the `exception.*` attributes. Causes and aggregated errors are appended to the stack trace. */
 export function exceptionAttributes(error: unknown, redact: Redact = redactCredentialsWithin): Attributes {
-  const decision = messageOf(error);
+  const decision = decideThrownMessage(error);
   const inner = describeInnerErrors(error, decision, redact);
   const hasStack = typeof error === 'object' && nonEmpty((error as Error | null)?.stack) !== undefined;
   const ownLength = Math.max(MAX_TEXT_LENGTH / 2, MAX_TEXT_LENGTH - inner.length);
-  const own = hasStack || inner ? stackOf(error as LibraryError, decision, redact, ownLength) : '';
+  const own = hasStack || inner ? formatStack(error as LibraryError, decision, redact, ownLength) : '';
   return markRedacted({
     'exception.type': exceptionType(error),
-    'exception.message': decision?.message ? fit(decision.message, redact, MAX_TEXT_LENGTH) : undefined,
+    'exception.message': decision?.message
+      ? redactAndTruncate(decision.message, redact, MAX_TEXT_LENGTH)
+      : undefined,
     'exception.stacktrace': cut(own + inner, MAX_TEXT_LENGTH) || undefined,
   });
 }
 
-/** Redacts a message whose error is not at hand, such as a status message that the app or a library has set. */
+/** Redacts a message that comes without an error object, such as a span status set by the app or a library. */
 export function redactText(text: string): string | undefined {
   if (redaction.mode === 'none') return undefined;
   return redaction.mode === 'full' ? text : replaceQuotes(text);
 }
 
-/** Redacts `exception.*` attributes that somebody else has made. Returns the very same object if nothing needs it. */
+/**
+ * Redacts `exception.*` attributes that were built elsewhere, such as by the app or a logger. Returns a copy,
+ * or `attributes` itself if there is nothing to redact.
+ */
 export function redactExceptionAttributes<Given extends Readonly<Record<string, unknown>> | undefined>(
   attributes: Given,
 ): Given {
@@ -85,20 +98,23 @@ export function redactExceptionAttributes<Given extends Readonly<Record<string, 
   return markRedacted(redacted) as Given;
 }
 
+/** Marks an attributes object as already redacted, so that `redactExceptionAttributes` skips it. */
 export function markRedacted<Given extends object>(attributes: Given): Given {
   redaction.redactedAttributes.add(attributes);
   return attributes;
 }
 
-function messageOf(error: unknown): Decision | undefined {
+/** Applies the redaction mode to the message of a thrown value. Returns `undefined` to export no message. */
+function decideThrownMessage(error: unknown): Decision | undefined {
   if (redaction.mode === 'none') return undefined;
-  if (hasMessage(error))
+  if (hasMessage(error)) {
     return redaction.mode === 'full' ? { message: error.message, kind: 'kept' } : decideMessage(error);
+  }
   if (typeof error === 'object') return undefined;
   return { message: redactText(String(error)) ?? '', kind: 'unclaimed' };
 }
 
-function stackOf(
+function formatStack(
   error: LibraryError,
   decision: Decision | undefined,
   redact: Redact,
@@ -106,18 +122,23 @@ function stackOf(
 ): string {
   const stack = nonEmpty(error.stack);
   const message = nonEmpty(error.message) ?? '';
-  // A stack can hold more than its message and frames, such as the text of a wrapped error.
+  // A stack can contain more than the message and the frames, such as the text of a wrapped error. The
+  // original stack is therefore used only if the message needed no redaction.
   const isUnchanged = decision !== undefined && decision.kind !== 'redacted' && decision.message === message;
-  if (stack && isUnchanged && message.length <= maxLength / 2)
-    return fit(redactText(stack) ?? '', redact, maxLength);
+  if (stack && isUnchanged && message.length <= maxLength / 2) {
+    return redactAndTruncate(redactText(stack) ?? '', redact, maxLength);
+  }
 
-  // The frames come last, and a long message must leave room for them.
+  // Rebuild the stack. Heading and frames are truncated separately, so a long message leaves room for frames.
   const heading = [exceptionType(error), decision?.message].filter(Boolean).join(': ');
   const frames = framesOf(stack ?? '', message).map((frame) => `\n${frame}`);
-  return fit(heading, redact, maxLength / 2) + fit(frames.join(''), redact, maxLength / 2);
+  return (
+    redactAndTruncate(heading, redact, maxLength / 2) +
+    redactAndTruncate(frames.join(''), redact, maxLength / 2)
+  );
 }
 
-/** The causes and aggregated errors of an error, depth first, each on lines of its own. */
+/** Formats the causes and aggregated errors of an error, depth first, each starting on a new line. */
 function describeInnerErrors(
   outermost: unknown,
   outermostDecision: Decision | undefined,
@@ -127,18 +148,19 @@ function describeInnerErrors(
   let text = '';
 
   function visit(error: unknown, isWithinRedacted: boolean): void {
-    for (const [label, inner] of innerErrors(error)) {
+    for (const [label, inner] of listInnerErrors(error)) {
       if (seen.has(inner)) continue;
       seen.add(inner);
       if (seen.size > MAX_INNER_ERRORS + 1) return;
-      let decision = messageOf(inner);
-      // What a library has wrapped often repeats the data of its own message, as a validator's error does.
+      let decision = decideThrownMessage(inner);
+      // An error that a library has wrapped, such as a validator's, often repeats the data that was redacted
+      // from the outer message. So everything nested in a redacted error is redacted too.
       if (isWithinRedacted && (decision?.kind === 'unclaimed' || decision?.kind === 'kept')) {
         decision = { message: unlistedMessage(decision.message), kind: 'redacted' };
       }
       const description = isError(inner)
-        ? stackOf(inner, decision, redact, MAX_INNER_LENGTH)
-        : fit(decision?.message ?? typeof inner, redact, MAX_INNER_LENGTH);
+        ? formatStack(inner, decision, redact, MAX_INNER_LENGTH)
+        : redactAndTruncate(decision?.message ?? typeof inner, redact, MAX_INNER_LENGTH);
       text += `\n${label}: ${description}`;
       visit(inner, isWithinRedacted || decision?.kind === 'redacted');
     }
@@ -148,34 +170,38 @@ function describeInnerErrors(
   return seen.size > MAX_INNER_ERRORS + 1 ? `${text}\n… and more` : text;
 }
 
-/** A cause that is neither an error nor a string, such as a response, is data and is left out. */
-function innerErrors(error: unknown): [label: string, error: unknown][] {
+/**
+ * Returns an error's `cause` and aggregated `errors`, with a label for each. A value that is neither an error
+ * nor a string, such as an HTTP response, is user data and is omitted.
+ */
+function listInnerErrors(error: unknown): [label: string, error: unknown][] {
   if (!isError(error)) return [];
   try {
     const { cause, errors } = error;
     const aggregated = Array.isArray(errors) ? errors.slice(0, MAX_INNER_ERRORS + 1) : [];
-    const inner = aggregated.map((each, index): [string, unknown] => [
+    const inner = aggregated.map((value, index): [string, unknown] => [
       `Error ${index + 1} of ${errors.length}`,
-      each,
+      value,
     ]);
     inner.unshift(['Caused by', cause]);
-    return inner.filter(([, each]) => isError(each) || nonEmpty(each));
+    return inner.filter(([, value]) => isError(value) || nonEmpty(value));
   } catch {
-    // A getter has thrown. The error itself can still be recorded.
+    // A getter threw. The outer error can still be recorded.
     return [];
   }
 }
 
-/** Removes secrets and cuts the text. A secret that is cut in half would go unrecognised, so more is redacted than is kept. */
-function fit(text: string, redact: Redact, maxLength: number): string {
+/** Removes secrets, then truncates. In the other order, a secret cut in half would not be recognised. */
+function redactAndTruncate(text: string, redact: Redact, maxLength: number): string {
   const removeSecrets = (part: string) =>
     redaction.mode === 'full'
       ? redactCredentialsWithin(part)
-      : redact(part.replace(BAD_JSON, '? is not valid JSON'));
-  if (text.length <= 4 * maxLength) return cut(removeSecrets(text), maxLength);
-  // If the slice ends within the credentials of a URL, plain or encoded, the added characters end them.
-  const redacted = removeSecrets(`${text.slice(0, 4 * maxLength)}%40@`);
+      : redact(part.replace(JSON_PARSE_ERROR, '? is not valid JSON'));
+  const searchLength = SEARCH_LENGTH_FACTOR * maxLength;
+  if (text.length <= searchLength) return cut(removeSecrets(text), maxLength);
+  // The slice may end inside a URL's credentials. Appending `@`, encoded and plain, makes them match anyway.
+  const redacted = removeSecrets(`${text.slice(0, searchLength)}%40@`);
   if (redacted.length > maxLength) return cut(redacted, maxLength);
-  // Redaction has shrunk the text so far that its broken last word would show.
+  // Redaction shrank the slice so much that its end is visible. Drop the last word, which may be half a secret.
   return `${redacted.slice(0, redacted.lastIndexOf(' ') + 1)}…`;
 }

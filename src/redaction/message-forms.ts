@@ -1,42 +1,67 @@
-// A library's error message may quote data, in ways that change with each release and each server. So nothing
-// is cut out of one. It is exported as far as it follows a form that is known to hold no data, and no further.
+// A library's error messages may quote user data, in ways that change between releases and servers, so
+// searching a message for the data is unreliable. Redaction uses an allowlist instead: a probe lists message
+// templates ("forms") that contain no data, and only the part of a message that matches a form is exported.
 
 /**
- * A message as far as a form covers it, with `?` for the rest, or nothing if it has none of the forms.
- * `exported` is text that goes out anyway, such as the sanitised statement.
+ * A function created by {@link messageForms} that redacts an error message.
+ *
+ * @param message The original message.
+ * @param exported Text that is exported anyway, such as the sanitised SQL statement. A `<sent>` placeholder
+ *   keeps its value only if the value occurs in this text.
+ * @returns The start of the message that matches a form, followed by ` ?` in place of any remainder, or
+ *   `undefined` if no form matches.
  */
 export type MessageForms = (message: string, exported?: string) => string | undefined;
 
-const MAX_LENGTH = 1000;
-const LETTER = '[\\p{L}\\p{N}_]';
-const TOKENS = new RegExp(`${LETTER}+|\\S`, 'gu');
+/** Only this many characters of a message are matched, which bounds the time spent in regular expressions. */
+const MAX_MATCH_LENGTH = 1000;
+const WORD_CHARACTER = '[\\p{L}\\p{N}_]';
+/** Splits a text into words and single punctuation characters. */
+const TOKENS = new RegExp(`${WORD_CHARACTER}+|\\S`, 'gu');
 
-const BLANKS: Readonly<Record<string, string>> = {
+/** The regular expression source for each placeholder. Each has exactly one capture group. */
+const PLACEHOLDERS: Readonly<Record<string, string>> = {
   '<name>': '([^\\s"\'`]{1,255})',
   '<number>': '(\\d{1,20})',
   '<words>': '([A-Za-z][\\w ,[\\]]{0,120})',
   '<sent>': '([^\\n]{0,128}?)',
 };
-const SPECIAL = /<(?:name|number|words|sent)>|\{[^{}]*\|[^{}]*\}/g;
+const PLACEHOLDER_OR_CHOICE = /<(?:name|number|words|sent)>|\{[^{}]*\|[^{}]*\}/g;
 
-interface Form {
+interface CompiledForm {
   readonly pattern: RegExp;
-  /** In the order of the pattern's groups. */
-  readonly blanks: readonly string[];
+  /** The form's placeholders, in the order of the pattern's capture groups. */
+  readonly placeholders: readonly string[];
 }
 
-/** One line of the forms. Compiling all of a library's would stall the app, so each is compiled when it may match. */
+/** One form. Compiling all forms at once would block the app, so each is compiled when a prefix first matches. */
 interface Line {
   readonly text: string;
-  /** A message can match only if it starts with one of these. */
+  /** A message can match the form only if it starts with one of these strings. */
   readonly prefixes: readonly string[];
-  form?: Form;
+  form?: CompiledForm;
 }
 
 /**
- * Takes one form a line, each the beginning of a message. `{a|b}` is a choice. `<name>`, `<number>` and
- * `<words>` are kept, so they belong only where the library never puts data. `<sent>` may be anything, and is
- * kept if it is exported anyway. The form that covers most wins, and among equals the last.
+ * Creates a function that redacts a library's error messages, for use in a probe's `errors.safeMessage`. The
+ * function keeps the start of a message that matches one of the listed templates ("forms") and replaces the
+ * rest with `?`. The longest match wins, and among equally long matches the form listed last.
+ *
+ * A form is literal text that may contain:
+ * - `{a|b}`, which matches either alternative. An alternative may be empty.
+ * - `<name>` (no spaces or quotes), `<number>` and `<words>`. The matched text is exported, so use them only
+ *   where the library never puts user data.
+ * - `<sent>`, which matches any short text on one line. The text is exported only if it also occurs in the
+ *   function's `exported` argument. Otherwise it and all later placeholders become `?`.
+ *
+ * @param lines The forms, one per line. Indentation and blank lines are ignored.
+ * @example
+ * const redact = messageForms(`
+ *   Connection {closed|refused}
+ *   Duplicate key in index <name>
+ * `);
+ * redact('Duplicate key in index by_email (ann@example.com)'); // 'Duplicate key in index by_email ?'
+ * redact('Something else'); // undefined
  */
 export function messageForms(lines: string): MessageForms {
   let parsed: Line[] | undefined;
@@ -44,9 +69,9 @@ export function messageForms(lines: string): MessageForms {
     parsed ??= lines
       .trim()
       .split(/\s*\n\s*/)
-      .map((text) => ({ text, prefixes: prefixesOf(text) }));
-    const start = message.slice(0, MAX_LENGTH);
-    let best: { form: Form; match: RegExpExecArray } | undefined;
+      .map((text) => ({ text, prefixes: listPrefixes(text) }));
+    const start = message.slice(0, MAX_MATCH_LENGTH);
+    let best: { form: CompiledForm; match: RegExpExecArray } | undefined;
     for (const line of parsed) {
       if (!line.prefixes.some((prefix) => start.startsWith(prefix))) continue;
       line.form ??= compile(line.text);
@@ -55,49 +80,59 @@ export function messageForms(lines: string): MessageForms {
     }
     if (!best) return undefined;
     const rest = message.slice(best.match[0].length);
-    return fill(best.form, best.match, exported) + (rest === '' || rest === '.' ? rest : ' ?');
+    const ending = rest === '' || rest === '.' ? rest : ' ?';
+    return formatMatch(best.form, best.match, exported) + ending;
   };
 }
 
-/** The text before a form's first blank or choice. If it begins with a choice, each alternative. */
-function prefixesOf(line: string): string[] {
-  const [before = ''] = line.split(SPECIAL, 1);
-  const [first = ''] = line.match(SPECIAL) ?? [];
+/** Returns the literal text that a form starts with, or the alternatives if it starts with a choice. */
+function listPrefixes(line: string): string[] {
+  const [before = ''] = line.split(PLACEHOLDER_OR_CHOICE, 1);
+  const [first = ''] = line.match(PLACEHOLDER_OR_CHOICE) ?? [];
   return before === '' && first.startsWith('{') ? first.slice(1, -1).split('|') : [before];
 }
 
-function compile(line: string): Form {
-  const literal = (text: string) => text.replace(/[$()*+.?[\\\]^{}|]/g, '\\$&');
-  const specials = line.match(SPECIAL) ?? [];
-  const patternOf = (special = '') =>
-    BLANKS[special] ??
-    `(?:${special
-      .slice(1, -1)
-      .split('|')
-      .sort((a, b) => b.length - a.length)
-      .map(literal)
-      .join('|')})`;
-  const parts = line.split(SPECIAL).map((text, at) => literal(text) + patternOf(specials[at]));
-  const end = line.endsWith('<sent>') ? '$' : `(?!(?<=${LETTER})${LETTER})`;
+function escapeRegExp(text: string): string {
+  return text.replace(/[$()*+.?[\\\]^{}|]/g, '\\$&');
+}
+
+/** Converts `{a|b}` to a regular expression source that tries the longest alternative first. */
+function compileChoice(choice: string): string {
+  const alternatives = choice.slice(1, -1).split('|');
+  alternatives.sort((a, b) => b.length - a.length);
+  return `(?:${alternatives.map(escapeRegExp).join('|')})`;
+}
+
+function compile(line: string): CompiledForm {
+  const variables = line.match(PLACEHOLDER_OR_CHOICE) ?? [];
+  const parts = line.split(PLACEHOLDER_OR_CHOICE).map((literal, index) => {
+    const variable = variables[index] ?? '';
+    return escapeRegExp(literal) + (PLACEHOLDERS[variable] ?? compileChoice(variable));
+  });
+  // A final `<sent>` extends to the end of the message. Any other form must not end in the middle of a word.
+  const end = line.endsWith('<sent>') ? '$' : `(?!(?<=${WORD_CHARACTER})${WORD_CHARACTER})`;
   return {
     pattern: new RegExp(`^${parts.join('')}${end}`, 'du'),
-    blanks: specials.filter((special) => special in BLANKS),
+    placeholders: variables.filter((variable) => variable in PLACEHOLDERS),
   };
 }
 
-function fill({ blanks }: Form, match: RegExpExecArray, exported: string): string {
-  const known = new Set(exported.toLowerCase().match(TOKENS));
-  const isExported = (text: string) => text.split('.').every((part) => known.has(part.toLowerCase()));
+/** Returns the matched text, with `?` for each placeholder value that may be user data. */
+function formatMatch({ placeholders }: CompiledForm, match: RegExpExecArray, exported: string): string {
+  const exportedTokens = new Set(exported.toLowerCase().match(TOKENS));
+  const isExported = (text: string) =>
+    text.split('.').every((part) => exportedTokens.has(part.toLowerCase()));
   let text = '';
-  let copied = 0;
-  let isCertain = true;
-  for (const [at, blank] of blanks.entries()) {
-    const [start, end] = match.indices?.[at + 1] ?? [copied, copied];
-    const found = match[0].slice(start, end);
-    // Quoted data is not escaped, so what seems to follow it may be a part of it.
-    if (blank === '<sent>') isCertain &&= isExported(found);
-    text += match[0].slice(copied, start) + (isCertain ? found : '?');
-    copied = end;
+  let position = 0;
+  let isSafe = true;
+  for (const [index, placeholder] of placeholders.entries()) {
+    const [start, end] = match.indices?.[index + 1] ?? [position, position];
+    const value = match[0].slice(start, end);
+    // Libraries do not escape the data that they quote. Once a `<sent>` value is redacted, the values of later
+    // placeholders may really be more of that data, so they are redacted too.
+    if (placeholder === '<sent>' && !isExported(value)) isSafe = false;
+    text += match[0].slice(position, start) + (isSafe ? value : '?');
+    position = end;
   }
-  return text + match[0].slice(copied);
+  return text + match[0].slice(position);
 }

@@ -1,35 +1,37 @@
-// Decides what is exported of an error's message under `errors.messages: safe`. A library's message may quote data, so it is
-// exported only in a form that the library's probe has declared. The app's own words are exported as they are.
+// Decides what is exported of an error's message under `errors.messages: safe`. A library's message may quote
+// user data, so it is reduced to a "safe message": the part that matches a template declared by the library's
+// probe. A message that the app wrote is exported unchanged, except where it quotes a library's message.
 import { messageForms } from './message-forms.js';
-import { APP, originOf } from './origin.js';
+import { APP, findOrigin } from './origin.js';
 import { findQuote, rememberMessage, replaceQuotes } from './quotes.js';
 import {
-  classNamesOf,
   hasPackage,
   hasPrefix,
   hasShape,
   type LibraryError,
+  listClassNames,
   type RegisteredLibrary,
 } from './rules.js';
 import { redaction } from './state.js';
 
+/** The message to export for an error, and the reason. */
 export interface Decision {
   readonly message: string;
   /**
-   * - `redacted`: a library wrote the message, and `message` is its safe form.
-   * - `kept`: a probe's options or rules say that the message is exported as it is.
-   * - `system`: the operating system's error for a socket or a file.
-   * - `unclaimed`: no probe's rules select the error, so only the messages that it quotes are redacted.
+   * - `redacted`: a library wrote the original message, and `message` is its safe message.
+   * - `kept`: a probe's options or error rules allow the original message to be exported.
+   * - `system`: the error is an operating system error for a socket or a file, whose message is exported.
+   * - `unclaimed`: no probe's error rules match, so only library messages quoted in the text are redacted.
    */
   readonly kind: 'redacted' | 'kept' | 'system' | 'unclaimed';
 }
 
-/** Where ORMs and GraphQL keep the error that they wrap, besides the standard `cause`. */
+/** The properties in which errors keep a wrapped error: the standard `cause`, and those of ORMs and GraphQL. */
 const WRAPPED_FIELDS = ['cause', 'originalError', 'original', 'driverError', 'nativeError'];
-/** How many wrapped errors one decision looks at, which also ends a cycle. */
+/** The most wrapped errors that one decision inspects. The limit also ends a cycle of causes. */
 const MAX_WRAPPED_ERRORS = 32;
 
-/** Messages of Node's and V8's, which can come out of any library. */
+/** Safe templates for the messages of Node and V8, whose errors can surface through any library. */
 const runtimeForms = messageForms(`
   The "<name>" {argument|property} must be <words>. Received {undefined|null}
   The "<name>" {argument|property} must be <words>. Received {type|an instance of} <name>
@@ -48,14 +50,17 @@ const runtimeForms = messageForms(`
   unable to {verify the first|get local issuer} certificate
 `);
 
-/** What is safe of a message that has none of its library's forms. */
+/** Returns the safe message for a library's message that matches none of that library's own templates. */
 export const unlistedMessage = (message: string): string => runtimeForms(message) ?? '?';
 
 export function hasMessage(value: unknown): value is LibraryError {
   return typeof value === 'object' && value !== null && typeof (value as Error).message === 'string';
 }
 
-/** The one function that decides what is exported of an error's message. */
+/**
+ * Decides what is exported of an error's message. A redacted message is also remembered, so that copies of it
+ * in other texts are redacted. `seen` holds the errors already visited while following wrapped errors.
+ */
 export function decideMessage(error: LibraryError, seen = new Set<object>()): Decision {
   seen.add(error);
   try {
@@ -63,7 +68,7 @@ export function decideMessage(error: LibraryError, seen = new Set<object>()): De
     if (decision.kind === 'redacted' && error.message) rememberMessage(error.message, decision.message);
     return decision;
   } catch {
-    // A getter of the error has thrown, so its origin is unknown.
+    // A getter on the error threw, so the error's origin is unknown.
     return { message: '?', kind: 'redacted' };
   }
 }
@@ -75,45 +80,55 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   if (isSystemError(error)) return { message: withoutStatement(error), kind: 'system' };
 
   const wrapped: (Decision & { readonly original: string })[] = [];
-  for (const inner of wrappedErrors(error)) {
+  for (const inner of listWrappedErrors(error)) {
     if (seen.size > MAX_WRAPPED_ERRORS) break;
     if (!seen.has(inner)) wrapped.push({ ...decideMessage(inner, seen), original: inner.message });
   }
-  const passedOn = wrapped.find(({ original }) => original === message);
-  if (passedOn?.kind === 'redacted') return passedOn;
+  // A wrapped error whose message the outer error has copied unchanged.
+  const sameMessage = wrapped.find(({ original }) => original === message);
+  if (sameMessage?.kind === 'redacted') return sameMessage;
 
-  // A driver may give its error the stack of the app's call, so the class counts for more than the stack.
-  const origin = originOf(error);
-  const library = libraryByShape(error, origin) ?? (passedOn ? undefined : libraryByPackage(origin));
+  // Some drivers replace an error's stack with the stack of the app's call, so the error's class and fields
+  // take precedence over the package in its stack.
+  const origin = findOrigin(error);
+  const library =
+    findLibraryByShape(error, origin) ?? (sameMessage ? undefined : findLibraryByPackage(origin));
   const decision = library && applyRules(library, error);
   if (decision?.kind === 'redacted') return decision;
-  if (passedOn) return passedOn;
+  if (sameMessage) return sameMessage;
 
-  // An ORM may put the statement and its values around the driver's message, or in place of it.
+  // An ORM's error may add the SQL statement and its values to the driver's message, or replace that message.
   const [firstWrapped] = wrapped;
   if (!library && firstWrapped && quotesStatement(error, origin)) {
     if (firstWrapped.kind !== 'kept') return { message: firstWrapped.message || '?', kind: 'redacted' };
-    // The driver's option keeps the values, so `replaceQuotes` must not remove them from the stack or the status.
+    // The driver's probe is configured to export values. Register the message as its own safe message, so that
+    // `replaceQuotes` does not remove the values from the stack trace or the span status.
     rememberMessage(message, message);
     return { message, kind: 'kept' };
   }
+  // A package without error rules may have added data of its own, so export only the inner safe message.
   if (!library && isWrittenByPackage(error, origin)) {
     const safe = wrapped.find(({ kind }) => kind === 'redacted')?.message ?? findQuote(message);
     if (safe !== undefined) return { message: safe, kind: 'redacted' };
   }
 
-  // The longest comes first, since one wrapped message may contain another.
+  // Keep the text, but replace each wrapped message in it. Start with the longest, as it may contain another.
   wrapped.sort((a, b) => b.original.length - a.original.length);
   let text = message;
-  for (const { original, message: safe } of wrapped)
+  for (const { original, message: safe } of wrapped) {
     if (original) text = text.replaceAll(original, () => safe);
+  }
   return { message: replaceQuotes(text), kind: library ? 'kept' : 'unclaimed' };
 }
 
 /**
- * Redacts an error that a traced call of a library has failed with. The call knows more than the stack does: in a bundle it is
- * the only sign of the error's origin, and a message may repeat the names in a statement that is exported anyway.
- * The errors of the app and the system are exempt, unless the caller knows by a status code that this one `isFromServer`.
+ * Sets the safe message of the error that a traced library call failed with.
+ *
+ * The call site knows more than the error does. In a bundle, the failed call may be the only evidence that
+ * the error is the library's. And `safeMessage` can keep identifiers from a statement that is exported anyway.
+ *
+ * System errors are left unchanged. So are errors that the app created, and wrappers that repeat the message
+ * of an app or system error, unless `isFromServer` is set because a status code shows that the server sent it.
  */
 export function redactCallError(
   error: unknown,
@@ -121,15 +136,23 @@ export function redactCallError(
   isFromServer = false,
 ): void {
   if (!hasMessage(error) || !error.message || isSystemError(error)) return;
-  const first = firstWithMessage(error);
-  const isFromElsewhere = isSystemError(first) || (originOf(first) === APP && !libraryByShape(first, APP));
-  if (isFromServer || !isFromElsewhere)
+  const first = findOriginalError(error);
+  const isAppOrSystemError =
+    isSystemError(first) || (findOrigin(first) === APP && !findLibraryByShape(first, APP));
+  if (isFromServer || !isAppOrSystemError) {
     withholdMessage(error, safeMessage(error) ?? unlistedMessage(error.message));
+  }
 }
 
 /**
- * Sets the message that is exported for this error from now on, in every span that records it or quotes it. Prefer a probe's
- * `errors` declaration, which also covers the errors that no hook sees.
+ * Sets the text that is exported in place of an error's message under `errors.messages: safe`. From then on it
+ * is used wherever the error is recorded, and wherever another error quotes the message. The error object is
+ * not modified.
+ *
+ * Prefer the `errors` declaration of `defineProbe`, which also covers errors that the probe's hooks never see.
+ *
+ * @param error The error. A value without a non-empty `message` is ignored.
+ * @param safeMessage The replacement, which must contain no user data.
  */
 export function withholdMessage(error: unknown, safeMessage: string): void {
   if (!hasMessage(error) || !error.message) return;
@@ -143,21 +166,24 @@ function applyRules({ rules, options }: RegisteredLibrary, error: LibraryError):
     const safe = error.message && (rules.safeMessage(error) ?? unlistedMessage(error.message));
     return { message: String(safe), kind: 'redacted' };
   } catch {
-    // A fault in a probe's rules must not let the message out.
+    // The probe's error rules threw. Export nothing rather than the unredacted message.
     return { message: '?', kind: 'redacted' };
   }
 }
 
-/** Drivers for the same server have errors of the same shape. The options of the one that the app uses should apply. */
-function libraryByShape(error: LibraryError, origin: string | undefined): RegisteredLibrary | undefined {
-  const classNames = classNamesOf(error);
+/**
+ * Finds the library that an error belongs to by its class, fields or message prefix. Several drivers for one
+ * database may match, so prefer the one that created the error, and then one that the app has loaded.
+ */
+function findLibraryByShape(error: LibraryError, origin: string | undefined): RegisteredLibrary | undefined {
+  const classNames = listClassNames(error);
   const candidates = [...redaction.libraries].filter(
     (library) => hasShape(library, error, classNames) || (origin === undefined && hasPrefix(library, error)),
   );
   return preferInUse(candidates.filter((library) => hasPackage(library, origin))) ?? preferInUse(candidates);
 }
 
-function libraryByPackage(origin: string | undefined): RegisteredLibrary | undefined {
+function findLibraryByPackage(origin: string | undefined): RegisteredLibrary | undefined {
   return preferInUse([...redaction.libraries].filter((library) => hasPackage(library, origin)));
 }
 
@@ -165,13 +191,16 @@ function preferInUse(candidates: readonly RegisteredLibrary[]): RegisteredLibrar
   return candidates.find((library) => library.isInUse()) ?? candidates[0];
 }
 
-function wrappedErrors(error: LibraryError): LibraryError[] {
+function listWrappedErrors(error: LibraryError): LibraryError[] {
   const aggregated = Array.isArray(error.errors) ? error.errors.slice(0, MAX_WRAPPED_ERRORS) : [];
   return [...WRAPPED_FIELDS.map((field) => error[field]), ...aggregated].filter(hasMessage);
 }
 
-/** A library that retries passes an error on inside one of its own, with the same message. */
-function firstWithMessage(error: LibraryError): LibraryError {
+/**
+ * Returns the innermost `cause` that has the same message as `error`. A library that retries may rethrow the
+ * last failure inside an error of its own.
+ */
+function findOriginalError(error: LibraryError): LibraryError {
   let first = error;
   for (let depth = 0; depth < MAX_WRAPPED_ERRORS; depth++) {
     if (!hasMessage(first.cause) || first.cause.message !== error.message) break;
@@ -184,19 +213,23 @@ function isSystemError(error: LibraryError): boolean {
   return typeof error.syscall === 'string';
 }
 
-/** knex changes the message of any error of a query to `<statement> - <message>`. */
+/** Removes the statement that knex prepends to any error of a query, as in `<statement> - <message>`. */
 function withoutStatement({ message, syscall, code }: LibraryError): string {
   const index = message.lastIndexOf(` - ${syscall} ${code}`);
   return index === -1 ? message : message.slice(index + ' - '.length);
 }
 
+/** Whether the error is an ORM's whose message contains the SQL statement in its `query` or `sql` property. */
 function quotesStatement(error: LibraryError, origin: string | undefined): boolean {
-  // An ORM that a framework has bundled looks like the app, but its error has the statement's values too.
+  // An ORM that a framework has bundled looks like app code. Its errors are recognised by `params`.
   if (origin === APP && !('params' in error)) return false;
   return [error.query, error.sql].some((text) => typeof text === 'string' && error.message.includes(text));
 }
 
-/** A framework creates an error with an HTTP status on the app's behalf, as in Koa's `ctx.throw(500, message)`. */
+/**
+ * Whether a package, and not the app, wrote the message. An error with an HTTP status does not count, because
+ * frameworks create those on the app's behalf, as in Koa's `ctx.throw(500, message)`.
+ */
 function isWrittenByPackage(error: LibraryError, origin: string | undefined): boolean {
   return origin !== undefined && origin !== APP && typeof error.statusCode !== 'number';
 }

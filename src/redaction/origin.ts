@@ -1,4 +1,5 @@
-// Tells from an error's stack whose code created it.
+// Finds an error's origin, the package or app whose code created it, by parsing its stack trace. Redaction
+// needs the origin because a library's messages may quote user data, while the app's own are exported.
 import { realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -10,22 +11,24 @@ import { redaction } from './state.js';
 export const APP = '.';
 
 interface Origin {
-  /** Undefined if the stack does not tell, as for a frame within a bundle. */
+  /** A package name or `APP`. Undefined if the stack does not identify one, as in a bundle. */
   readonly name: string | undefined;
-  /** Whether that code is in the top frame. Otherwise it called a function of Node's, which created the error. */
+  /** Whether the origin's code is the top frame. If not, it called a Node function that created the error. */
   readonly isTopFrame: boolean;
 }
 
+/** A line of a V8 stack trace that is a frame. */
 const FRAME = /^ {4}at .*(?::\d+:\d+\)?|\((?:<anonymous>|native|index \d+)\))$/;
 /** A frame is `at name (file:1:2)` or `at file:1:2`, and a file's path may have parentheses of its own. */
 const NAMED_FRAME = /^ {4}at [^(]*\((.+):\d+:\d+\)$/;
 const ANONYMOUS_FRAME = /^ {4}at (?:async )?(.+):\d+:\d+$/;
+/** Captures the package folder, with its scope, below the last `node_modules` in a path. */
 const INSTALL_FOLDER = /.*\/node_modules\/((?:@[^/]+\/)?[^/]+)\//;
 
 const origins = new WeakMap<object, Origin>();
 let entryPackage: { readonly name: string | undefined } | undefined;
 
-/** The lines of a stack that are frames. The message is skipped, since its own lines may look like frames. */
+/** Returns the frame lines of a stack. Skips the message first, since its lines may look like frames. */
 export function framesOf(stack: string, message: string): string[] {
   const messageIndex = stack.indexOf(message);
   return stack
@@ -35,23 +38,29 @@ export function framesOf(stack: string, message: string): string[] {
     .filter((line) => FRAME.test(line));
 }
 
-/** The package, or `APP`, whose code created the error or made the call of Node's that threw it. */
-export function originOf(error: Error): string | undefined {
-  return cachedOrigin(error).name;
+/**
+ * Returns the package name, or `APP`, of the first stack frame outside Node and Probewright. That code either
+ * created the error or called the Node function that did.
+ */
+export function findOrigin(error: Error): string | undefined {
+  return getCachedOrigin(error).name;
 }
 
 /**
- * Returns the name of the package whose code created an error, or `.` for the app, by the top frame of its stack.
- * Returns `undefined` for an error of Node's, for one without a stack, and for one created within a bundle.
+ * Finds whose code created an error, from the top frame of its stack trace. Use it in a probe's
+ * `errors.keepsMessage` when the app can create instances of the library's error class with its own messages.
+ *
+ * @returns The package name, or `'.'` for the app's own code. Returns `undefined` if the value is not an
+ *   `Error`, has no stack, or was created by Node itself or inside a bundle.
  */
 export function authorOf(error: unknown): string | undefined {
   if (!(error instanceof Error)) return undefined;
-  const { name, isTopFrame } = cachedOrigin(error);
+  const { name, isTopFrame } = getCachedOrigin(error);
   return isTopFrame ? name : undefined;
 }
 
-/** The first answer is kept, because a library may replace the stack later. */
-function cachedOrigin(error: Error): Origin {
+/** The first result is cached, because a library may replace the error's stack later. */
+function getCachedOrigin(error: Error): Origin {
   let origin = origins.get(error);
   if (!origin) {
     origin = readOrigin(error);
@@ -65,47 +74,52 @@ function readOrigin({ stack, message }: Error): Origin {
   for (const [index, frame] of frames.entries()) {
     // A function that only awaited the result did not cause the error.
     if (index > 0 && frame.startsWith('    at async ')) break;
-    const file = fileOf(frame);
-    if (file !== undefined) return { name: ownerOf(file), isTopFrame: index === 0 };
+    const file = parseFrameFile(frame);
+    if (file !== undefined) return { name: findFileOwner(file), isTopFrame: index === 0 };
   }
   return { name: undefined, isTopFrame: false };
 }
 
-/** Undefined for a frame of Node's, of V8's or of Probewright's. */
-function fileOf(frame: string): string | undefined {
+/** Returns the absolute path in a frame, or `undefined` for a frame of Node, V8 or Probewright. */
+function parseFrameFile(frame: string): string | undefined {
   const location = (NAMED_FRAME.exec(frame) ?? ANONYMOUS_FRAME.exec(frame))?.[1] ?? '';
   try {
     const file = location.startsWith('file:') ? fileURLToPath(location) : location;
     return isAbsolute(file) && !isAgentFile(file) ? file : undefined;
   } catch {
-    // The URL names no file of this machine.
+    // The `file:` URL is not a valid path on this platform.
     return undefined;
   }
 }
 
-/** This code is in `dist/chunks` of the package, or in a folder that `probewright export` has put among the app's files. */
+/**
+ * Whether a file is part of Probewright. At run time this module is either in the package's `dist/chunks`, in
+ * which case all of `dist` counts, or in the folder that `probewright export` wrote into the app.
+ */
 function isAgentFile(file: string): boolean {
   if (typeof __dirname !== 'string') return false;
-  return file.startsWith((basename(__dirname) === 'chunks' ? dirname(__dirname) : __dirname) + sep);
+  const agentFolder = basename(__dirname) === 'chunks' ? dirname(__dirname) : __dirname;
+  return file.startsWith(agentFolder + sep);
 }
 
-function ownerOf(file: string): string | undefined {
-  const name = installedPackageOf(file);
+function findFileOwner(file: string): string | undefined {
+  const name = findInstalledPackage(file);
   if (name !== undefined && !isInstalledApp(name)) return name;
   return isBundled() ? undefined : APP;
 }
 
-function installedPackageOf(file: string): string | undefined {
+function findInstalledPackage(file: string): string | undefined {
   const folderName = INSTALL_FOLDER.exec(file.replaceAll('\\', '/'))?.[1];
   if (folderName === undefined) return undefined;
-  // Under an npm alias the folder has another name than the package. A source map may name a folder that is not deployed.
+  // Prefer the name in package.json, which differs from the folder's under an npm alias. Fall back to the
+  // folder's name, because a source-mapped frame may refer to a folder that was not deployed.
   const copy = packageOf(file);
   return copy?.root.replaceAll('\\', '/').endsWith(`/${folderName}`) ? copy.name : folderName;
 }
 
 /**
- * An app that was installed with npm is in `node_modules` too, and is known by its entry script. A library with error rules
- * may also have the entry script, as BullMQ does in a sandbox.
+ * Whether a package in `node_modules` is the app itself, which is the case if it contains the entry script.
+ * Libraries with error rules are excluded: BullMQ, for example, provides the entry script of its sandboxes.
  */
 function isInstalledApp(name: string): boolean {
   entryPackage ??= { name: readEntryPackage() };
@@ -115,15 +129,19 @@ function isInstalledApp(name: string): boolean {
 function readEntryPackage(): string | undefined {
   const entry = process.argv[1] ?? '';
   try {
-    // The trailing separator lets the entry be a package's folder.
-    return installedPackageOf(realpathSync(entry) + sep);
+    // The trailing separator makes the path match `INSTALL_FOLDER` if the entry is the package folder itself.
+    return findInstalledPackage(realpathSync(entry) + sep);
   } catch {
-    // Node also accepts a script without its extension.
-    return installedPackageOf(entry);
+    // No file has that exact path, since Node also accepts a script name without its extension.
+    return findInstalledPackage(entry);
   }
 }
 
-/** A bundle runs this code from text, which has no folder, unless it has joined an agent that was there first. */
+/**
+ * Whether the app is a bundle, where file paths do not distinguish the app from its libraries. An agent
+ * embedded in a bundle is evaluated from a string and has no `__dirname`. A bundle that uses a preloaded agent
+ * instead sets `modules.isInUse` on that agent's global host object.
+ */
 function isBundled(): boolean {
   const host = Reflect.get(globalThis, Symbol.for('probewright.host.1'));
   return typeof __dirname !== 'string' || host?.modules.isInUse === true;

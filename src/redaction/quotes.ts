@@ -1,21 +1,25 @@
-// An app often copies a library's message into an error of its own, with no link to the original error. So the most recent
-// messages of libraries are remembered, and found again by their text.
+// Apps often copy a library's error message into an error of their own, with no reference to the original
+// error. To redact such a copy (a "quote"), this module remembers the most recently redacted messages and
+// searches other texts for them.
 import { cut, MAX_TEXT_LENGTH } from '../base/truncate.js';
 import { redaction } from './state.js';
 import { withoutDrizzleQuery, withoutKnexStatement } from './statements.js';
 
+/** The most messages that are remembered. Every exported error text is searched once for each. */
 const MAX_RECENT_MESSAGES = 256;
-/** How many characters are kept of the start and the end of a message. */
+/** To bound memory, only this many leading characters of a message are stored. They locate a quote. */
 const START_LENGTH = 200;
+/** This many trailing characters are stored too, to check that a quote ends where it is expected to. */
 const ENDING_LENGTH = 32;
-/** A shorter message could be part of any text by chance, so it matches only a whole text. */
+/** A message with fewer characters could occur in any text by chance, so it must match the whole text. */
 const MIN_QUOTE_LENGTH = 12;
-/** A text is searched once for each recent message, so the characters after this many are dropped. */
+/** The most characters of a text that are searched, which bounds the search time. The rest is dropped. */
 const MAX_SEARCH_LENGTH = 262_144;
 
-/** A slice would keep the whole message alive. */
+/** Copies a string. V8 implements `slice` as a view, which would keep the whole message in memory. */
 const copy = (text: string): string => Buffer.from(text, 'utf16le').toString('utf16le');
 
+/** Remembers that quotes of `message` must be replaced with `safe`, evicting the least recent message. */
 export function rememberMessage(message: string, safe: string): void {
   const { recentMessages } = redaction;
   const start = copy(message.slice(0, START_LENGTH));
@@ -25,38 +29,41 @@ export function rememberMessage(message: string, safe: string): void {
     ending: copy(message.slice(-ENDING_LENGTH)),
     safe: copy(cut(safe, MAX_TEXT_LENGTH)),
   });
-  if (recentMessages.size > MAX_RECENT_MESSAGES)
+  if (recentMessages.size > MAX_RECENT_MESSAGES) {
     recentMessages.delete(recentMessages.keys().next().value as string);
+  }
 }
 
-/** The safe form of the longest recent message that the text quotes. */
+/** Returns the redacted version of the longest remembered message that the text quotes. */
 export function findQuote(text: string): string | undefined {
-  return quotesIn(text.slice(0, MAX_SEARCH_LENGTH))[0]?.known.safe;
+  return findAllQuotes(text.slice(0, MAX_SEARCH_LENGTH))[0]?.known.safe;
 }
 
-/** Replaces each recent message in the text with its safe form. */
+/** Replaces each remembered message in the text with its redacted version, and removes ORMs' statements. */
 export function replaceQuotes(whole: string): string {
   const text = whole.slice(0, MAX_SEARCH_LENGTH);
-  let quotes = quotesIn(text);
+  let quotes = findAllQuotes(text);
   let result = '';
   let position = 0;
   while (quotes.length > 0) {
-    // Among quotes that start at the same place, the longest comes first.
-    const { index, known } = quotes.reduce((first, each) => (each.index < first.index ? each : first));
+    // Take the leftmost quote. `quotes` is sorted by length, so the longest wins a tie.
+    const { index, known } = quotes.reduce((first, quote) => (quote.index < first.index ? quote : first));
     result += withoutKnexStatement(withoutDrizzleQuery(text.slice(position, index))) + known.safe;
     position = index + known.length;
-    // The copy was cut or changed after its start, so there is no telling where it ends.
+    // If the quote was truncated or edited, its end is unknown, so drop the rest of the text.
     if (!text.endsWith(known.ending, position) || position > text.length) return result;
-    for (const quote of quotes) if (quote.index < position) quote.index = text.indexOf(quote.start, position);
+    for (const quote of quotes) {
+      if (quote.index < position) quote.index = text.indexOf(quote.start, position);
+    }
     quotes = quotes.filter((quote) => quote.index !== -1);
   }
-  // A quote that begins just before the cut would not have been found.
+  // If the text was truncated, also drop its last characters: a quote that starts there cannot be found.
   const rest = text === whole ? text.slice(position) : `${text.slice(position, -START_LENGTH)}…`;
   return result + withoutDrizzleQuery(rest);
 }
 
-/** The recent messages that the text quotes, longest first, each with its first characters and their first index. */
-function quotesIn(text: string) {
+/** Returns the remembered messages that the text quotes, longest first, with the index of each first match. */
+function findAllQuotes(text: string) {
   const quotes = [];
   for (const [start, known] of redaction.recentMessages) {
     const index = start.length >= MIN_QUOTE_LENGTH || text === start ? text.indexOf(start) : -1;

@@ -1,56 +1,75 @@
 import type { OptionSpecs, Options } from '../base/options.js';
 
-/** An error, or an object that is thrown like one. Libraries add fields of their own. */
+/** An `Error`, or another thrown object with a `message`, including any properties that a library has added. */
 // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
 export type LibraryError = Error & Record<string, any>;
 
 type FieldSet = readonly string[] | Readonly<Record<string, string>>;
 
-/** Says which errors belong to a probe's library. This is plain data, so it can be checked without loading the probe. */
+/**
+ * Selects the errors that belong to a probe's library. An error is selected if any one selector matches.
+ * Selectors are plain data, so they can be checked without loading the probe's code.
+ */
 export interface ErrorSelectors {
-  /** Packages that create the library's errors, besides the probe's targets. A `*` stands for any text. */
+  /**
+   * Packages that create the library's errors, in addition to the probe's targets. They are matched against
+   * the error's stack trace. A name may contain one `*` wildcard.
+   */
   readonly packages?: readonly string[];
-  /** Values of an error's `name`, or names of its class or of a base class. A `*` stands for any text. */
+  /** Matched against the error's `name`, class name and base class names. Each may contain one `*` wildcard. */
   readonly classes?: readonly string[];
   /**
-   * Sets of fields. An error that has all the fields of one set is the library's, also in a minified bundle. A set is a
-   * list of names, or an object with a pattern for the text of each field, in which a `*` stands for any text.
+   * Sets of property names. An error is selected if it has every property of one set, which also works in a
+   * minified bundle. A set is either a list of names, such as `['code', 'severity']`, or an object that maps
+   * each name to a pattern for its string value, such as `{ code: 'ER_*' }`.
    */
   readonly fields?: readonly FieldSet[];
   /**
-   * Beginnings of messages, for a library whose errors have no distinctive name or fields. They select only an error whose
-   * stack does not tell its origin, as in a bundle.
+   * Message prefixes, for a library whose errors have no distinctive class or properties. They apply only when
+   * the stack trace does not identify the package that created the error, as in a bundle.
    */
   readonly prefixes?: readonly string[];
 }
 
 /**
- * Declares how the messages of a library's errors are redacted. The rules apply wherever such an error is recorded, whether
- * or not the call was traced, and also while the probe is disabled.
+ * Declares which errors belong to a library and how their messages are redacted. Pass it as `errors` to
+ * `defineProbe`. The rules apply wherever such an error is recorded, even if the failed call was not traced or
+ * the probe is disabled.
+ *
+ * @example
+ * const redact = messageForms('Connection {closed|refused}');
+ * const errors: ErrorRules = { classes: ['AcmeError'], safeMessage: (error) => redact(error.message) };
  */
 export interface ErrorRules<Specs extends OptionSpecs = OptionSpecs> extends ErrorSelectors {
-  /** Returns the message in a form that holds no data, or `undefined` if it has no known form. See `messageForms`. */
+  /**
+   * Returns the text to export in place of the error's message. It must contain no user data; see
+   * `messageForms`. Return `undefined` for an unknown message, which is then exported as `?` unless it is a
+   * well-known message of Node's.
+   */
   safeMessage(error: LibraryError): string | undefined;
-  /** Returns true if a selected error is exported as it is, because an option says so or the app wrote its message. */
+  /**
+   * Returns `true` to export a selected error's message without calling `safeMessage`, for example because one
+   * of the probe's `options` allows it or because the app wrote the message.
+   */
   keepsMessage?(error: LibraryError, options: Options<Specs>): boolean;
 }
 
-/** The error rules of one probe, as the manager registers them. */
+/** The error rules of one probe, as registered in `redaction.libraries`. */
 export interface RegisteredLibrary {
   readonly rules: ErrorRules;
-  /** The packages of the probe's targets, and those that its rules name. */
+  /** The packages of the probe's targets, plus `rules.packages`. */
   readonly packages: readonly string[];
   readonly options: Options;
   /** Whether the app has loaded one of the probe's targets. */
   isInUse(): boolean;
 }
 
-/** Whether the library creates errors in this package. */
+/** Whether `name` is one of the packages that create the library's errors. */
 export function hasPackage({ packages }: RegisteredLibrary, name: string | undefined): boolean {
   return name !== undefined && packages.some((pattern) => matches(pattern, name));
 }
 
-/** Whether the error has one of the library's classes, or one of its sets of fields. */
+/** Whether the error matches the library's `classes` or `fields` selector. */
 export function hasShape(
   { rules }: RegisteredLibrary,
   error: LibraryError,
@@ -75,10 +94,11 @@ export function hasPrefix({ rules }: RegisteredLibrary, { message }: LibraryErro
   return rules.prefixes?.some((prefix) => message.startsWith(prefix)) ?? false;
 }
 
+/** The most prototypes that are inspected. A `Proxy` can make a prototype chain endless. */
 const MAX_BASE_CLASSES = 16;
 
-/** The error's `name`, and the names of its class and its base classes. */
-export function classNamesOf(error: LibraryError): string[] {
+/** Returns the error's `name` and the names of its class and base classes. */
+export function listClassNames(error: LibraryError): string[] {
   const names: unknown[] = [error.name];
   let prototype = Object.getPrototypeOf(error);
   for (let depth = 0; prototype && depth < MAX_BASE_CLASSES; depth++) {
@@ -88,6 +108,7 @@ export function classNamesOf(error: LibraryError): string[] {
   return names.filter((name) => typeof name === 'string');
 }
 
+/** Matches a name against a pattern in which the first `*` stands for any text. */
 function matches(pattern: string, name: string): boolean {
   const star = pattern.indexOf('*');
   if (star === -1) return pattern === name;

@@ -1,5 +1,5 @@
-// A thread can hold several copies of Probewright, such as the preloaded one and a bundle's. An error that one copy's probe
-// has seen may be recorded by another copy, so they all share this state through the global object.
+// A thread can contain several copies of Probewright, such as a preloaded copy and one inside a bundle. One
+// copy may record an error that another copy's probe has seen, so all share this state on `globalThis`.
 import type { RegisteredLibrary } from './rules.js';
 
 export const MESSAGE_MODES = ['safe', 'full', 'none'] as const;
@@ -7,30 +7,33 @@ export const MESSAGE_MODES = ['safe', 'full', 'none'] as const;
 /** The value of the setting `errors.messages`. */
 export type MessageMode = (typeof MESSAGE_MODES)[number];
 
-/** A library's message, by which a copy of it can be found within another text. */
+/** A recently redacted message. `quotes.ts` uses it to find and replace copies of the message in other texts. */
 export interface KnownMessage {
+  /** The length of the original message. */
   readonly length: number;
-  /** The message's last characters. Its first ones are the key in `recentMessages`. */
+  /** The last characters of the original message. Its first characters are the key in `recentMessages`. */
   readonly ending: string;
+  /** The redacted message. */
   readonly safe: string;
 }
 
-/** A change to this interface needs a new `KEY`. */
+/** Other versions of Probewright read this object, so changing its shape requires a new `KEY`. */
 interface RedactionState {
   mode: MessageMode;
   readonly libraries: Set<RegisteredLibrary>;
-  /** The safe messages that were decided when a traced call failed, or set with `withholdMessage`. */
+  /** Redacted messages by error object, set when a traced call fails or by `redactMessage`. */
   readonly safeMessages: WeakMap<object, string>;
-  /** The least recently seen message comes first. */
+  /** Ordered from least to most recently seen. */
   readonly recentMessages: Map<string, KnownMessage>;
-  /** Sets of `exception.*` attributes that need no further redaction. */
+  /** Attribute objects whose `exception.*` values have already been redacted. */
   readonly redactedAttributes: WeakSet<object>;
 }
 
 const KEY = Symbol.for('probewright.redaction.1');
 
 function createState(): RedactionState {
-  // The agent sets the mode from all its sources. `Instrumentation` and exported code have only the variable.
+  // The agent overwrites the mode from its full configuration. The `Instrumentation` class and code written by
+  // `probewright export` run without the agent, so only this environment variable configures them.
   const variable = process.env.PROBEWRIGHT_ERRORS_MESSAGES?.trim().toLowerCase();
   const created: RedactionState = {
     mode: MESSAGE_MODES.find((mode) => mode === variable) ?? 'safe',

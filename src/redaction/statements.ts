@@ -1,11 +1,12 @@
-// An ORM adds the statement and its values to a driver's error after the traced call has ended. If the app copies only the
-// message, no span sees the ORM's error, so the statement has to be recognised by its text.
+// Drizzle and knex add the SQL statement and its values to a driver's error message after the traced call has
+// ended. If the app copies only that message, the ORM's error object is never recorded, so the statement has
+// to be recognised in the text.
 
 const DRIZZLE_START = 'Failed query: ';
 const DRIZZLE_PARAMETERS = '\nparams: ';
 const NEXT_FRAME = /\n[ \t]+at /;
 
-/** How statements begin. One keyword is not enough, since the app's words may be "could not update the order". */
+/** The start of an SQL statement. One keyword is not enough: the app may write "could not update the order". */
 const STATEMENT_START = new RegExp(
   [
     /\bselect\s+(?:[*`"'(\d]|distinct\s|[\w.]{1,128}(?:[,(]|\s+(?:from|as)\s))/,
@@ -19,7 +20,10 @@ const STATEMENT_START = new RegExp(
   'i',
 );
 
-/** Drizzle's message is `Failed query: <statement>\nparams: <values>`. Only a stack frame shows where the values end. */
+/**
+ * Replaces Drizzle's `Failed query: <statement>\nparams: <values>` with `Failed query: ?`. Nothing marks the end
+ * of the values, so the text is dropped up to the next stack frame, or to its end.
+ */
 export function withoutDrizzleQuery(text: string): string {
   let result = '';
   let rest = text;
@@ -33,7 +37,10 @@ export function withoutDrizzleQuery(text: string): string {
   }
 }
 
-/** knex's message is `<statement> - <driver's message>`. `before` is the text that precedes a driver's message. */
+/**
+ * Removes the statement from knex's `<statement> - <driver's message>`. `before` is the text that precedes the
+ * driver's message.
+ */
 export function withoutKnexStatement(before: string): string {
   const start = before.endsWith(' - ') ? before.search(STATEMENT_START) : -1;
   return start === -1 ? before : before.slice(0, start);

@@ -1,10 +1,22 @@
 import type { Histogram, Meter } from '@opentelemetry/api';
 
+/** The bucket boundaries, in seconds, that the semantic conventions recommend for HTTP request durations. */
 const STANDARD_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10];
 
-/** Marks the agent's own instruments, which leave out an attribute that is `undefined`. The SDK's would export it. */
+/**
+ * A property that marks the agent's own metric instruments, which skip attributes whose value is `undefined`.
+ * The SDK's instruments would export such attributes, so callers must remove them first.
+ */
 export const IGNORES_UNDEFINED: unique symbol = Symbol('ignores undefined attributes');
 
+/**
+ * Creates a histogram for durations in seconds. Pass it to `Operation` as `duration` to record each operation.
+ *
+ * @param meter The probe's meter.
+ * @param name The metric name, such as `db.client.operation.duration`.
+ * @param description The metric description.
+ * @param buckets Bucket boundaries in seconds. The default is 14 boundaries from 5 ms to 10 s.
+ */
 export function durationHistogram(
   meter: Meter,
   name: string,

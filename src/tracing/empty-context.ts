@@ -1,33 +1,34 @@
 import type { Context } from '@opentelemetry/api';
 
 /**
- * Holds keys and values in turn, where the API's own context copies a `Map` for every value that is set. As there,
- * the methods need no `this`, so an app may take them off or put a proxy around them.
+ * Creates a `Context` backed by a flat `[key, value, key, value, ...]` array, which is cheaper to copy than the
+ * `Map` that the API's context copies on every `setValue`. As in the API's context, the methods do not use
+ * `this`, so an app may destructure them or wrap the context in a `Proxy`.
  */
-function contextOf(entries: readonly unknown[]): Context {
+function createContext(entries: readonly unknown[]): Context {
   return {
     getValue(key) {
-      const at = placeOf(key, entries);
-      return at < entries.length ? entries[at + 1] : undefined;
+      const index = findKeyIndex(key, entries);
+      return index < entries.length ? entries[index + 1] : undefined;
     },
     setValue(key, value) {
-      const at = placeOf(key, entries);
-      const copy = new Array<unknown>(Math.max(entries.length, at + 2));
-      for (let each = 0; each < entries.length; each++) copy[each] = entries[each];
-      copy[at] = key;
-      copy[at + 1] = value;
-      return contextOf(copy);
+      const index = findKeyIndex(key, entries);
+      const copy = new Array<unknown>(Math.max(entries.length, index + 2));
+      for (let i = 0; i < entries.length; i++) copy[i] = entries[i];
+      copy[index] = key;
+      copy[index + 1] = value;
+      return createContext(copy);
     },
-    deleteValue: (key) => contextOf(entries.toSpliced(placeOf(key, entries), 2)),
+    deleteValue: (key) => createContext(entries.toSpliced(findKeyIndex(key, entries), 2)),
   };
 }
 
-/** Past the end if it is not there. */
-function placeOf(key: symbol, entries: readonly unknown[]): number {
-  let at = 0;
-  while (at < entries.length && entries[at] !== key) at += 2;
-  return at;
+/** Returns the index of `key` in `entries`, or `entries.length` if the key is absent. */
+function findKeyIndex(key: symbol, entries: readonly unknown[]): number {
+  let index = 0;
+  while (index < entries.length && entries[index] !== key) index += 2;
+  return index;
 }
 
-/** Like `ROOT_CONTEXT`, for work that comes often. All that is derived from it is cheap to make. */
-export const EMPTY_CONTEXT: Context = contextOf([]);
+/** A replacement for `ROOT_CONTEXT` on hot paths. Deriving contexts from it is cheaper. */
+export const EMPTY_CONTEXT: Context = createContext([]);

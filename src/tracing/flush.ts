@@ -1,4 +1,6 @@
-// For platforms that freeze a process once it has answered, and with it the exports that wait or are under way.
+// Serverless platforms freeze a process once it has responded, which also freezes queued and in-flight
+// exports. `flush` and `flushSync` let the app or a probe deliver telemetry first. The agent provides the
+// implementation through `publishFlusher`.
 import { globals, SHARED } from '../base/api.js';
 import { warn } from '../base/diag.js';
 
@@ -7,32 +9,49 @@ export interface Flusher {
   flushSync(withinMs: number): boolean;
 }
 
-// On the global object, as the app may have another copy of Probewright than the one that was preloaded.
+// The flusher is stored on `globalThis`, because the app may import a different copy of Probewright than the
+// preloaded one.
 const FLUSHER = Symbol.for('probewright.flusher');
-const DEFAULT_MS = 1000;
+const DEFAULT_TIMEOUT_MS = 1000;
 
 export function publishFlusher(flusher: Flusher): void {
   Object.defineProperty(globalThis, FLUSHER, { value: flusher, configurable: true });
 }
 
 /**
- * Delivers the spans that have ended, the log records and the metrics. It gives `false` if that has failed or taken
- * longer than `withinMs`, and a line has then said why. It never rejects.
+ * Exports all ended spans, log records and metrics now. Await it before responding on a platform that freezes
+ * the process between requests.
+ *
+ * It flushes only the SDK that Probewright has started. If the app has registered its own SDK, it prints a
+ * warning and resolves to `false`; call `forceFlush()` on that SDK's providers instead.
+ *
+ * @param withinMs How long to wait, in milliseconds. The default is 1000.
+ * @returns `true` if everything was delivered or no SDK is running. `false` if an export failed or did not
+ *   finish in time, in which case a warning gives the reason. The promise never rejects.
  */
-export async function flush(withinMs = DEFAULT_MS): Promise<boolean> {
-  return flusher()?.flush(withinMs) ?? hasNothingToFlush();
+export async function flush(withinMs = DEFAULT_TIMEOUT_MS): Promise<boolean> {
+  return findFlusher()?.flush(withinMs) ?? flushWithoutAgent();
 }
 
-/** Like `flush`, but blocks the thread. With 0 it only starts the exports, and prints nothing of their lateness. */
-export function flushSync(withinMs = DEFAULT_MS): boolean {
-  return flusher()?.flushSync(withinMs) ?? hasNothingToFlush();
+/**
+ * Exports all ended spans, log records and metrics now, and blocks the thread until they are delivered. Use it
+ * where a probe cannot await, such as just before the process is frozen.
+ *
+ * @param withinMs How long to block, in milliseconds. The default is 1000. With 0, the exports are only
+ *   started, and no timeout warning is printed.
+ * @returns `true` if everything was delivered or no SDK is running. `false` if an export failed or did not
+ *   finish in time, or if the app has registered its own SDK, which Probewright cannot flush.
+ */
+export function flushSync(withinMs = DEFAULT_TIMEOUT_MS): boolean {
+  return findFlusher()?.flushSync(withinMs) ?? flushWithoutAgent();
 }
 
-function flusher(): Flusher | undefined {
+function findFlusher(): Flusher | undefined {
   return (globalThis as { [FLUSHER]?: Flusher })[FLUSHER];
 }
 
-function hasNothingToFlush(): boolean {
+/** Succeeds if no tracer provider is registered, as there is nothing to flush. Otherwise warns and fails. */
+function flushWithoutAgent(): boolean {
   if (!globals[SHARED]?.trace) return true;
   warn(
     'telemetry cannot be flushed before a freeze, as Probewright has not started the OpenTelemetry SDK; ' +

@@ -1,6 +1,8 @@
-// Ends the operations that nobody else will end: streams and cursors that the app has dropped, and calls whose probe was
-// disabled before it saw their outcome. An operation refers to its request, through its context and its listeners. So the
-// lists here hold only an `OperationRecord`, which has just enough to end the span and to record its duration.
+// Tracks open operations (an `Operation` is a span plus its duration metric) in order to end the abandoned
+// ones: streams and cursors that the app has dropped, and calls whose probe was disabled before they finished.
+//
+// An `Operation` references its request through its context and listeners, so keeping it in a list would leak
+// the request. The lists hold only an `OperationRecord`, which is enough to end the span and record the duration.
 import { AsyncResource } from 'node:async_hooks';
 import {
   type Attributes,
@@ -16,19 +18,20 @@ import { LinkedList, type ListNode } from '../base/linked-list.js';
 import { listenToProcess } from '../base/process-events.js';
 import { IGNORES_UNDEFINED } from './durations.js';
 
-/** Beyond this many operations in progress, the oldest is no longer tracked. It can still end normally. */
+/** Bounds the `active` and `finishing` lists. Beyond it the oldest is untracked, but can still end normally. */
 const MAX_ACTIVE = 2000;
-/** Beyond this many idle operations, the one that has been idle longest is ended. */
+/** Bounds the `idle` list. Beyond it, the operation that has been idle longest is ended. */
 const MAX_IDLE = 1000;
 /** How long an operation may be idle before it counts as abandoned. */
 export const IDLE_TIMEOUT_MS = 60_000;
+/** How often the idle operations are checked for an expired timeout. */
 const SWEEP_INTERVAL_MS = 15_000;
 
 interface Endable {
   end(failure: undefined, endTime: number): void;
 }
 
-/** The part of an `Operation` that refers to nothing of the app's. */
+/** The part of an `Operation` that holds no references to the app's objects. */
 export class OperationRecord implements ListNode<OperationRecord> {
   readonly span: Span;
   readonly tracer: Tracer;
@@ -37,13 +40,18 @@ export class OperationRecord implements ListNode<OperationRecord> {
   readonly #duration: Histogram | undefined;
   readonly #startTime: number;
   ended = false;
-  /** Whether a library has started the span, and may have ended it too. */
+  /** Whether the instrumented library started the span, in which case it may also have ended it. */
   isLibrarySpan = false;
+  /** The `performance.now()` of the last activity, which is the end time if the operation is abandoned. */
   idleSince = 0;
+  /** The `performance.now()` at which an idle operation counts as abandoned. */
   idleUntil = 0;
-  /** Set once an operation with listeners has been idle, so that they can be run and removed if it is still alive. */
+  /**
+   * Set once an operation with end listeners has been idle. If the operation is abandoned before it is
+   * garbage-collected, it is ended through this reference, so that the listeners run.
+   */
   operation: WeakRef<Endable> | undefined;
-  /** Functions to run at the end, which must refer to nothing of the app's either. */
+  /** Functions to run when the operation ends. They must not reference the app's objects. */
   cleanups: (() => void)[] | undefined;
   list: LinkedList<OperationRecord> | undefined;
   previous: OperationRecord | undefined;
@@ -67,7 +75,7 @@ export class OperationRecord implements ListNode<OperationRecord> {
     this.#startTime = startTime;
   }
 
-  /** Ends the span and records the duration. The metric takes its exemplar from `spanContext`. */
+  /** Ends the span and records the duration. `spanContext` provides the metric's exemplar. */
   finish(endTime: number, spanContext: Context): void {
     this.ended = true;
     this.list?.remove(this);
@@ -80,11 +88,17 @@ export class OperationRecord implements ListNode<OperationRecord> {
   }
 }
 
+/** Operations in progress whose span is recording. */
 const active = new LinkedList<OperationRecord>();
+/** Operations that may never end, because they wait for the app or their probe has been disabled. */
 const idle = new LinkedList<OperationRecord>();
-/** Operations that their disabled probe is expected to end. If it has been closed it cannot, so they are ended at exit. */
+/**
+ * Operations whose probe is disabled but still ends them (`endsWhileDisabled`). They have no timeout. A probe
+ * that has been closed cannot end them, so any that remain are ended at exit.
+ */
 const finishing = new LinkedList<OperationRecord>();
-// A timer keeps the async context in which it was created, and with it that request.
+// A timer retains the async context in which it was created. Creating the sweep timer in this resource's scope
+// keeps it from retaining the request that happens to start it.
 const outsideRequests = new AsyncResource('probewright');
 let sweepTimer: NodeJS.Timeout | undefined;
 
@@ -104,7 +118,10 @@ export function trackIdle(record: OperationRecord, timeoutMs: number): void {
   if (!sweepTimer) outsideRequests.runInAsyncScope(startSweeping);
 }
 
-/** For a probe that has been disabled or closed, and may never see how its operations in progress end. */
+/**
+ * Moves a probe's active operations to the `idle` or `finishing` list. Called when the probe that owns `tracer`
+ * is disabled or closed, since it may then never see them end.
+ */
 export function markOperationsIdle(tracer: Tracer): void {
   for (const record of active.toArray()) {
     if (record.tracer !== tracer || record.ended) continue;
@@ -129,7 +146,7 @@ export function endOperationsAtExit(): void {
 
 /** Ends the idle operations whose timeout has passed by `now`. */
 function endIdleOperations(now: number): void {
-  // Ending an operation can make its parent idle, so this repeats until none is due.
+  // Ending an operation can make its parent idle, so repeat until no timeout has expired.
   for (;;) {
     const due = idle.toArray().filter((record) => record.idleUntil <= now);
     if (due.length === 0) return;
@@ -148,27 +165,28 @@ function startSweeping(): void {
   }, SWEEP_INTERVAL_MS).unref();
 }
 
-/** An abandoned operation ends without an error, at the time of its last activity. */
+/** Ends an abandoned operation without an error, at the time of its last activity. */
 function endAbandoned(record: OperationRecord): void {
   record.list?.remove(record);
   try {
     record.operation?.deref()?.end(undefined, record.idleSince);
     if (!record.ended) record.finish(record.idleSince, trace.setSpan(ROOT_CONTEXT, record.span));
-  } catch (fault) {
-    reportOperationFault(fault);
+  } catch (error) {
+    reportOperationFault(error);
   }
 }
 
-export function reportOperationFault(fault: unknown): void {
-  // The app has run out of stack, and is about to get this error itself.
-  if (fault instanceof RangeError && fault.message.includes('call stack')) return;
+/** Warns about an internal error that occurred while recording an operation. */
+export function reportOperationFault(error: unknown): void {
+  // A stack overflow is caused by the app, which is about to get the same error itself.
+  if (error instanceof RangeError && error.message.includes('call stack')) return;
   warn(
-    `an operation could not be recorded: ${describeError(fault)}; the app is unaffected; report this`,
+    `an operation could not be recorded: ${describeError(error)}; the app is unaffected; report this`,
     'operation',
   );
 }
 
-/** A copy without the attributes that are `undefined`. A span ignores those, but a metric would export them. */
+/** Returns a copy without `undefined` values. A span ignores them, but the SDK's metrics would export them. */
 export function defined(attributes: Attributes): Attributes {
   const kept: Attributes = {};
   for (const key in attributes) if (attributes[key] !== undefined) kept[key] = attributes[key];

@@ -1,6 +1,6 @@
 import type { Attributes, Context, Link, Span, SpanKind, Tracer } from '@opentelemetry/api';
 
-/** Looks up an attribute that a sampling rule may match although the span does not get it, such as a request header. */
+/** Looks up an attribute that sampling rules can match but the span does not record, such as a request header. */
 export type SamplingAttribute = (key: string) => unknown;
 
 /** The part of an operation's options that describes its span. */
@@ -13,6 +13,7 @@ export interface SpanStart {
   readonly samplingAttribute?: SamplingAttribute | undefined;
 }
 
+/** The key of the method through which an operation passes lazy attributes to the agent's own tracer. */
 export const START_OPERATION: unique symbol = Symbol('start the span of an operation');
 
 /** The agent's own tracer. It computes a span's attributes only if the span is recorded, or a sampler reads them. */
@@ -28,14 +29,17 @@ export function startSpan(
   startTime: number,
 ): Span {
   if (tracer[START_OPERATION]) return tracer[START_OPERATION](start, parent, startTime);
-  const { name, kind, links, attributes: given, metricAttributes } = start;
-  const attributes = mergeAttributes(typeof given === 'function' ? given() : given, metricAttributes);
+  const { name, kind, links, attributes: source, metricAttributes } = start;
+  const attributes = mergeAttributes(typeof source === 'function' ? source() : source, metricAttributes);
   return tracer.startSpan(name, { kind, links, startTime, attributes }, parent);
 }
 
-/** The span's own attributes win. Neither object is changed, as it may be shared or frozen. */
-export function mergeAttributes(own: Attributes | undefined, ofMetric: Attributes | undefined): Attributes {
-  const attributes = { ...own };
-  for (const key in ofMetric) attributes[key] ??= ofMetric[key];
+/** Merges into a new object, since the inputs may be shared or frozen. Span attributes take precedence. */
+export function mergeAttributes(
+  spanAttributes: Attributes | undefined,
+  metricAttributes: Attributes | undefined,
+): Attributes {
+  const attributes = { ...spanAttributes };
+  for (const key in metricAttributes) attributes[key] ??= metricAttributes[key];
   return attributes;
 }

@@ -1,8 +1,16 @@
 import { type Context, createContextKey } from '@opentelemetry/api';
 
-// The key that the SDK and every OpenTelemetry instrumentation look for.
+// This is the key of `suppressTracing` in `@opentelemetry/core`, so the SDK and other instrumentations obey it.
 const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
+/**
+ * Returns a context in which tracing is suppressed: no spans are recorded and no trace headers are injected.
+ * Use it to keep a library's internal calls out of the trace. It is equivalent to `suppressTracing` from
+ * `@opentelemetry/core`.
+ *
+ * @example
+ * context.with(suppress(context.active()), () => client.ping());
+ */
 export function suppress(context: Context): Context {
   return context.setValue(SUPPRESSED, true);
 }
