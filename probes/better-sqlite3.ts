@@ -1,3 +1,6 @@
+// better-sqlite3 is a thin JavaScript class over a native addon. The probe wraps `exec` on that class, and the
+// addon's own `prepare` and statement methods, because `pragma()` and `transaction()` bypass the public
+// `prepare`. The addon's classes are not exported, so they are reached through their instances.
 import {
   around,
   createSlot,
@@ -10,7 +13,7 @@ import {
   type Wrap,
 } from 'probewright/probe';
 
-/** The app's database object, or the addon's behind it. */
+/** The public `Database` object, or the native addon's database object that it wraps. */
 interface Database {
   readonly name: string;
 }
@@ -22,17 +25,18 @@ interface Statement {
 
 const TARGET = { package: 'better-sqlite3', versions: '>=11 <14' };
 
-// From version 13, an entry point such as `better-sqlite3/linux-x64` makes a class of its own.
+// From version 13, each platform entry point, such as `better-sqlite3/linux-x64`, creates a separate class.
 const PLATFORM_FILES = ['darwin', 'linux', 'linuxmusl', 'win32'].flatMap((system) =>
   ['arm64', 'x64'].map((cpu) => `lib/${system}-${cpu}.js`),
 );
 
-/** The methods that compile a statement. Only the first goes through the public `prepare`. */
-const PREPARING = ['prepare', 'pragma', 'transaction', 'explain'];
+/** The `Database` methods that compile a statement through the addon's `prepare`. */
+const PREPARING_METHODS = ['prepare', 'pragma', 'transaction', 'explain'];
 
-// Values can be bound long before the run.
+/** The values passed to `statement.bind()`, kept for the later calls that run the statement. */
 const boundValues = createSlot<unknown[]>();
 
+/** Traces SQLite statements run through `better-sqlite3`, with a client span and a duration metric for each. */
 export default defineProbe({
   id: 'better-sqlite3',
   group: 'databases',
@@ -44,14 +48,16 @@ export default defineProbe({
   load: (probe) => new SqliteTracing(probe),
 
   attach({ exports: { prototype }, wrap }, { state: sqlite }) {
-    const reachAddon = around({ before: addonTracer(wrap, sqlite) });
+    const findAddon = around({ before: createAddonHook(wrap, sqlite) });
     wrap(prototype, 'exec', sqlite.running(describeText));
-    for (const name of PREPARING) if (name in prototype) wrap(prototype, name, reachAddon);
+    for (const name of PREPARING_METHODS) {
+      if (name in prototype) wrap(prototype, name, findAddon);
+    }
   },
 });
 
-/** The addon's classes are not exported, so each is wrapped when its first instance shows. */
-function addonTracer(wrap: Wrap, sqlite: SqliteTracing): (database: object) => void {
+/** Returns a hook that finds the addon's object behind a public `Database` and wraps the addon's classes. */
+function createAddonHook(wrap: Wrap, sqlite: SqliteTracing): (database: object) => void {
   const seen = new WeakSet<object>();
   const traceStatements = oncePerClass((prototype) => {
     sqlite.wrapRuns(wrap, prototype, describeStatement);
@@ -61,10 +67,12 @@ function addonTracer(wrap: Wrap, sqlite: SqliteTracing): (database: object) => v
   return (database) => {
     if (typeof database !== 'object' || database === null || seen.has(database)) return;
     seen.add(database);
+    // The addon's object is stored under a private symbol.
     for (const key of Object.getOwnPropertySymbols(database)) {
       const inner = Object.getOwnPropertyDescriptor(database, key)?.value;
-      if (typeof inner?.prepare === 'function' && 'inTransaction' in inner)
+      if (typeof inner?.prepare === 'function' && 'inTransaction' in inner) {
         wrap(Object.getPrototypeOf(inner), 'prepare', sqlite.preparing(describeText, traceStatements));
+      }
     }
   };
 }

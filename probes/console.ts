@@ -1,25 +1,33 @@
+// Wraps the methods of the global `console` to learn each call's level and arguments, and Node's internal
+// `kWriteToConsole` method to get the formatted text. Formatting the arguments a second time would run the
+// app's getters and custom `inspect` functions twice.
 import { stripVTControlCharacters } from 'node:util';
 import { isProxy } from 'node:util/types';
 import { context, createContextKey } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge } from 'probewright/probe';
 
-// `dir` is how OpenTelemetry's console exporters print, so a record of it would be printed again, without end.
+// The log level of each method. `dir` emits no record: OpenTelemetry's console exporters print with it, so each
+// exported record would produce another.
 const LEVELS = { debug: 'debug', log: 'info', info: 'info', warn: 'warn', error: 'error', dir: undefined };
 
-// An exporter runs under this, and what it prints about one record must not make the next.
+// Exporters run with tracing suppressed. Their console output must not become new log records either.
 const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
 const isError = (value: unknown): value is Error => value instanceof Error;
 
-/** The values of a plain object such as `{ error }`, read without running a getter or a trap of the app's. */
-function fieldValuesOf(value: unknown): unknown[] {
+/** Returns the values of a plain object such as `{ error }`, without running the app's getters or proxy traps. */
+function readFieldValues(value: unknown): unknown[] {
   if (typeof value !== 'object' || value === null || isProxy(value)) return [];
   if (Object.getPrototypeOf(value) !== Object.prototype) return [];
   return Object.keys(value)
     .map((key) => Object.getOwnPropertyDescriptor(value, key)?.value)
-    .filter((each) => !isProxy(each));
+    .filter((field) => !isProxy(field));
 }
 
+/**
+ * Emits the output of `console.debug`, `log`, `info`, `warn` and `error` as OpenTelemetry log records, linked
+ * to the active span. The probe is disabled by default.
+ */
 export default defineProbe({
   id: 'console',
   description: 'What `console` prints, as log records. It is off until you enable it.',
@@ -27,11 +35,10 @@ export default defineProbe({
 
   load({ logger, options, wrap }) {
     const bridge = new LogBridge({ logger, options: { ...options, 'send-records': true } });
-    // The text is taken from here, since to format it again would run the app's getters and `inspect` twice.
     const write = Object.getOwnPropertySymbols(console).find((key) => key.description === 'kWriteToConsole');
     if (!write) throw new Error("the global console is not one of Node's");
 
-    // A stack, since formatting an argument may log.
+    // The console calls in progress. This is a stack, because formatting an argument may itself log.
     const calls: { level: string | undefined; args: unknown[] }[] = [];
     for (const [method, level] of Object.entries(LEVELS)) {
       const before = (_: unknown, args: unknown[]) => void calls.push({ level, args });
@@ -40,16 +47,17 @@ export default defineProbe({
 
     const after = (_: unknown, [, text]: unknown[]) => {
       const { level, args } = calls.at(-1) ?? {};
-      const within = context.active();
-      if (!level || typeof text !== 'string' || !bridge.sendsRecords || within.getValue(SUPPRESSED)) return;
+      const activeContext = context.active();
+      if (!level || typeof text !== 'string') return;
+      if (!bridge.sendsRecords || activeContext.getValue(SUPPRESSED)) return;
       const message = stripVTControlCharacters(text);
-      const error = args?.find(isError) ?? args?.flatMap(fieldValuesOf).find(isError);
-      // An error may print itself in a way that leaves its secrets out.
+      const error = args?.find(isError) ?? args?.flatMap(readFieldValues).find(isError);
+      // An error may customise its printing to omit secrets, so record it only if its message was printed.
       const isPrinted = error && message.includes(error.message);
       const exception = isPrinted
         ? { type: error.name, message: error.message, stacktrace: error.stack }
         : undefined;
-      bridge.send({ context: within, time: Date.now(), level, message, fields: {}, exception, error });
+      bridge.send({ context: activeContext, time: Date.now(), level, message, fields: {}, exception, error });
     };
     wrap(console, write, around({ after }));
   },

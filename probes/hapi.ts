@@ -1,3 +1,6 @@
+// The `http` probe creates the server span, and this probe adds to it. It wraps three internal methods of hapi:
+// `Request._lookup`, which matches the route; `Request._setResponse`, which receives every error that fails the
+// request; and the toolkit's `Manager.execute`, through which hapi calls each of the app's lifecycle methods.
 import {
   around,
   defineProbe,
@@ -11,7 +14,7 @@ interface Request {
   readonly raw: { readonly req: object };
   readonly _route: {
     readonly path: string;
-    /** Set on those of hapi's own that answer a 404, a malformed path or a CORS preflight. */
+    /** True for hapi's built-in routes, which respond to a 404, a malformed path or a CORS preflight. */
     readonly _special: boolean;
     readonly settings: {
       readonly handler: unknown;
@@ -25,15 +28,19 @@ interface Boom {
   readonly output: { readonly statusCode: number };
 }
 
-/** How hapi runs each function of the app's. Only an extension comes with the `name` of its point. */
+/** The arguments of `Manager.execute`. Only an extension has a `name`: its extension point, such as `onPreAuth`. */
 type Execution = [
   method: () => unknown,
   request: Request,
-  how: { readonly name?: string; readonly continue?: string; readonly args?: unknown[] },
+  options: { readonly name?: string; readonly continue?: string; readonly args?: unknown[] },
 ];
 
 const HAPI = { package: '@hapi/hapi', versions: '>=20.2.0 <22' };
 
+/**
+ * Adds hapi's route templates and handler errors to the server spans of the `http` probe. It can also create a
+ * span for each extension, authentication step, pre-handler method and route handler.
+ */
 export default defineProbe({
   id: 'hapi',
   group: 'http',
@@ -48,15 +55,16 @@ export default defineProbe({
   load: (probe) => new FrameworkTracing(probe),
 
   attach({ exports, file, wrap }, { state: framework, tracer }) {
-    const callOf = (request: Request) => framework.serverCall(request.raw.req);
+    const findCall = (request: Request) => framework.serverCall(request.raw.req);
 
     if (file === 'lib/toolkit.js') {
-      // hapi awaits each function, so none of them can lose the context for the next.
+      // hapi awaits each lifecycle method, so the request's context reaches the next one on its own.
       const execute = follow<unknown, Execution>({
         start(_, execution) {
-          const call = callOf(execution[1]);
-          const name = framework.wantsSpans && stepName(execution);
-          const step = name && call?.startStep(tracer, name);
+          const call = findCall(execution[1]);
+          if (!call || !framework.wantsSpans) return undefined;
+          const name = getStepName(execution);
+          const step = name ? call.startStep(tracer, name) : undefined;
           if (!step) return undefined;
           return {
             context: step.context,
@@ -73,22 +81,23 @@ export default defineProbe({
       '_lookup',
       around<Request>({
         after(request) {
-          if (!request._route._special) callOf(request)?.setRoute(request._route.path);
+          if (!request._route._special) findCall(request)?.setRoute(request._route.path);
         },
       }),
       { whileDisabled: true },
     );
 
-    // Every error that ends the lifecycle comes here, and none that a `failAction` or an optional login absorbs.
+    // `_setResponse` receives every error that ends the request lifecycle, but not the errors that a
+    // `failAction` or optional authentication ignores.
     wrap(
       exports.prototype,
       '_setResponse',
       around<Request, [response: unknown]>({
         before(request, [response]) {
           if (!isBoom(response)) return;
-          // hapi makes an error of a client that hangs up.
+          // hapi also reports a client disconnect as an error, which is not a failure of the server.
           if (response.output.statusCode === request._route.settings.response.disconnectStatusCode) return;
-          callOf(request)?.recordError(response);
+          findCall(request)?.recordError(response);
         },
       }),
       { whileDisabled: true },
@@ -100,16 +109,20 @@ function isBoom(value: unknown): value is Boom {
   return (value as Boom | undefined)?.isBoom === true;
 }
 
-function stepName([method, { _route: route }, how]: Execution): string | undefined {
-  if (how.name) return `${how.name} ${ownName(method)}`;
-  if (method === route.settings.handler)
-    return route._special ? undefined : `handler ${ownName(method, route.path)}`;
-  const kind = how.args ? 'failAction' : how.continue === 'null' ? 'pre' : 'auth';
-  return `${kind} ${ownName(method)}`;
+/** Returns the span name for a lifecycle method, or `undefined` for the handler of a built-in route. */
+function getStepName([method, { _route: route }, options]: Execution): string | undefined {
+  if (options.name) return `${options.name} ${getMethodName(method)}`;
+  if (method === route.settings.handler) {
+    return route._special ? undefined : `handler ${getMethodName(method, route.path)}`;
+  }
+  // The other kinds of method can be told apart only by the options that hapi runs them with.
+  if (options.args) return `failAction ${getMethodName(method)}`;
+  if (options.continue === 'null') return `pre ${getMethodName(method)}`;
+  return `auth ${getMethodName(method)}`;
 }
 
-/** A function written in an object of options is called after its key, which says nothing new. */
-function ownName(method: () => unknown, fallback = '<anonymous>'): string {
+/** An inline function such as `{ handler() {} }` is named after its option key, so it counts as anonymous. */
+function getMethodName(method: () => unknown, fallback = '<anonymous>'): string {
   const name = handlerName(method, fallback);
   return ['handler', 'method', 'failAction'].includes(name) ? fallback : name;
 }

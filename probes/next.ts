@@ -1,3 +1,6 @@
+// Next.js has built-in OpenTelemetry tracing, whose request and `fetch` spans would duplicate those of the
+// `http` and `undici` probes. This probe wraps the global provider's `getTracer` to leave out these two spans
+// and keep the rest. It also wraps methods of the Next.js server, to set the route on the `http` probe's span.
 import {
   type Attributes,
   type AttributeValue,
@@ -12,7 +15,7 @@ import {
 } from '@opentelemetry/api';
 import { around, defineProbe, FrameworkTracing, type ServerCall, type Wrap } from 'probewright/probe';
 
-/** Next.js passes Node's request around in a wrapper. */
+/** Node's `IncomingMessage`, or Next.js's wrapper object that holds it as `originalRequest`. */
 type Request = { readonly originalRequest?: object };
 type Match = { readonly definition: { readonly pathname: string } };
 
@@ -21,9 +24,13 @@ const BASE_SERVER = 'dist/server/base-server.js';
 const NODE_SERVER = 'dist/server/next-server.js';
 const TRACER = 'dist/server/lib/trace/tracer.js';
 
-/** What Next.js renders for want of a route, or in place of one that has failed. */
+/** The pages that Next.js renders when no route matches or a route has failed. They are not routes. */
 const FALLBACK_PAGES = new Set(['/_not-found', '/_error', '/404', '/500']);
 
+/**
+ * Adds Next.js routes and errors to the server spans of the `http` probe. Next.js's own spans are kept, except
+ * those that duplicate the server span or a `fetch` span.
+ */
 export default defineProbe({
   id: 'next',
   group: 'http',
@@ -33,91 +40,99 @@ export default defineProbe({
   requires: ['http'],
 
   load(probe) {
-    // A build holds many copies of Next's tracing code, and they have only the global provider in common.
+    // A Next.js build contains many copies of its tracing code. The global provider is the one thing they share.
     probe.wrap(
       trace.getTracerProvider(),
       'getTracer',
       (original) =>
         function (...args) {
           const tracer = original.apply(this, args) as Tracer;
-          return args[0] === 'next.js' ? withoutRepeats(tracer) : tracer;
+          return args[0] === 'next.js' ? withoutDuplicateSpans(tracer) : tracer;
         },
     );
     return new FrameworkTracing(probe);
   },
 
   attach({ exports, file, wrap }, { state: framework }) {
-    const callOf = (request: Request) => framework.serverCall(request.originalRequest ?? request);
-    if (file === BASE_SERVER) lendRequestSpan(wrap, exports.default.prototype, callOf);
-    if (file === NODE_SERVER) nameRoutes(wrap, exports.default.prototype, callOf);
+    const findCall = (request: Request) => framework.serverCall(request.originalRequest ?? request);
+    if (file === BASE_SERVER) shareServerSpan(wrap, exports.default.prototype, findCall);
+    if (file === NODE_SERVER) recordRoutes(wrap, exports.default.prototype, findCall);
     if (file === TRACER) keepContext(wrap, exports.getTracer());
   },
 });
 
-type CallOf = (request: Request) => ServerCall | undefined;
+type FindCall = (request: Request) => ServerCall | undefined;
 
-function lendRequestSpan(wrap: Wrap, server: object, callOf: CallOf): void {
+/** Runs `handleRequest` with a `ServerSpanProxy` as the active span, where `findSubstituteSpan` picks it up. */
+function shareServerSpan(wrap: Wrap, server: object, findCall: FindCall): void {
   const handling = around<object, [Request]>({
     before(_, [request]) {
-      const call = callOf(request);
+      const call = findCall(request);
       if (!call) return undefined;
       const current = call.resume();
       const span = trace.getSpan(current);
-      return span ? trace.setSpan(current, new LentSpan(span, call)) : current;
+      return span ? trace.setSpan(current, new ServerSpanProxy(span, call)) : current;
     },
   });
   wrap(server, 'handleRequest', handling);
 }
 
-// Next.js names the route on its own span too, but often only when the response has been sent.
-function nameRoutes(wrap: Wrap, server: object, callOf: CallOf): void {
-  function name(request: Request, route: string | undefined): void {
-    if (route && !FALLBACK_PAGES.has(route)) callOf(request)?.setRoute(route);
+/** Sets the route as soon as it is matched. Next.js sets it on its span too, but often after the response. */
+function recordRoutes(wrap: Wrap, server: object, findCall: FindCall): void {
+  function setRoute(request: Request, route: string | undefined): void {
+    if (route && !FALLBACK_PAGES.has(route)) findCall(request)?.setRoute(route);
   }
   const page = around<object, [{ req: Request; pathname: string }]>({
-    before: (_, [{ req, pathname }]) => name(req, pathname),
+    before: (_, [{ req, pathname }]) => setRoute(req, pathname),
   });
   const api = around<object, [Request, unknown, unknown, Match]>({
-    before: (_, [request, , , match]) => name(request, match.definition.pathname),
+    before: (_, [request, , , match]) => setRoute(request, match.definition.pathname),
   });
   const edge = around<object, [{ req: Request; match?: Match }]>({
-    before: (_, [{ req, match }]) => name(req, match?.definition.pathname),
+    before: (_, [{ req, match }]) => setRoute(req, match?.definition.pathname),
   });
   wrap(server, 'renderPageComponent', page, { whileDisabled: true });
   wrap(server, 'runApi', api, { whileDisabled: true });
   wrap(server, 'runEdgeFunction', edge, { whileDisabled: true });
 }
 
-/** After a middleware, Next.js would start again from the headers, in a context that has lost the request. */
+/**
+ * After a middleware has run, Next.js passes `force` to `withPropagatedContext`, which extracts a new context
+ * from the request headers and so loses the server span. Clearing `force` keeps the current context.
+ */
 function keepContext(wrap: Wrap, tracer: object): void {
   const unforced = around<object, [carrier: unknown, work: unknown, getter: unknown, force?: boolean]>({
     before(_, args) {
-      if (args[3] && trace.getActiveSpan() instanceof LentSpan) args[3] = false;
+      if (args[3] && trace.getActiveSpan() instanceof ServerSpanProxy) args[3] = false;
     },
   });
   wrap(tracer, 'withPropagatedContext', unforced, { whileDisabled: true });
 }
 
-/** The tracer that Next.js gets. It starts no span for what the HTTP probes trace. */
-function withoutRepeats(tracer: Tracer): Tracer {
+/** Wraps Next.js's tracer so that it starts no span for work that the HTTP probes already trace. */
+function withoutDuplicateSpans(tracer: Tracer): Tracer {
   return {
     startSpan: (name: string, options?: SpanOptions, parent?: Context) =>
       tracer.startSpan(name, options, parent),
     startActiveSpan(...args: unknown[]) {
-      const [, options, work] = args;
-      const span = typeof work === 'function' && substituteFor(options as SpanOptions | undefined);
-      return span ? work(span) : Reflect.apply(tracer.startActiveSpan, tracer, args);
+      const [, options, callback] = args;
+      if (typeof callback === 'function') {
+        const span = findSubstituteSpan(options as SpanOptions | undefined);
+        if (span) return callback(span);
+      }
+      return Reflect.apply(tracer.startActiveSpan, tracer, args);
     },
   };
 }
 
-function substituteFor(options: SpanOptions | undefined): Span | undefined {
+/** Returns the span to give Next.js in place of a duplicate, or `undefined` to let it start a real span. */
+function findSubstituteSpan(options: SpanOptions | undefined): Span | undefined {
   switch (options?.attributes?.['next.span_type']) {
     case 'BaseServer.handleRequest': {
       const active = trace.getActiveSpan();
-      return active instanceof LentSpan ? active : undefined;
+      return active instanceof ServerSpanProxy ? active : undefined;
     }
-    // Its name and attributes also hold the whole URL, with any secret in it.
+    // Use a non-recording span. Besides being a duplicate, Next.js's span has the full URL, with any secrets.
     case 'AppRender.fetch':
       return trace.wrapSpanContext(trace.getSpanContext(context.active()) ?? INVALID_SPAN_CONTEXT);
     default:
@@ -125,14 +140,15 @@ function substituteFor(options: SpanOptions | undefined): Span | undefined {
   }
 }
 
-/** What Next.js says of a request that the span has already, or has under a current name. */
-const KNOWN = /^(http\.(method|target|status_code|route)|error\.type|next\.(route|span_\w+))$/;
+/** The attributes that Next.js sets and the server span already has, some under a newer name. */
+const DUPLICATE_ATTRIBUTES = /^(http\.(method|target|status_code|route)|error\.type|next\.(route|span_\w+))$/;
 
 /**
- * The request's span, as Next.js gets it in place of its own. Its name, status and end stay with the `http`
- * probe. Next.js writes to it after the response too, which the real span would answer with a warning.
+ * A restricted view of the server span, which Next.js receives in place of its own request span. The `http`
+ * probe alone names the span, sets its status and ends it. Writes after the span has ended are ignored: Next.js
+ * makes them routinely, and the real span would log a warning for each.
  */
-class LentSpan implements Span {
+class ServerSpanProxy implements Span {
   readonly #span: Span;
   readonly #call: ServerCall;
 
@@ -150,7 +166,7 @@ class LentSpan implements Span {
   }
 
   setAttribute(key: string, value: AttributeValue): this {
-    if (this.isRecording() && !KNOWN.test(key)) this.#span.setAttribute(key, value);
+    if (this.isRecording() && !DUPLICATE_ATTRIBUTES.test(key)) this.#span.setAttribute(key, value);
     return this;
   }
 

@@ -1,3 +1,5 @@
+// `node:sqlite` is synchronous and has no layer below its public classes, so the probe wraps their methods:
+// `exec` and `prepare` of a database, and `run`, `get`, `all` and `iterate` of statements and tag stores.
 import {
   around,
   createSlot,
@@ -9,7 +11,7 @@ import {
 } from 'probewright/probe';
 
 interface Database {
-  /** From Node 22.16. */
+  /** Available from Node 22.16. */
   location?(): string | null;
 }
 
@@ -21,10 +23,15 @@ interface TagStore {
   readonly db: Database;
 }
 
-const files = createSlot<string>();
-// A statement does not tell its database, nor its text once that is closed.
-const origins = createSlot<SqliteQuery>();
+/** Caches the file path of each database. */
+const databaseFiles = createSlot<string>();
+/**
+ * The text and database file of each statement, saved by `prepare`. A statement does not expose its database,
+ * and its `sourceSQL` throws once the database is closed.
+ */
+const preparedQueries = createSlot<SqliteQuery>();
 
+/** Traces statements run through `node:sqlite`, with a client span and a duration metric for each. */
 export default defineProbe({
   id: 'sqlite',
   group: 'databases',
@@ -38,12 +45,12 @@ export default defineProbe({
   attach({ exports, wrap }, { state: sqlite }) {
     const database = exports.DatabaseSync.prototype;
     const remember = (statement: Statement, self: Database, args: unknown[]) =>
-      origins.set(statement, describeText(self, args));
+      preparedQueries.set(statement, describeText(self, args));
     wrap(database, 'exec', sqlite.running(describeText));
     wrap(database, 'prepare', sqlite.preparing(describeText, remember));
     sqlite.wrapRuns(wrap, exports.StatementSync.prototype, describeStatement);
 
-    // The class of a tag store is not exported, and on Node 24 each store has one of its own.
+    // The tag store class is not exported, and on Node 24 every store has a separate class.
     const traceStore = around({
       after(_database, _args, store, threw) {
         if (!threw) sqlite.wrapRuns(wrap, Object.getPrototypeOf(store), describeTemplate);
@@ -54,28 +61,28 @@ export default defineProbe({
 });
 
 function describeText(database: Database, [text]: unknown[]): SqliteQuery {
-  return { text, file: fileOf(database) };
+  return { text, file: getDatabaseFile(database) };
 }
 
 function describeStatement(statement: Statement, values: unknown[]): SqliteQuery {
-  const origin = origins.get(statement);
-  return { text: origin?.text ?? unlessClosed(() => statement.sourceSQL), file: origin?.file, values };
+  const prepared = preparedQueries.get(statement);
+  return { text: prepared?.text ?? unlessClosed(() => statement.sourceSQL), file: prepared?.file, values };
 }
 
 function describeTemplate(store: TagStore | undefined, [parts, ...values]: unknown[]): SqliteQuery {
   const isTemplate = Array.isArray(parts) && parts.every((part) => typeof part === 'string');
-  return { text: isTemplate ? parts.join('?') : undefined, file: fileOf(store?.db), values };
+  return { text: isTemplate ? parts.join('?') : undefined, file: getDatabaseFile(store?.db), values };
 }
 
-function fileOf(database: Database | undefined): string | undefined {
-  const known = files.get(database);
+function getDatabaseFile(database: Database | undefined): string | undefined {
+  const known = databaseFiles.get(database);
   if (known !== undefined || !database?.location) return known;
   const file = unlessClosed(() => database.location?.() ?? '');
-  if (file !== undefined) files.set(database, file);
+  if (file !== undefined) databaseFiles.set(database, file);
   return file;
 }
 
-// The app's own call is about to fail in the same way.
+/** Ignores the error that `read` throws on a closed database. The app's own call is about to report it. */
 function unlessClosed<Value>(read: () => Value): Value | undefined {
   try {
     return read();

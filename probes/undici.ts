@@ -1,3 +1,6 @@
+// Traces requests through undici's diagnostics channels. They are the only way to observe the copy of undici
+// behind the global `fetch`, which is built into Node and cannot be required. Wrappers are used only to
+// propagate context: into a request's handler callbacks, and through the queue of the undici package's `Pool`.
 import { type Context, context } from '@opentelemetry/api';
 import {
   around,
@@ -16,7 +19,7 @@ interface Request {
   readonly method: string;
   readonly path: string;
   readonly host?: string | null;
-  /** Text up to undici 6.6, then a list of names and values. */
+  /** A string of header lines up to undici 6.6, and a flat list of names and values in later versions. */
   headers: string | unknown[];
 }
 
@@ -25,22 +28,26 @@ interface Socket {
   readonly remotePort?: number;
 }
 
-/** What is known of a request. One that is left out has a caller, but no call. */
-interface Exchange {
+/** The probe's state for one request. `call` is undefined if the request is not traced. */
+interface RequestState {
   readonly caller: Context;
   readonly call: ClientCall | undefined;
   socket?: Socket;
   version?: string;
 }
 
-type Sending = { request: Request; headers: string; socket: Socket };
+type SendHeadersMessage = { request: Request; headers: string; socket: Socket };
 type Response = { statusCode: number; headers: unknown[] | Record<string, unknown> };
 
+/**
+ * Traces outgoing requests made with the global `fetch` or the `undici` package, and injects trace headers into
+ * them. It uses the options of the `http` probe.
+ */
 export default defineProbe({
   id: 'undici',
   group: 'http',
   description: 'The global `fetch` and the undici package.',
-  // Node's own copy of undici is no module, and shows itself only on diagnostics channels.
+  // Node's built-in undici never loads as a module. The first target makes the probe load for it anyway.
   targets: [{ package: 'node:diagnostics_channel' }, { package: 'undici', versions: '>=5.26.0 <9' }],
   requires: ['http'],
 
@@ -51,10 +58,10 @@ export default defineProbe({
   },
 });
 
-// The Fetch standard fixes it.
+/** The redirect limit that the Fetch standard defines. */
 const FETCH_MAX_REDIRECTS = 20;
 
-// The methods by which a request calls its handler, as named up to undici 7 and from 8.
+// The methods through which a request calls its handler. Each list has the names up to undici 7, then from 8.
 const UPGRADES = ['onUpgrade', 'onRequestUpgrade'];
 const CALLBACKS = [
   ...['onHeaders', 'onData', 'onComplete', 'onError'],
@@ -62,11 +69,11 @@ const CALLBACKS = [
 ];
 
 function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, tracing: HttpTracing): void {
-  const exchanges = new WeakMap<Request, Exchange>();
+  const requestStates = new WeakMap<Request, RequestState>();
 
   function respond(request: Request, { statusCode, headers }: Response): void {
-    // Older versions announce the sending of HTTP/1 requests alone.
-    const { call, version = '2', socket } = exchanges.get(request) ?? {};
+    // Older versions publish `sendHeaders` only for HTTP/1, so a request without a version used HTTP/2.
+    const { call, version = '2', socket } = requestStates.get(request) ?? {};
     call?.respond({
       status: statusCode,
       header: Array.isArray(headers) ? readHeaderList(headers) : (name) => headers?.[name],
@@ -75,21 +82,23 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
     });
   }
 
-  // A handler is called from the connection, which belongs to whoever opened it. Redirects and
-  // retries start there, and would become that caller's.
+  // undici calls a handler in the context of the request that opened the connection. Redirects and retries
+  // start from the handler, so they would join that other request's trace unless the context is restored.
   const callBackInContext = oncePerClass((prototype) => {
-    const callback = around<Request>({ before: (request) => exchanges.get(request)?.caller });
+    const callback = around<Request>({ before: (request) => requestStates.get(request)?.caller });
     const upgrade = around<Request, [number, unknown[]]>({
       before(request, [statusCode, headers]) {
-        // Most versions publish nothing when the socket is handed over.
+        // Most versions publish no diagnostics event for an upgrade, so record the response here.
         respond(request, { statusCode, headers });
-        return exchanges.get(request)?.caller;
+        return requestStates.get(request)?.caller;
       },
     });
-    for (const name of CALLBACKS)
+    for (const name of CALLBACKS) {
       if (name in prototype) wrap(prototype, name, callback, { whileDisabled: true });
-    for (const name of UPGRADES)
+    }
+    for (const name of UPGRADES) {
       if (name in prototype) wrap(prototype, name, upgrade, { whileDisabled: true });
+    }
   });
 
   subscribe<{ request: Request }>('undici:request:create', ({ request }) => {
@@ -97,7 +106,7 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
     const { method, path: target } = request;
     const list = typeof request.headers === 'string' ? parseHeaders(request.headers) : request.headers;
     const header = readHeaderList(list);
-    // Of undici's ways to send a request, only `fetch` adds this header.
+    // Only `fetch` adds this header, so it distinguishes `fetch` from undici's other APIs.
     const maxRedirects = header('sec-fetch-mode') === undefined ? undefined : FETCH_MAX_REDIRECTS;
     const call = tracing.startClientCall({
       method,
@@ -106,24 +115,24 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
       target,
       maxRedirects,
     });
-    exchanges.set(request, { caller: context.active(), call });
+    requestStates.set(request, { caller: context.active(), call });
     callBackInContext(request);
     if (!call) return;
     const sent = withHeaders(list, call.traceHeaders(header));
     request.headers = typeof request.headers === 'string' ? formatHeaders(sent) : sent;
   });
-  // Its HTTP/2 goes through `node:http2`, where each request would get a second span.
+  // undici uses `node:http2` for HTTP/2. Claiming the socket keeps the `http2` probe from adding a second span.
   subscribe<{ socket: Socket }>('undici:client:connected', ({ socket }) => tracing.claimConnection(socket), {
     whileDisabled: true,
   });
-  subscribe<Sending>(
+  subscribe<SendHeadersMessage>(
     'undici:client:sendHeaders',
     ({ request, headers, socket }) => {
-      const exchange = exchanges.get(request);
-      if (!exchange) return;
-      exchange.socket = socket;
+      const state = requestStates.get(request);
+      if (!state) return;
+      state.socket = socket;
       // Only HTTP/1 has a request line.
-      exchange.version = headers.startsWith(`${request.method} `) ? '1.1' : '2';
+      state.version = headers.startsWith(`${request.method} `) ? '1.1' : '2';
     },
     { whileDisabled: true },
   );
@@ -137,8 +146,8 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
   subscribe<{ request: Request; error: unknown }>(
     'undici:request:error',
     ({ request, error }) => {
-      const call = exchanges.get(request)?.call;
-      // Only a caller's `abort(reason)` can fail a request with something that is no error.
+      const call = requestStates.get(request)?.call;
+      // A reason that is not an error can only come from the caller's `abort(reason)`, so it is a cancellation.
       if ('message' in Object(error)) call?.fail(error);
       else call?.cancel();
     },
@@ -151,13 +160,16 @@ function parseHeaders(text: string): string[] {
 }
 
 function formatHeaders(list: unknown[]): string {
-  return list.map((item, at) => (at % 2 === 0 ? `${item}: ` : `${item}\r\n`)).join('');
+  return list.map((item, index) => (index % 2 === 0 ? `${item}: ` : `${item}\r\n`)).join('');
 }
 
 const CALLER = Symbol('probewright caller');
 type Dispatch = [options: { [CALLER]?: Context } | undefined];
 
-/** A full pool queues a request, and sends it from whichever request frees a connection. */
+/**
+ * A full pool queues a request and later dispatches it in the context of whichever request frees a connection.
+ * This stores the caller's context on the request options, and restores it when a client dispatches them.
+ */
 function carryContextThroughPools(
   wrap: Wrap,
   undici: Record<'Pool' | 'Client', { prototype: object }>,
@@ -166,7 +178,7 @@ function carryContextThroughPools(
     before(_, args) {
       const options = args[0];
       if (typeof options !== 'object' || options === null || options[CALLER]) return;
-      // A copy, since the caller may use its options for many requests at once.
+      // Copy the options, since the caller may share one object between concurrent requests.
       args[0] = Object.assign(Object.create(Object.getPrototypeOf(options)), options, {
         [CALLER]: context.active(),
       });

@@ -1,5 +1,9 @@
-// The SDK quotes arguments, URIs and response bodies in its errors, and the other side may say anything in its own.
+// The MCP SDK quotes arguments, URIs and response bodies in its error messages, and an error from the remote
+// peer may contain anything. Only the templates below are exported.
 import { authorOf, messageForms } from 'probewright/probe';
+
+/** The JSON-RPC code for "Internal error". */
+const INTERNAL_ERROR = -32603;
 
 const safeForm = messageForms(`
   {Not connected|Unauthorized|Already connected to a transport}
@@ -18,23 +22,26 @@ export const errors = {
   classes: ['McpError'],
   fields: [{ message: 'Streamable HTTP error: *' }, { message: 'Error POSTing to endpoint (HTTP *' }],
   safeMessage,
-  // A handler throws an `McpError` with words of its own.
+  // The app's handlers also throw `McpError`, with messages that the app wrote. `.` is the app's origin.
   keepsMessage: (error: Error) => error.name === 'McpError' && authorOf(error) === '.',
 };
 
-/** The JSON-RPC code of an error that has one. */
-export function codeOf(error: unknown): string | undefined {
+/** Returns the JSON-RPC code of an `McpError`, or `undefined` for any other value. */
+export function getErrorCode(error: unknown): string | undefined {
   const { name, code } = Object(error);
   return name === 'McpError' && Number.isSafeInteger(code) ? String(code) : undefined;
 }
 
-/** The code that the SDK answers with when a handler throws this. */
-export function answerTo(error: unknown): string {
+/** Returns the JSON-RPC code that the SDK responds with when a request handler throws `error`. */
+export function getResponseCode(error: unknown): string {
   const { code } = Object(error);
-  return String(Number.isSafeInteger(code) ? code : -32603);
+  return String(Number.isSafeInteger(code) ? code : INTERNAL_ERROR);
 }
 
-/** The SDK validates params with Zod, whose errors quote them. No declaration selects those, since Zod is not the SDK. */
+/**
+ * The SDK validates request params with Zod, whose errors quote them. `errors` above does not select Zod's
+ * errors, since Zod is not part of the SDK, so the caller has to request their redaction.
+ */
 export function isValidationError(error: unknown): boolean {
   return error instanceof Error && /^\$?ZodError$/.test(error.name);
 }

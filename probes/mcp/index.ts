@@ -1,12 +1,18 @@
+// MCP clients and servers both extend the SDK's `Protocol` class, and both send and handle requests. The probe
+// wraps that class, so it covers both directions on every transport. Trace context travels in `params._meta`.
 import { around, defineProbe, reserveStdout } from 'probewright/probe';
 import { errors } from './errors.js';
 import { options } from './options.js';
-import { notifying, receiving, runningTool } from './receiving.js';
-import { sending } from './sending.js';
+import { createReceiveWrapper, notificationWrapper, toolHandlerWrapper } from './receiving.js';
+import { createSendWrapper } from './sending.js';
 import { McpTracing } from './tracing.js';
 
 const FILES = ['shared/protocol', 'server/mcp', 'server/stdio'];
 
+/**
+ * Traces the requests that Model Context Protocol clients and servers (`@modelcontextprotocol/sdk`) send and
+ * handle, propagates trace context between them, and records operation and session durations.
+ */
 export default defineProbe({
   id: 'mcp',
   group: 'http',
@@ -24,14 +30,15 @@ export default defineProbe({
   load: (probe) => new McpTracing(probe),
 
   attach({ exports: { Protocol, McpServer, StdioServerTransport }, wrap }, { state: tracing }) {
-    // This does not wait for a transport, as whatever is printed before it starts is read as a message too.
+    // A stdio server's stdout carries the protocol, so telemetry must not be printed there. Reserve it as soon
+    // as the module loads, because the client also parses output from before the transport starts.
     if (StdioServerTransport) reserveStdout();
-    if (McpServer) wrap(McpServer.prototype, 'executeToolHandler', runningTool, { whileDisabled: true });
+    if (McpServer)
+      wrap(McpServer.prototype, 'executeToolHandler', toolHandlerWrapper, { whileDisabled: true });
     if (!Protocol) return;
-    // Clients and servers both extend this class, and both send and answer requests.
-    wrap(Protocol.prototype, 'request', sending(tracing));
-    wrap(Protocol.prototype, '_onrequest', receiving(tracing));
-    wrap(Protocol.prototype, '_onnotification', notifying);
+    wrap(Protocol.prototype, 'request', createSendWrapper(tracing));
+    wrap(Protocol.prototype, '_onrequest', createReceiveWrapper(tracing));
+    wrap(Protocol.prototype, '_onnotification', notificationWrapper);
     wrap(Protocol.prototype, '_onclose', around({ before: (peer) => tracing.endSession(peer) }), {
       whileDisabled: true,
     });

@@ -1,4 +1,4 @@
-// The parts of the SDK that the probe reads.
+// The parts of the MCP SDK's objects that the probe reads.
 import type { Attributes } from '@opentelemetry/api';
 
 export interface Message {
@@ -18,7 +18,7 @@ export interface Result {
   readonly protocolVersion?: unknown;
 }
 
-/** What a handler gets beside its request. */
+/** The second argument of a request handler. */
 export interface Extra {
   readonly signal?: AbortSignal;
   readonly requestInfo?: { readonly headers?: Readonly<Record<string, unknown>> };
@@ -35,7 +35,7 @@ interface Transport {
   readonly handlePostMessage?: unknown;
 }
 
-/** A client or a server. */
+/** An instance of the SDK's `Protocol` class: a client or a server. */
 export interface Peer {
   readonly transport?: Transport;
   readonly fallbackRequestHandler?: Handler;
@@ -45,11 +45,11 @@ export interface Peer {
 
 const DEFAULT_PORTS: Readonly<Record<string, number>> = { http: 80, https: 443, ws: 80, wss: 443 };
 
-/** Transports are known by their shape, since a bundler may rename their classes. */
+/** Whether the peer has an HTTP server transport. Checks for methods, since a bundler may rename classes. */
 export const servesHttp = ({ transport }: Peer): boolean =>
   Boolean(transport?.handleRequest ?? transport?.handlePostMessage);
 
-export function networkOf(peer: Peer): Attributes {
+export function getNetworkAttributes(peer: Peer): Attributes {
   const { _url: url, _stdin, _serverParams } = peer.transport ?? {};
   if (_stdin || _serverParams) return { 'network.transport': 'pipe' };
   if (servesHttp(peer)) return { 'network.transport': 'tcp', 'network.protocol.name': 'http' };

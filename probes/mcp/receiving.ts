@@ -1,35 +1,41 @@
 import { type Context, context, propagation, ROOT_CONTEXT, trace } from '@opentelemetry/api';
 import { around, follow, type Wrapper } from 'probewright/probe';
-import { answerTo } from './errors.js';
+import { getResponseCode } from './errors.js';
 import { type Extra, type Handler, type Message, type Peer, type Result, servesHttp } from './library.js';
 import { McpRequest } from './request.js';
 import type { McpTracing } from './tracing.js';
 
 const METHOD_NOT_FOUND = '-32601';
 
-/** An HTTP request brings its own message. Any other transport is in the context of whoever opened it. */
-const arrivalAt = (peer: Peer): Context => (servesHttp(peer) ? context.active() : ROOT_CONTEXT);
+/**
+ * Returns the context in which a message arrived. On an HTTP server, the active context is that of the HTTP
+ * request that carried the message. On other transports it belongs to the code that opened the transport, and
+ * is ignored.
+ */
+const getArrivalContext = (peer: Peer): Context => (servesHttp(peer) ? context.active() : ROOT_CONTEXT);
 
-function senderOf({ params }: Message, arrival: Context): Context {
+function extractContext({ params }: Message, arrival: Context): Context {
   const fields = Object.entries(params?._meta ?? {}).filter(([, value]) => typeof value === 'string');
   return propagation.extract(arrival, Object.fromEntries(fields));
 }
 
 function startRequest(tracing: McpTracing, peer: Peer, request: Message, extra?: Extra): McpRequest {
-  const arrival = arrivalAt(peer);
-  const parent = senderOf(request, arrival);
-  const carrier = trace.getSpanContext(arrival);
+  const arrival = getArrivalContext(peer);
+  const parent = extractContext(request, arrival);
+  // If the message names a different parent, link to the span of the HTTP request that carried it.
+  const httpSpan = trace.getSpanContext(arrival);
+  const needsLink = httpSpan && httpSpan.spanId !== trace.getSpanContext(parent)?.spanId;
   return new McpRequest(tracing, {
     side: tracing.server,
     peer,
     request,
     parent,
-    links: carrier && carrier.spanId !== trace.getSpanContext(parent)?.spanId ? [{ context: carrier }] : [],
+    links: needsLink ? [{ context: httpSpan }] : [],
     version: extra?.requestInfo?.headers?.['mcp-protocol-version'],
   });
 }
 
-const handling = (tracing: McpTracing, peer: Peer): Wrapper =>
+const createHandlerWrapper = (tracing: McpTracing, peer: Peer): Wrapper =>
   follow<unknown, [Message, Extra]>({
     start(_, [request, extra]) {
       const traced = startRequest(tracing, peer, request, extra);
@@ -37,49 +43,51 @@ const handling = (tracing: McpTracing, peer: Peer): Wrapper =>
       return {
         context: traced.context,
         settle(failed, outcome) {
-          if (!failed) return traced.answer(outcome as Result);
-          traced.fail(outcome, answerTo(outcome));
+          if (!failed) return traced.endWithResult(outcome as Result);
+          traced.fail(outcome, getResponseCode(outcome));
         },
       };
     },
   });
 
 /**
- * For `_onrequest`, which takes a handler from the table at once, calls it later and returns nothing. So for
- * that moment the table holds a handler that makes the span.
+ * Creates the wrapper for `Protocol._onrequest`. That method looks up the handler synchronously, calls it later
+ * and returns nothing, so wrapping it does not reveal the outcome. Instead, the wrapper puts a traced version
+ * of the handler in the handler table for the duration of the call.
  */
-export const receiving =
+export const createReceiveWrapper =
   (tracing: McpTracing): Wrapper =>
   (original, guard) =>
     function (this: Peer, ...args: [Message, Extra?]) {
       const [request, extra] = args;
       const { method } = request;
       const table = this._requestHandlers;
-      const own = table.get(method);
-      const handler = own ?? this.fallbackRequestHandler;
+      const registered = table.get(method);
+      const handler = registered ?? this.fallbackRequestHandler;
       if (!handler) {
         const traced = startRequest(tracing, this, { ...request, method: '_OTHER' }, extra);
         traced.endFailed(METHOD_NOT_FOUND, METHOD_NOT_FOUND);
         return original.apply(this, args);
       }
-      table.set(method, handling(tracing, this)(handler, guard) as Handler);
+      table.set(method, createHandlerWrapper(tracing, this)(handler, guard) as Handler);
       try {
         return original.apply(this, args);
       } finally {
-        if (own) table.set(method, own);
+        if (registered) table.set(method, registered);
         else table.delete(method);
       }
     };
 
-export const notifying: Wrapper = around<Peer, [Message]>({
-  before: (peer, [notification]) => senderOf(notification, arrivalAt(peer)),
+/** Runs `Protocol._onnotification` in the sender's trace context. Notifications get no span. */
+export const notificationWrapper: Wrapper = around<Peer, [Message]>({
+  before: (peer, [notification]) => extractContext(notification, getArrivalContext(peer)),
 });
 
-/** `McpServer` turns what a tool throws into a result, so the error is seen only here. */
-export const runningTool: Wrapper = follow({
+/** Records a tool's exception. `McpServer` converts it into a result, so the request's wrapper never sees it. */
+export const toolHandlerWrapper: Wrapper = follow({
   start() {
     const active = context.active();
-    const traced = McpRequest.within(active);
+    const traced = McpRequest.fromContext(active);
     if (!traced) return undefined;
     return {
       context: active,

@@ -1,36 +1,41 @@
 import { type Attributes, type Context, createContextKey, type Link } from '@opentelemetry/api';
 import { createSlot, errorType, Operation } from 'probewright/probe';
 import { isValidationError, safeMessage } from './errors.js';
-import { type Message, networkOf, type Peer, type Result } from './library.js';
+import { getNetworkAttributes, type Message, type Peer, type Result } from './library.js';
 import type { McpTracing, Side } from './tracing.js';
 
 const REQUEST = createContextKey('probewright mcp request');
+/** The most characters of a method name, tool or prompt name, or request id. The remote peer chooses them. */
 const MAX_NAME_LENGTH = 128;
+/** The most characters of captured arguments, results and URIs, which bounds the size of a span. */
 const MAX_CONTENT_LENGTH = 16_384;
+/** The error messages with which servers reject the name of a tool or prompt that does not exist. */
 const UNKNOWN_TARGET = /^(?:MCP error -\d+: )*(?:(?:Tool|Prompt) .* not found$|Unknown (?:tool|prompt))/s;
+/** Protocol versions are dates. */
+const PROTOCOL_VERSION = /^\d{4}-\d\d-\d\d$/;
 
-/** The methods whose `name` goes into the span's, and the attribute for it. */
-const TARGETS = new Map([
+/** For methods whose `params.name` (the "target") is part of the span name, the attribute that records it. */
+const TARGET_ATTRIBUTES = new Map([
   ['tools/call', 'gen_ai.tool.name'],
   ['prompts/get', 'gen_ai.prompt.name'],
 ]);
 
-const requestOfSignal = createSlot<McpRequest>();
+const requestsBySignal = createSlot<McpRequest>();
 
-const versionIn = (value: unknown): string | undefined =>
-  typeof value === 'string' && /^\d{4}-\d\d-\d\d$/.test(value) ? value : undefined;
+const parseVersion = (value: unknown): string | undefined =>
+  typeof value === 'string' && PROTOCOL_VERSION.test(value) ? value : undefined;
 
-export interface Start {
+export interface McpRequestOptions {
   readonly side: Side;
   readonly peer: Peer;
   readonly request: Message;
   readonly parent: Context;
   readonly links?: Link[];
-  /** The protocol's version by the request's own word, for a server that keeps no sessions. */
+  /** The request's `mcp-protocol-version` header, which is used when a stateless server has no session. */
   readonly version?: unknown;
 }
 
-/** One request, from either side. Only its first ending counts. */
+/** The span and duration metric of one sent or received request. Calls after it has ended have no effect. */
 export class McpRequest {
   readonly context: Context;
   readonly #operation: Operation;
@@ -40,29 +45,29 @@ export class McpRequest {
   readonly #method: string;
   readonly #metricAttributes: Attributes;
   readonly #startTime = performance.now();
-  /** Whether a tool's error is on the span, with its message as the status. */
+  /** Whether an exception has been recorded, in which case its message is already the span's status. */
   #hasRecordedError = false;
 
-  static within(context: Context): McpRequest | undefined {
+  static fromContext(context: Context): McpRequest | undefined {
     return context.getValue(REQUEST) as McpRequest | undefined;
   }
 
-  constructor(tracing: McpTracing, { side, peer, request, parent, links = [], version }: Start) {
+  constructor(tracing: McpTracing, { side, peer, request, parent, links = [], version }: McpRequestOptions) {
     const { options } = tracing.probe;
     const { id, params } = request;
     const method = request.method.slice(0, MAX_NAME_LENGTH);
-    const key = TARGETS.get(method);
+    const key = TARGET_ATTRIBUTES.get(method);
     const target = key && typeof params?.name === 'string' && params.name.slice(0, MAX_NAME_LENGTH);
     this.#tracing = tracing;
     this.#side = side;
     this.#peer = peer;
     this.#method = method;
-    this.#metricAttributes = { 'mcp.method.name': method, ...networkOf(peer) };
+    this.#metricAttributes = { 'mcp.method.name': method, ...getNetworkAttributes(peer) };
     if (key && target) this.#metricAttributes[key] = target;
     if (method === 'tools/call') this.#metricAttributes['gen_ai.operation.name'] = 'execute_tool';
     const attributes = {
       'jsonrpc.request.id': String(id).slice(0, MAX_NAME_LENGTH),
-      'mcp.protocol.version': tracing.versionOf(peer) ?? versionIn(version),
+      'mcp.protocol.version': tracing.getProtocolVersion(peer) ?? parseVersion(version),
       'mcp.session.id': options['capture-session-id'] ? peer.transport?.sessionId : undefined,
     };
     const name = target ? `${method} ${target}` : method;
@@ -80,10 +85,11 @@ export class McpRequest {
     else if (method.startsWith('resources/')) this.#capture('mcp.resource.uri', params?.uri);
   }
 
-  answer(result: Result | undefined): void {
+  /** Ends the request with its result. A tool result that has `isError` counts as a failure. */
+  endWithResult(result: Result | undefined): void {
     if (this.#operation.ended) return;
     if (this.#method === 'initialize') {
-      const version = versionIn(result?.protocolVersion);
+      const version = parseVersion(result?.protocolVersion);
       this.#tracing.startSession(this.#peer, this.#side, this.#startTime, version);
       if (version) this.#operation.span.setAttribute('mcp.protocol.version', version);
     } else if (this.#method === 'tools/call') {
@@ -96,23 +102,24 @@ export class McpRequest {
     this.end();
   }
 
-  /** `code` is the JSON-RPC error's, if it has come to one. */
+  /** Ends the request with an exception. `code` is the JSON-RPC error code, if there is one. */
   fail(error: unknown, code: string | undefined): void {
     if (this.#operation.ended) return;
     this.#dropTargetIfUnknown((error as Error | undefined)?.message);
-    // A tool's error that the SDK lets through has been recorded already.
+    // If the SDK has rethrown a tool's exception, the wrapper of `executeToolHandler` has already recorded it.
     if (!this.#hasRecordedError) this.recordError(error);
     this.endFailed(code ?? errorType(error), code);
   }
 
   recordError(error: unknown): void {
     this.#hasRecordedError = true;
-    // Whatever a client's request fails with comes from the SDK or the other side. A handler's error is the app's own.
+    // A sent request fails only with errors from the SDK or the remote peer, which must be redacted. A
+    // handler's errors are the app's own, except for the SDK's validation errors.
     const isFromSdk = this.#side === this.#tracing.client || isValidationError(error);
     this.#operation.fail({ error, safeMessage: isFromSdk ? safeMessage : undefined });
   }
 
-  /** Ends the request as failed, with no exception. `code` is the JSON-RPC error's. */
+  /** Ends the request as failed, without recording an exception. `code` is the JSON-RPC error code. */
   endFailed(type: string, code?: string): void {
     if (this.#hasRecordedError) this.#operation.setMetricAttribute('error.type', type);
     else this.#operation.fail({ type });
@@ -120,10 +127,11 @@ export class McpRequest {
     this.end();
   }
 
-  /** Ends a request that is being served once the client cancels it. No answer is sent then, and the handler may never return. */
+  /** Ends a received request when its sender cancels it. No response is sent, and the handler may never return. */
   endOnAbort(signal: AbortSignal): void {
-    // A handler that hangs can be garbage-collected, so the signal, which is this request's own, keeps the request alive.
-    requestOfSignal.set(signal, this);
+    // `onAbort` holds its listener weakly, and a hanging handler can be garbage-collected together with this
+    // object. The signal belongs to this request alone, so it can safely keep the object alive.
+    requestsBySignal.set(signal, this);
     if (signal.aborted) this.endFailed('cancelled');
     else this.#operation.onAbort(signal, () => this.endFailed('cancelled'));
   }
@@ -132,26 +140,25 @@ export class McpRequest {
     this.#operation.end();
   }
 
-  /** Models make up names, and each would be a span name and a series of its own. */
+  /**
+   * Removes the name of a nonexistent tool or prompt from the span name and the metric. Language models invent
+   * such names, and each would create a new span name and metric series.
+   */
   #dropTargetIfUnknown(message: unknown): void {
-    const key = TARGETS.get(this.#method);
+    const key = TARGET_ATTRIBUTES.get(this.#method);
     if (!key || typeof message !== 'string' || !UNKNOWN_TARGET.test(message)) return;
     delete this.#metricAttributes[key];
     this.#operation.span.updateName(this.#method);
   }
 
   #capture(key: string, value: unknown): void {
-    if (
-      value === undefined ||
-      !this.#tracing.probe.options['capture-content'] ||
-      !this.#operation.span.isRecording()
-    )
-      return;
+    if (value === undefined || !this.#tracing.probe.options['capture-content']) return;
+    if (!this.#operation.span.isRecording()) return;
     try {
       const text = typeof value === 'string' ? value : JSON.stringify(value);
       this.#operation.span.setAttribute(key, text.slice(0, MAX_CONTENT_LENGTH));
     } catch {
-      // What is no JSON is for the transport to refuse.
+      // The value cannot be serialized as JSON. The transport reports that to the app.
     }
   }
 }

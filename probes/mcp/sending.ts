@@ -1,12 +1,12 @@
 import { type Context, context, propagation } from '@opentelemetry/api';
 import { callbackIn, copyWith, follow, type Wrapper } from 'probewright/probe';
-import { codeOf } from './errors.js';
+import { getErrorCode } from './errors.js';
 import type { Message, Peer, Result } from './library.js';
 import type { McpContext } from './options.js';
 import { McpRequest } from './request.js';
 import type { McpTracing } from './tracing.js';
 
-/** The requests that the protocol defines. Their params always accept `_meta`, and those of a custom method may not. */
+/** The request methods that MCP defines. Their params always accept `_meta`; a custom method's may not. */
 const PROTOCOL_METHODS = new Set([
   'initialize',
   'ping',
@@ -30,7 +30,7 @@ const PROTOCOL_METHODS = new Set([
   'tools/list',
 ]);
 
-const propagates = (options: McpContext['options'], method: string): boolean =>
+const shouldPropagate = (options: McpContext['options'], method: string): boolean =>
   options.propagate && (PROTOCOL_METHODS.has(method) || options['propagate-custom-methods']);
 
 interface RequestOptions {
@@ -38,8 +38,11 @@ interface RequestOptions {
   readonly onprogress?: (progress: unknown) => void;
 }
 
-/** For `request`, through which every method of a client goes, and a server's sampling and elicitation. */
-export const sending = (tracing: McpTracing): Wrapper =>
+/**
+ * Creates the wrapper for `Protocol.request`, which sends every request of a client, and the sampling and
+ * elicitation requests of a server.
+ */
+export const createSendWrapper = (tracing: McpTracing): Wrapper =>
   follow<Peer, [Message, unknown, RequestOptions?]>({
     start(peer, args) {
       const [request, , options] = args;
@@ -51,17 +54,19 @@ export const sending = (tracing: McpTracing): Wrapper =>
         parent,
         request: { ...request, id: peer._requestMessageId },
       });
-      if (propagates(tracing.probe.options, request.method)) args[0] = carrying(traced.context, request);
-      if (typeof options?.onprogress === 'function')
+      if (shouldPropagate(tracing.probe.options, request.method))
+        args[0] = injectContext(traced.context, request);
+      if (typeof options?.onprogress === 'function') {
         args[2] = copyWith(options, { onprogress: callbackIn(parent, options.onprogress) });
+      }
       return {
         context: traced.context,
         settle(failed, outcome) {
-          if (!failed) return traced.answer(outcome as Result);
-          // The SDK reports a request that its caller has called off as a timeout.
+          if (!failed) return traced.endWithResult(outcome as Result);
+          // The SDK reports a request that the caller aborted as a timeout. Only a real timeout is a failure.
           const { aborted, reason } = options?.signal ?? {};
           if (aborted && reason?.name !== 'TimeoutError') return traced.end();
-          traced.fail(outcome, codeOf(outcome));
+          traced.fail(outcome, getErrorCode(outcome));
         },
       };
     },
@@ -70,12 +75,12 @@ export const sending = (tracing: McpTracing): Wrapper =>
 const isRecord = (value: unknown): boolean =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-/** A copy of the request with the context in it. A malformed one is left to fail as it would. */
-function carrying(within: Context, request: Message): Message {
+/** Returns a copy of the request with trace context in `_meta`. A malformed request is returned unchanged. */
+function injectContext(spanContext: Context, request: Message): Message {
   const { params = {} } = request;
   if (!isRecord(params) || (params._meta !== undefined && !isRecord(params._meta))) return request;
   const fields = {};
-  propagation.inject(within, fields);
+  propagation.inject(spanContext, fields);
   if (Object.keys(fields).length === 0) return request;
   return { ...request, params: { ...params, _meta: { ...params._meta, ...fields } } };
 }

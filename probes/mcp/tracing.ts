@@ -1,11 +1,12 @@
 import { type Attributes, type Histogram, SpanKind, type Tracer } from '@opentelemetry/api';
 import { durationHistogram } from 'probewright/probe';
-import { networkOf, type Peer } from './library.js';
+import { getNetworkAttributes, type Peer } from './library.js';
 import type { McpContext } from './options.js';
 
+/** Histogram bucket boundaries in seconds, from the semantic conventions for MCP. */
 const BUCKETS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300];
 
-/** The side that sends a request, or the one that answers it. */
+/** The instruments for one side of a request: `client` for the sender, `server` for the receiver. */
 export interface Side {
   readonly kind: SpanKind;
   readonly tracer: Tracer;
@@ -29,11 +30,11 @@ export class McpTracing {
   readonly #sessions = new WeakMap<Peer, Session>();
 
   constructor(probe: McpContext) {
-    const durations = (side: string, what: string) =>
+    const durations = (side: string, subject: string) =>
       durationHistogram(
         probe.meter,
-        `mcp.${side}.${what}.duration`,
-        `Duration of MCP ${side} ${what}s.`,
+        `mcp.${side}.${subject}.duration`,
+        `Duration of MCP ${side} ${subject}s.`,
         BUCKETS,
       );
     const side = (name: string, kind: SpanKind): Side => ({
@@ -48,12 +49,12 @@ export class McpTracing {
     this.server = side('server', SpanKind.SERVER);
   }
 
-  versionOf(peer: Peer): string | undefined {
+  getProtocolVersion(peer: Peer): string | undefined {
     return this.#sessions.get(peer)?.version;
   }
 
   startSession(peer: Peer, side: Side, startTime: number, version: string | undefined): void {
-    this.#sessions.set(peer, { side, startTime, version, network: networkOf(peer) });
+    this.#sessions.set(peer, { side, startTime, version, network: getNetworkAttributes(peer) });
   }
 
   endSession(peer: Peer): void {

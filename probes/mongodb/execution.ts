@@ -4,22 +4,25 @@ import {
   type Client,
   type CommandArguments,
   type Document,
+  describeServer,
+  describeUnsentCommand,
+  findWriteError,
   type Operation,
   opensEndlessCursor,
-  outlineOf,
   type Server,
-  serverOf,
-  writeErrorOf,
 } from './library.js';
 
 const EXECUTION = createContextKey('probewright mongodb execution');
 
-/** By session, whether its latest cursor is endless. Unless the app gives it one, a cursor has its own session. */
+/**
+ * Whether a session's latest cursor is a change stream or tailable cursor, whose `getMore` polls are not traced.
+ * The session identifies the cursor, because each cursor has its own unless the app passes one.
+ */
 const isWatching = createSlot<boolean>();
 
 /**
- * One operation of the driver, with its waits and retries. Its span is made when the command is known, and
- * dated back to the call.
+ * One call of the driver's `executeOperation`, including server selection and retries. The span is created
+ * only once the command is known, and its start time is set back to the start of the call.
  */
 export class Execution implements Followed {
   readonly context: Context;
@@ -27,7 +30,10 @@ export class Execution implements Followed {
   readonly #client: Client;
   readonly #parent = context.active();
   readonly #startTime = performance.now();
-  /** Until it is decided whether there is a span. The context may live on in a socket, and must not keep this. */
+  /**
+   * Cleared once the span has been started or skipped. A socket opened during the call can retain this
+   * execution through its async context, and must not retain the operation's documents with it.
+   */
   #operation: Operation | undefined;
   #server: Server | undefined;
   #call: DatabaseCall | undefined;
@@ -42,7 +48,8 @@ export class Execution implements Followed {
     this.#client = client;
     this.#operation = operation;
     this.context = this.#parent.setValue(EXECUTION, this);
-    // Some operations, such as `insertMany` in early versions, only run others, and those report the failure.
+    // Some operations, such as `insertMany` in early versions, only run nested operations. The nested ones
+    // report any failure, so the outer one needs no span.
     const outer = Execution.active();
     if (outer) outer.#hasDelegated = true;
   }
@@ -52,8 +59,9 @@ export class Execution implements Followed {
   }
 
   /**
-   * Only the first command after `select` counts. The pool of early versions sends from another caller's
-   * context, but there each execution has had its command together with its server.
+   * Starts the span for the first command after `select`, and ignores later commands. In early versions the
+   * pool may send a command in another caller's context. That is harmless, because those versions have already
+   * passed each execution its own command through `Server.command`.
    */
   send([ns, command, options]: CommandArguments): void {
     const session = options?.session;
@@ -68,14 +76,15 @@ export class Execution implements Followed {
   settle(failed: boolean, outcome: unknown): void {
     const unsent = this.#operation;
     this.#operation = undefined;
-    if (failed && unsent && !this.#hasDelegated) this.#start(outlineOf(unsent), unsent.ns);
-    const error = failed ? outcome : writeErrorOf(outcome);
+    // The operation failed before it sent a command, for example because no server was reachable.
+    if (failed && unsent && !this.#hasDelegated) this.#start(describeUnsentCommand(unsent), unsent.ns);
+    const error = failed ? outcome : findWriteError(outcome);
     this.#call?.settle(failed || error !== undefined, error);
     this.#call = undefined;
   }
 
   #start(document: Document, ns: Operation['ns']): void {
-    const server = serverOf(this.#client, this.#server, ns);
+    const server = describeServer(this.#client, this.#server, ns);
     this.#call = this.#mongo.start({ document, server, parent: this.#parent, startTime: this.#startTime });
   }
 }

@@ -1,3 +1,8 @@
+// Wraps three layers of the driver: `executeOperation` for the start and end of an operation, `Server.command`
+// for the selected server, and `Connection.command` for the command document.
+//
+// The driver's command monitoring events are not used. They must be enabled on each client, which the app can
+// observe, and they cover neither the wait for a connection nor an unreachable server.
 import { around, defineProbe, follow, MongoTracing, mongoErrors, mongoOptions } from 'probewright/probe';
 import { Execution } from './execution.js';
 import type { Client, CommandArguments, Operation, Server } from './library.js';
@@ -6,8 +11,7 @@ const OPERATIONS = 'lib/operations/execute_operation.js';
 const SERVER = 'lib/sdam/server.js';
 const CONNECTION = 'lib/cmap/connection.js';
 
-// The driver's command events would not do. They must be turned on for each client, which the app would notice,
-// and they tell neither of a wait nor of a server that cannot be reached.
+/** Traces the commands of the `mongodb` driver, with a client span and a duration metric for each. */
 export default defineProbe({
   id: 'mongodb',
   group: 'databases',
@@ -29,7 +33,8 @@ export default defineProbe({
       const before = (server: Server, args: CommandArguments) => {
         const execution = Execution.active();
         execution?.select(server);
-        // The newest versions pass the operation, and build its command once they have a connection.
+        // Older versions pass the command here. The newest pass only the operation and its options, and build
+        // the command once they have a connection.
         if (args.length > 2) execution?.send(args);
       };
       wrap(exports.Server.prototype, 'command', around({ before }));

@@ -1,3 +1,4 @@
+// The parts of the MongoDB driver's objects that the probe reads.
 import { createSlot, type DatabaseServer, type MongoCommand } from 'probewright/probe';
 
 export type Document = MongoCommand['document'];
@@ -23,43 +24,46 @@ export interface Server {
 
 export interface Operation {
   readonly ns?: Namespace;
-  /** Early versions lack it. */
+  /** Missing in early versions of the driver. */
   readonly commandName?: string;
 }
 
 export type CommandArguments = [ns: Namespace, command: Document, options?: { session?: object }];
 
-/** A description parses its address each time that it is asked. */
+/** Caches each server's address, because the `hostAddress` getter parses it on every read. */
 const addresses = createSlot<HostAddress>();
 
-function addressOf(server: Server): HostAddress {
+function getAddress(server: Server): HostAddress {
   const address = addresses.get(server) ?? server.description.hostAddress;
   addresses.set(server, address);
   return address;
 }
 
-const firstOf = ({ options }: Client): HostAddress | undefined =>
+const getSeedAddress = ({ options }: Client): HostAddress | undefined =>
   options.srvHost ? { host: options.srvHost } : options.hosts[0];
 
-/** The selected server or, without one, the first that the app has named. */
-export function serverOf(client: Client, selected: Server | undefined, ns?: Namespace): DatabaseServer {
-  const address = selected ? addressOf(selected) : firstOf(client);
+/** Describes the selected server or, if none was selected, the first host of the connection string. */
+export function describeServer(client: Client, selected: Server | undefined, ns?: Namespace): DatabaseServer {
+  const address = selected ? getAddress(selected) : getSeedAddress(client);
   return { host: address?.socketPath ?? address?.host, port: address?.port, namespace: ns?.db };
 }
 
-/** As much of its command as an operation tells that has sent none. */
-export function outlineOf({ commandName, ns }: Operation): Document {
+/** Builds a minimal command document, with only the name and collection, for an operation that sent none. */
+export function describeUnsentCommand({ commandName, ns }: Operation): Document {
   const collection = ns?.collection === '$cmd' ? undefined : ns?.collection;
   return commandName ? { [commandName]: collection, collection } : {};
 }
 
-/** Whether a command opens a cursor that waits for documents to come: a change stream, or a tailable one. */
+/** Whether a command opens a cursor that waits for new documents: a change stream or a tailable cursor. */
 export function opensEndlessCursor({ tailable, pipeline }: Document): boolean {
   return tailable === true || (Array.isArray(pipeline) && pipeline[0]?.$changeStream !== undefined);
 }
 
-/** The server answers a batch with `ok` even if it has refused writes. The driver makes an error of that later. */
-export function writeErrorOf(reply: unknown): object | undefined {
+/**
+ * Returns the first write error in a reply, shaped like an error. The server replies `ok` to a batch even if it
+ * rejected some writes, and the driver throws only after the traced operation has ended.
+ */
+export function findWriteError(reply: unknown): object | undefined {
   const first = (reply as { writeErrors?: { code: number; errmsg: string }[] } | undefined)?.writeErrors?.[0];
   return first && { name: 'MongoBulkWriteError', code: first.code, message: first.errmsg };
 }

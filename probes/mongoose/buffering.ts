@@ -1,11 +1,13 @@
-// Mongoose buffers a call that is made before the connection opens, and replays it in the context of whoever opens
-// the connection. Up to 9.0 a queue entry is a method name and its arguments. Mongoose finds the entry again by
-// comparing both when the call times out, so neither may be replaced. Later versions wait on a promise, which
-// keeps the caller's context by itself.
+// Mongoose queues calls that are made before the connection opens, and replays them in the context of the code
+// that opens it. This module restores the context of each original caller.
+//
+// Up to Mongoose 9.0, a queue entry is a method name and its arguments. When a call times out, Mongoose finds
+// its entry by comparing both, so the callback cannot be replaced with a bound one. Later versions await a
+// promise instead, which preserves the context.
 import { type Context, context } from '@opentelemetry/api';
 import { around, type Wrap } from 'probewright/probe';
 
-/** The context of each buffered call, keyed by the callback that Mongoose has made its last argument. */
+/** The context of each buffered call, keyed by the callback that Mongoose appends to the call's arguments. */
 const callers = new WeakMap<object, Context>();
 
 const replayInCaller = around({
@@ -24,7 +26,7 @@ export function keepBufferedCallers(wrap: Wrap, collectionPrototype: object): vo
       const callback = args?.at(-1);
       if (typeof method !== 'string' || typeof callback !== 'function') return;
       callers.set(callback, context.active());
-      // The methods belong to a driver's subclass. Only those that have been buffered need a wrapper.
+      // The methods are defined on a driver-specific subclass. Wrap each one when it is first buffered.
       wrap(Object.getPrototypeOf(collection), method, replayInCaller);
     },
   });

@@ -1,10 +1,10 @@
 import { around, mongoErrors, type Wrap, withholdMongoMessage } from 'probewright/probe';
 
-/** Mongoose's errors, and those of the driver, in case its own probe is absent. */
+/** Selects Mongoose's errors, and also the MongoDB driver's in case the `mongodb` probe is not in use. */
 export const errors: typeof mongoErrors = {
   ...mongoErrors,
   packages: ['mquery', 'mpath'],
-  // A minifier renames the base class, `MongooseError`. The names of the errors that quote data survive.
+  // A minifier renames the base class `MongooseError`, so list the errors that quote data by their `name`.
   classes: [
     ...(mongoErrors.classes ?? []),
     'Mongoose*Error',
@@ -18,7 +18,7 @@ export const errors: typeof mongoErrors = {
     'StrictPopulateError',
     'SyncIndexesError',
   ],
-  // Other libraries use the names of these classes too.
+  // These classes have names that other libraries use too, so they are selected by their properties.
   fields: [
     ...(mongoErrors.fields ?? []),
     ['errors', 'addError'], // ValidationError
@@ -36,8 +36,9 @@ interface ErrorClasses {
 }
 
 /**
- * Apps often copy the message of a failed `validate()` or cast into an error of their own. No span may ever record the
- * original, so its message is redacted as Mongoose completes it.
+ * Registers the redacted messages of validation and cast errors as soon as Mongoose has built them. Apps often
+ * copy such a message into an error of their own. The original error may never be recorded on a span, and the
+ * copy could then not be recognised.
  */
 export function redactEarly(
   wrap: Wrap,
@@ -47,7 +48,9 @@ export function redactEarly(
   const redact = around<Error, [unknown, Error?]>({
     after(error, [, inner]) {
       if (options['capture-literals']) return;
-      for (const each of [error, inner]) if (each instanceof MongooseError) withholdMongoMessage(each);
+      for (const candidate of [error, inner]) {
+        if (candidate instanceof MongooseError) withholdMongoMessage(candidate);
+      }
     },
   });
   wrap(MongooseError.ValidationError.prototype, 'addError', redact, { whileDisabled: true });

@@ -1,11 +1,17 @@
+// Wraps the methods that execute Mongoose's operations: `exec` of queries and aggregations, and a model's `save`,
+// `insertMany` and `bulkWrite`. Mongoose's diagnostics channels are not used, because only the latest versions
+// have them, and a subscriber cannot make its span the parent of the driver's spans.
 import { defineProbe } from 'probewright/probe';
 import { keepBufferedCallers } from './buffering.js';
 import { errors, redactEarly } from './errors.js';
-import { type Model, operations } from './operations.js';
+import { createWrapperFactory, type Model } from './operations.js';
 
 const VERSIONS = '>=7 <10';
 
-// Only the latest versions have diagnostics channels, and a subscriber cannot put its span around the work.
+/**
+ * Creates an internal span, such as `User.find`, for each query, aggregation and save of a Mongoose model. The
+ * `mongodb` probe's spans for the resulting commands become its children.
+ */
 export default defineProbe({
   id: 'mongoose',
   group: 'databases',
@@ -28,33 +34,28 @@ export default defineProbe({
 
     redactEarly(wrap, exports.Error, probe.options);
 
-    const operation = operations(probe.tracer);
+    const operation = createWrapperFactory(probe.tracer);
     const { Model, Query, Aggregate } = exports;
-    wrap(
-      Query.prototype,
-      'exec',
-      operation<{ model?: Model; op?: string }>(({ model, op }, [given]) => [
-        model,
-        typeof given === 'string' ? given : op,
-      ]),
-    );
-    wrap(
-      Aggregate.prototype,
-      'exec',
-      operation<{ _model?: Model }>(({ _model }) => [_model, 'aggregate']),
-    );
-    // `create` calls `$save`, an alias that has to stay the same function as `save`, unless another tool has replaced one.
+    const query = operation<{ model?: Model; op?: string }>(({ model, op }, [requestedOp]) => [
+      model,
+      typeof requestedOp === 'string' ? requestedOp : op,
+    ]);
+    wrap(Query.prototype, 'exec', query);
+    const aggregate = operation<{ _model?: Model }>(({ _model }) => [_model, 'aggregate']);
+    wrap(Aggregate.prototype, 'exec', aggregate);
+
+    // `Model.create` calls `$save`, an alias of `save`. The two must remain the same function, unless another
+    // tool has already replaced one of them.
     const documents = Model.prototype;
     const isAlias = documents.$save === documents.save;
     const save = operation<object>((document) => [document.constructor as Model, 'save']);
     wrap(documents, 'save', save);
     if (isAlias) documents.$save = documents.save;
     else wrap(documents, '$save', save);
-    for (const name of ['insertMany', 'bulkWrite'])
-      wrap(
-        Model,
-        name,
-        operation<Model>((model) => [model, name]),
-      );
+
+    for (const name of ['insertMany', 'bulkWrite']) {
+      const write = operation<Model>((model) => [model, name]);
+      wrap(Model, name, write);
+    }
   },
 });

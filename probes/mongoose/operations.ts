@@ -9,10 +9,10 @@ export interface Model {
 type Describe<This> = (self: This, args: unknown[]) => [Model | undefined, operation: string | undefined];
 
 /**
- * Makes wrappers that give an operation a span. It is internal and has no `db.system.name`, so that a
- * backend counts only the driver's commands as calls to the database.
+ * Returns a function that creates span wrappers for Mongoose methods. The spans are `INTERNAL` and have no
+ * `db.system.name`, so that a backend counts only the driver's commands as database calls.
  */
-export function operations(tracer: Tracer) {
+export function createWrapperFactory(tracer: Tracer) {
   return <This>(describe: Describe<This>): Wrapper =>
     follow<This, unknown[]>({
       start(self, args) {

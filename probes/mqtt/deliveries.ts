@@ -1,23 +1,28 @@
+// A received message is handled in several parts: the `message` event, each of its listeners, and the client's
+// `handleMessage` method. All parts share one `process` span, which ends when the last of them has finished.
 import { createSlot, type Followed, inParts, type MessagingTracing } from 'probewright/probe';
-import { callOf, nameOf } from './describe.js';
+import { describeCall, getTopicName } from './describe.js';
 import type { Client, Packet } from './library.js';
-import { subscriptionFor } from './subscriptions.js';
+import { findSubscription } from './subscriptions.js';
 
-/** By packet, what begins a part of its handling. */
+/** For each packet being handled, the function that adds another part to its `process` span. */
 const deliveries = createSlot<() => Followed>();
 
+/** Adds a part to the packet's `process` span. Returns `undefined` if the packet has no span. */
 export const joinDelivery = (packet: unknown): Followed | undefined => deliveries.get(packet)?.();
 
+/** Starts the `process` span for a received packet, and returns its first part. */
 export function startDelivery(messaging: MessagingTracing, client: Client, packet: Packet): Followed {
-  const name = nameOf(packet.topic);
-  const subscription = subscriptionFor(client, name);
+  const name = getTopicName(packet.topic);
+  const subscription = findSubscription(client, name);
   const call = {
-    ...callOf(client, 'process', packet),
+    ...describeCall(client, 'process', packet),
     destination: { name, template: subscription?.filter },
     consumerGroup: subscription?.group,
   };
   const message = { headers: packet.properties?.userProperties };
-  // A retained message goes to every new subscriber for as long as it is kept, and its trace would never end.
+  // The broker sends a retained message to every new subscriber, so the producer's trace would grow without
+  // end. `processBatch` links to the producer's span instead of using it as the parent.
   const join = inParts(
     packet.retain ? messaging.processBatch(call, [message]) : messaging.process(call, message),
   );

@@ -1,6 +1,6 @@
 import { messageForms } from 'probewright/probe';
 
-/** What may be exported of the messages of MQTT.js. */
+/** The parts of MQTT.js's error messages that contain no user data. The rest of a message is redacted. */
 const forms = messageForms(`
   client disconnecting
   {Connection closed|No connection to broker|Message removed}

@@ -1,3 +1,6 @@
+// Wraps the prototype of `MqttClient`: `publish` for producer spans, and `emit` for consumer spans, since
+// MQTT.js delivers messages as `message` events. The `emit` wrapper also watches packet events, to learn the
+// client's subscriptions and the broker's packet size limit.
 import {
   around,
   callbackInCaller,
@@ -9,10 +12,14 @@ import {
 import { joinDelivery, startDelivery } from './deliveries.js';
 import { errors } from './errors.js';
 import type { Callback, Client, Packet } from './library.js';
-import { noteLimit } from './packet-size.js';
-import { failWaiting, publishing } from './publishing.js';
-import { noteSubscriptions } from './subscriptions.js';
+import { recordPacketSizeLimit } from './packet-size.js';
+import { createPublishWrapper, failPendingPublishes } from './publishing.js';
+import { trackSubscriptions } from './subscriptions.js';
 
+/**
+ * Traces the messages that an MQTT.js client publishes and handles. With MQTT 5, trace context travels in user
+ * properties. Earlier protocol versions have no headers, so their consumer spans start new traces.
+ */
 export default defineProbe({
   id: 'mqtt',
   group: 'messaging',
@@ -30,7 +37,7 @@ export default defineProbe({
 
   attach({ exports, wrap, guard }, { state: messaging, options }) {
     const { prototype } = exports.MqttClient;
-    const { handleMessage: doesNothing } = prototype;
+    const { handleMessage: defaultHandleMessage } = prototype;
 
     const handleMessage = follow<Client, [Packet]>({
       callback: true,
@@ -38,31 +45,33 @@ export default defineProbe({
     });
     const emit = follow<Client, [event: unknown, first?: Packet, payload?: unknown, packet?: Packet]>({
       start(client, [event, first, , packet]) {
-        if (event === 'packetsend' && first) noteSubscriptions(client, first);
-        else if (event === 'packetreceive' && first?.cmd === 'connack') noteLimit(client, first);
-        else if (event === 'end') failWaiting(client);
+        if (event === 'packetsend' && first) trackSubscriptions(client, first);
+        else if (event === 'packetreceive' && first?.cmd === 'connack') recordPacketSizeLimit(client, first);
+        else if (event === 'end') failPendingPublishes(client);
         if (event !== 'message' || !options.enabled || packet?.cmd !== 'publish') return undefined;
-        // The app puts its own in place of this method, which the library calls next.
-        if (client.handleMessage !== doesNothing) wrap(client, 'handleMessage', handleMessage);
+        // Apps may override `handleMessage` for backpressure. MQTT.js calls it right after this event.
+        if (client.handleMessage !== defaultHandleMessage) wrap(client, 'handleMessage', handleMessage);
         return client.listenerCount(event) > 0 ? startDelivery(messaging, client, packet) : undefined;
       },
     });
-    // `emit` drops what a listener returns, so only a wrapper can wait for its promise.
+    // `emit` discards a listener's return value, so each listener is wrapped in order to await its promise.
     const listener = follow({ handler: true, start: (_, args) => joinDelivery(args[2]) });
     const listen = around<Client, [event: unknown, listener: Callback]>({
       before(_, args) {
-        const [event, given] = args;
-        // Node finds a wrapped listener by its `listener`, but through one wrapper only, and `once` has made that.
-        if (event === 'message' && typeof given === 'function' && !('listener' in given))
-          args[1] = Object.assign(listener(given, guard), { listener: given });
+        const [event, original] = args;
+        // `removeListener` finds a wrapper by its `listener` property, but looks only one level deep. So a
+        // function that already has the property, as the wrapper made by `once` does, is left alone.
+        if (event === 'message' && typeof original === 'function' && !('listener' in original)) {
+          args[1] = Object.assign(listener(original, guard), { listener: original });
+        }
       },
     });
 
-    wrap(prototype, 'publish', publishing(messaging));
-    // While disabled it still fails the messages of a client that ends, and keeps track of subscriptions and limits.
+    wrap(prototype, 'publish', createPublishWrapper(messaging));
+    // While the probe is disabled, `emit` must still end pending publish spans and track subscriptions and limits.
     wrap(prototype, 'emit', emit, { whileDisabled: true });
     for (const name of ['on', 'addListener', 'prependListener']) wrap(prototype, name, listen);
-    // Answers come from the socket, whose context is that of whoever connected.
+    // These methods call back from the socket, which has the context of the code that opened the connection.
     for (const name of ['subscribe', 'unsubscribe', 'end']) wrap(prototype, name, callbackInCaller);
   },
 });

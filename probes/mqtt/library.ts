@@ -1,4 +1,4 @@
-// What the probe reads of MQTT.js's objects.
+// The parts of MQTT.js's objects that the probe reads.
 
 // biome-ignore lint/suspicious/noExplicitAny: the app's own functions
 export type Callback = (...args: any[]) => unknown;

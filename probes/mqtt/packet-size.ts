@@ -1,28 +1,40 @@
+// An MQTT 5 broker may announce a maximum packet size. Adding trace context must not push a message over that
+// limit, so the probe estimates the packet's size first.
 import { createSlot } from 'probewright/probe';
 import type { Client, Packet, Properties } from './library.js';
 
-/** The fixed header, the packet's id, the length of its properties, and an alias that the client may add. */
-const FRAME = 16;
-/** A property's id, and the lengths of its name and value. */
-const FIELD = 5;
+/** Bytes for the fixed header, the packet id, the properties' length, and a topic alias the client may add. */
+const PACKET_OVERHEAD_BYTES = 16;
+/** Bytes for a property's id and the length prefixes of its name and value. */
+const PROPERTY_OVERHEAD_BYTES = 5;
 
 const limits = createSlot<number | undefined>();
 
-export function noteLimit(client: Client, connack: Packet): void {
+export function recordPacketSizeLimit(client: Client, connack: Packet): void {
   limits.set(client, connack.properties?.maximumPacketSize);
 }
 
-/** Whether the broker is sure to take a message of this size, as far as it has told. */
-export function fits(client: Client, topic: unknown, payload: unknown, properties: Properties): boolean {
+/** Whether the message is certain to be within the broker's limit. True if the broker has announced none. */
+export function fitsPacketSizeLimit(
+  client: Client,
+  topic: unknown,
+  payload: unknown,
+  properties: Properties,
+): boolean {
   const limit = limits.get(client);
-  return !limit || FRAME + sizeOf(topic) + sizeOf(payload) + sizeOf(Object.values(properties)) <= limit;
+  if (!limit) return true;
+  const contentSize = estimateSize(topic) + estimateSize(payload) + estimateSize(Object.values(properties));
+  return PACKET_OVERHEAD_BYTES + contentSize <= limit;
 }
 
-/** Never less than it takes in a packet. */
-function sizeOf(value: unknown, name = ''): number {
-  if (Array.isArray(value)) return value.reduce((sum, each) => sum + sizeOf(each, name), 0);
+/** Returns an upper bound on the encoded size of a value in bytes. `name` is set for a user property. */
+function estimateSize(value: unknown, name = ''): number {
+  if (Array.isArray(value)) return value.reduce((sum, item) => sum + estimateSize(item, name), 0);
   const isBytes = ArrayBuffer.isView(value) || value instanceof ArrayBuffer;
-  if (typeof value === 'object' && value !== null && !isBytes && !name)
-    return Object.entries(value).reduce((sum, [key, each]) => sum + sizeOf(each, key || ' '), 0);
-  return FIELD + Buffer.byteLength(name) + (isBytes ? value.byteLength : Buffer.byteLength(String(value)));
+  if (typeof value === 'object' && value !== null && !isBytes && !name) {
+    // An empty key is counted as a space, so that the recursion still treats its value as a user property.
+    return Object.entries(value).reduce((sum, [key, item]) => sum + estimateSize(item, key || ' '), 0);
+  }
+  const valueSize = isBytes ? value.byteLength : Buffer.byteLength(String(value));
+  return PROPERTY_OVERHEAD_BYTES + Buffer.byteLength(name) + valueSize;
 }

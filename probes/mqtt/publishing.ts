@@ -1,26 +1,27 @@
 import { createSlot, follow, type MessagingTracing, type Sending, type Wrapper } from 'probewright/probe';
-import { callOf, nameOf } from './describe.js';
+import { describeCall, getTopicName } from './describe.js';
 import type { Callback, Client, PublishOptions } from './library.js';
-import { fits } from './packet-size.js';
+import { fitsPacketSizeLimit } from './packet-size.js';
 
 type Publish = [topic: unknown, payload: unknown, options?: PublishOptions | Callback, done?: Callback];
 
-/** Messages that wait for a connection or an acknowledgement. */
-const waiting = createSlot<Set<Sending>>();
+/** For each client, the publish spans of messages that wait for a connection or an acknowledgement. */
+const pendingPublishes = createSlot<Set<Sending>>();
 const ignore = () => {};
 
-export function publishing(messaging: MessagingTracing): Wrapper {
+/** Creates the wrapper for `MqttClient.publish`. */
+export function createPublishWrapper(messaging: MessagingTracing): Wrapper {
   return follow<Client, Publish>({
     callback: true,
     start(client, args) {
       const [topic, payload, third, fourth] = args;
-      const [given, done] = typeof third === 'function' ? [undefined, third] : [third, fourth];
+      const [appOptions, done] = typeof third === 'function' ? [undefined, third] : [third, fourth];
       if (done && typeof done !== 'function') return undefined;
-      // The library too reads only the options' own fields.
-      const options = { ...given };
-      const name = nameOf(topic);
+      // The copy loses inherited properties, which MQTT.js ignores too.
+      const options = { ...appOptions };
+      const name = getTopicName(topic);
       const headers = options.properties?.userProperties ?? undefined;
-      const call = { ...callOf(client, 'publish', options), destination: name ? { name } : undefined };
+      const call = { ...describeCall(client, 'publish', options), destination: name ? { name } : undefined };
       const hasProperties = client.options.protocolVersion === 5;
       const sending = messaging.send(call, { headers: hasProperties ? headers : undefined });
       if (!sending) return undefined;
@@ -28,7 +29,7 @@ export function publishing(messaging: MessagingTracing): Wrapper {
       if (hasProperties) {
         const { properties } = options;
         const injected = sending.inject(headers, 0, (userProperties) =>
-          fits(client, topic, payload, { ...properties, userProperties }),
+          fitsPacketSizeLimit(client, topic, payload, { ...properties, userProperties }),
         );
         // The packet encoder refuses an empty set of user properties.
         const userProperties = Object.keys(injected ?? {}).length > 0 ? injected : undefined;
@@ -38,8 +39,9 @@ export function publishing(messaging: MessagingTracing): Wrapper {
           options.properties = changed;
         }
       }
-      // A callback of ours would take the place of the `error` event while the client disconnects, and
-      // at QoS 0 it would add a listener to a full socket for each message.
+      // If the app passed no callback, add one to see the acknowledgement, with two exceptions. While the
+      // client disconnects, a callback would suppress the `error` event. And at QoS 0, MQTT.js would add a
+      // `drain` listener for every message while the socket's buffer is full.
       const isAcknowledged = options.qos === 1 || options.qos === 2;
       const callback = done || (isAcknowledged && !client.disconnecting ? ignore : undefined);
       args.splice(2, args.length, options);
@@ -47,12 +49,13 @@ export function publishing(messaging: MessagingTracing): Wrapper {
       else if (client.disconnecting) sending.settle(true, new Error('client disconnecting'));
       if (!callback || (client.connected && !isAcknowledged)) return sending;
 
-      const all = waiting.get(client) ?? new Set();
-      waiting.set(client, all.add(sending));
+      const pending = pendingPublishes.get(client) ?? new Set();
+      pending.add(sending);
+      pendingPublishes.set(client, pending);
       return {
         context: sending.context,
         settle(failed, outcome) {
-          all.delete(sending);
+          pending.delete(sending);
           sending.settle(failed, outcome);
         },
       };
@@ -60,9 +63,9 @@ export function publishing(messaging: MessagingTracing): Wrapper {
   });
 }
 
-/** A client that has ended never calls back for the messages that it still holds. */
-export function failWaiting(client: Client): void {
-  const all = waiting.get(client);
-  for (const sending of all ?? []) sending.settle(true, new Error('Connection closed'));
-  all?.clear();
+/** Ends the pending publish spans of a client that has ended, since MQTT.js never calls back for them. */
+export function failPendingPublishes(client: Client): void {
+  const pending = pendingPublishes.get(client);
+  for (const sending of pending ?? []) sending.settle(true, new Error('Connection closed'));
+  pending?.clear();
 }

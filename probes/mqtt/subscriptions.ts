@@ -1,3 +1,5 @@
+// A received message has only its concrete topic, such as `sensors/42/temperature`. To report the topic filter
+// and the consumer group, the probe tracks each client's subscriptions and matches topics against them.
 import { createSlot } from 'probewright/probe';
 import type { Client, Packet } from './library.js';
 
@@ -8,39 +10,45 @@ export interface Subscription {
   readonly group: string | undefined;
 }
 
-const SHARED = /^\$share\/([^/]+)\/(.+)$/s;
-/** Each message is compared with them in turn. */
-const MAX_KEPT = 200;
+/** `$share/<group>/<filter>` */
+const SHARED_SUBSCRIPTION = /^\$share\/([^/]+)\/(.+)$/s;
+const WILDCARD = /[+#]/;
+/** The most subscriptions that are tracked per client, since every message is compared with each of them. */
+const MAX_SUBSCRIPTIONS = 200;
 
-/** Those that say more than a message's topic does: with wildcards, or shared. */
-const kept = createSlot<Map<string, Subscription>>();
+/** Each client's wildcard and shared subscriptions. Other subscriptions add nothing to a message's topic. */
+const subscriptionsByClient = createSlot<Map<string, Subscription>>();
 
-export function noteSubscriptions(client: Client, { subscriptions, unsubscriptions }: Packet): void {
+/** Updates the client's tracked subscriptions from an outgoing SUBSCRIBE or UNSUBSCRIBE packet. */
+export function trackSubscriptions(client: Client, { subscriptions, unsubscriptions }: Packet): void {
   if (!subscriptions && !unsubscriptions) return;
-  const all = kept.get(client) ?? new Map<string, Subscription>();
-  kept.set(client, all);
-  for (const topic of unsubscriptions ?? []) all.delete(topic);
+  const tracked = subscriptionsByClient.get(client) ?? new Map<string, Subscription>();
+  subscriptionsByClient.set(client, tracked);
+  for (const topic of unsubscriptions ?? []) tracked.delete(topic);
   for (const { topic } of subscriptions ?? []) {
-    const [, group, filter = topic] = SHARED.exec(topic) ?? [];
-    if (all.size < MAX_KEPT && (group || /[+#]/.test(filter)))
-      all.set(topic, { filter, levels: filter.split('/'), group });
+    const [, group, filter = topic] = SHARED_SUBSCRIPTION.exec(topic) ?? [];
+    if (tracked.size < MAX_SUBSCRIPTIONS && (group || WILDCARD.test(filter))) {
+      tracked.set(topic, { filter, levels: filter.split('/'), group });
+    }
   }
 }
 
-export function subscriptionFor(client: Client, topic: string): Subscription | undefined {
-  const all = kept.get(client);
-  if (!all?.size) return undefined;
+export function findSubscription(client: Client, topic: string): Subscription | undefined {
+  const tracked = subscriptionsByClient.get(client);
+  if (!tracked?.size) return undefined;
   const levels = topic.split('/');
-  for (const each of all.values()) if (matches(each.levels, levels)) return each;
+  for (const subscription of tracked.values()) {
+    if (matches(subscription.levels, levels)) return subscription;
+  }
   return undefined;
 }
 
 function matches(filter: readonly string[], topic: readonly string[]): boolean {
-  // No wildcard stands for the first level of a topic such as `$SYS/broker`.
+  // In MQTT, a wildcard does not match a first level that starts with `$`, as in `$SYS/broker`.
   if (topic[0]?.startsWith('$') && filter[0] !== topic[0]) return false;
-  for (const [at, level] of filter.entries()) {
+  for (const [index, level] of filter.entries()) {
     if (level === '#') return true;
-    if (at >= topic.length || (level !== '+' && level !== topic[at])) return false;
+    if (index >= topic.length || (level !== '+' && level !== topic[index])) return false;
   }
   return filter.length === topic.length;
 }

@@ -1,3 +1,6 @@
+// The `query` methods of mysql's connections, pools and clusters all start by calling `Connection.createQuery`,
+// which normalises their arguments into a `Query` object. The probe starts the span there, so that it includes
+// the wait for a pooled connection, and ends it in `Query.prototype.end`.
 import { context } from '@opentelemetry/api';
 import {
   around,
@@ -9,30 +12,31 @@ import {
   sqlErrors,
   sqlServerOptions,
 } from 'probewright/probe';
-import { Exchange, traceQueries } from './exchange.js';
 import type { Connection, Query, Source } from './library.js';
+import { TracedQuery, traceQueries } from './traced-query.js';
 
 const CONNECTION = 'lib/Connection.js';
 const POOL = 'lib/Pool.js';
 const FILES = [CONNECTION, POOL, 'lib/PoolNamespace.js'];
 
-/** A call of `query` that is under way. The first thing that each does is to call `createQuery`. */
-let asking: { readonly source: Source; exchange?: Exchange } | undefined;
+/** The `query` call in progress, which passes its connection, pool or cluster to the `createQuery` hook. */
+let currentCall: { readonly source: Source; traced?: TracedQuery } | undefined;
 
 const query = follow<Source>({
   start(source) {
-    const call: typeof asking = { source };
-    asking = call;
+    const call: typeof currentCall = { source };
+    currentCall = call;
     return {
       context: context.active(),
       settle(threw, error) {
-        asking = undefined;
-        if (threw) call.exchange?.end(true, error);
+        currentCall = undefined;
+        if (threw) call.traced?.end(true, error);
       },
     };
   },
 });
 
+/** Traces MySQL and MariaDB queries made with the `mysql` package, with a client span and a duration metric. */
 export default defineProbe({
   id: 'mysql',
   group: 'databases',
@@ -49,33 +53,37 @@ export default defineProbe({
   attach({ exports, file, wrap }, { state: sql }) {
     const { prototype } = exports;
     wrap(prototype, 'query', query);
-    // These call back from a socket, which belongs to whoever opened it.
-    if (file === POOL) for (const name of ['getConnection', 'end']) wrap(prototype, name, callbackInCaller);
+    // These methods call back from a socket, which has the context of the code that opened the connection.
+    if (file === POOL) {
+      for (const name of ['getConnection', 'end']) wrap(prototype, name, callbackInCaller);
+    }
     if (file !== CONNECTION) return;
-    for (const name of ['connect', 'changeUser', 'ping', 'statistics', 'end'])
+    for (const name of ['connect', 'changeUser', 'ping', 'statistics', 'end']) {
       wrap(prototype, name, callbackInCaller);
+    }
 
     const traceQueryClass = oncePerClass((queries) => traceQueries(wrap, queries));
-    // Here a query has one shape whatever the arguments were, and its values are not yet in its text.
+    // When `createQuery` returns, the values have not yet been interpolated into the query's text.
     const created = around({
-      after(_, _args, made, threw) {
-        const call = asking;
-        asking = undefined;
+      after(_, _args, createdQuery, threw) {
+        const call = currentCall;
+        currentCall = undefined;
         if (!call || threw) return;
-        traceQueryClass(made as Query);
-        call.exchange = Exchange.of(made) ?? new Exchange(sql, made as Query);
-        call.exchange.reach(call.source);
+        traceQueryClass(createdQuery as Query);
+        call.traced = TracedQuery.of(createdQuery) ?? new TracedQuery(sql, createdQuery as Query);
+        call.traced.reach(call.source);
       },
     });
     wrap(exports, 'createQuery', created);
 
-    // A query is not told of `destroy()`, nor of a lost connection if it has no callback.
+    // mysql does not end queued queries on `destroy()`, nor on a lost connection if they have no callback.
     const failAll = around<Connection>({
       before({ _protocol: protocol }, [error]) {
-        for (const waiting of protocol._queue) Exchange.of(waiting)?.end(true, error);
+        for (const waiting of protocol._queue) TracedQuery.of(waiting)?.end(true, error);
       },
     });
-    for (const name of ['destroy', '_handleProtocolEnd'])
+    for (const name of ['destroy', '_handleProtocolEnd']) {
       wrap(prototype, name, failAll, { whileDisabled: true });
+    }
   },
 });

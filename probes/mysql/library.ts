@@ -1,3 +1,4 @@
+// The parts of mysql's objects that the probe reads.
 import type { EventEmitter } from 'node:events';
 import type { DatabaseServer } from 'probewright/probe';
 
@@ -7,11 +8,11 @@ interface Config {
   readonly socketPath?: string;
   readonly database?: string;
   readonly queryFormat?: unknown;
-  /** Only a pool has it. */
+  /** Set only in a pool's config. */
   readonly connectionConfig?: Config;
 }
 
-/** What has a `query` method: a connection, a pool, or a selection from a cluster, which has no config. */
+/** An object with a `query` method: a connection, a pool, or a cluster's `PoolNamespace`, which has no config. */
 export interface Source {
   readonly config?: Config;
 }
@@ -25,13 +26,13 @@ export interface Query extends EventEmitter {
   readonly values?: unknown;
 }
 
-export function serverOf(config: Config): DatabaseServer {
+export function describeServer(config: Config): DatabaseServer {
   const { socketPath, host, port, database } = config.connectionConfig ?? config;
   return { host: socketPath || host, port: socketPath ? undefined : Number(port), namespace: database };
 }
 
-/** mysql takes a single value for a list of one. */
-export function parametersOf({ values }: Query): unknown {
+/** Returns a query's parameters. Like mysql, it treats a single value as a list of one. */
+export function getParameters({ values }: Query): unknown {
   const isSingle = typeof values !== 'object' || values instanceof Date || ArrayBuffer.isView(values);
   return isSingle && values !== undefined ? [values] : values;
 }

@@ -11,55 +11,55 @@ import {
   type SqlTracing,
   type Wrapper,
 } from 'probewright/probe';
-import { commandEvents, Exchange } from './exchange.js';
 import { type Callback, type Command, type Connection, type QueryArguments, readQuery } from './library.js';
 import { Session } from './session.js';
+import { commandEvents, TracedQuery } from './traced-query.js';
 
 interface PreparedStatement {
   readonly query: string;
   readonly _connection: Connection;
 }
 
+/** What the functions that install this probe's wrappers need from `attach`. */
 export interface Hooks extends Pick<ProbeContext, 'wrap' | 'guard'> {
   readonly sql: SqlTracing;
   readonly options: { readonly 'sql-comment': boolean };
 }
 
-/** By the context in which `query` runs. */
+/** Passes a call from `query` to the `format` wrapper, keyed by the context in which `query` runs. */
 const callsToComment = createSlot<DatabaseCall>();
 
 export function traceConnections(prototype: object, hooks: Hooks): void {
   const { sql, wrap, options } = hooks;
   for (const method of ['query', 'execute']) {
     const start = (connection: Connection, args: QueryArguments) => {
-      const exchange = new Exchange(
-        sql,
-        connection,
-        readQuery(method, args, Session.of(connection).server),
-        args,
-      );
-      if (method === 'query' && options['sql-comment'] && exchange.call)
-        callsToComment.set(exchange.context, exchange.call);
-      return exchange;
+      const query = readQuery(method, args, Session.of(connection).server);
+      const traced = new TracedQuery(sql, connection, query, args);
+      if (method === 'query' && options['sql-comment'] && traced.call) {
+        callsToComment.set(traced.context, traced.call);
+      }
+      return traced;
     };
     wrap(prototype, method, follow({ start }));
   }
-  wrap(prototype, 'format', commenting(sql));
-  wrap(prototype, 'prepare', preparing(hooks));
+  wrap(prototype, 'format', createFormatWrapper(sql));
+  wrap(prototype, 'prepare', createPrepareWrapper(hooks));
 
-  // The constructor adds the handshake, so this notes the database before anything can change it.
-  wrap(prototype, 'addCommand', around({ before: watchUser }));
-  // A command without a callback is not told that its connection has failed.
+  // The connection's constructor calls `addCommand` for the handshake, so this hook also creates the `Session`
+  // before anything can change the configured database.
+  wrap(prototype, 'addCommand', around({ before: trackChangeUser }));
+  // mysql2 does not notify a command without a callback when its connection fails.
   const failAll = (connection: Connection, [error]: unknown[]) => Session.of(connection).failAll(error);
   wrap(prototype, '_notifyError', around({ before: failAll }), { whileDisabled: true });
 
-  // A connection calls back from its socket, which belongs to whoever opened it.
-  for (const name of ['connect', 'end', 'ping', 'reset'])
+  // These methods call back from the socket, which has the context of the code that opened the connection.
+  for (const name of ['connect', 'end', 'ping', 'reset']) {
     if (name in prototype) wrap(prototype, name, callbackInCaller);
+  }
 }
 
-/** Only the command of `changeUser` has a `currentConfig`. */
-function watchUser(connection: Connection, [command]: [Command & { database?: string }]): void {
+/** Updates the session's database after `changeUser`, whose command is the only one with `currentConfig`. */
+function trackChangeUser(connection: Connection, [command]: [Command & { database?: string }]): void {
   const session = Session.of(connection);
   if (!('currentConfig' in command) || !command.onResult) return;
   command.onResult = callbackIn(context.active(), command.onResult, (failed) => {
@@ -67,13 +67,17 @@ function watchUser(connection: Connection, [command]: [Command & { database?: st
   });
 }
 
-/** `format` gets the bare text whatever form the query had, so none of the app's objects need be copied. */
-function commenting(sql: SqlTracing): Wrapper {
+/**
+ * Creates the wrapper for `Connection.format`, which adds the trace context as an SQL comment. `format` receives
+ * the plain text however the query was passed, so none of the app's objects have to be copied or modified.
+ */
+function createFormatWrapper(sql: SqlTracing): Wrapper {
   return (format) =>
     function (this: Connection, ...args) {
       const call = callsToComment.get(context.active());
       if (!call || typeof args[0] !== 'string') return format.apply(this, args);
-      // A template has no data to scan and is seen again, but to the app's own formatter it need not be SQL.
+      // Prefer to comment the template, which is shorter to scan than the formatted text and recurs. The input
+      // of a custom `queryFormat` may not be SQL, so in that case comment the output.
       const isCustom = typeof this.config.queryFormat === 'function';
       const template = isCustom ? args[0] : sql.withComment(args[0], call);
       const text = context.with(call.caller, format, this, template, ...args.slice(1));
@@ -81,12 +85,15 @@ function commenting(sql: SqlTracing): Wrapper {
     };
 }
 
-/** Preparing gets a span only if it fails, as no run will follow. The statement's class is not exported. */
-function preparing({ sql, wrap, guard }: Hooks): Wrapper {
+/**
+ * Creates the wrapper for `Connection.prepare`. Preparing gets a span only if it fails, since no execution will
+ * follow. On success it wraps `execute` on the statement's class, which is not exported.
+ */
+function createPrepareWrapper({ sql, wrap, guard }: Hooks): Wrapper {
   const execute = follow<PreparedStatement>({
     start({ query, _connection: connection }, args) {
       const { server } = Session.of(connection);
-      return new Exchange(sql, connection, readQuery('execute', [query, args[0]], server), args);
+      return new TracedQuery(sql, connection, readQuery('execute', [query, args[0]], server), args);
     },
   });
   const prepared = guard((connection: Connection, text: unknown, failed: boolean, outcome: unknown) => {
@@ -95,36 +102,36 @@ function preparing({ sql, wrap, guard }: Hooks): Wrapper {
   });
   return around<Connection>({
     before(connection, args) {
-      const at = args.findIndex((arg) => typeof arg === 'function');
-      if (at === -1) return;
+      const callbackIndex = args.findIndex((arg) => typeof arg === 'function');
+      if (callbackIndex === -1) return;
       const caller = context.active();
-      args[at] = callbackIn(caller, args[at] as Callback, (failed, outcome) =>
+      args[callbackIndex] = callbackIn(caller, args[callbackIndex] as Callback, (failed, outcome) =>
         context.with(caller, prepared, undefined, connection, args[0], failed, outcome),
       );
     },
   });
 }
 
-/** For the classes of the commands `Query` and `Execute`. */
+/** Wraps the prototype of mysql2's `Query` or `Execute` command. */
 export function traceCommands(prototype: object, { wrap }: Hooks): void {
-  // The server reports the effect of `USE`, so that no statement needs parsing.
-  const noteDatabase = around<{ _connection: Connection }, [{ stateChanges?: { schema: string | null } }]>({
+  // The server's response reports the new database after `USE`, so the probe need not parse statements.
+  const trackDatabase = around<{ _connection: Connection }, [{ stateChanges?: { schema: string | null } }]>({
     before({ _connection: connection }, [header]) {
       const schema = header.stateChanges?.schema;
       if (typeof schema === 'string') Session.of(connection).use(schema);
     },
   });
-  wrap(prototype, 'doneInsert', noteDatabase);
+  wrap(prototype, 'doneInsert', trackDatabase);
 
   wrap(prototype, 'emit', commandEvents, { whileDisabled: true });
 
-  // The rows that remain after a stream is destroyed are read late, or never.
+  // End the span when the stream closes. After a `destroy()`, mysql2 reads the remaining rows late or never.
   const endWithStream = around({
     after(command, _args, stream, threw) {
-      const exchange = Exchange.of(command);
-      if (threw || !exchange?.call) return;
-      exchange.call.trackStream(stream as Readable);
-      exchange.call.listen(stream as Readable, 'close', () => exchange.end(false));
+      const traced = TracedQuery.of(command);
+      if (threw || !traced?.call) return;
+      traced.call.trackStream(stream as Readable);
+      traced.call.listen(stream as Readable, 'close', () => traced.end(false));
     },
   });
   wrap(prototype, 'stream', endWithStream);

@@ -1,9 +1,12 @@
+// Creates spans in `query` and `execute` of mysql2's callback-based connection, which pools, clusters and the
+// promise API all call. The wrappers on pools and clusters propagate context and report connection failures.
+// Those on commands end the spans of queries that use events or streams.
 import { defineProbe, SqlTracing, sqlErrors, sqlServerOptions } from 'probewright/probe';
 import { traceCommands, traceConnections } from './connection.js';
-import { ownerOf } from './library.js';
+import { findMethodOwner } from './library.js';
 import { traceClusters, tracePools } from './pool.js';
 
-// Files, because `mysql2/promise` does not load the package's entry point.
+// The targets are internal files, because `mysql2/promise` does not load the package's entry point.
 const FILES = [
   'lib/connection.js',
   'lib/pool.js',
@@ -12,6 +15,7 @@ const FILES = [
   'lib/commands/execute.js',
 ];
 
+/** Traces MySQL and MariaDB queries made with `mysql2` or `mysql2/promise`, with a span and a duration metric. */
 export default defineProbe({
   id: 'mysql2',
   group: 'databases',
@@ -24,8 +28,8 @@ export default defineProbe({
 
   attach({ exports: { prototype }, file, wrap, guard }, { state: sql, options }) {
     const hooks = { sql, wrap, guard, options };
-    if (file === 'lib/connection.js') traceConnections(ownerOf(prototype, 'query'), hooks);
-    else if (file === 'lib/pool.js') tracePools(ownerOf(prototype, 'query'), hooks);
+    if (file === 'lib/connection.js') traceConnections(findMethodOwner(prototype, 'query'), hooks);
+    else if (file === 'lib/pool.js') tracePools(findMethodOwner(prototype, 'query'), hooks);
     else if (file === 'lib/pool_cluster.js') traceClusters(prototype, hooks);
     else traceCommands(prototype, hooks);
   },

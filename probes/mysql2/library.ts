@@ -1,3 +1,4 @@
+// The parts of mysql2's objects that the probe reads.
 import type { EventEmitter } from 'node:events';
 import type { DatabaseServer, SqlQuery } from 'probewright/probe';
 
@@ -16,13 +17,13 @@ export interface Connection {
   readonly config: Config;
   readonly stream: EventEmitter;
   readonly addCommand: unknown;
-  /** It takes the place of `addCommand` once the connection is ending. */
+  /** mysql2 assigns this method to `addCommand` once the connection is closing. */
   readonly _addCommandClosedState: unknown;
   readonly _fatalError: Error | null;
   readonly _protocolError: Error | null;
 }
 
-/** What `query` and `execute` return. Without a callback, it reports by events. */
+/** The object that `query` and `execute` return. Without a callback, it emits its results as events. */
 export interface Command extends EventEmitter {
   onResult?: Callback | undefined;
 }
@@ -30,26 +31,33 @@ export interface Command extends EventEmitter {
 /** The arguments of `query` and `execute`: a text, options or a command, then values and a callback. */
 export type QueryArguments = [sql?: unknown, values?: unknown, callback?: unknown];
 
-/** From 3.11.5 most methods are on base classes, which a pool's connections may share with no other. */
-export function ownerOf(prototype: object, method: string): object {
-  return Object.hasOwn(prototype, method) ? prototype : ownerOf(Object.getPrototypeOf(prototype), method);
+/**
+ * Returns the object in the prototype chain that defines `method`. From mysql2 3.11.5 most methods are on base
+ * classes, which may be the only classes that pooled and plain connections share.
+ */
+export function findMethodOwner(prototype: object, method: string): object {
+  return Object.hasOwn(prototype, method)
+    ? prototype
+    : findMethodOwner(Object.getPrototypeOf(prototype), method);
 }
 
 export function isCommand(value: unknown): value is Command {
   return typeof value === 'object' && value !== null && '_queryOptions' in value;
 }
 
-export function serverOf({ socketPath, host, port, database }: Config): DatabaseServer {
+export function describeServer({ socketPath, host, port, database }: Config): DatabaseServer {
   if (socketPath) return { host: socketPath, namespace: database };
   return { host, port: Number(port) || undefined, namespace: database };
 }
 
-/** The statement as the app wrote it, before mysql2 puts the values into it. */
+/** Reads the statement and its parameters from the arguments, before mysql2 interpolates the values. */
 export function readQuery(method: string, [sql, second]: QueryArguments, server: DatabaseServer): SqlQuery {
-  const given = typeof second === 'function' ? undefined : second;
+  const valuesArgument = typeof second === 'function' ? undefined : second;
   const options = (typeof sql === 'object' ? sql : undefined) as { sql?: unknown; values?: unknown } | null;
   const text = options ? options.sql : sql;
-  const values = method === 'execute' ? options?.values || given : (given ?? options?.values);
+  // If values are passed both ways, `execute` uses the option and `query` uses the argument.
+  const values =
+    method === 'execute' ? options?.values || valuesArgument : (valuesArgument ?? options?.values);
   const isSingle = typeof values !== 'object' || values instanceof Date || ArrayBuffer.isView(values);
   return {
     text: typeof text === 'string' ? text : undefined,

@@ -1,9 +1,9 @@
 import { type Context, context } from '@opentelemetry/api';
 import { around, callbackIn, callbackInCaller, oncePerClass } from 'probewright/probe';
 import type { Hooks } from './connection.js';
-import { type Callback, type Config, type QueryArguments, readQuery, serverOf } from './library.js';
+import { type Callback, type Config, describeServer, type QueryArguments, readQuery } from './library.js';
 
-/** A pool, or a selection from a cluster, which has no config. */
+/** A pool, or the `PoolNamespace` that `cluster.of()` returns, which has no config. */
 interface Source {
   readonly config?: { readonly connectionConfig: Config };
 }
@@ -12,27 +12,27 @@ const CALLER = Symbol('probewright caller');
 type Waiter = Callback & { [CALLER]?: Context };
 
 /**
- * A pool's query gets its span from the connection that runs it, so here it is enough to carry the
- * caller's context through the queue, and to record a query that never gets a connection.
+ * Wraps the prototype of a pool. The connection that runs a query creates its span, so these wrappers only carry
+ * the caller's context through the pool's queue, and record a failed span if no connection can be obtained.
  */
 export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void {
-  // `query` and `execute` ask for their connection before they return.
-  let asking: { method: string; args: QueryArguments } | undefined;
+  // The `query` or `execute` call in progress. Both call `getConnection` synchronously.
+  let currentCall: { method: string; args: QueryArguments } | undefined;
   for (const method of ['query', 'execute']) {
-    const note = around<Source, QueryArguments>({
+    const trackCall = around<Source, QueryArguments>({
       before(_, args) {
-        asking = { method, args };
+        currentCall = { method, args };
       },
       after() {
-        asking = undefined;
+        currentCall = undefined;
       },
     });
-    if (method in prototype) wrap(prototype, method, note);
+    if (method in prototype) wrap(prototype, method, trackCall);
   }
 
-  const refuse = guard(
-    ({ config }: Source, query: NonNullable<typeof asking>, parent: Context, error: unknown) => {
-      const server = config ? serverOf(config.connectionConfig) : {};
+  const recordConnectionFailure = guard(
+    ({ config }: Source, query: NonNullable<typeof currentCall>, parent: Context, error: unknown) => {
+      const server = config ? describeServer(config.connectionConfig) : {};
       sql.start({ ...readQuery(query.method, query.args, server), parent })?.settle(true, error);
     },
   );
@@ -40,14 +40,14 @@ export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void
   const getConnection = around<Source, [Waiter?]>({
     before(source, args) {
       const [callback] = args;
-      const query = asking;
-      asking = undefined;
+      const query = currentCall;
+      currentCall = undefined;
       if (typeof callback !== 'function') return undefined;
-      // When a connection is lost, the next waiter asks again from there.
+      // When a connection is lost, the pool calls `getConnection` again with a queued, already wrapped callback.
       if (callback[CALLER]) return callback[CALLER];
       const caller = context.active();
       args[0] = callbackIn<Waiter>(caller, callback, (failed, error) => {
-        if (failed && query) refuse(source, query, caller, error);
+        if (failed && query) recordConnectionFailure(source, query, caller, error);
       });
       args[0][CALLER] = caller;
       return undefined;
@@ -57,11 +57,13 @@ export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void
   if ('end' in prototype) wrap(prototype, 'end', callbackInCaller);
 }
 
-/** The class of what `of` returns is not exported. */
+/** Wraps `PoolCluster.of`, to reach the unexported `PoolNamespace` class through its first instance. */
 export function traceClusters(prototype: object, hooks: Hooks): void {
-  const traceSelection = oncePerClass((selections) => tracePools(selections, hooks));
+  const traceNamespace = oncePerClass((namespacePrototype) => tracePools(namespacePrototype, hooks));
   const of = around({
-    after: (_cluster, _args, selection, threw) => threw || traceSelection(selection as object),
+    after(_cluster, _args, namespace, threw) {
+      if (!threw) traceNamespace(namespace as object);
+    },
   });
   hooks.wrap(prototype, 'of', of);
 }

@@ -1,11 +1,11 @@
 import { createSlot, type DatabaseCall, type DatabaseServer } from 'probewright/probe';
-import { type Connection, serverOf } from './library.js';
+import { type Connection, describeServer } from './library.js';
 
 const sessions = createSlot<Session>();
 
-/** What is known of a connection: the database that it uses, and the calls that await an answer. */
+/** The probe's state for one connection: its current database, and the calls that await a response. */
 export class Session {
-  /** A copy, since in older versions `changeUser` alters a config that all of a pool's connections share. */
+  /** Copied from the config, because in older versions `changeUser` modifies a config that a whole pool shares. */
   server: DatabaseServer;
   readonly #open = new Set<DatabaseCall>();
 
@@ -14,9 +14,9 @@ export class Session {
   }
 
   private constructor(connection: Connection) {
-    this.server = serverOf(connection.config);
+    this.server = describeServer(connection.config);
     sessions.set(connection, this);
-    // After `destroy()` mysql2 tells its commands nothing. One listener serves all of them.
+    // mysql2 does not notify pending commands after `destroy()`, so end their spans when the socket closes.
     connection.stream.once('close', () => this.failAll(connection._fatalError ?? connection._protocolError));
   }
 

@@ -1,0 +1,91 @@
+import { type Context, context } from '@opentelemetry/api';
+import {
+  around,
+  callbackIn,
+  createSlot,
+  type DatabaseCall,
+  type Followed,
+  type SqlQuery,
+  type SqlTracing,
+} from 'probewright/probe';
+import { type Callback, type Command, type Connection, isCommand } from './library.js';
+import { Session } from './session.js';
+
+const tracedQueries = createSlot<TracedQuery>();
+
+/** The tracing state of one statement on a connection. It keeps the caller's context even without a span. */
+export class TracedQuery implements Followed {
+  readonly caller = context.active();
+  readonly context: Context;
+  readonly call: DatabaseCall | undefined;
+  readonly #session: Session;
+  /** Whether the connection was already closing, in which case mysql2 rejects the command. */
+  readonly #isRefused: boolean;
+
+  static of(command: unknown): TracedQuery | undefined {
+    return tracedQueries.get(command);
+  }
+
+  /** Starts the span, and replaces the callback in `args` (the first function) with one that ends it. */
+  constructor(sql: SqlTracing, connection: Connection, query: SqlQuery, args: unknown[]) {
+    this.#session = Session.of(connection);
+    this.#isRefused = connection.addCommand === connection._addCommandClosedState;
+    this.call = sql.start(query);
+    this.context = this.call?.context ?? this.caller;
+    if (this.call) this.#session.add(this.call);
+
+    const callbackIndex = args.findIndex((arg) => typeof arg === 'function');
+    if (isCommand(args[0])) {
+      this.#adopt(args[0]);
+    } else if (callbackIndex !== -1) {
+      args[callbackIndex] = callbackIn(this.caller, args[callbackIndex] as Callback, this.end);
+    }
+  }
+
+  readonly end = (failed: boolean, error?: unknown): void => {
+    if (this.call) this.#session.settle(this.call, failed, error);
+  };
+
+  /** Called when `query` or `execute` has thrown, or has returned its command. The result arrives later. */
+  settle(threw: boolean, outcome: unknown): void {
+    if (threw) {
+      this.end(true, outcome);
+    } else if (this.#isRefused) {
+      // Without a callback, mysql2 emits the error on the connection, and the command emits nothing.
+      this.end(true);
+    } else if (!tracedQueries.get(outcome)) {
+      tracedQueries.set(outcome as Command, this);
+    }
+  }
+
+  /**
+   * Tracks a command object that a pool or the app created, which already holds its callback. A command may be
+   * run again, so its callback is wrapped only once and looks up the latest execution.
+   */
+  #adopt(command: Command): void {
+    const hasRunBefore = tracedQueries.get(command) !== undefined;
+    tracedQueries.set(command, this);
+    const { onResult } = command;
+    if (hasRunBefore || !onResult) return;
+    const endAndCallBack: typeof onResult = function (this: unknown, ...results) {
+      const { caller, end } = tracedQueries.get(command) as TracedQuery;
+      end(Boolean(results[0]), results[0]);
+      return context.with(caller, onResult, this, ...results);
+    };
+    command.onResult = endAndCallBack;
+  }
+}
+
+/**
+ * The wrapper for a command's `emit`. The probe cannot add an `error` listener instead, because that would keep
+ * the errors that the app does not handle from being thrown.
+ */
+export const commandEvents = around<Command, [event: string, error?: unknown]>({
+  before(command, [event, error]) {
+    const traced = tracedQueries.get(command);
+    if (!traced) return undefined;
+    if (event === 'error') traced.end(true, error);
+    else if (event === 'end' && !command.onResult) traced.end(false);
+    return command.listenerCount(event) > 0 ? traced.caller : undefined;
+  },
+});
