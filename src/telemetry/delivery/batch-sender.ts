@@ -2,7 +2,11 @@ import type { Batch } from '../otlp/batch.js';
 import { exportClient, workerRelay } from './components.js';
 import { type Destination, FLUSH_TIMEOUT_MS } from './protocol.js';
 
-/** Sends one exporter's batches, through the worker relay or else the export client, and tracks those in flight. */
+/**
+ * Sends the batches of one OTLP exporter, and tracks the batches that are in flight. In one of the app's
+ * worker threads a batch normally goes through `workerRelay`, to the main thread's export worker. Otherwise
+ * it goes through `exportClient`, to this thread's own export worker.
+ */
 export class BatchSender {
   /** Whether this thread has any OTLP exporter. */
   static isInUse = false;
@@ -20,7 +24,10 @@ export class BatchSender {
     return this.#inFlight.size > 0;
   }
 
-  /** Calls `done` when the batch has a result. In a worker client that is at once, as the owner gets the result. */
+  /**
+   * Calls `done` when the batch has been delivered or has failed. For a relayed batch, `done` is called at
+   * once, because the result goes to the thread that owns the export worker.
+   */
   send(batch: Batch, done?: () => void): void {
     if (workerRelay.forward(this.#destination, batch)) {
       done?.();
@@ -36,12 +43,13 @@ export class BatchSender {
   }
 
   /**
-   * Runs `sendQueued`, and resolves to whether every batch then in flight was delivered. It also waits for the batches
-   * of the app's workers.
+   * Calls `sendQueued`, and resolves to whether every batch that was then in flight has been delivered. Also
+   * waits for the batches of the app's worker threads.
    */
   async flush(sendQueued?: () => void): Promise<boolean> {
     const failures = this.#failures;
-    // Exports do not keep the event loop alive, but an app that awaits a flush must see it end.
+    // Exports do not keep the event loop alive. Without this timer, the process could exit while the app
+    // awaits the flush.
     const keepAlive = setTimeout(() => {}, FLUSH_TIMEOUT_MS);
     sendQueued?.();
     await Promise.all(

@@ -1,4 +1,5 @@
-// Creates this thread's delivery components, and routes the export worker's events to them.
+// Creates the objects that deliver this thread's telemetry, one of each, and routes the export worker's
+// replies to them. `protocol.ts` describes the threads and their messages.
 import { ExportClient } from './export-client.js';
 import { ExportWorkerSupervisor } from './export-worker-supervisor.js';
 import { WorkerRegistry } from './worker-registry.js';

@@ -4,8 +4,9 @@ import { exportWorkerSupervisor, workerRelay } from './components.js';
 let hasBeenCalled = false;
 
 /**
- * Starts the export worker as soon as it is certain to be needed, so that an exit does not have to wait for it to
- * start. A failure is left for the first export to report. Only the first call acts.
+ * Starts the export worker (the thread that sends OTLP requests) as soon as it is certain to be needed, so
+ * that an exiting process does not have to wait for it to start. A failure to start is ignored here, and
+ * reported by the first export. Calls after the first do nothing.
  */
 export function startExportWorkerEarly(): void {
   if (hasBeenCalled) return;

@@ -1,5 +1,6 @@
-// Delivery while the process exits. The event loop will not run again, so this thread blocks on the wake-up signal
-// and reads the export worker's replies synchronously. Whatever is not delivered in time is reported as lost.
+// Delivers the last exports while the process exits. The event loop will not run again, so this thread blocks
+// in `Atomics.wait` and reads the export worker's replies synchronously. Exports that are not delivered in
+// time are reported as lost.
 import {
   exportClient,
   exportWorkerSupervisor as supervisor,
@@ -11,11 +12,16 @@ import { NEVER_STARTED } from './export-worker-failures.js';
 import { hasFreeDescriptors, NO_FILE_DESCRIPTOR } from './file-descriptors.js';
 import type { Failure } from './protocol.js';
 
-/** How long collectors get to answer. The rest of an exit's two seconds is for starting and stopping the worker. */
+/**
+ * How long to wait for collectors to respond. The agent should delay an exit by at most two seconds, and the
+ * remainder is for starting and stopping the export worker.
+ */
 const COLLECTOR_WAIT_MS = 1500;
-/** How long the export worker gets to become ready, which is slow on a starved CPU. */
+/** How long to wait for the export worker to become ready, which is slow on an overloaded CPU. */
 const START_WAIT_MS = 5000;
-/** An export worker that is this old and not ready has probably died, and its `error` event is still queued. */
+/**
+ * An export worker that is this old and not ready has probably died, and its `error` event is still queued.
+ */
 const OVERDUE_START_MS = 1000;
 /** How often to check whether a starting export worker has run out of file descriptors. */
 const START_POLL_MS = 100;
@@ -25,7 +31,10 @@ const EXIT_TIMEOUT: Failure = {
   reason: 'timeout',
 };
 
-/** Blocks until every export is delivered or given up. A worker client leaves the waiting to the owner. */
+/**
+ * Blocks until every export is delivered or given up. Batches that one of the app's worker threads has
+ * relayed are not waited for in that thread, but in the thread that owns the export worker.
+ */
 export function deliverBeforeExit(): void {
   workerRelay.disconnect();
   supervisor.readReplies();
@@ -44,29 +53,34 @@ export function deliverBeforeExit(): void {
 
 function stopOverdueWorker(): void {
   const { worker } = supervisor;
-  if (worker && !worker.isReady && performance.now() - worker.startedAt > OVERDUE_START_MS)
+  if (worker && !worker.isReady && performance.now() - worker.startedAt > OVERDUE_START_MS) {
     worker.stop(NEVER_STARTED);
+  }
 }
 
 function areWorkersDrained(): boolean {
   return workerRegistry.drainState === 'finished' || !workerRegistry.isInUse;
 }
 
-/** Blocks until nothing is pending or the time is up. Returns the cause if the export worker never began to send. */
+/**
+ * Blocks until no export is pending or the deadline has passed. Returns a failure only if the export worker
+ * never became able to send.
+ */
 function waitForDelivery(): Failure | undefined {
   const startDeadline = performance.now() + START_WAIT_MS;
   let collectorDeadline: number | undefined;
-  let notified: ExportWorker | undefined;
+  let notifiedWorker: ExportWorker | undefined;
   for (;;) {
     const repliesSeen = supervisor.readReplies();
     exportClient.dispatch(true);
     if (exportClient.pendingIds().length === 0 && areWorkersDrained()) return undefined;
     const { worker } = supervisor;
     // The export worker may have been replaced since the last iteration.
-    if (worker !== notified) worker?.post({ type: 'exiting', withinMs: COLLECTOR_WAIT_MS });
-    notified = worker;
-    if (worker?.isReady && workerRegistry.drainState !== 'not started')
+    if (worker !== notifiedWorker) worker?.post({ type: 'exiting', withinMs: COLLECTOR_WAIT_MS });
+    notifiedWorker = worker;
+    if (worker?.isReady && workerRegistry.drainState !== 'not started') {
       collectorDeadline ??= performance.now() + COLLECTOR_WAIT_MS;
+    }
     const timeLeft = (collectorDeadline ?? startDeadline) - performance.now();
     // The `error` event of a worker that fails to start cannot arrive while this thread is blocked.
     const lacksDescriptors = !worker?.isReady && !hasFreeDescriptors(1);

@@ -18,11 +18,16 @@ interface PendingExport {
   /** The number of spans, metrics or log records in the batch. */
   readonly count: number;
   done(isDelivered: boolean): void;
-  /** Why the export will not finish soon, such as a refused connection or throttling. It is still being retried. */
+  /**
+   * Set while the export is delayed and still being retried, such as after a refused connection or
+   * throttling.
+   */
   stall?: Failure | undefined;
 }
 
-/** An export that has no result yet, as a flush sees it. */
+/**
+ * An export that has no result yet. A flush uses these fields to decide whether to wait, and for its warning.
+ */
 export interface UnfinishedExport {
   readonly endpoint: string;
   readonly stall: Failure | undefined;
@@ -34,14 +39,20 @@ export interface ItemCounts {
   readonly others: number;
 }
 
-/** Sends batches to this thread's own export worker, tracks each until it has a result, and reports losses. */
+/**
+ * Sends batches to this thread's own export worker, tracks each until it has a result, and reports losses.
+ */
 export class ExportClient {
   /** Increases whenever an export fails. A flush compares it before and after. */
   failureCount = 0;
   readonly #dispatcher: ExportDispatcher;
   readonly #pending = new Map<number, PendingExport>();
-  /** The printable endpoint of each destination, which only the export worker can work out. */
+  /**
+   * The endpoint of each destination as warnings print it. The export worker supplies it, as it chooses the
+   * proxy.
+   */
   readonly #endpoints = new Map<Destination, string>();
+  /** The destinations that have accepted at least one export in full. */
   readonly #reached = new Set<Destination>();
   #lastId = 0;
 
@@ -60,14 +71,19 @@ export class ExportClient {
     return this.#lastId > 0;
   }
 
-  /** Takes ownership of the batch's buffer. Calls `done` once, when the export has been delivered or given up. */
+  /**
+   * Takes ownership of the batch's buffer. Calls `done` once, when the export has been delivered or given up.
+   */
   send(destination: Destination, batch: Batch, done: PendingExport['done']): void {
     const id = ++this.#lastId;
     this.#pending.set(id, { destination, count: batch.count, done });
     const needsEndpoint = !this.#endpoints.has(destination);
     // The limit is per destination, so that a backlog of spans does not block the metric that reports it.
-    if (this.#pendingFor(destination).length > MAX_PENDING_EXPORTS) this.#settle(id, { failure: BACKLOG });
-    else this.#dispatcher.add({ type: 'export', id, destination, batch, needsEndpoint });
+    if (this.#getPendingExports(destination).length > MAX_PENDING_EXPORTS) {
+      this.#settle(id, { failure: BACKLOG });
+    } else {
+      this.#dispatcher.add({ type: 'export', id, destination, batch, needsEndpoint });
+    }
   }
 
   /** The ids of the exports that have no result yet. */
@@ -79,20 +95,20 @@ export class ExportClient {
   unfinished(ids: readonly number[]): UnfinishedExport[] {
     return ids
       .flatMap((id) => this.#pending.get(id) ?? [])
-      .map((pending) => ({ endpoint: this.#endpointOf(pending), stall: pending.stall }));
+      .map((pending) => ({ endpoint: this.#getEndpoint(pending), stall: pending.stall }));
   }
 
-  /** The endpoint and the cause, if an export to `destination` is known to be stalled. */
+  /** Returns `<endpoint>: <cause>` for a warning, if an export to `destination` is known to be stalled. */
   describeStall(destination: Destination): string | undefined {
-    const stalled = this.#pendingFor(destination).find(({ stall }) => stall);
-    return stalled && `${this.#endpointOf(stalled)}: ${stalled.stall?.problem}`;
+    const stalled = this.#getPendingExports(destination).find(({ stall }) => stall);
+    return stalled && `${this.#getEndpoint(stalled)}: ${stalled.stall?.problem}`;
   }
 
   /** The endpoints that have accepted a whole export of `signal`. */
   reachedEndpoints(signal: Signal): string[] {
     return [...this.#reached]
-      .filter((each) => each.signal === signal)
-      .map((each) => this.#endpoints.get(each) as string);
+      .filter((destination) => destination.signal === signal)
+      .map((destination) => this.#endpoints.get(destination) as string);
   }
 
   /** Posts the exports that wait for an export worker. See `ExportDispatcher.dispatch`. */
@@ -109,13 +125,15 @@ export class ExportClient {
     }
     if (reply.type === 'endpoint') this.#endpoints.set(pending.destination, reply.endpoint);
     else pending.stall = reply.failure;
-    if (pending.stall?.reason === 'refused' && pending.destination.isDefault)
-      reportNoCollector(this.#endpointOf(pending));
+    if (pending.stall?.reason === 'refused' && pending.destination.isDefault) {
+      reportNoCollector(this.#getEndpoint(pending));
+    }
   }
 
   /**
-   * Drops the exports that a stopped export worker was sending. They may have reached the collector, so they are not
-   * sent again. The warning also counts `relayed`, the items of the app's workers that were lost with them.
+   * Drops the exports that a stopped export worker was sending. They may have reached the collector, so they
+   * are not sent again. `relayed` counts the items of the app's worker threads that were lost too, for the
+   * same warning.
    */
   dropDispatched(cause: Failure, relayed: ItemCounts): void {
     const dispatched = this.pendingIds().filter((id) => !this.#dispatcher.has(id));
@@ -127,7 +145,7 @@ export class ExportClient {
     this.#dispatcher.dropAll(cause);
   }
 
-  /** Ends every pending export as if its collector had caused `failure`. */
+  /** Fails every pending export with `failure`. The warnings name the collector, not the export worker. */
   failAll(failure: Failure): void {
     for (const id of this.#pending.keys()) this.#settle(id, { failure });
   }
@@ -137,16 +155,19 @@ export class ExportClient {
     if (!pending) return;
     this.#pending.delete(id);
     const { destination, count } = pending;
-    const endpoint = this.#endpointOf(pending);
+    const endpoint = this.#getEndpoint(pending);
     if (notice) reportNotice(endpoint, notice);
     if (failure) {
       this.failureCount++;
       reportUndelivered(failure.rejected ?? count, destination.signal, endpoint, failure);
-    } else this.#reached.add(destination);
+    } else {
+      this.#reached.add(destination);
+    }
+    // A partial success counts as delivered.
     pending.done(!failure || failure.rejected !== undefined);
   }
 
-  /** Reports exports that were lost through the export worker's fault, in one warning. */
+  /** Discards exports that were lost because the export worker failed, and reports them in one warning. */
   #drop(ids: number[], cause: Failure, relayed: ItemCounts = { spans: 0, others: 0 }): void {
     const lost = ids.flatMap((id) => this.#pending.get(id) ?? []);
     if (lost.length + relayed.spans + relayed.others === 0) return;
@@ -158,11 +179,11 @@ export class ExportClient {
     for (const pending of lost) pending.done(false);
   }
 
-  #pendingFor(destination: Destination): PendingExport[] {
-    return [...this.#pending.values()].filter((each) => each.destination === destination);
+  #getPendingExports(destination: Destination): PendingExport[] {
+    return [...this.#pending.values()].filter((pending) => pending.destination === destination);
   }
 
-  #endpointOf({ destination }: PendingExport): string {
+  #getEndpoint({ destination }: PendingExport): string {
     return this.#endpoints.get(destination) ?? UNKNOWN_ENDPOINT;
   }
 }

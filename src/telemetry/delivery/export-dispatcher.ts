@@ -1,5 +1,5 @@
 import type { ExportWorker } from './export-worker.js';
-import { exportWorkerFailureOf } from './export-worker-failures.js';
+import { toExportWorkerFailure } from './export-worker-failures.js';
 import type { ExportWorkerSupervisor } from './export-worker-supervisor.js';
 import type { ExportRequest, Failure } from './protocol.js';
 
@@ -10,19 +10,22 @@ interface WaitingExport {
   readonly request: ExportRequest;
   /** When the export is given up, if there is still no export worker to send it. */
   readonly expiresAt: number;
-  /** The export worker that was posted a copy while it was still starting. */
+  /** The export worker to which a copy of the request was posted while that worker was still starting. */
   postedTo?: ExportWorker;
 }
 
 interface DispatchListener {
-  /** The export has to wait for an export worker because of `cause`. An undefined `cause` ends the delay. */
+  /**
+   * Called when an export has to wait for an export worker, and with an undefined `cause` when the wait ends.
+   */
   onDelay(id: number, cause: Failure | undefined): void;
   onLoss(ids: number[], cause: Failure): void;
 }
 
 /**
- * Posts export requests to the export worker, and keeps each request until a ready worker has it. So exports survive a
- * worker that dies while it starts, and a period in which no worker can be started. The caller limits their number.
+ * Posts export requests to the export worker, and keeps each request until a ready worker has received it.
+ * Exports therefore survive a worker that dies while starting, and a period in which no worker can be
+ * started. `ExportClient` limits the number of waiting requests.
  */
 export class ExportDispatcher {
   readonly #supervisor: ExportWorkerSupervisor;
@@ -40,12 +43,17 @@ export class ExportDispatcher {
     this.dispatch();
   }
 
-  /** Whether the export is still kept here, and so cannot have reached a collector. */
+  /**
+   * Whether the export is still waiting for a ready export worker, and so cannot have reached a collector.
+   */
   has(id: number): boolean {
     return this.#waiting.has(id);
   }
 
-  /** Posts the waiting exports, and starts an export worker if needed. With `isExiting`, a failed start drops them. */
+  /**
+   * Posts the waiting exports, and starts an export worker if needed. A temporary failure to start is retried
+   * later, unless `isExiting` is set, in which case the exports are dropped.
+   */
   dispatch(isExiting = false): void {
     if (this.#waiting.size === 0) return;
     const startFailure = this.#supervisor.ensureStarted(isExiting);
@@ -65,10 +73,11 @@ export class ExportDispatcher {
       waiting.postedTo = worker;
       this.#listener.onDelay(id, undefined);
       try {
-        // Transferring the buffer saves a copy, but leaves nothing here to post again.
+        // Transferring the buffer saves a copy, but the request then cannot be posted again to a replacement
+        // worker.
         worker.post(waiting.request, worker.isReady ? [waiting.request.batch.body.buffer] : []);
       } catch (error) {
-        this.#drop([id], exportWorkerFailureOf(error));
+        this.#drop([id], toExportWorkerFailure(error));
       }
     }
   }

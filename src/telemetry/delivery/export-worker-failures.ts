@@ -1,4 +1,5 @@
-// Why the export worker is not running, and what the user can do about it.
+// The reasons why the export worker (the thread that sends OTLP requests) can fail, each with a fix for the
+// warning to suggest.
 import { describeError } from '../../base/diag.js';
 import { isDescriptorShortage, NO_FILE_DESCRIPTOR } from './file-descriptors.js';
 import type { Failure } from './protocol.js';
@@ -15,8 +16,10 @@ export const NEVER_STARTED: Failure = {
   remedy: "check that a worker thread can load Probewright's files, and that file descriptors are free",
 };
 
-/** Describes an error that the `Worker` constructor has thrown, or that has ended the export worker. */
-export function exportWorkerFailureOf(error: unknown): Failure {
+/**
+ * Converts an error that the `Worker` constructor threw, or that crashed the export worker, to a `Failure`.
+ */
+export function toExportWorkerFailure(error: unknown): Failure {
   if (isDescriptorShortage(error)) return NO_FILE_DESCRIPTOR;
   const isDenied = (error as NodeJS.ErrnoException | undefined)?.code === 'ERR_ACCESS_DENIED';
   const remedy = isDenied ? 'add --allow-worker' : 'a new one is started for later exports';

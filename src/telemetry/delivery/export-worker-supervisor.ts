@@ -1,12 +1,18 @@
 import { ExportWorker, type ExportWorkerListener } from './export-worker.js';
-import { exportWorkerFailureOf } from './export-worker-failures.js';
+import { toExportWorkerFailure } from './export-worker-failures.js';
 import { hasFreeDescriptors, NO_FILE_DESCRIPTOR } from './file-descriptors.js';
 import type { Failure } from './protocol.js';
 
-/** Starting a worker costs tens of milliseconds of CPU, so replacements are limited to this many in the window. */
+/**
+ * A stopped export worker is not replaced while this many have stopped within `STOPS_WINDOW_MS`, because each
+ * start costs tens of milliseconds of CPU.
+ */
 const MAX_STOPS = 5;
 const STOPS_WINDOW_MS = 60_000;
-/** The worker's event loop takes up to five descriptors, and a connection one more, or two during its name lookup. */
+/**
+ * The free file descriptors required to start an export worker. Its event loop takes up to five, and a
+ * connection takes one more, or two during the DNS lookup.
+ */
 const DESCRIPTORS_TO_START = 8;
 const PROXY_VARIABLE = /^(https?|no)_proxy$/i;
 
@@ -18,9 +24,11 @@ export interface StartFailure {
 }
 
 /**
- * Hosts the export worker: starts it on demand, limits how often a stopped one is replaced, and lets a blocked thread
- * wait for its replies. Because exports leave from that worker, the app's event loop holds none of our sockets or
- * retries, no probe sees them, and an exiting process can block until they have finished.
+ * Manages the export worker, the thread that sends OTLP requests. The supervisor starts it on demand, limits
+ * how often a stopped worker is replaced, and lets a blocked thread wait for its replies.
+ *
+ * Exporting from a separate thread keeps the agent's sockets and retries off the app's event loop, keeps
+ * exports out of sight of the probes, and lets an exiting process block until the exports have finished.
  */
 export class ExportWorkerSupervisor {
   /** The export worker that is starting or running, if any. */
@@ -36,17 +44,24 @@ export class ExportWorkerSupervisor {
     this.#listener = listener;
   }
 
-  /** Copies `process.env` for every later export worker. Call it at start-up, before the app can change a variable. */
+  /**
+   * Copies `process.env` for all future export workers, with the proxy variables kept apart for
+   * `thread/proxy-rule.ts`. Call this at start-up, before the app can change a variable.
+   */
   captureEnvironment(): void {
     Object.assign(this.#environment, process.env, { NODE_OPTIONS: '' });
-    for (const name of Object.keys(this.#environment).filter((each) => PROXY_VARIABLE.test(each))) {
+    for (const name of Object.keys(this.#environment)) {
+      if (!PROXY_VARIABLE.test(name)) continue;
       // Windows ignores the case of a variable's name, but lists the name as it was first written.
       this.#proxyVariables[process.platform === 'win32' ? name.toUpperCase() : name] = process.env[name];
       delete this.#environment[name];
     }
   }
 
-  /** Starts an export worker unless there is one. An exit sets `ignoresLimit`, as its last chance to deliver. */
+  /**
+   * Starts an export worker unless one is running, and returns the failure if that is impossible. An exiting
+   * process sets `ignoresLimit` to bypass `MAX_STOPS`, because it has no later chance to deliver.
+   */
   ensureStarted(ignoresLimit = false): StartFailure | undefined {
     if (this.worker) return undefined;
     const overLimit = ignoresLimit ? undefined : this.#checkLimit();
@@ -60,7 +75,7 @@ export class ExportWorkerSupervisor {
         onStop: (cause) => this.#onStop(cause),
       });
     } catch (error) {
-      return { failure: exportWorkerFailureOf(error), isTemporary: false };
+      return { failure: toExportWorkerFailure(error), isTemporary: false };
     }
     // An app that terminates every worker from `process.on('worker')` would terminate each replacement too.
     if (this.#hasStartedAny) this.worker.hideFromApp();
@@ -68,7 +83,10 @@ export class ExportWorkerSupervisor {
     return undefined;
   }
 
-  /** Handles the replies that have arrived, without the event loop. Returns the count to pass to `waitForReply`. */
+  /**
+   * Handles the replies that have arrived, without the event loop. Returns the count to pass to
+   * `waitForReply`.
+   */
   readReplies(): number {
     const repliesSeen = Atomics.load(this.#wakeUpSignal, 0);
     this.worker?.readReplies();
@@ -80,6 +98,7 @@ export class ExportWorkerSupervisor {
     Atomics.wait(this.#wakeUpSignal, 0, repliesSeen, timeoutMs);
   }
 
+  /** Returns a failure if too many export workers have stopped recently for another to be started. */
   #checkLimit(): Failure | undefined {
     this.#recentStops = this.#recentStops.filter(({ at }) => performance.now() - at < STOPS_WINDOW_MS);
     const last = this.#recentStops.at(-1)?.cause;

@@ -2,15 +2,16 @@ import threads, { MessageChannel, type MessagePort, receiveMessageOnPort } from 
 import { context, ROOT_CONTEXT } from '@opentelemetry/api';
 import { pnpFlags } from '../../../hooks/pnp.js';
 import { observeProcessEvents } from '../../base/process-events.js';
-import { exportWorkerFailureOf, TERMINATED } from './export-worker-failures.js';
+import { TERMINATED, toExportWorkerFailure } from './export-worker-failures.js';
 import type { ExportWorkerData, Failure, OwnerRequest, Reply } from './protocol.js';
 
 // Captured at load, before the `processes` probe wraps `Worker`.
 const { Worker } = threads;
 
 /**
- * A worker dies as it starts if the working directory has been deleted, because Node calls `process.cwd()` in it.
- * Only the first call throws. With any `--require` flag, the first call is made where Node ignores the error.
+ * Node flags that let the export worker start when the working directory has been deleted. Node calls
+ * `process.cwd()` as a worker starts, and an error from that call kills the worker. Only the first call
+ * throws, and with any `--require` flag, the first call is made in code that ignores the error.
  */
 const SURVIVE_DELETED_CWD = ['--require', 'node:events'];
 
@@ -25,7 +26,10 @@ interface ExportWorkerOptions extends ExportWorkerListener {
   readonly env: NodeJS.ProcessEnv;
 }
 
-/** The owner's handle on one export worker, from its start until it stops. The worker runs `thread/main.ts`. */
+/**
+ * A handle on one export worker (the thread that sends OTLP requests), held by the thread that started it.
+ * The worker runs `thread/main.ts`.
+ */
 export class ExportWorker {
   readonly startedAt = performance.now();
   /** Whether the worker has replied `ready`. Until then it has sent nothing to a collector. */
@@ -51,14 +55,15 @@ export class ExportWorker {
       transferList: [port2],
       env: options.env,
       execArgv: [...SURVIVE_DELETED_CWD, ...pnpFlags()],
-      // In a bundle, the embedded loader resolves `process.argv[1]`, or else needs the working directory.
+      // In a bundled app, the module loader that is embedded in the worker resolves paths from
+      // `process.argv[1]`. Without an absolute path there, it would need the working directory.
       argv: [process.execPath],
-      // These keep the worker's stdout and stderr from being piped into the app's.
+      // These two options keep the worker's stdout and stderr from being piped into the app's.
       stdout: true,
       stderr: true,
       resourceLimits: { maxYoungGenerationSizeMb: 2 },
     });
-    this.#worker.on('error', (error) => this.stop(exportWorkerFailureOf(error)));
+    this.#worker.on('error', (error) => this.stop(toExportWorkerFailure(error)));
     this.#worker.on('exit', () => this.stop(TERMINATED)).unref();
     // The `exit` event comes too late for an app that terminates its workers and then calls `process.exit()`.
     const { terminate } = this.#worker;
@@ -70,7 +75,10 @@ export class ExportWorker {
     port1.on('message', (reply) => this.#handleReply(reply)).unref();
   }
 
-  /** Hides the worker from the app's `process.on('worker')` listeners. Call it in the tick that started the worker. */
+  /**
+   * Hides the worker from the app's `process.on('worker')` listeners. Call it in the tick that started the
+   * worker.
+   */
   hideFromApp(): void {
     const stopObserving = observeProcessEvents({
       intercept: (event, [worker]) => {
@@ -87,14 +95,15 @@ export class ExportWorker {
 
   /** Reads the replies that have arrived, without the event loop. */
   readReplies(): void {
-    for (let next = receiveMessageOnPort(this.#port); next; next = receiveMessageOnPort(this.#port))
+    for (let next = receiveMessageOnPort(this.#port); next; next = receiveMessageOnPort(this.#port)) {
       this.#handleReply(next.message);
+    }
   }
 
   stop(cause: Failure): void {
     if (this.#isStopped) return;
     void Worker.prototype.terminate.call(this.#worker);
-    // `terminate` makes the worker keep the process alive, and a thread that is stuck may never end.
+    // `terminate` refs the worker until it has ended, so a stuck worker would keep the process alive.
     this.#worker.unref();
     this.#handleStop(cause);
   }
@@ -109,7 +118,7 @@ export class ExportWorker {
 
   #handleReply(reply: Reply): void {
     if (reply.type === 'ready') this.isReady = true;
-    if (reply.type === 'crashed') this.stop(exportWorkerFailureOf(new Error(reply.problem)));
+    if (reply.type === 'crashed') this.stop(toExportWorkerFailure(new Error(reply.problem)));
     else this.#options.onReply(reply);
   }
 }

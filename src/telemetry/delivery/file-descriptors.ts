@@ -1,5 +1,6 @@
-// A process that has run out of file descriptors can start no thread and open no connection. Node reports that late
-// or misleadingly: a thread's error needs the event loop, and a name lookup fails with ENOTFOUND.
+// Detects that the process has run out of file descriptors, and so can neither start a thread nor open a
+// connection. Node reports that late or misleadingly: a worker's `error` event needs the event loop, and a
+// DNS lookup fails with ENOTFOUND.
 import { closeSync, openSync } from 'node:fs';
 import type { Failure } from './protocol.js';
 
@@ -9,7 +10,7 @@ export const NO_FILE_DESCRIPTOR: Failure = {
   remedy: 'look for files or sockets that the app leaves open, or raise the limit with ulimit -n',
 };
 
-/** A name lookup reads a file while it holds a socket. */
+/** A DNS lookup reads a file while it holds a socket open. */
 const DESCRIPTORS_FOR_NAME_LOOKUP = 2;
 
 /** Whether `count` file descriptors are free. Returns true where the check is impossible, as on Windows. */
@@ -25,12 +26,13 @@ export function hasFreeDescriptors(count: number): boolean {
   }
 }
 
-/** Whether the lack of a file descriptor has caused `error`. */
+/** Whether `error` was caused by running out of file descriptors. */
 export function isDescriptorShortage(error: unknown): boolean {
   const isLookup = (error as NodeJS.ErrnoException | undefined)?.syscall === 'getaddrinfo';
   return hasShortageCode(error) || (isLookup && !hasFreeDescriptors(DESCRIPTORS_FOR_NAME_LOOKUP));
 }
 
+/** Whether `error` is EMFILE or ENFILE. When a worker fails to start, the system's code ends the message. */
 function hasShortageCode(error: unknown): boolean {
   const { code, message } = Object(error) as NodeJS.ErrnoException;
   return /\bE[MN]FILE$/.test(String(code === 'ERR_WORKER_INIT_FAILED' ? message : code));

@@ -1,4 +1,5 @@
-// Delivery on request, in a process that keeps running. Unlike at exit, a late export is not given up.
+// Implements `flush` and `flushSync`, which deliver the queued telemetry of a process that keeps running.
+// Unlike at exit, an export that misses the deadline is not given up.
 import { publishFlusher } from '../../tracing/flush.js';
 import { exportClient, exportWorkerSupervisor, workerRegistry, workerRelay } from './components.js';
 import { startExportWorkerEarly } from './early-start.js';
@@ -6,12 +7,15 @@ import { UNKNOWN_ENDPOINT } from './protocol.js';
 import { reportLateFlush } from './warnings.js';
 import type { RelayFlush } from './worker-relay.js';
 
-/** How often an asynchronous flush checks for results. It is short, since a response may be waiting for the flush. */
+/**
+ * How often an asynchronous flush checks for results. It is short, since the app's response may await the
+ * flush.
+ */
 const POLL_MS = 2;
 
 const failureCount = () => exportClient.failureCount + workerRegistry.failureCount;
 
-/** One flush. It covers the exports that are pending once `drain` has run, and ignores later ones. */
+/** One flush. It waits for the exports that are pending once `drain` has run, and ignores later exports. */
 class Flush {
   readonly #withinMs: number;
   readonly #deadline: number;
@@ -23,7 +27,8 @@ class Flush {
   constructor(drain: () => void, withinMs: number) {
     this.#withinMs = withinMs;
     this.#deadline = performance.now() + withinMs;
-    // Results that went unread while the process was frozen belong to an earlier flush.
+    // A serverless platform may have frozen the process with results unread. Read them now, so that their
+    // failures do not count against this flush.
     exportWorkerSupervisor.readReplies();
     this.#earlierFailures = failureCount();
     drain();
@@ -35,30 +40,35 @@ class Flush {
   poll(): number {
     this.#repliesSeen = exportWorkerSupervisor.readReplies();
     // Stalled exports are not waited for, so that a missing collector does not delay the app's response.
-    const isOver =
-      exportClient.unfinished(this.#exportIds).every(({ stall }) => stall) && !this.#relayFlush?.isPending();
-    return isOver ? 0 : this.#deadline - performance.now();
+    const hasActiveExports = exportClient.unfinished(this.#exportIds).some(({ stall }) => !stall);
+    if (!hasActiveExports && !this.#relayFlush?.isPending()) return 0;
+    return this.#deadline - performance.now();
   }
 
-  /** Blocks until the export worker has replied since the last `poll`, or for `ms`. */
+  /** Blocks until the export worker has replied since the last `poll`, but for at most `ms`. */
   block(ms: number): void {
     exportWorkerSupervisor.waitForReply(this.#repliesSeen, ms);
   }
 
-  /** Returns whether everything was delivered. Warns of late exports, unless the caller asked not to wait. */
+  /** Returns whether everything was delivered. Warns about unfinished exports, unless the timeout was 0. */
   finish(): boolean {
     const late = exportClient.unfinished(this.#exportIds);
-    if (this.#relayFlush?.abandon())
+    if (this.#relayFlush?.abandon()) {
       late.push({ endpoint: workerRegistry.lastEndpoint ?? UNKNOWN_ENDPOINT, stall: undefined });
-    if (this.#withinMs > 0)
+    }
+    if (this.#withinMs > 0) {
       for (const { endpoint, stall } of late) reportLateFlush(endpoint, this.#withinMs, stall);
+    }
     return late.length === 0 && failureCount() === this.#earlierFailures;
   }
 }
 
-/** Implements the public `flush` and `flushSync`. `drain` must send all queued telemetry before it returns. */
-export function offerFlush(drain: () => void): void {
-  // Lambda does not throttle the CPU while a function initialises, and the first response would wait for the worker.
+/**
+ * Implements the public `flush` and `flushSync`. `drain` must send all queued telemetry before it returns.
+ */
+export function installFlusher(drain: () => void): void {
+  // On AWS Lambda, start the export worker now. The CPU is not throttled while a function initialises, and
+  // the first response would otherwise wait for the worker to start.
   if (process.env.AWS_LAMBDA_RUNTIME_API) startExportWorkerEarly();
 
   publishFlusher({

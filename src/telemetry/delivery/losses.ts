@@ -1,4 +1,6 @@
-// Accounts for every dropped span: in a metric at once, and in a warning as soon as the rate limit on warnings allows.
+// Accounts for every dropped span. A drop is counted in the `probewright.spans.dropped` metric at once.
+// Warnings are rate-limited, so the counts of suppressed warnings are summed and included in the next warning
+// that is printed.
 import type { Counter } from '@opentelemetry/api';
 import { registry } from '../../base/api.js';
 import { printLine, warn } from '../../base/diag.js';
@@ -12,9 +14,12 @@ const unreported = new Map<string, { readonly spans: number; readonly format: Fo
 let isDeferring = false;
 let counter: Counter | undefined;
 
-/** Warnings with the same `key` share a rate limit, and their counts of spans are added up. */
+/**
+ * Reports dropped spans. Warnings with the same `key` share a rate limit, and their span counts are summed.
+ */
 export function reportSpanLoss(spans: number, reason: LossReason, key: string, format: FormatWarning): void {
-  // The SDK's own counters also count delivered spans, so they would cost something in every healthy run.
+  // The SDK's self-observability counters are not used. They also count delivered spans, which would add
+  // overhead when nothing is wrong.
   counter ??= registry().metrics?.getMeter('probewright').createCounter('probewright.spans.dropped', {
     unit: '{span}',
     description: 'The number of sampled spans that were not delivered.',
@@ -30,7 +35,8 @@ export function reportNonSpanLoss(key: string, message: string): void {
 }
 
 function reportLoss(key: string, spans: number, format: FormatWarning): void {
-  if (!isDeferring && warn(format(spans), key)) unreported.delete(key);
+  const wasPrinted = !isDeferring && warn(format(spans), key);
+  if (wasPrinted) unreported.delete(key);
   else if (isDeferring || spans > 0) unreported.set(key, { spans, format });
 }
 
@@ -39,7 +45,10 @@ export function deferLossesUntilFinalFlush(): void {
   isDeferring = true;
 }
 
-/** Runs the final flush, and then prints one warning for each key, with the flush's losses and all unreported ones. */
+/**
+ * Runs `flush` with warnings deferred, and then prints one warning for each key, which includes any losses
+ * that were unreported before. Warnings about dropped spans bypass the rate limit here.
+ */
 export function withFinalFlush(flush: () => void): void {
   isDeferring = true;
   try {

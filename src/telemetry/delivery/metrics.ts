@@ -20,13 +20,15 @@ export interface MetricPreferences {
 }
 
 const { COUNTER, HISTOGRAM, GAUGE, OBSERVABLE_COUNTER, OBSERVABLE_GAUGE } = InstrumentType;
-const AS_DELTAS: Record<MetricPreferences['temporality'], readonly InstrumentType[]> = {
+/** The instrument types that are exported with delta temporality, for each temporality preference. */
+const DELTA_INSTRUMENTS: Record<MetricPreferences['temporality'], readonly InstrumentType[]> = {
   cumulative: [],
   delta: [COUNTER, HISTOGRAM, GAUGE, OBSERVABLE_COUNTER, OBSERVABLE_GAUGE],
   lowmemory: [COUNTER, HISTOGRAM],
 };
 
-export function otlpMetricExporter(
+/** Creates an exporter that encodes metrics and sends them to one OTLP endpoint. */
+export function createOtlpMetricExporter(
   destination: Destination,
   { temporality, isExponential }: MetricPreferences,
 ): PushMetricExporter {
@@ -53,13 +55,14 @@ export function otlpMetricExporter(
   return {
     export(metrics, done) {
       if (!(skipsIdleExit && isIdleExit(metrics))) send(metrics);
-      // The export client reports failures. Waiting for the result would let the reader's timeout keep the app alive.
+      // Report success at once, because `exportClient` warns about failures itself. While the metric reader
+      // waits for a result, its timeout timer would keep the process alive.
       done({ code: ExportResultCode.SUCCESS });
     },
     forceFlush: flush,
     shutdown: flush,
     selectAggregationTemporality: (type) =>
-      AS_DELTAS[temporality].includes(type)
+      DELTA_INSTRUMENTS[temporality].includes(type)
         ? AggregationTemporality.DELTA
         : AggregationTemporality.CUMULATIVE,
     selectAggregation: (type) => ({
@@ -70,13 +73,15 @@ export function otlpMetricExporter(
 }
 
 /**
- * Whether the process is exiting with only runtime metrics to export, and has exported nothing before. That export is
- * skipped where the wait would do harm:
- * - With no endpoint set. NODE_OPTIONS reaches many short scripts, which would be told that no collector is listening.
- * - In a forked process, such as a BullMQ sandbox. Its parent sends it work until it is gone, and that work would fail.
+ * Whether the process is exiting with only runtime metrics to export, and has exported nothing before. That
+ * export is skipped where the wait would do harm:
+ * - With no endpoint set. NODE_OPTIONS also applies to many short scripts, and each would warn that no
+ *   collector is listening.
+ * - In a forked process, such as a BullMQ sandbox. The parent keeps sending jobs until the process is gone,
+ *   and jobs that arrive during the export would fail.
  */
 function isIdleExit({ scopeMetrics }: ResourceMetrics): boolean {
-  if (exportClient.hasBeenUsed || workerRelay.hasBeenUsed || !(process as { _exiting?: boolean })._exiting)
-    return false;
+  const isExiting = (process as { _exiting?: boolean })._exiting;
+  if (!isExiting || exportClient.hasBeenUsed || workerRelay.hasBeenUsed) return false;
   return scopeMetrics.every(({ scope }) => scope.name === 'probewright/runtime');
 }

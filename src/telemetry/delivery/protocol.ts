@@ -1,8 +1,9 @@
-// The messages and the shared memory through which the app's threads talk to the export worker, the thread that sends
-// OTLP requests to collectors. Warnings and the manual call it the "export thread".
+// The messages and the shared memory through which the app's threads talk to the export worker, the thread
+// that sends OTLP requests to collectors. Warnings and the manual call it the "export thread".
 //
-// The thread that starts the export worker is its owner, and talks to it over a `MessagePort`. That is normally the
-// main thread. Each of the app's own worker threads is a worker client, with a `BroadcastChannel` to the export worker.
+// The thread that starts the export worker is its owner, and talks to it over a `MessagePort`. That is
+// normally the main thread. Each of the app's own worker threads is a worker client, with a
+// `BroadcastChannel` to the export worker.
 import type { MessagePort } from 'node:worker_threads';
 import type { Batch } from '../otlp/batch.js';
 import type { Signal } from '../otlp/json.js';
@@ -10,7 +11,10 @@ import type { Signal } from '../otlp/json.js';
 export type { Signal };
 export type Protocol = 'http/protobuf' | 'http/json' | 'grpc';
 
-/** All settings for sending one signal to one collector, so that the export worker reads no variable and no file. */
+/**
+ * All settings for sending one signal to one collector, so that the export worker reads no variable and no
+ * file.
+ */
 export interface Destination {
   readonly signal: Signal;
   readonly protocol: Protocol;
@@ -49,9 +53,13 @@ export interface DeliveryResult {
 /** The export worker's `workerData`. */
 export interface ExportWorkerData {
   readonly port: MessagePort;
-  /** Incremented after each reply, so that an owner whose event loop is blocked can wait with `Atomics.wait`. */
+  /**
+   * Incremented after each reply, so that an owner with a blocked event loop can wait with `Atomics.wait`.
+   */
   readonly wakeUpSignal: Int32Array;
-  /** `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`, which are left out of the export worker's own environment. */
+  /**
+   * `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`, which are left out of the export worker's own environment.
+   */
   readonly proxyVariables: NodeJS.ProcessEnv;
 }
 
@@ -64,16 +72,18 @@ export interface WorkerRegistration {
   /** A flag that is set when the export worker has stopped and cannot be replaced. */
   readonly revoked: Int32Array;
   /**
-   * Counts the items that all worker clients have posted, until the owner has read their delivery result. Indexed by
-   * `SPANS` and `OTHER_ITEMS`.
+   * The number of items that worker clients have posted, and for which the owner has not yet read a delivery
+   * result. All clients share the array. Indexed by `SPANS` and `OTHER_ITEMS`.
    */
   readonly pendingItems: Int32Array;
 }
 
+// Indexes into `WorkerRegistration.pendingItems`.
 export const SPANS = 0;
 export const OTHER_ITEMS = 1;
-export const pendingIndexOf = (signal: Signal): number => (signal === 'traces' ? SPANS : OTHER_ITEMS);
+export const getPendingItemsIndex = (signal: Signal): number => (signal === 'traces' ? SPANS : OTHER_ITEMS);
 
+// Indexes into `WorkerRegistration.state`.
 /** Set while the export worker listens on the channel. A message that is posted any earlier is lost. */
 export const REGISTERED = 0;
 /** Set while the worker client listens on the channel. */
@@ -94,7 +104,10 @@ export type FromWorkerClient =
 
 export type Flushed = { readonly type: 'flushed'; readonly id: number };
 
-/** `drain` asks for all remaining telemetry, because the process is exiting. */
+/**
+ * What the export worker posts to a client. `drain` requests all remaining telemetry, as the process is
+ * exiting.
+ */
 export type ToWorkerClient = Flushed | { readonly type: 'registered' } | { readonly type: 'drain' };
 
 export interface ExportRequest {
@@ -102,7 +115,7 @@ export interface ExportRequest {
   readonly id: number;
   readonly destination: Destination;
   readonly batch: Batch;
-  /** Asks for an `endpoint` reply. */
+  /** Requests an `endpoint` reply, which names the destination's endpoint for use in warnings. */
   readonly needsEndpoint: boolean;
 }
 
@@ -116,6 +129,7 @@ export type ExportReply =
   | { readonly type: 'stalled'; readonly id: number; readonly failure: Failure }
   | ({ readonly type: 'result'; readonly id: number } & DeliveryResult);
 
+/** The result of an export that the export worker has assembled from the batches of worker clients. */
 export interface RelayResult extends DeliveryResult {
   readonly type: 'relay result';
   readonly endpoint: string;
@@ -123,7 +137,10 @@ export interface RelayResult extends DeliveryResult {
   readonly count: number;
 }
 
-/** Events about worker clients go to the owner, since a worker may have ended before there is a loss to report. */
+/**
+ * Events about worker clients go to the owner, since a worker may have ended before there is a loss to
+ * report.
+ */
 export type RelayEvent =
   | Flushed
   | { readonly type: 'client registered'; readonly registration: WorkerRegistration }
@@ -141,7 +158,7 @@ export type Reply =
   | ExportReply
   | RelayEvent;
 
-/** Printed in place of an endpoint that the export worker has not named yet. */
+/** Printed in a warning if the export worker has not yet sent the `endpoint` reply for the destination. */
 export const UNKNOWN_ENDPOINT = 'the OTLP endpoint';
 
 /** Separates an endpoint from its proxy in a warning. */
@@ -154,7 +171,10 @@ export const BACKLOG: Failure = {
   reason: 'backlog',
 };
 
-/** A batch is sealed once it reaches this size, which is well below the request limits of collectors. */
+/**
+ * A batch takes no more items once it reaches this size, which is well below the request limits of
+ * collectors.
+ */
 export const MAX_BATCH_BYTES = 1024 * 1024;
 /** Bounds the encoded items that are queued for one destination or are being sent to it. */
 export const MAX_QUEUE_BYTES = 32 * 1024 * 1024;

@@ -1,7 +1,7 @@
 import {
   type Batch,
   BatchBuilder,
-  type Origin,
+  type BatchResource,
   type Scope,
   type WriteItem,
   withResource,
@@ -15,37 +15,50 @@ import { reportNotEncoded, reportQueueFull } from './warnings.js';
 export interface QueueLimits {
   /** How many items may wait. Items that are being sent do not count. */
   readonly maxQueueSize: number;
+  /** The number of items at which a batch is sent without waiting for `delayMs`. */
   readonly maxBatchSize: number;
+  /** How long a batch that is not full waits for more items. */
   readonly delayMs: number;
 }
 
-interface Resource extends Origin {
+interface Resource extends BatchResource {
   readonly asyncAttributesPending?: boolean;
   waitForAsyncAttributes?(): Promise<void>;
 }
 
-export interface Queued {
+export interface QueueItem {
   readonly resource: Resource;
   readonly instrumentationScope: Scope;
 }
 
-/** A full queue drops items one by one while the process is at its busiest, so drops are summed for this long. */
-const OVERFLOW_MS = 1000;
+/**
+ * Items that a full queue drops are counted for this long and then reported together. Reporting each one
+ * would add work when the process is at its busiest.
+ */
+const OVERFLOW_REPORT_DELAY_MS = 1000;
 
 /** Every queue of this thread. */
-export const queues: Pick<Queue<never>, 'handOver' | 'reportOverflow' | 'isReady' | 'onAdd'>[] = [];
+export const queues: Pick<Queue<never>, 'sendAll' | 'reportOverflow' | 'isReady' | 'onAdd'>[] = [];
 
 /**
- * Batches spans or log records for one destination, and keeps one batch in flight at a time. Each item is encoded as
- * it is added: as objects, items would survive collections of the young generation, which makes V8 enlarge it.
+ * Batches spans or log records for one destination, and keeps one batch in flight at a time. Items are added
+ * to the open batch. When that is full or its delay has passed, it is sealed and waits to be sent.
+ *
+ * Each item is encoded as it is added. Queued as objects, items would survive V8's young-generation garbage
+ * collections, and V8 would respond by enlarging that generation.
  */
-export class Queue<Item extends Queued> {
+export class Queue<Item extends QueueItem> {
+  /** Called after each item is added. */
   onAdd: (() => void) | undefined;
   readonly #destination: Destination;
   readonly #limits: QueueLimits;
   readonly #write: WriteItem<Item>;
   readonly #sender: BatchSender;
   readonly #open = new BatchBuilder();
+  /**
+   * `hasResource` is false if resource detection was unfinished at sealing. The resource is then added at
+   * sending.
+   */
   readonly #sealed: { readonly batch: Batch; readonly hasResource: boolean }[] = [];
   #resource: Resource | undefined;
   #isAwaitingResource = false;
@@ -54,8 +67,10 @@ export class Queue<Item extends Queued> {
   /** The size of the batches that are sealed or in flight. */
   #bytes = 0;
   #timer: NodeJS.Timeout | undefined;
+  /** Whether the open batch has waited for `delayMs`, and should be sent as soon as no other is in flight. */
   #isDue = false;
   #isClosed = false;
+  /** The number of unreported dropped items, by the limit that was reached. */
   readonly #overflow = { items: 0, bytes: 0 };
 
   constructor(destination: Destination, limits: QueueLimits, write: WriteItem<Item>) {
@@ -87,7 +102,9 @@ export class Queue<Item extends Queued> {
     if (open.count >= this.#limits.maxBatchSize || open.bytes >= MAX_BATCH_BYTES) {
       this.#seal();
       this.#sendNext();
-    } else this.#timer ??= this.#startTimer();
+    } else {
+      this.#timer ??= this.#startTimer();
+    }
     this.onAdd?.();
     return true;
   }
@@ -98,7 +115,7 @@ export class Queue<Item extends Queued> {
   }
 
   /** Sends every queued item now, without waiting for the batch in flight. */
-  handOver(): void {
+  sendAll(): void {
     this.#seal();
     while (this.#sealed.length > 0) this.#send();
   }
@@ -106,7 +123,7 @@ export class Queue<Item extends Queued> {
   /** Resolves to whether every item added so far was delivered. */
   async flush(): Promise<boolean> {
     if (!this.isReady()) await this.#resource?.waitForAsyncAttributes?.();
-    return this.#sender.flush(() => this.handOver());
+    return this.#sender.flush(() => this.sendAll());
   }
 
   close(): Promise<boolean> {
@@ -114,22 +131,21 @@ export class Queue<Item extends Queued> {
     return this.flush();
   }
 
+  /** Reports the items that have been dropped since the last call because the queue was full. */
   reportOverflow(): void {
     for (const bound of ['items', 'bytes'] as const) {
       const dropped = this.#overflow[bound];
       this.#overflow[bound] = 0;
-      if (dropped > 0)
-        reportQueueFull(
-          dropped,
-          this.#destination.signal,
-          bound,
-          exportClient.describeStall(this.#destination),
-        );
+      if (dropped === 0) continue;
+      const stall = exportClient.describeStall(this.#destination);
+      reportQueueFull(dropped, this.#destination.signal, bound, stall);
     }
   }
 
   #drop(bound: 'items' | 'bytes'): void {
-    if (this.#overflow[bound]++ === 0) setTimeout(() => this.reportOverflow(), OVERFLOW_MS).unref();
+    this.#overflow[bound]++;
+    if (this.#overflow[bound] === 1)
+      setTimeout(() => this.reportOverflow(), OVERFLOW_REPORT_DELAY_MS).unref();
   }
 
   #startTimer(): NodeJS.Timeout {

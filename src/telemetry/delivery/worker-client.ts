@@ -3,13 +3,13 @@ import {
   CLIENT_LISTENING,
   DRAINING,
   type FromWorkerClient,
-  pendingIndexOf,
+  getPendingItemsIndex,
   REGISTERED,
   type ToWorkerClient,
   type WorkerRegistration,
 } from './protocol.js';
 
-/** How long a worker waits to be registered before it starts an export worker of its own. */
+/** How long a worker thread waits for the shared export worker to register it, before it starts its own. */
 const REGISTRATION_TIMEOUT_MS = 5000;
 
 /** The connection from one of the app's workers to the export worker that another thread owns. */
@@ -37,7 +37,10 @@ export class WorkerClient {
     Atomics.store(registration.state, CLIENT_LISTENING, 1);
   }
 
-  /** Returns whether the export worker listens. Blocks while the export worker is starting or being replaced. */
+  /**
+   * Returns whether the export worker is listening on this client's channel. Blocks while the export worker
+   * is starting or being replaced.
+   */
   waitUntilRegistered(): boolean {
     const { state, revoked } = this.registration;
     if (this.#hasTimedOut || Atomics.load(revoked, 0)) return false;
@@ -47,13 +50,12 @@ export class WorkerClient {
 
   post(message: FromWorkerClient): void {
     if (message.type === 'flush') this.#pendingFlushes.add(message.id);
-    // The sender counts the items, so that they are reported as lost if the export worker stops before reading them.
-    if (message.type === 'export')
-      Atomics.add(
-        this.registration.pendingItems,
-        pendingIndexOf(message.destination.signal),
-        message.batch.count,
-      );
+    // Count the items before posting, so that they are reported as lost if the export worker stops before
+    // reading them.
+    if (message.type === 'export') {
+      const index = getPendingItemsIndex(message.destination.signal);
+      Atomics.add(this.registration.pendingItems, index, message.batch.count);
+    }
     this.#channel.postMessage(message);
   }
 
@@ -62,7 +64,7 @@ export class WorkerClient {
     this.post({ type: 'drained' });
   }
 
-  /** A replacement export worker does not know of the flushes that its predecessor left unanswered. */
+  /** Posts the unanswered flush requests again, because a replacement export worker has not received them. */
   #repeatFlushes(): void {
     for (const id of this.#pendingFlushes) this.post({ type: 'flush', id });
   }

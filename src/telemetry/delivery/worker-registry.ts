@@ -2,8 +2,8 @@ import type { ItemCounts } from './export-client.js';
 import {
   type Failure,
   type Flushed,
+  getPendingItemsIndex,
   OTHER_ITEMS,
-  pendingIndexOf,
   REGISTERED,
   type RelayEvent,
   type RelayResult,
@@ -19,19 +19,22 @@ import {
 } from './warnings.js';
 
 /**
- * The owner's record of the app's running workers, nested ones included, and of the items that they have sent. It lets
- * a replacement export worker register them again, and reports their losses even after they have ended.
+ * Tracks the app's running worker threads, nested ones included, and the number of items that they have sent.
+ * It is used in the thread that owns the export worker. With it, that thread can register the workers with a
+ * replacement export worker, and can report a worker's losses after the worker has ended.
  */
 export class WorkerRegistry {
-  /** `WorkerRegistration.pendingItems` of every registration. */
+  /** The counters that all registrations share as `WorkerRegistration.pendingItems`. */
   readonly pendingItems = new Int32Array(new SharedArrayBuffer(8));
   /** Increases whenever an export of a worker's items fails. A flush compares it before and after. */
   failureCount = 0;
-  /** How far the export worker has got with collecting the workers' last telemetry during an exit. */
+  /** During an exit, the export worker's progress in collecting the workers' remaining telemetry. */
   drainState: 'not started' | 'started' | 'finished' = 'not started';
   /** Where the workers' items were last sent. */
   lastEndpoint: string | undefined;
-  /** `WorkerRegistration.revoked` of every registration since the last `revokeAll`, or undefined if there was none. */
+  /**
+   * The `revoked` flag that all registrations since the last `revokeAll` share. Undefined if there are none.
+   */
   #revoked: Int32Array | undefined;
   readonly #registrations = new Map<string, WorkerRegistration>();
 
@@ -54,15 +57,16 @@ export class WorkerRegistry {
     this.#registrations.set(registration.channelName, registration);
   }
 
-  /** Also removes the worker's nested workers, which end with it. */
+  /** Removes a worker and its nested workers, which end with it. Their channel names start with its own. */
   remove(channelName: string): void {
-    for (const name of this.#registrations.keys())
+    for (const name of this.#registrations.keys()) {
       if (name.startsWith(channelName)) this.#registrations.delete(name);
+    }
   }
 
   /**
-   * Makes each worker's next export wait until the worker is registered again, because the export worker has stopped.
-   * Returns the numbers of items that were lost with the export worker.
+   * Makes each worker's next export wait until the worker is registered again, because the export worker has
+   * stopped. Returns the numbers of items that were lost with the export worker.
    */
   suspendAll(): ItemCounts {
     for (const { state } of this.#registrations.values()) Atomics.store(state, REGISTERED, 0);
@@ -103,9 +107,10 @@ export class WorkerRegistry {
 
   #settle({ signal, count, endpoint, failure, notice }: RelayResult): void {
     if (notice) reportNotice(endpoint, notice);
-    // `failAll` has already reported these items as lost, and the process did not exit after all.
-    if (Atomics.load(this.pendingItems, pendingIndexOf(signal)) < count) return;
-    Atomics.sub(this.pendingItems, pendingIndexOf(signal), count);
+    // The count is too low if `failAll` has already reported these items as lost, and the process then did
+    // not exit.
+    if (Atomics.load(this.pendingItems, getPendingItemsIndex(signal)) < count) return;
+    Atomics.sub(this.pendingItems, getPendingItemsIndex(signal), count);
     if (!failure) return;
     this.failureCount++;
     reportUndelivered(failure.rejected ?? count, signal, endpoint, failure);

@@ -10,7 +10,9 @@ import {
 import { WorkerClient } from './worker-client.js';
 import type { WorkerRegistry } from './worker-registry.js';
 
-/** A flush of what the app's workers have sent, for a caller that polls and may block the event loop. */
+/**
+ * A flush of the telemetry that the app's worker threads have sent. It is polled, so it needs no event loop.
+ */
 export interface RelayFlush {
   isPending(): boolean;
   /** Stops tracking the flush. Returns whether it was still pending. */
@@ -18,9 +20,10 @@ export interface RelayFlush {
 }
 
 /**
- * Lets all threads of the app send through one export worker. It registers the workers that this thread starts, and
- * flushes what workers have sent. In one of the app's workers, it also forwards this thread's own batches.
- * `thread/relay-server.ts` is the other end.
+ * Lets all threads of the app send through one export worker. The relay registers the worker threads that
+ * this thread starts, and flushes the telemetry that they have sent. If this thread is itself a registered
+ * worker (a "worker client"), the relay also forwards this thread's batches. `thread/relay-server.ts` is the
+ * receiving end.
  */
 export class WorkerRelay {
   readonly #supervisor: ExportWorkerSupervisor;
@@ -50,12 +53,14 @@ export class WorkerRelay {
     this.#client = new WorkerClient(registration, drain, (id) => this.completeFlush(id));
   }
 
-  /** Tells the export worker that this worker client is exiting, and has nothing more to send. */
+  /** Notifies the export worker that this worker client is exiting, and has nothing more to send. */
   disconnect(): void {
     this.#client?.disconnect();
   }
 
-  /** Posts a batch as a worker client. Returns false if this thread has to use an export worker of its own. */
+  /**
+   * Posts a batch as a worker client. Returns false if this thread has to use an export worker of its own.
+   */
   forward(destination: Destination, batch: Batch): boolean {
     const client = this.#connectedClient();
     client?.post({ type: 'export', destination, batch });
@@ -63,19 +68,20 @@ export class WorkerRelay {
   }
 
   /**
-   * Registers a worker that this thread is about to start. The export worker starts now, because this thread may be
-   * blocked when the new worker first sends. Returns `undefined` if no export worker can be started.
+   * Registers a worker that this thread is about to start. The export worker starts now, because this thread
+   * may be blocked when the new worker first sends. Returns `undefined` if no export worker can be started.
    */
   register(): WorkerRegistration | undefined {
-    const own = this.#connectedClient()?.registration;
-    if (!own && this.#supervisor.ensureStarted()?.failure) return undefined;
+    const ownRegistration = this.#connectedClient()?.registration;
+    if (!ownRegistration && this.#supervisor.ensureStarted()?.failure) return undefined;
+    const channelPrefix = ownRegistration?.channelName ?? `probewright export ${threadId}/`;
     const registration = {
-      channelName: `${own?.channelName ?? `probewright export ${threadId}/`}${++this.#lastId}/`,
-      state: new Int32Array(new SharedArrayBuffer(12)),
-      revoked: own?.revoked ?? this.#registry.revokedFlag(),
-      pendingItems: own?.pendingItems ?? this.#registry.pendingItems,
+      channelName: `${channelPrefix}${++this.#lastId}/`,
+      state: new Int32Array(new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT)),
+      revoked: ownRegistration?.revoked ?? this.#registry.revokedFlag(),
+      pendingItems: ownRegistration?.pendingItems ?? this.#registry.pendingItems,
     };
-    if (!own) this.#registry.add(registration);
+    if (!ownRegistration) this.#registry.add(registration);
     this.#post({ type: 'register', registration });
     return registration;
   }
@@ -85,12 +91,15 @@ export class WorkerRelay {
     this.#post({ type: 'unregister', channelName });
   }
 
-  /** Resolves when all that worker clients have posted is delivered or given up. Without any, returns `undefined`. */
+  /**
+   * Resolves when every batch that worker clients have posted is delivered or given up. Returns `undefined`
+   * if there have been no worker clients.
+   */
   flush(): Promise<void> | undefined {
     if (!this.#connectedClient() && !this.#registry.isInUse) return undefined;
     const id = ++this.#lastId;
     return new Promise((resolve) => {
-      // The export worker may fail before it answers.
+      // The export worker may fail before it replies.
       const timer = setTimeout(() => this.completeFlush(id), FLUSH_TIMEOUT_MS).unref();
       this.#flushes.set(id, () => {
         clearTimeout(timer);
@@ -100,7 +109,10 @@ export class WorkerRelay {
     });
   }
 
-  /** Like `flush`, for polling. A worker client requests the flush but has nothing to poll: it does not wait. */
+  /**
+   * Like `flush`, but returns an object to poll. A worker client requests the flush without waiting for it,
+   * and gets `undefined`.
+   */
   startFlush(): RelayFlush | undefined {
     if (!this.#registry.isInUse && !this.#connectedClient()) return undefined;
     const id = ++this.#lastId;
@@ -115,14 +127,20 @@ export class WorkerRelay {
     this.#flushes.delete(id);
   }
 
-  /** Ends the flushes that a stopped export worker left unanswered, and registers all workers with a new one. */
+  /**
+   * Completes the flushes that a stopped export worker left unanswered, and registers the app's workers with
+   * a new export worker. If none can be started, each of the app's workers starts its own.
+   */
   recover(): void {
     for (const id of this.#flushes.keys()) this.completeFlush(id);
     const registrations = this.#registry.all();
-    if (registrations.length === 0 || this.#supervisor.ensureStarted()?.failure) this.#registry.revokeAll();
-    else
-      for (const registration of registrations)
-        this.#supervisor.worker?.post({ type: 'register', registration });
+    if (registrations.length === 0 || this.#supervisor.ensureStarted()?.failure) {
+      this.#registry.revokeAll();
+      return;
+    }
+    for (const registration of registrations) {
+      this.#supervisor.worker?.post({ type: 'register', registration });
+    }
   }
 
   #connectedClient(): WorkerClient | undefined {

@@ -6,20 +6,25 @@ import { withFinalFlush } from './losses.js';
 import type { WorkerRegistration } from './protocol.js';
 import { queues } from './queue.js';
 
-/** A span that is sent alone costs several times as much as a span in a batch, so a burst may send only this many. */
+/**
+ * How many items a worker thread may send one by one in a burst. A span that is sent alone costs several
+ * times as much as a span in a batch.
+ */
 const MAX_UNBATCHED_BURST = 100;
-/** After such a burst, the queues are sent at this interval. */
+/** Once `MAX_UNBATCHED_BURST` is used up, the queues are sent at this interval. */
 const SEND_INTERVAL_MS = 20;
 
 /**
- * Makes all threads of the process send through one export worker. It registers each worker that this thread starts,
- * and then calls `onWorker`. If this thread's parent has registered it, it becomes a worker client, and `drain` runs
- * when the process exits.
+ * Makes all threads of the process send through one export worker.
+ *
+ * @param drain Sends this thread's remaining telemetry. If this thread is a worker that its parent has
+ * registered, `drain` runs when the process exits.
+ * @param onWorker Called for each worker that this thread starts, after the worker has been registered.
  */
 export function shareExportWorker(drain: () => void, onWorker: () => void): void {
   if (!BatchSender.isInUse) return;
-  // The key also identifies the protocol. A worker with an incompatible Probewright must find no registration under
-  // its own key, so that it starts its own export worker.
+  // Change the key `exportWorker` if the messages in `protocol.ts` change. A worker that runs an incompatible
+  // version of Probewright then finds no registration, and starts its own export worker.
   addToHandover('exportWorker', () => {
     const registration = workerRelay.register();
     onWorker();
@@ -32,9 +37,10 @@ export function shareExportWorker(drain: () => void, onWorker: () => void): void
 }
 
 /**
- * `terminate()` and the end of the process stop a worker without running any more of its code, so a worker client
- * sends each span as it ends. At a high rate it sends them every `SEND_INTERVAL_MS` instead, and also before each
- * `postMessage`, since the receiver may react by terminating the worker.
+ * `terminate()` and the end of the process stop a worker without running any more of its code, so a worker
+ * sends each span as it ends. A token bucket limits the rate. Above the limit, spans are sent every
+ * `SEND_INTERVAL_MS`, and also before each `postMessage`, since the receiver may react by terminating the
+ * worker.
  */
 function sendEagerly(): void {
   let tokens = MAX_UNBATCHED_BURST;
@@ -46,7 +52,7 @@ function sendEagerly(): void {
     if (isSending) return;
     isSending = true;
     for (const queue of queues) {
-      if (queue.isReady()) queue.handOver();
+      if (queue.isReady()) queue.sendAll();
     }
     isSending = false;
   }

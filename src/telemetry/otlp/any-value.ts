@@ -1,6 +1,7 @@
-// The API accepts any JavaScript value as an attribute or as the body of a log record. This module copies such a value
-// into plain, finite data, which the SDK, the exporters and a collector can all take. Each cause of a change has one
-// warning, which names the attribute and never shows its value.
+// The OpenTelemetry API accepts any JavaScript value as an attribute or as the body of a log record. This
+// module copies such a value into plain data of bounded size, which the SDK, the exporters and a collector
+// can all handle. When a value has to be converted or dropped, a warning names the attribute, but never shows
+// its value. All warnings about one kind of problem share a rate limit.
 import { types } from 'node:util';
 import type { Attributes } from '@opentelemetry/api';
 import { warn } from '../../base/diag.js';
@@ -9,13 +10,20 @@ export type Primitive = string | number | boolean;
 export type PlainValue = Primitive | null | Uint8Array | PlainValue[] | { [key: string]: PlainValue };
 
 /**
- * Levels of arrays and objects. Google's protobuf decoders refuse a request with over 100 nested messages. An object
- * takes three, and the attribute of a metric starts at the seventh.
+ * How deeply arrays and objects may be nested. Google's protobuf decoders reject a request with over 100
+ * nested messages. Each object adds three levels of messages, and a metric's attribute starts at the seventh
+ * level.
  */
 const MAX_DEPTH = 30;
-/** Items and properties in one value, at all levels. An object that is referred to twice counts twice. */
+/**
+ * The most array items and properties in one value, over all levels. An object that occurs twice counts
+ * twice.
+ */
 const MAX_ENTRIES = 65_536;
-/** Characters and bytes in the entries of one value. Collectors refuse a request of over 4 MiB by default. */
+/**
+ * The most characters and bytes in the entries of one value. By default, collectors reject requests over 4
+ * MiB.
+ */
 const MAX_LENGTH = 2 * 1024 * 1024;
 
 const PROBLEMS = {
@@ -32,11 +40,11 @@ function report(subject: string, problem: keyof typeof PROBLEMS): undefined {
   warn(`${subject} ${PROBLEMS[problem]}`, `invalid value: ${problem}`);
 }
 
-const attributeNamed = (key: string): string => `the attribute "${key.slice(0, 100)}"`;
+const describeAttribute = (key: string): string => `the attribute "${key.slice(0, 100)}"`;
 
 /** Warns that reading the attribute `key` threw an error. */
 export function reportUnreadableAttribute(key: string): void {
-  report(attributeNamed(key), 'unreadable');
+  report(describeAttribute(key), 'unreadable');
 }
 
 export const isPrimitive = (value: unknown): value is Primitive =>
@@ -45,7 +53,7 @@ export const isPrimitive = (value: unknown): value is Primitive =>
 /** Returns the value to export for an attribute, or `undefined` if there is none. It never throws. */
 export function toAttributeValue(key: string, value: unknown): PlainValue | undefined {
   if (value === undefined || isPrimitive(value)) return value;
-  return new ValueCopier(attributeNamed(key), false).copy(value);
+  return new ValueCopier(describeAttribute(key), false).copy(value);
 }
 
 /** Like `toAttributeValue`, but an instance of a class is exported too, as its own enumerable properties. */
@@ -54,12 +62,14 @@ export function toLogBody(body: unknown): PlainValue | undefined {
   return new ValueCopier('the body of a log record', true).copy(body);
 }
 
-/** Copies a set of attributes with `toAttributeValue`. `onDropped` is called for each value that is lost. */
-export function toAttributes(given: unknown, onDropped?: () => void): Attributes {
+/**
+ * Copies a set of attributes with `toAttributeValue`. `onDropped` is called for each value that is dropped.
+ */
+export function toAttributes(source: unknown, onDropped?: () => void): Attributes {
   const attributes: Attributes = {};
-  for (const key of attributeKeys(given)) {
+  for (const key of attributeKeys(source)) {
     try {
-      const value = (given as Attributes)[key];
+      const value = (source as Attributes)[key];
       if (value === undefined) continue;
       const copy = toAttributeValue(key, value);
       if (copy === undefined) onDropped?.();
@@ -81,19 +91,25 @@ function attributeKeys(attributes: unknown): string[] {
   }
 }
 
-/** Assigns a property, even one named `__proto__`. */
+/** Sets an own property. A plain assignment to `__proto__` would change the prototype instead. */
 export function setOwn(object: Record<string, unknown>, key: string, value: unknown): void {
   if (key !== '__proto__') object[key] = value;
   else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
-/** Also true of an object from another realm, such as a `vm` context. */
+/**
+ * Compares no prototype by identity, so that it also accepts plain objects from another realm (a `vm`
+ * context).
+ */
 function isPlainObject(value: object): boolean {
   const prototype = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
-/** Copies one value within the limits. A dropped property is left out, and a dropped array item becomes `null`. */
+/**
+ * Copies one value within the limits. A dropped property is left out, and a dropped array item becomes
+ * `null`.
+ */
 class ValueCopier {
   readonly #subject: string;
   readonly #allowsInstances: boolean;
@@ -134,14 +150,15 @@ class ValueCopier {
     if (this.#ancestors.length > MAX_DEPTH) return report(this.#subject, 'deep');
     if (Array.isArray(value) || types.isTypedArray(value)) {
       const items: PlainValue[] = [];
-      for (let index = 0; index < value.length && this.#admitsEntry(); index++)
+      for (let index = 0; index < value.length && this.#tryCountEntry(); index++) {
         items.push(this.#copyEntry(value, index) ?? null);
+      }
       return items;
     }
     if (!this.#allowsInstances && !isPlainObject(value)) return report(this.#subject, 'type');
     const properties: Record<string, PlainValue> = {};
     for (const key of Object.keys(value)) {
-      if (!this.#admitsEntry()) break;
+      if (!this.#tryCountEntry()) break;
       this.#length += key.length;
       const copy = this.#copyEntry(value, key);
       if (copy !== undefined) setOwn(properties, key, copy);
@@ -157,7 +174,8 @@ class ValueCopier {
     }
   }
 
-  #admitsEntry(): boolean {
+  /** Counts one more entry. Warns and returns false if the value has reached a size limit. */
+  #tryCountEntry(): boolean {
     if (this.#entries++ < MAX_ENTRIES && this.#length < MAX_LENGTH) return true;
     report(this.#subject, 'large');
     return false;

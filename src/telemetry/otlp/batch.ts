@@ -1,8 +1,8 @@
-import { valuesOf } from './reader.js';
+import { readFieldValues } from './reader.js';
 import { writeAttributes } from './values.js';
-import { joined, nested, Writer } from './writer.js';
+import { concatBytes, Writer, wrapAsField } from './writer.js';
 
-/** An export request in protobuf, and how many spans, metrics or log records it holds. */
+/** An OTLP export request in protobuf, and the number of spans, metrics or log records that it holds. */
 export interface Batch {
   readonly count: number;
   readonly body: Uint8Array<ArrayBuffer>;
@@ -16,7 +16,7 @@ export interface Scope {
   readonly droppedAttributesCount?: number | undefined;
 }
 
-export interface Origin {
+export interface BatchResource {
   readonly attributes: object;
   readonly schemaUrl?: string | undefined;
 }
@@ -24,21 +24,28 @@ export interface Origin {
 export type WriteItem<Item> = (out: Writer, item: Item) => void;
 
 /**
- * Gathers one batch after another, and keeps nothing of an item but its bytes. The three signals' requests have one shape:
- * resources hold scopes, which hold items.
+ * Builds export requests, and is reused from one batch to the next. Each item is encoded as it is added, and
+ * only its bytes are kept.
+ *
+ * The requests of all three signals have the same structure. Field 1 of a request lists the resource groups
+ * (such as `ResourceSpans`), field 2 of a resource group lists its scope groups, and field 2 of a scope group
+ * lists its items.
  */
 export class BatchBuilder {
   count = 0;
   bytes = 0;
-  /** The items of each scope that this batch or the last has had. */
-  readonly #sections = new Map<Scope, Writer>();
+  /**
+   * The encoded items of each scope. A scope's writer is kept for reuse until a batch has no item of that
+   * scope.
+   */
+  readonly #writersByScope = new Map<Scope, Writer>();
 
-  /** If `write` throws, the batch is as it was. */
+  /** Encodes an item with `write`. If `write` throws, the batch is left unchanged. */
   add<Item>(scope: Scope, item: Item, write: WriteItem<Item>): void {
-    let out = this.#sections.get(scope);
+    let out = this.#writersByScope.get(scope);
     if (!out) {
       out = new Writer();
-      this.#sections.set(scope, out);
+      this.#writersByScope.set(scope, out);
     }
     const before = out.length;
     try {
@@ -53,40 +60,49 @@ export class BatchBuilder {
     this.bytes += out.length - before;
   }
 
-  /** Without a resource, the batch is to be given one by `withResource`. */
-  take(resource: Origin | undefined): Batch {
+  /**
+   * Returns the batch and starts an empty one. If `resource` is undefined, add it later with `withResource`.
+   */
+  take(resource: BatchResource | undefined): Batch {
     const parts: Uint8Array[] = resource ? [encodeResource(resource)] : [];
-    for (const [scope, out] of this.#sections) {
-      if (out.length === 0) this.#sections.delete(scope);
-      else parts.push(...nested(2, [encodeScope(scope), out.lend()]));
+    for (const [scope, out] of this.#writersByScope) {
+      if (out.length === 0) this.#writersByScope.delete(scope);
+      else parts.push(...wrapAsField(2, [encodeScope(scope), out.takeView()]));
     }
-    const batch = { count: this.count, body: joined(nested(1, parts)) };
-    this.count = this.bytes = 0;
+    const batch = { count: this.count, body: concatBytes(wrapAsField(1, parts)) };
+    this.count = 0;
+    this.bytes = 0;
     return batch;
   }
 }
 
-export function withResource({ count, body }: Batch, resource: Origin): Batch {
-  return { count, body: joined(nested(1, [encodeResource(resource), ...valuesOf(body, 1)])) };
+/** Returns a copy of a batch that was built without a resource, with `resource` added. */
+export function withResource({ count, body }: Batch, resource: BatchResource): Batch {
+  return {
+    count,
+    body: concatBytes(wrapAsField(1, [encodeResource(resource), ...readFieldValues(body, 1)])),
+  };
 }
 
+/** Encodes the `scope` and `schema_url` fields of a scope group, such as `ScopeSpans`. */
 function encodeScope({ name, version, schemaUrl, attributes, droppedAttributesCount }: Scope): Uint8Array {
   const out = new Writer();
   const start = out.open(1);
   out.text(1, name);
   out.text(2, version);
   writeAttributes(out, 3, attributes);
-  out.count(4, droppedAttributesCount);
+  out.uint32(4, droppedAttributesCount);
   out.close(start);
   out.text(3, schemaUrl);
-  return out.lend();
+  return out.takeView();
 }
 
-function encodeResource({ attributes, schemaUrl }: Origin): Uint8Array {
+/** Encodes the `resource` and `schema_url` fields of a resource group, such as `ResourceSpans`. */
+function encodeResource({ attributes, schemaUrl }: BatchResource): Uint8Array {
   const out = new Writer();
   const start = out.open(1);
   writeAttributes(out, 1, attributes);
   out.close(start);
   out.text(3, schemaUrl);
-  return out.lend();
+  return out.takeView();
 }

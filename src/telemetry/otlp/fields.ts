@@ -1,13 +1,18 @@
-// Checks for the fields that the SDK passes on as the app gave them. A collector refuses a whole request for one
-// malformed field, so an invalid value is replaced, with one warning for each field.
+// Validates the fields of spans, metrics and log records that the SDK accepts from the app unchecked. A
+// collector rejects a whole request if one field is malformed, so an invalid value is replaced, with one
+// warning for each kind of field.
 import type { HrTime, SpanContext } from '@opentelemetry/api';
 import { warn } from '../../base/diag.js';
 
-/** Backends keep a time as a signed 64-bit number of nanoseconds, which ends in the year 2262. */
+/** Backends store a time as a signed 64-bit number of nanoseconds, which overflows in the year 2262. */
 const MAX_SECONDS = 9_223_372_036;
+/** The highest `SeverityNumber`, which is FATAL4. */
 const MAX_SEVERITY = 24;
 
-/** Returns `value` if it is a whole number from 0 to `max`, and otherwise 0, the default of every enum of the API. */
+/**
+ * Returns `value` if it is an integer from 0 to `max`. Otherwise returns 0, the default of every enum of the
+ * API.
+ */
 export function toEnum(value: unknown, max: number, field: string): number {
   if (Number.isInteger(value) && (value as number) >= 0 && (value as number) <= max) return value as number;
   if (value != null) warn(`${field} is not a whole number from 0 to ${max}, so it counts as unset`);
@@ -17,7 +22,10 @@ export function toEnum(value: unknown, max: number, field: string): number {
 export const toSeverity = (value: unknown): number =>
   toEnum(value, MAX_SEVERITY, 'the severityNumber of a log record');
 
-/** Returns `time` if OTLP can hold it, or else `fallback` if OTLP can hold that, or else the present time. */
+/**
+ * Returns `time` if it is a valid OTLP timestamp, or else `fallback` if that is valid, or else the current
+ * time.
+ */
 export function toTime(time: HrTime, fallback?: HrTime): HrTime {
   if (isValidTime(time)) return time;
   reportInvalidTime();
@@ -45,7 +53,7 @@ function isValidTime(time: HrTime | undefined): time is HrTime {
   }
 }
 
-/** Returns a name or another text as a string, which is empty if the value is missing or cannot be converted. */
+/** Converts any value to a string. Returns an empty string if the value is missing or cannot be converted. */
 export function toText(value: unknown): string {
   if (typeof value === 'string') return value;
   try {
@@ -58,12 +66,15 @@ export function toText(value: unknown): string {
   }
 }
 
-/** The eight bits that W3C Trace Context defines. */
-export const traceFlagsOf = ({ traceFlags }: SpanContext): number =>
+/** Returns the eight bits of `traceFlags` that W3C Trace Context defines, or 0 if it is not a number. */
+export const getTraceFlags = ({ traceFlags }: SpanContext): number =>
   typeof traceFlags === 'number' ? traceFlags & 0xff : 0;
 
-/** The `tracestate` as a header. A span context that has been through JSON has lost the methods of its state. */
-export function traceStateOf({ traceState }: SpanContext): string {
+/**
+ * Returns the `tracestate` header of a span context. Warns and returns an empty string if `traceState` cannot
+ * be serialized, as happens when the context has been through JSON and has lost its methods.
+ */
+export function serializeTraceState({ traceState }: SpanContext): string {
   try {
     return toText(traceState?.serialize());
   } catch {

@@ -1,60 +1,70 @@
-// OTLP/JSON is made from the protobuf, in the export worker, so that the app's thread has one encoder for each signal.
-import { Reader, varints } from './reader.js';
+// Converts an OTLP request from protobuf to OTLP/JSON. The conversion runs in the export worker, so the app's
+// thread needs only the protobuf encoder. The tables below map the field numbers of opentelemetry-proto to
+// JSON property names and decoders.
+import { decodeVarints, Reader } from './reader.js';
 
 export type Signal = 'traces' | 'metrics' | 'logs';
 
-type Read = (value: Buffer) => unknown;
-/** A list is there even when it is empty. */
-type Field = readonly [name: string, read: Read, kind?: 'list'];
+/** Decodes the bytes of a protobuf field into a JSON value. */
+type Decoder = (bytes: Buffer) => unknown;
+/** A `list` is a repeated field. Its array is present in the JSON even when it is empty. */
+type Field = readonly [name: string, decode: Decoder, kind?: 'list'];
 
-function message(fields: Record<number, Field>): Read {
-  const lists = Object.values(fields).flatMap(([name, , kind]) => (kind ? name : []));
+/** Creates the decoder of a message type from its fields, which are keyed by field number. */
+function message(fields: Record<number, Field>): Decoder {
+  const listNames = Object.values(fields)
+    .filter(([, , kind]) => kind === 'list')
+    .map(([name]) => name);
   return (bytes) => {
     const object: Record<string, unknown> = {};
-    for (const name of lists) object[name] = [];
+    for (const name of listNames) object[name] = [];
     for (const reader = new Reader(bytes); reader.next(); ) {
-      const [name, read, kind] = fields[reader.field] as Field;
-      const value = read(reader.value);
-      if (!kind) object[name] = value;
-      // A packed field holds many.
-      else if (Array.isArray(value)) object[name] = value;
-      else (object[name] as unknown[]).push(value);
+      const [name, decode, kind] = fields[reader.field] as Field;
+      const value = decode(reader.value);
+      // A packed field decodes to the whole list at once. Any other repeated field occurs once for each item.
+      if (kind === 'list' && !Array.isArray(value)) (object[name] as unknown[]).push(value);
+      else object[name] = value;
     }
     return object;
   };
 }
 
-// JSON has no number for these, and a reader may round a large integer.
-const exact = (value: bigint) => (Number.isSafeInteger(Number(value)) ? Number(value) : String(value));
-const finite = (value: number) => (Number.isFinite(value) ? value : String(value));
+/** An unsafe integer becomes a string, because a JSON parser may round it. */
+const toJsonInteger = (value: bigint) =>
+  Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+/** NaN and the infinities become strings, because JSON has no number for them. */
+const toJsonDouble = (value: number) => (Number.isFinite(value) ? value : String(value));
 
-const text: Read = (bytes) => bytes.toString();
-const hex: Read = (bytes) => bytes.toString('hex');
-const ints = (bytes: Buffer) => varints(bytes).map(exact);
-const int: Read = (bytes) => (bytes.length === 1 ? bytes[0] : ints(bytes)[0]);
-const bool: Read = (bytes) => bytes[0] !== 0;
-const zigzag: Read = (bytes) => varints(bytes).map((value) => Number((value >> 1n) ^ -(value & 1n)))[0];
-const fixed32: Read = (bytes) => bytes.readUInt32LE();
-const fixed64: Read = (bytes) => exact(bytes.readBigInt64LE());
-const time: Read = (bytes) => String(bytes.readBigUInt64LE());
-const double: Read = (bytes) => finite(bytes.readDoubleLE());
-const packed =
-  (read: Read): Read =>
-  (bytes) =>
-    Array.from({ length: bytes.length / 8 }, (_, at) => read(bytes.subarray(8 * at)));
+// The decoders of scalar fields, named after the type that they decode.
+const text: Decoder = (bytes) => bytes.toString();
+const hex: Decoder = (bytes) => bytes.toString('hex');
+const ints = (bytes: Buffer) => decodeVarints(bytes).map(toJsonInteger);
+const int: Decoder = (bytes) => (bytes.length === 1 ? bytes[0] : ints(bytes)[0]);
+const bool: Decoder = (bytes) => bytes[0] !== 0;
+const zigzag: Decoder = (bytes) =>
+  decodeVarints(bytes).map((value) => Number((value >> 1n) ^ -(value & 1n)))[0];
+const fixed32: Decoder = (bytes) => bytes.readUInt32LE();
+const fixed64: Decoder = (bytes) => toJsonInteger(bytes.readBigInt64LE());
+const time: Decoder = (bytes) => String(bytes.readBigUInt64LE());
+const double: Decoder = (bytes) => toJsonDouble(bytes.readDoubleLE());
 
-const pair = message({ 1: ['key', text], 2: ['value', (bytes) => value(bytes)] });
-const value: Read = message({
+/** Creates the decoder of a packed list of 8-byte values. */
+function packed(decode: Decoder): Decoder {
+  return (bytes) => Array.from({ length: bytes.length / 8 }, (_, index) => decode(bytes.subarray(8 * index)));
+}
+
+const keyValue = message({ 1: ['key', text], 2: ['value', (bytes) => anyValue(bytes)] });
+const anyValue: Decoder = message({
   1: ['stringValue', text],
   2: ['boolValue', bool],
   3: ['intValue', int],
   4: ['doubleValue', double],
-  5: ['arrayValue', message({ 1: ['values', (bytes) => value(bytes), 'list'] })],
-  6: ['kvlistValue', message({ 1: ['values', pair, 'list'] })],
+  5: ['arrayValue', message({ 1: ['values', (bytes) => anyValue(bytes), 'list'] })],
+  6: ['kvlistValue', message({ 1: ['values', keyValue, 'list'] })],
   7: ['bytesValue', (bytes) => bytes.toString('base64')],
 });
-const attributes: Field = ['attributes', pair, 'list'];
-const dropped: Field = ['droppedAttributesCount', int];
+const attributes: Field = ['attributes', keyValue, 'list'];
+const droppedAttributes: Field = ['droppedAttributesCount', int];
 const flags: Field = ['flags', fixed32];
 const ids = { 1: ['traceId', hex], 2: ['spanId', hex], 3: ['traceState', text] } as const;
 
@@ -66,14 +76,14 @@ const span = message({
   7: ['startTimeUnixNano', time],
   8: ['endTimeUnixNano', time],
   9: attributes,
-  10: dropped,
+  10: droppedAttributes,
   11: [
     'events',
-    message({ 1: ['timeUnixNano', time], 2: ['name', text], 3: attributes, 4: dropped }),
+    message({ 1: ['timeUnixNano', time], 2: ['name', text], 3: attributes, 4: droppedAttributes }),
     'list',
   ],
   12: ['droppedEventsCount', int],
-  13: ['links', message({ ...ids, 4: attributes, 5: dropped, 6: flags }), 'list'],
+  13: ['links', message({ ...ids, 4: attributes, 5: droppedAttributes, 6: flags }), 'list'],
   14: ['droppedLinksCount', int],
   15: ['status', message({ 2: ['message', text], 3: ['code', int] })],
   16: flags,
@@ -83,9 +93,9 @@ const logRecord = message({
   1: ['timeUnixNano', time],
   2: ['severityNumber', int],
   3: ['severityText', text],
-  5: ['body', value],
+  5: ['body', anyValue],
   6: attributes,
-  7: dropped,
+  7: droppedAttributes,
   8: flags,
   9: ['traceId', hex],
   10: ['spanId', hex],
@@ -93,7 +103,10 @@ const logRecord = message({
   12: ['eventName', text],
 });
 
-const data = (point: Record<number, Field>): Read =>
+/**
+ * Creates the decoder of a `Gauge`, `Sum` or histogram message, from the fields specific to its data points.
+ */
+const metricData = (point: Record<number, Field>): Decoder =>
   message({
     1: [
       'dataPoints',
@@ -103,7 +116,7 @@ const data = (point: Record<number, Field>): Read =>
     2: ['aggregationTemporality', int],
     3: ['isMonotonic', bool],
   });
-const numbers = data({ 4: ['asDouble', double], 6: ['asInt', fixed64], 7: attributes });
+const numberData = metricData({ 4: ['asDouble', double], 6: ['asInt', fixed64], 7: attributes });
 const totals = { 4: ['count', fixed64], 5: ['sum', double] } as const;
 const buckets = message({ 1: ['offset', zigzag], 2: ['bucketCounts', ints, 'list'] });
 const exemplar = message({
@@ -113,7 +126,7 @@ const exemplar = message({
   5: ['traceId', hex],
 });
 const exemplars: Field = ['exemplars', exemplar, 'list'];
-const histogram = data({
+const histogram = metricData({
   ...totals,
   6: ['bucketCounts', packed(fixed64), 'list'],
   7: ['explicitBounds', packed(double), 'list'],
@@ -122,7 +135,7 @@ const histogram = data({
   11: ['min', double],
   12: ['max', double],
 });
-const exponentialHistogram = data({
+const exponentialHistogram = metricData({
   ...totals,
   1: attributes,
   6: ['scale', zigzag],
@@ -137,32 +150,34 @@ const metric = message({
   1: ['name', text],
   2: ['description', text],
   3: ['unit', text],
-  5: ['gauge', numbers],
-  7: ['sum', numbers],
+  5: ['gauge', numberData],
+  7: ['sum', numberData],
   9: ['histogram', histogram],
   10: ['exponentialHistogram', exponentialHistogram],
 });
 
-function request(noun: string, items: Field): Read {
+/** Creates the decoder of a signal's export request. `noun` completes names such as `resourceSpans`. */
+function request(noun: string, items: Field): Decoder {
   const schemaUrl: Field = ['schemaUrl', text];
-  const scope = message({ 1: ['name', text], 2: ['version', text], 3: attributes, 4: dropped });
-  const ofResource = message({
+  const scope = message({ 1: ['name', text], 2: ['version', text], 3: attributes, 4: droppedAttributes });
+  const resourceGroup = message({
     1: ['resource', message({ 1: attributes })],
     2: [`scope${noun}`, message({ 1: ['scope', scope], 2: items, 3: schemaUrl }), 'list'],
     3: schemaUrl,
   });
-  return message({ 1: [`resource${noun}`, ofResource, 'list'] });
+  return message({ 1: [`resource${noun}`, resourceGroup, 'list'] });
 }
 
-const REQUESTS: Record<Signal, Read> = {
+const REQUEST_DECODERS: Record<Signal, Decoder> = {
   traces: request('Spans', ['spans', span, 'list']),
   metrics: request('Metrics', ['metrics', metric, 'list']),
   logs: request('Logs', ['logRecords', logRecord, 'list']),
 };
 
-/** It knows the fields that this folder writes. */
-export function asJson(signal: Signal, protobuf: Uint8Array): Uint8Array {
-  return Buffer.from(
-    JSON.stringify(REQUESTS[signal](Buffer.from(protobuf.buffer, protobuf.byteOffset, protobuf.length))),
-  );
+/**
+ * Converts an export request to OTLP/JSON. Throws on any field that the encoders in this folder do not write.
+ */
+export function protobufToJson(signal: Signal, protobuf: Uint8Array): Uint8Array {
+  const bytes = Buffer.from(protobuf.buffer, protobuf.byteOffset, protobuf.length);
+  return Buffer.from(JSON.stringify(REQUEST_DECODERS[signal](bytes)));
 }

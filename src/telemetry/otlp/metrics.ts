@@ -1,3 +1,5 @@
+// Encodes metrics as OTLP protobuf. The first number in each call of the writer is a field number from
+// `metrics.proto` of opentelemetry-proto.
 import { type HrTime, ValueType } from '@opentelemetry/api';
 import {
   AggregationTemporality,
@@ -9,7 +11,7 @@ import {
 } from '@opentelemetry/sdk-metrics';
 import { toTime } from './fields.js';
 import { writeAttributes } from './values.js';
-import { fitsInt64, SPAN_ID_BYTES, TRACE_ID_BYTES, toLongCount, type Writer } from './writer.js';
+import { fitsInt64, SPAN_ID_BYTES, TRACE_ID_BYTES, toCount64, type Writer } from './writer.js';
 
 export interface Exemplar {
   readonly value: number;
@@ -18,10 +20,20 @@ export interface Exemplar {
   readonly spanId?: string | undefined;
 }
 
-/** A histogram's point, as `sdk/metrics/exemplars.ts` leaves it. */
+/** The property that `sdk/metrics/sync-storage.ts` adds to the SDK's histogram data points. */
 export interface WithExemplars {
   exemplars?: readonly Exemplar[];
 }
+
+/** The fields of `Metric` that hold each type of data. */
+const GAUGE_FIELD = 5;
+const SUM_FIELD = 7;
+const HISTOGRAM_FIELD = 9;
+const EXPONENTIAL_HISTOGRAM_FIELD = 10;
+
+/** OTLP's values for the temporality, which differ from the SDK's. */
+const OTLP_DELTA = 1;
+const OTLP_CUMULATIVE = 2;
 
 export function writeMetric(out: Writer, metric: MetricData): void {
   const { name, description, unit, valueType } = metric.descriptor;
@@ -42,26 +54,27 @@ export function writeMetric(out: Writer, metric: MetricData): void {
       write(point);
       out.close(start);
     }
-    if (metric.dataPointType !== DataPointType.GAUGE)
-      out.int(2, metric.aggregationTemporality === AggregationTemporality.DELTA ? 1 : 2);
+    if (metric.dataPointType !== DataPointType.GAUGE) {
+      out.int(
+        2,
+        metric.aggregationTemporality === AggregationTemporality.DELTA ? OTLP_DELTA : OTLP_CUMULATIVE,
+      );
+    }
     if (metric.dataPointType === DataPointType.SUM) out.int(3, metric.isMonotonic ? 1 : 0);
     out.close(data);
   }
 
-  if (metric.dataPointType === DataPointType.HISTOGRAM)
-    writeData(9, metric.dataPoints, (point) => writeHistogram(out, point));
-  else if (metric.dataPointType === DataPointType.EXPONENTIAL_HISTOGRAM)
-    writeData(10, metric.dataPoints, (point) => writeExponential(out, point));
-  else {
-    writeData(
-      metric.dataPointType === DataPointType.SUM ? 7 : 5,
-      metric.dataPoints,
-      ({ value, attributes }) => {
-        if (valueType === ValueType.INT && fitsInt64(value)) out.fixed64(6, value);
-        else out.double(4, value);
-        writeAttributes(out, 7, attributes);
-      },
-    );
+  if (metric.dataPointType === DataPointType.HISTOGRAM) {
+    writeData(HISTOGRAM_FIELD, metric.dataPoints, (point) => writeHistogram(out, point));
+  } else if (metric.dataPointType === DataPointType.EXPONENTIAL_HISTOGRAM) {
+    writeData(EXPONENTIAL_HISTOGRAM_FIELD, metric.dataPoints, (point) => writeExponential(out, point));
+  } else {
+    const field = metric.dataPointType === DataPointType.SUM ? SUM_FIELD : GAUGE_FIELD;
+    writeData(field, metric.dataPoints, ({ value, attributes }) => {
+      if (valueType === ValueType.INT && fitsInt64(value)) out.fixed64(6, value);
+      else out.double(4, value);
+      writeAttributes(out, 7, attributes);
+    });
   }
 }
 
@@ -69,10 +82,10 @@ function writeHistogram(
   out: Writer,
   { value, attributes, exemplars }: DataPoint<Histogram> & WithExemplars,
 ): void {
-  out.fixed64(4, toLongCount(value.count));
+  out.fixed64(4, toCount64(value.count));
   out.double(5, value.sum);
-  writePacked(out, 6, value.buckets.counts, (count) => out.bareFixed64(toLongCount(count)));
-  writePacked(out, 7, value.buckets.boundaries, (bound) => out.bareDouble(bound));
+  writePacked(out, 6, value.buckets.counts, (count) => out.untaggedFixed64(toCount64(count)));
+  writePacked(out, 7, value.buckets.boundaries, (bound) => out.untaggedDouble(bound));
   writeExemplars(out, 8, exemplars);
   writeAttributes(out, 9, attributes);
   out.double(11, value.min);
@@ -84,22 +97,26 @@ function writeExponential(
   { value, attributes, exemplars }: DataPoint<ExponentialHistogram> & WithExemplars,
 ): void {
   writeAttributes(out, 1, attributes);
-  out.fixed64(4, toLongCount(value.count));
+  out.fixed64(4, toCount64(value.count));
   out.double(5, value.sum);
   out.zigzag(6, value.scale);
-  out.fixed64(7, toLongCount(value.zeroCount));
-  for (const [field, { offset, bucketCounts }] of [
-    [8, value.positive],
-    [9, value.negative],
-  ] as const) {
-    const start = out.open(field);
-    out.zigzag(1, offset);
-    writePacked(out, 2, bucketCounts, (count) => out.bareInt(toLongCount(count)));
-    out.close(start);
-  }
+  out.fixed64(7, toCount64(value.zeroCount));
+  writeBuckets(out, 8, value.positive);
+  writeBuckets(out, 9, value.negative);
   writeExemplars(out, 11, exemplars);
   out.double(12, value.min);
   out.double(13, value.max);
+}
+
+function writeBuckets(
+  out: Writer,
+  field: number,
+  { offset, bucketCounts }: ExponentialHistogram['positive'],
+): void {
+  const start = out.open(field);
+  out.zigzag(1, offset);
+  writePacked(out, 2, bucketCounts, (count) => out.untaggedInt(toCount64(count)));
+  out.close(start);
 }
 
 function writeExemplars(out: Writer, field: number, exemplars: readonly Exemplar[] = []): void {

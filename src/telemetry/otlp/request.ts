@@ -1,52 +1,75 @@
-// Takes export requests apart and puts them together, without knowing their signal.
+// Takes encoded OTLP export requests apart and rebuilds them, so that the export worker can split an
+// oversized request or merge small ones. The code works for any signal, because all requests have the same
+// structure: resource groups (such as `ResourceSpans`) hold scope groups (`ScopeSpans`), which hold items.
 import { Reader } from './reader.js';
-import { joined, nested } from './writer.js';
+import { concatBytes, wrapAsField } from './writer.js';
 
-/** One span, metric or log record. `resource` and `scope` are the other fields of what holds it, as Latin-1. */
+// The numbers of the repeated fields at the three levels of a request.
+const RESOURCE_GROUPS_FIELD = 1;
+const SCOPE_GROUPS_FIELD = 2;
+const ITEMS_FIELD = 2;
+
+/** One encoded span, metric or log record. */
 export interface Item {
+  /**
+   * The encoded resource and schema URL of the item's resource group. Latin-1 text, so it can be a map key.
+   */
   readonly resource: string;
+  /** The encoded scope and schema URL of the item's scope group, also as Latin-1 text. */
   readonly scope: string;
   readonly bytes: Uint8Array;
 }
 
-export function itemsIn(request: Uint8Array): Item[] {
-  return apart(request, 1).list.flatMap((ofResource) => {
-    const { rest: resource, list: scopes } = apart(ofResource, 2);
-    return scopes.flatMap((ofScope) => {
-      const { rest: scope, list } = apart(ofScope, 2);
-      return list.map((bytes) => ({ resource, scope, bytes }));
-    });
+export function extractItems(request: Uint8Array): Item[] {
+  const items: Item[] = [];
+  for (const resourceGroup of splitMessage(request, RESOURCE_GROUPS_FIELD).values) {
+    const { otherFields: resource, values: scopeGroups } = splitMessage(resourceGroup, SCOPE_GROUPS_FIELD);
+    for (const scopeGroup of scopeGroups) {
+      const { otherFields: scope, values } = splitMessage(scopeGroup, ITEMS_FIELD);
+      for (const bytes of values) items.push({ resource, scope, bytes });
+    }
+  }
+  return items;
+}
+
+/** Builds an export request in which the items are grouped by resource, and then by scope. */
+export function buildRequest(items: readonly Item[]): Uint8Array {
+  const resourceGroups = [...groupItems(items, 'resource')].flatMap(([resource, resourceItems]) =>
+    wrapAsField(RESOURCE_GROUPS_FIELD, [
+      Buffer.from(resource, 'latin1'),
+      ...encodeScopeGroups(resourceItems),
+    ]),
+  );
+  return concatBytes(resourceGroups);
+}
+
+function encodeScopeGroups(items: readonly Item[]): Uint8Array[] {
+  return [...groupItems(items, 'scope')].flatMap(([scope, scopeItems]) => {
+    const encodedItems = scopeItems.flatMap(({ bytes }) => wrapAsField(ITEMS_FIELD, [bytes]));
+    return wrapAsField(SCOPE_GROUPS_FIELD, [Buffer.from(scope, 'latin1'), ...encodedItems]);
   });
 }
 
-/** Each resource and scope is named once. */
-export function requestOf(items: readonly Item[]): Uint8Array {
-  const each = (
-    some: readonly Item[],
-    by: 'resource' | 'scope',
-    field: number,
-    inner: (own: Item[]) => Uint8Array[],
-  ) =>
-    [...groups(some, by)].flatMap(([rest, own]) =>
-      nested(field, [Buffer.from(rest, 'latin1'), ...inner(own)]),
-    );
-  const ofScope = (own: Item[]) => own.flatMap(({ bytes }) => nested(2, [bytes]));
-  return joined(each(items, 'resource', 1, (own) => each(own, 'scope', 2, ofScope)));
-}
-
-/** At each level of a request, every field has a length. */
-function apart(message: Uint8Array, field: number): { list: Uint8Array[]; rest: string } {
-  const list: Uint8Array[] = [];
-  const rest: Uint8Array[] = [];
+/**
+ * Separates the values of one repeated field from the other fields of a message. All fields must be
+ * length-delimited, as they are at the three levels of a request.
+ */
+function splitMessage(message: Uint8Array, field: number): { values: Uint8Array[]; otherFields: string } {
+  const values: Uint8Array[] = [];
+  const otherFields: Uint8Array[] = [];
   for (const reader = new Reader(message); reader.next(); ) {
-    if (reader.field === field) list.push(reader.value);
-    else rest.push(...nested(reader.field, [reader.value]));
+    if (reader.field === field) values.push(reader.value);
+    else otherFields.push(...wrapAsField(reader.field, [reader.value]));
   }
-  return { list, rest: Buffer.concat(rest).toString('latin1') };
+  return { values, otherFields: Buffer.concat(otherFields).toString('latin1') };
 }
 
-function groups(items: readonly Item[], by: 'resource' | 'scope'): Map<string, Item[]> {
-  const all = new Map<string, Item[]>();
-  for (const item of items) if (!all.get(item[by])?.push(item)) all.set(item[by], [item]);
-  return all;
+function groupItems(items: readonly Item[], property: 'resource' | 'scope'): Map<string, Item[]> {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) {
+    const group = groups.get(item[property]);
+    if (group) group.push(item);
+    else groups.set(item[property], [item]);
+  }
+  return groups;
 }

@@ -1,3 +1,5 @@
+// Encodes spans as OTLP protobuf. The first number in each call of the writer is a field number from
+// `trace.proto` of opentelemetry-proto.
 import {
   type HrTime,
   INVALID_SPANID,
@@ -11,9 +13,9 @@ import type { ReadableSpan } from '@opentelemetry/sdk-trace';
 import { warn } from '../../base/diag.js';
 import { cut } from '../../base/truncate.js';
 import type { Primitive } from './any-value.js';
-import { toEnum, toText, toTime, traceFlagsOf, traceStateOf } from './fields.js';
+import { getTraceFlags, serializeTraceState, toEnum, toText, toTime } from './fields.js';
 import { writeAttributes, writeEntries } from './values.js';
-import { SPAN_ID_BYTES, TRACE_ID_BYTES, toCount, type Writer } from './writer.js';
+import { SPAN_ID_BYTES, TRACE_ID_BYTES, toUint32, type Writer } from './writer.js';
 
 /** A span's generated ids as 32-bit words, with the most significant first. */
 export interface IdWords {
@@ -26,47 +28,53 @@ export interface IdWords {
   readonly traceFlags: number;
 }
 
-/** The ids of a span that has no trace state, and of its parent, which is in the same thread. */
+/** The ids of a span and its parent as numbers. Only for a span with no trace state and no remote parent. */
 export interface BinaryIds {
   readonly own: IdWords;
   readonly parent: IdWords | undefined;
 }
 
-/** A span that may offer its ids and attributes in a form that is cheaper to encode than the SDK's interface. */
+/**
+ * A span that may offer its ids and attributes in a form that is cheaper to encode than the SDK's interface.
+ */
 export interface EncodableSpan extends ReadableSpan {
   binaryIds?(): BinaryIds | undefined;
   readonly attributeList?: { readonly entries: readonly Primitive[] | undefined };
 }
 
-const KNOWS_IF_REMOTE = 0x100;
+// OTLP's `SpanFlags`, which are stored above the eight bits of the W3C trace flags.
+const HAS_IS_REMOTE = 0x100;
 const IS_REMOTE = 0x200;
 
-const flagsOf = (context: SpanContext, parent: SpanContext | undefined): number =>
-  traceFlagsOf(context) | KNOWS_IF_REMOTE | (parent?.isRemote ? IS_REMOTE : 0);
+const getSpanFlags = (context: SpanContext, parent: SpanContext | undefined): number =>
+  getTraceFlags(context) | HAS_IS_REMOTE | (parent?.isRemote ? IS_REMOTE : 0);
 
 /**
- * Throws if the span's own ids are invalid. Any other invalid field is replaced or dropped. The span has applied its
- * limits to every text but the message of its status.
+ * Encodes an OTLP `Span`. Throws if the span's own ids are invalid. Any other invalid field is replaced or
+ * dropped.
+ *
+ * The span's length limits do not cover its status message, so that is truncated here to `maxMessageLength`.
  */
 export function writeSpan(out: Writer, span: EncodableSpan, maxMessageLength: number): void {
   const ids = span.binaryIds?.();
   if (ids) writeBinaryIds(out, ids);
   else writeContext(out, span);
   out.text(5, span.name);
-  out.count(6, toEnum(span.kind, SpanKind.CONSUMER, 'the kind of a span') + 1);
+  // OTLP reserves 0 for an unspecified kind, so its values are one higher than the API's.
+  out.uint32(6, toEnum(span.kind, SpanKind.CONSUMER, 'the kind of a span') + 1);
   const startTime = toTime(span.startTime, span.endTime);
   out.time(7, startTime);
   out.time(8, toTime(span.endTime, startTime));
   const entries = span.attributeList?.entries;
   if (entries) writeEntries(out, 9, entries);
   else writeAttributes(out, 9, span.attributes);
-  if (span.droppedAttributesCount) out.count(10, span.droppedAttributesCount);
+  if (span.droppedAttributesCount) out.uint32(10, span.droppedAttributesCount);
   if (span.events.length > 0 || span.droppedEventsCount) writeEvents(out, span, startTime);
   if (span.links.length > 0 || span.droppedLinksCount) writeLinks(out, span);
   const { code, message } = span.status;
   const status = out.open(15);
   if (message !== undefined) out.text(2, cut(toText(message), maxMessageLength));
-  if (code) out.count(3, toEnum(code, SpanStatusCode.ERROR, 'the status code of a span'));
+  if (code) out.uint32(3, toEnum(code, SpanStatusCode.ERROR, 'the status code of a span'));
   out.close(status);
 }
 
@@ -74,17 +82,18 @@ function writeBinaryIds(out: Writer, { own, parent }: BinaryIds): void {
   out.traceIdWords(1, own.traceWord0, own.traceWord1, own.traceWord2, own.traceWord3);
   out.spanIdWords(2, own.spanWord0, own.spanWord1);
   if (parent) out.spanIdWords(4, parent.spanWord0, parent.spanWord1);
-  out.fixed32(16, own.traceFlags | KNOWS_IF_REMOTE);
+  out.fixed32(16, own.traceFlags | HAS_IS_REMOTE);
 }
 
 function writeContext(out: Writer, span: ReadableSpan): void {
-  const own = span.spanContext();
+  const context = span.spanContext();
   const parent = span.parentSpanContext;
-  if (!out.id(1, own.traceId, TRACE_ID_BYTES) || !out.id(2, own.spanId, SPAN_ID_BYTES))
+  if (!out.id(1, context.traceId, TRACE_ID_BYTES) || !out.id(2, context.spanId, SPAN_ID_BYTES)) {
     throw new RangeError('the trace id or span id is invalid');
-  out.text(3, traceStateOf(own));
+  }
+  out.text(3, serializeTraceState(context));
   out.id(4, parent?.spanId, SPAN_ID_BYTES);
-  out.fixed32(16, flagsOf(own, parent));
+  out.fixed32(16, getSpanFlags(context, parent));
 }
 
 function writeEvents(out: Writer, { events, droppedEventsCount }: ReadableSpan, spanStart: HrTime): void {
@@ -93,14 +102,14 @@ function writeEvents(out: Writer, { events, droppedEventsCount }: ReadableSpan, 
     out.time(1, toTime(time, spanStart));
     out.text(2, name);
     writeAttributes(out, 3, attributes);
-    out.count(4, droppedAttributesCount);
+    out.uint32(4, droppedAttributesCount);
     out.close(start);
   }
-  out.count(12, droppedEventsCount);
+  out.uint32(12, droppedEventsCount);
 }
 
 function writeLinks(out: Writer, { links, droppedLinksCount }: ReadableSpan): void {
-  let dropped = toCount(droppedLinksCount);
+  let dropped = toUint32(droppedLinksCount);
   for (const link of links) {
     const start = out.length;
     try {
@@ -110,34 +119,39 @@ function writeLinks(out: Writer, { links, droppedLinksCount }: ReadableSpan): vo
         'a link of a span is dropped, as its context needs a traceId of 32 hexadecimal digits and a spanId of 16',
       );
     }
+    // Discard the partly written link.
     out.length = start;
     dropped++;
   }
-  out.count(14, dropped);
+  out.uint32(14, dropped);
 }
 
 /**
- * Throws if the link's context is malformed. Ids of zeros are those of a span that was never started. The
- * specification keeps a link with such ids only if it has attributes or a trace state; otherwise this returns false.
+ * Encodes a link, and returns false if it should be dropped. Throws if the link's context is malformed. A
+ * link to a span that was never started has all-zero ids, and the specification keeps such a link only if it
+ * has attributes or a trace state.
  */
 function writeLink(out: Writer, { context, attributes, droppedAttributesCount }: Link): boolean {
   const start = out.open(13);
   const hasTraceId = writeLinkId(out, 1, context.traceId, INVALID_TRACEID);
   const hasSpanId = writeLinkId(out, 2, context.spanId, INVALID_SPANID);
   const afterIds = out.length;
-  out.text(3, traceStateOf(context));
+  out.text(3, serializeTraceState(context));
   writeAttributes(out, 4, attributes);
   if (!(hasTraceId && hasSpanId) && out.length === afterIds) return false;
-  out.count(5, droppedAttributesCount);
-  out.fixed32(6, flagsOf(context, context));
+  out.uint32(5, droppedAttributesCount);
+  out.fixed32(6, getSpanFlags(context, context));
   out.close(start);
   return true;
 }
 
-/** Returns whether the id is other than `zeros`. */
-function writeLinkId(out: Writer, field: number, id: string, zeros: string): boolean {
-  const size = zeros.length / 2;
-  if (id === zeros) out.bytes(field, new Uint8Array(size));
-  else if (!out.id(field, id, size)) throw new RangeError('invalid id');
-  return id !== zeros;
+/** Writes an id of a link. Returns false if it is the all-zero `invalidId`, and throws if it is malformed. */
+function writeLinkId(out: Writer, field: number, id: string, invalidId: string): boolean {
+  const size = invalidId.length / 2;
+  if (id === invalidId) {
+    out.bytes(field, new Uint8Array(size));
+    return false;
+  }
+  if (!out.id(field, id, size)) throw new RangeError('invalid id');
+  return true;
 }

@@ -1,20 +1,28 @@
+// A protobuf encoder for OTLP. Every span is encoded on the app's thread as it ends, so the writer reuses one
+// buffer, and has fast paths for short ASCII strings and for typical attributes.
 import type { HrTime } from '@opentelemetry/api';
 import { toText } from './fields.js';
 
+// Protobuf's wire types.
 const VARINT = 0;
 const FIXED_64 = 1;
 const DELIMITED = 2;
 const FIXED_32 = 5;
 
-const FIRST_SIZE = 1024;
-/** A buffer that a rare large item has grown is let go again. */
-const KEPT_SIZE = 1024 * 1024;
-/** Room for a tag and any number. */
-const HEAD = 12;
+const INITIAL_BUFFER_BYTES = 1024;
+/** A larger buffer is not reused, so that one rare large item does not hold memory permanently. */
+const MAX_REUSED_BUFFER_BYTES = 1024 * 1024;
+/** Enough for a field's tag (up to 2 bytes) followed by any number or length (up to 10). */
+const MAX_TAG_AND_NUMBER_BYTES = 12;
 
-/** The characters of a key and a text for which every length in their `KeyValue` fits one byte, with room for a number. */
+/**
+ * The most characters of a key and a string value together that `shortPair` accepts. Up to this length, every
+ * length prefix in the `KeyValue` fits in one byte, even if the value is a 5-byte varint instead.
+ */
 const MAX_SHORT_PAIR_LENGTH = 117;
+/** The most that `shortPair` writes: a tag, a one-byte length, and a message of up to 127 bytes. */
 const SHORT_PAIR_BYTES = 129;
+/** The largest integer value that `shortPair` accepts. */
 const MAX_SHORT_INT = 2 ** 31 - 1;
 
 export const TRACE_ID_BYTES = 16;
@@ -25,44 +33,52 @@ const MAX_UINT32 = 2 ** 32 - 1;
 /** The largest double below 2 ** 63. */
 const MAX_INT64 = 2 ** 63 - 1024;
 
-/** The nearest whole number in a range that includes 0, which is also the result for NaN and for any other type. */
+/**
+ * Truncates a number to an integer from `min` to `max`. Returns 0 for NaN and for a value that is not a
+ * number.
+ */
 function clamp(value: unknown, min: number, max: number): number {
   return typeof value === 'number' ? Math.trunc(Math.min(Math.max(value, min), max)) || 0 : 0;
 }
 
-/** The nearest `uint32`. */
-export const toCount = (value: unknown): number => clamp(value, 0, MAX_UINT32);
-/** The nearest 64-bit count. */
-export const toLongCount = (value: unknown): number => clamp(value, 0, MAX_INT64);
+/** Clamps a value to the range of a `uint32`. */
+export const toUint32 = (value: unknown): number => clamp(value, 0, MAX_UINT32);
+/** Clamps a value to the non-negative range of an `int64`. */
+export const toCount64 = (value: unknown): number => clamp(value, 0, MAX_INT64);
 
 export const fitsInt64 = (value: number): boolean =>
   Number.isInteger(value) && value >= -(2 ** 63) && value < 2 ** 63;
 
 /**
- * Writes protobuf into one buffer that it uses again and again, and allocates nothing else. Each method takes a field's
- * number. A number that does not fit its field is clamped, so the output is always well formed.
+ * Encodes protobuf fields into a growable buffer that is reused between messages. The first parameter of most
+ * methods is the field number. The `untagged*` methods write only a value, for the items of a packed list. A
+ * number that does not fit its field is clamped, so the output is always well formed.
  */
 export class Writer {
-  /** How much has been written. Set it back to take that back. */
+  /** The number of bytes written. Assign an earlier value to discard what was written since. */
   length = 0;
-  #bytes = Buffer.allocUnsafeSlow(FIRST_SIZE);
+  #bytes = Buffer.allocUnsafeSlow(INITIAL_BUFFER_BYTES);
   #view = new DataView(this.#bytes.buffer);
 
-  /** Returns what has been written, and starts again. The next write spoils it. */
-  lend(): Uint8Array {
+  /**
+   * Returns the bytes written so far, and resets the writer. The result is a view that the next write
+   * overwrites.
+   */
+  takeView(): Uint8Array {
     const taken = this.#bytes.subarray(0, this.length);
     this.length = 0;
-    if (this.#bytes.length > KEPT_SIZE) this.#resize(FIRST_SIZE);
+    if (this.#bytes.length > MAX_REUSED_BUFFER_BYTES) this.#resize(INITIAL_BUFFER_BYTES);
     return taken;
   }
 
-  /** Starts a nested message, or a packed list. Give the result to `close`. */
+  /** Starts a nested message or a packed list. Returns the offset of its content, to pass to `close`. */
   open(field: number): number {
     this.#tag(field, DELIMITED, 0);
-    // Nearly every length fits one byte.
+    // Reserve one byte for the length, which is nearly always enough. Otherwise `close` moves the content.
     return ++this.length;
   }
 
+  /** Ends the nested message or packed list whose content begins at `start`, by writing its length. */
   close(start: number): void {
     const size = this.length - start;
     if (size < 128) {
@@ -77,41 +93,42 @@ export class Writer {
     this.length += size;
   }
 
-  /** A `uint32` or an enum. It leaves out 0, as protobuf does. */
-  count(field: number, value: number | undefined): void {
-    const count = value && toCount(value);
+  /** Writes a `uint32` or an enum. 0 and `undefined` are omitted, since 0 is protobuf's default. */
+  uint32(field: number, value: number | undefined): void {
+    const count = value && toUint32(value);
     if (count) this.int(field, count);
   }
 
   int(field: number, value: number): void {
     this.#tag(field, VARINT, 0);
-    this.bareInt(value);
+    this.untaggedInt(value);
   }
 
-  bareInt(given: number): void {
-    this.#reserve(HEAD);
-    if (typeof given === 'number' && given === given >>> 0) {
-      this.#varint(given);
+  untaggedInt(value: number): void {
+    this.#reserve(MAX_TAG_AND_NUMBER_BYTES);
+    // Only a value outside the range of a `uint32` needs a BigInt.
+    if (typeof value === 'number' && value === value >>> 0) {
+      this.#varint(value);
       return;
     }
-    let rest = BigInt.asUintN(64, BigInt(clamp(given, -(2 ** 63), MAX_INT64)));
+    let rest = BigInt.asUintN(64, BigInt(clamp(value, -(2 ** 63), MAX_INT64)));
     for (; rest > 127n; rest >>= 7n) this.#bytes[this.length++] = Number(rest & 127n) | 128;
     this.#bytes[this.length++] = Number(rest);
   }
 
-  /** A `sint32`. */
-  zigzag(field: number, given: number): void {
-    const value = clamp(given, -MAX_INT32 - 1, MAX_INT32);
-    this.int(field, value < 0 ? -2 * value - 1 : 2 * value);
+  /** Writes a `sint32`. */
+  zigzag(field: number, value: number): void {
+    const clamped = clamp(value, -MAX_INT32 - 1, MAX_INT32);
+    this.int(field, clamped < 0 ? -2 * clamped - 1 : 2 * clamped);
   }
 
   double(field: number, value: number | undefined): void {
     if (value === undefined) return;
     this.#tag(field, FIXED_64, 0);
-    this.bareDouble(value);
+    this.untaggedDouble(value);
   }
 
-  bareDouble(value: number): void {
+  untaggedDouble(value: number): void {
     this.#reserve(8);
     this.#view.setFloat64(this.length, typeof value === 'number' ? value : Number.NaN, true);
     this.length += 8;
@@ -119,10 +136,10 @@ export class Writer {
 
   fixed64(field: number, value: number): void {
     this.#tag(field, FIXED_64, 0);
-    this.bareFixed64(value);
+    this.untaggedFixed64(value);
   }
 
-  bareFixed64(value: number): void {
+  untaggedFixed64(value: number): void {
     this.#reserve(8);
     this.#view.setBigInt64(this.length, BigInt(clamp(value, -(2 ** 63), MAX_INT64)), true);
     this.length += 8;
@@ -135,8 +152,9 @@ export class Writer {
   }
 
   /**
-   * Takes a result of `toTime`. It writes nanoseconds without a BigInt: a second is 1,953,125 times 512 of them, and
-   * the first product is exact.
+   * Writes a time that `toTime` has validated, as a `fixed64` of nanoseconds. The total is too large for a
+   * double, and a BigInt is slow. Since 1e9 = 1,953,125 * 512, the seconds are first converted to units of
+   * 512 ns, which a double holds exactly, and then split into two 32-bit halves.
    */
   time(field: number, time: HrTime): void {
     this.#tag(field, FIXED_64, 0);
@@ -148,7 +166,7 @@ export class Writer {
     this.length += 8;
   }
 
-  /** It leaves out an empty text. */
+  /** Converts any value to a string and writes it. The field is omitted if the string is empty. */
   text(field: number, value: string | undefined): void {
     const text = toText(value);
     if (text) this.string(field, text);
@@ -157,20 +175,22 @@ export class Writer {
   string(field: number, value: string): void {
     const size = value.length;
     this.#tag(field, DELIMITED, size);
-    if (size < 128 && copyCodes(value, this.#bytes, this.length + 1) < 128) {
+    // Fast path: a short ASCII string is its own UTF-8, and its length fits in one byte.
+    if (size < 128 && copyCharCodes(value, this.#bytes, this.length + 1) < 128) {
       this.#bytes[this.length] = size;
       this.length += size + 1;
       return;
     }
-    const encoded = Buffer.byteLength(value);
-    this.#reserve(HEAD + encoded);
-    this.#varint(encoded);
-    this.length += this.#bytes.write(value, this.length, encoded);
+    const byteLength = Buffer.byteLength(value);
+    this.#reserve(MAX_TAG_AND_NUMBER_BYTES + byteLength);
+    this.#varint(byteLength);
+    this.length += this.#bytes.write(value, this.length, byteLength);
   }
 
   /**
-   * Writes a `KeyValue` in one pass, if it is like most attributes: a short ASCII key, with a short ASCII text or a
-   * small whole number. Returns whether it was. `field` must be below 16.
+   * The fast path for a typical attribute: a short ASCII key, with a short ASCII string or a small
+   * non-negative integer. Writes the `KeyValue` in one pass and returns true. For any other attribute,
+   * returns false and adds nothing. `field` must be below 16, so that its tag fits in one byte.
    */
   shortPair(field: number, key: string, value: unknown): boolean {
     const isText = typeof value === 'string';
@@ -179,13 +199,15 @@ export class Writer {
     this.#reserve(SHORT_PAIR_BYTES);
     const bytes = this.#bytes;
     const start = this.length;
+    // Layout: [field tag, length] [key tag, length] key [value tag, length] [type tag] (length and string |
+    // varint)
     const valueStart = start + 4 + key.length;
-    let codes = copyCodes(key, bytes, start + 4);
+    let codes = copyCharCodes(key, bytes, start + 4);
     let end = valueStart + 3;
     if (isText) {
       bytes[valueStart + 2] = (1 << 3) | DELIMITED;
       bytes[end++] = value.length;
-      codes |= copyCodes(value, bytes, end);
+      codes |= copyCharCodes(value, bytes, end);
       end += value.length;
     } else {
       bytes[valueStart + 2] = (3 << 3) | VARINT;
@@ -202,7 +224,7 @@ export class Writer {
     return true;
   }
 
-  /** Writes a trace id that is given as 32-bit words. */
+  /** Writes a trace id from its four 32-bit words, most significant first. */
   traceIdWords(field: number, first: number, second: number, third: number, fourth: number): void {
     const start = this.#fixedSize(field, TRACE_ID_BYTES);
     const view = this.#view;
@@ -212,26 +234,30 @@ export class Writer {
     view.setInt32(start + 12, fourth);
   }
 
-  /** Writes a span id that is given as 32-bit words. */
+  /** Writes a span id from its two 32-bit words, most significant first. */
   spanIdWords(field: number, first: number, second: number): void {
     const start = this.#fixedSize(field, SPAN_ID_BYTES);
     this.#view.setInt32(start, first);
     this.#view.setInt32(start + 4, second);
   }
 
-  /** Writes a trace or span id of `size` bytes. Returns false, and writes nothing, if it is malformed or all zeros. */
+  /**
+   * Writes a hexadecimal trace or span id as `size` bytes. Returns false, and adds nothing, if it is
+   * malformed or all zeros.
+   */
   id(field: number, digits: string | undefined, size: number): boolean {
     if (typeof digits !== 'string' || digits.length !== 2 * size) return false;
     const before = this.length;
     const start = this.#fixedSize(field, size);
     const bytes = this.#bytes;
     let bits = 0;
-    for (let at = 0; at < size; at++) {
-      const byte = (nibble(digits.charCodeAt(2 * at)) << 4) | nibble(digits.charCodeAt(2 * at + 1));
-      bytes[start + at] = byte;
+    for (let index = 0; index < size; index++) {
+      const byte =
+        (hexDigitValue(digits.charCodeAt(2 * index)) << 4) | hexDigitValue(digits.charCodeAt(2 * index + 1));
+      bytes[start + index] = byte;
       bits |= byte;
     }
-    // A character that is not a digit has made `bits` negative.
+    // `bits` is 0 if the id is all zeros, and negative if any character was not a hexadecimal digit.
     if (bits <= 0) this.length = before;
     return bits > 0;
   }
@@ -244,7 +270,10 @@ export class Writer {
     this.length += value.length;
   }
 
-  /** Starts a field of under 128 bytes, and returns where the caller is to put them. */
+  /**
+   * Adds a length-delimited field of `size` bytes, under 128. Returns the offset at which to write its
+   * content.
+   */
   #fixedSize(field: number, size: number): number {
     this.#tag(field, DELIMITED, size);
     this.#bytes[this.length] = size;
@@ -252,19 +281,21 @@ export class Writer {
     return this.length - size;
   }
 
-  #tag(field: number, type: number, room: number): void {
-    this.#reserve(HEAD + room);
-    this.#varint((field << 3) | type);
+  /** Writes a field's tag, and reserves space for a number or length after it, plus `extraBytes`. */
+  #tag(field: number, wireType: number, extraBytes: number): void {
+    this.#reserve(MAX_TAG_AND_NUMBER_BYTES + extraBytes);
+    this.#varint((field << 3) | wireType);
   }
 
-  /** Takes a number of at most 32 bits. */
+  /** Writes an unsigned number of at most 32 bits. The caller must have reserved the space. */
   #varint(value: number): void {
     this.length = putVarint(value, this.#bytes, this.length);
   }
 
-  #reserve(room: number): void {
-    if (this.length + room > this.#bytes.length)
-      this.#resize(Math.max(this.length + room, 2 * this.#bytes.length));
+  #reserve(size: number): void {
+    if (this.length + size > this.#bytes.length) {
+      this.#resize(Math.max(this.length + size, 2 * this.#bytes.length));
+    }
   }
 
   #resize(size: number): void {
@@ -284,41 +315,51 @@ function putVarint(value: number, bytes: Uint8Array, start: number): number {
   return end + 1;
 }
 
-/** For a short text, a loop is quicker than a call into Node. The result is over 127 unless it was all ASCII. */
-function copyCodes(text: string, bytes: Uint8Array, start: number): number {
+/**
+ * Copies the character codes of `text` into `bytes`, which for a short string is faster than `Buffer.write`.
+ * Returns the bitwise OR of the codes. A result over 127 means that the text is not ASCII, so the copy is not
+ * valid UTF-8.
+ */
+function copyCharCodes(text: string, bytes: Uint8Array, start: number): number {
   let bits = 0;
-  for (let at = 0; at < text.length; at++) {
-    const code = text.charCodeAt(at);
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
     bits |= code;
-    bytes[start + at] = code;
+    bytes[start + index] = code;
   }
   return bits;
 }
 
-const lengthOf = (parts: readonly Uint8Array[]): number => parts.reduce((sum, part) => sum + part.length, 0);
+const totalLength = (parts: readonly Uint8Array[]): number =>
+  parts.reduce((sum, part) => sum + part.length, 0);
 
-/** The parts of a message as those of a field, with nothing copied. */
-export function nested(field: number, parts: readonly Uint8Array[]): Uint8Array[] {
+/**
+ * Prepends the tag and length that make the chunks in `parts` one length-delimited field. Nothing is copied.
+ */
+export function wrapAsField(field: number, parts: readonly Uint8Array[]): Uint8Array[] {
   const head = [(field << 3) | DELIMITED];
-  let rest = lengthOf(parts);
+  let rest = totalLength(parts);
   for (; rest > 127; rest >>>= 7) head.push((rest & 127) | 128);
   return [Uint8Array.of(...head, rest), ...parts];
 }
 
-/** In a buffer of its own, which can be handed to another thread. */
-export function joined(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
-  const whole = Buffer.allocUnsafeSlow(lengthOf(parts));
-  let at = 0;
+/**
+ * Concatenates chunks into a buffer outside Node's shared pool, so that it can be transferred to another
+ * thread.
+ */
+export function concatBytes(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const result = Buffer.allocUnsafeSlow(totalLength(parts));
+  let offset = 0;
   for (const part of parts) {
-    whole.set(part, at);
-    at += part.length;
+    result.set(part, offset);
+    offset += part.length;
   }
-  return whole;
+  return result;
 }
 
-const NIBBLES = Int8Array.from({ length: 128 }, (_, code) =>
+const HEX_DIGIT_VALUES = Int8Array.from({ length: 128 }, (_, code) =>
   '0123456789abcdef'.indexOf(String.fromCharCode(code).toLowerCase()),
 );
 /** The value of a hexadecimal digit, or -1 for any other character. */
-const nibble = (code: number): number => NIBBLES[code] ?? -1;
+const hexDigitValue = (code: number): number => HEX_DIGIT_VALUES[code] ?? -1;
 const sizeOfVarint = (value: number): number => Math.ceil((32 - Math.clz32(value)) / 7);

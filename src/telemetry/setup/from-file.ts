@@ -1,5 +1,5 @@
-// Loaded only under OTEL_CONFIG_FILE. The SDK lets nobody replace a component that it has, so those that are to be ours
-// are given other names in the file's model, under which ours are registered.
+// Loaded only under OTEL_CONFIG_FILE. The SDK lets nobody replace a component that it has, so those that are
+// to be ours are given other names in the file's model, under which ours are registered.
 import { readFileSync } from 'node:fs';
 import { CompositePropagator } from '@opentelemetry/core';
 import {
@@ -10,8 +10,8 @@ import {
 import { startNodeSdk } from '@opentelemetry/sdk-node';
 import { ConsoleSpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace';
 import { describeError } from '../../base/diag.js';
-import { otlpLogProcessor } from '../delivery/logs.js';
-import { otlpMetricExporter } from '../delivery/metrics.js';
+import { createOtlpLogProcessor } from '../delivery/logs.js';
+import { createOtlpMetricExporter } from '../delivery/metrics.js';
 import { type Destination, LONGEST_TIMER_MS, type Signal } from '../delivery/protocol.js';
 import type { QueueLimits } from '../delivery/queue.js';
 import { setExemplarFilter } from '../sdk/metrics/exemplars.js';
@@ -111,7 +111,7 @@ function useOurComponents(model: ConfigurationModel, parts: Parts): void {
       ours(() => tailSampling),
     ];
   }
-  if (logs) logs.processors = logs.processors.map((each) => queued('logs', each, otlpLogProcessor));
+  if (logs) logs.processors = logs.processors.map((each) => queued('logs', each, createOtlpLogProcessor));
   setExemplarFilter(metrics?.exemplar_filter);
   delete metrics?.exemplar_filter;
   for (const { periodic } of metrics?.readers ?? []) {
@@ -130,12 +130,15 @@ function useOurComponents(model: ConfigurationModel, parts: Parts): void {
       isExponential: kind === 'base2_exponential_bucket_histogram',
     };
     periodic.exporter = ours(() =>
-      otlpMetricExporter(within(destinationOf('metrics', given), timeout ?? undefined), preferences),
+      createOtlpMetricExporter(within(destinationOf('metrics', given), timeout ?? undefined), preferences),
     );
   }
 }
 
-/** The sampler that the file names, with each of the SDK's samplers in it kept from passing on a false threshold. */
+/**
+ * The sampler that the file names, with each of the SDK's samplers in it kept from passing on a false
+ * threshold.
+ */
 function namedSampler(model: Model): Model {
   const [[name, given] = []] = Object.entries<Model>(model);
   if (name === 'always_on' || name === 'always_off' || name === 'trace_id_ratio_based')

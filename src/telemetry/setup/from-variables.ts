@@ -7,8 +7,8 @@ import {
 } from '@opentelemetry/sdk-metrics';
 import { startNodeSdk } from '@opentelemetry/sdk-node';
 import { ConsoleSpanExporter, SimpleSpanProcessor, type SpanProcessor } from '@opentelemetry/sdk-trace';
-import { otlpLogProcessor } from '../delivery/logs.js';
-import { otlpMetricExporter } from '../delivery/metrics.js';
+import { createOtlpLogProcessor } from '../delivery/logs.js';
+import { createOtlpMetricExporter } from '../delivery/metrics.js';
 import { setExemplarFilter } from '../sdk/metrics/exemplars.js';
 import { PrometheusExporter } from '../sdk/stubs/exporter-prometheus.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
@@ -50,7 +50,7 @@ export function startFromVariables(parts: Parts): void {
     logRecordProcessors: settings.logs.map((each) =>
       each === 'console'
         ? new SimpleLogRecordProcessor({ exporter: new ConsoleLogRecordExporter() })
-        : otlpLogProcessor(each.destination, each.limits),
+        : createOtlpLogProcessor(each.destination, each.limits),
     ),
   };
   const hidden = Object.keys(process.env).filter((name) => READ_ALREADY.test(name));
@@ -66,7 +66,7 @@ function readerFor(
     exporter:
       exporter === 'console'
         ? new ConsoleMetricExporter()
-        : otlpMetricExporter(exporter.destination, exporter.preferences),
+        : createOtlpMetricExporter(exporter.destination, exporter.preferences),
     exportIntervalMillis: metricIntervalMs,
     exportTimeoutMillis: Math.min(metricTimeoutMs, metricIntervalMs),
   });

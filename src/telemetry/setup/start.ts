@@ -8,7 +8,7 @@ import { endOperationsAtExit } from '../../tracing/open-operations.js';
 import type * as Tree from '../../view/tree.js';
 import { exportWorkerSupervisor } from '../delivery/components.js';
 import { deliverBeforeExit } from '../delivery/exit-delivery.js';
-import { offerFlush } from '../delivery/flush.js';
+import { installFlusher } from '../delivery/flush.js';
 import { withFinalFlush } from '../delivery/losses.js';
 import { queues } from '../delivery/queue.js';
 import { shareExportWorker } from '../delivery/worker-setup.js';
@@ -41,7 +41,10 @@ export function whyIgnored(setting: keyof TraceSettings): string | undefined {
   return ownSampler.named && isReplaced ? 'OTEL_TRACES_SAMPLER is set' : undefined;
 }
 
-/** Starts the SDK, unless the app already has one. Returns whether there is one for probes to use. An `observer` sees every span, whatever the sampling. */
+/**
+ * Starts the SDK, unless the app already has one. Returns whether there is one for probes to use. An
+ * `observer` sees every span, whatever the sampling.
+ */
 export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   if (hasEarlierSdk()) {
     if (isSdkDisabled()) return false;
@@ -83,7 +86,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     try {
       for (const each of [...trees, observer]) void each?.forceFlush();
       for (const queue of queues) queue.reportOverflow();
-      for (const queue of queues) queue.handOver();
+      for (const queue of queues) queue.sendAll();
       if (metrics) exportMetricsNow(metrics);
     } catch (error) {
       warn(`the last telemetry could not be gathered: ${describeError(error)}`);
@@ -102,12 +105,12 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     flushStderr();
   };
   flushAtExit(flush);
-  // A signal that is listened for has to wait for the event loop, so a script stuck in a loop would no longer die of it.
-  // Hence not before there is something to lose: a span, a worker, or a second of metrics.
+  // A signal that is listened for has to wait for the event loop, so a script stuck in a loop would no longer
+  // die of it. Hence not before there is something to lose: a span, a worker, or a second of metrics.
   const arm = flushOnSignals(flush);
   tailSampling.onFirstSpan = arm;
   setTimeout(arm, 1000).unref();
   shareExportWorker(drainForGood, arm);
-  offerFlush(drain);
+  installFlusher(drain);
   return true;
 }

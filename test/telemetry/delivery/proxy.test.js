@@ -203,10 +203,10 @@ describe('an export, with a proxy in the environment', () => {
 });
 
 describe('the rule that chooses a proxy', () => {
-  let proxyFor;
-  before(async () => ({ proxyFor } = await importSource('src/telemetry/delivery/thread/proxy-rule.ts')));
+  let selectProxy;
+  before(async () => ({ selectProxy } = await importSource('src/telemetry/delivery/thread/proxy-rule.ts')));
   const chosen = (variables, more) =>
-    proxyFor({ host: 'otel.corp.test', port: 4318, isSecure: false, ...more }, variables)?.url.host;
+    selectProxy({ host: 'otel.corp.test', port: 4318, isSecure: false, ...more }, variables)?.url.host;
 
   it("goes by the endpoint's scheme, and prefers lower case", () => {
     const variables = { http_proxy: 'a:1', HTTP_PROXY: 'b:1', https_proxy: ' ', HTTPS_PROXY: 'c:1' };

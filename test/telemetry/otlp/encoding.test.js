@@ -12,8 +12,8 @@ import fc from 'fast-check';
 import { importSource } from '../../support/unit.js';
 
 const { BatchBuilder, withResource } = await importSource('src/telemetry/otlp/batch.ts');
-const { asJson } = await importSource('src/telemetry/otlp/json.ts');
-const { itemsIn, requestOf } = await importSource('src/telemetry/otlp/request.ts');
+const { protobufToJson } = await importSource('src/telemetry/otlp/json.ts');
+const { extractItems, buildRequest } = await importSource('src/telemetry/otlp/request.ts');
 const { writeSpan } = await importSource('src/telemetry/otlp/spans.ts');
 const { writeLogRecord } = await importSource('src/telemetry/otlp/logs.ts');
 const { writeMetric } = await importSource('src/telemetry/otlp/metrics.ts');
@@ -151,25 +151,25 @@ describe('OTLP as we encode it', () => {
   ]) {
     it(`says of ${signal} what the SDK says, in JSON and in protobuf`, () =>
       holds(some(item), (items) => {
-        const ours = parsed(asJson(signal, encoded(items, write).body));
+        const ours = parsed(protobufToJson(signal, encoded(items, write).body));
         assert.deepEqual(ours, parsed(json.serializeRequest(given(items))));
         // So the numbers and types of our fields are the SDK's too.
-        assert.deepEqual(ours, parsed(asJson(signal, protobuf.serializeRequest(given(items)))));
+        assert.deepEqual(ours, parsed(protobufToJson(signal, protobuf.serializeRequest(given(items)))));
       }));
   }
 
   it('is the same when a request is taken apart and put together, or gets its resource late', () =>
     holds(some(span), (spans) => {
       const { body } = encoded(spans, writeWhole);
-      assert.equal(itemsIn(body).length, spans.length);
-      assert.deepEqual(requestOf(itemsIn(body)), body);
+      assert.equal(extractItems(body).length, spans.length);
+      assert.deepEqual(buildRequest(extractItems(body)), body);
       assert.deepEqual(withResource(encoded(spans, writeWhole, false), RESOURCE).body, body);
     }));
 
   it('has valid JSON for numbers that are large or none', () => {
     const body = [2.5e21, 2 ** 63, 2 ** 62, -(2 ** 63), NaN, Infinity, -Infinity, -0];
     const log = { hrTime: [1, 0], hrTimeObserved: [1, 0], body };
-    const { resourceLogs } = JSON.parse(asJson('logs', encoded([log], writeLogRecord).body));
+    const { resourceLogs } = JSON.parse(protobufToJson('logs', encoded([log], writeLogRecord).body));
     assert.deepEqual(resourceLogs[0].scopeLogs[0].logRecords[0].body.arrayValue.values, [
       { doubleValue: 2.5e21 },
       { doubleValue: 2 ** 63 },

@@ -6,8 +6,8 @@ import hostile from './hostile-values.cjs';
 import { decodeJson, decodeProtobuf, itemsOf } from './strict-decoder.js';
 
 const { BatchBuilder } = await importSource('src/telemetry/otlp/batch.ts');
-const { asJson } = await importSource('src/telemetry/otlp/json.ts');
-const { nested: asField, joined } = await importSource('src/telemetry/otlp/writer.ts');
+const { protobufToJson } = await importSource('src/telemetry/otlp/json.ts');
+const { wrapAsField, concatBytes } = await importSource('src/telemetry/otlp/writer.ts');
 const { writeSpan } = await importSource('src/telemetry/otlp/spans.ts');
 const { writeLogRecord } = await importSource('src/telemetry/otlp/logs.ts');
 const { writeMetric } = await importSource('src/telemetry/otlp/metrics.ts');
@@ -27,7 +27,7 @@ function roundTrip(signal, item, scope = { name: 'scope' }, resource = { attribu
   const { body } = builder.take(resource);
   const [decoded, ...others] = itemsOf(decodeProtobuf(signal, body));
   assert.deepEqual(others, []);
-  assert.deepEqual(itemsOf(decodeJson(signal, asJson(signal, body))), [decoded]);
+  assert.deepEqual(itemsOf(decodeJson(signal, protobufToJson(signal, body))), [decoded]);
   return decoded;
 }
 
@@ -210,8 +210,11 @@ describe('the OTLP encoder, given hostile values', () => {
 
 describe('the strict decoder', () => {
   const inside = (fields, ...bytes) =>
-    joined(
-      [1, 2, 2, ...fields].reduceRight((parts, field) => asField(field, parts), [Uint8Array.of(...bytes)]),
+    concatBytes(
+      [1, 2, 2, ...fields].reduceRight(
+        (parts, field) => wrapAsField(field, parts),
+        [Uint8Array.of(...bytes)],
+      ),
     );
 
   for (const [fault, bytes, message] of [

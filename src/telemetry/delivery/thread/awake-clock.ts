@@ -1,10 +1,12 @@
+/** How often the clock checks that the process is running. */
 const TICK_MS = 100;
-/** A longer gap between two ticks is taken for a freeze, and counts as only this long. */
+/** A longer gap between two ticks means that the process was frozen, and counts as only this long. */
 const LONGEST_GAP_MS = 500;
 
 /**
- * Measures the time for which the process has been running. A platform may freeze it for minutes in the middle of an
- * export, and that is no reason to give up on the collector.
+ * Measures elapsed time, excluding periods in which the process was frozen. A serverless platform may freeze
+ * the process for minutes in the middle of an export, and that time should not count towards the export's
+ * timeout.
  */
 export class AwakeClock {
   #elapsed = 0;

@@ -3,25 +3,29 @@ import { connect, isIP, type Socket } from 'node:net';
 import type * as Tls from 'node:tls';
 import type { Destination } from '../protocol.js';
 import { openTunnel } from './proxy-client.js';
-import { type Collector, type ProxyServer, withoutBrackets } from './proxy-rule.js';
+import { type CollectorAddress, type ProxyServer, withoutBrackets } from './proxy-rule.js';
 
-/** How a destination is reached. */
+/** The address of a destination's collector, and the proxy to connect through, if any. */
 export interface ConnectionTarget {
   readonly destination: Destination;
   readonly url: URL;
   /** Undefined for a Unix domain socket. */
-  readonly collector: Collector | undefined;
+  readonly collector: CollectorAddress | undefined;
   readonly proxy: ProxyServer | undefined;
 }
 
-export function collectorAt({ protocol, hostname, port }: URL): Collector | undefined {
+/** Returns the host and port of an endpoint, or `undefined` for a Unix domain socket. */
+export function parseCollectorAddress({ protocol, hostname, port }: URL): CollectorAddress | undefined {
+  if (protocol === 'unix:') return undefined;
   const isSecure = protocol === 'https:';
-  return protocol === 'unix:'
-    ? undefined
-    : { host: hostname, port: Number(port || (isSecure ? 443 : 80)), isSecure };
+  const defaultPort = isSecure ? 443 : 80;
+  return { host: hostname, port: Number(port || defaultPort), isSecure };
 }
 
-/** Opens a connection for `protocol`, tunnelled through the proxy if there is one, and completes any TLS handshake. */
+/**
+ * Opens a connection for `protocol`, tunnelled through the proxy if there is one, and completes any TLS
+ * handshake.
+ */
 export async function openConnection(
   target: ConnectionTarget,
   protocol: 'h2' | 'http/1.1',
@@ -42,11 +46,8 @@ export async function openConnection(
     ALPNProtocols: [protocol],
   };
   try {
-    return await waitUntilReady(
-      (require('node:tls') as typeof Tls).connect(options),
-      'secureConnect',
-      signal,
-    );
+    const tls = require('node:tls') as typeof Tls;
+    return await waitUntilReady(tls.connect(options), 'secureConnect', signal);
   } catch (error) {
     socket.destroy();
     throw error;
@@ -56,11 +57,8 @@ export async function openConnection(
 async function waitUntilReady(socket: Socket, event: string, signal: AbortSignal): Promise<Socket> {
   try {
     // The empty listener absorbs errors until the HTTP client takes the socket and adds its own.
-    await once(
-      socket.on('error', () => {}),
-      event,
-      { signal },
-    );
+    socket.on('error', () => {});
+    await once(socket, event, { signal });
     return socket;
   } catch (error) {
     socket.destroy();

@@ -1,16 +1,17 @@
-// OTLP over gRPC is one unary call, which takes far less than a gRPC library: a framed message on an HTTP/2 stream.
+// The OTLP/gRPC transport. An export is a single unary call, which is one framed message on an HTTP/2 stream,
+// so it is implemented on `node:http2` without a gRPC library.
 import type * as Http2 from 'node:http2';
 import { unescape as decode } from 'node:querystring';
 import { STATUS_NAMES } from '../../../base/grpc-statuses.js';
-import { numberIn, valuesOf } from '../../otlp/reader.js';
+import { readFieldValues, readNumberField } from '../../otlp/reader.js';
 import type { Destination } from '../protocol.js';
 import { type ConnectionTarget, openConnection } from './connection.js';
 import { RETRYABLE_STATUSES } from './http.js';
 import {
+  classifyError,
+  classifySuccess,
   MAX_RESPONSE_BYTES,
   type Outcome,
-  outcomeOfError,
-  outcomeOfSuccess,
   type Send,
   sanitizeMessage,
   TOO_LARGE_MESSAGE,
@@ -18,13 +19,22 @@ import {
 } from './outcome.js';
 
 const SERVICES = { traces: 'trace.v1.Trace', metrics: 'metrics.v1.Metrics', logs: 'logs.v1.Logs' };
-const RETRYABLE = ['CANCELLED', 'DEADLINE_EXCEEDED', 'ABORTED', 'OUT_OF_RANGE', 'UNAVAILABLE', 'DATA_LOSS'];
-/** A byte that says whether the message is compressed, and four bytes for its length. */
+const RETRYABLE_GRPC_STATUSES = [
+  'CANCELLED',
+  'DEADLINE_EXCEEDED',
+  'ABORTED',
+  'OUT_OF_RANGE',
+  'UNAVAILABLE',
+  'DATA_LOSS',
+];
+/** A gRPC frame starts with one byte for the compression flag, and four for the message's length. */
 const FRAME_HEADER_BYTES = 5;
-/** `grpc-timeout` has eight digits at most. */
+/** The largest value that fits the eight digits of the `grpc-timeout` header. */
 const MAX_GRPC_TIMEOUT_MS = 99_999_999;
+/** The HTTP/2 session's memory limit, which queued request bodies count against. Node's default is 10 MB. */
+const MAX_SESSION_MEMORY_MB = 100;
 
-export function grpcSender(target: ConnectionTarget): Send {
+export function createGrpcSender(target: ConnectionTarget): Send {
   const { connect, constants } = require('node:http2') as typeof Http2;
   const { destination, url, collector } = target;
   const headers = {
@@ -35,24 +45,25 @@ export function grpcSender(target: ConnectionTarget): Send {
     te: 'trailers',
     ...(destination.isGzipped && { 'grpc-encoding': 'gzip' }),
   };
-  let current: Promise<Http2.ClientHttp2Session> | undefined;
+  /** The HTTP/2 session that all calls share. Undefined if the next call must open a new one. */
+  let currentSession: Promise<Http2.ClientHttp2Session> | undefined;
 
-  function sessionFor(signal: AbortSignal): Promise<Http2.ClientHttp2Session> {
-    if (current) return current;
+  function getSession(signal: AbortSignal): Promise<Http2.ClientHttp2Session> {
+    if (currentSession) return currentSession;
     const forget = () => {
-      if (current === opening) current = undefined;
+      if (currentSession === opening) currentSession = undefined;
     };
     const opening = openConnection(target, 'h2', signal).then((socket) =>
       connect(collector ? url.origin : 'http://localhost', {
         createConnection: () => socket,
-        maxSessionMemory: 100,
+        maxSessionMemory: MAX_SESSION_MEMORY_MB,
       })
         .on('error', forget)
         .on('goaway', forget)
         .on('close', forget),
     );
     opening.catch(forget);
-    current = opening;
+    currentSession = opening;
     return opening;
   }
 
@@ -69,20 +80,18 @@ export function grpcSender(target: ConnectionTarget): Send {
       const cancel = () => {
         stream.close(constants.NGHTTP2_CANCEL);
         // The connection may be dead, so the next call opens a new one. Other calls on this session continue.
-        current = undefined;
+        currentSession = undefined;
         session.close();
       };
       signal.addEventListener('abort', cancel);
       const finish = () => {
         signal.removeEventListener('abort', cancel);
         stream.destroy();
-        resolve(
-          outcomeOf(metadata, Buffer.concat(chunks).subarray(FRAME_HEADER_BYTES), destination) ??
-            outcomeOfError(failure),
-        );
+        const message = Buffer.concat(chunks).subarray(FRAME_HEADER_BYTES);
+        resolve(classifyResponse(metadata, message, destination) ?? classifyError(failure));
       };
       stream
-        .on('response', (head) => Object.assign(metadata, head))
+        .on('response', (responseHeaders) => Object.assign(metadata, responseHeaders))
         .on('trailers', (trailers) => Object.assign(metadata, trailers))
         .on('data', (chunk: Buffer) => {
           size += chunk.length;
@@ -91,34 +100,42 @@ export function grpcSender(target: ConnectionTarget): Send {
         .on('error', (error) => {
           failure = error;
         })
-        // A collector that refuses a large message need not read the rest of it.
-        .on('end', () => ':status' in metadata && finish())
+        // Finish when the response ends. A collector that rejects a large message may never read the rest of
+        // the request, and then `close` is not emitted.
+        .on('end', () => {
+          if (':status' in metadata) finish();
+        })
         .on('close', finish);
-      const head = Buffer.alloc(FRAME_HEADER_BYTES, destination.isGzipped ? 1 : 0);
-      head.writeUInt32BE(body.length, 1);
-      stream.write(head);
+      const frameHeader = Buffer.alloc(FRAME_HEADER_BYTES, destination.isGzipped ? 1 : 0);
+      frameHeader.writeUInt32BE(body.length, 1);
+      stream.write(frameHeader);
       stream.end(body);
     });
   }
 
   return (body, signal, timeoutMs) =>
-    sessionFor(signal)
+    getSession(signal)
       .then((session) => call(session, body, signal, timeoutMs))
       .catch((error) =>
-        // The connection was being made for an earlier call, which has timed out.
+        // An AbortError means that the shared connection was being opened for an earlier call, which has
+        // timed out.
         error?.name === 'AbortError'
-          ? outcomeOfError(Object.assign(new Error('connect ETIMEDOUT'), { code: 'ETIMEDOUT' }))
-          : outcomeOfError(error),
+          ? classifyError(Object.assign(new Error('connect ETIMEDOUT'), { code: 'ETIMEDOUT' }))
+          : classifyError(error),
       );
 }
 
-function outcomeOf(
+/**
+ * Classifies a response by its gRPC status, or else its HTTP status. Returns `undefined` if neither gives a
+ * result.
+ */
+function classifyResponse(
   metadata: Http2.IncomingHttpHeaders,
   message: Buffer,
   destination: Destination,
 ): Outcome | undefined {
   const { 'grpc-status': code, ':status': status } = metadata;
-  if (code === '0') return outcomeOfSuccess(message, destination);
+  if (code === '0') return classifySuccess(message, destination);
   if (code === undefined) {
     if (status === undefined || Number(status) === 200) return undefined;
     const problem = `it answered with HTTP status ${status}`;
@@ -129,24 +146,38 @@ function outcomeOf(
   const name = STATUS_NAMES[Number(code)] ?? 'UNKNOWN';
   const detail = sanitizeMessage(decode(String(metadata['grpc-message'] ?? '')), destination);
   const problem = withDetail(`it answered ${name}`, detail);
-  const retryAfterMs = retryInfoIn(metadata['grpc-status-details-bin']);
+  const retryAfterMs = parseRetryInfo(metadata['grpc-status-details-bin']);
   const isExhausted = name === 'RESOURCE_EXHAUSTED';
-  if (!RETRYABLE.includes(name) && !(isExhausted && retryAfterMs !== undefined))
+  // OTLP allows RESOURCE_EXHAUSTED to be retried only if the server has sent a delay.
+  const isRetryable = RETRYABLE_GRPC_STATUSES.includes(name) || (isExhausted && retryAfterMs !== undefined);
+  if (!isRetryable) {
     return {
       failure: { problem, reason: 'rejected' },
       isTooLarge: isExhausted && TOO_LARGE_MESSAGE.test(detail),
     };
+  }
   const reason = name === 'DEADLINE_EXCEEDED' ? 'timeout' : 'unavailable';
   return { failure: { problem, reason }, retry: 'later', retryAfterMs: retryAfterMs || undefined };
 }
 
-/** The delay of a `google.rpc.RetryInfo` among the details of a `google.rpc.Status`. */
-function retryInfoIn(header: unknown): number | undefined {
+/**
+ * Returns the retry delay in milliseconds from the `grpc-status-details-bin` header. The header is a
+ * `google.rpc.Status` in base64, whose details may include a `google.rpc.RetryInfo`.
+ */
+function parseRetryInfo(header: unknown): number | undefined {
   try {
-    const details = valuesOf(Buffer.from(String(header ?? ''), 'base64'), 3);
-    const info = details.find((any) => valuesOf(any, 1).join().endsWith('/google.rpc.RetryInfo'));
-    const [delay] = valuesOf(valuesOf(info, 2)[0], 1);
-    return info && Math.max(0, numberIn(delay, 1) * 1000 + numberIn(delay, 2) / 1e6);
+    // Field 3 of `Status` is a list of `Any` messages, in which field 1 is the type URL and field 2 the
+    // value.
+    const details = readFieldValues(Buffer.from(String(header ?? ''), 'base64'), 3);
+    const retryDetail = details.find((detail) =>
+      readFieldValues(detail, 1).join().endsWith('/google.rpc.RetryInfo'),
+    );
+    if (!retryDetail) return undefined;
+    const [retryInfo] = readFieldValues(retryDetail, 2);
+    const [delay] = readFieldValues(retryInfo, 1);
+    const seconds = readNumberField(delay, 1);
+    const nanoseconds = readNumberField(delay, 2);
+    return Math.max(0, seconds * 1000 + nanoseconds / 1e6);
   } catch {
     return undefined;
   }

@@ -1,4 +1,6 @@
-// The entry point of the export worker. It delivers each export request, and replies with the result.
+// The entry point of the export worker, the thread that sends OTLP requests to collectors. It delivers each
+// export request, and replies with the result to its owner, the thread that started it. `../protocol.ts`
+// defines the messages.
 import { workerData } from 'node:worker_threads';
 import { describeError } from '../../../base/diag.js';
 import type {
@@ -42,14 +44,18 @@ async function deliver({ id, destination, batch, needsEndpoint }: ExportRequest)
 
 const relayServer = new RelayServer({ routeTo, notifyOwner: reply });
 
-// The worker's `error` event cannot reach an owner that is blocked in an exit or a flush.
+// Report a crash as a reply, because the `error` event cannot reach an owner that is blocked in an exit or a
+// flush.
 process.on('uncaughtExceptionMonitor', (error) => reply({ type: 'crashed', problem: describeError(error) }));
 reply({ type: 'ready' });
 
 port.on('message', (request: OwnerRequest) => {
-  if (request.type === 'export') void deliver(request);
-  else if (request.type === 'exiting') {
+  if (request.type === 'export') {
+    void deliver(request);
+  } else if (request.type === 'exiting') {
     setExitDeadline(request.withinMs);
     void relayServer.drainClients();
-  } else relayServer.handle(request, reply);
+  } else {
+    relayServer.handle(request, reply);
+  }
 });

@@ -1,7 +1,7 @@
-// Classifies the response or the error of one attempt, following the OTLP specification.
+// Classifies the response or the error of one export attempt, following the OTLP specification.
 import { describeError } from '../../../base/diag.js';
 import { cut } from '../../../base/truncate.js';
-import { numberIn, valuesOf } from '../../otlp/reader.js';
+import { readFieldValues, readNumberField } from '../../otlp/reader.js';
 import { isDescriptorShortage, NO_FILE_DESCRIPTOR } from '../file-descriptors.js';
 import type { Destination, Failure } from '../protocol.js';
 
@@ -11,22 +11,26 @@ export interface Outcome {
   readonly notice?: string;
   /** Set if another attempt may succeed. `refused` means that no connection can be made for now. */
   readonly retry?: 'refused' | 'later';
-  /** The delay that the collector has asked for, by `Retry-After` or `RetryInfo`. */
+  /** The delay that the collector has requested, by `Retry-After` or `RetryInfo`. */
   readonly retryAfterMs?: number | undefined;
   /** Whether a smaller request may succeed. */
   readonly isTooLarge?: boolean;
 }
 
-/** Makes one attempt. It never rejects, and gives up when `signal` aborts. */
+/** Makes one export attempt. The promise never rejects. The attempt is cancelled when `signal` aborts. */
 export type Send = (body: Uint8Array, signal: AbortSignal, timeoutMs: number) => Promise<Outcome>;
 
-/** The rest of a longer response is discarded. */
+/** Bounds the memory for a collector's response body. The rest of a longer body is discarded. */
 export const MAX_RESPONSE_BYTES = 64 * 1024;
 /** Keeps the collector's message short enough for a one-line warning. */
 const MAX_DETAIL_LENGTH = 300;
-/** A shorter header value is not redacted: it is hardly a secret, and may be part of an ordinary word. */
+/**
+ * Shorter credentials are not redacted: they are unlikely to be secrets, and may match part of an ordinary
+ * word.
+ */
 const MIN_SECRET_LENGTH = 8;
 
+/** Matches the error messages with which collectors and gRPC servers reject an oversized request. */
 export const TOO_LARGE_MESSAGE =
   /too (large|big)|larger than max|exceeds (the )?max(imum)? (message |body )?size/i;
 
@@ -34,10 +38,13 @@ const NO_LISTENER_CODES = ['ECONNREFUSED', 'ENOTFOUND', 'ENOENT'];
 const TRANSIENT_CODE =
   /^(ECONNRESET|EPIPE|ETIMEDOUT|EAI_AGAIN|ENETUNREACH|EHOSTUNREACH|ERR_HTTP2_(STREAM|SESSION|GOAWAY|INVALID_SESSION|ERROR).*)$/;
 
-/** Neither the collector nor a proxy is to blame, and an exiting process will free no descriptor. */
+/**
+ * The outcome when the process has no free file descriptor, whether or not a proxy is used. It is retried
+ * like a refused connection, which means not during an exit, when no descriptor will be freed.
+ */
 export const OUT_OF_DESCRIPTORS: Outcome = { failure: NO_FILE_DESCRIPTOR, retry: 'refused' };
 
-export function outcomeOfError(error: unknown): Outcome {
+export function classifyError(error: unknown): Outcome {
   const { code = '', outcome } = error as NodeJS.ErrnoException & { outcome?: Outcome };
   // A `ProxyError` carries its own outcome.
   if (outcome) return outcome;
@@ -49,8 +56,8 @@ export function outcomeOfError(error: unknown): Outcome {
 }
 
 /** A successful response may still reject some of the items, or carry a warning. */
-export function outcomeOfSuccess(response: Buffer, destination: Destination): Outcome {
-  const { rejected, message } = partialSuccessIn(response);
+export function classifySuccess(response: Buffer, destination: Destination): Outcome {
+  const { rejected, message } = parsePartialSuccess(response);
   const detail = sanitizeMessage(message, destination);
   if (!(rejected > 0)) return detail ? { notice: detail } : {};
   return {
@@ -58,11 +65,12 @@ export function outcomeOfSuccess(response: Buffer, destination: Destination): Ou
   };
 }
 
-function partialSuccessIn(response: Buffer): { rejected: number; message: string } {
+/** Reads `partial_success` from an export response in protobuf or JSON. */
+function parsePartialSuccess(response: Buffer): { rejected: number; message: string } {
   try {
     if (response[0] !== '{'.charCodeAt(0)) {
-      const [partial] = valuesOf(response, 1);
-      return { rejected: numberIn(partial, 1), message: valuesOf(partial, 2).join() };
+      const [partial] = readFieldValues(response, 1);
+      return { rejected: readNumberField(partial, 1), message: readFieldValues(partial, 2).join() };
     }
     const { errorMessage = '', ...counts } = JSON.parse(response.toString()).partialSuccess;
     return { rejected: Number(Object.values(counts)[0]), message: String(errorMessage) };
@@ -80,10 +88,10 @@ export function sanitizeMessage(detail: string, { headers, url }: Destination): 
     password,
     ...searchParams.values(),
   ];
-  const redacted = secrets.reduce(
-    (text, each) => (each.length < MIN_SECRET_LENGTH ? text : text.replaceAll(each, '***')),
-    detail,
-  );
+  let redacted = detail;
+  for (const secret of secrets) {
+    if (secret.length >= MIN_SECRET_LENGTH) redacted = redacted.replaceAll(secret, '***');
+  }
   return cut(redacted.replace(/\s+/g, ' ').trim(), MAX_DETAIL_LENGTH);
 }
 

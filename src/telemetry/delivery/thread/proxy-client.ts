@@ -1,11 +1,12 @@
-// Talks to a proxy. The usual proxy agents report a proxy's refusal as the collector's response, and have no timeout.
+// A minimal HTTP proxy client. The usual proxy agent packages are not used, because they present a proxy's
+// refusal as the collector's response, and have no timeout.
 import http, { type ClientRequest, type RequestOptions } from 'node:http';
 import type * as Https from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import { describeError } from '../../../base/diag.js';
 import { isDescriptorShortage } from '../file-descriptors.js';
 import { OUT_OF_DESCRIPTORS, type Outcome } from './outcome.js';
-import { type Collector, type ProxyServer, withoutBrackets } from './proxy-rule.js';
+import { type CollectorAddress, type ProxyServer, withoutBrackets } from './proxy-rule.js';
 
 /** An export has failed at the proxy, before it reached the collector. */
 export class ProxyError extends Error {
@@ -23,16 +24,20 @@ export class ProxyError extends Error {
     const failure = { problem: this.message, remedy: `check ${suspect}, or add the collector to NO_PROXY` };
     const isNotListening =
       !isResponse && /ECONNREFUSED|ENOTFOUND/.test(`${(cause as NodeJS.ErrnoException).code}`);
-    if (isDescriptorShortage(cause)) this.outcome = OUT_OF_DESCRIPTORS;
-    else if (isNotListening) this.outcome = { failure: { ...failure, reason: 'refused' }, retry: 'refused' };
-    else if (isResponse && cause < 500 && cause !== 429)
+    if (isDescriptorShortage(cause)) {
+      this.outcome = OUT_OF_DESCRIPTORS;
+    } else if (isNotListening) {
+      this.outcome = { failure: { ...failure, reason: 'refused' }, retry: 'refused' };
+    } else if (isResponse && cause < 500 && cause !== 429) {
       this.outcome = { failure: { ...failure, reason: 'rejected' } };
-    else this.outcome = { failure: { ...failure, reason: 'unavailable' }, retry: 'later' };
+    } else {
+      this.outcome = { failure: { ...failure, reason: 'unavailable' }, retry: 'later' };
+    }
   }
 }
 
 /** Returns `node:http` or `node:https`, depending on the proxy's URL. */
-export function clientOf({ url }: ProxyServer): Pick<typeof http, 'request' | 'Agent'> {
+export function getHttpModule({ url }: ProxyServer): Pick<typeof http, 'request' | 'Agent'> {
   return url.protocol === 'https:' ? (require('node:https') as typeof Https) : http;
 }
 
@@ -42,22 +47,23 @@ export function requestViaProxy(proxy: ProxyServer, options: RequestOptions): Cl
     'proxy-authorization': `Basic ${Buffer.from(credentials).toString('base64')}`,
   };
   const host = withoutBrackets(url.hostname);
-  // Node would check the proxy's certificate against the `Host` header, which names the collector.
+  // Without `servername`, Node would check the proxy's certificate against the `Host` header, which names the
+  // collector.
   const servername = isIP(host) ? '' : host;
-  const all = {
+  const proxyOptions = {
     ...options,
     host,
     servername,
     port: url.port,
     headers: { ...options.headers, ...authorization },
   };
-  return clientOf(proxy).request(all);
+  return getHttpModule(proxy).request(proxyOptions);
 }
 
 /** Opens a connection to the collector with a CONNECT request. It rejects with a `ProxyError`. */
 export function openTunnel(
   proxy: ProxyServer,
-  { host, port }: Collector,
+  { host, port }: CollectorAddress,
   signal: AbortSignal,
 ): Promise<Socket> {
   const path = `${host}:${port}`;

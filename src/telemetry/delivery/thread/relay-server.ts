@@ -1,9 +1,10 @@
-// Runs in the export worker. It receives the batches of the app's workers, which are often single spans, and merges
-// those for the same destination into full-size exports.
+// Runs in the export worker. It receives batches from the app's worker threads (the clients), often with a
+// single span each, and merges the batches for each destination into full-size exports. `../worker-relay.ts`
+// is the sending end.
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { describeError } from '../../../base/diag.js';
 import type { Batch } from '../../otlp/batch.js';
-import { itemsIn, requestOf } from '../../otlp/request.js';
+import { buildRequest, extractItems } from '../../otlp/request.js';
 import {
   BACKLOG,
   CLIENT_LISTENING,
@@ -26,6 +27,7 @@ import type { Route } from './route.js';
 
 interface RelayServerOptions {
   routeTo(destination: Destination): Route;
+  /** Posts an event to the thread that started the export worker. */
   notifyOwner(event: RelayEvent): void;
 }
 
@@ -46,9 +48,12 @@ interface BatchGroup {
 
 /** How long a group waits for further batches. */
 const GROUP_DELAY_MS = 1000;
-/** The SDK's default batch size. */
+/** The most items in one merged export. It equals the SDK's default batch size. */
 const MAX_GROUP_ITEMS = 512;
-/** How long an exit waits for a busy or blocked worker to begin draining. */
+/**
+ * How long an exit waits for a worker to handle the `drain` message. A busy or blocked worker is then
+ * skipped.
+ */
 const DRAIN_START_MS = 250;
 
 export class RelayServer {
@@ -73,7 +78,10 @@ export class RelayServer {
     else void this.#flush().then(() => reply({ type: 'flushed', id: request.id }));
   }
 
-  /** For an exiting process: asks the running workers for their remaining telemetry, such as metrics, and sends it. */
+  /**
+   * Called as the process exits. Requests the running workers' remaining telemetry, such as metrics, and
+   * sends it.
+   */
   async drainClients(): Promise<void> {
     if (!this.#hasHadClients) return;
     this.#options.notifyOwner({ type: 'drain started' });
@@ -81,20 +89,22 @@ export class RelayServer {
     const listening = [...this.#connections.values()].filter(({ registration }) =>
       Atomics.load(registration.state, CLIENT_LISTENING),
     );
-    const drains = listening.map(
-      (connection) =>
-        new Promise<void>((resolve) => {
-          connection.onDrained = resolve;
-          connection.channel.postMessage({ type: 'drain' } satisfies ToWorkerClient);
-          setTimeout(
-            () => Atomics.load(connection.registration.state, DRAINING) || resolve(),
-            DRAIN_START_MS,
-          );
-        }),
-    );
-    await Promise.all(drains);
+    await Promise.all(listening.map((connection) => this.#drainClient(connection)));
     await this.#flush();
     this.#options.notifyOwner({ type: 'drain finished' });
+  }
+
+  /**
+   * Resolves when the worker has posted its remaining telemetry, or has not begun to within `DRAIN_START_MS`.
+   */
+  #drainClient(connection: ClientConnection): Promise<void> {
+    return new Promise((resolve) => {
+      connection.onDrained = resolve;
+      connection.channel.postMessage({ type: 'drain' } satisfies ToWorkerClient);
+      setTimeout(() => {
+        if (!Atomics.load(connection.registration.state, DRAINING)) resolve();
+      }, DRAIN_START_MS);
+    });
   }
 
   #register(registration: WorkerRegistration): void {
@@ -109,7 +119,9 @@ export class RelayServer {
     Atomics.notify(registration.state, REGISTERED);
   }
 
-  /** Also unregisters the worker's nested workers, which end with it. */
+  /**
+   * Unregisters a worker and its nested workers, which end with it. Their channel names start with its own.
+   */
   #unregister(channelName: string): void {
     for (const [name, connection] of this.#connections) {
       if (!name.startsWith(channelName)) continue;
@@ -126,11 +138,19 @@ export class RelayServer {
   }
 
   #onMessage(connection: ClientConnection, message: FromWorkerClient): void {
-    if (message.type === 'drained') connection.onDrained?.();
-    else this.handle(message, (reply) => this.#isOpen(connection) && connection.channel.postMessage(reply));
+    if (message.type === 'drained') {
+      connection.onDrained?.();
+      return;
+    }
+    this.handle(message, (reply) => {
+      if (this.#isOpen(connection)) connection.channel.postMessage(reply);
+    });
   }
 
-  /** Channels are not ordered among each other, so a request can overtake batches that were posted before it. */
+  /**
+   * Handles the messages that are waiting on a client's channel. Messages on different channels are not
+   * ordered, so a `flush` or `unregister` request can overtake batches that were posted before it.
+   */
   #readQueuedMessages(connection: ClientConnection): void {
     while (this.#isOpen(connection)) {
       const next = receiveMessageOnPort(connection.channel as unknown as MessagePort);
@@ -143,8 +163,9 @@ export class RelayServer {
     const key = JSON.stringify(destination);
     const { count, body } = batch;
     const open = this.#groups.get(key);
-    if (open && (open.count + count > MAX_GROUP_ITEMS || open.bytes + body.length > MAX_BATCH_BYTES))
+    if (open && (open.count + count > MAX_GROUP_ITEMS || open.bytes + body.length > MAX_BATCH_BYTES)) {
       this.#sendGroup(key);
+    }
     const group = this.#groups.get(key) ?? {
       destination,
       batches: [],
@@ -156,7 +177,8 @@ export class RelayServer {
     group.batches.push(batch);
     group.count += count;
     group.bytes += body.length;
-    // Metrics arrive as whole exports, and a backend may reject a request with two points of the same series.
+    // Metrics are never merged. Each batch is a whole collection, and a backend may reject a request with two
+    // points of the same series.
     if (destination.signal === 'metrics') this.#sendGroup(key);
   }
 
@@ -188,8 +210,12 @@ export class RelayServer {
       const onStalled = ({ reason }: Failure) => {
         if (reason === 'refused' && destination.isDefault) notifyOwner({ type: 'relay refused', endpoint });
       };
-      const merge = () => requestOf(batches.flatMap(({ body }) => itemsIn(body)));
-      result = hasCapacity ? await route.deliver(merge(), count, onStalled) : { failure: BACKLOG };
+      if (hasCapacity) {
+        const request = buildRequest(batches.flatMap(({ body }) => extractItems(body)));
+        result = await route.deliver(request, count, onStalled);
+      } else {
+        result = { failure: BACKLOG };
+      }
     } catch (error) {
       result = { failure: { problem: describeError(error), reason: 'other' } };
     }

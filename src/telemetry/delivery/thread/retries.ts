@@ -1,20 +1,27 @@
 // Decides when an export is retried, and when it is given up.
 import { type Failure, LONGEST_TIMER_MS } from '../protocol.js';
 import { AwakeClock } from './awake-clock.js';
-import { type Outcome, outcomeOfError, type Send } from './outcome.js';
+import { classifyError, type Outcome, type Send } from './outcome.js';
 
-/** The backoff starts at the first pause, and doubles up to the longest. */
+/** The pause between attempts starts at `FIRST_PAUSE_MS`, and doubles up to `LONGEST_PAUSE_MS`. */
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 4000;
+/**
+ * A shorter pause means that the export's time is used up. The limit is not 0, because timers are inexact.
+ */
+const SHORTEST_PAUSE_MS = 2;
 /** The last attempt starts this long before the timeout, or a quarter of the timeout if that is less. */
 const LAST_ATTEMPT_MS = 500;
 
-/** The functions that end each current pause early. */
+/** For each pause in progress, the function that ends it early. */
 const activePauses = new Set<() => void>();
 /** While this time is in the future, the process is waiting to exit. */
 let exitDeadline = 0;
 
-/** Ends every pause now. Until the deadline, an export is given up if its next retry would come too late. */
+/**
+ * Called when the process starts to exit. Ends every pause at once. Until the deadline, an export is given up
+ * if its next retry would come after the deadline.
+ */
 export function setExitDeadline(withinMs: number): void {
   exitDeadline = performance.now() + withinMs;
   for (const wake of activePauses) wake();
@@ -35,13 +42,19 @@ function pause(ms: number): Promise<void> {
   });
 }
 
-/** The requests of one export, which share its timeout. */
+/**
+ * Sends the requests of one export, which share its timeout. There are several if the export has been split.
+ */
 export interface Attempts {
   send(body: Uint8Array): Promise<Outcome>;
+  /** Releases the export's timer. Call it when the export has finished. */
   end(): void;
 }
 
-/** Sends to one endpoint with retries. When the endpoint asks for a delay, all exports to it wait. */
+/**
+ * Sends to one endpoint with retries. When the endpoint throttles one export, all exports to that endpoint
+ * wait.
+ */
 export class Retrier {
   readonly #send: Send;
   readonly #timeoutMs: number;
@@ -53,35 +66,41 @@ export class Retrier {
   }
 
   /**
-   * Begins an export, whose timeout runs from its first request. If the collector asks for a delay that is longer than
-   * the remaining time, the export waits and its timeout restarts, but only once.
+   * Begins an export, whose timeout runs from its first request. If the collector requests a delay that is
+   * longer than the remaining time, the export waits and its timeout restarts. The timeout restarts at most
+   * once.
    */
-  begin(onStalled: (why: Failure) => void): Attempts {
+  begin(onStalled: (cause: Failure) => void): Attempts {
+    /** Undefined while the timeout is not running: before the first request, and during a long throttle. */
     let clock: AwakeClock | undefined;
     let mayRestartTimeout = true;
     const timeLeft = () => this.#timeoutMs - (clock?.elapsed() ?? 0);
     const margin = Math.min(LAST_ATTEMPT_MS, this.#timeoutMs / 4);
 
-    /** Waits until the throttle has ended. Returns the throttle's failure if the export cannot wait that long. */
+    /**
+     * Waits until the throttle has ended. Returns the throttle's failure if the export cannot wait that long.
+     */
     const waitForThrottle = async (): Promise<Failure | undefined> => {
       while (this.#throttle && this.#throttle.until > performance.now()) {
         const { until, failure } = this.#throttle;
-        const wait = until - performance.now();
-        const isLong = wait > timeLeft() - margin;
-        if (isTooLateForExit(wait) || (isLong && clock && !mayRestartTimeout)) return failure;
-        if (isLong) {
-          mayRestartTimeout &&= !clock;
-          clock?.stop();
-          clock = undefined;
+        const waitMs = until - performance.now();
+        const exceedsTimeout = waitMs > timeLeft() - margin;
+        if (isTooLateForExit(waitMs) || (exceedsTimeout && clock && !mayRestartTimeout)) return failure;
+        if (exceedsTimeout) {
+          if (clock) {
+            mayRestartTimeout = false;
+            clock.stop();
+            clock = undefined;
+          }
           onStalled(failure);
         }
-        await pause(wait);
+        await pause(waitMs);
       }
       return undefined;
     };
 
     const send = async (body: Uint8Array): Promise<Outcome> => {
-      for (let backOff = FIRST_PAUSE_MS; ; backOff = Math.min(backOff * 2, LONGEST_PAUSE_MS)) {
+      for (let backoffMs = FIRST_PAUSE_MS; ; backoffMs = Math.min(backoffMs * 2, LONGEST_PAUSE_MS)) {
         const throttled = await waitForThrottle();
         if (throttled) return { failure: throttled };
         clock ??= new AwakeClock();
@@ -94,25 +113,31 @@ export class Retrier {
           this.#throttle = { until, failure };
           continue;
         }
-        const wait = Math.min(backOff * (0.8 + Math.random() * 0.4), timeLeft() - margin);
-        // An exit does not retry a refused connection. Timers are not exact to the millisecond.
-        if (wait < 2 || isTooLateForExit(retry === 'refused' ? Infinity : wait)) return outcome;
-        await pause(wait);
+        const jitter = 0.8 + Math.random() * 0.4;
+        const waitMs = Math.min(backoffMs * jitter, timeLeft() - margin);
+        // An exiting process does not retry a refused connection at all.
+        const isCutOffByExit = isTooLateForExit(retry === 'refused' ? Infinity : waitMs);
+        if (waitMs < SHORTEST_PAUSE_MS || isCutOffByExit) return outcome;
+        await pause(waitMs);
       }
     };
     return { send, end: () => clock?.stop() };
   }
 
-  /** `withinMs` covers the whole attempt: name lookup, connection, request and the last byte of the response. */
+  /** Sends once. `withinMs` covers the DNS lookup, the connection, the request and the whole response. */
   #attempt(body: Uint8Array, withinMs: number): Promise<Outcome> {
     const problem = `it did not answer within the timeout of ${this.#timeoutMs} ms`;
     const timedOut: Outcome = { failure: { problem, reason: 'timeout' }, retry: 'later' };
     if (withinMs <= 0) return Promise.resolve(timedOut);
     const abort = new AbortController();
     return new Promise<Outcome>((resolve) => {
-      const timer = setTimeout(() => abort.abort(resolve(timedOut)), Math.min(withinMs, LONGEST_TIMER_MS));
+      const onTimeout = () => {
+        resolve(timedOut);
+        abort.abort();
+      };
+      const timer = setTimeout(onTimeout, Math.min(withinMs, LONGEST_TIMER_MS));
       void this.#send(body, abort.signal, withinMs)
-        .catch(outcomeOfError)
+        .catch(classifyError)
         .then(resolve)
         .finally(() => clearTimeout(timer));
     });

@@ -7,7 +7,7 @@ import {
   trace,
 } from '@opentelemetry/api';
 import { isSuppressed } from '../../../tracing/suppression.js';
-import { traceStateOf } from '../../otlp/fields.js';
+import { serializeTraceState } from '../../otlp/fields.js';
 import { StrictTraceState } from '../../spans/tracestate.js';
 import { formatTraceparent, parseTraceparent } from './traceparent.js';
 
@@ -44,5 +44,7 @@ export class TraceContextPropagator implements TextMapPropagator {
 /** A sampler or the app may have brought a state of its own making. */
 function validTraceState(span: SpanContext): string {
   const state = span.traceState;
-  return (state instanceof StrictTraceState ? state : new StrictTraceState(traceStateOf(span))).serialize();
+  return (
+    state instanceof StrictTraceState ? state : new StrictTraceState(serializeTraceState(span))
+  ).serialize();
 }
