@@ -1,5 +1,5 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 
-// An import would first search the whole bundle for its exports.
+// Use require, because importing a CommonJS file makes Node scan the whole bundle for its named exports first.
 createRequire(import.meta.url)('./dist/cli.cjs');

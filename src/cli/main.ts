@@ -1,17 +1,17 @@
 import { Command, CommanderError } from 'commander';
 import { describeError } from '../base/diag.js';
 import { VERSION } from '../base/version.js';
-import { addDiff } from './diff/command.js';
-import { addDoctor } from './doctor/command.js';
-import { addExport } from './export/command.js';
-import { addGraph } from './graph/command.js';
-import { addNew } from './new/command.js';
-import { addPoints } from './points/command.js';
-import { addReverse } from './reverse/command.js';
-import { addRun } from './run/command.js';
-import { addSetup } from './setup/command.js';
-import { addSuggest } from './suggest/command.js';
-import { complain, Failure, USAGE } from './terminal.js';
+import { addDiffCommand } from './diff/command.js';
+import { addDoctorCommand } from './doctor/command.js';
+import { addExportCommand } from './export/command.js';
+import { addGraphCommand } from './graph/command.js';
+import { addNewCommand } from './new/command.js';
+import { addPointsCommand } from './points/command.js';
+import { addReverseCommand } from './reverse/command.js';
+import { addRunCommand } from './run/command.js';
+import { addSetupCommand } from './setup/command.js';
+import { addSuggestCommand } from './suggest/command.js';
+import { CliError, EXIT_USAGE, printDiagnostic } from './terminal.js';
 
 const program = new Command('probewright')
   .description('Zero-code OpenTelemetry for Node.js.')
@@ -20,21 +20,18 @@ const program = new Command('probewright')
   .showHelpAfterError('Add --help to see how it is used.')
   .exitOverride();
 
-for (const add of [
-  addRun,
-  addSetup,
-  addDoctor,
-  addSuggest,
-  addGraph,
-  addPoints,
-  addDiff,
-  addExport,
-  addReverse,
-  addNew,
-])
-  add(program);
+addRunCommand(program);
+addSetupCommand(program);
+addDoctorCommand(program);
+addSuggestCommand(program);
+addGraphCommand(program);
+addPointsCommand(program);
+addDiffCommand(program);
+addExportCommand(program);
+addReverseCommand(program);
+addNewCommand(program);
 
-// A reader such as `head` may leave early.
+// Ignore EPIPE, which only means that a reader such as `head` closed the pipe before the output ended.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on('error', (error: NodeJS.ErrnoException) => {
     if (error.code !== 'EPIPE') throw error;
@@ -42,9 +39,11 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 
 program.parseAsync().catch((error: unknown) => {
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : USAGE;
-  else {
-    complain(describeError(error));
-    process.exitCode = error instanceof Failure ? error.exitCode : 1;
+  if (error instanceof CommanderError) {
+    // Commander has already printed its message. It also throws after --help and --version, with exit code 0.
+    process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
+  } else {
+    printDiagnostic(describeError(error));
+    process.exitCode = error instanceof CliError ? error.exitCode : 1;
   }
 });

@@ -1,10 +1,12 @@
 import { printable } from '../base/diag.js';
 
-/** The exit code for a command that was used wrongly. Any other failure gives 1. */
-export const USAGE = 2;
+/** The exit code for invalid arguments or options. Other failures exit with 1 by default. */
+export const EXIT_USAGE = 2;
 
-/** Ends a command with one line on stderr. Say the cause and the remedy. */
-export class Failure extends Error {
+/**
+ * Ends the command with `exitCode` and one line on stderr. The message should state the cause and the fix.
+ */
+export class CliError extends Error {
   readonly exitCode: number;
 
   constructor(message: string, exitCode = 1) {
@@ -13,24 +15,32 @@ export class Failure extends Error {
   }
 }
 
-export function complain(message: string): void {
+/** Prints an error, warning or status message to stderr as one line, with control characters escaped. */
+export function printDiagnostic(message: string): void {
   process.stderr.write(`probewright: ${printable(message.replace(/\s*\n\s*/g, ' '))}\n`);
 }
 
-const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
+const ANSI_STYLE_CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 
-/** Colours a text if the stream is a terminal and NO_COLOR is unset. Pass users' text through `printable` first. */
-export function paint(
-  style: keyof typeof CODES,
+/**
+ * Adds ANSI styling if the stream is a terminal and NO_COLOR is unset. The text is not escaped, so pass text
+ * from the user's project through `printable` first.
+ */
+export function colorize(
+  style: keyof typeof ANSI_STYLE_CODES,
   text: string,
   stream: { isTTY?: boolean } = process.stdout,
 ): string {
   const hasColour = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-  return hasColour ? `\x1b[${CODES[style]}m${text}\x1b[0m` : text;
+  return hasColour ? `\x1b[${ANSI_STYLE_CODES[style]}m${text}\x1b[0m` : text;
 }
 
+/**
+ * DEL, C1 controls, line separators and bidi controls: JSON.stringify keeps them, but terminals act on some.
+ */
+const UNSAFE_IN_TERMINAL = /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g;
+
 export function printJson(value: unknown): void {
-  // JSON leaves these as they are, and a terminal would obey some of them.
-  const text = JSON.stringify(value, null, 2).replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, printable);
+  const text = JSON.stringify(value, null, 2).replace(UNSAFE_IN_TERMINAL, printable);
   process.stdout.write(`${text}\n`);
 }

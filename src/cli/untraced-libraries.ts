@@ -1,30 +1,32 @@
-export interface Untraced {
-  /** What has no spans. */
+/** What `probewright doctor` says about a library that has no probe. The strings are parts of its message. */
+export interface UntracedLibrary {
+  /** The operations that get no spans, as a plural noun such as "jobs". */
   readonly work: string;
-  /** What to do in a version that cannot make spans itself. */
+  /** How the user can get spans if the installed version cannot create them itself. */
   readonly remedy?: string;
-  /** Set if the library can make OpenTelemetry spans itself. */
+  /** Set if the library has built-in OpenTelemetry support. */
   readonly ownSpans?: {
-    /** The first version that can. */
+    /** The first version that creates spans. */
     readonly since: string;
-    /** How to turn them on. Missing if they are on by default. */
+    /** How to turn the library's spans on. Undefined if they are on by default. */
     readonly optIn?: string;
+    /** Extra advice, shown when the library's spans are on by default. */
     readonly hint?: string;
   };
-  /** A library that has a probe, and whose work this one does in its place. */
+  /** A library whose probe misses some operations because this library executes them instead. */
   readonly bypasses?: string;
 }
 
-const directive = (where: string) => `put //otel:span above ${where}`;
-const all = (names: string, untraced: Untraced) =>
-  Object.fromEntries(names.split(' ').map((name) => [name, untraced]));
+const directiveAdvice = (where: string) => `put //otel:span above ${where}`;
+const forPackages = (names: string, library: UntracedLibrary) =>
+  Object.fromEntries(names.split(' ').map((name) => [name, library]));
 
-const JOBS = { work: 'jobs', remedy: directive('the functions that handle them') };
-const QUERIES = { work: 'queries', remedy: directive('the functions that make them') };
+const JOBS = { work: 'jobs', remedy: directiveAdvice('the functions that handle them') };
+const QUERIES = { work: 'queries', remedy: directiveAdvice('the functions that make them') };
 
-/** Well-known libraries that have no probe here and no instrumentation at OpenTelemetry. */
-export const UNTRACED_LIBRARIES: Readonly<Record<string, Untraced>> = {
-  ...all('agenda bee-queue bull graphile-worker', JOBS),
+/** Well-known libraries, by package name, that have neither a probe nor an OpenTelemetry instrumentation. */
+export const UNTRACED_LIBRARIES: Readonly<Record<string, UntracedLibrary>> = {
+  ...forPackages('agenda bee-queue bull graphile-worker', JOBS),
   'pg-boss': {
     ...JOBS,
     ownSpans: {
@@ -32,18 +34,22 @@ export const UNTRACED_LIBRARIES: Readonly<Record<string, Untraced>> = {
       hint: "for a job to continue its sender's trace, give it the option openTelemetry: { propagateContext: true }",
     },
   },
-  ...all('@confluentinc/kafka-javascript node-rdkafka rhea zeromq', {
+  ...forPackages('@confluentinc/kafka-javascript node-rdkafka rhea zeromq', {
     work: 'messages',
-    remedy: directive('the functions that send and handle them'),
+    remedy: directiveAdvice('the functions that send and handle them'),
   }),
-  ...all('mariadb neo4j-driver pg-native sqlite3', QUERIES),
+  ...forPackages('mariadb neo4j-driver pg-native sqlite3', QUERIES),
   couchbase: {
     ...QUERIES,
     ownSpans: { since: '4.7.0', optIn: 'give connect() the option tracer: couchbase.getOTelTracer()' },
   },
-  ...all('@modelcontextprotocol/client @modelcontextprotocol/server', {
+  ...forPackages('@modelcontextprotocol/client @modelcontextprotocol/server', {
     work: 'requests',
     ownSpans: { since: '2.5.0', optIn: 'give it the option openTelemetry: true' },
   }),
-  'graphql-jit': { work: 'compiled operations', remedy: directive('their resolvers'), bypasses: 'graphql' },
+  'graphql-jit': {
+    work: 'compiled operations',
+    remedy: directiveAdvice('their resolvers'),
+    bypasses: 'graphql',
+  },
 };

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { execSync } from 'node:child_process';
 import { importSource } from '../support/unit.js';
 
-const { linesToPaste, oneLine } = await importSource('src/cli/project/shell.ts');
+const { formatCommandLines, formatCommand } = await importSource('src/cli/project/shell.ts');
 const WINDOWS = ['cmd', 'PowerShell'];
 
 describe('A command to paste', () => {
@@ -10,19 +10,19 @@ describe('A command to paste', () => {
     const texts = ['two words', '', "it's", '$HOME `id` "a" \\'];
     const script = 'JSON.stringify([process.env.A, process.env.B, ...process.argv.slice(1)])';
     const command = { env: { A: texts[2], B: texts[3] }, words: [process.execPath, '-p', script, ...texts] };
-    assert.equal(linesToPaste(command).length, 3);
-    for (const line of [oneLine(command), linesToPaste(command).join('\n')])
+    assert.equal(formatCommandLines(command).length, 3);
+    for (const line of [formatCommand(command), formatCommandLines(command).join('\n')])
       assert.deepEqual(JSON.parse(execSync(line)), [texts[2], texts[3], ...texts]);
   });
 
   it('is shown once where the shells of Windows agree', () => {
     const words = ['node', '--test', 'R&D probes/probe.test.js'];
-    assert.deepEqual(linesToPaste({ words }, WINDOWS), ['node --test "R&D probes/probe.test.js"']);
+    assert.deepEqual(formatCommandLines({ words }, WINDOWS), ['node --test "R&D probes/probe.test.js"']);
   });
 
   it('is shown for each of them where they differ', () => {
     const command = { env: { A: 'a & b', B: '["$x|%y%"]' }, words: ['node', '$5%.js', 'my dir\\'] };
-    assert.deepEqual(linesToPaste(command, WINDOWS), [
+    assert.deepEqual(formatCommandLines(command, WINDOWS), [
       'In cmd:',
       '  set "A=a & b"',
       '  set B=[^"$x^|%%cd:~,%y%%cd:~,%^"]',

@@ -6,7 +6,7 @@ globalThis.PROBEWRIGHT_VERSION ??= '0.0.0';
 
 const { yamlFormat } = await importSource('src/cli/setup/yaml-format.ts');
 const { moduleFormat } = await importSource('src/cli/setup/module-format.ts');
-const { inOriginalLayout } = await importSource('src/cli/setup/package-json.ts');
+const { restoreOriginalLayout } = await importSource('src/cli/setup/package-json.ts');
 const { decodeForEditing } = await importSource('src/cli/project/encoding.ts');
 
 const OFF = [
@@ -25,7 +25,7 @@ const variantsOf = (text) =>
 function roundTrips(format, entries, texts) {
   for (const original of texts.flatMap(variantsOf)) {
     const { text, additions } = format.add(original, entries);
-    const said = format.entriesIn(text).map((entry) => JSON.stringify(entry));
+    const said = format.readEntries(text).map((entry) => JSON.stringify(entry));
     for (const entry of entries) assert.ok(said.includes(JSON.stringify(entry)), text);
     if (original.includes('\r\n')) assert.doesNotMatch(text, /(?<!\r)\n|\r(?!\n)/);
     assert.equal(undo(format, text, JSON.parse(JSON.stringify(additions))), original);
@@ -99,7 +99,7 @@ describe("setup's edits", () => {
 
   it("read a probe's switch in a module under a quoted key, and not from within another option", () => {
     const isOn = (options) =>
-      moduleFormat.entriesIn(`import pg from 'probewright/probes/pg';\nexport default [pg(${options})];`)[0]
+      moduleFormat.readEntries(`import pg from 'probewright/probes/pg';\nexport default [pg(${options})];`)[0]
         .enabled;
     const given = ['{ enabled: false }', '{ "enabled": false }', '{ cache: { enabled: false } }', ''];
     assert.deepEqual(given.map(isOn), [false, false, true, true]);
@@ -107,7 +107,7 @@ describe("setup's edits", () => {
 
   it('keep the layout of package.json, whatever the package manager makes of it', () => {
     const redone = (from, to) =>
-      String(inOriginalLayout(Buffer.from(from), Buffer.from(JSON.stringify(JSON.parse(to.trim())))));
+      String(restoreOriginalLayout(Buffer.from(from), Buffer.from(JSON.stringify(JSON.parse(to.trim())))));
     const pairs = [
       ['{ "files": ["a"], "dependencies": { "a": "1", "z": "1" } }', '"z"', '"p": "2", "z"'],
       ['\uFEFF{\r\n\t"dependencies": {\r\n\t\t"a": "1"\r\n\t}\r\n}', '"1"', '"1",\r\n\t\t"p": "2"'],

@@ -166,14 +166,14 @@ describe('On Windows, --out on a drive that is not there', () => {
 
 describe('On Windows, a command to paste', () => {
   it('gives cmd.exe its words and variables as text', async () => {
-    const { oneLine } = await importSource('src/cli/project/shell.ts');
+    const { formatCommand } = await importSource('src/cli/project/shell.ts');
     const env = { A: 'a & %OS%', B: '[{"module":"a|b"}]' };
     const texts = ['two words', '', 'R&D', 'say "hi"', 'my dir\\', '50%', '%OS%'];
     const cwd = app({
       'echo.cjs': 'console.log(JSON.stringify([process.env.A, process.env.B, ...process.argv.slice(2)]));',
     });
     const { stdout } = succeeded(
-      await typed(oneLine({ env, words: ['node', 'echo.cjs', ...texts] }, 'cmd'), { cwd }),
+      await typed(formatCommand({ env, words: ['node', 'echo.cjs', ...texts] }, 'cmd'), { cwd }),
     );
     assert.deepEqual(JSON.parse(stdout), [env.A, env.B, ...texts]);
   });

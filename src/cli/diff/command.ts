@@ -12,11 +12,11 @@ import {
   rewriteAll,
 } from '../../inspection/sources.js';
 import { MARK } from '../../rules/protocol.js';
-import { nameIn, stepsBelow } from '../project/paths.js';
-import { complain, Failure, paint, printJson, USAGE } from '../terminal.js';
-import { hunksBetween } from './hunks.js';
+import { containedPathSegments, relativePosixPath } from '../project/paths.js';
+import { CliError, colorize, EXIT_USAGE, printDiagnostic, printJson } from '../terminal.js';
+import { createHunks } from './hunks.js';
 
-export function addDiff(program: Command): void {
+export function addDiffCommand(program: Command): void {
   program
     .command('diff')
     .summary('show what rules and directives do to the source')
@@ -33,80 +33,95 @@ export function addDiff(program: Command): void {
     .action(diff);
 }
 
-async function diff(given: string[], { out, json }: { out?: string; json?: boolean }): Promise<void> {
-  const named = given.flatMap(filesAt);
+async function diff(args: string[], { out, json }: { out?: string; json?: boolean }): Promise<void> {
+  const namedFiles = args.flatMap(expandPath);
   const inspection = await inspect(process.cwd());
   const { folder } = inspection.app;
   const outFolder = out === undefined ? undefined : resolve(out);
-  const found = () => candidateFiles(inspection, findInstalled(folder));
-  const paths = given.length > 0 ? [...new Set(named)] : found();
+  const findDefaultFiles = () => candidateFiles(inspection, findInstalled(folder));
+  const paths = args.length > 0 ? [...new Set(namedFiles)] : findDefaultFiles();
 
   const outcomes: Outcome[] = [];
   const mistakes = [...inspection.mistakes];
   for (const outcome of rewriteAll(inspection, paths)) {
-    // A mistake in a directive is found both in the source and through the source map of its build.
+    // Skip duplicates: a faulty directive is found in its source file, and again through the build's source
+    // map.
     mistakes.push(...problemLines(outcome).filter((line) => !mistakes.includes(line)));
     if (outcome.after !== undefined) outcomes.push(outcome);
   }
-  if (outFolder !== undefined) writeAll(outcomes, folder, outFolder);
+  if (outFolder !== undefined) writeRewrittenFiles(outcomes, folder, outFolder);
 
   const files = outcomes.map((outcome) => ({
     ...outcome,
-    lines: diffOf(outcome, nameIn(folder, outcome.path)),
+    lines: createDiff(outcome, relativePosixPath(folder, outcome.path)),
   }));
-  if (json)
+  if (json) {
     printJson({
       files: files.map(({ path, sites, lines }) => ({ path, matches: sites, diff: `${lines.join('\n')}\n` })),
       mistakes,
     });
-  else {
-    for (const { lines } of files) process.stdout.write(`${lines.map(show).join('\n')}\n`);
-    for (const mistake of mistakes) complain(mistake);
-    if (files.length === 0)
-      complain(
+  } else {
+    for (const { lines } of files) process.stdout.write(`${lines.map(formatDiffLine).join('\n')}\n`);
+    for (const mistake of mistakes) printDiagnostic(mistake);
+    if (files.length === 0) {
+      printDiagnostic(
         `no rule or directive changes ${paths.length === 1 ? 'this file' : `any of ${paths.length} files`}`,
       );
+    }
   }
   if (mistakes.length > 0) process.exitCode = 1;
 }
 
-function filesAt(path: string): string[] {
-  if (!existsSync(path)) throw new Failure(`${resolve(path)} does not exist`, USAGE);
-  // Node loads a file by its real path, and so that is what rules see.
+/** Returns the file itself, or the code files in a folder. */
+function expandPath(path: string): string[] {
+  if (!existsSync(path)) throw new CliError(`${resolve(path)} does not exist`, EXIT_USAGE);
+  // Node loads a file by its real path, so rules are matched against that path.
   const real = realpathSync(path);
   return statSync(real).isDirectory() ? codeFilesIn(real) : [real];
 }
 
-function diffOf({ before, after = '' }: Outcome, name: string): string[] {
-  const linesOf = (text: string) =>
+function createDiff({ before, after = '' }: Outcome, name: string): string[] {
+  const splitLines = (text: string) =>
     text
       .replace(/^\uFEFF/, '')
       .replace(/\n$/, '')
       .split('\n');
-  // The last line is the source map.
-  return [`--- a/${name}`, `+++ b/${name}`, ...hunksBetween(linesOf(before), linesOf(after).slice(0, -1))];
+  // Drop the last line of the rewritten file, which is its inline source map.
+  return [
+    `--- a/${name}`,
+    `+++ b/${name}`,
+    ...createHunks(splitLines(before), splitLines(after).slice(0, -1)),
+  ];
 }
 
-function show(line: string, index: number): string {
+const COLOR_BY_PREFIX = { '-': 'red', '+': 'green', '@': 'cyan' } as const;
+
+function formatDiffLine(line: string, index: number): string {
+  // Escape control characters, but keep tabs.
   const text = line.replace(/\r$/, '').split('\t').map(printable).join('\t');
-  const style = index < 2 ? 'bold' : ({ '-': 'red', '+': 'green', '@': 'cyan' } as const)[line[0] as '-'];
-  return style ? paint(style, text) : text;
+  const isFileHeader = index < 2;
+  const style = isFileHeader ? 'bold' : COLOR_BY_PREFIX[line[0] as keyof typeof COLOR_BY_PREFIX];
+  return style ? colorize(style, text) : text;
 }
 
-function writeAll(outcomes: readonly Outcome[], appFolder: string, outFolder: string): void {
+/**
+ * Writes the files for `--out`. Throws before writing if that would overwrite anything but an earlier output.
+ */
+function writeRewrittenFiles(outcomes: readonly Outcome[], appFolder: string, outFolder: string): void {
   const writes = outcomes.map(({ path, after }) => ({
-    target: join(outFolder, ...stepsBelow(appFolder, path)),
+    target: join(outFolder, ...containedPathSegments(appFolder, path)),
     text: after as string,
   }));
   const sources = new Set(outcomes.map(({ path }) => path));
   const isInput = (target: string) =>
     existsSync(target) && (sources.has(realpathSync(target)) || !isRewritten(target));
   const clash = writes.find(({ target }) => isInput(target));
-  if (clash)
-    throw new Failure(
+  if (clash) {
+    throw new CliError(
       `--out would overwrite ${clash.target}, which is not an earlier output; name another folder`,
-      USAGE,
+      EXIT_USAGE,
     );
+  }
   for (const { target, text } of writes) {
     mkdirSync(dirname(target), { recursive: true });
     writeFileSync(target, text);

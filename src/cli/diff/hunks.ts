@@ -1,14 +1,17 @@
-const CONTEXT = 2;
+const CONTEXT_LINES = 2;
 
-/** The hunks of a unified diff. No line moves, so lines are compared one to one, and the rest is added. */
-export function hunksBetween(before: readonly string[], after: readonly string[]): string[] {
+/**
+ * Returns the hunks of a unified diff between a file and its rewritten form. The rewriter never moves a line
+ * and adds lines only at the end, so lines are compared by index and no diff algorithm is needed.
+ */
+export function createHunks(before: readonly string[], after: readonly string[]): string[] {
   const ranges: [start: number, end: number][] = [];
   for (const [index, line] of after.entries()) {
     if (line === before[index]) continue;
     const last = ranges.at(-1);
-    const end = Math.min(index + 1 + CONTEXT, after.length);
-    if (last && index - CONTEXT <= last[1]) last[1] = end;
-    else ranges.push([Math.max(0, index - CONTEXT), end]);
+    const end = Math.min(index + 1 + CONTEXT_LINES, after.length);
+    if (last && index - CONTEXT_LINES <= last[1]) last[1] = end;
+    else ranges.push([Math.max(0, index - CONTEXT_LINES), end]);
   }
   return ranges.flatMap(([start, end]) => [
     `@@ -${start + 1},${Math.min(end, before.length) - start} +${start + 1},${end - start} @@`,

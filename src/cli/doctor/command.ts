@@ -7,15 +7,15 @@ import { VERSION } from '../../base/version.js';
 import { inspect } from '../../inspection/inspect.js';
 import { findInstalled } from '../../inspection/installed.js';
 import { assignVariables } from '../../telemetry/setup/environment.js';
-import { statsOf } from '../project/paths.js';
-import { Failure, paint, printJson, USAGE } from '../terminal.js';
+import { statIfExists } from '../project/paths.js';
+import { CliError, colorize, EXIT_USAGE, printJson } from '../terminal.js';
 import { checkConflicts } from './conflicts.js';
 import { checkExport } from './export.js';
 import type { Finding } from './findings.js';
 import { checkLibraries } from './libraries.js';
 import { checkPm2 } from './pm2.js';
 import { checkRules } from './rules.js';
-import { effectiveSettings, type Setting } from './settings.js';
+import { listEffectiveSettings, type Setting } from './settings.js';
 
 interface Flags {
   readonly json?: boolean;
@@ -23,9 +23,9 @@ interface Flags {
   readonly offline?: boolean;
 }
 
-const ZIPPED = "only Yarn can read the packages of a Plug'n'Play project; run `yarn probewright doctor`";
+const PNP_WARNING = "only Yarn can read the packages of a Plug'n'Play project; run `yarn probewright doctor`";
 
-export function addDoctor(program: Command): void {
+export function addDoctorCommand(program: Command): void {
   program
     .command('doctor')
     .summary('find out why there are no traces')
@@ -42,34 +42,36 @@ export function addDoctor(program: Command): void {
 }
 
 async function doctor(folder: string, { json, all = false, offline = false }: Flags): Promise<void> {
-  if (!statsOf(folder)?.isDirectory()) throw new Failure(`${resolve(folder)} is no folder`, USAGE);
-  // The agent finds its file, and the SDK its certificates, from the working directory.
+  if (!statIfExists(folder)?.isDirectory()) throw new CliError(`${resolve(folder)} is no folder`, EXIT_USAGE);
+  // The agent looks for .otel.yml, and the SDK resolves certificate paths, relative to the working directory.
   process.chdir(folder);
   assignVariables(Object.fromEntries(operatorVariables()));
   const inspection = await inspect(process.cwd());
   const { app, configuration, mistakes } = inspection;
   const installed = findInstalled(app.folder);
   const pm2 = checkPm2(app.folder);
-  const isZipped = !process.versions.pnp && existsSync(join(app.folder, '.pnp.cjs'));
-  const sound = configuration.file
+  const isPnpUnreadable = !process.versions.pnp && existsSync(join(app.folder, '.pnp.cjs'));
+  const okMessage = configuration.file
     ? `${configuration.file} has no mistakes`
     : 'there is no .otel.yml, and none is needed';
   const sections: Record<string, Finding[]> = {
-    libraries: isZipped ? [{ level: 'warning', message: ZIPPED }] : checkLibraries(inspection, installed),
+    libraries: isPnpUnreadable
+      ? [{ level: 'warning', message: PNP_WARNING }]
+      : checkLibraries(inspection, installed),
     configuration:
       mistakes.length > 0
         ? mistakes.map((message) => ({ level: 'problem', message }))
-        : [{ level: 'ok', message: sound }],
+        : [{ level: 'ok', message: okMessage }],
     rules: checkRules(inspection, installed),
     agents: [...checkConflicts(inspection, installed, pm2.commands), ...pm2.findings],
     export: await checkExport(inspection, offline),
   };
-  const settings = effectiveSettings(inspection, all);
+  const settings = listEffectiveSettings(inspection, all);
   const problems = Object.values(sections)
     .flat()
     .filter(({ level }) => level === 'problem').length;
 
-  if (json)
+  if (json) {
     printJson({
       version: VERSION,
       node: process.versions.node,
@@ -78,31 +80,27 @@ async function doctor(folder: string, { json, all = false, offline = false }: Fl
       ...sections,
       settings,
     });
-  else process.stdout.write(format(app.folder, sections, settings, problems));
+  } else {
+    process.stdout.write(formatReport(app.folder, sections, settings, problems));
+  }
   process.exitCode = problems > 0 ? 1 : 0;
 }
 
-const MARKS = {
+const LEVEL_SYMBOLS = {
   ok: ['green', '✓'],
   note: ['dim', '·'],
   warning: ['yellow', '!'],
   problem: ['red', '✗'],
 } as const;
 
-function format(
+function formatReport(
   folder: string,
   sections: Record<string, Finding[]>,
   settings: readonly Setting[],
   problems: number,
 ): string {
-  const plain = (text: string) => printable(text.replaceAll(folder + sep, ''));
-  const heading = (name: string) => [
-    '',
-    paint(
-      'bold',
-      name.replace(/^./, (first) => first.toUpperCase()),
-    ),
-  ];
+  const sanitize = (text: string) => printable(text.replaceAll(folder + sep, ''));
+  const heading = (name: string) => ['', colorize('bold', name.charAt(0).toUpperCase() + name.slice(1))];
   const unprobed = new Set(
     sections.libraries
       ?.filter(({ support }) => support === 'untraced' || support === 'available')
@@ -110,24 +108,25 @@ function format(
   );
   const verdict =
     problems === 0
-      ? paint('green', 'No problems.')
-      : paint('red', `${problems} problem${problems === 1 ? '' : 's'}.`);
+      ? colorize('green', 'No problems.')
+      : colorize('red', `${problems} problem${problems === 1 ? '' : 's'}.`);
   const lines = [
     `Probewright ${VERSION} on Node ${process.versions.node}, in ${printable(folder)}`,
     ...heading('settings'),
     ...settings.map(({ key, value, source }) => {
       const text = typeof value === 'string' ? value : JSON.stringify(value);
-      return `  ${plain(`${key} = ${text}`)}  ${paint('dim', `(${plain(source)})`)}`;
+      return `  ${sanitize(`${key} = ${text}`)}  ${colorize('dim', `(${sanitize(source)})`)}`;
     }),
     ...Object.entries(sections).flatMap(([name, findings]) => [
       ...heading(name),
       ...findings.map(
-        ({ level, message }) => `  ${paint(MARKS[level][0], MARKS[level][1])} ${plain(message)}`,
+        ({ level, message }) =>
+          `  ${colorize(LEVEL_SYMBOLS[level][0], LEVEL_SYMBOLS[level][1])} ${sanitize(message)}`,
       ),
     ]),
     '',
     unprobed.size > 0
-      ? `${verdict} ${paint('yellow', `No probe traces ${[...unprobed].join(', ')}.`)}`
+      ? `${verdict} ${colorize('yellow', `No probe traces ${[...unprobed].join(', ')}.`)}`
       : verdict,
   ];
   return `${lines.join('\n')}\n`;

@@ -1,5 +1,6 @@
-// A directive in a TypeScript file has an effect only if it reaches the file that Node runs: as a comment that the
-// compiler has kept, or through the source map.
+// A directive such as `//otel:span` in a TypeScript file works only if it reaches the file that Node runs,
+// either as a comment that the compiler kept or through the source map. This check finds builds that lose
+// directives.
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { builtFrom } from '../../analysis/link/built.js';
@@ -13,7 +14,9 @@ import type { Finding } from './findings.js';
 const TYPESCRIPT = /\.([cm]?)tsx?$/;
 const USE_SOURCE_MAPS = 'set "sourceMap": true and "inlineSources": true in tsconfig.json';
 
-/** Finds the directives that the app's build loses. `reports` has one entry for each code file of the app. */
+/**
+ * Warns about each file whose directives the build loses. `reports` has one entry per code file of the app.
+ */
 export function checkCompiledDirectives(
   { app, rules }: Inspection,
   reports: readonly FileReport[],
@@ -26,8 +29,8 @@ export function checkCompiledDirectives(
   const buildConfig = join(app.folder, 'tsconfig.build.json');
   let needsSources = false;
 
-  /** For a source that has a compiled file of its own. */
-  function lossInOutput(output: string, directive: string): string | undefined {
+  /** Checks a source that was compiled to the file `output`. Returns undefined if the directive survives. */
+  function explainLossInOutput(output: string, directive: string): string | undefined {
     const code = readFileSync(output, 'utf8');
     if (code.includes(directive) || code.includes(MARK)) return undefined;
     const originals = findOriginalSources(code, output, [directive]);
@@ -38,39 +41,48 @@ export function checkCompiledDirectives(
       : `has no effect in ${output}, whose source map is missing or out of date; build again`;
   }
 
-  /** For a source that is yet to be built, or that goes into a bundle. */
-  function lossWithoutOutput(path: string, directive: string): string | undefined {
+  /** Checks a source that is not built yet, or that is bundled. Returns undefined if no loss can be shown. */
+  function explainLossWithoutOutput(path: string, directive: string): string | undefined {
     const { outDir, options = {} } = existsSync(buildConfig)
       ? configs.readTsConfig(buildConfig)
       : configs.tsConfigFor(dirname(path));
     if (options.noEmit || options.emitDeclarationOnly || mappedSources.has(path)) return undefined;
-    if (options.removeComments && !options.sourceMap && !options.inlineSourceMap)
+    if (options.removeComments && !options.sourceMap && !options.inlineSourceMap) {
       return `will be lost in the build, which has removeComments and no source maps; ${USE_SOURCE_MAPS}`;
-    const built = paths.filter((each) => outDir && each.startsWith(outDir + sep));
-    if (built.length === 0 || built.some((each) => carriesDirective(each, directive))) return undefined;
+    }
+    const built = paths.filter((file) => outDir && file.startsWith(outDir + sep));
+    if (built.length === 0 || built.some((file) => carriesDirective(file, directive))) return undefined;
     return `has no effect in ${outDir}; build again, and give a bundler source maps or Probewright's plugin`;
   }
 
   const findings: Finding[] = [];
-  for (const { path } of reports.filter((each) => each.sites.length > 0 && TYPESCRIPT.test(each.path))) {
+  for (const { path } of reports.filter(
+    (report) => report.sites.length > 0 && TYPESCRIPT.test(report.path),
+  )) {
     const source = readFileSync(path, 'utf8');
     const directive = names.find((name) => source.includes(name));
     if (directive === undefined) continue;
     const output = builtFrom(path, configs, () => paths) ?? path.replace(TYPESCRIPT, '.$1js');
-    const loss = existsSync(output) ? lossInOutput(output, directive) : lossWithoutOutput(path, directive);
+    const loss = existsSync(output)
+      ? explainLossInOutput(output, directive)
+      : explainLossWithoutOutput(path, directive);
     if (loss) findings.push({ level: 'warning', message: `//${directive} in ${path} ${loss}` });
   }
-  if (needsSources)
+  if (needsSources) {
     findings.push({
       level: 'note',
       message:
         'the build has removed directives, so they are read from the sources that its source maps name; ' +
         'deploy those sources too, or set "inlineSources": true in tsconfig.json',
     });
+  }
   return findings;
 }
 
-/** Whether a built file has a directive as a comment, in its source map, or already applied by the bundler plugin. */
+/**
+ * Whether a built file has a directive as a comment, in its source map, or already applied by the bundler
+ * plugin.
+ */
 function carriesDirective(path: string, directive: string): boolean {
   const code = readFileSync(path, 'utf8');
   return (

@@ -1,4 +1,5 @@
-// Reads pm2's ecosystem files. One in JavaScript may do anything, so it is parsed and never run.
+// Reads pm2's ecosystem files. A JavaScript ecosystem file can have side effects, so it is never run. It is
+// parsed, and its object literals are evaluated approximately.
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from '@babel/parser';
@@ -8,7 +9,12 @@ import { describeError } from '../../base/diag.js';
 
 export type EcosystemApp = Record<string, unknown>;
 
-const FILES = ['ecosystem', 'pm2'].flatMap((name) =>
+/**
+ * Replaces a value that cannot be evaluated. It looks like an absolute path, so that it causes no warning.
+ */
+const UNKNOWN_VALUE = '/…';
+
+const ECOSYSTEM_FILES = ['ecosystem', 'pm2'].flatMap((name) =>
   [
     'config.js',
     'config.cjs',
@@ -19,44 +25,49 @@ const FILES = ['ecosystem', 'pm2'].flatMap((name) =>
     'json',
     'yml',
     'yaml',
-  ].map((ending) => `${name}.${ending}`),
+  ].map((extension) => `${name}.${extension}`),
 );
 
-export function readEcosystem(folder: string): { file: string; apps: EcosystemApp[]; mistake?: string }[] {
-  return FILES.filter((file) => existsSync(join(folder, file))).map((file) => {
+export function readEcosystemFiles(
+  folder: string,
+): { file: string; apps: EcosystemApp[]; mistake?: string }[] {
+  return ECOSYSTEM_FILES.filter((file) => existsSync(join(folder, file))).map((file) => {
     try {
       const text = readFileSync(join(folder, file), 'utf8');
-      // pm2 takes its JSON as JavaScript, comments and all.
+      // pm2 evaluates JSON files as JavaScript, so they may contain comments.
       const values = /\.ya?ml$/.test(file)
         ? [parseYaml(text, { merge: true, logLevel: 'error' })]
-        : objectsIn(file.endsWith('.json') ? `(${text}\n)` : text);
-      return { file, apps: values.flatMap(appsIn) };
+        : evaluateAppObjects(file.endsWith('.json') ? `(${text}\n)` : text);
+      return { file, apps: values.flatMap(extractApps) };
     } catch (error) {
       return { file, apps: [], mistake: describeError(error).split('\n')[0] as string };
     }
   });
 }
 
-function appsIn(value: unknown): EcosystemApp[] {
-  if (Array.isArray(value)) return value.flatMap(appsIn);
+function extractApps(value: unknown): EcosystemApp[] {
+  if (Array.isArray(value)) return value.flatMap(extractApps);
   const object: EcosystemApp = Object(value);
-  return 'script' in object ? [object] : object.apps ? appsIn(object.apps) : [];
+  if ('script' in object) return [object];
+  return object.apps ? extractApps(object.apps) : [];
 }
 
-function nodesIn(node: unknown): Node[] {
+function collectNodes(node: unknown): Node[] {
   if (typeof node !== 'object' || node === null) return [];
-  const inner = Object.values(node).flatMap(nodesIn);
-  return 'type' in node ? [node as Node, ...inner] : inner;
+  const descendants = Object.values(node).flatMap(collectNodes);
+  return 'type' in node ? [node as Node, ...descendants] : descendants;
 }
 
-/** Each object that is written out with a `script`, wherever it stands, so that a function may make the apps. */
-function objectsIn(source: string): unknown[] {
+/**
+ * Evaluates every object literal that has a `script` key, at any depth, since a function may create the apps.
+ */
+function evaluateAppObjects(source: string): unknown[] {
   const options = {
     sourceType: 'unambiguous',
     allowReturnOutsideFunction: true,
     attachComment: false,
   } as const;
-  const nodes = nodesIn(parse(source, options).program);
+  const nodes = collectNodes(parse(source, options).program);
   const variables = new Map(
     nodes.flatMap((node) =>
       node.type === 'VariableDeclarator' && node.id.type === 'Identifier'
@@ -64,54 +75,66 @@ function objectsIn(source: string): unknown[] {
         : [],
     ),
   );
-  const spread = new Set<unknown>();
+  const spreadNodes = new Set<unknown>();
 
-  function evaluate(node: Node | null | undefined, trail: readonly Node[]): unknown {
-    if (!node || trail.includes(node)) return '/…';
-    const inner = (child: Node | null | undefined) => evaluate(child, [...trail, node]);
+  /** `ancestors` holds the nodes under evaluation, to stop at a variable that refers to itself. */
+  function evaluate(node: Node | null | undefined, ancestors: readonly Node[]): unknown {
+    if (!node || ancestors.includes(node)) return UNKNOWN_VALUE;
+    const evaluateChild = (child: Node | null | undefined) => evaluate(child, [...ancestors, node]);
     switch (node.type) {
       case 'StringLiteral':
       case 'NumericLiteral':
       case 'BooleanLiteral':
         return node.value;
       case 'Identifier':
-        return inner(variables.get(node.name));
+        return evaluateChild(variables.get(node.name));
       case 'TemplateLiteral':
         return node.quasis
-          .map(({ value, tail }, at) => `${value.cooked}${tail ? '' : inner(node.expressions[at])}`)
+          .map(
+            ({ value, tail }, index) =>
+              `${value.cooked}${tail ? '' : evaluateChild(node.expressions[index])}`,
+          )
           .join('');
       case 'BinaryExpression':
-        return `${inner(node.left)}${inner(node.right)}`;
+        return `${evaluateChild(node.left)}${evaluateChild(node.right)}`;
       case 'LogicalExpression':
-        return inner(node.right);
+        return evaluateChild(node.right);
       case 'SpreadElement': {
         const { argument } = node;
-        spread.add(argument.type === 'Identifier' ? variables.get(argument.name) : argument);
-        return inner(argument);
+        spreadNodes.add(argument.type === 'Identifier' ? variables.get(argument.name) : argument);
+        return evaluateChild(argument);
       }
       case 'ArrayExpression':
-        return node.elements.flatMap(inner);
+        return node.elements.flatMap(evaluateChild);
       case 'ObjectExpression':
         return Object.fromEntries(
-          node.properties.flatMap((each) => {
-            if (each.type === 'ObjectMethod') return [];
-            if (each.type === 'ObjectProperty')
-              return [[each.key.type === 'Identifier' ? each.key.name : inner(each.key), inner(each.value)]];
-            const more = inner(each);
-            return typeof more === 'object' ? Object.entries(more as object) : [];
+          node.properties.flatMap((property) => {
+            if (property.type === 'ObjectMethod') return [];
+            if (property.type === 'ObjectProperty') {
+              return [
+                [
+                  property.key.type === 'Identifier' ? property.key.name : evaluateChild(property.key),
+                  evaluateChild(property.value),
+                ],
+              ];
+            }
+            const spreadValue = evaluateChild(property);
+            return typeof spreadValue === 'object' ? Object.entries(spreadValue as object) : [];
           }),
         );
-      // In such a file a call nearly always makes a path, as `require.resolve` and `path.join` do.
+      // In an ecosystem file, a call nearly always builds a path, as `require.resolve` and `path.join` do.
       case 'CallExpression':
-        return ['/…', ...node.arguments.map(inner)].join('/');
+        return [UNKNOWN_VALUE, ...node.arguments.map(evaluateChild)].join('/');
       default:
-        return '/…';
+        return UNKNOWN_VALUE;
     }
   }
 
   const objects = nodes
     .filter(({ type }) => type === 'ObjectExpression')
     .map((node) => [node, evaluate(node, [])]);
-  // What is spread into an app is a part of that one.
-  return objects.flatMap(([node, value]) => (!spread.has(node) && 'script' in Object(value) ? [value] : []));
+  // An object that is spread into another holds shared settings, and is not an app of its own.
+  return objects.flatMap(([node, value]) =>
+    !spreadNodes.has(node) && 'script' in Object(value) ? [value] : [],
+  );
 }

@@ -3,61 +3,63 @@ import type { Installed } from '../../inspection/installed.js';
 import { coverSameLibrary } from '../../instrumentation/assemble.js';
 import { watchesOf, whyUnsupported } from '../../instrumentation/targets.js';
 import type { Finding, Level } from './findings.js';
-import { findUnprobed } from './unprobed.js';
+import { findUntracedLibraries } from './untraced.js';
 
+/** Reports, for each installed library, whether a probe traces its version. */
 export function checkLibraries(
   { assembly, settings }: Inspection,
   installed: readonly Installed[],
 ): Finding[] {
   const definitions = assembly.probes.map((probe) => probe.definition);
-  const isOn = ({ id }: { id: string }) => settings.probes[id]?.enabled !== false;
-  const instrumentations = definitions.filter((each) => each.standsFor !== undefined && isOn(each));
+  const isEnabled = ({ id }: { id: string }) => settings.probes[id]?.enabled !== false;
+  // Probes that run an OpenTelemetry instrumentation. Each replaces the built-in probe for the same library.
+  const instrumentations = definitions.filter(
+    (definition) => definition.standsFor !== undefined && isEnabled(definition),
+  );
   const isReplaced = (definition: (typeof definitions)[number]) =>
     assembly.builtIns.some(({ id }) => id === definition.id) &&
     instrumentations.some((other) => coverSameLibrary(definition, other));
 
-  const unprobed = findUnprobed(definitions, installed);
+  const unprobed = findUntracedLibraries(definitions, installed);
   const findings = installed.flatMap(({ copy, isForDevelopment }): Finding[] => {
     const { name, version, root: path } = copy;
-    const finding = (level: Level, support: string, message: string, more?: object) => ({
+    const createFinding = (level: Level, support: string, message: string, details?: object) => ({
       level,
       message,
       package: name,
       version,
       path,
       support,
-      ...more,
+      ...details,
     });
     const probes = definitions.filter(
-      (each) => each.targets?.some((target) => target.package === name) && !isReplaced(each),
+      (definition) =>
+        definition.targets?.some((target) => target.package === name) && !isReplaced(definition),
     );
 
-    const others = new Set(unprobed.filter(({ bypasses }) => bypasses === name).map((each) => each.package));
-    const except = others.size > 0 ? `, except for what runs through ${[...others].join(' or ')}` : '';
+    const bypassingPackages = new Set(
+      unprobed.filter(({ bypasses }) => bypasses === name).map((library) => library.package),
+    );
+    const except =
+      bypassingPackages.size > 0
+        ? `, except for what runs through ${[...bypassingPackages].join(' or ')}`
+        : '';
 
     return probes.map((definition) => {
       const probe = definition.id;
-      if (!isOn(definition))
-        return finding(
-          'note',
-          'disabled',
-          `${name} ${version} is not traced, as the probe "${probe}" is disabled`,
-          { probe },
-        );
+      if (!isEnabled(definition)) {
+        const message = `${name} ${version} is not traced, as the probe "${probe}" is disabled`;
+        return createFinding('note', 'disabled', message, { probe });
+      }
       const watches = watchesOf(definition, settings.probes[probe]?.versions as string | undefined);
       const reason = whyUnsupported(probe, watches, copy);
-      if (reason === undefined)
-        return finding(
-          'ok',
-          'supported',
-          `${name} ${version} is supported by the probe "${probe}"${except}`,
-          {
-            probe,
-          },
-        );
+      if (reason === undefined) {
+        const message = `${name} ${version} is supported by the probe "${probe}"${except}`;
+        return createFinding('ok', 'supported', message, { probe });
+      }
       return isForDevelopment
-        ? finding('note', 'unsupported', `${reason} (a development dependency)`, { probe })
-        : finding('problem', 'unsupported', reason, { probe });
+        ? createFinding('note', 'unsupported', `${reason} (a development dependency)`, { probe })
+        : createFinding('problem', 'unsupported', reason, { probe });
     });
   });
   findings.push(...unprobed);

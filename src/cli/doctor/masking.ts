@@ -5,19 +5,29 @@ import { redactCredentialsWithin } from '../../redaction/credentials.js';
 const MASK = '****';
 const isSecret = secretKeyTest([...httpOptions['redact-query-keys'].default, '*headers', '*key']);
 
-/** A setting's value as it may be shown, and pasted into a bug report. */
-export function masked(name: string, value: unknown): unknown {
-  if (Array.isArray(value)) return value.map((item) => masked('', item));
-  if (typeof value === 'object' && value !== null)
+/**
+ * Redacts the secrets in the value of the setting `name`, so that the report is safe to paste into a bug
+ * report.
+ */
+export function maskSecrets(name: string, value: unknown): unknown {
+  if (Array.isArray(value)) return value.map((item) => maskSecrets('', item));
+  if (typeof value === 'object' && value !== null) {
     return Object.fromEntries(
-      Object.entries(value).map(([key, item]) => [key, isSecret(key) ? MASK : masked(key, item)]),
+      Object.entries(value).map(([key, item]) => [key, isSecret(key) ? MASK : maskSecrets(key, item)]),
     );
+  }
   if (typeof value !== 'string') return value;
-  if (/_HEADERS$/.test(name))
+  if (name.endsWith('_HEADERS')) {
+    // Keep only the name of each `name=value` pair. An item that is not such a pair is masked entirely.
     return value.replace(/[^,]+/g, (pair) => `${/^[\w\s-]+=(?=[^=])/.exec(pair)?.[0] ?? ''}${MASK}`);
-  if (isSecret(name.slice(name.lastIndexOf('.') + 1))) return MASK;
-  if (/_ENDPOINT$/.test(name))
+  }
+  const lastKey = name.slice(name.lastIndexOf('.') + 1);
+  if (isSecret(lastKey)) return MASK;
+  if (name.endsWith('_ENDPOINT')) {
+    // Mask the URL's credentials and its query string.
     return value.replace(/^(\w+:\/\/)?.*@/, `$1${MASK}@`).replace(/\?.*/, `?${MASK}`);
+  }
+  // Any other value may be a list of `key=value` pairs, as OTEL_RESOURCE_ATTRIBUTES is.
   return redactCredentialsWithin(value).replace(/([^,=]+)=[^,]*/g, (pair, key: string) =>
     isSecret(key.trim()) ? `${key}=${MASK}` : pair,
   );

@@ -7,13 +7,18 @@ import { splitReference } from '../../rules/references.js';
 import { checkCompiledDirectives } from './compiled.js';
 import type { Finding } from './findings.js';
 
+/**
+ * Applies the rules to the app's files in memory. Reports errors, match counts and missing advice modules.
+ */
 export function checkRules(inspection: Inspection, installed: readonly Installed[]): Finding[] {
   const { rules, assembly, mistakes } = inspection;
   if (rules.length === 0) return [{ level: 'note', message: 'no rule is on, and neither are directives' }];
   const reports: FileReport[] = [];
-  for (const { path, sites, problems } of rewriteAll(inspection, candidateFiles(inspection, installed)))
+  for (const { path, sites, problems } of rewriteAll(inspection, candidateFiles(inspection, installed))) {
     reports.push({ path, sites, problems });
-  // A mistake in a directive is found both in the source and through the source map of its build.
+  }
+  // Skip duplicates: a faulty directive is found in its source file, and again through the build's source
+  // map.
   const problems = [...new Set(reports.flatMap(problemLines))];
   const findings = [
     ...problems.map((message): Finding => ({ level: 'problem', message })),
@@ -23,40 +28,47 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
   for (const rule of rules) {
     const { id, functions, folder } = rule;
     const matches = countMatches(id, reports);
-    // A rule reports through the configuration, which knows its line.
-    const located = (report: (message: string) => void, message: string) => {
+    // A rule's `report` callback adds the file and line of the rule to a message and pushes it onto
+    // `mistakes`. Pop it off again to use it as a finding.
+    const withConfigLocation = (report: (message: string) => void, message: string) => {
       report(message);
       return mistakes.pop() ?? message;
     };
     const label = id === 'directives/span' ? '//otel:span' : `the rule "${id}"`;
-    const message = `${label} matches ${matches === 0 ? 'nothing' : `${matches} place${matches === 1 ? '' : 's'}`}`;
-    // Probes and packages bring rules for libraries that an app need not have.
-    if (matches > 0 || !assembly.resolved.rules.includes(rule))
+    const count = matches === 0 ? 'nothing' : `${matches} ${matches === 1 ? 'place' : 'places'}`;
+    const message = `${label} matches ${count}`;
+    // No match is a problem only for the app's own rules. Probes and packages have rules for optional
+    // libraries.
+    if (matches > 0 || !assembly.resolved.rules.includes(rule)) {
       findings.push({ level: matches > 0 ? 'ok' : 'note', message, rule: id, matches });
-    else {
+    } else {
       const remedy = 'check its pointcut, and that a rule for a dependency has an import-path';
       findings.push({
         level: 'problem',
-        message: located(rule.report, `${message}; ${remedy}`),
+        message: withConfigLocation(rule.report, `${message}; ${remedy}`),
         rule: id,
         matches,
       });
     }
 
-    // Importing the module could start the app, so it is only looked for.
+    // Only resolve each advice module, because importing it could start the app.
     for (const { target, report } of functions) {
-      if (typeof target === 'string' && resolveFrom(folder, splitReference(target)[0]) === undefined)
+      if (typeof target === 'string' && resolveFrom(folder, splitReference(target)[0]) === undefined) {
         findings.push({
           level: 'problem',
-          message: located(report, `the module of ${target} cannot be found from ${folder}`),
+          message: withConfigLocation(report, `the module of ${target} cannot be found from ${folder}`),
           rule: id,
         });
+      }
     }
   }
   return findings;
 }
 
-/** A place that matches both in a source and in that source's compiled output counts once. */
+/**
+ * Counts the sites that a rule matches. A site that matches in both a source and its compiled output counts
+ * once.
+ */
 function countMatches(id: string, reports: readonly FileReport[]): number {
   const matches = reports.flatMap(({ path, sites }) =>
     sites.filter(({ rules }) => rules.includes(id)).map((site) => ({ path, ...site })),

@@ -4,51 +4,66 @@ import type { Layer } from '../../config/settings.js';
 import { TRACE_FIELDS, TRACE_KEYS, traceSpecs } from '../../config/trace-settings.js';
 import type { Spec } from '../../config/values.js';
 import type { Inspection } from '../../inspection/inspect.js';
-import { masked } from './masking.js';
+import { maskSecrets } from './masking.js';
 
 export interface Setting {
   readonly key: string;
   readonly value: unknown;
-  /** A file, a variable, or `default`. */
+  /** Where the value comes from: a file, an environment variable, `environment` or `default`. */
   readonly source: string;
 }
 
 const DEFAULTS = { OTEL_TRACES_EXPORTER: 'otlp', OTEL_EXPORTER_OTLP_PROTOCOL: 'http/protobuf' };
 
-/** Every effective setting. The probes' options that are at their defaults are left out unless `all` is set. */
-export function effectiveSettings(
+/**
+ * Lists the effective settings with secrets masked. Most settings at their defaults are listed only with
+ * `all`.
+ */
+export function listEffectiveSettings(
   { app, configuration, assembly, layers }: Inspection,
   all: boolean,
 ): Setting[] {
   const isSet = (name: string) => Boolean(process.env[name]?.trim());
   const settings: Setting[] = [];
   const add = (key: string, value: unknown, source: string) =>
-    settings.push({ key, value: masked(key, value), source });
+    settings.push({ key, value: maskSecrets(key, value), source });
 
-  function layered(path: string[], read: (layer: Layer) => unknown, fallback: unknown, isShown = all): void {
-    const layer = layers.findLast((each) => read(each) !== undefined);
-    if (layer)
+  /** Adds a setting that any configuration layer can set. The last layer that sets it wins. */
+  function addLayeredSetting(
+    path: string[],
+    read: (layer: Layer) => unknown,
+    fallback: unknown,
+    isShown = all,
+  ): void {
+    const layer = layers.findLast((candidate) => read(candidate) !== undefined);
+    if (layer) {
       add(path.join('.'), read(layer), layer.source === 'PROBEWRIGHT_*' ? variableName(path) : layer.source);
-    else if (isShown && fallback !== undefined) add(path.join('.'), fallback, 'default');
+    } else if (isShown && fallback !== undefined) {
+      add(path.join('.'), fallback, 'default');
+    }
   }
 
-  function single(path: string[], value: unknown, fallback: unknown): void {
+  /** Adds a setting that comes from either its environment variable or the configuration file. */
+  function addPlainSetting(path: string[], value: unknown, fallback: unknown): void {
     const name = variableName(path);
-    if (isSet(name) || (value !== undefined && value !== fallback))
+    if (isSet(name) || (value !== undefined && value !== fallback)) {
       add(path.join('.'), value ?? fallback, isSet(name) ? name : (configuration.file ?? app.folder));
-    else if (all && fallback !== undefined) add(path.join('.'), fallback, 'default');
+    } else if (all && fallback !== undefined) {
+      add(path.join('.'), fallback, 'default');
+    }
   }
 
-  if (
-    !isSet('OTEL_SERVICE_NAME') &&
-    !/(^|,)\s*service\.name=/.test(process.env.OTEL_RESOURCE_ATTRIBUTES ?? '')
-  )
+  const hasServiceName =
+    isSet('OTEL_SERVICE_NAME') || /(^|,)\s*service\.name=/.test(process.env.OTEL_RESOURCE_ATTRIBUTES ?? '');
+  if (!hasServiceName) {
     add('service.name', app.name ?? 'unknown_service', app.name ? 'package.json' : 'default');
+  }
   const variables = listedVariables(process.env)
     .map(([name]) => name)
     .filter((name) => name.startsWith('OTEL_') && isSet(name));
   for (const name of variables.sort()) add(name, process.env[name], 'environment');
-  const endpoint = `http://localhost:${/grpc/i.test(process.env.OTEL_EXPORTER_OTLP_PROTOCOL ?? '') ? 4317 : 4318}`;
+  const usesGrpc = /grpc/i.test(process.env.OTEL_EXPORTER_OTLP_PROTOCOL ?? '');
+  const endpoint = usesGrpc ? 'http://localhost:4317' : 'http://localhost:4318';
   for (const [name, value] of Object.entries({ ...DEFAULTS, OTEL_EXPORTER_OTLP_ENDPOINT: endpoint })) {
     if (!isSet(name) && !isSet('OTEL_CONFIG_FILE')) add(name, value, 'default');
   }
@@ -56,24 +71,27 @@ export function effectiveSettings(
   for (const field of TRACE_FIELDS) {
     const spec: Spec | undefined = field === 'samplingRules' ? undefined : traceSpecs[field];
     const isShown = field === 'samplingRatio' ? !isSet('OTEL_TRACES_SAMPLER') : all;
-    layered(TRACE_KEYS[field].split('.'), (layer) => layer[field], spec?.default, isShown);
+    addLayeredSetting(TRACE_KEYS[field].split('.'), (layer) => layer[field], spec?.default, isShown);
   }
   const use = configuration.use.map(({ specifier, options }) =>
     options ? { module: specifier, options } : specifier,
   );
-  single(['use'], use.length > 0 ? use : undefined, undefined);
-  for (const key of ['watch', 'debug'] as const) single([key], configuration[key], false);
-  for (const [key, spec] of Object.entries(rewritingSpecs))
-    single(
+  addPlainSetting(['use'], use.length > 0 ? use : undefined, undefined);
+  for (const key of ['watch', 'debug'] as const) addPlainSetting([key], configuration[key], false);
+  for (const [key, spec] of Object.entries(rewritingSpecs)) {
+    addPlainSetting(
       ['rewriting', key],
       configuration.rewriting[key as 'cache'],
       'default' in spec ? spec.default : undefined,
     );
-  for (const { id, definition } of assembly.probes) {
-    for (const [key, spec] of Object.entries(optionsOf(definition)))
-      layered(['probes', id, key], (layer) => layer.probes[id]?.[key], spec.default);
   }
-  for (const id of new Set(layers.flatMap(({ rules }) => Object.keys(rules))))
-    layered(['instrumentation', id, 'enabled'], (layer) => layer.rules[id], true);
+  for (const { id, definition } of assembly.probes) {
+    for (const [key, spec] of Object.entries(optionsOf(definition))) {
+      addLayeredSetting(['probes', id, key], (layer) => layer.probes[id]?.[key], spec.default);
+    }
+  }
+  for (const id of new Set(layers.flatMap(({ rules }) => Object.keys(rules)))) {
+    addLayeredSetting(['instrumentation', id, 'enabled'], (layer) => layer.rules[id], true);
+  }
   return settings;
 }

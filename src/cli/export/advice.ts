@@ -7,12 +7,17 @@ import type * as Resolve from '../../agent/resolve.js';
 import type { Concealer } from '../../inspection/conceal.js';
 import { moduleTypeIn } from '../../inspection/installed.js';
 import type * as Rewriter from '../../rules/rewriter/rewrite.js';
-import { nameIn, stepsBelow } from '../project/paths.js';
-import { asUrl, type Entries, isCode, OWN_FOLDER, specifierBetween } from './layout.js';
+import { containedPathSegments, relativePosixPath } from '../project/paths.js';
+import { type Entries, escapeForUrl, isCode, RUNTIME_FOLDER, relativeSpecifier } from './layout.js';
 
-/** Gives advice modules a place in the copy. One from outside the input brings the files that it imports. */
+/**
+ * Adds the modules that contain advice functions to an exported copy. A module from outside the input folder
+ * is copied under `_probewright/advice`, together with the files that it imports by path.
+ */
 export class AdviceModules {
-  /** What the modules from outside the input import by name. */
+  /**
+   * The packages that the modules from outside the input folder import. The copy needs them as dependencies.
+   */
   readonly packages = new Set<string>();
   readonly #root: string;
   readonly #appFolder: string;
@@ -26,65 +31,85 @@ export class AdviceModules {
     this.#entries = entries;
   }
 
-  /** Returns its name in the copy. */
-  place(specifier: string, folder: string): string {
+  /**
+   * Resolves `specifier` from `folder`, adds the module if the copy lacks it, and returns its path in the
+   * copy.
+   */
+  add(specifier: string, folder: string): string {
     const url = (require('#dist/resolve') as typeof Resolve).resolveFrom(folder, specifier);
-    if (!url?.startsWith('file:'))
+    if (!url?.startsWith('file:')) {
       throw new Error(`${specifier} is no file that can be found from ${folder}`);
-    return this.#placeFile(fileURLToPath(url));
+    }
+    return this.#addFile(fileURLToPath(url));
   }
 
-  #placeFile(path: string): string {
+  #addFile(path: string): string {
     const entries = this.#entries;
-    if (entries.has(nameIn(this.#root, path))) return nameIn(this.#root, path);
-    // npm would not publish a folder named node_modules.
-    const parts = stepsBelow(this.#appFolder, path).map((part) =>
+    if (entries.has(relativePosixPath(this.#root, path))) return relativePosixPath(this.#root, path);
+    // Rename node_modules, because npm does not publish a folder with that name.
+    const parts = containedPathSegments(this.#appFolder, path).map((part) =>
       part === 'node_modules' ? '_packages' : part,
     );
-    const name = posix.join(OWN_FOLDER, 'advice', ...parts);
+    const name = posix.join(RUNTIME_FOLDER, 'advice', ...parts);
     if (entries.has(name)) return name;
+    // Register the file before following its imports, so that an import cycle ends.
     entries.set(name, { kind: 'copy', from: path });
     if (!isCode(path)) return name;
 
-    entries.set(name, { kind: 'text', text: this.#relinked(path, name) });
+    entries.set(name, { kind: 'text', text: this.#rewriteImports(path, name) });
+    // A package.json beside the file preserves its module type (CommonJS or ES module).
     const manifest = posix.join(posix.dirname(name), 'package.json');
-    if (!entries.has(manifest))
+    if (!entries.has(manifest)) {
       entries.set(manifest, {
         kind: 'text',
         text: `${JSON.stringify({ type: moduleTypeIn(dirname(path)) })}\n`,
       });
+    }
     return name;
   }
 
-  /** Its imports of the input lead to the copy, so that it shares their state with the app. */
-  #relinked(path: string, name: string): string {
+  /**
+   * Returns the module's source with its imports by path pointing into the copy. The advice then shares
+   * module state with the copied app, instead of loading the original files a second time.
+   */
+  #rewriteImports(path: string, name: string): string {
     let text = readFileSync(path, 'utf8');
     text = this.#concealer?.withoutDirectives(text, path) ?? text;
-    for (const { literal, isRequired } of importsOf(text, path).reverse()) {
+    // Replace from the end, so that the offsets of the earlier imports stay valid.
+    for (const { literal, isRequired } of findImports(text, path).reverse()) {
       const { value, start, end } = literal;
       if (/^[.#]/.test(value) || isAbsolute(value)) {
-        const placed = isRequired
-          ? this.#placeFile(createRequire(path).resolve(value))
-          : asUrl(this.place(value, dirname(path)));
-        const specifier = specifierBetween(isRequired ? name : asUrl(name), placed);
-        if (specifier !== value)
+        const targetName = isRequired
+          ? this.#addFile(createRequire(path).resolve(value))
+          : escapeForUrl(this.add(value, dirname(path)));
+        const specifier = relativeSpecifier(isRequired ? name : escapeForUrl(name), targetName);
+        if (specifier !== value) {
           text = text.slice(0, start as number) + JSON.stringify(specifier) + text.slice(end as number);
-      } else if (!isBuiltin(value)) this.packages.add(value.split('/', value[0] === '@' ? 2 : 1).join('/'));
+        }
+      } else if (!isBuiltin(value)) {
+        const segmentCount = value.startsWith('@') ? 2 : 1;
+        this.packages.add(value.split('/', segmentCount).join('/'));
+      }
     }
     return text;
   }
 }
 
-/** In the order of the source. */
-function importsOf(text: string, path: string): { literal: StringLiteral; isRequired: boolean }[] {
+/**
+ * Finds the string specifiers of imports, re-exports and `require` calls, in source order. Skips type-only
+ * ones.
+ */
+function findImports(text: string, path: string): { literal: StringLiteral; isRequired: boolean }[] {
   const { parseFile, eachChild } = require('#dist/rewriter') as typeof Rewriter;
-  const found: ReturnType<typeof importsOf> = [];
+  const found: ReturnType<typeof findImports> = [];
   const visit = (node: Node): void => {
     if ('importKind' in node && node.importKind === 'type') return;
     if ('exportKind' in node && node.exportKind === 'type') return;
     const isRequired =
       node.type === 'CallExpression' && node.callee.type === 'Identifier' && node.callee.name === 'require';
-    const literal = isRequired ? node.arguments[0] : 'source' in node ? node.source : undefined;
+    let literal: Node | null | undefined;
+    if (isRequired) literal = node.arguments[0];
+    else if ('source' in node) literal = node.source;
     if (literal?.type === 'StringLiteral') found.push({ literal, isRequired });
     else eachChild(node, visit);
   };

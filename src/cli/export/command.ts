@@ -4,17 +4,17 @@ import type { Command } from 'commander';
 import { printable } from '../../base/diag.js';
 import { Concealer } from '../../inspection/conceal.js';
 import { inspect } from '../../inspection/inspect.js';
-import { complain, Failure, printJson, USAGE } from '../terminal.js';
+import { CliError, EXIT_USAGE, printDiagnostic, printJson } from '../terminal.js';
 import { planCopy } from './copy.js';
 import { checkDestination } from './destination.js';
-import { OWN_FOLDER } from './layout.js';
-import { packageNeeds } from './needs.js';
+import { RUNTIME_FOLDER } from './layout.js';
+import { listPackageJsonChanges } from './package-json.js';
 import { writeCopy } from './write.js';
 
-const PROBES =
+const PROBES_NOTE =
   'probes that patch libraries, such as http and pg, do not apply to an export; they need the flag or a bundler plugin';
 
-export function addExport(program: Command): void {
+export function addExportCommand(program: Command): void {
   program
     .command('export')
     .summary('write an instrumented copy of a library or an app')
@@ -48,7 +48,8 @@ async function exportFolder(
 ): Promise<void> {
   const root = checkInput(dir);
   const out = checkDestination(options.out, root);
-  // A dependency's own configuration is never read: the rules for it are the app's.
+  // When exporting a dependency, use the rules of the app in the working directory. The agent never reads a
+  // dependency's own configuration either.
   const inspection = await inspect(root.split(sep).includes('node_modules') ? process.cwd() : root);
   const copy = planCopy(root, inspection, options.conceal ? new Concealer(inspection) : undefined);
   const { mistakes, app } = inspection;
@@ -58,11 +59,13 @@ async function exportFolder(
   else process.exitCode = 1;
 
   if (files.length === 0) notes.push('no rule or directive changes any file, so the copy makes no spans');
-  notes.push(PROBES);
-  const needs = packageNeeds(copy, root, out, app.folder);
-  if (options.json) printJson({ out, written, files, needs, notes, mistakes });
-  else if (!written) for (const line of [...mistakes, 'nothing was written']) complain(line);
-  else {
+  notes.push(PROBES_NOTE);
+  const needs = listPackageJsonChanges(copy, root, out, app.folder);
+  if (options.json) {
+    printJson({ out, written, files, needs, notes, mistakes });
+  } else if (!written) {
+    for (const line of [...mistakes, 'nothing was written']) printDiagnostic(line);
+  } else {
     const lines = [
       `Wrote ${out}, with ${files.length} ${files.length === 1 ? 'file' : 'files'} instrumented.`,
       ...files.map(
@@ -76,11 +79,15 @@ async function exportFolder(
 }
 
 function checkInput(dir: string): string {
-  if (!existsSync(dir)) throw new Failure(`${resolve(dir)} does not exist`, USAGE);
-  // Node loads a file by its real path, and so that is what rules see.
+  if (!existsSync(dir)) throw new CliError(`${resolve(dir)} does not exist`, EXIT_USAGE);
+  // Node loads a file by its real path, so rules are matched against that path.
   const root = realpathSync.native(dir);
-  if (!statSync(root).isDirectory()) throw new Failure(`${root} is no folder`, USAGE);
-  if (existsSync(join(root, OWN_FOLDER)))
-    throw new Failure(`${root} holds ${OWN_FOLDER}, so it is an export already; export the original`, USAGE);
+  if (!statSync(root).isDirectory()) throw new CliError(`${root} is no folder`, EXIT_USAGE);
+  if (existsSync(join(root, RUNTIME_FOLDER))) {
+    throw new CliError(
+      `${root} holds ${RUNTIME_FOLDER}, so it is an export already; export the original`,
+      EXIT_USAGE,
+    );
+  }
   return root;
 }

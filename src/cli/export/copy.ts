@@ -8,16 +8,16 @@ import { moduleTypeIn } from '../../inspection/installed.js';
 import { problemLines, transformOf } from '../../inspection/sources.js';
 import type { SiteEntry } from '../../rules/protocol.js';
 import { withoutMap } from '../../rules/source-maps.js';
-import { nameIn } from '../project/paths.js';
+import { relativePosixPath } from '../project/paths.js';
 import { AdviceModules } from './advice.js';
 import { readInput } from './input.js';
-import { type Entries, isCode, RULES_FILE, RUNTIME_FILE, specifierBetween } from './layout.js';
-import { rulesText, runtimeText } from './runtime-files.js';
+import { type Entries, isCode, RULES_FILE, RUNTIME_FILE, relativeSpecifier } from './layout.js';
+import { generateRulesFile, generateRuntimeFile } from './runtime-files.js';
 
-const SETTINGS = /(^|\/)(\.otel\.yml|\.otel\.setup\.json|otel\.instrumentation\.yml)$/;
+const CONFIG_FILE_NAME = /(^|\/)(\.otel\.yml|\.otel\.setup\.json|otel\.instrumentation\.yml)$/;
 
-/** An instrumented copy that is yet to be written. */
-export interface Copy {
+/** An instrumented copy, computed in memory and not yet written. */
+export interface CopyPlan {
   readonly entries: Entries;
   readonly rewritten: readonly { readonly path: string; readonly matches: readonly SiteEntry[] }[];
   /** The packages that the added code imports. */
@@ -26,16 +26,21 @@ export interface Copy {
   readonly isConcealed: boolean;
 }
 
-/** Mistakes are added to those of the inspection. */
-export function planCopy(root: string, inspection: Inspection, concealer?: Concealer): Copy {
+/** Rewrites the files under `root` and adds the runtime. Errors are pushed onto `inspection.mistakes`. */
+export function planCopy(root: string, inspection: Inspection, concealer?: Concealer): CopyPlan {
   const { app, mistakes } = inspection;
   const notes: string[] = [];
   const entries = readInput(root, notes);
   const isConcealed = concealer !== undefined;
-  for (const [name, entry] of isConcealed ? entries : []) {
-    if (entry.kind === 'copy' && (SETTINGS.test(name) || entry.from === inspection.configuration.file)) {
-      entries.delete(name);
-      notes.push(`${name} is left out, as it may name what is concealed`);
+  if (isConcealed) {
+    for (const [name, entry] of entries) {
+      if (
+        entry.kind === 'copy' &&
+        (CONFIG_FILE_NAME.test(name) || entry.from === inspection.configuration.file)
+      ) {
+        entries.delete(name);
+        notes.push(`${name} is left out, as it may name what is concealed`);
+      }
     }
   }
   const rules = inspection.rules.filter(({ id, functions }) => {
@@ -46,36 +51,45 @@ export function planCopy(root: string, inspection: Inspection, concealer?: Conce
   const transform = transformOf({ ...inspection, rules }, (path) => ({
     path: portablePath(path, app.folder),
     conceal: concealer?.table,
-    runtime: { specifier: specifierBetween(nameIn(root, path), RULES_FILE), isInModule: isModule(path) },
+    runtime: {
+      specifier: relativeSpecifier(relativePosixPath(root, path), RULES_FILE),
+      isInModule: isModule(path),
+    },
   }));
 
-  const rewritten: Copy['rewritten'][number][] = [];
+  const rewritten: CopyPlan['rewritten'][number][] = [];
   for (const [name, entry] of entries) {
     if (entry.kind !== 'copy' || !isCode(name)) continue;
     const bytes = readFileSync(entry.from);
     const before = bytes.toString();
     const { source, report } = transform(entry.from, before) ?? {};
     if (report) mistakes.push(...problemLines(report));
-    const ruled = source === undefined ? before : `${before.startsWith('\uFEFF') ? '\uFEFF' : ''}${source}`;
-    // The map would name the file.
-    const text =
-      concealer?.withoutDirectives(source === undefined ? ruled : withoutMap(ruled), entry.from) ?? ruled;
+    const bom = before.startsWith('\uFEFF') ? '\uFEFF' : '';
+    let text = source === undefined ? before : bom + source;
+    if (concealer) {
+      // Remove the source map that the rewriter added, because it contains the file's name.
+      if (source !== undefined) text = withoutMap(text);
+      text = concealer.withoutDirectives(text, entry.from);
+    }
     if (text === before) continue;
-    if (!isUtf8(bytes))
+    if (!isUtf8(bytes)) {
       mistakes.push(`${entry.from}: it is not UTF-8, so rewriting would garble it; convert it`);
+    }
     entries.set(name, { kind: 'text', text, mode: statSync(entry.from).mode });
     if (source !== undefined) rewritten.push({ path: name, matches: report?.sites ?? [] });
   }
 
   const matched = new Set(rewritten.flatMap(({ matches }) => matches.flatMap((site) => site.rules)));
-  for (const { id } of inspection.assembly.resolved.rules)
-    if (!matched.has(id) && rules.some((rule) => rule.id === id))
+  for (const { id } of inspection.assembly.resolved.rules) {
+    if (!matched.has(id) && rules.some((rule) => rule.id === id)) {
       notes.push(`the rule "${id}" matches nothing in this folder`);
+    }
+  }
   const advice = new AdviceModules(root, app.folder, entries, concealer);
   if (rewritten.length > 0) {
     const used = rules.filter(({ id }) => matched.has(id));
-    entries.set(RULES_FILE, { kind: 'text', text: rulesText(used, inspection, advice, concealer) });
-    entries.set(RUNTIME_FILE, { kind: 'text', text: runtimeText() });
+    entries.set(RULES_FILE, { kind: 'text', text: generateRulesFile(used, inspection, advice, concealer) });
+    entries.set(RUNTIME_FILE, { kind: 'text', text: generateRuntimeFile() });
   }
   for (const [name, entry] of entries) {
     if (entry.kind === 'copy') concealer?.check(readFileSync(entry.from), name);

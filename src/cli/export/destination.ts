@@ -1,38 +1,48 @@
 import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { noDrive } from '../project/paths.js';
-import { Failure, USAGE } from '../terminal.js';
-import { digestOf, isWithin, LEFT_ALONE, RECORD_FILE } from './layout.js';
+import { missingDriveError } from '../project/paths.js';
+import { CliError, EXIT_USAGE } from '../terminal.js';
+import { hashFileName, isWithin, RECORD_FILE, UNMANAGED_NAMES } from './layout.js';
 
-/** The real path of `--out`, once it is certain that replacing that folder loses nothing. */
-export function checkDestination(given: string, root: string): string {
-  const out = realPathOf(resolve(given));
-  const refuse = (reason: string) => new Failure(`--out ${out} ${reason}`, USAGE);
-  if (isWithin(root, out) || isWithin(out, root))
+/**
+ * Returns the real path of `--out`. The export replaces that folder, so this throws unless it is new, empty,
+ * or holds only the files of an earlier export.
+ */
+export function checkDestination(outOption: string, root: string): string {
+  const out = resolveRealPath(resolve(outOption));
+  const refuse = (reason: string) => new CliError(`--out ${out} ${reason}`, EXIT_USAGE);
+  if (isWithin(root, out) || isWithin(out, root)) {
     throw refuse(`overlaps the input, ${root}; name a folder beside it`);
+  }
   if (!existsSync(out)) return out;
   if (!statSync(out).isDirectory()) throw refuse('is no folder; name another');
   if (readdirSync(out).length === 0) return out;
 
-  const recorded = recordIn(out);
+  const recorded = readExportRecord(out);
   if (!recorded) throw refuse('is neither empty nor an earlier export; name another folder');
-  const stranger = findStranger(out, '', new Set([...recorded, RECORD_FILE, ...LEFT_ALONE]));
-  if (stranger) throw refuse(`holds ${stranger}, which no export wrote; remove that, or name another folder`);
+  const foreignFile = findForeignFile(out, '', new Set([...recorded, RECORD_FILE, ...UNMANAGED_NAMES]));
+  if (foreignFile) {
+    throw refuse(`holds ${foreignFile}, which no export wrote; remove that, or name another folder`);
+  }
   return out;
 }
 
-function realPathOf(path: string): string {
+/** Like `realpathSync`, but the last segments of `path` need not exist. */
+function resolveRealPath(path: string): string {
   if (existsSync(path)) return realpathSync.native(path);
-  if (path === dirname(path)) throw noDrive(path);
-  const parent = realPathOf(dirname(path));
+  if (path === dirname(path)) throw missingDriveError(path);
+  const parent = resolveRealPath(dirname(path));
   if (!existsSync(parent)) return join(parent, basename(path));
-  if (!statSync(parent).isDirectory()) throw new Failure(`${parent} is no folder; name another --out`, USAGE);
-  if (lstatSync(path, { throwIfNoEntry: false }))
-    throw new Failure(`${path} is a link that leads nowhere; name another --out`, USAGE);
+  if (!statSync(parent).isDirectory()) {
+    throw new CliError(`${parent} is no folder; name another --out`, EXIT_USAGE);
+  }
+  if (lstatSync(path, { throwIfNoEntry: false })) {
+    throw new CliError(`${path} is a link that leads nowhere; name another --out`, EXIT_USAGE);
+  }
   return join(parent, basename(path));
 }
 
-function recordIn(folder: string): string[] | undefined {
+function readExportRecord(folder: string): string[] | undefined {
   try {
     const { files } = JSON.parse(readFileSync(join(folder, RECORD_FILE), 'utf8'));
     return Array.isArray(files) ? files : undefined;
@@ -41,13 +51,14 @@ function recordIn(folder: string): string[] | undefined {
   }
 }
 
-function findStranger(out: string, prefix: string, known: ReadonlySet<string>): string | undefined {
+/** Returns the first file under `out` that is not in `known`, which lists paths or their hashes. */
+function findForeignFile(out: string, prefix: string, known: ReadonlySet<string>): string | undefined {
   for (const entry of readdirSync(join(out, prefix), { withFileTypes: true })) {
     const name = prefix + entry.name;
-    const isKnown = known.has(name) || known.has(digestOf(name));
-    if (isKnown && (!entry.isDirectory() || LEFT_ALONE.includes(name))) continue;
-    const stranger = entry.isDirectory() ? findStranger(out, `${name}/`, known) : name;
-    if (stranger) return stranger;
+    const isKnown = known.has(name) || known.has(hashFileName(name));
+    if (isKnown && (!entry.isDirectory() || UNMANAGED_NAMES.includes(name))) continue;
+    const foreignFile = entry.isDirectory() ? findForeignFile(out, `${name}/`, known) : name;
+    if (foreignFile) return foreignFile;
   }
   return undefined;
 }

@@ -1,35 +1,45 @@
 import { existsSync, lstatSync, readdirSync, readlinkSync, realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
-import { nameIn } from '../project/paths.js';
-import { type Entries, isWithin, LEFT_ALONE } from './layout.js';
+import { relativePosixPath } from '../project/paths.js';
+import { type Entries, isWithin, UNMANAGED_NAMES } from './layout.js';
 
-/** A plain copy of a folder. Links are not followed, so nothing from outside it is published by accident. */
+/**
+ * Lists the contents of the input folder as entries to copy. Symbolic links are copied as links and never
+ * followed, so that no file from outside the folder is published by accident.
+ */
 export function readInput(root: string, notes: string[]): Entries {
   const entries: Entries = new Map();
 
-  function targetOf(path: string): string {
-    const written = readlinkSync(path);
-    const target = existsSync(path) ? realpathSync(path) : resolve(dirname(path), written);
+  function resolveLinkTarget(path: string): string {
+    const rawTarget = readlinkSync(path);
+    const target = existsSync(path) ? realpathSync(path) : resolve(dirname(path), rawTarget);
     if (!isWithin(root, target)) {
-      notes.push(`${nameIn(root, path)} links to ${written}, which is not part of the copy`);
-      return written;
+      notes.push(`${relativePosixPath(root, path)} links to ${rawTarget}, which is not part of the copy`);
+      return rawTarget;
     }
-    // As it is written, it could lead back to the input.
-    return isAbsolute(written) || written.includes('..') ? nameIn(dirname(path), target) || '.' : written;
+    // An absolute target, or one with `..`, could point back into the input folder. Make it relative to the
+    // link.
+    return isAbsolute(rawTarget) || rawTarget.includes('..')
+      ? relativePosixPath(dirname(path), target) || '.'
+      : rawTarget;
   }
 
   function visit(folder: string): void {
     for (const base of readdirSync(folder).sort()) {
-      if (LEFT_ALONE.includes(base)) continue;
+      if (UNMANAGED_NAMES.includes(base)) continue;
       const path = join(folder, base);
-      const name = nameIn(root, path);
+      const name = relativePosixPath(root, path);
       const stats = lstatSync(path);
-      if (stats.isSymbolicLink()) entries.set(name, { kind: 'link', target: targetOf(path) });
-      else if (stats.isFile()) entries.set(name, { kind: 'copy', from: path });
-      else if (stats.isDirectory()) {
+      if (stats.isSymbolicLink()) {
+        entries.set(name, { kind: 'link', target: resolveLinkTarget(path) });
+      } else if (stats.isFile()) {
+        entries.set(name, { kind: 'copy', from: path });
+      } else if (stats.isDirectory()) {
         entries.set(name, { kind: 'folder', mode: stats.mode });
         visit(path);
-      } else notes.push(`${name} is left out, as it is neither a file, a folder nor a link`);
+      } else {
+        notes.push(`${name} is left out, as it is neither a file, a folder nor a link`);
+      }
     }
   }
 

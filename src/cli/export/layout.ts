@@ -1,19 +1,24 @@
-// Where things are in an exported copy. Names within it have forward slashes on every system.
+// The layout of an exported copy. Paths within the copy use forward slashes on every platform.
 import { createHash } from 'node:crypto';
 import { isAbsolute, posix, relative, sep } from 'node:path';
 
-/** Not hidden, since deployment tools tend to leave hidden folders behind. */
-export const OWN_FOLDER = '_probewright';
-export const RULES_FILE = `${OWN_FOLDER}/rules.cjs`;
-export const RUNTIME_FILE = `${OWN_FOLDER}/runtime.cjs`;
-/** Lists what was written, and so tells an earlier export from somebody's files. */
-export const RECORD_FILE = `${OWN_FOLDER}/export.json`;
+/**
+ * Holds the files that the export adds. It is not a dot folder, because deployment tools often skip those.
+ */
+export const RUNTIME_FOLDER = '_probewright';
+export const RULES_FILE = `${RUNTIME_FOLDER}/rules.cjs`;
+export const RUNTIME_FILE = `${RUNTIME_FOLDER}/runtime.cjs`;
+/** Lists the files that the export wrote, so that a later export knows which files it may replace. */
+export const RECORD_FILE = `${RUNTIME_FOLDER}/export.json`;
 
-/** What a concealed copy's record has in place of a name. It takes no seed, so any later export can read it. */
-export const digestOf = (name: string): string => createHash('sha256').update(name).digest('base64url');
+/**
+ * A concealed copy lists these hashes in RECORD_FILE instead of paths. They are unseeded, so any export can
+ * check them.
+ */
+export const hashFileName = (name: string): string => createHash('sha256').update(name).digest('base64url');
 
-/** Neither copied from the input nor taken from an earlier export. */
-export const LEFT_ALONE = ['node_modules', '.git'];
+/** Never copied from the input. If the output folder already has them, they are kept when it is replaced. */
+export const UNMANAGED_NAMES = ['node_modules', '.git'];
 
 export type Entry =
   | { readonly kind: 'folder'; readonly mode: number }
@@ -21,22 +26,24 @@ export type Entry =
   | { readonly kind: 'copy'; readonly from: string }
   | { readonly kind: 'text'; readonly text: string; readonly mode?: number };
 
-/** By name, each folder before what it holds. */
+/** The contents of a copy, by relative path. A folder comes before the entries inside it. */
 export type Entries = Map<string, Entry>;
 
+/** Whether the file is JavaScript or TypeScript, other than a declaration file. */
 export const isCode = (name: string): boolean =>
   /\.[cm]?[jt]sx?$/.test(name) && !/\.d\.([cm]?ts|[^./]+\.ts)$/.test(name);
 
-/** A folder counts as within itself. */
+/** Whether `path` is `folder` or lies inside it. */
 export function isWithin(folder: string, path: string): boolean {
-  const way = relative(folder, path);
-  return way.split(sep)[0] !== '..' && !isAbsolute(way);
+  const relativePath = relative(folder, path);
+  return relativePath.split(sep)[0] !== '..' && !isAbsolute(relativePath);
 }
 
-export function specifierBetween(from: string, to: string): string {
-  const way = posix.relative(posix.dirname(`/${from}`), `/${to}`);
-  return way.startsWith('../') ? way : `./${way}`;
+/** Returns the specifier with which the file `from` imports the file `to`. Both are paths within the copy. */
+export function relativeSpecifier(from: string, to: string): string {
+  const relativePath = posix.relative(posix.dirname(`/${from}`), `/${to}`);
+  return relativePath.startsWith('../') ? relativePath : `./${relativePath}`;
 }
 
-/** `import` reads a specifier as a URL. */
-export const asUrl = (specifier: string): string => specifier.replace(/[%#?]/g, encodeURIComponent);
+/** Escapes the characters that `import` would interpret, since it reads a specifier as a URL. */
+export const escapeForUrl = (specifier: string): string => specifier.replace(/[%#?]/g, encodeURIComponent);

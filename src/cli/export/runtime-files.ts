@@ -8,34 +8,38 @@ import { MARK } from '../../rules/protocol.js';
 import { splitReference } from '../../rules/references.js';
 import type { ExportedRule } from '../../rules/runtime/standalone.js';
 import type { AdviceModules } from './advice.js';
-import { asUrl, RULES_FILE, RUNTIME_FILE, specifierBetween } from './layout.js';
+import { escapeForUrl, RULES_FILE, RUNTIME_FILE, relativeSpecifier } from './layout.js';
 
-// The mark keeps an agent from applying a wide rule to the runtime itself.
+// MARK identifies a file as already rewritten, so that an agent does not apply a broad rule to the runtime
+// itself.
 const HEADER = `// Written by probewright export ${VERSION}. SPDX-License-Identifier: Apache-2.0\n// ${MARK}\n`;
 
-export const runtimeText = (): string =>
+export const generateRuntimeFile = (): string =>
   HEADER + readFileSync(require.resolve('#dist/export-runtime'), 'utf8');
 
-/** The module that rewritten files import. Each specifier is spelled out, for the sake of bundlers. */
-export function rulesText(
+/**
+ * Generates `_probewright/rules.cjs`, which the rewritten files import, and adds the rules' advice modules to
+ * the copy. Each specifier is a string literal, so that bundlers can follow it.
+ */
+export function generateRulesFile(
   rules: readonly RuleConfig[],
   { assembly, mistakes }: Inspection,
   advice: AdviceModules,
   concealer?: Concealer,
 ): string {
   const specifiers = new Set<string>();
-  const keyOf = (specifier: string) => concealer?.hash(specifier) ?? specifier;
+  const toModuleKey = (specifier: string) => concealer?.hash(specifier) ?? specifier;
   const table = rules.map(({ id, spans, functions, folder }): ExportedRule => {
-    const probe = assembly.probes.find((each) =>
-      Object.keys(each.definition.rules ?? {}).some((name) => id === `${each.id}/${name}`),
+    const probe = assembly.probes.find((candidate) =>
+      Object.keys(candidate.definition.rules ?? {}).some((name) => id === `${candidate.id}/${name}`),
     );
-    const placed = functions.flatMap(({ when, target }) => {
+    const copiedAdvice = functions.flatMap(({ when, target }) => {
       const reference = target as string;
       const [module, name] = splitReference(reference);
       try {
-        const specifier = specifierBetween(RULES_FILE, advice.place(module, folder));
+        const specifier = relativeSpecifier(RULES_FILE, advice.add(module, folder));
         specifiers.add(specifier);
-        return { when, target: `${keyOf(specifier)}#${name}` };
+        return { when, target: `${toModuleKey(specifier)}#${name}` };
       } catch (error) {
         mistakes.push(
           `the advice ${when}: ${reference} of rule "${id}" cannot be copied: ${describeError(error)}`,
@@ -47,18 +51,18 @@ export function rulesText(
       id: concealer?.ruleId(id) ?? id,
       scope: `probewright/${probe?.id ?? 'rules'}`,
       spans,
-      functions: placed,
+      functions: copiedAdvice,
     };
   });
   const modules = [...specifiers].map((specifier) => {
-    const [key, path, url] = [keyOf(specifier), specifier, asUrl(specifier)].map((each) =>
-      JSON.stringify(each),
+    const [key, path, url] = [toModuleKey(specifier), specifier, escapeForUrl(specifier)].map((text) =>
+      JSON.stringify(text),
     );
     return `  ${key}: { require: () => require(${path}), import: () => import(${url}) },\n`;
   });
   return `${HEADER}'use strict';
 const rules = ${JSON.stringify(table, null, 2)};
 const modules = {\n${modules.join('')}};
-exports.sitesOf = require('${specifierBetween(RULES_FILE, RUNTIME_FILE)}').link(rules, modules);
+exports.sitesOf = require('${relativeSpecifier(RULES_FILE, RUNTIME_FILE)}').link(rules, modules);
 `;
 }

@@ -1,14 +1,20 @@
 import { type Command, Option } from 'commander';
 import { configurationAround } from '../../inspection/inspect.js';
 import { PageFile } from '../html/file.js';
-import { complain, printJson } from '../terminal.js';
+import { printDiagnostic, printJson } from '../terminal.js';
 import { drawDot } from './dot.js';
+import { filterGraph } from './filter.js';
 import { writePage } from './html.js';
-import { asJson } from './json.js';
-import { analyseFolder, budgetOption, cacheOptions, realFolder, sayWhatIsMissing } from './project.js';
-import { Pointcuts } from './rules.js';
+import { toGraphJson } from './json.js';
+import {
+  analyseFolder,
+  cacheOptions,
+  createBudgetOption,
+  reportGraphGaps,
+  resolveFolder,
+} from './project.js';
+import { PointcutBuilder } from './rules.js';
 import { drawTrees } from './text.js';
-import { narrow } from './view.js';
 
 interface Options {
   readonly from?: string;
@@ -28,7 +34,7 @@ Examples:
 
 Exit code: 0, or 1 if there is no code in the folder, or 2 for wrong usage.`;
 
-export function addGraph(program: Command): void {
+export function addGraphCommand(program: Command): void {
   program
     .command('graph')
     .summary("show the app's call graph")
@@ -42,28 +48,34 @@ export function addGraph(program: Command): void {
     .addOption(new Option('--json', 'print the graph as JSON').conflicts('dot'))
     .option('--dot', 'print the graph for Graphviz')
     .option('--html <file>', 'write a page on which to explore it, and to tick functions to trace')
-    .addOption(budgetOption())
+    .addOption(createBudgetOption())
     .addHelpText('after', HELP)
     .action(graph);
 }
 
-function graph(given: string, options: Options): void {
-  const folder = realFolder(given);
+function graph(folderArgument: string, options: Options): void {
+  const folder = resolveFolder(folderArgument);
   const page = options.html === undefined ? undefined : new PageFile('graph', '--html', options.html);
   const configuration = configurationAround(folder, () => {});
-  const whole = analyseFolder(folder, { ...cacheOptions(configuration), budget: options.budget });
-  const view = narrow(whole, options.from, options.to);
+  const fullGraph = analyseFolder(folder, { ...cacheOptions(configuration), budget: options.budget });
+  const view = filterGraph(fullGraph, options.from, options.to);
   const print = (lines: Iterable<string>) =>
     process.stdout.write([...lines].map((line) => `${line}\n`).join(''));
-  if (options.json) printJson(asJson(whole, view));
-  else if (options.dot) print(drawDot(asJson(whole, view)));
-  else if (!page) {
+  if (options.json) {
+    printJson(toGraphJson(fullGraph, view));
+  } else if (options.dot) {
+    print(drawDot(toGraphJson(fullGraph, view)));
+  } else if (!page) {
     const lines = [...drawTrees(view, view.targets, options.all === true)];
-    // With no call that waits, the functions themselves are all there is to see.
+    // By default only functions that lead to a wait for a library are drawn. If there are none, draw them
+    // all.
     print(lines.length > 0 ? lines : drawTrees(view, view.targets, true));
-    if (view.nodes.size === 0 && options.to !== undefined)
-      complain(`nothing leads from ${options.from} to ${options.to}`);
+    if (view.nodes.size === 0 && options.to !== undefined) {
+      printDiagnostic(`nothing leads from ${options.from} to ${options.to}`);
+    }
   }
-  sayWhatIsMissing(whole);
-  if (page) complain(writePage(page, whole, view, new Pointcuts(whole, configuration), options));
+  reportGraphGaps(fullGraph);
+  if (page) {
+    printDiagnostic(writePage(page, fullGraph, view, new PointcutBuilder(fullGraph, configuration), options));
+  }
 }

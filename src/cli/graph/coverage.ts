@@ -1,4 +1,4 @@
-// Which of the app's rules select a place already.
+// Works out which of the app's existing rules select each function and call of a file, without rewriting it.
 import { sep } from 'node:path';
 import type { CallSummary, FunctionSummary, Summary } from '../../analysis/summary/format.js';
 import type { RuleConfig } from '../../config/rules.js';
@@ -8,13 +8,17 @@ import { isFile } from '../../rules/files.js';
 import { directiveNames, type Leaf, narrow, positiveLeaves } from '../../rules/pointcuts.js';
 import { isCall, normalise } from '../../rules/targets.js';
 
-export const directivesOf = ({ rules }: Inspection): string[] => directiveNames(rules).sort();
+export const listDirectiveNames = ({ rules }: Inspection): string[] => directiveNames(rules).sort();
 
+/** Whether the path is under a node_modules folder, ignoring any that the app's own folder is inside. */
 export const isDependency = (path: string, appFolder: string): boolean =>
   path.includes(`${sep}node_modules${sep}`, path.startsWith(appFolder + sep) ? appFolder.length : 0);
 
-/** `paths` are those under which the file may run. */
-export function rulesSelecting(
+/**
+ * Maps each function or call that a rule selects to the ids of those rules. `paths` are the paths under which
+ * the file may run: its source, and its compiled output if it has one.
+ */
+export function findSelectingRules(
   { app, configuration }: Inspection,
   rules: readonly RuleConfig[],
   { functions, calls }: Summary,
@@ -23,27 +27,24 @@ export function rulesSelecting(
   const found = new Map<FunctionSummary | CallSummary, string[]>();
   const selectable = functions.filter(({ isExempt }) => !isExempt);
   for (const path of paths) {
-    const question = { path, isDependency: isDependency(path, app.folder), appFolder: app.folder };
-    const fits = (leaf: Leaf) => isFile(leaf, question, [app.folder, configuration.folder]);
+    const fileQuery = { path, isDependency: isDependency(path, app.folder), appFolder: app.folder };
+    const matchesFile = (leaf: Leaf) => isFile(leaf, fileQuery, [app.folder, configuration.folder]);
     for (const { id, pointcut } of rules) {
-      if (
-        question.isDependency &&
-        !positiveLeaves(pointcut).some((leaf) => leaf.kind === 'import-path' && fits(leaf))
-      )
-        continue;
-      const rest = narrow(pointcut, fits);
-      const selected =
-        rest === false
-          ? []
-          : [
-              ...selectAmong(rest, selectable, isFunction, ({ name }) => name === ANONYMOUS),
-              ...selectAmong(
-                rest,
-                calls,
-                (call, leaf) => isCall(call, normalise(call.imported, path), leaf),
-                () => true,
-              ),
-            ];
+      // A rule applies to a dependency only if it names the package with `import-path`.
+      const isNamedPackage = (leaf: Leaf) => leaf.kind === 'import-path' && matchesFile(leaf);
+      if (fileQuery.isDependency && !positiveLeaves(pointcut).some(isNamedPackage)) continue;
+      // Evaluate the pointcut's conditions on the file. The conditions on functions and calls remain.
+      const remainder = narrow(pointcut, matchesFile);
+      if (remainder === false) continue;
+      const selected = [
+        ...selectAmong(remainder, selectable, isFunction, ({ name }) => name === ANONYMOUS),
+        ...selectAmong(
+          remainder,
+          calls,
+          (call, leaf) => isCall(call, normalise(call.imported, path), leaf),
+          () => true,
+        ),
+      ];
       for (const point of selected) found.set(point, [...new Set([...(found.get(point) ?? []), id])]);
     }
   }

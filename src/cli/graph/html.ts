@@ -1,9 +1,9 @@
-// `--html`.
+// Converts the call graph to the data of the page that `probewright graph --html` writes.
 import type { Graph, GraphFunction, GraphNode } from '../../analysis/graph.js';
-import { counted, type PageFile } from '../html/file.js';
-import type { View } from './json.js';
+import { type PageFile, pluralize } from '../html/file.js';
+import type { GraphView } from './json.js';
 import type { FunctionData, GraphData } from './page-data.js';
-import { type Pointcuts, ruleId, ruleLines } from './rules.js';
+import { allocateRuleId, formatRuleLines, type PointcutBuilder } from './rules.js';
 
 interface Options {
   readonly from?: string;
@@ -11,45 +11,49 @@ interface Options {
   readonly all?: boolean;
 }
 
-const indexed = <Item>(items: Iterable<Item>) => new Map([...new Set(items)].map((item, at) => [item, at]));
+/** Numbers the distinct items in order of first appearance. */
+function indexItems<Item>(items: Iterable<Item>): Map<Item, number> {
+  return new Map([...new Set(items)].map((item, index) => [item, index]));
+}
 
-function ruleFor(
+/** Returns the YAML of a rule that traces the function, or the reason why no rule can. */
+function createRuleData(
   { file, facts }: GraphFunction,
   id: string,
-  pointcuts: Pointcuts,
+  pointcuts: PointcutBuilder,
 ): Pick<FunctionData, 'rule' | 'obstacle' | 'isTop'> {
   if (!facts) return { isTop: true, obstacle: 'it is the code at the top of a file, and no function' };
-  const pointcut = pointcuts.of(file, facts);
-  if (pointcut) return { rule: ruleLines(id, pointcut) };
+  const pointcut = pointcuts.build(file, facts);
+  if (pointcut) return { rule: formatRuleLines(id, pointcut) };
   if (facts.isExempt) return { obstacle: 'it has //otel:ignore, or a directive with a mistake' };
   return { obstacle: facts.obstacle ?? 'no pointcut tells it from the other functions of its file' };
 }
 
-/** Returns a line that says what the page holds. */
+/** Writes the page and returns a one-line summary for the user. */
 export function writePage(
   page: PageFile,
   graph: Graph,
-  view: View,
-  pointcuts: Pointcuts,
+  view: GraphView,
+  pointcuts: PointcutBuilder,
   { from, to, all = false }: Options,
 ): string {
-  const isWhole = from === undefined && to === undefined;
+  const isUnfiltered = from === undefined && to === undefined;
   const inView = new Set([...view.nodes].map((node) => node.function));
-  const functions = indexed(graph.functions.filter((each) => isWhole || inView.has(each)));
-  const files = indexed([...functions.keys()].map(({ file }) => file.path));
-  const nodes = indexed(view.nodes);
-  const indicesOf = (some: readonly GraphNode[]) => some.flatMap((node) => nodes.get(node) ?? []);
-  // Of the whole graph, so that rules from pages that are narrowed differently can stand in one file.
-  const taken = new Set<string>();
-  const ids = graph.functions.map(({ name, facts }) => (facts ? ruleId(name, taken) : ''));
+  const functions = indexItems(graph.functions.filter((fn) => isUnfiltered || inView.has(fn)));
+  const files = indexItems([...functions.keys()].map(({ file }) => file.path));
+  const nodes = indexItems(view.nodes);
+  const toIndices = (subset: readonly GraphNode[]) => subset.flatMap((node) => nodes.get(node) ?? []);
+  // Allocate ids over the whole graph, so that rules copied from pages with different filters do not collide.
+  const usedIds = new Set<string>();
+  const ids = graph.functions.map(({ name, facts }) => (facts ? allocateRuleId(name, usedIds) : ''));
 
   const data: GraphData = {
     files: [...files.keys()],
-    functions: [...functions.keys()].map((each) => ({
-      name: each.name,
-      file: files.get(each.file.path) as number,
-      line: each.line,
-      ...ruleFor(each, ids[each.id] as string, pointcuts),
+    functions: [...functions.keys()].map((fn) => ({
+      name: fn.name,
+      file: files.get(fn.file.path) as number,
+      line: fn.line,
+      ...createRuleData(fn, ids[fn.id] as string, pointcuts),
     })),
     nodes: [...nodes.keys()].map((node) => ({
       function: functions.get(node.function) as number,
@@ -63,12 +67,12 @@ export function writePage(
     entries: view.entries.map(({ label, handler, middleware }) => ({
       label,
       handler: nodes.get(handler),
-      middleware: indicesOf(middleware),
+      middleware: toIndices(middleware),
     })),
-    roots: indicesOf(view.roots),
+    roots: toIndices(view.roots),
     from,
     to,
-    // All that `--to` leaves is on the way to what was asked for.
+    // With `--to`, every remaining function leads to the target, so none should be hidden.
     showsAll: all || to !== undefined,
     isPartial: graph.isPartial,
     skipped: graph.skipped,
@@ -77,5 +81,5 @@ export function writePage(
   };
   page.write([JSON.stringify(data)]);
   const count = data.functions.filter(({ isTop }) => !isTop).length;
-  return `wrote ${counted(data.entries.length, 'entry point')} and ${counted(count, 'function')} to ${page.name}`;
+  return `wrote ${pluralize(data.entries.length, 'entry point')} and ${pluralize(count, 'function')} to ${page.name}`;
 }

@@ -1,40 +1,41 @@
 import { byText, type Graph, type GraphNode, MODULE, reachedFrom } from '../../analysis/graph.js';
 
-/** The part of a graph that is to be shown. */
-export interface View {
+/** The part of a call graph that remains after the `--from` and `--to` filters. */
+export interface GraphView {
   readonly nodes: ReadonlySet<GraphNode>;
   readonly entries: Graph['entries'];
-  /** Where the trees start that belong to no entry. */
+  /** The roots of the trees that do not start at an entry point. */
   readonly roots: readonly GraphNode[];
+  /** Whether calls into this library pass the `--to` filter. */
   showsSink(library: string): boolean;
 }
 
-/** With one line for each function, however many nodes it has. */
-export function asJson(graph: Graph, { nodes, entries, showsSink }: View) {
+/**
+ * Builds the `--json` output. A function can have several graph nodes, which are merged into one record here.
+ */
+export function toGraphJson(graph: Graph, { nodes, entries, showsSink }: GraphView) {
   const calls = new Map<string, { from: number; to: number }>();
   const sinks = new Map<string, { function: number; library: string; waits: boolean }>();
   const shown = new Set<number>();
-  for (const {
-    function: { id: from, name },
-    callees,
-    sinks: own,
-  } of nodes) {
-    const reached = [...callees.keys()].filter((callee) => nodes.has(callee));
-    const libraries = [...own].filter(([library]) => showsSink(library));
-    if (name !== MODULE || reached.length + libraries.length > 0) shown.add(from);
-    for (const {
-      function: { id: to },
-    } of reached)
+  for (const node of nodes) {
+    const from = node.function.id;
+    const callees = [...node.callees.keys()].filter((callee) => nodes.has(callee));
+    const libraries = [...node.sinks].filter(([library]) => showsSink(library));
+    // List a file's top-level code only if it calls something.
+    if (node.function.name !== MODULE || callees.length + libraries.length > 0) shown.add(from);
+    for (const callee of callees) {
+      const to = callee.function.id;
       calls.set(`${from} ${to}`, { from, to });
+    }
     for (const [library, { waits }] of libraries) {
       const key = `${from} ${library}`;
       sinks.set(key, { function: from, library, waits: waits || sinks.get(key)?.waits === true });
     }
   }
-  const isWhole = nodes.size === graph.nodes.length;
+  const isUnfiltered = nodes.size === graph.nodes.length;
   return {
     functions: graph.functions
-      .filter(({ id, facts }) => shown.has(id) || (isWhole && facts))
+      .filter(({ id, facts }) => shown.has(id) || (isUnfiltered && facts))
       .map(({ id, name, file, line, facts }) => ({
         id,
         name,

@@ -1,19 +1,24 @@
-// What the command writes into the page, and the page reads. Things refer to each other by index.
+// The data that `probewright graph --html` embeds in its page and that the browser code in page/ reads.
+// Records refer to each other by their index in the arrays of `GraphData`.
 
 export interface FunctionData {
   readonly name: string;
   readonly file: number;
   readonly line: number;
-  /** It stands for the code at the top of its file. */
+  /** Set for the pseudo-function that represents a file's top-level code. */
   readonly isTop?: true;
-  /** Its lines under `instrumentation`. */
+  /** The YAML lines of a rule that traces the function, to go under `instrumentation` in .otel.yml. */
   readonly rule?: readonly string[];
-  /** Why it has no rule. */
+  /** Why no rule can select the function. Set if `rule` is not. */
   readonly obstacle?: string;
 }
 
+/** Direct calls into a library. `waits` is true for blocking or asynchronous work, such as a query. */
 export type SinkData = readonly [library: string, waits: boolean, isInLoop: boolean];
 
+/**
+ * A function in one calling context. A wrapper, for example, has one node for each function that it wraps.
+ */
 export interface NodeData {
   readonly function: number;
   readonly calls: readonly (readonly [node: number, isInLoop: boolean])[];
@@ -22,7 +27,7 @@ export interface NodeData {
 
 export interface EntryData {
   readonly label: string;
-  /** Missing if `--to` has left only middleware. */
+  /** Undefined if the `--to` filter kept only the entry point's middleware. */
   readonly handler: number | undefined;
   readonly middleware: readonly number[];
 }
@@ -32,13 +37,18 @@ export interface GraphData {
   readonly functions: readonly FunctionData[];
   readonly nodes: readonly NodeData[];
   readonly entries: readonly EntryData[];
-  /** The nodes at which the trees start that belong to no entry. */
+  /** The root nodes of the trees that do not start at an entry point. */
   readonly roots: readonly number[];
   readonly from: string | undefined;
   readonly to: string | undefined;
+  /** Whether the page initially also shows the functions that never wait for a library. */
   readonly showsAll: boolean;
+  /** Whether the solver stopped at its step budget. */
   readonly isPartial: boolean;
+  /** The files that could not be analyzed. */
   readonly skipped: readonly { readonly file: string; readonly reason: string }[];
+  /** The source locations that the analysis could not follow. */
   readonly gaps: readonly { readonly file: string; readonly line: number; readonly reason: string }[];
+  /** The paths that were excluded as tests or build output. */
   readonly leftOut: readonly string[];
 }

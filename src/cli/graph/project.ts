@@ -1,4 +1,4 @@
-// What `graph`, `suggest` and `points` start from.
+// Runs the static analysis on a project. Shared by the `graph`, `suggest` and `points` commands.
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
@@ -8,12 +8,20 @@ import type { Graph } from '../../analysis/graph.js';
 import type { SummaryOptions } from '../../analysis/link/sources.js';
 import { cacheParentOf } from '../../config/cache-location.js';
 import type { Configuration } from '../../config/configuration.js';
-import { complain, Failure, USAGE } from '../terminal.js';
+import { CliError, EXIT_USAGE, printDiagnostic } from '../terminal.js';
 
-const QUIET_MS = 500;
+/** Progress appears only after this long, so that a quick analysis prints none. */
+const PROGRESS_DELAY_MS = 500;
+/** The minimum time between two updates of the progress line. */
+const PROGRESS_INTERVAL_MS = 100;
+/**
+ * The most skipped files, and the most unfollowed locations, that are printed. `--json` has the full lists.
+ */
 const MAX_LISTED = 10;
+/** Moves the cursor to the start of the line and erases the line. */
+const CLEAR_LINE = '\r\x1b[K';
 
-export const budgetOption = (): Option =>
+export const createBudgetOption = (): Option =>
   new Option(
     '--budget <steps>',
     'how many steps the solver may take (default: by the size of the app)',
@@ -22,13 +30,14 @@ export const budgetOption = (): Option =>
     return Number(text);
   });
 
-export function realFolder(given: string): string {
-  if (!existsSync(given) || !statSync(given).isDirectory())
-    throw new Failure(`${resolve(given)} is not a folder`, USAGE);
-  return realpathSync(given);
+export function resolveFolder(folder: string): string {
+  if (!existsSync(folder) || !statSync(folder).isDirectory()) {
+    throw new CliError(`${resolve(folder)} is not a folder`, EXIT_USAGE);
+  }
+  return realpathSync(folder);
 }
 
-/** Summaries go where rewritten files do. */
+/** The analysis caches its per-file summaries in the same cache folder as the rewritten files. */
 export function cacheOptions({ rewriting, appFolder }: Configuration): SummaryOptions {
   return { cacheIn: cacheParentOf(rewriting, appFolder) };
 }
@@ -37,36 +46,45 @@ export function analyseFolder(
   folder: string,
   options: SummaryOptions & { readonly budget?: number | undefined },
 ): Graph {
-  let shownAt = performance.now() + QUIET_MS;
+  let nextProgressAt = performance.now() + PROGRESS_DELAY_MS;
   let hasShown = false;
   const onProgress = (message: string) => {
-    if (!process.stderr.isTTY || performance.now() < shownAt) return;
-    process.stderr.write(`\r\x1b[K${message}`);
-    shownAt = performance.now() + 100;
+    if (!process.stderr.isTTY || performance.now() < nextProgressAt) return;
+    process.stderr.write(CLEAR_LINE + message);
+    nextProgressAt = performance.now() + PROGRESS_INTERVAL_MS;
     hasShown = true;
   };
-  // Nearly all that the solver makes lives on, and V8 would answer that by a young generation of some 150 MB.
+  // Nearly all objects that the solver allocates survive, which would make V8 grow the young generation to
+  // about 150 MB. Keep it from growing.
   setFlagsFromString('--semi-space-growth-factor=1');
   const graph = analyse(folder, { ...options, onProgress });
-  if (hasShown) process.stderr.write('\r\x1b[K');
-  if (graph.files.length + graph.skipped.length === 0)
-    throw new Failure(`there is no JavaScript or TypeScript in ${folder}; name the app's folder`);
+  if (hasShown) process.stderr.write(CLEAR_LINE);
+  if (graph.files.length + graph.skipped.length === 0) {
+    throw new CliError(`there is no JavaScript or TypeScript in ${folder}; name the app's folder`);
+  }
   return graph;
 }
 
-/** What the graph lacks, on stderr. */
-export function sayWhatIsMissing({ skipped, gaps, isPartial }: Graph): void {
+/**
+ * Prints to stderr the files that were skipped, the code that was not followed, and whether the budget ran
+ * out.
+ */
+export function reportGraphGaps({ skipped, gaps, isPartial }: Graph): void {
   const lists = [
     ['skipped', skipped.map(({ file, reason }) => `${file} is skipped, as ${reason}`)],
     ['not followed', gaps.map(({ file, line, reason }) => `${file}:${line}: not followed: ${reason}`)],
   ] as const;
-  for (const [what, lines] of lists) {
-    for (const line of lines.slice(0, MAX_LISTED)) complain(line);
-    if (lines.length > MAX_LISTED)
-      complain(`${lines.length - MAX_LISTED} more are ${what}; \`probewright graph --json\` lists them all`);
+  for (const [label, lines] of lists) {
+    for (const line of lines.slice(0, MAX_LISTED)) printDiagnostic(line);
+    if (lines.length > MAX_LISTED) {
+      printDiagnostic(
+        `${lines.length - MAX_LISTED} more are ${label}; \`probewright graph --json\` lists them all`,
+      );
+    }
   }
-  if (isPartial)
-    complain(
+  if (isPartial) {
+    printDiagnostic(
       'the graph is partial, as the solver has reached its budget; name a smaller folder, or raise --budget',
     );
+  }
 }

@@ -1,4 +1,5 @@
-// Rules for the functions of a graph, as they would stand in the app's .otel.yml.
+// Generates pointcuts and YAML rules for the app's .otel.yml from the functions and calls that the analysis
+// found.
 import { join } from 'node:path';
 import { builtFrom } from '../../analysis/link/built.js';
 import type { Configs } from '../../analysis/link/configs.js';
@@ -9,75 +10,89 @@ import type { CallSummary, FunctionSummary } from '../../analysis/summary/format
 import { printable } from '../../base/diag.js';
 import type { Configuration } from '../../config/configuration.js';
 import type { Pointcut } from '../../probe/rules.js';
-import { nameIn } from '../project/paths.js';
+import { relativePosixPath } from '../project/paths.js';
 
-/** The files of an app, with their paths from `folder`. */
-export interface Files {
+/** The source files of an app. Their paths are relative to `folder`. */
+export interface AppFiles {
   readonly folder: string;
   readonly files: readonly { readonly path: string }[];
   readonly configs: Configs;
 }
 
-export class Pointcuts {
-  readonly #app: Files;
+export class PointcutBuilder {
+  readonly #app: AppFiles;
   readonly #configuration: Configuration;
-  readonly #known = new Map<
+  readonly #fileCache = new Map<
     SourceFile,
     { readonly file: string | string[]; readonly within: FilePointcuts }
   >();
   #paths: string[] | undefined;
 
-  constructor(app: Files, configuration: Configuration) {
+  constructor(app: AppFiles, configuration: Configuration) {
     this.#app = app;
     this.#configuration = configuration;
   }
 
-  /** The file, and what `tsc` makes of it, as rules go by the one that runs. */
-  pathsOf(file: SourceFile): string[] {
+  /**
+   * Returns the absolute paths under which a file may run: its own, and then that of its `tsc` output, if
+   * any. A rule has to match the file that Node loads, which may be either.
+   */
+  runtimePaths(file: SourceFile): string[] {
     const { folder, configs } = this.#app;
     const path = join(folder, file.path);
-    const built = builtFrom(
-      path,
-      configs,
-      () => (this.#paths ??= this.#app.files.map((each) => join(folder, each.path))),
-    );
+    const built = builtFrom(path, configs, () => {
+      this.#paths ??= this.#app.files.map((other) => join(folder, other.path));
+      return this.#paths;
+    });
     return built ? [path, built] : [path];
   }
 
-  /** Nothing for a place that no rule can be applied to. */
-  of(file: SourceFile, point: FunctionSummary | CallSummary): Pointcut | undefined {
+  /**
+   * Returns a pointcut that selects only this function or call, or undefined if no rule can be applied to it.
+   */
+  build(file: SourceFile, point: FunctionSummary | CallSummary): Pointcut | undefined {
     const { appFolder, folder } = this.#configuration;
-    const known = remember(this.#known, file, () => {
-      const paths = this.pathsOf(file);
-      const globs = paths.map((path) => literalGlob(nameIn(appFolder, path)));
-      const within = new FilePointcuts(file.summary, nameIn(folder, paths[0] as string), paths.length > 1);
+    const cached = remember(this.#fileCache, file, () => {
+      const paths = this.runtimePaths(file);
+      const globs = paths.map((path) => literalGlob(relativePosixPath(appFolder, path)));
+      const within = new FilePointcuts(
+        file.summary,
+        relativePosixPath(folder, paths[0] as string),
+        paths.length > 1,
+      );
       return { file: globs.length > 1 ? globs : (globs[0] as string), within };
     });
-    const rest = point.obstacle
-      ? undefined
-      : 'imported' in point
-        ? known.within.ofCall(point)
-        : known.within.ofFunction(point);
-    return rest && { file: known.file, ...rest };
+    if (point.obstacle) return undefined;
+    const conditions = 'imported' in point ? cached.within.ofCall(point) : cached.within.ofFunction(point);
+    return conditions && { file: cached.file, ...conditions };
   }
 }
 
-/** On one line, and with nothing in it that a terminal would obey. */
-export function asYaml(value: unknown): string {
-  if (Array.isArray(value)) return `[${value.map(asYaml).join(', ')}]`;
-  if (typeof value === 'object' && value && Object.keys(value).length === 0) return '{}';
-  if (typeof value === 'object' && value)
-    return `{ ${Object.entries(value)
-      .map(([key, inner]) => `${key}: ${asYaml(inner)}`)
-      .join(', ')} }`;
-  const isPlain =
-    typeof value !== 'string' ||
-    (/^[A-Za-z_$][\w$./-]*$/.test(value) && !/^(true|false|null|yes|no|on|off)$/i.test(value));
+/** A string that YAML reads as a string without quotes, unless it is one of the keywords below. */
+const PLAIN_SCALAR = /^[A-Za-z_$][\w$./-]*$/;
+const YAML_KEYWORD = /^(true|false|null|yes|no|on|off)$/i;
+
+/** Serializes a value as one line of flow-style YAML, with control characters escaped for the terminal. */
+export function toInlineYaml(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(toInlineYaml).join(', ')}]`;
+  if (typeof value === 'object' && value) {
+    const pairs = Object.entries(value).map(([key, child]) => `${key}: ${toInlineYaml(child)}`);
+    return pairs.length === 0 ? '{}' : `{ ${pairs.join(', ')} }`;
+  }
+  const isPlain = typeof value !== 'string' || (PLAIN_SCALAR.test(value) && !YAML_KEYWORD.test(value));
   return isPlain ? String(value) : printable(JSON.stringify(value));
 }
 
-/** A name for a function's rule that is not `taken`, and then is. */
-export function ruleId(name: string, taken: Set<string>): string {
+/**
+ * Generated rule ids are truncated to this many characters, before any prefix or suffix, to stay readable.
+ */
+const MAX_ID_LENGTH = 60;
+
+/**
+ * Derives a kebab-case rule id from a function's name, makes it unique among `usedIds`, and adds it to that
+ * set.
+ */
+export function allocateRuleId(name: string, usedIds: Set<string>): string {
   const words =
     name
       .replace(/([a-z\d])([A-Z])/g, '$1 $2')
@@ -85,18 +100,19 @@ export function ruleId(name: string, taken: Set<string>): string {
       .match(/[a-z\d]+/g) ?? [];
   const base = words
     .join('-')
-    .slice(0, 60)
+    .slice(0, MAX_ID_LENGTH)
+    // An id must start with a letter, and must not be a word that YAML reads as a boolean or null.
     .replace(/^(?![a-z])|^(?=(true|false|null)$)/, 'trace-')
     .replace(/-$/, '');
   let id = base;
-  for (let count = 2; taken.has(id); count++) id = `${base}-${count}`;
-  taken.add(id);
+  for (let count = 2; usedIds.has(id); count++) id = `${base}-${count}`;
+  usedIds.add(id);
   return id;
 }
 
-/** The lines of a rule that gives a span, to stand under `instrumentation`. */
-export const ruleLines = (id: string, pointcut: Pointcut): string[] => [
+/** Returns the YAML lines of a rule that creates a span, to go under `instrumentation`. */
+export const formatRuleLines = (id: string, pointcut: Pointcut): string[] => [
   `${id}:`,
-  `  pointcut: ${asYaml(pointcut)}`,
+  `  pointcut: ${toInlineYaml(pointcut)}`,
   '  advice: [span: {}]',
 ];

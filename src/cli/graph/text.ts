@@ -1,71 +1,86 @@
 import type { GraphNode } from '../../analysis/graph.js';
 import { printable } from '../../base/diag.js';
-import { paint } from '../terminal.js';
-import type { View } from './json.js';
-import { callersIn } from './view.js';
+import { colorize } from '../terminal.js';
+import { indexCallers } from './filter.js';
+import type { GraphView } from './json.js';
 
+/** Rows deeper than this many levels are not indented further, to bound the line length. */
 const MAX_INDENT = 40;
+/** The characters that one level adds to the indentation. */
+const INDENT_WIDTH = 3;
 
-/** A tree for each entry point. A function's subtree is drawn once, as it would otherwise repeat without end. */
+/**
+ * Yields the lines of a call tree for each entry point. A node's subtree is drawn only once, since recursion
+ * would repeat it forever. Unless `showsAll` is set, draws only the nodes that lead to `targets` or wait for
+ * a library.
+ */
 export function* drawTrees(
-  { nodes, entries, roots, showsSink }: View,
+  { nodes, entries, roots, showsSink }: GraphView,
   targets: ReadonlySet<GraphNode>,
   showsAll: boolean,
 ): Generator<string> {
-  const sinksOf = (node: GraphNode) =>
+  const visibleSinks = (node: GraphNode) =>
     [...node.sinks].filter(
       ([library, { waits }]) => showsSink(library) && (waits || showsAll || targets.has(node)),
     );
   const worthShowing = new Set(
-    [...nodes].filter((node) => showsAll || targets.has(node) || sinksOf(node).length > 0),
+    [...nodes].filter((node) => showsAll || targets.has(node) || visibleSinks(node).length > 0),
   );
-  const callers = callersIn(nodes);
+  const callers = indexCallers(nodes);
   for (const node of worthShowing) for (const caller of callers.get(node) ?? []) worthShowing.add(caller);
   const drawn = new Set<GraphNode>();
 
   function describe(node: GraphNode, notes: readonly string[]): string {
     const { name, file, line } = node.function;
-    const libraries = sinksOf(node).map(
+    const libraries = visibleSinks(node).map(
       ([library, { isInLoop }]) => `${library}${isInLoop ? ' (in a loop)' : ''}`,
     );
-    const sinks = libraries.length > 0 ? paint('cyan', printable(`→ ${libraries.join(', ')}`)) : '';
-    return [printable(name), sinks, paint('dim', printable([`${file.path}:${line}`, ...notes].join(', ')))]
+    const sinks = libraries.length > 0 ? colorize('cyan', printable(`→ ${libraries.join(', ')}`)) : '';
+    return [printable(name), sinks, colorize('dim', printable([`${file.path}:${line}`, ...notes].join(', ')))]
       .filter(Boolean)
       .join('  ');
   }
 
-  function* draw(tops: readonly (readonly [GraphNode, string])[]): Generator<string> {
-    const stack = tops
-      .map(([node, note], at) => ({ node, note, indent: '', isLast: at === tops.length - 1 }))
+  function* draw(roots: readonly (readonly [GraphNode, string])[]): Generator<string> {
+    const stack = roots
+      .map(([node, note], index) => ({ node, note, indent: '', isLast: index === roots.length - 1 }))
       .reverse();
     for (let item = stack.pop(); item; item = stack.pop()) {
       const { node, note, indent, isLast } = item;
       const callees = [...node.callees].filter(([callee]) => worthShowing.has(callee));
       const isRepeat = drawn.has(node) && callees.length > 0;
-      yield `${indent}${isLast ? '└─ ' : '├─ '}${describe(node, [note, isRepeat ? 'see above' : ''].filter(Boolean))}`;
+      const branch = isLast ? '└─ ' : '├─ ';
+      const notes = [note, isRepeat ? 'see above' : ''].filter(Boolean);
+      yield `${indent}${branch}${describe(node, notes)}`;
       if (isRepeat) continue;
       drawn.add(node);
-      const inner = indent.length >= 3 * MAX_INDENT ? indent : `${indent}${isLast ? '   ' : '│  '}`;
-      const distinct = [...new Map(callees.map((each) => [each[0].function, each])).values()];
-      const shown =
-        distinct.length < callees.length && callees.every(([each]) => each.callees.size === 0)
-          ? distinct
-          : callees;
-      for (const [at, [callee, isInLoop]] of shown.toReversed().entries())
-        stack.push({ node: callee, note: isInLoop ? 'in a loop' : '', indent: inner, isLast: at === 0 });
+      const guide = isLast ? '   ' : '│  ';
+      const childIndent = indent.length >= INDENT_WIDTH * MAX_INDENT ? indent : indent + guide;
+      // If all callees are leaves, draw one row per function even if the function has several nodes.
+      const onePerFunction = [...new Map(callees.map((call) => [call[0].function, call])).values()];
+      const areAllLeaves = callees.every(([callee]) => callee.callees.size === 0);
+      const shown = areAllLeaves ? onePerFunction : callees;
+      for (const [index, [callee, isInLoop]] of shown.toReversed().entries()) {
+        stack.push({
+          node: callee,
+          note: isInLoop ? 'in a loop' : '',
+          indent: childIndent,
+          isLast: index === 0,
+        });
+      }
     }
   }
 
   for (const { label, handler, middleware } of entries) {
-    yield paint('bold', printable(label));
-    const before = middleware
+    yield colorize('bold', printable(label));
+    const middlewareRoots = middleware
       .filter((node) => worthShowing.has(node))
       .map((node) => [node, 'middleware'] as const);
-    yield* draw([...before, ...(nodes.has(handler) ? [[handler, ''] as const] : [])]);
+    yield* draw([...middlewareRoots, ...(nodes.has(handler) ? [[handler, ''] as const] : [])]);
     yield '';
   }
-  const others = roots.filter((node) => worthShowing.has(node) || roots.length === 1);
-  if (others.length === 0) return;
-  if (entries.length > 0) yield paint('bold', 'From no known entry point');
-  yield* draw(others.map((node) => [node, '']));
+  const otherRoots = roots.filter((node) => worthShowing.has(node) || roots.length === 1);
+  if (otherRoots.length === 0) return;
+  if (entries.length > 0) yield colorize('bold', 'From no known entry point');
+  yield* draw(otherRoots.map((node) => [node, '']));
 }

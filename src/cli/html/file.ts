@@ -3,68 +3,75 @@ import * as fs from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { describeError } from '../../base/diag.js';
-import { Failure, USAGE } from '../terminal.js';
+import { CliError, EXIT_USAGE } from '../terminal.js';
 
-/** A file for one of the pages that the build has made, which lack only their data. */
+/**
+ * The output file of `run --report` or `graph --html`. The build creates each page as a complete template in
+ * dist/, and this class replaces the template's placeholder with the data.
+ */
 export class PageFile {
   readonly name: string;
   readonly #kind: string;
-  readonly #page: string;
+  readonly #template: string;
   readonly #path: string;
-  readonly #draft: string;
+  readonly #tempPath: string;
 
-  /** Throws if the file cannot be written, so that nobody learns of that after an hour's run. */
+  /** Throws right away if the file cannot be written, so that the user does not find out after a long run. */
   constructor(kind: 'report' | 'graph', flag: string, name: string) {
     this.name = name;
     this.#kind = kind;
-    // Read now, as a command that runs meanwhile may reinstall this package.
-    this.#page = fs.readFileSync(join(__dirname, `${kind}.html`), 'utf8');
+    // Read the template now, because the traced command may reinstall this package while it runs.
+    this.#template = fs.readFileSync(join(__dirname, `${kind}.html`), 'utf8');
     try {
       const existing = fs.statSync(resolve(name), { throwIfNoEntry: false });
-      if (name.endsWith('/') || name.endsWith(sep) || (existing && !existing.isFile()))
+      if (name.endsWith('/') || name.endsWith(sep) || (existing && !existing.isFile())) {
         throw new Error('it is not a file');
+      }
       if (existing) fs.accessSync(name, fs.constants.W_OK);
       this.#path = existing ? fs.realpathSync(name) : resolve(name);
-      this.#draft = join(dirname(this.#path), `.probewright-${randomBytes(6).toString('hex')}.tmp`);
-      fs.writeFileSync(this.#draft, '', { flag: 'wx' });
-      fs.rmSync(this.#draft);
+      this.#tempPath = join(dirname(this.#path), `.probewright-${randomBytes(6).toString('hex')}.tmp`);
+      fs.writeFileSync(this.#tempPath, '', { flag: 'wx' });
+      fs.rmSync(this.#tempPath);
     } catch (error) {
-      throw new Failure(`${this.#cannotWrite(error)}; give ${flag} a file in a writable folder`, USAGE);
+      throw new CliError(
+        `${this.#describeWriteError(error)}; give ${flag} a file in a writable folder`,
+        EXIT_USAGE,
+      );
     }
   }
 
-  /** Replaces the file in one step. The data is JSON, in pieces. */
+  /** Replaces the file atomically. `data` is one JSON document, in chunks. */
   write(data: Iterable<string>): void {
     try {
-      // A build may have cleaned the folder away.
+      // The traced command may have deleted the folder, as a clean build does.
       fs.mkdirSync(dirname(this.#path), { recursive: true });
       const mode = fs.statSync(this.#path, { throwIfNoEntry: false })?.mode;
-      const file = fs.openSync(this.#draft, 'wx', mode);
+      const file = fs.openSync(this.#tempPath, 'wx', mode);
       try {
-        const [before = '', after = ''] = this.#page.split('"PAGE_DATA"');
+        const [before = '', after = ''] = this.#template.split('"PAGE_DATA"');
         fs.writeFileSync(file, before);
-        // Without a `<`, nothing can end the element that holds the data, or open a comment in it.
+        // Escape `<`, so that the data cannot close its <script> element or open an HTML comment.
         for (const part of data) fs.writeFileSync(file, part.replaceAll('<', '\\u003c'));
         fs.writeFileSync(file, after);
         fs.fsyncSync(file);
-        fs.renameSync(this.#draft, this.#path);
+        fs.renameSync(this.#tempPath, this.#path);
       } finally {
         fs.closeSync(file);
-        fs.rmSync(this.#draft, { force: true });
+        fs.rmSync(this.#tempPath, { force: true });
       }
     } catch (error) {
-      throw new Failure(this.#cannotWrite(error));
+      throw new CliError(this.#describeWriteError(error));
     }
   }
 
-  #cannotWrite(error: unknown): string {
-    // Node's own message would name the draft.
+  #describeWriteError(error: unknown): string {
+    // Use the system's description of the error, because Node's message would name the temporary file.
     const reason = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1];
     return `cannot write the ${this.#kind} to ${this.name}: ${reason ?? describeError(error)}`;
   }
 }
 
-/** For the line that says what was written. */
-export function counted(count: number, noun: string): string {
+/** Returns a count with its noun, such as "1 span" or "2 spans". */
+export function pluralize(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

@@ -4,13 +4,13 @@ import { isAbsolute, join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { describeError, printable } from '../../base/diag.js';
 import type { Manifest } from '../../probe/define.js';
-import { findInstalled } from '../project/libraries.js';
-import { existingAbove, nameIn, statsOf } from '../project/paths.js';
+import { findInstalledPackage } from '../project/libraries.js';
+import { findExistingAncestor, relativePosixPath, statIfExists } from '../project/paths.js';
 import { findProject, isPackageName } from '../project/project.js';
-import { linesToPaste, oneLine } from '../project/shell.js';
-import { Failure, paint, printJson, USAGE } from '../terminal.js';
-import { findSubject, nameOf } from './subject.js';
-import { scaffold } from './templates.js';
+import { formatCommand, formatCommandLines } from '../project/shell.js';
+import { CliError, colorize, EXIT_USAGE, printJson } from '../terminal.js';
+import { findProbeTarget, formatFunctionName } from './target.js';
+import { generateProbeFiles } from './templates.js';
 
 interface Flags {
   readonly function?: string;
@@ -26,7 +26,7 @@ Examples:
 
 Exit codes: 0 done; 1 the folder exists or cannot be written; 2 used wrongly.`;
 
-export function addNew(program: Command): void {
+export function addNewCommand(program: Command): void {
   program
     .command('new')
     .summary('scaffold a probe for a package')
@@ -43,79 +43,85 @@ export function addNew(program: Command): void {
     .action(create);
 }
 
-function create(given: string, flags: Flags): void {
-  if (!isPackageName(given) && !isBuiltin(given))
-    throw new Failure(
-      `"${given}" is not a package's name; give one such as dataloader or @acme/queue`,
-      USAGE,
+function create(packageName: string, flags: Flags): void {
+  if (!isPackageName(packageName) && !isBuiltin(packageName)) {
+    throw new CliError(
+      `"${packageName}" is not a package's name; give one such as dataloader or @acme/queue`,
+      EXIT_USAGE,
     );
+  }
   const project = findProject(process.cwd()).folder;
   const manifests = require('#dist/manifests') as Manifest[];
-  const id = idFor(given, manifests);
+  const id = chooseProbeId(packageName, manifests);
   const folder = flags.out === undefined ? join(project, 'probes', id) : resolve(flags.out);
-  if (statsOf(folder, lstatSync))
-    throw new Failure(`${folder} exists, and nothing is overwritten; name a new folder with --out`);
+  if (statIfExists(folder, lstatSync)) {
+    throw new CliError(`${folder} exists, and nothing is overwritten; name a new folder with --out`);
+  }
 
-  // The test will look for both packages from where it lies.
-  const subject = findSubject(existingAbove(folder), given, flags.function);
-  const files = scaffold(id, subject);
-  if (!flags.dryRun) writeAll(folder, files);
+  // Resolve the library from the output folder, because the generated test will resolve it from there.
+  const target = findProbeTarget(findExistingAncestor(folder), packageName, flags.function);
+  const files = generateProbeFiles(id, target);
+  if (!flags.dryRun) writeFiles(folder, files);
 
-  const builtIn = manifests.find(({ targets }) => targets?.some((target) => target.package === subject.name));
+  const builtIn = manifests.find(({ targets }) => targets?.some((other) => other.package === target.name));
   const notes = [
-    subject.whyStandIn &&
-      `No function of ${subject.name} was found (${subject.whyStandIn}), so the test runs on a stand-in. See the TODOs.`,
-    builtIn && `The built-in probe ${builtIn.id} covers ${subject.name} too, and stays on.`,
-    !findInstalled(folder, 'probewright') &&
+    target.placeholderReason &&
+      `No function of ${target.name} was found (${target.placeholderReason}), so the test runs on a stand-in. See the TODOs.`,
+    builtIn && `The built-in probe ${builtIn.id} covers ${target.name} too, and stays on.`,
+    !findInstalledPackage(folder, 'probewright') &&
       'The probe and its test need probewright: `probewright setup` adds it.',
   ].filter((note) => typeof note === 'string');
-  const shown = (file: string) => nameIn(process.cwd(), join(folder, file));
-  const test = { words: ['node', '--test', shown('probe.test.js').replace(/^-/, './-')] };
-  const way = nameIn(project, join(folder, 'probe.js'));
-  // No relative path leads to another drive.
-  const use = isAbsolute(way) ? way : `./${way}`;
-  const { name, version, range } = subject;
-  const paths = Object.keys(files).map(shown);
+  const displayPath = (file: string) => relativePosixPath(process.cwd(), join(folder, file));
+  const test = { words: ['node', '--test', displayPath('probe.test.js').replace(/^-/, './-')] };
+  const probePath = relativePosixPath(project, join(folder, 'probe.js'));
+  // On Windows, the path is absolute if the folder is on another drive.
+  const use = isAbsolute(probePath) ? probePath : `./${probePath}`;
+  const { name, version, range } = target;
+  const paths = Object.keys(files).map(displayPath);
 
   if (flags.json) {
-    const about = { id, package: name, version, versions: range, function: nameOf(subject) };
+    const summary = { id, package: name, version, versions: range, function: formatFunctionName(target) };
     printJson({
-      ...about,
-      standIn: Boolean(subject.whyStandIn),
+      ...summary,
+      standIn: Boolean(target.placeholderReason),
       files: paths,
       written: !flags.dryRun,
-      test: oneLine(test),
+      test: formatCommand(test),
       use,
       notes,
     });
     return;
   }
-  const title = `${flags.dryRun ? 'Would write' : 'Wrote'} a probe for "${nameOf(subject)}" of ${name} ${range ?? ''}`;
+  const title = `${flags.dryRun ? 'Would write' : 'Wrote'} a probe for "${formatFunctionName(target)}" of ${name} ${range ?? ''}`;
   const sections = [
     [`${title.trim()}:`, ...paths],
     ...(notes.length > 0 ? [['Note:', ...notes]] : []),
-    ['Test it with:', ...linesToPaste(test)],
+    ['Test it with:', ...formatCommandLines(test)],
     ['Turn it on in .otel.yml with:', `use: [${JSON.stringify(use)}]`],
   ].map(([heading = '', ...lines]) =>
-    [paint('bold', printable(heading)), ...lines.map((line) => `  ${printable(line)}`)].join('\n'),
+    [colorize('bold', printable(heading)), ...lines.map((line) => `  ${printable(line)}`)].join('\n'),
   );
   process.stdout.write(`${sections.join('\n\n')}\n`);
 }
 
-// A probe with the id of a built-in one would replace it.
-function idFor(name: string, manifests: readonly Manifest[]): string {
+/**
+ * Derives an id from the package's name. It avoids the ids of built-in probes, which the new probe would
+ * replace.
+ */
+function chooseProbeId(name: string, manifests: readonly Manifest[]): string {
   const words = name.toLowerCase().match(/[a-z0-9]+/g) ?? [];
-  const id = [...(/^[a-z]/.test(words[0] ?? '') ? [] : ['lib']), ...words].join('-');
+  const startsWithLetter = /^[a-z]/.test(words[0] ?? '');
+  const id = (startsWithLetter ? words : ['lib', ...words]).join('-');
   return manifests.some((manifest) => manifest.id === id) ? `${id}-custom` : id;
 }
 
-function writeAll(folder: string, files: Record<string, string>): void {
-  let made: string | undefined;
+function writeFiles(folder: string, files: Record<string, string>): void {
+  let createdFolder: string | undefined;
   try {
-    made = mkdirSync(folder, { recursive: true });
+    createdFolder = mkdirSync(folder, { recursive: true });
     for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text, { flag: 'wx' });
   } catch (error) {
-    if (made) rmSync(made, { recursive: true, force: true });
-    throw new Failure(`${folder} cannot be written: ${describeError(error)}`);
+    if (createdFolder) rmSync(createdFolder, { recursive: true, force: true });
+    throw new CliError(`${folder} cannot be written: ${describeError(error)}`);
   }
 }

@@ -3,22 +3,31 @@ import { allowedNodeEnvironmentFlags } from 'node:process';
 
 /** A function that a probe could wrap. */
 export interface Candidate {
-  /** The way to it from the probe's `exports`. It is empty for a CommonJS module that is itself a function. */
+  /**
+   * The property path from the module's exports to the function. Empty if `module.exports` is itself the
+   * function.
+   */
   readonly path: readonly string[];
-  /** Whether `exports` is `module.exports`, which an importer gets as the default. */
+  /** Whether the path starts at `module.exports`, which an ES module imports as the default export. */
   readonly isCommonJs: boolean;
   readonly isAsync?: boolean;
 }
 
-// Runs in the child. It reads descriptors, so that only the getters of the exports themselves are run.
-const SCRIPT = `
+/** A package that takes longer than this to load is assumed to hang. */
+const LOAD_TIMEOUT_MS = 30_000;
+/** Bounds the child's JSON result, with room for packages that export very many functions. */
+const MAX_RESULT_BYTES = 16 * 1024 * 1024;
+
+// Runs in the child process, and writes its result as JSON to file descriptor 3. It reads property
+// descriptors rather than values, so the only getters that run are those of the top-level exports.
+const INSPECT_SCRIPT = `
 import { writeSync } from 'node:fs';
 import { createRequire, isBuiltin } from 'node:module';
 import { fileURLToPath } from 'node:url';
 const require = createRequire(process.cwd() + '/');
-const answer = (value) => { writeSync(3, JSON.stringify(value)); process.reallyExit(0); };
+const finish = (result) => { writeSync(3, JSON.stringify(result)); process.reallyExit(0); };
 
-// Node's permissions cover the network only from version 25.
+// Node's permission model covers the network only from version 25, so block connections here.
 const refuse = () => { throw new Error('it uses the network as it loads'); };
 const [net, dgram, dns] = ['net', 'dgram', 'dns'].map(require);
 const specifier = process.argv[1];
@@ -33,55 +42,65 @@ try {
   const isCommonJs = cached === true || (cached !== undefined && cached.exports === namespace.default);
   const root = isCommonJs ? namespace.default : namespace;
   const found = [];
-  const ownOf = (holder) => Object.entries(Object.getOwnPropertyDescriptors(Object(holder)));
-  const note = (value, path) => {
+  const ownDescriptors = (holder) => Object.entries(Object.getOwnPropertyDescriptors(Object(holder)));
+  // Records a plain function, or the methods of a class.
+  const addFunction = (value, path) => {
     if (typeof value !== 'function') return;
-    const methods = ownOf(value.prototype).filter(([key, { value }]) => key !== 'constructor' && typeof value === 'function');
+    const methods = ownDescriptors(value.prototype).filter(([key, { value }]) => key !== 'constructor' && typeof value === 'function');
     const isClass = /^class\\b/.test(Function.prototype.toString.call(value)) || methods.length > 0 || /^[A-Z]/.test(path.at(-1) ?? '');
     const isAsync = value[Symbol.toStringTag] === 'AsyncFunction';
-    if (!isClass) found.push({ path, isCommonJs, isAsync });
-    else if (!path.includes('prototype'))
-      for (const [key, { value, configurable }] of methods) if (configurable) note(value, [...path, 'prototype', key]);
+    if (!isClass) {
+      found.push({ path, isCommonJs, isAsync });
+    } else if (!path.includes('prototype')) {
+      for (const [key, { value, configurable }] of methods) {
+        if (configurable) addFunction(value, [...path, 'prototype', key]);
+      }
+    }
   };
-  const noteMembers = (holder, path) => {
-    for (const [key, { value, get, enumerable, configurable }] of ownOf(holder)) {
+  const addMembers = (holder, path) => {
+    for (const [key, { value, get, enumerable, configurable }] of ownDescriptors(holder)) {
       try {
         const member = get && enumerable && path.length === 0 ? holder[key] : value;
-        if (configurable || holder === namespace) note(member, [...path, key]);
-        else for (const [name, each] of ownOf(member?.prototype))
-          if (name !== 'constructor' && each.configurable) note(each.value, [...path, key, 'prototype', name]);
+        if (configurable || holder === namespace) {
+          addFunction(member, [...path, key]);
+          continue;
+        }
+        // The property itself cannot be replaced, but the methods on its prototype can.
+        for (const [name, method] of ownDescriptors(member?.prototype)) {
+          if (name !== 'constructor' && method.configurable) addFunction(method.value, [...path, key, 'prototype', name]);
+        }
       } catch {}
     }
   };
-  if (isCommonJs) note(root, []);
-  noteMembers(root, []);
-  if (root?.default && typeof root.default === 'object') noteMembers(root.default, ['default']);
-  answer({ found });
+  if (isCommonJs) addFunction(root, []);
+  addMembers(root, []);
+  if (root?.default && typeof root.default === 'object') addMembers(root.default, ['default']);
+  finish({ found });
 } catch (error) {
-  answer({ fault: error?.code === 'ERR_ACCESS_DENIED' ? 'it writes files or starts processes as it loads' : String(error?.message) });
+  finish({ problem: error?.code === 'ERR_ACCESS_DENIED' ? 'it writes files or starts processes as it loads' : String(error?.message) });
 }`;
 
 /**
- * Loads a package to see its functions, and calls none of them. That happens in a process without the user's
- * environment, which may not write files, start processes, load addons or connect. This is a guard against
- * accidents, and no sandbox.
+ * Loads a package and lists its exported functions without calling them. The package loads in a child process
+ * that has an empty environment and may not write files, start processes, load addons or use the network.
+ * That guards against accidental side effects. It is not a sandbox for malicious code.
  */
-export function inspect(folder: string, specifier: string): { found?: Candidate[]; fault?: string } {
+export function inspectExports(folder: string, specifier: string): { found?: Candidate[]; problem?: string } {
   const permission = allowedNodeEnvironmentFlags.has('--permission')
     ? '--permission'
     : '--experimental-permission';
-  const args = [permission, '--allow-fs-read=*', '--input-type=module', '--eval', SCRIPT, specifier];
+  const args = [permission, '--allow-fs-read=*', '--input-type=module', '--eval', INSPECT_SCRIPT, specifier];
   const { output, error } = spawnSync(process.execPath, args, {
     cwd: folder,
     env: {},
     stdio: ['ignore', 'ignore', 'ignore', 'pipe'],
-    timeout: 30_000,
+    timeout: LOAD_TIMEOUT_MS,
     killSignal: 'SIGKILL',
-    maxBuffer: 16 * 1024 * 1024,
+    maxBuffer: MAX_RESULT_BYTES,
   });
   try {
     return JSON.parse(String(output[3]));
   } catch {
-    return { fault: error ? 'it does not finish loading' : 'it ends the process as it loads' };
+    return { problem: error ? 'it does not finish loading' : 'it ends the process as it loads' };
   }
 }

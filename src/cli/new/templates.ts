@@ -1,41 +1,43 @@
-// The files are JavaScript with checked types, because Node 20 cannot run TypeScript.
+// Templates for `probewright new`. The generated files are JavaScript with `@ts-check`, because Node 20
+// cannot run TypeScript.
 import { printable } from '../../base/diag.js';
-import { nameOf, type Subject } from './subject.js';
+import { formatFunctionName, type ProbeTarget } from './target.js';
 
-/** A string literal. The names of a library's exports can be any text at all. */
+/** Returns an escaped string literal. A library's export names can contain any character. */
 const literal = (text: string) => `'${printable(text.replace(/[\\']/g, '\\$&'))}'`;
 
-const access = (path: readonly string[]) =>
+const formatAccess = (path: readonly string[]) =>
   path.map((key) => (/^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${literal(key)}]`)).join('');
 
-export function scaffold(id: string, subject: Subject): Record<string, string> {
-  const name = nameOf(subject);
-  const spanName = name === 'default' ? subject.name : `${subject.name} ${name}`;
+export function generateProbeFiles(id: string, target: ProbeTarget): Record<string, string> {
+  const name = formatFunctionName(target);
+  const spanName = name === 'default' ? target.name : `${target.name} ${name}`;
   return {
-    'probe.js': probe(id, subject, spanName),
-    'probe.test.js': test(id, subject, spanName),
-    'app.js': app(subject),
-    ...(subject.whyStandIn ? {} : { 'stub.js': stub(id, subject) }),
-    // It also makes the test's app one of its own, which the project's configuration does not reach.
+    'probe.js': generateProbe(id, target, spanName),
+    'probe.test.js': generateTest(id, target, spanName),
+    'app.js': generateApp(target),
+    ...(target.placeholderReason ? {} : { 'stub.js': generateStub(id, target) }),
+    // The package.json also makes the folder an app of its own, so the project's configuration does not
+    // affect the test.
     'package.json': '{\n  "private": true,\n  "type": "module"\n}\n',
   };
 }
 
-/** The parameter of `attach`, and the call that wraps the function up to its last argument. */
-function hook({ path }: Subject): [tools: string, call: string] {
+/** Returns the source of the first parameter of `attach`, and of the wrap call up to its last argument. */
+function generateWrapCall({ path }: ProbeTarget): [tools: string, call: string] {
   if (path.length === 0) return ['{ wrapDefault }', 'wrapDefault('];
   return [
     '{ exports, wrap }',
-    `wrap(exports${access(path.slice(0, -1))}, ${literal(path.at(-1) as string)}, `,
+    `wrap(exports${formatAccess(path.slice(0, -1))}, ${literal(path.at(-1) as string)}, `,
   ];
 }
 
-function probe(id: string, subject: Subject, spanName: string): string {
-  const { name, range, whyStandIn } = subject;
-  const [tools, call] = hook(subject);
+function generateProbe(id: string, target: ProbeTarget, spanName: string): string {
+  const { name, range, placeholderReason } = target;
+  const [tools, call] = generateWrapCall(target);
   const toDo = (needed: unknown, text: string) => (needed ? `// TODO: ${text}\n` : '');
   const versions = toDo(!range && !name.startsWith('node:'), 'add the `versions` that you have tested.');
-  const placeholder = toDo(whyStandIn, 'check that the library exports this function.');
+  const placeholder = toDo(placeholderReason, 'check that the library exports this function.');
   return `// @ts-check
 import { defineProbe, traced } from 'probewright/probe';
 
@@ -57,11 +59,12 @@ ${placeholder && `    ${placeholder}`}    ${call}withSpan);
 `;
 }
 
-function stub(id: string, subject: Subject): string {
-  const [tools, call] = hook(subject);
+function generateStub(id: string, target: ProbeTarget): string {
+  const [tools, call] = generateWrapCall(target);
   return `// @ts-check
-// For the test alone. It answers the call in app.js, because what the real function would do with a made-up
-// argument is unknown. Once app.js makes a real call, delete this file and take it out of the test.
+// This probe is only for the test. It returns a fixed result for the call in app.js, because the real
+// function may not accept a made-up argument. Once app.js makes a real call, delete this file and remove it
+// from the test.
 import { defineProbe } from 'probewright/probe';
 
 /** @type {import('probewright/probe').Wrapper} */
@@ -72,7 +75,7 @@ const stub = (original) =>
 
 export default defineProbe({
   id: ${literal(`${id}-stub`)},
-  targets: [{ package: ${literal(subject.name)} }],
+  targets: [{ package: ${literal(target.name)} }],
   attach(${tools}) {
     ${call}stub);
   },
@@ -80,21 +83,22 @@ export default defineProbe({
 `;
 }
 
-function app({ specifier, path, isCommonJs }: Subject): string {
+function generateApp({ specifier, path, isCommonJs }: ProbeTarget): string {
   return `// @ts-check
-// The app that the test runs. The name is in a variable, so that the library needs no types.
+// The app that the test runs. The library's name is in a variable, so that type checking needs no types for
+// it.
 const name = ${literal(specifier)};
 const ${isCommonJs ? '{ default: library }' : 'library'} = await import(name);
 
-console.log('result:', await library${access(path)}('made-up argument'));
+console.log('result:', await library${formatAccess(path)}('made-up argument'));
 
-// The library may have started timers.
+// Exit explicitly, in case the library has started timers that would keep the process alive.
 process.exit();
 `;
 }
 
-function test(id: string, subject: Subject, spanName: string): string {
-  const { imports, body } = subject.whyStandIn ? onStandIn(subject) : onLibrary();
+function generateTest(id: string, target: ProbeTarget, spanName: string): string {
+  const { imports, body } = target.placeholderReason ? setupWithFake(target) : setupWithLibrary();
   return `// @ts-check
 import assert from 'node:assert/strict';
 ${imports}
@@ -117,7 +121,7 @@ ${body}
 
 const TITLE = "'a call makes a span, and its result reaches the app'";
 
-function onLibrary() {
+function setupWithLibrary() {
   return {
     imports: "import { test } from 'node:test';\nimport { fileURLToPath } from 'node:url';",
     body: `test(${TITLE}, async () => {
@@ -128,7 +132,7 @@ function onLibrary() {
   };
 }
 
-function onStandIn({ specifier, name, version = '1.0.0', path }: Subject) {
+function setupWithFake({ specifier, name, version = '1.0.0', path }: ProbeTarget) {
   return {
     imports: `import { copyFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -136,7 +140,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';`,
     body: `test(${TITLE}, async (t) => {
-  // TODO: this is a stand-in for the library. To test the real one, run here('app.js') instead.
+  // TODO: this test creates a fake of the library. To test the real library, run here('app.js') instead.
   const cwd = mkdtempSync(join(tmpdir(), 'probe-test-'));
   t.after(() => rmSync(cwd, { recursive: true }));
   const library = join(cwd, 'node_modules', ${literal(specifier)});

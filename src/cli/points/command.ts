@@ -9,13 +9,13 @@ import { literalGlob } from '../../analysis/pointcuts.js';
 import { printable } from '../../base/diag.js';
 import { configurationAround, inspect } from '../../inspection/inspect.js';
 import { nameOfCall, normalise } from '../../rules/targets.js';
-import { directivesOf, isDependency, rulesSelecting } from '../graph/coverage.js';
+import { findSelectingRules, isDependency, listDirectiveNames } from '../graph/coverage.js';
 import { cacheOptions } from '../graph/project.js';
-import { asYaml, Pointcuts } from '../graph/rules.js';
-import { nameIn } from '../project/paths.js';
-import { complain, Failure, paint, printJson, USAGE } from '../terminal.js';
+import { PointcutBuilder, toInlineYaml } from '../graph/rules.js';
+import { relativePosixPath } from '../project/paths.js';
+import { CliError, colorize, EXIT_USAGE, printDiagnostic, printJson } from '../terminal.js';
 
-export function addPoints(program: Command): void {
+export function addPointsCommand(program: Command): void {
   program
     .command('points')
     .summary('list what rules can select in a file')
@@ -28,57 +28,75 @@ export function addPoints(program: Command): void {
     .action(points);
 }
 
-async function points(given: string, { json }: { json?: boolean }): Promise<void> {
-  if (!existsSync(given) || !statSync(given).isFile())
-    throw new Failure(`${resolve(given)} is not a file`, USAGE);
-  const path = realpathSync(given);
-  if (!isCode(path)) throw new Failure(`${path} is neither JavaScript nor TypeScript with code in it`);
-  // A dependency's rules are written in the app that has it.
+async function points(fileArgument: string, { json }: { json?: boolean }): Promise<void> {
+  if (!existsSync(fileArgument) || !statSync(fileArgument).isFile()) {
+    throw new CliError(`${resolve(fileArgument)} is not a file`, EXIT_USAGE);
+  }
+  const path = realpathSync(fileArgument);
+  if (!isCode(path)) throw new CliError(`${path} is neither JavaScript nor TypeScript with code in it`);
+  // The rules for a dependency are in the configuration of the app in the working directory.
   const inspection = await inspect(
     isDependency(path, process.cwd()) ? process.cwd() : dirname(path),
     configurationAround,
   );
   const { app, configuration, rules, mistakes } = inspection;
-  const summary = summariser({ ...cacheOptions(configuration), directives: directivesOf(inspection) })(path);
-  if (typeof summary === 'string') throw new Failure(`${path} is skipped, as ${summary}`);
+  const summary = summariser({ ...cacheOptions(configuration), directives: listDirectiveNames(inspection) })(
+    path,
+  );
+  if (typeof summary === 'string') throw new CliError(`${path} is skipped, as ${summary}`);
 
   const copy = isDependency(path, app.folder) ? packageOf(path) : undefined;
-  const file = { path: nameIn(app.folder, path), summary };
-  const others = {
+  const file = { path: relativePosixPath(app.folder, path), summary };
+  const appFiles = {
     folder: app.folder,
     configs: new Configs(),
+    // A getter, so that the app's folder is walked only if finding a compiled file requires it.
     get files() {
-      return walk(app.folder, () => false).files.map((each) => ({ path: nameIn(app.folder, each) }));
+      return walk(app.folder, () => false).files.map((absolute) => ({
+        path: relativePosixPath(app.folder, absolute),
+      }));
     },
   };
-  const pointcuts = new Pointcuts(others, configuration);
-  const selecting = rulesSelecting(inspection, rules, summary, copy ? [path] : pointcuts.pathsOf(file));
+  const pointcuts = new PointcutBuilder(appFiles, configuration);
+  const ruleIdsByPoint = findSelectingRules(
+    inspection,
+    rules,
+    summary,
+    copy ? [path] : pointcuts.runtimePaths(file),
+  );
   const list = [...summary.functions, ...summary.calls]
     .sort((a, b) => a.line - b.line || a.column - b.column)
     .map((point) => {
       const isCall = 'imported' in point;
-      const own = pointcuts.of(file, point);
-      const pointcut =
-        own && copy ? { 'import-path': copy.name, ...own, file: literalGlob(nameIn(copy.root, path)) } : own;
+      let pointcut = pointcuts.build(file, point);
+      // A pointcut for a dependency needs `import-path`, and its `file` is relative to the package.
+      if (pointcut && copy) {
+        const fileInPackage = literalGlob(relativePosixPath(copy.root, path));
+        pointcut = { 'import-path': copy.name, ...pointcut, file: fileInPackage };
+      }
+      let kind = 'function';
+      if (isCall) kind = point.kind === 'new' ? 'new' : 'call';
       return {
-        kind: isCall ? (point.kind === 'new' ? 'new' : 'call') : 'function',
+        kind,
         name: isCall ? nameOfCall(point, normalise(point.imported, path)) : point.label,
         line: point.line,
         column: point.column,
         pointcut: pointcut ?? null,
-        rules: selecting.get(point) ?? [],
+        rules: ruleIdsByPoint.get(point) ?? [],
         ...(!pointcut && { obstacle: point.obstacle ?? 'a directive above it exempts it, or has a mistake' }),
       };
     });
 
-  for (const mistake of mistakes) complain(mistake);
+  for (const mistake of mistakes) printDiagnostic(mistake);
   if (json) return printJson({ points: list });
-  if (list.length === 0) complain(`${path} has no function and calls no import`);
+  if (list.length === 0) printDiagnostic(`${path} has no function and calls no import`);
   for (const { kind, name, line, pointcut, rules: ids, obstacle } of list) {
-    const selected = ids.length > 0 ? paint('green', `  selected by ${printable(ids.join(', '))}`) : '';
-    const how = pointcut ? asYaml(pointcut) : `no rule can be applied, as ${printable(obstacle ?? '')}`;
+    const selected = ids.length > 0 ? colorize('green', `  selected by ${printable(ids.join(', '))}`) : '';
+    const detail = pointcut
+      ? toInlineYaml(pointcut)
+      : `no rule can be applied, as ${printable(obstacle ?? '')}`;
     process.stdout.write(
-      `${String(line).padStart(5)}  ${kind.padEnd(8)}  ${paint('bold', printable(name))}${selected}\n${' '.repeat(17)}${paint('dim', how)}\n`,
+      `${String(line).padStart(5)}  ${kind.padEnd(8)}  ${colorize('bold', printable(name))}${selected}\n${' '.repeat(17)}${colorize('dim', detail)}\n`,
     );
   }
 }

@@ -1,24 +1,29 @@
 import { Refusal } from '../../config/decode.js';
 
-export interface Decoded {
-  /** Without a byte-order mark, and with the file's own line ends. */
+export interface DecodedFile {
+  /** The file's text without the byte-order mark. Line endings are not normalized. */
   readonly text: string;
-  /** Gives a text the file's encoding and mark. */
+  /** Encodes edited text with the original file's encoding and byte-order mark. */
   encode(text: string): Buffer;
 }
 
-/** Reads the encodings that the agent does, such that they can be written back. */
-export function decodeForEditing(bytes: Buffer): Decoded {
+/**
+ * Decodes a UTF-8 or UTF-16 file, as the agent does for its configuration, and remembers how to encode it
+ * again. Throws if encoding the text would not reproduce the original bytes.
+ */
+export function decodeForEditing(bytes: Buffer): DecodedFile {
   const [first, second] = bytes;
-  const isLittle = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
-  const isBig = (first === 0xfe && second === 0xff) || (first === 0 && second !== undefined);
-  const encoding = isLittle || isBig ? 'utf16le' : 'utf8';
-  const inOrder = (buffer: Buffer) => (isBig && buffer.length % 2 === 0 ? buffer.swap16() : buffer);
+  // UTF-16 starts with a byte-order mark, or with an ASCII character whose other byte is zero.
+  const isLittleEndian = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
+  const isBigEndian = (first === 0xfe && second === 0xff) || (first === 0 && second !== undefined);
+  const encoding = isLittleEndian || isBigEndian ? 'utf16le' : 'utf8';
+  const swapIfBigEndian = (buffer: Buffer) =>
+    isBigEndian && buffer.length % 2 === 0 ? buffer.swap16() : buffer;
 
-  const whole = inOrder(Buffer.from(bytes)).toString(encoding);
-  const mark = whole.startsWith('\uFEFF') ? '\uFEFF' : '';
-  const encode = (text: string) => inOrder(Buffer.from(mark + text, encoding));
-  const text = whole.slice(mark.length);
+  const decoded = swapIfBigEndian(Buffer.from(bytes)).toString(encoding);
+  const bom = decoded.startsWith('\uFEFF') ? '\uFEFF' : '';
+  const encode = (text: string) => swapIfBigEndian(Buffer.from(bom + text, encoding));
+  const text = decoded.slice(bom.length);
   if (!encode(text).equals(bytes)) throw new Refusal('it is not UTF-8 or UTF-16 text');
   return { text, encode };
 }

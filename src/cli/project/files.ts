@@ -11,41 +11,45 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { Failure } from '../terminal.js';
+import { CliError } from '../terminal.js';
 
-/** A file's content, or `undefined` where there is no file. */
-export type Bytes = Buffer | undefined;
+/** A file's content, or `undefined` if the file does not exist. */
+export type FileContent = Buffer | undefined;
 
-export function readBytes(path: string): Bytes {
+export function readFileIfExists(path: string): FileContent {
   if (!lstatSync(path, { throwIfNoEntry: false })) return undefined;
-  if (!statSync(path, { throwIfNoEntry: false })?.isFile())
-    throw new Failure(`${path} is neither a file nor a link to one; nothing was changed`);
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) {
+    throw new CliError(`${path} is neither a file nor a link to one; nothing was changed`);
+  }
   return readFileSync(path);
 }
 
-export function isSame(one: Bytes, other: Bytes): boolean {
-  return one && other ? one.equals(other) : one === other;
+export function isSameContent(a: FileContent, b: FileContent): boolean {
+  return a && b ? a.equals(b) : a === b;
 }
 
-/** Replaces a file in one step. A link stays a link, and the mode and owner stay as they are. */
-export function writeBytes(path: string, bytes: Bytes): void {
-  if (isSame(readBytes(path), bytes)) return;
+/**
+ * Replaces a file atomically, or deletes it if `bytes` is undefined. A symbolic link is followed rather than
+ * replaced, and the file keeps its mode and owner.
+ */
+export function replaceFile(path: string, bytes: FileContent): void {
+  if (isSameContent(readFileIfExists(path), bytes)) return;
   if (bytes === undefined) {
     rmSync(path);
     return;
   }
   const target = existsSync(path) ? realpathSync(path) : path;
-  const before = statSync(target, { throwIfNoEntry: false });
+  const existing = statSync(target, { throwIfNoEntry: false });
   const temporary = `${target}.${randomUUID()}.tmp`;
   try {
-    writeFileSync(temporary, bytes, { flag: 'wx', flush: true, mode: before ? 0o600 : 0o666 });
-    if (before) {
+    writeFileSync(temporary, bytes, { flag: 'wx', flush: true, mode: existing ? 0o600 : 0o666 });
+    if (existing) {
       try {
-        chownSync(temporary, before.uid, before.gid);
+        chownSync(temporary, existing.uid, existing.gid);
       } catch {
-        // Only root may give a file away.
+        // Only root may change a file's owner. Otherwise the file now belongs to the current user.
       }
-      chmodSync(temporary, before.mode);
+      chmodSync(temporary, existing.mode);
     }
     renameSync(temporary, target);
   } finally {

@@ -3,15 +3,15 @@ import { join } from 'node:path';
 import valid from 'semver/functions/valid.js';
 import {
   allDependencies,
-  foldersFrom,
   isPackageName,
+  listAncestorFolders,
   type Package,
   runtimeDependencies,
-  tryPackage,
+  tryReadPackage,
 } from './project.js';
 
-export interface Installed extends Package {
-  /** Its own name, which under an alias is not the one that it is imported by. */
+export interface InstalledPackage extends Package {
+  /** The name in its package.json. For an npm alias, this differs from the name that the app imports. */
   readonly name: string;
   readonly version: string | undefined;
 }
@@ -20,20 +20,20 @@ export interface Library {
   readonly name: string;
   /** Undefined if it is declared and not installed. */
   readonly version: string | undefined;
-  /** The project's dependency that brings it, if that has another name. */
+  /** The project's dependency that installs the library, if that is an alias or another package. */
   readonly via?: string;
 }
 
-/** The package that code in `folder` gets by this name. Nothing of it is run. */
-export function findInstalled(folder: string, name: string): Installed | undefined {
+/** Finds the package that `name` resolves to from `folder`, without running any of its code. */
+export function findInstalledPackage(folder: string, name: string): InstalledPackage | undefined {
   if (!isPackageName(name)) return undefined;
-  for (const above of foldersFrom(folder)) {
-    const found = tryPackage(join(above, 'node_modules', name));
+  for (const ancestor of listAncestorFolders(folder)) {
+    const found = tryReadPackage(join(ancestor, 'node_modules', name));
     if (!found) continue;
     const { json } = found;
     return {
       json,
-      // The real place, from which a package that pnpm has linked finds its own dependencies.
+      // pnpm installs packages as symbolic links, and their dependencies resolve only from the real path.
       folder: realpathSync(found.folder),
       name: isPackageName(json.name) ? json.name : name,
       version: valid(json.version as string) ?? undefined,
@@ -42,23 +42,26 @@ export function findInstalled(folder: string, name: string): Installed | undefin
   return undefined;
 }
 
-/** Those of `names` that the project depends on, itself or at one remove, as `redis` brings `@redis/client`. */
+/**
+ * Finds the packages in `names` that the project depends on, either directly or through one direct runtime
+ * dependency (as `redis` installs `@redis/client`). Each version of a package is listed once.
+ */
 export function findLibraries(project: Package, names: ReadonlySet<string>): Library[] {
   const direct: Library[] = [];
   const indirect: Library[] = [];
-  const atRuntime = runtimeDependencies(project);
+  const runtimeNames = runtimeDependencies(project);
   for (const declared of allDependencies(project).filter(isPackageName)) {
-    const installed = findInstalled(project.folder, declared);
+    const installed = findInstalledPackage(project.folder, declared);
     const { name = declared, version } = installed ?? {};
     if (names.has(name)) direct.push({ name, version, ...(name === declared ? {} : { via: declared }) });
-    if (!installed || !atRuntime.includes(declared)) continue;
-    for (const inner of runtimeDependencies(installed).filter((each) => names.has(each))) {
-      const found = findInstalled(installed.folder, inner);
-      if (found) indirect.push({ name: inner, version: found.version, via: declared });
+    if (!installed || !runtimeNames.includes(declared)) continue;
+    for (const transitive of runtimeDependencies(installed).filter((dependency) => names.has(dependency))) {
+      const found = findInstalledPackage(installed.folder, transitive);
+      if (found) indirect.push({ name: transitive, version: found.version, via: declared });
     }
   }
   return [...direct, ...indirect].filter(
-    (one, index, all) =>
-      index === all.findIndex(({ name, version }) => name === one.name && version === one.version),
+    (library, index, all) =>
+      index === all.findIndex(({ name, version }) => name === library.name && version === library.version),
   );
 }

@@ -1,35 +1,42 @@
 import { lstatSync, type Stats, statSync } from 'node:fs';
 import { dirname, relative, sep } from 'node:path';
-import { Failure, USAGE } from '../terminal.js';
+import { CliError, EXIT_USAGE } from '../terminal.js';
 
-/** The way from a folder to a path, with `/` on every system. */
-export const nameIn = (folder: string, path: string): string => relative(folder, path).replaceAll(sep, '/');
+/** Returns `path` relative to `folder`, with forward slashes on every platform. */
+export const relativePosixPath = (folder: string, path: string): string =>
+  relative(folder, path).replaceAll(sep, '/');
 
-/** The same as steps that stay below another folder, though the path lies above this one or on another drive. */
-export function stepsBelow(folder: string, path: string): string[] {
-  return nameIn(folder, path)
+/**
+ * Splits `path`, relative to `folder`, into segments that cannot escape the folder they are joined to: `..`
+ * becomes `__`, and a Windows drive such as `D:` becomes `D`.
+ */
+export function containedPathSegments(folder: string, path: string): string[] {
+  return relativePosixPath(folder, path)
     .split('/')
-    .map((step) => (step === '..' ? '__' : step.replace(/^([a-z]):$/i, '$1')));
+    .map((segment) => (segment === '..' ? '__' : segment.replace(/^([a-z]):$/i, '$1')));
 }
 
-/** Only on Windows can the top of a path be missing. */
-export const noDrive = (root: string): Failure =>
-  new Failure(`there is no drive ${root}; name another --out`, USAGE);
+/** The error for an `--out` path whose root does not exist, which can only be a missing drive on Windows. */
+export const missingDriveError = (root: string): CliError =>
+  new CliError(`there is no drive ${root}; name another --out`, EXIT_USAGE);
 
-/** For a path that the user has typed. Nothing is there if it leads through a file, too. */
-export function statsOf(path: string, stat: (path: string) => Stats = statSync): Stats | undefined {
+/** Returns undefined if nothing exists at `path`, including when one of its parents is a file (ENOTDIR). */
+export function statIfExists(path: string, stat: (path: string) => Stats = statSync): Stats | undefined {
   try {
     return stat(path);
   } catch (error) {
-    if (/^(ENOENT|ENOTDIR)$/.test(String((error as NodeJS.ErrnoException).code))) return undefined;
+    const { code } = error as NodeJS.ErrnoException;
+    if (code === 'ENOENT' || code === 'ENOTDIR') return undefined;
     throw error;
   }
 }
 
-/** The nearest folder above an `--out` that is yet to be made. */
-export function existingAbove(path: string): string {
-  if (statsOf(path)?.isDirectory()) return path;
-  if (statsOf(path, lstatSync)) throw new Failure(`${path} is no folder; name another --out`, USAGE);
-  if (path === dirname(path)) throw noDrive(path);
-  return existingAbove(dirname(path));
+/** Returns the nearest existing folder at or above an `--out` path. Throws if a file is in the way. */
+export function findExistingAncestor(path: string): string {
+  if (statIfExists(path)?.isDirectory()) return path;
+  if (statIfExists(path, lstatSync)) {
+    throw new CliError(`${path} is no folder; name another --out`, EXIT_USAGE);
+  }
+  if (path === dirname(path)) throw missingDriveError(path);
+  return findExistingAncestor(dirname(path));
 }

@@ -6,14 +6,16 @@ import which from 'which';
 export const IS_WINDOWS = process.platform === 'win32';
 
 /**
- * What Windows has in place of signals: Ctrl-C, Ctrl-Break and a closed window. Each reaches every process on
- * the console, so none is to be passed on. There `kill` would end a child at once, and leave its children running.
+ * The signals that Node emits on Windows for Ctrl-C, Ctrl-Break and a closed console window. Windows sends
+ * them to every process on the console, so they must not be forwarded: `child.kill` would terminate the child
+ * at once and leave the child's own children running.
  */
 export const CONSOLE_EVENTS = ['SIGINT', 'SIGBREAK', 'SIGHUP'] as const;
 
-/** Starts a program by the name that a user would type. No shell gives its arguments a meaning. */
+/** Spawns a program from the PATH. The arguments are passed literally, with no shell expansion. */
 export function startProgram(name: string, args: readonly string[], options: SpawnOptions): ChildProcess {
-  // On Windows npm and its like are batch files, which only cmd.exe can start.
+  // On Windows, npm and similar tools are batch files, which only cmd.exe can run. cross-spawn escapes for
+  // it.
   const file = IS_WINDOWS ? which.sync(name, { nothrow: true }) : null;
   return file && /\.(bat|cmd)$/i.test(file)
     ? spawnThroughCmd(resolve(file), args, options)

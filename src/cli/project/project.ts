@@ -3,19 +3,20 @@ import { dirname, join } from 'node:path';
 import { describeError } from '../../base/diag.js';
 import { marksApp } from '../../config/app.js';
 import { isMapping, type Values } from '../../config/values.js';
-import { Failure } from '../terminal.js';
+import { CliError } from '../terminal.js';
 
-/** A folder with a package.json. Anything in that file may be of any type. */
+/** A folder with a package.json. The JSON is not validated, so any field may have any type. */
 export interface Package {
   readonly folder: string;
   readonly json: Values;
 }
 
-/** A folder and those above it, nearest first. */
-export function foldersFrom(folder: string): string[] {
-  return folder === dirname(folder) ? [folder] : [folder, ...foldersFrom(dirname(folder))];
+/** Returns `folder` and all of its ancestors, nearest first. */
+export function listAncestorFolders(folder: string): string[] {
+  return folder === dirname(folder) ? [folder] : [folder, ...listAncestorFolders(dirname(folder))];
 }
 
+/** Returns undefined if the folder has no package.json, and throws if the file is invalid. */
 export function readPackage(folder: string): Package | undefined {
   const file = join(folder, 'package.json');
   if (!existsSync(file)) return undefined;
@@ -24,12 +25,12 @@ export function readPackage(folder: string): Package | undefined {
     if (!isMapping(json)) throw new Error('it is not an object');
     return { folder, json };
   } catch (error) {
-    throw new Failure(`${file} cannot be read: ${describeError(error)}; correct it and try again`);
+    throw new CliError(`${file} cannot be read: ${describeError(error)}; correct it and try again`);
   }
 }
 
-/** For a package.json that is not the project's own, and whose faults are no reason to stop. */
-export function tryPackage(folder: string): Package | undefined {
+/** Like `readPackage`, but ignores an invalid file. Use it for packages other than the user's project. */
+export function tryReadPackage(folder: string): Package | undefined {
   try {
     return readPackage(folder);
   } catch {
@@ -37,29 +38,36 @@ export function tryPackage(folder: string): Package | undefined {
   }
 }
 
-/** The package that the agent would take for the app. Unlike the agent, it stops at a broken package.json. */
+/**
+ * Finds the package that the agent would treat as the app, or else the nearest package. Unlike the agent,
+ * this throws on an invalid package.json.
+ */
 export function findProject(start: string): Package {
-  let bare: Package | undefined;
-  for (const folder of foldersFrom(start)) {
+  let fallback: Package | undefined;
+  for (const folder of listAncestorFolders(start)) {
     const found = readPackage(folder);
     if (found && marksApp(found.json)) return found;
-    bare ??= found;
+    fallback ??= found;
   }
-  if (bare) return bare;
-  throw new Failure(`there is no package.json in ${start} or above it; run this in your project`);
+  if (fallback) return fallback;
+  throw new CliError(`there is no package.json in ${start} or above it; run this in your project`);
 }
 
-export function namesUnder({ json }: Package, ...sections: string[]): string[] {
+export function listDependencyNames({ json }: Package, ...sections: string[]): string[] {
   return [...new Set(sections.flatMap((name) => (isMapping(json[name]) ? Object.keys(json[name]) : [])))];
 }
 
 export const runtimeDependencies = (owner: Package): string[] =>
-  namesUnder(owner, 'dependencies', 'optionalDependencies');
+  listDependencyNames(owner, 'dependencies', 'optionalDependencies');
 
 export const allDependencies = (owner: Package): string[] =>
-  namesUnder(owner, 'dependencies', 'optionalDependencies', 'devDependencies');
+  listDependencyNames(owner, 'dependencies', 'optionalDependencies', 'devDependencies');
 
-/** Such a name is safe as a path, as an argument, and inside quotes. */
+/** npm's limit, in characters. */
+const MAX_PACKAGE_NAME_LENGTH = 214;
+const PACKAGE_NAME = /^(@\w[\w.-]*\/)?\w[\w.-]*$/;
+
+/** A name that passes this check is safe to use in a path, as a command argument and inside quotes. */
 export function isPackageName(name: unknown): name is string {
-  return typeof name === 'string' && name.length <= 214 && /^(@\w[\w.-]*\/)?\w[\w.-]*$/.test(name);
+  return typeof name === 'string' && name.length <= MAX_PACKAGE_NAME_LENGTH && PACKAGE_NAME.test(name);
 }

@@ -1,16 +1,18 @@
 import { isCancel } from '@clack/prompts';
-import { Failure } from '../terminal.js';
+import { CliError } from '../terminal.js';
 
-const INTERRUPTED = 130;
+/** 128 + SIGINT, as shells report Ctrl-C. */
+const EXIT_INTERRUPTED = 130;
 
-export const canAsk = ({ json }: { readonly json?: boolean }): boolean =>
+export const canPrompt = ({ json }: { readonly json?: boolean }): boolean =>
   Boolean(process.stdin.isTTY && process.stdout.isTTY && !json);
 
-export async function answerTo<Value>(prompt: Promise<Value>): Promise<Exclude<Value, symbol>> {
-  // If the terminal goes away, the process ends here.
-  process.exitCode = INTERRUPTED;
+/** Returns the user's answer to a prompt, or throws if the user cancels it. */
+export async function awaitPrompt<Value>(prompt: Promise<Value>): Promise<Exclude<Value, symbol>> {
+  // If the terminal closes, the prompt never settles and the process exits with this code.
+  process.exitCode = EXIT_INTERRUPTED;
   const answer = await prompt;
   process.exitCode = 0;
-  if (isCancel(answer)) throw new Failure('nothing was changed', INTERRUPTED);
+  if (isCancel(answer)) throw new CliError('nothing was changed', EXIT_INTERRUPTED);
   return answer as Exclude<Value, symbol>;
 }

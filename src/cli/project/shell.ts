@@ -1,4 +1,4 @@
-// Commands as text, for the user to paste. Nothing here is run.
+// Formats commands for the user to paste into sh, cmd.exe or PowerShell. This module never runs them.
 import { IS_WINDOWS } from './program.js';
 
 export interface ShellCommand {
@@ -6,76 +6,83 @@ export interface ShellCommand {
   readonly words: readonly string[];
 }
 
-interface Syntax {
+interface ShellSyntax {
+  /** Matches a word that needs no quotes. */
   readonly bareWord: RegExp;
   quote(word: string): string;
   assign(name: string, value: string): string;
-  /** What follows an assignment, on one line. */
+  /** Separates a variable assignment from whatever follows it on the same line. */
   readonly separator: string;
 }
 
 const BARE_ON_WINDOWS = /^[\w.:/\\+-][\w.:/\\+@-]*$/;
 
-// Quotes do not keep cmd.exe from expanding %NAME%. An empty part of another variable after each sign does.
-const unexpanded = (text: string): string => text.replaceAll('%', '%%cd:~,%');
+// cmd.exe expands %NAME% even inside quotes. Following each % with `%cd:~,%`, an empty substring of the `cd`
+// variable, prevents that without changing the text.
+const escapeCmdPercents = (text: string): string => text.replaceAll('%', '%%cd:~,%');
 
 const SYNTAXES = {
   sh: {
     bareWord: /^[\w@%+:,./-]+$/,
     quote: (word) => `'${word.replaceAll("'", "'\\''")}'`,
-    assign: (name, value): string => `${name}=${wordIn('sh', value)}`,
+    assign: (name, value): string => `${name}=${quoteIfNeeded('sh', value)}`,
     separator: ' ',
   },
   cmd: {
     bareWord: BARE_ON_WINDOWS,
-    // A backslash before a quote would escape it.
-    quote: (word) => `"${unexpanded(word.replace(/\\+(?="|$)/g, '$&$&').replaceAll('"', '""'))}"`,
-    assign: (name, value) =>
-      unexpanded(
-        value.includes('"') ? `set ${name}=${value.replace(/["^&|<>()]/g, '^$&')}` : `set "${name}=${value}"`,
-      ),
-    // A space before it would become part of the value.
+    // Backslashes before a quote, including the closing one, are doubled so that they do not escape it.
+    quote: (word) => `"${escapeCmdPercents(word.replace(/\\+(?="|$)/g, '$&$&').replaceAll('"', '""'))}"`,
+    assign(name, value) {
+      if (!value.includes('"')) return escapeCmdPercents(`set "${name}=${value}"`);
+      // The quoted form cannot hold a quote, so escape each special character with a caret instead.
+      return escapeCmdPercents(`set ${name}=${value.replace(/["^&|<>()]/g, '^$&')}`);
+    },
+    // A space before `&&` would become part of the variable's value.
     separator: '&& ',
   },
   PowerShell: {
     bareWord: BARE_ON_WINDOWS,
-    // It takes typographic quotes for plain ones.
+    // PowerShell treats typographic quotes (U+201C to U+201E) as plain ones, so they are escaped too.
     quote: (word) => `"${word.replace(/[`$"\u201c-\u201e]/g, '`$&')}"`,
     assign: (name, value): string => `$env:${name} = ${SYNTAXES.PowerShell.quote(value)}`,
     separator: '; ',
   },
-} satisfies Record<string, Syntax>;
+} satisfies Record<string, ShellSyntax>;
 
 type Shell = keyof typeof SYNTAXES;
 
-/** Windows does not tell which of its two has started us. The first is the one that programs use. */
+/**
+ * The shells that the user may be in. Windows does not reveal which one started this process. The first is
+ * the default, because it is the shell that programs use to run a command line.
+ */
 const SHELLS: readonly [Shell, ...Shell[]] = IS_WINDOWS ? ['cmd', 'PowerShell'] : ['sh'];
 
-function wordIn(shell: Shell, word: string): string {
-  const { bareWord, quote }: Syntax = SYNTAXES[shell];
+function quoteIfNeeded(shell: Shell, word: string): string {
+  const { bareWord, quote }: ShellSyntax = SYNTAXES[shell];
   return bareWord.test(word) ? word : quote(word);
 }
 
-function partsOf({ env = {}, words }: ShellCommand, shell: Shell): string[] {
+function formatParts({ env = {}, words }: ShellCommand, shell: Shell): string[] {
   return [
     ...Object.entries(env).map(([name, value]) => SYNTAXES[shell].assign(name, value)),
-    words.map((word) => wordIn(shell, word)).join(' '),
+    words.map((word) => quoteIfNeeded(shell, word)).join(' '),
   ];
 }
 
-export function oneLine(command: ShellCommand, shell = SHELLS[0]): string {
-  return partsOf(command, shell).join(SYNTAXES[shell].separator);
+/** Formats the command and its environment variables as one line. */
+export function formatCommand(command: ShellCommand, shell = SHELLS[0]): string {
+  return formatParts(command, shell).join(SYNTAXES[shell].separator);
 }
 
-/** The command in each of the system's shells, under their names if they spell it differently. */
-export function linesToPaste(command: ShellCommand, shells = SHELLS): string[] {
-  const linesIn = (shell: Shell) => {
-    const parts = partsOf(command, shell);
+/** Formats the command for each shell, under a heading per shell unless all of them use the same text. */
+export function formatCommandLines(command: ShellCommand, shells = SHELLS): string[] {
+  const formatLines = (shell: Shell) => {
+    const parts = formatParts(command, shell);
     if (shell !== 'sh') return parts;
-    return parts.length > 2
-      ? [...parts.slice(0, -1).map((part) => `${part} \\`), ...parts.slice(-1)]
-      : [parts.join(' ')];
+    if (parts.length <= 2) return [parts.join(' ')];
+    // With several variables, put each on a line of its own and continue the line with a backslash.
+    return parts.map((part, index) => (index < parts.length - 1 ? `${part} \\` : part));
   };
-  if (new Set(shells.map((shell) => oneLine(command, shell))).size === 1) return linesIn(shells[0]);
-  return shells.flatMap((shell) => [`In ${shell}:`, ...linesIn(shell).map((line) => `  ${line}`)]);
+  if (new Set(shells.map((shell) => formatCommand(command, shell))).size === 1) return formatLines(shells[0]);
+  return shells.flatMap((shell) => [`In ${shell}:`, ...formatLines(shell).map((line) => `  ${line}`)]);
 }

@@ -1,4 +1,6 @@
-// Adds to a YAML file as text, so that its comments, quotes and layout stay as they are.
+// Inserts items into a YAML file by editing its text. Parsing and serializing the document would lose the
+// user's comments, quotes and layout. Callers alternate `planNextEdit` and `applyTextEdit`: the first edits
+// create any missing parent keys, and the edit marked `isLast` inserts the item.
 import {
   isMap,
   isScalar,
@@ -12,30 +14,36 @@ import {
 import { Refusal } from '../../config/decode.js';
 
 type Collection = YAMLMap.Parsed | YAMLSeq.Parsed;
-type Parent = Pair<ParsedNode, ParsedNode | null>;
+type ParentPair = Pair<ParsedNode, ParsedNode | null>;
 
-/** Something to put into the mapping or list at `path`, in either style. */
-export interface Item {
+/** Text to insert into the mapping or list at `path`. */
+export interface YamlItem {
   readonly path: readonly string[];
+  /** Whether `path` refers to a list rather than a mapping. */
   readonly isInList?: boolean;
-  /** It is too long for one line, so a `{}` or `null` that stands in its place gives way to a block. */
-  readonly isLong?: boolean;
+  /**
+   * Set if the item is too long for one line. A `{}` or `null` on the path is then removed to allow block
+   * style.
+   */
+  readonly prefersBlock?: boolean;
+  /** The item in flow style, for a collection written as `{ ... }` or `[ ... ]`. */
   readonly inFlow: string;
+  /** The item's lines in block style, without the collection's indentation. */
   readonly inBlock: readonly string[];
 }
 
-export interface Step {
-  readonly at: number;
-  /** Its line ends are `\n`, whatever the file's are. */
+export interface TextEdit {
+  readonly offset: number;
+  /** The text to insert. It always uses `\n`, which `applyTextEdit` converts to the file's line ending. */
   readonly text: string;
-  /** What it takes the place of. */
+  /** The existing text at `offset` that the edit replaces. */
   readonly was?: string;
-  /** It is the item, and not only a frame for that. */
+  /** True if the edit inserts the item itself, rather than a parent key or an empty collection for it. */
   readonly isLast?: boolean;
 }
 
-export function parse(text: string) {
-  // The agent takes a lone carriage return for a line end. This moves no offset.
+export function parseYamlDocument(text: string) {
+  // The agent treats a lone carriage return as a line ending. Replacing it with `\n` keeps all offsets valid.
   const document = parseDocument(text.replace(/\r(?!\n)/g, '\n'), { merge: true, logLevel: 'error' });
   const [error] = document.errors;
   if (error) throw new Refusal(error.message.split('\n')[0] as string, error.linePos?.[0].line);
@@ -43,98 +51,113 @@ export function parse(text: string) {
 }
 
 const isBlank = (node: ParsedNode | null) => node === null || (isScalar(node) && node.value === null);
-const columnOf = (text: string, at: number) =>
-  at - 1 - Math.max(text.lastIndexOf('\n', at), text.lastIndexOf('\r', at));
+const columnAt = (text: string, offset: number) =>
+  offset - 1 - Math.max(text.lastIndexOf('\n', offset), text.lastIndexOf('\r', offset));
 
-/** The first thing that is missing on the way to an item. */
-export function nextStep(text: string, item: Item): Step {
+/**
+ * Returns the next edit towards inserting `item`. Throws if a value on its path is not a literal collection.
+ */
+export function planNextEdit(text: string, item: YamlItem): TextEdit {
   const { path, isInList = false } = item;
-  const root = parse(text).contents;
+  const root = parseYamlDocument(text).contents;
   let node = root;
-  let parent: Parent | undefined;
+  let parent: ParentPair | undefined;
   let isInFlow = false;
 
   for (let depth = 0; ; depth++) {
     const key = path[depth];
     const isList = isInList && key === undefined;
+    // False for the implicit null of a `key:` with nothing after it, which takes up no text.
     const isWritten = node !== null && (isInFlow || node.range[0] < node.range[1]);
-    if (item.isLong && parent && node && isWritten && !isInFlow) {
-      const at = text.slice(0, node.range[0]).search(/ *$/);
-      const was = text.slice(at, node.range[1]);
-      if (isBlank(node) || /^ *\{\s*\}$/.test(was)) return { at, was, text: '' };
+    // Remove a `{}` or `null` placeholder, so that the next edit can use block style.
+    if (item.prefersBlock && parent && node && isWritten && !isInFlow) {
+      const offset = text.slice(0, node.range[0]).search(/ *$/);
+      const was = text.slice(offset, node.range[1]);
+      if (isBlank(node) || /^ *\{\s*\}$/.test(was)) return { offset, was, text: '' };
     }
+    // Turn an explicit null into an empty collection, or a single value into a list that holds it.
     if (parent && isScalar(node) && isWritten && (isList || isBlank(node))) {
       const was = text.slice(node.range[0], node.range[1]);
       const list = `[${isBlank(node) ? '' : JSON.stringify(node.value)}]`;
-      return { at: node.range[0], was, text: isList ? list : '{}' };
+      return { offset: node.range[0], was, text: isList ? list : '{}' };
     }
     if (!isBlank(node) && !(isList ? isSeq(node) : isMap(node))) {
-      const what = parent ? path.slice(0, depth).join('.') : 'its content';
-      throw new Refusal(`${what} is not written out as a ${isList ? 'list' : 'mapping'}`);
+      const subject = parent ? path.slice(0, depth).join('.') : 'its content';
+      throw new Refusal(`${subject} is not written out as a ${isList ? 'list' : 'mapping'}`);
     }
     const next = isMap(node) && node.items.find((pair) => isScalar(pair.key) && pair.key.value === key);
     if (next) {
       isInFlow = Boolean((node as Collection).flow);
-      parent = next as Parent;
+      parent = next as ParentPair;
       node = parent.value;
       continue;
     }
 
+    // Append the item if the whole path exists, and otherwise the first missing key.
     const collection = isBlank(node) ? undefined : (node as Collection);
     const isLast = key === undefined;
-    if (collection?.flow)
-      return { ...inFlow(collection, isLast ? item.inFlow : `${key}: ${isInList ? '[]' : '{}'}`), isLast };
-    return {
-      ...inBlock(text, isLast ? item.inBlock : [`${key}:`], collection, parent, indentStep(text, root)),
-      isLast,
-    };
+    if (collection?.flow) {
+      const emptyCollection = isInList ? '[]' : '{}';
+      const flowText = isLast ? item.inFlow : `${key}: ${emptyCollection}`;
+      return { ...appendInFlowStyle(collection, flowText), isLast };
+    }
+    const lines = isLast ? item.inBlock : [`${key}:`];
+    return { ...appendInBlockStyle(text, lines, collection, parent, detectIndentWidth(text, root)), isLast };
   }
 }
 
-function inFlow(collection: Collection, item: string): Step {
-  if (collection.items.length > 0) return { at: endOfLast(collection), text: `, ${item}` };
-  return { at: collection.range[0] + 1, text: isMap(collection) ? ` ${item} ` : item };
+function appendInFlowStyle(collection: Collection, item: string): TextEdit {
+  if (collection.items.length > 0) return { offset: endOfLastItem(collection), text: `, ${item}` };
+  return { offset: collection.range[0] + 1, text: isMap(collection) ? ` ${item} ` : item };
 }
 
-function inBlock(
+function appendInBlockStyle(
   text: string,
   lines: readonly string[],
   collection: Collection | undefined,
-  parent: Parent | undefined,
-  step: number,
-): Step {
-  if (!parent && !collection)
-    return {
-      at: text.length,
-      text: /(^|[\r\n])$/.test(text) ? `${lines.join('\n')}\n` : `\n${lines.join('\n')}`,
-    };
-  const { range } = collection ?? (parent as Parent).key;
-  const indent = ' '.repeat(columnOf(text, range[0]) + (collection ? 0 : step));
+  parent: ParentPair | undefined,
+  indentWidth: number,
+): TextEdit {
+  if (!parent && !collection) {
+    // The document is empty, or has only comments.
+    const endsWithNewline = /(^|[\r\n])$/.test(text);
+    const joined = lines.join('\n');
+    return { offset: text.length, text: endsWithNewline ? `${joined}\n` : `\n${joined}` };
+  }
+  const { range } = collection ?? (parent as ParentPair).key;
+  const indent = ' '.repeat(columnAt(text, range[0]) + (collection ? 0 : indentWidth));
   const block = lines.map((line) => indent + line).join('\n');
-  const end = collection ? endOfLast(collection) : range[1];
-  // Only a block of text ends after its line does.
-  if (/[\r\n]/.test(text[end - 1] ?? '')) return { at: end, text: `${block}\n` };
-  return { at: endOfLine(text, end), text: `\n${block}` };
+  const end = collection ? endOfLastItem(collection) : range[1];
+  // A block scalar (`|` or `>`) is the only value whose range includes its final line break.
+  if (/[\r\n]/.test(text[end - 1] ?? '')) return { offset: end, text: `${block}\n` };
+  return { offset: endOfLine(text, end), text: `\n${block}` };
 }
 
-/** Where the last item's own text ends. A block's range takes in the comments that follow it. */
-function endOfLast(collection: Collection): number {
+/**
+ * Returns the offset after the last item's text. A block collection's own range includes trailing comments.
+ */
+function endOfLastItem(collection: Collection): number {
   const last = (collection as YAMLMap | YAMLSeq).items.at(-1);
-  const node = (isMap(collection) ? ((last as Parent).value ?? (last as Parent).key) : last) as ParsedNode;
-  return (isMap(node) || isSeq(node)) && !node.flow ? endOfLast(node) : node.range[1];
+  const node = (
+    isMap(collection) ? ((last as ParentPair).value ?? (last as ParentPair).key) : last
+  ) as ParsedNode;
+  return (isMap(node) || isSeq(node)) && !node.flow ? endOfLastItem(node) : node.range[1];
 }
 
-function indentStep(text: string, root: ParsedNode | null): number {
+/** Returns the indentation of the first nested block mapping, or 2 if the file has none. */
+function detectIndentWidth(text: string, root: ParsedNode | null): number {
   const nested = isMap(root) && root.items.find(({ value }) => isMap(value) && !value.flow)?.value;
-  return nested ? columnOf(text, nested.range[0]) - columnOf(text, root.range[0]) : 2;
+  return nested ? columnAt(text, nested.range[0]) - columnAt(text, root.range[0]) : 2;
 }
 
-/** Puts a step into a text, with that text's line ends. */
-export function insert(text: string, at: number, step: Pick<Step, 'text' | 'was'>): string {
+/** Applies an edit at `offset`, converting its line endings to those that `text` uses. */
+export function applyTextEdit(text: string, offset: number, edit: Pick<TextEdit, 'text' | 'was'>): string {
   const lineEnd = /\r\n?|\n/.exec(text)?.[0] ?? '\n';
-  return text.slice(0, at) + step.text.replaceAll('\n', lineEnd) + text.slice(at + (step.was?.length ?? 0));
+  return (
+    text.slice(0, offset) + edit.text.replaceAll('\n', lineEnd) + text.slice(offset + (edit.was?.length ?? 0))
+  );
 }
 
-export function endOfLine(text: string, at: number): number {
-  return at + text.slice(at).search(/[\r\n]|$/);
+export function endOfLine(text: string, offset: number): number {
+  return offset + text.slice(offset).search(/[\r\n]|$/);
 }

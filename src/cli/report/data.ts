@@ -1,4 +1,4 @@
-// What the command writes into the page, and the page reads.
+// The data that `probewright run --report` embeds in its page and that the browser code in page/ reads.
 import type { DrawnSpan } from '../../view/span-rows.js';
 
 export type Attributes = DrawnSpan['attributes'];
@@ -12,7 +12,7 @@ export interface Span extends DrawnSpan {
 export interface ReportData {
   /** Milliseconds since the epoch. */
   readonly writtenAt: number;
-  /** How many of the earliest spans had to make room. */
+  /** The number of spans that were dropped, oldest first, to keep the report within its size limit. */
   readonly dropped: number;
   readonly processes: readonly { resource: Attributes; spans: Omit<Span, 'resource'>[] }[];
 }

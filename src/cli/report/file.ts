@@ -1,12 +1,18 @@
 import { groupBy } from '../../view/span-rows.js';
-import { counted, PageFile } from '../html/file.js';
+import { PageFile, pluralize } from '../html/file.js';
 import type { PackedSpan } from './packed-span.js';
 
+/**
+ * Bounds both the memory that `run` uses for the report and the size of the page that a browser has to load.
+ */
 const MAX_MEGABYTES = 64;
 const MAX_BYTES = MAX_MEGABYTES * 2 ** 20;
+/** Freeing some headroom avoids shifting the array of spans for every new span. */
+const BYTES_AFTER_DROPPING = MAX_BYTES * 0.98;
+/** Spans are written in batches of this size, so that the whole report is never held as one string. */
 const SPANS_PER_WRITE = 500;
 
-/** The page that `--report` asks for. It holds the latest spans until it is written. */
+/** The HTML report of `run --report`. Buffers the most recent spans in memory until `write` is called. */
 export class ReportFile {
   readonly #file: PageFile;
   readonly #spans: PackedSpan[] = [];
@@ -21,10 +27,10 @@ export class ReportFile {
     this.#spans.push(span);
     this.#bytes += span.bytes;
     if (this.#bytes <= MAX_BYTES) return;
-    // Parents end after their children, so a trace that is cut in two keeps its root.
+    // Drop the oldest spans. Parents end after their children, so a partly dropped trace keeps its root.
     let count = 0;
     for (const { bytes } of this.#spans) {
-      if (this.#bytes <= MAX_BYTES * 0.98) break;
+      if (this.#bytes <= BYTES_AFTER_DROPPING) break;
       this.#bytes -= bytes;
       count++;
     }
@@ -32,24 +38,24 @@ export class ReportFile {
     this.#dropped += count;
   }
 
-  /** Replaces the file in one step, and returns a line that says what it holds. */
+  /** Replaces the file atomically and returns a one-line summary for the user. */
   write(): string {
     this.#file.write(this.#data());
     const traces = new Set(this.#spans.map((span) => span.traceId)).size;
-    const wrote = `wrote ${counted(traces, 'trace')} with ${counted(this.#spans.length, 'span')} to ${this.#file.name}`;
+    const wrote = `wrote ${pluralize(traces, 'trace')} with ${pluralize(this.#spans.length, 'span')} to ${this.#file.name}`;
     if (this.#dropped === 0) return wrote;
-    return `${wrote}; it leaves out the earliest ${counted(this.#dropped, 'span')}, to stay within ${MAX_MEGABYTES} MB`;
+    return `${wrote}; it leaves out the earliest ${pluralize(this.#dropped, 'span')}, to stay within ${MAX_MEGABYTES} MB`;
   }
 
-  /** A `ReportData`, in pieces. */
+  /** Yields the JSON of a `ReportData` in chunks. */
   *#data(): Generator<string> {
     yield `{"writtenAt":${Date.now()},"dropped":${this.#dropped},"processes":[`;
     let separator = '';
     for (const [resource, spans] of groupBy(this.#spans, (span) => span.resource)) {
       yield `${separator}{"resource":${resource},"spans":[`;
       for (let from = 0; from < spans.length; from += SPANS_PER_WRITE) {
-        const some = spans.slice(from, from + SPANS_PER_WRITE).map((span) => span.json);
-        yield (from > 0 ? ',' : '') + some.join(',');
+        const batch = spans.slice(from, from + SPANS_PER_WRITE).map((span) => span.json);
+        yield (from > 0 ? ',' : '') + batch.join(',');
       }
       yield ']}';
       separator = ',';

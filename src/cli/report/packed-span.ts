@@ -1,35 +1,45 @@
 import { type ReceivedSpan, readSpans } from '../../view/otlp-json.js';
 import type { Attributes, Span } from './data.js';
 
-/** A span held as text, which takes less memory than objects do, and a known amount. */
+/** A span stored as JSON text, which takes less memory than objects and has a known size. */
 export interface PackedSpan {
   readonly traceId: string;
   readonly spanId: string;
   readonly parentSpanId: string | undefined;
-  /** Its part in a call whose other side may be traced by another process. */
+  /**
+   * The span's role in a remote call whose other side another process may trace. Undefined for other spans.
+   */
   readonly side: 'caller' | 'callee' | undefined;
   readonly json: string;
-  /** JSON too, and shared by the spans of one export. */
+  /**
+   * The resource's attributes as JSON. Spans with the same resource in one export request share this string.
+   */
   readonly resource: string;
+  /** The estimated memory use. The shared resource counts towards the first of its spans only. */
   readonly bytes: number;
 }
 
-const MAX_TEXT = 8000;
+/** Longer strings are truncated to this many characters, so that one value cannot fill the report. */
+const MAX_TEXT_LENGTH = 8000;
+/** The estimated size of a `PackedSpan` object and its ids, apart from the JSON. */
 const OVERHEAD_BYTES = 200;
 
-/** Throws unless the body is a sound export. Any program may have sent it, so no type is taken on trust. */
+/**
+ * Converts the body of an OTLP/JSON export request, and throws if it is malformed. Any program may have sent
+ * the request, so every field is validated or coerced.
+ */
 export function packSpans(body: unknown): PackedSpan[] {
   const resources = new Map<Attributes, string>();
   try {
     return readSpans(body, { timeEvents: true }).map((received) => {
-      const span = tidy(received);
+      const span = normalizeSpan(received);
       const json = JSON.stringify(span);
-      const known = resources.get(received.resource);
-      const resource = known ?? JSON.stringify(tidyAttributes(received.resource));
+      const cached = resources.get(received.resource);
+      const resource = cached ?? JSON.stringify(normalizeAttributes(received.resource));
       resources.set(received.resource, resource);
-      const bytes = OVERHEAD_BYTES + Buffer.byteLength(json) + (known ? 0 : Buffer.byteLength(resource));
+      const bytes = OVERHEAD_BYTES + Buffer.byteLength(json) + (cached ? 0 : Buffer.byteLength(resource));
       const { traceId, spanId, parentSpanId } = span;
-      return { traceId, spanId, parentSpanId, side: sideOf(received), json, resource, bytes };
+      return { traceId, spanId, parentSpanId, side: getCallSide(received), json, resource, bytes };
     });
   } catch {
     throw new Error('it is malformed');
@@ -44,61 +54,62 @@ export function unpackSpans(spans: readonly PackedSpan[]): Span[] {
   });
 }
 
-function sideOf({ kind, attributes }: ReceivedSpan): PackedSpan['side'] {
+function getCallSide({ kind, attributes }: ReceivedSpan): PackedSpan['side'] {
   if (kind === 'server' || kind === 'consumer') return 'callee';
+  // A database does not export a span for its side of the call, so there is none to wait for.
   const isDatabase = 'db.system.name' in attributes || 'db.system' in attributes;
   return kind === 'producer' || (kind === 'client' && !isDatabase) ? 'caller' : undefined;
 }
 
-function tidy(span: ReceivedSpan): Omit<Span, 'resource'> {
+function normalizeSpan(span: ReceivedSpan): Omit<Span, 'resource'> {
   const { startTime, duration, status } = span;
   if (!Number.isFinite(startTime + duration)) throw new TypeError('not a time');
   return {
-    traceId: id(span.traceId),
-    spanId: id(span.spanId),
-    parentSpanId: span.parentSpanId === undefined ? undefined : id(span.parentSpanId),
-    name: text(span.name),
+    traceId: normalizeId(span.traceId),
+    spanId: normalizeId(span.spanId),
+    parentSpanId: span.parentSpanId === undefined ? undefined : normalizeId(span.parentSpanId),
+    name: toBoundedText(span.name),
     kind: span.kind,
     startTime,
     duration: Math.max(duration, 0),
     status: {
       code: status.code === 'ok' || status.code === 'error' ? status.code : 'unset',
-      message: status.message === undefined ? undefined : text(status.message),
+      message: status.message === undefined ? undefined : toBoundedText(status.message),
     },
-    scope: text(span.scope),
-    attributes: tidyAttributes(span.attributes),
+    scope: toBoundedText(span.scope),
+    attributes: normalizeAttributes(span.attributes),
     events: span.events.map((event: ReceivedSpan['events'][number] & { time?: number }) => ({
-      name: text(event.name),
+      name: toBoundedText(event.name),
       time: Number.isFinite(event.time) ? Number(event.time) : startTime,
-      attributes: tidyAttributes(event.attributes),
+      attributes: normalizeAttributes(event.attributes),
     })),
-    // A link may have attributes and no valid target.
+    // A link may have attributes but no valid span context, so its ids are not validated.
     links: span.links.map(({ traceId, spanId, attributes }) => ({
-      traceId: text(traceId).toLowerCase(),
-      spanId: text(spanId).toLowerCase(),
-      attributes: tidyAttributes(attributes),
+      traceId: toBoundedText(traceId).toLowerCase(),
+      spanId: toBoundedText(spanId).toLowerCase(),
+      attributes: normalizeAttributes(attributes),
     })),
   };
 }
 
-function id(value: unknown): string {
+function normalizeId(value: unknown): string {
   if (typeof value !== 'string' || !/^[\da-f]{1,32}$/i.test(value)) throw new TypeError('not an id');
   return value.toLowerCase();
 }
 
-function tidyAttributes(attributes: Attributes): Attributes {
+function normalizeAttributes(attributes: Attributes): Attributes {
   const scalar = (value: unknown) =>
-    typeof value === 'boolean' || Number.isFinite(value) ? value : text(value);
+    typeof value === 'boolean' || Number.isFinite(value) ? value : toBoundedText(value);
   return Object.fromEntries(
     Object.entries(attributes).map(([key, value]) => [
-      text(key),
+      toBoundedText(key),
       Array.isArray(value) ? value.map(scalar) : scalar(value),
     ]),
   );
 }
 
-function text(value: unknown): string {
-  const whole = typeof value === 'object' && value !== null ? JSON.stringify(value) : String(value ?? '');
-  if (whole.length <= MAX_TEXT) return whole;
-  return `${whole.slice(0, MAX_TEXT)}… (${whole.length - MAX_TEXT} more characters)`;
+function toBoundedText(value: unknown): string {
+  const full = typeof value === 'object' && value !== null ? JSON.stringify(value) : String(value ?? '');
+  if (full.length <= MAX_TEXT_LENGTH) return full;
+  return `${full.slice(0, MAX_TEXT_LENGTH)}… (${full.length - MAX_TEXT_LENGTH} more characters)`;
 }

@@ -4,13 +4,13 @@ import { pipeline } from 'node:stream/promises';
 import type { Command } from 'commander';
 import { describeError } from '../../base/diag.js';
 import { configurationAround, inspect } from '../../inspection/inspect.js';
-import { statsOf } from '../project/paths.js';
-import { complain, Failure, USAGE } from '../terminal.js';
-import { Frames } from './frames.js';
-import { Names } from './names.js';
-import { restored } from './stream.js';
+import { statIfExists } from '../project/paths.js';
+import { CliError, EXIT_USAGE, printDiagnostic } from '../terminal.js';
+import { FrameMapper } from './frames.js';
+import { HashLookup } from './hash-lookup.js';
+import { restoreNames } from './stream.js';
 
-export function addReverse(program: Command): void {
+export function addReverseCommand(program: Command): void {
   program
     .command('reverse')
     .summary('put the names back in what a concealed build has sent')
@@ -34,29 +34,35 @@ read, or 2 if a file or folder cannot be used.`,
 }
 
 async function reverse(files: string[], { root, maps }: { root: string; maps?: string }): Promise<void> {
-  for (const folder of maps === undefined ? [root] : [root, maps])
-    if (!statsOf(folder)?.isDirectory()) throw new Failure(`${resolve(folder)} is no folder`, USAGE);
-  for (const file of files)
-    if (file !== '-' && statsOf(file)?.isDirectory() !== false)
-      throw new Failure(`${resolve(file)} is no file`, USAGE);
+  for (const folder of maps === undefined ? [root] : [root, maps]) {
+    if (!statIfExists(folder)?.isDirectory()) {
+      throw new CliError(`${resolve(folder)} is no folder`, EXIT_USAGE);
+    }
+  }
+  for (const file of files) {
+    if (file !== '-' && statIfExists(file)?.isDirectory() !== false) {
+      throw new CliError(`${resolve(file)} is no file`, EXIT_USAGE);
+    }
+  }
 
   const inspection = await inspect(realpathSync(root), configurationAround);
-  const names = new Names(inspection);
-  const frames = maps === undefined ? undefined : new Frames(resolve(maps), inspection.app.folder);
-  for (const mistake of inspection.mistakes) complain(mistake);
+  const names = new HashLookup(inspection);
+  const frames = maps === undefined ? undefined : new FrameMapper(resolve(maps), inspection.app.folder);
+  for (const mistake of inspection.mistakes) printDiagnostic(mistake);
   for (const file of files.length > 0 ? files : ['-']) {
     const input = file === '-' ? process.stdin : createReadStream(file);
     try {
-      await pipeline(input, (chunks) => restored(chunks, names, frames), process.stdout, { end: false });
+      await pipeline(input, (chunks) => restoreNames(chunks, names, frames), process.stdout, { end: false });
     } catch (error) {
-      // A reader such as `head` has had enough.
+      // A reader such as `head` has closed the pipe, which is not an error.
       if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
-      throw new Failure(`${file === '-' ? 'standard input' : file}: ${describeError(error)}`);
+      throw new CliError(`${file === '-' ? 'standard input' : file}: ${describeError(error)}`);
     }
   }
   const first = names.firstUnknown;
-  if (first)
-    complain(
+  if (first) {
+    printDiagnostic(
       `some hashes, such as ${first}, are left as they are; check the seed, and that ${inspection.app.folder} has the source of that release`,
     );
+  }
 }

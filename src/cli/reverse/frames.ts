@@ -4,86 +4,98 @@ import { unescape as unescapeUrl } from 'node:querystring';
 import { AnyMap, originalPositionFor, sourceContentFor, type TraceMap } from '@jridgewell/trace-mapping';
 import { describeError } from '../../base/diag.js';
 import type { FunctionPoint } from '../../rules/rewriter/points.js';
-import { complain, Failure, USAGE } from '../terminal.js';
-import { functionsIn } from './functions.js';
+import { CliError, EXIT_USAGE, printDiagnostic } from '../terminal.js';
+import { listFunctions } from './functions.js';
 
 export interface Frame {
-  /** That of the function around the place, if there is one. */
+  /** The name of the innermost function that contains the position, if there is one. */
   readonly name: string | undefined;
   readonly path: string;
   readonly line: number;
   readonly column: number;
 }
 
-/** Takes places in a build back to its source, through the maps in a folder. */
-export class Frames {
+/** Maps the stack frames of a minified build to their original source, using the source maps in a folder. */
+export class FrameMapper {
   readonly #folder: string;
   readonly #appFolder: string;
-  /** For each map, the path of its code within the build, last step first. */
-  readonly #steps = new Map<string, string[]>();
+  /** For each map file, the path segments of the built file that it describes, file name first. */
+  readonly #segmentsByMap = new Map<string, string[]>();
   readonly #maps = new Map<string, TraceMap | undefined>();
   readonly #functions = new Map<string, readonly FunctionPoint[]>();
 
   constructor(folder: string, appFolder: string) {
     this.#folder = folder;
     this.#appFolder = appFolder;
-    for (const name of readdirSync(folder, { recursive: true, encoding: 'utf8' }))
-      if (name.endsWith('.map')) this.#steps.set(name, name.slice(0, -'.map'.length).split(sep).reverse());
-    if (this.#steps.size === 0) throw new Failure(`${folder} has no .map file`, USAGE);
+    for (const name of readdirSync(folder, { recursive: true, encoding: 'utf8' })) {
+      if (name.endsWith('.map')) {
+        this.#segmentsByMap.set(name, name.slice(0, -'.map'.length).split(sep).reverse());
+      }
+    }
+    if (this.#segmentsByMap.size === 0) throw new CliError(`${folder} has no .map file`, EXIT_USAGE);
   }
 
-  /** Lines and columns count from 1. */
-  original(file: string, line: number, column: number): Frame | undefined {
-    const mapName = this.#mapFor(file);
-    const map = mapName === undefined ? undefined : this.#read(mapName);
+  /** Returns undefined if no map covers the position. Lines and columns start at 1, as in a stack trace. */
+  findOriginal(file: string, line: number, column: number): Frame | undefined {
+    const mapName = this.#findMap(file);
+    const map = mapName === undefined ? undefined : this.#loadMap(mapName);
     if (!map || line < 1 || column < 1) return undefined;
-    const spot = originalPositionFor(map, { line, column: column - 1 });
-    if (spot.source === null) return undefined;
-    // A source is named from where the map was written, which is not where it is kept.
-    const path = spot.source.replace(/^webpack:\/\/(@[^/]+\/)?[^/]*\//, '').replace(/^(\.\.?\/)+/, '');
-    const key = `${mapName} ${spot.source}`;
+    const position = originalPositionFor(map, { line, column: column - 1 });
+    if (position.source === null) return undefined;
+    // Strip webpack's URL prefix and any leading `../`. Source paths are relative to the folder where the map
+    // was built, and the map has since been moved.
+    const path = position.source.replace(/^webpack:\/\/(@[^/]+\/)?[^/]*\//, '').replace(/^(\.\.?\/)+/, '');
+    const key = `${mapName} ${position.source}`;
     if (!this.#functions.has(key)) {
       const onDisk = join(this.#appFolder, path);
       const source =
-        sourceContentFor(map, spot.source) ?? (existsSync(onDisk) ? readFileSync(onDisk, 'utf8') : '');
-      this.#functions.set(key, functionsIn(source, path));
+        sourceContentFor(map, position.source) ?? (existsSync(onDisk) ? readFileSync(onDisk, 'utf8') : '');
+      this.#functions.set(key, listFunctions(source, path));
     }
     const isAfter = (other?: { line: number; column: number }) =>
-      other !== undefined && (spot.line - other.line || spot.column - other.column) >= 0;
-    const around = (this.#functions.get(key) ?? []).filter(
+      other !== undefined && (position.line - other.line || position.column - other.column) >= 0;
+    const enclosing = (this.#functions.get(key) ?? []).filter(
       ({ node: { loc } }) => isAfter(loc?.start) && !isAfter(loc?.end),
     );
-    const [innermost] = around.sort((a, b) => (b.node.start as number) - (a.node.start as number));
-    return { name: innermost?.label, path, line: spot.line, column: spot.column + 1 };
+    const [innermost] = enclosing.sort((a, b) => (b.node.start as number) - (a.node.start as number));
+    return { name: innermost?.label, path, line: position.line, column: position.column + 1 };
   }
 
-  /** The map whose path ends most like the file's. Between equals, none is safe. */
-  #mapFor(file: string): string | undefined {
-    const steps = (file.startsWith('file:') ? unescapeUrl(file) : file).split(/[\\/]+/).reverse();
-    const scored = [...this.#steps]
-      .filter(([, own]) => own[0] === steps[0])
-      .map(([name, own]) => {
-        const differsAt = own.findIndex((step, index) => step !== steps[index]);
-        // One that fits whole beats one that fits as far and then goes another way.
-        return { name, score: differsAt === -1 ? own.length + 0.5 : differsAt };
+  /**
+   * Finds the map whose path shares the most trailing segments with `file`. A tie is ambiguous, so it finds
+   * none.
+   */
+  #findMap(file: string): string | undefined {
+    const segments = (file.startsWith('file:') ? unescapeUrl(file) : file).split(/[\\/]+/).reverse();
+    const scored = [...this.#segmentsByMap]
+      .filter(([, mapSegments]) => mapSegments[0] === segments[0])
+      .map(([name, mapSegments]) => {
+        const differsAt = mapSegments.findIndex((segment, index) => segment !== segments[index]);
+        // The extra half point prefers a path that matches completely to one that matches as far and then
+        // differs.
+        return { name, score: differsAt === -1 ? mapSegments.length + 0.5 : differsAt };
       })
       .sort((a, b) => b.score - a.score);
-    // A library's `index.js` is not the build's.
-    const [best, next] = steps.includes('node_modules') ? scored.filter(({ score }) => score >= 2) : scored;
+    // For a file under node_modules the name alone is not enough: a library's `index.js` is not the build's.
+    const [best, next] = segments.includes('node_modules')
+      ? scored.filter(({ score }) => score >= 2)
+      : scored;
     return best && best.score !== next?.score ? best.name : undefined;
   }
 
-  #read(name: string): TraceMap | undefined {
+  #loadMap(name: string): TraceMap | undefined {
     if (this.#maps.has(name)) return this.#maps.get(name);
     const path = join(this.#folder, name);
     let map: TraceMap | undefined;
     try {
-      const read = new AnyMap(readFileSync(path, 'utf8'));
-      // The mappings are decoded with the first question.
-      originalPositionFor(read, { line: 1, column: 0 });
-      map = read;
+      const parsed = new AnyMap(readFileSync(path, 'utf8'));
+      // Mappings are decoded lazily. Look one up now, so that a corrupt map throws here.
+      originalPositionFor(parsed, { line: 1, column: 0 });
+      map = parsed;
     } catch (error) {
-      complain(`${path} is no source map, so its frames are left as they are: ${describeError(error)}`);
+      printDiagnostic(
+        `${path} is no source map, so its frames are left as they are: ${describeError(error)}`,
+      );
       process.exitCode = 1;
     }
     this.#maps.set(name, map);

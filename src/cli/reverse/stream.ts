@@ -1,83 +1,111 @@
-// Works on bytes, read as Latin-1, so that whatever is not replaced comes out as it went in.
+// Replaces hashes and minified stack frames in a stream of plain text or JSON. The bytes are decoded as
+// Latin-1, one character per byte, so that everything that is not replaced passes through unchanged.
 import { printable } from '../../base/diag.js';
 import { HASH } from '../../inspection/conceal.js';
-import type { Frames } from './frames.js';
-import type { Names } from './names.js';
+import type { FrameMapper } from './frames.js';
+import type { HashLookup } from './hash-lookup.js';
 
-/** No match is longer, so this much of a line that has not ended is held back. */
-const LONGEST = 2048;
+/**
+ * An upper bound on a match, in bytes. This much of an unfinished line is held back until the next chunk
+ * arrives.
+ */
+const MAX_MATCH_LENGTH = 2048;
+/** The longest lookbehind in FRAME, in bytes. This much of the processed text is kept for the next chunk. */
+const LOOKBEHIND_LENGTH = 2;
 
+/** Matched in order to track whether the current position is inside a JSON string. */
 const QUOTE_OR_LINE_END = String.raw`(?<slashes>\\{0,64})"|\n`;
-/** Node greys the working directory out when it prints an error in colour. */
+/**
+ * An ANSI colour code, raw or JSON-escaped. Node greys out the working directory in a coloured stack trace.
+ */
 const COLOUR = String.raw`(?:(?:\x1b|\\u001b)\[\d\dm)`;
-const CALLER = String.raw`(?<how>async |new )?(?:(?<caller>(?:[gs]et )?[^ \t\r\n()"\\]{1,300}(?: \[as [\w$]{1,100}\])?) ${COLOUR}?\()?${COLOUR}?`;
-// Only an absolute path may have spaces, or prose would be taken for one. It never runs into the next frame.
+/** The part of a stack frame before the path, such as `async Orders.load [as find] (`. */
+const CALLER = String.raw`(?<modifier>async |new )?(?:(?<caller>(?:[gs]et )?[^ \t\r\n()"\\]{1,300}(?: \[as [\w$]{1,100}\])?) ${COLOUR}?\()?${COLOUR}?`;
+// Only an absolute path may contain spaces, or ordinary prose would match. It stops before the next frame's `
+// at `.
 const ABSOLUTE = String.raw`(?:file:|/|[A-Za-z]:\\)(?:(?![ \t]at )[^\r\n"]){1,1000}?`;
-const PLACE = String.raw`(?<file>${ABSOLUTE}|[^ \t\r\n"(]{1,1000}?):(?<line>\d{1,9}):(?<column>\d{1,9})(?!\d)`;
-const FRAME = String.raw`(?<=^|[ \t\n"]|\\[nt])at ${CALLER}${PLACE}`;
+const LOCATION = String.raw`(?<file>${ABSOLUTE}|[^ \t\r\n"(]{1,1000}?):(?<line>\d{1,9}):(?<column>\d{1,9})(?!\d)`;
+const FRAME = String.raw`(?<=^|[ \t\n"]|\\[nt])at ${CALLER}${LOCATION}`;
 
 const HASHES = new RegExp(HASH, 'g');
 const COLOURS = new RegExp(COLOUR, 'g');
 const fromBytes = (text: string): string => Buffer.from(text, 'latin1').toString();
 
-export async function* restored(
+/**
+ * Yields the input with each known hash replaced, and each stack frame mapped to its source if `frames` is
+ * given.
+ */
+export async function* restoreNames(
   chunks: AsyncIterable<Buffer>,
-  names: Pick<Names, 'of'>,
-  frames?: Frames,
+  names: Pick<HashLookup, 'resolve'>,
+  frames?: FrameMapper,
 ): AsyncGenerator<Buffer> {
   const pattern = new RegExp([QUOTE_OR_LINE_END, HASH.source, ...(frames ? [FRAME] : [])].join('|'), 'g');
-  /** How many strings of JSON are open here, one within the other. */
-  let depth = 0;
+  /** How many JSON strings enclose the current position. Above 1, JSON is nested in a JSON string. */
+  let stringDepth = 0;
 
-  function fitted(text: string): string {
-    let escaped = depth === 0 ? printable(text) : text;
-    for (let level = 0; level < depth; level++) escaped = JSON.stringify(escaped).slice(1, -1);
+  /** Escapes replacement text once for each enclosing JSON string, and converts it to UTF-8 bytes. */
+  function escapeForOutput(text: string): string {
+    let escaped = stringDepth === 0 ? printable(text) : text;
+    for (let level = 0; level < stringDepth; level++) escaped = JSON.stringify(escaped).slice(1, -1);
     return Buffer.from(escaped).toString('latin1');
   }
 
-  function named(hash: string): string {
-    const name = names.of(hash);
-    return name === undefined ? hash : fitted(name);
+  function replaceHash(hash: string): string {
+    const name = names.resolve(hash);
+    return name === undefined ? hash : escapeForOutput(name);
   }
 
-  function replacement({ 0: text, groups = {} }: RegExpExecArray): string {
-    const { slashes, how = '', caller, file, line, column } = groups;
-    if (text === '\n') depth = 0;
-    else if (slashes !== undefined) {
-      // A string's own quote has no backslash, one within it has 1, and one within that 3. The rest are escaped pairs.
+  function replaceMatch({ 0: text, groups = {} }: RegExpExecArray): string {
+    const { slashes, modifier = '', caller, file, line, column } = groups;
+    if (text === '\n') {
+      stringDepth = 0;
+    } else if (slashes !== undefined) {
+      // A quote at nesting level 0, 1 or 2 has 0, 1 or 3 backslashes before it, and escaped backslashes may
+      // precede those. So the level is the number of trailing 1 bits in the count of backslashes.
       let level = 0;
       while ((slashes.length >> level) & 1) level++;
-      depth = level < depth ? level : level === depth ? depth + 1 : depth;
+      // The quote closes the string at its level if one is open, and otherwise opens the next one.
+      if (level < stringDepth) stringDepth = level;
+      else if (level === stringDepth) stringDepth++;
     }
     const frame =
-      file && frames?.original(fromBytes(file).replace(COLOURS, ''), Number(line), Number(column));
-    if (!frame) return text.replace(HASHES, named);
-    const place = fitted(`${frame.path}:${frame.line}:${frame.column}`);
-    const name = frame.name === undefined ? caller?.replace(HASHES, named) : fitted(frame.name);
-    if (name === undefined) return `at ${how}${place}`;
-    return `at ${how}${name} (${place}${caller === undefined ? ')' : ''}`;
+      file && frames?.findOriginal(fromBytes(file).replace(COLOURS, ''), Number(line), Number(column));
+    if (!frame) return text.replace(HASHES, replaceHash);
+    const location = escapeForOutput(`${frame.path}:${frame.line}:${frame.column}`);
+    const name =
+      frame.name === undefined ? caller?.replace(HASHES, replaceHash) : escapeForOutput(frame.name);
+    if (name === undefined) return `at ${modifier}${location}`;
+    // If the frame had a caller, its closing parenthesis follows the match in the input.
+    return `at ${modifier}${name} (${location}${caller === undefined ? ')' : ''}`;
   }
 
-  /** Returns what becomes of the matches that start before `limit`, and where it has stopped. */
+  /**
+   * Replaces the matches that start between `from` and `limit`. Returns the output and the offset it has
+   * reached.
+   */
   function convert(text: string, from: number, limit: number): [Buffer, number] {
-    let [output, at] = ['', from];
+    let output = '';
+    let position = from;
     pattern.lastIndex = from;
     for (let match = pattern.exec(text); match && match.index < limit; match = pattern.exec(text)) {
-      output += text.slice(at, match.index) + replacement(match);
-      at = pattern.lastIndex;
+      output += text.slice(position, match.index) + replaceMatch(match);
+      position = pattern.lastIndex;
     }
-    const end = Math.max(at, limit);
-    return [Buffer.from(output + text.slice(at, end), 'latin1'), end];
+    const end = Math.max(position, limit);
+    return [Buffer.from(output + text.slice(position, end), 'latin1'), end];
   }
 
-  let [text, from] = ['', 0];
+  let text = '';
+  let from = 0;
   for await (const chunk of chunks) {
     text += chunk.toString('latin1');
-    if (from === 0 && /^(\xff\xfe|\xfe\xff)/.test(text))
+    if (from === 0 && /^(\xff\xfe|\xfe\xff)/.test(text)) {
       throw new Error('it is UTF-16, in which no hash can be found; save it as UTF-8');
-    const [output, end] = convert(text, from, Math.max(text.lastIndexOf('\n') + 1, text.length - LONGEST));
-    // The pattern looks behind by two.
-    from = Math.min(end, 2);
+    }
+    const limit = Math.max(text.lastIndexOf('\n') + 1, text.length - MAX_MATCH_LENGTH);
+    const [output, end] = convert(text, from, limit);
+    from = Math.min(end, LOOKBEHIND_LENGTH);
     text = text.slice(end - from);
     yield output;
   }

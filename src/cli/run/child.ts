@@ -2,55 +2,66 @@ import { once } from 'node:events';
 import { constants } from 'node:os';
 import { describeError } from '../../base/diag.js';
 import { IS_WINDOWS, startProgram } from '../project/program.js';
-import { Failure } from '../terminal.js';
+import { CliError } from '../terminal.js';
 import type { SignalRelay } from './signals.js';
 
-/** An exit code, or a fatal signal. */
-export type Ending = number | NodeJS.Signals;
+/** How a process ended: its exit code, or the signal that killed it. */
+export type ExitStatus = number | NodeJS.Signals;
 
-// Dying of these would leave a core dump of ours, perhaps on top of the command's.
+// Re-raising one of these signals would write a core dump of this process, which could overwrite the
+// command's.
 const DUMPS_CORE = /^SIG(ABRT|BUS|FPE|ILL|IOT|QUIT|SEGV|SYS|TRAP|XCPU|XFSZ)$/;
 
-/** The command gets our own streams and stays in our process group, so a terminal is as much its own. */
+/**
+ * Runs the user's command and resolves with its exit status. The command inherits this process's streams and
+ * stays in its process group, so it can use the terminal as usual. Pass 2 as `stdout` to redirect its stdout
+ * to stderr.
+ */
 export async function runChild(
   command: string,
   args: string[],
   env: NodeJS.ProcessEnv,
   signals: SignalRelay,
   stdout: 'inherit' | 2 = 'inherit',
-): Promise<Ending> {
+): Promise<ExitStatus> {
   try {
     const child = startProgram(command, args, { env, stdio: ['inherit', stdout, 'inherit'] });
     await once(child, 'spawn');
-    // From here on, an error is a signal that could not be sent, as to a command run through sudo.
+    // After the spawn, an error means that a signal could not be forwarded, as to a command that runs under
+    // sudo.
     child.on('error', () => {});
     signals.forwardTo(child);
     return await new Promise((resolve) => child.on('exit', (code, signal) => resolve(signal ?? code ?? 1)));
   } catch (error) {
-    throw whyNotStarted(command, error);
+    throw createSpawnError(command, error);
   }
 }
 
-function whyNotStarted(command: string, error: unknown): Failure {
+/** Uses the exit codes of a shell: 127 if the command was not found, and 126 if it cannot be executed. */
+function createSpawnError(command: string, error: unknown): CliError {
   const { code } = error as NodeJS.ErrnoException;
   if (code === 'ENOENT' || code === 'ENOTDIR' || command === '') {
     const remedy = /\s/.test(command)
       ? `leave out the quotes, or use ${IS_WINDOWS ? 'cmd /c "…"' : "sh -c '…'"} for a line of shell`
       : 'check its spelling and your PATH';
-    return new Failure(`command not found: ${command}; ${remedy}`, 127);
+    return new CliError(`command not found: ${command}; ${remedy}`, 127);
   }
   const reason =
     code === 'EACCES' || code === 'EFTYPE'
       ? 'it is not executable; for a script, put node before it'
       : describeError(error);
-  return new Failure(`cannot run ${command}: ${reason}`, 126);
+  return new CliError(`cannot run ${command}: ${reason}`, 126);
 }
 
-/** A shell stops a loop or script on Ctrl-C only if the command has died of the signal. */
-export function endLike(ending: Ending): void {
-  process.exitCode = typeof ending === 'number' ? ending : 128 + constants.signals[ending];
-  if (typeof ending === 'number' || DUMPS_CORE.test(ending)) return;
-  // Node ignores SIGPIPE until a listener has come and gone.
-  if (ending !== 'SIGKILL') process.on(ending, () => {}).removeAllListeners(ending);
-  process.kill(process.pid, ending);
+/**
+ * Ends this process with the command's exit code, or re-raises the signal that killed the command. An exit
+ * code of 128 + n is not enough: on Ctrl-C, a shell aborts a loop or script only if its child died of the
+ * signal.
+ */
+export function mirrorExitStatus(status: ExitStatus): void {
+  process.exitCode = typeof status === 'number' ? status : 128 + constants.signals[status];
+  if (typeof status === 'number' || DUMPS_CORE.test(status)) return;
+  // Adding and removing a listener restores the signal's default action. Node otherwise ignores SIGPIPE.
+  if (status !== 'SIGKILL') process.on(status, () => {}).removeAllListeners(status);
+  process.kill(process.pid, status);
 }

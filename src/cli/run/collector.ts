@@ -9,21 +9,32 @@ import type { Output } from './output.js';
 import type { SignalRelay } from './signals.js';
 
 export interface Collector {
+  /** The environment variables that point an OTLP exporter at this collector. */
   readonly env: Record<string, string>;
-  /** Waits a little for processes that outlive the command, as an app may outlive npm. A signal cuts it short. */
-  awaitStragglers(signals: SignalRelay): Promise<void>;
-  /** Shows what is left and writes the report. Returns whether that worked. */
+  /**
+   * Waits briefly for traced processes that outlive the command, as an app can outlive npm. A signal ends the
+   * wait.
+   */
+  waitForLateSpans(signals: SignalRelay): Promise<void>;
+  /** Prints the remaining traces and writes the report. Returns false if the report could not be written. */
   finish(): boolean;
   close(): Promise<void>;
 }
 
 const POLL_MS = 20;
-// After a signal, a process that has never exported may be about to.
-const GRACE_MS = 500;
-const LINGER_MS = 3000;
+/**
+ * The minimum wait if the command was stopped by a signal. An app that is still shutting down may not have
+ * opened its first connection yet, so having no connections does not mean that all spans have arrived.
+ */
+const SIGNAL_GRACE_MS = 500;
+/** The longest that a process with an open connection can delay the exit. */
+const MAX_WAIT_MS = 3000;
 
-/** Receives the command's spans, and hands them to the terminal and the report. */
-export async function collect(output: Output, report: ReportFile | undefined): Promise<Collector> {
+/**
+ * Starts a local OTLP server that receives the command's spans and passes them to the terminal and the
+ * report.
+ */
+export async function startCollector(output: Output, report: ReportFile | undefined): Promise<Collector> {
   const traces = output.showsTraces ? new OpenTraces((trace) => output.trace(trace)) : undefined;
   let received = 0;
   let refused = 0;
@@ -56,22 +67,24 @@ export async function collect(output: Output, report: ReportFile | undefined): P
 
   return {
     env: server.env,
-    async awaitStragglers(signals) {
+    async waitForLateSpans(signals) {
       const { count } = signals;
-      const grace = count > 0 ? GRACE_MS : POLL_MS;
-      for (let waited = 0; waited < LINGER_MS && signals.count === count; waited += POLL_MS) {
+      const grace = count > 0 ? SIGNAL_GRACE_MS : POLL_MS;
+      for (let waited = 0; waited < MAX_WAIT_MS && signals.count === count; waited += POLL_MS) {
         if (waited >= grace && server.connections() === 0) return;
         await sleep(POLL_MS);
       }
     },
     finish() {
       traces?.finish();
-      output.sayWhatWasSkipped();
+      output.reportSkippedTraces();
       if (refused > 1) output.notice(`${refused} exports were dropped in all`);
-      if (server.connections() > 0)
+      if (server.connections() > 0) {
         output.notice('a traced process has outlived the command, and its later spans will be lost');
-      if (received === 0)
+      }
+      if (received === 0) {
         output.notice('no spans arrived; `probewright doctor` shows what can be traced in this project');
+      }
       return report ? writeReport(report) : true;
     },
     close() {

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { ReportFile } from '../report/file.js';
-import { Failure, USAGE } from '../terminal.js';
-import { type Ending, endLike, runChild } from './child.js';
-import { collect } from './collector.js';
-import { otherDestination, receivingVariables, tracingVariables } from './environment.js';
+import { CliError, EXIT_USAGE } from '../terminal.js';
+import { type ExitStatus, mirrorExitStatus, runChild } from './child.js';
+import { startCollector } from './collector.js';
+import { describeOtherDestination, receivingVariables, tracingVariables } from './environment.js';
 import { Output } from './output.js';
 import { SignalRelay } from './signals.js';
 
@@ -28,7 +28,7 @@ It ends with the command's exit code or signal, or else with:
   126  the command cannot be executed
   127  the command was not found`;
 
-export function addRun(program: Command): void {
+export function addRunCommand(program: Command): void {
   program
     .command('run')
     .summary('trace a command and show its traces')
@@ -46,24 +46,28 @@ export function addRun(program: Command): void {
 
 async function run(command: string, args: string[], options: Options): Promise<void> {
   const output = new Output(options);
-  const elsewhere = otherDestination();
-  if (elsewhere && options.report !== undefined)
-    throw new Failure(`--report would get no traces, as ${elsewhere}; unset it for this run`, USAGE);
+  const otherDestination = describeOtherDestination();
+  if (otherDestination && options.report !== undefined) {
+    throw new CliError(
+      `--report would get no traces, as ${otherDestination}; unset it for this run`,
+      EXIT_USAGE,
+    );
+  }
   const report = options.report === undefined ? undefined : new ReportFile(options.report);
-  if (elsewhere && !options.quiet) output.notice(`traces are not drawn here, as ${elsewhere}`);
+  if (otherDestination && !options.quiet) output.notice(`traces are not drawn here, as ${otherDestination}`);
 
-  const collector = elsewhere ? undefined : await collect(output, report);
+  const collector = otherDestination ? undefined : await startCollector(output, report);
   const env = { ...process.env, ...tracingVariables(), ...(collector && receivingVariables(collector.env)) };
   const signals = new SignalRelay();
-  let ending: Ending;
+  let status: ExitStatus;
   try {
-    ending = await runChild(command, args, env, signals);
-    await collector?.awaitStragglers(signals);
-    if (collector?.finish() === false && ending === 0) ending = 1;
+    status = await runChild(command, args, env, signals);
+    await collector?.waitForLateSpans(signals);
+    if (collector?.finish() === false && status === 0) status = 1;
   } finally {
     signals.close();
     await collector?.close();
   }
   await output.flushed();
-  endLike(ending);
+  mirrorExitStatus(status);
 }

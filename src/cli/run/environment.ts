@@ -3,20 +3,26 @@ import { endpointVariable, isSdkDisabled, listSetting, setting } from '../../tel
 
 type Variables = Record<string, string | undefined>;
 
-/** Why traces are not ours to receive, if the user has said what is to become of them. */
-export function otherDestination(): string | undefined {
+/**
+ * If the environment sends traces elsewhere or disables them, returns the setting responsible, for a message.
+ */
+export function describeOtherDestination(): string | undefined {
   const variable = endpointVariable();
   if (variable) return `${variable} is set`;
   if (isSdkDisabled()) return 'OTEL_SDK_DISABLED is true';
   const exporters = listSetting('OTEL_TRACES_EXPORTER');
-  if (exporters.length > 0 && !exporters.includes('otlp') && !exporters.includes('tree'))
+  if (exporters.length > 0 && !exporters.includes('otlp') && !exporters.includes('tree')) {
     return `OTEL_TRACES_EXPORTER is ${exporters.join(',')}`;
+  }
   return undefined;
 }
 
-/** Loads the agent into every Node process, whether or not its project has Probewright installed. */
+/**
+ * Returns the variables that load this copy of the agent into every Node process, even if the project lacks
+ * it.
+ */
 export function tracingVariables(): Variables {
-  // As a URL, a path has no spaces or quotes for NODE_OPTIONS to trip over.
+  // A file URL contains no spaces or double quotes, so it needs no quoting in NODE_OPTIONS.
   const url = new URL('register.mjs', pathToFileURL(require.resolve('probewright/package.json'))).href;
   const options = setting('NODE_OPTIONS') ?? '';
   const preloads = [...options.matchAll(/(?:^|\s)(?:--import|--require|-r)(?:=|\s+)"?([^\s"]+)/g)].map(
@@ -26,16 +32,21 @@ export function tracingVariables(): Variables {
   return { NODE_OPTIONS: `${options} --import=${url}`.trimStart() };
 }
 
-/** Sends spans to our receiver, and promptly. */
+/**
+ * Returns the variables that send spans to the local collector with little delay. Undefined unsets a
+ * variable.
+ */
 export function receivingVariables(receiver: Variables): Variables {
-  // `tree` would draw each process's part of a trace a second time.
-  const others = listSetting('OTEL_TRACES_EXPORTER').filter((name) => name !== 'tree' && name !== 'otlp');
+  // Drop the `tree` exporter, which would draw each process's part of a trace a second time.
+  const otherExporters = listSetting('OTEL_TRACES_EXPORTER').filter(
+    (name) => name !== 'tree' && name !== 'otlp',
+  );
   return {
     ...receiver,
     OTEL_EXPORTER_OTLP_TRACES_PROTOCOL: undefined,
     OTEL_EXPORTER_OTLP_METRICS_PROTOCOL: undefined,
     OTEL_EXPORTER_OTLP_LOGS_PROTOCOL: undefined,
-    OTEL_TRACES_EXPORTER: ['otlp', ...others].join(','),
+    OTEL_TRACES_EXPORTER: ['otlp', ...otherExporters].join(','),
     OTEL_METRICS_EXPORTER: setting('OTEL_METRICS_EXPORTER') ?? 'none',
     OTEL_LOGS_EXPORTER: setting('OTEL_LOGS_EXPORTER') ?? 'none',
     OTEL_BSP_SCHEDULE_DELAY: '100',

@@ -3,34 +3,46 @@ import type { PackedSpan } from '../report/packed-span.js';
 export interface FinishedTrace {
   readonly traceId: string;
   readonly spans: readonly PackedSpan[];
-  /** Earlier spans of this trace have been shown. */
+  /** Whether earlier spans of this trace have already been printed. */
   readonly isContinued: boolean;
-  /** Some span's parent is not among these. */
+  /** Whether the parent of some span is missing from `spans`. */
   readonly isPartial: boolean;
 }
 
-// Time is counted in ticks, so that it stands still while this process is stopped or too busy to receive.
+// Time is counted in timer ticks rather than by the clock, so that it does not advance while this process is
+// suspended or too busy to receive spans.
 const TICK_MS = 100;
+/** How many ticks without a new span must pass before a trace counts as finished. */
 const QUIET_TICKS = {
-  whole: 5,
-  /** The other side of a call has yet to report, or is not traced. */
-  otherSide: 30,
-  /** A parent is still running. */
-  running: 300,
+  /** No span is known to be missing. */
+  complete: 5,
+  /** The other side of a remote call has not exported its span yet, or is not traced. */
+  remoteSideMissing: 30,
+  /** A local parent span has not arrived, so it is probably still running. */
+  parentRunning: 300,
 };
+/** Bounds the memory for open traces. Above it, the oldest traces are printed early. */
 const MAX_BYTES = 64 * 2 ** 20;
-const TRACE_BYTES = 1000;
-const MAX_REMEMBERED = 20_000;
+/** Freeing some headroom avoids printing a trace early for every new span. */
+const BYTES_AFTER_SHRINKING = MAX_BYTES * 0.9;
+/** The estimated size of a trace's bookkeeping, apart from its spans. */
+const TRACE_OVERHEAD_BYTES = 1000;
+/** Bounds the ids kept to recognize late spans of a printed trace. Above it, the older half is forgotten. */
+const MAX_SHOWN_TRACE_IDS = 20_000;
 
 class OpenTrace {
   readonly spans: PackedSpan[] = [];
-  bytes = TRACE_BYTES;
+  bytes = TRACE_OVERHEAD_BYTES;
   lastTick = 0;
   readonly #ids = new Set<string>();
+  /** The ids of the spans that have at least one child. */
   readonly #parents = new Set<string>();
+  /** The ids of the local parents that have not arrived. */
   readonly #missingParents = new Set<string>();
+  /** The ids of the remote parents of server and consumer spans that have not arrived. */
   readonly #missingCallers = new Set<string>();
-  readonly #unanswered = new Set<string>();
+  /** The ids of the client and producer spans that have no child yet. */
+  readonly #callsWithoutChild = new Set<string>();
 
   add(span: PackedSpan): void {
     const { spanId, parentSpanId } = span;
@@ -38,12 +50,13 @@ class OpenTrace {
     this.#ids.add(spanId);
     this.#missingParents.delete(spanId);
     this.#missingCallers.delete(spanId);
-    if (span.side === 'caller' && !this.#parents.has(spanId)) this.#unanswered.add(spanId);
+    if (span.side === 'caller' && !this.#parents.has(spanId)) this.#callsWithoutChild.add(spanId);
     if (parentSpanId === undefined) return;
     this.#parents.add(parentSpanId);
-    this.#unanswered.delete(parentSpanId);
-    if (!this.#ids.has(parentSpanId))
-      (span.side === 'callee' ? this.#missingCallers : this.#missingParents).add(parentSpanId);
+    this.#callsWithoutChild.delete(parentSpanId);
+    if (this.#ids.has(parentSpanId)) return;
+    if (span.side === 'callee') this.#missingCallers.add(parentSpanId);
+    else this.#missingParents.add(parentSpanId);
   }
 
   get isPartial(): boolean {
@@ -51,12 +64,18 @@ class OpenTrace {
   }
 
   get quietTicks(): number {
-    if (this.#missingParents.size > 0) return QUIET_TICKS.running;
-    return this.#missingCallers.size + this.#unanswered.size > 0 ? QUIET_TICKS.otherSide : QUIET_TICKS.whole;
+    if (this.#missingParents.size > 0) return QUIET_TICKS.parentRunning;
+    return this.#missingCallers.size + this.#callsWithoutChild.size > 0
+      ? QUIET_TICKS.remoteSideMissing
+      : QUIET_TICKS.complete;
   }
 }
 
-/** Nothing marks the end of a trace. One counts as finished after a silence, which is longer if it has gaps. */
+/**
+ * Groups incoming spans by trace and decides when to print each trace. OTLP does not mark the end of a trace,
+ * so a trace counts as finished after a period with no new spans. The period is longer if spans are known to
+ * be missing.
+ */
 export class OpenTraces {
   readonly #traces = new Map<string, OpenTrace>();
   readonly #shown = new Set<string>();
@@ -80,7 +99,7 @@ export class OpenTraces {
     trace.lastTick = this.#tick;
     trace.bytes += span.bytes;
     this.#bytes += span.bytes;
-    if (this.#bytes > MAX_BYTES) this.#shrinkTo(MAX_BYTES * 0.9);
+    if (this.#bytes > MAX_BYTES) this.#shrinkTo(BYTES_AFTER_SHRINKING);
   }
 
   finish(): void {
@@ -98,8 +117,9 @@ export class OpenTraces {
   #sweep(): void {
     this.#tick++;
     for (const [traceId, trace] of this.#traces) {
-      // The parents of late spans have probably been shown, and will not come again.
-      const limit = this.#shown.has(traceId) ? QUIET_TICKS.otherSide : Infinity;
+      // If part of the trace was printed, the missing parents were probably in that part, so do not wait
+      // long.
+      const limit = this.#shown.has(traceId) ? QUIET_TICKS.remoteSideMissing : Infinity;
       if (this.#tick - trace.lastTick > Math.min(trace.quietTicks, limit)) this.#release(traceId, trace);
     }
   }
@@ -109,9 +129,9 @@ export class OpenTraces {
     this.#bytes -= bytes;
     const isContinued = this.#shown.delete(traceId);
     this.#shown.add(traceId);
-    if (this.#shown.size > MAX_REMEMBERED) {
+    if (this.#shown.size > MAX_SHOWN_TRACE_IDS) {
       for (const old of this.#shown) {
-        if (this.#shown.size <= MAX_REMEMBERED / 2) break;
+        if (this.#shown.size <= MAX_SHOWN_TRACE_IDS / 2) break;
         this.#shown.delete(old);
       }
     }

@@ -1,13 +1,21 @@
 import { printable } from '../../base/diag.js';
 import { drawTrace } from '../../view/waterfall.js';
 import { unpackSpans } from '../report/packed-span.js';
-import { complain } from '../terminal.js';
+import { printDiagnostic } from '../terminal.js';
 import type { FinishedTrace } from './open-traces.js';
 
+/** The most rows drawn for one trace, so that a huge trace does not flood the terminal. */
 const MAX_ROWS = 100;
-const MAX_BACKLOG = 16 * 2 ** 20;
+/**
+ * Traces are skipped while more than this is buffered for stderr, so that a slow reader cannot exhaust
+ * memory.
+ */
+const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 
-/** All that `run` prints. It goes to stderr, since stdout is the command's. */
+/**
+ * Prints the traces and notices of `probewright run`. They go to stderr, because stdout belongs to the
+ * command.
+ */
 export class Output {
   readonly showsTraces: boolean;
   readonly #isJson: boolean;
@@ -16,34 +24,38 @@ export class Output {
   constructor({ json = false, quiet = false }: { json?: boolean; quiet?: boolean }) {
     this.#isJson = json;
     this.showsTraces = !quiet;
-    // A closed terminal or a full disk must not cost the command its parent, or the user the report.
+    // Ignore write errors. Crashing on a closed terminal or a full disk would orphan the command and lose the
+    // report.
     process.stderr.removeAllListeners('error').on('error', () => {});
   }
 
   trace({ traceId, spans: packed, isContinued, isPartial }: FinishedTrace): void {
-    if (process.stderr.writableLength > MAX_BACKLOG) {
+    if (process.stderr.writableLength > MAX_BACKLOG_BYTES) {
       this.#skipped++;
       return;
     }
-    this.sayWhatWasSkipped();
+    this.reportSkippedTraces();
     const spans = unpackSpans(packed);
     if (this.#isJson) {
       spans.sort((a, b) => a.startTime - b.startTime);
       this.#printJson({ type: 'trace', traceId, continued: isContinued, partial: isPartial, spans });
     } else {
-      const note = isContinued ? 'continued' : isPartial ? 'a parent span is missing' : undefined;
+      let note: string | undefined;
+      if (isContinued) note = 'continued';
+      else if (isPartial) note = 'a parent span is missing';
       process.stderr.write(drawTrace(spans, process.stderr, { maxRows: MAX_ROWS, note }));
     }
   }
 
   notice(message: string): void {
     if (this.#isJson) this.#printJson({ type: 'notice', message });
-    else complain(message);
+    else printDiagnostic(message);
   }
 
-  sayWhatWasSkipped(): void {
-    if (this.#skipped > 0)
+  reportSkippedTraces(): void {
+    if (this.#skipped > 0) {
       this.notice(`${this.#skipped} traces were not shown, as stderr is read too slowly`);
+    }
     this.#skipped = 0;
   }
 

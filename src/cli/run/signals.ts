@@ -5,19 +5,23 @@ import { CONSOLE_EVENTS, IS_WINDOWS } from '../project/program.js';
 const SIGNALS = IS_WINDOWS
   ? CONSOLE_EVENTS
   : (['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2'] as const);
-// npx gets a Ctrl-C like the rest of the group, and then sends it to us once more.
-const ECHO_MS = 500;
+/**
+ * Signals this close together count as one. npx receives Ctrl-C with the process group and then forwards it
+ * again.
+ */
+const DUPLICATE_WINDOW_MS = 500;
 
 /**
- * Keeps signals from ending this process, and passes on those that were sent to it alone. One that
- * went to the whole process group, as Ctrl-C does, has reached the command already.
+ * Keeps signals from ending this process, and forwards to the command those that were sent to this process
+ * alone. A signal sent to the whole process group, as Ctrl-C is, has already reached the command and is not
+ * sent twice.
  */
 export class SignalRelay {
-  /** How many have come so far. Those in quick succession count as one. */
+  /** The number of signals received so far. Signals within DUPLICATE_WINDOW_MS of each other count once. */
   count = 0;
-  #lastAt = -Infinity;
-  readonly #lastToGroup = new Map<NodeJS.Signals, number>();
-  #witness = IS_WINDOWS ? undefined : new Witness();
+  #lastSignalAt = -Infinity;
+  readonly #lastGroupSignalAt = new Map<NodeJS.Signals, number>();
+  #detector = IS_WINDOWS ? undefined : new GroupSignalDetector();
   #child: ChildProcess | undefined;
   #isClosed = false;
 
@@ -32,57 +36,67 @@ export class SignalRelay {
   close(): void {
     this.#isClosed = true;
     for (const signal of SIGNALS) process.off(signal, this.#relay);
-    this.#witness?.dismiss();
+    this.#detector?.close();
   }
 
   readonly #relay = async (signal: NodeJS.Signals): Promise<void> => {
-    if (performance.now() - this.#lastAt > ECHO_MS) this.count++;
-    this.#lastAt = performance.now();
-    const witness = this.#witness;
-    if (!witness) return;
-    const wentToGroup = (await witness.wasSignalled()) ?? isLikelyFromTerminal(signal);
+    if (performance.now() - this.#lastSignalAt > DUPLICATE_WINDOW_MS) this.count++;
+    this.#lastSignalAt = performance.now();
+    const detector = this.#detector;
+    if (!detector) return;
+    const wentToGroup = (await detector.wasSignalled()) ?? isLikelyFromTerminal(signal);
     if (this.#isClosed) return;
     if (wentToGroup) {
-      this.#lastToGroup.set(signal, performance.now());
-      if (this.#witness === witness) this.#witness = new Witness();
-    } else if (performance.now() - (this.#lastToGroup.get(signal) ?? -Infinity) > ECHO_MS) {
+      this.#lastGroupSignalAt.set(signal, performance.now());
+      // The signal killed the detector's process, so start another for the next signal.
+      if (this.#detector === detector) this.#detector = new GroupSignalDetector();
+    } else if (performance.now() - (this.#lastGroupSignalAt.get(signal) ?? -Infinity) > DUPLICATE_WINDOW_MS) {
       this.#child?.kill(signal);
     }
   };
 }
 
-/** Node does not say where a signal was sent. An idle `cat` in our group does: it dies, or it still echoes. */
-class Witness {
+/**
+ * Detects whether a signal was sent to the whole process group, which Node does not report. It keeps an idle
+ * `cat` in the group. A signal to the group kills `cat`, so if `cat` still echoes a byte, the signal was not
+ * for the group.
+ */
+class GroupSignalDetector {
   readonly #cat = spawn('/bin/sh', ['-c', 'ulimit -c 0; exec cat'], { stdio: ['pipe', 'pipe', 'ignore'] });
-  readonly #waiting: ((answer: boolean | undefined) => void)[] = [];
+  readonly #pending: ((answer: boolean | undefined) => void)[] = [];
+  /** Set once `cat` has exited or failed to start. */
   #end: { answer: true | undefined } | undefined;
 
   constructor() {
     const end = (answer: true | undefined) => {
       this.#end ??= { answer };
-      // If it was killed by itself, its death says nothing about a later signal.
-      setTimeout(() => (this.#end = { answer: undefined }), ECHO_MS).unref();
-      for (const resolve of this.#waiting.splice(0)) resolve(answer);
+      // `cat` may have been killed on its own, so its exit counts as evidence only for a signal at about that
+      // time.
+      setTimeout(() => {
+        this.#end = { answer: undefined };
+      }, DUPLICATE_WINDOW_MS).unref();
+      for (const resolve of this.#pending.splice(0)) resolve(answer);
     };
     this.#cat.on('error', () => end(undefined)).on('exit', (_code, signal) => end(signal ? true : undefined));
     this.#cat.stdin.on('error', () => {});
     this.#cat.stdout.on('data', (echo: Buffer) => {
-      for (const resolve of this.#waiting.splice(0, echo.length)) resolve(false);
+      for (const resolve of this.#pending.splice(0, echo.length)) resolve(false);
     });
   }
 
-  /** Undefined on a system without `sh` or `cat`. */
+  /** Resolves with undefined if there is no way to know, as on a system without `sh` or `cat`. */
   async wasSignalled(): Promise<boolean | undefined> {
     if (this.#end) return this.#end.answer;
     this.#cat.stdin.write('?');
-    return new Promise((resolve) => this.#waiting.push(resolve));
+    return new Promise((resolve) => this.#pending.push(resolve));
   }
 
-  dismiss(): void {
+  close(): void {
     this.#cat.stdin.destroy();
   }
 }
 
+/** The fallback for GroupSignalDetector: a terminal sends Ctrl-C and Ctrl-\ to the whole process group. */
 function isLikelyFromTerminal(signal: NodeJS.Signals): boolean {
   return (signal === 'SIGINT' || signal === 'SIGQUIT') && [0, 1, 2].some((fd) => isatty(fd));
 }

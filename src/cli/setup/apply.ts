@@ -4,43 +4,50 @@ import { constants } from 'node:os';
 import { join } from 'node:path';
 import { describeError } from '../../base/diag.js';
 import { packageJsonIn } from '../../inspection/installed.js';
-import { type Bytes, isSame, readBytes, writeBytes } from '../project/files.js';
+import { type FileContent, isSameContent, readFileIfExists, replaceFile } from '../project/files.js';
 import { LOCKFILES } from '../project/package-manager.js';
 import { CONSOLE_EVENTS, IS_WINDOWS, startProgram } from '../project/program.js';
-import { Failure } from '../terminal.js';
-import { inOriginalLayout, spliceScript } from './package-json.js';
-import { changedFiles, type Plan } from './plan.js';
+import { CliError } from '../terminal.js';
+import { restoreOriginalLayout, spliceScript } from './package-json.js';
+import { listChangedFiles, type Plan } from './plan.js';
 import { formatRecord, RECORD_FILE, type SetupRecord } from './record.js';
-import { applies, reversalOf, reverse } from './reversal.js';
-import type { Survey } from './survey.js';
+import { applyReversal, canApplyReversal, createReversal } from './reversal.js';
+import type { ProjectScan } from './scan.js';
 
 const SIGNALS = IS_WINDOWS ? CONSOLE_EVENTS : (['SIGINT', 'SIGTERM', 'SIGHUP'] as const);
 
-/** Carries out a plan whole, or puts every file back as it was. */
-export async function apply(plan: Plan, { project, root }: Survey, earlier: SetupRecord): Promise<void> {
+/** Applies the whole plan. If a step fails or a signal arrives, restores every file and throws. */
+export async function applyPlan(
+  plan: Plan,
+  { project, root }: ProjectScan,
+  previousRecord: SetupRecord,
+): Promise<void> {
   const inProject = (name: string) => join(project.folder, name);
-  const edits = changedFiles(plan);
-  const stale = edits.find(({ file, before }) => !isSame(readBytes(inProject(file)), before));
-  if (stale)
-    throw new Failure(`${stale.file} has changed in the meantime; nothing was written, so run this again`);
+  const edits = listChangedFiles(plan);
+  const stale = edits.find(({ file, before }) => !isSameContent(readFileIfExists(inProject(file)), before));
+  if (stale) {
+    throw new CliError(`${stale.file} has changed in the meantime; nothing was written, so run this again`);
+  }
 
-  const json = inProject('package.json');
+  const packageJsonPath = inProject('package.json');
   const scripts = Object(packageJsonIn(project.folder).scripts);
-  if (plan.scripts.some((edit) => (edit.earlier || edit.wanted) && scripts[edit.name] !== edit.before))
-    throw new Failure('package.json has changed in the meantime; nothing was written, so run this again');
+  if (plan.scripts.some((edit) => (edit.existing || edit.wanted) && scripts[edit.name] !== edit.before)) {
+    throw new CliError('package.json has changed in the meantime; nothing was written, so run this again');
+  }
 
+  // The files that the package manager may write, by name.
   const lockfiles = Object.values(LOCKFILES).flat();
   const managed = new Map([
-    ['package.json', json],
+    ['package.json', packageJsonPath],
     ...lockfiles.map((name) => [name, join(root.folder, name)] as const),
   ]);
   const paths = [...managed.values(), ...[RECORD_FILE, ...edits.map(({ file }) => file)].map(inProject)];
-  const originals = new Map(paths.map((path) => [path, readBytes(path)]));
+  const originals = new Map(paths.map((path) => [path, readFileIfExists(path)]));
   const newFolders = [project, root]
     .map(({ folder }) => join(folder, 'node_modules'))
     .filter((path) => !existsSync(path));
 
-  // While these listen, a signal cannot end the process between two writes.
+  // Handling the signals keeps them from killing the process between two writes.
   let child: ChildProcess | undefined;
   let interruption: NodeJS.Signals | undefined;
   const onSignal = (signal: NodeJS.Signals) => {
@@ -50,31 +57,52 @@ export async function apply(plan: Plan, { project, root }: Survey, earlier: Setu
   for (const signal of SIGNALS) process.on(signal, onSignal);
   try {
     let { record } = plan;
-    // The flag is out meanwhile, so that installs can be undone to the byte with or without it.
-    for (const { name, earlier: added } of plan.scripts)
-      if (added) writeBytes(json, spliceScript(readFileSync(json), name, added.at, added.text.length, ''));
-    const bare = new Map(originals).set(json, readBytes(json));
+    // Take setup's flag out of the start scripts during the install. The recorded reversal of package.json is
+    // then the same with or without the flag, and can restore the file byte for byte in either case.
+    for (const { name, existing: added } of plan.scripts) {
+      if (added) {
+        replaceFile(
+          packageJsonPath,
+          spliceScript(readFileSync(packageJsonPath), name, added.offset, added.text.length, ''),
+        );
+      }
+    }
+    const beforeInstall = new Map(originals).set(packageJsonPath, readFileIfExists(packageJsonPath));
     if (plan.install) {
       const [name, ...args] = plan.install.command;
-      // Its output goes to stderr, which leaves stdout to the report.
+      // Send the package manager's stdout to stderr, because stdout is reserved for setup's report.
       child = startProgram(name as string, args, { cwd: project.folder, stdio: ['inherit', 2, 2] });
-      await ending(child, plan.manager);
+      await waitForSuccess(child, plan.manager);
       if (interruption) throw new Error('interrupted');
-      writeBytes(json, inOriginalLayout(bare.get(json) as Buffer, readFileSync(json)));
+      replaceFile(
+        packageJsonPath,
+        restoreOriginalLayout(beforeInstall.get(packageJsonPath) as Buffer, readFileSync(packageJsonPath)),
+      );
       if (plan.choices) {
-        const install = { packages: plan.install.packages, reversals: reversalsOf(managed, bare) };
+        const install = {
+          packages: plan.install.packages,
+          reversals: createReversals(managed, beforeInstall),
+        };
         record = { ...record, installs: [...record.installs, install] };
-      } else restore(managed, bare, earlier);
+      } else {
+        revertInstalls(managed, beforeInstall, previousRecord);
+      }
     }
-    for (const { name, wanted } of plan.scripts)
-      if (wanted) writeBytes(json, spliceScript(readFileSync(json), name, wanted.at, 0, wanted.text));
-    for (const { file, after } of edits) writeBytes(inProject(file), after);
-    writeBytes(inProject(RECORD_FILE), formatRecord(record));
+    for (const { name, wanted } of plan.scripts) {
+      if (wanted) {
+        replaceFile(
+          packageJsonPath,
+          spliceScript(readFileSync(packageJsonPath), name, wanted.offset, 0, wanted.text),
+        );
+      }
+    }
+    for (const { file, after } of edits) replaceFile(inProject(file), after);
+    replaceFile(inProject(RECORD_FILE), formatRecord(record));
   } catch (error) {
-    for (const [path, bytes] of originals) writeBytes(path, bytes);
+    for (const [path, bytes] of originals) replaceFile(path, bytes);
     for (const folder of newFolders) rmSync(folder, { recursive: true, force: true });
     const reason = interruption ? `interrupted by ${interruption}` : describeError(error);
-    throw new Failure(
+    throw new CliError(
       `${reason}; your files are as they were`,
       interruption && 128 + constants.signals[interruption],
     );
@@ -83,7 +111,7 @@ export async function apply(plan: Plan, { project, root }: Survey, earlier: Setu
   }
 }
 
-function ending(child: ChildProcess, name: string): Promise<void> {
+function waitForSuccess(child: ChildProcess, name: string): Promise<void> {
   return new Promise((resolve, reject) => {
     child.on('error', (error: NodeJS.ErrnoException) =>
       reject(error.code === 'ENOENT' ? new Error(`${name} is not on the PATH`) : error),
@@ -94,30 +122,34 @@ function ending(child: ChildProcess, name: string): Promise<void> {
   });
 }
 
-function reversalsOf(managed: Map<string, string>, originals: Map<string, Bytes>) {
+/** Returns a reversal for each managed file that the install changed, by file name. */
+function createReversals(managedFiles: Map<string, string>, originals: Map<string, FileContent>) {
   return Object.fromEntries(
-    [...managed].flatMap(([name, path]) => {
-      const [before, after] = [originals.get(path), readBytes(path)];
-      return after && !isSame(before, after) ? [[name, reversalOf(before, after)]] : [];
+    [...managedFiles].flatMap(([name, path]) => {
+      const [before, after] = [originals.get(path), readFileIfExists(path)];
+      return after && !isSameContent(before, after) ? [[name, createReversal(before, after)]] : [];
     }),
   );
 }
 
-/** Gives back the bytes of each file that only setup's installs have changed. Others stay as the package manager left them. */
-function restore(
+/**
+ * Restores the exact original bytes of each managed file that only setup's installs have changed. A file that
+ * was also edited in another way stays as the package manager's uninstall left it.
+ */
+function revertInstalls(
   managed: Map<string, string>,
-  originals: Map<string, Bytes>,
+  originals: Map<string, FileContent>,
   { installs }: SetupRecord,
 ): void {
   for (const [name, path] of managed) {
     const steps = installs.flatMap(({ reversals }) => reversals[name] ?? []).reverse();
     let bytes = originals.get(path);
     const isUnchanged = steps.every((step) => {
-      if (!applies(step, bytes)) return false;
-      bytes = reverse(step, bytes);
+      if (!canApplyReversal(step, bytes)) return false;
+      bytes = applyReversal(step, bytes);
       return true;
     });
-    // A record cannot have package.json deleted.
-    if (steps.length > 0 && isUnchanged && (bytes || name !== 'package.json')) writeBytes(path, bytes);
+    // The record comes with the checkout and is not trusted, so never let it delete package.json.
+    if (steps.length > 0 && isUnchanged && (bytes || name !== 'package.json')) replaceFile(path, bytes);
   }
 }

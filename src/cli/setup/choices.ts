@@ -12,14 +12,15 @@ export const GROUP_TITLES: Readonly<Record<ProbeGroup, string>> = {
 
 export const GROUPS = Object.keys(GROUP_TITLES) as ProbeGroup[];
 
-export const PLACES = ['yaml', 'module', 'env'] as const;
+/** The values of `--config`: .otel.yml, otel.instrumentation.mjs, or environment variables only. */
+export const CONFIG_LOCATIONS = ['yaml', 'module', 'env'] as const;
 
-export type Place = (typeof PLACES)[number];
+export type ConfigLocation = (typeof CONFIG_LOCATIONS)[number];
 
-/** What is to be traced, and where that is written down. */
+/** What the user chose to trace, and where to configure it. Stored as it is in .otel.setup.json. */
 export interface Choices {
   readonly groups: readonly ProbeGroup[];
-  /** For `use`. */
+  /** The instrumentation packages to list under the `use` setting. */
   readonly packages: readonly string[];
-  readonly place: Place;
+  readonly place: ConfigLocation;
 }

@@ -1,25 +1,28 @@
+// `probewright setup` scans the project (scan.ts), collects the user's choices (questions.ts), computes every
+// change without writing (plan.ts), shows the plan (report.ts) and applies it (apply.ts). It records its
+// changes in .otel.setup.json (record.ts), so that a later run or `--remove` can undo them.
 import { join } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { isSame, readBytes } from '../project/files.js';
+import { isSameContent, readFileIfExists } from '../project/files.js';
 import { MANAGERS } from '../project/package-manager.js';
-import { oneLine } from '../project/shell.js';
+import { formatCommand } from '../project/shell.js';
 import { printJson } from '../terminal.js';
-import { apply } from './apply.js';
-import { GROUPS, PLACES } from './choices.js';
+import { applyPlan } from './apply.js';
+import { CONFIG_LOCATIONS, GROUPS } from './choices.js';
 import { type Plan, planRemoval, planSetup } from './plan.js';
-import { askToProceed, chooseManager, type Flags, faultOfSource, gatherAnswers } from './questions.js';
+import { askToProceed, chooseManager, type Flags, gatherAnswers, validateSource } from './questions.js';
 import { formatRecord, parseRecord, RECORD_FILE, type SetupRecord } from './record.js';
 import {
   type Action,
-  actionsOf,
-  planLines,
-  say,
-  startLines,
-  startOf,
-  surveyLines,
-  verbFor,
+  buildStartCommand,
+  classifyChange,
+  formatPlan,
+  formatScan,
+  formatStartInstructions,
+  listActions,
+  printLines,
 } from './report.js';
-import { survey } from './survey.js';
+import { scanProject } from './scan.js';
 
 const KINDS = ['all', 'none', ...GROUPS, 'packages'];
 
@@ -32,7 +35,7 @@ Examples:
 Exit codes: 0 done, or nothing to do; 1 failed or declined; 2 a flag is wrong or
 missing; 130 interrupted. With any but 0, your files are as they were.`;
 
-export function addSetup(program: Command): void {
+export function addSetupCommand(program: Command): void {
   program
     .command('setup')
     .summary('set a project up for tracing')
@@ -40,16 +43,20 @@ export function addSetup(program: Command): void {
       "Finds the project's libraries and package manager, asks what to trace and where to configure it, " +
         'lists what it will do, and acts on a yes. A flag answers its question.',
     )
-    .option('--install <source>', 'add the dependency from a tarball or git URL', readSource)
+    .option('--install <source>', 'add the dependency from a tarball or git URL', parseSourceOption)
     .option('--no-install', 'install nothing')
     .addOption(new Option('--package-manager <name>', 'instead of the one that is found').choices(MANAGERS))
-    .option('--enable <kinds>', `what to trace, with commas: ${KINDS.join(', ')} (default: all)`, readKinds)
+    .option(
+      '--enable <kinds>',
+      `what to trace, with commas: ${KINDS.join(', ')} (default: all)`,
+      parseEnableOption,
+    )
     .option('--use <package...>', 'instrumentation packages or OpenTelemetry instrumentations to use')
     .addOption(
       new Option(
         '--config <place>',
         '.otel.yml (the default), otel.instrumentation.mjs, or variables',
-      ).choices(PLACES),
+      ).choices(CONFIG_LOCATIONS),
     )
     .option(
       '--start-script [name...]',
@@ -75,65 +82,69 @@ export function addSetup(program: Command): void {
     .action(setUp);
 }
 
-function readSource(source: string): string {
-  const fault = faultOfSource(source);
-  if (fault) throw new InvalidArgumentError(fault);
+function parseSourceOption(source: string): string {
+  const problem = validateSource(source);
+  if (problem) throw new InvalidArgumentError(problem);
   return source;
 }
 
-function readKinds(text: string, earlier: string[] = []): string[] {
-  const kinds = [...earlier, ...text.split(',').map((kind) => kind.trim().toLowerCase())];
-  if (kinds.some((kind) => !KINDS.includes(kind)))
+function parseEnableOption(text: string, previous: string[] = []): string[] {
+  const kinds = [...previous, ...text.split(',').map((kind) => kind.trim().toLowerCase())];
+  if (kinds.some((kind) => !KINDS.includes(kind))) {
     throw new InvalidArgumentError(`Choose from ${KINDS.join(', ')}.`);
+  }
   if (kinds.length > 1 && kinds.includes('none')) throw new InvalidArgumentError('"none" stands alone.');
   return kinds;
 }
 
 async function setUp(flags: Flags): Promise<void> {
-  const tell = flags.json ? () => {} : say;
-  const found = survey(process.cwd());
-  const recorded = readBytes(join(found.project.folder, RECORD_FILE));
-  const earlier = parseRecord(recorded);
-  if (!flags.remove) tell(surveyLines(found, flags.packageManager));
+  const print = flags.json ? () => {} : printLines;
+  const scan = scanProject(process.cwd());
+  const recorded = readFileIfExists(join(scan.project.folder, RECORD_FILE));
+  const previousRecord = parseRecord(recorded);
+  if (!flags.remove) print(formatScan(scan, flags.packageManager));
 
   const plan = flags.remove
-    ? planRemoval(found, earlier, await chooseManager(found, flags, earlier.installs.length > 0))
-    : planSetup(found, earlier, await gatherAnswers(found, flags, earlier));
-  const actions = [...actionsOf(plan), ...recordAction(plan, earlier)];
-  tell(planLines(found, plan, actions));
+    ? planRemoval(scan, previousRecord, await chooseManager(scan, flags, previousRecord.installs.length > 0))
+    : planSetup(scan, previousRecord, await gatherAnswers(scan, flags, previousRecord));
+  const actions = [...listActions(plan), ...listRecordActions(plan, previousRecord)];
+  print(formatPlan(scan, plan, actions));
 
-  const acts = actions.length > 0 && !flags.dryRun;
-  if (acts) {
+  const shouldApply = actions.length > 0 && !flags.dryRun;
+  if (shouldApply) {
     await askToProceed(flags);
-    await apply(plan, found, earlier);
+    await applyPlan(plan, scan, previousRecord);
   }
 
-  const idle = flags.remove ? 'Setup has left nothing here to undo.' : 'There is nothing to change.';
-  tell(['', acts ? 'Done.' : actions.length > 0 ? 'This is a dry run: nothing was written.' : idle]);
-  if (plan.choices) tell(startLines(found, plan));
+  let outcome = flags.remove ? 'Setup has left nothing here to undo.' : 'There is nothing to change.';
+  if (shouldApply) outcome = 'Done.';
+  else if (actions.length > 0) outcome = 'This is a dry run: nothing was written.';
+  print(['', outcome]);
+  if (plan.choices) print(formatStartInstructions(scan, plan));
   if (!flags.json) return;
-  const start = startOf(found, plan);
+  const start = buildStartCommand(scan, plan);
   printJson({
-    project: found.project.folder,
+    project: scan.project.folder,
     packageManager: plan.manager,
-    libraries: found.libraries,
-    packages: found.offers,
+    libraries: scan.libraries,
+    packages: scan.offers,
     ...(plan.choices && {
       enable: plan.choices.groups,
       use: plan.choices.packages,
       config: plan.choices.place,
     }),
     actions,
-    applied: acts,
+    applied: shouldApply,
     notes: plan.notes,
-    ...(plan.choices && { start: { env: start.env, command: oneLine(start) } }),
+    ...(plan.choices && { start: { env: start.env, command: formatCommand(start) } }),
   });
 }
 
-function recordAction({ record, install, choices }: Plan, earlier: SetupRecord): Action[] {
-  const [before, after] = [formatRecord(earlier), formatRecord(record)];
-  const grows = install !== undefined && choices !== undefined;
-  return isSame(before, after) && !grows
-    ? []
-    : [{ action: verbFor(before, after || grows), file: RECORD_FILE }];
+/** Returns the action on .otel.setup.json, or an empty list if that file does not change. */
+function listRecordActions({ record, install, choices }: Plan, previousRecord: SetupRecord): Action[] {
+  const [before, after] = [formatRecord(previousRecord), formatRecord(record)];
+  // The plan's record does not include the install yet, but `applyPlan` will add it.
+  const recordsInstall = install !== undefined && choices !== undefined;
+  if (isSameContent(before, after) && !recordsInstall) return [];
+  return [{ action: classifyChange(before, after || recordsInstall), file: RECORD_FILE }];
 }

@@ -3,81 +3,97 @@ import { describeError } from '../../base/diag.js';
 import { Refusal } from '../../config/decode.js';
 import { readYamlFile } from '../../config/yaml-file.js';
 import { decodeForEditing } from '../project/encoding.js';
-import { type Bytes, readBytes } from '../project/files.js';
-import { Failure } from '../terminal.js';
-import { describeEntry, type Entry, type Format, subjectOf } from './format.js';
+import { type FileContent, readFileIfExists } from '../project/files.js';
+import { CliError } from '../terminal.js';
+import { type ConfigEntry, type ConfigFormat, describeEntry, entryKey } from './format.js';
 import type { FileRecord } from './record.js';
 import { yamlFormat } from './yaml-format.js';
 
 export interface FileEdit {
   readonly file: string;
-  readonly before: Bytes;
-  readonly after: Bytes;
+  readonly before: FileContent;
+  readonly after: FileContent;
   readonly record: FileRecord | undefined;
-  /** What the file will say in text that is the user's, or has become so. */
-  readonly theirs: readonly Entry[];
+  /**
+   * The entries in the edited file that the user owns: those they wrote, and those of setup that they
+   * changed.
+   */
+  readonly userEntries: readonly ConfigEntry[];
 }
 
 /**
- * Works out the file that holds the user's text and the wanted entries. Where both speak of one
- * thing, the user's word stands. Without `wanted`, setup's part goes altogether.
+ * Computes the new content of a configuration file: the user's text plus the `wanted` entries. If the user
+ * has configured the same probe or package, their entry wins. If `wanted` is undefined, setup's additions are
+ * removed.
  */
-export function editFile(
+export function planFileEdit(
   folder: string,
-  format: Format,
-  wanted: readonly Entry[] | undefined,
-  earlier: FileRecord | undefined,
+  format: ConfigFormat,
+  wanted: readonly ConfigEntry[] | undefined,
+  previous: FileRecord | undefined,
 ): FileEdit {
   const path = join(folder, format.file);
-  const before = readBytes(path);
-  const untouched = { file: format.file, before, after: before, record: undefined, theirs: [] };
+  const before = readFileIfExists(path);
+  const untouched = { file: format.file, before, after: before, record: undefined, userEntries: [] };
   if (!before && !wanted) return untouched;
   try {
-    // The agent's reader goes first, as it has the limits on size and aliases.
+    // Read the file with the agent's reader first, because that enforces the limits on size and YAML aliases.
     if (before && format === yamlFormat) {
       readYamlFile(path, (message) => {
+        // Drop the final clause of the agent's warning. Setup adds its own advice below.
         throw new Refusal(message.replace(/; [^;]*$/, ''));
       });
     }
-    return { ...untouched, ...rewrite(format, before, wanted, before && earlier) };
+    return { ...untouched, ...rewrite(format, before, wanted, before && previous) };
   } catch (error) {
-    if (!wanted && !earlier) return untouched;
+    // An invalid file is not an error if setup has nothing to add to it or remove from it.
+    if (!wanted && !previous) return untouched;
     const line = error instanceof Refusal && error.line ? `:${error.line}` : '';
     const reason = describeError(error);
-    const placed = reason.startsWith(path)
+    const message = reason.startsWith(path)
       ? reason.slice(reason.lastIndexOf(path))
       : `${path}${line}: ${reason}`;
-    throw new Failure(`${placed}; nothing was changed, so correct the file or edit it by hand`);
+    throw new CliError(`${message}; nothing was changed, so correct the file or edit it by hand`);
   }
 }
 
-function rewrite(format: Format, before: Bytes, wanted: readonly Entry[] | undefined, earlier?: FileRecord) {
+function rewrite(
+  format: ConfigFormat,
+  before: FileContent,
+  wanted: readonly ConfigEntry[] | undefined,
+  previous?: FileRecord,
+) {
   const decoded = decodeForEditing(before ?? Buffer.from(format.header));
-  const created = earlier?.created ?? !before;
+  const created = previous?.created ?? !before;
   let { text } = decoded;
-  let additions = earlier?.additions ?? [];
+  let additions = previous?.additions ?? [];
 
-  const meant = wanted?.map(describeEntry);
-  if (!meant || additions.some(({ entry }) => entry && !meant.includes(describeEntry(entry)))) {
-    // All of them, newest first, since each may lean on the one before.
+  const wantedDescriptions = wanted?.map(describeEntry);
+  if (
+    !wantedDescriptions ||
+    additions.some(({ entry }) => entry && !wantedDescriptions.includes(describeEntry(entry)))
+  ) {
+    // Undo every addition, newest first, because a later one may depend on an earlier one. The entries that
+    // are still wanted are added again below.
     for (const addition of additions.toReversed()) text = format.remove(text, addition);
     additions = [];
   }
   if (wanted) {
-    const said = format.entriesIn(text).map(subjectOf);
+    const existingKeys = format.readEntries(text).map(entryKey);
     const edit = format.add(
       text,
-      wanted.filter((entry) => !said.includes(subjectOf(entry))),
+      wanted.filter((entry) => !existingKeys.includes(entryKey(entry))),
     );
     text = edit.text;
     additions = [...additions, ...edit.additions];
   }
 
-  const ours = additions.flatMap(({ entry }) => (entry ? describeEntry(entry) : []));
-  const isSpent = !wanted && created && text.replace(/\r\n?/g, '\n').replace(format.header, '').trim() === '';
+  const setupEntries = additions.flatMap(({ entry }) => (entry ? describeEntry(entry) : []));
+  const isOnlyHeader = text.replace(/\r\n?/g, '\n').replace(format.header, '').trim() === '';
+  const shouldDelete = !wanted && created && isOnlyHeader;
   return {
-    after: isSpent ? undefined : decoded.encode(text),
+    after: shouldDelete ? undefined : decoded.encode(text),
     record: wanted && (created || additions.length > 0) ? { created, additions } : undefined,
-    theirs: format.entriesIn(text).filter((entry) => !ours.includes(describeEntry(entry))),
+    userEntries: format.readEntries(text).filter((entry) => !setupEntries.includes(describeEntry(entry))),
   };
 }

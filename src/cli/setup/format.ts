@@ -1,13 +1,16 @@
-/** Something that a configuration says: a probe is on or off, or a package is used. */
-export type Entry = { readonly probe: string; readonly enabled: boolean } | { readonly use: string };
+/** A setting that setup manages: a probe that is on or off, or a package listed under `use`. */
+export type ConfigEntry = { readonly probe: string; readonly enabled: boolean } | { readonly use: string };
 
-/** A piece of text that setup has put into a file. Its line ends are `\n`, whatever the file's are. */
+/** A piece of text that setup inserted into a file. Stored as it is in .otel.setup.json. */
 export interface Addition {
+  /** Always uses `\n`, regardless of the file's line endings. */
   readonly text: string;
-  /** What it took the place of. */
+  /** The text that the addition replaced. */
   readonly was?: string;
-  /** What it says, unless it is only a frame for that. */
-  readonly entry?: Entry;
+  /**
+   * The setting that the text expresses. Undefined for supporting text, such as a parent key or an import.
+   */
+  readonly entry?: ConfigEntry;
 }
 
 export interface Edit {
@@ -15,34 +18,39 @@ export interface Edit {
   readonly additions: readonly Addition[];
 }
 
-/** A kind of configuration file. It is edited as text, and what cannot be understood is a `Refusal`. */
-export interface Format {
+/** Edits one kind of configuration file as text. The methods throw if they cannot understand the file. */
+export interface ConfigFormat {
   readonly file: string;
   /** The comment that a new file starts with. */
   readonly header: string;
-  /** What the file says that setup could have an opinion on. */
-  entriesIn(text: string): Entry[];
-  /** Takes entries on which the file says nothing yet. */
-  add(text: string, entries: readonly Entry[]): Edit;
-  /** The text without an addition, or as it is if the user has since changed that or built on it. */
+  /** Returns the probe switches and `use` items that the file contains. */
+  readEntries(text: string): ConfigEntry[];
+  /** Inserts entries. The file must not configure their probes or packages yet. */
+  add(text: string, entries: readonly ConfigEntry[]): Edit;
+  /**
+   * Undoes an addition. Returns `text` unchanged if the user has since edited the addition or relies on it.
+   */
   remove(text: string, addition: Addition): string;
 }
 
-export const subjectOf = (entry: Entry): string => ('use' in entry ? `use ${entry.use}` : entry.probe);
+/** Identifies the probe or package that an entry configures, whether it turns the probe on or off. */
+export const entryKey = (entry: ConfigEntry): string => ('use' in entry ? `use ${entry.use}` : entry.probe);
 
-export function describeEntry(entry: Entry): string {
+export function describeEntry(entry: ConfigEntry): string {
   return 'use' in entry ? `use ${entry.use}` : `${entry.probe} ${entry.enabled ? 'on' : 'off'}`;
 }
 
-/** The text with one occurrence of an addition taken out, for each occurrence, last first. */
-export function* withoutEach(text: string, { text: added, was = '' }: Addition): Generator<string> {
-  // Git may have changed the line ends since, and a formatter the quotes.
+/** For each occurrence of the addition in `text`, last first, yields the text with that occurrence undone. */
+export function* removalCandidates(text: string, { text: added, was = '' }: Addition): Generator<string> {
+  // Match any line ending and either kind of quote, since Git or a formatter may have changed them.
   const pattern = added
     .replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
     .replace(/['"]/g, `['"]`)
     .replaceAll('\n', '(?:\\r\\n?|\\n)');
-  // A line that the user has written more on is theirs.
-  const whole = /^\n.*[^\n]$/s.test(added) ? '(?![^\\r\\n])' : '';
-  for (const { index, 0: found } of [...text.matchAll(new RegExp(pattern + whole, 'g'))].reverse())
+  // If setup added a whole line and the user has appended to it, the line is now the user's and must not
+  // match.
+  const endOfLineGuard = /^\n.*[^\n]$/s.test(added) ? '(?![^\\r\\n])' : '';
+  for (const { index, 0: found } of [...text.matchAll(new RegExp(pattern + endOfLineGuard, 'g'))].reverse()) {
     yield text.slice(0, index) + was + text.slice(index + found.length);
+  }
 }

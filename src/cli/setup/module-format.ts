@@ -11,68 +11,77 @@ import {
 import { describeError } from '../../base/diag.js';
 import { PROBES_MODULE } from '../../config/configuration.js';
 import { Refusal } from '../../config/decode.js';
-import { endOfLine, insert } from '../project/yaml-edit.js';
-import { type Addition, type Entry, type Format, withoutEach } from './format.js';
+import { applyTextEdit, endOfLine } from '../project/yaml-edit.js';
+import { type Addition, type ConfigEntry, type ConfigFormat, removalCandidates } from './format.js';
 
-const PROBES = 'probewright/probes/';
+const PROBES_PREFIX = 'probewright/probes/';
 const EMPTY_LIST = '\nexport default [\n];\n';
 
-/** The module is parsed and never run. Additions are found by their tokens, so a formatter may have been over them. */
-export const moduleFormat: Format = {
+/**
+ * Edits otel.instrumentation.mjs, which is parsed but never run. Additions are matched by their tokens, so
+ * they are still found after a formatter has changed the file.
+ */
+export const moduleFormat: ConfigFormat = {
   file: PROBES_MODULE,
   header: '// @ts-check\n// Probewright loads this module. A probe that it does not list stays on.\n',
 
-  entriesIn(text) {
-    const source = new Source(text);
+  readEntries(text) {
+    const source = new ParsedModule(text);
     return source.imports.flatMap(({ source: { value }, specifiers: [binding] }) => {
-      if (!binding || !String(value).startsWith(PROBES)) return [];
-      const call = source.elements().find((element) => source.words(element)[0] === binding.local.name);
-      // One that is imported and not plainly listed may still be listed by other code.
-      if (!call && source.count(binding.local.name) === 1) return [];
-      return [{ probe: String(value).slice(PROBES.length), enabled: !(call && turnsOff(call)) }];
+      if (!binding || !String(value).startsWith(PROBES_PREFIX)) return [];
+      const call = source
+        .elements()
+        .find((element) => source.normalizedTokens(element)[0] === binding.local.name);
+      // An import with no other reference is unused. One that is referenced outside the exported array may
+      // still be added to it by other code, so it counts as enabled.
+      if (!call && source.countToken(binding.local.name) === 1) return [];
+      return [{ probe: String(value).slice(PROBES_PREFIX.length), enabled: !(call && disablesProbe(call)) }];
     });
   },
 
   add(original, entries) {
     let text = original;
     const additions: Addition[] = [];
-    const put = (at: number, addition: Addition) => {
-      text = insert(text, at, addition);
+    const addText = (offset: number, addition: Addition) => {
+      text = applyTextEdit(text, offset, addition);
       additions.push(addition);
     };
-    if (!new Source(text).list()) put(text.length, { text: EMPTY_LIST });
+    if (!new ParsedModule(text).findExportedArray()) addText(text.length, { text: EMPTY_LIST });
 
-    const calls = (entries as Extract<Entry, { probe: string }>[]).map((entry) => {
-      const source = new Source(text);
+    const calls = (entries as Extract<ConfigEntry, { probe: string }>[]).map((entry) => {
+      const source = new ParsedModule(text);
       let name = entry.probe.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
-      while (source.count(name) > 0) name += 'Probe';
-      put(...importOf(source, name, PROBES + entry.probe));
+      while (source.countToken(name) > 0) name += 'Probe';
+      addText(...planImport(source, name, PROBES_PREFIX + entry.probe));
       return { entry, call: `${name}(${entry.enabled ? '' : '{ enabled: false }'})` };
     });
-    // At the head of the list, because of two probes with one id the later counts, and that should be the user's.
+    // Insert at the start of the array. If two probes have the same id the later one wins, which must be the
+    // user's.
     for (const { entry, call } of calls.reverse()) {
-      const { start, elements } = new Source(text).list() as ArrayExpression;
+      const { start, elements } = new ParsedModule(text).findExportedArray() as ArrayExpression;
       const lineEnd = endOfLine(text, start);
       const indent = /[ \t]*$/.exec(text.slice(lineEnd, elements[0]?.start ?? lineEnd))?.[0] || '  ';
       const hasOwnLines = /^\[\s*(\/\/.*)?$/.test(text.slice(start, lineEnd));
-      if (hasOwnLines) put(lineEnd, { text: `\n${indent}${call},`, entry });
-      else put(start + 1, { text: `${call}, `, entry });
+      if (hasOwnLines) addText(lineEnd, { text: `\n${indent}${call},`, entry });
+      else addText(start + 1, { text: `${call}, `, entry });
     }
-    new Source(text).list();
+    // Parse the result once more, which throws if the edits have broken the module.
+    new ParsedModule(text).findExportedArray();
     return { text, additions };
   },
 
   remove(text, addition) {
-    const source = new Source(text);
-    if (addition.entry) return withoutElement(source, addition);
-    if (addition.text.trimStart().startsWith('import ')) return withoutImport(source, addition);
+    const source = new ParsedModule(text);
+    if (addition.entry) return removeElement(source, addition);
+    if (addition.text.trimStart().startsWith('import ')) return removeImport(source, addition);
+    // The remaining kind of addition is EMPTY_LIST, which a formatter may have collapsed to `[]`.
     if (source.elements().length > 0) return text;
     const forms = [addition, { text: addition.text.replace('[\n]', '[]') }];
-    return forms.flatMap((form) => [...withoutEach(text, form)])[0] ?? text;
+    return forms.flatMap((form) => [...removalCandidates(text, form)])[0] ?? text;
   },
 };
 
-class Source {
+class ParsedModule {
   readonly text: string;
   readonly body: Program['body'];
   readonly imports: ImportDeclaration[];
@@ -89,20 +98,25 @@ class Source {
     this.imports = this.body.filter((node) => node.type === 'ImportDeclaration');
   }
 
-  /** Its tokens, less what a formatter would add or take away. */
-  words({ start, end }: Pick<Node, 'start' | 'end'> = { start: 0, end: Infinity }): string[] {
+  /**
+   * Returns the tokens in a range, without commas and semicolons and with uniform quotes, to ignore
+   * formatting.
+   */
+  normalizedTokens({ start, end }: Pick<Node, 'start' | 'end'> = { start: 0, end: Infinity }): string[] {
     return this.tokens
       .filter((token) => token.start >= start && token.end <= end)
       .map((token) => this.text.slice(token.start, token.end).replace(/^['"]|['"]$/g, "'"))
       .filter((word) => !['', ',', ';'].includes(word));
   }
 
-  count(name: string): number {
-    return this.words().filter((word) => word === name).length;
+  countToken(name: string): number {
+    return this.normalizedTokens().filter((word) => word === name).length;
   }
 
-  /** The list that is exported by default, directly or through a constant. */
-  list(): ArrayExpression | undefined {
+  /**
+   * Returns the default export, an array literal or a constant that holds one. Throws for any other default.
+   */
+  findExportedArray(): ArrayExpression | undefined {
     const exported = this.body.find((node) => node.type === 'ExportDefaultDeclaration')?.declaration;
     if (!exported) return undefined;
     const constants = this.body.flatMap((node) =>
@@ -117,19 +131,23 @@ class Source {
   }
 
   elements(): Node[] {
-    return this.list()?.elements.filter((element) => element !== null) ?? [];
+    return this.findExportedArray()?.elements.filter((element) => element !== null) ?? [];
   }
 
-  /** The node that is an addition, unless the user has written a comment into it. */
-  find<Found extends Node>(nodes: readonly Found[], { text }: Addition): Found | undefined {
-    const words = new Source(text.replace(/,\s*$/, '')).words().join(' ');
+  /**
+   * Finds the node with the addition's tokens. A node in which the user has written a comment does not match.
+   */
+  findAddedNode<Found extends Node>(nodes: readonly Found[], { text }: Addition): Found | undefined {
+    const words = new ParsedModule(text.replace(/,\s*$/, '')).normalizedTokens().join(' ');
     return nodes.find(
-      (node) => this.words(node).join(' ') === words && !/\/[/*]/.test(this.text.slice(node.start, node.end)),
+      (node) =>
+        this.normalizedTokens(node).join(' ') === words &&
+        !/\/[/*]/.test(this.text.slice(node.start, node.end)),
     );
   }
 }
 
-function turnsOff(element: Node): boolean {
+function disablesProbe(element: Node): boolean {
   const [options] = (element as Partial<CallExpression>).arguments ?? [];
   if (options?.type !== 'ObjectExpression') return false;
   return options.properties.some((property) => {
@@ -140,24 +158,26 @@ function turnsOff(element: Node): boolean {
   });
 }
 
-function importOf({ text, imports, body }: Source, name: string, from: string): [number, Addition] {
+/** Returns where to insert an import, and its text in the quote and semicolon style of the last import. */
+function planImport({ text, imports, body }: ParsedModule, name: string, from: string): [number, Addition] {
   const last = imports.at(-1);
-  const mark = last?.source.raw?.[0] ?? "'";
-  const line = `import ${name} from ${mark}${from}${mark}`;
+  const quote = last?.source.raw?.[0] ?? "'";
+  const line = `import ${name} from ${quote}${from}${quote}`;
   if (last) {
     const lineEnd = endOfLine(text, last.end);
     const isAlone = /^\s*(\/\/.*)?$/.test(text.slice(last.end, lineEnd));
     if (!isAlone) return [last.start, { text: `${line}; ` }];
     return [lineEnd, { text: `\n${line}${text[last.end - 1] === ';' ? ';' : ''}` }];
   }
-  // Below the opening line comments, where `@ts-check` has to be, and above any comment on the first statement.
-  const opening = /^((#!|\/\/).*(\r\n?|\n))*/.exec(text.slice(0, body[0]?.start))?.[0] ?? '';
-  return [opening.length, { text: `${line};\n` }];
+  // Insert below the leading line comments, because `@ts-check` must stay at the top, but above any other
+  // comment, which belongs to the first statement.
+  const leadingComments = /^((#!|\/\/).*(\r\n?|\n))*/.exec(text.slice(0, body[0]?.start))?.[0] ?? '';
+  return [leadingComments.length, { text: `${line};\n` }];
 }
 
-function withoutElement(source: Source, addition: Addition): string {
+function removeElement(source: ParsedModule, addition: Addition): string {
   const { text, tokens } = source;
-  const element = source.find(source.elements(), addition);
+  const element = source.findAddedNode(source.elements(), addition);
   if (!element) return text;
   const next = tokens.find(({ start }) => start >= element.end) as Token;
   const hasComma = text[next.start] === ',';
@@ -168,16 +188,20 @@ function withoutElement(source: Source, addition: Addition): string {
   return joinAround(before, after);
 }
 
-function withoutImport(source: Source, addition: Addition): string {
+function removeImport(source: ParsedModule, addition: Addition): string {
   const { text } = source;
-  const node = source.find(source.imports, addition);
-  if (!node || source.count(node.specifiers[0]?.local.name as string) > 1) return text;
-  const [exact] = withoutEach(text, addition);
-  const isThatOne = exact !== undefined && new Source(exact).imports.length < source.imports.length;
-  return isThatOne ? exact : joinAround(text.slice(0, node.start), text.slice(node.end));
+  const node = source.findAddedNode(source.imports, addition);
+  if (!node || source.countToken(node.specifiers[0]?.local.name as string) > 1) return text;
+  // Prefer undoing the exact inserted text, unless that match was not the import (it may be in a comment).
+  const [exact] = removalCandidates(text, addition);
+  const removedAnImport =
+    exact !== undefined && new ParsedModule(exact).imports.length < source.imports.length;
+  return removedAnImport ? exact : joinAround(text.slice(0, node.start), text.slice(node.end));
 }
 
-/** Closes the gap that a removal leaves: a line of its own, or one space. */
+/**
+ * Joins the text around a removed node, dropping the blank line or the extra space that the removal leaves.
+ */
 function joinAround(before: string, after: string): string {
   const indent = /(\r\n?|\n)[ \t]*$/.exec(before);
   if (indent && /^[\r\n]/.test(after)) return before.slice(0, indent.index) + after;

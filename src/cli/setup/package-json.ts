@@ -1,75 +1,93 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Literal, type ObjectExpression, type Property, parseExpressionAt } from 'acorn';
-import { insert } from '../project/yaml-edit.js';
+import { applyTextEdit } from '../project/yaml-edit.js';
 
 /**
- * Package managers write package.json anew, in their own layout. This is the user's text with just their
- * change to `dependencies`, or their version if they have changed more than that.
+ * Package managers reformat package.json when they write it. This returns the original text with only the
+ * changes to `dependencies` applied, or `rewritten` if the package manager changed any other data.
  */
-export function inOriginalLayout(original: Buffer, rewritten: Buffer): Buffer {
+export function restoreOriginalLayout(original: Buffer, rewritten: Buffer): Buffer {
   try {
-    const wanted = dataOf(rewritten.toString());
+    const wanted = parsePackageJson(rewritten.toString());
     let text = original.toString();
-    const had = dataOf(text).dependencies;
-    for (const name of Object.keys({ ...had, ...wanted.dependencies })) {
-      if (!(name in wanted.dependencies)) text = withoutDependency(text, name);
-      else if (!(name in had)) text = withDependency(text, name, wanted.dependencies[name]);
+    const originalDependencies = parsePackageJson(text).dependencies;
+    for (const name of Object.keys({ ...originalDependencies, ...wanted.dependencies })) {
+      if (!(name in wanted.dependencies)) text = removeDependency(text, name);
+      else if (!(name in originalDependencies)) text = addDependency(text, name, wanted.dependencies[name]);
     }
-    return isDeepStrictEqual(dataOf(text), wanted) ? Buffer.from(text) : rewritten;
+    return isDeepStrictEqual(parsePackageJson(text), wanted) ? Buffer.from(text) : rewritten;
   } catch {
     return rewritten;
   }
 }
 
-/** Puts `text` in the place of a stretch of the script `name`. Every other byte stays, escapes included. */
-export function spliceScript(bytes: Buffer, name: string, at: number, length: number, text: string): Buffer {
+/**
+ * Replaces `length` characters at `offset` in the script `name` with `text`. Offsets count the characters of
+ * the parsed string. All other bytes of package.json are preserved, including JSON escapes.
+ */
+export function spliceScript(
+  bytes: Buffer,
+  name: string,
+  offset: number,
+  length: number,
+  text: string,
+): Buffer {
   const json = bytes.toString();
-  const valueAt = (object: ObjectExpression, key: string) =>
-    (propertiesOf(object).findLast((property) => keyOf(property) === key) as Property).value;
-  const { start, end } = valueAt(valueAt(objectsIn(json).root, 'scripts') as ObjectExpression, name);
+  const getValue = (object: ObjectExpression, key: string) =>
+    (getProperties(object).findLast((property) => getKey(property) === key) as Property).value;
+  const { start, end } = getValue(getValue(parseObjectNodes(json).root, 'scripts') as ObjectExpression, name);
+  // Split the JSON string into one item per parsed character: `\uXXXX`, a short escape, or a plain character.
   const characters: string[] = json.slice(start + 1, end - 1).match(/\\u.{4}|\\?./gs) ?? [];
-  characters.splice(at, length, JSON.stringify(text).slice(1, -1));
+  characters.splice(offset, length, JSON.stringify(text).slice(1, -1));
   return Buffer.from(json.slice(0, start + 1) + characters.join('') + json.slice(end - 1));
 }
 
-const dataOf = (text: string) => ({ dependencies: {}, ...JSON.parse(text.replace(/^\uFEFF/, '')) });
-const keyOf = ({ key }: Property) => String((key as Literal).value);
-const propertiesOf = ({ properties }: ObjectExpression) => properties as Property[];
+const parsePackageJson = (text: string) => ({ dependencies: {}, ...JSON.parse(text.replace(/^\uFEFF/, '')) });
+const getKey = ({ key }: Property) => String((key as Literal).value);
+const getProperties = ({ properties }: ObjectExpression) => properties as Property[];
 
-function objectsIn(text: string): { root: ObjectExpression; dependencies: ObjectExpression | undefined } {
+function parseObjectNodes(text: string): {
+  root: ObjectExpression;
+  dependencies: ObjectExpression | undefined;
+} {
   const root = parseExpressionAt(text, 0, { ecmaVersion: 'latest' }) as ObjectExpression;
-  const section = propertiesOf(root).find((property) => keyOf(property) === 'dependencies');
+  const section = getProperties(root).find((property) => getKey(property) === 'dependencies');
   return { root, dependencies: section?.value as ObjectExpression | undefined };
 }
 
-function withDependency(text: string, name: string, spec: string): string {
-  const { root, dependencies } = objectsIn(text);
+/** Inserts a dependency in alphabetical order, copying the file's indentation. */
+function addDependency(text: string, name: string, spec: string): string {
+  const { root, dependencies } = parseObjectNodes(text);
   const spaceAfterBrace = ({ start }: ObjectExpression) =>
     (/^\s*/.exec(text.slice(start + 1))?.[0] ?? '').replace(/\s*[\r\n]/, '\n');
   const item = `${JSON.stringify(name)}: ${JSON.stringify(spec)}`;
-  const items = dependencies ? propertiesOf(dependencies) : [];
+  const items = dependencies ? getProperties(dependencies) : [];
   const last = items.at(-1);
   if (dependencies && last) {
     const space = spaceAfterBrace(dependencies);
-    const next = items.find((property) => keyOf(property) > name);
-    return insert(text, next?.start ?? last.end, { text: next ? `${item},${space}` : `,${space}${item}` });
+    const next = items.find((property) => getKey(property) > name);
+    return applyTextEdit(text, next?.start ?? last.end, {
+      text: next ? `${item},${space}` : `,${space}${item}`,
+    });
   }
+  // `dependencies` is empty or missing. `outer` is a line break and one indent, so the item gets two indents.
   const outer = spaceAfterBrace(root);
   const object = `{${outer}${outer.slice(1)}${item}${outer}}`;
-  if (dependencies)
-    return insert(text, dependencies.start, {
+  if (dependencies) {
+    return applyTextEdit(text, dependencies.start, {
       text: object,
       was: text.slice(dependencies.start, dependencies.end),
     });
-  return insert(text, (propertiesOf(root).at(-1) as Property).end, {
+  }
+  return applyTextEdit(text, (getProperties(root).at(-1) as Property).end, {
     text: `,${outer}"dependencies": ${object}`,
   });
 }
 
-function withoutDependency(text: string, name: string): string {
-  const dependencies = objectsIn(text).dependencies as ObjectExpression;
-  const items = propertiesOf(dependencies);
-  const index = items.findIndex((property) => keyOf(property) === name);
+function removeDependency(text: string, name: string): string {
+  const dependencies = parseObjectNodes(text).dependencies as ObjectExpression;
+  const items = getProperties(dependencies);
+  const index = items.findIndex((property) => getKey(property) === name);
   const [previous, item, next] = [items[index - 1], items[index] as Property, items[index + 1]];
   if (next) return text.slice(0, item.start) + text.slice(next.start);
   if (previous) return text.slice(0, previous.end) + text.slice(item.end);

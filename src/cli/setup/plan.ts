@@ -2,149 +2,167 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { variableName } from '../../config/environment.js';
 import { readYamlFile } from '../../config/yaml-file.js';
-import { isSame } from '../project/files.js';
-import { commandTo, type ManagerName } from '../project/package-manager.js';
+import { isSameContent } from '../project/files.js';
+import { buildDependencyCommand, type ManagerName } from '../project/package-manager.js';
 import { allDependencies } from '../project/project.js';
 import type { Choices } from './choices.js';
-import { editFile, type FileEdit } from './edits.js';
-import { describeEntry, type Entry, subjectOf } from './format.js';
+import { type FileEdit, planFileEdit } from './edits.js';
+import { type ConfigEntry, describeEntry, entryKey } from './format.js';
 import { moduleFormat } from './module-format.js';
 import type { SetupRecord } from './record.js';
+import type { ProjectScan } from './scan.js';
 import {
-  additionFor,
-  FLAG,
-  flagFor,
+  applyAddition,
+  chooseFlag,
+  findStartScripts,
   hasFlag,
+  IMPORT_FLAG,
+  planFlagAddition,
   type ScriptAddition,
-  startScriptsOf,
-  withAddition,
 } from './start-script.js';
-import type { Survey } from './survey.js';
 import { yamlFormat } from './yaml-format.js';
 
 export interface Answers extends Choices {
   readonly manager: ManagerName;
-  /** What to install Probewright from, or `false` to install nothing at all. */
+  /** The dependency spec to install Probewright from, or `false` to install no packages at all. */
   readonly source: string | false | undefined;
-  /** The names of the start scripts that are to have the flag, or `true` for all of them. */
+  /** The names of the start scripts that should load the agent, or `true` for all of them. */
   readonly scripts: readonly string[] | true;
 }
 
-/** A start script: as it is, with what setup has put in earlier, and as it is to be. */
+/** The planned change to one start script in package.json. */
 export interface ScriptEdit {
   readonly name: string;
   readonly before: string;
-  readonly earlier: ScriptAddition | undefined;
-  /** Its place is in the script without the earlier one. */
+  /** The flag that an earlier run of setup inserted, if the script still contains it. */
+  readonly existing: ScriptAddition | undefined;
+  /** The flag to insert. Its offset refers to the script with `existing` removed. */
   readonly wanted: ScriptAddition | undefined;
   readonly after: string;
 }
 
 export interface Plan {
-  /** Undefined for a removal. */
+  /** Undefined for `--remove`. */
   readonly choices: Choices | undefined;
   readonly manager: ManagerName;
-  /** The package manager's part, and the names that it adds or removes. */
+  /** The package manager command to run, and the names of the packages that it adds or removes. */
   readonly install: { readonly command: readonly string[]; readonly packages: readonly string[] } | undefined;
   readonly edits: readonly FileEdit[];
   readonly scripts: readonly ScriptEdit[];
-  /** The record as it will be, but for the install, of which the outcome is not known yet. */
+  /** The new content of .otel.setup.json. `applyPlan` adds the install, whose result is not known yet. */
   readonly record: SetupRecord;
+  /** The environment variables that the user has to set, for `--config env`. */
   readonly variables: Readonly<Record<string, string>>;
   readonly notes: readonly string[];
 }
 
-export function planSetup(survey: Survey, earlier: SetupRecord, answers: Answers): Plan {
+export function planSetup(scan: ProjectScan, previousRecord: SetupRecord, answers: Answers): Plan {
   const { groups, packages, place, manager, source } = answers;
   const choices = { groups, packages, place };
-  const { folder } = survey.project;
-  const switches = survey.probes.map(({ id, group }) => ({ probe: id, enabled: groups.includes(group) }));
-  const off = switches.filter(({ enabled }) => !enabled);
+  const { folder } = scan.project;
+  const switches = scan.probes.map(({ id, group }) => ({ probe: id, enabled: groups.includes(group) }));
+  const disabled = switches.filter(({ enabled }) => !enabled);
   const used = packages.map((use) => ({ use }));
-  // To import a probe is to load its code at every start, so one that has no work here is not listed as on.
+  // The module imports each probe that it lists, which loads the probe's code at every start. So list an
+  // enabled probe only if the project uses its library. Unlisted probes stay on.
   const listed = switches.filter(
     ({ probe, enabled }) =>
-      !enabled || probe === 'http' || survey.libraries.some((library) => library.probe === probe),
+      !enabled || probe === 'http' || scan.libraries.some((library) => library.probe === probe),
   );
 
-  // A package's rules come only through `use`, which the module does not have.
-  const inYaml = { yaml: [...used, ...off], module: used.length > 0 ? used : undefined, env: undefined }[
-    place
-  ];
+  // A package's rules load only through the `use` setting, which the module cannot express. So packages go
+  // into .otel.yml even with `--config module`.
+  let yamlEntries: ConfigEntry[] | undefined;
+  if (place === 'yaml') yamlEntries = [...used, ...disabled];
+  else if (place === 'module' && used.length > 0) yamlEntries = used;
   const edits = [
-    editFile(folder, yamlFormat, inYaml, earlier.files[yamlFormat.file]),
-    editFile(folder, moduleFormat, place === 'module' ? listed : undefined, earlier.files[moduleFormat.file]),
+    planFileEdit(folder, yamlFormat, yamlEntries, previousRecord.files[yamlFormat.file]),
+    planFileEdit(
+      folder,
+      moduleFormat,
+      place === 'module' ? listed : undefined,
+      previousRecord.files[moduleFormat.file],
+    ),
   ];
   const files = Object.fromEntries(edits.flatMap(({ file, record }) => (record ? [[file, record]] : [])));
 
-  const declared = allDependencies(survey.project);
+  const declared = allDependencies(scan.project);
   const missing = ['probewright', ...packages].filter((name) => !declared.includes(name));
   const specs = missing.map((name) => (name === 'probewright' ? `${name}@${source}` : name));
   const installs = source !== false && missing.length > 0;
 
-  // The variables beat the files, so there they can differ only over what is meant to be on.
-  const contested = place === 'env' ? switches.filter(({ enabled }) => enabled) : switches;
+  // Environment variables override the files. With `--config env` setup sets variables only to disable
+  // probes, so a file can contradict the user's choice only for a probe that should be enabled.
+  const checkedSwitches = place === 'env' ? switches.filter(({ enabled }) => enabled) : switches;
   const notes = [
-    ...edits.flatMap((edit) => disagreements(edit, contested)),
+    ...edits.flatMap((edit) => describeConflicts(edit, checkedSwitches)),
     ...(installs
       ? []
       : missing.map((name) => `${name} is not a dependency: add it before you start the app.`)),
   ];
   const isWanted = (name: string) => answers.scripts === true || answers.scripts.includes(name);
-  const scripts = planScripts(survey, earlier, isWanted);
-  if (answers.scripts === true && scripts.length === 0)
+  const scripts = planScripts(scan, previousRecord, isWanted);
+  if (answers.scripts === true && scripts.length === 0) {
     notes.push('package.json has no start script to put the flag into.');
-  for (const { name, after } of scripts.filter(({ name, after }) => isWanted(name) && !hasFlag(after)))
+  }
+  for (const { name, after } of scripts.filter(({ name, after }) => isWanted(name) && !hasFlag(after))) {
     notes.push(
-      `Setup cannot tell where the flag goes in the ${name} script: give its node ${flagFor(after)} by hand.`,
+      `Setup cannot tell where the flag goes in the ${name} script: give its node ${chooseFlag(after)} by hand.`,
     );
+  }
   const added = scripts.flatMap(({ name, wanted }) => (wanted ? [[name, wanted.text]] : []));
-  if (survey.isWorkspaceRoot)
+  if (scan.isWorkspaceRoot) {
     notes.push(
       'This is the root of a workspace. An app in it reads the files in its own folder, so run setup there.',
     );
+  }
   if (existsSync(join(folder, '.otel.yaml'))) notes.push('.otel.yaml is never read: the name is .otel.yml.');
 
   return {
     choices,
     manager,
-    install: installs ? { command: commandTo('add', specs, manager, survey), packages: missing } : undefined,
+    install: installs
+      ? { command: buildDependencyCommand('add', specs, manager, scan), packages: missing }
+      : undefined,
     edits,
     scripts,
-    record: { choices, files, installs: earlier.installs, scripts: Object.fromEntries(added) },
-    variables: place === 'env' ? variablesFor(off, packages, edits[0] as FileEdit, folder) : {},
+    record: { choices, files, installs: previousRecord.installs, scripts: Object.fromEntries(added) },
+    variables: place === 'env' ? buildVariables(disabled, packages, edits[0] as FileEdit, folder) : {},
     notes,
   };
 }
 
-export function planRemoval(survey: Survey, earlier: SetupRecord, manager: ManagerName): Plan {
-  const { project } = survey;
+export function planRemoval(scan: ProjectScan, previousRecord: SetupRecord, manager: ManagerName): Plan {
+  const { project } = scan;
   const edits = [yamlFormat, moduleFormat].map((format) =>
-    editFile(project.folder, format, undefined, earlier.files[format.file]),
+    planFileEdit(project.folder, format, undefined, previousRecord.files[format.file]),
   );
   const declared = allDependencies(project);
-  const packages = [...new Set(earlier.installs.flatMap((each) => each.packages))].filter((name) =>
-    declared.includes(name),
+  const packages = [...new Set(previousRecord.installs.flatMap((install) => install.packages))].filter(
+    (name) => declared.includes(name),
   );
 
-  const notes = edits.flatMap(({ file, after, theirs }) => {
-    const { created, additions = [] } = earlier.files[file] ?? {};
-    const added = additions.flatMap(({ entry }) => (entry ? subjectOf(entry) : []));
-    const kept = theirs.filter((entry) => added.includes(subjectOf(entry))).map(describeEntry);
+  const notes = edits.flatMap(({ file, after, userEntries }) => {
+    const { created, additions = [] } = previousRecord.files[file] ?? {};
+    const added = additions.flatMap(({ entry }) => (entry ? entryKey(entry) : []));
+    const kept = userEntries.filter((entry) => added.includes(entryKey(entry))).map(describeEntry);
     if (kept.length > 0) return `${file} keeps what you have edited since: ${kept.join(', ')}.`;
     return created && after ? `${file} stays, as it has text of yours.` : [];
   });
-  if (packages.includes('probewright'))
+  if (packages.includes('probewright')) {
     notes.push(
-      `Take ${FLAG} out of your ${Object.keys(earlier.scripts).length > 0 ? 'other ' : ''}commands: Node will not start with it.`,
+      `Take ${IMPORT_FLAG} out of your ${Object.keys(previousRecord.scripts).length > 0 ? 'other ' : ''}commands: Node will not start with it.`,
     );
+  }
   return {
     choices: undefined,
     manager,
     install:
-      packages.length > 0 ? { command: commandTo('remove', packages, manager, survey), packages } : undefined,
+      packages.length > 0
+        ? { command: buildDependencyCommand('remove', packages, manager, scan), packages }
+        : undefined,
     edits,
-    scripts: planScripts(survey, earlier, () => false),
+    scripts: planScripts(scan, previousRecord, () => false),
     record: { files: {}, installs: [], scripts: {} },
     variables: {},
     notes,
@@ -152,44 +170,48 @@ export function planRemoval(survey: Survey, earlier: SetupRecord, manager: Manag
 }
 
 export function planScripts(
-  { project }: Survey,
+  { project }: ProjectScan,
   record: SetupRecord,
   isWanted: (name: string) => boolean,
 ): ScriptEdit[] {
-  return [...startScriptsOf(project)].map(([name, before]) => {
+  return [...findStartScripts(project)].map(([name, before]) => {
     const text = record.scripts[name];
-    const earlier = text && before.includes(text) ? { at: before.indexOf(text), text } : undefined;
-    const bare = earlier ? before.replace(earlier.text, '') : before;
-    const wanted = isWanted(name) ? (earlier ?? additionFor(bare)) : undefined;
-    return { name, before, earlier, wanted, after: wanted ? withAddition(bare, wanted) : bare };
+    const existing = text && before.includes(text) ? { offset: before.indexOf(text), text } : undefined;
+    const scriptWithoutFlag = existing ? before.replace(existing.text, '') : before;
+    const wanted = isWanted(name) ? (existing ?? planFlagAddition(scriptWithoutFlag)) : undefined;
+    const after = wanted ? applyAddition(scriptWithoutFlag, wanted) : scriptWithoutFlag;
+    return { name, before, existing, wanted, after };
   });
 }
 
-export const changedFiles = ({ edits }: Plan): FileEdit[] =>
-  edits.filter(({ before, after }) => !isSame(before, after));
+export const listChangedFiles = ({ edits }: Plan): FileEdit[] =>
+  edits.filter(({ before, after }) => !isSameContent(before, after));
 
-function disagreements({ file, theirs }: FileEdit, switches: readonly Entry[]): string[] {
+/** Returns a note if the user's own entries in a file say the opposite of the chosen probe switches. */
+function describeConflicts({ file, userEntries }: FileEdit, switches: readonly ConfigEntry[]): string[] {
   const opposites = switches.map((entry) => describeEntry({ ...entry, enabled: !Object(entry).enabled }));
-  const found = theirs.map(describeEntry).filter((entry) => opposites.includes(entry));
+  const found = userEntries.map(describeEntry).filter((entry) => opposites.includes(entry));
   return found.length > 0
     ? [`${file} has ${found.join(', ')} in your own text, which setup leaves as it is.`]
     : [];
 }
 
-function variablesFor(
-  off: readonly { probe: string }[],
+function buildVariables(
+  disabled: readonly { probe: string }[],
   packages: readonly string[],
   yaml: FileEdit,
   folder: string,
 ): Record<string, string> {
-  const variables = off.map(({ probe }) => [variableName(['probes', probe, 'enabled']), 'false']);
-  const named = yaml.theirs.flatMap((entry) => ('use' in entry ? entry.use : []));
-  const more = packages.filter((name) => !named.includes(name));
-  if (more.length > 0) {
-    // The variable takes the place of the file's list, so it has to repeat the user's items.
-    const inFile = named.length > 0 ? Object(readYamlFile(join(folder, yaml.file), () => {}).data).use : [];
-    const items = [inFile].flat().filter((item) => named.includes(item?.module ?? item));
-    const value = items.length > 0 ? JSON.stringify([...items, ...more]) : more.join(',');
+  const variables = disabled.map(({ probe }) => [variableName(['probes', probe, 'enabled']), 'false']);
+  const userPackages = yaml.userEntries.flatMap((entry) => ('use' in entry ? entry.use : []));
+  const extraPackages = packages.filter((name) => !userPackages.includes(name));
+  if (extraPackages.length > 0) {
+    // The variable replaces the `use` list of .otel.yml, so it has to repeat the user's items and their
+    // options.
+    const inFile =
+      userPackages.length > 0 ? Object(readYamlFile(join(folder, yaml.file), () => {}).data).use : [];
+    const items = [inFile].flat().filter((item) => userPackages.includes(item?.module ?? item));
+    const value = items.length > 0 ? JSON.stringify([...items, ...extraPackages]) : extraPackages.join(',');
     variables.unshift([variableName(['use']), value]);
   }
   return Object.fromEntries(variables);

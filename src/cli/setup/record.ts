@@ -1,23 +1,24 @@
 import { isMapping } from '../../config/values.js';
 import type { ProbeGroup } from '../../probe/define.js';
-import type { Bytes } from '../project/files.js';
+import type { FileContent } from '../project/files.js';
 import { isPackageName } from '../project/project.js';
-import { Failure } from '../terminal.js';
-import { type Choices, GROUPS, PLACES } from './choices.js';
+import { CliError } from '../terminal.js';
+import { type Choices, CONFIG_LOCATIONS, GROUPS } from './choices.js';
 import type { Addition } from './format.js';
 import type { Reversal } from './reversal.js';
 
-/** What setup has done, which is how it tells its own work from the user's. */
+/** Records the changes that setup has made, so that later runs can distinguish them from the user's edits. */
 export const RECORD_FILE = '.otel.setup.json';
 
 export interface FileRecord {
+  /** Whether setup created the file, in which case `--remove` may delete it. */
   readonly created: boolean;
   readonly additions: readonly Addition[];
 }
 
 export interface InstallRecord {
   readonly packages: readonly string[];
-  /** For package.json and the lockfiles, by name. */
+  /** How to undo the install's changes to package.json and the lockfiles, by file name. */
   readonly reversals: Readonly<Record<string, Reversal>>;
 }
 
@@ -25,11 +26,11 @@ export interface SetupRecord {
   readonly choices?: Choices;
   readonly files: Readonly<Record<string, FileRecord>>;
   readonly installs: readonly InstallRecord[];
-  /** The text that was put into each start script, by the script's name. */
+  /** The text that setup inserted into each start script, by script name. */
   readonly scripts: Readonly<Record<string, string>>;
 }
 
-/** The file keeps the `start` script's text apart, under `script`, where every version of setup finds it. */
+/** The stored form. The text for the `start` script is kept under `script`, where older versions read it. */
 interface RecordJson extends Omit<SetupRecord, 'choices' | 'scripts'> {
   readonly choices: Choices;
   readonly script?: string;
@@ -38,25 +39,30 @@ interface RecordJson extends Omit<SetupRecord, 'choices' | 'scripts'> {
 
 const ABOUT = 'What `probewright setup` has added, so that `probewright setup --remove` can undo it.';
 
-export function parseRecord(bytes: Bytes): SetupRecord {
+export function parseRecord(bytes: FileContent): SetupRecord {
   if (!bytes) return { files: {}, installs: [], scripts: {} };
   try {
     const record = JSON.parse(bytes.toString().replace(/^\uFEFF/, ''));
-    if (isRecord(record))
+    if (isValidRecord(record)) {
       return {
-        choices: withLaterGroups(record.choices, record.offered),
+        choices: enableNewGroups(record.choices, record.offered),
         files: record.files,
         installs: record.installs,
         scripts: { ...record.scripts, ...(record.script && { start: record.script }) },
       };
+    }
   } catch {
-    // Reported below, as is one of the wrong shape.
+    // Invalid JSON and a record of the wrong shape both get the error below.
   }
-  throw new Failure(`${RECORD_FILE} is damaged; restore it, or delete it to keep the files as your own`);
+  throw new CliError(`${RECORD_FILE} is damaged; restore it, or delete it to keep the files as your own`);
 }
 
-/** A group that could not be chosen then has not been turned down, unless all were. The first records do not list them. */
-function withLaterGroups(
+/**
+ * Enables the probe groups that did not exist when the record was written, since the user never declined
+ * them, unless the user chose no group at all. The default for `offered` covers the oldest records, which
+ * lack that key.
+ */
+function enableNewGroups(
   choices: Choices,
   offered = ['http', 'grpc', 'databases', 'messaging', 'logs'],
 ): Choices {
@@ -66,8 +72,8 @@ function withLaterGroups(
   return { ...choices, groups: GROUPS.filter(isOn) };
 }
 
-/** A setup that has changed nothing leaves no record either. */
-export function formatRecord({ scripts, ...record }: SetupRecord): Bytes {
+/** Serializes the record. Returns undefined, meaning no file, if setup has changed nothing. */
+export function formatRecord({ scripts, ...record }: SetupRecord): FileContent {
   const count = Object.keys(record.files).length + record.installs.length + Object.keys(scripts).length;
   if (count === 0) return undefined;
   const { start, ...others } = scripts;
@@ -81,23 +87,26 @@ export function formatRecord({ scripts, ...record }: SetupRecord): Bytes {
   return Buffer.from(`${JSON.stringify(json, null, 2)}\n`);
 }
 
-const isText = (value: unknown) => typeof value === 'string';
+const isString = (value: unknown) => typeof value === 'string';
 
-// The file comes with a checkout, and its names go into a command. What is no list throws.
-function isRecord({ choices, files, installs, script = '', scripts = {} }: RecordJson): boolean {
+// The file comes with a checkout and its package names end up in a command line, so it must be validated. A
+// field that should be an array and is not throws a TypeError, which `parseRecord` catches.
+function isValidRecord({ choices, files, installs, script = '', scripts = {} }: RecordJson): boolean {
   const isAddition = ({ text, was = '', entry }: Addition) =>
-    isText(text) && isText(was) && (entry === undefined || isMapping(entry));
+    isString(text) && isString(was) && (entry === undefined || isMapping(entry));
   const isReversal = ({ hash, splices }: Reversal) =>
-    isText(hash) && (splices ?? []).every(([at, length, text]) => at >= 0 && length >= 0 && isText(text));
+    isString(hash) &&
+    (splices ?? []).every(([offset, length, text]) => offset >= 0 && length >= 0 && isString(text));
   return (
-    PLACES.includes(choices.place) &&
+    CONFIG_LOCATIONS.includes(choices.place) &&
     isMapping(scripts) &&
-    [script, ...Object.values(scripts)].every(isText) &&
-    choices.groups.every(isText) &&
+    [script, ...Object.values(scripts)].every(isString) &&
+    choices.groups.every(isString) &&
     choices.packages.every(isPackageName) &&
     Object.values(files).every(({ additions }) => additions.every(isAddition)) &&
     installs.every(
-      (each) => each.packages.every(isPackageName) && Object.values(each.reversals).every(isReversal),
+      (install) =>
+        install.packages.every(isPackageName) && Object.values(install.reversals).every(isReversal),
     )
   );
 }

@@ -1,41 +1,48 @@
 import { createHash } from 'node:crypto';
 import { diffLines } from 'diff';
-import type { Bytes } from '../project/files.js';
+import type { FileContent } from '../project/files.js';
 
-/** The way back from a file as a package manager left it. Uninstalling alone would not give the same bytes. */
+/**
+ * A patch that restores a file to its content before an install. Uninstalling the packages is not enough,
+ * because package managers do not write back the same bytes. Stored as it is in .otel.setup.json.
+ */
 export interface Reversal {
-  /** Of the file that it applies to. */
+  /** The SHA-256 of the file after the install. The patch applies only to that exact content. */
   readonly hash: string;
-  /** `null` if there was no file before. */
-  readonly splices: readonly (readonly [at: number, length: number, text: string])[] | null;
+  /** The replacements to make, in ascending order of byte offset. `null` if the install created the file. */
+  readonly splices: readonly (readonly [offset: number, length: number, text: string])[] | null;
 }
 
-const hashOf = (bytes: Buffer) => createHash('sha256').update(bytes).digest('hex');
+/** Diffing a large lockfile can be slow. After this long, the patch stores the whole original instead. */
+const DIFF_TIMEOUT_MS = 5000;
 
-// Latin-1 makes each byte one character, whatever the file holds.
-export function reversalOf(before: Bytes, after: Buffer): Reversal {
-  const hash = hashOf(after);
+const sha256 = (bytes: Buffer) => createHash('sha256').update(bytes).digest('hex');
+
+// Decoding as Latin-1 maps each byte to one character, so the patch is exact for any encoding.
+export function createReversal(before: FileContent, after: Buffer): Reversal {
+  const hash = sha256(after);
   if (!before) return { hash, splices: null };
   const original = before.toString('latin1');
-  const parts = diffLines(after.toString('latin1'), original, { timeout: 5000 });
+  const parts = diffLines(after.toString('latin1'), original, { timeout: DIFF_TIMEOUT_MS });
   if (!parts) return { hash, splices: [[0, after.length, original]] };
   const splices: [number, number, string][] = [];
-  let at = 0;
+  let offset = 0;
   for (const { value, added, removed } of parts) {
-    if (added || removed) splices.push(added ? [at, 0, value] : [at, value.length, '']);
-    if (!added) at += value.length;
+    if (added || removed) splices.push(added ? [offset, 0, value] : [offset, value.length, '']);
+    if (!added) offset += value.length;
   }
   return { hash, splices };
 }
 
-export function applies({ hash }: Reversal, bytes: Bytes): bytes is Buffer {
-  return bytes !== undefined && hashOf(bytes) === hash;
+export function canApplyReversal({ hash }: Reversal, bytes: FileContent): bytes is Buffer {
+  return bytes !== undefined && sha256(bytes) === hash;
 }
 
-export function reverse({ splices }: Reversal, bytes: Buffer): Bytes {
+export function applyReversal({ splices }: Reversal, bytes: Buffer): FileContent {
   if (!splices) return undefined;
   let text = bytes.toString('latin1');
-  for (const [at, length, part] of splices.toReversed())
-    text = text.slice(0, at) + part + text.slice(at + length);
+  for (const [offset, length, part] of splices.toReversed()) {
+    text = text.slice(0, offset) + part + text.slice(offset + length);
+  }
   return Buffer.from(text, 'latin1');
 }

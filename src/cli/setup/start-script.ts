@@ -1,20 +1,26 @@
+// Works out how to add the flag that loads the agent to a start script in package.json.
 import { IS_WINDOWS } from '../project/program.js';
 import type { Package } from '../project/project.js';
 
-export const FLAG = '--import probewright/register';
+export const IMPORT_FLAG = '--import probewright/register';
 
-/** Text that goes into a script, and where. */
+/** Text to insert into a script at a character offset. */
 export interface ScriptAddition {
-  readonly at: number;
+  readonly offset: number;
   readonly text: string;
 }
 
+/** Splits a shell command into words, which may contain quotes, escapes and redirections, and operators. */
 const WORD_OR_OPERATOR = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[<>]&|[^\s"'\\&|;])+|&&|\|\||[&|;]|\n(?=\s*\S)/g;
-const COMPOUND = /[(){}`]|^(if|for|while|until|case)$/;
-const NOT_NODE = /^(echo|printf|exit|true|false|cd|rm|sleep|kill|tail|docker(-compose)?|podman|bun|deno)$/;
+/** Subshells, groups, substitutions and control flow, which this module does not try to understand. */
+const COMPOUND_SYNTAX = /[(){}`]|^(if|for|while|until|case)$/;
+/** A variable assignment or a wrapper command that comes before the program's name. */
+const PROGRAM_PREFIX = /^\w+=|^(cross-env|env|exec)$/;
+const NON_NODE_PROGRAM =
+  /^(echo|printf|exit|true|false|cd|rm|sleep|kill|tail|docker(-compose)?|podman|bun|deno)$/;
 
-/** The commands of `start` and of its variants, such as `start:prod`, by name and in the order of package.json. */
-export function startScriptsOf({ json }: Package): Map<string, string> {
+/** Returns the `start` script and variants such as `start:prod`, by name, in the order of package.json. */
+export function findStartScripts({ json }: Package): Map<string, string> {
   return new Map(
     Object.entries(Object(json.scripts)).filter(
       (entry): entry is [string, string] => /^start($|[:_-])/.test(entry[0]) && typeof entry[1] === 'string',
@@ -24,33 +30,41 @@ export function startScriptsOf({ json }: Package): Map<string, string> {
 
 export const hasFlag = (script: string): boolean => /probewright(\/register| run)/.test(script);
 
-/** Any `--import` sends the entry file to Node's ES module loader, which ts-node's CommonJS hook cannot serve. */
-export function flagFor(script: string): string {
-  // nodemon runs a TypeScript file with ts-node unless it is told otherwise.
+/**
+ * Chooses between `--import` and `--require`. With any `--import`, Node loads the entry file through its ES
+ * module loader, which bypasses ts-node's CommonJS hook. So scripts that use that hook get `--require`.
+ */
+export function chooseFlag(script: string): string {
+  // nodemon runs a TypeScript file with ts-node by default.
   const usesTsNode = /\bts-node\b(?!-dev)|\bnodemon\b.*\.ts\b/.test(script);
   const isEsm = /ts-node[-/]esm|--esm\b/.test(script);
-  return usesTsNode && !isEsm ? '--require probewright/register' : FLAG;
+  return usesTsNode && !isEsm ? '--require probewright/register' : IMPORT_FLAG;
 }
 
-/** How a script gets the flag, if that can be told. The app is its last command, ahead of any pipe. */
-export function additionFor(script: string): ScriptAddition | undefined {
-  const all = [...script.matchAll(WORD_OR_OPERATOR)];
-  const last = all.slice(all.findLastIndex(([word]) => ['&&', ';', '\n'].includes(word)) + 1);
-  const end = last.findIndex(([word]) => /^[&|]/.test(word));
-  const words = end === -1 ? last : last.slice(0, end);
-  // With `&`, no one command is the app.
-  if (hasFlag(script) || !words[0] || all.some(([word]) => word === '&' || COMPOUND.test(word)))
-    return undefined;
-  const program = words.find(([word]) => !/^\w+=|^(cross-env|env|exec)$/.test(word));
-  if (!program || NOT_NODE.test(program[0])) return undefined;
-  // `node --run` passes none of its flags on.
-  if (program[0] === 'node' && !words.some(([word]) => /^--run(=|$)/.test(word)))
-    return { at: program.index + 'node'.length, text: ` ${flagFor(script)}` };
-  // Only a POSIX shell has this way to set a variable.
+/**
+ * Returns the text that makes a script load the agent, or undefined if the script already does or cannot be
+ * edited safely. The app is assumed to be the script's last command, or the first command of its last
+ * pipeline.
+ */
+export function planFlagAddition(script: string): ScriptAddition | undefined {
+  const tokens = [...script.matchAll(WORD_OR_OPERATOR)];
+  const lastPipeline = tokens.slice(tokens.findLastIndex(([word]) => ['&&', ';', '\n'].includes(word)) + 1);
+  const end = lastPipeline.findIndex(([word]) => /^[&|]/.test(word));
+  const words = end === -1 ? lastPipeline : lastPipeline.slice(0, end);
+  // With a background job (`&`) or compound syntax, it is unclear which command is the app.
+  const isTooComplex = tokens.some(([word]) => word === '&' || COMPOUND_SYNTAX.test(word));
+  if (hasFlag(script) || !words[0] || isTooComplex) return undefined;
+  const program = words.find(([word]) => !PROGRAM_PREFIX.test(word));
+  if (!program || NON_NODE_PROGRAM.test(program[0])) return undefined;
+  // `node --run` does not pass its flags to the script that it runs, so it needs NODE_OPTIONS.
+  if (program[0] === 'node' && !words.some(([word]) => /^--run(=|$)/.test(word))) {
+    return { offset: program.index + 'node'.length, text: ` ${chooseFlag(script)}` };
+  }
+  // The `NAME=value command` syntax works only in POSIX shells.
   if (IS_WINDOWS || script.includes('NODE_OPTIONS=')) return undefined;
-  // Yarn's own shell stops at a variable that is not set, unless it has a default.
-  return { at: words[0].index, text: `NODE_OPTIONS="\${NODE_OPTIONS:-} ${flagFor(script)}" ` };
+  // Yarn's built-in shell fails on an unset variable unless it has a default, hence the `:-`.
+  return { offset: words[0].index, text: `NODE_OPTIONS="\${NODE_OPTIONS:-} ${chooseFlag(script)}" ` };
 }
 
-export const withAddition = (script: string, { at, text }: ScriptAddition): string =>
-  script.slice(0, at) + text + script.slice(at);
+export const applyAddition = (script: string, { offset, text }: ScriptAddition): string =>
+  script.slice(0, offset) + text + script.slice(offset);

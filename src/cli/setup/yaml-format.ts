@@ -1,18 +1,29 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Refusal } from '../../config/decode.js';
 import { isMapping } from '../../config/values.js';
-import { insert, nextStep, parse } from '../project/yaml-edit.js';
-import { type Addition, describeEntry, type Entry, type Format, withoutEach } from './format.js';
+import { applyTextEdit, parseYamlDocument, planNextEdit } from '../project/yaml-edit.js';
+import {
+  type Addition,
+  type ConfigEntry,
+  type ConfigFormat,
+  describeEntry,
+  removalCandidates,
+} from './format.js';
 
-/** Every edit is checked by reading the result: it must say what it did before, give or take the one entry. */
-export const yamlFormat: Format = {
+/**
+ * The most edits that one entry needs: a root collection, and one for each level of `probes.<id>.enabled`.
+ */
+const MAX_EDITS_PER_ENTRY = 4;
+
+/** Edits .otel.yml. Each edit is verified by parsing the result: only the intended entry may have changed. */
+export const yamlFormat: ConfigFormat = {
   file: '.otel.yml',
   header:
     '# yaml-language-server: $schema=node_modules/probewright/dist/schema.json\n' +
     '# Probewright reads this file. Every probe is on unless it is turned off here.\n',
 
-  entriesIn(text) {
-    const { probes, use } = Object(parse(text).toJS());
+  readEntries(text) {
+    const { probes, use } = Object(parseYamlDocument(text).toJS());
     const switches = Object.entries(isMapping(probes) ? probes : {}).flatMap(([probe, options]) =>
       isMapping(options) && 'enabled' in options ? [{ probe, enabled: options.enabled !== false }] : [],
     );
@@ -24,44 +35,49 @@ export const yamlFormat: Format = {
     let text = original;
     const additions: Addition[] = [];
     for (const entry of entries) {
-      const expected = [...factsIn(text), factOf(entry)];
-      // At most one step for each level of `probes.<id>.enabled`.
-      for (let steps = 0; steps < 4 && additions.at(-1)?.entry !== entry; steps++) {
-        const { at, isLast, ...step } = nextStep(text, itemFor(entry));
+      const expected = [...flattenSettings(text), flattenEntry(entry)];
+      for (let steps = 0; steps < MAX_EDITS_PER_ENTRY && additions.at(-1)?.entry !== entry; steps++) {
+        const { offset, isLast, ...step } = planNextEdit(text, toYamlItem(entry));
         const addition = isLast ? { ...step, entry } : step;
-        text = insert(text, at, addition);
+        text = applyTextEdit(text, offset, addition);
         additions.push(addition);
       }
-      if (!says(text, expected))
+      if (!hasExactlySettings(text, expected)) {
         throw new Refusal(
           `adding "${describeEntry(entry)}" would change other settings, as through an alias`,
         );
+      }
     }
     return { text, additions };
   },
 
   remove(text, addition) {
-    const expected = factsIn(text).filter((fact) => !addition.entry || fact !== factOf(addition.entry));
-    for (const without of withoutEach(text, addition)) {
-      const isGone = !addition.entry || !says(text, expected);
-      if (isGone && says(without, expected)) return without;
+    const { entry } = addition;
+    const expected = flattenSettings(text).filter((setting) => !entry || setting !== flattenEntry(entry));
+    // The entry's setting is no longer in the file, so any matching text belongs to something else.
+    if (entry && hasExactlySettings(text, expected)) return text;
+    for (const candidate of removalCandidates(text, addition)) {
+      if (hasExactlySettings(candidate, expected)) return candidate;
     }
     return text;
   },
 };
 
-/** Each value with its path. An empty mapping says nothing, and nor does the place of an item under `use`. */
-function factsIn(text: string): string[] {
+/**
+ * Flattens a document to one JSON string per value, holding its path and the value, so that documents can be
+ * compared. Empty mappings and the positions of the items under `use` are ignored.
+ */
+function flattenSettings(text: string): string[] {
   const walk = (value: unknown, path: string[]): string[] => {
     if (value == null) return [];
     if (isDeepStrictEqual(path, ['use'])) return [value].flat().map((item) => JSON.stringify(['use', item]));
     if (!isMapping(value)) return [JSON.stringify([...path, value])];
-    return Object.entries(value).flatMap(([key, inner]) => walk(inner, [...path, key]));
+    return Object.entries(value).flatMap(([key, child]) => walk(child, [...path, key]));
   };
-  return walk(parse(text).toJS(), []);
+  return walk(parseYamlDocument(text).toJS(), []);
 }
 
-const itemFor = (entry: Entry) =>
+const toYamlItem = (entry: ConfigEntry) =>
   'use' in entry
     ? { path: ['use'], isInList: true, inFlow: `'${entry.use}'`, inBlock: [`- '${entry.use}'`] }
     : {
@@ -70,15 +86,15 @@ const itemFor = (entry: Entry) =>
         inBlock: [`enabled: ${entry.enabled}`],
       };
 
-function factOf(entry: Entry): string {
+function flattenEntry(entry: ConfigEntry): string {
   return JSON.stringify(
     'use' in entry ? ['use', entry.use] : ['probes', entry.probe, 'enabled', entry.enabled],
   );
 }
 
-function says(text: string, facts: readonly string[]): boolean {
+function hasExactlySettings(text: string, settings: readonly string[]): boolean {
   try {
-    return isDeepStrictEqual(factsIn(text).sort(), facts.toSorted());
+    return isDeepStrictEqual(flattenSettings(text).sort(), settings.toSorted());
   } catch {
     return false;
   }

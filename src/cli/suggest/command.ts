@@ -7,15 +7,21 @@ import type { SourceFile } from '../../analysis/solver/values.js';
 import { suggest as choose } from '../../analysis/suggest/index.js';
 import { printable } from '../../base/diag.js';
 import { configurationAround, inspect } from '../../inspection/inspect.js';
-import { directivesOf, rulesSelecting } from '../graph/coverage.js';
-import { analyseFolder, budgetOption, cacheOptions, realFolder, sayWhatIsMissing } from '../graph/project.js';
-import { Pointcuts, ruleId, ruleLines } from '../graph/rules.js';
-import { isSame, readBytes, writeBytes } from '../project/files.js';
-import { answerTo, canAsk } from '../project/prompts.js';
-import { changedLines } from '../setup/report.js';
-import { complain, Failure, paint, printJson, USAGE } from '../terminal.js';
-import { functionFinder, timeCommand } from './timed-run.js';
-import { fileFor, idsIn, type NewRule, withRules } from './write.js';
+import { findSelectingRules, listDirectiveNames } from '../graph/coverage.js';
+import {
+  analyseFolder,
+  cacheOptions,
+  createBudgetOption,
+  reportGraphGaps,
+  resolveFolder,
+} from '../graph/project.js';
+import { allocateRuleId, formatRuleLines, PointcutBuilder } from '../graph/rules.js';
+import { isSameContent, readFileIfExists, replaceFile } from '../project/files.js';
+import { awaitPrompt, canPrompt } from '../project/prompts.js';
+import { diffFileContents } from '../setup/report.js';
+import { CliError, colorize, EXIT_USAGE, printDiagnostic, printJson } from '../terminal.js';
+import { createFunctionFinder, timeCommand } from './timed-run.js';
+import { configFilePath, type NewRule, planRuleInsertion, readRuleIds } from './write.js';
 
 interface Options {
   readonly write?: boolean;
@@ -43,7 +49,7 @@ With a command, the app's functions are timed while it runs, and nothing is expo
 Exit code: 0, or 1 if nothing could be written, or 2 for wrong usage, or 126 or 127
 if the command cannot be started.`;
 
-export function addSuggest(program: Command): void {
+export function addSuggestCommand(program: Command): void {
   program
     .command('suggest')
     .summary('suggest which of your functions to trace')
@@ -55,66 +61,83 @@ export function addSuggest(program: Command): void {
     .option('--write', 'add the rules to .otel.yml, after showing the change')
     .option('-y, --yes', 'take the proposal as it is, without asking')
     .option('--json', 'print the suggestions as JSON; all else goes to stderr')
-    .addOption(budgetOption())
+    .addOption(createBudgetOption())
     .addHelpText('after', HELP)
     .action(suggest);
 }
 
 async function suggest(words: string[], options: Options): Promise<void> {
+  // Commander drops the `--`, so find it in argv to separate the folder from the command to time.
   const dashes = process.argv.indexOf('--');
   const command = dashes === -1 ? [] : process.argv.slice(dashes + 1);
   const folders = words.slice(0, words.length - command.length);
-  if (folders.length > 1)
-    throw new Failure('there is more than one folder; put -- before a command to time', USAGE);
-  if (dashes !== -1 && command.length === 0) throw new Failure('there is no command after --', USAGE);
+  if (folders.length > 1) {
+    throw new CliError('there is more than one folder; put -- before a command to time', EXIT_USAGE);
+  }
+  if (dashes !== -1 && command.length === 0) throw new CliError('there is no command after --', EXIT_USAGE);
 
-  const { suggestions, path } = await propose(realFolder(folders[0] ?? '.'), command, options);
+  const { suggestions, path } = await propose(resolveFolder(folders[0] ?? '.'), command, options);
   const out = options.json ? process.stderr : process.stdout;
-  const say = (lines: readonly string[]) => out.write(lines.map((line) => `${line}\n`).join(''));
+  const print = (lines: readonly string[]) => out.write(lines.map((line) => `${line}\n`).join(''));
   if (options.json) printJson({ suggestions });
-  if (suggestions.length === 0)
-    return void say(['There is nothing to add: no function without a span stands out.']);
-
-  const asks = canAsk(options) && !options.yes;
-  const chosen = asks ? await tick(suggestions) : suggestions;
-  if (!asks && !options.json)
-    say(
-      suggestions.flatMap(({ name, file, line, reason }, at) => [
-        `${String(at + 1).padStart(3)}. ${paint('bold', printable(name))}  ${paint('dim', printable(`${file}:${line}`))}`,
-        `     ${printable(reason)}`,
-      ]),
-    );
-  if (chosen.length === 0) return;
-  if (!options.write) {
-    const rules = chosen.flatMap(({ id, pointcut }) => ruleLines(id, pointcut)).map((line) => `  ${line}`);
-    if (!options.json)
-      say(['', paint('dim', '# For .otel.yml, to which --write adds them'), 'instrumentation:', ...rules]);
+  if (suggestions.length === 0) {
+    print(['There is nothing to add: no function without a span stands out.']);
     return;
   }
 
-  const { before, after } = withRules(path, chosen);
-  say([
+  const isInteractive = canPrompt(options) && !options.yes;
+  const chosen = isInteractive ? await askWhichToTrace(suggestions) : suggestions;
+  if (!isInteractive && !options.json) {
+    print(
+      suggestions.flatMap(({ name, file, line, reason }, index) => [
+        `${String(index + 1).padStart(3)}. ${colorize('bold', printable(name))}  ${colorize('dim', printable(`${file}:${line}`))}`,
+        `     ${printable(reason)}`,
+      ]),
+    );
+  }
+  if (chosen.length === 0) return;
+  if (!options.write) {
+    const rules = chosen
+      .flatMap(({ id, pointcut }) => formatRuleLines(id, pointcut))
+      .map((line) => `  ${line}`);
+    if (!options.json) {
+      print([
+        '',
+        colorize('dim', '# For .otel.yml, to which --write adds them'),
+        'instrumentation:',
+        ...rules,
+      ]);
+    }
+    return;
+  }
+
+  const { before, after } = planRuleInsertion(path, chosen);
+  print([
     '',
     `${before ? 'Edit' : 'Create'} ${printable(path)}:`,
-    ...changedLines(before, after).map((line) =>
-      paint(line[0] === '+' ? 'green' : 'red', printable(line), out),
+    ...diffFileContents(before, after).map((line) =>
+      colorize(line[0] === '+' ? 'green' : 'red', printable(line), out),
     ),
   ]);
-  if (!options.yes && !asks)
-    throw new Failure('there is no terminal to ask on, so nothing was changed; add --yes', USAGE);
-  if (asks && !(await answerTo(confirm({ message: 'Go ahead?' })))) throw new Failure('nothing was changed');
-  if (!isSame(readBytes(path), before))
-    throw new Failure(`${path} has changed meanwhile; nothing was written, so try again`);
-  writeBytes(path, after);
-  say([`Added ${chosen.length} ${chosen.length === 1 ? 'rule' : 'rules'}.`]);
+  if (!options.yes && !isInteractive) {
+    throw new CliError('there is no terminal to ask on, so nothing was changed; add --yes', EXIT_USAGE);
+  }
+  if (isInteractive && !(await awaitPrompt(confirm({ message: 'Go ahead?' })))) {
+    throw new CliError('nothing was changed');
+  }
+  if (!isSameContent(readFileIfExists(path), before)) {
+    throw new CliError(`${path} has changed meanwhile; nothing was written, so try again`);
+  }
+  replaceFile(path, after);
+  print([`Added ${chosen.length} ${chosen.length === 1 ? 'rule' : 'rules'}.`]);
 }
 
-function tick(suggestions: readonly Suggestion[]): Promise<Suggestion[]> {
+function askWhichToTrace(suggestions: readonly Suggestion[]): Promise<Suggestion[]> {
   const options = suggestions.map((value) => ({
     value,
     label: printable(`${value.name} (${value.file}:${value.line}): ${value.reason}`),
   }));
-  return answerTo(
+  return awaitPrompt(
     multiselect({
       message: 'Which should get a span?',
       options,
@@ -124,6 +147,9 @@ function tick(suggestions: readonly Suggestion[]): Promise<Suggestion[]> {
   );
 }
 
+/**
+ * Analyzes the app, times `command` if there is one, and returns the suggestions and the file to add them to.
+ */
 async function propose(
   folder: string,
   command: readonly string[],
@@ -131,42 +157,47 @@ async function propose(
 ): Promise<{ suggestions: Suggestion[]; path: string }> {
   const inspection = await inspect(folder, configurationAround);
   const { configuration, mistakes, assembly } = inspection;
-  for (const mistake of mistakes) complain(mistake);
-  const reading = { ...cacheOptions(configuration), directives: directivesOf(inspection) };
-  const graph = analyseFolder(folder, { ...reading, budget });
-  sayWhatIsMissing(graph);
-  const pointcuts = new Pointcuts(graph, configuration);
+  for (const mistake of mistakes) printDiagnostic(mistake);
+  const summaryOptions = { ...cacheOptions(configuration), directives: listDirectiveNames(inspection) };
+  const graph = analyseFolder(folder, { ...summaryOptions, budget });
+  reportGraphGaps(graph);
+  const pointcuts = new PointcutBuilder(graph, configuration);
 
-  // A rule that the user has turned off is not to come back under another name.
+  // Include the app's disabled rules, so that a rule that the user turned off is not suggested under another
+  // id.
   const rules = [...inspection.rules, ...assembly.resolved.rules].filter(({ spans }) => spans.length > 0);
-  const covered = new Map<SourceFile, ReturnType<typeof rulesSelecting>>();
-  const pointcutOf = ({ file, facts }: GraphFunction) => facts && pointcuts.of(file, facts);
+  const rulesByFile = new Map<SourceFile, ReturnType<typeof findSelectingRules>>();
+  const findPointcut = ({ file, facts }: GraphFunction) => facts && pointcuts.build(file, facts);
   const isTraced = ({ file, facts }: GraphFunction) =>
     facts !== undefined &&
-    remember(covered, file, () =>
-      rulesSelecting(inspection, rules, file.summary, pointcuts.pathsOf(file)),
+    remember(rulesByFile, file, () =>
+      findSelectingRules(inspection, rules, file.summary, pointcuts.runtimePaths(file)),
     ).has(facts);
 
   const timings = command.length > 0 ? await timeCommand(command, json === true) : undefined;
-  const run = timings && { timings, functionAt: functionFinder(graph, pointcuts, summariser(reading)) };
-  if (run && !run.timings.some(({ sites }) => sites.some(run.functionAt)))
-    complain(
+  const run = timings && {
+    timings,
+    functionAt: createFunctionFinder(graph, pointcuts, summariser(summaryOptions)),
+  };
+  if (run && !run.timings.some(({ sites }) => sites.some(run.functionAt))) {
+    printDiagnostic(
       `the command ran no function in ${folder} that could be timed, so this goes by the graph alone; code under Jest or in a bundle cannot be`,
     );
+  }
 
-  const path = fileFor(configuration);
-  const taken = new Set(idsIn(path));
+  const path = configFilePath(configuration);
+  const usedIds = new Set(readRuleIds(path));
   const suggestions = choose(
     graph,
-    { isTraced, isSelectable: (fn) => pointcutOf(fn) !== undefined },
+    { isTraced, isSelectable: (fn) => findPointcut(fn) !== undefined },
     run,
   ).map(({ function: fn, reason, routes }) => ({
     name: fn.name,
     file: fn.file.path,
     line: fn.line,
     reason,
-    pointcut: pointcutOf(fn) ?? {},
-    id: ruleId(fn.name, taken),
+    pointcut: findPointcut(fn) ?? {},
+    id: allocateRuleId(fn.name, usedIds),
     routes: [...routes],
   }));
   return { suggestions, path };

@@ -6,17 +6,19 @@ import { TIMINGS_VARIABLE, type TimedSite, type Timings } from '../../agent/timi
 import type { Graph, GraphFunction } from '../../analysis/graph.js';
 import { remember } from '../../analysis/solver/agenda.js';
 import type { Summary } from '../../analysis/summary/format.js';
-import type { Pointcuts } from '../graph/rules.js';
+import type { PointcutBuilder } from '../graph/rules.js';
 import { runChild } from '../run/child.js';
 import { tracingVariables } from '../run/environment.js';
 import { SignalRelay } from '../run/signals.js';
-import { complain } from '../terminal.js';
+import { printDiagnostic } from '../terminal.js';
 
-/** After a signal, an app may outlive the npm that started it. */
-const GRACE_MS = 1000;
+/**
+ * After a signal, how long to wait for the timings of an app that outlives the npm process that started it.
+ */
+const SIGNAL_GRACE_MS = 1000;
 
-/** Nothing of such a run is exported. */
-const VARIABLES = {
+/** Turns off exporting, and overrides the settings that would prevent timing. Undefined unsets a variable. */
+const TIMING_ENV = {
   OTEL_TRACES_EXPORTER: 'none',
   OTEL_METRICS_EXPORTER: 'none',
   OTEL_LOGS_EXPORTER: 'none',
@@ -26,6 +28,7 @@ const VARIABLES = {
   PROBEWRIGHT_REWRITING_ENABLED: 'true',
 };
 
+/** Runs a command with the agent in timing mode, and returns the timings that its Node processes wrote. */
 export async function timeCommand(
   [command, ...args]: readonly string[],
   keepsStdoutClear: boolean,
@@ -33,13 +36,15 @@ export async function timeCommand(
   const folder = mkdtempSync(join(tmpdir(), 'probewright-timings-'));
   const signals = new SignalRelay();
   try {
-    const env = { ...process.env, ...tracingVariables(), ...VARIABLES, [TIMINGS_VARIABLE]: folder };
-    const ending = await runChild(command as string, args, env, signals, keepsStdoutClear ? 2 : 'inherit');
-    if (signals.count > 0) await sleep(GRACE_MS);
-    else if (ending !== 0)
-      complain(
-        `the command ended with ${typeof ending === 'number' ? `exit code ${ending}` : ending}; what it ran until then counts`,
+    const env = { ...process.env, ...tracingVariables(), ...TIMING_ENV, [TIMINGS_VARIABLE]: folder };
+    const status = await runChild(command as string, args, env, signals, keepsStdoutClear ? 2 : 'inherit');
+    if (signals.count > 0) {
+      await sleep(SIGNAL_GRACE_MS);
+    } else if (status !== 0) {
+      printDiagnostic(
+        `the command ended with ${typeof status === 'number' ? `exit code ${status}` : status}; what it ran until then counts`,
       );
+    }
     const files = readdirSync(folder).filter((name) => name.endsWith('.json'));
     return files.sort().map((name) => JSON.parse(readFileSync(join(folder, name), 'utf8')));
   } finally {
@@ -48,35 +53,42 @@ export async function timeCommand(
   }
 }
 
-/** A function of a compiled file is the one in the source that has its name, and as many namesakes before it. */
-export function functionFinder(
+/**
+ * Returns a function that maps a timed site to its function in the call graph. In a source file, functions
+ * match by position. In a compiled file the positions differ, so the nth function with a name matches the
+ * source's nth.
+ */
+export function createFunctionFinder(
   graph: Graph,
-  pointcuts: Pointcuts,
+  pointcuts: PointcutBuilder,
   summarise: (path: string) => Summary | string,
 ): (site: TimedSite) => GraphFunction | undefined {
   const byFile = new Map<unknown, GraphFunction[]>();
   for (const fn of graph.functions) if (fn.facts) remember(byFile, fn.file, () => []).push(fn);
   const sources = new Map(
     graph.files.flatMap((file) =>
-      pointcuts.pathsOf(file).map((path, at) => [path, { file, isBuilt: at > 0 }] as const),
+      pointcuts.runtimePaths(file).map((path, index) => [path, { file, isBuilt: index > 0 }] as const),
     ),
   );
-  const places = new Map<string, Map<string, GraphFunction | undefined>>();
+  const functionsByPath = new Map<string, Map<string, GraphFunction | undefined>>();
 
-  function placesIn(path: string): Map<string, GraphFunction | undefined> {
+  function indexByPosition(path: string): Map<string, GraphFunction | undefined> {
     const source = sources.get(path);
-    const own = byFile.get(source?.file) ?? [];
-    if (!source?.isBuilt) return new Map(own.map((fn) => [`${fn.line}:${fn.facts?.column}`, fn]));
+    const sourceFunctions = byFile.get(source?.file) ?? [];
+    if (!source?.isBuilt) return new Map(sourceFunctions.map((fn) => [`${fn.line}:${fn.facts?.column}`, fn]));
     const built = summarise(path);
-    // A compiler may drop an owner, and put a module's name before an import's.
-    const gist = (label: string) => label.replace(/^\S*\./, '');
-    const namesakes = new Map<string, GraphFunction[]>();
-    for (const fn of own) remember(namesakes, gist(fn.name), () => []).push(fn);
+    // Compare only the part after the last dot. A compiler may drop a class name, or prefix an import with
+    // its module.
+    const baseName = (label: string) => label.replace(/^\S*\./, '');
+    const byBaseName = new Map<string, GraphFunction[]>();
+    for (const fn of sourceFunctions) remember(byBaseName, baseName(fn.name), () => []).push(fn);
+    // The filter skips callbacks that the compiler generated for its helpers, such as `__awaiter`.
     return new Map(
       (typeof built === 'string' ? [] : built.functions)
         .filter(({ passedTo }) => !passedTo[0]?.callee.startsWith('__'))
-        .map(({ label, line, column }) => [`${line}:${column}`, namesakes.get(gist(label))?.shift()]),
+        .map(({ label, line, column }) => [`${line}:${column}`, byBaseName.get(baseName(label))?.shift()]),
     );
   }
-  return ({ path, line, column }) => remember(places, path, () => placesIn(path)).get(`${line}:${column}`);
+  return ({ path, line, column }) =>
+    remember(functionsByPath, path, () => indexByPosition(path)).get(`${line}:${column}`);
 }

@@ -4,26 +4,31 @@ import type { Configuration } from '../../config/configuration.js';
 import { Refusal } from '../../config/decode.js';
 import { isMapping } from '../../config/values.js';
 import type { Pointcut } from '../../probe/rules.js';
-import { asYaml, ruleLines } from '../graph/rules.js';
+import { formatRuleLines, toInlineYaml } from '../graph/rules.js';
 import { decodeForEditing } from '../project/encoding.js';
-import { type Bytes, readBytes } from '../project/files.js';
-import { insert, nextStep, parse } from '../project/yaml-edit.js';
-import { Failure } from '../terminal.js';
+import { type FileContent, readFileIfExists } from '../project/files.js';
+import { applyTextEdit, parseYamlDocument, planNextEdit, type YamlItem } from '../project/yaml-edit.js';
+import { CliError } from '../terminal.js';
 
 const HEADER = '# yaml-language-server: $schema=node_modules/probewright/dist/schema.json\n';
+/**
+ * The most edits needed: prepare the root, create or prepare the `instrumentation` key, and insert the rules.
+ */
+const MAX_EDITS = 3;
 
 export interface NewRule {
   readonly id: string;
   readonly pointcut: Pointcut;
 }
 
-export const fileFor = ({ file, appFolder }: Configuration): string => file ?? join(appFolder, '.otel.yml');
+export const configFilePath = ({ file, appFolder }: Configuration): string =>
+  file ?? join(appFolder, '.otel.yml');
 
-/** The keys under `instrumentation`, those of faulty rules too. */
-export function idsIn(path: string): string[] {
+/** Returns the keys under `instrumentation`, including those of invalid rules, which the agent would skip. */
+export function readRuleIds(path: string): string[] {
   try {
     const { instrumentation } = Object(
-      parse(decodeForEditing(readBytes(path) ?? Buffer.alloc(0)).text).toJS(),
+      parseYamlDocument(decodeForEditing(readFileIfExists(path) ?? Buffer.alloc(0)).text).toJS(),
     );
     return isMapping(instrumentation) ? Object.keys(instrumentation) : [];
   } catch {
@@ -31,41 +36,44 @@ export function idsIn(path: string): string[] {
   }
 }
 
-/** The file before and after. The result is read again, and must say what it did and these rules. */
-export function withRules(path: string, rules: readonly NewRule[]): { before: Bytes; after: Buffer } {
-  const before = readBytes(path);
+/**
+ * Returns the file's content before and after adding the rules, without writing it. The result is parsed
+ * again, and this throws unless it holds exactly the original settings plus the new rules.
+ */
+export function planRuleInsertion(
+  path: string,
+  rules: readonly NewRule[],
+): { before: FileContent; after: Buffer } {
+  const before = readFileIfExists(path);
   try {
     const { text: original, encode } = decodeForEditing(before ?? Buffer.from(HEADER));
     const added = Object.fromEntries(
       rules.map(({ id, pointcut }) => [id, { pointcut, advice: [{ span: {} }] }]),
     );
-    const item = {
+    const item: YamlItem = {
       path: ['instrumentation'],
-      isLong: true,
+      prefersBlock: true,
       inFlow: Object.entries(added)
-        .map(([id, rule]) => `${id}: ${asYaml(rule)}`)
+        .map(([id, rule]) => `${id}: ${toInlineYaml(rule)}`)
         .join(', '),
-      inBlock: rules.flatMap(({ id, pointcut }) => ruleLines(id, pointcut)),
+      inBlock: rules.flatMap(({ id, pointcut }) => formatRuleLines(id, pointcut)),
     };
     let text = original;
-    for (let steps = 0, isDone = false; steps < 3 && !isDone; steps++) {
-      const step = nextStep(text, item);
-      text = insert(text, step.at, step);
-      isDone = step.isLast === true;
+    for (let count = 0; count < MAX_EDITS; count++) {
+      const edit = planNextEdit(text, item);
+      text = applyTextEdit(text, edit.offset, edit);
+      if (edit.isLast) break;
     }
-    const was = Object(parse(original).toJS());
-    if (
-      !isDeepStrictEqual(parse(text).toJS(), {
-        ...was,
-        instrumentation: { ...was.instrumentation, ...added },
-      })
-    )
+    const originalData = Object(parseYamlDocument(original).toJS());
+    const expected = { ...originalData, instrumentation: { ...originalData.instrumentation, ...added } };
+    if (!isDeepStrictEqual(parseYamlDocument(text).toJS(), expected)) {
       throw new Refusal('adding to instrumentation would change other settings, as through an alias');
+    }
     return { before, after: encode(text) };
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     const place = `${path}${error.line === undefined ? '' : `:${error.line}`}`;
-    throw new Failure(
+    throw new CliError(
       `${place}: ${error.message}; nothing was changed, so correct ${basename(path)} or add the rules by hand`,
     );
   }

@@ -1,19 +1,19 @@
-import { byId, counted, el } from '../../html/page/dom.js';
+import { byId, el, pluralize } from '../../html/page/dom.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
-import { type AppFunction, leadingTo } from './model.js';
-import type { Subject } from './subjects.js';
-import { whyNot } from './ticks.js';
+import { explainNoRule } from './checkboxes.js';
+import { type AppFunction, withTransitiveCallers } from './model.js';
+import type { SidebarItem } from './sidebar-items.js';
 
-interface Link {
+interface CallerItem {
   readonly title: string;
   readonly note: string;
   readonly isEntry: boolean;
   open(): void;
 }
 
-/** Who calls the selected function, and which entry points lead to it. */
+/** The pane that lists the selected function's direct callers and the entry points that reach it. */
 export class Callers {
-  readonly #list = new VirtualList<Link>(byId('callers'), {
+  readonly #list = new VirtualList<CallerItem>(byId('callers'), {
     rowHeight: 24,
     draw: ({ title, note, isEntry }) =>
       el(
@@ -25,39 +25,39 @@ export class Callers {
     onOpen: (link) => link.open(),
     onClick: (link) => link.open(),
   });
-  readonly #entries: readonly Subject[];
-  readonly #open: (wanted: AppFunction, within?: Subject) => void;
+  readonly #entries: readonly SidebarItem[];
+  readonly #open: (wanted: AppFunction, within?: SidebarItem) => void;
 
-  constructor(entries: readonly Subject[], open: (wanted: AppFunction, within?: Subject) => void) {
+  constructor(entries: readonly SidebarItem[], open: (wanted: AppFunction, within?: SidebarItem) => void) {
     this.#entries = entries;
     this.#open = open;
   }
 
-  show(shown: AppFunction): void {
-    const callers = new Set(shown.nodes.flatMap((node) => node.callers.map((caller) => caller.function)));
-    const leading = leadingTo(shown.nodes);
-    const entries = this.#entries.filter(({ tops, middleware }) =>
-      [...tops, ...middleware].some((node) => leading.has(node)),
+  show(fn: AppFunction): void {
+    const callers = new Set(fn.nodes.flatMap((node) => node.callers.map((caller) => caller.function)));
+    const ancestors = withTransitiveCallers(fn.nodes);
+    const entries = this.#entries.filter(({ roots, middleware }) =>
+      [...roots, ...middleware].some((node) => ancestors.has(node)),
     );
-    const facts = `${counted(callers.size, 'caller')} · ${counted(entries.length, 'entry point')}`;
+    const summary = `${pluralize(callers.size, 'caller')} · ${pluralize(entries.length, 'entry point')}`;
     byId('function-title').replaceChildren(
-      el('h2', '', shown.name),
-      el('span', 'faint', `${facts} · ${shown.place}`),
+      el('h2', '', fn.name),
+      el('span', 'faint', `${summary} · ${fn.location}`),
     );
-    byId('obstacle').hidden = shown.rule !== undefined;
-    byId('obstacle').replaceChildren(el('span', '', !shown.rule && whyNot(shown)));
+    byId('obstacle').hidden = fn.rule !== undefined;
+    byId('obstacle').replaceChildren(el('span', '', !fn.rule && explainNoRule(fn)));
     this.#list.show([
-      ...[...callers].map((each) => ({
-        title: each.name,
-        note: each.place,
+      ...[...callers].map((caller) => ({
+        title: caller.name,
+        note: caller.location,
         isEntry: false,
-        open: () => this.#open(each),
+        open: () => this.#open(caller),
       })),
-      ...entries.map((each) => ({
-        title: each.title,
-        note: each.note,
+      ...entries.map((entry) => ({
+        title: entry.title,
+        note: entry.note,
         isEntry: true,
-        open: () => this.#open(shown, each),
+        open: () => this.#open(fn, entry),
       })),
     ]);
   }

@@ -1,48 +1,50 @@
+// The browser entry point of the page that `probewright graph --html` writes.
 import { button, byId, el, formatCount, tag } from '../../html/page/dom.js';
-import { search, startFrame, takeData, wordsOf } from '../../html/page/frame.js';
+import { initPageFrame, parseSearchWords, readPageData, searchInput } from '../../html/page/frame.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
 import type { GraphData } from '../page-data.js';
 import { Callers } from './callers.js';
-import { showLimits } from './limits.js';
+import { copyRules, createCheckbox, initRulesPane, toggleOnSpace } from './checkboxes.js';
 import { type AppFunction, readModel } from './model.js';
-import { type Subject, subjectsOf, textOf, VIEWS, type View } from './subjects.js';
-import { copyRules, startTicks, tickFor, tickOnSpace } from './ticks.js';
+import { showNotices } from './notices.js';
+import { buildSearchText, createSidebarItems, type SidebarItem, VIEWS, type View } from './sidebar-items.js';
 import { Tree } from './tree.js';
 
+/** The most library tags that fit on a sidebar item. The rest are shown as a count. */
 const MAX_TAGS = 2;
 
-const data = takeData<GraphData>();
+const data = readPageData<GraphData>();
 const model = readModel(data);
-const subjects = subjectsOf(model, data.from);
+const items = createSidebarItems(model, data.from);
 const views = Object.keys(VIEWS) as View[];
 const showsAll = byId<HTMLInputElement>('all');
-/** What was last selected in each view. */
-const chosen = new Map<View, Subject>();
+/** The last selected item of each sidebar tab. */
+const lastSelected = new Map<View, SidebarItem>();
 let view: View = 'entries';
 let words: string[] = [];
 
 const matches = (text: string) => words.every((word) => text.includes(word));
-const functionOf = (subject?: Subject) =>
-  subject?.view === 'functions' ? subject.tops[0]?.function : undefined;
+const getFunction = (item?: SidebarItem) =>
+  item?.view === 'functions' ? item.roots[0]?.function : undefined;
 
-const callers = new Callers(subjects.slice(0, model.entries.length), open);
+const callers = new Callers(items.slice(0, model.entries.length), open);
 const tree = new Tree(
-  (shown) => callers.show(shown),
-  (shown) => words.length > 0 && matches(textOf(shown)),
+  (fn) => callers.show(fn),
+  (fn) => words.length > 0 && matches(buildSearchText(fn)),
 );
-const list = new VirtualList<Subject>(byId('subjects'), {
+const list = new VirtualList<SidebarItem>(byId('subjects'), {
   rowHeight: 52,
-  draw: drawSubject,
-  onSelect(subject) {
-    chosen.set(subject.view, subject);
-    tree.show(subject, showsAll.checked);
+  draw: drawItem,
+  onSelect(item) {
+    lastSelected.set(item.view, item);
+    tree.show(item, showsAll.checked);
   },
   onOpen: () => tree.focus(),
 });
 
-function drawSubject(subject: Subject): HTMLElement {
-  const { title, note, tags } = subject;
-  const own = functionOf(subject);
+function drawItem(item: SidebarItem): HTMLElement {
+  const { title, note, tags } = item;
+  const fn = getFunction(item);
   const more = tags.length - MAX_TAGS;
   const below =
     tags.length > 0
@@ -51,26 +53,30 @@ function drawSubject(subject: Subject): HTMLElement {
   return el(
     'div',
     'card',
-    el('span', 'name', own && tickFor(own), el('span', 'label', title)),
+    el('span', 'name', fn && createCheckbox(fn), el('span', 'label', title)),
     el('span', 'name faint', ...below),
   );
 }
 
-/** With `mayLeave`, a view that has nothing gives way to the first that has something. */
-function refresh(mayLeave = false): void {
-  words = wordsOf(search.value);
-  const found = subjects.filter(({ text }) => matches(text));
-  const within = (wanted: View) => found.filter((subject) => subject.view === wanted);
-  if (mayLeave && within(view).length === 0) view = found[0]?.view ?? view;
-  for (const each of views) {
-    const count = el('span', 'faint', ` ${formatCount(within(each).length)}`);
-    byId(`show-${each}`).replaceChildren(VIEWS[each], count);
-    byId(`show-${each}`).ariaPressed = String(each === view);
+/**
+ * Redraws the sidebar for the search text. With `canSwitchView`, leaves a tab with no results for one with
+ * some.
+ */
+function refresh(canSwitchView = false): void {
+  words = parseSearchWords(searchInput.value);
+  const found = items.filter(({ searchText }) => matches(searchText));
+  const itemsInView = (wanted: View) => found.filter((item) => item.view === wanted);
+  if (canSwitchView && itemsInView(view).length === 0) view = found[0]?.view ?? view;
+  for (const name of views) {
+    const count = el('span', 'faint', ` ${formatCount(itemsInView(name).length)}`);
+    byId(`show-${name}`).replaceChildren(VIEWS[name], count);
+    byId(`show-${name}`).ariaPressed = String(name === view);
   }
-  const shown = within(view);
-  byId('tree-pane').hidden = byId('function').hidden = shown.length === 0;
+  const shown = itemsInView(view);
+  byId('tree-pane').hidden = shown.length === 0;
+  byId('function').hidden = shown.length === 0;
   byId('subjects').ariaLabel = VIEWS[view];
-  list.show(shown, chosen.get(view));
+  list.show(shown, lastSelected.get(view));
 }
 
 function switchTo(wanted: View): void {
@@ -79,47 +85,51 @@ function switchTo(wanted: View): void {
   list.focus();
 }
 
-/** Selects a function in a tree, by default its own. The top of a file is in that file's. */
-function open(wanted: AppFunction, within?: Subject): void {
-  const home = wanted.isTop ? 'files' : 'functions';
-  const subject =
-    within ??
-    subjects.find((each) => each.view === home && each.tops.some((node) => node.function === wanted));
-  if (!subject) return;
-  if (!matches(subject.text)) search.value = '';
-  chosen.set(subject.view, subject);
-  switchTo(subject.view);
+/**
+ * Selects a function in the call tree of `inItem`. By default that is the function's own item, or its file's
+ * item for top-level code.
+ */
+function open(wanted: AppFunction, inItem?: SidebarItem): void {
+  const defaultView = wanted.isTop ? 'files' : 'functions';
+  const item =
+    inItem ??
+    items.find((item) => item.view === defaultView && item.roots.some((node) => node.function === wanted));
+  if (!item) return;
+  if (!matches(item.searchText)) searchInput.value = '';
+  lastSelected.set(item.view, item);
+  switchTo(item.view);
   if (!tree.select(wanted)) {
+    // The function is hidden because it never waits for a library, so show all functions and try again.
     showsAll.click();
     tree.select(wanted);
   }
   tree.focus();
 }
 
-for (const each of views) {
-  const tab = button('', VIEWS[each], () => switchTo(each));
-  tab.id = `show-${each}`;
+for (const name of views) {
+  const tab = button('', VIEWS[name], () => switchTo(name));
+  tab.id = `show-${name}`;
   byId('views').append(tab);
 }
-startFrame(
+initPageFrame(
   () => list.focus(),
   () => ({
-    ...Object.fromEntries(views.map((each, at) => [at + 1, () => switchTo(each)])),
+    ...Object.fromEntries(views.map((name, index) => [index + 1, () => switchTo(name)])),
     a: () => showsAll.click(),
     o: () => tree.openAll(),
     w: () => callers.focus(),
     c: copyRules,
   }),
 );
-search.addEventListener('input', () => refresh(true));
+searchInput.addEventListener('input', () => refresh(true));
 showsAll.addEventListener('change', () => refresh());
 byId('open-all').addEventListener('click', () => tree.openAll());
-tickOnSpace(byId('subjects'), () => functionOf(list.selected));
+toggleOnSpace(byId('subjects'), () => getFunction(list.selected));
 
-// With no call that waits, the functions themselves are all there is to see.
+// If no function waits for a library, the default filter would hide everything, so start with it off.
 showsAll.checked =
-  data.showsAll || subjects.every(({ tops }) => tops.every(({ waitsFor }) => waitsFor.length === 0));
-showLimits(data);
-startTicks();
+  data.showsAll || items.every(({ roots }) => roots.every(({ waitsFor }) => waitsFor.length === 0));
+showNotices(data);
+initRulesPane();
 refresh(true);
 list.focus();

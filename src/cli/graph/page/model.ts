@@ -1,26 +1,29 @@
-// The page's data as objects that refer to each other.
+// Converts the page's index-based data (page-data.ts) to objects that refer to each other directly.
 import type { FunctionData, GraphData, SinkData } from '../page-data.js';
 
 export interface AppFunction extends Omit<FunctionData, 'file'> {
   readonly file: string;
   /** `file:line`. */
-  readonly place: string;
+  readonly location: string;
   readonly nodes: Node[];
 }
 
-/** A function as one of its uses sees it. */
+/**
+ * A function in one calling context. A wrapper, for example, has one node for each function that it wraps.
+ */
 export interface Node {
   readonly function: AppFunction;
-  /** Each with whether it is called in a loop. */
+  /** Maps each callee to whether it is called in a loop. */
   readonly callees: Map<Node, boolean>;
   readonly callers: Node[];
   readonly sinks: readonly SinkData[];
-  /** The libraries that it waits for, itself or through others. */
+  /** The libraries that the node waits for, directly or through its callees. */
   readonly waitsFor: Library[];
 }
 
 export interface Library {
   readonly name: string;
+  /** The nodes that call the library directly. */
   readonly users: Node[];
 }
 
@@ -37,36 +40,36 @@ export interface Model {
   readonly libraries: readonly Library[];
 }
 
-/** The most used first. */
-const byUse = (a: Library, b: Library): number =>
+/** Sorts the libraries with the most callers first, and then by name. */
+const byUsage = (a: Library, b: Library): number =>
   b.users.length - a.users.length || (a.name < b.name ? -1 : 1);
 
-export const librariesOf = (nodes: readonly Node[]): string[] =>
-  [...new Set(nodes.flatMap((node) => node.waitsFor))].sort(byUse).map(({ name }) => name);
+export const listAwaitedLibraries = (nodes: readonly Node[]): string[] =>
+  [...new Set(nodes.flatMap((node) => node.waitsFor))].sort(byUsage).map(({ name }) => name);
 
-/** These nodes and all that lead to them. */
-export function leadingTo(nodes: Iterable<Node>): Set<Node> {
+/** Returns the nodes together with all of their direct and indirect callers. */
+export function withTransitiveCallers(nodes: Iterable<Node>): Set<Node> {
   const found = new Set(nodes);
   for (const node of found) for (const caller of node.callers) found.add(caller);
   return found;
 }
 
 export function readModel(data: GraphData): Model {
-  const functions = data.functions.map((each): AppFunction => {
-    const file = data.files[each.file] as string;
-    return { ...each, file, place: `${file}:${each.line}`, nodes: [] };
+  const functions = data.functions.map((fn): AppFunction => {
+    const file = data.files[fn.file] as string;
+    return { ...fn, file, location: `${file}:${fn.line}`, nodes: [] };
   });
   const nodes = data.nodes.map(
-    (each): Node => ({
-      function: functions[each.function] as AppFunction,
+    (node): Node => ({
+      function: functions[node.function] as AppFunction,
       callees: new Map(),
       callers: [],
-      sinks: each.sinks,
+      sinks: node.sinks,
       waitsFor: [],
     }),
   );
   const nodeAt = (index: number) => nodes[index] as Node;
-  const usersOf = new Map<string, Node[]>();
+  const usersByLibrary = new Map<string, Node[]>();
   for (const [index, { calls }] of data.nodes.entries()) {
     const node = nodeAt(index);
     node.function.nodes.push(node);
@@ -74,20 +77,26 @@ export function readModel(data: GraphData): Model {
       node.callees.set(nodeAt(callee), isInLoop);
       nodeAt(callee).callers.push(node);
     }
-    for (const [library] of node.sinks)
-      (usersOf.get(library) ?? usersOf.set(library, []).get(library))?.push(node);
+    for (const [library] of node.sinks) {
+      const users = usersByLibrary.get(library) ?? [];
+      users.push(node);
+      usersByLibrary.set(library, users);
+    }
   }
-  const libraries = [...usersOf].map(([name, users]) => ({ name, users })).sort(byUse);
+  const libraries = [...usersByLibrary].map(([name, users]) => ({ name, users })).sort(byUsage);
   for (const library of libraries) {
     const waiting = library.users.filter(({ sinks }) =>
       sinks.some(([name, waits]) => waits && name === library.name),
     );
-    for (const node of leadingTo(waiting)) node.waitsFor.push(library);
+    for (const node of withTransitiveCallers(waiting)) node.waitsFor.push(library);
   }
-  // A function that nothing calls may have no node, and its row needs one.
-  for (const each of functions)
-    if (each.nodes.length === 0)
-      each.nodes.push({ function: each, callees: new Map(), callers: [], sinks: [], waitsFor: [] });
+  // A function that is never called may have no node. Give it an empty one, since tree rows are built from
+  // nodes.
+  for (const fn of functions) {
+    if (fn.nodes.length === 0) {
+      fn.nodes.push({ function: fn, callees: new Map(), callers: [], sinks: [], waitsFor: [] });
+    }
+  }
   const entries = data.entries.map(({ label, handler, middleware }) => ({
     label,
     handler: handler === undefined ? undefined : nodeAt(handler),

@@ -1,8 +1,8 @@
-// The rows of a tree. They are made when they are asked for, as a graph has far more paths than calls.
+// The rows of a call tree. Rows are created lazily, because a graph has far more paths than edges.
 import type { AppFunction, Node } from './model.js';
-import type { Subject } from './subjects.js';
+import type { SidebarItem } from './sidebar-items.js';
 
-/** The uses of one function by the row above. */
+/** One function in the tree. It merges all nodes of that function that the parent row calls. */
 export class Row {
   readonly function: AppFunction;
   readonly nodes = new Set<Node>();
@@ -14,33 +14,35 @@ export class Row {
   readonly #showsAll: boolean;
   #children: Row[] | undefined;
 
-  constructor(shown: AppFunction, parent: Row | undefined, showsAll: boolean) {
-    this.function = shown;
+  constructor(fn: AppFunction, parent: Row | undefined, showsAll: boolean) {
+    this.function = fn;
     this.parent = parent;
     this.depth = parent ? parent.depth + 1 : 0;
     this.#showsAll = showsAll;
   }
 
-  /** A row above it already stands for these uses. */
+  /**
+   * Whether an ancestor row already covers all of this row's nodes, which means that the call is recursive.
+   */
   get isCycle(): boolean {
-    for (let above = this.parent; above; above = above.parent) {
-      const { nodes } = above;
-      if (above.function === this.function && [...this.nodes].every((node) => nodes.has(node))) return true;
+    for (let ancestor = this.parent; ancestor; ancestor = ancestor.parent) {
+      const { nodes } = ancestor;
+      if (ancestor.function === this.function && [...this.nodes].every((node) => nodes.has(node))) {
+        return true;
+      }
     }
     return false;
   }
 
   get children(): readonly Row[] {
-    this.#children ??= this.isCycle
-      ? []
-      : rowsOf(
-          this.calls.filter(([node]) => isShown(node, this.#showsAll)),
-          this,
-          this.#showsAll,
-        );
+    if (!this.#children) {
+      const calls = this.isCycle ? [] : this.calls.filter(([node]) => isShown(node, this.#showsAll));
+      this.#children = createRows(calls, this, this.#showsAll);
+    }
     return this.#children;
   }
 
+  /** The callees of the row's nodes, each with whether it is called in a loop. */
   get calls(): [Node, boolean][] {
     return [...this.nodes].flatMap(({ callees }) => [...callees]);
   }
@@ -48,7 +50,7 @@ export class Row {
 
 export const isShown = (node: Node, showsAll: boolean): boolean => showsAll || node.waitsFor.length > 0;
 
-function rowsOf(calls: readonly [Node, boolean][], parent: Row | undefined, showsAll: boolean): Row[] {
+function createRows(calls: readonly [Node, boolean][], parent: Row | undefined, showsAll: boolean): Row[] {
   const rows = new Map<AppFunction, Row>();
   for (const [node, isInLoop] of calls) {
     const row = rows.get(node.function) ?? new Row(node.function, parent, showsAll);
@@ -59,34 +61,37 @@ function rowsOf(calls: readonly [Node, boolean][], parent: Row | undefined, show
   return [...rows.values()];
 }
 
-export function topRows({ middleware, tops }: Subject, showsAll: boolean): Row[] {
+export function createRootRows({ middleware, roots }: SidebarItem, showsAll: boolean): Row[] {
   const rows = (nodes: readonly Node[]) =>
-    rowsOf(
+    createRows(
       nodes.map((node) => [node, false]),
       undefined,
       showsAll,
     );
-  const before = rows(middleware.filter((node) => tops.length === 0 || isShown(node, showsAll)));
-  for (const row of before) row.isMiddleware = true;
-  return [...before, ...rows(tops)];
+  const middlewareRows = rows(middleware.filter((node) => roots.length === 0 || isShown(node, showsAll)));
+  for (const row of middlewareRows) row.isMiddleware = true;
+  return [...middlewareRows, ...rows(roots)];
 }
 
-/** The nearest row of each node, nearest first. It goes below those rows only for which `goesOn`. */
-export function* nearestRows(tops: readonly Row[], goesOn = (_: Row) => true): Generator<Row> {
+/**
+ * Walks the tree breadth first and yields the shallowest row of each node. Visits the children of a row only
+ * if `shouldDescend` accepts the row, which is checked after the row has been yielded.
+ */
+export function* walkBreadthFirst(roots: readonly Row[], shouldDescend = (_: Row) => true): Generator<Row> {
   const seen = new Set<Node>();
-  const queue = [...tops];
+  const queue = [...roots];
   for (const row of queue) {
-    const known = seen.size;
+    const seenBefore = seen.size;
     for (const node of row.nodes) seen.add(node);
-    if (seen.size === known) continue;
+    if (seen.size === seenBefore) continue;
     yield row;
-    if (goesOn(row)) for (const child of row.children) queue.push(child);
+    if (shouldDescend(row)) for (const child of row.children) queue.push(child);
   }
 }
 
-export function visibleRows(tops: readonly Row[]): Row[] {
+export function listVisibleRows(roots: readonly Row[]): Row[] {
   const visible: Row[] = [];
-  const stack = tops.toReversed();
+  const stack = roots.toReversed();
   for (let row = stack.pop(); row; row = stack.pop()) {
     visible.push(row);
     if (row.isOpen) for (const child of row.children.toReversed()) stack.push(child);

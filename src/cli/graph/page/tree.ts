@@ -1,21 +1,25 @@
-import { byId, counted, el, tag } from '../../html/page/dom.js';
+import { byId, el, pluralize, tag } from '../../html/page/dom.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
-import { type AppFunction, librariesOf } from './model.js';
-import { isShown, nearestRows, type Row, topRows, visibleRows } from './rows.js';
-import type { Subject } from './subjects.js';
-import { tickFor, tickOnSpace } from './ticks.js';
+import { createCheckbox, toggleOnSpace } from './checkboxes.js';
+import { type AppFunction, listAwaitedLibraries } from './model.js';
+import { createRootRows, isShown, listVisibleRows, type Row, walkBreadthFirst } from './rows.js';
+import type { SidebarItem } from './sidebar-items.js';
 
+/**
+ * Rows deeper than this many levels are not indented further, so that they stay in view. They show their
+ * depth.
+ */
 const MAX_INDENT = 20;
-/** A tree starts open as far as this many rows allow. */
-const FIRST_ROWS = 40;
+/** A new tree is expanded breadth first until it has about this many rows. */
+const INITIAL_ROWS = 40;
 
-/** The calls of one subject. */
+/** The pane that shows the call tree of the selected sidebar item. */
 export class Tree {
   readonly #list: VirtualList<Row>;
   readonly #matches: (shown: AppFunction) => boolean;
-  #subject: Subject | undefined;
+  #item: SidebarItem | undefined;
   #showsAll = false;
-  #tops: Row[] = [];
+  #roots: Row[] = [];
 
   constructor(onSelect: (shown: AppFunction) => void, matches: (shown: AppFunction) => boolean) {
     this.#matches = matches;
@@ -27,35 +31,39 @@ export class Tree {
       onClick: (row, target) => target.matches('.fold') && this.#toggle(row),
     });
     byId('tree').addEventListener('keydown', (event) => this.#onKey(event));
-    tickOnSpace(byId('tree'), () => this.selected);
+    toggleOnSpace(byId('tree'), () => this.selected);
   }
 
   get selected(): AppFunction | undefined {
     return this.#list.selected?.function;
   }
 
-  show(subject: Subject, showsAll: boolean): void {
-    if (subject === this.#subject && showsAll === this.#showsAll) {
+  show(item: SidebarItem, showsAll: boolean): void {
+    if (item === this.#item && showsAll === this.#showsAll) {
       this.#reveal(this.#list.selected);
       return;
     }
-    const kept = subject === this.#subject ? this.selected : undefined;
-    this.#subject = subject;
+    const previousSelection = item === this.#item ? this.selected : undefined;
+    this.#item = item;
     this.#showsAll = showsAll;
-    this.#tops = topRows(subject, showsAll);
-    byId('tree-title').replaceChildren(el('h2', '', subject.title), el('span', 'faint', subject.note));
-    // Middleware is much the same for each entry, and a file or a library is first of all a list.
-    const own = this.#tops.filter((row) => !row.isMiddleware);
-    if (subject.view === 'entries' || subject.view === 'functions')
-      this.#open(own.length > 0 ? own : this.#tops, FIRST_ROWS);
-    // A new tree starts at its top.
+    this.#roots = createRootRows(item, showsAll);
+    byId('tree-title').replaceChildren(el('h2', '', item.title), el('span', 'faint', item.note));
+    // Leave middleware collapsed, since it is much the same for every entry point. Also leave the roots of a
+    // file or library collapsed, since those are mainly read as a list.
+    const mainRows = this.#roots.filter((row) => !row.isMiddleware);
+    if (item.view === 'entries' || item.view === 'functions') {
+      this.#open(mainRows.length > 0 ? mainRows : this.#roots, INITIAL_ROWS);
+    }
+    // Emptying the list resets its scroll position.
     this.#list.show([]);
-    if (!kept || !this.select(kept)) this.#reveal(own[0]);
+    if (!previousSelection || !this.select(previousSelection)) this.#reveal(mainRows[0]);
   }
 
-  /** Opens the shortest way to a function, and returns whether there is one. */
+  /**
+   * Expands the shortest path to a function and selects it. Returns false if the function is not in the tree.
+   */
   select(wanted: AppFunction): boolean {
-    for (const row of nearestRows(this.#tops)) {
+    for (const row of walkBreadthFirst(this.#roots)) {
       if (row.function !== wanted) continue;
       this.#reveal(row);
       return true;
@@ -63,9 +71,9 @@ export class Tree {
     return false;
   }
 
-  /** Opens each function where it is nearest to the top. */
+  /** Expands every function once, at its shallowest occurrence. */
   openAll(): void {
-    this.#open(this.#tops, Infinity);
+    this.#open(this.#roots, Infinity);
     this.#reveal(this.#list.selected);
   }
 
@@ -73,10 +81,10 @@ export class Tree {
     this.#list.focus();
   }
 
-  #open(tops: readonly Row[], limit: number): void {
-    let count = tops.length;
-    for (const row of nearestRows(tops, ({ isOpen }) => isOpen)) {
-      row.isOpen = row === tops[0] || count + row.children.length <= limit;
+  #open(roots: readonly Row[], limit: number): void {
+    let count = roots.length;
+    for (const row of walkBreadthFirst(roots, ({ isOpen }) => isOpen)) {
+      row.isOpen = row === roots[0] || count + row.children.length <= limit;
       if (row.isOpen) count += row.children.length;
     }
   }
@@ -95,10 +103,10 @@ export class Tree {
     else this.#reveal(row.parent ?? row);
   }
 
-  /** Draws everything anew, with this row selected and in view. */
+  /** Expands the row's ancestors and redraws the list, with the row selected and scrolled into view. */
   #reveal(row: Row | undefined): void {
-    for (let above = row?.parent; above; above = above.parent) above.isOpen = true;
-    this.#list.show(visibleRows(this.#tops), row);
+    for (let ancestor = row?.parent; ancestor; ancestor = ancestor.parent) ancestor.isOpen = true;
+    this.#list.show(listVisibleRows(this.#roots), row);
   }
 
   #drawRow(row: Row): HTMLElement {
@@ -112,7 +120,7 @@ export class Tree {
       'span',
       'name',
       el('span', isParent ? 'fold' : 'leaf'),
-      tickFor(row.function),
+      createCheckbox(row.function),
       el('span', 'label', row.function.name),
       row.isMiddleware && el('span', 'note', 'middleware'),
       row.isInLoop && el('span', 'note loop', 'in a loop'),
@@ -122,10 +130,10 @@ export class Tree {
       !isCycle &&
         !isParent &&
         hidden.size > 0 &&
-        el('span', 'aside', `+ ${counted(hidden.size, 'that does not wait', 'that do not wait')}`),
+        el('span', 'aside', `+ ${pluralize(hidden.size, 'that does not wait', 'that do not wait')}`),
     );
     name.style.paddingLeft = `calc(${Math.min(depth, MAX_INDENT)} * var(--indent))`;
-    const element = el('div', 'line', name, el('span', 'place', el('bdi', '', row.function.place)));
+    const element = el('div', 'line', name, el('span', 'place', el('bdi', '', row.function.location)));
     element.classList.toggle('match', this.#matches(row.function));
     element.role = 'treeitem';
     element.ariaLevel = String(depth + 1);
@@ -133,14 +141,19 @@ export class Tree {
     return element;
   }
 
-  /** Those that it calls itself, and if it is folded those that are waited for below it. */
+  /**
+   * Draws the libraries that a row calls directly. A collapsed row also names those that its descendants wait
+   * for.
+   */
   #drawLibraries({ nodes, isOpen, children }: Row): HTMLElement[] {
     const sinks = [...nodes].flatMap((node) => node.sinks);
-    const asked = this.#subject?.view === 'libraries' ? this.#subject.title : undefined;
-    const own = new Set(
-      sinks.filter(([name, waits]) => waits || this.#showsAll || name === asked).map(([name]) => name),
+    const selectedLibrary = this.#item?.view === 'libraries' ? this.#item.title : undefined;
+    const directLibraries = new Set(
+      sinks
+        .filter(([name, waits]) => waits || this.#showsAll || name === selectedLibrary)
+        .map(([name]) => name),
     );
-    const drawn = [...own].map((library) => {
+    const drawn = [...directLibraries].map((library) => {
       const uses = sinks.filter(([name]) => name === library);
       const element = tag(library);
       if (uses.some(([, , isInLoop]) => isInLoop)) element.append(el('b', '', ' in a loop'));
@@ -151,7 +164,9 @@ export class Tree {
       return element;
     });
     const below =
-      isOpen || children.length === 0 ? [] : librariesOf([...nodes]).filter((name) => !own.has(name));
+      isOpen || children.length === 0
+        ? []
+        : listAwaitedLibraries([...nodes]).filter((name) => !directLibraries.has(name));
     return below.length > 0 ? [...drawn, el('span', 'aside', `→ ${below.join(', ')}`)] : drawn;
   }
 }

@@ -1,9 +1,13 @@
 type Child = Node | string | false | undefined;
 
-// Control characters, and those that reorder the text around them. Tabs and line feeds are harmless here.
-const UNSEEN = /(?![\t\n])[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
+// Control characters, line separators and bidi controls, which reorder nearby text. Tabs and line feeds are
+// allowed.
+const INVISIBLE_CHARACTERS = /(?![\t\n])[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
 
-/** The one way that the app's text gets into a page: as a text node, with nothing unseen in it. */
+/**
+ * Creates an element, skipping falsy children. Text from the app must enter the page through this function:
+ * strings become text nodes, never HTML, and invisible characters are shown as escapes.
+ */
 export function el<Tag extends keyof HTMLElementTagNameMap>(
   kind: Tag,
   className = '',
@@ -12,12 +16,16 @@ export function el<Tag extends keyof HTMLElementTagNameMap>(
   const element = document.createElement(kind);
   if (className) element.className = className;
   for (const child of children) {
-    if (child) element.append(typeof child === 'string' ? child.replace(UNSEEN, spelledOut) : child);
+    if (child) {
+      element.append(
+        typeof child === 'string' ? child.replace(INVISIBLE_CHARACTERS, escapeCharacter) : child,
+      );
+    }
   }
   return element;
 }
 
-function spelledOut(char: string): string {
+function escapeCharacter(char: string): string {
   return `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
 
@@ -35,19 +43,22 @@ export function formatCount(count: number): string {
   return count.toLocaleString('en');
 }
 
-export function counted(count: number, noun: string, plural = `${noun}s`): string {
+export function pluralize(count: number, noun: string, plural = `${noun}s`): string {
   return `${formatCount(count)} ${count === 1 ? noun : plural}`;
 }
 
-const COLOURS = 6;
+/** The number of `.colour-N` classes in style.css. */
+const PALETTE_SIZE = 6;
 const colours = new Map<string, number>();
 
-/** The class that gives an element the colour of a service or a library. */
-export function colourOf(name: string): string {
-  if (!colours.has(name)) colours.set(name, colours.size % COLOURS);
+/**
+ * Returns the CSS class for the colour of a service or library. Colours are assigned in order of first use.
+ */
+export function getColourClass(name: string): string {
+  if (!colours.has(name)) colours.set(name, colours.size % PALETTE_SIZE);
   return `colour-${colours.get(name)}`;
 }
 
 export function tag(name: string): HTMLElement {
-  return el('span', `tag ${colourOf(name)}`, name);
+  return el('span', `tag ${getColourClass(name)}`, name);
 }

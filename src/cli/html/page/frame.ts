@@ -1,31 +1,37 @@
-// What each page has around its panes: its data, a search box, keys, and a switch for the theme.
+// The parts that the report and graph pages share: embedded data, search box, keyboard shortcuts and theme
+// switch.
 import { byId } from './dom.js';
 
-export const search = byId<HTMLInputElement>('search');
+export const searchInput = byId<HTMLInputElement>('search');
 
-export function takeData<Data>(): Data {
+/** Parses the embedded JSON and removes its element from the document, so it can be called only once. */
+export function readPageData<Data>(): Data {
   const element = byId('data');
   element.remove();
   return JSON.parse(element.textContent ?? '');
 }
 
-export const wordsOf = (query: string): string[] => query.toLowerCase().match(/\S+/g) ?? [];
+export const parseSearchWords = (query: string): string[] => query.toLowerCase().match(/\S+/g) ?? [];
 
-/** `toList` leaves the search box. `keysFor` gives the page's own keys, which do not work in that box. */
-export function startFrame(
-  toList: () => void,
-  keysFor: (target: EventTarget | null) => Record<string, () => void>,
+/**
+ * Installs the keyboard shortcuts and the theme switch. `focusList` moves the focus from the search box to
+ * the page's main list. `getShortcuts` returns the page's own shortcuts by key, which are inactive in the
+ * search box.
+ */
+export function initPageFrame(
+  focusList: () => void,
+  getShortcuts: (target: EventTarget | null) => Record<string, () => void>,
 ): void {
-  const toSearch = () => {
-    search.focus();
-    search.select();
+  const focusSearch = () => {
+    searchInput.focus();
+    searchInput.select();
   };
   document.addEventListener('keydown', (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
     const actions: Record<string, () => void> =
-      event.target === search
-        ? { Enter: toList, ArrowDown: toList }
-        : { '/': toSearch, Escape: toList, ...keysFor(event.target) };
+      event.target === searchInput
+        ? { Enter: focusList, ArrowDown: focusList }
+        : { '/': focusSearch, Escape: focusList, ...getShortcuts(event.target) };
     const action = actions[event.key];
     if (!action) return;
     event.preventDefault();

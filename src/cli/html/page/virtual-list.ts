@@ -1,32 +1,36 @@
 import { el } from './dom.js';
 
 interface Options<Item> {
+  /** In pixels. All rows have the same height. */
   readonly rowHeight: number;
   draw(item: Item): HTMLElement;
   onSelect?(item: Item): void;
-  /** Enter was pressed on it. */
+  /** Called when the user presses Enter on the selected item. */
   onOpen?(item: Item): void;
   onClick?(item: Item, target: Element): void;
 }
 
-const SPARE_ROWS = 8;
+/** The extra rows rendered above and below the viewport, so that scrolling does not show blank space. */
+const OVERSCAN_ROWS = 8;
 
-/** A list with one selected item, of which only the rows in view are in the document. */
+/**
+ * A single-selection list that keeps only the visible rows in the DOM, so that it can hold very many items.
+ */
 export class VirtualList<Item> {
-  readonly #box: HTMLElement;
-  readonly #sheet = el('div', 'sheet');
+  readonly #viewport: HTMLElement;
+  readonly #content = el('div', 'sheet');
   readonly #options: Options<Item>;
   readonly #rows = new Map<number, HTMLElement>();
   #items: readonly Item[] = [];
   #index = -1;
 
-  constructor(box: HTMLElement, options: Options<Item>) {
-    this.#box = box;
+  constructor(viewport: HTMLElement, options: Options<Item>) {
+    this.#viewport = viewport;
     this.#options = options;
-    box.append(this.#sheet);
-    box.addEventListener('scroll', () => this.#draw());
-    box.addEventListener('keydown', (event) => this.#onKey(event));
-    new ResizeObserver(() => this.#draw()).observe(box);
+    viewport.append(this.#content);
+    viewport.addEventListener('scroll', () => this.#draw());
+    viewport.addEventListener('keydown', (event) => this.#onKey(event));
+    new ResizeObserver(() => this.#draw()).observe(viewport);
   }
 
   get selected(): Item | undefined {
@@ -36,33 +40,36 @@ export class VirtualList<Item> {
   /** Selects `wanted` if it is among the items, and otherwise the first. */
   show(items: readonly Item[], wanted?: Item): void {
     this.#items = items;
-    this.#box.classList.toggle('empty', items.length === 0);
-    this.#sheet.style.height = `${items.length * this.#options.rowHeight}px`;
-    this.#sheet.replaceChildren();
+    this.#viewport.classList.toggle('empty', items.length === 0);
+    this.#content.style.height = `${items.length * this.#options.rowHeight}px`;
+    this.#content.replaceChildren();
     this.#rows.clear();
     this.#select(wanted === undefined ? 0 : items.indexOf(wanted));
   }
 
   focus(): void {
-    this.#box.focus();
+    this.#viewport.focus();
   }
 
   #select(index: number): void {
     const { rowHeight, onSelect } = this.#options;
-    const box = this.#box;
+    const viewport = this.#viewport;
     this.#index = Math.min(Math.max(index, 0), this.#items.length - 1);
-    // First, as what it shows may change the room that this list has.
+    // Call onSelect before measuring the viewport, because the content that it shows may resize this list.
     if (this.selected !== undefined) onSelect?.(this.selected);
     const top = this.#index * rowHeight;
-    box.scrollTop = Math.min(top, Math.max(box.scrollTop, top + rowHeight - box.clientHeight));
+    viewport.scrollTop = Math.min(top, Math.max(viewport.scrollTop, top + rowHeight - viewport.clientHeight));
     this.#draw();
   }
 
   #draw(): void {
     const { rowHeight } = this.#options;
-    const { scrollTop, clientHeight } = this.#box;
-    const from = Math.max(Math.floor(scrollTop / rowHeight) - SPARE_ROWS, 0);
-    const to = Math.min(Math.ceil((scrollTop + clientHeight) / rowHeight) + SPARE_ROWS, this.#items.length);
+    const { scrollTop, clientHeight } = this.#viewport;
+    const from = Math.max(Math.floor(scrollTop / rowHeight) - OVERSCAN_ROWS, 0);
+    const to = Math.min(
+      Math.ceil((scrollTop + clientHeight) / rowHeight) + OVERSCAN_ROWS,
+      this.#items.length,
+    );
     for (const [index, row] of this.#rows) {
       if (index >= from && index < to) continue;
       row.remove();
@@ -71,18 +78,21 @@ export class VirtualList<Item> {
     let previous: HTMLElement | undefined;
     for (let index = from; index < to; index++) {
       const row = this.#rows.get(index) ?? this.#createRow(index);
-      if (!row.isConnected) previous ? previous.after(row) : this.#sheet.prepend(row);
+      if (!row.isConnected) {
+        if (previous) previous.after(row);
+        else this.#content.prepend(row);
+      }
       row.ariaSelected = String(index === this.#index);
       previous = row;
     }
-    this.#box.setAttribute('aria-activedescendant', this.#rows.get(this.#index)?.id ?? '');
+    this.#viewport.setAttribute('aria-activedescendant', this.#rows.get(this.#index)?.id ?? '');
   }
 
   #createRow(index: number): HTMLElement {
     const { rowHeight, draw, onClick } = this.#options;
     const item = this.#items[index] as Item;
     const row = draw(item);
-    row.id = `${this.#box.id}-${index}`;
+    row.id = `${this.#viewport.id}-${index}`;
     row.classList.add('row');
     row.role ??= 'option';
     row.ariaPosInSet = String(index + 1);
@@ -98,7 +108,7 @@ export class VirtualList<Item> {
   }
 
   #onKey(event: KeyboardEvent): void {
-    const page = Math.floor(this.#box.clientHeight / this.#options.rowHeight);
+    const page = Math.floor(this.#viewport.clientHeight / this.#options.rowHeight);
     const steps = {
       ArrowDown: 1,
       ArrowUp: -1,

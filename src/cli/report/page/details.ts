@@ -3,17 +3,19 @@ import { button, byId, el, tag } from '../../html/page/dom.js';
 import type { Attributes, Span } from '../data.js';
 import { hasFailed, type Trace } from './traces.js';
 
-/** Gives what opens a link's target, if that is in the report. */
-type Follow = (link: Span['links'][number]) => (() => void) | undefined;
+/**
+ * Returns a callback that navigates to a span link's target, or undefined if that trace is not in the report.
+ */
+type LinkResolver = (link: Span['links'][number]) => (() => void) | undefined;
 
-export function showDetails({ span, parent }: Row<Span>, trace: Trace, follow: Follow): void {
-  const at = (time: number) => `at ${formatTime(time - trace.start)}`;
-  const timing = `${span.kind} · ${formatTime(span.duration)} · starts ${at(span.startTime)}`;
+export function showDetails({ span, parent }: Row<Span>, trace: Trace, resolveLink: LinkResolver): void {
+  const formatOffset = (time: number) => `at ${formatTime(time - trace.start)}`;
+  const timing = `${span.kind} · ${formatTime(span.duration)} · starts ${formatOffset(span.startTime)}`;
   const events = span.events.map(({ name, time, attributes }) =>
-    el('div', '', el('h4', '', name, el('span', 'faint', ` ${at(time)}`)), table(attributes)),
+    el('div', '', el('h4', '', name, el('span', 'faint', ` ${formatOffset(time)}`)), table(attributes)),
   );
   const links = span.links.map((link) => {
-    const open = follow(link);
+    const open = resolveLink(link);
     const target = `${link.traceId} / ${link.spanId}`;
     const title = open ? button('link', target, open) : `${target} (not in this report)`;
     return el('div', '', el('h4', '', title), table(link.attributes));
@@ -28,7 +30,8 @@ export function showDetails({ span, parent }: Row<Span>, trace: Trace, follow: F
   const attributes =
     Object.keys(span.attributes).length > 0 ? table(span.attributes) : el('p', 'faint', 'None');
 
-  // It is long and seldom differs, so it starts folded, and then stays as the user left it.
+  // The resource is long and rarely differs between spans. It starts collapsed, and then keeps the user's
+  // choice.
   const resource = el('details', '', el('summary', '', 'Resource'), table(span.resource));
   resource.open = byId('details').querySelector('details')?.open ?? false;
 

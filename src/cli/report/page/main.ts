@@ -1,13 +1,17 @@
+// The browser entry point of the page that `probewright run --report` writes.
 import { formatTime, labelOf, serviceOf } from '../../../view/span-rows.js';
-import { byId, counted, el, formatCount, tag } from '../../html/page/dom.js';
-import { search, startFrame, takeData } from '../../html/page/frame.js';
+import { byId, el, formatCount, pluralize, tag } from '../../html/page/dom.js';
+import { initPageFrame, readPageData, searchInput } from '../../html/page/frame.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
 import type { ReportData, Span } from '../data.js';
 import { showDetails } from './details.js';
 import { Operations } from './operations.js';
-import { type Matcher, matcherFor, prepareSearch } from './search.js';
+import { createMatcher, type Matcher, warmSearchCache } from './search.js';
 import { readTraces, type Trace } from './traces.js';
 import { Waterfall } from './waterfall.js';
+
+/** Lets the page render before the search cache starts to fill. */
+const SEARCH_WARMUP_DELAY_MS = 100;
 
 const ORDERS: Record<string, (a: Trace, b: Trace) => number> = {
   start: (a, b) => a.start - b.start,
@@ -15,7 +19,7 @@ const ORDERS: Record<string, (a: Trace, b: Trace) => number> = {
   size: (a, b) => b.spans.length - a.spans.length,
 };
 
-const data = takeData<ReportData>();
+const data = readPageData<ReportData>();
 const traces = readTraces(data);
 const spans = [...traces.values()].flatMap((trace) => trace.spans);
 
@@ -46,17 +50,17 @@ function drawTrace({ root, spans, start, duration, errors }: Trace): HTMLElement
     'card',
     el('span', 'name', errors > 0 && el('span', 'error', '✗'), el('span', 'label', labelOf(root))),
     el('span', 'number', formatTime(duration)),
-    el('span', 'name faint', tag(serviceOf(root)), el('span', 'count', counted(spans.length, 'span'))),
+    el('span', 'name faint', tag(serviceOf(root)), el('span', 'count', pluralize(spans.length, 'span'))),
     el('span', 'number faint', clock),
   );
 }
 
 function refresh(wanted = traceList.selected): void {
-  const matches = matcherFor(search.value, errorsOnly.checked);
+  const matches = createMatcher(searchInput.value, errorsOnly.checked);
   matcher = matches;
-  for (const each of ['traces', 'operations']) {
-    byId(`${each}-view`).hidden = each !== view;
-    byId(`show-${each}`).ariaPressed = String(each === view);
+  for (const name of ['traces', 'operations']) {
+    byId(`${name}-view`).hidden = name !== view;
+    byId(`show-${name}`).ariaPressed = String(name === view);
   }
   if (view === 'operations') {
     operations.show(matches ? spans.filter(matches) : spans);
@@ -64,15 +68,16 @@ function refresh(wanted = traceList.selected): void {
   }
   const found = [...traces.values()].filter((trace) => !matches || trace.spans.some(matches));
   byId('trace-count').textContent =
-    (matches ? `${formatCount(found.length)} of ` : '') + counted(traces.size, 'trace');
+    (matches ? `${formatCount(found.length)} of ` : '') + pluralize(traces.size, 'trace');
   byId('trace-pane').hidden = found.length === 0;
   traceList.show(found.sort(ORDERS[order.value]), wanted);
 }
 
+/** Shows a span in its trace's waterfall, clearing the filters if they would hide that trace. */
 function open(span: Span): void {
   const trace = traces.get(span.traceId);
   if (matcher && !trace?.spans.some(matcher)) {
-    search.value = '';
+    searchInput.value = '';
     errorsOnly.checked = false;
   }
   view = 'traces';
@@ -81,27 +86,24 @@ function open(span: Span): void {
   waterfall.focus();
 }
 
-startFrame(
+initPageFrame(
   () => (view === 'traces' ? traceList : operations).focus(),
-  (target) => ({
-    ...(view === 'traces' &&
-      target !== order && {
-        n: () => waterfall.nextMatch(),
-        e: () => waterfall.nextError(),
-        z: () => waterfall.zoom(),
-      }),
-  }),
+  (target): Record<string, () => void> => {
+    // The sort order's <select> uses letter keys to choose an option.
+    if (view !== 'traces' || target === order) return {};
+    return { n: () => waterfall.nextMatch(), e: () => waterfall.nextError(), z: () => waterfall.zoom() };
+  },
 );
-search.addEventListener('input', () => refresh());
+searchInput.addEventListener('input', () => refresh());
 errorsOnly.addEventListener('change', () => refresh());
 order.addEventListener('change', () => {
-  // A new order starts at its top, not at the trace that was selected.
+  // Clear the selection, so that the reordered list starts at the top instead of at the selected trace.
   traceList.show([]);
   refresh();
 });
-for (const each of ['traces', 'operations'] as const) {
-  byId(`show-${each}`).addEventListener('click', () => {
-    view = each;
+for (const name of ['traces', 'operations'] as const) {
+  byId(`show-${name}`).addEventListener('click', () => {
+    view = name;
     refresh();
   });
 }
@@ -109,14 +111,14 @@ for (const each of ['traces', 'operations'] as const) {
 const errors = [...traces.values()].reduce((sum, trace) => sum + trace.errors, 0);
 const services = new Set(spans.map(serviceOf)).size;
 byId('summary').textContent = [
-  counted(services, 'service'),
-  counted(spans.length, 'span'),
-  counted(errors, 'error'),
+  pluralize(services, 'service'),
+  pluralize(spans.length, 'span'),
+  pluralize(errors, 'error'),
 ].join(' · ');
 byId('written').textContent = new Date(data.writtenAt).toLocaleString();
 byId('dropped').hidden = data.dropped === 0;
 byId('dropped').textContent =
-  `This report leaves out the earliest ${counted(data.dropped, 'span')} of the run, so its first traces may be incomplete.`;
+  `This report leaves out the earliest ${pluralize(data.dropped, 'span')} of the run, so its first traces may be incomplete.`;
 refresh();
 traceList.focus();
-setTimeout(() => prepareSearch(spans), 100);
+setTimeout(() => warmSearchCache(spans), SEARCH_WARMUP_DELAY_MS);

@@ -1,5 +1,5 @@
 import { formatTime, groupBy, serviceOf } from '../../../view/span-rows.js';
-import { button, byId, colourOf, el, formatCount, tag } from '../../html/page/dom.js';
+import { button, byId, el, formatCount, getColourClass, tag } from '../../html/page/dom.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
 import type { Span } from '../data.js';
 import { hasFailed } from './traces.js';
@@ -14,11 +14,12 @@ const COLUMNS = {
 };
 type Column = keyof typeof COLUMNS;
 
-/** The spans of one name in one service. */
+/** Statistics for all spans that have the same name and service. */
 interface Operation extends Record<Column, number> {
   readonly slowest: Span;
 }
 
+/** The sortable table of the Operations tab. Opening a row shows the operation's slowest span. */
 export class Operations {
   readonly #list: VirtualList<Operation>;
   readonly #buttons = new Map<Column, HTMLElement>();
@@ -32,11 +33,12 @@ export class Operations {
       onOpen: ({ slowest }) => open(slowest),
       onClick: ({ slowest }) => open(slowest),
     });
-    for (const [column, title] of Object.entries(COLUMNS) as [Column, string][])
+    for (const [column, title] of Object.entries(COLUMNS) as [Column, string][]) {
       this.#buttons.set(
         column,
         button('number', title, () => this.#sortBy(column)),
       );
+    }
     byId('operation-columns').append(
       el('span', '', 'Operation'),
       el('span', '', 'Service'),
@@ -46,7 +48,7 @@ export class Operations {
 
   show(spans: readonly Span[]): void {
     this.#operations = [...groupBy(spans, serviceOf).values()]
-      .flatMap((own) => [...groupBy(own, (span) => span.name).values()])
+      .flatMap((serviceSpans) => [...groupBy(serviceSpans, (span) => span.name).values()])
       .map(summarise);
     this.#sortBy(this.#order);
   }
@@ -67,7 +69,7 @@ export class Operations {
     bar.style.width = `${(operation[this.#order] / (this.#operations[0]?.[this.#order] || 1)) * 100}%`;
     return el(
       'div',
-      `operation-columns ${colourOf(serviceOf(slowest))}`,
+      `operation-columns ${getColourClass(serviceOf(slowest))}`,
       el('span', 'label', slowest.name),
       tag(serviceOf(slowest)),
       el('span', 'number', formatCount(calls)),
@@ -80,14 +82,14 @@ export class Operations {
 
 function summarise(spans: Span[]): Operation {
   spans.sort((a, b) => a.duration - b.duration);
-  const at = (share: number) => spans[Math.ceil(spans.length * share) - 1] as Span;
+  const percentile = (share: number) => spans[Math.ceil(spans.length * share) - 1] as Span;
   return {
-    slowest: at(1),
+    slowest: percentile(1),
     calls: spans.length,
     errors: spans.filter(hasFailed).length,
-    median: at(0.5).duration,
-    p95: at(0.95).duration,
-    max: at(1).duration,
+    median: percentile(0.5).duration,
+    p95: percentile(0.95).duration,
+    max: percentile(1).duration,
     total: spans.reduce((sum, span) => sum + span.duration, 0),
   };
 }

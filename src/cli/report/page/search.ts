@@ -1,39 +1,43 @@
 import { serviceOf } from '../../../view/span-rows.js';
-import { wordsOf } from '../../html/page/frame.js';
+import { parseSearchWords } from '../../html/page/frame.js';
 import type { Attributes, Span } from '../data.js';
 import { hasFailed } from './traces.js';
 
 export type Matcher = (span: Span) => boolean;
 
-const texts = new Map<Span, string>();
+/** Few enough spans that one batch does not noticeably block the page. */
+const SPANS_PER_BATCH = 2000;
 
-/** A span matches if it has all the words. Undefined if there is nothing to look for. */
-export function matcherFor(query: string, errorsOnly: boolean): Matcher | undefined {
-  const words = wordsOf(query);
+const searchTextCache = new Map<Span, string>();
+
+/** Returns a test for spans that contain every word of the query, or undefined if no filter is active. */
+export function createMatcher(query: string, errorsOnly: boolean): Matcher | undefined {
+  const words = parseSearchWords(query);
   if (words.length === 0 && !errorsOnly) return undefined;
-  return (span) => (!errorsOnly || hasFailed(span)) && words.every((word) => textOf(span).includes(word));
+  return (span) =>
+    (!errorsOnly || hasFailed(span)) && words.every((word) => getSearchText(span).includes(word));
 }
 
-/** Spares the first search most of its work, in steps too short to be felt. */
-export function prepareSearch(spans: readonly Span[], from = 0): void {
-  const to = from + 2000;
-  for (const span of spans.slice(from, to)) textOf(span);
-  if (to < spans.length) setTimeout(() => prepareSearch(spans, to));
+/** Computes each span's search text ahead of time, one batch per timer, so that the first search is fast. */
+export function warmSearchCache(spans: readonly Span[], from = 0): void {
+  const to = from + SPANS_PER_BATCH;
+  for (const span of spans.slice(from, to)) getSearchText(span);
+  if (to < spans.length) setTimeout(() => warmSearchCache(spans, to));
 }
 
-function textOf(span: Span): string {
-  let text = texts.get(span);
+function getSearchText(span: Span): string {
+  let text = searchTextCache.get(span);
   if (text === undefined) {
     text = `${span.name} ${serviceOf(span)} ${span.traceId} ${span.spanId} ${span.status.message ?? ''}`;
-    text += pairs(span.attributes);
-    for (const event of span.events) text += ` ${event.name}${pairs(event.attributes)}`;
+    text += formatPairs(span.attributes);
+    for (const event of span.events) text += ` ${event.name}${formatPairs(event.attributes)}`;
     text = text.toLowerCase();
-    texts.set(span, text);
+    searchTextCache.set(span, text);
   }
   return text;
 }
 
-function pairs(attributes: Attributes): string {
+function formatPairs(attributes: Attributes): string {
   let text = '';
   for (const key of Object.keys(attributes)) text += ` ${key}=${attributes[key]}`;
   return text;

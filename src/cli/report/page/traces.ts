@@ -4,7 +4,7 @@ import type { ReportData, Span } from '../data.js';
 export interface Trace {
   readonly id: string;
   readonly spans: readonly Span[];
-  /** The span that it is listed under. */
+  /** The span that names the trace in the list: its root, or its earliest span if the root is missing. */
   readonly root: Span;
   readonly start: number;
   readonly duration: number;
@@ -13,7 +13,7 @@ export interface Trace {
 
 export const hasFailed = (span: Span): boolean => span.status.code === 'error';
 
-/** The traces by id, earliest first. */
+/** Groups the report's spans into traces, keyed by trace id and ordered by start time. */
 export function readTraces({ processes }: ReportData): Map<string, Trace> {
   const all = processes.flatMap(({ resource, spans }) =>
     spans.map((span) => Object.assign(span, { resource })),
@@ -26,7 +26,7 @@ export function readTraces({ processes }: ReportData): Map<string, Trace> {
       spans,
       root: spans.find((span) => span.parentSpanId === undefined) ?? first,
       start,
-      duration: spans.reduce((most, span) => Math.max(most, span.startTime - start + span.duration), 0),
+      duration: spans.reduce((longest, span) => Math.max(longest, span.startTime - start + span.duration), 0),
       errors: spans.filter(hasFailed).length,
     };
   });

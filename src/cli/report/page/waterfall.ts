@@ -1,5 +1,5 @@
 import { formatTime, labelOf, type Row, serviceOf, toRows } from '../../../view/span-rows.js';
-import { byId, colourOf, counted, el, tag } from '../../html/page/dom.js';
+import { byId, el, getColourClass, pluralize, tag } from '../../html/page/dom.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
 import type { Span } from '../data.js';
 import type { Matcher } from './search.js';
@@ -7,10 +7,15 @@ import { hasFailed, type Trace } from './traces.js';
 
 type SpanRow = Row<Span>;
 
+/** Rows deeper than this many levels are not indented further, to leave room for the span's name. */
 const MAX_INDENT = 14;
-const MAX_MARKS = 20;
+const INDENT_PX = 14;
+/**
+ * The most events marked on one span's bar, to bound the size of the DOM. The details pane lists them all.
+ */
+const MAX_EVENT_MARKS = 20;
 
-/** One trace as a tree of spans with a bar each. */
+/** Shows one trace as a collapsible tree of spans, each with a bar on a shared time axis. */
 export class Waterfall {
   readonly #list: VirtualList<SpanRow>;
   readonly #folded = new Set<SpanRow>();
@@ -34,7 +39,7 @@ export class Waterfall {
     byId('zoom').addEventListener('click', () => this.zoom());
   }
 
-  /** Marks the spans that match, and selects the first of them. */
+  /** Shows a trace, highlights the spans that `matcher` accepts, and selects the first of them. */
   show(trace: Trace, matcher: Matcher | undefined): void {
     if (trace !== this.#trace) {
       this.#trace = trace;
@@ -44,10 +49,10 @@ export class Waterfall {
     }
     this.#zoomed = undefined;
     this.#matches = new Set(matcher ? trace.spans.filter(matcher) : []);
-    const facts = `${counted(trace.spans.length, 'span')} · ${formatTime(trace.duration)} · ${trace.id}`;
-    byId('trace-title').replaceChildren(el('h2', '', labelOf(trace.root)), el('span', 'faint', facts));
-    offer('next-match', this.#matches.size, 'match', 'matches');
-    offer('next-error', trace.errors, 'error', 'errors');
+    const summary = `${pluralize(trace.spans.length, 'span')} · ${formatTime(trace.duration)} · ${trace.id}`;
+    byId('trace-title').replaceChildren(el('h2', '', labelOf(trace.root)), el('span', 'faint', summary));
+    updateJumpButton('next-match', this.#matches.size, 'match', 'matches');
+    updateJumpButton('next-error', trace.errors, 'error', 'errors');
     this.#reveal(this.#rows.find((row) => this.#matches.has(row.span)));
   }
 
@@ -81,7 +86,8 @@ export class Waterfall {
   }
 
   #toggle(row: SpanRow): void {
-    if (!this.#folded.delete(row) && this.#parents.has(row)) this.#folded.add(row);
+    if (this.#folded.has(row)) this.#folded.delete(row);
+    else if (this.#parents.has(row)) this.#folded.add(row);
     this.#reveal(row);
   }
 
@@ -94,13 +100,13 @@ export class Waterfall {
     else this.#reveal(row.parent ?? row);
   }
 
-  /** Draws everything anew, with this row selected and in view. */
+  /** Expands the row's ancestors and redraws the list, with the row selected and scrolled into view. */
   #reveal(row: SpanRow | undefined): void {
-    for (let above = row?.parent; above; above = above.parent) this.#folded.delete(above);
-    let foldedAt = Infinity;
-    const visible = this.#rows.filter((each) => {
-      if (each.depth > foldedAt) return false;
-      foldedAt = this.#folded.has(each) ? each.depth : Infinity;
+    for (let ancestor = row?.parent; ancestor; ancestor = ancestor.parent) this.#folded.delete(ancestor);
+    let foldedDepth = Infinity;
+    const visible = this.#rows.filter((candidate) => {
+      if (candidate.depth > foldedDepth) return false;
+      foldedDepth = this.#folded.has(candidate) ? candidate.depth : Infinity;
       return true;
     });
     const { start, duration } = this.#range();
@@ -129,9 +135,9 @@ export class Waterfall {
       hasFailed(span) && el('span', 'error', '✗'),
       el('span', 'label', labelOf(span)),
     );
-    name.style.paddingLeft = `${Math.min(depth, MAX_INDENT) * 14}px`;
+    name.style.paddingLeft = `${Math.min(depth, MAX_INDENT) * INDENT_PX}px`;
     const duration = el('span', 'number', formatTime(span.duration));
-    const element = el('div', `span-columns ${colourOf(service)}`, name, duration, this.#drawBar(span));
+    const element = el('div', `span-columns ${getColourClass(service)}`, name, duration, this.#drawBar(span));
     element.classList.toggle('failed', hasFailed(span));
     element.classList.toggle('match', this.#matches.has(span));
     element.role = 'treeitem';
@@ -149,13 +155,14 @@ export class Waterfall {
     const bar = track.appendChild(el('span', 'bar'));
     bar.style.left = `min(${Math.max(from, 0)}%, 100% - 2px)`;
     bar.style.width = `${Math.min(to, 100) - Math.max(from, 0)}%`;
-    for (const { time } of span.events.slice(0, MAX_MARKS))
+    for (const { time } of span.events.slice(0, MAX_EVENT_MARKS)) {
       track.appendChild(el('span', 'mark')).style.left = `calc(${percent(time)}% - 2px)`;
+    }
     return track;
   }
 }
 
-function offer(id: string, count: number, noun: string, plural: string): void {
+function updateJumpButton(id: string, count: number, noun: string, plural: string): void {
   byId(id).hidden = count === 0;
-  byId(id).textContent = `${counted(count, noun, plural)} ↓`;
+  byId(id).textContent = `${pluralize(count, noun, plural)} ↓`;
 }

@@ -1,11 +1,11 @@
-import { byId, counted, el } from '../../html/page/dom.js';
+import { byId, el, pluralize } from '../../html/page/dom.js';
 import type { GraphData } from '../page-data.js';
 
-/** Says how the page was narrowed, and what the graph lacks. */
-export function showLimits({ from, to, isPartial, skipped, gaps, leftOut }: GraphData): void {
-  const narrowed = [from !== undefined && `from ${from}`, to !== undefined && `to ${to}`].filter(Boolean);
+/** Shows which `--from` and `--to` filters were applied, and which code is missing from the graph. */
+export function showNotices({ from, to, isPartial, skipped, gaps, leftOut }: GraphData): void {
+  const filters = [from !== undefined && `from ${from}`, to !== undefined && `to ${to}`].filter(Boolean);
   const notices = [
-    narrowed.length > 0 && `This page has only what leads ${narrowed.join(' ')}.`,
+    filters.length > 0 && `This page has only what leads ${filters.join(' ')}.`,
     isPartial &&
       'The graph is partial, as the solver has reached its budget; name a smaller folder, or raise --budget.',
   ].filter(Boolean);
@@ -21,8 +21,8 @@ export function showLimits({ from, to, isPartial, skipped, gaps, leftOut }: Grap
     ],
     ['path', 'left out', leftOut.map((path) => `${path} is left out, as a test or build output`)],
   ] as const;
-  const counts = lists.flatMap(([noun, what, { length }]) =>
-    length > 0 ? `${counted(length, noun)} ${what}` : [],
+  const counts = lists.flatMap(([noun, label, { length }]) =>
+    length > 0 ? `${pluralize(length, noun)} ${label}` : [],
   );
   byId('missing').hidden = counts.length === 0;
   byId('missing').append(

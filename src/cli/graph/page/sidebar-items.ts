@@ -1,0 +1,77 @@
+// Builds the searchable items of the sidebar, which has one tab (a `View`) for each kind of item.
+import { groupBy } from '../../../view/span-rows.js';
+import { pluralize } from '../../html/page/dom.js';
+import { type AppFunction, listAwaitedLibraries, type Model, type Node } from './model.js';
+
+/** An entry point, function, file or library. Selecting it shows the call tree that starts at its `roots`. */
+export interface SidebarItem {
+  readonly view: View;
+  readonly title: string;
+  readonly note: string;
+  readonly roots: readonly Node[];
+  readonly middleware: readonly Node[];
+  /** Library names to show under the title instead of `note`. */
+  readonly tags: readonly string[];
+  /** The lowercase text that the search box matches against. */
+  readonly searchText: string;
+}
+
+export const VIEWS = {
+  entries: 'Entry points',
+  functions: 'Functions',
+  files: 'Files',
+  libraries: 'Libraries',
+};
+export type View = keyof typeof VIEWS;
+
+export const buildSearchText = ({ name, location, nodes }: AppFunction): string =>
+  [name, location, ...new Set(nodes.flatMap(({ sinks }) => sinks.map(([library]) => library)))]
+    .join(' ')
+    .toLowerCase();
+
+function createItem(
+  view: View,
+  title: string,
+  note: string,
+  roots: readonly Node[],
+  text = title,
+): SidebarItem {
+  return { view, title, note, roots, middleware: [], tags: [], searchText: text.toLowerCase() };
+}
+
+/** Returns the items of all tabs, entry points first. `from` is the value of `--from`. */
+export function createSidebarItems(model: Model, from: string | undefined): SidebarItem[] {
+  const countFunctions = (nodes: readonly Node[]) =>
+    pluralize(new Set(nodes.map((node) => node.function).filter(({ isTop }) => !isTop)).size, 'function');
+  const byLabel = groupBy(model.entries, ({ label }) => label);
+  const entries = model.entries.map(({ label, handler, middleware }): SidebarItem => {
+    const roots = handler ? [handler] : [];
+    const libraries = listAwaitedLibraries([...roots, ...middleware]);
+    const text = [label, handler?.function.name, handler?.function.location, ...libraries].join(' ');
+    // Entry points that share a label differ only in location, so show their location instead of tags.
+    const tags = byLabel.get(label)?.length === 1 ? libraries : [];
+    return {
+      ...createItem('entries', label, handler?.function.location ?? '', roots, text),
+      middleware,
+      tags,
+    };
+  });
+  // There may be thousands of roots, so list those that wait for a library first.
+  const roots = model.roots.toSorted((a, b) => Math.sign(b.waitsFor.length) - Math.sign(a.waitsFor.length));
+  if (roots.length > 0) {
+    entries.push(createItem('entries', `From ${from ?? 'no known entry point'}`, '', roots));
+  }
+  return [
+    ...entries,
+    ...model.functions
+      .filter(({ isTop }) => !isTop)
+      .map((fn) => createItem('functions', fn.name, fn.location, fn.nodes, buildSearchText(fn))),
+    ...[...groupBy(model.functions, ({ file }) => file)].map(([file, functions]) => {
+      const nodes = functions.toSorted((a, b) => a.line - b.line).flatMap((fn) => fn.nodes);
+      return createItem('files', file, countFunctions(nodes), nodes);
+    }),
+    ...model.libraries.map(({ name, users }) =>
+      createItem('libraries', name, `called by ${countFunctions(users)}`, users),
+    ),
+  ];
+}

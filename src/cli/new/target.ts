@@ -1,0 +1,94 @@
+import { isBuiltin } from 'node:module';
+import parse from 'semver/functions/parse.js';
+import { nearest } from '../../config/nearest.js';
+import { findInstalledPackage } from '../project/libraries.js';
+import { CliError, EXIT_USAGE } from '../terminal.js';
+import { type Candidate, inspectExports } from './inspect.js';
+
+/** The library and the function that a new probe wraps. */
+export interface ProbeTarget extends Candidate {
+  /** The specifier that the app imports. For an npm alias, it differs from the package's `name`. */
+  readonly specifier: string;
+  readonly name: string;
+  readonly version: string | undefined;
+  readonly range: string | undefined;
+  /**
+   * Why no real function was found. If set, `path` is a placeholder and the generated test uses a fake
+   * library.
+   */
+  readonly placeholderReason?: string;
+}
+
+// Function names that usually indicate work that is worth a span, the most likely first.
+const LIKELY_VERBS = 'query request execute send fetch publish load get run render compile parse'.split(' ');
+
+/** Finds the function named `wanted` among the library's exports, or else picks the most promising one. */
+export function findProbeTarget(
+  folder: string,
+  packageName: string,
+  wanted: string | undefined,
+): ProbeTarget {
+  const installed = findInstalledPackage(folder, packageName);
+  const isNodeBuiltin = isBuiltin(packageName);
+  const specifier = isNodeBuiltin ? packageName.replace(/^(node:)?/, 'node:') : packageName;
+  const version = isNodeBuiltin ? undefined : installed?.version;
+  const name = isNodeBuiltin ? specifier : (installed?.name ?? packageName);
+  const library = { specifier, name, version, range: compatibleRange(version) };
+
+  const { found = [], problem } =
+    installed || isNodeBuiltin ? inspectExports(folder, specifier) : { problem: 'it is not installed' };
+  if (found.length === 0) {
+    const placeholderReason = problem?.split('\n')[0] ?? 'it exports no function that can be wrapped';
+    if (isNodeBuiltin) throw new CliError(`no probe can be made for ${specifier}: ${placeholderReason}`);
+    return { ...library, path: guessPath(wanted ?? 'doWork'), isCommonJs: true, placeholderReason };
+  }
+  if (wanted === undefined) {
+    return { ...library, ...(found.toSorted((a, b) => rank(a) - rank(b))[0] as Candidate) };
+  }
+
+  const chosen = found.find((candidate) => formatFunctionName(candidate) === wanted);
+  if (chosen) return { ...library, ...chosen };
+  const hint = nearest(wanted, found.map(formatFunctionName));
+  throw new CliError(
+    `${specifier} has no function "${wanted}" to wrap; the nearest one is "${hint}"`,
+    EXIT_USAGE,
+  );
+}
+
+/** Returns the name in the form that `--function` accepts: `parse`, `Client.query` or `default`. */
+export function formatFunctionName({ path }: Candidate): string {
+  const keys = path.filter((key, index) => key !== 'prototype' && (key !== 'default' || index > 0));
+  return keys.join('.') || 'default';
+}
+
+/**
+ * When the library cannot be inspected, treats `Client.query` as a method and `pool.query` as a plain
+ * property.
+ */
+function guessPath(name: string): string[] {
+  const keys = name.split('.');
+  const isMethod = /^[A-Z]/.test(keys.at(-2) ?? '');
+  return isMethod ? keys.toSpliced(-1, 0, 'prototype') : keys;
+}
+
+/**
+ * Scores a candidate, lowest first: the default export, then functions named by a likely verb, methods named
+ * by a likely verb, other public names, and the rest. In the last two groups, functions beat methods and
+ * async beats sync.
+ */
+function rank(candidate: Candidate): number {
+  const { path, isAsync } = candidate;
+  const last = path.at(-1) ?? '';
+  const isMethod = path.includes('prototype');
+  if (formatFunctionName(candidate) === 'default') return 0;
+  if (LIKELY_VERBS.includes(last)) return (isMethod && path.length > 2 ? 30 : 1) + LIKELY_VERBS.indexOf(last);
+  const isPublic = /^[a-z][A-Za-z0-9]*$/.test(last);
+  return (isPublic ? 100 : 200) + (isMethod ? 10 : 0) + (isAsync ? 0 : 1);
+}
+
+/** Returns the semver range from this version up to, but excluding, the next breaking release. */
+function compatibleRange(version: string | undefined): string | undefined {
+  const parsed = parse(version);
+  if (!parsed) return undefined;
+  return `>=${parsed.version} <${parsed.major > 0 ? parsed.major + 1 : `0.${parsed.minor + 1}`}`;
+}

@@ -1,0 +1,72 @@
+import { readFileSync, statSync } from 'node:fs';
+import { sep } from 'node:path';
+import { portablePath } from '../../config/app.js';
+import { seededHash } from '../../inspection/conceal.js';
+import type { Inspection } from '../../inspection/inspect.js';
+import { findInstalled } from '../../inspection/installed.js';
+import { candidateFiles, codeFilesIn, rewriteAll } from '../../inspection/sources.js';
+import { splitReference } from '../../rules/references.js';
+import { listFunctions } from './functions.js';
+
+/**
+ * Larger files (over 512 KiB) are assumed to be bundles rather than sources, and are not searched for
+ * functions.
+ */
+const MAX_PARSED_BYTES = 2 ** 19;
+
+/**
+ * Finds the name or path behind a hash from a concealed build. Hashes cannot be inverted, so this hashes
+ * candidates from the app's source until one matches. Candidates are generated lazily, to read as few files
+ * as possible.
+ */
+export class HashLookup {
+  /** The first hash that matched no candidate, for the final warning. */
+  firstUnknown: string | undefined;
+  readonly #hash = seededHash().hashOf;
+  readonly #textByHash = new Map<string, string>();
+  readonly #candidates: Iterator<string>;
+
+  constructor(inspection: Inspection) {
+    this.#candidates = generateCandidates(inspection);
+  }
+
+  resolve(hash: string): string | undefined {
+    while (!this.#textByHash.has(hash)) {
+      const { done, value } = this.#candidates.next();
+      if (done) {
+        this.firstUnknown ??= hash;
+        return undefined;
+      }
+      const candidateHash = this.#hash(value);
+      if (!this.#textByHash.has(candidateHash)) this.#textByHash.set(candidateHash, value);
+    }
+    return this.#textByHash.get(hash);
+  }
+}
+
+/**
+ * Yields the texts that a build would hash now, then every function's name, for releases that had other
+ * rules.
+ */
+function* generateCandidates(inspection: Inspection): Generator<string> {
+  const { app, assembly } = inspection;
+  const installed = findInstalled(app.folder);
+  // Include the linked packages of a workspace, which are bundled like the app's own code.
+  const linked = installed
+    .map(({ copy }) => copy)
+    .filter(({ name, root }) => name !== 'probewright' && !root.includes(`${sep}node_modules${sep}`));
+  const files = [
+    ...new Set([
+      ...candidateFiles(inspection, installed),
+      ...linked.flatMap(({ root }) => codeFilesIn(root)),
+    ]),
+  ];
+  for (const path of files) yield portablePath(path, app.folder);
+  for (const { id, functions } of [...assembly.resolved.rules, ...assembly.used.rules]) {
+    yield* [id, ...functions.map(({ target }) => splitReference(String(target))[1])];
+  }
+  for (const { sites } of rewriteAll(inspection, files)) yield* sites.map(({ name }) => name);
+  for (const path of files.filter((file) => statSync(file).size <= MAX_PARSED_BYTES)) {
+    for (const { name, label } of listFunctions(readFileSync(path, 'utf8'), path)) yield* [name, label];
+  }
+}
