@@ -25,7 +25,7 @@ export function checkCompiledDirectives(
   const configs = new Configs();
   const paths = reports.map(({ path }) => path);
   const mappedSources = new Set(reports.flatMap(({ sites }) => sites.map(({ source }) => source?.path)));
-  // The Nest CLI builds with this file, which extends tsconfig.json.
+  // The Nest CLI builds with tsconfig.build.json, which extends tsconfig.json.
   const buildConfig = join(app.folder, 'tsconfig.build.json');
   let needsSources = false;
 

@@ -18,7 +18,7 @@ export interface InstalledPackage extends Package {
 
 export interface Library {
   readonly name: string;
-  /** Undefined if it is declared and not installed. */
+  /** Undefined if the library is declared in package.json but not installed. */
   readonly version: string | undefined;
   /** The project's dependency that installs the library, if that is an alias or another package. */
   readonly via?: string;

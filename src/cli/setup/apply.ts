@@ -35,13 +35,16 @@ export async function applyPlan(
     throw new CliError('package.json has changed in the meantime; nothing was written, so run this again');
   }
 
-  // The files that the package manager may write, by name.
+  const editScript = (name: string, offset: number, length: number, text: string) =>
+    replaceFile(packageJsonPath, spliceScript(readFileSync(packageJsonPath), name, offset, length, text));
+
   const lockfiles = Object.values(LOCKFILES).flat();
-  const managed = new Map([
+  // The files that the package manager may write, by name.
+  const managedFiles = new Map([
     ['package.json', packageJsonPath],
     ...lockfiles.map((name) => [name, join(root.folder, name)] as const),
   ]);
-  const paths = [...managed.values(), ...[RECORD_FILE, ...edits.map(({ file }) => file)].map(inProject)];
+  const paths = [...managedFiles.values(), ...[RECORD_FILE, ...edits.map(({ file }) => file)].map(inProject)];
   const originals = new Map(paths.map((path) => [path, readFileIfExists(path)]));
   const newFolders = [project, root]
     .map(({ folder }) => join(folder, 'node_modules'))
@@ -59,13 +62,8 @@ export async function applyPlan(
     let { record } = plan;
     // Take setup's flag out of the start scripts during the install. The recorded reversal of package.json is
     // then the same with or without the flag, and can restore the file byte for byte in either case.
-    for (const { name, existing: added } of plan.scripts) {
-      if (added) {
-        replaceFile(
-          packageJsonPath,
-          spliceScript(readFileSync(packageJsonPath), name, added.offset, added.text.length, ''),
-        );
-      }
+    for (const { name, existing } of plan.scripts) {
+      if (existing) editScript(name, existing.offset, existing.text.length, '');
     }
     const beforeInstall = new Map(originals).set(packageJsonPath, readFileIfExists(packageJsonPath));
     if (plan.install) {
@@ -81,20 +79,15 @@ export async function applyPlan(
       if (plan.choices) {
         const install = {
           packages: plan.install.packages,
-          reversals: createReversals(managed, beforeInstall),
+          reversals: createReversals(managedFiles, beforeInstall),
         };
         record = { ...record, installs: [...record.installs, install] };
       } else {
-        revertInstalls(managed, beforeInstall, previousRecord);
+        revertInstalls(managedFiles, beforeInstall, previousRecord);
       }
     }
     for (const { name, wanted } of plan.scripts) {
-      if (wanted) {
-        replaceFile(
-          packageJsonPath,
-          spliceScript(readFileSync(packageJsonPath), name, wanted.offset, 0, wanted.text),
-        );
-      }
+      if (wanted) editScript(name, wanted.offset, 0, wanted.text);
     }
     for (const { file, after } of edits) replaceFile(inProject(file), after);
     replaceFile(inProject(RECORD_FILE), formatRecord(record));
@@ -122,7 +115,7 @@ function waitForSuccess(child: ChildProcess, name: string): Promise<void> {
   });
 }
 
-/** Returns a reversal for each managed file that the install changed, by file name. */
+/** Returns a reversal for package.json and each lockfile that the install changed, by file name. */
 function createReversals(managedFiles: Map<string, string>, originals: Map<string, FileContent>) {
   return Object.fromEntries(
     [...managedFiles].flatMap(([name, path]) => {
@@ -133,15 +126,15 @@ function createReversals(managedFiles: Map<string, string>, originals: Map<strin
 }
 
 /**
- * Restores the exact original bytes of each managed file that only setup's installs have changed. A file that
- * was also edited in another way stays as the package manager's uninstall left it.
+ * Restores the original bytes of package.json and the lockfiles, if only setup's installs have changed them.
+ * A file that was also edited in another way stays as the package manager's uninstall left it.
  */
 function revertInstalls(
-  managed: Map<string, string>,
+  managedFiles: Map<string, string>,
   originals: Map<string, FileContent>,
   { installs }: SetupRecord,
 ): void {
-  for (const [name, path] of managed) {
+  for (const [name, path] of managedFiles) {
     const steps = installs.flatMap(({ reversals }) => reversals[name] ?? []).reverse();
     let bytes = originals.get(path);
     const isUnchanged = steps.every((step) => {

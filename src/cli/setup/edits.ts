@@ -14,10 +14,7 @@ export interface FileEdit {
   readonly before: FileContent;
   readonly after: FileContent;
   readonly record: FileRecord | undefined;
-  /**
-   * The entries in the edited file that the user owns: those they wrote, and those of setup that they
-   * changed.
-   */
+  /** The entries in the edited file that the user wrote, or that setup wrote and the user changed since. */
   readonly userEntries: readonly ConfigEntry[];
 }
 

@@ -180,8 +180,8 @@ export function validateSource(source: string | undefined): string | undefined {
 }
 
 // npm gets an absolute path, because in a workspace it would resolve a relative path from the workspace root.
-// It converts the path to a relative one when saving. Other managers save the path as given, so theirs is
-// relative.
+// npm makes the path relative when saving it. Other managers save the path as given, so they get a relative
+// path.
 function toDependencySpec(source: string, { project }: ProjectScan, manager: ManagerName): string {
   const path = resolveLocalSource(source);
   if (path === undefined) return source;

@@ -72,9 +72,9 @@ export function planRuleInsertion(
     return { before, after: encode(text) };
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    const place = `${path}${error.line === undefined ? '' : `:${error.line}`}`;
+    const location = `${path}${error.line === undefined ? '' : `:${error.line}`}`;
     throw new CliError(
-      `${place}: ${error.message}; nothing was changed, so correct ${basename(path)} or add the rules by hand`,
+      `${location}: ${error.message}; nothing was changed, so correct ${basename(path)} or add the rules by hand`,
     );
   }
 }

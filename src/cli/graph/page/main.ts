@@ -59,8 +59,8 @@ function drawItem(item: SidebarItem): HTMLElement {
 }
 
 /**
- * Redraws the sidebar for the search text. With `canSwitchView`, leaves a tab with no results for one with
- * some.
+ * Redraws the sidebar for the search text. If the current tab has no results and `canSwitchView` is set,
+ * switches to the first tab that has results.
  */
 function refresh(canSwitchView = false): void {
   words = parseSearchWords(searchInput.value);
@@ -93,7 +93,7 @@ function open(wanted: AppFunction, inItem?: SidebarItem): void {
   const defaultView = wanted.isTop ? 'files' : 'functions';
   const item =
     inItem ??
-    items.find((item) => item.view === defaultView && item.roots.some((node) => node.function === wanted));
+    items.find((other) => other.view === defaultView && other.roots.some((node) => node.function === wanted));
   if (!item) return;
   if (!matches(item.searchText)) searchInput.value = '';
   lastSelected.set(item.view, item);

@@ -3,7 +3,7 @@ import type { FunctionData, GraphData, SinkData } from '../page-data.js';
 
 export interface AppFunction extends Omit<FunctionData, 'file'> {
   readonly file: string;
-  /** `file:line`. */
+  /** The source location, as `file:line`. */
   readonly location: string;
   readonly nodes: Node[];
 }
