@@ -1,11 +1,15 @@
+// Converts the AI SDK's events and model results to the request and reply types of the GenAI conventions.
 import type { MessagePart, ModelReply, ModelRequest } from 'probewright/probe';
 
-/** An event of the library's, a model's result, or a part of one. */
-// biome-ignore lint/suspicious/noExplicitAny: it has many shapes
+/** An untyped AI SDK object: a telemetry event, call settings, a model result or a stream part. */
+// biome-ignore lint/suspicious/noExplicitAny: the shape varies by event type and by version
 export type Body = Record<string, any>;
 
-/** By how the library's name for a provider begins. Any other is named by its first word. */
-const PROVIDERS = Object.entries({
+/**
+ * Maps a prefix of the AI SDK's provider id to `gen_ai.provider.name`. The first match wins. An unlisted
+ * provider is named by the part of its id before the first dot.
+ */
+const PROVIDER_NAMES = Object.entries({
   'google.vertex': 'gcp.vertex_ai',
   google: 'gcp.gemini',
   'amazon-bedrock': 'aws.bedrock',
@@ -14,24 +18,24 @@ const PROVIDERS = Object.entries({
   xai: 'x_ai',
 });
 
-export function modelOf({
+export function describeModel({
   provider = '',
   modelId,
   abortSignal = null,
 }: Body): Pick<ModelRequest, 'provider' | 'model' | 'signal'> {
-  const known = PROVIDERS.find(([start]) => provider.startsWith(start));
+  const known = PROVIDER_NAMES.find(([prefix]) => provider.startsWith(prefix));
   return { provider: known?.[1] ?? provider.split('.')[0], model: modelId, signal: abortSignal };
 }
 
 export const describeAgent = (event: Body): ModelRequest => ({
-  ...modelOf(event),
+  ...describeModel(event),
   operation: 'invoke_agent',
   name: event.functionId ?? '',
   attributes: { 'gen_ai.agent.name': event.functionId },
 });
 
 export const describeChat = (event: Body): ModelRequest => ({
-  ...modelOf(event),
+  ...describeModel(event),
   operation: 'chat',
   settings: {
     max_tokens: event.maxOutputTokens,
@@ -40,28 +44,31 @@ export const describeChat = (event: Body): ModelRequest => ({
     top_k: event.topK,
     seed: event.seed,
   },
-  ...(event.recordInputs === false ? {} : inputsOf(event)),
+  ...(event.recordInputs === false ? {} : describeInputs(event)),
 });
 
-const inputsOf = ({ instructions = [], promptMessages, messages = promptMessages }: Body) => ({
-  instructions: () => [instructions].flat().flatMap((each) => partsOf(each.content ?? each)),
-  messages: () => messages.map(({ role, content }: Body) => ({ role, parts: partsOf(content) })),
+const describeInputs = ({ instructions = [], promptMessages, messages = promptMessages }: Body) => ({
+  instructions: () => [instructions].flat().flatMap((item) => toMessageParts(item.content ?? item)),
+  messages: () => messages.map(({ role, content }: Body) => ({ role, parts: toMessageParts(content) })),
 });
 
-/** Reads a part of a model's stream or of its whole result. */
+/** Adds one stream part, or one content part of a complete result, to `reply`. */
 export function readPart(part: Body, reply: ModelReply, withContent: boolean): void {
   const { type, usage } = part;
-  if (type === 'text' || type === 'text-delta') reply.addText(withContent && (part.text ?? part.delta));
-  else if (type === 'response-metadata') reply.note({ id: part.id, model: part.modelId });
-  else if (type === 'error') reply.fail(part.error);
-  else if (type === 'tool-call')
+  if (type === 'text' || type === 'text-delta') {
+    reply.addText(withContent && (part.text ?? part.delta));
+  } else if (type === 'response-metadata') {
+    reply.note({ id: part.id, model: part.modelId });
+  } else if (type === 'error') {
+    reply.fail(part.error);
+  } else if (type === 'tool-call') {
     reply.addToolCall(part.toolCallId, {
       id: part.toolCallId,
       name: part.toolName,
       arguments: withContent && part.input,
     });
-  else if (type === 'finish') {
-    // A model that was made for version 5 has plain values in these places.
+  } else if (type === 'finish') {
+    // A model written for AI SDK 5 reports the finish reason and the token counts as primitives, not objects.
     reply.finish(part.finishReason?.unified ?? part.finishReason);
     reply.note({
       inputTokens: usage?.inputTokens?.total ?? usage?.inputTokens,
@@ -73,19 +80,22 @@ export function readPart(part: Body, reply: ModelReply, withContent: boolean): v
   }
 }
 
+/** Adds the result of a model's `doGenerate` to `reply`. */
 export function readResult(
   { content, response, usage, finishReason }: Body,
   reply: ModelReply,
   withContent: boolean,
 ): void {
   reply.note({ id: response?.id, model: response?.modelId });
-  for (const part of [...(content ?? []), { type: 'finish', usage, finishReason }])
+  for (const part of [...(content ?? []), { type: 'finish', usage, finishReason }]) {
     readPart(part, reply, withContent);
+  }
 }
 
 export const readEmbedding = ({ usage }: Body, reply: ModelReply) =>
   reply.note({ inputTokens: usage?.tokens });
 
+/** Adds the `onObjectStepEnd` event of `generateObject` or `streamObject` to `reply`. */
 export function readObjectStep(
   { response, usage, finishReason, objectText, recordOutputs }: Body,
   reply: ModelReply,
@@ -103,7 +113,7 @@ export function readObjectStep(
   reply.finish(finishReason);
 }
 
-function partsOf(content: string | Body[]): MessagePart[] {
+function toMessageParts(content: string | Body[]): MessagePart[] {
   if (typeof content === 'string') return [{ type: 'text', content }];
   return content.map(({ type, text, toolCallId: id, toolName: name, input, output }) => {
     if (type === 'text') return { type, content: text };
@@ -112,7 +122,7 @@ function partsOf(content: string | Body[]): MessagePart[] {
     return {
       type: 'tool_call_response',
       id,
-      response: output?.type === 'content' ? partsOf(output.value) : output?.value,
+      response: output?.type === 'content' ? toMessageParts(output.value) : output?.value,
     };
   });
 }

@@ -1,8 +1,25 @@
+// Hooks into Vercel's AI SDK in one of two ways, because only version 7 has telemetry integrations that can
+// run a model call in a span's context:
+// - Version 7: registers an integration (integration.ts), and wraps the exported functions to learn what the
+//   integration's events omit (invocations.ts).
+// - Versions 5 and 6: wraps the exported functions and passes on a copy of each call's settings, with a
+//   tracer and a model proxy added (settings.ts).
 import { defineProbe, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
-import { createIntegration, integrations } from './integration.js';
+import { createIntegration, getIntegrations } from './integration.js';
 import { wrapFunctions } from './invocations.js';
 import { traceBySettings } from './settings.js';
 
+/**
+ * Traces Vercel's AI SDK (`ai`) with any provider: `invoke_agent`, `chat`, `embeddings` and `execute_tool`
+ * spans, with token usage. Prompts and replies are recorded only with `capture-content`.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import ai from 'probewright/probes/ai';
+ * export default [ai({ 'capture-content': true })];
+ */
 export default defineProbe({
   id: 'ai',
   group: 'models',
@@ -19,7 +36,7 @@ export default defineProbe({
   load(probe) {
     const tracing = new ModelTracing(probe);
     const integration = createIntegration(tracing, probe);
-    integrations().push(integration);
+    getIntegrations().push(integration);
     return { tracing, integration };
   },
 
@@ -29,7 +46,7 @@ export default defineProbe({
   },
 
   close({ state }) {
-    const at = integrations().indexOf(state.integration);
-    if (at !== -1) integrations().splice(at, 1);
+    const index = getIntegrations().indexOf(state.integration);
+    if (index !== -1) getIntegrations().splice(index, 1);
   },
 });

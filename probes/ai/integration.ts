@@ -1,45 +1,70 @@
-// From version 7, the library tells its telemetry integrations of each call, and lets them run some.
+// The telemetry integration for AI SDK 7. The SDK sends lifecycle events (`onStart`, `onEnd`, ...) to each
+// registered integration, and lets an integration wrap language model calls and tool calls through its
+// `execute*` methods.
 import { follow, type ModelCall, type ModelTracing, type ProbeContext } from 'probewright/probe';
-import { type Body, describeAgent, describeChat, modelOf, readEmbedding, readObjectStep } from './events.js';
-import { invocationOf } from './invocations.js';
+import {
+  type Body,
+  describeAgent,
+  describeChat,
+  describeModel,
+  readEmbedding,
+  readObjectStep,
+} from './events.js';
+import { findInvocation } from './invocations.js';
 import { Run } from './run.js';
 
-/** No event tells of a streamed object until it has been read to its end, so its call is idle from the start. */
+/**
+ * The idle timeout of a `streamObject` call that is traced from events alone. The SDK emits no event until
+ * the app has read the whole stream, so the call counts as idle from its start and needs a long timeout.
+ */
 const STREAMED_OBJECT_TIMEOUT_MS = 600_000;
 const TRACED_OPERATION = /^ai\.(?:(?:generate|stream)(?:Text|Object)|embed(?:Many)?)$/;
 
-/** The list that the library's `registerTelemetry` adds to. All its copies share it. */
-export function integrations(): object[] {
+/**
+ * Returns the global list that the SDK's `registerTelemetry` appends to. All copies of the SDK share the
+ * list.
+ */
+export function getIntegrations(): object[] {
   const holder = globalThis as { AI_SDK_TELEMETRY_INTEGRATIONS?: object[] };
   holder.AI_SDK_TELEMETRY_INTEGRATIONS ??= [];
   return holder.AI_SDK_TELEMETRY_INTEGRATIONS;
 }
 
-/** Those of `@ai-sdk/otel`. */
-const makesSpans = (integration: object) => /^(Legacy)?OpenTelemetry$/.test(integration?.constructor?.name);
+/** Recognizes the integrations of `@ai-sdk/otel`, whose spans this probe would duplicate. */
+const isOtelIntegration = (integration: object) =>
+  /^(Legacy)?OpenTelemetry$/.test(integration?.constructor?.name);
 
 interface RunState {
   readonly run: Run;
   readonly isStream: boolean;
-  /** Whether the wrapper of the library's function ends the run or its calls. It sees more than the events tell. */
+  /**
+   * Whether the wrapper in invocations.ts ends the run or its calls, in which case the end events are
+   * ignored. The wrapper sees errors that the events omit.
+   */
   readonly isEndedByWrapper: boolean;
-  /** For a function that is not wrapped: the calls known only from events, with the input that each was given. */
-  readonly announced: Map<unknown, { call: ModelCall; input: unknown }> | undefined;
+  /**
+   * The open model calls that were started from events, with the input of each. Only set if the app called an
+   * unwrapped SDK function; otherwise the model proxy traces these calls.
+   */
+  readonly eventCalls: Map<unknown, { call: ModelCall; input: unknown }> | undefined;
 }
 
+/** Creates the object to add to the SDK's list of telemetry integrations. */
 export function createIntegration(
   tracing: ModelTracing,
   { guard, wrap }: Pick<ProbeContext, 'guard' | 'wrap'>,
 ): object {
-  // No event tells of a stream that the app has dropped, so a run is kept alive only by the library's own call.
+  // The SDK emits no event when the app abandons a stream, so a strong map would leak the run. The only
+  // strong reference to a state is in the `onStart` closure below, which the SDK holds for the lifetime of
+  // the call.
   const states = new Map<string, WeakRef<RunState>>();
   const collected = new FinalizationRegistry((callId: string) => states.delete(callId));
-  const stateOf = ({ callId }: Body) => states.get(callId)?.deref();
+  const findState = ({ callId }: Body) => states.get(callId)?.deref();
 
   const startRun = guard((event: Body): RunState | undefined => {
     const { operationId, callId } = event;
-    if (!TRACED_OPERATION.test(operationId) || integrations().some(makesSpans)) return undefined;
-    const invocation = invocationOf(event);
+    if (!TRACED_OPERATION.test(operationId) || getIntegrations().some(isOtelIntegration)) return undefined;
+    const invocation = findInvocation(event);
     const signal = invocation?.signal;
     const hasAgent = operationId.endsWith('Text');
     const agent = hasAgent ? tracing.startAbove(describeAgent({ ...event, abortSignal: signal })) : undefined;
@@ -56,7 +81,7 @@ export function createIntegration(
       run,
       isStream,
       isEndedByWrapper: invocation !== undefined && !isStream,
-      announced: invocation ? undefined : new Map(),
+      eventCalls: invocation ? undefined : new Map(),
     };
     states.set(callId, new WeakRef(state));
     collected.register(state, callId);
@@ -64,65 +89,72 @@ export function createIntegration(
   });
 
   function endRun(event: Body): void {
-    const state = stateOf(event);
+    const state = findState(event);
     if (!state || state.isEndedByWrapper) return;
-    const { run, announced = [] } = state;
+    const { run, eventCalls = [] } = state;
     if (event.error == null) {
-      // An attempt that has had no answer by now has failed, and has been retried.
-      for (const [, { call }] of announced) call.settle(true);
+      // The run succeeded, so a call that is still open was a failed attempt that the SDK retried.
+      for (const [, { call }] of eventCalls) call.settle(true);
       run.end();
     } else if (event.recordInputs === false || event.recordOutputs === false) {
-      // The library has replaced the error with a blank one. The run still has the model's own, if there was one.
+      // With these settings the SDK replaces the error with a blank one. `noteFailure` keeps the model's
+      // original error if the run has already seen it.
       run.noteFailure(undefined);
       run.end();
-    } else run.end({ error: event.error });
+    } else {
+      run.end({ error: event.error });
+    }
   }
 
-  function announceEmbedding(event: Body): void {
-    const { run, announced } = stateOf(event) ?? {};
-    if (!run || !announced) return;
-    // A second attempt with the same input is the only sign that the first has failed.
+  function startEmbeddingCall(event: Body): void {
+    const { run, eventCalls } = findState(event) ?? {};
+    if (!run || !eventCalls) return;
+    // The SDK emits no event for a failed attempt. A new attempt with the same input implies the failure.
     const input = event.operationId === 'ai.embed.doEmbed' ? 'value' : event.values;
-    for (const earlier of announced.values()) if (earlier.input === input) earlier.call.settle(true);
-    const call = run.startCall({ ...modelOf(event), operation: 'embeddings' });
-    if (call) announced.set(event.embedCallId, { call, input });
+    for (const earlier of eventCalls.values()) {
+      if (earlier.input === input) earlier.call.settle(true);
+    }
+    const call = run.startCall({ ...describeModel(event), operation: 'embeddings' });
+    if (call) eventCalls.set(event.embedCallId, { call, input });
   }
 
-  function announceObject(event: Body): void {
-    const state = stateOf(event);
-    const call = state?.announced && state.run.startCall(describeChat(event));
+  function startObjectCall(event: Body): void {
+    const state = findState(event);
+    if (!state?.eventCalls) return;
+    const call = state.run.startCall(describeChat(event));
     if (!call) return;
-    state.announced?.set('object', { call, input: undefined });
+    state.eventCalls.set('object', { call, input: undefined });
     if (state.isStream) call.setIdle(true, STREAMED_OBJECT_TIMEOUT_MS);
   }
 
-  function answer(event: Body, id: unknown, read: Parameters<ModelCall['answer']>[1]): void {
-    const announced = stateOf(event)?.announced;
-    announced?.get(id)?.call.answer(event, read);
-    announced?.delete(id);
+  function endEventCall(event: Body, id: unknown, read: Parameters<ModelCall['answer']>[1]): void {
+    const eventCalls = findState(event)?.eventCalls;
+    eventCalls?.get(id)?.call.answer(event, read);
+    eventCalls?.delete(id);
   }
 
-  const finishing = (hook: (event: Body) => void) => guard(hook, { whileDisabled: true });
+  const guardEndHook = (hook: (event: Body) => void) => guard(hook, { whileDisabled: true });
   const integration = {
-    // The library reads this property once for each call, and keeps the function for as long as the call can go on.
+    // The SDK reads `onStart` once per call and holds the returned function until the call is over. Each read
+    // returns a new closure, which keeps that call's `RunState` alive.
     get onStart() {
-      const kept: unknown[] = [];
-      return (event: Body) => void kept.push(startRun(event));
+      const retainedStates: unknown[] = [];
+      return (event: Body) => void retainedStates.push(startRun(event));
     },
-    onEnd: finishing(endRun),
-    onError: finishing(endRun),
-    onAbort: finishing((event) => stateOf(event)?.run.abort(event.reason)),
-    onEmbedStart: guard(announceEmbedding),
-    onEmbedEnd: finishing((event) => answer(event, event.embedCallId, readEmbedding)),
-    onObjectStepStart: guard(announceObject),
-    onObjectStepEnd: finishing((event) => answer(event, 'object', readObjectStep)),
+    onEnd: guardEndHook(endRun),
+    onError: guardEndHook(endRun),
+    onAbort: guardEndHook((event) => findState(event)?.run.abort(event.reason)),
+    onEmbedStart: guard(startEmbeddingCall),
+    onEmbedEnd: guardEndHook((event) => endEventCall(event, event.embedCallId, readEmbedding)),
+    onObjectStepStart: guard(startObjectCall),
+    onObjectStepEnd: guardEndHook((event) => endEventCall(event, 'object', readObjectStep)),
     executeLanguageModelCall: ({ execute }: Body) => execute(),
     executeTool: ({ execute }: Body) => execute(),
   };
-  const startChat = (_: unknown, [event]: [Body]) => stateOf(event)?.run.startChat(event);
+  const startChat = (_: unknown, [event]: [Body]) => findState(event)?.run.startChat(event);
   const startTool = (_: unknown, [event]: [Body]) =>
     event.toolCall &&
-    stateOf(event)?.run.startTool({
+    findState(event)?.run.startTool({
       name: event.toolCall.toolName,
       id: event.toolCall.toolCallId,
       arguments: event.recordInputs === false ? undefined : event.toolCall.input,

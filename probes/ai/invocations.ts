@@ -1,5 +1,6 @@
-// The events of version 7 leave things out: the caller's signal, the attempts that failed, and any error of a call with
-// `recordInputs: false`. So the library's functions are wrapped too, and hand those to the integration in the context.
+// The telemetry events of AI SDK 7 omit the caller's abort signal, failed attempts, and the error of any call
+// with `recordInputs: false`. This module wraps the SDK's exported functions to capture that information.
+// Each wrapper stores an `Invocation` in the active context, where the integration (integration.ts) finds it.
 import { context, createContextKey } from '@opentelemetry/api';
 import { type Attachment, copyWith, follow } from 'probewright/probe';
 import type { Body } from './events.js';
@@ -10,21 +11,24 @@ const INVOCATION = createContextKey('probewright ai invocation');
 
 /** One call of a wrapped function. */
 export interface Invocation {
-  /** The `operationId` of the library's start event. */
+  /** The `operationId` that the SDK's start event will have, such as `ai.generateText`. */
   readonly operationId: string;
   readonly signal: AbortSignal | undefined;
-  /** Set by the integration, unless the library's settings turn telemetry off for this call. */
+  /** Set by the integration's `onStart`. Stays undefined if the call's settings turn telemetry off. */
   run?: Run | undefined;
 }
 
-/** The invocation that a start event belongs to. There is none if the app got the function before it was wrapped. */
-export function invocationOf({ operationId }: Body): Invocation | undefined {
+/**
+ * Returns the invocation that a start event belongs to, or `undefined` if the app obtained the SDK function
+ * before the probe wrapped it.
+ */
+export function findInvocation({ operationId }: Body): Invocation | undefined {
   const invocation = context.active().getValue(INVOCATION) as Invocation | undefined;
   return invocation?.operationId === operationId && !invocation?.run ? invocation : undefined;
 }
 
 export function wrapFunctions({ exports, wrap, guard }: Attachment): void {
-  const invoking = (name: string, modelKind?: ModelKind) =>
+  const createWrapper = (name: string, modelKind?: ModelKind) =>
     follow<Body | undefined, [Body?]>({
       start(_, args) {
         const [settings] = args;
@@ -44,10 +48,12 @@ export function wrapFunctions({ exports, wrap, guard }: Attachment): void {
       },
     });
 
-  for (const name of ['generateText', 'streamText']) wrap(exports, name, invoking(name));
-  // An agent calls those two directly, and not through the exports.
-  wrap(exports.ToolLoopAgent.prototype, 'generate', invoking('generateText'));
-  wrap(exports.ToolLoopAgent.prototype, 'stream', invoking('streamText'));
-  for (const name of ['embed', 'embedMany']) wrap(exports, name, invoking(name, 'textEmbeddingModel'));
-  for (const name of ['generateObject', 'streamObject']) wrap(exports, name, invoking(name, 'languageModel'));
+  for (const name of ['generateText', 'streamText']) wrap(exports, name, createWrapper(name));
+  // `ToolLoopAgent` calls `generateText` and `streamText` internally, bypassing the wrapped exports.
+  wrap(exports.ToolLoopAgent.prototype, 'generate', createWrapper('generateText'));
+  wrap(exports.ToolLoopAgent.prototype, 'stream', createWrapper('streamText'));
+  for (const name of ['embed', 'embedMany']) wrap(exports, name, createWrapper(name, 'textEmbeddingModel'));
+  for (const name of ['generateObject', 'streamObject']) {
+    wrap(exports, name, createWrapper(name, 'languageModel'));
+  }
 }

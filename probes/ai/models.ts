@@ -1,12 +1,16 @@
-// The library lets nobody run its calls to a model before version 7, and from then on only those of `generateText` and
-// `streamText`. For the other calls, it is given a wrapper in place of the app's model.
+// Before version 7, the AI SDK has no hook around its calls to a model. Version 7 has one only for
+// `generateText` and `streamText`. To trace the remaining calls, the probe passes the SDK a proxy of the
+// app's model.
 import { follow, type ProbeContext } from 'probewright/probe';
 import type { Body } from './events.js';
 import type { Run } from './run.js';
 
 export type ModelKind = 'languageModel' | 'textEmbeddingModel';
 
-/** The model that the library would take a name for. A name that nobody knows is left for it to refuse. */
+/**
+ * Resolves a model id such as `openai/gpt-5` to a model object, as the SDK would. An id that cannot be
+ * resolved is returned unchanged, so that the SDK throws its own error.
+ */
 export function resolveModel(model: unknown, kind: ModelKind, gateway: Body | undefined): unknown {
   if (typeof model !== 'string') return model;
   const provider = (globalThis as Body).AI_SDK_DEFAULT_PROVIDER ?? gateway;
@@ -17,18 +21,18 @@ export function resolveModel(model: unknown, kind: ModelKind, gateway: Body | un
   }
 }
 
-/** A model whose calls are traced as part of the run that `currentRun` returns, if it returns one. */
+/** Returns a proxy of `appModel` that traces each model call as part of `currentRun()`, if there is a run. */
 export function wrapModel(
-  given: unknown,
+  appModel: unknown,
   currentRun: () => Run | undefined,
   { recordInputs, recordOutputs }: Body,
   guard: ProbeContext['guard'],
 ): unknown {
-  if (typeof given !== 'object' || given === null) return given;
-  const model = given as Body;
-  // The library never reports the end of a run whose stream has broken off.
-  const onBreak = (error: unknown) => currentRun()?.end({ error });
-  const calling = (method: string) =>
+  if (typeof appModel !== 'object' || appModel === null) return appModel;
+  const model = appModel as Body;
+  // The SDK never reports the end of a run whose model stream has errored, so end the run here.
+  const onStreamError = (error: unknown) => currentRun()?.end({ error });
+  const createTracedMethod = (method: string) =>
     follow<unknown, [Body]>({
       start(_, [settings]) {
         const { provider, modelId } = model;
@@ -42,15 +46,16 @@ export function wrapModel(
         };
         return method === 'doEmbed'
           ? currentRun()?.startEmbedding(event)
-          : currentRun()?.startChat(event, onBreak);
+          : currentRun()?.startChat(event, onStreamError);
       },
     })((settings) => model[method](settings), guard);
 
-  // The model may be frozen, or have getters that read private fields.
+  // The target is a derived object, because a proxy cannot override properties of a frozen model. Reads go to
+  // the model itself, whose getters may use private fields.
   return new Proxy(Object.create(model), {
     get: (_, key) =>
       key === 'doGenerate' || key === 'doStream' || key === 'doEmbed'
-        ? calling(key)
+        ? createTracedMethod(key)
         : Reflect.get(model, key),
   });
 }

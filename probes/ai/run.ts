@@ -1,24 +1,28 @@
 import type { Followed, ModelCall, ModelRequest, ModelTracing } from 'probewright/probe';
-import { type Body, describeChat, modelOf, readEmbedding, readPart, readResult } from './events.js';
+import { type Body, describeChat, describeModel, readEmbedding, readPart, readResult } from './events.js';
 
 type Reader = Parameters<ModelCall['stream']>[1];
 
 export interface RunOptions {
-  /** Only functions that can take several steps have a span of their own. */
+  /** The `invoke_agent` span. Only the multi-step functions, `generateText` and `streamText`, have one. */
   readonly agent?: ModelCall | undefined;
   readonly isStream?: boolean;
-  /** For `generateObject` and `streamObject`, whose call has failed if its answer does not fit the schema. */
+  /**
+   * Keeps model calls open until the SDK has validated the reply against the schema of an object function.
+   */
   readonly awaitsValidation?: boolean;
-  /** The caller's signal, for the calls whose events do not have it. */
+  /** The caller's abort signal, used for model calls whose events do not include a signal. */
   readonly signal?: AbortSignal | undefined;
 }
 
-/** One call of a function such as `streamText`, with the calls to models and tools that it has under way. */
+/**
+ * One call of an AI SDK function such as `streamText`. It tracks the model calls and tool calls in flight.
+ */
 export class Run {
   readonly #tracing: ModelTracing;
   readonly #options: RunOptions;
-  readonly #open = new Set<ModelCall>();
-  /** The calls and tools that are under way and do not wait for the app. */
+  readonly #openCalls = new Set<ModelCall>();
+  /** The model calls and tool calls that are making progress, rather than waiting for the app to read. */
   readonly #busy = new Set<Followed>();
   #failure: { error: unknown } | undefined;
 
@@ -37,26 +41,25 @@ export class Run {
     return call;
   }
 
-  /** For a language model's `doGenerate` or `doStream`. `onBreak` hears of a stream that cannot be read on. */
-  startChat(event: Body, onBreak?: (error: unknown) => void): Followed | undefined {
+  /** Starts tracing a language model's `doGenerate` or `doStream`. */
+  startChat(event: Body, onStreamError?: (error: unknown) => void): Followed | undefined {
     const call = this.startCall(describeChat(event));
-    return call && this.#followChat(call, event.recordOutputs !== false, onBreak);
+    return call && this.#followChat(call, event.recordOutputs !== false, onStreamError);
   }
 
-  /** For an embedding model's `doEmbed`. */
+  /** Starts tracing an embedding model's `doEmbed`. */
   startEmbedding(event: Body): Followed | undefined {
-    const call = this.startCall({ ...modelOf(event), operation: 'embeddings' });
-    return (
-      call && {
-        context: call.context,
-        settle: (failed, outcome) =>
-          failed ? endWithError(call, outcome) : call.answer(outcome, readEmbedding),
-      }
-    );
+    const call = this.startCall({ ...describeModel(event), operation: 'embeddings' });
+    if (!call) return undefined;
+    return {
+      context: call.context,
+      settle: (failed, outcome) =>
+        failed ? endWithError(call, outcome) : call.answer(outcome, readEmbedding),
+    };
   }
 
-  startTool(described: Parameters<ModelTracing['startTool']>[0]): Followed {
-    const tool = this.#tracing.startTool(described, this.#options.agent?.context);
+  startTool(toolCall: Parameters<ModelTracing['startTool']>[0]): Followed {
+    const tool = this.#tracing.startTool(toolCall, this.#options.agent?.context);
     this.#setBusy(tool, true);
     return {
       context: tool.context,
@@ -67,14 +70,17 @@ export class Run {
     };
   }
 
-  /** A stream whose model has refused it ends without a word of that. A later call to a model makes up for it. */
+  /**
+   * Remembers an error for `end`, because the SDK ends a streamed run normally even when the model call
+   * failed. The next model call, such as a retry, clears the error.
+   */
   noteFailure(error: unknown): void {
     this.#failure ??= { error };
   }
 
-  /** Ends the run and its open calls. By default the run has failed if its last call to a model has. */
+  /** Ends the run and its open calls. By default, the run fails if its last model call failed. */
   end(failure = this.#failure): void {
-    for (const call of [...this.#open, this.#options.agent]) {
+    for (const call of [...this.#openCalls, this.#options.agent]) {
       if (call && failure) endWithError(call, failure.error);
       else call?.settle(false);
     }
@@ -86,24 +92,27 @@ export class Run {
     this.end();
   }
 
-  // The closures below live as long as the connection, so they are made apart from the event, which has the prompt.
+  // The listeners below live as long as the connection to the model. They are created in separate methods so
+  // that they do not capture the event, which holds the prompt.
   #track(call: ModelCall): void {
     const onIdleChange = (isIdle: boolean) => this.#setBusy(call, !isIdle);
     const onEnd = (droppedAt?: number) => {
-      this.#open.delete(call);
+      this.#openCalls.delete(call);
       if (droppedAt !== undefined) this.#options.agent?.endAt(droppedAt);
       this.#setBusy(call, false);
     };
     call.onIdleChange = onIdleChange;
     call.onEnd = onEnd;
-    this.#open.add(call);
+    this.#openCalls.add(call);
     this.#setBusy(call, true);
   }
 
-  #followChat(call: ModelCall, withContent: boolean, onBreak?: (error: unknown) => void): Followed {
+  #followChat(call: ModelCall, withContent: boolean, onStreamError?: (error: unknown) => void): Followed {
     const read: Reader = (part, reply) => {
       if (part.type === 'error') this.noteFailure(part.error);
-      return part.type !== 'stream-start' && readPart(part, reply, withContent);
+      // `stream-start` does not come from the model. Returning false keeps it out of the chunk timings.
+      if (part.type === 'stream-start') return false;
+      return readPart(part, reply, withContent);
     };
     return {
       context: call.context,
@@ -112,13 +121,18 @@ export class Run {
         if (failed) {
           this.noteFailure(outcome);
           endWithError(call, outcome);
-        } else if (result?.stream) result.stream = watched(result.stream, call, read, onBreak);
-        else call.answer(result, (body, reply) => readResult(body, reply, withContent));
+        } else if (result?.stream) {
+          result.stream = observeStream(result.stream, call, read, onStreamError);
+        } else {
+          call.answer(result, (body, reply) => readResult(body, reply, withContent));
+        }
       },
     };
   }
 
-  /** A streamed run with nothing busy goes on only if the app reads on. */
+  /**
+   * Updates `#busy`. A streamed run with no busy work is idle: it continues only if the app keeps reading.
+   */
   #setBusy(work: Followed, isBusy: boolean): void {
     if (isBusy) this.#busy.add(work);
     else this.#busy.delete(work);
@@ -126,25 +140,28 @@ export class Run {
   }
 }
 
-/** The library aborts a call itself when the app interrupts a step, so an `AbortError` is not a failure. */
+/**
+ * Ends `call`. An `AbortError` is not a failure: the SDK aborts the call itself when the app interrupts a
+ * step.
+ */
 function endWithError(call: ModelCall, error: unknown): void {
   call.settle((error as Error | undefined)?.name !== 'AbortError', error);
 }
 
-/** The same parts, read no sooner than they would have been. */
-function watched(
+/** Returns a pass-through stream that reports each part to `call`. It never reads ahead of its consumer. */
+function observeStream(
   source: ReadableStream,
   call: ModelCall,
   read: Reader,
-  onBreak?: (error: unknown) => void,
+  onStreamError?: (error: unknown) => void,
 ): ReadableStream {
   const reader = source.getReader();
   const parts = { next: () => reader.read(), return: (reason: unknown) => reader.cancel(reason) };
   call.stream(parts as unknown as AsyncIterator<unknown>, read);
-  // This is rejected before a pending read is, and also if no read is pending.
+  // `closed` rejects before a pending `read()` does, and also when no read is pending.
   reader.closed.catch((error) => {
     endWithError(call, error);
-    onBreak?.(error);
+    onStreamError?.(error);
   });
   return new ReadableStream(
     {

@@ -1,27 +1,29 @@
-// Versions 5 and 6 are traced through a copy of each call's settings.
+// Traces AI SDK 5 and 6, which have no telemetry integration that can wrap a call. Each exported function
+// instead receives a copy of the caller's settings, with a model proxy (models.ts) and, for the text
+// functions, a tracer (tracer.ts).
 import { context } from '@opentelemetry/api';
 import { type Attachment, around, copyWith, follow, type ModelTracing } from 'probewright/probe';
 import { type Body, describeAgent } from './events.js';
 import { type ModelKind, resolveModel, wrapModel } from './models.js';
 import { Run } from './run.js';
-import { tracerFor } from './tracer.js';
+import { createCallTracer } from './tracer.js';
 
 export function traceBySettings(attachment: Attachment, tracing: ModelTracing): void {
   const { wrap, guard } = attachment;
-  const exports = changeableExports(attachment);
+  const exports = ensureWritableExports(attachment);
 
-  const traced = (model: unknown, kind: ModelKind, run: Run, telemetry: Body) =>
+  const traceModel = (model: unknown, kind: ModelKind, run: Run, telemetry: Body) =>
     wrapModel(resolveModel(model, kind, exports.gateway), () => run, telemetry, guard);
 
-  const embedding = changing(({ model }, telemetry) => ({
-    model: traced(model, 'textEmbeddingModel', new Run(tracing, {}), telemetry),
+  const embedWrapper = createSettingsWrapper(({ model }, telemetry) => ({
+    model: traceModel(model, 'textEmbeddingModel', new Run(tracing, {}), telemetry),
   }));
 
-  const generatingObject = follow<undefined, [Body?]>({
+  const generateObjectWrapper = follow<undefined, [Body?]>({
     start(_, args) {
       const run = new Run(tracing, { awaitsValidation: true });
-      changeSettings(undefined, args, ({ model }, telemetry) => ({
-        model: traced(model, 'languageModel', run, telemetry),
+      overrideSettings(undefined, args, ({ model }, telemetry) => ({
+        model: traceModel(model, 'languageModel', run, telemetry),
       }));
       return {
         context: context.active(),
@@ -30,10 +32,10 @@ export function traceBySettings(attachment: Attachment, tracing: ModelTracing): 
     },
   });
 
-  const streamingObject = changing(({ model, onFinish }, telemetry) => {
+  const streamObjectWrapper = createSettingsWrapper(({ model, onFinish }, telemetry) => {
     const run = new Run(tracing, { isStream: true, awaitsValidation: true });
     return {
-      model: traced(model, 'languageModel', run, telemetry),
+      model: traceModel(model, 'languageModel', run, telemetry),
       onFinish(event: Body) {
         run.end(event.error === undefined ? undefined : { error: event.error });
         return onFinish?.(event);
@@ -41,16 +43,16 @@ export function traceBySettings(attachment: Attachment, tracing: ModelTracing): 
     };
   });
 
-  const manySteps = changing((settings, telemetry) => {
+  const textWrapper = createSettingsWrapper((settings, telemetry) => {
     const { experimental_prepareStep, prepareStep = experimental_prepareStep, abortSignal } = settings;
     let run: Run | undefined;
-    const tracer = tracerFor(({ 'ai.model.provider': provider, 'ai.model.id': modelId }, isStream) => {
+    const tracer = createCallTracer(({ 'ai.model.provider': provider, 'ai.model.id': modelId }, isStream) => {
       const agent = tracing.startAbove(describeAgent({ ...telemetry, provider, modelId, abortSignal }));
       run = agent && new Run(tracing, { agent, isStream });
       return run;
     }, guard);
     return {
-      // To record them, the library would turn the app's values into JSON, which may throw.
+      // Recording is off because the SDK would serialize the app's values to JSON, which may throw.
       experimental_telemetry: {
         ...telemetry,
         isEnabled: true,
@@ -58,41 +60,49 @@ export function traceBySettings(attachment: Attachment, tracing: ModelTracing): 
         recordInputs: false,
         recordOutputs: false,
       },
-      // Here the model of each step is known, and the app has seen it as it is.
+      // The model is replaced per step, after the app's `prepareStep` has seen the original model and has
+      // possibly chosen another.
       async prepareStep(step: Body) {
         const prepared = await prepareStep?.(step);
         if (!run) return prepared;
         return copyWith(prepared, {
-          model: traced(prepared?.model ?? step.model, 'languageModel', run, telemetry),
+          model: traceModel(prepared?.model ?? step.model, 'languageModel', run, telemetry),
         });
       },
     };
   });
 
-  for (const name of ['generateText', 'streamText']) wrap(exports, name, manySteps);
-  // It is `ToolLoopAgent` too, and calls those two directly.
-  for (const name of ['generate', 'stream']) wrap(exports.Experimental_Agent.prototype, name, manySteps);
-  for (const name of ['embed', 'embedMany']) wrap(exports, name, embedding);
-  wrap(exports, 'generateObject', generatingObject);
-  wrap(exports, 'streamObject', streamingObject);
+  for (const name of ['generateText', 'streamText']) wrap(exports, name, textWrapper);
+  // The agent class (also exported as `ToolLoopAgent`) calls both text functions internally, bypassing the
+  // exports.
+  for (const name of ['generate', 'stream']) wrap(exports.Experimental_Agent.prototype, name, textWrapper);
+  for (const name of ['embed', 'embedMany']) wrap(exports, name, embedWrapper);
+  wrap(exports, 'generateObject', generateObjectWrapper);
+  wrap(exports, 'streamObject', streamObjectWrapper);
 }
 
-type Changes = (settings: Body, telemetry: Body) => object;
+type GetOverrides = (settings: Body, telemetry: Body) => object;
 
-/** Adds to a call's settings, unless those ask for the library's own spans or for none. */
-function changeSettings(agent: Body | undefined, args: [Body?], changes: Changes): void {
-  const [given] = args;
-  if (typeof given !== 'object' || given === null) return;
-  const settings = copyWith(given, { ...agent?.settings, ...given });
+/**
+ * Replaces `args[0]` with a copy that includes the overrides. Does nothing if the app has set `isEnabled`:
+ * `true` asks for the SDK's own spans, and `false` for no spans.
+ */
+function overrideSettings(agent: Body | undefined, args: [Body?], getOverrides: GetOverrides): void {
+  const [callSettings] = args;
+  if (typeof callSettings !== 'object' || callSettings === null) return;
+  const settings = copyWith(callSettings, { ...agent?.settings, ...callSettings });
   const telemetry = settings.experimental_telemetry ?? {};
-  if (telemetry.isEnabled === undefined) args[0] = copyWith(given, changes(settings, telemetry));
+  if (telemetry.isEnabled === undefined) args[0] = copyWith(callSettings, getOverrides(settings, telemetry));
 }
 
-const changing = (changes: Changes) =>
-  around<Body | undefined, [Body?]>({ before: (agent, args) => changeSettings(agent, args, changes) });
+const createSettingsWrapper = (getOverrides: GetOverrides) =>
+  around<Body | undefined, [Body?]>({ before: (agent, args) => overrideSettings(agent, args, getOverrides) });
 
-/** Those of the CommonJS build are getters that cannot be redefined. */
-function changeableExports({ exports, replaceExports }: Attachment): Body {
+/**
+ * Returns exports that `wrap` can modify. The CommonJS build exports non-configurable getters, so it is
+ * copied.
+ */
+function ensureWritableExports({ exports, replaceExports }: Attachment): Body {
   if (!exports.__esModule) return exports;
   const copy = Object.defineProperty({ ...exports }, '__esModule', { value: true });
   replaceExports(copy);

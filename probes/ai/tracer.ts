@@ -1,12 +1,16 @@
-// Before version 7, only a tracer hears when a run or a tool begins and ends. This one makes our spans for those
-// two. It gets mere copies of errors, without the causes by which to know a message that quotes data.
+// Before version 7, the AI SDK reports the start and end of a run or a tool call only to the tracer in its
+// telemetry settings. This module provides a minimal tracer that starts the probe's own spans for runs and
+// tool calls, and gives the SDK non-recording spans.
 import { type Attributes, context, INVALID_SPAN_CONTEXT, type Span, trace } from '@opentelemetry/api';
 import { type Followed, follow, type ProbeContext } from 'probewright/probe';
 import type { Run } from './run.js';
 
-type Start = (attributes: Attributes, span: Span) => Followed | undefined;
+type SpanStartHandler = (attributes: Attributes, span: Span) => Followed | undefined;
 
-/** Tells `onFailure` the class of an error that the library records on the span. */
+/**
+ * Calls `onFailure` when the SDK marks `span` as failed. Only the error's name is passed on: the SDK records
+ * a copy of the error without its `cause`, which redaction needs to recognize a message that quotes data.
+ */
 function watchFailures(span: Span, onFailure: (error: object) => void): void {
   let name: string | undefined;
   Object.assign(span, {
@@ -17,13 +21,13 @@ function watchFailures(span: Span, onFailure: (error: object) => void): void {
   });
 }
 
-/** A tracer for one call of `generateText` or `streamText`. */
-export function tracerFor(
+/** Creates the tracer for one call of `generateText` or `streamText`. */
+export function createCallTracer(
   startRun: (attributes: Attributes, isStream: boolean) => Run | undefined,
   guard: ProbeContext['guard'],
 ): object {
   let run: Run | undefined;
-  const starts: Readonly<Record<string, Start>> = {
+  const handlersBySpanName: Readonly<Record<string, SpanStartHandler>> = {
     'ai.generateText'(attributes) {
       run = startRun(attributes, false);
       return {
@@ -35,7 +39,12 @@ export function tracerFor(
       run = startRun(attributes, true);
       watchFailures(span, (error) => run?.noteFailure(error));
       Object.assign(span, { end: () => run?.end() });
-      return { context: context.active(), settle: (failed) => failed && run?.end() };
+      return {
+        context: context.active(),
+        settle(failed) {
+          if (failed) run?.end();
+        },
+      };
     },
     'ai.toolCall'({ 'ai.toolCall.name': name, 'ai.toolCall.id': id }, span) {
       const tool = run?.startTool({ name: String(name), id: String(id), arguments: undefined });
@@ -49,7 +58,7 @@ export function tracerFor(
   return {
     startActiveSpan(name: string, { attributes }: { attributes: Attributes }, work: (span: Span) => unknown) {
       const span = trace.wrapSpanContext(INVALID_SPAN_CONTEXT);
-      return follow({ start: () => starts[name]?.(attributes, span) })(work, guard)(span);
+      return follow({ start: () => handlersBySpanName[name]?.(attributes, span) })(work, guard)(span);
     },
   };
 }

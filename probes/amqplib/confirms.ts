@@ -1,5 +1,7 @@
-// A publish on a confirm channel ends when the broker acknowledges or refuses the message, or the channel closes.
-// The probe passes no callback of its own: up to 0.10, `waitForConfirms` forgets a message that has one after a close.
+// A publish span on a confirm channel ends when the broker acks or nacks the message, or the channel closes.
+// The probe observes the channel's events instead of passing a confirm callback to `publish`. A callback
+// would change behaviour: up to amqplib 0.10, `waitForConfirms` on a closed channel ignores messages that had
+// one.
 import { around, createSlot, type Sending } from 'probewright/probe';
 import type { Channel } from './library.js';
 
@@ -9,37 +11,49 @@ interface Confirm {
 }
 
 interface Unconfirmed {
-  /** In the order of their delivery tags. The library keeps an entry for each of them too. */
+  /** The open publishes, in delivery tag order. amqplib keeps an entry per tag too, which bounds this map. */
   readonly byTag: Map<number, Sending>;
   /** The error that is closing the channel. */
   closeReason?: unknown;
 }
 
-const ALL: Confirm = { deliveryTag: Infinity, multiple: true };
+const ALL_TAGS: Confirm = { deliveryTag: Infinity, multiple: true };
 
-const unconfirmedOn = createSlot<Unconfirmed>();
+const unconfirmedByChannel = createSlot<Unconfirmed>();
 
 /** Registers the publish that was just made on a confirm channel. */
 export function endOnConfirm(channel: Channel, sending: Sending): void {
-  const unconfirmed = unconfirmedOn.get(channel) ?? { byTag: new Map() };
-  unconfirmedOn.set(channel, unconfirmed);
+  const unconfirmed = unconfirmedByChannel.get(channel) ?? { byTag: new Map() };
+  unconfirmedByChannel.set(channel, unconfirmed);
   unconfirmed.byTag.set(channel.lwm + channel.unconfirmed.length - 1, sending);
 }
 
-/** Wraps a confirm channel's `emit`. Listeners would count towards the channel's limit, and the app could remove them. */
-export const observingConfirms = around<Channel, [event: unknown, detail: unknown]>({
+/**
+ * Wraps a confirm channel's `emit`. Event listeners are avoided because they would count towards the
+ * channel's listener limit, and the app could remove them.
+ */
+export const confirmEmitWrapper = around<Channel, [event: unknown, detail: unknown]>({
   before(channel, [event, detail]) {
-    const unconfirmed = unconfirmedOn.get(channel);
+    const unconfirmed = unconfirmedByChannel.get(channel);
     if (!unconfirmed) return;
-    if (event === 'ack') end(unconfirmed, detail as Confirm);
-    else if (event === 'nack') end(unconfirmed, detail as Confirm, failure('NACK', 'message nacked'));
-    else if (event === 'error') unconfirmed.closeReason = detail;
-    else if (event === 'close')
-      end(unconfirmed, ALL, unconfirmed.closeReason ?? failure('CHANNEL_CLOSED', 'channel closed'));
+    if (event === 'ack') {
+      endPublishes(unconfirmed, detail as Confirm);
+    } else if (event === 'nack') {
+      endPublishes(unconfirmed, detail as Confirm, createError('NACK', 'message nacked'));
+    } else if (event === 'error') {
+      unconfirmed.closeReason = detail;
+    } else if (event === 'close') {
+      endPublishes(
+        unconfirmed,
+        ALL_TAGS,
+        unconfirmed.closeReason ?? createError('CHANNEL_CLOSED', 'channel closed'),
+      );
+    }
   },
 });
 
-function end({ byTag }: Unconfirmed, { deliveryTag, multiple }: Confirm, error?: unknown): void {
+/** Ends the publish with `deliveryTag` and, if `multiple` is set, all earlier publishes. */
+function endPublishes({ byTag }: Unconfirmed, { deliveryTag, multiple }: Confirm, error?: unknown): void {
   for (const tag of multiple ? byTag.keys() : [deliveryTag]) {
     if (tag > deliveryTag) break;
     byTag.get(tag)?.settle(error !== undefined, error);
@@ -47,7 +61,7 @@ function end({ byTag }: Unconfirmed, { deliveryTag, multiple }: Confirm, error?:
   }
 }
 
-// Without a stack, which would show only our own code.
-function failure(code: string, message: string): Error {
+/** Creates an error without a stack, since the stack would show only the probe's code. */
+function createError(code: string, message: string): Error {
   return Object.assign(new Error(message), { code, stack: undefined });
 }

@@ -1,10 +1,13 @@
 import { createSlot, type Destination, type Message, type MessagingCall } from 'probewright/probe';
 import type { Channel, Delivery } from './library.js';
 
-const SERVER_NAMED = 'amq.gen-';
-const DIRECT_REPLY = 'amq.rabbitmq.reply-to';
+const SERVER_NAMED_QUEUE_PREFIX = 'amq.gen-';
+const DIRECT_REPLY_QUEUE_PREFIX = 'amq.rabbitmq.reply-to';
 
-export function destinationOf(exchange: unknown, key: unknown, queue?: unknown): Destination {
+/**
+ * Names a destination `{exchange}:{routing key}:{queue}`, omitting empty parts and a queue equal to the key.
+ */
+export function describeDestination(exchange: unknown, key: unknown, queue?: unknown): Destination {
   const parts = [exchange, key, queue === key ? '' : queue].filter(
     (part) => part && typeof part === 'string',
   );
@@ -13,13 +16,13 @@ export function destinationOf(exchange: unknown, key: unknown, queue?: unknown):
   const name = typeof target === 'string' ? target : undefined;
   return {
     name: parts.join(':') || 'amq.default',
-    // A consumer that names no queue gets the one that the server named last.
-    anonymous: queue === '' || name?.startsWith(SERVER_NAMED),
-    temporary: name?.startsWith(DIRECT_REPLY),
+    // An empty queue name refers to the queue that the broker most recently named for this channel.
+    anonymous: queue === '' || name?.startsWith(SERVER_NAMED_QUEUE_PREFIX),
+    temporary: name?.startsWith(DIRECT_REPLY_QUEUE_PREFIX),
   };
 }
 
-export function messageOf({ fields, properties }: Delivery): Message {
+export function describeMessage({ fields, properties }: Delivery): Message {
   return {
     headers: properties.headers,
     id: properties.messageId,
@@ -33,10 +36,10 @@ export function messageOf({ fields, properties }: Delivery): Message {
 
 type Peer = Pick<MessagingCall, 'server' | 'attributes'>;
 
-// Kept, since a socket that has closed no longer tells.
+// Cached per connection, because a closed socket no longer reports its remote address.
 const peers = createSlot<Peer>();
 
-export function peerOf({ connection }: Channel): Peer {
+export function describePeer({ connection }: Channel): Peer {
   let peer = peers.get(connection);
   if (peer) return peer;
   const { _host: host, remoteAddress: address, remotePort: port } = connection.stream;

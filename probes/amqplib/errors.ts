@@ -1,6 +1,6 @@
 import { messageForms } from 'probewright/probe';
 
-/** What may be exported of the messages of amqplib and the broker. */
+/** The error messages of amqplib and the broker that are safe to export. Any other text is redacted. */
 const forms = messageForms(`
   message nacked
   {channel|Channel|Connection} {closed|closing}
@@ -26,7 +26,7 @@ const forms = messageForms(`
 
 export const errors = {
   packages: ['buffer-more-ints'],
-  // The broker's reason for closing a channel, and an `IllegalOperationError`.
+  // The first set identifies the broker's error for closing a channel, the second an `IllegalOperationError`.
   fields: [['code', 'classId', 'methodId'], ['stackAtStateChange']],
   safeMessage: ({ message }: Error) => forms(message),
 };

@@ -1,3 +1,6 @@
+// Wraps `publish`, `consume` and `get` on amqplib's channel classes. The promise API and the callback API
+// each define their own classes in a file that the entry point does not export, so the probe targets those
+// two files. `sendToQueue` calls `publish` and needs no wrapper.
 import { context } from '@opentelemetry/api';
 import {
   around,
@@ -11,17 +14,34 @@ import {
   messagingOptions,
   type Sending,
 } from 'probewright/probe';
-import { endOnConfirm, observingConfirms } from './confirms.js';
-import { destinationOf, messageOf, peerOf } from './describe.js';
+import { confirmEmitWrapper, endOnConfirm } from './confirms.js';
+import { describeDestination, describeMessage, describePeer } from './describe.js';
 import { errors } from './errors.js';
-import { headerLimit } from './header-size.js';
+import { createHeaderSizeCheck } from './header-size.js';
 import type { Callback, Channel, Delivery, Properties } from './library.js';
 
 const versions = '>=0.10.0 <3';
 const CALLBACK_API = 'lib/callback_model.js';
 
-type Publish = [exchange: string, key: string, content: unknown, options?: Properties, confirmed?: Callback];
+type PublishArgs = [
+  exchange: string,
+  key: string,
+  content: unknown,
+  options?: Properties,
+  confirmed?: Callback,
+];
 
+/**
+ * Traces RabbitMQ calls made with `amqplib`: `publish`, `process` and `get` spans, with messaging metrics.
+ * The trace context travels in the message headers.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import amqplib from 'probewright/probes/amqplib';
+ * export default [amqplib({ 'destination-templates': ['orders.*'] })];
+ */
 export default defineProbe({
   id: 'amqplib',
   group: 'messaging',
@@ -41,24 +61,22 @@ export default defineProbe({
     }),
 
   attach({ exports: { Channel, ConfirmChannel }, file, wrap, guard }, { state: messaging }) {
-    const callsBack = file === CALLBACK_API;
+    const isCallbackApi = file === CALLBACK_API;
 
-    // A confirm channel's `publish` calls the plain one.
-    const publish = follow<Channel, Publish>({
+    // `ConfirmChannel#publish` calls `Channel#publish`, which must not start a second span.
+    const publish = follow<Channel, PublishArgs>({
       start: (channel, args) =>
         channel instanceof ConfirmChannel ? undefined : startPublish(messaging, channel, args),
     });
-    const publishAndConfirm = follow<Channel, Publish>({
+    const publishAndConfirm = follow<Channel, PublishArgs>({
       start(channel, args) {
         if (typeof args[4] === 'function') args[4] = callbackIn(context.active(), args[4]);
         const sending = startPublish(messaging, channel, args);
-        return (
-          sending && {
-            context: sending.context,
-            settle: (failed, error) =>
-              failed ? sending.settle(true, error) : endOnConfirm(channel, sending),
-          }
-        );
+        if (!sending) return undefined;
+        return {
+          context: sending.context,
+          settle: (failed, error) => (failed ? sending.settle(true, error) : endOnConfirm(channel, sending)),
+        };
       },
     });
     const consume = around<Channel, [queue: string, handler: Callback]>({
@@ -74,30 +92,33 @@ export default defineProbe({
       },
     });
     const get = follow<Channel, [queue: string, options?: unknown, done?: Callback]>({
-      callback: callsBack,
+      callback: isCallbackApi,
       start(channel, args) {
-        if (callsBack) args.splice(1, args.length, args[1], args[2] || (() => {}));
+        // The callback is optional, but `follow` needs one as the last argument to see the result.
+        if (isCallbackApi) args.splice(1, args.length, args[1], args[2] || (() => {}));
         return startGet(messaging, channel, args[0]);
       },
     });
 
     wrap(Channel.prototype, 'publish', publish);
     wrap(ConfirmChannel.prototype, 'publish', publishAndConfirm);
-    wrap(ConfirmChannel.prototype, 'emit', observingConfirms, { whileDisabled: true });
+    wrap(ConfirmChannel.prototype, 'emit', confirmEmitWrapper, { whileDisabled: true });
     wrap(Channel.prototype, 'consume', consume);
     wrap(Channel.prototype, 'get', get);
-    wrap(Channel.prototype, 'allocate', around<Channel>({ before: (channel) => void peerOf(channel) }));
-    // Replies come from the socket, whose context is that of whoever connected.
-    if (callsBack)
+    // Caches the broker's address when the channel is opened, while the socket is still connected.
+    wrap(Channel.prototype, 'allocate', around<Channel>({ before: (channel) => void describePeer(channel) }));
+    // Replies arrive on the socket, in the context that opened the connection. Restore the caller's context.
+    if (isCallbackApi) {
       for (const name of ['_rpc', 'closeBecause']) wrap(Channel.prototype, name, callbackInCaller);
+    }
   },
 });
 
-function startPublish(messaging: MessagingTracing, channel: Channel, args: Publish): Sending | undefined {
+function startPublish(messaging: MessagingTracing, channel: Channel, args: PublishArgs): Sending | undefined {
   const [exchange, key, , options] = args;
-  const headers = flattened(options?.headers || undefined);
+  const headers = flattenHeaders(options?.headers || undefined);
   const sending = messaging.send(
-    { operation: 'publish', destination: destinationOf(exchange, key), ...peerOf(channel) },
+    { operation: 'publish', destination: describeDestination(exchange, key), ...describePeer(channel) },
     {
       headers,
       id: options?.messageId,
@@ -106,13 +127,13 @@ function startPublish(messaging: MessagingTracing, channel: Channel, args: Publi
     },
   );
   if (!sending) return undefined;
-  const injected = sending.inject(headers, 0, headerLimit(channel, options, headers));
+  const injected = sending.inject(headers, 0, createHeaderSizeCheck(channel, options, headers));
   args[3] = copyWith(options, { headers: injected });
   return sending;
 }
 
-/** The library sends inherited headers too. */
-function flattened(headers: unknown): unknown {
+/** Copies inherited headers into a plain object, because amqplib sends inherited properties too. */
+function flattenHeaders(headers: unknown): unknown {
   if (typeof headers !== 'object' || Object.getPrototypeOf(headers) === Object.prototype) return headers;
   const all: Record<string, unknown> = {};
   for (const name in headers) all[name] = (headers as typeof all)[name];
@@ -120,21 +141,20 @@ function flattened(headers: unknown): unknown {
 }
 
 function startProcess(messaging: MessagingTracing, channel: Channel, queue: string, delivery: Delivery) {
-  const destination = destinationOf(delivery.fields.exchange, delivery.fields.routingKey, queue);
-  const { server } = peerOf(channel);
-  return messaging.process({ operation: 'process', destination, server }, messageOf(delivery));
+  const destination = describeDestination(delivery.fields.exchange, delivery.fields.routingKey, queue);
+  const { server } = describePeer(channel);
+  return messaging.process({ operation: 'process', destination, server }, describeMessage(delivery));
 }
 
 function startGet(messaging: MessagingTracing, channel: Channel, queue: string): Followed | undefined {
-  const destination = destinationOf('', '', queue);
-  const receiving = messaging.receive({ operation: 'get', destination, ...peerOf(channel) });
-  return (
-    receiving && {
-      context: receiving.context,
-      settle(failed, outcome) {
-        if (!failed && outcome) receiving.received(messageOf(outcome as Delivery));
-        receiving.settle(failed, outcome);
-      },
-    }
-  );
+  const destination = describeDestination('', '', queue);
+  const receiving = messaging.receive({ operation: 'get', destination, ...describePeer(channel) });
+  if (!receiving) return undefined;
+  return {
+    context: receiving.context,
+    settle(failed, outcome) {
+      if (!failed && outcome) receiving.received(describeMessage(outcome as Delivery));
+      receiving.settle(failed, outcome);
+    },
+  };
 }

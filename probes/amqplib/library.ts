@@ -1,3 +1,4 @@
+// The parts of amqplib that the probe reads.
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 
@@ -6,8 +7,9 @@ export interface Channel extends EventEmitter {
     readonly frameMax: number;
     readonly stream: Socket & { readonly _host?: string | null };
   };
-  /** The lowest delivery tag that awaits its confirm, and a place for each tag from there on. */
+  /** The low-water mark: the lowest delivery tag that the broker has not confirmed yet. */
   readonly lwm: number;
+  /** One entry per delivery tag, starting at `lwm`. */
   readonly unconfirmed: readonly unknown[];
 }
 

@@ -1,3 +1,6 @@
+// Before version 0.134 of Anthropic's SDK, wraps `Messages#create`, which the streaming helpers also call.
+// From 0.134 the SDK creates its own OpenTelemetry spans, so the probe creates none. It only ends the spans
+// that the SDK would leave open (sdk-spans.ts), and redacts the messages of API errors.
 import {
   around,
   defineProbe,
@@ -7,10 +10,12 @@ import {
   modelOptions,
   withholdMessage,
 } from 'probewright/probe';
-import { type Body, describe, readEvent, readMessage } from './messages.js';
+import { type Body, describeRequest, readEvent, readMessage } from './messages.js';
 import { endAbandonedSpans } from './sdk-spans.js';
 
 const versions = '>=0.30.0 <2';
+/** The first 0.x minor version in which the SDK creates its own spans. */
+const FIRST_SELF_TRACING_MINOR = 134;
 const FILES = [
   'resources/messages',
   'resources/messages/messages',
@@ -23,11 +28,22 @@ interface Resource {
   readonly _client: { readonly baseURL?: string };
 }
 
+/**
+ * Traces the Messages API of `@anthropic-ai/sdk`: a `chat` span per call, with token usage. From version
+ * 0.134 the SDK creates the spans itself, and the probe ends any that the app abandons.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import anthropic from 'probewright/probes/anthropic';
+ * export default [anthropic({ 'capture-content': true })];
+ */
 export default defineProbe({
   id: 'anthropic',
   group: 'models',
   description: "Anthropic's messages. From 0.134 the SDK makes its own spans, and gets no second one.",
-  // The clients for Bedrock and Vertex load these files, and not the entry point.
+  // The Bedrock and Vertex clients load these files directly, without the package's entry point.
   targets: FILES.flatMap((name) =>
     ['js', 'mjs'].map((extension) => ({
       package: '@anthropic-ai/sdk',
@@ -43,7 +59,7 @@ export default defineProbe({
       ['status', 'headers', 'error', 'requestID'],
       ['status', 'headers', 'error', 'request_id'],
     ],
-    // OpenAI's errors have those fields too, and this probe's options must not reveal their messages.
+    // OpenAI's errors match `fields` too, but also have `param`. This probe's options must not unredact them.
     keepsMessage: (error, options) => !('param' in error) && modelErrors.keepsMessage(error, options),
   },
 
@@ -52,23 +68,27 @@ export default defineProbe({
   attach(attachment, { state, tracer, options }) {
     const { exports, version, wrap } = attachment;
     const [major, minor = 0] = version.split('.').map(Number);
-    if (major !== 0 || minor >= 134) {
-      // The SDK's spans do not record a refusal's error, so an app's copy of its message would not be recognised.
-      const redactRefusal = around({
+    if (major !== 0 || minor >= FIRST_SELF_TRACING_MINOR) {
+      // The SDK's spans do not record the error of a failed request, so redaction would never see that error.
+      // Register its message here, so that the message is also redacted if the app copies it into another
+      // error.
+      const redactStatusError = around({
         after(_client, _args, result) {
           const error = result as Error | undefined;
-          if (error && !modelErrors.keepsMessage(error, options))
+          if (error && !modelErrors.keepsMessage(error, options)) {
             withholdMessage(error, modelErrors.safeMessage(error) ?? '?');
+          }
         },
       });
-      if (exports.BaseAnthropic)
-        wrap(exports.BaseAnthropic.prototype, 'makeStatusError', redactRefusal, { whileDisabled: true });
+      if (exports.BaseAnthropic) {
+        wrap(exports.BaseAnthropic.prototype, 'makeStatusError', redactStatusError, { whileDisabled: true });
+      }
       return endAbandonedSpans(attachment, tracer);
     }
     if (!exports.Messages) return;
     const start = ({ _client }: Resource, [body, request]: [Body?, { signal?: AbortSignal }?]) =>
       body
-        ? state.start({ ...describe(body), baseUrl: _client.baseURL, signal: request?.signal })
+        ? state.start({ ...describeRequest(body), baseUrl: _client.baseURL, signal: request?.signal })
         : undefined;
     wrap(
       exports.Messages.prototype,

@@ -1,10 +1,11 @@
+// Converts requests and responses of Anthropic's Messages API to the types of the GenAI conventions.
 import type { MessagePart, ModelReply, ModelRequest } from 'probewright/probe';
 
-/** A request, a response or a part of one. */
-// biome-ignore lint/suspicious/noExplicitAny: it is JSON of many shapes
+/** A request body, a response body or a stream event. */
+// biome-ignore lint/suspicious/noExplicitAny: the JSON has many shapes
 export type Body = Record<string, any>;
 
-export const describe = (body: Body): ModelRequest => ({
+export const describeRequest = (body: Body): ModelRequest => ({
   operation: 'chat',
   provider: 'anthropic',
   model: body.model,
@@ -15,8 +16,8 @@ export const describe = (body: Body): ModelRequest => ({
     top_p: body.top_p,
     top_k: body.top_k,
   },
-  instructions: () => partsOf(body.system),
-  messages: () => body.messages.map(({ role, content }: Body) => ({ role, parts: partsOf(content) })),
+  instructions: () => toMessageParts(body.system),
+  messages: () => body.messages.map(({ role, content }: Body) => ({ role, parts: toMessageParts(content) })),
 });
 
 export function readMessage({ id, model, usage, content, stop_reason }: Body, reply: ModelReply): void {
@@ -30,11 +31,15 @@ export function readEvent(
   { type, message, index, content_block, delta, usage }: Body,
   reply: ModelReply,
 ): void {
-  if (type === 'message_start') readMessage(message, reply);
-  else if (type === 'content_block_start') readBlock(content_block, index, reply);
-  else if (delta?.type === 'text_delta') reply.addText(delta.text);
-  else if (delta?.type === 'input_json_delta') reply.addToolCall(index, { arguments: delta.partial_json });
-  else if (type === 'message_delta') {
+  if (type === 'message_start') {
+    readMessage(message, reply);
+  } else if (type === 'content_block_start') {
+    readBlock(content_block, index, reply);
+  } else if (delta?.type === 'text_delta') {
+    reply.addText(delta.text);
+  } else if (delta?.type === 'input_json_delta') {
+    reply.addToolCall(index, { arguments: delta.partial_json });
+  } else if (type === 'message_delta') {
     readUsage(usage, reply);
     reply.finish(delta?.stop_reason);
   }
@@ -45,7 +50,7 @@ function readBlock({ type, text, id, name, input }: Body, index: number, reply: 
   else if (type?.endsWith('tool_use')) reply.addToolCall(index, { id, name, arguments: input });
 }
 
-/** Anthropic counts cached tokens apart from the input, and the conventions count them in. */
+/** Anthropic's `input_tokens` excludes cached tokens, whereas the semantic conventions include them. */
 function readUsage(usage: Body | undefined, reply: ModelReply): void {
   reply.note({
     outputTokens: usage?.output_tokens,
@@ -53,18 +58,20 @@ function readUsage(usage: Body | undefined, reply: ModelReply): void {
     cacheCreationTokens: usage?.cache_creation_input_tokens,
   });
   const { cacheReadTokens, cacheCreationTokens } = reply.facts;
-  if (typeof usage?.input_tokens === 'number')
+  if (typeof usage?.input_tokens === 'number') {
     reply.note({ inputTokens: usage.input_tokens + (cacheReadTokens ?? 0) + (cacheCreationTokens ?? 0) });
+  }
 }
 
-function partsOf(content: string | Body[] | undefined): MessagePart[] {
+function toMessageParts(content: string | Body[] | undefined): MessagePart[] {
   if (typeof content === 'string') return [{ type: 'text', content }];
   return (content ?? []).map((block) => {
     const { type } = block;
     if (type === 'text') return { type, content: block.text };
-    if (type === 'tool_use')
+    if (type === 'tool_use') {
       return { type: 'tool_call', id: block.id, name: block.name, arguments: block.input };
+    }
     if (type !== 'tool_result') return { type };
-    return { type: 'tool_call_response', id: block.tool_use_id, response: partsOf(block.content) };
+    return { type: 'tool_call_response', id: block.tool_use_id, response: toMessageParts(block.content) };
   });
 }

@@ -1,9 +1,11 @@
-// From 0.134 the SDK starts a span for each call, and ends it when the app has read the answer through the SDK. If the app
-// drops the answer or reads the raw body, that span never ends and is lost. So each such span is given to an `Operation`.
+// From 0.134 the SDK starts a span for each call, and ends the span once the app has read the response
+// through the SDK. If the app discards the response or reads the raw body, the span never ends and is never
+// exported. This module hands each SDK span to an `Operation`, which ends an abandoned span after an idle
+// timeout.
 import { context, type Span, type Tracer } from '@opentelemetry/api';
 import { type Attachment, createSlot, follow, Operation, whenBodyEnds, whenSettled } from 'probewright/probe';
 
-/** What the SDK keeps of a call whose response headers have arrived. */
+/** The SDK's record of a call whose response headers have arrived. */
 interface ResponseProps {
   readonly options: { readonly stream?: boolean; readonly __span?: { readonly span: Span } };
   readonly controller: AbortController;
@@ -14,19 +16,24 @@ type Stream = { [Symbol.asyncIterator](): AsyncIterator<unknown> };
 interface StreamState {
   readonly operation: Operation;
   readonly signal: AbortSignal;
-  isRead: boolean;
+  isIterated: boolean;
 }
 
-/** By the SDK's `__span` object. The span itself outlives a dropped stream, and must not keep the operation alive. */
+/**
+ * Keyed by the SDK's `__span` holder, not by the span. The span outlives an abandoned stream, and would keep
+ * the operation from being garbage-collected.
+ */
 const operations = createSlot<Operation>();
 const streams = createSlot<StreamState>();
 
-/** A wrapper that calls `listener` with the value of each call that succeeds. */
+/** Creates a wrapper that calls `listener` with the result of each successful call. */
 const onResolved = <Value>(listener: (value: Value) => void) =>
   follow({
     start: () => ({
       context: context.active(),
-      settle: (failed, value) => failed || listener(value as Value),
+      settle(failed, value) {
+        if (!failed) listener(value as Value);
+      },
     }),
   });
 
@@ -48,12 +55,13 @@ export function endAbandonedSpans(
     wrap(BaseAnthropic.prototype, 'makeTracedRequest', onResolved(adoptSpan));
   }
   if (APIPromise) {
-    wrap(APIPromise.prototype, 'parseResponseTraced', followParsing, { whileDisabled: true });
+    wrap(APIPromise.prototype, 'parseResponseTraced', parseResponseWrapper, { whileDisabled: true });
     wrap(APIPromise.prototype, 'withResponse', onResolved(watchRawBody), { whileDisabled: true });
   }
 }
 
-const followParsing = follow<unknown, [ResponseProps]>({
+/** Marks the operation active while the SDK parses the response. */
+const parseResponseWrapper = follow<unknown, [ResponseProps]>({
   start(_, [{ options, controller }]) {
     const operation = operations.get(options.__span);
     if (!operation) return undefined;
@@ -63,37 +71,40 @@ const followParsing = follow<unknown, [ResponseProps]>({
       settle(failed, body) {
         // Unless the body is a stream, the SDK has ended the span by now.
         if (failed || !options.stream || !operation.span.isRecording()) operation.end();
-        else watchStream(body as Stream, { operation, signal: controller.signal, isRead: false });
+        else watchStream(body as Stream, { operation, signal: controller.signal, isIterated: false });
       },
     };
   },
 });
 
-/** Wraps the iterator that the SDK has put on the stream, so the SDK has always seen a read before the probe does. */
+/**
+ * Marks the operation idle between reads of the stream. This wraps the SDK's own traced iterator, so the SDK
+ * always handles a read, and possibly ends its span, before the probe does.
+ */
 function watchStream(stream: Stream, state: StreamState): void {
   const { operation, signal } = state;
   const iterate = stream[Symbol.asyncIterator];
-  let reads = 0;
-  const update = () => {
-    if (reads > 0) return;
+  let pendingReads = 0;
+  const endOrMarkIdle = () => {
+    if (pendingReads > 0) return;
     if (signal.aborted || !operation.span.isRecording()) operation.end();
     else operation.markIdle();
   };
   const onRead = () => {
-    reads--;
-    update();
+    pendingReads--;
+    endOrMarkIdle();
   };
   function watchedIterate(this: Stream) {
     const iterator = iterate.call(this);
-    if (state.isRead) return iterator;
-    state.isRead = true;
+    if (state.isIterated) return iterator;
+    state.isIterated = true;
     for (const name of ['next', 'return', 'throw'] as const) {
       const original = iterator[name] as
         | ((...args: unknown[]) => Promise<IteratorResult<unknown>>)
         | undefined;
       if (!original) continue;
       const watchedRead = (...args: unknown[]) => {
-        reads++;
+        pendingReads++;
         operation.markActive();
         return whenSettled(original.apply(iterator, args), onRead);
       };
@@ -103,17 +114,19 @@ function watchStream(stream: Stream, state: StreamState): void {
   }
   stream[Symbol.asyncIterator] = watchedIterate;
   streams.set(stream, state);
-  operation.onAbort(signal, update);
-  update();
+  operation.onAbort(signal, endOrMarkIdle);
+  endOrMarkIdle();
 }
 
+/**
+ * Ends the operation when the raw body from `withResponse()` ends, unless the app iterates the SDK's stream.
+ */
 function watchRawBody({ data, response }: { data: unknown; response: Response }): void {
   const state = streams.get(data);
   if (!state) return;
   whenBodyEnds(response, (error) => {
-    if (state.isRead) return;
-    state.operation.end(
-      error === undefined || state.signal.aborted ? undefined : { type: 'connection_error', error },
-    );
+    if (state.isIterated) return;
+    const failed = error !== undefined && !state.signal.aborted;
+    state.operation.end(failed ? { type: 'connection_error', error } : undefined);
   });
 }

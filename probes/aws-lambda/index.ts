@@ -1,7 +1,22 @@
+// Wraps the exported function that the `_HANDLER` environment variable names. The module hooks present the
+// handler's file as the pseudo-package `aws-lambda:handler`. Lambda freezes the process as soon as the
+// response is sent, so the wrapper flushes telemetry before the runtime sees the handler's result.
 import { defineProbe, type OutgoingRequest } from 'probewright/probe';
 import { wrapHandlerExport } from './handler-export.js';
 import { Invocations } from './invocations.js';
 
+/**
+ * Traces each invocation of an AWS Lambda handler, and flushes telemetry before the response is sent. The
+ * span continues the trace of an HTTP event, or links to the producers of SQS and SNS records. It requires
+ * the `http` probe.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import awsLambda from 'probewright/probes/aws-lambda';
+ * export default [awsLambda({ 'flush-timeout-ms': 500 })];
+ */
 export default defineProbe({
   id: 'aws-lambda',
   description: "Each call of an AWS Lambda function's handler. Telemetry is delivered before the answer.",
@@ -17,7 +32,7 @@ export default defineProbe({
   },
 
   load(context) {
-    // The runtime streams an answer with `node:http`, and that is no request of the app's.
+    // The runtime streams responses to its Runtime API over `node:http`. Those requests get no client span.
     const runtimeApi = process.env.AWS_LAMBDA_RUNTIME_API;
     context.wrap(
       context.required.http,
@@ -32,9 +47,10 @@ export default defineProbe({
 
   attach(attachment, { state, diag }) {
     const name = process.env._HANDLER ?? '';
-    if (!wrapHandlerExport(attachment, name, state.wrapper))
+    if (!wrapHandlerExport(attachment, name, state.wrapper)) {
       diag.warn(
         `the handler's file exports no function for "${name}", so its calls are not traced; correct _HANDLER`,
       );
+    }
   },
 });

@@ -1,8 +1,8 @@
 import type { Context, Tracer } from '@opentelemetry/api';
 import { flushSync, Operation } from 'probewright/probe';
-import { text, triggerOf } from './triggers.js';
+import { asString, describeTrigger } from './triggers.js';
 
-/** The runtime's second argument to a handler, or its third to one that streams. */
+/** The `context` argument of a handler: the second argument, or the third for a streaming handler. */
 export interface LambdaContext {
   readonly functionName?: string;
   readonly functionVersion?: string;
@@ -13,34 +13,35 @@ export interface LambdaContext {
   getRemainingTimeInMillis(): number;
 }
 
-/** Of the function's time, this much is left to the runtime, for sending the answer. */
-const RESERVE_MS = 100;
+/** A flush stops this long before the function's timeout, so that the runtime can still send the response. */
+const RUNTIME_RESERVE_MS = 100;
 
-/** One call of the handler: its span, and the time for which telemetry may hold up its answer. */
+/**
+ * One invocation of the handler: its span, and the time budget for flushing telemetry before the response.
+ */
 export class Invocation {
-  /** For the handler to run in. */
+  /** The context to run the handler in. */
   readonly context: Context;
   readonly #lambda: LambdaContext;
-  readonly #isRequest: boolean;
+  readonly #isHttpRequest: boolean;
   readonly #operation: Operation;
-  #patienceMs: number;
+  #flushBudgetMs: number;
 
   constructor(
     tracer: Tracer,
     event: unknown,
     lambda: LambdaContext,
     isColdStart: boolean,
-    patienceMs: number,
+    flushBudgetMs: number,
   ) {
-    const { kind, parent, attributes, links } = triggerOf(event, lambda.clientContext);
-    const arn = text(lambda.invokedFunctionArn)?.split(':');
+    const { kind, parent, attributes, links } = describeTrigger(event, lambda.clientContext);
+    const arn = asString(lambda.invokedFunctionArn)?.split(':');
     Object.assign(attributes, {
       'faas.invocation_id': lambda.awsRequestId,
       'faas.coldstart': isColdStart,
       'aws.lambda.invoked_arn': arn?.join(':'),
       'cloud.account.id': arn?.[4],
-      // An alias moves from one version to another, so the conventions ask for the version in its place.
-      'cloud.resource_id': arn && [...arn.slice(0, 7), ...(arn[7] ? [lambda.functionVersion] : [])].join(':'),
+      'cloud.resource_id': arn && toResourceId(arn, lambda.functionVersion),
     });
     const name = lambda.functionName ?? 'handler';
     this.#operation = new Operation(
@@ -49,14 +50,15 @@ export class Invocation {
     );
     this.context = this.#operation.context;
     this.#lambda = lambda;
-    this.#isRequest = attributes['faas.trigger'] === 'http';
-    this.#patienceMs = patienceMs;
+    this.#isHttpRequest = attributes['faas.trigger'] === 'http';
+    this.#flushBudgetMs = flushBudgetMs;
   }
 
-  /** Only the first way of ending counts. */
+  /** Ends the span with the handler's result or error. Later calls have no effect. */
   end(failed: boolean, outcome: unknown): void {
     const operation = this.#operation;
-    const status = !failed && this.#isRequest && (outcome as { statusCode?: unknown } | null)?.statusCode;
+    const hasHttpResult = !failed && this.#isHttpRequest;
+    const status = hasHttpResult ? (outcome as { statusCode?: unknown } | null)?.statusCode : undefined;
     if (typeof status !== 'number' || operation.ended) {
       operation.settle(failed, outcome);
       return;
@@ -65,20 +67,33 @@ export class Invocation {
     operation.end(status >= 500 ? { type: String(status) } : undefined);
   }
 
-  /** For a call that is not going to be answered. */
+  /** Ends the span as failed when no response is expected, as on a timeout or `process.exit()`. */
   abandon(type: string, message: string): void {
     this.#operation.end({ type, message });
   }
 
   /**
-   * It blocks, so that the answer goes out in the very same step as without us, and none of the app's timers or
-   * sockets gets a turn that it would not have had.
+   * Flushes telemetry within the remaining budget. The flush blocks, so the response goes out in the same
+   * tick as without the probe, and the app's timers and sockets get no extra turn of the event loop.
    */
-  deliver(): void {
+  flush(): void {
     const began = performance.now();
-    const allowed = Math.min(this.#patienceMs, this.#lambda.getRemainingTimeInMillis() - RESERVE_MS);
-    // A wait of 0 is taken as meant, and would not be told of.
-    flushSync(this.#patienceMs > 0 ? Math.max(1, Math.floor(allowed)) : 0);
-    this.#patienceMs -= performance.now() - began;
+    const allowed = Math.min(
+      this.#flushBudgetMs,
+      this.#lambda.getRemainingTimeInMillis() - RUNTIME_RESERVE_MS,
+    );
+    // `flushSync(0)` means "do not wait" and prints no warning. If the function is short of time, wait 1 ms
+    // instead, so that late telemetry is reported.
+    flushSync(this.#flushBudgetMs > 0 ? Math.max(1, Math.floor(allowed)) : 0);
+    this.#flushBudgetMs -= performance.now() - began;
   }
+}
+
+/** The index of the optional alias or version in `arn:aws:lambda:region:account:function:name:qualifier`. */
+const ARN_QUALIFIER_INDEX = 7;
+
+/** An alias can move between versions, so the semantic conventions replace it with the function's version. */
+function toResourceId(arn: string[], functionVersion: string | undefined): string {
+  const unqualified = arn.slice(0, ARN_QUALIFIER_INDEX);
+  return (arn[ARN_QUALIFIER_INDEX] ? [...unqualified, functionVersion] : unqualified).join(':');
 }

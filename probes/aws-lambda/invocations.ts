@@ -1,34 +1,42 @@
 import type { EventEmitter } from 'node:events';
 import { context } from '@opentelemetry/api';
 import { flushSync, type ProbeContext, type Wrapper } from 'probewright/probe';
-import { type OnAnswer, watchCallbacks, watchReturn, watchStream } from './answers.js';
 import { Invocation, type LambdaContext } from './invocation.js';
+import { type OnResponse, type WatchedCall, watchCallbacks, watchReturn, watchStream } from './responses.js';
 
 const STREAMING = Symbol.for('aws.lambda.runtime.handler.streaming');
-/** Version 3 of the runtime has it. That version answers when the event loop is empty, and on an uncaught error. */
+/**
+ * A global that only version 3 of the runtime client (`aws-lambda-ric`) defines. That version also responds
+ * when the event loop becomes empty, and on an uncaught error.
+ */
 const BEFORE_EXIT = Symbol.for('aws.lambda.beforeExit');
-const LAST_MOMENT_MS = 500;
+/**
+ * The span ends as timed out at most this long before the function's timeout, to leave time for the export.
+ */
+const MAX_TIMEOUT_MARGIN_MS = 500;
+/** `setTimeout` fires immediately for a delay of this length or more. */
+const TIMER_LIMIT_MS = 2 ** 31;
 
-interface Open {
+interface OpenInvocation {
   readonly id: string | undefined;
-  readonly answer: OnAnswer;
-  /** What the handler has called back with, while the runtime waits for the event loop. */
+  readonly onResponse: OnResponse;
+  /** The result that the handler passed to its callback, while the runtime waits for an empty event loop. */
   result?: unknown;
 }
 
-/** Follows each call of the handler to its end, be that an answer, a crash or a timeout. */
+/** Tracks each invocation of the handler until it responds, crashes or times out. */
 export class Invocations {
   readonly #probe: Pick<ProbeContext, 'tracer' | 'guard' | 'signal'>;
-  readonly #patienceMs: () => number;
-  readonly #open = new Map<Invocation, Open>();
-  /** Managed Instances run calls side by side, and are never frozen. */
+  readonly #getFlushTimeoutMs: () => number;
+  readonly #open = new Map<Invocation, OpenInvocation>();
+  /** Lambda Managed Instances run invocations concurrently and are never frozen, so they need no flush. */
   readonly #isConcurrent = process.env.AWS_LAMBDA_MAX_CONCURRENCY !== undefined;
   #isCold = process.env.AWS_LAMBDA_INITIALIZATION_TYPE !== 'provisioned-concurrency';
   #latest: Invocation | undefined;
 
-  constructor(probe: Pick<ProbeContext, 'tracer' | 'guard' | 'signal'>, patienceMs: () => number) {
+  constructor(probe: Pick<ProbeContext, 'tracer' | 'guard' | 'signal'>, getFlushTimeoutMs: () => number) {
     this.#probe = probe;
-    this.#patienceMs = patienceMs;
+    this.#getFlushTimeoutMs = getFlushTimeoutMs;
     this.#watchProcess();
   }
 
@@ -50,41 +58,52 @@ export class Invocations {
 
   #start(args: unknown[], isStreaming: boolean) {
     const lambda = args[isStreaming ? 2 : 1] as LambdaContext | undefined;
-    // The app may call its own handler, as for each record of a batch.
+    // The app may call its own handler, for example once per record of a batch. Such a call has no Lambda
+    // context, or the context of an open invocation, and gets no span.
     if (typeof lambda?.getRemainingTimeInMillis !== 'function') return undefined;
     if ([...this.#open.values()].some(({ id }) => id === lambda.awsRequestId)) return undefined;
 
     const { tracer, guard } = this.#probe;
-    const invocation = new Invocation(tracer, args[0], lambda, this.#isCold, this.#patienceMs());
+    const invocation = new Invocation(tracer, args[0], lambda, this.#isCold, this.#getFlushTimeoutMs());
     this.#isCold = false;
     this.#latest = invocation;
-    const timer = this.#beforeTimeout(invocation, lambda.getRemainingTimeInMillis());
+    const timer = this.#startTimeoutTimer(invocation, lambda.getRemainingTimeInMillis());
     const end = guard((failed: boolean, outcome: unknown) => invocation.end(failed, outcome), {
       whileDisabled: true,
     });
-    const deliver = guard(() => this.#isConcurrent || invocation.deliver(), { whileDisabled: true });
-    const answer: OnAnswer = (failed, outcome) => {
+    const flush = guard(
+      () => {
+        if (!this.#isConcurrent) invocation.flush();
+      },
+      { whileDisabled: true },
+    );
+    const onResponse: OnResponse = (failed, outcome) => {
       if (!this.#open.delete(invocation)) return;
       clearTimeout(timer);
       end(failed, outcome);
-      deliver();
+      flush();
     };
-    const open: Open = { id: lambda.awsRequestId, answer };
+    const open: OpenInvocation = { id: lambda.awsRequestId, onResponse };
     this.#open.set(invocation, open);
 
-    const watched = isStreaming
-      ? watchStream(args, answer)
-      : typeof args[2] === 'function'
-        ? watchCallbacks(args, answer, (result) => Object.assign(open, { result }))
-        : watchReturn(args, answer);
-    return { threw: (error: unknown) => answer(true, error), ...watched, invocation };
+    let watched: WatchedCall;
+    if (isStreaming) {
+      watched = watchStream(args, onResponse);
+    } else if (typeof args[2] === 'function') {
+      watched = watchCallbacks(args, onResponse, (result) => Object.assign(open, { result }));
+    } else {
+      watched = watchReturn(args, onResponse);
+    }
+    return { threw: (error: unknown) => onResponse(true, error), ...watched, invocation };
   }
 
-  /** Lambda kills a function that times out. This does not block, since the handler may yet make it. */
-  #beforeTimeout(invocation: Invocation, remainingMs: number): NodeJS.Timeout | undefined {
-    // A timer cannot wait for longer, and would fire at once.
-    if (!(remainingMs > 0 && remainingMs < 2 ** 31)) return undefined;
-    const margin = Math.round(Math.min(LAST_MOMENT_MS, remainingMs / 10));
+  /**
+   * Lambda kills a function that times out, so this timer ends and exports the span shortly before. The
+   * export does not block, because the handler may still finish in time.
+   */
+  #startTimeoutTimer(invocation: Invocation, remainingMs: number): NodeJS.Timeout | undefined {
+    if (!(remainingMs > 0 && remainingMs < TIMER_LIMIT_MS)) return undefined;
+    const margin = Math.round(Math.min(MAX_TIMEOUT_MARGIN_MS, remainingMs / 10));
     const abandon = this.#probe.guard(
       () => {
         invocation.abandon('timeout', `no answer ${margin} ms before the function's timeout`);
@@ -97,14 +116,14 @@ export class Invocations {
 
   #watchProcess(): void {
     const { guard, signal } = this.#probe;
-    // Ahead of the runtime's listeners, which send the answer.
+    // Prepended, to run before the runtime's own listeners send the response.
     const listen = (event: string, listener: (value: unknown) => void) => {
       const guarded = guard(listener, { whileDisabled: true });
       (process as EventEmitter).prependListener(event, guarded);
       signal.addEventListener('abort', () => process.off(event, guarded));
     };
     const fail = (error: unknown) => {
-      for (const { answer } of this.#open.values()) answer(true, error);
+      for (const { onResponse } of this.#open.values()) onResponse(true, error);
     };
     const isVersion3 = BEFORE_EXIT in globalThis;
 
@@ -112,15 +131,19 @@ export class Invocations {
       if (isVersion3 || process.listenerCount('uncaughtException') === 0) fail(error);
     });
     listen('exit', (code) => {
-      for (const each of this.#open.keys()) each.abandon('exit', `the process exited with code ${code}`);
+      for (const invocation of this.#open.keys()) {
+        invocation.abandon('exit', `the process exited with code ${code}`);
+      }
     });
     if (!isVersion3) return;
-    // A first listener would keep a rejection from ending the process.
+    // Never add the first `unhandledRejection` listener, which would stop a rejection from ending the
+    // process.
     if (process.listenerCount('unhandledRejection') > 0) listen('unhandledRejection', fail);
     listen('beforeExit', () => {
-      // After a stream, the runtime lets what the handler has left running finish before the freeze.
-      if (this.#open.size === 0) this.#latest?.deliver();
-      for (const { answer, result } of this.#open.values()) answer(false, result);
+      // After a streamed response, the runtime lets the handler's background work finish before Lambda
+      // freezes the process. Flush the telemetry of that work.
+      if (this.#open.size === 0) this.#latest?.flush();
+      for (const { onResponse, result } of this.#open.values()) onResponse(false, result);
     });
   }
 }

@@ -1,5 +1,6 @@
-// What an event says of its origin. Anybody who may invoke the function can send any JSON, so no shape is trusted,
-// and nothing is taken from a path, a query, a body or a header other than the trace context.
+// Derives the span kind, parent context and attributes from a Lambda event. Anyone who may invoke the
+// function can send arbitrary JSON, so no shape is trusted. Only the trace context is taken from headers and
+// bodies, and nothing from paths or queries.
 import { METHODS } from 'node:http';
 import {
   type Attributes,
@@ -22,40 +23,49 @@ export interface Trigger {
   readonly links?: Link[];
 }
 
-const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
-export const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
+/**
+ * Captures the template in `GET /users/{id}` (payload 2.0) or `/users/{id}` (1.0). `$default` does not match.
+ */
+const ROUTE_TEMPLATE = /^(?:\w+ )?(\/.*)/;
 
-export function triggerOf(event: Json, clientContext: Json): Trigger {
-  const method = text(event?.httpMethod ?? event?.requestContext?.http?.method);
-  if (method && isObject(event.requestContext)) return request(event, method);
+const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
+export const asString = (value: unknown): string | undefined =>
+  typeof value === 'string' ? value : undefined;
+
+export function describeTrigger(event: Json, clientContext: Json): Trigger {
+  const method = asString(event?.httpMethod ?? event?.requestContext?.http?.method);
+  if (method && isObject(event.requestContext)) return describeHttpTrigger(event, method);
   const first = Array.isArray(event?.Records) ? event.Records[0] : undefined;
-  if (first?.eventSource === 'aws:sqs')
-    return batch('aws_sqs', first.eventSourceARN, event.Records.map(originInQueue));
-  if (first?.EventSource === 'aws:sns') {
-    const origins = event.Records.map((record: Json) => originInTopic(record?.Sns));
-    return batch('aws.sns', first.Sns?.TopicArn, origins);
+  if (first?.eventSource === 'aws:sqs') {
+    return describeBatchTrigger('aws_sqs', first.eventSourceARN, event.Records.map(extractSqsContext));
   }
-  // OpenTelemetry's instrumentation of the AWS SDK puts the context of a direct call there.
-  const parent = contextIn(clientContext?.custom ?? clientContext?.Custom, (value) => value);
+  if (first?.EventSource === 'aws:sns') {
+    const producerContexts = event.Records.map((record: Json) => extractSnsContext(record?.Sns));
+    return describeBatchTrigger('aws.sns', first.Sns?.TopicArn, producerContexts);
+  }
+  // For a direct `Invoke` call, OpenTelemetry's AWS SDK instrumentation puts the trace context in
+  // `clientContext`.
+  const parent = extractContext(clientContext?.custom ?? clientContext?.Custom, (value) => value);
   return { kind: SpanKind.SERVER, parent, attributes: { 'faas.trigger': 'other' } };
 }
 
-/** From API Gateway with either version of its payload, a function URL or a load balancer. */
-function request(event: Json, method: string): Trigger {
+/** Describes an event from API Gateway (payload 1.0 or 2.0), a function URL or a load balancer. */
+function describeHttpTrigger(event: Json, method: string): Trigger {
   const headers = event.multiValueHeaders ?? event.headers;
   return {
     kind: SpanKind.SERVER,
-    parent: contextIn(headers, (value) => (Array.isArray(value) ? value.filter(text).join(',') : value)),
+    parent: extractContext(headers, (value) =>
+      Array.isArray(value) ? value.filter(asString).join(',') : value,
+    ),
     attributes: {
       'faas.trigger': 'http',
       'http.request.method': METHODS.includes(method) ? method : '_OTHER',
-      // `GET /users/{id}` or `$default` in version 2, and the template alone in version 1.
-      'http.route': /^(?:\w+ )?(\/.*)/.exec(text(event.routeKey ?? event.resource) ?? '')?.[1],
+      'http.route': ROUTE_TEMPLATE.exec(asString(event.routeKey ?? event.resource) ?? '')?.[1],
     },
   };
 }
 
-function batch(system: string, arn: unknown, origins: Context[]): Trigger {
+function describeBatchTrigger(system: string, arn: unknown, producerContexts: Context[]): Trigger {
   return {
     kind: SpanKind.CONSUMER,
     parent: ROOT_CONTEXT,
@@ -64,34 +74,39 @@ function batch(system: string, arn: unknown, origins: Context[]): Trigger {
       'messaging.system.name': system.replace('_', '.'),
       'messaging.system': system,
       'messaging.operation.type': 'process',
-      'messaging.destination.name': text(arn)?.split(':')[5],
-      'messaging.batch.message_count': origins.length,
+      'messaging.destination.name': asString(arn)?.split(':')[5],
+      'messaging.batch.message_count': producerContexts.length,
     },
-    links: origins.flatMap((origin) => {
-      const context = trace.getSpanContext(origin);
+    links: producerContexts.flatMap((producerContext) => {
+      const context = trace.getSpanContext(producerContext);
       return context && isSpanContextValid(context) ? [{ context }] : [];
     }),
   };
 }
 
-function originInQueue(record: Json): Context {
-  const own = contextIn(record?.messageAttributes, (attribute) => attribute?.stringValue);
-  if (trace.getSpanContext(own) || !text(record?.body)?.includes('"MessageAttributes"')) return own;
+function extractSqsContext(record: Json): Context {
+  const fromAttributes = extractContext(record?.messageAttributes, (attribute) => attribute?.stringValue);
+  if (trace.getSpanContext(fromAttributes) || !asString(record?.body)?.includes('"MessageAttributes"')) {
+    return fromAttributes;
+  }
   try {
-    // Without raw delivery, a topic puts its whole notification in the body.
-    return originInTopic(JSON.parse(record.body));
+    // Without raw message delivery, SNS puts the whole notification, attributes included, in the SQS body.
+    return extractSnsContext(JSON.parse(record.body));
   } catch {
-    return own;
+    return fromAttributes;
   }
 }
 
-function originInTopic(notification: Json): Context {
-  return contextIn(notification?.MessageAttributes, (attribute) => attribute?.Value);
+function extractSnsContext(notification: Json): Context {
+  return extractContext(notification?.MessageAttributes, (attribute) => attribute?.Value);
 }
 
-/** Version 1 of API Gateway and the queues keep a name's case as it was sent. */
-function contextIn(carrier: Json, read: (value: Json) => unknown): Context {
+/**
+ * Extracts the trace context. Names are lower-cased, since API Gateway 1.0, SQS and SNS keep the sender's
+ * case.
+ */
+function extractContext(carrier: Json, read: (value: Json) => unknown): Context {
   if (!isObject(carrier)) return ROOT_CONTEXT;
-  const fields = Object.entries(carrier).map(([name, value]) => [name.toLowerCase(), text(read(value))]);
+  const fields = Object.entries(carrier).map(([name, value]) => [name.toLowerCase(), asString(read(value))]);
   return propagation.extract(ROOT_CONTEXT, Object.fromEntries(fields));
 }

@@ -1,61 +1,77 @@
 import { type Attributes, context, createContextKey } from '@opentelemetry/api';
 import { type AwsRequest, type Followed, follow, type Wrapper } from 'probewright/probe';
 import { startTableCall } from './dynamodb.js';
-import { type Data, type Handler, type HandlerArguments, type Resolving, text } from './library.js';
+import {
+  asString,
+  type Data,
+  type Handler,
+  type HandlerArguments,
+  type ResolveMiddlewareArgs,
+} from './library.js';
 import { startMessaging } from './messaging.js';
-import { resourcesOf } from './resources.js';
+import { describeResources } from './resources.js';
 import type { Call, Probe } from './state.js';
 
-// A client may keep a command's handler for later calls, so middleware finds its call in the context.
+// A client may cache a command's handler across calls (`cacheMiddleware`), so the middleware cannot close
+// over a call. The middleware looks up the current call in the active context instead.
 const CALL = createContextKey('probewright: call of the AWS SDK');
 const activeCall = () => context.active().getValue(CALL) as Call | undefined;
 
 const NOT_MODIFIED = 304;
+/** Captures the region in the credential scope of a Signature Version 4 `Authorization` header. */
 const SIGNED_REGION = /Credential=[^/]*\/\d{8}\/([a-z\d-]+)\/[^/]+\/aws4_request/;
 
-/** A wrapper for the method that makes a command's handler out of the client's middleware and its own. */
+/**
+ * Creates the wrapper for `Command#resolveMiddlewareWithContext`, which composes the client's and the
+ * command's middleware into one handler. The wrapper adds two middleware and traces each call of that
+ * handler.
+ */
 export function traceCommands(probe: Probe): Wrapper {
   const { state, guard } = probe;
-  const prepare = guard((args: HandlerArguments) => {
+  const prepareInput = guard((args: HandlerArguments) => {
     const input = activeCall()?.prepare?.(args.input);
     return input && { ...args, input };
   });
-  const observe = guard((args: HandlerArguments) => activeCall()?.traced.annotate(whereTo(args)), {
-    whileDisabled: true,
-  });
+  const recordEndpoint = guard(
+    (args: HandlerArguments) => activeCall()?.traced.annotate(describeEndpoint(args)),
+    {
+      whileDisabled: true,
+    },
+  );
 
-  function preparing(next: Handler): Handler {
-    return (args) => next(prepare(args) ?? args);
+  function inputMiddleware(next: Handler): Handler {
+    return (args) => next(prepareInput(args) ?? args);
   }
-  function observing(next: Handler): Handler {
+  function endpointMiddleware(next: Handler): Handler {
     return (args) => {
-      observe(args);
+      recordEndpoint(args);
       return next(args);
     };
   }
 
   return (original) =>
     function (...args) {
-      const [clientStack, config, options, about, ...rest] = args as Resolving;
-      const service = text(config.serviceId)?.replaceAll(' ', '');
-      const operation = text(about.commandName)?.replace(/Command$/, '');
-      if (state.sending === 0 || !service || !operation) return original.apply(this, args);
+      const [clientStack, config, options, commandContext, ...rest] = args as ResolveMiddlewareArgs;
+      const service = asString(config.serviceId)?.replaceAll(' ', '');
+      const operation = asString(commandContext.commandName)?.replace(/Command$/, '');
+      if (state.sendDepth === 0 || !service || !operation) return original.apply(this, args);
 
       const stack = clientStack.clone();
-      // After the app's middleware, which may add message attributes too, and before serialising and signing.
-      stack.add(preparing, { step: 'initialize', priority: 'low' });
-      stack.add(observing, { step: 'deserialize', priority: 'low' });
-      const followed = follow<unknown, [HandlerArguments]>({
-        start: (_, [{ input }]) => followCall(start(probe, { service, operation }, input ?? {})),
+      // Runs after the app's middleware, which may add message attributes too, and before serializing and
+      // signing.
+      stack.add(inputMiddleware, { step: 'initialize', priority: 'low' });
+      stack.add(endpointMiddleware, { step: 'deserialize', priority: 'low' });
+      const handlerWrapper = follow<unknown, [HandlerArguments]>({
+        start: (_, [{ input }]) => followCall(startCall(probe, { service, operation }, input ?? {})),
       });
-      return followed(original.call(this, stack, config, options, about, ...rest), guard);
+      return handlerWrapper(original.call(this, stack, config, options, commandContext, ...rest), guard);
     };
 }
 
-function start(probe: Probe, named: AwsRequest, input: Data): Call | undefined {
+function startCall(probe: Probe, baseRequest: AwsRequest, input: Data): Call | undefined {
   const { aws } = probe.state;
-  if (named.service === 'DynamoDB') return startTableCall(aws, named, input);
-  const request = { ...named, attributes: resourcesOf(named.service, input) };
+  if (baseRequest.service === 'DynamoDB') return startTableCall(aws, baseRequest, input);
+  const request = { ...baseRequest, attributes: describeResources(baseRequest.service, input) };
   const messaging = startMessaging(probe, request, input);
   if (messaging) return messaging;
   const traced = aws.start(request);
@@ -67,26 +83,29 @@ function followCall(call: Call | undefined): Followed | undefined {
   return {
     context: call.traced.context.setValue(CALL, call),
     settle(failed, outcome: Data) {
-      let refusal: object | undefined;
+      let failureInOutput: object | undefined;
       let isError = failed;
       try {
         const metadata = (failed ? outcome : outcome?.output)?.$metadata;
         // The SDK rejects a conditional read whose cached copy is still valid, but the call has succeeded.
         if (metadata?.httpStatusCode === NOT_MODIFIED) isError = false;
         call.traced.annotate({
-          'aws.request_id': text(metadata?.requestId),
-          'aws.extended_request_id': text(metadata?.extendedRequestId),
+          'aws.request_id': asString(metadata?.requestId),
+          'aws.extended_request_id': asString(metadata?.extendedRequestId),
         });
-        if (!failed) refusal = call.finish?.(outcome?.output ?? {});
+        if (!failed) failureInOutput = call.finish?.(outcome?.output ?? {});
       } finally {
-        call.traced.settle(isError || refusal !== undefined, refusal ?? outcome);
+        call.traced.settle(isError || failureInOutput !== undefined, failureInOutput ?? outcome);
       }
     },
   };
 }
 
-// To ask the client for its region or endpoint could run the app's own functions, or query the instance's metadata.
-function whereTo({ request }: HandlerArguments): Attributes {
+/**
+ * Reads the endpoint and region from the signed HTTP request. Requesting them from the client's config could
+ * run the app's provider functions, or query the instance metadata service.
+ */
+function describeEndpoint({ request }: HandlerArguments): Attributes {
   return {
     'server.address': request?.hostname,
     'server.port': request && (request.port ?? (request.protocol === 'http:' ? 80 : 443)),

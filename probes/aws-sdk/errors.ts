@@ -1,7 +1,7 @@
 import { messageForms } from 'probewright/probe';
-import { type Data, text } from './library.js';
+import { asString, type Data } from './library.js';
 
-/** What may be exported of the messages of the SDK and the services. */
+/** The error messages of the SDK and of AWS services that are safe to export. Any other text is redacted. */
 const forms = messageForms(`
   Region is missing
   Could not load credentials from any providers
@@ -39,15 +39,18 @@ const forms = messageForms(`
   Pass options.removeUndefinedValues=true to remove undefined values from map/array/set
 `);
 
-/** The caller's ARN ends in a session name, which under single sign-on is an email address. */
+/**
+ * Redacted because the caller's ARN ends in a session name, which is an email address with single sign-on.
+ */
 const CALLER_ARN = /^User: \S+/;
 
 export const errors = {
   packages: ['@aws-sdk/*', '@smithy/*', '@aws-crypto/*'],
-  // A service's error, an answer that could not be parsed, and the error of a credential or token provider.
+  // In order: a service error, a response that could not be parsed, and a credential or token provider's
+  // error.
   fields: [['$metadata', '$fault'], ['$metadata', '$response'], ['tryNextLink']],
   safeMessage: (error: Error) => forms(error.message.replace(CALLER_ARN, 'User: ?')),
 };
 
-/** The SDK gives a service's error its code as the name. */
-export const errorType = (error: Data) => (error.$fault ? text(error.name) : undefined);
+/** Returns the `error.type` of a service error. The SDK stores the service's error code in `name`. */
+export const errorType = (error: Data) => (error.$fault ? asString(error.name) : undefined);

@@ -1,3 +1,6 @@
+// Wraps the `Client` and `Command` base classes in Smithy, the runtime that all AWS SDK v3 clients share, so
+// one probe covers every service. The wrapper on `Command` adds middleware that injects the trace context
+// into SQS and SNS messages, and reads the endpoint from the signed request.
 import { AwsTracing, around, defineProbe, MessagingTracing } from 'probewright/probe';
 import { traceCommands } from './commands.js';
 import { errors, errorType } from './errors.js';
@@ -6,11 +9,22 @@ import type { State } from './state.js';
 
 const callErrors = { errorType, safeMessage: errors.safeMessage };
 
-// Every client and command extends the two classes of one of these. They moved into the core with its 3.24.
-// Bundlers take the ES modules, where each class has a file.
+// The base classes moved from `@smithy/smithy-client` to `@smithy/core` in version 3.24 of the latter.
+// Bundlers use the ES module build (`dist-es`), which has a separate file for each class.
 const CORE = { package: '@smithy/core', versions: '>=3.24.0 <4' };
 const CLIENT = { package: '@smithy/smithy-client', versions: '>=4.0.0 <5' };
 
+/**
+ * Traces every command sent with the AWS SDK v3: one span per call, including its retries. S3, DynamoDB, SQS
+ * and SNS get their service-specific attributes, and SQS and SNS messages carry the trace context.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import awsSdk from 'probewright/probes/aws-sdk';
+ * export default [awsSdk({ 'message-context': false })];
+ */
 export default defineProbe({
   id: 'aws-sdk',
   group: 'aws',
@@ -19,7 +33,8 @@ export default defineProbe({
     { ...CORE, file: 'dist-cjs/submodules/client/index.js' },
     { ...CORE, file: 'dist-es/submodules/client/smithy-client/client.js' },
     { ...CORE, file: 'dist-es/submodules/client/smithy-client/command.js' },
-    // It has nothing to wrap, but comes with the other package and must not be reported as unsupported.
+    // Older `@smithy/core` has nothing to wrap, but is installed alongside `@smithy/smithy-client`. This
+    // target keeps it from being reported as an unsupported version.
     { ...CORE, versions: '>=3.0.0 <3.24.0' },
     { ...CLIENT, file: 'dist-cjs/index.js' },
     { ...CLIENT, file: 'dist-es/client.js' },
@@ -32,15 +47,19 @@ export default defineProbe({
     aws: new AwsTracing(probe, callErrors),
     sqs: new MessagingTracing(probe, { name: 'aws.sqs', ...callErrors }),
     sns: new MessagingTracing(probe, { name: 'aws.sns', ...callErrors }),
-    sending: 0,
+    sendDepth: 0,
   }),
 
   attach({ exports: { Client, Command }, wrap }, probe) {
     const { state } = probe;
-    // A command knows its operation whatever a minifier has done to its class. But presigning runs a command
-    // too, and sends nothing, so only one that runs within `send` counts.
-    const counted = around({ before: () => void state.sending++, after: () => void state.sending-- });
-    if (Client) wrap(Client.prototype, 'send', counted);
+    // The span starts in `Command`, which knows its operation name even if a minifier has renamed the class.
+    // Presigning a URL also runs a command but sends nothing, so only commands inside `Client#send` are
+    // traced.
+    const trackSendDepth = around({
+      before: () => void state.sendDepth++,
+      after: () => void state.sendDepth--,
+    });
+    if (Client) wrap(Client.prototype, 'send', trackSendDepth);
     if (Command) wrap(Command.prototype, 'resolveMiddlewareWithContext', traceCommands(probe));
   },
 });

@@ -1,7 +1,7 @@
 // The parts of the SDK that the probe reads.
 
-/** The input or output of a command. The SDK does not check an input, so no shape is trusted. */
-// biome-ignore lint/suspicious/noExplicitAny: each of thousands of operations has its own
+/** The input or output of a command. The SDK does not validate inputs, so no shape is trusted. */
+// biome-ignore lint/suspicious/noExplicitAny: each of thousands of operations has a different shape
 export type Data = any;
 
 export interface HandlerArguments {
@@ -23,14 +23,15 @@ export interface MiddlewareStack {
 }
 
 /** The arguments of `Command.prototype.resolveMiddlewareWithContext`. */
-export type Resolving = [
+export type ResolveMiddlewareArgs = [
   stack: MiddlewareStack,
   config: { readonly serviceId?: unknown },
   options: unknown,
-  about: { readonly commandName?: unknown },
+  commandContext: { readonly commandName?: unknown },
 ];
 
-export const text = (value: unknown): string | undefined =>
+/** Returns `value` if it is a non-empty string. */
+export const asString = (value: unknown): string | undefined =>
   typeof value === 'string' && value !== '' ? value : undefined;
 
-export const listOf = (value: unknown): Data[] => (Array.isArray(value) ? value : []);
+export const asArray = (value: unknown): Data[] => (Array.isArray(value) ? value : []);

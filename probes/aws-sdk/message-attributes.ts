@@ -1,51 +1,67 @@
-// SQS and SNS refuse a message that breaks one of their rules, so the trace context goes only where it breaks none.
+// Injects the trace context into message attributes. SQS and SNS reject a message that exceeds their limits
+// on attribute count, size or characters, so the context is added only as far as the message stays valid.
 import { propagation } from '@opentelemetry/api';
 import type { Sending } from 'probewright/probe';
-import { type Data, text } from './library.js';
+import { asString, type Data } from './library.js';
 
+/** The number of attributes that SQS accepts per message. */
 const MAX_ATTRIBUTES = 10;
-/** For a message and for a whole batch: that of SNS and of older queues, and the greatest that a queue can have. */
+/**
+ * The possible size limits in bytes, for a message and for a whole batch: 256 KiB for SNS and older queues,
+ * and 1 MiB for the largest queues. The probe does not know which one applies.
+ */
 const SIZE_LIMITS = [256 * 1024, 1024 * 1024];
+/** AWS forbids the prefixes `aws.` and `amazon.`, and leading, trailing or consecutive dots. */
 const VALID_NAME = /^(?!aws\.|amazon\.|\.|.*\.\.)[\w.-]{1,256}(?<!\.)$/i;
+/** Printable ASCII. */
 const VALID_VALUE = /^[ -~]+$/;
 
-/** A message's attributes as plain values. */
-export function headersOf(attributes: Data): Record<string, unknown> {
+/** Converts message attributes to a plain map from name to value, as propagators expect. */
+export function toHeaders(attributes: Data): Record<string, unknown> {
   const entries = Object.entries<Data>(attributes ?? {});
-  return Object.fromEntries(entries.map(([name, each]) => [name, each?.StringValue ?? each?.Value ?? each]));
+  return Object.fromEntries(
+    entries.map(([name, attribute]) => [name, attribute?.StringValue ?? attribute?.Value ?? attribute]),
+  );
 }
 
 /** Returns the messages with as much of the trace context as fits. A message that changes is copied. */
-export function withContext(messages: readonly Data[], sending: Sending): Data[] {
-  // Negative if forwarded messages exceed the limit only because of the context that they already carry.
-  let room = roomIn(messages);
+export function injectContext(messages: readonly Data[], sending: Sending): Data[] {
+  // Negative if forwarded messages exceed the limit only because of the trace context that they already
+  // carry.
+  let spareBytes = computeSpareBytes(messages);
 
   return messages.map((message, index) => {
-    const own = message?.MessageAttributes ?? {};
-    if (typeof message !== 'object' || message === null || typeof own !== 'object') return message;
-    const given = headersOf(own);
-    const growthWith = (attributes: Data) => sizeOfAttributes(attributes) - sizeOfAttributes(own);
-    // SNS accepts more than ten attributes unless it delivers raw messages to SQS.
-    const exceedsLimit = Object.keys(withoutContext(own)).length > MAX_ATTRIBUTES;
-    const maxCount = exceedsLimit ? Object.keys(own).length : MAX_ATTRIBUTES;
+    const originalAttributes = message?.MessageAttributes ?? {};
+    if (typeof message !== 'object' || message === null || typeof originalAttributes !== 'object') {
+      return message;
+    }
+    const originalHeaders = toHeaders(originalAttributes);
+    const growthWith = (attributes: Data) =>
+      sizeOfAttributes(attributes) - sizeOfAttributes(originalAttributes);
+    // SNS accepts more than ten attributes unless it delivers raw messages to SQS. A message that is already
+    // over the limit may keep its attribute count, but must not gain attributes.
+    const exceedsLimit = Object.keys(withoutContext(originalAttributes)).length > MAX_ATTRIBUTES;
+    const maxCount = exceedsLimit ? Object.keys(originalAttributes).length : MAX_ATTRIBUTES;
 
-    const headers = sending.inject(given, index, (candidate) => {
-      const attributes = attributesFor(candidate, given, own);
-      return Object.keys(attributes).length <= maxCount && growthWith(attributes) <= room;
+    const headers = sending.inject(originalHeaders, index, (candidate) => {
+      const attributes = toAttributes(candidate, originalHeaders, originalAttributes);
+      return Object.keys(attributes).length <= maxCount && growthWith(attributes) <= spareBytes;
     });
-    if (headers === given) return message;
-    const MessageAttributes = attributesFor(headers, given, own);
-    room -= growthWith(MessageAttributes);
+    if (headers === originalHeaders) return message;
+    const MessageAttributes = toAttributes(headers, originalHeaders, originalAttributes);
+    spareBytes -= growthWith(MessageAttributes);
     return { ...message, MessageAttributes };
   });
 }
 
-/** The bytes left below the smallest size limit that the messages would meet without any trace context. */
-function roomIn(messages: readonly Data[]): number {
+/**
+ * Returns the bytes left under the smallest size limit that the messages would meet without a trace context.
+ */
+function computeSpareBytes(messages: readonly Data[]): number {
   let size = 0;
   let sizeWithoutContext = 0;
   for (const message of messages) {
-    const content = bytes(message?.MessageBody ?? message?.Message) + bytes(message?.Subject);
+    const content = byteLength(message?.MessageBody ?? message?.Message) + byteLength(message?.Subject);
     size += content + sizeOfAttributes(message?.MessageAttributes);
     sizeWithoutContext += content + sizeOfAttributes(withoutContext(message?.MessageAttributes));
   }
@@ -53,10 +69,16 @@ function roomIn(messages: readonly Data[]): number {
 }
 
 /** Turns headers back into message attributes. Unchanged headers keep the caller's attribute objects. */
-function attributesFor(headers: Record<string, unknown>, given: Record<string, unknown>, own: Data): Data {
+function toAttributes(
+  headers: Record<string, unknown>,
+  originalHeaders: Record<string, unknown>,
+  originalAttributes: Data,
+): Data {
   const entries = Object.entries(headers).flatMap(([name, value]) => {
-    if (Object.hasOwn(given, name) && value === given[name]) return [[name, own[name]]];
-    const isValid = VALID_NAME.test(name) && VALID_VALUE.test(text(value) ?? '');
+    if (Object.hasOwn(originalHeaders, name) && value === originalHeaders[name]) {
+      return [[name, originalAttributes[name]]];
+    }
+    const isValid = VALID_NAME.test(name) && VALID_VALUE.test(asString(value) ?? '');
     return isValid ? [[name, { DataType: 'String', StringValue: value }]] : [];
   });
   return Object.fromEntries(entries);
@@ -68,12 +90,17 @@ function withoutContext(attributes: Data): Data {
   return Object.fromEntries(entries.filter(([name]) => !fields.includes(name.toLowerCase())));
 }
 
-const bytes = (value: Data): number =>
+const byteLength = (value: Data): number =>
   typeof value === 'string' ? Buffer.byteLength(value) : (value?.byteLength ?? 0);
 
 function sizeOfAttributes(attributes: Data): number {
   let size = 0;
-  for (const [name, each] of Object.entries<Data>(attributes ?? {}))
-    size += bytes(name) + bytes(each?.DataType) + bytes(each?.StringValue) + bytes(each?.BinaryValue);
+  for (const [name, attribute] of Object.entries<Data>(attributes ?? {})) {
+    size +=
+      byteLength(name) +
+      byteLength(attribute?.DataType) +
+      byteLength(attribute?.StringValue) +
+      byteLength(attribute?.BinaryValue);
+  }
   return size;
 }

@@ -1,10 +1,10 @@
 import type { AwsRequest, MessagingCall, MessagingTracing } from 'probewright/probe';
-import { type Data, listOf, text } from './library.js';
-import { headersOf, withContext } from './message-attributes.js';
-import { headersIn, removeAttributes, unaskedFields } from './received.js';
+import { asArray, asString, type Data } from './library.js';
+import { injectContext, toHeaders } from './message-attributes.js';
+import { findUnrequestedFields, readHeaders, removeAttributes } from './received.js';
 import type { Call, Probe } from './state.js';
 
-/** Nothing for an operation that neither sends nor receives messages. */
+/** Starts a messaging span for SQS or SNS. Returns `undefined` for operations that do not send or receive. */
 export function startMessaging(
   { state, options }: Probe,
   request: AwsRequest,
@@ -13,47 +13,48 @@ export function startMessaging(
   const { service, attributes = {} } = request;
   if (service !== 'SQS' && service !== 'SNS') return undefined;
   const name =
-    text(attributes['aws.sqs.queue.url'])?.split('/').findLast(Boolean) ??
-    text(attributes['aws.sns.topic.arn'])?.split(':').at(-1);
-  const call = (operation: string): MessagingCall => ({
+    asString(attributes['aws.sqs.queue.url'])?.split('/').findLast(Boolean) ??
+    asString(attributes['aws.sns.topic.arn'])?.split(':').at(-1);
+  const describeCall = (operation: string): MessagingCall => ({
     operation,
     destination: name ? { name } : undefined,
     attributes: { ...state.aws.identify(request), ...attributes },
   });
-  // What goes straight to a phone or a device has no consumer to carry on the trace.
-  const carries = options['message-context'] && name !== undefined;
-  const batch = { carries, createSpans: carries && options['create-spans'] };
+  // An SNS message sent directly to a phone or device has no destination name, and no consumer that could
+  // continue the trace.
+  const propagates = options['message-context'] && name !== undefined;
+  const batch = { propagates, createSpans: propagates && options['create-spans'] };
 
   switch (request.operation) {
     case 'SendMessage':
-      return send(state.sqs, call('send'), input, carries);
+      return send(state.sqs, describeCall('send'), input, propagates);
     case 'Publish':
-      return send(state.sns, call('publish'), input, carries);
+      return send(state.sns, describeCall('publish'), input, propagates);
     case 'SendMessageBatch':
-      return sendBatch(state.sqs, call('send'), input, 'Entries', batch);
+      return sendBatch(state.sqs, describeCall('send'), input, 'Entries', batch);
     case 'PublishBatch':
-      return sendBatch(state.sns, call('publish'), input, 'PublishBatchRequestEntries', batch);
+      return sendBatch(state.sns, describeCall('publish'), input, 'PublishBatchRequestEntries', batch);
     case 'ReceiveMessage':
-      return receive(state.sqs, call('receive'), carries);
+      return receive(state.sqs, describeCall('receive'), propagates);
     default:
       return undefined;
   }
 }
 
-const messageOf = (message: Data) => ({ headers: headersOf(message?.MessageAttributes) });
+const describeMessage = (message: Data) => ({ headers: toHeaders(message?.MessageAttributes) });
 
 function send(
   messaging: MessagingTracing,
   call: MessagingCall,
   input: Data,
-  carries: boolean,
+  propagates: boolean,
 ): Call | undefined {
-  const traced = messaging.send(call, messageOf(input));
+  const traced = messaging.send(call, describeMessage(input));
   if (!traced) return undefined;
   return {
     traced,
-    prepare: (final) => (carries ? withContext([final], traced)[0] : undefined),
-    finish: (output) => void traced.annotate({ 'messaging.message.id': text(output.MessageId) }),
+    prepare: (finalInput) => (propagates ? injectContext([finalInput], traced)[0] : undefined),
+    finish: (output) => void traced.annotate({ 'messaging.message.id': asString(output.MessageId) }),
   };
 }
 
@@ -62,45 +63,48 @@ function sendBatch(
   call: MessagingCall,
   input: Data,
   key: string,
-  { carries, createSpans }: { carries: boolean; createSpans: boolean },
+  { propagates, createSpans }: { propagates: boolean; createSpans: boolean },
 ): Call | undefined {
-  const entries = listOf(input[key]);
-  const traced = messaging.sendBatch(call, entries.map(messageOf), { createSpans });
+  const entries = asArray(input[key]);
+  const traced = messaging.sendBatch(call, entries.map(describeMessage), { createSpans });
   if (!traced) return undefined;
   return {
     traced,
-    prepare: (final) =>
-      carries && Array.isArray(final[key]) ? { ...final, [key]: withContext(final[key], traced) } : undefined,
-    // The call succeeds even if every message is refused.
+    prepare(finalInput) {
+      if (!propagates || !Array.isArray(finalInput[key])) return undefined;
+      return { ...finalInput, [key]: injectContext(finalInput[key], traced) };
+    },
+    // A batch call resolves even if the service rejected every message, so check the output for failures.
     finish({ Failed }) {
-      const { length, 0: first } = listOf(Failed);
-      const message = `${length} of ${entries.length} messages were refused`;
-      return length > 0 ? { name: text(first?.Code), message } : undefined;
+      const failures = asArray(Failed);
+      if (failures.length === 0) return undefined;
+      const message = `${failures.length} of ${entries.length} messages were refused`;
+      return { name: asString(failures[0]?.Code), message };
     },
   };
 }
 
-function receive(messaging: MessagingTracing, call: MessagingCall, carries: boolean): Call | undefined {
+function receive(messaging: MessagingTracing, call: MessagingCall, propagates: boolean): Call | undefined {
   const traced = messaging.receive(call);
   if (!traced) return undefined;
-  let unasked: string[] = [];
+  let addedNames: string[] = [];
   return {
     traced,
-    prepare(final) {
-      const asked = final.MessageAttributeNames ?? [];
-      if (!carries || !Array.isArray(asked)) return undefined;
-      unasked = unaskedFields(asked);
-      return { ...final, MessageAttributeNames: [...asked, ...unasked] };
+    prepare(finalInput) {
+      const requestedNames = finalInput.MessageAttributeNames ?? [];
+      if (!propagates || !Array.isArray(requestedNames)) return undefined;
+      addedNames = findUnrequestedFields(requestedNames);
+      return { ...finalInput, MessageAttributeNames: [...requestedNames, ...addedNames] };
     },
     finish(output) {
-      const messages = listOf(output.Messages);
+      const messages = asArray(output.Messages);
       traced.annotate({ 'messaging.batch.message_count': messages.length });
       for (const message of messages) {
         traced.received({
-          headers: headersIn(message),
+          headers: readHeaders(message),
           id: messages.length === 1 ? message.MessageId : undefined,
         });
-        removeAttributes(message, unasked);
+        removeAttributes(message, addedNames);
       }
       return undefined;
     },

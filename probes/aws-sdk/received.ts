@@ -1,29 +1,34 @@
-// SQS returns only the message attributes that it is asked for. So the probe asks for those of the trace context,
-// and takes them out of the answer unless the app has asked too.
+// `ReceiveMessage` returns only the message attributes that the request names. The probe adds the names of
+// the trace context fields to the request, and removes those attributes from the response unless the app also
+// requested them.
 import { createHash } from 'node:crypto';
 import { propagation } from '@opentelemetry/api';
-import { type Data, text } from './library.js';
-import { headersOf } from './message-attributes.js';
+import { asString, type Data } from './library.js';
+import { toHeaders } from './message-attributes.js';
 
-/** The names of the trace context that this list of names and patterns leaves out. */
-export function unaskedFields(asked: readonly unknown[]): string[] {
+/** Returns the propagation fields that the names and `prefix.*` patterns in `requestedNames` do not cover. */
+export function findUnrequestedFields(requestedNames: readonly unknown[]): string[] {
   const covers = (field: string, name = '') =>
     name === 'All' || name === field || (name.endsWith('*') && field.startsWith(name.replace(/\.?\*$/, '')));
-  return propagation.fields().filter((field) => !asked.some((name) => covers(field, text(name))));
+  return propagation
+    .fields()
+    .filter((field) => !requestedNames.some((name) => covers(field, asString(name))));
 }
 
-export function headersIn({ MessageAttributes, Body }: Data): Record<string, unknown> {
-  const own = headersOf(MessageAttributes);
-  const hasContext = propagation.fields().some((field) => field in own);
-  if (hasContext || !text(Body)?.includes('"MessageAttributes"')) return own;
+/** Returns the attributes of a received message that may hold a trace context, as plain headers. */
+export function readHeaders({ MessageAttributes, Body }: Data): Record<string, unknown> {
+  const headers = toHeaders(MessageAttributes);
+  const hasContext = propagation.fields().some((field) => field in headers);
+  if (hasContext || !asString(Body)?.includes('"MessageAttributes"')) return headers;
   try {
-    // Without raw delivery, a topic puts its whole notification in the body.
-    return headersOf(JSON.parse(Body).MessageAttributes);
+    // Without raw message delivery, SNS puts the whole notification, attributes included, in the SQS body.
+    return toHeaders(JSON.parse(Body).MessageAttributes);
   } catch {
-    return own;
+    return headers;
   }
 }
 
+/** Removes the named attributes from a received message, and updates its checksum to match. */
 export function removeAttributes(message: Data, names: readonly string[]): void {
   const all = Object.entries<Data>(message.MessageAttributes ?? {});
   const kept = all.filter(([name]) => !names.includes(name));
@@ -33,25 +38,29 @@ export function removeAttributes(message: Data, names: readonly string[]): void 
     delete message.MD5OfMessageAttributes;
     return;
   }
-  // The digest comes first: where MD5 is forbidden, the message then stays true to the one that it has.
-  if (message.MD5OfMessageAttributes) message.MD5OfMessageAttributes = digestOf(kept);
+  // Compute the checksum first. If MD5 is unavailable (FIPS mode), this throws and the message stays
+  // consistent.
+  if (message.MD5OfMessageAttributes) message.MD5OfMessageAttributes = computeAttributesMd5(kept);
   message.MessageAttributes = Object.fromEntries(kept);
 }
 
-/** As SQS computes it. */
-function digestOf(attributes: [string, Data][]): string {
+// The bytes that mark the type of a value in the checksum.
+const STRING_TRANSPORT_TYPE = 1;
+const BINARY_TRANSPORT_TYPE = 2;
+
+/** Computes `MD5OfMessageAttributes` with the algorithm that SQS documents. */
+function computeAttributesMd5(attributes: [string, Data][]): string {
   const hash = createHash('md5');
   const add = (value: string | Uint8Array) => {
     const length = Buffer.alloc(4);
     length.writeUInt32BE(Buffer.byteLength(value));
     hash.update(length).update(value);
   };
-  for (const [name, { DataType, StringValue, BinaryValue }] of attributes.toSorted(([a], [b]) =>
-    a < b ? -1 : 1,
-  )) {
+  const sortedByName = attributes.toSorted(([a], [b]) => (a < b ? -1 : 1));
+  for (const [name, { DataType, StringValue, BinaryValue }] of sortedByName) {
     add(name);
     add(DataType);
-    hash.update(Uint8Array.of(StringValue === undefined ? 2 : 1));
+    hash.update(Uint8Array.of(StringValue === undefined ? BINARY_TRANSPORT_TYPE : STRING_TRANSPORT_TYPE));
     add(StringValue ?? BinaryValue);
   }
   return hash.digest('hex');

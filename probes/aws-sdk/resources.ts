@@ -1,32 +1,41 @@
 import type { Attributes } from '@opentelemetry/api';
-import { type Data, text } from './library.js';
+import { asString, type Data } from './library.js';
 
-const arn = (value: unknown) => (text(value)?.startsWith('arn:') ? (value as string) : undefined);
+/** The credentials, query and fragment of a URL. */
+const PRIVATE_URL_PARTS = /(?<=\/\/)[^/]*@|[?#].*/g;
 
-/** What a call acts on, for the services whose conventions name that. */
-export function resourcesOf(service: string, input: Data): Attributes {
+const asArn = (value: unknown) => (asString(value)?.startsWith('arn:') ? (value as string) : undefined);
+
+/**
+ * Returns the attributes that identify a call's resource, for services whose semantic conventions define
+ * them.
+ */
+export function describeResources(service: string, input: Data): Attributes {
   switch (service) {
     case 'S3':
       return {
-        'aws.s3.bucket': text(input.Bucket),
-        'aws.s3.key': text(input.Key),
-        'aws.s3.copy_source': text(input.CopySource),
-        'aws.s3.upload_id': text(input.UploadId),
+        'aws.s3.bucket': asString(input.Bucket),
+        'aws.s3.key': asString(input.Key),
+        'aws.s3.copy_source': asString(input.CopySource),
+        'aws.s3.upload_id': asString(input.UploadId),
         'aws.s3.part_number': Number(input.PartNumber) || undefined,
       };
     case 'SQS':
-      return { 'aws.sqs.queue.url': text(input.QueueUrl)?.replace(/(?<=\/\/)[^/]*@|[?#].*/g, '') };
-    case 'SNS':
-      // A target is a topic or a device, whose ARN has slashes.
-      return { 'aws.sns.topic.arn': text(input.TopicArn) ?? arn(input.TargetArn)?.match(/^[^/]*$/)?.[0] };
+      return { 'aws.sqs.queue.url': asString(input.QueueUrl)?.replace(PRIVATE_URL_PARTS, '') };
+    case 'SNS': {
+      // `TargetArn` is either a topic or a device endpoint. Only the ARN of a device contains slashes.
+      const target = asArn(input.TargetArn);
+      const targetTopic = target?.includes('/') ? undefined : target;
+      return { 'aws.sns.topic.arn': asString(input.TopicArn) ?? targetTopic };
+    }
     case 'Kinesis':
-      return { 'aws.kinesis.stream_name': text(input.StreamName) };
+      return { 'aws.kinesis.stream_name': asString(input.StreamName) };
     case 'SecretsManager':
-      return { 'aws.secretsmanager.secret.arn': arn(input.SecretId) };
+      return { 'aws.secretsmanager.secret.arn': asArn(input.SecretId) };
     case 'SFN':
       return {
-        'aws.step_functions.state_machine.arn': arn(input.stateMachineArn),
-        'aws.step_functions.activity.arn': arn(input.activityArn),
+        'aws.step_functions.state_machine.arn': asArn(input.stateMachineArn),
+        'aws.step_functions.activity.arn': asArn(input.activityArn),
       };
     default:
       return {};

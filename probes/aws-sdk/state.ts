@@ -6,17 +6,20 @@ export interface State {
   readonly aws: AwsTracing;
   readonly sqs: MessagingTracing;
   readonly sns: MessagingTracing;
-  /** How many calls of a client's `send` are on the stack. */
-  sending: number;
+  /** The number of `Client#send` calls on the call stack. Commands are traced only while it is above zero. */
+  sendDepth: number;
 }
 
 export type Probe = LoadedContext<State, typeof options>;
 
-/** A command under way. */
+/** A command in flight. */
 export interface Call {
   readonly traced: AwsCall;
-  /** The input to send in place of this one. */
+  /** Returns a replacement for the command's input, or `undefined` to send the input unchanged. */
   prepare?(input: Data): Data;
-  /** Reads the output, before the app gets it. It returns the failure that the output tells of, if any. */
+  /**
+   * Reads the output before the app receives it. Returns an error-like object if the output reports a
+   * failure.
+   */
   finish?(output: Data): object | undefined;
 }

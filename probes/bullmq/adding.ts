@@ -1,22 +1,23 @@
 import { copyWith, follow, type MessagingTracing, type Wrapper } from 'probewright/probe';
-import { callOf, destinationOf, named } from './describe.js';
+import { describeCall, describeDestination, describeJobName } from './describe.js';
 import {
   type Client,
   type FlowOptions,
+  hasBuiltInTelemetry,
   type Job,
   type JobOptions,
   type NewJob,
-  tracesItself,
 } from './library.js';
-import { headersIn, isObject, withMetadata } from './metadata.js';
+import { isObject, readHeaders, withMetadata } from './metadata.js';
 
-export function addingOne(messaging: MessagingTracing): Wrapper {
+/** Creates the wrapper for `Queue#add`. */
+export function createAddWrapper(messaging: MessagingTracing): Wrapper {
   return follow<Client, [name: unknown, data: unknown, options?: JobOptions]>({
     start(queue, args) {
-      if (tracesItself(queue)) return undefined;
+      if (hasBuiltInTelemetry(queue)) return undefined;
       const [name, , options] = args;
-      const message = { headers: headersIn(options), attributes: named(name) };
-      const sending = messaging.send(callOf(queue, 'add'), message);
+      const message = { headers: readHeaders(options), attributes: describeJobName(name) };
+      const sending = messaging.send(describeCall(queue, 'add'), message);
       if (!sending) return undefined;
       args[2] = withMetadata(options, queue.jobsOpts, sending);
       return {
@@ -30,47 +31,49 @@ export function addingOne(messaging: MessagingTracing): Wrapper {
   });
 }
 
-/** For a method that takes a list of jobs, a flow, or a list of flows. */
-export function addingMany(
+/** Creates the wrapper for a method that adds several jobs: `Queue#addBulk`, or a `FlowProducer` method. */
+export function createBatchAddWrapper(
   messaging: MessagingTracing,
   options: { readonly 'create-spans': boolean },
   operation: 'addBulk' | 'addFlow',
 ): Wrapper {
   const isFlow = operation === 'addFlow';
-  const childrenOf = ({ children }: NewJob): unknown[] => (isFlow && Array.isArray(children) ? children : []);
-  const flattened = (job: unknown): NewJob[] =>
-    isObject(job) ? [job, ...childrenOf(job).flatMap(flattened)] : [];
+  const getChildren = ({ children }: NewJob): unknown[] =>
+    isFlow && Array.isArray(children) ? children : [];
+  const flattenJobs = (job: unknown): NewJob[] =>
+    isObject(job) ? [job, ...getChildren(job).flatMap(flattenJobs)] : [];
 
   return follow<Client, [jobs: unknown, options?: FlowOptions]>({
     start(client, args) {
-      if (tracesItself(client)) return undefined;
-      const [given, flowOptions] = args;
-      const roots = Array.isArray(given) ? given : [given];
+      if (hasBuiltInTelemetry(client)) return undefined;
+      const [jobs, flowOptions] = args;
+      const roots = Array.isArray(jobs) ? jobs : [jobs];
       const queues = new Set(isFlow ? roots.map((root) => root?.queueName) : [client.name]);
       const sending = messaging.sendBatch(
-        callOf(client, operation, queues.size === 1 ? [...queues][0] : undefined),
-        roots.flatMap(flattened).map(({ name, opts, queueName }) => ({
-          headers: headersIn(opts),
-          destination: isFlow ? destinationOf(queueName) : undefined,
-          attributes: named(name),
+        describeCall(client, operation, queues.size === 1 ? [...queues][0] : undefined),
+        roots.flatMap(flattenJobs).map(({ name, opts, queueName }) => ({
+          headers: readHeaders(opts),
+          destination: isFlow ? describeDestination(queueName) : undefined,
+          attributes: describeJobName(name),
         })),
         { createSpans: options['create-spans'] },
       );
       if (!sending) return undefined;
 
-      // It visits the jobs in the order of `flattened`. What is no job is left for the library to refuse.
+      // `index` must follow the order of `flattenJobs`. A value that is not a job is left for BullMQ to
+      // reject.
       let index = 0;
-      const copied = (job: unknown): unknown => {
+      const copyWithContext = (job: unknown): unknown => {
         if (!isObject(job)) return job;
-        const { opts: own, queueName } = job as NewJob;
+        const { opts: jobOptions, queueName } = job as NewJob;
         const defaults = isFlow
           ? flowOptions?.queuesOptions?.[queueName as string]?.defaultJobOptions
           : client.jobsOpts;
-        const opts = withMetadata(own, defaults, sending, index++);
-        const children = childrenOf(job).map(copied);
+        const opts = withMetadata(jobOptions, defaults, sending, index++);
+        const children = getChildren(job).map(copyWithContext);
         return copyWith(job, children.length > 0 ? { opts, children } : { opts });
       };
-      args[0] = Array.isArray(given) ? given.map(copied) : copied(given);
+      args[0] = Array.isArray(jobs) ? jobs.map(copyWithContext) : copyWithContext(jobs);
       return sending;
     },
   });

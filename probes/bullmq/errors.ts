@@ -1,6 +1,9 @@
 import { messageForms } from 'probewright/probe';
 
-/** What may be exported of the messages of BullMQ, and of Redis and its client beneath it. */
+/**
+ * The error messages of BullMQ, Redis and the Redis client that are safe to export. Any other text is
+ * redacted.
+ */
 const forms = messageForms(`
   The size of job
   The following options cannot be used together:
@@ -37,5 +40,6 @@ const forms = messageForms(`
   BullMQ could not load the optional 'ioredis' package
 `);
 
-// BullMQ creates plain errors. Its error classes, such as `UnrecoverableError`, are for the app to throw with its own words.
+// No `classes` are listed. BullMQ itself throws plain errors, and its error classes, such as
+// `UnrecoverableError`, are thrown by the app with the app's own messages.
 export const errors = { safeMessage: ({ message }: Error) => forms(message) };

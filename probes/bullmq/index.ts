@@ -1,23 +1,47 @@
+// Wraps the methods of BullMQ's classes that add jobs (adding.ts) and run processors (processing.ts). BullMQ
+// also sends many Redis commands of its own, which a Redis probe would trace, so its internal work runs
+// with tracing suppressed (internal-context.ts). An instance with BullMQ's `telemetry` option is left alone.
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, defineProbe, MessagingTracing, messagingOptions } from 'probewright/probe';
-import { addingMany, addingOne } from './adding.js';
+import { createAddWrapper, createBatchAddWrapper } from './adding.js';
 import { errors } from './errors.js';
-import { type Client, tracesItself } from './library.js';
-import { appContext, ownContext } from './own-work.js';
-import { announcing, failingJob, processing, pulling } from './processing.js';
-import { settingUpQueue } from './queue-setup.js';
-import { releasingChild, retainingChild, runningInChild, sendingToChild } from './sandbox.js';
+import { createInternalContext, getAppContext } from './internal-context.js';
+import { type Client, hasBuiltInTelemetry } from './library.js';
+import {
+  createGetNextJobWrapper,
+  createProcessWrapper,
+  createWorkerEmitWrapper,
+  moveToFailedWrapper,
+} from './processing.js';
+import { createWaitUntilReadyWrapper } from './queue-setup.js';
+import {
+  createRetainWrapper,
+  extractFromSandboxJob,
+  injectIntoSandboxJob,
+  releaseWrapper,
+} from './sandbox.js';
 
 const versions = '>=5.34.0 <7';
 const SANDBOX = 'dist/cjs/classes/child-processor.js';
 
+/**
+ * Traces BullMQ: a span for adding jobs or flows, and a `process` span for each attempt at a job, including
+ * in sandboxed processors. The trace context travels in the job's `telemetry.metadata` option.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import bullmq from 'probewright/probes/bullmq';
+ * export default [bullmq({ 'create-spans': false })];
+ */
 export default defineProbe({
   id: 'bullmq',
   group: 'messaging',
   description: 'Jobs of BullMQ: adding, flows, and each attempt of a worker, sandboxed ones too.',
   targets: [
     { package: 'bullmq', versions },
-    // A sandbox loads this file without the entry point.
+    // The child process of a sandboxed processor loads this file, and not the package's entry point.
     { package: 'bullmq', versions, file: SANDBOX },
   ],
   options: {
@@ -33,35 +57,39 @@ export default defineProbe({
   load: (probe) => new MessagingTracing(probe, { name: 'bullmq', safeMessage: errors.safeMessage }),
 
   attach({ exports, file, wrap, guard }, { state: messaging, options }) {
-    if (file === SANDBOX) return wrap(exports.ChildProcessor.prototype, 'start', runningInChild);
+    if (file === SANDBOX) return wrap(exports.ChildProcessor.prototype, 'start', extractFromSandboxJob);
     const { Queue, QueueBase, QueueEvents, FlowProducer, Worker, Job, ChildPool, RedisConnection } = exports;
 
-    wrap(Queue.prototype, 'add', addingOne(messaging));
-    wrap(Queue.prototype, 'addBulk', addingMany(messaging, options, 'addBulk'));
-    for (const name of ['add', 'addBulk'])
-      wrap(FlowProducer.prototype, name, addingMany(messaging, options, 'addFlow'));
+    wrap(Queue.prototype, 'add', createAddWrapper(messaging));
+    wrap(Queue.prototype, 'addBulk', createBatchAddWrapper(messaging, options, 'addBulk'));
+    for (const name of ['add', 'addBulk']) {
+      wrap(FlowProducer.prototype, name, createBatchAddWrapper(messaging, options, 'addFlow'));
+    }
 
-    // Polling, locks, the check for stalled jobs and closing would each make traces of Redis commands.
+    // Polling, lock renewal, stalled job checks and closing would each produce traces of bare Redis commands.
     const isActive = guard(() => true);
-    const own = (outside = appContext()) => ownContext(outside, isActive);
-    const ownWork = around<Client>({ before: (client) => (tracesItself(client) ? undefined : own()) });
-    // A loop outlives the span in which it was started.
-    const ownLoop = around<Client>({
-      before: (client) => (tracesItself(client) ? undefined : own(ROOT_CONTEXT)),
+    const createContext = (appContext = getAppContext()) => createInternalContext(appContext, isActive);
+    const internalWork = around<Client>({
+      before: (client) => (hasBuiltInTelemetry(client) ? undefined : createContext()),
     });
-    for (const name of ['run', 'startStalledCheckTimer']) wrap(Worker.prototype, name, ownLoop);
-    for (const name of ['pause', 'resume', 'close']) wrap(Worker.prototype, name, ownWork);
-    for (const name of ['init', 'close']) wrap(RedisConnection.prototype, name, ownWork);
-    wrap(Queue.prototype, 'waitUntilReady', settingUpQueue(own));
-    wrap(QueueEvents.prototype, 'run', ownLoop);
-    wrap(QueueBase.prototype, 'emit', around({ before: appContext }));
+    // A polling loop outlives the span that was active when it started, so it starts from the root context.
+    const internalLoop = around<Client>({
+      before: (client) => (hasBuiltInTelemetry(client) ? undefined : createContext(ROOT_CONTEXT)),
+    });
+    for (const name of ['run', 'startStalledCheckTimer']) wrap(Worker.prototype, name, internalLoop);
+    for (const name of ['pause', 'resume', 'close']) wrap(Worker.prototype, name, internalWork);
+    for (const name of ['init', 'close']) wrap(RedisConnection.prototype, name, internalWork);
+    wrap(Queue.prototype, 'waitUntilReady', createWaitUntilReadyWrapper(createContext));
+    wrap(QueueEvents.prototype, 'run', internalLoop);
+    // Events are emitted from internal work, but the app's listeners must be traced.
+    wrap(QueueBase.prototype, 'emit', around({ before: getAppContext }));
 
-    wrap(Worker.prototype, 'callProcessJob', processing(messaging));
-    wrap(Worker.prototype, 'emit', announcing(messaging, options), { whileDisabled: true });
-    wrap(Job.prototype, 'moveToFailed', failingJob, { whileDisabled: true });
-    wrap(Worker.prototype, 'getNextJob', pulling(messaging, own));
-    wrap(ChildPool.prototype, 'retain', retainingChild(wrap));
-    wrap(ChildPool.prototype, 'release', releasingChild, { whileDisabled: true });
-    wrap(Job.prototype, 'asJSONSandbox', sendingToChild);
+    wrap(Worker.prototype, 'callProcessJob', createProcessWrapper(messaging));
+    wrap(Worker.prototype, 'emit', createWorkerEmitWrapper(messaging, options), { whileDisabled: true });
+    wrap(Job.prototype, 'moveToFailed', moveToFailedWrapper, { whileDisabled: true });
+    wrap(Worker.prototype, 'getNextJob', createGetNextJobWrapper(messaging, createContext));
+    wrap(ChildPool.prototype, 'retain', createRetainWrapper(wrap));
+    wrap(ChildPool.prototype, 'release', releaseWrapper, { whileDisabled: true });
+    wrap(Job.prototype, 'asJSONSandbox', injectIntoSandboxJob);
   },
 });

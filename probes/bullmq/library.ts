@@ -5,7 +5,7 @@ export interface JobOptions {
   readonly repeat?: unknown;
 }
 
-/** A job as the app gives it to `addBulk`, or as a node of a flow. */
+/** A job as the app passes it to `addBulk`, or a node of a flow. */
 export interface NewJob {
   readonly name?: unknown;
   readonly opts?: JobOptions | undefined;
@@ -29,11 +29,11 @@ export interface Connection {
   readonly host?: string;
   readonly port?: number | string;
   readonly url?: string;
-  /** Of a client that the app has made itself. */
+  /** Present if the app passed a Redis client instance instead of connection options. */
   readonly options?: Connection;
 }
 
-/** A `Queue`, `Worker`, `QueueEvents` or `FlowProducer`. The last has no name. */
+/** A `Queue`, `Worker`, `QueueEvents` or `FlowProducer`. A `FlowProducer` has no `name`. */
 export interface Client {
   readonly name?: string;
   readonly opts: { readonly connection?: Connection; readonly telemetry?: unknown };
@@ -43,5 +43,5 @@ export interface Client {
   readonly backend?: Pick<Client, 'connection'>;
 }
 
-/** With the option `telemetry`, BullMQ makes the spans itself. */
-export const tracesItself = (client: Client): boolean => Boolean(client.opts?.telemetry);
+/** With the `telemetry` option, BullMQ creates its own spans. */
+export const hasBuiltInTelemetry = (client: Client): boolean => Boolean(client.opts?.telemetry);

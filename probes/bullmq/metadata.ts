@@ -1,11 +1,11 @@
-// A job carries its context where BullMQ's own telemetry puts it, and as bullmq-otel writes it: the trace
-// headers as JSON, in the option `telemetry.metadata`. So either side of a queue may be traced by that instead.
+// The trace context of a job is stored as JSON in the job option `telemetry.metadata`. That is the location
+// and format that bullmq-otel uses, so the producer or the worker may use bullmq-otel instead of this probe.
 import { copyWith, type Sending } from 'probewright/probe';
 import type { JobOptions } from './library.js';
 
 export const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null;
 
-export function headersIn(options: JobOptions | undefined): object | undefined {
+export function readHeaders(options: JobOptions | undefined): object | undefined {
   const metadata = options?.telemetry?.metadata;
   if (typeof metadata !== 'string') return undefined;
   try {
@@ -16,7 +16,7 @@ export function headersIn(options: JobOptions | undefined): object | undefined {
   }
 }
 
-/** The options to add a job with: a copy that has the context, or the very same if they are to stay. */
+/** Returns a copy of the job options with the trace context, or `options` itself if nothing should change. */
 export function withMetadata(
   options: JobOptions | undefined,
   defaults: JobOptions | undefined,
@@ -26,16 +26,16 @@ export function withMetadata(
   if (options && !isObject(options)) return options;
   const { telemetry, repeat } = { ...defaults, ...options };
   if (telemetry?.omitContext) return options;
-  const given = headersIn({ telemetry });
-  // It is in the format of another tool, which will want it back.
-  if (telemetry?.metadata && !given) return options;
-  let headers = sending.inject(given, index);
-  if (headers === given) return options;
-  // A repeatable job passes its options on to each repetition, which would make one endless trace. So it has room
-  // for no context, not even for the active trace's context in options that were copied from another job.
-  if (repeat) headers = sending.inject(given, index, () => false);
+  const existingHeaders = readHeaders({ telemetry });
+  // Metadata that is not a JSON object belongs to another tool, and must reach the worker unchanged.
+  if (telemetry?.metadata && !existingHeaders) return options;
+  let headers = sending.inject(existingHeaders, index);
+  if (headers === existingHeaders) return options;
+  // A repeatable job passes its options to every repetition, which would produce one endless trace. A size
+  // check that always fails removes the context, even one in options that the app copied from another job.
+  if (repeat) headers = sending.inject(existingHeaders, index, () => false);
   const isEmpty = Object.keys(headers ?? {}).length === 0;
-  if (isEmpty && !given) return options;
+  if (isEmpty && !existingHeaders) return options;
   return copyWith(options, {
     telemetry: { ...telemetry, metadata: isEmpty ? undefined : JSON.stringify(headers) },
   });

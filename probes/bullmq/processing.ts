@@ -7,14 +7,15 @@ import {
   type MessagingTracing,
   type Wrapper,
 } from 'probewright/probe';
-import { callOf, messageOf } from './describe.js';
-import { type Client, type Job, tracesItself } from './library.js';
-import { appContext } from './own-work.js';
+import { describeCall, describeJob } from './describe.js';
+import { getAppContext } from './internal-context.js';
+import { type Client, hasBuiltInTelemetry, type Job } from './library.js';
 
-/** A processor throws these to put its job back, and the job has not failed. */
-const POSTPONING = new Set(['DelayedError', 'WaitingError', 'WaitingChildrenError']);
-const RATE_LIMITED = 'bullmq:rateLimitExceeded';
-const postpones = (error?: Error) => POSTPONING.has(error?.name ?? '') || error?.message === RATE_LIMITED;
+/** A processor throws these errors to put its job back in the queue. They are not failures. */
+const POSTPONING_ERRORS = new Set(['DelayedError', 'WaitingError', 'WaitingChildrenError']);
+const RATE_LIMIT_MESSAGE = 'bullmq:rateLimitExceeded';
+const isPostponement = (error?: Error) =>
+  POSTPONING_ERRORS.has(error?.name ?? '') || error?.message === RATE_LIMIT_MESSAGE;
 
 interface Attempt {
   readonly operation: MessagingOperation;
@@ -22,20 +23,20 @@ interface Attempt {
   returnedAt?: number;
 }
 
-/** A worker makes a new object of a job for each attempt. */
+/** Keyed by `Job`. A worker creates a new `Job` object for each attempt. */
 const attempts = createSlot<Attempt>();
 
 /**
- * Wraps the method that calls the processor. An attempt can still fail after the processor has returned: the result may
- * not be serializable, or the job's lock may be lost. So the operation stays open until the worker has completed or
- * failed the job, and then ends at the time at which the processor returned.
+ * Wraps the method that calls the processor. An attempt can still fail after the processor has returned: the
+ * result may not be serializable, or the job's lock may be lost. So the operation stays open until the worker
+ * has completed or failed the job, and then ends at the time at which the processor returned.
  */
-export function processing(messaging: MessagingTracing): Wrapper {
+export function createProcessWrapper(messaging: MessagingTracing): Wrapper {
   return follow<Client, [Job]>({
     handler: true,
     start(worker, [job]) {
-      if (tracesItself(worker)) return undefined;
-      const operation = messaging.process(callOf(worker, 'process'), messageOf(job));
+      if (hasBuiltInTelemetry(worker)) return undefined;
+      const operation = messaging.process(describeCall(worker, 'process'), describeJob(job));
       const attempt: Attempt = { operation };
       attempts.set(job, attempt);
       return {
@@ -43,9 +44,9 @@ export function processing(messaging: MessagingTracing): Wrapper {
         settle(failed, outcome) {
           if (!failed) {
             attempt.returnedAt = performance.now();
-            // A worker that is closed by force does neither.
+            // A force-closed worker neither completes nor fails the job. The idle timeout then ends the span.
             operation.markIdle();
-          } else if (postpones(outcome as Error)) {
+          } else if (isPostponement(outcome as Error)) {
             operation.annotate({ 'bullmq.job.postponed': true });
             operation.end();
           } else {
@@ -58,41 +59,58 @@ export function processing(messaging: MessagingTracing): Wrapper {
 }
 
 /** Wraps a job's `moveToFailed`, which the worker calls if it cannot store the processor's result. */
-export const failingJob = around<Job, [error: unknown]>({
+export const moveToFailedWrapper = around<Job, [error: unknown]>({
   before(job, [error]) {
     const attempt = attempts.get(job);
     if (attempt?.returnedAt !== undefined) attempt.operation.end({ error }, attempt.returnedAt);
   },
 });
 
-/** Wraps a worker's `emit`. It ends a completed attempt, and runs `completed` and `failed` listeners in the attempt's trace. */
-export function announcing(messaging: MessagingTracing, options: { readonly enabled: boolean }): Wrapper {
+/**
+ * Wraps a worker's `emit`. It ends a completed attempt, and runs `completed` and `failed` listeners in the
+ * attempt's trace.
+ */
+export function createWorkerEmitWrapper(
+  messaging: MessagingTracing,
+  options: { readonly enabled: boolean },
+): Wrapper {
   return around<Client, [event: unknown, job?: Job, error?: unknown]>({
     before(worker, [event, job, error]) {
-      if (!job || (event !== 'completed' && event !== 'failed') || tracesItself(worker)) return undefined;
+      if (!job || (event !== 'completed' && event !== 'failed') || hasBuiltInTelemetry(worker)) {
+        return undefined;
+      }
       const attempt = attempts.get(job);
       if (event === 'completed') attempt?.operation.end(undefined, attempt.returnedAt);
       if (attempt || event === 'completed' || !options.enabled) return attempt?.operation.context;
-      // The processor was never called: the job has stalled too often, or a child's failure has failed it.
-      const operation = messaging.process(callOf(worker, 'process'), messageOf(job, job.attemptsMade || 1));
+      // The job failed without a processor call, because it stalled too often or because a child job failed.
+      const operation = messaging.process(
+        describeCall(worker, 'process'),
+        describeJob(job, job.attemptsMade || 1),
+      );
       operation.end({ error });
       return operation.context;
     },
   });
 }
 
-/** For `getNextJob`, which an app calls in a loop. Only a call that gets a job or fails has a span, made at its end. */
-export function pulling(messaging: MessagingTracing, own: () => Context): Wrapper {
+/**
+ * Wraps `Worker#getNextJob`, which apps poll in a loop. Only a call that returns a job or fails gets a span,
+ * so the span is created when the call ends.
+ */
+export function createGetNextJobWrapper(
+  messaging: MessagingTracing,
+  getInternalContext: () => Context,
+): Wrapper {
   return follow<Client>({
     start(worker) {
-      if (tracesItself(worker)) return undefined;
-      const parent = appContext();
+      if (hasBuiltInTelemetry(worker)) return undefined;
+      const parent = getAppContext();
       return {
-        context: own(),
+        context: getInternalContext(),
         settle(failed, outcome) {
           if (!failed && !outcome) return;
-          const receiving = messaging.receive({ ...callOf(worker, 'getNextJob'), parent });
-          if (!failed) receiving?.received(messageOf(outcome as Job));
+          const receiving = messaging.receive({ ...describeCall(worker, 'getNextJob'), parent });
+          if (!failed) receiving?.received(describeJob(outcome as Job));
           receiving?.settle(failed, outcome);
         },
       };

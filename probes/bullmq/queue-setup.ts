@@ -1,13 +1,14 @@
-// The constructor of `Queue` calls `this.waitUntilReady().then(…)` to store the queue's settings in Redis. That
-// callback would run in the context of whoever created the queue, and at start-up its command would be a root span.
+// The constructor of `Queue` calls `this.waitUntilReady().then(…)` to store the queue's settings in Redis.
+// That callback would run in the context that created the queue, so at start-up its command would be a root
+// span.
 import { type Context, context } from '@opentelemetry/api';
 import { createSlot, type Wrapper } from 'probewright/probe';
-import { type Client, tracesItself } from './library.js';
+import { type Client, hasBuiltInTelemetry } from './library.js';
 
 const constructed = createSlot<true>();
 
-/** Wraps a queue's `waitUntilReady`, so that the callback of its constructor runs in the context that `own` returns. */
-export function settingUpQueue(own: () => Context): Wrapper {
+/** Wraps `Queue#waitUntilReady`, so that the constructor's `then` callback runs with tracing suppressed. */
+export function createWaitUntilReadyWrapper(getInternalContext: () => Context): Wrapper {
   return (original) =>
     function (this: Client, ...args) {
       const ready: Promise<unknown> = original.apply(this, args);
@@ -15,12 +16,12 @@ export function settingUpQueue(own: () => Context): Wrapper {
       constructed.set(this, true);
       // A queue that is already connected was created before the probe was enabled, so the caller is the app.
       const { status } = (this.backend ?? this).connection ?? {};
-      if (status !== 'initializing' || tracesItself(this)) return ready;
+      if (status !== 'initializing' || hasBuiltInTelemetry(this)) return ready;
 
-      const within = own();
+      const internalContext = getInternalContext();
       const then: typeof ready.then = (onReady, onError) =>
-        context.with(within, () => ready.then(onReady, onError));
-      // `ready` is shared with later callers, so only a derived promise may get another `then`.
+        context.with(internalContext, () => ready.then(onReady, onError));
+      // `ready` is shared with later callers, so `then` is overridden on a derived promise only.
       const derived = ready.then();
       derived.catch(() => {});
       return Object.assign(derived, { then });

@@ -1,19 +1,19 @@
-// A sandboxed processor runs in a child process or thread that serves one job after another. So the child
-// must inherit no trace when it starts, and is told each job's context along with the job.
+// A sandboxed processor runs in a child process or worker thread that is reused for many jobs. The child must
+// therefore inherit no trace when it starts. Each job's trace context is sent to the child with the job.
 import { type Context, context, propagation, ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, createSlot, follow, oncePerClass, type Wrap, type Wrapper } from 'probewright/probe';
 
-const FIELD = 'probewright.context';
+const CONTEXT_FIELD = 'probewright.context';
 
 interface SentJob {
-  [FIELD]?: object;
+  [CONTEXT_FIELD]?: object;
 }
 
 /** The context of the attempt that a child is running, from `retain` until `release`. */
 const attemptContexts = createSlot<Context | undefined>();
 
 /** Wraps `ChildPool.prototype.retain`, which starts or reuses a child for one attempt. */
-export function retainingChild(wrap: Wrap): Wrapper {
+export function createRetainWrapper(wrap: Wrap): Wrapper {
   // The child asks the parent to run `job.updateProgress`, `job.log` and the like by sending it a message.
   const emitInAttempt = around<object, [event: unknown]>({
     before: (child, [event]) => (event === 'message' ? attemptContexts.get(child) : undefined),
@@ -34,22 +34,27 @@ export function retainingChild(wrap: Wrap): Wrapper {
   });
 }
 
-export const releasingChild = around<unknown, [child: object]>({
+/** Wraps `ChildPool#release`, which returns a child to the pool after an attempt. */
+export const releaseWrapper = around<unknown, [child: object]>({
   before: (_, [child]) => attemptContexts.set(child, undefined),
 });
 
-export const sendingToChild = around({
+/** Wraps `Job#asJSONSandbox` in the parent, to add the trace context to the job that is sent to the child. */
+export const injectIntoSandboxJob = around({
   after(_job, _args, sent, threw) {
     if (threw) return;
     const headers = {};
     propagation.inject(context.active(), headers);
-    (sent as SentJob)[FIELD] = headers;
+    (sent as SentJob)[CONTEXT_FIELD] = headers;
   },
 });
 
-export const runningInChild = around<unknown, [SentJob]>({
+/**
+ * Wraps `ChildProcessor#start` in the child, to remove the trace context from the job and run the job in it.
+ */
+export const extractFromSandboxJob = around<unknown, [SentJob]>({
   before(_, args) {
-    const { [FIELD]: headers, ...job } = args[0];
+    const { [CONTEXT_FIELD]: headers, ...job } = args[0];
     if (!headers) return undefined;
     args[0] = job;
     return propagation.extract(ROOT_CONTEXT, headers);

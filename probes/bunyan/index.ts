@@ -1,7 +1,21 @@
+// Wraps `Logger#_emit`, which every enabled log call reaches with its finished record, child loggers
+// included. At that point the record is bunyan's own copy and the serializers have run, so the probe can add
+// trace fields without changing the app's objects, and sees only what the serializers let through.
 import { context } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge, logOptions } from 'probewright/probe';
-import { type Fields, type Logger, readLine, sendsOtlp, serializedErrors } from './records.js';
+import { type Fields, hasOtelStream, type Logger, readLine, serializedErrors } from './records.js';
 
+/**
+ * Adds `trace_id`, `span_id` and `trace_flags` to bunyan records that are logged inside a span. With
+ * `send-records`, it also exports each record as an OpenTelemetry log record.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import bunyan from 'probewright/probes/bunyan';
+ * export default [bunyan({ 'send-records': true })];
+ */
 export default defineProbe({
   id: 'bunyan',
   group: 'logs',
@@ -12,29 +26,25 @@ export default defineProbe({
   load: (probe) => new LogBridge(probe),
 
   attach({ exports, wrap }, { state: bridge }) {
-    // The fields are bunyan's own copy, and the serializers have run.
-    const emit = around<Logger, [fields: Fields, isForDTrace?: boolean, kept?: Fields]>({
+    const emit = around<Logger, [fields: Fields, isForDTrace?: boolean, snapshot?: Fields]>({
       before(logger, args) {
         const [fields, isForDTrace] = args;
-        for (const [key, value] of Object.entries(bridge.traceFields(context.active()) ?? {}))
+        for (const [key, value] of Object.entries(bridge.traceFields(context.active()) ?? {})) {
           if (fields[key] === undefined) fields[key] = value;
-        // A raw stream may change the fields. bunyan ignores a third argument.
-        if (bridge.sendsRecords && !isForDTrace && !sendsOtlp(logger)) args[2] = { ...fields };
+        }
+        // A raw stream may mutate the fields, so `after` gets a snapshot as a third argument, which bunyan
+        // ignores.
+        if (bridge.sendsRecords && !isForDTrace && !hasOtelStream(logger)) args[2] = { ...fields };
       },
-      after(_, [, , kept], line) {
-        if (kept) bridge.send(readLine(kept, line, exports.nameFromLevel));
+      after(_, [, , snapshot], line) {
+        if (snapshot) bridge.send(readLine(snapshot, line, exports.nameFromLevel));
       },
     });
     wrap(exports.prototype, '_emit', emit);
 
     const rememberError = (_: unknown, [error]: unknown[], serialized: unknown) => {
-      if (
-        bridge.sendsRecords &&
-        typeof serialized === 'object' &&
-        serialized !== null &&
-        serialized !== error
-      )
-        serializedErrors.set(serialized, error);
+      const isObject = typeof serialized === 'object' && serialized !== null;
+      if (bridge.sendsRecords && isObject && serialized !== error) serializedErrors.set(serialized, error);
     };
     wrap(exports.stdSerializers, 'err', around({ after: rememberError }));
   },

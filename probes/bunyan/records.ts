@@ -11,20 +11,24 @@ export interface Logger {
 
 const HOSTNAME = hostname();
 
-/** For each result of bunyan's standard `err` serializer, the error that it was made from. */
+/** Maps each result of bunyan's standard `err` serializer to the original error. */
 export const serializedErrors = createSlot<unknown>();
 
-/** Whether the logger has the stream of `@opentelemetry/instrumentation-bunyan`. */
-export function sendsOtlp({ streams }: Logger): boolean {
+/** Whether the logger already exports records through `@opentelemetry/instrumentation-bunyan`. */
+export function hasOtelStream({ streams }: Logger): boolean {
   return streams.some(({ stream }) => stream?.constructor?.name === 'OpenTelemetryBunyanStream');
 }
 
-/** Reads the finished JSON. A logger whose streams are all raw makes none, and then `given` serves. */
-export function readLine(given: Fields, line: unknown, levelNames: Record<number, string>): LogLine {
-  const { msg: message, level: _, v: __, ...fields }: Fields = parse(line) ?? given;
-  const time = isDate(given.time) ? given.time.getTime() : Number.NaN;
+/**
+ * Builds a log line from bunyan's JSON output, or from `rawFields` if all streams are raw and there is no
+ * JSON.
+ */
+export function readLine(rawFields: Fields, line: unknown, levelNames: Record<number, string>): LogLine {
+  const { msg: message, level: _, v: __, ...fields }: Fields = parse(line) ?? rawFields;
+  const time = isDate(rawFields.time) ? rawFields.time.getTime() : Number.NaN;
 
-  // The record and its resource say these in their own way. Other values under these names are the app's.
+  // The log record and its resource already carry the time, pid and host. Keep a field that the app has
+  // overridden.
   if (!Number.isNaN(time)) fields.time = undefined;
   if (fields.pid === process.pid) fields.pid = undefined;
   if (fields.hostname === HOSTNAME) fields.hostname = undefined;
@@ -32,11 +36,11 @@ export function readLine(given: Fields, line: unknown, levelNames: Record<number
   return {
     context: context.active(),
     time: Number.isNaN(time) ? Date.now() : time,
-    level: levelNames[given.level as number] ?? String(given.level),
+    level: levelNames[rawFields.level as number] ?? String(rawFields.level),
     message,
     exception: takeException(fields),
-    error: serializedErrors.get(given.err) ?? given.err,
-    rawFields: given,
+    error: serializedErrors.get(rawFields.err) ?? rawFields.err,
+    rawFields: rawFields,
     fields,
   };
 }
@@ -45,7 +49,7 @@ function parse(line: unknown): Fields | undefined {
   return typeof line === 'string' && line.startsWith('{') ? JSON.parse(line) : undefined;
 }
 
-/** Leaves the error's other properties where they are. */
+/** Moves the name, message and stack out of `fields.err`. The error's other properties stay in `fields`. */
 function takeException(fields: Fields): LogLine['exception'] {
   const error = fields.err as Fields | null | undefined;
   if (typeof error?.stack !== 'string') return undefined;

@@ -1,15 +1,19 @@
+// Express may keep only a compiled matcher for a mount path. The probe normally records the path in `use`.
+// For a router that was mounted before the probe attached, this module recovers the path as far as possible.
 import type { Layer, Request, Router } from './library.js';
 
-const UNKNOWN = '/*';
+const UNKNOWN_MOUNT = '/*';
 
-// What Express 4 makes of a mount's path, and of a `/:name` in it before and after 4.20.
+/** The source of the regular expression that Express 4 compiles a mount path to. Captures the path. */
 const COMPILED_MOUNT = /^\^(.*)\\\/\?\(\?=\\\/\|\$\)$/;
+/** The compiled form of a `/:name` segment. The two alternatives are from before and after Express 4.20. */
 const COMPILED_PARAMETER = /\\\/\(\?:\(\[\^\\?\/\]\+\?\)\)|\(\?:\\\/\(\[\^\\?\/\]\+\?\)\)/g;
+/** A decompiled path with no regular expression syntax left in it. */
 const PLAIN_TEMPLATE = /^(?:\\[/.]|\/:|[\w~@%-])*$/;
 
 /**
- * The path of a layer that was mounted before the probe attached, as far as it can be told.
- * `consumed` is the part of the URL that it matched, which will do only if nothing in it can vary.
+ * Returns the mount path of `layer`, or `/*` if the path cannot be recovered. `consumed` is the part of the
+ * URL that the layer matched. It can serve as the template only if the mount path has no variable parts.
  */
 export function guessMount(layer: Layer, router: Router, consumed: string, request: Request): string {
   if (consumed === '') return '';
@@ -17,7 +21,7 @@ export function guessMount(layer: Layer, router: Router, consumed: string, reque
   const isLiteral =
     Object.keys(request.params ?? {}).length === 0 &&
     layer.matchers?.every((matcher) => matcher.name !== 'regexpMatcher');
-  if (!isLiteral) return UNKNOWN;
+  if (!isLiteral) return UNKNOWN_MOUNT;
   return router.caseSensitive ? consumed : consumed.toLowerCase();
 }
 
@@ -27,5 +31,5 @@ function decompile({ source }: RegExp, keys: NonNullable<Layer['keys']>): string
     COMPILED_PARAMETER,
     () => `/:${keys[index++]?.name}`,
   );
-  return text !== undefined && PLAIN_TEMPLATE.test(text) ? text.replaceAll('\\', '') : UNKNOWN;
+  return text !== undefined && PLAIN_TEMPLATE.test(text) ? text.replaceAll('\\', '') : UNKNOWN_MOUNT;
 }

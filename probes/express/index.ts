@@ -1,3 +1,7 @@
+// The `http` probe creates the server span, and this probe adds the route and errors to it. It wraps
+// `Router#handle` to follow a request through nested routers, and the two `Layer` methods through which
+// Express calls every middleware, route handler and error handler. Wrapping `Layer` leaves the app's own
+// functions in `router.stack`, and covers routes that were added before the probe attached.
 import { type Context, context } from '@opentelemetry/api';
 import {
   around,
@@ -9,11 +13,25 @@ import {
   type Step,
 } from 'probewright/probe';
 import type { Layer, Next, Request, Response, Router } from './library.js';
+import { type Position, RequestState } from './request-state.js';
 import { Templates } from './templates.js';
-import { type Position, Visit } from './visit.js';
 
-type Handling = [request: Request, response: Response, next: Next];
+type HandlerArgs = [request: Request, response: Response, next: Next];
 
+/** Express recognizes an error handler by its parameter count: `(error, request, response, next)`. */
+const ERROR_HANDLER_ARITY = 4;
+
+/**
+ * Names the server spans of an Express app after the full route template, and records handler errors on them.
+ * With `middleware-spans`, each middleware and handler gets a span. It requires the `http` probe.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import express from 'probewright/probes/express';
+ * export default [express({ 'middleware-spans': true })];
+ */
 export default defineProbe({
   id: 'express',
   group: 'http',
@@ -22,31 +40,33 @@ export default defineProbe({
   requires: ['http'],
   options: frameworkOptions('middleware, route handler and error handler'),
 
-  // Shared by all copies, since an app of one version may mount a router of another.
+  // The state is shared by all loaded copies of Express, since an app may mount a router from another
+  // version.
   load: (probe) => ({
     framework: new FrameworkTracing(probe),
     templates: new Templates(),
-    visits: createSlot<Visit>(),
+    requestStates: createSlot<RequestState>(),
   }),
 
-  attach({ exports: express, wrap, guard }, { state: { framework, templates, visits }, tracer }) {
-    // Express 5 keeps its router in another package, so the classes come from an instance.
+  attach({ exports: express, wrap, guard }, { state: { framework, templates, requestStates }, tracer }) {
+    // Express 5 keeps its router in a separate package, so the prototypes are taken from an instance.
     const sample: Router = express.Router().use(() => {});
     const layerPrototype = Object.getPrototypeOf(sample.stack[0]);
     const isV4 = 'handle_request' in layerPrototype;
     const routerPrototype = isV4 ? express.Router : express.Router.prototype;
 
-    function startVisit(router: Router, request: Request): Visit | undefined {
+    function startRequest(router: Router, request: Request): RequestState | undefined {
       const call = framework.serverCall(request);
-      const visit = call && new Visit(call, request, router, templates);
-      if (visit) visits.set(request, visit);
-      return visit;
+      const requestState = call && new RequestState(call, request, router, templates);
+      if (requestState) requestStates.set(request, requestState);
+      return requestState;
     }
 
+    // `passed` is the argument that the app passed to `next`.
     const leaveRouter = guard(
-      (visit: Visit, outer: Position, response: Response, passed: unknown) => {
-        visit.leaveRouter(outer);
-        if (isError(passed)) visit.call.recordError(passed, response.statusCode);
+      (requestState: RequestState, outer: Position, response: Response, passed: unknown) => {
+        requestState.leaveRouter(outer);
+        if (isError(passed)) requestState.call.recordError(passed, response.statusCode);
       },
       { whileDisabled: true },
     );
@@ -56,24 +76,27 @@ export default defineProbe({
       { whileDisabled: true },
     );
 
-    /** Returns the context for a layer's function. Its span, if it gets one, lasts until it calls `next`. */
-    function enter(visit: Visit, layer: Layer, args: unknown[], error?: unknown): Context {
-      const first = error === undefined ? 0 : 1;
-      const request = args[first] as Request;
-      const given = args[first + 2] as Next;
-      visit.enterLayer(layer, request);
-      // An error handler answers for whatever has failed.
-      const mount = error === undefined ? visit.mountOfLayer(request) : undefined;
-      const next = mount === undefined ? given : visit.call.enterMount(mount, given);
+    /**
+     * Returns the context to run a layer's function in, and may replace `next` in `args`. If the function
+     * gets a span, the span ends when the function calls `next`.
+     */
+    function enter(requestState: RequestState, layer: Layer, args: unknown[], error?: unknown): Context {
+      const requestIndex = error === undefined ? 0 : 1;
+      const request = args[requestIndex] as Request;
+      const originalNext = args[requestIndex + 2] as Next;
+      requestState.enterLayer(layer, request);
+      // An error handler's own mount path is ignored: the span keeps the name of whatever failed.
+      const mount = error === undefined ? requestState.getLayerMountTemplate(request) : undefined;
+      const next = mount === undefined ? originalNext : requestState.call.enterMount(mount, originalNext);
       args[args.length - 1] = next;
-      if (!framework.wantsSpans || layer.route || isRouter(layer)) return visit.call.resume();
-      const step = visit.call.startStep(tracer, stepName(layer, visit));
-      if (!step) return visit.call.resume();
-      const response = args[first + 1] as Response;
+      if (!framework.wantsSpans || layer.route || isRouter(layer)) return requestState.call.resume();
+      const step = requestState.call.startStep(tracer, stepName(layer, requestState));
+      if (!step) return requestState.call.resume();
+      const response = args[requestIndex + 1] as Response;
       const endAndNext = (passed?: unknown) => {
-        // An error handler that hands its error on has not failed.
-        const after = endStep(step, response, passed === error ? undefined : passed);
-        return context.with(after ?? context.active(), next, undefined, passed);
+        // An error handler that passes on the error it received has not failed itself.
+        const nextContext = endStep(step, response, passed === error ? undefined : passed);
+        return context.with(nextContext ?? context.active(), next, undefined, passed);
       };
       args[args.length - 1] = endAndNext;
       return step.context;
@@ -84,16 +107,16 @@ export default defineProbe({
     wrap(
       routerPrototype,
       'handle',
-      around<Router, Handling>({
+      around<Router, HandlerArgs>({
         before(router, args) {
           const request = args[0];
           const response = args[1];
           const done = args[2];
-          const visit = visits.get(request) ?? startVisit(router, request);
-          if (!visit || typeof done !== 'function') return;
-          const outer = visit.enterRouter(router, request);
+          const requestState = requestStates.get(request) ?? startRequest(router, request);
+          if (!requestState || typeof done !== 'function') return;
+          const outer = requestState.enterRouter(router, request);
           const leaveAndDone: Next = function (this: unknown, ...outcome) {
-            leaveRouter(visit, outer, response, outcome[0]);
+            leaveRouter(requestState, outer, response, outcome[0]);
             return done.apply(this, outcome);
           };
           args[2] = leaveAndDone;
@@ -102,11 +125,13 @@ export default defineProbe({
       { whileDisabled: true },
     );
 
-    const parameterCallback = around<unknown, Handling>({
+    // Express calls `router.param` callbacks directly, not through a `Layer`, so each is wrapped as it is
+    // added.
+    const parameterCallback = around<unknown, HandlerArgs>({
       before(_, [request]) {
-        const visit = visits.get(request);
-        visit?.enterParameterCallback(request);
-        return visit?.call.resume();
+        const requestState = requestStates.get(request);
+        requestState?.enterParameterCallback(request);
+        return requestState?.call.resume();
       },
     });
     wrap(
@@ -122,10 +147,11 @@ export default defineProbe({
     wrap(
       layerPrototype,
       isV4 ? 'handle_request' : 'handleRequest',
-      around<Layer, Handling>({
+      around<Layer, HandlerArgs>({
         before(layer, args) {
-          const visit = visits.get(args[0]);
-          return visit && layer.handle.length <= 3 ? enter(visit, layer, args) : undefined;
+          const requestState = requestStates.get(args[0]);
+          if (!requestState || layer.handle.length >= ERROR_HANDLER_ARITY) return undefined;
+          return enter(requestState, layer, args);
         },
       }),
       { whileDisabled: true },
@@ -134,12 +160,13 @@ export default defineProbe({
     wrap(
       layerPrototype,
       isV4 ? 'handle_error' : 'handleError',
-      around<Layer, [error: unknown, ...Handling]>({
+      around<Layer, [error: unknown, ...HandlerArgs]>({
         before(layer, args) {
           const [error, request, response] = args;
-          const visit = visits.get(request);
-          visit?.call.recordError(error, response.statusCode);
-          return visit && layer.handle.length === 4 ? enter(visit, layer, args, error) : undefined;
+          const requestState = requestStates.get(request);
+          requestState?.call.recordError(error, response.statusCode);
+          if (!requestState || layer.handle.length !== ERROR_HANDLER_ARITY) return undefined;
+          return enter(requestState, layer, args, error);
         },
       }),
       { whileDisabled: true },
@@ -155,9 +182,9 @@ function isRouter(layer: Layer): boolean {
   return 'handle' in layer.handle || layer.name === 'mounted_app';
 }
 
-function stepName(layer: Layer, visit: Visit): string {
+function stepName(layer: Layer, requestState: RequestState): string {
   const name = handlerName(layer);
-  if (layer.handle.length === 4) return `error handler ${name}`;
+  if (layer.handle.length === ERROR_HANDLER_ARITY) return `error handler ${name}`;
   if (!('method' in layer)) return `middleware ${name}`;
-  return `handler ${name === '<anonymous>' ? (visit.template ?? name) : name}`;
+  return `handler ${name === '<anonymous>' ? (requestState.template ?? name) : name}`;
 }

@@ -8,7 +8,7 @@ export interface Request {
   readonly originalUrl?: string;
   readonly baseUrl?: string;
   readonly params?: object;
-  /** The last route that matched. It stays when the request moves on. */
+  /** The last route that matched. Express does not clear it when the request leaves the route. */
   readonly route?: Route;
 }
 
@@ -23,7 +23,7 @@ export interface Route {
   readonly methods: Record<string, boolean | undefined>;
 }
 
-/** One function in a router's stack or, if it has the key `method`, in a route's. */
+/** One entry in a router's stack. A layer with a `method` key is in a route's stack instead. */
 export interface Layer {
   readonly name: string;
   readonly handle: (...args: never[]) => unknown;

@@ -1,10 +1,26 @@
+// The `http` probe creates the server span, and this probe adds the route and errors to it. Fastify announces
+// each new instance on the `fastify.initialization` diagnostics channel, where the probe adds an `onRequest`
+// hook ahead of the app's (probe-hook.ts). On a route's first request, that hook wraps the route's hooks and
+// handlers (routes.ts).
 import { createSlot, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
-import { type Instance, type Request, routeFinder } from './library.js';
+import { createRouteFinder, type Instance, type Request } from './library.js';
 import { watchMiddie } from './middie.js';
-import { addOwnHook } from './own-hook.js';
-import { routeWatcher } from './routes.js';
-import { Visit } from './visit.js';
+import { addProbeHook } from './probe-hook.js';
+import { RequestState } from './request-state.js';
+import { createRouteWrapper } from './routes.js';
 
+/**
+ * Names the server spans of a Fastify app after the route template, and records handler errors on them. With
+ * `middleware-spans`, each hook and handler gets a span. It requires the `http` probe, and traces only
+ * instances that are created while it is enabled.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import fastify from 'probewright/probes/fastify';
+ * export default [fastify({ 'middleware-spans': true })];
+ */
 export default defineProbe({
   id: 'fastify',
   group: 'http',
@@ -20,32 +36,32 @@ export default defineProbe({
   load: (probe) => ({
     framework: new FrameworkTracing(probe),
     instances: new WeakSet<Instance>(),
-    visits: createSlot<Visit>(),
+    requestStates: createSlot<RequestState>(),
   }),
 
-  attach(attachment, { state: { framework, instances, visits }, tracer }) {
+  attach(attachment, { state: { framework, instances, requestStates }, tracer }) {
     if (attachment.package !== 'fastify') return watchMiddie(attachment, framework);
     const { version, subscribe, guard, wrap } = attachment;
-    const watch = routeWatcher({ wrap, guard, tracer, visits, framework });
+    const wrapRoute = createRouteWrapper({ wrap, guard, tracer, requestStates, framework });
 
-    // Every copy of Fastify publishes here, those of unsupported versions too.
+    // Every loaded copy of Fastify publishes on this channel, including copies with an unsupported version.
     subscribe<{ fastify: Instance }>('fastify.initialization', ({ fastify }) => {
-      if (majorOf(fastify.version) !== majorOf(version) || instances.has(fastify)) return;
+      if (parseMajor(fastify.version) !== parseMajor(version) || instances.has(fastify)) return;
       instances.add(fastify);
-      const routeOf = routeFinder();
-      const begin = guard((request: Request) => {
+      const findRoute = createRouteFinder();
+      const onRequest = guard((request: Request) => {
         const call = framework.serverCall(request.raw);
         if (!call) return;
-        const route = routeOf(request);
+        const route = findRoute(request);
         if (route.config?.url !== undefined) call.setRoute(route.config.url || '/');
-        visits.set(request, new Visit(call));
-        watch(route);
+        requestStates.set(request, new RequestState(call));
+        wrapRoute(route);
       });
-      addOwnHook(wrap, fastify, begin);
+      addProbeHook(wrap, fastify, onRequest);
     });
   },
 });
 
-function majorOf(version: string | undefined): number {
+function parseMajor(version: string | undefined): number {
   return Number.parseInt(version ?? '', 10);
 }

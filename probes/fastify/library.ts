@@ -1,4 +1,5 @@
-// The parts of Fastify that the probe reads, and the ways to those that are not public.
+// The parts of Fastify that the probe reads, with accessors for internals that Fastify keeps under private
+// symbols.
 
 export interface Instance {
   readonly version?: string;
@@ -26,41 +27,47 @@ export const HOOKS = [
 
 export type HookName = (typeof HOOKS)[number];
 
-/** Each inherits from the one that takes over if it fails. The last is Fastify's own. */
+/**
+ * Error handlers form a prototype chain: if one fails, its prototype runs next. The last is Fastify's
+ * default.
+ */
 export interface ErrorHandler {
   readonly func: Callback;
 }
 
-/** What Fastify has put together for a route, or for a not-found handler, which has no `url`. */
+/** Fastify's internal context for a route, or for a not-found handler, which has no `url`. */
 export interface Route extends Readonly<Record<HookName, Callback[] | null>> {
   readonly config?: { readonly url?: string };
   readonly handler: Callback;
   readonly errorHandler: ErrorHandler;
 }
 
-/** Returns a function that finds the route of a request. Each copy of Fastify has its own symbols. */
-export function routeFinder(): (request: Request) => Route {
+/**
+ * Returns a function that finds the route of a request. Each copy of Fastify needs its own finder, because
+ * the route is stored under a symbol that differs between copies.
+ */
+export function createRouteFinder(): (request: Request) => Route {
   let key: PropertyKey | undefined;
   return (request) => {
-    // The first releases of Fastify 4 have a plain property.
-    key ??= symbolOn(request, 'fastify.context') ?? 'context';
+    // The first releases of Fastify 4 use a plain `context` property instead of a symbol.
+    key ??= findSymbol(request, 'fastify.context') ?? 'context';
     return Reflect.get(request, key);
   };
 }
 
-/** The `onRequest` hooks of an instance, from which its plugins and routes take theirs. */
-export function requestHooksOf(fastify: Instance): unknown[] {
-  return Reflect.get(fastify, symbolOn(fastify, 'fastify.hooks') as symbol).onRequest;
+/** Returns the instance's internal list of `onRequest` hooks, which its plugins and routes inherit. */
+export function getOnRequestHooks(fastify: Instance): unknown[] {
+  return Reflect.get(fastify, findSymbol(fastify, 'fastify.hooks') as symbol).onRequest;
 }
 
-/** Where `reply.callNotFound()` leads. */
-export function notFoundRouteOf(route: Route): Route | undefined {
-  const key = symbolOn(route, 'fastify.404ContextKey');
+/** Returns the not-found route that `reply.callNotFound()` runs for `route`. */
+export function findNotFoundRoute(route: Route): Route | undefined {
+  const key = findSymbol(route, 'fastify.404ContextKey');
   const notFound: Route | null | undefined = key && Reflect.get(route, key);
   if (!notFound) return undefined;
   return Object.hasOwn(notFound, 'handler') ? notFound : Object.getPrototypeOf(notFound);
 }
 
-function symbolOn(holder: object, description: string): symbol | undefined {
+function findSymbol(holder: object, description: string): symbol | undefined {
   return Object.getOwnPropertySymbols(holder).find((symbol) => symbol.description === description);
 }

@@ -10,38 +10,41 @@ import {
 } from 'probewright/probe';
 import {
   type Callback,
+  findNotFoundRoute,
   HOOKS,
   type HookName,
-  notFoundRouteOf,
   type Reply,
   type Request,
   type Route,
 } from './library.js';
-import { OWN_HOOK } from './own-hook.js';
-import type { Visit } from './visit.js';
+import { PROBE_HOOK_NAME } from './probe-hook.js';
+import type { RequestState } from './request-state.js';
 
 type Kind = HookName | 'handler' | 'error handler';
 
-interface Surroundings extends Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'> {
-  readonly visits: Slot<Visit>;
+interface Dependencies extends Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'> {
+  readonly requestStates: Slot<RequestState>;
   readonly framework: FrameworkTracing;
 }
 
 /**
- * Returns a function that wraps, once, everything that a route runs, so that each part runs in its
- * request's context and can have a span. It works on Fastify's finished lists: those hold what
- * plugins have added too, and no plugin gets to see a function other than the one the app gave.
+ * Returns a function that wraps a route's hooks, handler and error handlers once, so that each runs in its
+ * request's context and can have a span. It wraps the entries of Fastify's final per-route lists. Those lists
+ * include the hooks that plugins have added, and plugins never see a wrapper in place of the app's function.
  */
-export function routeWatcher({ wrap, guard, tracer, visits, framework }: Surroundings) {
-  const watched = new WeakSet<Route>();
-  const running = new WeakMap<unknown[], (result: unknown) => void>();
+export function createRouteWrapper({ wrap, guard, tracer, requestStates, framework }: Dependencies) {
+  const wrappedRoutes = new WeakSet<Route>();
+  const onReturnByArgs = new WeakMap<unknown[], (result: unknown) => void>();
   const endStep = guard(
     (step: Step, reply: Reply, error?: unknown) => step.end(error, reply.raw.statusCode),
     { whileDisabled: true },
   );
 
-  /** Arranges for a step to end with its function. A throw ends it on reaching the error handler. */
-  function follow(kind: Kind, step: Step, reply: Reply, args: unknown[]): void {
+  /**
+   * Ends `step` when its function calls `done`, returns a value or settles. If the function throws, the step
+   * ends when the error reaches an error handler.
+   */
+  function endStepWhenDone(kind: Kind, step: Step, reply: Reply, args: unknown[]): void {
     const isHook = kind !== 'handler' && kind !== 'error handler';
     if (isHook) {
       const done = args.pop() as Callback;
@@ -49,8 +52,9 @@ export function routeWatcher({ wrap, guard, tracer, visits, framework }: Surroun
         context.with(endStep(step, reply, outcome[0]) ?? context.active(), done, undefined, ...outcome),
       );
     }
-    running.set(args, (result) => {
-      // Fastify handles the rejection as well, so none is hidden. Other thenables are left alone.
+    onReturnByArgs.set(args, (result) => {
+      // Fastify handles the rejection too, so this handler hides no unhandled rejection. Other thenables are
+      // left alone.
       if (result instanceof Promise && result.constructor === Promise) {
         result.then(
           () => endStep(step, reply),
@@ -62,51 +66,65 @@ export function routeWatcher({ wrap, guard, tracer, visits, framework }: Surroun
     });
   }
 
-  /** Without a name there is never a span. */
-  function asPart(kind: Kind, name: string | undefined): Wrapper {
-    const first = kind === 'error handler' ? 1 : 0;
+  /** Creates the wrapper for one hook or handler. A function without a `name` never gets a span. */
+  function createStepWrapper(kind: Kind, name: string | undefined): Wrapper {
+    const requestIndex = kind === 'error handler' ? 1 : 0;
     return around<unknown, unknown[]>({
       before(_, args) {
-        const visit = visits.get(args[first] as Request);
-        if (!visit) return undefined;
-        const reply = args[first + 1] as Reply;
-        if (kind === 'error handler') visit.recordError(args[0], reply);
-        else if (kind === 'onError') visit.recordError(args[2], reply);
-        const step = name && framework.wantsSpans ? visit.startStep(tracer, `${kind} ${name}`) : undefined;
-        if (!step) return visit.call.resume();
-        follow(kind, step, reply, args);
+        const requestState = requestStates.get(args[requestIndex] as Request);
+        if (!requestState) return undefined;
+        const reply = args[requestIndex + 1] as Reply;
+        if (kind === 'error handler') requestState.recordError(args[0], reply);
+        else if (kind === 'onError') requestState.recordError(args[2], reply);
+        const step =
+          name && framework.wantsSpans ? requestState.startStep(tracer, `${kind} ${name}`) : undefined;
+        if (!step) return requestState.call.resume();
+        endStepWhenDone(kind, step, reply, args);
         return step.context;
       },
-      after: (_, args, result) => running.get(args)?.(result),
+      after: (_, args, result) => onReturnByArgs.get(args)?.(result),
     });
   }
 
-  return function watch(route: Route): void {
-    if (watched.has(route)) return;
-    watched.add(route);
+  return function wrapRoute(route: Route): void {
+    if (wrappedRoutes.has(route)) return;
+    wrappedRoutes.add(route);
     for (const kind of HOOKS) {
       const hooks = route[kind] ?? [];
       for (const [index, hook] of hooks.entries()) {
-        if (nameOf(hook) !== OWN_HOOK)
-          wrap(hooks, String(index), asPart(kind, nameOf(hook)), { whileDisabled: true });
+        if (getFunctionName(hook) !== PROBE_HOOK_NAME) {
+          wrap(hooks, String(index), createStepWrapper(kind, getFunctionName(hook)), { whileDisabled: true });
+        }
       }
     }
-    wrap(route, 'handler', asPart('handler', nameOf(route.handler, route.config?.url)), {
+    wrap(route, 'handler', createStepWrapper('handler', getFunctionName(route.handler, route.config?.url)), {
       whileDisabled: true,
     });
-    for (let each = route.errorHandler; each?.func; each = Object.getPrototypeOf(each)) {
-      const isDefault = !Object.getPrototypeOf(each).func;
-      wrap(each, 'func', asPart('error handler', isDefault ? undefined : nameOf(each.func)), {
-        whileDisabled: true,
-      });
+    for (
+      let errorHandler = route.errorHandler;
+      errorHandler?.func;
+      errorHandler = Object.getPrototypeOf(errorHandler)
+    ) {
+      const isDefault = !Object.getPrototypeOf(errorHandler).func;
+      wrap(
+        errorHandler,
+        'func',
+        createStepWrapper('error handler', isDefault ? undefined : getFunctionName(errorHandler.func)),
+        {
+          whileDisabled: true,
+        },
+      );
     }
-    const notFound = notFoundRouteOf(route);
-    if (notFound) watch(notFound);
+    const notFound = findNotFoundRoute(route);
+    if (notFound) wrapRoute(notFound);
   };
 }
 
-/** A function written in a route's options is called after its key, which says nothing new. */
-function nameOf(fn: Callback, fallback = '<anonymous>'): string {
+/**
+ * An inline function in a route's options is named after its key, such as `handler`. That counts as
+ * anonymous.
+ */
+function getFunctionName(fn: Callback, fallback = '<anonymous>'): string {
   const name = handlerName(fn, '');
   return ['', 'handler', 'errorHandler', ...HOOKS].includes(name) ? fallback : name;
 }

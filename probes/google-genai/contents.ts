@@ -1,10 +1,11 @@
+// Converts requests and responses of the Gemini API to the types of the GenAI conventions.
 import type { MessagePart, ModelMessage, ModelReply, ModelRequest } from 'probewright/probe';
 
-/** A request, a response or a part of one. */
-// biome-ignore lint/suspicious/noExplicitAny: it is JSON of many shapes
+/** Request parameters, a response, or an object nested in either. */
+// biome-ignore lint/suspicious/noExplicitAny: the JSON has many shapes
 export type Body = Record<string, any>;
 
-export function describe(
+export function describeRequest(
   { model, contents, config }: Body,
   isEmbedding: boolean,
 ): Omit<ModelRequest, 'provider'> {
@@ -25,58 +26,62 @@ export function describe(
       seed: config?.seed,
       'choice.count': config?.candidateCount,
     },
-    instructions: () => messagesOf(config?.systemInstruction).flatMap(({ parts }) => parts),
-    messages: () => messagesOf(contents),
+    instructions: () => toMessages(config?.systemInstruction).flatMap(({ parts }) => parts),
+    messages: () => toMessages(contents),
   };
 }
 
-/** A chunk has the shape of a response, and its counts are the totals so far. */
+/** Adds a response or a stream chunk to `reply`. A chunk has the same shape, with cumulative token counts. */
 export function readContent(response: Body, reply: ModelReply): void {
   const usage = response.usageMetadata ?? {};
-  const { candidatesTokenCount: answered, thoughtsTokenCount: thought } = usage;
-  // Gemini counts the results of its built-in tools apart from the prompt, and the conventions count them as input.
+  const { candidatesTokenCount: replyTokens, thoughtsTokenCount: reasoningTokens } = usage;
+  // Gemini excludes the results of built-in tools from the prompt tokens. The conventions count them as
+  // input.
   const { promptTokenCount: prompt, toolUsePromptTokenCount: toolResults } = usage;
   reply.note({
     id: response.responseId,
     model: response.modelVersion,
     inputTokens: toolResults ? toolResults + (prompt ?? 0) : prompt,
-    outputTokens: thought ? thought + (answered ?? 0) : answered,
+    outputTokens: reasoningTokens ? reasoningTokens + (replyTokens ?? 0) : replyTokens,
     cacheReadTokens: usage.cachedContentTokenCount,
-    reasoningTokens: thought,
+    reasoningTokens: reasoningTokens,
   });
   reply.finish(response.promptFeedback?.blockReason);
   for (const { index, content, finishReason } of response.candidates ?? []) {
     for (const part of content?.parts ?? []) {
-      if (part.functionCall) reply.addToolCall(part, toolCallOf(part.functionCall), index);
+      if (part.functionCall) reply.addToolCall(part, toToolCall(part.functionCall), index);
       else if (!part.thought) reply.addText(part.text, index);
     }
     reply.finish(finishReason, index);
   }
 }
 
-/** Only Vertex AI counts the tokens. */
+/** Only Vertex AI reports token counts for embeddings. */
 export function readEmbeddings({ embeddings = [] }: Body, reply: ModelReply): void {
-  const total = embeddings.reduce((sum: number, each: Body) => sum + (each.statistics?.tokenCount ?? 0), 0);
+  const total = embeddings.reduce(
+    (sum: number, embedding: Body) => sum + (embedding.statistics?.tokenCount ?? 0),
+    0,
+  );
   reply.note({ inputTokens: total || undefined });
 }
 
-const toolCallOf = ({ id, name, args }: Body) => ({ id, name, arguments: args });
+const toToolCall = ({ id, name, args }: Body) => ({ id, name, arguments: args });
 
-/** It takes a text, a part or a message, or a list of any of them. */
-function messagesOf(contents: unknown): ModelMessage[] {
+/** The SDK accepts a string, a part or a message as `contents`, or an array of any of those. */
+function toMessages(contents: unknown): ModelMessage[] {
   const items = [contents ?? []].flat() as Body[];
-  if (!items[0]?.parts) return [{ role: 'user', parts: items.map(partOf) }];
+  if (!items[0]?.parts) return [{ role: 'user', parts: items.map(toMessagePart) }];
   return items.map(({ role = 'user', parts }) => ({
     role: role === 'model' ? 'assistant' : role,
-    parts: parts.map(partOf),
+    parts: parts.map(toMessagePart),
   }));
 }
 
-function partOf(part: Body | string): MessagePart {
+function toMessagePart(part: Body | string): MessagePart {
   if (typeof part === 'string') return { type: 'text', content: part };
   const { text, functionCall, functionResponse: result } = part;
   if (text !== undefined) return { type: 'text', content: text };
-  if (functionCall) return { type: 'tool_call', ...toolCallOf(functionCall) };
+  if (functionCall) return { type: 'tool_call', ...toToolCall(functionCall) };
   if (result) return { type: 'tool_call_response', id: result.id, response: result.response };
   return { type: part.inlineData ? 'blob' : 'file' };
 }

@@ -1,5 +1,8 @@
+// Wraps the `*Internal` methods of the SDK's `Models` class. The public methods, such as `generateContent`,
+// are per-instance closures that cannot be wrapped on the prototype. They call the internal method once per
+// model request, so each turn of automatic function calling gets its own span.
 import { defineProbe, follow, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
-import { type Body, describe, readContent, readEmbeddings } from './contents.js';
+import { type Body, describeRequest, readContent, readEmbeddings } from './contents.js';
 
 const versions = '>=1.30.0 <4';
 const FILES = ['node/index.mjs', 'node/index.cjs', 'index.mjs', 'index.cjs', 'web/index.mjs'];
@@ -8,6 +11,17 @@ interface Models {
   readonly apiClient: { isVertexAI(): boolean; getBaseUrl(): string };
 }
 
+/**
+ * Traces `@google/genai` with the Gemini API or Vertex AI: a span with token usage for each
+ * `generateContent`, `generateContentStream`, chat and `embedContent` request.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import googleGenai from 'probewright/probes/google-genai';
+ * export default [googleGenai({ 'capture-content': true })];
+ */
 export default defineProbe({
   id: 'google-genai',
   group: 'models',
@@ -18,7 +32,8 @@ export default defineProbe({
     ...modelErrors,
     classes: ['GeminiNextGenAPIClientError', 'GoogleGenAiError'],
     fields: [
-      // Many apps have an `ApiError` too. The message of this library's is the response's body.
+      // Many apps define an `ApiError` too. The SDK's is recognized by its message, which holds the response
+      // body.
       { name: 'ApiError', message: '{"error":*' },
       { name: 'ApiError', message: '[{"error":*' },
       { name: 'ApiError', message: 'got status: *' },
@@ -30,17 +45,16 @@ export default defineProbe({
 
   attach({ exports, wrap }, { state }) {
     const { prototype } = exports.Models;
-    const following = (kind: 'content' | 'stream' | 'embeddings') =>
+    const createWrapper = (kind: 'content' | 'stream' | 'embeddings') =>
       follow<Models, [Body?]>({
         start({ apiClient }, [params]) {
-          const call =
-            params &&
-            state.start({
-              ...describe(params, kind === 'embeddings'),
-              provider: apiClient.isVertexAI() ? 'gcp.vertex_ai' : 'gcp.gemini',
-              baseUrl: params.config?.httpOptions?.baseUrl ?? apiClient.getBaseUrl(),
-              stream: kind === 'stream',
-            });
+          if (!params) return undefined;
+          const call = state.start({
+            ...describeRequest(params, kind === 'embeddings'),
+            provider: apiClient.isVertexAI() ? 'gcp.vertex_ai' : 'gcp.gemini',
+            baseUrl: params.config?.httpOptions?.baseUrl ?? apiClient.getBaseUrl(),
+            stream: kind === 'stream',
+          });
           if (!call) return undefined;
           return {
             context: call.context,
@@ -53,13 +67,9 @@ export default defineProbe({
         },
       });
 
-    // The public methods are closures, and call these once for each turn of automatic function calling.
-    wrap(prototype, 'generateContentInternal', following('content'));
-    wrap(prototype, 'generateContentStreamInternal', following('stream'));
-    wrap(
-      prototype,
-      prototype.embedContentInternal ? 'embedContentInternal' : 'embedContent',
-      following('embeddings'),
-    );
+    wrap(prototype, 'generateContentInternal', createWrapper('content'));
+    wrap(prototype, 'generateContentStreamInternal', createWrapper('stream'));
+    const embedMethod = prototype.embedContentInternal ? 'embedContentInternal' : 'embedContent';
+    wrap(prototype, embedMethod, createWrapper('embeddings'));
   },
 });

@@ -1,26 +1,32 @@
 import type { Document, Node } from './library.js';
 
+/** In characters. Clients control the document, so the `graphql.document` attribute is truncated. */
 const MAX_LENGTH = 4096;
 
 /**
- * An operation and the document's fragments on one line, with `?` for each literal. It is printed from the
- * syntax tree, so neither a comment nor an odd way to write a string can slip through.
+ * Prints an operation and the document's fragments on one line, with `?` for each literal. The text is built
+ * from the syntax tree rather than the source, so comments and unusual string syntax cannot leak data.
  */
 export function printWithoutLiterals(operation: Node, { definitions }: Document): string {
   let text = '';
 
-  function list(open: string, nodes: readonly Node[] | undefined, between: string, close: string): void {
+  function printList(
+    open: string,
+    nodes: readonly Node[] | undefined,
+    separator: string,
+    close: string,
+  ): void {
     if (!nodes?.length) return;
     for (const [index, node] of nodes.entries()) {
       if (text.length >= MAX_LENGTH) return;
-      text += index === 0 ? open : between;
+      text += index === 0 ? open : separator;
       print(node);
     }
     text += close;
   }
 
-  function child(open: string, node: Node | undefined, close = ''): void {
-    if (node) list(open, [node], '', close);
+  function printChild(open: string, node: Node | undefined, close = ''): void {
+    if (node) printList(open, [node], '', close);
   }
 
   function print(node: Node): void {
@@ -49,31 +55,31 @@ export function printWithoutLiterals(operation: Node, { definitions }: Document)
         text += name;
         break;
       case 'VariableDefinition':
-        child('', node.variable);
-        child(': ', node.type);
-        child(' = ', node.defaultValue);
+        printChild('', node.variable);
+        printChild(': ', node.type);
+        printChild(' = ', node.defaultValue);
         break;
       case 'Argument':
       case 'FragmentArgument':
-        child(`${name}: `, node.value);
+        printChild(`${name}: `, node.value);
         break;
       case 'ListType':
-        child('[', node.type, ']');
+        printChild('[', node.type, ']');
         break;
       case 'NonNullType':
-        child('', node.type, '!');
+        printChild('', node.type, '!');
         break;
       default:
-        // Lists and objects as a whole, since the keys of a JSON scalar are data too.
+        // A list or object literal is replaced as a whole, since the keys of a JSON scalar are data too.
         text += '?';
         return;
     }
-    list('(', node.variableDefinitions ?? node.arguments, ', ', ')');
-    child(' on ', node.typeCondition);
-    list(' ', node.directives, ' ', '');
-    list(' { ', node.selectionSet?.selections, ' ', ' }');
+    printList('(', node.variableDefinitions ?? node.arguments, ', ', ')');
+    printChild(' on ', node.typeCondition);
+    printList(' ', node.directives, ' ', '');
+    printList(' { ', node.selectionSet?.selections, ' ', ' }');
   }
 
-  list('', [operation, ...definitions.filter((node) => node?.kind === 'FragmentDefinition')], ' ', '');
+  printList('', [operation, ...definitions.filter((node) => node?.kind === 'FragmentDefinition')], ' ', '');
   return text.slice(0, MAX_LENGTH);
 }

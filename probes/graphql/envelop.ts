@@ -1,4 +1,5 @@
-// Envelop is the plugin system of Yoga. A plugin may choose any executor, so ours comes last and wraps the choice.
+// Envelop is the plugin system of GraphQL Yoga. Any plugin may replace the executor, so the probe appends a
+// plugin that runs last and wraps whichever executor the others have chosen.
 import type { Wrapper } from 'probewright/probe';
 import type { Operations } from './operations.js';
 
@@ -9,20 +10,24 @@ interface Steps {
   validate: Step;
 }
 
-/** A wrapper for `envelop`, which returns the function that gives each request its steps. */
-export function enveloping({ delegating, parsingWithCache, validatingWithCache }: Operations): Wrapper {
+/**
+ * Creates the wrapper for `envelop()`, whose result `getEnveloped` returns each request's `parse` and
+ * `validate`.
+ */
+export function createEnvelopWrapper(operations: Operations): Wrapper {
+  const { delegateWrapper, cachedParseWrapper, cachedValidateWrapper } = operations;
   return (envelop, guard) => {
     const plugin = {
       onExecute: guard((hook: { executeFn: Step; setExecuteFn(execute: Step): void }) => {
-        hook.setExecuteFn(delegating(hook.executeFn, guard));
+        hook.setExecuteFn(delegateWrapper(hook.executeFn, guard));
       }),
       onSubscribe: guard((hook: { subscribeFn: Step; setSubscribeFn(subscribe: Step): void }) => {
-        hook.setSubscribeFn(delegating(hook.subscribeFn, guard));
+        hook.setSubscribeFn(delegateWrapper(hook.subscribeFn, guard));
       }),
     };
-    const watch = guard((steps: Steps) => {
-      steps.parse = parsingWithCache(steps.parse, guard);
-      steps.validate = validatingWithCache(steps.validate, guard);
+    const wrapSteps = guard((steps: Steps) => {
+      steps.parse = cachedParseWrapper(steps.parse, guard);
+      steps.validate = cachedValidateWrapper(steps.validate, guard);
     });
 
     return function (options, ...rest) {
@@ -30,7 +35,7 @@ export function enveloping({ delegating, parsingWithCache, validatingWithCache }
       const original = envelop.call(this, { ...options, plugins: [...options.plugins, plugin] }, ...rest);
       function getEnveloped(this: unknown, ...args: unknown[]): Steps {
         const steps = original.apply(this, args);
-        watch(steps);
+        wrapSteps(steps);
         return steps;
       }
       return Object.assign(getEnveloped, original);

@@ -1,5 +1,6 @@
-// Records an operation's errors. The step that failed says more about an error than the probe's `errors` rules can see, and
-// the app may copy a message into an error of its own. So each error's safe message is also set here.
+// Records errors on an operation's span, and registers a redacted message for each. The probe's `errors`
+// rules (redaction.ts) see only the error, whereas this module also knows whether parsing, validation or
+// execution failed. Registering the message here also covers an app that copies it into an error of its own.
 import { type Operation, withholdMessage } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
 import {
@@ -9,9 +10,12 @@ import {
   safeValidationMessage,
 } from './redaction.js';
 
-/** How many of a result's errors get a safe message in advance. The app may throw any of them on. */
+/**
+ * How many errors of one result get a redacted message up front, in case the app rethrows one. Bounds the
+ * cost.
+ */
 const MAX_REDACTED_ERRORS = 20;
-const CODE = /^[A-Z][A-Z0-9_]{0,63}$/;
+const ERROR_CODE = /^[A-Z][A-Z0-9_]{0,63}$/;
 
 type SafeMessage = (error: GraphqlError) => string | undefined;
 
@@ -26,7 +30,9 @@ export function recordValidationErrors(operation: Operation, errors: readonly Gr
   operation.fail({ type: 'GRAPHQL_VALIDATION_FAILED', error: errors[0] });
 }
 
-/** The first error stands for all, as a list of a thousand items can fail a thousand times. */
+/**
+ * Records only the first error as an exception, since a list of a thousand items can fail a thousand times.
+ */
 export function recordResultErrors(operation: Operation, errors: readonly GraphqlError[]): void {
   for (const error of errors.slice(0, MAX_REDACTED_ERRORS)) {
     if (error?.path) redact(error.originalError ?? error, safeFieldMessage);
@@ -35,22 +41,26 @@ export function recordResultErrors(operation: Operation, errors: readonly Graphq
   const [first] = errors;
   const error = first?.path ? (first.originalError ?? first) : first;
   operation.span.setAttribute('graphql.error.count', errors.length);
-  operation.fail({ type: typeOf(error), error });
+  operation.fail({ type: getErrorType(error), error });
 }
 
 export function recordThrown(operation: Operation, error: unknown): void {
   redact(error, safeFieldMessage);
-  operation.fail({ type: typeOf(error), error });
+  operation.fail({ type: getErrorType(error), error });
 }
 
-/** The value of `error.type`. GraphQL servers put an error's code among its extensions. */
-export function typeOf(thrown: unknown): string {
+/** Returns the value of `error.type`. GraphQL servers put an error's code in `extensions.code`. */
+export function getErrorType(thrown: unknown): string {
   if (typeof thrown !== 'object' || thrown === null) return '_OTHER';
   const { extensions, code, name } = thrown as GraphqlError;
-  const found = [extensions?.code, code].find((each) => typeof each === 'string' && CODE.test(each));
-  // The `name` of any other object is data.
-  if (!(thrown instanceof Error)) return String(found ?? '_OTHER');
-  return String(found ?? ((name === 'Error' ? thrown.constructor?.name : name) || '_OTHER'));
+  const errorCode = [extensions?.code, code].find(
+    (value) => typeof value === 'string' && ERROR_CODE.test(value),
+  );
+  if (errorCode !== undefined) return String(errorCode);
+  // On an object that is not an `Error`, `name` may be user data.
+  if (!(thrown instanceof Error)) return '_OTHER';
+  const className = name === 'Error' ? thrown.constructor?.name : name;
+  return String(className || '_OTHER');
 }
 
 function redact(thrown: unknown, safeMessage: SafeMessage): void {

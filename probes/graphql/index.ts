@@ -1,35 +1,48 @@
+// Wraps `parse`, `validate` and the execute functions in the files that define them. The package's entry
+// points and `graphql()` itself import them from those files, so every server built on graphql-js is covered.
+// Yoga has its own executor and plugin system (Envelop), which are wrapped too.
 import { defineProbe } from 'probewright/probe';
-import { enveloping } from './envelop.js';
+import { createEnvelopWrapper } from './envelop.js';
 import { Operations } from './operations.js';
 import { options } from './options.js';
-import { coercingError, errorRules } from './redaction.js';
+import { coerceErrorWrapper, errorRules } from './redaction.js';
 
-// The files that define the functions, which the entry points and `graphql()` itself take them from.
-const FILES = {
+const VERSIONS_BY_FILE = {
   'language/parser': '>=15 <18',
   'validation/validate': '>=15 <18',
   'execution/execute': '>=15 <18',
   'subscription/subscribe': '>=15 <16',
   'execution/subscribe': '>=16 <17',
   'execution/Executor': '>=17 <18',
-  // It is an ES module even when required, and a Node without synchronous hooks then shows only this file.
+  // Version 17 is an ES module even when required. Without synchronous module hooks, only this file is seen.
   index: '>=17 <18',
 };
 
 const inBothBuilds = (name: string, versions: string, file: string) =>
   ['cjs', 'esm'].map((folder) => ({ package: name, versions, file: `${folder}/${file}` }));
 
-const EXECUTING = ['execute', 'executeSync', 'experimentalExecuteIncrementally', 'subscribe'];
+const EXECUTE_FUNCTIONS = ['execute', 'executeSync', 'experimentalExecuteIncrementally', 'subscribe'];
 
+/**
+ * Traces GraphQL operations run by `graphql` or GraphQL Yoga: one span per operation, including operations
+ * that fail parsing or validation. With `resolver-spans`, resolvers get spans too.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import graphql from 'probewright/probes/graphql';
+ * export default [graphql({ 'resolver-spans': true })];
+ */
 export default defineProbe({
   id: 'graphql',
   group: 'http',
   description: 'GraphQL operations, also those of Yoga, and their resolvers if asked.',
   targets: [
-    ...Object.entries(FILES).flatMap(([file, versions]) =>
+    ...Object.entries(VERSIONS_BY_FILE).flatMap(([file, versions]) =>
       ['js', 'mjs'].map((extension) => ({ package: 'graphql', versions, file: `${file}.${extension}` })),
     ),
-    // Yoga's executor, and the plugin system through which Yoga calls that or any other.
+    // Yoga's default executor, and the plugin system through which Yoga calls any executor.
     ...inBothBuilds('@graphql-tools/executor', '>=1.0.0 <5', 'execution/execute.js'),
     ...inBothBuilds('@graphql-tools/executor', '>=1.0.0 <5', 'execution/coerceError.js'),
     ...inBothBuilds('@envelop/core', '>=5.0.0 <7', 'create.js'),
@@ -40,16 +53,17 @@ export default defineProbe({
   load: (probe) => new Operations(probe),
 
   attach({ exports, wrap }, { state: operations }) {
-    // The harness is where `graphql()` of version 17 finds its steps.
+    // In version 17, `graphql()` takes these functions from `defaultHarness`.
     for (const holder of [exports, exports.defaultHarness ?? {}]) {
-      if (holder.parse) wrap(holder, 'parse', operations.parsing);
-      if (holder.validate) wrap(holder, 'validate', operations.validating);
-      for (const name of EXECUTING) if (holder[name]) wrap(holder, name, operations.executing);
+      if (holder.parse) wrap(holder, 'parse', operations.parseWrapper);
+      if (holder.validate) wrap(holder, 'validate', operations.validateWrapper);
+      for (const name of EXECUTE_FUNCTIONS) if (holder[name]) wrap(holder, name, operations.executeWrapper);
     }
-    if (exports.coerceError) wrap(exports, 'coerceError', coercingError, { whileDisabled: true });
-    if (exports.envelop) wrap(exports, 'envelop', enveloping(operations));
-    if (exports.Executor)
-      wrap(exports.Executor.prototype, 'executeRootSelectionSet', operations.executingEvent);
+    if (exports.coerceError) wrap(exports, 'coerceError', coerceErrorWrapper, { whileDisabled: true });
+    if (exports.envelop) wrap(exports, 'envelop', createEnvelopWrapper(operations));
+    if (exports.Executor) {
+      wrap(exports.Executor.prototype, 'executeRootSelectionSet', operations.subscriptionEventWrapper);
+    }
   },
 
   configure({ state, options: { enabled, 'resolver-spans': resolverSpans } }) {

@@ -59,7 +59,7 @@ export interface GraphqlError {
   readonly name?: string;
   readonly message?: unknown;
   readonly stack?: unknown;
-  /** Of the error that graphql makes, from version 16, when something else is thrown. */
+  /** From version 16, graphql wraps a thrown non-`Error` value in an error, and stores the value here. */
   readonly thrownValue?: unknown;
   readonly code?: unknown;
   readonly path?: unknown;
@@ -69,20 +69,22 @@ export interface GraphqlError {
   readonly extensions?: { readonly code?: unknown };
 }
 
-/** Version 15 also takes the parts of a request one by one. */
-export function requestIn(args: unknown[]): Request {
+/** Reads the arguments of `execute` or `subscribe`. Version 15 also accepts them positionally. */
+export function readRequest(args: unknown[]): Request {
   if (args.length < 2) return args[0] ?? {};
   return { schema: args[0], document: args[1], operationName: args[5], fieldResolver: args[6] } as Request;
 }
 
 export function setFieldResolver(args: unknown[], fieldResolver: Resolver): void {
-  if (args.length > 1) args[6] = fieldResolver;
-  else if (Object.getPrototypeOf(args[0]) === Object.prototype)
+  if (args.length > 1) {
+    args[6] = fieldResolver;
+  } else if (Object.getPrototypeOf(args[0]) === Object.prototype) {
     args[0] = { ...(args[0] as Request), fieldResolver };
+  }
 }
 
-/** The operation that graphql will choose, if there is one. */
-export function operationOf({ document, operationName }: Request): Node | undefined {
+/** Returns the operation definition that graphql will execute, if the request selects one. */
+export function findOperation({ document, operationName }: Request): Node | undefined {
   if (!Array.isArray(document?.definitions)) return undefined;
   const operations = document.definitions.filter((node) => node?.kind === 'OperationDefinition');
   if (operationName != null) return operations.findLast(({ name }) => name?.value === operationName);

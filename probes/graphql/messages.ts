@@ -1,4 +1,5 @@
-// What may be exported of graphql's own messages. A name here is one from the schema or the document.
+// The error messages of graphql that are safe to export. `<name>` matches an identifier from the schema or
+// the document, never a value.
 import { messageForms } from 'probewright/probe';
 
 export const validationForms = messageForms(`

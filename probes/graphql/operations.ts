@@ -4,10 +4,10 @@ import { printWithoutLiterals } from './document.js';
 import { recordResultErrors, recordSyntaxError, recordThrown, recordValidationErrors } from './errors.js';
 import {
   type Document,
+  findOperation,
   type GraphqlError,
-  operationOf,
   type Request,
-  requestIn,
+  readRequest,
   setFieldResolver,
 } from './library.js';
 import type { GraphqlContext } from './options.js';
@@ -15,78 +15,99 @@ import { Resolvers } from './resolvers.js';
 
 interface Result {
   readonly errors?: readonly GraphqlError[];
-  /** Of an operation with `@defer` or `@stream`. */
+  /** The first payload of an operation with `@defer` or `@stream`. */
   readonly initialResult?: Result;
 }
 
-/** An operation that has its span, and is on its way to an executor. `request` goes when one takes it. */
+/**
+ * An operation whose span `delegateWrapper` has started. `request` is cleared once an executor claims the
+ * span.
+ */
 interface Delegated {
   request: Request | undefined;
   readonly settle: Followed['settle'];
 }
 
-/** Whether the error of a step that began at this time is to get a span. */
-type Counts = (error: unknown, startTime: number) => boolean;
+/** Decides whether the error of a parse or validate call that began at `startTime` gets a span. */
+type ShouldRecord = (error: unknown, startTime: number) => boolean;
 
 const DELEGATED = createContextKey('probewright graphql delegated operation');
+/** In characters. Clients choose operation names, so longer names are truncated. */
 const MAX_NAME_LENGTH = 200;
 
-/** An operation's one span comes from its execution, or from the step that kept it from getting there. */
+/**
+ * Holds the wrappers that give each GraphQL operation exactly one span. The span covers execution, or else
+ * the parse or validate call that failed and prevented execution.
+ */
 export class Operations {
   readonly resolvers: Resolvers;
   readonly #probe: GraphqlContext;
-  /** When graphql came up with each error of parsing or validation. */
-  readonly #refusals = new WeakMap<object, number>();
+  /** The `performance.now()` at which graphql produced each parse or validation error. */
+  readonly #errorTimes = new WeakMap<object, number>();
 
   constructor(probe: GraphqlContext) {
     this.#probe = probe;
     this.resolvers = new Resolvers(probe);
   }
 
-  /** A thenable that graphql returns is one that it has already called `then` on. */
-  readonly executing: Wrapper = follow({
+  /**
+   * Wraps an executor. `thenable` is safe here: graphql has already called `then` on any thenable it returns.
+   */
+  readonly executeWrapper: Wrapper = follow({
     thenable: true,
     start: (_, args: unknown[]) => {
       const request = this.#prepare(args);
-      return takeOver(request) ?? this.#follow(request);
+      return claimDelegated(request) ?? this.#follow(request);
     },
   });
 
-  /** For a server's call of an executor that may or may not be one that `executing` wraps. */
-  readonly delegating: Wrapper = follow({
+  /**
+   * Wraps the executor that a server such as Yoga calls. That executor may itself reach `executeWrapper`, so
+   * the span is stored in the context for `executeWrapper` to claim instead of starting a second span.
+   */
+  readonly delegateWrapper: Wrapper = follow({
     thenable: true,
     start: (_, args: unknown[]) => {
       const request = this.#prepare(args);
-      const { context: within, settle } = takeOver(request) ?? this.#follow(request);
+      const { context: operationContext, settle } = claimDelegated(request) ?? this.#follow(request);
       const delegated: Delegated = { request, settle };
-      // A timer may keep the context for much longer than the request should live.
+      // Clear the request at the end, because a timer may keep the context alive for much longer.
       const release = (failed: boolean, outcome: unknown) => {
         delegated.request = undefined;
         settle(failed, outcome);
       };
-      return { context: within.setValue(DELEGATED, delegated), settle: release };
+      return { context: operationContext.setValue(DELEGATED, delegated), settle: release };
     },
   });
 
-  /** Before version 17 each event of a subscription went through `execute`. Now only they pass `false` here. */
-  readonly executingEvent: Wrapper = follow({
+  /**
+   * Wraps `Executor#executeRootSelectionSet` of version 17, where subscription events no longer go through
+   * `execute`. Only subscription events pass `serially === false`.
+   */
+  readonly subscriptionEventWrapper: Wrapper = follow({
     thenable: true,
     start: ({ validatedExecutionArgs: { document, operation } }, [serially]) =>
       serially === false ? this.#follow({ document, operationName: operation.name?.value }) : undefined,
   });
 
-  readonly parsing = this.#parsing((error) => this.#refuse(error));
-  readonly validating = this.#validating((error) => this.#refuse(error));
+  readonly parseWrapper = this.#createParseWrapper((error) => this.#rememberError(error));
+  readonly validateWrapper = this.#createValidateWrapper((error) => this.#rememberError(error));
 
-  /** For a server's own steps, which may repeat an earlier refusal from a cache without asking graphql. */
-  readonly parsingWithCache = this.#parsing((error, since) => this.#wasRefused(error, since));
-  readonly validatingWithCache = this.#validating((error, since) => this.#wasRefused(error, since));
+  /**
+   * Wrap a server's own parse and validate functions, which may return a cached error without calling
+   * graphql. Only a cached error gets a span here, since `parseWrapper` or `validateWrapper` has recorded a
+   * new one.
+   */
+  readonly cachedParseWrapper = this.#createParseWrapper((error, since) => this.#isCachedError(error, since));
+  readonly cachedValidateWrapper = this.#createValidateWrapper((error, since) =>
+    this.#isCachedError(error, since),
+  );
 
-  #parsing(counts: Counts): Wrapper {
+  #createParseWrapper(shouldRecord: ShouldRecord): Wrapper {
     return follow({
       start: () =>
-        watch((startTime, failed, error) => {
-          if (!failed || !counts(error, startTime)) return;
+        timeStep((startTime, failed, error) => {
+          if (!failed || !shouldRecord(error, startTime)) return;
           const operation = this.#start({}, startTime);
           recordSyntaxError(operation, error);
           operation.end();
@@ -94,11 +115,11 @@ export class Operations {
     });
   }
 
-  #validating(counts: Counts): Wrapper {
+  #createValidateWrapper(shouldRecord: ShouldRecord): Wrapper {
     return follow({
       start: (_, [, document]) =>
-        watch((startTime, _failed, errors) => {
-          if (!Array.isArray(errors) || errors.length === 0 || !counts(errors[0], startTime)) return;
+        timeStep((startTime, _failed, errors) => {
+          if (!Array.isArray(errors) || errors.length === 0 || !shouldRecord(errors[0], startTime)) return;
           const operation = this.#start({ document }, startTime);
           recordValidationErrors(operation, errors);
           operation.end();
@@ -106,30 +127,31 @@ export class Operations {
     });
   }
 
-  #refuse(error: unknown): true {
-    if (Object(error) === error) this.#refusals.set(error as object, performance.now());
+  #rememberError(error: unknown): true {
+    if (Object(error) === error) this.#errorTimes.set(error as object, performance.now());
     return true;
   }
 
-  #wasRefused(error: unknown, before: number): boolean {
-    return (this.#refusals.get(error as object) ?? before) < before;
+  #isCachedError(error: unknown, stepStartTime: number): boolean {
+    return (this.#errorTimes.get(error as object) ?? stepStartTime) < stepStartTime;
   }
 
+  /** Reads the request from `args`, and wraps its resolvers if `resolver-spans` is on. */
   #prepare(args: unknown[]): Request {
-    const request = requestIn(args);
+    const request = readRequest(args);
     if (this.#probe.options['resolver-spans'] && request.schema) {
-      this.resolvers.alter(request.schema);
-      setFieldResolver(args, this.resolvers.fieldResolver(request.fieldResolver));
+      this.resolvers.wrapSchema(request.schema);
+      setFieldResolver(args, this.resolvers.wrapFieldResolver(request.fieldResolver));
     }
     return request;
   }
 
   #follow(request: Request): Followed {
     const operation = this.#start(request);
-    const within = operation.context;
+    const operationContext = operation.context;
     const hasResolverSpans = this.#probe.options['resolver-spans'] && operation.span.isRecording();
     return {
-      context: hasResolverSpans ? this.resolvers.counting(within) : within,
+      context: hasResolverSpans ? this.resolvers.withSpanCounts(operationContext) : operationContext,
       settle(failed, outcome) {
         if (operation.ended) return;
         try {
@@ -146,7 +168,7 @@ export class Operations {
 
   #start(request: Request, startTime?: number): Operation {
     const { tracer, options } = this.#probe;
-    const definition = operationOf(request);
+    const definition = findOperation(request);
     const type = definition?.operation;
     const name = definition?.name?.value.slice(0, MAX_NAME_LENGTH);
     const title = name && options['operation-name-in-span-name'] ? `${type} ${name}` : type;
@@ -156,27 +178,31 @@ export class Operations {
       { name: title ?? 'GraphQL Operation', kind: SpanKind.SERVER, startTime, attributes },
     );
     const { span } = operation;
-    if (definition && options['capture-document'] && span.isRecording())
+    if (definition && options['capture-document'] && span.isRecording()) {
       span.setAttribute('graphql.document', printWithoutLiterals(definition, request.document as Document));
+    }
     return operation;
   }
 }
 
-/** The executor ends the span that the server has begun. Any other operation within it is one of its own. */
-function takeOver({ document, schema, contextValue }: Request): Followed | undefined {
+/**
+ * Claims the span that `delegateWrapper` started for this request, so that the executor ends it. Returns
+ * `undefined` for any other operation, such as one that a resolver executes, which needs its own span.
+ */
+function claimDelegated({ document, schema, contextValue }: Request): Followed | undefined {
   const active = context.active();
   const delegated = active.getValue(DELEGATED) as Delegated | undefined;
-  const given = delegated?.request;
-  if (!given) return undefined;
-  // A plugin on the way may have rewritten the document.
+  const pending = delegated?.request;
+  if (!pending) return undefined;
+  // A plugin may have rewritten the document, so the same schema and context value also count as a match.
   const isSame =
-    given.document === document || (given.schema === schema && given.contextValue === contextValue);
+    pending.document === document || (pending.schema === schema && pending.contextValue === contextValue);
   if (!isSame) return undefined;
   delegated.request = undefined;
   return { context: active, settle: delegated.settle };
 }
 
-/** Follows a step that gets a span only in hindsight. */
-function watch(onEnd: (startTime: number, failed: boolean, outcome: unknown) => void): Followed {
+/** Times a parse or validate call. No span starts yet, because the call gets one only if it fails. */
+function timeStep(onEnd: (startTime: number, failed: boolean, outcome: unknown) => void): Followed {
   return { context: context.active(), settle: onEnd.bind(undefined, performance.now()) };
 }

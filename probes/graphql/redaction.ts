@@ -1,12 +1,19 @@
-// graphql quotes literals, variables and results in its messages. Apps and other libraries use its error class too, and
-// their words are kept, so an error is judged by its message, its fields and the package that created it.
+// graphql quotes literals, variables and results in its error messages, so those messages are redacted. Apps
+// and other libraries throw `GraphQLError` too, and their messages are kept. The class therefore proves
+// nothing, and an error is classified by its message, its fields and the package that created it.
+//
+// Each `safe*Message` function returns the redacted message, or `undefined` to export the original message.
 import { around, authorOf, type ErrorRules, type Wrapper, withholdMessage } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
 import { executionForms, validationForms } from './messages.js';
 import type { options } from './options.js';
 
-/** Yoga's executor calls a scalar without going through `completeLeafValue`. */
-const SERIALISING = /^ {4}at (?:GraphQLScalarType\.|.*\b(?:completeLeafValue|serialize)\]? )/m;
+/** The error origin that stands for the app's own code. */
+const APP_ORIGIN = '.';
+/** The kinds of syntax node that hold a literal value. */
+const VALUE_NODE_KIND = /Value$|^ObjectField$/;
+/** A stack frame that serializes a scalar. Yoga's executor calls `serialize` without `completeLeafValue`. */
+const SCALAR_SERIALIZE_FRAME = /^ {4}at (?:GraphQLScalarType\.|.*\b(?:completeLeafValue|serialize)\]? )/m;
 const EXECUTORS = ['graphql', '@graphql-tools/executor', 'graphql-jit'];
 
 export const errorRules: ErrorRules<typeof options> = {
@@ -16,57 +23,67 @@ export const errorRules: ErrorRules<typeof options> = {
   keepsMessage: (error) => safeMessage(error) === undefined,
 };
 
-/** For `coerceError` of Yoga's executor, which turns any thrown value into a plain `Error`. In a bundle that looks like the app's. */
-export const coercingError: Wrapper = around({
+/**
+ * Wraps `coerceError` of Yoga's executor, which converts any thrown value to a plain `Error`. In a bundle,
+ * that error would look like the app's own and keep its message, so it is redacted here.
+ */
+export const coerceErrorWrapper: Wrapper = around({
   after(_, [thrown], error) {
     if (error !== thrown) withholdMessage(error, '?');
   },
 });
 
-/** Judges an error without knowing which step it came from. Like the functions below, it returns nothing for a message to keep. */
+/** Classifies an error without knowing whether it came from parsing, validation or execution. */
 function safeMessage(error: GraphqlError): string | undefined {
   const message = String(error.message);
-  if (error.path)
+  if (error.path) {
     return safeFieldMessage(error.originalError?.message === message ? error.originalError : error);
+  }
   if (message.startsWith('Syntax Error')) return safeSyntaxMessage(error);
   if (error.nodes?.length && executionForms(message) === undefined) return safeValidationMessage(error);
   return safeFieldMessage(error);
 }
 
 export function safeSyntaxMessage(error: GraphqlError): string {
-  return `Syntax error${placeOf(error)}`;
+  return `Syntax error${formatLocation(error)}`;
 }
 
-/** A rule of the app's keeps its message, unless that is about a value or comes from a scalar's code. */
+/**
+ * An error from the app's own validation rule keeps its message, unless it concerns a value or wraps a
+ * scalar's error.
+ */
 export function safeValidationMessage(error: GraphqlError): string | undefined {
   const isAboutValue =
-    error.originalError ||
-    !error.nodes?.length ||
-    error.nodes.some(({ kind }) => /Value$|^ObjectField$/.test(kind));
-  if (!isAboutValue && authorOf(error) === '.') return undefined;
+    error.originalError || !error.nodes?.length || error.nodes.some(({ kind }) => VALUE_NODE_KIND.test(kind));
+  if (!isAboutValue && authorOf(error) === APP_ORIGIN) return undefined;
   const known = error.originalError ? undefined : validationForms(String(error.message));
-  return known ?? `Invalid ${isAboutValue ? 'value' : 'document'}${placeOf(error)}`;
+  return known ?? `Invalid ${isAboutValue ? 'value' : 'document'}${formatLocation(error)}`;
 }
 
-/** An error about the request has not come from a resolver, so it is graphql's wherever it was created. */
+/**
+ * An error without a `path` did not come from a resolver, so it is treated as graphql's, whatever its stack
+ * says.
+ */
 export function safeRequestMessage(error: GraphqlError): string {
   return executionForms(String(error.message)) ?? '?';
 }
 
-/** For an error that a resolver or a scalar has thrown, or that graphql has created for a field. */
+/** Handles an error that a resolver or a scalar threw, or that graphql created for a field. */
 export function safeFieldMessage(error: GraphqlError): string | undefined {
   const known = executionForms(String(error.message));
-  // graphql gives an error the stack of the one that it wraps, which may be from a scalar of the app's.
+  // A wrapping error copies the stack of `originalError`, so graphql's message may carry a stack from the
+  // app's scalar.
   if (known !== undefined && error.originalError) return known;
-  const author = authorOf(error);
-  // A string that a resolver throws is a message of the app's.
-  if (author === '.' || typeof error.thrownValue === 'string') return undefined;
-  // A package of scalars quotes the result as graphql does. Any other has only been called by a resolver.
-  const mayQuote = EXECUTORS.includes(author ?? '') || SERIALISING.test(String(error.stack));
+  const origin = authorOf(error);
+  // A string that a resolver throws is the app's own message.
+  if (origin === APP_ORIGIN || typeof error.thrownValue === 'string') return undefined;
+  // Executors and custom scalar packages quote result values. Any other package was just called by a
+  // resolver.
+  const mayQuote = EXECUTORS.includes(origin ?? '') || SCALAR_SERIALIZE_FRAME.test(String(error.stack));
   return known ?? (mayQuote ? '?' : undefined);
 }
 
-function placeOf(error: GraphqlError): string {
-  const place = error.locations?.[0];
-  return place ? ` at line ${place.line}, column ${place.column}` : '';
+function formatLocation(error: GraphqlError): string {
+  const location = error.locations?.[0];
+  return location ? ` at line ${location.line}, column ${location.column}` : '';
 }

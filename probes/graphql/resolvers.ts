@@ -1,29 +1,33 @@
 import { type Context, context, createContextKey } from '@opentelemetry/api';
 import { type Followed, follow, Operation } from 'probewright/probe';
-import { typeOf } from './errors.js';
+import { getErrorType } from './errors.js';
 import type { Field, ResolveInfo, Resolver, ResolverArguments, Schema } from './library.js';
 import type { GraphqlContext } from './options.js';
 
-/** Holds the number of spans that each field has had in the operation. */
-const TALLY = createContextKey('probewright graphql resolver spans');
-type Tally = Map<string, number>;
+/** The context key for the number of spans that each field has had in the current operation. */
+const SPAN_COUNTS = createContextKey('probewright graphql resolver spans');
+type SpanCounts = Map<string, number>;
 
-/** graphql has no hook around resolvers, so they are replaced in the schema for as long as spans are wanted. */
+/**
+ * graphql has no hook around resolvers, so they are wrapped in the schema itself while `resolver-spans` is
+ * on.
+ */
 export class Resolvers {
   readonly #probe: GraphqlContext;
-  /** The app's resolver behind each of ours. */
+  /** Maps each wrapper to the app's resolver. */
   readonly #originals = new WeakMap<Resolver, Resolver>();
-  readonly #altered = new Set<WeakRef<Schema>>();
-  readonly #collected = new FinalizationRegistry<WeakRef<Schema>>((ref) => this.#altered.delete(ref));
+  readonly #wrappedSchemas = new Set<WeakRef<Schema>>();
+  readonly #collected = new FinalizationRegistry<WeakRef<Schema>>((ref) => this.#wrappedSchemas.delete(ref));
   readonly #defaultResolver: Resolver;
   #seen = new WeakSet<Schema>();
 
   constructor(probe: GraphqlContext) {
     this.#probe = probe;
-    const callMethod = this.#traced((source, ...rest) =>
+    const callMethod = this.#wrapResolver((source, ...rest) =>
       (source as Record<string, (...args: unknown[]) => unknown>)[rest[2].fieldName]?.(...rest),
     );
-    // Does what graphql's does. Looking first and then calling that one would run a getter twice.
+    // Reimplements graphql's `defaultFieldResolver`. Checking the property and then delegating would run a
+    // getter twice.
     this.#defaultResolver = (source, args, contextValue, info) => {
       if (Object(source) !== source) return undefined;
       const property = (source as Record<string, unknown>)[info.fieldName];
@@ -31,77 +35,85 @@ export class Resolvers {
     };
   }
 
-  /** The context for an operation whose resolvers get spans. */
-  counting(within: Context): Context {
-    return within.setValue(TALLY, new Map());
+  /** Returns the context for an operation whose resolvers get spans. */
+  withSpanCounts(operationContext: Context): Context {
+    return operationContext.setValue(SPAN_COUNTS, new Map());
   }
 
-  /** What to run in place of a request's `fieldResolver`, which serves the fields that have no resolver. */
-  fieldResolver(given: Resolver | undefined): Resolver {
-    if (!given || given === this.#defaultResolver) return this.#defaultResolver;
-    return typeof given !== 'function' || this.#originals.has(given) ? given : this.#traced(given);
+  /**
+   * Returns the replacement for a request's `fieldResolver`, which handles the fields that have no resolver.
+   */
+  wrapFieldResolver(resolver: Resolver | undefined): Resolver {
+    if (!resolver || resolver === this.#defaultResolver) return this.#defaultResolver;
+    if (typeof resolver !== 'function' || this.#originals.has(resolver)) return resolver;
+    return this.#wrapResolver(resolver);
   }
 
-  alter(schema: Schema | undefined): void {
+  wrapSchema(schema: Schema | undefined): void {
     if (typeof schema?.getTypeMap !== 'function' || this.#seen.has(schema)) return;
     this.#seen.add(schema);
     const ref = new WeakRef(schema);
-    this.#altered.add(ref);
+    this.#wrappedSchemas.add(ref);
     this.#collected.register(schema, ref);
-    for (const field of fieldsOf(schema)) {
+    for (const field of listFields(schema)) {
       const { resolve } = field;
-      if (typeof resolve === 'function' && !this.#originals.has(resolve))
-        Reflect.set(field, 'resolve', this.#traced(resolve));
+      if (typeof resolve === 'function' && !this.#originals.has(resolve)) {
+        Reflect.set(field, 'resolve', this.#wrapResolver(resolve));
+      }
     }
   }
 
-  /** One of ours that the app has wrapped or copied elsewhere stays there, and makes no spans. */
+  /**
+   * Puts the app's resolvers back. A wrapper that the app has since wrapped or copied stays, but creates no
+   * spans.
+   */
   restore(): void {
-    for (const ref of this.#altered) {
+    for (const ref of this.#wrappedSchemas) {
       const schema = ref.deref();
-      for (const field of schema ? fieldsOf(schema) : []) {
+      for (const field of schema ? listFields(schema) : []) {
         const original = field.resolve && this.#originals.get(field.resolve);
         if (original) Reflect.set(field, 'resolve', original);
       }
     }
-    this.#altered.clear();
+    this.#wrappedSchemas.clear();
     this.#seen = new WeakSet();
   }
 
-  #traced(resolve: Resolver): Resolver {
-    const doWork = new Set<string>();
-    const start = (_: unknown, args: ResolverArguments) => this.#start(args, doWork);
+  #wrapResolver(resolve: Resolver): Resolver {
+    const nonTrivialFields = new Set<string>();
+    const start = (_: unknown, args: ResolverArguments) => this.#start(args, nonTrivialFields);
     const traced = Object.assign(follow({ start })(resolve, this.#probe.guard), resolve);
     this.#originals.set(traced, resolve);
     return traced;
   }
 
-  #start([source, , , info]: ResolverArguments, doWork: Set<string>): Followed | undefined {
+  #start([source, , , info]: ResolverArguments, nonTrivialFields: Set<string>): Followed | undefined {
     const { tracer, options } = this.#probe;
     const active = context.active();
-    const tally = active.getValue(TALLY) as Tally | undefined;
-    // The app may call a resolver by itself, with any arguments.
-    if (!tally || !options['resolver-spans'] || !info?.parentType || !info.path) return undefined;
+    const spanCounts = active.getValue(SPAN_COUNTS) as SpanCounts | undefined;
+    // The app may call a resolver directly, with arbitrary arguments.
+    if (!spanCounts || !options['resolver-spans'] || !info?.parentType || !info.path) return undefined;
     const name = `${info.parentType.name}.${info.fieldName}`;
-    const hasRoom = () => (tally.get(name) ?? 0) < options['max-spans-per-field'];
-    if (!hasRoom()) return undefined;
+    const isUnderLimit = () => (spanCounts.get(name) ?? 0) < options['max-spans-per-field'];
+    if (!isUnderLimit()) return undefined;
     const startTime = performance.now();
     const start = () => {
-      tally.set(name, (tally.get(name) ?? 0) + 1);
+      spanCounts.set(name, (spanCounts.get(name) ?? 0) + 1);
       return new Operation(
         { tracer, endsWhileDisabled: true },
-        { name, parent: active, startTime, attributes: () => attributesOf(info) },
+        { name, parent: active, startTime, attributes: () => describeField(info) },
       );
     };
 
-    // Servers and schema builders give every field a resolver. One whose answer is already on its parent
-    // is taken for a property read, until it is seen to answer with something else.
-    const held = doWork.has(name) ? undefined : heldBy(source, info.fieldName);
-    if (held) {
+    // Servers and schema builders give every field a resolver, and most only read a property. If the parent
+    // object has a property of this name, assume so and start no span. If the resolver then fails or returns
+    // something else, record its span afterwards, and trace the field normally from then on.
+    const property = nonTrivialFields.has(name) ? undefined : findDataProperty(source, info.fieldName);
+    if (property) {
       const settle = (failed: boolean, outcome: unknown) => {
-        if (!failed && Object.is(outcome, held.value)) return;
-        doWork.add(name);
-        if (hasRoom()) end(start(), failed, outcome);
+        if (!failed && Object.is(outcome, property.value)) return;
+        nonTrivialFields.add(name);
+        if (isUnderLimit()) end(start(), failed, outcome);
       };
       return { context: active, settle };
     }
@@ -110,28 +122,31 @@ export class Resolvers {
   }
 }
 
-/** The types of introspection are shared by all schemas. */
-function fieldsOf(schema: Schema): Field[] {
+/** Skips the introspection types (`__Schema` and so on), which all schemas share. */
+function listFields(schema: Schema): Field[] {
   return Object.entries(schema.getTypeMap()).flatMap(([name, type]) =>
     name.startsWith('__') ? [] : Object.values(type.getFields?.() ?? {}),
   );
 }
 
-function heldBy(source: unknown, name: string): PropertyDescriptor | undefined {
+/** Returns the descriptor of an own property that is neither an accessor nor a method. */
+function findDataProperty(source: unknown, name: string): PropertyDescriptor | undefined {
   const own = Object(source) === source ? Object.getOwnPropertyDescriptor(source, name) : undefined;
   return own && 'value' in own && typeof own.value !== 'function' ? own : undefined;
 }
 
-function attributesOf({ fieldName, path }: ResolveInfo): Record<string, string> {
+function describeField({ fieldName, path }: ResolveInfo): Record<string, string> {
   const keys = [];
   for (let step: typeof path | undefined = path; step; step = step.prev) keys.unshift(step.key);
   return { 'graphql.field.name': fieldName, 'graphql.field.path': keys.join('.') };
 }
 
-/** A resolver may also fail by returning an error. The exception itself goes on the operation's span. */
+/**
+ * A resolver can also fail by returning an error. The exception itself is recorded on the operation's span.
+ */
 function end(operation: Operation, failed: boolean, outcome: unknown): void {
   try {
-    if (failed || outcome instanceof Error) operation.fail({ type: typeOf(outcome) });
+    if (failed || outcome instanceof Error) operation.fail({ type: getErrorType(outcome) });
   } finally {
     operation.end();
   }

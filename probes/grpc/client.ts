@@ -10,61 +10,68 @@ import {
   type GrpcTracing,
   type ProbeContext,
 } from 'probewright/probe';
-import { parsePeer, streamOf, targetOf } from './connection.js';
+import { findHttp2Stream, getChannelTarget, parsePeer } from './connection.js';
 import { emitInScope } from './events.js';
 import type { InternalChannel, Listener, Metadata, ResolvingCall } from './library.js';
 import { watchResponseStreams } from './response-streams.js';
 
-const SHAPES = ['Unary', 'ClientStream', 'ServerStream', 'BidiStream'];
-const SINGLE_RESPONSE_SURFACES = ['UnaryCall', 'WritableStream'];
+const CALL_TYPES = ['Unary', 'ClientStream', 'ServerStream', 'BidiStream'];
+const SINGLE_RESPONSE_CALLS = ['UnaryCall', 'WritableStream'];
+/**
+ * `make*Request` takes the path, the serializer and the deserializer first. Neither function is the callback.
+ */
+const FIXED_ARGUMENT_COUNT = 3;
 
 /**
- * The span is made beneath the app's interceptors. There the metadata is final, and every kind of
- * client looks the same. The layers above and below only have their contexts kept.
+ * Returns the client-side attach functions, keyed by file of grpc-js. The span starts in
+ * `ResolvingCall#start`, below the app's interceptors, where the metadata is final and all call types look
+ * the same. The wrappers on the layers above and below only preserve the context.
  */
-export function clientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 'guard'>) {
+export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 'guard'>) {
+  // The context to restore for each call object or internal layer of a call.
   const scopes = createSlot<Context>();
   const calls = createSlot<GrpcClientCall>();
   const inScope = around<object>({ before: (owner) => scopes.get(owner) });
 
-  function start(inner: ResolvingCall, args: [Metadata, Listener]): Context | undefined {
+  function start(resolvingCall: ResolvingCall, args: [Metadata, Listener]): Context | undefined {
     const [metadata, listener] = args;
-    // It was cancelled or ran out of time while an interceptor held it, and will never get a status.
-    if (inner.ended) return undefined;
-    const parent = scopes.get(inner) ?? context.active();
+    // The call was cancelled or timed out while an interceptor delayed it, so this listener will get no
+    // status.
+    if (resolvingCall.ended) return undefined;
+    const parent = scopes.get(resolvingCall) ?? context.active();
     const call = tracing.startClientCall({
-      path: inner.method,
-      target: targetOf(inner.channel),
+      path: resolvingCall.method,
+      target: getChannelTarget(resolvingCall.channel),
       metadata: (key) => metadata.get(key),
       parent,
     });
-    args[1] = listenIn(parent, listener, inner, call);
+    args[1] = wrapListener(parent, listener, resolvingCall, call);
     if (!call) return parent;
 
     const sent = metadata.clone();
     for (const [key, value] of Object.entries(call.traceMetadata())) sent.set(key, value);
     args[0] = sent;
-    scopes.set(inner, call.context);
-    calls.set(inner, call);
+    scopes.set(resolvingCall, call.context);
+    calls.set(resolvingCall, call);
     return call.context;
   }
 
-  function listenIn(
+  function wrapListener(
     caller: Context,
     listener: Listener,
-    inner: ResolvingCall,
+    resolvingCall: ResolvingCall,
     call?: GrpcClientCall,
   ): Listener {
     return {
       onReceiveMetadata(headers) {
-        if (call) onResponse(call, inner, headers);
+        if (call) onResponse(call, resolvingCall, headers);
         context.with(caller, listener.onReceiveMetadata, listener, headers);
       },
       onReceiveMessage(message) {
         context.with(caller, listener.onReceiveMessage, listener, message);
       },
       onReceiveStatus(status) {
-        if (call) notePeer(call, inner);
+        if (call) recordPeer(call, resolvingCall);
         call?.end({
           code: status.code,
           details: status.details,
@@ -75,22 +82,23 @@ export function clientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 
     };
   }
 
-  const notePeer = guard(
-    (call: GrpcClientCall, inner: ResolvingCall) => call.setPeer(parsePeer(inner.getPeer())),
+  const recordPeer = guard(
+    (call: GrpcClientCall, resolvingCall: ResolvingCall) => call.setPeer(parsePeer(resolvingCall.getPeer())),
     { whileDisabled: true },
   );
 
   const onResponse = guard(
-    (call: GrpcClientCall, inner: ResolvingCall, headers: Metadata) => {
+    (call: GrpcClientCall, resolvingCall: ResolvingCall, headers: Metadata) => {
       call.respond((key) => headers.get(key));
-      // The library holds an OK back until the app has read every message, which may be never. One turn
-      // of the loop lets an app that does read get there first, and cancel or fail on a message.
-      const stream = streamOf(inner);
+      // grpc-js delays an OK status until the app has read every message, which may never happen, so the span
+      // also ends on the HTTP/2 trailers. `setImmediate` first lets a reading app cancel or fail on a
+      // message.
+      const stream = findHttp2Stream(resolvingCall);
       if (!stream) return;
       call.operation.listen(stream, 'trailers', (trailers: IncomingHttpHeaders) => {
         if (trailers['grpc-status'] !== '0') return;
         setImmediate(() => {
-          notePeer(call, inner);
+          recordPeer(call, resolvingCall);
           call.end({ code: 0, trailers: (key) => trailers[key] });
         });
       });
@@ -102,34 +110,44 @@ export function clientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 
     'build/src/client.js'({ exports, wrap }: Attachment) {
       const request = around<object, unknown[]>({
         before(_, args) {
-          // After the path, the two codecs and perhaps the message. A generated method passes on what it got.
-          const at = args.findLastIndex((arg, index) => index > 2 && typeof arg === 'function');
-          if (at !== -1) args[at] = callbackIn(context.active(), args[at] as () => void);
+          // The callback has no fixed position, because generated methods forward their optional arguments as
+          // is.
+          const callbackIndex = args.findLastIndex(
+            (arg, index) => index >= FIXED_ARGUMENT_COUNT && typeof arg === 'function',
+          );
+          if (callbackIndex !== -1) {
+            args[callbackIndex] = callbackIn(context.active(), args[callbackIndex] as () => void);
+          }
         },
-        after(_, _args, surface, threw) {
-          if (!threw) scopes.set(surface as object, context.active());
+        after(_, _args, callObject, threw) {
+          if (!threw) scopes.set(callObject as object, context.active());
         },
       });
-      for (const shape of SHAPES) wrap(exports.Client.prototype, `make${shape}Request`, request);
+      for (const callType of CALL_TYPES) wrap(exports.Client.prototype, `make${callType}Request`, request);
     },
 
     'build/src/call.js'({ exports, wrap }: Attachment) {
-      for (const surface of SINGLE_RESPONSE_SURFACES)
-        wrap(exports[`Client${surface}Impl`].prototype, 'emit', emitInScope(scopes), { whileDisabled: true });
-      for (const { prototype } of [exports.ClientReadableStreamImpl, exports.ClientDuplexStreamImpl])
+      for (const name of SINGLE_RESPONSE_CALLS) {
+        wrap(exports[`Client${name}Impl`].prototype, 'emit', emitInScope(scopes), { whileDisabled: true });
+      }
+      for (const { prototype } of [exports.ClientReadableStreamImpl, exports.ClientDuplexStreamImpl]) {
         watchResponseStreams(wrap, prototype, scopes, calls);
+      }
     },
 
-    // An interceptor may start the call much later, from a queue that belongs to another caller.
+    // Saves the caller's context when the call is created. An interceptor may start the call much later, from
+    // a queue that runs in another caller's context.
     'build/src/channel.js'({ exports, wrap }: Attachment) {
       const create = follow<{ internalChannel: InternalChannel }, [path: unknown]>({
         start: ({ internalChannel }, [path]) => ({
           context: context.active(),
           settle(threw, outcome) {
-            if (!threw) scopes.set(outcome as object, context.active());
-            else if (typeof path === 'string') {
-              // The channel is closed, or the deadline is no time.
-              const target = targetOf(internalChannel);
+            if (!threw) {
+              scopes.set(outcome as object, context.active());
+            } else if (typeof path === 'string') {
+              // `createCall` throws if the channel is closed or the deadline is invalid. Record a failed
+              // span.
+              const target = getChannelTarget(internalChannel);
               tracing.startClientCall({ path, target, metadata: () => undefined })?.fail(outcome);
             }
           },
@@ -143,8 +161,8 @@ export function clientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 
       wrap(exports.ResolvingCall.prototype, 'getConfig', inScope, { whileDisabled: true });
     },
 
-    // Calls that wait for a connection go on in the context of the one that opened it, and their
-    // credentials may fetch a token there.
+    // Calls that wait for a connection resume in the context of whichever call opened it. Restore each call's
+    // own context, because its credentials may fetch a token at that point.
     'build/src/load-balancing-call.js'({ exports, wrap }: Attachment) {
       const remember = around<object>({ before: (attempt) => scopes.set(attempt, context.active()) });
       wrap(exports.LoadBalancingCall.prototype, 'start', remember, { whileDisabled: true });

@@ -2,22 +2,28 @@ import type { ClientHttp2Stream } from 'node:http2';
 import { isIP } from 'node:net';
 import type { InternalChannel, Layer } from './library.js';
 
-/** Behind an HTTP proxy, the channel's own target is that proxy. */
-export function targetOf(channel: InternalChannel): string {
+/**
+ * Matches `host:port` and `[host]:port`. Older versions of grpc-js omit the brackets around an IPv6 address.
+ */
+const HOST_AND_PORT = /^\[?(.+?)\]?:(\d+)$/;
+
+/**
+ * Returns the server that a channel connects to. Behind an HTTP proxy, `getTarget()` is the proxy instead.
+ */
+export function getChannelTarget(channel: InternalChannel): string {
   return String(channel.options?.['grpc.http_connect_target'] ?? channel.getTarget());
 }
 
-/** Reads the answer of `getPeer`, which is the target or `unknown` for a call without a connection. */
+/** Parses the result of `getPeer()`. Without a connection, that is the channel's target or `unknown`. */
 export function parsePeer(peer: string): { remoteAddress: string; remotePort?: number } | undefined {
   if (peer.startsWith('/')) return { remoteAddress: peer };
-  // Older versions put no brackets around an IPv6 address.
-  const [, remoteAddress = '', port] = /^\[?(.+?)\]?:(\d+)$/.exec(peer) ?? [];
+  const [, remoteAddress = '', port] = HOST_AND_PORT.exec(peer) ?? [];
   return isIP(remoteAddress) ? { remoteAddress, remotePort: Number(port) } : undefined;
 }
 
-/** The stream of the attempt that got the response. */
-export function streamOf(layer: Layer | undefined): ClientHttp2Stream | undefined {
+/** Descends through a call's layers to the HTTP/2 stream of the attempt that received the response. */
+export function findHttp2Stream(layer: Layer | undefined): ClientHttp2Stream | undefined {
   if (!layer) return undefined;
   const next = layer.child ?? layer.underlyingCalls?.[layer.committedCallIndex ?? -1]?.call;
-  return layer.http2Stream ?? streamOf(next);
+  return layer.http2Stream ?? findHttp2Stream(next);
 }

@@ -3,8 +3,9 @@ import type { Context } from '@opentelemetry/api';
 import { around, type Slot, type Wrapper } from 'probewright/probe';
 
 /**
- * A wrapper for `emit` that runs the listeners in the emitter's scope. Left alone, they would run in
- * the context of the connection, which many calls share.
+ * Creates a wrapper for `emit` that runs listeners in the context stored for the emitter in `scopes`. They
+ * would otherwise run in the context of the connection, which many calls share. `observe` sees each event
+ * first.
  */
 export function emitInScope(
   scopes: Slot<Context>,
@@ -14,7 +15,7 @@ export function emitInScope(
     before(emitter, [event, payload]) {
       const scope = scopes.get(emitter);
       if (scope) observe?.(emitter, event, payload);
-      // Most events have no listener, and changing context is the dearest part.
+      // Switching context is the expensive part, so skip it for the many events that have no listener.
       return scope && emitter.listenerCount(event) > 0 ? scope : undefined;
     },
   });

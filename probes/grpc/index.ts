@@ -1,8 +1,10 @@
+// Hooks into the internal files of @grpc/grpc-js rather than its entry point, which an app may bypass and
+// which copies methods while it loads. Client spans start below the app's interceptors (client.ts), and
+// server spans follow the HTTP/2 stream (server.ts), so both record what was really sent.
 import { defineProbe, GrpcTracing, grpcErrors, grpcOptions } from 'probewright/probe';
-import { clientHooks } from './client.js';
-import { serverHooks } from './server.js';
+import { createClientHooks } from './client.js';
+import { createServerHooks } from './server.js';
 
-// The files and not the entry point, which an app may skip, and which copies methods as it loads.
 const FILES = [
   'build/src/call.js',
   'build/src/channel.js',
@@ -13,6 +15,17 @@ const FILES = [
   'build/src/server.js',
 ] as const;
 
+/**
+ * Traces clients and servers of `@grpc/grpc-js`: one span and a duration metric for each unary or streaming
+ * call. The trace context travels in the call's metadata.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import grpc from 'probewright/probes/grpc';
+ * export default [grpc({ 'ignore-methods': ['grpc.health.v1.Health/Check'] })];
+ */
 export default defineProbe({
   id: 'grpc',
   group: 'grpc',
@@ -23,7 +36,7 @@ export default defineProbe({
 
   load(context) {
     const tracing = new GrpcTracing(context);
-    return { ...clientHooks(tracing, context), ...serverHooks(tracing, context) };
+    return { ...createClientHooks(tracing, context), ...createServerHooks(tracing, context) };
   },
 
   attach(attachment, { state: hooks }) {

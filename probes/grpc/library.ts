@@ -19,7 +19,9 @@ export interface InternalChannel {
   getTarget(): string;
 }
 
-/** A call passes through several of these: name resolution, retries, load balancing and the connection. */
+/**
+ * One layer of a client call. The layers handle name resolution, retries, load balancing and the connection.
+ */
 export interface Layer {
   readonly child?: Layer | null;
   readonly underlyingCalls?: { call: Layer }[];
@@ -27,7 +29,7 @@ export interface Layer {
   readonly http2Stream?: ClientHttp2Stream;
 }
 
-/** The first layer, beneath the app's interceptors. */
+/** The top layer, directly below the app's interceptors. */
 export interface ResolvingCall extends Layer {
   readonly channel: InternalChannel;
   readonly method: string;
@@ -35,13 +37,15 @@ export interface ResolvingCall extends Layer {
   getPeer(): string;
 }
 
-/** One of the app's interceptors, or beneath the last of them the library's own, whose `call` is the `ResolvingCall`. */
+/**
+ * A link in the interceptor chain. The last link belongs to grpc-js, and its `call` is the `ResolvingCall`.
+ */
 export interface InterceptingCall {
   readonly nextCall?: InterceptingCall;
   readonly call?: ResolvingCall;
 }
 
-/** What the app gets from a call that has a stream of responses. */
+/** The object that the app receives for a server-streaming or bidirectional call. */
 export interface ResponseStream extends Readable {
   readonly call?: InterceptingCall;
   readonly _readableState: { readonly reading: boolean };
@@ -52,5 +56,5 @@ export interface Server {
 }
 
 export interface Handler {
-  func(surface: object, respond?: (...args: unknown[]) => void): unknown;
+  func(callObject: object, respond?: (...args: unknown[]) => void): unknown;
 }

@@ -1,5 +1,6 @@
-// A call whose responses the app has stopped reading may never get a status, since flow control holds the server back.
-// So the call counts as idle for as long as the app neither reads nor writes.
+// If the app stops reading a response stream, flow control blocks the server and the status may never arrive.
+// The call is therefore marked idle while the app neither reads nor writes, so that an abandoned call still
+// ends.
 import type { Context } from '@opentelemetry/api';
 import { around, type GrpcClientCall, type Operation, type Slot, type Wrap } from 'probewright/probe';
 import { emitInScope } from './events.js';
@@ -12,7 +13,7 @@ export function watchResponseStreams(
   scopes: Slot<Context>,
   calls: Slot<GrpcClientCall>,
 ): void {
-  function operationOf(stream: ResponseStream): Operation | undefined {
+  function findOperation(stream: ResponseStream): Operation | undefined {
     let layer = stream.call;
     while (layer?.nextCall) layer = layer.nextCall;
     return calls.get(layer?.call)?.operation;
@@ -20,13 +21,13 @@ export function watchResponseStreams(
 
   /** Marks the call as idle from now on, unless the app is waiting for a message. */
   function markIdleUnlessReading(stream: ResponseStream): void {
-    if (!stream._readableState.reading) operationOf(stream)?.markIdle();
+    if (!stream._readableState.reading) findOperation(stream)?.markIdle();
   }
 
   const emit = emitInScope(scopes, (stream, event) => {
     if (event === 'metadata') markIdleUnlessReading(stream as ResponseStream);
   });
-  const read = around<ResponseStream>({ before: (stream) => operationOf(stream)?.markActive() });
+  const read = around<ResponseStream>({ before: (stream) => findOperation(stream)?.markActive() });
   const push = around<ResponseStream>({
     after(stream, [message], hasRoom) {
       if (!hasRoom && message !== null) markIdleUnlessReading(stream);

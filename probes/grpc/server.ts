@@ -14,43 +14,47 @@ import {
 import { emitInScope } from './events.js';
 import type { Handler, Server } from './library.js';
 
-const SURFACES = ['UnaryCall', 'ReadableStream', 'WritableStream', 'DuplexStream'];
+const CALL_CLASSES = ['UnaryCall', 'ReadableStream', 'WritableStream', 'DuplexStream'];
 
 /**
- * The span follows the HTTP/2 stream. So it covers interceptors and the calls that reach no handler,
- * and has the status that was really sent.
+ * Returns the server-side attach functions, keyed by file of grpc-js. The span follows the HTTP/2 stream, so
+ * it covers interceptors and calls that reach no handler, and records the status that was really sent.
  */
-export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeContext, 'wrap' | 'guard'>) {
-  // Both by HTTP/2 stream, and by the object that a handler gets.
+export function createServerHooks(
+  tracing: GrpcTracing,
+  { wrap, guard }: Pick<ProbeContext, 'wrap' | 'guard'>,
+) {
+  // Both slots are keyed by the HTTP/2 stream, and also by the call object that the handler receives.
   const scopes = createSlot<Context>();
   const calls = createSlot<GrpcServerCall>();
-  let arriving: GrpcServerCall | undefined;
+  // Set while grpc-js synchronously dispatches a new stream, for the wrapper of `_runHandlerForCall`.
+  let dispatchingCall: GrpcServerCall | undefined;
 
-  // Node does not export the class, so it is reached through its first instance.
+  // Node does not export `ServerHttp2Stream`, so its prototype is taken from the first instance.
   const watchStreams = oncePerClass((prototype) => {
-    const sending = around<ServerHttp2Stream, [OutgoingHttpHeaders]>({
+    const onSend = around<ServerHttp2Stream, [OutgoingHttpHeaders]>({
       after(stream, [sent], _result, threw) {
         const call = calls.get(stream);
-        if (call && !threw && !endWith(call, sent)) call.respond((key) => sent[key]);
+        if (call && !threw && !endIfStatusSent(call, sent)) call.respond((key) => sent[key]);
       },
     });
-    wrap(prototype, 'respond', sending, { whileDisabled: true });
-    wrap(prototype, 'sendTrailers', sending, { whileDisabled: true });
+    wrap(prototype, 'respond', onSend, { whileDisabled: true });
+    wrap(prototype, 'sendTrailers', onSend, { whileDisabled: true });
     wrap(prototype, 'emit', emitInScope(scopes), { whileDisabled: true });
   });
 
   function onClose(this: ServerHttp2Stream): void {
     const call = calls.get(this);
-    if (call && !endWith(call, this.sentTrailers ?? this.sentHeaders)) call.cancel();
+    if (call && !endIfStatusSent(call, this.sentTrailers ?? this.sentHeaders)) call.cancel();
   }
 
-  const arrival = around<Server, unknown[]>({
+  const onStream = around<Server, unknown[]>({
     before(server, args) {
-      // Newer versions put a list of interceptors first.
-      const at = Array.isArray(args[0]) ? 1 : 0;
-      const stream = args[at] as ServerHttp2Stream;
-      const headers = args[at + 1] as IncomingHttpHeaders;
-      // The library refuses anything else, and the `http2` probe shows that.
+      // Newer versions of grpc-js pass a list of interceptors as the first argument.
+      const streamIndex = Array.isArray(args[0]) ? 1 : 0;
+      const stream = args[streamIndex] as ServerHttp2Stream;
+      const headers = args[streamIndex + 1] as IncomingHttpHeaders;
+      // grpc-js rejects other content types. The `http2` probe traces those requests.
       if (!headers['content-type']?.startsWith('application/grpc')) return undefined;
       watchStreams(stream);
       const path = headers[':path'] ?? '';
@@ -59,31 +63,35 @@ export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeCon
       calls.set(stream, call);
       scopes.set(stream, call.context);
       call.operation?.listen(stream, 'close', onClose);
-      arriving = call;
+      dispatchingCall = call;
       return call.context;
     },
     after() {
-      arriving = undefined;
+      dispatchingCall = undefined;
     },
   });
 
   const enter = guard(
-    (call: GrpcServerCall, surface: object) => {
+    (call: GrpcServerCall, callObject: object) => {
       const scope = call.resume();
-      calls.set(surface, call);
-      scopes.set(surface, scope);
+      calls.set(callObject, call);
+      scopes.set(callObject, scope);
       return scope;
     },
     { whileDisabled: true },
   );
 
-  function handleIn(call: GrpcServerCall, handler: Handler): Handler['func'] {
-    const onSettled = (failed: boolean, error: unknown) => failed && call.recordError(error);
-    const onAnswer = (failed: boolean, error: unknown) => failed && noteAnswer(call, error);
+  function wrapHandler(call: GrpcServerCall, handler: Handler): Handler['func'] {
+    const onSettled = (failed: boolean, error: unknown) => {
+      if (failed) call.recordError(error);
+    };
+    const onCallback = (failed: boolean, error: unknown) => {
+      if (failed) recordIfError(call, error);
+    };
     return (...args) => {
       const scope = enter(call, args[0]);
       if (!scope) return handler.func(...args);
-      if (args[1]) args[1] = callbackIn(scope, args[1], onAnswer);
+      if (args[1]) args[1] = callbackIn(scope, args[1], onCallback);
       try {
         return context.with(scope, () => whenHandlerSettles(() => handler.func(...args), onSettled));
       } catch (error) {
@@ -95,41 +103,48 @@ export function serverHooks(tracing: GrpcTracing, { wrap, guard }: Pick<ProbeCon
 
   return {
     'build/src/server.js'({ exports: { Server }, wrap }: Attachment) {
-      wrap(Server.prototype, '_streamHandler', arrival);
-      wrap(Server.prototype, '_channelzHandler', arrival);
+      wrap(Server.prototype, '_streamHandler', onStream);
+      wrap(Server.prototype, '_channelzHandler', onStream);
       const dispatch = around<Server, [unknown, Handler]>({
         before(_, args) {
-          if (arriving) args[1] = { ...args[1], func: handleIn(arriving, args[1]) };
+          if (dispatchingCall) args[1] = { ...args[1], func: wrapHandler(dispatchingCall, args[1]) };
         },
       });
       wrap(Server.prototype, '_runHandlerForCall', dispatch);
     },
 
     'build/src/server-call.js'({ exports, wrap }: Attachment) {
-      const emit = emitInScope(scopes, (surface, event, payload) => {
-        if (event === 'error') noteAnswer(calls.get(surface), payload);
+      const emit = emitInScope(scopes, (callObject, event, payload) => {
+        if (event === 'error') recordIfError(calls.get(callObject), payload);
       });
-      for (const surface of SURFACES)
-        wrap(exports[`Server${surface}Impl`].prototype, 'emit', emit, { whileDisabled: true });
+      for (const name of CALL_CLASSES) {
+        wrap(exports[`Server${name}Impl`].prototype, 'emit', emit, { whileDisabled: true });
+      }
     },
   };
 }
 
-/** A plain `{ code, details }` is only a way to send a status. */
-function noteAnswer(call: GrpcServerCall | undefined, answer: unknown): void {
-  if (answer instanceof Error) call?.recordError(answer);
+/**
+ * Records only real errors. A plain `{ code, details }` object is just a way for a handler to send a status.
+ */
+function recordIfError(call: GrpcServerCall | undefined, status: unknown): void {
+  if (status instanceof Error) call?.recordError(status);
 }
 
-/** Ends the call if these headers or trailers hold its status. */
-function endWith(call: GrpcServerCall, sent: OutgoingHttpHeaders | undefined): boolean {
+/** Ends the call if the sent headers or trailers contain its status. Returns whether they did. */
+function endIfStatusSent(call: GrpcServerCall, sent: OutgoingHttpHeaders | undefined): boolean {
   const code = sent?.['grpc-status'];
   if (code === undefined) return false;
-  call.end({ code: Number(code), details: decode(sent?.['grpc-message']), trailers: (key) => sent?.[key] });
+  call.end({
+    code: Number(code),
+    details: decodeDetails(sent?.['grpc-message']),
+    trailers: (key) => sent?.[key],
+  });
   return true;
 }
 
-function decode(message: unknown): string | undefined {
-  // The library writes out details that the app left undefined.
+function decodeDetails(message: unknown): string | undefined {
+  // grpc-js sends the text `undefined` if the app gave no details.
   if (typeof message !== 'string' || message === 'undefined') return undefined;
   try {
     return decodeURI(message);

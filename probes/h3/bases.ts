@@ -1,36 +1,46 @@
 import { around, type Wrapper } from 'probewright/probe';
 
-/** An app may make a base for each request. */
+/** Bounds memory, since an app may register a new base for each request. */
 const MAX_BASES = 1000;
+/**
+ * The longest prefix, in path segments, that is matched against the bases. It bounds the cost per request.
+ */
 const MAX_DEPTH = 16;
 
-const segmentsOf = (path: string): string[] => path.split('/').filter(Boolean);
+const splitSegments = (path: string): string[] => path.split('/').filter(Boolean);
 
 /**
- * The paths on which handlers are mounted. h3 takes such a base off a request's path and keeps no note of it.
- * So may the app, with a tenant's name, and that must not get into a route.
+ * The base paths on which the app has mounted handlers. h3 strips a base from the request's path without
+ * recording it, so the probe recovers the base by comparing paths. The app may strip segments too, such as a
+ * tenant's name, which must not end up in `http.route`. Only registered bases are therefore accepted.
  */
 export class Bases {
   readonly #known = new Set<string>();
 
-  /** For a function that takes a base first. */
-  readonly noting: Wrapper = around({ before: (_, [base]) => this.add(base) });
+  /** Wraps a function whose first argument is a base, to register that base. */
+  readonly recordingWrapper: Wrapper = around({ before: (_, [base]) => this.add(base) });
 
   add(base: unknown): void {
-    if (typeof base === 'string' && this.#known.size < MAX_BASES) this.#known.add(segmentsOf(base).join('/'));
+    if (typeof base === 'string' && this.#known.size < MAX_BASES) {
+      this.#known.add(splitSegments(base).join('/'));
+    }
   }
 
-  /** What has been taken off `whole` to leave `rest`, if that consists of bases. */
-  between(whole: string, rest: string): string | undefined {
-    if (whole === rest) return '';
-    const segments = segmentsOf(whole);
-    const depth = segments.length - segmentsOf(rest).length;
+  /**
+   * Returns the prefix stripped from `fullPath` to leave `remainingPath`, if it is a sequence of known bases.
+   */
+  findStrippedPrefix(fullPath: string, remainingPath: string): string | undefined {
+    if (fullPath === remainingPath) return '';
+    const segments = splitSegments(fullPath);
+    const depth = segments.length - splitSegments(remainingPath).length;
     if (depth <= 0) return undefined;
-    const taken = segments.slice(0, depth);
-    // The places at which a base may begin.
+    const stripped = segments.slice(0, depth);
+    // The segment indexes that can be reached from the start by consuming whole bases.
     const starts = [0];
-    for (let end = 1; end <= Math.min(depth, MAX_DEPTH); end++)
-      if (starts.some((start) => this.#known.has(taken.slice(start, end).join('/')))) starts.push(end);
-    return starts.at(-1) === depth ? `/${taken.join('/')}` : undefined;
+    for (let end = 1; end <= Math.min(depth, MAX_DEPTH); end++) {
+      const endsBase = starts.some((start) => this.#known.has(stripped.slice(start, end).join('/')));
+      if (endsBase) starts.push(end);
+    }
+    return starts.at(-1) === depth ? `/${stripped.join('/')}` : undefined;
   }
 }

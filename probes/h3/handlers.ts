@@ -10,78 +10,79 @@ import {
 import { Bases } from './bases.js';
 import {
   type Event,
+  getNodeRequest,
+  getPath,
   type Handler,
   type HandlerArguments,
-  nodeRequestOf,
   passesOn,
-  pathOf,
 } from './library.js';
 
-/** Where a request is: `prefix` has the bases of the apps and routers that it has entered. */
-interface Place {
+/** A request's position among nested apps and routers. `prefix` joins the bases that it has entered. */
+interface RequestPosition {
   readonly call: ServerCall;
   readonly prefix: string;
 }
 
 const join = (prefix: string, route: string): string => prefix + route.replace(/\/$/, '') || '/';
 
-/** h3 answers an error that is returned as it does one that is thrown. */
-const errorIn = (returned: unknown): unknown => (returned instanceof Error ? returned : undefined);
+/** h3 treats a returned error like a thrown one. */
+const asError = (returned: unknown): unknown => (returned instanceof Error ? returned : undefined);
 
 /** The wrappers for apps, middleware and routes. */
 export class Handlers {
   readonly bases = new Bases();
-  /** For an app's own handler, which every error passes that nothing has caught. */
-  readonly app: Wrapper;
+  /** Wraps an app's top-level handler, through which every uncaught error passes. */
+  readonly appWrapper: Wrapper;
   readonly #tracer: Tracer;
   readonly #framework: FrameworkTracing;
-  /** The path with which a request first came to h3. */
-  readonly #paths = createSlot<string>();
-  /** The call of each event that has stood for a request. */
+  /** The path that each request had when it first reached h3, keyed by `ServerCall`. */
+  readonly #originalPaths = createSlot<string>();
+  /** Maps each event that is known to represent an incoming request to its `ServerCall`. */
   readonly #calls = createSlot<ServerCall>();
 
   constructor(tracer: Tracer, framework: FrameworkTracing) {
     this.#tracer = tracer;
     this.#framework = framework;
-    this.app = followHandler<HandlerArguments>(tracer, {
+    this.appWrapper = followHandler<HandlerArguments>(tracer, {
       enter: ([event]) => {
-        const place = this.#placeOf(event);
-        return place && { call: place.call, step: undefined, onReturn: errorIn };
+        const position = this.#findPosition(event);
+        return position && { call: position.call, step: undefined, onReturn: asError };
       },
     });
   }
 
-  /** Names the request after a route of the router that it is in. */
-  matched(event: Event, route: string): void {
-    const place = this.#placeOf(event);
-    place?.call.setRoute(join(place.prefix, route));
+  /** Sets the request's route to `route`, prefixed with the bases that the request has entered. */
+  setRoute(event: Event, route: string): void {
+    const position = this.#findPosition(event);
+    position?.call.setRoute(join(position.prefix, route));
   }
 
-  /** For a route's handler. `route` is left out where the match has been seen already. */
-  route(handler: Handler, route?: string): Wrapper {
+  /** Omit `route` if the caller reports the match through `setRoute` instead. */
+  createRouteWrapper(handler: Handler, route?: string): Wrapper {
     return followHandler<HandlerArguments>(this.#tracer, {
       enter: ([event]) => {
-        const place = this.#placeOf(event);
-        if (!place) return undefined;
-        if (route !== undefined) place.call.setRoute(join(place.prefix, route));
-        const step = this.#step('handler', handler, route ?? event.context?.matchedRoute?.route);
-        return { call: place.call, step, onReturn: errorIn };
+        const position = this.#findPosition(event);
+        if (!position) return undefined;
+        if (route !== undefined) position.call.setRoute(join(position.prefix, route));
+        const step = this.#getStepName('handler', handler, route ?? event.context?.matchedRoute?.route);
+        return { call: position.call, step, onReturn: asError };
       },
     });
   }
 
-  /** `route` is the middleware's path, unless h3 takes that off as a base. */
-  middleware(handler: Handler, route = '/'): Wrapper {
+  /** `route` is the middleware's path. Omit it if h3 strips that path as a base, as version 1 does. */
+  createMiddlewareWrapper(handler: Handler, route = '/'): Wrapper {
     return followHandler<HandlerArguments>(this.#tracer, {
       enter: (args) => {
-        const place = this.#placeOf(args[0]);
-        if (!place) return undefined;
-        const { call, prefix } = place;
-        const step = this.#step('middleware', handler);
+        const position = this.#findPosition(args[0]);
+        if (!position) return undefined;
+        const { call, prefix } = position;
+        const step = this.#getStepName('middleware', handler);
         const mount = join(prefix, route);
-        if (mount === '/') return { call, step, onReturn: errorIn };
+        if (mount === '/') return { call, step, onReturn: asError };
 
-        // It may both call `next` and return nothing, and by then another mount may have answered.
+        // Leave the mount only once. Middleware may call `next` and then also return nothing, and by then
+        // another mount may have responded.
         let leaveMount: (() => void) | undefined = call.enterMount(mount, () => {});
         const leave = () => {
           leaveMount?.();
@@ -93,25 +94,28 @@ export class Handlers {
           return next?.();
         };
         if (typeof next === 'function') args[1] = leaveAndNext;
-        const onReturn = (returned: unknown) => (passesOn(returned) ? leave() : errorIn(returned));
+        const onReturn = (returned: unknown) => (passesOn(returned) ? leave() : asError(returned));
         return { call, step, onReturn };
       },
     });
   }
 
-  #step(kind: string, handler: Handler, fallback?: string): string | undefined {
+  #getStepName(kind: string, handler: Handler, fallback?: string): string | undefined {
     return this.#framework.wantsSpans ? `${kind} ${handlerName(handler, fallback)}` : undefined;
   }
 
-  /** Nothing for a request that is not traced, or that a handler has made up to fetch another path. */
-  #placeOf(event: Event): Place | undefined {
-    const request = nodeRequestOf(event);
+  /**
+   * Returns `undefined` for an untraced request, and for an event that a handler created to fetch another
+   * path.
+   */
+  #findPosition(event: Event): RequestPosition | undefined {
+    const request = getNodeRequest(event);
     const call = request && this.#framework.serverCall(request);
     if (!call) return undefined;
-    const path = pathOf(event);
-    const whole = this.#paths.get(call);
-    if (whole === undefined) this.#paths.set(call, path);
-    const prefix = this.bases.between(whole ?? path, path);
+    const path = getPath(event);
+    const originalPath = this.#originalPaths.get(call);
+    if (originalPath === undefined) this.#originalPaths.set(call, path);
+    const prefix = this.bases.findStrippedPrefix(originalPath ?? path, path);
     if (this.#calls.get(event) !== call) {
       if (prefix === undefined) return undefined;
       this.#calls.set(event, call);

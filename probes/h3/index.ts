@@ -1,11 +1,26 @@
+// The `http` probe creates the server span, and this probe adds the route and errors to it. h3 has no hook
+// around handlers that works without a plugin, so the probe wraps each handler and middleware as the app
+// registers it: through `createApp` and `createRouter` in version 1, and on the `H3` class in version 2.
 import { defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import { Handlers } from './handlers.js';
 import { traceVersion1 } from './version-1.js';
 import { traceVersion2 } from './version-2.js';
 
-// Versions 1.0.0 and 2.0.0 on npm are not this framework.
+// Versions 1.0.0 and 2.0.0 on npm are unrelated packages with the same name, so they are excluded.
 const VERSION_2 = { package: 'h3', versions: '>=2.0.1 <3' };
 
+/**
+ * Names the server spans of an h3 app after the route template, and records handler errors on them. With
+ * `middleware-spans`, each middleware and handler gets a span. It requires the `http` probe, and traces only
+ * apps and routers that are created while it is enabled.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import h3 from 'probewright/probes/h3';
+ * export default [h3({ 'middleware-spans': true })];
+ */
 export default defineProbe({
   id: 'h3',
   group: 'http',
@@ -21,7 +36,10 @@ export default defineProbe({
 
   attach(attachment, { state: handlers }) {
     const { exports, wrap } = attachment;
-    (exports.H3 ? traceVersion2 : traceVersion1)(attachment, handlers);
-    for (const name of ['useBase', 'withBase']) if (exports[name]) wrap(exports, name, handlers.bases.noting);
+    if (exports.H3) traceVersion2(attachment, handlers);
+    else traceVersion1(attachment, handlers);
+    for (const name of ['useBase', 'withBase']) {
+      if (exports[name]) wrap(exports, name, handlers.bases.recordingWrapper);
+    }
   },
 });

@@ -1,20 +1,20 @@
 // The parts of h3 that the probe reads, in both major versions.
 
-interface NodeSide {
+interface NodeObjects {
   readonly req?: object;
 }
 
 export interface Event {
-  /** Of version 2. */
-  readonly runtime?: { readonly node?: NodeSide };
+  // Version 2.
+  readonly runtime?: { readonly node?: NodeObjects };
   readonly url?: { readonly pathname: string };
   readonly context?: { readonly matchedRoute?: { readonly route?: string } };
-  /** Of version 1. The path has the query in it. */
-  readonly node?: NodeSide;
+  // Version 1. `path` includes the query.
+  readonly node?: NodeObjects;
   readonly path: string;
 }
 
-/** Only middleware of version 2 gets `next`. Any handler passes the request on by returning nothing. */
+/** Only middleware in version 2 receives `next`. Any handler passes the request on by returning nothing. */
 export type HandlerArguments = [event: Event, next?: () => unknown];
 export type Handler = (...args: HandlerArguments) => unknown;
 
@@ -24,15 +24,16 @@ export interface Layer {
   readonly handler: Handler;
 }
 
-export function nodeRequestOf(event: Event | undefined): object | undefined {
+export function getNodeRequest(event: Event | undefined): object | undefined {
   return (event?.runtime?.node ?? event?.node)?.req;
 }
 
-/** Without the bases that h3 has taken off so far. */
-export function pathOf(event: Event): string {
+/** Returns the request's current path, without the bases that h3 has stripped so far. */
+export function getPath(event: Event): string {
   return event.url?.pathname ?? (event.path.split('?', 1)[0] as string);
 }
 
+/** Whether a handler's return value makes h3 continue with the next handler. */
 export function passesOn(returned: unknown): boolean {
   return returned === undefined || returned === Symbol.for('h3.notFound');
 }

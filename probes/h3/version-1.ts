@@ -1,4 +1,5 @@
-// Apps and routers are plain objects here, so each one is wrapped as it is made.
+// In h3 version 1, apps and routers are plain objects without a shared prototype, so each is wrapped on
+// creation.
 import { type Attachment, around } from 'probewright/probe';
 import type { Handlers } from './handlers.js';
 import type { Handler, Layer } from './library.js';
@@ -9,12 +10,15 @@ interface App {
 }
 
 export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Handlers): void {
-  /** As layers these are no middleware: their routes speak for them. */
+  /**
+   * The handlers of routers. They are not wrapped as middleware, because their routes are traced
+   * individually.
+   */
   const routers = new WeakSet<Handler>();
   const tracedLayers = new WeakMap<Layer, { readonly original: Handler; readonly traced: Layer }>();
   let isResolving = false;
 
-  /** Returns a layer that inherits from the app's, and has a wrapper as its handler. */
+  /** Returns a layer that inherits from the app's layer, with a wrapped handler. */
   const traceLayer = guard(
     (layer: Layer): Layer => {
       const { route, handler } = layer;
@@ -24,8 +28,9 @@ export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Ha
       const traced: Layer = Object.create(layer, {
         handler: { value: handler, writable: true, configurable: true },
       });
-      if (typeof handler === 'function' && !routers.has(handler))
-        wrap(traced, 'handler', handlers.middleware(handler), { whileDisabled: true });
+      if (typeof handler === 'function' && !routers.has(handler)) {
+        wrap(traced, 'handler', handlers.createMiddlewareWrapper(handler), { whileDisabled: true });
+      }
       tracedLayers.set(layer, { original: handler, traced });
       return traced;
     },
@@ -37,8 +42,9 @@ export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Ha
   }
 
   /**
-   * Apps search and edit `app.stack`, so it must hold their own handlers. h3 adds layers through `app.stack`, but iterates
-   * over a private reference to that array. So the app gets a new array, and the private one becomes a traced view of it.
+   * Apps search and edit `app.stack`, so it must hold their own handlers. h3 adds layers through `app.stack`,
+   * but iterates over a private reference to that array. So the app gets a new array, and the private one
+   * becomes a traced view of it.
    */
   function traceStack(app: App): void {
     const layers = app.stack.slice();
@@ -47,8 +53,9 @@ export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Ha
     app.stack = layers;
   }
 
-  // `resolve` returns a layer's handler to the app. It starts to iterate before its first `await`.
-  const resolving = around({
+  // `app.resolve` returns a layer's handler to the app, so it must iterate over the unwrapped layers. A
+  // synchronous flag is enough, because `resolve` starts iterating before its first `await`.
+  const resolveWrapper = around({
     before() {
       isResolving = true;
     },
@@ -57,35 +64,38 @@ export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Ha
     },
   });
 
-  const creatingApp = around({
+  const createAppWrapper = around({
     after(_, _args, result, threw) {
       if (threw) return;
       const app = result as App;
       traceStack(app);
-      wrap(app, 'handler', handlers.app, { whileDisabled: true });
-      if ('resolve' in app) wrap(app, 'resolve', resolving, { whileDisabled: true });
-      if ('__resolve__' in app.handler) wrap(app.handler, '__resolve__', resolving, { whileDisabled: true });
+      wrap(app, 'handler', handlers.appWrapper, { whileDisabled: true });
+      if ('resolve' in app) wrap(app, 'resolve', resolveWrapper, { whileDisabled: true });
+      if ('__resolve__' in app.handler) {
+        wrap(app.handler, '__resolve__', resolveWrapper, { whileDisabled: true });
+      }
     },
   });
 
-  const addingRoute = around<unknown, [route: unknown, handler: Handler]>({
+  const addRouteWrapper = around<unknown, [route: unknown, handler: Handler]>({
     before(_, args) {
       const [route, handler] = args;
-      if (typeof route === 'string' && typeof handler === 'function')
-        wrap(args, '1', handlers.route(handler, route), { whileDisabled: true });
+      if (typeof route === 'string' && typeof handler === 'function') {
+        wrap(args, '1', handlers.createRouteWrapper(handler, route), { whileDisabled: true });
+      }
     },
   });
 
-  const creatingRouter = around({
+  const createRouterWrapper = around({
     after(_, _args, result, threw) {
       if (threw) return;
       const router = result as { readonly handler: Handler };
       routers.add(router.handler);
-      // `get` and its like go through `add`.
-      for (const name of ['add', 'use']) wrap(router, name, addingRoute);
+      // `get`, `post` and the other method helpers call `add`.
+      for (const name of ['add', 'use']) wrap(router, name, addRouteWrapper);
     },
   });
 
-  wrap(exports, 'createApp', creatingApp);
-  wrap(exports, 'createRouter', creatingRouter);
+  wrap(exports, 'createApp', createAppWrapper);
+  wrap(exports, 'createRouter', createRouterWrapper);
 }

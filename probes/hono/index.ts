@@ -1,3 +1,6 @@
+// The `http` probe creates the server span, and this probe adds the route and errors to it. A Hono app
+// dispatches through private methods, but passes every handler to its router's public `add` method. The probe
+// wraps `add` on each router class, and wraps the handlers as they are registered.
 import {
   around,
   defineProbe,
@@ -6,19 +9,31 @@ import {
   frameworkOptions,
   handlerName,
 } from 'probewright/probe';
-import { caughtIn, type Handler, innermost, isEntry, type Route } from './library.js';
-import { Visits } from './visits.js';
+import { Dispatches } from './dispatches.js';
+import { getCaughtError, type Handler, isEntry, type Route, unwrapHandler } from './library.js';
 
 const HONO = { package: 'hono', versions: '>=4.0.0 <6' };
 
-// An app's way to its handlers is private, all but its router. These are the entry points that lead to
-// one: the files beneath them go unseen when an older Node requires an ES module.
+// The entry points, besides the main one, that export a router or an app class. The files that define the
+// routers cannot be targets, because the module hooks miss them when an older Node requires an ES module.
 const ENTRY_POINTS = [
   'preset/tiny.js',
   'preset/quick.js',
   ...['linear', 'pattern', 'reg-exp', 'smart', 'trie'].map((kind) => `router/${kind}-router/index.js`),
 ];
 
+/**
+ * Names the server spans of a Hono app after the route template, and records handler errors on them. With
+ * `middleware-spans`, each middleware and handler gets a span. It requires the `http` probe and
+ * `@hono/node-server`, and traces only routes that are added while it is enabled.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import hono from 'probewright/probes/hono';
+ * export default [hono({ 'middleware-spans': true })];
+ */
 export default defineProbe({
   id: 'hono',
   group: 'http',
@@ -34,40 +49,41 @@ export default defineProbe({
 
   load(probe) {
     const framework = new FrameworkTracing(probe);
-    return { framework, visits: new Visits(framework) };
+    return { framework, dispatches: new Dispatches(framework) };
   },
 
-  attach({ exports, wrap }, { state: { framework, visits }, tracer }) {
-    function follow({ method, path, handler }: Route) {
-      const own = innermost(handler);
-      // Hono's own test. `use` and `all` leave no other trace.
-      const isMiddleware = own.length > 1;
+  attach({ exports, wrap }, { state: { framework, dispatches }, tracer }) {
+    function createHandlerWrapper({ method, path, handler }: Route) {
+      const appHandler = unwrapHandler(handler);
+      // `app.use` and `app.all` register identical routes. Like Hono, treat a function that takes `next` as
+      // middleware.
+      const isMiddleware = appHandler.length > 1;
       const isRoute = method !== 'ALL' || !isMiddleware;
       return followHandler<Parameters<Handler>>(tracer, {
         enter(args) {
           const [context, next] = args;
-          const visit = visits.enter(context, path, isRoute);
-          if (!visit) return undefined;
-          const { call, template } = visit;
+          const dispatch = dispatches.enter(context, path, isRoute);
+          if (!dispatch) return undefined;
+          const { call, template } = dispatch;
           if (!isRoute && template !== '/*') args[1] = call.enterMount(template, next);
           if (!framework.wantsSpans) return { call, step: undefined };
           const step = isMiddleware
-            ? `middleware ${handlerName(own)}`
-            : `handler ${handlerName(own, template)}`;
+            ? `middleware ${handlerName(appHandler)}`
+            : `handler ${handlerName(appHandler, template)}`;
           return { call, step };
         },
-        caughtError: ([context]) => caughtIn(context),
+        caughtError: ([context]) => getCaughtError(context),
       });
     }
 
     const add = around<unknown, [method: string, path: string, entry: unknown]>({
       before(_, [, , entry]) {
-        if (isEntry(entry)) wrap(entry, '0', follow(entry[1]), { whileDisabled: true });
+        if (isEntry(entry)) wrap(entry, '0', createHandlerWrapper(entry[1]), { whileDisabled: true });
       },
     });
     const routers = exports.Hono
       ? [Object.getPrototypeOf(new exports.Hono().router)]
-      : Object.values<{ prototype?: { add?: unknown } }>(exports).map((each) => each?.prototype);
+      : Object.values<{ prototype?: { add?: unknown } }>(exports).map((exported) => exported?.prototype);
     for (const router of routers) if (typeof router?.add === 'function') wrap(router, 'add', add);
   },
 });

@@ -8,38 +8,48 @@ export interface Context {
 
 export type Handler = (context: Context, next: () => Promise<void>) => unknown;
 
-/** Middleware is kept as a route too, with the method `ALL`. The path has every base path in it. */
+/** Hono stores middleware as a route too, with the method `ALL`. `path` includes all base paths. */
 export interface Route {
   readonly method: string;
   readonly path: string;
   readonly handler: Handler;
 }
 
-/** What an app gives its router, and gets back for a request that matches. */
+/** The value that an app registers with its router, and that the router returns for a matching request. */
 export type Entry = [handler: Handler, route: Route];
 
-/** A router can be used without an app, and then holds anything. */
+/** A router can also be used without a Hono app, and may then hold any value. */
 export function isEntry(value: unknown): value is Entry {
   return Array.isArray(value) && typeof value[0] === 'function' && value[0] === value[1]?.handler;
 }
 
-/** The app's own function. Hono wraps those of a sub-app that has an error handler. */
-export function innermost(handler: Handler): Handler {
-  const key = Reflect.ownKeys(handler).find((each) =>
-    /__COMPOSED_HANDLER|composedHandler/.test(String(each)),
-  );
-  return key ? innermost(Reflect.get(handler, key)) : handler;
+/**
+ * The key under which Hono's wrapper keeps the original handler: a string or a symbol, depending on the
+ * version.
+ */
+const COMPOSED_HANDLER_KEY = /__COMPOSED_HANDLER|composedHandler/;
+
+/** Returns the app's own function. Hono wraps the handlers of a sub-app that has an error handler. */
+export function unwrapHandler(handler: Handler): Handler {
+  const key = Reflect.ownKeys(handler).find((ownKey) => COMPOSED_HANDLER_KEY.test(String(ownKey)));
+  return key ? unwrapHandler(Reflect.get(handler, key)) : handler;
 }
 
-/** Node's request. An app that calls `fetch` itself may have passed another `env`, or none. */
-export function nodeRequestOf({ env, req }: Context): object | undefined {
+/**
+ * Returns Node's request. An app that calls `app.fetch` itself may pass another `env`, hence the fallback.
+ */
+export function getNodeRequest({ env, req }: Context): object | undefined {
   if (env?.incoming) return env.incoming;
   const key = Object.getOwnPropertySymbols(req.raw).find(({ description }) => description === 'incomingKey');
   return key && Reflect.get(req.raw, key);
 }
 
-/** What was thrown, if Hono has caught something. Version 5 makes an Error of any other value. */
-export function caughtIn({ error }: Context): unknown {
+/**
+ * Returns the value that Hono caught, if any. Version 5 wraps a non-`Error` value in an `Error`, as its
+ * `cause`.
+ */
+export function getCaughtError({ error }: Context): unknown {
   if (!error || !('cause' in error) || error.cause instanceof Error) return error;
-  return error.message === (typeof error.cause === 'string' ? error.cause : '') ? error.cause : error;
+  const wrapperMessage = typeof error.cause === 'string' ? error.cause : '';
+  return error.message === wrapperMessage ? error.cause : error;
 }

@@ -8,7 +8,7 @@ import {
   type Wrap,
   withHeaders,
 } from 'probewright/probe';
-import { isDeadlinePassing } from './deadlines.js';
+import { isInDeadlineTimer } from './deadlines.js';
 
 type Request = Http.ClientRequest;
 type StoreHeaderArgs = [firstLine: string, headers: unknown];
@@ -16,9 +16,9 @@ type StoreHeaderArgs = [firstLine: string, headers: unknown];
 const instances = new WeakMap<HttpTracing, ClientRequests>();
 
 /**
- * Reads each request from the `ClientRequest` that Node made of the caller's arguments, so the
- * arguments themselves are neither parsed nor touched. No listener is added either: Node treats a
- * request without `response`, `upgrade` or `error` listeners differently.
+ * Traces outgoing requests. The details are read from the `ClientRequest` that Node has built, so the
+ * caller's arguments are neither parsed nor changed. Events are observed by wrapping `emit` rather than with
+ * listeners, because Node behaves differently when a request has `response`, `upgrade` or `error` listeners.
  */
 export class ClientRequests {
   readonly #tracing: HttpTracing;
@@ -30,7 +30,8 @@ export class ClientRequests {
     this.#tracing = tracing;
   }
 
-  static of(tracing: HttpTracing): ClientRequests {
+  /** Returns the instance that the attachments of `node:http` and `node:https` share. */
+  static forTracing(tracing: HttpTracing): ClientRequests {
     const instance = instances.get(tracing) ?? new ClientRequests(tracing);
     instances.set(tracing, instance);
     return instance;
@@ -42,28 +43,28 @@ export class ClientRequests {
     wrap(
       prototype,
       '_storeHeader',
-      around<Request, StoreHeaderArgs>({ before: (req, args) => this.#send(req, args) }),
+      around<Request, StoreHeaderArgs>({ before: (req, args) => this.#injectHeaders(req, args) }),
     );
     wrap(
       prototype,
       'destroy',
-      around<Request, [unknown]>({ before: (req, [error]) => this.#destroy(req, error) }),
+      around<Request, [unknown]>({ before: (req, [error]) => this.#onDestroy(req, error) }),
       { whileDisabled: true },
     );
     wrap(
       prototype,
       'emit',
-      this.#tracing.emitInScope<Request>((req, event, payload) => this.#observe(req, event, payload)),
+      this.#tracing.emitInScope<Request>((req, event, payload) => this.#onEvent(req, event, payload)),
       { whileDisabled: true },
     );
   }
 
-  /** Starts a request's span, the first time that it is seen. A mocking library's is left alone. */
+  /** Returns the request's call, starting it on first sight. Ignores fake requests from mocking libraries. */
   track(request: unknown, hostHeader?: unknown): ClientCall | undefined {
     if (!this.#Request || !(request instanceof this.#Request)) return undefined;
     const { scopes } = this.#tracing;
     if (!scopes.get(request)) {
-      // A request without a span needs this too: it shares its sockets with the others.
+      // Also done for untraced requests, whose events would otherwise run in the context of a shared socket.
       scopes.set(request, context.active());
       const call = this.#tracing.startClientCall({
         method: request.method,
@@ -76,12 +77,14 @@ export class ClientRequests {
     return this.#calls.get(request);
   }
 
-  // Every request's headers pass through here once, as they are turned into text.
-  #send(request: Request, args: StoreHeaderArgs): void {
-    const given = args[1];
-    if (Array.isArray(given)) {
-      const list = Array.isArray(given[0]) ? given.flatMap((pair) => [pair?.[0], pair?.[1]]) : given;
-      // Node refuses such a list, and must find it as it was.
+  /** Runs before `_storeHeader`, which Node calls once per request to serialize the headers. */
+  #injectHeaders(request: Request, args: StoreHeaderArgs): void {
+    const appHeaders = args[1];
+    if (Array.isArray(appHeaders)) {
+      const list = Array.isArray(appHeaders[0])
+        ? appHeaders.flatMap((pair) => [pair?.[0], pair?.[1]])
+        : appHeaders;
+      // Leave a malformed list unchanged, so that Node throws its usual error.
       if (!isHeaderList(list)) return;
       const header = readHeaderList(list);
       const call = this.track(request, header('host'));
@@ -89,48 +92,48 @@ export class ClientRequests {
       return;
     }
     const headers = this.track(request)?.traceHeaders((name) => request.getHeader(name));
-    if (given == null) args[1] = headers;
+    if (appHeaders == null) args[1] = headers;
     else for (const name in headers) request.setHeader(name, headers[name] as string);
   }
 
-  #destroy(request: Request, error: unknown): void {
+  #onDestroy(request: Request, error: unknown): void {
     const call = this.#calls.get(request);
     if (this.#timedOut.has(request)) call?.fail(error ?? undefined, 'timeout');
     else if (error) call?.fail(error);
-    else if (isAbortedUnanswered(request) && isDeadlinePassing()) call?.fail(undefined, 'timeout');
+    else if (isAbortedBeforeResponse(request) && isInDeadlineTimer()) call?.fail(undefined, 'timeout');
     else call?.cancel();
   }
 
-  #observe(request: Request, event: unknown, payload: unknown): void {
+  #onEvent(request: Request, event: unknown, payload: unknown): void {
     const { scopes } = this.#tracing;
     const call = this.#calls.get(request);
     if (event === 'response' || event === 'upgrade' || event === 'connect') {
       scopes.set(payload as object, scopes.get(request) as Context);
-      respond(call, payload as Http.IncomingMessage);
+      recordResponse(call, payload as Http.IncomingMessage);
     } else if (event === 'timeout') {
-      // The global agent emits this after five idle seconds, whether or not the app cares.
+      // The global agent emits `timeout` after five idle seconds. It only counts if the app listens for it.
       if (request.listenerCount(event) > 0) this.#timedOut.add(request);
     } else if (event === 'error') {
       call?.fail(payload);
     } else if (event === 'close') {
-      // An upgrade that nobody listens for ends with this event alone.
+      // An upgrade response without an `upgrade` listener emits only `close`.
       const { res } = request as { res?: Http.IncomingMessage | null };
-      if (res) respond(call, res);
+      if (res) recordResponse(call, res);
       else call?.cancel();
     }
   }
 }
 
-function isAbortedUnanswered(request: Request): boolean {
+function isAbortedBeforeResponse(request: Request): boolean {
   return request.aborted && !(request as { res?: unknown }).res;
 }
 
-/** Whether each name is text, and has a value. */
+/** Whether `list` has the form `[name, value, …]` with string names. */
 function isHeaderList(list: readonly unknown[]): boolean {
-  return list.length % 2 === 0 && list.every((item, at) => at % 2 === 1 || typeof item === 'string');
+  return list.length % 2 === 0 && list.every((item, index) => index % 2 === 1 || typeof item === 'string');
 }
 
-function respond(call: ClientCall | undefined, response: Http.IncomingMessage): void {
+function recordResponse(call: ClientCall | undefined, response: Http.IncomingMessage): void {
   call?.respond({
     status: response.statusCode ?? 0,
     header: readHeaderList(response.rawHeaders),

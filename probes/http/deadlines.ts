@@ -1,15 +1,18 @@
 import { executionAsyncResource } from 'node:async_hooks';
 
-// From the timers of node-fetch 2, superagent and `AbortSignal.timeout`. A minifier keeps both words.
-const MAKES_TIMEOUT_ERROR = /request-timeout|timeoutError/i;
+// Matches the source text of the timeout callbacks in node-fetch 2, superagent and `AbortSignal.timeout`.
+// Both words survive minification.
+const DEADLINE_CALLBACK_SOURCE = /request-timeout|timeoutError/i;
 
 /**
- * Whether the running code was called by a timer that enforces a deadline. Some clients keep their own, and then abort
- * a request just as a caller would, so that only the timer's callback tells the two apart.
+ * Whether the current code runs inside a timer that enforces a request deadline. Some HTTP clients implement
+ * their own timeout by aborting the request. Only the timer's callback distinguishes that from a
+ * cancellation.
  */
-export function isDeadlinePassing(): boolean {
+export function isInDeadlineTimer(): boolean {
   const { _onTimeout: callback } = executionAsyncResource() as { _onTimeout?: unknown };
   return (
-    typeof callback === 'function' && MAKES_TIMEOUT_ERROR.test(Function.prototype.toString.call(callback))
+    typeof callback === 'function' &&
+    DEADLINE_CALLBACK_SOURCE.test(Function.prototype.toString.call(callback))
   );
 }

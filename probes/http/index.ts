@@ -1,8 +1,24 @@
+// Wraps `emit` on the prototypes of Node's servers, requests and responses, and the method that serializes a
+// client request's headers. Wrapping `emit` adds no listeners, whose presence would change Node's behaviour,
+// and lets each event run in its own request's context. Framework probes add to the spans through this
+// probe's state.
 import type * as Http from 'node:http';
 import { around, defineProbe, HttpTracing, httpOptions } from 'probewright/probe';
 import { ClientRequests } from './client.js';
-import { coverServerClass, traceServers } from './server.js';
+import { traceServers, wrapServerSubclass } from './server.js';
 
+/**
+ * Traces servers and clients of `node:http` and `node:https`: a span and a duration metric for each request,
+ * with trace context propagation. Its options also apply to HTTP/2, `fetch` and undici. The web framework
+ * probes require this probe.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import http from 'probewright/probes/http';
+ * export default [http({ 'ignore-paths': ['/healthz'] })];
+ */
 export default defineProbe({
   id: 'http',
   group: 'http',
@@ -17,15 +33,17 @@ export default defineProbe({
 
   attach(attachment, { state: tracing }) {
     const { exports, package: name, wrap } = attachment;
-    const clients = ClientRequests.of(tracing);
-    // `get` sends its headers at once, and is noticed then.
-    wrap(
-      exports,
-      'request',
-      around({ after: (_, _args, request, threw) => threw || clients.track(request) }),
-    );
+    const clients = ClientRequests.forTracing(tracing);
+    // `get` needs no wrapper: it serializes its headers immediately, and the span starts then.
+    const trackRequest = around({
+      after(_, _args, request, threw) {
+        if (!threw) clients.track(request);
+      },
+    });
+    wrap(exports, 'request', trackRequest);
     if (name === 'node:https') {
-      // It is built on the classes of `node:http`, which an app may never ask for.
+      // `node:https` uses the classes of `node:http`. Load that module so the probe attaches even if the app
+      // never does.
       require('node:http');
     } else {
       const http: typeof Http = exports;
@@ -33,6 +51,6 @@ export default defineProbe({
       traceServers(attachment, http, tracing);
       wrap(http.IncomingMessage.prototype, 'emit', tracing.emitInScope(), { whileDisabled: true });
     }
-    coverServerClass(attachment, tracing);
+    wrapServerSubclass(attachment, tracing);
   },
 });

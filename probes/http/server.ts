@@ -11,14 +11,15 @@ import {
   type Wrapper,
 } from 'probewright/probe';
 
-type Emitted = [event: unknown, request: Http.IncomingMessage, second: unknown];
+type ServerEventArgs = [event: unknown, request: Http.IncomingMessage, responseOrSocket: unknown];
 
 const hasResponse = (event: unknown): boolean =>
   event === 'request' || event === 'checkContinue' || event === 'checkExpectation';
 const hasSocket = (event: unknown): boolean => event === 'upgrade' || event === 'connect';
 
-// Whoever takes over the socket writes the response as raw bytes, where we cannot read it.
-const HANDED_OVER: IncomingRequest['response'] = {
+// After `upgrade` or `connect`, the app writes the response directly to the socket, where the probe cannot
+// read it.
+const RAW_SOCKET_RESPONSE: IncomingRequest['response'] = {
   status: () => undefined,
   header: () => undefined,
   isComplete: () => true,
@@ -27,10 +28,11 @@ const HANDED_OVER: IncomingRequest['response'] = {
 const emitWrappers = new WeakMap<HttpTracing, Wrapper>();
 
 /**
- * A tool that came first may have put a wrapper on a server's own class, which calls the `emit` that it found and so
- * passes ours by. Where there is none, the class inherits ours, and this does nothing.
+ * Wraps `emit` on `http.Server` or `https.Server` itself. Another agent that loaded first may have wrapped
+ * `emit` there, and its wrapper calls the original `emit`, bypassing the probe's wrapper on `net.Server`.
+ * Otherwise the class inherits the probe's wrapper, and `wrap` does nothing.
  */
-export function coverServerClass({ wrap, exports }: Attachment, tracing: HttpTracing): void {
+export function wrapServerSubclass({ wrap, exports }: Attachment, tracing: HttpTracing): void {
   const wrapper = emitWrappers.get(tracing);
   if (wrapper) wrap(exports.Server.prototype, 'emit', wrapper, { whileDisabled: true });
 }
@@ -40,10 +42,11 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
   const byResponse = createSlot<ServerCall>();
   const pipelined = new WeakMap<Socket, Set<ServerCall>>();
 
-  // Unlike the hooks around it, this does nothing while the probe is disabled.
+  // Unlike the `whileDisabled` wrappers that call it, `start` does nothing while the probe is disabled.
   const start = guard(
-    (event: unknown, request: Http.IncomingMessage, second: unknown): ServerCall | undefined => {
-      const response = hasResponse(event) && second instanceof ServerResponse ? second : undefined;
+    (event: unknown, request: Http.IncomingMessage, responseOrSocket: unknown): ServerCall | undefined => {
+      const response =
+        hasResponse(event) && responseOrSocket instanceof ServerResponse ? responseOrSocket : undefined;
       if (!response && !hasSocket(event)) return undefined;
       const socket = request.socket as TLSSocket | null;
       const call = tracing.startServerCall(request, {
@@ -53,18 +56,23 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
         version: request.httpVersion,
         headers: request.headers,
         peer: socket ?? undefined,
-        response: response ? new ResponseView(response) : HANDED_OVER,
+        response: response ? new ResponseView(response) : RAW_SOCKET_RESPONSE,
       });
       tracing.scopes.set(request, call.context);
       if (response) byResponse.set(response, call);
-      if (response && !response.socket && socket instanceof Socket) waitInLine(socket, call);
+      if (response && !response.socket && socket instanceof Socket) trackPipelined(socket, call);
       return call;
     },
   );
 
-  // A response that waits behind another gets no `close` event when the connection goes.
-  function waitInLine(socket: Socket, call: ServerCall): void {
-    if (pipelined.get(socket)?.add(call)) return;
+  // A pipelined response that is queued behind another gets no `close` event if the connection is lost, so
+  // watch the socket instead.
+  function trackPipelined(socket: Socket, call: ServerCall): void {
+    const queued = pipelined.get(socket);
+    if (queued) {
+      queued.add(call);
+      return;
+    }
     const calls = new Set([call]);
     pipelined.set(socket, calls);
     socket.once(
@@ -78,7 +86,7 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     );
   }
 
-  const emit = around<Server, Emitted>({
+  const emit = around<Server, ServerEventArgs>({
     before(_, args) {
       const event = args[0];
       const request = args[1];
@@ -94,30 +102,34 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     },
   });
   emitWrappers.set(tracing, emit);
-  // HTTP, HTTPS and the HTTP/1 fallback of an HTTP/2 server have only this class in common.
+  // `net.Server` is the only class that HTTP, HTTPS and the HTTP/1 fallback of an HTTP/2 server have in
+  // common.
   wrap(Server.prototype, 'emit', emit, { whileDisabled: true });
 
   wrap(
     ServerResponse.prototype,
     'emit',
     around<Http.ServerResponse, [event: string]>({
-      // Entering a context is the dearest part, and Node's own listener for `finish` needs none.
-      before: (response, args) =>
-        response.listenerCount(args[0]) > (args[0] === 'finish' ? 1 : 0)
-          ? byResponse.get(response)?.reenter()
-          : undefined,
-      // After the listeners, so that they can still add to the span.
+      before(response, args) {
+        // Entering a context is expensive, so do it only for the app's listeners. Node has one of its own on
+        // `finish`.
+        const nodeListeners = args[0] === 'finish' ? 1 : 0;
+        if (response.listenerCount(args[0]) <= nodeListeners) return undefined;
+        return byResponse.get(response)?.reenter();
+      },
+      // The span ends after the listeners have run, so that they can still add to it.
       after(response, args, _result, threw) {
         const event = args[0];
         if (!threw && event !== 'finish' && event !== 'close') return;
         const call = byResponse.get(response);
         if (!call) return;
-        // The span then stays open for the error, until `close` or the exit.
+        // If a listener threw, keep the span open until `close` or process exit, so that it gets the uncaught
+        // error.
         if (threw) tracing.interrupted(call);
         if (threw && event !== 'close') return;
         const socket = response.req?.socket;
         pipelined.get(socket)?.delete(call);
-        // The app has destroyed it, as `pipeline` does when the source of a body fails.
+        // The app destroyed the response with an error, as `pipeline` does when the body's source fails.
         if (event === 'close' && response.errored) call.recordError(response.errored);
         // Node emits `finish` even when the last write has failed.
         call.end(event === 'close' || Boolean(socket?.errored));
@@ -141,7 +153,7 @@ class ResponseView {
   }
 
   header(name: string): unknown {
-    return this.#response.getHeader(name) ?? sentHeader(this.#response, name);
+    return this.#response.getHeader(name) ?? readSentHeader(this.#response, name);
   }
 
   isComplete(): boolean {
@@ -149,8 +161,10 @@ class ResponseView {
   }
 }
 
-// Headers given to `writeHead` alone are kept only in the text that was sent.
-function sentHeader(response: Http.ServerResponse, name: string): string[] | undefined {
+/**
+ * Reads a header from the serialized head. Headers passed only to `writeHead` are invisible to `getHeader`.
+ */
+function readSentHeader(response: Http.ServerResponse, name: string): string[] | undefined {
   const lines = String((response as { _header?: string })._header ?? '').split('\r\n');
   const values = lines.filter((line) => line.toLowerCase().startsWith(`${name}: `));
   return values.length > 0 ? values.map((line) => line.slice(name.length + 2)) : undefined;

@@ -20,45 +20,60 @@ interface Origin {
   readonly authority: string;
 }
 
-/** Returns a function to call with each new session and the arguments that `connect` was given. */
-export function clientTracer(wrap: Wrap, tracing: HttpTracing): (session: Session, args: unknown[]) => void {
+/** Returns a function that traces a new client session, given the session and the arguments of `connect`. */
+export function createClientTracer(
+  wrap: Wrap,
+  tracing: HttpTracing,
+): (session: Session, args: unknown[]) => void {
   const origins = new WeakMap<Session, Origin>();
-  const starting = new WeakMap<unknown[], ClientCall>();
+  // Passes a call from the `before` hook of `request` to its `after` hook.
+  const callsByArgs = new WeakMap<unknown[], ClientCall>();
   const calls = new WeakMap<Stream, ClientCall>();
   const timedOut = new WeakSet<Stream>();
 
   const traceStream = oncePerClass((prototype) => {
-    wrap(prototype, 'close', around<Stream>({ before: (stream) => giveUp(stream) }), { whileDisabled: true });
-    wrap(prototype, 'destroy', around<Stream>({ before: (stream, [error]) => giveUp(stream, error) }), {
+    wrap(prototype, 'close', around<Stream>({ before: (stream) => onCloseOrDestroy(stream) }), {
       whileDisabled: true,
     });
+    wrap(
+      prototype,
+      'destroy',
+      around<Stream>({ before: (stream, [error]) => onCloseOrDestroy(stream, error) }),
+      {
+        whileDisabled: true,
+      },
+    );
     wrap(
       prototype,
       'emit',
       tracing.emitInScope<Stream>((stream, event, payload) => {
         const call = calls.get(stream);
         if (event === 'timeout') timedOut.add(stream);
-        else if (call) observe(stream, call, event, payload);
+        else if (call) onStreamEvent(stream, call, event, payload);
       }),
       { whileDisabled: true },
     );
   });
 
-  function giveUp(stream: Stream, error?: unknown): void {
-    // Node closes and destroys streams as well, once the peer has closed them or the connection is gone.
+  /** Ends the span as timed out or cancelled if the app itself closes or destroys the stream. */
+  function onCloseOrDestroy(stream: Stream, error?: unknown): void {
+    // Node also calls `close` and `destroy`, after the peer has closed the stream or the connection is lost.
     if (stream.closed || stream.destroyed || stream.session?.socket?.destroyed) return;
     const { code, cause } = Object(error) as NodeJS.ErrnoException;
-    if (timedOut.has(stream)) calls.get(stream)?.fail(error ?? undefined, 'timeout');
-    // That error is for the streams of a session which the app destroys before it has connected.
-    else if (!error || (code === 'ERR_HTTP2_STREAM_CANCEL' && !cause)) calls.get(stream)?.cancel();
+    if (timedOut.has(stream)) {
+      calls.get(stream)?.fail(error ?? undefined, 'timeout');
+    } else if (!error || (code === 'ERR_HTTP2_STREAM_CANCEL' && !cause)) {
+      // Node uses this error, without a cause, when the app destroys a session that has not connected yet.
+      calls.get(stream)?.cancel();
+    }
   }
 
   function start(session: Session, args: unknown[]): void {
-    const given = args[0];
+    const appHeaders = args[0];
     const origin = origins.get(session);
     if (!origin || tracing.isClaimed(session.socket)) return;
-    if (given !== undefined && (typeof given !== 'object' || given === null)) return;
-    const list = toHeaderList(given);
+    if (appHeaders !== undefined && (typeof appHeaders !== 'object' || appHeaders === null)) return;
+    const list = toHeaderList(appHeaders);
     const header = readHeaderList(list);
     if (list.length % 2 === 1 || isGrpc(header('content-type'))) return;
     const call = tracing.startClientCall({
@@ -68,8 +83,8 @@ export function clientTracer(wrap: Wrap, tracing: HttpTracing): (session: Sessio
       target: String(header(':path') ?? '/'),
     });
     if (!call) return;
-    starting.set(args, call);
-    args[0] = withAdded(given, call.traceHeaders(header));
+    callsByArgs.set(args, call);
+    args[0] = mergeHeaders(appHeaders, call.traceHeaders(header));
   }
 
   const traceSession = oncePerClass((prototype) =>
@@ -79,7 +94,7 @@ export function clientTracer(wrap: Wrap, tracing: HttpTracing): (session: Sessio
       around<Session, unknown[]>({
         before: start,
         after(_, args, stream, threw) {
-          const call = starting.get(args);
+          const call = callsByArgs.get(args);
           if (threw) return call?.fail(undefined);
           if (call) calls.set(stream as Stream, call);
           tracing.scopes.set(stream as Stream, context.active());
@@ -90,12 +105,12 @@ export function clientTracer(wrap: Wrap, tracing: HttpTracing): (session: Sessio
   );
 
   return (session, [authority, options]) => {
-    origins.set(session, originOf(authority, Object(options)));
+    origins.set(session, parseOrigin(authority, Object(options)));
     traceSession(session);
   };
 }
 
-function observe(stream: Stream, call: ClientCall, event: unknown, payload: unknown): void {
+function onStreamEvent(stream: Stream, call: ClientCall, event: unknown, payload: unknown): void {
   if (event === 'response') {
     const headers = payload as Http2.IncomingHttpHeaders;
     const peer = stream.session?.socket;
@@ -109,7 +124,7 @@ function observe(stream: Stream, call: ClientCall, event: unknown, payload: unkn
   }
 }
 
-function originOf(authority: unknown, options: Http2.SecureClientSessionOptions): Origin {
+function parseOrigin(authority: unknown, options: Http2.SecureClientSessionOptions): Origin {
   const url = (typeof authority === 'string' ? new URL(authority) : authority) as Partial<URL>;
   const name = options.servername || url.hostname || url.host || 'localhost';
   const host = isIPv6(name) ? `[${name}]` : name;
@@ -119,12 +134,15 @@ function originOf(authority: unknown, options: Http2.SecureClientSessionOptions)
   };
 }
 
-/** A copy in the caller's form, with symbol keys such as `sensitiveHeaders`. */
-function withAdded(given: object | undefined, added: Record<string, string>): object {
-  const copy = Array.isArray(given) ? withHeaders(given, added) : { ...given };
+/**
+ * Returns a copy of the app's headers plus `added`. It keeps the array or object form, and symbol keys such
+ * as `sensitiveHeaders`.
+ */
+function mergeHeaders(appHeaders: object | undefined, added: Record<string, string>): object {
+  const copy = Array.isArray(appHeaders) ? withHeaders(appHeaders, added) : { ...appHeaders };
   const entries = copy as Record<string | symbol, unknown>;
-  if (Array.isArray(given)) {
-    for (const key of Object.getOwnPropertySymbols(given)) entries[key] = (given as never)[key];
+  if (Array.isArray(appHeaders)) {
+    for (const key of Object.getOwnPropertySymbols(appHeaders)) entries[key] = (appHeaders as never)[key];
     return copy;
   }
   for (const name of Object.keys(copy)) if (Object.hasOwn(added, name.toLowerCase())) delete entries[name];

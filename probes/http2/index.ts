@@ -1,9 +1,23 @@
+// Node exports none of the HTTP/2 server, session and stream classes. The probe therefore wraps the functions
+// that create servers and sessions, and wraps each class's prototype when it sees the first instance. gRPC
+// requests are left to the `grpc` probe.
 import type * as Http2 from 'node:http2';
 import { promisify } from 'node:util';
 import { around, defineProbe, whenSettled } from 'probewright/probe';
-import { clientTracer } from './client.js';
-import { serverTracer } from './server.js';
+import { createClientTracer } from './client.js';
+import { createServerTracer } from './server.js';
 
+/**
+ * Traces servers and clients of `node:http2`, with both the core and the compatibility API: a span and a
+ * duration metric for each request. It requires the `http` probe, and uses that probe's options.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import http2 from 'probewright/probes/http2';
+ * export default [http2({ enabled: false })];
+ */
 export default defineProbe({
   id: 'http2',
   group: 'http',
@@ -14,27 +28,34 @@ export default defineProbe({
   attach({ exports, wrap, guard }, { required }) {
     const http2: typeof Http2 = exports;
     const tracing = required.http;
-    // With `allowHTTP1`, a server uses the classes of `node:http`, which an app may never ask for.
+    // With `allowHTTP1`, a server uses the classes of `node:http`. Load that module so the `http` probe
+    // attaches.
     require('node:http');
-    // Node exports none of the classes, so each is reached through its first instance.
     const onResult = (use: (result: never, args: unknown[]) => void) =>
-      around({ after: (_, args, result, threw) => threw || use(result as never, args) });
+      around({
+        after(_, args, result, threw) {
+          if (!threw) use(result as never, args);
+        },
+      });
 
-    const servers = serverTracer(wrap, http2, tracing);
+    const servers = createServerTracer(wrap, http2, tracing);
     wrap(http2, 'createServer', onResult(servers.traceServer));
     wrap(http2, 'createSecureServer', onResult(servers.traceServer));
-    if ('performServerHandshake' in http2)
+    if ('performServerHandshake' in http2) {
       wrap(http2, 'performServerHandshake', onResult(servers.traceSession));
-    const traceClient = clientTracer(wrap, tracing);
+    }
+    const traceClient = createClientTracer(wrap, tracing);
     wrap(http2, 'connect', onResult(traceClient));
-    // The promisified form calls Node's own `connect`, past ours.
+    // `promisify(http2.connect)` calls Node's original `connect`, bypassing the wrapper above.
     const onConnected = guard(traceClient);
     wrap(
       http2.connect,
       promisify.custom,
       (original) =>
         (...args) =>
-          whenSettled(original(...args), (failed, session) => failed || onConnected(session as never, args)),
+          whenSettled(original(...args), (failed, session) => {
+            if (!failed) onConnected(session as never, args);
+          }),
     );
   },
 });

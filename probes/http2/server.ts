@@ -10,9 +10,10 @@ interface ServerTracer {
   traceSession(session: object): void;
 }
 
-export function serverTracer(wrap: Wrap, http2: typeof Http2, tracing: HttpTracing): ServerTracer {
+export function createServerTracer(wrap: Wrap, http2: typeof Http2, tracing: HttpTracing): ServerTracer {
   const { scopes } = tracing;
-  // A stream that closes has its writable side ended by Node, so this is noted as the app does it.
+  // The streams whose response the app has finished. `writableEnded` cannot tell, because Node also ends the
+  // writable side when a stream closes.
   const completed = new WeakSet<Stream>();
 
   const traceStream = oncePerClass((prototype) => {
@@ -26,14 +27,18 @@ export function serverTracer(wrap: Wrap, http2: typeof Http2, tracing: HttpTraci
           if (threw) tracing.interrupted(tracing.serverCall(stream));
           if (event === 'aborted') {
             const call = tracing.serverCall(stream);
-            // The `error` event of a stream that the app destroys comes later. A lost connection's error is not the app's.
+            // If the app destroyed the stream, its `error` event would come after the span has ended, so
+            // record the error now. The error of a lost connection is not the app's, and is skipped.
             if (stream.errored && !stream.session?.destroyed) call?.recordError(stream.errored);
             call?.end(true);
-          } else if (event === 'error') tracing.serverCall(stream)?.recordError(payload);
-          else if (event === 'close') {
+          } else if (event === 'error') {
+            tracing.serverCall(stream)?.recordError(payload);
+          } else if (event === 'close') {
             const wasReset = Boolean(stream.rstCode) && !completed.has(stream);
             tracing.serverCall(stream)?.end(wasReset || !stream.headersSent);
-          } else if (event === 'finish' && !stream.closed) completed.add(stream);
+          } else if (event === 'finish' && !stream.closed) {
+            completed.add(stream);
+          }
         },
       }),
       { whileDisabled: true },
@@ -59,7 +64,8 @@ export function serverTracer(wrap: Wrap, http2: typeof Http2, tracing: HttpTraci
     return call.context;
   }
 
-  // On the session, since an app may listen there and the server's own events start there.
+  // The span starts at the session's `stream` event: an app may listen there, and the server's events derive
+  // from it.
   const traceSession = oncePerClass((prototype) =>
     wrap(
       prototype,

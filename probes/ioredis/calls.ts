@@ -1,89 +1,106 @@
 import { createSlot, type RedisCall, type RedisTracing } from 'probewright/probe';
 import {
-  argumentsOf,
   type Client,
   type Command,
+  describeRequest,
+  describeServer,
   type Pipeline,
-  requestOf,
-  serverOf,
+  toRedisCommand,
   whenEnded,
 } from './library.js';
 
 type Results = [error: unknown, reply: unknown][];
 
-/** The connections on which a cluster subscribes, checks health and asks for its slots. */
+/**
+ * Matches the names of a cluster's internal connections, used for subscribing, health checks and slot
+ * discovery.
+ */
 const CLUSTER_HELPER = /^ioredis-cluster\(/;
 
-/** Gives each of the app's calls one span, however often and by whichever way its commands are sent. */
+/**
+ * Gives each command or pipeline of the app exactly one span, however often ioredis resends or reroutes it.
+ */
 export class Calls {
   readonly #redis: RedisTracing;
-  /** `null` for a command that has been seen and has no span, or none any more. */
-  readonly #ofCommand = createSlot<RedisCall | null>();
-  /** For a pipeline that has been seen. An automatic one has a call at the position of each command. */
-  readonly #ofPipeline = createSlot<(RedisCall | undefined)[]>();
+  /** `null` marks a command that was already seen and is untraced, or whose span has ended. */
+  readonly #byCommand = createSlot<RedisCall | null>();
+  /**
+   * Has an entry for each pipeline that was seen. For an auto-pipeline, the entry lists each command's call.
+   */
+  readonly #byPipeline = createSlot<(RedisCall | undefined)[]>();
 
-  /** The calls that a client's last connection left unanswered, and that the client will not send again. */
+  /** Per client, the calls that had no reply when the connection closed, and that will not be resent. */
   readonly #unanswered = createSlot<RedisCall[] | undefined>();
 
   constructor(redis: RedisTracing) {
     this.#redis = redis;
   }
 
-  /** A command comes here again from a cluster to its node, from the offline queue, and after a reconnect. */
-  sending(client: Client, command: Command, isPipelined: boolean): void {
-    const known = this.#ofCommand.get(command);
-    known?.setServer(serverOf(client));
-    if (known !== undefined || isPipelined || CLUSTER_HELPER.test(client.options.connectionName ?? ''))
+  /**
+   * Starts a command's span, unless it has one. A command passes through `sendCommand` again when a cluster
+   * forwards it to a node, when the offline queue is flushed, and after a reconnect.
+   */
+  onSendCommand(client: Client, command: Command, isPipelined: boolean): void {
+    const known = this.#byCommand.get(command);
+    known?.setServer(describeServer(client));
+    if (known !== undefined || isPipelined || CLUSTER_HELPER.test(client.options.connectionName ?? '')) {
       return;
-    const call = this.#redis.start(requestOf(client, command));
-    this.#ofCommand.set(command, call ?? null);
+    }
+    const call = this.#redis.start(describeRequest(client, command));
+    this.#byCommand.set(command, call ?? null);
     if (!call) return;
     whenEnded(command, (failed, outcome) => {
-      this.#ofCommand.set(command, null);
+      this.#byCommand.set(command, null);
       call.settle(failed, outcome);
     });
   }
 
-  /** An automatic pipeline mixes the commands of many callers, so each has its own span. */
-  queued(pipeline: Pipeline): void {
+  /**
+   * Starts a span for a command in an auto-pipeline. Such a pipeline mixes many callers, so it has no span
+   * itself.
+   */
+  onCommandQueued(pipeline: Pipeline): void {
     const command = pipeline._queue.at(-1);
     if (!command || !isAutomatic(pipeline)) return;
-    const calls = this.#ofPipeline.get(pipeline) ?? this.#watchAutomatic(pipeline);
-    const call = this.#redis.start(requestOf(pipeline.redis, command));
+    const calls = this.#byPipeline.get(pipeline) ?? this.#watchAutomatic(pipeline);
+    const call = this.#redis.start(describeRequest(pipeline.redis, command));
     calls[pipeline._queue.length - 1] = call;
-    this.#ofCommand.set(command, call ?? null);
+    this.#byCommand.set(command, call ?? null);
   }
 
-  executing(pipeline: Pipeline): void {
-    if (this.#ofPipeline.get(pipeline)) return;
-    this.#ofPipeline.set(pipeline, []);
+  /** Starts one span for an explicit pipeline or transaction. */
+  onPipelineExec(pipeline: Pipeline): void {
+    if (this.#byPipeline.get(pipeline)) return;
+    this.#byPipeline.set(pipeline, []);
     const queue = pipeline._queue;
     const isTransaction =
       queue[0]?.name === 'multi' && queue.findIndex(({ name }) => name === 'exec') === queue.length - 1;
     const call = this.#redis.start({
-      commands: (isTransaction ? queue.slice(1, -1) : queue).map(argumentsOf),
+      commands: (isTransaction ? queue.slice(1, -1) : queue).map(toRedisCommand),
       batch: isTransaction ? 'MULTI' : 'PIPELINE',
-      server: serverOf(pipeline.redis),
+      server: describeServer(pipeline.redis),
     });
     if (!call) return;
+    // Lets `onSendCommand` set the span's server when the last command is sent to a node.
     const last = queue.at(-1);
-    if (last) this.#ofCommand.set(last, call);
+    if (last) this.#byCommand.set(last, call);
     whenEnded(pipeline, (failed, outcome) =>
-      call.settle(failed, failed ? outcome : repliesOf(queue, outcome as Results)),
+      call.settle(failed, failed ? outcome : collectReplies(queue, outcome as Results)),
     );
   }
 
   /**
-   * Under `autoResendUnfulfilledCommands: false`, ioredis 4 and 5 forget the commands that a lost connection has left
-   * unanswered. Later versions reject them as the client becomes ready, and that outcome comes first.
+   * With `autoResendUnfulfilledCommands: false`, ioredis 4 and 5 never settle the commands that had no reply
+   * when the connection was lost, so their spans are ended here. Later versions reject those commands before
+   * `ready` is emitted, and that error takes precedence.
    */
-  endForgotten(client: Client, event: unknown): void {
+  endDroppedCommands(client: Client, event: unknown): void {
     if (client.options?.autoResendUnfulfilledCommands !== false) return;
     if (event === 'close') {
       const queue = client.prevCommandQueue?.toArray() ?? [];
       this.#unanswered.set(
         client,
-        queue.flatMap(({ command }) => this.#ofCommand.get(command) ?? []),
+        queue.flatMap(({ command }) => this.#byCommand.get(command) ?? []),
       );
     } else if (event === 'ready' || event === 'end') {
       for (const call of this.#unanswered.get(client) ?? []) call.settle(true);
@@ -91,13 +108,14 @@ export class Calls {
     }
   }
 
-  // The commands' own ends would not do: a cluster may retry the whole pipeline, or refuse it.
+  // Waits for the whole pipeline rather than for each command, because a cluster may retry or reject the
+  // pipeline.
   #watchAutomatic(pipeline: Pipeline): (RedisCall | undefined)[] {
     const calls: (RedisCall | undefined)[] = [];
-    this.#ofPipeline.set(pipeline, calls);
+    this.#byPipeline.set(pipeline, calls);
     whenEnded(pipeline, (failed, outcome) => {
-      for (const [at, call] of calls.entries()) {
-        const error = failed ? outcome : (outcome as Results)[at]?.[0];
+      for (const [index, call] of calls.entries()) {
+        const error = failed ? outcome : (outcome as Results)[index]?.[0];
         call?.settle(Boolean(error), error);
       }
     });
@@ -110,7 +128,11 @@ function isAutomatic(pipeline: Pipeline): boolean {
   return false;
 }
 
-/** The errors of a pipeline's commands, and the replies to its transactions. */
-function repliesOf(queue: readonly Command[], results: Results): unknown[] {
-  return results.flatMap((result, at) => result?.[0] ?? (queue[at]?.name === 'exec' ? result?.[1] : []));
+/**
+ * Returns the errors of a pipeline's commands and the replies of its transactions, which may contain errors.
+ */
+function collectReplies(queue: readonly Command[], results: Results): unknown[] {
+  return results.flatMap(
+    (result, index) => result?.[0] ?? (queue[index]?.name === 'exec' ? result?.[1] : []),
+  );
 }

@@ -1,3 +1,6 @@
+// Wraps `sendCommand` on `Redis` and `Cluster`, through which every command passes, and `exec` on `Pipeline`.
+// The client sends its own commands the same way, such as the handshake and slot discovery. The methods that
+// do so run in a context in which commands get no spans.
 import {
   around,
   callbackInCaller,
@@ -11,6 +14,17 @@ import {
 import { Calls } from './calls.js';
 import type { Client, Command, Pipeline } from './library.js';
 
+/**
+ * Traces `ioredis` and `iovalkey`, including Cluster and Sentinel: a span and a duration metric for each
+ * command, pipeline or transaction. Values in commands are redacted by default.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import ioredis from 'probewright/probes/ioredis';
+ * export default [ioredis({ 'capture-keys': false })];
+ */
 export default defineProbe({
   id: 'ioredis',
   group: 'databases',
@@ -32,51 +46,54 @@ export default defineProbe({
   },
 
   attach({ exports, file, wrap }, { state: { redis, calls } }) {
-    if (file) return wrap(exports.default.prototype, 'execute', scriptRun(redis, calls));
+    if (file) return wrap(exports.default.prototype, 'execute', createScriptWrapper(redis, calls));
 
     const [single, cluster, pipeline] = [exports, exports.Cluster, exports.Pipeline].map(
-      (each) => each.prototype,
+      (libraryClass) => libraryClass.prototype,
     );
-    const ownWork = around({ before: (_, args) => redis.clientContext(args) });
+    const internalWork = around({ before: (_, args) => redis.clientContext(args) });
     const send = around<Client, [Command, stream?: unknown]>({
-      before: (client, [command, stream]) => calls.sending(client, command, stream !== undefined),
+      before: (client, [command, stream]) => calls.onSendCommand(client, command, stream !== undefined),
     });
     const events = around<Client>({
       before(client, [event]) {
-        calls.endForgotten(client, event);
+        calls.endDroppedCommands(client, event);
         return redis.appContext();
       },
     });
     for (const client of [single, cluster]) {
       wrap(client, 'sendCommand', send);
-      wrap(client, 'connect', ownWork);
+      wrap(client, 'connect', internalWork);
       wrap(client, 'emit', events, { whileDisabled: true });
     }
-    wrap(cluster, 'refreshSlotsCache', ownWork);
-    wrap(cluster, 'readyCheck', ownWork);
+    wrap(cluster, 'refreshSlotsCache', internalWork);
+    wrap(cluster, 'readyCheck', internalWork);
     wrap(cluster, 'delayUntilReady', callbackInCaller);
 
     const execute = around<Pipeline>({
       before(self, args) {
-        // Inside a transaction, `exec` only adds the command of that name.
+        // Inside a transaction, `exec()` only queues the EXEC command and sends nothing.
         if (self._transactions > 0) return undefined;
-        calls.executing(self);
+        calls.onPipelineExec(self);
         return redis.clientContext(args);
       },
     });
     wrap(pipeline, 'exec', execute);
-    wrap(pipeline, 'sendCommand', around<Pipeline>({ after: (self) => calls.queued(self) }));
+    wrap(pipeline, 'sendCommand', around<Pipeline>({ after: (self) => calls.onCommandQueued(self) }));
   },
 });
 
-/** A script that the server does not have is sent again, with its source. */
-function scriptRun(redis: RedisTracing, calls: Calls): Wrapper {
+/**
+ * Wraps `Script#execute`. ioredis resends a script that the server has not cached, and both attempts share a
+ * span.
+ */
+function createScriptWrapper(redis: RedisTracing, calls: Calls): Wrapper {
   return follow<object, [Client | Pipeline]>({
     callback: true,
     start(_, [container]) {
       if (!container.isPipeline) return redis.startAttempts();
-      // A pipeline's span covers the second attempt, and here the script is only queued.
-      return { context: redis.clientContext(), settle: () => calls.queued(container) };
+      // In a pipeline the script is only queued here. The pipeline's span covers any second attempt.
+      return { context: redis.clientContext(), settle: () => calls.onCommandQueued(container) };
     },
   });
 }

@@ -1,6 +1,6 @@
 import type { DatabaseServer, RedisCommand, RedisRequest } from 'probewright/probe';
 
-/** A command or a pipeline. The library ends it by calling one of these. */
+/** A command or a pipeline. ioredis completes it by calling `resolve` or `reject`. */
 export interface Pending {
   resolve(result: unknown): unknown;
   reject(error: unknown): unknown;
@@ -28,9 +28,9 @@ export interface Client {
   readonly condition?: { readonly select?: number } | null;
   readonly stream?: { readonly remoteAddress?: string; readonly remotePort?: number };
   readonly scriptsSet: Record<string, { readonly sha: string }>;
-  /** The commands that were unanswered when the connection closed. */
+  /** The commands that had no reply when the connection closed. */
   readonly prevCommandQueue?: { toArray(): { readonly command: Command }[] } | null;
-  /** The automatic pipelines that are still being filled. */
+  /** The auto-pipelines (`enableAutoPipelining`) that are still collecting commands. */
   readonly _autoPipelines?: Map<string, Pipeline>;
 }
 
@@ -42,39 +42,44 @@ export interface Pipeline extends Pending {
   readonly _transactions: number;
 }
 
-export function serverOf({ isCluster, options, condition, stream }: Client): DatabaseServer {
-  // A cluster picks the node later.
+export function describeServer({ isCluster, options, condition, stream }: Client): DatabaseServer {
+  // A cluster chooses the node only when it sends the command.
   if (isCluster) return {};
   const namespace = String(condition?.select ?? options.db ?? 0);
-  if (options.sentinels || options.Connector)
+  if (options.sentinels || options.Connector) {
     return { host: stream?.remoteAddress, port: stream?.remotePort, namespace };
+  }
   return options.path
     ? { host: options.path, namespace }
     : { host: options.host, port: options.port, namespace };
 }
 
-export const argumentsOf = ({ name, args }: Command): RedisCommand => [name, ...args];
+export const toRedisCommand = ({ name, args }: Command): RedisCommand => [name, ...args];
 
-export function requestOf(client: Client, command: Command): RedisRequest {
+export function describeRequest(client: Client, command: Command): RedisRequest {
   const { scriptsSet: scripts } = client;
   const script =
     command.name === 'evalsha'
       ? Object.keys(scripts).find((name) => scripts[name]?.sha === command.args[0])
       : undefined;
-  return { commands: [argumentsOf(command)], script, server: serverOf(client) };
+  return { commands: [toRedisCommand(command)], script, server: describeServer(client) };
 }
 
-/** Watches without a promise, which would change what becomes of an unhandled rejection. */
+/**
+ * Calls `onEnded` on completion. It wraps `resolve` and `reject`, since `then` would hide an unhandled
+ * rejection.
+ */
 export function whenEnded(pending: Pending, onEnded: (failed: boolean, outcome: unknown) => void): void {
   const { resolve, reject } = pending;
   function end(failed: boolean, outcome: unknown): void {
-    // V8 moves every command to the old generation, and with it all that it still refers to.
+    // Remove the wrappers. V8 promotes every command to the old generation, where it would keep the span
+    // alive.
     if (pending.resolve === onResolve) pending.resolve = resolve;
     if (pending.reject === onReject) pending.reject = reject;
     onEnded(failed, outcome);
   }
   const onResolve: Pending['resolve'] = (result) => {
-    // First, since a reply that cannot be converted is rejected from in there.
+    // Call the original first: if it cannot convert the reply, it calls `reject`, and the span must fail.
     const returned = resolve.call(pending, result);
     end(false, result);
     return returned;

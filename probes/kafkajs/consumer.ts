@@ -1,5 +1,5 @@
 import { around, copyWith, follow, type Wrap, type Wrapper } from 'probewright/probe';
-import { callOn, messageOf } from './describe.js';
+import { describeCall, describeMessage } from './describe.js';
 import type { Cluster, Handlers, KafkaMessage, TopicMessages } from './library.js';
 import type { Probe } from './options.js';
 
@@ -8,27 +8,31 @@ export interface ConsumerSettings {
   readonly groupId: string;
 }
 
-interface Place {
+interface TopicPartition {
   readonly topic: string;
   readonly partition: number;
 }
 
+/** Wraps a consumer's `run`, so that each call of its `eachMessage` or `eachBatch` handler gets a span. */
 export function traceConsumer(consumer: object, settings: ConsumerSettings, wrap: Wrap, probe: Probe): void {
   const { state: messaging, options, guard } = probe;
-  const callAt = ({ topic, partition }: Place) => ({
-    ...callOn(settings.cluster, 'process', topic),
+  const describeProcessCall = ({ topic, partition }: TopicPartition) => ({
+    ...describeCall(settings.cluster, 'process', topic),
     consumerGroup: settings.groupId,
     partition,
   });
-  const described = (message: KafkaMessage) => messageOf(message, options['capture-keys'], message.offset);
+  const describeReceived = (message: KafkaMessage) =>
+    describeMessage(message, options['capture-keys'], message.offset);
 
-  const eachMessage = follow<unknown, [Place & { message: KafkaMessage }]>({
-    start: (_, [payload]) => messaging.process(callAt(payload), described(payload.message)),
+  const eachMessage = follow<unknown, [TopicPartition & { message: KafkaMessage }]>({
+    start: (_, [payload]) =>
+      messaging.process(describeProcessCall(payload), describeReceived(payload.message)),
   });
-  const eachBatch = follow<unknown, [{ batch: Place & TopicMessages }]>({
-    start: (_, [{ batch }]) => messaging.processBatch(callAt(batch), batch.messages.map(described)),
+  const eachBatch = follow<unknown, [{ batch: TopicPartition & TopicMessages }]>({
+    start: (_, [{ batch }]) =>
+      messaging.processBatch(describeProcessCall(batch), batch.messages.map(describeReceived)),
   });
-  const traced = (handler: unknown, wrapper: Wrapper) =>
+  const wrapHandler = (handler: unknown, wrapper: Wrapper) =>
     typeof handler === 'function' ? wrapper(handler as () => unknown, guard) : handler;
 
   const run = around<unknown, [Handlers | undefined]>({
@@ -36,8 +40,8 @@ export function traceConsumer(consumer: object, settings: ConsumerSettings, wrap
       const [handlers] = args;
       if (!handlers) return;
       args[0] = copyWith(handlers, {
-        eachMessage: traced(handlers.eachMessage, eachMessage),
-        eachBatch: traced(handlers.eachBatch, eachBatch),
+        eachMessage: wrapHandler(handlers.eachMessage, eachMessage),
+        eachBatch: wrapHandler(handlers.eachBatch, eachBatch),
       });
     },
   });

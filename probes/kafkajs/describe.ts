@@ -2,9 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import type { Message, MessagingCall } from 'probewright/probe';
 import type { Cluster, KafkaMessage } from './library.js';
 
+/** Longer keys are not recorded. The unit is bytes for a buffer, and characters for a string. */
 const MAX_KEY_LENGTH = 256;
+const CONTROL_CHARACTER = /\p{Cc}/u;
 
-export function callOn(cluster: Cluster, operation: string, topic: string | undefined): MessagingCall {
+export function describeCall(cluster: Cluster, operation: string, topic: string | undefined): MessagingCall {
   const { seedBroker, metadata } = cluster.brokerPool;
   const connection = seedBroker?.connectionPool ?? seedBroker?.connection;
   return {
@@ -16,21 +18,25 @@ export function callOn(cluster: Cluster, operation: string, topic: string | unde
   };
 }
 
-export function messageOf({ key, value, headers }: KafkaMessage, withKey: boolean, offset?: string): Message {
+export function describeMessage(
+  { key, value, headers }: KafkaMessage,
+  withKey: boolean,
+  offset?: string,
+): Message {
   return {
     headers,
     attributes: {
-      'kafka.message.key': withKey ? readable(key) : undefined,
+      'kafka.message.key': withKey ? keyToText(key) : undefined,
       'kafka.message.tombstone': value === null || undefined,
       'kafka.offset': offset === undefined ? undefined : Number(offset),
     },
   };
 }
 
-/** A key that is binary, such as one in Avro, has no clear form as text. */
-function readable(key: unknown): string | undefined {
+/** Returns a message key as text, or `undefined` if it is too long or binary, such as an Avro-encoded key. */
+function keyToText(key: unknown): string | undefined {
   if ((typeof key !== 'string' && !Buffer.isBuffer(key)) || key.length > MAX_KEY_LENGTH) return undefined;
   if (typeof key !== 'string' && !isUtf8(key)) return undefined;
   const text = key.toString();
-  return /\p{Cc}/u.test(text) ? undefined : text;
+  return CONTROL_CHARACTER.test(text) ? undefined : text;
 }

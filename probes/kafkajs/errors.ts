@@ -1,7 +1,7 @@
 import { messageForms } from 'probewright/probe';
 import type { KafkaError } from './library.js';
 
-/** What may be exported of the messages of kafkajs. */
+/** The error messages of kafkajs that are safe to export. Any other text is redacted. */
 const forms = messageForms(`
   Invalid topic
   Invalid messages array
@@ -33,40 +33,44 @@ const forms = messageForms(`
 `);
 
 const RETRY_WRAPPERS: unknown[] = ['KafkaJSNumberOfRetriesExceeded', 'KafkaJSNonRetriableError'];
-/** Ends a cycle of causes. */
+/** The deepest nesting of errors that is unwrapped. It stops the recursion on a cycle of causes. */
 const MAX_WRAPPERS = 8;
 
 export const errors = {
   classes: ['KafkaJS*'],
   safeMessage: (error: Error) =>
-    hasFixedText(unwrapped(error as KafkaError), error.message) ? error.message : forms(error.message),
-  // A crashed consumer wraps the error of the app's handler. The wrapped error decides what is exported of a shared message.
-  keepsMessage: (error: Error) => wrappedBy(error as KafkaError)?.message === error.message,
+    hasFixedText(unwrap(error as KafkaError), error.message) ? error.message : forms(error.message),
+  // A crashed consumer wraps the error from the app's handler and copies its message. Redaction of that
+  // message is left to the rules for the wrapped error.
+  keepsMessage: (error: Error) => getWrappedError(error as KafkaError)?.message === error.message,
 };
 
-/** The value of `error.type`: the broker's code, or the class of the error that the retries ended with. */
+/** Returns `error.type`: the broker's error code, or the class of the error that exhausted the retries. */
 export function errorType(error: KafkaError): string | undefined {
-  const { name, type } = unwrapped(error);
+  const { name, type } = unwrap(error);
   if (name === 'KafkaJSProtocolError') return type;
   return name === error.name ? undefined : name;
 }
 
-/** The broker sends a code, for which the library has a fixed text. Only a failed login has the broker's own text. */
-function hasFixedText({ type, code, message }: KafkaError, exported: string): boolean {
+/**
+ * Whether the message is kafkajs's fixed text for a broker error code, which is safe to export. Only a failed
+ * SASL login includes text from the broker.
+ */
+function hasFixedText({ type, code, message }: KafkaError, outerMessage: string): boolean {
   return (
     typeof type === 'string' &&
     typeof code === 'number' &&
     type !== 'SASL_AUTHENTICATION_FAILED' &&
-    message === exported
+    message === outerMessage
   );
 }
 
-function wrappedBy(error: KafkaError): KafkaError | undefined {
+function getWrappedError(error: KafkaError): KafkaError | undefined {
   return RETRY_WRAPPERS.includes(error.name) ? (error.cause ?? error.originalError) : undefined;
 }
 
-/** Each layer of retries wraps the error again. */
-function unwrapped(error: KafkaError, depth = 0): KafkaError {
-  const inner = depth < MAX_WRAPPERS && wrappedBy(error);
-  return inner ? unwrapped(inner, depth + 1) : error;
+/** Returns the innermost error. Each layer of retries in kafkajs wraps the error again. */
+function unwrap(error: KafkaError, depth = 0): KafkaError {
+  const inner = depth < MAX_WRAPPERS && getWrappedError(error);
+  return inner ? unwrap(inner, depth + 1) : error;
 }

@@ -1,3 +1,7 @@
+// kafkajs builds producers and consumers from closures, so there are no prototypes to wrap. The probe wraps
+// the two internal factory functions instead, and then the methods of each object that they return. The
+// factories also receive the cluster, which has the broker's address. Transactions use the same factory as
+// producers.
 import { around, defineProbe, MessagingTracing } from 'probewright/probe';
 import { type ConsumerSettings, traceConsumer } from './consumer.js';
 import { errors, errorType } from './errors.js';
@@ -7,11 +11,22 @@ import { traceProducer } from './producer.js';
 const versions = '>=1.15.0 <3';
 const CONSUMER = 'src/consumer/index.js';
 
+/**
+ * Traces `kafkajs`: `send` spans for producers and transactions, and `process` spans for `eachMessage` and
+ * `eachBatch`. The trace context travels in the message headers. Text keys are recorded unless `capture-keys`
+ * is false.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import kafkajs from 'probewright/probes/kafkajs';
+ * export default [kafkajs({ 'capture-keys': false })];
+ */
 export default defineProbe({
   id: 'kafkajs',
   group: 'messaging',
   description: 'Kafka: `send` and `sendBatch`, in transactions too, `eachMessage` and `eachBatch`.',
-  // Each of these files is a function that makes an object of closures, and is given the cluster.
   targets: [
     { package: 'kafkajs', versions, file: 'src/producer/messageProducer.js' },
     { package: 'kafkajs', versions, file: CONSUMER },
@@ -24,10 +39,10 @@ export default defineProbe({
   attach({ file, wrap, wrapDefault }, probe) {
     wrapDefault(
       around<unknown, [ConsumerSettings]>({
-        after(_, [settings], made, threw) {
+        after(_, [settings], instance, threw) {
           if (threw) return;
-          if (file === CONSUMER) traceConsumer(made as object, settings, wrap, probe);
-          else traceProducer(made as object, settings.cluster, wrap, probe);
+          if (file === CONSUMER) traceConsumer(instance as object, settings, wrap, probe);
+          else traceProducer(instance as object, settings.cluster, wrap, probe);
         },
       }),
     );

@@ -1,3 +1,5 @@
+// The parts of kafkajs that the probe reads.
+
 interface Connection {
   readonly host?: string;
   readonly port?: number;
@@ -6,7 +8,7 @@ interface Connection {
 
 export interface Cluster {
   readonly brokerPool: {
-    /** It has a pool from version 2, and one connection before. */
+    /** The bootstrap broker. It has `connectionPool` from version 2, and `connection` in version 1. */
     readonly seedBroker?: { readonly connectionPool?: Connection; readonly connection?: Connection };
     readonly metadata?: { readonly clusterId?: string | null } | null;
   };
@@ -24,8 +26,8 @@ export interface TopicMessages {
   readonly messages: readonly KafkaMessage[];
 }
 
-/** What the broker says of one partition that was written to. */
-export interface Written {
+/** The broker's acknowledgement for one partition that was written to. */
+export interface RecordMetadata {
   readonly partition: number;
   readonly baseOffset?: string;
 }
@@ -41,7 +43,7 @@ export interface KafkaError {
   /** The name and number of the broker's error code. */
   readonly type?: string;
   readonly code?: number;
-  /** The wrapped error is `cause` from version 2. */
+  /** The wrapped error: `cause` from version 2, and `originalError` in version 1. */
   readonly cause?: KafkaError;
   readonly originalError?: KafkaError;
 }

@@ -1,9 +1,9 @@
 import { copyWith, type Followed, follow, type Sending, type Wrap } from 'probewright/probe';
-import { callOn, messageOf } from './describe.js';
-import type { Cluster, TopicMessages, Written } from './library.js';
+import { describeCall, describeMessage } from './describe.js';
+import type { Cluster, RecordMetadata, TopicMessages } from './library.js';
 import type { Probe } from './options.js';
 
-/** Takes the pair of functions behind a producer or a transaction. */
+/** Wraps `send` and `sendBatch` on the internal object that backs a producer or a transaction. */
 export function traceProducer(producer: object, cluster: Cluster, wrap: Wrap, probe: Probe): void {
   const send = follow<unknown, [TopicMessages]>({
     start: (_, args) =>
@@ -29,12 +29,12 @@ function startSend(
 ): Followed | undefined {
   if (!Array.isArray(records) || !records.every(isWellFormed)) return undefined;
   const topic = records[0]?.topic;
-  const mixed = records.some((record) => record.topic !== topic);
-  const call = callOn(cluster, 'send', mixed ? undefined : topic);
+  const hasSeveralTopics = records.some((record) => record.topic !== topic);
+  const call = describeCall(cluster, 'send', hasSeveralTopics ? undefined : topic);
   const messages = records.flatMap((record) =>
     record.messages.map((message) => ({
-      ...messageOf(message, options['capture-keys']),
-      destination: mixed ? { name: record.topic } : undefined,
+      ...describeMessage(message, options['capture-keys']),
+      destination: hasSeveralTopics ? { name: record.topic } : undefined,
     })),
   );
   const single = messages.length === 1 ? messages[0] : undefined;
@@ -43,13 +43,16 @@ function startSend(
     : messaging.sendBatch(call, messages, { createSpans: options['create-spans'] });
   if (!sending) return undefined;
 
-  // The library refuses a message without a value, and would quote our headers in its error.
-  if (records.every((record) => record.messages.every(({ value }) => value !== undefined)))
-    replace(withContexts(records, sending));
+  // kafkajs rejects a message without a value and quotes the message in its error, so do not add headers
+  // then.
+  if (records.every((record) => record.messages.every(({ value }) => value !== undefined))) {
+    replace(injectContexts(records, sending));
+  }
   return {
     context: sending.context,
     settle(failed, outcome) {
-      const [written, another] = failed ? [] : (outcome as Written[]);
+      // The partition and offset are recorded only if the call wrote to a single partition.
+      const [written, another] = failed ? [] : (outcome as RecordMetadata[]);
       if (written && !another) {
         const offset = Number(written.baseOffset);
         sending.annotate({
@@ -70,7 +73,7 @@ function isWellFormed(record: Partial<TopicMessages> | undefined): record is Top
   );
 }
 
-function withContexts(records: TopicMessages[], sending: Sending): TopicMessages[] {
+function injectContexts(records: TopicMessages[], sending: Sending): TopicMessages[] {
   let index = 0;
   return records.map((record) => {
     const messages = record.messages.map((message) =>

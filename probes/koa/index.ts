@@ -1,14 +1,29 @@
+// The `http` probe creates the server span, and this probe adds the route and errors to it. Apps search their
+// middleware lists for their own functions, so the probe leaves those lists alone. It substitutes wrapped
+// middleware only where the lists are consumed: in Koa's `callback`, the router's `match` and `koa-mount`.
 import { type Attachment, around, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import {
   type Application,
   type Context,
-  chosenStatus,
+  getExplicitStatus,
   isConnectionError,
   type Match,
   type Middleware,
 } from './library.js';
 import { Stacks } from './stacks.js';
 
+/**
+ * Names the server spans of a Koa app after the route template of `@koa/router` or `koa-router`, including
+ * `koa-mount` prefixes, and records errors on them. With `middleware-spans`, each middleware and handler gets
+ * a span. It requires the `http` probe.
+ *
+ * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
+ * it to `Instrumentation`.
+ *
+ * @example
+ * import koa from 'probewright/probes/koa';
+ * export default [koa({ 'middleware-spans': true })];
+ */
 export default defineProbe({
   id: 'koa',
   group: 'http',
@@ -37,11 +52,11 @@ export default defineProbe({
 function watchApps({ exports, wrap }: Attachment, stacks: Stacks, framework: FrameworkTracing): void {
   const Koa = exports.default ?? exports;
 
-  // Koa composes its middleware here, and keeps the list that it finds.
+  // `callback` composes `this.middleware` and keeps that array, so swap in the wrapped view during the call.
   wrap(Koa.prototype, 'callback', (original) => {
     return function (this: Application, ...args) {
       const { middleware } = this;
-      if (Array.isArray(middleware)) Reflect.set(this, 'middleware', stacks.ofApp(middleware));
+      if (Array.isArray(middleware)) Reflect.set(this, 'middleware', stacks.wrapList(middleware));
       try {
         return original.apply(this, args);
       } finally {
@@ -50,15 +65,15 @@ function watchApps({ exports, wrap }: Attachment, stacks: Stacks, framework: Fra
     };
   });
 
-  // Errors in sending the body come only here.
+  // Errors in sending the response body bypass all middleware, and reach only `context.onerror`.
   wrap(
     Object.getPrototypeOf(new Koa().context),
     'onerror',
     around<Context, [error: unknown]>({
       before(context, [error]) {
-        if (error === undefined || error === null || !context?.req || isConnectionError(context, error))
-          return;
-        framework.serverCall(context.req)?.recordError(error, chosenStatus(context));
+        if (error === undefined || error === null) return;
+        if (!context?.req || isConnectionError(context, error)) return;
+        framework.serverCall(context.req)?.recordError(error, getExplicitStatus(context));
       },
     }),
     { whileDisabled: true },
@@ -73,28 +88,36 @@ function watchRouters({ exports, wrap }: Attachment, stacks: Stacks, framework: 
     around({
       after(_router, _args, result) {
         const match = result as Match | undefined;
-        if (match?.route && framework.followsActiveRequest())
-          match.pathAndMethod = match.pathAndMethod.map((layer) => stacks.ofLayer(layer));
+        if (match?.route && framework.followsActiveRequest()) {
+          match.pathAndMethod = match.pathAndMethod.map((layer) => stacks.wrapLayer(layer));
+        }
       },
     }),
     { whileDisabled: true },
   );
 }
 
-// It leaves only the innermost path on the context, and leaves that there for good.
+/**
+ * Wraps `koa-mount` to track nested prefixes. Its own `ctx.mountPath` holds only the innermost prefix, and is
+ * not reset when the request leaves the mount.
+ */
 function watchMounts({ wrapDefault }: Attachment, stacks: Stacks): void {
   wrapDefault((original) => {
     return function (...args) {
       const path = typeof args[0] === 'string' ? args[0] : undefined;
-      const at = path === undefined ? 0 : 1;
-      const mounted: Application | Middleware | Middleware[] | undefined = args[at];
+      const mountedIndex = path === undefined ? 0 : 1;
+      const mounted: Application | Middleware | Middleware[] | undefined = args[mountedIndex];
       const hasPrefix = path !== undefined && path !== '/';
-      if (Array.isArray(mounted)) args[at] = stacks.ofApp(mounted);
-      else if (isApp(mounted))
-        args[at] = Object.create(mounted, { middleware: { value: stacks.ofApp(mounted.middleware) } });
-      else if (hasPrefix && typeof mounted === 'function') args[at] = stacks.ofMiddleware(mounted);
+      if (Array.isArray(mounted)) {
+        args[mountedIndex] = stacks.wrapList(mounted);
+      } else if (isApp(mounted)) {
+        const middleware = stacks.wrapList(mounted.middleware);
+        args[mountedIndex] = Object.create(mounted, { middleware: { value: middleware } });
+      } else if (hasPrefix && typeof mounted === 'function') {
+        args[mountedIndex] = stacks.wrapMiddleware(mounted);
+      }
       const mount = original.apply(this, args);
-      return hasPrefix ? stacks.underPrefix(mount, path) : mount;
+      return hasPrefix ? stacks.wrapMount(mount, path) : mount;
     };
   });
 }

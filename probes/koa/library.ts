@@ -10,7 +10,7 @@ export type Next = () => unknown;
 
 export interface Middleware {
   (context: Context, next: Next): unknown;
-  /** On what `router.routes()` returns. */
+  /** Set on the middleware that `router.routes()` returns. */
   readonly router?: unknown;
   /** On a parameter callback, the name of its parameter. */
   readonly param?: string;
@@ -20,7 +20,10 @@ export interface Application {
   readonly middleware: Middleware[];
 }
 
-/** A route or, without methods, a router's middleware. Nesting copies it, with the prefixes in its path. */
+/**
+ * A route, or a router's middleware if `methods` is empty. Nesting a router copies its layers with prefixed
+ * paths.
+ */
 export interface Layer {
   readonly path: string | RegExp;
   readonly methods: readonly string[];
@@ -32,22 +35,27 @@ export interface Match {
   readonly route: boolean;
 }
 
-// What each version of the router puts after its prefix for middleware that has no path.
-const ANY_PATH = ['(.*)', '([^/]*)', '([^\\/]*)', '{/*rest}', '(?:\\/|$)', '(?:\\\\/|$)'];
+// The patterns that the router appends to its prefix for middleware without a path. They differ by version.
+const CATCH_ALL_SUFFIXES = ['(.*)', '([^/]*)', '([^\\/]*)', '{/*rest}', '(?:\\/|$)', '(?:\\\\/|$)'];
 
-/** The path of a router's middleware, with the router's prefixes. It is empty if there is none. */
-export function mountPathOf({ path }: Layer): string {
+/** Returns the path of a router's middleware, including the router's prefixes, or '' if it has none. */
+export function getMountPath({ path }: Layer): string {
   if (typeof path !== 'string') return '';
-  const ending = ANY_PATH.find((each) => path.endsWith(each)) ?? '';
+  const ending = CATCH_ALL_SUFFIXES.find((suffix) => path.endsWith(suffix)) ?? '';
   return path.slice(0, path.length - ending.length).replace(/\/$/, '');
 }
 
-/** Until the app sets one, Koa keeps a 404 there. */
-export function chosenStatus({ res, response }: Context): number | undefined {
+/**
+ * Returns the status that the app has set, if any. Until then, `res.statusCode` holds Koa's default of 404.
+ */
+export function getExplicitStatus({ res, response }: Context): number | undefined {
   return response._explicitStatus ? res.statusCode : undefined;
 }
 
-/** Koa reports a client that hangs up like an error of the app's. A body that fails takes the socket with it too. */
+/**
+ * Whether `error` only means that the client disconnected, which Koa reports like an app error. A failed
+ * response body also destroys the socket, but sets `res.errored` too.
+ */
 export function isConnectionError({ req, res }: Context, error: unknown): boolean {
   return error === req.socket?.errored && error !== res.errored;
 }

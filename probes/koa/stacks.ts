@@ -10,59 +10,69 @@ import {
 } from 'probewright/probe';
 import {
   type Context,
-  chosenStatus,
+  getExplicitStatus,
+  getMountPath,
   type Layer,
   type Middleware,
-  mountPathOf,
   type Next,
 } from './library.js';
 
-type Running = [context: Context | undefined, next: Next];
-type Surroundings = Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'>;
+type MiddlewareArgs = [context: Context | undefined, next: Next];
+type Tools = Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'>;
 
 /**
- * Makes the watched counterparts of lists of middleware. The lists themselves stay as they are, since
- * apps search them for their own functions.
+ * Creates wrapped views of middleware lists. The original lists are not changed, because apps search them for
+ * their own functions.
  */
 export class Stacks {
   readonly #framework: FrameworkTracing;
-  readonly #tools: Surroundings;
-  readonly #standIns = new WeakMap<object, WeakMap<Middleware, Middleware>>();
-  /** The paths of the mounts that a request is within. */
+  readonly #tools: Tools;
+  /** Caches the wrapper of each middleware, per list or layer that contains it. */
+  readonly #wrappers = new WeakMap<object, WeakMap<Middleware, Middleware>>();
+  /** The joined `koa-mount` prefixes that a request is currently inside, keyed by Koa context. */
   readonly #prefixes = createSlot<string>();
 
-  constructor(framework: FrameworkTracing, tools: Surroundings) {
+  constructor(framework: FrameworkTracing, tools: Tools) {
     this.#framework = framework;
     this.#tools = tools;
   }
 
-  /** A view and no copy, as Koa also runs what is added to the list later. */
-  ofApp(list: Middleware[]): Middleware[] {
-    const watched = this.#tools.guard((fn: Middleware) => this.#standIn(list, fn), { whileDisabled: true });
+  /**
+   * Returns a live view rather than a copy, because Koa also runs middleware that is added to the list later.
+   */
+  wrapList(list: Middleware[]): Middleware[] {
+    const getWrapper = this.#tools.guard((fn: Middleware) => this.#getWrapper(list, fn), {
+      whileDisabled: true,
+    });
     return new Proxy(list, {
       get(_, key) {
         const value = Reflect.get(list, key);
-        return (typeof value === 'function' && Object.hasOwn(list, key) && watched(value)) || value;
+        const isMiddleware = typeof value === 'function' && Object.hasOwn(list, key);
+        return isMiddleware ? (getWrapper(value) ?? value) : value;
       },
     });
   }
 
-  ofLayer(layer: Layer): Layer {
-    const stack = layer.stack.map((fn) => this.#standIn(layer, fn, layer));
+  /** Returns a copy of a router layer with wrapped middleware. */
+  wrapLayer(layer: Layer): Layer {
+    const stack = layer.stack.map((fn) => this.#getWrapper(layer, fn, layer));
     return Object.assign(Object.create(Object.getPrototypeOf(layer)), layer, { stack });
   }
 
-  ofMiddleware(fn: Middleware): Middleware {
-    return this.#standIn(fn, fn);
+  wrapMiddleware(fn: Middleware): Middleware {
+    return this.#getWrapper(fn, fn);
   }
 
-  /** Puts `path` before the routes that match within a mount, until that passes the request on. */
-  underPrefix(mount: Middleware, path: string): Middleware {
+  /**
+   * Wraps the middleware from `koa-mount`, so that `path` prefixes matching routes until the mount calls
+   * `next`.
+   */
+  wrapMount(mount: Middleware, path: string): Middleware {
     const prefixes = this.#prefixes;
     const prefix = path.replace(/\/+$/, '');
-    return this.#wrapped(
+    return this.#applyWrapper(
       mount,
-      around<unknown, Running>({
+      around<unknown, MiddlewareArgs>({
         before: (_, args) => {
           const [context, next] = args;
           if (!context?.req || typeof next !== 'function') return;
@@ -79,24 +89,24 @@ export class Stacks {
     );
   }
 
-  #standIn(owner: object, fn: Middleware, layer?: Layer): Middleware {
-    let known = this.#standIns.get(owner);
-    if (!known) {
-      known = new WeakMap();
-      this.#standIns.set(owner, known);
+  #getWrapper(owner: object, fn: Middleware, layer?: Layer): Middleware {
+    let wrappers = this.#wrappers.get(owner);
+    if (!wrappers) {
+      wrappers = new WeakMap();
+      this.#wrappers.set(owner, wrappers);
     }
-    let standIn = known.get(fn);
-    if (!standIn) {
-      standIn = this.#wrapped(fn, this.#follow(fn, layer));
-      known.set(fn, standIn);
+    let wrapper = wrappers.get(fn);
+    if (!wrapper) {
+      wrapper = this.#applyWrapper(fn, this.#follow(fn, layer));
+      wrappers.set(fn, wrapper);
     }
-    return standIn;
+    return wrapper;
   }
 
   #follow(fn: Middleware, layer: Layer | undefined): Wrapper {
     const route = layer?.methods.length ? layer : undefined;
-    const mount = layer && !route ? mountPathOf(layer) : '';
-    return followHandler<Running>(this.#tools.tracer, {
+    const mount = layer && !route ? getMountPath(layer) : '';
+    return followHandler<MiddlewareArgs>(this.#tools.tracer, {
       enter: (args) => {
         const [context, next] = args;
         const call = context?.req && this.#framework.serverCall(context.req);
@@ -105,7 +115,7 @@ export class Stacks {
         const template = route && this.#enterRoute(call, context, route);
         return { call, step: this.#framework.wantsSpans ? stepName(fn, route, template) : undefined };
       },
-      statusSoFar: ([context]) => context && chosenStatus(context),
+      statusSoFar: ([context]) => context && getExplicitStatus(context),
     });
   }
 
@@ -115,17 +125,20 @@ export class Stacks {
     return template;
   }
 
-  #wrapped(fn: Middleware, wrapper: Wrapper): Middleware {
+  #applyWrapper(fn: Middleware, wrapper: Wrapper): Middleware {
     const holder = { fn };
     this.#tools.wrap(holder, 'fn', wrapper, { whileDisabled: true });
     return holder.fn;
   }
 }
 
-/** Koa sends the response last, so a handler may answer and still call `next`. */
+/**
+ * Koa sends the response after all middleware has run, so a handler may respond and still call `next`. The
+ * mount counts as passing the request on only if the status is unchanged.
+ */
 function enterMount(call: ServerCall, context: Context, template: string, next: Next): Next {
-  const status = chosenStatus(context);
-  return call.enterMount(template, next, () => chosenStatus(context) === status);
+  const status = getExplicitStatus(context);
+  return call.enterMount(template, next, () => getExplicitStatus(context) === status);
 }
 
 function stepName(fn: Middleware, route?: Layer, template?: string): string | undefined {

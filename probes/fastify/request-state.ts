@@ -2,8 +2,8 @@ import type { Tracer } from '@opentelemetry/api';
 import type { ServerCall, Step } from 'probewright/probe';
 import type { Reply } from './library.js';
 
-/** One request's way through the hooks and handlers of its route. */
-export class Visit {
+/** Tracks one request through the hooks and handlers of its route. */
+export class RequestState {
   readonly call: ServerCall;
   #step: Step | undefined;
   #error: unknown;
@@ -12,14 +12,16 @@ export class Visit {
     this.call = call;
   }
 
-  /** Ends the step before, since one that sends the reply itself gives no other sign of being done. */
+  /**
+   * Also ends the previous step, because a step that sends the reply itself never signals that it is done.
+   */
   startStep(tracer: Tracer, name: string): Step | undefined {
     this.#step?.end();
     this.#step = this.call.startStep(tracer, name);
     return this.#step;
   }
 
-  /** An error that is new here comes from the step that is running, if one is. */
+  /** Records an error once, and fails the running step, which is where a new error must have come from. */
   recordError(error: unknown, reply: Reply): void {
     if (error === this.#error) return;
     this.#error = error;

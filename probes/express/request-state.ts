@@ -2,15 +2,18 @@ import type { ServerCall } from 'probewright/probe';
 import type { Layer, Request, Route, Router } from './library.js';
 import type { Mount, Templates } from './templates.js';
 
-/** Where a request has got to among nested routers. */
+/** A request's position among nested routers. */
 export interface Position {
   readonly mount: Mount;
-  /** The running layer, if its path has been cut from the URL. Any router that it calls lies under that. */
+  /**
+   * The running middleware layer. Express has stripped its path from the URL, so that path prefixes nested
+   * routers.
+   */
   readonly layer: Layer | undefined;
 }
 
-/** One request's way through an app. */
-export class Visit {
+/** Tracks one request through an app's routers, to build the full template of the route that matches. */
+export class RequestState {
   readonly call: ServerCall;
   readonly #templates: Templates;
   readonly #root: Router;
@@ -27,19 +30,19 @@ export class Visit {
     this.#route = request.route;
   }
 
-  /** That of the last route to have matched. */
+  /** The template of the last matched route. */
   get template(): string | undefined {
     return this.#template;
   }
 
-  /** Returns the position to go back to when the router passes the request on. */
+  /** Returns the previous position, to restore with `leaveRouter` when the router passes the request on. */
   enterRouter(router: Router, request: Request): Position {
     const mount = this.#mount;
     const layer = this.#layer;
-    let template = layer ? this.#templates.ofMount(layer, mount, request) : mount.template;
-    // An app that has rewritten the URL may send the request in again from the top.
+    let template = layer ? this.#templates.getMountTemplate(layer, mount, request) : mount.template;
+    // An app that has rewritten the URL may dispatch the request to its root router again.
     const isResent = router === this.#root && (layer?.handle as unknown) !== router;
-    if (isResent || isUncut(request)) template = '';
+    if (isResent || hasRestoredUrl(request)) template = '';
     this.#mount = { router, template, baseUrl: request.baseUrl ?? '' };
     this.#layer = undefined;
     return { mount, layer };
@@ -55,14 +58,17 @@ export class Visit {
     if (layer.route) this.#enterRoute(layer.route, request);
   }
 
-  /** The full template of the running layer, if that is mounted on a path of its own. */
-  mountOfLayer(request: Request): string | undefined {
+  /** Returns the full template of the running layer, or `undefined` unless the layer is mounted on a path. */
+  getLayerMountTemplate(request: Request): string | undefined {
     const layer = this.#layer;
     if (!layer || (request.baseUrl ?? '') === this.#mount.baseUrl) return undefined;
-    return this.#templates.ofMount(layer, this.#mount, request);
+    return this.#templates.getMountTemplate(layer, this.#mount, request);
   }
 
-  /** Parameter callbacks run between the match and the route's layer, and may end the request there. */
+  /**
+   * Sets the route early, because `router.param` callbacks run before the route's layer and may end the
+   * request.
+   */
   enterParameterCallback(request: Request): void {
     const { route } = request;
     if (route && route !== this.#route) this.#enterRoute(route, request);
@@ -70,15 +76,18 @@ export class Visit {
 
   #enterRoute(route: Route, request: Request): void {
     this.#route = route;
-    const within = isUncut(request) ? { ...this.#mount, template: '' } : this.#mount;
-    const template = this.#templates.ofRoute(route, within, request);
+    const mount = hasRestoredUrl(request) ? { ...this.#mount, template: '' } : this.#mount;
+    const template = this.#templates.getRouteTemplate(route, mount, request);
     if (template === undefined) return;
     this.#template = template;
     this.call.setRoute(template);
   }
 }
 
-/** Whether the app has put back the whole URL within a mount. What matches it then spells out the whole path. */
-function isUncut({ baseUrl, url, originalUrl }: Request): boolean {
+/**
+ * Whether the app has reset `url` to `originalUrl` inside a mounted router. A route that matches then already
+ * spells out the whole path, so the mount's template must not be prepended.
+ */
+function hasRestoredUrl({ baseUrl, url, originalUrl }: Request): boolean {
   return Boolean(baseUrl) && url === originalUrl;
 }
