@@ -1,4 +1,4 @@
-// The `--require` entry. It reaches every version of Node, so its syntax must suit the oldest.
+// The `--require` entry point. Any version of Node may load it, so it must not use recent syntax.
 try {
   require('./dist/agent.cjs').preload();
 } catch (error) {

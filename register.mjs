@@ -1,10 +1,10 @@
-// The `--import` entry. Node holds the app back until all that the configuration names has loaded.
+// The `--import` entry point. Node starts the app only after the `await` below, so configured modules load first.
 import { createRequire } from 'node:module';
 
 const require = createRequire(import.meta.url);
 
 try {
-  // A code cache that came first runs the agent's own files without `import()`.
+  // `import()` is passed in because it does not work in CommonJS files that a code cache such as v8-compile-cache runs.
   await require('./dist/agent.cjs').preload((url) => import(url));
 } catch (error) {
   const reason = String(error?.message).split('\n')[0];

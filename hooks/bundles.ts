@@ -1,26 +1,33 @@
+// Modules that a bundler has inlined never pass through Node's loaders, so no hook sees them. The bundler plugin
+// appends code to each target that reports the module through this API instead.
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { isModuleNamespaceObject } from 'node:util/types';
-import { catchUpOnCommonJs } from './commonjs.js';
+import { reportLoadedCommonJs } from './commonjs.js';
 import { mayBeEsm } from './esm-wrapper.js';
 import { LoadedModule } from './modules.js';
 import { packageOf } from './packages.js';
-import { commonJsModule, esModule, remember } from './registry.js';
+import { commonJsModule, esModule, getOrCreatePermanent } from './registry.js';
 import type { Sink } from './sink.js';
 import { covers, type Location } from './targets.js';
 
 type Bindings = Record<string, unknown>;
 
-/** A file that a bundler took in, as it was known at build time. */
+/** A file of a package that the bundler has inlined. The plugin records these fields at build time. */
 export interface BundledFile {
   readonly package: string;
   readonly version: string;
+  /** The file's path, relative to the package's folder. */
   readonly file: string;
+  /** Whether the file is an entry point of the package. */
   readonly isEntry: boolean;
 }
 
-/** The ways in for modules that a bundle holds or imports. No method throws. */
+/**
+ * Receives the modules that a bundle contains or imports. No method throws. Bundles built by other versions of
+ * Probewright call these methods by name, so do not rename them.
+ */
 export class BundleOffers {
   readonly #sink: Sink;
   readonly #hasEsmHooks: () => boolean;
@@ -34,29 +41,37 @@ export class BundleOffers {
     this.#hasEsmHooks = hasEsmHooks;
   }
 
+  /** Reports an inlined CommonJS module after it has run. */
   commonJs(file: BundledFile, module: { exports: unknown }): void {
-    this.#sink.safely(() => this.#offer(LoadedModule.commonJs(locationOf(file), module)));
+    this.#sink.safely(() => this.#report(LoadedModule.commonJs(locationOf(file), module)));
   }
 
-  /** Setting a property of `view` changes what importers get. */
+  /** Reports an inlined ES module. Assigning to a property of `view` changes the binding that importers see. */
   esm(file: BundledFile, namespace: Bindings, view: Bindings): void {
     this.#sink.safely(() => {
       const module = LoadedModule.esm(locationOf(file), { ...namespace, ...view });
       module.addView(view);
-      this.#offer(module);
+      this.#report(module);
     });
   }
 
-  /** Says that the bundle will take this package's exports from `external`, so that being loaded early does no harm. */
+  /**
+   * Records that the bundle reads this package's exports from the result of `external`. Wrappers then reach the
+   * bundle even though the package loaded before the probe, so no "loaded too early" warning is needed.
+   */
   willRebind(name: string): void {
     this.#rebound.add(name);
   }
 
+  /** Whether `willRebind` was called for the module's package. */
   rebinds({ location }: LoadedModule): boolean {
     return this.#rebound.has(location.copy.name);
   }
 
-  /** Node evaluates a bundle's imports before any of its code. This returns what to use in place of one. */
+  /**
+   * Reports a package that the bundle imports from node_modules. Node evaluates such imports before any code of the
+   * bundle, so the agent starts too late to hook them. Returns a copy of `namespace` that has the probes' wrappers.
+   */
   external(name: string, namespace: Bindings, isEntry: boolean): Bindings {
     const view = { ...namespace };
     this.#sink.safely(() => {
@@ -69,39 +84,41 @@ export class BundleOffers {
       const copy = root && packageOf(join(realpathSync(root), 'package.json'));
       if (!copy) return;
       const watches = this.#sink.watches.filter((watch) => covers(watch, copy));
-      const loaded = copy.entries.find((path) => isCommonJsBehind(load.cache[path], namespace));
-      const path = loaded ?? copy.entries.find((each) => existsSync(each) && mayBeEsm(each));
+      const commonJsPath = copy.entries.find((path) => isImportedCommonJs(load.cache[path], namespace));
+      const path = commonJsPath ?? copy.entries.find(isEsmFile);
       if (path === undefined) return;
-      this.#sink.sawPackage({ path, copy });
+      this.#sink.onPackage({ path, copy });
 
-      // Requiring an ES module that has been evaluated takes it past the CommonJS hook.
-      for (const { file } of loaded ? [] : watches) {
-        if (file && existsSync(join(copy.root, file)) && mayBeEsm(join(copy.root, file)))
-          load(join(copy.root, file));
+      if (!commonJsPath) {
+        // Requiring an ES module that is already evaluated makes the CommonJS hook report it.
+        const targetFiles = watches.flatMap(({ file }) => (file ? join(copy.root, file) : []));
+        for (const file of targetFiles.filter(isEsmFile)) load(file);
       }
       if (!isEntry) return;
-      const module = loaded
-        ? commonJsModule({ path, copy }, load.cache[loaded] as NodeJS.Module)
+      const module = commonJsPath
+        ? commonJsModule({ path, copy }, load.cache[commonJsPath] as NodeJS.Module)
         : esModule({ path, copy }, namespace);
       module.addView(view);
-      this.#sink.sawModule(module, false);
-      module.publish();
+      this.#sink.onModule(module, false);
+      module.updateViews();
     });
     return view;
   }
 
-  /** Attaches to these modules of Node's, which an `import` brings in past the CommonJS hook. */
+  /** Reports the Node built-ins that the bundle imports. Without ESM hooks, an `import` of a built-in is not seen. */
   builtIns(names: readonly string[]): void {
     if (this.#hasEsmHooks()) return;
     this.#sink.safely(() => {
-      for (const name of names) if (this.#sink.watches.some((watch) => watch.package === name)) require(name);
-      catchUpOnCommonJs(this.#sink);
+      for (const name of names) {
+        if (this.#sink.watches.some((watch) => watch.package === name)) require(name);
+      }
+      reportLoadedCommonJs(this.#sink);
     });
   }
 
-  #offer(module: LoadedModule): void {
-    remember(`bundled ${this.#count++}`, () => module);
-    this.#sink.sawModule(module, false);
+  #report(module: LoadedModule): void {
+    getOrCreatePermanent(`bundled ${this.#count++}`, () => module);
+    this.#sink.onModule(module, false);
   }
 }
 
@@ -110,6 +127,11 @@ function locationOf({ package: name, version, file, isEntry }: BundledFile): Loc
   return { path, copy: { name, version, root: name, entries: isEntry ? [path] : [] } };
 }
 
-function isCommonJsBehind(module: NodeJS.Module | undefined, namespace: Bindings): boolean {
+function isEsmFile(path: string): boolean {
+  return existsSync(path) && mayBeEsm(path);
+}
+
+/** Whether `namespace` is the result of importing the CommonJS `module`. */
+function isImportedCommonJs(module: NodeJS.Module | undefined, namespace: Bindings): boolean {
   return module !== undefined && !isModuleNamespaceObject(module.exports) && 'default' in namespace;
 }

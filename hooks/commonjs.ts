@@ -4,44 +4,47 @@ import { builtInModule, commonJsModule } from './registry.js';
 import type { Sink } from './sink.js';
 import { isBuiltIn, type Location, locate, selects } from './targets.js';
 
-/** The script of a single executable has a `require` of its own, which passes no hook. */
+/** Whether this is a single executable application. Its main script has a special `require` that cannot be hooked. */
 export const isSingleExecutable: boolean = process.getBuiltinModule?.('node:sea')?.isSea() ?? false;
 
-export function offerFile(sink: Sink, file: string, module: NodeJS.Module, late: boolean): void {
+/** Reports a CommonJS file that has run, if a watch matches it. `late` means that the app may already use its exports. */
+export function reportFile(sink: Sink, file: string, module: NodeJS.Module, late: boolean): void {
   const location = locate(file);
   if (!location || !sink.watches.some((watch) => watch.package === location.copy.name)) return;
-  sink.sawPackage(location);
+  sink.onPackage(location);
   if (!sink.watches.some((watch) => selects(watch, location))) return;
   const loaded = commonJsModule(location, module);
-  sink.sawModule(loaded, late);
-  // `require` of an ES module returns its read-only namespace, where no replacement can show.
+  sink.onModule(loaded, late);
+  // `require` of an ES module returns a read-only namespace. If a probe has replaced an export, return the writable copy.
   if (isModuleNamespaceObject(module.exports) && loaded.isRebound) module.exports = loaded.exports;
 }
 
-/** `name` has its `node:` prefix. */
-export function offerBuiltIn(sink: Sink, name: string, exports: unknown, late: boolean): void {
+/** Reports a built-in module if it is watched. `name` includes the `node:` prefix. */
+export function reportBuiltIn(sink: Sink, name: string, exports: unknown, late: boolean): void {
   if (!sink.watches.some((watch) => watch.package === name)) return;
   const location = locate(name) as Location;
-  sink.sawPackage(location);
-  sink.sawModule(builtInModule(location, exports), late);
+  sink.onPackage(location);
+  sink.onModule(builtInModule(location, exports), late);
 }
 
-/** Offers the watched CommonJS modules that are loaded already. */
-export function catchUpOnCommonJs(sink: Sink): void {
+/** Reports the watched CommonJS modules that are already in `require.cache`. */
+export function reportLoadedCommonJs(sink: Sink): void {
   for (const [file, module] of Object.entries(require.cache)) {
-    if (module?.loaded) offerFile(sink, file, module, true);
+    if (module?.loaded) reportFile(sink, file, module, true);
   }
 }
 
-/** Offers the watched built-ins that are loaded already. */
-export function catchUpOnBuiltIns(sink: Sink): void {
+/** Reports the watched built-in modules that are already loaded. */
+export function reportLoadedBuiltIns(sink: Sink): void {
   const { moduleLoadList = [] } = process as { moduleLoadList?: string[] };
   const watched = new Set(sink.watches.map((watch) => watch.package).filter(isBuiltIn));
-  // Those that need their prefix are experimental, and warn as they load.
-  const cannotWait = (id: string) => isSingleExecutable && isBuiltin(id);
-  const loaded = [...watched].filter(
-    (name) => moduleLoadList.includes(`NativeModule ${name.slice(5)}`) || cannotWait(name.slice(5)),
-  );
-  for (const name of loaded) offerBuiltIn(sink, name, require(name), true);
+  const loaded = [...watched].filter((name) => {
+    const bareName = name.slice('node:'.length);
+    // A single executable's `require` cannot be hooked, so its built-ins are loaded and patched now. Built-ins that
+    // exist only with the `node:` prefix are left out, because they are experimental and print a warning on load.
+    const mustLoadNow = isSingleExecutable && isBuiltin(bareName);
+    return mustLoadNow || moduleLoadList.includes(`NativeModule ${bareName}`);
+  });
+  for (const name of loaded) reportBuiltIn(sink, name, require(name), true);
   if (loaded.length > 0) syncBuiltinESMExports();
 }

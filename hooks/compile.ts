@@ -3,7 +3,7 @@ import type { Sink } from './sink.js';
 
 type Compile = (this: NodeJS.Module, source: string, file: string, ...rest: unknown[]) => unknown;
 
-/** Called before a file runs. What it returns is called when the file has run. */
+/** Called before a CommonJS file runs. Returns a callback to call after the file has run. */
 export type OnCompile = (file: string, module: NodeJS.Module) => () => void;
 
 type Load = (this: NodeJS.Module, ...args: unknown[]) => unknown;
@@ -11,31 +11,31 @@ type Load = (this: NodeJS.Module, ...args: unknown[]) => unknown;
 const prototype = Module.prototype as unknown as { _compile: Compile; load: Load };
 
 /**
- * Every CommonJS file is run by `_compile`, which is where its source can be changed. A code cache replaces that
- * function without calling the one before it. Call the returned function at each `require`: once it has found the hook
- * replaced, the hook goes back on top for the duration of each module's load.
+ * Hooks `Module.prototype._compile`, which runs every CommonJS file, to transform the source and call `onCompile`.
  *
- * The hook must not stay on top in between. ts-node's code cache uninstalls itself only if its own function is the
- * topmost, and otherwise throws at every later file.
+ * A code cache such as v8-compile-cache replaces `_compile` without calling the previous function, which removes this
+ * hook. Call the returned function on every `require` to detect that. From then on, the hook is reinstalled over the
+ * code cache while each module loads, and removed afterwards. The hook cannot stay installed, because ts-node's code
+ * cache can uninstall itself only while it is the outermost `_compile`, and otherwise throws for every later file.
  */
 export function hookCompile(sink: Sink, onCompile: OnCompile): () => void {
-  const ours = new WeakSet<Compile>();
-  /** The module that the topmost hook has passed down, which any beneath it leave alone. */
-  let passed: NodeJS.Module | undefined;
+  const installedHooks = new WeakSet<Compile>();
+  /** The module that the outermost hook is compiling. Inner copies of the hook skip it, so it is transformed once. */
+  let compiling: NodeJS.Module | undefined;
   let isLoadHooked = false;
 
   function hookOver(compile: Compile): Compile {
     const _compile: Compile = function (source, file, ...rest) {
-      if (this === passed) return compile.call(this, source, file, ...rest);
-      const text = sink.transformer.apply(file, source);
-      const done = onCompile(file, this);
-      passed = this;
-      const result = compile.call(this, text, file, ...rest);
-      passed = undefined;
-      sink.safely(done);
+      if (this === compiling) return compile.call(this, source, file, ...rest);
+      const transformed = sink.transformer.apply(file, source);
+      const afterRun = onCompile(file, this);
+      compiling = this;
+      const result = compile.call(this, transformed, file, ...rest);
+      compiling = undefined;
+      sink.safely(afterRun);
       return result;
     };
-    ours.add(_compile);
+    installedHooks.add(_compile);
     Reflect.set(prototype, '_compile', _compile);
     return _compile;
   }
@@ -43,7 +43,7 @@ export function hookCompile(sink: Sink, onCompile: OnCompile): () => void {
   function hookLoad(original: Load): void {
     const load: Load = function (...args) {
       const foreign = prototype._compile;
-      if (ours.has(foreign)) return original.apply(this, args);
+      if (installedHooks.has(foreign)) return original.apply(this, args);
       const hook = hookOver(foreign);
       try {
         return original.apply(this, args);
@@ -56,7 +56,7 @@ export function hookCompile(sink: Sink, onCompile: OnCompile): () => void {
 
   hookOver(prototype._compile);
   return () => {
-    if (isLoadHooked || ours.has(prototype._compile)) return;
+    if (isLoadHooked || installedHooks.has(prototype._compile)) return;
     isLoadHooked = true;
     hookLoad(prototype.load);
   };

@@ -1,3 +1,5 @@
+// Decides which ES modules import-in-the-middle (iitm) wraps. A wrapper re-exports a module through bindings that can
+// be reassigned, which is how a probe replaces an export. The app's thread and Node's loader thread both use this file.
 import { readFileSync } from 'node:fs';
 import type { LoadHook, LoadHookSync, ResolveHook, ResolveHookSync } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -22,8 +24,8 @@ export function iitmUrl(file: string): string {
 }
 
 /**
- * Loader hooks that wrap just the chosen modules. They are an instance of our own, since the ready
- * ones of import-in-the-middle keep one set of options for every tool in the process.
+ * Creates loader hooks that wrap only the URLs that `shouldInclude` accepts. import-in-the-middle's default hooks are
+ * not used, because they share one set of options among all tools in the process.
  */
 export function createWrappingHooks(
   { createHook }: HookFactory,
@@ -39,8 +41,8 @@ export function createWrappingHooks(
 type Announce = (location: Location) => void;
 
 /**
- * A watched package is announced whether or not any file of it is selected, which is how an
- * unsupported version comes to light without being touched.
+ * Whether a watch matches the file at `url`. Calls `announce` for every file of a watched package, matching or not,
+ * so that an unsupported version can be reported without being wrapped.
  */
 export function isSelected(url: string, watches: readonly Watch[], announce: Announce): boolean {
   const location = locateUrl(url);
@@ -49,19 +51,19 @@ export function isSelected(url: string, watches: readonly Watch[], announce: Ann
   return watches.some((watch) => selects(watch, location));
 }
 
-/** CommonJS needs no wrapper, as its own hook sees it even when it is imported. */
+/** Whether `url` is a watched ES module. CommonJS files need no wrapper: the `_compile` hook sees them even when imported. */
 export function shouldWrap(url: string, watches: readonly Watch[], announce: Announce): boolean {
   try {
     return isSelected(url, watches, announce) && !isBuiltIn(url) && mayBeEsm(fileURLToPath(url));
   } catch {
-    // A URL that leads to no file: Node reports it, in its own words.
+    // The URL does not name a readable file. Let Node throw its own error for that.
     return false;
   }
 }
 
 const EXPORT_STATEMENT = /\bexport\s*[{*]|\bexport\s+(?:default|const|let|var|function|class|async)\b/;
 
-// Node itself cannot tell before it has parsed the file. A wrong guess only costs a wrapper.
+/** Guesses a file's format without parsing it. A false positive only costs an unnecessary wrapper. */
 export function mayBeEsm(path: string): boolean {
   if (/\.(c[jt]s|json|node)$/.test(path)) return false;
   return /\.m[jt]s$/.test(path) || EXPORT_STATEMENT.test(readFileSync(path, 'utf8'));

@@ -1,28 +1,31 @@
+// Installs the ES module hooks. They run in the app's thread where Node has reliable synchronous hooks, and on Node's
+// loader thread (loader-thread.ts) in earlier versions.
 import Module from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import type * as Iitm from 'import-in-the-middle';
 // @ts-expect-error: it comes without types
 import { supportsSyncHooks } from 'import-in-the-middle/supports-sync-hooks.mjs';
-import { offerFile } from './commonjs.js';
-import { REPORT_EXPORTS, RequireDetour } from './detour.js';
+import { reportFile } from './commonjs.js';
 import { createWrappingHooks, isSelected, shouldWrap, type WrappingHooks } from './esm-wrapper.js';
 import type { FromLoaderThread, ToLoaderThread } from './loader-thread.js';
 import type { LoadedModule } from './modules.js';
 import { builtInModule, commonJsModule, esModule } from './registry.js';
+import { REPORT_EXPORTS, RequireThroughEsm } from './require-through-esm.js';
 import type { Sink } from './sink.js';
 import { isBuiltIn, type Location, locate, locateUrl, selects } from './targets.js';
 
 export interface EsmHooks {
+  /** Sends the current watches and transform to the loader thread, if there is one. */
   watchesChanged(): void;
-  /** Delivers what the loader thread has seen and not yet got through. */
+  /** Synchronously handles the messages that the loader thread has posted and this thread has not yet received. */
   drain(): void;
 }
 
-/** URLs that were evaluated before they were watched, and are imported again only to reach them. */
+/** The URLs of modules that were evaluated before they were watched, and that the agent imports again to wrap them. */
 export const lateUrls = new Set<string>();
 
-/** Whether this version of Node runs the ESM hooks on its loader thread, for lack of sound synchronous hooks. */
+/** Whether the ESM hooks run on Node's loader thread, because this version has no reliable synchronous hooks. */
 export const usesLoaderThread = (): boolean => !supportsSyncHooks();
 
 export function hookEsm(sink: Sink): EsmHooks {
@@ -30,7 +33,7 @@ export function hookEsm(sink: Sink): EsmHooks {
   const report = (module: NodeJS.Module, file: string) =>
     sink.safely(() => {
       hooks.drain();
-      offerFile(sink, file, module, false);
+      reportFile(sink, file, module, false);
     });
   Object.defineProperty(process, Symbol.for(REPORT_EXPORTS), { value: report, configurable: true });
   return hooks;
@@ -38,45 +41,53 @@ export function hookEsm(sink: Sink): EsmHooks {
 
 function listenToWrappers(sink: Sink): void {
   const { addHook } = require('import-in-the-middle') as typeof Iitm;
-  addHook((url, view, _specifier, format) => sink.safely(() => offer(sink, url, view, format)));
+  addHook((url, view, _specifier, format) => sink.safely(() => reportWrapped(sink, url, view, format)));
 }
 
-/** The CommonJS loader passes through these hooks too, on its way to its own. A detour has the conditions of an import. */
+/**
+ * Synchronous hooks also see ordinary `require` calls, which are left to the CommonJS hooks. A `require` that Node
+ * routes through the ESM loader (see `RequireThroughEsm`) has the conditions of an import, so it does not match here.
+ */
 const isRequire = ({ conditions }: { conditions?: string[] }): boolean =>
   conditions?.includes('require') === true;
 
 function hookInThread(sink: Sink): EsmHooks {
-  const announce = (location: Location) => notice(sink, location);
-  const wants = (url: string) => shouldWrap(url, sink.watches, announce);
-  const detour = new RequireDetour();
-  // Most apps have no ES module to wrap, and are spared loading the wrapper and passing through it.
+  const announce = (location: Location) => onResolved(sink, location);
+  const needsWrapper = (url: string) => shouldWrap(url, sink.watches, announce);
+  const requireThroughEsm = new RequireThroughEsm();
+  // Created for the first ES module that needs a wrapper. Most apps have none, and never load import-in-the-middle.
   let hooks: WrappingHooks | undefined;
+
+  function startWrapping(): void {
+    hooks = createWrappingHooks(
+      require(require.resolve('import-in-the-middle/create-hook.mjs')),
+      needsWrapper,
+    );
+    listenToWrappers(sink);
+  }
+
   Module.registerHooks({
     resolve(specifier, context, next) {
       if (isRequire(context)) return next(specifier, context);
-      const isDetour = detour.mayBeTaken(specifier, context.parentURL);
-      if (hooks && !isDetour) return hooks.resolveSync(specifier, context, next);
-      const resolved = next(specifier, context);
-      if (isDetour) {
-        if (isSelected(resolved.url, sink.watches, announce)) detour.addTarget(resolved.url);
-      } else if (wants(resolved.url)) {
-        sink.safely(() => {
-          hooks = createWrappingHooks(
-            require(require.resolve('import-in-the-middle/create-hook.mjs')),
-            wants,
-          );
-          listenToWrappers(sink);
-        });
+      if (requireThroughEsm.mayBeRequire(specifier, context.parentURL)) {
+        const resolved = next(specifier, context);
+        if (isSelected(resolved.url, sink.watches, announce)) requireThroughEsm.addTarget(resolved.url);
+        return resolved;
       }
-      return hooks && !isDetour ? hooks.resolveSync(specifier, context, next) : resolved;
+      if (!hooks) {
+        const resolved = next(specifier, context);
+        if (needsWrapper(resolved.url)) sink.safely(startWrapping);
+        if (!hooks) return resolved;
+      }
+      return hooks.resolveSync(specifier, context, next);
     },
     load: (url, context, next) => {
       if (isRequire(context)) return next(url, context);
       const loaded = hooks ? hooks.loadSync(url, context, next) : next(url, context);
       // On some versions of Node, Yarn's loader supplies a zipped CommonJS file's source, which then skips `_compile`.
       const isSupplied = loaded.format === 'commonjs' && loaded.source != null && url.includes('.zip/');
-      if (isSupplied && isSelected(url, sink.watches, announce)) detour.addTarget(url);
-      return detour.afterLoad(url, sink.transformer.afterLoad(url, loaded));
+      if (isSupplied && isSelected(url, sink.watches, announce)) requireThroughEsm.addTarget(url);
+      return requireThroughEsm.afterLoad(url, sink.transformer.afterLoad(url, loaded));
     },
   });
   return { watchesChanged() {}, drain() {} };
@@ -86,11 +97,11 @@ function hookOffThread(sink: Sink): EsmHooks {
   listenToWrappers(sink);
   const { port1, port2 } = new MessageChannel();
   const receive = (message: FromLoaderThread) => {
-    if ('report' in message) return sink.sawReport(message.report);
+    if ('report' in message) return sink.onReport(message.report);
     sink.safely(() => {
       if ('error' in message) throw new Error(message.error);
       const location = locate(message.path);
-      if (location) notice(sink, location);
+      if (location) onResolved(sink, location);
     });
   };
   const drain = () => {
@@ -102,35 +113,44 @@ function hookOffThread(sink: Sink): EsmHooks {
     data: { port: port2 },
     transferList: [port2],
   });
-  const orders = (): ToLoaderThread => ({ watches: sink.watches, transform: sink.transformer.spec });
-  return { watchesChanged: () => port1.postMessage(orders()), drain };
+  const currentConfig = (): ToLoaderThread => ({ watches: sink.watches, transform: sink.transformer.spec });
+  return { watchesChanged: () => port1.postMessage(currentConfig()), drain };
 }
 
-function notice(sink: Sink, location: Location): void {
-  // Asking for a built-in takes it past its hook, before the importer reads its exports.
+/** Handles a file of a watched package, or a watched built-in, that the ESM loader has resolved. */
+function onResolved(sink: Sink, location: Location): void {
+  // Loading the built-in here runs require-in-the-middle's hook, so it is patched before the importer reads its exports.
   if (isBuiltIn(location.path)) sink.safely(() => (process.getBuiltinModule ?? require)(location.path));
-  else sink.sawPackage(location);
+  else sink.onPackage(location);
 }
 
-function offer(sink: Sink, url: string, view: Record<string, unknown>, format: string | undefined): void {
+/** Reports a module that import-in-the-middle has wrapped. Assigning to `view` changes the bindings of its importers. */
+function reportWrapped(
+  sink: Sink,
+  url: string,
+  view: Record<string, unknown>,
+  format: string | undefined,
+): void {
   const location = locateUrl(url);
-  // Another tool's loader may have wrapped this module.
+  // import-in-the-middle also calls back for modules that another tool's loader has wrapped.
   if (!location || !sink.watches.some((watch) => selects(watch, location))) return;
-  const loaded = moduleBehind(location, url, view, format);
+  const loaded = getWrappedModule(location, url, view, format);
   loaded.addView(view);
-  sink.sawPackage(location);
-  sink.sawModule(loaded, lateUrls.has(url));
-  loaded.publish();
+  sink.onPackage(location);
+  sink.onModule(loaded, lateUrls.has(url));
+  loaded.updateViews();
 }
 
-function moduleBehind(
-  at: Location,
+function getWrappedModule(
+  location: Location,
   url: string,
   view: Record<string, unknown>,
   format?: string,
 ): LoadedModule {
-  if (isBuiltIn(at.path)) return builtInModule(at, view.default);
-  if (format === 'commonjs') return commonJsModule(at, require.cache[at.path] ?? { exports: view.default });
-  // A snapshot, because publishing writes to the view.
-  return esModule(at, { ...view }, new URL(url).search);
+  if (isBuiltIn(location.path)) return builtInModule(location, view.default);
+  if (format === 'commonjs') {
+    return commonJsModule(location, require.cache[location.path] ?? { exports: view.default });
+  }
+  // Copy the original exports, because the probes' wrappers will be written to `view`.
+  return esModule(location, { ...view }, new URL(url).search);
 }

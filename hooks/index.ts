@@ -1,6 +1,8 @@
+// The module hooks. A listener names the packages that it watches, and is called with each matching module as it loads,
+// whether by `require`, by `import` or inside a bundle.
 import { BundleOffers } from './bundles.js';
-import { catchUpOnBuiltIns, catchUpOnCommonJs } from './commonjs.js';
-import { catchUpOnEsm } from './earlier-imports.js';
+import { reportLoadedBuiltIns, reportLoadedCommonJs } from './commonjs.js';
+import { reportLoadedEsModules } from './earlier-imports.js';
 import { type EsmHooks, hookEsm } from './esm.js';
 import type { LoadedModule } from './modules.js';
 import type { PackageCopy } from './packages.js';
@@ -17,22 +19,27 @@ export type { LoadedModule } from './modules.js';
 export type { PackageCopy } from './packages.js';
 export { covers, isBuiltIn, selects, type Watch } from './targets.js';
 
-/** The same package or module may be reported more than once, and so may another listener's. */
+/** Receives modules. A package or module may be reported more than once, or because another listener watches it. */
 export interface Listener {
+  /** The modules to intercept. Read on each `refresh()`. */
   watches(): readonly Watch[];
+  /** Called when any file of a watched package loads, even in a version that no watch matches. */
   onPackage(copy: PackageCopy): void;
-  /** A module is `late` when the app may already hold references to its exports. */
+  /** Called after a matching module has run. `late` means that the app may already hold references to its exports. */
   onModule(module: LoadedModule, late: boolean): void;
+  /** Called with an error that a hook has caught. */
   onError(error: unknown): void;
 }
 
+/** The handle of one registered listener. */
 export interface Interception {
-  /** Reads the watches again, and reports the CommonJS and built-in modules that are loaded already. */
+  /** Reads the watches again, and reports the CommonJS and built-in modules that are already loaded. */
   refresh(): void;
-  /** Reports the ES modules that are loaded already. This takes some tens of milliseconds. */
+  /** Reports the ES modules that are already loaded. This takes tens of milliseconds. */
   findEarlierImports(): Promise<void>;
-  /** Delivers every report that is still on its way. */
+  /** Synchronously handles the messages that are pending from Node's loader thread. */
   drain(): void;
+  /** Removes the listener. The hooks stay installed. */
   stop(): void;
 }
 
@@ -40,65 +47,66 @@ const listeners = new Set<Listener>();
 
 let onReport: (report: unknown) => void = () => {};
 
-function fail(error: unknown): void {
+function reportError(error: unknown): void {
   for (const listener of listeners) listener.onError(error);
 }
 
 const sink = {
   watches: [] as readonly Watch[],
-  transformer: new Transformer((report) => onReport(report), fail),
-  sawReport: (report): void => sink.safely(() => onReport(report)),
-  sawPackage: ({ copy }) => tell((listener) => listener.onPackage(copy)),
-  sawModule: (module, late) => tell((listener) => listener.onModule(module, late)),
+  transformer: new Transformer((report) => onReport(report), reportError),
+  onReport: (report): void => sink.safely(() => onReport(report)),
+  onPackage: ({ copy }) => notifyListeners((listener) => listener.onPackage(copy)),
+  onModule: (module, late) => notifyListeners((listener) => listener.onModule(module, late)),
   safely(work) {
     try {
       work();
     } catch (error) {
-      fail(error);
+      reportError(error);
     }
   },
 } satisfies Sink;
 
-function tell(report: (listener: Listener) => void): void {
+function notifyListeners(report: (listener: Listener) => void): void {
   for (const listener of listeners) sink.safely(() => report(listener));
 }
 
-// Loader hooks cannot be removed on every Node version, so one set serves the process for good.
+// Not every version of Node can remove loader hooks, so they are installed once and shared by all listeners.
 let requireWatchesChanged: (() => void) | undefined;
-let hasTriedEsm = false;
+let isEsmDecided = false;
 let esm: EsmHooks | undefined;
 
-/** Delivers every report that is still on its way from the loader thread. */
+/** Synchronously handles the messages that are pending from Node's loader thread. */
 export function drainReports(): void {
   esm?.drain();
 }
 
-/** Sets the one transform that source passes through from now on, once the hooks are installed. */
+/** Replaces the source transform that the hooks apply to each file. `listener` receives the transform's reports. */
 export function setTransform(spec: TransformSpec, listener: (report: unknown) => void): void {
   sink.transformer.spec = spec;
   onReport = listener;
   esm?.watchesChanged();
 }
 
-/** Installs the hooks if need be. Nothing is watched until the first `refresh()`. */
-export function intercept(listener: Listener): Interception {
+/**
+ * Registers a listener, and installs the hooks on the first call. Nothing is watched until the first `refresh()`.
+ *
+ * A bundle passes `hookImports: false`, which leaves out the ES module hooks for good: a bundle's imports are evaluated
+ * before its code, and those hooks need files on disk that a bundle lacks.
+ */
+export function intercept(listener: Listener, { hookImports = true } = {}): Interception {
   const interception = listen(listener);
-  if (!hasTriedEsm) {
-    hasTriedEsm = true;
-    sink.safely(() => {
-      esm = hookEsm(sink);
-    });
+  if (!isEsmDecided) {
+    isEsmDecided = true;
+    if (hookImports) {
+      sink.safely(() => {
+        esm = hookEsm(sink);
+      });
+    }
   }
   return interception;
 }
 
-/** The same without the hooks for ES modules, which come too late in a bundle and need files of their own. */
-export function interceptInBundle(listener: Listener): Interception {
-  hasTriedEsm = true;
-  return listen(listener);
-}
-
-/** What a bundle calls to offer the modules that no hook can see. */
+/** The API through which a bundle reports its inlined modules, which no hook can see. */
 export const bundles: BundleOffers = new BundleOffers(sink, () => esm !== undefined);
 
 function listen(listener: Listener): Interception {
@@ -112,11 +120,11 @@ function listen(listener: Listener): Interception {
   return {
     refresh() {
       readWatches();
-      sink.safely(() => catchUpOnBuiltIns(sink));
-      sink.safely(() => catchUpOnCommonJs(sink));
-      for (const module of permanentModules()) sink.sawModule(module, true);
+      sink.safely(() => reportLoadedBuiltIns(sink));
+      sink.safely(() => reportLoadedCommonJs(sink));
+      for (const module of permanentModules()) sink.onModule(module, true);
     },
-    findEarlierImports: async () => esm && catchUpOnEsm(sink),
+    findEarlierImports: async () => esm && reportLoadedEsModules(sink),
     drain: drainReports,
     stop() {
       listeners.delete(listener);

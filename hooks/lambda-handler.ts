@@ -1,23 +1,24 @@
-// AWS Lambda's runtime is one bundled file, so its handler is known by path and not through any package.
+// Finds the handler file of an AWS Lambda function. Lambda's runtime is a single bundled file that cannot be patched, so
+// the aws-lambda probe targets the user's handler file, which the hooks treat as a package of its own.
 import { realpathSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { PackageCopy } from './packages.js';
 
-/** What a probe gives as its target's `package`. */
+/** The package name that a probe uses to target the handler file. */
 export const LAMBDA_HANDLER = 'aws-lambda:handler';
 
 export const isOnLambda = Boolean(process.env.AWS_LAMBDA_RUNTIME_API);
 
-/** The file that `_HANDLER` names, as a package of its own whose root is the function's folder. */
+/** The file that `_HANDLER` names, as the entry point of a package whose root is the function's folder. */
 export const lambdaHandler: PackageCopy | undefined = isOnLambda ? findHandler() : undefined;
 
 const handlerUrl = lambdaHandler && pathToFileURL(lambdaHandler.entries[0] as string).href;
 
 /**
- * The runtime imports the handler by its full path, and it alone is to get the wrapper. Through that, the app's own
- * files would lose live bindings, and the hoisted functions of a circular import.
+ * Whether the app's own code is importing the handler file. Only the runtime's import, which uses the full path, gets
+ * a wrapper. Through a wrapper, the app would lose live bindings and the hoisted functions of a circular import.
  */
 export function isAppImportingHandler(url: string, specifier: string): boolean {
   return url === handlerUrl && !isAbsolute(specifier) && !specifier.startsWith('file:');
@@ -26,19 +27,20 @@ export function isAppImportingHandler(url: string, specifier: string): boolean {
 function findHandler(): PackageCopy | undefined {
   const { _HANDLER: handler = '', LAMBDA_TASK_ROOT: taskRoot } = process.env;
   const [name] = basename(handler).split('.');
-  // In an image of the user's own, version 3 of the runtime starts from the working directory.
-  for (const root of name ? [taskRoot ?? '.', '.'] : []) {
+  if (!name) return undefined;
+  // In a custom container image, version 3 of the runtime resolves the handler from the working directory.
+  for (const root of [taskRoot ?? '.', '.']) {
     try {
-      const entry = realpathSync(findFile(resolve(root), dirname(handler), name as string));
+      const entry = realpathSync(findFile(resolve(root), dirname(handler), name));
       return { name: LAMBDA_HANDLER, version: '0.0.0', root: realpathSync(root), entries: [entry] };
     } catch {
-      // The probe says so, if it is in neither.
+      // Not in this root. The aws-lambda probe warns if no root has the handler.
     }
   }
   return undefined;
 }
 
-/** In the runtime's order. Its last resort is a package, as of a layer. */
+/** Resolves the handler in the order that Lambda's runtime does: a file, a folder, then a package (as from a layer). */
 function findFile(root: string, folder: string, name: string): string {
   const path = resolve(root, folder, name);
   const files = ['', '.js', '.mjs', '.cjs'].map((extension) => path + extension);

@@ -1,8 +1,9 @@
-// Runs on Node's loader thread, on the versions whose synchronous hooks are missing or faulty.
+// The ES module hooks for versions of Node whose synchronous hooks are missing or unreliable. This file runs on Node's
+// loader thread, and exchanges messages with esm.ts in the app's thread.
 import { isBuiltin, type LoadHook, type ResolveHook } from 'node:module';
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { RequireDetour } from './detour.js';
 import { createWrappingHooks, iitmUrl, isSelected, shouldWrap, type WrappingHooks } from './esm-wrapper.js';
+import { RequireThroughEsm } from './require-through-esm.js';
 import type { Location, Watch } from './targets.js';
 import { Transformer, type TransformSpec } from './transform.js';
 
@@ -11,25 +12,29 @@ export interface ToLoaderThread {
   readonly transform: TransformSpec | undefined;
 }
 
+/** A file of a watched package was resolved, the source transform returned a report, or the transform threw. */
 export type FromLoaderThread = { path: string } | { report: unknown } | { error: string };
 
 let hooks: WrappingHooks | undefined;
 let port: MessagePort;
 let latestWatches: readonly Watch[] = [];
-const detour = new RequireDetour();
+const requireThroughEsm = new RequireThroughEsm();
 const post = (message: FromLoaderThread): void => port.postMessage(message);
 const transformer = new Transformer(
   (report) => post({ report }),
   (error) => post({ error: String(error) }),
 );
 
-function obey(order: ToLoaderThread): void {
-  ({ watches: latestWatches, transform: transformer.spec } = order);
+function applyConfig(config: ToLoaderThread): void {
+  latestWatches = config.watches;
+  transformer.spec = config.transform;
 }
 
-// Polling means that an order holds from the moment it was posted, with no handshake.
+/** Reads pending messages synchronously, so a change applies from the moment it was posted without an acknowledgement. */
 function poll(): void {
-  for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) obey(next.message);
+  for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
+    applyConfig(next.message);
+  }
 }
 
 function watches(): readonly Watch[] {
@@ -41,9 +46,9 @@ const announce = ({ path }: Location): void => post({ path });
 
 export async function initialize(data: { port: MessagePort }): Promise<void> {
   port = data.port;
-  // So that orders do not pile up in a process that imports nothing more.
-  port.on('message', obey).unref();
-  // An announcement may arrive after the importer has run, so a built-in needs a wrapper as well.
+  // Without a listener, messages would accumulate in a process that imports nothing more and so never polls.
+  port.on('message', applyConfig).unref();
+  // Built-ins get a wrapper too, because a message to the app's thread could arrive after the importer has run.
   hooks = createWrappingHooks(await import(iitmUrl('create-hook.mjs')), (url) => {
     if (shouldWrap(url, watches(), announce)) return true;
     if (!isBuiltin(url) || !watches().some((watch) => watch.package === url)) return false;
@@ -52,8 +57,10 @@ export async function initialize(data: { port: MessagePort }): Promise<void> {
   });
 }
 
-// Listing the exports of a built-in loads it on this thread too, where an experimental one would
-// repeat the warning that the app's thread gives.
+/**
+ * Loads a built-in with warnings turned off. import-in-the-middle loads it on this thread to list its exports, and an
+ * experimental built-in would print its warning a second time.
+ */
 function loadQuietly(builtIn: string): void {
   const { emitWarning } = process;
   process.emitWarning = () => {};
@@ -66,15 +73,16 @@ function loadQuietly(builtIn: string): void {
 
 export const resolve: ResolveHook = async (specifier, context, next) => {
   if (!hooks) return next(specifier, context);
-  if (!detour.mayBeTaken(specifier, context.parentURL)) return hooks.resolve(specifier, context, next);
+  if (!requireThroughEsm.mayBeRequire(specifier, context.parentURL))
+    return hooks.resolve(specifier, context, next);
   const resolved = await next(specifier, context);
-  if (isSelected(resolved.url, watches(), announce)) detour.addTarget(resolved.url);
+  if (isSelected(resolved.url, watches(), announce)) requireThroughEsm.addTarget(resolved.url);
   return resolved;
 };
 
 export const load: LoadHook = async (url, context, next) => {
-  if (!hooks) return detour.afterLoad(url, await next(url, context));
+  if (!hooks) return requireThroughEsm.afterLoad(url, await next(url, context));
   const loaded = await hooks.load(url, context, next);
   poll();
-  return detour.afterLoad(url, transformer.afterLoad(url, loaded));
+  return requireThroughEsm.afterLoad(url, transformer.afterLoad(url, loaded));
 };

@@ -2,12 +2,17 @@ import type { Location } from './targets.js';
 
 type Bindings = Record<string, unknown>;
 
-/** One evaluation of a module, however many times and ways it is imported or required. */
+/**
+ * One evaluation of a module, however many times it is imported or required.
+ *
+ * Probes change `exports`. ES module importers see the module through "views": objects from import-in-the-middle or a
+ * bundle whose properties, when assigned, change the importers' bindings. `updateViews` copies changes to the views.
+ */
 export class LoadedModule {
   readonly location: Location;
   readonly #holder: { exports: unknown };
   readonly #isEsm: boolean;
-  /** The ESM views of this module, each with the values that it last agreed with us on. */
+  /** Maps each view to the values that it had when it was added or last updated. */
   readonly #views = new Map<Bindings, Bindings>();
 
   private constructor(location: Location, holder: { exports: unknown }, isEsm: boolean) {
@@ -20,7 +25,7 @@ export class LoadedModule {
     return new LoadedModule(location, module, false);
   }
 
-  /** A namespace is read-only, so its exports are offered through an object that can be changed. */
+  /** An ES module's namespace is read-only, so `exports` is a writable object that reads through to the namespace. */
   static esm(location: Location, namespace: Bindings): LoadedModule {
     const exports: Bindings = Object.create(null, { [Symbol.toStringTag]: { value: 'Module' } });
     for (const name of Object.keys(namespace)) {
@@ -44,30 +49,30 @@ export class LoadedModule {
     this.#holder.exports = exports;
   }
 
-  /** Where the module's own value is kept: `module.exports`, or the default export. */
-  get defaultSlot(): [holder: object, key: string] {
+  /** The object and key that hold `module.exports` or the default export, for wrapping that value itself. */
+  get defaultProperty(): [holder: object, key: string] {
     return this.#isEsm ? [this.exports as object, 'default'] : [this.#holder, 'exports'];
   }
 
-  /** Whether anybody has replaced an export of this ES module. */
+  /** Whether an export of this ES module has been replaced. Assignment turns the accessor into a data property. */
   get isRebound(): boolean {
-    return Object.values(Object.getOwnPropertyDescriptors(this.exports)).some(
-      (export_) => 'value' in export_,
-    );
+    const descriptors = Object.values(Object.getOwnPropertyDescriptors(this.exports));
+    return descriptors.some((descriptor) => 'value' in descriptor);
   }
 
-  /** Adds the rebindable namespace through which `import` statements see this module. */
+  /** Registers a view, so that `updateViews` updates it. */
   addView(view: Bindings): void {
     if (!this.#views.has(view)) this.#views.set(view, { ...view });
   }
 
-  /** Carries replaced exports over to the `import` statements that name them. */
-  publish(): void {
-    for (const [view, agreed] of this.#views) {
-      for (const name of Object.keys(agreed)) {
+  /** Copies replaced exports to the views, so that `import` statements see them. Of CommonJS, only functions are copied. */
+  updateViews(): void {
+    for (const [view, published] of this.#views) {
+      for (const name of Object.keys(published)) {
         const value = this.#ownValue(name);
-        if ((!this.#isEsm && typeof value !== 'function') || value === agreed[name]) continue;
-        agreed[name] = value;
+        if (!this.#isEsm && typeof value !== 'function') continue;
+        if (value === published[name]) continue;
+        published[name] = value;
         view[name] = value;
       }
     }
@@ -76,7 +81,7 @@ export class LoadedModule {
   #ownValue(name: string): unknown {
     if (this.#isEsm) return (this.exports as Bindings)[name];
     if (name === 'default' || name === 'module.exports') return this.exports;
-    // Reading the descriptor leaves getters alone: some load code or print deprecation warnings.
+    // Read the descriptor to avoid calling getters, some of which load code or print deprecation warnings.
     return Object.getOwnPropertyDescriptor(Object(this.exports), name)?.value;
   }
 }

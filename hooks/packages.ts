@@ -7,7 +7,7 @@ export interface PackageCopy {
   readonly version: string;
   /** The folder that holds its package.json. */
   readonly root: string;
-  /** The files that importing or requiring the bare package name can lead to. */
+  /** The absolute paths that importing or requiring the bare package name may resolve to. Some may not exist. */
   readonly entries: readonly string[];
 }
 
@@ -22,46 +22,53 @@ interface PackageJson {
 const NODE_MODULES = `${sep}node_modules${sep}`;
 const byFolder = new Map<string, PackageCopy | undefined>();
 
-/** The package that owns a file, known by its package.json and not by its folder's name. */
+/** Finds the package that contains a file. The name comes from package.json, so aliases and links are recognized. */
 export function packageOf(file: string): PackageCopy | undefined {
-  return packageAround(installRoot(file) ?? dirname(file));
+  return findEnclosingPackage(installRoot(file) ?? dirname(file));
 }
 
-// Going straight to the install folder saves probing each subfolder for a package.json.
+/** Returns the `node_modules/<name>` folder of a file, if any. Starting there saves a package.json lookup per subfolder. */
 function installRoot(file: string): string | undefined {
-  const at = file.lastIndexOf(NODE_MODULES);
-  if (at === -1) return undefined;
-  const start = at + NODE_MODULES.length;
+  const index = file.lastIndexOf(NODE_MODULES);
+  if (index === -1) return undefined;
+  const start = index + NODE_MODULES.length;
   let end = file.indexOf(sep, start);
   if (end !== -1 && file[start] === '@') end = file.indexOf(sep, end + 1);
   return end === -1 ? undefined : file.slice(0, end);
 }
 
-function packageAround(folder: string): PackageCopy | undefined {
+function findEnclosingPackage(folder: string): PackageCopy | undefined {
   if (!byFolder.has(folder)) {
     const parent = dirname(folder);
-    byFolder.set(folder, readPackage(folder) ?? (parent === folder ? undefined : packageAround(parent)));
+    byFolder.set(
+      folder,
+      readPackage(folder) ?? (parent === folder ? undefined : findEnclosingPackage(parent)),
+    );
   }
   return byFolder.get(folder);
 }
 
 const NAME_FIRST = /^\s*\{\s*"name":\s*"([^"\\]+)"/;
+/** A reusable buffer for the start of a package.json. 256 bytes hold the longest name that npm allows. */
 const HEAD = Buffer.allocUnsafeSlow(256);
 
-/** Of most packages only the name is ever asked for, and that nearly always comes first. */
+/**
+ * Reads the name from the start of package.json, where it nearly always is. Most packages are not watched and only their
+ * name is needed, so the whole file is parsed only when `version` or `entries` is read.
+ */
 function readPackage(root: string): PackageCopy | undefined {
   const path = `${root}${sep}package.json`;
   const head = readHead(path);
   if (head === undefined) return undefined;
   const name = NAME_FIRST.exec(head)?.[1] ?? parse(path).name;
   // A package.json without a name only sets the module type of a subfolder.
-  return typeof name === 'string' ? new Copy(name, root) : undefined;
+  return typeof name === 'string' ? new LazyPackageCopy(name, root) : undefined;
 }
 
-class Copy implements PackageCopy {
+class LazyPackageCopy implements PackageCopy {
   readonly name: string;
   readonly root: string;
-  #rest: Pick<PackageCopy, 'version' | 'entries'> | undefined;
+  #details: Pick<PackageCopy, 'version' | 'entries'> | undefined;
 
   constructor(name: string, root: string) {
     this.name = name;
@@ -77,12 +84,12 @@ class Copy implements PackageCopy {
   }
 
   #read(): Pick<PackageCopy, 'version' | 'entries'> {
-    if (this.#rest) return this.#rest;
+    if (this.#details) return this.#details;
     const json = parse(join(this.root, 'package.json'));
     const { version } = json;
     const entries = entryFiles(json).map((file) => join(this.root, file));
-    this.#rest = { version: typeof version === 'string' ? version : '0.0.0', entries };
-    return this.#rest;
+    this.#details = { version: typeof version === 'string' ? version : '0.0.0', entries };
+    return this.#details;
   }
 }
 
@@ -111,10 +118,11 @@ function entryFiles({ main, module, exports }: PackageJson): string[] {
   if (exports != null) return rootExports(exports);
   const forNode =
     typeof main === 'string' && main !== '' ? [main, `${main}.js`, `${main}/index.js`] : ['index.js'];
-  // Most bundlers prefer it to `main`.
+  // Most bundlers prefer the `module` field to `main`.
   return typeof module === 'string' ? [...forNode, module] : forNode;
 }
 
+/** Collects the files of the `"."` entry of an `exports` field, under every condition. */
 function rootExports(exports: unknown): string[] {
   if (typeof exports === 'string') return [exports];
   if (typeof exports !== 'object' || exports === null) return [];

@@ -1,4 +1,5 @@
-// Yarn's Plug'n'Play keeps packages in zip files and has no node_modules. Its runtime, `.pnp.cjs`, teaches Node both.
+// Support for Yarn's Plug'n'Play, which keeps packages in zip files and has no node_modules folder. Packages are found
+// through the API of Yarn's runtime, `.pnp.cjs`.
 import Module from 'node:module';
 import { join, resolve } from 'node:path';
 
@@ -7,12 +8,15 @@ interface PnpApi {
   resolveRequest(request: string, issuer: string, options?: object): string | null;
 }
 
-/** It answers nothing for a folder outside such a project, or for what that folder may not use. */
-function ask(folder: string, question: (api: PnpApi, issuer: string) => string | null): string | undefined {
+/** Resolves a path with the PnP API. Returns `undefined` outside a PnP project, or if `folder` may not use the package. */
+function resolveWithPnp(
+  folder: string,
+  query: (api: PnpApi, issuer: string) => string | null,
+): string | undefined {
   try {
     const issuer = join(folder, '/');
     const api = (Module as { findPnpApi?(path: string): PnpApi | null }).findPnpApi?.(issuer);
-    const path = api && question(api, issuer);
+    const path = api && query(api, issuer);
     return path ? resolve(path) : undefined;
   } catch {
     return undefined;
@@ -21,20 +25,22 @@ function ask(folder: string, question: (api: PnpApi, issuer: string) => string |
 
 /** The folder of a package that `folder` depends on. */
 export const pnpPackage = (name: string, folder: string): string | undefined =>
-  ask(folder, (api, issuer) => api.resolveToUnqualified(name, issuer, { considerBuiltins: false }));
+  resolveWithPnp(folder, (api, issuer) =>
+    api.resolveToUnqualified(name, issuer, { considerBuiltins: false }),
+  );
 
-/** The file that an `import` in `folder` leads to. */
+/** The file that an `import` in `folder` resolves to. */
 export const pnpImport = (specifier: string, folder: string): string | undefined =>
-  ask(folder, (api, issuer) =>
+  resolveWithPnp(folder, (api, issuer) =>
     api.resolveRequest(specifier, issuer, { conditions: new Set(['node', 'import']) }),
   );
 
-/** The flags that a thread or process which inherits none needs in order to load the agent's files. */
+/** The Node flags that load Yarn's runtime. A worker or child process with its own flags needs them to find the agent's files. */
 export function pnpFlags(): string[] {
   try {
     return process.versions.pnp ? ['--require', require.resolve('pnpapi')] : [];
   } catch {
-    // The agent lies outside the project, in ordinary files.
+    // The agent is installed outside the PnP project, as ordinary files, so no flags are needed.
     return [];
   }
 }

@@ -1,9 +1,10 @@
+// Keeps one `LoadedModule` per evaluated module, however it was reached, so that a probe attaches to it only once.
 import { isModuleNamespaceObject } from 'node:util/types';
 import { LoadedModule } from './modules.js';
 import type { Location } from './targets.js';
 
 const byCommonJsModule = new WeakMap<object, LoadedModule>();
-// Neither built-ins nor ES modules are ever unloaded.
+// Built-ins, ES modules and bundled modules are never unloaded, so they can be held strongly.
 const permanent = new Map<string, LoadedModule>();
 
 export function commonJsModule(location: Location, module: { exports: unknown }): LoadedModule {
@@ -17,20 +18,20 @@ export function commonJsModule(location: Location, module: { exports: unknown })
   return loaded;
 }
 
-/** The query of a URL makes Node evaluate the same file again. */
+/** `query` is the URL's query string. Node evaluates a file again for each different query. */
 export function esModule(location: Location, namespace: Record<string, unknown>, query = ''): LoadedModule {
-  return remember(location.path + query, () => LoadedModule.esm(location, namespace));
+  return getOrCreatePermanent(location.path + query, () => LoadedModule.esm(location, namespace));
 }
 
 export function builtInModule(location: Location, exports: unknown): LoadedModule {
-  return remember(location.path, () => LoadedModule.commonJs(location, { exports }));
+  return getOrCreatePermanent(location.path, () => LoadedModule.commonJs(location, { exports }));
 }
 
 export function permanentModules(): Iterable<LoadedModule> {
   return permanent.values();
 }
 
-export function remember(key: string, create: () => LoadedModule): LoadedModule {
+export function getOrCreatePermanent(key: string, create: () => LoadedModule): LoadedModule {
   let loaded = permanent.get(key);
   if (!loaded) {
     loaded = create();

@@ -2,16 +2,17 @@ import type { LoadedModule } from './modules.js';
 import type { Location, Watch } from './targets.js';
 import type { Transformer } from './transform.js';
 
-/** What the CommonJS and ESM hooks report to. No method throws. */
+/** Receives the events of the CommonJS and ESM hooks, and forwards them to the listeners. No method throws. */
 export interface Sink {
+  /** The watches of all listeners. */
   readonly watches: readonly Watch[];
   readonly transformer: Transformer;
-  /** The loader thread's transform has reported something. */
-  sawReport(report: unknown): void;
-  /** A file of a watched package is being loaded, whether or not a watch selects it. */
-  sawPackage(location: Location): void;
-  /** A selected module has been evaluated. It is `late` when the app has had it for some time. */
-  sawModule(module: LoadedModule, late: boolean): void;
-  /** Runs a part of a hook, keeping its faults from the app. */
+  /** The source transform on Node's loader thread has returned a report. */
+  onReport(report: unknown): void;
+  /** A file of a watched package is loading, whether or not a watch matches that file or version. */
+  onPackage(location: Location): void;
+  /** A matching module has run. `late` means that the app may already hold references to its exports. */
+  onModule(module: LoadedModule, late: boolean): void;
+  /** Runs `work`, and passes any exception to the listeners' `onError` so that it cannot reach the app. */
   safely(work: () => void): void;
 }

@@ -5,12 +5,12 @@ import { lambdaHandler } from './lambda-handler.js';
 import { type PackageCopy, packageOf } from './packages.js';
 import { isInRange } from './versions.js';
 
-/** A module to intercept. It is plain data, because the loader thread needs a copy. */
+/** Describes a module to intercept. It must be plain data, because Node's loader thread receives a copy. */
 export interface Watch {
   /** A package name, or a built-in module with its `node:` prefix. */
   readonly package: string;
   readonly versions?: string | undefined;
-  /** A file inside the package. Without it, the package's entry point. */
+  /** A file, relative to the package's folder. The default is the package's entry point. */
   readonly file?: string | undefined;
 }
 
@@ -24,7 +24,7 @@ export function isBuiltIn(name: string): boolean {
   return name.startsWith('node:');
 }
 
-/** Takes a file path or a `node:` name. */
+/** Finds the package of a file path or of a `node:` name. */
 export function locate(path: string): Location | undefined {
   if (lambdaHandler?.entries.includes(path)) return { path, copy: lambdaHandler };
   const copy = isBuiltIn(path)
@@ -35,15 +35,17 @@ export function locate(path: string): Location | undefined {
 
 export function locateUrl(url: string): Location | undefined {
   if (url.startsWith('file:')) return locate(fileURLToPath(url));
-  // This Node may lack it.
+  // A `node:` URL may name a module that this version of Node does not have.
   return isBuiltIn(url) && isBuiltin(url) ? locate(url) : undefined;
 }
 
+/** Whether the package's name and version match the watch. */
 export function covers(watch: Watch, copy: PackageCopy): boolean {
   if (watch.package !== copy.name) return false;
   return watch.versions === undefined || isInRange(copy.version, watch.versions);
 }
 
+/** Whether the package's name and version, and the file, match the watch. */
 export function selects(watch: Watch, { path, copy }: Location): boolean {
   if (watch.package !== copy.name) return false;
   const named = watch.file === undefined ? copy.entries.includes(path) : join(copy.root, watch.file) === path;

@@ -1,13 +1,16 @@
 import type { LoadFnOutput } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
-/** Sees a file's source before it runs. It may give other source, and its report goes to the app's thread. */
+/**
+ * Called with a file's source before the file runs. Returns `undefined` to ignore the file. Otherwise `source` replaces
+ * the file's source if defined, and `report` is delivered to the app's thread.
+ */
 export type Transform<Report = unknown> = (
   path: string,
   source: string | ArrayBufferView,
 ) => { readonly source: string | undefined; readonly report: Report } | undefined;
 
-/** A transform as plain data, because the loader thread needs one of its own. */
+/** Describes a transform as plain data, so that Node's loader thread can create its own instance. */
 export interface TransformSpec {
   /** A CommonJS file whose `createTransform(settings)` returns the transform. */
   readonly module: string;
@@ -15,14 +18,15 @@ export interface TransformSpec {
 }
 
 const NOT_CODE = new Set<unknown>(['builtin', 'json', 'wasm', 'addon']);
+const TYPESCRIPT_FILE = /\.c?tsx?$/;
 
-/** Applies the current transform in one thread. A fault in it leaves the source as it was. */
+/** Applies the current transform in one thread. If the transform throws, the source stays unchanged. */
 export class Transformer {
   readonly #onReport: (report: unknown) => void;
   readonly #onError: (error: unknown) => void;
   #spec: TransformSpec | undefined;
   #transform: Transform | undefined;
-  /** The transform loads its own files through the hooks that call it. */
+  /** Prevents recursion: the transform lazily requires its own files, which pass through the same hooks. */
   #isBusy = false;
 
   constructor(onReport: (report: unknown) => void, onError: (error: unknown) => void) {
@@ -55,24 +59,27 @@ export class Transformer {
     }
   }
 
-  /** For a load hook. CommonJS that comes without source passes through `_compile` instead. */
+  /** Transforms the result of an ESM `load` hook. CommonJS that has no source here is transformed in `_compile`. */
   afterLoad(url: string, loaded: LoadFnOutput): LoadFnOutput {
     const { source, format } = loaded;
-    // A URL with `iitm` is that of a wrapper.
-    if (!this.#spec || NOT_CODE.has(format) || !url.startsWith('file:') || url.includes('iitm='))
-      return loaded;
-    if (source == null)
-      return /\.c?tsx?$/.test(url) ? this.#awaitingSource(fileURLToPath(url), loaded) : loaded;
-    const given = typeof source === 'string' || ArrayBuffer.isView(source) ? source : new Uint8Array(source);
-    const result = this.apply(fileURLToPath(url), given);
-    return result === given ? loaded : { ...loaded, source: result as string };
+    const isImportWrapper = url.includes('iitm=');
+    if (!this.#spec || NOT_CODE.has(format) || !url.startsWith('file:') || isImportWrapper) return loaded;
+    if (source == null) {
+      return TYPESCRIPT_FILE.test(url) ? this.#transformOnAssignment(fileURLToPath(url), loaded) : loaded;
+    }
+    const input = typeof source === 'string' || ArrayBuffer.isView(source) ? source : new Uint8Array(source);
+    const output = this.apply(fileURLToPath(url), input);
+    return output === input ? loaded : { ...loaded, source: output as string };
   }
 
-  // Where tsx is the later loader, it compiles such a file itself and assigns the result, which skips `_compile`.
-  #awaitingSource(path: string, loaded: LoadFnOutput): LoadFnOutput {
+  /**
+   * If tsx's loader was registered after these hooks, it compiles a CommonJS TypeScript file itself and assigns the
+   * result to `source`, and the file never reaches `_compile`. A setter transforms the assigned source.
+   */
+  #transformOnAssignment(path: string, loaded: LoadFnOutput): LoadFnOutput {
     let { source } = loaded;
-    const set = (given: typeof source) => {
-      source = typeof given === 'string' ? this.apply(path, given) : given;
+    const set = (assigned: typeof source) => {
+      source = typeof assigned === 'string' ? this.apply(path, assigned) : assigned;
     };
     return Object.defineProperty({ ...loaded }, 'source', { get: () => source, set, enumerable: true });
   }

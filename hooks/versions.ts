@@ -1,7 +1,8 @@
+// Loading semver adds milliseconds to every start. Nearly all probes use ranges of the form `>=1.2.3 <4`, so those are
+// evaluated here, and semver is loaded only for other forms.
 import type Satisfies from 'semver/functions/satisfies.js';
 import type ValidRange from 'semver/ranges/valid.js';
 
-// Setting semver up takes milliseconds of every start, so the form that nearly all probes use is judged here.
 const NUMBER = '(?:0|[1-9]\\d{0,8})';
 const NUMBERS = `${NUMBER}(?:\\.${NUMBER}){0,2}`;
 const BOUNDS = new RegExp(`^>=(${NUMBERS}) <(${NUMBERS})$`);
@@ -15,19 +16,18 @@ export function isRange(value: unknown): boolean {
   return isPlain || (require('semver/ranges/valid.js') as typeof ValidRange)(value) !== null;
 }
 
-/** A prerelease counts like any other version. */
+/** Whether `version` satisfies the semver `range`. Prerelease versions are included. */
 export function isInRange(version: string, range: string): boolean {
-  const parts = range.split(' || ').map((part) => BOUNDS.exec(part));
-  if (RELEASE.test(version) && parts.every((part) => part !== null))
-    return parts.some(
-      ([, from = '', below = '']) => compare(version, from) >= 0 && compare(version, below) < 0,
-    );
+  const bounds = range.split(' || ').map((part) => BOUNDS.exec(part));
+  if (RELEASE.test(version) && bounds.every((match) => match !== null)) {
+    return bounds.some(([, min = '', max = '']) => compare(version, min) >= 0 && compare(version, max) < 0);
+  }
   const satisfies = require('semver/functions/satisfies.js') as typeof Satisfies;
   return satisfies(version, range, { includePrerelease: true });
 }
 
 function compare(version: string, bound: string): number {
   const limits = bound.split('.');
-  const differences = version.split('.').map((part, at) => Number(part) - Number(limits[at] ?? 0));
+  const differences = version.split('.').map((part, index) => Number(part) - Number(limits[index] ?? 0));
   return differences.find((difference) => difference !== 0) ?? 0;
 }

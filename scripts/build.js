@@ -45,5 +45,5 @@ writeFileSync('dist/schema.json', `${JSON.stringify(jsonSchema(manifests), null,
 await writePage('report');
 await writePage('graph');
 writeTypes(probes);
-// Last, so that its presence and date tell of a complete build.
+// This must be last: scripts/ready.js takes the time of the notices file as the time of the last complete build.
 writeNotices(bundledFiles);

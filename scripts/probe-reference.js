@@ -23,14 +23,14 @@ const WITHOUT_LIBRARY = {
 
 function libraries({ id, targets }) {
   if (id in WITHOUT_LIBRARY) return WITHOUT_LIBRARY[id];
-  // A file that only some of the versions have adds nothing to the claim.
+  // Leave out a target whose range is contained in the range of another target for the same package.
   const isWithin = (one, other) =>
     one.package === other.package &&
     one.versions !== other.versions &&
     semver.subset(one.versions ?? '*', other.versions ?? '*');
   const widest = targets.filter((target) => !targets.some((other) => isWithin(target, other)));
-  const each = widest.map((target) => code([target.package, target.versions].filter(Boolean).join(' ')));
-  return [...new Set(each)].join(', ');
+  const labels = widest.map((target) => code([target.package, target.versions].filter(Boolean).join(' ')));
+  return [...new Set(labels)].join(', ');
 }
 
 function defaultOf(spec) {
@@ -38,10 +38,11 @@ function defaultOf(spec) {
   return [spec.default].flat().map(code).join(', ') || 'none';
 }
 
+/** Returns the page's text with its generated part replaced. */
 export function withReference(page) {
   const manifests = createRequire(import.meta.url)('#dist/manifests');
   const probes = manifests.map((manifest) => [code(manifest.id), libraries(manifest), manifest.description]);
-  // Probes that share an option share its row.
+  // An option that several probes declare identically gets one row.
   const rows = new Map();
   for (const { id, options } of manifests)
     for (const [name, spec] of Object.entries(options)) {

@@ -12,7 +12,7 @@ const API = '@opentelemetry/api';
 
 export const BUNDLERS = ['esbuild', 'rolldown', 'rollup', 'vite', 'webpack'];
 
-// Code asks for the ones that are not public as `#dist/<name>`, when it first needs them.
+// The entry points that run on the app's thread. Code requires the internal ones as `#dist/<name>` when it first needs them.
 const MAIN_THREAD = {
   index: 'src/index.ts',
   probe: PUBLIC_KIT,
@@ -37,11 +37,11 @@ const MAIN_THREAD = {
   'exporter-prometheus': '@opentelemetry/exporter-prometheus',
 };
 
-// An ES module, which keeps its `import()` behind a code cache that is preloaded on Node's loader thread too.
+// Built as an ES module. As CommonJS, its `import()` would fail under a preloaded code cache such as v8-compile-cache.
 const LOADER = { 'loader-thread': 'hooks/loader-thread.ts' };
 
-// What other threads and the command line run is built apart, so that it does not split up the files that the app has to load.
-const APART = [
+// Each of these is a separate build. Built with the app's code, they would split the shared chunks into many more files.
+const SEPARATE_BUILDS = [
   { 'dynamic-import': 'hooks/dynamic-import.ts' },
   { 'rule-transform': 'src/rules/transform.ts' },
   { 'rule-files': 'src/rules/files.ts' },
@@ -57,15 +57,15 @@ const APART = [
 // The entries that never pass through the compile cache.
 const COMPILED_BY_NODE = /^(dynamic-import|loader-thread|export-worker|export-runtime|cli|bundlers\/.+)$/;
 
-// Any Node may be given `--require`, and must get as far as being told that it is too old.
+// Compiled for Node 12, so that an unsupported version of Node can run it and print the warning.
 const PRELOAD = { agent: 'src/agent/index.ts' };
 
-// A bundle has no node_modules to find it in, and the agent starts sooner with it.
+// A single-file copy of the API. Bundles need it because they have no node_modules, and the agent loads it to start faster.
 const EMBEDDED_API = { api: '@opentelemetry/api' };
 
 /**
- * The output is CommonJS, because a probe has to load synchronously in the middle of a `require`.
- * Returns the paths of all the files that went into it.
+ * Builds all entry points into dist/. The output is CommonJS, because a probe has to load synchronously in the middle of a `require`.
+ * Returns the paths of all bundled source files.
  */
 export async function bundle(probes) {
   const { version, dependencies } = readJson('package.json');
@@ -77,7 +77,7 @@ export async function bundle(probes) {
     REWRITER_BUILD: JSON.stringify(`${version} ${rewriterHash()}`),
   };
   const inApp = { ...MAIN_THREAD, ...probeEntries };
-  for (const input of [inApp, PRELOAD, ...APART, EMBEDDED_API]) {
+  for (const input of [inApp, PRELOAD, ...SEPARATE_BUILDS, EMBEDDED_API]) {
     const external = Object.keys(dependencies).filter(
       (name) => name !== API || ![inApp, EMBEDDED_API].includes(input),
     );
@@ -118,7 +118,7 @@ export async function bundle(probes) {
   return [...files];
 }
 
-/** One wide character makes V8 hold a whole file in two bytes for each, which is slower to read and to parse. */
+/** Escapes non-ASCII characters. A single one can make V8 store the whole file as UTF-16, which is slower to parse. */
 function asciiOnly() {
   const escaped = (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return {
@@ -131,7 +131,7 @@ function asciiOnly() {
 
 const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
-// Two builds of one version, as from two commits, must not share their cached output.
+/** Hashes the rewriter's sources for the cache key, so that two builds with the same version number do not share entries. */
 function rewriterHash() {
   const sources = ['src/rules', 'src/analysis'].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).flatMap((file) =>
@@ -153,7 +153,7 @@ function checkNoDynamicImport({ fileName, code }) {
   });
 }
 
-// In the checkout, a development dependency would be found and hide the mistake.
+/** Fails the build if dist/ requires a package that users do not install. Tests would miss that, as the checkout has it. */
 function checkSelfContained({ fileName, code }, dependencies) {
   for (const [, name] of code.matchAll(/require\("([^.#"][^"]*)"\)/g)) {
     if (!isBuiltin(name) && !dependencies.includes(name))

@@ -1,13 +1,18 @@
+// Controls how the code for the app's thread is split into files, so that an app loads few files and no unused conventions.
 import { resolve, sep } from 'node:path';
 
+/** The folders of src/probe/conventions/ that load only with a probe that uses them. */
 const AREAS = ['db', 'redis', 'messaging', 'rpc', 'logs', 'aws', 'genai', 'mongodb'];
 const KIT = resolve('src/probe/index.ts');
 const areaOf = (id) => AREAS.find((area) => id.startsWith(resolve('src/probe/conventions', area) + sep));
 
-/** The entry point of `probewright/probe`. An entry is always loaded whole, so the probes' own way in is another. */
+/**
+ * The virtual entry point of `probewright/probe`, which loads every area. Built-in probes import src/probe/index.ts directly,
+ * so that rolldown can leave out the areas that they do not use.
+ */
 export const PUBLIC_KIT = '\0public-kit';
 
-/** Lets a built-in probe load just the areas of the kit that it uses. */
+/** Lets a built-in probe load just the areas that it uses. */
 export function kitByArea() {
   return {
     name: 'kit-by-area',
@@ -18,8 +23,8 @@ export function kitByArea() {
 }
 
 /**
- * Finding and opening a file costs as much as reading ten kilobytes of code. So what every traced app loads goes into
- * three chunks, in the order of the entry points that need them, and each further area of the kit into one of its own.
+ * Returns rolldown's chunk groups. Finding and opening a file costs as much as reading ten kilobytes of code, so the code
+ * that every traced app loads goes into three chunks: `kit`, `manager` and `sdk`. Each area gets a chunk of its own.
  */
 export function chunkGroups(entries) {
   const layers = { kit: KIT, manager: entries.index, sdk: entries.start };
@@ -38,6 +43,7 @@ export function chunkGroups(entries) {
   return [layerGroups[0], ...areaGroups, ...layerGroups.slice(1)];
 }
 
+/** Returns the modules that `start` imports directly or indirectly, without entering an area. */
 function reachedFrom(start, graph) {
   const reached = new Set([start]);
   for (const id of reached) {

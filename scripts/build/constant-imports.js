@@ -1,5 +1,5 @@
-// Rolldown gives a chunk's exports getters, and reads an import through them at each use. V8 cannot inline those calls,
-// as an object with so many accessors is a dictionary. This plugin reads each import once, as the chunk loads.
+// Rolldown exports a chunk's values through getters, and calls the getter at each use of an import. V8 cannot inline those
+// calls, because it stores an object with many accessors as a dictionary. This plugin reads each import once, at load.
 import { posix } from 'node:path';
 
 const CHUNK_IMPORT = /^const (require_[\w$]+) = require\("(\.[^"]*)"\);$/gm;
@@ -17,7 +17,7 @@ export function constantImports() {
   };
 }
 
-/** Exports by assignment whatever is a constant, function or class, and returns those names. The rest stays live. */
+/** Replaces the getters of constants, functions and classes with assignments, and returns their names. Variables keep theirs. */
 function exportConstants(chunk) {
   const declarations = chunk.code.matchAll(
     /^(?:const|function|async function|var(?= [\w$]+ = class )) ([\w$]+)/gm,
@@ -32,6 +32,7 @@ function exportConstants(chunk) {
   return exported;
 }
 
+/** Returns a file's code with each constant import copied to a local variable, such as `require_kit$wrap`. */
 function importConstants({ fileName, code: original }, constants, files) {
   let code = original;
   for (const [statement, variable, path] of original.matchAll(CHUNK_IMPORT)) {
@@ -54,9 +55,11 @@ function importConstants({ fileName, code: original }, constants, files) {
   return code;
 }
 
-/** All the files that load with this one. */
+/** Returns the files that `fileName` imports, directly or indirectly. */
 function importsOf(fileName, files) {
   const reached = new Set(files[fileName].imports);
-  for (const each of reached) for (const next of files[each]?.imports ?? []) reached.add(next);
+  for (const file of reached) {
+    for (const imported of files[file]?.imports ?? []) reached.add(imported);
+  }
   return reached;
 }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'rolldown';
 
-/** Writes the page of `run --report` or `graph --html` to dist/, complete but for its data. */
+/** Builds the self-contained HTML template of `run --report` or `graph --html`. The CLI later replaces `"PAGE_DATA"`. */
 export async function writePage(kind) {
   const folder = `src/cli/${kind}/page`;
   const { output } = await build({
@@ -12,7 +12,7 @@ export async function writePage(kind) {
     output: { format: 'iife', minify: true },
   });
   const script = output[0].code;
-  // A browser hashes the text after it has made all line ends alike.
+  // Browsers normalize line endings before they check the Content-Security-Policy hash, so do the same here.
   const style = ['src/cli/html/page', folder]
     .map((each) => readFileSync(`${each}/style.css`, 'utf8'))
     .join('')

@@ -3,9 +3,9 @@ import { resolve } from 'node:path';
 
 const FOLDER = 'src/telemetry/sdk';
 const { stubs, edits } = JSON.parse(readFileSync(resolve(FOLDER, 'changes.json'), 'utf8'));
-const isIn = (id, place) => id?.replaceAll('\\', '/').includes(`node_modules/@opentelemetry/${place}`);
+const isIn = (id, sdkPath) => id?.replaceAll('\\', '/').includes(`node_modules/@opentelemetry/${sdkPath}`);
 
-/** Makes the changes of src/telemetry/sdk/changes.json. The build fails if the SDK no longer has a place for one. */
+/** A plugin that applies src/telemetry/sdk/changes.json. The build fails if a change no longer matches the SDK's code. */
 export function sdkStubs() {
   const unused = new Set([...stubs, ...edits]);
   return {
@@ -35,14 +35,18 @@ export function sdkStubs() {
   };
 }
 
+/** Applies one entry of `edits` to a file's code. Each text to replace must occur exactly once. */
 export function edited(code, { in: place, why, imports = {}, replace }) {
   const lines = Object.entries(imports).map(
     ([names, file]) => `import { ${names} } from ${JSON.stringify(resolve(FOLDER, file))};`,
   );
-  return Object.entries(replace).reduce((text, [old, replacement]) => {
+  let text = lines.join('') + code;
+  for (const [old, replacement] of Object.entries(replace)) {
     const parts = text.split(old);
-    if (parts.length !== 2)
+    if (parts.length !== 2) {
       throw new Error(`${place} no longer has "${old}" once; see whether this still holds: ${why}`);
-    return parts.join(replacement);
-  }, lines.join('') + code);
+    }
+    text = parts.join(replacement);
+  }
+  return text;
 }

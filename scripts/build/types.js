@@ -4,12 +4,12 @@ import { dirname, join } from 'node:path';
 import { BUNDLERS } from './bundle.js';
 
 export function writeTypes(probes) {
-  // `npm run typecheck` does the checking.
+  // `--noCheck` is faster, and `npm run typecheck` checks the types.
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--emitDeclarationOnly', '--noCheck'], {
     stdio: 'inherit',
   });
-  // The declarations describe CommonJS files, which both `import` and `require` can load.
-  // That file hides the package's own, so it repeats the name by which the probes' types import the kit's.
+  // dist/types/package.json marks the declarations as CommonJS, so that both `import` and `require` can use them. It shadows
+  // the root package.json, so it must repeat the name and export through which the probes import `probewright/probe`.
   const scope = {
     name: 'probewright',
     type: 'commonjs',
@@ -28,26 +28,30 @@ export function writeTypes(probes) {
   removeUnreachable();
 }
 
+const DOC_COMMENT = /^\s*\/\*\*.*?\*\//gms;
 const RELATIVE_IMPORT = /(?:from |import\(?\s?)['"](\.[^'"]*)\.js['"]/g;
 
-/** tsc writes declarations for every source file, but users need only those that an entry point leads to. */
+/** tsc writes declarations for every source file, but users need only those that an entry point imports. */
 function removeUnreachable() {
   const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
   const entryPoints = Object.values(exports)
     .map(({ types }) => types)
     .filter((path) => path && !path.includes('*'));
-  const ofProbes = readdirSync('dist/probes')
+  const probeTypes = readdirSync('dist/probes')
     .filter((name) => name.endsWith('.d.cts'))
     .map((name) => join('dist/probes', name));
 
-  // Iterating a Set also visits what is added on the way.
-  const reachable = new Set([...entryPoints, ...ofProbes].map((path) => join(path)));
+  // A Set's iterator also visits the items that are added during the loop.
+  const reachable = new Set([...entryPoints, ...probeTypes].map((path) => join(path)));
   for (const file of reachable) {
-    for (const [, specifier] of readFileSync(file, 'utf8').matchAll(RELATIVE_IMPORT))
+    // An example in a doc comment may contain an import too.
+    const code = readFileSync(file, 'utf8').replace(DOC_COMMENT, '');
+    for (const [, specifier] of code.matchAll(RELATIVE_IMPORT)) {
       reachable.add(join(dirname(file), `${specifier}.d.ts`));
+    }
   }
 
-  // In reverse order, a folder comes after what it holds.
+  // In reverse order, a folder is visited after its contents, so it can be removed if they were.
   for (const name of readdirSync('dist/types', { recursive: true }).sort().reverse()) {
     const path = join('dist/types', name);
     if (/\.(d\.[cm]?ts|json)$/.test(path)) {

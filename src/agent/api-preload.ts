@@ -2,12 +2,12 @@ import { readFileSync } from 'node:fs';
 import Module from 'node:module';
 import { dirname, join } from 'node:path';
 
-/** Of the API in `dist/api.cjs`. The build fills it in. */
+/** The version of `@opentelemetry/api` that is bundled as `dist/api.cjs`. The build defines it. */
 declare const BUILT_API_VERSION: string;
 
 /**
- * As installed, the API is some fifty files, and a seventh of our start-up. If it is the version that the build
- * has joined into one, that file stands in for it, for us and the app alike. Any other version loads as it is.
+ * Puts `dist/api.cjs` in the `require` cache as `@opentelemetry/api`, for the agent and the app to share. The installed
+ * package is about fifty files, which are slow to load. Does nothing if another version is installed or already loaded.
  */
 export function preloadApi(requireDist: NodeJS.Require): void {
   try {
@@ -23,6 +23,6 @@ export function preloadApi(requireDist: NodeJS.Require): void {
       exports,
     });
   } catch {
-    // It has another layout, or is missing, which the ordinary `require` will report.
+    // The package has another layout or is missing. The normal `require` will load it or report the error.
   }
 }

@@ -3,29 +3,29 @@ import type { AnyProbeFactory, Probe } from '../probe/define.js';
 import { builtInProbes } from './built-ins.js';
 import type { Used } from './use.js';
 
-/** Everything that a configuration asks for, none of it started. */
+/** The probes, rules and settings that a configuration results in, before any of them has started. */
 export interface Assembly {
   readonly builtIns: readonly AnyProbeFactory[];
-  /** The built-in ones, and those from `use`, which replace any of the same id. */
+  /** The built-in probes and the probes from `use`. A probe from `use` replaces a built-in probe with the same id. */
   readonly probes: readonly Probe[];
   readonly used: Used;
   readonly subjects: Subjects;
   readonly resolved: Resolved;
 }
 
-/** Reads the settings for the built-in probes and those from `use`. Mistakes go to the configuration's `warn`. */
+/** Combines the built-in probes with the probes from `use`, and reads their settings. Invalid settings get a warning. */
 export function assembleAgent(configuration: Configuration, used: Used): Assembly {
   const builtIns = builtInProbes();
   const all = [...builtIns.map((factory) => factory()), ...used.probes];
   const probes = [...new Map(all.map((probe) => [probe.id, probe])).values()];
-  const ofProbes = probes.flatMap(({ id, definition }) =>
+  const probeRuleIds = probes.flatMap(({ id, definition }) =>
     Object.keys(definition.rules ?? {}).map((name) => `${id}/${name}`),
   );
   const subjects = {
     manifests: probes.map((probe) => probe.definition),
     usedIds: used.probes.map(({ id }) => id),
     packages: used.documents,
-    foreignRuleIds: [...ofProbes, ...used.rules.map(({ id }) => id)],
+    foreignRuleIds: [...probeRuleIds, ...used.rules.map(({ id }) => id)],
   };
   return { builtIns, probes, used, subjects, resolved: configuration.resolve(subjects) };
 }

@@ -6,8 +6,8 @@ import type { CompileCache } from './compile-cache.js';
 const SAVE_AFTER_MS = 5000;
 
 /**
- * Saves the compile cache after `SAVE_AFTER_MS`, and again at exit. `configuredParent` is the cache's location with
- * `.otel.yml` applied. If the cache was opened somewhere else, it is closed and nothing is saved.
+ * Saves the compile cache after `SAVE_AFTER_MS`, and again at exit. The cache was opened before `.otel.yml` was read, so
+ * `configuredParent` (its location according to the whole configuration) may differ. In that case the cache is closed.
  */
 export function scheduleSaving(cache: CompileCache, configuredParent: string | undefined): void {
   if (configuredParent !== cache.parent) {

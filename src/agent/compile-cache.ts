@@ -1,6 +1,6 @@
 // Keeps V8's bytecode for the files of dist/ on disk, so that a later start need not parse and compile them.
 // Node's own compile cache cannot be used: it is one switch for the whole process, the app's files included.
-// Unsupported versions of Node load this file before they are refused, so newer built-ins are loaded only on use.
+// Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import { readFileSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import type { Script } from 'node:vm';
@@ -18,7 +18,7 @@ export type ModuleWrapper = (
 ) => void;
 
 export interface CompileCache {
-  /** The folder that holds the cache's own folder. */
+  /** The directory in which the cache's folder is created, by default the system's temporary directory. */
   readonly parent: string;
   /** Compiles a CommonJS file, from its entry if that is valid. It throws only if the file is unreadable or invalid. */
   compile(path: string): ModuleWrapper;
@@ -51,7 +51,7 @@ function parentFromVariables(): string | undefined {
   if (['false', '0'].includes(isOn.trim().toLowerCase())) return undefined;
   const folder = given.trim();
   if (folder === '') return process.getBuiltinModule('node:os').tmpdir();
-  // A relative path starts at the app's folder, which has not been found yet.
+  // A relative path is resolved from the app's folder, which is not known yet, so the cache stays off.
   return isAbsolute(folder) ? resolve(folder) : undefined;
 }
 
@@ -98,7 +98,7 @@ function compileCacheIn(parent: string): CompileCache {
     try {
       // The app has changed a flag of V8, so the next start would reject the data.
       if (cachedDataVersionTag() !== versionTag) return;
-      // The folder is checked anew, as the process may have become another user.
+      // Check the folder's owner again, because the process may have changed its user with `setuid`.
       const target = createCacheFolder(parent);
       if (!target) return;
       for (const { key, script } of entries) {

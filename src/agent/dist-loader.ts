@@ -1,6 +1,6 @@
 // Loads the files of dist/ through the compile cache, by giving them a custom `require`. Node's loader is not patched.
 // Each module is added to `require.cache`, so an app that requires `probewright/probe` gets the instances that the
-// agent uses. Unsupported versions of Node load this file before they are refused.
+// agent uses. Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import Module from 'node:module';
 import { dirname, join, sep } from 'node:path';
 import type { CompileCache } from './compile-cache.js';
@@ -11,14 +11,14 @@ const API = '@opentelemetry/api';
 /** The entries that call `import()`, which works only in a file that Node's own loader has compiled. */
 const LEFT_TO_NODE = ['#dist/dynamic-import', '#dist/loader-thread'];
 
-/** Whether Node's own loader has loaded this file. Jest's has its own module cache and globals, which `vm` would bypass. */
+/** Whether Node's own loader has loaded this file. Jest has its own module cache and globals, which `vm` would bypass. */
 export function isLoadedByNode(): boolean {
   return require.cache?.[__filename] instanceof Module;
 }
 
 /** Returns a `require` for a file directly in dist/. Whatever is not a file of dist/ goes to Node's `require`. */
 export function createDistRequire(cache: CompileCache): NodeJS.Require {
-  /** Nearly every file requires the API, and Node would resolve its name anew each time. */
+  /** Caches the API's exports. Nearly every file requires the API, and Node would resolve its name each time. */
   let api: unknown;
 
   function load(path: string): unknown {

@@ -12,11 +12,11 @@ export interface ExportCheck {
   readonly deliveredTo: readonly string[];
 }
 
-/** Enough for a sampler that keeps one trace in a thousand. */
+/** How many spans to start in order to get a sampled one. This is enough for a ratio of one in a thousand. */
 const ATTEMPTS = 20_000;
 
 async function check(): Promise<ExportCheck> {
-  // Or a missing collector would get one line now, and another with the count.
+  // Report an unreachable collector once, with the count of lost spans, and not also at the first failure.
   deferLossesUntilFinalFlush();
   startTelemetry(appAround(process.cwd()));
   const start = () => trace.getTracer('probewright').startSpan('probewright doctor', { root: true });

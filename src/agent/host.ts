@@ -9,12 +9,12 @@ import { rulebook } from '../rules/rulebook.js';
 import type { LiveSettings } from './live-settings.js';
 
 /**
- * The one agent of a thread, as a bundle sees it. That is the bundle's own unless the flag or another bundle came
- * first, so it may be of another version: a change to this interface needs a new key.
+ * The interface through which a bundle uses the agent that runs in its thread. That agent may have been started by the
+ * preload flag or by another bundle, and so may be another version. Any change to this interface needs a new `KEY`.
  */
 export interface Host {
   readonly modules: BundleOffers;
-  /** It keeps what it has of the same ids. */
+  /** Adds a bundle's probes, rules, settings and provider. Probes and rules whose ids the agent already has are ignored. */
   adopt(parts: {
     probes?: readonly Probe[];
     rules?: readonly RuleConfig[];
@@ -27,6 +27,7 @@ const KEY = Symbol.for('probewright.host.1');
 
 export const findHost = (): Host | undefined => (globalThis as { [KEY]?: Host })[KEY];
 
+/** Makes this agent available to the bundles that load later in this thread. */
 export function publishHost(manager: ProbeManager, live: LiveSettings, owner: RuleOwner): void {
   let hasProvider = false;
   const host: Host = {
@@ -36,13 +37,16 @@ export function publishHost(manager: ProbeManager, live: LiveSettings, owner: Ru
       rulebook.install();
       manager.add(probes, rules, owner);
       live.addBundled(settings);
-      if (provider && !hasProvider) void followAgentProvider(provider, manager, live);
-      hasProvider ||= provider !== undefined;
+      if (provider && !hasProvider) {
+        void followAgentProvider(provider, manager, live);
+        hasProvider = true;
+      }
     },
   };
   Object.defineProperty(globalThis, KEY, { value: host, configurable: true });
 }
 
+/** Applies a configuration provider's values for the life of the process. Resolves once the initial value is applied. */
 export function followAgentProvider(
   provider: ConfigProvider,
   manager: ProbeManager,

@@ -3,11 +3,14 @@ import { listenToProcess } from '../base/process-events.js';
 import { pm2Variables } from '../config/entry.js';
 import type { LiveRule } from '../rules/live-rule.js';
 
-/** Long enough for an app to have loaded its code. */
-const PATIENCE_MS = 60_000;
+/** How long to wait before warning. By then an app has normally loaded all of its code. */
+const WARN_AFTER_MS = 60_000;
 
-/** A thread or child does a part of the app's work, and need not load what a rule is about. A `cluster` worker does, and so does a child of pm2. */
-function isHelper(): boolean {
+/**
+ * Whether this is a worker thread or a child process, which runs only part of the app and may never load a rule's files.
+ * Workers of `cluster` and pm2 do not count, because they run the whole app.
+ */
+function isWorkerOrChild(): boolean {
   const isChild = process.send !== undefined || process.env.TRACEPARENT !== undefined;
   return !isMainThread || (isChild && !hasLoadedCluster() && !pm2Variables());
 }
@@ -19,12 +22,14 @@ const isClusterPrimary = (): boolean =>
   hasLoadedCluster() && Object.keys(require('node:cluster').settings ?? {}).length > 0;
 
 /** Warns of each rule that has matched nothing, after a minute or at exit. */
-export function warnOfIdleRules(rules: readonly LiveRule[]): void {
-  if (rules.length === 0 || isHelper()) return;
+export function warnOfUnmatchedRules(rules: readonly LiveRule[]): void {
+  if (rules.length === 0 || isWorkerOrChild()) return;
   const check = () => {
     stopListening();
+    // A cluster's primary process usually loads none of the app's code.
     if (isClusterPrimary()) return;
-    for (const rule of rules.filter((each) => each.status().state === 'waiting')) {
+    for (const rule of rules) {
+      if (rule.status().state !== 'waiting') continue;
       const remedy = 'check its pointcut, and that a rule for a dependency has an import-path';
       rule.config.report(
         `the rule "${rule.config.id}" has matched nothing in the files loaded so far; ${remedy}`,
@@ -32,5 +37,5 @@ export function warnOfIdleRules(rules: readonly LiveRule[]): void {
     }
   };
   const stopListening = listenToProcess('exit', check);
-  setTimeout(check, PATIENCE_MS).unref();
+  setTimeout(check, WARN_AFTER_MS).unref();
 }

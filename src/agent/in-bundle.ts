@@ -1,4 +1,5 @@
-// The agent as a bundle holds it. All of it is synchronous, since the bundle's next statement is the app's.
+// Starts the agent inside a bundle built with Probewright's plugin. Everything here is synchronous, because the bundle's
+// next statement is the app's own code.
 
 import type { BundleOffers } from '../../hooks/index.js';
 import { describeError, warn } from '../base/diag.js';
@@ -6,6 +7,7 @@ import { STARTED } from '../base/preload.js';
 import { findApp } from '../config/app.js';
 import type { RuleConfig } from '../config/rules.js';
 import type { Settings } from '../config/settings.js';
+import type { UseEntry } from '../config/use.js';
 import type { Values } from '../config/values.js';
 import { ProbeManager } from '../instrumentation/manager.js';
 import type { Manifest } from '../probe/define.js';
@@ -16,22 +18,25 @@ import { findHost } from './host.js';
 import { launch } from './launch.js';
 import { LiveSettings } from './live-settings.js';
 import { isUnsafeSnapshot } from './startup-snapshot.js';
-import { exportsOf } from './used-exports.js';
+import { readUsedExports } from './used-exports.js';
 
-/** What was read at build time. It has no path of the machine that built it. */
+/** The configuration that the plugin read at build time and embedded. It contains no path of the build machine. */
 export interface BuildData {
   readonly app: { readonly name?: string | undefined; readonly version?: string | undefined };
   readonly settings: Settings;
-  /** The specifiers under `use`, and the manifests of the probes that came of them. */
+  /** The specifiers listed under `use`. */
   readonly use: readonly string[];
+  /** The manifests of the probes that those modules export. */
   readonly usedManifests: readonly Manifest[];
+  /** The ids of the rules that probes and instrumentation packages declare. */
   readonly foreignRuleIds: readonly string[];
+  /** The ids of the rules in the app's own configuration. */
   readonly ownRuleIds: readonly string[];
-  /** If so, a configuration file cannot be compared with what was built. */
+  /** A concealed build hashes its rule ids and specifiers, so they cannot be compared with `.otel.yml` at run time. */
   readonly isConcealed?: boolean;
 }
 
-/** A rule whose advice names its modules by their index among those that the bundle has imported. */
+/** A rule as embedded in a bundle. `module` is an index into `Extras.adviceModules`, and `name` is an export of it. */
 export type BundledRule = Pick<RuleConfig, 'id' | 'enabled' | 'spans'> & {
   readonly functions: readonly {
     when: RuleConfig['functions'][number]['when'];
@@ -40,22 +45,24 @@ export type BundledRule = Pick<RuleConfig, 'id' | 'enabled' | 'spans'> & {
   }[];
 };
 
+/** The code that a bundle imports after the agent has started, so that it is instrumented too. */
 export interface Extras {
-  /** The built-in probes that every bundle has. */
+  /** The ids of the built-in probes that are included whichever libraries the app uses. */
   readonly probes: readonly string[];
+  /** The exports of each module listed under `use`, with its options. */
   readonly used: readonly (readonly [namespace: Values, options: Values | undefined])[];
   readonly rules: readonly BundledRule[];
   readonly adviceModules: readonly Values[];
 }
 
-/** What the code that the plugin writes can call. No method throws. */
+/** The API that the plugin's generated code calls. No method throws. */
 export interface BundleAgent {
   readonly modules: Pick<BundleOffers, 'commonJs' | 'esm' | 'external' | 'builtIns' | 'willRebind'>;
   addProbe(id: string): void;
   addExtras(extras: Extras): void;
 }
 
-/** Starts an agent unless the thread has one. It returns nothing if tracing is off. */
+/** Starts an agent unless this thread already has one. Returns `undefined` if tracing is off. */
 export function startInBundle(data: BuildData): BundleAgent | undefined {
   if (!(STARTED in globalThis)) {
     Object.defineProperty(globalThis, STARTED, { value: {} });
@@ -73,9 +80,9 @@ export function startInBundle(data: BuildData): BundleAgent | undefined {
     modules: host.modules,
     addProbe: safely((id: string) => host.adopt({ probes: builtIns([id]) })),
     addExtras: safely(({ probes, used, rules, adviceModules }: Extras) => {
-      const brought = used.map(([namespace, options]) => exportsOf(namespace, options));
-      const all = [...builtIns(probes), ...brought.flatMap((each) => each.probes ?? [])];
-      const provider = brought.findLast((each) => each.configProvider)?.configProvider;
+      const exported = used.map(([namespace, options]) => readUsedExports(namespace, options));
+      const all = [...builtIns(probes), ...exported.flatMap((module) => module.probes ?? [])];
+      const provider = exported.findLast((module) => module.configProvider)?.configProvider;
       host.adopt({
         probes: [...new Map(all.map((probe) => [probe.id, probe])).values()],
         rules: rules.flatMap((rule) => safely(withAdvice)(rule, adviceModules) ?? []),
@@ -91,38 +98,42 @@ function start(data: BuildData): void {
   const { configuration } = launched;
   rulebook.rewritesOnLoad = false;
 
-  // A file beside the bundle can change settings, but cannot add code to it.
   const fallbacks = builtInProbes();
-  const manifests = [
-    ...new Map([...fallbacks, ...data.usedManifests].map((each) => [each.id, each])).values(),
-  ];
+  const manifestsById = new Map(
+    [...fallbacks, ...data.usedManifests].map((manifest) => [manifest.id, manifest]),
+  );
   const subjects = {
-    manifests,
+    manifests: [...manifestsById.values()],
     usedIds: data.usedManifests.map(({ id }) => id),
     packages: [],
     foreignRuleIds: data.foreignRuleIds,
+    ownRuleIds: data.ownRuleIds,
   };
-  const inFile = configuration.resolve({ ...subjects, ownRuleIds: data.ownRuleIds });
-  const remedy = 'is not in this bundle; build it again';
-  for (const { specifier, report } of data.isConcealed ? [] : configuration.use)
-    if (!data.use.includes(specifier)) report(`"${specifier}" ${remedy}`);
-  for (const { id, enabled, report } of data.isConcealed ? [] : inFile.rules)
-    if (enabled && !data.ownRuleIds.includes(id)) report(`the rule "${id}" ${remedy}`);
+  const resolved = configuration.resolve(subjects);
+  if (!data.isConcealed) warnOfMissingCode(data, configuration.use, resolved.rules);
 
-  const manager = new ProbeManager([], {}, { fallbacks });
-  const settings = new LiveSettings(manager, inFile, data.settings);
-  manager.startInBundle();
+  const manager = new ProbeManager([], {}, { fallbacks, isInBundle: true });
+  const settings = new LiveSettings(manager, resolved, data.settings);
+  void manager.start();
   launched.publish(manager, settings);
-  launched.watch(settings, {
-    subjects: { ...subjects, ownRuleIds: data.ownRuleIds },
-    resolved: inFile,
-  });
+  launched.watch(settings, { subjects, resolved });
+}
+
+/** A `.otel.yml` next to the bundle can change settings, but cannot add modules or rules that were not built in. */
+function warnOfMissingCode(data: BuildData, use: readonly UseEntry[], rules: readonly RuleConfig[]): void {
+  const remedy = 'is not in this bundle; build it again';
+  for (const { specifier, report } of use) {
+    if (!data.use.includes(specifier)) report(`"${specifier}" ${remedy}`);
+  }
+  for (const { id, enabled, report } of rules) {
+    if (enabled && !data.ownRuleIds.includes(id)) report(`the rule "${id}" ${remedy}`);
+  }
 }
 
 function withAdvice(rule: BundledRule, modules: readonly Values[]): RuleConfig {
   const functions = rule.functions.map(({ when, module, name }) => {
     const advise = exportedFunction(modules[module] as Values, name);
-    // Advice that a file names gets no probe's context.
+    // The runtime passes a probe's context as the last argument. Advice from a configuration file must not receive it.
     return { when, target: (...args: unknown[]) => advise(...args.slice(0, -1)), report: warn };
   });
   return { ...rule, functions, pointcut: false, folder: '', report: warn };

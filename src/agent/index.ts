@@ -1,5 +1,5 @@
-// Decides whether a preloaded agent is to run in this thread. It is built for old versions of Node too, so that they
-// get the message.
+// The code behind `--import` and `--require probewright/register`. It decides whether the agent runs in this thread, and
+// then loads the rest. This file and its imports are compiled for Node 12, so an old version can print "too old".
 import { realpathSync } from 'node:fs';
 import Module from 'node:module';
 import { dirname, join, sep } from 'node:path';
@@ -19,14 +19,15 @@ import { isTooling } from './tooling.js';
 const ROOT = dirname(__dirname);
 
 /**
- * It neither throws nor rejects. Only `--import` can wait, and gives an `importer`. Under `--require`, the agent is
- * running when this returns.
+ * Starts the agent. Never throws or rejects. `--import` passes an `importer` and awaits the result. `--require` cannot
+ * wait, so without an `importer` the agent is already running when this function returns.
  */
 export async function preload(importer?: Importer): Promise<void> {
   if (!importer && !threads.isMainThread) {
-    // Node's own thread for loader hooks runs such preloads too.
+    // Node's loader thread runs `--require` preloads too. It has no parent port.
     if (!threads.parentPort) return;
-    // A worker's file is not known yet. One that the agent has handed something to is no bystander.
+    // A worker's entry file is not known until `runMain`, so wait for that to tell whether the worker is a tool. If the
+    // parent's agent has passed bootstrap data, it has already checked.
     if (!threads.getEnvironmentData?.(HANDOVER)) return beforeMain(() => void start(undefined));
   }
   return start(importer);
@@ -41,44 +42,45 @@ function beforeMain(work: () => void): void {
 }
 
 async function start(importer: Importer | undefined): Promise<void> {
-  if (isBystander(entryFile())) return;
-  const preloaded = describe(importer ? 'import' : 'require');
-  if (STARTED in globalThis) return removeFlag(preloaded);
+  if (isToolingProcess(entryFile())) return;
+  const preloaded = describePreload(importer ? 'import' : 'require');
+  if (STARTED in globalThis) return removeInjectedFlag(preloaded);
   Object.defineProperty(globalThis, STARTED, { value: preloaded });
   const starting = startAgent(importer).catch((error) =>
-    say(`could not start: ${String(error?.message).split('\n')[0]}`),
+    warnUntraced(`could not start: ${String(error?.message).split('\n')[0]}`),
   );
+  // Under `--require` the flag must be removed synchronously, before the app runs.
   if (importer) await starting;
-  removeFlag(preloaded);
+  removeInjectedFlag(preloaded);
 }
 
 async function startAgent(importer: Importer | undefined): Promise<void> {
-  if (!isSupported() || isUnsafeSnapshot(say)) return;
+  if (!isSupported() || isUnsafeSnapshot(warnUntraced)) return;
   const cache = isLoadedByNode() ? openCompileCache() : undefined;
   const requireDist = cache ? createDistRequire(cache) : require;
-  // It must be in place before the first file that requires it.
+  // This must come before any file that requires `@opentelemetry/api`.
   preloadApi(requireDist);
   return (requireDist('#dist/start') as typeof Start).startAgent(importer, cache);
 }
 
-function describe(kind: Preload['kind']): Preload {
+function describePreload(kind: Preload['kind']): Preload {
   const url = pathToFileURL(join(ROOT, 'register.mjs')).href;
-  const targets =
-    kind === 'import'
-      ? { target: url, lentTarget: `${url}?lent` }
-      : { target: join(ROOT, 'register.cjs'), lentTarget: [ROOT, '.', 'register.cjs'].join(sep) };
-  return { kind, ...targets, isBystander, asNodeOption };
+  const target = kind === 'import' ? url : join(ROOT, 'register.cjs');
+  // Each resolves to the same file as `target`, but is spelled in a way that no user would write.
+  const injectedTarget = kind === 'import' ? `${url}?lent` : [ROOT, '.', 'register.cjs'].join(sep);
+  const deprecatedNames = { lentTarget: injectedTarget, isBystander: isToolingProcess };
+  return { kind, target, injectedTarget, isToolingProcess, asNodeOption, ...deprecatedNames };
 }
 
 function asNodeOption(flag: string): string {
   return /[\s"]/.test(flag) ? `"${flag.replace(/["\\]/g, '\\$&')}"` : flag;
 }
 
-function isBystander(file: string | undefined): boolean {
+function isToolingProcess(file: string | undefined): boolean {
   try {
     const path = realpathSync(file as string);
     const entry = path.replace(/\\/g, '/');
-    // Traced, `probewright run` would make a span of each export that it receives.
+    // If `probewright run` were traced, it would create a span for each export request that it receives.
     const isOurCommand =
       path === join(ROOT, 'cli.mjs') || entry.endsWith('/node_modules/probewright/cli.mjs');
     return isOurCommand || isTooling(entry);
@@ -90,17 +92,20 @@ function isBystander(file: string | undefined): boolean {
 function isSupported(): boolean {
   const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
   if (major > 20 || (major === 20 && minor >= 19)) return true;
-  say(`Node ${process.versions.node} is too old, as 20.19 or later is needed`);
+  warnUntraced(`Node ${process.versions.node} is too old, as 20.19 or later is needed`);
   return false;
 }
 
-function say(message: string): void {
+function warnUntraced(message: string): void {
   writeStderr(`[probewright] ${message}; the app runs untraced\n`);
 }
 
-// The app did not ask for the lent flag, and must not pass it to a Node that cannot take it.
-function removeFlag({ kind, lentTarget }: Preload): void {
-  const flag = `--${kind}=${lentTarget}`;
+/**
+ * Removes the flag that a parent's agent injected into this process. The app did not set the flag, and might pass it on
+ * to a version of Node that rejects it.
+ */
+function removeInjectedFlag({ kind, injectedTarget }: Preload): void {
+  const flag = `--${kind}=${injectedTarget}`;
   if (process.execArgv[0] === flag) process.execArgv.shift();
   const written = asNodeOption(flag);
   const options = process.env.NODE_OPTIONS;

@@ -18,32 +18,38 @@ import { TIMINGS_VARIABLE } from './timing/format.js';
 import type * as Timing from './timing/index.js';
 import type * as Watch from './watch.js';
 
-/** The steps that starting by the flag and starting in a bundle have in common. */
+/** The result of `launch`, with the remaining start-up steps that the preloaded agent and a bundle's agent share. */
 export interface Launch {
   readonly configuration: Configuration;
   /** The owner of the rules from configuration files. */
   readonly owner: RuleOwner;
-  /** Call it once the probes have started. */
+  /** Makes the agent visible to `status()` and to bundles. Call it once the probes have started. */
   publish(manager: ProbeManager, settings: LiveSettings): void;
-  /** Call it once all that is under `use` has loaded. */
+  /** Starts watching `.otel.yml` if `watch` is on. Call it once every module listed under `use` has loaded. */
   watch(settings: LiveSettings, read: Watch.Watched['assembly']): void;
-  /** Runs `work` and reports none of the mistakes that it finds in the configuration. */
-  quietly<Result>(work: () => Result): Result;
+  /** Runs `work` with configuration warnings suppressed. */
+  withoutWarnings<Result>(work: () => Result): Result;
 }
 
-/** Reads the configuration and starts the SDK. It returns nothing if there is none for probes to use. */
+/**
+ * Reads the configuration and starts the SDK. Returns `undefined` if the SDK is disabled or cannot start. `bundled` holds
+ * the settings embedded in a bundle.
+ */
 export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
   const knownMistakes: string[] = [];
   let isQuiet = false;
-  const report = (message: string) => isQuiet || (knownMistakes.push(message) && warn(message));
+  const report = (message: string) => {
+    if (isQuiet) return;
+    knownMistakes.push(message);
+    warn(message);
+  };
   const configuration = isSdkDisabled() ? undefined : new Configuration(app.folder, process.env, report);
-  // The modules under `use` may make spans as they load.
+  // Apply sampling now, because the modules listed under `use` may create spans as they load.
   setTraceSettings(mergeTraceSettings([bundled ?? {}, ...(configuration?.traces ?? [])]));
-  const folder = process.env[TIMINGS_VARIABLE];
-  const timing =
-    folder && !bundled
-      ? (require('#dist/timing') as typeof Timing).startTiming(folder, app.folder)
-      : undefined;
+  const timingsFolder = bundled ? undefined : process.env[TIMINGS_VARIABLE];
+  const timing = timingsFolder
+    ? (require('#dist/timing') as typeof Timing).startTiming(timingsFolder, app.folder)
+    : undefined;
   if (!startTelemetry(app, timing?.processor) || !configuration) return undefined;
   const { file } = configuration;
   setDebugging(configuration.debug);
@@ -67,20 +73,19 @@ export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
   };
   const watch: Launch['watch'] = (settings, assembly) => {
     if (!configuration.watch) return;
-    if (file === undefined)
+    if (file === undefined) {
       warn('watch is on, but there is no .otel.yml to watch; create one before the app starts');
-    else {
-      const watched = {
-        appFolder: app.folder,
-        configuration,
-        assembly,
-        knownMistakes,
-        apply: settings.setResolved.bind(settings),
-      };
-      (require('#dist/watch') as typeof Watch).watchConfiguration(file, watched);
+      return;
     }
+    (require('#dist/watch') as typeof Watch).watchConfiguration(file, {
+      appFolder: app.folder,
+      configuration,
+      assembly,
+      knownMistakes,
+      apply: (resolved) => settings.setResolved(resolved),
+    });
   };
-  const quietly: Launch['quietly'] = (work) => {
+  const withoutWarnings: Launch['withoutWarnings'] = (work) => {
     isQuiet = true;
     try {
       return work();
@@ -88,5 +93,5 @@ export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
       isQuiet = false;
     }
   };
-  return { configuration, owner, publish, watch, quietly };
+  return { configuration, owner, publish, watch, withoutWarnings };
 }

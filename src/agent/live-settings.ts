@@ -6,7 +6,10 @@ import type { ProbeManager } from '../instrumentation/manager.js';
 import { whyIgnored } from '../telemetry/setup/start.js';
 import { setTraceSettings } from '../telemetry/spans/policy.js';
 
-/** Lays the sources of settings over each other whenever one changes: files, a provider, the environment. */
+/**
+ * Merges the sources of settings whenever one changes, and applies the result to the probes and the sampler. From lowest
+ * to highest precedence, the sources are: a bundle's build, the files, the configuration provider, the environment.
+ */
 export class LiveSettings {
   readonly #manager: ProbeManager;
   #resolved: Resolved;
@@ -19,7 +22,8 @@ export class LiveSettings {
     if (bundled) this.#bundled.push(bundled);
     this.#manager = manager;
     this.#resolved = resolved;
-    // A ratio in the file is a default, which a deployment may well replace.
+    // `sampling.ratio` is often a default that a deployment overrides with its own sampler. Counting it as already
+    // applied avoids a "has no effect" warning at the start.
     this.#applied = { samplingRatio: this.#merged().samplingRatio };
     this.#apply();
   }
@@ -34,7 +38,7 @@ export class LiveSettings {
     this.#apply();
   }
 
-  /** What a bundle was built with is the weakest source. This also starts the probes that were added. */
+  /** Adds the settings embedded in a bundle. This also starts any probes that were added to the manager. */
   addBundled(settings?: Settings): void {
     if (settings) this.#bundled.push(settings);
     this.#apply();
@@ -53,14 +57,14 @@ export class LiveSettings {
     const settings = this.#merged();
     this.#manager.replaceSettings(settings);
     setTraceSettings(settings);
-    const ignored = TRACE_FIELDS.filter(
-      (each) => JSON.stringify(settings[each]) !== JSON.stringify(this.#applied[each]) && whyIgnored(each),
-    );
+    const hasChanged = (field: keyof TraceSettings) =>
+      JSON.stringify(settings[field]) !== JSON.stringify(this.#applied[field]);
+    const ignored = TRACE_FIELDS.filter((field) => hasChanged(field) && whyIgnored(field));
     const isChange = this.#hasStarted;
     this.#applied = settings;
     this.#hasStarted = true;
     if (ignored[0] === undefined) return;
-    const keys = ignored.map((each) => TRACE_KEYS[each]).join(', ');
+    const keys = ignored.map((field) => TRACE_KEYS[field]).join(', ');
     const why = `has no effect, because ${whyIgnored(ignored[0])}`;
     warn(
       isChange ? `the change of ${keys} ${why}` : `the setting of ${keys} ${why}; remove one or the other`,

@@ -2,8 +2,8 @@ import { usesLoaderThread } from '../../hooks/index.js';
 import { observeProcessEvents } from '../base/process-events.js';
 
 /**
- * Without synchronous module hooks, the agent's hooks make Node start its loader thread, and Node exits with code 1 if
- * that thread is terminated. So it is kept from `process.on('worker')` listeners, which see no such thread untraced.
+ * Hides Node's loader thread from `process.on('worker')` listeners. The thread exists only because of the agent's ESM
+ * hooks, and the process exits with code 1 if an app that tracks its workers terminates it.
  */
 export function hideLoaderThread(): void {
   if (!usesLoaderThread()) return;

@@ -1,55 +1,63 @@
+// Loads the modules that the configuration names. Under `--require` they must load synchronously where possible, because
+// the app starts as soon as the preload returns.
 import { fileURLToPath } from 'node:url';
 import { isModuleNamespaceObject } from 'node:util/types';
 import type * as DynamicImport from '../../hooks/dynamic-import.js';
 import type { Values } from '../config/values.js';
 
+/** The error codes with which `require` rejects a module that `import()` can load. */
 const NEEDS_IMPORT = ['ERR_REQUIRE_ASYNC_MODULE', 'ERR_REQUIRE_ESM'];
-// On Node 20, what a required ES module imports does not pass through Yarn's loader.
+// On Node 20, the imports of a required ES module bypass Yarn's Plug'n'Play loader, and so are not found.
 if (process.versions.pnp) NEEDS_IMPORT.push('ERR_MODULE_NOT_FOUND');
 
 export type Importer = (url: string) => Promise<Values>;
 
-/** A module that the configuration names, and what is to become of it. */
-export interface Wanted {
-  /** Without one, it fails in its turn. */
+/** A module to load, with callbacks for the outcome. */
+export interface ModuleRequest {
+  /** `undefined` if the specifier could not be resolved. `importEach` then calls `onError`. */
   readonly url: string | undefined;
-  /** It may throw. */
-  take(namespace: Values): void;
-  fail(error: unknown, hasLoaded: boolean): void;
+  /** Receives the module's exports. If it throws, `onError` is called with `hasLoaded` set. */
+  onLoad(namespace: Values): void;
+  onError(error: unknown, hasLoaded: boolean): void;
 }
 
-/** Loads at once those that can be, and returns the rest: the ones with top-level `await`. */
-export function requireEach<Each extends Wanted>(modules: readonly Each[]): Each[] {
-  return modules.filter((module) => {
-    if (!module.url?.startsWith('file:')) return true;
-    try {
-      const exports = require(fileURLToPath(module.url));
-      // As `import` would give it.
-      hand(module, isModuleNamespaceObject(exports) ? exports : { default: exports });
-    } catch (error) {
-      if (NEEDS_IMPORT.includes((error as NodeJS.ErrnoException)?.code as string)) return true;
-      module.fail(error, false);
-    }
-    return false;
-  });
+/** Loads modules synchronously. Returns those that need `importEach`, such as modules with top-level `await`. */
+export function requireEach<Request extends ModuleRequest>(modules: readonly Request[]): Request[] {
+  return modules.filter((module) => !tryRequire(module));
 }
 
+/** Returns whether the request is finished, with success or failure. */
+function tryRequire(module: ModuleRequest): boolean {
+  if (!module.url?.startsWith('file:')) return false;
+  try {
+    const exports = require(fileURLToPath(module.url));
+    // `import` would expose a CommonJS module's exports as the default export.
+    deliver(module, isModuleNamespaceObject(exports) ? exports : { default: exports });
+  } catch (error) {
+    if (NEEDS_IMPORT.includes((error as NodeJS.ErrnoException)?.code as string)) return false;
+    module.onError(error, false);
+  }
+  return true;
+}
+
+/** Imports modules one after another. Never rejects. */
 export async function importEach(
-  modules: readonly Wanted[],
+  modules: readonly ModuleRequest[],
   importer: Importer = (url) => (require('#dist/dynamic-import') as typeof DynamicImport).importModule(url),
 ): Promise<void> {
   for (const module of modules) {
-    await (module.url === undefined ? Promise.reject() : importer(module.url)).then(
-      (namespace) => hand(module, namespace),
-      (error) => module.fail(error, false),
+    const loading = module.url === undefined ? Promise.reject() : importer(module.url);
+    await loading.then(
+      (namespace) => deliver(module, namespace),
+      (error) => module.onError(error, false),
     );
   }
 }
 
-function hand(module: Wanted, namespace: Values): void {
+function deliver(module: ModuleRequest, namespace: Values): void {
   try {
-    module.take(namespace);
+    module.onLoad(namespace);
   } catch (error) {
-    module.fail(error, true);
+    module.onError(error, true);
   }
 }

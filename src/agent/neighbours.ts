@@ -5,14 +5,17 @@ import { warn } from '../base/diag.js';
 export const API = '@opentelemetry/api';
 const JEST = 'jest-runtime';
 
-/** Names the packages that make telemetry go missing, as they load. `hasUsedProbes` says that `use` has brought some. */
-export function warnOfNeighbours(hasUsedProbes: boolean): void {
+/**
+ * Warns about set-ups in which telemetry would be lost silently: a newer copy of the OpenTelemetry API, Jest, and a single
+ * executable application. `hasUsedProbes` is true if `use` has added probes.
+ */
+export function warnOfIncompatibilities(hasUsedProbes: boolean): void {
   intercept({
-    // No version is in this range, so a package is announced and never wrapped.
+    // No version matches this range, so the hooks report these packages to `onPackage` but never wrap them.
     watches: () => [API, JEST].map((name) => ({ package: name, versions: '>=0 <0' })),
     onPackage(copy) {
       if (copy.name === API) warnOfNewerApi(copy, hasUsedProbes);
-      // Its workers are many, and the process that starts them has spoken.
+      // Jest's main process prints the warning, so its many workers need not repeat it.
       else if (copy.name === JEST && process.env.JEST_WORKER_ID === undefined) warnOfJest();
     },
     onModule() {},
@@ -21,11 +24,11 @@ export function warnOfNeighbours(hasUsedProbes: boolean): void {
   if (isSingleExecutable) setImmediate(warnOfSingleExecutable).unref();
 }
 
-/** A copy of the API drops its spans without a word if the registered version is older than itself. */
+/** A copy of the API silently drops spans if the providers were registered through an older version. */
 function warnOfNewerApi({ version, root }: PackageCopy, hasUsedProbes: boolean): void {
   const registered = globals[SHARED]?.version;
   if (registered === undefined || canJoin(version, registered)) return;
-  // The agent's own code looks past the version.
+  // The agent's own copy is harmless, because the agent and its built-in probes bypass the API's version check.
   if (!hasUsedProbes && require.resolve(API).startsWith(root)) return;
   warn(
     `${API} ${version} in ${root} cannot use the ${registered} that tracing was set up with, so spans made ` +
@@ -33,6 +36,7 @@ function warnOfNewerApi({ version, root }: PackageCopy, hasUsedProbes: boolean):
   );
 }
 
+/** Whether an API of `version` accepts the providers that an API of version `registered` has registered. */
 export function canJoin(version: string, registered: string): boolean {
   const [major, minor = 0] = version.split('.').map(Number);
   const [registeredMajor, registeredMinor = 0] = registered.split('.').map(Number);

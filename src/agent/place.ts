@@ -4,71 +4,85 @@ import { pm2Variables } from '../config/entry.js';
 import { assignVariables } from '../telemetry/setup/environment.js';
 import { operatorVariables } from './operator.js';
 
-interface Setting {
+type Variables = readonly (readonly [name: string, value: string | undefined])[];
+
+/** The app and the agent's variables, as a thread passes them to its workers. */
+interface ParentEnvironment {
   readonly app: App;
-  readonly variables: readonly (readonly [name: string, value: string | undefined])[];
+  readonly variables: Variables;
 }
 
-const isOurs = (name: string) => /^(OTEL|PROBEWRIGHT)_/.test(name);
-const isOfExporter = (name: string) => name.startsWith('OTEL_EXPORTER_');
+const isAgentVariable = (name: string) => /^(OTEL|PROBEWRIGHT)_/.test(name);
+const isExporterVariable = (name: string) => name.startsWith('OTEL_EXPORTER_');
 
-/** Where the agent starts. */
-export interface Place {
+/** The app, working directory and environment variables with which the agent starts. */
+export interface StartupEnvironment {
   readonly app: App;
-  /** Runs `work` in the folder that the app will run in. */
+  /** Runs `work` in the working directory that the app will have. */
   inFolder<Result>(work: () => Result): Result;
-  /** Takes back the variables that were lent. Call it before the app's code runs. */
-  leave(): void;
+  /** Restores `process.env`. Call it before the app's code runs. */
+  restore(): void;
 }
 
 /**
- * Lends the agent the settings that are meant for it and are not in the environment. A worker thread belongs to the
- * app that started it, wherever its file is and whatever environment it was given. An app in a pm2 cluster gets its
- * own variables and folder only after the preloads. The Kubernetes Operator's folder has defaults of its own.
+ * Finds the app, and temporarily sets the variables that apply to the agent but are not in `process.env`:
+ * - A worker thread uses the app and the variables of the thread that started it, whatever its file and `env` option.
+ * - In pm2's cluster mode, the app's variables and working directory are set only after the preloads have run.
+ * - The Kubernetes Operator's image has default values of its own.
  */
-export function enterPlace(): Place {
-  const parent = received?.extras.setting as Setting | undefined;
+export function prepareEnvironment(): StartupEnvironment {
+  const parent = received?.extras.setting as ParentEnvironment | undefined;
   const pm2 = process.env.pm2_env ? pm2Variables() : undefined;
-  const before: Record<string, string | undefined> = {};
-  const lend = (lent: Setting['variables']) => {
-    for (const [name] of lent) if (!(name in before)) before[name] = process.env[name];
-    assignVariables(Object.fromEntries(lent));
-  };
-  lend(parent && !received?.sharesEnvironment ? missingHere(parent) : ofCluster(pm2));
-  lend(operatorVariables());
+  const originals: Record<string, string | undefined> = {};
 
-  const inFolder = <Result>(work: () => Result) =>
-    typeof pm2?.pm_cwd === 'string' ? workIn(pm2.pm_cwd, work) : work();
-  const app = parent?.app ?? inFolder(findApp);
-  const variables = Object.entries(process.env).filter(([name]) => isOurs(name));
-  addToHandover('setting', () => ({ value: { app, variables } satisfies Setting }));
-  return { app, inFolder, leave: () => assignVariables(before) };
-}
+  function setTemporarily(variables: Variables): void {
+    for (const [name] of variables) {
+      if (!(name in originals)) originals[name] = process.env[name];
+    }
+    assignVariables(Object.fromEntries(variables));
+  }
 
-// Node has not obeyed the NODE_OPTIONS among them.
-function ofCluster(variables: Record<string, unknown> = {}): Setting['variables'] {
-  return Object.entries(variables).flatMap(([name, value]) =>
-    name === 'NODE_OPTIONS' || typeof value === 'object' ? [] : [[name, String(value)] as const],
+  function inFolder<Result>(work: () => Result): Result {
+    return typeof pm2?.pm_cwd === 'string' ? withWorkingDirectory(pm2.pm_cwd, work) : work();
+  }
+
+  setTemporarily(
+    parent && !received?.sharesEnvironment ? variablesToInherit(parent) : pm2ClusterVariables(pm2),
   );
+  setTemporarily(operatorVariables());
+
+  const app = parent?.app ?? inFolder(findApp);
+  const variables = Object.entries(process.env).filter(([name]) => isAgentVariable(name));
+  addToHandover('setting', () => ({ value: { app, variables } satisfies ParentEnvironment }));
+  return { app, inFolder, restore: () => assignVariables(originals) };
 }
 
-function workIn<Result>(folder: string, work: () => Result): Result {
-  const before = process.cwd();
+/** Leaves out pm2's nested objects, and NODE_OPTIONS, which Node has not applied to this process. */
+function pm2ClusterVariables(variables: Record<string, unknown> = {}): Variables {
+  return Object.entries(variables)
+    .filter(([name, value]) => name !== 'NODE_OPTIONS' && typeof value !== 'object')
+    .map(([name, value]) => [name, String(value)]);
+}
+
+function withWorkingDirectory<Result>(folder: string, work: () => Result): Result {
+  const original = process.cwd();
   process.chdir(folder);
   try {
     return work();
   } finally {
-    process.chdir(before);
+    process.chdir(original);
   }
 }
 
-function missingHere({ variables }: Setting): Setting['variables'] {
-  const theirs = new Map(variables);
-  // The parent's headers are not for another collector, and its file would overrule this one.
-  const exportsElsewhere = Object.entries(process.env).some(
-    ([name, value]) => isOfExporter(name) && name.endsWith('ENDPOINT') && value !== theirs.get(name),
+/** Returns the parent thread's variables that this worker does not set itself. */
+function variablesToInherit({ variables }: ParentEnvironment): Variables {
+  const parentValues = new Map(variables);
+  const hasOwnEndpoint = Object.entries(process.env).some(
+    ([name, value]) =>
+      isExporterVariable(name) && name.endsWith('ENDPOINT') && value !== parentValues.get(name),
   );
-  const staysBehind = (name: string) =>
-    exportsElsewhere && (isOfExporter(name) || name === 'OTEL_CONFIG_FILE');
-  return variables.filter(([name]) => process.env[name] === undefined && !staysBehind(name));
+  // A worker with its own endpoint must not send the parent's headers there, and OTEL_CONFIG_FILE would override it.
+  const isParentOnly = (name: string) =>
+    hasOwnEndpoint && (isExporterVariable(name) || name === 'OTEL_CONFIG_FILE');
+  return variables.filter(([name]) => process.env[name] === undefined && !isParentOnly(name));
 }

@@ -1,4 +1,4 @@
-// Loaded only when the configuration names a module.
+// Resolves the modules and packages that the configuration names. This file loads only if there are any.
 
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -8,10 +8,10 @@ import { moduleResolve } from 'import-meta-resolve';
 import { packageOf } from '../../hooks/packages.js';
 import { pnpImport, pnpPackage } from '../../hooks/pnp.js';
 
-/** The URL that a file in `folder` would get by importing a specifier or, failing that, by requiring it. */
+/** Resolves a specifier to a URL as an `import` in `folder` would, or else as a `require` would. */
 export function resolveFrom(folder: string, specifier: string): string | undefined {
   const parent = pathToFileURL(join(folder, 'package.json'));
-  // `import` would take the C: of a Windows path for a scheme.
+  // `import` would read the `C:` of a Windows path as a URL scheme.
   const asImported =
     isAbsolute(specifier) && specifier[0] !== '/' ? pathToFileURL(specifier).href : specifier;
   try {
@@ -25,18 +25,19 @@ export function resolveFrom(folder: string, specifier: string): string | undefin
   }
 }
 
-/** The `otel.instrumentation.yml` of the package or folder that a specifier names, whatever that exports. */
+/** Finds the `otel.instrumentation.yml` of the package or folder that a specifier names, even if it is not exported. */
 export function findInstrumentation(
   folder: string,
   specifier: string,
 ): { file: string; name: string } | undefined {
-  const homes = /^\.|^\/|^[a-z]:[\\/]/i.test(specifier)
+  const isPath = /^\.|^\/|^[a-z]:[\\/]/i.test(specifier);
+  const searchFolders = isPath
     ? [folder]
     : (createRequire(join(folder, 'package.json')).resolve.paths(specifier) ?? []);
   const root =
-    pnpPackage(specifier, folder) ?? homes.map((home) => resolve(home, specifier)).find(existsSync);
+    pnpPackage(specifier, folder) ?? searchFolders.map((base) => resolve(base, specifier)).find(existsSync);
   if (root === undefined || !existsSync(join(root, 'otel.instrumentation.yml'))) return undefined;
-  // The real place, from which a linked package finds its own dependencies.
+  // Follow symbolic links, because a linked package resolves its dependencies from its real path.
   const file = join(realpathSync(root), 'otel.instrumentation.yml');
   const copy = packageOf(file);
   return { file, name: copy?.root === dirname(file) ? copy.name : basename(root) };

@@ -8,31 +8,34 @@ import type { CompileCache } from './compile-cache.js';
 import { scheduleSaving } from './compile-cache-saving.js';
 import { mayHaveImported } from './earlier-preloads.js';
 import { followAgentProvider } from './host.js';
-import { warnOfIdleRules } from './idle-rules.js';
+import { warnOfUnmatchedRules } from './idle-rules.js';
 import { type Launch, launch } from './launch.js';
 import { LiveSettings } from './live-settings.js';
 import { hideLoaderThread } from './loader-thread.js';
 import { type Importer, importEach, requireEach } from './modules.js';
-import { warnOfNeighbours } from './neighbours.js';
-import { enterPlace, type Place } from './place.js';
+import { warnOfIncompatibilities } from './neighbours.js';
+import { prepareEnvironment, type StartupEnvironment } from './place.js';
 import { Usage } from './use.js';
 
 /**
- * The zero-code product: configuration, SDK and probes, in that order. Without an `importer`, the app runs as soon as
- * this returns, so nothing is awaited until all has started that can.
+ * Starts the preloaded agent: reads the configuration, starts the SDK, then starts the probes.
+ *
+ * `--import` passes an `importer`, and Node waits for the result. Under `--require` the app runs as soon as this function
+ * returns, so everything that can start synchronously does so before the first `await`.
  */
 export async function startAgent(
   importer: Importer | undefined,
   cache: CompileCache | undefined,
 ): Promise<void> {
-  const place = enterPlace();
-  const starting = start(place, importer, cache);
-  if (!importer) place.leave();
-  await starting.finally(() => importer && place.leave());
+  const environment = prepareEnvironment();
+  const starting = start(environment, importer, cache);
+  if (importer) return starting.finally(environment.restore);
+  environment.restore();
+  return starting;
 }
 
 async function start(
-  { app, inFolder }: Place,
+  { app, inFolder }: StartupEnvironment,
   importer: Importer | undefined,
   cache: CompileCache | undefined,
 ): Promise<void> {
@@ -45,14 +48,13 @@ async function start(
 
   const usage = new Usage(configuration);
   if (canWait) await usage.importRest(importer);
-  else usage.requireSome();
+  else usage.loadSync();
   const assemble = () => assembleAgent(configuration, usage.loaded);
-  // The settings of a probe that is yet to load look like mistakes.
-  const assembly = usage.isWhole ? assemble() : launched.quietly(assemble);
+  // While modules are still to be imported, the settings of their probes would be reported as unknown.
+  const assembly = usage.isComplete ? assemble() : launched.withoutWarnings(assemble);
   const { builtIns, probes, used, resolved } = assembly;
-  rulebook.libraries = [
-    ...new Set(probes.flatMap(({ definition }) => definition.targets?.map((each) => each.package) ?? [])),
-  ];
+  const targets = probes.flatMap(({ definition }) => definition.targets ?? []);
+  rulebook.libraries = [...new Set(targets.map((target) => target.package))];
   const ownRules = resolved.rules.map((rule) => rulebook.add(rule, owner));
   const rules = [...ownRules, ...used.rules.map((rule) => rulebook.add(rule, owner))];
 
@@ -61,47 +63,49 @@ async function start(
   const settings = new LiveSettings(manager, resolved);
   const provided = used.configProvider && followAgentProvider(used.configProvider, manager, settings);
   if (canWait) await provided;
-  const started = manager.startNow();
+  const started = manager.start();
   if (canWait) await started;
   launched.publish(manager, settings);
 
-  // The hooks are in place by now, so that what advice imports is instrumented as well.
+  // Advice is loaded after the hooks are installed, so that the libraries it imports are instrumented too.
   const advice = canWait ? adviceModules(rules) : requireEach(adviceModules(rules));
-  // A package may well have rules for libraries that this app does not use.
-  warnOfIdleRules(ownRules.filter((rule) => rule.isApplied()));
-  warnOfNeighbours(used.probes.length > 0);
-  if (usage.isWhole) launched.watch(settings, assembly);
+  // Only the app's own rules are expected to match. A package may have rules for libraries that this app does not use.
+  warnOfUnmatchedRules(ownRules.filter((rule) => rule.isApplied()));
+  warnOfIncompatibilities(used.probes.length > 0);
+  if (usage.isComplete) launched.watch(settings, assembly);
 
   await started;
   await importEach(advice, importer);
-  if (usage.isWhole) return;
+  if (usage.isComplete) return;
   await usage.importRest();
-  addLatecomers(launched, manager, settings, assembly, assemble());
+  addLateProbes(launched, manager, settings, assembly, assemble());
 }
 
-/** Starts what the modules with top-level `await` have brought, which under `--require` load after the app has begun. */
-function addLatecomers(
+/** Starts the probes of `use` modules with top-level `await`. Under `--require` these load after the app has started. */
+function addLateProbes(
   launched: Launch,
   manager: ProbeManager,
   settings: LiveSettings,
-  first: Assembly,
-  whole: Assembly,
+  initial: Assembly,
+  complete: Assembly,
 ): void {
-  const late = whole.used.probes.filter((probe) => !first.used.probes.includes(probe));
-  for (const { id, definition } of late) {
-    const missed = first.probes.some((probe) => probe.id === id)
-      ? 'to replace the probe of that name'
-      : definition.rules && 'for its rules to reach what the app has loaded';
-    if (missed)
-      warn(
-        `probe "${id}" comes from a module with top-level await, which --require loads too late ${missed}; ` +
-          'remove the await, or start with --import probewright/register',
-      );
+  const lateProbes = complete.used.probes.filter((probe) => !initial.used.probes.includes(probe));
+  for (const { id, definition } of lateProbes) {
+    if (initial.probes.some((probe) => probe.id === id)) warnTooLate(id, 'to replace the probe of that name');
+    else if (definition.rules) warnTooLate(id, 'for its rules to reach what the app has loaded');
   }
-  manager.add(late, [], launched.owner);
-  settings.setResolved(whole.resolved);
-  const { configProvider } = whole.used;
-  if (configProvider && !first.used.configProvider)
+  manager.add(lateProbes, [], launched.owner);
+  settings.setResolved(complete.resolved);
+  const { configProvider } = complete.used;
+  if (configProvider && !initial.used.configProvider) {
     void followAgentProvider(configProvider, manager, settings);
-  launched.watch(settings, whole);
+  }
+  launched.watch(settings, complete);
+}
+
+function warnTooLate(id: string, purpose: string): void {
+  warn(
+    `probe "${id}" comes from a module with top-level await, which --require loads too late ${purpose}; ` +
+      'remove the await, or start with --import probewright/register',
+  );
 }

@@ -1,17 +1,18 @@
-// On Node 22 and 24, a worker thread that loads `node:net` aborts the whole process if that was started from a
-// snapshot (`--snapshot-blob`) which holds Node's stream binding. Any snapshot with a main function holds it. The
-// export thread needs `node:net`, so the agent stays out of such a process. Old versions of Node load this too.
+// Works around a bug in Node 22 and 24. If the process started from a snapshot (`--snapshot-blob`) that contains Node's
+// stream binding, as any snapshot with a main function does, a worker thread that loads `node:net` aborts the process.
+// The export worker needs `node:net`, so the agent does not start in such a process.
+// Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import threads from 'node:worker_threads';
 import { HANDOVER } from '../base/preload.js';
 
-/** Node 20 and 26 are free of the bug. The odd lines in between are presumed to have it. */
+/** Node 20 and 26 do not have the bug. The odd-numbered versions in between are assumed to have it. */
 const FIRST_AFFECTED_MAJOR = 21;
 const LAST_AFFECTED_MAJOR = 25;
 const SNAPSHOT_FLAG = /(^|[\s"])--snapshot[-_]blob\b/;
-/** Environment data that tells worker threads, which may have been given other flags. */
+/** An environment data key that passes the finding on to worker threads, whose own flags may not show the snapshot. */
 const UNSAFE_MARKER = 'probewright.unsafe-snapshot';
 
-/** Whether the agent must not start in this thread. `report` is given the reason once for the process. */
+/** Whether the agent must not start in this thread. `report` is called with the reason, once per process. */
 export function isUnsafeSnapshot(report: (reason: string) => void): boolean {
   const major = Number.parseInt(process.versions.node, 10);
   if (major < FIRST_AFFECTED_MAJOR || major > LAST_AFFECTED_MAJOR) return false;
@@ -27,7 +28,7 @@ export function isUnsafeSnapshot(report: (reason: string) => void): boolean {
 }
 
 function mayHoldStreamBinding(): boolean {
-  // A worker cannot see what the snapshot holds. A handover means that the agent in its parent has found it safe.
+  // A worker cannot inspect the snapshot. If it has bootstrap data, its parent's agent has found the snapshot safe.
   if (!threads.isMainThread) return !threads.getEnvironmentData(HANDOVER);
   const { moduleLoadList } = process as { moduleLoadList?: string[] };
   return moduleLoadList?.includes('Internal Binding stream_wrap') ?? true;

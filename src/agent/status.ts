@@ -1,13 +1,19 @@
 import type { ProbeStatus } from '../instrumentation/status.js';
 
-// On the global object, as the app may have another copy of Probewright than the one that was preloaded.
+// The function is global, because the app may import another copy of Probewright than the preloaded one.
 const STATUS = Symbol.for('probewright.status');
 
 export function publishStatus(read: () => ProbeStatus[]): void {
   Object.defineProperty(globalThis, STATUS, { value: read, configurable: true });
 }
 
-/** The probes and rules of the agent that `probewright/register` has started. Without one, the list is empty. */
+/**
+ * Returns the state of each probe and rule of the agent that `probewright/register` or a bundle has started. Returns an
+ * empty array if no agent is running.
+ *
+ * @example
+ * console.table(status().filter(({ state }) => state !== 'waiting'));
+ */
 export function status(): ProbeStatus[] {
   return (globalThis as { [STATUS]?: () => ProbeStatus[] })[STATUS]?.() ?? [];
 }

@@ -1,8 +1,9 @@
-// NODE_OPTIONS also reaches the programs that start the app, build it or run beside it. Traced, they would export under
-// the app's name and warn that its rules match nothing. The agent does not start in them, and they pass the flag on.
+// Recognizes tooling processes: programs that start the app, build it or run beside it. They inherit NODE_OPTIONS too. If
+// traced, they would export under the app's name and warn that its rules match nothing, so the agent does not start in
+// them. Their child processes still inherit the flag.
 //
-// A program that loads the app into its own process, such as ts-node, `next start` or Mocha, must not be listed here.
-// Old versions of Node load this file too.
+// Do not list a program that loads the app into its own process, such as ts-node, `next start` or Mocha.
+// Keep this file compatible with old versions of Node, which load it before the agent's version check.
 
 const PACKAGE_MANAGER =
   /\/node_modules\/(npm|yarn|pnpm|corepack|@pnpm\/exe|@yarnpkg\/cli(-dist)?)\/(bin|dist)\/|\/(npm-cli|npx-cli|pnpm|pnpx|yarn|yarnpkg|yarn-\d[^/]*)\.[cm]?js$/;
@@ -56,9 +57,9 @@ const NODE_MODULES = '/node_modules/';
 
 /** Whether a process or worker thread with this entry file is a tool. `entry` is a real path with forward slashes. */
 export function isTooling(entry: string): boolean {
-  const at = entry.lastIndexOf(NODE_MODULES);
+  const index = entry.lastIndexOf(NODE_MODULES);
+  const isListed = index !== -1 && TOOLS.some((tool) => entry.startsWith(tool, index + NODE_MODULES.length));
   return (
-    (at !== -1 && TOOLS.some((tool) => entry.startsWith(tool, at + NODE_MODULES.length))) ||
-    [PACKAGE_MANAGER, PROCESS_MANAGER, BUNDLED_LOG_WORKER].some((pattern) => pattern.test(entry))
+    isListed || [PACKAGE_MANAGER, PROCESS_MANAGER, BUNDLED_LOG_WORKER].some((pattern) => pattern.test(entry))
   );
 }

@@ -6,28 +6,30 @@ import { TRACE_SECTIONS } from '../config/trace-settings.js';
 import type { UseEntry } from '../config/use.js';
 import type { ConfigProvider } from '../instrumentation/config-provider.js';
 import type { Probe } from '../probe/define.js';
-import { type Importer, importEach, requireEach, type Wanted } from './modules.js';
+import { type Importer, importEach, type ModuleRequest, requireEach } from './modules.js';
 import type * as Resolve from './resolve.js';
-import { exportsOf } from './used-exports.js';
+import { readUsedExports } from './used-exports.js';
 
-/** What the modules and instrumentation packages named under `use` bring, each after those that it uses itself. */
+/** What the modules and instrumentation packages listed under `use` provide. A package's own `use` entries come before it. */
 export interface Used {
-  /** Those that have brought probes or a provider. */
+  /** The modules that export probes or a configuration provider. */
   readonly modules: { readonly url: string; readonly options: UseEntry['options'] }[];
   readonly probes: Probe[];
+  /** The `otel.instrumentation.yml` files of the instrumentation packages. */
   readonly documents: ConfigDocument[];
+  /** The rules in those files, with ids of the form `<package>/<rule>`. */
   readonly rules: RuleConfig[];
-  /** The last `configProvider` that any of them exports. */
+  /** The last `configProvider` that a module exports. */
   readonly configProvider?: ConfigProvider;
 }
 
-interface UsedModule extends Wanted {
+interface UsedModule extends ModuleRequest {
   readonly url: string;
   readonly entry: UseEntry;
-  brought?: ReturnType<typeof exportsOf>;
+  exports?: ReturnType<typeof readUsedExports>;
 }
 
-/** What `use` names. An entry that cannot be used is reported and skipped. One that comes up again counts once. */
+/** Resolves and loads the entries under `use`. An unusable entry gets a warning and is skipped. Duplicates load once. */
 export class Usage {
   readonly #configuration: Configuration;
   readonly #packages: Pick<Used, 'documents' | 'rules'> = { documents: [], rules: [] };
@@ -35,34 +37,34 @@ export class Usage {
   readonly #seen = new Set<string>();
   #waiting: readonly UsedModule[] = this.#modules;
 
-  /** It finds the modules, and loads none. */
+  /** Resolves the entries and reads the packages' YAML files, but loads no module yet. */
   constructor(configuration: Configuration) {
     this.#configuration = configuration;
     this.#findAll(configuration.use);
   }
 
-  /** What the modules that have loaded so far bring. */
+  /** What the packages, and the modules that have loaded so far, provide. */
   get loaded(): Used {
-    const bringing = this.#modules.filter(({ brought }) => brought?.probes || brought?.configProvider);
-    const configProvider = bringing.findLast(({ brought }) => brought?.configProvider)?.brought
-      ?.configProvider;
+    const providing = this.#modules.filter(({ exports }) => exports?.probes || exports?.configProvider);
+    const configProvider = providing.flatMap(({ exports }) => exports?.configProvider ?? []).at(-1);
     return {
       ...this.#packages,
-      modules: bringing.map(({ url, entry }) => ({ url, options: entry.options })),
-      probes: bringing.flatMap(({ brought }) => brought?.probes ?? []),
+      modules: providing.map(({ url, entry }) => ({ url, options: entry.options })),
+      probes: providing.flatMap(({ exports }) => exports?.probes ?? []),
       ...(configProvider && { configProvider }),
     };
   }
 
-  get isWhole(): boolean {
+  get isComplete(): boolean {
     return this.#waiting.length === 0;
   }
 
-  /** Loads those that need no waiting for. */
-  requireSome(): void {
+  /** Loads the modules that can be loaded synchronously. */
+  loadSync(): void {
     this.#waiting = requireEach(this.#waiting);
   }
 
+  /** Imports the modules that have not been loaded yet. */
   async importRest(importer?: Importer): Promise<void> {
     await importEach(this.#waiting, importer);
     this.#waiting = [];
@@ -82,16 +84,18 @@ export class Usage {
     const { findInstrumentation, resolveFrom } = require('#dist/resolve') as typeof Resolve;
     const { specifier, options, folder } = entry;
     const { appFolder, warn } = this.#configuration;
-    const isNew = (place: string) => !this.#seen.has(place) && Boolean(this.#seen.add(place));
     const isPath = /^[./]/.test(specifier);
-    // A file that is mounted into a container has no packages beside it.
-    const homes = isPath ? [folder] : [folder, appFolder, __dirname];
-    const home =
-      homes.find((each) => findInstrumentation(each, specifier) ?? resolveFrom(each, specifier)) ?? folder;
-    const found = findInstrumentation(home, specifier);
-    const url = resolveFrom(home, specifier);
+    // A configuration file that is mounted into a container has no node_modules next to it, so packages are also looked up
+    // from the app's folder and from the agent's own.
+    const searchFolders = isPath ? [folder] : [folder, appFolder, __dirname];
+    const base =
+      searchFolders.find((from) => findInstrumentation(from, specifier) ?? resolveFrom(from, specifier)) ??
+      folder;
+    const found = findInstrumentation(base, specifier);
+    const url = resolveFrom(base, specifier);
     if (found) {
-      if (!isNew(found.file)) return;
+      if (this.#seen.has(found.file)) return;
+      this.#seen.add(found.file);
       const document = new ConfigDocument(found.file, warn);
       if (document.isTooNew) return;
       this.#findAll(document.use);
@@ -100,16 +104,17 @@ export class Usage {
       const remedy = isPath ? 'check the path' : 'install it, or start a path with ./';
       throw new Error(`it cannot be found from ${folder}; ${remedy}`);
     }
-    if (url === undefined || !isNew(url)) return;
+    if (url === undefined || this.#seen.has(url)) return;
+    this.#seen.add(url);
     const module: UsedModule = {
       url,
       entry,
-      take(namespace) {
-        module.brought = exportsOf(namespace, options);
-        if (!found && !module.brought.probes && !module.brought.configProvider)
+      onLoad(namespace) {
+        module.exports = readUsedExports(namespace, options);
+        if (!found && !module.exports.probes && !module.exports.configProvider)
           throw new Error('it exports neither a probe, by default, nor an OpenTelemetry instrumentation');
       },
-      fail: (error) => skip(entry, error),
+      onError: (error) => skip(entry, error),
     };
     this.#modules.push(module);
   }

@@ -1,5 +1,5 @@
 import type { Values } from '../config/values.js';
-import { bridged } from '../instrumentation/assemble.js';
+import { adaptInstrumentation } from '../instrumentation/assemble.js';
 import {
   isOpenTelemetryInstrumentation,
   type OpenTelemetryInstrumentation,
@@ -9,8 +9,8 @@ import { isProbe, isProbeFactory, type Probe } from '../probe/define.js';
 
 type InstrumentationClass = new (options?: Values) => OpenTelemetryInstrumentation;
 
-/** What a module under `use` brings. */
-export function exportsOf(
+/** Finds the probes and the configuration provider among the exports of a module listed under `use`. */
+export function readUsedExports(
   namespace: Values,
   options: Values | undefined,
 ): { probes: Probe[] | undefined; configProvider: ConfigProvider | undefined } {
@@ -18,24 +18,25 @@ export function exportsOf(
     (namespace.default as Values | undefined)?.configProvider) as ConfigProvider | undefined;
   if (configProvider !== undefined && typeof configProvider?.initial !== 'function')
     throw new Error('its configProvider has no function initial()');
-  return { probes: probesIn(namespace, options), configProvider };
+  return { probes: findProbes(namespace, options), configProvider };
 }
 
-function probesIn(namespace: Values, options: Values | undefined): Probe[] | undefined {
-  // CommonJS compiled from an ES module has its exports one level down.
-  const common = namespace.default as Values | undefined;
-  const items = [common?.__esModule ? common.default : common].flat();
+/** Uses the default export if it is one or more probes. Otherwise instantiates the exported instrumentation classes. */
+function findProbes(namespace: Values, options: Values | undefined): Probe[] | undefined {
+  // CommonJS compiled from an ES module has its default export at `module.exports.default`.
+  const defaultExport = namespace.default as Values | undefined;
+  const items = [defaultExport?.__esModule ? defaultExport.default : defaultExport].flat();
   const probes = items.map((item) => {
     if (isProbeFactory(item)) return (item as (options?: Values) => Probe)(options);
-    return isOpenTelemetryInstrumentation(item) ? bridged(item, {}) : item;
+    return isOpenTelemetryInstrumentation(item) ? adaptInstrumentation(item, {}) : item;
   });
   if (probes.every(isProbe)) return probes;
 
-  const exported = new Set([...Object.values(namespace), ...Object.values(common ?? {})]);
+  const exported = new Set([...Object.values(namespace), ...Object.values(defaultExport ?? {})]);
   const classes = [...exported].filter(isInstrumentationClass);
-  // A package may export the base class of its instrumentation as well.
-  const leaves = classes.filter((each) => !classes.some((other) => other.prototype instanceof each));
-  return leaves.length > 0 ? leaves.map((Class) => bridged(new Class(options), {})) : undefined;
+  // Skip base classes, which a package may export along with its instrumentation.
+  const leaves = classes.filter((Class) => !classes.some((other) => other.prototype instanceof Class));
+  return leaves.length > 0 ? leaves.map((Class) => adaptInstrumentation(new Class(options), {})) : undefined;
 }
 
 function isInstrumentationClass(value: unknown): value is InstrumentationClass {

@@ -1,4 +1,4 @@
-// Loaded only under `watch: true`.
+// Applies edits of `.otel.yml` to the running process. This file loads only with `watch: true`.
 import { existsSync } from 'node:fs';
 import { debug, describeError, printLine } from '../base/diag.js';
 import { Configuration, type Resolved } from '../config/configuration.js';
@@ -10,19 +10,25 @@ export interface Watched {
   readonly appFolder: string;
   readonly configuration: Configuration;
   readonly assembly: Pick<Assembly, 'subjects' | 'resolved'>;
-  /** What was reported at the start. A file that had these mistakes then is no worse for still having them. */
+  /** The warnings printed at the start. They do not cause an edit to be rejected. */
   readonly knownMistakes: readonly string[];
   apply(resolved: Resolved): void;
 }
+
+/** The most errors printed for one edit, so that a broken file does not flood the log. */
+const MAX_PRINTED_MISTAKES = 5;
 
 const withoutLine = (message: string): string => message.replace(/:\d+: /, ': ');
 const definitionOf = ({ pointcut, spans, functions }: RuleConfig): string =>
   JSON.stringify([pointcut, spans, functions]);
 
-/** Applies each edit of the file whole, or not at all. Its lines are not held back, as each answers an edit. */
+/**
+ * Watches the file, and applies each edit entirely or not at all. Messages use `printLine`, which is not rate-limited,
+ * because each one is the response to an edit.
+ */
 export function watchConfiguration(file: string, watched: Watched): void {
   const { appFolder, configuration: first, assembly } = watched;
-  // The app may change its environment for reasons of its own.
+  // Copy the environment, so that the app's later changes to `process.env` do not alter the settings on a reload.
   const variables = { ...process.env };
   const tolerated = new Set(watched.knownMistakes.map(withoutLine));
   const stop = new AbortController();
@@ -37,11 +43,12 @@ export function watchConfiguration(file: string, watched: Watched): void {
     const next = new Configuration(appFolder, variables, (message) => mistakes.push(message), file);
     const hasOtherUse = JSON.stringify(next.use) !== JSON.stringify(first.use);
     const resolved = next.resolve(assembly.subjects);
-    const fresh = mistakes.filter((message) => !tolerated.has(withoutLine(message)));
-    if (fresh.length > 0) {
-      for (const mistake of fresh.slice(0, 5))
+    const newMistakes = mistakes.filter((message) => !tolerated.has(withoutLine(message)));
+    if (newMistakes.length > 0) {
+      for (const mistake of newMistakes.slice(0, MAX_PRINTED_MISTAKES)) {
         printLine(`${withoutOutcome(mistake)}; the edit is not applied, and the last good settings stay`);
-      // The settings of a probe that a new entry brings look like mistakes until then.
+      }
+      // The errors may be settings for a probe that a new `use` entry adds, which is unknown until a restart.
       if (hasOtherUse) printLine(`${file}: the change of use needs a restart`);
       return;
     }
@@ -54,12 +61,13 @@ export function watchConfiguration(file: string, watched: Watched): void {
         .filter((rule) => rule.enabled && running.get(rule.id) !== definitionOf(rule))
         .map(({ id }) => `the rule "${id}"`),
     ];
-    const news = changes.filter((change) => !awaitingRestart.includes(change));
-    if (news.length > 0)
-      printLine(`${file}: the change of ${news.join(' and ')} needs a restart; the rest is applied`);
+    const unreported = changes.filter((change) => !awaitingRestart.includes(change));
+    if (unreported.length > 0) {
+      printLine(`${file}: the change of ${unreported.join(' and ')} needs a restart; the rest is applied`);
+    }
     awaitingRestart = changes;
 
-    // A rule that is no longer in the file is off.
+    // A lowest-precedence layer disables every running rule, so a rule that was removed from the file ends up disabled.
     const removed = {
       source: file,
       probes: {},
@@ -80,7 +88,7 @@ export function watchConfiguration(file: string, watched: Watched): void {
   watchFile(file, first.signature, onChange, stop.signal);
 }
 
-// At the start a faulty entry is skipped, which is not what happens here.
+/** Removes "is skipped" from a validation message. That describes the start; on a reload the whole edit is rejected. */
 function withoutOutcome(mistake: string): string {
   return mistake
     .replace(/ is skipped(?=;)/, '')

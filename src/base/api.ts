@@ -1,6 +1,8 @@
-// What the agent, its probes and its SDK get for `@opentelemetry/api`; the build sees to that. It is the installed API,
-// but for where it looks up what has been registered. The API itself ignores what an older copy has registered, and
-// knows only the one registry of the process, which Sentry needs to itself.
+// A thin layer over `@opentelemetry/api`. The build redirects that import to this file for the agent, its probes and
+// the bundled SDK. Only the lookup of the global providers differs, for two reasons:
+// - The real API ignores providers that an older copy of the API has registered.
+// - The real API has one global registry per process. Sentry needs that registry for itself, and the agent then uses
+//   a private one.
 import type {
   ContextManager,
   DiagLogger,
@@ -34,6 +36,7 @@ export {
   ValueType,
 } from '@opentelemetry/api';
 
+/** The global providers, in the shape in which the API stores them. */
 export interface Registry {
   version?: string;
   context?: ContextManager;
@@ -44,11 +47,11 @@ export interface Registry {
   diag?: DiagLogger;
 }
 
-/** Where every 1.x copy of the API keeps what has been registered. */
+/** The global key under which every 1.x copy of the API stores the registered providers. */
 export const SHARED = Symbol.for('opentelemetry.js.api.1');
-/** Where the agent keeps its SDK's registry. A probe may use the kit of another copy of this package. */
+/** The global key of the agent's registry. It is global because a probe may import another copy of Probewright. */
 export const OWN = Symbol.for('probewright.registry');
-/** Before 1.10, logs had an API and a registry of their own. */
+/** The global key of the logger provider before API 1.10, when logs had a separate package. */
 const OLD_LOGS = Symbol.for('io.opentelemetry.js.api.logs');
 
 export const globals = globalThis as {
@@ -57,25 +60,26 @@ export const globals = globalThis as {
   [OLD_LOGS]?: (version: 1) => LoggerProvider;
 };
 
-const NOTHING: Registry = {};
-/** `globals[OWN]` is set once and for all, and is slow to look up for each use of the context. */
-let own: Registry | undefined;
+const EMPTY_REGISTRY: Registry = {};
+/** Caches `globals[OWN]`, which never changes once set, and is too slow to look up on each use of the context. */
+let agentRegistry: Registry | undefined;
 
+/** Returns the agent's registry if the agent has started an SDK, and otherwise the API's. */
 export function registry(): Registry {
-  own ??= globals[OWN];
-  return own ?? globals[SHARED] ?? NOTHING;
+  agentRegistry ??= globals[OWN];
+  return agentRegistry ?? globals[SHARED] ?? EMPTY_REGISTRY;
 }
 
-const over = <Api extends object>(real: Api, changes: Partial<Api>): Api =>
-  Object.assign(Object.create(real), changes);
+const override = <Api extends object>(real: Api, overrides: Partial<Api>): Api =>
+  Object.assign(Object.create(real), overrides);
 
-export const context = over(api.context, {
+export const context = override(api.context, {
   active: () => (registry().context ?? api.context).active(),
   with: (within, fn, self, ...args) => (registry().context ?? api.context).with(within, fn, self, ...args),
   bind: (...args) => (registry().context ?? api.context).bind(...args),
 });
 
-export const propagation = over(api.propagation, {
+export const propagation = override(api.propagation, {
   inject: (from, carrier, setter = api.defaultTextMapSetter) =>
     registry().propagation?.inject(from, carrier, setter),
   extract: (into, carrier, getter = api.defaultTextMapGetter) =>
@@ -84,28 +88,28 @@ export const propagation = over(api.propagation, {
   getActiveBaggage: () => api.propagation.getBaggage(context.active()),
 });
 
-export const trace = over(api.trace, {
+export const trace = override(api.trace, {
   getTracerProvider: () => registry().trace ?? api.trace.getTracerProvider(),
   getActiveSpan: () => api.trace.getSpan(context.active()),
 });
 
-export const metrics = over(api.metrics, {
+export const metrics = override(api.metrics, {
   getMeterProvider: () => registry().metrics ?? api.metrics.getMeterProvider(),
 });
 
-export const logs: typeof api.logs = over(api.logs, {
+export const logs: typeof api.logs = override(api.logs, {
   getLoggerProvider: () => registry().logs ?? globals[OLD_LOGS]?.(1) ?? api.logs.getLoggerProvider(),
 });
 
-const logging =
+const createLogMethod =
   (level: keyof DiagLogger): DiagLogger['error'] =>
   (...args) =>
     registry().diag?.[level](...args);
 
-export const diag = over(api.diag, {
-  error: logging('error'),
-  warn: logging('warn'),
-  info: logging('info'),
-  debug: logging('debug'),
-  verbose: logging('verbose'),
+export const diag = override(api.diag, {
+  error: createLogMethod('error'),
+  warn: createLogMethod('warn'),
+  info: createLogMethod('info'),
+  debug: createLogMethod('debug'),
+  verbose: createLogMethod('verbose'),
 });

@@ -1,6 +1,6 @@
-// The folder on disk that the rewrite cache and the compile cache share. It holds code that will run, so nothing is
-// read that another user could have written. No function here throws: a fault of the cache only costs time.
-// Unsupported versions of Node load this file before they are refused.
+// The folder on disk that the rewrite cache and the compile cache share. It holds code that will run, so no file is
+// read that another user could have written. No function here throws, because a failing cache should only cost time.
+// Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import {
   closeSync,
   constants,
@@ -30,16 +30,16 @@ export interface CacheFolder {
   write(name: string, bytes: Buffer): boolean;
 }
 
-/** Like `openCacheFolder`, and creates the folder if it is missing. */
+/** Like `openCacheFolder`, but first creates the folder if it is missing. */
 export function createCacheFolder(parent: string, maxBytes?: number): CacheFolder | undefined {
-  quietly(() => mkdirSync(folderIn(parent), { recursive: true, mode: 0o700 }));
+  ignoreErrors(() => mkdirSync(folderIn(parent), { recursive: true, mode: 0o700 }));
   return openCacheFolder(parent, maxBytes);
 }
 
 /** Returns the current user's folder in `parent`, if it exists and no other user has access to it. */
 export function openCacheFolder(parent: string, maxBytes = MAX_FOLDER_BYTES): CacheFolder | undefined {
   const folder = folderIn(parent);
-  const stats = quietly(() => lstatSync(folder, { throwIfNoEntry: false }));
+  const stats = ignoreErrors(() => lstatSync(folder, { throwIfNoEntry: false }));
   if (!stats?.isDirectory() || !isPrivate(stats)) return undefined;
   /** How many bytes can be written before the folder's size is measured again. */
   let allowance = 0;
@@ -47,24 +47,25 @@ export function openCacheFolder(parent: string, maxBytes = MAX_FOLDER_BYTES): Ca
   function write(name: string, bytes: Buffer): boolean {
     const size = Math.max(bytes.length, BLOCK_BYTES);
     if (size > maxBytes / 2) return false;
-    const draft = join(folder, `${process.pid}-${threadId}-${process.hrtime.bigint()}.draft`);
+    const temporary = join(folder, `${process.pid}-${threadId}-${process.hrtime.bigint()}.draft`);
     try {
       if (size > allowance) {
+        // Free a sixteenth of the limit at once, so that the folder need not be listed for every write.
         const reserved = Math.max(size, maxBytes / 16);
         removeOldest(folder, maxBytes - reserved);
         allowance = reserved;
       }
       allowance -= size;
-      writeFileSync(draft, bytes, { mode: 0o600, flag: 'wx' });
-      renameSync(draft, join(folder, name));
+      writeFileSync(temporary, bytes, { mode: 0o600, flag: 'wx' });
+      renameSync(temporary, join(folder, name));
       return true;
     } catch {
-      quietly(() => rmSync(draft, { force: true }));
+      ignoreErrors(() => rmSync(temporary, { force: true }));
       return false;
     }
   }
 
-  return { read: (name) => quietly(() => readPrivateFile(join(folder, name), maxBytes)), write };
+  return { read: (name) => ignoreErrors(() => readPrivateFile(join(folder, name), maxBytes)), write };
 }
 
 function folderIn(parent: string): string {
@@ -104,7 +105,7 @@ function isPrivate({ uid, mode }: Stats): boolean {
   return !process.geteuid || (uid === process.geteuid() && (mode & 0o077) === 0);
 }
 
-function quietly<Value>(work: () => Value): Value | undefined {
+function ignoreErrors<Value>(work: () => Value): Value | undefined {
   try {
     return work();
   } catch {

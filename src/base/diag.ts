@@ -1,23 +1,32 @@
 import { inspect } from 'node:util';
 import { writeStderr } from './stderr.js';
 
-/** Warnings about the tracing itself. Each is one line on stderr. */
+/** Prints warnings about the instrumentation itself. Each warning is one line on stderr. */
 export interface Diag {
-  /** Say the cause and the remedy. Lines with the same `key` appear at most once in five minutes. */
+  /**
+   * Prints a warning, at most once in five minutes for each `key`.
+   *
+   * @param message States the cause and the fix.
+   * @param key Identifies repeats of the warning. The default is `message`; pass a key if the message varies.
+   */
   warn(message: string, key?: string): void;
 }
 
-const QUIET_MS = 5 * 60_000;
+/** A warning is not repeated within this time, so that a recurring problem cannot flood the log. */
+const REPEAT_AFTER_MS = 5 * 60_000;
+/** The most distinct warnings printed within `REPEAT_AFTER_MS`. This also bounds `lastPrinted`. */
 const MAX_KEYS = 200;
+/** In characters. A message may quote the app's data, which can be of any size. */
 const MAX_LENGTH = 1000;
+/** When each key was printed, oldest first. */
 const lastPrinted = new Map<string, number>();
 
-/** Returns whether the line was printed. */
+/** Prints a rate-limited warning, as `Diag.warn` describes. Returns whether the line was printed. */
 export function warn(message: string, key = message): boolean {
   const now = performance.now();
-  for (const [old, at] of lastPrinted) {
-    if (now - at < QUIET_MS) break;
-    lastPrinted.delete(old);
+  for (const [oldKey, printedAt] of lastPrinted) {
+    if (now - printedAt < REPEAT_AFTER_MS) break;
+    lastPrinted.delete(oldKey);
   }
   if (lastPrinted.has(key) || lastPrinted.size >= MAX_KEYS) return false;
   lastPrinted.set(key, now);
@@ -35,13 +44,14 @@ export function debug(message: string): void {
   if (isDebugging) printLine(`debug: ${message}`);
 }
 
+/** Prints one line on stderr, without rate limiting. */
 export function printLine(message: string): void {
   if (process.env.OTEL_LOG_LEVEL?.trim().toLowerCase() === 'none') return;
   const line = printable(message.replace(/\s*\n\s*/g, ' '));
   writeStderr(`[probewright] ${line.length > MAX_LENGTH ? `${line.slice(0, MAX_LENGTH)}…` : line}\n`);
 }
 
-/** Escapes whatever a terminal would obey instead of show. */
+/** Escapes control characters and bidirectional marks, which a terminal would interpret and not display. */
 export function printable(text: string): string {
   return text.replace(
     /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu,
@@ -49,7 +59,7 @@ export function printable(text: string): string {
   );
 }
 
-/** The gist of anything that was thrown. */
+/** Returns a short description of a thrown value, for use in a warning. Never throws. */
 export function describeError(error: unknown): string {
   try {
     if (!(error instanceof Error)) return describeValue(error);

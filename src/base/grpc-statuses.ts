@@ -1,4 +1,4 @@
-// In the order of their numbers.
+/** The names of the gRPC status codes, indexed by code. */
 export const STATUS_NAMES = [
   'OK',
   'CANCELLED',
@@ -30,7 +30,7 @@ const SERVER_FAULTS = new Set<StatusName>([
   'DATA_LOSS',
 ]);
 
-/** Apps pass on errors with any numeric `code`. Those that gRPC does not define count as `UNKNOWN`. */
+/** Returns the name of a status code. An app's error may have any numeric `code`, so unknown codes map to `UNKNOWN`. */
 export function statusName(code: number): StatusName {
   return STATUS_NAMES[code] ?? 'UNKNOWN';
 }
@@ -39,7 +39,7 @@ export function statusCode(name: StatusName): number {
   return STATUS_NAMES.indexOf(name);
 }
 
-/** The other codes blame the caller, or are an answer like any other. */
+/** Whether the status makes a server span an error. The other statuses are the client's mistake or a normal result. */
 export function isServerFault(name: StatusName): boolean {
   return SERVER_FAULTS.has(name);
 }

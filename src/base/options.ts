@@ -1,4 +1,13 @@
-/** One option of a probe. The declaration drives validation, the environment variable and the docs. */
+/**
+ * Declares one option of a probe. The declaration is used to validate the value in `.otel.yml`, to read the option's
+ * `PROBEWRIGHT_*` environment variable, and to generate the documentation.
+ *
+ * A number may have `min` and `max`, and a string may list its allowed `values`. Without a `default`, the option's
+ * value is `undefined` until the user sets it.
+ *
+ * @example
+ * options: { 'max-rows': { type: 'number', default: 100, min: 1, description: 'The most rows to count.' } }
+ */
 export type OptionSpec = { readonly description: string } & (
   | { readonly type: 'boolean'; readonly default?: boolean }
   | { readonly type: 'number'; readonly default?: number; readonly min?: number; readonly max?: number }
@@ -15,7 +24,7 @@ interface ValueTypes {
   'string[]': readonly string[];
 }
 
-/** The values of a probe's options, with those that every probe has. */
+/** The current values of a probe's declared options, plus `enabled` and `versions`, which every probe has. */
 export type Options<Specs extends OptionSpecs = OptionSpecs> = {
   readonly [Name in keyof Specs]:
     | ValueTypes[Specs[Name]['type']]
@@ -30,7 +39,7 @@ export const commonOptions = {
   },
 } as const satisfies OptionSpecs;
 
-/** Remembers what was worked out from a value, such as an option's, until another comes. */
+/** Memoizes `derive` for its last argument. Use it to recompute something only when an option's value changes. */
 export function derived<Value extends object | string, Result>(
   derive: (value: Value) => Result,
 ): (value: Value) => Result {

@@ -1,20 +1,29 @@
-// What the preloaded entry and the rest of the agent agree on. Old versions of Node load this too.
+// Constants and types shared by the preload entry (src/agent/index.ts) and the rest of the agent.
+// Keep this file compatible with old versions of Node, which load it before the agent's version check.
 
-/** On the global object from the moment that an agent starts. If that was preloaded, it holds a `Preload`. */
+/** A global key that is set once an agent has started in this thread. After a preload, its value is a `Preload`. */
 export const STARTED = Symbol.for('probewright.started');
 
-/** The name of the environment data that a worker is started with. */
+/** The `worker_threads` environment data key under which a worker receives its bootstrap data. */
 export const HANDOVER = 'probewright.handover';
 
+/** Describes how the agent was preloaded, so that child processes and workers can be started with the same flag. */
 export interface Preload {
-  /** The flag that the agent was started by. */
+  /** The flag that loaded the agent: `--import` or `--require`. */
   readonly kind: 'import' | 'require';
-  /** What that flag can be given in any folder. */
+  /** The flag's value as an absolute path or URL, which works from any working directory. */
   readonly target: string;
-  /** Another spelling, for a child that was not given the flag. The child takes it out, so that it goes no further. */
-  readonly lentTarget: string;
-  /** Whether a program is one that the agent leaves alone. */
-  isBystander(entry: string): boolean;
-  /** A flag as NODE_OPTIONS takes it. */
+  /**
+   * Another spelling of `target`, for injecting the flag into a child that was started without it. The child's agent
+   * recognizes this spelling and removes the flag, so the app does not see it or pass it on.
+   */
+  readonly injectedTarget: string;
+  /** Whether the program with this entry file is a tool, such as npm or tsc, in which the agent does not start. */
+  isToolingProcess(entry: string): boolean;
+  /** Quotes a flag for use in `NODE_OPTIONS`. */
   asNodeOption(flag: string): string;
+  /** @deprecated Use {@link Preload.injectedTarget}. */
+  readonly lentTarget: string;
+  /** @deprecated Use {@link Preload.isToolingProcess}. */
+  isBystander(entry: string): boolean;
 }

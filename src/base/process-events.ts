@@ -9,7 +9,7 @@ export interface ProcessObserver {
   after?(event: string | symbol, args: unknown[]): void;
 }
 
-// Replaced on each change, since an observer may remove itself while an event is emitted.
+// The array is copied on each change, because an observer may remove itself while an event is being emitted.
 let observers: readonly ProcessObserver[] = [];
 let isWrapped = false;
 let depth = 0;
@@ -48,7 +48,7 @@ function wrapEmit(): void {
 
 /**
  * Like `process.on`, but `listener` is still called after the app has removed it with `removeAllListeners`.
- * Returns the function that removes it for good.
+ * Returns a function that removes the listener.
  */
 export function listenToProcess(
   event: 'exit' | 'uncaughtExceptionMonitor',

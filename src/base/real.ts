@@ -1,8 +1,11 @@
-// Node's own process, clocks and timers, taken once. The build puts these in the place of the globals, in all that runs
-// on the app's thread, so that neither a fake clock nor a stand-in for `process` reaches the agent or the SDK.
+// The real `process`, clocks and timers, captured at start-up. The build replaces those globals with these exports in
+// the agent and the bundled SDK, so an app that installs fake timers or replaces `process` does not affect telemetry.
 import { performance } from 'node:perf_hooks';
 
-/** A clock of @sinonjs/fake-timers, as in Sinon, Jest and Vitest, may have come first. It keeps what it replaced. */
+/**
+ * Returns the original of a global that @sinonjs/fake-timers (used by Sinon, Jest and Vitest) may already have faked.
+ * Each fake has a `clock` property, which stores the original as `_<name>`.
+ */
 function unfaked<Value>(owner: object, name: string): Value {
   const value = Reflect.get(owner, name);
   return value?.clock?.[`_${name}`] ?? value;
@@ -10,7 +13,7 @@ function unfaked<Value>(owner: object, name: string): Value {
 
 export { performance };
 export const process: NodeJS.Process = require('node:process');
-// A fake is put on the object itself.
+// Fake timers define `now` on the `performance` object, so the prototype still has the real method.
 export const performanceNow: () => number = Object.getPrototypeOf(performance).now.bind(performance);
 export const dateNow = unfaked<DateConstructor>(globalThis, 'Date').now;
 export const nextTick = unfaked<typeof process.nextTick>(process, 'nextTick');

@@ -1,9 +1,10 @@
 /**
- * Throws an error of the app's onwards. Node heads an uncaught error with the source line that last threw it,
- * which would put the blame here, unless that line has these words in it.
+ * Rethrows an error of the app. Node prints an uncaught error below the source line that last threw it, which would
+ * point at the agent. Node omits that line if it contains the text `node-do-not-add-exception-line`.
  */
 export function rethrow(error: unknown): never {
-  throw pass(error, 'node-do-not-add-exception-line');
+  throw identity(error, 'node-do-not-add-exception-line');
 }
 
-const pass = (error: unknown, _words: string): unknown => error;
+// The marker is an argument because the build strips comments.
+const identity = (error: unknown, _marker: string): unknown => error;

@@ -1,19 +1,24 @@
-/** Keeps a value with each of some objects, unseen by the app, for as long as that object lives. */
+/** Associates a value with an object, like a `WeakMap`. The app cannot see the value. See {@link createSlot}. */
 export interface Slot<Value> {
+  /** Returns the value stored for `owner`, or `undefined` if there is none or `owner` is not an object. */
   get(owner: unknown): Value | undefined;
+  /** Stores a value for `owner`, replacing any earlier one. The value lives as long as `owner` does. */
   set(owner: object, value: Value): void;
 }
 
-// A constructor that returns another object makes its subclass put private fields on that object.
-class Adopting {
+// When a base constructor returns another object, the subclass adds its private fields to that object.
+class ReturnsOwner {
   constructor(owner: object) {
-    // biome-ignore lint/correctness/noConstructorReturn: that is the purpose
+    // biome-ignore lint/correctness/noConstructorReturn: this is how a private field is added to an existing object
     return owner;
   }
 }
 
-/** All slots share one field, which has each one's key and value in turn. A field for each would slow every lookup. */
-class Field extends Adopting {
+/**
+ * Adds one private field to an object. All slots share the field, which is an array of alternating slots and values.
+ * A separate field per slot would give objects many different shapes, and make V8's property lookups slow.
+ */
+class Field extends ReturnsOwner {
   readonly #entries: unknown[];
 
   constructor(owner: object, entries: unknown[]) {
@@ -29,24 +34,35 @@ class Field extends Adopting {
 class PrivateSlot<Value> implements Slot<Value> {
   get(owner: unknown): Value | undefined {
     const entries = Field.of(owner);
-    for (let at = 0; entries && at < entries.length; at += 2)
-      if (entries[at] === this) return entries[at + 1] as Value;
+    if (!entries) return undefined;
+    for (let index = 0; index < entries.length; index += 2) {
+      if (entries[index] === this) return entries[index + 1] as Value;
+    }
     return undefined;
   }
 
   set(owner: object, value: Value): void {
     const entries = Field.of(owner);
-    if (!entries) return void new Field(owner, [this, value]);
-    let at = 0;
-    while (at < entries.length && entries[at] !== this) at += 2;
-    entries[at] = this;
-    entries[at + 1] = value;
+    if (!entries) {
+      new Field(owner, [this, value]);
+      return;
+    }
+    let index = 0;
+    while (index < entries.length && entries[index] !== this) index += 2;
+    entries[index] = this;
+    entries[index + 1] = value;
   }
 }
 
 /**
- * Like a WeakMap, for objects that come with every request. The young-generation collector keeps a
- * WeakMap's values alive, and with them all that they refer to; a private field dies with its owner.
+ * Creates a slot, which stores a value in a private field of another object. Use it in place of a `WeakMap` for objects
+ * that are created for each request. V8's young-generation collector keeps a `WeakMap`'s values alive, with everything
+ * they refer to, whereas a private field is collected with its object.
+ *
+ * @example
+ * const operations = createSlot<Operation>();
+ * operations.set(request, operation);
+ * operations.get(request)?.end();
  */
 export function createSlot<Value>(): Slot<Value> {
   return new PrivateSlot();

@@ -1,17 +1,17 @@
-// Writes to stderr without ever blocking the app. `process.stderr` is not used, because a stream's writes may be lost
-// at exit and its errors would be the app's. A plain `writeSync` blocks for as long as a pipe is full, so a pipe is
-// put in non-blocking mode for each write, and what it does not take waits in a bounded backlog.
-// Old versions of Node load this too.
+// Writes to stderr without blocking the app. `process.stderr` is not used, because a stream's writes may be lost at exit
+// and its errors would be emitted to the app. A plain `writeSync` blocks while a pipe is full, so a pipe is put in
+// non-blocking mode for each write, and the bytes that do not fit wait in a bounded backlog.
+// Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import { constants, fstatSync, readFileSync, writeSync } from 'node:fs';
 import type * as Net from 'node:net';
 
 const STDERR = 2;
-/** Further messages are dropped and counted. The `tree` exporter writes far more than warnings do. */
+/** Messages beyond this backlog are dropped and counted. The limit is sized for the `tree` exporter's output. */
 const MAX_BACKLOG_BYTES = 1024 * 1024;
 const RETRY_MS = 100;
-/** An exit stops waiting for a reader that has taken nothing for this long. */
+/** At exit, stop waiting if the pipe's reader has read nothing for this long. */
 const EXIT_STALL_MS = 250;
-/** An exit waits no longer than this for a reader that is slow but reading. */
+/** At exit, the longest total wait for a reader that is slow but still reading. */
 const EXIT_WAIT_MS = 1000;
 const EXIT_POLL_MS = 5;
 
@@ -22,7 +22,7 @@ interface StreamHandle {
 const backlog: Buffer[] = [];
 let backlogBytes = 0;
 let droppedMessages = 0;
-/** When the backlog began, or when the reader last took some of it. */
+/** When the backlog became non-empty, or when a write last succeeded. */
 let lastProgressAt = 0;
 let retryTimer: NodeJS.Timeout | undefined;
 let pipeHandle: StreamHandle | undefined;
@@ -39,7 +39,7 @@ export function writeStderr(text: string): void {
   else writeBacklog();
 }
 
-/** Blocks briefly until the backlog is written. It is for a process that is about to end. */
+/** Blocks for up to `EXIT_WAIT_MS` until the backlog is written. Call it only when the process is about to end. */
 export function flushStderr(): void {
   const deadline = now() + EXIT_WAIT_MS;
   writeBacklog();
@@ -63,7 +63,7 @@ function writeBacklog(): void {
   try {
     if (backlog.length > 0) withoutBlocking(writeUntilFull);
   } catch (error) {
-    // After any other error, such as EPIPE or EBADF, there is no stderr to write to.
+    // EAGAIN means that the pipe is full. Any other error, such as EPIPE or EBADF, means that stderr is gone.
     if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') {
       backlog.length = 0;
       backlogBytes = 0;
@@ -100,8 +100,8 @@ function setRetrying(isNeeded: boolean): void {
 }
 
 /**
- * Runs `write` with a pipe or socket in non-blocking mode. The mode is shared with the app and with other processes,
- * so it is restored afterwards. Where it cannot be read, it stays non-blocking, as it does after a `console.error`.
+ * Runs `write` with stderr in non-blocking mode, if stderr is a pipe or socket. The app and other processes share the
+ * mode, so it is restored afterwards. If the mode cannot be read, it stays non-blocking, as after a `console.error`.
  */
 function withoutBlocking(write: () => void): void {
   const stats = fstatSync(STDERR);
@@ -122,12 +122,12 @@ function readMode(): 'blocking' | 'non-blocking' | 'unknown' {
     if (!flags) return 'unknown';
     return Number.parseInt(flags, 8) & constants.O_NONBLOCK ? 'non-blocking' : 'blocking';
   } catch {
-    // Only Linux has that file, and reading it takes a free file descriptor.
+    // Only Linux has /proc/self/fdinfo, and opening it fails if the process has no free file descriptor.
     return 'unknown';
   }
 }
 
-/** Node offers the mode only on a socket's handle. Nothing is ever written through that socket. */
+/** Node exposes `setBlocking` only on a socket's handle, so this opens a socket on stderr. Nothing is written to it. */
 function openPipeHandle(): StreamHandle | undefined {
   try {
     if (!pipeHandle) {
@@ -137,7 +137,7 @@ function openPipeHandle(): StreamHandle | undefined {
     }
     return pipeHandle;
   } catch {
-    // `process.stderr` is waiting to write, which means that the mode is non-blocking, or this is no stream socket.
+    // Either stderr is not a stream socket, or `process.stderr` has a pending write, so the mode is already non-blocking.
     return undefined;
   }
 }

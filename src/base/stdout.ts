@@ -1,7 +1,10 @@
-// On the global object, as a bundle has a copy of this file and may use another's exporters.
+// The flag is global because a bundle has its own copy of this file, but may use the exporters of another agent copy.
 const RESERVED = Symbol.for('probewright.stdout-reserved');
 
-/** Says that stdout carries a protocol, so that the `console` exporters write to stderr from now on. */
+/**
+ * Declares that the app uses stdout for a protocol, as an MCP server does. From then on, the `console` exporters write
+ * to stderr, so that they cannot corrupt the protocol.
+ */
 export function reserveStdout(): void {
   Reflect.defineProperty(globalThis, RESERVED, { value: true });
 }

@@ -1,14 +1,21 @@
-/** Of a recorded message or stack. */
+/** The longest error message or stack trace that is recorded, in characters. */
 export const MAX_TEXT_LENGTH = 16_384;
+/** A substring of a string with more characters than this is copied. Shorter sources are cheap to keep alive. */
+const MAX_RETAINED_LENGTH = 4096;
+const TRAILING_HIGH_SURROGATE = /[\ud800-\udbff]$/;
 
-/** Shortens a text to `maxLength`, the last of which is then an ellipsis. */
+/** Truncates `text` to `maxLength` characters, including a final ellipsis. Never splits a surrogate pair. */
 export function cut(text: string, maxLength: number): string {
   if (text.length <= maxLength) return text;
   if (maxLength < 1) return '';
-  return detach(`${text.slice(0, maxLength - 1).replace(/[\ud800-\udbff]$/, '')}…`, text);
+  const kept = text.slice(0, maxLength - 1).replace(TRAILING_HIGH_SURROGATE, '');
+  return detach(`${kept}…`, text);
 }
 
-// A slice keeps the whole of its source alive for as long as a span or a metric holds it.
+/**
+ * Copies `part` if it was sliced from a long `source`. In V8 a slice refers to its source string, which would otherwise
+ * stay in memory for as long as a span or metric holds the slice.
+ */
 export function detach(part: string, source: string): string {
-  return source.length > 4096 ? Buffer.from(part, 'utf16le').toString('utf16le') : part;
+  return source.length > MAX_RETAINED_LENGTH ? Buffer.from(part, 'utf16le').toString('utf16le') : part;
 }

@@ -1,36 +1,39 @@
-/** Tests text against patterns in which `*` stands for any text. It never backtracks. */
+/** Creates a test of whether a text matches any of the patterns, in which `*` matches any text. It never backtracks. */
 export function matchesAny(patterns: readonly string[]): (text: string) => boolean {
   if (patterns.length === 0) return () => false;
   const exact = new Set(patterns.filter((pattern) => !pattern.includes('*')));
-  const wild = patterns.filter((pattern) => pattern.includes('*')).map((pattern) => pattern.split('*'));
-  return (text) => exact.has(text) || wild.some((parts) => fits(parts, text));
+  const wildcards = patterns.filter((pattern) => pattern.includes('*')).map((pattern) => pattern.split('*'));
+  return (text) => exact.has(text) || wildcards.some((literals) => matchesLiterals(literals, text));
 }
 
-function fits(parts: readonly string[], text: string): boolean {
-  const first = parts[0] as string;
-  const last = parts[parts.length - 1] as string;
+/** `literals` is a pattern split at each `*`. */
+function matchesLiterals(literals: readonly string[], text: string): boolean {
+  const first = literals[0] as string;
+  const last = literals[literals.length - 1] as string;
   if (!text.startsWith(first) || !text.endsWith(last)) return false;
-  let at = first.length;
-  for (let i = 1; i < parts.length - 1; i++) {
-    const part = parts[i] as string;
-    at = text.indexOf(part, at);
-    if (at === -1) return false;
-    at += part.length;
+  let offset = first.length;
+  for (let i = 1; i < literals.length - 1; i++) {
+    const literal = literals[i] as string;
+    offset = text.indexOf(literal, offset);
+    if (offset === -1) return false;
+    offset += literal.length;
   }
-  return at <= text.length - last.length;
+  return offset <= text.length - last.length;
 }
 
-/** If the text fits the pattern, replaces each part of it that a `*` stands for. An empty part stays empty. */
+/** If `text` matches `pattern`, replaces each non-empty part that a `*` matched. Otherwise returns `text` unchanged. */
 export function replaceWild(pattern: string, text: string, replace: (part: string) => string): string {
-  const parts = pattern.split('*');
-  if (parts.length === 1 || !fits(parts, text)) return text;
-  let result = parts[0] as string;
-  let at = result.length;
-  for (let i = 1; i < parts.length; i++) {
-    const part = parts[i] as string;
-    const end = i === parts.length - 1 ? text.length - part.length : text.indexOf(part, at);
-    result += (end > at ? replace(text.slice(at, end)) : '') + part;
-    at = end + part.length;
+  const literals = pattern.split('*');
+  if (literals.length === 1 || !matchesLiterals(literals, text)) return text;
+  let result = literals[0] as string;
+  let offset = result.length;
+  for (let i = 1; i < literals.length; i++) {
+    const literal = literals[i] as string;
+    const isLast = i === literals.length - 1;
+    const end = isLast ? text.length - literal.length : text.indexOf(literal, offset);
+    if (end > offset) result += replace(text.slice(offset, end));
+    result += literal;
+    offset = end + literal.length;
   }
   return result;
 }

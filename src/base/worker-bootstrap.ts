@@ -1,38 +1,43 @@
-// What a thread tells a worker that it starts. It travels as environment data: a copy of the environment
-// would end SHARE_ENV, and makes Node refuse flags in NODE_OPTIONS that it otherwise lets pass.
+// Passes bootstrap data from the agent in a thread to the agent in each worker that the thread starts. The data travels
+// through `setEnvironmentData`. Passing variables in the worker's `env` option would override `SHARE_ENV`, and would
+// make Node reject flags in NODE_OPTIONS that it otherwise accepts.
 import { getEnvironmentData, isMainThread, setEnvironmentData, type Worker } from 'node:worker_threads';
 import { HANDOVER } from './preload.js';
 
 export interface Handover {
-  /** The trace context's variables. `undefined` marks one that is stale. */
+  /** The environment variables that carry the trace context. `undefined` marks a stale variable to remove. */
   readonly variables: Readonly<Record<string, string | undefined>>;
+  /** Whether the worker was started with `SHARE_ENV`, so that changing `process.env` would affect its parent. */
   readonly sharesEnvironment: boolean;
-  /** What the agent has added, by name. It must hold no port, as Node clones it for every thread on the way. */
+  /** Data that parts of the agent have added, by name. Node clones it, so it must not contain a `MessagePort`. */
   readonly extras: Readonly<Record<string, unknown>>;
 }
 
 interface Extra {
   readonly value: unknown;
-  /** The worker has ended, or could not be started. */
+  /** Called when the worker has ended or has failed to start. */
   release?(): void;
 }
 
 const providers = new Map<string, () => Extra | undefined>();
 
-/** What this thread was told. Its own workers must not find it. */
+/** The data that this worker was started with. It is cleared once read, or this worker's own workers would inherit it. */
 export const received = isMainThread ? undefined : (getEnvironmentData(HANDOVER) as Handover | undefined);
-if (received) forget();
+if (received) clearEnvironmentData();
 
-function forget(): void {
+function clearEnvironmentData(): void {
   setEnvironmentData(HANDOVER, undefined as never);
 }
 
-/** Has every worker receive what `provide` gives, under this name. */
+/** Registers a function that is called for each new worker. The worker finds its value in `extras[name]`. */
 export function addToHandover(name: string, provide: () => Extra | undefined): void {
   providers.set(name, provide);
 }
 
-/** Runs `start`, which constructs one worker. Call `release` when that has ended. */
+/**
+ * Calls `start`, which must construct one `Worker`, with the agent's bootstrap data in place for that worker.
+ * Call the returned `release` when the worker has ended.
+ */
 export function handOver(
   handover: Omit<Handover, 'extras'>,
   start: () => Worker,
@@ -50,7 +55,7 @@ export function handOver(
     worker = start();
     return { worker, release };
   } finally {
-    forget();
+    clearEnvironmentData();
     if (!worker) release();
   }
 }

@@ -4,32 +4,33 @@ import { lambdaHandler } from '../../hooks/lambda-handler.js';
 import { packageOf } from '../../hooks/packages.js';
 import { entryFile } from './entry.js';
 
-/** The program being traced, as its package.json describes it. */
+/** The program being traced. `folder` contains its package.json, which supplies `name` and `version`. */
 export interface App {
   readonly folder: string;
   readonly name?: string | undefined;
   readonly version?: string | undefined;
 }
 
+/** Finds the app that this process runs, from the entry file or else from the working directory. */
 export function findApp(): App {
-  // The entry script is the runtime there.
+  // On AWS Lambda the entry file is Lambda's runtime, so start from the handler.
   if (lambdaHandler) return appAround(lambdaHandler.root);
   for (const start of [entryFolder(), process.cwd()]) {
-    const app = start === undefined ? undefined : packageAbove(start);
+    const app = start === undefined ? undefined : findPackageAbove(start);
     if (app) return app;
   }
   return { folder: process.cwd() };
 }
 
-/** The app that a command is run in. */
+/** Finds the app that contains `folder`, for a CLI command that runs there. */
 export function appAround(folder: string): App {
-  return packageAbove(folder) ?? { folder };
+  return findPackageAbove(folder) ?? { folder };
 }
 
-/** A package.json with nothing but `type` only sets the module type of a folder such as `dist`. */
+/** Whether a package.json belongs to an app. One that has only `type` just sets the module format of a folder such as `dist`. */
 export const marksApp = (json: object): boolean => Object.keys(json).some((key) => key !== 'type');
 
-/** A file's name for spans and messages: the same wherever the app lies, and however its packages are laid out. */
+/** Returns a path for spans and messages that does not depend on where the app is or how its packages are installed. */
 export function portablePath(path: string, appFolder: string): string {
   const steps = relative(appFolder, path).split(sep);
   const isInstalled = (steps[0] === '..' ? path.split(sep) : steps).includes('node_modules');
@@ -39,28 +40,32 @@ export function portablePath(path: string, appFolder: string): string {
 
 function entryFolder(): string | undefined {
   const file = entryFile();
-  // With `--eval`, the first argument is the script's own and no file.
-  if (file === undefined || process.execArgv.some((arg) => /^(-e|-p|-pe|--eval|--print)\b/.test(arg)))
-    return undefined;
-  const given = resolve(file);
-  const entry = existsSync(given) ? realpathSync(given) : given;
-  // A launcher such as `next start` is not the app; the project that installed it is.
+  // With `--eval`, `process.argv[1]` is an argument of the script and not a file.
+  const isEval = process.execArgv.some((arg) => /^(-e|-p|-pe|--eval|--print)\b/.test(arg));
+  if (file === undefined || isEval) return undefined;
+  const absolute = resolve(file);
+  const entry = existsSync(absolute) ? realpathSync(absolute) : absolute;
+  // If the entry file is an installed launcher, as with `next start`, the app is the project that has installed it.
   const installed = entry.indexOf(`${sep}node_modules${sep}`);
-  if (installed !== -1) return packageAbove(process.cwd()) ? process.cwd() : entry.slice(0, installed);
+  if (installed !== -1) return findPackageAbove(process.cwd()) ? process.cwd() : entry.slice(0, installed);
   return statSync(entry, { throwIfNoEntry: false })?.isDirectory() ? entry : dirname(entry);
 }
 
-function packageAbove(start: string): App | undefined {
-  let nameless: App | undefined;
+/** Returns the nearest ancestor with an app's package.json, or else the nearest with any package.json. */
+function findPackageAbove(start: string): App | undefined {
+  let fallback: App | undefined;
   for (let folder = start; ; folder = dirname(folder)) {
     const json = readPackageJson(folder);
-    const [name, version] = [json?.name, json?.version].map(
-      (value) => (typeof value === 'string' && value) || undefined,
-    );
-    if (json && marksApp(json)) return { folder, name, version };
-    if (json) nameless ??= { folder };
-    if (folder === dirname(folder)) return nameless;
+    if (json && marksApp(json)) {
+      return { folder, name: nonEmptyString(json.name), version: nonEmptyString(json.version) };
+    }
+    if (json) fallback ??= { folder };
+    if (folder === dirname(folder)) return fallback;
   }
+}
+
+function nonEmptyString(value: unknown): string | undefined {
+  return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
 function readPackageJson(folder: string): Record<string, unknown> | undefined {

@@ -15,41 +15,47 @@ import { signatureOfFile } from './watch-file.js';
 
 type Warn = (message: string) => void;
 
-/** A module of this name beside the app's package.json counts as named under `use`. */
+/** If a file of this name is next to the app's package.json, it is loaded as if it were listed under `use`. */
 export const PROBES_MODULE = 'otel.instrumentation.mjs';
 
+/** The `rewriting` section. */
 export interface Rewriting {
   readonly enabled?: boolean;
   readonly cache?: boolean;
   readonly 'cache-folder'?: string;
 }
 
-/** What the settings are about, which is known once `use` has been loaded. */
+/** The probes and rules that settings can refer to. They are known only after the modules under `use` have loaded. */
 export interface Subjects {
   readonly manifests: readonly Manifest[];
   /** The ids of the probes that came from `use`. */
   readonly usedIds: readonly string[];
+  /** The `otel.instrumentation.yml` files of the packages under `use`. */
   readonly packages: readonly ConfigDocument[];
-  /** The ids of the rules that probes and packages bring. */
+  /** The ids of the rules that probes and packages declare. The app's configuration can only enable or disable them. */
   readonly foreignRuleIds: readonly string[];
-  /** In a bundle, the ids of the app's rules that it was built with. */
+  /** In a bundle, the ids of the app's rules that the bundle was built with. */
   readonly ownRuleIds?: readonly string[];
 }
 
+/** The validated rules and settings. In each list of layers, a later layer takes precedence. */
 export interface Resolved {
-  /** The app's own. */
+  /** The rules in the app's `.otel.yml`. */
   readonly rules: readonly RuleConfig[];
-  /** The packages' files and then the app's. */
+  /** The settings in the packages' files, then those in the app's file. */
   readonly files: readonly Layer[];
-  /** Upstream's variables and then ours. */
+  /** The settings in `OTEL_NODE_*_INSTRUMENTATIONS`, then those in the `PROBEWRIGHT_*` variables. */
   readonly variables: readonly Layer[];
 }
 
-/** `.otel.yml` with the environment laid over it. Each mistake is reported and skipped. */
+/**
+ * Reads `.otel.yml` and the `PROBEWRIGHT_*` variables, which override the file. An invalid entry gets a warning and is
+ * skipped. The constructor reads the general settings, and `resolve` reads those of probes and rules.
+ */
 export class Configuration {
   readonly appFolder: string;
   readonly file: string | undefined;
-  /** The file's state when it was read. */
+  /** The file's signature when it was read, for detecting a later change. */
   readonly signature: string;
   /** The file's folder, or the app's if there is no file. */
   readonly folder: string;
@@ -63,11 +69,11 @@ export class Configuration {
   readonly #variables: NodeJS.ProcessEnv;
   readonly #document: ConfigDocument | undefined;
 
-  /** `knownFile` is for reading it again: the working directory may have changed. Null says that there is none. */
+  /** Pass `knownFile` to skip the search for the file, as when reloading it. `null` means that no file is read. */
   constructor(appFolder: string, variables: NodeJS.ProcessEnv, warn: Warn, knownFile?: string | null) {
     const environment = new Environment(variables, warn);
     const named = environment.text(['config']);
-    // It is for builds, and may well be set in the same shell.
+    // Only the bundler plugin uses this variable. Reading it here keeps it from being reported as unknown.
     environment.text(['conceal-seed']);
     this.file = knownFile === undefined ? findFile(named, appFolder, warn) : (knownFile ?? undefined);
     this.signature = this.file === undefined ? '' : signatureOfFile(this.file);
@@ -100,7 +106,7 @@ export class Configuration {
     ];
   }
 
-  /** Call this last: a variable is unknown if nothing has asked for it by the end. */
+  /** Reads the settings of probes and rules. It then reports every `PROBEWRIGHT_*` variable that has not been read. */
   resolve({ manifests, usedIds, packages, foreignRuleIds, ownRuleIds = [] }: Subjects): Resolved {
     const environment = this.#environment;
     const document = this.#document;
@@ -128,9 +134,9 @@ export class Configuration {
     }
 
     const upstream = [...readUpstreamSwitches(this.#variables, manifests, usedIds, this.warn)];
-    const probes = manifests.map((each) => [
-      each.id,
-      environment.values(['probes', each.id], optionsOf(each)),
+    const probes = manifests.map((manifest) => [
+      manifest.id,
+      environment.values(['probes', manifest.id], optionsOf(manifest)),
     ]);
     const switches = [...foreignRuleIds, ...ownRuleIds, ...rules.map(({ id }) => id)].map((id) => [
       id,
@@ -161,7 +167,7 @@ export class Configuration {
   }
 }
 
-// A dependency's scripts run in its own folder, and its files are no business of this app's.
+// npm runs a dependency's install scripts in the dependency's folder. Configuration files found there must not be applied.
 const isInDependency = (folder: string): boolean => folder.includes(`${sep}node_modules${sep}`);
 
 function findFile(named: string | undefined, appFolder: string, warn: Warn): string | undefined {

@@ -1,4 +1,4 @@
-/** A reason for which a whole file cannot be used. */
+/** An error that makes a whole configuration file unusable. */
 export class Refusal extends Error {
   readonly line: number | undefined;
 
@@ -8,7 +8,7 @@ export class Refusal extends Error {
   }
 }
 
-/** The text of a file in UTF-8 or UTF-16, with or without a byte-order mark, with `\n` line ends. */
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark, and converts line endings to `\n`. */
 export function decode(bytes: Buffer): string {
   const text = decodeAsMarked(bytes)
     .replace(/^\uFEFF/, '')
@@ -17,7 +17,7 @@ export function decode(bytes: Buffer): string {
   return text;
 }
 
-// Without a mark, YAML tells UTF-16 by the zero byte of the first character, which is ASCII.
+// Without a byte-order mark, the YAML specification detects UTF-16 by the zero byte of the first (ASCII) character.
 function decodeAsMarked(bytes: Buffer): string {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return bytes.toString('utf16le');

@@ -6,14 +6,14 @@ import { readUse, type UseEntry } from './use.js';
 import { isMapping, knownEntries, type Path, type Report, readValues, type Values } from './values.js';
 import type * as YamlFile from './yaml-file.js';
 
-/** A `.otel.yml`, or the `otel.instrumentation.yml` of a package. Each mistake is reported and skipped. */
+/** A parsed `.otel.yml`, or a package's `otel.instrumentation.yml`. An invalid entry gets a warning and is skipped. */
 export class ConfigDocument {
   readonly file: string;
   readonly folder: string;
   readonly report: Report;
   readonly sections: Values = {};
   readonly use: readonly UseEntry[] = [];
-  /** Whether it asks for a newer Probewright, in which case nothing of it is read. */
+  /** Whether `meta.min-version` requires a newer Probewright. If so, the whole file is ignored. */
   readonly isTooNew: boolean = false;
 
   constructor(file: string, warn: (message: string) => void) {
@@ -22,7 +22,7 @@ export class ConfigDocument {
     this.folder = dirname(file);
     this.report = report;
 
-    // First, because a file for a later version may have keys that are no mistakes.
+    // Check the version first, because a file for a later version may have keys that this version would report as unknown.
     const needed = isMapping(data) && isMapping(data.meta) ? String(data.meta['min-version']) : '';
     if (VERSION_TEXT.test(needed) && needed.localeCompare(VERSION, 'en', { numeric: true }) > 0) {
       report(
@@ -40,7 +40,7 @@ export class ConfigDocument {
     this.use = readUse(this.sections.use, this.folder, report);
   }
 
-  /** Its rules, but for the entries with these ids. */
+  /** Returns the file's valid rules, leaving out the ids in `except`. */
   rules(except: ReadonlySet<string> = new Set()): RuleConfig[] {
     const { instrumentation: section } = this.sections;
     const path: Path = ['instrumentation'];

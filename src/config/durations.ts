@@ -1,4 +1,4 @@
-/** A setting of ours that is a length of time. It is kept as it was written. */
+/** Declares a setting whose value is a duration, such as `500ms`. The value stays a string; see `milliseconds`. */
 export interface DurationSpec {
   readonly type: 'duration';
   readonly description: string;

@@ -1,10 +1,11 @@
-// Which program this process runs. Old versions of Node load this too.
+// Finds the entry file of this process, also under pm2.
+// Keep this file compatible with old versions of Node, which load it before the agent's version check.
 
 const PM2_CONTAINER = /[\\/]pm2[\\/]lib[\\/]ProcessContainer(Fork)?\.js$/;
 
 /**
- * The variables of an app that pm2 runs, if it does. In cluster mode they come as JSON, which pm2 unpacks only after
- * the preloads have run.
+ * Returns the app's environment variables if pm2 runs this process. In cluster mode pm2 passes them as JSON in `pm2_env`,
+ * and copies them to `process.env` only after the preloads have run.
  */
 export function pm2Variables(): Record<string, unknown> | undefined {
   if (!PM2_CONTAINER.test(process.argv[1] ?? '')) return undefined;
@@ -15,7 +16,7 @@ export function pm2Variables(): Record<string, unknown> | undefined {
   }
 }
 
-/** The file that Node was given, or that pm2 is about to run in its place. */
+/** Returns the app's entry file: the script that pm2 is about to load, or else the one that Node was started with. */
 export function entryFile(): string | undefined {
   return (pm2Variables()?.pm_exec_path as string | undefined) ?? process.argv[1];
 }

@@ -4,19 +4,19 @@ import { type Path, readValue, type Spec, type Values } from './values.js';
 
 const PREFIX = 'PROBEWRIGHT_';
 
-/** `probes.http.ignore-paths` is `PROBEWRIGHT_PROBES_HTTP_IGNORE_PATHS`. */
+/** Returns the variable for a key. For `probes.http.ignore-paths` that is `PROBEWRIGHT_PROBES_HTTP_IGNORE_PATHS`. */
 export function variableName(path: Path): string {
   const words = path.join('_').replace(/([a-z])([A-Z])/g, '$1_$2');
   return PREFIX + words.toUpperCase().replace(/[^A-Z0-9]/g, '_');
 }
 
-/** On Windows a name has no letter case, but is listed as it was typed. */
+/** Lists the variables. On Windows, where names are case-insensitive, the names are converted to upper case. */
 export function listedVariables(variables: NodeJS.ProcessEnv): [name: string, value: string | undefined][] {
   const entries = Object.entries(variables);
   return process.platform === 'win32' ? entries.map(([name, value]) => [name.toUpperCase(), value]) : entries;
 }
 
-/** The `PROBEWRIGHT_*` variables, read by the same schema as the file. */
+/** Reads the `PROBEWRIGHT_*` variables, and validates them with the same option specs as the file. */
 export class Environment {
   readonly #variables: NodeJS.ProcessEnv;
   readonly #warn: (message: string) => void;
@@ -34,7 +34,7 @@ export class Environment {
     return this.#variables[name]?.trim() || undefined;
   }
 
-  /** The text as a value of its type, not yet judged. */
+  /** Converts the variable's text to the spec's type, without validating the result. */
   parsed(path: Path, spec: Spec): unknown {
     const text = this.text(path);
     return text === undefined ? undefined : parse(text, spec);
@@ -50,7 +50,7 @@ export class Environment {
     return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
   }
 
-  /** Call this last: a variable is unknown if nothing has asked for it. */
+  /** Warns of each `PROBEWRIGHT_*` variable that has not been read, so call it after all the other methods. */
   reportUnknown(): void {
     for (const [name, text] of listedVariables(this.#variables)) {
       if (!name.startsWith(PREFIX) || !text || this.#known.has(name)) continue;
@@ -59,18 +59,24 @@ export class Environment {
   }
 }
 
-/** Text that is not of the type is returned as it is, for the schema to refuse. */
+/** Text that cannot be converted is returned unchanged, so that validation reports it. */
 function parse(text: string, { type }: Spec): unknown {
-  if (type === 'boolean') return /^(true|false|1|0)$/i.test(text) ? /^(true|1)$/i.test(text) : text;
+  if (type === 'boolean') {
+    if (/^(true|1)$/i.test(text)) return true;
+    return /^(false|0)$/i.test(text) ? false : text;
+  }
   if (type === 'number') return Number.isNaN(Number(text)) ? text : Number(text);
   if (type === 'string' || type === 'duration') return text;
   if (text.startsWith('[')) {
     try {
       return JSON.parse(text);
     } catch {
-      // Such as `[::1]:8080`, or a YAML list.
+      // Not JSON: an IPv6 address such as `[::1]:8080`, or a YAML-style list without quotes. Split it at commas.
     }
   }
   const list = /^\[[^\]]*\]$/.test(text) ? text.slice(1, -1) : text;
-  return list.split(',').flatMap((item) => item.trim() || []);
+  return list
+    .split(',')
+    .map((item) => item.trim())
+    .filter((item) => item !== '');
 }

@@ -14,7 +14,7 @@ import { metaSpecs, optionsOf, rewritingSpecs, switchSpecs, useSpec } from './sc
 import { traceSpecs } from './trace-settings.js';
 import type { Spec } from './values.js';
 
-/** The JSON Schema of `.otel.yml` and `otel.instrumentation.yml`, for editors. Probes that come from `use` are let through. */
+/** Builds the JSON Schema of `.otel.yml` and `otel.instrumentation.yml`, for editors. It allows unknown probe ids, for `use`. */
 export function jsonSchema(manifests: readonly Manifest[]): object {
   const probes = manifests.map((manifest) => [
     manifest.id,
@@ -109,7 +109,7 @@ function rule(): object {
   };
   return {
     ...mapping(ruleSpecs, { pointcut: POINTCUT, advice: oneOrMore(advice) }),
-    // `enabled` alone switches the rule of a package.
+    // An entry with only `enabled` turns a package's rule on or off.
     anyOf: [{ required: ['pointcut', 'advice'] }, { required: ['enabled'], maxProperties: 1 }],
   };
 }

@@ -1,14 +1,19 @@
 import { distance } from 'fastest-levenshtein';
 
-const plain = (name: string): string => name.toLowerCase().replace(/[-_]/g, '');
+/** In characters. Longer names are truncated, which bounds the time to compare them and the length of the message. */
+const MAX_NAME_LENGTH = 100;
 
+const normalize = (name: string): string => name.toLowerCase().replace(/[-_]/g, '');
+
+/** Returns the known name with the smallest edit distance from `name`, ignoring case, hyphens and underscores. */
 export function nearest(name: string, known: readonly string[]): string | undefined {
-  const wanted = plain(name.slice(0, 100));
-  return known.toSorted((a, b) => distance(wanted, plain(a)) - distance(wanted, plain(b)))[0];
+  const wanted = normalize(name.slice(0, MAX_NAME_LENGTH));
+  return known.toSorted((a, b) => distance(wanted, normalize(a)) - distance(wanted, normalize(b)))[0];
 }
 
+/** Formats the warning for an unknown key, with a suggestion. */
 export function unknownName(noun: string, name: string, known: readonly string[], where = ''): string {
   const suggestion = nearest(name, known);
   const hint = suggestion === undefined ? '' : `; the nearest valid one is "${suggestion}"`;
-  return `unknown ${noun} "${name.slice(0, 100)}"${where} is skipped${hint}`;
+  return `unknown ${noun} "${name.slice(0, MAX_NAME_LENGTH)}"${where} is skipped${hint}`;
 }

@@ -1,5 +1,8 @@
 import type { OptionSpecs } from '../base/options.js';
 
+// The keys of a rule. The descriptions go into the JSON Schema, where editors show them.
+
+/** The keys of a pointcut that test one property of the code. */
 export const LEAVES = {
   file: 'Files of the app, by glob. Beside import-path, files within that package.',
   'import-path':
@@ -17,6 +20,7 @@ export const LEAVES = {
   directive: 'Functions under a line comment that starts with this word.',
 } as const;
 
+/** The keys of a pointcut that combine other pointcuts. */
 export const COMBINATIONS = {
   'all-of': 'Holds where all of these do.',
   'one-of': 'Holds where any of these does.',
@@ -41,5 +45,7 @@ export const spanSpecs = {
   kind: { type: 'string', values: SPAN_KINDS, default: 'internal', description: "The span's kind." },
 } as const satisfies OptionSpecs;
 
+/** A reference to an export: `module#export`. */
 export const REFERENCE = /^.+#[^#\s]+$/;
+/** A path to a value of a traced call, such as `args[0].id` or `result["content-type"]`. */
 export const PROPERTY_PATH = /^(args|this|result)(\.[^\s.[\]()"']+|\[\d+\]|\["[^"]*"\]|\['[^']*'\])*$/;

@@ -1,3 +1,4 @@
+// Validates the rules of a configuration file or a probe, and normalizes them to `RuleConfig`.
 import { existsSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isRange } from '../../hooks/versions.js';
@@ -21,13 +22,13 @@ export interface Leaf {
   readonly value: string;
 }
 
-/** A pointcut in the form that is evaluated. */
+/** A normalized pointcut: a tree of combinations whose leaves each test one value. */
 export type Condition =
   boolean | Leaf | { readonly kind: keyof typeof COMBINATIONS; readonly parts: readonly Condition[] };
 
 export interface FunctionAdvice {
   readonly when: keyof typeof FUNCTION_ADVICE;
-  /** A probe gives the function, and a file names it as `module#export`. */
+  /** The function itself in a probe's rule, or a `module#export` reference in a file's rule. */
   readonly target: AnyFunction | string;
   report(message: string): void;
 }
@@ -45,40 +46,57 @@ export interface RuleConfig {
     readonly attributes: [string, PropertyPath][];
   })[];
   readonly functions: readonly FunctionAdvice[];
-  /** What relative modules are resolved from. */
+  /** The folder from which relative module specifiers are resolved. */
   readonly folder: string;
-  /** Warns with the place where the rule is written. */
+  /** Prints a warning, prefixed with the location of the rule. */
   report(message: string): void;
 }
 
+/** The deepest nesting of pointcuts. It keeps the recursion bounded, even for a probe's object that contains itself. */
 const MAX_DEPTH = 50;
+/** In characters. A pointcut's value is compiled to a pattern, so its size is bounded. */
+const MAX_VALUE_LENGTH = 1000;
 const RULE_KEYS = ['pointcut', 'advice', ...Object.keys(ruleSpecs)];
+const POINTCUT_KEYS = [...Object.keys(LEAVES), ...Object.keys(COMBINATIONS)];
+const ADVICE_KEYS = ['span', ...Object.keys(FUNCTION_ADVICE)];
+/** Matches one step of a property path: a quoted key, whose text is group 2, or a plain name or index. */
+const PATH_STEP = /\[(["'])(.*?)\1\]|[^.[\]]+/g;
 
-/** The valid rules of a section. A rule with any mistake is skipped whole, as the rest of it could select too much. */
+/** Returns the valid rules. A rule with any error is skipped entirely, because its remainder could select too much. */
 export function readRules(section: unknown, path: Path, folder: string, report: Report): RuleConfig[] {
+  // Any id is valid. `my-rule` only serves as the example in the warning for a section that is not a mapping.
   const ids = isMapping(section) ? Object.keys(section) : ['my-rule'];
   return knownEntries(section, ids, 'rule', path, report).flatMap(([id, rule]) => {
     let isValid = true;
-    const complain: Report = (at, message) => {
+    const reportInvalid: Report = (location, message) => {
       isValid = false;
-      report(at, `${message.replace(/; it is skipped$| is skipped(?=;)/, '')}; the rule "${id}" is skipped`);
+      const cause = message.replace(/; it is skipped$| is skipped(?=;)/, '');
+      report(location, `${cause}; the rule "${id}" is skipped`);
     };
-    const read = new RuleReader(folder, complain, report).rule(id, rule, [...path, id]);
-    return isValid ? [read] : [];
+    const config = new RuleReader(folder, reportInvalid, report).rule(id, rule, [...path, id]);
+    return isValid ? [config] : [];
   });
 }
 
-const isEmpty = (value: unknown): boolean =>
-  value == null || (isMapping(value) && Object.keys(value).length === 0);
+function isEmpty(value: unknown): boolean {
+  return value == null || (isMapping(value) && Object.keys(value).length === 0);
+}
+
+function parsePropertyPath(text: string): PropertyPath {
+  const [root, ...steps] = [...text.matchAll(PATH_STEP)].map((step) => step[2] ?? step[0]);
+  return { root: root as PropertyPath['root'], steps };
+}
 
 class RuleReader {
   readonly #folder: string;
-  readonly #complain: Report;
+  /** Reports an error and marks the rule as invalid. */
+  readonly #reportInvalid: Report;
+  /** Reports a problem that is found later, while the rule is in use. */
   readonly #report: Report;
 
-  constructor(folder: string, complain: Report, report: Report) {
+  constructor(folder: string, reportInvalid: Report, report: Report) {
     this.#folder = folder;
-    this.#complain = complain;
+    this.#reportInvalid = reportInvalid;
     this.#report = report;
   }
 
@@ -87,94 +105,92 @@ class RuleReader {
     this.#value(rule, 'description', ruleSpecs.description, path);
     const items = [rule.advice ?? []].flat();
     const isComplete = rule.pointcut != null && items.length > 0;
-    if (!isComplete && (given == null || Object.keys(rule).length === Object.keys(given).length))
-      this.#complain(
-        path,
-        `a rule needs ${rule.pointcut == null ? 'a pointcut' : 'advice, such as "span: {}"'}`,
-      );
+    // If a key was unknown, it is probably the missing key misspelled, and has been reported already.
+    const hasUnknownKey = given != null && Object.keys(rule).length !== Object.keys(given).length;
+    if (!isComplete && !hasUnknownKey) {
+      const missing = rule.pointcut == null ? 'a pointcut' : 'advice, such as "span: {}"';
+      this.#reportInvalid(path, `a rule needs ${missing}`);
+    }
 
     const advice = items.flatMap((item, index) => {
-      const at = Array.isArray(rule.advice) ? [...path, 'advice', index] : [...path, 'advice'];
-      if (isEmpty(item)) this.#complain(at, 'an item of advice is empty');
-      const entries = Object.entries(
-        this.#mapping(item, ['span', ...Object.keys(FUNCTION_ADVICE)], 'advice', at),
-      );
-      return entries.map(([kind, value]) => ({ kind, value, at: [...at, kind] }));
+      const itemPath = Array.isArray(rule.advice) ? [...path, 'advice', index] : [...path, 'advice'];
+      if (isEmpty(item)) this.#reportInvalid(itemPath, 'an item of advice is empty');
+      const entries = Object.entries(this.#mapping(item, ADVICE_KEYS, 'advice', itemPath));
+      return entries.map(([kind, value]) => ({ kind, value, path: [...itemPath, kind] }));
     });
+    const spanAdvice = advice.filter(({ kind }) => kind === 'span');
+    const functionAdvice = advice.filter(({ kind }) => kind !== 'span');
     return {
       id,
       enabled: this.#value(rule, 'enabled', ruleSpecs.enabled, path) !== false,
       pointcut: rule.pointcut != null && this.#pointcut(rule.pointcut, [...path, 'pointcut'], 0),
-      spans: advice.filter(({ kind }) => kind === 'span').map(({ value, at }) => this.#span(value, at)),
-      functions: advice
-        .filter(({ kind }) => kind !== 'span')
-        .map(({ value, at }) => this.#function(value, at)),
+      spans: spanAdvice.map((item) => this.#span(item.value, item.path)),
+      functions: functionAdvice.map((item) => this.#function(item.value, item.path)),
       folder: this.#folder,
       report: (message) => this.#report(path, message),
     };
   }
 
+  /** Reads a pointcut, which holds when all of its keys do. */
   #pointcut(given: unknown, path: Path, depth: number): Condition {
-    if (depth > MAX_DEPTH)
-      return this.#refuse(path.slice(0, 3), `pointcuts are nested more than ${MAX_DEPTH} deep`);
-    if (isEmpty(given)) return this.#refuse(path, 'a pointcut is empty');
-    const keys = [...Object.keys(LEAVES), ...Object.keys(COMBINATIONS)];
-    const parts = Object.entries(this.#mapping(given, keys, 'pointcut', path)).map(
-      ([kind, value]): Condition => {
-        const items = [value].flat();
-        const at = (index: number) => (Array.isArray(value) ? [...path, kind, index] : [...path, kind]);
-        if (items.length === 0) return this.#refuse([...path, kind], `${kind} is an empty list`);
-        if (kind in LEAVES)
-          return {
-            kind: 'one-of',
-            parts: items.map((item, index) => this.#leaf(kind as Leaf['kind'], item, at(index))),
-          };
-        const inner = items.map((item, index) => this.#pointcut(item, at(index), depth + 1));
-        return kind === 'not'
-          ? { kind, parts: [{ kind: 'one-of', parts: inner }] }
-          : { kind: kind as 'all-of', parts: inner };
-      },
-    );
+    if (depth > MAX_DEPTH) {
+      return this.#reject(path.slice(0, 3), `pointcuts are nested more than ${MAX_DEPTH} deep`);
+    }
+    if (isEmpty(given)) return this.#reject(path, 'a pointcut is empty');
+    const entries = Object.entries(this.#mapping(given, POINTCUT_KEYS, 'pointcut', path));
+    const parts = entries.map(([kind, value]) => this.#pointcutEntry(kind, value, [...path, kind], depth));
     return { kind: 'all-of', parts };
+  }
+
+  /** Reads one key of a pointcut, whose value is a single item or a list. */
+  #pointcutEntry(kind: string, value: unknown, path: Path, depth: number): Condition {
+    const items = [value].flat();
+    if (items.length === 0) return this.#reject(path, `${kind} is an empty list`);
+    const itemPath = (index: number) => (Array.isArray(value) ? [...path, index] : path);
+    if (kind in LEAVES) {
+      const leaves = items.map((item, index) => this.#leaf(kind as Leaf['kind'], item, itemPath(index)));
+      return { kind: 'one-of', parts: leaves };
+    }
+    const parts = items.map((item, index) => this.#pointcut(item, itemPath(index), depth + 1));
+    if (kind === 'not') return { kind, parts: [{ kind: 'one-of', parts }] };
+    return { kind: kind as 'all-of' | 'one-of', parts };
   }
 
   #leaf(kind: Leaf['kind'], given: unknown, path: Path): Condition {
     // A probe, or a YAML alias, may give `version: 6` as a number.
     const value = (kind === 'version' || kind === 'nth') && typeof given === 'number' ? String(given) : given;
     const refuse = (expected: string) =>
-      this.#refuse(path, `${kind} must be ${expected}, not ${describeValue(given)}`);
+      this.#reject(path, `${kind} must be ${expected}, not ${describeValue(given)}`);
     if (kind === 'nth' && !/^[1-9]\d*$/.test(String(value))) return refuse('a whole number from 1 on');
-    if (typeof value !== 'string' || value.trim() === '' || value.length > 1000)
+    if (typeof value !== 'string' || value.trim() === '' || value.length > MAX_VALUE_LENGTH) {
       return refuse('a short text');
+    }
     if (kind === 'version' && !isRange(value)) return refuse('a semver range such as ">=6 <7"');
-    if (kind === 'directive')
-      return /^(\/\/)?[^\s/]\S*$/.test(value)
-        ? { kind, value: value.replace(/^\/\//, '') }
-        : refuse('one word, such as otel:span');
+    if (kind === 'directive') {
+      if (!/^(\/\/)?[^\s/]\S*$/.test(value)) return refuse('one word, such as otel:span');
+      return { kind, value: value.replace(/^\/\//, '') };
+    }
     if (kind !== 'function-call' && kind !== 'new') return { kind, value };
     if (!REFERENCE.test(value)) return refuse('module#export, such as node:fs/promises#readFile');
-    if (!/^\.\.?\//.test(value)) return { kind, value };
-    // Node knows an importer by its real path, and the file's folder may be a link such as `current`.
+    const isRelative = /^\.\.?\//.test(value);
+    if (!isRelative) return { kind, value };
+    // Node identifies modules by their real paths, and the folder may be a symbolic link, such as a deployment's `current`.
     const folder = existsSync(this.#folder) ? realpathSync(this.#folder) : this.#folder;
     return { kind, value: resolve(folder, value) };
   }
 
   #span(given: unknown, path: Path): RuleConfig['spans'][number] {
     const span = this.#mapping(given, [...Object.keys(spanSpecs), 'attributes'], 'key', path);
+    // Any key is valid. `order.id` only serves as the example in the warning for a value that is not a mapping.
     const keys = isMapping(span.attributes) ? Object.keys(span.attributes) : ['order.id'];
     const attributes = Object.entries(this.#mapping(span.attributes, keys, 'key', [...path, 'attributes']));
     return {
       name: this.#value(span, 'name', spanSpecs.name, path) as string,
       kind: this.#value(span, 'kind', spanSpecs.kind, path) as 'internal',
       attributes: attributes.flatMap(([key, text]): [string, PropertyPath][] => {
-        if (typeof text === 'string' && PROPERTY_PATH.test(text)) {
-          const [root, ...steps] = [...text.matchAll(/\[(["'])(.*?)\1\]|[^.[\]]+/g)].map(
-            (step) => step[2] ?? step[0],
-          );
-          return [[key, { root: root as PropertyPath['root'], steps }]];
-        }
+        if (typeof text === 'string' && PROPERTY_PATH.test(text)) return [[key, parsePropertyPath(text)]];
         const expected = 'a property path from args, this or result, such as args[0].id';
-        this.#complain(
+        this.#reportInvalid(
           [...path, 'attributes', key],
           `${key} must be ${expected}, not ${describeValue(text)}`,
         );
@@ -185,24 +201,26 @@ class RuleReader {
 
   #function(target: unknown, path: Path): FunctionAdvice {
     const when = path.at(-1) as FunctionAdvice['when'];
-    if (typeof target !== 'function' && !(typeof target === 'string' && REFERENCE.test(target)))
-      this.#complain(
+    const isReference = typeof target === 'string' && REFERENCE.test(target);
+    if (typeof target !== 'function' && !isReference) {
+      this.#reportInvalid(
         path,
         `${when} must be module#export, such as ./advice.js#record, not ${describeValue(target)}`,
       );
+    }
     return { when, target: target as string, report: (message) => this.#report(path, message) };
   }
 
   #mapping(given: unknown, keys: readonly string[], noun: string, path: Path): Values {
-    return Object.fromEntries(knownEntries(given, keys, noun, path, this.#complain));
+    return Object.fromEntries(knownEntries(given, keys, noun, path, this.#reportInvalid));
   }
 
   #value(mapping: Values, key: string, spec: OptionSpec, path: Path): unknown {
-    return readValue(mapping[key], spec, [...path, key], this.#complain)?.value;
+    return readValue(mapping[key], spec, [...path, key], this.#reportInvalid)?.value;
   }
 
-  #refuse(path: Path, message: string): false {
-    this.#complain(path, message);
+  #reject(path: Path, message: string): false {
+    this.#reportInvalid(path, message);
     return false;
   }
 }

@@ -5,12 +5,20 @@ import { isMapping, type Path, type Report, readValues } from './values.js';
 const KINDS = ['internal', 'server', 'client', 'producer', 'consumer'] as const;
 type Scalar = string | number | boolean;
 
-/** All the conditions that are given must hold. Of a list, one item must. */
+/**
+ * Sets the sampling ratio for traces whose first span matches. All given conditions must match, and a list matches if any
+ * item does. In a string, `*` matches any text.
+ */
 export interface SamplingRule {
+  /** The URL path of an incoming request, such as `/health` or `/orders/*`. */
   readonly path?: string | readonly string[] | undefined;
+  /** The span's name when it starts. */
   readonly name?: string | readonly string[] | undefined;
+  /** The span's kind. */
   readonly kind?: (typeof KINDS)[number] | undefined;
+  /** Attributes that the span has when it starts. */
   readonly attributes?: Readonly<Record<string, Scalar | readonly Scalar[]>> | undefined;
+  /** The share of matching traces to sample, from 0 to 1. */
   readonly ratio: number;
 }
 
@@ -21,10 +29,11 @@ export const samplingRuleSpecs = {
   ratio: { type: 'number', min: 0, max: 1, description: 'The share of such traces to sample.' },
 } as const satisfies OptionSpecs;
 
+/** Attributes that are set after a span has started, so a sampling rule can never match them. */
 const KNOWN_LATER = /^(http\.route|http\.response\..*|error\.type|rpc\.status_code|db\.response\..*)$/;
 const ROUTE_PARAMETER = /\/(:\w+|\{\w+\})/;
 
-/** A rule with a mistake is skipped whole, as the rest of it would match more than was meant. */
+/** Returns the valid rules. A rule with any error is skipped entirely, because its remainder would match too much. */
 export function readSamplingRules(given: unknown, path: Path, report: Report): SamplingRule[] | undefined {
   if (given == null) return undefined;
   if (!Array.isArray(given)) {
@@ -33,10 +42,11 @@ export function readSamplingRules(given: unknown, path: Path, report: Report): S
   }
   return given.flatMap((item, index) => {
     let isValid = true;
-    const rule = readRule(item, [...path, index], (place, message) => {
-      if (isValid)
-        report(place, `${message.replace(/; it is skipped$| is skipped(?=;|$)/, '')}; the entry is skipped`);
+    const rule = readRule(item, [...path, index], (location, message) => {
+      // Report only the first error of each rule.
+      if (!isValid) return;
       isValid = false;
+      report(location, `${message.replace(/; it is skipped$| is skipped(?=;|$)/, '')}; the entry is skipped`);
     });
     return isValid ? [rule] : [];
   });
@@ -44,47 +54,51 @@ export function readSamplingRules(given: unknown, path: Path, report: Report): S
 
 function readRule(item: unknown, path: Path, report: Report): SamplingRule {
   const label = path.join('.');
-  // `attributes` is named so that a misspelling finds it.
+  // `attributes` is validated below. It has a placeholder spec so that a misspelled key can be corrected to it.
   const specs = { ...samplingRuleSpecs, attributes: samplingRuleSpecs.name };
   const rule = readValues(isMapping(item) ? { ...item, attributes: null } : item, specs, path, report);
   if (rule.ratio === undefined) report(path, `${label} needs a ratio`);
-  for (const [key, value] of Object.entries(isMapping(item) ? item : {}))
+  for (const [key, value] of Object.entries(isMapping(item) ? item : {})) {
     if (value === null) report([...path, key], `${label}.${key} is empty`);
-
-  for (const key of ['path', 'name']) {
-    for (const pattern of (rule[key] ?? []) as string[]) {
-      const [, parameter] = ROUTE_PARAMETER.exec(pattern) ?? [];
-      if (parameter)
-        report(
-          [...path, key],
-          `${label}.${key}: a request is sampled before it has a route, so write * for ${parameter}`,
-        );
-      else if (key === 'path' && !/^[/*]/.test(pattern))
-        report([...path, key], `${label}.path must start with / or *, unlike ${describeValue(pattern)}`);
-    }
   }
+  for (const key of ['path', 'name']) checkPatterns((rule[key] ?? []) as string[], [...path, key], report);
 
   const attributes = isMapping(item) ? item.attributes : undefined;
-  if (attributes === undefined || isMapping(attributes)) {
-    for (const [key, value] of Object.entries(attributes ?? {})) {
-      const place = [...path, 'attributes', key];
-      if (KNOWN_LATER.test(key))
-        report(
-          place,
-          `${label}: ${key} is not known yet when a trace is sampled, so use path or sampling.keep`,
-        );
-      if (![value].flat().every((each) => ['string', 'number', 'boolean'].includes(typeof each)))
-        report(
-          place,
-          `${place.join('.')} must be text, a number, true or false, not ${describeValue(value)}`,
-        );
+  if (attributes !== undefined) checkAttributes(attributes, path, report);
+  const entries = Object.entries({ ...rule, attributes }).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(entries) as unknown as SamplingRule;
+}
+
+/** Reports the patterns of a rule's `path` or `name` that can never match. */
+function checkPatterns(patterns: readonly string[], path: Path, report: Report): void {
+  const label = path.join('.');
+  for (const pattern of patterns) {
+    const parameter = ROUTE_PARAMETER.exec(pattern)?.[1];
+    if (parameter) {
+      report(path, `${label}: a request is sampled before it has a route, so write * for ${parameter}`);
+    } else if (path.at(-1) === 'path' && !/^[/*]/.test(pattern)) {
+      report(path, `${label} must start with / or *, unlike ${describeValue(pattern)}`);
     }
-  } else
+  }
+}
+
+function checkAttributes(attributes: unknown, rulePath: Path, report: Report): void {
+  const label = rulePath.join('.');
+  if (!isMapping(attributes)) {
     report(
-      [...path, 'attributes'],
+      [...rulePath, 'attributes'],
       `${label}.attributes must be a mapping, not ${describeValue(attributes)}`,
     );
-  return Object.fromEntries(
-    Object.entries({ ...rule, attributes }).filter(([, value]) => value !== undefined),
-  ) as unknown as SamplingRule;
+    return;
+  }
+  for (const [key, value] of Object.entries(attributes)) {
+    const path = [...rulePath, 'attributes', key];
+    if (KNOWN_LATER.test(key)) {
+      report(path, `${label}: ${key} is not known yet when a trace is sampled, so use path or sampling.keep`);
+    }
+    const isScalar = [value].flat().every((item) => ['string', 'number', 'boolean'].includes(typeof item));
+    if (!isScalar) {
+      report(path, `${path.join('.')} must be text, a number, true or false, not ${describeValue(value)}`);
+    }
+  }
 }

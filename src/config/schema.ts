@@ -53,12 +53,13 @@ export const SECTIONS = [
 /** Option values by probe id. */
 export type ProbeSettings = Record<string, Values>;
 
+/** Returns a probe's option specs, including `enabled` and `versions`. */
 export function optionsOf(manifest: Manifest): OptionSpecs {
   const enabled = { ...commonOptions.enabled, default: !manifest.optIn };
   return { ...commonOptions, enabled, ...manifest.options };
 }
 
-/** The valid part of a `probes` section. */
+/** Validates a `probes` section, and returns its valid values. */
 export function readProbeSettings(
   section: unknown,
   manifests: readonly Manifest[],

@@ -9,41 +9,44 @@ import {
 } from './trace-settings.js';
 import { knownEntries, type Report, readValues } from './values.js';
 
-/** What can change while a process runs. */
+/** The settings that can change while the process runs. */
 export interface Settings extends TraceSettings {
   readonly probes: ProbeSettings;
-  /** Whether each rule is on. */
+  /** Whether each rule is enabled, by id. */
   readonly rules: Readonly<Record<string, boolean | undefined>>;
 }
 
-/** The settings that one source gives. */
+/** The settings from one source. */
 export interface Layer extends Settings {
   /** A file's path, or a name for the source such as `PROBEWRIGHT_*`. */
   readonly source: string;
 }
 
-/** Later layers win. A value that is `undefined` leaves the earlier one. */
+/** Merges settings. A later layer overrides an earlier one, except where its value is `undefined`. */
 export function mergeLayers(layers: readonly Settings[]): Settings {
-  const given = <Value>(values: Readonly<Record<string, Value>> = {}) =>
-    Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
-  const ids = new Set(layers.flatMap(({ probes }) => Object.keys(probes)));
+  const probeIds = new Set(layers.flatMap((layer) => Object.keys(layer.probes)));
+  const probes = [...probeIds].map((id) => [id, mergeDefined(layers.map((layer) => layer.probes[id] ?? {}))]);
   return {
-    probes: Object.fromEntries(
-      [...ids].map((id) => [id, Object.assign({}, ...layers.map(({ probes }) => given(probes[id])))]),
-    ),
-    rules: Object.assign({}, ...layers.map(({ rules }) => given(rules))),
+    probes: Object.fromEntries(probes),
+    rules: mergeDefined(layers.map((layer) => layer.rules)),
     ...mergeTraceSettings(layers),
   };
 }
 
+function mergeDefined<Value>(records: readonly Readonly<Record<string, Value>>[]): Record<string, Value> {
+  const entries = records.flatMap((record) => Object.entries(record));
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+}
+
+/** The probes, rules and sections that are valid in a settings object. */
 export interface Known {
   readonly manifests: readonly Manifest[];
   readonly ruleIds: readonly string[];
-  /** Whether there is an SDK of ours, whose sampling can be set. */
+  /** Whether Probewright owns the SDK, so that `sampling`, `traces` and `errors` can be set. */
   readonly hasSampling: boolean;
 }
 
-/** The valid part of what a program gives, in the shape of `.otel.yml`. */
+/** Validates an `InstrumentationConfig` from `configure()` or a provider, and returns its valid values. */
 export function readSettings(
   config: unknown,
   { manifests, ruleIds, hasSampling }: Known,

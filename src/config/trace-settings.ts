@@ -1,10 +1,10 @@
-// The sections `sampling`, `traces` and `errors`.
+// Reads the `sampling`, `traces` and `errors` sections of the configuration.
 import { MESSAGE_MODES, type MessageMode } from '../redaction/state.js';
 import type { Environment } from './environment.js';
 import { readSamplingRules, type SamplingRule } from './sampling-rules.js';
 import { knownEntries, type Report, readValue, type Spec, type Values } from './values.js';
 
-/** Flat, so that each comes from the strongest source that gives it. A bundle holds them under these names. */
+/** The three sections as a flat object, so that each value can be merged separately. Bundles embed these field names. */
 export interface TraceSettings {
   readonly samplingRatio?: number | undefined;
   readonly samplingRules?: readonly SamplingRule[] | undefined;
@@ -47,6 +47,7 @@ export const traceSpecs = {
   },
 } as const satisfies Partial<Record<keyof TraceSettings, Spec>>;
 
+/** The configuration key of each field. */
 export const TRACE_KEYS: Readonly<Record<keyof TraceSettings, string>> = {
   samplingRatio: 'sampling.ratio',
   samplingRules: 'sampling.rules',
@@ -61,20 +62,28 @@ export const TRACE_SECTIONS = ['sampling', 'traces', 'errors'];
 
 const pathOf = (field: string): string[] => TRACE_KEYS[field as keyof TraceSettings].split('.');
 
-/** The valid part of those sections of a file or a provider's value. */
+/** Validates the three sections of a file or of a provider's value, and returns their valid values. */
 export function readTraceSettings(sections: Values, report: Report): TraceSettings {
   const settings: Values = {};
+
+  /** Reads the value at `path`, which is either one setting or a mapping of further keys. */
   function read(value: unknown, path: string[]): void {
-    const fields = TRACE_FIELDS.filter((each) => path.every((key, at) => pathOf(each)[at] === key));
-    const field = fields.find((each) => pathOf(each).length === path.length);
-    if (field === 'samplingRules') settings[field] = readSamplingRules(value, path, report);
-    else if (field) settings[field] = readValue(value, traceSpecs[field], path, report)?.value;
-    else {
-      const keys = new Set(fields.map((each) => pathOf(each)[path.length] as string));
-      for (const [key, inner] of knownEntries(value, [...keys], 'key', path, report))
+    const fieldsBelow = TRACE_FIELDS.filter((name) =>
+      path.every((key, index) => pathOf(name)[index] === key),
+    );
+    const field = fieldsBelow.find((name) => pathOf(name).length === path.length);
+    if (field === 'samplingRules') {
+      settings[field] = readSamplingRules(value, path, report);
+    } else if (field) {
+      settings[field] = readValue(value, traceSpecs[field], path, report)?.value;
+    } else {
+      const keys = new Set(fieldsBelow.map((name) => pathOf(name)[path.length] as string));
+      for (const [key, inner] of knownEntries(value, [...keys], 'key', path, report)) {
         read(inner, [...path, key]);
+      }
     }
   }
+
   for (const name of TRACE_SECTIONS) read(sections[name], [name]);
   return settings;
 }
@@ -85,7 +94,7 @@ export function traceVariables(environment: Environment): TraceSettings {
   );
 }
 
-/** Later layers win. A list of rules replaces an earlier one. */
+/** A later layer overrides an earlier one. Lists of sampling rules are replaced, not concatenated. */
 export function mergeTraceSettings(layers: readonly TraceSettings[]): TraceSettings {
   return Object.fromEntries(
     TRACE_FIELDS.map((field) => [field, layers.findLast((layer) => layer[field] !== undefined)?.[field]]),

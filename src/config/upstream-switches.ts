@@ -1,10 +1,11 @@
-// The variables by which @opentelemetry/auto-instrumentations-node chooses its instrumentations.
+// Supports the two variables with which @opentelemetry/auto-instrumentations-node ("upstream") selects instrumentations,
+// so that a deployment that migrates from it keeps its settings.
 import type { ProbeDefinition } from '../probe/define.js';
 
 const ENABLED = 'OTEL_NODE_ENABLED_INSTRUMENTATIONS';
 const DISABLED = 'OTEL_NODE_DISABLED_INSTRUMENTATIONS';
 
-/** Upstream's names for a built-in probe, where its id is not the only one. */
+/** The upstream instrumentation names that also select a built-in probe, by the probe's id. */
 const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   http2: ['http'],
   nestjs: ['nestjs-core'],
@@ -13,14 +14,18 @@ const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   'socket-io': ['socket.io'],
 };
 
-/** These are about no library, so a list of libraries says nothing of them. */
-const ALWAYS_MEANT = ['directives', 'processes'];
+/** These probes trace no library, so leaving them out of the list of enabled instrumentations does not disable them. */
+const NOT_LIBRARIES = ['directives', 'processes'];
 
+/** Returns the names by which the two variables can refer to a probe. */
 export function namesOf({ id, standsFor }: Pick<ProbeDefinition, 'id' | 'standsFor'>): string[] {
   return [id, ...(standsFor ? [standsFor] : (OTHER_NAMES[id] ?? []))];
 }
 
-/** Whether each probe is on, for those that the variables speak of. What is named under `use` is taken as wanted. */
+/**
+ * Returns whether each probe is enabled, for the probes that the variables affect. A list of enabled instrumentations
+ * disables the built-in probes that it omits, but not the probes from `use`.
+ */
 export function readUpstreamSwitches(
   variables: NodeJS.ProcessEnv,
   probes: readonly ProbeDefinition[],
@@ -30,8 +35,10 @@ export function readUpstreamSwitches(
   const listIn = (name: string) =>
     (variables[name] ?? '')
       .split(',')
-      .flatMap((item) => item.trim().toLowerCase().replace('@opentelemetry/instrumentation-', '') || []);
-  const [enabled, disabled] = [listIn(ENABLED), listIn(DISABLED)];
+      .map((item) => item.trim().toLowerCase().replace('@opentelemetry/instrumentation-', ''))
+      .filter((item) => item !== '');
+  const enabled = listIn(ENABLED);
+  const disabled = listIn(DISABLED);
   const known = probes.flatMap(namesOf);
   const missing = enabled.filter((name) => !known.includes(name) && !disabled.includes(name));
   if (missing.length > 0) {
@@ -42,9 +49,11 @@ export function readUpstreamSwitches(
   const switches = new Map<string, boolean>();
   for (const probe of probes) {
     const isIn = (list: string[]) => namesOf(probe).some((name) => list.includes(name));
-    if (isIn(disabled) || isIn(enabled)) switches.set(probe.id, !isIn(disabled));
-    else if (enabled.length > 0 && !usedIds.includes(probe.id) && !ALWAYS_MEANT.includes(probe.id))
-      switches.set(probe.id, false);
+    const needsListing =
+      enabled.length > 0 && !usedIds.includes(probe.id) && !NOT_LIBRARIES.includes(probe.id);
+    if (isIn(disabled)) switches.set(probe.id, false);
+    else if (isIn(enabled)) switches.set(probe.id, true);
+    else if (needsListing) switches.set(probe.id, false);
   }
   return switches;
 }

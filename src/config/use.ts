@@ -4,34 +4,32 @@ import { isMapping, knownEntries, type Path, type Report, type Values } from './
 /** A probe module, an instrumentation package or an OpenTelemetry instrumentation, named under `use`. */
 export interface UseEntry {
   readonly specifier: string;
-  /** For the probes' factories, or the instrumentation's constructor. */
+  /** Passed to the probes' factories, or to the instrumentation's constructor. */
   readonly options: Values | undefined;
-  /** The folder that it is resolved from. */
+  /** The folder from which `specifier` is resolved. */
   readonly folder: string;
-  /** Warns with the place where it was named. */
+  /** Prints a warning, prefixed with the location of the entry. */
   report(message: string): void;
 }
 
-/** Each item is a specifier, or a mapping with `module` and `options`. */
+/** Reads the `use` section. Each item is a specifier, or a mapping with `module` and `options`. */
 export function readUse(section: unknown, folder: string, report: Report): UseEntry[] {
   return [section ?? []].flat().flatMap((item, index) => {
     const path: Path = Array.isArray(section) ? ['use', index] : ['use'];
-    const given = isMapping(item)
+    const entries = isMapping(item)
       ? knownEntries(item, ['module', 'options'], 'key', path, report)
       : [['module', item]];
-    const { module: specifier, options } = Object.fromEntries(given);
-    if (typeof specifier === 'string' && (options == null || isMapping(options)))
-      return [
-        {
-          specifier,
-          options: options ?? undefined,
-          folder,
-          report: (message: string) => report(path, message),
-        },
-      ];
-    const expected = "a module's name, or { module: name, options: { … } }";
-    if (!isMapping(item) || given.length === Object.keys(item).length)
+    const { module: specifier, options } = Object.fromEntries(entries);
+    if (typeof specifier === 'string' && (options == null || isMapping(options))) {
+      const reportHere = (message: string) => report(path, message);
+      return [{ specifier, options: options ?? undefined, folder, report: reportHere }];
+    }
+    // An unknown key has been reported already, and is the likely cause.
+    const hasUnknownKey = isMapping(item) && entries.length !== Object.keys(item).length;
+    if (!hasUnknownKey) {
+      const expected = "a module's name, or { module: name, options: { … } }";
       report(path, `an item of use must be ${expected}, not ${describeValue(item)}; it is skipped`);
+    }
     return [];
   });
 }

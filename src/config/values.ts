@@ -4,11 +4,12 @@ import type { OptionSpec, OptionSpecs } from '../base/options.js';
 import { DURATION, type DurationSpec } from './durations.js';
 import { unknownName } from './nearest.js';
 
+/** The keys and list indexes that lead to a value in the configuration. */
 export type Path = readonly (string | number)[];
 export type Spec = OptionSpec | DurationSpec;
 export type Values = Record<string, unknown>;
 
-/** Takes a mistake at a place in the configuration, and says it in terms of where that came from. */
+/** Reports an invalid value at `path`. The implementation adds the source, such as the file and line, or the variable. */
 export type Report = (path: Path, message: string) => void;
 
 export function isMapping(value: unknown): value is Values {
@@ -19,7 +20,7 @@ export function isMapping(value: unknown): value is Values {
   );
 }
 
-/** The entries of a mapping whose keys are known. An empty section counts as an empty mapping. */
+/** Returns the entries of a mapping whose keys are in `known`, and reports the others. `null` counts as an empty mapping. */
 export function knownEntries(
   value: unknown,
   known: readonly string[],
@@ -43,7 +44,7 @@ export function knownEntries(
   });
 }
 
-/** The valid values among those given. `null` and `undefined` are kept, and mean the default. */
+/** Validates a mapping, and returns its valid values. `null` becomes `undefined`, which stands for the default. */
 export function readValues(value: unknown, specs: OptionSpecs, path: Path, report: Report): Values {
   const values: Values = {};
   for (const [key, given] of knownEntries(value, Object.keys(specs), 'key', path, report)) {
@@ -53,6 +54,7 @@ export function readValues(value: unknown, specs: OptionSpecs, path: Path, repor
   return values;
 }
 
+/** Validates one value. Returns `undefined` if it is invalid, and `{ value: undefined }` if it is unset. */
 export function readValue(
   value: unknown,
   spec: Spec,
@@ -84,6 +86,7 @@ function expectRange(value: unknown): string | undefined {
   return isRange(value) ? undefined : 'a semver range such as ">=6 <7"';
 }
 
+/** Returns a description of the expected value if `value` is invalid, and otherwise `undefined`. */
 function expectation(value: unknown, spec: Spec): string | undefined {
   switch (spec.type) {
     case 'boolean':

@@ -1,4 +1,5 @@
-// Loaded only when there is a file to read.
+// Parses YAML configuration files, with limits on their size and with error messages that name the line. This file loads
+// only when there is a file to read.
 import { readFileSync, statSync } from 'node:fs';
 import {
   type Alias,
@@ -22,24 +23,31 @@ import { decode, Refusal } from './decode.js';
 import type { Path, Report } from './values.js';
 
 export interface YamlFile {
-  /** What the file holds, less its malformed entries. */
+  /** The file's contents, without the malformed entries. */
   readonly data: unknown;
+  /** Prints a warning with the file and line of a path in `data`. */
   readonly report: Report;
 }
 
+// These limits are far above what a real configuration needs. They keep a hostile or corrupt file from stalling the start.
 const MAX_BYTES = 1024 * 1024;
+/** Resolving an alias searches the whole document, so the time is quadratic in their number. */
 const MAX_ALIASES = 100;
+/** The depth of `[` and `{`. The parser is recursive. */
 const MAX_NESTING = 100;
-const MAX_FAULTS = 1000;
+/** A file with more syntax errors than this is probably not YAML. */
+const MAX_PROBLEMS = 1000;
+/** The number of nodes after all aliases are expanded. */
 const MAX_NODES = 1_000_000;
+/** The number of warnings printed for one file. */
 const MAX_REPORTS = 20;
 
-/** Never throws: a file that cannot be used is reported, and reads as empty. */
+/** Reads a file, skipping and reporting malformed entries. Never throws: an unusable file is reported and has no data. */
 export function readYamlFile(file: string, warn: (message: string) => void): YamlFile {
   let reports = 0;
   const reportAt = (line: number | undefined, message: string) => {
     reports++;
-    if (reports <= MAX_REPORTS) warn(`${placeOf(file, line)}: ${message}`);
+    if (reports <= MAX_REPORTS) warn(`${formatLocation(file, line)}: ${message}`);
     else if (reports === MAX_REPORTS + 1) warn(`${file}: there are more mistakes, which are skipped as well`);
   };
   try {
@@ -59,31 +67,32 @@ export interface StrictYamlFile {
 }
 
 /**
- * For a file that may hold secrets, and of which no entry can be skipped safely. At the first mistake it throws an
- * error with the file, the line and the cause, but none of the file's text.
+ * Reads a file that may contain secrets and in which no entry can be skipped safely. At the first error it throws, with
+ * the file, the line and the cause in the message, but none of the file's text.
  */
 export function readStrictYamlFile(file: string): StrictYamlFile {
   try {
     const text = readText(file);
     const { document, lineAt } = parseText(text);
     const unknownTags = document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED');
-    const faults = faultsIn(document, text, [...document.errors, ...unknownTags]);
-    const mistakes = faults.filter((each) => !each.spoilsNothing).sort((a, b) => a.offset - b.offset);
+    const problems = findProblems(document, text, [...document.errors, ...unknownTags]);
+    const mistakes = problems.filter((each) => !each.isWarning).sort((a, b) => a.offset - b.offset);
     // A tab makes the parser misread the lines around it too.
     const first = mistakes.find(({ message }) => message === TAB_MESSAGE) ?? mistakes[0];
     if (first) throw new Refusal(first.redactedMessage ?? first.message, lineAt(first.offset));
-    for (const { offset, message } of faults) printWarning(`${placeOf(file, lineAt(offset))}: ${message}`);
+    for (const { offset, message } of problems)
+      printWarning(`${formatLocation(file, lineAt(offset))}: ${message}`);
     if (document.contents === null) throw new Refusal('the file is empty', 1);
-    refuseExpansion(document);
+    checkExpandedSize(document);
     return { document, lineAt, lineOf: (path) => lineAt(offsetOf(document.contents, path)) };
   } catch (error) {
     throw new Error(
-      `${placeOf(file, error instanceof Refusal ? error.line : undefined)}: ${describeError(error)}`,
+      `${formatLocation(file, error instanceof Refusal ? error.line : undefined)}: ${describeError(error)}`,
     );
   }
 }
 
-const placeOf = (file: string, line: number | undefined): string =>
+const formatLocation = (file: string, line: number | undefined): string =>
   line === undefined ? file : `${file}:${line}`;
 
 function readText(file: string): string {
@@ -91,12 +100,12 @@ function readText(file: string): string {
   if (!stats.isFile()) throw new Refusal('this is not a regular file');
   if (stats.size > MAX_BYTES) throw new Refusal(`its ${stats.size} bytes are over the limit of 1 MB`);
   const text = decode(readFileSync(file));
-  refuseBombs(text);
+  checkComplexity(text);
   return text;
 }
 
-// The lexer takes linear time whatever the input, which the later stages do not.
-function refuseBombs(text: string): void {
+/** Rejects input that would make the parser very slow. It uses only the lexer, which always takes linear time. */
+function checkComplexity(text: string): void {
   let line = 1;
   let aliases = 0;
   let depth = 0;
@@ -107,8 +116,9 @@ function refuseBombs(text: string): void {
     if (token === ']' || token === '}') depth--;
     if (aliases > MAX_ALIASES) throw new Refusal(`it has more than ${MAX_ALIASES} aliases`, line);
     if (depth > MAX_NESTING) throw new Refusal(`it is nested more than ${MAX_NESTING} deep`, line);
+    // The lexer emits this control character before the text of a scalar, where `*` does not start an alias.
     inScalar = token === '\x1f';
-    for (let at = token.indexOf('\n'); at !== -1; at = token.indexOf('\n', at + 1)) line++;
+    line += token.split('\n').length - 1;
   }
 }
 
@@ -127,12 +137,14 @@ function parseText(text: string): Omit<StrictYamlFile, 'lineOf'> {
 function parse(text: string, reportAt: (line: number | undefined, message: string) => void): YamlFile {
   const { document, lineAt } = parseText(text);
   const reportedLines = new Set<number>();
-  function skip(faults: readonly Fault[]): void {
-    if (faults.length > MAX_FAULTS) throw new Refusal('it has too many mistakes to be a configuration');
-    const doomed = new Set<unknown>();
-    for (const { offset, message, spoilsNothing } of faults) {
+
+  /** Reports each error, and removes the entry that contains it from the document. */
+  function skip(problems: readonly SyntaxProblem[]): void {
+    if (problems.length > MAX_PROBLEMS) throw new Refusal('it has too many mistakes to be a configuration');
+    const entriesToRemove = new Set<unknown>();
+    for (const { offset, message, isWarning } of problems) {
       const line = lineAt(offset);
-      if (spoilsNothing) {
+      if (isWarning) {
         reportAt(line, message);
         continue;
       }
@@ -141,24 +153,24 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
       const name = isScalar(entry.key)
         ? `"${String(entry.key.source ?? entry.key.value).slice(0, 100)}"`
         : 'the entry';
-      if (!doomed.has(entry) && !reportedLines.has(line)) reportAt(line, `${message}; ${name} is skipped`);
+      if (!entriesToRemove.has(entry) && !reportedLines.has(line))
+        reportAt(line, `${message}; ${name} is skipped`);
       reportedLines.add(line);
-      doomed.add(entry);
+      entriesToRemove.add(entry);
     }
-    visit(document, { Pair: (_, pair) => (doomed.has(pair) ? visit.REMOVE : undefined) });
+    visit(document, { Pair: (_, pair) => (entriesToRemove.has(pair) ? visit.REMOVE : undefined) });
   }
 
   const anchored = anchoredNodes(document);
-  skip(faultsIn(document, text, document.errors));
-  // An entry that is skipped for its alias may have had an anchor of its own.
-  for (
-    let orphans = orphansIn(document, anchored);
-    orphans.length > 0;
-    orphans = orphansIn(document, anchored)
-  )
+  skip(findProblems(document, text, document.errors));
+  // Removing an entry may remove an anchor, which invalidates the entries with aliases to it, and so on.
+  let orphans = findOrphanedAliases(document, anchored);
+  while (orphans.length > 0) {
     skip(orphans);
+    orphans = findOrphanedAliases(document, anchored);
+  }
   keepVersionsAsWritten(document);
-  refuseExpansion(document);
+  checkExpandedSize(document);
 
   return {
     data: document.toJS({ maxAliasCount: -1 }),
@@ -166,12 +178,13 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
   };
 }
 
-interface Fault {
+interface SyntaxProblem {
   readonly offset: number;
   readonly message: string;
-  /** Takes the place of a message that may quote the file. */
+  /** An alternative to a `message` that may quote the file's text, for files with secrets. */
   readonly redactedMessage?: string | undefined;
-  readonly spoilsNothing?: boolean;
+  /** Whether the problem needs only a warning, and no entry has to be removed. */
+  readonly isWarning?: boolean;
 }
 
 /** The parser's errors whose messages never quote the file. */
@@ -185,30 +198,33 @@ const TAB_MESSAGE = 'YAML is indented with spaces, not tabs';
 const INVALID_YAML =
   'this is not valid YAML; check the indentation, and put a value with special characters in quotes';
 
-function faultsIn(document: Document, text: string, errors: readonly YAMLError[]): Fault[] {
+function findProblems(document: Document, text: string, errors: readonly YAMLError[]): SyntaxProblem[] {
   const quoteStarts = new Map<number, number>();
   visit(document, {
     Scalar(_, { type, range }) {
       if (range && type?.startsWith('QUOTE')) quoteStarts.set(range[1], range[0]);
     },
   });
-  return [...errors.map((error) => syntaxFault(error, text, quoteStarts)), ...otherFaults(document)];
+  return [
+    ...errors.map((error) => fromParserError(error, text, quoteStarts)),
+    ...findUnreportedProblems(document),
+  ];
 }
 
 /**
- * Places a parser's error in the entry that caused it, which is not always where it was noticed. `quoteStarts` has the
- * offset at which each quoted value starts, by the offset of its end.
+ * Converts a parser error, and moves its offset into the entry that caused it. The parser notices an unclosed quote or
+ * bracket only later. `quoteStarts` maps the end offset of each quoted value to its start offset.
  */
-function syntaxFault(
+function fromParserError(
   { code, message, pos: [start, end] }: YAMLError,
   text: string,
   quoteStarts: ReadonlyMap<number, number>,
-): Fault {
+): SyntaxProblem {
   if (code === 'MULTIPLE_DOCS') {
     return {
       offset: start,
       message: 'a second YAML document starts here, and is skipped',
-      spoilsNothing: true,
+      isWarning: true,
     };
   }
   if (code === 'TAB_AS_INDENT') {
@@ -219,10 +235,12 @@ function syntaxFault(
   }
   if (code === 'MULTILINE_IMPLICIT_KEY' && text.slice(start, end).includes(':\u00a0'))
     return { offset: start, message: 'a no-break space follows the colon, so replace it with a plain space' };
-  const isUnclosed = /end with a [\]}]|Missing closing/.test(message);
-  const openingQuote = /Missing closing .quote/.test(message) ? quoteStarts.get(start) : undefined;
-  const offset =
-    openingQuote ?? (isUnclosed ? Math.max(0, text.slice(0, start).trimEnd().length - 1) : start);
+  let offset = start;
+  if (/end with a [\]}]|Missing closing/.test(message)) {
+    const openingQuote = /Missing closing .quote/.test(message) ? quoteStarts.get(start) : undefined;
+    const lastNonSpace = Math.max(0, text.slice(0, start).trimEnd().length - 1);
+    offset = openingQuote ?? lastNonSpace;
+  }
   return {
     offset,
     message,
@@ -230,11 +248,11 @@ function syntaxFault(
   };
 }
 
-/** Mistakes that the parser lets pass, or takes quadratic time to find. */
-function otherFaults(document: Document): Fault[] {
-  const faults: Fault[] = [];
+/** Finds unresolved aliases and invalid UTF-8, which the parser accepts, and duplicate keys, which it finds only slowly. */
+function findUnreportedProblems(document: Document): SyntaxProblem[] {
+  const problems: SyntaxProblem[] = [];
   const add = (node: Node, message: string, redactedMessage?: string) =>
-    faults.push({ offset: node.range?.[0] ?? 0, message, redactedMessage });
+    problems.push({ offset: node.range?.[0] ?? 0, message, redactedMessage });
   visit(document, {
     Map(_, map) {
       const seen = new Set<unknown>();
@@ -257,18 +275,18 @@ function otherFaults(document: Document): Fault[] {
         add(scalar, 'this text is not UTF-8, so save the file as UTF-8');
     },
   });
-  return faults;
+  return problems;
 }
 
-/** What each alias stands for. */
+/** Maps each alias to the node that it refers to. */
 function anchoredNodes(document: Document): Map<Alias, unknown> {
   const nodes = new Map<Alias, unknown>();
   visit(document, { Alias: (_, alias) => void nodes.set(alias, alias.resolve(document)) });
   return nodes;
 }
 
-/** The aliases whose entry has been skipped. One of them could else fall to an earlier anchor of the same name. */
-function orphansIn(document: Document, anchored: ReadonlyMap<Alias, unknown>): Fault[] {
+/** Finds aliases whose anchor was removed. Left in place, such an alias could resolve to an earlier anchor of the same name. */
+function findOrphanedAliases(document: Document, anchored: ReadonlyMap<Alias, unknown>): SyntaxProblem[] {
   return [...anchoredNodes(document)]
     .filter(([alias, node]) => node !== anchored.get(alias))
     .map(([{ range, source }]) => ({
@@ -277,28 +295,28 @@ function orphansIn(document: Document, anchored: ReadonlyMap<Alias, unknown>): F
     }));
 }
 
-/** YAML reads `4.20` as the number 4.2, which is another version. Under `use`, such a key is not ours. */
+/** Keeps the source text of `versions` and `version` values. YAML reads `4.20` as the number 4.2, which is another version. */
 function keepVersionsAsWritten(document: Document): void {
   visit(document, {
     Scalar(_, scalar, ancestors) {
       if (typeof scalar.value !== 'number') return;
       const keys = ancestors.filter(isPair).map(({ key }) => (isScalar(key) ? key.value : undefined));
-      const isVersion =
-        keys[0] === 'probes'
-          ? keys.length === 3 && keys[2] === 'versions'
-          : keys[0] === 'instrumentation' && keys[2] === 'pointcut' && keys.at(-1) === 'version';
-      if (isVersion) scalar.value = scalar.source;
+      const isProbeVersions = keys[0] === 'probes' && keys.length === 3 && keys[2] === 'versions';
+      const isPointcutVersion =
+        keys[0] === 'instrumentation' && keys[2] === 'pointcut' && keys.at(-1) === 'version';
+      if (isProbeVersions || isPointcutVersion) scalar.value = scalar.source;
     },
   });
 }
 
-/** Counts the nodes as if each alias were written out. The parser's own limit misses some bombs. */
-function refuseExpansion(document: Document): void {
+/** Rejects a "billion laughs" file by counting the nodes with all aliases expanded. The parser's own limit misses some. */
+function checkExpandedSize(document: Document): void {
   const sizes = new Map<unknown, number>();
   const sizeOf = (node: unknown): number => {
     if (isAlias(node)) return sizes.get(node.resolve(document)) ?? Infinity;
-    const parts = isPair(node) ? [node.key, node.value] : isCollection(node) ? node.items : [];
-    const size = (parts as unknown[]).reduce((sum: number, part) => sum + sizeOf(part), 1);
+    let size = 1;
+    if (isPair(node)) size += sizeOf(node.key) + sizeOf(node.value);
+    if (isCollection(node)) for (const item of node.items) size += sizeOf(item);
     if (isNode(node) && node.anchor) sizes.set(node, size);
     return size;
   };
@@ -308,7 +326,10 @@ function refuseExpansion(document: Document): void {
 
 const startOf = (node: unknown): number | undefined => (isNode(node) ? node.range?.[0] : undefined);
 
-/** The innermost `key: value` that has begun by an offset. A rule counts as one: the rest of it could select too much. */
+/**
+ * Returns the innermost `key: value` pair that starts at or before `offset`. A rule is returned whole, because removing
+ * only part of a rule could make it select too much.
+ */
 function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undefined {
   if (!isMap(node) || levels === 0) return undefined;
   const pair = node.items.findLast(({ key }) => (startOf(key) ?? Infinity) <= offset);
@@ -316,7 +337,7 @@ function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undef
   return pair && (entryAt(pair.value, offset, holdsRules ? 1 : levels - 1) ?? pair);
 }
 
-/** Where a path leads, or as far along it as the file goes without an alias. */
+/** Returns the offset of the value at a path. If the path is missing or passes through an alias, it stops there. */
 function offsetOf(node: unknown, [step, ...rest]: Path): number {
   const here = startOf(node) ?? 0;
   if (step === undefined || !isCollection(node)) return here;

@@ -14,29 +14,25 @@ import { isOpenTelemetryInstrumentation, type OpenTelemetryInstrumentation } fro
 import type { Providers } from './providers.js';
 import { ProbeRunner } from './runner.js';
 
-type Given = Probe | AnyProbeFactory | OpenTelemetryInstrumentation;
+type ProbeInput = Probe | AnyProbeFactory | OpenTelemetryInstrumentation;
 
 /**
- * The `earlier` runners, then one for each probe, in the order given, and then for whatever they require that was not
- * given. An id under `requires` may also name one of the `fallbacks`, which are the built-in probes.
+ * Creates a runner for each probe, and resolves their `requires`. Returns the `existing` runners, then the new ones in
+ * the order given, then the runners of required probes that were not given. `fallbacks` are the built-in probes.
  */
-export function assemble(
-  probes: Iterable<Given>,
+export function createRunners(
+  probes: Iterable<ProbeInput>,
   fallbacks: readonly AnyProbeFactory[],
   providers: Providers,
-  earlier: readonly ProbeRunner[] = [],
+  existing: readonly ProbeRunner[] = [],
 ): ProbeRunner[] {
-  const runners = new Map(earlier.map((runner) => [runner.id, runner]));
+  const runners = new Map(existing.map((runner) => [runner.id, runner]));
 
-  function add(given: Given): void {
-    const probe = isProbeFactory(given)
-      ? given()
-      : isOpenTelemetryInstrumentation(given)
-        ? bridged(given, providers)
-        : given;
+  function add(input: ProbeInput): void {
+    const probe = toProbe(input, providers);
     if (!isProbe(probe)) {
       warn(
-        `new Instrumentation(): ${describeValue(given)} is skipped, as it is neither made with defineProbe nor an OpenTelemetry instrumentation`,
+        `new Instrumentation(): ${describeValue(input)} is skipped, as it is neither made with defineProbe nor an OpenTelemetry instrumentation`,
       );
       return;
     }
@@ -50,46 +46,67 @@ export function assemble(
   }
 
   for (const probe of probes) add(probe);
-  // Iterating a Map also visits what is added on the way.
+  // A Map's iterator also visits the entries that are added during the loop, so indirect requirements are added too.
   for (const { definition } of runners.values()) {
     for (const required of definition.requires ?? []) {
       const factory = typeof required === 'string' ? fallbacks.find(({ id }) => id === required) : required;
       if (factory && !runners.has(factory.id)) add(factory);
     }
   }
-  for (const runner of [...runners.values()].slice(earlier.length)) {
-    for (const required of runner.definition.requires ?? []) {
-      const id = typeof required === 'string' ? required : required.id;
-      const other = runners.get(id);
-      if (!other) runner.fail(`it requires probe "${id}", which is not among the probes`);
-      else if (needs(other, runner)) runner.fail(`it and probe "${id}" require each other`);
-      else runner.requires.push(other);
-    }
-  }
+
   const all = [...runners.values()];
+  for (const runner of all.slice(existing.length)) linkRequired(runner, runners);
   const instrumentations = all.filter(({ definition }) => definition.standsFor !== undefined);
-  for (const runner of all.filter(({ id }) => fallbacks.some((builtIn) => builtIn.id === id)))
-    runner.rivals = instrumentations.filter((other) => coverSameLibrary(runner.definition, other.definition));
+  const builtIns = all.filter(({ id }) => fallbacks.some((builtIn) => builtIn.id === id));
+  for (const runner of builtIns) {
+    runner.replacements = instrumentations.filter((other) =>
+      coverSameLibrary(runner.definition, other.definition),
+    );
+  }
   return all;
 }
 
-export function bridged(instrumentation: OpenTelemetryInstrumentation, providers: Providers): Probe {
-  return (require('#dist/bridge') as typeof Bridge).probeFor(instrumentation, providers);
+function toProbe(input: ProbeInput, providers: Providers): unknown {
+  if (isProbeFactory(input)) return input();
+  return isOpenTelemetryInstrumentation(input) ? adaptInstrumentation(input, providers) : input;
 }
 
-// One that listens on diagnostics channels has no targets, and is known by its name.
+/** Fills in `runner.requires`. A missing or circular requirement fails the probe. */
+function linkRequired(runner: ProbeRunner, runners: ReadonlyMap<string, ProbeRunner>): void {
+  for (const required of runner.definition.requires ?? []) {
+    const id = typeof required === 'string' ? required : required.id;
+    const other = runners.get(id);
+    if (!other) runner.fail(`it requires probe "${id}", which is not among the probes`);
+    else if (dependsOn(other, runner)) runner.fail(`it and probe "${id}" require each other`);
+    else runner.requires.push(other);
+  }
+}
+
+/** Adapts an OpenTelemetry instrumentation to a probe. The adapter's code loads on first use. */
+export function adaptInstrumentation(
+  instrumentation: OpenTelemetryInstrumentation,
+  providers: Providers,
+): Probe {
+  return (require('#dist/bridge') as typeof Bridge).createAdapterProbe(instrumentation, providers);
+}
+
+/**
+ * Whether a built-in probe and an adapted OpenTelemetry instrumentation trace the same library. An instrumentation that
+ * only uses diagnostics channels has no targets, so it is compared by name.
+ */
 export function coverSameLibrary(builtIn: ProbeDefinition, other: ProbeDefinition): boolean {
-  const shares = builtIn.targets?.some((one) =>
-    other.targets?.some((target) => target.package === one.package),
+  const sharesTarget = builtIn.targets?.some((own) =>
+    other.targets?.some((target) => target.package === own.package),
   );
-  return shares || (!other.targets?.length && namesOf(builtIn).includes(other.standsFor as string));
+  return sharesTarget || (!other.targets?.length && namesOf(builtIn).includes(other.standsFor as string));
 }
 
-function needs(runner: ProbeRunner, other: ProbeRunner): boolean {
-  return runner === other || runner.requires.some((each) => needs(each, other));
+/** Whether `runner` is `other`, or requires it directly or indirectly. */
+function dependsOn(runner: ProbeRunner, other: ProbeRunner): boolean {
+  return runner === other || runner.requires.some((required) => dependsOn(required, other));
 }
 
-/** Each probe before those that it requires. */
+/** Sorts runners for closing: each comes before the runners that it requires. */
 export function dependentsFirst(runners: readonly ProbeRunner[]): ProbeRunner[] {
   const order = new Set<ProbeRunner>();
   const visit = (runner: ProbeRunner) => {

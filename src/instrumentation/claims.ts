@@ -1,12 +1,14 @@
-// On the global object, since the agent and an app may each have their own copy of this package.
+// The set is global, because the preloaded agent and the app may each have their own copy of Probewright.
 const KEY = Symbol.for('probewright.running-probes');
 const holder = globalThis as { [KEY]?: Set<string> };
 
-/** Reserves a probe id for one `Instrumentation`: two running the same probe would double its spans. */
+/** Reserves a probe id, and returns false if it is taken. A probe that ran twice would duplicate its spans. */
 export function claim(id: string): boolean {
   if (!holder[KEY]) Object.defineProperty(holder, KEY, { value: new Set() });
   const running = holder[KEY] as Set<string>;
-  return !running.has(id) && running.add(id) !== undefined;
+  if (running.has(id)) return false;
+  running.add(id);
+  return true;
 }
 
 export function release(id: string): void {

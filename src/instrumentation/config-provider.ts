@@ -2,77 +2,113 @@ import { describeError, warn } from '../base/diag.js';
 import type { SamplingRule } from '../config/sampling-rules.js';
 import { type Known, readSettings, type Settings } from '../config/settings.js';
 
+/** The settings that can change while the process runs. The keys are those of `.otel.yml`. */
 export interface InstrumentationConfig {
-  /** Option values by probe id. */
+  /** Option values by probe id, as in `{ pg: { enabled: false } }`. */
   readonly probes?: Readonly<Record<string, Readonly<Record<string, unknown>>>>;
-  /** Turns rules on and off, by the ids that `status()` gives them. */
+  /** Enables and disables rules, by the ids that `status()` lists. */
   readonly instrumentation?: Readonly<Record<string, { readonly enabled?: boolean | undefined }>>;
-  /** Only under `probewright/register`, where the SDK is Probewright's. */
+  /** Sampling. Available only under `probewright/register`, where Probewright owns the SDK. */
   readonly sampling?: {
+    /** The share of new traces to sample, from 0 to 1. */
     readonly ratio?: number | undefined;
+    /** Ratios for particular traces. The first rule that matches applies. */
     readonly rules?: readonly SamplingRule[] | undefined;
+    /** The most new traces to sample or keep in a second. */
     readonly 'max-per-second'?: number | undefined;
+    /** Tail sampling: exports some requests that were not sampled. */
     readonly keep?: {
+      /** Keeps a request in which a span has failed. */
       readonly errors?: boolean | undefined;
+      /** Keeps a request that took longer than this duration, such as `'500ms'`. */
       readonly 'slower-than'?: string | 0 | undefined;
     };
   };
-  /** Likewise. */
+  /**
+   * A span whose parent ended longer ago than `detach-after` starts a new trace. The default is `'30s'`, and 0 turns this
+   * off. Available only under `probewright/register`.
+   */
   readonly traces?: { readonly 'detach-after'?: string | 0 | undefined };
-  /** Likewise. */
+  /**
+   * How error messages are exported: redacted (`'safe'`, the default), in full, or not at all. Available only under
+   * `probewright/register`.
+   */
   readonly errors?: { readonly messages?: 'safe' | 'full' | 'none' | undefined };
 }
 
-/** A source of configuration, such as a feature-flag service. Each value replaces the one before it, whole. */
+/**
+ * A source of live configuration, such as a feature-flag service. Each value replaces the provider's previous value
+ * entirely. An invalid value gets a warning on stderr and changes nothing.
+ */
 export interface ConfigProvider {
-  /** Awaited before any probe starts, for five seconds at most. */
+  /** Returns the first configuration. The probes wait for it for at most five seconds, and not at all under `--require`. */
   initial(): InstrumentationConfig | Promise<InstrumentationConfig>;
-  /** Read until it ends, or until `signal` aborts on close. */
+  /** Yields later configurations. It is read until it ends, or until `signal` aborts when the instrumentation closes. */
   updates?(signal: AbortSignal): AsyncIterable<InstrumentationConfig>;
 }
 
-const PATIENCE_MS = 5000;
+/** The app's start waits for `initial()`, so a provider that hangs must not delay it for long. */
+const INITIAL_TIMEOUT_MS = 5000;
+/** The part of a validation message that says one entry is skipped. A provider's whole value is rejected instead. */
+const ENTRY_SKIPPED = /; (it|the entry) is skipped$| is skipped(?=;)/;
 
-/** Resolves once the first value is applied, or given up on. A value with a mistake changes nothing. It never rejects. */
+/**
+ * Validates each value of `provider` and passes it to `apply`, until `signal` aborts. Resolves when the initial value has
+ * been applied, has failed or has timed out. Never rejects.
+ */
 export async function followProvider(
   provider: ConfigProvider,
   known: Known,
   apply: (settings: Settings) => void,
   signal: AbortSignal,
 ): Promise<void> {
-  const complain = (what: string) => warn(`the configuration provider ${what}; the last good settings stay`);
-  const take = (config: unknown) => {
+  function reportProblem(problem: string): void {
+    warn(`the configuration provider ${problem}; the last good settings stay`);
+  }
+
+  function validateAndApply(config: unknown): void {
     const mistakes: string[] = [];
     const settings = readSettings(config, known, (_, message) =>
-      mistakes.push(message.replace(/; (it|the entry) is skipped$| is skipped(?=;)/, '')),
+      mistakes.push(message.replace(ENTRY_SKIPPED, '')),
     );
-    if (mistakes.length > 0) complain(`gave a value with a mistake: ${mistakes[0]}`);
+    if (mistakes.length > 0) reportProblem(`gave a value with a mistake: ${mistakes[0]}`);
     else if (!signal.aborted) apply(settings);
-  };
-  const attempt = (step: string, work: () => Promise<void>) =>
-    work().catch((error) => signal.aborted || complain(`threw in ${step}: ${describeError(error)}`));
+  }
 
-  const first = attempt('initial()', async () => {
-    const initial = provider.initial();
-    // Under `--require` the app runs before any `await` is over.
-    take(typeof (initial as Promise<unknown>)?.then === 'function' ? await initial : initial);
-  });
-  void first.then(() =>
-    attempt('updates(), and is followed no longer', async () => {
-      for await (const config of signal.aborted ? [] : (provider.updates?.(signal) ?? [])) {
+  async function readInitial(): Promise<void> {
+    try {
+      const initial = provider.initial();
+      // Apply a plain value synchronously, because under `--require` the app starts before any `await` resumes.
+      const isAsync = typeof (initial as Promise<unknown>)?.then === 'function';
+      validateAndApply(isAsync ? await initial : initial);
+    } catch (error) {
+      if (!signal.aborted) reportProblem(`threw in initial(): ${describeError(error)}`);
+    }
+  }
+
+  async function readUpdates(): Promise<void> {
+    if (signal.aborted) return;
+    try {
+      for await (const config of provider.updates?.(signal) ?? []) {
         if (signal.aborted) break;
-        take(config);
+        validateAndApply(config);
       }
-    }),
-  );
+    } catch (error) {
+      if (!signal.aborted)
+        reportProblem(`threw in updates(), and is followed no longer: ${describeError(error)}`);
+    }
+  }
+
+  const initialApplied = readInitial();
+  void initialApplied.then(readUpdates);
 
   let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<void>((resolve) => {
-    timer = setTimeout(
-      () => resolve(void complain(`has given no initial value within ${PATIENCE_MS / 1000} seconds`)),
-      PATIENCE_MS,
-    );
+  const timedOut = new Promise<void>((resolve) => {
+    timer = setTimeout(() => {
+      reportProblem(`has given no initial value within ${INITIAL_TIMEOUT_MS / 1000} seconds`);
+      resolve();
+    }, INITIAL_TIMEOUT_MS);
   });
-  await Promise.race([first, late]);
+  await Promise.race([initialApplied, timedOut]);
   clearTimeout(timer);
 }

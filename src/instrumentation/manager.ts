@@ -1,139 +1,132 @@
-import {
-  type Interception,
-  intercept,
-  interceptInBundle,
-  isBuiltIn,
-  type Listener,
-} from '../../hooks/index.js';
+import { type Interception, intercept, isBuiltIn, type Listener } from '../../hooks/index.js';
 import { describeError, warn } from '../base/diag.js';
 import type { RuleConfig } from '../config/rules.js';
 import { type Known, readSettings, type Settings } from '../config/settings.js';
 import type { AnyProbeFactory, Probe } from '../probe/define.js';
 import type { LiveRule, RuleOwner } from '../rules/live-rule.js';
 import { rulebook } from '../rules/rulebook.js';
-import { assemble, dependentsFirst } from './assemble.js';
+import { createRunners, dependentsFirst } from './assemble.js';
 import type { OpenTelemetryInstrumentation } from './bridge/shape.js';
-import { type ConfigProvider, followProvider, type InstrumentationConfig } from './config-provider.js';
-import { rulesOf } from './probe-rules.js';
+import type { InstrumentationConfig } from './config-provider.js';
+import { registerProbeRules } from './probe-rules.js';
 import type { Providers } from './providers.js';
 import type { ProbeRunner } from './runner.js';
 import type { ProbeStatus } from './status.js';
 
-/** @internal */
-export interface Surroundings {
-  /** Probes that `requires` may name without their being given. */
-  readonly fallbacks?: readonly AnyProbeFactory[];
-  /** Whether no ES module of the app can have loaded yet, which saves looking for any. */
-  readonly isFirstToLoad?: boolean;
-  readonly configProvider?: ConfigProvider | undefined;
-  /** Rules that come from configuration files. */
+export interface ManagerOptions {
+  /** The built-in probes. One is added when a probe names its id under `requires`. */
+  readonly fallbacks: readonly AnyProbeFactory[];
+  /** The rules from configuration files. The manager adds the rules that the probes declare. */
   readonly rules?: readonly LiveRule[];
+  /** Whether no ES module of the app can have loaded yet. If so, `start` skips the slow search for loaded ones. */
+  readonly isFirstToLoad?: boolean;
+  /** Whether the agent is part of a bundle, where ES modules cannot be hooked. */
+  readonly isInBundle?: boolean;
 }
 
-/** Matches modules to probes as they load, and runs the probes' lifecycles. */
+/**
+ * Connects the module hooks to a set of probes, each of which has a `ProbeRunner`. The preloaded agent, a bundle's agent
+ * and the public `Instrumentation` class all use it.
+ */
 export class ProbeManager {
   #runners: readonly ProbeRunner[];
   readonly #rules: LiveRule[];
   readonly #providers: Providers;
-  readonly #fallbacks: readonly AnyProbeFactory[];
-  readonly #isFirstToLoad: boolean;
-  readonly #configProvider: ConfigProvider | undefined;
-  readonly #abort = new AbortController();
+  readonly #options: ManagerOptions;
+  /** Every watch for a package that has been active, as JSON. */
   readonly #everWatched = new Set<string>();
   #interception: Interception | undefined;
   #starting: Promise<void> | undefined;
-  #closing: Promise<void> | undefined;
+  #isClosed = false;
 
-  /** @internal */
   constructor(
     probes: Iterable<Probe | OpenTelemetryInstrumentation>,
     providers: Providers,
-    surroundings: Surroundings,
+    options: ManagerOptions,
   ) {
     this.#providers = providers;
-    this.#fallbacks = surroundings.fallbacks ?? [];
-    this.#runners = assemble(probes, this.#fallbacks, providers);
-    this.#rules = [...this.#runners.flatMap(rulesOf), ...(surroundings.rules ?? [])];
-    this.#configProvider = surroundings.configProvider;
-    this.#isFirstToLoad = surroundings.isFirstToLoad ?? false;
+    this.#options = options;
+    this.#runners = createRunners(probes, options.fallbacks, providers);
+    this.#rules = [...this.#runners.flatMap(registerProbeRules), ...(options.rules ?? [])];
   }
 
-  /** Installs the hooks. Libraries should be imported after it has resolved. */
+  /**
+   * Installs the hooks and starts the probes, all synchronously, so a caller that cannot wait need not. The promise
+   * resolves when the probes have also attached to the ES modules that were imported earlier.
+   */
   start(): Promise<void> {
-    this.#starting ??= this.#closing ?? this.#start();
+    this.#starting ??= this.#start();
     return this.#starting;
   }
 
-  /** A row for each probe, and then for each rule. */
+  /** Returns a row for each probe, and then a row for each rule. */
   status(): ProbeStatus[] {
     this.#interception?.drain();
     const rules = this.#rules.map((rule) => ({ ...rule.status(), modules: [] }));
     return [...this.#runners.map((runner) => runner.status()), ...rules];
   }
 
-  /** Changes what it is given, at once; `undefined` restores a default. A mistake is reported and skipped. */
+  /** Validates `config` and changes only the settings that it names. */
   configure(config: InstrumentationConfig): void {
     const { probes, rules } = readSettings(config, this.known(), (_, message) =>
       warn(`configure(): ${message}`),
     );
-    for (const runner of this.#runners) if (runner.id in probes) runner.setOptions(probes[runner.id] ?? {});
-    for (const rule of this.#rules) if (rule.config.id in rules) rule.turn(rules[rule.config.id]);
+    for (const runner of this.#runners) {
+      if (runner.id in probes) runner.setOptions(probes[runner.id] ?? {});
+    }
+    for (const rule of this.#rules) {
+      if (rule.config.id in rules) rule.turn(rules[rule.config.id]);
+    }
     this.#resync();
   }
 
-  /** @internal Puts these valid settings in the place of all earlier ones. */
+  /** Replaces all settings. The caller has validated them. */
   replaceSettings({ probes, rules }: Settings): void {
     for (const runner of this.#runners) runner.replaceOptions(probes[runner.id]);
     for (const rule of this.#rules) rule.turn(rules[rule.config.id]);
     this.#resync();
   }
 
-  /** @internal The hooks are in place when this returns. What is left to await is the search for earlier imports. */
-  async startNow(): Promise<void> {
-    this.#interception = intercept(this.#listener());
-    const isWatchingPackages = this.#sync();
-    rulebook.start(this.#rules);
-    if (isWatchingPackages && !this.#isFirstToLoad) await this.#interception.findEarlierImports();
-  }
-
-  /** @internal Starts at once, for a bundle, whose code cannot wait. No ES module is hooked. */
-  startInBundle(): void {
-    this.#starting = Promise.resolve();
-    this.#interception = interceptInBundle(this.#listener());
-  }
-
-  /** @internal Takes those of these that it does not have. They start with the next settings. */
+  /** Adds the probes and rules whose ids are new. They start at the next `replaceSettings`. */
   add(probes: readonly Probe[], rules: readonly RuleConfig[], owner: RuleOwner): void {
-    const earlier = this.#runners;
-    const fresh = probes.filter(({ id }) => !earlier.some((runner) => runner.id === id));
-    this.#runners = assemble(fresh, this.#fallbacks, this.#providers, earlier);
-    const freshRules = rules.filter(({ id }) => !this.#rules.some(({ config }) => config.id === id));
+    const existing = this.#runners;
+    const newProbes = probes.filter(({ id }) => !existing.some((runner) => runner.id === id));
+    this.#runners = createRunners(newProbes, this.#options.fallbacks, this.#providers, existing);
+    const newRules = rules.filter(({ id }) => !this.#rules.some(({ config }) => config.id === id));
     this.#rules.push(
-      ...this.#runners.slice(earlier.length).flatMap(rulesOf),
-      ...freshRules.map((rule) => rulebook.add(rule, owner)),
+      ...this.#runners.slice(existing.length).flatMap(registerProbeRules),
+      ...newRules.map((rule) => rulebook.add(rule, owner)),
     );
   }
 
-  /** @internal */
+  /** Returns the probes and rule ids against which settings are validated. */
   known(): Known {
     const ruleIds = this.#rules.map(({ config }) => config.id);
     return { manifests: this.#runners.map((runner) => runner.definition), ruleIds, hasSampling: false };
   }
 
-  /** Undoes every wrap, then closes each probe that has loaded. */
-  close(): Promise<void> {
-    this.#closing ??= this.#close();
-    return this.#closing;
+  /** Removes all wrappers synchronously, then closes each probe that has loaded. Call it once. */
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    const runners = dependentsFirst(this.#runners);
+    for (const runner of runners) runner.detach();
+    for (const rule of this.#rules) rule.close();
+    await this.#starting;
+    this.#interception?.stop();
+    this.#interception = undefined;
+    for (const runner of runners) await runner.close();
   }
 
   async #start(): Promise<void> {
-    const provider = this.#configProvider;
-    await (provider &&
-      followProvider(provider, this.known(), (each) => this.replaceSettings(each), this.#abort.signal));
-    await this.startNow();
+    if (this.#isClosed) return;
+    const { isInBundle, isFirstToLoad } = this.#options;
+    this.#interception = intercept(this.#createListener(), { hookImports: !isInBundle });
+    const watchesNewPackage = this.#sync();
+    rulebook.start(this.#rules);
+    if (watchesNewPackage && !isFirstToLoad) await this.#interception.findEarlierImports();
   }
 
-  #listener(): Listener {
+  #createListener(): Listener {
     return {
       watches: () => this.#runners.flatMap((runner) => runner.watches),
       onPackage: (copy) => {
@@ -147,30 +140,22 @@ export class ProbeManager {
     };
   }
 
+  /** Applies changed settings, if the manager has started. */
   #resync(): void {
-    if (this.#interception && this.#sync()) void this.#interception.findEarlierImports();
+    if (!this.#interception) return;
+    const watchesNewPackage = this.#sync();
+    if (watchesNewPackage) void this.#interception.findEarlierImports();
   }
 
-  /** Returns whether a package is watched that never was before. */
+  /** Starts and stops probes and rules to match their settings. Returns whether a package is watched for the first time. */
   #sync(): boolean {
     for (const runner of this.#runners) runner.sync();
     rulebook.changed();
     this.#interception?.refresh();
-    const before = this.#everWatched.size;
+    const countBefore = this.#everWatched.size;
     for (const watch of this.#runners.flatMap((runner) => runner.watches)) {
       if (!isBuiltIn(watch.package)) this.#everWatched.add(JSON.stringify(watch));
     }
-    return this.#everWatched.size > before;
-  }
-
-  async #close(): Promise<void> {
-    const runners = dependentsFirst(this.#runners);
-    this.#abort.abort();
-    for (const runner of runners) runner.detach();
-    for (const rule of this.#rules) rule.close();
-    await this.#starting;
-    this.#interception?.stop();
-    this.#interception = undefined;
-    for (const runner of runners) await runner.close();
+    return this.#everWatched.size > countBefore;
   }
 }

@@ -1,33 +1,36 @@
+// Implements the `wrap`, `subscribe` and `guard` functions that a probe receives, and records what they install so that
+// it can be removed when the probe fails or closes.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import shimmer from 'shimmer';
 import { describeValue } from '../base/diag.js';
 import type { Tools } from '../probe/define.js';
 import type { AnyFunction, Guard, HookOptions, Wrapper } from '../probe/wrapping/wrap.js';
-import { createStandIn, type Owner } from './switchable-wrapper.js';
+import { createSwitchableWrapper, type Owner } from './switchable-wrapper.js';
 
 type Target = Record<string | symbol, unknown>;
 
-/** The probe on whose behalf patches are made. Its identity is what makes `wrap` idempotent. */
+/** The probe that owns a set of patches. `wrap` does nothing if the same owner has already wrapped the function. */
 export interface PatchOwner {
   isEnabled(): boolean;
-  /** Whether the probe has thrown so often that none of its hooks may run again. */
+  /** Whether the probe has thrown so often that none of its hooks may run again, even those with `whileDisabled`. */
   isSwitchedOff(): boolean;
+  /** Reports an exception from the probe's own code. */
   fault(error: unknown): void;
 }
 
 interface Patch {
   readonly set: Patches;
   readonly name: string | symbol;
-  readonly standIn: AnyFunction;
-  /** Undefined for an inherited method. */
+  readonly installed: AnyFunction;
+  /** The property before it was wrapped, or `undefined` if the method was inherited. */
   readonly before: PropertyDescriptor | undefined;
 }
 
-// Weak throughout, so that a wrapped instance or a reloaded module can still be collected.
-const patchesOn = new WeakMap<object, Patch[]>();
-const patchBehind = new WeakMap<object, Patch>();
+// All references to targets are weak, so that a wrapped instance or a reloaded module can be garbage-collected.
+const patchesByTarget = new WeakMap<object, Patch[]>();
+const patchByWrapper = new WeakMap<object, Patch>();
 
-/** The hooks made by one call of `load` or `attach`, which are undone together. */
+/** The wrappers and subscriptions made by one call of a probe's `load` or `attach`. They are removed together. */
 export class Patches implements Tools {
   readonly #owner: PatchOwner;
   readonly #targets = new Set<WeakRef<object>>();
@@ -63,27 +66,31 @@ export class Patches implements Tools {
     if (this.#undone || this.#hasWrapped(target, name, model)) return;
 
     const before = Object.getOwnPropertyDescriptor(target, name);
-    const standIn = createStandIn(
+    const installed = createSwitchableWrapper(
       model,
       before ? model : inherited(target, name),
       wrapper,
       this.#ownerFor(options),
     );
-    shimmer.wrap(forShimmer(target), name, () => standIn);
+    shimmer.wrap(forShimmer(target), name, () => installed);
 
-    const patch = { set: this, name, standIn, before };
-    patchBehind.set(standIn, patch);
-    patchesOn.set(target, [...(patchesOn.get(target) ?? []), patch]);
+    const patch = { set: this, name, installed, before };
+    patchByWrapper.set(installed, patch);
+    patchesByTarget.set(target, [...(patchesByTarget.get(target) ?? []), patch]);
     const ref = new WeakRef(target);
     this.#targets.add(ref);
     this.#collected.register(target, ref);
   };
 
+  /** Whether this set has wrapped a property of `target`. */
   touches(target: unknown): boolean {
-    return patchesOn.get(target as object)?.some((patch) => patch.set === this) ?? false;
+    return patchesByTarget.get(target as object)?.some((patch) => patch.set === this) ?? false;
   }
 
-  /** A stand-in that lies under a later wrapper, or that the app kept, stays there and does nothing. */
+  /**
+   * Removes the subscriptions and wrappers. A wrapper that another tool has wrapped in turn, or that the app holds a
+   * reference to, cannot be removed, and only calls the original from now on.
+   */
   undo(): void {
     this.#undone = true;
     for (const [channel, listener] of this.#subscriptions.splice(0)) unsubscribe(channel, listener);
@@ -108,30 +115,29 @@ export class Patches implements Tools {
     return runsWhileDisabled(options) ? this.#untilClosed : this.#whileEnabled;
   }
 
-  // Newest first, since removing one stand-in may uncover another that was undone earlier.
+  // Go from newest to oldest, because removing a wrapper may expose an older one that is also due for removal.
   static #removeUndone(target: Target): void {
     const kept: Patch[] = [];
-    for (const patch of (patchesOn.get(target) ?? []).toReversed()) {
-      const { set, name, standIn, before } = patch;
-      if (!set.#undone || Object.getOwnPropertyDescriptor(target, name)?.value !== standIn)
-        kept.unshift(patch);
+    for (const patch of (patchesByTarget.get(target) ?? []).toReversed()) {
+      const { set, name, installed, before } = patch;
+      const isOutermost = () => Object.getOwnPropertyDescriptor(target, name)?.value === installed;
+      if (!set.#undone || !isOutermost()) kept.unshift(patch);
       else if (before) Reflect.defineProperty(target, name, before);
       else Reflect.deleteProperty(target, name);
     }
-    patchesOn.set(target, kept);
+    patchesByTarget.set(target, kept);
   }
 
   #hasWrapped(target: Target, name: string | symbol, current: AnyFunction): boolean {
     const isOurs = (patch?: Patch) =>
       patch !== undefined && patch.set.#owner === this.#owner && !patch.set.#undone;
-    if (patchesOn.get(target)?.some((patch) => patch.name === name && isOurs(patch))) return true;
-    // The same function may be reached again through a re-export, beneath other tools' wrappers.
-    for (
-      let fn: unknown = current;
-      typeof fn === 'function';
-      fn = (fn as { __original?: unknown }).__original
-    ) {
-      if (isOurs(patchBehind.get(fn))) return true;
+    if (patchesByTarget.get(target)?.some((patch) => patch.name === name && isOurs(patch))) return true;
+    // The function may have been wrapped on another object and re-exported here, perhaps under other tools' wrappers.
+    // shimmer links each wrapper to the function inside it as `__original`.
+    let fn: unknown = current;
+    while (typeof fn === 'function') {
+      if (isOurs(patchByWrapper.get(fn))) return true;
+      fn = (fn as { __original?: unknown }).__original;
     }
     return false;
   }
@@ -149,23 +155,29 @@ function guarded<Args extends unknown[], Result>(owner: Owner, callback: (...arg
   };
 }
 
-// Shimmer calls a method of Object.prototype on its target, which the exports of an ES module lack.
+/** shimmer calls `propertyIsEnumerable` on its target. An ES module's exports have no prototype, so a proxy adds it. */
 function forShimmer(target: Target): Target {
   if ('propertyIsEnumerable' in target) return target;
   return new Proxy(target, { get: (_, key) => target[key] ?? (Object.prototype as Target)[key] });
 }
 
-// Looked up at each call: `node:domain`, for one, replaces EventEmitter's `emit` when it loads.
+/**
+ * Returns a function that calls the method which `target` inherits. The method is looked up on each call, because it may
+ * be replaced later: `node:domain` replaces `EventEmitter.prototype.emit` when it loads.
+ */
 function inherited(target: object, name: string | symbol): AnyFunction {
   return function callInherited(...args) {
     const parent = Object.getPrototypeOf(target);
-    if (new.target)
-      return Reflect.construct(parent[name], args, new.target === callInherited ? parent[name] : new.target);
-    // V8 caches a lookup by a name that is written out, and this one runs for every event.
+    if (new.target) {
+      const newTarget = new.target === callInherited ? parent[name] : new.target;
+      return Reflect.construct(parent[name], args, newTarget);
+    }
+    // `emit` is spelled out because it runs for every event, and V8 caches a lookup by a literal name better.
     return (name === 'emit' ? parent.emit : parent[name]).apply(this, args);
   };
 }
 
+/** `options` is a number when a probe passes `guard` to `Array.prototype.map`, which supplies the index. */
 function runsWhileDisabled(options: HookOptions | number | undefined): boolean {
   return typeof options !== 'number' && Boolean(options?.whileDisabled);
 }

@@ -5,8 +5,8 @@ import type { LiveRule } from '../rules/live-rule.js';
 import { rulebook } from '../rules/rulebook.js';
 import type { ProbeRunner } from './runner.js';
 
-/** The rules that a probe declares, with ids such as `greeter/greetings`. They are on while the probe is. */
-export function rulesOf(runner: ProbeRunner): LiveRule[] {
+/** Registers the rules that a probe declares, with ids of the form `<probe>/<rule>`. They apply while the probe is enabled. */
+export function registerProbeRules(runner: ProbeRunner): LiveRule[] {
   const { id, rules } = runner.definition;
   if (rules === undefined) return [];
   const { appFolder } = rulebook;
@@ -17,8 +17,9 @@ export function rulesOf(runner: ProbeRunner): LiveRule[] {
     context: () => runner.context(),
   };
   return readRules(rules, ['rules'], appFolder, report).flatMap((rule) => {
-    if (rule.functions.every(({ target }) => typeof target === 'function'))
+    if (rule.functions.every(({ target }) => typeof target === 'function')) {
       return [rulebook.add({ ...rule, id: `${id}/${rule.id}` }, owner)];
+    }
     rule.report("a probe's advice must be the function itself; the rule is skipped");
     return [];
   });

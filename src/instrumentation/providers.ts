@@ -9,13 +9,17 @@ import {
 import { VERSION } from '../base/version.js';
 import type { ProbeContext } from '../probe/define.js';
 
-/** Where the probes' telemetry goes. Each defaults to the API's global provider. */
+/** The OpenTelemetry providers that the probes use. Each defaults to the API's global provider. */
 export interface Providers {
+  /** Receives the probes' spans. */
   readonly tracerProvider?: TracerProvider;
+  /** Receives the probes' metrics. */
   readonly meterProvider?: MeterProvider;
+  /** Receives the log records that the logging probes emit. */
   readonly loggerProvider?: LoggerProvider;
 }
 
+/** Returns a probe's tracer, meter and logger, whose instrumentation scope is `probewright/<id>`. */
 export function telemetryFor(
   id: string,
   providers: Providers,

@@ -22,43 +22,52 @@ import { type Providers, telemetryFor } from './providers.js';
 import type { ProbeState, ProbeStatus } from './status.js';
 import { findBadTarget, watchesOf, whyUnsupported } from './targets.js';
 
-// High enough that a fault on some rare input does not cost all of a probe's telemetry.
-const MAX_FAULTS = 100;
-const FAULT_WINDOW_MS = 60_000;
+// A probe that throws this many times within the window is switched off. The limit is high so that an exception on
+// some rare input does not cost all of the probe's telemetry.
+const MAX_ERRORS = 100;
+const ERROR_WINDOW_MS = 60_000;
 
-/** Takes one probe through its life. None of its methods throws. */
+/**
+ * Runs one probe's lifecycle: `load` once, when the first target appears, `attach` for each target module, `configure`
+ * when options change, and `close`. Exceptions from the probe become warnings, so no method throws.
+ */
 export class ProbeRunner implements PatchOwner {
   readonly id: string;
   readonly definition: ProbeDefinition;
-  /** Filled in before the start. */
+  /** The runners of the probes that this probe requires. They are added before the manager starts. */
   readonly requires: ProbeRunner[] = [];
-  /** OpenTelemetry instrumentations of the same library. While one of them is enabled, this probe is not. */
-  rivals: readonly ProbeRunner[] = [];
+  /** OpenTelemetry instrumentations of the same library. This probe is disabled while any of them is enabled. */
+  replacements: readonly ProbeRunner[] = [];
   readonly #providers: Providers;
-  readonly #given: Values;
+  /** The options that were passed to the probe's factory. */
+  readonly #factoryOptions: Values;
+  /** The current options. The probe holds this object, so it is updated in place. */
   readonly #options: Values = {};
   readonly #abort = new AbortController();
-  readonly #attempts: { patches: Patches; module?: WeakRef<LoadedModule> }[] = [];
+  /** The patches of each successful `load` or `attach` call. */
+  readonly #installed: { patches: Patches; module?: WeakRef<LoadedModule> }[] = [];
   readonly #seen = new WeakSet<LoadedModule>();
   readonly #modules = new Map<string, ProbeStatus['modules'][number]>();
+  /** Each loaded copy of a target package, with the reason why it is unsupported, if it is. */
   readonly #copies = new Map<PackageCopy, string | undefined>();
-  /** Targets that appear while the probe loads, because it has required them itself. */
+  /** Defined while `load` runs. It queues the `attach` calls for targets that `load` itself requires. */
   #postponed: (() => void)[] | undefined;
+  /** Defined once `load` has succeeded. */
   #context: LoadedContext<unknown> | undefined;
   #watches: readonly Watch[] = [];
   #failure: string | undefined;
   #running = false;
-  /** Whether another `Instrumentation` runs a probe of this id. */
+  /** Whether another manager in this thread already runs a probe with this id. */
   #isDuplicate = false;
   #closed = false;
-  #faults = { since: 0, count: 0 };
+  #errors = { since: 0, count: 0 };
   #isSwitchedOff = false;
 
   constructor(definition: ProbeDefinition, given: Values, providers: Providers) {
     this.id = definition.id;
     this.definition = definition;
     this.#providers = providers;
-    this.#given = given;
+    this.#factoryOptions = given;
     this.#assign(Object.fromEntries(Object.keys(optionsOf(definition)).map((name) => [name, given[name]])));
     this.#registerErrorRules();
   }
@@ -71,12 +80,12 @@ export class ProbeRunner implements PatchOwner {
     return this.#isSwitchedOff;
   }
 
-  /** The modules to intercept. Nothing is wrapped for a probe that is not running. */
+  /** The modules to intercept. The list is empty while the probe is disabled or has failed. */
   get watches(): readonly Watch[] {
     return this.#running && this.#failure === undefined ? this.#watches : [];
   }
 
-  /** Takes values that are known to be valid. `undefined` restores a default. */
+  /** Sets the given options, which the caller has validated. `undefined` restores a default. */
   setOptions(values: Values): void {
     const before = JSON.stringify(this.#options);
     this.#assign(values);
@@ -88,16 +97,18 @@ export class ProbeRunner implements PatchOwner {
     );
   }
 
-  /** Sets every option: to its value here, else to what the probe's factory was given, else to its default. */
+  /** Sets every option. One that `values` omits gets the value passed to the probe's factory, or else its default. */
   replaceOptions(values: Values = {}): void {
     const names = Object.keys(this.#options);
-    this.setOptions(Object.fromEntries(names.map((name) => [name, values[name] ?? this.#given[name]])));
+    this.setOptions(
+      Object.fromEntries(names.map((name) => [name, values[name] ?? this.#factoryOptions[name]])),
+    );
   }
 
-  /** Starts or pauses the probe, as its options say. */
+  /** Enables or disables the probe to match its options. */
   sync(): void {
     if (this.#closed) return;
-    if (!this.#options.enabled || this.#replacement()) {
+    if (!this.#options.enabled || this.#activeReplacement()) {
       this.#stop();
       return;
     }
@@ -112,14 +123,15 @@ export class ProbeRunner implements PatchOwner {
     }
     this.#running = true;
     this.#watches = watchesOf(this.definition, this.#options.versions as string | undefined);
-    // An instrumentation may listen on diagnostics channels besides, whatever becomes of its targets.
+    // A probe without targets loads now. So does an OpenTelemetry instrumentation, which may use diagnostics channels
+    // even if none of its targets ever loads.
     if (this.#watches.length === 0 || this.definition.standsFor) this.#load();
-    for (const copy of this.#copies.keys()) this.#judge(copy);
+    for (const copy of this.#copies.keys()) this.#checkSupport(copy);
   }
 
   onPackage(copy: PackageCopy): void {
-    if (!this.#copies.has(copy) && this.watches.some((watch) => watch.package === copy.name))
-      this.#judge(copy);
+    const isWatched = this.watches.some((watch) => watch.package === copy.name);
+    if (isWatched && !this.#copies.has(copy)) this.#checkSupport(copy);
   }
 
   onModule(module: LoadedModule, late: boolean): void {
@@ -127,16 +139,15 @@ export class ProbeRunner implements PatchOwner {
       this.#postponed.push(() => this.onModule(module, late));
       return;
     }
-    const watch = this.#seen.has(module)
-      ? undefined
-      : this.watches.find((each) => selects(each, module.location));
+    if (this.#seen.has(module)) return;
+    const watch = this.watches.find((candidate) => selects(candidate, module.location));
     if (!watch) return;
     this.#seen.add(module);
     const context = this.#load();
     if (context) this.#attach(module, watch, late, context);
   }
 
-  /** For the probe's rules, whose first call may come before any target has loaded. */
+  /** Returns the probe's context, loading the probe if needed: its rules' advice may run before any target has loaded. */
   context(): LoadedContext<unknown> | undefined {
     return this.#load();
   }
@@ -145,19 +156,21 @@ export class ProbeRunner implements PatchOwner {
     return this.#failure !== undefined;
   }
 
+  /** Marks the probe as failed. It attaches to no further modules. */
   fail(reason: string): void {
     this.#failure = reason;
     warn(`probe "${this.id}" has failed: ${reason}; the app runs on without it`);
   }
 
+  /** Reports an exception from one of the probe's hooks, and switches the probe off after too many. */
   fault(error: unknown): void {
     const now = performance.now();
-    if (now - this.#faults.since > FAULT_WINDOW_MS) this.#faults = { since: now, count: 0 };
-    if (++this.#faults.count >= MAX_FAULTS && !this.#isSwitchedOff) {
+    if (now - this.#errors.since > ERROR_WINDOW_MS) this.#errors = { since: now, count: 0 };
+    if (++this.#errors.count >= MAX_ERRORS && !this.#isSwitchedOff) {
       this.#isSwitchedOff = true;
       this.#abandonOperations();
       this.fail(
-        `it threw ${MAX_FAULTS} times within a minute, last with "${describeError(error)}", and is switched off until a restart`,
+        `it threw ${MAX_ERRORS} times within a minute, last with "${describeError(error)}", and is switched off until a restart`,
       );
       return;
     }
@@ -167,19 +180,19 @@ export class ProbeRunner implements PatchOwner {
 
   status(): ProbeStatus {
     const unsupported = [...this.#copies.values()].filter((reason) => reason !== undefined).join('; ');
-    const replacement = this.#replacement();
+    const replacement = this.#activeReplacement();
     const reason = this.#failure ?? (replacement ? `${replacement.id} takes its place` : unsupported);
     const modules = [...this.#modules.values()].map((module) => ({ ...module }));
     return { id: this.id, state: this.#state(unsupported !== ''), modules, ...(reason ? { reason } : {}) };
   }
 
-  /** Undoes every hook. The probe's own `close` comes after all probes have done this. */
+  /** Removes the probe's wrappers and subscriptions. The manager detaches all probes before it closes any. */
   detach(): void {
     this.#closed = true;
     this.#stop();
-    for (const { patches, module } of this.#attempts.splice(0).reverse()) {
+    for (const { patches, module } of this.#installed.splice(0).reverse()) {
       patches.undo();
-      module?.deref()?.publish();
+      module?.deref()?.updateViews();
     }
     this.#abort.abort();
   }
@@ -195,12 +208,13 @@ export class ProbeRunner implements PatchOwner {
   #state(sawUnsupported: boolean): ProbeState {
     if (this.#closed) return 'closed';
     if (this.#failure !== undefined) return 'failed';
-    if (!this.#options.enabled || this.#isDuplicate || this.#replacement()) return 'disabled';
-    if (this.#watches.length === 0 ? this.#context : this.#modules.size > 0) return 'attached';
+    if (!this.#options.enabled || this.#isDuplicate || this.#activeReplacement()) return 'disabled';
+    const isAttached = this.#watches.length === 0 ? this.#context !== undefined : this.#modules.size > 0;
+    if (isAttached) return 'attached';
     return sawUnsupported ? 'unsupported' : 'waiting';
   }
 
-  /** The rules hold from now until the probe is closed, even if it is disabled or never attaches. */
+  /** Registers the probe's redaction rules. They apply until the probe closes, even if it is disabled or never attaches. */
   #registerErrorRules(): void {
     const { errors: rules, targets = [] } = this.definition;
     if (!rules) return;
@@ -214,8 +228,8 @@ export class ProbeRunner implements PatchOwner {
     this.#abort.signal.addEventListener('abort', () => redaction.libraries.delete(library));
   }
 
-  #replacement(): ProbeRunner | undefined {
-    return this.rivals.find((rival) => rival.#options.enabled);
+  #activeReplacement(): ProbeRunner | undefined {
+    return this.replacements.find((replacement) => replacement.#options.enabled);
   }
 
   #assign(values: Values): void {
@@ -234,13 +248,14 @@ export class ProbeRunner implements PatchOwner {
     if (this.#context) markOperationsIdle(this.#context.tracer);
   }
 
-  #judge(copy: PackageCopy): void {
+  /** Records whether the probe supports this copy of a package, and warns if it does not. */
+  #checkSupport(copy: PackageCopy): void {
     const reason = whyUnsupported(this.id, this.#watches, copy);
     this.#copies.set(copy, reason);
     if (reason) warn(`probe "${this.id}" is not attached: ${reason}`);
   }
 
-  /** A disabled probe still loads for those that require it, and its own hooks rest. */
+  /** Loads the probe and the probes that it requires, once. A required probe loads even if disabled, with inactive hooks. */
   #load(): LoadedContext<unknown> | undefined {
     if (this.#failure !== undefined) return undefined;
     if (this.#context || this.#postponed) return this.#context;
@@ -270,7 +285,7 @@ export class ProbeRunner implements PatchOwner {
       };
       const state = this.definition.load?.(context);
       this.#context = { ...context, state };
-      this.#attempts.push({ patches });
+      this.#installed.push({ patches });
       return state;
     });
   }
@@ -280,35 +295,42 @@ export class ProbeRunner implements PatchOwner {
     const { name, version } = copy;
     const patches = new Patches(this);
     const { wrap, subscribe, guard } = patches;
-    const { exports, defaultSlot } = module;
+    const { exports, defaultProperty } = module;
     this.#attempt(patches, `attach for ${name} ${version}`, () => {
-      const wrapDefault = wrap.bind(undefined, ...defaultSlot);
+      const wrapDefault = wrap.bind(undefined, ...defaultProperty);
       const replaceExports = (replacement: unknown) => {
         module.exports = replacement;
-        module.publish();
+        module.updateViews();
         if (isBuiltIn(name)) syncBuiltinESMExports();
       };
       const tools = { wrap, wrapDefault, replaceExports, subscribe, guard };
       const attachment = { exports, package: name, version, file, ...tools };
       const result = this.definition.attach?.(attachment, context);
-      this.#attempts.push({ patches, module: new WeakRef(module) });
+      this.#installed.push({ patches, module: new WeakRef(module) });
       this.#modules.set(path, { package: name, version, path });
-      module.publish();
+      module.updateViews();
       debug(`probe "${this.id}" is attached to ${name} ${version}${isBuiltIn(name) ? '' : ` at ${path}`}`);
       return result;
     });
-    if (late && !isBuiltIn(name) && (patches.touches(exports) || patches.touches(defaultSlot[0]))) {
-      const say = () =>
-        warn(
-          `${name} was loaded before probe "${this.id}" started, so functions already imported from it are not ` +
-            'traced; start Probewright first, as with `node --import probewright/register`',
-        );
-      // A bundle may yet say that it takes the exports afresh.
-      if (bundles.isInUse) setImmediate(() => bundles.rebinds(module) || say()).unref();
-      else say();
-    }
+    const hasWrappedExport = patches.touches(exports) || patches.touches(defaultProperty[0]);
+    if (late && hasWrappedExport && !isBuiltIn(name)) this.#warnOfLateAttach(module);
   }
 
+  #warnOfLateAttach(module: LoadedModule): void {
+    const message =
+      `${module.location.copy.name} was loaded before probe "${this.id}" started, so functions already imported ` +
+      'from it are not traced; start Probewright first, as with `node --import probewright/register`';
+    if (!bundles.isInUse) {
+      warn(message);
+      return;
+    }
+    // Wait, because a bundle may still declare that it reads the package's exports again after the probes have attached.
+    setImmediate(() => {
+      if (!bundles.rebinds(module)) warn(message);
+    }).unref();
+  }
+
+  /** Runs `load` or `attach`. If it throws, its patches are removed and the probe fails. */
   #attempt(patches: Patches, step: string, work: () => unknown): void {
     this.#call(work, (error) => {
       patches.undo();
@@ -316,7 +338,7 @@ export class ProbeRunner implements PatchOwner {
     });
   }
 
-  // The hooks are synchronous by contract, but an async one must not reject into the app.
+  // Lifecycle functions must be synchronous. If one is async anyway, its rejection must not become an unhandled one.
   #call(work: () => unknown, onError: (error: unknown) => void): void {
     try {
       const result = work();

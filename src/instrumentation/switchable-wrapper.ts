@@ -1,18 +1,20 @@
+// Creates the function that `wrap` installs in place of a library's function. It checks on each call whether the probe
+// is enabled, so disabling a probe only flips a flag, and also takes effect for references that the app has kept.
 import { rethrow } from '../base/rethrow.js';
 import { standInOfAround } from '../probe/wrapping/around.js';
 import { type AnyFunction, type Guard, invoke, isSelfGuarded, type Wrapper } from '../probe/wrapping/wrap.js';
 
-/** What a stand-in needs to know of the probe that it serves. */
+/** The probe's state and error handling, as a wrapper uses them. */
 export interface Owner {
   isActive(): boolean;
   fault(error: unknown): void;
   readonly guard: Guard;
 }
 
-// Shimmer's marks describe one wrapper, and must not be handed on to the next.
+// shimmer's markers describe one particular wrapper, and `arguments` and `caller` cannot be redefined.
 const NOT_COPIED = new Set<PropertyKey>(['__original', '__unwrap', '__wrapped', 'arguments', 'caller']);
 
-/** Gives `copy` the name, length, kind and own properties of `model`. */
+/** Copies the name, length, prototype chain and own properties of `model` to `copy`, so the app cannot tell them apart. */
 function mimic<Fn extends AnyFunction>(copy: Fn, model: AnyFunction): Fn {
   for (const key of Reflect.ownKeys(model)) {
     if (NOT_COPIED.has(key)) continue;
@@ -25,12 +27,12 @@ function mimic<Fn extends AnyFunction>(copy: Fn, model: AnyFunction): Fn {
   return Object.setPrototypeOf(copy, Object.getPrototypeOf(model));
 }
 
-/** Unlike that of a plain function, the `prototype` of a class is read-only. */
+/** A class has a read-only `prototype` property, whereas a plain function has a writable one. */
 function isClass(fn: AnyFunction): boolean {
   return Object.getOwnPropertyDescriptor(fn, 'prototype')?.writable === false;
 }
 
-/** A library reads static fields from its own class, so what the app assigns on the wrapper has to arrive there. */
+/** Makes an accessor that forwards a static field to the original class, where the library's own code reads it. */
 function forwardStatic(model: AnyFunction, key: PropertyKey, descriptor: PropertyDescriptor | undefined) {
   if (!descriptor?.writable || typeof descriptor.value === 'function') return descriptor;
   return {
@@ -44,28 +46,30 @@ function forwardStatic(model: AnyFunction, key: PropertyKey, descriptor: Propert
 }
 
 /**
- * The function that takes the place of `model`. It calls the wrapper's replacement while the probe
- * is active, and goes straight to `original` otherwise.
+ * Creates the function to install in place of `model`. While the probe is active, that function calls the replacement
+ * that `wrapper` returns. Otherwise it calls `original`, which is `model` unless the method is inherited.
  */
-export function createStandIn(
+export function createSwitchableWrapper(
   model: AnyFunction,
   original: AnyFunction,
   wrapper: Wrapper,
   owner: Owner,
 ): AnyFunction {
-  const whole = standInOfAround(wrapper, original, owner);
-  if (whole) return mimic(whole, model);
+  // A wrapper made by `around` checks the probe's state itself, which saves a call on hot paths.
+  const aroundWrapper = standInOfAround(wrapper, original, owner);
+  if (aroundWrapper) return mimic(aroundWrapper, model);
   const replacement = isSelfGuarded(wrapper)
     ? wrapper(original, owner.guard)
-    : contain(model, original, wrapper, owner);
-  const standIn: AnyFunction = function (...args): unknown {
+    : catchProbeErrors(model, original, wrapper, owner);
+  const switchable: AnyFunction = function (...args): unknown {
     const fn = owner.isActive() ? replacement : original;
-    // A constructor may compare `new.target` with its own class.
-    return invoke(fn, this, args, new.target === standIn ? model : new.target);
+    // Pass the original class as `new.target`, because a constructor may compare the two.
+    return invoke(fn, this, args, new.target === switchable ? model : new.target);
   };
-  return mimic(standIn, model);
+  return mimic(switchable, model);
 }
 
+/** Records whether the probe's replacement has called the original function, and with what outcome. */
 interface Attempt {
   /** The `new.target` of the app's call. */
   readonly newTarget?: unknown;
@@ -73,17 +77,25 @@ interface Attempt {
   value?: unknown;
 }
 
-/** Whatever the wrapper's replacement throws, the original runs once and the caller gets its outcome. */
-function contain(model: AnyFunction, original: AnyFunction, wrapper: Wrapper, owner: Owner): AnyFunction {
+/**
+ * Protects the app from exceptions in a probe's replacement function. If the replacement throws, the original function
+ * still runs exactly once, and the caller gets the original's result or error.
+ */
+function catchProbeErrors(
+  model: AnyFunction,
+  original: AnyFunction,
+  wrapper: Wrapper,
+  owner: Owner,
+): AnyFunction {
   const wrapsClass = isClass(model);
   let current: Attempt | undefined;
 
-  const watched: AnyFunction = function (...args) {
+  const recordingOriginal: AnyFunction = function (...args) {
     const attempt = current ?? {};
     try {
-      // A wrapper that passes a call on with `apply` could not construct a class by itself.
+      // A replacement usually forwards with `apply`, which cannot construct a class, so reuse the app's `new.target`.
       const newTarget = new.target ?? (wrapsClass ? attempt.newTarget : undefined);
-      attempt.value = invoke(original, this, args, newTarget === watched ? model : newTarget);
+      attempt.value = invoke(original, this, args, newTarget === recordingOriginal ? model : newTarget);
       attempt.outcome = 'returned';
       return attempt.value;
     } catch (error) {
@@ -92,7 +104,7 @@ function contain(model: AnyFunction, original: AnyFunction, wrapper: Wrapper, ow
       return rethrow(error);
     }
   };
-  const replacement = wrapper(mimic(watched, model), owner.guard);
+  const replacement = wrapper(mimic(recordingOriginal, model), owner.guard);
   if (typeof replacement !== 'function') throw new TypeError('a wrapper must return a function');
 
   return function (...args) {
@@ -102,7 +114,8 @@ function contain(model: AnyFunction, original: AnyFunction, wrapper: Wrapper, ow
     try {
       return invoke(replacement, this, args, new.target);
     } catch (error) {
-      if (attempt.outcome !== 'threw' || !Object.is(attempt.value, error)) owner.fault(error);
+      const isLibraryError = attempt.outcome === 'threw' && Object.is(attempt.value, error);
+      if (!isLibraryError) owner.fault(error);
     } finally {
       current = outer;
     }

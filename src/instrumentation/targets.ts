@@ -7,7 +7,7 @@ import { isRange } from '../../hooks/versions.js';
 import { variableName } from '../config/environment.js';
 import type { Manifest } from '../probe/define.js';
 
-/** A probe's targets as the hooks take them, widened by the user's `versions`. */
+/** Converts a probe's targets to watches for the module hooks. `extraVersions` is the user's `versions` option. */
 export function watchesOf({ targets = [] }: Manifest, extraVersions: string | undefined): Watch[] {
   return targets.map(({ package: name, versions, file }) => ({
     package: isBuiltin(name) && !isBuiltIn(name) ? `node:${name}` : name,
@@ -16,6 +16,7 @@ export function watchesOf({ targets = [] }: Manifest, extraVersions: string | un
   }));
 }
 
+/** Returns a description of the first target that can never match, if there is one. */
 export function findBadTarget({ targets = [] }: Manifest): string | undefined {
   if (isOnLambda && !lambdaHandler && targets.some((target) => target.package === LAMBDA_HANDLER)) {
     const remedy = 'set it to the handler, as in index.handler, or disable the probe and await flush()';
@@ -25,12 +26,12 @@ export function findBadTarget({ targets = [] }: Manifest): string | undefined {
   return bad && `"${bad.versions}", its range for ${bad.package}, is no semver range`;
 }
 
-/** Why a probe cannot attach to a copy of a package that it targets, if it cannot. */
+/** Returns why the probe cannot attach to this copy of a target package, or `undefined` if it can. */
 export function whyUnsupported(id: string, watches: readonly Watch[], copy: PackageCopy): string | undefined {
   const own = watches.filter((watch) => watch.package === copy.name);
   const inRange = own.filter((watch) => covers(watch, copy));
-  if (own.length === 0 || inRange.some(({ file }) => !file || existsSync(join(copy.root, file))))
-    return undefined;
+  const hasMatch = inRange.some(({ file }) => !file || existsSync(join(copy.root, file)));
+  if (own.length === 0 || hasMatch) return undefined;
 
   const found = `${copy.name} ${copy.version}`;
   if (inRange.length > 0) {

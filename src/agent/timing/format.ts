@@ -1,31 +1,35 @@
-// What a process that `probewright suggest` has started leaves behind.
+// The format of the timing files that a process writes under `probewright suggest -- <command>`.
 
-/** Names the folder for that. It is not for users, and so is not among the `PROBEWRIGHT_*` variables. */
+/** The variable that names the folder for the files. It is internal, so it lacks the `PROBEWRIGHT_` prefix. */
 export const TIMINGS_VARIABLE = '__PROBEWRIGHT_TIMINGS';
 
+/** A function of the app that was timed. */
 export interface TimedSite {
   readonly path: string;
   readonly line: number;
   readonly column: number;
-  /** A rule or a directive gives it a span already. */
+  /** Whether one of the user's rules or directives already creates a span for the function. */
   readonly isTraced: boolean;
-  /** Calls that were only counted, as it had been found to be quick. */
+  /** The number of calls that were counted but not timed, because earlier calls were fast. */
   skipped: number;
 }
 
-/** All the calls that have come the same way. Times are in milliseconds, and calls that overlap count once. */
+/** A node of a call tree, which sums all calls with the same call path. Times are in ms. Overlapping calls count once. */
 export interface TimedNode {
-  /** The index of a site, `span` for one that the app makes, `step` for a probe's, or `call` and a library's name. */
+  /**
+   * For a function of the app, its index in `Timings.sites`. Otherwise `call <library>` for an outgoing call, `span` for
+   * an internal span that the app created, and `step` for any other span of a probe.
+   */
   readonly key: number | string;
   calls: number;
   total: number;
-  /** In which nothing beneath it was running. */
+  /** The part of `total` during which no descendant was running. */
   self: number;
   readonly children: TimedNode[];
 }
 
 export interface Timings {
   readonly sites: readonly TimedSite[];
-  /** By the name of the request's span. What ran outside any is under the empty name. */
+  /** A call tree for each name of a request span. Code that ran outside any request is under the empty name. */
   readonly routes: readonly (readonly [name: string, root: TimedNode])[];
 }

@@ -1,14 +1,18 @@
-// Adds spans up into a tree for each route, and keeps none of them.
+// Aggregates spans into one call tree per route, with total and self times. The spans themselves are not kept.
 import { type Context, SpanKind, trace } from '@opentelemetry/api';
 import type { ReadableSpan, Span } from '@opentelemetry/sdk-trace';
 import { createSlot } from '../../base/slot.js';
 import type { TimedNode } from './format.js';
 
+// These limits bound the memory and the size of the timing file.
+/** Spans nested deeper than this count as part of their ancestor. */
 const MAX_DEPTH = 60;
+/** Requests with further span names are not recorded. */
 const MAX_ROUTES = 2000;
+/** The most nodes in all call trees together, and also the most requests that are tracked at once. */
 const MAX_NODES = 200_000;
 
-/** The time in which at least one of several things was going on. */
+/** Measures the time during which at least one of several overlapping activities is running. */
 class Stopwatch {
   #running = 0;
   #since = 0;
@@ -25,7 +29,7 @@ class Stopwatch {
   }
 }
 
-/** Like a `TimedNode`, within one request. */
+/** A call tree node of one request that is still running. It is merged into a `TimedNode` when the request ends. */
 class Branch {
   calls = 0;
   readonly total = new Stopwatch();
@@ -33,44 +37,43 @@ class Branch {
   readonly children = new Map<TimedNode['key'], Branch>();
 }
 
+/** The state of one span. */
 interface Frame {
   readonly branch: Branch;
   readonly parent: Frame | undefined;
   readonly depth: number;
   isOpen: boolean;
-  /** Its children that are open, or have such descendants. */
+  /** The number of children that are open or have an open descendant. Self time runs only while this is 0. */
   busy: number;
 }
 
-export class Frames {
+export class CallTrees {
   readonly #frames = createSlot<Frame>();
   readonly #routes = new Map<string, TimedNode>();
   readonly #open = new Map<Frame, ReadableSpan>();
   #nodes = 0;
 
-  start(span: Span, within: Context, key: TimedNode['key']): void {
+  start(span: Span, parentContext: Context, key: TimedNode['key']): void {
     const now = performance.now();
-    const above = isRequest(span) ? undefined : this.#frames.get(trace.getSpanContext(within));
-    // What is too far down counts as part of what is above it.
-    if (above && above.depth >= MAX_DEPTH)
-      return void this.#frames.set(span.spanContext(), {
-        ...above,
+    const enclosing = isRequest(span) ? undefined : this.#frames.get(trace.getSpanContext(parentContext));
+    if (enclosing && enclosing.depth >= MAX_DEPTH) {
+      // A closed frame is not timed, and its depth makes its descendants untimed too.
+      this.#frames.set(span.spanContext(), {
+        ...enclosing,
         isOpen: false,
-        parent: above,
+        parent: enclosing,
         depth: Infinity,
       });
-    const parent = above ?? this.#newRoot(span);
+      return;
+    }
+    const parent = enclosing ?? this.#newRoot(span);
     const branch = parent.branch.children.get(key) ?? new Branch();
     parent.branch.children.set(key, branch);
     branch.calls++;
     branch.total.change(1, now);
     branch.self.change(1, now);
     this.#frames.set(span.spanContext(), { branch, parent, depth: parent.depth + 1, isOpen: true, busy: 0 });
-    for (let each: Frame | undefined = parent; each && each.busy++ === 0; each = each.parent) {
-      if (!each.isOpen) continue;
-      each.branch.self.change(-1, now);
-      break;
-    }
+    pauseSelfTime(parent, now);
   }
 
   end(span: ReadableSpan): void {
@@ -81,17 +84,13 @@ export class Frames {
     frame.branch.total.change(-1, now);
     if (frame.busy === 0) {
       frame.branch.self.change(-1, now);
-      for (let each = frame.parent; each && --each.busy === 0; each = each.parent) {
-        if (!each.isOpen) continue;
-        each.branch.self.change(1, now);
-        break;
-      }
+      resumeSelfTime(frame.parent, now);
     }
-    if (frame.depth === 1 && frame.parent && this.#open.delete(frame.parent))
-      this.#add(this.#routes, frame.parent, span, now);
+    const root = frame.depth === 1 ? frame.parent : undefined;
+    if (root && this.#open.delete(root)) this.#add(this.#routes, root, span, now);
   }
 
-  /** With what is still open outside any request, such as a script's `main`. */
+  /** Returns the call trees. They include spans that are still open outside any request, such as a script's `main`. */
   routes(): [string, TimedNode][] {
     const open = [...this.#open].filter(([, span]) => !isRequest(span));
     const routes = open.length > 0 ? structuredClone(this.#routes) : this.#routes;
@@ -129,6 +128,30 @@ export class Frames {
       node.total += branch.total.read(now);
       node.self += branch.self.read(now);
       this.#merge(node, branch, now);
+    }
+  }
+}
+
+/** Called when a child of `parent` starts. Stops the self time of the nearest open ancestor, if it was running. */
+function pauseSelfTime(parent: Frame, now: number): void {
+  for (let frame: Frame | undefined = parent; frame; frame = frame.parent) {
+    frame.busy++;
+    if (frame.busy > 1) return;
+    if (frame.isOpen) {
+      frame.branch.self.change(-1, now);
+      return;
+    }
+  }
+}
+
+/** Called when a child of `parent` has finished with all its descendants. The reverse of `pauseSelfTime`. */
+function resumeSelfTime(parent: Frame | undefined, now: number): void {
+  for (let frame = parent; frame; frame = frame.parent) {
+    frame.busy--;
+    if (frame.busy !== 0) return;
+    if (frame.isOpen) {
+      frame.branch.self.change(1, now);
+      return;
     }
   }
 }

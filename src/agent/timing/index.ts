@@ -1,5 +1,5 @@
-// Loaded only under `probewright suggest -- <command>`. A rule gives each function of the app a span, which is added up
-// here and not exported.
+// Times the app's functions for `probewright suggest -- <command>`, and loads only then. A built-in rule creates a span
+// for every function of the app. A span processor aggregates those spans and writes the result to a file.
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
@@ -11,26 +11,32 @@ import { type RuleConfig, readRules } from '../../config/rules.js';
 import { telemetryFor } from '../../instrumentation/providers.js';
 import type { Gate, RuleOwner } from '../../rules/live-rule.js';
 import type { TimedNode, TimedSite, Timings } from './format.js';
-import { Frames } from './frames.js';
+import { CallTrees } from './frames.js';
 
 const ID = 'timing';
 const SCOPE = `probewright/${ID}`;
 const TESTS = ['**/*.{test,spec}.*', '**/{test,tests,__tests__}/**'];
-/** A span takes some microseconds, which a call that is longer than this can bear. */
+/** A call that takes at least this long is always worth timing, since a span costs only a few microseconds. */
 const SLOW_MS = 0.25;
-/** So many quick calls of a function are timed. After that it is tried again, less and less often. */
+/** How many fast calls of a function are timed before its calls are only sampled. */
 const ALLOWANCE = 200;
-const [FIRST_PAUSE, LONGEST_PAUSE] = [16, 16_384];
-/** A test runner may kill its workers. */
+/** When sampling, one call in this many is timed. The interval doubles each time, from the first value to the last. */
+const FIRST_INTERVAL = 16;
+const LONGEST_INTERVAL = 16_384;
+/** The timings are saved periodically, because a test runner may kill its workers without an exit event. */
 const SAVE_MS = 2000;
+/** Matches the instrumentation scope of a probe or an OpenTelemetry instrumentation, and captures its name. */
+const PROBE_SCOPE = /^(?:probewright\/(?!rules$|directives$)|@opentelemetry\/instrumentation-)(.*)/;
 
+/** Decides which calls of one function are timed, so that timing does not slow down hot, fast functions. */
 class Throttle implements Gate {
+  /** The throttle that admitted the latest call. The span processor reads it when that call's span starts. */
   static starting: Throttle | undefined;
   readonly index: number;
   readonly #site: TimedSite;
   #allowance = ALLOWANCE;
-  #pause = FIRST_PAUSE;
-  #waiting = 0;
+  #interval = FIRST_INTERVAL;
+  #callsSinceTimed = 0;
 
   constructor(site: TimedSite, index: number) {
     this.#site = site;
@@ -40,30 +46,31 @@ class Throttle implements Gate {
   admits(): boolean {
     if (this.#allowance > 0) this.#allowance--;
     else if (!this.#site.isTraced) {
-      if (++this.#waiting < this.#pause) {
+      if (++this.#callsSinceTimed < this.#interval) {
         this.#site.skipped++;
         return false;
       }
-      this.#waiting = 0;
-      this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE);
+      this.#callsSinceTimed = 0;
+      this.#interval = Math.min(2 * this.#interval, LONGEST_INTERVAL);
     }
     Throttle.starting = this;
     return true;
   }
 
-  took(ms: number): void {
+  /** Records a call's duration. A slow call raises the allowance again. */
+  recordDuration(ms: number): void {
     if (ms < SLOW_MS) return;
     this.#allowance = Math.min(ALLOWANCE, this.#allowance + Math.floor(ms / SLOW_MS));
-    this.#pause = FIRST_PAUSE;
+    this.#interval = FIRST_INTERVAL;
   }
 }
 
 function keyOf({ kind, instrumentationScope: { name } }: ReadableSpan): TimedNode['key'] {
-  const probe = /^(?:probewright\/(?!rules$|directives$)|@opentelemetry\/instrumentation-)(.*)/.exec(
-    name,
-  )?.[1];
-  if (kind === SpanKind.CLIENT || kind === SpanKind.PRODUCER)
-    return `call ${probe === 'undici' ? 'fetch' : (probe ?? name)}`;
+  const probe = PROBE_SCOPE.exec(name)?.[1];
+  if (kind === SpanKind.CLIENT || kind === SpanKind.PRODUCER) {
+    const library = probe === 'undici' ? 'fetch' : (probe ?? name);
+    return `call ${library}`;
+  }
   return probe === undefined && kind === SpanKind.INTERNAL ? 'span' : 'step';
 }
 
@@ -73,7 +80,7 @@ export function startTiming(
 ): { rule: RuleConfig; owner: RuleOwner; processor: SpanProcessor } {
   const sites: TimedSite[] = [];
   const throttles = new Map<string, Throttle>();
-  const frames = new Frames();
+  const callTrees = new CallTrees();
   const throttleOf = createSlot<Throttle>();
   const file = join(folder, `${process.pid}-${threadId}-${Date.now()}`);
   let isSaved = true;
@@ -82,7 +89,7 @@ export function startTiming(
     if (isSaved || sites.length === 0) return;
     isSaved = true;
     try {
-      writeFileSync(`${file}.draft`, JSON.stringify({ sites, routes: frames.routes() } satisfies Timings));
+      writeFileSync(`${file}.draft`, JSON.stringify({ sites, routes: callTrees.routes() } satisfies Timings));
       renameSync(`${file}.draft`, `${file}.json`);
     } catch (error) {
       warn(`the timings could not be saved: ${describeError(error)}`);
@@ -99,24 +106,27 @@ export function startTiming(
     isEnabled: () => true,
     context: () => telemetryFor(ID, {}),
     gate(path, { line, column, rules }) {
-      const place = `${path}:${line}:${column}`;
-      if (!throttles.has(place)) {
+      const location = `${path}:${line}:${column}`;
+      let throttle = throttles.get(location);
+      if (!throttle) {
         const site = { path, line, column, isTraced: rules.length > 1, skipped: 0 };
-        throttles.set(place, new Throttle(site, sites.push(site) - 1));
+        throttle = new Throttle(site, sites.length);
+        sites.push(site);
+        throttles.set(location, throttle);
       }
-      return throttles.get(place) as Throttle;
+      return throttle;
     },
   };
   const processor: SpanProcessor = {
     onStart(span, within) {
       const throttle = span.instrumentationScope.name === SCOPE ? Throttle.starting : undefined;
       if (throttle) throttleOf.set(span, throttle);
-      frames.start(span, within, throttle?.index ?? keyOf(span));
+      callTrees.start(span, within, throttle?.index ?? keyOf(span));
       isSaved = false;
     },
     onEnd(span) {
-      frames.end(span);
-      throttleOf.get(span)?.took(span.duration[0] * 1000 + span.duration[1] / 1e6);
+      callTrees.end(span);
+      throttleOf.get(span)?.recordDuration(span.duration[0] * 1000 + span.duration[1] / 1e6);
       isSaved = false;
     },
     forceFlush: async () => save(),

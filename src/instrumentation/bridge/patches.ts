@@ -5,7 +5,7 @@ import satisfies from 'semver/functions/satisfies.js';
 import { LAMBDA_HANDLER, lambdaHandler } from '../../../hooks/lambda-handler.js';
 import type { Attachment, Target } from '../../probe/define.js';
 
-/** How an instrumentation describes its work on a package, or on one file of it. */
+/** The `InstrumentationNodeModuleDefinition` or `InstrumentationNodeModuleFile` of `@opentelemetry/instrumentation`. */
 export interface PatchDefinition {
   readonly name: string;
   readonly supportedVersions: readonly string[];
@@ -23,31 +23,38 @@ export interface Patch {
 const isForHandler = ({ name }: PatchDefinition): boolean =>
   isAbsolute(name) && existsSync(name) && realpathSync(name) === lambdaHandler?.entries[0];
 
-/** One for any other path than a Lambda handler's stays with the instrumentation's own hooks. */
-export const isForPackage = (each: PatchDefinition): boolean => !isAbsolute(each.name) || isForHandler(each);
+/**
+ * Whether Probewright's hooks can apply the definition. One that names an absolute path is left to the instrumentation's
+ * own hooks, unless the path is a Lambda handler.
+ */
+export function isForPackage(definition: PatchDefinition): boolean {
+  return !isAbsolute(definition.name) || isForHandler(definition);
+}
 
+/** Splits `@scope/name/lib/file.js` into the package name and the optional file. */
+const PACKAGE_AND_FILE = /^((?:@[^/]+\/)?[^/]+)(?:\/(.+))?$/;
+
+/** Pairs each of an instrumentation's patches with the probe target that selects its module. */
 export function patchesOf(definitions: readonly PatchDefinition[]): Patch[] {
   const handler = definitions.find(isForHandler);
   return definitions
     .filter(isForPackage)
     .flatMap((definition) => [definition, ...(definition.files ?? [])])
     .filter((definition) => typeof definition.patch === 'function')
-    .map((definition) => {
-      const { name, supportedVersions } = definition;
-      if (definition === handler || handler?.files?.includes(definition))
-        return { definition, target: { package: LAMBDA_HANDLER, versions: '*' } };
-      if (isBuiltin(name))
-        return { definition, target: { package: name.replace(/^(node:)?/, 'node:'), versions: '*' } };
-      const [, packageName = name, file] =
-        /^((?:@[^/]+\/)?[^/]+)(?:\/(.+))?$/.exec(name.replaceAll('\\', '/')) ?? [];
-      return {
-        definition,
-        target: { package: packageName, versions: supportedVersions.join(' || '), ...(file && { file }) },
-      };
-    });
+    .map((definition) => ({ definition, target: toTarget(definition, handler) }));
 }
 
-/** An instrumentation's patches on one loaded module, which can be put on and taken off. */
+function toTarget(definition: PatchDefinition, handler: PatchDefinition | undefined): Patch['target'] {
+  const { name, supportedVersions } = definition;
+  if (definition === handler || handler?.files?.includes(definition)) {
+    return { package: LAMBDA_HANDLER, versions: '*' };
+  }
+  if (isBuiltin(name)) return { package: name.replace(/^(node:)?/, 'node:'), versions: '*' };
+  const [, packageName = name, file] = PACKAGE_AND_FILE.exec(name.replaceAll('\\', '/')) ?? [];
+  return { package: packageName, versions: supportedVersions.join(' || '), ...(file && { file }) };
+}
+
+/** Applies an instrumentation's patches to one loaded module, and removes them again. */
 export class PatchedModule {
   readonly #attachment: Attachment;
   readonly #definitions: readonly PatchDefinition[];
@@ -60,7 +67,7 @@ export class PatchedModule {
       satisfies(version, target.versions, { includePrerelease: true }),
     );
     this.#attachment = attachment;
-    // If none is, the user has widened the range.
+    // If no patch supports this version, the user has widened the range with the `versions` option. Use the last patch.
     this.#definitions = (inRange.length > 0 ? inRange : own.slice(-1)).map(({ definition }) => definition);
   }
 
@@ -69,7 +76,8 @@ export class PatchedModule {
     const { exports, package: name, replaceExports } = this.#attachment;
     const version = name.startsWith('node:') ? undefined : this.#attachment.version;
     const isEsm = exports?.[Symbol.toStringTag] === 'Module';
-    // Instrumentations know an ES module as a proxy, on which they can wrap but not unwrap.
+    // Instrumentations expect an ES module to be a proxy, as import-in-the-middle provides. They can wrap its exports
+    // but not unwrap them, so the original bindings are saved here.
     const original = isEsm ? new Proxy(exports, {}) : exports;
     const bindings = isEsm ? Object.getOwnPropertyDescriptors(exports) : {};
     this.#undo.push(() => replaceExports(isEsm ? Object.defineProperties(exports, bindings) : exports));

@@ -1,4 +1,4 @@
-// Loaded only when there is an OpenTelemetry instrumentation to run.
+// Adapts an OpenTelemetry instrumentation to a probe. This file loads only when the app uses such an instrumentation.
 import { createNoopMeter, logs, metrics, ProxyTracerProvider, trace } from '@opentelemetry/api';
 import { shareRoutes } from '../../probe/conventions/http/shared-route.js';
 import { defineProbe, type Probe } from '../../probe/define.js';
@@ -12,18 +12,18 @@ interface Internals extends OpenTelemetryInstrumentation {
   setLoggerProvider?(provider: never): void;
 }
 
-// An instrumentation's wrappers do not rest when it is disabled, so one that the app has kept gets these.
-const SILENT = {
+// No-op providers for a disabled instrumentation. Its wrappers keep running if the app holds a reference to them.
+const NOOP_PROVIDERS = {
   tracerProvider: new ProxyTracerProvider(),
   meterProvider: { getMeter: createNoopMeter },
   loggerProvider: { getLogger: () => ({ emit() {}, enabled: () => false }) },
 };
 
 /**
- * Runs an instrumentation as a probe. Our hooks drive its patches in place of its own, which see ES modules only
- * through a loader of their own copy, and know neither aliases nor what has loaded already.
+ * Creates a probe that applies the instrumentation's patches through Probewright's hooks. The instrumentation's own hooks
+ * need a separate loader to see ES modules, and miss aliased packages and modules that are already loaded.
  */
-export function probeFor(given: OpenTelemetryInstrumentation, providers: Providers): Probe {
+export function createAdapterProbe(given: OpenTelemetryInstrumentation, providers: Providers): Probe {
   const instrumentation = given as Internals;
   const definitions = instrumentation._modules ?? [];
   takeOverHooks(instrumentation, definitions);
@@ -31,20 +31,23 @@ export function probeFor(given: OpenTelemetryInstrumentation, providers: Provide
   const modules: PatchedModule[] = [];
   let isOn = false;
 
-  function turn(on: boolean): void {
+  function setEnabled(on: boolean): void {
     if (on === isOn) return;
     isOn = on;
     const {
       tracerProvider = trace.getTracerProvider(),
       meterProvider = metrics.getMeterProvider(),
       loggerProvider = logs.getLoggerProvider(),
-    } = on ? providers : SILENT;
+    } = on ? providers : NOOP_PROVIDERS;
     if (!on) instrumentation.disable();
     instrumentation.setTracerProvider(tracerProvider as never);
     instrumentation.setMeterProvider(meterProvider as never);
     instrumentation.setLoggerProvider?.(loggerProvider as never);
     if (on) instrumentation.enable();
-    for (const module of modules) module[on ? 'patch' : 'unpatch']();
+    for (const module of modules) {
+      if (on) module.patch();
+      else module.unpatch();
+    }
   }
 
   const shortName = shortNameOf(instrumentation);
@@ -55,7 +58,7 @@ export function probeFor(given: OpenTelemetryInstrumentation, providers: Provide
     standsFor: shortName,
     load() {
       shareRoutes();
-      turn(true);
+      setEnabled(true);
     },
     attach(attachment) {
       const module = new PatchedModule(attachment, patches);
@@ -67,12 +70,12 @@ export function probeFor(given: OpenTelemetryInstrumentation, providers: Provide
       }
       modules.push(module);
     },
-    configure: ({ options }) => turn(options.enabled),
-    close: () => turn(false),
+    configure: ({ options }) => setEnabled(options.enabled),
+    close: () => setEnabled(false),
   })();
 }
 
-/** Its constructor has enabled it, and may have patched something since. */
+/** Removes any patches applied since the instrumentation's constructor enabled it, and stops its own hooks from patching. */
 function takeOverHooks(instrumentation: Internals, definitions: readonly PatchDefinition[]): void {
   instrumentation.disable();
   for (const definition of definitions.filter(isForPackage)) {

@@ -1,9 +1,9 @@
-/** An instrumentation that is built on `@opentelemetry/instrumentation`, in any version. */
+/** An instance of an instrumentation built on any version of `@opentelemetry/instrumentation`. */
 export interface OpenTelemetryInstrumentation {
   readonly instrumentationName: string;
   enable(): void;
   disable(): void;
-  // Each has its own copy of the API's types.
+  // The parameters are `never` so that any instrumentation fits, whichever copy of the API's types it was built with.
   setTracerProvider(provider: never): void;
   setMeterProvider(provider: never): void;
 }
@@ -13,7 +13,7 @@ export function isOpenTelemetryInstrumentation(value: unknown): value is OpenTel
   return typeof value === 'object' && typeof enable === 'function' && typeof setTracerProvider === 'function';
 }
 
-/** `mongodb` for `@opentelemetry/instrumentation-mongodb`, and `prisma` for `@prisma/instrumentation`. */
+/** Returns `mongodb` for `@opentelemetry/instrumentation-mongodb`, and `prisma` for `@prisma/instrumentation`. */
 export function shortNameOf({ instrumentationName }: OpenTelemetryInstrumentation): string {
   const words =
     String(instrumentationName)
