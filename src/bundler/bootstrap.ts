@@ -5,8 +5,11 @@ import type { EmbeddedFiles, EmbeddedLoader } from './embedded-loader.js';
 export type Bootstrapped = BundleAgent & { readonly loader: EmbeddedLoader | undefined };
 
 /**
- * The first code of a bundle to run. Without an agent, the code that the plugin has written must do nothing.
- * This function goes into bundles as text, so it refers to nothing outside itself.
+ * Starts the agent in a bundle, before any other code of the bundle runs. If the agent does not start, this
+ * function installs no-op versions of everything that generated code calls, so that the app runs untraced.
+ *
+ * The function is embedded in bundles through `toString()`, so it must not refer to anything outside its own
+ * body.
  */
 export function bootstrap(loaderSource: string, files: EmbeddedFiles, data: BuildData): Bootstrapped {
   let loader: EmbeddedLoader | undefined;
@@ -22,30 +25,30 @@ export function bootstrap(loaderSource: string, files: EmbeddedFiles, data: Buil
     );
   }
 
-  const nothing = () => {};
-  const same = (value: unknown) => value;
+  const noop = () => {};
+  const identity = (value: unknown) => value;
   const run = (body: AnyFunction, args: unknown[] = [], receiver?: unknown) => body.apply(receiver, args);
   const site = {
     call: (body: AnyFunction, args: unknown[]) => body(...args),
-    begin: () => ({ run, returned: same, threw: same }),
+    begin: () => ({ run, returned: identity, threw: identity }),
     generate: run,
     generateAsync: run,
     home: (read: AnyFunction, write: AnyFunction) =>
       new Proxy({}, { get: (_, key) => read(key), set: (_, key, value) => !write(key, value) }),
-    calls: same,
-    callsOn: same,
-    constructs: same,
+    calls: identity,
+    callsOn: identity,
+    constructs: identity,
   };
   const inertSites = (_mark: string, { sites }: { sites: unknown[] }) => sites.map(() => site);
   if (!('__probewright' in globalThis))
     Object.defineProperty(globalThis, '__probewright', { value: inertSites });
 
   const modules = {
-    commonJs: nothing,
-    esm: nothing,
-    builtIns: nothing,
-    willRebind: nothing,
+    commonJs: noop,
+    esm: noop,
+    builtIns: noop,
+    willRebind: noop,
     external: (_: string, namespace: never) => namespace,
   };
-  return { loader, modules, addProbe: nothing, addExtras: nothing, ...agent };
+  return { loader, modules, addProbe: noop, addExtras: noop, ...agent };
 }

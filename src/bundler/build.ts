@@ -12,51 +12,56 @@ import { transformOf } from '../inspection/sources.js';
 import type { FileReport } from '../rules/protocol.js';
 import { mapUrlOf, readSourceMap, withoutMap } from '../rules/source-maps.js';
 import { editModule } from './module-edits.js';
-import { findMentions } from './specifiers.js';
-import { Summary } from './summary.js';
+import { findSpecifiers } from './specifiers.js';
+import { BuildSummary } from './summary.js';
 import { Targets } from './targets.js';
-import { virtualSource } from './virtual-modules.js';
+import { generateVirtualModule } from './virtual-modules.js';
 
-/** Asks the bundler whether it leaves a specifier out of the bundle. */
+/** Resolves to true if the bundler treats a specifier as external, that is, leaves it out of the bundle. */
 export type IsExternal = (specifier: string, importer: string) => Promise<boolean>;
 
-/** What the bundler can tell about the file at hand. */
-interface Bundler {
+/** The bundler's services for the file that is being transformed. */
+interface BundlerHooks {
   readonly isExternal: IsExternal;
-  /** Leads back to the file on disk, if a compiler has had that first. */
+  /** Returns the source map, as JSON, of a compiler that processed the file before the plugin. */
   earlierMap(): string | undefined;
 }
 
-interface Manner {
+interface BuildOptions {
+  /** See `Edits.keepsScripts`. */
   readonly keepsScripts: boolean;
   readonly conceal: boolean;
 }
 
 const NODE_MODULES = `${sep}node_modules${sep}`;
 
-/** One build: the configuration as it was at its start, and what has been done since. */
+/**
+ * The state of one build, independent of the bundler. The configuration is read once, when the build starts.
+ */
 export class Build {
   readonly inspection: Inspection;
-  readonly summary: Summary;
+  readonly summary: BuildSummary;
   readonly #targets: Targets;
   readonly #keepsScripts: boolean;
   readonly #concealer: Concealer | undefined;
   readonly #rewrite: Transform<FileReport>;
-  /** That of the file that is being rewritten. */
-  #earlierMap: Bundler['earlierMap'] = () => undefined;
+  /** The `earlierMap` hook for the file that `#rewrite` is processing. */
+  #earlierMap: BundlerHooks['earlierMap'] = () => undefined;
+  /** Caches `#matchExternal` for each installed copy of a package. */
   readonly #externals = new Map<string, Promise<{ probes: string[]; isTarget: boolean } | undefined>>();
   readonly #ownFolder = dirname(require.resolve('#dist/manifests')) + sep;
 
-  static async start(root: string, manner: Manner): Promise<Build> {
-    // A bundler names each file by its real path, and so that is what rules see.
-    return new Build(await inspect(existsSync(root) ? realpathSync(root) : root), manner);
+  static async start(root: string, options: BuildOptions): Promise<Build> {
+    // Bundlers identify files by their real paths, so the root that rules compare them with must be a real
+    // path too.
+    return new Build(await inspect(existsSync(root) ? realpathSync(root) : root), options);
   }
 
-  private constructor(inspection: Inspection, { keepsScripts, conceal }: Manner) {
+  private constructor(inspection: Inspection, { keepsScripts, conceal }: BuildOptions) {
     this.inspection = inspection;
     this.#keepsScripts = keepsScripts;
     this.#concealer = conceal ? new Concealer(inspection) : undefined;
-    this.summary = new Summary(inspection, this.#concealer);
+    this.summary = new BuildSummary(inspection, this.#concealer);
     this.#targets = new Targets(inspection, this.summary);
     this.#rewrite = transformOf(inspection, (path) => ({
       path: portablePath(path, inspection.app.folder),
@@ -65,54 +70,67 @@ export class Build {
     }));
   }
 
+  /** Returns the source of a virtual module. */
   load(file: string): string {
-    const code = virtualSource(file, this.inspection, this.#concealer);
+    const code = generateVirtualModule(file, this.inspection, this.#concealer);
     this.#concealer?.check(code, 'the configuration');
     return code;
   }
 
-  /** The source map leads back to `source`, and no further. */
+  /**
+   * Applies rules to a file, and adds the code that starts the agent and attaches probes. Returns undefined
+   * if the file is unchanged. The returned source map refers to `source`, and the bundler chains it to any
+   * earlier map.
+   */
   async transform(
     source: string,
     path: string,
-    { isExternal, earlierMap }: Bundler,
+    { isExternal, earlierMap }: BundlerHooks,
   ): Promise<{ code: string; map: string } | undefined> {
     if (path.startsWith(this.#ownFolder) || !existsSync(path)) return undefined;
     this.#earlierMap = earlierMap;
     const rewritten = this.#rewrite(path, source);
     this.#concealer?.check(source, path);
-    if (rewritten) this.summary.rewritten(rewritten.report);
+    if (rewritten) this.summary.addReport(rewritten.report);
     const match = this.#targets.match(path);
-    const { packages, builtIns } = findMentions(source);
+    const { packages, builtIns } = findSpecifiers(source);
     const externals = await Promise.all(
-      [...packages].map(([name, specifier]) => this.#external(name, specifier, path, isExternal)),
+      [...packages].map(([name, specifier]) => this.#matchExternal(name, specifier, path, isExternal)),
     );
     const edits = {
       target: match?.file,
       keepsScripts: this.#keepsScripts,
-      probes: [...new Set([...(match?.probes ?? []), ...externals.flatMap((each) => each?.probes ?? [])])],
+      probes: [
+        ...new Set([...(match?.probes ?? []), ...externals.flatMap((external) => external?.probes ?? [])]),
+      ],
       builtIns: builtIns.filter((name) => this.#targets.isWatched(name)),
       externals: [...packages.keys()].filter((_, index) => externals[index]?.isTarget),
     };
-    // Each file of the app imports the agent first, and so whichever of them is an entry point starts it.
+    // Every file of the app imports the agent first, so the agent starts whichever file is the entry point. A
+    // dependency is edited only if a rule or a probe needs it.
     const isNeeded =
       rewritten?.source || match || edits.probes.length + edits.builtIns.length + edits.externals.length > 0;
     if (path.includes(NODE_MODULES) && !isNeeded) return undefined;
 
-    const ruled = rewritten?.source;
-    const plain = ruled ? withoutMap(ruled) : source;
+    const rewrittenCode = rewritten?.source;
+    const plain = rewrittenCode ? withoutMap(rewrittenCode) : source;
     const code = this.#concealer?.withoutDirectives(plain, path) ?? plain;
     try {
       const text = editModule(code, path, edits);
-      const own = text.generateMap({ source: path, hires: 'boundary', includeContent: !ruled }).toString();
-      if (!ruled) return { code: text.toString(), map: own };
-      const chained = remapping([own, readSourceMap(mapUrlOf(ruled) as string, path) as string], () => null);
+      const ownMap = text
+        .generateMap({ source: path, hires: 'boundary', includeContent: !rewrittenCode })
+        .toString();
+      if (!rewrittenCode) return { code: text.toString(), map: ownMap };
+      const chained = remapping(
+        [ownMap, readSourceMap(mapUrlOf(rewrittenCode) as string, path) as string],
+        () => null,
+      );
       return {
         code: text.toString(),
         map: JSON.stringify({ ...chained, sources: [path], sourcesContent: [source] }),
       };
     } catch (error) {
-      this.summary.skipped(
+      this.summary.addSkipped(
         portablePath(path, this.inspection.app.folder),
         `it cannot be parsed: ${describeError(error)}`,
       );
@@ -120,17 +138,22 @@ export class Build {
     }
   }
 
-  #external(name: string, specifier: string, importer: string, isExternal: IsExternal) {
+  /**
+   * Returns the probes that an imported package needs if the package is external, and undefined otherwise.
+   */
+  #matchExternal(name: string, specifier: string, importer: string, isExternal: IsExternal) {
     const root = locatePackage(name, dirname(importer));
     const copy = root === undefined ? undefined : packageOf(join(root, 'package.json'));
     if (!copy || copy.name === 'probewright') return undefined;
-    // The name may be an alias, which the agent finds by that name.
+    // The key includes the imported name, which may be an alias of the package. The agent looks it up by that
+    // name.
     const key = `${name} ${root}`;
-    if (!this.#externals.has(key))
-      this.#externals.set(
-        key,
-        isExternal(specifier, importer).then((is) => (is ? this.#targets.matchExternal(copy) : undefined)),
+    if (!this.#externals.has(key)) {
+      const match = isExternal(specifier, importer).then((external) =>
+        external ? this.#targets.matchExternal(copy) : undefined,
       );
+      this.#externals.set(key, match);
+    }
     return this.#externals.get(key);
   }
 }

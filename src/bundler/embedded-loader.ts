@@ -1,34 +1,41 @@
-/** Files of `dist/` by their path in it, deflated and in base64. */
+/**
+ * The contents of files in `dist/`, deflated and base64-encoded, keyed by their paths relative to `dist/`.
+ */
 export type EmbeddedFiles = Record<string, string>;
 
 export interface EmbeddedLoader {
+  /** Makes more files available to `load`. */
   add(files: EmbeddedFiles): void;
-  // biome-ignore lint/suspicious/noExplicitAny: it is `require`
+  // biome-ignore lint/suspicious/noExplicitAny: returns a module's exports, as `require` does
   load(path: string): any;
 }
 
 /**
- * Runs Probewright's own build from within a bundle, where no bundler or minifier has had to understand it.
- * This function goes into bundles as text, so it refers to nothing outside itself; `self` is that text.
+ * Creates a minimal CommonJS loader that runs the embedded files of Probewright inside a bundle.
+ *
+ * The function is embedded in bundles through `toString()`, so it must not refer to anything outside its own
+ * body. `self` is that source text, with which a worker thread creates its own loader.
  */
 export function createEmbeddedLoader(files: EmbeddedFiles, self: string): EmbeddedLoader {
   const { posix, resolve } = process.getBuiltinModule('node:path');
-  const real = process.getBuiltinModule('node:module').createRequire(resolve(process.argv[1] || 'app'));
+  const nodeRequire = process
+    .getBuiltinModule('node:module')
+    .createRequire(resolve(process.argv[1] || 'app'));
   const loaded = new Map<string, { exports: unknown }>();
-  const sourceOf = (path: string) =>
+  const inflate = (path: string) =>
     process
       .getBuiltinModule('node:zlib')
       .inflateRawSync(Buffer.from(files[path] as string, 'base64'))
       .toString();
 
-  function pathOf(specifier: string, from: string): string | undefined {
+  function resolveEmbedded(specifier: string, from: string): string | undefined {
     if (specifier === '@opentelemetry/api') return 'api.cjs';
-    if (specifier.startsWith('#dist/')) return `${specifier.slice(6)}.cjs`;
+    if (specifier.startsWith('#dist/')) return `${specifier.slice('#dist/'.length)}.cjs`;
     return specifier.startsWith('.') ? posix.join(posix.dirname(from), specifier) : undefined;
   }
 
-  // The only file that is asked for by its place is that of a thread, which needs no other.
-  function threadUrl(path: string): URL {
+  // In a bundle, `require.resolve('#dist/...')` is used only to start a worker, whose file requires no other.
+  function createWorkerUrl(path: string): URL {
     const code = `(${self})(${JSON.stringify({ [path]: files[path] })},"").load(${JSON.stringify(path)})`;
     return new URL(`data:text/javascript;base64,${Buffer.from(code).toString('base64')}`);
   }
@@ -40,17 +47,21 @@ export function createEmbeddedLoader(files: EmbeddedFiles, self: string): Embedd
     module = { exports: {} };
     loaded.set(path, module);
     const requireHere = (specifier: string) => {
-      const own = pathOf(specifier, path);
-      return own ? load(own) : real(specifier);
+      const embedded = resolveEmbedded(specifier, path);
+      return embedded ? load(embedded) : nodeRequire(specifier);
     };
     const resolveHere = (specifier: string, options?: object) =>
       specifier.startsWith('#dist/')
-        ? threadUrl(pathOf(specifier, path) as string)
-        : real.resolve(specifier, options);
+        ? createWorkerUrl(resolveEmbedded(specifier, path) as string)
+        : nodeRequire.resolve(specifier, options);
     const run = process
       .getBuiltinModule('node:vm')
-      .compileFunction(sourceOf(path), ['exports', 'require', 'module'], { filename: `probewright/${path}` });
-    run(module.exports, Object.assign(requireHere, { cache: real.cache, resolve: resolveHere }), module);
+      .compileFunction(inflate(path), ['exports', 'require', 'module'], { filename: `probewright/${path}` });
+    run(
+      module.exports,
+      Object.assign(requireHere, { cache: nodeRequire.cache, resolve: resolveHere }),
+      module,
+    );
     return module.exports;
   }
 

@@ -1,33 +1,49 @@
-// The plugin's own changes to a file, after any rules have made theirs. No line moves.
+// A bundle has no module hooks, so the plugin edits files to do the hooks' work, after rules have been
+// applied:
+// - every edited file first imports the agent and the probes that it needs;
+// - a file that a probe targets passes its exports to the agent, in a form that the probe can replace;
+// - an import of an external package that a probe targets takes its bindings from the agent.
+// No edit changes a line number.
 import { dirname } from 'node:path';
 import type { ExportDefaultDeclaration, ExportNamedDeclaration, ImportDeclaration, Node } from '@babel/types';
 import MagicString from 'magic-string';
 import type { BundledFile } from '../../hooks/index.js';
 import { moduleTypeIn } from '../inspection/installed.js';
-import { eachBound } from '../rules/rewriter/scopes.js';
-import { endOf, keyName, parseFile, startOf } from '../rules/rewriter/syntax.js';
-import { packageNameOf } from './specifiers.js';
-import { specifierOf } from './virtual-modules.js';
+import { forEachBoundName } from '../rules/rewriter/scopes.js';
+import { getEnd, getStart, keyName, parseFile } from '../rules/rewriter/syntax.js';
+import { getPackageName } from './specifiers.js';
+import { getVirtualSpecifier } from './virtual-modules.js';
 
 export interface Edits {
-  /** The built-in probes that must be in the bundle because of this file. */
+  /** The ids of the built-in probes that this file pulls into the bundle. */
   readonly probes: readonly string[];
-  /** Node's own modules that it imports, and that probes target. */
+  /** The built-in modules of Node that the file imports and that probes target. */
   readonly builtIns: readonly string[];
-  /** External packages that probes target. */
+  /** The external packages that the file loads and that probes target. */
   readonly externals: readonly string[];
   /** Set if the file is itself a probe's target. */
   readonly target: BundledFile | undefined;
-  /** Whether the bundler follows `require` in any file, and keeps a file without `import` outside strict mode. */
+  /**
+   * Whether the bundler follows `require` in any file, and keeps a file without `import` outside strict mode.
+   */
   readonly keepsScripts: boolean;
 }
 
 const json = JSON.stringify;
+/** The variable that holds the agent in an edited file, and the prefix of the other generated names. */
 const NAME = '$probewright';
+/**
+ * The text that must stay first in a file: a byte order mark, a shebang, and directives such as
+ * `'use strict'`.
+ */
 const PROLOGUE =
   /^\uFEFF?(?:#!.*\r?\n)?(?:(?:\s|\/\/.*[\r\n]|\/\*[^*]*\*+(?:[^/*][^*]*\*+)*\/)*(?:"use [\w ]+"|'use [\w ]+');?)*/;
 const ESM_SYNTAX = /\b(?:import\s*[\s{*"'][^(]|export\s*[\s{*])/;
 const COMMONJS_SYNTAX = /\brequire\s*\(|\bmodule\.exports\b|\bexports\b/;
+const IDENTIFIER = /^[\w$]+$/;
+
+/** Formats a name for an `import` or `export` clause, with quotes unless it is an identifier. */
+const formatExportName = (name: string): string => (IDENTIFIER.test(name) ? name : json(name));
 
 export function editModule(
   source: string,
@@ -37,37 +53,34 @@ export function editModule(
   const text = new MagicString(source);
   const isEsm = isEsModule(source, path) && !(keepsScripts && isScript(source, path));
   const uses = ['extras', ...probes.map((id) => `probe.${id}`)];
-  const imports = [
-    ['agent', 'agent', NAME],
-    ...uses.map((module, index) => [module, 'use', `${NAME}${index}`]),
-  ].map(([module, name, local]) =>
+  const generateImport = (module: string, name: string, local: string) =>
     isEsm
-      ? `import{${name} as ${local}}from${specifierOf(module as string)};`
-      : `var ${local}=require(${specifierOf(module as string)}).${name};`,
-  );
+      ? `import{${name} as ${local}}from${getVirtualSpecifier(module)};`
+      : `var ${local}=require(${getVirtualSpecifier(module)}).${name};`;
+  const imports = [
+    generateImport('agent', 'agent', NAME),
+    ...uses.map((module, index) => generateImport(module, 'use', `${NAME}${index}`)),
+  ];
   const statements = isEsm && (target || externals.length > 0) ? parseFile(source, path).program.body : [];
   const rebound = statements.filter(
     (node): node is ImportDeclaration =>
-      node.type === 'ImportDeclaration' && externals.includes(packageNameOf(node.source.value)),
+      node.type === 'ImportDeclaration' && externals.includes(getPackageName(node.source.value)),
   );
   const head = [
     ...imports,
-    ...rebound.map((node) => `${NAME}.modules.willRebind(${json(packageNameOf(node.source.value))});`),
-    // In a cycle of CommonJS, the function may not be there yet.
+    ...rebound.map((node) => `${NAME}.modules.willRebind(${json(getPackageName(node.source.value))});`),
+    // In a cycle of CommonJS modules, `use` may not have been exported yet.
     ...uses.map((_, index) => `${NAME}${index}?.();`),
     builtIns.length > 0 ? `${NAME}.modules.builtIns(${json(builtIns)});` : '',
     ...rebound.map((node, index) => rebindImport(text, node, `${NAME}External${index}`)),
   ];
   text.appendLeft(PROLOGUE.exec(source)?.[0].length ?? 0, `;${head.join('')}`);
-  if (target)
-    text.append(
-      isEsm
-        ? offerExports(text, statements, target)
-        : `\n;${NAME}.modules.commonJs(${json(target)},module);\n`,
-    );
+  if (target && isEsm) text.append(exposeExports(text, statements, target));
+  else if (target) text.append(`\n;${NAME}.modules.commonJs(${json(target)},module);\n`);
   return text;
 }
 
+/** Parses the file only if its extension and a text search leave the answer open. */
 function isEsModule(source: string, path: string): boolean {
   if (/\.m[jt]s$/.test(path) || !COMMONJS_SYNTAX.test(source))
     return !/\.c[jt]s$/.test(path) || ESM_SYNTAX.test(source);
@@ -77,7 +90,9 @@ function isEsModule(source: string, path: string): boolean {
   );
 }
 
-/** A file with the syntax of neither kind of module, which Node runs as CommonJS. An `import` would make it strict. */
+/**
+ * Whether Node runs a file without module syntax as CommonJS. Adding an `import` would put it in strict mode.
+ */
 function isScript(source: string, path: string): boolean {
   return (
     path.endsWith('.js') &&
@@ -86,36 +101,44 @@ function isScript(source: string, path: string): boolean {
   );
 }
 
-/** Puts other text in the place of a stretch, and keeps its line ends. */
+/** Replaces a range but keeps its line breaks, so that line numbers stay the same. */
 function replace(text: MagicString, start: number, end: number, replacement: string): void {
   text.update(start, end, replacement + text.original.slice(start, end).replace(/[^\n]/g, ''));
 }
 
-/** The names that an import binds come from the agent's view of that module instead. */
+/**
+ * Turns an import of an external package into a namespace import. Returns code that declares the original
+ * bindings from the agent's view of that namespace, which includes the probes' wrappers.
+ */
 function rebindImport(text: MagicString, node: ImportDeclaration, namespace: string): string {
   const specifiers = node.specifiers.filter(
-    (each) => each.type !== 'ImportSpecifier' || each.importKind !== 'type',
+    (specifier) => specifier.type !== 'ImportSpecifier' || specifier.importKind !== 'type',
   );
   if (node.importKind === 'type' || specifiers.length === 0) return '';
-  const { value: specifier } = node.source;
-  replace(text, startOf(node), startOf(node.source), `import*as ${namespace} from`);
-  const view = `${NAME}.modules.external(${json(packageNameOf(specifier))},${namespace},${specifier === packageNameOf(specifier)})`;
-  const bindings = specifiers.map((each) => {
-    const key = each.type === 'ImportSpecifier' ? keyName(each.imported, false) : 'default';
-    return `${each.local.name}=${namespace}View${each.type === 'ImportNamespaceSpecifier' ? '' : `[${json(key)}]`}`;
+  replace(text, getStart(node), getStart(node.source), `import*as ${namespace} from`);
+  const packageName = getPackageName(node.source.value);
+  const isMainEntry = node.source.value === packageName;
+  const view = `${namespace}View`;
+  const bindings = specifiers.map((specifier) => {
+    if (specifier.type === 'ImportNamespaceSpecifier') return `${specifier.local.name}=${view}`;
+    const key = specifier.type === 'ImportSpecifier' ? keyName(specifier.imported, false) : 'default';
+    return `${specifier.local.name}=${view}[${json(key)}]`;
   });
-  return `const ${namespace}View=${view},${bindings};`;
+  return `const ${view}=${NAME}.modules.external(${json(packageName)},${namespace},${isMainEntry}),${bindings};`;
 }
 
-/** Each export that cannot change by itself gets a variable of its own, which a probe can set. */
-function offerExports(text: MagicString, statements: readonly Node[], target: BundledFile): string {
+/**
+ * Makes an ES module's exports replaceable. Removes the `export` keywords, and returns code that exports a
+ * copy of each binding and passes a getter and a setter for it to the agent. A `let` variable is exported
+ * directly and cannot be replaced, because a copy would miss the module's own assignments.
+ */
+function exposeExports(text: MagicString, statements: readonly Node[], target: BundledFile): string {
   const exported: [name: string, local: string][] = [];
-  const tail: string[] = [];
-  const changing = new Set<string>();
+  const mutableNames = new Set<string>();
   for (const node of statements) {
     const declaration = node.type === 'ExportNamedDeclaration' ? node.declaration : node;
     if (declaration?.type === 'VariableDeclaration' && declaration.kind === 'let')
-      for (const { id } of declaration.declarations) eachBound(id, (name) => changing.add(name));
+      for (const { id } of declaration.declarations) forEachBoundName(id, (name) => mutableNames.add(name));
   }
   for (const node of statements) {
     if (node.type === 'ExportDefaultDeclaration') exported.push(['default', unexportDefault(text, node)]);
@@ -123,64 +146,70 @@ function offerExports(text: MagicString, statements: readonly Node[], target: Bu
       exported.push(...unexport(text, node, exported.length));
   }
 
-  const own = exported.map(([name, local], index) => ({
-    name: json(name),
+  const bindings = exported.map(([name, local], index) => ({
+    name,
     local,
-    copy: changing.has(local) ? local : `${NAME}Export${index}`,
+    copy: mutableNames.has(local) ? local : `${NAME}Export${index}`,
   }));
-  const copies = own.filter(({ local, copy }) => local !== copy);
-  const stars = statements.flatMap((node) =>
-    node.type === 'ExportAllDeclaration' ? [json(node.source.value)] : [],
+  const starSources = statements.flatMap((node) =>
+    node.type === 'ExportAllDeclaration' ? [node.source.value] : [],
   );
-  tail.push(...stars.map((from, index) => `import*as ${NAME}All${index} from${from};`));
-  tail.push(...copies.map(({ local, copy }) => `var ${copy}=${local};`));
-  tail.push(`export{${own.map(({ name, copy }) => `${copy} as ${name.replace(/^"([\w$]+)"$/, '$1')}`)}};`);
-  const accessors = own.map(
-    ({ name, local, copy }) =>
-      `get ${name}(){return ${copy}},set ${name}(${NAME}Value){${local === copy ? '' : `${copy}=${NAME}Value`}}`,
-  );
-  tail.push(
-    `${NAME}.modules.esm(${json(target)},{${stars.map((_, index) => `...${NAME}All${index}`)}},{${accessors}});`,
-  );
+  const starExports = starSources.map((_, index) => `...${NAME}All${index}`);
+  const accessors = bindings.map(({ name, local, copy }) => {
+    const assignment = local === copy ? '' : `${copy}=${NAME}Value`;
+    return `get ${json(name)}(){return ${copy}},set ${json(name)}(${NAME}Value){${assignment}}`;
+  });
+  const tail = [
+    ...starSources.map((from, index) => `import*as ${NAME}All${index} from${json(from)};`),
+    ...bindings.filter(({ local, copy }) => local !== copy).map(({ local, copy }) => `var ${copy}=${local};`),
+    `export{${bindings.map(({ name, copy }) => `${copy} as ${formatExportName(name)}`)}};`,
+    `${NAME}.modules.esm(${json(target)},{${starExports}},{${accessors}});`,
+  ];
   return `\n;${tail.join('')}\n`;
 }
 
+/** Removes `export default`, and returns the name of the local variable that holds the value. */
 function unexportDefault(text: MagicString, node: ExportDefaultDeclaration): string {
   const { declaration } = node;
   const isDeclared = declaration.type === 'FunctionDeclaration' || declaration.type === 'ClassDeclaration';
-  const start = (declaration.extra?.parenStart as number | undefined) ?? startOf(declaration);
+  const start = (declaration.extra?.parenStart as number | undefined) ?? getStart(declaration);
   if (isDeclared && declaration.id) {
-    replace(text, startOf(node), start, '');
+    replace(text, getStart(node), start, '');
     return declaration.id.name;
   }
-  // As a property, so that a function is still named `default`.
-  replace(text, startOf(node), start, `var ${NAME}Default={default:`);
-  text.appendLeft(endOf(node) - (text.original[endOf(node) - 1] === ';' ? 1 : 0), '}.default;');
+  // Evaluate the value as a property named `default`, so that an anonymous function still gets that name.
+  replace(text, getStart(node), start, `var ${NAME}Default={default:`);
+  text.appendLeft(getEnd(node) - (text.original[getEnd(node) - 1] === ';' ? 1 : 0), '}.default;');
   return `${NAME}Default`;
 }
 
+/**
+ * Removes a named export, and returns its `[exported name, local variable]` pairs. A re-export becomes an
+ * import. `count` is the number of earlier exports, which keeps generated names unique.
+ */
 function unexport(text: MagicString, node: ExportNamedDeclaration, count: number): [string, string][] {
   const { declaration, source } = node;
   const found: [string, string][] = [];
   if (declaration) {
     if (declaration.type === 'VariableDeclaration')
-      for (const { id } of declaration.declarations) eachBound(id, (name) => found.push([name, name]));
+      for (const { id } of declaration.declarations) forEachBoundName(id, (name) => found.push([name, name]));
     else if (declaration.type === 'FunctionDeclaration' || declaration.type === 'ClassDeclaration')
-      eachBound(declaration.id ?? null, (name) => found.push([name, name]));
-    if (found.length > 0) replace(text, startOf(node), startOf(declaration), '');
+      forEachBoundName(declaration.id ?? null, (name) => found.push([name, name]));
+    if (found.length > 0) replace(text, getStart(node), getStart(declaration), '');
     return found;
   }
-  const imports = node.specifiers.flatMap((each, index) => {
-    if (each.type === 'ExportSpecifier' && each.exportKind === 'type') return [];
-    const inner = each.type === 'ExportSpecifier' ? (keyName(each.local, false) as string) : undefined;
-    const local = source ? `${NAME}From${count + index}` : (inner as string);
-    found.push([keyName(each.exported, false) as string, local]);
-    return source
-      ? [
-          `import${inner ? `{${/^[\w$]+$/.test(inner) ? inner : json(inner)} as ${local}}` : `*as ${local} `}from${json(source.value)};`,
-        ]
-      : [];
-  });
-  replace(text, startOf(node), endOf(node), `;${imports.join('')}`);
+  const imports: string[] = [];
+  for (const [index, specifier] of node.specifiers.entries()) {
+    if (specifier.type === 'ExportSpecifier' && specifier.exportKind === 'type') continue;
+    // `export * as name from` has no original name.
+    const original =
+      specifier.type === 'ExportSpecifier' ? (keyName(specifier.local, false) as string) : undefined;
+    const local = source ? `${NAME}From${count + index}` : (original as string);
+    found.push([keyName(specifier.exported, false) as string, local]);
+    if (!source) continue;
+    const clause = original ? `{${formatExportName(original)} as ${local}}` : `*as ${local} `;
+    imports.push(`import${clause}from${json(source.value)};`);
+  }
+  replace(text, getStart(node), getEnd(node), `;${imports.join('')}`);
   return found;
 }

@@ -1,8 +1,24 @@
+/** The options of the esbuild, Rolldown, Rollup, Vite and webpack plugins. */
 export interface BundlerOptions {
-  /** The app's folder, with its package.json and `.otel.yml`. It is the bundler's own root unless given. */
+  /**
+   * The app's folder, which contains its package.json and `.otel.yml`. A relative path is resolved against
+   * the default, which is the bundler's own root: `absWorkingDir` in esbuild, `cwd` in Rolldown, `root` in
+   * Vite, `context` in webpack, and otherwise the working directory.
+   */
   readonly root?: string;
-  /** Prints only what was skipped, and mistakes. */
+  /**
+   * Omits the list of instrumented libraries and rules from the summary that the build prints to stderr.
+   * Skipped libraries, skipped rules and configuration errors are still printed.
+   *
+   * @defaultValue `false`
+   */
   readonly quiet?: boolean;
-  /** Replaces the function names and paths that the plugin adds with hashes. It needs `PROBEWRIGHT_CONCEAL_SEED`. */
+  /**
+   * Replaces the function names and file paths that the plugin adds to the bundle with hashes, so spans
+   * report the hashes too. The environment variable `PROBEWRIGHT_CONCEAL_SEED` must hold a secret of at least
+   * 16 characters, or the build fails. `probewright reverse` translates the hashes back.
+   *
+   * @defaultValue `false`
+   */
   readonly conceal?: boolean;
 }

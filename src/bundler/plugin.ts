@@ -1,112 +1,117 @@
+// Connects `Build` to the five bundlers through unplugin, and holds the code that is specific to each.
 import { dirname, resolve } from 'node:path';
 import { createUnplugin, type UnpluginContextMeta, type UnpluginOptions } from 'unplugin';
 import { Build, type IsExternal } from './build.js';
 import type { BundlerOptions } from './options.js';
-import { virtualFileOf, virtualNameOf } from './virtual-modules.js';
+import { getVirtualFileName, getVirtualName } from './virtual-modules.js';
 import { isWebpackExternal } from './webpack-externals.js';
 import { runAfterTypeCheck } from './webpack-loaders.js';
 
 const NAME = 'probewright';
-const VIRTUAL = '\0probewright-';
-// Otherwise Rollup's CommonJS plugin loads what is resolved, and waits for the transform that has asked.
+const VIRTUAL_PREFIX = '\0probewright-';
+// Resolve as `require` does. Otherwise Rollup's CommonJS plugin loads the resolved module, and deadlocks by
+// waiting for the transform that is resolving it.
 const AS_REQUIRE = { custom: { 'node-resolve': { isRequire: true } } };
-// Rollup's own way to say `enforce: 'pre'`.
-const FIRST = { order: 'pre' };
-const CODE = /\.[cm]?[jt]sx?$/;
+// Rollup's equivalent of `enforce: 'pre'`.
+const RUN_FIRST = { order: 'pre' };
+const CODE_FILE = /\.[cm]?[jt]sx?$/;
 
-/** What some of the bundlers have on a hook's `this`. */
+/** The methods that only some bundlers provide on a hook's `this`. */
 interface HookContext {
   getCombinedSourcemap?(): { sourcesContent?: unknown[] };
   getNativeBuildContext?(): { inputSourceMap?: unknown };
   resolve?(specifier: string, importer: string, options: object): Promise<{ external?: unknown } | null>;
 }
 
-/** The source map of a compiler that has had a file before the plugin, as JSON. */
-function earlierMap(context: HookContext, source: string): string | undefined {
+/** Returns the source map, as JSON, of a compiler that processed the file before the plugin. */
+function getEarlierMap(context: HookContext, source: string): string | undefined {
   const combined = context.getCombinedSourcemap?.();
-  // Where it has none, Rollup makes one up that leads to the text itself.
+  // If there is no earlier map, Rollup generates an identity map whose source is the text itself.
   const map =
     context.getNativeBuildContext?.().inputSourceMap ??
     (combined?.sourcesContent?.[0] === source ? undefined : combined);
-  return typeof map === 'string' ? map : map ? JSON.stringify(map) : undefined;
+  if (typeof map === 'string') return map;
+  return map ? JSON.stringify(map) : undefined;
 }
 
 function createPlugin(
   { root, quiet = false, conceal = false }: BundlerOptions = {},
   { framework }: UnpluginContextMeta,
 ): UnpluginOptions {
-  // The others parse a script as an ES module anyway, and may have no plugin for CommonJS.
+  // Rollup, Rolldown and Vite parse a script as an ES module anyway, and may lack a plugin for CommonJS.
   const keepsScripts = framework === 'esbuild' || framework === 'webpack';
   let bundlerRoot = process.cwd();
-  let askBundler: IsExternal | undefined;
-  let started: Promise<Build> | undefined;
-  const build = () => {
-    started ??= Build.start(resolve(bundlerRoot, root ?? '.'), { keepsScripts, conceal });
-    return started;
+  let nativeIsExternal: IsExternal | undefined;
+  let buildPromise: Promise<Build> | undefined;
+  const getBuild = () => {
+    buildPromise ??= Build.start(resolve(bundlerRoot, root ?? '.'), { keepsScripts, conceal });
+    return buildPromise;
   };
 
   return {
     name: NAME,
-    // Before TypeScript is compiled, which would drop the directives.
+    // Run before TypeScript is compiled, because compiling removes the directive comments.
     enforce: 'pre',
 
     async buildStart() {
-      started = undefined;
-      await build();
+      buildPromise = undefined;
+      await getBuild();
     },
     resolveId: {
-      ...FIRST,
+      ...RUN_FIRST,
       filter: { id: /probewright/ },
       handler(specifier) {
-        const name = virtualNameOf(specifier);
-        return name && VIRTUAL + virtualFileOf(name, keepsScripts);
+        const name = getVirtualName(specifier);
+        return name && VIRTUAL_PREFIX + getVirtualFileName(name, keepsScripts);
       },
     },
     load: {
       filter: { id: /^\0probewright-[\w.-]+\.[cm]js$/ },
       handler: async (id) => ({
-        code: (await build()).load(id.slice(VIRTUAL.length)),
-        // Or the bundle's map would repeat this code, which has paths of this machine in it.
+        code: (await getBuild()).load(id.slice(VIRTUAL_PREFIX.length)),
+        // Without this empty map, the bundle's source map would contain the module, with the build machine's
+        // paths.
         map: { version: 3, sources: ['probewright'], sourcesContent: [' '], names: [], mappings: 'AAAA' },
       }),
     },
     transform: {
-      ...FIRST,
-      filter: { id: CODE },
+      ...RUN_FIRST,
+      filter: { id: CODE_FILE },
       async handler(source, id) {
-        const current = await build();
+        const current = await getBuild();
         const { file } = current.inspection.configuration;
-        if (file && !id.includes('\0')) this.addWatchFile(file);
+        // By convention, a null byte marks a plugin's virtual module.
+        if (id.includes('\0')) return undefined;
+        if (file) this.addWatchFile(file);
         const context = this as HookContext;
         const isExternal =
-          askBundler ??
+          nativeIsExternal ??
           (async (specifier, importer) =>
             Boolean((await context.resolve?.(specifier, importer, AS_REQUIRE))?.external));
-        const result = id.includes('\0')
-          ? undefined
-          : await current.transform(source, id, {
-              isExternal,
-              earlierMap: () => earlierMap(context, source),
-            });
+        const result = await current.transform(source, id, {
+          isExternal,
+          earlierMap: () => getEarlierMap(context, source),
+        });
         return result && { code: result.code, map: JSON.parse(result.map) };
       },
     },
     async buildEnd() {
-      const finished = await started?.catch(() => undefined);
+      const finished = await buildPromise?.catch(() => undefined);
       process.stderr.write(finished?.summary.format(quiet) ?? '');
     },
 
     esbuild: {
       setup(esbuild) {
         bundlerRoot = esbuild.initialOptions.absWorkingDir ?? bundlerRoot;
-        askBundler = async (specifier, importer) =>
-          (
-            await esbuild.resolve(specifier, {
-              kind: 'import-statement',
-              importer,
-              resolveDir: dirname(importer),
-            })
-          ).external;
+        nativeIsExternal = async (specifier, importer) => {
+          const resolveDir = dirname(importer);
+          const resolved = await esbuild.resolve(specifier, {
+            kind: 'import-statement',
+            importer,
+            resolveDir,
+          });
+          return resolved.external;
+        };
       },
     },
     rolldown: {
@@ -128,7 +133,7 @@ function createPlugin(
         ),
       );
       bundlerRoot = context;
-      askBundler = (specifier, importer) => isWebpackExternal(options.externals, specifier, importer);
+      nativeIsExternal = (specifier, importer) => isWebpackExternal(options.externals, specifier, importer);
     },
   };
 }

@@ -1,24 +1,33 @@
 import { isBuiltin } from 'node:module';
 
+/**
+ * Matches `from`, `import` or `require(` followed by a bare specifier. Captures the keyword and the
+ * specifier.
+ */
 const SPECIFIER = /\b(from|import\s*\(?|require\s*\()\s*["'`]([^"'`\s./#][^"'`\s]*)["'`]/g;
 
-export interface Mentions {
-  /** A specifier for each package that a file seems to load. One in a comment only costs a look. */
+export interface Specifiers {
+  /**
+   * Maps the name of each package that the file loads to one of the specifiers that it uses for that package.
+   */
   readonly packages: ReadonlyMap<string, string>;
-  /** Node's own modules that it imports. */
+  /** The built-in modules of Node that the file loads with `import`, each with the `node:` prefix. */
   readonly builtIns: readonly string[];
 }
 
-export const packageNameOf = (specifier: string): string =>
+export const getPackageName = (specifier: string): string =>
   specifier.split('/', specifier.startsWith('@') ? 2 : 1).join('/');
 
-export function findMentions(source: string): Mentions {
+/**
+ * Finds specifiers by a text search, without parsing. A false match in a comment costs only an extra lookup.
+ */
+export function findSpecifiers(source: string): Specifiers {
   const packages = new Map<string, string>();
   const builtIns = new Set<string>();
-  for (const [, how = '', specifier = ''] of source.matchAll(SPECIFIER)) {
+  for (const [, keyword = '', specifier = ''] of source.matchAll(SPECIFIER)) {
     if (!isBuiltin(specifier) && !specifier.startsWith('node:'))
-      packages.set(packageNameOf(specifier), specifier);
-    else if (!how.startsWith('require')) builtIns.add(specifier.replace(/^(node:)?/, 'node:'));
+      packages.set(getPackageName(specifier), specifier);
+    else if (!keyword.startsWith('require')) builtIns.add(specifier.replace(/^(node:)?/, 'node:'));
   }
   return { packages, builtIns: [...builtIns] };
 }

@@ -4,12 +4,13 @@ import type { Inspection } from '../inspection/inspect.js';
 import { problemLines } from '../inspection/sources.js';
 import type { FileReport } from '../rules/protocol.js';
 
-/** What a build has instrumented, and what it has skipped and why. */
-export class Summary {
+/** Collects what a build has instrumented and skipped, for the report that is printed when the build ends. */
+export class BuildSummary {
   readonly #inspection: Inspection;
   readonly #concealer: Concealer | undefined;
   readonly #instrumented = new Set<string>();
   readonly #skipped = new Set<string>();
+  /** Maps a probe's description to a bundled package that the probe should instrument. */
   readonly #expected = new Map<string, string>();
   readonly #reports = new Map<string, FileReport>();
 
@@ -18,25 +19,31 @@ export class Summary {
     this.#inspection = inspection;
   }
 
-  instrumented(what: string, by: string): void {
+  addInstrumented(what: string, by: string): void {
     this.#instrumented.add(`${what}, by ${by}`);
   }
 
-  /** A library of this probe's is in the bundle, so some file should be instrumented by it. */
-  expected(what: string, by: string): void {
+  /**
+   * Records that a package targeted by a probe is bundled. `format` warns if the probe then matches no file.
+   */
+  addExpected(what: string, by: string): void {
+    // Keep the first package in sort order, so that the report does not depend on the order of the files.
     this.#expected.set(by, [what, this.#expected.get(by) ?? what].sort()[0] as string);
   }
 
-  skipped(what: string, reason: string): void {
+  addSkipped(what: string, reason: string): void {
     this.#skipped.add(`${what}: ${reason}`);
   }
 
-  rewritten(report: FileReport): void {
+  addReport(report: FileReport): void {
     this.#reports.set(report.path, report);
   }
 
-  /** With `onlyTroubles`, a build without any gives no text. */
-  format(onlyTroubles: boolean): string {
+  /**
+   * Returns the report. With `onlyProblems`, it omits what was instrumented, so it is empty for a clean
+   * build.
+   */
+  format(onlyProblems: boolean): string {
     const { rules, assembly, mistakes } = this.#inspection;
     const reports = [...this.#reports.values()];
     const instrumented = [...this.#instrumented].sort();
@@ -59,7 +66,7 @@ export class Summary {
         skipped.push(`${label}: it matches nothing in the bundle, and rules do not reach external packages`);
     }
     const lines = [
-      ...(onlyTroubles
+      ...(onlyProblems
         ? []
         : ["Node's own modules and fetch", ...instrumented].map((line) => `instrumented ${line}`)),
       ...skipped.map((line) => `skipped ${line}`),

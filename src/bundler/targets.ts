@@ -6,9 +6,11 @@ import { findInstalled } from '../inspection/installed.js';
 import { coverSameLibrary } from '../instrumentation/assemble.js';
 import { watchesOf, whyUnsupported } from '../instrumentation/targets.js';
 import type { Manifest } from '../probe/define.js';
-import type { Summary } from './summary.js';
+import type { BuildSummary } from './summary.js';
 
-/** Whether a probe has work to do without any library. */
+/**
+ * Whether a probe is useful without any library: it has no targets, or it targets a built-in module of Node.
+ */
 export function isForNode({ targets = [] }: Manifest): boolean {
   return targets.length === 0 || targets.some((target) => isBuiltIn(target.package));
 }
@@ -16,86 +18,98 @@ export function isForNode({ targets = [] }: Manifest): boolean {
 interface Candidate {
   readonly id: string;
   readonly watches: readonly Watch[];
-  /** Whether it is named under `use`, and so may know only the files that Node would load. */
-  readonly isUsed: boolean;
-  /** Whether it comes into a bundle with its library. The others are in every bundle. */
+  /** Whether the probe is listed under `use`. Such a probe may target only the files that Node would load. */
+  readonly isFromUse: boolean;
+  /** Whether the probe is bundled only when its library is. All other probes are in every bundle. */
   readonly isOnDemand: boolean;
-  /** Why it is not to run, if it is not. */
-  readonly whyOff: string | undefined;
+  /** Set if the probe is disabled, or is replaced by an OpenTelemetry instrumentation. */
+  readonly disabledReason: string | undefined;
 }
 
-/** Matches files and packages to probes, by the same tests as the hooks, and tells the summary. */
+/** Matches files and packages to probes with the same tests as the module hooks, and records the results. */
 export class Targets {
   readonly #candidates: readonly Candidate[];
-  readonly #summary: Summary;
+  readonly #summary: BuildSummary;
 
-  constructor({ assembly, settings }: Inspection, summary: Summary) {
+  constructor({ assembly, settings }: Inspection, summary: BuildSummary) {
     const { probes, used } = assembly;
     const isOn = (id: string) => settings.probes[id]?.enabled !== false;
     const instrumentations = used.probes.filter(({ id, definition }) => definition.standsFor && isOn(id));
     this.#summary = summary;
     this.#candidates = probes.map((probe) => {
       const { id, definition } = probe;
-      const isUsed = used.probes.includes(probe);
-      const rival = isUsed
+      const isFromUse = used.probes.includes(probe);
+      const replacement = isFromUse
         ? undefined
         : instrumentations.find((other) => coverSameLibrary(definition, other.definition));
+      let disabledReason: string | undefined;
+      if (replacement) disabledReason = `${replacement.id} takes the place of the probe "${id}"`;
+      else if (!isOn(id)) disabledReason = `the probe "${id}" is disabled`;
       return {
         id,
         watches: watchesOf(definition, settings.probes[id]?.versions as string | undefined),
-        isUsed,
-        isOnDemand: !isUsed && !isForNode(definition),
-        whyOff: rival
-          ? `${rival.id} takes the place of the probe "${id}"`
-          : isOn(id)
-            ? undefined
-            : `the probe "${id}" is disabled`,
+        isFromUse,
+        isOnDemand: !isFromUse && !isForNode(definition),
+        disabledReason,
       };
     });
   }
 
-  /** For a file that goes into the bundle: how to offer it, and the probes to take in for that. */
+  /**
+   * If probes target a bundled file, returns its description for the agent and the probes to add to the
+   * bundle.
+   */
   match(path: string): { file: BundledFile; probes: string[] } | undefined {
     const location = locate(path);
     if (!location) return undefined;
     const { name, version, root, entries } = location.copy;
-    const covering = this.#judge(location.copy);
-    for (const { id, isUsed } of covering)
-      if (isUsed) this.#summary.expected(`${name} ${version}`, `the probe "${id}"`);
+    const covering = this.#findSupportingProbes(location.copy);
+    for (const { id, isFromUse } of covering)
+      if (isFromUse) this.#summary.addExpected(`${name} ${version}`, `the probe "${id}"`);
     const matching = covering.filter(({ watches }) => watches.some((watch) => selects(watch, location)));
     if (matching.length === 0) return undefined;
-    for (const { id } of matching) this.#summary.instrumented(`${name} ${version}`, `the probe "${id}"`);
+    for (const { id } of matching) this.#summary.addInstrumented(`${name} ${version}`, `the probe "${id}"`);
     const file = {
       package: name,
       version,
       file: relative(root, path).replaceAll(sep, '/'),
       isEntry: entries.includes(path),
     };
-    return { file, probes: onDemand(matching) };
+    return { file, probes: getOnDemandIds(matching) };
   }
 
-  /** For a package that stays outside: the probes for it and for what it may load, and whether it is a target itself. */
+  /**
+   * Returns the probes for an external package and its dependencies, and whether a probe targets the package
+   * itself.
+   */
   matchExternal(copy: PackageCopy): { probes: string[]; isTarget: boolean } {
-    const copies = [copy, ...findInstalled(copy.root, 'needs').map((each) => each.copy)];
-    const matching = copies.flatMap((each) => {
-      const own = this.#judge(each);
-      for (const { id } of own)
-        this.#summary.instrumented(`${each.name} ${each.version}`, `the probe "${id}", at run time`);
-      return own;
+    const copies = [copy, ...findInstalled(copy.root, 'needs').map((installed) => installed.copy)];
+    const matching = copies.flatMap((reachable) => {
+      const probes = this.#findSupportingProbes(reachable);
+      for (const { id } of probes)
+        this.#summary.addInstrumented(
+          `${reachable.name} ${reachable.version}`,
+          `the probe "${id}", at run time`,
+        );
+      return probes;
     });
-    return { probes: onDemand(matching), isTarget: this.#judge(copy).length > 0 };
+    return { probes: getOnDemandIds(matching), isTarget: this.#findSupportingProbes(copy).length > 0 };
   }
 
   isWatched(builtIn: string): boolean {
     return this.#candidates.some(({ watches }) => watches.some((watch) => watch.package === builtIn));
   }
 
-  #judge(copy: PackageCopy): Candidate[] {
-    return this.#candidates.filter(({ id, watches, whyOff }) => {
+  /**
+   * Returns the enabled probes that support a package's version, and records why its other probes are
+   * skipped.
+   */
+  #findSupportingProbes(copy: PackageCopy): Candidate[] {
+    return this.#candidates.filter(({ id, watches, disabledReason }) => {
       if (!watches.some((watch) => watch.package === copy.name)) return false;
-      const reason = whyOff ?? whyUnsupported(id, watches, copy);
+      const reason = disabledReason ?? whyUnsupported(id, watches, copy);
       if (reason)
-        this.#summary.skipped(
+        this.#summary.addSkipped(
           `${copy.name} ${copy.version}`,
           reason.replace(`${copy.name} ${copy.version} `, 'it '),
         );
@@ -104,6 +118,6 @@ export class Targets {
   }
 }
 
-const onDemand = (candidates: readonly Candidate[]): string[] => [
-  ...new Set(candidates.filter((each) => each.isOnDemand).map(({ id }) => id)),
+const getOnDemandIds = (candidates: readonly Candidate[]): string[] => [
+  ...new Set(candidates.filter(({ isOnDemand }) => isOnDemand).map(({ id }) => id)),
 ];

@@ -1,5 +1,10 @@
-// The modules that the plugin adds to a bundle. Each exports a function that its importers call, as a
-// bundler may drop an import that is there only for its effect.
+// Generates the virtual modules that the plugin adds to a bundle:
+// - `agent` contains the core files and starts the agent;
+// - `extras` adds the configured rules, the modules under `use`, and the probes that need no library;
+// - `probe.<id>` adds one built-in probe;
+// - `entry.<name>` replaces an import of `probewright`, `probewright/probe` or `probewright/probes/<id>`.
+// `extras` and `probe.<id>` export a `use` function that importers call, because a bundler may remove an
+// import that has only side effects.
 
 import { fileURLToPath } from 'node:url';
 import type { BuildData, BundledRule } from '../agent/in-bundle.js';
@@ -12,50 +17,65 @@ import { MARK } from '../rules/protocol.js';
 import { splitReference } from '../rules/references.js';
 import { bootstrap } from './bootstrap.js';
 import { createEmbeddedLoader } from './embedded-loader.js';
-import { coreFiles, filesFor } from './embedding.js';
+import { packCoreFiles, packExtraFiles } from './embedding.js';
 import { isForNode } from './targets.js';
 
-// It looks relative, so that no pattern for external packages takes it.
+// The prefix looks like a relative path, so that no pattern for external packages matches it.
 const PREFIX = './__probewright__/';
 const json = JSON.stringify;
 
-export const specifierOf = (name: string): string => json(`${PREFIX}${name}.mjs`);
+const PUBLIC_ENTRY = /^probewright(\/register|\/probe|\/probes\/[\w-]+|)$/;
 
-/** The virtual module that an import stands for. Probewright's own entry points are served from the bundle's copy. */
-export function virtualNameOf(specifier: string): string | undefined {
+/** Returns the specifier of a virtual module as a quoted string literal. */
+export const getVirtualSpecifier = (name: string): string => json(`${PREFIX}${name}.mjs`);
+
+/**
+ * Returns the name of the virtual module that a specifier refers to, or undefined for an ordinary specifier.
+ */
+export function getVirtualName(specifier: string): string | undefined {
   if (specifier.startsWith(PREFIX)) return specifier.slice(PREFIX.length, -'.mjs'.length);
-  const [, entry] = /^probewright(\/register|\/probe|\/probes\/[\w-]+|)$/.exec(specifier) ?? [];
+  const [, entry] = PUBLIC_ENTRY.exec(specifier) ?? [];
   if (entry === undefined) return undefined;
   return entry === '/register' ? 'extras' : `entry${entry || '/index'}`.replaceAll('/', '.');
 }
 
-const AGENT = `import { agent } from ${specifierOf('agent')};\n`;
-const adding = (entries: readonly string[], head = AGENT) =>
-  `${head}agent.loader?.add(${json(filesFor(entries))});\n`;
+const IMPORT_AGENT = `import { agent } from ${getVirtualSpecifier('agent')};\n`;
+/** Generates code that embeds the files for `entries`. `head` is the statement that imports the agent. */
+const generateAddFiles = (entries: readonly string[], head = IMPORT_AGENT) =>
+  `${head}agent.loader?.add(${json(packExtraFiles(entries))});\n`;
 
-/** The built-in probes that a probe names under `requires`. Those that it gives as factories, it has imported. */
-const requiredBy = ({ requires = [] }: Manifest): string[] =>
-  requires.flatMap((each) => (typeof each === 'string' ? [each] : requiredBy(each)));
+/**
+ * Returns the ids listed under a probe's `requires`. A probe listed as a factory is bundled through its
+ * import.
+ */
+const getRequiredProbeIds = ({ requires = [] }: Manifest): string[] =>
+  requires.flatMap((required) => (typeof required === 'string' ? [required] : getRequiredProbeIds(required)));
 
-/** A probe's factory is `module.exports` itself, which esbuild lets no ES module stand for. */
-export const virtualFileOf = (name: string, takesCommonJs: boolean): string =>
+/**
+ * `require('probewright/probes/<id>')` must return the probe's factory itself. Under esbuild an ES module
+ * cannot do that, so those entries are CommonJS if the bundler supports CommonJS.
+ */
+export const getVirtualFileName = (name: string, takesCommonJs: boolean): string =>
   `${name}.${takesCommonJs && name.startsWith('entry.probes.') ? 'cjs' : 'mjs'}`;
 
-export function virtualSource(file: string, inspection: Inspection, concealer?: Concealer): string {
+export function generateVirtualModule(file: string, inspection: Inspection, concealer?: Concealer): string {
   const [kind, ...rest] = file.split('.');
   const isCommonJs = rest.pop() === 'cjs';
-  if (kind === 'agent') return agentModule(inspection, concealer);
-  if (kind === 'extras') return extrasModule(inspection, concealer);
-  if (kind === 'entry') return entryModule(rest.join('/'), isCommonJs);
+  if (kind === 'agent') return generateAgentModule(inspection, concealer);
+  if (kind === 'extras') return generateExtrasModule(inspection, concealer);
+  if (kind === 'entry') return generateEntryModule(rest.join('/'), isCommonJs);
   const [id] = rest;
-  return `${adding([`probes/${id}`])}let isAdded;\nexport function use() { isAdded ??= [agent.addProbe(${json(id)})]; }\n`;
+  return `${generateAddFiles([`probes/${id}`])}let isAdded;\nexport function use() { isAdded ??= [agent.addProbe(${json(id)})]; }\n`;
 }
 
-function agentModule({ app, configuration, assembly, layers }: Inspection, concealer?: Concealer): string {
+function generateAgentModule(
+  { app, configuration, assembly, layers }: Inspection,
+  concealer?: Concealer,
+): string {
   const { subjects, used, resolved } = assembly;
   const data: BuildData = {
     app: { name: app.name, version: app.version },
-    // The environment that counts is that of the run.
+    // Leave out the build's environment variables. Only those at run time should apply.
     settings: mergeLayers(layers.filter((layer) => !resolved.variables.includes(layer))),
     use: configuration.use.map(({ specifier }) => specifier),
     usedManifests: used.probes.map(({ definition: { id, options = {}, standsFor } }) => ({
@@ -68,37 +88,48 @@ function agentModule({ app, configuration, assembly, layers }: Inspection, conce
   };
   const args = [
     json(String(createEmbeddedLoader)),
-    json(coreFiles()),
-    json({ ...(concealer ? concealed(data, concealer) : data), mark: MARK }),
+    json(packCoreFiles()),
+    json({ ...(concealer ? concealBuildData(data, concealer) : data), mark: MARK }),
   ];
   return `export const agent = (${bootstrap})(${args.join(', ')});\n`;
 }
 
-function concealed(data: BuildData, { ruleId }: Concealer): BuildData {
+/**
+ * Hashes the rule ids, and removes the `use` specifiers and option descriptions, which may reveal the app's
+ * names.
+ */
+function concealBuildData(data: BuildData, { ruleId }: Concealer): BuildData {
   const rules = Object.entries(data.settings.rules).map(([id, isOn]) => [ruleId(id), isOn]);
-  const bare = ([key, spec]: [string, object]) => [key, { ...spec, description: '' }];
+  const withoutDescription = ([key, spec]: [string, object]) => [key, { ...spec, description: '' }];
   return {
     ...data,
     isConcealed: true,
     settings: { ...data.settings, rules: Object.fromEntries(rules) },
     use: [],
-    usedManifests: data.usedManifests.map((each) => ({
-      ...each,
-      options: Object.fromEntries(Object.entries(each.options ?? {}).map(bare)),
+    usedManifests: data.usedManifests.map((manifest) => ({
+      ...manifest,
+      options: Object.fromEntries(Object.entries(manifest.options ?? {}).map(withoutDescription)),
     })),
-    // A file at run time can switch a foreign rule without repeating its pointcut.
+    // List every rule as foreign, so that a run-time `.otel.yml` can enable or disable one without its
+    // pointcut.
     foreignRuleIds: [...data.foreignRuleIds, ...data.ownRuleIds].map(ruleId),
     ownRuleIds: [],
   };
 }
 
-/** What comes from the app's configuration, and may import the app's own code. The agent runs by then. */
-function extrasModule({ assembly, rules, settings }: Inspection, concealer?: Concealer): string {
+/**
+ * This module may import the app's own code, so it is separate from `agent` and runs after the agent has
+ * started.
+ */
+function generateExtrasModule({ assembly, rules, settings }: Inspection, concealer?: Concealer): string {
   const { used, resolved } = assembly;
   const imports: string[] = [];
-  const indexOf = (url: string) => (imports.includes(url) ? imports.indexOf(url) : imports.push(url) - 1);
+  const addImport = (url: string): string => {
+    if (!imports.includes(url)) imports.push(url);
+    return `module${imports.indexOf(url)}`;
+  };
   const adviceModules: string[] = [];
-  const usedModules = used.modules.map(({ url, options }) => `[module${indexOf(url)}, ${json(options)}]`);
+  const usedModules = used.modules.map(({ url, options }) => `[${addImport(url)}, ${json(options)}]`);
   const bundledRules = rules
     .filter((rule) => resolved.rules.includes(rule) || used.rules.includes(rule))
     .map(({ id, enabled, spans, functions, folder }): BundledRule => {
@@ -107,11 +138,12 @@ function extrasModule({ assembly, rules, settings }: Inspection, concealer?: Con
         const url = resolveFrom(folder, module);
         if (url === undefined)
           throw new Error(`the module of ${target}, in the rule "${id}", cannot be found from ${folder}`);
-        const namespace = `module${indexOf(url)}`;
+        const namespace = addImport(url);
         const key = concealer?.hash(name) ?? name;
-        // A whole namespace would keep the name of each export through a minifier.
+        // Passing the whole namespace would stop a minifier from renaming the module's exports.
         const view = concealer ? `{ get ${key}() { return ${namespace}[${json(name)}]; } }` : namespace;
-        return { when, module: adviceModules.push(view) - 1, name: key };
+        adviceModules.push(view);
+        return { when, module: adviceModules.length - 1, name: key };
       });
       return {
         id: concealer?.ruleId(id) ?? id,
@@ -122,15 +154,18 @@ function extrasModule({ assembly, rules, settings }: Inspection, concealer?: Con
     });
 
   const probes = assembly.builtIns.filter(
-    (each) => isForNode(each) && settings.probes[each.id]?.enabled !== false,
+    (manifest) => isForNode(manifest) && settings.probes[manifest.id]?.enabled !== false,
   );
   const ids = probes.map(({ id }) => id);
   const required = used.probes
-    .flatMap(({ definition }) => requiredBy(definition))
-    .filter((id) => assembly.builtIns.some((each) => each.id === id));
+    .flatMap(({ definition }) => getRequiredProbeIds(definition))
+    .filter((id) => assembly.builtIns.some((manifest) => manifest.id === id));
   const hasBridge = used.probes.some(({ definition }) => definition.standsFor !== undefined);
   return [
-    adding([...[...ids, ...required].map((id) => `probes/${id}`), ...(hasBridge ? ['bridge'] : [])]),
+    generateAddFiles([
+      ...[...ids, ...required].map((id) => `probes/${id}`),
+      ...(hasBridge ? ['bridge'] : []),
+    ]),
     ...imports.map((url, index) => `import * as module${index} from ${json(fileURLToPath(url))};\n`),
     `agent.addExtras({ probes: ${json(ids)}, used: [${usedModules}], rules: ${json(bundledRules)}, `,
     `adviceModules: [${adviceModules}] });\n`,
@@ -138,9 +173,9 @@ function extrasModule({ assembly, rules, settings }: Inspection, concealer?: Con
   ].join('');
 }
 
-function entryModule(entry: string, isCommonJs: boolean): string {
-  const head = isCommonJs ? `const { agent } = require(${specifierOf('agent')});\n` : AGENT;
-  const loading = `${adding([entry], head)}const entry = agent.loader?.load(${json(`${entry}.cjs`)}) ?? {};\n`;
+function generateEntryModule(entry: string, isCommonJs: boolean): string {
+  const head = isCommonJs ? `const { agent } = require(${getVirtualSpecifier('agent')});\n` : IMPORT_AGENT;
+  const loading = `${generateAddFiles([entry], head)}const entry = agent.loader?.load(${json(`${entry}.cjs`)}) ?? {};\n`;
   if (isCommonJs) return `${loading}module.exports = entry;\n`;
   if (entry.startsWith('probes/'))
     return `${loading}export { entry as default, entry as "module.exports" };\n`;

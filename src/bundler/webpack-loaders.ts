@@ -7,23 +7,24 @@ interface Loader {
 const TS_LOADER = /[\\/]ts-loader[\\/]/;
 
 /**
- * ts-loader checks the types of whatever it is given, so the plugin must come after it. Rules then select in the
- * file on disk, and need a source map to find the compiled code. webpack runs a module's loaders from last to first.
+ * Reorders a module's loaders so that the plugin runs after ts-loader, which would otherwise type-check the
+ * generated code. It also enables ts-loader's source maps, because rules then select in the file on disk and
+ * need a map to find the compiled code. webpack runs loaders from last to first.
  */
-export function runAfterTypeCheck(loaders: Loader[], own: string): void {
-  const ownAt = loaders.findIndex(({ ident }) => ident === own);
-  const checkerAt = loaders.findIndex(({ loader }) => TS_LOADER.test(loader ?? ''));
-  const checker = loaders[checkerAt];
-  if (!checker || ownAt < checkerAt) return;
-  const given = checker.options ?? {};
+export function runAfterTypeCheck(loaders: Loader[], pluginIdent: string): void {
+  const pluginIndex = loaders.findIndex(({ ident }) => ident === pluginIdent);
+  const checkerIndex = loaders.findIndex(({ loader }) => TS_LOADER.test(loader ?? ''));
+  const checker = loaders[checkerIndex];
+  if (!checker || pluginIndex < checkerIndex) return;
+  const rawOptions = checker.options ?? {};
   const options: { transpileOnly?: unknown; compilerOptions?: object } =
-    typeof given === 'string' ? queryOptions(given) : given;
+    typeof rawOptions === 'string' ? parseQueryOptions(rawOptions) : rawOptions;
   if (options.transpileOnly === true) return;
   const compilerOptions = { ...options.compilerOptions, sourceMap: true, inlineSourceMap: false };
-  loaders[checkerAt] = { ...checker, options: { ...options, compilerOptions } };
-  loaders.splice(checkerAt, 0, ...loaders.splice(ownAt, 1));
+  loaders[checkerIndex] = { ...checker, options: { ...options, compilerOptions } };
+  loaders.splice(checkerIndex, 0, ...loaders.splice(pluginIndex, 1));
 }
 
-/** As in `ts-loader?configFile=build.json`. */
-const queryOptions = (query: string): object =>
+/** Parses loader options that are written as a query, as in `ts-loader?configFile=build.json`. */
+const parseQueryOptions = (query: string): object =>
   query.startsWith('{') ? JSON.parse(query) : Object.fromEntries(new URLSearchParams(query));

@@ -1,3 +1,6 @@
+// A concealed build replaces the app's function names, paths and rule ids with keyed hashes in the code that
+// Probewright adds. Anyone who has the seed and the source can translate them back with
+// `probewright reverse`.
 import { createHmac } from 'node:crypto';
 import { describeError } from '../base/diag.js';
 import { directiveNames } from '../rules/pointcuts.js';
@@ -5,28 +8,34 @@ import type { SiteTable } from '../rules/protocol.js';
 import type * as Rewriter from '../rules/rewriter/rewrite.js';
 import type { Inspection } from './inspect.js';
 
-const VARIABLE = 'PROBEWRIGHT_CONCEAL_SEED';
+const SEED_VARIABLE = 'PROBEWRIGHT_CONCEAL_SEED';
+/**
+ * In characters. A short seed could be found by brute force, from the hash of a name that is easy to guess.
+ */
 const MIN_SEED_LENGTH = 16;
 
-/** What a hash looks like. It is an identifier, so it can name a function. */
+/** Matches a hash. A hash is a valid identifier, so it can be the name of a function. */
 export const HASH = /pw_[0-9a-f]{10}(?![0-9a-f])/;
 
-/** Hashes by the seed in the environment. Dashboards are built on the results, so they must never change. */
+/**
+ * Reads the seed from the environment, and returns it with the hash function. Throws if the seed is missing
+ * or too short. Users build dashboards on the hashes, so the algorithm must never change.
+ */
 export function seededHash(): { seed: string; hashOf: (text: string) => string } {
-  const seed = process.env[VARIABLE]?.trim() ?? '';
+  const seed = process.env[SEED_VARIABLE]?.trim() ?? '';
   if (seed.length < MIN_SEED_LENGTH)
     throw new Error(
-      `${VARIABLE} ${seed ? `has ${seed.length} characters` : 'is not set'}; it must be a secret of at least ` +
+      `${SEED_VARIABLE} ${seed ? `has ${seed.length} characters` : 'is not set'}; it must be a secret of at least ` +
         `${MIN_SEED_LENGTH}, such as \`openssl rand -hex 16\` makes, and the same for every build`,
     );
   const hashOf = (text: string) => `pw_${createHmac('sha256', seed).update(text).digest('hex').slice(0, 10)}`;
   return { seed, hashOf };
 }
 
-/** Keeps the app's names and paths out of what one build adds to its code. */
+/** Hashes the names and paths of one build, and checks the output for hash collisions and for the seed. */
 export class Concealer {
   readonly #seed = seededHash();
-  readonly #texts = new Map<string, string>();
+  readonly #textsByHash = new Map<string, string>();
   readonly #configuredIds: ReadonlySet<string>;
   readonly #directives: readonly string[];
   #collision: string | undefined;
@@ -37,20 +46,29 @@ export class Concealer {
     this.#directives = ['otel:span', ...directiveNames([...rules, ...configured])];
   }
 
-  /** A collision is thrown by the next `check`, as the rewriter would take an error here for a file to skip. */
+  /**
+   * A collision is thrown later, by `check`. The rewriter would catch an error thrown here and just skip the
+   * file.
+   */
   hash(text: string): string {
     const hash = this.#seed.hashOf(text);
-    const other = this.#texts.get(hash) ?? text;
-    this.#texts.set(hash, other);
+    const other = this.#textsByHash.get(hash) ?? text;
+    this.#textsByHash.set(hash, other);
     if (other !== text)
-      this.#collision ??= `"${other}" and "${text}" both have the hash ${hash}; rename one of them, or change ${VARIABLE}`;
+      this.#collision ??= `"${other}" and "${text}" both have the hash ${hash}; rename one of them, or change ${SEED_VARIABLE}`;
     return hash;
   }
 
-  /** A rule is mostly named for what it selects. Those of probes keep their ids, by which the probes find them. */
+  /**
+   * Hashes the id of a configured rule, which often reveals what the rule selects. The rules of probes keep
+   * their ids, because the probes register them under those ids at run time.
+   */
   readonly ruleId = (id: string): string => (this.#configuredIds.has(id) ? this.hash(id) : id);
 
-  /** A concealed span reports the file that was rewritten, not its original source, so its path's hash is stable. */
+  /**
+   * A concealed span reports the file that was rewritten, not its original source, so its path's hash is
+   * stable.
+   */
   readonly table = ({ path, sites }: SiteTable): SiteTable => ({
     path: this.hash(path),
     sites: sites.map(({ source: _, ...site }) => ({
@@ -70,12 +88,14 @@ export class Concealer {
     }
   }
 
-  /** Call it for all that goes into the output, once its names are hashed. */
+  /**
+   * Throws after a hash collision, or if `output` contains the seed. Call this for all output, after hashing.
+   */
   check(output: string | Buffer, where: string): void {
     if (this.#collision) throw new Error(this.#collision);
     if (output.includes(this.#seed.seed))
       throw new Error(
-        `${where} holds the value of ${VARIABLE}, which must not be shipped; move that elsewhere`,
+        `${where} holds the value of ${SEED_VARIABLE}, which must not be shipped; move that elsewhere`,
       );
   }
 }

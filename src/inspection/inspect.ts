@@ -9,29 +9,42 @@ import { optionsOf } from '../config/schema.js';
 import { type Layer, mergeLayers, type Settings } from '../config/settings.js';
 import { readValues, type Values } from '../config/values.js';
 
-/** What the agent would make of a project. No code of the app has run, but the modules under `use` have. */
+/**
+ * The configuration, probes and rules that the agent would use for a project. The CLI and the bundler plugins
+ * work from an inspection. Creating one runs the modules listed under `use`, but no other code of the app.
+ */
 export interface Inspection {
   readonly app: App;
   readonly configuration: Configuration;
   readonly assembly: Assembly;
-  /** Every source of settings, the weakest first. */
+  /** The sources of settings, from the lowest precedence to the highest. */
   readonly layers: readonly Layer[];
   readonly settings: Settings;
-  /** The rules that are on. */
+  /** The enabled rules. */
   readonly rules: readonly RuleConfig[];
-  /** The lines that the agent would print about its configuration. Later checks add to them. */
+  /**
+   * The warnings that the agent would print about its configuration. Callers append the results of further
+   * checks.
+   */
   readonly mistakes: string[];
 }
 
-/** The configuration of the app around a folder. It loads nothing that the file names. */
+/**
+ * Reads the configuration of the app that contains `folder`, without loading any module that it refers to.
+ */
 export function configurationAround(folder: string, warn: (message: string) => void): Configuration {
   const app = appAround(folder);
-  const own = join(app.folder, '.otel.yml');
-  // For an app elsewhere, the working directory's file is another project's.
-  const isHere = process.env.PROBEWRIGHT_CONFIG || appAround(process.cwd()).folder === app.folder;
-  return new Configuration(app.folder, process.env, warn, isHere ? undefined : existsSync(own) ? own : null);
+  const usesDefaultLookup = process.env.PROBEWRIGHT_CONFIG || appAround(process.cwd()).folder === app.folder;
+  if (usesDefaultLookup) return new Configuration(app.folder, process.env, warn);
+  // The working directory belongs to another project, so only a file in the app's own folder applies.
+  const file = join(app.folder, '.otel.yml');
+  return new Configuration(app.folder, process.env, warn, existsSync(file) ? file : null);
 }
 
+/**
+ * Inspects the app that contains `folder`. `configure` can replace the way in which the configuration is
+ * found.
+ */
 export async function inspect(
   folder: string,
   configure = (appFolder: string, warn: (message: string) => void) =>
@@ -45,27 +58,27 @@ export async function inspect(
   const assembly = assembleAgent(configuration, usage.loaded);
   const { probes, used, resolved } = assembly;
 
-  const inCode: Record<string, Values> = {};
+  const optionsFromCode: Record<string, Values> = {};
   for (const { id, settings, definition } of probes)
-    inCode[id] = readValues(settings, optionsOf(definition), ['probes', id], (_, message) =>
+    optionsFromCode[id] = readValues(settings, optionsOf(definition), ['probes', id], (_, message) =>
       mistakes.push(`${id}(): ${message}`),
     );
   const layers = [
-    { source: 'a module under use', probes: inCode, rules: {} },
+    { source: 'a module under use', probes: optionsFromCode, rules: {} },
     ...resolved.files,
     ...resolved.variables,
   ];
   const settings = mergeLayers(layers);
 
-  const ofProbes = probes
+  const probeRules = probes
     .filter(({ id }) => settings.probes[id]?.enabled !== false)
     .flatMap(({ id, definition }) =>
       readRules(definition.rules, ['rules'], app.folder, (path, message) =>
         mistakes.push(`probe "${id}", ${path.join('.')}: ${message}`),
       ).map((rule) => ({ ...rule, id: `${id}/${rule.id}` })),
     );
-  const all =
-    configuration.rewriting.enabled === false ? [] : [...ofProbes, ...resolved.rules, ...used.rules];
-  const rules = all.filter(({ id, enabled }) => settings.rules[id] ?? enabled);
+  const allRules =
+    configuration.rewriting.enabled === false ? [] : [...probeRules, ...resolved.rules, ...used.rules];
+  const rules = allRules.filter(({ id, enabled }) => settings.rules[id] ?? enabled);
   return { app, configuration, assembly, layers, settings, rules, mistakes };
 }

@@ -6,7 +6,7 @@ import { pnpPackage } from '../../hooks/pnp.js';
 
 export interface Installed {
   readonly copy: PackageCopy;
-  /** Whether only development dependencies lead to it. */
+  /** Whether the package is reachable only through `devDependencies`. */
   readonly isForDevelopment: boolean;
 }
 
@@ -22,6 +22,7 @@ type PackageJson = Partial<
   >
 >;
 
+/** Returns the package.json in a folder, or an empty object if the file is missing or malformed. */
 export function packageJsonIn(folder: string): PackageJson {
   try {
     return Object(JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8').replace(/^\uFEFF/, '')));
@@ -30,13 +31,17 @@ export function packageJsonIn(folder: string): PackageJson {
   }
 }
 
-/** The `type` of the package.json that governs a folder. */
+/** Returns the `type` field of the nearest package.json at or above a folder. */
 export function moduleTypeIn(folder: string): unknown {
   if (existsSync(join(folder, 'package.json'))) return (packageJsonIn(folder) as { type?: unknown }).type;
   return dirname(folder) === folder ? undefined : moduleTypeIn(dirname(folder));
 }
 
-/** Every copy of every package that the app can reach. Following dependencies as Node does suits any layout. */
+/**
+ * Returns every installed copy of every package that the app can reach. Dependencies are resolved as Node
+ * resolves them, which works with any package manager's layout. With `reach` set to `needs`, development
+ * dependencies and undeclared packages are left out.
+ */
 export function findInstalled(appFolder: string, reach: 'needs' | 'all' = 'all'): Installed[] {
   const found = new Map<string, Installed>();
 
@@ -47,22 +52,23 @@ export function findInstalled(appFolder: string, reach: 'needs' | 'all' = 'all')
       const copy = root === undefined || found.has(root) ? undefined : packageOf(join(root, 'package.json'));
       if (!copy || copy.root !== root) continue;
       found.set(root, { copy, isForDevelopment });
-      // What Probewright itself needs is none of the app's libraries.
-      if (copy.name !== 'probewright')
-        queue.push(...needsOf(packageJsonIn(root)).map((each) => ({ name: each, from: root })));
+      // Probewright's own dependencies do not count as libraries of the app.
+      if (copy.name === 'probewright') continue;
+      for (const dependency of getRuntimeDependencies(packageJsonIn(root)))
+        queue.push({ name: dependency, from: root });
     }
   }
 
   const json = packageJsonIn(appFolder);
-  follow(needsOf(json), false);
+  follow(getRuntimeDependencies(json), false);
   if (reach === 'needs') return [...found.values()];
   follow(Object.keys(json.devDependencies ?? {}), true);
-  // The app can load what is there, whether or not it declares it.
-  follow(namesIn(join(appFolder, 'node_modules')), false);
+  // The app can load any package in its node_modules, even one that it does not declare.
+  follow(listPackageNames(join(appFolder, 'node_modules')), false);
   return [...found.values()];
 }
 
-function needsOf({
+function getRuntimeDependencies({
   dependencies,
   optionalDependencies,
   peerDependencies,
@@ -76,19 +82,20 @@ function needsOf({
   });
 }
 
+/** Returns the root folder of the package that `name` resolves to from the folder `from`. */
 export function locatePackage(name: string, from: string): string | undefined {
-  return pnpPackage(name, from) ?? inNodeModules(name, from);
+  return pnpPackage(name, from) ?? findInNodeModules(name, from);
 }
 
-function inNodeModules(name: string, from: string): string | undefined {
+function findInNodeModules(name: string, from: string): string | undefined {
   const candidate = join(from, 'node_modules', name);
   if (existsSync(candidate)) return realpathSync(candidate);
-  return dirname(from) === from ? undefined : inNodeModules(name, dirname(from));
+  return dirname(from) === from ? undefined : findInNodeModules(name, dirname(from));
 }
 
-function namesIn(folder: string): string[] {
+function listPackageNames(folder: string): string[] {
   const names = existsSync(folder) ? readdirSync(folder).filter((name) => !name.startsWith('.')) : [];
   return names.flatMap((name) =>
-    name.startsWith('@') ? namesIn(join(folder, name)).map((each) => `${name}/${each}`) : name,
+    name.startsWith('@') ? listPackageNames(join(folder, name)).map((scoped) => `${name}/${scoped}`) : name,
   );
 }

@@ -3,29 +3,35 @@ import { dirname, join, sep } from 'node:path';
 import picomatch from 'picomatch';
 import type { Transform } from '../../hooks/transform.js';
 import { positiveLeaves } from '../rules/pointcuts.js';
-import { type Ahead, type FileReport, fileRuleOf } from '../rules/protocol.js';
+import { type AheadOfTimeOptions, type FileReport, toFileRule } from '../rules/protocol.js';
 import type * as RuleTransform from '../rules/transform.js';
 import type { Inspection } from './inspect.js';
 import type { Installed } from './installed.js';
 
+/** A JavaScript or TypeScript file other than a declaration file. */
+const CODE_FILE = /(?<!\.d)\.[cm]?[jt]sx?$/;
+
 export interface Outcome extends FileReport {
   readonly before: string;
-  /** Missing if the file stays as it is. */
+  /** The rewritten code. Undefined if the file is unchanged. */
   readonly after: string | undefined;
 }
 
-/** The code in a folder, less its dependencies and hidden folders. Links are not followed. */
+/** Lists the code files under a folder, skipping node_modules, hidden folders and symbolic links. */
 export function codeFilesIn(folder: string): string[] {
   const entries = entriesIn(folder).sort((a, b) => (a.name < b.name ? -1 : 1));
   return entries.flatMap((entry) => {
     const path = join(folder, entry.name);
     if (entry.isDirectory())
       return entry.name === 'node_modules' || entry.name.startsWith('.') ? [] : codeFilesIn(path);
-    return entry.isFile() && /(?<!\.d)\.[cm]?[jt]sx?$/.test(entry.name) ? [path] : [];
+    return entry.isFile() && CODE_FILE.test(entry.name) ? [path] : [];
   });
 }
 
-// A folder that is closed to the user, such as a database's volume, holds nothing that their app could load.
+/**
+ * Treats an unreadable folder, such as a database's volume, as empty. The app could not load code from it
+ * either.
+ */
 export function entriesIn(folder: string): Dirent[] {
   try {
     return readdirSync(folder, { withFileTypes: true });
@@ -35,26 +41,30 @@ export function entriesIn(folder: string): Dirent[] {
   }
 }
 
-/** The app's files, and those of each dependency that a rule could select. */
+/** Lists the app's code files, and those of each dependency that an `import-path` pointcut could select. */
 export function candidateFiles({ app, rules }: Inspection, installed: readonly Installed[]): string[] {
   const globs = rules
     .flatMap(({ pointcut }) => positiveLeaves(pointcut))
     .filter(({ kind }) => kind === 'import-path');
-  const names = globs.flatMap(({ value }) => [1, 2].map((parts) => value.split('/', parts).join('/')));
+  // A glob starts with the package's name, which has one segment, or two if the package is scoped.
+  const names = globs.flatMap(({ value }) => [1, 2].map((segments) => value.split('/', segments).join('/')));
   const isNamed = names.length > 0 ? picomatch(names, { dot: true, nonegate: true }) : () => false;
   const roots = installed.filter(({ copy }) => isNamed(copy.name)).map(({ copy }) => copy.root);
   return [...new Set([app.folder, ...roots].flatMap(codeFilesIn))];
 }
 
-/** The very transform that the agent uses, without its cache. `ahead` is for code that will run elsewhere. */
+/**
+ * Creates the same transform that the agent uses, without the cache. `ahead` is for code that will run
+ * elsewhere.
+ */
 export function transformOf(
   { app, configuration, rules }: Inspection,
-  ahead?: (path: string) => Ahead,
+  ahead?: (path: string) => AheadOfTimeOptions,
 ): Transform<FileReport> {
   const { createTransform } = require('#dist/rule-transform') as typeof RuleTransform;
   const folders = [...new Set([app.folder, configuration.folder])];
   const settings = {
-    rules: rules.map((rule) => ({ ...fileRuleOf(rule), folders })),
+    rules: rules.map((rule) => ({ ...toFileRule(rule), folders })),
     appFolder: app.folder,
     ownFolder: dirname(require.resolve('#dist/rule-transform')) + sep,
     cacheIn: undefined,
@@ -62,6 +72,7 @@ export function transformOf(
   return createTransform(settings, ahead);
 }
 
+/** Applies the project's rules to each file in memory. Nothing is written to disk. */
 export function* rewriteAll(inspection: Inspection, paths: readonly string[]): Generator<Outcome> {
   const transform = transformOf(inspection);
   for (const path of paths) {

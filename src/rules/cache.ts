@@ -1,14 +1,17 @@
 import { createHash } from 'node:crypto';
 import { type CacheFolder, createCacheFolder } from '../base/cache-folder.js';
 
-/** Filled in by the build: the version, and a hash of all that the rewriter and the analysis are made of. */
+/**
+ * Defined by the build: the version and a hash of the rewriter's and the analysis's code. Part of every key.
+ */
 declare const REWRITER_BUILD: string;
 
+/** Each entry starts with a SHA-256 checksum of this many hex digits. */
 const CHECKSUM_LENGTH = 64;
 
 /**
- * Rewritten files, and the analysis's summaries and graphs, on disk. No method throws: whatever is wrong with the
- * cache only costs time.
+ * An on-disk cache of JSON results: rewritten files, and the analysis's summaries and call graphs. No method
+ * throws. An unreadable or corrupt entry is a cache miss.
  */
 export class SourceCache<Result> {
   readonly #folder: CacheFolder | undefined;
@@ -17,6 +20,7 @@ export class SourceCache<Result> {
     this.#folder = createCacheFolder(parent, maxBytes);
   }
 
+  /** Returns the cache key of a job, which must contain every input that affects the result. */
   keyOf<Job extends { readonly source: string }>({ source, ...rest }: Job): string {
     return createHash('sha256')
       .update(JSON.stringify([REWRITER_BUILD, rest]))
@@ -28,7 +32,7 @@ export class SourceCache<Result> {
     const bytes = this.#folder?.read(key);
     if (!bytes) return undefined;
     const body = bytes.subarray(CHECKSUM_LENGTH);
-    if (bytes.toString('latin1', 0, CHECKSUM_LENGTH) !== checksum(key, body)) return undefined;
+    if (bytes.toString('latin1', 0, CHECKSUM_LENGTH) !== computeChecksum(key, body)) return undefined;
     try {
       return JSON.parse(body.toString());
     } catch {
@@ -40,14 +44,15 @@ export class SourceCache<Result> {
     if (!this.#folder) return;
     try {
       const body = Buffer.from(JSON.stringify(result));
-      this.#folder.write(key, Buffer.concat([Buffer.from(checksum(key, body)), body]));
+      this.#folder.write(key, Buffer.concat([Buffer.from(computeChecksum(key, body)), body]));
     } catch {
-      // `JSON.stringify` throws if the result exceeds V8's maximum string length. Such a result is not cached.
+      // `JSON.stringify` throws if the result exceeds V8's maximum string length. Such a result is not
+      // cached.
     }
   }
 }
 
 // The hash includes the key, so the checksum fails if an entry is copied to another file name.
-function checksum(key: string, body: Buffer): string {
+function computeChecksum(key: string, body: Buffer): string {
   return createHash('sha256').update(key).update(body).digest('hex');
 }

@@ -1,92 +1,113 @@
-// Loaded with the first file that a rule may match. The parser is loaded only when the cache has no answer.
+// Prepares a file for the rewriter: checks size limits, collects source maps and consults the cache. This
+// module is loaded with the first file that a rule may match. The rewriter and its parser load only on a
+// cache miss.
 import { basename } from 'node:path';
 import { SourceCache } from './cache.js';
 import { freeHeap, HEAP_PER_CHARACTER } from './free-heap.js';
 import { directiveNames } from './pointcuts.js';
-import { type Ahead, type FileRule, IGNORE, type RewriteJob, type Rewritten } from './protocol.js';
+import {
+  type AheadOfTimeOptions,
+  type FileRule,
+  IGNORE_DIRECTIVE,
+  type RewriteJob,
+  type Rewritten,
+} from './protocol.js';
 import type * as Rewriter from './rewriter/rewrite.js';
 import { findOriginalSources, mapUrlOf, readSourceMap, resolveSource } from './source-maps.js';
 
+/** Larger files are not rewritten, because parsing them would take too much time and heap. */
 const MAX_MEGABYTES = 16;
 
-export interface Candidate {
+export interface RewriteRequest {
   readonly path: string;
+  /** The code that is about to run, possibly after a loader such as tsx has compiled it. */
   readonly text: string | Buffer;
-  /** What is in the file, if a loader may have changed it. */
+  /** The file's content on disk. It is provided only if a loader may have changed the code. */
   readonly onDisk: string | undefined;
   readonly rules: readonly FileRule[];
+  /** The folder that contains the cache. Undefined disables caching. */
   readonly cacheIn: string | undefined;
-  readonly ahead: Ahead | undefined;
+  readonly ahead: AheadOfTimeOptions | undefined;
 }
 
 const caches = new Map<string, SourceCache<Rewritten>>();
-const untouched = (reason: string): Rewritten => ({
+const createSkippedResult = (reason: string): Rewritten => ({
   sites: [],
   problems: [{ message: `no rule is applied to it, because ${reason}` }],
 });
 const withoutBom = (text: string): string => text.replace(/^\uFEFF/, '');
 
-export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Candidate): Rewritten {
+export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: RewriteRequest): Rewritten {
   if (text.length > MAX_MEGABYTES * 2 ** 20)
-    return untouched(`it is over the limit of ${MAX_MEGABYTES} MB; split it, or leave it out of the rules`);
+    return createSkippedResult(
+      `it is over the limit of ${MAX_MEGABYTES} MB; split it, or leave it out of the rules`,
+    );
   const source = withoutBom(text.toString());
   const url = mapUrlOf(source);
+  // `written` is set only if a loader has really changed the code.
   const written = onDisk === undefined || withoutBom(onDisk) === source ? undefined : withoutBom(onDisk);
-  const given = written === undefined ? undefined : ahead?.earlierMap?.();
-  const map = given ?? mapOf(source, path);
+  const bundlerMap = written === undefined ? undefined : ahead?.earlierMap?.();
+  const map = bundlerMap ?? findSourceMap(source, path);
 
   const directives = directiveNames(rules);
   const isDropped = (name: string) => written?.includes(name) && !source.includes(name);
   if (map === undefined && directives.some(isDropped))
-    return untouched(
+    return createSkippedResult(
       'a loader has dropped its comments and left no source map; turn source maps on in that loader',
     );
   const hasLoaderMap =
     url?.startsWith('data:') && map !== undefined && written !== undefined && !isChained(map, written, path);
-  const selectIn = given || hasLoaderMap ? written : undefined;
-  const buildMap = selectIn === undefined ? map : mapOf(selectIn, path);
+  // Rules select in the file on disk only if a source map links the compiled code to that file.
+  const selectionSource = bundlerMap || hasLoaderMap ? written : undefined;
+  const buildMap = selectionSource === undefined ? map : findSourceMap(selectionSource, path);
   // The cache key is a hash of the job, so it covers the source maps and the original sources as well.
   const job: RewriteJob = {
     path,
     source,
     map,
-    written: selectIn,
+    written: selectionSource,
     buildMap,
-    originals: findOriginalSources(selectIn ?? source, path, [IGNORE, ...directives]),
+    originals: findOriginalSources(selectionSource ?? source, path, [IGNORE_DIRECTIVE, ...directives]),
     rules,
     ahead,
   };
-  if (cacheIn === undefined) return attempt(job).result;
+  if (cacheIn === undefined) return tryRewrite(job).result;
 
   const cache = caches.get(cacheIn) ?? new SourceCache<Rewritten>(cacheIn);
   caches.set(cacheIn, cache);
   const key = cache.keyOf(job);
-  const known = cache.read(key);
-  if (known) return known;
-  const { result, isRepeatable } = attempt(job);
+  const cached = cache.read(key);
+  if (cached) return cached;
+  const { result, isRepeatable } = tryRewrite(job);
   if (isRepeatable) cache.write(key, result);
   return result;
 }
 
-function mapOf(code: string, path: string): string | undefined {
+function findSourceMap(code: string, path: string): string | undefined {
   const url = mapUrlOf(code);
   return url === undefined ? undefined : readSourceMap(url, path);
 }
 
-/** Whether a loader's source map leads past the file on disk to that file's own sources, as Babel's does. */
+/**
+ * Whether a loader's source map skips the file on disk and points at that file's own sources, as Babel's
+ * does.
+ */
 function isChained(loaderMap: string, written: string, path: string): boolean {
   if (mapUrlOf(written) === undefined) return false;
   const { sources } = JSON.parse(loaderMap) as { sources: (string | null)[] };
   return !sources.some((source) => source !== null && resolveSource(source, path).includes(basename(path)));
 }
 
-function attempt(job: RewriteJob): { result: Rewritten; isRepeatable?: true } {
-  // Running out of heap cannot be caught.
+/**
+ * `isRepeatable` is set if the result depends only on the job, not on free heap or stack, and can be cached.
+ */
+function tryRewrite(job: RewriteJob): { result: Rewritten; isRepeatable?: true } {
+  // Running out of heap would crash the process, so estimate the memory that is needed first.
   const texts = [job.source, job.written ?? '', ...(job.originals ?? []).map(({ content }) => content)];
   const needed = texts.reduce((sum, { length }) => sum + length, 0) * HEAP_PER_CHARACTER;
   if (needed > freeHeap())
     return {
-      result: untouched(
+      result: createSkippedResult(
         `parsing it may take ${Math.ceil(needed / 2 ** 20)} MB of heap; raise --max-old-space-size`,
       ),
     };
@@ -97,6 +118,6 @@ function attempt(job: RewriteJob): { result: Rewritten; isRepeatable?: true } {
       error instanceof RangeError
         ? 'its code is nested too deeply'
         : `rewriting failed with ${error}; report this`;
-    return { result: untouched(reason) };
+    return { result: createSkippedResult(reason) };
   }
 }

@@ -1,9 +1,9 @@
 import type { AnyFunction } from '../base/any-function.js';
 
-/** The function that advice names as `module#export`. It throws if the module has none such. */
+/** Returns the function that an advice reference `module#export` names. Throws if the module lacks it. */
 // biome-ignore lint/suspicious/noExplicitAny: a module's namespace
 export function exportedFunction(namespace: any, name: string): AnyFunction {
-  // Node does not find every export of a CommonJS module.
+  // Node does not detect every named export of a CommonJS module, so look in the default export as well.
   const candidates = [namespace, namespace.default];
   const found = candidates.map((exports) => exports?.[name]).find((value) => typeof value === 'function');
   if (found) return found;

@@ -1,111 +1,146 @@
-// What a pointcut can ask about a place in a file, as plain data, and the answers. The rewriter and the analysis share it.
+// The facts about a function that pointcuts test, and the matching of pointcuts against them. The facts are
+// plain data, so the rewriter and the analysis, which works from cached summaries, select exactly the same
+// functions.
 import picomatch from 'picomatch';
-import { type Condition, holds, type Leaf, positiveLeaves } from './pointcuts.js';
+import { type Condition, evaluate, type Leaf, positiveLeaves } from './pointcuts.js';
 
 export const ANONYMOUS = '<anonymous>';
 
-export interface Naming {
-  /** What spans call it: `charge` or `Billing.charge`. */
+export interface FunctionName {
+  /** The name that spans use: `charge` or `Billing.charge`. */
   readonly name: string;
-  /** The names that it goes by, without the owner. A named expression that is assigned has two. */
+  /** The function's names without the owner. `const a = function b() {}` has two. */
   readonly ownNames: readonly string[];
+  /** The name of the class or object that has the function as a member. */
   readonly owner?: string | undefined;
 }
 
-/** A call that a function is passed to: `router.post` and `/users`. */
-export interface Handover {
+/** A call to which a function is passed as an argument, such as `router.post('/users', handler)`. */
+export interface CallbackArgument {
+  /** The callee as a dotted name: `router.post`. */
   readonly callee: string;
+  /** The string that identifies the call, usually its first argument: `/users`. */
   readonly text?: string | undefined;
 }
 
-export interface FunctionFacts extends Naming {
-  /** Its name, or for want of a telling one, what its place suggests: `router.post /users`. */
+export interface FunctionFacts extends FunctionName {
+  /**
+   * The function's name or, if that name says too little, one derived from its context: `router.post /users`.
+   */
   readonly label: string;
-  /** The innermost first. */
-  readonly passedTo: readonly Handover[];
-  /** What the result of the outermost of those is called. */
-  readonly assignedTo?: Naming | undefined;
-  /** The labels of the functions around it, the innermost first. */
+  /**
+   * The calls that have the function among their arguments, innermost first: `wrap`, `use` for
+   * `use(wrap(fn))`.
+   */
+  readonly passedTo: readonly CallbackArgument[];
+  /** The name to which the result of those calls is assigned: `create` for `const create = wrap(fn)`. */
+  readonly assignedTo?: FunctionName | undefined;
+  /** The labels of the enclosing functions, innermost first. */
   readonly within: readonly string[];
   readonly directives: readonly { readonly name: string }[];
 }
 
 const matchers = new Map<string, (name: string) => boolean>();
+const LITERAL_NAME = /^[\w.]*$/;
+const UNESCAPED_STAR = /(?<!\\)\*/;
 
-export function matches(glob: string, name: string): boolean {
+export function matchesGlob(glob: string, name: string): boolean {
   if (glob === name) return true;
-  if (/^[\w.]*$/.test(glob)) return false;
+  if (LITERAL_NAME.test(glob)) return false;
   const matcher = matchers.get(glob) ?? picomatch(glob, { bash: true, dot: true, nonegate: true });
   matchers.set(glob, matcher);
   return matcher(name);
 }
 
-/** For texts such as routes, which are full of what a glob would obey. Only `*` is special, and `\*` is a star. */
-function fits(pattern: string, text: string): boolean {
+/**
+ * Matches text such as a route, in which glob characters like `?`, `{` and `(` are common. Only `*` is a
+ * wildcard, and `\*` matches a literal star.
+ */
+function matchesWildcards(pattern: string, text: string): boolean {
   if (!pattern.includes('*')) return pattern === text;
-  const [first = '', ...others] = pattern.split(/(?<!\\)\*/).map((part) => part.replaceAll('\\*', '*'));
-  const last = others.pop();
+  const [first = '', ...middle] = pattern.split(UNESCAPED_STAR).map((part) => part.replaceAll('\\*', '*'));
+  const last = middle.pop();
   if (last === undefined) return first === text;
-  let at = text.startsWith(first) ? first.length : -1;
-  for (const part of others)
-    at = at !== -1 && text.includes(part, at) ? text.indexOf(part, at) + part.length : -1;
-  return at !== -1 && at <= text.length - last.length && text.endsWith(last);
+  if (!text.startsWith(first)) return false;
+  let offset = first.length;
+  for (const part of middle) {
+    const index = text.indexOf(part, offset);
+    if (index === -1) return false;
+    offset = index + part.length;
+  }
+  return offset <= text.length - last.length && text.endsWith(last);
 }
 
-const fitsEnd = (pattern: string, text: string): boolean =>
+/** Matches a dotted name or its last segments, so `post` and `router.post` both match `this.router.post`. */
+const matchesSuffix = (pattern: string, text: string): boolean =>
   pattern === text ||
   text.endsWith(`.${pattern}`) ||
-  (pattern.includes('*') && (fits(pattern, text) || fits(`*.${pattern}`, text)));
+  (pattern.includes('*') && (matchesWildcards(pattern, text) || matchesWildcards(`*.${pattern}`, text)));
 
-function isNamed({ name, ownNames, owner }: Naming, value: string): boolean {
-  if (!value.includes('.')) return value === name || ownNames.some((own) => matches(value, own));
+function matchesName({ name, ownNames, owner }: FunctionName, value: string): boolean {
+  if (!value.includes('.')) return value === name || ownNames.some((own) => matchesGlob(value, own));
   return ownNames.some(
-    (own) => (owner !== undefined && matches(value, `${owner}.${own}`)) || matches(value, own),
+    (own) => (owner !== undefined && matchesGlob(value, `${owner}.${own}`)) || matchesGlob(value, own),
   );
 }
 
-export const isWithin = (labels: readonly string[], { kind, value }: Leaf): boolean =>
-  kind === 'within' && labels.some((label) => fitsEnd(value, label));
+export const matchesWithin = (labels: readonly string[], { kind, value }: Leaf): boolean =>
+  kind === 'within' && labels.some((label) => matchesSuffix(value, label));
 
+/** Whether a function satisfies one leaf of a pointcut. */
 export function isFunction(facts: FunctionFacts, leaf: Leaf): boolean {
   const { kind, value } = leaf;
-  if (kind === 'function') return isNamed(facts, value);
+  if (kind === 'function') return matchesName(facts, value);
   if (kind === 'directive') return facts.directives.some(({ name }) => name === value);
-  if (kind === 'assigned-to') return facts.assignedTo !== undefined && isNamed(facts.assignedTo, value);
-  if (kind !== 'passed-to') return isWithin(facts.within, leaf);
+  if (kind === 'assigned-to') return facts.assignedTo !== undefined && matchesName(facts.assignedTo, value);
+  if (kind !== 'passed-to') return matchesWithin(facts.within, leaf);
+  // The value is `callee` or `callee text`.
   const space = value.indexOf(' ');
-  return facts.passedTo.some(({ callee, text }) =>
-    space === -1
-      ? fitsEnd(value, callee)
-      : text !== undefined && fits(value.slice(space + 1), text) && fitsEnd(value.slice(0, space), callee),
+  if (space === -1) return facts.passedTo.some(({ callee }) => matchesSuffix(value, callee));
+  const calleePattern = value.slice(0, space);
+  const textPattern = value.slice(space + 1);
+  return facts.passedTo.some(
+    ({ callee, text }) =>
+      text !== undefined && matchesWildcards(textPattern, text) && matchesSuffix(calleePattern, callee),
   );
 }
 
-/** These only narrow what another pointcut has asked for. */
+/** `within` and `nth` only filter what the rest of the pointcut selects. */
 const isNarrowing = ({ kind }: Leaf): boolean => kind === 'within' || kind === 'nth';
 
 /**
- * The points of one file that a pointcut selects. A call, or a function without a name, must be asked for: a pointcut on
- * files alone does not select it.
+ * Returns the points (functions or calls) of one file that a pointcut selects. `test` evaluates one leaf.
+ *
+ * `needsExplicitMatch` is true for calls and anonymous functions. Such a point must match a selecting leaf
+ * itself, so that a pointcut on files alone does not trace every call and callback in those files.
  */
 export function selectAmong<Point>(
   pointcut: Condition,
   points: readonly Point[],
   test: (point: Point, leaf: Leaf) => boolean,
-  mustBeAsked: (point: Point) => boolean,
+  needsExplicitMatch: (point: Point) => boolean,
 ): Point[] {
   const positive = positiveLeaves(pointcut);
-  const asking = positive.filter((leaf) => !isNarrowing(leaf));
-  const holdsAt = (point: Point, isNth: (leaf: Leaf) => boolean) =>
-    holds(pointcut, (leaf) => (leaf.kind === 'nth' ? isNth(leaf) : test(point, leaf)));
-  return points
-    .filter((point) => !mustBeAsked(point) || asking.some((leaf) => test(point, leaf)))
-    .filter((point) => holdsAt(point, (leaf) => positive.includes(leaf)))
-    .filter((point, index) => holdsAt(point, ({ value }) => Number(value) === index + 1));
+  const selecting = positive.filter((leaf) => !isNarrowing(leaf));
+  const matchesPoint = (point: Point, testNth: (leaf: Leaf) => boolean) =>
+    evaluate(pointcut, (leaf) => (leaf.kind === 'nth' ? testNth(leaf) : test(point, leaf)));
+  const eligible = points.filter(
+    (point) => !needsExplicitMatch(point) || selecting.some((leaf) => test(point, leaf)),
+  );
+  // `nth` counts among the points that match the rest of the pointcut. So the first pass lets every `nth`
+  // leaf pass, and the second compares those leaves with each point's position.
+  const matchesWithoutNth = eligible.filter((point) =>
+    matchesPoint(point, (leaf) => positive.includes(leaf)),
+  );
+  return matchesWithoutNth.filter((point, index) =>
+    matchesPoint(point, ({ value }) => Number(value) === index + 1),
+  );
 }
 
-/** Whether a pointcut goes by a function's place, and so its span by the label. */
-export const goesByPlace = (pointcut: Condition): boolean =>
+/**
+ * Whether a pointcut selects functions by their context. If so, spans are named by the function's `label`.
+ */
+export const selectsByContext = (pointcut: Condition): boolean =>
   positiveLeaves(pointcut).some(
     (leaf) => isNarrowing(leaf) || leaf.kind === 'passed-to' || leaf.kind === 'assigned-to',
   );

@@ -1,23 +1,28 @@
-// Loaded only if a rule has a pointcut on files.
+// Matches `file`, `import-path` and `version` pointcuts. This module is loaded only if a rule has one of
+// them.
 import { relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { packageOf } from '../../hooks/packages.js';
 import { isInRange } from '../../hooks/versions.js';
 import type { Leaf } from './pointcuts.js';
 
-// The runtime stands on these, and would call itself.
-const NEVER = new Set(['probewright', '@opentelemetry/api', 'import-in-the-middle']);
+/** The runtime of rules depends on these packages, so tracing their functions would recurse. */
+const EXCLUDED_PACKAGES = new Set(['probewright', '@opentelemetry/api', 'import-in-the-middle']);
+const ABSOLUTE_GLOB = /^([a-z]:)?\//i;
 const IS_WINDOWS = sep === '\\';
 const matchers = new Map<string, (path: string) => boolean>();
 
-/** A backslash in a glob is an escape, unless the glob is plainly a Windows path such as `src\*.js`. */
+/**
+ * Converts a glob that is clearly a Windows path, such as `src\*.js`. In any other glob a backslash is an
+ * escape.
+ */
 export function withSlashes(glob: string): string {
   const isPath = /^[a-z]:\\/i.test(glob) || (!glob.includes('/') && /\\[\w*]/.test(glob));
   return isPath ? glob.replaceAll('\\', '/') : glob;
 }
 
-function matches(glob: string, path: string): boolean {
-  // On Windows a loaded file's path has the letter case of whoever asked for it.
+function matchesPath(glob: string, path: string): boolean {
+  // On Windows, a loaded file's path has whatever letter case the importer used.
   const matcher =
     matchers.get(glob) ??
     picomatch(glob.replace(/^\.\//, ''), { dot: true, nonegate: true, nocase: IS_WINDOWS });
@@ -25,31 +30,37 @@ function matches(glob: string, path: string): boolean {
   return matcher(path.replaceAll(sep, '/'));
 }
 
-export interface FileQuestion {
+export interface FileInfo {
   readonly path: string;
   readonly isDependency: boolean;
   readonly appFolder: string;
 }
 
-/** Judges a `file`, `import-path` or `version` pointcut. `folders` are what the app's files are relative to. */
+/**
+ * Whether a file satisfies a `file`, `import-path` or `version` leaf. A relative `file` glob is resolved
+ * against each of `folders` for a file of the app, and against the package root for a dependency.
+ */
 export function isFile(
-  { kind, value: given }: Leaf,
-  { path, isDependency, appFolder }: FileQuestion,
+  leaf: Leaf,
+  { path, isDependency, appFolder }: FileInfo,
   folders: readonly string[],
 ): boolean {
-  const value = IS_WINDOWS ? withSlashes(given) : given;
-  if (kind === 'file' && /^([a-z]:)?\//i.test(value)) return matches(value, path);
+  const { kind } = leaf;
+  const value = IS_WINDOWS ? withSlashes(leaf.value) : leaf.value;
+  if (kind === 'file' && ABSOLUTE_GLOB.test(value)) return matchesPath(value, path);
   if (kind === 'file' && !isDependency)
-    return folders.some((folder) => matches(value, relative(folder, path)));
+    return folders.some((folder) => matchesPath(value, relative(folder, path)));
 
   const copy = packageOf(path);
   if (!copy) return false;
   if (kind === 'version') return isInRange(copy.version, value);
-  const inside = relative(copy.root, path).replaceAll(sep, '/');
-  if (kind === 'file') return matches(value, inside);
-  if (NEVER.has(copy.name) || (copy.root === appFolder && !isDependency)) return false;
+  const subpath = relative(copy.root, path).replaceAll(sep, '/');
+  if (kind === 'file') return matchesPath(value, subpath);
+  if (EXCLUDED_PACKAGES.has(copy.name) || (copy.root === appFolder && !isDependency)) return false;
 
-  const bare = inside.replace(/\.[cm]?[jt]sx?$/, '');
-  const ways = [inside, bare, bare.replace(/\/index$/, '')].map((way) => `${copy.name}/${way}`);
-  return [copy.name, ...ways].some((way) => matches(value, way));
+  // `import-path` matches the package's name, or any specifier by which the file could be imported.
+  const withoutExtension = subpath.replace(/\.[cm]?[jt]sx?$/, '');
+  const subpaths = [subpath, withoutExtension, withoutExtension.replace(/\/index$/, '')];
+  const specifiers = [copy.name, ...subpaths.map((form) => `${copy.name}/${form}`)];
+  return specifiers.some((specifier) => matchesPath(value, specifier));
 }

@@ -1,37 +1,49 @@
+// A pointcut is a boolean expression (`Condition`) of `all-of`, `one-of` and `not` over leaves such as
+// `function: charge`. It is evaluated in stages, by substituting the leaves that are known and simplifying:
+// first against a file's path, then against the words in the file's text, and finally against each function
+// or call.
 import type { Condition, Leaf } from '../config/rules.js';
 
 export type { Condition, Leaf };
 
-export const isOnFiles = ({ kind }: Leaf): boolean =>
+export const isFileLeaf = ({ kind }: Leaf): boolean =>
   kind === 'file' || kind === 'import-path' || kind === 'version';
 
-/** Replaces each leaf that `decide` can judge by its verdict, and simplifies. */
-function reduce(condition: Condition, decide: (leaf: Leaf) => Condition): Condition {
+/**
+ * Replaces each leaf with the result of `decide`, and folds constants. `decide` returns the leaf if it is
+ * unknown.
+ */
+function simplify(condition: Condition, decide: (leaf: Leaf) => Condition): Condition {
   if (typeof condition === 'boolean') return condition;
   if ('value' in condition) return decide(condition);
-  const parts = condition.parts.map((part) => reduce(part, decide));
+  const parts = condition.parts.map((part) => simplify(part, decide));
   if (condition.kind === 'not') return typeof parts[0] === 'boolean' ? !parts[0] : { kind: 'not', parts };
+  // One `true` decides a `one-of`, and one `false` decides an `all-of`. The opposite constant has no effect.
   const decisive = condition.kind === 'one-of';
   if (parts.includes(decisive)) return decisive;
-  const open = parts.filter((part) => part !== !decisive);
-  return open.length > 1 ? { kind: condition.kind, parts: open } : (open[0] ?? !decisive);
+  const undecided = parts.filter((part) => part !== !decisive);
+  if (undecided.length > 1) return { kind: condition.kind, parts: undecided };
+  return undecided[0] ?? !decisive;
 }
 
-export function holds(condition: Condition, test: (leaf: Leaf) => boolean): boolean {
-  return reduce(condition, test) === true;
+export function evaluate(condition: Condition, test: (leaf: Leaf) => boolean): boolean {
+  return simplify(condition, test) === true;
 }
 
-/** What is left to decide once the file is known. */
-export function narrow(condition: Condition, isFile: (leaf: Leaf) => boolean): Condition {
-  return reduce(condition, (leaf) => (isOnFiles(leaf) ? isFile(leaf) : leaf));
+/**
+ * Evaluates the leaves that concern the file, and returns the condition that remains for its functions and
+ * calls.
+ */
+export function narrow(condition: Condition, matchesFile: (leaf: Leaf) => boolean): Condition {
+  return simplify(condition, (leaf) => (isFileLeaf(leaf) ? matchesFile(leaf) : leaf));
 }
 
-export function leavesOf(condition: Condition): Leaf[] {
+export function getLeaves(condition: Condition): Leaf[] {
   if (typeof condition === 'boolean') return [];
-  return 'value' in condition ? [condition] : condition.parts.flatMap(leavesOf);
+  return 'value' in condition ? [condition] : condition.parts.flatMap(getLeaves);
 }
 
-/** The leaves that select something, as opposed to those that a `not` turns into exceptions. */
+/** Returns the leaves that are not negated, that is, those under an even number of `not`s. */
 export function positiveLeaves(condition: Condition, isPositive = true): Leaf[] {
   if (typeof condition === 'boolean') return [];
   if ('value' in condition) return isPositive ? [condition] : [];
@@ -40,27 +52,32 @@ export function positiveLeaves(condition: Condition, isPositive = true): Leaf[] 
 
 /** The distinct names of the directives that the rules mention. */
 export function directiveNames(rules: readonly { readonly pointcut: Condition }[]): string[] {
-  const leaves = rules.flatMap(({ pointcut }) => leavesOf(pointcut));
+  const leaves = rules.flatMap(({ pointcut }) => getLeaves(pointcut));
   return [...new Set(leaves.flatMap(({ kind, value }) => (kind === 'directive' ? value : [])))];
 }
 
-/** Whether the condition could hold anywhere in a text, judged by the words that it has. */
-export function mayHoldIn(condition: Condition, text: { includes(part: string): boolean }): boolean {
-  return reduce(condition, (leaf) => text.includes(telltale(leaf)) && leaf) !== false;
+/**
+ * A fast filter before parsing. Returns false if the text lacks words that any match of the condition needs.
+ */
+export function mayMatchText(condition: Condition, text: { includes(part: string): boolean }): boolean {
+  return simplify(condition, (leaf) => (text.includes(getRequiredWord(leaf)) ? leaf : false)) !== false;
 }
 
-/** A text that a file must have for the leaf to match there. It may be empty. */
-function telltale({ kind, value }: Leaf): string {
+/**
+ * Glob syntax for alternatives, or the start of `<anonymous>`. No word of such a name need be in the file.
+ */
+const OPTIONAL_WORDS = /[{[(|<]/;
+
+/** Returns a word that a file must contain for the leaf to match in it, or `''` if there is no such word. */
+function getRequiredWord({ kind, value }: Leaf): string {
   if (kind === 'directive') return value;
-  // A label may have words that the source does not.
+  // `within` matches labels, which may have words that the source lacks, such as "callback".
   if (kind === 'within' || kind === 'nth') return '';
-  const isReference = kind === 'function-call' || kind === 'new';
-  const name =
-    kind === 'passed-to'
-      ? (value.split(' ')[0] as string)
-      : value.slice(isReference ? value.lastIndexOf('#') + 1 : 0);
-  if (/[{[(|<]/.test(name)) return '';
-  // A function or import may get the name `default` without that word being written.
+  let name = value;
+  if (kind === 'passed-to') name = value.split(' ')[0] as string;
+  else if (kind === 'function-call' || kind === 'new') name = value.slice(value.lastIndexOf('#') + 1);
+  if (OPTIONAL_WORDS.test(name)) return '';
+  // A function or import can be named `default` without that word in the source, as in `module.exports = …`.
   const words = (name.match(/[\w$]+/g) ?? []).filter((word) => !'default'.includes(word));
   return words.reduce((longest, word) => (word.length > longest.length ? word : longest), '');
 }

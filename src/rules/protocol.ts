@@ -1,24 +1,32 @@
-// What the rewriter, the code that it writes and the runtime agree on.
+// The names and data types shared by the rewriter, the code that it generates, and the runtime.
 import type { Condition, RuleConfig } from '../config/rules.js';
 
 /** The global function through which rewritten code reaches the runtime. */
-export const GLOBAL = '__probewright';
+export const RUNTIME_GLOBAL = '__probewright';
 
-/** In every rewritten file, as code and not as a comment, so that it outlasts a compiler. */
+/**
+ * Marks a rewritten file, so that it is not rewritten again. A string literal survives compilers; a comment
+ * may not.
+ */
 export const MARK = 'probewright rewrote this file';
 
 /** The directive that exempts a function from all rules. */
-export const IGNORE = 'otel:ignore';
+export const IGNORE_DIRECTIVE = 'otel:ignore';
 
-/** A rule, with its pointcut narrowed to what is left to decide within one file. */
+/**
+ * The part of a rule that the rewriter needs. For a given file, the pointcut's file leaves are already
+ * evaluated.
+ */
 export interface FileRule {
   readonly id: string;
   readonly pointcut: Condition;
-  /** Whether its advice looks at the receiver or the arguments. */
+  /**
+   * Whether the advice reads the receiver or the arguments. The generated code passes them only if it does.
+   */
   readonly readsCall: boolean;
 }
 
-export function fileRuleOf({ id, pointcut, spans, functions }: RuleConfig): FileRule {
+export function toFileRule({ id, pointcut, spans, functions }: RuleConfig): FileRule {
   return {
     id,
     pointcut,
@@ -26,18 +34,22 @@ export function fileRuleOf({ id, pointcut, spans, functions }: RuleConfig): File
   };
 }
 
-/** For a file that is rewritten ahead of time, and runs elsewhere. */
-export interface Ahead {
-  /** What spans are to give as its path. */
+/**
+ * Options for a file that a bundler plugin or `probewright export` rewrites, and that then runs elsewhere.
+ */
+export interface AheadOfTimeOptions {
+  /** The path that spans report for the file. */
   readonly path: string;
   /**
-   * In a bundler: the map of a compiler that has had the file first, as JSON. The bundler chains the maps, so the new
-   * one leads no further back than the text that was given.
+   * Bundlers only. Returns the source map, as JSON, of a compiler that processed the file earlier. The
+   * bundler chains source maps itself, so the rewriter's map then refers only to the rewriter's input.
    */
   earlierMap?(): string | undefined;
-  /** Gives the table that is to go into the code, whose names the inner functions get too. */
+  /**
+   * For a concealed build, hashes the names in the site table. The inner functions get the hashed names too.
+   */
   readonly conceal?: ((table: SiteTable) => SiteTable) | undefined;
-  /** The module whose `sitesOf` it is to call in place of the global function. */
+  /** A module whose `sitesOf` export the generated code calls, instead of the global function. */
   readonly runtime?: {
     readonly specifier: string;
     /** Whether the file is an ES module even if its syntax does not show it. */
@@ -63,11 +75,11 @@ export interface SourceLocation {
 }
 
 export interface RewriteJob {
-  readonly ahead?: Ahead | undefined;
+  readonly ahead?: AheadOfTimeOptions | undefined;
   readonly path: string;
   /** The code that is about to run. */
   readonly source: string;
-  /** The source map that `source` has, as JSON. */
+  /** The source map of `source`, as JSON. */
   readonly map?: string | undefined;
   /** The file as it was written, if a loader has compiled it into `source`. */
   readonly written?: string | undefined;
@@ -78,18 +90,25 @@ export interface RewriteJob {
   readonly rules: readonly FileRule[];
 }
 
-/** A function, call or construction that rules have selected. Its column counts from 1. */
+/**
+ * A site is a function, call or `new` expression that rules have selected. The line and the column count from
+ * 1.
+ */
 export interface SiteEntry {
   readonly name: string;
   readonly line: number;
   readonly column: number;
+  /** The ids of the rules that selected the site. */
   readonly rules: readonly string[];
-  /** The arguments of its directives. */
+  /** The `key:value` arguments of the function's directives. */
   readonly args?: readonly (readonly [key: string, value: string])[];
-  /** Its location in the original source, if the file has a source map. Spans report this one. */
+  /** The location in the original source, if the file has a source map. Spans report it when it is set. */
   readonly source?: SourceLocation;
 }
 
+/**
+ * The sites of one file. The table is appended to the rewritten file, whose code refers to sites by index.
+ */
 export interface SiteTable {
   readonly path: string;
   readonly sites: readonly SiteEntry[];
@@ -107,7 +126,7 @@ export interface Findings {
 }
 
 export interface Rewritten extends Findings {
-  /** Missing if the file is to stay as it is. */
+  /** The rewritten code. Undefined if the file is unchanged. */
   readonly code?: string;
 }
 
@@ -117,14 +136,14 @@ export interface FileReport extends Findings {
 
 export interface TransformSettings {
   readonly rules: readonly (FileRule & {
-    /** The folders that its `file` globs are relative to. */
+    /** The folders that the rule's `file` globs are relative to. */
     readonly folders: readonly string[];
   })[];
   readonly appFolder: string;
-  /** Probewright's own code, which is never rewritten. */
+  /** The folder of Probewright's own code, which is never rewritten. */
   readonly ownFolder: string;
-  /** The folder to keep the cache in, if there is to be one. */
+  /** The folder that contains the cache. Undefined disables caching. */
   readonly cacheIn: string | undefined;
-  /** The packages that probes target, which cannot be traced from within a bundle. */
+  /** The packages that probes target. A warning is printed if a loaded file is a bundle that contains any. */
   readonly libraries?: readonly string[];
 }

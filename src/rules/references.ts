@@ -1,5 +1,5 @@
-/** Splits `module#export`. A module's name may have a `#` of its own, as a subpath import does. */
+/** Splits `module#export` at the last `#`, because a subpath import such as `#lib/db` contains one too. */
 export function splitReference(reference: string): [module: string, name: string] {
-  const at = reference.lastIndexOf('#');
-  return [reference.slice(0, at), reference.slice(at + 1)];
+  const separator = reference.lastIndexOf('#');
+  return [reference.slice(0, separator), reference.slice(separator + 1)];
 }

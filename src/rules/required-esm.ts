@@ -1,4 +1,6 @@
-// Node 20 passes what a required ES module imports through no hook, and Node 20.19.0 not even a required .mjs file.
+// On Node 20, when an ES module is loaded with `require`, its imports bypass all module hooks. On 20.19.0 the
+// required .mjs file bypasses them too. Rules cannot be applied to those files, so this module finds them
+// afterwards and warns the user.
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -11,35 +13,40 @@ export const HIDES_REQUIRED_ESM = process.versions.node.startsWith('20.');
 
 const RELATIVE_IMPORT =
   /(?:^|;)[ \t]*(?:import|export)\b(?:[\w$\s{},*]*\bfrom)?\s*["'](\.\.?\/[^"']+\.m?js)["']/gm;
-const MAX_NAMED = 3;
+/** The most files that the warning names, which keeps it to one line. */
+const MAX_LISTED_FILES = 3;
 
-/** Names the app's ES modules that rules select, and that `require` has loaded behind their back. */
-export function warnOfRequiredEsm(settings: TransformSettings, seen: ReadonlySet<string>): void {
-  const isOwn = (path: string) => !path.includes(`${sep}node_modules${sep}`);
-  // Reading `exports` could run a getter of the app's.
+/**
+ * Warns about the app's ES modules that rules select but that are not in `seen`, the files that were
+ * transformed.
+ */
+export function warnAboutRequiredEsm(settings: TransformSettings, seen: ReadonlySet<string>): void {
+  const isAppFile = (path: string) => !path.includes(`${sep}node_modules${sep}`);
+  // Use the property descriptor, because reading `exports` could run a getter that the app has installed.
   const isEsm = (path: string) =>
     isModuleNamespaceObject(Object.getOwnPropertyDescriptor(require.cache[path] ?? {}, 'exports')?.value);
-  const paths = new Set(Object.keys(require.cache).filter(isOwn).filter(isEsm));
+  const paths = new Set(Object.keys(require.cache).filter(isAppFile).filter(isEsm));
   if (paths.size === 0) return;
   const transform = (require('#dist/rule-transform') as typeof RuleTransform).createTransform(settings);
   const missed: string[] = [];
+  // Imported files are added to `paths` during the iteration, and are visited in turn.
   for (const path of paths) {
     try {
       const source = readFileSync(path, 'utf8');
       for (const [, specifier = ''] of source.matchAll(RELATIVE_IMPORT)) {
         const url = new URL(specifier, pathToFileURL(path));
-        // What looks like an import may stand in a comment.
+        // The pattern also matches inside comments, so the file may not exist.
         if (existsSync(url)) paths.add(realpathSync(url));
       }
       if (!seen.has(path) && transform(path, source)?.source !== undefined) missed.push(path);
     } catch {
-      // The file has gone since it was loaded.
+      // The file has been deleted since it was loaded.
     }
   }
   if (missed.length === 0) return;
-  const more = missed.length > MAX_NAMED ? ` and ${missed.length - MAX_NAMED} more` : '';
+  const more = missed.length > MAX_LISTED_FILES ? ` and ${missed.length - MAX_LISTED_FILES} more` : '';
   warn(
-    `no rule or directive was applied to ${missed.slice(0, MAX_NAMED).join(', ')}${more}, as Node 20 hides ES modules ` +
+    `no rule or directive was applied to ${missed.slice(0, MAX_LISTED_FILES).join(', ')}${more}, as Node 20 hides ES modules ` +
       'that are reached through require; load them with import, or use Node 22 or later',
   );
 }

@@ -7,28 +7,40 @@ import { cacheParentOf } from '../config/cache-location.js';
 import type { Rewriting } from '../config/configuration.js';
 import type { RuleConfig } from '../config/rules.js';
 import { LiveRule, type RuleOwner } from './live-rule.js';
-import { type FileReport, fileRuleOf, GLOBAL, type SiteTable, type TransformSettings } from './protocol.js';
-import { HIDES_REQUIRED_ESM, warnOfRequiredEsm } from './required-esm.js';
+import {
+  type FileReport,
+  RUNTIME_GLOBAL,
+  type SiteTable,
+  type TransformSettings,
+  toFileRule,
+} from './protocol.js';
+import { HIDES_REQUIRED_ESM, warnAboutRequiredEsm } from './required-esm.js';
 import type * as Runtime from './runtime/site.js';
 
+/** Further problems in a file are only counted, so that one file cannot flood stderr. */
 const MAX_PROBLEMS_PER_FILE = 10;
-/** Long enough for an app to have loaded its code. */
-const LOADING_MS = 60_000;
+/** After this time, an app is assumed to have loaded its code. */
+const APP_LOAD_TIME_MS = 60_000;
 
-/** All the rules of the process. There is one such list, because a file is rewritten once. */
-class Rulebook {
-  /** Goes up with every change, which tells each rewritten function to look at its rules again. */
+/**
+ * Holds all the rules of the process, and keeps the module hooks' source transform up to date with them.
+ * There is a single registry, because each file is rewritten once, for all rules together.
+ */
+class RuleRegistry {
+  /** Incremented on every change. A rewritten function that sees a new value looks its rules up again. */
   edition = 0;
   rewriting: Rewriting = {};
-  /** False in a bundle, which has been rewritten already and brings no rewriter. */
+  /** False in a bundle, which was rewritten at build time and does not contain the rewriter. */
   rewritesOnLoad = true;
+  /** See `TransformSettings.libraries`. */
   libraries: readonly string[] = [];
   #rules: LiveRule[] = [];
   readonly #started = new WeakSet<LiveRule>();
   #appFolder: string | undefined;
-  #published = '';
+  /** The rules that were last passed to the module hooks, for detecting a change. */
+  #publishedJson = '';
   #settings: TransformSettings | undefined;
-  /** The files that the transform has reported on, until the search for those that Node has hidden from it. */
+  /** On Node 20, the files that the transform has reported on. Kept until `warnAboutRequiredEsm` has run. */
   #seen = HIDES_REQUIRED_ESM ? new Set<string>() : undefined;
   #isInstalled = false;
 
@@ -41,7 +53,7 @@ class Rulebook {
     this.#appFolder = folder;
   }
 
-  /** It takes effect with the next `changed()`. */
+  /** Registers a rule, which takes effect at the next `changed()`. */
   add(config: RuleConfig, owner: RuleOwner): LiveRule {
     const gated = { ...owner, isEnabled: () => this.rewriting.enabled !== false && owner.isEnabled() };
     const rule = new LiveRule(config, gated, this);
@@ -49,10 +61,12 @@ class Rulebook {
     return rule;
   }
 
+  /** Returns the rule with this id, if it is enabled. */
   find(id: string): LiveRule | undefined {
     return this.#rules.find((rule) => rule.config.id === id && rule.isEnabled());
   }
 
+  /** Applies pending changes, both to functions that are already rewritten and to files that load later. */
   changed(): void {
     this.edition++;
     for (const rule of this.#rules) {
@@ -64,10 +78,10 @@ class Rulebook {
     if (!this.rewritesOnLoad) return;
     const rules = this.#rules
       .filter((rule) => rule.isApplied())
-      .map(({ config, owner }) => ({ ...fileRuleOf(config), folders: owner.folders }));
+      .map(({ config, owner }) => ({ ...toFileRule(config), folders: owner.folders }));
     const text = JSON.stringify(rules);
-    if (text === (this.#published || '[]') || !this.install()) return;
-    this.#published = text;
+    if (text === (this.#publishedJson || '[]') || !this.install()) return;
+    this.#publishedJson = text;
 
     const module = require.resolve('#dist/rule-transform');
     const settings: TransformSettings = {
@@ -77,64 +91,70 @@ class Rulebook {
       cacheIn: cacheParentOf(this.rewriting, this.appFolder),
       libraries: this.libraries,
     };
-    setTransform({ module, settings }, (report) => this.#note(report as FileReport));
-    if (this.#seen && !this.#settings) this.#lookForRequiredEsm();
+    setTransform({ module, settings }, (report) => this.#handleReport(report as FileReport));
+    if (this.#seen && !this.#settings) this.#scheduleRequiredEsmCheck();
     this.#settings = settings;
   }
 
-  /** Says that the app's code may load from now on. */
+  /**
+   * Records that the app may now load code. Enabling one of `rules` for the first time later prints a
+   * warning.
+   */
   start(rules: readonly LiveRule[]): void {
     for (const rule of rules) this.#started.add(rule);
   }
 
+  /** Processes the reports that the loader thread has queued. */
   drain(): void {
     drainReports();
   }
 
-  /** Defines the global function that rewritten code calls. */
+  /** Defines the global function that rewritten code calls. Returns false if another copy has defined it. */
   install(): boolean {
     if (this.#isInstalled) return true;
-    if (GLOBAL in globalThis) {
+    if (RUNTIME_GLOBAL in globalThis) {
       warn(
         'another copy of Probewright applies rules in this process, so those of this copy are not applied; keep one copy',
       );
       return false;
     }
-    // An exported copy brings rules of its own.
-    const value = (_mark: string, table: SiteTable, book: Runtime.Book = this) => {
-      // What was rewritten ahead of time is heard of only now.
-      if (!isAbsolute(table.path)) this.#note({ ...table, problems: [] });
-      return (require('#dist/rule-runtime') as typeof Runtime).sitesOf(table, book);
+    // Code from `probewright export` passes its own rules as the third argument.
+    const value = (_mark: string, table: SiteTable, rules: Runtime.RuleLookup = this) => {
+      // A relative path means that the file was rewritten at build time, so the transform has not reported on
+      // it.
+      if (!isAbsolute(table.path)) this.#handleReport({ ...table, problems: [] });
+      return (require('#dist/rule-runtime') as typeof Runtime).createSites(table, rules);
     };
-    Object.defineProperty(globalThis, GLOBAL, { value });
-    // A short program may end before the loader thread's findings have been read.
+    Object.defineProperty(globalThis, RUNTIME_GLOBAL, { value });
+    // A short program may exit before the loader thread's reports have been read.
     listenToProcess('exit', drainReports);
     this.#isInstalled = true;
     return true;
   }
 
-  /** After a minute, or at exit. */
-  #lookForRequiredEsm(): void {
-    const look = () => {
+  /** Runs `warnAboutRequiredEsm` once the app has loaded, or at exit if that comes first. */
+  #scheduleRequiredEsmCheck(): void {
+    const check = () => {
       stopListening();
       drainReports();
-      if (this.#settings && this.#seen) warnOfRequiredEsm(this.#settings, this.#seen);
+      if (this.#settings && this.#seen) warnAboutRequiredEsm(this.#settings, this.#seen);
       this.#seen = undefined;
     };
-    const stopListening = listenToProcess('exit', look);
-    setTimeout(look, LOADING_MS).unref();
+    const stopListening = listenToProcess('exit', check);
+    setTimeout(check, APP_LOAD_TIME_MS).unref();
   }
 
-  #note({ path, sites, problems }: FileReport): void {
+  /** Records a rewritten file's matches on their rules, and prints its problems. */
+  #handleReport({ path, sites, problems }: FileReport): void {
     if (this.#settings) this.#seen?.add(path);
     for (const rule of sites.length > 0 ? this.#rules : []) {
-      const own = sites.filter(({ rules }) => rules.includes(rule.config.id));
-      for (const { name, line, column } of own)
+      const matchedSites = sites.filter(({ rules }) => rules.includes(rule.config.id));
+      for (const { name, line, column } of matchedSites)
         debug(`rule "${rule.config.id}" matches ${name} at ${path}:${line}:${column}`);
-      if (own.length > 0 && rule.isApplied())
-        rule.matched(
+      if (matchedSites.length > 0 && rule.isApplied())
+        rule.recordMatches(
           path,
-          own.map(({ name, line, column }) => ({ name, path, line, column })),
+          matchedSites.map(({ name, line, column }) => ({ name, path, line, column })),
         );
     }
     for (const { path: file = path, line, column, message } of problems.slice(0, MAX_PROBLEMS_PER_FILE))
@@ -144,5 +164,5 @@ class Rulebook {
   }
 }
 
-export const rulebook = new Rulebook();
-export type { Rulebook };
+export const rulebook = new RuleRegistry();
+export type { RuleRegistry };

@@ -3,7 +3,7 @@ import { dirname, isAbsolute, join, normalize, posix } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { OriginalSource } from './protocol.js';
 
-const COMMENT = /^\/\/[#@] sourceMappingURL=(\S+)\s*$/;
+const SOURCE_MAP_COMMENT = /^\/\/[#@] sourceMappingURL=(\S+)\s*$/;
 const ABSOLUTE_URL = /^(\/|[a-z][\w+.-]*:)/i;
 const CODE_FILE = /\.[cm]?[jt]sx?$/;
 const DEPENDENCY = /(^|[\\/])node_modules[\\/]/;
@@ -16,18 +16,20 @@ interface SourceMap {
   readonly sourcesContent?: readonly (string | null)[];
 }
 
-/** The address in a file's last source map comment. */
+/** Returns the URL in a file's last source map comment. */
 export function mapUrlOf(source: string | Buffer): string | undefined {
-  const at = source.lastIndexOf(' sourceMappingURL=') - 3;
-  if (at < 0) return undefined;
-  const end = source.indexOf('\n', at);
-  return COMMENT.exec(source.slice(at, end === -1 ? undefined : end).toString())?.[1];
+  const start = source.lastIndexOf(' sourceMappingURL=') - '//#'.length;
+  if (start < 0) return undefined;
+  const end = source.indexOf('\n', start);
+  return SOURCE_MAP_COMMENT.exec(source.slice(start, end === -1 ? undefined : end).toString())?.[1];
 }
 
-/** For code that the rewriter has written, whose last line is its map. */
+/** Removes the source map comment from the rewriter's output, which always ends with one. */
 export const withoutMap = (code: string): string => code.slice(0, code.lastIndexOf('//# '));
 
-/** A file's source map as JSON, with its sources relative to that file. Nothing if it cannot be read. */
+/**
+ * Returns a file's source map as JSON, with `sources` relative to that file. Returns undefined on any error.
+ */
 export function readSourceMap(url: string, path: string): string | undefined {
   try {
     return JSON.stringify(parseMap(readMapBytes(url, path), url));
@@ -39,7 +41,10 @@ export function readSourceMap(url: string, path: string): string | undefined {
 /** Whether an entry of a source map's `sources` is relative to the compiled file. */
 export const isRelativeSource = (source: string): boolean => !ABSOLUTE_URL.test(source);
 
-/** The path of a source map, or of an entry of its `sources`. A URL that names no file, such as webpack's, is returned unchanged. */
+/**
+ * Resolves the URL of a source map, or an entry of its `sources`, to a path. A URL that names no file, such
+ * as `webpack://…`, is returned unchanged.
+ */
 export function resolveSource(source: string, compiledPath: string): string {
   try {
     if (source.startsWith('file:')) return fileURLToPath(source);
@@ -52,8 +57,9 @@ export function resolveSource(source: string, compiledPath: string): string {
 }
 
 /**
- * The files that `code` was compiled from and that contain one of `words`. Their text comes from the source map's
- * `sourcesContent`, or from disk if the map embeds none. Dependencies that were bundled into the app are left out.
+ * The files that `code` was compiled from and that contain one of `words`. Their text comes from the source
+ * map's `sourcesContent`, or from disk if the map embeds none. Dependencies that were bundled into the app
+ * are left out.
  *
  * This runs for every compiled file of the app at start-up, so it decodes no mappings.
  */
@@ -79,7 +85,8 @@ export function findOriginalSources(
         : [];
     });
   } catch {
-    // A missing or malformed source map does not affect the app. `probewright doctor` reports the lost directives.
+    // A missing or malformed source map does not affect the app. `probewright doctor` reports the lost
+    // directives.
     return [];
   }
 }
@@ -94,7 +101,9 @@ function readMapBytes(url: string, path: string): Buffer {
   return bytes;
 }
 
-/** Folds `sourceRoot` and the map's own folder into `sources`, which are then relative to the compiled file. */
+/**
+ * Folds `sourceRoot` and the map's own folder into `sources`, which are then relative to the compiled file.
+ */
 function parseMap(bytes: Buffer, url: string): SourceMap {
   const { sourceRoot, ...map } = JSON.parse(bytes.toString()) as SourceMap;
   const root = sourceRoot ? sourceRoot.replace(/\/?$/, '/') : '';
@@ -106,9 +115,10 @@ function parseMap(bytes: Buffer, url: string): SourceMap {
   return { ...map, sources };
 }
 
+/** Whether `sourcesContent` starts with a string. This check avoids parsing the map. */
 function embedsSources(map: Buffer): boolean {
-  const at = map.indexOf('"sourcesContent"');
-  return at !== -1 && /^"sourcesContent"\s*:\s*\[\s*"/.test(map.toString('latin1', at, at + 64));
+  const start = map.indexOf('"sourcesContent"');
+  return start !== -1 && /^"sourcesContent"\s*:\s*\[\s*"/.test(map.toString('latin1', start, start + 64));
 }
 
 function readCodeFile(path: string): string | undefined {

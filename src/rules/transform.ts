@@ -1,4 +1,6 @@
-// Runs for every file that loads, on the app's thread or the loader's, so the common case is a search for a word.
+// The source transform that the module hooks call for every loaded file, on the app's thread or the loader
+// thread. Most files match no rule, so the transform rejects them cheaply, by path and then by a text search.
+// Only the remaining files are parsed.
 import { readFileSync } from 'node:fs';
 import { sep } from 'node:path';
 import type { Transform } from '../../hooks/transform.js';
@@ -6,15 +8,15 @@ import type * as Cached from './cached-rewrite.js';
 import type * as Files from './files.js';
 import {
   directiveNames,
-  isOnFiles,
+  getLeaves,
+  isFileLeaf,
   type Leaf,
-  leavesOf,
-  mayHoldIn,
+  mayMatchText,
   narrow,
   positiveLeaves,
 } from './pointcuts.js';
 import {
-  type Ahead,
+  type AheadOfTimeOptions,
   type FileReport,
   type FileRule,
   MARK,
@@ -25,23 +27,30 @@ import { findOriginalSources } from './source-maps.js';
 
 const NODE_MODULES = `${sep}node_modules${sep}`;
 
-const BUNDLE_LENGTH = 50_000;
+/** In characters. Shorter files are not checked for bundled libraries. */
+const MIN_BUNDLE_LENGTH = 50_000;
+/**
+ * The comment or key with which esbuild, Rolldown and webpack label a bundled dependency. Captures its
+ * package.
+ */
 const BUNDLED_FILE =
   /^(?:\/\/ |\/\/#region |\/\*\*\*\/ ")[^\s"]{0,300}node_modules\/((?:@[\w.-]+\/)?[\w.-]+)\//gm;
 
+/** Creates the transform for a set of rules. `ahead` is provided when files are rewritten at build time. */
 export function createTransform(
   settings: TransformSettings,
-  ahead?: (path: string) => Ahead,
+  ahead?: (path: string) => AheadOfTimeOptions,
 ): Transform<FileReport> {
   const { rules, appFolder, ownFolder, cacheIn, libraries = [] } = settings;
-  const doors = new Map(
+  // A rule applies to a dependency only if one of its `import-path` leaves matches the file.
+  const importPathLeaves = new Map(
     rules.map((rule) => [rule, positiveLeaves(rule.pointcut).filter(({ kind }) => kind === 'import-path')]),
   );
-  const forDependencies = rules.filter((rule) => doors.get(rule)?.length);
-  // What is the same for every file is worked out once.
-  const everywhere = new Map(
+  const dependencyRules = rules.filter((rule) => importPathLeaves.get(rule)?.length);
+  // A pointcut without file leaves is the same for every file, so it is simplified only once.
+  const pathIndependentPointcuts = new Map(
     rules
-      .filter(({ pointcut }) => !leavesOf(pointcut).some(isOnFiles))
+      .filter(({ pointcut }) => !getLeaves(pointcut).some(isFileLeaf))
       .map((rule) => [rule, narrow(rule.pointcut, () => false)]),
   );
   // An app may itself be installed under node_modules.
@@ -50,42 +59,45 @@ export function createTransform(
   const directives = directiveNames(rules);
   let files: typeof Files | undefined;
 
-  function rulesFor(path: string): FileRule[] {
+  function getRulesForFile(path: string): FileRule[] {
     const isDependency = path.includes(NODE_MODULES) && !isInApp(path);
     const found: FileRule[] = [];
-    for (const rule of isDependency ? forDependencies : rules) {
-      const isFile = (leaf: Leaf) => {
+    for (const rule of isDependency ? dependencyRules : rules) {
+      const matchesFile = (leaf: Leaf) => {
         files ??= require('#dist/rule-files') as typeof Files;
         return files.isFile(leaf, { path, isDependency, appFolder }, rule.folders);
       };
-      if (isDependency && !doors.get(rule)?.some(isFile)) continue;
-      const pointcut = everywhere.get(rule) ?? narrow(rule.pointcut, isFile);
+      if (isDependency && !importPathLeaves.get(rule)?.some(matchesFile)) continue;
+      const pointcut = pathIndependentPointcuts.get(rule) ?? narrow(rule.pointcut, matchesFile);
       if (pointcut !== false) found.push({ id: rule.id, pointcut, readsCall: rule.readsCall });
     }
     return found;
   }
 
-  return (path, given) => {
-    const candidates = path.startsWith(ownFolder) ? [] : rulesFor(path);
+  return (path, source) => {
+    const candidates = path.startsWith(ownFolder) ? [] : getRulesForFile(path);
     if (candidates.length === 0) return undefined;
     const text =
-      typeof given === 'string' ? given : Buffer.from(given.buffer, given.byteOffset, given.byteLength);
-    const onDisk = ahead || mayBeCompiled(path, text) ? read(path) : undefined;
-    const written = withRemovedDirectives(onDisk ?? text, path, directives);
-    const wanted = candidates.filter(
-      ({ pointcut }) => mayHoldIn(pointcut, written) || (onDisk !== undefined && mayHoldIn(pointcut, text)),
+      typeof source === 'string' ? source : Buffer.from(source.buffer, source.byteOffset, source.byteLength);
+    const onDisk = ahead || mayBeCompiled(path, text) ? tryReadFile(path) : undefined;
+    const searchable = withRemovedDirectives(onDisk ?? text, path, directives);
+    const applicable = candidates.filter(
+      ({ pointcut }) =>
+        mayMatchText(pointcut, searchable) || (onDisk !== undefined && mayMatchText(pointcut, text)),
     );
     const hint =
-      text.length > BUNDLE_LENGTH && !path.includes(NODE_MODULES) ? bundleHint(text, libraries) : [];
-    if ((wanted.length === 0 && hint.length === 0) || text.includes(MARK)) return undefined;
-    if (wanted.length === 0) return { source: undefined, report: { path, sites: [], problems: hint } };
+      text.length > MIN_BUNDLE_LENGTH && !path.includes(NODE_MODULES)
+        ? findBundledLibraryProblems(text, libraries)
+        : [];
+    if ((applicable.length === 0 && hint.length === 0) || text.includes(MARK)) return undefined;
+    if (applicable.length === 0) return { source: undefined, report: { path, sites: [], problems: hint } };
 
     const { rewriteFile } = require('#dist/cached-rewrite') as typeof Cached;
     const { code, sites, problems } = rewriteFile({
       path,
       text,
       onDisk,
-      rules: wanted,
+      rules: applicable,
       cacheIn,
       ahead: ahead?.(path),
     });
@@ -94,8 +106,8 @@ export function createTransform(
 }
 
 /**
- * A file's text for searching, in which a directive also counts as present if only the file's original source has it.
- * The source map is read only if a directive is searched for and missing.
+ * Wraps a file's text for searching. A directive also counts as present if a compiler has removed it and only
+ * the original source has it. The source map is read only when a search for a directive fails.
  */
 function withRemovedDirectives(
   text: string | Buffer,
@@ -113,30 +125,33 @@ function withRemovedDirectives(
   };
 }
 
-/** Bundlers name each file that they take in, in a comment or a key, unless they minify. */
-function bundleHint(text: string | Buffer, libraries: readonly string[]): FileReport['problems'] {
+/**
+ * Reports a bundle that was built without the plugin and contains libraries that probes target. The check
+ * relies on the bundler's labels, so it misses minified bundles.
+ */
+function findBundledLibraryProblems(
+  text: string | Buffer,
+  libraries: readonly string[],
+): FileReport['problems'] {
   if (!text.includes('node_modules/')) return [];
   const names = new Set([...text.toString().matchAll(BUNDLED_FILE)].map(([, name]) => name));
   const bundled = libraries.filter((name) => names.has(name));
+  if (bundled.length === 0) return [];
   const remedy = "add Probewright's plugin to the bundler, or leave them external";
-  return bundled.length === 0
-    ? []
-    : [
-        {
-          message: `it seems to be a bundle with ${bundled.join(', ')} in it, where no probe can reach; ${remedy}`,
-        },
-      ];
+  const message = `it seems to be a bundle with ${bundled.join(', ')} in it, where no probe can reach; ${remedy}`;
+  return [{ message }];
 }
 
+/** Whether a loader such as tsx may have compiled the file, so that `text` differs from the file on disk. */
 function mayBeCompiled(path: string, text: string | Buffer): boolean {
   return /\.([cm]?ts|[jt]sx)$/.test(path) || text.includes('sourceMappingURL=data:');
 }
 
-function read(path: string): string | undefined {
+function tryReadFile(path: string): string | undefined {
   try {
     return readFileSync(path, 'utf8');
   } catch {
-    // A loader has made the module up.
+    // A loader has generated the module, so there is no file.
     return undefined;
   }
 }

@@ -10,7 +10,7 @@ import { importSource } from '../support/unit.js';
 
 const { createTransform } = createRequire(import.meta.url)('#dist/rule-transform');
 const { readRules } = await importSource('src/config/rules.ts');
-const { fileRuleOf } = await importSource('src/rules/protocol.ts');
+const { toFileRule } = await importSource('src/rules/protocol.ts');
 const FOLDER = new URL('./golden/', import.meta.url);
 const EXPECTED = '=== expected\n';
 
@@ -22,7 +22,7 @@ function apply(input) {
   const { rule, ...files } = Object.fromEntries(sections);
   const appFolder = project(files);
   const configs = readRules({ rule: parse(rule) }, [], appFolder, (_, message) => assert.fail(message));
-  const rules = configs.map((config) => ({ ...fileRuleOf(config), folders: [appFolder] }));
+  const rules = configs.map((config) => ({ ...toFileRule(config), folders: [appFolder] }));
   const transform = createTransform({ rules, appFolder, ownFolder: '/nowhere' });
 
   const code = Object.entries(files).filter(([name]) => !name.endsWith('.json'));

@@ -28,7 +28,9 @@ const MIN_SCORE = 3;
 const MAX_LIBRARY_POINTS = 3;
 /** The most points that a function gets for the number of routes that reach it. */
 const MAX_ROUTE_BONUS = 2;
-/** A function that more routes than this reach is shared infrastructure, and says little about any one route. */
+/**
+ * A function that more routes than this reach is shared infrastructure, and says little about any one route.
+ */
 const MAX_SPECIFIC_ROUTES = 20;
 const INFRASTRUCTURE_PENALTY = 3;
 /** A function with at most this many statements does too little itself to deserve a span. */
@@ -109,7 +111,8 @@ export function chooseByGraph(
     return isShort(fn) && getTraits(fn).callers.size >= MIN_HELPER_CALLERS;
   }
 
-  // The roots are the handlers. Without entry points, they are the top levels of the files, which have no `facts`.
+  // The roots are the handlers. Without entry points, they are the top levels of the files, which have no
+  // `facts`.
   const roots = [...traitsByFunction].filter(([fn, traits]) =>
     hasEntryPoints ? traits.isHandler : !fn.facts,
   );

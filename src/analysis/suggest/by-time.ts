@@ -13,9 +13,14 @@ const MIN_SHARE_OUTSIDE_REQUESTS = 0.01;
 const MIN_MS_OUTSIDE_REQUESTS = 10;
 /** A function that is called more often per request would produce too many spans to be worth their cost. */
 const MAX_CALLS_PER_REQUEST = 25;
-/** The agent stops timing a function that proves fast. With more untimed calls per timed call, it is too hot. */
+/**
+ * The agent stops timing a function that proves fast. With more untimed calls per timed call, it is too hot.
+ */
 const MAX_SKIPPED_PER_CALL = 100;
-/** If a function takes at least this fraction of an enclosing span's time, that span already explains the time. */
+/**
+ * If a function takes at least this fraction of an enclosing span's time, that span already explains the
+ * time.
+ */
 const COVERED_RATIO = 0.8;
 /** The number of library calls per call of a function from which an N+1 query is suspected. */
 const MIN_REPEATS = 5;
@@ -28,7 +33,9 @@ const NO_ROUTE = '';
 /** A node of the measured call tree. */
 interface CallTreeNode extends Omit<TimedNode, 'key' | 'children'> {
   readonly function: GraphFunction | undefined;
-  /** `span` is an internal span of the app, `call` is a client or producer span, and `step` is any other span. */
+  /**
+   * `span` is an internal span of the app, `call` is a client or producer span, and `step` is any other span.
+   */
   readonly kind: 'function' | 'span' | 'step' | 'call';
   readonly library: string | undefined;
   readonly children: readonly CallTreeNode[];
@@ -122,8 +129,8 @@ function isSleepHelper({ facts, name }: GraphFunction, { libraries, callers, nod
 }
 
 /**
- * Attributes the self time of each node to the innermost enclosing function in `candidates`. Library calls are not
- * attributed, and neither is the time that one of the app's existing spans explains.
+ * Attributes the self time of each node to the innermost enclosing function in `candidates`. Library calls
+ * are not attributed, and neither is the time that one of the app's existing spans explains.
  */
 function attributeTime(
   roots: readonly CallTreeNode[],
@@ -154,8 +161,8 @@ function attributeTime(
 }
 
 /**
- * Attributes time until every share is at least `minMs`. Functions with smaller shares are dropped, the innermost
- * first. Their time then goes to their callers, where the sum may be large enough for a span.
+ * Attributes time until every share is at least `minMs`. Functions with smaller shares are dropped, the
+ * innermost first. Their time then goes to their callers, where the sum may be large enough for a span.
  */
 function findSignificantShares(
   roots: readonly CallTreeNode[],
@@ -249,7 +256,9 @@ export function chooseByTime(
   return { candidates, ran };
 }
 
-/** Returns the library with the most calls under those children that a node calls repeatedly, and the count. */
+/**
+ * Returns the library with the most calls under those children that a node calls repeatedly, and the count.
+ */
 function findMostRepeatedLibrary(node: CallTreeNode): [library: string, count: number] | [] {
   const repeatedChildren = node.children.filter((child) => child.calls >= MIN_REPEATS * node.calls);
   const counts = new Map<string, number>();

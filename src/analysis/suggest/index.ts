@@ -1,5 +1,5 @@
-// Chooses the functions for which `probewright suggest` proposes a span. Candidates come from the timings of a
-// real run (`by-time.ts`) and from the call graph (`by-graph.ts`).
+// Chooses the functions for which `probewright suggest` proposes a span. Candidates come from the timings of
+// a real run (`by-time.ts`) and from the call graph (`by-graph.ts`).
 import type { Graph, GraphFunction } from '../graph.js';
 import { chooseByGraph } from './by-graph.js';
 import { chooseByTime, type Run } from './by-time.js';
@@ -51,8 +51,8 @@ export function suggest(graph: Graph, rules: Rules, run?: Run): Candidate[] {
 
   for (const candidate of measured) consider(candidate);
   if (estimated.length > 0) {
-    // Existing spans count against the limits for estimates, so that a second `suggest` adds nothing. They do not
-    // count for measured candidates: unexplained time deserves a span however many the route already has.
+    // Existing spans count against the limits for estimates, so that a second `suggest` adds nothing. They do
+    // not count for measured candidates: unexplained time deserves a span however many the route already has.
     for (const [fn, { routes }] of traits) if (rules.isTraced(fn)) countSpan(routes);
     for (const candidate of estimated) consider(candidate);
   }

@@ -76,7 +76,9 @@ export function isInline({ facts, name }: GraphFunction, traits: Traits): boolea
   );
 }
 
-/** Whether a function calls a function that is passed to it. Its span would have one name for unrelated work. */
+/**
+ * Whether a function calls a function that is passed to it. Its span would have one name for unrelated work.
+ */
 export const isWrapper = ({ nodes, isHandler }: Traits): boolean =>
   !isHandler && nodes.some((node) => node.isWrapper);
 

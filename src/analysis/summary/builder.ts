@@ -57,7 +57,9 @@ export class UnitBuilder {
   thisOwner: UnitBuilder = this;
   /** The unit that `return` and `yield` apply to: for a loop body, the enclosing function. */
   returnOwner: UnitBuilder = this;
-  /** The object on which the current method is defined. `super.name` is looked up on that object's prototype. */
+  /**
+   * The object on which the current method is defined. `super.name` is looked up on that object's prototype.
+   */
   homeObject: SlotRef | undefined;
   /** The class that `super()` calls. */
   superClass: SlotRef | undefined;
@@ -93,7 +95,9 @@ export class UnitBuilder {
     for (let builder: UnitBuilder | undefined = this; builder; builder = builder.parent) builder.unit.size++;
   }
 
-  /** Runs `work` with `scope` as the current scope, and makes this unit the owner of the scope's variables. */
+  /**
+   * Runs `work` with `scope` as the current scope, and makes this unit the owner of the scope's variables.
+   */
   inScope<Result>(scope: Scope | undefined, work: () => Result): Result {
     if (!scope) return work();
     const outer = this.scope;
@@ -161,7 +165,10 @@ export class UnitBuilder {
     return to;
   }
 
-  /** Emits an allocation site. An object of the kind `type` represents a TypeScript type, not a run-time value. */
+  /**
+   * Emits an allocation site. An object of the kind `type` represents a TypeScript type, not a run-time
+   * value.
+   */
   allocate(kind: 'object' | 'array' | 'type'): Slot {
     const to = this.newSlot();
     this.emit(['object', to, kind]);

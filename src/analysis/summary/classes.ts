@@ -7,7 +7,10 @@ import { visitKey } from './patterns.js';
 import { applyType, visitType } from './types.js';
 import { type Handlers, visit, visitBlock } from './visitor.js';
 
-/** Stores a method, getter or setter on `holder`. An accessor is stored under the key `get name` or `set name`. */
+/**
+ * Stores a method, getter or setter on `holder`. An accessor is stored under the key `get name` or
+ * `set name`.
+ */
 export function storeMember(builder: UnitBuilder, holder: Slot, key: Key, kind: string, value: Slot): void {
   const isAccessor = (kind === 'get' || kind === 'set') && typeof key === 'string';
   if (isAccessor) builder.file.accessors.add(key);

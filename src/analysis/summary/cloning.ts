@@ -1,7 +1,7 @@
 // Decides which units the solver clones, that is, analyses separately for each use (context sensitivity).
-// Without cloning, a wrapper such as `catchAsync(handler)` would merge all the handlers passed to it, and every
-// route would appear to call every handler. Cloning is expensive, so these heuristics pick only the units that
-// look generic and are small enough.
+// Without cloning, a wrapper such as `catchAsync(handler)` would merge all the handlers passed to it, and
+// every route would appear to call every handler. Cloning is expensive, so these heuristics pick only the
+// units that look generic and are small enough.
 import type { UnitBuilder } from './builder.js';
 import {
   ARGUMENTS,
@@ -23,15 +23,17 @@ const MAX_ELEMENT_BODY_SIZE = 2 * MAX_HELPER_SIZE;
 /** For a factory. No larger unit is cloned. */
 const MAX_FACTORY_SIZE = 600;
 
-/** Methods that associate one argument with another, as `app.get(path, handler)` and `on(event, listener)` do. */
+/**
+ * Methods that associate one argument with another, as `app.get(path, handler)` and `on(event, listener)` do.
+ */
 export const REGISTRATION_METHOD =
   /^(use|get|post|put|patch|delete|all|route|register|on|once|set|decorate\w*|addHook|defineProperty|addEventListener|consume|subscribe)$/;
 /** The methods of `Function.prototype` through which a function is called. */
 export const INVOCATION_METHOD = /^(call|apply|bind)$/;
 
 /**
- * Returns `sources` and the slots that receive their values through copies and rest patterns. With `followLoads`,
- * the result also includes the slots that receive their properties.
+ * Returns `sources` and the slots that receive their values through copies and rest patterns. With
+ * `followLoads`, the result also includes the slots that receive their properties.
  */
 function findDerivedSlots(unit: Unit, sources: readonly Slot[], { followLoads = false } = {}): Set<Slot> {
   const slots = new Set(sources);
@@ -51,7 +53,9 @@ function findDerivedSlots(unit: Unit, sources: readonly Slot[], { followLoads = 
 const returnsAnyOf = (unit: Unit, slots: readonly Slot[]): boolean =>
   findDerivedSlots(unit, slots).has(RETURNED);
 
-/** Whether the unit uses one of `slots` as a computed key, or registers one under a name that is not constant. */
+/**
+ * Whether the unit uses one of `slots` as a computed key, or registers one under a name that is not constant.
+ */
 function registersAnyOf(unit: Unit, slots: ReadonlySet<Slot>): boolean {
   const isConstant = (slot: Slot | undefined) => unit.texts.some(([constant]) => constant === slot);
   return unit.ops.some((constraint) => {
@@ -88,7 +92,9 @@ export function associatesElementParts(unit: Unit): boolean {
   return registersAnyOf(unit, parts) || returnsPair(unit, parts);
 }
 
-/** Whether a unit nested in `outer` calls one of `slots`, as in `(work) => db.transaction((tx) => work(tx))`. */
+/**
+ * Whether a unit nested in `outer` calls one of `slots`, as in `(work) => db.transaction((tx) => work(tx))`.
+ */
 function isCalledInNestedUnit(outer: UnitBuilder, slots: ReadonlySet<Slot>): boolean {
   return outer.file.builders.slice(outer.index + 1).some((inner) =>
     inner.unit.captures.some(([alias, hops, slot]) => {
@@ -127,7 +133,8 @@ export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback
   const closures = unit.ops.flatMap((constraint) =>
     !isCallConstraint(constraint) && constraint[0] === 'function' ? constraint[1] : [],
   );
-  // A plain call whose arguments are all function literals, or that has none, may create a wrapper or a router.
+  // A plain call whose arguments are all function literals, or that has none, may create a wrapper or a
+  // router.
   const possiblyAllocated = calls
     .filter(({ key, args }) => key === undefined && args.every((arg) => closures.includes(arg)))
     .map(({ to }) => to);

@@ -26,7 +26,9 @@ function visitMember(builder: UnitBuilder, node: MemberExpression | OptionalMemb
   return builder.load(base, key, builder.isInLoop ? CALL.inLoop : 0);
 }
 
-/** Concatenates strings, so that computed paths and keys can be followed. Untracked parts become wildcards. */
+/**
+ * Concatenates strings, so that computed paths and keys can be followed. Untracked parts become wildcards.
+ */
 function concat(builder: UnitBuilder, node: Node, parts: readonly Slot[]): Slot {
   const wild = builder.stringConstant(WILD);
   if (parts.every((part) => part === NONE || part === wild)) return NONE;
@@ -50,8 +52,8 @@ function getKeyVariable(node: Node): string | undefined {
 }
 
 /**
- * Records the functions written inside an object or array literal, at any depth. If the literal is passed to a
- * library, the solver assumes that the library calls them.
+ * Records the functions written inside an object or array literal, at any depth. If the literal is passed to
+ * a library, the solver assumes that the library calls them.
  */
 function recordLiteralFunctions(builder: UnitBuilder, literal: Node, value: Node, slot: Slot): void {
   const node = withoutTypes(value);
@@ -163,7 +165,8 @@ export const expressionHandlers: Handlers = {
     const yielded = builder.access([builder.returnOwner, YIELDED]);
     builder.copy(yielded, node.delegate ? builder.evaluateIntrinsic('iterate', node, value) : value);
     const sent = builder.access([builder.returnOwner, SENT]);
-    // Compilers and libraries such as co use `yield` as `await`, so the yielded value may come back as the result.
+    // Compilers and libraries such as co use `yield` as `await`, so the yielded value may come back as the
+    // result.
     if (!node.delegate) return builder.join(sent, value);
     builder.store(value, '%sent', sent);
     return builder.load(value, '%returned');

@@ -1,6 +1,7 @@
 // The summary of a file: its code reduced to the constraints of a points-to analysis, such as "whatever `b`
-// holds, `a` may hold too". Statement order and control flow are discarded. The solver (`../solver/`) combines
-// the summaries of all files. A summary is plain JSON and depends only on the file's text, so it can be cached.
+// holds, `a` may hold too". Statement order and control flow are discarded. The solver (`../solver/`)
+// combines the summaries of all files. A summary is plain JSON and depends only on the file's text, so it can
+// be cached.
 import type { FunctionFacts } from '../../rules/facts.js';
 import type { CallFacts } from '../../rules/targets.js';
 
@@ -42,11 +43,16 @@ export const CALL = {
   withCallback: 8,
   /** A `super(…)` call. */
   super: 16,
-  /** The result is unwrapped as a promise: by `await`, `then`, `Promise.all` or an async function's `return`. */
+  /**
+   * The result is unwrapped as a promise: by `await`, `then`, `Promise.all` or an async function's `return`.
+   */
   awaited: 32,
   /** Loads only. The loaded value is called, so an unknown key may be the name of a method. */
   called: 64,
-  /** Loads only. The loaded value flows nowhere, as in a condition, so the load matters only if it runs a getter. */
+  /**
+   * Loads only. The loaded value flows nowhere, as in a condition, so the load matters only if it runs a
+   * getter.
+   */
   unused: 128,
   /** The callee's name suggests that the call creates a router, as `express()` and `new Router()` do. */
   makesRouter: 256,
@@ -61,30 +67,41 @@ export interface CallOp {
   readonly callee: Slot;
   /** The method name. */
   readonly key?: Key;
-  /** The value of `this`, if that differs from the object on which the method is looked up, as with `super`. */
+  /**
+   * The value of `this`, if that differs from the object on which the method is looked up, as with `super`.
+   */
   readonly self?: Slot;
   /** The arguments before the first spread. */
   readonly args: readonly Slot[];
   /** An array of the arguments from the first spread on, whose positions are unknown. */
   readonly tail?: Slot;
-  /** The functions written inside object and array literals among the arguments, as in `f({ onError() {} })`. */
+  /**
+   * The functions written inside object and array literals among the arguments, as in `f({ onError() {} })`.
+   */
   readonly options?: readonly Slot[];
   /** A combination of the `CALL` flags. */
   readonly flags: number;
   readonly line: number;
 }
 
-/** The less common kinds of constraint, which the solver looks up by name. Each comment lists the operands. */
+/**
+ * The less common kinds of constraint, which the solver looks up by name. Each comment lists the operands.
+ */
 export type Intrinsic =
   /** `target, source`: copies every property, as `Object.assign` does. */
   | 'assign'
   /** `value`: calls the `then` method of an awaited thenable. */
   | 'await'
-  /** `constructor, prototype, superclass, abstract`: defines a class. `abstract` is `NONE` for a concrete class. */
+  /**
+   * `constructor, prototype, superclass, abstract`: defines a class. `abstract` is `NONE` for a concrete
+   * class.
+   */
   | 'class'
   /** `to, left, right`: concatenates strings. */
   | 'concat'
-  /** `to, decorator, class, holder, name, method`: applies a decorator. The last three are for members only. */
+  /**
+   * `to, decorator, class, holder, name, method`: applies a decorator. The last three are for members only.
+   */
   | 'decorate'
   /** `body, elements`: runs the body of a `for…of` or `for…in` loop for each element. */
   | 'each'
@@ -113,7 +130,9 @@ export type Intrinsic =
   /** `variable, type`: derives a value from the TypeScript type if no other value reaches the variable. */
   | 'typed';
 
-/** `object` and `function` constraints are allocation sites. A `function` constraint indexes `Summary.units`. */
+/**
+ * `object` and `function` constraints are allocation sites. A `function` constraint indexes `Summary.units`.
+ */
 export type Constraint =
   | CallOp
   | readonly ['copy', to: Slot, from: Slot]

@@ -26,8 +26,8 @@ export function emitClosure(builder: UnitBuilder, inner: UnitBuilder): Slot {
 }
 
 /**
- * Creates the empty unit of a function, which `visitFunctionBody` then fills. `node` is undefined for a default
- * constructor. For a method, `home` is the object on which the method is defined.
+ * Creates the empty unit of a function, which `visitFunctionBody` then fills. `node` is undefined for a
+ * default constructor. For a method, `home` is the object on which the method is defined.
  */
 export function beginFunction(
   builder: UnitBuilder,
@@ -47,8 +47,8 @@ export function beginFunction(
 }
 
 /**
- * Emits the constraints of a function's parameters and body. `self` holds the function itself. `onParameter` is
- * called for each positional parameter, with the slot that receives the whole argument.
+ * Emits the constraints of a function's parameters and body. `self` holds the function itself. `onParameter`
+ * is called for each positional parameter, with the slot that receives the whole argument.
  */
 export function visitFunctionBody(
   inner: UnitBuilder,
@@ -73,8 +73,8 @@ export function visitFunctionBody(
         const slot = plain.type === 'Identifier' ? inner.variable(plain.name) : inner.newSlot();
         inner.unit.params.push(slot);
         assign(inner, plain, slot);
-        // Fastify plugins are often called by fastify-cli, or by a loader that has no model. If no value reaches
-        // a parameter named `fastify`, assume that the parameter is the Fastify instance.
+        // Fastify plugins are often called by fastify-cli, or by a loader that has no model. If no value
+        // reaches a parameter named `fastify`, assume that the parameter is the Fastify instance.
         if (plain.type === 'Identifier' && plain.name === 'fastify')
           inner.emitIntrinsic('otherwise', plain, slot, inner.global('%fastify'));
         onParameter?.(parameter, slot);
@@ -110,7 +110,7 @@ export const functionHandlers: Handlers = {
     const slot = visitFunction(builder, node);
     const name = node.id?.name;
     // Outside strict mode, a function declared in a block is also a variable of the enclosing function.
-    for (const scope of new Set([builder.scope, builder.scope.hoisting]))
+    for (const scope of new Set([builder.scope, builder.scope.varScope]))
       if (name !== undefined && scope.own(name))
         builder.copy(builder.findDeclared(name, scope) as Slot, slot);
     return slot;

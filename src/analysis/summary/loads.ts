@@ -21,7 +21,10 @@ function getInputs(constraint: Constraint): unknown[] {
   }
 }
 
-/** Returns the result slot of a copy, load or concatenation. These constraints are dead if nothing reads that slot. */
+/**
+ * Returns the result slot of a copy, load or concatenation. These constraints are dead if nothing reads that
+ * slot.
+ */
 function getPureResult(constraint: Constraint): Slot | undefined {
   if (isCallConstraint(constraint)) return undefined;
   if (constraint[0] === 'copy' || constraint[0] === 'load') return constraint[1];

@@ -1,6 +1,6 @@
 // Constraints for imports and exports, and for TypeScript's enums and namespaces.
 import type { Node } from '@babel/types';
-import { eachBound } from '../../rules/rewriter/scopes.js';
+import { forEachBoundName } from '../../rules/rewriter/scopes.js';
 import { keyName } from '../../rules/rewriter/syntax.js';
 import type { UnitBuilder } from './builder.js';
 import { visitSpecifier } from './calls.js';
@@ -19,7 +19,7 @@ const getName = (node: Node): string => keyName(node, false) as string;
 function getDeclaredNames(node: Node): string[] {
   const names: string[] = [];
   if (node.type === 'VariableDeclaration')
-    for (const { id } of node.declarations) eachBound(id, (name) => names.push(name));
+    for (const { id } of node.declarations) forEachBoundName(id, (name) => names.push(name));
   else if ('id' in node && node.id?.type === 'Identifier') names.push(node.id.name);
   return names;
 }

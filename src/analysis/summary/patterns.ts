@@ -19,7 +19,9 @@ export function visitThis(builder: UnitBuilder): Slot {
   return builder.access([builder.thisOwner, THIS]);
 }
 
-/** Assigns `source` to a target. Call this even if `source` is `NONE`, so that defaults and keys are visited. */
+/**
+ * Assigns `source` to a target. Call this even if `source` is `NONE`, so that defaults and keys are visited.
+ */
 export function assign(builder: UnitBuilder, pattern: Node | null, source: Slot): void {
   const target = pattern && withoutTypes(pattern);
   if (!target) return;

@@ -48,8 +48,8 @@ export const statementHandlers: Handlers = {
     if (value !== NONE) builder.copy(builder.access([builder.returnOwner, RETURNED]), value);
   },
 
-  // A value thrown outside a `try` block goes to the global `%throw`. From there it may reach, as `%thrown`, any
-  // `catch` clause whose `try` block contains a call.
+  // A value thrown outside a `try` block goes to the global `%throw`. From there it may reach, as `%thrown`,
+  // any `catch` clause whose `try` block contains a call.
   ThrowStatement: (builder, { argument }) =>
     builder.copy(
       builder.catchVariable ? builder.access(builder.catchVariable) : builder.global('%throw'),

@@ -1,10 +1,10 @@
-// The entry point that turns a file's source into a `Summary` (see `format.ts`). This module and the parser are
-// loaded only when a summary is missing from the cache.
+// The entry point that turns a file's source into a `Summary` (see `format.ts`). This module and the parser
+// are loaded only when a summary is missing from the cache.
 import { findCallObstacle, findObstacle } from '../../rules/rewriter/injection.js';
 import { surveyWithDirectives } from '../../rules/rewriter/rewrite.js';
-import { factsOfCall, isSelectable, positionOfFunction } from '../../rules/rewriter/selection.js';
-import type { Survey } from '../../rules/rewriter/survey.js';
-import { positionOf } from '../../rules/rewriter/syntax.js';
+import type { FileScan } from '../../rules/rewriter/scan.js';
+import { getCallFacts, getFunctionPosition, isSelectable } from '../../rules/rewriter/selection.js';
+import { getPosition } from '../../rules/rewriter/syntax.js';
 import { type FileState, UnitBuilder } from './builder.js';
 import { callHandlers } from './calls.js';
 import { classHandlers } from './classes.js';
@@ -42,8 +42,8 @@ export function summarise({ source, path, directives }: SummaryJob): Summary {
     pointcut: { kind: 'directive', value } as const,
     readsCall: false,
   }));
-  const survey = surveyWithDirectives({ source, path, rules }, []);
-  const { program, topScope } = survey;
+  const scan = surveyWithDirectives({ source, path, rules }, []);
+  const { program, topScope } = scan;
   // The rewriter's scopes contain only values. Declare the top-level types too, so that they get slots.
   for (const statement of program.body) {
     const node = statement.type === 'ExportNamedDeclaration' ? statement.declaration : statement;
@@ -53,10 +53,10 @@ export function summarise({ source, path, directives }: SummaryJob): Summary {
 
   const file: FileState = {
     builders: [],
-    scopes: survey.scopes,
+    scopes: scan.scopes,
     scopeOwners: new Map(),
-    functionIndex: new Map(survey.functions.map(({ node }, index) => [node, index])),
-    callbacks: new Set(survey.functions.flatMap(({ node, passedTo }) => (passedTo.length > 0 ? node : []))),
+    functionIndex: new Map(scan.functions.map(({ node }, index) => [node, index])),
+    callbacks: new Set(scan.functions.flatMap(({ node, passedTo }) => (passedTo.length > 0 ? node : []))),
     accessors: new Set(),
     gaps: [],
     functionsInLiterals: new Map(),
@@ -71,15 +71,15 @@ export function summarise({ source, path, directives }: SummaryJob): Summary {
   return {
     isModule,
     units: file.builders.map(({ unit }) => unit),
-    ...summarisePoints(survey),
+    ...summarisePoints(scan),
     accessors: [...file.accessors],
     gaps: file.gaps,
   };
 }
 
 /** Collects what pointcuts need to know about each function and each call of an import. */
-function summarisePoints(survey: Survey): { functions: FunctionSummary[]; calls: CallSummary[] } {
-  const functions = survey.functions.map((point): FunctionSummary => {
+function summarisePoints(scan: FileScan): { functions: FunctionSummary[]; calls: CallSummary[] } {
+  const functions = scan.functions.map((point): FunctionSummary => {
     const { name, ownNames, owner, label, passedTo, assignedTo, within, node } = point;
     const obstacle = findObstacle(point);
     return {
@@ -91,18 +91,18 @@ function summarisePoints(survey: Survey): { functions: FunctionSummary[]; calls:
       assignedTo,
       within,
       directives: point.directives.map(({ name }) => ({ name })),
-      ...positionOfFunction(point),
+      ...getFunctionPosition(point),
       statements: node.body.type === 'BlockStatement' ? node.body.body.length : 1,
       ...(owner !== undefined && !('key' in node) && { isField: true }),
       ...(!isSelectable(point) && { isExempt: true }),
       ...(obstacle && { obstacle }),
     };
   });
-  const calls = survey.calls.flatMap((point): CallSummary[] => {
-    const facts = factsOfCall(point);
+  const calls = scan.calls.flatMap((point): CallSummary[] => {
+    const facts = getCallFacts(point);
     if (!facts) return [];
     const obstacle = findCallObstacle(point);
-    return [{ ...facts, ...positionOf(point.node), ...(obstacle && { obstacle }) }];
+    return [{ ...facts, ...getPosition(point.node), ...(obstacle && { obstacle }) }];
   });
   return { functions, calls };
 }

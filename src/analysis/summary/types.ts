@@ -59,7 +59,9 @@ function visitArrayType(builder: UnitBuilder, element: Node | undefined): Slot {
   return list;
 }
 
-/** An anonymous type without tracked properties is dropped. A named type is kept, as a class may implement it. */
+/**
+ * An anonymous type without tracked properties is dropped. A named type is kept, as a class may implement it.
+ */
 function visitObjectType(builder: UnitBuilder, members: readonly Node[], isNamed: boolean): Slot {
   const typed = members.flatMap((member) => {
     if (member.type !== 'TSPropertySignature') return [];
@@ -74,7 +76,8 @@ function visitObjectType(builder: UnitBuilder, members: readonly Node[], isNamed
 
 /**
  * Returns a slot that holds `value`, with the annotated type as the fallback. With `inPlace`, the fallback is
- * attached to `value` itself. Otherwise it is attached to a copy, so that other uses of `value` are unaffected.
+ * attached to `value` itself. Otherwise it is attached to a copy, so that other uses of `value` are
+ * unaffected.
  */
 export function applyType(
   builder: UnitBuilder,
@@ -98,7 +101,8 @@ export const typeHandlers: Handlers = {
     builder.copy(builder.findDeclared(node.id.name) ?? NONE, shape);
   },
   TSTypeAliasDeclaration(builder, { id, typeAnnotation: type }) {
-    // Skip an alias that is not at the top level, or that shares its name with a value: they would share a slot.
+    // Skip an alias that is not at the top level, or that shares its name with a value: they would share a
+    // slot.
     if (builder.scope.own(id.name)?.length !== 0) return;
     builder.copy(
       builder.variable(id.name),

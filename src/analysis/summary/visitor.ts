@@ -4,8 +4,9 @@ import type { UnitBuilder } from './builder.js';
 import { NONE, type Slot } from './format.js';
 
 /**
- * Emits the constraints of one node type, and returns the slot of the node's value if it has one. `flags` are the
- * `CALL` flags that the context implies for a call at this position, such as `awaited` for the operand of `await`.
+ * Emits the constraints of one node type, and returns the slot of the node's value if it has one. `flags` are
+ * the `CALL` flags that the context implies for a call at this position, such as `awaited` for the operand of
+ * `await`.
  */
 // biome-ignore lint/suspicious/noConfusingVoidType: a statement has no value
 type Handler<Kind extends Node> = (builder: UnitBuilder, node: Kind, flags: number) => Slot | void;
@@ -18,7 +19,10 @@ export function registerHandlers(...parts: Handlers[]): void {
   Object.assign(handlers, ...parts);
 }
 
-/** Emits a node's constraints, and returns the slot of its value. Without a handler, only children are visited. */
+/**
+ * Emits a node's constraints, and returns the slot of its value. Without a handler, only children are
+ * visited.
+ */
 export function visit(builder: UnitBuilder, node: Node | null | undefined, flags = 0): Slot {
   if (!node) return NONE;
   const handler = handlers[node.type] as Handler<Node> | undefined;

@@ -2,7 +2,21 @@ import type { Plugin } from 'rollup';
 import type { BundlerOptions } from '../options.js';
 import { plugin } from '../plugin.js';
 
-/** Applies Probewright's probes and rules to a bundle, which then starts the agent by itself. */
+/**
+ * Creates the Rollup plugin, which applies Probewright's probes, rules and directives at build time. The
+ * bundle starts the agent itself, so it runs with plain `node` and needs no `--import` flag.
+ *
+ * Use it only in a build for Node.
+ *
+ * @example
+ * ```js
+ * import commonjs from '@rollup/plugin-commonjs';
+ * import { nodeResolve } from '@rollup/plugin-node-resolve';
+ * import probewright from 'probewright/rollup';
+ *
+ * export default { input: 'app.js', output: { dir: 'out' }, plugins: [probewright(), nodeResolve(), commonjs()] };
+ * ```
+ */
 export default function probewright(options?: BundlerOptions): Plugin {
   return plugin.rollup(options);
 }

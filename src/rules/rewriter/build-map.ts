@@ -1,15 +1,15 @@
-// The file on disk may be a build's output, such as TypeScript's in dist/. Rules select in that output, but two things
-// come from the original source, through the build's source map: the directives that the compiler has removed along
-// with other comments, and the location that a span reports.
+// The file on disk may be a build's output, such as TypeScript's in dist/. Rules select in that output, but
+// two things come from the original source, through the build's source map: the directives that the compiler
+// has removed along with other comments, and the location that a span reports.
 import { sep } from 'node:path';
 import { decodedMappings, TraceMap, traceSegment } from '@jridgewell/trace-mapping';
-import { IGNORE, type OriginalSource, type RewriteJob, type SiteEntry } from '../protocol.js';
+import { IGNORE_DIRECTIVE, type OriginalSource, type RewriteJob, type SiteEntry } from '../protocol.js';
 import { isRelativeSource, resolveSource } from '../source-maps.js';
+import { matchCompiledFunctions, type ToOriginal } from './compiled-points.js';
 import type { CallPoint, FunctionPoint } from './points.js';
-import { positionOfFunction, type Selected } from './selection.js';
-import type { Survey } from './survey.js';
-import { type Position, type Problem, positionOf } from './syntax.js';
-import { compiledFunctions, type ToOriginal } from './transplant.js';
+import type { FileScan } from './scan.js';
+import { getFunctionPosition, type Selected } from './selection.js';
+import { getPosition, type Position, type Problem } from './syntax.js';
 
 /** Returns undefined if there is no source map, or if it is malformed. */
 export function decodeMap(json: string | undefined): TraceMap | undefined {
@@ -23,10 +23,13 @@ export function decodeMap(json: string | undefined): TraceMap | undefined {
   }
 }
 
-/** Gives each function of `compiled` the directives that stand above it in `source`, of which `written` is the survey. */
+/**
+ * Copies directives from the functions of an original source, scanned as `written`, to their compiled
+ * versions.
+ */
 export function restoreDirectives(
-  compiled: Survey,
-  written: Survey,
+  compiled: FileScan,
+  written: FileScan,
   source: OriginalSource,
   map: TraceMap,
   problems: Problem[],
@@ -36,18 +39,18 @@ export function restoreDirectives(
     if (!segment || segment.length === 1 || segment[1] !== source.index) return undefined;
     return { line: segment[2] + 1, column: segment[3] };
   };
-  const counterparts = compiledFunctions(written, compiled, toOriginal);
+  const counterparts = matchCompiledFunctions(written, compiled, toOriginal);
   for (const original of written.functions.filter(({ directives }) => directives.length > 0)) {
     const point = counterparts.get(original);
     if (point && (source.isEmbedded || isSameFunction(original, point))) {
       point.directives = original.directives;
       point.original = original;
-    } else if (original.directives.some(({ name }) => name !== IGNORE)) {
+    } else if (original.directives.some(({ name }) => name !== IGNORE_DIRECTIVE)) {
       const cause = source.isEmbedded
         ? 'the build may have inlined or removed it'
         : 'if the source has changed, build it again';
       problems.push({
-        ...positionOfFunction(original),
+        ...getFunctionPosition(original),
         message: `${original.name} cannot be found in the compiled code, so its directive is ignored; ${cause}`,
       });
     }
@@ -55,16 +58,17 @@ export function restoreDirectives(
 }
 
 /**
- * A source that was edited after the build no longer fits the source map, which may then lead to another function.
- * Compilers keep a function's name, or build on it: `#sign` becomes `_Billing_sign`, and a constructor its class.
+ * Guards against a source that was edited after the build, for which the source map may point at the wrong
+ * function. Compilers keep a function's name or derive one from it: `#sign` becomes `_Billing_sign`, and a
+ * constructor takes the name of its class.
  */
 function isSameFunction({ ownNames, owner }: FunctionPoint, compiled: FunctionPoint): boolean {
   const names = ownNames.flatMap((name) => (name === 'constructor' && owner ? [name, owner] : name));
-  const fits = (name: string) =>
+  const matchesCompiledName = (name: string) =>
     compiled.ownNames.some(
       (own) => own === name || (name.startsWith('#') && own.includes(`_${name.slice(1)}`)),
     );
-  return names.length === 0 || names.some(fits);
+  return names.length === 0 || names.some(matchesCompiledName);
 }
 
 /** Adds the location in the original source to a site. Code that the compiler has generated has none. */
@@ -74,8 +78,9 @@ export function withSourceLocation(
   { path, ahead }: RewriteJob,
 ): SiteEntry {
   const segmentAt = ({ line, column }: Position) => traceSegment(map, line - 1, column - 1);
-  // Where the compiler has written the function's head, as for a private method, only the rest of it is mapped.
-  const segment = segmentAt(site) ?? ('body' in point.node ? segmentAt(positionOf(point.node.body)) : null);
+  // If the compiler generated the function's signature, as it does for a private method, only the body is
+  // mapped.
+  const segment = segmentAt(site) ?? ('body' in point.node ? segmentAt(getPosition(point.node.body)) : null);
   if (!segment || segment.length === 1) return site;
   const source = map.sources[segment[1]];
   // Code that is rewritten ahead of time runs elsewhere, and must not contain a path of the build machine.

@@ -1,16 +1,18 @@
 import type { Node, VariableDeclaration } from '@babel/types';
-import { eachBound, type Origin, Scope } from './scopes.js';
+import { forEachBoundName, type Origin, Scope } from './scopes.js';
 import { keyName } from './syntax.js';
 
-/** Collects what a file declares and assigns, as a walk passes over it. */
+/** Builds a file's scopes during the scan, and records the values that are assigned to each variable. */
 export class Declarations {
   readonly #assignments: [Scope, string, Origin | undefined][] = [];
 
-  /** Takes any node but a function, and returns the scope of its children. */
+  /**
+   * Records a node's declarations and assignments, and returns the scope for its children. Not for functions.
+   */
   enter(node: Node, scope: Scope, parent: Node | undefined): Scope {
     switch (node.type) {
       case 'VariableDeclaration':
-        this.#variables(node, scope, parent);
+        this.#declareVariables(node, scope, parent);
         return scope;
       case 'ImportDeclaration':
         for (const specifier of node.specifiers) {
@@ -28,12 +30,12 @@ export class Declarations {
       case 'ClassDeclaration':
       case 'TSEnumDeclaration':
       case 'TSModuleDeclaration':
-        if (!node.declare) unknown(node.id, scope);
+        if (!node.declare) declareOpaque(node.id, scope);
         return scope;
       case 'ClassExpression':
-        return unknown(node.id, new Scope(scope, 'block'));
+        return declareOpaque(node.id, new Scope(scope, 'block'));
       case 'CatchClause':
-        return unknown(node.param, new Scope(scope, 'block'));
+        return declareOpaque(node.param, new Scope(scope, 'block'));
       case 'AssignmentExpression':
         this.#assign(node.left, scope, node.right);
         return scope;
@@ -58,37 +60,41 @@ export class Declarations {
     }
   }
 
-  /** Assignments wait for the end, since a variable may be declared below them. */
+  /**
+   * Resolves the assignments. This happens after the scan, because a declaration may follow an assignment.
+   */
   finish(): void {
     for (const [scope, name, origin] of this.#assignments) scope.find(name)?.push(origin);
   }
 
-  #variables(
+  #declareVariables(
     { kind, declarations, declare }: VariableDeclaration,
     scope: Scope,
     parent: Node | undefined,
   ): void {
     if (declare) return;
-    const home = kind === 'var' ? scope.hoisting : scope;
+    const targetScope = kind === 'var' ? scope.varScope : scope;
     const isLoopVariable = parent?.type === 'ForInStatement' || parent?.type === 'ForOfStatement';
     for (const { id, init } of declarations) {
       const declareOne = (name: string, path: readonly string[] | undefined) => {
-        const writes = home.declare(name);
+        const writes = targetScope.declare(name);
         if (init || isLoopVariable) writes.push(init && path ? { expression: init, scope, path } : undefined);
       };
-      eachBound(id, declareOne, []);
+      forEachBoundName(id, declareOne, []);
     }
   }
 
   #assign(target: Node, scope: Scope, expression?: Node): void {
     const assignOne = (name: string, path: readonly string[] | undefined) =>
       this.#assignments.push([scope, name, expression && path ? { expression, scope, path } : undefined]);
-    eachBound(target, assignOne, []);
+    forEachBoundName(target, assignOne, []);
   }
 }
 
-/** Declares the names of a pattern as having values that are no imports. */
-export function unknown(pattern: Node | null | undefined, scope: Scope): Scope {
-  eachBound(pattern ?? null, (name) => scope.declare(name).push(undefined));
+/**
+ * Declares a pattern's variables with unknown values, so that none resolves to an import. Returns `scope`.
+ */
+export function declareOpaque(pattern: Node | null | undefined, scope: Scope): Scope {
+  forEachBoundName(pattern ?? null, (name) => scope.declare(name).push(undefined));
   return scope;
 }

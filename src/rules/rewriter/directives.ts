@@ -1,17 +1,26 @@
+// Finds and parses directives, which are line comments of the form `name key:value key:"quoted value"`.
 import type { Comment } from '@babel/types';
-import { endOf, type Position, type Problem, positionOf, startOf } from './syntax.js';
+import { getEnd, getPosition, getStart, type Position, type Problem } from './syntax.js';
 
 export interface Directive extends Position {
   readonly name: string;
-  /** Missing if they are malformed. */
+  /** Undefined if the arguments are malformed. */
   readonly args: readonly (readonly [key: string, value: string])[] | undefined;
 }
 
-/** The first word of a line comment. */
-export const directiveName = ({ type, value }: Comment): string =>
-  (type === 'CommentLine' && /\S+/.exec(value)?.[0]) || '';
+const WHITESPACE = /\s*/y;
+const KEY = /[^\s:"'`]+/y;
+const UNQUOTED_VALUE = /[^\s"'`]+/y;
+const QUOTE = /["'`]/;
 
-/** The directives with these names, by the offset of the code that follows them. */
+/** Returns the first word of a line comment, or `''` for a block comment. */
+export function getDirectiveName({ type, value }: Comment): string {
+  return type === 'CommentLine' ? (/\S+/.exec(value)?.[0] ?? '') : '';
+}
+
+/**
+ * Finds the directives with the given names. The result is keyed by the offset of the code that follows them.
+ */
 export function findDirectives(
   source: string,
   comments: readonly Comment[],
@@ -19,91 +28,116 @@ export function findDirectives(
   problems: Problem[],
 ): Map<number, Directive[]> {
   const found = new Map<number, Directive[]>();
-  let waiting: Directive[] = [];
+  let pending: Directive[] = [];
   for (const [index, comment] of comments.entries()) {
-    const name = directiveName(comment);
+    const name = getDirectiveName(comment);
     if (names.has(name)) {
-      const position = positionOf(comment);
-      if (startsLine(source, startOf(comment))) {
-        const args = readArguments(comment.value, comment.value.indexOf(name) + name.length, (at, mistake) =>
+      const position = getPosition(comment);
+      if (startsLine(source, getStart(comment))) {
+        const argsStart = comment.value.indexOf(name) + name.length;
+        const args = parseArguments(comment.value, argsStart, (offset, mistake) =>
           problems.push({
-            ...positionOf(comment, at + 2),
+            ...getPosition(comment, offset + '//'.length),
             message: `//${name}: ${mistake}; the function is left as it is`,
           }),
         );
-        waiting.push({ ...position, name, args });
-      } else
+        pending.push({ ...position, name, args });
+      } else {
         problems.push({
           ...position,
           message: `//${name} is ignored; give it a line of its own above a function`,
         });
+      }
     }
-    if (waiting.length === 0) continue;
-    const next = skip(/\s*/y, source, endOf(comment));
+    if (pending.length === 0) continue;
+    // Other comments may come between a directive and its code.
+    const next = skipPattern(WHITESPACE, source, getEnd(comment));
     if (next === comments[index + 1]?.start) continue;
-    found.set(next, waiting);
-    waiting = [];
+    found.set(next, pending);
+    pending = [];
   }
   return found;
 }
 
-function startsLine(source: string, at: number): boolean {
-  let before = at - 1;
+function startsLine(source: string, offset: number): boolean {
+  let before = offset - 1;
   while (/[^\S\n\r]/.test(source[before] ?? '')) before--;
-  // A callback's directive may follow the bracket that opens its place.
+  // The directive of a callback may also follow the opening bracket of an argument list, object or array.
   return before < 0 || '\n\r({['.includes(source[before] as string);
 }
 
-function skip(pattern: RegExp, text: string, from: number): number {
+/**
+ * Returns the offset after the match of a sticky pattern at `from`, or `from` if the pattern does not match.
+ */
+function skipPattern(pattern: RegExp, text: string, from: number): number {
   pattern.lastIndex = from;
   return pattern.test(text) ? pattern.lastIndex : from;
 }
 
-type Complain = (at: number, mistake: string) => void;
+type ReportError = (offset: number, mistake: string) => void;
 
-function readArguments(text: string, from: number, complain: Complain): [string, string][] | undefined {
+/** Parses `key:value` pairs. At the first syntax error, calls `report` and returns undefined. */
+function parseArguments(text: string, from: number, report: ReportError): [string, string][] | undefined {
   const args: [string, string][] = [];
-  const fail = (at: number, mistake: string) => void complain(at, mistake);
-  for (let at = skip(/\s*/y, text, from); at < text.length; at = skip(/\s*/y, text, at)) {
-    const colon = skip(/[^\s:"'`]+/y, text, at);
-    if (colon === at || text[colon] !== ':') return fail(at, 'an argument must be key:value');
-    const key = text.slice(at, colon);
+  const fail = (offset: number, mistake: string) => void report(offset, mistake);
+  let offset = skipPattern(WHITESPACE, text, from);
+  while (offset < text.length) {
+    const colon = skipPattern(KEY, text, offset);
+    if (colon === offset || text[colon] !== ':') return fail(offset, 'an argument must be key:value');
+    const key = text.slice(offset, colon);
     const start = colon + 1;
     const quote = text[start] ?? '';
 
-    if (/["'`]/.test(quote)) {
-      at = start + 1;
-      while (at < text.length && text[at] !== quote) at += text[at] === '\\' ? 2 : 1;
-      if (at >= text.length)
+    if (QUOTE.test(quote)) {
+      offset = start + 1;
+      while (offset < text.length && text[offset] !== quote) offset += text[offset] === '\\' ? 2 : 1;
+      if (offset >= text.length)
         return fail(start, `the ${quote} that opens the value of ${key} is not closed by another`);
-      const value = decodeString(text.slice(start + 1, at++), quote);
+      const value = decodeString(text.slice(start + 1, offset), quote);
+      offset++;
       if (value === undefined) return fail(start, `the value of ${key} is no plain string literal`);
-      if (/\S/.test(text[at] ?? '')) return fail(at, `a space must follow the value of ${key}`);
+      if (/\S/.test(text[offset] ?? '')) return fail(offset, `a space must follow the value of ${key}`);
       args.push([key, value]);
     } else {
-      at = skip(/[^\s"'`]+/y, text, start);
-      if (at === start) return fail(start, `${key} has no value`);
-      if (/\S/.test(text[at] ?? ''))
-        return fail(at, `a quote stands within the value of ${key}; quote all of it, or add a space`);
-      args.push([key, text.slice(start, at)]);
+      offset = skipPattern(UNQUOTED_VALUE, text, start);
+      if (offset === start) return fail(start, `${key} has no value`);
+      if (/\S/.test(text[offset] ?? ''))
+        return fail(offset, `a quote stands within the value of ${key}; quote all of it, or add a space`);
+      args.push([key, text.slice(start, offset)]);
     }
+    offset = skipPattern(WHITESPACE, text, offset);
   }
   return args;
 }
 
 const ESCAPES: Record<string, string> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v', 0: '\0' };
+/**
+ * Matches `\xHH`, `\uHHHH`, `\u{H…}`, a backslash before any other character, or the start of a substitution.
+ */
+const ESCAPE_OR_SUBSTITUTION = /\\(?:x([\da-fA-F]{2})|u([\da-fA-F]{4})|u\{([\da-fA-F]+)\}|(.))|\$\{/g;
+/** After a backslash, these characters start an incomplete hex escape or a legacy octal escape. */
+const INVALID_ESCAPE = /[xu1-9]/;
+const MAX_CODE_POINT = 0x10ffff;
 
+/**
+ * Decodes the inside of a string literal. Returns undefined for an invalid escape or a template substitution.
+ */
 function decodeString(body: string, quote: string): string | undefined {
   let isValid = true;
   const value = body.replace(
-    /\\(?:x([\da-fA-F]{2})|u([\da-fA-F]{4})|u\{([\da-fA-F]+)\}|(.))|\$\{/g,
-    (all, ...groups) => {
-      const char: string | undefined = groups[3];
-      const code = Number.parseInt(groups[0] ?? groups[1] ?? groups[2], 16);
-      if (all === '${') isValid &&= quote !== '`';
-      else if (char === undefined ? code > 0x10ffff : /[xu1-9]/.test(char)) isValid = false;
-      else return char === undefined ? String.fromCodePoint(code) : (ESCAPES[char] ?? char);
-      return all;
+    ESCAPE_OR_SUBSTITUTION,
+    (match, byte?: string, codeUnit?: string, codePoint?: string, char?: string) => {
+      const hex = byte ?? codeUnit ?? codePoint;
+      if (hex !== undefined) {
+        const code = Number.parseInt(hex, 16);
+        if (code <= MAX_CODE_POINT) return String.fromCodePoint(code);
+      } else if (char !== undefined) {
+        if (!INVALID_ESCAPE.test(char)) return ESCAPES[char] ?? char;
+      } else if (quote !== '`') {
+        return match;
+      }
+      isValid = false;
+      return match;
     },
   );
   return isValid ? value : undefined;

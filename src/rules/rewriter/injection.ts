@@ -1,34 +1,53 @@
-// The code that is put around a function's body or a callee. Nothing is removed, and no line is added.
+// Generates the code that is inserted around a function's body or a callee. For example,
+//
+//   function f(a) { return a; }
+//
+// becomes, where `$otel(0)` returns the file's first `Site` (see `../runtime/site.ts`),
+//
+//   function f(a) {;return $otel(0).call({"f":()=>{ return a; }}["f"],[])}
+//
+// No source text is removed and no line break is inserted, so line numbers stay the same.
+// `test/rules/golden/` has more examples. In this module, a `site` parameter is the expression that returns
+// the site, such as `$otel(0)`.
 import type { ArrowFunctionExpression, BlockStatement, Node, Program } from '@babel/types';
 import { ANONYMOUS } from '../facts.js';
-import { type Ahead, GLOBAL, MARK, type SiteTable } from '../protocol.js';
+import { type AheadOfTimeOptions, MARK, RUNTIME_GLOBAL, type SiteTable } from '../protocol.js';
 import type { CallPoint, FunctionPoint } from './points.js';
 import type { Scope } from './scopes.js';
-import { calleeOf, type Selected } from './selection.js';
-import { endOf, keyName, startOf, withoutTypes } from './syntax.js';
+import { getCallee, type Selected } from './selection.js';
+import { getEnd, getStart, keyName, withoutTypes } from './syntax.js';
 
-/** Text to put before and after a stretch of the source. */
+/** Text to insert before and after a range of the source. */
 export interface Insertion {
   readonly start: number;
   readonly end: number;
   readonly before: string;
   readonly after: string;
-  /** V8 places `name()` at the name, and `f(name)()` at the last bracket, which must then map to the name. */
+  /**
+   * The range is the `name` in `name(…)`. A stack trace locates that call at the name, but locates the
+   * rewritten `wrap(name)(…)` at the last opening parenthesis. So the source map must map that parenthesis to
+   * the name.
+   */
   readonly isCalledName?: boolean;
 }
 
-/** JSON with nothing that JavaScript counts as the end of a line. */
-const literal = (value: unknown): string =>
+/** Serialises a value as JSON, and escapes U+2028 and U+2029, which V8 counts as line breaks. */
+const toLiteral = (value: unknown): string =>
   JSON.stringify(value).replace(/[\u2028\u2029]/g, (char) => `\\u${char.charCodeAt(0).toString(16)}`);
 
-/** Every name that is injected starts with this, and none in the source does. */
-export function freshPrefix(source: string): string {
+/**
+ * Returns the prefix for generated identifiers: `$otel`, with enough underscores that the source lacks it.
+ */
+export function chooseUniquePrefix(source: string): string {
   let longest = -1;
-  for (const [name] of source.matchAll(/\$otel_*/g)) longest = Math.max(longest, name.length - 5);
+  for (const [name] of source.matchAll(/\$otel_*/g))
+    longest = Math.max(longest, name.length - '$otel'.length);
   return `$otel${'_'.repeat(longest + 1)}`;
 }
 
-/** Why a function cannot be rewritten without changing its meaning, if it cannot. */
+/**
+ * Returns the reason why rewriting would change a function's behaviour, or undefined if rewriting is safe.
+ */
 export function findObstacle({
   node,
   redeclared,
@@ -38,34 +57,40 @@ export function findObstacle({
 }: FunctionPoint): string | undefined {
   if (obstacle || node.type === 'ArrowFunctionExpression') return obstacle;
   if (redeclared.includes('arguments')) return 'it declares a variable named arguments';
-  if (node.generator && node.params.some((each) => each.type === 'Identifier' && each.name === 'arguments'))
+  if (
+    node.generator &&
+    node.params.some((param) => param.type === 'Identifier' && param.name === 'arguments')
+  )
     return 'it has a parameter named arguments';
-  const isLinked =
+  // Outside strict mode, `arguments` aliases simple parameters. It would not alias the inner function's
+  // copies.
+  const hasMappedArguments =
     !isStrict && argumentsUses.length > 0 && node.params.every(({ type }) => type === 'Identifier');
-  if (isLinked && redeclared.length > 0)
+  if (hasMappedArguments && redeclared.length > 0)
     return `it uses arguments, and declares its parameter ${redeclared[0]} again`;
   return undefined;
 }
 
-/** The body becomes an inner function, which the runtime calls within the span's context. */
-export function aroundFunction(
+/** Turns a function's body into an inner function, which the runtime calls in the span's context. */
+export function wrapFunction(
   { point, readsCall }: Selected<FunctionPoint>,
   site: string,
   prefix: string,
 ): Insertion[] {
   const { node, redeclared } = point;
-  if (node.type === 'ArrowFunctionExpression') return [aroundArrow(node, point, site, prefix, readsCall)];
+  if (node.type === 'ArrowFunctionExpression') return [wrapArrow(node, point, site, prefix, readsCall)];
   const body = node.body as BlockStatement;
-  // `'use strict'` stays where it is, and so does everything that depends on the parameters.
-  const start = body.directives.length > 0 ? endOf(body.directives.at(-1) as Node) : startOf(body) + 1;
-  const end = endOf(body) - 1;
-  if (node.generator) return aroundGenerator(point, { start, end }, site, prefix, readsCall);
+  // The parameters and `'use strict'` stay in the outer function, so its `length` and strictness are
+  // unchanged.
+  const start = body.directives.length > 0 ? getEnd(body.directives.at(-1) as Node) : getStart(body) + 1;
+  const end = getEnd(body) - 1;
+  if (node.generator) return wrapGenerator(point, { start, end }, site, prefix, readsCall);
 
-  const [open, close] = naming(point, prefix);
-  const args = point.lacksArguments ? `[${node.params.map(valueOfParameter)}]` : 'arguments';
+  const [open, close] = generateNameWrapper(point, prefix);
+  const args = point.lacksArguments ? `[${node.params.map(generateParameterValue)}]` : 'arguments';
   // `this` does not exist until `super()` has been called.
   const receiver = point.isDerivedConstructor ? `void 0,${args},()=>this` : `this,${args}`;
-  const { before, after } = invocation(
+  const { before, after } = generateInvocation(
     node.async,
     site,
     prefix,
@@ -76,34 +101,35 @@ export function aroundFunction(
   return [{ start, end, before: `;${before}${open}${inner}`, after: `}${close}${after}` }];
 }
 
-function valueOfParameter(parameter: Node): string {
-  if (parameter.type === 'TSParameterProperty') return valueOfParameter(parameter.parameter);
-  if (parameter.type === 'AssignmentPattern') return valueOfParameter(parameter.left);
+/** Returns an expression for a parameter's value, for use where `arguments` is not available. */
+function generateParameterValue(parameter: Node): string {
+  if (parameter.type === 'TSParameterProperty') return generateParameterValue(parameter.parameter);
+  if (parameter.type === 'AssignmentPattern') return generateParameterValue(parameter.left);
   if (parameter.type === 'RestElement' && parameter.argument.type === 'Identifier')
     return `...${parameter.argument.name}`;
   return parameter.type === 'Identifier' ? parameter.name : 'void 0';
 }
 
-/** An arrow has no `arguments`, so the whole of it becomes the inner function of one as long. */
-function aroundArrow(
+/** An arrow has no `arguments`, so the whole arrow is wrapped in a new arrow that has the same `length`. */
+function wrapArrow(
   node: ArrowFunctionExpression,
   point: FunctionPoint,
   site: string,
   prefix: string,
   readsCall: boolean,
 ): Insertion {
-  const optionalAt = node.params.findIndex(
+  const firstOptional = node.params.findIndex(
     ({ type }) => type === 'AssignmentPattern' || type === 'RestElement',
   );
-  const counted = optionalAt === -1 ? node.params : node.params.slice(0, optionalAt);
-  const parameters = counted.map((each, index) =>
-    each.type === 'Identifier' ? each.name : `${prefix}${index}`,
+  const required = firstOptional === -1 ? node.params : node.params.slice(0, firstOptional);
+  const parameters = required.map((param, index) =>
+    param.type === 'Identifier' ? param.name : `${prefix}${index}`,
   );
-  if (!point.mustStartWithName && (readsCall || optionalAt !== -1)) parameters.push(`...${prefix}rest`);
+  if (!point.mustStartWithName && (readsCall || firstOptional !== -1)) parameters.push(`...${prefix}rest`);
   const head = point.mustStartWithName ? parameters : `${node.async ? ' async' : ''}(${parameters})`;
 
-  const [open, close] = naming(point, prefix);
-  const { before, after } = invocation(
+  const [open, close] = generateNameWrapper(point, prefix);
+  const { before, after } = generateInvocation(
     node.async,
     site,
     prefix,
@@ -111,24 +137,34 @@ function aroundArrow(
     readsCall ? `void 0,[${parameters}]` : '',
   );
   return {
-    start: startOf(node),
-    end: endOf(node),
+    start: getStart(node),
+    end: getEnd(node),
     before: `${head}=>{${before}${open}`,
     after: `${close}${after}}`,
   };
 }
 
-/** The inner function gets the name of the outer, for the sake of stack traces. */
-function naming({ name, mayPrecedeHelpers }: FunctionPoint, prefix: string): [open: string, close: string] {
+/**
+ * Returns the halves of `{"name": …}["name"]`, which gives the inner function the original name in stack
+ * traces.
+ */
+function generateNameWrapper(
+  { name, mayPrecedeHelpers }: FunctionPoint,
+  prefix: string,
+): [open: string, close: string] {
   if (name === ANONYMOUS || name === '__proto__') return ['', ''];
-  // tsx calls a helper to name the value of a key that it can read. One that it cannot is slower.
+  // For a literal key, tsx adds a call of its `__name` helper, which may not be initialised yet. A computed
+  // key avoids that call but is slower, so it is used only where necessary.
   return [
-    mayPrecedeHelpers ? `{[${prefix}&&${literal(name)}]:` : `{${literal(name)}:`,
-    `}[${literal(name)}]`,
+    mayPrecedeHelpers ? `{[${prefix}&&${toLiteral(name)}]:` : `{${toLiteral(name)}:`,
+    `}[${toLiteral(name)}]`,
   ];
 }
 
-function invocation(
+/**
+ * `bodyArgs` are passed to the inner function. `call` is the receiver and arguments for advice, or is empty.
+ */
+function generateInvocation(
   isAsync: boolean | undefined,
   site: string,
   prefix: string,
@@ -136,7 +172,8 @@ function invocation(
   call: string,
 ): Pick<Insertion, 'before' | 'after'> {
   if (!isAsync) return { before: `return ${site}.call(`, after: `,${bodyArgs}${call && `,${call}`})` };
-  // Awaited here and not watched by the runtime, so that async stack traces stay whole.
+  // The generated code awaits the body itself, instead of the runtime, so that async stack traces stay
+  // complete.
   const [run, error] = [`${prefix}run`, `${prefix}error`];
   return {
     before: `const ${run}=${site}.begin(${call});try{return ${run}.returned(await ${run}.run(`,
@@ -144,8 +181,11 @@ function invocation(
   };
 }
 
-/** A generator cannot be an arrow, so `this`, `arguments` and `super` are handed to the inner one. */
-function aroundGenerator(
+/**
+ * A generator cannot be an arrow, so the inner function does not inherit `this`, `arguments` or `super`. The
+ * generated code forwards each explicitly, and renames the uses of `arguments`.
+ */
+function wrapGenerator(
   { node, name, redeclared, argumentsUses, usesSuper }: FunctionPoint,
   range: { start: number; end: number },
   site: string,
@@ -154,9 +194,9 @@ function aroundGenerator(
 ): Insertion[] {
   const saved = argumentsUses.length > 0 ? `let ${prefix}arguments=arguments;` : '';
   const home = usesSuper ? `__proto__:${site}.home(key=>super[key],(key,value)=>{super[key]=value}),` : '';
-  const method = `${node.async ? 'async' : ''}*${literal(name)}(${redeclared}){`;
+  const method = `${node.async ? 'async' : ''}*${toLiteral(name)}(${redeclared}){`;
   const before = `;${saved}return yield*${site}.${node.async ? 'generateAsync' : 'generate'}({${home}${method}`;
-  const after = `}}[${literal(name)}],[${redeclared}],this${readsCall ? ',arguments' : ''})`;
+  const after = `}}[${toLiteral(name)}],[${redeclared}],this${readsCall ? ',arguments' : ''})`;
   const renames = argumentsUses.map(({ at, isShorthand }) => ({
     start: at,
     end: at + 'arguments'.length,
@@ -166,79 +206,96 @@ function aroundGenerator(
   return [{ ...range, before, after }, ...renames];
 }
 
-/** Only the callee is touched, so the arguments are evaluated where and when they were. */
-export function aroundCall(point: CallPoint, site: string): Insertion[] {
-  const brackets = { start: startOf(point.node), end: endOf(point.node), before: '(', after: ')' };
-  return [...(point.needsBrackets ? [brackets] : []), ...aroundCallee(point, site)];
+/** Wraps only the callee, so the arguments are still evaluated in the same scope and order. */
+export function wrapCall(point: CallPoint, site: string): Insertion[] {
+  const brackets = { start: getStart(point.node), end: getEnd(point.node), before: '(', after: ')' };
+  return [...(point.needsBrackets ? [brackets] : []), ...wrapCallee(point, site)];
 }
 
-function aroundCallee(point: CallPoint, site: string): Insertion[] {
-  const callee = calleeOf(point);
+function wrapCallee(point: CallPoint, site: string): Insertion[] {
+  const callee = getCallee(point);
   const isCalledName = point.node.type === 'CallExpression' && callee.type === 'Identifier';
   const around = (node: Node, before: string, after: string) => [
-    { start: startOf(node), end: endOf(node), before, after, isCalledName },
+    { start: getStart(node), end: getEnd(node), before, after, isCalledName },
   ];
   if (point.node.type === 'NewExpression') return around(callee, `(${site}.constructs(`, '))');
   const member = withoutTypes(callee);
   const direct = point.node.type === 'TaggedTemplateExpression' ? point.node.tag : point.node.callee;
-  // The space is for `return(a).b.c()`.
+  // The leading space separates the inserted name from a keyword, as in the minified `return(a).b.c()`.
   if (callee !== direct || (member.type !== 'MemberExpression' && member.type !== 'OptionalMemberExpression'))
     return around(callee, ` ${site}.calls(`, ')');
   return around(
     member.object,
     ` ${site}.callsOn(`,
-    `,${literal(keyName(member.property, member.computed))})`,
+    `,${toLiteral(keyName(member.property, member.computed))})`,
   );
 }
 
-/** Why a call cannot be rewritten without changing its meaning, if it cannot. */
+/** Returns the reason why rewriting would change a call's behaviour, or undefined if rewriting is safe. */
 export function findCallObstacle(point: CallPoint): string | undefined {
   if (point.isReExport) return 'Node reads the names that the file exports from that call';
-  // A wrapper around the `a?.b` of `a?.b.c()` would break the chain.
-  const member = withoutTypes(calleeOf(point));
+  // Wrapping the `a?.b` of `a?.b.c()` would end the optional chain, so the call would throw if `a` is
+  // nullish.
+  const member = withoutTypes(getCallee(point));
   const isInChain = member.type === 'OptionalMemberExpression' && !member.optional;
   return isInChain ? 'it is called further down an optional chain' : undefined;
 }
 
-/** Goes below the last line. Both declarations are hoisted, as a function may be called before its module has run. */
-export function siteTable(table: SiteTable, prefix: string, topScope: Scope, linked?: string): string {
-  const runtime =
-    linked ??
-    [GLOBAL, `globalThis.${GLOBAL}`, `global.${GLOBAL}`].find(
-      (way) => !topScope.own(way.split('.')[0] as string),
-    ) ??
-    `(()=>{}).constructor("return this")().${GLOBAL}`;
-  const sites = `${prefix}sites`;
-  return `\n;var ${sites};function ${prefix}(index){return(${sites}??=${runtime}(${literal(MARK)},${literal(table)}))[index]}\n`;
+/** Returns the first expression whose leading identifier is not shadowed by a top-level declaration. */
+function findUnshadowed(expressions: readonly string[], topScope: Scope): string | undefined {
+  return expressions.find((expression) => !topScope.own(expression.split('.')[0] as string));
 }
 
-/** How a file gets at a runtime that is a module: an expression, and the code that goes into and below the file. */
-export function linkTo(
-  { specifier, isInModule }: NonNullable<Ahead['runtime']>,
+/**
+ * Generates the code that is appended to the file: the site table, and the function that returns a site by
+ * index. Both declarations are hoisted, because in an import cycle a function may be called before its module
+ * has run. `linked` is the expression for the runtime, if that is not the global function.
+ */
+export function generateSiteTable(
+  table: SiteTable,
+  prefix: string,
+  topScope: Scope,
+  linked?: string,
+): string {
+  const runtime =
+    linked ??
+    findUnshadowed([RUNTIME_GLOBAL, `globalThis.${RUNTIME_GLOBAL}`, `global.${RUNTIME_GLOBAL}`], topScope) ??
+    `(()=>{}).constructor("return this")().${RUNTIME_GLOBAL}`;
+  const sites = `${prefix}sites`;
+  return `\n;var ${sites};function ${prefix}(index){return(${sites}??=${runtime}(${toLiteral(MARK)},${toLiteral(table)}))[index]}\n`;
+}
+
+/**
+ * Generates the code with which an exported file loads its runtime module. Returns the expression for the
+ * runtime, the insertions for an `import`, and the code to append to the file.
+ */
+export function generateRuntimeLink(
+  { specifier, isInModule }: NonNullable<AheadOfTimeOptions['runtime']>,
   prefix: string,
   program: Program,
   topScope: Scope,
 ): { runtime: string; insertions: Insertion[]; tail: string } {
-  // A missing runtime then shows when the file loads, and not in the middle of some call.
+  // Fetch a site when the file loads, so that a missing runtime fails then, and not during some later call.
   const tail = `${prefix}(0);\n`;
   if (!isInModule && !hasModuleSyntax(program)) {
     const load =
-      ['require', 'module.require'].find((way) => !topScope.own(way.split('.')[0] as string)) ??
+      findUnshadowed(['require', 'module.require'], topScope) ??
       'globalThis.process.getBuiltinModule("node:module").createRequire(__filename)';
-    return { runtime: `${load}(${literal(specifier)}).sitesOf`, insertions: [], tail };
+    return { runtime: `${load}(${toLiteral(specifier)}).sitesOf`, insertions: [], tail };
   }
   const runtime = `${prefix}runtime`;
-  const before = `import{sitesOf as ${runtime}}from${literal(specifier)};`;
-  // Ahead of the other imports, any of which may call back into this file before it has run.
+  const before = `import{sitesOf as ${runtime}}from${toLiteral(specifier)};`;
+  // Import the runtime first, because any other import may call a function of this file through a cycle.
   const first = program.body.find((node) => 'source' in node && node.source);
   if (!first) return { runtime, insertions: [], tail: before + tail };
-  return { runtime, insertions: [{ start: startOf(first), end: startOf(first), before, after: '' }], tail };
+  return { runtime, insertions: [{ start: getStart(first), end: getStart(first), before, after: '' }], tail };
 }
 
-/** CommonJS in TypeScript may import and export types. */
+/** Type-only imports and exports do not count, because a CommonJS file in TypeScript may have them. */
 function hasModuleSyntax({ sourceType, body }: Program): boolean {
-  const kinds = body.flatMap((node) =>
-    'importKind' in node ? [node.importKind] : 'exportKind' in node ? [node.exportKind] : [],
-  );
+  const kinds = body.flatMap((node) => {
+    if ('importKind' in node) return [node.importKind];
+    return 'exportKind' in node ? [node.exportKind] : [];
+  });
   return sourceType === 'module' && (kinds.length === 0 || kinds.some((kind) => kind !== 'type'));
 }

@@ -1,17 +1,19 @@
+// Derives a function's name, such as `Billing.charge`, from its declaration or from what it is assigned to.
+// `ancestors` always lists the nodes from the program down to the function's parent.
 import type { Class, Function as FunctionNode, Node } from '@babel/types';
-import { ANONYMOUS, type Naming } from '../facts.js';
+import { ANONYMOUS, type FunctionName } from '../facts.js';
 import { isTypeWrapper, keyName, withoutTypes } from './syntax.js';
 
-interface Place {
+/** The variable or property that a value is assigned to: `own` is `charge` and `owner` is `Billing`. */
+interface Binding {
   readonly own?: string | undefined;
   readonly owner?: string | undefined;
 }
 
-/** Names a function. `ancestors` lead from the program down to its parent. */
-export function nameFunction(node: FunctionNode, ancestors: readonly Node[]): Naming {
+export function nameFunction(node: FunctionNode, ancestors: readonly Node[]): FunctionName {
   const depth = ancestors.length - 1;
   const { own, owner } =
-    'key' in node ? memberPlace(node, ancestors, depth) : placeOf(node, ancestors, depth);
+    'key' in node ? findMemberBinding(node, ancestors, depth) : findBinding(node, ancestors, depth);
   const id = 'id' in node ? node.id?.name : undefined;
   const first = own === 'default' ? (id ?? own) : (own ?? id);
   if (first === undefined) return { name: ANONYMOUS, ownNames: [], owner: undefined };
@@ -22,54 +24,59 @@ export function nameFunction(node: FunctionNode, ancestors: readonly Node[]): Na
   };
 }
 
-/** What the child of the ancestor at `depth` is called by where it is put, if anything. */
-export function nameOfValue(ancestors: readonly Node[], depth: number): Naming | undefined {
-  const { own, owner } = placeOf(ancestors[depth + 1] as Node, ancestors, depth);
+/** Returns the name to which the node `ancestors[depth + 1]` is assigned, if it is assigned. */
+export function nameAssignedValue(ancestors: readonly Node[], depth: number): FunctionName | undefined {
+  const { own, owner } = findBinding(ancestors[depth + 1] as Node, ancestors, depth);
   return own === undefined ? undefined : { name: owner ? `${owner}.${own}` : own, ownNames: [own], owner };
 }
 
-/** Where a value is put. Its parent is at `depth`. */
-function placeOf(value: Node, ancestors: readonly Node[], depth: number): Place {
+/** Finds the binding of `value`, whose parent is `ancestors[depth]`. */
+function findBinding(value: Node, ancestors: readonly Node[], depth: number): Binding {
   const parent = ancestors[depth] as Node;
   switch (parent.type) {
     case 'VariableDeclarator':
-      return targetPlace(parent.id);
+      return parseAssignmentTarget(parent.id);
     case 'AssignmentExpression':
     case 'AssignmentPattern':
-      return parent.right === value ? targetPlace(parent.left) : {};
+      return parent.right === value ? parseAssignmentTarget(parent.left) : {};
     case 'ObjectProperty':
     case 'ClassProperty':
     case 'ClassPrivateProperty':
     case 'ClassAccessorProperty':
-      return parent.value === value ? memberPlace(parent, ancestors, depth - 1) : {};
+      return parent.value === value ? findMemberBinding(parent, ancestors, depth - 1) : {};
     case 'ExportDefaultDeclaration':
       return { own: 'default' };
     default:
-      return isTypeWrapper(parent) ? placeOf(parent, ancestors, depth - 1) : {};
+      return isTypeWrapper(parent) ? findBinding(parent, ancestors, depth - 1) : {};
   }
 }
 
-/** A member of the object or class body at `depth`. */
-function memberPlace(
+/** Finds the binding of a member of the object literal or class body `ancestors[depth]`. */
+function findMemberBinding(
   member: { key: Node; computed?: boolean },
   ancestors: readonly Node[],
   depth: number,
-): Place {
+): Binding {
   const holderDepth = ancestors[depth]?.type === 'ClassBody' ? depth - 1 : depth;
   const holder = ancestors[holderDepth] as Node;
-  const place = placeOf(holder, ancestors, holderDepth - 1);
-  const assigned = place.own === 'prototype' ? place.owner : place.own === 'default' ? undefined : place.own;
-  const own = keyName(member.key, member.computed) ?? symbolName(member.key);
-  return { own, owner: (holder as Class).id?.name ?? assigned };
+  const holderBinding = findBinding(holder, ancestors, holderDepth - 1);
+  let holderName = holderBinding.own;
+  // The members of `Billing.prototype = {…}` belong to `Billing`. Those of a default export have no owner.
+  if (holderName === 'prototype') holderName = holderBinding.owner;
+  else if (holderName === 'default') holderName = undefined;
+  const own = keyName(member.key, member.computed) ?? getComputedKeyName(member.key);
+  return { own, owner: (holder as Class).id?.name ?? holderName };
 }
 
-function symbolName(key: Node): string | undefined {
+/** Returns `[key]` for the computed key `[key]`, and `[iterator]` for `[Symbol.iterator]`. */
+function getComputedKeyName(key: Node): string | undefined {
   if (key.type === 'Identifier') return `[${key.name}]`;
   const inner = key.type === 'MemberExpression' ? keyName(key.property, key.computed) : undefined;
   return inner && `[${inner}]`;
 }
 
-function targetPlace(target: Node): Place {
+/** `prototype` and `exports` are never owners, and `module.exports` itself is named `default`. */
+function parseAssignmentTarget(target: Node): Binding {
   const names: string[] = [];
   let node = withoutTypes(target);
   for (; node.type === 'MemberExpression'; node = withoutTypes(node.object)) {

@@ -3,10 +3,13 @@ import remapping from '@jridgewell/remapping';
 import MagicString from 'magic-string';
 import type { Insertion } from './injection.js';
 
-/** These end a line for V8, and not for magic-string. */
+/**
+ * Line terminators that V8 counts and magic-string does not. They are replaced with `\n` to build the source
+ * map.
+ */
 const OTHER_LINE_ENDS = /\r(?!\n)|[\u2028\u2029]/g;
 
-/** The source with its insertions and its last lines, and a source map that is chained to any that it had. */
+/** Applies the insertions, then appends `tail` and an inline source map, which is chained to `earlierMap`. */
 export function writeOutput(
   source: string,
   path: string,
@@ -14,24 +17,26 @@ export function writeOutput(
   tail: string,
   earlierMap?: string,
 ): string {
-  // In the order of the source, which also keeps magic-string's search for each place short.
+  // Source order, with outer ranges first. That order also keeps magic-string's search for each offset short.
   const sorted = insertions.toSorted((a, b) => a.start - b.start || b.end - a.end);
-  const text = insert(source, sorted);
-  const plain = source.replace(OTHER_LINE_ENDS, '\n');
-  const own = (plain === source ? text : insert(plain, sorted))
+  const text = applyInsertions(source, sorted);
+  const normalised = source.replace(OTHER_LINE_ENDS, '\n');
+  const ownMap = (normalised === source ? text : applyInsertions(normalised, sorted))
     .generateMap({ source: encodeURIComponent(basename(path)), hires: 'boundary' })
     .toString();
-  const map = earlierMap === undefined ? own : chain(own, earlierMap);
+  const map = earlierMap === undefined ? ownMap : chainSourceMaps(ownMap, earlierMap);
+  // The comment's name is split, so that tools do not mistake this line for the source map of this file.
   return `${text}${tail}//# ${'source'}MappingURL=data:application/json;base64,${Buffer.from(map).toString('base64')}\n`;
 }
 
-function insert(source: string, insertions: readonly Insertion[]): MagicString {
+function applyInsertions(source: string, insertions: readonly Insertion[]): MagicString {
   const text = new MagicString(source);
   const open: Insertion[] = [];
-  const closeUpTo = (at: number) => {
-    while (open.length > 0 && (open.at(-1) as Insertion).end <= at) {
+  const closeUpTo = (offset: number) => {
+    while (open.length > 0 && (open.at(-1) as Insertion).end <= offset) {
       const { end, after, isCalledName } = open.pop() as Insertion;
-      // Inserted text has no mapping of its own, and so shares that of the word before it.
+      // Inserted text takes the mapping of the preceding word. Reinserting the `(` therefore maps it to the
+      // name.
       if (isCalledName && source[end] === '(') text.appendLeft(end, `${after}(`).remove(end, end + 1);
       else text.appendLeft(end, after);
     }
@@ -45,11 +50,11 @@ function insert(source: string, insertions: readonly Insertion[]): MagicString {
   return text;
 }
 
-function chain(own: string, earlier: string): string {
+function chainSourceMaps(ownMap: string, earlier: string): string {
   try {
-    return remapping([own, earlier], () => null).toString();
+    return remapping([ownMap, earlier], () => null).toString();
   } catch {
-    // A broken map was of no use to the app either.
-    return own;
+    // The earlier map is malformed, so the app could not have used it either.
+    return ownMap;
   }
 }

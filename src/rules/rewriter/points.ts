@@ -1,4 +1,5 @@
-// What a survey records of each function and call.
+// A point is a function or a call that a pointcut can select. These types hold what the scan records about
+// each.
 import type {
   CallExpression,
   Function as FunctionNode,
@@ -17,37 +18,54 @@ export interface FunctionPoint extends FunctionFacts {
   original?: FunctionFacts;
   readonly isStrict: boolean;
   readonly isDerivedConstructor: boolean;
-  /** The parameters that its body declares again, and `arguments` if it declares that. */
+  /**
+   * The parameters that the body redeclares, and `arguments` if the body declares a variable of that name.
+   */
   redeclared: readonly string[];
-  /** Where its body reads `arguments`. */
+  /** The offsets at which the body refers to `arguments`. A shorthand is the property in `{ arguments }`. */
   readonly argumentsUses: { readonly at: number; readonly isShorthand: boolean }[];
   usesSuper: boolean;
-  /** What is in it or around it that an inner function would not stand. */
+  /** The reason, found during the scan, why the body cannot be moved into an inner function. */
   obstacle: string | undefined;
-  /** An arrow such as `x => y` in a place where a bracket would be read differently. */
+  /**
+   * The function is an arrow such as `x => y`, in a position where a leading `(` would be parsed differently.
+   */
   readonly mustStartWithName: boolean;
-  /** An import cycle may call it before its module has run, and with that the helpers of a compiler. */
+  /**
+   * An import cycle may call the function before its module has initialised the helpers that a compiler adds.
+   */
   readonly mayPrecedeHelpers: boolean;
-  /** The type stripping of Node 22 and 24 refuses `arguments` in a constructor within a field or static block. */
+  /**
+   * The generated code must not use `arguments`. The type stripping of Node 22 and 24 rejects it in a
+   * constructor that is nested in a class field or static block.
+   */
   readonly lacksArguments: boolean;
 }
 
 export interface CallPoint {
   readonly node: CallExpression | OptionalCallExpression | NewExpression | TaggedTemplateExpression;
   readonly scope: Scope;
+  /** The innermost enclosing function. */
   readonly within: FunctionPoint | undefined;
+  /** Node detects a CommonJS re-export from the text of this call, so the call must not be changed. */
   readonly isReExport: boolean;
-  /** It stands where the grammar has no room for further calls. */
+  /**
+   * The rewritten call must be parenthesised, because the grammar allows no further call in this position.
+   */
   readonly needsBrackets: boolean;
 }
 
-export interface Surroundings {
+/** What the scan knows about the code that encloses a node. */
+export interface LexicalContext {
   readonly isStrict: boolean;
+  /** The innermost enclosing function. */
   readonly within?: FunctionPoint;
-  /** The function whose `arguments` and `super` are in view. */
+  /**
+   * The function that binds `arguments` and `super` here, which is the innermost one that is not an arrow.
+   */
   readonly home?: FunctionPoint | undefined;
-  /** How many functions there are around it. */
+  /** The number of enclosing functions. */
   readonly depth: number;
-  /** One that holds for every function within. */
+  /** A reason why no function in this context can be rewritten. */
   readonly obstacle?: string | undefined;
 }

@@ -1,18 +1,19 @@
 import type { Node } from '@babel/types';
 import { keyName } from './syntax.js';
 
-/** A value that a variable is given: a part, by `path`, of an expression or of a module's exports. */
+/** A value assigned to a variable: the property at `path` of an expression, or of a module's exports. */
 export type Origin = { readonly path: readonly string[] } & (
   | { readonly expression: Node; readonly scope: Scope }
   | { readonly module: string }
 );
 
-/** Every value that a variable is given. `undefined` stands for one that cannot be told. */
+/** All the values that are assigned to one variable. `undefined` represents an unknown value. */
 export type Writes = (Origin | undefined)[];
 
+/** A lexical scope and the variables that are declared in it. */
 export class Scope {
   readonly parent: Scope | undefined;
-  /** `with` may hide any name. */
+  /** Inside a `with` statement, any name may refer to a property of the statement's object. */
   readonly kind: 'function' | 'block' | 'with';
   #variables: Map<string, Writes> | undefined;
 
@@ -21,11 +22,12 @@ export class Scope {
     this.kind = kind;
   }
 
-  /** The scope that a `var` here belongs to. */
-  get hoisting(): Scope {
-    return this.kind === 'function' || !this.parent ? this : this.parent.hoisting;
+  /** The scope to which a `var` declared here is hoisted. */
+  get varScope(): Scope {
+    return this.kind === 'function' || !this.parent ? this : this.parent.varScope;
   }
 
+  /** Looks a variable up in this scope only. */
   own(name: string): Writes | undefined {
     return this.#variables?.get(name);
   }
@@ -37,7 +39,7 @@ export class Scope {
     return writes;
   }
 
-  /** Returns nothing for a global. */
+  /** Looks a variable up in this scope and the enclosing scopes. Returns undefined for a global. */
   find(name: string): Writes | undefined {
     return this.kind === 'with' ? [undefined] : (this.own(name) ?? this.parent?.find(name));
   }
@@ -45,32 +47,36 @@ export class Scope {
 
 type OnName = (name: string, path: readonly string[] | undefined) => void;
 
-/** Lists the variables that a pattern binds, each with the path to its part of the value if that is fixed. */
-export function eachBound(pattern: Node | null, onName: OnName, path?: readonly string[]): void {
+/**
+ * Calls `onName` for each variable that a pattern binds. If `path` is given, `onName` also receives the
+ * property path of the variable's value where that path is constant: `['a', 'b']` for the `c` in
+ * `{ a: { b: c } }`.
+ */
+export function forEachBoundName(pattern: Node | null, onName: OnName, path?: readonly string[]): void {
   switch (pattern?.type) {
     case 'Identifier':
       onName(pattern.name, path);
       break;
     case 'ObjectPattern':
       for (const property of pattern.properties) {
-        if (property.type === 'RestElement') eachBound(property, onName);
+        if (property.type === 'RestElement') forEachBoundName(property, onName);
         else {
           const key = keyName(property.key, property.computed);
-          eachBound(property.value, onName, path && key !== undefined ? [...path, key] : undefined);
+          forEachBoundName(property.value, onName, path && key !== undefined ? [...path, key] : undefined);
         }
       }
       break;
     case 'ArrayPattern':
-      for (const element of pattern.elements) eachBound(element, onName);
+      for (const element of pattern.elements) forEachBoundName(element, onName);
       break;
     case 'AssignmentPattern':
-      eachBound(pattern.left, onName, path);
+      forEachBoundName(pattern.left, onName, path);
       break;
     case 'RestElement':
-      eachBound(pattern.argument, onName);
+      forEachBoundName(pattern.argument, onName);
       break;
     case 'TSParameterProperty':
-      eachBound(pattern.parameter, onName);
+      forEachBoundName(pattern.parameter, onName);
       break;
   }
 }

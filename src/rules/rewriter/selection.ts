@@ -1,18 +1,18 @@
 import type { Node } from '@babel/types';
-import { ANONYMOUS, goesByPlace, isFunction, selectAmong } from '../facts.js';
+import { ANONYMOUS, isFunction, selectAmong, selectsByContext } from '../facts.js';
 import { type Leaf, positiveLeaves } from '../pointcuts.js';
-import { type FileRule, IGNORE, type SiteEntry } from '../protocol.js';
+import { type FileRule, IGNORE_DIRECTIVE, type SiteEntry } from '../protocol.js';
 import { type CallFacts, isCall, nameOfCall, normalise } from '../targets.js';
-import { importedAs } from './imports.js';
+import { resolveImport } from './imports.js';
 import type { CallPoint, FunctionPoint } from './points.js';
-import { labelsAround, type Survey } from './survey.js';
-import { type Position, positionOf, withoutTypes } from './syntax.js';
+import { type FileScan, getEnclosingLabels } from './scan.js';
+import { getPosition, type Position, withoutTypes } from './syntax.js';
 
-/** A place that rules have selected. */
+/** A function or call that at least one rule has selected. */
 export interface Selected<Point> {
   readonly point: Point;
   readonly entry: SiteEntry;
-  /** Whether any of its advice looks at the receiver or the arguments. */
+  /** Whether any of the rules' advice reads the receiver or the arguments. */
   readonly readsCall: boolean;
 }
 
@@ -21,30 +21,36 @@ export interface Selection {
   readonly calls: Selected<CallPoint>[];
 }
 
-const isExempt = (point: FunctionPoint | undefined): boolean =>
-  point?.directives.some(({ name }) => name === IGNORE) ?? false;
+const isIgnored = (point: FunctionPoint | undefined): boolean =>
+  point?.directives.some(({ name }) => name === IGNORE_DIRECTIVE) ?? false;
 
+/** A function cannot be selected if it has the ignore directive, or a directive with malformed arguments. */
 export const isSelectable = (point: FunctionPoint): boolean =>
-  !isExempt(point) && point.directives.every(({ args }) => args);
+  !isIgnored(point) && point.directives.every(({ args }) => args);
 
-export const positionOfFunction = ({ node }: FunctionPoint): Position =>
-  positionOf('key' in node ? node.key : node);
+export const getFunctionPosition = ({ node }: FunctionPoint): Position =>
+  getPosition('key' in node ? node.key : node);
 
-/** Nothing for a call that no rule can select. */
-export function factsOfCall(point: CallPoint): CallFacts | undefined {
-  const imported = isExempt(point.within) ? undefined : importedAs(calleeOf(point), point.scope);
+/**
+ * Returns undefined if no rule can select the call: its callee is not an import, or its function is ignored.
+ */
+export function getCallFacts(point: CallPoint): CallFacts | undefined {
+  const imported = isIgnored(point.within) ? undefined : resolveImport(getCallee(point), point.scope);
   const kind = point.node.type === 'NewExpression' ? 'new' : 'function-call';
-  return imported && { kind, imported, within: labelsAround(point.within) };
+  return imported && { kind, imported, within: getEnclosingLabels(point.within) };
 }
 
-export function select({ functions, calls }: Survey, rules: readonly FileRule[], path: string): Selection {
+/** Returns the functions and calls of a file that the rules select. */
+export function select({ functions, calls }: FileScan, rules: readonly FileRule[], path: string): Selection {
   function choose<Item extends { point: unknown }>(
     items: readonly Item[],
     test: (item: Item, leaf: Leaf) => boolean,
-    mustBeAsked: (item: Item) => boolean,
+    needsExplicitMatch: (item: Item) => boolean,
     describe: (item: Item, chosen: readonly FileRule[]) => Omit<SiteEntry, 'rules'>,
   ): Selected<Item['point']>[] {
-    const byRule = rules.map(({ pointcut }) => new Set(selectAmong(pointcut, items, test, mustBeAsked)));
+    const byRule = rules.map(
+      ({ pointcut }) => new Set(selectAmong(pointcut, items, test, needsExplicitMatch)),
+    );
     return items.flatMap((item) => {
       const chosen = rules.filter((_, index) => byRule[index]?.has(item));
       if (chosen.length === 0) return [];
@@ -57,7 +63,7 @@ export function select({ functions, calls }: Survey, rules: readonly FileRule[],
     .flatMap(({ pointcut }) => positiveLeaves(pointcut))
     .some(({ kind }) => kind === 'function-call' || kind === 'new');
   const imports = (wantsCalls ? calls : []).flatMap((point) => {
-    const facts = factsOfCall(point);
+    const facts = getCallFacts(point);
     return facts ? { point, facts, target: normalise(facts.imported, path) } : [];
   });
   return {
@@ -66,31 +72,34 @@ export function select({ functions, calls }: Survey, rules: readonly FileRule[],
       ({ point }, leaf) => isFunction(point, leaf),
       ({ point }) => point.name === ANONYMOUS,
       ({ point }, chosen) => {
-        const name = siteNameOf(point, chosen);
+        const name = getSiteName(point, chosen);
         const args = point.directives.flatMap((directive) => directive.args ?? []);
-        return { name, ...positionOfFunction(point), ...(args.length > 0 ? { args } : {}) };
+        return { name, ...getFunctionPosition(point), ...(args.length > 0 ? { args } : {}) };
       },
     ),
     calls: choose(
       imports,
       ({ facts, target }, leaf) => isCall(facts, target, leaf),
       () => true,
-      ({ point, facts, target }) => ({ name: nameOfCall(facts, target), ...positionOf(point.node) }),
+      ({ point, facts, target }) => ({ name: nameOfCall(facts, target), ...getPosition(point.node) }),
     ),
   };
 }
 
-/** A directive goes by the name that stands below it in the source. Other pointcuts go by the compiled name, which they match. */
-function siteNameOf(point: FunctionPoint, chosen: readonly FileRule[]): string {
+/**
+ * A function that only directives have selected gets its name from the original source, where the directive
+ * is. Otherwise it gets the name in the compiled code, which is the name that the pointcut matched.
+ */
+function getSiteName(point: FunctionPoint, chosen: readonly FileRule[]): string {
   const isByDirective = chosen.every(({ pointcut }) =>
     positiveLeaves(pointcut).some(({ kind }) => kind === 'directive'),
   );
   const { name, label } = (isByDirective && point.original) || point;
-  return chosen.some(({ pointcut }) => goesByPlace(pointcut)) ? label : name;
+  return chosen.some(({ pointcut }) => selectsByContext(pointcut)) ? label : name;
 }
 
-/** What is called. Compilers write `(0, module.name)()` for a call of an imported name. */
-export function calleeOf({ node }: CallPoint): Node {
+/** Returns the callee, without the `(0, …)` that compilers put around an imported function. */
+export function getCallee({ node }: CallPoint): Node {
   const callee = node.type === 'TaggedTemplateExpression' ? node.tag : node.callee;
   const bare = withoutTypes(callee);
   return bare.type === 'SequenceExpression' ? (bare.expressions.at(-1) as Node) : callee;

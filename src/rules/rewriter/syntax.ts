@@ -3,37 +3,41 @@ import type { File, Node } from '@babel/types';
 
 export interface Position {
   readonly line: number;
-  /** From 1, as in a stack trace. */
+  /** Counts from 1, as in a stack trace. */
   readonly column: number;
 }
 
-/** Something wrong at a place in a file. */
+/** A warning about a position in a file. */
 export interface Problem extends Position {
-  /** Set if the place is in an original source, and not in the file that is being rewritten. */
+  /** Set if the position is in an original source, and not in the file that is being rewritten. */
   readonly path?: string;
   readonly message: string;
 }
 
-export const startOf = (node: Pick<Node, 'start'>): number => node.start as number;
-export const endOf = (node: Pick<Node, 'end'>): number => node.end as number;
+export const getStart = (node: Pick<Node, 'start'>): number => node.start as number;
+export const getEnd = (node: Pick<Node, 'end'>): number => node.end as number;
 
-export function positionOf({ loc }: Pick<Node, 'loc'>, offset = 0): Position {
+export function getPosition({ loc }: Pick<Node, 'loc'>, offset = 0): Position {
   return { line: loc?.start.line ?? 1, column: (loc?.start.column ?? 0) + 1 + offset };
 }
 
 export const isTypeScript = (path: string): boolean => /\.[cm]?tsx?$/.test(path);
 
-/** Reads ESM or CommonJS, with the syntax that the file's extension allows. */
+/**
+ * Parses an ES module or CommonJS file. The extension enables TypeScript and JSX. Throws on a syntax error.
+ */
 export function parseFile(source: string, path: string): File {
   if (!isTypeScript(path)) return parseWith(['decorators'], source, path);
   try {
     return parseWith(['typescript', 'decorators-legacy'], source, path);
   } catch (error) {
-    // TypeScript has both kinds of decorator, and neither of Babel's two grammars takes all of the other.
+    // TypeScript allows both `export @decorator class` and parameter decorators, but each of Babel's two
+    // decorator plugins accepts only one. Retry with the other plugin, and tolerate its errors about
+    // parameter decorators.
     if (!/\bexport\s+(default\s+)?@/.test(source)) throw error;
     const file = parseWith(['typescript', 'decorators'], source, path, true);
-    const mistake = file.errors?.find(({ reasonCode }) => reasonCode !== 'UnsupportedParameterDecorator');
-    if (mistake) throw mistake;
+    const syntaxError = file.errors?.find(({ reasonCode }) => reasonCode !== 'UnsupportedParameterDecorator');
+    if (syntaxError) throw syntaxError;
     return file;
   }
 }
@@ -59,19 +63,29 @@ function parseWith(dialect: ParserPlugin[], source: string, path: string, errorR
   });
 }
 
-const NO_CODE = new Set(['loc', 'extra', 'typeAnnotation', 'typeParameters', 'typeArguments', 'returnType']);
+const NON_CODE_KEYS = new Set([
+  'loc',
+  'extra',
+  'typeAnnotation',
+  'typeParameters',
+  'typeArguments',
+  'returnType',
+]);
 
+/** Calls `visit` for each child node, except type annotations. `key` is the property that holds the child. */
 export function eachChild(node: Node, visit: (child: Node, key: string) => void): void {
   for (const key in node) {
     const value = node[key as keyof Node] as unknown;
-    if (typeof value !== 'object' || value === null || NO_CODE.has(key)) continue;
-    if (!Array.isArray(value)) {
-      if ('type' in value) visit(value as Node, key);
-    } else for (const item of value) if (item?.type) visit(item, key);
+    if (typeof value !== 'object' || value === null || NON_CODE_KEYS.has(key)) continue;
+    if (Array.isArray(value)) {
+      for (const item of value) if (item?.type) visit(item, key);
+    } else if ('type' in value) {
+      visit(value as Node, key);
+    }
   }
 }
 
-/** Whether a node only adds a type to its `expression`. */
+/** Whether a node only adds type information to its `expression`, as `x as T` and `x!` do. */
 export function isTypeWrapper(node: Node): node is Node & { expression: Node } {
   return /^TS(As|Satisfies|NonNull|Instantiation)Expression$|^TSTypeAssertion$/.test(node.type);
 }
@@ -80,7 +94,7 @@ export function withoutTypes(node: Node): Node {
   return node.type.startsWith('TS') && isTypeWrapper(node) ? withoutTypes(node.expression) : node;
 }
 
-/** The name of a property, if the source spells it out. */
+/** Returns the name of a property key, or undefined if the key is computed at run time. */
 export function keyName(key: Node, computed: boolean | undefined): string | undefined {
   if (key.type === 'StringLiteral' || key.type === 'NumericLiteral') return String(key.value);
   if (computed) return undefined;

@@ -2,11 +2,15 @@ import type { Attributes, AttributeValue } from '@opentelemetry/api';
 import type { PropertyPath } from '../../config/rules.js';
 import type { AdvisedCall } from '../../probe/rules.js';
 
-const MAX_ITEMS = 128;
-// A getter along a path may be traced by the very rule that reads it.
+/** An array attribute is truncated to this many items, which bounds the cost per call. */
+const MAX_ARRAY_ITEMS = 128;
+// Prevents recursion: a getter on a path may be traced by the same rule that reads the path.
 let isReading = false;
 
-/** Follows property paths. One that leads nowhere, or to an object, gives no attribute. */
+/**
+ * Reads span attributes from property paths. A missing value, or an object other than an array, is left
+ * undefined.
+ */
 export function readAttributes(paths: readonly [string, PropertyPath][], call: AdvisedCall): Attributes {
   const attributes: Attributes = {};
   if (isReading) return attributes;
@@ -15,25 +19,27 @@ export function readAttributes(paths: readonly [string, PropertyPath][], call: A
     try {
       let value = root === 'this' ? call.receiver : call[root];
       for (const step of steps) value = value?.[step];
-      attributes[key] = Array.isArray(value) ? listOf(value) : plain(value);
+      attributes[key] = Array.isArray(value) ? toArrayAttribute(value) : toPrimitive(value);
     } catch {
-      // A getter of the app's has thrown, as one may before its object is ready.
+      // One of the app's getters threw, perhaps because its object is not initialised yet. Skip the
+      // attribute.
     }
   }
   isReading = false;
   return attributes;
 }
 
-function plain(value: unknown): string | number | boolean | undefined {
+function toPrimitive(value: unknown): string | number | boolean | undefined {
   if (typeof value === 'bigint') return String(value);
   return typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean'
     ? value
     : undefined;
 }
 
-function listOf(values: unknown[]): AttributeValue | undefined {
-  const items = Array.from({ length: Math.min(values.length, MAX_ITEMS) }, (_, index) =>
-    plain(values[index]),
+/** Returns undefined unless all items are primitives of one type, as OpenTelemetry requires of an array. */
+function toArrayAttribute(values: unknown[]): AttributeValue | undefined {
+  const items = Array.from({ length: Math.min(values.length, MAX_ARRAY_ITEMS) }, (_, index) =>
+    toPrimitive(values[index]),
   );
   return items.every((item) => item !== undefined && typeof item === typeof items[0])
     ? (items as string[])

@@ -1,16 +1,17 @@
-// A rewritten generator delegates to one of these with `yield*`. Each step then runs in the span's context,
-// and the code that asks for the steps stays in its own.
+// A rewritten generator delegates with `yield*` to a wrapper from this module. The wrapper runs each step of
+// the original body in the span's context, without leaking that context to the consumer, and ends the span
+// when the generator finishes or throws.
 import { context } from '@opentelemetry/api';
 import { rethrow } from '../../base/rethrow.js';
 import type { Invocation } from './invocation.js';
 
 type Method = 'next' | 'throw' | 'return';
 
-export function stepsOf(generator: Generator, invocation: Invocation): Generator {
-  const resume = resumer<IteratorResult<unknown>>(generator, invocation);
+export function wrapGenerator(generator: Generator, invocation: Invocation): Generator {
+  const resume = createResume<IteratorResult<unknown>>(generator, invocation);
   const step = (method: Method) => (value: unknown) => {
     try {
-      return noted(resume(method, value), invocation);
+      return endIfDone(resume(method, value), invocation);
     } catch (error) {
       return rethrow(invocation.threw(error));
     }
@@ -24,11 +25,11 @@ export function stepsOf(generator: Generator, invocation: Invocation): Generator
   return steps as Generator;
 }
 
-export function asyncStepsOf(generator: AsyncGenerator, invocation: Invocation): AsyncGenerator {
-  const resume = resumer<Promise<IteratorResult<unknown>>>(generator, invocation);
+export function wrapAsyncGenerator(generator: AsyncGenerator, invocation: Invocation): AsyncGenerator {
+  const resume = createResume<Promise<IteratorResult<unknown>>>(generator, invocation);
   const step = (method: Method) => async (value: unknown) => {
     try {
-      return noted(await resume(method, value), invocation);
+      return endIfDone(await resume(method, value), invocation);
     } catch (error) {
       throw invocation.threw(error);
     }
@@ -42,16 +43,17 @@ export function asyncStepsOf(generator: AsyncGenerator, invocation: Invocation):
   return steps as AsyncGenerator;
 }
 
-function resumer<Result>(
+function createResume<Result>(
   generator: Record<Method, (value: unknown) => Result>,
   invocation: Invocation,
 ): (method: Method, value: unknown) => Result {
-  // Without a span, each step belongs to whoever asks for it, as it would without us.
+  // If the call has no span, each step runs in the consumer's context, as in a generator that is not
+  // rewritten.
   if (invocation.context === context.active()) return (method, value) => generator[method](value);
   return (method, value) => context.with(invocation.context, generator[method], generator, value);
 }
 
-function noted(result: IteratorResult<unknown>, invocation: Invocation): IteratorResult<unknown> {
+function endIfDone(result: IteratorResult<unknown>, invocation: Invocation): IteratorResult<unknown> {
   if (result.done) invocation.returned(result.value);
   return result;
 }

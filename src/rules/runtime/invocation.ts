@@ -9,13 +9,20 @@ import type { Plan } from './plan.js';
 type Call = { -readonly [Key in keyof AdvisedCall]: AdvisedCall[Key] };
 
 const NO_ARGS: readonly unknown[] = [];
-// The SDK may call traced code, such as an app's own `Math.random` or an error's getter, which would recurse.
+// True while the SDK runs. The SDK may call traced code, such as the app's replacement for `Math.random` or a
+// getter on an error. Tracing those calls would recurse.
 let isInSdk = false;
 
-/** One call of a rewritten function. Without a plan it does nothing. Only `run` throws, and only the app's errors. */
+/**
+ * One call of a rewritten function: starts and ends its span, and runs its advice. Without a plan, it only
+ * runs the body. No method throws except `run`, which lets the app's errors through.
+ *
+ * Generated code calls `run`, `returned` and `threw` by name.
+ */
 export class Invocation {
+  /** The context in which the body runs. */
   readonly context: Context;
-  /** Gone once the call has ended. */
+  /** Cleared when the call ends, so that it ends only once. */
   #plan: Plan | undefined;
   #operation: Operation | undefined;
   #call: Call | undefined;
@@ -30,47 +37,50 @@ export class Invocation {
       this.#call = call;
       if (plan.span) {
         const { instruments, name, kind, describe, atStart } = plan.span;
-        const read = call && atStart.length > 0 ? readAttributes(atStart, call) : undefined;
-        const attributes = read ? () => Object.assign(describe(), read) : describe;
+        const startAttributes = call && atStart.length > 0 ? readAttributes(atStart, call) : undefined;
+        const attributes = startAttributes ? () => Object.assign(describe(), startAttributes) : describe;
         isInSdk = true;
         this.#operation = new Operation(instruments, { name, kind, attributes, parent: this.context });
         this.context = this.#operation.context;
         isInSdk = false;
       }
-      if (call) for (const adviser of plan.before) adviser.tell(this.context, call);
-    } catch (fault) {
+      if (call) for (const runner of plan.before) runner.notify(this.context, call);
+    } catch (error) {
       isInSdk = false;
-      report(plan, fault);
+      reportInternalError(plan, error);
     }
   }
 
-  /** Runs the function's body, and returns its value or what advice puts in its place. */
+  /** Runs the function's body. Returns its result, or the replacement that `wrap` advice provides. */
   run(body: AnyFunction, args = NO_ARGS, receiver?: unknown): unknown {
-    return this.replace(
+    return this.applyWrapAdvice(
       this.#operation
         ? context.with(this.context, body, receiver, ...args)
         : Reflect.apply(body, receiver, args),
     );
   }
 
-  replace(value: unknown): unknown {
+  applyWrapAdvice(value: unknown): unknown {
     let current = value;
-    if (this.#call)
-      for (const adviser of this.#plan?.wrap ?? [])
-        current = adviser.ask(this.context, current, this.#call) ?? current;
+    if (this.#call) {
+      for (const runner of this.#plan?.wrap ?? [])
+        current = runner.invoke(this.context, current, this.#call) ?? current;
+    }
     return current;
   }
 
-  /** For a constructor, whose `this` comes into being on the way. */
+  /** Supplies the receiver of a derived class's constructor, in which `this` exists only after `super()`. */
   setReceiver(receiver: unknown): void {
     if (this.#call) this.#call.receiver = receiver;
   }
 
+  /** Ends the call successfully, and returns `value`. */
   returned<Value>(value: Value): Value {
     this.#end(false, value);
     return value;
   }
 
+  /** Ends the call with an error, and returns `error` for the caller to rethrow. */
   threw<Thrown>(error: Thrown): Thrown {
     this.#end(true, error);
     return error;
@@ -81,7 +91,8 @@ export class Invocation {
     const operation = this.#operation;
     const call = this.#call;
     if (!plan) return;
-    this.#plan = this.#call = undefined;
+    this.#plan = undefined;
+    this.#call = undefined;
     try {
       try {
         isInSdk = true;
@@ -91,24 +102,24 @@ export class Invocation {
         call.threw = threw;
         call[threw ? 'error' : 'result'] = outcome;
         if (plan.span?.atEnd.length) operation?.span.setAttributes(readAttributes(plan.span.atEnd, call));
-        for (const adviser of plan.after) adviser.tell(this.context, call);
+        for (const runner of plan.after) runner.notify(this.context, call);
       } finally {
         isInSdk = true;
         operation?.end();
       }
-    } catch (fault) {
-      report(plan, fault);
+    } catch (error) {
+      reportInternalError(plan, error);
     } finally {
       isInSdk = false;
     }
   }
 }
 
-function report({ name }: Plan, fault: unknown): void {
-  // The app has run out of stack, and is about to learn of it.
-  if (fault instanceof RangeError && fault.message.includes('call stack')) return;
+function reportInternalError({ name }: Plan, error: unknown): void {
+  // A stack overflow is the app's own problem, and the app's next call will throw it anyway.
+  if (error instanceof RangeError && error.message.includes('call stack')) return;
   warn(
-    `a call of ${name} could not be traced: ${describeError(fault)}; the app is unaffected`,
+    `a call of ${name} could not be traced: ${describeError(error)}; the app is unaffected`,
     'rule runtime',
   );
 }

@@ -3,7 +3,7 @@ import type { PropertyPath } from '../../config/rules.js';
 import type { Instruments } from '../../probe/spans/operation.js';
 import type { Gate, LiveRule } from '../live-rule.js';
 import type { SiteEntry } from '../protocol.js';
-import { Adviser } from './adviser.js';
+import { AdviceRunner } from './advice-runner.js';
 
 export interface SpanPlan {
   readonly instruments: Instruments;
@@ -11,40 +11,53 @@ export interface SpanPlan {
   readonly kind: SpanKind;
   /** Returns a new object with the attributes that all spans of the site have. */
   readonly describe: () => Attributes;
+  /** The attributes that are read from the receiver and the arguments when the call starts. */
   readonly atStart: readonly [key: string, path: PropertyPath][];
+  /** The attributes that are read from the result when the call ends. */
   readonly atEnd: readonly [key: string, path: PropertyPath][];
 }
 
-/** What to do on each call at one site, worked out from the rules that are on. */
+/**
+ * What to do on each call at one site. A plan is computed from the enabled rules, and reused until they
+ * change.
+ */
 export interface Plan {
   readonly name: string;
   readonly span: SpanPlan | undefined;
   readonly gate: Gate | undefined;
-  readonly before: readonly Adviser[];
-  readonly after: readonly Adviser[];
-  readonly wrap: readonly Adviser[];
+  readonly before: readonly AdviceRunner[];
+  readonly after: readonly AdviceRunner[];
+  readonly wrap: readonly AdviceRunner[];
 }
 
-/** However many rules ask for a span, a call gets one: a directive names it, or else the first rule that does. */
-export function planFor(path: string, entry: SiteEntry, candidates: readonly LiveRule[]): Plan | undefined {
+/**
+ * Returns undefined if no rule is usable. A call gets at most one span, however many rules ask for one. The
+ * span's name comes from a directive's `span.name`, else from the first rule that sets a name, else from the
+ * site.
+ */
+export function createPlan(
+  path: string,
+  entry: SiteEntry,
+  candidates: readonly LiveRule[],
+): Plan | undefined {
   const rules = candidates.flatMap((rule) => {
     const context = rule.owner.context();
     return context ? [{ rule, context }] : [];
   });
   if (rules.length === 0) return undefined;
 
-  const advisers = (when: string) =>
+  const getRunners = (when: string) =>
     rules.flatMap(({ rule, context }) =>
       rule.config.functions.flatMap((advice) =>
-        advice.when === when ? (Adviser.of(rule, advice, context) ?? []) : [],
+        advice.when === when ? (AdviceRunner.get(rule, advice, context) ?? []) : [],
       ),
     );
   const spans = rules.flatMap(({ rule, context }) =>
     rule.config.spans.map((span) => ({ ...span, tracer: context.tracer })),
   );
-  const { 'span.name': directed, ...constants } = Object.fromEntries(entry.args ?? []);
+  const { 'span.name': directiveSpanName, ...constants } = Object.fromEntries(entry.args ?? []);
   const paths = spans.flatMap(({ attributes }) => attributes);
-  const kind = spans.find((each) => each.kind)?.kind ?? 'internal';
+  const kind = spans.find((advice) => advice.kind)?.kind ?? 'internal';
   const location = entry.source ?? { path, line: entry.line, column: entry.column };
   const attributes = {
     'code.function.name': entry.name,
@@ -54,9 +67,10 @@ export function planFor(path: string, entry: SiteEntry, candidates: readonly Liv
     ...constants,
   };
   const span = spans[0] && {
-    // The rewritten code ends each call's span, whether or not its rule is still on.
+    // The generated code always ends the span, so it need not be ended early if the rule is disabled
+    // mid-call.
     instruments: { tracer: spans[0].tracer, endsWhileDisabled: true },
-    name: directed || spans.find((each) => each.name)?.name || entry.name,
+    name: directiveSpanName || spans.find((advice) => advice.name)?.name || entry.name,
     kind: SpanKind[kind.toUpperCase() as keyof typeof SpanKind],
     describe: () => ({ ...attributes }),
     atStart: paths.filter(([, { root }]) => root !== 'result'),
@@ -66,8 +80,8 @@ export function planFor(path: string, entry: SiteEntry, candidates: readonly Liv
     name: entry.name,
     span,
     gate: rules[0]?.rule.owner.gate?.(path, entry),
-    before: advisers('before'),
-    after: advisers('after'),
-    wrap: advisers('wrap'),
+    before: getRunners('before'),
+    after: getRunners('after'),
+    wrap: getRunners('wrap'),
   };
 }

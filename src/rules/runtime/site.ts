@@ -1,4 +1,8 @@
-// What rewritten code calls. It is loaded with the first call of a rewritten function.
+// The runtime that rewritten code calls. It is loaded on the first call of a rewritten function.
+//
+// `../rewriter/injection.ts` generates calls to the public methods of `Site`, and `bundler/bootstrap.ts` has
+// a no-op version of each. Code from `probewright export` may call another version's runtime, so their names
+// and parameters must not change.
 import { isPromise } from 'node:util/types';
 import type { AnyFunction } from '../../base/any-function.js';
 import { warn } from '../../base/diag.js';
@@ -7,31 +11,43 @@ import { historyOf, stopWatchingBirths, watchBirths } from '../../probe/wrapping
 import { watchInPlace } from '../../probe/wrapping/promises.js';
 import type { LiveRule } from '../live-rule.js';
 import type { SiteEntry, SiteTable } from '../protocol.js';
-import { asyncStepsOf, stepsOf } from './generators.js';
+import { wrapAsyncGenerator, wrapGenerator } from './generators.js';
 import { Invocation } from './invocation.js';
-import { type Plan, planFor } from './plan.js';
+import { createPlan, type Plan } from './plan.js';
 
 type Args = ArrayLike<unknown> | undefined;
 
 /**
- * What a site needs of a rulebook. Exported copies hand theirs to whichever runtime the process has, so
- * this, and what the runtime reads of a rule, must stay compatible from one version to the next.
+ * The part of the rule registry that a site needs. Code from `probewright export` passes its own
+ * implementation to whichever runtime the process has. This interface, and the members of `LiveRule` that the
+ * runtime reads, must therefore stay compatible between versions.
  */
-export interface Book {
+export interface RuleLookup {
+  /** Changes whenever the rules change. */
   readonly edition: number;
+  /** Returns the rule with this id, if it is enabled. */
   find(id: string): LiveRule | undefined;
 }
 
-/** After this many calls without a promise, a function is taken not to return any. */
+/**
+ * Tracking a returned promise needs a promise hook during the call, which is slow. After this many calls that
+ * return no promise, a function is assumed never to return one, and the hook is no longer enabled for it.
+ */
 const TRIAL_CALLS = 16;
 
-/** A span takes several frames, so recursion that had one at each level would run out of stack far sooner. */
+/**
+ * The most nested synchronous calls that get a span. Each traced call adds several stack frames, so without a
+ * limit a recursive function would overflow the stack much sooner than it does untraced.
+ */
 const MAX_DEPTH = 128;
 let depth = 0;
 let hasWarned = false;
 
-/** Advice that is a function may be more than telemetry, and is never left out. */
-function isSkipped({ name, gate, before, after, wrap }: Plan): boolean {
+/**
+ * Whether a call beyond `MAX_DEPTH` runs untraced. Warns the first time. A call with `before`, `after` or
+ * `wrap` advice is never skipped, because the app may depend on that advice for more than telemetry.
+ */
+function skipsAtMaxDepth({ name, gate, before, after, wrap }: Plan): boolean {
   if (before.length + after.length + wrap.length > 0) return false;
   if (!hasWarned && !gate) {
     hasWarned = true;
@@ -42,37 +58,43 @@ function isSkipped({ name, gate, before, after, wrap }: Plan): boolean {
   return true;
 }
 
-export function sitesOf({ path, sites }: SiteTable, book: Book): Site[] {
-  return sites.map((entry) => new Site(path, entry, book));
+export function createSites({ path, sites }: SiteTable, rules: RuleLookup): Site[] {
+  return sites.map((entry) => new Site(path, entry, rules));
 }
 
-/** One rewritten function, call or construction. */
+/** The run-time state of one rewritten function, call or `new` expression. */
 class Site {
   readonly #path: string;
   readonly #entry: SiteEntry;
-  readonly #book: Book;
+  readonly #rules: RuleLookup;
   #plan: Plan | undefined;
   #edition = -1;
   #callsToWatch = TRIAL_CALLS;
 
-  constructor(path: string, entry: SiteEntry, book: Book) {
+  constructor(path: string, entry: SiteEntry, rules: RuleLookup) {
     this.#path = path;
     this.#entry = entry;
-    this.#book = book;
+    this.#rules = rules;
   }
 
-  /** A plain function. If it returns a promise, the call lasts until that settles, and the caller gets that very one. */
+  /**
+   * Runs the body of a function that is neither async nor a generator. If the body returns a promise, the
+   * span ends when the promise settles, and the caller receives that same promise.
+   *
+   * `receiver` and `args` are passed only if advice reads them. `getReceiver` returns `this` in the
+   * constructor of a derived class.
+   */
   call(
     body: AnyFunction,
     bodyArgs: unknown[],
     receiver?: unknown,
     args?: Args,
-    lateReceiver?: () => unknown,
+    getReceiver?: () => unknown,
   ): unknown {
-    const plan = this.#currentPlan();
-    // Apart from the rest, so that a call without a span takes little of the stack.
-    if (!plan || (depth >= MAX_DEPTH && isSkipped(plan))) return body(...bodyArgs);
-    return this.#trace(plan, body, bodyArgs, receiver, args, lateReceiver);
+    const plan = this.#getPlan();
+    // `#trace` is a separate method so that an untraced call needs only this method's small stack frame.
+    if (!plan || (depth >= MAX_DEPTH && skipsAtMaxDepth(plan))) return body(...bodyArgs);
+    return this.#trace(plan, body, bodyArgs, receiver, args, getReceiver);
   }
 
   #trace(
@@ -81,7 +103,7 @@ class Site {
     bodyArgs: unknown[],
     receiver: unknown,
     args: Args,
-    lateReceiver?: () => unknown,
+    getReceiver?: () => unknown,
   ): unknown {
     const invocation = new Invocation(plan, receiver, args);
     const isWatching = this.#callsToWatch > 0;
@@ -89,8 +111,8 @@ class Site {
     depth++;
     try {
       const value = invocation.run(body, bodyArgs);
-      // A constructor that returns an object of its own need not call `super()`.
-      if (lateReceiver) invocation.setReceiver(value ?? lateReceiver());
+      // A constructor that returns an object need not call `super()`, and reading `this` would then throw.
+      if (getReceiver) invocation.setReceiver(value ?? getReceiver());
       if (typeof value !== 'object' || !isPromise(value)) {
         if (isWatching) this.#callsToWatch--;
         return invocation.returned(value);
@@ -108,22 +130,28 @@ class Site {
     }
   }
 
-  /** An async function, whose rewritten code does the waiting. */
+  /** Starts a call of an async function. The generated code awaits the body and ends the invocation. */
   begin(receiver?: unknown, args?: Args): Invocation {
-    return new Invocation(this.#currentPlan(), receiver, args);
+    return new Invocation(this.#getPlan(), receiver, args);
   }
 
+  /**
+   * Starts a call of a generator function, and returns the iterator to which the generated code delegates.
+   */
   generate(body: AnyFunction, bodyArgs: unknown[], receiver: unknown, args?: Args): unknown {
     const invocation = this.begin(receiver, args);
-    return invocation.replace(stepsOf(body.apply(receiver, bodyArgs), invocation));
+    return invocation.applyWrapAdvice(wrapGenerator(body.apply(receiver, bodyArgs), invocation));
   }
 
   generateAsync(body: AnyFunction, bodyArgs: unknown[], receiver: unknown, args?: Args): unknown {
     const invocation = this.begin(receiver, args);
-    return invocation.replace(asyncStepsOf(body.apply(receiver, bodyArgs), invocation));
+    return invocation.applyWrapAdvice(wrapAsyncGenerator(body.apply(receiver, bodyArgs), invocation));
   }
 
-  /** What `super` is to mean within a generator's inner function. */
+  /**
+   * Returns a prototype for the object that holds a generator's body, so that `super` there reaches the
+   * original.
+   */
   home(read: (key: PropertyKey) => unknown, write: (key: PropertyKey, value: unknown) => void): object {
     const set = (_: object, key: PropertyKey, value: unknown) => {
       write(key, value);
@@ -132,45 +160,51 @@ class Site {
     return new Proxy({}, { get: (_, key) => read(key), set });
   }
 
-  /** What to call in place of `callee`. Anything but a function is left for the app to stumble over. */
+  /**
+   * Wraps the callee of `callee(…)`. A non-function is returned unchanged, so the call throws its usual
+   * TypeError.
+   */
   calls(callee: unknown, receiver?: unknown): unknown {
     if (typeof callee !== 'function') return callee;
     return (...args: unknown[]) => this.call(() => Reflect.apply(callee, receiver, args), [], receiver, args);
   }
 
-  /** What to look `key` up on, in place of `object`. */
+  /**
+   * Wraps the receiver of `object.key(…)`: returns an object whose `key` method traces the original method.
+   */
   callsOn(object: Record<string, unknown> | undefined, key: string): unknown {
     return object == null ? object : { [key]: this.calls(object[key], object) };
   }
 
+  /** Wraps the callee of `new callee(…)`. */
   constructs(callee: unknown): unknown {
     if (typeof callee !== 'function') return callee;
     const construct = (args: unknown[]) => {
-      let made: unknown;
+      let instance: unknown;
       const make = () => {
-        made = Reflect.construct(callee, args);
-        return made;
+        instance = Reflect.construct(callee, args);
+        return instance;
       };
       const value = this.call(make, [], undefined, args);
-      // `new` would disregard a replacement that is no object.
-      return Object(value) === value ? value : made;
+      // `new` ignores a primitive return value, so if `wrap` advice returns one, keep the real instance.
+      return Object(value) === value ? value : instance;
     };
     return class {
       constructor(...args: unknown[]) {
-        // biome-ignore lint/correctness/noConstructorReturn: it stands in for the app's class
+        // biome-ignore lint/correctness/noConstructorReturn: the wrapper returns an instance of the app's class
         return construct(args) as object;
       }
     };
   }
 
-  #currentPlan(): Plan | undefined {
-    const book = this.#book;
-    if (this.#edition !== book.edition) {
-      this.#edition = book.edition;
-      this.#plan = planFor(
+  #getPlan(): Plan | undefined {
+    const rules = this.#rules;
+    if (this.#edition !== rules.edition) {
+      this.#edition = rules.edition;
+      this.#plan = createPlan(
         this.#path,
         this.#entry,
-        this.#entry.rules.flatMap((id) => book.find(id) ?? []),
+        this.#entry.rules.flatMap((id) => rules.find(id) ?? []),
       );
     }
     return this.#plan?.gate?.admits() === false ? undefined : this.#plan;

@@ -1,4 +1,5 @@
-// The runtime of an exported copy. It is built into one file, which needs only the API.
+// The runtime that `probewright export` ships with the rewritten code. It is built into a single file whose
+// only dependency is `@opentelemetry/api`.
 
 import { trace } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
@@ -6,45 +7,59 @@ import { VERSION } from '../../base/version.js';
 import type { FunctionAdvice, RuleConfig } from '../../config/rules.js';
 import { exportedFunction } from '../exported-function.js';
 import { LiveRule } from '../live-rule.js';
-import { GLOBAL, type SiteTable } from '../protocol.js';
+import { RUNTIME_GLOBAL, type SiteTable } from '../protocol.js';
 import { splitReference } from '../references.js';
-import { type Book, sitesOf } from './site.js';
+import { createSites, type RuleLookup } from './site.js';
 
 export interface ExportedRule {
   readonly id: string;
-  /** The name of its tracer. */
+  /** The instrumentation scope name of the rule's tracer. */
   readonly scope: string;
   readonly spans: RuleConfig['spans'];
-  /** Each target is `module#export`, with a key of the table of modules. */
+  /** Each `target` has the form `module#export`, where `module` is a key of `Modules`. */
   readonly functions: readonly { readonly when: FunctionAdvice['when']; readonly target: string }[];
 }
 
+/** Loaders for the modules that contain advice, by specifier. */
 type Modules = Readonly<Record<string, { require(): unknown; import(): Promise<unknown> }>>;
-type Runtime = (mark: string, table: SiteTable, book: Book) => unknown;
+type Runtime = (mark: string, table: SiteTable, rules: RuleLookup) => unknown;
 
-const API = Symbol.for('opentelemetry.js.api.1');
-const SHARED = Symbol.for('probewright.export-runtime.1');
+/**
+ * The codes with which `require` refuses an ES module that has top-level `await`, or is part of an import
+ * cycle.
+ */
+const NEEDS_IMPORT = /^ERR_(REQUIRE_|INTERNAL_ASSERTION)/;
+const API_REGISTRY = Symbol.for('opentelemetry.js.api.1');
+const SHARED_RUNTIME = Symbol.for('probewright.export-runtime.1');
 const globals = globalThis as {
-  [API]?: { trace?: unknown; metrics?: unknown };
-  [GLOBAL]?: Runtime;
-  [SHARED]?: Runtime;
+  [API_REGISTRY]?: { trace?: unknown; metrics?: unknown };
+  [RUNTIME_GLOBAL]?: Runtime;
+  [SHARED_RUNTIME]?: Runtime;
 };
 
-/** Returns the function that rewritten files call. */
+/**
+ * Returns the function that rewritten files call to create their sites. The generated rules file calls
+ * `link`.
+ */
 export function link(rules: readonly ExportedRule[], modules: Modules) {
-  const book = new ExportedBook(rules, modules);
-  return (mark: string, table: SiteTable): unknown => runtimeOfProcess()(mark, table, book);
+  const lookup = new ExportedRuleLookup(rules, modules);
+  return (mark: string, table: SiteTable): unknown => getProcessRuntime()(mark, table, lookup);
 }
 
-// Two runtimes that watched one promise would each take the other for a handler, and hide its rejection.
-function runtimeOfProcess(): Runtime {
-  const own: Runtime = (_mark, table, book) => sitesOf(table, book);
-  if (!globals[GLOBAL] && !globals[SHARED]) Reflect.defineProperty(globalThis, SHARED, { value: own });
-  return globals[GLOBAL] ?? globals[SHARED] ?? own;
+/**
+ * Returns the agent's runtime if there is one, or else the runtime of the first exported copy. A process must
+ * use only one: two runtimes that watch the same promise would mistake each other for a rejection handler,
+ * and an unhandled rejection would go unreported.
+ */
+function getProcessRuntime(): Runtime {
+  const ownRuntime: Runtime = (_mark, table, rules) => createSites(table, rules);
+  if (!globals[RUNTIME_GLOBAL] && !globals[SHARED_RUNTIME])
+    Reflect.defineProperty(globalThis, SHARED_RUNTIME, { value: ownRuntime });
+  return globals[RUNTIME_GLOBAL] ?? globals[SHARED_RUNTIME] ?? ownRuntime;
 }
 
-/** Has no rules while no SDK is registered, which may happen before or after the copy loads. */
-class ExportedBook implements Book {
+/** Finds no rules until an SDK is registered, which may happen before or after the exported code loads. */
+class ExportedRuleLookup implements RuleLookup {
   readonly #rules = new Map<string, LiveRule>();
   readonly #modules: Modules;
   readonly #loaded = new Set<LiveRule>();
@@ -53,7 +68,7 @@ class ExportedBook implements Book {
 
   constructor(rules: readonly ExportedRule[], modules: Modules) {
     this.#modules = modules;
-    const book = { changed: () => this.#edition++, drain() {} };
+    const listener = { changed: () => this.#edition++, drain() {} };
     for (const { id, scope, spans, functions } of rules) {
       const config = {
         id,
@@ -65,12 +80,12 @@ class ExportedBook implements Book {
         report: warn,
       };
       const context = () => ({ tracer: trace.getTracer(scope, VERSION) });
-      this.#rules.set(id, new LiveRule(config, { folders: [], isEnabled: () => true, context }, book));
+      this.#rules.set(id, new LiveRule(config, { folders: [], isEnabled: () => true, context }, listener));
     }
   }
 
   get edition(): number {
-    const registry = globals[API];
+    const registry = globals[API_REGISTRY];
     const provider = registry?.trace ?? registry?.metrics;
     if (provider !== this.#provider) {
       this.#provider = provider;
@@ -88,7 +103,9 @@ class ExportedBook implements Book {
     return rule?.isEnabled() ? rule : undefined;
   }
 
-  /** At once if that can be done, so that the very first call is advised. */
+  /**
+   * Loads an advice function. It tries `require` first, so that the advice already applies to the first call.
+   */
   #load(rule: LiveRule, advice: FunctionAdvice): void {
     const target = advice.target as string;
     const [specifier, name] = splitReference(target);
@@ -105,10 +122,9 @@ class ExportedBook implements Book {
       isRequired = true;
       provide({ default: exports, ...(exports as object) });
     } catch (error) {
-      // It awaits at its top level, or it is in a cycle with the code that is running and has yet to finish.
+      // If `require` succeeded but the export is missing, the module may be in a cycle and still be loading.
       const code = String((error as NodeJS.ErrnoException | undefined)?.code);
-      if (isRequired || /^ERR_(REQUIRE_|INTERNAL_ASSERTION)/.test(code))
-        module.import().then(provide).catch(fail);
+      if (isRequired || NEEDS_IMPORT.test(code)) module.import().then(provide).catch(fail);
       else fail(error);
     }
   }

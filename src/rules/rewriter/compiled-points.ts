@@ -1,0 +1,176 @@
+// A loader such as tsx may compile a file before the rewriter sees it, which drops comments and adds helpers.
+// Rules then select in the file as written, and this module finds the corresponding points in the compiled
+// code.
+//
+// Each compiled point has an anchor: the start of a function's body (or of a whole arrow), or the last
+// character of a call. The source map translates the anchor to the original, where the innermost enclosing
+// point is the match.
+import type { Node } from '@babel/types';
+import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
+import type { CallPoint, FunctionPoint } from './points.js';
+import type { FileScan } from './scan.js';
+import type { Selected, Selection } from './selection.js';
+import type { Problem } from './syntax.js';
+
+/** The line counts from 1 and the column from 0, as in Babel and in source map libraries. */
+interface MapPosition {
+  readonly line: number;
+  readonly column: number;
+}
+
+type Point = FunctionPoint | CallPoint;
+
+const compare = (a: MapPosition, b: MapPosition): number => a.line - b.line || a.column - b.column;
+const getLocation = (node: Node) => node.loc as { start: MapPosition; end: MapPosition };
+
+/** A point in the compiled code, and the position in the original source to which its anchor maps. */
+interface Candidate<Kind> {
+  readonly point: Kind;
+  readonly position: MapPosition;
+}
+
+const getFunctionAnchor = ({ node }: FunctionPoint): MapPosition =>
+  getLocation(node.type === 'ArrowFunctionExpression' ? node : node.body).start;
+
+function getCallAnchor({ node }: CallPoint): MapPosition {
+  const { line, column } = getLocation(node).end;
+  return { line, column: column - 1 };
+}
+
+/** Maps a position in compiled code to the position in one original source. */
+export type ToOriginal = (position: MapPosition) => MapPosition | undefined;
+
+/** Maps each original point to its compiled counterpart. `isBetter` chooses between two candidates. */
+function matchCounterparts<Kind extends Point>(
+  originals: readonly Kind[],
+  compiled: readonly Kind[],
+  locate: (point: Kind) => MapPosition | undefined,
+  isBetter: (candidate: Candidate<Kind>, earlier: Candidate<Kind>, original: Kind) => boolean,
+): Map<Kind, Kind> {
+  const findInnermost = createInnermostFinder(originals);
+  const best = new Map<Kind, Candidate<Kind>>();
+  for (const point of compiled) {
+    const position = locate(point);
+    const original = position && findInnermost(position);
+    if (!position || !original) continue;
+    // Several points can map to one original, because generated helpers map to the code that precedes them.
+    const candidate = { point, position };
+    const earlier = best.get(original);
+    if (!earlier || isBetter(candidate, earlier, original)) best.set(original, candidate);
+  }
+  return new Map([...best].map(([original, { point }]) => [original, point]));
+}
+
+/**
+ * Ranks the compiled functions that map into one function of the source, such as a method and the accessors
+ * that are generated for its decorators. The name counts most, then an exact position, then the kind of
+ * syntax.
+ */
+function scoreSimilarity({ point, position }: Candidate<FunctionPoint>, original: FunctionPoint): number {
+  const hasName = point.ownNames.some((name) => original.ownNames.includes(name));
+  const isExact = compare(position, getFunctionAnchor(original)) === 0;
+  return (hasName ? 4 : 0) + (isExact ? 2 : 0) + (point.node.type === original.node.type ? 1 : 0);
+}
+
+/** Maps each function of `written` to its counterpart in `compiled`. */
+export function matchCompiledFunctions(
+  written: FileScan,
+  compiled: FileScan,
+  toOriginal: ToOriginal,
+): Map<FunctionPoint, FunctionPoint> {
+  return matchCounterparts(
+    written.functions,
+    compiled.functions,
+    (point) => toOriginal(getFunctionAnchor(point)),
+    (candidate, earlier, original) =>
+      scoreSimilarity(candidate, original) > scoreSimilarity(earlier, original),
+  );
+}
+
+function matchCompiledCalls(
+  written: FileScan,
+  compiled: FileScan,
+  toOriginal: ToOriginal,
+): Map<CallPoint, CallPoint> {
+  return matchCounterparts(
+    written.calls,
+    compiled.calls,
+    (point) => toOriginal(getCallAnchor(point)),
+    // Prefer the anchor that maps furthest right, since a helper call among the arguments maps further left.
+    // On a tie, prefer the call that ends first, since a helper call around the original call ends after it.
+    ({ point, position }, earlier) =>
+      (compare(position, earlier.position) || compare(getCallAnchor(earlier.point), getCallAnchor(point))) >
+      0,
+  );
+}
+
+/**
+ * Replaces each selected point with its compiled counterpart. A point that has none is reported and dropped.
+ */
+export function mapSelectionToCompiled(
+  selection: Selection,
+  written: FileScan,
+  compiled: FileScan,
+  map: string,
+  problems: Problem[],
+): Selection {
+  const trace = new TraceMap(map);
+  const toOriginal: ToOriginal = (position) => {
+    const original = originalPositionFor(trace, position);
+    return original.line === null ? undefined : original;
+  };
+
+  function mapPoints<Kind extends Point>(
+    selected: Selected<Kind>[],
+    match: (written: FileScan, compiled: FileScan, toOriginal: ToOriginal) => Map<Kind, Kind>,
+  ): Selected<Kind>[] {
+    if (selected.length === 0) return [];
+    const counterparts = match(written, compiled, toOriginal);
+    return selected.flatMap((original) => {
+      const point = counterparts.get(original.point);
+      const { name, line, column } = original.entry;
+      if (point) return [{ ...original, point: { ...point, name: (original.point as FunctionPoint).name } }];
+      problems.push({
+        line,
+        column,
+        message: `${name} cannot be found in what a loader has compiled, and is left as it is; load Probewright before that loader`,
+      });
+      return [];
+    });
+  }
+
+  return {
+    functions: mapPoints(selection.functions, matchCompiledFunctions),
+    calls: mapPoints(selection.calls, matchCompiledCalls),
+  };
+}
+
+/** Returns a function that finds the innermost of `points` that contains a position. */
+function createInnermostFinder<Kind extends Point>(
+  points: readonly Kind[],
+): (position: MapPosition) => Kind | undefined {
+  // Sorted by start. `outer` is the index of the enclosing range, or -1.
+  const ranges = points
+    .map((point) => ({ point, ...getLocation(point.node), outer: -1 }))
+    .sort((a, b) => compare(a.start, b.start) || compare(b.end, a.end));
+  /** Goes outwards from `ranges[from]` to the first range that ends after the position. */
+  const findEnclosing = (from: number, position: MapPosition): number => {
+    let index = from;
+    for (let range = ranges[index]; range && compare(range.end, position) <= 0; range = ranges[index])
+      index = range.outer;
+    return index;
+  };
+  for (const [index, range] of ranges.entries()) range.outer = findEnclosing(index - 1, range.start);
+
+  return (position) => {
+    // Binary search for the last range that starts at or before the position.
+    let low = 0;
+    let high = ranges.length;
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (compare((ranges[middle] as { start: MapPosition }).start, position) <= 0) low = middle + 1;
+      else high = middle;
+    }
+    return ranges[findEnclosing(low - 1, position)]?.point;
+  };
+}
