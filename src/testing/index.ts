@@ -1,3 +1,9 @@
+/**
+ * `probewright/testing`: runs an app in a child process with Probewright enabled, and collects the spans,
+ * metrics and log records that it exports. It works with any test runner.
+ *
+ * @module
+ */
 export type { ReceivedLog, ReceivedMetric, ReceivedSpan } from '../view/otlp-json.js';
 export { waterfall } from '../view/waterfall.js';
 export { type AppOptions, type AppResult, type RunningApp, runApp, startApp } from './app.js';

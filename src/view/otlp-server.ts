@@ -5,34 +5,40 @@ import { gunzipSync } from 'node:zlib';
 import { describeError } from '../base/diag.js';
 
 export interface OtlpServer {
-  /** The variables that make a process export here. */
+  /** The environment variables that make a process export to this server. */
   readonly env: Record<string, string>;
-  /** An exporter keeps its connection until its process ends. */
+  /** The number of open connections. An exporter keeps its connection open until its process ends. */
   connections(): number;
   close(): Promise<void>;
 }
 
 interface Options {
-  /** Becomes part of the endpoint, so that only those who were given that can export. */
+  /**
+   * A path segment that is added to the endpoint, so that only processes that were given `env` can export.
+   */
   readonly secret?: string;
-  /** Told why an export to the right endpoint was turned down. */
+  /** Called with the reason when a request to the correct endpoint is rejected. */
   onRefusal?(reason: string): void;
 }
 
+/** Bounds the memory for one request body, both before and after it is decompressed. */
 const MAX_MEGABYTES = 32;
 const MAX_BYTES = MAX_MEGABYTES * 2 ** 20;
 const TOO_LARGE = `it is larger than ${MAX_MEGABYTES} MB`;
 
-/** Receives OTLP/JSON on loopback. An export for which `onBody` throws is turned down. */
+/**
+ * Starts an OTLP/JSON receiver on a free loopback port, and calls `onBody` with each parsed request. If
+ * `onBody` throws, the request is rejected.
+ */
 export async function serveOtlp(
   onBody: (body: unknown) => void,
   { secret, onRefusal }: Options = {},
 ): Promise<OtlpServer> {
   const base = secret ? `/${secret}` : '';
   const server = createServer({ keepAliveTimeout: 0 }, async (request, response) => {
-    // A browser names the page's origin in every POST.
-    const isWelcome = request.method === 'POST' && request.headers.origin === undefined;
-    if (!isWelcome || !request.url?.startsWith(`${base}/`)) {
+    // Reject requests from web pages. A browser sends `Origin` with every POST, and an exporter never does.
+    const isAllowed = request.method === 'POST' && request.headers.origin === undefined;
+    if (!isAllowed || !request.url?.startsWith(`${base}/`)) {
       response.writeHead(403, { connection: 'close' }).end();
       return;
     }
@@ -69,7 +75,7 @@ export async function serveOtlp(
 async function readJson(request: IncomingMessage): Promise<unknown> {
   const chunks: Buffer[] = [];
   let size = 0;
-  // Read to the end, or the sender would see a broken connection and try again.
+  // Read even an oversized body to the end. Otherwise the sender would see a broken connection and retry.
   for await (const chunk of request) {
     size += chunk.length;
     if (size <= MAX_BYTES) chunks.push(chunk);

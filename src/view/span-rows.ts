@@ -1,6 +1,9 @@
-// What the terminal's waterfall and the report's have in common. It runs in a browser too, so it imports nothing.
+// Arranges and labels spans for a waterfall view. Both the terminal output and the HTML report use this
+// module, so it also runs in a browser and must not import anything.
 
-/** What the waterfall shows of a span. Times are in milliseconds. */
+/**
+ * The fields of a span that a waterfall shows. Times are in milliseconds. A `ReceivedSpan` has all of them.
+ */
 export interface DrawnSpan {
   readonly traceId: string;
   readonly spanId: string;
@@ -18,38 +21,45 @@ export interface Row<Span> {
   readonly span: Span;
   readonly parent: Row<Span> | undefined;
   readonly depth: number;
-  /** Whether it is its parent's last child. */
+  /** Whether the span is the last child of its parent. */
   readonly isLast: boolean;
 }
 
-/** One trace's spans, depth first. There is no recursion, as a trace may be thousands of spans deep. */
+/**
+ * Orders the spans of one trace depth first. It does not recurse, because a trace may be thousands of spans
+ * deep.
+ */
 export function toRows<Span extends DrawnSpan>(spans: readonly Span[]): Row<Span>[] {
   const sorted = spans.toSorted((a, b) => a.startTime - b.startTime);
   const ids = new Set(spans.map((span) => span.spanId));
+  // The roots, including spans whose parent is missing, are grouped under the empty string.
   const children = groupBy(sorted, ({ parentSpanId: id }) => (id !== undefined && ids.has(id) ? id : ''));
   const rows: Row<Span>[] = [];
   const placed = new Set<Span>();
-  // No root leads to spans whose parents form a circle, so each span gets its turn as one.
+  // Spans whose parent ids form a cycle cannot be reached from a root, so any span that is left over becomes
+  // a root.
   for (const root of (children.get('') ?? []).concat(sorted)) {
     if (placed.has(root)) continue;
     const stack: Row<Span>[] = [{ span: root, parent: undefined, depth: 0, isLast: true }];
     for (let parent = stack.pop(); parent; parent = stack.pop()) {
       rows.push(parent);
       placed.add(parent.span);
-      const own = (children.get(parent.span.spanId) ?? []).filter((span) => span !== root);
+      const siblings = (children.get(parent.span.spanId) ?? []).filter((span) => span !== root);
       children.delete(parent.span.spanId);
-      for (const [fromEnd, span] of own.reverse().entries())
-        stack.push({ span, parent, depth: parent.depth + 1, isLast: fromEnd === 0 });
+      // Push in reverse, so that the earliest child is popped first.
+      for (const [indexFromEnd, span] of siblings.reverse().entries()) {
+        stack.push({ span, parent, depth: parent.depth + 1, isLast: indexFromEnd === 0 });
+      }
     }
   }
   return rows;
 }
 
-// A client span is named by its method alone, which says little without the address.
+/** Returns the text to show for a span. If its name is only an HTTP method, the URL or path is appended. */
 export function labelOf({ name, kind, attributes }: DrawnSpan): string {
-  const isBare = name === attributes['http.request.method'];
-  const where = kind === 'client' ? attributes['url.full'] : attributes['url.path'];
-  return isBare && where ? `${name} ${where}` : name;
+  const isMethodOnly = name === attributes['http.request.method'];
+  const target = kind === 'client' ? attributes['url.full'] : attributes['url.path'];
+  return isMethodOnly && target ? `${name} ${target}` : name;
 }
 
 export function serviceOf(span: DrawnSpan): string {
@@ -60,10 +70,13 @@ export function formatTime(ms: number): string {
   return ms >= 1000 ? `${(ms / 1000).toFixed(2)} s` : `${ms.toFixed(ms < 10 ? 2 : 1)} ms`;
 }
 
-export function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): Map<string, Item[]> {
+export function groupBy<Item>(items: readonly Item[], getKey: (item: Item) => string): Map<string, Item[]> {
   const groups = new Map<string, Item[]>();
   for (const item of items) {
-    if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
+    const key = getKey(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
   }
   return groups;
 }

@@ -8,39 +8,48 @@ import { writeStderr } from '../base/stderr.js';
 import { type DrawnSpan, SPAN_KINDS, STATUS_CODES, waterfall } from './waterfall.js';
 
 interface OpenTrace {
+  /** The number of spans that have started and not yet ended. */
   running: number;
   readonly ended: DrawnSpan[];
   timer?: NodeJS.Timeout;
 }
 
-// A pause in which a follow-up span may still start, and the longest wait for one that goes on.
-const SETTLE_MS = 50;
-const PATIENCE_MS = 10_000;
+/** Once all spans of a trace have ended, how long to wait for a follow-up span before printing the trace. */
+const FOLLOW_UP_WAIT_MS = 50;
+/**
+ * If a span is still running, how long to wait after another has ended before printing the trace without it.
+ */
+const RUNNING_SPAN_WAIT_MS = 10_000;
+/** Bounds memory. With more open traces than this, the oldest is printed early. */
 const MAX_TRACES = 1000;
+/** Bounds memory. A trace is printed early once this many of its spans have ended. */
 const MAX_SPANS = 1000;
 
-/** `OTEL_TRACES_EXPORTER=tree`: draws each trace on stderr when its spans in this process have ended. */
+/**
+ * Implements `OTEL_TRACES_EXPORTER=tree`, which prints each trace to stderr once its spans in this thread
+ * have ended.
+ */
 export class TreeProcessor implements SpanProcessor {
   readonly #traces = new Map<string, OpenTrace>();
 
   onStart(span: ReadableSpan): void {
-    if (isSampled(span)) this.#traceOf(span).running++;
+    if (isSampled(span)) this.#getTrace(span).running++;
   }
 
   onEnd(span: ReadableSpan): void {
     if (!isSampled(span)) return;
     const { traceId } = span.spanContext();
-    const trace = this.#traceOf(span);
+    const trace = this.#getTrace(span);
     trace.running--;
     trace.ended.push(toDrawn(span));
     clearTimeout(trace.timer);
-    // A worker may be stopped at any moment, so it does not wait for a follow-up.
-    if (trace.ended.length >= MAX_SPANS || (!isMainThread && trace.running <= 0)) this.#draw(traceId);
-    else
-      trace.timer = setTimeout(
-        () => this.#draw(traceId),
-        trace.running > 0 ? PATIENCE_MS : SETTLE_MS,
-      ).unref();
+    // A worker thread may be terminated at any moment, so it does not wait for a follow-up span.
+    if (trace.ended.length >= MAX_SPANS || (!isMainThread && trace.running <= 0)) {
+      this.#draw(traceId);
+      return;
+    }
+    const waitMs = trace.running > 0 ? RUNNING_SPAN_WAIT_MS : FOLLOW_UP_WAIT_MS;
+    trace.timer = setTimeout(() => this.#draw(traceId), waitMs).unref();
   }
 
   async forceFlush(): Promise<void> {
@@ -51,7 +60,7 @@ export class TreeProcessor implements SpanProcessor {
     return this.forceFlush();
   }
 
-  #traceOf(span: ReadableSpan): OpenTrace {
+  #getTrace(span: ReadableSpan): OpenTrace {
     const { traceId } = span.spanContext();
     const trace = this.#traces.get(traceId) ?? { running: 0, ended: [] };
     this.#traces.set(traceId, trace);
@@ -74,7 +83,7 @@ function toDrawn(span: ReadableSpan): DrawnSpan {
     traceId: span.spanContext().traceId,
     spanId: span.spanContext().spanId,
     parentSpanId: span.parentSpanContext?.spanId,
-    // The app may have given a name, kind or status code of any type.
+    // The API does not check types, so the name, kind and status code may be any value.
     name: typeof span.name === 'string' ? span.name : describeValue(span.name),
     kind: SPAN_KINDS.find((_, kind) => kind === span.kind) ?? 'internal',
     startTime: hrTimeToMilliseconds(span.startTime),

@@ -1,7 +1,7 @@
 import { subscribe } from 'node:diagnostics_channel';
 import { isCurrentEventObserved, observeProcessEvents } from '../../base/process-events.js';
 
-/** Undocumented members of `process`, which Node looks up on each use so that they can be wrapped. */
+/** Undocumented members of `process`. Node looks them up on each use, so the two functions can be wrapped. */
 interface ProcessInternals {
   _exiting?: boolean;
   _fatalException?(...args: unknown[]): boolean;
@@ -9,8 +9,9 @@ interface ProcessInternals {
 }
 
 /**
- * Runs `flush` as the process ends: naturally, by `process.exit()`, of an uncaught error or by `process.execve()`.
- * A plain `exit` listener would run before the app's own, and miss the spans that those end.
+ * Runs `flush` when the process ends, whether its event loop empties, it calls `process.exit()` or
+ * `process.execve()`, or it has an uncaught exception. The flush runs after the app's `exit` listeners. A
+ * plain listener would run before them, and miss the spans that they end.
  */
 export function flushAtExit(flush: () => void): void {
   const internals = process as ProcessInternals;
@@ -23,15 +24,23 @@ export function flushAtExit(flush: () => void): void {
   }
 
   function onExitEvent(): void {
-    // The app can emit `exit` by itself, and carry on.
+    // An app can call `process.emit('exit')` without exiting.
     if (internals._exiting) flushOnce();
   }
 
-  observeProcessEvents({ after: (event) => event === 'exit' && onExitEvent() });
-  // signal-exit calls the `emit` that it found when it loaded, which may have been before ours.
-  process.on('exit', () => isCurrentEventObserved() || onExitEvent());
+  observeProcessEvents({
+    after(event) {
+      if (event === 'exit') onExitEvent();
+    },
+  });
+  // A fallback for an `exit` event that bypasses our wrapper of `process.emit`. signal-exit calls the `emit`
+  // that it saved when it loaded, which may have been before the wrapper was installed.
+  process.on('exit', () => {
+    if (!isCurrentEventObserved()) onExitEvent();
+  });
 
-  // An `exit` listener that calls `process.exit()` never returns, and a direct call of `reallyExit` emits no event.
+  // Also flush in `reallyExit`. The `exit` event never finishes if a listener calls `process.exit()`, and is
+  // not emitted at all if the app calls `reallyExit` directly.
   const { reallyExit, _fatalException: handleUncaught } = internals;
   if (reallyExit) {
     internals.reallyExit = function (code) {
@@ -40,11 +49,11 @@ export function flushAtExit(flush: () => void): void {
     };
   }
 
-  // If the app's handler of an uncaught error throws, Node exits with code 7 and emits no `exit` event.
+  // If the app's `uncaughtException` handler throws, Node exits with code 7 and emits no `exit` event.
   if (handleUncaught) {
     internals._fatalException = function (...args) {
       let hasThrown = true;
-      // Not `catch`: Node heads its report with the line that last threw the error.
+      // Do not catch and rethrow: Node's crash report shows the source line that last threw the error.
       try {
         const isHandled = handleUncaught.apply(this, args);
         hasThrown = false;
@@ -55,6 +64,7 @@ export function flushAtExit(flush: () => void): void {
     };
   }
 
-  // Node publishes this just before the system call. The call can fail, so the flush at exit stays due.
+  // Node publishes on this channel just before the system call. The call can fail and the process go on, so
+  // this uses `flush` and not `flushOnce`.
   subscribe('process.execve', flush);
 }

@@ -1,9 +1,10 @@
-// Catches SIGTERM and SIGINT without adding a listener, because libraries such as signal-exit count the listeners to
-// decide who ends the process.
+// Catches SIGTERM and SIGINT without adding a listener, because libraries such as signal-exit count the
+// listeners to decide who ends the process.
 //
-// Node starts and stops catching a signal in two listeners of its own, for the `newListener` and `removeListener`
-// events of `process`. This module calls those two functions directly, so it keeps working after the app has removed
-// them with `process.removeAllListeners()`. A caught signal then arrives in `process.emit`.
+// Node starts and stops catching a signal in two listeners of its own, for the `newListener` and
+// `removeListener` events of `process`. This module calls those two functions directly, so it keeps working
+// after the app has removed them with `process.removeAllListeners()`. A caught signal then arrives in
+// `process.emit`.
 import type { EventEmitter } from 'node:events';
 import { constants } from 'node:os';
 import type * as Tty from 'node:tty';
@@ -18,8 +19,9 @@ const isSignal = (value: unknown): value is Signal => SIGNALS.includes(value as 
 const listenersOf = (event: string) => (process as EventEmitter).listeners(event) as SignalHook[];
 
 /**
- * Makes a SIGTERM or SIGINT that the app does not handle run `flush` before it kills the process.
- * Nothing happens until the returned function is called.
+ * Runs `flush` before a SIGTERM or SIGINT that the app does not handle kills the process.
+ *
+ * @returns A function that starts catching the signals. Until it is called, they keep their default action.
  */
 export function flushOnSignals(flush: () => void): () => void {
   const start = listenersOf('newListener').find(({ name }) => name === 'startListeningIfSignal');
@@ -35,52 +37,62 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
   const nodeSeesRemovals = () => listenersOf('removeListener').includes(stopCatching);
   /** The signals that Node would be catching without the agent. */
   const caughtForApp = new Set(SIGNALS.filter((signal) => process.listenerCount(signal) > 0));
-  let isArmed = false;
+  let isEnabled = false;
 
-  /** Whether the signal would kill the untraced app, and is caught only for the flush. */
+  /**
+   * Whether the signal would kill the process without the agent, and so is being caught only for the flush.
+   */
   function isFatal(signal: Signal): boolean {
-    if (!isArmed) return false;
-    // Without Node's two listeners, adding or removing a handler no longer changes whether the signal is caught.
+    if (!isEnabled) return false;
+    // Without Node's two listeners, adding or removing a handler no longer changes whether the signal is
+    // caught.
     const followsHandlers = nodeSeesAdditions() && nodeSeesRemovals();
     return followsHandlers ? process.listenerCount(signal) === 0 : !caughtForApp.has(signal);
   }
 
-  function die(signal: Signal): true {
+  /** Flushes, and then raises the signal again with its default action. */
+  function flushAndRaise(signal: Signal): void {
     flush();
-    // Node's own handler would have done this.
+    // Leave raw mode, as Node's default handler of the signal would have.
     if ((require('node:tty') as typeof Tty).isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
-    // Node keeps catching a signal that has handlers, even if they were added too late ever to be called.
+    // Node does not stop catching a signal while it has listeners, even listeners that would never have been
+    // called.
     process.removeAllListeners(signal);
     stopCatching(signal);
     kill.call(process, process.pid, signal);
-    // Still here: the first process of a container ignores signals that it does not handle.
+    // This line is reached in a container's PID 1, which ignores signals that it has no handler for.
     startCatching(signal);
-    return true;
   }
 
   observeProcessEvents({
-    // A real signal comes with its number, unlike one that the app emits itself.
-    intercept: (event, [, number]) =>
-      isSignal(event) && typeof number === 'number' && isFatal(event) && die(event),
+    intercept(event, [, signalNumber]) {
+      // Node emits a real signal with its number. An event that the app emits itself has none.
+      if (!isSignal(event) || typeof signalNumber !== 'number' || !isFatal(event)) return false;
+      flushAndRaise(event);
+      return true;
+    },
     after(event, [signal]) {
       if (!isSignal(signal)) return;
       if (event === 'newListener' && nodeSeesAdditions()) caughtForApp.add(signal);
       if (event === 'removeListener' && nodeSeesRemovals() && process.listenerCount(signal) === 0) {
         caughtForApp.delete(signal);
-        if (isArmed) startCatching(signal);
+        // Node stopped catching the signal when the app removed its last listener.
+        if (isEnabled) startCatching(signal);
       }
     },
   });
 
-  // An app that removes its handler and raises the signal again expects to die on the spot.
+  // An app that removes its handler and raises the signal again expects to be killed synchronously.
   process.kill = function (pid, signal = 'SIGTERM') {
-    const name = SIGNALS.find((each) => each === signal || constants.signals[each] === signal);
-    return name && Number(pid) === process.pid && isFatal(name) ? die(name) : kill.call(this, pid, signal);
+    const name = SIGNALS.find((candidate) => candidate === signal || constants.signals[candidate] === signal);
+    if (!name || Number(pid) !== process.pid || !isFatal(name)) return kill.call(this, pid, signal);
+    flushAndRaise(name);
+    return true;
   };
 
   return () => {
-    if (isArmed) return;
-    isArmed = true;
+    if (isEnabled) return;
+    isEnabled = true;
     for (const signal of SIGNALS) startCatching(signal);
   };
 }

@@ -1,5 +1,6 @@
-// Reads OTEL_CONFIG_FILE. The SDK's own reader ignores YAML errors, so that an unclosed quote can make the rest of the
-// file part of an exported value. The file often holds API keys, so no error from here quotes it.
+// Reads OTEL_CONFIG_FILE with a strict YAML parser. The SDK's own reader ignores YAML errors, so an unclosed
+// quote could make the rest of the file part of an exported value. The file often contains API keys, so no
+// error thrown here quotes its text.
 import { type ConfigurationModel, parseConfigFile as toModel } from '@opentelemetry/sdk-config';
 import { type Document, isScalar, visit } from 'yaml';
 import { describeError } from '../../base/diag.js';
@@ -20,14 +21,15 @@ interface SchemaError {
   readonly params: { readonly additionalProperty?: string };
 }
 
-/** Throws an error that names the file, the line and the cause, if the file has any mistake. */
+/** Parses and validates the file. If it is invalid, throws an error with the file, the line and the cause. */
 export function parseConfigFile(file: string): ConfigurationModel {
   const { document, lineOf, lineAt } = readStrictYamlFile(file);
   const version = document.get('file_format', true);
   // YAML reads an unquoted 1.0 as the number 1.
   if (isScalar(version) && typeof version.value === 'number') version.value = version.source;
   try {
-    // changes.json gives the SDK's function its second parameter, and its error the `schemaErrors`.
+    // The edits in `changes.json` add the second parameter to the SDK's function, and `schemaErrors` to its
+    // error.
     return (toModel as (file: string, document: Document) => ConfigurationModel)(file, document);
   } catch (error) {
     const { schemaErrors } = error as { schemaErrors?: SchemaError[] };
@@ -35,23 +37,27 @@ export function parseConfigFile(file: string): ConfigurationModel {
     const message = describeError(error);
     const [, reference] = /invalid env var substitution: (.*)/s.exec(message) ?? [];
     if (reference) {
-      const line = lineAt(offsetOfText(document, reference));
+      const line = lineAt(findTextOffset(document, reference));
       throw new Error(
         `${file}:${line}: a variable is written \${NAME} or \${NAME:-default}, and a dollar sign $$`,
       );
     }
-    if (message.includes('Unsupported file_format'))
+    if (message.includes('Unsupported file_format')) {
       throw new Error(`${file}:${lineOf(['file_format'])}: file_format must be a version 1.x, such as "1.0"`);
+    }
     throw new Error(`${file}: ${message}`);
   }
 }
 
-/** Where the schema allows alternatives, each has an error. The deepest is the most specific. */
+/**
+ * Describes the most deeply nested error, the most specific. Ajv reports one for each alternative in the
+ * schema.
+ */
 function describeSchemaError(file: string, errors: SchemaError[], lineOf: (path: Path) => number): string {
-  const { instancePath, message, params } = errors.reduce((deepest, each) =>
-    each.instancePath.length > deepest.instancePath.length ? each : deepest,
+  const { instancePath, message, params } = errors.reduce((deepest, error) =>
+    error.instancePath.length > deepest.instancePath.length ? error : deepest,
   );
-  // The steps of a JSON Pointer escape `/` and `~`.
+  // `instancePath` is a JSON Pointer, which escapes `/` as `~1` and `~` as `~0`.
   const path = instancePath
     .split('/')
     .slice(1)
@@ -62,7 +68,8 @@ function describeSchemaError(file: string, errors: SchemaError[], lineOf: (path:
   return `Invalid OpenTelemetry config file: ${file}: ${instancePath || 'the file'} ${cause}, at ${file}:${line}`;
 }
 
-function offsetOfText(document: Document, text: string): number {
+/** Returns the source offset of the first scalar that contains `text`, or 0 if there is none. */
+function findTextOffset(document: Document, text: string): number {
   let offset = 0;
   visit(document, {
     Scalar(_, { value, range }) {

@@ -1,11 +1,13 @@
-// The SDK's console exporters take no stream: they call `console.dir`, before `export` returns. Their classes are
-// changed, and not their instances, since under OTEL_CONFIG_FILE the SDK makes those itself.
+// Some apps, such as an MCP server, use stdout for a protocol, which the SDK's console exporters would
+// corrupt. Those exporters accept no stream, but they call `console.dir` synchronously, so that can be
+// replaced for the duration of an export. Their prototypes are patched, because with OTEL_CONFIG_FILE the SDK
+// creates the instances itself.
 import { ConsoleLogRecordExporter } from '@opentelemetry/sdk-logs';
 import { ConsoleMetricExporter } from '@opentelemetry/sdk-metrics';
 import { ConsoleSpanExporter } from '@opentelemetry/sdk-trace';
 import { isStdoutReserved } from '../../base/stdout.js';
 
-/** Has them write to stderr once a probe has called `reserveStdout`. */
+/** Makes the console exporters write to stderr once a probe has called `reserveStdout`. */
 export function keepConsoleExportersOffReservedStdout(): void {
   for (const { prototype } of [ConsoleSpanExporter, ConsoleMetricExporter, ConsoleLogRecordExporter]) {
     const original = prototype.export;

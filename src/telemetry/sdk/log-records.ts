@@ -1,11 +1,12 @@
-// The SDK's `Logger.emit` throws into the app at a timestamp of the wrong type, or at a getter that throws.
+// The SDK's `Logger.emit` throws into the app if a timestamp has the wrong type, or if a getter of the record
+// throws.
 import type { Attributes, Logger, LoggerProvider, LogRecord, TimeInput } from '@opentelemetry/api';
 import { isTimeInput } from '@opentelemetry/core';
 import { describeError, warn } from '../../base/diag.js';
 import { toAttributes } from '../otlp/any-value.js';
 import { reportInvalidTime, toSeverity } from '../otlp/fields.js';
 
-/** Makes `emit` safe for any record, on every logger of the provider. */
+/** Wraps `emit` on every logger of the provider, so that it validates the record and never throws. */
 export function guardLoggers(provider: LoggerProvider): void {
   const getLogger = provider.getLogger.bind(provider);
   const guarded = new WeakSet<Logger>();
@@ -28,9 +29,12 @@ export function guardLoggers(provider: LoggerProvider): void {
   };
 }
 
-/** The body is left to the encoder, since the SDK does not look into it. */
-function withValidFields(given: LogRecord): LogRecord {
-  const record = { ...given };
+/**
+ * Returns a copy of a record with its invalid fields replaced. The SDK does not read the body, so the encoder
+ * checks it.
+ */
+function withValidFields(original: LogRecord): LogRecord {
+  const record = { ...original };
   if (record.timestamp != null) record.timestamp = toTimeInput(record.timestamp);
   if (record.observedTimestamp != null) record.observedTimestamp = toTimeInput(record.observedTimestamp);
   if (record.severityNumber != null) record.severityNumber = toSeverity(record.severityNumber);
@@ -42,20 +46,23 @@ function toTimeInput(time: unknown): TimeInput | undefined {
   try {
     if (isTimeInput(time)) return time;
   } catch {
-    // A revoked proxy cannot even be asked for its type.
+    // Even a type check throws for a revoked `Proxy`.
   }
   reportInvalidTime();
   return undefined;
 }
 
-/** The SDK checks each value itself. Readable attributes are not copied, as redaction recognises its own by identity. */
+/**
+ * Returns attributes that can be read without throwing. The SDK then validates each value. They are copied
+ * only if necessary, because redaction recognises already redacted attributes by object identity.
+ */
 function toReadable(attributes: Attributes): Attributes {
   try {
     // This runs every getter, and throws for `null`.
     Object.values(attributes);
     if (typeof attributes === 'object') return attributes;
   } catch {
-    // `toAttributes` reports what cannot be read.
+    // `toAttributes` below warns about the attributes that cannot be read.
   }
   return toAttributes(attributes);
 }

@@ -1,9 +1,12 @@
-// Which container and pod this process is in, as far as its own files and variables tell.
+// Detects the container id and the Kubernetes pod of this process, using only local files and environment
+// variables.
 import { readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { setting } from './environment.js';
 
-// The first is the Kubernetes Operator's. The others are what manifests commonly call the downward API's fields.
+// The variables that may hold the pod's name and namespace, in order of preference. The OpenTelemetry
+// Operator sets OTEL_RESOURCE_ATTRIBUTES_POD_NAME. The others are names that manifests commonly give to
+// fields of the downward API.
 const POD_NAME = [
   'OTEL_RESOURCE_ATTRIBUTES_POD_NAME',
   'K8S_POD_NAME',
@@ -20,6 +23,9 @@ const NAMESPACE = [
   'MY_POD_NAMESPACE',
 ];
 
+/** A container id is 32 bytes, in hexadecimal. */
+const ID_LENGTH = 64;
+
 export function containerAttributes(): Record<string, string> {
   if (process.platform !== 'linux') return {};
   const isInPod = setting('KUBERNETES_SERVICE_HOST') !== undefined;
@@ -28,64 +34,82 @@ export function containerAttributes(): Record<string, string> {
 }
 
 function podAttributes(): Record<string, string | undefined> {
-  const firstOf = (names: string[]) => names.map(setting).find(Boolean);
+  const readFirst = (names: string[]) => names.map(setting).find(Boolean);
   return {
-    // On the host's network, a pod has the host's name. The kubelet says so at the head of this file.
-    'k8s.pod.name':
-      firstOf(POD_NAME) ?? (read('/etc/hosts').includes('(host network)') ? undefined : hostname()),
+    'k8s.pod.name': readFirst(POD_NAME) ?? getPodNameFromHostname(),
     'k8s.namespace.name':
-      firstOf(NAMESPACE) ?? read('/var/run/secrets/kubernetes.io/serviceaccount/namespace').trim(),
+      readFirst(NAMESPACE) ?? readOrEmpty('/var/run/secrets/kubernetes.io/serviceaccount/namespace').trim(),
   };
 }
 
-function containerId(isInPod: boolean): string | undefined {
-  const cgroups = read('/proc/self/cgroup');
-  // A process that sees systemd's slices sees its whole path. A host's thousands of mounts are then not read.
-  return idInCgroups(cgroups) ?? (cgroups.includes('.slice/') ? undefined : idInMounts(isInPod));
+/**
+ * A pod's hostname is its name, unless it uses the host's network. The kubelet notes that at the top of
+ * /etc/hosts.
+ */
+function getPodNameFromHostname(): string | undefined {
+  return readOrEmpty('/etc/hosts').includes('(host network)') ? undefined : hostname();
 }
 
-// Text is split and not matched here, as compiling the patterns would take longer than reading the files.
-const isId = (text = '') => text.length === 64 && Buffer.from(text, 'hex').length === 32;
+function containerId(isInPod: boolean): string | undefined {
+  const cgroups = readOrEmpty('/proc/self/cgroup');
+  const id = findIdInCgroups(cgroups);
+  if (id !== undefined) return id;
+  // If systemd's slices are visible, the cgroup path is complete, so the process is not in a container. Skip
+  // the mounts, of which a host can have thousands.
+  if (cgroups.includes('.slice/')) return undefined;
+  return findIdInMounts(isInPod);
+}
 
-/** The innermost, since a cluster's node may be a container itself. */
-function idInCgroups(cgroups: string): string | undefined {
-  const byDepth: string[] = [];
+// This module parses with string methods, because compiling regular expressions takes longer than reading the
+// files.
+const isId = (text = '') => text.length === ID_LENGTH && Buffer.from(text, 'hex').length === ID_LENGTH / 2;
+
+/** Returns the id that is deepest in the cgroup paths, since a cluster's node may itself be a container. */
+function findIdInCgroups(cgroups: string): string | undefined {
+  const idsByDepth: string[] = [];
   for (const line of cgroups.split('\n')) {
-    const names = line.split('/');
-    for (let depth = 1; depth < names.length; depth++) {
-      // `<id>`, `docker-<id>.scope` or `…:cri-containerd:<id>`. conmon watches a container from the host.
-      const name = (names[depth] as string).replace('.scope', '');
-      if (isId(name.slice(-64)) && !name.includes('conmon-')) byDepth[depth] = name.slice(-64);
-      // Fargate's is the task's id and a number.
-      else if (names[1] === 'ecs' && name.startsWith(`${names[2]}-`)) byDepth[depth] = name;
+    const segments = line.split('/');
+    for (let depth = 1; depth < segments.length; depth++) {
+      // A segment with an id looks like `<id>`, `docker-<id>.scope` or `…:cri-containerd:<id>`.
+      const segment = (segments[depth] as string).replace('.scope', '');
+      const suffix = segment.slice(-ID_LENGTH);
+      // The cgroup of conmon also has the id, but conmon runs on the host and only monitors the container.
+      if (isId(suffix) && !segment.includes('conmon-')) {
+        idsByDepth[depth] = suffix;
+      } else if (segments[1] === 'ecs' && segment.startsWith(`${segments[2]}-`)) {
+        // On AWS Fargate, the path is `/ecs/<task id>/<task id>-<number>`, and the last segment is the
+        // container's id.
+        idsByDepth[depth] = segment;
+      }
     }
   }
-  return byDepth.at(-1);
+  return idsByDepth.at(-1);
 }
 
-/** With a cgroup namespace, the default under cgroup v2, the path is only `/`. */
-function idInMounts(isInPod: boolean): string | undefined {
-  const mounts = read('/proc/self/mountinfo');
+/**
+ * Finds the id in the paths of mounted files. This is needed in a cgroup namespace, the default with cgroup
+ * v2, where the cgroup path is only `/`. A container runtime mounts files such as /etc/hostname from a host
+ * directory that is named after the container.
+ */
+function findIdInMounts(isInPod: boolean): string | undefined {
+  const mounts = readOrEmpty('/proc/self/mountinfo');
   const lines = mounts.split('\n');
-  // The runtime keeps these files in a folder that is named for a container. A line has that path, then the mount point.
-  const idAt = (place: string) =>
-    lines
-      .findLast((line) => line.includes(` ${place} `))
-      ?.split(' ')[3]
-      ?.split('/')
-      .slice(-4)
-      .findLast(isId);
-  const ofHostname = idAt('/etc/hostname');
-  if (!isInPod && !mounts.includes('/etc-hosts /etc/hosts ') && !mounts.includes('/sandboxes/'))
-    return idAt('/run/.containerenv') ?? ofHostname;
-  // In a pod those two are the sandbox's. Only CRI-O mounts anything of the container's own.
+  const findIdOfMount = (mountPoint: string) => {
+    // The fourth field of a line is the file's path on the host, and the fifth is its mount point.
+    const hostPath = lines.findLast((line) => line.includes(` ${mountPoint} `))?.split(' ')[3];
+    return hostPath?.split('/').slice(-4).findLast(isId);
+  };
+  const hostnameId = findIdOfMount('/etc/hostname');
+  const hasPodMounts = mounts.includes('/etc-hosts /etc/hosts ') || mounts.includes('/sandboxes/');
+  if (!isInPod && !hasPodMounts) return findIdOfMount('/run/.containerenv') ?? hostnameId;
+  // In a pod, /etc/hostname and /run/.containerenv have the id of the pod's sandbox. Only CRI-O also mounts
+  // files from the container's own directory.
   const isCrio = mounts.includes('/userdata/hostname ');
-  return isCrio
-    ? [idAt('/run/secrets'), idAt('/etc/passwd')].find((id) => id && id !== ofHostname)
-    : undefined;
+  if (!isCrio) return undefined;
+  return [findIdOfMount('/run/secrets'), findIdOfMount('/etc/passwd')].find((id) => id && id !== hostnameId);
 }
 
-function read(path: string): string {
+function readOrEmpty(path: string): string {
   try {
     return readFileSync(path, 'utf8');
   } catch {

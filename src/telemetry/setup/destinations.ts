@@ -1,4 +1,6 @@
-// Where each signal is to go over OTLP. All is read now, files too: the app may change its folder, its user or its variables.
+// Builds the OTLP destination of each signal from the OTEL_EXPORTER_OTLP_* variables. Everything is read at
+// start-up, including certificate files, because the app may later change its working directory, user or
+// environment.
 import { readFileSync } from 'node:fs';
 import { describeError } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
@@ -6,98 +8,148 @@ import type { Destination, Protocol, Signal } from '../delivery/protocol.js';
 import { hasEndpoint, setting } from './environment.js';
 import type { Variables } from './variables.js';
 
-const OTLP = 'OTEL_EXPORTER_OTLP';
+const PREFIX = 'OTEL_EXPORTER_OTLP';
 const PROTOCOLS = ['http/protobuf', 'http/json', 'grpc'] as const;
+/** The specification's default timeout for one export. */
 export const DEFAULT_TIMEOUT_MS = 10_000;
+
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+const INVALID_HEADER_CHARACTER = /[^\t\x20-\x7e\x80-\xff]/;
+const HTTP_SCHEME = /^https?:\/\//i;
+/** A gRPC target: an optional `dns:`, `dns:///`, `ipv4:` or `ipv6:`, then a host, and an optional port. */
+const GRPC_TARGET = /^(?:dns:(?:\/\/\/)?|ipv[46]:)?(\[[^\]]+\]|[^:/@]+)(?::(\d+))?$/i;
 
 export const defaultUrl = (signal: Signal, protocol: Protocol): string =>
   protocol === 'grpc' ? 'http://localhost:4317' : `http://localhost:4318/v1/${signal}`;
 
-/** Names in lower case, so that a later one takes the place of an earlier. */
-export function headersOf(given: readonly (readonly [string, string])[]): Record<string, string> {
-  const agent = ['user-agent', `OTel-OTLP-Exporter-JavaScript Probewright/${VERSION}`] as const;
-  return Object.fromEntries([agent, ...given].map(([name, value]) => [name.toLowerCase(), value]));
+/**
+ * Adds the default `user-agent`, and lower-cases the names so that a later header overrides an earlier one.
+ */
+export function buildHeaders(headers: readonly (readonly [string, string])[]): Record<string, string> {
+  const userAgent = ['user-agent', `OTel-OTLP-Exporter-JavaScript Probewright/${VERSION}`] as const;
+  return Object.fromEntries([userAgent, ...headers].map(([name, value]) => [name.toLowerCase(), value]));
 }
 
-export function whyNoHeader(name: string, value: string): string | undefined {
-  if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
-    return 'has no valid header name before its first =; write it as name=value';
-  return /[^\t\x20-\x7e\x80-\xff]/.test(value) ? 'has a character that no header may hold' : undefined;
+/** Returns what is wrong with a header, as the end of a sentence, or `undefined` if the header is valid. */
+export function validateHeader(name: string, value: string): string | undefined {
+  if (!HEADER_NAME.test(name)) return 'has no valid header name before its first =; write it as name=value';
+  return INVALID_HEADER_CHARACTER.test(value) ? 'has a character that no header may hold' : undefined;
 }
 
-export function httpUrl(given: string): string | undefined {
-  return /^https?:\/\//i.test(given) && URL.canParse(given) ? given : undefined;
+/** Returns `endpoint` if it is a valid `http` or `https` URL. */
+export function toHttpUrl(endpoint: string): string | undefined {
+  return HTTP_SCHEME.test(endpoint) && URL.canParse(endpoint) ? endpoint : undefined;
 }
 
-/** gRPC also takes `host:port`, `dns:///host:port` and `unix:/path`. A scheme of HTTP says whether there is TLS. */
-export function grpcUrl(given: string, isInsecure: boolean): string | undefined {
-  if (/^unix:/i.test(given)) return URL.canParse(given) ? given : undefined;
-  if (/^https?:\/\//i.test(given)) return httpUrl(given);
-  const [, host, port = 443] =
-    /^(?:dns:(?:\/\/\/)?|ipv[46]:)?(\[[^\]]+\]|[^:/@]+)(?::(\d+))?$/i.exec(given) ?? [];
-  return host && httpUrl(`${isInsecure ? 'http' : 'https'}://${host}:${port}`);
+/**
+ * Converts a gRPC endpoint to a URL, or returns `undefined` if it is invalid. It may be an `http` or `https`
+ * URL, `host:port`, `dns:///host:port` or `unix:/path`. `isInsecure` turns TLS off for the forms whose scheme
+ * does not decide that.
+ */
+export function toGrpcUrl(endpoint: string, isInsecure: boolean): string | undefined {
+  if (/^unix:/i.test(endpoint)) return URL.canParse(endpoint) ? endpoint : undefined;
+  if (HTTP_SCHEME.test(endpoint)) return toHttpUrl(endpoint);
+  const [, host, port = 443] = GRPC_TARGET.exec(endpoint) ?? [];
+  return host && toHttpUrl(`${isInsecure ? 'http' : 'https'}://${host}:${port}`);
 }
 
 export function destinationFromVariables(signal: Signal, variables: Variables): Destination {
-  const names = (setting: string) =>
-    [`${OTLP}_${signal.toUpperCase()}_${setting}`, `${OTLP}_${setting}`] as const;
-  function first<Value>(setting: string, read: (name: string) => Value | undefined): Value | undefined {
-    const [own, general] = names(setting);
-    return read(own) ?? read(general);
-  }
-
-  const protocol = first('PROTOCOL', (name) => variables.choice(name, PROTOCOLS)) ?? 'http/protobuf';
-  const url = first('ENDPOINT', (name) => {
-    const given = setting(name);
-    if (given === undefined) return undefined;
-    const isGrpc = protocol === 'grpc';
-    const found = isGrpc
-      ? grpcUrl(given, first('INSECURE', (each) => variables.isTrue(each)) ?? false)
-      : httpUrl(given);
-    if (!found)
-      variables.report(
-        `${name} is ignored, as it is no URL; write it like http://collector:${isGrpc ? 4317 : 4318}`,
-      );
-    return found && !isGrpc && name === `${OTLP}_ENDPOINT` ? below(found, `v1/${signal}`) : found;
-  });
-  const headers = names('HEADERS')
-    .toReversed()
-    .flatMap((name) =>
-      variables.pairs(name, (mistake) => variables.report(`${name}: ${mistake}; it is skipped`), whyNoHeader),
-    );
-  const file = (kind: string) =>
-    first(kind, (name) => {
-      const path = setting(name);
-      try {
-        return path && readFileSync(path, 'latin1');
-      } catch (error) {
-        // A key may have been put there in place of its path.
-        const cause = (error as NodeJS.ErrnoException).code ?? describeError(error);
-        variables.report(
-          `${name} is ignored, as the file that it names cannot be read (${cause}) from ${process.cwd()}`,
-        );
-        return undefined;
-      }
-    });
-  const [ca, cert, key] = [file('CERTIFICATE'), file('CLIENT_CERTIFICATE'), file('CLIENT_KEY')];
-  if (!cert !== !key)
-    variables.report(
-      `${OTLP}_CLIENT_CERTIFICATE and ${OTLP}_CLIENT_KEY work only together, so neither is used`,
-    );
-
+  const protocol =
+    readOption(signal, 'PROTOCOL', (name) => variables.choice(name, PROTOCOLS)) ?? 'http/protobuf';
+  const url = readOption(signal, 'ENDPOINT', (name) => readEndpoint(name, signal, protocol, variables));
+  const headers = readHeaders(signal, variables);
+  const tls = readTlsFiles(signal, variables);
   return {
     signal,
     protocol,
     url: url ?? defaultUrl(signal, protocol),
     isDefault: !hasEndpoint(),
-    headers: headersOf(headers),
-    isGzipped: first('COMPRESSION', (name) => variables.choice(name, ['gzip', 'none'])) === 'gzip',
-    timeoutMs: first('TIMEOUT', (name) => variables.timeout(name)) ?? DEFAULT_TIMEOUT_MS,
-    tls: { ...(ca && { ca }), ...(cert && key && { cert, key }) },
+    headers: buildHeaders(headers),
+    isGzipped:
+      readOption(signal, 'COMPRESSION', (name) => variables.choice(name, ['gzip', 'none'])) === 'gzip',
+    timeoutMs: readOption(signal, 'TIMEOUT', (name) => variables.timeout(name)) ?? DEFAULT_TIMEOUT_MS,
+    tls,
   };
 }
 
-function below(base: string, path: string): string {
+/** Each exporter option has a variable for the signal, and a general one for all signals. */
+function getVariableNames(signal: Signal, option: string): { specific: string; general: string } {
+  return { specific: `${PREFIX}_${signal.toUpperCase()}_${option}`, general: `${PREFIX}_${option}` };
+}
+
+/** Reads an option from the signal's variable, or from the general one if that is unset or invalid. */
+function readOption<Value>(
+  signal: Signal,
+  option: string,
+  read: (name: string) => Value | undefined,
+): Value | undefined {
+  const { specific, general } = getVariableNames(signal, option);
+  return read(specific) ?? read(general);
+}
+
+function readEndpoint(
+  name: string,
+  signal: Signal,
+  protocol: Protocol,
+  variables: Variables,
+): string | undefined {
+  const endpoint = setting(name);
+  if (endpoint === undefined) return undefined;
+  const isGrpc = protocol === 'grpc';
+  const url = isGrpc
+    ? toGrpcUrl(endpoint, readOption(signal, 'INSECURE', (variable) => variables.isTrue(variable)) ?? false)
+    : toHttpUrl(endpoint);
+  if (!url) {
+    variables.report(
+      `${name} is ignored, as it is no URL; write it like http://collector:${isGrpc ? 4317 : 4318}`,
+    );
+    return undefined;
+  }
+  // Over HTTP, the general endpoint is a base URL. A signal's own endpoint is used as it is.
+  return !isGrpc && name === `${PREFIX}_ENDPOINT` ? appendPath(url, `v1/${signal}`) : url;
+}
+
+/** Returns the general headers followed by the signal's, which override them. */
+function readHeaders(signal: Signal, variables: Variables): [string, string][] {
+  const { specific, general } = getVariableNames(signal, 'HEADERS');
+  return [general, specific].flatMap((name) =>
+    variables.pairs(
+      name,
+      (problem) => variables.report(`${name}: ${problem}; it is skipped`),
+      validateHeader,
+    ),
+  );
+}
+
+function readTlsFiles(signal: Signal, variables: Variables): Destination['tls'] {
+  const readFile = (option: string) => readOption(signal, option, (name) => readFileNamedBy(name, variables));
+  const ca = readFile('CERTIFICATE');
+  const cert = readFile('CLIENT_CERTIFICATE');
+  const key = readFile('CLIENT_KEY');
+  if (Boolean(cert) !== Boolean(key)) {
+    variables.report(
+      `${PREFIX}_CLIENT_CERTIFICATE and ${PREFIX}_CLIENT_KEY work only together, so neither is used`,
+    );
+  }
+  return { ...(ca && { ca }), ...(cert && key && { cert, key }) };
+}
+
+function readFileNamedBy(variable: string, variables: Variables): string | undefined {
+  const path = setting(variable);
+  try {
+    return path && readFileSync(path, 'latin1');
+  } catch (error) {
+    // Print only the code. The error's message quotes the path, and the user may have put the private key
+    // itself in the variable.
+    const cause = (error as NodeJS.ErrnoException).code ?? describeError(error);
+    variables.report(
+      `${variable} is ignored, as the file that it names cannot be read (${cause}) from ${process.cwd()}`,
+    );
+    return undefined;
+  }
+}
+
+function appendPath(base: string, path: string): string {
   const url = new URL(base);
   url.pathname = `${url.pathname.replace(/\/$/, '')}/${path}`;
   return url.href;

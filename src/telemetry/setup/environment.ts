@@ -2,16 +2,15 @@ type Variables = Record<string, string | undefined>;
 
 const SIGNALS = ['TRACES', 'METRICS', 'LOGS'];
 
-/** An empty variable counts as unset. */
+/** Returns the trimmed value of an environment variable. An empty variable counts as unset. */
 export function setting(name: string): string | undefined {
   return process.env[name]?.trim() || undefined;
 }
 
+/** Reads a comma-separated environment variable as a list of lower-case, non-empty items. */
 export function listSetting(name: string): string[] {
-  return (setting(name) ?? '')
-    .toLowerCase()
-    .split(',')
-    .flatMap((item) => item.trim() || []);
+  const items = (setting(name) ?? '').toLowerCase().split(',');
+  return items.map((item) => item.trim()).filter((item) => item !== '');
 }
 
 export function usesConfigFile(): boolean {
@@ -22,29 +21,34 @@ export function isSdkDisabled(): boolean {
   return !usesConfigFile() && setting('OTEL_SDK_DISABLED')?.toLowerCase() === 'true';
 }
 
-/** The variable with which the user has said where OTLP goes, if any. */
+/**
+ * Returns the name of a variable that is set and configures an OTLP endpoint. OTEL_CONFIG_FILE counts as one.
+ */
 export function endpointVariable(): string | undefined {
-  const names = ['', ...SIGNALS.map((signal) => `${signal}_`)].map(
-    (part) => `OTEL_EXPORTER_OTLP_${part}ENDPOINT`,
-  );
-  return ['OTEL_CONFIG_FILE', ...names].find((name) => setting(name) !== undefined);
+  const signalVariables = SIGNALS.map((signal) => `OTEL_EXPORTER_OTLP_${signal}_ENDPOINT`);
+  const candidates = ['OTEL_CONFIG_FILE', 'OTEL_EXPORTER_OTLP_ENDPOINT', ...signalVariables];
+  return candidates.find((name) => setting(name) !== undefined);
 }
 
 export function hasEndpoint(): boolean {
   return endpointVariable() !== undefined;
 }
 
-/** No other code runs meanwhile, so neither the app nor its children see these values. */
+/**
+ * Runs `work` with some environment variables overridden, and then restores them. `work` must be synchronous,
+ * so that neither the app nor its child processes see the overrides.
+ */
 export function withVariables<Result>(variables: Variables, work: () => Result): Result {
-  const real = Object.fromEntries(Object.keys(variables).map((name) => [name, process.env[name]]));
+  const original = Object.fromEntries(Object.keys(variables).map((name) => [name, process.env[name]]));
   assignVariables(variables);
   try {
     return work();
   } finally {
-    assignVariables(real);
+    assignVariables(original);
   }
 }
 
+/** Sets environment variables. A value of `undefined` deletes the variable. */
 export function assignVariables(variables: Variables): void {
   for (const [name, value] of Object.entries(variables)) {
     if (value === undefined) delete process.env[name];

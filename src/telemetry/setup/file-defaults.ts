@@ -1,18 +1,23 @@
 import type { ConfigurationModel } from '@opentelemetry/sdk-config';
 import { setting } from './environment.js';
 
-/** Fills in what the file at OTEL_CONFIG_FILE leaves open. */
+/**
+ * Adds each of the default resource `attributes` to the parsed OTEL_CONFIG_FILE, unless the file sets it
+ * already.
+ */
 export function applyDefaults(model: ConfigurationModel, attributes: Record<string, string | number>): void {
   model.resource ??= {};
   const { resource } = model;
-  const named = new Set([
+  const configuredNames = new Set([
     ...(resource.attributes ?? []).filter(({ value }) => value != null).map(({ name }) => name),
     ...(resource.attributes_list ?? '').split(',').map((pair) => pair.split('=')[0]?.trim()),
   ]);
   const detectors = resource['detection/development']?.detectors ?? [];
-  if (detectors.some((detector) => 'service' in detector) && setting('OTEL_SERVICE_NAME'))
-    named.add('service.name');
-  const missing = Object.entries(attributes).filter(([name]) => !named.has(name));
+  // The SDK's `service` detector sets `service.name` from OTEL_SERVICE_NAME.
+  if (detectors.some((detector) => 'service' in detector) && setting('OTEL_SERVICE_NAME')) {
+    configuredNames.add('service.name');
+  }
+  const missing = Object.entries(attributes).filter(([name]) => !configuredNames.has(name));
   resource.attributes = [
     ...(resource.attributes ?? []),
     ...missing.map(([name, value]) => ({ name, value })),

@@ -1,5 +1,9 @@
-// Loaded only under OTEL_CONFIG_FILE. The SDK lets nobody replace a component that it has, so those that are
-// to be ours are given other names in the file's model, under which ours are registered.
+// Starts the SDK from the declarative configuration file at OTEL_CONFIG_FILE. This module is loaded only if
+// that variable is set.
+//
+// The SDK does not allow its built-in components to be replaced. So the parsed file (the "model") is edited
+// before the SDK reads it: each component that the agent implements itself becomes
+// `{ probewright: factory }`, and a provider registered under the name `probewright` calls the factory.
 import { readFileSync } from 'node:fs';
 import { CompositePropagator } from '@opentelemetry/core';
 import {
@@ -18,181 +22,253 @@ import { setExemplarFilter } from '../sdk/metrics/exemplars.js';
 import type * as Composite from '../spans/composite-sampler.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
 import { withValidThreshold } from '../spans/threshold.js';
-import { DEFAULT_TIMEOUT_MS, defaultUrl, grpcUrl, headersOf, httpUrl, whyNoHeader } from './destinations.js';
+import type { AgentComponents } from './agent-components.js';
+import {
+  buildHeaders,
+  DEFAULT_TIMEOUT_MS,
+  defaultUrl,
+  toGrpcUrl,
+  toHttpUrl,
+  validateHeader,
+} from './destinations.js';
 import { applyDefaults } from './file-defaults.js';
-import type { Parts } from './parts.js';
-import { PROPAGATOR_MAKERS } from './propagators.js';
-import { defaultAttributes, LOCAL_DETECTORS } from './resource.js';
-import { DEFAULT_METRICS, DEFAULT_QUEUE, within } from './settings.js';
+import { PROPAGATOR_FACTORIES } from './propagators.js';
+import { AGENT_DETECTORS, defaultAttributes } from './resource.js';
+import { DEFAULT_METRICS, DEFAULT_QUEUE, limitTimeout } from './settings.js';
 
-// biome-ignore lint/suspicious/noExplicitAny: a part of the file, which the SDK has checked against its schema
+// biome-ignore lint/suspicious/noExplicitAny: any part of the parsed file, which the SDK has validated against its schema
 type Model = any;
-/** It is given the SDK's registry of components. */
-type Make = (registry: Model) => unknown;
+/** Creates one of the agent's components. `registry` is the SDK's registry of component providers. */
+type ComponentFactory = (registry: Model) => unknown;
 
-/** The name of each component that is ours. Its properties are a function that makes it. */
-const OURS = 'probewright';
-const ours = (make: Make): Model => ({ [OURS]: make });
-const made = { [OURS]: (registry: unknown, make: Model) => make(registry) };
+const AGENT_COMPONENT = 'probewright';
 
-export function startFromFile(parts: Parts): void {
-  const composite = () => require('#dist/composite-sampler') as typeof Composite;
+/**
+ * Returns the model of a component that `factory` will create. The SDK passes the factory on as its
+ * properties.
+ */
+const agentComponent = (factory: ComponentFactory): Model => ({ [AGENT_COMPONENT]: factory });
+const AGENT_PROVIDER = { [AGENT_COMPONENT]: (registry: unknown, factory: Model) => factory(registry) };
+
+export function startFromFile(components: AgentComponents): void {
+  const loadComposite = () => require('#dist/composite-sampler') as typeof Composite;
   startNodeSdk({
     customizeConfig(model) {
-      applyDefaults(model, defaultAttributes(parts.app));
-      useOurComponents(model, parts);
+      applyDefaults(model, defaultAttributes(components.app));
+      replacePropagators(model);
+      replaceDetectors(model);
+      configureTraces(model, components);
+      configureLogs(model);
+      configureMetrics(model);
     },
     componentProviderRegistries: [
       {
-        ExperimentalResourceDetector: { ...made, container: () => LOCAL_DETECTORS.container },
-        TextMapPropagator: made,
-        PushMetricExporter: made,
-        LogRecordProcessor: made,
-        SpanProcessor: { ...made, tree: () => parts.tailSampling.feed(parts.createTree()) },
+        ExperimentalResourceDetector: { ...AGENT_PROVIDER, container: () => AGENT_DETECTORS.container },
+        TextMapPropagator: AGENT_PROVIDER,
+        PushMetricExporter: AGENT_PROVIDER,
+        LogRecordProcessor: AGENT_PROVIDER,
+        SpanProcessor: {
+          ...AGENT_PROVIDER,
+          tree: () => components.tailSampling.addProcessor(components.createTree()),
+        },
         Sampler: {
-          ...made,
-          'composite/development': (_, model) => composite().compositeSampler(model),
-          'probability/development': (_, model) => composite().compositeSampler({ probability: model }),
+          ...AGENT_PROVIDER,
+          'composite/development': (_, model) => loadComposite().createSamplerFromModel(model),
+          'probability/development': (_, model) =>
+            loadComposite().createSamplerFromModel({ probability: model }),
         },
       },
     ],
   });
 }
 
-function useOurComponents(model: ConfigurationModel, parts: Parts): void {
-  const {
-    propagator,
-    resource,
-    tracer_provider: traces,
-    meter_provider: metrics,
-    logger_provider: logs,
-  } = model;
-  if (propagator) {
-    const names = new Set(
-      mergePropagatorCompositeConfig(propagator.composite, propagator.composite_list)?.flatMap(Object.keys),
+function replacePropagators(model: ConfigurationModel): void {
+  if (!model.propagator) return;
+  const { composite, composite_list: compositeList } = model.propagator;
+  const names = [...new Set(mergePropagatorCompositeConfig(composite, compositeList)?.flatMap(Object.keys))];
+  const unknownNames = names.filter((name) => !Object.hasOwn(PROPAGATOR_FACTORIES, name));
+  if (unknownNames.length > 0) {
+    // Leave only these names for the SDK. It handles `none`, and reports any other name as an error.
+    model.propagator = { composite: unknownNames.map((name) => ({ [name]: null })) };
+    return;
+  }
+  const createPropagator = () => {
+    const propagators = names.map((name) =>
+      PROPAGATOR_FACTORIES[name as keyof typeof PROPAGATOR_FACTORIES](),
     );
-    const unknown = [...names].filter((name) => !Object.hasOwn(PROPAGATOR_MAKERS, name));
-    const propagators = () =>
-      [...names].map((name) => PROPAGATOR_MAKERS[name as keyof typeof PROPAGATOR_MAKERS]());
-    // The SDK knows what to make of `none`, and names any other that is left to it.
-    const left = unknown.map((name) => ({ [name]: null }));
-    model.propagator = {
-      composite:
-        left.length > 0 ? left : [ours(() => new CompositePropagator({ propagators: propagators() }))],
-    };
-  }
+    return new CompositePropagator({ propagators });
+  };
+  model.propagator = { composite: [agentComponent(createPropagator)] };
+}
+
+function replaceDetectors({ resource }: ConfigurationModel): void {
   const detection = resource?.['detection/development'];
-  if (detection?.detectors) {
-    detection.detectors = detection.detectors.map((each) => {
-      const name = (['host', 'process'] as const).find((one) => one in each);
-      return name ? ours(() => LOCAL_DETECTORS[name]) : each;
-    });
-  }
-  if (traces) {
-    const general = model.attribute_limits;
-    const count = general?.attribute_count_limit ?? null;
-    const limits = { ...traces.limits };
-    traces.limits = {
-      ...limits,
-      event_attribute_count_limit: limits.event_attribute_count_limit ?? count,
-      link_attribute_count_limit: limits.link_attribute_count_limit ?? count,
-    };
-    const length = limits.attribute_value_length_limit ?? general?.attribute_value_length_limit ?? undefined;
-    const { tailSampling } = parts;
-    const inConsole = () =>
-      tailSampling.feed(new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() }));
-    traces.sampler = traces.sampler ? namedSampler(traces.sampler) : ours(() => parts.createSampler());
-    traces.processors = [
-      ...traces.processors
-        .map((each) =>
-          queued('traces', each, (...how) => tailSampling.feed(new OtlpSpanProcessor(...how, length))),
-        )
-        .map((each) => ('console' in (each.simple?.exporter ?? {}) ? ours(inConsole) : each)),
-      ours(() => tailSampling),
-    ];
-  }
-  if (logs) logs.processors = logs.processors.map((each) => queued('logs', each, createOtlpLogProcessor));
+  if (!detection?.detectors) return;
+  detection.detectors = detection.detectors.map((detector) => {
+    const name = (['host', 'process'] as const).find((candidate) => candidate in detector);
+    return name ? agentComponent(() => AGENT_DETECTORS[name]) : detector;
+  });
+}
+
+function configureTraces(model: ConfigurationModel, components: AgentComponents): void {
+  const { tracer_provider: traces, attribute_limits: generalLimits } = model;
+  if (!traces) return;
+  // The general limit on the number of attributes is also the default for events and links.
+  const countLimit = generalLimits?.attribute_count_limit ?? null;
+  const limits = { ...traces.limits };
+  traces.limits = {
+    ...limits,
+    event_attribute_count_limit: limits.event_attribute_count_limit ?? countLimit,
+    link_attribute_count_limit: limits.link_attribute_count_limit ?? countLimit,
+  };
+  const lengthLimit =
+    limits.attribute_value_length_limit ?? generalLimits?.attribute_value_length_limit ?? undefined;
+
+  traces.sampler = traces.sampler
+    ? wrapSampler(traces.sampler)
+    : agentComponent(() => components.createSampler());
+
+  const { tailSampling } = components;
+  const createOtlpProcessor = (destination: Destination, queueLimits: QueueLimits) =>
+    tailSampling.addProcessor(new OtlpSpanProcessor(destination, queueLimits, lengthLimit));
+  const createConsoleProcessor = () =>
+    tailSampling.addProcessor(new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() }));
+  const processors = traces.processors.map((original) => {
+    const processor = replaceProcessor('traces', original, createOtlpProcessor);
+    const isConsole = 'console' in (processor.simple?.exporter ?? {});
+    return isConsole ? agentComponent(createConsoleProcessor) : processor;
+  });
+  traces.processors = [...processors, agentComponent(() => tailSampling)];
+}
+
+function configureLogs({ logger_provider: logs }: ConfigurationModel): void {
+  if (!logs) return;
+  logs.processors = logs.processors.map((processor) =>
+    replaceProcessor('logs', processor, createOtlpLogProcessor),
+  );
+}
+
+function configureMetrics({ meter_provider: metrics }: ConfigurationModel): void {
+  // The agent implements exemplars, and the SDK does not.
   setExemplarFilter(metrics?.exemplar_filter);
   delete metrics?.exemplar_filter;
   for (const { periodic } of metrics?.readers ?? []) {
-    const given: Model = periodic?.exporter;
     if (!periodic) continue;
     const { timeout, interval } = periodic;
+    // The SDK's reader does not accept a timeout that is longer than its interval.
     periodic.timeout = Math.min(
-      timeout === 0 ? Infinity : (timeout ?? DEFAULT_METRICS.timeoutMs),
+      resolveTimeout(timeout, DEFAULT_METRICS.timeoutMs),
       interval ?? DEFAULT_METRICS.intervalMs,
     );
-    if (!isOtlp(given)) continue;
-    const { temporality_preference: temporality, default_histogram_aggregation: kind } =
-      given.otlp_http ?? given.otlp_grpc ?? {};
+    const exporter: Model = periodic.exporter;
+    if (!isOtlp(exporter)) continue;
+    const { temporality_preference: temporality, default_histogram_aggregation: aggregation } =
+      exporter.otlp_http ?? exporter.otlp_grpc ?? {};
     const preferences = {
+      // The file spells `low_memory` with an underscore, and the environment variable without one.
       temporality: temporality?.replace('_', '') ?? 'cumulative',
-      isExponential: kind === 'base2_exponential_bucket_histogram',
+      isExponential: aggregation === 'base2_exponential_bucket_histogram',
     };
-    periodic.exporter = ours(() =>
-      createOtlpMetricExporter(within(destinationOf('metrics', given), timeout ?? undefined), preferences),
+    periodic.exporter = agentComponent(() =>
+      createOtlpMetricExporter(
+        limitTimeout(createDestination('metrics', exporter), timeout ?? undefined),
+        preferences,
+      ),
     );
   }
 }
 
+/** In the file, a timeout of 0 means no limit. */
+function resolveTimeout(timeoutMs: number | null | undefined, defaultMs: number): number {
+  return timeoutMs === 0 ? Infinity : (timeoutMs ?? defaultMs);
+}
+
 /**
- * The sampler that the file names, with each of the SDK's samplers in it kept from passing on a false
+ * Wraps each of the SDK's samplers in `withValidThreshold`, so that none propagates a wrong sampling
  * threshold.
  */
-function namedSampler(model: Model): Model {
-  const [[name, given] = []] = Object.entries<Model>(model);
-  if (name === 'always_on' || name === 'always_off' || name === 'trace_id_ratio_based')
-    return ours((registry) => withValidThreshold(registry.Sampler[name](registry, given), 'ignores'));
+function wrapSampler(model: Model): Model {
+  const [[name, properties] = []] = Object.entries<Model>(model);
+  if (name === 'always_on' || name === 'always_off' || name === 'trace_id_ratio_based') {
+    return agentComponent((registry) =>
+      withValidThreshold(registry.Sampler[name](registry, properties), 'ignores'),
+    );
+  }
   if (name !== 'parent_based' && name !== 'always_record') return model;
-  // The properties of these two are samplers. Those that only repeat the parent's decision stay as they are.
-  const properties = Object.entries<Model>(given ?? {}).map(([role, inner]) => {
-    const repeating = role.endsWith('_not_sampled') ? 'always_off' : role.endsWith('_sampled') && 'always_on';
-    return [role, !inner || (repeating && repeating in inner) ? inner : namedSampler(inner)];
+  // The properties of these two samplers are other samplers, with roles such as `root` and
+  // `remote_parent_sampled`.
+  const delegates = Object.entries<Model>(properties ?? {}).map(([role, delegate]) => {
+    const needsWrapping = delegate && !repeatsParentDecision(role, delegate);
+    return [role, needsWrapping ? wrapSampler(delegate) : delegate];
   });
-  return ours((registry) =>
-    withValidThreshold(registry.Sampler[name](registry, Object.fromEntries(properties)), 'follows'),
+  return agentComponent((registry) =>
+    withValidThreshold(registry.Sampler[name](registry, Object.fromEntries(delegates)), 'follows'),
   );
+}
+
+/**
+ * Whether a delegate of `parent_based` always decides as the parent did, which keeps the parent's threshold
+ * valid.
+ */
+function repeatsParentDecision(role: string, delegate: Model): boolean {
+  if (role.endsWith('_not_sampled')) return 'always_off' in delegate;
+  return role.endsWith('_sampled') && 'always_on' in delegate;
 }
 
 const isOtlp = (exporter: Model): boolean => 'otlp_http' in exporter || 'otlp_grpc' in exporter;
 
-function queued(
+/**
+ * Replaces a `batch` or `simple` processor that has an OTLP exporter with the agent's, from
+ * `createProcessor`.
+ */
+function replaceProcessor(
   signal: 'traces' | 'logs',
   processor: Model,
-  make: (destination: Destination, limits: QueueLimits) => unknown,
+  createProcessor: (destination: Destination, limits: QueueLimits) => unknown,
 ): Model {
   const { batch, simple } = processor;
   const { exporter } = batch ?? simple ?? {};
   if (!exporter) return processor;
-  // What is left is the console, where a batch of the SDK's could not be flushed as the process exits.
+  // The only other exporter is the console. It gets a simple processor, because the SDK's batch processor
+  // cannot be flushed synchronously at exit.
   if (!isOtlp(exporter)) return { simple: { exporter } };
-  const usual = DEFAULT_QUEUE[signal];
+  const defaults = DEFAULT_QUEUE[signal];
+  const delayMs = batch ? (batch.schedule_delay ?? defaults.delayMs) : 0;
   const limits = {
-    maxQueueSize: batch?.max_queue_size ?? usual.maxQueueSize,
-    maxBatchSize: batch?.max_export_batch_size ?? usual.maxBatchSize,
-    delayMs: Math.min(batch ? (batch.schedule_delay ?? usual.delayMs) : 0, LONGEST_TIMER_MS),
+    maxQueueSize: batch?.max_queue_size ?? defaults.maxQueueSize,
+    maxBatchSize: batch?.max_export_batch_size ?? defaults.maxBatchSize,
+    delayMs: Math.min(delayMs, LONGEST_TIMER_MS),
   };
-  return ours(() => make(within(destinationOf(signal, exporter), batch?.export_timeout), limits));
+  return agentComponent(() =>
+    createProcessor(limitTimeout(createDestination(signal, exporter), batch?.export_timeout), limits),
+  );
 }
 
-/** No variable counts here. What it throws, the SDK reports as the reason why it has not started. */
-function destinationOf(signal: Signal, exporter: Model): Destination {
+/**
+ * Builds a destination from an OTLP exporter in the file. The OTEL_EXPORTER_OTLP_* variables do not apply.
+ * Throws if a setting is invalid, and the SDK then logs the error as its reason for not starting.
+ */
+function createDestination(signal: Signal, exporter: Model): Destination {
   const isGrpc = 'otlp_grpc' in exporter;
   const { endpoint, encoding, compression, timeout, tls, headers, headers_list } =
     exporter.otlp_grpc ?? exporter.otlp_http ?? {};
-  const place = `the ${isGrpc ? 'otlp_grpc' : 'otlp_http'} exporter of ${signal}`;
-  const protocol = isGrpc ? 'grpc' : encoding === 'json' ? 'http/json' : 'http/protobuf';
-  const given = endpoint ?? defaultUrl(signal, protocol);
-  const url = isGrpc ? grpcUrl(given, tls?.insecure === true) : httpUrl(given);
-  if (!url) throw new Error(`the endpoint of ${place} is no URL`);
-  const pairs = Object.entries(mergeHeadersConfig(headers, headers_list) ?? {});
-  const mistake = pairs.map((pair) => whyNoHeader(...pair)).find(Boolean);
-  if (mistake) throw new Error(`a header of ${place} ${mistake}`);
-  const file = (name: 'ca' | 'cert' | 'key') => {
+  const description = `the ${isGrpc ? 'otlp_grpc' : 'otlp_http'} exporter of ${signal}`;
+  const httpProtocol = encoding === 'json' ? 'http/json' : 'http/protobuf';
+  const protocol = isGrpc ? 'grpc' : httpProtocol;
+  const address = endpoint ?? defaultUrl(signal, protocol);
+  const url = isGrpc ? toGrpcUrl(address, tls?.insecure === true) : toHttpUrl(address);
+  if (!url) throw new Error(`the endpoint of ${description} is no URL`);
+  const headerPairs = Object.entries(mergeHeadersConfig(headers, headers_list) ?? {});
+  for (const [name, value] of headerPairs) {
+    const problem = validateHeader(name, value);
+    if (problem) throw new Error(`a header of ${description} ${problem}`);
+  }
+  const readTlsFile = (name: 'ca' | 'cert' | 'key') => {
+    const path = tls?.[`${name}_file`];
     try {
-      return tls?.[`${name}_file`] ? { [name]: readFileSync(tls[`${name}_file`], 'latin1') } : {};
+      return path ? { [name]: readFileSync(path, 'latin1') } : {};
     } catch (error) {
-      throw new Error(`tls.${name}_file of ${place} cannot be read: ${describeError(error)}`);
+      throw new Error(`tls.${name}_file of ${description} cannot be read: ${describeError(error)}`);
     }
   };
   return {
@@ -200,9 +276,9 @@ function destinationOf(signal: Signal, exporter: Model): Destination {
     protocol,
     url,
     isDefault: false,
-    headers: headersOf(pairs),
+    headers: buildHeaders(headerPairs),
     isGzipped: compression === 'gzip',
-    timeoutMs: Math.min(timeout === 0 ? Infinity : (timeout ?? DEFAULT_TIMEOUT_MS), LONGEST_TIMER_MS),
-    tls: { ...file('ca'), ...file('cert'), ...file('key') },
+    timeoutMs: Math.min(resolveTimeout(timeout, DEFAULT_TIMEOUT_MS), LONGEST_TIMER_MS),
+    tls: { ...readTlsFile('ca'), ...readTlsFile('cert'), ...readTlsFile('key') },
   };
 }

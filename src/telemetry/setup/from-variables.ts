@@ -12,52 +12,58 @@ import { createOtlpMetricExporter } from '../delivery/metrics.js';
 import { setExemplarFilter } from '../sdk/metrics/exemplars.js';
 import { PrometheusExporter } from '../sdk/stubs/exporter-prometheus.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
+import type { AgentComponents } from './agent-components.js';
 import { withVariables } from './environment.js';
-import type { Parts } from './parts.js';
-import { PROPAGATOR_MAKERS } from './propagators.js';
-import { chosenDetectors, defaultAttributes } from './resource.js';
+import { PROPAGATOR_FACTORIES } from './propagators.js';
+import { defaultAttributes, selectDetectors } from './resource.js';
 import { readSettings, type Settings } from './settings.js';
 import { Variables } from './variables.js';
 
-/** The SDK would read these itself, more laxly, and complain a second time. */
-const READ_ALREADY = /^OTEL_(\w+_LIMIT|SDK_DISABLED|RESOURCE_ATTRIBUTES)$/;
+/**
+ * The variables that `readSettings` has handled, which are hidden from the SDK while it starts. The SDK would
+ * parse them less strictly, and warn about invalid values a second time.
+ */
+const HIDDEN_FROM_SDK = /^OTEL_(\w+_LIMIT|SDK_DISABLED|RESOURCE_ATTRIBUTES)$/;
 
-/** A disabled SDK still has its propagators. */
-export function startFromVariables(parts: Parts): void {
-  const { app, tailSampling } = parts;
+/**
+ * Starts the SDK from the OTEL_* environment variables. With OTEL_SDK_DISABLED, propagators are still
+ * registered.
+ */
+export function startFromVariables(components: AgentComponents): void {
+  const { app, tailSampling } = components;
   const settings = readSettings(new Variables());
   const { sampler, spanLimits, logRecordLimits, resourceAttributes } = settings;
-  const spanProcessors = settings.traces.map((each): SpanProcessor => {
-    if (each === 'tree') return parts.createTree();
-    if (each === 'console') return new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() });
-    return new OtlpSpanProcessor(each.destination, each.limits, spanLimits.attributeValueLengthLimit);
+  const spanProcessors = settings.traces.map((exporter): SpanProcessor => {
+    if (exporter === 'tree') return components.createTree();
+    if (exporter === 'console') return new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() });
+    return new OtlpSpanProcessor(exporter.destination, exporter.limits, spanLimits.attributeValueLengthLimit);
   });
-  if (parts.observer) spanProcessors.push(parts.observer);
+  if (components.observer) spanProcessors.push(components.observer);
   setExemplarFilter(settings.exemplarFilter);
   const options = {
     baseResource: defaultResource().merge(resourceFromAttributes(defaultAttributes(app))),
-    resourceDetectors: settings.isDisabled ? [] : chosenDetectors(app),
+    resourceDetectors: settings.isDisabled ? [] : selectDetectors(app),
     resourceAttributes,
-    propagators: settings.propagators.map((name) => PROPAGATOR_MAKERS[name]()),
-    sampler: parts.createSampler(sampler),
+    propagators: settings.propagators.map((name) => PROPAGATOR_FACTORIES[name]()),
+    sampler: components.createSampler(sampler),
     spanLimits,
     spanProcessors:
       spanProcessors.length > 0
-        ? [...spanProcessors.map((each) => tailSampling.feed(each)), tailSampling]
+        ? [...spanProcessors.map((processor) => tailSampling.addProcessor(processor)), tailSampling]
         : [],
-    metricReaders: settings.metrics.map((each) => readerFor(each, settings)),
+    metricReaders: settings.metrics.map((exporter) => createMetricReader(exporter, settings)),
     logRecordLimits,
-    logRecordProcessors: settings.logs.map((each) =>
-      each === 'console'
+    logRecordProcessors: settings.logs.map((exporter) =>
+      exporter === 'console'
         ? new SimpleLogRecordProcessor({ exporter: new ConsoleLogRecordExporter() })
-        : createOtlpLogProcessor(each.destination, each.limits),
+        : createOtlpLogProcessor(exporter.destination, exporter.limits),
     ),
   };
-  const hidden = Object.keys(process.env).filter((name) => READ_ALREADY.test(name));
+  const hidden = Object.keys(process.env).filter((name) => HIDDEN_FROM_SDK.test(name));
   withVariables(Object.fromEntries(hidden.map((name) => [name, undefined])), () => startNodeSdk(options));
 }
 
-function readerFor(
+function createMetricReader(
   exporter: Settings['metrics'][number],
   { metricIntervalMs, metricTimeoutMs, prometheus }: Settings,
 ): IMetricReader {

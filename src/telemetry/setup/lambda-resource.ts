@@ -1,11 +1,12 @@
 import { setting } from './environment.js';
 
-/** What AWS Lambda's variables say of the function. Elsewhere, nothing. */
+/** Returns the resource attributes of an AWS Lambda function, from its environment. Empty outside Lambda. */
 export function lambdaAttributes(): Record<string, string | number> {
   const name = setting('AWS_LAMBDA_RUNTIME_API') && setting('AWS_LAMBDA_FUNCTION_NAME');
   if (!name) return {};
   const attributes = {
-    // One package.json often serves many functions.
+    // The function's name is a better service name than the package's, since many functions often share one
+    // package.json.
     'service.name': name,
     'cloud.provider': 'aws',
     'cloud.platform': 'aws_lambda',

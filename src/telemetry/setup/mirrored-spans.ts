@@ -1,3 +1,7 @@
+// When Sentry has registered its own SDK with the OpenTelemetry API (see `registry.ts`), the app gets
+// Sentry's spans and contexts from the API, as it would without the agent. So that the app's spans also reach
+// the collector, each is mirrored: a second span starts in the agent's SDK, receives the same calls, and is
+// active in the agent's context whenever the original is active in Sentry's.
 import {
   type Context,
   type ContextManager,
@@ -12,9 +16,11 @@ import {
 import type { AnyFunction } from '../../base/any-function.js';
 import { START_OPERATION } from '../../tracing/start-span.js';
 
+/** The name, version and options of a tracer. */
 type Scope = Parameters<TracerProvider['getTracer']>;
 
-const WRITES = [
+/** The span methods whose calls are repeated on the mirrored span. */
+const MIRRORED_METHODS = [
   'setAttribute',
   'setAttributes',
   'addEvent',
@@ -25,104 +31,126 @@ const WRITES = [
   'recordException',
   'end',
 ] as const;
-/** What these trace, the probes do. */
-const OF_SENTRY = /^(@sentry\/|sentry|@opentelemetry\/instrumentation-|@fastify\/otel$)/;
+/**
+ * The tracers of Sentry and its instrumentations. Their spans are not mirrored, as the probes trace the same
+ * calls.
+ */
+const SENTRY_TRACER_NAME = /^(@sentry\/|sentry|@opentelemetry\/instrumentation-|@fastify\/otel$)/;
 
 /**
- * Where Sentry has the API, the app gets Sentry's spans and contexts from it, as it would without us. Each span that it
- * makes there is given a twin in our SDK and our context, so that it reaches the collector too.
+ * Mirrors the spans that the app creates in Sentry's SDK. It has no effect on spans until `connectToSentry`
+ * is called.
  */
-export class Twins {
+export class SpanMirror {
+  /** The agent's tracer provider. */
   readonly #provider: TracerProvider | undefined;
-  /** Our tracers that are not a probe's. */
+  /** The tracers that the agent's provider has returned, other than those of probes. */
   readonly #tracers = new Map<Tracer, Scope>();
-  readonly #twins = new WeakMap<Span, Span>();
-  #sentry: { getTracer(...scope: Scope): Tracer | undefined; contexts: ContextManager } | undefined;
+  /** Maps a span of Sentry's to its mirrored span. */
+  readonly #mirroredSpans = new WeakMap<Span, Span>();
+  #sentry: { getTracer(...scope: Scope): Tracer | undefined; contextManager: ContextManager } | undefined;
 
   constructor(provider: TracerProvider | undefined) {
     this.#provider = provider;
     if (!provider) return;
+    // Track tracers from the start, because the app may get one before it initialises Sentry.
     const getTracer = provider.getTracer.bind(provider);
     provider.getTracer = (...scope) => {
       const tracer = getTracer(...scope);
       if (this.#tracers.has(tracer) || String(scope[0]).startsWith('probewright')) return tracer;
       this.#tracers.set(tracer, scope);
-      this.#pair(tracer, scope);
+      this.#patchTracer(tracer, scope);
       return tracer;
     };
   }
 
-  pairWith(proxy: ProxyTracerProvider, contexts: ContextManager): void {
-    const ours = this.#provider;
-    if (!ours) return;
-    const getTracer = proxy.getDelegateTracer.bind(proxy);
-    this.#sentry = { getTracer, contexts };
+  /**
+   * Starts mirroring. The arguments are the tracer provider and the context manager that Sentry has
+   * registered.
+   */
+  connectToSentry(proxy: ProxyTracerProvider, contextManager: ContextManager): void {
+    const agentProvider = this.#provider;
+    if (!agentProvider) return;
+    const getSentryTracer = proxy.getDelegateTracer.bind(proxy);
+    this.#sentry = { getTracer: getSentryTracer, contextManager };
     proxy.getDelegateTracer = (...scope) =>
-      OF_SENTRY.test(scope[0]) ? getTracer(...scope) : ours.getTracer(...scope);
-    for (const [tracer, scope] of this.#tracers) this.#pair(tracer, scope);
+      SENTRY_TRACER_NAME.test(scope[0]) ? getSentryTracer(...scope) : agentProvider.getTracer(...scope);
+    for (const [tracer, scope] of this.#tracers) this.#patchTracer(tracer, scope);
 
-    const enter: AnyFunction = contexts.with.bind(contexts);
-    contexts.with = (theirs, ...call) =>
-      context.with(this.#ourContext(theirs, contexts), enter, undefined, theirs, ...call);
+    // Entering a context of Sentry's also enters the corresponding context of the agent's.
+    const withSentryContext: AnyFunction = contextManager.with.bind(contextManager);
+    contextManager.with = (sentryContext, ...args) => {
+      const agentContext = this.#toAgentContext(sentryContext, contextManager);
+      return context.with(agentContext, withSentryContext, undefined, sentryContext, ...args);
+    };
   }
 
-  #pair(tracer: Tracer, scope: Scope): void {
-    const theirs = this.#sentry?.getTracer(...scope);
-    if (!this.#sentry || !theirs) return;
-    const { contexts } = this.#sentry;
-    // Sentry's preload asks for its tracers before there is a client.
-    const startOurs = String(scope[0]).startsWith('@sentry/') ? undefined : tracer.startSpan.bind(tracer);
-    const twin = (span: Span, name: string, options?: SpanOptions, parent?: Context) => {
-      if (startOurs)
-        this.#mirror(span, startOurs(name, options, parent && this.#ourContext(parent, contexts)));
-      return span;
-    };
-    // An operation must go through `startSpan` as well, to get its span in Sentry.
+  /** Makes one of the agent's tracers start each span in both SDKs, and return Sentry's span. */
+  #patchTracer(tracer: Tracer, scope: Scope): void {
+    const sentryTracer = this.#sentry?.getTracer(...scope);
+    if (!this.#sentry || !sentryTracer) return;
+    const { contextManager } = this.#sentry;
+    // Sentry's preload gets its tracers before there is a client, and so from the agent's provider. Those
+    // tracers start spans only in Sentry.
+    const isUsedBySentry = String(scope[0]).startsWith('@sentry/');
+    const startAgentSpan = isUsedBySentry ? undefined : tracer.startSpan.bind(tracer);
+    // Without this method, an `Operation` falls back to `startSpan`, and so gets its span in Sentry too.
     Object.assign(tracer, { [START_OPERATION]: undefined });
-    tracer.startSpan = (name, options, parent) =>
-      twin(theirs.startSpan(name, options, parent), name, options, parent);
-    tracer.startActiveSpan = (name: string, ...rest: unknown[]) => {
-      const work = rest.pop() as AnyFunction;
-      const [options, parent] = rest as [SpanOptions?, Context?];
-      // Before Sentry has entered its span.
-      const outer = parent ? this.#ourContext(parent, contexts) : context.active();
-      const inBoth = (span: Span) => {
-        const ours = startOurs?.(name, options, outer);
-        if (!ours) return work(span);
-        this.#mirror(span, ours);
-        return context.with(trace.setSpan(outer, ours), work, undefined, span);
+    tracer.startSpan = (name, options, parent) => {
+      const sentrySpan = sentryTracer.startSpan(name, options, parent);
+      if (startAgentSpan) {
+        const agentParent = parent && this.#toAgentContext(parent, contextManager);
+        this.#mirror(sentrySpan, startAgentSpan(name, options, agentParent));
+      }
+      return sentrySpan;
+    };
+    tracer.startActiveSpan = (name: string, ...args: unknown[]) => {
+      const work = args.pop() as AnyFunction;
+      const [options, parent] = args as [SpanOptions?, Context?];
+      // Determine the parent now, before Sentry makes the new span active.
+      const agentParent = parent ? this.#toAgentContext(parent, contextManager) : context.active();
+      const runInBothContexts = (sentrySpan: Span) => {
+        const agentSpan = startAgentSpan?.(name, options, agentParent);
+        if (!agentSpan) return work(sentrySpan);
+        this.#mirror(sentrySpan, agentSpan);
+        return context.with(trace.setSpan(agentParent, agentSpan), work, undefined, sentrySpan);
       };
-      return (theirs.startActiveSpan as AnyFunction)(name, ...rest, inBoth);
+      return (sentryTracer.startActiveSpan as AnyFunction)(name, ...args, runInBothContexts);
     };
   }
 
-  /** Our active context, unless the app has put another span into Sentry's. */
-  #ourContext(theirs: Context, contexts: ContextManager): Context {
-    const span = trace.getSpan(theirs);
-    const twin = span && span !== trace.getSpan(contexts.active()) ? this.#twins.get(span) : undefined;
-    return twin ? trace.setSpan(context.active(), twin) : context.active();
+  /**
+   * Returns the agent's active context. If the app has put a span other than Sentry's active span into
+   * `sentryContext`, the result has the mirrored span of that span instead.
+   */
+  #toAgentContext(sentryContext: Context, contextManager: ContextManager): Context {
+    const span = trace.getSpan(sentryContext);
+    if (!span || span === trace.getSpan(contextManager.active())) return context.active();
+    const mirrored = this.#mirroredSpans.get(span);
+    return mirrored ? trace.setSpan(context.active(), mirrored) : context.active();
   }
 
-  #mirror(theirs: Span, ours: Span): void {
-    this.#twins.set(theirs, ours);
-    let isInside = false;
-    for (const method of WRITES) {
-      // An older API has no `addLink`.
-      const write = theirs[method] as AnyFunction | undefined;
-      if (!write) continue;
+  /** Wraps the methods of `sentrySpan`, so that each call is repeated on `agentSpan`. */
+  #mirror(sentrySpan: Span, agentSpan: Span): void {
+    this.#mirroredSpans.set(sentrySpan, agentSpan);
+    // Sentry's span methods call one another. Only the app's own, outermost call is mirrored.
+    let isInsideSentry = false;
+    for (const method of MIRRORED_METHODS) {
+      // A span from an older version of the API has no `addLink` or `addLinks`.
+      const original = sentrySpan[method] as AnyFunction | undefined;
+      if (!original) continue;
       const value: AnyFunction = function (...args) {
-        if (isInside) return write.apply(this, args);
-        const isSentrys = method === 'setAttribute' && String(args[0]).startsWith('sentry.');
-        if (ours.isRecording() && !isSentrys) (ours[method] as AnyFunction)(...args);
-        // Sentry calls these too, from one another.
-        isInside = true;
+        if (isInsideSentry) return original.apply(this, args);
+        const isSentryAttribute = method === 'setAttribute' && String(args[0]).startsWith('sentry.');
+        if (agentSpan.isRecording() && !isSentryAttribute) (agentSpan[method] as AnyFunction)(...args);
+        isInsideSentry = true;
         try {
-          return write.apply(this, args);
+          return original.apply(this, args);
         } finally {
-          isInside = false;
+          isInsideSentry = false;
         }
       };
-      Reflect.defineProperty(theirs, method, { value, writable: true, configurable: true });
+      Reflect.defineProperty(sentrySpan, method, { value, writable: true, configurable: true });
     }
   }
 }

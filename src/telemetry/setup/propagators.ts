@@ -7,8 +7,11 @@ import type * as Ot from '@opentelemetry/propagator-ot-trace';
 import { TraceContextPropagator } from './propagation/propagator.js';
 import type { PROPAGATORS } from './settings.js';
 
-/** The last three load only when they are named. */
-export const PROPAGATOR_MAKERS: Record<(typeof PROPAGATORS)[number], () => TextMapPropagator> = {
+/**
+ * Creates each propagator, by its name in OTEL_PROPAGATORS. The last three are loaded only when they are
+ * used.
+ */
+export const PROPAGATOR_FACTORIES: Record<(typeof PROPAGATORS)[number], () => TextMapPropagator> = {
   tracecontext: () => new TraceContextPropagator(),
   baggage: () => new W3CBaggagePropagator(),
   b3: () => new B3Propagator(),

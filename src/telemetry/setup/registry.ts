@@ -1,12 +1,16 @@
-// Who has the registry through which the OpenTelemetry API finds an SDK: ours, an earlier SDK, or Sentry.
+// The OpenTelemetry API finds the SDK through one global registry, `globals[SHARED]`. This module registers
+// the agent's SDK there, and handles two competitors for it: an SDK that the app started earlier, and Sentry.
+//
+// The agent and its probes look the SDK up in a second registry, `globals[OWN]` (see `base/api.ts`). So the
+// agent can leave the shared registry to Sentry, which does not work without it, and still go on tracing.
 import type { ProxyTracerProvider } from '@opentelemetry/api';
 import { trace } from '@opentelemetry/api';
 import type { LoggerProvider } from '@opentelemetry/sdk-logs';
 import type { MeterProvider } from '@opentelemetry/sdk-metrics';
 import type { TracerProvider } from '@opentelemetry/sdk-trace';
 import { globals, OWN, type Registry, registry, SHARED } from '../../base/api.js';
-import { Twins } from './mirrored-spans.js';
-import { sentryTakesApi } from './sentry.js';
+import { SpanMirror } from './mirrored-spans.js';
+import { sentryRegistersSdk } from './sentry.js';
 
 export interface SdkProviders {
   readonly traces: TracerProvider | undefined;
@@ -16,64 +20,85 @@ export interface SdkProviders {
 
 export function registeredProviders(): SdkProviders {
   const { trace: registered, metrics, logs } = registry();
-  // While the SDK starts, it is behind the API's proxy.
+  // While the SDK is starting, the registry holds the API's `ProxyTracerProvider` and not the SDK's provider.
   const traces = (registered as Partial<ProxyTracerProvider> | undefined)?.getDelegate?.() ?? registered;
   return { traces, metrics, logs } as SdkProviders;
 }
 
-/** Whether the app has started an SDK that the probes can use. Sentry's would send their spans to Sentry. */
+/**
+ * Whether the app has started an SDK for the probes to use. Sentry's does not count: it would export to
+ * Sentry.
+ */
 export function hasEarlierSdk(): boolean {
-  return Boolean(registry().trace ?? registry().metrics) && !sentryTakesApi();
+  return Boolean(registry().trace ?? registry().metrics) && !sentryRegistersSdk();
 }
 
-/** Lets `start` register an SDK, whatever is in the way. The app's copies of the API lead to it too. */
+/**
+ * Runs `start`, which starts the agent's SDK, with the shared registry emptied so that registration succeeds.
+ * Afterwards the app's copies of the API use that SDK too, unless Sentry has the registry.
+ */
 export function registerOwnSdk(start: () => void): void {
   const earlier = globals[SHARED];
-  // A copy of the API registers only beside its very own version.
+  // The API refuses to add to a registry that a different version of the API has created.
   globals[SHARED] = undefined;
-  // This copy may be Sentry's as well.
+  // Sentry may be using the same copy of the API, and so the same proxy. Save its delegate, which `start`
+  // replaces.
   const proxy = trace.getTracerProvider() as ProxyTracerProvider;
-  const delegate = proxy.getDelegate();
+  const earlierDelegate = proxy.getDelegate();
   try {
     start();
   } catch (error) {
     globals[SHARED] = earlier;
     throw error;
   }
-  const ours: Registry = globals[SHARED] ?? {};
-  const provider = ours.trace && proxy.getDelegate();
-  // Another agent may point the proxy at itself.
-  Object.defineProperty(globals, OWN, { value: Object.create(ours, { trace: { value: provider } }) });
+  const agentRegistry: Registry = globals[SHARED] ?? {};
+  const provider = agentRegistry.trace && proxy.getDelegate();
+  // Store the provider itself, because another agent may later change the proxy's delegate.
+  Object.defineProperty(globals, OWN, {
+    value: Object.create(agentRegistry, { trace: { value: provider } }),
+  });
 
-  const isSentryFirst = sentryTakesApi();
-  if (isSentryFirst) proxy.setDelegate(delegate);
-  else {
-    for (const name of ['context', 'propagation', 'logs'] as const)
-      if (earlier?.[name]) Object.assign(ours, { [name]: earlier[name] });
+  const isSentryFirst = sentryRegistersSdk();
+  if (isSentryFirst) {
+    proxy.setDelegate(earlierDelegate);
+  } else {
+    // Keep any context manager, propagator or logger provider that the app has already registered.
+    for (const name of ['context', 'propagation', 'logs'] as const) {
+      if (earlier?.[name]) Object.assign(agentRegistry, { [name]: earlier[name] });
+    }
   }
-  share(ours, proxy, isSentryFirst ? earlier : ours);
+  watchForSentry(agentRegistry, proxy, isSentryFirst ? earlier : agentRegistry);
 }
 
-/** `Sentry.init()` makes its client before it turns to the API, which must then find the registry empty. */
-function share(ours: Registry, proxy: ProxyTracerProvider, first: Registry | undefined): void {
-  const twins = new Twins(registry().trace);
-  let shared = first;
+/**
+ * Replaces the shared registry with an accessor that checks for Sentry on each use of the API.
+ * `Sentry.init()` creates its client before it registers with the API, so the getter sees the client in time
+ * to return an empty registry. Once Sentry has registered, the app's spans are mirrored into the agent's SDK.
+ */
+function watchForSentry(
+  agentRegistry: Registry,
+  proxy: ProxyTracerProvider,
+  initial: Registry | undefined,
+): void {
+  const mirror = new SpanMirror(registry().trace);
+  let shared = initial;
+  /** The step of Sentry's start-up that comes next. Undefined once there is nothing more to watch for. */
   let awaiting: 'client' | 'set-up' | undefined = 'client';
 
   function get(): Registry | undefined {
-    const takesApi = awaiting === 'client' ? sentryTakesApi() : undefined;
-    if (takesApi !== undefined) awaiting = takesApi ? 'set-up' : undefined;
-    if (takesApi && shared === ours) {
+    const registersSdk = awaiting === 'client' ? sentryRegistersSdk() : undefined;
+    if (registersSdk !== undefined) awaiting = registersSdk ? 'set-up' : undefined;
+    if (registersSdk && shared === agentRegistry) {
       shared = undefined;
       proxy.setDelegate(undefined as never);
     }
     if (awaiting === 'set-up' && shared?.trace && shared.context && shared.propagation) {
       awaiting = undefined;
-      twins.pairWith(shared.trace as ProxyTracerProvider, shared.context);
-      // Sentry has no use for metrics and logs. Under the newer version, every copy of the API is heard.
-      const versions = [ours.version ?? '', shared.version ?? ''];
-      const version = versions.sort((a, b) => Number(b.split('.')[1]) - Number(a.split('.')[1]))[0] as string;
-      shared = { ...ours, ...shared, version };
+      mirror.connectToSentry(shared.trace as ProxyTracerProvider, shared.context);
+      // Sentry registers no providers for metrics and logs, so the agent's fill the gaps. A copy of the API
+      // ignores a registry that is older than itself, so the merged registry gets the newer version.
+      const version = selectNewerVersion(agentRegistry.version ?? '', shared.version ?? '');
+      shared = { ...agentRegistry, ...shared, version };
     }
     return shared;
   }
@@ -81,4 +106,10 @@ function share(ours: Registry, proxy: ProxyTracerProvider, first: Registry | und
     shared = value;
   };
   Object.defineProperty(globals, SHARED, { get, set, configurable: true, enumerable: true });
+}
+
+/** Compares two 1.x versions of the API by their minor number. Returns `first` unless `second` is newer. */
+function selectNewerVersion(first: string, second: string): string {
+  const getMinor = (version: string) => Number(version.split('.')[1]);
+  return getMinor(second) > getMinor(first) ? second : first;
 }

@@ -19,11 +19,18 @@ import { lambdaAttributes } from './lambda-resource.js';
 
 const VARIABLE = 'OTEL_NODE_RESOURCE_DETECTORS';
 
+/**
+ * Maps `process.arch` to `host.arch`, for the architectures that the semantic conventions name differently.
+ */
 const ARCHITECTURES: Record<string, string> = { x64: 'amd64', ia32: 'x86', arm: 'arm32', ppc: 'ppc32' };
 
-/** Those that take the place of the SDK's own, under OTEL_CONFIG_FILE too. */
-export const LOCAL_DETECTORS = {
-  // The SDK's runs a command on some systems, and holds back every export until that has answered.
+/**
+ * The agent's own resource detectors. They replace the SDK's detectors of the same name, also with
+ * OTEL_CONFIG_FILE.
+ */
+export const AGENT_DETECTORS = {
+  // The SDK's host detector runs a command on some systems, and every export waits until that command has
+  // finished.
   host: {
     detect: () => ({
       attributes: {
@@ -37,7 +44,7 @@ export const LOCAL_DETECTORS = {
   process: {
     detect() {
       const { 'process.command_args': args, ...rest } = processDetector.detect().attributes ?? {};
-      // A command line may hold passwords.
+      // The arguments are left out by default, because a command line may contain passwords.
       return {
         attributes: {
           ...rest,
@@ -49,28 +56,31 @@ export const LOCAL_DETECTORS = {
   container: { detect: () => ({ attributes: containerAttributes() }) },
 } satisfies Record<string, ResourceDetector>;
 
-const LOCAL: Record<string, ResourceDetector[]> = {
+/** The built-in detectors, by their names in OTEL_NODE_RESOURCE_DETECTORS. */
+const BUILT_IN_DETECTORS: Record<string, ResourceDetector[]> = {
   service: [serviceInstanceIdDetector],
   serviceinstance: [serviceInstanceIdDetector],
-  host: [LOCAL_DETECTORS.host],
+  host: [AGENT_DETECTORS.host],
   os: [osDetector],
-  process: [LOCAL_DETECTORS.process],
-  'process-args': [LOCAL_DETECTORS.process],
-  container: [LOCAL_DETECTORS.container],
-  // The variables are always read.
+  process: [AGENT_DETECTORS.process],
+  'process-args': [AGENT_DETECTORS.process],
+  container: [AGENT_DETECTORS.container],
+  // `env` needs no detector, because `settings.ts` always reads OTEL_RESOURCE_ATTRIBUTES and
+  // OTEL_SERVICE_NAME.
   env: [],
   none: [],
 };
-const DEFAULTS = ['service', 'host', 'process', 'container'];
+const DEFAULT_DETECTORS = ['service', 'host', 'process', 'container'];
 
-const PACKAGES: Record<string, string> = {
+/** The detectors that the user has to install, by their names in OTEL_NODE_RESOURCE_DETECTORS. */
+const DETECTOR_PACKAGES: Record<string, string> = {
   alibaba: '@opentelemetry/resource-detector-alibaba-cloud',
   aws: '@opentelemetry/resource-detector-aws',
   azure: '@opentelemetry/resource-detector-azure',
   gcp: '@opentelemetry/resource-detector-gcp',
 };
 
-/** What holds unless the user says otherwise. */
+/** Returns the default resource attributes, which the user's configuration can override. */
 export function defaultAttributes({ name, version }: App): Record<string, string | number> {
   return {
     'telemetry.distro.name': 'probewright',
@@ -78,37 +88,46 @@ export function defaultAttributes({ name, version }: App): Record<string, string
     ...(name ? { 'service.name': name } : {}),
     ...(version ? { 'service.version': version } : {}),
     ...lambdaAttributes(),
-    // Each thread and forked process counts by itself, so they must differ whatever the detectors are.
+    // Each worker thread and forked process exports its own metric series. Their resources must differ,
+    // whichever detectors are enabled.
     ...(isMainThread ? {} : { 'thread.id': threadId }),
     ...(isMainThread && !process.send ? {} : { 'process.pid': process.pid }),
   };
 }
 
-export function chosenDetectors(app: App): ResourceDetector[] {
-  const given = listSetting(VARIABLE);
-  const names = (given.length > 0 ? given : DEFAULTS).flatMap((name) => (name === 'all' ? DEFAULTS : name));
-  const detectors = names.includes('none') ? [] : names.flatMap((name) => detectorsNamed(name, app));
+/** Returns the detectors that OTEL_NODE_RESOURCE_DETECTORS selects, or the default ones if it is unset. */
+export function selectDetectors(app: App): ResourceDetector[] {
+  const listed = listSetting(VARIABLE);
+  const names = (listed.length > 0 ? listed : DEFAULT_DETECTORS).flatMap((name) =>
+    name === 'all' ? DEFAULT_DETECTORS : name,
+  );
+  const detectors = names.includes('none') ? [] : names.flatMap((name) => loadDetectors(name, app));
   return [...new Set(detectors)];
 }
 
-function detectorsNamed(name: string, app: App): ResourceDetector[] {
-  if (Object.hasOwn(LOCAL, name)) return LOCAL[name] as ResourceDetector[];
-  if (!Object.hasOwn(PACKAGES, name)) {
-    warn(`${VARIABLE}: ${unknownName('detector', name, Object.keys({ ...LOCAL, ...PACKAGES, all: true }))}`);
+function loadDetectors(name: string, app: App): ResourceDetector[] {
+  if (Object.hasOwn(BUILT_IN_DETECTORS, name)) return BUILT_IN_DETECTORS[name] as ResourceDetector[];
+  if (!Object.hasOwn(DETECTOR_PACKAGES, name)) {
+    warn(
+      `${VARIABLE}: ${unknownName('detector', name, Object.keys({ ...BUILT_IN_DETECTORS, ...DETECTOR_PACKAGES, all: true }))}`,
+    );
     return [];
   }
   try {
-    const exports = require(findPackage(PACKAGES[name] as string, app));
-    return Object.values<ResourceDetector>(exports).filter((each) => typeof each?.detect === 'function');
+    const exports = require(findPackage(DETECTOR_PACKAGES[name] as string, app));
+    return Object.values<ResourceDetector>(exports).filter((value) => typeof value?.detect === 'function');
   } catch (error) {
     warn(
-      `${VARIABLE}: "${name}" is skipped; install ${PACKAGES[name]} (${describeError(error).split('\n')[0]})`,
+      `${VARIABLE}: "${name}" is skipped; install ${DETECTOR_PACKAGES[name]} (${describeError(error).split('\n')[0]})`,
     );
     return [];
   }
 }
 
-/** An agent that is mounted into a container may bring the package along. */
+/**
+ * Resolves a package from the app's folder. Otherwise returns the bare name, which `require` resolves from
+ * the agent's location: an agent that is mounted into a container may have the package installed next to it.
+ */
 function findPackage(name: string, app: App): string {
   try {
     return createRequire(join(app.folder, 'package.json')).resolve(name);

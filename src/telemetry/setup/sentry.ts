@@ -1,3 +1,5 @@
+// Detects whether Sentry's SDK is in the process and sets up OpenTelemetry itself, without importing Sentry.
+
 interface Options {
   readonly skipOpenTelemetrySetup?: boolean;
   readonly enableOpenTelemetrySetup?: boolean;
@@ -8,23 +10,28 @@ interface Carrier {
   readonly defaultCurrentScope?: { getClient(): { getOptions(): Options } | undefined };
 }
 
-/** Sentry's SDKs keep their state here from version 8 on, bundled or not. */
-const holder = globalThis as { __SENTRY__?: { version?: string } & Record<string, Carrier | undefined> };
+/**
+ * Since version 8, Sentry's SDKs keep their state in `globalThis.__SENTRY__`, by version, even when bundled.
+ */
+const sentryGlobal = globalThis as {
+  __SENTRY__?: { version?: string } & Record<string, Carrier | undefined>;
+};
 
 /**
- * Whether Sentry sets OpenTelemetry up for itself, as it does by default before version 11. It then keeps each request's
- * user and breadcrumbs in the API's context. The answer is `undefined` until it has a client.
+ * Whether Sentry registers its own OpenTelemetry SDK with the API, as it does by default before version 11.
+ * It then stores each request's user and breadcrumbs in the API's context. Returns `undefined` until
+ * `Sentry.init()` has created a client.
  */
-export function sentryTakesApi(): boolean | undefined {
-  const all = holder.__SENTRY__;
-  if (!all?.version) return undefined;
+export function sentryRegistersSdk(): boolean | undefined {
+  const state = sentryGlobal.__SENTRY__;
+  if (!state?.version) return undefined;
   try {
-    const options = all[all.version]?.defaultCurrentScope?.getClient()?.getOptions();
+    const options = state[state.version]?.defaultCurrentScope?.getClient()?.getOptions();
     if (!options) return undefined;
-    // These leave the set-up to the app, or run in a browser.
+    // These Sentry SDKs leave the OpenTelemetry set-up to the app, or are meant for browsers.
     if (/\.(node-core|node-light|browser)$/.test(options._metadata?.sdk?.name ?? '')) return false;
-    const isDefault = Number.parseInt(all.version, 10) < 11;
-    return isDefault ? !options.skipOpenTelemetrySetup : options.enableOpenTelemetrySetup === true;
+    const setsUpByDefault = Number.parseInt(state.version, 10) < 11;
+    return setsUpByDefault ? !options.skipOpenTelemetrySetup : options.enableOpenTelemetrySetup === true;
   } catch {
     return false;
   }

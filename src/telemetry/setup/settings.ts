@@ -1,4 +1,5 @@
-// What the standard variables ask for, as plain data. `doctor` reads it too, for the mistakes.
+// Reads the standard OTEL_* environment variables into plain data. `probewright doctor` calls this too, to
+// list the invalid values.
 import type { MetricPreferences } from '../delivery/metrics.js';
 import type { Destination, Signal } from '../delivery/protocol.js';
 import type { QueueLimits } from '../delivery/queue.js';
@@ -10,7 +11,10 @@ import type { Variables } from './variables.js';
 export const PROPAGATORS = ['tracecontext', 'baggage', 'b3', 'b3multi', 'jaeger', 'xray', 'ottrace'] as const;
 const SAMPLERS = ['always_on', 'always_off', 'traceidratio'].flatMap((name) => [name, `parentbased_${name}`]);
 
-/** The standard 2,048 is 70 ms of a busy server's spans, less than a first export can take. */
+/**
+ * The default queue size is larger than the specification's 2,048. A busy server ends that many spans in 70
+ * ms, and the first export can take longer.
+ */
 export const DEFAULT_QUEUE: Record<'traces' | 'logs', QueueLimits> = {
   traces: { maxQueueSize: 16_384, maxBatchSize: 512, delayMs: 5000 },
   logs: { maxQueueSize: 16_384, maxBatchSize: 512, delayMs: 1000 },
@@ -18,22 +22,28 @@ export const DEFAULT_QUEUE: Record<'traces' | 'logs', QueueLimits> = {
 
 export const DEFAULT_METRICS = { intervalMs: 60_000, timeoutMs: 30_000 };
 
+/** The specification's default limit on the number of attributes, events and links. */
+const DEFAULT_COUNT_LIMIT = 128;
+
 export type Settings = ReturnType<typeof readSettings>;
 
 export function readSettings(variables: Variables) {
   const isDisabled = variables.isTrue('OTEL_SDK_DISABLED') ?? false;
-  const exporters = <Name extends string>(signal: Signal, more: readonly Name[], otherwise: 'otlp'[]) =>
-    isDisabled
-      ? []
-      : (variables.choices(`OTEL_${signal.toUpperCase()}_EXPORTER`, 'exporter', [
-          'otlp',
-          'console',
-          ...more,
-        ]) ?? otherwise);
-  const forTraces = exporters('traces', ['tree'], ['otlp']);
-  // Somebody who looks at traces in the terminal has no collector for the other signals.
-  const usual: 'otlp'[] =
-    forTraces.includes('tree') && !forTraces.includes('otlp') && !hasEndpoint() ? [] : ['otlp'];
+  const readExporters = <Name extends string>(
+    signal: Signal,
+    extraNames: readonly Name[],
+    defaults: 'otlp'[],
+  ) => {
+    if (isDisabled) return [];
+    const variable = `OTEL_${signal.toUpperCase()}_EXPORTER`;
+    return variables.choices(variable, 'exporter', ['otlp', 'console', ...extraNames]) ?? defaults;
+  };
+  const traceExporters = readExporters('traces', ['tree'], ['otlp']);
+  // A user who only prints traces to the terminal has no collector, so metrics and logs are then off by
+  // default.
+  const isTerminalOnly =
+    traceExporters.includes('tree') && !traceExporters.includes('otlp') && !hasEndpoint();
+  const defaultExporters: 'otlp'[] = isTerminalOnly ? [] : ['otlp'];
   const sampler = variables.choice('OTEL_TRACES_SAMPLER', SAMPLERS);
 
   return {
@@ -43,18 +53,15 @@ export function readSettings(variables: Variables) {
       (['tracecontext', 'baggage'] as const),
     resourceAttributes: readResourceAttributes(variables),
     sampler:
-      sampler === undefined
-        ? undefined
-        : {
-            name: sampler,
-            ratio: sampler.endsWith('ratio') ? variables.ratio('OTEL_TRACES_SAMPLER_ARG') : undefined,
-          },
+      sampler === undefined ? undefined : { name: sampler, ratio: readSamplerRatio(sampler, variables) },
     ...readLimits(variables),
-    traces: forTraces.map((name) => (name === 'otlp' ? readQueued('traces', 'OTEL_BSP', variables) : name)),
-    logs: exporters('logs', [], usual).map((name) =>
-      name === 'otlp' ? readQueued('logs', 'OTEL_BLRP', variables) : name,
+    traces: traceExporters.map((name) =>
+      name === 'otlp' ? readBatchedExporter('traces', 'OTEL_BSP', variables) : name,
     ),
-    metrics: exporters('metrics', ['prometheus'], usual).map((name) =>
+    logs: readExporters('logs', [], defaultExporters).map((name) =>
+      name === 'otlp' ? readBatchedExporter('logs', 'OTEL_BLRP', variables) : name,
+    ),
+    metrics: readExporters('metrics', ['prometheus'], defaultExporters).map((name) =>
       name === 'otlp' ? readMetrics(variables) : name,
     ),
     exemplarFilter: variables.choice('OTEL_METRICS_EXEMPLAR_FILTER', EXEMPLAR_FILTERS),
@@ -67,69 +74,80 @@ export function readSettings(variables: Variables) {
   };
 }
 
+function readSamplerRatio(sampler: string, variables: Variables): number | undefined {
+  return sampler.endsWith('ratio') ? variables.ratio('OTEL_TRACES_SAMPLER_ARG') : undefined;
+}
+
 function readResourceAttributes(variables: Variables): Record<string, string> {
-  const mistakes: string[] = [];
+  const problems: string[] = [];
   const attributes = Object.fromEntries(
-    variables.pairs('OTEL_RESOURCE_ATTRIBUTES', (each) => mistakes.push(each)),
+    variables.pairs('OTEL_RESOURCE_ATTRIBUTES', (problem) => problems.push(problem)),
   );
-  // The specification has one faulty entry void them all.
-  if (mistakes.length > 0) variables.report(`OTEL_RESOURCE_ATTRIBUTES is ignored, as its ${mistakes[0]}`);
+  // The specification requires discarding the whole variable if any entry is invalid.
+  if (problems.length > 0) variables.report(`OTEL_RESOURCE_ATTRIBUTES is ignored, as its ${problems[0]}`);
   const name = setting('OTEL_SERVICE_NAME');
-  return { ...(mistakes.length === 0 && attributes), ...(name && { 'service.name': name }) };
+  return { ...(problems.length === 0 && attributes), ...(name && { 'service.name': name }) };
 }
 
 function readLimits(variables: Variables) {
-  const first = (least: number, ...names: string[]) =>
-    names.map((name) => variables.count(`OTEL_${name}_LIMIT`, least)).find((value) => value !== undefined);
-  const count = (...names: string[]) => first(0, ...names, 'ATTRIBUTE_COUNT') ?? 128;
-  // The SDK takes no length of 0.
-  const length = (name: string) => first(1, name, 'ATTRIBUTE_VALUE_LENGTH') ?? Infinity;
+  /** Returns the first valid value among the variables `OTEL_<name>_LIMIT`. */
+  const readFirst = (minimum: number, ...names: string[]) =>
+    names.map((name) => variables.count(`OTEL_${name}_LIMIT`, minimum)).find((value) => value !== undefined);
+  const readCount = (...names: string[]) => readFirst(0, ...names, 'ATTRIBUTE_COUNT') ?? DEFAULT_COUNT_LIMIT;
+  // The SDK does not accept a length limit of 0.
+  const readLength = (name: string) => readFirst(1, name, 'ATTRIBUTE_VALUE_LENGTH') ?? Infinity;
   return {
     spanLimits: {
-      attributeCountLimit: count('SPAN_ATTRIBUTE_COUNT'),
-      attributeValueLengthLimit: length('SPAN_ATTRIBUTE_VALUE_LENGTH'),
-      eventCountLimit: first(0, 'SPAN_EVENT_COUNT') ?? 128,
-      linkCountLimit: first(0, 'SPAN_LINK_COUNT') ?? 128,
-      attributePerEventCountLimit: count('EVENT_ATTRIBUTE_COUNT', 'SPAN_ATTRIBUTE_PER_EVENT_COUNT'),
-      attributePerLinkCountLimit: count('LINK_ATTRIBUTE_COUNT', 'SPAN_ATTRIBUTE_PER_LINK_COUNT'),
+      attributeCountLimit: readCount('SPAN_ATTRIBUTE_COUNT'),
+      attributeValueLengthLimit: readLength('SPAN_ATTRIBUTE_VALUE_LENGTH'),
+      eventCountLimit: readFirst(0, 'SPAN_EVENT_COUNT') ?? DEFAULT_COUNT_LIMIT,
+      linkCountLimit: readFirst(0, 'SPAN_LINK_COUNT') ?? DEFAULT_COUNT_LIMIT,
+      attributePerEventCountLimit: readCount('EVENT_ATTRIBUTE_COUNT', 'SPAN_ATTRIBUTE_PER_EVENT_COUNT'),
+      attributePerLinkCountLimit: readCount('LINK_ATTRIBUTE_COUNT', 'SPAN_ATTRIBUTE_PER_LINK_COUNT'),
     },
     logRecordLimits: {
-      attributeCountLimit: count('LOGRECORD_ATTRIBUTE_COUNT'),
-      attributeValueLengthLimit: length('LOGRECORD_ATTRIBUTE_VALUE_LENGTH'),
+      attributeCountLimit: readCount('LOGRECORD_ATTRIBUTE_COUNT'),
+      attributeValueLengthLimit: readLength('LOGRECORD_ATTRIBUTE_VALUE_LENGTH'),
     },
   };
 }
 
-/** A processor's timeout is the exporter's too, if it is set and the shorter. */
-export const within = (destination: Destination, timeoutMs: number | undefined): Destination => ({
+/**
+ * Lowers a destination's timeout to that of its processor or metric reader. 0 and `undefined` mean no limit.
+ */
+export const limitTimeout = (destination: Destination, timeoutMs: number | undefined): Destination => ({
   ...destination,
   timeoutMs: Math.min(destination.timeoutMs, timeoutMs || Infinity),
 });
 
-function readQueued(
+/**
+ * Reads the settings of an OTLP exporter, and those of its batch processor from the variables `<prefix>_*`.
+ */
+function readBatchedExporter(
   signal: 'traces' | 'logs',
   prefix: string,
   variables: Variables,
 ): { destination: Destination; limits: QueueLimits } {
-  const usual = DEFAULT_QUEUE[signal];
+  const defaults = DEFAULT_QUEUE[signal];
   return {
-    destination: within(
+    destination: limitTimeout(
       destinationFromVariables(signal, variables),
       variables.timeout(`${prefix}_EXPORT_TIMEOUT`),
     ),
     limits: {
-      maxQueueSize: variables.count(`${prefix}_MAX_QUEUE_SIZE`, 1) ?? usual.maxQueueSize,
-      maxBatchSize: variables.count(`${prefix}_MAX_EXPORT_BATCH_SIZE`, 1) ?? usual.maxBatchSize,
-      delayMs: variables.duration(`${prefix}_SCHEDULE_DELAY`) ?? usual.delayMs,
+      maxQueueSize: variables.count(`${prefix}_MAX_QUEUE_SIZE`, 1) ?? defaults.maxQueueSize,
+      maxBatchSize: variables.count(`${prefix}_MAX_EXPORT_BATCH_SIZE`, 1) ?? defaults.maxBatchSize,
+      delayMs: variables.duration(`${prefix}_SCHEDULE_DELAY`) ?? defaults.delayMs,
     },
   };
 }
 
 function readMetrics(variables: Variables): { destination: Destination; preferences: MetricPreferences } {
   const prefix = 'OTEL_EXPORTER_OTLP_METRICS';
-  const kinds = ['explicit_bucket_histogram', 'base2_exponential_bucket_histogram'];
+  const exponential = 'base2_exponential_bucket_histogram';
+  const aggregations = ['explicit_bucket_histogram', exponential];
   return {
-    destination: within(
+    destination: limitTimeout(
       destinationFromVariables('metrics', variables),
       variables.timeout('OTEL_METRIC_EXPORT_TIMEOUT'),
     ),
@@ -137,7 +155,8 @@ function readMetrics(variables: Variables): { destination: Destination; preferen
       temporality:
         variables.choice(`${prefix}_TEMPORALITY_PREFERENCE`, ['cumulative', 'delta', 'lowmemory']) ??
         'cumulative',
-      isExponential: variables.choice(`${prefix}_DEFAULT_HISTOGRAM_AGGREGATION`, kinds) === kinds[1],
+      isExponential:
+        variables.choice(`${prefix}_DEFAULT_HISTOGRAM_AGGREGATION`, aggregations) === exponential,
     },
   };
 }

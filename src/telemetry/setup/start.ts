@@ -20,17 +20,27 @@ import { exportMetricsNow } from '../sdk/metrics/export-now.js';
 import { PolicySampler } from '../spans/sampling.js';
 import { TailSamplingProcessor } from '../spans/tail-sampling.js';
 import { withValidThreshold } from '../spans/threshold.js';
+import type { AgentComponents } from './agent-components.js';
+import { withAgentLogger } from './diag-logger.js';
 import { isSdkDisabled, usesConfigFile } from './environment.js';
 import type * as FromFile from './from-file.js';
 import { startFromVariables } from './from-variables.js';
-import { withOurLogger } from './log.js';
-import type { Parts } from './parts.js';
 import { hasEarlierSdk, registeredProviders, registerOwnSdk } from './registry.js';
 
+/**
+ * SIGTERM and SIGINT are caught after this long even without a span, since by then there are metrics to
+ * deliver.
+ */
+const CATCH_SIGNALS_AFTER_MS = 1000;
+
 let hasOwnSdk = false;
+/** Set if the agent's sampler is in use. `named` is the value of OTEL_TRACES_SAMPLER. */
 let ownSampler: { readonly named: string | undefined } | undefined;
 
-/** What keeps a setting from having any effect, if anything does. */
+/**
+ * Returns the reason why a `sampling`, `traces` or `errors` setting has no effect, or `undefined` if it
+ * applies.
+ */
 export function whyIgnored(setting: keyof TraceSettings): string | undefined {
   if (setting === 'errorMessages') return undefined;
   if (!hasOwnSdk) return 'the app has started an SDK of its own';
@@ -42,8 +52,11 @@ export function whyIgnored(setting: keyof TraceSettings): string | undefined {
 }
 
 /**
- * Starts the SDK, unless the app already has one. Returns whether there is one for probes to use. An
- * `observer` sees every span, whatever the sampling.
+ * Starts the OpenTelemetry SDK, unless the app has already started one, and arranges for it to be flushed at
+ * exit.
+ *
+ * @param observer A span processor that must see every span. Passing one makes the agent sample every trace.
+ * @returns Whether there is an SDK for the probes to use.
  */
 export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   if (hasEarlierSdk()) {
@@ -53,10 +66,13 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   }
 
   const trees: SpanProcessor[] = [];
-  const createTree = () =>
-    trees[trees.push(new (require('#dist/tree') as typeof Tree).TreeProcessor()) - 1] as SpanProcessor;
+  function createTree(): SpanProcessor {
+    const tree = new (require('#dist/tree') as typeof Tree).TreeProcessor();
+    trees.push(tree);
+    return tree;
+  }
   const tailSampling = new TailSamplingProcessor();
-  const parts: Parts = {
+  const components: AgentComponents = {
     app,
     tailSampling,
     observer,
@@ -64,7 +80,8 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     createSampler(named) {
       ownSampler = { named: named?.name };
       if (observer) return withValidThreshold(new AlwaysOnSampler(), 'ignores');
-      // The SDK only passes the sampler on to our tracer, which knows this class.
+      // `PolicySampler` lacks the `Sampler` interface. That is safe, as the SDK only passes it on to the
+      // agent's tracer.
       return new PolicySampler(named) as unknown as Sampler;
     },
   };
@@ -73,18 +90,21 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     ? (require('#dist/from-file') as typeof FromFile).startFromFile
     : startFromVariables;
   exportWorkerSupervisor.captureEnvironment();
-  registerOwnSdk(() => withOurLogger(() => start(parts)));
-  // The SDK has said why, unless it was asked not to start.
+  registerOwnSdk(() => withAgentLogger(() => start(components)));
+  // If the SDK has failed to start, it has logged the reason itself.
   if (!registry().context || isSdkDisabled()) return false;
 
   hasOwnSdk = true;
   const { metrics, logs } = registeredProviders();
   if (logs) guardLoggers(logs);
 
-  /** Hands over all that has been gathered, before it returns: no promise settles during `process.exit()`. */
+  /**
+   * Sends all pending telemetry to the export worker. It is synchronous, as no promise settles during
+   * `process.exit()`.
+   */
   function drain(): void {
     try {
-      for (const each of [...trees, observer]) void each?.forceFlush();
+      for (const processor of [...trees, observer]) void processor?.forceFlush();
       for (const queue of queues) queue.reportOverflow();
       for (const queue of queues) queue.sendAll();
       if (metrics) exportMetricsNow(metrics);
@@ -92,25 +112,26 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
       warn(`the last telemetry could not be gathered: ${describeError(error)}`);
     }
   }
-  const drainForGood = () => {
+  const drainAtExit = () => {
     endOperationsAtExit();
     tailSampling.keepUnfinished();
     drain();
   };
   const flush = () => {
     withFinalFlush(() => {
-      drainForGood();
+      drainAtExit();
       deliverBeforeExit();
     });
     flushStderr();
   };
   flushAtExit(flush);
-  // A signal that is listened for has to wait for the event loop, so a script stuck in a loop would no longer
-  // die of it. Hence not before there is something to lose: a span, a worker, or a second of metrics.
-  const arm = flushOnSignals(flush);
-  tailSampling.onFirstSpan = arm;
-  setTimeout(arm, 1000).unref();
-  shareExportWorker(drainForGood, arm);
+  // A caught signal is handled on the event loop, so it can no longer kill a script that is stuck in a loop.
+  // Signals are therefore caught only once there is telemetry to lose: a span, a worker thread, or a second
+  // of metrics.
+  const startCatchingSignals = flushOnSignals(flush);
+  tailSampling.onFirstSpan = startCatchingSignals;
+  setTimeout(startCatchingSignals, CATCH_SIGNALS_AFTER_MS).unref();
+  shareExportWorker(drainAtExit, startCatchingSignals);
   installFlusher(drain);
   return true;
 }

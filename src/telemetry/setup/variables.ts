@@ -1,94 +1,108 @@
-// Readers of the standard variables. As the specification asks, a value that makes no sense gets a warning, and counts
-// as unset. A warning never repeats a value that may be a secret.
+// Parses and validates the standard OTEL_* environment variables. As the specification requires, an invalid
+// value causes a warning and is treated as unset. A warning never quotes a value that may be a secret.
 import { warn } from '../../base/diag.js';
 import { unknownName } from '../../config/nearest.js';
 import { LONGEST_TIMER_MS } from '../delivery/protocol.js';
 import { listSetting, setting } from './environment.js';
 
+/** Each method reads the variable `name`. All but `pairs` return `undefined` if it is unset or invalid. */
 export class Variables {
+  /** Receives the message about each invalid value. */
   readonly report: (message: string) => void;
 
   constructor(report: (message: string) => void = warn) {
     this.report = report;
   }
 
-  /** In any letter case. */
+  /** Reads one of `values`, ignoring case. */
   choice<Value extends string>(name: string, values: readonly Value[]): Value | undefined {
-    const given = setting(name)?.toLowerCase();
-    if (given === undefined || values.includes(given as Value)) return given as Value | undefined;
-    this.report(`unknown ${name} value "${given}" is ignored; it takes ${values.join(', ')}`);
+    const value = setting(name)?.toLowerCase();
+    if (value === undefined || values.includes(value as Value)) return value as Value | undefined;
+    this.report(`unknown ${name} value "${value}" is ignored; it takes ${values.join(', ')}`);
     return undefined;
   }
 
-  /** `none` stands for an empty list. Without any known name, the variable counts as unset. */
+  /**
+   * Reads a comma-separated list of `values`, where `none` means an empty list. Unknown items are reported as
+   * an unknown `noun`, and skipped. If no item is known, the variable counts as unset.
+   */
   choices<Value extends string>(name: string, noun: string, values: readonly Value[]): Value[] | undefined {
-    const given = [...new Set(listSetting(name))];
-    if (given.includes('none')) return [];
-    const known = given.filter((each): each is Value => {
-      if (values.includes(each as Value)) return true;
-      this.report(`${name}: ${unknownName(noun, each, [...values, 'none'])}`);
-      return false;
-    });
+    const items = new Set(listSetting(name));
+    if (items.has('none')) return [];
+    const known: Value[] = [];
+    for (const item of items) {
+      if (values.includes(item as Value)) known.push(item as Value);
+      else this.report(`${name}: ${unknownName(noun, item, [...values, 'none'])}`);
+    }
     return known.length > 0 ? known : undefined;
   }
 
   isTrue(name: string): boolean | undefined {
-    const given = this.choice(name, ['true', 'false']);
-    return given === undefined ? undefined : given === 'true';
+    const value = this.choice(name, ['true', 'false']);
+    return value === undefined ? undefined : value === 'true';
   }
 
-  count(name: string, least = 0): number | undefined {
-    return this.#number(
+  count(name: string, minimum = 0): number | undefined {
+    return this.#readNumber(
       name,
-      `a whole number from ${least} on`,
-      (value) => Number.isInteger(value) && value >= least,
+      `a whole number from ${minimum} on`,
+      (value) => Number.isInteger(value) && value >= minimum,
     );
   }
 
   ratio(name: string): number | undefined {
-    return this.#number(name, 'a number from 0 to 1', (value) => value >= 0 && value <= 1);
+    return this.#readNumber(name, 'a number from 0 to 1', (value) => value >= 0 && value <= 1);
   }
 
-  duration(name: string, least = 0): number | undefined {
-    const ms = this.#number(name, `milliseconds, from ${least} on`, (value) => value >= least);
+  /** Reads milliseconds, capped at the longest delay that Node's timers accept. */
+  duration(name: string, minimum = 0): number | undefined {
+    const ms = this.#readNumber(name, `milliseconds, from ${minimum} on`, (value) => value >= minimum);
     return ms === undefined ? undefined : Math.min(ms, LONGEST_TIMER_MS);
   }
 
-  /** 0 stands for no limit. */
+  /** Like `duration`, but 0 means no limit. */
   timeout(name: string): number | undefined {
     const ms = this.duration(name);
     return ms === 0 ? LONGEST_TIMER_MS : ms;
   }
 
-  /** `key=value,…` with percent-encoding. Each faulty entry is given to `onMistake`, by its place and the cause. */
+  /**
+   * Reads a percent-encoded list of the form `key=value,key=value`. An invalid entry is skipped, and
+   * `onInvalid` gets its position and its problem. `validate` can reject further entries by returning a
+   * problem.
+   */
   pairs(
     name: string,
-    onMistake: (mistake: string) => void,
-    judge?: (key: string, value: string) => string | undefined,
+    onInvalid: (message: string) => void,
+    validate?: (key: string, value: string) => string | undefined,
   ): [string, string][] {
     const entries = (setting(name) ?? '').split(',').filter((entry) => entry.trim() !== '');
-    return entries.flatMap((entry, index): [string, string][] => {
-      const pair = readPair(entry);
-      const mistake = typeof pair === 'string' ? pair : judge?.(...pair);
-      if (mistake) onMistake(`entry ${index + 1} ${mistake}`);
-      return mistake ? [] : [pair as [string, string]];
-    });
+    const pairs: [string, string][] = [];
+    for (const [index, entry] of entries.entries()) {
+      const parsed = parsePair(entry);
+      const problem = typeof parsed === 'string' ? parsed : validate?.(...parsed);
+      if (problem) onInvalid(`entry ${index + 1} ${problem}`);
+      else pairs.push(parsed as [string, string]);
+    }
+    return pairs;
   }
 
-  #number(name: string, wanted: string, isValid: (value: number) => boolean): number | undefined {
-    const given = setting(name);
-    if (given === undefined) return undefined;
-    if (isValid(Number(given))) return Number(given);
-    this.report(`${name} is ignored, as "${given}" is not ${wanted}`);
+  #readNumber(name: string, expected: string, isValid: (value: number) => boolean): number | undefined {
+    const text = setting(name);
+    if (text === undefined) return undefined;
+    if (isValid(Number(text))) return Number(text);
+    this.report(`${name} is ignored, as "${text}" is not ${expected}`);
     return undefined;
   }
 }
 
-function readPair(entry: string): [string, string] | string {
-  const at = entry.indexOf('=');
-  if (at === -1 || entry.slice(0, at).trim() === '') return 'is not written as name=value';
+/** Returns the decoded key and value of `key=value`, or a description of the problem. */
+function parsePair(entry: string): [string, string] | string {
+  const separator = entry.indexOf('=');
+  const key = entry.slice(0, separator).trim();
+  if (separator === -1 || key === '') return 'is not written as name=value';
   try {
-    return [decodeURIComponent(entry.slice(0, at).trim()), decodeURIComponent(entry.slice(at + 1).trim())];
+    return [decodeURIComponent(key), decodeURIComponent(entry.slice(separator + 1).trim())];
   } catch {
     return 'has a % that starts no valid escape; write the sign itself as %25';
   }

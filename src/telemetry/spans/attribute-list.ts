@@ -1,5 +1,5 @@
-// A span's attributes are usually a dozen short primitives, which are written once and then encoded. Adding them to an
-// object by computed keys is slow, so they are kept in a flat list until an object is needed.
+// A span's attributes are usually a dozen short primitives, which are set once and then encoded. Adding them
+// to an object by computed keys is slow in V8, so they are kept in a flat array until an object is needed.
 import type { Attributes } from '@opentelemetry/api';
 import { AddAttributeDecision } from '@opentelemetry/core';
 import { type Primitive, setOwn } from '../otlp/any-value.js';
@@ -10,12 +10,14 @@ export interface AttributeLimits {
   readonly attributeValueLengthLimit: number;
 }
 
-/** A key is found by a linear search, so a list with more attributes than this becomes an object. */
-const MAX_LISTED = 32;
+/** Keys are found by linear search, so a span with more attributes than this switches to an object. */
+const MAX_ARRAY_ATTRIBUTES = 32;
 
-/** The attributes of one span, within its limits. */
+/** Stores the attributes of one span, and applies the span's count and length limits. */
 export class AttributeList {
-  /** Keys and values in turn. Undefined once the attributes are held as an object. */
+  /**
+   * The attributes as `[key, value, key, value, ...]`. Undefined once they are stored in an object instead.
+   */
   entries: Primitive[] | undefined = [];
   droppedCount = 0;
   private object: Attributes | undefined;
@@ -27,13 +29,13 @@ export class AttributeList {
     this.limits = limits;
   }
 
-  /** Returns whether the attribute was dropped because the limit on their number was reached. */
+  /** Sets an attribute. Returns true if it was dropped because the count limit has been reached. */
   set(key: string, value: unknown): boolean {
     if (value === undefined) return false;
     const { entries } = this;
     const index = entries ? entries.length : 0;
-    if (entries && this.canList(key, value, index)) {
-      const position = positionOf(key, entries, index);
+    if (entries && this.fitsInArray(key, value, index)) {
+      const position = indexOfKey(key, entries, index);
       if (position === index) entries.push(key, value);
       else entries[position + 1] = value;
       return false;
@@ -42,46 +44,51 @@ export class AttributeList {
   }
 
   /**
-   * Adds the attributes whose keys are new, if all of them are primitives within the limits. Otherwise it returns false
-   * part of the way through, and the caller must use `replace`.
+   * Adds the attributes whose keys are not set yet. Returns false at the first one that cannot go into the
+   * flat array. The list is then incomplete, and the caller must use `replace`.
    */
   tryAddAll(attributes: Attributes | undefined): boolean {
     const { entries } = this;
     if (!entries) return false;
-    const earlier = entries.length;
+    const initialLength = entries.length;
     for (const key in attributes) {
-      // biome-ignore lint/suspicious/noPrototypeBuiltins: in a `for in`, V8 makes this form free and not the other
+      // biome-ignore lint/suspicious/noPrototypeBuiltins: in `for in`, V8 optimises this call away, but not `Object.hasOwn`
       if (!Object.prototype.hasOwnProperty.call(attributes, key)) continue;
       const value = attributes[key];
-      if (value === undefined || positionOf(key, entries, earlier) < earlier) continue;
-      if (!this.canList(key, value, entries.length)) return false;
+      if (value === undefined || indexOfKey(key, entries, initialLength) < initialLength) continue;
+      if (!this.fitsInArray(key, value, entries.length)) return false;
       entries.push(key, value);
     }
     return true;
   }
 
-  /** Takes an object that is already within the limits in place of all attributes so far. */
+  /** Replaces all attributes with `attributes`, which is neither copied nor checked against the limits. */
   replace(attributes: Attributes): void {
     this.entries = undefined;
     this.object = attributes;
     this.count = Object.keys(attributes).length;
   }
 
-  /** The same object each time. What the caller changes in it is exported, as with a span of the SDK. */
+  /**
+   * Returns the attributes as an object, the same one each time. Changes to it are exported, as with the
+   * SDK's spans.
+   */
   toObject(): Attributes {
     if (this.entries) {
       const attributes: Attributes = {};
-      for (let index = 0; index < this.entries.length; index += 2)
+      for (let index = 0; index < this.entries.length; index += 2) {
         setOwn(attributes, this.entries[index] as string, this.entries[index + 1]);
+      }
       this.replace(attributes);
     }
     return this.object as Attributes;
   }
 
-  private canList(key: unknown, value: unknown, length: number): value is Primitive {
+  /** Whether the attribute can be added unchanged to a flat array that has `length` entries. */
+  private fitsInArray(key: unknown, value: unknown, length: number): value is Primitive {
     const { attributeCountLimit, attributeValueLengthLimit } = this.limits;
     if (typeof key !== 'string' || key === '') return false;
-    if (length >= 2 * MAX_LISTED || length >= 2 * attributeCountLimit) return false;
+    if (length >= 2 * MAX_ARRAY_ATTRIBUTES || length >= 2 * attributeCountLimit) return false;
     if (typeof value === 'string') return value.length <= attributeValueLengthLimit;
     return typeof value === 'number' || typeof value === 'boolean';
   }
@@ -97,8 +104,8 @@ export class AttributeList {
   }
 }
 
-/** The index of `key` among the first `end` entries, or else `end`. */
-function positionOf(key: string, entries: readonly Primitive[], end: number): number {
+/** Returns the index of `key` among the first `end` entries, or `end` if it is not there. */
+function indexOfKey(key: string, entries: readonly Primitive[], end: number): number {
   let index = 0;
   while (index < end && entries[index] !== key) index += 2;
   return index;

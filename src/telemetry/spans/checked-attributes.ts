@@ -1,17 +1,20 @@
-// The attribute functions of `@opentelemetry/core` throw if a getter throws or a value is deeply nested, and the error
-// would reach the app. They also walk a value of any size. These wrappers pass them a plain copy of bounded size.
+// Safe versions of the attribute functions of `@opentelemetry/core`. The originals throw into the app if a
+// getter throws or a value is deeply nested, and they traverse a value of any size. These wrappers pass them
+// a plain copy of bounded size.
 import * as core from '@opentelemetry/core';
 import { isPrimitive, toAttributes, toAttributeValue } from '../otlp/any-value.js';
 import { toText } from '../otlp/fields.js';
 
 export const maybeAddAttribute: typeof core.maybeAddAttribute = (options) => {
-  if (typeof options.key === 'string' && (options.value === undefined || isPrimitive(options.value)))
+  if (typeof options.key === 'string' && (options.value === undefined || isPrimitive(options.value))) {
     return core.maybeAddAttribute(options);
+  }
   const key = toText(options.key);
   // Once the count limit is reached, the SDK counts any new key as dropped, even if its value is invalid.
   const isFull = options.currentAttributesCount >= options.limits.attributeCountLimit;
-  if (isFull && key && options.value !== undefined && !Object.hasOwn(options.attributes, key))
+  if (isFull && key && options.value !== undefined && !Object.hasOwn(options.attributes, key)) {
     return core.AddAttributeDecision.DROP_LIMIT_REACHED;
+  }
   return core.maybeAddAttribute({ ...options, key, value: toAttributeValue(key, options.value) });
 };
 
@@ -21,10 +24,8 @@ function withSafeCopy(clean: typeof core.cleanAttributes): typeof core.cleanAttr
 
 function cleanCopy(clean: typeof core.cleanAttributes, ...[attributes, limits]: Parameters<typeof clean>) {
   let dropped = 0;
-  const result = clean(
-    toAttributes(attributes, () => dropped++),
-    limits,
-  );
+  const copy = toAttributes(attributes, () => dropped++);
+  const result = clean(copy, limits);
   result.droppedAttributesCount = (result.droppedAttributesCount ?? 0) + dropped;
   return result;
 }

@@ -1,14 +1,18 @@
-// The time of a span is the monotonic clock plus an offset that its whole local trace shares, so that children lie inside
-// their parents and in their true order. The offset follows the system's clock, but only from one trace to the next.
+// A span's timestamps are `performance.now()` plus an offset that all spans of a trace in this thread share.
+// Children therefore lie within their parents, and in their true order, even if the system clock is adjusted.
+// When the system clock moves, a new offset is computed, but only traces that start afterwards use it.
 import type { HrTime } from '@opentelemetry/api';
 import { isTimeInputHrTime, millisToHrTime } from '@opentelemetry/core';
 
-/** The system's clock tells whole milliseconds, and on some systems moves in larger steps. */
+/**
+ * How far the offset may disagree with `Date.now()` before it is computed again. `Date.now()` has a
+ * resolution of one millisecond at best, and advances in larger steps on Windows.
+ */
 const TOLERANCE_MS = process.platform === 'win32' ? 20 : 2;
 
-/** Converts the times of one local trace. */
+/** Converts monotonic times to timestamps, with one fixed offset. */
 export class Clock {
-  /** Milliseconds from the epoch to the zero of `performance.now()`. */
+  /** The time at which `performance.now()` was 0, in milliseconds since the epoch. */
   readonly offset: number;
 
   constructor(offset: number) {
@@ -16,12 +20,14 @@ export class Clock {
   }
 
   /**
-   * Converts a time that was given to the API. `now` is the present `performance.now()`. A number up to `now` is an
-   * earlier reading of that clock, and a value that is no time stands for the present.
+   * Converts a `TimeInput` from the API to a timestamp. `now` is the current `performance.now()`. A number up
+   * to `now` is treated as an earlier `performance.now()` reading. A missing or invalid input means the
+   * current time.
    */
-  toHrTime(given: unknown, now: number): HrTime {
-    if (typeof given === 'number' && given <= now) return this.fromReading(given);
-    return (given == null ? undefined : absoluteTime(given)) ?? this.fromReading(now);
+  toHrTime(input: unknown, now: number): HrTime {
+    if (typeof input === 'number' && input <= now) return this.fromReading(input);
+    if (input == null) return this.fromReading(now);
+    return toAbsoluteTime(input) ?? this.fromReading(now);
   }
 
   private fromReading(reading: number): HrTime {
@@ -31,24 +37,30 @@ export class Clock {
   }
 }
 
-function absoluteTime(given: unknown): HrTime | undefined {
-  if (typeof given === 'number') return millisToHrTime(given);
-  if (given instanceof Date) return millisToHrTime(given.getTime());
-  return isTimeInputHrTime(given) ? given : undefined;
+function toAbsoluteTime(input: unknown): HrTime | undefined {
+  if (typeof input === 'number') return millisToHrTime(input);
+  if (input instanceof Date) return millisToHrTime(input.getTime());
+  return isTimeInputHrTime(input) ? input : undefined;
 }
 
-let latest = new Clock(performance.timeOrigin);
+let latestClock = new Clock(performance.timeOrigin);
 
-/** The clock for a span that has no parent in this thread. `now` is the present `performance.now()`. */
+/**
+ * Returns the clock for a span that has no parent in this thread. `now` is the current `performance.now()`.
+ */
 export function currentClock(now: number): Clock {
-  if (Math.abs(now + latest.offset - Date.now()) > TOLERANCE_MS) synchronize();
-  return latest;
+  if (Math.abs(now + latestClock.offset - Date.now()) > TOLERANCE_MS) synchronize();
+  return latestClock;
 }
 
-/** The thread may be held up between two readings, so the system's clock is read before and after the monotonic one. */
+/**
+ * Computes a new offset if the system clock has moved. The thread may be paused between reading the two
+ * clocks, so `Date.now()` is read twice, and the result is used only if the two readings agree.
+ */
 function synchronize(): void {
   const wallTime = Date.now();
   const now = performance.now();
-  const hasMoved = Math.abs(now + latest.offset - wallTime) > TOLERANCE_MS;
-  if (hasMoved && Date.now() - wallTime <= 1) latest = new Clock(wallTime + 0.5 - now);
+  const hasMoved = Math.abs(now + latestClock.offset - wallTime) > TOLERANCE_MS;
+  // `Date.now()` rounds down, so the true time is on average half a millisecond later.
+  if (hasMoved && Date.now() - wallTime <= 1) latestClock = new Clock(wallTime + 0.5 - now);
 }

@@ -1,4 +1,5 @@
-// The `composite/development` sampler of OTEL_CONFIG_FILE, from the official parts. Loaded only when the file names it.
+// Builds the `composite/development` sampler of OTEL_CONFIG_FILE from `@opentelemetry/sampler-composite`.
+// This module is loaded only if the file uses that sampler or `probability/development`.
 import { type Attributes, type Context, isSpanContextValid, SpanKind, trace } from '@opentelemetry/api';
 import {
   type ComposableSampler,
@@ -13,6 +14,7 @@ import type { Sampler } from '@opentelemetry/sdk-trace';
 import { toText } from '../otlp/fields.js';
 import { withValidThreshold } from './threshold.js';
 
+/** A composable sampler as the configuration file describes it. Its only key is the sampler's name. */
 interface Model {
   readonly parent_threshold?: { readonly root: Model };
   readonly probability?: { readonly ratio?: number | null } | null;
@@ -31,30 +33,35 @@ interface Rule {
   readonly sampler: Model;
 }
 
-export const compositeSampler = (model: unknown): Sampler =>
-  withValidThreshold(createCompositeSampler(composable(model as Model)), 'writes');
+export const createSamplerFromModel = (model: unknown): Sampler =>
+  withValidThreshold(createCompositeSampler(createComposable(model as Model)), 'writes');
 
-function composable(model: Model): ComposableSampler {
+function createComposable(model: Model): ComposableSampler {
   const [name] = Object.keys(model);
   if (name === 'always_on') return createComposableAlwaysOnSampler();
   if (name === 'always_off') return createComposableAlwaysOffSampler();
   if (name === 'probability') return createComposableProbabilitySampler(model.probability?.ratio ?? 1);
-  if (model.parent_threshold)
-    return createComposableParentThresholdSampler(composable(model.parent_threshold.root));
+  if (model.parent_threshold) {
+    return createComposableParentThresholdSampler(createComposable(model.parent_threshold.root));
+  }
   if (name !== 'rule_based') throw new Error(`unknown composable sampler in configuration: "${name}"`);
   const rules = model.rule_based?.rules ?? [];
-  return createComposableRuleBasedSampler(rules.map((rule) => [predicateOf(rule), composable(rule.sampler)]));
+  return createComposableRuleBasedSampler(
+    rules.map((rule) => [createPredicate(rule), createComposable(rule.sampler)]),
+  );
 }
 
-function predicateOf({
+/** Returns a function that tests whether a span meets all conditions of a rule. */
+function createPredicate({
   attribute_values: exact,
   attribute_patterns: patterns,
   span_kinds: kinds,
   parent,
 }: Rule) {
   const { included = ['*'], excluded = [] } = patterns ?? {};
-  const isWanted = (text: string) =>
-    included.some((each) => fits(each, text)) && !excluded.some((each) => fits(each, text));
+  const matchesPatterns = (text: string) =>
+    included.some((pattern) => matchesWildcards(pattern, text)) &&
+    !excluded.some((pattern) => matchesWildcards(pattern, text));
   return (
     context: Context,
     _traceId: string,
@@ -62,30 +69,49 @@ function predicateOf({
     kind: SpanKind,
     attributes: Attributes,
   ): boolean => {
-    const textsOf = (key: string) => [attributes[key] ?? []].flat().map(toText);
+    const getValues = (key: string) => [attributes[key] ?? []].flat().map(toText);
     return (
       (!kinds || kinds.some((name) => SpanKind[name.toUpperCase() as keyof typeof SpanKind] === kind)) &&
-      (!parent || parent.includes(parentIn(context))) &&
-      (!exact || textsOf(exact.key).some((text) => exact.values.includes(text))) &&
-      (!patterns || textsOf(patterns.key).some(isWanted))
+      (!parent || parent.includes(getParentKind(context))) &&
+      (!exact || getValues(exact.key).some((text) => exact.values.includes(text))) &&
+      (!patterns || getValues(patterns.key).some(matchesPatterns))
     );
   };
 }
 
-function parentIn(context: Context): string {
+function getParentKind(context: Context): string {
   const parent = trace.getSpanContext(context);
   if (!parent || !isSpanContextValid(parent)) return 'none';
   return parent.isRemote ? 'remote' : 'local';
 }
 
-/** `*` is any text and `?` any character. The text may be a caller's, so it goes back only to the last `*`. */
-function fits(pattern: string, text: string): boolean {
-  let [at, star, resumeAt] = [0, -1, 0];
-  for (let index = 0; index < text.length; ) {
-    if (pattern[at] === '*') [star, resumeAt] = [at++, index];
-    else if (pattern[at] === '?' || pattern[at] === text[index]) [at, index] = [at + 1, index + 1];
-    else if (star === -1) return false;
-    else [at, index] = [star + 1, ++resumeAt];
+/**
+ * Matches a pattern in which `*` is any text and `?` any one character. The text may come from an untrusted
+ * request, so this avoids a regular expression, and backtracks only to the most recent `*`.
+ */
+function matchesWildcards(pattern: string, text: string): boolean {
+  let patternIndex = 0;
+  let textIndex = 0;
+  let lastStarIndex = -1;
+  /** The end of the text that the most recent `*` has matched so far. */
+  let starMatchEnd = 0;
+  while (textIndex < text.length) {
+    const expected = pattern[patternIndex];
+    if (expected === '*') {
+      lastStarIndex = patternIndex;
+      starMatchEnd = textIndex;
+      patternIndex++;
+    } else if (expected === '?' || expected === text[textIndex]) {
+      patternIndex++;
+      textIndex++;
+    } else if (lastStarIndex === -1) {
+      return false;
+    } else {
+      starMatchEnd++;
+      textIndex = starMatchEnd;
+      patternIndex = lastStarIndex + 1;
+    }
   }
-  return /^\**$/.test(pattern.slice(at));
+  // Only stars can match the empty remainder of the text.
+  return /^\**$/.test(pattern.slice(patternIndex));
 }

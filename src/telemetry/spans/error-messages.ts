@@ -1,18 +1,22 @@
-// Spans and log records call these functions, so that redaction and `errors.messages` also hold for what the app records,
-// and for a library that makes its own spans. The build adds the calls to the SDK's log records.
+// Redacts errors as they are recorded on a span or log record, so that redaction and the `errors.messages`
+// setting also apply to errors that the app or a library records through the API. `span.ts` calls these
+// functions, and the build inserts calls into the SDK's log records (see `sdk/changes.json`).
 import type { Attributes, SpanStatus } from '@opentelemetry/api';
 import { exceptionAttributes, markRedacted, redactText } from '../../redaction/exceptions.js';
 import { redaction } from '../../redaction/state.js';
 
 export { redactExceptionAttributes } from '../../redaction/exceptions.js';
 
-/** The attributes for `span.recordException`, or `undefined` if the exception has no code, name or message. */
+/**
+ * The attributes for `span.recordException`, or `undefined` if the exception has no code, name or message.
+ */
 export function exceptionEventAttributes(exception: unknown): Attributes | undefined {
-  const given = readException(exception);
-  if (!given.type && !given.hasMessage) return undefined;
+  const original = readException(exception);
+  if (!original.type && !original.hasMessage) return undefined;
   const { code, name, message, stack } = redactedException(exception);
-  // The `name` of an object that is no error may be data.
-  const type = redaction.mode === 'none' && !code ? name : given.type;
+  // With `errors.messages: none`, use the redacted name. The `name` of an object that is not an Error may be
+  // user data.
+  const type = redaction.mode === 'none' && !code ? name : original.type;
   return markRedacted({
     'exception.type': type,
     'exception.message': message,
@@ -20,7 +24,7 @@ export function exceptionEventAttributes(exception: unknown): Attributes | undef
   });
 }
 
-/** The type is chosen as the SDK chooses it: the code, or else the name. */
+/** Reads an exception before redaction. As in the SDK, its type is its `code`, or else its `name`. */
 function readException(exception: unknown): { type: string | undefined; hasMessage: boolean } {
   if (typeof exception === 'string') return { type: undefined, hasMessage: exception !== '' };
   try {
@@ -31,7 +35,7 @@ function readException(exception: unknown): { type: string | undefined; hasMessa
   }
 }
 
-/** A copy of the `exception` of a log record, with the fields that the SDK reads. */
+/** Returns a redacted copy of an exception, with the fields that the SDK's log records read. */
 export function redactedException(
   exception: unknown,
 ): Record<'code' | 'name' | 'message' | 'stack', string | undefined> {
@@ -46,12 +50,13 @@ export function redactedException(
     const name = exception instanceof Error ? exception.name : type;
     return { code, name: name ?? (message === undefined ? 'Error' : undefined), message, stack };
   } catch {
-    // A getter of the error has thrown, which the app would not have noticed without an SDK.
+    // A getter of the error threw. Without an SDK it would never have been called, so the app must not see
+    // that.
     return { code: undefined, name: 'Error', message: undefined, stack: undefined };
   }
 }
 
-/** The status of a span that is ending, with its message redacted. */
+/** Returns a span status with its message redacted. */
 export function redactedStatus(status: SpanStatus): SpanStatus {
   if (!status.message) return status;
   const message = redactText(status.message);

@@ -1,7 +1,10 @@
 import type { Span, SpanContext } from '@opentelemetry/api';
 import type { SpanState } from './span-state.js';
 
-/** A span that was not sampled. Unlike the API's, it notes when it ends, so that late work can be detached from it. */
+/**
+ * A span that is not sampled. Unlike the API's class, it records when it ends, so that a child that starts
+ * much later can begin a new trace (see `traces.detach-after`).
+ */
 export class NonRecordingSpan implements Span {
   readonly state: SpanState;
 

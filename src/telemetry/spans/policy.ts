@@ -1,29 +1,36 @@
-// The sections `sampling` and `traces`, in the form that the tracer and its samplers use.
+// Holds the `sampling` and `traces` sections of the configuration, in the form that the tracer and its
+// samplers use.
 import { milliseconds } from '../../config/durations.js';
 import { type TraceSettings, traceSpecs } from '../../config/trace-settings.js';
 import { redaction } from '../../redaction/state.js';
-import { Budget } from './budget.js';
-import { type SpanTest, testOf } from './rule-match.js';
+import { RateLimiter } from './rate-limiter.js';
+import { compileRule, type SpanMatcher } from './rule-match.js';
 
 export interface Policy {
+  /** `sampling.ratio`, which applies if no rule matches. */
   readonly ratio: number;
-  readonly rules: readonly { readonly matches: SpanTest; readonly ratio: number }[];
-  readonly budget: Budget | undefined;
+  /** `sampling.rules`. The first rule that matches a span sets its ratio. */
+  readonly rules: readonly { readonly matches: SpanMatcher; readonly ratio: number }[];
+  /** Enforces `sampling.max-per-second`. Undefined if there is no limit. */
+  readonly rateLimiter: RateLimiter | undefined;
+  /** Whether `sampling.keep` is on, so that unsampled traces are buffered in case they fail or are slow. */
   readonly keepsAny: boolean;
   readonly keepsErrors: boolean;
-  readonly keepsOverMs: number;
+  /** An unsampled trace is kept if its local root span lasts longer than this. */
+  readonly keepSlowerThanMs: number;
   /** A span that starts this long after its parent has ended starts a new trace. */
   readonly detachAfterMs: number;
 }
 
-export let policy: Policy = policyOf({}, undefined);
+/** The policy in effect. `setTraceSettings` replaces it, at start-up and when the configuration changes. */
+export let policy: Policy = createPolicy({}, undefined);
 
 export function setTraceSettings(settings: TraceSettings): void {
-  policy = policyOf(settings, policy.budget);
+  policy = createPolicy(settings, policy.rateLimiter);
   redaction.mode = settings.errorMessages ?? traceSpecs.errorMessages.default;
 }
 
-function policyOf(settings: TraceSettings, running: Budget | undefined): Policy {
+function createPolicy(settings: TraceSettings, currentLimiter: RateLimiter | undefined): Policy {
   const {
     samplingRatio = 1,
     samplingRules = [],
@@ -32,15 +39,16 @@ function policyOf(settings: TraceSettings, running: Budget | undefined): Policy 
     keepSlowerThan,
     detachAfter = traceSpecs.detachAfter.default,
   } = settings;
-  // A change of something else must not refill it.
-  const budget = running?.perSecond === maxPerSecond ? running : new Budget(maxPerSecond);
+  // Reuse the limiter if its rate is unchanged, so that changing another setting does not refill its tokens.
+  const rateLimiter =
+    currentLimiter?.perSecond === maxPerSecond ? currentLimiter : new RateLimiter(maxPerSecond);
   return {
     ratio: samplingRatio,
-    rules: samplingRules.map((rule) => ({ matches: testOf(rule), ratio: rule.ratio })),
-    budget: maxPerSecond === Infinity ? undefined : budget,
+    rules: samplingRules.map((rule) => ({ matches: compileRule(rule), ratio: rule.ratio })),
+    rateLimiter: maxPerSecond === Infinity ? undefined : rateLimiter,
     keepsAny: keepErrors || keepSlowerThan !== undefined,
     keepsErrors: keepErrors,
-    keepsOverMs: keepSlowerThan === undefined ? Infinity : milliseconds(keepSlowerThan),
+    keepSlowerThanMs: keepSlowerThan === undefined ? Infinity : milliseconds(keepSlowerThan),
     detachAfterMs: milliseconds(detachAfter) || Infinity,
   };
 }

@@ -7,7 +7,9 @@ import { Queue, type QueueLimits } from '../delivery/queue.js';
 import { writeSpan } from '../otlp/spans.js';
 import type { RecordingSpan } from './span.js';
 
-/** Takes sampled spans to one OTLP endpoint. */
+/**
+ * Batches sampled spans and exports them to one OTLP endpoint. It replaces the SDK's `BatchSpanProcessor`.
+ */
 export class OtlpSpanProcessor implements SpanProcessor {
   readonly #queue: Queue<RecordingSpan>;
 
@@ -17,8 +19,9 @@ export class OtlpSpanProcessor implements SpanProcessor {
   }
 
   /**
-   * A caller waits for a server span, and its process is not about to exit. So for such a span the export worker starts
-   * only when the queue gets it, after the response.
+   * Starts the export worker early, in case the process exits soon. Server spans are the exception: starting
+   * a thread would delay the response, and a server is not about to exit. For them, the queue starts the
+   * export worker when the span ends.
    */
   onStart(span: RecordingSpan): void {
     if (span.kind !== SpanKind.SERVER) startExportWorkerEarly();
@@ -26,12 +29,14 @@ export class OtlpSpanProcessor implements SpanProcessor {
 
   onEnd(span: RecordingSpan): void {
     const { state } = span;
-    if (state.traceFlags & TraceFlags.SAMPLED && !this.#queue.add(span)) state.isExported = false;
+    if (!(state.traceFlags & TraceFlags.SAMPLED)) return;
+    const isQueued = this.#queue.add(span);
+    if (!isQueued) state.isExported = false;
   }
 
   async forceFlush(): Promise<void> {
-    if (!(await this.#queue.flush()))
-      throw new Error('spans could not be delivered, as Probewright has reported');
+    const isDelivered = await this.#queue.flush();
+    if (!isDelivered) throw new Error('spans could not be delivered, as Probewright has reported');
   }
 
   async shutdown(): Promise<void> {

@@ -4,36 +4,42 @@ import type { SamplingRule } from '../../config/sampling-rules.js';
 import { toText } from '../otlp/fields.js';
 import type { SamplingRequest } from './sampling-request.js';
 
-export type SpanTest = (span: SamplingRequest) => boolean;
+export type SpanMatcher = (span: SamplingRequest) => boolean;
 
-const textTest = (patterns: unknown) => matchesAny([patterns].flat().map(String));
+const createTextMatcher = (patterns: unknown) => matchesAny([patterns].flat().map(String));
 
-export function testOf({ kind, name, path, attributes }: SamplingRule): SpanTest {
-  const tests: SpanTest[] = [];
+/**
+ * Compiles an entry of `sampling.rules` into a function that tests whether a span meets all of its
+ * conditions.
+ */
+export function compileRule({ kind, name, path, attributes }: SamplingRule): SpanMatcher {
+  const tests: SpanMatcher[] = [];
   if (kind !== undefined) {
-    const wanted = SpanKind[kind.toUpperCase() as keyof typeof SpanKind];
-    tests.push((span) => span.kind === wanted);
+    const expectedKind = SpanKind[kind.toUpperCase() as keyof typeof SpanKind];
+    tests.push((span) => span.kind === expectedKind);
   }
   if (name !== undefined) {
-    const fits = textTest(name);
-    // A request's span is named for its route later on, so its path stands in for that.
-    tests.push(
-      (span) =>
-        fits(toText(span.name)) ||
-        (span.kind === SpanKind.SERVER && fits(`${toText(span.name)} ${toText(span.attribute('url.path'))}`)),
-    );
+    const matchesName = createTextMatcher(name);
+    tests.push((span) => {
+      if (matchesName(toText(span.name))) return true;
+      if (span.kind !== SpanKind.SERVER) return false;
+      // A server span starts with only the HTTP method as its name, and gets the route later. Use the path
+      // instead.
+      return matchesName(`${toText(span.name)} ${toText(span.attribute('url.path'))}`);
+    });
   }
-  if (path !== undefined)
-    tests.push((span) => span.kind !== SpanKind.CLIENT, attributeTest('url.path', path));
-  for (const [key, value] of Object.entries(attributes ?? {})) tests.push(attributeTest(key, value));
+  if (path !== undefined) {
+    tests.push((span) => span.kind !== SpanKind.CLIENT, createAttributeMatcher('url.path', path));
+  }
+  for (const [key, value] of Object.entries(attributes ?? {})) tests.push(createAttributeMatcher(key, value));
   return (span) => tests.every((test) => test(span));
 }
 
-function attributeTest(key: string, patterns: unknown): SpanTest {
-  const fits = textTest(patterns);
-  const holds = (value: unknown) => value != null && fits(toText(value));
+function createAttributeMatcher(key: string, patterns: unknown): SpanMatcher {
+  const matchesText = createTextMatcher(patterns);
+  const matchesValue = (value: unknown) => value != null && matchesText(toText(value));
   return (span) => {
     const value = span.attribute(key);
-    return Array.isArray(value) ? value.some(holds) : holds(value);
+    return Array.isArray(value) ? value.some(matchesValue) : matchesValue(value);
   };
 }

@@ -7,7 +7,10 @@ import type { SpanState } from './span-state.js';
 
 const NO_LIMITS: AttributeLimits = { attributeCountLimit: Infinity, attributeValueLengthLimit: Infinity };
 
-/** A span that is about to start. Its attributes are computed only if the sampler reads them or the span is recorded. */
+/**
+ * Describes a span that is about to start, for the sampling decision. A probe may supply the attributes as a
+ * function, which is called only if the sampler reads them or the span is recorded.
+ */
 export class SamplingRequest {
   readonly name: string;
   readonly kind: SpanKind;
@@ -37,44 +40,51 @@ export class SamplingRequest {
 
   /** The attributes that the span would start with, before the limits apply. */
   get attributes(): Attributes {
-    return this.#attributes ?? this.#clean(this.#ownAttributes());
+    return this.#attributes ?? this.#clean(this.#computeSpanAttributes());
   }
 
-  /** The value that a sampling rule sees for `key`. It includes request headers that the span does not capture. */
+  /**
+   * Returns an attribute for a sampling rule to match. Rules also see request headers that the span does not
+   * capture.
+   */
   attribute(key: string): unknown {
-    const hidden = this.#start.samplingAttribute?.(key);
-    return hidden ?? (Object.hasOwn(this.attributes, key) ? this.attributes[key] : undefined);
+    const samplingOnlyValue = this.#start.samplingAttribute?.(key);
+    return samplingOnlyValue ?? (Object.hasOwn(this.attributes, key) ? this.attributes[key] : undefined);
   }
 
-  /** Asks a sampler that has the SDK's interface. */
-  ask(sampler: Sampler): SamplingResult {
+  /** Calls a sampler through the SDK's `shouldSample` interface, which requires computing the attributes. */
+  callSampler(sampler: Sampler): SamplingResult {
     const { context, state, name, kind, attributes, links = [] } = this;
     return sampler.shouldSample(context, state.traceId, name, kind, attributes, links);
   }
 
-  /** The attributes for a span that is recorded. `added` are those that the sampler has returned. */
-  toAttributeList(limits: AttributeLimits, added: Attributes | undefined): AttributeList {
+  /** Builds the initial attributes of a recorded span. `samplerAttributes` come from the `SamplingResult`. */
+  toAttributeList(limits: AttributeLimits, samplerAttributes: Attributes | undefined): AttributeList {
     const list = new AttributeList(limits);
-    if (!this.#attributes && !added) {
-      const own = this.#ownAttributes();
-      if (tryAddAll(list, own, this.#start.metricAttributes)) return list;
-      this.#clean(own);
+    if (!this.#attributes && !samplerAttributes) {
+      const spanAttributes = this.#computeSpanAttributes();
+      if (tryAddAll(list, spanAttributes, this.#start.metricAttributes)) return list;
+      this.#clean(spanAttributes);
     }
-    const cleaned = cleanAttributes(Object.assign(this.attributes, added), limits);
+    const cleaned = cleanAttributes(Object.assign(this.attributes, samplerAttributes), limits);
     list.replace(cleaned.attributes ?? {});
     list.droppedCount = this.#invalidCount + (cleaned.droppedAttributesCount ?? 0);
     return list;
   }
 
-  #ownAttributes(): Attributes | undefined {
+  #computeSpanAttributes(): Attributes | undefined {
     const { attributes } = this.#start;
     return typeof attributes === 'function' ? attributes() : attributes;
   }
 
-  #clean(own: Attributes | undefined): Attributes {
+  /**
+   * Merges in the attributes that the span shares with its duration metric, validates all, and caches the
+   * result.
+   */
+  #clean(spanAttributes: Attributes | undefined): Attributes {
     const { metricAttributes } = this.#start;
     const cleaned = cleanAttributes(
-      metricAttributes ? mergeAttributes(own, metricAttributes) : own,
+      metricAttributes ? mergeAttributes(spanAttributes, metricAttributes) : spanAttributes,
       NO_LIMITS,
     );
     this.#attributes = cleaned.attributes ?? {};
@@ -83,14 +93,16 @@ export class SamplingRequest {
   }
 }
 
-/** A getter of the app's may throw. `cleanAttributes` then reports it. */
+/**
+ * The fast path. Also returns false if a getter of the app's throws, which `cleanAttributes` then reports.
+ */
 function tryAddAll(
   list: AttributeList,
-  own: Attributes | undefined,
-  ofMetric: Attributes | undefined,
+  spanAttributes: Attributes | undefined,
+  metricAttributes: Attributes | undefined,
 ): boolean {
   try {
-    return list.tryAddAll(own) && list.tryAddAll(ofMetric);
+    return list.tryAddAll(spanAttributes) && list.tryAddAll(metricAttributes);
   } catch {
     return false;
   }

@@ -10,11 +10,11 @@ import {
 import { policy } from './policy.js';
 import type { SamplingRequest } from './sampling-request.js';
 import type { SpanState } from './span-state.js';
-import { consistentState, reaches, thresholdOf, withoutThreshold } from './threshold.js';
+import { getConsistentTraceState, meetsThreshold, ratioToThreshold, withoutThreshold } from './threshold.js';
 import { StrictTraceState } from './tracestate.js';
 
 export interface PolicyResult extends SamplingResult {
-  /** The span is recorded only in case `sampling.keep` wants its trace. */
+  /** The span is not sampled, but is recorded and buffered in case `sampling.keep` retains its trace. */
   readonly isBuffered?: boolean;
 }
 
@@ -22,23 +22,28 @@ const SAMPLED: PolicyResult = { decision: SamplingDecision.RECORD_AND_SAMPLED };
 const NOT_SAMPLED: PolicyResult = { decision: SamplingDecision.NOT_RECORD };
 const BUFFERED: PolicyResult = { decision: SamplingDecision.RECORD, isBuffered: true };
 
-/** The value of OTEL_TRACES_SAMPLER, and its argument. */
+/** The values of OTEL_TRACES_SAMPLER and OTEL_TRACES_SAMPLER_ARG. */
 export interface NamedSampler {
   readonly name: string;
   readonly ratio: number | undefined;
 }
 
 /**
- * Samples by the current `policy`. A `named` sampler takes the place of its ratio and rules. The SDK's interface would
- * need each span's attributes and its trace id as text, so the tracer calls `sample`, which asks only for what it needs.
+ * The agent's sampler, which applies the `sampling` settings in `policy`. If OTEL_TRACES_SAMPLER is set, the
+ * SDK's sampler of that name replaces `sampling.ratio` and `sampling.rules`.
+ *
+ * This class does not implement the SDK's `shouldSample`, which would require every span's attributes and its
+ * trace id as a string. The tracer calls `sample` instead, and those values are computed only if they are
+ * needed.
  */
 export class PolicySampler {
-  readonly #standard: Sampler | undefined;
+  /** The sampler that OTEL_TRACES_SAMPLER names, if any. */
+  readonly #sdkSampler: Sampler | undefined;
   readonly #mayBuffer: boolean;
   readonly #followsParent: boolean;
 
   constructor(named?: NamedSampler) {
-    this.#standard = named && standardSampler(named);
+    this.#sdkSampler = named && createSdkSampler(named);
     this.#mayBuffer = named?.name !== 'always_off';
     this.#followsParent = !named || named.name.startsWith('parentbased_');
   }
@@ -52,65 +57,76 @@ export class PolicySampler {
     const result = this.#sampleLocalRoot(request);
     if (!parent?.traceState) return result;
     const traceState = this.#followsParent
-      ? consistentState(parent.spanContext())
+      ? getConsistentTraceState(parent.spanContext())
       : withoutThreshold(parent.traceState);
     return traceState === parent.traceState ? result : { ...result, traceState };
   }
 
-  /** For a span without a parent in this thread. */
+  /** Decides for a span that has no parent, or whose parent is in another thread or process. */
   #sampleLocalRoot(request: SamplingRequest): PolicyResult {
-    const { keepsAny, budget } = policy;
+    const { keepsAny, rateLimiter } = policy;
     const { parent } = request;
-    const standard = this.#standard;
-    if (parent && !standard) {
+    const sdkSampler = this.#sdkSampler;
+    if (parent && !sdkSampler) {
       if (parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
-      return keepsAny && ratioOfRule(request) !== 0 ? BUFFERED : NOT_SAMPLED;
+      return keepsAny && findRuleRatio(request) !== 0 ? BUFFERED : NOT_SAMPLED;
     }
-    const ruleRatio = standard ? undefined : ratioOfRule(request);
+    const ruleRatio = sdkSampler ? undefined : findRuleRatio(request);
+    // A rule with ratio 0 also excludes the trace from `sampling.keep`.
     if (ruleRatio === 0) return NOT_SAMPLED;
-    const result = standard
-      ? askStandardSampler(standard, request)
-      : byRatio(ruleRatio ?? policy.ratio, request.state);
+    const result = sdkSampler
+      ? callSdkSampler(sdkSampler, request)
+      : sampleByRatio(ruleRatio ?? policy.ratio, request.state);
     if (result.decision === SAMPLED.decision) {
-      if (parent || !budget) return result;
-      if (budget.take(keepsAny)) return budget.isBinding ? SAMPLED : result;
+      if (parent || !rateLimiter) return result;
+      // While traces are being rate-limited, the threshold in `result.traceState` would be wrong, so it is
+      // omitted.
+      if (rateLimiter.take(keepsAny)) return rateLimiter.isLimiting ? SAMPLED : result;
     }
     return keepsAny && this.#mayBuffer ? BUFFERED : NOT_SAMPLED;
   }
 }
 
-/** The ratio of the first rule that matches. */
-function ratioOfRule(request: SamplingRequest): number | undefined {
+/** Returns the ratio of the first entry of `sampling.rules` that matches the span, if any. */
+function findRuleRatio(request: SamplingRequest): number | undefined {
   const { rules } = policy;
   return rules.length > 0 ? rules.find((rule) => rule.matches(request))?.ratio : undefined;
 }
 
-/** No sampler of OTEL_TRACES_SAMPLER reads attributes or links. */
-function askStandardSampler(
-  sampler: Sampler,
-  { context, state, name, kind }: SamplingRequest,
-): SamplingResult {
+/**
+ * Passes no attributes or links, because none of the samplers that OTEL_TRACES_SAMPLER can name reads them.
+ */
+function callSdkSampler(sampler: Sampler, { context, state, name, kind }: SamplingRequest): SamplingResult {
   return sampler.shouldSample(context, state.traceId, name, kind, {}, []);
 }
 
-const MAX_KNOWN_RATIOS = 100;
-const known = new Map<number, { threshold: string; sampled: SamplingResult }>();
+/** Bounds the cache below, since the ratios can be changed any number of times while the app runs. */
+const MAX_CACHED_RATIOS = 100;
+/**
+ * For each ratio, its threshold, and the result for a sampled trace, which has the threshold in its
+ * `tracestate`.
+ */
+const ratioCache = new Map<number, { threshold: string; sampled: SamplingResult }>();
 
-function byRatio(ratio: number, state: SpanState): SamplingResult {
-  if (ratio === 1 || ratio === 0) return ratio ? SAMPLED : NOT_SAMPLED;
-  let found = known.get(ratio);
-  if (!found) {
-    if (known.size >= MAX_KNOWN_RATIOS) known.clear();
-    const threshold = thresholdOf(ratio);
-    found = { threshold, sampled: { ...SAMPLED, traceState: new StrictTraceState(`ot=th:${threshold}`) } };
-    known.set(ratio, found);
+function sampleByRatio(ratio: number, state: SpanState): SamplingResult {
+  if (ratio === 1) return SAMPLED;
+  if (ratio === 0) return NOT_SAMPLED;
+  let cached = ratioCache.get(ratio);
+  if (!cached) {
+    if (ratioCache.size >= MAX_CACHED_RATIOS) ratioCache.clear();
+    const threshold = ratioToThreshold(ratio);
+    cached = { threshold, sampled: { ...SAMPLED, traceState: new StrictTraceState(`ot=th:${threshold}`) } };
+    ratioCache.set(ratio, cached);
   }
-  return reaches(state.traceId, found.threshold) ? found.sampled : NOT_SAMPLED;
+  return meetsThreshold(state.traceId, cached.threshold) ? cached.sampled : NOT_SAMPLED;
 }
 
-function standardSampler({ name, ratio = 1 }: NamedSampler): Sampler {
-  const own = name.endsWith('ratio')
-    ? new TraceIdRatioBasedSampler(ratio)
-    : new (name.endsWith('_on') ? AlwaysOnSampler : AlwaysOffSampler)();
-  return name.startsWith('parentbased_') ? new ParentBasedSampler({ root: own }) : own;
+function createSdkSampler({ name, ratio = 1 }: NamedSampler): Sampler {
+  const root = createRootSampler(name, ratio);
+  return name.startsWith('parentbased_') ? new ParentBasedSampler({ root }) : root;
+}
+
+function createRootSampler(name: string, ratio: number): Sampler {
+  if (name.endsWith('ratio')) return new TraceIdRatioBasedSampler(ratio);
+  return name.endsWith('_on') ? new AlwaysOnSampler() : new AlwaysOffSampler();
 }

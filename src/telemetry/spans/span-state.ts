@@ -4,31 +4,39 @@ import type { Clock } from './clock.js';
 import { nonZeroRandomWord, randomWord, toHex } from './ids.js';
 import type { TraceBuffer } from './trace-buffer.js';
 
-/** Leads from a `SpanContext` to its state, for an app that passes a span on by its context or in a wrapper. */
+/** Maps a `SpanContext` to its state, for an app that passes on only a span's context, or wraps the span. */
 const statesByContext = createSlot<SpanState>();
 
 /**
- * The identity of a span, and what its children and exemplars need to know of it. A state refers neither to its span nor
- * to its parent, so it is cheap to keep after the request has ended.
+ * A span's ids and flags, and the other data that its children and metric exemplars need. A state has no
+ * reference to its span or its parent, so it is cheap to keep after the request has ended.
  */
 export class SpanState {
-  /** The generated ids, as 32-bit words. They do not count where `context` or `traceIdText` is set. */
+  /** The generated ids, as 32-bit words. `context` overrides them all, and `traceIdText` the trace id. */
   traceWord0 = 0;
   traceWord1 = 0;
   traceWord2 = 0;
   traceWord3 = 0;
   spanWord0 = 0;
   spanWord1 = 0;
+  /** The trace id as a string, if it has been requested or was inherited in that form. */
   traceIdText: string | undefined;
-  /** Made on demand. From then on it is read in place of the other fields, since apps do assign to a span context. */
+  /**
+   * Created on demand. Once set, it is read instead of the other fields, because some apps modify a span
+   * context.
+   */
   context: SpanContext | undefined;
   /** Undefined for a span of another thread, process or SDK. */
   readonly clock: Clock | undefined;
-  /** Where the span waits for `sampling.keep`, if it is recorded without being sampled. */
+  /** The buffer of the span's trace, if the span is unsampled but recorded for `sampling.keep`. */
   buffer: TraceBuffer | undefined;
-  /** The `performance.now()` at which `end` was called. The span's own end time may be any other. */
+  /**
+   * The `performance.now()` at which `end` was called. The app may have given the span a different end time.
+   */
   endedAt: number | undefined;
-  /** Undefined until that is decided. */
+  /**
+   * Whether the span has been passed on for export. Undefined until that is decided. Exemplars depend on it.
+   */
   isExported: boolean | undefined;
   private initialFlags = 0;
   private initialTraceState: TraceState | undefined;
@@ -50,16 +58,21 @@ export class SpanState {
     return state;
   }
 
-  /** The state behind a span context, or a new one that stands for a span from elsewhere. */
+  /**
+   * Returns the state that a span context belongs to. For a span from elsewhere, creates a state that wraps
+   * it.
+   */
   static fromContext(context: SpanContext): SpanState {
-    const known = statesByContext.get(context);
-    if (known) return known;
+    const existing = statesByContext.get(context);
+    if (existing) return existing;
     const state = new SpanState(undefined);
     state.context = context;
     return state;
   }
 
-  /** The state of any implementation's span. Undefined if there is no span, or its ids are invalid. */
+  /**
+   * Returns the state of a span from any tracer, or `undefined` if there is no span or its ids are invalid.
+   */
   static of(span: Span | undefined): SpanState | undefined {
     if (!span) return undefined;
     const { state } = span as { state?: unknown };
@@ -68,7 +81,7 @@ export class SpanState {
     return context && isSpanContextValid(context) ? SpanState.fromContext(context) : undefined;
   }
 
-  /** Whether this thread's tracer has started the span. */
+  /** Whether the span was started by the agent's tracer in this thread. */
   get isLocal(): boolean {
     return this.clock !== undefined;
   }

@@ -1,5 +1,6 @@
-// The span that the agent's tracer records. It behaves like the SDK's, which test/telemetry/spans/differential.test.js
-// checks. Its fields are not `#private`, because an app may call its methods through a proxy.
+// The span that the agent's tracer records. It behaves like the SDK's span, which
+// test/telemetry/spans/differential.test.js checks. Its fields are not `#private`, because those cannot be
+// read when an app calls a method through a `Proxy`.
 import {
   type Attributes,
   type AttributeValue,
@@ -25,7 +26,7 @@ import type { Clock } from './clock.js';
 import { exceptionEventAttributes, redactExceptionAttributes, redactedStatus } from './error-messages.js';
 import { SpanState } from './span-state.js';
 
-/** What all spans of one tracer have in common. */
+/** The objects that all spans of one tracer share. */
 export interface SpanEnvironment {
   readonly resource: Resource;
   readonly scope: InstrumentationScope;
@@ -57,7 +58,9 @@ export class RecordingSpan implements Span, EncodableSpan {
   readonly instrumentationScope: InstrumentationScope;
   readonly state: SpanState;
   readonly attributeList: AttributeList;
-  /** Called as the span ends, for the SDK's metrics about itself. */
+  /**
+   * Called when the span ends, if the SDK's self-observability metrics are enabled (see `tracer-metrics.ts`).
+   */
   onEnd: (() => void) | undefined;
   private parent: SpanState | undefined;
   private readonly environment: SpanEnvironment;
@@ -82,7 +85,7 @@ export class RecordingSpan implements Span, EncodableSpan {
     return this.parent?.spanContext();
   }
 
-  /** Processors that drop spans assign a new parent to their children. */
+  /** A setter is needed because span processors that drop a span assign a new parent to its children. */
   set parentSpanContext(context: SpanContext | undefined) {
     this.parent = context && SpanState.fromContext(context);
   }
@@ -100,9 +103,8 @@ export class RecordingSpan implements Span, EncodableSpan {
   }
 
   get duration(): HrTime {
-    return this.state.endedAt === undefined && !this.ended
-      ? [-1, -1]
-      : hrTimeDuration(this.startTime, this.endTime);
+    const isRunning = this.state.endedAt === undefined && !this.ended;
+    return isRunning ? [-1, -1] : hrTimeDuration(this.startTime, this.endTime);
   }
 
   isRecording(): boolean {
@@ -117,7 +119,7 @@ export class RecordingSpan implements Span, EncodableSpan {
 
   setAttributes(attributes: Attributes): this {
     for (const key in attributes) {
-      // biome-ignore lint/suspicious/noPrototypeBuiltins: in a `for in`, V8 makes this form free and not the other
+      // biome-ignore lint/suspicious/noPrototypeBuiltins: in `for in`, V8 optimises this call away, but not `Object.hasOwn`
       if (!Object.prototype.hasOwnProperty.call(attributes, key)) continue;
       try {
         this.setAttribute(key, attributes[key]);
@@ -128,17 +130,18 @@ export class RecordingSpan implements Span, EncodableSpan {
     return this;
   }
 
-  /** Beyond the limit, the oldest event is dropped. */
-  addEvent(name: string, attributesOrTime?: Attributes | TimeInput, givenTime?: TimeInput): this {
+  /** At the limit on the number of events, the oldest event is dropped. */
+  addEvent(name: string, attributesOrTime?: Attributes | TimeInput, timeInput?: TimeInput): this {
     if (this.ended) return this.reportEnded();
     const { limits } = this.environment;
     if (this.events.length >= limits.eventCountLimit) {
       this.droppedEventsCount++;
       this.reportLimit('events', 'OTEL_SPAN_EVENT_COUNT_LIMIT');
+      // With a limit of 0 there is no older event to drop, so the new one is dropped.
       if (!this.events.shift()) return this;
     }
     const hasAttributes = !isTimeInput(attributesOrTime);
-    const time = hasAttributes || isTimeInput(givenTime) ? givenTime : attributesOrTime;
+    const time = hasAttributes || isTimeInput(timeInput) ? timeInput : attributesOrTime;
     const attributes = hasAttributes ? redactExceptionAttributes(attributesOrTime) : undefined;
     this.events.push({
       name,
@@ -151,7 +154,7 @@ export class RecordingSpan implements Span, EncodableSpan {
     return this;
   }
 
-  /** Beyond the limit, the oldest link is dropped. */
+  /** At the limit on the number of links, the oldest link is dropped. */
   addLink(link: Link): this {
     if (this.ended) return this.reportEnded();
     this.addCleanLink(cleanLink(link, this.environment.limits));
@@ -163,7 +166,7 @@ export class RecordingSpan implements Span, EncodableSpan {
     return this;
   }
 
-  /** Takes a result of `cleanLink`. */
+  /** Adds a link whose attributes `cleanLink` has already checked. */
   addCleanLink(link: Link): void {
     this.links.push(link);
     if (this.links.length <= this.environment.limits.linkCountLimit) return;
@@ -172,13 +175,16 @@ export class RecordingSpan implements Span, EncodableSpan {
     this.reportLimit('links', 'OTEL_SPAN_LINK_COUNT_LIMIT');
   }
 
-  /** OK is final, UNSET is ignored, and only ERROR has a message. */
+  /**
+   * As the specification requires, OK cannot be overridden, UNSET is ignored, and only ERROR keeps a message.
+   */
   setStatus({ code, message }: SpanStatus): this {
     if (this.ended) return this.reportEnded();
     if (code === SpanStatusCode.UNSET || this.status.code === SpanStatusCode.OK) return this;
     const hasMessage = code === SpanStatusCode.ERROR && message != null;
-    if (hasMessage && typeof message !== 'string')
+    if (hasMessage && typeof message !== 'string') {
       diag.warn(`the status message of a span is dropped, as it is of type ${typeof message}; give a string`);
+    }
     this.status = hasMessage && typeof message === 'string' ? { code, message } : { code };
     return this;
   }
@@ -204,9 +210,11 @@ export class RecordingSpan implements Span, EncodableSpan {
     const now = performance.now();
     state.endedAt = now;
     const time = this.clock.toHrTime(endTime, now);
-    const isBeforeStart = time[0] - startTime[0] - (time[1] < startTime[1] ? 1 : 0) < 0;
+    const borrowedSecond = time[1] < startTime[1] ? 1 : 0;
+    const isBeforeStart = time[0] - startTime[0] - borrowedSecond < 0;
     this.endTime = isBeforeStart ? this.reportEndBeforeStart() : time;
-    // By now the error that the message repeats has usually been recorded, which tells redaction about it.
+    // The status message usually repeats an error's message. It is redacted here and not in `setStatus`,
+    // because by now that error has usually been recorded, so redaction can recognise its message.
     if (this.status.message) this.status = redactedStatus(this.status);
 
     const { processor } = this.environment;
@@ -216,14 +224,20 @@ export class RecordingSpan implements Span, EncodableSpan {
     processor.onEnd(this);
   }
 
-  /** The ids of the span and its parent, unless one of them has been turned into text. */
+  /**
+   * Returns the ids of the span and its parent as numbers, or `undefined` if the encoder must use
+   * `spanContext()`.
+   */
   binaryIds(): BinaryIds | undefined {
     const { state, parent } = this;
     if (state.context || state.traceIdText || state.traceState || parent?.context) return undefined;
     return { own: state, parent };
   }
 
-  /** An ended span with the data of this one, under another span context and with attributes that no limit drops. */
+  /**
+   * Returns an ended copy of this span with another span context. `addedAttributes` bypass the attribute
+   * limits.
+   */
   toEnded(context: SpanContext, addedAttributes: Attributes): RecordingSpan {
     const { name, kind, parent, startTime } = this;
     const attributes = new AttributeList(this.environment.limits);
@@ -243,7 +257,10 @@ export class RecordingSpan implements Span, EncodableSpan {
     });
   }
 
-  /** What `JSON.stringify` and `console.log` show: the span's data, and not the exporters with their headers. */
+  /**
+   * Limits `JSON.stringify` and `console.log` to the span's data. Its fields also lead to the exporters'
+   * headers.
+   */
   toJSON(): object {
     const { name, kind, parentSpanContext, status, startTime, endTime, ended } = this;
     const { attributes, events, links, instrumentationScope } = this;
@@ -274,7 +291,7 @@ export class RecordingSpan implements Span, EncodableSpan {
   }
 }
 
-/** A copy of a link, with its attributes within the limits. */
+/** Returns a copy of a link, with the limits applied to its attributes. */
 export function cleanLink({ context, attributes }: Link, limits: Required<SpanLimits>): Link {
   return {
     context,

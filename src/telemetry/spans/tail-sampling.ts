@@ -7,16 +7,19 @@ import { withoutThreshold } from './threshold.js';
 import { reportEviction, type TraceBuffer, type Verdict, waitingBuffers } from './trace-buffer.js';
 
 /**
- * Carries out `sampling.keep`, as the last span processor. The processors before it ignore a span that is not sampled,
- * so they are given each kept span once more, as a sampled one.
+ * Implements `sampling.keep`, which exports an unsampled trace after all if it fails or is slow. The ended
+ * spans of such a trace wait in a `TraceBuffer` until its local root (its first span in this thread) ends.
+ *
+ * This must be the last span processor. The others ignore unsampled spans, so each span of a kept trace is
+ * passed to them a second time, as a sampled copy.
  */
 export class TailSamplingProcessor implements SpanProcessor {
   /** Called when the first span is recorded. */
   onFirstSpan: (() => void) | undefined;
   readonly #processors: SpanProcessor[] = [];
 
-  /** Sends the kept spans to `processor`, and returns it. */
-  feed(processor: SpanProcessor): SpanProcessor {
+  /** Registers `processor` to receive the spans of kept traces, and returns it. */
+  addProcessor(processor: SpanProcessor): SpanProcessor {
     this.#processors.push(processor);
     return processor;
   }
@@ -34,9 +37,11 @@ export class TailSamplingProcessor implements SpanProcessor {
     else state.isExported ??= (state.traceFlags & TraceFlags.SAMPLED) !== 0;
   }
 
-  /** For the end of the process, when a request that has failed will never end. */
+  /** Called at exit. Decides on the buffered traces that have failed, whose root spans will now never end. */
   keepUnfinished(): void {
-    for (const buffer of waitingBuffers()) if (buffer.hasFailed) this.#decide(buffer, undefined);
+    for (const buffer of waitingBuffers()) {
+      if (buffer.hasFailed) this.#decide(buffer, undefined);
+    }
   }
 
   async forceFlush(): Promise<void> {}
@@ -52,11 +57,11 @@ export class TailSamplingProcessor implements SpanProcessor {
     else buffer.add(span, span.state.endedAt as number);
   }
 
+  /**
+   * Keeps or drops a trace, and empties its buffer. `root` is undefined if the local root span has not ended.
+   */
   #decide(buffer: TraceBuffer, root: RecordingSpan | undefined): void {
-    const { keepsErrors, keepsOverMs, budget } = policy;
-    const isSlow = root !== undefined && hrTimeToMilliseconds(root.duration) > keepsOverMs;
-    const reason = keepsErrors && buffer.hasFailed ? 'error' : isSlow && 'slow';
-    buffer.verdict = reason && (budget?.take(false) ?? true) ? reason : 'dropped';
+    buffer.verdict = chooseVerdict(buffer, root);
     const spans: RecordingSpan[] = [];
     for (let span = buffer.shift(); span; span = buffer.shift()) spans.push(span as RecordingSpan);
     if (root) spans.push(root);
@@ -64,30 +69,47 @@ export class TailSamplingProcessor implements SpanProcessor {
     this.#release(spans, buffer.verdict, buffer.evicted);
   }
 
-  /** The last of `spans` tells how many others were `evicted`. */
+  /**
+   * Exports or discards spans. The number of spans `evicted` from the buffer becomes an attribute of the last
+   * span.
+   */
   #release(spans: readonly RecordingSpan[], verdict: Verdict, evicted: number): void {
     if (verdict === 'dropped') {
       for (const span of spans) span.state.isExported = false;
       return;
     }
-    const kept = spans.map((span) => asSampled(span, verdict, span === spans.at(-1) ? evicted : 0));
+    const kept = spans.map((span) => createSampledCopy(span, verdict, span === spans.at(-1) ? evicted : 0));
     for (const processor of this.#processors) {
       for (const span of kept) processor.onStart(span, ROOT_CONTEXT);
       for (const span of kept) processor.onEnd(span);
     }
-    for (const [index, span] of spans.entries())
+    for (const [index, span] of spans.entries()) {
       span.state.isExported = kept[index]?.state.isExported ?? true;
+    }
   }
 }
 
-/** The app's span stays unsampled, as its trace may still go on to other services. */
-function asSampled(span: RecordingSpan, reason: Verdict, evicted: number): RecordingSpan {
+function chooseVerdict(buffer: TraceBuffer, root: RecordingSpan | undefined): Verdict {
+  const { keepsErrors, keepSlowerThanMs, rateLimiter } = policy;
+  const isError = keepsErrors && buffer.hasFailed;
+  const isSlow = root !== undefined && hrTimeToMilliseconds(root.duration) > keepSlowerThanMs;
+  if (!isError && !isSlow) return 'dropped';
+  if (rateLimiter && !rateLimiter.take(false)) return 'dropped';
+  return isError ? 'error' : 'slow';
+}
+
+/**
+ * Returns a sampled copy of a span. The original stays unsampled, as its context may still be sent to other
+ * services.
+ */
+function createSampledCopy(span: RecordingSpan, reason: Verdict, evicted: number): RecordingSpan {
   const context = span.spanContext();
   return span.toEnded(
     {
       ...context,
       traceFlags: context.traceFlags | TraceFlags.SAMPLED,
-      // The span was not chosen by chance, so a backend must not count it as standing for others.
+      // The span was not sampled at random, so a backend must not use a threshold to extrapolate counts from
+      // it.
       traceState: withoutThreshold(context.traceState),
     },
     { ...(evicted > 0 && { 'probewright.spans.evicted': evicted }), 'probewright.kept': reason },

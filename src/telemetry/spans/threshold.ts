@@ -1,25 +1,38 @@
-// OpenTelemetry's consistent probability sampling: a trace is sampled if the last 56 bits of its id reach a threshold,
-// which then travels in `tracestate`. The official composite sampler does this in BigInt, parses the state again for
-// every child span, and writes a threshold at ratio 1 too.
+// OpenTelemetry's consistent probability sampling. A trace is sampled if the last 56 bits of its id are at
+// least a threshold, which is then propagated in `tracestate` as `ot=th:<hex>`.
+// `@opentelemetry/sampler-composite` is not used for the agent's own sampling, because it computes with
+// BigInt, parses `tracestate` again for every child span, and writes a threshold even at ratio 1.
 import { type SpanContext, TraceFlags, type TraceState, trace } from '@opentelemetry/api';
 import { type Sampler, SamplingDecision, type SamplingResult } from '@opentelemetry/sdk-trace';
 
+/** The number of hexadecimal digits in 56 bits. */
 const DIGITS = 14;
-const ALL = 2n ** 56n;
+const MAX_THRESHOLD = 2n ** 56n;
+/** The precision that the specification recommends for a threshold. */
+const SIGNIFICANT_DIGITS = 4;
 
-/** In hexadecimal without trailing zeros, and to the four significant digits that the specification advises. */
-export function thresholdOf(ratio: number): string {
-  const share = Math.min(ratio, 1 - ratio);
-  const digits = Math.min(DIGITS, 4 + Math.max(0, Math.floor(-Math.log2(share) / 4)));
-  const sampled = BigInt(Math.max(1, Math.round(ratio * 16 ** digits))) << BigInt(4 * (DIGITS - digits));
-  return (ALL - sampled).toString(16).padStart(DIGITS, '0').replace(/0+$/, '') || '0';
+/** Converts a sampling ratio to its threshold, in hexadecimal without trailing zeros. */
+export function ratioToThreshold(ratio: number): string {
+  // For a ratio near 0 or 1, the threshold starts with a run of `f` or `0`, which does not count as
+  // precision.
+  const distanceFromEnd = Math.min(ratio, 1 - ratio);
+  const leadingDigits = Math.max(0, Math.floor(-Math.log2(distanceFromEnd) / 4));
+  const digits = Math.min(DIGITS, SIGNIFICANT_DIGITS + leadingDigits);
+  const roundedRatio = Math.max(1, Math.round(ratio * 16 ** digits));
+  const sampledValues = BigInt(roundedRatio) << BigInt(4 * (DIGITS - digits));
+  const hex = (MAX_THRESHOLD - sampledValues).toString(16).padStart(DIGITS, '0');
+  return hex.replace(/0+$/, '') || '0';
 }
 
-/** Hexadecimal digits compare as text. */
-export const reaches = (traceId: string, threshold: string): boolean => traceId.slice(-DIGITS) >= threshold;
+/** Whether a trace is sampled at `threshold`. Lower-case hexadecimal digits can be compared as strings. */
+export const meetsThreshold = (traceId: string, threshold: string): boolean =>
+  traceId.slice(-DIGITS) >= threshold;
 
-/** The fields of OpenTelemetry's member. The app may have made a span context whose state is of any type. */
-function otFields(state: TraceState | undefined): string[] {
+/**
+ * Returns the fields of the `ot` entry. Never throws, though an app's span context may have any value as its
+ * state.
+ */
+function getOtFields(state: TraceState | undefined): string[] {
   try {
     return state?.get('ot')?.split(';') ?? [];
   } catch {
@@ -28,48 +41,64 @@ function otFields(state: TraceState | undefined): string[] {
 }
 
 export function withoutThreshold(state: TraceState | undefined): TraceState | undefined {
-  const fields = otFields(state);
+  const fields = getOtFields(state);
   const others = fields.filter((field) => !field.startsWith('th:'));
   if (others.length === fields.length) return state;
   return others.length > 0 ? state?.set('ot', others.join(';')) : state?.unset('ot');
 }
 
 const THRESHOLD = /^th:[0-9a-f]{1,14}$/;
-/** An explicit randomness value, which takes the place of the trace id's. */
+/** An explicit randomness value, which is compared with the threshold instead of the trace id. */
 const RANDOMNESS = /^rv:[0-9a-f]{14}$/;
 
-/** The state of a span, without its threshold if that is malformed or would have led to the other decision. */
-export function consistentState({ traceId, traceFlags, traceState }: SpanContext): TraceState | undefined {
-  const fields = otFields(traceState);
+/**
+ * Returns a span's trace state, without the threshold if that is malformed or contradicts the sampled flag.
+ */
+export function getConsistentTraceState({
+  traceId,
+  traceFlags,
+  traceState,
+}: SpanContext): TraceState | undefined {
+  const fields = getOtFields(traceState);
   const threshold = fields.find((field) => field.startsWith('th:'));
   if (threshold === undefined) return traceState;
   const randomness = fields.find((field) => RANDOMNESS.test(field)) ?? traceId.toLowerCase();
   const isSampled = (traceFlags & TraceFlags.SAMPLED) !== 0;
-  const isConsistent = THRESHOLD.test(threshold) && reaches(randomness, threshold.slice(3)) === isSampled;
+  const isConsistent =
+    THRESHOLD.test(threshold) && meetsThreshold(randomness, threshold.slice(3)) === isSampled;
   return isConsistent ? traceState : withoutThreshold(traceState);
 }
 
-/** What a sampler does with a parent's decision. One that `writes` puts a threshold of its own on what it samples. */
+/**
+ * How a sampler relates to the parent span's decision:
+ * - `follows`: it repeats the decision, so a consistent threshold from the parent remains valid.
+ * - `ignores`: it decides by itself without a threshold, so the parent's threshold must be removed.
+ * - `writes`: it writes its own threshold on the spans that it samples.
+ */
 export type ParentUse = 'follows' | 'ignores' | 'writes';
 
 /**
- * Keeps a sampler of the SDK from passing on a threshold that is not the span's own. A backend scales its counts by
- * the threshold, so the specification has it erased if it is inconsistent, or if the decision was not made by it.
+ * Wraps one of the SDK's samplers so that it does not propagate a wrong threshold. Backends extrapolate span
+ * counts from the threshold, so the specification requires erasing one that is inconsistent, or that the
+ * decision was not based on.
  */
 export function withValidThreshold(sampler: Sampler, use: ParentUse): Sampler {
   return {
     shouldSample(context, traceId, ...rest): SamplingResult {
       const parent = trace.getSpanContext(context);
-      if (!parent?.traceState || parent.traceId !== traceId)
+      if (!parent?.traceState || parent.traceId !== traceId) {
         return sampler.shouldSample(context, traceId, ...rest);
-      const inherited = use === 'ignores' ? withoutThreshold(parent.traceState) : consistentState(parent);
+      }
+      const inherited =
+        use === 'ignores' ? withoutThreshold(parent.traceState) : getConsistentTraceState(parent);
       const corrected =
         inherited === parent.traceState
           ? context
           : trace.setSpanContext(context, { ...parent, traceState: inherited });
       const result = sampler.shouldSample(corrected, traceId, ...rest);
       const traceState = result.traceState ?? inherited;
-      // The official composite sampler means to erase the threshold of a dropped span, but fails if it is the only field.
+      // `@opentelemetry/sampler-composite` should erase the threshold of an unsampled span, but does not if
+      // it is the only field.
       const isStale = use === 'writes' && result.decision !== SamplingDecision.RECORD_AND_SAMPLED;
       return { ...result, traceState: isStale ? withoutThreshold(traceState) : traceState };
     },

@@ -1,20 +1,31 @@
-// Ended spans that wait for their local root, which decides whether `sampling.keep` wants them. All buffers share the limits.
+// Buffers the ended spans of unsampled traces for `sampling.keep`. They wait until the trace's local root
+// (its first span in this thread) ends, and `tail-sampling.ts` then keeps or drops them.
 import type { Attributes, Counter } from '@opentelemetry/api';
 import type { ReadableSpan } from '@opentelemetry/sdk-trace';
 import { registry } from '../../base/api.js';
 import { warn } from '../../base/diag.js';
 import type { AttributeList } from './attribute-list.js';
 
+// These limits bound the memory of all buffers together. When one is exceeded, the oldest span is evicted.
 const MAX_SPANS = 10_000;
 const MAX_BYTES = 32 * 2 ** 20;
 const MAX_AGE_MS = 120_000;
+/** The timer that evicts spans by age runs at most this often. */
+const MIN_EXPIRY_INTERVAL_MS = 1000;
+
+// Estimates of the memory that an object takes, apart from its strings and attributes.
+const SPAN_OVERHEAD_BYTES = 1024;
+const EVENT_OR_LINK_OVERHEAD_BYTES = 256;
 
 /** The fields by which a buffer estimates the size of a span. */
 interface BufferedSpan extends Pick<ReadableSpan, 'name' | 'status' | 'events' | 'links'> {
   readonly attributeList: AttributeList;
 }
 
-/** A buffered span. It is in two lists, both in the order of ending: one for all buffers, and one for its own. */
+/**
+ * A buffered span. It is in two linked lists, both ordered by when the spans ended: `older` and `newer` link
+ * the spans of all buffers, and `nextInBuffer` links those of its own.
+ */
 interface Entry {
   readonly span: BufferedSpan;
   readonly buffer: TraceBuffer;
@@ -27,18 +38,27 @@ interface Entry {
 
 let oldest: Entry | undefined;
 let newest: Entry | undefined;
-let spans = 0;
-let bytes = 0;
+let totalSpans = 0;
+let totalBytes = 0;
 let timer: NodeJS.Timeout | undefined;
 let evictions: Counter | undefined;
 
+/** Why a trace is kept, or `dropped` if it is not. */
 export type Verdict = 'error' | 'slow' | 'dropped';
 
-/** The ended spans below one local root. While it is empty, only the states of its spans keep it alive. */
+/**
+ * The ended spans below one local root. An empty buffer is referenced only by the states of its spans, so an
+ * abandoned trace is garbage-collected.
+ */
 export class TraceBuffer {
-  /** The `SpanState` of the local root, compared by identity. Importing that type here would be an import cycle. */
+  /**
+   * The `SpanState` of the local root, compared by identity. Importing that type here would be an import
+   * cycle.
+   */
   readonly root: object;
+  /** Whether any span has ended with an error status. */
   hasFailed = false;
+  /** Undefined until the local root has ended. */
   verdict: Verdict | undefined;
   /** How many spans were evicted to stay within the limits. */
   evicted = 0;
@@ -50,7 +70,7 @@ export class TraceBuffer {
   }
 
   add(span: BufferedSpan, endedAt: number): void {
-    const size = sizeOf(span);
+    const size = estimateSpanSize(span);
     const entry = {
       span,
       buffer: this,
@@ -64,10 +84,12 @@ export class TraceBuffer {
     if (this.#last) this.#last.nextInBuffer = entry;
     oldest ??= entry;
     this.#first ??= entry;
-    newest = this.#last = entry;
-    spans++;
-    bytes += size;
-    while (spans > MAX_SPANS || bytes > MAX_BYTES) evictOldest(spans > MAX_SPANS ? 'spans' : 'bytes');
+    newest = entry;
+    this.#last = entry;
+    totalSpans++;
+    totalBytes += size;
+    while (totalSpans > MAX_SPANS || totalBytes > MAX_BYTES)
+      evictOldest(totalSpans > MAX_SPANS ? 'spans' : 'bytes');
     if (!timer) timer = setTimeout(expire, MAX_AGE_MS).unref();
   }
 
@@ -82,14 +104,18 @@ export class TraceBuffer {
     else newest = older;
     this.#first = entry.nextInBuffer;
     if (!this.#first) this.#last = undefined;
-    // An entry that V8 has moved to the old generation would keep the others alive.
-    entry.older = entry.newer = entry.nextInBuffer = undefined;
-    spans--;
-    bytes -= entry.bytes;
+    // Clear the links. If V8 has moved this entry to the old generation, they would keep other entries alive
+    // until a full collection.
+    entry.older = undefined;
+    entry.newer = undefined;
+    entry.nextInBuffer = undefined;
+    totalSpans--;
+    totalBytes -= entry.bytes;
     return entry.span;
   }
 }
 
+/** Returns the buffers that hold at least one span. */
 export function waitingBuffers(): Set<TraceBuffer> {
   const buffers = new Set<TraceBuffer>();
   for (let entry = oldest; entry; entry = entry.newer) buffers.add(entry.buffer);
@@ -99,7 +125,10 @@ export function waitingBuffers(): Set<TraceBuffer> {
 function expire(): void {
   const now = performance.now();
   while (oldest && now - oldest.endedAt >= MAX_AGE_MS) evictOldest('time');
-  timer = oldest && setTimeout(expire, Math.max(1000, oldest.endedAt + MAX_AGE_MS - now)).unref();
+  timer = undefined;
+  if (!oldest) return;
+  const delayMs = Math.max(MIN_EXPIRY_INTERVAL_MS, oldest.endedAt + MAX_AGE_MS - now);
+  timer = setTimeout(expire, delayMs).unref();
 }
 
 function evictOldest(bound: 'spans' | 'bytes' | 'time'): void {
@@ -111,7 +140,7 @@ function evictOldest(bound: 'spans' | 'bytes' | 'time'): void {
     description: 'The number of unsampled spans that could not be held until their local root ended.',
   });
   evictions?.add(1, { bound });
-  // A stream that stays open is no fault, unless it turns out to be wanted.
+  // Eviction by age is normal for a long-lived stream. It gets a warning only if the trace is later kept.
   if (bound !== 'time') reportEviction();
 }
 
@@ -122,25 +151,32 @@ export function reportEviction(): void {
   );
 }
 
-/** An estimate from above, which takes two bytes for a character. */
-function sizeOf({ name, attributeList, status, events, links }: BufferedSpan): number {
-  let size = 1024 + sizeOfValue(name) + sizeOfValue(status.message);
-  size += sizeOfValue(attributeList.entries ?? attributeList.toObject());
-  for (const event of events) size += 256 + sizeOfValue(event.name) + sizeOfAttributes(event.attributes);
-  for (const link of links) size += 256 + sizeOfAttributes(link.attributes);
+/**
+ * Estimates the memory of a span in bytes. The estimate is deliberately high, with two bytes for each
+ * character.
+ */
+function estimateSpanSize({ name, attributeList, status, events, links }: BufferedSpan): number {
+  let size = SPAN_OVERHEAD_BYTES + estimateValueSize(name) + estimateValueSize(status.message);
+  size += estimateValueSize(attributeList.entries ?? attributeList.toObject());
+  for (const event of events) {
+    size +=
+      EVENT_OR_LINK_OVERHEAD_BYTES + estimateValueSize(event.name) + estimateAttributesSize(event.attributes);
+  }
+  for (const link of links) size += EVENT_OR_LINK_OVERHEAD_BYTES + estimateAttributesSize(link.attributes);
   return size;
 }
 
-function sizeOfAttributes(attributes: Attributes | undefined): number {
+function estimateAttributesSize(attributes: Attributes | undefined): number {
   let size = 0;
-  for (const key in attributes) size += key.length + sizeOfValue(attributes[key]);
+  for (const key in attributes) size += key.length + estimateValueSize(attributes[key]);
   return size;
 }
 
-function sizeOfValue(value: unknown): number {
+/** The constants approximate the overhead of each type of value in V8's heap. */
+function estimateValueSize(value: unknown): number {
   if (typeof value === 'string') return 16 + 2 * value.length;
   if (typeof value !== 'object' || value === null) return 16;
   if (ArrayBuffer.isView(value)) return 128 + value.byteLength;
-  if (!Array.isArray(value)) return 32 + sizeOfAttributes(value as Attributes);
-  return value.reduce((sum: number, item) => sum + sizeOfValue(item), 32);
+  if (!Array.isArray(value)) return 32 + estimateAttributesSize(value as Attributes);
+  return value.reduce((sum: number, item) => sum + estimateValueSize(item), 32);
 }

@@ -16,12 +16,14 @@ const SAMPLING_RESULTS = {
   [SamplingDecision.RECORD_AND_SAMPLED]: 'RECORD_AND_SAMPLE',
 };
 
-/** The tracer's metrics about itself, which OTEL_NODE_EXPERIMENTAL_SDK_METRICS turns on. */
+/** The tracer's self-observability metrics, which OTEL_NODE_EXPERIMENTAL_SDK_METRICS enables. */
 export class TracerMetrics {
   readonly #started: Counter;
   readonly #live: UpDownCounter;
 
-  /** While the metrics are off, the SDK passes a provider of no-op meters. */
+  /**
+   * Returns `undefined` if the metrics are disabled, which the SDK signals by passing a no-op meter provider.
+   */
   static ifEnabled(provider: Pick<MeterProvider, 'getMeter'>): TracerMetrics | undefined {
     const meter = provider.getMeter('@opentelemetry/sdk-trace', SDK_INFO['telemetry.sdk.version']);
     return meter === createNoopMeter() ? undefined : new TracerMetrics(meter);
@@ -39,7 +41,7 @@ export class TracerMetrics {
     });
   }
 
-  /** Returns the function to call when the span ends, if it is recorded. */
+  /** Counts a started span. For a recorded span, returns a function to call when it ends. */
   countStart(parentContext: Context, decision: SamplingDecision): (() => void) | undefined {
     const parent = trace.getSpanContext(parentContext);
     const origin = parent?.isRemote ? 'remote' : 'local';

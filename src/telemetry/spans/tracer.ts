@@ -1,6 +1,9 @@
-// The build gives the SDK's TracerProvider this class in place of its own Tracer, so that the provider, its options and its
-// processors are still the ones that `startNodeSdk` sets up. The SDK thus imports this file, and none of its exports can be
-// used while this file or one that it imports is loading.
+// The agent's tracer. The build substitutes this class for the `Tracer` that the SDK's `TracerProvider`
+// imports (see `sdk/changes.json`), so the provider, its options and its processors are still set up by
+// `startNodeSdk`.
+//
+// That makes an import cycle with `@opentelemetry/sdk-trace`. This file and the files that it imports must
+// not use the SDK's exports at load time.
 import {
   type Tracer as ApiTracer,
   type Context,
@@ -30,7 +33,7 @@ import { SpanState } from './span-state.js';
 import { TraceBuffer } from './trace-buffer.js';
 import { TracerMetrics } from './tracer-metrics.js';
 
-/** The flag of W3C Trace Context that says that a trace id is random. It must stay with that id. */
+/** The W3C Trace Context flag that marks a trace id as random. Children inherit it along with the id. */
 const RANDOM_FLAG = 0x02;
 
 /** What the SDK's TracerProvider passes to each tracer. */
@@ -62,16 +65,22 @@ export class Tracer implements ApiTracer, OperationTracer {
     return this.start(start, root ? trace.deleteSpan(parent) : parent, startTime);
   }
 
-  /** Takes a function, after the options and the parent context if those are given. */
+  /**
+   * Implements the API's overloads `(name, fn)`, `(name, options, fn)` and `(name, options, context, fn)`.
+   */
   startActiveSpan<Work extends (span: Span) => unknown>(name: string, ...args: unknown[]): ReturnType<Work> {
-    const given = args.slice(0, 3);
-    const work = given.pop() as (span: Span) => ReturnType<Work>;
     if (args.length === 0) return undefined as ReturnType<Work>;
-    const parent = (given[1] as Context | undefined) ?? context.active();
-    const span = this.startSpan(name, given[0] as SpanOptions | undefined, parent);
+    const optionalArgs = args.slice(0, 3);
+    const work = optionalArgs.pop() as (span: Span) => ReturnType<Work>;
+    const parent = (optionalArgs[1] as Context | undefined) ?? context.active();
+    const span = this.startSpan(name, optionalArgs[0] as SpanOptions | undefined, parent);
     return context.with(trace.setSpan(parent, span), work, undefined, span);
   }
 
+  /**
+   * How probes start spans. Unlike `startSpan`, it accepts attributes that are computed only if they are
+   * needed.
+   */
   [START_OPERATION](start: SpanStart, parent: Context, startTime: number): Span {
     return this.start(start, parent, startTime);
   }
@@ -80,7 +89,8 @@ export class Tracer implements ApiTracer, OperationTracer {
     if (isSuppressed(parentContext)) return trace.wrapSpanContext(INVALID_SPAN_CONTEXT);
     const now = performance.now();
     const parent = SpanState.of(trace.getSpan(parentContext));
-    // A collector has stopped waiting for more of the parent's trace, so this span starts a new one and links to it.
+    // The parent ended more than `traces.detach-after` ago, so a collector has stopped waiting for more spans
+    // of its trace. Start a new trace, with a link to the parent.
     if (parent?.endedAt !== undefined && now - parent.endedAt > policy.detachAfterMs) {
       const links = [...(start.links ?? []), { context: parent.spanContext() }];
       return this.start({ ...start, links }, trace.deleteSpan(parentContext), startTime);
@@ -92,7 +102,7 @@ export class Tracer implements ApiTracer, OperationTracer {
     const links = start.links ? this.cleanLinks(start.links) : undefined;
     const request = new SamplingRequest(start, state, parent, parentContext, links);
     const result: PolicyResult =
-      sampler instanceof PolicySampler ? sampler.sample(request) : request.ask(sampler);
+      sampler instanceof PolicySampler ? sampler.sample(request) : request.callSampler(sampler);
     const sampledFlag = result.decision === SamplingDecision.RECORD_AND_SAMPLED ? TraceFlags.SAMPLED : 0;
     const randomFlag = (parent?.traceFlags ?? 0) & RANDOM_FLAG;
     state.setSampling(sampledFlag | randomFlag, result.traceState ?? parent?.traceState);
@@ -109,7 +119,9 @@ export class Tracer implements ApiTracer, OperationTracer {
       attributes: request.toAttributeList(environment.limits, result.attributes),
     });
     span.onEnd = onEnd;
-    if (links) for (const link of links) span.addCleanLink(link);
+    if (links) {
+      for (const link of links) span.addCleanLink(link);
+    }
     environment.processor.onStart(span, parentContext);
     return span;
   }
@@ -118,7 +130,7 @@ export class Tracer implements ApiTracer, OperationTracer {
     return links.map((link) => cleanLink(link, this.environment.limits));
   }
 
-  /** What `console.log` shows: the scope, and not the exporters with their headers. */
+  /** Limits `console.log` to the scope. The tracer's fields also lead to the exporters' headers. */
   [Symbol.for('nodejs.util.inspect.custom')](): object {
     return { instrumentationScope: this.instrumentationScope };
   }

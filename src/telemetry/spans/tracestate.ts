@@ -1,18 +1,26 @@
 import type { TraceState } from '@opentelemetry/api';
 
+/** The most `key=value` members that W3C Trace Context allows. */
 const MAX_MEMBERS = 32;
-/** What the specification asks to be passed on. A valid header can be 16 kB, which servers refuse. */
+/**
+ * A longer header is truncated to this many characters, the minimum that the specification asks vendors to
+ * propagate. A valid header can reach 16 kB, which servers reject.
+ */
 const MAX_LENGTH = 512;
-const LONG_MEMBER = 128;
+/** When truncating, the specification removes members with more than this many characters first. */
+const LONG_MEMBER_LENGTH = 128;
 
-// The keys are those of level 2, which include all of level 1.
+// The key syntax of Trace Context Level 2, which accepts every Level 1 key too.
 const KEY = '[a-z0-9][a-z0-9_*/@-]{0,255}';
 const VALUE = String.raw`[\x20-\x2b\x2d-\x3c\x3e-\x7e]{0,255}[\x21-\x2b\x2d-\x3c\x3e-\x7e]`;
 const MEMBER = new RegExp(`^${KEY}=${VALUE}$`);
-/** From one comma to the next. What is between them may be empty. */
+/** Matches one list item, which may be empty, and the comma after it. Captures the member and its key. */
 const LIST_ITEM = new RegExp(String.raw`[ \t]*(?:((${KEY})=${VALUE})[ \t]*)?(?:,|$)`, 'y');
 
-/** An immutable `tracestate` that holds only what may be sent. The header is read when first needed. */
+/**
+ * An immutable `TraceState` that holds only members that are valid to send. The header is parsed on first
+ * use.
+ */
 export class StrictTraceState implements TraceState {
   readonly #header: string;
   #members: readonly string[] | undefined;
@@ -28,7 +36,7 @@ export class StrictTraceState implements TraceState {
       ?.slice(key.length + 1);
   }
 
-  /** The member goes first, and pushes out the last of a full list. One that is not valid is ignored. */
+  /** Puts the member first, and drops the last member if the list is full. An invalid member is ignored. */
   set(key: string, value: string): TraceState {
     const member = `${key}=${value}`;
     if (!MEMBER.test(member)) return this;
@@ -58,7 +66,10 @@ function hasKey(member: string, key: string): boolean {
   return member[key.length] === '=' && member.startsWith(key);
 }
 
-/** One faulty member, or one too many, voids the whole header. */
+/**
+ * Returns the members of a header. If any member is invalid or there are too many, the whole header is
+ * discarded.
+ */
 function parse(header: string): string[] {
   const members: string[] = [];
   const keys: string[] = [];
@@ -68,20 +79,21 @@ function parse(header: string): string[] {
     if (!item) return [];
     const key = item[2];
     if (key === undefined) continue;
-    // Of two with one key, the left is the more recent.
+    // If a key is repeated, the leftmost member is the most recent.
     if (!keys.includes(key)) members.push(item[1] as string);
-    if (keys.push(key) > MAX_MEMBERS) return [];
+    keys.push(key);
+    if (keys.length > MAX_MEMBERS) return [];
   }
   return header.length > MAX_LENGTH ? truncate(members) : members;
 }
 
-/** Whole members go until the rest fits: first the long ones, then any, each time from the right. */
+/** Removes members from the right until the header fits `MAX_LENGTH`. Long members are removed first. */
 function truncate(members: string[]): string[] {
-  let length = members.reduce((sum, member) => sum + member.length + 1, -1);
+  let length = members.join(',').length;
   while (length > MAX_LENGTH) {
-    // Without a long one the index is -1, which is the last.
-    const at = members.findLastIndex((member) => member.length > LONG_MEMBER);
-    length -= (members.splice(at, 1)[0] as string).length + 1;
+    const longIndex = members.findLastIndex((member) => member.length > LONG_MEMBER_LENGTH);
+    const [removed] = members.splice(longIndex === -1 ? members.length - 1 : longIndex, 1);
+    length -= (removed as string).length + 1;
   }
   return members;
 }

@@ -6,7 +6,7 @@ import { FORMATS, warnings } from '../../support/run.js';
 import { importSource } from '../../support/unit.js';
 import { attemptWith, names, paths, runWith, serving, traceparent } from './support.js';
 
-const { reaches, thresholdOf } = await importSource('src/telemetry/spans/threshold.ts');
+const { meetsThreshold, ratioToThreshold } = await importSource('src/telemetry/spans/threshold.ts');
 
 const serve = (config, requests, options) => runWith(config, serving, { input: { requests }, ...options });
 const requestCount = ({ metrics }) =>
@@ -159,19 +159,19 @@ describe('a ratio', () => {
   });
 
   it('has a short threshold that stands for it to within a ten-thousandth', () => {
-    assert.deepEqual([0.5, 0.1, 0.01, 0.001].map(thresholdOf), ['8', 'e666', 'fd70a', 'ffbe77']);
+    assert.deepEqual([0.5, 0.1, 0.01, 0.001].map(ratioToThreshold), ['8', 'e666', 'fd70a', 'ffbe77']);
     const ratios = fc.oneof(
       fc.double({ min: 1e-12, max: 1 - 1e-16, noNaN: true }),
       fc.integer({ min: 1, max: 999 }).map((n) => n / 1000),
     );
     const property = fc.property(ratios, (ratio) => {
-      const threshold = thresholdOf(ratio);
+      const threshold = ratioToThreshold(ratio);
       assert.match(threshold, /^(0|[0-9a-f]{0,13}[1-9a-f])$/);
       const least = BigInt(`0x${threshold.padEnd(14, '0')}`);
       assert.ok(Math.abs(Number(2n ** 56n - least) / 2 ** 56 / ratio - 1) < 1.3e-4);
       const idWith = (bits) => `${'5'.repeat(18)}${bits.toString(16).padStart(14, '0')}`;
-      assert.ok(reaches(idWith(least), threshold));
-      assert.ok(least === 0n || !reaches(idWith(least - 1n), threshold));
+      assert.ok(meetsThreshold(idWith(least), threshold));
+      assert.ok(least === 0n || !meetsThreshold(idWith(least - 1n), threshold));
     });
     fc.assert(property, { seed: 14, numRuns: 500 });
   });

@@ -1,6 +1,6 @@
-// Holds the series of one observable instrument. The specification lets a collection export only the series that the
-// callbacks observed for it. The SDK's class exports every series that was ever observed, and counts them all against
-// the cardinality limit.
+// Replaces the SDK's `AsyncMetricStorage`, which holds the series of one observable instrument. The
+// specification says that a collection exports only the series that the callbacks observed during it. The
+// SDK's class exports every series that was ever observed, and counts them all against the cardinality limit.
 import type { Attributes, HrTime } from '@opentelemetry/api';
 import { millisToHrTime } from '@opentelemetry/core';
 import { AggregationTemporality, type MetricData } from '@opentelemetry/sdk-metrics';
@@ -13,14 +13,15 @@ interface Observed {
   readonly values: number[];
 }
 
-/** What one reader has collected so far. */
+/** The state that is kept for one metric reader between its collections. */
 interface History {
   collectedAt: HrTime;
   /** The keys of the series in the last collection. */
   exported: ReadonlySet<string>;
   /**
-   * The last value of each sum, least recently observed first. A vanished series stays until its room is needed, so
-   * that a callback that fails once does not make the next delta count the whole total again.
+   * The last total of each sum, least recently observed first. A series that is no longer observed stays
+   * until the cardinality limit evicts it. Otherwise, after a callback had failed once, the next delta would
+   * count the whole total again.
    */
   readonly sums: Map<string, { readonly total: Accumulation; readonly startTime: HrTime }>;
 }
@@ -28,13 +29,15 @@ interface History {
 export class AsyncMetricStorage extends MetricStorage {
   readonly #createdAt = millisToHrTime(Date.now());
   /**
-   * The observations of each collection, by series key. The SDK passes the same time object to `record` and `collect`,
-   * which keeps apart the collections of readers that run at once.
+   * The observations of each collection, by series key. The SDK passes the same time object to `record` and
+   * `collect`, so that object identifies a collection even when several readers collect at once.
    */
   readonly #observations = new WeakMap<HrTime, Map<string, [Attributes, number]>>();
   readonly #histories = new Map<Collector, History>();
 
-  /** Of two observations with the same attributes, the later counts. */
+  /**
+   * Records an observation for the collection at `time`. It replaces an earlier one with the same attributes.
+   */
   record(value: number, { key, attributes }: Series, time: HrTime): void {
     const observations = this.#observations.get(time) ?? new Map();
     this.#observations.set(time, observations);
@@ -42,9 +45,9 @@ export class AsyncMetricStorage extends MetricStorage {
   }
 
   collect(collector: Collector, time: HrTime): MetricData | undefined {
-    const history = this.#historyOf(collector);
+    const history = this.#getHistory(collector);
     const temporality = collector.selectAggregationTemporality(this.descriptor.type);
-    const series = this.#withinLimit(this.#seriesAt(time), history.exported);
+    const series = this.#applyCardinalityLimit(this.#groupObservations(time), history.exported);
     const points: [Attributes, Accumulation][] = [];
     for (const [key, { attributes, values }] of series) {
       const current = this.aggregator.createAccumulation(history.collectedAt);
@@ -58,13 +61,13 @@ export class AsyncMetricStorage extends MetricStorage {
       history.sums.delete(key);
     }
     history.exported = new Set(series.keys());
-    // A copy, because the time object itself keeps the observations alive.
+    // Copy the time, because the original is a key of `#observations` and would keep its entry alive.
     history.collectedAt = [...time];
     if (points.length === 0) return undefined;
     return this.aggregator.toMetricData(this.descriptor, temporality, points, time);
   }
 
-  #historyOf(collector: Collector): History {
+  #getHistory(collector: Collector): History {
     const history = this.#histories.get(collector) ?? {
       collectedAt: this.#createdAt,
       exported: new Set(),
@@ -74,27 +77,40 @@ export class AsyncMetricStorage extends MetricStorage {
     return history;
   }
 
-  /** A view that removes attributes gives one series several values. */
-  #seriesAt(time: HrTime): Map<string, Observed> {
+  /**
+   * Applies the view to a collection's observations. If the view removes attributes, a series can get several
+   * values.
+   */
+  #groupObservations(time: HrTime): Map<string, Observed> {
     const series = new Map<string, Observed>();
-    for (const [given, value] of this.#observations.get(time)?.values() ?? []) {
-      const { attributes, key } = findSeries(this.view?.process(given) ?? given);
-      if (!series.get(key)?.values.push(value)) series.set(key, { attributes, values: [value] });
+    for (const [original, value] of this.#observations.get(time)?.values() ?? []) {
+      const { attributes, key } = findSeries(this.view?.process(original) ?? original);
+      const existing = series.get(key);
+      if (existing) existing.values.push(value);
+      else series.set(key, { attributes, values: [value] });
     }
     return series;
   }
 
-  /** The series of the last collection keep their places, and the first observed of the others get what is left. */
-  #withinLimit(series: Map<string, Observed>, exported: ReadonlySet<string>): Map<string, Observed> {
+  /**
+   * Applies the cardinality limit, by moving the values of excess series into the overflow series. The series
+   * in `exported`, from the last collection, have priority. The others rank in the order in which they were
+   * observed.
+   */
+  #applyCardinalityLimit(
+    series: Map<string, Observed>,
+    exported: ReadonlySet<string>,
+  ): Map<string, Observed> {
     if (series.size < this.limit) return series;
     const overflow = series.get(OVERFLOW_SERIES.key)?.values ?? [];
     series.delete(OVERFLOW_SERIES.key);
     const ranked = [...series].sort(([a], [b]) => Number(exported.has(b)) - Number(exported.has(a)));
-    const values = overflow.concat(ranked.splice(this.limit - 1).flatMap(([, each]) => each.values));
+    const excess = ranked.splice(this.limit - 1);
+    const values = overflow.concat(excess.flatMap(([, observed]) => observed.values));
     return new Map(ranked).set(OVERFLOW_SERIES.key, { attributes: OVERFLOW_SERIES.attributes, values });
   }
 
-  /** Notes the new total of a sum, and returns the accumulation to export. */
+  /** Stores the new total of a sum. Returns the delta or the total, whichever `temporality` requires. */
   #advanceSum(
     history: History,
     key: string,
@@ -104,6 +120,7 @@ export class AsyncMetricStorage extends MetricStorage {
     const previous = history.sums.get(key);
     const delta = previous ? this.aggregator.diff(previous.total, total) : total;
     const startTime = previous && !delta.reset ? previous.startTime : history.collectedAt;
+    // Delete first, so that the key moves to the end of the map's order.
     history.sums.delete(key);
     history.sums.set(key, { total, startTime });
     if (temporality === AggregationTemporality.DELTA) return delta;

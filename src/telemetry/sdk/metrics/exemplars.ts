@@ -1,5 +1,6 @@
-// The SDK has no exemplars. Each bucket of a histogram keeps one candidate, and gives it up for a measurement whose span
-// is more certain to be exported.
+// Implements exemplars for histograms, which the SDK lacks. An exemplar is useful only if its span reaches
+// the backend, and that is often undecided when the value is measured. So each bucket keeps one candidate
+// measurement, and replaces it with any measurement whose span is more likely to be exported.
 import { type Context, context, trace } from '@opentelemetry/api';
 import { millisToHrTime } from '@opentelemetry/core';
 import type { Exemplar } from '../../otlp/metrics.js';
@@ -21,40 +22,51 @@ interface Candidate {
   readonly span: SpanState | undefined;
 }
 
-/** The fields by which the value of a point shows what kind of histogram it belongs to. */
+/**
+ * The fields that identify a histogram's data point: `buckets` for explicit buckets, `scale` for exponential
+ * ones.
+ */
 interface HistogramValue {
   readonly buckets?: { readonly boundaries: readonly number[] };
   readonly scale?: number;
 }
 
-/** The chances that a span is exported. */
-const [NEVER, PERHAPS, LIKELY, CERTAIN] = [0, 1, 2, 3];
+// How likely a span is to be exported, in ascending order.
+const NEVER = 0;
+const PERHAPS = 1;
+const LIKELY = 2;
+const CERTAIN = 3;
 
-function chanceOf(span: SpanState | undefined): number {
+function getExportChance(span: SpanState | undefined): number {
   if (!span?.isLocal) return NEVER;
   if (span.isExported !== undefined) return span.isExported ? CERTAIN : NEVER;
+  // Only an unsampled span has a buffer, in which it waits for `sampling.keep` to decide on its trace.
   const { buffer } = span;
-  if (buffer?.verdict === 'dropped') return NEVER;
-  return !buffer || buffer.verdict || buffer.hasFailed ? LIKELY : PERHAPS;
+  if (!buffer) return LIKELY;
+  if (buffer.verdict === 'dropped') return NEVER;
+  return buffer.verdict || buffer.hasFailed ? LIKELY : PERHAPS;
 }
 
-/** The app may have passed anything as the context of a measurement. */
-function spanIn(within: Context): SpanState | undefined {
+/**
+ * Returns the span in a measurement's context. Never throws, though the app may have passed any value as the
+ * context.
+ */
+function getSpanState(measurementContext: Context): SpanState | undefined {
   try {
-    return SpanState.of(trace.getSpan(within));
+    return SpanState.of(trace.getSpan(measurementContext));
   } catch {
     return undefined;
   }
 }
 
-/** The candidates of one series of a histogram. */
+/** Holds the exemplar candidates of one histogram series. */
 export class ExemplarReservoir {
   /** Undefined for an exponential histogram. */
   readonly #boundaries: readonly number[] | undefined;
   readonly #byBucket = new Map<number, Candidate>();
 
-  /** Returns `undefined` if exemplars are off, or the accumulation is not of a histogram. */
-  static ifWanted(accumulation: Accumulation): ExemplarReservoir | undefined {
+  /** Creates a reservoir, unless exemplars are turned off or `accumulation` is not a histogram. */
+  static createIfEnabled(accumulation: Accumulation): ExemplarReservoir | undefined {
     const { buckets, scale } = Object(accumulation.toPointValue()) as HistogramValue;
     if (filter === 'always_off' || (!buckets && scale === undefined)) return undefined;
     return new ExemplarReservoir(buckets?.boundaries);
@@ -64,28 +76,34 @@ export class ExemplarReservoir {
     this.#boundaries = boundaries;
   }
 
-  offer(value: number, within: Context | undefined): void {
-    const bucket = this.#bucketOf(value);
-    // The first span that is exported stays, as it has had the most time to reach the backend.
+  offer(value: number, measurementContext: Context | undefined): void {
+    const bucket = this.#findBucket(value);
+    // Keep the first candidate whose span was exported, as that span has had the most time to reach the
+    // backend.
     if (this.#byBucket.get(bucket)?.span?.isExported || !Number.isFinite(value)) return;
-    const span = spanIn(within ?? context.active());
-    if (this.#prefers(span, bucket)) this.#byBucket.set(bucket, { value, timeMs: Date.now(), span });
+    const span = getSpanState(measurementContext ?? context.active());
+    if (this.#shouldReplace(span, bucket)) this.#byBucket.set(bucket, { value, timeMs: Date.now(), span });
   }
 
   mergedWith(later: ExemplarReservoir | undefined): ExemplarReservoir {
     const merged = new ExemplarReservoir(this.#boundaries);
-    for (const [bucket, candidate] of [...this.#byBucket, ...(later ? later.#byBucket : [])])
-      if (merged.#prefers(candidate.span, bucket)) merged.#byBucket.set(bucket, candidate);
+    for (const [bucket, candidate] of [...this.#byBucket, ...(later ? later.#byBucket : [])]) {
+      if (merged.#shouldReplace(candidate.span, bucket)) merged.#byBucket.set(bucket, candidate);
+    }
     return merged;
   }
 
-  /** At most one exemplar for each bucket of the point that has this value, in ascending order. */
+  /**
+   * Returns the exemplars for the data point with the value `pointValue`: at most one per bucket, sorted by
+   * value.
+   */
   collect(pointValue: unknown): Exemplar[] {
     const { scale = 0 } = pointValue as HistogramValue;
+    // With a negative scale, each bucket of an exponential histogram covers several powers of two.
     const powersPerBucket = 2 ** Math.max(0, -scale);
     const exemplars = new Map<number, Exemplar>();
-    for (const [ownBucket, { value, timeMs, span }] of this.#byBucket) {
-      const bucket = Math.ceil(ownBucket / powersPerBucket);
+    for (const [candidateBucket, { value, timeMs, span }] of this.#byBucket) {
+      const bucket = Math.ceil(candidateBucket / powersPerBucket);
       const exported = span?.isExported ? span.spanContext() : undefined;
       if (exemplars.get(bucket)?.spanId || (!exported && filter === 'trace_based')) continue;
       const ids = exported && { traceId: exported.traceId, spanId: exported.spanId };
@@ -94,16 +112,20 @@ export class ExemplarReservoir {
     return [...exemplars.values()].sort((a, b) => a.value - b.value);
   }
 
-  #prefers(span: SpanState | undefined, bucket: number): boolean {
-    const chance = chanceOf(span);
+  /** Whether a measurement made in `span` should become the candidate of `bucket`. */
+  #shouldReplace(span: SpanState | undefined, bucket: number): boolean {
+    const chance = getExportChance(span);
     const earlier = this.#byBucket.get(bucket);
     if (!earlier) return chance !== NEVER || filter === 'always_on';
-    const earlierChance = chanceOf(earlier.span);
+    const earlierChance = getExportChance(earlier.span);
     return chance > earlierChance || (chance === earlierChance && chance === PERHAPS);
   }
 
-  /** The buckets of an exponential histogram are not settled before it is collected, but powers of two divide them. */
-  #bucketOf(value: number): number {
+  /**
+   * An exponential histogram's buckets change until it is collected, so its candidates are kept by power of
+   * two.
+   */
+  #findBucket(value: number): number {
     const boundaries = this.#boundaries;
     if (!boundaries) return Math.ceil(Math.log2(value));
     let bucket = 0;

@@ -1,5 +1,6 @@
-// No promise settles during `process.exit()`, and the SDK collects metrics only through promises. So this file reads
-// its private fields. The tests of the exit fail if one of them moves.
+// Collects and exports metrics synchronously, for a flush or an exit. The SDK collects only through promises,
+// and no promise settles during `process.exit()`. This file therefore reads private fields of the SDK, which
+// the interfaces below describe. The tests in test/telemetry/exit/ fail if an SDK upgrade changes one.
 import { millisToHrTime } from '@opentelemetry/core';
 import type { MeterProvider } from '@opentelemetry/sdk-metrics';
 import type { ObservableRegistry } from './observables.js';
@@ -26,26 +27,30 @@ interface Metrics {
 
 const ignore = (): void => {};
 
-/** Collects for each reader that has an exporter, and hands that the result before it returns. */
+/**
+ * Collects the metrics for each reader that has a push exporter, and passes them to that exporter before
+ * returning.
+ */
 export function exportMetricsNow(provider: MeterProvider): void {
   const { resource, meterSharedStates, metricCollectors } = (provider as unknown as Metrics)._sharedState;
-  const pushing = metricCollectors.filter(
+  const pushCollectors = metricCollectors.filter(
     ({ _metricReader: reader }) => reader._exporter && !reader._shutdown,
   );
-  if (pushing.length === 0) return;
+  if (pushCollectors.length === 0) return;
   const time = millisToHrTime(Date.now());
   const meters = [...meterSharedStates.values()];
   for (const meter of meters) meter.observableRegistry.observeNow(time);
-  for (const collector of pushing) {
+  for (const collector of pushCollectors) {
     const scopeMetrics = meters
       .map((meter) => ({
         scope: meter._instrumentationScope,
         metrics: meter.metricStorageRegistry
           .getStorages(collector)
-          .flatMap((each) => each.collect(collector, time) ?? []),
+          .flatMap((storage) => storage.collect(collector, time) ?? []),
       }))
       .filter(({ metrics }) => metrics.length > 0);
-    if (scopeMetrics.length > 0)
+    if (scopeMetrics.length > 0) {
       collector._metricReader._exporter?.export({ resource, scopeMetrics }, ignore);
+    }
   }
 }

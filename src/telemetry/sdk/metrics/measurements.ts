@@ -1,5 +1,5 @@
-// Checks the values that the app gives to the metrics API. The SDK's aggregators throw at some, and others spoil a metric
-// for the life of the process.
+// Validates the values that the app passes to the metrics API. The SDK's aggregators throw for some values,
+// and others, such as NaN, corrupt a cumulative metric for the life of the process.
 import { diag, type MetricOptions, ValueType } from '@opentelemetry/api';
 import { InstrumentType } from '@opentelemetry/sdk-metrics';
 import { warn } from '../../../base/diag.js';
@@ -9,12 +9,12 @@ import type { Descriptor } from './types.js';
 /** The specification's syntax for the name of an instrument. */
 const VALID_NAME = /^[a-z][\w./-]{0,254}$/i;
 
-/** Returns the number to record, or `undefined` if the instrument cannot take the value. */
+/** Returns the number to record, or `undefined` if the value is invalid for the instrument. */
 export function toMeasurement(value: unknown, descriptor: Descriptor): number | undefined {
-  const isUsual = typeof value === 'number' && value >= 0 && value < Infinity;
-  return isUsual && descriptor.valueType === ValueType.DOUBLE
-    ? value
-    : toCheckedMeasurement(value, descriptor);
+  // Fast path: a finite, non-negative number is valid for every type of instrument.
+  const isAlwaysValid = typeof value === 'number' && value >= 0 && value < Infinity;
+  if (isAlwaysValid && descriptor.valueType === ValueType.DOUBLE) return value;
+  return toCheckedMeasurement(value, descriptor);
 }
 
 function toCheckedMeasurement(value: unknown, { name, type, valueType }: Descriptor): number | undefined {
@@ -37,17 +37,20 @@ function toCheckedMeasurement(value: unknown, { name, type, valueType }: Descrip
   return Math.trunc(number);
 }
 
-/** Describes an instrument with the types that the SDK relies on. */
+/**
+ * Builds an instrument's descriptor, and converts the app's arguments to the types that the SDK relies on.
+ */
 export function toDescriptor(
   type: InstrumentType,
-  givenName: unknown,
+  inputName: unknown,
   options: MetricOptions | undefined,
 ): Descriptor {
-  const name = toText(givenName);
-  if (!VALID_NAME.test(name))
+  const name = toText(inputName);
+  if (!VALID_NAME.test(name)) {
     diag.warn(
       `the metric name "${name}" is invalid; use a letter, then up to 254 letters, digits or any of _ . - /`,
     );
+  }
   const boundaries = options?.advice?.explicitBucketBoundaries;
   return {
     name,
@@ -62,16 +65,17 @@ export function toDescriptor(
   };
 }
 
-/** OTLP requires boundaries that strictly increase. The SDK sorts them and removes the infinities. */
-function toBoundaries(given: unknown, metric: string): number[] | undefined {
+/**
+ * Validates histogram boundaries and removes duplicates, since OTLP requires them to increase strictly. The
+ * SDK sorts them and removes the infinities.
+ */
+function toBoundaries(input: unknown, metric: string): number[] | undefined {
+  const isInvalid = (boundary: unknown) => typeof boundary !== 'number' || Number.isNaN(boundary);
   try {
-    if (
-      Array.isArray(given) &&
-      given.findIndex((each) => typeof each !== 'number' || Number.isNaN(each)) === -1
-    )
-      return [...new Set(given)];
+    // Unlike `some`, `findIndex` also visits the holes of a sparse array.
+    if (Array.isArray(input) && input.findIndex(isInvalid) === -1) return [...new Set(input)];
   } catch {
-    // A list that cannot be read is reported like any other.
+    // A list that throws when it is read gets the same warning as any other invalid list.
   }
   warn(
     `explicitBucketBoundaries of the metric "${metric}" is not a list of numbers, so it is ignored`,

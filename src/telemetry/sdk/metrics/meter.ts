@@ -1,5 +1,6 @@
-// Takes the place of the SDK's Meter. The SDK's instruments throw into the app at some values, keep the app's own
-// attributes object, and serialise the attributes of every measurement to find its series.
+// Replaces the SDK's `Meter` (see `../changes.json`). The SDK's instruments throw into the app for some
+// values, keep a reference to the app's attributes object, and serialize the attributes of every measurement
+// to find its series.
 import type {
   Meter as ApiMeter,
   Attributes,
@@ -17,15 +18,23 @@ import { findSeries } from './series-keys.js';
 import type { SyncMetricStorage } from './sync-storage.js';
 import type { Descriptor } from './types.js';
 
-/** The SDK's object that applies the views, and finds or creates the storages of an instrument. */
+/**
+ * The SDK's `MeterSharedState`, which applies the views, and finds or creates the storages of an instrument.
+ */
 interface MeterState {
   readonly observableRegistry: ObservableRegistry;
   registerMetricStorage(descriptor: Descriptor): Pick<SyncMetricStorage, 'record'>;
   registerAsyncMetricStorage(descriptor: Descriptor): AsyncMetricStorage[];
 }
 
-/** A counter, up-down counter, gauge or histogram. Its fields are not `#private`, since an app may put a proxy around it. */
+/**
+ * A counter, up-down counter, gauge or histogram. Its fields are not `#private`, because those cannot be read
+ * when an app calls a method through a `Proxy`.
+ */
 class SyncInstrument {
+  /**
+   * Lets probes pass attributes whose value is `undefined`, without first copying the object to remove them.
+   */
   readonly [IGNORES_UNDEFINED] = true;
   private readonly descriptor: Descriptor;
   private readonly storage: Pick<SyncMetricStorage, 'record'>;
@@ -39,8 +48,8 @@ class SyncInstrument {
     this.record(value, attributes, context);
   }
 
-  record(given: number, attributes?: Attributes, context?: Context): void {
-    const value = toMeasurement(given, this.descriptor);
+  record(input: number, attributes?: Attributes, context?: Context): void {
+    const value = toMeasurement(input, this.descriptor);
     if (value !== undefined) this.storage.record(value, findSeries(attributes), context);
   }
 }

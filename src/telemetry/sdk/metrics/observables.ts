@@ -1,5 +1,6 @@
-// Takes the place of the SDK's registry of observable callbacks. That one stores what a callback has observed only after a
-// promise has settled, and none does during `process.exit()`.
+// Replaces the SDK's `ObservableRegistry`, which runs the callbacks of observable instruments. The SDK's
+// class stores a callback's observations only after a promise has settled, and no promise settles during
+// `process.exit()`.
 import {
   type Attributes,
   type BatchObservableCallback,
@@ -37,13 +38,13 @@ export class ObservableInstrument implements Observable {
 type Observe = (instrument: Observable, value: number, attributes?: Attributes) => void;
 
 interface Registration {
-  /** The app's function, by which the registration is found again. */
+  /** The app's function, which identifies the registration when it is removed. */
   readonly callback: unknown;
   readonly instruments: ReadonlySet<Observable>;
   run(observe: Observe): unknown;
 }
 
-/** The callbacks of one meter. */
+/** Holds the observable callbacks of one meter. */
 export class ObservableRegistry {
   #registrations: readonly Registration[] = [];
 
@@ -57,18 +58,23 @@ export class ObservableRegistry {
     this.#remove(callback, [instrument]);
   }
 
-  addBatchCallback(callback: BatchObservableCallback, given: Observable[]): void {
-    const instruments = given.filter(isOurs);
-    if (instruments.length > 0) this.#add(callback, instruments, (observe) => callback({ observe }));
-    else
+  addBatchCallback(callback: BatchObservableCallback, observables: Observable[]): void {
+    const instruments = observables.filter(isObservableInstrument);
+    if (instruments.length === 0) {
       diag.error('addBatchObservableCallback was given no observable instrument, so the callback is ignored');
+      return;
+    }
+    this.#add(callback, instruments, (observe) => callback({ observe }));
   }
 
-  removeBatchCallback(callback: BatchObservableCallback, given: Observable[]): void {
-    this.#remove(callback, given.filter(isOurs));
+  removeBatchCallback(callback: BatchObservableCallback, observables: Observable[]): void {
+    this.#remove(callback, observables.filter(isObservableInstrument));
   }
 
-  /** Runs the callbacks for a collection, and resolves to their errors. One that fails has observed nothing. */
+  /**
+   * Runs the callbacks for a collection, and resolves to their errors. A failed callback's observations are
+   * discarded.
+   */
   async observe(time: HrTime, timeoutMs: number | undefined): Promise<unknown[]> {
     const outcomes = await Promise.allSettled(
       this.#registrations.map(async (registration) => {
@@ -80,7 +86,10 @@ export class ObservableRegistry {
     return outcomes.flatMap((outcome) => (outcome.status === 'rejected' ? [outcome.reason] : []));
   }
 
-  /** Like `observe`, but an asynchronous callback counts only as far as its first `await`. */
+  /**
+   * A synchronous `observe`. For an async callback, only the observations before its first `await` are
+   * stored.
+   */
   observeNow(time: HrTime): void {
     for (const registration of this.#registrations) {
       try {
@@ -88,25 +97,32 @@ export class ObservableRegistry {
         result.catch(() => {});
         store();
       } catch {
-        // The other callbacks still count.
+        // A callback that throws must not keep the others from running.
       }
     }
   }
 
   #add(callback: unknown, instruments: Observable[], run: Registration['run']): void {
-    if (this.#registrations.some((each) => isSame(each, callback, instruments))) return;
+    if (this.#registrations.some((registration) => matchesRegistration(registration, callback, instruments)))
+      return;
     this.#registrations = [...this.#registrations, { callback, instruments: new Set(instruments), run }];
   }
 
   #remove(callback: unknown, instruments: Observable[]): void {
-    this.#registrations = this.#registrations.filter((each) => !isSame(each, callback, instruments));
+    this.#registrations = this.#registrations.filter(
+      (registration) => !matchesRegistration(registration, callback, instruments),
+    );
   }
 }
 
-const isOurs = (instrument: Observable): instrument is ObservableInstrument =>
+const isObservableInstrument = (instrument: Observable): instrument is ObservableInstrument =>
   instrument instanceof ObservableInstrument;
 
-function isSame(registration: Registration, callback: unknown, instruments: Observable[]): boolean {
+function matchesRegistration(
+  registration: Registration,
+  callback: unknown,
+  instruments: Observable[],
+): boolean {
   return (
     registration.callback === callback &&
     registration.instruments.size === new Set(instruments).size &&
@@ -114,19 +130,23 @@ function isSame(registration: Registration, callback: unknown, instruments: Obse
   );
 }
 
-/** `store` passes what has been observed so far to the storages. */
+/**
+ * Runs one callback. Calling `store` on the result writes its observations so far to the instruments'
+ * storages.
+ */
 function runCallback(registration: Registration, time: HrTime): { result: Promise<unknown>; store(): void } {
   const observations: [ObservableInstrument, number, Series][] = [];
-  const result = registration.run((instrument, given, attributes) => {
-    if (!isOurs(instrument) || !registration.instruments.has(instrument)) return;
-    const value = toMeasurement(given, instrument.descriptor);
+  const result = registration.run((instrument, input, attributes) => {
+    if (!isObservableInstrument(instrument) || !registration.instruments.has(instrument)) return;
+    const value = toMeasurement(input, instrument.descriptor);
     if (value !== undefined) observations.push([instrument, value, findSeries(attributes)]);
   });
   return {
     result: Promise.resolve(result),
     store() {
-      for (const [{ storages }, value, series] of observations)
+      for (const [{ storages }, value, series] of observations) {
         for (const storage of storages) storage.record(value, series, time);
+      }
     },
   };
 }

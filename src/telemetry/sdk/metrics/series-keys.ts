@@ -1,47 +1,58 @@
-// A metric's series is identified by its attributes, sorted and written as JSON. That is too slow to do for each
-// measurement, so a tree caches the result: each level stands for one attribute, in the order that the caller gave.
+// A metric series is identified by a key: its attributes, sorted and serialized as JSON. Computing the key is
+// too slow to do for each measurement, so the result is cached in a trie. Each level of the trie is one
+// attribute, in the order of the caller's object.
 import type { Attributes } from '@opentelemetry/api';
 import { toAttributes } from '../../otlp/any-value.js';
 
-/** When the tree has this many nodes, it is emptied. A series that is still in use then costs one more key. */
+/**
+ * The trie is cleared when it reaches this many nodes. Each series that is still in use then computes its key
+ * again.
+ */
 const MAX_NODES = 4096;
 
 export interface Series {
-  /** A copy that is safe to export, and is never changed. */
+  /** A validated copy of the caller's attributes, which is never modified. */
   readonly attributes: Attributes;
   readonly key: string;
 }
 
-/** Stands for the attributes on the path from the root to it. */
+/** Represents the set of attributes on the path from the root to this node. */
 class Node {
   series: Series | undefined;
   branch: Branch | undefined;
 }
 
-/** The children of a node whose next attribute has this name. A node seldom has more than two branches. */
+/**
+ * The children of a node for one attribute name. A node seldom has more than two branches, so they form a
+ * linked list.
+ */
 interface Branch {
   readonly name: string;
   readonly byValue: Map<unknown, Node>;
-  readonly other: Branch | undefined;
-  /** The value that came last, and its node. Most attributes have the same value each time. */
+  readonly next: Branch | undefined;
+  /** Caches the most recent lookup in `byValue`. Most attributes have the same value in every measurement. */
   lastValue: unknown;
   lastNode: Node | undefined;
 }
 
-/** Returns a function that finds the series of any value given as attributes, and never throws. */
-export function createSeriesCache(keyOf: (attributes: Attributes) => string): (given?: Attributes) => Series {
+/**
+ * Returns a function that finds the series for a set of attributes. It accepts any value, and never throws.
+ */
+export function createSeriesCache(
+  computeKey: (attributes: Attributes) => string,
+): (input?: Attributes) => Series {
   let root = new Node();
   let nodes = 0;
 
-  function childOf(node: Node, known: Branch | undefined, name: string, value: unknown): Node {
-    const branch = known ?? {
+  function getOrCreateChild(node: Node, existing: Branch | undefined, name: string, value: unknown): Node {
+    const branch = existing ?? {
       name,
       byValue: new Map(),
-      other: node.branch,
+      next: node.branch,
       lastValue: value,
       lastNode: undefined,
     };
-    if (!known) node.branch = branch;
+    if (!existing) node.branch = branch;
     let child = branch.byValue.get(value);
     if (!child) {
       child = new Node();
@@ -53,22 +64,22 @@ export function createSeriesCache(keyOf: (attributes: Attributes) => string): (g
     return child;
   }
 
-  /** Returns `undefined` for attributes that cannot be cached. */
-  function nodeOf(given: Attributes | undefined): Node | undefined {
-    if (typeof given !== 'object') return given === undefined ? root : undefined;
+  /** Returns the node for a set of attributes, or `undefined` if they cannot be cached. */
+  function findNode(input: Attributes | undefined): Node | undefined {
+    if (typeof input !== 'object') return input === undefined ? root : undefined;
     try {
       let node = root;
-      for (const name in given) {
-        // biome-ignore lint/suspicious/noPrototypeBuiltins: in a `for in`, V8 makes this form free and not the other
-        if (!Object.prototype.hasOwnProperty.call(given, name)) continue;
-        const value = given[name];
+      for (const name in input) {
+        // biome-ignore lint/suspicious/noPrototypeBuiltins: in `for in`, V8 optimises this call away, but not `Object.hasOwn`
+        if (!Object.prototype.hasOwnProperty.call(input, name)) continue;
+        const value = input[name];
         if (value === undefined) continue;
-        // An array can change, and is not worth holding on to.
+        // An array or object cannot be a cache key: the app may modify it, and the cache would keep it alive.
         if (typeof value === 'object' || typeof value === 'function') return undefined;
         let { branch } = node;
-        while (branch && branch.name !== name) branch = branch.other;
-        node =
-          (branch?.lastValue === value ? branch.lastNode : undefined) ?? childOf(node, branch, name, value);
+        while (branch && branch.name !== name) branch = branch.next;
+        const recentChild = branch?.lastValue === value ? branch.lastNode : undefined;
+        node = recentChild ?? getOrCreateChild(node, branch, name, value);
       }
       return node;
     } catch {
@@ -76,9 +87,9 @@ export function createSeriesCache(keyOf: (attributes: Attributes) => string): (g
     }
   }
 
-  function createSeries(given: Attributes | undefined, node: Node | undefined): Series {
-    const attributes = toAttributes(given);
-    const series = { attributes, key: keyOf(attributes) };
+  function createSeries(input: Attributes | undefined, node: Node | undefined): Series {
+    const attributes = toAttributes(input);
+    const series = { attributes, key: computeKey(attributes) };
     if (node) node.series = series;
     if (nodes >= MAX_NODES) {
       root = new Node();
@@ -87,17 +98,19 @@ export function createSeriesCache(keyOf: (attributes: Attributes) => string): (g
     return series;
   }
 
-  return (given) => {
-    const node = nodeOf(given);
-    return node?.series ?? createSeries(given, node);
+  return (input) => {
+    const node = findNode(input);
+    return node?.series ?? createSeries(input, node);
   };
 }
 
-/** JSON has `null` for all of NaN and the infinities, which would merge their series. */
+/**
+ * A JSON replacer. NaN and the infinities would otherwise all become `null`, which would merge their series.
+ */
 const markNonFinite = (_: string, value: unknown) =>
   typeof value === 'number' && !Number.isFinite(value) ? { nonFinite: String(value) } : value;
 
-function keyOf(attributes: Attributes): string {
+function computeSeriesKey(attributes: Attributes): string {
   const names = Object.keys(attributes).sort();
   return JSON.stringify(
     names.map((name) => [name, attributes[name]]),
@@ -105,8 +118,8 @@ function keyOf(attributes: Attributes): string {
   );
 }
 
-/** All instruments share one cache. */
-export const findSeries = createSeriesCache(keyOf);
+/** Returns the series for a measurement's attributes, from a cache that all instruments share. */
+export const findSeries = createSeriesCache(computeSeriesKey);
 
-/** Takes the measurements of all series beyond a metric's cardinality limit. */
+/** The series that receives the measurements of all series beyond a metric's cardinality limit. */
 export const OVERFLOW_SERIES = findSeries({ 'otel.metric.overflow': true });

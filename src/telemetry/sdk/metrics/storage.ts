@@ -8,7 +8,10 @@ import {
   type Descriptor,
 } from './types.js';
 
-/** Holds the series of one metric. The SDK creates one for each view that matches an instrument, or else for each reader. */
+/**
+ * The base class of the storages that replace the SDK's. A storage holds the series of one metric. The SDK
+ * creates one for each view that matches an instrument, or one for each reader if no view matches.
+ */
 export abstract class MetricStorage {
   protected descriptor: Descriptor;
   protected readonly aggregator: Aggregator;

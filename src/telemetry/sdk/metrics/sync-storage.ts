@@ -1,6 +1,7 @@
-// Holds the series of one synchronous instrument. Unlike the SDK's class, it takes a series that has been looked up
-// already, it keeps exemplars, and its cardinality limit holds for the life of a cumulative metric. The SDK's starts afresh
-// at each collection, so with a series for each customer the heap would grow until the process dies.
+// Replaces the SDK's `SyncMetricStorage`, which holds the series of one synchronous instrument. This class
+// differs in three ways. It takes a series that has already been looked up in a cache. It keeps exemplars.
+// And its cardinality limit applies over the whole life of a cumulative metric. The SDK's limit is reset at
+// each collection, so with a series for each customer, the heap would grow until the process crashes.
 import { type Attributes, type Context, context, type HrTime } from '@opentelemetry/api';
 import { millisToHrTime } from '@opentelemetry/core';
 import { AggregationTemporality, type MetricData } from '@opentelemetry/sdk-metrics';
@@ -10,78 +11,93 @@ import { findSeries, OVERFLOW_SERIES, type Series } from './series-keys.js';
 import { MetricStorage } from './storage.js';
 import type { Accumulation, Collector } from './types.js';
 
-/** The measurements of one series over some time. */
+/** The aggregated measurements of one series over an interval. */
 interface Point {
   readonly attributes: Attributes;
   readonly accumulation: Accumulation;
   readonly exemplars: ExemplarReservoir | undefined;
 }
 
-/** By the key of the series. */
+/** Points by series key. */
 type Points = Map<string, Point>;
 
 interface ReaderState {
   readonly isCumulative: boolean;
-  /** What this reader has yet to collect. For a cumulative reader, that is everything since the start. */
+  /**
+   * The points for this reader's next collection. For a cumulative reader, they cover everything since the
+   * start.
+   */
   points: Points;
-  /** For a delta reader: the time of its last collection, and the series that it had. */
+  /** For a delta reader, the time and the series keys of its last collection. */
   last: { readonly time: HrTime; readonly keys: ReadonlySet<string> } | undefined;
 }
 
 export class SyncMetricStorage extends MetricStorage {
-  /** What has been recorded since any reader last collected. */
+  /** The measurements since the last collection by any reader. */
   #recent: Points = new Map();
   readonly #readers = new Map<Collector, ReaderState>();
 
-  record(value: number, given: Series, within: Context | undefined): void {
+  record(value: number, inputSeries: Series, measurementContext: Context | undefined): void {
     const series = this.view
-      ? findSeries(this.view.process(given.attributes, within ?? context.active()))
-      : given;
+      ? findSeries(this.view.process(inputSeries.attributes, measurementContext ?? context.active()))
+      : inputSeries;
     const point = this.#recent.get(series.key) ?? this.#addPoint(series);
     point?.accumulation.record(value);
-    point?.exemplars?.offer(value, within);
+    point?.exemplars?.offer(value, measurementContext);
   }
 
   collect(collector: Collector, time: HrTime): MetricData | undefined {
-    for (const each of this.collectors) this.#mergeInto(this.#readerOf(each).points, this.#recent);
+    for (const anyCollector of this.collectors) {
+      this.#mergeInto(this.#getReaderState(anyCollector).points, this.#recent);
+    }
     this.#recent = new Map();
 
-    const reader = this.#readerOf(collector);
+    const reader = this.#getReaderState(collector);
     const { points, last } = reader;
     if (reader.isCumulative) {
-      // An exemplar is exported once.
+      // Keep the totals but not the exemplars, so that each exemplar is exported only once.
       reader.points = new Map([...points].map(([key, point]) => [key, { ...point, exemplars: undefined }]));
     } else {
-      for (const [key, { accumulation }] of points)
+      for (const [key, { accumulation }] of points) {
         if (last?.keys.has(key)) accumulation.setStartTime(last.time);
+      }
       reader.points = new Map();
       reader.last = { time: [...time], keys: new Set(points.keys()) };
     }
     return points.size > 0 ? this.#toMetricData([...points.values()], reader, time) : undefined;
   }
 
-  /** Returns `undefined` if a view drops the instrument. */
-  #addPoint(given: Series): Point | undefined {
-    const { key, attributes } = this.#hasRoom(this.#recent) ? given : OVERFLOW_SERIES;
-    const known = this.#recent.get(key);
-    if (known) return known;
+  /**
+   * Returns a new point for `series`, or the overflow point at the limit. Undefined if a view drops the
+   * instrument.
+   */
+  #addPoint(series: Series): Point | undefined {
+    const { key, attributes } = this.#hasCapacity(this.#recent) ? series : OVERFLOW_SERIES;
+    const existing = this.#recent.get(key);
+    if (existing) return existing;
     const accumulation = this.aggregator.createAccumulation(millisToHrTime(Date.now()));
     if (!accumulation) return undefined;
-    const point = { attributes, accumulation, exemplars: ExemplarReservoir.ifWanted(accumulation) };
+    const point = { attributes, accumulation, exemplars: ExemplarReservoir.createIfEnabled(accumulation) };
     this.#recent.set(key, point);
     return point;
   }
 
-  /** The last place is kept for the overflow series. */
-  #hasRoom(points: Points): boolean {
+  /**
+   * Whether another series fits the cardinality limit. One slot of the limit is reserved for the overflow
+   * series.
+   */
+  #hasCapacity(points: Points): boolean {
     return points.size - (points.has(OVERFLOW_SERIES.key) ? 1 : 0) < this.limit - 1;
   }
 
-  /** No point is changed, since other readers may hold it too. */
+  /**
+   * Merges `recent` into `target`. It creates new points and modifies none, since other readers may share
+   * them.
+   */
   #mergeInto(target: Points, recent: Points): void {
-    for (const [givenKey, point] of recent) {
-      const fits = target.has(givenKey) || this.#hasRoom(target);
-      const { key, attributes } = fits ? { key: givenKey, attributes: point.attributes } : OVERFLOW_SERIES;
+    for (const [recentKey, point] of recent) {
+      const fits = target.has(recentKey) || this.#hasCapacity(target);
+      const { key, attributes } = fits ? { key: recentKey, attributes: point.attributes } : OVERFLOW_SERIES;
       const earlier = target.get(key);
       target.set(key, {
         attributes: earlier?.attributes ?? attributes,
@@ -93,7 +109,7 @@ export class SyncMetricStorage extends MetricStorage {
     }
   }
 
-  #readerOf(collector: Collector): ReaderState {
+  #getReaderState(collector: Collector): ReaderState {
     let reader = this.#readers.get(collector);
     if (!reader) {
       const temporality = collector.selectAggregationTemporality(this.descriptor.type);

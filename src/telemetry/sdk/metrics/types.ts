@@ -1,8 +1,12 @@
-// The SDK's internal interfaces that the classes in this folder are given, or have to satisfy.
+// The internal interfaces of `@opentelemetry/sdk-metrics` that the classes in this folder receive or
+// implement. The SDK does not export them.
 import type { Attributes, Context, HrTime, MetricAdvice, ValueType } from '@opentelemetry/api';
 import type { AggregationTemporality, InstrumentType, MetricData } from '@opentelemetry/sdk-metrics';
 
-/** The limit on a metric's series unless a view or reader sets another. It includes the overflow series. */
+/**
+ * The most series that a metric can have, including the overflow series, unless a view or reader sets a
+ * limit.
+ */
 export const DEFAULT_CARDINALITY_LIMIT = 2000;
 
 export interface Descriptor {
@@ -19,7 +23,10 @@ export interface Accumulation {
   record(value: number): void;
   setStartTime(time: HrTime): void;
   toPointValue(): unknown;
-  /** Of the difference between two monotonic sums: the count has restarted. */
+  /**
+   * Set on the `diff` of two monotonic sums if the total has decreased, which means that the counter
+   * restarted.
+   */
   readonly reset?: boolean;
 }
 
@@ -43,7 +50,7 @@ export interface AttributesProcessor {
   process(attributes: Attributes, context?: Context): Attributes;
 }
 
-/** Stands for one metric reader. */
+/** The SDK's `MetricCollector`. There is one for each metric reader. */
 export interface Collector {
   selectAggregationTemporality(type: InstrumentType): AggregationTemporality;
 }

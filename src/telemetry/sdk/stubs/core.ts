@@ -1,3 +1,4 @@
-// The build gives `sdk-logs` this module in place of `@opentelemetry/core`. Only the attribute functions differ.
+// The build substitutes this module for `@opentelemetry/core` in `sdk-logs` (see `../changes.json`). It
+// replaces the attribute functions with versions that never throw into the app.
 export * from '@opentelemetry/core';
 export { cleanAttributes, cleanSimpleAttributes, maybeAddAttribute } from '../../spans/checked-attributes.js';

@@ -1,4 +1,6 @@
-// The reader of OTEL_CONFIG_FILE is larger than the rest of the SDK, so it loads when first called.
+// The build substitutes this module for `@opentelemetry/sdk-config`, which reads OTEL_CONFIG_FILE (see
+// `../changes.json`). That package is larger than the rest of the SDK, so it is loaded only when one of its
+// functions is called.
 import type * as Real from '@opentelemetry/sdk-config';
 
 function lazy<Name extends keyof typeof Real>(name: Name): (typeof Real)[Name] {

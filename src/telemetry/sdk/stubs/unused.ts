@@ -1,5 +1,7 @@
-// The SDK's set-up imports these whatever it is asked for, and is never asked for them: OTLP is exported by our own
-// components, and it is given no instrumentations. As installed they would bring gRPC and a second set of module hooks.
+// The build substitutes this module for several imports of `@opentelemetry/sdk-node` (see `../changes.json`).
+// The SDK always imports them, but never uses them here, because the agent has its own OTLP exporters and
+// passes no instrumentations. The real packages would bring in a gRPC library and a second set of module
+// hooks.
 export const OTLPTraceExporter = undefined as never;
 export const OTLPMetricExporter = undefined as never;
 export const OTLPLogExporter = undefined as never;
@@ -11,7 +13,9 @@ export const createSslCredentials = undefined as never;
 
 export function registerInstrumentations(): void {}
 
-/** Its one assertion is not worth loading `node:assert` for. */
-export function ok(holds: unknown, message: string): void {
-  if (!holds) throw new Error(message);
+/**
+ * Replaces `ok` of `node:assert`. The SDK has a single assertion, which is not worth loading that module for.
+ */
+export function ok(condition: unknown, message: string): void {
+  if (!condition) throw new Error(message);
 }

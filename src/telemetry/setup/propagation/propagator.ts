@@ -11,12 +11,12 @@ import { serializeTraceState } from '../../otlp/fields.js';
 import { StrictTraceState } from '../../spans/tracestate.js';
 import { formatTraceparent, parseTraceparent } from './traceparent.js';
 
-/** W3C Trace Context, levels 1 and 2. */
+/** Propagates the `traceparent` and `tracestate` headers of W3C Trace Context, Levels 1 and 2. */
 export class TraceContextPropagator implements TextMapPropagator {
   extract(context: Context, carrier: unknown, getter: TextMapGetter): Context {
-    const given = getter.get(carrier, 'traceparent');
-    // Of several there is no telling which is the parent.
-    const header = Array.isArray(given) && given.length === 1 ? given[0] : given;
+    const value = getter.get(carrier, 'traceparent');
+    // Several `traceparent` headers are all ignored, because any of them could be the parent.
+    const header = Array.isArray(value) && value.length === 1 ? value[0] : value;
     const parent = typeof header === 'string' ? parseTraceparent(header) : undefined;
     if (!parent) return context;
 
@@ -32,7 +32,7 @@ export class TraceContextPropagator implements TextMapPropagator {
     const header = formatTraceparent(span);
     if (header === undefined) return;
     setter.set(carrier, 'traceparent', header);
-    const state = span.traceState && validTraceState(span);
+    const state = span.traceState && serializeValidTraceState(span);
     if (state) setter.set(carrier, 'tracestate', state);
   }
 
@@ -41,10 +41,8 @@ export class TraceContextPropagator implements TextMapPropagator {
   }
 }
 
-/** A sampler or the app may have brought a state of its own making. */
-function validTraceState(span: SpanContext): string {
-  const state = span.traceState;
-  return (
-    state instanceof StrictTraceState ? state : new StrictTraceState(serializeTraceState(span))
-  ).serialize();
+/** Serializes a span's trace state. One that a sampler or the app has created is validated first. */
+function serializeValidTraceState(span: SpanContext): string {
+  if (span.traceState instanceof StrictTraceState) return span.traceState.serialize();
+  return new StrictTraceState(serializeTraceState(span)).serialize();
 }

@@ -1,39 +1,53 @@
+// Parses and formats the `traceparent` header of W3C Trace Context: `<version>-<trace id>-<span id>-<flags>`.
 import { type SpanContext, TraceFlags } from '@opentelemetry/api';
 
-/** Level 2: the right-most seven bytes of the trace id are random. */
+/** The Level 2 flag which says that the rightmost seven bytes of the trace id are random. */
 const RANDOM = 0x02;
-/** The other bits are reserved, and must not be passed on. */
+/** All other flag bits are reserved, and must not be propagated. */
 const KNOWN_FLAGS = TraceFlags.SAMPLED | RANDOM;
+/** The header's last field, indexed by the value of the known flags. */
 const FLAGS_FIELD = ['-00', '-01', '-02', '-03'];
 
-// Written out, as V8 matches that several times faster than a counted repeat.
+// The character class is repeated literally, which V8 matches several times faster than a `{n}` quantifier.
 const hex = (length: number) => '[0-9a-f]'.repeat(length);
+/** The pattern of an id, which must not be all zeros. */
 const id = (length: number) => `(?!0{${length}})${hex(length)}`;
 const FIELDS = `${id(32)}-${id(16)}-${hex(2)}`;
-// Node joins repeated headers with commas, so a second one could pass for the fields of a later version.
-const LATER_FIELDS = String.raw`-(?!.*,[ \t]*${hex(2)}-${hex(32)}-).*`;
+/**
+ * The extra fields that a future version may append. Node joins repeated headers with commas, so the
+ * lookahead keeps a second `traceparent` from being accepted as such fields.
+ */
+const FUTURE_FIELDS = String.raw`-(?!.*,[ \t]*${hex(2)}-${hex(32)}-).*`;
+/** Version `ff` is invalid, and version `00` cannot have extra fields. */
 const HEADER = new RegExp(
-  String.raw`^[ \t]*(?:(?!ff)${hex(2)}-${FIELDS}[ \t]*|(?!00|ff)${hex(2)}-${FIELDS}${LATER_FIELDS})$`,
+  String.raw`^[ \t]*(?:(?!ff)${hex(2)}-${FIELDS}[ \t]*|(?!00|ff)${hex(2)}-${FIELDS}${FUTURE_FIELDS})$`,
 );
 const TRACE_ID = new RegExp(`^${id(32)}$`);
 const SPAN_ID = new RegExp(`^${id(16)}$`);
 
-/** Nothing, if the header is such that the trace has to start anew. */
+/**
+ * Returns the remote parent's context, or `undefined` if the header is invalid and a new trace must start.
+ */
 export function parseTraceparent(header: string): SpanContext | undefined {
   if (!HEADER.test(header)) return undefined;
-  const at = header.indexOf('-') + 1;
+  const traceIdStart = header.indexOf('-') + 1;
+  const spanIdStart = traceIdStart + 33;
+  const flagsStart = spanIdStart + 17;
   return {
-    traceId: header.slice(at, at + 32),
-    spanId: header.slice(at + 33, at + 49),
+    traceId: header.slice(traceIdStart, spanIdStart - 1),
+    spanId: header.slice(spanIdStart, flagsStart - 1),
     // The known flags are all in the second digit.
-    traceFlags: Number.parseInt(header.charAt(at + 51), 16) & KNOWN_FLAGS,
+    traceFlags: Number.parseInt(header.charAt(flagsStart + 1), 16) & KNOWN_FLAGS,
     isRemote: true,
   };
 }
 
-/** Always version 00, the highest that is known. Nothing, if the ids are not valid. */
+/**
+ * Formats the header as version 00, the highest that is defined. Returns `undefined` if either id is invalid.
+ */
 export function formatTraceparent({ traceId, spanId, traceFlags }: SpanContext): string | undefined {
-  // The API allows capitals in ids, and other propagators let them in.
+  // The header must be lower case, but the API accepts upper-case ids, and other propagators may extract
+  // them.
   return format(traceId, spanId, traceFlags) ?? format(lower(traceId), lower(spanId), traceFlags);
 }
 

@@ -1,0 +1,22 @@
+import type { Sampler, SpanProcessor } from '@opentelemetry/sdk-trace';
+import type { App } from '../../config/app.js';
+import type { NamedSampler } from '../spans/sampling.js';
+import type { TailSamplingProcessor } from '../spans/tail-sampling.js';
+
+/**
+ * What `start.ts` supplies to both ways of starting the SDK: from environment variables, and from
+ * OTEL_CONFIG_FILE.
+ */
+export interface AgentComponents {
+  readonly app: App;
+  /** Must be the last span processor. Register each of the others with its `addProcessor`. */
+  readonly tailSampling: TailSamplingProcessor;
+  /**
+   * A processor that must see every span, regardless of sampling. `probewright suggest` uses it for timing.
+   */
+  readonly observer: SpanProcessor | undefined;
+  /** Creates the agent's sampler. `named` is the sampler that OTEL_TRACES_SAMPLER selects, if any. */
+  createSampler(named?: NamedSampler): Sampler;
+  /** Creates the processor of the `tree` exporter, which prints traces to the terminal. */
+  createTree(): SpanProcessor;
+}

@@ -1,0 +1,65 @@
+import { format } from 'node:util';
+import { type DiagLogger, diag } from '@opentelemetry/api';
+import { describeError, printLine, warn } from '../../base/diag.js';
+import { setting } from './environment.js';
+
+/** The API's errors when a second SDK tries to register. */
+const SECOND_SDK = /Attempted duplicate registration of API|does not match previously registered API/;
+/**
+ * Messages that are not printed. The first is the error of a failed `forceFlush`, whose cause has had its own
+ * warning. The second comes from a resource detector that had not finished when the process exited.
+ */
+const IGNORED = /as Probewright has reported|before async attributes settled/;
+/** A decimal or hexadecimal number. */
+const NUMBER = /[0-9a-f]*\d[0-9a-f]*/g;
+/** Messages that agree in this many leading characters, apart from numbers, share a rate limit. */
+const MAX_KEY_LENGTH = 120;
+
+function formatMessage(args: unknown[]): string {
+  return format(...args.map((arg) => (arg instanceof Error ? describeError(arg) : arg)));
+}
+
+function logProblem(...args: unknown[]): void {
+  const message = formatMessage(args);
+  if (IGNORED.test(message)) return;
+  if (SECOND_SDK.test(message)) {
+    warn(
+      'the app starts an OpenTelemetry SDK of its own. Ours was first, so spans made through the API go to ' +
+        "our exporter and not to the app's; remove that set-up, or preload it before probewright/register",
+    );
+    return;
+  }
+  // The app is installing its own diagnostic logger, which will receive any later message about a conflict.
+  if (message.startsWith('Current logger will be overwritten')) return;
+  // Remove ids and counts from the rate limit's key, or every repetition would count as a new warning.
+  const key = message.replace(NUMBER, '#').slice(0, MAX_KEY_LENGTH);
+  warn(`OpenTelemetry SDK: ${message}`, key);
+}
+
+const logDetail = (...args: unknown[]): void => printLine(formatMessage(args));
+
+/**
+ * Runs `start` so that the SDK ends up with the agent's diagnostic logger. The SDK would install a logger
+ * that writes to the app's console, including stdout. It still chooses the log level, but its messages go to
+ * stderr, and repeated warnings are rate-limited.
+ */
+export function withAgentLogger<Result>(start: () => Result): Result {
+  const info = setting('OTEL_LOG_LEVEL') === undefined ? () => {} : logDetail;
+  const logger: DiagLogger = {
+    error: logProblem,
+    warn: logProblem,
+    info,
+    debug: logDetail,
+    verbose: logDetail,
+  };
+  const { setLogger } = diag;
+  // Install the logger before the SDK does, so that its warning about an invalid OTEL_LOG_LEVEL is printed.
+  setLogger(logger, { suppressOverrideMessage: true });
+  diag.setLogger = (_, options) =>
+    setLogger(logger, { ...(typeof options === 'object' && options), suppressOverrideMessage: true });
+  try {
+    return start();
+  } finally {
+    diag.setLogger = setLogger;
+  }
+}

@@ -1,0 +1,53 @@
+/**
+ * The share of the bucket (one in this many tokens) that is reserved for the traces that `sampling.keep`
+ * retains.
+ */
+const RESERVE_DIVISOR = 5;
+/** The limiter counts as active for this long after it has rejected a trace. */
+const LIMITING_WINDOW_MS = 1000;
+
+/** Implements `sampling.max-per-second`, as a token bucket that holds one second's worth of traces. */
+export class RateLimiter {
+  readonly perSecond: number;
+  readonly #capacity: number;
+  #tokens: number;
+  #refilledAt = performance.now();
+  #rejectedAt = -Infinity;
+
+  constructor(perSecond: number) {
+    this.perSecond = perSecond;
+    // A rate below 1 must still be able to accumulate one whole token.
+    this.#capacity = perSecond === 0 ? 0 : Math.max(1, perSecond);
+    this.#tokens = this.#capacity;
+  }
+
+  /**
+   * Takes a token for one trace, and returns whether one was available. With `keepsReserve`, the last fifth
+   * of the bucket is left untouched. Otherwise a steady stream of sampled traces would leave no tokens for
+   * the failed or slow traces that `sampling.keep` retains.
+   */
+  take(keepsReserve: boolean): boolean {
+    const now = performance.now();
+    const refill = ((now - this.#refilledAt) * this.perSecond) / 1000;
+    this.#tokens = Math.min(this.#capacity, this.#tokens + refill);
+    this.#refilledAt = now;
+    const reserve = keepsReserve ? this.#reserveSize() : 0;
+    const isAvailable = this.#tokens >= 1 + reserve;
+    if (isAvailable) this.#tokens--;
+    else this.#rejectedAt = now;
+    return isAvailable;
+  }
+
+  /**
+   * Whether a trace was rejected within a second of the last `take`. The sampling ratio then no longer says
+   * how many traces each sampled trace represents.
+   */
+  get isLimiting(): boolean {
+    return this.#refilledAt - this.#rejectedAt < LIMITING_WINDOW_MS;
+  }
+
+  /** The reserve always leaves at least one token for ordinary traces. */
+  #reserveSize(): number {
+    return Math.max(0, Math.min(this.#capacity - 1, Math.ceil(this.#capacity / RESERVE_DIVISOR)));
+  }
+}
