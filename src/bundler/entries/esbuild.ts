@@ -14,7 +14,13 @@ import { plugin } from '../plugin.js';
  * import { build } from 'esbuild';
  * import probewright from 'probewright/esbuild';
  *
- * await build({ entryPoints: ['app.js'], outfile: 'out.cjs', bundle: true, platform: 'node', plugins: [probewright()] });
+ * await build({
+ *   entryPoints: ['app.js'],
+ *   outfile: 'out.cjs',
+ *   bundle: true,
+ *   platform: 'node',
+ *   plugins: [probewright()],
+ * });
  * ```
  */
 export default function probewright(options?: BundlerOptions): Plugin {

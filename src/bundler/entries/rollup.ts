@@ -14,7 +14,11 @@ import { plugin } from '../plugin.js';
  * import { nodeResolve } from '@rollup/plugin-node-resolve';
  * import probewright from 'probewright/rollup';
  *
- * export default { input: 'app.js', output: { dir: 'out' }, plugins: [probewright(), nodeResolve(), commonjs()] };
+ * export default {
+ *   input: 'app.js',
+ *   output: { dir: 'out' },
+ *   plugins: [probewright(), nodeResolve(), commonjs()],
+ * };
  * ```
  */
 export default function probewright(options?: BundlerOptions): Plugin {
