@@ -5,170 +5,240 @@ import type { ErrorRules, ErrorSelectors } from '../redaction/rules.js';
 import type { Rule } from './rules.js';
 import type { Guard, HookOptions, Wrap, Wrapper } from './wrapping/wrap.js';
 
-/** A library, or one file of it, that a probe attaches to. */
+/** A library, or one file of a library, that a probe attaches to. */
 export interface Target {
-  /** The `name` in its package.json, a built-in module such as `node:http`, or `aws-lambda:handler`. */
+  /** The `name` in the library's package.json, a built-in module such as `node:http`, or `aws-lambda:handler`. */
   readonly package: string;
-  /** A semver range. For a built-in module it is a range of Node versions. */
+  /** The supported versions, as a semver range. For a built-in module, the range applies to Node's version. */
   readonly versions?: string;
-  /** A path inside the package, extension included. Without it, the package's entry point. */
+  /** A path inside the package, including the extension. The default is the package's entry point. */
   readonly file?: string;
 }
 
+/** A category of built-in probes that `probewright setup` lets the user turn on or off together. */
 export type ProbeGroup = 'http' | 'grpc' | 'databases' | 'messaging' | 'aws' | 'models' | 'logs';
 
+/** The declarative part of a probe: its id, the libraries that it targets, and its options. */
 export interface Manifest<Specs extends OptionSpecs = OptionSpecs> {
-  /** Lower-case words joined by dashes. It is the probe's key in the configuration. */
+  /** The probe's key in the configuration: lower-case words joined by dashes, such as `my-queue`. */
   readonly id: string;
+  /** One sentence on what the probe records. */
   readonly description?: string;
-  /** The choice in `probewright setup` that a built-in probe falls under. Without one, setup leaves it on. */
+  /** For a built-in probe, its category in `probewright setup`. Setup leaves a probe without a group enabled. */
   readonly group?: ProbeGroup;
-  /** Whether `enabled` is false by default. */
+  /** If `true`, the probe is disabled until the user sets its `enabled` option. */
   readonly optIn?: boolean;
-  /** A probe without targets loads at start. */
+  /** The modules to attach to. A probe without targets is loaded at start-up. */
   readonly targets?: readonly Target[];
+  /** The probe's options, by kebab-case name. `enabled` and `versions` are added to every probe. */
   readonly options?: Specs;
-  /** Probes that load before this one and share their state with it: ids, or their factories. */
+  /** The ids or factories of probes to load first. Their states are available as `context.required`. */
   readonly requires?: Requirements;
 }
 
 type Requirements = readonly (string | AnyProbeFactory)[];
 type UnknownStates = Readonly<Record<string, unknown>>;
 
-/** The states of the built-in probes that other probes may rely on, by id. Each convention adds its own. */
-// biome-ignore lint/suspicious/noEmptyInterface: it is filled by declaration merging
+/**
+ * The state types of the built-in probes that other probes may require, by probe id. The module that defines
+ * a state type adds the entry, as `conventions/http/tracing.ts` does for `http`.
+ */
+// biome-ignore lint/suspicious/noEmptyInterface: entries are added by declaration merging
 export interface BuiltInStates {}
 
 /**
- * Carries the type of a probe's state on its factory. No such property exists at run time. It is optional and named after
- * the probe, so that the factories of two probes can still be assigned to each other.
+ * Attaches the type of a probe's state to the type of its factory, so that `context.required` can be typed.
+ * The property does not exist at run time. It is optional and includes the probe's id, which keeps the
+ * factories of two different probes assignable to each other.
  */
 type WithState<Id extends string, State> = string extends Id
   ? unknown
   : { readonly [Key in `state of ${Id}`]?: { readonly state: State } };
 
+/** Extracts the probe id from the property name that `WithState` declares. */
 type IdInKey<Key> = Key extends `state of ${infer Id}` ? Id : never;
 
-/** `never` if the id is not a literal type. */
-type IdOf<Requirement> = Requirement extends string
+/** The probe id of one entry of `requires`, or `never` if the id is not a literal type. */
+type RequiredId<Requirement> = Requirement extends string
   ? string extends Requirement
     ? never
     : Requirement
   : IdInKey<keyof Requirement>;
 
-type StateOf<Requirement> = Requirement extends keyof BuiltInStates
+/** The state type of one entry of `requires`, or `unknown` if it cannot be inferred. */
+type RequiredState<Requirement> = Requirement extends keyof BuiltInStates
   ? BuiltInStates[Requirement]
-  : Required<Requirement> extends Record<`state of ${IdOf<Requirement>}`, { readonly state: infer State }>
+  : Required<Requirement> extends Record<
+        `state of ${RequiredId<Requirement>}`,
+        { readonly state: infer State }
+      >
     ? State
     : unknown;
 
-/** The type of `required`, for a probe with this `requires`. */
-type StatesOf<Requires extends Requirements> = {
-  readonly [Requirement in Requires[number] as IdOf<Requirement>]: StateOf<Requirement>;
+/** The type of `context.required`, computed from a probe's `requires` list. */
+type RequiredStates<Requires extends Requirements> = {
+  readonly [Requirement in Requires[number] as RequiredId<Requirement>]: RequiredState<Requirement>;
 } & UnknownStates;
 
-/** TypeScript has `NoInfer` only from 5.4, and users may have 5.0. */
+/** A substitute for `NoInfer`, which needs TypeScript 5.4. These types must also compile under 5.0. */
 type NotInferred<Type> = [Type][Type extends unknown ? 0 : never];
 
-/** Ways to hook a library. Each hook rests while the probe is disabled, and is undone on close. */
+/**
+ * The functions with which a probe hooks into a library. Every hook is bypassed while the probe is disabled,
+ * and removed when the probe is closed.
+ */
 export interface Tools {
-  /** Replaces the function `target[name]`. */
+  /** Replaces the function `target[name]` with a wrapped version. See {@link Wrap}. */
   readonly wrap: Wrap;
-  /** Listens on a `node:diagnostics_channel`. */
+  /** Subscribes `listener` to the `node:diagnostics_channel` named `channel`. */
   readonly subscribe: <Message>(
     channel: string,
     listener: (message: Message) => void,
     options?: HookOptions,
   ) => void;
-  /** Makes a function safe to hand to a library as a callback. */
+  /** Wraps a callback so that its exceptions cannot reach the library that calls it. See {@link Guard}. */
   readonly guard: Guard;
 }
 
+/** The argument of a probe's `load`: its tracer, meter, logger, options and hooking functions. */
 export interface ProbeContext<Specs extends OptionSpecs = OptionSpecs, Required = UnknownStates>
   extends Tools {
+  /** The probe's tracer, with the instrumentation scope `probewright/<id>`. */
   readonly tracer: Tracer;
+  /** The probe's meter, with the instrumentation scope `probewright/<id>`. */
   readonly meter: Meter;
+  /** The probe's OpenTelemetry logger, with the instrumentation scope `probewright/<id>`. */
   readonly logger: Logger;
+  /** Prints warnings for the user on stderr. Repeated warnings are rate-limited. */
   readonly diag: Diag;
-  /** Always current: this one object changes in place. */
+  /** The current option values. The object is updated in place, so read an option each time you need it. */
   readonly options: Options<Specs>;
-  /** Aborts on close. */
+  /** Aborted when the probe is closed. */
   readonly signal: AbortSignal;
-  /** The states of the probes named under `requires`, by id. */
+  /** The states of the probes listed in `requires`, by probe id. */
   readonly required: Required;
 }
 
+/** The context of a probe that has loaded. It is passed to `attach`, `configure`, `close` and rule advice. */
 export interface LoadedContext<State, Specs extends OptionSpecs = OptionSpecs, Required = UnknownStates>
   extends ProbeContext<Specs, Required> {
-  /** What `load` returned. */
+  /** The value that the probe's `load` returned. */
   readonly state: State;
 }
 
-/** One loaded copy of a target. */
+/**
+ * One loaded copy of a target module: the first argument of a probe's `attach`.
+ *
+ * @example
+ * attach({ exports, wrap }, { tracer }) {
+ *   wrap(exports.Client.prototype, 'send', traced(tracer, { describe: () => ({ name: 'send' }) }));
+ * }
+ */
 export interface Attachment extends Tools {
-  /** `module.exports`, or the exports of an ES module. */
+  /** `module.exports`, or the exports of an ES module, including `default`. */
   // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's shape
   readonly exports: any;
+  /** The `package` of the target that matched. */
   readonly package: string;
+  /** The installed version of the package. */
   readonly version: string;
-  /** The target's `file`, if it names one. */
+  /** The `file` of the target that matched, or `undefined` for the package's entry point. */
   readonly file: string | undefined;
-  /** Replaces the module's own function: `module.exports`, or the default export. */
+  /** Wraps a module that is itself a function: `module.exports`, or the default export. */
   readonly wrapDefault: (wrapper: Wrapper) => void;
-  /** Sets `module.exports`, for exports that cannot be changed in place. Nothing undoes it. */
+  /**
+   * Sets `module.exports`. Use it for exports that cannot be modified in place, such as non-configurable
+   * getters. Closing the probe does not restore the original exports.
+   */
   readonly replaceExports: (exports: unknown) => void;
 }
 
+/**
+ * The argument of {@link defineProbe}: a manifest and the probe's lifecycle functions. Only `id` is required.
+ * If `load` or `attach` throws, the hooks of that call are removed and the probe fails, but the app goes on.
+ */
 export interface ProbeDefinition<
   State = unknown,
   Specs extends OptionSpecs = OptionSpecs,
   Id extends string = string,
   Requires extends Requirements = Requirements,
 > extends Manifest<Specs> {
+  /** The probe's key in the configuration: lower-case words joined by dashes, such as `my-queue`. */
   readonly id: Id;
+  /** The ids or factories of probes to load first. Their states are available as `context.required`. */
   readonly requires?: Requires;
-  /** @internal The short name of the OpenTelemetry instrumentation that this probe runs. */
+  /** @internal If the probe runs an OpenTelemetry instrumentation, the short name of that instrumentation. */
   readonly standsFor?: string;
-  /** Which errors are the library's, and what may be exported of their messages. */
+  /** Declares how to recognise the library's errors, and which parts of their messages are safe to export. */
   readonly errors?: ErrorRules<NotInferred<Specs>>;
-  /** Rules by name, for code that no export exposes. They apply while the probe is enabled. */
-  readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs, StatesOf<Requires>>>>>;
-  /** Runs once, when the first target appears. What it returns is `state`. */
-  load?(context: ProbeContext<Specs, StatesOf<Requires>>): State;
-  /** Runs once for each loaded copy of a target. */
-  attach?(attachment: Attachment, context: LoadedContext<State, Specs, StatesOf<Requires>>): void;
-  /** Runs after the options of a loaded probe have changed, `enabled` among them. */
-  configure?(context: LoadedContext<State, Specs, StatesOf<Requires>>): void;
-  /** Runs once if the probe loaded, after every hook has been undone. */
-  close?(context: LoadedContext<State, Specs, StatesOf<Requires>>): void | Promise<void>;
+  /**
+   * Source-rewriting rules by name, for functions that `wrap` cannot reach through the library's exports.
+   * Their advice runs while the probe is enabled.
+   */
+  readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs, RequiredStates<Requires>>>>>;
+  /** Called once, synchronously, when the first target is loaded. The return value becomes `context.state`. */
+  load?(context: ProbeContext<Specs, RequiredStates<Requires>>): State;
+  /** Called synchronously for each loaded copy of a target, before the app receives the module's exports. */
+  attach?(attachment: Attachment, context: LoadedContext<State, Specs, RequiredStates<Requires>>): void;
+  /** Called after any option of a loaded probe has changed, including `enabled`. */
+  configure?(context: LoadedContext<State, Specs, RequiredStates<Requires>>): void;
+  /** Called once at shutdown, after the probe's hooks have been removed. Skipped if the probe never loaded. */
+  close?(context: LoadedContext<State, Specs, RequiredStates<Requires>>): void | Promise<void>;
 }
 
-/** A probe with its options, ready for `new Instrumentation([...])`. */
+/** A probe with its option values, as a {@link ProbeFactory} returns it. Pass it to `new Instrumentation([])`. */
 export interface Probe {
+  /** The `id` of the probe's definition. */
   readonly id: string;
   /** @internal */
   readonly definition: ProbeDefinition;
-  /** @internal */
+  /** @internal The option values that were passed to the factory, not yet validated. */
   readonly settings: unknown;
 }
 
+/**
+ * The result of {@link defineProbe}: a function that creates the probe, with the manifest as its properties.
+ *
+ * @example
+ * new Instrumentation([greeter({ 'capture-names': true })]);
+ */
 export interface ProbeFactory<Specs extends OptionSpecs = OptionSpecs> extends Manifest<Specs> {
+  /** Creates the probe with these option values. An omitted option has its default. */
   (options?: Partial<Options<Specs>>): Probe;
+  /** The definition's `targets`, or an empty list. */
   readonly targets: readonly Target[];
+  /** The definition's option declarations, or an empty object. */
   readonly options: Specs;
+  /** The definition's `requires`, or an empty list. */
   readonly requires: Requirements;
 }
 
+/** The factory of any probe, regardless of its options. */
 export type AnyProbeFactory = (() => Probe) & { readonly id: string };
 
+/**
+ * Defines a probe, which instruments one library. Export the result as a module's default, and list that
+ * module under `use` in `.otel.yml`.
+ *
+ * @returns A factory that takes the probe's option values.
+ * @throws TypeError if the definition is malformed.
+ * @example
+ * export default defineProbe({
+ *   id: 'greeter',
+ *   targets: [{ package: 'greeter', versions: '>=1 <3' }],
+ *   attach({ exports, wrap }, { tracer }) {
+ *     wrap(exports, 'greet', traced(tracer, { describe: () => ({ name: 'greet' }) }));
+ *   },
+ * });
+ */
 export function defineProbe<
   State = undefined,
   const Specs extends OptionSpecs = Record<never, never>,
   const Id extends string = string,
   const Requires extends Requirements = Requirements,
 >(definition: ProbeDefinition<State, Specs, Id, Requires>): ProbeFactory<Specs> & WithState<Id, State> {
-  const mistake = findMistake(definition) ?? findMistakeInErrors(definition.id, definition.errors);
-  if (mistake) throw new TypeError(`defineProbe: ${mistake}`);
+  const problem = validateManifest(definition) ?? validateErrorRules(definition.id, definition.errors);
+  if (problem) throw new TypeError(`defineProbe: ${problem}`);
   const { id, description, group, optIn, targets = [], options = {} as Specs, requires = [] } = definition;
   const factory = (settings: unknown = {}): Probe => ({
     id,
@@ -184,7 +254,7 @@ export function defineProbe<
   ) as ProbeFactory<Specs> & WithState<Id, State>;
 }
 
-/** Goes by shape, so that a probe made with another copy of the kit counts. */
+/** Checks the shape of `value`, so that a probe defined with another installed copy of Probewright is accepted. */
 export function isProbe(value: unknown): value is Probe {
   return typeof (value as Probe | undefined)?.definition?.id === 'string';
 }
@@ -196,7 +266,8 @@ export function isProbeFactory(value: unknown): value is AnyProbeFactory {
 const KEBAB_CASE = /^[a-z][a-z0-9]*(-[a-z0-9]+)*$/;
 const OPTION_TYPES = ['boolean', 'number', 'string', 'string[]'];
 
-function findMistake(manifest: Manifest | undefined): string | undefined {
+/** Returns a description of the first problem in the manifest, or `undefined` if the manifest is valid. */
+function validateManifest(manifest: Manifest | undefined): string | undefined {
   const { id, targets = [], options = {}, requires = [] } = manifest ?? ({} as Manifest);
   if (typeof id !== 'string' || !KEBAB_CASE.test(id)) {
     return `"id" must be lower-case words joined by dashes, not ${describeValue(id)}`;
@@ -206,13 +277,14 @@ function findMistake(manifest: Manifest | undefined): string | undefined {
   }
   if (
     !Array.isArray(requires) ||
-    requires.some((other) => typeof other !== 'string' && !isProbeFactory(other))
+    requires.some((requirement) => typeof requirement !== 'string' && !isProbeFactory(requirement))
   ) {
     return `"requires" of probe "${id}" must be a list of probe ids or factories`;
   }
   for (const [name, spec] of Object.entries(options)) {
-    if (name === 'enabled' || name === 'versions')
+    if (name === 'enabled' || name === 'versions') {
       return `probe "${id}" declares "${name}", which every probe has`;
+    }
     if (!OPTION_TYPES.includes(spec?.type)) {
       return `option "${name}" of probe "${id}" needs a "type", one of ${OPTION_TYPES.join(', ')}`;
     }
@@ -220,7 +292,8 @@ function findMistake(manifest: Manifest | undefined): string | undefined {
   return undefined;
 }
 
-function findMistakeInErrors(id: string, errors: ErrorSelectors | undefined): string | undefined {
+/** Returns a description of the first problem in a probe's `errors` declaration, or `undefined` if it is valid. */
+function validateErrorRules(id: string, errors: ErrorSelectors | undefined): string | undefined {
   if (errors === undefined) return undefined;
   const { packages = [], classes = [], fields = [], prefixes = [], safeMessage } = Object(errors);
   const isNames = (list: unknown) => Array.isArray(list) && list.every((name) => typeof name === 'string');

@@ -1,9 +1,11 @@
+// The probe API, published as `probewright/probe`. Built-in and third-party probes import only this module.
+
 export type { OptionSpec } from '../base/options.js';
 export { createSlot, type Slot } from '../base/slot.js';
 export { reserveStdout } from '../base/stdout.js';
 export { messageForms } from '../redaction/message-forms.js';
-export { withholdMessage } from '../redaction/messages.js';
-export { authorOf } from '../redaction/origin.js';
+export { withholdMessage as redactMessage } from '../redaction/messages.js';
+export { authorOf as errorOrigin } from '../redaction/origin.js';
 export type { ErrorRules } from '../redaction/rules.js';
 export { durationHistogram } from '../tracing/durations.js';
 export { flushSync } from '../tracing/flush.js';
@@ -15,8 +17,7 @@ export type { ClientCall, OutgoingRequest } from './conventions/http/client.js';
 export { FrameworkTracing } from './conventions/http/frameworks.js';
 export { followHandler, frameworkOptions, type Handling, handlerName } from './conventions/http/handlers.js';
 export { readHeaderList, withHeaders } from './conventions/http/header-lists.js';
-export { httpOptions } from './conventions/http/options.js';
-export type { IncomingRequest, ServerCall } from './conventions/http/server.js';
+export type { ServerCall } from './conventions/http/server.js';
 export type { Step } from './conventions/http/steps.js';
 export { HttpTracing } from './conventions/http/tracing.js';
 export * from './conventions/logs/index.js';
@@ -35,6 +36,7 @@ export {
   type ProbeFactory,
   type Target,
 } from './define.js';
+export * from './deprecated.js';
 export type { AdvisedCall, Pointcut, Rule } from './rules.js';
 export { errorType, recordError } from './spans/errors.js';
 export { type Failure, Operation, type OperationOptions } from './spans/operation.js';

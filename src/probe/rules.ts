@@ -1,67 +1,101 @@
+// The types of source-rewriting rules. A rule's pointcut selects code, and its advice says what to run there.
+
 type OneOrMore = string | readonly string[];
 
-/** Selects functions, calls or constructions. With several keys all must hold; of a list of texts, any. */
+/**
+ * Selects the function definitions, calls or `new` expressions that a rule applies to. If several keys are
+ * set, all of them must match. If a key has a list of values, any of them may match.
+ *
+ * @example
+ * { 'import-path': 'greeter', version: '>=1 <3', function: 'Greeter.translate' }
+ */
 export interface Pointcut {
-  /** Files of the app, by glob. Beside `import-path`, files within that package. */
+  /** A glob of the app's files. Together with `import-path`, a glob of files inside that package. */
   readonly file?: OneOrMore;
-  /** A dependency, as a glob of its name or of `name/subpath`. Without it, dependencies are not touched. */
+  /** A glob of a dependency's `name` or `name/subpath`. Without this key, dependencies are not rewritten. */
   readonly 'import-path'?: OneOrMore;
-  /** A semver range for the package that a file belongs to. */
+  /** A semver range that the version of the file's package must satisfy. */
   readonly version?: OneOrMore;
-  /** Definitions, by a glob of `name` or `Class.name`. */
+  /** Selects function definitions by a glob of `name` or `Class.name`. */
   readonly function?: OneOrMore;
-  /** Functions among the arguments of a call, with its leading string if one is given: `router.post /users`. */
+  /**
+   * Selects functions that are passed as arguments to a call, by the callee and optionally the call's leading
+   * string argument, as in `router.post /users`.
+   */
   readonly 'passed-to'?: OneOrMore;
-  /** Functions among the arguments of a call, by a glob of the name that the call's result is given. */
+  /** Selects functions that are passed to a call, by a glob of the name that the call's result is assigned to. */
   readonly 'assigned-to'?: OneOrMore;
-  /** Only what is written inside a function of this name. */
+  /** Restricts the match to code that is nested inside a function with this name. */
   readonly within?: OneOrMore;
-  /** Only the one at this place, from 1, among what the rest of the pointcut selects in a file. */
+  /** Keeps only the nth match of the other keys in each file, counting from 1. */
   readonly nth?: number | readonly number[];
-  /** Calls of an import, as `module#export`. */
+  /** Selects calls of an imported function, written as `module#export`. */
   readonly 'function-call'?: OneOrMore;
-  /** Constructions of an imported class, as `module#export`. */
+  /** Selects `new` expressions of an imported class, written as `module#export`. */
   readonly new?: OneOrMore;
-  /** Functions under a line comment that starts with this word. */
+  /** Selects functions that are preceded by a line comment starting with this word, such as `otel:span`. */
   readonly directive?: OneOrMore;
+  /** Matches if every listed pointcut matches. */
   readonly 'all-of'?: readonly Pointcut[];
+  /** Matches if at least one listed pointcut matches. */
   readonly 'one-of'?: readonly Pointcut[];
+  /** Excludes the code that this pointcut matches. */
   readonly not?: Pointcut;
 }
 
-/** What advice sees of a call. `before` and `after` get the same object. */
+/** The call that is passed to a rule's advice. `before` and `after` receive the same object. */
 export interface AdvisedCall {
-  /** The function's name, as its span would have it. */
+  /** The function's name, as used for the default span name. */
   readonly name: string;
-  // biome-ignore-start lint/suspicious/noExplicitAny: only the advice knows what it advises
-  /** `this`. An arrow function has none. */
+  // biome-ignore-start lint/suspicious/noExplicitAny: only the advice knows the types of the advised function
+  /** The `this` value of the call. It is `undefined` for an arrow function. */
   readonly receiver: any;
-  /** A copy of the list: changing it does not change the call. */
+  /** A copy of the argument list. Modifying the list does not affect the call. */
   readonly args: readonly any[];
-  /** These three are set by the time of `after`. A promise has been waited for. */
+  /** Whether the function threw or its promise rejected. Set before `after` runs. */
   readonly threw?: boolean;
+  /** The return value, or the value of the returned promise. Set before `after` runs. */
   readonly result?: any;
+  /** The thrown value, or the reason why the returned promise rejected. Set before `after` runs. */
   readonly error?: any;
-  // biome-ignore-end lint/suspicious/noExplicitAny: as above
+  // biome-ignore-end lint/suspicious/noExplicitAny: only the advice knows the types of the advised function
 }
 
+/** Describes the span that `span` advice creates for each call. */
 export interface SpanAdvice {
-  /** The function's name unless given. */
+  /** The span name. The default is the function's name. */
   readonly name?: string;
+  /** The span kind. The default is `internal`. */
   readonly kind?: 'internal' | 'client' | 'server' | 'producer' | 'consumer';
-  /** Property paths by attribute key, from `args`, `this` or `result`: `args[0].id`. */
+  /** Maps attribute keys to property paths that start at `args`, `this` or `result`, such as `args[0].id`. */
   readonly attributes?: Readonly<Record<string, string>>;
 }
 
-/** The functions of a probe's rule get the probe's context as their last argument. */
+/**
+ * What a rule does at each selected call. Advice functions receive the probe's context as the last argument.
+ *
+ * - `span` creates a span.
+ * - `before` runs before the function.
+ * - `after` runs once the function has returned or thrown, or its promise has settled.
+ * - `wrap` receives the result and returns a replacement, or `undefined` to keep the result.
+ */
 export type Advice<Context> =
   | { readonly span: SpanAdvice }
   | { before(call: AdvisedCall, context: Context): unknown }
   | { after(call: AdvisedCall, context: Context): unknown }
   | { wrap(value: AdvisedCall['result'], call: AdvisedCall, context: Context): unknown };
 
+/**
+ * Instruments code by rewriting its source as it loads. Declare rules under `rules` in `defineProbe`.
+ *
+ * @example
+ * { pointcut: { 'import-path': 'greeter', function: 'translate' }, advice: [{ span: {} }] }
+ */
 export interface Rule<Context = unknown> {
+  /** A note on the rule's purpose. */
   readonly description?: string;
+  /** Selects the code to instrument. */
   readonly pointcut: Pointcut;
+  /** What to do at each call of the selected code. */
   readonly advice: readonly Advice<Context>[];
 }

@@ -74,7 +74,7 @@ describe('the layout table of the architecture page', () => {
     const loose = (folder) =>
       SOURCES.filter((file) => posix.dirname(file) === folder).map((file) => posix.basename(file));
     assert.deepEqual(loose('src/telemetry'), []);
-    assert.deepEqual(loose('src/probe').sort(), ['define.ts', 'index.ts', 'rules.ts']);
+    assert.deepEqual(loose('src/probe').sort(), ['define.ts', 'deprecated.ts', 'index.ts', 'rules.ts']);
   });
 
   it('has test folders that are named for a family, and not for a list', () =>

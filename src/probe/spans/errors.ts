@@ -11,12 +11,19 @@ import { redaction } from '../../redaction/state.js';
 
 export { errorMessage, type Redact };
 
-/** A low-cardinality value for `error.type`: a code such as `ECONNRESET`, else the class. */
+const UPPER_CASE_CODE = /^[A-Z][A-Z0-9_]*$/;
+
+/**
+ * Returns a low-cardinality value for the `error.type` attribute: the error's `code` if it looks like
+ * `ECONNRESET`, otherwise the error's name or class, otherwise `_OTHER`.
+ */
 export function errorType(error: unknown): string {
   const code = nonEmpty((error as { code?: unknown } | undefined)?.code);
-  return code && /^[A-Z][A-Z0-9_]*$/.test(code) ? code : (exceptionType(error) ?? '_OTHER');
+  if (code && UPPER_CASE_CODE.test(code)) return code;
+  return exceptionType(error) ?? '_OTHER';
 }
 
+/** Sets the span's status to `ERROR` and its `error.type`. The caller must already have redacted `message`. */
 export function markFailed(span: Span, type: string, message?: string): void {
   span.setAttribute('error.type', type);
   span.setStatus(
@@ -26,7 +33,7 @@ export function markFailed(span: Span, type: string, message?: string): void {
   );
 }
 
-/** Records an exception as a span event, a log record or both, as the user has opted. */
+/** Records an exception as a span event, a log record or both, according to the opt-in variable read below. */
 export function recordException(
   span: Span,
   error: unknown,
@@ -34,18 +41,31 @@ export function recordException(
   severityNumber = SeverityNumber?.ERROR,
   redact?: Redact,
 ): void {
-  // An exported copy may run with API 1.9, which has neither `logs` nor `SeverityNumber`.
+  // The copy that `probewright export` writes may run with API 1.9, which has no `logs` or `SeverityNumber`.
   const signal = logs && process.env.OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN?.trim().toLowerCase();
   if (!signal && !span.isRecording()) return;
   const attributes = exceptionAttributes(error, redact);
   if (signal !== 'logs') span.addEvent('exception', attributes);
   if (signal === 'logs' || signal === 'logs/dup') {
-    const within = trace.setSpan(context.active(), span);
-    logs.getLogger('probewright').emit({ eventName, severityNumber, attributes, context: within });
+    const spanContext = trace.setSpan(context.active(), span);
+    logs.getLogger('probewright').emit({ eventName, severityNumber, attributes, context: spanContext });
   }
 }
 
-/** Gives a span the error status, `error.type` and exception that the conventions ask for. */
+/**
+ * Marks a span as failed, following the semantic conventions: records the exception, and sets the `ERROR`
+ * status and `error.type`. The message is redacted according to `errors.messages`. The span is not ended.
+ *
+ * @example
+ * try {
+ *   await work();
+ * } catch (error) {
+ *   recordError(span, error);
+ *   throw error;
+ * } finally {
+ *   span.end();
+ * }
+ */
 export function recordError(span: Span, error: unknown): void {
   recordException(span, error);
   markFailed(span, errorType(error), errorMessage(error));

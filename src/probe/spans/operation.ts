@@ -26,62 +26,71 @@ import { errorMessage, errorType, markFailed, type Redact, recordException } fro
 
 export { defined } from '../../tracing/open-operations.js';
 
-/** What all the operations of one kind, such as database calls, have in common. A probe's context is enough. */
+/**
+ * The tracer, histogram and settings that all operations of one kind share, such as all database calls. A
+ * probe's context is a valid value, because only `tracer` is required.
+ */
 export interface Instruments {
+  /** The tracer that starts each operation's span. */
   readonly tracer: Tracer;
-  /** Gets each operation's duration in seconds. See `durationHistogram`. */
+  /** The histogram that records each operation's duration in seconds. Create it with `durationHistogram`. */
   readonly duration?: Histogram | undefined;
   /** The event name of an exception that is exported as a log record. The default is `exception`. */
   readonly exceptionEvent?: string;
   /** The severity of an exception that is exported as a log record. The default is `ERROR`. */
   readonly severity?: SeverityNumber;
   /**
-   * Says that the probe still sees how these operations end while it is disabled. Disabling it then does not make them
-   * idle, so a long one keeps its true duration. Any that is still open at exit is ended then.
+   * Set it if the probe's hooks still end these operations while the probe is disabled. Disabling the probe
+   * then does not mark them idle, so a long operation keeps its true duration. Those still open are ended at exit.
    */
   readonly endsWhileDisabled?: boolean;
 }
 
-/** Describes an operation as it starts. */
+/** Describes the span and the metric attributes of a new {@link Operation}. */
 export interface OperationOptions {
-  /** The span's name. */
+  /** The span name. */
   readonly name: string;
-  /** The default is `INTERNAL`. */
+  /** The span kind. The default is `INTERNAL`. */
   readonly kind?: SpanKind | undefined;
-  /** Attributes of the span alone. A function, which returns a new object, is called only if something reads them. */
+  /**
+   * Attributes for the span only. To compute them lazily, pass a function that returns a new object. The
+   * agent's tracer calls the function only if the span is recorded or a sampler reads the attributes.
+   */
   readonly attributes?: Attributes | (() => Attributes) | undefined;
-  /** Attributes of both the span and the metric. The operation keeps this object and adds to it. */
+  /** Attributes for both the span and the duration metric. The operation keeps this object and modifies it. */
   readonly metricAttributes?: Attributes | undefined;
-  /** @internal Gives sampling rules the attributes that are not exported, such as headers that are not captured. */
+  /** @internal Lets sampling rules match attributes that are not exported, such as uncaptured headers. */
   readonly samplingAttribute?: SamplingAttribute | undefined;
-  /** The default is the active context. */
+  /** The parent context. The default is the active context. */
   readonly parent?: Context | undefined;
+  /** Links from the new span to other spans. */
   readonly links?: Link[] | undefined;
-  /** A `performance.now()`, for work that began before enough was known to describe it. */
+  /** An earlier `performance.now()` value, for work that began before it could be described. The default is now. */
   readonly startTime?: number | undefined;
   /**
-   * A span that the library has started itself, to use in place of a new one. The operation ends it unless the library
-   * has done so, which gives such a span the guarantees of `markIdle`.
+   * A span that the library has started itself, to use in place of a new span. The operation ends the span
+   * unless the library has already done so. With `markIdle`, the span then ends even if the app abandons it.
    */
   readonly span?: Span | undefined;
 }
 
-/** Describes how an operation has failed. */
+/** Describes why an {@link Operation} failed. */
 export interface Failure {
   /** The value of `error.type`. The default is the error's code or class. */
   readonly type?: string | undefined;
-  /** What was thrown, if anything was. It is recorded as an exception. */
+  /** The thrown value, if any. It is recorded as an exception. */
   readonly error?: unknown;
-  /** The status description, if it is not the error's message. It must hold no sensitive data. */
+  /** The span's status description. The default is the error's redacted message. It must hold no sensitive data. */
   readonly message?: string | undefined;
   /**
-   * Says that the error came out of the library, and gives its message in a form that holds no data. This covers errors that
-   * the probe's `errors` declaration cannot recognise, such as a plain `Error` in a bundle. The app's own errors are exempt.
+   * Declares that `error` came from the library, and returns its message without sensitive data. Use it for
+   * errors that the probe's `errors` declaration cannot recognise, such as a plain `Error` in a bundle. It is
+   * not applied to errors that the app created.
    */
   readonly safeMessage?: ((error: LibraryError) => string | undefined) | undefined;
   /** @internal Removes further secrets from the error's message and stack. */
   readonly redact?: Redact | undefined;
-  /** @internal Takes only the type and the status description from `error`, whose exception is recorded elsewhere. */
+  /** @internal Uses `error` only for the type and the status description. The exception is recorded elsewhere. */
   readonly skipException?: boolean | undefined;
 }
 
@@ -91,23 +100,29 @@ interface Emitter {
 }
 
 /**
- * One traced piece of work: a span and its duration metric, which end together and once. Its methods never throw, and
- * they work while the probe is disabled. If the probe is disabled and never ends the operation, that counts as abandoned.
+ * One traced unit of work: a span and a duration measurement, which end together and only once. The methods
+ * never throw, and they work while the probe is disabled. When a probe is disabled, its open operations are
+ * marked idle (see {@link Operation.markIdle}), so they end even if no hook sees their outcome.
  *
  * @example
- * wrap(Client.prototype, 'send', follow({ start: () => new Operation({ tracer, duration }, { name: 'send' }) }));
+ * const duration = durationHistogram(meter, 'greeter.duration', 'Duration of greetings.');
+ * wrap(exports, 'greet', follow({ start: () => new Operation({ tracer, duration }, { name: 'greet' }) }));
  */
 export class Operation {
+  /** The operation's span. End the operation, and not the span. */
   readonly span: Span;
-  /** The context in which the operation started. The app's callbacks belong there. */
+  /** The context in which the operation started. Run the app's callbacks in this context. */
   readonly parent: Context;
-  /** The context in which the operation's span is active. The traced work belongs there. */
+  /** The context in which the operation's span is active. Run the traced work in this context. */
   readonly context: Context;
   readonly #instruments: Instruments;
+  /** The state that the agent's lists of open operations hold. It has no strong reference to this object. */
   readonly #record: OperationRecord;
   #endListeners: ((endTime: number) => void)[] | undefined;
+  /** Keeps the listeners of `onAbort` alive as long as this operation. The signals refer to them only weakly. */
   #abortListeners: (() => void)[] | undefined;
 
+  /** Starts the operation and its span. */
   constructor(instruments: Instruments, options: OperationOptions) {
     const { parent = context.active(), startTime = performance.now(), metricAttributes = {} } = options;
     this.span = options.span ?? startSpan(instruments.tracer, options, parent, startTime);
@@ -119,11 +134,12 @@ export class Operation {
     trackActive(this.#record);
   }
 
+  /** Whether the operation has ended. */
   get ended(): boolean {
     return this.#record.ended;
   }
 
-  /** Sets an attribute of both the span and the metric. Use `span.setAttribute` for a value that varies a lot. */
+  /** Sets an attribute on both the span and the metric. For a high-cardinality value, use `span.setAttribute`. */
   setMetricAttribute(key: string, value: AttributeValue | undefined): void {
     if (value === undefined || this.ended) return;
     this.#record.metricAttributes[key] = value;
@@ -131,8 +147,8 @@ export class Operation {
   }
 
   /**
-   * Listens to an event until the operation ends. To see errors without handling them, listen to `errorMonitor` of
-   * `node:events` and not to `error`.
+   * Adds `listener` to an emitter, and removes it when the operation ends. To observe errors without handling
+   * them, listen to `errorMonitor` from `node:events` in place of `'error'`.
    */
   listen(emitter: Emitter, event: string | symbol, listener: AnyFunction): void {
     if (this.ended) return;
@@ -142,8 +158,8 @@ export class Operation {
   }
 
   /**
-   * Listens for an abort until the operation ends. The signal does not keep the operation or the listener alive, since a
-   * signal often outlives its request.
+   * Calls `listener` if `signal` aborts before the operation ends. A signal often outlives its request, so it
+   * gets no strong reference to the operation or the listener.
    */
   onAbort(signal: AbortSignal, listener: () => void): void {
     if (this.ended) return;
@@ -166,8 +182,8 @@ export class Operation {
   }
 
   /**
-   * @internal Like `onEnd`, but `listener` is also called for an abandoned operation that has been garbage-collected. It
-   * is kept until then, so it must refer to nothing of the request, nor to this operation.
+   * @internal Like `onEnd`, but `listener` is called even if an abandoned operation has been garbage-collected.
+   * The agent retains `listener` until the end, so it must not refer to the request or to this operation.
    */
   onEndRetained(listener: () => void): void {
     if (this.ended) return;
@@ -176,9 +192,10 @@ export class Operation {
   }
 
   /**
-   * Says that the operation now waits for the app, as a stream does between two reads. The app may never come back, so
-   * the operation is abandoned after `timeoutMs` (a minute by default), at exit, or when 1,000 others have become idle
-   * since. An abandoned operation ends without an error, at the time of this call.
+   * Marks the operation as waiting for the app, as a stream does between two reads. The app may never resume
+   * it, so an idle operation counts as abandoned after `timeoutMs` (one minute by default), at exit, or once
+   * 1,000 newer operations are idle. An abandoned operation ends without an error, with the time of this call
+   * as its end time.
    */
   markIdle(timeoutMs = IDLE_TIMEOUT_MS): void {
     if (this.ended) return;
@@ -186,7 +203,7 @@ export class Operation {
     this.#exposeListeners();
   }
 
-  /** Undoes `markIdle`, when the app has asked for more. */
+  /** Cancels `markIdle`. Call it when the app resumes the operation, for example by reading the next row. */
   markActive(): void {
     if (!this.ended) trackActive(this.#record);
   }
@@ -209,15 +226,12 @@ export class Operation {
       if (safeMessage) redactCallError(error, safeMessage);
       this.#record.metricAttributes['error.type'] = type;
       if (this.span.isRecording()) {
-        markFailed(
-          this.span,
-          type,
-          message ?? (error === undefined ? undefined : errorMessage(error, redact)),
-        );
+        const description = message ?? (error === undefined ? undefined : errorMessage(error, redact));
+        markFailed(this.span, type, description);
       }
       if (error !== undefined && !failure.skipException) this.#recordException(error, redact);
     } catch (fault) {
-      // An error's getters are the app's code, and may throw.
+      // Reading the error may have run one of the app's getters, which can throw.
       const { metricAttributes } = this.#record;
       metricAttributes['error.type'] ??= '_OTHER';
       markFailed(this.span, String(metricAttributes['error.type']));
@@ -225,14 +239,22 @@ export class Operation {
     }
   }
 
-  /** Ends the span, records the duration and removes the listeners. Only the first call counts. */
+  /**
+   * Ends the span, records the duration and removes the listeners. Calls after the first are ignored.
+   *
+   * @param failure Why the operation failed. Omit it on success.
+   * @param endTime A `performance.now()` value. The default is now.
+   */
   end(failure?: Failure, endTime = performance.now()): void {
     if (this.ended) return;
     try {
       if (failure) this.fail(failure);
       const listeners = this.#endListeners;
-      this.#endListeners = this.#abortListeners = undefined;
-      if (listeners) for (const listener of listeners) listener(endTime);
+      this.#endListeners = undefined;
+      this.#abortListeners = undefined;
+      if (listeners) {
+        for (const listener of listeners) listener(endTime);
+      }
       // A listener may have ended the operation itself.
       if (!this.ended) this.#record.finish(endTime, this.context);
     } catch (fault) {
@@ -240,14 +262,15 @@ export class Operation {
     }
   }
 
-  /** Ends the operation with the outcome of a call. This is what lets `follow` take an operation as it is. */
+  /** Ends the operation, as failed with `valueOrError` if `failed` is true. `follow` calls this method. */
   settle(failed: boolean, valueOrError?: unknown): void {
     this.end(failed ? { error: valueOrError } : undefined);
   }
 
   /**
-   * Lets the record reach an idle operation's listeners. A `WeakRef` keeps its target alive until the current job ends, which
-   * adds up in a long synchronous loop, so an operation without listeners gets none.
+   * Gives the record a weak reference to this operation, so that the end listeners still run if it is abandoned.
+   * A `WeakRef` keeps its target alive until the current job ends, which adds up in a long synchronous loop. So
+   * the reference is created only for an operation that has end listeners and has been idle.
    */
   #exposeListeners(): void {
     if (this.#endListeners && this.#record.idleSince > 0) this.#record.operation ??= new WeakRef(this);
@@ -269,7 +292,10 @@ function guardListener(listener: AnyFunction): AnyFunction {
   };
 }
 
-/** Returns a function that removes the listener. Being apart from `Operation`, these closures cannot capture one. */
+/**
+ * Adds an abort listener, and returns a function that removes it. This function is outside `Operation` so that
+ * its closures cannot capture the operation.
+ */
 function listenWeakly(signal: WeakRef<AbortSignal>, listener: WeakRef<() => void>): () => void {
   const forward = () => listener.deref()?.();
   signal.deref()?.addEventListener('abort', forward, { once: true });

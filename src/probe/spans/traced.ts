@@ -3,23 +3,37 @@ import { follow } from '../wrapping/follow.js';
 import type { Wrapper } from '../wrapping/wrap.js';
 import { Operation } from './operation.js';
 
+/** Describes the span that {@link traced} starts for one call. */
 export interface SpanDescription {
+  /** The span name. Keep its cardinality low. */
   readonly name: string;
+  /** The span kind. The default is `INTERNAL`. */
   readonly kind?: SpanKind;
+  /** The span's initial attributes. */
   readonly attributes?: Attributes;
 }
 
+/** The hooks and options of {@link traced}. */
 export interface TracedHooks<This, Args extends unknown[]> {
-  /** Describes the span for a call, or returns nothing to leave that call untraced. */
+  /** Describes the span for a call. Return `undefined` to leave the call untraced. */
   describe(self: This, args: Args): SpanDescription | undefined;
-  /** Whether a function in last place is a Node-style callback, whose call ends the span. */
+  /** If `true` and the last argument is a function, the span ends when that Node-style callback is invoked. */
   readonly callback?: boolean;
-  /** Adds to the span what only a successful result can tell. */
+  /** Called with the result of a successful call, if the span is recording. Use it to set more attributes. */
   // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library
   onResult?(span: Span, result: any): void;
 }
 
-/** A wrapper that gives each call a span, which lasts until it returns, settles or calls back. */
+/**
+ * Creates a wrapper that starts a span for each call. The span ends when the original returns or throws, its
+ * promise settles, or it invokes its callback. An error is recorded on the span.
+ *
+ * @example
+ * wrap(Cache.prototype, 'get', traced(tracer, {
+ *   describe: (cache) => ({ name: 'cache get', attributes: { 'cache.name': cache.name } }),
+ *   onResult: (span, value) => span.setAttribute('cache.hit', value !== undefined),
+ * }));
+ */
 // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library
 export function traced<This = any, Args extends unknown[] = any[]>(
   tracer: Tracer,

@@ -1,69 +1,90 @@
 import { type Context, context } from '@opentelemetry/api';
-import { type AnyFunction, invoke, reporter, selfGuarded, type Wrapper } from './wrap.js';
+import { type AnyFunction, createErrorReporter, invoke, selfGuarded, type Wrapper } from './wrap.js';
 
+/** The hooks of {@link around}. An exception from a hook is reported as a probe error and never reaches the app. */
 export interface AroundHooks<This, Args extends unknown[]> {
-  /** Runs first. It may replace items of `args`, and return a context for the original to run in. */
+  /** Called before the original. It may replace items of `args`, and return a context to run the original in. */
   // biome-ignore lint/suspicious/noConfusingVoidType: a hook may end without a return statement
   before?(self: This, args: Args): Context | undefined | void;
-  /** Runs when the original has returned or thrown. */
+  /** Called as soon as the original has returned or thrown. A returned promise is not awaited. */
   after?(self: This, args: Args, result: unknown, threw: boolean): void;
 }
 
-interface Watcher {
+/** The probe on whose behalf the hooks run. */
+interface HookOwner {
   isActive(): boolean;
+  /** Reports an exception from a hook as a probe error. */
   fault(error: unknown): void;
 }
 
-const direct = new WeakMap<Wrapper, (original: AnyFunction, owner: Watcher) => AnyFunction>();
+/** For each `Wrapper` that `around` has returned, a function that builds the replacement for a given owner. */
+const aroundFactories = new WeakMap<Wrapper, (original: AnyFunction, owner: HookOwner) => AnyFunction>();
 
-/** A wrapper that looks on while the original runs, and changes neither its result nor its errors. */
+/**
+ * Creates a wrapper that calls hooks before and after the original function. The original's return value and
+ * exceptions reach the caller unchanged.
+ *
+ * @example
+ * wrap(Pool.prototype, 'acquire', around({
+ *   before(pool, args) {
+ *     acquisitions.add(1, { 'pool.name': pool.name });
+ *   },
+ * }));
+ */
 // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library
 export function around<This = any, Args extends unknown[] = any[]>(hooks: AroundHooks<This, Args>): Wrapper {
-  const wrapper = selfGuarded((original, guard) =>
-    lookOn(hooks, original, { isActive: guard(() => true) as () => boolean, fault: reporter(guard) }),
-  );
-  direct.set(wrapper, (original, owner) => lookOn(hooks, original, owner));
+  const wrapper = selfGuarded((original, guard) => {
+    // A guarded function returns `undefined` while its probe is disabled.
+    const isActive = guard(() => true) as () => boolean;
+    return createAroundWrapper(hooks, original, { isActive, fault: createErrorReporter(guard) });
+  });
+  aroundFactories.set(wrapper, (original, owner) => createAroundWrapper(hooks, original, owner));
   return wrapper;
 }
 
-/** If `around` made this wrapper, a stand-in that is one function. A request passes through dozens of them. */
+/**
+ * A fast path for `wrap`. If `wrapper` came from `around`, returns a single function that both checks whether
+ * the probe is active and runs the hooks. That saves a call layer, and a request passes through dozens of
+ * such wrappers. Returns `undefined` for any other wrapper.
+ */
 export function standInOfAround(
   wrapper: Wrapper,
   original: AnyFunction,
-  owner: Watcher,
+  owner: HookOwner,
 ): AnyFunction | undefined {
-  return direct.get(wrapper)?.(original, owner);
+  return aroundFactories.get(wrapper)?.(original, owner);
 }
 
-function lookOn<This, Args extends unknown[]>(
+function createAroundWrapper<This, Args extends unknown[]>(
   { before, after }: AroundHooks<This, Args>,
   original: AnyFunction,
-  owner: Watcher,
+  owner: HookOwner,
 ): AnyFunction {
   const wrapper: AnyFunction = function (...args): unknown {
-    // A constructor may compare `new.target` with its own class.
+    // A constructor may compare `new.target` with its own class, so it must not see the wrapper there.
     const newTarget = new.target === wrapper ? original : new.target;
     if (!owner.isActive()) return invoke(original, this, args, newTarget);
-    let within: Context | undefined;
+    let callContext: Context | undefined;
     try {
-      within = before?.(this, args as Args) as Context | undefined;
-    } catch (fault) {
-      owner.fault(fault);
+      callContext = before?.(this, args as Args) as Context | undefined;
+    } catch (hookError) {
+      owner.fault(hookError);
     }
     let result: unknown;
     let threw = true;
+    // There is no `catch`: after a rethrow, Node would print this file's line above an uncaught error.
     try {
       result =
-        within && within !== context.active()
-          ? context.with(within, invoke, undefined, original, this, args, newTarget)
+        callContext && callContext !== context.active()
+          ? context.with(callContext, invoke, undefined, original, this, args, newTarget)
           : invoke(original, this, args, newTarget);
       threw = false;
       return result;
     } finally {
       try {
         if (after && owner.isActive()) after(this, args as Args, result, threw);
-      } catch (fault) {
-        owner.fault(fault);
+      } catch (hookError) {
+        owner.fault(hookError);
       }
     }
   };

@@ -3,51 +3,73 @@ import { type Context, context } from '@opentelemetry/api';
 import { rethrow } from '../../base/rethrow.js';
 import { around } from './around.js';
 import { whenHandlerSettles } from './promise-births.js';
-import { type OnSettled, whenSettled, whenThenSettles } from './promises.js';
+import { type OnSettled, whenSettled, whenThenableSettles } from './promises.js';
 import { withLength } from './with-length.js';
-import { type AnyFunction, invoke, reporter, selfGuarded, type Wrapper } from './wrap.js';
+import { type AnyFunction, createErrorReporter, invoke, selfGuarded, type Wrapper } from './wrap.js';
 
-/** A call under way. */
+/** A call in progress, as the `start` hook of {@link follow} returns it. `Operation` implements this interface. */
 export interface Followed {
-  /** The context for the original to run in. */
+  /** The context to run the original function in. */
   readonly context: Context;
-  /** Told how the call ended. It may be told again, and only the first time counts. */
+  /**
+   * Receives the call's result, or its error if `failed` is true. It may be called more than once, and must
+   * ignore every call after the first.
+   */
   settle(failed: boolean, valueOrError: unknown): void;
 }
 
+/** The hooks and options of {@link follow}. */
 export interface FollowHooks<This, Args extends unknown[]> {
-  /** Runs first, and may replace items of `args`. It returns nothing to leave the call alone. */
+  /** Called before the original, and may replace items of `args`. Return `undefined` to leave the call untraced. */
   start(self: This, args: Args): Followed | undefined;
-  /** Whether a function in last place is a Node-style callback, whose call is the end. */
+  /**
+   * If `true` and the last argument is a function, that function is treated as a Node-style callback. It runs
+   * in the caller's context, and the call ends when it is invoked.
+   */
   readonly callback?: boolean | undefined;
-  /** Whether the result may be another library's promise, whose `then` is known to start no work. */
+  /**
+   * If `true`, a returned thenable that is not a native promise, such as Bluebird's, is awaited too. Set it
+   * only if calling `then` starts no work, as it would on a lazy query builder.
+   */
   readonly thenable?: boolean | undefined;
-  /** Whether the original is a function of the app's, such as a message handler. */
+  /**
+   * Set it if the original is the app's own function, such as a message handler. The app may have handled the
+   * promise that it returns, so the promise is observed as in `whenHandlerSettles`.
+   */
   readonly handler?: boolean | undefined;
 }
 
-/** A wrapper that follows each call until it returns, throws, settles or calls back. */
+/**
+ * Creates a wrapper that tracks each call to its end: until the original returns or throws, its promise
+ * settles, or it invokes its callback. A call that has started is settled even if the probe is then disabled.
+ *
+ * @example
+ * wrap(Client.prototype, 'send', follow({
+ *   callback: true,
+ *   start: (client, args) => new Operation({ tracer }, { name: `send ${args[0]}` }),
+ * }));
+ */
 // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library
 export function follow<This = any, Args extends unknown[] = any[]>(hooks: FollowHooks<This, Args>): Wrapper {
   return selfGuarded((original, guard) => {
     const start = guard(hooks.start);
-    // The promise of an async function is out of its own reach.
+    // An async function has no reference to the promise that it returns, so it cannot have handled that promise.
     const mayHandleResult = hooks.handler === true && !isAsyncFunction(original);
-    const report = reporter(guard);
+    const reportProbeError = createErrorReporter(guard);
 
     return function (...args) {
       const call = start(this, args as Args);
       if (!call) return invoke(original, this, args, new.target);
-      // Not under `guard`, since a call that has begun must end even if the probe is disabled meanwhile.
+      // `guard` would skip `settle` once the probe is disabled, and a call that has started must still end.
       const settle: OnSettled = (failed, outcome) => {
         try {
           call.settle(failed, outcome);
-        } catch (fault) {
-          report(fault);
+        } catch (probeError) {
+          reportProbeError(probeError);
         }
       };
-      const callsBack = hooks.callback === true && typeof args.at(-1) === 'function';
-      if (callsBack) args.push(callbackIn(context.active(), args.pop(), settle));
+      const hasCallback = hooks.callback === true && typeof args.at(-1) === 'function';
+      if (hasCallback) args.push(callbackIn(context.active(), args.pop(), settle));
 
       let result: unknown;
       try {
@@ -57,36 +79,54 @@ export function follow<This = any, Args extends unknown[] = any[]>(hooks: Follow
         settle(true, error);
         rethrow(error);
       }
-      return callsBack ? result : (hooks.thenable ? whenThenSettles : whenSettled)(result, settle);
+      if (hasCallback) return result;
+      return hooks.thenable ? whenThenableSettles(result, settle) : whenSettled(result, settle);
     };
   });
 }
 
-/** A closure over `args` within `follow` would share its scope with `settle`, and keep the arguments until the call ends. */
+/**
+ * This is a separate function to limit what stays in memory. Inside `follow`, a closure over `args` would
+ * share its V8 scope with `settle`, which would then retain the arguments until the call ends.
+ */
 function callHandler(
-  within: Context,
+  callContext: Context,
   handler: AnyFunction,
   self: unknown,
   args: unknown[],
   settle: OnSettled,
 ): unknown {
-  return whenHandlerSettles(() => context.with(within, handler, self, ...args), settle);
+  return whenHandlerSettles(() => context.with(callContext, handler, self, ...args), settle);
 }
 
 /**
- * A callback that runs in the given context, whichever connection or timer happens to invoke it.
- * `onSettled`, which must not throw, first hears the error or result of a Node-style callback.
+ * Binds `callback` to a context, so that it runs there regardless of the connection or timer that invokes it.
+ * The returned function has the same `length` as `callback`.
+ *
+ * @param onSettled Called first, with the error or result of a Node-style callback. It must not throw.
+ * @example
+ * args[1] = callbackIn(context.active(), args[1]);
  */
-export function callbackIn<Fn extends AnyFunction>(within: Context, callback: Fn, onSettled?: OnSettled): Fn {
+export function callbackIn<Fn extends AnyFunction>(
+  callbackContext: Context,
+  callback: Fn,
+  onSettled?: OnSettled,
+): Fn {
   const run = (self: unknown, args: IArguments): unknown => {
     onSettled?.(Boolean(args[0]), args[0] || args[1]);
-    return context.with(within, Reflect.apply, undefined, callback, self, args);
+    return context.with(callbackContext, Reflect.apply, undefined, callback, self, args);
   };
-  // Libraries look at a callback's length, and copying all its properties would be slow.
+  // Libraries inspect a callback's `length`. Its other properties are not copied, because that would be slow.
   return withLength(callback.length, run) as Fn;
 }
 
-/** A wrapper under which a function in last place runs in the context of whoever passed it. */
+/**
+ * A wrapper that binds the last argument, if it is a function, to the caller's context. Use it on methods that
+ * queue their callback and would otherwise run it in the context of another request.
+ *
+ * @example
+ * wrap(Pool.prototype, 'getConnection', callbackInCaller);
+ */
 export const callbackInCaller: Wrapper = around({
   before(_, args) {
     if (typeof args.at(-1) === 'function') args.push(callbackIn(context.active(), args.pop()));

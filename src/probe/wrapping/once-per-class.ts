@@ -1,6 +1,12 @@
 /**
- * For a class that its library does not export. The returned function takes instances, and runs `setUp` with
- * the prototype of the first one of each class.
+ * Helps to wrap the methods of a class that its library does not export. Returns a function to call with
+ * instances. That function calls `setUp` with the instance's prototype, once for each distinct prototype.
+ *
+ * @example
+ * const wrapCursor = oncePerClass((prototype) => wrap(prototype, 'read', callbackInCaller));
+ * wrap(Client.prototype, 'cursor', around({
+ *   after: (client, args, cursor) => cursor && wrapCursor(cursor),
+ * }));
  */
 export function oncePerClass(setUp: (prototype: object) => void): (instance: object) => void {
   const seen = new WeakSet<object>();

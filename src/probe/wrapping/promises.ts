@@ -1,43 +1,53 @@
+// Observes when a promise settles, without changing whether its rejection counts as unhandled.
+//
+// Calling `then` marks a promise as handled, which would hide the app's unhandled rejections from Node. For a
+// plain promise, the caller receives a derived promise, which can be left unhandled in its place. When the
+// caller must receive the original object, `PromiseWatcher` reproduces the unhandled rejection.
 import { isPromise } from 'node:util/types';
 import { createSlot } from '../../base/slot.js';
 
-/** Told once how something ended. It must not throw. */
+/** Receives the result of a call, or its error if `failed` is true. It is called once, and must not throw. */
 export type OnSettled = (failed: boolean, valueOrError: unknown) => void;
 
-// An app may replace the global `Promise`, and a test its timers.
+// These are captured at load time, because an app may replace the global `Promise` and a test may fake timers.
 const resolved = (async () => {})();
 export const NativePromise = resolved.constructor as PromiseConstructor;
 const nativeThen = NativePromise.prototype.then;
 const { nextTick } = process;
 
 /**
- * Reports when `result` settles, and returns what the caller is to get in its place. Anything but
- * a real promise counts as settled: calling a foreign `then` could start a lazy query.
+ * Calls `onSettled` when `result` settles. Returns the value to pass on to the caller in place of `result`,
+ * so that an unhandled rejection stays unhandled. A Promise subclass, or a promise with extra properties, is
+ * returned as the same object.
+ *
+ * Any value that is not a native promise counts as settled at once. That includes other thenables, because
+ * calling their `then` could start a lazy query.
+ *
+ * @example
+ * return whenSettled(original.apply(this, args), (failed, outcome) => operation.settle(failed, outcome));
  */
 export function whenSettled<Result>(result: Result, onSettled: OnSettled): Result {
   if (!isPromise(result)) {
     onSettled(false, result);
     return result;
   }
-  if (
-    Object.getPrototypeOf(result) !== NativePromise.prototype ||
-    Object.getOwnPropertyNames(result).length > 0
-  ) {
-    watchInPlace(result, onSettled);
-    return result;
-  }
-  return derive(result, onSettled) as Result;
+  const isPlainPromise =
+    Object.getPrototypeOf(result) === NativePromise.prototype &&
+    Object.getOwnPropertyNames(result).length === 0;
+  if (isPlainPromise) return derivePromise(result, onSettled) as Result;
+  watchInPlace(result, onSettled);
+  return result;
 }
 
-/** Like `whenSettled`, where a thenable is known to be under way, as one of Bluebird's is. */
-export function whenThenSettles<Result>(result: Result, onSettled: OnSettled): Result {
+/** Like `whenSettled`, but also awaits other thenables. Use it only if their `then` starts no work. */
+export function whenThenableSettles<Result>(result: Result, onSettled: OnSettled): Result {
   const thenable = result as PromiseLike<unknown> | undefined;
   if (isPromise(result) || typeof thenable?.then !== 'function') return whenSettled(result, onSettled);
-  return derive(thenable, onSettled) as Result;
+  return derivePromise(thenable, onSettled) as Result;
 }
 
-// Watching marks a promise as handled, so the caller gets one that can still go unhandled.
-function derive(promise: PromiseLike<unknown>, onSettled: OnSettled): PromiseLike<unknown> {
+/** Returns a promise with the same outcome as `promise`, and with no handler attached yet. */
+function derivePromise(promise: PromiseLike<unknown>, onSettled: OnSettled): PromiseLike<unknown> {
   return promise.then(
     (value) => {
       onSettled(false, value);
@@ -50,42 +60,47 @@ function derive(promise: PromiseLike<unknown>, onSettled: OnSettled): PromiseLik
   );
 }
 
-/** Whether the app has handled a promise so far. */
-export type History = 'handled' | 'unhandled' | 'unknown';
+/** Whether the app has attached a handler to a promise so far. */
+export type HandledState = 'handled' | 'unhandled' | 'unknown';
 
-/** For a promise that must reach the caller itself, such as a subclass or one with extra fields. */
+/** Observes a promise that must reach the caller as the same object, such as an instance of a subclass. */
 export function watchInPlace(
   promise: Promise<unknown>,
   onSettled: OnSettled,
-  history: History = 'unhandled',
+  handledState: HandledState = 'unhandled',
 ): void {
-  const watch = watches.get(promise);
-  if (watch) watch.join(onSettled);
-  else new Watch(promise, onSettled).start(history);
+  const watcher = watchers.get(promise);
+  if (watcher) watcher.addListener(onSettled);
+  else new PromiseWatcher(promise, onSettled).start(handledState);
 }
 
-const watches = createSlot<Watch | undefined>();
-const ignore = (): void => {};
+const watchers = createSlot<PromiseWatcher | undefined>();
+const noop = (): void => {};
 
 /**
- * Our `then` hides a rejection from Node, so a stand-in is rejected in its place, and is handled when the
- * promise is. Both `then` and `await` read a promise's `constructor`, which is how we learn of that.
+ * Observes one promise in place. The watcher's own `then` call marks the promise as handled. So if the promise
+ * rejects before the app has handled it, the watcher creates a rejected proxy promise, which Node reports as
+ * unhandled. If the app handles the original later, the watcher handles the proxy promise too.
+ *
+ * Both `then` and `await` read a promise's `constructor`. A temporary accessor on that property is how the
+ * watcher detects that the app has attached a handler.
  */
-class Watch {
-  // One for all promises: V8 puts accessors in the old generation, where closures would keep each span alive.
-  static readonly #accessor = {
+class PromiseWatcher {
+  // All promises share one accessor. V8 allocates accessors in the old generation, so a closure per promise
+  // would keep each promise's span alive until a major collection.
+  static readonly #constructorAccessor = {
     configurable: true,
     get(this: Promise<unknown>): unknown {
-      const watch = watches.get(this);
-      if (!watch) return Object.getPrototypeOf(this)?.constructor;
-      // Ours is a plain `then`, which must not run a subclass's constructor.
-      if (watch.#isSubscribing) return undefined;
-      watch.#onHandled();
-      return watch.#realConstructor;
+      const watcher = watchers.get(this);
+      if (!watcher) return Object.getPrototypeOf(this)?.constructor;
+      // The watcher's own `then` must not run a subclass's constructor. `undefined` selects the native Promise.
+      if (watcher.#isSubscribing) return undefined;
+      watcher.#onHandled();
+      return watcher.#realConstructor;
     },
     set(this: Promise<unknown>, value: unknown): void {
-      const watch = watches.get(this);
-      if (watch) watch.#onHandled();
+      const watcher = watchers.get(this);
+      if (watcher) watcher.#onHandled();
       Reflect.defineProperty(this, 'constructor', {
         value,
         writable: true,
@@ -97,42 +112,52 @@ class Watch {
 
   #realConstructor: unknown;
   readonly #promise: Promise<unknown>;
+  /** The promise's own `constructor` property, if it had one before the accessor was installed. */
   readonly #ownConstructor: PropertyDescriptor | undefined;
-  #waiting: OnSettled[];
+  #listeners: OnSettled[];
   #isHandled = false;
   #isSubscribed = false;
   #isSubscribing = false;
-  #standIn: Promise<unknown> | undefined;
+  /** Set once the promise has rejected without a handler from the app. */
+  #proxyPromise: Promise<unknown> | undefined;
 
   constructor(promise: Promise<unknown>, onSettled: OnSettled) {
     this.#promise = promise;
     this.#ownConstructor = Object.getOwnPropertyDescriptor(promise, 'constructor');
-    this.#waiting = [onSettled];
+    this.#listeners = [onSettled];
   }
 
-  start(history: History): void {
+  start(handledState: HandledState): void {
     const promise = this.#promise;
     this.#realConstructor = promise.constructor;
-    if (!Reflect.defineProperty(promise, 'constructor', Watch.#accessor)) {
-      // It is frozen, and cannot be watched without changing what happens to a rejection.
-      this.#tell(false, promise);
+    if (!Reflect.defineProperty(promise, 'constructor', PromiseWatcher.#constructorAccessor)) {
+      // A frozen promise cannot be observed without hiding its rejection, so it counts as settled now.
+      this.#notify(false, promise);
       return;
     }
-    watches.set(promise, this);
-    if (history === 'handled') this.#onHandled();
-    else if (history === 'unhandled') this.#subscribe();
-    // To raise its rejection and to hide it could both be wrong, so it is watched only if the caller handles it.
-    else void nativeThen.call(resolved, () => this.#isSubscribed || nextTick(() => this.#giveUp()));
+    watchers.set(promise, this);
+    if (handledState === 'handled') {
+      this.#onHandled();
+    } else if (handledState === 'unhandled') {
+      this.#subscribe();
+    } else {
+      // With the state unknown, both raising and hiding a rejection could be wrong. The promise is therefore
+      // observed only if the caller attaches a handler before the microtask queue has drained.
+      void nativeThen.call(resolved, () => {
+        if (!this.#isSubscribed) nextTick(() => this.#giveUp());
+      });
+    }
   }
 
-  join(onSettled: OnSettled): void {
-    this.#waiting.push(onSettled);
-    // It has been rejected already.
-    if (this.#standIn) this.#subscribe();
+  addListener(onSettled: OnSettled): void {
+    this.#listeners.push(onSettled);
+    // If the promise has already rejected, a new subscription is needed to notify the new listener.
+    if (this.#proxyPromise) this.#subscribe();
   }
 
   #subscribe(): void {
-    this.#isSubscribed = this.#isSubscribing = true;
+    this.#isSubscribed = true;
+    this.#isSubscribing = true;
     try {
       void nativeThen.call(
         this.#promise,
@@ -148,38 +173,38 @@ class Watch {
     if (this.#isHandled) return;
     this.#isHandled = true;
     if (!this.#isSubscribed) this.#subscribe();
-    this.#restore();
-    if (!this.#standIn) return;
-    void nativeThen.call(this.#standIn, undefined, ignore);
-    watches.set(this.#promise, undefined);
+    this.#removeAccessor();
+    if (!this.#proxyPromise) return;
+    void nativeThen.call(this.#proxyPromise, undefined, noop);
+    watchers.set(this.#promise, undefined);
   }
 
   #onSettled(failed: boolean, outcome: unknown): void {
-    if (failed && !this.#isHandled) this.#standIn ??= NativePromise.reject(outcome);
+    if (failed && !this.#isHandled) this.#proxyPromise ??= NativePromise.reject(outcome);
     else this.#finish();
-    this.#tell(failed, outcome);
+    this.#notify(failed, outcome);
   }
 
   #giveUp(): void {
     if (this.#isSubscribed) return;
     this.#finish();
-    this.#tell(false, this.#promise);
+    this.#notify(false, this.#promise);
   }
 
   #finish(): void {
-    if (!this.#isHandled) this.#restore();
+    if (!this.#isHandled) this.#removeAccessor();
     this.#isHandled = true;
-    watches.set(this.#promise, undefined);
+    watchers.set(this.#promise, undefined);
   }
 
-  #restore(): void {
+  #removeAccessor(): void {
     if (this.#ownConstructor) Reflect.defineProperty(this.#promise, 'constructor', this.#ownConstructor);
     else Reflect.deleteProperty(this.#promise, 'constructor');
   }
 
-  #tell(failed: boolean, outcome: unknown): void {
-    const waiting = this.#waiting;
-    this.#waiting = [];
-    for (const onSettled of waiting) onSettled(failed, outcome);
+  #notify(failed: boolean, outcome: unknown): void {
+    const listeners = this.#listeners;
+    this.#listeners = [];
+    for (const onSettled of listeners) onSettled(failed, outcome);
   }
 }

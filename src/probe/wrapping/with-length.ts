@@ -2,8 +2,8 @@
 import type { AnyFunction } from './wrap.js';
 
 /**
- * Returns a function with this `length` that passes its `this` and arguments to `run`. Redefining `length` is slow, and
- * turns the function into a dictionary, so the usual lengths of a callback have a function literal each.
+ * Returns a function with the given `length` that forwards its `this` and arguments to `run`. Redefining
+ * `length` is slow and puts the function in V8's dictionary mode, so each common length has its own literal.
  */
 export function withLength(length: number, run: (self: unknown, args: IArguments) => unknown): AnyFunction {
   switch (length) {

@@ -5,35 +5,54 @@ export type { AnyFunction };
 /** Options of `wrap`, `subscribe` and `guard`. */
 export interface HookOptions {
   /**
-   * Keeps the hook running while the probe is disabled, so that it can end the operations that have already started.
-   * Such a hook must start nothing and change nothing. It still stops when the probe is closed.
+   * Keeps the hook running while the probe is disabled, so that it can end operations that have already
+   * started. Such a hook must not start operations or modify the call. It still stops when the probe is closed.
    */
   readonly whileDisabled?: boolean;
 }
 
 /**
- * Returns a function that runs `callback` unless the probe is disabled or closed. What the
- * callback throws is reported as the probe's fault, and the result is then `undefined`.
+ * Returns a function that calls `callback`, unless the probe is disabled or closed. An exception from
+ * `callback` is reported as a probe error and not rethrown. In each of these cases the result is `undefined`.
  * A number in place of `options` is ignored, so that `callbacks.map(guard)` works.
+ *
+ * @example
+ * connection.on('close', guard(() => closedConnections.add(1)));
  */
 export type Guard = <Args extends unknown[], Result>(
   callback: (...args: Args) => Result,
   options?: HookOptions | number,
 ) => (...args: Args) => Result | undefined;
 
-/** Reports what has been caught as the probe's fault. */
-export function reporter(guard: Guard): (fault: unknown) => void {
-  return guard((fault) => {
-    throw fault;
+/** Returns a function that reports a caught exception as a probe error, by rethrowing it inside `guard`. */
+export function createErrorReporter(guard: Guard): (probeError: unknown) => void {
+  return guard((probeError) => {
+    throw probeError;
   });
 }
 
-/** Given a library's function, returns the function to call in its place. */
+/**
+ * Takes a library's function and returns the function to call in its place. `traced`, `follow` and `around`
+ * create wrappers for the common cases. Use `guard` for any callback that the replacement runs later.
+ */
 export type Wrapper = (original: AnyFunction, guard: Guard) => AnyFunction;
 
+/**
+ * Replaces the function `target[name]` with the function that `wrapper` returns, keeping the original's name,
+ * length and own properties. While the probe is disabled, calls go straight to the original.
+ *
+ * If the replacement itself throws synchronously, the exception is reported as a probe error. The original
+ * still runs exactly once, and the app receives the original's outcome.
+ *
+ * @example
+ * wrap(exports, 'greet', (original) => function (...args) {
+ *   greetings.add(1);
+ *   return original.apply(this, args);
+ * });
+ */
 export type Wrap = (target: object, name: string | symbol, wrapper: Wrapper, options?: HookOptions) => void;
 
-/** Calls `fn`, or constructs it if the wrapper was called with `new`. Pass the wrapper's `new.target`. */
+/** Calls `fn`, or constructs it if `newTarget` is set. Pass the wrapper's `new.target` as `newTarget`. */
 export function invoke(fn: AnyFunction, self: unknown, args: unknown[], newTarget: unknown): unknown {
   return newTarget ? Reflect.construct(fn, args, newTarget as AnyFunction) : fn.apply(self, args);
 }
@@ -41,8 +60,9 @@ export function invoke(fn: AnyFunction, self: unknown, args: unknown[], newTarge
 const SELF_GUARDED = Symbol.for('probewright.self-guarded');
 
 /**
- * Marks a wrapper whose own code all runs under `guard`, so that `wrap` needs no `catch` around it.
- * Node heads an uncaught error with the line that last threw it, and that should be the app's line.
+ * Marks a wrapper that contains its own errors, so that `wrap` does not put a `try`/`catch` around it. A
+ * `catch` would have to rethrow the app's errors, and Node prints the line that last threw an uncaught error.
+ * That line should be the app's.
  */
 export function selfGuarded(wrapper: Wrapper): Wrapper {
   return Object.assign(wrapper, { [SELF_GUARDED]: true });

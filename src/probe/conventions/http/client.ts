@@ -2,51 +2,64 @@ import { type Attributes, type Context, context, propagation, SpanKind } from '@
 import { redactCredentials } from '../../../redaction/credentials.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import { Operation } from '../../spans/operation.js';
+import type { HttpInstruments, Peer } from './instruments.js';
 import { type HeaderReader, protocolVersion, spanName } from './policy.js';
-import { expectRedirect, redirectsBefore, redirectTarget } from './redirects.js';
-import type { Peer, Side } from './side.js';
+import { expectRedirect, getRedirectTarget, takeRedirectCount } from './redirects.js';
 import { parseAuthority, parseTarget } from './urls.js';
 
+/** Describes an outgoing HTTP request to `HttpTracing.startClientCall`. */
 export interface OutgoingRequest {
+  /** The HTTP method as it is sent, such as `GET`. */
   readonly method: string;
+  /** `http` or `https`, without a colon. */
   readonly scheme: string;
-  /** The `Host` header, or what it would be. */
+  /** The host and optional port, as in the `Host` header. */
   readonly authority: string;
-  /** The path and query as they are sent. */
+  /** The path and query as they are sent, or the absolute URL of a request to a proxy. */
   readonly target: string;
-  /** How many redirects in a row the client follows. One more fails the request. */
+  /** How many consecutive redirects the client follows. One more redirect fails with `too_many_redirects`. */
   readonly maxRedirects?: number | undefined;
 }
 
+/** Describes the status line and headers of a response to `ClientCall.respond`. */
 export interface ClientResponse {
+  /** The HTTP status code. */
   readonly status: number;
+  /** Looks up a response header. */
   readonly header: HeaderReader;
+  /** The HTTP version, such as `1.1`. */
   readonly version?: string | undefined;
+  /** The remote end of the connection. A `net.Socket` is a valid value. */
   readonly peer?: Peer | undefined;
 }
 
-/** One outgoing request, up to the head of its response. Only the first way of ending it counts. */
+/**
+ * The client span of one outgoing HTTP request, which lasts until the response headers arrive. End it with
+ * `respond`, `fail` or `cancel`. Only the first of these calls has an effect.
+ */
 export class ClientCall {
-  readonly #side: Side;
+  readonly #instruments: HttpInstruments;
+  /** The unredacted URL, for resolving redirects and detecting signatures. It is never exported. */
   readonly #url: string;
+  /** The number of redirects that led to this request. */
   readonly #redirects: number;
   readonly #maxRedirects: number | undefined;
   readonly #operation: Operation;
 
   private constructor(
-    side: Side,
+    instruments: HttpInstruments,
     caller: Context,
     url: string,
     maxRedirects: number | undefined,
     metricAttributes: Attributes,
     attributes: Attributes,
   ) {
-    this.#side = side;
+    this.#instruments = instruments;
     this.#url = url;
-    this.#redirects = redirectsBefore(caller, url);
+    this.#redirects = takeRedirectCount(caller, url);
     this.#maxRedirects = maxRedirects;
     if (this.#redirects > 0) attributes['http.request.resend_count'] = this.#redirects;
-    this.#operation = new Operation(side, {
+    this.#operation = new Operation(instruments, {
       name: spanName(metricAttributes['http.request.method'] as string),
       kind: SpanKind.CLIENT,
       parent: caller,
@@ -56,51 +69,54 @@ export class ClientCall {
   }
 
   /** @internal */
-  static start(side: Side, request: OutgoingRequest): ClientCall | undefined {
+  static start(instruments: HttpInstruments, request: OutgoingRequest): ClientCall | undefined {
     const caller = context.active();
     if (isSuppressed(caller)) return undefined;
     const { origin, path, rest } = parseTarget(request.target);
     const { scheme, authority } = origin ?? request;
     const { host, port = scheme === 'https' ? 443 : 80 } = parseAuthority(authority);
-    if (side.policy.ignoresHost(host, port)) return undefined;
+    if (instruments.policy.ignoresHost(host, port)) return undefined;
 
-    const { policy } = side;
+    const { policy } = instruments;
     const method = policy.method(request.method);
-    // The targets of CONNECT and `OPTIONS *` are no paths.
-    const resource = path.startsWith('/')
+    // The targets of `CONNECT host:port` and `OPTIONS *` are not paths, and are left out of `url.full`.
+    const pathAndQuery = path.startsWith('/')
       ? policy.redact(policy.pathRedactor?.(path) ?? path) + policy.redactQuery(rest)
       : '';
     return new ClientCall(
-      side,
+      instruments,
       caller,
       `${scheme}://${authority}${path}${rest}`,
       request.maxRedirects,
       { 'http.request.method': method, 'server.address': host, 'server.port': port },
       {
-        'url.full': `${scheme}://${redactCredentials(authority)}${resource}`,
+        'url.full': `${scheme}://${redactCredentials(authority)}${pathAndQuery}`,
         'http.request.method_original': method === request.method ? undefined : request.method,
       },
     );
   }
 
   /**
-   * Call this once the request's own headers are known. It returns the trace headers to send, each
-   * of which replaces any header of the same name.
+   * Returns the trace context headers to send. Each must replace any request header of the same name. Also
+   * records the request headers that the user has chosen to capture.
+   *
+   * @param header Looks up the request's own headers, which must be final by now.
    */
   traceHeaders(header: HeaderReader): Record<string, string> {
     const headers: Record<string, string> = {};
     if (this.#operation.ended) return headers;
-    this.#operation.span.setAttributes(this.#side.policy.requestHeaders(header));
+    this.#operation.span.setAttributes(this.#instruments.policy.requestHeaders(header));
 
     propagation.inject(this.#operation.context, headers);
     const present = Object.keys(headers).filter((name) => header(name) !== undefined);
-    // A trace header that the caller passed on from its own request is stale, so ours goes in its
-    // place. A signed one must stay as it is, though, and baggage is the app's own data.
+    // A trace header that the caller copied from its own incoming request is stale, so it is replaced. There are
+    // two exceptions: replacing a header would break a request's signature, and `baggage` is the app's own data.
     if (present.some((name) => name !== 'baggage') && this.#isSigned(header)) return {};
     if (present.includes('baggage')) delete headers.baggage;
     return headers;
   }
 
+  /** Ends the span when the response headers arrive. A status code of 400 or above marks the span as failed. */
   respond({ status, header, version, peer }: ClientResponse): void {
     const operation = this.#operation;
     if (operation.ended) return;
@@ -112,31 +128,46 @@ export class ClientCall {
         'network.peer.address': peer?.remoteAddress,
         'network.peer.port': peer?.remotePort,
       });
-      span.setAttributes(this.#side.policy.responseHeaders(header));
+      span.setAttributes(this.#instruments.policy.responseHeaders(header));
     }
-    const next = redirectTarget(this.#url, status, header);
-    const isOneTooMany = next !== undefined && this.#redirects === this.#maxRedirects;
-    if (next !== undefined && !isOneTooMany) expectRedirect(operation.parent, next, this.#redirects + 1);
-    if (isOneTooMany) operation.end({ type: 'too_many_redirects' });
-    else operation.end(status >= 400 || status < 100 ? { type: String(status) } : undefined);
+    const redirectUrl = getRedirectTarget(this.#url, status, header);
+    if (redirectUrl !== undefined) {
+      if (this.#redirects === this.#maxRedirects) {
+        operation.end({ type: 'too_many_redirects' });
+        return;
+      }
+      expectRedirect(operation.parent, redirectUrl, this.#redirects + 1);
+    }
+    operation.end(status >= 400 || status < 100 ? { type: String(status) } : undefined);
   }
 
-  /** An `AbortError` is the caller's own doing and no failure, unless a timeout caused it. */
+  /**
+   * Ends the span as failed. An `AbortError` counts as a cancellation instead, unless a timeout caused it or
+   * `type` is set.
+   *
+   * @param type The value of `error.type`. The default is the error's code or class.
+   */
   fail(error: unknown, type?: string): void {
     if (this.#operation.ended) return;
     const { name, cause } = Object(error) as Error;
     const timedOut = (cause as Error | undefined)?.name === 'TimeoutError';
-    if (name === 'AbortError' && !timedOut && type === undefined) this.cancel();
-    else
-      this.#operation.end({ type, error: timedOut ? cause : error, redact: this.#side.policy.redactProse });
+    if (name === 'AbortError' && !timedOut && type === undefined) {
+      this.cancel();
+      return;
+    }
+    this.#operation.end({
+      type,
+      error: timedOut ? cause : error,
+      redact: this.#instruments.policy.redactErrorText,
+    });
   }
 
-  /** The caller gave up on purpose. */
+  /** Ends the span without an error, because the caller has cancelled the request. */
   cancel(): void {
     this.#operation.end();
   }
 
-  // AWS and Google signatures, in a header or the query, and HTTP message signatures.
+  /** Detects AWS and Google request signatures, in a header or the query, and HTTP message signatures. */
   #isSigned(header: HeaderReader): boolean {
     return (
       /SignedHeaders=|^Signature /i.test(String(header('authorization'))) ||

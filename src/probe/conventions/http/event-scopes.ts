@@ -7,8 +7,8 @@ import { ServerCall } from './server.js';
 const isBodyEvent = (event: unknown): boolean => event === 'data' || event === 'end' || event === 'readable';
 
 /**
- * The contexts in which requests, responses and streams emit their events. Left alone, those would
- * run in the context of the connection, which many requests share.
+ * Stores the context in which each request, response or HTTP/2 stream should emit its events. By default Node
+ * emits them in the context of the connection, which many requests share.
  */
 export class EventScopes {
   readonly #contexts = createSlot<Context>();
@@ -22,8 +22,8 @@ export class EventScopes {
   }
 
   /**
-   * Whoever reads a request's body goes on in the context in which it began to listen, so that what
-   * earlier middleware added survives a slow upload.
+   * Wraps `on` and `addListener` so that a request's body events run in the context where their listener was
+   * added. Context values set by earlier middleware then survive a body that arrives later.
    */
   followBodyReaders(wrap: Wrap, prototype: object): void {
     const follow = around<object, [event: unknown]>({

@@ -2,7 +2,7 @@ import { parseAuthority } from './urls.js';
 
 export type Headers = Readonly<Record<string, string | string[] | undefined>>;
 
-/** The request as its first sender made it, before any proxy. */
+/** The scheme, host and client address of a request before it passed through any proxy. */
 export interface OriginalRequest {
   readonly scheme: string | undefined;
   readonly authority: string | undefined;
@@ -11,6 +11,7 @@ export interface OriginalRequest {
 
 const NOT_FORWARDED: OriginalRequest = { scheme: undefined, authority: undefined, client: undefined };
 
+/** Parses the `Forwarded` and `X-Forwarded-*` headers. `Forwarded` takes precedence. */
 export function readForwarded(headers: Headers): OriginalRequest {
   const anyHeader =
     headers.forwarded ??
@@ -19,12 +20,14 @@ export function readForwarded(headers: Headers): OriginalRequest {
     headers['x-forwarded-host'];
   if (anyHeader === undefined) return NOT_FORWARDED;
   const forwarded = firstItem(headers.forwarded);
-  const scheme = (parameter(forwarded, 'proto=') ?? firstItem(headers['x-forwarded-proto']))?.toLowerCase();
-  const client = parameter(forwarded, 'for=') ?? firstItem(headers['x-forwarded-for']);
+  const scheme = (
+    findParameter(forwarded, 'proto=') ?? firstItem(headers['x-forwarded-proto'])
+  )?.toLowerCase();
+  const client = findParameter(forwarded, 'for=') ?? firstItem(headers['x-forwarded-for']);
   return {
-    // The scheme is a metric attribute, so a caller must not be able to make up new ones.
+    // The scheme is a metric attribute, so a remote client must not be able to create new values.
     scheme: scheme === 'http' || scheme === 'https' ? scheme : undefined,
-    authority: parameter(forwarded, 'host=') ?? firstItem(headers['x-forwarded-host']),
+    authority: findParameter(forwarded, 'host=') ?? firstItem(headers['x-forwarded-host']),
     client: client && parseAuthority(client).host,
   };
 }
@@ -34,10 +37,11 @@ function firstItem(header: string | string[] | undefined): string | undefined {
   return String(header).split(',', 1)[0]?.trim() || undefined;
 }
 
-function parameter(element: string | undefined, prefix: string): string | undefined {
+/** Returns a parameter's value from one element of a `Forwarded` header, such as `for=1.2.3.4;proto=https`. */
+function findParameter(element: string | undefined, prefix: string): string | undefined {
   const pair = element
     ?.split(';')
-    .map((each) => each.trim())
-    .find((each) => each.toLowerCase().startsWith(prefix));
+    .map((part) => part.trim())
+    .find((part) => part.toLowerCase().startsWith(prefix));
   return pair?.slice(prefix.length).replaceAll('"', '') || undefined;
 }

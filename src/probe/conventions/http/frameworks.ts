@@ -9,8 +9,22 @@ interface FrameworkContext extends Pick<Tools, 'guard'> {
 }
 
 /**
- * Tells a web framework's probe which requests to follow. A request that is in flight when the probe is disabled is followed
- * to its end, so it still gets its route and its error. For that, install the per-request hooks with `{ whileDisabled: true }`.
+ * Gives a web framework's probe access to the server span of each request, to set its route and record errors.
+ *
+ * A request that is in flight when the probe is disabled stays accessible until it ends, so its span still
+ * gets a route and an error. For that to work, install per-request hooks with `{ whileDisabled: true }`.
+ *
+ * @example
+ * defineProbe({
+ *   id: 'tiny-router',
+ *   targets: [{ package: 'tiny-router' }],
+ *   requires: ['http'],
+ *   load: (context) => new FrameworkTracing(context),
+ *   attach({ exports, wrap }, { state: framework }) {
+ *     const setRoute = around({ before: (route, args) => framework.serverCall(args[0])?.setRoute(route.path) });
+ *     wrap(exports.Route.prototype, 'handle', setRoute, { whileDisabled: true });
+ *   },
+ * });
  */
 export class FrameworkTracing {
   readonly #http: HttpTracing;
@@ -26,12 +40,15 @@ export class FrameworkTracing {
     this.#isEnabled = guard(() => true);
   }
 
-  /** Whether to start a span for a middleware or handler now. */
+  /** Whether to create spans for middleware and handlers: the probe is enabled and `middleware-spans` is set. */
   get wantsSpans(): boolean {
     return this.#options['middleware-spans'] === true && this.#isEnabled() === true;
   }
 
-  /** The call behind Node's request object, unless the request is untraced or arrived after the probe was disabled. */
+  /**
+   * Returns the server call for Node's request object. Returns `undefined` if the request is not traced, or
+   * arrived after the probe was disabled.
+   */
   serverCall(request: object): ServerCall | undefined {
     const call = this.#http.serverCall(request);
     if (!call || call.startTime <= this.#newestStart) return call;
@@ -40,7 +57,10 @@ export class FrameworkTracing {
     return call;
   }
 
-  /** For a hook that is not given the request: whether the probe is enabled, or still follows the active request. */
+  /**
+   * For hooks that do not receive the request object. Returns whether the probe is enabled, or the request in
+   * the active context arrived before the probe was disabled.
+   */
   followsActiveRequest(): boolean {
     if (this.#isEnabled()) return true;
     const call = ServerCall.within(context.active());

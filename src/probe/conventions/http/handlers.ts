@@ -4,39 +4,54 @@ import { follow } from '../../wrapping/follow.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
 import type { ServerCall } from './server.js';
 
-/** The options of a web framework's probe. `steps` says what `middleware-spans` gives a span. */
+/**
+ * Returns the option declarations for a web framework's probe, which consist of `middleware-spans`.
+ *
+ * @param steps Completes the option's description, "Adds a span for each …", as in `middleware and handler`.
+ */
 export function frameworkOptions(steps: string) {
   return {
     'middleware-spans': { type: 'boolean', default: false, description: `Adds a span for each ${steps}.` },
   } as const satisfies OptionSpecs;
 }
 
-/** What a span calls a function of the app's. */
+/** Returns a function's name for use in a span name, without `bound ` prefixes, or `fallback` if it has none. */
 export function handlerName({ name }: { readonly name: unknown }, fallback = '<anonymous>'): string {
-  return (typeof name === 'string' && name.replace(/^(bound )+/, '')) || fallback;
+  if (typeof name !== 'string') return fallback;
+  return name.replace(/^(bound )+/, '') || fallback;
 }
 
-/** One call of a middleware or handler. */
+/** Describes one call of a middleware or handler to {@link followHandler}. */
 export interface Handling {
+  /** The request that the handler is processing. */
   readonly call: ServerCall;
-  /** The name of its span, if it is to have one. */
+  /** The name of a span to create for the handler, or `undefined` for no span. */
   readonly step: string | undefined;
-  /** Told what it has returned. It gives back the error that this stands for, if any. */
+  /** Receives the handler's result. If that result represents an error, returns the error to record. */
   readonly onReturn?: (value: unknown) => unknown;
 }
 
+/** The hooks of {@link followHandler}. Each receives the handler's arguments. */
 export interface HandlerHooks<Args extends unknown[]> {
-  /** Runs first. It returns nothing for a request that is not traced. */
+  /** Called before the handler. Return `undefined` if the request is not traced. */
   enter(args: Args): Handling | undefined;
-  /** The status that the app has chosen for the response by now, if it has. */
+  /** Returns the status code that the app has set on the response so far, if any. */
   statusSoFar?(args: Args): number | undefined;
-  /** An error that the framework has caught within a function that did not fail itself. */
+  /** Called if the handler succeeded. Returns an error that the framework caught while the handler ran, if any. */
   caughtError?(args: Args): unknown;
 }
 
 /**
- * A wrapper for a middleware or handler that is done when it returns or its promise settles. It
- * runs in its request's context, and its error is recorded on the request's span.
+ * Creates a wrapper for a middleware or handler that is finished when it returns or its promise settles. The
+ * wrapper runs the handler in its request's context, and records the handler's error on the server span.
+ *
+ * @example
+ * wrap(Route.prototype, 'handle', followHandler(tracer, {
+ *   enter(args) {
+ *     const call = framework.serverCall(args[0]);
+ *     return call && { call, step: framework.wantsSpans ? 'handler' : undefined };
+ *   },
+ * }), { whileDisabled: true });
  */
 // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library
 export function followHandler<Args extends unknown[] = any[]>(
@@ -53,8 +68,12 @@ export function followHandler<Args extends unknown[] = any[]>(
         context: step?.context ?? call.resume(),
         settle(failed, outcome) {
           const error = failed ? outcome : (handling.onReturn?.(outcome) ?? hooks.caughtError?.(args));
-          // An error passes through every middleware that waits for this one, and those have not failed.
-          if (error === undefined || call.hasError(error)) return void step?.end();
+          // An error propagates through each outer middleware that awaits the handler. Only the span of the
+          // innermost function, which recorded the error first, is marked as failed.
+          if (error === undefined || call.hasError(error)) {
+            step?.end();
+            return;
+          }
           const status = hooks.statusSoFar?.(args);
           call.recordError(error, status);
           step?.end(error, status);

@@ -1,20 +1,27 @@
-// A mount is a path under which one handler takes every request, as with `app.use('/graphql', handler)`.
+// A mount is a path prefix whose requests all go to one handler, as with `app.use('/graphql', handler)`. If
+// such a handler sends the response, the mount's template can serve as `http.route`.
 
+/** Matches a path segment that starts with literal text, and not with a parameter or wildcard. */
 const FIXED_SEGMENT = /\/[^/:*{(]/;
+/** Matches a template from its first parameter or wildcard to its end. */
 const VARYING_PART = /\/?[:*{(].*/;
 
-/** Whether a request that a mounted handler did not pass on is named after the mount. `route` matched before that. */
+/**
+ * Decides whether a request that ended in a mounted handler uses the mount's template as its route.
+ *
+ * @param route The template of a route that matched earlier. It is kept if it lies under the mount.
+ */
 export function isNamedByMount(
   mount: string,
   route: string | undefined,
   status: number | undefined,
 ): boolean {
-  // Without fixed text a mount takes any path, and says no more than middleware that has none.
+  // A mount without literal text matches every path, so it is as uninformative as middleware without a path.
   if (status === 404 || !FIXED_SEGMENT.test(mount)) return false;
   return route === undefined || !route.startsWith(mount.replace(VARYING_PART, ''));
 }
 
-/** Whether a middleware that calls `next` with this leaves the request to others. With an error it does not. */
-export function passesOn(value: unknown): boolean {
+/** Whether `next(value)` passes the request to the next handler, in Express's convention. An error does not. */
+export function passesRequestOn(value: unknown): boolean {
   return !value || value === 'route' || value === 'router';
 }

@@ -1,6 +1,6 @@
 import type { OptionSpecs, Options } from '../../../base/options.js';
 
-/** The options that `HttpTracing` reads. */
+/** The option declarations of the built-in `http` probe, which `HttpTracing` reads. */
 export const httpOptions = {
   'ignore-paths': {
     type: 'string[]',

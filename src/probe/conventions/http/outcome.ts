@@ -1,58 +1,71 @@
-// Which of the errors that a request has met are recorded, and whether it has failed.
+// Decides, when an incoming request ends, which of its handlers' errors to record and whether it has failed.
+// Not every error is a failure: frameworks also use exceptions to send ordinary responses, such as a 404.
 import { isNativeError } from 'node:util/types';
 import { errorType } from '../../spans/errors.js';
 
-/** A live view of a response. */
+/** Reads the current state of a response. */
 export interface ResponseView {
-  /** Undefined until it has been sent. */
+  /** The status code, or `undefined` until the headers have been sent. */
   status(): number | undefined;
   header(name: string): unknown;
-  /** Whether the app has written all of it. */
+  /** Whether the app has written the whole response. */
   isComplete(): boolean;
 }
 
-/** What the app was doing when an error came: it had chosen a 4xx, had begun an event stream, or neither. */
-export type Moment = 'refusing' | 'streaming' | 'working';
+/**
+ * The state of the response at the time of an error.
+ *
+ * - `client-error`: the app had set a 4xx status code.
+ * - `streaming`: the app had started a stream of server-sent events.
+ * - `other`: neither.
+ */
+export type ResponseState = 'client-error' | 'streaming' | 'other';
 
-export function momentOf(response: ResponseView, statusSoFar: number | undefined): Moment {
-  if (isClientError(statusSoFar)) return 'refusing';
-  return response.status() !== undefined && isEventStream(response) ? 'streaming' : 'working';
+export function getResponseState(response: ResponseView, statusSoFar: number | undefined): ResponseState {
+  if (isClientError(statusSoFar)) return 'client-error';
+  return response.status() !== undefined && isEventStream(response) ? 'streaming' : 'other';
 }
 
-export function worthRecording(errors: Map<unknown, Moment>, status: number | undefined): unknown[] {
-  const isAnswered = status !== undefined && status < 500;
+/** Returns the thrown values to record as exceptions, given the response's final status code. */
+export function selectErrorsToRecord(
+  errors: Map<unknown, ResponseState>,
+  status: number | undefined,
+): unknown[] {
+  const isBelow500 = status !== undefined && status < 500;
   const kept: unknown[] = [];
-  for (const [error, moment] of errors) {
-    const isAnswer = isAnswered && isWayToAnswer(error, moment, status);
-    if (!isAnswer) kept.push(error);
+  for (const [error, state] of errors) {
+    const isIntended = isBelow500 && isIntendedResponse(error, state, status);
+    if (!isIntended) kept.push(error);
   }
-  // Beside an error, any other value is the reply that was made of it.
+  // If there is a real Error, any other value is the response body that an error handler built from that Error.
   return kept.some(isError) ? kept.filter(isError) : kept;
 }
 
 /**
- * Frameworks let a handler answer by way of their error handling, with a 4xx or with the very body. The app may well
- * send something else for a 4xx: a redirect to its login, or its front page for a path that it lacks.
+ * Whether a handler threw `error` only to produce a response: the value is the response body, or it requests a
+ * 4xx status. The final status may differ from the requested 4xx, because an error handler may redirect to a
+ * login page, or serve the front page for an unknown path.
  */
-function isWayToAnswer(error: unknown, moment: Moment, status: number): boolean {
-  if (moment === 'streaming') return false;
-  if (!isError(error) || (moment === 'refusing' && isClientError(status))) return true;
-  const carried = statusOf(error);
-  return carried === status || isClientError(carried);
+function isIntendedResponse(error: unknown, state: ResponseState, status: number): boolean {
+  if (state === 'streaming') return false;
+  if (!isError(error) || (state === 'client-error' && isClientError(status))) return true;
+  const requestedStatus = getErrorStatus(error);
+  return requestedStatus === status || isClientError(requestedStatus);
 }
 
-/** The request's `error.type`, if it has failed. */
-export function failureOf(
+/** Returns the request's `error.type`, or `undefined` if the request has not failed. */
+export function getFailureType(
   response: ResponseView,
   status: number | undefined,
   aborted: boolean,
   thrown: readonly unknown[],
 ): string | undefined {
   if (status !== undefined && status >= 500) return String(status);
-  const isCutShort = aborted || !response.isComplete();
-  // An event stream's status goes out before anything can fail, and its usual end is that the client leaves.
-  if (thrown.length > 0) return isCutShort || isEventStream(response) ? errorType(thrown[0]) : undefined;
-  return isCutShort && !isEventStream(response) ? 'aborted' : undefined;
+  const isIncomplete = aborted || !response.isComplete();
+  // A stream of server-sent events sends its status before anything can fail, so only a thrown error marks it
+  // as failed. Such a stream normally ends with the client disconnecting, which is not a failure.
+  if (thrown.length > 0) return isIncomplete || isEventStream(response) ? errorType(thrown[0]) : undefined;
+  return isIncomplete && !isEventStream(response) ? 'aborted' : undefined;
 }
 
 function isEventStream(response: ResponseView): boolean {
@@ -70,8 +83,8 @@ interface StatusCarrier {
   readonly output?: { readonly statusCode?: unknown };
 }
 
-/** The status that an error asks the framework to answer with. */
-export function statusOf(error: unknown): unknown {
+/** Returns the HTTP status code that an error asks the framework to send, as in http-errors and Boom. */
+export function getErrorStatus(error: unknown): unknown {
   const carrier = error as StatusCarrier | null | undefined;
   return carrier?.isBoom ? carrier.output?.statusCode : (carrier?.statusCode ?? carrier?.status);
 }

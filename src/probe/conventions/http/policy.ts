@@ -3,23 +3,32 @@ import { lowerCase } from '../../../base/options.js';
 import { matchesAny } from '../../../base/wildcards.js';
 import { redactCredentialsWithin } from '../../../redaction/credentials.js';
 import type { HttpOptions } from './options.js';
-import { type PathRedactor, patternRedactor, redactPathsWithin, templateRedactor } from './secret-paths.js';
+import {
+  createPatternRedactor,
+  createTemplateRedactor,
+  type PathRedactor,
+  redactPathsWithin,
+} from './secret-paths.js';
 import { redactQuery, secretKeyTest } from './urls.js';
 
-/** Looks a header up by its lower-case name. Any shape that Node allows for a value will do. */
+/** Looks up a header by its lower-case name. The value may have any type that Node allows for a header. */
 export type HeaderReader = (name: string) => unknown;
 
 const STANDARD_METHODS = 'CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE,QUERY';
 
-// In a path these mostly name something plain, as in `/settings/:key` or `/countries/:code`.
-const PLAIN_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
-const MAX_KNOWN_TEMPLATES = 2048;
-/** Credentials need an `@` and a parameter needs an `=`, either of which may be percent-encoded. */
+/**
+ * Default entries of `redact-query-keys` that do not apply to route parameters. In a path these names are
+ * rarely secrets, as in `/settings/:key` or `/countries/:code`.
+ */
+const NOT_SECRET_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
+/** A template cache is cleared at this many entries, in case an app generates routes without bound. */
+const MAX_CACHED_TEMPLATES = 2048;
+/** A quick test before redaction: credentials need `@` and a parameter needs `=`, possibly percent-encoded. */
 const MAY_HOLD_SECRET = /[@=%]/;
 
-/** What is derived from the template of a route or a mount, once for all of its requests. */
-export class Template {
-  /** Undefined unless the template has a parameter with a secret's name. */
+/** Caches the span name and path redactor of one route or mount template, for all requests that match it. */
+export class RouteTemplate {
+  /** `undefined` unless the template has a parameter that is named like a secret, such as `:token`. */
   readonly redactor: PathRedactor | undefined;
   readonly #text: string;
   #lastMethod: string | undefined;
@@ -41,7 +50,7 @@ export class Template {
 
 type TextTest = (text: string) => boolean;
 
-/** The options in the form that requests use. What is `undefined` has not been asked for. */
+/** The options, compiled for fast use on each request. A matcher is `undefined` if its option is empty. */
 interface Settings {
   readonly ignoresPath: TextTest | undefined;
   readonly ignoresHost: TextTest | undefined;
@@ -50,19 +59,19 @@ interface Settings {
   readonly pathRedactor: PathRedactor | undefined;
   readonly requestHeaders: readonly string[];
   readonly responseHeaders: readonly string[];
-  readonly routes: Map<string, Template>;
-  readonly mounts: Map<string, Template>;
+  readonly routes: Map<string, RouteTemplate>;
+  readonly mounts: Map<string, RouteTemplate>;
 }
 
-function settingsOf(options: HttpOptions): Settings {
+function compileSettings(options: HttpOptions): Settings {
   const { 'ignore-paths': paths, 'ignore-hosts': hosts } = options;
   const { 'redact-query-keys': keys, 'also-redact-query-keys': moreKeys } = options;
   return {
     ignoresPath: paths.length > 0 ? matchesAny(paths) : undefined,
     ignoresHost: hosts.length > 0 ? matchesAny(lowerCase(hosts)) : undefined,
     isSecretKey: secretKeyTest([...keys, ...moreKeys]),
-    isSecretParameter: secretKeyTest([...keys.filter((key) => !PLAIN_IN_PATHS.has(key)), ...moreKeys]),
-    pathRedactor: patternRedactor(options['redact-paths']),
+    isSecretParameter: secretKeyTest([...keys.filter((key) => !NOT_SECRET_IN_PATHS.has(key)), ...moreKeys]),
+    pathRedactor: createPatternRedactor(options['redact-paths']),
     requestHeaders: lowerCase(options['capture-request-headers']),
     responseHeaders: lowerCase(options['capture-response-headers']),
     routes: new Map(),
@@ -70,22 +79,23 @@ function settingsOf(options: HttpOptions): Settings {
   };
 }
 
-/** What the user's options allow to be recorded. */
+/** Applies the `http` probe's options: which requests to ignore, headers to capture and URL parts to redact. */
 export class HttpPolicy {
   readonly #knownMethods: Set<string>;
   #settings: Settings;
 
   constructor(options: HttpOptions) {
-    this.#settings = settingsOf(options);
+    this.#settings = compileSettings(options);
     const methods = process.env.OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS?.trim() || STANDARD_METHODS;
     this.#knownMethods = new Set(methods.split(',').map((method) => method.trim()));
   }
 
-  /** Call it whenever the options have changed. */
+  /** Recompiles the options. It must be called after each change. */
   configure(options: HttpOptions): void {
-    this.#settings = settingsOf(options);
+    this.#settings = compileSettings(options);
   }
 
+  /** Returns the value of `http.request.method`, which is `_OTHER` for an unknown method. */
   method(raw: string): string {
     return this.#knownMethods.has(raw) ? raw : '_OTHER';
   }
@@ -102,33 +112,36 @@ export class HttpPolicy {
     return matches(name) || matches(inUrl) || matches(`${inUrl}:${port}`);
   }
 
-  /** Takes a path, a query or a whole URL. */
+  /** Redacts credentials and secret query values in a path, a query or a whole URL. */
   redact(part: string): string {
     if (!MAY_HOLD_SECRET.test(part)) return part;
     return redactQuery(redactCredentialsWithin(part), this.#settings.isSecretKey);
   }
 
-  /** Redacts the URLs that an error's message or stack quotes, as those of `fetch` do. */
-  readonly redactProse = (text: string): string =>
+  /** Redacts the URLs inside an error's message or stack. The errors of `fetch`, for example, quote the URL. */
+  readonly redactErrorText = (text: string): string =>
     this.#redactQuotedPaths(text).replace(/[^\s"]+/g, (word) => this.redact(word));
 
-  /** Takes what follows a path: the query and the fragment. */
+  /** Redacts the part of a URL after the path: the query and the fragment. */
   redactQuery(rest: string): string {
     return this.redact(this.#redactQuotedPaths(rest));
   }
 
-  /** What `redact-paths` asks for. */
+  /** The redactor for the `redact-paths` option, or `undefined` if that option is empty. */
   get pathRedactor(): PathRedactor | undefined {
     return this.#settings.pathRedactor;
   }
 
-  template(text: string, isMount: boolean): Template {
-    const known = isMount ? this.#settings.mounts : this.#settings.routes;
-    let template = known.get(text);
+  template(text: string, isMount: boolean): RouteTemplate {
+    const cache = isMount ? this.#settings.mounts : this.#settings.routes;
+    let template = cache.get(text);
     if (!template) {
-      template = new Template(text, templateRedactor(text, isMount, this.#settings.isSecretParameter));
-      if (known.size >= MAX_KNOWN_TEMPLATES) known.clear();
-      known.set(text, template);
+      template = new RouteTemplate(
+        text,
+        createTemplateRedactor(text, isMount, this.#settings.isSecretParameter),
+      );
+      if (cache.size >= MAX_CACHED_TEMPLATES) cache.clear();
+      cache.set(text, template);
     }
     return template;
   }
@@ -166,7 +179,7 @@ export function spanName(method: string, route?: string): string {
   return route === undefined ? verb : `${verb} ${route}`;
 }
 
-/** Node says `2.0` where the conventions say `2`. */
+/** Returns the value of `network.protocol.version`. Node reports HTTP/2 as `2.0`, and the conventions use `2`. */
 export function protocolVersion(version: string | undefined): string | undefined {
   return version === '2.0' ? '2' : version;
 }

@@ -1,43 +1,50 @@
+// Counts redirects for `http.request.resend_count`. HTTP clients do not report that a request follows a
+// redirect. But they send it immediately and in the same context as the previous request, so a redirect
+// response's target URL is remembered briefly for that context, and matched against the next requests.
 import type { Context } from '@opentelemetry/api';
 
-const STATUSES = new Set([301, 302, 303, 307, 308]);
-const PATIENCE_MS = 1000;
-const MAX_EXPECTED = 64;
+const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
+/** A request that starts later than this after a redirect response is not counted as following it. */
+const REDIRECT_WINDOW_MS = 1000;
+/** The most pending redirects to keep for one context. This bounds memory if a client does not follow them. */
+const MAX_PENDING_REDIRECTS = 64;
 
-interface Expected {
+interface PendingRedirect {
   readonly url: string;
   readonly count: number;
-  readonly until: number;
+  readonly expiresAt: number;
 }
 
-// No client says that a request follows a redirect, but each sends it at once, and in the context of the one before.
-const expected = new WeakMap<Context, Expected[]>();
+const pendingRedirects = new WeakMap<Context, PendingRedirect[]>();
 
-/** Where a response sends its client, if anywhere. */
-export function redirectTarget(
+/** Returns the absolute URL that a response redirects to, or `undefined` if the response is not a redirect. */
+export function getRedirectTarget(
   url: string,
   status: number,
   header: (name: string) => unknown,
 ): string | undefined {
-  const location = STATUSES.has(status) ? header('location') : undefined;
+  const location = REDIRECT_STATUSES.has(status) ? header('location') : undefined;
   return location == null ? undefined : normalise(String(location), url);
 }
 
-/** Notes that a request for `url` would be the caller's `count`th redirect in a row. */
+/** Records that a request for `url` in the `caller` context would be consecutive redirect number `count`. */
 export function expectRedirect(caller: Context, url: string, count: number): void {
-  const earlier = expected.get(caller)?.slice(1 - MAX_EXPECTED) ?? [];
-  expected.set(caller, [...earlier, { url, count, until: performance.now() + PATIENCE_MS }]);
+  const earlier = pendingRedirects.get(caller)?.slice(1 - MAX_PENDING_REDIRECTS) ?? [];
+  pendingRedirects.set(caller, [
+    ...earlier,
+    { url, count, expiresAt: performance.now() + REDIRECT_WINDOW_MS },
+  ]);
 }
 
-/** How many redirects have led to a request that starts now. */
-export function redirectsBefore(caller: Context, url: string): number {
-  const waiting = expected.get(caller)?.filter(({ until }) => until > performance.now());
-  if (!waiting) return 0;
-  const wanted = normalise(url);
-  const followed = waiting.find((each) => each.url === wanted);
-  const rest = waiting.filter((each) => each !== followed);
-  if (rest.length > 0) expected.set(caller, rest);
-  else expected.delete(caller);
+/** Returns how many redirects led to a request that starts now, and removes the matching pending redirect. */
+export function takeRedirectCount(caller: Context, url: string): number {
+  const pending = pendingRedirects.get(caller)?.filter(({ expiresAt }) => expiresAt > performance.now());
+  if (!pending) return 0;
+  const normalisedUrl = normalise(url);
+  const followed = pending.find((redirect) => redirect.url === normalisedUrl);
+  const remaining = pending.filter((redirect) => redirect !== followed);
+  if (remaining.length > 0) pendingRedirects.set(caller, remaining);
+  else pendingRedirects.delete(caller);
   return followed?.count ?? 0;
 }
 

@@ -1,123 +1,153 @@
-// Secrets in the path of a URL, found by a route's template or by the user's patterns.
+// Redacts secrets in URL paths. A secret is identified either by a route parameter's name, as in
+// `/reset/:token`, or by a wildcard in one of the user's `redact-paths` patterns.
 import { escape as escapeUrl, unescape as unescapeUrl } from 'node:querystring';
 import { replaceWild } from '../../../base/wildcards.js';
 
 const REDACTED = 'REDACTED';
 
-/** Returns a path with `REDACTED` in place of its secrets, which it adds to `found`. */
+/** Returns `path` with each secret replaced by `REDACTED`, and appends the secrets to `found`. */
 export type PathRedactor = (path: string, found?: string[]) => string;
 
+/** One segment of a route template. */
 interface Segment {
-  /** In lower case. Undefined for a segment with a parameter. */
-  readonly fixed: string | undefined;
+  /** The segment's text in lower case, or `undefined` if the segment has a parameter. */
+  readonly literal: string | undefined;
   readonly isSecret: boolean;
-  /** Whether it may stand for more or fewer segments than one. */
-  readonly stretches: boolean;
+  /** Whether the segment is optional or a wildcard, and so may match any number of path segments. */
+  readonly isVariadic: boolean;
 }
 
-// `:name`, `*name`, `{name}`, `[name]`, `[...name]`, and a regular expression's `(?<name>`.
+/**
+ * Matches `:name`, `*name`, `{name}`, `[name]`, `[...name]` and a regular expression's `(?<name>`. Frameworks
+ * disagree on whether a hyphen ends the name, so both readings are captured.
+ */
 const PARAMETER = /(?:[:*{[<]|\.{3})"?((\w+)[\w-]*)/g;
-const VARIES = /[:*{[(]/;
-const STRETCHES = /\*|\.{3}|\{:|\?(?!<)|\+$/;
+const HAS_PARAMETER = /[:*{[(]/;
+const VARIADIC = /\*|\.{3}|\{:|\?(?!<)|\+$/;
 const NAMELESS_WILDCARD = /^(?:\*|\(\.\*\))$/;
-const ANY_REST: Segment = { fixed: undefined, isSecret: false, stretches: true };
+const REST_OF_PATH: Segment = { literal: undefined, isSecret: false, isVariadic: true };
 
-/** Undefined for a template without a secret parameter. That of a mount stands only for the start of a path. */
-export function templateRedactor(
+/**
+ * Creates a redactor for the paths that match a template. Returns `undefined` if the template has no secret
+ * parameter. If `isMount` is true, the template describes only the start of the path.
+ */
+export function createTemplateRedactor(
   template: string,
   isMount: boolean,
   isSecretName: (name: string) => boolean,
 ): PathRedactor | undefined {
-  const segments = parse(template, isSecretName);
+  const segments = parseTemplate(template, isSecretName);
   if (!segments.some(({ isSecret }) => isSecret)) return undefined;
-  if (isMount) segments.push(ANY_REST);
-  const fixed = new Set(segments.map((segment) => segment.fixed));
+  if (isMount) segments.push(REST_OF_PATH);
+  const literals = new Set(segments.map((segment) => segment.literal));
 
   return (path, found) => {
     const parts = path.split('/').filter(Boolean);
-    const isAligned = linesUp(segments, parts);
-    let at = 0;
+    const isAligned = alignsWithTemplate(segments, parts);
+    let index = 0;
     return path.replace(/[^/]+/g, (part) => {
-      const segment = segments[Math.min(at++, segments.length - 1)] as Segment;
-      // After a rewrite or among optional parts, the secret could be anything that the template does not spell out.
-      if (isAligned ? !segment.isSecret : fixed.has(part.toLowerCase())) return part;
+      const segment = segments[Math.min(index, segments.length - 1)] as Segment;
+      index++;
+      // After a URL rewrite, or with optional segments, the path may not align with the template. The secret
+      // could then be anywhere, so only the template's literal segments are kept.
+      const isSafe = isAligned ? !segment.isSecret : literals.has(part.toLowerCase());
+      if (isSafe) return part;
       found?.push(part);
       return REDACTED;
     });
   };
 }
 
-function parse(template: string, isSecretName: (name: string) => boolean): Segment[] {
+function parseTemplate(template: string, isSecretName: (name: string) => boolean): Segment[] {
   const texts = template
     .replaceAll('{/', '/{')
     .replace(/[\\^$]/g, '')
     .split('/')
     .filter(Boolean);
-  return texts.map((text, at) => {
-    // Frameworks differ on whether a hyphen ends a name. A wildcard goes by what precedes it, as in `/token/*`.
-    const names = NAMELESS_WILDCARD.test(text)
-      ? [texts[at - 1] ?? ''].filter((before) => !VARIES.test(before))
-      : [...text.matchAll(PARAMETER)].flatMap((match) => match.slice(1));
-    return {
-      fixed: VARIES.test(text) ? undefined : text.toLowerCase(),
-      isSecret: names.some(isSecretName),
-      stretches: STRETCHES.test(text),
-    };
-  });
+  return texts.map((text, index) => ({
+    literal: HAS_PARAMETER.test(text) ? undefined : text.toLowerCase(),
+    isSecret: findParameterNames(text, texts[index - 1] ?? '').some(isSecretName),
+    isVariadic: VARIADIC.test(text),
+  }));
 }
 
-/** Whether each part of a path belongs to the segment in its place, and any further ones to the last. */
-function linesUp(segments: readonly Segment[], parts: readonly string[]): boolean {
-  const stretchesAt = segments.findIndex(({ stretches }) => stretches);
-  const hasRoom =
-    stretchesAt === -1
+function findParameterNames(segment: string, previousSegment: string): string[] {
+  if (NAMELESS_WILDCARD.test(segment)) {
+    // A wildcard without a name is named by the literal segment before it, as in `/token/*`.
+    return HAS_PARAMETER.test(previousSegment) ? [] : [previousSegment];
+  }
+  return [...segment.matchAll(PARAMETER)].flatMap((match) => match.slice(1));
+}
+
+/**
+ * Whether each part of a path corresponds to the template segment at the same index. A variadic segment is
+ * allowed only in last position, where it takes all the remaining parts.
+ */
+function alignsWithTemplate(segments: readonly Segment[], parts: readonly string[]): boolean {
+  const variadicIndex = segments.findIndex(({ isVariadic }) => isVariadic);
+  const lengthMatches =
+    variadicIndex === -1
       ? parts.length === segments.length
-      : stretchesAt === segments.length - 1 && parts.length >= stretchesAt;
-  return (
-    hasRoom && segments.every(({ fixed }, at) => fixed === undefined || fixed === parts[at]?.toLowerCase())
+      : variadicIndex === segments.length - 1 && parts.length >= variadicIndex;
+  if (!lengthMatches) return false;
+  return segments.every(
+    ({ literal }, index) => literal === undefined || literal === parts[index]?.toLowerCase(),
   );
 }
 
-/** Undefined without patterns. What it returns still fits the pattern that the path did. */
-export function patternRedactor(patterns: readonly string[]): PathRedactor | undefined {
+/**
+ * Creates a redactor that replaces the text matched by each `*` of the patterns. A redacted path still matches
+ * its pattern. Returns `undefined` if there are no patterns.
+ */
+export function createPatternRedactor(patterns: readonly string[]): PathRedactor | undefined {
   if (patterns.length === 0) return undefined;
-  return (path, found) =>
-    patterns.reduce(
-      (text, pattern) =>
-        replaceWild(pattern, text, (part) => {
-          found?.push(part);
-          return REDACTED;
-        }),
-      path,
-    );
+  return (path, found) => {
+    let redacted = path;
+    for (const pattern of patterns) {
+      redacted = replaceWild(pattern, redacted, (part) => {
+        found?.push(part);
+        return REDACTED;
+      });
+    }
+    return redacted;
+  };
 }
 
-// A stack frame, whose path is a file's; or a path, alone or in a URL, without the punctuation after it.
-const PLAIN_PATH = /^ {4}at .*|(:\/\/[^\s/?#]*|(?<![\w/]))(\/(?:[^\s?#&"'`<>)]*[^\s?#&"'`<>).,:;])?)/gm;
-const VALUE = /(?<==)[^\s=&#"]+/g;
+/**
+ * Captures a path, alone or after a URL's origin, without trailing punctuation. The first alternative consumes
+ * stack frames without capturing, because their paths are file paths.
+ */
+const PATH_IN_TEXT = /^ {4}at .*|(:\/\/[^\s/?#]*|(?<![\w/]))(\/(?:[^\s?#&"'`<>)]*[^\s?#&"'`<>).,:;])?)/gm;
+const QUERY_VALUE = /(?<==)[^\s=&#"]+/g;
 
-/** Redacts the paths that a message quotes or a query holds, as in a return URL, percent-encoded or not. */
+/** Redacts the paths inside an error message or a query, such as a return URL, whether percent-encoded or not. */
 export function redactPathsWithin(text: string, redact: PathRedactor): string {
-  const inPlain = (plain: string) =>
-    plain.replace(PLAIN_PATH, (all, origin, path) => (path ? origin + redact(path) : all));
-  return inPlain(text).replace(VALUE, (value) => {
-    if (!/%2F/i.test(value)) return value;
-    const plain = unescapeUrl(value);
-    const clean = inPlain(plain);
-    return clean === plain ? value : escapeUrl(clean);
+  const redactUnencoded = (unencoded: string) =>
+    unencoded.replace(PATH_IN_TEXT, (match, origin, path) => (path ? origin + redact(path) : match));
+  return redactUnencoded(text).replace(QUERY_VALUE, (value) => {
+    const hasEncodedSlash = /%2F/i.test(value);
+    if (!hasEncodedSlash) return value;
+    const decoded = unescapeUrl(value);
+    const redacted = redactUnencoded(decoded);
+    return redacted === decoded ? value : escapeUrl(redacted);
   });
 }
 
-/** A shorter secret could be part of any text by chance, and counts only as a segment of a path. */
-const DISTINCT_LENGTH = 8;
-const SEGMENT = /^ {4}at .*|(?<=\/)[^\s/?#&"'`<>)]*[^\s/?#&"'`<>).,:;]/gm;
+/**
+ * A secret with at least this many characters is redacted wherever it occurs. A shorter secret could occur in
+ * any text by chance, so it is redacted only where it is a whole path segment.
+ */
+const MIN_DISTINCTIVE_LENGTH = 8;
+/** Matches a path segment. The first alternative consumes stack frames, so that file paths are left alone. */
+const SEGMENT_IN_TEXT = /^ {4}at .*|(?<=\/)[^\s/?#&"'`<>)]*[^\s/?#&"'`<>).,:;]/gm;
 
-/** Redacts what was found in a request's path wherever a text repeats it, as it was sent or decoded. */
+/** Redacts the secrets `found` in a request's path wherever `text` repeats them, percent-encoded or decoded. */
 export function redactSecrets(text: string, found: readonly string[]): string {
   if (found.length === 0) return text;
-  const secrets = new Set(found.flatMap((each) => [each, unescapeUrl(each), ...each.split('/')]));
-  let clean = text;
-  for (const secret of secrets)
-    if (secret.length >= DISTINCT_LENGTH) clean = clean.replaceAll(secret, REDACTED);
-  return clean.replace(SEGMENT, (segment) => (secrets.has(segment) ? REDACTED : segment));
+  const secrets = new Set(found.flatMap((secret) => [secret, unescapeUrl(secret), ...secret.split('/')]));
+  let redacted = text;
+  for (const secret of secrets) {
+    if (secret.length >= MIN_DISTINCTIVE_LENGTH) redacted = redacted.replaceAll(secret, REDACTED);
+  }
+  return redacted.replace(SEGMENT_IN_TEXT, (segment) => (secrets.has(segment) ? REDACTED : segment));
 }

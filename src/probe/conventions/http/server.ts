@@ -16,30 +16,42 @@ import { isSuppressed, suppress } from '../../../tracing/suppression.js';
 import type { Redact } from '../../spans/errors.js';
 import { Operation } from '../../spans/operation.js';
 import { type Headers, type OriginalRequest, readForwarded } from './forwarded.js';
-import { isNamedByMount, passesOn } from './mounts.js';
-import { failureOf, type Moment, momentOf, type ResponseView, worthRecording } from './outcome.js';
+import type { HttpInstruments, Peer } from './instruments.js';
+import { isNamedByMount, passesRequestOn } from './mounts.js';
+import {
+  getFailureType,
+  getResponseState,
+  type ResponseState,
+  type ResponseView,
+  selectErrorsToRecord,
+} from './outcome.js';
 import { type HeaderReader, protocolVersion, spanName } from './policy.js';
 import { type PathRedactor, redactSecrets } from './secret-paths.js';
-import { sharedRoute, withSharedRoute } from './shared-route.js';
-import type { Peer, Side } from './side.js';
+import { getSharedRoute, withSharedRoute } from './shared-route.js';
 import { Step } from './steps.js';
 import { parseAuthority, parseTarget, type RequestTarget } from './urls.js';
 
+/** Describes an incoming HTTP request, from which the built-in HTTP probes start a server span. */
 export interface IncomingRequest {
+  /** The HTTP method as it was received. */
   readonly method: string;
   /** The path and query as they were received. */
   readonly target: string;
+  /** `http` or `https`, according to the connection. */
   readonly scheme: string;
+  /** The HTTP version, such as `1.1`. */
   readonly version: string;
+  /** The request headers, by lower-case name. */
   readonly headers: Headers;
+  /** The remote end of the connection. */
   readonly peer: Peer | undefined;
-  /** It is read when the call ends. */
+  /** Reads the response's status and headers, when an error is recorded and when the call ends. */
   readonly response: ResponseView;
 }
 
 const CALL = createContextKey('probewright http server call');
 const NONE: readonly never[] = [];
-// Most requests name the same host as the last.
+// Caches the last result, because consecutive requests usually have the same `Host` header.
 const parseServer = derived(parseAuthority);
 
 const HEADER_PREFIX = 'http.request.header.';
@@ -48,42 +60,48 @@ function headerReader(headers: Headers): HeaderReader {
   return (name) => (Object.hasOwn(headers, name) ? headers[name] : undefined);
 }
 
-/** The header that an attribute's key names, whether or not that header is captured. */
+/** Returns the header for an `http.request.header.<name>` key, so that sampling rules see uncaptured headers. */
 function headerAttribute(headers: Headers, key: string): unknown {
   if (!key.startsWith(HEADER_PREFIX)) return undefined;
   return headerReader(headers)(key.slice(HEADER_PREFIX.length).toLowerCase());
 }
 
-/** One incoming request. That of an ignored path records nothing, and silences what runs in it. */
+/**
+ * The server span of one incoming HTTP request. A framework's probe gets it from `FrameworkTracing.serverCall`.
+ * For a path in `ignore-paths`, the call records nothing and its context suppresses tracing.
+ */
 export class ServerCall {
-  /** The context to handle the request in. */
+  /** The context to handle the request in, with the server span active. */
   readonly context: Context;
   /** @internal When the request arrived, by `performance.now()`. */
   readonly startTime = performance.now();
-  readonly #side: Side;
+  readonly #instruments: HttpInstruments;
   /** Undefined for an ignored path. */
   readonly #operation: Operation | undefined;
   readonly #method: string;
   /** Shared with the operation, which records the duration under these attributes. */
   readonly #metricAttributes: Attributes;
-  // Dropped at the end: a timer may keep the context, and this call with it, for much longer.
+  // `end` clears #response, #errors and #steps, because a timer can keep the context, and with it this object,
+  // alive long after the request. An undefined #response therefore means that the call has ended or is ignored.
   #response: ResponseView | undefined;
-  #errors: Map<unknown, Moment> | undefined;
-  #latest: Context | undefined;
+  #errors: Map<unknown, ResponseState> | undefined;
   #steps: Step[] | undefined;
+  /** The most recent context that `resume` found to belong to this request. */
+  #lastContext: Context | undefined;
   #route: string | undefined;
-  /** The template of the mounted handler that has the request. */
+  /** The template of the mounted handler that is currently processing the request. */
   #mount: string | undefined;
-  /** Without the secrets that have been found in it so far. */
+  /** The request's path, with the secrets found so far redacted. */
   #path: string;
+  /** The secrets removed from the path, to be redacted from error messages too. */
   #secrets: string[] | undefined;
 
   /** @internal */
-  constructor(side: Side, request: IncomingRequest) {
+  constructor(instruments: HttpInstruments, request: IncomingRequest) {
     const target = parseTarget(request.target);
     const forwarded = readForwarded(request.headers);
-    this.#side = side;
-    this.#method = side.policy.method(request.method);
+    this.#instruments = instruments;
+    this.#method = instruments.policy.method(request.method);
     this.#metricAttributes = {
       'http.request.method': this.#method,
       'url.scheme': forwarded.scheme ?? request.scheme,
@@ -92,19 +110,19 @@ export class ServerCall {
       'http.response.status_code': undefined,
     };
     this.#path = target.path;
-    if (side.policy.ignoresPath(target.path)) {
+    if (instruments.policy.ignoresPath(target.path)) {
       this.context = suppress(EMPTY_CONTEXT).setValue(CALL, this);
       return;
     }
 
-    this.#redactPath(side.policy.pathRedactor);
-    const operation = new Operation(side, {
+    this.#redactPath(instruments.policy.pathRedactor);
+    const operation = new Operation(instruments, {
       name: spanName(this.#method),
       kind: SpanKind.SERVER,
-      // From the root: whatever is active now belongs to the connection, or to an earlier request on it.
+      // The active context is ignored: it belongs to the connection, or to an earlier request on that connection.
       parent: propagation.extract(EMPTY_CONTEXT, request.headers),
       startTime: this.startTime,
-      attributes: () => this.#describe(request, target, forwarded),
+      attributes: () => this.#buildAttributes(request, target, forwarded),
       samplingAttribute: (key) => headerAttribute(request.headers, key),
       metricAttributes: this.#metricAttributes,
     });
@@ -113,69 +131,78 @@ export class ServerCall {
     this.context = withSharedRoute(operation.context.setValue(CALL, this), operation.span);
   }
 
-  /** @internal */
+  /** @internal Returns the call of the request that a context belongs to. */
   static within(active: Context): ServerCall | undefined {
     return active.getValue(CALL) as ServerCall | undefined;
   }
 
   /**
-   * The context to carry on in: the active one, unless a queue or pool on the way has dropped it or
-   * swapped it for another. Then it is the one that the request last resumed in.
+   * Returns the context in which to continue handling the request. Normally that is the active context. If a
+   * queue or pool has lost or replaced it, the result is the last context known to belong to this request.
    */
   resume(): Context {
     const active = context.active();
     const call = ServerCall.within(active);
-    // An app may build a context afresh, from the request's headers.
-    const isOurs = call ? call === this : this.#sharesTrace(active);
-    if (isOurs) this.#latest = active;
-    return this.#latest ?? this.context;
+    // An app may build a new context from the request's headers. That context has no call, but the same trace id.
+    const belongsToRequest = call ? call === this : this.#sharesTrace(active);
+    if (belongsToRequest) this.#lastContext = active;
+    return this.#lastContext ?? this.context;
   }
 
-  /** @internal For events of the connection, which belong to the request as a whole. */
+  /** @internal Like `resume`, but falls back to the request's initial context. For events of the connection. */
   reenter(): Context {
     const active = context.active();
     return ServerCall.within(active) === this ? active : this.context;
   }
 
-  /** Names the span after the full template of the route that matched. `undefined` takes that back. */
+  /**
+   * Sets `http.route` and the span name from the full template of the matched route, such as `/users/:id`.
+   * Parameters that are named like secrets are redacted from `url.path`. `undefined` removes the route.
+   */
   setRoute(template: string | undefined): void {
     if (!this.#response) return;
     if (template !== undefined) this.#mount = undefined;
     if (template === this.#route) return;
-    const known = template === undefined ? undefined : this.#side.policy.template(template, false);
-    if (known?.redactor) this.#redactPath(known.redactor);
-    this.#name(template, known?.spanName(this.#method));
+    const compiled = template === undefined ? undefined : this.#instruments.policy.template(template, false);
+    if (compiled?.redactor) this.#redactPath(compiled.redactor);
+    this.#applyRoute(template, compiled?.spanName(this.#method));
   }
 
   /**
-   * Says that a handler which is mounted on a path gets the request, and returns the `next` to give it. Unless it passes
-   * the request on, the span is named after the mount. `isPassing` judges a call of `next` by its argument.
+   * Call this before a handler that is mounted on a path prefix, as with `app.use('/graphql', handler)`. Unless
+   * the handler passes the request on, the mount's template becomes the route.
+   *
+   * @param isPassing Returns whether `next(value)` passes the request on. By default an error does not.
+   * @returns The `next` function to give to the handler.
    */
   enterMount<Next extends (value?: never) => unknown>(
     template: string,
     next: Next,
-    isPassing = passesOn,
+    isPassing = passesRequestOn,
   ): Next {
     if (!this.#response || typeof next !== 'function') return next;
-    this.#redactPath(this.#side.policy.template(template, true).redactor);
-    if (!this.#isUnanswered()) return next;
+    this.#redactPath(this.#instruments.policy.template(template, true).redactor);
+    if (!this.#isAwaitingResponse()) return next;
     const outer = this.#mount;
     this.#mount = template;
     const leaveAndNext = (...args: [value?: never]) => {
-      if (isPassing(args[0]) && this.#isUnanswered()) this.#mount = outer;
+      if (isPassing(args[0]) && this.#isAwaitingResponse()) this.#mount = outer;
       return next(...args);
     };
     return leaveAndNext as Next;
   }
 
   /**
-   * Notes an error from a handler. The response's status decides whether the request has failed. An
-   * error that comes when the app has set a 4xx as `statusSoFar` is only its way to send that.
+   * Stores an error from a handler. When the request ends, the response's status code decides whether the error
+   * is recorded and whether the span has failed.
+   *
+   * @param statusSoFar The status code that the app had set when it threw. With a 4xx, the error counts as the
+   *   app's way of sending that response.
    */
   recordError(error: unknown, statusSoFar?: number): void {
     if (!this.#response) return;
     this.#errors ??= new Map();
-    if (!this.#errors.has(error)) this.#errors.set(error, momentOf(this.#response, statusSoFar));
+    if (!this.#errors.has(error)) this.#errors.set(error, getResponseState(this.#response, statusSoFar));
   }
 
   /** @internal */
@@ -183,54 +210,69 @@ export class ServerCall {
     return this.#errors?.has(error) ?? false;
   }
 
-  /** Starts the span of a middleware, hook or handler. It ends with the request at the latest. */
+  /**
+   * Starts a span for a middleware, hook or handler. The span ends with the request at the latest. Returns
+   * `undefined` if the request has ended or tracing is suppressed.
+   */
   startStep(tracer: Tracer, name: string): Step | undefined {
     const parent = this.resume();
     if (!this.#response || isSuppressed(parent)) return undefined;
-    const step = new Step(tracer, name, parent, this.#redactProse());
+    const step = new Step(tracer, name, parent, this.#createErrorRedactor());
     this.#steps ??= [];
     this.#steps.push(step);
     return step;
   }
 
-  /** Only the first call counts. `aborted` says that the connection went before the response did. */
+  /**
+   * Ends the server span. The built-in HTTP probes call this method, and calls after the first are ignored.
+   *
+   * @param aborted Whether the connection closed before the response was sent in full.
+   */
   end(aborted = false): void {
     const operation = this.#operation;
     const response = this.#response;
     if (!operation || !response) return;
     const status = response.status();
     const mount = this.#mount;
-    if (this.#route === undefined) this.setRoute(sharedRoute(this.context));
-    if (mount !== undefined && isNamedByMount(mount, this.#route, status)) this.#name(mount);
+    if (this.#route === undefined) this.setRoute(getSharedRoute(this.context));
+    if (mount !== undefined && isNamedByMount(mount, this.#route, status)) this.#applyRoute(mount);
     const errors = this.#errors;
     const steps = this.#steps;
-    this.#response = this.#errors = this.#steps = undefined;
+    this.#response = undefined;
+    this.#errors = undefined;
+    this.#steps = undefined;
 
     operation.setMetricAttribute('http.response.status_code', status);
     try {
-      const thrown = errors ? worthRecording(errors, status) : NONE;
-      if (steps) for (const step of steps) step.close(thrown);
-      const { policy } = this.#side;
-      if (policy.capturesHeaders && operation.span.isRecording())
+      const thrown = errors ? selectErrorsToRecord(errors, status) : NONE;
+      if (steps) {
+        for (const step of steps) step.close(thrown);
+      }
+      const { policy } = this.#instruments;
+      if (policy.capturesHeaders && operation.span.isRecording()) {
         operation.span.setAttributes(policy.responseHeaders((name) => response.header(name)));
-      if (errors) for (const error of thrown) operation.recordException(error, this.#redactProse());
-      const type = failureOf(response, status, aborted, thrown);
+      }
+      if (errors) {
+        for (const error of thrown) operation.recordException(error, this.#createErrorRedactor());
+      }
+      const type = getFailureType(response, status, aborted, thrown);
       if (type === undefined) operation.end();
       else if (thrown.length === 0) operation.end({ type });
-      else operation.end({ type, error: thrown[0], redact: this.#redactProse(), skipException: true });
+      else
+        operation.end({ type, error: thrown[0], redact: this.#createErrorRedactor(), skipException: true });
     } catch (fault) {
-      // What a handler has thrown may have getters that throw in turn.
+      // Reading a handler's error may have run one of the app's getters, which can throw.
       operation.end({ type: '_OTHER' });
       reportOperationFault(fault);
     }
   }
 
-  #describe(
+  #buildAttributes(
     { method, headers, peer }: IncomingRequest,
     { rest, origin }: RequestTarget,
     forwarded: OriginalRequest,
   ): Attributes {
-    const { policy } = this.#side;
+    const { policy } = this.#instruments;
     const authority = forwarded.authority ?? headers[':authority'] ?? headers.host ?? origin?.authority;
     const server = authority ? parseServer(String(authority)) : undefined;
     const address = peer?.remoteAddress;
@@ -250,18 +292,18 @@ export class ServerCall {
     return attributes;
   }
 
-  #name(template: string | undefined, name = spanName(this.#method, template)): void {
+  #applyRoute(template: string | undefined, name = spanName(this.#method, template)): void {
     const span = this.#operation?.span;
     this.#route = template;
     this.#metricAttributes['http.route'] = template;
     if (!span?.isRecording()) return;
     span.updateName(name);
     if (template !== undefined) span.setAttribute('http.route', template);
-    // The API cannot remove an attribute, but a span of the SDK shows its own.
+    // The API cannot remove an attribute, but an SDK span exposes its `attributes` object.
     else Reflect.deleteProperty((span as { attributes?: Attributes }).attributes ?? {}, 'http.route');
   }
 
-  #isUnanswered(): boolean {
+  #isAwaitingResponse(): boolean {
     return this.#response !== undefined && this.#response.status() === undefined;
   }
 
@@ -269,11 +311,11 @@ export class ServerCall {
     if (!redactor) return;
     this.#secrets ??= [];
     this.#path = redactor(this.#path, this.#secrets);
-    this.#operation?.span.setAttribute('url.path', this.#side.policy.redact(this.#path));
+    this.#operation?.span.setAttribute('url.path', this.#instruments.policy.redact(this.#path));
   }
 
-  #redactProse(): Redact {
-    return (text) => this.#side.policy.redactProse(redactSecrets(text, this.#secrets ?? NONE));
+  #createErrorRedactor(): Redact {
+    return (text) => this.#instruments.policy.redactErrorText(redactSecrets(text, this.#secrets ?? NONE));
   }
 
   #sharesTrace(active: Context): boolean {

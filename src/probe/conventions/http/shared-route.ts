@@ -1,19 +1,21 @@
+// Lets OpenTelemetry's own web framework instrumentations set the route of our server spans. They look for an
+// `RPCMetadata` object in the context and write the route to it, and the server span reads it back at the end.
 import { type Context, createContextKey, type Span } from '@opentelemetry/api';
 
-// Where OpenTelemetry's own instrumentations of web frameworks leave the route, for the server span to take.
 const RPC_METADATA = createContextKey('OpenTelemetry SDK Context Key RPC_METADATA');
-let isWanted = false;
+let isEnabled = false;
 
-/** Until this is called, requests are spared the cost. */
+/** Turns route sharing on. It is off by default, because it adds a context value to every request. */
 export function shareRoutes(): void {
-  isWanted = true;
+  isEnabled = true;
 }
 
 export function withSharedRoute(context: Context, span: Span): Context {
-  return isWanted ? context.setValue(RPC_METADATA, { type: 'http', span }) : context;
+  return isEnabled ? context.setValue(RPC_METADATA, { type: 'http', span }) : context;
 }
 
-export function sharedRoute(context: Context): string | undefined {
-  const route = isWanted && (context.getValue(RPC_METADATA) as { route?: unknown } | undefined)?.route;
+export function getSharedRoute(context: Context): string | undefined {
+  if (!isEnabled) return undefined;
+  const route = (context.getValue(RPC_METADATA) as { route?: unknown } | undefined)?.route;
   return typeof route === 'string' && route !== '' ? route : undefined;
 }

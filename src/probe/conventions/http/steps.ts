@@ -1,43 +1,46 @@
 import { type Context, context, createContextKey, type Tracer, trace } from '@opentelemetry/api';
 import type { Redact } from '../../spans/errors.js';
 import { Operation } from '../../spans/operation.js';
-import { isClientError, isError, statusOf } from './outcome.js';
+import { getErrorStatus, isClientError, isError } from './outcome.js';
 
 const STEP = createContextKey('probewright http step');
 
-/** The span of one middleware, hook or handler within a request. */
+/** The span of one middleware, hook or handler within a request. Create it with `ServerCall.startStep`. */
 export class Step {
-  /** The context to run that function in. */
+  /** The context to run the middleware, hook or handler in. */
   readonly context: Context;
   readonly #operation: Operation;
   readonly #redact: Redact;
-  /** It has ended with a value that is no error, and only the response will show whether that was a failure. */
+  /**
+   * Set if the step ended with a value that is not an Error, as in `next('text')`. The span stays open until
+   * the response shows whether that value was a failure.
+   */
   #undecided: { readonly value: unknown; readonly time: number } | undefined;
 
   /** @internal */
-  constructor(tracer: Tracer, name: string, within: Context, redact: Redact) {
+  constructor(tracer: Tracer, name: string, parent: Context, redact: Redact) {
     this.#redact = redact;
     this.#operation = new Operation(
       { tracer, endsWhileDisabled: true },
-      { name, parent: Step.#leave(within) },
+      { name, parent: Step.#withoutStepSpan(parent) },
     );
     this.context = this.#operation.context.setValue(STEP, this);
   }
 
   /**
-   * Ends the span, unless it has ended, and returns the context for what comes next. An error that
-   * carries a 4xx, or comes when that is the response's `statusSoFar`, is no failure.
+   * Ends the span, if it is still open, and returns the context to run the next middleware in. An `error` marks
+   * the span as failed, unless the error has a 4xx status or `statusSoFar`, the response's status code, is a 4xx.
    */
   end(error?: unknown, statusSoFar?: number): Context {
     if (!this.#operation.ended && !this.#undecided) {
-      if (!error || isClientError(statusSoFar) || isClientError(statusOf(error))) this.#operation.end();
+      if (!error || isClientError(statusSoFar) || isClientError(getErrorStatus(error))) this.#operation.end();
       else if (isError(error)) this.#fail(error);
       else this.#undecided = { value: error, time: performance.now() };
     }
-    return Step.#leave(context.active());
+    return Step.#withoutStepSpan(context.active());
   }
 
-  /** @internal The request is over, and `thrown` is what goes on its span. */
+  /** @internal Ends the span when the request ends. `thrown` lists the errors recorded on the server span. */
   close(thrown: readonly unknown[]): void {
     const undecided = this.#undecided;
     this.#undecided = undefined;
@@ -45,16 +48,17 @@ export class Step {
     else this.#operation.end(undefined, undecided?.time);
   }
 
-  // The exception itself goes on the request's span, once.
+  /** Sets only the status and `error.type`. The exception is recorded once, on the server span. */
   #fail(error: unknown, time?: number): void {
     this.#operation.end({ error, redact: this.#redact, skipException: true }, time);
   }
 
   /**
-   * Frameworks call each step from within the one before. This keeps whatever that one added, such
-   * as baggage, but makes what follows its sibling and not its child.
+   * If a step's span is active, returns `active` with the parent of that span active instead. Frameworks call
+   * each middleware from inside the previous middleware, so the spans would otherwise nest. Other context
+   * values, such as baggage, are kept.
    */
-  static #leave(active: Context): Context {
+  static #withoutStepSpan(active: Context): Context {
     const step = active.getValue(STEP) as Step | undefined;
     if (!step || trace.getSpan(active) !== step.#operation.span) return active;
     const parent = trace.getSpan(step.#operation.parent);

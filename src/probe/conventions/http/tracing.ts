@@ -3,17 +3,17 @@ import { context, SeverityNumber } from '@opentelemetry/api';
 import { createSlot } from '../../../base/slot.js';
 import { durationHistogram } from '../../../tracing/durations.js';
 import type { ProbeContext } from '../../define.js';
-import { watchProcessEndings } from '../../spans/process-endings.js';
+import { onProcessEnd } from '../../spans/process-end.js';
 import { around } from '../../wrapping/around.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
 import { ClientCall, type OutgoingRequest } from './client.js';
 import { EventScopes } from './event-scopes.js';
+import type { HttpInstruments, Peer } from './instruments.js';
 import type { HttpOptions, httpOptions } from './options.js';
 import { HttpPolicy } from './policy.js';
 import { type IncomingRequest, ServerCall } from './server.js';
-import type { Peer, Side } from './side.js';
 
-// A property and no WeakSet, since an HTTP/2 session shows its socket only through a proxy.
+// Marks a claimed socket. A WeakSet would not work, because an HTTP/2 session exposes only a proxy of its socket.
 const CLAIMED = Symbol('probewright claimed connection');
 
 declare module '../../define.js' {
@@ -23,21 +23,28 @@ declare module '../../define.js' {
 }
 
 /**
- * The HTTP conventions: spans, metrics, redaction and propagation. It is the state of the `http`
- * probe, which other probes reach by naming `http` under `requires`.
+ * Implements the HTTP semantic conventions: spans, duration metrics, redaction and context propagation. The only
+ * instance is the state of the built-in `http` probe. With `requires: ['http']` it is `context.required.http`.
+ *
+ * @example
+ * const call = required.http.startClientCall({ method: 'GET', scheme: 'https', authority: host, target: path });
+ * Object.assign(headersToSend, call?.traceHeaders((name) => headersToSend[name]));
+ * // When the response arrives:
+ * call?.respond({ status: response.status, header: (name) => response.headers[name] });
  */
 export class HttpTracing {
   /** @internal */
   readonly scopes = new EventScopes();
-  readonly #server: Side;
-  readonly #client: Side;
+  readonly #server: HttpInstruments;
+  readonly #client: HttpInstruments;
   readonly #calls = createSlot<ServerCall>();
+  /** The call whose event listener has thrown in the current tick. See `interrupted`. */
   #interrupted: ServerCall | undefined;
 
   /** @internal */
   constructor({ tracer, meter, options, signal }: ProbeContext<typeof httpOptions>) {
     const policy = new HttpPolicy(options);
-    const side = (name: string, severity: SeverityNumber): Side => ({
+    const createInstruments = (name: string, severity: SeverityNumber): HttpInstruments => ({
       tracer,
       policy,
       severity,
@@ -50,39 +57,42 @@ export class HttpTracing {
       ),
     });
     // Version 1.9 of the API has no `SeverityNumber`.
-    this.#server = side('server', SeverityNumber?.ERROR);
-    this.#client = side('client', SeverityNumber?.WARN);
+    this.#server = createInstruments('server', SeverityNumber?.ERROR);
+    this.#client = createInstruments('client', SeverityNumber?.WARN);
     const current = () => this.#interrupted ?? ServerCall.within(context.active());
-    watchProcessEndings(
+    onProcessEnd(
       signal,
       (error) => current()?.recordError(error),
       () => current()?.end(),
     );
   }
 
-  /** @internal Takes the probe's options after a change. */
+  /** @internal Applies the probe's options after a change. */
   configure(options: HttpOptions): void {
     this.#server.policy.configure(options);
   }
 
-  /** @internal Starts a server span. `key` is the object by which `serverCall` finds it again. */
+  /** @internal Starts a server span. `serverCall(key)` returns the call afterwards. */
   startServerCall(key: object, request: IncomingRequest): ServerCall {
     const call = new ServerCall(this.#server, request);
     this.#calls.set(key, call);
     return call;
   }
 
-  /** The call behind a request object of `node:http`, or a request or stream of `node:http2`. */
+  /** Returns the server call for a `node:http` request, or a `node:http2` request or stream, if it is traced. */
   serverCall(request: object): ServerCall | undefined {
     return this.#calls.get(request) ?? this.#calls.get((request as { stream?: object }).stream);
   }
 
-  /** Starts a client span, unless the host is ignored or tracing is suppressed. */
+  /**
+   * Starts a client span, for an HTTP client that does not use Node's HTTP modules. Returns `undefined` if the
+   * host is in `ignore-hosts` or tracing is suppressed.
+   */
   startClientCall(request: OutgoingRequest): ClientCall | undefined {
     return ClientCall.start(this.#client, request);
   }
 
-  /** @internal Says that a client library's own probe traces the requests on this socket. */
+  /** @internal Marks a socket whose requests a client library's probe traces, so that they are not traced twice. */
   claimConnection(socket: Peer): void {
     Reflect.defineProperty(socket, CLAIMED, { value: true });
   }
@@ -93,8 +103,8 @@ export class HttpTracing {
   }
 
   /**
-   * A wrapper for `emit` that runs the listeners in the emitter's scope. `observe` sees each event
-   * of an emitter that has one, before they do.
+   * Creates a wrapper for `emit` that runs the listeners in the context stored for the emitter in `scopes`.
+   * For emitters that have such a context, `observe` is called with each event before the listeners are.
    * @internal
    */
   emitInScope<Emitter extends EventEmitter>(
@@ -102,7 +112,7 @@ export class HttpTracing {
   ): Wrapper {
     return around<Emitter, [event: string, payload: unknown]>({
       before: (emitter, args) => {
-        // Most events have no listener, and changing context is the dearest part.
+        // Most events have no listener, and entering a context is the most expensive part of this hook.
         if (!observe && emitter.listenerCount(args[0]) === 0) return undefined;
         const scope = this.scopes.get(emitter);
         if (!scope || !observe) return scope;
@@ -116,7 +126,10 @@ export class HttpTracing {
     });
   }
 
-  /** @internal Says that a listener of this call is throwing. Its context will be gone when the error surfaces. */
+  /**
+   * @internal Remembers, until the next tick, that an event listener of `call` has thrown. If the error is
+   * uncaught, the request's context is no longer active when `uncaughtExceptionMonitor` is emitted.
+   */
   interrupted(call: ServerCall | undefined): void {
     if (!call) return;
     this.#interrupted = call;

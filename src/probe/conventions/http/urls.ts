@@ -1,4 +1,4 @@
-// Nothing here throws or normalises, as `URL` would: these are strings as they cross the wire.
+// Parses and redacts URLs as they appear on the wire. Unlike `URL`, these functions never throw or normalise.
 import { matchesAny } from '../../../base/wildcards.js';
 
 export interface Authority {
@@ -6,25 +6,33 @@ export interface Authority {
   readonly port: number | undefined;
 }
 
-/** Splits `host`, `host:port` or `[v6]:port`, dropping any credentials. */
+const MAX_PORT = 65535;
+
+/** Splits `host`, `host:port` or `[ipv6]:port`, dropping any credentials. An invalid port becomes `undefined`. */
 export function parseAuthority(authority: string): Authority {
   const text = authority.slice(authority.lastIndexOf('@') + 1);
-  const colon = text.lastIndexOf(':');
-  const bracket = text.startsWith('[') ? text.indexOf(']') : -1;
-  const hasPort = bracket === -1 ? colon !== -1 && colon === text.indexOf(':') : colon > bracket;
-  const digits = hasPort ? text.slice(colon + 1) : '';
-  const port = /^\d+$/.test(digits) ? Number(digits) : 0;
-  return {
-    host: bracket === -1 ? (hasPort ? text.slice(0, colon) : text) : text.slice(1, bracket),
-    port: port > 0 && port <= 65535 ? port : undefined,
-  };
+  const lastColon = text.lastIndexOf(':');
+  const closingBracket = text.startsWith('[') ? text.indexOf(']') : -1;
+  if (closingBracket !== -1) {
+    const port = lastColon > closingBracket ? parsePort(text.slice(lastColon + 1)) : undefined;
+    return { host: text.slice(1, closingBracket), port };
+  }
+  // Text with several colons is an IPv6 address without brackets, which cannot have a port.
+  const hasPort = lastColon !== -1 && lastColon === text.indexOf(':');
+  if (!hasPort) return { host: text, port: undefined };
+  return { host: text.slice(0, lastColon), port: parsePort(text.slice(lastColon + 1)) };
+}
+
+function parsePort(text: string): number | undefined {
+  const port = /^\d+$/.test(text) ? Number(text) : 0;
+  return port > 0 && port <= MAX_PORT ? port : undefined;
 }
 
 export interface RequestTarget {
-  /** Set for the absolute form, which is sent to proxies. */
+  /** Set if the target is an absolute URL, as in a request to a proxy. */
   readonly origin?: { readonly scheme: string; readonly authority: string };
   readonly path: string;
-  /** The query and fragment, with the `?` or `#` that opens them. */
+  /** The query and fragment, including the leading `?` or `#`. */
   readonly rest: string;
 }
 
@@ -43,27 +51,33 @@ export function parseTarget(target: string): RequestTarget {
   return { origin, path: path || '/', rest };
 }
 
-const squash = (key: string): string => key.toLowerCase().replace(/[-_.]/g, '');
+/** Normalises a key, so that `API_KEY`, `api-key` and `apiKey` compare equal. */
+const normaliseKey = (key: string): string => key.toLowerCase().replace(/[-_.]/g, '');
 
-const MAX_KNOWN_KEYS = 256;
+const decodeAscii = (key: string): string =>
+  key.replace(/%([0-7][0-9a-f])/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
 
-/** Sees through percent-encoding, and into `user[password]`. */
+/** The cache of tested keys is cleared at this many entries, because remote clients choose the keys. */
+const MAX_CACHED_KEYS = 256;
+
+/**
+ * Returns a function that tests whether a query key matches one of `patterns`. The function decodes
+ * percent-encoding, and also tests each part of a nested key such as `user[password]`.
+ */
 export function secretKeyTest(patterns: readonly string[]): (key: string) => boolean {
   if (patterns.length === 0) return () => false;
-  const matches = matchesAny(patterns.map(squash));
+  const matches = matchesAny(patterns.map(normaliseKey));
   const test = (key: string) => {
-    const plain = squash(
-      key.replace(/%([0-7][0-9a-f])/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
-    );
-    return matches(plain) || (plain.includes('[') && plain.split(/[[\]]/).some(matches));
+    const normalised = normaliseKey(decodeAscii(key));
+    return matches(normalised) || (normalised.includes('[') && normalised.split(/[[\]]/).some(matches));
   };
-  const known = new Map<string, boolean>();
+  const cache = new Map<string, boolean>();
   return (key) => {
-    let isSecret = known.get(key);
+    let isSecret = cache.get(key);
     if (isSecret === undefined) {
-      if (known.size >= MAX_KNOWN_KEYS) known.clear();
+      if (cache.size >= MAX_CACHED_KEYS) cache.clear();
       isSecret = test(key);
-      known.set(key, isSecret);
+      cache.set(key, isSecret);
     }
     return isSecret;
   };
@@ -71,7 +85,8 @@ export function secretKeyTest(patterns: readonly string[]): (key: string) => boo
 
 type KeyTest = (key: string) => boolean;
 
-// Shared, and so each use sets `lastIndex` first.
+// The syntax of query parameters, plain and percent-encoded (%3F is `?`, %26 `&`, %23 `#` and %3D `=`). These
+// global regular expressions are shared between calls, so each use must set `lastIndex` first.
 const PLAIN = { keys: /[?&;#]([^=?&;#]+)=/g, valueEnd: /[&#]|$/g };
 const ENCODED = {
   keys: /(?:%3F|%2[36])((?:(?!%3[DF]|%2[36])[^=?&;#])+)%3D/gi,
@@ -79,24 +94,24 @@ const ENCODED = {
 };
 
 /**
- * Redacts the parameters in any part of a URL. A key inside another value, as in a return URL,
- * counts too, whether or not that value is percent-encoded.
+ * Redacts the values of secret query parameters in any part of a URL. That includes parameters nested in
+ * another parameter's value, such as a return URL, whether or not the value is percent-encoded.
  */
 export function redactQuery(text: string, isSecret: KeyTest): string {
-  const clean = redactValues(text, PLAIN, isSecret);
-  return clean.includes('%3') ? redactValues(clean, ENCODED, isSecret) : clean;
+  const redacted = redactValues(text, PLAIN, isSecret);
+  return redacted.includes('%3') ? redactValues(redacted, ENCODED, isSecret) : redacted;
 }
 
 function redactValues(text: string, { keys, valueEnd }: typeof PLAIN, isSecret: KeyTest): string {
-  let clean = '';
-  let copied = 0;
+  let redacted = '';
+  let copiedUpTo = 0;
   keys.lastIndex = 0;
   for (let key = keys.exec(text); key; key = keys.exec(text)) {
     if (!isSecret(key[1] as string)) continue;
-    clean += `${text.slice(copied, keys.lastIndex)}REDACTED`;
+    redacted += `${text.slice(copiedUpTo, keys.lastIndex)}REDACTED`;
     valueEnd.lastIndex = keys.lastIndex;
-    copied = valueEnd.exec(text)?.index ?? text.length;
-    keys.lastIndex = copied;
+    copiedUpTo = valueEnd.exec(text)?.index ?? text.length;
+    keys.lastIndex = copiedUpTo;
   }
-  return clean + text.slice(copied);
+  return redacted + text.slice(copiedUpTo);
 }

@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import { derived, type Options } from '../../../base/options.js';
 import { matchesAny } from '../../../base/wildcards.js';
-import { wantsEarlierNames } from '../stability.js';
+import { wantsLegacyAttributes } from '../stability.js';
 import type { Destination, Message, MessagingCall } from './description.js';
 import { Labels } from './labels.js';
 import type { messagingOptions } from './options.js';
@@ -30,7 +30,7 @@ const textOrNothing = (value: unknown) => (typeof value === 'string' && value !=
 export class Describer {
   readonly #system: string;
   readonly #options: Options<typeof messagingOptions>;
-  readonly #earlierNames = wantsEarlierNames('messaging');
+  readonly #earlierNames = wantsLegacyAttributes('messaging');
   readonly #destinations = new Labels();
   readonly #consumers = new Labels();
   readonly #templates = derived((patterns: readonly string[]) =>

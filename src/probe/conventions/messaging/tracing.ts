@@ -11,7 +11,7 @@ import { durationHistogram } from '../../../tracing/durations.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
 import { defined, Operation } from '../../spans/operation.js';
-import { reporter } from '../../wrapping/wrap.js';
+import { createErrorReporter } from '../../wrapping/wrap.js';
 import { Describer } from './attributes.js';
 import type { Message, MessagingCall, MessagingSystem } from './description.js';
 import { contextOf, originIn, suppliedOrigin } from './headers.js';
@@ -49,7 +49,7 @@ export class MessagingTracing {
       describer: this.#describer,
       redact: (text) => redactBodies(system.redact?.(text) ?? text),
       safeMessage: system.safeMessage?.bind(system),
-      report: reporter(guard),
+      report: createErrorReporter(guard),
       duration: durationHistogram(
         meter,
         'messaging.client.operation.duration',

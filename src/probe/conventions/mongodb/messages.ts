@@ -82,6 +82,6 @@ export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals
  * Redacts the message of an error of MongoDB, its driver or Mongoose before any span records it. `mongoErrors` covers the
  * error itself, and this also covers an error of the app's that only quotes the message.
  */
-export function withholdMongoMessage(error: Error): void {
+export function redactMongoMessage(error: Error): void {
   withholdMessage(error, safeMessage(error) ?? unlistedMessage(String(error.message)));
 }

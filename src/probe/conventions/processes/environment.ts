@@ -11,43 +11,49 @@ import { received } from '../../../base/worker-bootstrap.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import { selfGuarded, type Wrap } from '../../wrapping/wrap.js';
 
+/** Environment variables by name. `undefined` marks a variable that is unset or must be removed. */
 export type Variables = Readonly<Record<string, string | undefined>>;
 
+/** Marks the inherited context and every context that is derived from it. */
 const INHERITED = createContextKey('probewright inherited context');
-const NORMAL_NAME = /^[A-Z_][A-Z0-9_]*$/;
+const NORMALIZED_NAME = /^[A-Z_][A-Z0-9_]*$/;
 
-/** `x-b3-traceid` is `X_B3_TRACEID`. */
-function variableFor(key: string): string {
+/** Converts a propagator's field name to an environment variable name: `x-b3-traceid` becomes `X_B3_TRACEID`. */
+function toVariableName(key: string): string {
   return key
     .replace(/\W/gu, '_')
     .replace(/^(?=\d|$)/, '_')
     .toUpperCase();
 }
 
-/** The environment as a carrier of trace context: what this thread inherited, and what its children are to. */
+/**
+ * Propagates trace context through environment variables such as `TRACEPARENT`. It extracts the context that
+ * this process or worker thread inherited, and computes the variables for its child processes and workers.
+ */
 export class EnvironmentContext {
-  /** The context that the thread was started in, if it was started in one. */
+  /** The context extracted from the environment at start-up, or `undefined` if there was none. */
   readonly inherited: Context | undefined;
-  /** Each variable that a propagator reads or writes, with its value at the start. */
-  readonly #atStart = new Map<string, string | undefined>();
+  /** The start-up value of each variable that a propagator reads or writes. */
+  readonly #initialValues = new Map<string, string | undefined>();
 
+  /** Extracts the inherited context. In a worker, also copies the parent's trace variables to `process.env`. */
   constructor() {
-    const handed = received?.variables ?? {};
-    // This is the worker's own copy, which Node has made.
+    const fromParent = received?.variables ?? {};
+    // Without SHARE_ENV, a worker has its own copy of `process.env`, so these changes affect no other thread.
     if (!received?.sharesEnvironment) {
-      for (const [name, value] of Object.entries(handed)) {
+      for (const [name, value] of Object.entries(fromParent)) {
         if (value === undefined) delete process.env[name];
         else process.env[name] = value;
       }
     }
-    const note = (name: string) => this.#atStart.set(name, process.env[name]);
-    for (const field of propagation.fields()) note(variableFor(field));
+    const saveInitialValue = (name: string) => this.#initialValues.set(name, process.env[name]);
+    for (const field of propagation.fields()) saveInitialValue(toVariableName(field));
     const getter: TextMapGetter<undefined> = {
-      keys: () => Object.keys({ ...process.env, ...handed }).filter((name) => NORMAL_NAME.test(name)),
+      keys: () => Object.keys({ ...process.env, ...fromParent }).filter((name) => NORMALIZED_NAME.test(name)),
       get(_, key) {
-        const name = variableFor(key);
-        note(name);
-        return name in handed ? handed[name] : process.env[name];
+        const name = toVariableName(key);
+        saveInitialValue(name);
+        return name in fromParent ? fromParent[name] : process.env[name];
       },
     };
     const extracted = propagation.extract(ROOT_CONTEXT, undefined, getter);
@@ -55,69 +61,78 @@ export class EnvironmentContext {
   }
 
   /**
-   * Makes the inherited context the active one wherever none has been entered. A preload cannot enter
-   * it for the app: from Node 24 on, `enterWith` does not reach the entry point. Returns whether it could.
+   * Wraps the context manager so that the inherited context is active wherever no context has been entered.
+   * Simply entering it during preload does not work: from Node 24 on, `enterWith` in a preload does not carry
+   * over to the app's entry point.
+   *
+   * @returns `false` if there is no inherited context or no context manager.
    */
   adopt(wrap: Wrap): boolean {
     const { inherited } = this;
     const manager = registry().context;
     if (!inherited || !manager) return false;
-    // The manager gives its root both where that was entered and where nothing was, so another is entered in its place.
+    // `manager.active()` returns the root context both when the app has entered it explicitly and when nothing
+    // has been entered. To distinguish the two cases, an explicit root context is replaced with a copy.
     const root = manager.active();
-    const entered = root.deleteValue(INHERITED);
+    const explicitRoot = root.deleteValue(INHERITED);
     wrap(
       manager,
       'with',
       selfGuarded(
-        (enter) =>
-          (within, ...rest) =>
-            enter.call(manager, within === root ? entered : within, ...rest),
+        (originalWith) =>
+          (target, ...rest) =>
+            originalWith.call(manager, target === root ? explicitRoot : target, ...rest),
       ),
     );
     wrap(
       manager,
       'active',
-      selfGuarded((active) => () => {
-        const current = active.call(manager);
-        return current === root ? inherited : current === entered ? root : current;
+      selfGuarded((originalActive) => () => {
+        const current = originalActive.call(manager);
+        if (current === root) return inherited;
+        return current === explicitRoot ? root : current;
       }),
     );
     return true;
   }
 
-  /** Whether a context is the inherited one, or was made from it. */
+  /** Returns whether `candidate` is the inherited context or is derived from it. */
   isStartUp(candidate: Context): boolean {
     return candidate.getValue(INHERITED) === true;
   }
 
   /**
-   * What to lay over a child's environment so that it carries the active context. A value that differs
-   * from the one that this thread started with is the app's choice, and stays.
+   * Returns the variables to override in a child's `environment` so that the child inherits the active context.
+   * A variable whose value differs from this thread's start-up value was set by the app, and is kept.
    */
   variablesFor(environment: Variables): Variables {
     const active = context.active();
-    const ours: Record<string, string> = {};
+    const injected: Record<string, string> = {};
     if (!isSuppressed(active)) {
-      propagation.inject(active, ours, {
+      propagation.inject(active, injected, {
         set(carrier, key, value) {
-          if (!value.includes('\0')) carrier[variableFor(key)] = value;
+          if (!value.includes('\0')) carrier[toVariableName(key)] = value;
         },
       });
     }
-    const names = [...new Set([...this.#atStart.keys(), ...Object.keys(ours)])];
-    const isChosen = (name: string) =>
-      environment[name] !== undefined && environment[name] !== this.#atStart.get(name);
-    const hasOwnParent = names.some((name) => name !== 'BAGGAGE' && name !== 'TRACESTATE' && isChosen(name));
-    const traceOf = (traceparent: string | undefined) => traceparent?.split('-')[1];
-    const staysInTrace = traceOf(environment.TRACEPARENT) === traceOf(this.#atStart.get('TRACEPARENT'));
+    const names = [...new Set([...this.#initialValues.keys(), ...Object.keys(injected)])];
+    const isSetByApp = (name: string) =>
+      environment[name] !== undefined && environment[name] !== this.#initialValues.get(name);
+    const appChoseParent = names.some(
+      (name) => name !== 'BAGGAGE' && name !== 'TRACESTATE' && isSetByApp(name),
+    );
+    const parseTraceId = (traceparent: string | undefined) => traceparent?.split('-')[1];
+    const isInheritedTrace =
+      parseTraceId(environment.TRACEPARENT) === parseTraceId(this.#initialValues.get('TRACEPARENT'));
 
     const valueFor = (name: string) => {
-      if (isChosen(name)) return environment[name];
-      if (!hasOwnParent || name === 'BAGGAGE') return ours[name];
-      // The state belongs to a trace. B3's flags may equal the inherited ones by chance.
-      return name === 'TRACEPARENT' || (name === 'TRACESTATE' && !staysInTrace)
-        ? undefined
-        : environment[name];
+      if (isSetByApp(name)) return environment[name];
+      if (!appChoseParent || name === 'BAGGAGE') return injected[name];
+      // The app has chosen the child's parent span. An inherited TRACEPARENT is then stale, and so is the
+      // TRACESTATE of another trace. Other variables are kept: the app may have set B3's flags to the same
+      // values that this thread inherited.
+      const isStale = name === 'TRACEPARENT' || (name === 'TRACESTATE' && !isInheritedTrace);
+      return isStale ? undefined : environment[name];
     };
     return Object.fromEntries(names.map((name) => [name, valueFor(name)]));
   }

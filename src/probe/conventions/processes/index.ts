@@ -1,3 +1,2 @@
-export type { Preload } from '../../../base/preload.js';
-export { handOver } from '../../../base/worker-bootstrap.js';
-export { EnvironmentContext, type Variables } from './environment.js';
+/** @internal Only for the built-in `processes` probe, which already covers every worker thread. */
+export { handOver as startWorkerWithBootstrapData } from '../../../base/worker-bootstrap.js';

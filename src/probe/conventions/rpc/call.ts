@@ -4,23 +4,25 @@ import { rememberMessage } from '../../../redaction/quotes.js';
 import { redaction } from '../../../redaction/state.js';
 import { errorMessage } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
-import type { Peer } from '../http/side.js';
-import { withoutData } from './details.js';
+import type { Peer } from '../http/instruments.js';
+import { redactDetails } from './details.js';
 import { type GrpcPolicy, type MetadataReader, metadataAttribute, OTHER } from './policy.js';
 
-/** What all the server calls, or all the client calls, of one `GrpcTracing` have in common. */
-export interface Side extends Instruments {
+/** The instruments and options that are shared by all gRPC server calls, or by all gRPC client calls. */
+export interface GrpcInstruments extends Instruments {
   readonly kind: SpanKind;
   readonly policy: GrpcPolicy;
   isFailure(status: StatusName): boolean;
-  /** Reports a fault of ours. */
-  fault(error: unknown): void;
+  reportProbeError(error: unknown): void;
 }
 
+/** The status with which a gRPC call ended. */
 export interface GrpcStatus {
-  /** The number, with 0 for `OK`. */
+  /** The numeric status code, where 0 is `OK`. */
   readonly code: number;
+  /** The status message. For a failed call, it becomes the span's status description after redaction. */
   readonly details?: string | undefined;
+  /** Looks up the trailing metadata, for `capture-response-metadata`. */
   readonly trailers?: MetadataReader | undefined;
 }
 
@@ -34,25 +36,28 @@ interface CallStart {
 }
 
 /**
- * The span and the measurement of one call, on either side. The ways to end it never throw, so that a
- * probe can use them outside `guard`, which rests when the probe is disabled.
+ * Records the span and duration of one gRPC call, on the client or the server. `end` and `fail` never throw.
+ * A probe can therefore call them without `guard`, which would skip them once the probe is disabled.
  */
-export class CallRecord {
+export class GrpcCallRecorder {
   readonly operation: Operation;
-  readonly #side: Side;
+  readonly #instruments: GrpcInstruments;
 
-  constructor(side: Side, { method, known, parent, metadata, metricAttributes, attributes }: CallStart) {
-    const { policy, kind } = side;
+  constructor(
+    instruments: GrpcInstruments,
+    { method, known, parent, metadata, metricAttributes, attributes }: CallStart,
+  ) {
+    const { policy, kind } = instruments;
     metricAttributes['rpc.system.name'] = 'grpc';
     metricAttributes['rpc.method'] = known ? method : OTHER;
     if (!known) attributes['rpc.method_original'] = method;
-    if (policy.addsEarlierNames) {
+    if (policy.addsLegacyAttributes) {
       attributes['rpc.system'] = 'grpc';
       if (known && method.includes('/')) attributes['rpc.service'] = method.slice(0, method.lastIndexOf('/'));
     }
     Object.assign(attributes, policy.captureRequest(metadata));
-    this.#side = side;
-    this.operation = new Operation(side, {
+    this.#instruments = instruments;
+    this.operation = new Operation(instruments, {
       name: known ? method : 'grpc',
       kind,
       parent,
@@ -70,36 +75,40 @@ export class CallRecord {
 
   capture(part: 'header' | 'trailer', read: MetadataReader): void {
     const { span } = this.operation;
-    if (span.isRecording()) span.setAttributes(this.#side.policy.captureResponse(part, read));
+    if (span.isRecording()) span.setAttributes(this.#instruments.policy.captureResponse(part, read));
   }
 
-  /** `error` is what led to the status, and is recorded if that is a failure. */
+  /** Ends the call with a status. `error` is the handler's error, and is recorded if the status is a failure. */
   end({ code, details, trailers }: GrpcStatus, error?: unknown): void {
     const { operation } = this;
     if (operation.ended) return;
     const type = statusName(code);
     this.#safely(() => {
       operation.setMetricAttribute('rpc.status_code', type);
-      if (this.#side.policy.addsEarlierNames) operation.span.setAttribute('rpc.grpc.status_code', code);
+      if (this.#instruments.policy.addsLegacyAttributes)
+        operation.span.setAttribute('rpc.grpc.status_code', code);
       if (trailers) this.capture('trailer', trailers);
     });
     this.#safely(() => {
-      if (!this.#side.isFailure(type)) operation.end();
+      if (!this.#instruments.isFailure(type)) operation.end();
       else if (error !== undefined) operation.end({ type, error });
-      else operation.end({ type, message: details && this.#describe(type, details) });
+      else operation.end({ type, message: details && this.#getStatusDescription(type, details) });
     });
   }
 
-  /** For a call that is over without any status. */
+  /** Ends a call that has no status, as failed. */
   fail(error: unknown): void {
     this.operation.end(error === undefined ? { type: 'aborted' } : { error });
   }
 
-  // With this status a server passes on whatever its handler threw, such as a database's error with the data in it.
-  #describe(status: StatusName, details: string): string | undefined {
-    if (status === 'UNKNOWN' && this.#side.kind === SpanKind.CLIENT && redaction.mode === 'safe') {
-      const safe = withoutData(details);
-      // The app is about to get these words, and may copy them into an error of its own.
+  /**
+   * Returns the span's status description. A server sends the message of any error that its handler throws as
+   * the details of `UNKNOWN`. That may be a database error that quotes data, so a client redacts those details.
+   */
+  #getStatusDescription(status: StatusName, details: string): string | undefined {
+    if (status === 'UNKNOWN' && this.#instruments.kind === SpanKind.CLIENT && redaction.mode === 'safe') {
+      const safe = redactDetails(details);
+      // The app is about to receive the details and may copy them into its own error, so redact them there too.
       if (safe !== details) rememberMessage(details, safe);
       return errorMessage(safe);
     }
@@ -110,7 +119,7 @@ export class CallRecord {
     try {
       work();
     } catch (fault) {
-      this.#side.fault(fault);
+      this.#instruments.reportProbeError(fault);
     }
   }
 }

@@ -1,47 +1,52 @@
 import { type Attributes, type Context, context, propagation } from '@opentelemetry/api';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import type { Operation } from '../../spans/operation.js';
-import type { Peer } from '../http/side.js';
-import { CallRecord, type GrpcStatus, type Side } from './call.js';
-import { type MetadataReader, methodOf, valuesOf } from './policy.js';
+import type { Peer } from '../http/instruments.js';
+import { GrpcCallRecorder, type GrpcInstruments, type GrpcStatus } from './call.js';
+import { type MetadataReader, readMetadataValues, toMethodName } from './policy.js';
 import { parseChannelTarget } from './targets.js';
 
+/** Describes an outgoing gRPC call to `GrpcTracing.startClientCall`. */
 export interface OutgoingGrpcCall {
-  /** As in `/package.Service/Method`. */
+  /** The method's path, in the form `/package.Service/Method`. */
   readonly path: string;
-  /** What the channel was made with, such as `host:50051` or `unix:///run/a.sock`. */
+  /** The channel's target, such as `host:50051` or `unix:///run/a.sock`. */
   readonly target: string;
+  /** Looks up the request metadata that the caller has set. */
   readonly metadata: MetadataReader;
-  /** The caller's context. It is the active one unless given. */
+  /** The parent context. The default is the active context. */
   readonly parent?: Context | undefined;
 }
 
-/** One outgoing call, with its streams and retries. Only the first way of ending it counts. */
+/**
+ * The client span of one gRPC call, including its streams and retries. End it with `end` or `fail`. They never
+ * throw, and only the first call has an effect.
+ */
 export class GrpcClientCall {
-  /** The context that has its span. Callbacks belong in the caller's, and not in this one. */
+  /** The context in which the call's span is active. Run the app's callbacks in the caller's context instead. */
   readonly context: Context;
-  /** For `listen`, `markIdle` and `markActive`. End the call with `end` or `fail`, which record its status. */
+  /** The underlying operation, for `listen`, `markIdle` and `markActive`. Ending it directly records no status. */
   readonly operation: Operation;
-  readonly #record: CallRecord;
+  readonly #recorder: GrpcCallRecorder;
   readonly #hasBaggage: boolean;
 
-  private constructor(record: CallRecord, hasBaggage: boolean) {
-    this.context = record.operation.context;
-    this.operation = record.operation;
-    this.#record = record;
+  private constructor(recorder: GrpcCallRecorder, hasBaggage: boolean) {
+    this.context = recorder.operation.context;
+    this.operation = recorder.operation;
+    this.#recorder = recorder;
     this.#hasBaggage = hasBaggage;
   }
 
   /** @internal */
-  static start(side: Side, outgoing: OutgoingGrpcCall): GrpcClientCall | undefined {
+  static start(instruments: GrpcInstruments, outgoing: OutgoingGrpcCall): GrpcClientCall | undefined {
     const { path, target, metadata, parent = context.active() } = outgoing;
-    const method = methodOf(path);
-    if (isSuppressed(parent) || side.policy.ignores(method)) return undefined;
+    const method = toMethodName(path);
+    if (isSuppressed(parent) || instruments.policy.ignores(method)) return undefined;
     const { host, port } = parseChannelTarget(target);
     const known = method !== '';
-    const hasBaggage = valuesOf(metadata, 'baggage').length > 0;
+    const hasBaggage = readMetadataValues(metadata, 'baggage').length > 0;
     const metricAttributes: Attributes = { 'server.address': host, 'server.port': port };
-    const record = new CallRecord(side, {
+    const recorder = new GrpcCallRecorder(instruments, {
       method,
       known,
       parent,
@@ -49,35 +54,37 @@ export class GrpcClientCall {
       metricAttributes,
       attributes: {},
     });
-    // The span has its attributes by now, so this is for the metric alone.
-    if (known) metricAttributes['rpc.method'] = side.policy.measuredMethod(method);
-    return new GrpcClientCall(record, hasBaggage);
+    // The span has already copied its attributes, so this limit on cardinality applies only to the metric.
+    if (known) metricAttributes['rpc.method'] = instruments.policy.measuredMethod(method);
+    return new GrpcClientCall(recorder, hasBaggage);
   }
 
-  /** The entries to set on a copy of the caller's metadata, each in place of any with the same key. */
+  /** Returns the trace context entries to set on a copy of the caller's metadata, replacing existing entries. */
   traceMetadata(): Record<string, string> {
     const entries: Record<string, string> = {};
     propagation.inject(this.context, entries);
-    // A trace header that the caller passed on is stale, but baggage is the app's own data.
+    // A trace header that the caller forwarded is stale and is replaced, but `baggage` is the app's own data.
     if (this.#hasBaggage) delete entries.baggage;
     return entries;
   }
 
+  /** Sets `network.peer.address` and `network.peer.port` from the connection's socket. */
   setPeer(peer: Peer | undefined): void {
-    this.#record.setPeer(peer);
+    this.#recorder.setPeer(peer);
   }
 
-  /** The response's headers have arrived. */
+  /** Records the response headers that are listed in `capture-response-metadata`. */
   respond(headers: MetadataReader): void {
-    this.#record.capture('header', headers);
+    this.#recorder.capture('header', headers);
   }
 
+  /** Ends the span with the call's status. Any status other than `OK` marks the span as failed. */
   end(status: GrpcStatus): void {
-    this.#record.end(status);
+    this.#recorder.end(status);
   }
 
-  /** The library threw, and there will be no status. */
+  /** Ends the span as failed, when the library has thrown and no status will arrive. */
   fail(error: unknown): void {
-    this.#record.fail(error);
+    this.#recorder.fail(error);
   }
 }

@@ -1,14 +1,17 @@
-const MILLISECONDS: Record<string, number> = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };
-const LARGEST_MARGIN = 50;
+/** The length in milliseconds of each unit of the `grpc-timeout` header. */
+const UNIT_MS: Record<string, number> = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };
+const GRPC_TIMEOUT = /^(\d{1,8})([HMSmun])$/;
+/** How long before the deadline a cancellation may arrive: this many milliseconds, or a quarter of the timeout if less. */
+const MAX_MARGIN_MS = 50;
 
 /**
- * Whether a caller that hangs up after `elapsed` milliseconds does so for its deadline, given as the
- * `grpc-timeout` header. Its clock started before the server's, so it tends to hang up just early.
+ * Whether a client that cancels a call after `elapsedMs` does so because its deadline has passed. The client's
+ * timer started before the server received the call, so the cancellation tends to arrive slightly early.
  */
-export function isAtDeadline(timeoutHeader: unknown, elapsed: number): boolean {
-  const [, amount, unit = ''] = /^(\d{1,8})([HMSmun])$/.exec(String(timeoutHeader)) ?? [];
-  const scale = MILLISECONDS[unit];
-  if (scale === undefined) return false;
-  const timeout = Number(amount) * scale;
-  return elapsed >= timeout - Math.min(timeout / 4, LARGEST_MARGIN);
+export function isAtDeadline(timeoutHeader: unknown, elapsedMs: number): boolean {
+  const [, amount, unit = ''] = GRPC_TIMEOUT.exec(String(timeoutHeader)) ?? [];
+  const unitMs = UNIT_MS[unit];
+  if (unitMs === undefined) return false;
+  const timeoutMs = Number(amount) * unitMs;
+  return elapsedMs >= timeoutMs - Math.min(timeoutMs / 4, MAX_MARGIN_MS);
 }

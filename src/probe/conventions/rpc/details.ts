@@ -1,16 +1,20 @@
 import { redactCredentialsWithin } from '../../../redaction/credentials.js';
 
+/** The most characters of a status message to keep. The remote server controls the message's length. */
 const MAX_LENGTH = 1000;
-// A word with the apostrophe that it may have, or a quotation mark.
-const PARTS = /[\p{L}\p{N}_]+(?:'[st]\b)?|["'`\p{Pi}\p{Pf}„「]/gu;
+/** Matches a word, including a trailing `'s` or `'t`, or else a quotation mark. */
+const WORD_OR_QUOTE = /[\p{L}\p{N}_]+(?:'[st]\b)?|["'`\p{Pi}\p{Pf}„「]/gu;
+const WORD_START = /^[\p{L}\p{N}_]/u;
+const DIGIT = /\p{N}/u;
 
 /**
- * What a remote handler threw. That is any app's text in any language, so there are no safe forms to go by: it stops at
- * the first quotation mark, and before that a word with a digit becomes `?`.
+ * Redacts the status message of a gRPC error. The message can come from any app in any language, so it cannot
+ * be matched against known-safe forms. Instead, everything from the first quotation mark on becomes `?`, and so
+ * does each word that contains a digit.
  */
-export function withoutData(details: string): string {
+export function redactDetails(details: string): string {
   const text = redactCredentialsWithin(details).slice(0, MAX_LENGTH);
-  const quote = [...text.matchAll(PARTS)].find(([part]) => !/^[\p{L}\p{N}_]/u.test(part));
-  const plain = quote ? `${text.slice(0, quote.index)}?` : text;
-  return plain.replace(PARTS, (word) => (/\p{N}/u.test(word) ? '?' : word));
+  const firstQuote = [...text.matchAll(WORD_OR_QUOTE)].find(([token]) => !WORD_START.test(token));
+  const unquoted = firstQuote ? `${text.slice(0, firstQuote.index)}?` : text;
+  return unquoted.replace(WORD_OR_QUOTE, (word) => (DIGIT.test(word) ? '?' : word));
 }

@@ -1,6 +1,6 @@
 import type { OptionSpecs, Options } from '../../../base/options.js';
 
-/** The options that `GrpcTracing` reads. */
+/** The option declarations that `GrpcTracing` needs. Use them as the probe's `options`. */
 export const grpcOptions = {
   'ignore-methods': {
     type: 'string[]',

@@ -1,25 +1,26 @@
 import type { Attributes } from '@opentelemetry/api';
 import { derived, lowerCase } from '../../../base/options.js';
 import { matchesAny } from '../../../base/wildcards.js';
-import { wantsEarlierNames } from '../stability.js';
+import { wantsLegacyAttributes } from '../stability.js';
 import type { GrpcOptions } from './options.js';
 
 const REQUEST_PREFIX = 'rpc.request.header.';
 
-/** Looks metadata up by its lower-case key. It may give text, a buffer, a list of those, or nothing. */
+/** Looks up gRPC metadata by lower-case key. It may return a string, a buffer, an array of them, or `undefined`. */
 export type MetadataReader = (key: string) => unknown;
 
 export const OTHER = '_OTHER';
-const MOST_MEASURED_METHODS = 500;
+/** The most distinct `rpc.method` values in the client's duration metric. Further methods become `_OTHER`. */
+const MAX_METRIC_METHODS = 500;
 
-/** `package.Service/Method`, from the path that goes on the wire. */
-export const methodOf = (path: string): string => (path.startsWith('/') ? path.slice(1) : path);
+/** Converts a request path to the method name `package.Service/Method`. */
+export const toMethodName = (path: string): string => (path.startsWith('/') ? path.slice(1) : path);
 
-/** What the user's options allow to be recorded. They are read anew for each call. */
+/** Applies a gRPC probe's options. They are read on every call, so a change takes effect at once. */
 export class GrpcPolicy {
-  readonly addsEarlierNames = wantsEarlierNames('rpc');
+  readonly addsLegacyAttributes = wantsLegacyAttributes('rpc');
   readonly #options: GrpcOptions;
-  readonly #ignored = derived((methods: readonly string[]) => matchesAny(methods.map(methodOf)));
+  readonly #ignored = derived((methods: readonly string[]) => matchesAny(methods.map(toMethodName)));
   readonly #requestKeys = derived(lowerCase);
   readonly #responseKeys = derived(lowerCase);
   readonly #measuredMethods = new Set<string>();
@@ -32,9 +33,12 @@ export class GrpcPolicy {
     return this.#ignored(this.#options['ignore-methods'])(method);
   }
 
-  /** A client knows no list of methods, and that of a proxy calls whatever its own callers make up. */
+  /**
+   * Returns a client call's `rpc.method` for the metric, with bounded cardinality. A client has no list of valid
+   * methods, and a proxy forwards whatever method names its own callers send.
+   */
   measuredMethod(method: string): string {
-    if (this.#measuredMethods.size < MOST_MEASURED_METHODS) this.#measuredMethods.add(method);
+    if (this.#measuredMethods.size < MAX_METRIC_METHODS) this.#measuredMethods.add(method);
     return this.#measuredMethods.has(method) ? method : OTHER;
   }
 
@@ -48,20 +52,20 @@ export class GrpcPolicy {
   }
 }
 
-/** The request metadata that an attribute's key names, whether or not that metadata is captured. */
+/** Returns the values for an `rpc.request.header.<key>` attribute, so that sampling rules see uncaptured metadata. */
 export function metadataAttribute(read: MetadataReader, key: string): string[] | undefined {
   if (!key.startsWith(REQUEST_PREFIX)) return undefined;
-  return valuesOf(read, key.slice(REQUEST_PREFIX.length).toLowerCase()).map(asText);
+  return readMetadataValues(read, key.slice(REQUEST_PREFIX.length).toLowerCase()).map(asText);
 }
 
-export function valuesOf(read: MetadataReader, key: string): unknown[] {
+export function readMetadataValues(read: MetadataReader, key: string): unknown[] {
   return [read(key) ?? []].flat();
 }
 
 function capture(prefix: string, keys: readonly string[], read: MetadataReader): Attributes {
   const captured: Attributes = {};
   for (const key of keys) {
-    const values = valuesOf(read, key);
+    const values = readMetadataValues(read, key);
     if (values.length > 0) captured[prefix + key] = values.map(asText);
   }
   return captured;

@@ -2,43 +2,47 @@ import { type Context, context, createContextKey, propagation, ROOT_CONTEXT } fr
 import { statusCode } from '../../../base/grpc-statuses.js';
 import { suppress } from '../../../tracing/suppression.js';
 import type { Operation } from '../../spans/operation.js';
-import type { Peer } from '../http/side.js';
+import type { Peer } from '../http/instruments.js';
 import { parseAuthority } from '../http/urls.js';
-import { CallRecord, type GrpcStatus, type Side } from './call.js';
+import { GrpcCallRecorder, type GrpcInstruments, type GrpcStatus } from './call.js';
 import { isAtDeadline } from './deadlines.js';
-import { type MetadataReader, methodOf } from './policy.js';
+import { type MetadataReader, toMethodName } from './policy.js';
 
+/** Describes an incoming gRPC call to `GrpcTracing.startServerCall`. */
 export interface IncomingGrpcCall {
-  /** As in `/package.Service/Method`. */
+  /** The method's path, in the form `/package.Service/Method`. */
   readonly path: string;
-  /** Whether the server has such a method. */
+  /** Whether the server implements the method. An unknown method is recorded as `_OTHER`. */
   readonly known: boolean;
-  /** As `node:http2` gives them, with `:authority` and `grpc-timeout`. */
+  /** The request headers as `node:http2` provides them, including `:authority` and `grpc-timeout`. */
   readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  /** The remote end of the connection. A `net.Socket` is a valid value. */
   readonly peer?: Peer | undefined;
 }
 
 const CALL = createContextKey('probewright grpc server call');
 
 /**
- * One incoming call. Only the first way of ending it counts. That of an ignored method records nothing,
- * and silences what runs in it.
+ * The server span of one gRPC call. End it with `end` or `cancel`. They never throw, and only the first call has
+ * an effect. For a method in `ignore-methods`, the call records nothing and its context suppresses tracing.
  */
 export class GrpcServerCall {
-  /** The context to handle the call in. */
+  /** The context to run the handler in, with the server span active. */
   readonly context: Context;
-  readonly #side: Side;
-  readonly #start = performance.now();
+  readonly #instruments: GrpcInstruments;
+  readonly #startTime = performance.now();
+  /** The value of the `grpc-timeout` header. */
   readonly #timeout: unknown;
-  // Both are dropped at the end: a timer may keep the context, and this call with it, for much longer.
-  #record: CallRecord | undefined;
+  // #record and #error are cleared at the end, because a timer can keep the context, and with it this object,
+  // alive long after the call.
+  #recorder: GrpcCallRecorder | undefined;
   #error: unknown;
 
   /** @internal */
-  constructor(side: Side, { path, known, headers, peer }: IncomingGrpcCall) {
-    const method = methodOf(path);
-    this.#side = side;
-    if (side.policy.ignores(method)) {
+  constructor(instruments: GrpcInstruments, { path, known, headers, peer }: IncomingGrpcCall) {
+    const method = toMethodName(path);
+    this.#instruments = instruments;
+    if (instruments.policy.ignores(method)) {
       this.context = suppress(ROOT_CONTEXT).setValue(CALL, this);
       return;
     }
@@ -46,74 +50,82 @@ export class GrpcServerCall {
     const authority = headers[':authority'] ?? headers.host;
     const server = authority ? parseAuthority(String(authority)) : undefined;
     this.#timeout = headers['grpc-timeout'];
-    this.#record = new CallRecord(side, {
+    this.#recorder = new GrpcCallRecorder(instruments, {
       method,
       known,
-      // From the root: whatever is active now belongs to the connection, or to an earlier call on it.
+      // The active context is ignored: it belongs to the connection, or to an earlier call on that connection.
       parent: propagation.extract(ROOT_CONTEXT, headers),
       metadata: (key) => (Object.hasOwn(headers, key) ? headers[key] : undefined),
-      // The caller chooses the authority, so that stays out of the metric.
+      // The client controls the authority, so it would give the metric unbounded cardinality.
       metricAttributes: {},
       attributes: { 'server.address': server?.host, 'server.port': server?.port },
     });
-    this.#record.setPeer(peer);
-    this.context = this.#record.operation.context.setValue(CALL, this);
+    this.#recorder.setPeer(peer);
+    this.context = this.#recorder.operation.context.setValue(CALL, this);
   }
 
-  /** @internal */
+  /** @internal Returns the server call that a context belongs to. */
   static within(active: Context): GrpcServerCall | undefined {
     return active.getValue(CALL) as GrpcServerCall | undefined;
   }
 
-  /** For `listen`. Undefined for an ignored method, and once the call has ended. */
+  /** The underlying operation, for `listen`. It is `undefined` for an ignored method, and after the call ends. */
   get operation(): Operation | undefined {
-    return this.#record?.operation;
+    return this.#recorder?.operation;
   }
 
-  /** The context to carry on in: the active one, with what interceptors have added, unless one has lost it. */
+  /**
+   * Returns the context in which to continue handling the call: the active context, which has any values that
+   * interceptors added, or the call's initial context if an interceptor has lost it.
+   */
   resume(): Context {
     const active = context.active();
     return GrpcServerCall.within(active) === this ? active : this.context;
   }
 
-  /** Notes an error from the handler. The status decides whether the call has failed. */
+  /** Stores the handler's first error. It is recorded at the end, if the status is a failure. */
   recordError(error: unknown): void {
-    if (this.#record) this.#error ??= error;
+    if (this.#recorder) this.#error ??= error;
   }
 
-  /** The response's headers are going out. */
+  /** Records the response headers that are listed in `capture-response-metadata`. */
   respond(headers: MetadataReader): void {
-    this.#record?.capture('header', headers);
+    this.#recorder?.capture('header', headers);
   }
 
+  /** Ends the span with the status sent. Only a server-side error, such as `INTERNAL`, marks it as failed. */
   end(status: GrpcStatus): void {
-    this.#finish((record, error) => record.end(status, error));
+    this.#finish((recorder, error) => recorder.end(status, error));
   }
 
-  /** The caller or the connection went before a status was sent. */
+  /**
+   * Ends the span when the client cancels or disconnects before a status is sent. The recorded status is
+   * `DEADLINE_EXCEEDED` if the call's deadline has passed, and `CANCELLED` otherwise.
+   */
   cancel(): void {
-    this.#finish((record, error) => {
-      const expired = isAtDeadline(this.#timeout, performance.now() - this.#start);
-      // A handler whose promise rejects never answers, and its error is why the caller gave up.
-      if (error !== undefined && !expired) record.operation.recordException(error);
-      record.end({ code: statusCode(expired ? 'DEADLINE_EXCEEDED' : 'CANCELLED') }, error);
+    this.#finish((recorder, error) => {
+      const expired = isAtDeadline(this.#timeout, performance.now() - this.#startTime);
+      // A handler whose promise rejects never responds. Its error is then the reason why the client cancelled.
+      if (error !== undefined && !expired) recorder.operation.recordException(error);
+      recorder.end({ code: statusCode(expired ? 'DEADLINE_EXCEEDED' : 'CANCELLED') }, error);
     });
   }
 
-  /** @internal The process is ending. */
+  /** @internal Ends the span as failed, because the process is exiting. */
   abort(): void {
-    this.#finish((record, error) => record.fail(error));
+    this.#finish((recorder, error) => recorder.fail(error));
   }
 
-  #finish(end: (record: CallRecord, error: unknown) => void): void {
-    const record = this.#record;
+  #finish(end: (recorder: GrpcCallRecorder, error: unknown) => void): void {
+    const recorder = this.#recorder;
     const error = this.#error;
-    if (!record) return;
-    this.#record = this.#error = undefined;
+    if (!recorder) return;
+    this.#recorder = undefined;
+    this.#error = undefined;
     try {
-      end(record, error);
+      end(recorder, error);
     } catch (fault) {
-      this.#side.fault(fault);
+      this.#instruments.reportProbeError(fault);
     }
   }
 }

@@ -2,58 +2,66 @@ import { context, SeverityNumber, SpanKind } from '@opentelemetry/api';
 import { isServerFault } from '../../../base/grpc-statuses.js';
 import { durationHistogram } from '../../../tracing/durations.js';
 import type { ProbeContext } from '../../define.js';
-import { watchProcessEndings } from '../../spans/process-endings.js';
-import { reporter } from '../../wrapping/wrap.js';
-import type { Side } from './call.js';
+import { onProcessEnd } from '../../spans/process-end.js';
+import { createErrorReporter } from '../../wrapping/wrap.js';
+import type { GrpcInstruments } from './call.js';
 import { GrpcClientCall, type OutgoingGrpcCall } from './client.js';
 import type { grpcOptions } from './options.js';
 import { GrpcPolicy } from './policy.js';
 import { GrpcServerCall, type IncomingGrpcCall } from './server.js';
 
 /**
- * The gRPC conventions: spans, status rules, metrics and propagation. A probe that declares `grpcOptions`
- * makes one in its `load`.
+ * Implements the semantic conventions for gRPC: spans, status codes, duration metrics and context propagation.
+ * Create it in `load`, in a probe with `options: grpcOptions`.
+ *
+ * @example
+ * const call = grpc.startClientCall({ path, target: 'orders:50051', metadata: (key) => metadata[key] });
+ * const metadataToSend = { ...metadata, ...call?.traceMetadata() };
+ * // When the status arrives:
+ * call?.end({ code: status.code, details: status.details });
  */
 export class GrpcTracing {
-  readonly #server: Side;
-  readonly #client: Side;
+  readonly #server: GrpcInstruments;
+  readonly #client: GrpcInstruments;
 
+  /** Takes the context that is passed to the probe's `load`. */
   constructor({ tracer, meter, options, guard, signal }: ProbeContext<typeof grpcOptions>) {
     const policy = new GrpcPolicy(options);
-    const fault = reporter(guard);
-    const side = (name: string) => ({
+    const reportProbeError = createErrorReporter(guard);
+    const createInstruments = (name: string) => ({
       tracer,
       policy,
-      fault,
+      reportProbeError,
       endsWhileDisabled: true,
       duration: durationHistogram(meter, `rpc.${name}.call.duration`, `Duration of RPC ${name} calls.`),
       exceptionEvent: `rpc.${name}.call.exception`,
     });
     this.#server = {
-      ...side('server'),
+      ...createInstruments('server'),
       kind: SpanKind.SERVER,
       severity: SeverityNumber.ERROR,
       isFailure: isServerFault,
     };
     this.#client = {
-      ...side('client'),
+      ...createInstruments('client'),
       kind: SpanKind.CLIENT,
       severity: SeverityNumber.WARN,
       isFailure: (status) => status !== 'OK',
     };
     const current = () => GrpcServerCall.within(context.active());
-    watchProcessEndings(
+    onProcessEnd(
       signal,
       (error) => current()?.recordError(error),
       () => current()?.abort(),
     );
   }
 
-  /** Starts a client span, unless the method is ignored or tracing is suppressed. */
+  /** Starts a client span. Returns `undefined` if the method is in `ignore-methods` or tracing is suppressed. */
   startClientCall(outgoing: OutgoingGrpcCall): GrpcClientCall | undefined {
     return GrpcClientCall.start(this.#client, outgoing);
   }
 
+  /** Starts a server span, with the parent that the request headers carry. Run the handler in the call's `context`. */
   startServerCall(incoming: IncomingGrpcCall): GrpcServerCall {
     return new GrpcServerCall(this.#server, incoming);
   }

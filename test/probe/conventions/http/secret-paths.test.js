@@ -79,7 +79,7 @@ describe('redact-paths', () => {
   it('reaches paths and URLs in a message, and no frame of a stack', () => {
     const text = (secret) =>
       `GET http://h:1/invite/${secret}?a=1 and '/hooks/${secret}/run', /hooks/${secret}/run: not /a/invite/1\n    at f (/invite/a.js:1:1)`;
-    assert.equal(policy.redactProse(text('abc')), text('REDACTED'));
+    assert.equal(policy.redactErrorText(text('abc')), text('REDACTED'));
   });
 
   it('reaches a return URL in a query', () => {

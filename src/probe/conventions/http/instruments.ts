@@ -1,12 +1,12 @@
 import type { Instruments } from '../../spans/operation.js';
 import type { HttpPolicy } from './policy.js';
 
-/** What all the server calls, or all the client calls, of one `HttpTracing` have in common. */
-export interface Side extends Instruments {
+/** The instruments and options that are shared by all HTTP server calls, or by all HTTP client calls. */
+export interface HttpInstruments extends Instruments {
   readonly policy: HttpPolicy;
 }
 
-/** The other end of a connection. A `net.Socket` is one. */
+/** The remote end of a connection. A `net.Socket` satisfies this interface. */
 export interface Peer {
   readonly remoteAddress?: string | undefined;
   readonly remotePort?: number | undefined;

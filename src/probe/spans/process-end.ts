@@ -1,7 +1,10 @@
 import { listenToProcess } from '../../base/process-events.js';
 
-/** Reports an uncaught error and the exit, so that the span of the call that ends the process can still be ended. */
-export function watchProcessEndings(
+/**
+ * Calls `onError` for an uncaught exception and `onExit` at process exit, until `signal` aborts. Server probes
+ * use this to end the span of a request that crashes or exits the process.
+ */
+export function onProcessEnd(
   signal: AbortSignal,
   onError: (error: unknown) => void,
   onExit: () => void,
@@ -10,7 +13,7 @@ export function watchProcessEndings(
     try {
       work(error);
     } catch {
-      // A throw from here would change the exit code.
+      // An exception from one of these listeners would change the process's exit code.
     }
   };
   signal.addEventListener('abort', listenToProcess('uncaughtExceptionMonitor', safely(onError)));

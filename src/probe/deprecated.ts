@@ -1,0 +1,36 @@
+// Released exports of `probewright/probe` that keep working but should not be used in new probes: former
+// names, and exports that exist for a single built-in probe.
+//
+// Whatever this file imports goes into the chunk that every app loads. So an alias for a convention that has
+// its own chunk (`AREAS` in scripts/build/chunks.js) belongs in that convention's folder, as for MongoDB.
+import { handOver as startWorkerWithBootstrapData } from '../base/worker-bootstrap.js';
+import { withholdMessage as redactMessage } from '../redaction/messages.js';
+import { authorOf as errorOrigin } from '../redaction/origin.js';
+
+/** @deprecated Use {@link errorOrigin}. */
+export const authorOf = errorOrigin;
+
+/** @deprecated Use {@link redactMessage}. */
+export const withholdMessage = redactMessage;
+
+/** @deprecated Only for the built-in `processes` probe, which already covers every worker thread. */
+export const handOver = startWorkerWithBootstrapData;
+
+export type {
+  /** @deprecated Only for the built-in `processes` probe, which passes the agent's flag to child processes. */
+  Preload,
+} from '../base/preload.js';
+export {
+  /** @deprecated Only for the built-in `http` probe. To use its options, declare `requires: ['http']`. */
+  httpOptions,
+} from './conventions/http/options.js';
+export type {
+  /** @deprecated Only the built-in HTTP probes start server spans. Use `serverCall(request)` to find one. */
+  IncomingRequest,
+} from './conventions/http/server.js';
+export {
+  /** @deprecated Only for the built-in `processes` probe, which already covers every child process and worker. */
+  EnvironmentContext,
+  /** @deprecated Only for the built-in `processes` probe, which already covers every child process and worker. */
+  type Variables,
+} from './conventions/processes/environment.js';
