@@ -77,7 +77,8 @@ export class ExportWorkerSupervisor {
     } catch (error) {
       return { failure: toExportWorkerFailure(error), isTemporary: false };
     }
-    // An app that terminates every worker from `process.on('worker')` would terminate each replacement too.
+    // Hide replacements from the app. If it terminates every worker that `process.on('worker')` reports, it
+    // would terminate each replacement too.
     if (this.#hasStartedAny) this.worker.hideFromApp();
     this.#hasStartedAny = true;
     return undefined;

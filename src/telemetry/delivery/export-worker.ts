@@ -41,7 +41,7 @@ export class ExportWorker {
 
   /** Throws if Node refuses to start a worker. */
   static start(options: ExportWorkerOptions): ExportWorker {
-    // The worker's handles would otherwise keep the context of the request that happened to start it.
+    // Use the root context, or the worker's handles would keep alive the request that happened to start it.
     return context.with(ROOT_CONTEXT, () => new ExportWorker(options));
   }
 
@@ -65,7 +65,8 @@ export class ExportWorker {
     });
     this.#worker.on('error', (error) => this.stop(toExportWorkerFailure(error)));
     this.#worker.on('exit', () => this.stop(TERMINATED)).unref();
-    // The `exit` event comes too late for an app that terminates its workers and then calls `process.exit()`.
+    // Notice `terminate()` synchronously. If an app terminates all workers and then calls `process.exit()`,
+    // the `exit` event never arrives.
     const { terminate } = this.#worker;
     this.#worker.terminate = () => {
       const exited = terminate.call(this.#worker);

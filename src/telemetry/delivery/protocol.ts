@@ -29,12 +29,12 @@ export interface Destination {
   readonly tls: { readonly ca?: string; readonly cert?: string; readonly key?: string };
 }
 
-/** The values of `reason` in the metric of dropped spans. */
+/** The values of the `reason` attribute of the `probewright.spans.dropped` metric. */
 export type LossReason =
   'refused' | 'timeout' | 'unavailable' | 'rejected' | 'backlog' | 'queue_full' | 'other';
 
 export interface Failure {
-  /** The cause, as a clause of a warning. */
+  /** The cause, worded to fit into a warning, such as "it answered 503 Service Unavailable". */
   readonly problem: string;
   readonly reason: LossReason;
   /** How many items the collector rejected, if it accepted the rest. */
@@ -179,7 +179,7 @@ export const MAX_BATCH_BYTES = 1024 * 1024;
 /** Bounds the encoded items that are queued for one destination or are being sent to it. */
 export const MAX_QUEUE_BYTES = 32 * 1024 * 1024;
 
-/** The SDK gives up on a flush after this long. */
+/** How long `forceFlush` waits for results. It equals the SDK's own timeout for a flush. */
 export const FLUSH_TIMEOUT_MS = 30_000;
 
 /** The longest delay that Node's timers accept, which is nearly 25 days. */

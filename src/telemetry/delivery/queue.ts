@@ -187,7 +187,8 @@ export class Queue<Item extends QueueItem> {
     this.#count -= batch.count;
     this.#sender.send(hasResource ? batch : withResource(batch, this.#resource as Resource), () => {
       this.#bytes -= length;
-      // Deferred, because the export client may be in the middle of failing all of its pending exports.
+      // Send the next batch later, because `exportClient` may be in the middle of failing all pending
+      // exports.
       queueMicrotask(() => this.#sendNext());
     });
   }

@@ -16,7 +16,7 @@ type Signal = (typeof SIGNALS)[number];
 type SignalHook = (signal: Signal) => void;
 
 const isSignal = (value: unknown): value is Signal => SIGNALS.includes(value as Signal);
-const listenersOf = (event: string) => (process as EventEmitter).listeners(event) as SignalHook[];
+const getListeners = (event: string) => (process as EventEmitter).listeners(event) as SignalHook[];
 
 /**
  * Runs `flush` before a SIGTERM or SIGINT that the app does not handle kills the process.
@@ -24,8 +24,8 @@ const listenersOf = (event: string) => (process as EventEmitter).listeners(event
  * @returns A function that starts catching the signals. Until it is called, they keep their default action.
  */
 export function flushOnSignals(flush: () => void): () => void {
-  const start = listenersOf('newListener').find(({ name }) => name === 'startListeningIfSignal');
-  const stop = listenersOf('removeListener').find(({ name }) => name === 'stopListeningIfSignal');
+  const start = getListeners('newListener').find(({ name }) => name === 'startListeningIfSignal');
+  const stop = getListeners('removeListener').find(({ name }) => name === 'stopListeningIfSignal');
   // An earlier preload may have removed Node's listeners. Signals then keep their default action.
   if (!isMainThread || !start || !stop) return () => {};
   return catchSignals(flush, start, stop);
@@ -33,8 +33,8 @@ export function flushOnSignals(flush: () => void): () => void {
 
 function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching: SignalHook): () => void {
   const { kill } = process;
-  const nodeSeesAdditions = () => listenersOf('newListener').includes(startCatching);
-  const nodeSeesRemovals = () => listenersOf('removeListener').includes(stopCatching);
+  const nodeSeesAdditions = () => getListeners('newListener').includes(startCatching);
+  const nodeSeesRemovals = () => getListeners('removeListener').includes(stopCatching);
   /** The signals that Node would be catching without the agent. */
   const caughtForApp = new Set(SIGNALS.filter((signal) => process.listenerCount(signal) > 0));
   let isEnabled = false;

@@ -30,7 +30,7 @@ export interface IdWords {
 
 /** The ids of a span and its parent as numbers. Only for a span with no trace state and no remote parent. */
 export interface BinaryIds {
-  readonly own: IdWords;
+  readonly span: IdWords;
   readonly parent: IdWords | undefined;
 }
 
@@ -78,11 +78,11 @@ export function writeSpan(out: Writer, span: EncodableSpan, maxMessageLength: nu
   out.close(status);
 }
 
-function writeBinaryIds(out: Writer, { own, parent }: BinaryIds): void {
-  out.traceIdWords(1, own.traceWord0, own.traceWord1, own.traceWord2, own.traceWord3);
-  out.spanIdWords(2, own.spanWord0, own.spanWord1);
+function writeBinaryIds(out: Writer, { span, parent }: BinaryIds): void {
+  out.traceIdWords(1, span.traceWord0, span.traceWord1, span.traceWord2, span.traceWord3);
+  out.spanIdWords(2, span.spanWord0, span.spanWord1);
   if (parent) out.spanIdWords(4, parent.spanWord0, parent.spanWord1);
-  out.fixed32(16, own.traceFlags | HAS_IS_REMOTE);
+  out.fixed32(16, span.traceFlags | HAS_IS_REMOTE);
 }
 
 function writeContext(out: Writer, span: ReadableSpan): void {

@@ -19,7 +19,7 @@ function writePrimitiveAttributes(out: Writer, field: number, attributes: object
   if (typeof attributes !== 'object') return true;
   try {
     for (const key in attributes) {
-      // biome-ignore lint/suspicious/noPrototypeBuiltins: in `for in`, V8 optimises this call away, but not `Object.hasOwn`
+      // biome-ignore lint/suspicious/noPrototypeBuiltins: faster than `Object.hasOwn` inside `for in`
       if (!Object.prototype.hasOwnProperty.call(attributes, key)) continue;
       const value = (attributes as Record<string, unknown>)[key];
       if (!isPrimitive(value)) return false;

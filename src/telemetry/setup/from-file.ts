@@ -36,7 +36,7 @@ import { PROPAGATOR_FACTORIES } from './propagators.js';
 import { AGENT_DETECTORS, defaultAttributes } from './resource.js';
 import { DEFAULT_METRICS, DEFAULT_QUEUE, limitTimeout } from './settings.js';
 
-// biome-ignore lint/suspicious/noExplicitAny: any part of the parsed file, which the SDK has validated against its schema
+// biome-ignore lint/suspicious/noExplicitAny: a part of the parsed file, which the SDK has validated
 type Model = any;
 /** Creates one of the agent's components. `registry` is the SDK's registry of component providers. */
 type ComponentFactory = (registry: Model) => unknown;

@@ -52,7 +52,7 @@ export class AttributeList {
     if (!entries) return false;
     const initialLength = entries.length;
     for (const key in attributes) {
-      // biome-ignore lint/suspicious/noPrototypeBuiltins: in `for in`, V8 optimises this call away, but not `Object.hasOwn`
+      // biome-ignore lint/suspicious/noPrototypeBuiltins: faster than `Object.hasOwn` inside `for in`
       if (!Object.prototype.hasOwnProperty.call(attributes, key)) continue;
       const value = attributes[key];
       if (value === undefined || indexOfKey(key, entries, initialLength) < initialLength) continue;

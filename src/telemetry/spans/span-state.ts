@@ -26,7 +26,7 @@ export class SpanState {
    * context.
    */
   context: SpanContext | undefined;
-  /** Undefined for a span of another thread, process or SDK. */
+  /** The clock of the span's trace. Undefined for a span of another thread, process or SDK. */
   readonly clock: Clock | undefined;
   /** The buffer of the span's trace, if the span is unsampled but recorded for `sampling.keep`. */
   buffer: TraceBuffer | undefined;

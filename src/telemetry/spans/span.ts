@@ -119,7 +119,7 @@ export class RecordingSpan implements Span, EncodableSpan {
 
   setAttributes(attributes: Attributes): this {
     for (const key in attributes) {
-      // biome-ignore lint/suspicious/noPrototypeBuiltins: in `for in`, V8 optimises this call away, but not `Object.hasOwn`
+      // biome-ignore lint/suspicious/noPrototypeBuiltins: faster than `Object.hasOwn` inside `for in`
       if (!Object.prototype.hasOwnProperty.call(attributes, key)) continue;
       try {
         this.setAttribute(key, attributes[key]);
@@ -231,7 +231,7 @@ export class RecordingSpan implements Span, EncodableSpan {
   binaryIds(): BinaryIds | undefined {
     const { state, parent } = this;
     if (state.context || state.traceIdText || state.traceState || parent?.context) return undefined;
-    return { own: state, parent };
+    return { span: state, parent };
   }
 
   /**

@@ -58,9 +58,9 @@ const DRAIN_START_MS = 250;
 
 export class RelayServer {
   readonly #options: RelayServerOptions;
-  /** By channel name. */
+  /** The connected worker threads, by channel name. */
   readonly #connections = new Map<string, ClientConnection>();
-  /** By the JSON of the destination. */
+  /** The group that is collecting batches for each destination, keyed by the JSON of the destination. */
   readonly #groups = new Map<string, BatchGroup>();
   readonly #inFlight = new Set<Promise<void>>();
   #bytesInFlight = 0;

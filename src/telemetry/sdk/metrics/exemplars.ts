@@ -61,7 +61,7 @@ function getSpanState(measurementContext: Context): SpanState | undefined {
 
 /** Holds the exemplar candidates of one histogram series. */
 export class ExemplarReservoir {
-  /** Undefined for an exponential histogram. */
+  /** The bucket boundaries. Undefined for an exponential histogram. */
   readonly #boundaries: readonly number[] | undefined;
   readonly #byBucket = new Map<number, Candidate>();
 

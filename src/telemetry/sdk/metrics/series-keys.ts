@@ -70,7 +70,7 @@ export function createSeriesCache(
     try {
       let node = root;
       for (const name in input) {
-        // biome-ignore lint/suspicious/noPrototypeBuiltins: in `for in`, V8 optimises this call away, but not `Object.hasOwn`
+        // biome-ignore lint/suspicious/noPrototypeBuiltins: faster than `Object.hasOwn` inside `for in`
         if (!Object.prototype.hasOwnProperty.call(input, name)) continue;
         const value = input[name];
         if (value === undefined) continue;
