@@ -1,5 +1,5 @@
-// better-sqlite3 is a thin JavaScript class over a native addon. The probe wraps `exec` on that class, and the
-// addon's own `prepare` and statement methods, because `pragma()` and `transaction()` bypass the public
+// better-sqlite3 is a thin JavaScript class over a native addon. The probe wraps `exec` on that class, and
+// the addon's own `prepare` and statement methods, because `pragma()` and `transaction()` bypass the public
 // `prepare`. The addon's classes are not exported, so they are reached through their instances.
 import {
   around,
@@ -36,7 +36,9 @@ const PREPARING_METHODS = ['prepare', 'pragma', 'transaction', 'explain'];
 /** The values passed to `statement.bind()`, kept for the later calls that run the statement. */
 const boundValues = createSlot<unknown[]>();
 
-/** Traces SQLite statements run through `better-sqlite3`, with a client span and a duration metric for each. */
+/**
+ * Traces SQLite statements run through `better-sqlite3`, with a client span and a duration metric for each.
+ */
 export default defineProbe({
   id: 'better-sqlite3',
   group: 'databases',

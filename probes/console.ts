@@ -6,8 +6,8 @@ import { isProxy } from 'node:util/types';
 import { context, createContextKey } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge } from 'probewright/probe';
 
-// The log level of each method. `dir` emits no record: OpenTelemetry's console exporters print with it, so each
-// exported record would produce another.
+// The log level of each method. `dir` emits no record: OpenTelemetry's console exporters print with it, so
+// each exported record would produce another.
 const LEVELS = { debug: 'debug', log: 'info', info: 'info', warn: 'warn', error: 'error', dir: undefined };
 
 // Exporters run with tracing suppressed. Their console output must not become new log records either.
@@ -15,7 +15,9 @@ const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRAC
 
 const isError = (value: unknown): value is Error => value instanceof Error;
 
-/** Returns the values of a plain object such as `{ error }`, without running the app's getters or proxy traps. */
+/**
+ * Returns the values of a plain object such as `{ error }`, without running the app's getters or proxy traps.
+ */
 function readFieldValues(value: unknown): unknown[] {
   if (typeof value !== 'object' || value === null || isProxy(value)) return [];
   if (Object.getPrototypeOf(value) !== Object.prototype) return [];

@@ -1,6 +1,7 @@
-// The `http` probe creates the server span, and this probe adds to it. It wraps three internal methods of hapi:
-// `Request._lookup`, which matches the route; `Request._setResponse`, which receives every error that fails the
-// request; and the toolkit's `Manager.execute`, through which hapi calls each of the app's lifecycle methods.
+// The `http` probe creates the server span, and this probe adds to it. It wraps three internal methods of
+// hapi: `Request._lookup`, which matches the route; `Request._setResponse`, which receives every error that
+// fails the request; and the toolkit's `Manager.execute`, through which hapi calls each of the app's
+// lifecycle methods.
 import {
   around,
   defineProbe,
@@ -28,7 +29,10 @@ interface Boom {
   readonly output: { readonly statusCode: number };
 }
 
-/** The arguments of `Manager.execute`. Only an extension has a `name`: its extension point, such as `onPreAuth`. */
+/**
+ * The arguments of `Manager.execute`. Only an extension has a `name`: its extension point, such as
+ * `onPreAuth`.
+ */
 type Execution = [
   method: () => unknown,
   request: Request,
@@ -38,8 +42,8 @@ type Execution = [
 const HAPI = { package: '@hapi/hapi', versions: '>=20.2.0 <22' };
 
 /**
- * Adds hapi's route templates and handler errors to the server spans of the `http` probe. It can also create a
- * span for each extension, authentication step, pre-handler method and route handler.
+ * Adds hapi's route templates and handler errors to the server spans of the `http` probe. It can also create
+ * a span for each extension, authentication step, pre-handler method and route handler.
  */
 export default defineProbe({
   id: 'hapi',

@@ -1,6 +1,7 @@
 // Next.js has built-in OpenTelemetry tracing, whose request and `fetch` spans would duplicate those of the
 // `http` and `undici` probes. This probe wraps the global provider's `getTracer` to leave out these two spans
-// and keep the rest. It also wraps methods of the Next.js server, to set the route on the `http` probe's span.
+// and keep the rest. It also wraps methods of the Next.js server, to set the route on the `http` probe's
+// span.
 import {
   type Attributes,
   type AttributeValue,
@@ -28,8 +29,8 @@ const TRACER = 'dist/server/lib/trace/tracer.js';
 const FALLBACK_PAGES = new Set(['/_not-found', '/_error', '/404', '/500']);
 
 /**
- * Adds Next.js routes and errors to the server spans of the `http` probe. Next.js's own spans are kept, except
- * those that duplicate the server span or a `fetch` span.
+ * Adds Next.js routes and errors to the server spans of the `http` probe. Next.js's own spans are kept,
+ * except those that duplicate the server span or a `fetch` span.
  */
 export default defineProbe({
   id: 'next',
@@ -40,7 +41,8 @@ export default defineProbe({
   requires: ['http'],
 
   load(probe) {
-    // A Next.js build contains many copies of its tracing code. The global provider is the one thing they share.
+    // A Next.js build contains many copies of its tracing code. The global provider is the one thing they
+    // share.
     probe.wrap(
       trace.getTracerProvider(),
       'getTracer',
@@ -63,7 +65,9 @@ export default defineProbe({
 
 type FindCall = (request: Request) => ServerCall | undefined;
 
-/** Runs `handleRequest` with a `ServerSpanProxy` as the active span, where `findSubstituteSpan` picks it up. */
+/**
+ * Runs `handleRequest` with a `ServerSpanProxy` as the active span, where `findSubstituteSpan` picks it up.
+ */
 function shareServerSpan(wrap: Wrap, server: object, findCall: FindCall): void {
   const handling = around<object, [Request]>({
     before(_, [request]) {
@@ -145,8 +149,8 @@ const DUPLICATE_ATTRIBUTES = /^(http\.(method|target|status_code|route)|error\.t
 
 /**
  * A restricted view of the server span, which Next.js receives in place of its own request span. The `http`
- * probe alone names the span, sets its status and ends it. Writes after the span has ended are ignored: Next.js
- * makes them routinely, and the real span would log a warning for each.
+ * probe alone names the span, sets its status and ends it. Writes after the span has ended are ignored:
+ * Next.js makes them routinely, and the real span would log a warning for each.
  */
 class ServerSpanProxy implements Span {
   readonly #span: Span;

@@ -1,6 +1,7 @@
 // Traces requests through undici's diagnostics channels. They are the only way to observe the copy of undici
 // behind the global `fetch`, which is built into Node and cannot be required. Wrappers are used only to
-// propagate context: into a request's handler callbacks, and through the queue of the undici package's `Pool`.
+// propagate context: into a request's handler callbacks, and through the queue of the undici package's
+// `Pool`.
 import { type Context, context } from '@opentelemetry/api';
 import {
   around,
@@ -40,8 +41,8 @@ type SendHeadersMessage = { request: Request; headers: string; socket: Socket };
 type Response = { statusCode: number; headers: unknown[] | Record<string, unknown> };
 
 /**
- * Traces outgoing requests made with the global `fetch` or the `undici` package, and injects trace headers into
- * them. It uses the options of the `http` probe.
+ * Traces outgoing requests made with the global `fetch` or the `undici` package, and injects trace headers
+ * into them. It uses the options of the `http` probe.
  */
 export default defineProbe({
   id: 'undici',
@@ -121,7 +122,8 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
     const sent = withHeaders(list, call.traceHeaders(header));
     request.headers = typeof request.headers === 'string' ? formatHeaders(sent) : sent;
   });
-  // undici uses `node:http2` for HTTP/2. Claiming the socket keeps the `http2` probe from adding a second span.
+  // undici uses `node:http2` for HTTP/2. Claiming the socket keeps the `http2` probe from adding a second
+  // span.
   subscribe<{ socket: Socket }>('undici:client:connected', ({ socket }) => tracing.claimConnection(socket), {
     whileDisabled: true,
   });
@@ -147,7 +149,8 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
     'undici:request:error',
     ({ request, error }) => {
       const call = requestStates.get(request)?.call;
-      // A reason that is not an error can only come from the caller's `abort(reason)`, so it is a cancellation.
+      // A reason that is not an error can only come from the caller's `abort(reason)`, so it is a
+      // cancellation.
       if ('message' in Object(error)) call?.fail(error);
       else call?.cancel();
     },
@@ -167,8 +170,9 @@ const CALLER = Symbol('probewright caller');
 type Dispatch = [options: { [CALLER]?: Context } | undefined];
 
 /**
- * A full pool queues a request and later dispatches it in the context of whichever request frees a connection.
- * This stores the caller's context on the request options, and restores it when a client dispatches them.
+ * A full pool queues a request and later dispatches it in the context of whichever request frees a
+ * connection. This stores the caller's context on the request options, and restores it when a client
+ * dispatches them.
  */
 function carryContextThroughPools(
   wrap: Wrap,

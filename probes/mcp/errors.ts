@@ -22,7 +22,8 @@ export const errors = {
   classes: ['McpError'],
   fields: [{ message: 'Streamable HTTP error: *' }, { message: 'Error POSTing to endpoint (HTTP *' }],
   safeMessage,
-  // The app's handlers also throw `McpError`, with messages that the app wrote. `.` is the app's origin.
+  // The app's handlers also throw `McpError`, with messages that the app wrote. The origin `'.'` means the
+  // app.
   keepsMessage: (error: Error) => error.name === 'McpError' && authorOf(error) === '.',
 };
 

@@ -1,5 +1,6 @@
-// MCP clients and servers both extend the SDK's `Protocol` class, and both send and handle requests. The probe
-// wraps that class, so it covers both directions on every transport. Trace context travels in `params._meta`.
+// MCP clients and servers both extend the SDK's `Protocol` class, and both send and handle requests. The
+// probe wraps that class, so it covers both directions on every transport. Trace context travels in
+// `params._meta`.
 import { around, defineProbe, reserveStdout } from 'probewright/probe';
 import { errors } from './errors.js';
 import { options } from './options.js';
@@ -30,11 +31,12 @@ export default defineProbe({
   load: (probe) => new McpTracing(probe),
 
   attach({ exports: { Protocol, McpServer, StdioServerTransport }, wrap }, { state: tracing }) {
-    // A stdio server's stdout carries the protocol, so telemetry must not be printed there. Reserve it as soon
-    // as the module loads, because the client also parses output from before the transport starts.
+    // A stdio server's stdout carries the protocol, so telemetry must not be printed there. Reserve it as
+    // soon as the module loads, because the client also parses output from before the transport starts.
     if (StdioServerTransport) reserveStdout();
-    if (McpServer)
+    if (McpServer) {
       wrap(McpServer.prototype, 'executeToolHandler', toolHandlerWrapper, { whileDisabled: true });
+    }
     if (!Protocol) return;
     wrap(Protocol.prototype, 'request', createSendWrapper(tracing));
     wrap(Protocol.prototype, '_onrequest', createReceiveWrapper(tracing));

@@ -51,9 +51,9 @@ const createHandlerWrapper = (tracing: McpTracing, peer: Peer): Wrapper =>
   });
 
 /**
- * Creates the wrapper for `Protocol._onrequest`. That method looks up the handler synchronously, calls it later
- * and returns nothing, so wrapping it does not reveal the outcome. Instead, the wrapper puts a traced version
- * of the handler in the handler table for the duration of the call.
+ * Creates the wrapper for `Protocol._onrequest`. That method looks up the handler synchronously, calls it
+ * later and returns nothing, so wrapping it does not reveal the outcome. Instead, the wrapper puts a traced
+ * version of the handler in the handler table for the duration of the call.
  */
 export const createReceiveWrapper =
   (tracing: McpTracing): Wrapper =>
@@ -83,7 +83,9 @@ export const notificationWrapper: Wrapper = around<Peer, [Message]>({
   before: (peer, [notification]) => extractContext(notification, getArrivalContext(peer)),
 });
 
-/** Records a tool's exception. `McpServer` converts it into a result, so the request's wrapper never sees it. */
+/**
+ * Records a tool's exception. `McpServer` converts it into a result, so the request's wrapper never sees it.
+ */
 export const toolHandlerWrapper: Wrapper = follow({
   start() {
     const active = context.active();

@@ -106,7 +106,8 @@ export class McpRequest {
   fail(error: unknown, code: string | undefined): void {
     if (this.#operation.ended) return;
     this.#dropTargetIfUnknown((error as Error | undefined)?.message);
-    // If the SDK has rethrown a tool's exception, the wrapper of `executeToolHandler` has already recorded it.
+    // If the SDK has rethrown a tool's exception, the wrapper of `executeToolHandler` has already recorded
+    // it.
     if (!this.#hasRecordedError) this.recordError(error);
     this.endFailed(code ?? errorType(error), code);
   }
@@ -127,7 +128,10 @@ export class McpRequest {
     this.end();
   }
 
-  /** Ends a received request when its sender cancels it. No response is sent, and the handler may never return. */
+  /**
+   * Ends a received request when its sender cancels it. No response is sent, and the handler may never
+   * return.
+   */
   endOnAbort(signal: AbortSignal): void {
     // `onAbort` holds its listener weakly, and a hanging handler can be garbage-collected together with this
     // object. The signal belongs to this request alone, so it can safely keep the object alive.
@@ -141,8 +145,8 @@ export class McpRequest {
   }
 
   /**
-   * Removes the name of a nonexistent tool or prompt from the span name and the metric. Language models invent
-   * such names, and each would create a new span name and metric series.
+   * Removes the name of a nonexistent tool or prompt from the span name and the metric. Language models
+   * invent such names, and each would create a new span name and metric series.
    */
   #dropTargetIfUnknown(message: unknown): void {
     const key = TARGET_ATTRIBUTES.get(this.#method);

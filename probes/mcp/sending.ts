@@ -54,8 +54,9 @@ export const createSendWrapper = (tracing: McpTracing): Wrapper =>
         parent,
         request: { ...request, id: peer._requestMessageId },
       });
-      if (shouldPropagate(tracing.probe.options, request.method))
+      if (shouldPropagate(tracing.probe.options, request.method)) {
         args[0] = injectContext(traced.context, request);
+      }
       if (typeof options?.onprogress === 'function') {
         args[2] = copyWith(options, { onprogress: callbackIn(parent, options.onprogress) });
       }

@@ -15,8 +15,8 @@ import {
 const EXECUTION = createContextKey('probewright mongodb execution');
 
 /**
- * Whether a session's latest cursor is a change stream or tailable cursor, whose `getMore` polls are not traced.
- * The session identifies the cursor, because each cursor has its own unless the app passes one.
+ * Whether a session's latest cursor is a change stream or tailable cursor, whose `getMore` polls are not
+ * traced. The session identifies the cursor, because each cursor has its own unless the app passes one.
  */
 const isWatching = createSlot<boolean>();
 
@@ -60,8 +60,8 @@ export class Execution implements Followed {
 
   /**
    * Starts the span for the first command after `select`, and ignores later commands. In early versions the
-   * pool may send a command in another caller's context. That is harmless, because those versions have already
-   * passed each execution its own command through `Server.command`.
+   * pool may send a command in another caller's context. That is harmless, because those versions have
+   * already passed each execution its own command through `Server.command`.
    */
   send([ns, command, options]: CommandArguments): void {
     const session = options?.session;

@@ -1,5 +1,5 @@
-// Wraps three layers of the driver: `executeOperation` for the start and end of an operation, `Server.command`
-// for the selected server, and `Connection.command` for the command document.
+// Wraps three layers of the driver: `executeOperation` for the start and end of an operation,
+// `Server.command` for the selected server, and `Connection.command` for the command document.
 //
 // The driver's command monitoring events are not used. They must be enabled on each client, which the app can
 // observe, and they cover neither the wait for a connection nor an unreachable server.

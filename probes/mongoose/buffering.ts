@@ -1,5 +1,5 @@
-// Mongoose queues calls that are made before the connection opens, and replays them in the context of the code
-// that opens it. This module restores the context of each original caller.
+// Mongoose queues calls that are made before the connection opens, and replays them in the context of the
+// code that opens it. This module restores the context of each original caller.
 //
 // Up to Mongoose 9.0, a queue entry is a method name and its arguments. When a call times out, Mongoose finds
 // its entry by comparing both, so the callback cannot be replaced with a bound one. Later versions await a

@@ -36,9 +36,9 @@ interface ErrorClasses {
 }
 
 /**
- * Registers the redacted messages of validation and cast errors as soon as Mongoose has built them. Apps often
- * copy such a message into an error of their own. The original error may never be recorded on a span, and the
- * copy could then not be recognised.
+ * Registers the redacted messages of validation and cast errors as soon as Mongoose has built them. Apps
+ * often copy such a message into an error of their own. The original error may never be recorded on a span,
+ * and the copy could then not be recognised.
  */
 export function redactEarly(
   wrap: Wrap,

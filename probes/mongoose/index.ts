@@ -1,6 +1,6 @@
-// Wraps the methods that execute Mongoose's operations: `exec` of queries and aggregations, and a model's `save`,
-// `insertMany` and `bulkWrite`. Mongoose's diagnostics channels are not used, because only the latest versions
-// have them, and a subscriber cannot make its span the parent of the driver's spans.
+// Wraps the methods that execute Mongoose's operations: `exec` of queries and aggregations, and a model's
+// `save`, `insertMany` and `bulkWrite`. Mongoose's diagnostics channels are not used, because only the latest
+// versions have them, and a subscriber cannot make its span the parent of the driver's spans.
 import { defineProbe } from 'probewright/probe';
 import { keepBufferedCallers } from './buffering.js';
 import { errors, redactEarly } from './errors.js';
@@ -9,8 +9,8 @@ import { createWrapperFactory, type Model } from './operations.js';
 const VERSIONS = '>=7 <10';
 
 /**
- * Creates an internal span, such as `User.find`, for each query, aggregation and save of a Mongoose model. The
- * `mongodb` probe's spans for the resulting commands become its children.
+ * Creates an internal span, such as `User.find`, for each query, aggregation and save of a Mongoose model.
+ * The `mongodb` probe's spans for the resulting commands become its children.
  */
 export default defineProbe({
   id: 'mongoose',

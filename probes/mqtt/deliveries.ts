@@ -1,5 +1,6 @@
-// A received message is handled in several parts: the `message` event, each of its listeners, and the client's
-// `handleMessage` method. All parts share one `process` span, which ends when the last of them has finished.
+// A received message is handled in several parts: the `message` event, each of its listeners, and the
+// client's `handleMessage` method. All parts share one `process` span, which ends when all have finished or
+// one fails.
 import { createSlot, type Followed, inParts, type MessagingTracing } from 'probewright/probe';
 import { describeCall, getTopicName } from './describe.js';
 import type { Client, Packet } from './library.js';

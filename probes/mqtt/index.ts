@@ -17,8 +17,8 @@ import { createPublishWrapper, failPendingPublishes } from './publishing.js';
 import { trackSubscriptions } from './subscriptions.js';
 
 /**
- * Traces the messages that an MQTT.js client publishes and handles. With MQTT 5, trace context travels in user
- * properties. Earlier protocol versions have no headers, so their consumer spans start new traces.
+ * Traces the messages that an MQTT.js client publishes and handles. With MQTT 5, trace context travels in
+ * user properties. Earlier protocol versions have no headers, so their consumer spans start new traces.
  */
 export default defineProbe({
   id: 'mqtt',
@@ -68,7 +68,8 @@ export default defineProbe({
     });
 
     wrap(prototype, 'publish', createPublishWrapper(messaging));
-    // While the probe is disabled, `emit` must still end pending publish spans and track subscriptions and limits.
+    // While the probe is disabled, `emit` must still end pending publish spans and track subscriptions and
+    // limits.
     wrap(prototype, 'emit', emit, { whileDisabled: true });
     for (const name of ['on', 'addListener', 'prependListener']) wrap(prototype, name, listen);
     // These methods call back from the socket, which has the context of the code that opened the connection.

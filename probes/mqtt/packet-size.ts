@@ -3,7 +3,9 @@
 import { createSlot } from 'probewright/probe';
 import type { Client, Packet, Properties } from './library.js';
 
-/** Bytes for the fixed header, the packet id, the properties' length, and a topic alias the client may add. */
+/**
+ * Bytes for the fixed header, the packet id, the properties' length, and a topic alias the client may add.
+ */
 const PACKET_OVERHEAD_BYTES = 16;
 /** Bytes for a property's id and the length prefixes of its name and value. */
 const PROPERTY_OVERHEAD_BYTES = 5;

@@ -1,5 +1,6 @@
-// A received message has only its concrete topic, such as `sensors/42/temperature`. To report the topic filter
-// and the consumer group, the probe tracks each client's subscriptions and matches topics against them.
+// A received message has only its concrete topic, such as `sensors/42/temperature`. To report the topic
+// filter and the consumer group, the probe tracks each client's subscriptions and matches topics against
+// them.
 import { createSlot } from 'probewright/probe';
 import type { Client, Packet } from './library.js';
 

@@ -1,6 +1,6 @@
-// The `query` methods of mysql's connections, pools and clusters all start by calling `Connection.createQuery`,
-// which normalises their arguments into a `Query` object. The probe starts the span there, so that it includes
-// the wait for a pooled connection, and ends it in `Query.prototype.end`.
+// The `query` methods of mysql's connections, pools and clusters all start by calling
+// `Connection.createQuery`, which normalises their arguments into a `Query` object. The probe starts the span
+// there, so that it includes the wait for a pooled connection, and ends it in `Query.prototype.end`.
 import { context } from '@opentelemetry/api';
 import {
   around,
@@ -36,7 +36,9 @@ const query = follow<Source>({
   },
 });
 
-/** Traces MySQL and MariaDB queries made with the `mysql` package, with a client span and a duration metric. */
+/**
+ * Traces MySQL and MariaDB queries made with the `mysql` package, with a client span and a duration metric.
+ */
 export default defineProbe({
   id: 'mysql',
   group: 'databases',

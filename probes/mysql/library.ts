@@ -12,7 +12,9 @@ interface Config {
   readonly connectionConfig?: Config;
 }
 
-/** An object with a `query` method: a connection, a pool, or a cluster's `PoolNamespace`, which has no config. */
+/**
+ * An object with a `query` method: a connection, a pool, or a cluster's `PoolNamespace`, which has no config.
+ */
 export interface Source {
   readonly config?: Config;
 }

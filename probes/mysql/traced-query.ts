@@ -12,10 +12,14 @@ import { describeServer, getParameters, type Query, type Source } from './librar
 
 const tracedQueries = createSlot<TracedQuery>();
 
-/** `start` must be guarded against throwing: when a cluster query fails, it is called from mysql's own code. */
+/**
+ * `start` must be guarded against throwing: when a cluster query fails, it is called from mysql's own code.
+ */
 type Tracing = Pick<SqlTracing, 'start' | 'withComment'>;
 
-/** The tracing state of one query, which may pass through a cluster and a pool before it reaches a connection. */
+/**
+ * The tracing state of one query, which may pass through a cluster and a pool before it reaches a connection.
+ */
 export class TracedQuery {
   readonly caller = context.active();
   readonly #sql: Tracing;
@@ -67,7 +71,9 @@ export class TracedQuery {
   }
 }
 
-/** Wraps the prototype of mysql's `Query`. Adding listeners is unsafe, since mysql counts `error` listeners. */
+/**
+ * Wraps the prototype of mysql's `Query`. Adding listeners is unsafe, since mysql counts `error` listeners.
+ */
 export function traceQueries(wrap: Wrap, prototype: object): void {
   // A query invokes its callback from `end`. The callback and the listeners get the context of the caller.
   const end = around({

@@ -45,8 +45,8 @@ export function traceConnections(prototype: object, hooks: Hooks): void {
   wrap(prototype, 'format', createFormatWrapper(sql));
   wrap(prototype, 'prepare', createPrepareWrapper(hooks));
 
-  // The connection's constructor calls `addCommand` for the handshake, so this hook also creates the `Session`
-  // before anything can change the configured database.
+  // The connection's constructor calls `addCommand` for the handshake, so this hook also creates the
+  // `Session` before anything can change the configured database.
   wrap(prototype, 'addCommand', around({ before: trackChangeUser }));
   // mysql2 does not notify a command without a callback when its connection fails.
   const failAll = (connection: Connection, [error]: unknown[]) => Session.of(connection).failAll(error);
@@ -68,16 +68,17 @@ function trackChangeUser(connection: Connection, [command]: [Command & { databas
 }
 
 /**
- * Creates the wrapper for `Connection.format`, which adds the trace context as an SQL comment. `format` receives
- * the plain text however the query was passed, so none of the app's objects have to be copied or modified.
+ * Creates the wrapper for `Connection.format`, which adds the trace context as an SQL comment. `format`
+ * receives the plain text however the query was passed, so none of the app's objects have to be copied or
+ * modified.
  */
 function createFormatWrapper(sql: SqlTracing): Wrapper {
   return (format) =>
     function (this: Connection, ...args) {
       const call = callsToComment.get(context.active());
       if (!call || typeof args[0] !== 'string') return format.apply(this, args);
-      // Prefer to comment the template, which is shorter to scan than the formatted text and recurs. The input
-      // of a custom `queryFormat` may not be SQL, so in that case comment the output.
+      // Prefer to comment the template, which is shorter to scan than the formatted text and recurs. The
+      // input of a custom `queryFormat` may not be SQL, so in that case comment the output.
       const isCustom = typeof this.config.queryFormat === 'function';
       const template = isCustom ? args[0] : sql.withComment(args[0], call);
       const text = context.with(call.caller, format, this, template, ...args.slice(1));
@@ -86,8 +87,8 @@ function createFormatWrapper(sql: SqlTracing): Wrapper {
 }
 
 /**
- * Creates the wrapper for `Connection.prepare`. Preparing gets a span only if it fails, since no execution will
- * follow. On success it wraps `execute` on the statement's class, which is not exported.
+ * Creates the wrapper for `Connection.prepare`. Preparing gets a span only if it fails, since no execution
+ * will follow. On success it wraps `execute` on the statement's class, which is not exported.
  */
 function createPrepareWrapper({ sql, wrap, guard }: Hooks): Wrapper {
   const execute = follow<PreparedStatement>({

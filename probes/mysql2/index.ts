@@ -15,7 +15,9 @@ const FILES = [
   'lib/commands/execute.js',
 ];
 
-/** Traces MySQL and MariaDB queries made with `mysql2` or `mysql2/promise`, with a span and a duration metric. */
+/**
+ * Traces MySQL and MariaDB queries made with `mysql2` or `mysql2/promise`, with a span and a duration metric.
+ */
 export default defineProbe({
   id: 'mysql2',
   group: 'databases',

@@ -32,8 +32,8 @@ export interface Command extends EventEmitter {
 export type QueryArguments = [sql?: unknown, values?: unknown, callback?: unknown];
 
 /**
- * Returns the object in the prototype chain that defines `method`. From mysql2 3.11.5 most methods are on base
- * classes, which may be the only classes that pooled and plain connections share.
+ * Returns the object in the prototype chain that defines `method`. From mysql2 3.11.5 most methods are on
+ * base classes, which may be the only classes that pooled and plain connections share.
  */
 export function findMethodOwner(prototype: object, method: string): object {
   return Object.hasOwn(prototype, method)

@@ -12,8 +12,9 @@ const CALLER = Symbol('probewright caller');
 type Waiter = Callback & { [CALLER]?: Context };
 
 /**
- * Wraps the prototype of a pool. The connection that runs a query creates its span, so these wrappers only carry
- * the caller's context through the pool's queue, and record a failed span if no connection can be obtained.
+ * Wraps the prototype of a pool. The connection that runs a query creates its span, so these wrappers only
+ * carry the caller's context through the pool's queue, and record a failed span if no connection can be
+ * obtained.
  */
 export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void {
   // The `query` or `execute` call in progress. Both call `getConnection` synchronously.
@@ -43,7 +44,8 @@ export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void
       const query = currentCall;
       currentCall = undefined;
       if (typeof callback !== 'function') return undefined;
-      // When a connection is lost, the pool calls `getConnection` again with a queued, already wrapped callback.
+      // When a connection is lost, the pool calls `getConnection` again with a queued, already wrapped
+      // callback.
       if (callback[CALLER]) return callback[CALLER];
       const caller = context.active();
       args[0] = callbackIn<Waiter>(caller, callback, (failed, error) => {

@@ -5,7 +5,10 @@ const sessions = createSlot<Session>();
 
 /** The probe's state for one connection: its current database, and the calls that await a response. */
 export class Session {
-  /** Copied from the config, because in older versions `changeUser` modifies a config that a whole pool shares. */
+  /**
+   * Copied from the config, because in older versions `changeUser` modifies a config that a whole pool
+   * shares.
+   */
   server: DatabaseServer;
   readonly #open = new Set<DatabaseCall>();
 

@@ -59,8 +59,8 @@ export class TracedQuery implements Followed {
   }
 
   /**
-   * Tracks a command object that a pool or the app created, which already holds its callback. A command may be
-   * run again, so its callback is wrapped only once and looks up the latest execution.
+   * Tracks a command object that a pool or the app created, which already holds its callback. A command may
+   * be run again, so its callback is wrapped only once and looks up the latest execution.
    */
   #adopt(command: Command): void {
     const hasRunBefore = tracedQueries.get(command) !== undefined;
@@ -77,8 +77,8 @@ export class TracedQuery implements Followed {
 }
 
 /**
- * The wrapper for a command's `emit`. The probe cannot add an `error` listener instead, because that would keep
- * the errors that the app does not handle from being thrown.
+ * The wrapper for a command's `emit`. The probe cannot add an `error` listener instead, because that would
+ * keep the errors that the app does not handle from being thrown.
  */
 export const commandEvents = around<Command, [event: string, error?: unknown]>({
   before(command, [event, error]) {

@@ -1,14 +1,16 @@
 import type { Destination, Message, MessagingCall } from 'probewright/probe';
 import type { Headers, Msg, Protocol } from './library.js';
 
-// NATS reserves only the first token, so behind an account's prefix just its own names count: not `quotes.$ACME`.
+// Matches NATS's reserved subjects. Any first token that starts with `$` is reserved. After an account
+// prefix, only the known system tokens count, so that an app's subject such as `quotes.$ACME` is still
+// traced.
 const RESERVED = /(?:^\$[A-Z]+|\.\$(?:JSC?|KV|O|OBJ|SRV|SYS))(?:\.|$)/;
-// With `apiPrefix`, JetStream's requests lose their `$JS.API`.
+// Matches JetStream API subjects without their `$JS.API` prefix, which the `apiPrefix` option replaces.
 const JETSTREAM_API =
   /\.(?:(?:STREAM|CONSUMER)\.(?:CREATE|DURABLE|UPDATE|DELETE|INFO|PURGE|LIST|NAMES|MSG)|DIRECT\.GET)(?:\.|$)/;
 const WILDCARD = /(?:^|\.)[*>](?:\.|$)/;
 
-/** Whether this is the traffic of NATS itself, and no message of the app. */
+/** Whether a subject carries NATS's own system traffic, which is not traced. */
 export function isInternal(subject: string): boolean {
   return RESERVED.test(subject) || JETSTREAM_API.test(subject);
 }
@@ -17,12 +19,16 @@ export function isInbox(subject: string, { options: { inboxPrefix } }: Protocol)
   return subject.startsWith('_INBOX') || (!!inboxPrefix && subject.startsWith(`${inboxPrefix}.`));
 }
 
-export function destinationOf(subject: string, protocol: Protocol, filter?: string): Destination {
+export function describeDestination(subject: string, protocol: Protocol, filter?: string): Destination {
   const template = filter !== undefined && WILDCARD.test(filter) ? filter : undefined;
   return { name: subject, template, temporary: isInbox(subject, protocol) };
 }
 
-export function callOn(protocol: Protocol, operation: string, destination?: Destination): MessagingCall {
+export function describeCall(
+  protocol: Protocol,
+  operation: string,
+  destination?: Destination,
+): MessagingCall {
   const { server, options } = protocol;
   return {
     operation,
@@ -32,11 +38,11 @@ export function callOn(protocol: Protocol, operation: string, destination?: Dest
   };
 }
 
-export function asRecord(headers: Headers | undefined): Record<string, string[] | string> | undefined {
+export function headersToRecord(headers: Headers | undefined): Record<string, string[] | string> | undefined {
   return headers?.headers instanceof Map ? Object.fromEntries(headers.headers) : undefined;
 }
 
-export function messageOf({ headers }: Pick<Msg, 'headers'>): Message {
-  const record = asRecord(headers);
+export function describeMessage({ headers }: Pick<Msg, 'headers'>): Message {
+  const record = headersToRecord(headers);
   return { headers: record, id: record?.['Nats-Msg-Id']?.[0] };
 }

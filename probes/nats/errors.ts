@@ -1,6 +1,6 @@
 import { messageForms } from 'probewright/probe';
 
-/** What may be exported of the messages of version 2, of version 3 and of JetStream. */
+/** The parts of error messages that contain no user data, for NATS client versions 2 and 3 and JetStream. */
 const forms = messageForms(`
   {503|TIMEOUT|CANCELLED|DISCONNECT|CONNECTION_CLOSED|CONNECTION_DRAINING|MAX_PAYLOAD_EXCEEDED}
   {BAD_SUBJECT|BAD_PAYLOAD|BAD_HEADER|REQUEST_ERROR|Bad JSON}
@@ -36,19 +36,22 @@ const forms = messageForms(`
 
 export const errors = {
   packages: ['@nats-io/*'],
-  // Version 2 has one class. Many of version 3's have names that apps use too, such as `TimeoutError`.
+  // Version 2 has only `NatsError`. Many of version 3's class names, such as `TimeoutError`, are too common
+  // to list here.
   classes: ['NatsError', 'JetStream*', 'InvalidSubjectError'],
   // Version 3's `RequestError`.
   fields: [['isNoResponders']],
   safeMessage: ({ message }: Error) => forms(message),
 };
 
-/** The value of `error.type`, where the error's own code or class would not tell what happened. */
+/**
+ * Returns `error.type` for errors whose own code or class is uninformative, or `undefined` for the default.
+ */
 // biome-ignore lint/suspicious/noExplicitAny: the fields differ between versions
-export function errorType({ name, code, cause, api_error: refusal }: any): string | undefined {
-  // Version 3 has a class for each error, and version 2 a code.
+export function errorType({ name, code, cause, api_error: apiError }: any): string | undefined {
+  // Version 3 distinguishes errors by class, and version 2 by code.
   if (name === 'RequestError') return cause?.name;
   if (name === 'JetStreamApiError') return String(code);
   if (name !== 'NatsError') return undefined;
-  return refusal?.err_code?.toString() ?? (code === '503' ? 'NoResponders' : undefined);
+  return apiError?.err_code?.toString() ?? (code === '503' ? 'NoResponders' : undefined);
 }

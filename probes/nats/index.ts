@@ -1,3 +1,7 @@
+// The NATS client's public API consists of interfaces, so the probe targets the internal files that export
+// their implementation classes. Version 2 is the single package `nats`, and version 3 is split into
+// `@nats-io/*` packages. Outgoing messages are traced in sending.ts, and incoming ones in subscriptions.ts,
+// services.ts and jetstream.ts.
 import { defineProbe, messagingOptions } from 'probewright/probe';
 import { errors } from './errors.js';
 import { traceJetStream } from './jetstream.js';
@@ -9,6 +13,10 @@ import { traceSubscriptions } from './subscriptions.js';
 const files = (name: string, versions: string, ...paths: string[]) =>
   paths.map((path) => ({ package: name, versions, file: `lib/${path}.js` }));
 
+/**
+ * Traces NATS publishing, requests, responses, subscriptions and services, including JetStream. Trace context
+ * travels in message headers. Supports `nats` 2 and the `@nats-io/*` packages of version 3.
+ */
 export default defineProbe({
   id: 'nats',
   group: 'messaging',

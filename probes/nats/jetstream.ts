@@ -1,6 +1,6 @@
 import { context, createContextKey } from '@opentelemetry/api';
 import { around, copyWith, type Followed, follow, type ProbeContext, type Wrapper } from 'probewright/probe';
-import { callOn, destinationOf, isInternal, messageOf } from './describe.js';
+import { describeCall, describeDestination, describeMessage, isInternal } from './describe.js';
 import type { Class, Connection, Consumer, JsMsg } from './library.js';
 import { traceIterations } from './loops.js';
 import { type Send, startSend } from './sending.js';
@@ -10,12 +10,14 @@ type Tools = Pick<ProbeContext, 'wrap' | 'guard'>;
 type Client = { readonly nc: Connection };
 type Handler = (...args: unknown[]) => unknown;
 
-// `next()` is built on the library's own loops and callbacks, which handle nothing.
+// Set during `consumer.next()` and `client.pull()`. They fetch a message through the library's own iterators
+// and callbacks, which must not get `process` spans because the app is not handling the message yet.
 const PULLING = createContextKey('probewright nats pulling');
 const isPulling = () => context.active().getValue(PULLING) === true;
 
-// In version 2, an ordered consumer takes its messages from a plain one through a callback.
-const relays = new WeakSet<object>();
+// In version 2, an ordered consumer receives messages from a plain consumer through an internal callback.
+// These callbacks are not traced, or each message would get two spans.
+const internalCallbacks = new WeakSet<object>();
 
 const CONSUMERS = ['PullConsumerImpl', 'OrderedPullConsumerImpl', 'PushConsumerImpl'];
 const ITERABLES = [
@@ -23,7 +25,7 @@ const ITERABLES = [
   'JetStreamSubscriptionImpl',
 ];
 
-/** Hooks whichever of JetStream's classes a file has. They have moved between versions. */
+/** Wraps whichever JetStream classes a file exports. The classes have moved between files across versions. */
 export function traceJetStream(exports: Record<string, Class | undefined>, tools: Tools, state: State): void {
   const iterate = traceIterations(state, (source: { consumer?: Consumer }, message: JsMsg) =>
     startProcess(state, message, source.consumer),
@@ -37,7 +39,7 @@ export function traceJetStream(exports: Record<string, Class | undefined>, tools
       start: ({ nc }, args) => startSend(state, 'publish', nc, args, (args[2] as { msgID?: string })?.msgID),
     });
     tools.wrap(client, 'publish', publish);
-    if ('pull' in client) traceEarlierApi(client, iterate, tools, state);
+    if ('pull' in client) traceLegacyApi(client, iterate, tools, state);
   }
 }
 
@@ -45,7 +47,7 @@ function traceConsumer(prototype: object, { wrap, guard }: Tools, state: State):
   const consume = around<Consumer, [{ callback?: Handler } | undefined]>({
     before(consumer, args) {
       const callback = args[0]?.callback;
-      if (typeof callback !== 'function' || relays.has(callback)) return;
+      if (typeof callback !== 'function' || internalCallbacks.has(callback)) return;
       const handle = follow<unknown, [JsMsg]>({
         handler: true,
         start: (_, [message]) => startProcess(state, message, consumer),
@@ -56,13 +58,19 @@ function traceConsumer(prototype: object, { wrap, guard }: Tools, state: State):
   const next = follow<Consumer>({
     start: ({ api, _info }) => startPull(state, 'next', api.nc, _info?.name, _info?.config.filter_subject),
   });
-  const relay = around({ after: (_self, _args, handler) => relays.add(handler as object) });
-  for (const [name, wrapper] of Object.entries({ consume, fetch: consume, next, internalHandler: relay }))
+  const markInternalCallback = around({
+    after: (_self, _args, handler) => internalCallbacks.add(handler as object),
+  });
+  const wrappers = { consume, fetch: consume, next, internalHandler: markInternalCallback };
+  for (const [name, wrapper] of Object.entries(wrappers)) {
     if (name in prototype) wrap(prototype, name, wrapper);
+  }
 }
 
-/** `subscribe`, `pullSubscribe`, `fetch` and `pull` of the client, which version 3 dropped. */
-function traceEarlierApi(client: object, iterate: Wrapper, tools: Tools, state: State) {
+/**
+ * Traces the JetStream client's `subscribe`, `pullSubscribe`, `fetch` and `pull`, which version 3 removed.
+ */
+function traceLegacyApi(client: object, iterate: Wrapper, tools: Tools, state: State) {
   const { wrap, guard } = tools;
   const handle = follow<unknown, [error: unknown, message: JsMsg | null]>({
     handler: true,
@@ -91,9 +99,9 @@ function traceEarlierApi(client: object, iterate: Wrapper, tools: Tools, state: 
 function startProcess({ messaging }: State, message: JsMsg, consumer?: Consumer) {
   const { subject, publisher, reply } = message.msg;
   if (isPulling() || isInternal(subject) || !reply?.startsWith('$JS.ACK.')) return undefined;
-  const destination = destinationOf(subject, publisher, consumer?._info?.config.filter_subject);
-  const call = { ...callOn(publisher, 'process', destination), subscription: message.info.consumer };
-  return messaging.process(call, messageOf(message.msg));
+  const destination = describeDestination(subject, publisher, consumer?._info?.config.filter_subject);
+  const call = { ...describeCall(publisher, 'process', destination), subscription: message.info.consumer };
+  return messaging.process(call, describeMessage(message.msg));
 }
 
 function startPull(
@@ -104,13 +112,15 @@ function startPull(
   filter?: string,
 ): Followed | undefined {
   if (filter && isInternal(filter)) return undefined;
-  const destination = filter ? destinationOf(filter, protocol, filter) : undefined;
-  const receiving = messaging.receive({ ...callOn(protocol, operation, destination), subscription });
+  const destination = filter ? describeDestination(filter, protocol, filter) : undefined;
+  const receiving = messaging.receive({ ...describeCall(protocol, operation, destination), subscription });
   return {
     context: (receiving?.context ?? context.active()).setValue(PULLING, true),
     settle(failed, outcome) {
       const message = failed ? undefined : (outcome as JsMsg | null)?.msg;
-      if (message) receiving?.received({ ...messageOf(message), destination: { name: message.subject } });
+      if (message) {
+        receiving?.received({ ...describeMessage(message), destination: { name: message.subject } });
+      }
       receiving?.settle(failed, outcome);
     },
   };

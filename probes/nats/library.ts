@@ -1,5 +1,7 @@
+// The parts of the NATS client's objects that the probe reads.
+
 export interface Headers extends Iterable<[name: string, values: string[]]> {
-  /** Not 0 in the server's own status messages. */
+  /** 0, except in status messages from the server. */
   readonly code: number;
   readonly description: string;
   readonly headers: Map<string, string[]>;
@@ -8,7 +10,7 @@ export interface Headers extends Iterable<[name: string, values: string[]]> {
 
 export type HeadersClass = new (code?: number, description?: string) => Headers;
 
-/** The state of one connection. */
+/** The client's `ProtocolHandler`, which holds the state of one connection. */
 export interface Protocol {
   readonly options: { readonly name?: string; readonly inboxPrefix?: string };
   readonly server?: { readonly hostname: string; readonly port: number };
@@ -39,9 +41,9 @@ export interface JsMsg {
 export interface Subscription {
   readonly subject: string;
   readonly queue?: string;
-  /** Whether the app gave a callback. */
+  /** True if the app passed a callback instead of iterating over the subscription. */
   readonly noIterator: boolean;
-  /** Set if it only awaits the replies to a request. */
+  /** Set on the subscriptions that the client creates to receive the replies to a request. */
   readonly requestSubject?: string;
   callback(error: unknown, message: Msg): unknown;
 }

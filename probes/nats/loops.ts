@@ -2,7 +2,10 @@ import { type Context, context } from '@opentelemetry/api';
 import { around, type MessagingOperation, type Wrapper, whenSettled } from 'probewright/probe';
 import type { State } from './state.js';
 
-/** Starts the operation for one iteration, or returns nothing to leave the item untraced. */
+/**
+ * Starts the operation for one iteration, or returns `undefined` to leave the item untraced. `loop` is the
+ * context in which the `for await` loop runs.
+ */
 type StartIteration<Source, Item> = (
   source: Source,
   item: Item,
@@ -10,17 +13,18 @@ type StartIteration<Source, Item> = (
 ) => MessagingOperation | undefined;
 
 /**
- * How long a loop's body may take before the iterator counts as abandoned. A slow body looks just like code that called
- * `next()` by hand and never comes back, and stream consumers do run long jobs.
+ * How long a loop body may run before its span is ended as abandoned. A slow body cannot be told from code
+ * that called `next()` once and dropped the iterator, and stream consumers do run long jobs, so the limit is
+ * generous.
  */
 const MAX_ITERATION_MS = 60 * 60 * 1000;
 
 /**
- * Wraps the method that creates an iterator, and gives each iteration of a `for await` loop a span. The span ends when
- * the loop asks for the next item or exits.
+ * Creates a wrapper for a method that returns an async iterator. Each iteration of a `for await` loop over
+ * the iterator gets a span, which ends when the loop requests the next item or exits.
  *
- * The body cannot run in the span's context: it resumes in the context in which it began to wait, and changing that
- * with `enterWith` would change the context of the loop's caller too.
+ * The span is not active in the loop body. The body resumes in the context in which it started to wait, and
+ * changing that context with `enterWith` would also change it for the code that called the loop's function.
  */
 export function traceIterations<Source, Item>(
   { guard }: State,
@@ -38,7 +42,7 @@ function watch<Item>(
   iterator: AsyncGenerator<Item>,
   start: (item: Item, loop: Context) => MessagingOperation | undefined,
 ): void {
-  const { next, return: leave, throw: raise } = iterator;
+  const { next, return: originalReturn, throw: originalThrow } = iterator;
   let iteration: MessagingOperation | undefined;
   const end = () => {
     iteration?.end();
@@ -48,7 +52,8 @@ function watch<Item>(
     end();
     const loop = context.active();
     return whenSettled(next.apply(iterator, args), (failed, outcome) => {
-      // A reader that fetches ahead has asked again before this message came.
+      // A reader that prefetches has several `next()` calls pending, so an earlier iteration may still be
+      // open.
       end();
       const step = outcome as IteratorResult<Item>;
       if (failed || step.done) return;
@@ -58,11 +63,11 @@ function watch<Item>(
   };
   iterator.return = (value) => {
     end();
-    return leave.call(iterator, value);
+    return originalReturn.call(iterator, value);
   };
   iterator.throw = (error) => {
     iteration?.fail({ error });
     end();
-    return raise.call(iterator, error);
+    return originalThrow.call(iterator, error);
   };
 }

@@ -11,9 +11,15 @@ import {
   type Wrapper,
   whenSettled,
 } from 'probewright/probe';
-import { asRecord, callOn, destinationOf, isInternal, messageOf } from './describe.js';
+import {
+  describeCall,
+  describeDestination,
+  describeMessage,
+  headersToRecord,
+  isInternal,
+} from './describe.js';
 import type { Class, Connection, HeadersClass, Msg, Protocol, SendOptions } from './library.js';
-import type { Handling, State } from './state.js';
+import type { ProcessContexts, State } from './state.js';
 
 export interface Core {
   readonly NatsConnectionImpl: Class;
@@ -24,14 +30,18 @@ export interface Core {
 
 export type Send = [subject: string, data?: string | Uint8Array, options?: SendOptions];
 
-// One message passes through up to four layers. The outermost starts its span, and the innermost,
-// which knows the final headers and the server's limits, adds the context.
+// An outgoing message passes through up to four wrapped methods, such as JetStream's `publish`, then the
+// connection's `request` and `publish`, then `ProtocolHandler.publish`. The outermost starts the span and
+// stores it under this key. The innermost injects the trace context, as it knows the final headers and the
+// size limit.
 const OUTGOING = createContextKey('probewright nats outgoing message');
 
+/** A message that is being sent, and its producer span. */
 class Outgoing implements Followed {
   readonly context: Context;
   readonly subject: string;
   readonly sending: Sending;
+  /** Whether the message has passed validation and reached `ProtocolHandler.publish`. */
   reachedProtocol = false;
 
   constructor(subject: string, sending: Sending) {
@@ -40,7 +50,8 @@ class Outgoing implements Followed {
     this.context = sending.context.setValue(OUTGOING, this);
   }
 
-  static to(subject: string): Outgoing | undefined {
+  /** Returns the message to `subject` that an outer wrapper is already tracing, if any. */
+  static findActive(subject: string): Outgoing | undefined {
     const outgoing = context.active().getValue(OUTGOING) as Outgoing | undefined;
     return outgoing?.subject === subject ? outgoing : undefined;
   }
@@ -63,41 +74,44 @@ export function startSend(
   id?: string,
 ) {
   const [subject, , options] = args;
-  if (typeof subject !== 'string' || Outgoing.to(subject) || isInternal(subject)) return undefined;
-  const message = messageOf(options ?? {});
-  const call = callOn(protocol, operation, destinationOf(subject, protocol));
+  if (typeof subject !== 'string' || Outgoing.findActive(subject) || isInternal(subject)) return undefined;
+  const message = describeMessage(options ?? {});
+  const call = describeCall(protocol, operation, describeDestination(subject, protocol));
   return start(state, subject, call, id ? { ...message, id } : message);
 }
 
 function startResponse(state: State, message: Msg, options: SendOptions | undefined) {
   const { subject, reply, publisher } = message;
   if (!reply || isInternal(reply) || isInternal(subject)) return undefined;
-  const call = callOn(publisher, 'respond', { name: reply, temporary: true });
-  const parent = responderOf(state.handlings.get(message));
-  return start(state, reply, { ...call, parent }, messageOf(options ?? {}));
+  const call = describeCall(publisher, 'respond', { name: reply, temporary: true });
+  const parent = findResponseParent(state.processContexts.get(message));
+  return start(state, reply, { ...call, parent }, describeMessage(options ?? {}));
 }
 
-/** A response belongs to its request, even where it is made in a loop or a queue that has another context. */
-function responderOf(handling: Handling | undefined): Context | undefined {
-  if (!handling) return undefined;
+/**
+ * Returns the parent context for a response. That is the active context if it is in the request's trace. In a
+ * `for await` body or a queue, which have another context, it is the context of the request's `process` span.
+ */
+function findResponseParent(contexts: ProcessContexts | undefined): Context | undefined {
+  if (!contexts) return undefined;
   const active = context.active();
-  const inTrace = trace.getSpanContext(active)?.traceId === trace.getSpanContext(handling.context)?.traceId;
-  return inTrace && active !== handling.loop ? active : handling.context;
+  const inTrace = trace.getSpanContext(active)?.traceId === trace.getSpanContext(contexts.context)?.traceId;
+  return inTrace && active !== contexts.loop ? active : contexts.context;
 }
 
 export function traceSending(core: Core, wrap: Wrap, state: State): void {
   const connection = core.NatsConnectionImpl.prototype;
   const message = core.MsgImpl.prototype;
-  const sends = (operation: string) => (self: Connection, args: Send) =>
+  const createSendHook = (operation: string) => (self: Connection, args: Send) =>
     startSend(state, operation, self, args);
-  const responds = (self: Msg, args: unknown[]) => startResponse(state, self, args[1] as SendOptions);
+  const respondHook = (self: Msg, args: unknown[]) => startResponse(state, self, args[1] as SendOptions);
 
-  wrap(connection, 'publish', follow({ start: sends('publish') }));
-  wrap(connection, 'request', followRequest(sends('request')));
-  wrap(connection, 'requestMany', follow({ start: sends('request') }));
-  wrap(message, 'respond', follow({ start: responds }));
-  if ('respondRequest' in message) wrap(message, 'respondRequest', followRequest(responds));
-  wrap(core.ProtocolHandler.prototype, 'publish', injecting(core.MsgHdrsImpl));
+  wrap(connection, 'publish', follow({ start: createSendHook('publish') }));
+  wrap(connection, 'request', followRequest(createSendHook('request')));
+  wrap(connection, 'requestMany', follow({ start: createSendHook('request') }));
+  wrap(message, 'respond', follow({ start: respondHook }));
+  if ('respondRequest' in message) wrap(message, 'respondRequest', followRequest(respondHook));
+  wrap(core.ProtocolHandler.prototype, 'publish', createInjectWrapper(core.MsgHdrsImpl));
 }
 
 function followRequest<This, Args extends unknown[]>(
@@ -115,37 +129,42 @@ function followRequest<This, Args extends unknown[]>(
         throw error;
       }
       const watched = whenSettled(reply, (failed, outcome) => outgoing.settle(failed, outcome));
-      // The library has a handler of its own on this promise, so an app that ignores a timeout lives on.
+      // The library attaches a rejection handler to `reply` (except with `noMux`), so an ignored timeout does
+      // not crash the app. `watched` is a new promise and needs a handler too.
       if (outgoing.reachedProtocol && !args[2]?.noMux) watched.catch(() => {});
       return watched;
     };
 }
 
-function injecting(Headers: HeadersClass): Wrapper {
+/**
+ * Creates the wrapper for `ProtocolHandler.publish`, which adds trace headers if they fit in `max_payload`.
+ */
+function createInjectWrapper(Headers: HeadersClass): Wrapper {
   return around<Protocol, Send>({
     before({ info }, args) {
       const [subject, data = '', options] = args;
-      const outgoing = Outgoing.to(subject);
+      const outgoing = Outgoing.findActive(subject);
       if (!outgoing) return;
       outgoing.reachedProtocol = true;
-      const given = asRecord(options?.headers);
+      const appHeaders = headersToRecord(options?.headers);
       const isPayload = typeof data === 'string' || data instanceof Uint8Array;
-      if (!info?.headers || !isPayload || (options?.headers && !given)) return;
+      // Do nothing if the server does not support headers, or if the arguments are invalid.
+      if (!info?.headers || !isPayload || (options?.headers && !appHeaders)) return;
 
-      const headersFor = (record: NonNullable<typeof given>) => {
+      const createHeaders = (record: NonNullable<typeof appHeaders>) => {
         const headers = new Headers(options?.headers?.code, options?.headers?.description);
         for (const name in record) headers.headers.set(name, [record[name] as string | string[]].flat());
         return headers;
       };
-      const room = info.max_payload - Buffer.byteLength(data);
+      const availableBytes = info.max_payload - Buffer.byteLength(data);
       const record = outgoing.sending.inject(
-        given,
+        appHeaders,
         0,
-        (candidate) => Buffer.byteLength(String(headersFor(candidate))) <= room,
+        (candidate) => Buffer.byteLength(String(createHeaders(candidate))) <= availableBytes,
       );
-      if (!record || record === given) return;
+      if (!record || record === appHeaders) return;
       const isEmpty = Object.keys(record).length === 0 && !options?.headers?.code;
-      args[2] = copyWith(options, { headers: isEmpty ? undefined : headersFor(record) });
+      args[2] = copyWith(options, { headers: isEmpty ? undefined : createHeaders(record) });
     },
   });
 }

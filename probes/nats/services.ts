@@ -4,7 +4,7 @@ import { traceIterations } from './loops.js';
 import type { State } from './state.js';
 import { startProcess } from './subscriptions.js';
 
-/** The library's own record of an endpoint. It gets its subscription while it is added. */
+/** The library's internal record of a service endpoint. `_addEndpoint` sets `sub`. */
 interface Endpoint {
   handler?: (error: unknown, request: Request) => unknown;
   readonly sub: Subscription;
@@ -14,12 +14,13 @@ interface Request {
   readonly msg: Msg | Request;
 }
 
-/** A loop's request is wrapped twice. */
-const messageIn = ({ msg }: Request): Msg => ('msg' in msg ? messageIn(msg) : msg);
+/** Returns the message inside a service request. A request from an iterator has two levels of wrapping. */
+const unwrapMessage = ({ msg }: Request): Msg => ('msg' in msg ? unwrapMessage(msg) : msg);
 
 /**
- * A service's own callback catches what a handler throws and drops what it returns, or only queues the request
- * for a loop. So the span is that of the handler or of the loop's turn, and the subscription has none.
+ * Traces the endpoints of NATS services. An endpoint's subscription callback hides the handler's outcome: it
+ * catches exceptions and discards the result, or just queues the request for an iterator. So the span covers
+ * the app's handler or loop iteration, and the subscription callback is not traced.
  */
 export function traceServices(
   { ServiceImpl }: Record<'ServiceImpl', Class>,
@@ -31,7 +32,7 @@ export function traceServices(
       if (typeof endpoint.handler !== 'function') return;
       const handle = follow<unknown, [error: unknown, request: Request]>({
         handler: true,
-        start: (_, [, request]) => startProcess(state, endpoint.sub, messageIn(request)),
+        start: (_, [, request]) => startProcess(state, endpoint.sub, unwrapMessage(request)),
       });
       endpoint.handler = handle(endpoint.handler, guard);
     },
@@ -39,7 +40,7 @@ export function traceServices(
       if (threw) return;
       state.endpoints.set(endpoint.sub, true);
       const iterate = traceIterations(state, (_: unknown, request: Request, loop) =>
-        startProcess(state, endpoint.sub, messageIn(request), loop),
+        startProcess(state, endpoint.sub, unwrapMessage(request), loop),
       );
       wrap(requests as object, 'iterate', iterate);
     },

@@ -2,19 +2,23 @@ import type { Context } from '@opentelemetry/api';
 import { createSlot, MessagingTracing, type messagingOptions, type ProbeContext } from 'probewright/probe';
 import { errors, errorType } from './errors.js';
 
-export interface Handling {
-  /** The context that has the message's `process` span. */
+/** The contexts in which a received message is being handled. `respond()` takes its parent from them. */
+export interface ProcessContexts {
+  /** The context in which the message's `process` span is active. */
   readonly context: Context;
-  /** The context that a `for await` body has instead. */
+  /** The context of the `for await` body that handles the message, in which that span is not active. */
   readonly loop?: Context;
 }
 
-/** Shared by all copies, since JetStream may bring another copy of the core than the connection has. */
+/**
+ * Creates the state shared by all loaded copies of the library. The JetStream package may depend on a
+ * different copy of the core package than the one that created the connection.
+ */
 export function createState(probe: ProbeContext<typeof messagingOptions>) {
   return {
     messaging: new MessagingTracing(probe, { name: 'nats', errorType, safeMessage: errors.safeMessage }),
-    handlings: createSlot<Handling>(),
-    /** Marks the subscriptions of services' endpoints. */
+    processContexts: createSlot<ProcessContexts>(),
+    /** Marks the subscriptions that belong to service endpoints, which services.ts traces. */
     endpoints: createSlot<true>(),
     guard: probe.guard,
   };

@@ -1,6 +1,6 @@
 import type { Context } from '@opentelemetry/api';
 import { around, follow, type ProbeContext } from 'probewright/probe';
-import { callOn, destinationOf, isInbox, isInternal, messageOf } from './describe.js';
+import { describeCall, describeDestination, describeMessage, isInbox, isInternal } from './describe.js';
 import type { Class, Msg, Subscription } from './library.js';
 import { traceIterations } from './loops.js';
 import type { State } from './state.js';
@@ -12,10 +12,12 @@ export function traceSubscriptions(
 ): void {
   const handle = follow<Subscription, [error: unknown, message: Msg]>({
     handler: true,
-    start: (subscription, [error, message]) =>
-      error || state.endpoints.get(subscription) || servesLibrary(subscription, message)
-        ? undefined
-        : startProcess(state, subscription, message),
+    start(subscription, [error, message]) {
+      if (error || state.endpoints.get(subscription) || isLibraryMessage(subscription, message)) {
+        return undefined;
+      }
+      return startProcess(state, subscription, message);
+    },
   });
   const subscribe = around({
     after(_connection, _args, result, threw) {
@@ -31,10 +33,11 @@ export function traceSubscriptions(
 }
 
 /**
- * The library subscribes to fetch replies, and stream messages that the app has yet to ask for. It also makes up
- * messages with a status, such as for missed heartbeats, and those have no connection to look at.
+ * Whether a message is for the library's own use: a reply to a request, a JetStream message that the app has
+ * not consumed yet, or a status message. The status is checked first, because the status messages that the
+ * library creates itself, such as for missed heartbeats, have no `publisher`.
  */
-function servesLibrary(
+function isLibraryMessage(
   { requestSubject }: Subscription,
   { subject, reply, headers, publisher }: Msg,
 ): boolean {
@@ -43,18 +46,19 @@ function servesLibrary(
 }
 
 export function startProcess(
-  { messaging, handlings }: State,
+  { messaging, processContexts }: State,
   subscription: Subscription,
   message: Msg,
   loop?: Context,
 ) {
   const { subject, headers, publisher } = message;
   if (headers?.code || isInternal(subject)) return undefined;
-  const call = callOn(publisher, 'process', destinationOf(subject, publisher, subscription.subject));
+  const destination = describeDestination(subject, publisher, subscription.subject);
+  const call = describeCall(publisher, 'process', destination);
   const operation = messaging.process(
     { ...call, consumerGroup: subscription.queue || undefined },
-    messageOf(message),
+    describeMessage(message),
   );
-  handlings.set(message, { context: operation.context, loop });
+  processContexts.set(message, { context: operation.context, loop });
   return operation;
 }

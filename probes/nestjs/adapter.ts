@@ -1,29 +1,34 @@
 import { around } from 'probewright/probe';
-import type { Adapter, Handling } from './library.js';
+import type { Adapter, HandlerArguments } from './library.js';
 import type { Tools } from './tools.js';
 
-/** Watches the middleware and the not-found handler that Nest hands to its platform. */
-export function watchAdapter({ wrap, callOf }: Tools, adapter: Adapter): void {
+/**
+ * Wraps the middleware and the not-found handler that Nest registers with Express or Fastify, so that they
+ * run in the request's context and do not count as its route.
+ */
+export function watchAdapter({ wrap, findCall }: Tools, adapter: Adapter): void {
   const isExpress = adapter.getType() === 'express';
   const enter = (path: unknown) =>
-    around<unknown, [...Handling, next: () => unknown]>({
+    around<unknown, [...HandlerArguments, next: () => unknown]>({
       before(_, args) {
-        const call = callOf(args[0]);
+        const call = findCall(args[0]);
         if (!call) return undefined;
-        // Express gets both as routes, and a request for a version or host that no controller has
-        // passes through real ones. None of these names the request.
+        // On Express, Nest registers middleware and the not-found handler as routes. A request for an unknown
+        // version or host also passes through controllers' routes. None of these is the request's
+        // `http.route`.
         if (isExpress) call.setRoute(undefined);
         if (typeof path === 'string') args[2] = call.enterMount(path, args[2]);
-        // Fastify sees all the middleware as one hook, and cannot restore the context in between.
+        // Fastify runs all middleware in a single hook, so its probe cannot restore the context between them.
         return call.resume();
       },
     });
-  // A middleware comes after its path.
+  // Wraps the function at `args[index]`. For a middleware, the preceding argument is its path.
   const watchArgument = (index: number) =>
     around<unknown, unknown[]>({
       before(_, args) {
-        if (typeof args[index] === 'function')
+        if (typeof args[index] === 'function') {
           wrap(args, String(index), enter(args[index - 1]), { whileDisabled: true });
+        }
       },
     });
 

@@ -1,11 +1,14 @@
 import type { Tracer } from '@opentelemetry/api';
 import { followHandler } from 'probewright/probe';
-import type { Handling } from './library.js';
+import type { HandlerArguments } from './library.js';
 import type { Tools } from './tools.js';
 
-/** Nest makes one function of a method and its guards, pipes and interceptors, and that gets the span. */
+/**
+ * Wraps `RouterExecutionContext.create`, which combines a controller method with its guards, pipes and
+ * interceptors into one function. That function gets a span if the `middleware-spans` option is on.
+ */
 export function watchControllers(
-  { wrap, callOf }: Tools,
+  { wrap, findCall }: Tools,
   creatorPrototype: object,
   tracer: Tracer,
   wantsSpans: () => boolean,
@@ -17,14 +20,15 @@ export function watchControllers(
       return function (...args) {
         const [instance, , methodName] = args;
         const step = `controller ${instance.constructor?.name}.${methodName}`;
-        const follow = followHandler<Handling>(tracer, {
+        const follow = followHandler<HandlerArguments>(tracer, {
           enter([request]) {
-            const call = callOf(request);
+            const call = findCall(request);
             return call && wantsSpans() ? { call, step } : undefined;
           },
           statusSoFar: ([, response]) => response?.statusCode,
         });
-        // Not through `wrap`, which keeps books: a request-scoped controller comes here with every request.
+        // `wrap` records each wrapper for later removal, so it is avoided here: for a request-scoped
+        // controller, this code runs on every request.
         return follow(original.apply(this, args), guard);
       };
     },

@@ -2,14 +2,20 @@ import { around, type ServerCall } from 'probewright/probe';
 import type { Observable, Request, Subscriber } from './library.js';
 import type { Tools } from './tools.js';
 
-/** Once an `@Sse` stream has begun, Nest turns its error into a last event, and no exception filter sees it. */
-export function watchEventStreams({ wrap, guard, callOf }: Tools, responseControllerPrototype: object): void {
+/**
+ * Records the errors of `@Sse()` streams. Once a stream has started, Nest sends its error to the client as a
+ * final event, so the error never reaches the exception filters.
+ */
+export function watchEventStreams(
+  { wrap, guard, findCall }: Tools,
+  responseControllerPrototype: object,
+): void {
   const guardUntilClosed: typeof guard = (callback) => guard(callback, { whileDisabled: true });
 
   function watched(events: unknown, call: ServerCall): unknown {
     if (typeof (events as Observable | undefined)?.lift !== 'function') return events;
     const record = around<Subscriber, [error: unknown]>({ before: (_, [error]) => call.recordError(error) });
-    // Nest's own subscriber goes through, so the stream is cancelled and paced as it was.
+    // Pass Nest's own subscriber to the source, so that cancellation and timing are unchanged.
     return (events as Observable).lift({
       call(subscriber, source) {
         subscriber.error = record(subscriber.error, guardUntilClosed);
@@ -24,7 +30,7 @@ export function watchEventStreams({ wrap, guard, callOf }: Tools, responseContro
     around<unknown, [result: unknown, response: unknown, request: Request]>({
       before(_, args) {
         const [result, , request] = args;
-        const call = callOf(request);
+        const call = findCall(request);
         if (!call) return;
         const watch = (events: unknown) => guardUntilClosed(watched)(events, call) ?? events;
         args[0] = result instanceof Promise ? result.then(watch) : watch(result);

@@ -1,17 +1,18 @@
 import { around } from 'probewright/probe';
-import type { ArgumentsHost, Handling } from './library.js';
+import type { ArgumentsHost, HandlerArguments } from './library.js';
 import type { Tools } from './tools.js';
 
-type Creation = [callback: unknown, exceptionsHandler: object];
+/** The arguments of `RouterProxy.createExceptionLayerProxy`. */
+type ProxyArguments = [callback: unknown, exceptionsHandler: object];
 
-/** Records each error on its way to the exception filters, where Express and Fastify never see it. */
+/** Records each error before Nest's exception filters handle it, since Express and Fastify never see it. */
 export function watchExceptions(
-  { wrap, callOf }: Tools,
+  { wrap, findCall }: Tools,
   routerProxyPrototype: object,
   platformHandlers: WeakSet<object>,
 ): void {
-  const record = (error: unknown, [request, response]: Handling) =>
-    callOf(request)?.recordError(error, response?.statusCode);
+  const record = (error: unknown, [request, response]: HandlerArguments) =>
+    findCall(request)?.recordError(error, response?.statusCode);
 
   const next = around<object, [error: unknown, host: ArgumentsHost]>({
     before(handler, [error, host]) {
@@ -19,23 +20,18 @@ export function watchExceptions(
     },
   });
 
-  // Every app has this one proxy, and its exceptions handler is of the same class as the rest.
-  wrap(
-    routerProxyPrototype,
-    'createExceptionLayerProxy',
-    around<unknown, Creation>({
-      before(_, args) {
-        platformHandlers.add(args[1]);
-        wrap(Object.getPrototypeOf(args[1]), 'next', next, { whileDisabled: true });
-        wrap(
-          args,
-          '0',
-          around<unknown, [error: unknown, ...Handling]>({
-            before: (_, [error, ...handling]) => record(error, handling),
-          }),
-          { whileDisabled: true },
-        );
-      },
-    }),
-  );
+  // Every app calls `createExceptionLayerProxy` to handle errors that come from Express or Fastify. Its
+  // arguments expose the `ExceptionsHandler` class, which the routes use too, and a callback that gets the
+  // original error.
+  const recordPlatformError = around<unknown, [error: unknown, ...HandlerArguments]>({
+    before: (_, [error, ...handlerArguments]) => record(error, handlerArguments),
+  });
+  const createExceptionLayerProxy = around<unknown, ProxyArguments>({
+    before(_, args) {
+      platformHandlers.add(args[1]);
+      wrap(Object.getPrototypeOf(args[1]), 'next', next, { whileDisabled: true });
+      wrap(args, '0', recordPlatformError, { whileDisabled: true });
+    },
+  });
+  wrap(routerProxyPrototype, 'createExceptionLayerProxy', createExceptionLayerProxy);
 }

@@ -1,3 +1,9 @@
+// The `express` and `fastify` probes already report a Nest app's routes. This probe adds what they cannot
+// see, mainly the errors that Nest's exception filters handle.
+//
+// It wraps `NestApplication.init` and reaches Nest's internal classes through the application object.
+// Targeting their files would not always work: when an older Node requires an ES module, the module hooks see
+// only the package's entry point.
 import { around, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import { watchAdapter } from './adapter.js';
 import { watchControllers } from './controllers.js';
@@ -5,6 +11,10 @@ import { watchEventStreams } from './event-streams.js';
 import { watchExceptions } from './exceptions.js';
 import type { Application, Request } from './library.js';
 
+/**
+ * Records the errors of NestJS handlers on the request's server span, on Express and Fastify. With
+ * `middleware-spans`, it also creates a span for each controller method.
+ */
 export default defineProbe({
   id: 'nestjs',
   group: 'http',
@@ -15,22 +25,23 @@ export default defineProbe({
 
   load: (probe) => ({
     framework: new FrameworkTracing(probe),
-    // The handlers of errors that come from the platform. They are given Nest's own version of the error.
+    // The `ExceptionsHandler` objects for errors from Express or Fastify. They receive Nest's converted
+    // error, so exceptions.ts ignores them and records the original instead.
     platformHandlers: new WeakSet<object>(),
   }),
 
   attach({ exports, wrap, guard }, { state: { framework, platformHandlers }, tracer }) {
-    const callOf = (request: Request | undefined) =>
-      request && (framework.serverCall(request) ?? (request.raw && framework.serverCall(request.raw)));
+    const findCall = (request: Request | undefined) => {
+      if (!request) return undefined;
+      return framework.serverCall(request) ?? (request.raw && framework.serverCall(request.raw));
+    };
 
-    // The classes come from an app: the files beneath the entry point go unseen when an older Node
-    // requires an ES module.
     wrap(
       exports.NestApplication.prototype,
       'init',
       around<Application>({
         before({ httpAdapter, routesResolver: { routerProxy, routerExplorer } }) {
-          const tools = { wrap, guard, callOf };
+          const tools = { wrap, guard, findCall };
           watchExceptions(tools, Object.getPrototypeOf(routerProxy), platformHandlers);
           watchAdapter(tools, httpAdapter);
           const creator = routerExplorer.executionContextCreator;

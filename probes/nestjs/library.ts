@@ -1,11 +1,11 @@
 // The parts of NestJS that the probe reads.
 
-/** Express's request, Fastify's, or Node's own in middleware on Fastify. */
+/** An Express or Fastify request. Middleware on Fastify gets Node's `IncomingMessage` instead. */
 export interface Request {
   readonly raw?: object;
 }
 
-export type Handling = [request: Request, response: { readonly statusCode?: number } | undefined];
+export type HandlerArguments = [request: Request, response: { readonly statusCode?: number } | undefined];
 
 export interface Adapter {
   getType(): string;
@@ -20,14 +20,14 @@ export interface Application {
 }
 
 export interface ArgumentsHost {
-  getArgs(): Handling;
+  getArgs(): HandlerArguments;
 }
 
 export interface Subscriber {
   error: (error: unknown) => void;
 }
 
-/** Of RxJS, which the app has its own copy of. */
+/** An RxJS observable. The type is declared here because RxJS is the app's dependency, not Probewright's. */
 export interface Observable {
   subscribe(subscriber: Subscriber): unknown;
   lift(operator: { call(subscriber: Subscriber, source: Observable): unknown }): Observable;

@@ -1,7 +1,8 @@
 import type { Attachment, ServerCall } from 'probewright/probe';
 import type { Request } from './library.js';
 
-/** What each part of the probe works with. */
+/** The functions that `attach` passes to the probe's other modules. */
 export interface Tools extends Pick<Attachment, 'wrap' | 'guard'> {
-  callOf(request: Request | undefined): ServerCall | undefined;
+  /** Returns the `http` probe's record of a request, or `undefined` if the request is not traced. */
+  findCall(request: Request | undefined): ServerCall | undefined;
 }

@@ -1,5 +1,5 @@
 import type { ModelMessage, ModelReply } from 'probewright/probe';
-import { type Api, type Body, partsOf } from './library.js';
+import { type Api, type Body, convertContent } from './library.js';
 
 export const chat: Api = {
   describe: (body) => ({
@@ -14,13 +14,16 @@ export const chat: Api = {
       seed: body.seed,
       'choice.count': body.n,
     },
-    messages: () => body.messages.map(messageOf),
+    messages: () => body.messages.map(convertMessage),
   }),
   response: read,
   chunk: read,
 };
 
-/** A chunk has the shape of a response, with `delta` for `message`. */
+/**
+ * Reads a response or a stream chunk. They have the same shape, except that a chunk has `delta` for
+ * `message`.
+ */
 function read({ id, model, usage, choices }: Body, reply: ModelReply): void {
   reply.note({
     id,
@@ -33,21 +36,23 @@ function read({ id, model, usage, choices }: Body, reply: ModelReply): void {
   });
   for (const { index, delta, message = delta, finish_reason } of choices ?? []) {
     reply.addText(message?.content, index);
-    for (const [at, call] of (message?.tool_calls ?? []).entries())
-      reply.addToolCall(call.index ?? at, toolCallOf(call), index);
+    for (const [position, call] of (message?.tool_calls ?? []).entries()) {
+      reply.addToolCall(call.index ?? position, convertToolCall(call), index);
+    }
     reply.finish(finish_reason, index);
   }
 }
 
-const toolCallOf = ({ id, custom, function: tool = custom }: Body) => ({
+const convertToolCall = ({ id, custom, function: tool = custom }: Body) => ({
   id,
   name: tool?.name,
   arguments: tool?.arguments ?? tool?.input,
 });
 
-function messageOf({ role, content, tool_calls, tool_call_id }: Body): ModelMessage {
-  if (role === 'tool')
+function convertMessage({ role, content, tool_calls, tool_call_id }: Body): ModelMessage {
+  if (role === 'tool') {
     return { role, parts: [{ type: 'tool_call_response', id: tool_call_id, response: content }] };
-  const calls = (tool_calls ?? []).map((call: Body) => ({ type: 'tool_call', ...toolCallOf(call) }));
-  return { role, parts: [...partsOf(content), ...calls] };
+  }
+  const calls = (tool_calls ?? []).map((call: Body) => ({ type: 'tool_call', ...convertToolCall(call) }));
+  return { role, parts: [...convertContent(content), ...calls] };
 }

@@ -1,3 +1,6 @@
+// Wraps `create` on the SDK's `Completions`, `Responses` and `Embeddings` resource classes, which helpers
+// such as `stream()` and `parse()` also call. chat.ts, responses.ts and embeddings.ts map each API's requests
+// and responses to the GenAI semantic conventions.
 import { defineProbe, followApiPromise, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { chat } from './chat.js';
 import { embeddings } from './embeddings.js';
@@ -12,11 +15,16 @@ const APIS: Readonly<Record<string, Api>> = {
   Embeddings: embeddings,
 };
 
+/**
+ * Traces chat completions, responses and embeddings requested through the `openai` package, including
+ * streams, Azure OpenAI and compatible servers. It records token usage, and prompts only with
+ * `capture-content`.
+ */
 export default defineProbe({
   id: 'openai',
   group: 'models',
   description: 'OpenAI and compatible servers: chat completions, responses and embeddings.',
-  // Each of the package's entry points leads to these files.
+  // Target the resource files, because every entry point of the package loads them.
   targets: FILES.flatMap((name) =>
     ['js', 'mjs'].map((extension) => ({
       package: 'openai',
@@ -32,17 +40,18 @@ export default defineProbe({
   attach({ exports, wrap }, { state }) {
     for (const [name, api] of Object.entries(APIS)) {
       if (!exports[name]) continue;
-      const start = ({ _client: client }: Resource, [body, options]: [Body?, { signal?: AbortSignal }?]) =>
-        body
-          ? state.start({
-              ...api.describe(body),
-              provider: client && 'apiVersion' in client ? 'azure.ai.openai' : 'openai',
-              model: body.model,
-              baseUrl: client?.baseURL,
-              stream: body.stream,
-              signal: options?.signal,
-            })
-          : undefined;
+      const start = ({ _client: client }: Resource, [body, options]: [Body?, { signal?: AbortSignal }?]) => {
+        if (!body) return undefined;
+        return state.start({
+          ...api.describe(body),
+          // Only the `AzureOpenAI` client has an `apiVersion`.
+          provider: client && 'apiVersion' in client ? 'azure.ai.openai' : 'openai',
+          model: body.model,
+          baseUrl: client?.baseURL,
+          stream: body.stream,
+          signal: options?.signal,
+        });
+      };
       wrap(exports[name].prototype, 'create', followApiPromise({ ...api, start }));
     }
   },

@@ -1,5 +1,5 @@
 import type { ModelMessage, ModelReply } from 'probewright/probe';
-import { type Api, type Body, partsOf } from './library.js';
+import { type Api, type Body, convertContent } from './library.js';
 
 export const responses: Api = {
   describe: (body) => ({
@@ -9,18 +9,21 @@ export const responses: Api = {
       'gen_ai.conversation.id': body.conversation?.id ?? body.conversation,
     },
     settings: { max_tokens: body.max_output_tokens, temperature: body.temperature, top_p: body.top_p },
-    instructions: () => partsOf(body.instructions),
+    instructions: () => convertContent(body.instructions),
     messages: () =>
       typeof body.input === 'string'
-        ? [{ role: 'user', parts: partsOf(body.input) }]
-        : body.input.map(messageOf),
+        ? [{ role: 'user', parts: convertContent(body.input) }]
+        : body.input.map(convertMessage),
   }),
 
   response(response, reply) {
     readOutcome(response, reply);
     for (const item of response.output ?? []) {
-      if (item.type === 'message') for (const part of item.content ?? []) reply.addText(part.text);
-      else readToolCall(item, reply);
+      if (item.type === 'message') {
+        for (const part of item.content ?? []) reply.addText(part.text);
+      } else {
+        readToolCall(item, reply);
+      }
     }
   },
 
@@ -47,22 +50,23 @@ function readOutcome({ id, model, usage, status, error, incomplete_details }: Bo
 }
 
 const isToolCall = (item: Body) => item.type === 'function_call' || item.type === 'custom_tool_call';
-const toolCallOf = (item: Body) => ({
+const convertToolCall = (item: Body) => ({
   id: item.call_id,
   name: item.name,
   arguments: item.arguments ?? item.input,
 });
 
 function readToolCall(item: Body, reply: ModelReply): void {
-  if (isToolCall(item)) reply.addToolCall(item.call_id, toolCallOf(item));
+  if (isToolCall(item)) reply.addToolCall(item.call_id, convertToolCall(item));
 }
 
-function messageOf(item: Body): ModelMessage {
-  if (item.role) return { role: item.role, parts: partsOf(item.content) };
-  if (item.type === 'function_call_output')
+function convertMessage(item: Body): ModelMessage {
+  if (item.role) return { role: item.role, parts: convertContent(item.content) };
+  if (item.type === 'function_call_output') {
     return { role: 'tool', parts: [{ type: 'tool_call_response', id: item.call_id, response: item.output }] };
+  }
   return {
     role: 'assistant',
-    parts: [isToolCall(item) ? { type: 'tool_call', ...toolCallOf(item) } : { type: item.type }],
+    parts: [isToolCall(item) ? { type: 'tool_call', ...convertToolCall(item) } : { type: item.type }],
   };
 }

@@ -1,3 +1,6 @@
+// Wraps `query` on both `Client` and `Pool`. A pooled query's span starts in the pool, so that it includes
+// the wait for a connection, and the client then skips that query. Cursors and streams ("submittables" in pg)
+// have no promise or callback, so they are followed through the methods that the client calls on them.
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import {
   around,
@@ -8,11 +11,11 @@ import {
   sqlErrors,
   sqlServerOptions,
 } from 'probewright/probe';
-import { describe, type Endpoint, isSubmittable, type QueryArguments } from './library.js';
-import { takeOver, tracePool } from './pool.js';
+import { describeQuery, type Endpoint, isSubmittable, type QueryArguments } from './library.js';
+import { claimPooledQuery, tracePool } from './pool.js';
 import {
-  failing,
   followSubmittable,
+  handleErrorWrapper,
   lacksText,
   moveCallbackLast,
   startQuery,
@@ -22,11 +25,15 @@ import {
 const versions = '>=8.0.3 <9';
 const PARAMETERS = 'lib/connection-parameters.js';
 
+/**
+ * Traces PostgreSQL queries made with `pg` (node-postgres) clients and pools, including cursors and streams,
+ * with a client span and a duration metric for each.
+ */
 export default defineProbe({
   id: 'pg',
   group: 'databases',
   description: 'Clients and pools of node-postgres, with cursors and streams.',
-  // The ES module entry point only passes on what these export.
+  // The ES module entry point only re-exports these CommonJS files.
   targets: [
     { package: 'pg', versions, file: 'lib/index.js' },
     { package: 'pg', versions, file: PARAMETERS },
@@ -48,7 +55,8 @@ export default defineProbe({
 
   attach({ exports, file, wrap }, { state }) {
     if (file === PARAMETERS) {
-      // A pool knows only its options: a connection string perhaps, or nothing but the environment.
+      // A pool has only raw options, such as a connection string, or none if it relies on `PG*` variables.
+      // pg's `ConnectionParameters` class resolves them to a host, port and database.
       state.resolve = (options) => new exports(options);
       return;
     }
@@ -58,27 +66,24 @@ export default defineProbe({
       callback: true,
       thenable: true,
       start(self, args) {
-        if (!args[0] || takeOver(sql, self, args)) return undefined;
+        if (!args[0] || claimPooledQuery(sql, self, args)) return undefined;
         if (!isSubmittable(args[0])) {
           moveCallbackLast(args);
           const call = startQuery(sql, self, args);
           return call && lacksText(args) ? withLateText(sql, call, self, args) : call;
         }
-        const call = sql.start(describe(self, [args[0]]));
+        const call = sql.start(describeQuery(self, [args[0]]));
         if (call) followSubmittable(wrap, args[0], call);
         return undefined;
       },
     });
     wrap(client, 'query', query);
-    wrap(exports.Query.prototype, 'handleError', failing, { whileDisabled: true });
+    wrap(exports.Query.prototype, 'handleError', handleErrorWrapper, { whileDisabled: true });
     wrap(client, 'connect', callbackInCaller);
     wrap(client, 'end', callbackInCaller);
-    // A notification has nothing to do with whoever opened the connection.
-    wrap(
-      client,
-      'emit',
-      around({ before: (_, [event]) => (event === 'notification' ? ROOT_CONTEXT : undefined) }),
-    );
+    // A `LISTEN` notification is not part of the trace that opened the connection.
+    const emit = around({ before: (_, [event]) => (event === 'notification' ? ROOT_CONTEXT : undefined) });
+    wrap(client, 'emit', emit);
     tracePool(wrap, Object.getPrototypeOf(exports.Pool.prototype), sql, (options) => state.resolve(options));
   },
 });

@@ -1,6 +1,7 @@
+// The parts of pg's objects that the probe reads.
 import type { DatabaseServer, SqlQuery } from 'probewright/probe';
 
-/** A client, or its connection parameters. */
+/** A pg `Client` or `ConnectionParameters` object. Both identify the server and database. */
 export interface Endpoint {
   readonly host?: string;
   readonly port?: number;
@@ -13,7 +14,7 @@ export interface QueryConfig {
   readonly name?: string;
   readonly values?: unknown;
   readonly callback?: unknown;
-  /** What makes it a query object of its own, such as a cursor or a stream. */
+  /** Present on a "submittable": an object that sends its own query, such as a cursor or a stream. */
   readonly submit?: unknown;
   readonly cursor?: QueryConfig;
 }
@@ -23,7 +24,7 @@ export type QueryArguments = [config: string | QueryConfig, values?: unknown, ca
 export const isSubmittable = (config: unknown): config is QueryConfig =>
   typeof (config as QueryConfig | undefined)?.submit === 'function';
 
-/** A cursor of pg-cursor. */
+/** A `Cursor` from the pg-cursor package. */
 export interface Cursor {
   read(rows: number): unknown;
   /** The reads that were requested before the cursor was submitted. */
@@ -33,12 +34,12 @@ export interface Cursor {
 export const isCursor = (query: object): query is Cursor =>
   typeof (query as Cursor).read === 'function' && Array.isArray((query as Cursor)._queue);
 
-export function describe(
+export function describeQuery(
   endpoint: Endpoint,
   [config, values]: QueryArguments,
 ): SqlQuery & { text: string | undefined } {
   const query = typeof config === 'string' ? { text: config } : (config.cursor ?? config);
-  // A statement that was prepared earlier can be called by its name alone.
+  // A statement that was prepared earlier can be executed by name alone. The connection then has its text.
   const text = query.text ?? endpoint.connection?.parsedStatements?.[query.name as string];
   const server: DatabaseServer = { host: endpoint.host, port: endpoint.port, namespace: endpoint.database };
   const parameters = values && typeof values !== 'function' ? values : query.values;
@@ -48,8 +49,11 @@ export function describe(
 const CONFIG_KEYS =
   'text values name rows types rowMode queryMode binary portal callback query_timeout'.split(' ');
 
-/** A changed copy of the caller's query. Its fields may be getters, inherited or over private state. */
-export function changed(config: string | QueryConfig, changes: QueryConfig): string | QueryConfig {
+/**
+ * Returns a copy of the caller's query config with `changes` applied. The known keys are read explicitly,
+ * because a spread would miss inherited getters, which may depend on private state.
+ */
+export function copyConfig(config: string | QueryConfig, changes: QueryConfig): string | QueryConfig {
   if (typeof config === 'string') return changes.text as string;
   const fields = CONFIG_KEYS.map((key) => [key, Reflect.get(config, key)]);
   return { ...config, ...Object.fromEntries(fields), ...changes };

@@ -19,20 +19,27 @@ interface Pool {
 
 const POOLED = createContextKey('probewright pooled query');
 const endpoints = createSlot<Endpoint>();
+/** The context of each entry in a pool's queue of callers that wait for a connection. */
 const waiters = createSlot<Context>();
 
-interface Pooled {
+/** Passed through the context from `Pool.query` to the `Client.query` call that runs the same query. */
+interface PooledQuery {
+  /** The first argument of `query`, which identifies that call. */
   config: unknown;
-  /** Its call, if the text is still to be found. */
-  unnamed: DatabaseCall | undefined;
+  /** The traced call, if it executes a prepared statement by name and so has no query text yet. */
+  callWithoutText: DatabaseCall | undefined;
 }
 
-/** Whether this is the pool handing on a query that has its span already. It says so once. */
-export function takeOver(sql: SqlTracing, client: Endpoint, args: QueryArguments): boolean {
-  const pooled = context.active().getValue(POOLED) as Pooled | undefined;
+/**
+ * Returns true if this `Client.query` call comes from `Pool.query` and so already has a span. Returns true
+ * only once per pooled query, so that a later query with the same text in the same context is traced.
+ */
+export function claimPooledQuery(sql: SqlTracing, client: Endpoint, args: QueryArguments): boolean {
+  const pooled = context.active().getValue(POOLED) as PooledQuery | undefined;
   if (pooled === undefined || pooled.config !== args[0]) return false;
-  if (pooled.unnamed) lookUpText(sql, pooled.unnamed, client, args);
-  pooled.config = pooled.unnamed = undefined;
+  if (pooled.callWithoutText) lookUpText(sql, pooled.callWithoutText, client, args);
+  pooled.config = undefined;
+  pooled.callWithoutText = undefined;
   return true;
 }
 
@@ -42,7 +49,7 @@ export function tracePool(
   sql: SqlTracing,
   resolve: (options: object) => Endpoint,
 ): void {
-  // The span starts here, so that it shows the wait for a connection, and the failure to get one.
+  // Start the span in the pool, so that it includes the wait for a connection and any failure to connect.
   const query = follow<Pool, QueryArguments>({
     callback: true,
     thenable: true,
@@ -50,16 +57,18 @@ export function tracePool(
       if (!args[0] || typeof args[0] === 'function' || isSubmittable(args[0])) return undefined;
       const endpoint = endpoints.get(self) ?? resolve(self.options);
       endpoints.set(self, endpoint);
+      // Drop trailing empty arguments, so that a callback is the last argument, where `follow` expects it.
       while (!args.at(-1)) args.pop();
       const call = startQuery(sql, endpoint, args);
-      const pooled: Pooled = { config: args[0], unnamed: lacksText(args) ? call : undefined };
+      const pooled: PooledQuery = { config: args[0], callWithoutText: lacksText(args) ? call : undefined };
       return call && { context: call.caller.setValue(POOLED, pooled), settle: call.settle };
     },
   });
   wrap(pool, 'query', query);
   wrap(pool, 'end', callbackInCaller);
 
-  // A waiter is served by whoever frees a connection, and the pool's listeners run there too.
+  // The pool serves a waiting caller, and runs its own event listeners, in the context of whichever request
+  // released a connection. The following wrappers restore the waiting caller's context.
   const connect = around<Pool>({
     before(_, args) {
       if (typeof args[0] === 'function') args[0] = callbackIn(context.active(), args[0]);

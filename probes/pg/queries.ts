@@ -10,33 +10,37 @@ import {
   type Wrapper,
 } from 'probewright/probe';
 import {
-  changed,
-  describe,
+  copyConfig,
+  describeQuery,
   type Endpoint,
   isCursor,
   type QueryArguments,
   type QueryConfig,
 } from './library.js';
 
-/** Starts the span of a query given as text or as a plain object. It may replace items of `args`. */
+/**
+ * Starts the span of a query passed as text or as a plain object. May replace `args[0]` to add an SQL
+ * comment.
+ */
 export function startQuery(
   sql: SqlTracing,
   endpoint: Endpoint,
   args: QueryArguments,
 ): DatabaseCall | undefined {
-  const query = describe(endpoint, args);
+  const query = describeQuery(endpoint, args);
   const call = sql.start(query);
   if (!call) return undefined;
-  // A prepared statement's text must be the same each time.
-  const text =
-    query.text === undefined || (args[0] as QueryConfig).name
-      ? query.text
-      : sql.withComment(query.text, call);
-  if (text !== query.text) args[0] = changed(args[0], { text });
+  // A named (prepared) statement gets no comment, because its text must be the same on every execution.
+  if (query.text === undefined || (args[0] as QueryConfig).name) return call;
+  const text = sql.withComment(query.text, call);
+  if (text !== query.text) args[0] = copyConfig(args[0], { text });
   return call;
 }
 
-/** Whether this calls a prepared statement by its name alone, whose text only a connection knows. */
+/**
+ * Whether the query executes a prepared statement by name only, in which case only the connection has its
+ * text.
+ */
 export const lacksText = ([config]: QueryArguments): boolean =>
   typeof config === 'object' && config.text == null;
 
@@ -46,11 +50,14 @@ export function lookUpText(
   client: Endpoint,
   args: QueryArguments,
 ): void {
-  const { text } = describe(client, args);
+  const { text } = describeQuery(client, args);
   if (text !== undefined) sql.setText(call, text);
 }
 
-/** The query that prepares the statement may still be ahead in the client's queue. */
+/**
+ * Looks up a prepared statement's text when the call ends. At the start, the query that prepares the
+ * statement may still be waiting in the client's queue.
+ */
 export function withLateText(
   sql: SqlTracing,
   call: DatabaseCall,
@@ -70,37 +77,39 @@ export function withLateText(
   };
 }
 
-/** Puts the callback in last place, from wherever pg would take it. */
+/** Moves the callback, which pg also accepts as `config.callback`, to the last argument for `follow`. */
 export function moveCallbackLast(args: QueryArguments): void {
   while (args.length > 1 && !args.at(-1)) args.pop();
   const { callback } = args[0] as QueryConfig;
   if (typeof callback !== 'function' || typeof args.at(-1) === 'function') return;
-  // Older versions write the callback into the object that they are given.
-  args[0] = changed(args[0], {});
+  // Copy the config, because older versions of pg would overwrite its `callback` with the wrapped one.
+  args[0] = copyConfig(args[0], {});
   args[2] = callback;
 }
 
 const calls = createSlot<DatabaseCall>();
 
-// The client drives a query object through these methods, from the connection's context.
-const inCaller = around({ before: (query) => calls.get(query)?.caller });
-const ending = (failed: boolean) =>
+// The client calls a query object's `handle*` methods in the connection's context. These wrappers restore the
+// caller's context, and end the span when the query finishes.
+const inCallerContext = around({ before: (query) => calls.get(query)?.caller });
+const createEndWrapper = (failed: boolean) =>
   around({
     before(query, [error]) {
       const call = calls.get(query);
-      // A row that could not be parsed becomes the query's error only now.
-      const unparsed = query._canceledDueToError;
-      // An error of the app's parser or `toPostgres` is about to get a stack of pg's.
-      if (failed) authorOf(unparsed || error);
-      call?.settle(failed || Boolean(unparsed), unparsed || error);
+      // pg defers an error from parsing a row until the query finishes.
+      const parseError = query._canceledDueToError;
+      // Cache the error's origin now. It may come from the app's type parser or `toPostgres` method, and pg
+      // is about to replace its stack.
+      if (failed) authorOf(parseError || error);
+      call?.settle(failed || Boolean(parseError), parseError || error);
       return call?.caller;
     },
   });
-export const failing = ending(true);
+export const handleErrorWrapper = createEndWrapper(true);
 const HANDLERS = Object.entries({
-  handleDataRow: inCaller,
-  handleCopyData: inCaller,
-  handleCopyInResponse: inCaller,
+  handleDataRow: inCallerContext,
+  handleCopyData: inCallerContext,
+  handleCopyInResponse: inCallerContext,
   // The server has sent a batch of a cursor's rows, and waits for the app to read more.
   handlePortalSuspended: around({
     before(query) {
@@ -109,12 +118,15 @@ const HANDLERS = Object.entries({
       return call?.caller;
     },
   }),
-  handleReadyForQuery: ending(false),
-  handleError: failing,
+  handleReadyForQuery: createEndWrapper(false),
+  handleError: handleErrorWrapper,
 });
-const reading = around({ before: (cursor) => calls.get(cursor)?.markActive() });
+const readWrapper = around({ before: (cursor) => calls.get(cursor)?.markActive() });
 
-/** Follows a cursor, a stream or another object that submits itself, until the server is done with it. */
+/**
+ * Keeps `call` open until a submittable, such as a cursor or a stream, has finished, failed or been
+ * abandoned.
+ */
 export function followSubmittable(wrap: Wrap, query: QueryConfig, call: DatabaseCall): void {
   calls.set(query, call);
   const wrapMethod = (name: string, wrapper: Wrapper) =>
@@ -124,9 +136,10 @@ export function followSubmittable(wrap: Wrap, query: QueryConfig, call: Database
   for (const [name, wrapper] of HANDLERS) {
     if (typeof Reflect.get(query, name) === 'function') wrapMethod(name, wrapper);
   }
-  if (query instanceof Readable || query instanceof Writable) call.trackStream(query);
-  else if (isCursor(query)) {
-    wrapMethod('read', reading);
+  if (query instanceof Readable || query instanceof Writable) {
+    call.trackStream(query);
+  } else if (isCursor(query)) {
+    wrapMethod('read', readWrapper);
     if (query._queue.length === 0) call.markIdle();
   }
 }

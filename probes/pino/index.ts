@@ -1,10 +1,18 @@
+// Wraps `asJson`, the internal method that serializes every pino log line. Working on the finished text means
+// that the app's mixins, formatters and serializers never see the trace fields, and that log records contain
+// only what is left after the app's redaction. thread-stream is a target so that the probe can detect
+// `pino-opentelemetry-transport`, which exports log records itself.
 import { context } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge, logOptions } from 'probewright/probe';
-import { type LineArguments, type Logger, symbolFinder } from './library.js';
-import { Records } from './records.js';
-import { stamp } from './stamp.js';
+import { createSymbolFinder, type LineArguments, type Logger } from './library.js';
+import { RecordEmitter } from './records.js';
+import { addTraceFields } from './trace-fields.js';
 import { Transports } from './transports.js';
 
+/**
+ * Adds `trace_id`, `span_id` and `trace_flags` to pino's log lines, and can emit the lines as OpenTelemetry
+ * log records (the `send-records` option).
+ */
 export default defineProbe({
   id: 'pino',
   group: 'logs',
@@ -22,18 +30,20 @@ export default defineProbe({
     if (name === 'thread-stream') return replaceExports(transports.watch(exports));
 
     const prototype = Object.getPrototypeOf(exports());
-    const write = symbolFinder('write')(prototype) as symbol;
-    const asJson = symbolFinder('asJson')(prototype) as symbol;
-    const records = new Records(bridge, transports, wrap, String(prototype[write]).includes('streamWrite'));
+    const write = createSymbolFinder('write')(prototype) as symbol;
+    const asJson = createSymbolFinder('asJson')(prototype) as symbol;
+    // Older versions of pino ignore the `streamWrite` hook. The source of `write` shows whether this one has
+    // it.
+    const hasStreamWrite = String(prototype[write]).includes('streamWrite');
+    const records = new RecordEmitter(bridge, transports, wrap, hasStreamWrite);
 
     wrap(prototype, write, around({ before: (logger) => records.beforeWrite(logger) }));
-    // The finished text is extended, so no mixin, formatter or serializer of the app's sees a difference.
     wrap(prototype, asJson, (original, guard) => {
       const onLine = guard(records.onLine.bind(records));
       return function (this: Logger, ...args) {
         const written = original.apply(this, args);
         const fields = bridge.traceFields(context.active());
-        const line = fields ? stamp(written, fields) : written;
+        const line = fields ? addTraceFields(written, fields) : written;
         onLine(this, args as LineArguments, line);
         return line;
       };

@@ -1,29 +1,36 @@
-// What the probe knows of pino's internals, which hang on symbols that each copy makes for itself.
+// The parts of pino that the probe reads. pino keys its internals with symbols, most of which are private to
+// each loaded copy, so they have to be found by their description.
 
 export interface Logger {
   readonly levels: { readonly labels: Record<number, string> };
   readonly [member: symbol]: unknown;
 }
 
-/** The arguments of `asJson`. The time is a piece of the line, such as `,"time":17`. */
+/** The arguments of `asJson`. `time` is a serialized fragment of the line, such as `,"time":17`. */
 export type LineArguments = [fields: unknown, message: unknown, level: number, time: string];
 
 export const HOOKS = Symbol.for('pino.hooks');
 
-/** Finds the symbol `pino.<name>` on a logger or what it inherits from, and looks only once. */
-export function symbolFinder(name: string): (logger: object) => symbol | undefined {
+/**
+ * Returns a function that finds the symbol `pino.<name>` on a logger or its prototypes, and caches the
+ * result.
+ */
+export function createSymbolFinder(name: string): (logger: object) => symbol | undefined {
   let found: symbol | undefined;
   let hasLooked = false;
   return (logger) => {
     if (hasLooked) return found;
     hasLooked = true;
-    for (let link = logger; link && !found; link = Object.getPrototypeOf(link))
-      found = Object.getOwnPropertySymbols(link).find(({ description }) => description === `pino.${name}`);
+    for (let owner = logger; owner && !found; owner = Object.getPrototypeOf(owner)) {
+      found = Object.getOwnPropertySymbols(owner).find(({ description }) => description === `pino.${name}`);
+    }
     return found;
   };
 }
 
-/** The fields of a line, unless the app has made it something other than a JSON object. */
+/**
+ * Parses a log line. Returns `undefined` if the app's configuration has produced something other than JSON.
+ */
 export function parseLine(line: string): Record<string, unknown> | undefined {
   try {
     return line.startsWith('{') ? JSON.parse(line) : undefined;

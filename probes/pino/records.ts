@@ -1,27 +1,33 @@
 import { hostname } from 'node:os';
 import { context, SeverityNumber } from '@opentelemetry/api';
 import { around, type LogBridge, type LogLine, type Wrap } from 'probewright/probe';
-import { HOOKS, type LineArguments, type Logger, parseLine, symbolFinder } from './library.js';
+import { createSymbolFinder, HOOKS, type LineArguments, type Logger, parseLine } from './library.js';
 import type { Transports } from './transports.js';
 
 type Hooks = { readonly streamWrite?: unknown } | undefined;
 
 const HOSTNAME = hostname();
+/** The range of timestamps that are taken for epoch milliseconds: the years 2001 to 2286. */
+const MIN_EPOCH_MS = 1e12;
+const MAX_EPOCH_MS = 1e13;
 
-/** Makes records for one copy of pino. They are read from the finished line, so whatever redacted it holds. */
-export class Records {
+/**
+ * Emits log records for one loaded copy of pino. Each record is parsed from the finished line, so it respects
+ * the app's `redact` option, serializers and hooks.
+ */
+export class RecordEmitter {
   readonly #bridge: LogBridge;
   readonly #transports: Transports;
   readonly #wrap: Wrap;
   readonly #hasStreamWrite: boolean;
-  readonly #stream = symbolFinder('stream');
-  readonly #messageKey = symbolFinder('messageKey');
-  readonly #errorKey = symbolFinder('errorKey');
-  readonly #serializers = symbolFinder('serializers');
-  readonly #stringifiers = symbolFinder('stringifiers');
+  readonly #stream = createSymbolFinder('stream');
+  readonly #messageKey = createSymbolFinder('messageKey');
+  readonly #errorKey = createSymbolFinder('errorKey');
+  readonly #serializers = createSymbolFinder('serializers');
+  readonly #stringifiers = createSymbolFinder('stringifiers');
   readonly #watched = new WeakSet<object>();
-  /** The line that pino is about to give to the app's `streamWrite` hook. */
-  #next: ((line: unknown) => void) | undefined;
+  /** Emits the record for the line that pino is about to pass to the app's `streamWrite` hook. */
+  #sendNextLine: ((line: unknown) => void) | undefined;
 
   constructor(bridge: LogBridge, transports: Transports, wrap: Wrap, hasStreamWrite: boolean) {
     this.#bridge = bridge;
@@ -30,33 +36,37 @@ export class Records {
     this.#hasStreamWrite = hasStreamWrite;
   }
 
-  /** A `streamWrite` hook has the last word on a line, and is there to mask things. */
+  /**
+   * Wraps the logger's `streamWrite` hook, if it has one. Apps use that hook to mask data in the finished
+   * line, so the record must be built from the hook's result.
+   */
   beforeWrite(logger: Logger): void {
     if (!this.#bridge.sendsRecords || !this.#isHooked(logger)) return;
     const hooks = logger[HOOKS] as object;
     if (this.#watched.has(hooks)) return;
     let owner = logger;
     while (!Object.hasOwn(owner, HOOKS)) owner = Object.getPrototypeOf(owner);
-    // The object with the hooks is the app's, so the logger gets one that inherits from it.
-    const heir = Object.create(hooks);
-    if (!Reflect.set(owner, HOOKS, heir)) return;
-    this.#watched.add(heir);
-    // A stack, since the hook may log.
-    const underWay: (((line: unknown) => void) | undefined)[] = [];
+    // The hooks object belongs to the app and must not be modified, so wrap an object that inherits from it.
+    const derivedHooks = Object.create(hooks);
+    if (!Reflect.set(owner, HOOKS, derivedHooks)) return;
+    this.#watched.add(derivedHooks);
+    // This is a stack, because the hook may itself log.
+    const pendingSends: (((line: unknown) => void) | undefined)[] = [];
     const before = () => {
-      underWay.push(this.#next);
-      this.#next = undefined;
+      pendingSends.push(this.#sendNextLine);
+      this.#sendNextLine = undefined;
     };
-    this.#wrap(heir, 'streamWrite', around({ before, after: (_, __, line) => underWay.pop()?.(line) }));
+    const streamWrite = around({ before, after: (_, __, line) => pendingSends.pop()?.(line) });
+    this.#wrap(derivedHooks, 'streamWrite', streamWrite);
   }
 
   onLine(logger: Logger, args: LineArguments, line: string): void {
-    if (!this.#bridge.sendsRecords || this.#transports.sendsOtlp(logger[this.#stream(logger) as symbol]))
-      return;
+    if (!this.#bridge.sendsRecords) return;
+    if (this.#transports.sendsOtlp(logger[this.#stream(logger) as symbol])) return;
     const send = (final: unknown) => {
       if (typeof final === 'string' && final !== '') this.#bridge.send(this.#read(logger, args, final));
     };
-    if (this.#isHooked(logger)) this.#next = send;
+    if (this.#isHooked(logger)) this.#sendNextLine = send;
     else send(line);
   }
 
@@ -64,15 +74,16 @@ export class Records {
     return this.#hasStreamWrite && typeof (logger[HOOKS] as Hooks)?.streamWrite === 'function';
   }
 
-  #read(logger: Logger, [given, , number, timeText]: LineArguments, line: string): LogLine {
-    const level = logger.levels.labels[number] ?? String(number);
+  #read(logger: Logger, [logged, , levelNumber, timeText]: LineArguments, line: string): LogLine {
+    const level = logger.levels.labels[levelNumber] ?? String(levelNumber);
     const messageKey = logger[this.#messageKey(logger) as symbol] as string;
     const errorKey = (logger[this.#errorKey(logger) as symbol] ?? 'err') as string;
     const { [messageKey]: message, ...fields } = parseLine(line) ?? { [messageKey]: line.trimEnd() };
     const { time } = fields;
 
-    // The record and its resource say these in their own way. Other values under these names are the app's.
-    if (fields.level === number || fields.level === level) fields.level = undefined;
+    // Drop pino's standard fields, which the record and its resource already express. A field of the same
+    // name with a different value was logged by the app, and is kept.
+    if (fields.level === levelNumber || fields.level === level) fields.level = undefined;
     if (fields.pid === process.pid) fields.pid = undefined;
     if (fields.hostname === HOSTNAME) fields.hostname = undefined;
     const isPinosTime = String(timeText).endsWith(`:${JSON.stringify(time)}`);
@@ -82,25 +93,31 @@ export class Records {
       context: context.active(),
       time: isPinosTime && isEpochMilliseconds(time) ? time : Date.now(),
       level,
-      severity: severityOf(number),
+      severity: toSeverity(levelNumber),
       message,
       exception: takeException(fields, errorKey),
-      error: ownValue(given, errorKey),
-      rawFields: this.#errorsAmong(logger, given, fields),
+      error: ownValue(logged, errorKey),
+      rawFields: this.#findErrors(logger, logged, fields),
       fields,
     };
   }
 
-  /** The errors among the logged fields that may become the record's exception. */
-  #errorsAmong(logger: Logger, given: unknown, written: Record<string, unknown>): Record<string, unknown> {
+  /**
+   * Returns the logged `Error` objects that may become the record's exception: those whose stack is in the
+   * written line, and those that the app cannot have masked.
+   */
+  #findErrors(logger: Logger, logged: unknown, written: Record<string, unknown>): Record<string, unknown> {
     const hasStack = (key: string) => typeof ownValue(written[key], 'stack') === 'string';
-    const keys = Object.keys(Object(given)).filter(
-      (key) => ownValue(given, key) instanceof Error && (hasStack(key) || !this.#mayMask(logger, key)),
+    const keys = Object.keys(Object(logged)).filter(
+      (key) => ownValue(logged, key) instanceof Error && (hasStack(key) || !this.#mayMask(logger, key)),
     );
-    return Object.fromEntries(keys.map((key) => [key, ownValue(given, key)]));
+    return Object.fromEntries(keys.map((key) => [key, ownValue(logged, key)]));
   }
 
-  /** The finished line cannot tell: a `redact` path such as `error.message` leaves the same `{}` as no redaction does. */
+  /**
+   * Whether the logger's configuration may mask the field `key`. The line does not show this: an error
+   * without a serializer is written as `{}` whether or not a `redact` path such as `error.message` applies.
+   */
   #mayMask(logger: Logger, key: string): boolean {
     const serializers: object = Object(logger[this.#serializers(logger) as symbol]);
     const stringifiers: object = Object(logger[this.#stringifiers(logger) as symbol]);
@@ -111,21 +128,24 @@ export class Records {
   }
 }
 
-/** Reads a field without calling a getter, which pino has called already. */
+/** Reads an own data property. Getters are skipped, since pino has already called them once. */
 function ownValue(object: unknown, key: string): unknown {
   return Object.getOwnPropertyDescriptor(Object(object), key)?.value;
 }
 
 function isEpochMilliseconds(time: unknown): time is number {
-  return typeof time === 'number' && time > 1e12 && time < 1e13;
+  return typeof time === 'number' && time > MIN_EPOCH_MS && time < MAX_EPOCH_MS;
 }
 
-/** pino's levels are ten apart from 10 on, and OpenTelemetry's four apart from 1. */
-function severityOf(level: number): SeverityNumber {
-  return Math.min(Math.max(Math.floor((level - 10) * 0.4) + 1, SeverityNumber.TRACE), SeverityNumber.FATAL4);
+/** Maps pino's levels (10, 20, 30, ...) to OpenTelemetry's severity numbers (1, 5, 9, ...). */
+function toSeverity(level: number): SeverityNumber {
+  const severity = Math.floor((level - 10) * 0.4) + 1;
+  return Math.min(Math.max(severity, SeverityNumber.TRACE), SeverityNumber.FATAL4);
 }
 
-/** Leaves the error's other properties where they are. */
+/**
+ * Removes and returns the type, message and stack of the error in `fields[key]`. Its other properties remain.
+ */
 function takeException(fields: Record<string, unknown>, key: string): LogLine['exception'] {
   const error = fields[key] as Record<string, unknown> | null | undefined;
   if (typeof error?.stack !== 'string') return undefined;

@@ -12,11 +12,14 @@ interface ThreadOptions {
 
 type ThreadStream = new (options: ThreadOptions) => object;
 
-const OTLP = 'pino-opentelemetry-transport';
+const OTLP_TRANSPORT = 'pino-opentelemetry-transport';
 
-/** Knows which of pino's streams make log records by themselves. */
+/**
+ * Detects the streams that use `pino-opentelemetry-transport`, whose lines must not be exported a second
+ * time.
+ */
 export class Transports {
-  readonly #verdicts = new WeakMap<object, boolean>();
+  readonly #usesOtlp = new WeakMap<object, boolean>();
   readonly #classes: ThreadStream[] = [];
   readonly #warn: (message: string) => void;
 
@@ -25,8 +28,9 @@ export class Transports {
   }
 
   /**
-   * A stand-in for thread-stream's class, which is told the resolved path of every transport. `pino.transport` would
-   * be nearer, but it resolves names from the files on the call stack, where a wrapper would put ours first.
+   * Returns a proxy for the `ThreadStream` class, whose constructor receives the resolved path of every
+   * transport. `pino.transport` cannot be wrapped instead: it resolves transport names relative to the files
+   * on the call stack, and a wrapper would put Probewright's file first.
    */
   watch(original: ThreadStream): ThreadStream {
     this.#classes.push(original);
@@ -35,35 +39,40 @@ export class Transports {
         const stream = Reflect.construct(original, args, newTarget);
         const { filename, workerData }: ThreadOptions = args[0] ?? {};
         const targets = [workerData?.targets, workerData?.pipelines].flat(2) as (Target | undefined)[];
-        const paths = [filename, ...targets.map((each) => each?.target)];
-        this.#verdicts.set(
-          stream,
-          paths.some((path) => typeof path === 'string' && path.split(/[\\/]/).includes(OTLP)),
+        const paths = [filename, ...targets.map((entry) => entry?.target)];
+        const usesOtlp = paths.some(
+          (path) => typeof path === 'string' && path.split(/[\\/]/).includes(OTLP_TRANSPORT),
         );
+        this.#usesOtlp.set(stream, usesOtlp);
         return stream;
       },
     });
   }
 
-  /** For a logger's stream, which may be a multistream. */
+  /** Whether a logger's stream, or any stream of a multistream, uses the OpenTelemetry transport. */
   sendsOtlp(stream: unknown): boolean {
-    const verdict = this.#verdicts.get(stream as object);
-    if (verdict !== undefined) return verdict;
-    if (this.#classes.some((each) => stream instanceof each)) this.#noteUnseen(stream as object);
+    const known = this.#usesOtlp.get(stream as object);
+    if (known !== undefined) return known;
+    if (this.#classes.some((streamClass) => stream instanceof streamClass)) {
+      this.#handleUnknownStream(stream as object);
+    }
     const streams = (stream as { streams?: { stream?: unknown }[] } | undefined)?.streams;
     return Array.isArray(streams) && streams.some((entry) => this.sendsOtlp(entry?.stream));
   }
 
-  /** pino has loaded before the agent, as a bundle's external imports do. That matters only if the transport is there. */
-  #noteUnseen(stream: object): void {
-    this.#verdicts.set(stream, false);
+  /**
+   * Handles a `ThreadStream` that was not created through the proxy, because pino loaded before the agent, as
+   * a bundle's external imports do. Warns about duplicates only if the OpenTelemetry transport is installed.
+   */
+  #handleUnknownStream(stream: object): void {
+    this.#usesOtlp.set(stream, false);
     try {
-      createRequire(resolve(process.argv[1] || 'app')).resolve(OTLP);
+      createRequire(resolve(process.argv[1] || 'app')).resolve(OTLP_TRANSPORT);
     } catch {
       return;
     }
     this.#warn(
-      `pino was loaded first, so its transports cannot be seen, and ${OTLP} would send each line a second time; ` +
+      `pino was loaded first, so its transports cannot be seen, and ${OTLP_TRANSPORT} would send each line a second time; ` +
         'turn probes.pino.send-records off, or start with `node --import probewright/register`',
     );
   }

@@ -1,16 +1,23 @@
+// Postgres.js exports one function, which creates a client. Its queries are lazy promises of an unexported
+// class. The probe wraps that function, gets the `Query` class from a sample query, and wraps the method that
+// starts a query's execution. The method differs between versions 3 and 4.
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, callbackIn, defineProbe, SqlTracing, sqlErrors, sqlServerOptions } from 'probewright/probe';
-import { noteIteration } from './ending.js';
+import { cursorWrapper } from './results.js';
 import { traceVersion3 } from './version-3.js';
 import { traceVersion4 } from './version-4.js';
 
-// A notification has nothing to do with whoever began to listen.
+// A `LISTEN` notification is not part of the trace that called `listen`.
 const listen = around({
   before(_, args) {
     if (typeof args[1] === 'function') args[1] = callbackIn(ROOT_CONTEXT, args[1]);
   },
 });
 
+/**
+ * Traces PostgreSQL queries made with Postgres.js (the `postgres` package), including transactions, cursors
+ * and COPY streams, with a client span and a duration metric for each.
+ */
 export default defineProbe({
   id: 'postgres',
   group: 'databases',
@@ -28,10 +35,10 @@ export default defineProbe({
         // biome-ignore lint/suspicious/noExplicitAny: the tag function, with its methods
         after(_self, _args, client: any, threw) {
           if (threw) return;
-          // The class of queries is not exported. One that nobody waits for is never sent.
+          // The sample is never sent to the server, because nothing awaits it.
           const sample = client.unsafe('');
           trace(wrap, sql, sample, client.options);
-          wrap(Object.getPrototypeOf(sample), 'cursor', noteIteration);
+          wrap(Object.getPrototypeOf(sample), 'cursor', cursorWrapper);
           wrap(client, 'listen', listen);
         },
       }),

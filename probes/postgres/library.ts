@@ -1,3 +1,4 @@
+// The parts of Postgres.js's objects that the probe reads.
 import type { DatabaseServer } from 'probewright/probe';
 
 export interface ClientOptions {
@@ -8,14 +9,15 @@ export interface ClientOptions {
   readonly prepare: boolean;
 }
 
-export interface Built {
+/** A query's SQL text with placeholders, and the values for them. */
+export interface BuiltQuery {
   text: string;
   readonly values: unknown[];
 }
 
 export type RowCallback = (...args: unknown[]) => unknown;
 
-/** A lazy promise, which is sent when somebody first waits for it. */
+/** A query, which is a lazy promise: it is sent when it is first awaited. */
 export interface Query {
   strings: readonly string[];
   readonly args: readonly unknown[];
@@ -27,16 +29,20 @@ export interface Query {
   cursorFn?: RowCallback;
 }
 
-/** With several hosts, the first: which of them will answer is not known yet. */
-export function serverOf({ host, port, path, database }: ClientOptions): DatabaseServer {
+/**
+ * Describes the server. With several hosts it reports the first, since the one to be used is not yet known.
+ */
+export function describeServer({ host, port, path, database }: ClientOptions): DatabaseServer {
   return { host: path || host[0], port: port[0], namespace: database ?? undefined };
 }
 
 export const isPrepared = (query: Query, options: ClientOptions): boolean =>
   options.prepare && query.options.prepare !== false;
 
-/** A mistake in a query, such as an undefined value, is the library's to report. */
-export function tryToBuild(build: () => Built): Built | undefined {
+/**
+ * Returns `undefined` if the query is invalid, as with an undefined value. The library reports that itself.
+ */
+export function tryToBuild(build: () => BuiltQuery): BuiltQuery | undefined {
   try {
     return build();
   } catch {

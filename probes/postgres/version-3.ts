@@ -1,11 +1,19 @@
 import { around, type SqlTracing, type Wrap } from 'probewright/probe';
-import { end, watchRows } from './ending.js';
-import { type Built, type ClientOptions, isPrepared, type Query, serverOf, tryToBuild } from './library.js';
+import {
+  type BuiltQuery,
+  type ClientOptions,
+  describeServer,
+  isPrepared,
+  type Query,
+  tryToBuild,
+} from './library.js';
+import { endQuery, watchRows } from './results.js';
 
 type Settle = (outcome: unknown) => unknown;
 type Query3 = Query & { readonly canceller: object } & Record<'resolve' | 'reject', Settle>;
 
-// A query does not know its client, but all of a client's queries share one function for cancelling.
+// The options of each client, keyed by its cancel function. A query has no reference to its client, but all
+// queries of one client share that function.
 const clients = new WeakMap<object, ClientOptions>();
 
 export function traceVersion3(wrap: Wrap, sql: SqlTracing, sample: Query3, options: ClientOptions): void {
@@ -17,17 +25,20 @@ function start(sql: SqlTracing, query: Query3): void {
   const options = query.executed ? undefined : clients.get(query.canceller);
   if (!options) return;
   const built = tryToBuild(() => build(query, options));
-  const call = sql.start({ text: built?.text, parameters: built?.values, server: serverOf(options) });
+  const call = sql.start({ text: built?.text, parameters: built?.values, server: describeServer(options) });
   if (!call) return;
-  if (built?.text && !query.tagged && !isPrepared(query, options))
+  // Only unprepared `sql.unsafe()` queries get an SQL comment, since a prepared statement's text must not
+  // vary.
+  if (built?.text && !query.tagged && !isPrepared(query, options)) {
     query.strings = [sql.withComment(built.text, call)];
+  }
   watchRows(query, call);
 
-  // Accessors, because a cursor replaces both functions for each batch of rows.
+  // Intercept `resolve` and `reject` with accessors, because a cursor reassigns both for each batch of rows.
   for (const name of ['resolve', 'reject'] as const) {
     let settle = query[name];
     const watched: Settle = (outcome) => {
-      end(query, call, name === 'reject', outcome);
+      endQuery(query, call, name === 'reject', outcome);
       return settle(outcome);
     };
     const set = (next: Settle) => {
@@ -37,23 +48,30 @@ function start(sql: SqlTracing, query: Query3): void {
   }
 }
 
-/** The library puts the text together only once it has a connection, and the span needs it sooner. */
-function build(root: Query, options: ClientOptions): Built {
+/**
+ * Builds a query's text and values as Postgres.js 3 does. The library builds them only once it has a
+ * connection, but the span starts before that.
+ */
+function build(root: Query, options: ClientOptions): BuiltQuery {
   if (!root.tagged) return { text: root.strings[0] ?? '', values: [...root.args] };
   const values: unknown[] = [];
   const isFragment = (value: unknown): value is Query => value instanceof root.constructor;
   const render = ({ strings, args }: Query): string =>
-    strings.reduce((before, after, at) => before + part(before, args[at - 1]) + after);
+    strings.reduce((before, after, index) => before + renderValue(before, args[index - 1]) + after);
 
   // biome-ignore lint/suspicious/noExplicitAny: the classes of these helpers are not exported
-  function part(before: string, value: any): string {
+  function renderValue(before: string, value: any): string {
     if (isFragment(value)) return render(value);
-    if (Array.isArray(value) && isFragment(value[0])) return value.map((each) => ` ${render(each)}`).join('');
-    // By their shapes, as a minifier changes their names.
+    if (Array.isArray(value) && isFragment(value[0])) {
+      return value.map((fragment) => ` ${render(fragment)}`).join('');
+    }
+    // Recognise the library's helpers by their properties, since a minifier renames their classes. All have
+    // `then`. A `Builder` has `build`, a `Parameter` has `type`, and an `Identifier` has neither.
     const isHelper = typeof value?.then === 'function';
     if (isHelper && typeof value.build === 'function') return value.build(before, values, [], options);
     if (isHelper && !('type' in value)) return value.value;
-    return `$${values.push(isHelper ? value.value : value)}`;
+    values.push(isHelper ? value.value : value);
+    return `$${values.length}`;
   }
   return { text: render(root), values };
 }

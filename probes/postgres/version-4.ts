@@ -1,13 +1,20 @@
 import { around, createSlot, type DatabaseCall, type SqlTracing, type Wrap } from 'probewright/probe';
-import { end, watchRows } from './ending.js';
-import { type Built, type ClientOptions, isPrepared, type Query, serverOf, tryToBuild } from './library.js';
+import {
+  type BuiltQuery,
+  type ClientOptions,
+  describeServer,
+  isPrepared,
+  type Query,
+  tryToBuild,
+} from './library.js';
+import { endQuery, watchRows } from './results.js';
 
 interface Query4 extends Query {
   readonly handler: { readonly options?: ClientOptions };
   /** The queries of `sql.batch`. */
   readonly parts?: readonly Query4[];
-  /** Builds once, and keeps the result for the pool. */
-  build(): Built;
+  /** Builds the query once and caches the result, so a change to the result's `text` is what gets sent. */
+  build(): BuiltQuery;
 }
 
 const calls = createSlot<DatabaseCall>();
@@ -18,7 +25,7 @@ export function traceVersion4(wrap: Wrap, sql: SqlTracing, sample: Query): void 
   for (const name of ['resolve', 'reject']) {
     const before = (query: Query4, [outcome]: unknown[]) => {
       const call = calls.get(query);
-      if (call) end(query, call, name === 'reject', outcome);
+      if (call) endQuery(query, call, name === 'reject', outcome);
     };
     wrap(prototype, name, around({ before }), { whileDisabled: true });
   }
@@ -27,14 +34,14 @@ export function traceVersion4(wrap: Wrap, sql: SqlTracing, sample: Query): void 
 function start(sql: SqlTracing, query: Query4): void {
   const { options } = query.handler;
   if (!options) return;
-  // The text of `sql.file` has not been read yet.
-  const builtOf = (each: Query4) => (each.strings.length > 0 ? tryToBuild(() => each.build()) : undefined);
-  const built = builtOf(query);
-  const parts = query.parts?.map(builtOf);
+  // A query from `sql.file` has no text yet, because the file has not been read.
+  const build = (part: Query4) => (part.strings.length > 0 ? tryToBuild(() => part.build()) : undefined);
+  const built = build(query);
+  const parts = query.parts?.map(build);
   const call = sql.start({
     text: parts?.map((part) => part?.text ?? '') ?? built?.text,
     parameters: parts?.map((part) => part?.values) ?? built?.values,
-    server: serverOf(options),
+    server: describeServer(options),
   });
   if (!call) return;
   if (built && !isPrepared(query, options)) built.text = sql.withComment(built.text, call);

@@ -1,42 +1,45 @@
 import { type Context, context } from '@opentelemetry/api';
 import { around, createSlot, type Wrap } from 'probewright/probe';
 import type { Client, ClientClass, DataLoader, Request } from './library.js';
-import { operationIn } from './operations.js';
+import { getOperation } from './operations.js';
 
-const origins = createSlot<Context>();
+/** The context in which each request was made. */
+const requestContexts = createSlot<Context>();
 
-const noteOrigin = around<DataLoader, [Request]>({
-  before: (_, [request]) => void origins.set(request, context.active()),
+const saveContext = around<DataLoader, [Request]>({
+  before: (_, [request]) => void requestContexts.set(request, context.active()),
 });
 
-const sendOne = around<unknown, [Request]>({ before: (_, [request]) => origins.get(request) });
+const sendOne = around<unknown, [Request]>({ before: (_, [request]) => requestContexts.get(request) });
 
 const sendMany = around<unknown, [[Request, ...Request[]]]>({
   before(_, [[first, ...others]]) {
-    const origin = origins.get(first);
-    const operation = origin && operationIn(origin);
-    if (!operation) return origin;
-    // The statements of a list cannot be told apart from here, and all belong to its transaction.
+    const firstContext = requestContexts.get(first);
+    const operation = firstContext && getOperation(firstContext);
+    if (!operation) return firstContext;
+    // In `$transaction([...])`, statements cannot be matched to operations, so the transaction is their
+    // parent.
     if (first.transaction?.kind === 'batch') return operation.parent;
-    // One statement answers them all, and can have only one parent.
+    // Prisma has merged the requests into one statement. The first is its parent, and the others link to the
+    // first.
     for (const other of others) {
-      const within = origins.get(other);
-      if (within) operationIn(within)?.span.addLink({ context: operation.span.spanContext() });
+      const otherContext = requestContexts.get(other);
+      if (otherContext) getOperation(otherContext)?.span.addLink({ context: operation.span.spanContext() });
     }
-    return origin;
+    return firstContext;
   },
 });
 
 /**
- * Prisma sends all that it has held back in one tick, in the context of whoever came first. Its tracing
- * helper hears nothing of that, so this gives each request its own context back.
+ * Restores each request's context in Prisma's `DataLoader`. The loader collects the requests of one tick and
+ * sends them all in the context of the first, without notifying the tracing helper.
  */
-export function keepCallers(wrap: Wrap, { prototype }: ClientClass): void {
+export function restoreRequestContexts(wrap: Wrap, { prototype }: ClientClass): void {
   const seen = new WeakSet<DataLoader>();
   const before = ({ _requestHandler: { dataloader } }: Client) => {
     if (seen.has(dataloader)) return;
     seen.add(dataloader);
-    wrap(Object.getPrototypeOf(dataloader), 'request', noteOrigin);
+    wrap(Object.getPrototypeOf(dataloader), 'request', saveContext);
     wrap(dataloader.options, 'singleLoader', sendOne);
     wrap(dataloader.options, 'batchLoader', sendMany);
   };

@@ -1,15 +1,24 @@
+// Prisma reports its operations to a global tracing helper, the extension point that
+// `@prisma/instrumentation` uses. The probe registers such a helper (helper.ts). It also wraps
+// `getPrismaClient` in Prisma's runtime, to restore the context that Prisma loses when it batches requests
+// (batches.ts).
 import { around, defineProbe, type Wrapper } from 'probewright/probe';
-import { keepCallers } from './batches.js';
-import { offerHelper } from './helper.js';
+import { restoreRequestContexts } from './batches.js';
+import { registerHelper } from './helper.js';
 import type { ClientClass } from './library.js';
 import { errors, prismaOptions } from './messages.js';
-import { operations } from './operations.js';
+import { createStepWrapper } from './operations.js';
 
 const versions = '>=6.16.0 <8';
 const RUST_ENGINE =
   'this Prisma client runs the Rust engine, whose SQL the probe "prisma" cannot see; ' +
   'generate it with engineType = "client", name @prisma/instrumentation under use, or disable the probe';
 
+/**
+ * Creates a span, such as `prisma User.findMany`, for each Prisma operation and transaction. The SQL spans
+ * below it come from the database driver's probe, so the client must use a driver adapter and not the Rust
+ * engine.
+ */
 export default defineProbe({
   id: 'prisma',
   group: 'databases',
@@ -19,14 +28,15 @@ export default defineProbe({
     { package: '@prisma/client', versions, file: 'runtime/client.mjs' },
     { package: '@prisma/client', versions, file: 'runtime/library.js' },
     { package: '@prisma/client', versions, file: 'runtime/library.mjs' },
-    // A generated client may have a copy of the runtime. Its driver adapter still loads this.
+    // A generated client may contain its own copy of the runtime, which matches no target. Its driver adapter
+    // still loads this package, and that loads the probe.
     { package: '@prisma/driver-adapter-utils', versions },
   ],
   options: prismaOptions,
   errors,
 
   load({ tracer, wrap, signal }) {
-    wrap(offerHelper(signal), 'runInChildSpan', operations(tracer));
+    wrap(registerHelper(signal), 'runInChildSpan', createStepWrapper(tracer));
   },
 
   attach({ exports, file, wrap, replaceExports }, { diag }) {
@@ -34,11 +44,11 @@ export default defineProbe({
     const getPrismaClient: Wrapper = around({
       after(_, __, client, threw) {
         if (file.startsWith('runtime/library')) diag.warn(RUST_ENGINE);
-        else if (!threw) keepCallers(wrap, client as ClientClass);
+        else if (!threw) restoreRequestContexts(wrap, client as ClientClass);
       },
     });
     if (file.endsWith('.mjs')) return wrap(exports, 'getPrismaClient', getPrismaClient);
-    // These exports are getters that cannot be redefined.
+    // The CommonJS exports are getters that cannot be redefined, so replace the exports with a copy.
     const copy = Object.defineProperty({ ...exports }, '__esModule', { value: true });
     wrap(copy, 'getPrismaClient', getPrismaClient);
     replaceExports(copy);

@@ -1,6 +1,6 @@
-// What the probe knows of Prisma's runtime.
+// The parts of Prisma's runtime that the probe reads.
 
-/** What Prisma says of a step that it offers to have traced. */
+/** The first argument of the tracing helper's `runInChildSpan`: a span name, or a name with attributes. */
 export type Step = string | { readonly name: string; readonly attributes?: StepAttributes };
 
 interface StepAttributes {
@@ -8,12 +8,14 @@ interface StepAttributes {
   readonly method?: string;
 }
 
-/** One operation on its way to the engine. */
+/**
+ * A request to Prisma's query engine. `batch` is `$transaction([...])`, and `itx` an interactive transaction.
+ */
 export interface Request {
   readonly transaction?: { readonly kind: 'batch' | 'itx' };
 }
 
-/** Holds requests back until the next tick, to send those together that can be. */
+/** Queues requests until the next tick, in order to batch them where possible. */
 export interface DataLoader {
   /** Has `singleLoader(request)` and `batchLoader(requests)`. */
   readonly options: object;

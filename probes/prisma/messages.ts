@@ -9,11 +9,16 @@ export const prismaOptions = {
   },
 } as const;
 
-/** A generated client may have a copy of the runtime among the app's files, so its stack looks like the app's. */
+/**
+ * The names of Prisma's error classes. A generated client may put a copy of the runtime among the app's
+ * files, in which case only the name shows that an error is not the app's.
+ */
 const PRISMA_NAME = /^(PrismaClient\w+|DriverAdapter)Error$/;
 
-/** By an error's code, or else its name. */
-const MEANINGS = new Map(
+/**
+ * The messages that are exported in place of Prisma's, keyed by error code or, without a code, by error name.
+ */
+const SAFE_MESSAGES = new Map(
   Object.entries({
     P1000: 'Authentication failed',
     P1001: 'The database server cannot be reached',
@@ -37,13 +42,17 @@ const MEANINGS = new Map(
   }),
 );
 
-/** Prisma's messages quote the call's arguments, the source lines around it and the server's answer, so none is exported. */
+/**
+ * Prisma's messages quote the call's arguments, nearby source lines and the server's response, so all are
+ * replaced.
+ */
 export const errors: ErrorRules<typeof prismaOptions> = {
   packages: ['@prisma/client-runtime-utils', '@prisma/adapter-*'],
   classes: ['DriverAdapterError', 'PrismaClient*Error'],
-  // Prisma adds this field to any error that comes out of a request. An app's own error may have it too.
+  // Prisma adds this field to every error of a request, including the app's own. `keepsMessage` exempts
+  // those.
   fields: [['clientVersion']],
-  safeMessage: ({ code, errorCode, name }) => MEANINGS.get(code ?? errorCode ?? name),
+  safeMessage: ({ code, errorCode, name }) => SAFE_MESSAGES.get(code ?? errorCode ?? name),
   keepsMessage: (error, options) =>
     options['capture-literals'] || (authorOf(error) === '.' && !PRISMA_NAME.test(error.name)),
 };

@@ -4,14 +4,17 @@ import type { Step } from './library.js';
 
 const OPERATION = createContextKey('probewright prisma operation');
 
-export const operationIn = (within: Context) => within.getValue(OPERATION) as Operation | undefined;
+export const getOperation = (context: Context) => context.getValue(OPERATION) as Operation | undefined;
 
-/** For `runInChildSpan`. Of Prisma's steps, only those that the app has asked for get a span. */
-export function operations(tracer: Tracer): Wrapper {
+/**
+ * Creates the wrapper for the tracing helper's `runInChildSpan`. Only operations and transactions get a span,
+ * not Prisma's internal steps.
+ */
+export function createStepWrapper(tracer: Tracer): Wrapper {
   return follow<unknown, [Step]>({
     start(_, [step]) {
-      if (typeof step === 'string' || (step.name !== 'operation' && step.name !== 'transaction'))
-        return undefined;
+      if (typeof step === 'string') return undefined;
+      if (step.name !== 'operation' && step.name !== 'transaction') return undefined;
       const { model, method = step.name } = step.attributes ?? {};
       const operation = new Operation(
         { tracer },

@@ -1,7 +1,11 @@
+// Rewrites the arguments and environment of child processes. Every child gets the active trace context in
+// variables such as TRACEPARENT. A child that runs a supported Node also gets the flag that preloads the
+// agent.
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { type Attachment, around, type Variables } from 'probewright/probe';
-import { type Command, isNode, runtimeOf } from './commands.js';
+import { type Command, detectRuntime, isNode } from './commands.js';
+import { AGENT_SPECIFIER, type FlagChange } from './flag.js';
 import type { State } from './state.js';
 
 interface Options {
@@ -12,8 +16,10 @@ interface Options {
   readonly shell?: boolean | string;
 }
 
-/** What Node has made of the arguments of `spawn`, `exec`, `execFile` or `fork`, having found them valid. */
-interface Normalised extends Options {
+/**
+ * The validated options that `spawn`, `exec`, `execFile` and `fork` pass to `ChildProcess.prototype.spawn`.
+ */
+interface SpawnOptions extends Options {
   readonly file: string;
   readonly args: string[];
   readonly envPairs: string[];
@@ -21,56 +27,62 @@ interface Normalised extends Options {
 
 type Entry = readonly [name: string, value: string | undefined];
 
-const SAYS_WHERE_TO_EXPORT = /^OTEL_(EXPORTER_\w*ENDPOINT|TRACES_EXPORTER|CONFIG_FILE)$/;
+/** The variables that configure where telemetry is exported. */
+const EXPORT_DESTINATION_VARIABLE = /^OTEL_(EXPORTER_\w*ENDPOINT|TRACES_EXPORTER|CONFIG_FILE)$/;
+const MENTIONS_NODE = /\bnode/;
 
 export function traceChildren({ exports, wrap }: Attachment, state: State): void {
-  // Every asynchronous form ends here, promisified or not, and so does `cluster.fork`.
-  wrap(
-    exports.ChildProcess.prototype,
-    'spawn',
-    around<unknown, [Normalised]>({
-      before(_, call) {
-        const [options] = call;
-        if (
-          typeof options?.file !== 'string' ||
-          !Array.isArray(options.args) ||
-          !Array.isArray(options.envPairs)
-        )
-          return;
-        const entries = options.envPairs.map((pair): Entry => {
-          const at = pair.indexOf('=', 1);
-          return at === -1 ? [pair, undefined] : [pair.slice(0, at), pair.slice(at + 1)];
-        });
-        const child = prepare(state, options.file, options.args.slice(1).map(String), entries, options);
-        if (!child) return;
-        call[0] = Object.assign(Object.create(null), options, {
-          args: [...options.args.slice(0, 1), ...child.args],
-          envPairs: child.entries.map(([name, value]) => (value === undefined ? name : `${name}=${value}`)),
-        });
-      },
-    }),
-  );
+  // Every asynchronous API calls this method, promisified or not, and so does `cluster.fork`.
+  const spawn = around<unknown, [SpawnOptions]>({ before: (_, call) => prepareAsync(state, call) });
+  wrap(exports.ChildProcess.prototype, 'spawn', spawn);
 
-  for (const name of ['spawnSync', 'execFileSync', 'execSync'])
+  for (const name of ['spawnSync', 'execFileSync', 'execSync']) {
     wrap(exports, name, around({ before: (_, call) => prepareSync(state, name, call) }));
+  }
 }
 
-/** Arguments that Node will refuse are left for it to refuse. */
+/** Rewrites the argument of `ChildProcess.prototype.spawn` in place. */
+function prepareAsync(state: State, call: [SpawnOptions]): void {
+  const [options] = call;
+  if (typeof options?.file !== 'string') return;
+  if (!Array.isArray(options.args) || !Array.isArray(options.envPairs)) return;
+  const entries = options.envPairs.map(parseEnvPair);
+  // `args[0]` is the child's `argv0`.
+  const child = prepare(state, options.file, options.args.slice(1).map(String), entries, options);
+  if (!child) return;
+  call[0] = Object.assign(Object.create(null), options, {
+    args: [...options.args.slice(0, 1), ...child.args],
+    envPairs: child.entries.map(([name, value]) => (value === undefined ? name : `${name}=${value}`)),
+  });
+}
+
+/** Splits `NAME=value`. The search skips the first character, since a name may start with `=` on Windows. */
+function parseEnvPair(pair: string): Entry {
+  const separator = pair.indexOf('=', 1);
+  return separator === -1 ? [pair, undefined] : [pair.slice(0, separator), pair.slice(separator + 1)];
+}
+
+/** Rewrites the arguments of a synchronous API in place. Invalid arguments are left for Node to reject. */
 function prepareSync(state: State, name: string, call: unknown[]): void {
   const [file, second] = call;
   const takesList = name !== 'execSync' && (second == null || Array.isArray(second));
-  const args = (takesList && second) || [];
-  const at = takesList ? 2 : 1;
-  const given = call[at] === undefined || (call[at] === null && name !== 'spawnSync') ? {} : call[at];
+  const args = takesList ? (second ?? []) : [];
+  const optionsIndex = takesList ? 2 : 1;
+  const passedOptions = call[optionsIndex];
+  // Only `spawnSync` rejects `null` as its options.
+  const isOmitted = passedOptions === undefined || (passedOptions === null && name !== 'spawnSync');
+  const appOptions = isOmitted ? {} : passedOptions;
   if (typeof file !== 'string' || !Array.isArray(args)) return;
-  if (typeof given !== 'object' || given === null || Array.isArray(given)) return;
-  const options: Options = { ...given };
+  if (typeof appOptions !== 'object' || appOptions === null || Array.isArray(appOptions)) return;
+  const options: Options = { ...appOptions };
   const env = options.env || process.env;
   if (typeof env !== 'object') return;
 
   const entries: Entry[] = [];
-  // Node takes inherited properties too.
-  for (const key in env) if (env[key] !== undefined) entries.push([key, env[key]]);
+  // `for...in` includes inherited properties, which Node also passes to the child.
+  for (const key in env) {
+    if (env[key] !== undefined) entries.push([key, env[key]]);
+  }
   const words = args.map(String);
   const inShell = name === 'execSync' || Boolean(options.shell);
   const child = inShell
@@ -78,73 +90,75 @@ function prepareSync(state: State, name: string, call: unknown[]): void {
     : prepare(state, file, words, entries, options);
   if (!child) return;
   if (!inShell && child.args !== words) call[1] = child.args;
-  call[at] = { ...options, env: Object.fromEntries(child.entries) };
+  call[optionsIndex] = { ...options, env: Object.fromEntries(child.entries) };
 }
 
-/** The child's arguments and environment, unless both can stay as they are. */
+/** Returns the child's new arguments and environment entries, or `undefined` if neither needs to change. */
 function prepare(state: State, file: string, args: readonly string[], entries: Entry[], options: Options) {
-  const environment = Object.fromEntries(entries.map(([name, value]) => [lookUpName(name), `${value}`]));
-  const folder = folderOf(options);
-  const flags =
-    folder === undefined ? undefined : flagsFor(state, { file, args, folder, environment }, options);
-  const changes = Object.entries({ ...state.carrier.variablesFor(environment), ...flags?.variables }).filter(
-    ([name, value]) => value !== environment[name],
-  );
-  if (changes.length === 0 && (flags?.args ?? args) === args) return undefined;
-  const kept = entries.filter(([name]) => !changes.some(([changed]) => changed === lookUpName(name)));
-  return {
-    args: flags?.args ?? args,
-    entries: [...kept, ...changes.filter(([, value]) => value !== undefined)],
-  };
+  const environment = Object.fromEntries(entries.map(([name, value]) => [normaliseName(name), `${value}`]));
+  const folder = resolveCwd(options);
+  const preload =
+    folder === undefined ? undefined : planPreload(state, { file, args, folder, environment }, options);
+  const newArgs = preload?.args ?? args;
+  const variables = { ...state.carrier.variablesFor(environment), ...preload?.variables };
+  const changes = Object.entries(variables).filter(([name, value]) => value !== environment[name]);
+  if (changes.length === 0 && newArgs === args) return undefined;
+  const kept = entries.filter(([name]) => !changes.some(([changed]) => changed === normaliseName(name)));
+  return { args: newArgs, entries: [...kept, ...changes.filter(([, value]) => value !== undefined)] };
 }
 
-function flagsFor({ flag, diag }: State, command: Command, { uid, gid }: Options) {
+/**
+ * Decides whether the agent's preload flag must be added to a child, made absolute or removed. Returns the
+ * child's arguments and NODE_OPTIONS, or `undefined` to leave both alone.
+ */
+function planPreload({ flag, diag }: State, command: Command, { uid, gid }: Options) {
   if (!flag) return undefined;
   const { file, args, folder, environment } = command;
   const { NODE_OPTIONS: nodeOptions } = environment;
-  const rewritten = (change: 'pin' | 'drop') => ({
-    args: flag.inArgs(args, change),
-    variables: { NODE_OPTIONS: flag.inNodeOptions(nodeOptions, change) },
+  const rewritten = (change: FlagChange) => ({
+    args: flag.rewriteArgs(args, change),
+    variables: { NODE_OPTIONS: flag.rewriteNodeOptions(nodeOptions, change) },
   });
 
-  if (flag.isAmong(args, nodeOptions)) {
-    if (isNode(file) && !flag.isReadable(args, nodeOptions)) {
+  // If the child already has the flag, make sure that the flag cannot crash it.
+  if (flag.isPresentIn(args, nodeOptions)) {
+    if (isNode(file) && !flag.canReadAgent(args, nodeOptions)) {
       diag.warn("a child process runs untraced, as it lacks Yarn's runtime; pass NODE_OPTIONS on to it");
       return rewritten('drop');
     }
-    // Any other command may change its folder before it starts a Node.
-    if (!isNode(file) && !/\bnode/.test(args.join(' '))) return rewritten('pin');
-    if (runtimeOf(command) !== 'too old')
+    // A command other than Node may change directory and then start Node, so it needs the absolute path.
+    if (!isNode(file) && !MENTIONS_NODE.test(args.join(' '))) return rewritten('pin');
+    if (detectRuntime(command) !== 'too old') {
       return isNode(file) && flag.resolvesFrom(folder) ? undefined : rewritten('pin');
+    }
     diag.warn('a child process runs untraced, as its Node is too old; 20.19 or later is needed');
     return rewritten('drop');
   }
 
-  const isWanted =
-    // Another user may not be able to read the agent.
-    uid == null &&
-    gid == null &&
-    flag.isWelcome(args, environment) &&
-    // The app has kept our settings from this child, and they may hold credentials.
-    (saysWhereToExport(environment) || !saysWhereToExport(process.env)) &&
-    !/probewright\/register/.test(args.join(' ')) &&
-    runtimeOf(command) === 'supported';
-  return isWanted ? { args, variables: { NODE_OPTIONS: flag.addedTo(nodeOptions) } } : undefined;
+  // A child that runs as another user may not be able to read the agent's files.
+  if (uid != null || gid != null) return undefined;
+  if (!flag.canInject(args, environment)) return undefined;
+  // The app has removed the export settings from the child's environment. They may contain credentials, so
+  // they are not restored, and without them the child would not export to the same place.
+  if (!hasExportDestination(environment) && hasExportDestination(process.env)) return undefined;
+  if (AGENT_SPECIFIER.test(args.join(' ')) || detectRuntime(command) !== 'supported') return undefined;
+  return { args, variables: { NODE_OPTIONS: flag.appendTo(nodeOptions) } };
 }
 
-function saysWhereToExport(environment: Variables): boolean {
-  return Object.keys(environment).some((name) => SAYS_WHERE_TO_EXPORT.test(name) && environment[name]);
+function hasExportDestination(environment: Variables): boolean {
+  return Object.keys(environment).some((name) => EXPORT_DESTINATION_VARIABLE.test(name) && environment[name]);
 }
 
-function folderOf({ cwd }: Options): string | undefined {
+function resolveCwd({ cwd }: Options): string | undefined {
   try {
     return resolve(cwd instanceof URL ? fileURLToPath(cwd) : String(cwd ?? ''));
   } catch {
-    // The folder is gone, or the option is one that Node is about to refuse.
+    // The working directory has been deleted, or `cwd` is invalid and Node is about to reject it.
     return undefined;
   }
 }
 
-function lookUpName(name: string): string {
+/** The names of environment variables are case-insensitive on Windows. */
+function normaliseName(name: string): string {
   return process.platform === 'win32' ? name.toUpperCase() : name;
 }

@@ -1,4 +1,5 @@
-// Which Node a command runs, as far as that shows without running anything.
+// Determines whether a command runs Node, and which version, without executing anything. The agent's preload
+// flag is added only for a supported version, because an old Node exits on an unknown flag.
 import {
   accessSync,
   closeSync,
@@ -19,63 +20,98 @@ export interface Command {
   readonly environment: Variables;
 }
 
-/** `too old` dies of the flag. `unknown` is any other Node that may not be given it. */
+/**
+ * The Node that a command runs.
+ * - `supported`: the agent can be preloaded.
+ * - `too old`: Node would exit because of the preload flag.
+ * - `unknown`: the version cannot be determined, or accepts the flag but is not supported.
+ * - `no Node`: the command does not appear to run Node.
+ */
 export type Runtime = 'supported' | 'too old' | 'unknown' | 'no Node';
 
 const NODE = /^node(js)?[-\d.]*(\.exe)?$/i;
 const SHELL = /^((ba|da|a|z|k)?sh|cmd)(\.exe)?$/i;
-const PREFIX = /^(\w+=.*|exec|env|nohup|time)$/s;
+/** A command separator, or a word that may contain quoted parts. */
+const SHELL_TOKEN = /[;&|()\n]|(?:"(?:\\.|[^"\\])*"|'[^']*'|[^\s;&|()"'])+/g;
+const COMMAND_SEPARATOR = /^[;&|()\n]$/;
+/** The words that may precede the program in a shell command. */
+const COMMAND_PREFIX = /^(\w+=.*|exec|env|nohup|time)$/s;
+/** The words by which a shell command line changes which Node it finds. */
+const CHANGES_PATH = /^(PATH=|nvm$)/;
+const FILE_EXTENSION = /\.\w+$/;
+/** Captures the interpreter in a `#!` line, skipping `env` and `env -S`. */
+const SHEBANG = /^#![ \t]*(?:\S*\/env[ \t]+(?:-S[ \t]+)?)?(\S+)/;
+
+/**
+ * The most programs in one command line that are inspected, since each takes synchronous file system calls.
+ */
 const MAX_PROGRAMS = 16;
+/** How much of a file is read to find its `#!` line. Linux has the same limit. */
+const MAX_SHEBANG_BYTES = 256;
+/** Node 20.19, the oldest version that the agent supports, as `major * 1000 + minor`. */
+const MIN_SUPPORTED_VERSION = 20_019;
+/** Node 18.18, the oldest version of Node 18 that accepts `--import`. */
+const MIN_IMPORT_FLAG_VERSION = 18_018;
 
 export function isNode(file: string): boolean {
   return file === process.execPath || NODE.test(basename(file));
 }
 
-export function runtimeOf(command: Command): Runtime {
-  const programs = [...new Set(programsOf(command))];
+/** Returns the Node that a command runs. If it runs several, returns the least capable. */
+export function detectRuntime(command: Command): Runtime {
+  const programs = [...new Set(listPrograms(command))];
   if (programs.length > MAX_PROGRAMS) return 'unknown';
-  const found = programs.map((program) => runtimeOfProgram(program, command));
-  return (['too old', 'unknown', 'supported'] as const).find((each) => found.includes(each)) ?? 'no Node';
+  const runtimes = programs.map((program) => detectProgramRuntime(program, command));
+  const worstFirst = ['too old', 'unknown', 'supported'] as const;
+  return worstFirst.find((runtime) => runtimes.includes(runtime)) ?? 'no Node';
 }
 
-/** The file, or the first word of each command in a shell's line. A wrong guess leaves a child untraced. */
-function programsOf({ file, args }: Command): string[] {
-  const at = SHELL.test(basename(file)) ? args.findIndex((arg) => arg === '-c' || arg === '/c') : -1;
-  if (at === -1) return [file];
-  const given = args[at + 1] ?? '';
-  const line = args[at] === '/c' ? given.slice(1, -1) : given;
+/**
+ * Returns the programs that a command starts: the file itself or, for a shell, the first word of each command
+ * in its command line. The parsing is approximate. A missed program just leaves the child untraced.
+ */
+function listPrograms({ file, args }: Command): string[] {
+  const flagIndex = SHELL.test(basename(file)) ? args.findIndex((arg) => arg === '-c' || arg === '/c') : -1;
+  if (flagIndex === -1) return [file];
+  const argument = args[flagIndex + 1] ?? '';
+  // Node puts quotes around the command line for cmd.exe.
+  const line = args[flagIndex] === '/c' ? argument.slice(1, -1) : argument;
   const programs: string[] = [];
-  let isFirst = true;
-  for (const [token] of line.matchAll(/[;&|()\n]|(?:"(?:\\.|[^"\\])*"|'[^']*'|[^\s;&|()"'])+/g)) {
+  let expectsProgram = true;
+  for (const [token] of line.matchAll(SHELL_TOKEN)) {
     const word = token.replace(/["']/g, '');
-    // The line finds its Node in a way of its own.
-    if (/^(PATH=|nvm$)/.test(word)) return [];
-    if (/^[;&|()\n]$/.test(token)) isFirst = true;
-    else if (isFirst && !PREFIX.test(word)) {
+    // The environment's PATH no longer determines which Node runs.
+    if (CHANGES_PATH.test(word)) return [];
+    if (COMMAND_SEPARATOR.test(token)) {
+      expectsProgram = true;
+    } else if (expectsProgram && !COMMAND_PREFIX.test(word)) {
       programs.push(word);
-      isFirst = false;
+      expectsProgram = false;
     }
   }
   return programs;
 }
 
-function runtimeOfProgram(program: string, command: Command): Runtime {
+function detectProgramRuntime(program: string, command: Command): Runtime {
   try {
-    const path = find(program, command);
-    const interpreter = path && !isNode(program) && !isNode(path) ? interpreterOf(path) : program;
-    if (!interpreter || !(isNode(interpreter) || (path && isNode(path)))) return 'no Node';
-    const binary = interpreter === program ? path : find(interpreter, command);
-    return binary ? runtimeOfBinary(binary) : 'unknown';
+    const path = findExecutable(program, command);
+    const isNodeBinary = path !== undefined && isNode(path);
+    // Any other executable may be a script with Node in its `#!` line.
+    const interpreter = path && !isNode(program) && !isNodeBinary ? readInterpreter(path) : program;
+    if (!interpreter || !(isNode(interpreter) || isNodeBinary)) return 'no Node';
+    const binary = interpreter === program ? path : findExecutable(interpreter, command);
+    return binary ? detectBinaryRuntime(binary) : 'unknown';
   } catch {
     return 'unknown';
   }
 }
 
-function find(program: string, { folder, environment }: Command): string | undefined {
-  const folders =
+/** Returns the real path of a program. A bare name is looked up in the command's PATH. */
+function findExecutable(program: string, { folder, environment }: Command): string | undefined {
+  const searchPath =
     basename(program) === program ? (environment.PATH ?? '/usr/bin:/bin').split(delimiter) : [''];
-  const name = process.platform === 'win32' && !/\.\w+$/.test(program) ? `${program}.exe` : program;
-  const path = folders.map((each) => resolve(folder, each, name)).find(isExecutable);
+  const name = process.platform === 'win32' && !FILE_EXTENSION.test(program) ? `${program}.exe` : program;
+  const path = searchPath.map((entry) => resolve(folder, entry, name)).find(isExecutable);
   return path && realpathSync.native(path);
 }
 
@@ -89,23 +125,25 @@ function isExecutable(path: string): boolean {
   }
 }
 
-function interpreterOf(path: string): string | undefined {
-  const head = Buffer.alloc(256);
+function readInterpreter(path: string): string | undefined {
+  const head = Buffer.alloc(MAX_SHEBANG_BYTES);
   const file = openSync(path, 'r');
   try {
     readSync(file, head);
   } finally {
     closeSync(file);
   }
-  return /^#![ \t]*(?:\S*\/env[ \t]+(?:-S[ \t]+)?)?(\S+)/.exec(head.toString())?.[1];
+  return SHEBANG.exec(head.toString())?.[1];
 }
 
-/** Node's releases keep their headers beside the binary. It throws where there are none. */
-function runtimeOfBinary(path: string): Runtime {
+/**
+ * Reads a Node binary's version from the C header that is installed with it. Throws if the header is missing.
+ */
+function detectBinaryRuntime(path: string): Runtime {
   if (path === process.execPath) return 'supported';
   const header = readFileSync(join(path, '../../include/node/node_version.h'), 'utf8');
   const part = (name: string) => Number(new RegExp(`NODE_${name}_VERSION (\\d+)`).exec(header)?.[1]);
   const version = part('MAJOR') * 1000 + part('MINOR');
-  if (version >= 20_019) return 'supported';
-  return version < 18_018 ? 'too old' : 'unknown';
+  if (version >= MIN_SUPPORTED_VERSION) return 'supported';
+  return version < MIN_IMPORT_FLAG_VERSION ? 'too old' : 'unknown';
 }

@@ -1,20 +1,25 @@
 import { Script } from 'node:vm';
 
+/** The file name that Node shows for the source of an `eval` worker. */
 const NAME = '[worker eval]';
+const NON_COMMONJS_INPUT_TYPE = /--input-type[= ](?!commonjs(\s|$))/;
+const IMPORT_KEYWORD = /\bimport\b/;
 
 /**
- * Node runs no `--import` before the source of an `eval` worker, unless that is an ES module. This
- * returns a source that loads the agent and then runs the given one, if that is a plain script.
+ * Node ignores `--import` for a worker created with `eval: true`, unless its source is an ES module. This
+ * function returns a replacement source that loads the agent and then runs `source`. It returns `undefined`
+ * if `source` is not a plain script, or cannot be run that way under the worker's `flags`.
  */
-export function afterAgent(source: string, agentUrl: string, flags: string): string | undefined {
-  if (/--input-type[= ](?!commonjs(\s|$))/.test(flags) || !isScript(source)) return undefined;
-  // Node's loader serves the `import()` of evaluated code, and warns if it is to serve that of a script.
-  const mayImport = /\bimport\b/.test(source);
+export function prependAgent(source: string, agentUrl: string, flags: string): string | undefined {
+  if (NON_COMMONJS_INPUT_TYPE.test(flags) || !isScript(source)) return undefined;
+  // A source that may call `import()` runs through `eval`. Using Node's loader from a `vm` script would print
+  // a warning.
+  const mayImport = IMPORT_KEYWORD.test(source);
   if (mayImport && flags.includes('--disallow-code-generation-from-strings')) return undefined;
   const run = mayImport
     ? `(0, eval)(process._eval + '\\n//# sourceURL=${encodeURI(NAME)}')`
     : `require('node:vm').runInThisContext(process._eval, { filename: '${NAME}', displayErrors: false })`;
-  // In a turn of its own, so that a throw is an uncaught error and no rejection.
+  // `setImmediate` leaves the promise chain, so that a throw is an uncaught exception and not a rejection.
   return `Object.defineProperty(process, '_eval', { value: ${JSON.stringify(source)} });
 import(${JSON.stringify(agentUrl)}).catch(() => {}).then(() => setImmediate(() => ${run}));`;
 }

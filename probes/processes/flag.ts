@@ -4,89 +4,126 @@ import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Preload, Variables } from 'probewright/probe';
 
-// Node would refuse to load the agent under these, or the agent could not work.
-const HOSTILE =
+/** Node flags under which Node would refuse to load the agent, or the agent could not work. */
+const INCOMPATIBLE_FLAGS =
   /--(experimental-)?(permission|policy)|--(build-snapshot|snapshot-blob|frozen-intrinsics|jitless)/;
-// The last is in the folder that the Kubernetes Operator injects.
+/** The files that preload the agent, relative to its package. The last is the Kubernetes Operator's entry. */
 const ENTRIES = ['register.mjs', 'register.cjs', '../../autoinstrumentation.js'];
+export const AGENT_SPECIFIER = /probewright\/register/;
+/** One word of NODE_OPTIONS, which may contain double-quoted parts. */
 const WORD = /(?:"(?:\\.|[^"\\])*"|[^\s"])+/g;
+const QUOTED_PART = /"((?:\\.|[^"\\])*)"/g;
+/** Captures the specifier if it is attached with `=`. */
+const PRELOAD_FLAG = /^(?:--import|--require|-r)(?:=(.*))?$/s;
+/** A flag without `=`, whose value may be the next word. */
+const FLAG_WITHOUT_VALUE = /^-[^=]+$/;
+const ZIP_PATH = /\.zip[\\/]/;
+const PNP_RUNTIME = /\.pnp\.c?js/;
 
-/** The `--import` or `--require` of the agent, as it is found in and added to the flags of a child. */
-export class Flag {
+/** `pin` replaces the agent's specifier with its absolute location. `drop` removes the flag. */
+export type FlagChange = 'pin' | 'drop';
+
+/**
+ * Finds, adds and rewrites the `--import` or `--require` flag that preloads the agent in a child or a worker.
+ */
+export class PreloadFlag {
   readonly launch: Preload;
-  readonly lent: string;
+  /** The flag to add to a child that lacks it. The child's agent removes it, so that it is not inherited. */
+  readonly injected: string;
   readonly #folder = process.cwd();
-  /** How the agent was named when this thread started. */
+  /** The specifiers in this thread's own flags that resolve to the agent. */
   readonly #specifiers: readonly string[];
 
-  static ofThisThread(): Flag | undefined {
+  /** Returns `undefined` if the agent was not started by a preload flag. */
+  static forCurrentThread(): PreloadFlag | undefined {
     const launch = (globalThis as Record<symbol, Preload | undefined>)[Symbol.for('probewright.started')];
-    return launch?.target ? new Flag(launch) : undefined;
+    return launch?.target ? new PreloadFlag(launch) : undefined;
   }
 
   private constructor(launch: Preload) {
     this.launch = launch;
-    this.lent = `--${launch.kind}=${launch.lentTarget}`;
-    const preloads = [...preloadsIn(process.execArgv), ...preloadsIn(wordsOf(process.env.NODE_OPTIONS))];
-    this.#specifiers = preloads.map(({ specifier }) => specifier).filter((each) => this.#leadsHere(each));
+    this.injected = `--${launch.kind}=${launch.lentTarget}`;
+    const preloads = [
+      ...findPreloads(process.execArgv),
+      ...findPreloads(splitNodeOptions(process.env.NODE_OPTIONS)),
+    ];
+    this.#specifiers = preloads
+      .map(({ specifier }) => specifier)
+      .filter((specifier) => this.#resolvesToAgent(specifier));
   }
 
-  /** Whether Node, given these, loads the agent. It may be another copy. */
-  isAmong(args: readonly string[], nodeOptions: string | undefined): boolean {
-    return [...preloadsIn(args), ...preloadsIn(wordsOf(nodeOptions))].some(
-      ({ specifier }) => this.#specifiers.includes(specifier) || /probewright\/register/.test(specifier),
+  /** Whether the arguments or NODE_OPTIONS already preload the agent, or another copy of it. */
+  isPresentIn(args: readonly string[], nodeOptions: string | undefined): boolean {
+    return [...findPreloads(args), ...findPreloads(splitNodeOptions(nodeOptions))].some(
+      ({ specifier }) => this.#specifiers.includes(specifier) || AGENT_SPECIFIER.test(specifier),
     );
   }
 
-  /** An emptied NODE_OPTIONS is how tools keep preloads out of their helpers. */
-  isWelcome(args: readonly string[], environment: Variables): boolean {
-    const { NODE_OPTIONS: theirs } = environment;
-    const isEmptied = 'NODE_OPTIONS' in environment && !theirs && theirs !== process.env.NODE_OPTIONS;
-    const isHostile = process.permission || HOSTILE.test(`${args.join(' ')} ${theirs}`);
-    return !isEmptied && !isHostile && this.isReadable([], theirs);
+  /** Whether the flag may be added to a child that has these arguments and this environment. */
+  canInject(args: readonly string[], environment: Variables): boolean {
+    const { NODE_OPTIONS: childOptions } = environment;
+    // Tools clear NODE_OPTIONS on purpose, to keep preloads out of their helper processes.
+    const isCleared =
+      'NODE_OPTIONS' in environment && !childOptions && childOptions !== process.env.NODE_OPTIONS;
+    const isIncompatible = process.permission || INCOMPATIBLE_FLAGS.test(`${args.join(' ')} ${childOptions}`);
+    return !isCleared && !isIncompatible && this.canReadAgent([], childOptions);
   }
 
-  /** Under Yarn's Plug'n'Play the agent lies in a zip file, which only a Node that has Yarn's runtime can read. */
-  isReadable(args: readonly string[], nodeOptions: string | undefined): boolean {
-    return !/\.zip[\\/]/.test(this.launch.target) || /\.pnp\.c?js/.test(`${args.join(' ')} ${nodeOptions}`);
+  /**
+   * Whether the child can read the agent's files. Under Yarn Plug'n'Play they are in a zip archive, which
+   * Node can read only if it also preloads Yarn's runtime.
+   */
+  canReadAgent(args: readonly string[], nodeOptions: string | undefined): boolean {
+    return !ZIP_PATH.test(this.launch.target) || PNP_RUNTIME.test(`${args.join(' ')} ${nodeOptions}`);
   }
 
-  addedTo(nodeOptions: string | undefined): string {
-    return `${nodeOptions ? `${nodeOptions} ` : ''}${this.launch.asNodeOption(this.lent)}`;
+  appendTo(nodeOptions: string | undefined): string {
+    return `${nodeOptions ? `${nodeOptions} ` : ''}${this.launch.asNodeOption(this.injected)}`;
   }
 
-  /** Node resolves a relative or bare specifier from the working directory, and dies if that fails. */
+  /**
+   * Whether the agent's specifier is known to resolve in `folder`. Node resolves a relative or bare specifier
+   * from the working directory, and exits if that fails.
+   */
   resolvesFrom(folder: string): boolean {
     return folder === this.#folder;
   }
 
-  /** Names the agent by its place, or takes it out. Arguments that need no change are returned as they are. */
-  inArgs(args: readonly string[], change: 'pin' | 'drop'): readonly string[] {
+  /** Applies `change` to the agent's flag in `args`. Returns the same array if nothing needs to change. */
+  rewriteArgs(args: readonly string[], change: FlagChange): readonly string[] {
     return this.#rewrite(args, args, change, (flag) => flag);
   }
 
-  inNodeOptions(nodeOptions: string | undefined, change: 'pin' | 'drop'): string | undefined {
+  /** Applies `change` to the agent's flag in a NODE_OPTIONS value. */
+  rewriteNodeOptions(nodeOptions: string | undefined, change: FlagChange): string | undefined {
     const written = nodeOptions?.match(WORD) ?? [];
     const rewritten = this.#rewrite(written, written.map(unquote), change, this.launch.asNodeOption);
     return rewritten === written ? nodeOptions : rewritten.join(' ');
   }
 
+  /** `written` has the words as they were written, and `words` the same without quotes. */
   #rewrite(
     written: readonly string[],
     words: readonly string[],
-    change: 'pin' | 'drop',
-    spell: (flag: string) => string,
+    change: FlagChange,
+    quote: (flag: string) => string,
   ): readonly string[] {
-    const found = preloadsIn(words).filter(
-      ({ specifier }) =>
-        this.#specifiers.includes(specifier) &&
-        (change === 'drop' || !(isAbsolute(specifier) || specifier.startsWith('file:'))),
-    );
-    const replacement = change === 'pin' ? [spell(`--${this.launch.kind}=${this.launch.target}`)] : [];
-    return found.reduceRight((all, { at, length }) => all.toSpliced(at, length, ...replacement), written);
+    const needsChange = (specifier: string) => {
+      if (!this.#specifiers.includes(specifier)) return false;
+      const isPinned = isAbsolute(specifier) || specifier.startsWith('file:');
+      return change === 'drop' || !isPinned;
+    };
+    const preloads = findPreloads(words).filter(({ specifier }) => needsChange(specifier));
+    const replacement = change === 'pin' ? [quote(`--${this.launch.kind}=${this.launch.target}`)] : [];
+    // Replace from the right, so that the remaining indexes stay valid.
+    let result = written;
+    for (const { index, length } of preloads.reverse()) {
+      result = result.toSpliced(index, length, ...replacement);
+    }
+    return result;
   }
 
-  #leadsHere(specifier: string): boolean {
+  #resolvesToAgent(specifier: string): boolean {
     try {
       const path = specifier.startsWith('file:')
         ? fileURLToPath(specifier)
@@ -100,26 +137,25 @@ export class Flag {
   }
 }
 
-function preloadsIn(words: readonly string[]): { specifier: string; at: number; length: number }[] {
+/** Finds the preload flags in a Node command line, each with its index and its length in words. */
+function findPreloads(words: readonly string[]): { specifier: string; index: number; length: number }[] {
   const found = [];
-  for (const [at, word] of words.entries()) {
-    // The script's name, after which the arguments are its own.
-    if (word === '--' || (!word.startsWith('-') && !/^-[^=]+$/.test(words[at - 1] ?? ''))) break;
-    const [flag, specifier] = /^(?:--import|--require|-r)(?:=(.*))?$/s.exec(word) ?? [];
-    if (flag)
-      found.push({
-        specifier: specifier ?? words[at + 1] ?? '',
-        at,
-        length: specifier === undefined ? 2 : 1,
-      });
+  for (const [index, word] of words.entries()) {
+    // Stop at the script's name. The arguments after it are the script's and not Node's.
+    const isScriptName = !word.startsWith('-') && !FLAG_WITHOUT_VALUE.test(words[index - 1] ?? '');
+    if (word === '--' || isScriptName) break;
+    const [flag, specifier] = PRELOAD_FLAG.exec(word) ?? [];
+    if (!flag) continue;
+    if (specifier === undefined) found.push({ specifier: words[index + 1] ?? '', index, length: 2 });
+    else found.push({ specifier, index, length: 1 });
   }
   return found;
 }
 
-function wordsOf(nodeOptions: string | undefined): string[] {
+function splitNodeOptions(nodeOptions: string | undefined): string[] {
   return (nodeOptions?.match(WORD) ?? []).map(unquote);
 }
 
 function unquote(word: string): string {
-  return word.replace(/"((?:\\.|[^"\\])*)"/g, (_, inside: string) => inside.replace(/\\(.)/g, '$1'));
+  return word.replace(QUOTED_PART, (_, inside: string) => inside.replace(/\\(.)/g, '$1'));
 }

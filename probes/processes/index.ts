@@ -1,9 +1,16 @@
+// This probe has two halves. In a parent, it wraps the `Worker` constructor and the `child_process`
+// functions, to pass on the active trace context and the flag that preloads the agent. In a child or worker,
+// it makes the inherited trace context the default context.
 import { defineProbe, EnvironmentContext } from 'probewright/probe';
-import { detachArrivals, detachChildMessages, detachClusterMessages } from './arrivals.js';
 import { traceChildren } from './children.js';
-import { Flag } from './flag.js';
+import { detachChildMessages, detachClusterMessages, detachExternalEvents } from './external-events.js';
+import { PreloadFlag } from './flag.js';
 import { traceWorkers } from './workers.js';
 
+/**
+ * Starts the agent in worker threads, child processes and `cluster` workers, and continues the active trace
+ * in them. It creates no spans.
+ */
 export default defineProbe({
   id: 'processes',
   description:
@@ -14,11 +21,11 @@ export default defineProbe({
     { package: 'node:cluster' },
   ],
 
-  // The hooks themselves use `node:worker_threads`, so this runs at the start.
+  // The module hooks themselves require `node:worker_threads`, so `load` always runs at start-up.
   load(context) {
     const carrier = new EnvironmentContext();
-    if (carrier.adopt(context.wrap)) detachArrivals(context, carrier);
-    return { carrier, flag: Flag.ofThisThread(), diag: context.diag };
+    if (carrier.adopt(context.wrap)) detachExternalEvents(context, carrier);
+    return { carrier, flag: PreloadFlag.forCurrentThread(), diag: context.diag };
   },
 
   attach(attachment, { state, signal }) {
@@ -29,7 +36,8 @@ export default defineProbe({
       detachChildMessages(attachment, state.carrier);
     } else {
       detachClusterMessages(attachment);
-      // Node has loaded it for `cluster`, where no hook sees that.
+      // `cluster` loads `child_process` internally, which the module hooks cannot see. Requiring it attaches
+      // the probe.
       require('node:child_process');
     }
   },

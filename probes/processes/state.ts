@@ -1,9 +1,9 @@
 import type { EnvironmentContext, ProbeContext } from 'probewright/probe';
-import type { Flag } from './flag.js';
+import type { PreloadFlag } from './flag.js';
 
 export interface State {
   readonly carrier: EnvironmentContext;
-  /** Absent when the probe is run from code, and no agent is there to pass on. */
-  readonly flag: Flag | undefined;
+  /** Undefined if the probe was started from code, in which case there is no preloaded agent to pass on. */
+  readonly flag: PreloadFlag | undefined;
   readonly diag: ProbeContext['diag'];
 }

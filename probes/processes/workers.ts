@@ -1,11 +1,13 @@
+// Wraps the `Worker` constructor to pass the active trace context to each worker thread, and to make sure
+// that the worker preloads the agent even if it has its own `execArgv` or `env`.
 import { fileURLToPath } from 'node:url';
 import { SHARE_ENV, type Worker, type WorkerOptions } from 'node:worker_threads';
 import { type Attachment, around, handOver, type Variables } from 'probewright/probe';
-import { afterAgent } from './eval.js';
-import type { Flag } from './flag.js';
+import { prependAgent } from './eval.js';
+import type { PreloadFlag } from './flag.js';
 import type { State } from './state.js';
 
-type Call = [entry: string | URL, options?: WorkerOptions];
+type WorkerArguments = [entry: string | URL, options?: WorkerOptions];
 
 export function traceWorkers(
   { exports, wrap }: Attachment,
@@ -16,25 +18,27 @@ export function traceWorkers(
   const releases = new WeakMap<Worker, () => void>();
 
   wrap(exports, 'Worker', (original) => {
-    return function (this: unknown, ...call: Call) {
+    return function (this: unknown, ...call: WorkerArguments) {
       const target = new.target as unknown as typeof Worker | undefined;
       if (!target) return original.apply(this, call);
-      const construct = (args: Call): Worker => Reflect.construct(original, args, target);
+      const construct = (args: WorkerArguments): Worker => Reflect.construct(original, args, target);
       const [entry, options = {}] = call;
-      if (!isWellFormed(options) || (!options.eval && flag?.launch.isBystander(pathOf(entry))))
-        return construct(call);
+      if (!isWellFormed(options)) return construct(call);
+      // Leave the workers of tools such as compilers and watchers untraced.
+      if (!options.eval && flag?.launch.isBystander(getEntryPath(entry))) return construct(call);
 
-      const environment = environmentOf(options);
+      const environment = getEnvironment(options);
       const changed = flag && withAgent(flag, diag, entry, options, environment);
-      const handover = {
+      const bootstrapData = {
         variables: carrier.variablesFor(environment),
         sharesEnvironment: options.env === SHARE_ENV,
       };
-      const { worker, release } = handOver(handover, () => {
+      const { worker, release } = handOver(bootstrapData, () => {
         try {
           if (changed) return construct(changed);
         } catch (error) {
-          // Node is stricter with flags that are given than with those that are inherited.
+          // Node rejects some flags in an explicit `execArgv` that it accepts when they are inherited. In
+          // that case, fall back to the app's original arguments.
           if ((error as NodeJS.ErrnoException)?.code !== 'ERR_WORKER_INVALID_EXEC_ARGV') throw error;
         }
         return construct(call);
@@ -44,30 +48,29 @@ export function traceWorkers(
     };
   });
 
-  wrap(
-    prototype,
-    'emit',
-    around<Worker, [event: unknown]>({
-      before(worker, [event]) {
-        if (event === 'exit') releases.get(worker)?.();
-      },
-    }),
-  );
+  const releaseOnExit = around<Worker, [event: unknown]>({
+    before(worker, [event]) {
+      if (event === 'exit') releases.get(worker)?.();
+    },
+  });
+  wrap(prototype, 'emit', releaseOnExit);
 
-  // So that `worker.constructor === Worker` still holds.
+  // Keep `worker.constructor === Worker` true now that `Worker` is a wrapper.
   const original = prototype.constructor;
   prototype.constructor = exports.Worker;
   signal.addEventListener('abort', () => Reflect.set(prototype, 'constructor', original));
 }
 
-/** The call with what it takes for the worker to load the agent, if it lacks anything. */
+/**
+ * Returns `Worker` arguments that make the worker load the agent, or `undefined` to keep the app's arguments.
+ */
 function withAgent(
-  flag: Flag,
+  flag: PreloadFlag,
   diag: State['diag'],
   entry: string | URL,
   options: WorkerOptions,
   environment: Variables,
-): Call | undefined {
+): WorkerArguments | undefined {
   const { NODE_OPTIONS: nodeOptions } = environment;
   const args = (options.execArgv || process.execArgv).map(String);
   const hasOwnEnvironment = typeof options.env === 'object' && options.env !== null;
@@ -76,32 +79,32 @@ function withAgent(
     changes.env = { ...environment, NODE_OPTIONS: value } as NodeJS.Dict<string>;
   };
 
-  // With neither option, Node hands on the flags that this thread was started with.
+  // Without `execArgv` and `env`, the worker inherits this thread's flags, including the agent's.
   const inherits = !options.execArgv && !hasOwnEnvironment;
-  if (!inherits && !flag.isReadable(args, nodeOptions)) {
+  if (!inherits && !flag.canReadAgent(args, nodeOptions)) {
     diag.warn("a worker thread runs untraced, as it lacks Yarn's runtime; pass NODE_OPTIONS on to it");
-    const execArgv = flag.inArgs(args, 'drop');
+    const execArgv = flag.rewriteArgs(args, 'drop');
     return execArgv === args ? undefined : [entry, Object.setPrototypeOf({ ...options, execArgv }, options)];
   }
-  if (inherits || flag.isAmong(args, nodeOptions)) {
-    if (!flag.resolvesFrom(workingFolder())) {
-      const pinnedArgs = flag.inArgs(args, 'pin');
-      const pinnedOptions = flag.inNodeOptions(nodeOptions, 'pin');
+  if (inherits || flag.isPresentIn(args, nodeOptions)) {
+    if (!flag.resolvesFrom(getCwd())) {
+      const pinnedArgs = flag.rewriteArgs(args, 'pin');
+      const pinnedOptions = flag.rewriteNodeOptions(nodeOptions, 'pin');
       if (pinnedArgs !== args) changes.execArgv = [...pinnedArgs];
       if (pinnedOptions !== nodeOptions && options.env !== SHARE_ENV) setNodeOptions(pinnedOptions);
     }
-  } else if (!flag.isWelcome(args, environment)) {
+  } else if (!flag.canInject(args, environment)) {
     return undefined;
   } else if (options.execArgv) {
-    // In front, since Node stops reading at the first word that is no flag.
-    changes.execArgv = [flag.lent, ...args];
+    // Put the flag first, since Node stops parsing at the first argument that is not a flag.
+    changes.execArgv = [flag.injected, ...args];
   } else {
-    setNodeOptions(flag.addedTo(nodeOptions));
+    setNodeOptions(flag.appendTo(nodeOptions));
   }
 
   const source =
     options.eval && typeof entry === 'string' && flag.launch.kind === 'import'
-      ? afterAgent(entry, flag.launch.lentTarget, `${args.join(' ')} ${nodeOptions}`)
+      ? prependAgent(entry, flag.launch.lentTarget, `${args.join(' ')} ${nodeOptions}`)
       : undefined;
   if (source === undefined && Object.keys(changes).length === 0) return undefined;
   return [source ?? entry, Object.setPrototypeOf({ ...options, ...changes }, options)];
@@ -115,15 +118,15 @@ function isWellFormed(options: WorkerOptions): boolean {
   );
 }
 
-function environmentOf({ env }: WorkerOptions): Variables {
+function getEnvironment({ env }: WorkerOptions): Variables {
   if (typeof env !== 'object' || env === null) return process.env;
-  // Node turns even `undefined` into text, but whoever wrote that meant no value.
+  // Node would convert `undefined` to the string "undefined", but the app means that the variable is unset.
   return Object.fromEntries(
     Object.entries(env).map(([name, value]) => [name, value === undefined ? value : String(value)]),
   );
 }
 
-function pathOf(entry: unknown): string {
+function getEntryPath(entry: unknown): string {
   try {
     return typeof entry === 'string' ? entry : fileURLToPath(entry as URL);
   } catch {
@@ -131,7 +134,7 @@ function pathOf(entry: unknown): string {
   }
 }
 
-function workingFolder(): string {
+function getCwd(): string {
   try {
     return process.cwd();
   } catch {

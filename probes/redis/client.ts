@@ -1,7 +1,7 @@
 import { type Attachment, around, follow, type RedisCommand, type RedisRequest } from 'probewright/probe';
-import { type Client, forgetSelected, startCall } from './connections.js';
+import { type Client, resetSelectedDatabase, startCall } from './connections.js';
 import { findQueue, isVersion4, traceBatches } from './version-4.js';
-import { listeningInNoTrace, type Wrappers, wrapPresent } from './wrappers.js';
+import { listenerInRootContext, type Wrappers, wrapPresent } from './wrappers.js';
 
 const SUBSCRIPTIONS = [
   'SUBSCRIBE',
@@ -12,52 +12,61 @@ const SUBSCRIPTIONS = [
   'SUNSUBSCRIBE',
 ];
 
-export function traceClient(attachment: Attachment, { redis, ownWork, events, retrying }: Wrappers): void {
+export function traceClient(
+  attachment: Attachment,
+  { redis, internalWork, events, retrying }: Wrappers,
+): void {
   const { exports, wrap } = attachment;
   const client = exports.default.prototype;
-  /** Traces a method, whose first argument says what it sends. */
+  /** Wraps a client method. `getCommands` derives the commands that it sends from its first argument. */
   const trace = <First>(
     name: string,
-    commandsOf: (first: First) => RedisCommand[],
+    getCommands: (first: First) => RedisCommand[],
     batch?: RedisRequest['batch'],
   ) =>
     wrap(
       client,
       name,
-      follow<Client>({ start: (self, [first]) => startCall(redis, self, commandsOf(first), batch) }),
+      follow<Client>({ start: (self, [first]) => startCall(redis, self, getCommands(first), batch) }),
     );
 
   const connect = around<Client>({
     before(self) {
-      if (isVersion4(attachment)) findQueue(self);
-      else if (self._self && self.options?.credentialsProvider?.type === 'streaming-credentials-provider')
-        wrap(self._self, 'reAuthenticate', ownWork);
+      if (isVersion4(attachment)) {
+        findQueue(self);
+      } else if (self._self && self.options?.credentialsProvider?.type === 'streaming-credentials-provider') {
+        wrap(self._self, 'reAuthenticate', internalWork);
+      }
       return redis.clientContext();
     },
   });
   wrap(client, 'connect', connect);
   wrap(client, 'emit', events);
-  for (const name of SUBSCRIPTIONS)
+  for (const name of SUBSCRIPTIONS) {
     trace(name, (channels?: string | string[]) => [[name].concat(channels ?? [])]);
+  }
 
   if (isVersion4(attachment)) {
     wrap(client, 'executeScript', retrying);
     traceBatches(client, wrap, redis);
     return;
   }
-  const commandsOf = (queue: { args: RedisCommand }[]) => queue.map(({ args }) => args);
+  const getQueuedCommands = (queue: { args: RedisCommand }[]) => queue.map(({ args }) => args);
   trace('sendCommand', (command: RedisCommand) => [command]);
-  trace('_executePipeline', commandsOf, 'PIPELINE');
-  trace('_executeMulti', commandsOf, 'MULTI');
+  trace('_executePipeline', getQueuedCommands, 'PIPELINE');
+  trace('_executeMulti', getQueuedCommands, 'MULTI');
   trace('QUIT', () => [['QUIT']]);
   wrap(client, '_executeScript', retrying);
-  wrap(client, 'MONITOR', listeningInNoTrace);
-  wrap(client, 'reset', around({ before: forgetSelected }));
+  wrap(client, 'MONITOR', listenerInRootContext);
+  wrap(client, 'reset', around({ before: resetSelectedDatabase }));
 }
 
-/** A failed write reconnects, and the new socket would belong to the writer's trace for good. */
-export function traceSocket({ exports, wrap }: Attachment, { ownWork }: Wrappers): void {
-  wrapPresent(wrap, exports.default.prototype, ['write', 'cork'], ownWork);
+/**
+ * Runs writes outside any trace. A failed write reconnects, and the new socket would keep the writer's
+ * context.
+ */
+export function traceSocket({ exports, wrap }: Attachment, { internalWork }: Wrappers): void {
+  wrapPresent(wrap, exports.default.prototype, ['write', 'cork'], internalWork);
 }
 
 export function traceMulti({ exports, wrap }: Attachment, { redis }: Wrappers): void {
@@ -66,7 +75,8 @@ export function traceMulti({ exports, wrap }: Attachment, { redis }: Wrappers): 
       const attempts = redis.startAttempts();
       if (!attempts) return undefined;
       const settle = (failed: boolean, outcome: unknown) => {
-        // One error stands for all the commands that failed, and has their replies.
+        // If some commands failed, node-redis throws a single error that holds all replies. Report those
+        // replies.
         const replies = failed && (outcome as { replies?: unknown[] } | undefined)?.replies;
         attempts.settle(failed && !replies, replies || outcome);
       };

@@ -9,7 +9,7 @@ import {
 } from 'probewright/probe';
 
 export interface Client {
-  /** From version 5 the app holds a view of the client, or several. */
+  /** From version 5, the app holds proxy objects for a client, and `_self` is the underlying client. */
   readonly _self?: Client;
   readonly options?: {
     readonly socket?: { readonly host?: string; readonly port?: number; readonly path?: string };
@@ -20,21 +20,25 @@ export interface Client {
   };
 }
 
-/** The index that a client has selected, which it keeps to itself. */
-const selected = createSlot<string | undefined>();
+const DEFAULT_PORT = 6379;
+const DATABASE_INDEX = /^\d{1,9}$/;
 
-export function forgetSelected(view: Client): void {
-  selected.set(view._self ?? view, undefined);
+/** The database index of each client's last `SELECT`. The client keeps its own copy in a private field. */
+const selectedDatabases = createSlot<string | undefined>();
+
+export function resetSelectedDatabase(view: Client): void {
+  selectedDatabases.set(view._self ?? view, undefined);
 }
 
-function serverOf(client: Client): DatabaseServer {
+function describeServer(client: Client): DatabaseServer {
   const { socket, database = 0 } = client.options ?? {};
-  const namespace = selected.get(client) ?? String(database);
+  const namespace = selectedDatabases.get(client) ?? String(database);
   if (socket?.path) return { host: socket.path, namespace };
-  return { host: socket?.host ?? 'localhost', port: Number(socket?.port ?? 6379), namespace };
+  return { host: socket?.host ?? 'localhost', port: Number(socket?.port ?? DEFAULT_PORT), namespace };
 }
 
-function scriptOf({ options }: Client, command: RedisCommand | undefined): string | undefined {
+/** Returns the name, in the client's `scripts` option, of the script that an `EVALSHA` command runs. */
+function findScriptName({ options }: Client, command: RedisCommand | undefined): string | undefined {
   const scripts = options?.scripts;
   if (!scripts || (command?.[0] !== 'EVALSHA' && command?.[0] !== 'EVALSHA_RO')) return undefined;
   return Object.keys(scripts).find((name) => scripts[name]?.SHA1 === command[1]);
@@ -43,6 +47,7 @@ function scriptOf({ options }: Client, command: RedisCommand | undefined): strin
 export const isNamed = (command: RedisCommand | undefined, name: string): boolean =>
   typeof command?.[0] === 'string' && command[0].length === name.length && command[0].toUpperCase() === name;
 
+/** Starts the span for a command or batch, and tracks the database that a `SELECT` in it chooses. */
 export function startCall(
   redis: RedisTracing,
   view: Client,
@@ -50,20 +55,21 @@ export function startCall(
   batch?: RedisRequest['batch'],
 ): Followed | undefined {
   const client = view._self ?? view;
-  // The library itself talks to the sentinels, on clients with this module. It also refuses what is no list.
+  // Skip the library's internal clients for Sentinel nodes, and commands that it will reject as not being
+  // arrays.
   if (client.options?.modules?.sentinel || !commands.every(Array.isArray)) return undefined;
-  const script = batch ? undefined : scriptOf(client, commands[0]);
-  const call = redis.start({ commands, batch, script, server: serverOf(client) });
+  const script = batch ? undefined : findScriptName(client, commands[0]);
+  const call = redis.start({ commands, batch, script, server: describeServer(client) });
 
   const index = commands.findLast((command) => isNamed(command, 'SELECT'))?.[1];
-  if (typeof index !== 'string' || !/^\d{1,9}$/.test(index)) return call;
-  // The commands that follow go to the new database, whether or not the app waits for the reply.
-  const before = selected.get(client);
-  selected.set(client, index);
+  if (typeof index !== 'string' || !DATABASE_INDEX.test(index)) return call;
+  // Update the index now: later commands go to the new database even if the app does not await the reply.
+  const previousIndex = selectedDatabases.get(client);
+  selectedDatabases.set(client, index);
   return {
     context: call?.context ?? context.active(),
     settle(failed, outcome) {
-      if (failed && !batch) selected.set(client, before);
+      if (failed && !batch) selectedDatabases.set(client, previousIndex);
       call?.settle(failed, outcome);
     },
   };

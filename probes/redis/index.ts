@@ -1,3 +1,7 @@
+// node-redis (`redis`) is implemented in `@redis/client`, whose internal files are the targets. Spans start
+// at the lowest point that every command passes in the caller's context: the client's `sendCommand` and batch
+// methods from version 5, and its command queue in version 4. The other wrappers merge retries and redirects
+// into one span, and keep connection management out of the app's traces.
 import {
   type Attachment,
   callbackInCaller,
@@ -9,39 +13,43 @@ import {
 import { traceClient, traceMulti, traceSocket } from './client.js';
 import { traceCluster, traceSentinel, traceSlots } from './topologies.js';
 import { isVersion4, traceQueue } from './version-4.js';
-import { inNoTrace, type Wrappers, wrappersOf } from './wrappers.js';
+import { createWrappers, inRootContext, type Wrappers } from './wrappers.js';
 
-// node-redis 4.6 has @redis/client 1.5. From 5 the two have the same version.
+// These are versions of @redis/client. node-redis 4.6 uses 1.5, and from 5 the two version numbers are equal.
 const V4 = '>=1.5.0 <2';
-const LATER = '>=5.0.0 <7';
-const EVERY = `${V4} || ${LATER}`;
+const V5_AND_LATER = '>=5.0.0 <7';
+const ALL_VERSIONS = `${V4} || ${V5_AND_LATER}`;
 
 type Hook = (attachment: Attachment, wrappers: Wrappers) => void;
 
 const FILES: Record<string, [versions: string, hook: Hook]> = {
-  'client/index.js': [EVERY, traceClient],
+  'client/index.js': [ALL_VERSIONS, traceClient],
   'client/commands-queue.js': [
     V4,
     ({ exports, wrap }, { redis }) => traceQueue(exports.default.prototype, wrap, redis),
   ],
   'client/multi-command.js': [V4, traceMulti],
-  // A full pool queues a task, and runs it from whichever task frees a client.
+  // A full pool queues a task and later runs it in the context of whichever task frees a client.
   'client/pool.js': [
-    LATER,
+    V5_AND_LATER,
     ({ exports, wrap }) => wrap(exports.RedisClientPool.prototype, 'execute', callbackInCaller),
   ],
   'client/pub-sub.js': [
-    EVERY,
-    ({ exports, wrap }) => wrap(exports.PubSub.prototype, 'handleMessageReply', inNoTrace),
+    ALL_VERSIONS,
+    ({ exports, wrap }) => wrap(exports.PubSub.prototype, 'handleMessageReply', inRootContext),
   ],
-  'client/socket.js': [EVERY, traceSocket],
-  'cluster/index.js': [EVERY, traceCluster],
-  'cluster/cluster-slots.js': [EVERY, traceSlots],
-  'cluster/multi-command.js': [EVERY, traceMulti],
-  'sentinel/index.js': [LATER, traceSentinel],
+  'client/socket.js': [ALL_VERSIONS, traceSocket],
+  'cluster/index.js': [ALL_VERSIONS, traceCluster],
+  'cluster/cluster-slots.js': [ALL_VERSIONS, traceSlots],
+  'cluster/multi-command.js': [ALL_VERSIONS, traceMulti],
+  'sentinel/index.js': [V5_AND_LATER, traceSentinel],
 };
 const FOLDER = 'dist/lib/';
 
+/**
+ * Traces the commands, pipelines and transactions of node-redis (the `redis` package), including pools,
+ * Cluster and Sentinel, with a client span and a duration metric for each.
+ */
 export default defineProbe({
   id: 'redis',
   group: 'databases',
@@ -54,11 +62,11 @@ export default defineProbe({
   options: redisOptions,
   errors: { ...redisErrors, packages: ['@redis/*'] },
 
-  load: (probe) => wrappersOf(new RedisTracing(probe)),
+  load: (probe) => createWrappers(new RedisTracing(probe)),
 
   attach(attachment, { state }) {
     const [versions, hook] = FILES[attachment.file?.slice(FOLDER.length) ?? ''] ?? [];
-    // The `versions` option widens the range of every file.
+    // The `versions` option overrides the range of every target, so a version 4 hook may see a later version.
     if (versions !== V4 || isVersion4(attachment)) hook?.(attachment, state);
   },
 });

@@ -1,4 +1,5 @@
-// In node-redis 4 a client's way of sending is private. Its commands first show in its queue.
+// In node-redis 4 (@redis/client 1), a client sends commands through a private method that cannot be wrapped.
+// The probe wraps `addCommand` of the client's command queue instead.
 import {
   type Attachment,
   around,
@@ -12,24 +13,35 @@ import { type Client, isNamed, startCall } from './connections.js';
 
 export const isVersion4 = ({ version }: Attachment): boolean => version.startsWith('1.');
 
-const owners = createSlot<Client>();
-let asking: Client | undefined;
+/** The client that owns each command queue. */
+const clientsByQueue = createSlot<Client>();
+/** The client for which `findQueue` is running. */
+let currentClient: Client | undefined;
 
-/** A queue does not know its client. This getter leads from the one to the other, and changes nothing. */
+/**
+ * Associates a client with its command queue, which is private and has no reference to the client. The
+ * client's `getPubSubListeners` has no side effects and calls the queue's method of the same name, which
+ * `traceQueue` wraps.
+ */
 export function findQueue(client: Client & { getPubSubListeners?(type: string): unknown }): void {
-  asking = client;
+  currentClient = client;
   try {
     client.getPubSubListeners?.('CHANNELS');
   } finally {
-    asking = undefined;
+    currentClient = undefined;
   }
 }
 
 export function traceQueue(queue: object, wrap: Wrap, redis: RedisTracing): void {
-  wrap(queue, 'getPubSubListeners', around<object>({ before: (self) => asking && owners.set(self, asking) }));
+  const recordOwner = around<object>({
+    before(self) {
+      if (currentClient) clientsByQueue.set(self, currentClient);
+    },
+  });
+  wrap(queue, 'getPubSubListeners', recordOwner);
   const add = follow<object, [RedisCommand]>({
     start(self, [command]) {
-      const client = owners.get(self);
+      const client = clientsByQueue.get(self);
       return client && startCall(redis, client, [command]);
     },
   });
@@ -43,13 +55,9 @@ export function traceBatches(client: object, wrap: Wrap, redis: RedisTracing): v
     start(self, [queue, , transactionId]) {
       const commands = queue.map(({ args }) => args);
       if (!transactionId) return startCall(redis, self, commands, 'PIPELINE');
-      // Early releases have MULTI and EXEC in the list already.
-      return startCall(
-        redis,
-        self,
-        isNamed(commands[0], 'MULTI') ? commands.slice(1, -1) : commands,
-        'MULTI',
-      );
+      // Early releases include MULTI and EXEC in the list.
+      const queued = isNamed(commands[0], 'MULTI') ? commands.slice(1, -1) : commands;
+      return startCall(redis, self, queued, 'MULTI');
     },
   });
   wrap(client, 'multiExecutor', execute);

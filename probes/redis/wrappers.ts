@@ -1,26 +1,33 @@
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, callbackIn, follow, type RedisTracing, type Wrap, type Wrapper } from 'probewright/probe';
 
-export type Wrappers = ReturnType<typeof wrappersOf>;
+export type Wrappers = ReturnType<typeof createWrappers>;
 
-export function wrappersOf(redis: RedisTracing) {
+export function createWrappers(redis: RedisTracing) {
   return {
     redis,
-    ownWork: around({ before: () => redis.clientContext() }),
+    /** Runs the client's internal work, such as connecting, outside any trace and without spans. */
+    internalWork: around({ before: () => redis.clientContext() }),
+    /** For `emit`. Runs the app's listeners outside the client's internal work and outside any retry span. */
     events: around({ before: () => redis.appContext() }),
+    /** For a method that may send its command several times. All attempts share one span. */
     retrying: follow({ start: () => redis.startAttempts() }),
   };
 }
 
-export const inNoTrace = around({ before: () => ROOT_CONTEXT });
+/** Runs a method outside any trace. */
+export const inRootContext = around({ before: () => ROOT_CONTEXT });
 
-export const listeningInNoTrace = around<object, [listener: () => void]>({
+/** Makes the listener in a method's first argument run outside any trace. */
+export const listenerInRootContext = around<object, [listener: () => void]>({
   before(_, args) {
     if (typeof args[0] === 'function') args[0] = callbackIn(ROOT_CONTEXT, args[0]);
   },
 });
 
-/** For methods that differ among the supported versions. */
+/** Wraps those of the methods that exist, for methods that only some supported versions have. */
 export function wrapPresent(wrap: Wrap, target: object, names: string[], wrapper: Wrapper): void {
-  for (const name of names) if (name in target) wrap(target, name, wrapper);
+  for (const name of names) {
+    if (name in target) wrap(target, name, wrapper);
+  }
 }

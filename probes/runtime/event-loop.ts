@@ -2,7 +2,9 @@ import { type IntervalHistogram, monitorEventLoopDelay } from 'node:perf_hooks';
 import type { Meter } from '@opentelemetry/api';
 import type { Gauges } from './gauges.js';
 
-const DELAYS: Record<string, [what: string, read: (delays: IntervalHistogram) => number]> = {
+const NANOSECONDS_PER_SECOND = 1e9;
+
+const DELAYS: Record<string, [label: string, read: (delays: IntervalHistogram) => number]> = {
   min: ['minimum', (delays) => delays.min],
   max: ['maximum', (delays) => delays.max],
   mean: ['mean', (delays) => delays.mean],
@@ -12,12 +14,14 @@ const DELAYS: Record<string, [what: string, read: (delays: IntervalHistogram) =>
   p99: ['99th percentile', (delays) => delays.percentile(99)],
 };
 
-/** Node's timer for this does not hold the process. */
-export function eventLoopDelay(meter: Meter, resolution: number): Gauges {
-  const gauges = Object.entries(DELAYS).map(([name, [what, read]]) => ({
+/**
+ * Samples the event loop delay every `resolution` ms. Node's timer for this does not keep the process alive.
+ */
+export function measureEventLoopDelay(meter: Meter, resolution: number): Gauges {
+  const gauges = Object.entries(DELAYS).map(([name, [label, read]]) => ({
     read,
     gauge: meter.createObservableGauge(`nodejs.eventloop.delay.${name}`, {
-      description: `The ${what} of the event loop's delay.`,
+      description: `The ${label} of the event loop's delay.`,
       unit: 's',
     }),
   }));
@@ -27,14 +31,14 @@ export function eventLoopDelay(meter: Meter, resolution: number): Gauges {
     instruments: gauges.map(({ gauge }) => gauge),
     read(observe) {
       if (delays.count === 0) return;
-      for (const { gauge, read } of gauges) observe(gauge, read(delays) / 1e9);
+      for (const { gauge, read } of gauges) observe(gauge, read(delays) / NANOSECONDS_PER_SECOND);
       delays.reset();
     },
     stop: () => delays.disable(),
   };
 }
 
-export function eventLoopUse(meter: Meter): Gauges {
+export function measureEventLoopUtilization(meter: Meter): Gauges {
   const time = meter.createObservableCounter('nodejs.eventloop.time', {
     description: 'The time that the event loop has spent in each state.',
     unit: 's',
@@ -52,13 +56,13 @@ export function eventLoopUse(meter: Meter): Gauges {
       observe(time, now.idle / 1000, { 'nodejs.eventloop.state': 'idle' });
       const share = performance.eventLoopUtilization(now, last).utilization;
       last = now;
-      // There is none before the loop has started.
+      // The utilization is NaN until the event loop has started.
       if (Number.isFinite(share)) observe(utilization, Math.min(Math.max(share, 0), 1));
     },
   };
 }
 
-export function activeResources(meter: Meter): Gauges {
+export function measureActiveResources(meter: Meter): Gauges {
   const active = meter.createObservableGauge('v8js.resource.active', {
     description: 'The resources that keep the event loop alive.',
     unit: '{resource}',
@@ -67,7 +71,7 @@ export function activeResources(meter: Meter): Gauges {
   return {
     instruments: [active],
     read(observe) {
-      // A type that has gone reads 0, or a backend would go on showing its last count.
+      // Report 0 for a resource type that has disappeared, or a backend would keep showing its last count.
       for (const type of counts.keys()) counts.set(type, 0);
       for (const type of process.getActiveResourcesInfo()) counts.set(type, (counts.get(type) ?? 0) + 1);
       for (const [type, count] of counts) observe(active, count, { 'v8js.resource.type': type });

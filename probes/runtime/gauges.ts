@@ -1,9 +1,12 @@
 import type { Attributes, Observable } from '@opentelemetry/api';
 
-/** Some instruments that are read together, and whatever measures for them in between. */
+/** A group of instruments that are read together, and any monitor that gathers their data between reads. */
 export interface Gauges {
   readonly instruments: readonly Observable[];
-  /** Synchronous, or the export of an exiting process would miss it. */
+  /**
+   * Reports the current values. It must be synchronous, or the final export of an exiting process would miss
+   * them.
+   */
   read(observe: (instrument: Observable, value: number, attributes?: Attributes) => void): void;
   stop?(): void;
 }

@@ -1,8 +1,10 @@
+// This probe wraps nothing and has no targets, so it loads at start-up. It reads `node:perf_hooks`, `node:v8`
+// and `process` from a single batch callback, each time that metrics are collected.
 import { isMainThread, threadId } from 'node:worker_threads';
 import { type BatchObservableResult, createNoopMeter } from '@opentelemetry/api';
 import { defineProbe, type ProbeContext } from 'probewright/probe';
-import { activeResources, eventLoopDelay, eventLoopUse } from './event-loop.js';
-import { collections, heapSpaces } from './memory.js';
+import { measureActiveResources, measureEventLoopDelay, measureEventLoopUtilization } from './event-loop.js';
+import { measureGarbageCollections, measureHeapSpaces } from './memory.js';
 
 const options = {
   'delay-resolution': {
@@ -19,6 +21,10 @@ const options = {
   },
 } as const;
 
+/**
+ * Reports Node.js runtime metrics: event loop delay and utilization, active resources, heap space sizes and
+ * garbage collection durations. Worker threads are measured only with the `worker-threads` option.
+ */
 export default defineProbe({
   id: 'runtime',
   description: 'Metrics of the event loop, the heap and garbage collection.',
@@ -34,7 +40,10 @@ export default defineProbe({
   close: ({ state }) => state.stop?.(),
 });
 
-/** Returns the function that stops it, unless there is nothing to do. */
+/**
+ * Starts measuring and returns a function that stops it. Returns `undefined` if metrics are off for this
+ * thread.
+ */
 function measure({
   meter,
   guard,
@@ -43,24 +52,26 @@ function measure({
   const isWanted = settings.enabled && (isMainThread || settings['worker-threads']);
   if (!isWanted || meter === createNoopMeter()) return undefined;
 
-  // Each thread has a loop and a heap of its own, but may well have the same resource as the others.
+  // Each thread has its own event loop and heap, but threads may share a resource, so their series need an
+  // id.
   const thread = isMainThread ? {} : { 'thread.id': threadId };
-  const all = [
-    eventLoopDelay(meter, Math.round(settings['delay-resolution'])),
-    eventLoopUse(meter),
-    activeResources(meter),
-    heapSpaces(meter),
-    collections(meter, thread, guard),
+  const groups = [
+    measureEventLoopDelay(meter, Math.round(settings['delay-resolution'])),
+    measureEventLoopUtilization(meter),
+    measureActiveResources(meter),
+    measureHeapSpaces(meter),
+    measureGarbageCollections(meter, thread, guard),
   ];
-  const instruments = all.flatMap((gauges) => gauges.instruments);
+  const instruments = groups.flatMap((gauges) => gauges.instruments);
   const collect = guard((result: BatchObservableResult) => {
-    for (const gauges of all)
-      gauges.read((instrument, value, more) => result.observe(instrument, value, { ...thread, ...more }));
+    for (const gauges of groups) {
+      gauges.read((instrument, value, extra) => result.observe(instrument, value, { ...thread, ...extra }));
+    }
   });
   meter.addBatchObservableCallback(collect, instruments);
 
   return () => {
     meter.removeBatchObservableCallback(collect, instruments);
-    for (const gauges of all) gauges.stop?.();
+    for (const gauges of groups) gauges.stop?.();
   };
 }

@@ -10,16 +10,17 @@ const SIZES = [
   ['v8js.memory.heap.space.physical_size', 'physical_space_size', 'The memory committed to a heap space.'],
 ] as const;
 
+/** Histogram bucket boundaries, in seconds. */
 const GC_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10];
 
-/** V8 has two kinds of minor collection, and Node no constant for the second. */
+/** Any other kind is reported as `minor`. V8 has two kinds of minor collection, and Node names only one. */
 const GC_TYPES: Record<number, string> = {
   [constants.NODE_PERFORMANCE_GC_MAJOR]: 'major',
   [constants.NODE_PERFORMANCE_GC_INCREMENTAL]: 'incremental',
   [constants.NODE_PERFORMANCE_GC_WEAKCB]: 'weakcb',
 };
 
-export function heapSpaces(meter: Meter): Gauges {
+export function measureHeapSpaces(meter: Meter): Gauges {
   const sizes = SIZES.map(([name, field, description]) => ({
     field,
     counter: meter.createObservableUpDownCounter(name, { description, unit: 'By' }),
@@ -27,7 +28,7 @@ export function heapSpaces(meter: Meter): Gauges {
   return {
     instruments: sizes.map(({ counter }) => counter),
     read(observe) {
-      // Not imported, since loading it would add to the start-up.
+      // `node:v8` is loaded on first use, since importing it would slow the app's start-up.
       for (const space of process.getBuiltinModule('node:v8').getHeapSpaceStatistics()) {
         const attributes = { 'v8js.heap.space.name': space.space_name };
         for (const { counter, field } of sizes) observe(counter, space[field], attributes);
@@ -36,7 +37,11 @@ export function heapSpaces(meter: Meter): Gauges {
   };
 }
 
-export function collections(meter: Meter, thread: Attributes, guard: ProbeContext['guard']): Gauges {
+export function measureGarbageCollections(
+  meter: Meter,
+  thread: Attributes,
+  guard: ProbeContext['guard'],
+): Gauges {
   const duration = meter.createHistogram('v8js.gc.duration', {
     description: 'The duration of garbage collections.',
     unit: 's',

@@ -3,7 +3,10 @@ import { type Followed, inParts, type MessagingOperation } from 'probewright/pro
 
 const DELIVERY = createContextKey('probewright socket.io delivery');
 
-/** One event on its way through middleware and listeners. It ends when all of them are done, or one has failed. */
+/**
+ * The span of one received event. Its middleware and listeners each run as a "part", and the span ends when
+ * all parts have finished or one has failed.
+ */
 export class Delivery {
   readonly context: Context;
   readonly #beginPart: () => Followed;
@@ -22,17 +25,20 @@ export class Delivery {
     return context.active().getValue(DELIVERY) as Delivery | undefined;
   }
 
-  /** The active context, with whatever middleware has added to it, unless a queue or pool has lost it. */
+  /**
+   * Returns the active context if it belongs to this event, which preserves values that middleware has added.
+   * Otherwise, as after a queue or pool has lost the context, returns the event's original context.
+   */
   resume(): Context {
     return Delivery.active() === this ? context.active() : this.context;
   }
 
-  /** Notes an error that a framework has caught. The event fails with the first such error, once its work is done. */
+  /** Records an error that a framework has caught. When the span ends, it fails with the first such error. */
   recordError(error: unknown): void {
     this.#caught ??= { error };
   }
 
-  /** Begins a part of the work, for the span to wait for. */
+  /** Starts a part. The span stays open until the part is settled. */
   begin(): Followed {
     return { ...this.#beginPart(), context: this.resume() };
   }

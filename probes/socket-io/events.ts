@@ -10,19 +10,25 @@ import {
   type Wrapper,
 } from 'probewright/probe';
 import { Delivery } from './delivery.js';
-import { type Emitter, type Listener, type Packet, type Socket, socketOf } from './library.js';
-import { standInOnce } from './listeners.js';
+import { type Emitter, findEventSocket, type Listener, type Packet, type Socket } from './library.js';
+import { wrapListenersOnce } from './listeners.js';
 
 type SocketContext = ProbeContext<typeof messagingOptions>;
 
+/** The most characters of an event name that are recorded. The client chooses the name. */
 const MAX_NAME_LENGTH = 100;
-/** Middleware drops an event by never calling `next`, which looks just like taking long. */
+/**
+ * The most events per socket whose spans wait for middleware. Beyond it, the oldest span stops waiting.
+ * Middleware drops an event by never calling `next`, which cannot be told from being slow.
+ */
 const MAX_IN_MIDDLEWARE = 100;
 
-/** The wrappers that follow an event from its packet to its listeners. */
+/** The wrappers that trace an event from the arrival of its packet until its listeners have finished. */
 export class Events {
   readonly #messaging: MessagingTracing;
-  /** A listener is followed even if an earlier one has disabled the probe. */
+  /**
+   * Also runs while the probe is disabled, so a listener is traced even if an earlier one disables the probe.
+   */
   readonly #guard: SocketContext['guard'];
   readonly #isEnabled: () => boolean | undefined;
   readonly #inMiddleware = createSlot<Set<Followed>>();
@@ -33,23 +39,26 @@ export class Events {
     this.#isEnabled = probe.guard(() => true);
   }
 
-  /** For `onevent`, which calls the catch-all listeners and then starts the middleware. */
-  readonly receiving: Wrapper = follow<Socket, [Packet]>({
+  /** Wraps `Socket.onevent`, which calls the catch-all listeners and then starts the middleware. */
+  readonly onEventWrapper: Wrapper = follow<Socket, [Packet]>({
     start: (socket, [packet]) => {
       const delivery = this.#start(socket, socket, packet.data?.[0]);
       return this.#callListeners(delivery, socket, '_anyListeners');
     },
   });
 
-  /** For `run`, whose callback has the listeners called on the next tick. */
-  readonly passingMiddleware: Wrapper = around<Socket, [event: unknown, done: Listener]>({
+  /**
+   * Wraps `Socket.run`, which runs the middleware. Its callback schedules the listeners with
+   * `process.nextTick`, so the middleware's part is settled a tick later too, to keep the span open for them.
+   */
+  readonly middlewareWrapper: Wrapper = around<Socket, [event: unknown, done: Listener]>({
     before: (socket, args) => {
       const delivery = Delivery.active();
       const [, done] = args;
       if (!delivery || typeof done !== 'function') return;
       const part = delivery.begin();
-      const waiting = this.#waitingOn(socket).add(part);
-      if (waiting.size > MAX_IN_MIDDLEWARE) giveUp(waiting, 1);
+      const waiting = this.#getWaitingParts(socket).add(part);
+      if (waiting.size > MAX_IN_MIDDLEWARE) stopWaiting(waiting, 1);
       const doneInContext = (...outcome: unknown[]) => {
         waiting.delete(part);
         const result = context.with(delivery.resume(), done, undefined, ...outcome);
@@ -60,26 +69,29 @@ export class Events {
     },
   });
 
-  /** For `emitUntyped`, by which a client's event reaches its listeners. */
-  readonly dispatching: Wrapper = follow<Emitter, [event: string]>({
+  /** Wraps `emitUntyped`, which passes a client's event to its listeners. */
+  readonly clientEventWrapper: Wrapper = follow<Emitter, [event: string]>({
     start: (emitter, [event]) => {
       const delivery = 'nsp' in emitter ? Delivery.active() : undefined;
       return delivery && this.#callListeners(delivery, emitter._events, event);
     },
   });
 
-  /** For `emitReserved`, by which socket.io's own events do. */
-  readonly announcing: Wrapper = follow<Emitter, [event: string, first: unknown]>({
+  /** Wraps `emitReserved`, which emits Socket.IO's own events, such as `connection` and `disconnect`. */
+  readonly reservedEventWrapper: Wrapper = follow<Emitter, [event: string, first: unknown]>({
     start: (emitter, [event, first]) => {
-      const socket = socketOf(emitter, event, first);
+      const socket = findEventSocket(emitter, event, first);
       if (!socket) return undefined;
-      if (event === 'disconnect') giveUp(this.#waitingOn(socket));
+      if (event === 'disconnect') stopWaiting(this.#getWaitingParts(socket));
       if (!this.#isEnabled() || emitter.listenerCount(event) === 0) return undefined;
       return this.#callListeners(this.#start(socket, emitter, event), emitter._events, event);
     },
   });
 
-  /** A client can send any name, so only one that the app listens for gets into span names and metrics. */
+  /**
+   * Starts an event's span. A client can send any name, so span names and metrics use only names with
+   * listeners.
+   */
   #start(socket: Socket, emitter: Emitter, event: unknown): Delivery {
     const name = typeof event === 'string' || typeof event === 'number' ? String(event) : undefined;
     const destination = name
@@ -92,29 +104,31 @@ export class Events {
     return new Delivery(this.#messaging.process({ operation: 'process', destination, attributes }, {}));
   }
 
-  /** Follows a call that is about to run the listeners in `holder[key]`, and each of those. */
+  /**
+   * Traces a call that is about to run the listeners in `holder[key]`. The call and each listener are parts.
+   */
   #callListeners(delivery: Delivery, holder: object, key: string): Followed {
     const part = delivery.begin();
-    const following = follow({ handler: true, start: () => delivery.begin() });
-    const putBack = standInOnce(holder, key, (listener) => following(listener, this.#guard));
+    const listenerWrapper = follow({ handler: true, start: () => delivery.begin() });
+    const restore = wrapListenersOnce(holder, key, (listener) => listenerWrapper(listener, this.#guard));
     return {
       context: part.context,
       settle(failed, outcome) {
-        putBack();
+        restore();
         part.settle(failed, outcome);
       },
     };
   }
 
-  #waitingOn(socket: Socket): Set<Followed> {
+  #getWaitingParts(socket: Socket): Set<Followed> {
     const waiting = this.#inMiddleware.get(socket) ?? new Set();
     this.#inMiddleware.set(socket, waiting);
     return waiting;
   }
 }
 
-/** Stops waiting for the oldest so many. */
-function giveUp(waiting: Set<Followed>, count = waiting.size): void {
+/** Settles the `count` oldest parts that are waiting for middleware, so that their spans can end. */
+function stopWaiting(waiting: Set<Followed>, count = waiting.size): void {
   for (const part of [...waiting].slice(0, count)) {
     waiting.delete(part);
     part.settle(false, undefined);

@@ -1,7 +1,14 @@
+// A client's event passes through three methods of the server-side `Socket`: `onevent` receives the packet,
+// `run` runs the middleware, and `emitUntyped` calls the listeners. The probe wraps all three, so that one
+// span covers the whole event, and `emitReserved` for connections and disconnections.
 import { callbackInCaller, defineProbe, messagingOptions } from 'probewright/probe';
 import { Events } from './events.js';
 import { CONTROLLER_FILE, EXCEPTIONS_FILE, watchNestGateways } from './nest-gateways.js';
 
+/**
+ * Creates a span for each event that a Socket.IO server handles, including connections, disconnections and
+ * the events of NestJS gateways. Each event starts a new trace.
+ */
 export default defineProbe({
   id: 'socket-io',
   group: 'messaging',
@@ -23,14 +30,14 @@ export default defineProbe({
     if (attachment.package === '@nestjs/websockets') return watchNestGateways(attachment);
     const { exports, wrap } = attachment;
     const socket = exports.Socket.prototype;
-    wrap(socket, 'onevent', events.receiving);
-    wrap(socket, 'run', events.passingMiddleware, { whileDisabled: true });
-    // A client's acknowledgement would otherwise come in the context of its connection.
+    wrap(socket, 'onevent', events.onEventWrapper);
+    wrap(socket, 'run', events.middlewareWrapper, { whileDisabled: true });
+    // Run acknowledgement callbacks in the context of the `emit` call, and not in that of the connection.
     wrap(socket, 'emit', callbackInCaller);
 
-    // Namespaces have this base class too.
+    // `Namespace` has the same base class, so these wrappers also see its `connection` events.
     const emitter = Object.getPrototypeOf(socket);
-    wrap(emitter, 'emitUntyped', events.dispatching, { whileDisabled: true });
-    wrap(emitter, 'emitReserved', events.announcing, { whileDisabled: true });
+    wrap(emitter, 'emitUntyped', events.clientEventWrapper, { whileDisabled: true });
+    wrap(emitter, 'emitReserved', events.reservedEventWrapper, { whileDisabled: true });
   },
 });

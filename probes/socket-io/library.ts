@@ -17,9 +17,14 @@ export interface Packet {
   readonly data?: readonly unknown[];
 }
 
-/** The socket that one of socket.io's own events is about, if that event tells of its coming or going. */
-export function socketOf(emitter: Emitter, event: unknown, first: unknown): Socket | undefined {
-  if ('nsp' in emitter)
+/**
+ * Returns the socket that a connection or disconnection event refers to, or `undefined` for any other event.
+ * A socket emits its own disconnection. A namespace emits connections, with the socket as the `first`
+ * argument.
+ */
+export function findEventSocket(emitter: Emitter, event: unknown, first: unknown): Socket | undefined {
+  if ('nsp' in emitter) {
     return event === 'disconnect' || event === 'disconnecting' ? (emitter as Socket) : undefined;
+  }
   return event === 'connection' || event === 'connect' ? (first as Socket) : undefined;
 }

@@ -1,29 +1,33 @@
 import type { Listener } from './library.js';
 
 /**
- * An emitter drops what its listeners return, and to wrap them as they are added would show in `off` and `listeners`.
- * So `holder[key]`, a listener or a list of them, has stand-ins for one emit, and is put back before the first one runs.
- * The result puts it back if none has.
+ * Replaces the listener or listeners in `holder[key]` with wrapped versions for a single emit.
+ *
+ * An emitter discards its listeners' return values, so only a wrapper can await their promises. But wrappers
+ * that stayed in place would be visible to `off()` and `listeners()`. The originals are therefore restored
+ * just before the first listener runs, by which time the emitter has already read the list.
+ *
+ * @returns A function that restores the originals, in case no listener runs.
  */
-export function standInOnce(
+export function wrapListenersOnce(
   holder: object,
   key: PropertyKey,
   wrap: (listener: Listener) => Listener,
 ): () => void {
-  const held: Listener | Listener[] | undefined = Reflect.get(holder, key);
-  const listeners = held ? [held].flat() : [];
-  let isOut = listeners.length > 0;
-  function putBack(): void {
-    if (isOut) Reflect.set(holder, key, held);
-    isOut = false;
+  const original: Listener | Listener[] | undefined = Reflect.get(holder, key);
+  const listeners = original ? [original].flat() : [];
+  let isReplaced = listeners.length > 0;
+  function restore(): void {
+    if (isReplaced) Reflect.set(holder, key, original);
+    isReplaced = false;
   }
-  const standIns = listeners.map(wrap).map(
+  const replacements = listeners.map(wrap).map(
     (wrapped) =>
       function (this: unknown, ...args: unknown[]) {
-        putBack();
+        restore();
         return wrapped.apply(this, args);
       },
   );
-  if (isOut) Reflect.set(holder, key, standIns);
-  return putBack;
+  if (isReplaced) Reflect.set(holder, key, replacements);
+  return restore;
 }

@@ -1,5 +1,6 @@
-// NestJS feeds a socket's events into RxJS, so its listener returns at once, and it catches what a gateway throws.
-// These wrappers make an event's span wait for the gateway's method, and give it the method's error.
+// NestJS feeds a socket's events into RxJS, so its Socket.IO listener returns immediately, and it catches the
+// errors of gateways. These wrappers keep an event's span open until the gateway method has finished, and
+// record the method's error on it.
 import { type Attachment, around, follow, type Wrapper } from 'probewright/probe';
 import { Delivery } from './delivery.js';
 import type { Listener } from './library.js';
@@ -8,12 +9,13 @@ interface MessageHandler {
   readonly callback: Listener;
 }
 
-/** Of RxJS, which the app has its own copy of. */
+/** An RxJS observable. The type is declared here because RxJS is the app's dependency, not Probewright's. */
 interface Observable {
   subscribe: (...args: unknown[]) => { add(teardown: () => void): void };
   readonly lift: unknown;
 }
 
+/** Maps each `WebSocketsController` method to the gateway lifecycle hook that it subscribes. */
 const HOOKS = { subscribeConnectionEvent: 'handleConnection', subscribeDisconnectEvent: 'handleDisconnect' };
 
 export const CONTROLLER_FILE = 'web-sockets-controller.js';
@@ -38,10 +40,12 @@ export function watchNestGateways({ exports, file, wrap, guard }: Attachment): v
       return {
         context: part.context,
         settle(failed, outcome) {
-          // A few microtasks from now, Nest sends the acknowledgement or subscribes to the observable.
+          // Wait a tick: a few microtasks from now, Nest sends the acknowledgement or subscribes to the
+          // result.
           process.nextTick(part.settle, failed, outcome);
-          if (!failed && isObservable(outcome))
-            outcome.subscribe = subscribing(delivery)(outcome.subscribe, guardUntilClosed);
+          if (!failed && isObservable(outcome)) {
+            outcome.subscribe = createSubscribeWrapper(delivery)(outcome.subscribe, guardUntilClosed);
+          }
         },
       };
     },
@@ -58,22 +62,28 @@ export function watchNestGateways({ exports, file, wrap, guard }: Attachment): v
 
   const handlingHook = follow({ handler: true, start: () => Delivery.active()?.begin() });
   for (const [method, hook] of Object.entries(HOOKS)) {
-    // Newer versions pass the hook, and older ones the gateway.
+    // Newer versions of Nest pass the hook function, and older ones the gateway that has it as a method.
     const subscribingHook = around<unknown, [unknown]>({
       before(_, args) {
-        const [given] = args;
-        const own = (given as Record<string, unknown> | undefined)?.[hook];
-        if (typeof given === 'function') args[0] = handlingHook(given as Listener, guardUntilClosed);
-        else if (typeof own === 'function')
-          args[0] = { [hook]: handlingHook(own.bind(given), guardUntilClosed) };
+        const [hookOrGateway] = args;
+        const gatewayMethod = (hookOrGateway as Record<string, unknown> | undefined)?.[hook];
+        if (typeof hookOrGateway === 'function') {
+          args[0] = handlingHook(hookOrGateway as Listener, guardUntilClosed);
+        } else if (typeof gatewayMethod === 'function') {
+          args[0] = { [hook]: handlingHook(gatewayMethod.bind(hookOrGateway), guardUntilClosed) };
+        }
       },
     });
     wrap(prototype, method, subscribingHook);
   }
 }
 
-/** The observable is Nest's own, which it has piped from the method's. A subscription also ends when the client leaves. */
-function subscribing(delivery: Delivery): Wrapper {
+/**
+ * Creates a wrapper for an observable's `subscribe` that keeps the span open until the subscription ends,
+ * which it also does when the client disconnects. The observable is safe to modify: Nest derived it from the
+ * app's.
+ */
+function createSubscribeWrapper(delivery: Delivery): Wrapper {
   return around({
     after(_, _args, subscription, threw) {
       if (threw) return;

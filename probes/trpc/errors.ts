@@ -1,7 +1,10 @@
 import { type ErrorRules, type Operation, withholdMessage } from 'probewright/probe';
 
-/** The codes that tRPC answers with a status of 500 or more. The others are the caller's doing. */
-const SERVER_FAULTS =
+/**
+ * The codes that tRPC maps to an HTTP status of 500 or more. Other codes are client errors and do not fail
+ * the span.
+ */
+const SERVER_ERROR_CODES =
   /^(?:INTERNAL_SERVER_ERROR|NOT_IMPLEMENTED|BAD_GATEWAY|SERVICE_UNAVAILABLE|GATEWAY_TIMEOUT)$/;
 const INVALID_INPUT = 'Invalid input';
 const INVALID_OUTPUT = 'Output validation failed';
@@ -13,7 +16,10 @@ interface TrpcError {
   readonly cause?: unknown;
 }
 
-/** A validator's message may quote the input or the result. Any other message is the app's, or names only a procedure. */
+/**
+ * Redacts validators' messages, which may quote the input or output. Others are the app's or name only a
+ * procedure.
+ */
 export const errorRules: ErrorRules = {
   classes: ['TRPCError'],
   safeMessage,
@@ -21,28 +27,30 @@ export const errorRules: ErrorRules = {
 };
 
 function safeMessage(error: TrpcError): string | undefined {
-  // tRPC creates an error of its own from the issues of a Standard Schema validator.
+  // For a Standard Schema validator, tRPC builds a separate error, with `issues`, as the `TRPCError`'s cause.
   if (error.name !== 'TRPCError') return 'issues' in error ? INVALID_INPUT : undefined;
-  // This message holds no data, but to count it as redacted keeps its cause's message from being exported.
+  // This message has no user data, but treating it as redacted also redacts its cause, the validator's error.
   if (error.message === INVALID_OUTPUT) return INVALID_OUTPUT;
-  const isRefusal = error.code === 'BAD_REQUEST' || error.code === 'PARSE_ERROR';
-  return isRefusal && repeatsCause(error) ? INVALID_INPUT : undefined;
+  const isBadInput = error.code === 'BAD_REQUEST' || error.code === 'PARSE_ERROR';
+  return isBadInput && repeatsCause(error) ? INVALID_INPUT : undefined;
 }
 
-/** tRPC wraps what the app or a validator throws, and takes over its message. */
+/** Whether tRPC created the error by wrapping one from the app or a validator, whose message it copies. */
 function repeatsCause({ message, cause }: TrpcError): boolean {
   return (cause as Error | undefined)?.message === message;
 }
 
-/** Takes a `TRPCError`, or whatever a generator has thrown. */
+/** Records a procedure's failure. `thrown` is a `TRPCError`, or any value that a generator has thrown. */
 export function recordFailure(operation: Operation, thrown: unknown): void {
   const error: TrpcError = Object(thrown);
   const isTrpcError = error.name === 'TRPCError';
   const code = isTrpcError ? String(error.code) : 'INTERNAL_SERVER_ERROR';
-  // A refused input is not recorded here, but a server-side caller may copy the validator's message into an error of its own.
+  // Invalid input is not recorded as an exception here. Its message is still registered for redaction,
+  // because a server-side caller may copy it into another error.
   const safe = isTrpcError ? safeMessage(error) : undefined;
   if (safe !== undefined) withholdMessage(error.cause, safe);
   operation.setMetricAttribute('rpc.status_code', code);
-  if (SERVER_FAULTS.test(code))
+  if (SERVER_ERROR_CODES.test(code)) {
     operation.fail({ type: code, error: isTrpcError && repeatsCause(error) ? error.cause : thrown });
+  }
 }

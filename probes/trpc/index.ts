@@ -1,11 +1,17 @@
+// Wraps `initTRPC.create()` and adds a tracing middleware to the base procedure that it returns. Every
+// procedure is built from that base, so all are traced, whichever adapter or server-side caller runs them.
 import { around, defineProbe } from 'probewright/probe';
 import { errorRules } from './errors.js';
-import { tracingMiddleware } from './procedures.js';
+import { createTracingMiddleware } from './procedures.js';
 
 interface Builder {
   use(middleware: unknown): Builder;
 }
 
+/**
+ * Creates a server span and records a duration metric for each tRPC procedure call, including its middleware
+ * and validation. A procedure that returns an async generator gets a second span for the stream.
+ */
 export default defineProbe({
   id: 'trpc',
   group: 'http',
@@ -13,10 +19,9 @@ export default defineProbe({
   targets: [{ package: '@trpc/server', versions: '>=10 <12' }],
   errors: errorRules,
 
-  load: (probe) => ({ middleware: tracingMiddleware(probe) }),
+  load: (probe) => ({ middleware: createTracingMiddleware(probe) }),
 
   attach({ exports, wrap }, { state: { middleware } }) {
-    // Every procedure is built from the one that `create` returns, whichever adapter or caller then runs it.
     wrap(
       Object.getPrototypeOf(exports.initTRPC),
       'create',

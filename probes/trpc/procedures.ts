@@ -3,13 +3,13 @@ import { durationHistogram, follow, Operation, type ProbeContext } from 'probewr
 import { recordFailure } from './errors.js';
 import { followStream } from './streams.js';
 
-/** What a middleware is called with. */
+/** The argument of a tRPC middleware. */
 interface Call {
   readonly path: string;
   readonly type: string;
   readonly signal?: AbortSignal;
   readonly getRawInput?: unknown;
-  /** In version 10. */
+  /** Version 10 has this in place of `getRawInput`. */
   readonly rawInput?: unknown;
   next(): Promise<Result>;
 }
@@ -25,15 +25,18 @@ const RUNNING = createContextKey('probewright trpc call');
 const isSameCall = (one: Call, other: Call | undefined): boolean =>
   one.path === other?.path && one.getRawInput === other.getRawInput && one.rawInput === other.rawInput;
 
-/** The first middleware of every procedure. While the probe rests it only passes the call on. */
-export function tracingMiddleware(probe: ProbeContext): unknown {
+/**
+ * Creates the middleware that runs first in every procedure. While the probe is disabled, it only calls
+ * `next`.
+ */
+export function createTracingMiddleware(probe: ProbeContext): unknown {
   const { tracer, meter, guard } = probe;
   const duration = durationHistogram(meter, 'rpc.server.call.duration', 'Duration of RPC server calls.');
 
-  return follow<unknown, [Call]>({
+  const wrapper = follow<unknown, [Call]>({
     start(_, [call]) {
       const parent = context.active();
-      // `concat` joins two procedures that both begin with this middleware.
+      // A procedure built with `concat` contains this middleware twice, but gets only one span.
       if (isSameCall(call, parent.getValue(RUNNING) as Call | undefined)) return undefined;
       const { path, type, signal } = call;
       const name = path || 'trpc';
@@ -47,17 +50,13 @@ export function tracingMiddleware(probe: ProbeContext): unknown {
         settle(failed, settled) {
           const result = failed ? { ok: false, error: settled } : (settled as Result | undefined);
           try {
-            // There is no result if a middleware has not returned `next()`.
-            if (!result?.ok)
-              recordFailure(operation, result ? result.error : new Error('No result from middlewares'));
-            else {
+            if (result?.ok) {
               operation.setMetricAttribute('rpc.status_code', 'OK');
-              followStream(
-                probe,
-                result.data,
-                { name: `${name} stream`, attributes, parent: operation.context },
-                signal,
-              );
+              const streamOptions = { name: `${name} stream`, attributes, parent: operation.context };
+              followStream(probe, result.data, streamOptions, signal);
+            } else {
+              // `result` is undefined if a middleware did not return the result of `next()`.
+              recordFailure(operation, result ? result.error : new Error('No result from middlewares'));
             }
           } finally {
             operation.end();
@@ -65,5 +64,6 @@ export function tracingMiddleware(probe: ProbeContext): unknown {
         },
       };
     },
-  })((call: Call) => call.next(), guard);
+  });
+  return wrapper((call: Call) => call.next(), guard);
 }

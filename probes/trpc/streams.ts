@@ -5,9 +5,9 @@ import { recordFailure } from './errors.js';
 const METHODS = ['next', 'return', 'throw'] as const;
 
 /**
- * An async generator's body runs after its procedure has returned, and perhaps never. So it gets a span of its
- * own, from the first value that is asked of it. The generator stays the object that it was.
- * `signal` aborts when the caller has left.
+ * Traces `data` if it is an async generator. A generator's body runs after its procedure has returned, or
+ * never, so it gets a separate span that starts when the first value is requested. The generator's methods
+ * are wrapped in place, which preserves its identity. `signal` aborts when the client disconnects.
  */
 export function followStream(
   { tracer, guard }: ProbeContext,
@@ -32,7 +32,8 @@ export function followStream(
     isFirstStep = false;
     const current = operation;
     if (!current) return undefined;
-    // A generator that waits for an event may never notice that its caller has left.
+    // A generator that is awaiting an event may never resume after a disconnect, `return()` or `throw()`.
+    // Marking it idle ensures that its span ends anyway.
     if (signal?.aborted || (method !== 'next' && pendingSteps > 0)) current.markIdle();
     else current.markActive();
     pendingSteps++;
@@ -50,18 +51,19 @@ export function followStream(
       return;
     }
     try {
-      // This is how a generator that waits on the signal hears that its subscriber has left.
-      const wasLeft = signal?.aborted && (outcome as Error | undefined)?.name === 'AbortError';
-      if (failed && !wasLeft) recordFailure(current, outcome);
+      // A generator that waits on the signal throws an `AbortError` on disconnect, which is not a failure.
+      const isDisconnect = signal?.aborted && (outcome as Error | undefined)?.name === 'AbortError';
+      if (failed && !isDisconnect) recordFailure(current, outcome);
     } finally {
       current.end();
     }
   }
 
-  for (const method of METHODS)
+  for (const method of METHODS) {
     Reflect.defineProperty(data, method, {
       value: follow({ start: () => step(method) })(data[method], guardUntilClosed),
       configurable: true,
       writable: true,
     });
+  }
 }

@@ -1,9 +1,13 @@
+// A winston logger is a Transform stream, and the probe wraps three of its methods. `write` captures the
+// caller's context. `_transform` adds the trace fields before the logger's format runs. `push` receives the
+// formatted line, from which the log record is built, so that the record respects the app's filtering and
+// masking.
 import { type Context, context } from '@opentelemetry/api';
 import { around, createSlot, defineProbe, LogBridge, logOptions } from 'probewright/probe';
 import { type Info, isInfo, type Logger } from './library.js';
-import { loggedError, readLine } from './records.js';
-import { stamp } from './stamp.js';
-import { isWritten, sendsOtlp, tellOtlpTransport } from './transports.js';
+import { findLoggedError, readLine } from './records.js';
+import { addTraceFields } from './trace-fields.js';
+import { isWritten, sendsOtlp, setTransportContext } from './transports.js';
 
 /** Where and when a line was logged. */
 interface Origin {
@@ -11,13 +15,26 @@ interface Origin {
   readonly time: number;
 }
 
-/** A logger is a stream, so behind a slow transport a line waits, and its turn comes in another's context. */
-const waiting = createSlot<Origin[]>();
-/** By logger, the line that is in its format. */
-const formatting = createSlot<
-  { origin: Origin; copy: Info | undefined; error: Error | undefined } | undefined
->();
+/**
+ * The origins of each info object that has been written but not yet formatted, oldest first. Behind a slow
+ * transport, a line is buffered and later formatted in the context of another log call.
+ */
+const pendingOrigins = createSlot<Origin[]>();
 
+/** The line that a logger is currently formatting. */
+interface CurrentLine {
+  readonly origin: Origin;
+  /** The copy of the app's info object that has the trace fields, if a copy was made. */
+  readonly copy: Info | undefined;
+  readonly error: Error | undefined;
+}
+
+const currentLines = createSlot<CurrentLine | undefined>();
+
+/**
+ * Adds `trace_id`, `span_id` and `trace_flags` to winston's log lines, and can emit the lines as
+ * OpenTelemetry log records (the `send-records` option).
+ */
 export default defineProbe({
   id: 'winston',
   group: 'logs',
@@ -28,50 +45,52 @@ export default defineProbe({
   load: (probe) => new LogBridge(probe),
 
   attach({ exports: { prototype }, wrap }, { state: bridge }) {
-    // A child logger has a `write` of its own, which ends up here.
-    wrap(prototype, 'write', around({ before: noteOrigin }));
+    // A child logger has its own `write`, which calls this one.
+    wrap(prototype, 'write', around({ before: recordOrigin }));
     wrap(
       prototype,
       '_transform',
       around({
         before: (logger, args) => beforeFormat(bridge, logger, args),
-        after: (logger) => formatting.set(logger, undefined),
+        after: (logger) => currentLines.set(logger, undefined),
       }),
     );
     wrap(prototype, 'push', around({ before: (logger, [info]) => afterFormat(bridge, logger, info) }));
   },
 });
 
-function noteOrigin(_: Logger, [info]: unknown[]): void {
+function recordOrigin(_: Logger, [info]: unknown[]): void {
   if (!isInfo(info)) return;
   const origin = { context: context.active(), time: Date.now() };
-  if (!waiting.get(info)?.push(origin)) waiting.set(info, [origin]);
+  const origins = pendingOrigins.get(info);
+  if (origins) origins.push(origin);
+  else pendingOrigins.set(info, [origin]);
 }
 
 function beforeFormat(bridge: LogBridge, logger: Logger, args: unknown[]): void {
-  const [given, , done] = args as [Info, unknown, (...outcome: unknown[]) => void];
-  const origin = waiting.get(given)?.shift();
+  const [original, , done] = args as [Info, unknown, (...outcome: unknown[]) => void];
+  const origin = pendingOrigins.get(original)?.shift();
   if (!origin) return;
   const fields = bridge.traceFields(origin.context);
-  const { info, takeBack } = fields ? stamp(given, fields) : { info: given };
-  const error = bridge.sendsRecords ? loggedError(given) : undefined;
-  formatting.set(logger, { origin, copy: info === given ? undefined : info, error });
+  const { info, restore } = fields ? addTraceFields(original, fields) : { info: original };
+  const error = bridge.sendsRecords ? findLoggedError(original) : undefined;
+  currentLines.set(logger, { origin, copy: info === original ? undefined : info, error });
   args[0] = info;
-  if (!takeBack) return;
-  // Not afterwards: `done` starts on the next line, which may be this same object.
-  const takeBackAndDone = (...outcome: unknown[]) => {
-    takeBack();
+  if (!restore) return;
+  // Restore the object before `done`, which starts formatting the next line. That may be the same object.
+  const restoreAndDone = (...outcome: unknown[]) => {
+    restore();
     done(...outcome);
   };
-  args[2] = takeBackAndDone;
+  args[2] = restoreAndDone;
 }
 
-/** A format that drops a line returns `false`. */
+/** Emits the log record for a formatted line. `info` is `false` if a format has dropped the line. */
 function afterFormat(bridge: LogBridge, logger: Logger, info: unknown): void {
-  const line = formatting.get(logger);
+  const line = currentLines.get(logger);
   if (!line || !isInfo(info) || !(line.copy || bridge.sendsRecords)) return;
   if (sendsOtlp(logger)) {
-    if (line.copy) tellOtlpTransport(info, line.origin.context);
+    if (line.copy) setTransportContext(info, line.origin.context);
   } else if (bridge.sendsRecords && isWritten(logger, info)) {
     bridge.send({ ...line.origin, ...readLine(info), error: line.error });
   }

@@ -1,6 +1,9 @@
-// What the probe knows of winston.
+// The parts of winston's objects that the probe reads.
 
-/** What winston hands from format to format, and then to the transports. It may be the app's own object. */
+/**
+ * winston's `info`: the log entry that passes through the formats to the transports. It may be the app's
+ * object.
+ */
 export type Info = Record<string | symbol, unknown>;
 
 export interface Transport {
@@ -17,7 +20,7 @@ export interface Logger {
 
 /** The level as it was logged, before any format coloured or renamed it. */
 export const LEVEL = Symbol.for('level');
-/** The text that a format has made of the line. */
+/** The final text of the line, as produced by a format. */
 export const MESSAGE = Symbol.for('message');
 /** The arguments that followed the message. */
 export const SPLAT = Symbol.for('splat');

@@ -2,19 +2,25 @@ import { stripVTControlCharacters } from 'node:util';
 import type { LogLine } from 'probewright/probe';
 import { type Info, LEVEL, MESSAGE, SPLAT } from './library.js';
 
-/** The error whose stack winston or `format.errors` may copy into the line. Call it before the format, which drops the object. */
-export function loggedError(info: Info): Error | undefined {
+/** The error class at the start of a stack trace, as in `TypeError: ...` or `Error [CODE]: ...`. */
+const ERROR_TYPE_IN_STACK = /^[\w$]+(?=[:\n]| \[)/;
+
+/**
+ * Returns the `Error` whose stack winston or `format.errors` may copy into the line. Call it before the
+ * format runs, since the format discards the error object.
+ */
+export function findLoggedError(info: Info): Error | undefined {
   const [meta] = Array.isArray(info[SPLAT]) ? info[SPLAT] : [];
   const ownValue = (key: string) => Object.getOwnPropertyDescriptor(info, key)?.value;
   const candidates = [info, ownValue('message'), meta, info.exception === true && ownValue('error')];
-  return candidates.find((each) => each instanceof Error);
+  return candidates.find((candidate) => candidate instanceof Error);
 }
 
-/** Reads an info that has been through the logger's format. */
+/** Extracts the contents of a log record from an info object that the logger has formatted. */
 export function readLine(
   info: Info,
 ): Pick<LogLine, 'level' | 'message' | 'fields' | 'rawFields' | 'exception'> {
-  const { level: _, message, stack, ...fields } = fieldsInText(info) ?? info;
+  const { level: _, message, stack, ...fields } = parseFormattedText(info) ?? info;
   // An error's message and stack are not enumerable, so JSON lacks them.
   const error = info instanceof Error ? info : undefined;
   const body = message ?? error?.message;
@@ -25,12 +31,15 @@ export function readLine(
     message: typeof body === 'string' && body.includes('\x1b') ? stripVTControlCharacters(body) : body,
     fields: hasStack ? fields : { ...fields, stack },
     rawFields: info,
-    exception: hasStack ? { type: /^[\w$]+(?=[:\n]| \[)/.exec(stacktrace)?.[0], stacktrace } : undefined,
+    exception: hasStack ? { type: ERROR_TYPE_IN_STACK.exec(stacktrace)?.[0], stacktrace } : undefined,
   };
 }
 
-/** Where the format has made JSON, that is the line: its replacer may have masked what the info still holds. */
-function fieldsInText(info: Info): Info | undefined {
+/**
+ * Parses the line's final text if it is JSON. That text takes precedence over the info object, because a JSON
+ * replacer may have masked values that the object still holds.
+ */
+function parseFormattedText(info: Info): Info | undefined {
   const text = info[MESSAGE];
   if (typeof text !== 'string' || !text.startsWith('{') || text === info.message) return undefined;
   try {

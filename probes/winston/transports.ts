@@ -4,26 +4,32 @@ import { type Info, LEVEL, type Logger, type Transport } from './library.js';
 const OTLP_TRANSPORT = 'OpenTelemetryTransportV3';
 const CONTEXT_FOR_TRANSPORT = Symbol.for('opentelemetry.js.contrib.winston.context');
 
-/** winston formats every line, and leaves it to each transport to mind the level. */
+/**
+ * Whether any transport will write the line. winston formats every line, and each transport checks the level.
+ */
 export function isWritten({ level, levels, transports }: Logger, info: Info): boolean {
-  const takes = (transport: Transport) => {
+  const accepts = (transport: Transport) => {
     if (transport.silent || (info.exception === true && !transport.handleExceptions)) return false;
     const limit = transport.level || level;
     return !limit || (levels[limit] as number) >= (levels[info[LEVEL] as string] as number);
   };
-  return transports.length === 0 ? takes({}) : transports.some(takes);
+  return transports.length === 0 ? accepts({}) : transports.some(accepts);
 }
 
 /** Whether the logger has the transport of `@opentelemetry/winston-transport`, or one derived from it. */
 export function sendsOtlp({ transports }: Logger): boolean {
   return transports.some((transport) => {
-    for (let link = Object.getPrototypeOf(transport); link; link = Object.getPrototypeOf(link))
-      if (link.constructor?.name === OTLP_TRANSPORT) return true;
+    for (let owner = Object.getPrototypeOf(transport); owner; owner = Object.getPrototypeOf(owner)) {
+      if (owner.constructor?.name === OTLP_TRANSPORT) return true;
+    }
     return false;
   });
 }
 
-/** That transport drops the trace fields and looks here, as a line may reach it after its span has ended. */
-export function tellOtlpTransport(info: Info, within: Context): void {
-  Reflect.defineProperty(info, CONTEXT_FOR_TRANSPORT, { value: within, configurable: true, writable: true });
+/**
+ * Stores a line's context where `@opentelemetry/winston-transport` looks for it. That transport discards the
+ * trace fields, and may receive the line after its span has ended.
+ */
+export function setTransportContext(info: Info, value: Context): void {
+  Reflect.defineProperty(info, CONTEXT_FOR_TRANSPORT, { value, configurable: true, writable: true });
 }

@@ -65,7 +65,9 @@ export function exceptionAttributes(error: unknown, redact: Redact = redactCrede
   });
 }
 
-/** Redacts a message that comes without an error object, such as a span status set by the app or a library. */
+/**
+ * Redacts a message that comes without an error object, such as a span status set by the app or a library.
+ */
 export function redactText(text: string): string | undefined {
   if (redaction.mode === 'none') return undefined;
   return redaction.mode === 'full' ? text : replaceQuotes(text);
@@ -202,6 +204,7 @@ function redactAndTruncate(text: string, redact: Redact, maxLength: number): str
   // The slice may end inside a URL's credentials. Appending `@`, encoded and plain, makes them match anyway.
   const redacted = removeSecrets(`${text.slice(0, searchLength)}%40@`);
   if (redacted.length > maxLength) return cut(redacted, maxLength);
-  // Redaction shrank the slice so much that its end is visible. Drop the last word, which may be half a secret.
+  // Redaction shrank the slice so much that its end is visible. Drop the last word, which may be half a
+  // secret.
   return `${redacted.slice(0, redacted.lastIndexOf(' ') + 1)}…`;
 }

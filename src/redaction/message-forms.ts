@@ -34,7 +34,9 @@ interface CompiledForm {
   readonly placeholders: readonly string[];
 }
 
-/** One form. Compiling all forms at once would block the app, so each is compiled when a prefix first matches. */
+/**
+ * One form. Compiling all forms at once would block the app, so each is compiled when a prefix first matches.
+ */
 interface Line {
   readonly text: string;
   /** A message can match the form only if it starts with one of these strings. */
@@ -128,8 +130,8 @@ function formatMatch({ placeholders }: CompiledForm, match: RegExpExecArray, exp
   for (const [index, placeholder] of placeholders.entries()) {
     const [start, end] = match.indices?.[index + 1] ?? [position, position];
     const value = match[0].slice(start, end);
-    // Libraries do not escape the data that they quote. Once a `<sent>` value is redacted, the values of later
-    // placeholders may really be more of that data, so they are redacted too.
+    // Libraries do not escape the data that they quote. Once a `<sent>` value is redacted, the values of
+    // later placeholders may really be more of that data, so they are redacted too.
     if (placeholder === '<sent>' && !isExported(value)) isSafe = false;
     text += match[0].slice(position, start) + (isSafe ? value : '?');
     position = end;

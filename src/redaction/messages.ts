@@ -26,7 +26,9 @@ export interface Decision {
   readonly kind: 'redacted' | 'kept' | 'system' | 'unclaimed';
 }
 
-/** The properties in which errors keep a wrapped error: the standard `cause`, and those of ORMs and GraphQL. */
+/**
+ * The properties in which errors keep a wrapped error: the standard `cause`, and those of ORMs and GraphQL.
+ */
 const WRAPPED_FIELDS = ['cause', 'originalError', 'original', 'driverError', 'nativeError'];
 /** The most wrapped errors that one decision inspects. The limit also ends a cycle of causes. */
 const MAX_WRAPPED_ERRORS = 32;
@@ -101,8 +103,8 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   const [firstWrapped] = wrapped;
   if (!library && firstWrapped && quotesStatement(error, origin)) {
     if (firstWrapped.kind !== 'kept') return { message: firstWrapped.message || '?', kind: 'redacted' };
-    // The driver's probe is configured to export values. Register the message as its own safe message, so that
-    // `replaceQuotes` does not remove the values from the stack trace or the span status.
+    // The driver's probe is configured to export values. Register the message as its own safe message, so
+    // that `replaceQuotes` does not remove the values from the stack trace or the span status.
     rememberMessage(message, message);
     return { message, kind: 'kept' };
   }
@@ -125,10 +127,12 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
  * Sets the safe message of the error that a traced library call failed with.
  *
  * The call site knows more than the error does. In a bundle, the failed call may be the only evidence that
- * the error is the library's. And `safeMessage` can keep identifiers from a statement that is exported anyway.
+ * the error is the library's. And `safeMessage` can keep identifiers from a statement that is exported
+ * anyway.
  *
  * System errors are left unchanged. So are errors that the app created, and wrappers that repeat the message
- * of an app or system error, unless `isFromServer` is set because a status code shows that the server sent it.
+ * of an app or system error, unless `isFromServer` is set because a status code shows that the server sent
+ * it.
  */
 export function redactCallError(
   error: unknown,
@@ -145,11 +149,12 @@ export function redactCallError(
 }
 
 /**
- * Sets the text that is exported in place of an error's message under `errors.messages: safe`. From then on it
- * is used wherever the error is recorded, and wherever another error quotes the message. The error object is
- * not modified.
+ * Sets the text that is exported in place of an error's message under `errors.messages: safe`. From then on
+ * it is used wherever the error is recorded, and wherever another error quotes the message. The error object
+ * is not modified.
  *
- * Prefer the `errors` declaration of `defineProbe`, which also covers errors that the probe's hooks never see.
+ * Prefer the `errors` declaration of `defineProbe`, which also covers errors that the probe's hooks never
+ * see.
  *
  * @param error The error. A value without a non-empty `message` is ignored.
  * @param safeMessage The replacement, which must contain no user data.
@@ -219,7 +224,9 @@ function withoutStatement({ message, syscall, code }: LibraryError): string {
   return index === -1 ? message : message.slice(index + ' - '.length);
 }
 
-/** Whether the error is an ORM's whose message contains the SQL statement in its `query` or `sql` property. */
+/**
+ * Whether the error is an ORM's whose message contains the SQL statement in its `query` or `sql` property.
+ */
 function quotesStatement(error: LibraryError, origin: string | undefined): boolean {
   // An ORM that a framework has bundled looks like app code. Its errors are recognised by `params`.
   if (origin === APP && !('params' in error)) return false;

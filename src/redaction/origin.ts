@@ -139,8 +139,8 @@ function readEntryPackage(): string | undefined {
 
 /**
  * Whether the app is a bundle, where file paths do not distinguish the app from its libraries. An agent
- * embedded in a bundle is evaluated from a string and has no `__dirname`. A bundle that uses a preloaded agent
- * instead sets `modules.isInUse` on that agent's global host object.
+ * embedded in a bundle is evaluated from a string and has no `__dirname`. A bundle that uses a preloaded
+ * agent instead sets `modules.isInUse` on that agent's global host object.
  */
 function isBundled(): boolean {
   const host = Reflect.get(globalThis, Symbol.for('probewright.host.1'));

@@ -62,7 +62,9 @@ export function replaceQuotes(whole: string): string {
   return result + withoutDrizzleQuery(rest);
 }
 
-/** Returns the remembered messages that the text quotes, longest first, with the index of each first match. */
+/**
+ * Returns the remembered messages that the text quotes, longest first, with the index of each first match.
+ */
 function findAllQuotes(text: string) {
   const quotes = [];
   for (const [start, known] of redaction.recentMessages) {

@@ -1,6 +1,8 @@
 import type { OptionSpecs, Options } from '../base/options.js';
 
-/** An `Error`, or another thrown object with a `message`, including any properties that a library has added. */
+/**
+ * An `Error`, or another thrown object with a `message`, including any properties that a library has added.
+ */
 // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
 export type LibraryError = Error & Record<string, any>;
 
@@ -16,7 +18,9 @@ export interface ErrorSelectors {
    * the error's stack trace. A name may contain one `*` wildcard.
    */
   readonly packages?: readonly string[];
-  /** Matched against the error's `name`, class name and base class names. Each may contain one `*` wildcard. */
+  /**
+   * Matched against the error's `name`, class name and base class names. Each may contain one `*` wildcard.
+   */
   readonly classes?: readonly string[];
   /**
    * Sets of property names. An error is selected if it has every property of one set, which also works in a
@@ -25,16 +29,16 @@ export interface ErrorSelectors {
    */
   readonly fields?: readonly FieldSet[];
   /**
-   * Message prefixes, for a library whose errors have no distinctive class or properties. They apply only when
-   * the stack trace does not identify the package that created the error, as in a bundle.
+   * Message prefixes, for a library whose errors have no distinctive class or properties. They apply only
+   * when the stack trace does not identify the package that created the error, as in a bundle.
    */
   readonly prefixes?: readonly string[];
 }
 
 /**
  * Declares which errors belong to a library and how their messages are redacted. Pass it as `errors` to
- * `defineProbe`. The rules apply wherever such an error is recorded, even if the failed call was not traced or
- * the probe is disabled.
+ * `defineProbe`. The rules apply wherever such an error is recorded, even if the failed call was not traced
+ * or the probe is disabled.
  *
  * @example
  * const redact = messageForms('Connection {closed|refused}');
@@ -48,8 +52,8 @@ export interface ErrorRules<Specs extends OptionSpecs = OptionSpecs> extends Err
    */
   safeMessage(error: LibraryError): string | undefined;
   /**
-   * Returns `true` to export a selected error's message without calling `safeMessage`, for example because one
-   * of the probe's `options` allows it or because the app wrote the message.
+   * Returns `true` to export a selected error's message without calling `safeMessage`, for example because
+   * one of the probe's `options` allows it or because the app wrote the message.
    */
   keepsMessage?(error: LibraryError, options: Options<Specs>): boolean;
 }

@@ -7,7 +7,9 @@ export const MESSAGE_MODES = ['safe', 'full', 'none'] as const;
 /** The value of the setting `errors.messages`. */
 export type MessageMode = (typeof MESSAGE_MODES)[number];
 
-/** A recently redacted message. `quotes.ts` uses it to find and replace copies of the message in other texts. */
+/**
+ * A recently redacted message. `quotes.ts` uses it to find and replace copies of the message in other texts.
+ */
 export interface KnownMessage {
   /** The length of the original message. */
   readonly length: number;
@@ -32,8 +34,8 @@ interface RedactionState {
 const KEY = Symbol.for('probewright.redaction.1');
 
 function createState(): RedactionState {
-  // The agent overwrites the mode from its full configuration. The `Instrumentation` class and code written by
-  // `probewright export` run without the agent, so only this environment variable configures them.
+  // The agent overwrites the mode from its full configuration. The `Instrumentation` class and code written
+  // by `probewright export` run without the agent, so only this environment variable configures them.
   const variable = process.env.PROBEWRIGHT_ERRORS_MESSAGES?.trim().toLowerCase();
   const created: RedactionState = {
     mode: MESSAGE_MODES.find((mode) => mode === variable) ?? 'safe',

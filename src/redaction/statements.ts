@@ -6,7 +6,9 @@ const DRIZZLE_START = 'Failed query: ';
 const DRIZZLE_PARAMETERS = '\nparams: ';
 const NEXT_FRAME = /\n[ \t]+at /;
 
-/** The start of an SQL statement. One keyword is not enough: the app may write "could not update the order". */
+/**
+ * The start of an SQL statement. One keyword is not enough: the app may write "could not update the order".
+ */
 const STATEMENT_START = new RegExp(
   [
     /\bselect\s+(?:[*`"'(\d]|distinct\s|[\w.]{1,128}(?:[,(]|\s+(?:from|as)\s))/,
@@ -21,8 +23,8 @@ const STATEMENT_START = new RegExp(
 );
 
 /**
- * Replaces Drizzle's `Failed query: <statement>\nparams: <values>` with `Failed query: ?`. Nothing marks the end
- * of the values, so the text is dropped up to the next stack frame, or to its end.
+ * Replaces Drizzle's `Failed query: <statement>\nparams: <values>` with `Failed query: ?`. Nothing marks the
+ * end of the values, so the text is dropped up to the next stack frame, or to its end.
  */
 export function withoutDrizzleQuery(text: string): string {
   let result = '';
@@ -38,8 +40,8 @@ export function withoutDrizzleQuery(text: string): string {
 }
 
 /**
- * Removes the statement from knex's `<statement> - <driver's message>`. `before` is the text that precedes the
- * driver's message.
+ * Removes the statement from knex's `<statement> - <driver's message>`. `before` is the text that precedes
+ * the driver's message.
  */
 export function withoutKnexStatement(before: string): string {
   const start = before.endsWith(' - ') ? before.search(STATEMENT_START) : -1;

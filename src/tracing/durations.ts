@@ -10,7 +10,8 @@ const STANDARD_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75,
 export const IGNORES_UNDEFINED: unique symbol = Symbol('ignores undefined attributes');
 
 /**
- * Creates a histogram for durations in seconds. Pass it to `Operation` as `duration` to record each operation.
+ * Creates a histogram for durations in seconds. Pass it to `Operation` as `duration` to record each
+ * operation.
  *
  * @param meter The probe's meter.
  * @param name The metric name, such as `db.client.operation.duration`.

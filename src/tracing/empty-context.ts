@@ -1,9 +1,9 @@
 import type { Context } from '@opentelemetry/api';
 
 /**
- * Creates a `Context` backed by a flat `[key, value, key, value, ...]` array, which is cheaper to copy than the
- * `Map` that the API's context copies on every `setValue`. As in the API's context, the methods do not use
- * `this`, so an app may destructure them or wrap the context in a `Proxy`.
+ * Creates a `Context` backed by a flat `[key, value, key, value, ...]` array, which is cheaper to copy than
+ * the `Map` that the API's context copies on every `setValue`. As in the API's context, the methods do not
+ * use `this`, so an app may destructure them or wrap the context in a `Proxy`.
  */
 function createContext(entries: readonly unknown[]): Context {
   return {

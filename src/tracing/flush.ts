@@ -34,8 +34,8 @@ export async function flush(withinMs = DEFAULT_TIMEOUT_MS): Promise<boolean> {
 }
 
 /**
- * Exports all ended spans, log records and metrics now, and blocks the thread until they are delivered. Use it
- * where a probe cannot await, such as just before the process is frozen.
+ * Exports all ended spans, log records and metrics now, and blocks the thread until they are delivered. Use
+ * it where a probe cannot await, such as just before the process is frozen.
  *
  * @param withinMs How long to block, in milliseconds. The default is 1000. With 0, the exports are only
  *   started, and no timeout warning is printed.

@@ -1,8 +1,10 @@
 // Tracks open operations (an `Operation` is a span plus its duration metric) in order to end the abandoned
-// ones: streams and cursors that the app has dropped, and calls whose probe was disabled before they finished.
+// ones: streams and cursors that the app has dropped, and calls whose probe was disabled before they
+// finished.
 //
 // An `Operation` references its request through its context and listeners, so keeping it in a list would leak
-// the request. The lists hold only an `OperationRecord`, which is enough to end the span and record the duration.
+// the request. The lists hold only an `OperationRecord`, which is enough to end the span and record the
+// duration.
 import { AsyncResource } from 'node:async_hooks';
 import {
   type Attributes,
@@ -18,7 +20,9 @@ import { LinkedList, type ListNode } from '../base/linked-list.js';
 import { listenToProcess } from '../base/process-events.js';
 import { IGNORES_UNDEFINED } from './durations.js';
 
-/** Bounds the `active` and `finishing` lists. Beyond it the oldest is untracked, but can still end normally. */
+/**
+ * Bounds the `active` and `finishing` lists. Beyond it the oldest is untracked, but can still end normally.
+ */
 const MAX_ACTIVE = 2000;
 /** Bounds the `idle` list. Beyond it, the operation that has been idle longest is ended. */
 const MAX_IDLE = 1000;
@@ -97,8 +101,8 @@ const idle = new LinkedList<OperationRecord>();
  * that has been closed cannot end them, so any that remain are ended at exit.
  */
 const finishing = new LinkedList<OperationRecord>();
-// A timer retains the async context in which it was created. Creating the sweep timer in this resource's scope
-// keeps it from retaining the request that happens to start it.
+// A timer retains the async context in which it was created. Creating the sweep timer in this resource's
+// scope keeps it from retaining the request that happens to start it.
 const outsideRequests = new AsyncResource('probewright');
 let sweepTimer: NodeJS.Timeout | undefined;
 
@@ -119,8 +123,8 @@ export function trackIdle(record: OperationRecord, timeoutMs: number): void {
 }
 
 /**
- * Moves a probe's active operations to the `idle` or `finishing` list. Called when the probe that owns `tracer`
- * is disabled or closed, since it may then never see them end.
+ * Moves a probe's active operations to the `idle` or `finishing` list. Called when the probe that owns
+ * `tracer` is disabled or closed, since it may then never see them end.
  */
 export function markOperationsIdle(tracer: Tracer): void {
   for (const record of active.toArray()) {
@@ -186,7 +190,9 @@ export function reportOperationFault(error: unknown): void {
   );
 }
 
-/** Returns a copy without `undefined` values. A span ignores them, but the SDK's metrics would export them. */
+/**
+ * Returns a copy without `undefined` values. A span ignores them, but the SDK's metrics would export them.
+ */
 export function defined(attributes: Attributes): Attributes {
   const kept: Attributes = {};
   for (const key in attributes) if (attributes[key] !== undefined) kept[key] = attributes[key];

@@ -1,6 +1,8 @@
 import type { Attributes, Context, Link, Span, SpanKind, Tracer } from '@opentelemetry/api';
 
-/** Looks up an attribute that sampling rules can match but the span does not record, such as a request header. */
+/**
+ * Looks up an attribute that sampling rules can match but the span does not record, such as a request header.
+ */
 export type SamplingAttribute = (key: string) => unknown;
 
 /** The part of an operation's options that describes its span. */
@@ -16,7 +18,10 @@ export interface SpanStart {
 /** The key of the method through which an operation passes lazy attributes to the agent's own tracer. */
 export const START_OPERATION: unique symbol = Symbol('start the span of an operation');
 
-/** The agent's own tracer. It computes a span's attributes only if the span is recorded, or a sampler reads them. */
+/**
+ * The agent's own tracer. It computes a span's attributes only if the span is recorded, or a sampler reads
+ * them.
+ */
 export interface OperationTracer {
   [START_OPERATION](start: SpanStart, parent: Context, startTime: number): Span;
 }

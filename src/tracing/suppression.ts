@@ -1,6 +1,7 @@
 import { type Context, createContextKey } from '@opentelemetry/api';
 
-// This is the key of `suppressTracing` in `@opentelemetry/core`, so the SDK and other instrumentations obey it.
+// This is the key of `suppressTracing` in `@opentelemetry/core`, so the SDK and other instrumentations obey
+// it.
 const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
 /**

@@ -1,15 +1,21 @@
+// Handles the queries that do not simply resolve once: `forEach`, cursors and COPY streams. Shared by
+// versions 3 and 4 of Postgres.js.
 import type { Readable, Writable } from 'node:stream';
 import { around, callbackIn, createSlot, type DatabaseCall } from 'probewright/probe';
 import type { Query, RowCallback } from './library.js';
 
 const isIterated = createSlot<boolean>();
 
-/** For `Query.prototype.cursor`, which returns an async iterable unless it is given a callback. */
-export const noteIteration = around<Query>({
+/**
+ * Wraps `Query.prototype.cursor`, which returns an async iterable, or the query itself if given a callback.
+ */
+export const cursorWrapper = around<Query>({
   after: (query, _args, result) => isIterated.set(query, result !== query),
 });
 
-/** Runs the app's row callbacks in the caller's context, and keeps the call idle between two batches of an iterator. */
+/**
+ * Runs the app's row callbacks in the caller's context, and marks the call idle between a cursor's batches.
+ */
 export function watchRows(query: Query, call: DatabaseCall): void {
   if (query.forEachFn) query.forEachFn = callbackIn(call.caller, query.forEachFn);
   if (!query.cursorFn) return;
@@ -17,7 +23,10 @@ export function watchRows(query: Query, call: DatabaseCall): void {
   else query.cursorFn = callbackIn(call.caller, query.cursorFn);
 }
 
-/** Each `next()` of the iterator assigns a new `cursorFn`, which the connection calls with the next batch. */
+/**
+ * Replaces `cursorFn` with an accessor. Each `next()` of the cursor's iterator assigns a new `cursorFn`,
+ * which the connection calls with the next batch, so the accessor sees both the request and the delivery.
+ */
 function watchIterator(query: Query, first: RowCallback, call: DatabaseCall): void {
   let deliver = first;
   const onBatch: RowCallback = (rows) => {
@@ -31,15 +40,18 @@ function watchIterator(query: Query, first: RowCallback, call: DatabaseCall): vo
   Object.defineProperty(query, 'cursorFn', { get: () => onBatch, set });
 }
 
-/** A COPY resolves to a stream, and lasts as long as that. */
-export function end(query: Query, call: DatabaseCall, failed: boolean, outcome: unknown): void {
+/**
+ * Ends the span of a query that has settled. A COPY resolves to a stream, and its span ends with the stream.
+ */
+export function endQuery(query: Query, call: DatabaseCall, failed: boolean, outcome: unknown): void {
   const stream = outcome as Readable | Writable;
   if (failed || !query.streaming || typeof stream?.once !== 'function') {
     call.settle(failed, outcome);
     return;
   }
   call.trackStream(stream);
-  // An `error` listener would keep an unhandled error from being thrown. Leaving a loop early aborts.
+  // Listen for `close`, since an `error` listener would keep an unhandled error from being thrown. An
+  // `AbortError` is not a failure: it means that the app left a `for await` loop early.
   call.listen(stream, 'close', () =>
     call.settle(!!stream.errored && stream.errored.name !== 'AbortError', stream.errored),
   );

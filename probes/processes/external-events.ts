@@ -1,0 +1,66 @@
+// A worker or child process inherits its parent's trace context as its default context. Events that later
+// come from outside, such as messages, signals and incoming connections, are not part of that trace. The
+// wrappers in this module run their listeners in the root context.
+import type { Socket as UdpSocket } from 'node:dgram';
+import { Server, Socket } from 'node:net';
+import { MessagePort } from 'node:worker_threads';
+import { context, ROOT_CONTEXT } from '@opentelemetry/api';
+import { type Attachment, around, type EnvironmentContext, type ProbeContext } from 'probewright/probe';
+
+// The internal method that dispatches to all of a port's listeners: `on`, `addEventListener` and `onmessage`.
+const DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
+
+/** The events of `process` that another process or thread causes. */
+const EXTERNAL_PROCESS_EVENT = /^(message|workerMessage|disconnect|SIG[A-Z\d]+)$/;
+/** The events of a `net.Server` that no client causes, and that stay in the inherited trace. */
+const SERVER_LIFECYCLE_EVENTS = new Set<unknown>(['listening', 'close', 'error']);
+
+/** Creates a wrapper for `emit` that runs the listeners in the root context if `isExternal` returns true. */
+const detachIf = <This>(isExternal: (self: This, event: unknown) => boolean) =>
+  around<This, [event: unknown]>({
+    before: (self, args) => (isExternal(self, args[0]) ? ROOT_CONTEXT : undefined),
+  });
+
+/**
+ * Detaches external events from the inherited trace. Needed only in a thread that has inherited a context.
+ */
+export function detachExternalEvents({ wrap, subscribe }: ProbeContext, carrier: EnvironmentContext): void {
+  const isInherited = () => context.active() === carrier.inherited;
+  const isDerivedFromInherited = () => carrier.isStartUp(context.active());
+
+  // A message channel that was opened inside a span keeps that span, as it does without an inherited context.
+  wrap(MessagePort.prototype, DISPATCH, detachIf(isInherited));
+
+  const processEvents = detachIf(
+    (_, event) => typeof event === 'string' && EXTERNAL_PROCESS_EVENT.test(event) && isDerivedFromInherited(),
+  );
+  wrap(process, 'emit', processEvents);
+
+  const serverEvents = detachIf(
+    (_, event) => !SERVER_LIFECYCLE_EVENTS.has(event) && isDerivedFromInherited(),
+  );
+  wrap(Server.prototype, 'emit', serverEvents);
+
+  const acceptedSocketEvents = detachIf<{ server?: unknown }>(
+    (socket) => Boolean(socket.server) && isDerivedFromInherited(),
+  );
+  wrap(Socket.prototype, 'emit', acceptedSocketEvents);
+
+  const datagrams = detachIf((_, event) => event === 'message' && isDerivedFromInherited());
+  subscribe<{ socket: UdpSocket }>('udp.socket', ({ socket }) =>
+    wrap(Object.getPrototypeOf(socket), 'emit', datagrams),
+  );
+}
+
+/** Detaches the messages of child processes from the context that this thread has inherited. */
+export function detachChildMessages({ exports, wrap }: Attachment, { inherited }: EnvironmentContext): void {
+  if (!inherited) return;
+  const messages = detachIf((_, event) => event === 'message' && context.active() === inherited);
+  wrap(exports.ChildProcess.prototype, 'emit', messages);
+}
+
+/** Detaches the messages that `cluster` re-emits for its workers, which outlive the span that forked them. */
+export function detachClusterMessages({ exports, wrap }: Attachment): void {
+  const messages = detachIf((_, event) => event === 'message');
+  wrap(exports.Worker.prototype, 'emit', messages);
+}
