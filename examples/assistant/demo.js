@@ -1,4 +1,5 @@
-// Follows one question through a model, an MCP tool, Prisma and a BullMQ job, and draws its trace. It needs no key.
+// Traces one question through a mock model, an MCP tool, Prisma and a BullMQ job, and prints the trace.
+// No API key is needed.
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { fileURLToPath } from 'node:url';
@@ -14,7 +15,8 @@ const services = fileURLToPath(new URL('services/', import.meta.url));
 const undo = [];
 
 async function prepare() {
-  // Prisma would download its schema engine, which generating does not run, and look for updates.
+  // `prisma generate` does not run the schema engine, but would download it and check for updates. These two
+  // environment variables prevent both.
   execFileSync(process.execPath, ['node_modules/prisma/build/index.js', 'generate', '--no-hints'], {
     cwd: services,
     env: { ...process.env, PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: '1' },
@@ -68,7 +70,8 @@ try {
 for (const step of undo.reverse()) await step();
 
 if (result) {
-  // Connecting to the MCP server and listing its tools have traces of their own.
+  // Print only the request's trace. Connecting to the MCP server and listing its tools create separate
+  // traces.
   const { spans } = result.receiver;
   const { traceId } = spans.find(({ name }) => name === 'POST /chat');
   console.log(`POST /chat answered "${result.answer}"\n`);

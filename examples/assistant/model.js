@@ -1,4 +1,5 @@
-// Stands in for a model, in OpenAI's format: it asks for the first tool, and then reports that tool's answer.
+// A mock of OpenAI's chat completions API. It answers a user's message by calling the first tool, and answers
+// the tool's result with a sentence that quotes it.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';

@@ -1,4 +1,8 @@
-// `node examples/bundled/build.js`, and then `OTEL_TRACES_EXPORTER=tree node examples/bundled/shop/dist/server.cjs`.
+// Bundles the app in shop/ with esbuild and the Probewright plugin. To build it, and run it with its traces
+// printed in the terminal:
+//
+//   node examples/bundled/build.js
+//   OTEL_TRACES_EXPORTER=tree node examples/bundled/shop/dist/server.cjs
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import probewright from 'probewright/esbuild';

@@ -1,4 +1,4 @@
-// Follows one order through HTTP, gRPC, PostgreSQL, Redis and RabbitMQ to a worker, and draws its trace.
+// Traces one order through HTTP, gRPC, PostgreSQL, Redis and RabbitMQ to a worker, and prints the trace.
 import { waterfall } from 'probewright/testing';
 import { placeOrders } from './system.js';
 

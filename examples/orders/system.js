@@ -5,7 +5,7 @@ import Redis from 'ioredis';
 import pg from 'pg';
 import { startApp, startReceiver } from 'probewright/testing';
 
-/** Places the orders all at once, and returns the receipts, the spans and what the services put on stderr. */
+/** Places an order for each SKU concurrently. Returns the receipts, the spans and the services' stderr. */
 export async function placeOrders(skus, { POSTGRES_URL, REDIS_URL, AMQP_URL }) {
   const NAME = `orders_${randomBytes(3).toString('hex')}`;
   const undo = [];

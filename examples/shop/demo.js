@@ -1,4 +1,4 @@
-// Starts both services with `--import probewright/register`, makes one request and draws its trace.
+// Starts both services with `--import probewright/register`, makes one request and prints its trace.
 import { startApp, startReceiver, waterfall } from 'probewright/testing';
 
 const receiver = await startReceiver();

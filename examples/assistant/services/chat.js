@@ -1,4 +1,4 @@
-// Passes a question to a model, and runs the tools that it asks for on an MCP server.
+// An Express service that sends a question to a model, and runs the model's tool calls on an MCP server.
 import { fileURLToPath } from 'node:url';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';

@@ -1,4 +1,5 @@
-// An MCP server on stdio. Its one tool stores a ticket, and queues a mail about it.
+// An MCP server on stdio. Its only tool stores a ticket with Prisma, and queues a confirmation mail in
+// BullMQ.
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
 import { PrismaPg } from '@prisma/adapter-pg';

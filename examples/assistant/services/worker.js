@@ -1,4 +1,4 @@
-// Takes the jobs that the tool has queued.
+// A BullMQ worker that processes the mail jobs queued by tools.js.
 import { Worker } from 'bullmq';
 import Redis from 'ioredis';
 

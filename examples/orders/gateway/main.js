@@ -1,4 +1,4 @@
-// HTTP in, gRPC out. Like the other two services, it knows nothing of tracing.
+// An HTTP gateway that forwards each order over gRPC. Like the other two services, it has no tracing code.
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { credentials, loadPackageDefinition } from '@grpc/grpc-js';

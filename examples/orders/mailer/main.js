@@ -1,4 +1,4 @@
-// A worker: it takes orders from RabbitMQ, and notes in PostgreSQL that they have been confirmed.
+// A worker that consumes orders from RabbitMQ, and marks them as confirmed in PostgreSQL.
 import amqp from 'amqplib';
 import postgres from 'postgres';
 

@@ -1,4 +1,5 @@
-// gRPC in; PostgreSQL, Redis and RabbitMQ out. This one is CommonJS.
+// A CommonJS gRPC service that stores an order in PostgreSQL, counts it in Redis and publishes it to
+// RabbitMQ.
 const { join } = require('node:path');
 const grpc = require('@grpc/grpc-js');
 const { loadSync } = require('@grpc/proto-loader');
@@ -6,7 +7,7 @@ const amqp = require('amqplib');
 const Redis = require('ioredis');
 const { Pool } = require('pg');
 
-// NAME is that of the table, the key and the queue.
+// NAME is the name of the PostgreSQL table, the Redis key and the RabbitMQ queue.
 const { POSTGRES_URL, REDIS_URL, AMQP_URL, NAME } = process.env;
 
 async function main() {

@@ -1,4 +1,4 @@
-// Fastify, as CommonJS. It knows nothing of tracing.
+// A Fastify service, written as CommonJS. It has no tracing code.
 const { setTimeout: sleep } = require('node:timers/promises');
 const app = require('fastify')();
 

@@ -1,4 +1,4 @@
-// Express, as an ES module. It knows nothing of tracing.
+// An Express service, written as an ES module. It has no tracing code.
 import express from 'express';
 
 const inventory = async (path) => (await fetch(process.env.INVENTORY_URL + path)).json();
