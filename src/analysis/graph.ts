@@ -1,10 +1,10 @@
-// The result of the analysis.
+// The call graph, which is the result of the analysis.
 import type { Configs } from './link/configs.js';
 import type { Skipped } from './link/sources.js';
 import type { SourceFile } from './solver/values.js';
 import type { FunctionSummary, Gap } from './summary/format.js';
 
-/** What the code at the top of a file is called. */
+/** The name of the pseudo-function for a file's top-level code. */
 export const MODULE = '<module>';
 
 export interface GraphFunction {
@@ -12,29 +12,36 @@ export interface GraphFunction {
   readonly name: string;
   readonly file: SourceFile;
   readonly line: number;
-  /** Missing for the top of a file. */
+  /** Undefined for a file's top-level code. */
   readonly facts: FunctionSummary | undefined;
 }
 
+/** How a function calls one library. */
 export interface SinkUse {
+  /** Whether any of the calls is likely to wait for I/O. */
   waits: boolean;
+  /** Whether such a call is made in a loop. */
   isInLoop: boolean;
 }
 
-/** A function as one of its uses sees it: a wrapper has a node for each function that it wraps. */
+/** A function in one context. A wrapper, for example, has a node for each function that it wraps. */
 export interface GraphNode {
   readonly function: GraphFunction;
-  /** Each with whether it is called in a loop. */
+  /** Maps each callee to whether it is called in a loop. */
   readonly callees: Map<GraphNode, boolean>;
+  /** The libraries that the function calls directly, by name. */
   readonly sinks: Map<string, SinkUse>;
-  /** It calls a function that it was given. */
+  /** Whether the function calls a function that was passed to it, or to the factory that created it. */
   isWrapper: boolean;
 }
 
+/** A place where a library calls the app, such as a route or a queue consumer. */
 export interface Entry {
+  /** For example `GET /orders`. */
   readonly label: string;
+  /** The app's own handler, without any shared wrappers around it. */
   readonly handler: GraphNode;
-  /** What else runs for it, mostly before the handler. The wrappers around that are left out. */
+  /** The other functions that run for the entry point, mostly before the handler. They are unwrapped too. */
   readonly middleware: readonly GraphNode[];
 }
 
@@ -42,22 +49,27 @@ export interface Graph {
   readonly folder: string;
   readonly files: readonly SourceFile[];
   readonly configs: Configs;
-  /** By id. */
+  /** Indexed by `id`. */
   readonly functions: readonly GraphFunction[];
   readonly nodes: readonly GraphNode[];
   readonly entries: readonly Entry[];
   readonly skipped: readonly Skipped[];
+  /** The tests and build output that were not analysed. The path of a folder ends with `/`. */
   readonly leftOut: readonly string[];
+  /** The code that the analysis could not follow. */
   readonly gaps: readonly (Gap & { readonly file: string })[];
-  /** The solver has run out of its budget. */
+  /** Whether the solver exceeded its budget, so that calls may be missing. */
   readonly isPartial: boolean;
 }
 
-/** These nodes and all that they lead to, nearest first. */
+/** Returns the roots and every node that is reachable from them, in breadth-first order. */
 export function reachedFrom(roots: Iterable<GraphNode>): Set<GraphNode> {
   const reached = new Set(roots);
-  for (const node of reached) for (const callee of node.callees.keys()) reached.add(callee);
+  for (const node of reached) {
+    for (const callee of node.callees.keys()) reached.add(callee);
+  }
   return reached;
 }
 
+/** Compares by code unit, so that the order does not depend on the locale. */
 export const byText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));

@@ -1,123 +1,166 @@
-// A pointcut that selects one place and no other, tried with the very tests that rules go by.
+// Generates a pointcut that selects exactly one function or call in a file. Each candidate is tested with the
+// matching code that rules use, so the result selects the same point when it is pasted into a rule.
 import { posix } from 'node:path';
 import type { Condition, Leaf } from '../config/rules.js';
 import type { Pointcut } from '../probe/rules.js';
 import { ANONYMOUS, isFunction, selectAmong } from '../rules/facts.js';
 import { isCall, normalise } from '../rules/targets.js';
+import { MAX_POINTCUT_SCOPES, MAX_POINTCUT_TEXT_LENGTH } from './limits.js';
+import { remember } from './solver/agenda.js';
 import type { CallSummary, FunctionSummary, Summary } from './summary/format.js';
 
-type Leaves = Partial<Record<Leaf['kind'], string | number>>;
+/** A pointcut whose conditions must all hold, such as `{ function: 'load', within: 'Orders' }`. */
+type Candidate = Partial<Record<Leaf['kind'], string | number>>;
 
-export const literalGlob = (text: string): string => text.replace(/[\\*?[\]{}()!+@|]/g, '\\$&');
-const literalText = (text: string): string => text.replaceAll('*', '\\*');
-/** A longer one may be a whole statement, and would not last. */
-const isFitForARule = (text: string): boolean =>
-  text !== '' && text.length <= 120 && !/[\p{Cc}\\]|:\/\//u.test(text);
+const GLOB_SYNTAX = /[\\*?[\]{}()!+@|]/g;
+/** Control characters, backslashes and URLs. */
+const UNSUITABLE_TEXT = /[\p{Cc}\\]|:\/\//u;
+const RELATIVE_SPECIFIER = /^\.\.?(\/|$)/;
 
-const conditionOf = (leaves: Leaves): Condition => ({
+/** Returns a glob that matches only `text`. */
+export const literalGlob = (text: string): string => text.replace(GLOB_SYNTAX, '\\$&');
+
+/** Escapes text for the conditions in which `*` is the only special character. */
+const escapeWildcards = (text: string): string => text.replaceAll('*', '\\*');
+
+/** Whether a string from the source is short and plain enough to be written into a rule. */
+const isSuitableText = (text: string): boolean =>
+  text !== '' && text.length <= MAX_POINTCUT_TEXT_LENGTH && !UNSUITABLE_TEXT.test(text);
+
+const toCondition = (candidate: Candidate): Condition => ({
   kind: 'all-of',
-  parts: Object.entries(leaves).map(([kind, value]) => ({
+  parts: Object.entries(candidate).map(([kind, value]) => ({
     kind: kind as Leaf['kind'],
     value: String(value),
   })),
 });
 
-/** The first way that selects the point alone, or else the one that selects fewest, with the point's place among them. */
-function narrowest<Point>(
+/**
+ * Returns the first candidate that selects only `point`. Failing that, it returns the candidate that selects
+ * the fewest other points, with `nth` added. Returns undefined if no candidate selects the point.
+ */
+function chooseCandidate<Point>(
   point: Point,
-  ways: readonly Leaves[],
-  select: (leaves: Leaves) => Point[],
-): Leaves | undefined {
-  let best: { leaves: Leaves; selected: Point[] } | undefined;
-  for (const leaves of ways) {
-    const selected = select(leaves);
+  candidates: readonly Candidate[],
+  select: (candidate: Candidate) => Point[],
+): Pointcut | undefined {
+  let best: { candidate: Candidate; selected: Point[] } | undefined;
+  for (const candidate of candidates) {
+    const selected = select(candidate);
     if (!selected.includes(point)) continue;
-    if (selected.length === 1) return leaves;
-    if (!best || selected.length < best.selected.length) best = { leaves, selected };
+    if (selected.length === 1) return candidate as Pointcut;
+    if (!best || selected.length < best.selected.length) best = { candidate, selected };
   }
-  return best && { ...best.leaves, nth: best.selected.indexOf(point) + 1 };
+  return best && ({ ...best.candidate, nth: best.selected.indexOf(point) + 1 } as Pointcut);
 }
 
-function withAndWithout(ways: readonly Leaves[], within: readonly string[]): Leaves[] {
-  const around = within.filter((label) => !label.endsWith(ANONYMOUS) && isFitForARule(label)).slice(0, 2);
-  return [
-    ...ways,
-    ...around.flatMap((label) => ways.map((leaves) => ({ ...leaves, within: literalText(label) }))),
-  ];
+/** Returns each candidate combined with a `within` condition, for the nearest named enclosing functions. */
+function addWithin(candidates: readonly Candidate[], enclosingLabels: readonly string[]): Candidate[] {
+  return enclosingLabels
+    .filter((label) => !label.endsWith(ANONYMOUS) && isSuitableText(label))
+    .slice(0, MAX_POINTCUT_SCOPES)
+    .flatMap((label) => candidates.map((candidate) => ({ ...candidate, within: escapeWildcards(label) })));
 }
 
-/** The pointcuts of one file, but for `file`. */
+/** Returns the candidates that select a function by the call that it is passed to, or by what it is assigned to. */
+function listUsageCandidates({ label, passedTo, assignedTo }: FunctionSummary): Candidate[] {
+  const calls = passedTo.toReversed().map(({ callee, text }) => {
+    return text !== undefined && isSuitableText(text) ? `${callee} ${escapeWildcards(text)}` : callee;
+  });
+  // A call with a string argument, such as `router.get /orders`, is more specific, so it is tried first.
+  const hasText = (call: string) => call.includes(' ');
+  const byCall = [...calls.filter(hasText), ...calls.filter((call) => !hasText(call))].map((call) => ({
+    'passed-to': call,
+  }));
+  if (!assignedTo) return byCall;
+  const byAssignment = { 'assigned-to': literalGlob(assignedTo.name) };
+  return label === assignedTo.name ? [byAssignment, ...byCall] : [...byCall, byAssignment];
+}
+
+/** Generates pointcuts for the points of one file. The caller adds the `file` condition. */
 export class FilePointcuts {
   readonly #summary: Summary;
   readonly #path: string;
   readonly #isCompiled: boolean;
-  /** Most of a large file is ruled out by the first key, once for all. */
-  readonly #byLeaf = new Map<string, FunctionSummary[]>();
+  /** The functions that match a candidate's first condition. Caching them avoids a scan of the whole file. */
+  readonly #functionsByCondition = new Map<string, FunctionSummary[]>();
 
-  /** `path` is from the folder of the configuration. */
+  /**
+   * `path` is relative to the folder of the configuration file. `isCompiled` is whether the pointcuts must
+   * also hold for a compiler's output for the file.
+   */
   constructor(summary: Summary, path: string, isCompiled: boolean) {
     this.#isCompiled = isCompiled;
     this.#summary = summary;
     this.#path = path;
   }
 
-  /** Nothing for a function that no rule can select. */
+  /** Returns undefined for a function that no rule can select. */
   ofFunction(facts: FunctionSummary): Pointcut | undefined {
-    const { name, label, passedTo, assignedTo, within } = facts;
-    const named = { function: name === ANONYMOUS ? name : literalGlob(name) };
-    // A compiler may move a class's field into the constructor, where it has no owner.
-    const bare =
-      this.#isCompiled && facts.isField ? [{ function: literalGlob(facts.ownNames[0] ?? name) }] : [];
-    const passed = passedTo
-      .toReversed()
-      .map(({ callee, text }) =>
-        text !== undefined && isFitForARule(text) ? `${callee} ${literalText(text)}` : callee,
-      );
-    const calls = passed
-      .toSorted((a, b) => Number(b.includes(' ')) - Number(a.includes(' ')))
-      .map((call) => ({ 'passed-to': call }));
-    const assigned = assignedTo ? [{ 'assigned-to': literalGlob(assignedTo.name) }] : [];
-    const placed: Leaves[] = label === assignedTo?.name ? [...assigned, ...calls] : [...calls, ...assigned];
-    const withName = placed.map((leaves) => ({ ...leaves, ...named }));
-    const ways =
-      label === name
-        ? [...bare, named, ...withName]
-        : name === ANONYMOUS
-          ? [...placed, ...withName]
-          : withName;
-    // A span gets its label only from a pointcut that goes by its place.
-    const inner = withAndWithout([named], within).slice(1);
-    const all = ways.length > 0 ? withAndWithout(ways, within) : inner.length > 0 ? inner : [named];
-    return narrowest(facts, all, (leaves) => this.#select(leaves)) as Pointcut | undefined;
+    return chooseCandidate(facts, this.#listCandidates(facts), (candidate) =>
+      this.#selectFunctions(candidate),
+    );
   }
 
   ofCall(facts: CallSummary): Pointcut | undefined {
     const { kind, imported, within } = facts;
+    // Any absolute root will do, since the normalised imports are only compared with each other.
     const importer = posix.join('/app', this.#path);
     const target = normalise(imported, importer);
-    const isLocal = /^\.\.?(\/|$)/.test(imported.module);
-    const local = posix.join(posix.dirname(this.#path), imported.module).replace(/^(?!\.\.\/)/, './');
-    const reference = `${isLocal ? local : target.module.startsWith('node:') ? target.module : imported.module}#${literalGlob(target.name)}`;
-    const isSame = (other: CallSummary) =>
-      other.kind === kind && JSON.stringify(normalise(other.imported, importer)) === JSON.stringify(target);
-    const alike = this.#summary.calls.filter(isSame);
-    const select = (leaves: Leaves) =>
+    const callsOfTarget = this.#summary.calls.filter(
+      (call) =>
+        call.kind === kind && JSON.stringify(normalise(call.imported, importer)) === JSON.stringify(target),
+    );
+
+    let module = imported.module;
+    if (RELATIVE_SPECIFIER.test(module)) {
+      const fromConfigFolder = posix.join(posix.dirname(this.#path), module);
+      module = fromConfigFolder.startsWith('../') ? fromConfigFolder : `./${fromConfigFolder}`;
+    } else if (target.module.startsWith('node:')) {
+      module = target.module;
+    }
+
+    const byImport = { [kind]: `${module}#${literalGlob(target.name)}` };
+    return chooseCandidate(facts, [byImport, ...addWithin([byImport], within)], (candidate) =>
       selectAmong(
-        conditionOf(leaves),
-        alike,
-        (each, leaf) => leaf.kind === kind || isCall(each, target, leaf),
+        toCondition(candidate),
+        callsOfTarget,
+        (call, leaf) => leaf.kind === kind || isCall(call, target, leaf),
         () => true,
-      );
-    return narrowest(facts, withAndWithout([{ [kind]: reference }], within), select) as Pointcut | undefined;
+      ),
+    );
   }
 
-  #select(leaves: Leaves): FunctionSummary[] {
-    const [[kind, value]] = Object.entries(leaves) as [[Leaf['kind'], string]];
-    const key = `${kind} ${value}`;
-    const candidates =
-      this.#byLeaf.get(key) ??
-      this.#summary.functions.filter((each) => !each.isExempt && isFunction(each, { kind, value }));
-    this.#byLeaf.set(key, candidates);
-    return selectAmong(conditionOf(leaves), candidates, isFunction, () => false);
+  /** Returns the candidates for a function, best first. */
+  #listCandidates(facts: FunctionSummary): Candidate[] {
+    const { name, label, within } = facts;
+    const byName = { function: name === ANONYMOUS ? name : literalGlob(name) };
+    const byUsage = listUsageCandidates(facts);
+    const byUsageAndName = byUsage.map((candidate) => ({ ...candidate, ...byName }));
+
+    // If the label is not the function's name, it describes the function's position, as `router.get /orders`
+    // does. A span gets such a label only from a pointcut that selects by position, so `byName` comes last.
+    const candidates: Candidate[] = [];
+    if (label === name) {
+      // A compiler may move a class field into the constructor, where its name is no longer qualified.
+      if (this.#isCompiled && facts.isField)
+        candidates.push({ function: literalGlob(facts.ownNames[0] ?? name) });
+      candidates.push(byName);
+    } else if (name === ANONYMOUS) {
+      candidates.push(...byUsage);
+    }
+    candidates.push(...byUsageAndName);
+    if (candidates.length > 0) return [...candidates, ...addWithin(candidates, within)];
+
+    const byEnclosingFunction = addWithin([byName], within);
+    return byEnclosingFunction.length > 0 ? byEnclosingFunction : [byName];
+  }
+
+  #selectFunctions(candidate: Candidate): FunctionSummary[] {
+    const [[kind, value]] = Object.entries(candidate) as [[Leaf['kind'], string]];
+    const functions = remember(this.#functionsByCondition, `${kind} ${value}`, () =>
+      this.#summary.functions.filter((fn) => !fn.isExempt && isFunction(fn, { kind, value })),
+    );
+    return selectAmong(toCondition(candidate), functions, isFunction, () => false);
   }
 }

@@ -2,30 +2,44 @@ import { existsSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import type { Configs } from './configs.js';
 
-/** Where `tsc` puts what it makes of a file, if it has a folder for that. `others` are the files compiled with it. */
+/** Captures the `c` or `m` of `.cts` and `.mts`. */
+const TYPESCRIPT_EXTENSION = /\.([cm]?)tsx?$/;
+
+/**
+ * Returns the path of the file that `tsc` compiles a TypeScript file to, or undefined if its tsconfig.json has
+ * no `outDir`. `listSources` returns all the project's files, and is called only if there is no `rootDir`.
+ */
 export function builtFrom(
   path: string,
   configs: Configs,
-  others: () => readonly string[],
+  listSources: () => readonly string[],
 ): string | undefined {
   const { outDir, rootDir } = configs.tsConfigFor(dirname(path));
-  if (!outDir || !/\.[cm]?tsx?$/.test(path)) return undefined;
-  const placeFor = (root: string) => join(outDir, relative(root, path)).replace(/\.([cm]?)tsx?$/, '.$1js');
-  if (rootDir) return placeFor(rootDir);
-  const roots: string[] = [];
-  for (
-    let folder = dirname(path);
-    roots.length === 0 || !outDir.startsWith(`${roots.at(-1)}${sep}`);
-    folder = dirname(folder)
-  ) {
-    roots.push(folder);
-    if (folder === dirname(folder)) break;
-  }
-  // The root is the folder that has all the sources, unless a build that is there shows otherwise.
-  const typed = others().filter(
-    (each) => /\.[cm]?tsx?$/.test(each) && configs.tsConfigFor(dirname(each)).outDir === outDir,
+  if (!outDir || !TYPESCRIPT_EXTENSION.test(path)) return undefined;
+  const toOutputPath = (root: string) =>
+    join(outDir, relative(root, path)).replace(TYPESCRIPT_EXTENSION, '.$1js');
+  if (rootDir) return toOutputPath(rootDir);
+
+  // Without `rootDir`, tsc uses the deepest folder that contains all the sources. The build may have had more
+  // or fewer sources than the analysis has, so a root for which the output exists is preferred.
+  const roots = listPossibleRoots(dirname(path), outDir);
+  const sources = listSources().filter(
+    (source) => TYPESCRIPT_EXTENSION.test(source) && configs.tsConfigFor(dirname(source)).outDir === outDir,
   );
-  const common = roots.findIndex((root) => typed.every((each) => each.startsWith(root + sep)));
-  const likely = roots.slice(Math.max(0, common)).map(placeFor);
-  return [...likely, ...roots.toReversed().slice(0, 2).map(placeFor)].find(existsSync) ?? likely[0];
+  const commonIndex = roots.findIndex((root) => sources.every((source) => source.startsWith(root + sep)));
+  const fromCommonRoots = roots.slice(Math.max(0, commonIndex)).map(toOutputPath);
+  // The two outermost roots are typically the project's folder and its `src`.
+  const fromOutermostRoots = roots.slice(-2).reverse().map(toOutputPath);
+  return [...fromCommonRoots, ...fromOutermostRoots].find(existsSync) ?? fromCommonRoots[0];
+}
+
+/** Returns `start` and its ancestors, up to the first that contains `outDir`. */
+function listPossibleRoots(start: string, outDir: string): string[] {
+  const roots = [start];
+  let folder = start;
+  while (!outDir.startsWith(folder + sep) && folder !== dirname(folder)) {
+    folder = dirname(folder);
+    roots.push(folder);
+  }
+  return roots;
 }

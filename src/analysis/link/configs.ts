@@ -1,84 +1,91 @@
-// What package.json and tsconfig.json say about where files are.
+// Reads and caches the package.json and tsconfig.json files that module resolution depends on.
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { decode } from '../../config/decode.js';
 import { isMapping, type Values } from '../../config/values.js';
 import { remember } from '../solver/agenda.js';
 
+/** A tsconfig.json, merged with the files that it extends. The folders are absolute. */
 export interface TsConfig {
   readonly baseUrl?: string;
+  /** The `paths` option, with the folder of the file that defines it. */
   readonly paths?: { readonly folder: string; readonly table: Values };
   readonly outDir?: string;
   readonly rootDir?: string;
-  /** The `compilerOptions` as they are written, over those of the files that this one extends. */
+  /** The merged `compilerOptions`, with their values as written. */
   readonly options?: Values;
 }
 
-const COMMENT = /("(?:[^"\\]|\\.)*")|\/\/.*|\/\*[\s\S]*?\*\//g;
+// Each pattern also matches string literals, as group 1, so that their contents are left alone.
+const STRING_OR_COMMENT = /("(?:[^"\\]|\\.)*")|\/\/.*|\/\*[\s\S]*?\*\//g;
+const STRING_OR_TRAILING_COMMA = /("(?:[^"\\]|\\.)*")|,(?=\s*[\]}])/g;
+
+/** Parses JSON as TypeScript does: comments and trailing commas are allowed, and an empty file is `{}`. */
+function parseLenientJson(text: string): unknown {
+  const json = text.replace(STRING_OR_COMMENT, '$1').replace(STRING_OR_TRAILING_COMMA, '$1');
+  return JSON.parse(json.trim() || '{}');
+}
 
 export class Configs {
-  /** Files that could not be read, with the reason. */
-  readonly faulty = new Map<string, string>();
-  readonly #files = new Map<string, Values | null>();
-  readonly #tsConfigs = new Map<string, TsConfig>();
+  /** The error message for each file that exists but could not be read or parsed, by path. */
+  readonly errors = new Map<string, string>();
+  readonly #jsonByPath = new Map<string, Values | null>();
+  readonly #tsConfigByFolder = new Map<string, TsConfig>();
 
-  /** It takes comments and last commas, as TypeScript does. */
-  json(path: string): Values | null {
-    return remember(this.#files, path, () => {
+  /** Returns null if the file is missing or invalid. An invalid file is added to `errors`. */
+  readJson(path: string): Values | null {
+    return remember(this.#jsonByPath, path, () => {
       if (!existsSync(path)) return null;
       try {
-        const text = decode(readFileSync(path)).replace(COMMENT, (_, kept) => kept ?? '');
-        const value: unknown = JSON.parse(
-          text.replace(/("(?:[^"\\]|\\.)*")|,(?=\s*[\]}])/g, (_, kept) => kept ?? '').trim() || '{}',
-        );
+        const value = parseLenientJson(decode(readFileSync(path)));
         if (isMapping(value)) return value;
         throw new Error('it is not an object');
       } catch (error) {
-        this.faulty.set(path, (error as Error).message);
+        this.errors.set(path, (error as Error).message);
         return null;
       }
     });
   }
 
-  /** The nearest package.json that says more than the type of its modules. */
-  packageAround(folder: string): { folder: string; json: Values } | undefined {
-    const json = this.json(join(folder, 'package.json'));
+  /** Returns the nearest package.json in or above `folder`. One that only sets `type` is not a package. */
+  findPackage(folder: string): { folder: string; json: Values } | undefined {
+    const json = this.readJson(join(folder, 'package.json'));
     if (json && Object.keys(json).some((key) => key !== 'type')) return { folder, json };
-    return folder === dirname(folder) ? undefined : this.packageAround(dirname(folder));
+    return folder === dirname(folder) ? undefined : this.findPackage(dirname(folder));
   }
 
+  /** Returns the nearest tsconfig.json or jsconfig.json, or `{}`. The search stops at `node_modules`. */
   tsConfigFor(folder: string): TsConfig {
-    return remember(this.#tsConfigs, folder, () => {
-      const path = ['tsconfig.json', 'jsconfig.json']
-        .map((name) => join(folder, name))
-        .find((each) => this.json(each));
-      if (path) return this.readTsConfig(path);
-      return folder === dirname(folder) || folder.endsWith('node_modules')
-        ? {}
-        : this.tsConfigFor(dirname(folder));
+    return remember(this.#tsConfigByFolder, folder, () => {
+      for (const name of ['tsconfig.json', 'jsconfig.json']) {
+        const path = join(folder, name);
+        if (this.readJson(path)) return this.readTsConfig(path);
+      }
+      if (folder === dirname(folder) || folder.endsWith('node_modules')) return {};
+      return this.tsConfigFor(dirname(folder));
     });
   }
 
-  readTsConfig(path: string, seen: readonly string[] = []): TsConfig {
-    const { extends: bases, compilerOptions } = (!seen.includes(path) && this.json(path)) || {};
+  /** `extendedBy` has the files that extend this one, directly or not, so that a cycle ends. */
+  readTsConfig(path: string, extendedBy: readonly string[] = []): TsConfig {
+    const json = extendedBy.includes(path) ? null : this.readJson(path);
     const folder = dirname(path);
-    // One that is a package has no paths of the app's.
-    const inherited = [bases ?? []]
+    const ownOptions = isMapping(json?.compilerOptions) ? json.compilerOptions : {};
+
+    // A base from a package, such as @tsconfig/node20, is ignored. It cannot name the app's folders.
+    const bases = [json?.extends]
       .flat()
-      .filter((base) => typeof base === 'string' && base.startsWith('.')) as string[];
-    const options = isMapping(compilerOptions) ? compilerOptions : {};
-    const folders = ['baseUrl', 'outDir', 'rootDir'].flatMap((key) =>
-      typeof options[key] === 'string' ? [[key, resolve(folder, options[key])]] : [],
-    );
-    const parents = inherited.map((base) =>
-      this.readTsConfig(resolve(folder, base.replace(/(\.json)?$/, '.json')), [...seen, path]),
-    );
-    return Object.assign(
-      {},
-      ...parents,
-      { options: Object.assign({}, ...parents.map((parent) => parent.options), options) },
-      Object.fromEntries(folders),
-      isMapping(options.paths) && { paths: { folder, table: options.paths } },
-    );
+      .filter((base): base is string => typeof base === 'string' && base.startsWith('.'))
+      .map((base) => resolve(folder, base.endsWith('.json') ? base : `${base}.json`))
+      .map((basePath) => this.readTsConfig(basePath, [...extendedBy, path]));
+
+    const config = Object.assign({}, ...bases);
+    config.options = Object.assign({}, ...bases.map((base) => base.options), ownOptions);
+    for (const key of ['baseUrl', 'outDir', 'rootDir']) {
+      const value = ownOptions[key];
+      if (typeof value === 'string') config[key] = resolve(folder, value);
+    }
+    if (isMapping(ownOptions.paths)) config.paths = { folder, table: ownOptions.paths };
+    return config;
   }
 }

@@ -1,4 +1,5 @@
-// Node's and TypeScript's resolution, without anything installed or built.
+// Resolves import specifiers as Node and TypeScript would. It differs in two ways: the app need not be installed
+// or built, and a source file is preferred to the file that is compiled from it.
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
@@ -8,182 +9,223 @@ import { remember } from '../solver/agenda.js';
 import type { Configs } from './configs.js';
 import { walk } from './walk.js';
 
+/** In order of preference. */
 const EXTENSIONS = ['.ts', '.tsx', '.js', '.jsx', '.mts', '.mjs', '.cts', '.cjs', '.json'];
+/** Captures the `c` or `m` of `.cjs` and `.mjs`. */
+const JAVASCRIPT_EXTENSION = /\.([cm]?)jsx?$/;
+const RELATIVE_SPECIFIER = /^\.\.?(\/|$)/;
+/** Captures the package's name, with its scope, and the subpath. */
+const PACKAGE_SPECIFIER = /^((?:@[\w.-]+\/)?\w[\w.-]*)(\/.*)?$/;
+/** A leading `#` is not a fragment, but the start of a key in `imports`. */
+const QUERY_OR_FRAGMENT = /(?<=.)[?#].*/;
+/** Captures the value of each list item in pnpm-workspace.yaml. */
+const YAML_LIST_ITEM = /^\s*-\s*["']?([^\s"'#]+)/gm;
 
-/** The targets of a key in `exports`, `imports` or `paths`, under every condition, as any may lead to the source. */
-function targetsIn(table: Values, wanted: string): string[] {
-  const flat = (target: unknown): string[] =>
-    typeof target === 'string'
-      ? [target]
-      : Object.entries(Object(target)).flatMap(([key, inner]) =>
-          key === 'types' || key === 'browser' ? [] : flat(inner),
-        );
-  if (Object.hasOwn(table, wanted)) return flat(table[wanted]);
-  const [best] = Object.keys(table)
-    .map((key) => ({ key, parts: key.split('*') as [string, string] }))
-    .filter(
-      ({ parts }) =>
-        parts.length === 2 && wanted.startsWith(parts[0]) && wanted.slice(parts[0].length).endsWith(parts[1]),
-    )
-    .sort((a, b) => b.parts[0].length - a.parts[0].length);
-  const middle = best && wanted.slice(best.parts[0].length, wanted.length - best.parts[1].length);
-  return best ? flat(table[best.key]).map((target) => target.replaceAll('*', () => middle as string)) : [];
+type EntryKind = 'file' | 'folder' | 'none';
+
+/** Returns a target's paths under every condition but `types` and `browser`, as any may lead to the source. */
+function flattenConditions(target: unknown): string[] {
+  if (typeof target === 'string') return [target];
+  return Object.entries(Object(target)).flatMap(([condition, nested]) =>
+    condition === 'types' || condition === 'browser' ? [] : flattenConditions(nested),
+  );
+}
+
+/** Looks up a request in `exports`, `imports` or `paths`. Among keys with a `*`, the longest prefix wins. */
+function findTargets(table: Values, request: string): string[] {
+  if (Object.hasOwn(table, request)) return flattenConditions(table[request]);
+
+  let best: { key: string; prefix: string; suffix: string } | undefined;
+  for (const key of Object.keys(table)) {
+    const parts = key.split('*');
+    if (parts.length !== 2) continue;
+    const [prefix, suffix] = parts as [string, string];
+    const matches = request.startsWith(prefix) && request.slice(prefix.length).endsWith(suffix);
+    if (matches && (!best || prefix.length > best.prefix.length)) best = { key, prefix, suffix };
+  }
+  if (!best) return [];
+  const matched = request.slice(best.prefix.length, request.length - best.suffix.length);
+  // The replacement is a function so that a `$` in the request has no special meaning.
+  return flattenConditions(table[best.key]).map((target) => target.replaceAll('*', () => matched));
 }
 
 export class Resolver {
-  readonly #configs: Configs;
   readonly #root: string;
-  readonly #kinds = new Map<string, 'file' | 'folder' | 'none'>();
-  readonly #known = new Map<string, string | null>();
-  #workspaces: Map<string, string> | undefined;
-  readonly #inner: readonly string[];
+  readonly #configs: Configs;
+  readonly #nestedPackages: readonly string[];
+  readonly #entryKinds = new Map<string, EntryKind>();
+  readonly #resolutions = new Map<string, string | null>();
+  /** The folders of the nested packages and of the workspace's packages, by name. Filled on first use. */
+  #localPackages: Map<string, string> | undefined;
 
-  /** `packages` are the folders with a package.json within the analysed one. */
-  constructor(root: string, configs: Configs, packages: readonly string[]) {
+  /** `root` is the analysed folder. `nestedPackages` are the folders in it that have a package.json. */
+  constructor(root: string, configs: Configs, nestedPackages: readonly string[]) {
     this.#root = root;
     this.#configs = configs;
-    this.#inner = packages;
+    this.#nestedPackages = nestedPackages;
   }
 
-  /** The path of a file, `package` for a dependency, or null. */
-  resolve(specifier: string, folder: string): string | null {
+  /** Returns the path of a file, `'package'` for a dependency or built-in module, or null if nothing is found. */
+  resolve(specifier: string, fromFolder: string): string | null {
     return remember(
-      this.#known,
-      `${folder}\0${specifier}`,
-      () => this.#resolve(specifier.replace(/(?<=.)[?#].*/, ''), folder) ?? null,
+      this.#resolutions,
+      `${fromFolder}\0${specifier}`,
+      () => this.#resolveUncached(specifier.replace(QUERY_OR_FRAGMENT, ''), fromFolder) ?? null,
     );
   }
 
-  #resolve(specifier: string, folder: string): string | undefined {
+  #resolveUncached(specifier: string, fromFolder: string): string | undefined {
     if (isBuiltin(specifier) || specifier.startsWith('node:')) return 'package';
-    if (/^\.\.?(\/|$)/.test(specifier)) return this.#fileAt(resolve(folder, specifier));
-    const { baseUrl, paths } = this.#configs.tsConfigFor(folder);
-    const owner = this.#configs.packageAround(folder);
-    const aliased = [
-      ...(paths
-        ? targetsIn(paths.table, specifier).map((target) => resolve(baseUrl ?? paths.folder, target))
-        : []),
-      ...(baseUrl ? [resolve(baseUrl, specifier)] : []),
-      ...(owner && isMapping(owner.json.imports)
-        ? targetsIn(owner.json.imports, specifier).map((target) => resolve(owner.folder, target))
-        : []),
-    ];
-    const found = this.#first(
-      aliased.filter((path) => !relative(this.#root, path).split(sep).includes('node_modules')),
-    );
-    if (found) return found;
+    if (RELATIVE_SPECIFIER.test(specifier)) return this.#resolvePath(resolve(fromFolder, specifier));
+    const aliased = this.#resolveFirst(this.#expandAliases(specifier, fromFolder));
+    if (aliased) return aliased;
 
-    const [, name, subpath = ''] = /^((?:@[\w.-]+\/)?\w[\w.-]*)(\/.*)?$/.exec(specifier) ?? [];
+    const [, name, subpath = ''] = PACKAGE_SPECIFIER.exec(specifier) ?? [];
     if (name === undefined) return undefined;
-    const home =
-      owner?.json.name === name && owner.json.exports ? owner.folder : this.#workspaceOf(name, folder);
-    return (home && this.#inPackage(home, `.${subpath}`)) ?? 'package';
+    const ownPackage = this.#configs.findPackage(fromFolder);
+    const isSelfReference = ownPackage?.json.name === name && ownPackage.json.exports;
+    const packageFolder = isSelfReference ? ownPackage.folder : this.#findLocalPackage(name, fromFolder);
+    if (!packageFolder) return 'package';
+    return this.#resolveInPackage(packageFolder, `.${subpath}`) ?? 'package';
   }
 
-  #inPackage(folder: string, subpath: string): string | undefined {
-    const { exports, main, module } = this.#configs.json(join(folder, 'package.json')) ?? {};
-    const table =
-      isMapping(exports) && Object.keys(exports).some((key) => key.startsWith('.'))
-        ? exports
-        : { '.': exports ?? [main, module] };
+  /** Returns the paths that `paths`, `baseUrl` and `imports` map a specifier to, outside of `node_modules`. */
+  #expandAliases(specifier: string, fromFolder: string): string[] {
+    const { baseUrl, paths } = this.#configs.tsConfigFor(fromFolder);
+    const ownPackage = this.#configs.findPackage(fromFolder);
+    const candidates: string[] = [];
+    if (paths) {
+      const base = baseUrl ?? paths.folder;
+      candidates.push(...findTargets(paths.table, specifier).map((target) => resolve(base, target)));
+    }
+    if (baseUrl) candidates.push(resolve(baseUrl, specifier));
+    if (ownPackage && isMapping(ownPackage.json.imports)) {
+      const targets = findTargets(ownPackage.json.imports, specifier);
+      candidates.push(...targets.map((target) => resolve(ownPackage.folder, target)));
+    }
+    return candidates.filter((path) => !relative(this.#root, path).split(sep).includes('node_modules'));
+  }
+
+  #resolveInPackage(folder: string, subpath: string): string | undefined {
+    const { exports, main, module } = this.#configs.readJson(join(folder, 'package.json')) ?? {};
+    const hasSubpathExports = isMapping(exports) && Object.keys(exports).some((key) => key.startsWith('.'));
+    const table = hasSubpathExports ? exports : { '.': exports ?? [main, module] };
+    // The declared targets do not exist if the package has not been built.
     const fallbacks = subpath === '.' ? ['./index', './src/index'] : [subpath, `./src/${subpath}`];
-    return this.#first(
-      [...targetsIn(table, subpath), ...fallbacks].map((target) => resolve(folder, target)),
-      false,
+    const candidates = [...findTargets(table, subpath), ...fallbacks].map((target) =>
+      resolve(folder, target),
     );
+    // A target is not resolved as a package again, because `"main": "."` would never end.
+    return this.#resolveFirst(candidates, false);
   }
 
-  #first(paths: readonly string[], mayBePackage = true): string | undefined {
+  #resolveFirst(paths: readonly string[], mayBePackage = true): string | undefined {
     for (const path of paths) {
-      const found = this.#fileAt(path, mayBePackage);
-      if (found) return found;
+      const file = this.#resolvePath(path, mayBePackage);
+      if (file) return file;
     }
     return undefined;
   }
 
-  /** The source comes before what has been built from it. */
-  #fileAt(path: string, mayBePackage = true): string | undefined {
-    for (const each of [...this.#sourcesOf(path), path]) {
-      const typed = each.replace(/\.([cm]?)jsx?$/, '.$1ts');
-      const file = [typed, `${typed}x`, each, ...EXTENSIONS.map((ending) => each + ending)].find(
-        (one) => this.#kindOf(one) === 'file',
-      );
+  /** Resolves an absolute path that may lack its extension, be a folder, or point into the build's output. */
+  #resolvePath(path: string, mayBePackage = true): string | undefined {
+    for (const candidate of [...this.#mapOutputToSources(path), path]) {
+      const file = this.#resolveAsFile(candidate) ?? this.#resolveAsFolder(candidate, mayBePackage);
       if (file) return file;
-      if (this.#kindOf(each) !== 'folder') continue;
-      const inside =
-        mayBePackage && this.#kindOf(join(each, 'package.json')) === 'file'
-          ? this.#inPackage(each, '.')
-          : undefined;
-      const index =
-        inside ??
-        EXTENSIONS.map((ending) => join(each, `index${ending}`)).find((one) => this.#kindOf(one) === 'file');
-      if (index) return index;
     }
-    // Types alone.
-    return [`${path.replace(/\.js$/, '')}.d.ts`, join(path, 'index.d.ts')].find(
-      (one) => this.#kindOf(one) === 'file',
-    );
+    // A module that has only type declarations is not missing.
+    return this.#findFile([`${path.replace(/\.js$/, '')}.d.ts`, join(path, 'index.d.ts')]);
   }
 
-  #sourcesOf(path: string): string[] {
-    const owner = this.#configs.packageAround(dirname(path));
-    if (!owner) return [];
-    const { outDir = join(owner.folder, 'dist'), rootDir } = this.#configs.tsConfigFor(owner.folder);
+  #resolveAsFile(path: string): string | undefined {
+    const typeScriptPath = path.replace(JAVASCRIPT_EXTENSION, '.$1ts');
+    const withExtensions = EXTENSIONS.map((extension) => path + extension);
+    return this.#findFile([typeScriptPath, `${typeScriptPath}x`, path, ...withExtensions]);
+  }
+
+  #resolveAsFolder(path: string, mayBePackage: boolean): string | undefined {
+    if (this.#getEntryKind(path) !== 'folder') return undefined;
+    if (mayBePackage && this.#getEntryKind(join(path, 'package.json')) === 'file') {
+      const main = this.#resolveInPackage(path, '.');
+      if (main) return main;
+    }
+    return this.#findFile(EXTENSIONS.map((extension) => join(path, `index${extension}`)));
+  }
+
+  /** For a path in `outDir`, which defaults to `dist`, returns the paths that its source may have. */
+  #mapOutputToSources(path: string): string[] {
+    const packageFolder = this.#configs.findPackage(dirname(path))?.folder;
+    if (!packageFolder) return [];
+    const { outDir = join(packageFolder, 'dist'), rootDir } = this.#configs.tsConfigFor(packageFolder);
     if (!path.startsWith(outDir + sep)) return [];
-    return (rootDir ? [rootDir] : [join(owner.folder, 'src'), owner.folder]).map((folder) =>
-      join(folder, relative(outDir, path)),
-    );
+    const sourceRoots = rootDir ? [rootDir] : [join(packageFolder, 'src'), packageFolder];
+    return sourceRoots.map((root) => join(root, relative(outDir, path)));
   }
 
-  #kindOf(path: string): 'file' | 'folder' | 'none' {
-    return remember(this.#kinds, path, () => {
+  #findFile(paths: readonly string[]): string | undefined {
+    return paths.find((path) => this.#getEntryKind(path) === 'file');
+  }
+
+  #getEntryKind(path: string): EntryKind {
+    return remember(this.#entryKinds, path, () => {
       try {
         const stats = statSync(path, { throwIfNoEntry: false });
-        return stats?.isFile() ? 'file' : stats?.isDirectory() ? 'folder' : 'none';
+        if (stats?.isFile()) return 'file';
+        return stats?.isDirectory() ? 'folder' : 'none';
       } catch {
         return 'none';
       }
     });
   }
 
-  /** A package that is part of the app: one within it, one of its workspace, or one that is linked in. */
-  #workspaceOf(name: string, from: string): string | undefined {
-    this.#workspaces ??= new Map(
-      [...this.#siblings(), ...this.#inner].map((folder) => [
-        String(this.#configs.json(join(folder, 'package.json'))?.name),
+  /**
+   * Returns the folder of a package that counts as part of the app: a package in the analysed folder, in the
+   * same workspace, or linked into `node_modules` from outside. Returns undefined for an ordinary dependency.
+   */
+  #findLocalPackage(name: string, fromFolder: string): string | undefined {
+    this.#localPackages ??= new Map(
+      [...this.#listWorkspacePackages(), ...this.#nestedPackages].map((folder) => [
+        String(this.#configs.readJson(join(folder, 'package.json'))?.name),
         folder,
       ]),
     );
-    const known = this.#workspaces.get(name);
-    if (known) return known;
-    for (let folder = from; folder !== dirname(folder); folder = dirname(folder)) {
-      const link = join(folder, 'node_modules', name);
-      if (this.#kindOf(link) !== 'folder') continue;
-      const real = realpathSync(link);
-      return real.split(sep).includes('node_modules') || name === 'probewright' ? undefined : real;
+    const local = this.#localPackages.get(name);
+    if (local) return local;
+
+    for (let folder = fromFolder; folder !== dirname(folder); folder = dirname(folder)) {
+      const installed = join(folder, 'node_modules', name);
+      if (this.#getEntryKind(installed) !== 'folder') continue;
+      const realPath = realpathSync(installed);
+      const isDependency = realPath.split(sep).includes('node_modules') || name === 'probewright';
+      return isDependency ? undefined : realPath;
     }
     return undefined;
   }
 
-  #siblings(): string[] {
-    for (
-      let folder = dirname(this.#root);
-      folder !== dirname(folder) && basename(folder) !== 'node_modules';
-      folder = dirname(folder)
-    ) {
-      const { workspaces } = this.#configs.json(join(folder, 'package.json')) ?? {};
-      const pnpm = join(folder, 'pnpm-workspace.yaml');
-      const listed = existsSync(pnpm)
-        ? [...readFileSync(pnpm, 'utf8').matchAll(/^\s*-\s*["']?([^\s"'#]+)/gm)].map(([, glob]) => glob)
-        : [];
-      const globs = [...listed, ...[isMapping(workspaces) ? workspaces.packages : workspaces].flat()].filter(
-        (glob) => typeof glob === 'string' && !glob.startsWith('!'),
-      );
-      if (globs.length === 0) continue;
-      const fits = picomatch((globs as string[]).map((glob) => glob.replace(/^\.\/|\/$/g, '')));
-      const top = folder;
-      return walk(top, () => false).packages.filter((each) => fits(relative(top, each).replaceAll(sep, '/')));
+  /** Returns the package folders of the nearest npm, Yarn or pnpm workspace above the analysed folder. */
+  #listWorkspacePackages(): string[] {
+    let folder = dirname(this.#root);
+    while (folder !== dirname(folder) && basename(folder) !== 'node_modules') {
+      const globs = this.#readWorkspaceGlobs(folder);
+      if (globs.length > 0) {
+        const matches = picomatch(globs);
+        const { packages } = walk(folder, () => false);
+        return packages.filter((path) => matches(relative(folder, path).replaceAll(sep, '/')));
+      }
+      folder = dirname(folder);
     }
     return [];
+  }
+
+  /** Negated globs are ignored, and a leading `./` or trailing `/` is removed. */
+  #readWorkspaceGlobs(folder: string): string[] {
+    const { workspaces } = this.#configs.readJson(join(folder, 'package.json')) ?? {};
+    const fromPackageJson = [isMapping(workspaces) ? workspaces.packages : workspaces].flat();
+    const pnpmFile = join(folder, 'pnpm-workspace.yaml');
+    const pnpmText = existsSync(pnpmFile) ? readFileSync(pnpmFile, 'utf8') : '';
+    const fromPnpm = [...pnpmText.matchAll(YAML_LIST_ITEM)].map(([, glob]) => glob);
+    return [...fromPnpm, ...fromPackageJson]
+      .filter((glob): glob is string => typeof glob === 'string' && !glob.startsWith('!'))
+      .map((glob) => glob.replace(/^\.\/|\/$/g, ''));
   }
 }

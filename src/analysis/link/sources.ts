@@ -1,8 +1,9 @@
-// Which files are the app, and their summaries.
+// Decides which files make up the app, and loads their summaries.
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, extname, join, relative, sep } from 'node:path';
 import { SourceCache } from '../../rules/cache.js';
 import { freeHeap, HEAP_PER_CHARACTER } from '../../rules/free-heap.js';
+import { MAX_FILE_MEGABYTES, MINIFIED_FILE_LENGTH, MINIFIED_LINE_LENGTH } from '../limits.js';
 import type { Sources } from '../solver/modules.js';
 import type { SourceFile } from '../solver/values.js';
 import type { Summary } from '../summary/format.js';
@@ -11,133 +12,165 @@ import { Configs } from './configs.js';
 import { Resolver } from './resolver.js';
 import { isCode, walk } from './walk.js';
 
-const MAX_MEGABYTES = 2;
-/** The mean length of a line. */
-const MINIFIED = 400;
-const TEST = /(^|\/)(__(tests|mocks|fixtures)__|tests?|e2e|spec)\/|\.(test|spec|e2e-spec|stories)\.\w+$/;
+const TEST_PATH = /(^|\/)(__(tests|mocks|fixtures)__|tests?|e2e|spec)\/|\.(test|spec|e2e-spec|stories)\.\w+$/;
+const OUTPUT_FOLDER_NAME = /^(dist|build|out)$/;
+const JAVASCRIPT_FILE = /\.[cm]?jsx?$/;
+const MINIFIED_FILE = /\.min\.\w+$/;
+const SOURCE_MAP_COMMENT = /^\/\/# sourceMappingURL=.*/m;
+/** The `(line:column)` at the end of Babel's error messages. */
+const ERROR_POSITION = /\.? \(\d+:\d+\)$/;
 
+/** A file that could not be analysed. */
 export interface Skipped {
   readonly file: string;
+  /** A clause for the user, such as `it is minified`. */
   readonly reason: string;
 }
 
 export interface SummaryOptions {
-  /** The folder for the cache, if there is to be one. */
+  /** The folder in which the cache is kept. Without it, nothing is cached. */
   readonly cacheIn?: string | undefined;
+  /** The names of the directives that rules refer to, such as `otel:span`. */
   readonly directives?: readonly string[];
 }
 
-/** A text says why there is none. */
+function isMinified(path: string, source: string): boolean {
+  if (MINIFIED_FILE.test(path)) return true;
+  // An inline source map is one very long line in an otherwise ordinary file.
+  const code = source.replace(SOURCE_MAP_COMMENT, '');
+  if (code.length <= MINIFIED_FILE_LENGTH) return false;
+  return code.length / code.split(/\r\n?|\n/).length > MINIFIED_LINE_LENGTH;
+}
+
+/** Creates a function that returns the summary of the file at a path, or the reason why the file is skipped. */
 export function summariser({ cacheIn, directives = [] }: SummaryOptions): (path: string) => Summary | string {
   const cache = cacheIn === undefined ? undefined : new SourceCache<Summary | string>(cacheIn);
   return (path) => {
     let source: string;
     try {
-      if (statSync(path).size > MAX_MEGABYTES * 2 ** 20) return `it is over ${MAX_MEGABYTES} MB`;
+      if (statSync(path).size > MAX_FILE_MEGABYTES * 2 ** 20) return `it is over ${MAX_FILE_MEGABYTES} MB`;
       source = readFileSync(path, 'utf8').replace(/^\uFEFF/, '');
     } catch (error) {
       return `it cannot be read: ${(error as NodeJS.ErrnoException).code}`;
     }
-    const code = source.replace(/^\/\/# sourceMappingURL=.*/m, '');
-    if (
-      /\.min\.\w+$/.test(path) ||
-      (code.length > 2000 && code.length / code.split(/\r\n?|\n/).length > MINIFIED)
-    )
-      return 'it is minified';
+    if (isMinified(path, source)) return 'it is minified';
+
+    // The job has only the extension of the path, so that a file keeps its cache entry when it is moved.
     const job = { source, path: `file${extname(path)}`, directives };
     const key = cache?.keyOf(job) ?? '';
-    const known = cache?.read(key);
-    if (known) return known;
-    if (source.length * HEAP_PER_CHARACTER > freeHeap())
+    const cached = cache?.read(key);
+    if (cached) return cached;
+    if (source.length * HEAP_PER_CHARACTER > freeHeap()) {
       return 'parsing it could exhaust the heap; raise --max-old-space-size';
+    }
+
     let result: Summary | string;
     try {
       result = (require('#dist/summarise') as typeof Summariser).summarise(job);
     } catch (error) {
+      // Only a syntax error is cached. A stack overflow, for example, depends on more than the source.
       const { loc, message } = error as Error & { loc?: { line: number } };
-      if (!loc)
-        return error instanceof RangeError
-          ? 'its code is nested too deeply'
-          : `summarising failed with ${error}; report this`;
-      result = `line ${loc.line} does not parse: ${message.replace(/\.? \(\d+:\d+\)$/, '')}`;
+      if (!loc && error instanceof RangeError) return 'its code is nested too deeply';
+      if (!loc) return `summarising failed with ${error}; report this`;
+      result = `line ${loc.line} does not parse: ${message.replace(ERROR_POSITION, '')}`;
     }
     cache?.write(key, result);
     return result;
   };
 }
 
+/** The files in a folder, except for tests and build output, and every other file of the app that they import. */
 export class AppSources implements Sources {
   readonly folder: string;
   readonly files: SourceFile[] = [];
   readonly configs = new Configs();
-  /** Tests and build output, which count only where the app imports them. */
+  /** The relative paths of the tests and the build output. A file is removed when the app imports it. */
   readonly leftOut = new Set<string>();
   readonly #skipped: Skipped[] = [];
+  /** By absolute path. The value is undefined for a skipped file. */
   readonly #loaded = new Map<string, SourceFile | undefined>();
   readonly #summarise: (path: string) => Summary | string;
   readonly #resolver: Resolver;
 
-  constructor(folder: string, options: SummaryOptions, onProgress: (done: number, all: number) => void) {
+  constructor(folder: string, options: SummaryOptions, onProgress: (done: number, total: number) => void) {
     this.folder = folder;
     this.#summarise = summariser(options);
-    const { files, packages } = walk(
-      folder,
-      (path) => this.#isOutput(path) && Boolean(this.leftOut.add(`${this.#nameOf(path)}/`)),
-    );
+    const { files, packages } = walk(folder, (subfolder) => {
+      const isGenerated = this.#isGeneratedFolder(subfolder);
+      if (isGenerated) this.leftOut.add(`${this.#toRelativePath(subfolder)}/`);
+      return isGenerated;
+    });
     this.#resolver = new Resolver(folder, this.configs, packages);
-    const all = new Set(files);
-    const written = files.filter(
-      (path) => !/\.[cm]?jsx?$/.test(path) || !all.has(path.replace(/js(x?)$/, 'ts$1')),
-    );
-    const own = written.filter((path) => !TEST.test(this.#nameOf(path)));
-    const chosen = own.length > 0 ? own : written;
-    for (const [at, path] of chosen.entries()) {
+
+    const allFiles = new Set(files);
+    const hasTypeScriptSibling = (path: string) =>
+      JAVASCRIPT_FILE.test(path) && allFiles.has(path.replace(/js(x?)$/, 'ts$1'));
+    const sourceFiles = files.filter((path) => !hasTypeScriptSibling(path));
+    const nonTestFiles = sourceFiles.filter((path) => !TEST_PATH.test(this.#toRelativePath(path)));
+    // If a folder has nothing but tests, the user means to analyse those.
+    const initialFiles = nonTestFiles.length > 0 ? nonTestFiles : sourceFiles;
+    for (const [index, path] of initialFiles.entries()) {
       this.#load(path);
-      onProgress(at + 1, chosen.length);
+      onProgress(index + 1, initialFiles.length);
     }
-    for (const path of files) if (!this.#loaded.has(path)) this.leftOut.add(this.#nameOf(path));
+    for (const path of files) {
+      if (!this.#loaded.has(path)) this.leftOut.add(this.#toRelativePath(path));
+    }
   }
 
+  /** The source files and configuration files that could not be used. */
   get skipped(): Skipped[] {
-    const configs = [...this.configs.faulty].map(([path, why]) => ({
-      file: this.#nameOf(path),
-      reason: `it is no JSON: ${why}`,
+    const invalidConfigs = [...this.configs.errors].map(([path, message]) => ({
+      file: this.#toRelativePath(path),
+      reason: `it is no JSON: ${message}`,
     }));
-    return [...this.#skipped, ...configs];
+    return [...this.#skipped, ...invalidConfigs];
   }
 
   resolve(specifier: string, from: SourceFile): ReturnType<Sources['resolve']> {
-    const found = this.#resolver.resolve(specifier, dirname(join(this.folder, from.path)));
-    if (found === 'package' || found === null) return found ?? undefined;
-    return isCode(found) ? this.#load(found) : 'data';
+    const resolved = this.#resolver.resolve(specifier, dirname(join(this.folder, from.path)));
+    if (resolved === null) return undefined;
+    if (resolved === 'package') return resolved;
+    return isCode(resolved) ? this.#load(resolved) : 'data';
   }
 
-  #nameOf(path: string): string {
+  #toRelativePath(path: string): string {
     return relative(this.folder, path).replaceAll(sep, '/');
   }
 
-  /** A folder that is built from a source which is there too. */
-  #isOutput(path: string): boolean {
+  /** Whether a folder is a coverage report, or the output of a build whose sources are present too. */
+  #isGeneratedFolder(path: string): boolean {
     const parent = dirname(path);
     const { outDir, rootDir } = this.configs.tsConfigFor(parent);
-    if (basename(path) === 'coverage')
+    if (basename(path) === 'coverage') {
       return existsSync(join(path, 'lcov-report')) || existsSync(join(path, 'index.html'));
-    const isNamedSo =
-      path === outDir ||
-      (/^(dist|build|out)$/.test(basename(path)) && existsSync(join(parent, 'package.json')));
-    if (!isNamedSo) return false;
-    const source = path === outDir ? (rootDir ?? parent) : join(parent, 'src');
-    return existsSync(source) && walk(source, (each) => each === path).files.length > 0;
+    }
+
+    let sourceFolder: string;
+    if (path === outDir) {
+      sourceFolder = rootDir ?? parent;
+    } else if (OUTPUT_FOLDER_NAME.test(basename(path)) && existsSync(join(parent, 'package.json'))) {
+      sourceFolder = join(parent, 'src');
+    } else {
+      return false;
+    }
+    return existsSync(sourceFolder) && walk(sourceFolder, (folder) => folder === path).files.length > 0;
   }
 
   #load(path: string): SourceFile | undefined {
     if (this.#loaded.has(path)) return this.#loaded.get(path);
-    const [name, summary] = [this.#nameOf(path), this.#summarise(path)];
-    const file = typeof summary === 'string' ? undefined : { path: name, summary };
+    const relativePath = this.#toRelativePath(path);
+    const summary = this.#summarise(path);
+    this.leftOut.delete(relativePath);
+
+    if (typeof summary === 'string') {
+      this.#loaded.set(path, undefined);
+      this.#skipped.push({ file: relativePath, reason: summary });
+      return undefined;
+    }
+    const file = { path: relativePath, summary };
     this.#loaded.set(path, file);
-    this.leftOut.delete(name);
-    if (file) this.files.push(file);
-    else this.#skipped.push({ file: name, reason: summary as string });
+    this.files.push(file);
     return file;
   }
 }

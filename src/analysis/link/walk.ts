@@ -1,28 +1,39 @@
 import { join } from 'node:path';
 import { entriesIn } from '../../inspection/sources.js';
 
-export const isCode = (name: string): boolean => /(?<!\.d)\.[cm]?[jt]sx?$/.test(name);
+/** JavaScript and TypeScript, except for `.d.ts` files. */
+const CODE_FILE = /(?<!\.d)\.[cm]?[jt]sx?$/;
 
-/** The code and the packages in a folder, in a fixed order, less dependencies and hidden folders. Links are not followed. */
+export const isCode = (name: string): boolean => CODE_FILE.test(name);
+
+/**
+ * Lists the code files below `root`, and the folders that have a package.json, sorted by name. It skips
+ * `node_modules`, hidden folders and the folders for which `shouldSkip` is true, and follows no symbolic links.
+ */
 export function walk(
-  top: string,
-  isLeftOut: (folder: string) => boolean,
+  root: string,
+  shouldSkip: (folder: string) => boolean,
 ): { files: string[]; packages: string[] } {
-  const found = { files: [] as string[], packages: [] as string[] };
-  function enter(folder: string): void {
+  const files: string[] = [];
+  const packages: string[] = [];
+  function visit(folder: string): void {
     for (const entry of entriesIn(folder).sort((a, b) => (a.name < b.name ? -1 : 1))) {
-      const path = join(folder, entry.name);
-      if (entry.isFile() && isCode(entry.name)) found.files.push(path);
-      else if (entry.name === 'package.json') found.packages.push(folder);
-      else if (
+      const { name } = entry;
+      const path = join(folder, name);
+      if (entry.isFile() && isCode(name)) {
+        files.push(path);
+      } else if (name === 'package.json') {
+        packages.push(folder);
+      } else if (
         entry.isDirectory() &&
-        entry.name !== 'node_modules' &&
-        !entry.name.startsWith('.') &&
-        !isLeftOut(path)
-      )
-        enter(path);
+        name !== 'node_modules' &&
+        !name.startsWith('.') &&
+        !shouldSkip(path)
+      ) {
+        visit(path);
+      }
     }
   }
-  enter(top);
-  return found;
+  visit(root);
+  return { files, packages };
 }

@@ -1,186 +1,236 @@
-// Arrays, iterators, maps and sets.
-import { arrayOf, restOf, tupleOf } from '../solver/access.js';
-import { argument, derive, invoke, invokeOver, shiftInto } from '../solver/calls.js';
-import { eachKey, field, property, read, valuesOf, write } from '../solver/heap.js';
+// Arrays, iterators, maps and sets. Iterators and generator objects are represented as arrays.
+import { collectRest, createArray, createTuple } from '../solver/access.js';
+import { argument, copyElements, deriveCall, invoke, invokePerElement } from '../solver/calls.js';
+import { field, onKey, ownValues, propertyInto, read, write } from '../solver/heap.js';
 import type { Methods } from '../solver/libraries.js';
-import { globalObject } from '../solver/operations.js';
+import type { Solver } from '../solver/solver.js';
 import {
-  arrayPrototypes,
+  type AbstractObject,
+  builtIns,
   type Call,
   type Effect,
-  eachObject,
-  Flow,
-  flowOf,
-  Native,
-  Obj,
+  ModelFunction,
+  newObject,
+  onObject,
+  union,
+  ValueSet,
 } from '../solver/values.js';
 import { ELEMENT, WILD } from '../summary/format.js';
 import {
+  allValues,
   argumentsFrom,
-  define,
-  elementsIn,
-  flattened,
+  createModelClass,
+  defineMethods,
+  flatten,
+  iterateElements,
   named,
-  nativeClass,
-  nothing,
-  returnsSelf,
-  valuesIn,
-} from './kit.js';
+  noEffect,
+  returnsThis,
+} from './helpers.js';
 
-const elements = ({ self }: Call): Flow => valuesIn(self);
-const add = ({ self }: Call, values: Flow | undefined): void =>
-  eachObject(self, (list) => write(list, ELEMENT, values));
-const anyKey = (): Flow => flowOf(WILD);
+/** Returns the elements of the call's receiver. */
+const elements = ({ solver, thisArg }: Call): ValueSet => allValues(solver, thisArg);
 
-/** Calls the callback with each element, and returns what that returns. */
-const runOver = (call: Call, values = elements(call), keys = anyKey()): Flow =>
-  invokeOver(argument(call, 0), values, derive(call, { self: call.args[1] }), (element) => [
-    element,
-    keys,
-    call.self,
-  ]);
+const unknownKey = ({ solver }: Call): ValueSet => union(solver, WILD);
 
-/** After these, an element may be at any index. */
-const reorder = (call: Call): void =>
-  eachObject(call.self, (list) => list.kind === 'array' && write(list, ELEMENT, valuesOf(list)));
+function addElements({ thisArg }: Call, values: ValueSet | undefined): void {
+  onObject(thisArg, (list) => write(list, ELEMENT, values));
+}
 
-const then =
-  (...effects: Effect[]): Effect =>
-  (call) =>
-    effects.forEach((effect) => void effect(call));
-const returnsElement: Effect = (call) => elements(call).into(call.result);
-const returnsCopy: Effect = (call) => call.result.add(arrayOf(elements(call)));
-const compares: Effect = (call) =>
-  invoke(call.args[0], derive(call, { args: [elements(call), elements(call)], isRepeated: true }));
+/** Makes the call return a new array of these values. */
+function returnArray({ solver, result }: Call, ...values: (ValueSet | undefined)[]): void {
+  result.add(createArray(solver, ...values));
+}
 
-const ARRAY: Methods = {
-  ...named('forEach some every findIndex findLastIndex', (call) => runOver(call)),
-  ...named('find findLast', then(runOver, returnsElement)),
-  filter: then(runOver, returnsCopy),
-  map: (call) => call.result.add(arrayOf(runOver(call))),
-  flatMap: (call) => call.result.add(arrayOf(flattened(runOver(call)))),
-  ...named('reduce reduceRight', (call) => {
-    const sum = flowOf(call.args.length > 1 ? call.args[1] : elements(call));
-    invokeOver(call.args[0], elements(call), derive(call, { result: sum }), (element) => [
-      sum,
-      element,
-      anyKey(),
-      call.self,
-    ]).into(call.result);
-  }),
-  push: (call) => add(call, argumentsFrom(call, 0)),
-  unshift: then(reorder, (call) => add(call, argumentsFrom(call, 0))),
-  splice: then(reorder, returnsCopy, (call) => add(call, argumentsFrom(call, 2))),
-  fill: then(returnsSelf, (call) => add(call, call.args[0])),
-  shift: then(reorder, returnsElement),
-  ...named('pop at', returnsElement),
-  sort: then(compares, reorder, returnsSelf),
-  toSorted: then(compares, returnsCopy),
-  ...named('reverse copyWithin', then(reorder, returnsSelf)),
-  ...named('toReversed take drop', returnsCopy),
-  slice: (call) =>
-    call.args.length === 0 ? restOf(call.self, 0, () => derive(call), call.result) : returnsCopy(call),
-  ...named('with toSpliced', (call) => call.result.add(arrayOf(elements(call), argumentsFrom(call, 1)))),
-  concat: (call) => call.result.add(arrayOf(elements(call), flattened(argumentsFrom(call, 0)))),
-  flat: (call) => call.result.add(arrayOf(flattened(elements(call)))),
-  ...named('values toArray @@iterator @@asyncIterator', returnsSelf),
-  keys: (call) => call.result.add(arrayOf(anyKey())),
-  entries: (call) => call.result.add(arrayOf(flowOf(tupleOf(anyKey(), elements(call))))),
-  join: ({ result }) => result.add(WILD),
-  ...named('includes indexOf lastIndexOf', nothing),
-  // Iterators and generators count as arrays.
-  ...named('next return throw', (call) => {
-    const step = new Obj('object');
-    write(step, 'value', property(call.self, '%returned', elements(call)));
-    if (call.name === 'throw') call.args[0]?.into(field(globalObject(), '%throw'));
-    else if (call.name === 'return') write(step, 'value', call.args[0]);
-    else eachObject(call.self, (steps) => write(steps, '%sent', call.args[0]));
-    call.result.add(step);
-  }),
+/** Makes the call return an array of `[key, value]` pairs. */
+function returnEntries(call: Call, keys: ValueSet, values: ValueSet): void {
+  returnArray(call, union(call.solver, createTuple(call.solver, keys, values)));
+}
+
+/** Calls the callback of a method such as `map` with `(value, key, collection)`. Returns what it returns. */
+function invokeCallback(call: Call, values = elements(call), keys = unknownKey(call)): ValueSet {
+  const callbacks = argument(call, 0);
+  const callbackCall = deriveCall(call, { thisArg: call.args[1] });
+  return invokePerElement(callbacks, values, callbackCall, (element) => [element, keys, call.thisArg]);
+}
+
+function combine(...effects: Effect[]): Effect {
+  return (call) => {
+    for (const effect of effects) effect(call);
+  };
+}
+
+/** Makes every element readable at every index. */
+const reordersElements: Effect = (call) =>
+  onObject(call.thisArg, (list) => {
+    if (list.kind === 'array') write(list, ELEMENT, ownValues(list));
+  });
+
+const returnsElement: Effect = (call) => elements(call).flowTo(call.result);
+const returnsCopy: Effect = (call) => returnArray(call, elements(call));
+const invokesComparator: Effect = (call) =>
+  invoke(call.args[0], deriveCall(call, { args: [elements(call), elements(call)], isRepeated: true }));
+
+const reduce: Effect = (call) => {
+  const accumulator = union(call.solver, call.args.length > 1 ? call.args[1] : elements(call));
+  const createArgs = (element: ValueSet) => [accumulator, element, unknownKey(call), call.thisArg];
+  invokePerElement(call.args[0], elements(call), deriveCall(call, { result: accumulator }), createArgs);
+  accumulator.flowTo(call.result);
 };
 
-/** A map's values lie under their keys where those are texts, so that a table of handlers stays apart. */
-const entriesOf = (map: Obj): Obj =>
-  map.side('entries', () => {
-    const entries = new Obj('object');
-    entries.waitAt((code) => Boolean(map.noteCode(code)));
-    return entries;
+/** An iterator's `next`, `return` and `throw`. A generator object has the fields `%returned` and `%sent`. */
+const advanceIterator: Effect = (call) => {
+  const { solver, methodName, thisArg, args } = call;
+  const iteratorResult = newObject(solver);
+  write(iteratorResult, 'value', propertyInto(thisArg, '%returned', elements(call)));
+  if (methodName === 'throw') args[0]?.flowTo(field(builtIns(solver).globalObject, '%throw'));
+  else if (methodName === 'return') write(iteratorResult, 'value', args[0]);
+  else onObject(thisArg, (generator) => write(generator, '%sent', args[0]));
+  call.result.add(iteratorResult);
+};
+
+const ARRAY_METHODS: Methods = {
+  ...named('forEach some every findIndex findLastIndex', (call) => invokeCallback(call)),
+  ...named('find findLast', combine(invokeCallback, returnsElement)),
+  filter: combine(invokeCallback, returnsCopy),
+  map: (call) => returnArray(call, invokeCallback(call)),
+  flatMap: (call) => returnArray(call, flatten(call.solver, invokeCallback(call))),
+  ...named('reduce reduceRight', reduce),
+  push: (call) => addElements(call, argumentsFrom(call, 0)),
+  unshift: combine(reordersElements, (call) => addElements(call, argumentsFrom(call, 0))),
+  splice: combine(reordersElements, returnsCopy, (call) => addElements(call, argumentsFrom(call, 2))),
+  fill: combine(returnsThis, (call) => addElements(call, call.args[0])),
+  shift: combine(reordersElements, returnsElement),
+  ...named('pop at', returnsElement),
+  sort: combine(invokesComparator, reordersElements, returnsThis),
+  toSorted: combine(invokesComparator, returnsCopy),
+  ...named('reverse copyWithin', combine(reordersElements, returnsThis)),
+  ...named('toReversed take drop', returnsCopy),
+  slice(call) {
+    // A full copy keeps the indices, which matters for `Array.prototype.slice.call(arguments)`.
+    if (call.args.length === 0) collectRest(call.thisArg, 0, () => deriveCall(call), call.result);
+    else returnsCopy(call);
+  },
+  ...named('with toSpliced', (call) => returnArray(call, elements(call), argumentsFrom(call, 1))),
+  concat: (call) => returnArray(call, elements(call), flatten(call.solver, argumentsFrom(call, 0))),
+  flat: (call) => returnArray(call, flatten(call.solver, elements(call))),
+  ...named('values toArray @@iterator @@asyncIterator', returnsThis),
+  keys: (call) => returnArray(call, unknownKey(call)),
+  entries: (call) => returnEntries(call, unknownKey(call), elements(call)),
+  join: ({ result }) => result.add(WILD),
+  ...named('includes indexOf lastIndexOf', noEffect),
+  ...named('next return throw', advanceIterator),
+};
+
+/**
+ * Returns the object whose fields hold a map's values. A string key gets its own field, so that the handlers
+ * in a lookup table stay apart.
+ */
+function getMapStorage(map: AbstractObject): AbstractObject {
+  return map.metadata('entries', () => {
+    const storage = newObject(map.solver);
+    // The map holds the functions that its storage holds.
+    storage.onFunction((fn) => {
+      map.addFunction(fn);
+      return false;
+    });
+    return storage;
   });
-const mapKeysOf = (map: Obj): Flow => map.side('map keys', () => new Flow());
-
-function ofMaps({ self }: Call, part: (map: Obj) => Flow): Flow {
-  const all = new Flow();
-  eachObject(self, (map) => part(map).into(all));
-  return all;
-}
-const mapValues = (call: Call): Flow => ofMaps(call, (map) => valuesOf(entriesOf(map)));
-const mapKeys = (call: Call): Flow => ofMaps(call, mapKeysOf);
-
-function put({ self }: Call, keys: Flow | undefined, values: Flow | undefined): void {
-  eachObject(self, (map) => keys?.into(mapKeysOf(map)));
-  eachKey(keys, (key) => eachObject(self, (map) => write(entriesOf(map), key, values)));
 }
 
-const MAP: Methods = {
-  set: then(returnsSelf, (call) => put(call, argument(call, 0), argument(call, 1))),
+const getMapKeys = (map: AbstractObject): ValueSet => map.metadataSet('map keys');
+
+function collectFromReceivers(
+  { solver, thisArg }: Call,
+  select: (map: AbstractObject) => ValueSet,
+): ValueSet {
+  const collected = new ValueSet(solver);
+  onObject(thisArg, (map) => select(map).flowTo(collected));
+  return collected;
+}
+
+const mapValues = (call: Call): ValueSet =>
+  collectFromReceivers(call, (map) => ownValues(getMapStorage(map)));
+const mapKeys = (call: Call): ValueSet => collectFromReceivers(call, getMapKeys);
+
+function setMapEntry({ thisArg }: Call, keys: ValueSet | undefined, values: ValueSet | undefined): void {
+  onObject(thisArg, (map) => keys?.flowTo(getMapKeys(map)));
+  onKey(keys, (key) => onObject(thisArg, (map) => write(getMapStorage(map), key, values)));
+}
+
+const MAP_METHODS: Methods = {
+  set: combine(returnsThis, (call) => setMapEntry(call, argument(call, 0), argument(call, 1))),
   get: (call) =>
-    eachKey(argument(call, 0), (key) =>
-      eachObject(call.self, (map) => {
-        for (const name of [key, ELEMENT]) read(entriesOf(map), name).into(call.result);
+    onKey(argument(call, 0), (key) =>
+      onObject(call.thisArg, (map) => {
+        for (const name of [key, ELEMENT]) read(getMapStorage(map), name).flowTo(call.result);
       }),
     ),
-  forEach: (call) => runOver(call, mapValues(call), mapKeys(call)),
-  values: (call) => call.result.add(arrayOf(mapValues(call))),
-  keys: (call) => call.result.add(arrayOf(mapKeys(call))),
-  ...named('entries @@iterator', (call) =>
-    call.result.add(arrayOf(flowOf(tupleOf(mapKeys(call), mapValues(call))))),
-  ),
-  ...named('has delete clear', nothing),
+  forEach: (call) => invokeCallback(call, mapValues(call), mapKeys(call)),
+  values: (call) => returnArray(call, mapValues(call)),
+  keys: (call) => returnArray(call, mapKeys(call)),
+  ...named('entries @@iterator', (call) => returnEntries(call, mapKeys(call), mapValues(call))),
+  ...named('has delete clear', noEffect),
 };
 
-const SET: Methods = {
-  add: then(returnsSelf, (call) => add(call, call.args[0])),
-  forEach: (call) => runOver(call, elements(call), elements(call)),
+/** `WeakRef` uses these too, as a set with one element. */
+const SET_METHODS: Methods = {
+  add: combine(returnsThis, (call) => addElements(call, call.args[0])),
+  forEach: (call) => invokeCallback(call, elements(call), elements(call)),
   ...named('values keys @@iterator', returnsCopy),
-  entries: (call) => call.result.add(arrayOf(flowOf(tupleOf(elements(call), elements(call))))),
+  entries: (call) => returnEntries(call, elements(call), elements(call)),
   deref: returnsElement,
-  ...named('has delete clear', nothing),
+  ...named('has delete clear', noEffect),
 };
 
-/** Tells the two parts of each pair in a list. */
-export function eachPair(
-  pairs: Flow | undefined,
+/** Calls `listener` with the two halves of each `[key, value]` pair in an iterable. */
+export function onEntry(
   call: Call,
-  listener: (key: Flow, value: Flow) => void,
+  iterables: ValueSet | undefined,
+  listener: (keys: ValueSet, values: ValueSet) => void,
 ): void {
-  eachObject(elementsIn(pairs, call), (pair) => listener(read(pair, '0'), read(pair, '1')));
+  onObject(iterateElements(call, iterables), (pair) => listener(read(pair, '0'), read(pair, '1')));
 }
 
-export function collections(): Record<string, Obj> {
-  define(arrayPrototypes().values[0] as Obj, ARRAY);
-  const of: Effect = (call) => {
-    const array = tupleOf(...call.args);
-    shiftInto(array, call.tail, call.args.length);
-    call.result.add(array);
-  };
-  const from: Effect = (call) => {
-    const given = elementsIn(call.args[0], call);
-    eachObject(call.args[0], (like) => like.fields?.has('length') && valuesOf(like).into(given));
-    const [, mapper, self] = call.args;
-    call.result.add(arrayOf(mapper ? invokeOver(mapper, given, derive(call, { self })) : given));
-  };
-  const array = define(new Native(of), { of, from, fromAsync: from, isArray: nothing });
-  arrayPrototypes().into(field(array, 'prototype'));
-  const map = nativeClass(MAP, (call) =>
-    eachPair(argument(call, 0), call, (key, value) => put(call, key, value)),
+const arrayOf: Effect = ({ solver, args, spread, result }) => {
+  const array = createTuple(solver, ...args);
+  copyElements(array, spread, args.length);
+  result.add(array);
+};
+
+const arrayFrom: Effect = (call) => {
+  const [sources, mapper, thisArg] = call.args;
+  const items = iterateElements(call, sources);
+  onObject(sources, (source) => {
+    const isArrayLike = source.fields?.has('length');
+    if (isArrayLike) ownValues(source).flowTo(items);
+  });
+  returnArray(call, mapper ? invokePerElement(mapper, items, deriveCall(call, { thisArg })) : items);
+};
+
+/** Fills `Array.prototype`, and returns the collection classes by their global names. */
+export function createCollectionGlobals(solver: Solver): Record<string, AbstractObject> {
+  const { arrayPrototype, arrayPrototypes } = builtIns(solver);
+  defineMethods(arrayPrototype, ARRAY_METHODS);
+  const arrayClass = defineMethods(new ModelFunction(solver, arrayOf), {
+    of: arrayOf,
+    from: arrayFrom,
+    fromAsync: arrayFrom,
+    isArray: noEffect,
+  });
+  arrayPrototypes.flowTo(field(arrayClass, 'prototype'));
+  const mapClass = createModelClass(solver, MAP_METHODS, (call) =>
+    onEntry(call, argument(call, 0), (keys, values) => setMapEntry(call, keys, values)),
   );
-  const set = nativeClass(SET, (call) => add(call, elementsIn(argument(call, 0), call)));
+  const setClass = createModelClass(solver, SET_METHODS, (call) =>
+    addElements(call, iterateElements(call, argument(call, 0))),
+  );
   return {
-    Array: array,
-    Map: map,
-    WeakMap: map,
-    Set: set,
-    WeakSet: set,
-    WeakRef: nativeClass(SET, (call) => add(call, call.args[0])),
+    Array: arrayClass,
+    Map: mapClass,
+    WeakMap: mapClass,
+    Set: setClass,
+    WeakSet: setClass,
+    WeakRef: createModelClass(solver, SET_METHODS, (call) => addElements(call, call.args[0])),
   };
 }

@@ -1,115 +1,164 @@
-// The helpers that TypeScript, Babel, swc, esbuild and Rolldown put into what they compile.
-import { later, WHEN } from '../solver/agenda.js';
-import { derive, instanceOf, invoke, outsideCall } from '../solver/calls.js';
-import { decorate, Injector } from '../solver/decorators.js';
-import { copyFields, eachField, field, inherit, isIndex, property, write } from '../solver/heap.js';
-import type { Methods } from '../solver/libraries.js';
-import { applyType } from '../solver/types.js';
+// The helper functions that TypeScript, Babel, swc, esbuild and Rolldown emit, such as `__awaiter`. Their code
+// is too generic to analyse precisely, so the summary turns a call of `__name` into a call of the global `%name`.
+import { MAX_INJECTED_PARAMETERS } from '../limits.js';
+import { deriveCall, ensureContext, externalCall, invoke } from '../solver/calls.js';
+import { applyDecorators, InjectionDecorator } from '../solver/decorators.js';
 import {
+  copyFields,
+  field,
+  inherit,
+  isIndex,
+  onField,
+  property,
+  propertyInto,
+  write,
+} from '../solver/heap.js';
+import type { Methods } from '../solver/libraries.js';
+import { PHASE, type Solver } from '../solver/solver.js';
+import { applyTypeFallback } from '../solver/types.js';
+import {
+  type AbstractObject,
   type Call,
   Closure,
   type Effect,
-  eachObject,
-  type Flow,
-  Foreign,
-  flowOf,
-  Native,
-  Obj,
+  isLibraryValue,
+  ModelFunction,
+  newObject,
+  onObject,
+  ValueSet,
 } from '../solver/values.js';
-import { named, returnsArgument, valuesIn } from './kit.js';
-import { assign } from './objects.js';
+import { allValues, named, returnsArgument } from './helpers.js';
+import { objectAssign } from './objects.js';
 
-const withDefault: Effect = ({ args, result }) =>
-  eachObject(args[0], (module) => {
+/** Returns the module itself, and `{ default: module }` for a module that has no default export. */
+const importWithDefault: Effect = ({ solver, args, result }) =>
+  onObject(args[0], (module) => {
     result.add(module);
-    if (module instanceof Foreign) return;
-    const wrapper = new Obj('object');
-    later(WHEN.inherited, () => module.fields?.has('default') || field(wrapper, 'default').add(module));
+    if (isLibraryValue(module)) return;
+    const wrapper = newObject(solver);
+    solver.schedule(PHASE.inheritance, () => {
+      if (!module.fields?.has('default')) field(wrapper, 'default').add(module);
+    });
     result.add(wrapper);
   });
 
-const exportGetters = (targets: Flow | undefined, getters: Flow | undefined): void =>
-  eachObject(getters, (all) =>
-    eachField(all, (name, getter) =>
-      eachObject(targets, (target) => write(target, name, invoke(getter, outsideCall()))),
+/** For a table such as `{ name: () => value }`, stores the result of each getter on the targets. */
+function exportGetters(targets: ValueSet | undefined, tables: ValueSet | undefined): void {
+  onObject(tables, (table) =>
+    onField(table, (name, getter) =>
+      onObject(targets, (target) => write(target, name, invoke(getter, externalCall(table.solver)))),
     ),
   );
+}
 
-const awaits = (call: Call, body: Flow | undefined, parts: Partial<Call>): void =>
-  void property(invoke(body, derive(call, parts)), '%returned', call.result);
+/** Calls the generator function that an async function was compiled to. `call` returns its return value. */
+function runAsyncBody(call: Call, generatorFunctions: ValueSet | undefined, operands: Partial<Call>): void {
+  const generators = invoke(generatorFunctions, deriveCall(call, operands));
+  propertyInto(generators, '%returned', call.result);
+}
 
-/** A decorator that is told of one parameter of a class's constructor. */
-const forParameter = (at: number, apply: (parameter: Flow) => void): Native =>
-  new Native(({ args: [maker, name] }) =>
-    maker?.each((each) => {
-      const slot = each instanceof Closure && !name ? each.unit.params[at] : undefined;
-      if (slot !== undefined) apply(instanceOf(each as Closure).slot(slot));
+/** Creates a decorator that calls `listener` with the constructor parameter at `index` of the decorated class. */
+function createParameterDecorator(
+  solver: Solver,
+  index: number,
+  listener: (parameter: ValueSet) => void,
+): ModelFunction {
+  return new ModelFunction(solver, ({ args: [targets, memberName] }) =>
+    targets?.onValue((target) => {
+      if (!(target instanceof Closure) || memberName) return;
+      const slot = target.unit.params[index];
+      if (slot !== undefined) listener(ensureContext(target).slot(slot));
     }),
   );
+}
 
+/** `__decorate(decorators, target, memberName)`. */
+const decorate: Effect = (call) => {
+  const { solver } = call;
+  const [decoratorList, owner = new ValueSet(solver), name] = call.args;
+  const decorators = allValues(solver, decoratorList);
+  const method = name && property(solver, owner, name);
+  applyDecorators(decorators, { owner, name, method }, deriveCall(call));
+  owner.flowTo(call.result);
+};
+
+/** `__param(index, decorator)`. */
+const decorateParameter: Effect = ({ solver, args, result }) =>
+  args[1]?.onValue((decorator) => {
+    if (!(decorator instanceof InjectionDecorator)) return;
+    const { onMethod, injectedValues } = decorator;
+    if (onMethod) {
+      const reportMethod: Effect = ({ args: [, , descriptor] }) =>
+        property(solver, descriptor, 'value').onValue((method) => {
+          if (method instanceof Closure) onMethod(method);
+        });
+      result.add(new ModelFunction(solver, reportMethod));
+      return;
+    }
+
+    // The analysis does not track numbers, so the index is unknown. The value goes to every parameter that is
+    // still empty after the type fallback.
+    const injectIfEmpty = (parameter: ValueSet) =>
+      solver.schedule(PHASE.missingProperties, () => {
+        if (parameter.isEmpty) injectedValues.flowTo(parameter);
+      });
+    for (let index = 0; index < MAX_INJECTED_PARAMETERS; index++) {
+      result.add(createParameterDecorator(solver, index, injectIfEmpty));
+    }
+  });
+
+/** `__metadata('design:paramtypes', [A, B])` preserves the types of a constructor's parameters. */
+const applyParameterTypes: Effect = ({ solver, args, result }) =>
+  onObject(args[1], (list) => {
+    if (list.kind !== 'array') return;
+    onField(list, (index, types) => {
+      if (!isIndex(index)) return;
+      result.add(
+        createParameterDecorator(solver, Number(index), (parameter) => applyTypeFallback(parameter, types)),
+      );
+    });
+  });
+
+/** By name, without the leading underscores. `summary/calls.ts` has the list of names to recognise. */
 const HELPERS: Methods = {
   ...named(
     'importDefault importStar interopRequireDefault interopRequireWildcard interop_require_default interop_require_wildcard toESM',
-    withDefault,
+    importWithDefault,
   ),
   ...named('toCommonJS name', returnsArgument(0)),
-  ...named('exportStar export_star', ({ args }) =>
-    eachObject(args[1], (target) => copyFields(target, args[0], 'default')),
+  ...named('exportStar export_star', ({ args: [sources, targets] }) =>
+    onObject(targets, (target) => copyFields(target, sources, 'default')),
   ),
-  reExport: ({ args }) => eachObject(args[0], (target) => copyFields(target, args[1], 'default')),
-  export: ({ args }) => exportGetters(args[0], args[1]),
-  exportAll({ args, result }) {
-    result.add(new Obj('object'));
-    exportGetters(result, args[0]);
+  reExport: ({ args: [targets, sources] }) =>
+    onObject(targets, (target) => copyFields(target, sources, 'default')),
+  export: ({ args: [targets, getters] }) => exportGetters(targets, getters),
+  exportAll({ solver, args: [getters], result }) {
+    result.add(newObject(solver));
+    exportGetters(result, getters);
   },
-  assign,
-  extends({ args: [derived, base] }) {
-    eachObject(derived, (each) => inherit(each, base));
-    eachObject(property(derived, 'prototype'), (each) => inherit(each, property(base, 'prototype')));
+  assign: objectAssign,
+  extends({ solver, args: [subclasses, bases] }) {
+    onObject(subclasses, (subclass) => inherit(subclass, bases));
+    onObject(property(solver, subclasses, 'prototype'), (prototype) =>
+      inherit(prototype, property(solver, bases, 'prototype')),
+    );
   },
-  awaiter: (call) => awaits(call, call.args[3], { self: call.args[0], tail: call.args[1] }),
-  ...named('asyncToGenerator async_to_generator', (call) =>
-    call.result.add(
-      new Native((given) =>
-        awaits(given, call.args[0], { self: given.self, args: given.args, tail: given.tail }),
-      ),
-    ),
-  ),
-  ...named('decorate ts_decorate', (call) => {
-    const [decorators, holder = flowOf(), name] = call.args;
-    decorate(valuesIn(decorators), { holder, name, method: name && property(holder, name) }, derive(call));
-    holder.into(call.result);
+  awaiter(call) {
+    const [thisArg, spread, , generatorFunctions] = call.args;
+    runAsyncBody(call, generatorFunctions, { thisArg, spread });
+  },
+  ...named('asyncToGenerator async_to_generator', ({ solver, args: [generatorFunctions], result }) => {
+    const asyncFunction: Effect = (call) =>
+      runAsyncBody(call, generatorFunctions, { thisArg: call.thisArg, args: call.args, spread: call.spread });
+    result.add(new ModelFunction(solver, asyncFunction));
   }),
-  // The summary does not keep the index, so the token's value goes to each parameter that has no class for its type.
-  ...named('param ts_param', ({ args, result }) =>
-    args[1]?.each((decorator) => {
-      if (!(decorator instanceof Injector)) return;
-      const { onMethod } = decorator;
-      if (onMethod)
-        return result.add(
-          new Native(({ args }) =>
-            property(args[2], 'value').each((each) => each instanceof Closure && onMethod(each)),
-          ),
-        );
-      for (let at = 0; at < 12; at++)
-        result.add(
-          forParameter(at, (parameter) =>
-            later(WHEN.missing, () => parameter.isEmpty && decorator.provides.into(parameter)),
-          ),
-        );
-    }),
-  ),
-  ...named('metadata ts_metadata', ({ args, result }) =>
-    eachObject(args[1], (types) => {
-      if (types.kind === 'array')
-        eachField(
-          types,
-          (at, type) =>
-            isIndex(at) && result.add(forParameter(Number(at), (parameter) => applyType(parameter, type))),
-        );
-    }),
-  ),
+  ...named('decorate ts_decorate', decorate),
+  ...named('param ts_param', decorateParameter),
+  ...named('metadata ts_metadata', applyParameterTypes),
 };
 
-export const compilerHelpers = (): Record<string, Obj> =>
-  Object.fromEntries(Object.entries(HELPERS).map(([name, effect]) => [`%${name}`, new Native(effect)]));
+export function createCompilerGlobals(solver: Solver): Record<string, AbstractObject> {
+  return Object.fromEntries(
+    Object.entries(HELPERS).map(([name, effect]) => [`%${name}`, new ModelFunction(solver, effect)]),
+  );
+}

@@ -1,147 +1,183 @@
-// Queues, RPC and schedules: the other places where libraries call the app.
-import { once } from '../solver/agenda.js';
-import { eachField, eachKey, property } from '../solver/heap.js';
-import { callLibrary, LibraryValue, library, type Methods, type Model } from '../solver/libraries.js';
-import { type Call, type Effect, eachObject, Flow, flowOf, type Obj } from '../solver/values.js';
-import { foreignEmitter } from './events.js';
-import { addEntry, flattened, givenBy, named, returnsSelf } from './kit.js';
+// Entry points other than HTTP routes: queue consumers, RPC methods, GraphQL resolvers and scheduled jobs.
+import { onField, onKey, property, propertyInto } from '../solver/heap.js';
+import {
+  applyDefaultEffect,
+  getLibrary,
+  LibraryValue,
+  type Methods,
+  type Model,
+} from '../solver/libraries.js';
+import { type Solver, solverState } from '../solver/solver.js';
+import { type AbstractObject, type Call, type Effect, onObject, union, ValueSet } from '../solver/values.js';
+import { LIBRARY_EMITTER_METHODS } from './events.js';
+import { addEntryPoint, flatten, libraryArguments, named, returnsThis } from './helpers.js';
 
-/** `pick` gives the names and the handlers of a call. */
-const consumes =
-  (
-    name: string,
-    kind: string,
-    pick: (call: Call) => [names: Flow | undefined, handlers: Flow | undefined],
-  ): Effect =>
-  (call) => {
-    addEntry(kind, ...pick(call), { args: givenBy(name) });
-    call.result.add(library(name).result);
-  };
-
-const topicsOf = (consumer: Obj): Flow => consumer.side('topics', () => new Flow());
-
-const KAFKA_CONSUMER: Methods = {
-  subscribe: ({ self, args }) =>
-    eachObject(self, (each) =>
-      flattened(property(args[0], 'topic'), property(args[0], 'topics')).into(topicsOf(each)),
-    ),
-  run: consumes('kafkajs', 'process', ({ self, args }) => {
-    const topics = new Flow();
-    eachObject(self, (each) => topicsOf(each).into(topics));
-    return [topics, property(args[0], 'eachBatch', property(args[0], 'eachMessage'))];
-  }),
-};
-const kafkaConsumer = (): LibraryValue => new LibraryValue(library('kafkajs'), undefined, KAFKA_CONSUMER);
-
-/** Each method of a service, or each field of a type among resolvers. */
-function eachHandler(
-  objects: Flow | undefined,
-  listener: (name: string, handler: Flow, holder: Obj) => void,
-): void {
-  eachObject(objects, (object) => {
-    const holders = flowOf(object, object.maker?.prototype);
-    eachObject(holders, (holder) =>
-      eachField(holder, (name, handler) => name !== 'constructor' && listener(name, handler, object)),
-    );
-  });
+/** The operands of a call that registers an entry point. */
+interface Registration {
+  /** The names of the queue, topic or tool, for the label. */
+  readonly names?: ValueSet | undefined;
+  readonly handlers: ValueSet | undefined;
 }
 
-const addService: Effect = ({ args }) =>
-  eachHandler(args[1], (name, handler, service) =>
-    addEntry('gRPC', flowOf(name), handler, { self: flowOf(service), args: givenBy('@grpc/grpc-js') }),
+/** Creates the effect of a function that registers a handler. `kind` is the first word of the label. */
+function registersHandler(library: string, kind: string, select: (call: Call) => Registration): Effect {
+  return (call) => {
+    const { solver } = call;
+    const { names, handlers } = select(call);
+    addEntryPoint(solver, kind, names, handlers, { args: libraryArguments(solver, library) });
+    call.result.add(getLibrary(solver, library).client);
+  };
+}
+
+const nameAndHandler = ({ args }: Call): Registration => ({ names: args[0], handlers: args[1] });
+const nameAndLastArgument = ({ args }: Call): Registration => ({ names: args[0], handlers: args.at(-1) });
+
+const getTopics = (consumer: AbstractObject): ValueSet => consumer.metadataSet('topics');
+
+const KAFKA_CONSUMER_METHODS: Methods = {
+  subscribe: ({ solver, thisArg, args: [options] }) =>
+    onObject(thisArg, (consumer) => {
+      const topics = flatten(solver, property(solver, options, 'topic'), property(solver, options, 'topics'));
+      topics.flowTo(getTopics(consumer));
+    }),
+  run: registersHandler('kafkajs', 'process', ({ solver, thisArg, args: [options] }) => {
+    const names = new ValueSet(solver);
+    onObject(thisArg, (consumer) => getTopics(consumer).flowTo(names));
+    const handlers = property(solver, options, 'eachMessage');
+    propertyInto(options, 'eachBatch', handlers);
+    return { names, handlers };
+  }),
+};
+
+const createKafkaConsumer = (solver: Solver): LibraryValue =>
+  new LibraryValue(getLibrary(solver, 'kafkajs'), undefined, KAFKA_CONSUMER_METHODS);
+
+/** Calls `listener` with each own property of each object, and with each method of an instance's class. */
+function onMember(
+  objects: ValueSet | undefined,
+  listener: (name: string, values: ValueSet, object: AbstractObject) => void,
+): void {
+  onObject(objects, (object) =>
+    onObject(union(object.solver, object, object.ctor?.prototype), (owner) =>
+      onField(owner, (name, values) => {
+        if (name !== 'constructor') listener(name, values, object);
+      }),
+    ),
+  );
+}
+
+/** gRPC's `server.addService(definition, implementation)`. */
+const addGrpcService: Effect = ({ solver, args }) =>
+  onMember(args[1], (name, handlers, service) =>
+    addEntryPoint(solver, 'gRPC', union(solver, name), handlers, {
+      thisArg: union(solver, service),
+      args: libraryArguments(solver, '@grpc/grpc-js'),
+    }),
   );
 
-const resolvers =
-  (name: string): Effect =>
-  (call) => {
-    const kinds: Record<string, string> = { Query: 'query', Mutation: 'mutation' };
-    const contexts = library(name).result;
-    eachHandler(flattened(property(call.args[0], 'resolvers')), (type, fields) =>
-      eachHandler(fields, (field, handler) =>
-        addEntry(kinds[type] ?? 'field', flowOf(kinds[type] ? field : `${type}.${field}`), handler, {
-          args: givenBy(name),
-        }),
-      ),
-    );
-    eachHandler(property(call.args[0], 'rootValue'), (field, handler) =>
-      addEntry('field', flowOf(field), handler, { args: givenBy(name) }),
-    );
-    call.result.add(contexts);
-  };
+const GRAPHQL_OPERATIONS: Readonly<Record<string, string>> = { Query: 'query', Mutation: 'mutation' };
+
+/** A function that takes `{ resolvers: { Type: { field() {} } } }` or `{ rootValue: { field() {} } }`. */
+const addGraphqlResolvers: Effect = ({ solver, args: [options], result }) => {
+  const addResolver = (kind: string, name: string, handlers: ValueSet) =>
+    addEntryPoint(solver, kind, union(solver, name), handlers, { args: libraryArguments(solver, 'graphql') });
+
+  onMember(flatten(solver, property(solver, options, 'resolvers')), (type, fields) =>
+    onMember(fields, (name, handlers) => {
+      const operation = GRAPHQL_OPERATIONS[type];
+      if (operation) addResolver(operation, name, handlers);
+      else addResolver('field', `${type}.${name}`, handlers);
+    }),
+  );
+  onMember(property(solver, options, 'rootValue'), (name, handlers) => addResolver('field', name, handlers));
+  result.add(getLibrary(solver, 'graphql').client);
+};
 
 const natsSubscribe: Effect = (call) => {
-  addEntry('process', call.args[0], property(call.args[1], 'callback'), { args: givenBy('nats') });
-  callLibrary({ ...call, options: [] }, library('nats'));
+  const { solver } = call;
+  const [subjects, options] = call.args;
+  const handlers = property(solver, options, 'callback');
+  addEntryPoint(solver, 'process', subjects, handlers, { args: libraryArguments(solver, 'nats') });
+  // The callback is an entry point, so it must not also count as called by the subscribing function.
+  applyDefaultEffect({ ...call, nestedFunctions: [] }, getLibrary(solver, 'nats'));
 };
 
-const servesMcp = (method: string): Effect =>
-  consumes('@modelcontextprotocol/sdk', method, ({ args }) => [args[0], args.at(-1)]);
+const registersMcpHandler = (method: string): Effect =>
+  registersHandler('@modelcontextprotocol/sdk', method, nameAndLastArgument);
 
-const mqttListen: Effect = (call) => {
-  eachKey(call.args[0], (event) => {
-    if (event === 'message') addEntry('process message', undefined, call.args[1], { args: givenBy('mqtt') });
-    else foreignEmitter.on?.(call);
+/** A procedure's name is unknown here, because the router assigns it later. */
+const registersTrpcProcedure = (type: string): Effect =>
+  registersHandler('@trpc/server', `tRPC ${type}`, ({ args }) => ({ handlers: args[0] }));
+
+const mqttOn: Effect = (call) => {
+  const { solver } = call;
+  const [events, listeners] = call.args;
+  onKey(events, (event) => {
+    if (event === 'message') {
+      addEntryPoint(solver, 'process message', undefined, listeners, {
+        args: libraryArguments(solver, 'mqtt'),
+      });
+    } else {
+      LIBRARY_EMITTER_METHODS.on?.(call);
+    }
   });
-  returnsSelf(call);
+  returnsThis(call);
 };
 
-export const consumers: Model[] = [
+export const consumers: readonly Model[] = [
   {
     packages: ['kafkajs'],
-    methods: { consumer: ({ result }) => result.add(kafkaConsumer()) },
-    types: { Consumer: once(kafkaConsumer) },
+    methods: { consumer: ({ solver, result }) => result.add(createKafkaConsumer(solver)) },
+    types: { Consumer: solverState(createKafkaConsumer) },
     sinks: 'all',
   },
   {
     packages: ['amqplib', 'amqp-connection-manager'],
-    methods: { consume: consumes('amqplib', 'process', ({ args }) => [args[0], args[1]]) },
+    methods: { consume: registersHandler('amqplib', 'process', nameAndHandler) },
     sinks: 'all',
   },
   {
     packages: ['nats', '@nats-io/*'],
     methods: {
       subscribe: natsSubscribe,
-      consume: consumes('nats', 'process', ({ args }) => [undefined, property(args[0], 'callback')]),
+      consume: registersHandler('nats', 'process', ({ solver, args }) => ({
+        handlers: property(solver, args[0], 'callback'),
+      })),
     },
     sinks: 'all',
   },
   {
     packages: ['bullmq'],
-    exports: { Worker: consumes('bullmq', 'process', ({ args }) => [args[0], args[1]]) },
+    exports: { Worker: registersHandler('bullmq', 'process', nameAndHandler) },
     sinks: 'all',
   },
-  { packages: ['mqtt'], methods: named('on once addListener', mqttListen), sinks: 'all' },
+  { packages: ['mqtt'], methods: named('on once addListener', mqttOn), sinks: 'all' },
   {
     packages: ['bull'],
-    methods: { process: consumes('bull', 'process', ({ args }) => [args[0], args.at(-1)]) },
+    methods: { process: registersHandler('bull', 'process', nameAndLastArgument) },
     sinks: 'all',
   },
   {
     packages: ['socket.io'],
-    methods: named(
-      'on once',
-      consumes('socket.io', 'process', ({ args }) => [args[0], args[1]]),
-    ),
+    methods: named('on once', registersHandler('socket.io', 'process', nameAndHandler)),
     sinks: false,
   },
-  { packages: ['@grpc/grpc-js'], methods: { addService } },
+  { packages: ['@grpc/grpc-js'], methods: { addService: addGrpcService } },
   {
     packages: ['@modelcontextprotocol/sdk'],
     methods: {
-      ...named('tool registerTool', servesMcp('tools/call')),
-      ...named('prompt registerPrompt', servesMcp('prompts/get')),
-      ...named('resource registerResource', servesMcp('resources/read')),
+      ...named('tool registerTool', registersMcpHandler('tools/call')),
+      ...named('prompt registerPrompt', registersMcpHandler('prompts/get')),
+      ...named('resource registerResource', registersMcpHandler('resources/read')),
     },
   },
   {
     packages: ['@trpc/server'],
-    // The router gives a procedure its name, and only later.
-    methods: Object.fromEntries(
-      ['query', 'mutation', 'subscription'].map((type) => [
-        type,
-        consumes('@trpc/server', `tRPC ${type}`, ({ args }) => [undefined, args[0]]),
-      ]),
-    ),
+    methods: {
+      query: registersTrpcProcedure('query'),
+      mutation: registersTrpcProcedure('mutation'),
+      subscription: registersTrpcProcedure('subscription'),
+    },
     sinks: false,
   },
   {
@@ -156,7 +192,7 @@ export const consumers: Model[] = [
     ],
     exports: named(
       'ApolloServer createSchema makeExecutableSchema graphql createHandler graphqlHTTP',
-      resolvers('graphql'),
+      addGraphqlResolvers,
     ),
     sinks: false,
   },
@@ -164,7 +200,9 @@ export const consumers: Model[] = [
     packages: ['node-cron', 'node-schedule', 'cron'],
     exports: named(
       'schedule scheduleJob CronJob',
-      consumes('node-cron', 'schedule', ({ args }) => [undefined, flowOf(args[1], args[2])]),
+      registersHandler('node-cron', 'schedule', ({ solver, args }) => ({
+        handlers: union(solver, args[1], args[2]),
+      })),
     ),
     sinks: false,
   },

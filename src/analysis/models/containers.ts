@@ -1,119 +1,171 @@
-// Containers that inject by a token: a text, a symbol or a class. All of an app's count as one.
-import { later, once, remember, WHEN } from '../solver/agenda.js';
-import { invoke, outsideCall } from '../solver/calls.js';
-import { Injector } from '../solver/decorators.js';
-import { eachField, eachKey, field, property } from '../solver/heap.js';
-import { LibraryValue, library, type Methods, type Model } from '../solver/libraries.js';
-import { instancesOf, madeOutside, standInsFor } from '../solver/types.js';
-import { Closure, type Effect, eachObject, Flow, flowOf, Obj, type Value } from '../solver/values.js';
+// Dependency injection containers, which bind values to a token: a string, a symbol or a class. All the
+// containers of an app are treated as one.
+import { remember } from '../solver/agenda.js';
+import { externalCall, invoke } from '../solver/calls.js';
+import { InjectionDecorator } from '../solver/decorators.js';
+import { field, onField, onKey, property, propertyInto } from '../solver/heap.js';
+import { getLibrary, LibraryValue, type Methods, type Model } from '../solver/libraries.js';
+import { PHASE, type Solver, solverState } from '../solver/solver.js';
+import { containerBindings, externalInstance, instancesOfType } from '../solver/types.js';
+import {
+  AbstractObject,
+  type AbstractValue,
+  type Effect,
+  isClass,
+  newPriorityObject,
+  onObject,
+  union,
+  ValueSet,
+} from '../solver/values.js';
 import { WILD } from '../summary/format.js';
-import { named, returnsSelf } from './kit.js';
+import { named, returnsThis } from './helpers.js';
 
-const byText = once(() => new Map<string, Flow>());
+/** Symbols are represented as strings, so this table has their bindings too. */
+const bindingsByString = solverState(() => new Map<string, ValueSet>());
 
-export const providedAs = (token: Value): Flow =>
-  typeof token === 'string' ? remember(byText(), token, () => new Flow()) : standInsFor(token);
+/** Returns the set of the values that are bound to a token. */
+export function getBindings(solver: Solver, token: AbstractValue): ValueSet {
+  if (typeof token !== 'string') return containerBindings(token);
+  return remember(bindingsByString(solver), token, () => new ValueSet(solver));
+}
 
-export function injected(tokens: Flow | undefined, into = new Flow()): Flow {
-  tokens?.each((token) => {
-    if (typeof token !== 'string') later(WHEN.typed, () => instancesOf(token).into(into));
-    else if (token !== WILD) providedAs(token).into(into);
+/** Adds what the container injects for each token to `target`. Returns `target`. */
+export function resolveTokens(tokens: ValueSet | undefined, target: ValueSet): ValueSet {
+  const { solver } = target;
+  tokens?.onValue((token) => {
+    if (typeof token !== 'string') {
+      // Wait for the bindings, since a class without any is injected as an instance of itself.
+      solver.schedule(PHASE.typeFallback, () => instancesOfType(token).flowTo(target));
+    } else if (token !== WILD) {
+      getBindings(solver, token).flowTo(target);
+    }
   });
-  return into;
+  return target;
 }
 
-export const injects: Effect = ({ args, result }) => result.add(new Injector(injected(args[0])));
+/** `@Inject(token)`. */
+export const injectDecorator: Effect = ({ solver, args, result }) =>
+  result.add(new InjectionDecorator(resolveTokens(args[0], new ValueSet(solver))));
 
-const provide = (tokens: Flow | undefined, value: Flow | undefined): void =>
-  tokens?.each((token) => value?.into(providedAs(token)));
-
-function madeOf(classes: Flow | undefined): Flow {
-  const made = new Flow();
-  classes?.each((maker) => maker instanceof Closure && maker.isClass && made.add(madeOutside(maker)));
-  return made;
+function bindTokens(tokens: ValueSet | undefined, values: ValueSet | undefined): void {
+  tokens?.onValue((token) => values?.flowTo(getBindings(tokens.solver, token)));
 }
 
-const madeBy = (factories: Flow | undefined, given: Obj): Flow =>
-  invoke(factories, outsideCall({ args: [flowOf(given)] }));
+function instantiate(solver: Solver, classes: ValueSet | undefined): ValueSet {
+  const instances = new ValueSet(solver);
+  classes?.onValue((value) => {
+    if (isClass(value)) instances.add(externalInstance(value));
+  });
+  return instances;
+}
 
-/** Of tsyringe, InversifyJS and TypeDI. */
-const BY_TOKEN: Methods = {
-  ...named('get getAll getAsync resolve resolveAll', ({ args, result }) => injected(args[0], result)),
-  ...named('set registerInstance', ({ args }) => provide(args[0], args[1])),
-  ...named('register registerSingleton', ({ args: [token, how] }) => {
-    const made = madeBy(property(how, 'useFactory'), library('tsyringe').result);
-    provide(token, flowOf(made, madeOf(property(how, 'useClass', flowOf(how))), property(how, 'useValue')));
+/** Calls each factory with `container` as its argument, and returns the results. */
+function invokeFactories(factories: ValueSet | undefined, container: AbstractObject): ValueSet {
+  const { solver } = container;
+  return invoke(factories, externalCall(solver, { args: [union(solver, container)] }));
+}
+
+/** The container methods of tsyringe, InversifyJS and TypeDI. */
+const CONTAINER_METHODS: Methods = {
+  ...named('get getAll getAsync resolve resolveAll', ({ args, result }) => resolveTokens(args[0], result)),
+  ...named('set registerInstance', ({ args }) => bindTokens(args[0], args[1])),
+  // The provider is a class, or an object with `useFactory`, `useClass` or `useValue`.
+  ...named('register registerSingleton', ({ solver, args: [tokens, providers] }) => {
+    const factories = property(solver, providers, 'useFactory');
+    const products = invokeFactories(factories, getLibrary(solver, 'tsyringe').client);
+    const instances = instantiate(solver, propertyInto(providers, 'useClass', union(solver, providers)));
+    bindTokens(tokens, union(solver, products, instances, property(solver, providers, 'useValue')));
   }),
 };
 
-const bind: Effect = ({ args: [token], result }) =>
-  result.add(
-    new LibraryValue(library('inversify'), undefined, {
-      to: ({ args }) => provide(token, madeOf(args[0])),
-      toConstantValue: ({ args }) => provide(token, args[0]),
-      toDynamicValue: ({ args }) => provide(token, madeBy(args[0], library('inversify').result)),
-    }),
-  );
-
-const inversify = once(() => new LibraryValue(library('inversify'), undefined, { ...BY_TOKEN, bind }));
-
-/** Awilix hands each class and factory one object, which has all that is registered. */
-const cradle = once(() => Object.assign(new Obj('object'), { isAlwaysTaken: true }));
-
-const resolver =
-  (make: (given: Flow | undefined) => Flow): Effect =>
-  ({ args, result }) => {
-    const made = new LibraryValue(library('awilix'), undefined, {});
-    make(args[0]).into(field(made, '%resolved'));
-    result.add(made);
-  };
-
-const awilix = once(() => {
-  const register = (name: string, resolvers: Flow | undefined) =>
-    eachObject(resolvers, (each) => field(each, '%resolved').into(field(cradle(), name)));
-  const container = new LibraryValue(library('awilix'), undefined, {
-    register(call) {
-      if (call.args.length > 1) eachKey(call.args[0], (name) => register(name, call.args[1]));
-      else eachObject(call.args[0], (all) => eachField(all, register));
-      returnsSelf(call);
-    },
-    resolve: ({ args, result }) => property(flowOf(cradle()), args[0], result),
-    createScope: returnsSelf,
+/** `container.bind(token)` returns a builder whose methods supply the value. */
+const inversifyBind: Effect = ({ solver, args: [tokens], result }) => {
+  const library = getLibrary(solver, 'inversify');
+  const builder = new LibraryValue(library, undefined, {
+    to: ({ args }) => bindTokens(tokens, instantiate(solver, args[0])),
+    toConstantValue: ({ args }) => bindTokens(tokens, args[0]),
+    toDynamicValue: ({ args }) => bindTokens(tokens, invokeFactories(args[0], library.client)),
   });
-  field(container, 'cradle').add(cradle());
-  // Where its plugins put it.
-  for (const name of ['diContainer', 'diScope']) field(library('fastify').result, name).add(container);
-  field(library('express').result, 'container').add(container);
+  result.add(builder);
+};
+
+const inversifyContainer = solverState(
+  (solver) =>
+    new LibraryValue(getLibrary(solver, 'inversify'), undefined, {
+      ...CONTAINER_METHODS,
+      bind: inversifyBind,
+    }),
+);
+
+/** Awilix passes each class and factory one object, the cradle, which has every registration as a property. */
+const awilixCradle = solverState((solver) => newPriorityObject(solver));
+
+/** Creates the effect of `asValue` and its siblings. Their result keeps its values in the field `%resolved`. */
+function returnsAwilixResolver(resolve: (solver: Solver, source: ValueSet | undefined) => ValueSet): Effect {
+  return ({ solver, args, result }) => {
+    const resolver = new LibraryValue(getLibrary(solver, 'awilix'), undefined, {});
+    resolve(solver, args[0]).flowTo(field(resolver, '%resolved'));
+    result.add(resolver);
+  };
+}
+
+const awilixContainer = solverState((solver) => {
+  const cradle = awilixCradle(solver);
+  const register = (name: string, resolvers: ValueSet | undefined) =>
+    onObject(resolvers, (resolver) => field(resolver, '%resolved').flowTo(field(cradle, name)));
+  const container = new LibraryValue(getLibrary(solver, 'awilix'), undefined, {
+    // `register(name, resolver)` or `register({ name: resolver })`.
+    register(call) {
+      if (call.args.length > 1) onKey(call.args[0], (name) => register(name, call.args[1]));
+      else onObject(call.args[0], (table) => onField(table, register));
+      returnsThis(call);
+    },
+    resolve: ({ args, result }) => propertyInto(union(solver, cradle), args[0], result),
+    createScope: returnsThis,
+  });
+  field(container, 'cradle').add(cradle);
+  // Awilix's plugins for Fastify and Express expose the container under these names.
+  for (const name of ['diContainer', 'diScope']) {
+    field(getLibrary(solver, 'fastify').client, name).add(container);
+  }
+  field(getLibrary(solver, 'express').client, 'container').add(container);
   return container;
 });
 
-export const containers: Model[] = [
+export const containers: readonly Model[] = [
   {
     packages: ['tsyringe', 'typedi'],
     exports: {
-      ...named('inject injectAll Inject', injects),
-      Token: ({ result }) => result.add(new Obj('type')),
+      ...named('inject injectAll Inject', injectDecorator),
+      Token: ({ solver, result }) => result.add(new AbstractObject(solver, 'type')),
     },
-    methods: BY_TOKEN,
+    methods: CONTAINER_METHODS,
     sinks: false,
   },
   {
     packages: ['inversify'],
-    exports: { ...named('inject multiInject', injects), Container: ({ result }) => result.add(inversify()) },
-    types: { Container: inversify },
-    methods: BY_TOKEN,
+    exports: {
+      ...named('inject multiInject', injectDecorator),
+      Container: ({ solver, result }) => result.add(inversifyContainer(solver)),
+    },
+    types: { Container: inversifyContainer },
+    methods: CONTAINER_METHODS,
     sinks: false,
   },
   {
     packages: ['awilix', '@fastify/awilix'],
     exports: {
-      createContainer: ({ result }) => result.add(awilix()),
-      asValue: resolver((value) => flowOf(value)),
-      asFunction: resolver((factory) => madeBy(factory, cradle())),
-      asClass: resolver((maker) => invoke(maker, outsideCall({ args: [flowOf(cradle())], isNew: true }))),
+      createContainer: ({ solver, result }) => result.add(awilixContainer(solver)),
+      asValue: returnsAwilixResolver(union),
+      asFunction: returnsAwilixResolver((solver, factories) =>
+        invokeFactories(factories, awilixCradle(solver)),
+      ),
+      asClass: returnsAwilixResolver((solver, classes) =>
+        invoke(classes, externalCall(solver, { args: [union(solver, awilixCradle(solver))], isNew: true })),
+      ),
     },
-    objects: { diContainer: awilix },
-    types: { AwilixContainer: awilix },
+    objects: { diContainer: awilixContainer },
+    types: { AwilixContainer: awilixContainer },
     sinks: false,
   },
 ];

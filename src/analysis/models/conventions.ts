@@ -1,38 +1,66 @@
-// Entry points that a file has by its place or its exports.
+// Entry points that no call registers. A platform finds them by the file's path and the name of the export:
+// Next.js routes and pages, and AWS Lambda handlers.
 import { posix } from 'node:path';
-import { later, WHEN } from '../solver/agenda.js';
 import { property } from '../solver/heap.js';
-import { app, moduleOf } from '../solver/modules.js';
-import { Closure, flowOf } from '../solver/values.js';
-import { addEntry, givenBy } from './kit.js';
+import { UNKNOWN_LIBRARY } from '../solver/libraries.js';
+import { ensureModule, moduleState } from '../solver/modules.js';
+import { PHASE, type Solver } from '../solver/solver.js';
+import { Closure, type SourceFile, union, type ValueSet } from '../solver/values.js';
+import { addEntryPoint, libraryArguments } from './helpers.js';
 
-const VERBS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
+const HTTP_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
 
-/** `dependencies` are those of the app's package.json. */
-export function addConventionalEntries(dependencies: ReadonlySet<string>): void {
-  for (const file of app().sources.files) {
-    const exported = (name: string) => property(moduleOf(file).imported, name);
-    const add = (kind: string, name: string, handler: string) =>
-      addEntry(kind, flowOf(name), exported(handler), { args: givenBy('') });
-    const [, folder, kind] =
-      (dependencies.has('next') && /^(?:src\/)?app((?:\/.*)?)\/(route|page)\.\w+$/.exec(file.path)) || [];
-    const route = folder?.replace(/\/(\(.*?\)|@[^/]*)/g, '') || '/';
-    const [, api] =
-      (dependencies.has('next') && /^(?:src\/)?pages(\/api\b.*?)(?:\/index)?\.\w+$/.exec(file.path)) || [];
-    if (kind === 'route') for (const verb of VERBS) add(verb, route, verb);
-    else if (kind === 'page') add('GET', route, 'default');
-    else if (api) add('ALL', api, 'default');
-    else if (
-      /^(index|handler|lambda|app|main)\./.test(posix.basename(file.path)) ||
-      /(^|\/)(handlers|functions|lambdas)\//.test(file.path)
-    ) {
-      // A Lambda function's handler is one that nothing in the app calls.
-      const handlers = exported('handler');
-      const isUnused = () =>
-        handlers.values.every((each) => each instanceof Closure && each.instances.size === 0);
-      later(WHEN.inherited, () =>
-        later(WHEN.inherited, () => isUnused() && add('handler', file.path.replace(/\.\w+$/, ''), 'handler')),
-      );
+/** A file of Next.js's App Router. Captures the folder below `app`, and `route` or `page`. */
+const NEXT_APP_FILE = /^(?:src\/)?app((?:\/.*)?)\/(route|page)\.\w+$/;
+/** Route groups such as `(shop)` and slots such as `@modal`, which are not part of the URL. */
+const NEXT_UNROUTED_FOLDERS = /\/(\(.*?\)|@[^/]*)/g;
+/** An API route of Next.js's Pages Router. Captures the URL path. */
+const NEXT_API_FILE = /^(?:src\/)?pages(\/api\b.*?)(?:\/index)?\.\w+$/;
+const LAMBDA_FILE_NAME = /^(index|handler|lambda|app|main)\./;
+const LAMBDA_FOLDER = /(^|\/)(handlers|functions|lambdas)\//;
+
+const getExport = (solver: Solver, file: SourceFile, name: string): ValueSet =>
+  property(solver, ensureModule(solver, file).imported, name);
+
+function addExport(solver: Solver, file: SourceFile, exportName: string, kind: string, name: string): void {
+  addEntryPoint(solver, kind, union(solver, name), getExport(solver, file, exportName), {
+    args: libraryArguments(solver, UNKNOWN_LIBRARY),
+  });
+}
+
+/** Returns whether the file is a route or page of Next.js. */
+function addNextEntryPoints(solver: Solver, file: SourceFile): boolean {
+  const [, folder, kind] = NEXT_APP_FILE.exec(file.path) ?? [];
+  if (folder !== undefined) {
+    const route = folder.replace(NEXT_UNROUTED_FOLDERS, '') || '/';
+    if (kind === 'page') addExport(solver, file, 'default', 'GET', route);
+    else for (const method of HTTP_METHODS) addExport(solver, file, method, method, route);
+    return true;
+  }
+  const [, apiRoute] = NEXT_API_FILE.exec(file.path) ?? [];
+  if (apiRoute) addExport(solver, file, 'default', 'ALL', apiRoute);
+  return apiRoute !== undefined;
+}
+
+/** An export named `handler` is taken to be a Lambda handler if nothing in the app calls it. */
+function addLambdaHandler(solver: Solver, file: SourceFile): void {
+  const handlers = getExport(solver, file, 'handler');
+  const addIfUncalled = () => {
+    const isUncalled = handlers.values.every(
+      (value) => value instanceof Closure && value.contexts.size === 0,
+    );
+    if (isUncalled) addExport(solver, file, 'handler', 'handler', file.path.replace(/\.\w+$/, ''));
+  };
+  // Scheduling twice puts the check behind the jobs that the app's top-level code adds to this phase.
+  solver.schedule(PHASE.inheritance, () => solver.schedule(PHASE.inheritance, addIfUncalled));
+}
+
+/** `dependencies` has the package names from the app's package.json. */
+export function addConventionalEntryPoints(solver: Solver, dependencies: ReadonlySet<string>): void {
+  for (const file of moduleState(solver).sources.files) {
+    if (dependencies.has('next') && addNextEntryPoints(solver, file)) continue;
+    if (LAMBDA_FILE_NAME.test(posix.basename(file.path)) || LAMBDA_FOLDER.test(file.path)) {
+      addLambdaHandler(solver, file);
     }
   }
 }

@@ -1,110 +1,155 @@
-// An `emit` calls the listeners of that event on that emitter.
-import { once } from '../solver/agenda.js';
-import { argument, derive, invoke, invokeMethod } from '../solver/calls.js';
-import { eachField, eachKey, isPattern, patternTest, property, write } from '../solver/heap.js';
-import { callCallbacks, library, type Methods, type Model, unknown } from '../solver/libraries.js';
-import { type Call, type Effect, eachObject, Flow, Foreign, flowOf, Obj } from '../solver/values.js';
+// Event emitters and event targets. An `emit` calls the listeners that were added for the same event name on
+// the same emitter.
+import { ASSUMED_ARGUMENTS } from '../limits.js';
+import { argument, deriveCall, invoke, invokeMethod } from '../solver/calls.js';
+import { createPatternMatcher, isPattern, onField, onKey, property, write } from '../solver/heap.js';
+import { invokeCallbacks, type Methods, type Model, unknownValue } from '../solver/libraries.js';
+import { type Solver, solverState } from '../solver/solver.js';
+import {
+  type AbstractObject,
+  type Call,
+  type Effect,
+  isLibraryValue,
+  newObject,
+  onObject,
+  union,
+  ValueSet,
+} from '../solver/values.js';
 import { WILD } from '../summary/format.js';
-import { named, nativeClass, nothing, returnsSelf } from './kit.js';
+import { createModelClass, named, noEffect, returnsThis } from './helpers.js';
 
-const listenersOf = (emitter: Obj): Obj =>
-  emitter.side('listeners', () => {
-    emitter.noteCode(emitter);
-    return new Obj('object');
+/** Precedes the event name in a listener table, so that an event such as `__proto__` is an ordinary field. */
+const EVENT_PREFIX = 'on ';
+
+/** Returns an object that has a field with the listeners of each event. */
+function getListenerTable(emitter: AbstractObject): AbstractObject {
+  return emitter.metadata('listeners', () => {
+    // An emitter with listeners leads to calls, so saturated sets have to accept it.
+    emitter.addFunction(emitter);
+    return newObject(emitter.solver);
   });
-
-/** A star in an event's name is a wildcard to EventEmitter2. The prefix keeps a pattern as a name of its own. */
-export function listen(
-  emitters: Flow | undefined,
-  events: Flow | undefined,
-  listeners: Flow | undefined,
-): void {
-  eachKey(events, (event) =>
-    eachObject(emitters, (emitter) =>
-      write(listenersOf(emitter), `on ${event.replaceAll(WILD, '*')}`, listeners),
-    ),
-  );
 }
 
-const on: Effect = (call) => {
-  listen(call.self, argument(call, 0), argument(call, 1));
-  returnsSelf(call);
+/**
+ * Adds listeners to emitters. An unknown part of an event name is stored as `*`, so that the name keeps a field
+ * of its own. A `*` matches any text when an event is emitted, as it does in EventEmitter2.
+ */
+export function addListeners(
+  emitters: ValueSet | undefined,
+  events: ValueSet | undefined,
+  listeners: ValueSet | undefined,
+): void {
+  onKey(events, (event) => {
+    const key = EVENT_PREFIX + event.replaceAll(WILD, '*');
+    onObject(emitters, (emitter) => write(getListenerTable(emitter), key, listeners));
+  });
+}
+
+const addListener: Effect = (call) => {
+  addListeners(call.thisArg, argument(call, 0), argument(call, 1));
+  returnsThis(call);
 };
 
-function listenersTo(events: Flow | undefined, emitters: Flow | undefined): Flow {
-  const listeners = new Flow();
-  eachKey(events, (event) => {
-    const isSent = isPattern(event) ? patternTest(event) : (name: string) => name === event;
-    eachObject(emitters, (emitter) =>
-      eachField(listenersOf(emitter), (key, flow) => {
-        const name = key.slice('on '.length);
-        if (isSent(name) || (name.includes('*') && patternTest(name)(event))) flow.into(listeners);
+function findListeners(
+  solver: Solver,
+  events: ValueSet | undefined,
+  emitters: ValueSet | undefined,
+): ValueSet {
+  const found = new ValueSet(solver);
+  onKey(events, (event) => {
+    const isEmitted = isPattern(event) ? createPatternMatcher(event) : (name: string) => name === event;
+    onObject(emitters, (emitter) =>
+      onField(getListenerTable(emitter), (key, listeners) => {
+        const name = key.slice(EVENT_PREFIX.length);
+        if (isEmitted(name) || (name.includes('*') && createPatternMatcher(name)(event))) {
+          listeners.flowTo(found);
+        }
       }),
     );
   });
-  return listeners;
+  return found;
 }
 
-export function emit(call: Call, emitters = call.self): void {
-  const args = call.args.length > 0 ? call.args.slice(1) : [1, 2, 3].map((at) => argument(call, at));
-  invoke(
-    listenersTo(argument(call, 0), emitters),
-    derive(call, { args, tail: call.args.length > 0 ? call.tail : undefined, self: emitters }),
-  );
+/** Applies `emit(event, ...args)` to the emitters, which default to the call's receiver. */
+export function emit(call: Call, emitters = call.thisArg): void {
+  // In `emit(...args)`, the event name is the first element of the spread array.
+  const payload =
+    call.args.length > 0
+      ? { args: call.args.slice(1), spread: call.spread }
+      : { args: Array.from({ length: ASSUMED_ARGUMENTS - 1 }, (_, index) => argument(call, index + 1)) };
+  const listeners = findListeners(call.solver, argument(call, 0), emitters);
+  invoke(listeners, deriveCall(call, { ...payload, thisArg: emitters }));
 }
 
-const LISTENS = 'on once addListener prependListener prependOnceListener addEventListener';
-const EMITTER: Methods = {
-  ...named(LISTENS, on),
+const ADD_LISTENER_NAMES = 'on once addListener prependListener prependOnceListener addEventListener';
+
+const EMITTER_METHODS: Methods = {
+  ...named(ADD_LISTENER_NAMES, addListener),
   ...named('emit emitAsync', emit),
-  ...named('off removeListener removeAllListeners setMaxListeners', returnsSelf),
-  ...named('listenerCount listeners', nothing),
+  ...named('off removeListener removeAllListeners setMaxListeners', returnsThis),
+  ...named('listenerCount listeners', noEffect),
 };
 
-/** On a library's emitter most events come from the library, so a listener counts as a callback too. */
-export const foreignEmitter: Methods = {
-  ...named(LISTENS, (call) => {
-    const known = new Flow();
-    eachObject(call.self, (each) => each === unknown() || known.add(each));
-    on({ ...call, self: known });
-    const given = new Flow();
-    eachObject(call.self, (each) => given.add(each instanceof Foreign ? each.instance : unknown()));
-    callCallbacks(call, given);
+/**
+ * For an emitter that comes from a library. The library emits most of its events, so a listener also counts as
+ * a callback of the call that adds it.
+ */
+export const LIBRARY_EMITTER_METHODS: Methods = {
+  ...named(ADD_LISTENER_NAMES, (call) => {
+    const { solver, thisArg } = call;
+    // The unknown value represents unrelated objects, so it gets no listeners.
+    const unknown = unknownValue(solver);
+    const knownEmitters = new ValueSet(solver);
+    onObject(thisArg, (emitter) => {
+      if (emitter !== unknown) knownEmitters.add(emitter);
+    });
+    addListener({ ...call, thisArg: knownEmitters });
+
+    const payloads = new ValueSet(solver);
+    onObject(thisArg, (emitter) => payloads.add(isLibraryValue(emitter) ? emitter.instance : unknown));
+    invokeCallbacks(call, payloads);
   }),
   emit: (call) => emit(call),
 };
 
-const emitterClass = once(() => nativeClass(EMITTER));
-const constructs: Effect = (call) => invoke(flowOf(emitterClass()), { ...call, reached: undefined });
-const prototype = () => emitterClass().fields?.get('prototype')?.values[0] as Obj;
+const emitterClass = solverState((solver) => createModelClass(solver, EMITTER_METHODS));
 
 export const events: Model = {
   packages: ['node:events', 'eventemitter3', 'eventemitter2', 'emittery'],
-  exports: { '': constructs },
-  objects: { EventEmitter: emitterClass, EventEmitter2: emitterClass, prototype },
-  methods: EMITTER,
+  // The module itself is the class too.
+  exports: {
+    '': (call) => invoke(union(call.solver, emitterClass(call.solver)), { ...call, connected: undefined }),
+  },
+  objects: {
+    EventEmitter: emitterClass,
+    EventEmitter2: emitterClass,
+    prototype: (solver) => emitterClass(solver).fields?.get('prototype')?.values[0] as AbstractObject,
+  },
+  methods: EMITTER_METHODS,
   sinks: false,
 };
 
-export function eventGlobals(): Record<string, Obj> {
-  const event = nativeClass({}, (call) =>
-    eachObject(call.self, (each) => {
-      write(each, 'type', argument(call, 0));
-      write(each, 'detail', property(argument(call, 1), 'detail'));
+const dispatchEvent: Effect = (call) => {
+  const { solver, args, thisArg } = call;
+  const listeners = findListeners(solver, property(solver, args[0], 'type'), thisArg);
+  invoke(listeners, deriveCall(call, { args, thisArg }));
+  invokeMethod(listeners, 'handleEvent', deriveCall(call, { args }));
+};
+
+export function createEventGlobals(solver: Solver): Record<string, AbstractObject> {
+  const eventClass = createModelClass(solver, {}, (call) =>
+    onObject(call.thisArg, (event) => {
+      write(event, 'type', argument(call, 0));
+      write(event, 'detail', property(solver, argument(call, 1), 'detail'));
     }),
   );
-  const dispatchEvent: Effect = (call) => {
-    const listeners = listenersTo(property(call.args[0], 'type'), call.self);
-    invoke(listeners, derive(call, { args: call.args, self: call.self }));
-    invokeMethod(listeners, 'handleEvent', derive(call, { args: call.args }));
-  };
   return {
-    Event: event,
-    CustomEvent: event,
-    EventTarget: nativeClass({ addEventListener: on, removeEventListener: nothing, dispatchEvent }),
+    Event: eventClass,
+    CustomEvent: eventClass,
+    EventTarget: createModelClass(solver, {
+      addEventListener: addListener,
+      removeEventListener: noEffect,
+      dispatchEvent,
+    }),
   };
 }
-
-/** The one that a container hands to all. */
-export const sharedEmitter = (): Flow =>
-  flowOf(library('@nestjs/event-emitter').result, library('eventemitter2').result);

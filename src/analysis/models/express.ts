@@ -1,47 +1,62 @@
-import { once } from '../solver/agenda.js';
-import { eachKey, isPattern, property, write } from '../solver/heap.js';
-import { library, type Methods, type Model } from '../solver/libraries.js';
-import { type Effect, flowOf, Obj } from '../solver/values.js';
-import { named, returnsSelf } from './kit.js';
-import { eachRouter, param, Router, use, verbMethods } from './routing.js';
+// Express, and the frameworks that share its router API.
+import { isPattern, onKey, propertyInto, write } from '../solver/heap.js';
+import { getLibrary, type Methods, type Model } from '../solver/libraries.js';
+import { type Solver, solverState } from '../solver/solver.js';
+import { type Effect, newObject, union } from '../solver/values.js';
+import { named, returnsThis } from './helpers.js';
+import { createUseEffect, createVerbMethods, onRouter, paramEffect, Router } from './routing.js';
 
-const settings = once(() => new Obj('object'));
-const verbs = verbMethods();
+/** The index of `next` in `(req, res, next)`. */
+const NEXT_INDEX = 2;
+
+/** What `app.set(name, value)` stores, for all apps together. */
+const appSettings = solverState(newObject);
+
+const VERB_METHODS = createVerbMethods();
 
 const set: Effect = (call) => {
-  eachKey(call.args[0], (name) => isPattern(name) || write(settings(), name, call.args[1]));
-  returnsSelf(call);
-};
-const get: Effect = (call) => {
-  if (call.args.length !== 1 || call.tail) return verbs.get?.(call);
-  property(flowOf(settings()), call.args[0], call.result).add(library('express').result);
+  onKey(call.args[0], (name) => {
+    if (!isPattern(name)) write(appSettings(call.solver), name, call.args[1]);
+  });
+  returnsThis(call);
 };
 
-const ROUTER: Methods = {
-  ...verbs,
+/** With one argument, `get` reads a setting. With more, it adds a route. */
+const get: Effect = (call) => {
+  const { solver, args, spread, result } = call;
+  if (args.length !== 1 || spread) {
+    VERB_METHODS.get?.(call);
+    return;
+  }
+  propertyInto(union(solver, appSettings(solver)), args[0], result);
+  result.add(getLibrary(solver, 'express').client);
+};
+
+const ROUTER_METHODS: Methods = {
+  ...VERB_METHODS,
   get,
   set,
-  use: use(2),
-  param,
-  route(call) {
-    const route = new Router('express', verbMethods(false));
-    eachRouter(call.self, (router) => router.mount(route, call.args[0], call.site));
-    call.result.add(route);
+  use: createUseEffect(NEXT_INDEX),
+  param: paramEffect,
+  // The result of `route(path)` is modelled as a router that is mounted at the path.
+  route({ solver, thisArg, args, site, result }) {
+    const route = new Router(solver, 'express', createVerbMethods(false));
+    onRouter(thisArg, (router) => router.mount(route, args[0], site));
+    result.add(route);
   },
 };
 
-const creates: Effect = ({ result }) => result.add(new Router('express', ROUTER));
-export const expressRouter = once(() => new Router('express', ROUTER));
+const createRouter = (solver: Solver): Router => new Router(solver, 'express', ROUTER_METHODS);
+const returnsRouter: Effect = ({ solver, result }) => result.add(createRouter(solver));
+
+/** The router for all variables that are known only by their TypeScript type. */
+const typedRouter = solverState(createRouter);
 
 export const express: Model = {
   packages: ['express', 'express-promise-router', 'router', 'connect', 'polka', '@tinyhttp/app'],
-  exports: { '': creates, ...named('Router App', creates) },
+  exports: { '': returnsRouter, ...named('Router App', returnsRouter) },
+  // For `req.app.get(name)`, where the receiver is not known to be a router.
   methods: { get, set },
-  types: {
-    Router: expressRouter,
-    Express: expressRouter,
-    Application: expressRouter,
-    IRouter: expressRouter,
-  },
+  types: { Router: typedRouter, Express: typedRouter, Application: typedRouter, IRouter: typedRouter },
   sinks: false,
 };

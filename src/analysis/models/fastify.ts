@@ -1,24 +1,33 @@
+// Fastify. Each `register` call gives its plugin a child instance, modelled as a router that is mounted on the
+// parent. Decorations are not scoped: every instance, request and reply has all of them.
 import { posix } from 'node:path';
-import { later, once, WHEN } from '../solver/agenda.js';
-import { derive, invoke } from '../solver/calls.js';
-import { eachField, eachKey, field, property, write } from '../solver/heap.js';
-import { callLibrary, LibraryValue, library, type Methods, type Model } from '../solver/libraries.js';
-import { filesLike, moduleOf, pathOf } from '../solver/modules.js';
+import { deriveCall, invoke } from '../solver/calls.js';
+import { field, onField, onKey, property, propertyInto, write } from '../solver/heap.js';
 import {
+  applyDefaultEffect,
+  getLibrary,
+  LibraryValue,
+  type Methods,
+  type Model,
+} from '../solver/libraries.js';
+import { ensureModule, findMatchingFiles, virtualPath } from '../solver/modules.js';
+import { PHASE, type Solver, solverState } from '../solver/solver.js';
+import {
+  type AbstractObject,
   type Call,
   Closure,
   type Effect,
-  eachObject,
-  Flow,
-  flowOf,
-  type Obj,
-  textsIn,
+  onObject,
+  stringsIn,
+  union,
+  ValueSet,
 } from '../solver/values.js';
 import { WILD } from '../summary/format.js';
-import { flattened, named, returnsSelf } from './kit.js';
-import { eachRouter, Router, VERBS } from './routing.js';
+import { flatten, named, returnsThis } from './helpers.js';
+import { onRouter, Router, VERBS } from './routing.js';
 
-const HOOKS = [
+/** The hooks that run for each request, and so count as middleware. */
+const REQUEST_HOOKS = [
   'onRequest',
   'preParsing',
   'preValidation',
@@ -28,171 +37,221 @@ const HOOKS = [
   'onResponse',
 ];
 
-/** Requests and replies, which reach the decorations as `request.server`. Which plugin sees which is not told apart. */
-const shared = (): Obj => library('fastify').result;
-
-function scope(): Router {
-  const router = new Router('fastify', INSTANCE);
-  router.self = flowOf(router);
-  eachField(shared(), (name, flow) => Object.hasOwn(INSTANCE, name) || write(router, name, flow));
-  return router;
-}
-
-export const fastifyRoot = once(scope);
-
-function route(
-  call: Call,
-  methods: Flow | string,
-  path: Flow | undefined,
-  options: Flow | undefined,
-  given?: Flow,
-): void {
-  const hooks = flattened(...HOOKS.map((name) => property(options, name)));
-  const handler = property(options, 'handler', flowOf());
-  given?.each((value) => typeof value !== 'string' && value.kind === 'function' && handler.add(value));
-  eachRouter(call.self, (router) => router.route(methods, path ?? new Flow(), handler, [hooks]));
-  returnsSelf(call);
-}
-
-/** Those that share their caller's scope. */
-const unscoped = once(() => new Set<Closure>());
-
-function runPlugins(call: Call, plugins: Flow, prefix: Flow | undefined, options: Flow | undefined): void {
-  const child = scope();
-  eachRouter(call.self, (router) => router.mount(child, prefix));
-  flowOf(plugins, property(plugins, 'default')).each((plugin) => {
-    if (!(plugin instanceof Closure)) return;
-    later(WHEN.inherited, () =>
-      invoke(
-        flowOf(plugin),
-        derive(call, { args: [unscoped().has(plugin) ? call.self : flowOf(child), options] }),
-      ),
-    );
-  });
-}
-
-function autoload(call: Call, options: Flow | undefined): void {
-  const given = property(options, 'options');
-  const [folders, prefix] = [property(options, 'dir'), property(given, 'prefix')];
-  const base = scope();
-  eachRouter(call.self, (router) => router.mount(base, prefix));
-  later(WHEN.inherited, () => {
-    for (const folder of textsIn(folders)
-      .filter((each) => !each.includes(WILD))
-      .map((each) => posix.normalize(each).replace(/\/$/, ''))) {
-      const files = filesLike(`${folder}/${WILD}`).map((file) => ({
-        file,
-        path: pathOf(file).slice(folder.length),
-      }));
-      const isIndex = (path: string) => /\/index\.\w+$/.test(path);
-      const indexed = new Set(
-        files.filter(({ path }) => isIndex(path)).map(({ path }) => posix.dirname(path)),
-      );
-      for (const { file, path } of files) {
-        const isHooks = /\/[_.]?auto_?hooks\.\w+$/i.test(path);
-        if (!isIndex(path) && !isHooks && indexed.has(posix.dirname(path))) continue;
-        const { imported } = moduleOf(file);
-        const own = property(imported, 'autoPrefix');
-        const inFolder = posix.dirname(path).replaceAll('/_', '/:');
-        const plugins = property(imported, 'default');
-        if (isHooks) {
-          const hooked = scope();
-          invoke(plugins, derive(call, { args: [flowOf(hooked), given] }));
-          later(WHEN.unresolved, () =>
-            base.middleware.push(...hooked.middleware.map((each) => ({ ...each, path: flowOf(inFolder) }))),
-          );
-        } else
-          later(WHEN.inherited, () =>
-            runPlugins({ ...call, self: flowOf(base) }, plugins, own.isEmpty ? flowOf(inFolder) : own, given),
-          );
-      }
-    }
-  });
-}
-
-const decorate: Effect = (call) => {
-  const value = flowOf(call.args[1], invoke(property(call.args[1], 'getter'), derive(call)));
-  eachKey(call.args[0], (name) => name.includes(WILD) || value.into(field(shared(), name)));
-  returnsSelf(call);
-};
-
-const INSTANCE: Methods = {
-  ...Object.fromEntries(
-    VERBS.map((verb): [string, Effect] => [
-      verb,
-      (call) => route(call, verb, call.args[0], call.args[1], call.args.at(-1)),
-    ]),
-  ),
-  // Each object apart, as a table of routes is often run through one call.
-  route: (call) =>
-    eachObject(call.args[0], (object) => {
-      const options = flowOf(object);
-      route(
-        call,
-        flattened(property(options, 'method')),
-        property(options, 'url', property(options, 'path')),
-        options,
-      );
-    }),
-  register(call) {
-    const [plugins = new Flow(), given] = call.args;
-    const options = flowOf(given, invoke(given, derive(call, { args: [call.self] })));
-    runPlugins(call, plugins, property(options, 'prefix'), options);
-    let isAutoload = false;
-    plugins.each((plugin) => {
-      if (!(plugin instanceof LibraryValue) || isAutoload) return;
-      isAutoload = /autoload$/.test(plugin.library.name);
-      if (isAutoload) return autoload(call, options);
-      callLibrary({ ...call, result: new Flow() }, plugin.library);
-      for (const name of DECORATIONS[plugin.library.name] ?? [])
-        field(shared(), name).add(plugin.library.result);
-    });
-    returnsSelf(call);
-  },
-  addHook(call) {
-    eachRouter(call.self, (router) =>
-      eachKey(call.args[0], (name) =>
-        HOOKS.includes(name) ? router.use(undefined, flowOf(call.args[1])) : router.enter(call.args[1]),
-      ),
-    );
-    returnsSelf(call);
-  },
-  ...named('decorate decorateRequest decorateReply', decorate),
-  // Of @fastify/auth, which makes one hook of several.
-  auth: ({ args, result }) => flattened(args[0]).into(result),
-  getDecorator: (call) => property(flowOf(shared()), call.args[0], call.result),
-  ...named('setErrorHandler setNotFoundHandler', (call) => {
-    eachRouter(call.self, (router) => router.enter(call.args.at(-1)));
-    returnsSelf(call);
-  }),
-  ...named('withTypeProvider setValidatorCompiler setSerializerCompiler addSchema', returnsSelf),
-  ...named('after ready', (call) => {
-    invoke(call.args[0], derive(call));
-    returnsSelf(call);
-  }),
-};
-
-/** What the official plugins put on an instance. */
-const DECORATIONS: Readonly<Record<string, readonly string[]>> = {
+/** The property that each official database plugin adds to the instance. */
+const PLUGIN_DECORATIONS: Readonly<Record<string, readonly string[]>> = {
   '@fastify/postgres': ['pg'],
   '@fastify/mysql': ['mysql'],
   '@fastify/redis': ['redis'],
   '@fastify/mongodb': ['mongo'],
 };
 
-const creates: Effect = ({ result }) => result.add(scope());
-const plugin: Effect = ({ args, result }) =>
-  args[0]?.each((value) => {
-    if (value instanceof Closure) unscoped().add(value);
-    result.add(value);
+const INDEX_FILE = /\/index\.\w+$/;
+const AUTOHOOKS_FILE = /\/[_.]?auto_?hooks\.\w+$/i;
+
+/** Returns the value for all requests and replies, and for `request.server`. Its fields are the decorations. */
+const getDecorations = (solver: Solver): AbstractObject => getLibrary(solver, 'fastify').client;
+
+function createInstance(solver: Solver): Router {
+  const instance = new Router(solver, 'fastify', INSTANCE_METHODS);
+  instance.handlerThis = union(solver, instance);
+  onField(getDecorations(solver), (name, values) => {
+    if (!Object.hasOwn(INSTANCE_METHODS, name)) write(instance, name, values);
+  });
+  return instance;
+}
+
+/** The instance for a parameter that no value reaches, but whose type or name shows that it is an instance. */
+export const fallbackFastifyInstance = solverState(createInstance);
+
+/** The plugins that are wrapped in `fastify-plugin`, and so get their parent's instance instead of a child. */
+const unencapsulatedPlugins = solverState(() => new Set<Closure>());
+
+/** The handler is `options.handler`, or a function in `lastArg`. */
+function addRoute(
+  call: Call,
+  methods: ValueSet | string,
+  paths: ValueSet | undefined,
+  options: ValueSet | undefined,
+  lastArg?: ValueSet,
+): void {
+  const { solver } = call;
+  const hooks = flatten(solver, ...REQUEST_HOOKS.map((name) => property(solver, options, name)));
+  const handlers = property(solver, options, 'handler');
+  onObject(lastArg, (value) => {
+    if (value.kind === 'function') handlers.add(value);
+  });
+  onRouter(call.thisArg, (router) =>
+    router.addRoute(methods, paths ?? new ValueSet(solver), handlers, [hooks]),
+  );
+  returnsThis(call);
+}
+
+/** Calls each plugin, or the default export of each module, with a child instance under `prefixes`. */
+function invokePlugins(
+  call: Call,
+  plugins: ValueSet,
+  prefixes: ValueSet | undefined,
+  options: ValueSet | undefined,
+): void {
+  const { solver, thisArg } = call;
+  const child = createInstance(solver);
+  onRouter(thisArg, (router) => router.mount(child, prefixes));
+  union(solver, plugins, property(solver, plugins, 'default')).onValue((plugin) => {
+    if (!(plugin instanceof Closure)) return;
+    // Wait until it is known whether the plugin is wrapped in `fastify-plugin`.
+    solver.schedule(PHASE.inheritance, () => {
+      const callee = union(solver, plugin);
+      const instances = unencapsulatedPlugins(solver).has(plugin) ? thisArg : union(solver, child);
+      invoke(callee, deriveCall(call, { args: [instances, options] }));
+    });
+  });
+}
+
+/** `register(autoload, { dir, options })` registers every file in `dir`, with its folder as the prefix. */
+function autoload(call: Call, autoloadOptions: ValueSet | undefined): void {
+  const { solver } = call;
+  const pluginOptions = property(solver, autoloadOptions, 'options');
+  const folders = property(solver, autoloadOptions, 'dir');
+  const prefixes = property(solver, pluginOptions, 'prefix');
+  const root = createInstance(solver);
+  onRouter(call.thisArg, (router) => router.mount(root, prefixes));
+  solver.schedule(PHASE.inheritance, () => {
+    for (const folder of stringsIn(folders)) {
+      if (folder.includes(WILD)) continue;
+      autoloadFolder(call, root, posix.normalize(folder).replace(/\/$/, ''), pluginOptions);
+    }
+  });
+}
+
+function autoloadFolder(call: Call, root: Router, folder: string, pluginOptions: ValueSet): void {
+  const { solver } = call;
+  const files = findMatchingFiles(solver, `${folder}/${WILD}`).map((file) => ({
+    file,
+    path: virtualPath(file).slice(folder.length),
+  }));
+  const indexPaths = files.map(({ path }) => path).filter((path) => INDEX_FILE.test(path));
+  const foldersWithIndex = new Set(indexPaths.map((path) => posix.dirname(path)));
+
+  for (const { file, path } of files) {
+    const isHooksFile = AUTOHOOKS_FILE.test(path);
+    // An index file is the only plugin that is loaded from its folder.
+    if (!INDEX_FILE.test(path) && !isHooksFile && foldersWithIndex.has(posix.dirname(path))) continue;
+    const { imported } = ensureModule(solver, file);
+    const autoPrefix = property(solver, imported, 'autoPrefix');
+    const plugins = property(solver, imported, 'default');
+    // A folder named `_id` is the route parameter `:id`.
+    const folderPrefix = posix.dirname(path).replaceAll('/_', '/:');
+
+    if (isHooksFile) {
+      // Collect the hooks on a scratch instance. At the very end, apply them to the routes in the folder.
+      const scratch = createInstance(solver);
+      invoke(plugins, deriveCall(call, { args: [union(solver, scratch), pluginOptions] }));
+      solver.schedule(PHASE.unresolvedCalls, () => {
+        for (const hook of scratch.middleware) {
+          root.middleware.push({ ...hook, paths: union(solver, folderPrefix) });
+        }
+      });
+    } else {
+      solver.schedule(PHASE.inheritance, () => {
+        const prefixes = autoPrefix.isEmpty ? union(solver, folderPrefix) : autoPrefix;
+        invokePlugins({ ...call, thisArg: union(solver, root) }, plugins, prefixes, pluginOptions);
+      });
+    }
+  }
+}
+
+const register: Effect = (call) => {
+  const { solver } = call;
+  const [plugins = new ValueSet(solver), optionsArg] = call.args;
+  // The options may be a function of the parent instance.
+  const options = union(solver, optionsArg, invoke(optionsArg, deriveCall(call, { args: [call.thisArg] })));
+  invokePlugins(call, plugins, property(solver, options, 'prefix'), options);
+
+  let isAutoload = false;
+  plugins.onValue((plugin) => {
+    if (!(plugin instanceof LibraryValue) || isAutoload) return;
+    const { library } = plugin;
+    isAutoload = library.name.endsWith('autoload');
+    if (isAutoload) {
+      autoload(call, options);
+      return;
+    }
+    applyDefaultEffect({ ...call, result: new ValueSet(solver) }, library);
+    for (const name of PLUGIN_DECORATIONS[library.name] ?? []) {
+      field(getDecorations(solver), name).add(library.client);
+    }
+  });
+  returnsThis(call);
+};
+
+/** `decorate(name, value)` or `decorate(name, { getter })`. */
+const decorate: Effect = (call) => {
+  const { solver } = call;
+  const [names, definition] = call.args;
+  const values = union(solver, definition, invoke(property(solver, definition, 'getter'), deriveCall(call)));
+  onKey(names, (name) => {
+    if (!name.includes(WILD)) values.flowTo(field(getDecorations(solver), name));
+  });
+  returnsThis(call);
+};
+
+const INSTANCE_METHODS: Methods = {
+  ...Object.fromEntries(
+    VERBS.map((verb): [string, Effect] => [
+      verb,
+      (call) => addRoute(call, verb, call.args[0], call.args[1], call.args.at(-1)),
+    ]),
+  ),
+  // Each options object is a route of its own, because a whole table of routes often passes through one call.
+  route: (call) =>
+    onObject(call.args[0], (object) => {
+      const { solver } = call;
+      const options = union(solver, object);
+      const methods = flatten(solver, property(solver, options, 'method'));
+      const paths = propertyInto(options, 'url', property(solver, options, 'path'));
+      addRoute(call, methods, paths, options);
+    }),
+  register,
+  addHook(call) {
+    const [names, hooks] = call.args;
+    onRouter(call.thisArg, (router) =>
+      onKey(names, (name) => {
+        if (REQUEST_HOOKS.includes(name)) router.addMiddleware(undefined, union(call.solver, hooks));
+        else router.invokeHandlers(hooks);
+      }),
+    );
+    returnsThis(call);
+  },
+  ...named('decorate decorateRequest decorateReply', decorate),
+  // @fastify/auth combines a list of hooks into one.
+  auth: ({ solver, args, result }) => flatten(solver, args[0]).flowTo(result),
+  getDecorator: ({ solver, args, result }) =>
+    propertyInto(union(solver, getDecorations(solver)), args[0], result),
+  ...named('setErrorHandler setNotFoundHandler', (call) => {
+    onRouter(call.thisArg, (router) => router.invokeHandlers(call.args.at(-1)));
+    returnsThis(call);
+  }),
+  ...named('withTypeProvider setValidatorCompiler setSerializerCompiler addSchema', returnsThis),
+  ...named('after ready', (call) => {
+    invoke(call.args[0], deriveCall(call));
+    returnsThis(call);
+  }),
+};
+
+const returnsInstance: Effect = ({ solver, result }) => result.add(createInstance(solver));
+
+const fastifyPlugin: Effect = ({ solver, args, result }) =>
+  args[0]?.onValue((plugin) => {
+    if (plugin instanceof Closure) unencapsulatedPlugins(solver).add(plugin);
+    result.add(plugin);
   });
 
-export const fastify: Model[] = [
+export const fastify: readonly Model[] = [
   {
     packages: ['fastify'],
-    exports: { '': creates, fastify: creates },
-    types: { FastifyInstance: fastifyRoot },
+    exports: { '': returnsInstance, fastify: returnsInstance },
+    types: { FastifyInstance: fallbackFastifyInstance },
     sinks: false,
   },
-  { packages: ['fastify-plugin'], exports: { '': plugin, fastifyPlugin: plugin }, sinks: false },
+  { packages: ['fastify-plugin'], exports: { '': fastifyPlugin, fastifyPlugin }, sinks: false },
 ];

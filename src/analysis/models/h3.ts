@@ -1,38 +1,37 @@
-import { property } from '../solver/heap.js';
+import { propertyInto } from '../solver/heap.js';
 import type { Methods, Model } from '../solver/libraries.js';
 import type { Effect } from '../solver/values.js';
-import { flattened, named, returnsArgument, returnsSelf } from './kit.js';
-import { eachRouter, Router, splitHandlers, verbMethods } from './routing.js';
+import { flatten, named, returnsArgument, returnsThis } from './helpers.js';
+import { createVerbMethods, onMethodEffect, onRouter, Router } from './routing.js';
 
-/** Nothing tells middleware from a handler that answers, so any function is taken for middleware. */
+/** In h3, middleware and handlers have the same signature, so every function passed to `use` is middleware. */
 const use: Effect = (call) => {
-  const path = call.args.length > 1 ? flattened(call.args[0]) : undefined;
-  const given = flattened(...call.args.slice(0, 2));
-  eachRouter(call.self, (router) => {
-    eachRouter(given, (child) => router.mount(child, path, call.site));
-    router.use(path, given, call.site);
+  const { solver, args, site } = call;
+  const paths = args.length > 1 ? flatten(solver, args[0]) : undefined;
+  const handlers = flatten(solver, ...args.slice(0, 2));
+  onRouter(call.thisArg, (router) => {
+    onRouter(handlers, (child) => router.mount(child, paths, site));
+    router.addMiddleware(paths, handlers, site);
   });
-  returnsSelf(call);
+  returnsThis(call);
 };
 
-const APP: Methods = {
-  ...verbMethods(),
+const APP_METHODS: Methods = {
+  ...createVerbMethods(),
   ...named('use mount', use),
-  on(call) {
-    eachRouter(call.self, (router) =>
-      router.route(flattened(call.args[0]), call.args[1], ...splitHandlers(call, 2), call.site),
-    );
-    returnsSelf(call);
-  },
+  on: onMethodEffect,
 };
 
 export const h3: Model = {
   packages: ['h3'],
   exports: {
-    ...named('H3 createApp createRouter', ({ result }) => result.add(new Router('h3', APP))),
+    ...named('H3 createApp createRouter', ({ solver, result }) =>
+      result.add(new Router(solver, 'h3', APP_METHODS)),
+    ),
+    // These take a function, or an object with a `handler`.
     ...named('defineHandler defineEventHandler eventHandler defineMiddleware', (call) => {
       returnsArgument(0)(call);
-      property(call.args[0], 'handler', call.result);
+      propertyInto(call.args[0], 'handler', call.result);
     }),
   },
   sinks: false,

@@ -1,122 +1,164 @@
-import { later, once, remember, WHEN } from '../solver/agenda.js';
-import { derive, invoke } from '../solver/calls.js';
-import { eachField, eachKey, field, isPattern, property, write } from '../solver/heap.js';
-import { library, type Methods, type Model } from '../solver/libraries.js';
-import { type Effect, eachObject, Flow, flowOf, Obj, textsIn } from '../solver/values.js';
-import { flattened, named } from './kit.js';
-import { eachRouter, Router } from './routing.js';
+// hapi. Each `register` call gives its plugins a server of their own, modelled as a router that is mounted on
+// the parent. Decorations, server methods and authentication strategies are shared by all servers.
+import { remember } from '../solver/agenda.js';
+import { deriveCall, invoke } from '../solver/calls.js';
+import { field, isPattern, onField, onKey, property, propertyInto, write } from '../solver/heap.js';
+import { getLibrary, type Methods, type Model } from '../solver/libraries.js';
+import { PHASE, type Solver, solverState } from '../solver/solver.js';
+import { type AbstractObject, newObject, onObject, stringsIn, union, ValueSet } from '../solver/values.js';
+import { flatten, named } from './helpers.js';
+import { onRouter, Router } from './routing.js';
 
 const HAPI = '@hapi/hapi';
-/** Requests, toolkits and `request.server`, which are all one here. */
-const shared = (): Obj => library(HAPI).result;
 
-const auth = once(() => ({
-  schemes: new Obj('object'),
-  /** By a strategy's name, the functions that it runs for a request. */
-  strategies: new Obj('object'),
-  byDefault: new Flow(),
+/** Returns the value for all requests and toolkits, and for `request.server`. Its fields are the decorations. */
+const getDecorations = (solver: Solver): AbstractObject => getLibrary(solver, HAPI).client;
+
+const authState = solverState((solver) => ({
+  /** Has a field for each scheme, with the function that implements it. */
+  schemes: newObject(solver),
+  /** Has a field for each strategy, with the functions that it runs for a request. */
+  strategies: newObject(solver),
+  /** The names of the strategies for routes that have no `auth` option. */
+  defaultStrategies: new ValueSet(solver),
 }));
 
-/** A strategy is given by its name, alone or in an object. */
-const strategiesIn = (given: Flow | undefined): Flow =>
-  flattened(given, property(given, 'strategy'), property(given, 'strategies'));
+/** An `auth` option is the name of a strategy, or an object with `strategy` or `strategies`. */
+const getStrategyNames = (solver: Solver, auth: ValueSet | undefined): ValueSet =>
+  flatten(solver, auth, property(solver, auth, 'strategy'), property(solver, auth, 'strategies'));
 
-function authenticators(options: Flow): Flow {
-  const [own, found] = [strategiesIn(property(options, 'auth')), new Flow()];
-  later(WHEN.missing, () => {
-    let hasOwn = false;
-    eachObject(options, ({ fields }) => {
-      hasOwn ||= fields?.has('auth') === true;
+/** Returns the functions that authenticate a route with these options. */
+function findAuthenticators(solver: Solver, options: ValueSet): ValueSet {
+  const ownStrategies = getStrategyNames(solver, property(solver, options, 'auth'));
+  const authenticators = new ValueSet(solver);
+  solver.schedule(PHASE.missingProperties, () => {
+    // Look for the field and not for a value, because `auth: false` has no tracked value.
+    let hasAuthOption = false;
+    onObject(options, ({ fields }) => {
+      if (fields?.has('auth')) hasAuthOption = true;
     });
-    for (const name of textsIn(hasOwn ? own : auth().byDefault)) field(auth().strategies, name).into(found);
+    const { strategies, defaultStrategies } = authState(solver);
+    for (const name of stringsIn(hasAuthOption ? ownStrategies : defaultStrategies)) {
+      field(strategies, name).flowTo(authenticators);
+    }
   });
-  return found;
+  return authenticators;
 }
 
-/** `server.method('a.b', f)` makes `server.methods.a.b`. */
-function addMethod(names: Flow | undefined, method: Flow | undefined): void {
-  eachKey(names, (name) => {
+/** `server.method('a.b', fn)` stores `fn` as `server.methods.a.b`. */
+function addServerMethod(solver: Solver, names: ValueSet | undefined, methods: ValueSet | undefined): void {
+  onKey(names, (name) => {
     if (isPattern(name)) return;
     const path = ['methods', ...name.split('.')];
-    const holder = path.slice(0, -1).reduce((outer, key) => {
-      const inner = remember(
-        outer.side('methods', () => new Map<string, Obj>()),
-        key,
-        () => new Obj('object'),
-      );
-      field(outer, key).add(inner);
-      return inner;
-    }, shared());
-    write(holder, path.at(-1) as string, method);
+    let parent = getDecorations(solver);
+    for (const key of path.slice(0, -1)) {
+      const children = parent.metadata('methods', () => new Map<string, AbstractObject>());
+      const child = remember(children, key, () => newObject(solver));
+      field(parent, key).add(child);
+      parent = child;
+    }
+    write(parent, path.at(-1) as string, methods);
   });
 }
 
-function server(): Router {
-  const router = new Router(HAPI, SERVER);
-  eachField(shared(), (name, flow) => Object.hasOwn(SERVER, name) || flow.into(field(router, name)));
-  return router;
+function createServer(solver: Solver): Router {
+  const server = new Router(solver, HAPI, SERVER_METHODS);
+  onField(getDecorations(solver), (name, values) => {
+    if (!Object.hasOwn(SERVER_METHODS, name)) values.flowTo(field(server, name));
+  });
+  return server;
 }
 
-const SERVER: Methods = {
-  route: (call) =>
-    eachObject(flattened(call.args[0]), (object) => {
-      const route = flowOf(object);
-      const options = flowOf(route, property(route, 'options'), property(route, 'config'));
-      const pre = flattened(property(options, 'pre'));
-      const [methods, path, handler] = [
-        flattened(property(route, 'method')),
-        property(route, 'path'),
-        property(options, 'handler'),
-      ];
-      eachRouter(call.self, (router) =>
-        router.route(methods, path, handler, [authenticators(options), flowOf(pre, property(pre, 'method'))]),
+const SERVER_METHODS: Methods = {
+  route({ solver, thisArg, args }) {
+    onObject(flatten(solver, args[0]), (object) => {
+      const route = union(solver, object);
+      const options = union(
+        solver,
+        route,
+        property(solver, route, 'options'),
+        property(solver, route, 'config'),
       );
-    }),
+      const pre = flatten(solver, property(solver, options, 'pre'));
+      const methods = flatten(solver, property(solver, route, 'method'));
+      const paths = property(solver, route, 'path');
+      const handlers = property(solver, options, 'handler');
+      onRouter(thisArg, (router) => {
+        const authenticators = findAuthenticators(solver, options);
+        const preHandlers = union(solver, pre, property(solver, pre, 'method'));
+        router.addRoute(methods, paths, handlers, [authenticators, preHandlers]);
+      });
+    });
+  },
+
+  // Each item is a plugin, `{ plugin, options }`, or `{ plugin: module }` where the module exports `plugin`.
   register(call) {
-    const given = flattened(call.args[0]);
-    const plugins = flowOf(given, property(given, 'plugin'), property(property(given, 'plugin'), 'plugin'));
-    const child = server();
-    const prefix = property(property(flowOf(given, call.args[1]), 'routes'), 'prefix');
-    eachRouter(call.self, (router) => router.mount(child, prefix));
+    const { solver, args } = call;
+    const unwrap = (wrappers: ValueSet) => property(solver, wrappers, 'plugin');
+    const items = flatten(solver, args[0]);
+    const plugins = union(solver, items, unwrap(items), unwrap(unwrap(items)));
+    const child = createServer(solver);
+    const routeOptions = property(solver, union(solver, items, args[1]), 'routes');
+    const prefixes = property(solver, routeOptions, 'prefix');
+    onRouter(call.thisArg, (router) => router.mount(child, prefixes));
     invoke(
-      property(plugins, 'register'),
-      derive(call, { args: [flowOf(child), property(given, 'options')] }),
+      property(solver, plugins, 'register'),
+      deriveCall(call, { args: [union(solver, child), property(solver, items, 'options')] }),
     );
   },
-  ext: (call) =>
-    eachRouter(call.self, (router) =>
-      router.use(undefined, flattened(call.args[1], property(flattened(call.args[0]), 'method'))),
-    ),
-  decorate: ({ args: [, names, value] }) => eachKey(names, (name) => write(shared(), name, value)),
-  method({ args: [first, method] }) {
-    if (method) addMethod(first, method);
-    else
-      eachObject(flattened(first), (each) =>
-        addMethod(property(flowOf(each), 'name'), property(flowOf(each), 'method')),
-      );
+
+  // `ext(event, method)` or `ext([{ type, method }])`.
+  ext({ solver, thisArg, args }) {
+    onRouter(thisArg, (router) => {
+      const listed = property(solver, flatten(solver, args[0]), 'method');
+      router.addMiddleware(undefined, flatten(solver, args[1], listed));
+    });
+  },
+
+  decorate({ solver, args: [, names, values] }) {
+    onKey(names, (name) => write(getDecorations(solver), name, values));
+  },
+
+  // `method(name, method)` or `method([{ name, method }])`.
+  method({ solver, args: [first, methods] }) {
+    if (methods) {
+      addServerMethod(solver, first, methods);
+      return;
+    }
+    onObject(flatten(solver, first), (item) => {
+      const read = (name: string) => property(solver, union(solver, item), name);
+      addServerMethod(solver, read('name'), read('method'));
+    });
   },
 };
 
-/** Those of `server.auth`. */
-const AUTH: Methods = {
-  scheme: ({ args: [names, scheme] }) => eachKey(names, (name) => write(auth().schemes, name, scheme)),
+/** The methods of `server.auth`. */
+const AUTH_METHODS: Methods = {
+  scheme({ solver, args: [names, schemes] }) {
+    onKey(names, (name) => write(authState(solver).schemes, name, schemes));
+  },
+
   strategy(call) {
-    const [names, scheme, options] = call.args;
-    const own = property(flowOf(auth().schemes), scheme);
-    const made = invoke(own, derive(call, { args: [flowOf(shared()), options] }));
-    const runs = property(made, 'authenticate');
-    // The scheme of a plugin from npm calls the app's `validate`.
-    later(WHEN.inherited, () => own.isEmpty && property(options, 'validate', runs));
-    eachKey(names, (name) => write(auth().strategies, name, runs));
+    const { solver } = call;
+    const [names, schemeNames, options] = call.args;
+    const appSchemes = property(solver, union(solver, authState(solver).schemes), schemeNames);
+    const schemeCall = deriveCall(call, { args: [union(solver, getDecorations(solver)), options] });
+    const authenticators = property(solver, invoke(appSchemes, schemeCall), 'authenticate');
+    // A scheme that the app does not define comes from a package, and is assumed to call `options.validate`.
+    solver.schedule(PHASE.inheritance, () => {
+      if (appSchemes.isEmpty) propertyInto(options, 'validate', authenticators);
+    });
+    onKey(names, (name) => write(authState(solver).strategies, name, authenticators));
   },
-  default: ({ args }) => strategiesIn(args[0]).into(auth().byDefault),
-};
 
-const creates: Effect = ({ result }) => result.add(server());
+  default({ solver, args }) {
+    getStrategyNames(solver, args[0]).flowTo(authState(solver).defaultStrategies);
+  },
+};
 
 export const hapi: Model = {
   packages: [HAPI, 'hapi'],
-  exports: named('server Server', creates),
-  methods: AUTH,
+  exports: named('server Server', ({ solver, result }) => result.add(createServer(solver))),
+  methods: AUTH_METHODS,
   sinks: false,
 };

@@ -1,45 +1,44 @@
-import { once } from '../solver/agenda.js';
-import { eachKey, field, property, write } from '../solver/heap.js';
-import { library, type Methods, type Model } from '../solver/libraries.js';
-import { eachObject, flowOf, Obj } from '../solver/values.js';
-import { flattened, named, returnsSelf } from './kit.js';
-import { eachRouter, Router, splitHandlers, use, verbMethods } from './routing.js';
+import { field, onKey, propertyInto, write } from '../solver/heap.js';
+import { getLibrary, type Methods, type Model } from '../solver/libraries.js';
+import { solverState } from '../solver/solver.js';
+import { newObject, onObject, union } from '../solver/values.js';
+import { named, returnsThis } from './helpers.js';
+import { createUseEffect, createVerbMethods, onMethodEffect, onRouter, Router } from './routing.js';
 
-const APP: Methods = {
-  ...verbMethods(),
-  use: use(1),
-  route: use(1),
-  on(call) {
-    eachRouter(call.self, (router) =>
-      router.route(flattened(call.args[0]), call.args[1], ...splitHandlers(call, 2), call.site),
-    );
-    returnsSelf(call);
-  },
-  basePath(call) {
-    const child = new Router('hono', APP);
-    eachRouter(call.self, (router) => router.mount(child, call.args[0], call.site));
-    call.result.add(child);
+/** The index of `next` in `(c, next)`. */
+const NEXT_INDEX = 1;
+
+const APP_METHODS: Methods = {
+  ...createVerbMethods(),
+  ...named('use route', createUseEffect(NEXT_INDEX)),
+  on: onMethodEffect,
+  basePath({ solver, thisArg, args, site, result }) {
+    const child = new Router(solver, 'hono', APP_METHODS);
+    onRouter(thisArg, (router) => router.mount(child, args[0], site));
+    result.add(child);
   },
   ...named('onError notFound', (call) => {
-    eachRouter(call.self, (router) => router.enter(call.args[0]));
-    returnsSelf(call);
+    onRouter(call.thisArg, (router) => router.invokeHandlers(call.args[0]));
+    returnsThis(call);
   }),
 };
 
-/** What `c.set` stores, for all requests. */
-const variables = once(() => {
-  const stored = flowOf(new Obj('object'));
-  stored.into(field(library('hono').result, 'var'));
-  return stored;
+/** The object behind `c.set`, `c.get` and `c.var`. All requests share it. */
+const contextVariables = solverState((solver) => {
+  const variables = union(solver, newObject(solver));
+  variables.flowTo(field(getLibrary(solver, 'hono').client, 'var'));
+  return variables;
 });
 
 export const hono: Model = {
   packages: ['hono'],
-  exports: { Hono: ({ result }) => result.add(new Router('hono', APP)) },
+  exports: { Hono: ({ solver, result }) => result.add(new Router(solver, 'hono', APP_METHODS)) },
   methods: {
-    set: ({ args: [key, value] }) =>
-      eachKey(key, (name) => eachObject(variables(), (stored) => write(stored, name, value))),
-    get: ({ args: [key], result }) => property(variables(), key, result),
+    set: ({ solver, args: [keys, values] }) =>
+      onKey(keys, (name) =>
+        onObject(contextVariables(solver), (variables) => write(variables, name, values)),
+      ),
+    get: ({ solver, args: [keys], result }) => propertyInto(contextVariables(solver), keys, result),
   },
   sinks: false,
 };

@@ -1,31 +1,32 @@
-// The table of models. The first whose packages fit is a library's.
+// The list of all models. A library gets the first model whose `packages` match its name.
 import { matchesAny } from '../../base/wildcards.js';
-import { type Model, models } from '../solver/libraries.js';
-import { compilerHelpers } from './compilers.js';
+import { type Model, modelRegistry } from '../solver/libraries.js';
+import type { Solver } from '../solver/solver.js';
+import { createCompilerGlobals } from './compilers.js';
 import { consumers } from './consumers.js';
 import { containers } from './containers.js';
-import { events, foreignEmitter } from './events.js';
+import { events, LIBRARY_EMITTER_METHODS } from './events.js';
 import { express } from './express.js';
-import { fastify, fastifyRoot } from './fastify.js';
+import { fallbackFastifyInstance, fastify } from './fastify.js';
 import { h3 } from './h3.js';
 import { hapi } from './hapi.js';
 import { hono } from './hono.js';
 import { knex } from './knex.js';
 import { koa } from './koa.js';
-import { defineGlobals, promiseMethods } from './language.js';
+import { defineGlobals, PROMISE_METHODS } from './language.js';
 import { mongoose } from './mongoose.js';
-import { nest, watchProviders } from './nest.js';
+import { nest, watchNestProviders } from './nest.js';
 import { node } from './node.js';
 import { passport } from './passport.js';
-import { routesByShape } from './routing.js';
+import { ROUTE_LIKE_METHODS } from './routing.js';
 import { sequelize } from './sequelize.js';
 import { typeorm } from './typeorm.js';
 import { validators } from './validators.js';
 
 const words = (text: string): string[] => text.trim().split(/\s+/);
 
-/** Their calls go over the network, to a disk or to a thread, even where nothing waits for them. */
-const WAITING = words(`
+/** Packages whose calls use the network, the disk or the thread pool, even if the app does not await them. */
+const IO_PACKAGES = words(`
   fetch axios got ky node-fetch superagent undici request @nestjs/axios
   pg pg-promise postgres mysql mysql2 mariadb mssql sqlite3 better-sqlite3 kysely mongodb @prisma/client
   @fastify/postgres @fastify/mysql @fastify/redis @fastify/mongodb
@@ -33,14 +34,14 @@ const WAITING = words(`
   bcrypt bcryptjs argon2 openai @anthropic-ai/sdk @google/genai
 `);
 
-/** They build queries or commands too, and what they return may have methods that go to the server. */
-const BUILDING = words(`
+/** Packages whose calls may only build a query or a command. A call does I/O if the app waits for it. */
+const BUILDER_PACKAGES = words(`
   sequelize-typescript @mikro-orm/* drizzle-orm objection bookshelf slonik keyv cache-manager @nestjs/cache-manager
   @aws-sdk/* aws-sdk @google-cloud/* @azure/* firebase-admin @supabase/* stripe twilio @sendgrid/* sharp execa ai
 `);
 
-/** They compute, validate, log or serve, and none of their calls is worth a span. */
-const QUIET = words(`
+/** Packages that compute, validate, log or provide middleware. None of their calls is worth a span. */
+const UTILITY_PACKAGES = words(`
   global lodash* underscore ramda remeda immer rxjs async bluebird p-* uuid nanoid ms semver qs slugify dayjs moment* date-fns* luxon
   debug pino* winston* log4js loglevel consola prom-client bunyan morgan chalk picocolors kleur colors dotenv* config convict envalid reflect-metadata tslib
   @hapi/boom @hapi/hoek zod-* ajv* validator class-validator class-transformer express-validator celebrate
@@ -51,7 +52,7 @@ const QUIET = words(`
   koa-* @koa/* @hono/* react react-dom next @opentelemetry/* @sentry/* dd-trace newrelic probewright lru-cache
 `);
 
-const TABLE: readonly Model[] = [
+const MODELS: readonly Model[] = [
   ...node,
   events,
   express,
@@ -69,20 +70,23 @@ const TABLE: readonly Model[] = [
   ...passport,
   validators,
   ...consumers,
-  { packages: WAITING, sinks: 'all' },
-  { packages: BUILDING, sinks: 'waited' },
-  { packages: QUIET, sinks: false, isPlain: true },
-  { packages: ['node:*'], isPlain: true },
+  { packages: IO_PACKAGES, sinks: 'all' },
+  { packages: BUILDER_PACKAGES, sinks: 'waited' },
+  { packages: UTILITY_PACKAGES, sinks: false, returnsPlainData: true },
+  { packages: ['node:*'], returnsPlainData: true },
 ];
 
-const TESTS = TABLE.map(({ packages }) => matchesAny(packages));
-export const modelOf = (library: string): Model | undefined => TABLE.find((_, at) => TESTS[at]?.(library));
+const MATCHERS = MODELS.map((model) => ({ model, matches: matchesAny(model.packages) }));
 
-export function installModels(): void {
-  Object.assign(models(), {
-    find: modelOf,
-    common: { ...promiseMethods, ...foreignEmitter, ...routesByShape },
-  });
-  defineGlobals({ ...compilerHelpers(), '%fastify': fastifyRoot() });
-  watchProviders();
+export const modelOf = (library: string): Model | undefined =>
+  MATCHERS.find(({ matches }) => matches(library))?.model;
+
+/** Registers the library models with a solver, and defines its globals. */
+export function installModels(solver: Solver): void {
+  const registry = modelRegistry(solver);
+  registry.findModel = modelOf;
+  registry.commonMethods = { ...PROMISE_METHODS, ...LIBRARY_EMITTER_METHODS, ...ROUTE_LIKE_METHODS };
+  // The summary makes `%fastify` the default value of every parameter that is named `fastify`.
+  defineGlobals(solver, { ...createCompilerGlobals(solver), '%fastify': fallbackFastifyInstance(solver) });
+  watchNestProviders(solver);
 }

@@ -1,18 +1,17 @@
-import { callLibrary, type Model } from '../solver/libraries.js';
-import { flowOf } from '../solver/values.js';
+import { applyDefaultEffect, type Model } from '../solver/libraries.js';
+import { union } from '../solver/values.js';
 import { CALL } from '../summary/format.js';
 import { emit } from './events.js';
 
-/** A query that is waited for emits events, which apps use to log and time it. */
+/** An awaited query emits Knex's query events, whose listeners apps use for logging and timing. */
 export const knex: Model = {
   packages: ['knex'],
-  otherwise(call, { library, path }) {
-    callLibrary(call, library, path);
-    if (path === undefined && call.site.flags & CALL.awaited)
-      emit(
-        { ...call, args: [flowOf('query', 'query-response', 'query-error')], tail: undefined },
-        flowOf(library.result),
-      );
+  otherwise(call, { solver, library, path }) {
+    applyDefaultEffect(call, library, path);
+    const isAwaitedQuery = path === undefined && (call.site.flags & CALL.awaited) !== 0;
+    if (!isAwaitedQuery) return;
+    const events = union(solver, 'query', 'query-response', 'query-error');
+    emit({ ...call, args: [events], spread: undefined }, union(solver, library.client));
   },
   sinks: 'all',
 };

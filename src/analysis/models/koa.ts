@@ -1,33 +1,42 @@
-import { property } from '../solver/heap.js';
+// Koa. Apps and routers are both modelled as a `Router`.
+import { propertyInto } from '../solver/heap.js';
 import type { Methods, Model } from '../solver/libraries.js';
 import type { Effect } from '../solver/values.js';
-import { named, returnsSelf } from './kit.js';
-import { eachRouter, param, Router, use, verbMethods } from './routing.js';
+import { named, returnsThis } from './helpers.js';
+import { createUseEffect, createVerbMethods, onRouter, paramEffect, Router } from './routing.js';
 
-const ROUTER: Methods = {
-  ...verbMethods(),
-  use: use(1),
-  // What is mounted is the router itself.
-  ...named('routes middleware callback', returnsSelf),
-  param,
+/** The index of `next` in `(ctx, next)`. */
+const NEXT_INDEX = 1;
+
+const ROUTER_METHODS: Methods = {
+  ...createVerbMethods(),
+  use: createUseEffect(NEXT_INDEX),
+  // These return the router itself, so that `app.use(router.routes())` mounts it.
+  ...named('routes middleware callback', returnsThis),
+  param: paramEffect,
   prefix(call) {
-    eachRouter(call.self, (router) => call.args[0]?.into(router.prefix));
-    returnsSelf(call);
+    onRouter(call.thisArg, (router) => call.args[0]?.flowTo(router.prefixes));
+    returnsThis(call);
   },
 };
 
-const creates: Effect = ({ args, result }) => {
-  const router = new Router('koa', ROUTER);
-  property(args[0], 'prefix', router.prefix);
+const returnsRouter: Effect = ({ solver, args, result }) => {
+  const router = new Router(solver, 'koa', ROUTER_METHODS);
+  propertyInto(args[0], 'prefix', router.prefixes);
   result.add(router);
 };
 
+/** `mount(path, app)` is modelled as `new Router().use(path, app)`. */
 const mount: Effect = (call) => {
-  creates({ ...call, args: [] });
-  ROUTER.use?.({ ...call, self: call.result });
+  returnsRouter({ ...call, args: [] });
+  ROUTER_METHODS.use?.({ ...call, thisArg: call.result });
 };
 
-export const koa: Model[] = [
-  { packages: ['koa', '@koa/router', 'koa-router'], exports: { '': creates, Router: creates }, sinks: false },
+export const koa: readonly Model[] = [
+  {
+    packages: ['koa', '@koa/router', 'koa-router'],
+    exports: { '': returnsRouter, Router: returnsRouter },
+    sinks: false,
+  },
   { packages: ['koa-mount'], exports: { '': mount }, sinks: false },
 ];

@@ -1,198 +1,229 @@
-// The globals of the language and of Node. A promise counts as the value that it will have.
-import { arrayOf, restOf } from '../solver/access.js';
-import { later, WHEN } from '../solver/agenda.js';
-import { argument, derive, invoke, invokeMethod, invokeValue, textMethods } from '../solver/calls.js';
-import { eachKey, field, property, write } from '../solver/heap.js';
-import { library, type Methods, unknown } from '../solver/libraries.js';
-import { concat, globalObject } from '../solver/operations.js';
+// The globals of JavaScript and Node. A promise is represented by the value that it resolves to, and a symbol
+// by a string that starts with `@@`.
+import { collectRest, createArray } from '../solver/access.js';
+import { argument, deriveCall, invoke, invokeMethod, invokeValue } from '../solver/calls.js';
+import { concat } from '../solver/constraints.js';
+import { field, onKey, property, write } from '../solver/heap.js';
+import { getLibrary, type Methods, unknownValue } from '../solver/libraries.js';
+import { PHASE, type Solver } from '../solver/solver.js';
 import {
+  type AbstractObject,
+  type AbstractValue,
+  builtIns,
   type Call,
   Closure,
   type Effect,
-  eachObject,
-  type Flow,
-  flowOf,
-  Native,
-  Obj,
-  type Value,
+  isClass,
+  ModelFunction,
+  newObject,
+  onObject,
+  union,
+  ValueSet,
 } from '../solver/values.js';
 import { WILD } from '../summary/format.js';
-import { collections } from './collections.js';
-import { eventGlobals } from './events.js';
+import { createCollectionGlobals } from './collections.js';
+import { createEventGlobals } from './events.js';
 import {
   argumentsFrom,
-  define,
-  elementsIn,
+  createModelClass,
+  defineMethods,
+  iterateElements,
   named,
-  nativeClass,
-  nothing,
+  noEffect,
   returnsArgument,
-  returnsSelf,
-} from './kit.js';
-import { objects } from './objects.js';
+  returnsThis,
+} from './helpers.js';
+import { createObjectGlobals } from './objects.js';
 
-const thrown = (): Flow => field(globalObject(), '%thrown');
+/** Returns the set of everything that is thrown out of a function, or that a promise is rejected with. */
+const thrownValues = (solver: Solver): ValueSet => field(builtIns(solver).globalObject, '%throw');
 
-const throwing = (): Flow => field(globalObject(), '%throw');
+/** Returns the set that every `catch` clause and rejection handler receives. */
+const caughtValues = (solver: Solver): ValueSet => field(builtIns(solver).globalObject, '%thrown');
 
-/** Errors reach every `catch`, so only those go that have something to call. */
-function passOnThrows(): void {
-  eachObject(throwing(), (error) =>
-    later(WHEN.settled, () => {
-      const hasMethods = (prototype: Value | undefined): boolean =>
-        typeof prototype === 'object' &&
-        Boolean(prototype.maker) &&
-        ((prototype.fields?.size ?? 0) > 1 ||
-          (prototype.prototypes?.values.some((each) => each !== prototype && hasMethods(each)) ?? false));
-      if (
-        error.maker
-          ? hasMethods(error.maker.prototype)
-          : error.code.some((code) => code instanceof Closure && !code.isClass)
-      )
-        thrown().add(error);
+/** Whether an app class, or an app class that it extends, defines more than `constructor` on its prototype. */
+function hasMethods(prototype: AbstractValue | undefined): boolean {
+  if (typeof prototype !== 'object' || !prototype.ctor) return false;
+  if ((prototype.fields?.size ?? 0) > 1) return true;
+  return prototype.prototypes?.values.some((base) => base !== prototype && hasMethods(base)) ?? false;
+}
+
+/** A thrown value may reach every `catch`, which is costly. So only those with something to call are passed on. */
+function connectThrowToCatch(solver: Solver): void {
+  onObject(thrownValues(solver), (error) =>
+    solver.schedule(PHASE.cloning, () => {
+      const hasCallable = error.ctor
+        ? hasMethods(error.ctor.prototype)
+        : error.functions.some((fn) => fn instanceof Closure && !fn.isClass);
+      if (hasCallable) caughtValues(solver).add(error);
     }),
   );
 }
 
-function callBack(call: Call, at: number, given: Flow | undefined): void {
-  invoke(call.args[at], derive(call, { args: [given], result: call.result }));
+/** Calls the handler at `index` with `values`. The promise resolves to what the handler returns. */
+function invokePromiseHandler(call: Call, index: number, values: ValueSet | undefined): void {
+  invoke(call.args[index], deriveCall(call, { args: [values], result: call.result }));
 }
 
-export const promiseMethods: Methods = {
+/** `applyCall` applies these to every call of `then`, `catch` and `finally`, whatever the receiver is. */
+export const PROMISE_METHODS: Methods = {
   '%then'(call) {
-    callBack(call, 0, call.self);
-    callBack(call, 1, call.args[1] && thrown());
-    if (!call.args[0]) returnsSelf(call);
+    const [onFulfilled, onRejected] = call.args;
+    invokePromiseHandler(call, 0, call.thisArg);
+    if (onRejected) invokePromiseHandler(call, 1, caughtValues(call.solver));
+    if (!onFulfilled) returnsThis(call);
   },
   '%catch'(call) {
-    returnsSelf(call);
-    callBack(call, 0, thrown());
+    returnsThis(call);
+    invokePromiseHandler(call, 0, caughtValues(call.solver));
   },
   '%finally'(call) {
-    returnsSelf(call);
-    invoke(call.args[0], derive(call));
+    returnsThis(call);
+    invoke(call.args[0], deriveCall(call));
   },
 };
 
-const settlers = (value: Flow): Flow[] =>
-  [value, throwing()].map((into) => flowOf(new Native((call) => argument(call, 0)?.into(into))));
-
-function promise(): Obj {
-  return define(
-    new Native((call) => invoke(argument(call, 0), derive(call, { args: settlers(call.result) }))),
-    {
-      resolve: returnsArgument(0),
-      all: (call) => restOf(call.args[0], 0, () => derive(call), call.result),
-      ...named('race any', (call) => elementsIn(call.args[0], call).into(call.result)),
-      reject: ({ args }) => args[0]?.into(throwing()),
-      try: (call) => invoke(call.args[0], derive(call, { args: call.args.slice(1), result: call.result })),
-      allSettled(call) {
-        const outcome = new Obj('object');
-        write(outcome, 'value', elementsIn(call.args[0], call));
-        write(outcome, 'reason', thrown());
-        call.result.add(arrayOf(flowOf(outcome)));
-      },
-      withResolvers({ result }) {
-        const parts = new Obj('object');
-        for (const [at, settler] of settlers(field(parts, 'promise')).entries())
-          write(parts, at === 0 ? 'resolve' : 'reject', settler);
-        result.add(parts);
-      },
-    },
-  );
+/** Creates the functions that settle a promise. `promise` is the set that represents it. */
+function createResolvers(promise: ValueSet): [resolve: ValueSet, reject: ValueSet] {
+  const { solver } = promise;
+  const forwardTo = (target: ValueSet) =>
+    union(solver, new ModelFunction(solver, (call) => argument(call, 0)?.flowTo(target)));
+  return [forwardTo(promise), forwardTo(thrownValues(solver))];
 }
 
-export const timer =
-  (skipped: number): Effect =>
-  (call) => {
-    invoke(call.args[0], derive(call, { args: call.args.slice(skipped), tail: call.tail }));
-    call.result.add(unknown());
-  };
+const constructPromise: Effect = (call) =>
+  invoke(argument(call, 0), deriveCall(call, { args: createResolvers(call.result) }));
 
-function symbol(): Obj {
-  let count = 0;
-  const maker = new Native(({ result }) => result.add(`@@${++count}`));
-  for (const name of ['iterator', 'asyncIterator', 'dispose', 'asyncDispose', 'toPrimitive', 'hasInstance'])
-    field(maker, name).add(`@@${name}`);
-  return define(maker, { for: ({ args, result }) => concat(flowOf('@@for '), args[0], result) });
-}
-
-const changesText =
-  (change: (text: string) => string): Effect =>
-  ({ self, result }) =>
-    eachKey(self, (text) => result.add(change(text)));
-
-/** An element calls its component, or a class's `render`. */
-const element: Effect = (call) =>
-  call.args[0]?.each((component) => {
-    const isNew = component instanceof Closure && component.isClass;
-    const made = derive(call, { args: [call.args[1]], isNew });
-    invokeValue(component, made);
-    if (!isNew) return;
-    eachObject(made.result, (instance) => write(instance, 'props', call.args[1]));
-    invokeMethod(made.result, 'render', derive(call));
-  });
-
-const url: Effect = ({ args: [path, base], result }) => {
-  const object = new Obj('object');
-  const text = base
-    ? concat(base, path, flowOf(), (from, to) =>
-        from.startsWith('/@') ? `${from.replace(/[^/]*$/, '')}${to}` : WILD,
-      )
-    : path;
-  for (const name of ['pathname', 'href']) write(object, name, text);
-  write(object, 'searchParams', flowOf(unknown()));
-  result.add(object);
+const PROMISE_STATICS: Methods = {
+  resolve: returnsArgument(0),
+  all: (call) => collectRest(call.args[0], 0, () => deriveCall(call), call.result),
+  ...named('race any', (call) => iterateElements(call, call.args[0]).flowTo(call.result)),
+  reject: ({ solver, args }) => args[0]?.flowTo(thrownValues(solver)),
+  try: (call) => invoke(call.args[0], deriveCall(call, { args: call.args.slice(1), result: call.result })),
+  allSettled(call) {
+    const { solver } = call;
+    const outcome = newObject(solver);
+    write(outcome, 'value', iterateElements(call, call.args[0]));
+    write(outcome, 'reason', caughtValues(solver));
+    call.result.add(createArray(solver, union(solver, outcome)));
+  },
+  withResolvers({ solver, result }) {
+    const deferred = newObject(solver);
+    const [resolve, reject] = createResolvers(field(deferred, 'promise'));
+    write(deferred, 'resolve', resolve);
+    write(deferred, 'reject', reject);
+    result.add(deferred);
+  },
 };
 
-export function defineGlobals(more: Readonly<Record<string, Obj>>): void {
-  define(textMethods(), {
-    toLowerCase: changesText((text) => text.toLowerCase()),
-    toUpperCase: changesText((text) => text.toUpperCase()),
-    ...named('trim toString', returnsSelf),
-  });
-  const error = nativeClass({}, ({ self, args }) =>
-    eachObject(self, (each) => write(each, 'cause', property(args[1], 'cause'))),
-  );
-  const json = define(new Obj('object'), {
-    parse(call) {
-      invoke(call.args[1], derive(call));
-      call.result.add(unknown());
-    },
-    stringify(call) {
-      invokeMethod(call.args[0], 'toJSON', derive(call));
-      invoke(call.args[1], derive(call));
-      call.result.add(WILD);
-    },
-  });
-  const string = new Native((call) => eachKey(argumentsFrom(call, 0), (text) => call.result.add(text)));
-  field(string, 'prototype').add(textMethods());
-  const global = globalObject();
-  passOnThrows();
-  const all = {
-    ...collections(),
-    ...objects(),
-    ...eventGlobals(),
-    ...more,
-    ...Object.fromEntries(
-      ['', 'Type', 'Range', 'Syntax', 'Aggregate'].map((kind) => [`${kind}Error`, error]),
-    ),
-    Promise: promise(),
-    Symbol: symbol(),
-    JSON: json,
-    String: string,
-    fetch: library('fetch').module,
-    process: library('node:process').module,
-    globalThis: global,
-    global,
+/** Creates the effect of a timer function. The callback gets the arguments from index `firstForwarded` on. */
+export function createTimerEffect(firstForwarded: number): Effect {
+  return (call) => {
+    invoke(call.args[0], deriveCall(call, { args: call.args.slice(firstForwarded), spread: call.spread }));
+    call.result.add(unknownValue(call.solver));
   };
-  for (const [name, value] of Object.entries(all)) field(global, name).add(value);
-  define(error, { captureStackTrace: nothing });
-  define(global, {
-    ...named('setTimeout setInterval', timer(2)),
-    ...named('setImmediate queueMicrotask', timer(1)),
+}
+
+function createSymbolClass(solver: Solver): AbstractObject {
+  // Each `Symbol()` call in the source gets a string of its own.
+  let symbolCount = 0;
+  const symbolClass = new ModelFunction(solver, ({ result }) => result.add(`@@${++symbolCount}`));
+  for (const name of ['iterator', 'asyncIterator', 'dispose', 'asyncDispose', 'toPrimitive', 'hasInstance']) {
+    field(symbolClass, name).add(`@@${name}`);
+  }
+  return defineMethods(symbolClass, {
+    for: ({ args, result }) => concat(union(solver, '@@for '), args[0], result),
+  });
+}
+
+function mapsString(transform: (text: string) => string): Effect {
+  return ({ thisArg, result }) => onKey(thisArg, (text) => result.add(transform(text)));
+}
+
+const STRING_METHODS: Methods = {
+  toLowerCase: mapsString((text) => text.toLowerCase()),
+  toUpperCase: mapsString((text) => text.toUpperCase()),
+  ...named('trim toString', returnsThis),
+};
+
+const JSON_METHODS: Methods = {
+  parse(call) {
+    invoke(call.args[1], deriveCall(call));
+    call.result.add(unknownValue(call.solver));
+  },
+  stringify(call) {
+    invokeMethod(call.args[0], 'toJSON', deriveCall(call));
+    invoke(call.args[1], deriveCall(call));
+    call.result.add(WILD);
+  },
+};
+
+/** A JSX element calls its function component, or constructs its class component and calls `render`. */
+const renderJsxElement: Effect = (call) => {
+  const [components, props] = call.args;
+  components?.onValue((component) => {
+    const isNew = isClass(component);
+    const componentCall = deriveCall(call, { args: [props], isNew });
+    invokeValue(component, componentCall);
+    if (!isNew) return;
+    onObject(componentCall.result, (instance) => write(instance, 'props', props));
+    invokeMethod(componentCall.result, 'render', deriveCall(call));
+  });
+};
+
+/** Resolves `path` only against the virtual path of an app file, which starts with `/@`. */
+const resolveUrl = (base: string, path: string): string =>
+  base.startsWith('/@') ? `${base.replace(/[^/]*$/, '')}${path}` : WILD;
+
+/** Follows `new URL('./routes', import.meta.url)`, with which an app names a folder to load. */
+const constructUrl: Effect = ({ solver, args: [paths, bases], result }) => {
+  const url = newObject(solver);
+  const resolved = bases ? concat(bases, paths, new ValueSet(solver), resolveUrl) : paths;
+  for (const name of ['pathname', 'href']) write(url, name, resolved);
+  write(url, 'searchParams', union(solver, unknownValue(solver)));
+  result.add(url);
+};
+
+/** Fills the global object with the language's globals and `extraGlobals`. */
+export function defineGlobals(solver: Solver, extraGlobals: Readonly<Record<string, AbstractObject>>): void {
+  const { globalObject, stringPrototype } = builtIns(solver);
+  defineMethods(stringPrototype, STRING_METHODS);
+  const stringClass = new ModelFunction(solver, (call) =>
+    onKey(argumentsFrom(call, 0), (text) => call.result.add(text)),
+  );
+  field(stringClass, 'prototype').add(stringPrototype);
+  const errorClass = createModelClass(solver, {}, ({ thisArg, args }) =>
+    onObject(thisArg, (error) => write(error, 'cause', property(solver, args[1], 'cause'))),
+  );
+  defineMethods(errorClass, { captureStackTrace: noEffect });
+  connectThrowToCatch(solver);
+
+  const globals = {
+    ...createCollectionGlobals(solver),
+    ...createObjectGlobals(solver),
+    ...createEventGlobals(solver),
+    ...extraGlobals,
+    Error: errorClass,
+    TypeError: errorClass,
+    RangeError: errorClass,
+    SyntaxError: errorClass,
+    AggregateError: errorClass,
+    Promise: defineMethods(new ModelFunction(solver, constructPromise), PROMISE_STATICS),
+    Symbol: createSymbolClass(solver),
+    JSON: defineMethods(newObject(solver), JSON_METHODS),
+    String: stringClass,
+    fetch: getLibrary(solver, 'fetch').module,
+    process: getLibrary(solver, 'node:process').module,
+    globalThis: globalObject,
+    global: globalObject,
+  };
+  for (const [name, value] of Object.entries(globals)) field(globalObject, name).add(value);
+  defineMethods(globalObject, {
+    ...named('setTimeout setInterval', createTimerEffect(2)),
+    ...named('setImmediate queueMicrotask', createTimerEffect(1)),
     structuredClone: returnsArgument(0),
-    URL: url,
-    '%element': element,
+    URL: constructUrl,
+    // The summary turns `<Component {...props} />` into `%element(Component, props)`.
+    '%element': renderJsxElement,
   });
 }

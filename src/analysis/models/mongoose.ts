@@ -1,148 +1,166 @@
-// A schema's statics and methods reach its models and documents, and its hooks run with their operations.
-import { once, remember } from '../solver/agenda.js';
-import { derive, invoke } from '../solver/calls.js';
-import { copyFields, eachKey, field, property, valuesOf, write } from '../solver/heap.js';
-import { callLibrary, LibraryValue, library, type Methods, type Model } from '../solver/libraries.js';
+// Mongoose. A schema's statics and methods are copied to its model and its documents, and an operation such as
+// `save` calls the schema's hooks for that operation.
+import { remember } from '../solver/agenda.js';
+import { deriveCall, invoke } from '../solver/calls.js';
+import { copyFields, field, onKey, ownValues, property, propertyInto, write } from '../solver/heap.js';
 import {
+  applyDefaultEffect,
+  getLibrary,
+  LibraryValue,
+  type Methods,
+  type Model,
+} from '../solver/libraries.js';
+import { type Solver, solverState } from '../solver/solver.js';
+import {
+  type AbstractValue,
   type Call,
   type Effect,
-  eachObject,
-  Flow,
-  type Foreign,
-  flowOf,
-  Obj,
-  type Value,
+  newObject,
+  onObject,
+  union,
+  ValueSet,
 } from '../solver/values.js';
-import { flattened, named, returnsSelf } from './kit.js';
+import { flatten, named, returnsThis } from './helpers.js';
 
-/** The hooks that an operation runs, beside those of its own name. */
-const ALSO_RUNS: Readonly<Record<string, readonly string[]>> = {
-  save: ['validate'],
-  create: ['validate', 'save'],
-  insertMany: ['validate'],
-  findById: ['findOne'],
-  findByIdAndUpdate: ['findOneAndUpdate'],
-  findByIdAndDelete: ['findOneAndDelete'],
-};
+/** The hooks that an operation runs besides the hook of its own name. */
+const IMPLIED_HOOKS: ReadonlyMap<string, readonly string[]> = new Map([
+  ['save', ['validate']],
+  ['create', ['validate', 'save']],
+  ['insertMany', ['validate']],
+  ['findById', ['findOne']],
+  ['findByIdAndUpdate', ['findOneAndUpdate']],
+  ['findByIdAndDelete', ['findOneAndDelete']],
+]);
+
+/** Array methods whose callback gets a document, when they are called on the result of a query. */
+const ARRAY_CALLBACK_METHOD = /^(map|forEach|filter|find|some|every)$/;
 
 class Schema extends LibraryValue {
-  readonly hooks = new Obj('object');
-  readonly model: Made = new Made(this);
-  readonly document: Made = new Made(this);
+  /** Has a field for each operation, with its `pre` and `post` hooks. */
+  readonly hooks = newObject(this.solver);
+  readonly model: ModelOrDocument = new ModelOrDocument(this);
+  /** Also represents the model's queries and lists of documents. */
+  readonly document: ModelOrDocument = new ModelOrDocument(this);
 
-  constructor() {
-    super(library('mongoose'), undefined, SCHEMA);
-    for (const [name, target] of [
-      ['statics', this.model],
-      ['methods', this.document],
-      ['query', this.document],
-    ] as const) {
-      field(this, name).add(new Obj('object'));
+  constructor(solver: Solver) {
+    super(getLibrary(solver, 'mongoose'), undefined, SCHEMA_METHODS);
+    const targets = { statics: this.model, methods: this.document, query: this.document };
+    for (const [name, target] of Object.entries(targets)) {
+      field(this, name).add(newObject(solver));
       copyFields(target, field(this, name));
     }
   }
 }
 
-/** A model, or a document, which also stands for a query and for a list of documents. */
-class Made extends LibraryValue {
+/** A value that belongs to one schema. Every method that Mongoose provides on it returns the schema's document. */
+class ModelOrDocument extends LibraryValue {
   readonly #schema: Schema;
 
   constructor(schema: Schema) {
-    super(library('mongoose'));
+    super(schema.library);
     this.#schema = schema;
-    const { effect } = this;
-    Object.assign(this, { effect: (call: Call) => this.#call(call, effect) });
   }
 
-  override get instance(): Foreign {
+  override get instance(): LibraryValue {
     return this.#schema.document;
   }
 
-  override get element(): Foreign {
-    return this.instance;
+  override get element(): LibraryValue {
+    return this.#schema.document;
   }
 
-  override isInert(): boolean {
+  override isDataCall(): boolean {
     return false;
   }
 
-  override member(name: string): Value {
-    return name === 'constructor' ? this.#schema.model : this.instance;
+  override member(name: string): AbstractValue {
+    return name === 'constructor' ? this.#schema.model : this.#schema.document;
   }
 
-  #call(call: Call, usual: Effect): void {
+  override effect(call: Call): void {
     const { hooks, document } = this.#schema;
-    const { name = '' } = call;
-    const self = flowOf(document);
-    usual({ ...call, result: new Flow() });
-    if (/^(map|forEach|filter|find|some|every)$/.test(name))
-      invoke(call.args[0], derive(call, { args: [self] }));
+    const { solver, methodName = '' } = call;
+    const documents = union(solver, document);
+    // Record the sink and call the callbacks, but discard the default result.
+    super.effect({ ...call, result: new ValueSet(solver) });
+    if (ARRAY_CALLBACK_METHOD.test(methodName)) invoke(call.args[0], deriveCall(call, { args: [documents] }));
     call.result.add(document);
-    for (const each of [name, ...(Object.hasOwn(ALSO_RUNS, name) ? (ALSO_RUNS[name] ?? []) : [])])
-      invoke(field(hooks, each), derive(call, { self, args: [self] }));
+    for (const operation of [methodName, ...(IMPLIED_HOOKS.get(methodName) ?? [])]) {
+      invoke(field(hooks, operation), deriveCall(call, { thisArg: documents, args: [documents] }));
+    }
   }
 }
 
-const eachSchema = (flow: Flow | undefined, listener: (schema: Schema) => void): void =>
-  flow?.each((value) => value instanceof Schema && listener(value));
+function onSchema(set: ValueSet | undefined, listener: (schema: Schema) => void): void {
+  set?.onValue((value) => {
+    if (value instanceof Schema) listener(value);
+  });
+}
 
-const adds =
-  (part: 'model' | 'document'): Effect =>
-  (call) => {
-    eachSchema(call.self, (schema) => {
-      copyFields(schema[part], call.args[0]);
-      if (call.args[1]) eachKey(call.args[0], (name) => write(schema[part], name, call.args[1]));
+/** Creates the effect of `schema.method` or `schema.static`, which take `(name, fn)` or `({ name: fn })`. */
+function addsMethodsTo(target: 'model' | 'document'): Effect {
+  return (call) => {
+    const [first, methods] = call.args;
+    onSchema(call.thisArg, (schema) => {
+      copyFields(schema[target], first);
+      if (methods) onKey(first, (name) => write(schema[target], name, methods));
     });
-    returnsSelf(call);
+    returnsThis(call);
   };
+}
 
-const SCHEMA: Methods = {
-  method: adds('document'),
-  static: adds('model'),
+const SCHEMA_METHODS: Methods = {
+  method: addsMethodsTo('document'),
+  static: addsMethodsTo('model'),
   ...named('pre post', (call) => {
-    eachSchema(call.self, ({ hooks }) =>
-      eachKey(flattened(call.args[0]), (name) => write(hooks, name, call.args.at(-1))),
+    onSchema(call.thisArg, ({ hooks }) =>
+      onKey(flatten(call.solver, call.args[0]), (operation) => write(hooks, operation, call.args.at(-1))),
     );
-    returnsSelf(call);
+    returnsThis(call);
   }),
   plugin(call) {
-    invoke(call.args[0], derive(call, { args: [call.self, call.args[1]] }));
-    returnsSelf(call);
+    invoke(call.args[0], deriveCall(call, { args: [call.thisArg, call.args[1]] }));
+    returnsThis(call);
   },
-  loadClass: (call) =>
-    eachSchema(call.self, (schema) => {
-      copyFields(schema.model, call.args[0]);
-      copyFields(schema.document, property(call.args[0], 'prototype'));
-    }),
+  loadClass({ solver, thisArg, args: [classes] }) {
+    onSchema(thisArg, (schema) => {
+      copyFields(schema.model, classes);
+      copyFields(schema.document, property(solver, classes, 'prototype'));
+    });
+  },
 };
 
-const createSchema: Effect = ({ args: [paths, options], result }) => {
-  const schema = new Schema();
-  copyFields(schema.model, property(options, 'statics'));
-  copyFields(schema.document, property(options, 'methods'));
-  eachObject(paths, (all) => {
-    const validators = flattened(property(valuesOf(all), 'validate'));
-    write(schema.hooks, 'validate', property(validators, 'validator', flowOf(validators)));
+const constructSchema: Effect = ({ solver, args: [definitions, options], result }) => {
+  const schema = new Schema(solver);
+  copyFields(schema.model, property(solver, options, 'statics'));
+  copyFields(schema.document, property(solver, options, 'methods'));
+  // The `validate` option of a path, a function or `{ validator }`, runs like a `validate` hook.
+  onObject(definitions, (definition) => {
+    const validators = flatten(solver, property(solver, ownValues(definition), 'validate'));
+    write(schema.hooks, 'validate', propertyInto(validators, 'validator', union(solver, validators)));
   });
   result.add(schema);
 };
 
-const byName = once(() => new Map<string, Flow>());
+const modelsByName = solverState(() => new Map<string, ValueSet>());
 
+/** `model(name, schema)` defines a model, and `model(name)` looks one up. */
 const model: Effect = (call) => {
-  const made = new Flow();
-  eachSchema(call.args[1], (schema) => made.add(schema.model));
-  eachKey(call.args[0], (name) => {
-    const known = remember(byName(), name, () => new Flow());
-    made.into(known);
-    (call.args.length > 1 ? made : known).into(call.result);
+  const { solver, args, result } = call;
+  const defined = new ValueSet(solver);
+  onSchema(args[1], (schema) => defined.add(schema.model));
+  onKey(args[0], (name) => {
+    const registered = remember(modelsByName(solver), name, () => new ValueSet(solver));
+    defined.flowTo(registered);
+    if (args.length > 1) defined.flowTo(result);
+    else registered.flowTo(result);
   });
-  callLibrary({ ...call, args: [] }, library('mongoose'));
+  applyDefaultEffect({ ...call, args: [] }, getLibrary(solver, 'mongoose'));
 };
 
 export const mongoose: Model = {
   packages: ['mongoose'],
-  exports: { Schema: createSchema, model },
+  exports: { Schema: constructSchema, model },
   methods: { model },
   sinks: 'all',
 };

@@ -1,99 +1,145 @@
-// What Nest's modules add to the routes of their controllers: a path in front, and middleware.
-import { once } from '../solver/agenda.js';
-import { invoke, invokeMethod, outsideCall } from '../solver/calls.js';
+// What NestJS modules add to the routes of their controllers: the path prefixes of `RouterModule`, and the
+// middleware that a module's `configure` method applies.
+import { externalCall, invoke, invokeMethod } from '../solver/calls.js';
 import { lookUp } from '../solver/heap.js';
-import { LibraryValue, library } from '../solver/libraries.js';
-import { madeOutside } from '../solver/types.js';
-import { Closure, type Effect, eachObject, Flow, type Obj, type Site, textsIn } from '../solver/values.js';
-import { argumentsFrom, flattened, givenBy, shown } from './kit.js';
+import { getLibrary, LibraryValue } from '../solver/libraries.js';
+import { type Solver, solverState } from '../solver/solver.js';
+import { externalInstance } from '../solver/types.js';
+import {
+  type AbstractObject,
+  type CallSite,
+  Closure,
+  type Effect,
+  isClass,
+  onObject,
+  stringsIn,
+  ValueSet,
+} from '../solver/values.js';
+import { argumentsFrom, flatten, labelParts, libraryArguments } from './helpers.js';
 import { joinPaths } from './routing.js';
 
-const COMMON = '@nestjs/common';
+export const NEST_COMMON = '@nestjs/common';
 
-interface Route {
+/** The start of a wildcard in a route pattern: `*`, `{*` or `(.*)`. */
+const PATH_WILDCARD = /\{?\*|\(\.\*\)/;
+
+interface NestRoute {
   readonly verb: string;
   /** Without the global prefix and the version. */
   readonly path: string;
   readonly controller: Closure;
 }
 
-/** What a controller, a module or an item of `RouterModule` lies within, and the item's own path. */
-const placeOf = (object: Obj) => object.side('mounted', () => ({ within: new Set<Obj>(), path: new Flow() }));
-
-export function noteControllers(module: Obj, controllers: Flow): void {
-  eachObject(flattened(controllers), (controller) => placeOf(controller).within.add(module));
+/** A controller, a module or a `{ path, module, children }` item in the tree that determines route prefixes. */
+interface MountNode {
+  readonly parents: Set<AbstractObject>;
+  /** Empty except for an item. */
+  readonly paths: ValueSet;
 }
 
-export function mountModules(items: Flow | undefined, parent?: Obj): void {
-  eachObject(flattened(items), (item) => {
-    const { within, path } = placeOf(item);
-    if (parent && within.has(parent)) return;
-    if (parent) within.add(parent);
+const getMountNode = (object: AbstractObject): MountNode =>
+  object.metadata('mount', () => ({ parents: new Set(), paths: new ValueSet(object.solver) }));
+
+export function mountControllers(module: AbstractObject, controllers: ValueSet): void {
+  onObject(flatten(module.solver, controllers), (controller) => getMountNode(controller).parents.add(module));
+}
+
+/** Applies `RouterModule.register(items)`. Each item is a module class or `{ path, module, children }`. */
+export function mountModules(solver: Solver, items: ValueSet | undefined, parent?: AbstractObject): void {
+  onObject(flatten(solver, items), (item) => {
+    const { parents, paths } = getMountNode(item);
+    if (parent) {
+      if (parents.has(parent)) return;
+      parents.add(parent);
+    }
     if (item instanceof Closure) return;
-    lookUp(item, 'path').into(path);
-    mountModules(flattened(lookUp(item, 'module'), lookUp(item, 'children')), item);
+    lookUp(item, 'path').flowTo(paths);
+    mountModules(solver, flatten(solver, lookUp(item, 'module'), lookUp(item, 'children')), item);
   });
 }
 
-export function mountsOf(object: Obj, seen: readonly Obj[] = []): string[] {
-  const { within, path } = placeOf(object);
-  const outer = [...within].flatMap((each) => (seen.includes(each) ? [] : mountsOf(each, [...seen, object])));
-  return (outer.length > 0 ? outer : ['']).flatMap((start) =>
-    shown(path, '').map((own) => joinPaths(start, own)),
-  );
+/** Returns each path prefix that `RouterModule` gives a controller or module, or `['']`. Call it after solving. */
+export function findMountPaths(object: AbstractObject, visited: readonly AbstractObject[] = []): string[] {
+  const { parents, paths } = getMountNode(object);
+  const prefixes = [...parents]
+    .filter((parent) => !visited.includes(parent))
+    .flatMap((parent) => findMountPaths(parent, [...visited, object]));
+  if (prefixes.length === 0) prefixes.push('');
+  return prefixes.flatMap((prefix) => labelParts(paths, '').map((path) => joinPaths(prefix, path)));
 }
 
-/** Whether a list of paths, controllers and `{ path, method }` has the route. With `isPrefix`, a text covers what is below it. */
-export function isAmong(list: Flow, { verb, path, controller }: Route, isPrefix = false): boolean {
-  const plain = (text: string) => `${joinPaths(text).replace(/:\w+/g, ':')}/`;
-  const fits = (pattern: string, isOpen: boolean) => {
-    const [start = '', rest] = plain(pattern).split(/\{?\*|\(\.\*\)/);
-    return isOpen || rest !== undefined ? plain(path).startsWith(start) : plain(path) === start;
-  };
-  return list.values.some((item) => {
-    if (typeof item === 'string') return fits(item, isPrefix);
-    const methods = shown(item.fields?.get('method'), 'ALL');
+/** Removes the names of parameters and adds a trailing slash, so that paths can be compared as strings. */
+const normalisePath = (path: string): string => `${joinPaths(path).replace(/:\w+/g, ':')}/`;
+
+function matchesPath(pattern: string, path: string, asPrefix: boolean): boolean {
+  const [start = '', afterWildcard] = normalisePath(pattern).split(PATH_WILDCARD);
+  const normalised = normalisePath(path);
+  return asPrefix || afterWildcard !== undefined ? normalised.startsWith(start) : normalised === start;
+}
+
+/**
+ * Whether a list of paths, controllers and `{ path, method }` objects selects the route. With `stringsArePrefixes`,
+ * a plain path also selects the routes below it.
+ */
+export function selectsRoute(selectors: ValueSet, route: NestRoute, stringsArePrefixes = false): boolean {
+  return selectors.values.some((selector) => {
+    if (typeof selector === 'string') return matchesPath(selector, route.path, stringsArePrefixes);
+    if (selector === route.controller) return true;
+    const patterns = stringsIn(selector.fields?.get('path'));
+    // A method is the label of an imported constant, such as `{RequestMethod.GET}`.
+    const methods = labelParts(selector.fields?.get('method'), 'ALL');
     return (
-      item === controller ||
-      (textsIn(item.fields?.get('path')).some((each) => fits(each, false)) &&
-        methods.some((method) => method.includes(verb) || method.includes('ALL')))
+      patterns.some((pattern) => matchesPath(pattern, route.path, false)) &&
+      methods.some((method) => method.includes(route.verb) || method.includes('ALL'))
     );
   });
 }
 
-const applied = once((): { entered: Site; routes: Flow; excluded: Flow }[] => []);
+const appliedMiddleware = solverState((): { site: CallSite; routes: ValueSet; excluded: ValueSet }[] => []);
 
-/** `given` are functions, and classes with `use`. */
-export function addMiddleware(given: Flow, routes: Flow, excluded = new Flow()): void {
-  const [functions, instances] = [new Flow(), new Flow()];
-  eachObject(given, (each) =>
-    each instanceof Closure && each.isClass ? instances.add(madeOutside(each)) : functions.add(each),
-  );
-  const call = outsideCall({ args: givenBy(COMMON) });
+/** `middleware` has functions, and classes with a `use` method. `routes` and `excluded` are route selectors. */
+export function applyMiddleware(
+  solver: Solver,
+  middleware: ValueSet,
+  routes: ValueSet,
+  excluded = new ValueSet(solver),
+): void {
+  const functions = new ValueSet(solver);
+  const instances = new ValueSet(solver);
+  onObject(middleware, (value) => {
+    if (isClass(value)) instances.add(externalInstance(value));
+    else functions.add(value);
+  });
+  const call = externalCall(solver, { args: libraryArguments(solver, NEST_COMMON) });
   invoke(functions, call);
   invokeMethod(instances, 'use', call);
-  applied().push({ entered: call.site, routes, excluded });
+  appliedMiddleware(solver).push({ site: call.site, routes, excluded });
 }
 
-export const middlewareFor = (route: Route): Site[] =>
-  applied()
-    .filter(({ routes, excluded }) => isAmong(routes, route, true) && !isAmong(excluded, route))
-    .map(({ entered }) => entered);
+export function findMiddleware(route: NestRoute): CallSite[] {
+  return appliedMiddleware(route.controller.solver)
+    .filter(({ routes, excluded }) => selectsRoute(routes, route, true) && !selectsRoute(excluded, route))
+    .map(({ site }) => site);
+}
 
-const apply: Effect = (given) => {
-  const excluded = new Flow().forElements();
-  const chain: LibraryValue = new LibraryValue(library(COMMON), undefined, {
+/** `consumer.apply(...middleware).exclude(...routes).forRoutes(...routes)`. */
+const apply: Effect = (applyCall) => {
+  const { solver } = applyCall;
+  const excluded = new ValueSet(solver).withElementCapacity();
+  const builder: LibraryValue = new LibraryValue(getLibrary(solver, NEST_COMMON), undefined, {
     exclude(call) {
-      argumentsFrom(call, 0).into(excluded);
-      call.result.add(chain);
+      argumentsFrom(call, 0).flowTo(excluded);
+      call.result.add(builder);
     },
     forRoutes(call) {
-      addMiddleware(argumentsFrom(given, 0), argumentsFrom(call, 0), excluded);
-      call.result.add(middlewareConsumer());
+      applyMiddleware(solver, argumentsFrom(applyCall, 0), argumentsFrom(call, 0), excluded);
+      call.result.add(middlewareConsumer(solver));
     },
   });
-  given.result.add(chain);
+  applyCall.result.add(builder);
 };
 
-/** What a module's `configure` is given. */
-export const middlewareConsumer = once(() => new LibraryValue(library(COMMON), undefined, { apply }));
+/** The argument of a module's `configure` method. */
+export const middlewareConsumer = solverState(
+  (solver) => new LibraryValue(getLibrary(solver, NEST_COMMON), undefined, { apply }),
+);

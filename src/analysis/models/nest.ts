@@ -1,263 +1,422 @@
-import { later, once, WHEN } from '../solver/agenda.js';
-import { derive, invoke, invokeMethod, outsideCall } from '../solver/calls.js';
-import { Injector } from '../solver/decorators.js';
-import { type EntryPoint, enterFrom, entryPoints } from '../solver/entries.js';
+// NestJS, and other frameworks that declare controllers with decorators. Constructor injection by type needs
+// no model, because the type fallback in `solver/types.ts` covers it. "Enhancers" is Nest's term for guards,
+// interceptors and pipes.
+import { MAX_INJECTED_PARAMETERS } from '../limits.js';
+import { deriveCall, externalCall, invoke, invokeMethod } from '../solver/calls.js';
+import { InjectionDecorator } from '../solver/decorators.js';
+import { type EntryPoint, entryPoints, invokeExternally } from '../solver/entry-points.js';
 import { lookUp, property, propertyWatchers } from '../solver/heap.js';
-import { callLibrary, library, type Methods, type Model } from '../solver/libraries.js';
-import { instancesIn, madeOutside } from '../solver/types.js';
 import {
+  applyDefaultEffect,
+  getLibrary,
+  LibraryValue,
+  type Methods,
+  type Model,
+} from '../solver/libraries.js';
+import { PHASE, type Solver, solverState } from '../solver/solver.js';
+import { addInstancesOfTypes, externalInstance } from '../solver/types.js';
+import {
+  type AbstractObject,
+  type AbstractValue,
   type Call,
+  type CallSite,
   Closure,
   type Effect,
-  eachObject,
-  Flow,
-  flowOf,
-  Native,
-  type Obj,
-  type Site,
-  textsIn,
+  ModelFunction,
+  onObject,
+  stringsIn,
+  union,
+  ValueSet,
 } from '../solver/values.js';
-import { injected, injects, providedAs } from './containers.js';
-import { emit, listen, sharedEmitter } from './events.js';
-import { addEntry, argumentsFrom, flattened, givenBy, named, returnsSelf, shown } from './kit.js';
+import { getBindings, injectDecorator, resolveTokens } from './containers.js';
+import { addListeners, emit } from './events.js';
 import {
-  addMiddleware,
-  isAmong,
+  addEntryPoint,
+  argumentsFrom,
+  flatten,
+  labelParts,
+  libraryArguments,
+  named,
+  returnsThis,
+} from './helpers.js';
+import {
+  applyMiddleware,
+  findMiddleware,
+  findMountPaths,
   middlewareConsumer,
-  middlewareFor,
+  mountControllers,
   mountModules,
-  mountsOf,
-  noteControllers,
+  NEST_COMMON,
+  selectsRoute,
 } from './nest-modules.js';
 import { joinPaths } from './routing.js';
 
-const COMMON = '@nestjs/common';
+const ENHANCER_METHODS = ['canActivate', 'intercept', 'transform', 'use'];
+const VERB_DECORATORS = ['Get', 'Post', 'Put', 'Patch', 'Delete', 'Head', 'Options', 'All'];
+/** A route parameter that is written as `{id}`, as in tsoa. */
+const BRACED_PARAMETER = /(?<=\/)\{(\w+)\}/g;
 
-const application = once(() => ({
-  prefix: new Flow(),
-  version: new Flow(),
-  hasVersions: false,
-  before: [] as Site[],
-  /** The routes that go without the prefix. */
-  unprefixed: new Flow().forElements(),
-  /** The classes and factories that are run at the start. */
-  makers: new Flow(),
+/** The settings of the application. Several applications in one folder are treated as one. */
+const applicationState = solverState((solver) => ({
+  globalPrefixes: new ValueSet(solver),
+  /** Selectors for the routes that do not get the global prefix. */
+  unprefixedRoutes: new ValueSet(solver).withElementCapacity(),
+  defaultVersions: new ValueSet(solver),
+  hasUriVersioning: false,
+  globalEnhancers: [] as CallSite[],
+  /** The modules, controllers, provider classes and provider factories that Nest runs at start-up. */
+  startupFunctions: new ValueSet(solver),
 }));
 
-/** Any object with `provide` is taken for a provider, as modules gather them in many ways. */
-export function watchProviders(): void {
-  for (const list of ['providers', 'controllers'])
-    propertyWatchers().set(list, (object) => flattened(lookUp(object, list)).into(application().makers));
-  propertyWatchers().set('provide', (object) => {
-    const of = (name: string) => lookUp(object, name);
-    const value = injected(of('useExisting'), flowOf(of('useValue')));
-    of('useClass').each((maker) => maker instanceof Closure && value.add(madeOutside(maker)));
-    const args = Array.from({ length: 12 }, (_, at) => injected(property(of('inject'), String(at))));
-    invoke(of('useFactory'), outsideCall({ args, result: value }));
-    flowOf(of('useClass'), of('useFactory')).into(application().makers);
-    of('provide').each((token) => {
-      value.into(providedAs(token));
-      if (typeof token !== 'string' && 'path' in token && /^APP_/.test(String(token.path)))
-        application().before.push(...runEnhancers(value));
-    });
+/** Returns the export path of a constant from a package, such as `APP_GUARD`, or `''` for any other value. */
+const getExportPath = (value: AbstractValue): string => (value instanceof LibraryValue && value.path) || '';
+
+/**
+ * Apps assemble their modules in many ways, so providers are found by shape: any object with a `providers` or
+ * `controllers` list, and any object with a `provide` property.
+ */
+export function watchNestProviders(solver: Solver): void {
+  const watchers = propertyWatchers(solver);
+  for (const name of ['providers', 'controllers']) {
+    watchers.set(name, (object) =>
+      flatten(solver, lookUp(object, name)).flowTo(applicationState(solver).startupFunctions),
+    );
+  }
+  watchers.set('provide', addCustomProvider);
+}
+
+/** Binds the token of `{ provide, useValue | useExisting | useClass | useFactory, inject }`. */
+function addCustomProvider(provider: AbstractObject): void {
+  const { solver } = provider;
+  const application = applicationState(solver);
+  const option = (name: string) => lookUp(provider, name);
+
+  const values = resolveTokens(option('useExisting'), union(solver, option('useValue')));
+  option('useClass').onValue((ctor) => {
+    if (ctor instanceof Closure) values.add(externalInstance(ctor));
+  });
+  const factoryArgs = Array.from({ length: MAX_INJECTED_PARAMETERS }, (_, index) =>
+    resolveTokens(property(solver, option('inject'), String(index)), new ValueSet(solver)),
+  );
+  invoke(option('useFactory'), externalCall(solver, { args: factoryArgs, result: values }));
+  union(solver, option('useClass'), option('useFactory')).flowTo(application.startupFunctions);
+
+  option('provide').onValue((token) => {
+    values.flowTo(getBindings(solver, token));
+    if (getExportPath(token).startsWith('APP_')) application.globalEnhancers.push(...invokeEnhancers(values));
   });
 }
 
-/** Guards, interceptors and pipes, as classes or as instances. */
-function runEnhancers(given: Flow, methods = ['canActivate', 'intercept', 'transform', 'use']): Site[] {
-  const instances = instancesIn(given, flowOf(given));
+/** Calls these methods of the enhancers, which are classes or instances. Returns a call site for each method. */
+function invokeEnhancers(enhancers: ValueSet, methods = ENHANCER_METHODS): CallSite[] {
+  const { solver } = enhancers;
+  const instances = addInstancesOfTypes(enhancers, union(solver, enhancers));
   return methods.map((name) => {
-    const call = outsideCall({ args: givenBy(COMMON) });
+    const call = externalCall(solver, { args: libraryArguments(solver, NEST_COMMON) });
     invokeMethod(instances, name, call);
     return call.site;
   });
 }
 
-/** What decorators have said of a class or a method. */
-const notesOn = (target: Obj) =>
-  target.side('nest', () => ({ path: new Flow(), version: new Flow(), before: [] as Site[] }));
+/** What decorators have declared for a controller class or for one of its methods. */
+interface RouteSettings {
+  readonly paths: ValueSet;
+  readonly versions: ValueSet;
+  readonly enhancers: CallSite[];
+}
 
-/** The class and, for a method's decorator, the method as it was written. */
-type OnTarget = (maker: Closure, method: Closure | undefined, given: Call, applied: Call) => void;
+const getRouteSettings = (target: AbstractObject): RouteSettings =>
+  target.metadata('nest', () => ({
+    paths: new ValueSet(target.solver),
+    versions: new ValueSet(target.solver),
+    enhancers: [],
+  }));
 
-const decorator =
-  (onTarget: OnTarget): Effect =>
-  (given) => {
-    const effect: Effect = (applied) =>
-      eachObject(applied.args[0], (target) => {
-        const maker = target instanceof Closure ? target : target.maker;
-        if (!maker) return;
-        if (!applied.args[1]) return onTarget(maker, undefined, given, applied);
-        let isFirst = true;
-        property(applied.args[2], 'value').each((method) => {
-          if (isFirst && method instanceof Closure) onTarget(maker, method, given, applied);
-          isFirst = false;
+/** One use of a decorator such as `@Get(':id')`. */
+interface Decoration {
+  readonly solver: Solver;
+  /** The call of the decorator factory, `Get(':id')`. */
+  readonly call: Call;
+  /** The decorated class, or the class of the decorated method. */
+  readonly ctor: Closure;
+  /** The method as it is written in the class. Undefined for a class decorator. */
+  readonly method?: Closure;
+  readonly methodNames?: ValueSet;
+}
+
+/** Creates the effect of a decorator factory. `onDecoration` is called for each class or method it is used on. */
+function decoratorFactory(onDecoration: (decoration: Decoration) => void): Effect {
+  return (call) => {
+    const { solver } = call;
+    const decorator: Effect = ({ args: [targets, methodNames, descriptors] }) =>
+      onObject(targets, (target) => {
+        const ctor = target instanceof Closure ? target : target.ctor;
+        if (!ctor) return;
+        if (!methodNames) {
+          onDecoration({ solver, call, ctor });
+          return;
+        }
+        // Later values of the descriptor are wrappers that other decorators have put around the method.
+        let isOriginal = true;
+        property(solver, descriptors, 'value').onValue((method) => {
+          if (isOriginal && method instanceof Closure)
+            onDecoration({ solver, call, ctor, method, methodNames });
+          isOriginal = false;
         });
       });
-    given.result.add(new Native(effect));
+    call.result.add(new ModelFunction(solver, decorator));
   };
-
-/** A parameter's pipes, and the function that works out its value, run before the method. */
-function forParameter(call: Call, factory?: Flow): Injector {
-  const value = new Flow();
-  const before = factory ? [enterFrom(factory, { args: givenBy(COMMON), result: value })] : [];
-  if (call.args.length > 0) before.push(...runEnhancers(argumentsFrom(call, 0), ['transform']));
-  return new Injector(value, (method) => notesOn(method).before.push(...before));
 }
 
-const callMethod = (maker: Closure, method: Closure | undefined): Site =>
-  enterFrom(flowOf(method), { self: flowOf(madeOutside(maker)), args: givenBy(COMMON) });
-const pathsOf = ({ args }: Call): Flow =>
-  flattened(args[0], ...['path', 'route', 'url'].map((key) => property(args[0], key)));
-
-/** A controller's own routes, and those of the classes that it extends. */
-const routesOf = (maker: Obj): Flow => maker.side('routes', () => new Flow());
-
-const route = (verb: string): Effect =>
-  decorator((maker, method, given) => {
-    const path = pathsOf(given);
-    const add: Effect = ({ args: [controllers] }) =>
-      controllers?.each(
-        (controller) =>
-          controller instanceof Closure &&
-          method &&
-          entryPoints().push(routeEntry(verb, path, controller, method)),
-      );
-    routesOf(maker).add(new Native(add));
-  });
-
-const joinAll = (...parts: string[][]): string[] =>
-  parts.reduce((all, part) => all.flatMap((start) => part.map((next) => joinPaths(start, next))), ['']);
-
-function routeEntry(verb: string, path: Flow, controller: Closure, method: Closure): EntryPoint {
-  const [ofClass, ofMethod, app] = [notesOn(controller), notesOn(method), application()];
-  const paths = () =>
-    joinAll(mountsOf(controller), shown(ofClass.path, ''), shown(path, '')).map((each) =>
-      each.replace(/(?<=\/)\{(\w+)\}/g, ':$1'),
+/**
+ * Creates a parameter decorator such as `@Body(pipe)`. Its pipes run before the method, and so does the
+ * `factory` of a custom decorator, which returns the parameter's value.
+ */
+function createParameterDecorator(call: Call, factory?: ValueSet): InjectionDecorator {
+  const { solver } = call;
+  const values = new ValueSet(solver);
+  const sites: CallSite[] = [];
+  if (factory) {
+    sites.push(
+      invokeExternally(solver, factory, { args: libraryArguments(solver, NEST_COMMON), result: values }),
     );
-  const labels = () => {
-    const given = [ofMethod, ofClass, app]
-      .map(({ version }) => textsIn(version))
-      .find((each) => each.length > 0);
-    const versions = app.hasVersions && given ? given.map((each) => `v${each}`) : [''];
-    return paths()
-      .flatMap((own) =>
-        joinAll(
-          isAmong(app.unprefixed, { verb, path: own, controller }) ? [''] : shown(app.prefix, ''),
-          versions,
-          [own],
-        ),
-      )
-      .map((full) => `${verb} ${full || '/'}`);
-  };
+  }
+  if (call.args.length > 0) sites.push(...invokeEnhancers(argumentsFrom(call, 0), ['transform']));
+  return new InjectionDecorator(values, (method) => getRouteSettings(method).enhancers.push(...sites));
+}
+
+/** Calls a method on the instance that Nest creates of its class. */
+function invokeHandler(ctor: Closure, method: Closure): CallSite {
+  const { solver } = ctor;
+  return invokeExternally(solver, union(solver, method), {
+    thisArg: union(solver, externalInstance(ctor)),
+    args: libraryArguments(solver, NEST_COMMON),
+  });
+}
+
+/** A decorator's first argument is a path, a list of paths, or an options object that has them. */
+function getDeclaredPaths({ solver, args }: Call): ValueSet {
+  return flatten(solver, args[0], ...['path', 'route', 'url'].map((key) => property(solver, args[0], key)));
+}
+
+/**
+ * Returns a modelled function for each route that a class declares. Calling one with a controller class adds
+ * the route for that controller, which is how a controller gets the routes of its base classes.
+ */
+const getRouteRegistrars = (ctor: AbstractObject): ValueSet => ctor.metadataSet('routes');
+
+function routeDecorator(verb: string): Effect {
+  return decoratorFactory(({ solver, call, ctor, method }) => {
+    const paths = getDeclaredPaths(call);
+    const registerRoute: Effect = ({ args: [controllers] }) =>
+      controllers?.onValue((controller) => {
+        if (controller instanceof Closure && method) {
+          entryPoints(solver).push(createRouteEntryPoint(verb, paths, controller, method));
+        }
+      });
+    getRouteRegistrars(ctor).add(new ModelFunction(solver, registerRoute));
+  });
+}
+
+/** Returns every path that results from joining one alternative of each segment. */
+function joinAlternatives(...segments: string[][]): string[] {
+  let paths = [''];
+  for (const alternatives of segments) {
+    paths = paths.flatMap((prefix) => alternatives.map((segment) => joinPaths(prefix, segment)));
+  }
+  return paths;
+}
+
+function createRouteEntryPoint(
+  verb: string,
+  methodPaths: ValueSet,
+  controller: Closure,
+  method: Closure,
+): EntryPoint {
+  const application = applicationState(controller.solver);
+  const classSettings = getRouteSettings(controller);
+  const methodSettings = getRouteSettings(method);
+
+  function findPaths(): string[] {
+    const segments = [
+      findMountPaths(controller),
+      labelParts(classSettings.paths, ''),
+      labelParts(methodPaths, ''),
+    ];
+    return joinAlternatives(...segments).map((path) => path.replace(BRACED_PARAMETER, ':$1'));
+  }
+
+  function findVersionSegments(): string[] {
+    if (!application.hasUriVersioning) return [''];
+    const versions = [methodSettings.versions, classSettings.versions, application.defaultVersions]
+      .map(stringsIn)
+      .find((strings) => strings.length > 0);
+    return versions ? versions.map((version) => `v${version}`) : [''];
+  }
+
+  function findFullPaths(path: string): string[] {
+    const isUnprefixed = selectsRoute(application.unprefixedRoutes, { verb, path, controller });
+    const prefixes = isUnprefixed ? [''] : labelParts(application.globalPrefixes, '');
+    return joinAlternatives(prefixes, findVersionSegments(), [path]);
+  }
+
   return {
-    labels,
-    before: () => [
-      ...paths().flatMap((own) => middlewareFor({ verb, path: own, controller })),
-      ...app.before,
-      ...ofClass.before,
-      ...ofMethod.before,
+    labels: () =>
+      findPaths()
+        .flatMap(findFullPaths)
+        .map((path) => `${verb} ${path || '/'}`),
+    sharedMiddleware: () => [
+      ...findPaths().flatMap((path) => findMiddleware({ verb, path, controller })),
+      ...application.globalEnhancers,
+      ...classSettings.enhancers,
+      ...methodSettings.enhancers,
     ],
-    handler: callMethod(controller, method),
+    handler: invokeHandler(controller, method),
   };
 }
 
-const controller = decorator((maker, _, given) => {
-  pathsOf(given).into(notesOn(maker).path);
-  flattened(property(given.args[0], 'version')).into(notesOn(maker).version);
-  const classes = flowOf(maker);
-  eachObject(classes, (each) => {
-    if (!(each instanceof Closure)) return;
-    each.prototypes?.into(classes);
-    invoke(routesOf(each), outsideCall({ args: [flowOf(maker)] }));
+const controllerDecorator = decoratorFactory(({ solver, call, ctor }) => {
+  const settings = getRouteSettings(ctor);
+  getDeclaredPaths(call).flowTo(settings.paths);
+  flatten(solver, property(solver, call.args[0], 'version')).flowTo(settings.versions);
+
+  const classAndBases = union(solver, ctor);
+  onObject(classAndBases, (declaringClass) => {
+    if (!(declaringClass instanceof Closure)) return;
+    declaringClass.prototypes?.flowTo(classAndBases);
+    invoke(getRouteRegistrars(declaringClass), externalCall(solver, { args: [union(solver, ctor)] }));
   });
 });
 
-/** A method that a library calls, named by the decorator's argument or else by its own name. */
-const entry = (kind: string): Effect =>
-  decorator((maker, method, { args }, applied) => {
-    const given = flattened(
-      args[0],
-      property(args[0], 'cmd'),
-      property(args[0], 'name'),
-      property(args[1], 'name'),
+/** A decorator that makes a method an entry point. Its label has the decorator's argument or the method's name. */
+function entryPointDecorator(kind: string): Effect {
+  return decoratorFactory(({ solver, call, ctor, method, methodNames }) => {
+    const [first, second] = call.args;
+    const names = flatten(
+      solver,
+      first,
+      property(solver, first, 'cmd'),
+      property(solver, first, 'name'),
+      property(solver, second, 'name'),
     );
-    const labels = () => shown(given, shown(applied.args[1])[0]).map((name) => `${kind} ${name}`);
-    if (method) entryPoints().push({ labels, handler: callMethod(maker, method) });
+    if (!method) return;
+    entryPoints(solver).push({
+      labels: () => labelParts(names, labelParts(methodNames)[0]).map((name) => `${kind} ${name}`),
+      handler: invokeHandler(ctor, method),
+    });
   });
+}
 
-const processor = decorator((maker, _, { args }) => {
-  const self = flowOf(madeOutside(maker));
-  addEntry('process', flowOf(args[0], property(args[0], 'name')), property(self, 'process'), {
-    self,
-    args: givenBy('bullmq'),
+/** BullMQ's `@Processor(queue)` makes the class's `process` method an entry point. */
+const processorDecorator = decoratorFactory(({ solver, call, ctor }) => {
+  const thisArg = union(solver, externalInstance(ctor));
+  const queues = union(solver, call.args[0], property(solver, call.args[0], 'name'));
+  addEntryPoint(solver, 'process', queues, property(solver, thisArg, 'process'), {
+    thisArg,
+    args: libraryArguments(solver, 'bullmq'),
   });
 });
 
-/** The handlers of a command, query or event, by its class. */
-const handlersOf = (message: Obj): Flow => message.side('handlers', () => new Flow());
-const handles = decorator((maker, _, given) =>
-  eachObject(argumentsFrom(given, 0), (message) => handlersOf(message).add(madeOutside(maker))),
+/** Returns the handler instances for a command, query or event class of @nestjs/cqrs. */
+const getMessageHandlers = (messageClass: AbstractObject): ValueSet => messageClass.metadataSet('handlers');
+
+const messageHandlerDecorator = decoratorFactory(({ call, ctor }) =>
+  onObject(argumentsFrom(call, 0), (messageClass) =>
+    getMessageHandlers(messageClass).add(externalInstance(ctor)),
+  ),
 );
-const dispatches =
-  (name: string): Effect =>
-  (call) => {
-    const handlers = new Flow();
-    eachObject(flattened(call.args[0]), ({ maker }) => maker && handlersOf(maker).into(handlers));
-    invokeMethod(handlers, name, derive(call, { args: [flattened(call.args[0])], result: call.result }));
-  };
 
-const starts: Effect = (call) => {
-  application().makers.each((maker) => {
-    if (!(maker instanceof Closure)) return;
-    const self = maker.isClass ? flowOf(madeOutside(maker)) : undefined;
-    invoke(flowOf(maker), derive(call, { self }));
-    for (const hook of ['onModuleInit', 'onApplicationBootstrap']) invokeMethod(self, hook, derive(call));
-    invokeMethod(self, 'configure', derive(call, { args: [flowOf(middlewareConsumer())] }));
-  });
-  call.result.add(library(COMMON).result);
-};
-
-const APPLICATION: Methods = {
-  setGlobalPrefix(call) {
-    call.args[0]?.into(application().prefix);
-    flattened(property(call.args[1], 'exclude')).into(application().unprefixed);
-    returnsSelf(call);
-  },
-  use(call) {
-    addMiddleware(argumentsFrom(call, 0), call.args.length > 1 ? flattened(call.args[0]) : flowOf('*'));
-    returnsSelf(call);
-  },
-  enableVersioning(call) {
-    const [app, type] = [application(), property(call.args[0], 'type')];
-    flattened(property(call.args[0], 'defaultVersion')).into(app.version);
-    later(WHEN.missing, () => {
-      app.hasVersions = type.values.every(
-        (each) => typeof each !== 'string' && 'path' in each && /URI$/.test(String(each.path)),
-      );
+/** Creates the effect of a bus method, which calls `handlerMethod` on the handlers for the message's class. */
+function dispatchesMessage(handlerMethod: string): Effect {
+  return (call) => {
+    const { solver, args, result } = call;
+    const handlers = new ValueSet(solver);
+    onObject(flatten(solver, args[0]), (message) => {
+      if (message.ctor) getMessageHandlers(message.ctor).flowTo(handlers);
     });
-    returnsSelf(call);
-  },
-  ...named('useGlobalGuards useGlobalInterceptors useGlobalPipes', (call) => {
-    application().before.push(...runEnhancers(argumentsFrom(call, 0)));
-    returnsSelf(call);
-  }),
-  ...named('get resolve', (call) => {
-    injected(call.args[0], call.result);
-    callLibrary({ ...call, args: [] }, library(COMMON));
-  }),
-};
+    invokeMethod(handlers, handlerMethod, deriveCall(call, { args: [flatten(solver, args[0])], result }));
+  };
+}
 
-const routeDecorators = (nameOf: (verb: string) => string): Methods =>
-  Object.fromEntries(
-    ['Get', 'Post', 'Put', 'Patch', 'Delete', 'Head', 'Options', 'All'].map((verb) => [
-      nameOf(verb),
-      route(verb.toUpperCase()),
-    ]),
+/** Returns the values that represent the one emitter that @nestjs/event-emitter injects everywhere. */
+const getSharedEmitter = (solver: Solver): ValueSet =>
+  union(
+    solver,
+    getLibrary(solver, '@nestjs/event-emitter').client,
+    getLibrary(solver, 'eventemitter2').client,
   );
 
-export const nest: Model[] = [
-  // These put controllers like Nest's on Express or Fastify.
+const onEventDecorator = decoratorFactory(({ solver, call, ctor, method }) => {
+  const listener = new ModelFunction(solver, (emitted) =>
+    invoke(
+      union(solver, method),
+      deriveCall(emitted, { args: emitted.args, thisArg: union(solver, externalInstance(ctor)) }),
+    ),
+  );
+  addListeners(getSharedEmitter(solver), flatten(solver, call.args[0]), union(solver, listener));
+});
+
+/** `NestFactory.create` calls every constructor, provider factory and start-up hook. */
+const createApplication: Effect = (call) => {
+  const { solver } = call;
+  applicationState(solver).startupFunctions.onValue((fn) => {
+    if (!(fn instanceof Closure)) return;
+    const instance = fn.isClass ? union(solver, externalInstance(fn)) : undefined;
+    invoke(union(solver, fn), deriveCall(call, { thisArg: instance }));
+    for (const hook of ['onModuleInit', 'onApplicationBootstrap'])
+      invokeMethod(instance, hook, deriveCall(call));
+    invokeMethod(
+      instance,
+      'configure',
+      deriveCall(call, { args: [union(solver, middlewareConsumer(solver))] }),
+    );
+  });
+  call.result.add(getLibrary(solver, NEST_COMMON).client);
+};
+
+const APPLICATION_METHODS: Methods = {
+  setGlobalPrefix(call) {
+    const { solver } = call;
+    const [prefixes, options] = call.args;
+    const application = applicationState(solver);
+    prefixes?.flowTo(application.globalPrefixes);
+    flatten(solver, property(solver, options, 'exclude')).flowTo(application.unprefixedRoutes);
+    returnsThis(call);
+  },
+  use(call) {
+    const { solver, args } = call;
+    const middleware = argumentsFrom(call, 0);
+    applyMiddleware(solver, middleware, args.length > 1 ? flatten(solver, args[0]) : union(solver, '*'));
+    returnsThis(call);
+  },
+  enableVersioning(call) {
+    const { solver } = call;
+    const [options] = call.args;
+    const application = applicationState(solver);
+    const types = property(solver, options, 'type');
+    flatten(solver, property(solver, options, 'defaultVersion')).flowTo(application.defaultVersions);
+    // URI versioning is the default, so it also applies if no type is given.
+    solver.schedule(PHASE.missingProperties, () => {
+      application.hasUriVersioning = types.values.every((type) => getExportPath(type).endsWith('URI'));
+    });
+    returnsThis(call);
+  },
+  ...named('useGlobalGuards useGlobalInterceptors useGlobalPipes', (call) => {
+    applicationState(call.solver).globalEnhancers.push(...invokeEnhancers(argumentsFrom(call, 0)));
+    returnsThis(call);
+  }),
+  ...named('get resolve', (call) => {
+    resolveTokens(call.args[0], call.result);
+    applyDefaultEffect({ ...call, args: [] }, getLibrary(call.solver, NEST_COMMON));
+  }),
+};
+
+/** Returns a route decorator for each HTTP method. `toExportName` maps `Get` to the framework's name for it. */
+const createRouteDecorators = (toExportName = (verb: string) => verb): Methods =>
+  Object.fromEntries(VERB_DECORATORS.map((verb) => [toExportName(verb), routeDecorator(verb.toUpperCase())]));
+
+export const nest: readonly Model[] = [
+  // These frameworks add Nest-like controllers to Express or Fastify.
   {
     packages: [
       'routing-controllers',
@@ -267,89 +426,95 @@ export const nest: Model[] = [
       'fastify-decorators',
     ],
     exports: {
-      ...routeDecorators((verb) => verb),
-      ...routeDecorators((verb) => verb.toUpperCase()),
-      ...routeDecorators((verb) => `http${verb}`),
-      ...named('Controller JsonController Route controller', controller),
+      ...createRouteDecorators(),
+      ...createRouteDecorators((verb) => verb.toUpperCase()),
+      ...createRouteDecorators((verb) => `http${verb}`),
+      ...named('Controller JsonController Route controller', controllerDecorator),
     },
     sinks: false,
   },
   {
-    packages: [COMMON, '@nestjs/core', '@nestjs/platform-*'],
+    packages: [NEST_COMMON, '@nestjs/core', '@nestjs/platform-*'],
     exports: {
-      ...routeDecorators((verb) => verb),
-      Sse: route('GET'),
-      Controller: controller,
-      Module: decorator((maker, _, { args }) => {
-        application().makers.add(maker);
-        noteControllers(maker, property(args[0], 'controllers'));
+      ...createRouteDecorators(),
+      Sse: routeDecorator('GET'),
+      Controller: controllerDecorator,
+      Module: decoratorFactory(({ solver, call, ctor }) => {
+        applicationState(solver).startupFunctions.add(ctor);
+        mountControllers(ctor, property(solver, call.args[0], 'controllers'));
       }),
       ...named(
         'NestFactory.create NestFactory.createMicroservice NestFactory.createApplicationContext',
-        starts,
+        createApplication,
       ),
-      Version: decorator((maker, method, { args }) =>
-        flattened(args[0]).into(notesOn(method ?? maker).version),
+      Version: decoratorFactory(({ solver, call, ctor, method }) =>
+        flatten(solver, call.args[0]).flowTo(getRouteSettings(method ?? ctor).versions),
       ),
       ...named(
         'UseGuards UseInterceptors UsePipes',
-        decorator((maker, method, given) =>
-          notesOn(method ?? maker).before.push(...runEnhancers(argumentsFrom(given, 0))),
+        decoratorFactory(({ call, ctor, method }) =>
+          getRouteSettings(method ?? ctor).enhancers.push(...invokeEnhancers(argumentsFrom(call, 0))),
         ),
       ),
-      Inject: injects,
+      Inject: injectDecorator,
       ...named('Param Query Body Headers UploadedFile UploadedFiles', (call) =>
-        call.result.add(forParameter(call)),
+        call.result.add(createParameterDecorator(call)),
       ),
-      createParamDecorator: ({ args: [factory], result }) =>
-        result.add(new Native((call) => call.result.add(forParameter(call, factory)))),
-      'RouterModule.register': ({ args }) => mountModules(args[0]),
-      applyDecorators: (call) => argumentsFrom(call, 0).into(call.result),
-      mixin: ({ args, result }) => args[0]?.into(result),
+      createParamDecorator: ({ solver, args: [factory], result }) =>
+        result.add(
+          new ModelFunction(solver, (call) => call.result.add(createParameterDecorator(call, factory))),
+        ),
+      'RouterModule.register': ({ solver, args }) => mountModules(solver, args[0]),
+      applyDecorators: (call) => argumentsFrom(call, 0).flowTo(call.result),
+      mixin: ({ args, result }) => args[0]?.flowTo(result),
     },
-    methods: APPLICATION,
+    methods: APPLICATION_METHODS,
     sinks: false,
   },
   {
     packages: ['@nestjs/event-emitter'],
-    exports: {
-      OnEvent: decorator((maker, method, { args }) => {
-        const bound: Effect = (call) =>
-          invoke(flowOf(method), derive(call, { args: call.args, self: flowOf(madeOutside(maker)) }));
-        listen(sharedEmitter(), flattened(args[0]), flowOf(new Native(bound)));
-      }),
-    },
-    methods: named('emit emitAsync', (call) => emit(call, sharedEmitter())),
+    exports: { OnEvent: onEventDecorator },
+    methods: named('emit emitAsync', (call) => emit(call, getSharedEmitter(call.solver))),
     sinks: false,
   },
   {
     packages: ['@nestjs/cqrs'],
-    exports: named('CommandHandler QueryHandler EventsHandler', handles),
-    methods: { execute: dispatches('execute'), ...named('publish publishAll apply', dispatches('handle')) },
+    exports: named('CommandHandler QueryHandler EventsHandler', messageHandlerDecorator),
+    methods: {
+      execute: dispatchesMessage('execute'),
+      ...named('publish publishAll apply', dispatchesMessage('handle')),
+    },
     sinks: false,
   },
   {
     packages: ['@nestjs/schedule'],
-    exports: named('Cron Interval Timeout', entry('schedule')),
+    exports: named('Cron Interval Timeout', entryPointDecorator('schedule')),
     sinks: false,
   },
   {
     packages: ['@nestjs/microservices'],
-    exports: { ...named('MessagePattern EventPattern', entry('message')), GrpcMethod: entry('gRPC') },
+    exports: {
+      ...named('MessagePattern EventPattern', entryPointDecorator('message')),
+      GrpcMethod: entryPointDecorator('gRPC'),
+    },
   },
-  { packages: ['@nestjs/websockets'], exports: { SubscribeMessage: entry('message') }, sinks: false },
+  {
+    packages: ['@nestjs/websockets'],
+    exports: { SubscribeMessage: entryPointDecorator('message') },
+    sinks: false,
+  },
   {
     packages: ['@nestjs/bull', '@nestjs/bullmq'],
-    exports: { Process: entry('process'), Processor: processor },
+    exports: { Process: entryPointDecorator('process'), Processor: processorDecorator },
     sinks: false,
   },
   {
     packages: ['@nestjs/graphql'],
     exports: {
-      Query: entry('query'),
-      Mutation: entry('mutation'),
-      Subscription: entry('subscription'),
-      ResolveField: entry('field'),
+      Query: entryPointDecorator('query'),
+      Mutation: entryPointDecorator('mutation'),
+      Subscription: entryPointDecorator('subscription'),
+      ResolveField: entryPointDecorator('field'),
     },
     sinks: false,
   },

@@ -1,102 +1,153 @@
+// Node's built-in modules. Paths are modelled so that a computed `require` can be resolved.
 import { posix } from 'node:path';
-import { argument, derive, invoke, invokeValue } from '../solver/calls.js';
-import { eachKey, inherit, lookUp, property } from '../solver/heap.js';
-import { callLibrary, library, type Model } from '../solver/libraries.js';
-import { ROOT, requireEffect } from '../solver/modules.js';
-import { concat } from '../solver/operations.js';
-import { Closure, type Effect, eachObject, Flow, flowOf, Native, type Obj } from '../solver/values.js';
+import { argument, deriveCall, invoke, invokeValue } from '../solver/calls.js';
+import { concat } from '../solver/constraints.js';
+import { inherit, lookUp, onKey, property, propertyInto } from '../solver/heap.js';
+import { applyDefaultEffect, getLibrary, type Model } from '../solver/libraries.js';
+import { requireEffect, VIRTUAL_ROOT } from '../solver/modules.js';
+import type { Solver } from '../solver/solver.js';
+import {
+  type AbstractObject,
+  Closure,
+  type Effect,
+  ModelFunction,
+  onObject,
+  union,
+  ValueSet,
+} from '../solver/values.js';
 import { WILD } from '../summary/format.js';
-import { addEntry, givenBy, named, nativeClass, nothing, returnsArgument } from './kit.js';
-import { timer } from './language.js';
+import {
+  addEntryPoint,
+  createModelClass,
+  libraryArguments,
+  named,
+  noEffect,
+  returnsArgument,
+} from './helpers.js';
+import { createTimerEffect } from './language.js';
 
-const join =
-  (start?: string): Effect =>
-  (call) => {
-    const parts = [...(start ? [flowOf(start)] : []), ...call.args, ...(call.tail ? [undefined] : [])];
-    const joinTwo = (a: string, b: string) => (start && b.startsWith(ROOT) ? b : posix.join(a, b));
-    parts.reduce((left, right) => concat(left, right, new Flow(), joinTwo), flowOf(''))?.into(call.result);
+/** The methods that a subclass of a stream implements for Node to call. */
+const STREAM_HOOKS = [
+  '_construct',
+  '_read',
+  '_write',
+  '_writev',
+  '_transform',
+  '_flush',
+  '_final',
+  '_destroy',
+];
+
+/** Creates the effect of `path.join`, or of `path.resolve` if `cwd` is given. */
+function joinsPaths(cwd?: string): Effect {
+  const joinPair = (left: string, right: string) =>
+    cwd && right.startsWith(VIRTUAL_ROOT) ? right : posix.join(left, right);
+  return ({ solver, args, spread, result }) => {
+    const segments = cwd ? [union(solver, cwd), ...args] : [...args];
+    // Spread arguments count as one unknown segment.
+    if (spread) segments.push(undefined);
+    let joined = union(solver, '');
+    for (const segment of segments) joined = concat(joined, segment, new ValueSet(solver), joinPair);
+    joined.flowTo(result);
   };
+}
 
-const pathOfUrl: Effect = ({ args, result }) => {
-  args[0]?.each((value) => typeof value === 'string' && result.add(value));
-  property(args[0], 'pathname', result);
+/** A file URL and its path are represented by the same string. */
+const convertFileUrl: Effect = ({ args, result }) => {
+  args[0]?.onValue((value) => {
+    if (typeof value === 'string') result.add(value);
+  });
+  propertyInto(args[0], 'pathname', result);
 };
 
-const promisify: Effect = (call) =>
-  call.args[0]?.each((original) => {
-    if (!(original instanceof Closure)) return call.result.add(original);
-    const effect: Effect = (given) => {
-      const done = new Native((outcome) => argument(outcome, 1)?.into(given.result));
-      invoke(flowOf(original), derive(given, { args: [...given.args, flowOf(done)], self: given.self }));
+const promisify: Effect = ({ solver, args, result }) =>
+  args[0]?.onValue((original) => {
+    if (!(original instanceof Closure)) {
+      result.add(original);
+      return;
+    }
+    const promisified: Effect = (call) => {
+      const callback = new ModelFunction(solver, (outcome) => argument(outcome, 1)?.flowTo(call.result));
+      invoke(
+        union(solver, original),
+        deriveCall(call, { args: [...call.args, union(solver, callback)], thisArg: call.thisArg }),
+      );
     };
-    call.result.add(new Native(effect));
+    result.add(new ModelFunction(solver, promisified));
   });
 
-const storeOf = (storage: Obj): Flow => storage.side('store', () => new Flow());
-const enterWith: Effect = (call) => eachObject(call.self, (storage) => call.args[0]?.into(storeOf(storage)));
-const storage = (): Obj =>
-  nativeClass({
+const getStores = (storage: AbstractObject): ValueSet => storage.metadataSet('store');
+
+const enterWith: Effect = ({ thisArg, args }) =>
+  onObject(thisArg, (storage) => args[0]?.flowTo(getStores(storage)));
+
+function createAsyncLocalStorageClass(solver: Solver): AbstractObject {
+  return createModelClass(solver, {
     enterWith,
     run(call) {
       enterWith(call);
-      invoke(call.args[1], derive(call, { args: call.args.slice(2), tail: call.tail, result: call.result }));
+      const [, callbacks, ...args] = call.args;
+      invoke(callbacks, deriveCall(call, { args, spread: call.spread, result: call.result }));
     },
-    getStore: (call) => eachObject(call.self, (each) => storeOf(each).into(call.result)),
-    disable: nothing,
+    getStore: ({ thisArg, result }) => onObject(thisArg, (storage) => getStores(storage).flowTo(result)),
+    disable: noEffect,
   });
+}
 
-const createServer: Effect = (call) => {
-  addEntry('HTTP request', undefined, call.args.at(-1), { args: givenBy('node:http') });
-  call.result.add(library('node:http').result);
+const createServer: Effect = ({ solver, args, result }) => {
+  addEntryPoint(solver, 'HTTP request', undefined, args.at(-1), {
+    args: libraryArguments(solver, 'node:http'),
+  });
+  result.add(getLibrary(solver, 'node:http').client);
 };
 
-/** A stream's own methods count as called by what makes it, as they would if they were given as options. */
-const stream: Effect = (call) => {
-  callLibrary(call, library('node:stream'));
+/**
+ * In a `super()` call, the subclass's `_read`, `_write` and so on count as called by its constructor. That
+ * matches `new Readable({ read })`, where the default effect calls the functions among the options.
+ */
+const constructStream: Effect = (call) => {
+  applyDefaultEffect(call, getLibrary(call.solver, 'node:stream'));
   if (call.isNew) return;
-  for (const name of [
-    '_construct',
-    '_read',
-    '_write',
-    '_writev',
-    '_transform',
-    '_flush',
-    '_final',
-    '_destroy',
-  ])
-    eachObject(call.self, (self) =>
-      lookUp(self, name).each(
-        (method) => method instanceof Closure && invokeValue(method, derive(call), self),
-      ),
+  for (const name of STREAM_HOOKS) {
+    onObject(call.thisArg, (stream) =>
+      lookUp(stream, name).onValue((method) => {
+        if (method instanceof Closure) invokeValue(method, deriveCall(call), stream);
+      }),
     );
+  }
 };
 
-const MODELS: Model[] = [
-  { packages: ['node:stream'], exports: named('Readable Writable Duplex Transform', stream) },
+const MODELS: readonly Model[] = [
+  { packages: ['node:stream'], exports: named('Readable Writable Duplex Transform', constructStream) },
   {
     packages: ['node:path'],
     exports: {
-      ...named('join posix.join', join()),
-      ...named('resolve posix.resolve', join(ROOT)),
+      ...named('join posix.join', joinsPaths()),
+      ...named('resolve posix.resolve', joinsPaths(VIRTUAL_ROOT)),
       dirname: ({ args, result }) =>
-        eachKey(args[0], (path) => result.add(path === WILD ? WILD : posix.dirname(path))),
+        onKey(args[0], (path) => result.add(path === WILD ? WILD : posix.dirname(path))),
       normalize: returnsArgument(0),
     },
   },
-  { packages: ['node:url'], exports: named('fileURLToPath pathToFileURL', pathOfUrl) },
+  { packages: ['node:url'], exports: named('fileURLToPath pathToFileURL', convertFileUrl) },
   {
     packages: ['node:module'],
-    exports: { createRequire: ({ result }) => result.add(new Native(requireEffect)) },
+    exports: { createRequire: ({ solver, result }) => result.add(new ModelFunction(solver, requireEffect)) },
   },
-  { packages: ['node:process'], exports: { nextTick: timer(1), cwd: ({ result }) => result.add(ROOT) } },
-  { packages: ['node:async_hooks'], objects: { AsyncLocalStorage: storage } },
+  {
+    packages: ['node:process'],
+    exports: { nextTick: createTimerEffect(1), cwd: ({ result }) => result.add(VIRTUAL_ROOT) },
+  },
+  { packages: ['node:async_hooks'], objects: { AsyncLocalStorage: createAsyncLocalStorageClass } },
   {
     packages: ['node:util'],
     exports: {
       promisify,
       ...named('callbackify deprecate', returnsArgument(0)),
-      inherits: ({ args }) =>
-        eachObject(property(args[0], 'prototype'), (each) => inherit(each, property(args[1], 'prototype'))),
+      inherits: ({ solver, args: [subclasses, bases] }) =>
+        onObject(property(solver, subclasses, 'prototype'), (prototype) =>
+          inherit(prototype, property(solver, bases, 'prototype')),
+        ),
     },
   },
   {
@@ -105,12 +156,18 @@ const MODELS: Model[] = [
     sinks: /^(request|get|connect)$/,
   },
   { packages: ['node:net', 'node:tls'], sinks: /^(connect|createConnection)$/ },
+  // Every export that is not a class or a constant.
   { packages: ['node:fs', 'node:child_process', 'node:zlib', 'node:dns'], sinks: /^[a-z]/ },
   {
     packages: ['node:crypto'],
+    // The functions that are slow enough to be worth a span.
     sinks: /scrypt|pbkdf2|argon2|hkdf|generate(Key|Prime)|^(sign|verify)$|subtle\./,
   },
   { packages: ['node:sqlite'], sinks: 'all' },
 ];
 
-export const node: Model[] = MODELS.map((model) => ({ isPlain: model.sinks !== 'all', ...model }));
+/** Only a database driver among these modules returns clients whose methods are sinks. */
+export const node: readonly Model[] = MODELS.map((model) => ({
+  returnsPlainData: model.sinks !== 'all',
+  ...model,
+}));

@@ -1,68 +1,95 @@
-// `Object`, `Reflect`, `Proxy`, and what functions inherit.
-import { arrayOf, load, store, tupleOf } from '../solver/access.js';
-import { later, WHEN } from '../solver/agenda.js';
-import { argument, derive, invoke, invokeMethod, outsideCall } from '../solver/calls.js';
-import { copyFields, eachField, eachKey, field, inherit, keysOf, property, write } from '../solver/heap.js';
-import type { Methods } from '../solver/libraries.js';
+// `Object`, `Reflect`, `Proxy` and `Function.prototype`.
+import { ASSUMED_ARGUMENTS } from '../limits.js';
+import { createArray, createTuple, load, store } from '../solver/access.js';
+import { argument, deriveCall, externalCall, invoke, invokeMethod } from '../solver/calls.js';
 import {
+  copyFields,
+  field,
+  inherit,
+  onField,
+  onKey,
+  ownKeys,
+  type PropertyKey,
+  property,
+  write,
+} from '../solver/heap.js';
+import type { Methods } from '../solver/libraries.js';
+import { PHASE, type Solver } from '../solver/solver.js';
+import {
+  type AbstractObject,
+  builtIns,
   type Call,
   type Effect,
-  eachObject,
-  Flow,
-  Foreign,
-  flowOf,
-  functionPrototypes,
-  Native,
-  Obj,
-  objectPrototype,
+  isLibraryValue,
+  ModelFunction,
+  newObject,
+  onObject,
+  union,
+  ValueSet,
 } from '../solver/values.js';
 import { ELEMENT, WILD } from '../summary/format.js';
-import { eachPair } from './collections.js';
-import { argumentsFrom, define, named, nothing, returnsArgument, returnsSelf, valuesIn } from './kit.js';
+import { onEntry } from './collections.js';
+import {
+  allValues,
+  argumentsFrom,
+  defineMethods,
+  named,
+  noEffect,
+  returnsArgument,
+  returnsThis,
+} from './helpers.js';
 
-/** The arguments after the first so many. */
-function after(call: Call, skipped: number): Pick<Call, 'args' | 'tail'> {
-  if (call.args.length >= skipped) return { args: call.args.slice(skipped), tail: call.tail };
-  return { args: [0, 1, 2, 3].map((at) => argument(call, skipped + at)) };
+/** The name of an accessor's field. Captures `get` or `set`, and the name of the property. */
+const ACCESSOR_FIELD = /^([gs]et) (.*)/;
+
+/** Returns the operands of a call without its first argument, which may be part of a spread array. */
+function dropFirstArgument(call: Call): Pick<Call, 'args' | 'spread'> {
+  if (call.args.length > 0) return { args: call.args.slice(1), spread: call.spread };
+  return { args: Array.from({ length: ASSUMED_ARGUMENTS }, (_, index) => argument(call, index + 1)) };
 }
 
-const FUNCTION: Methods = {
-  call: (call) =>
-    invoke(call.self, derive(call, { ...after(call, 1), self: argument(call, 0), result: call.result })),
-  apply: (call) =>
-    invoke(
-      call.self,
-      derive(call, { tail: argument(call, 1), self: argument(call, 0), result: call.result }),
-    ),
-  bind(call) {
-    const [self, ...bound] = call.args;
-    const effect: Effect = (given) =>
+/** In these effects, `call.thisArg` is the function that the method is called on. */
+const FUNCTION_METHODS: Methods = {
+  call(call) {
+    const operands = { ...dropFirstArgument(call), thisArg: argument(call, 0), result: call.result };
+    invoke(call.thisArg, deriveCall(call, operands));
+  },
+  apply(call) {
+    const operands = { spread: argument(call, 1), thisArg: argument(call, 0), result: call.result };
+    invoke(call.thisArg, deriveCall(call, operands));
+  },
+  bind({ solver, thisArg: targets, args: [boundThis, ...boundArgs], result }) {
+    const boundFunction: Effect = (call) =>
       invoke(
-        call.self,
-        derive(given, {
-          args: [...bound, ...given.args],
-          tail: given.tail,
-          self: given.isNew ? undefined : self,
-          result: given.result,
-          isNew: given.isNew === true,
-          isRepeated: given.isRepeated === true,
+        targets,
+        deriveCall(call, {
+          args: [...boundArgs, ...call.args],
+          spread: call.spread,
+          thisArg: call.isNew ? undefined : boundThis,
+          result: call.result,
+          isNew: call.isNew === true,
+          isRepeated: call.isRepeated === true,
         }),
       );
-    call.result.add(new Native(effect));
+    result.add(new ModelFunction(solver, boundFunction));
   },
 };
 
 function defineProperty(
-  targets: Flow | undefined,
-  key: string | Flow | undefined,
-  descriptors: Flow | undefined,
+  solver: Solver,
+  targets: ValueSet | undefined,
+  key: PropertyKey,
+  descriptors: ValueSet | undefined,
 ): void {
-  const [getters, setters] = [property(descriptors, 'get'), property(descriptors, 'set')];
-  // A getter's value is there too for a read that did not know to look for one.
-  const value = invoke(getters, outsideCall({ self: targets, result: property(descriptors, 'value') }));
-  eachKey(key, (name) =>
-    eachObject(targets, (target) => {
-      write(target, name, value);
+  const getters = property(solver, descriptors, 'get');
+  const setters = property(solver, descriptors, 'set');
+  // A load looks for a getter only if a summary lists the name as an accessor, which a computed name is not.
+  // So the getter's result is also stored as the plain value.
+  const values = property(solver, descriptors, 'value');
+  invoke(getters, externalCall(solver, { thisArg: targets, result: values }));
+  onKey(key, (name) =>
+    onObject(targets, (target) => {
+      write(target, name, values);
       if (name.includes(WILD)) return;
       write(target, `get ${name}`, getters);
       write(target, `set ${name}`, setters);
@@ -70,157 +97,194 @@ function defineProperty(
   );
 }
 
-const defineProperties = (targets: Flow | undefined, descriptors: Flow | undefined): void =>
-  eachObject(descriptors, (all) =>
-    eachField(all, (name, descriptor) => defineProperty(targets, name, descriptor)),
+function defineProperties(targets: ValueSet | undefined, tables: ValueSet | undefined): void {
+  onObject(tables, (table) =>
+    onField(table, (name, descriptors) => defineProperty(table.solver, targets, name, descriptors)),
   );
-
-export const assign: Effect = (call) => {
-  const [targets, sources] = [argument(call, 0), argumentsFrom(call, Math.min(1, call.args.length))];
-  eachObject(targets, (target) => copyFields(target, sources));
-  targets?.into(call.result);
-};
-
-function keys(call: Call): void {
-  const all = new Flow().forElements();
-  eachObject(call.args[0], (object) => keysOf(object).into(all));
-  call.result.add(arrayOf(all));
 }
 
-const SHARED: Methods = {
+export const objectAssign: Effect = (call) => {
+  const targets = argument(call, 0);
+  const sources = argumentsFrom(call, 1);
+  onObject(targets, (target) => copyFields(target, sources));
+  targets?.flowTo(call.result);
+};
+
+const objectKeys: Effect = ({ solver, args, result }) => {
+  const keys = new ValueSet(solver).withElementCapacity();
+  onObject(args[0], (object) => ownKeys(object).flowTo(keys));
+  result.add(createArray(solver, keys));
+};
+
+/** Returns a separate `[key, value]` pair for each field, so that each value stays tied to its key. */
+function ownEntries(object: AbstractObject): ValueSet {
+  const { solver } = object;
+  return object.metadata('pairs', () => {
+    const pairs = new ValueSet(solver);
+    const addPair = (name: string, values: ValueSet) =>
+      pairs.add(createTuple(solver, union(solver, name === ELEMENT ? WILD : name), values));
+    if (isLibraryValue(object) || object.kind === 'array') {
+      addPair(ELEMENT, allValues(solver, union(solver, object)));
+    } else {
+      onField(object, addPair);
+    }
+    return pairs;
+  });
+}
+
+/** The functions that both `Object` and `Reflect` have. */
+const REFLECTION_METHODS: Methods = {
   defineProperty(call) {
-    defineProperty(call.args[0], call.args[1], call.args[2]);
+    const [targets, keys, descriptors] = call.args;
+    defineProperty(call.solver, targets, keys, descriptors);
     returnsArgument(0)(call);
   },
-  getPrototypeOf: ({ args, result }) =>
-    later(WHEN.inherited, () => eachObject(args[0], (object) => object.prototypes?.into(result))),
+  getPrototypeOf({ solver, args, result }) {
+    // Wait until `inherit` has replaced the objects' `prototypes` sets.
+    solver.schedule(PHASE.inheritance, () =>
+      onObject(args[0], (object) => object.prototypes?.flowTo(result)),
+    );
+  },
   setPrototypeOf(call) {
-    eachObject(call.args[0], (object) => inherit(object, call.args[1]));
+    onObject(call.args[0], (object) => inherit(object, call.args[1]));
     returnsArgument(0)(call);
   },
-  getOwnPropertyDescriptor({ args, result }) {
-    const descriptor = new Obj('object');
-    write(descriptor, 'value', property(args[0], args[1]));
-    for (const kind of ['get', 'set'])
-      eachKey(args[1], (name) => write(descriptor, kind, property(args[0], `${kind} ${name}`)));
+  getOwnPropertyDescriptor({ solver, args: [objects, keys], result }) {
+    const descriptor = newObject(solver);
+    write(descriptor, 'value', property(solver, objects, keys));
+    for (const kind of ['get', 'set']) {
+      onKey(keys, (name) => write(descriptor, kind, property(solver, objects, `${kind} ${name}`)));
+    }
     result.add(descriptor);
   },
 };
 
-const OBJECT: Methods = {
-  ...SHARED,
-  assign,
+const OBJECT_STATICS: Methods = {
+  ...REFLECTION_METHODS,
+  assign: objectAssign,
   ...named('freeze seal preventExtensions', returnsArgument(0)),
-  ...named('keys getOwnPropertyNames', keys),
-  values: ({ args, result }) => result.add(arrayOf(valuesIn(args[0]))),
-  entries({ args, result }) {
-    const pairs = new Flow();
-    eachObject(args[0], (object) => {
-      const own = object.side('pairs', () => {
-        const flow = new Flow();
-        const pair = (name: string, value: Flow) =>
-          flow.add(tupleOf(flowOf(name === ELEMENT ? WILD : name), value));
-        if (object instanceof Foreign || object.kind === 'array') pair(ELEMENT, valuesIn(flowOf(object)));
-        else eachField(object, pair);
-        return flow;
-      });
-      own.into(pairs);
-    });
-    result.add(arrayOf(pairs));
+  ...named('keys getOwnPropertyNames', objectKeys),
+  values: ({ solver, args, result }) => result.add(createArray(solver, allValues(solver, args[0]))),
+  entries({ solver, args, result }) {
+    const pairs = new ValueSet(solver);
+    onObject(args[0], (object) => ownEntries(object).flowTo(pairs));
+    result.add(createArray(solver, pairs));
   },
   fromEntries(call) {
-    const object = new Obj('object');
-    eachPair(call.args[0], call, (key, value) => eachKey(key, (name) => write(object, name, value)));
+    const object = newObject(call.solver);
+    onEntry(call, call.args[0], (keys, values) => onKey(keys, (name) => write(object, name, values)));
     call.result.add(object);
   },
-  create({ args, result }) {
-    const object = new Obj('object');
-    if (args[0]) object.noteCode(object);
-    inherit(object, args[0]);
-    defineProperties(flowOf(object), args[1]);
+  create({ solver, args: [prototypes, descriptors], result }) {
+    const object = newObject(solver);
+    // An object with a prototype probably has methods, so saturated sets have to accept it.
+    if (prototypes) object.addFunction(object);
+    inherit(object, prototypes);
+    defineProperties(union(solver, object), descriptors);
     result.add(object);
   },
   defineProperties(call) {
     defineProperties(call.args[0], call.args[1]);
     returnsArgument(0)(call);
   },
-  getOwnPropertyDescriptors({ args, result }) {
-    const all = new Obj('object');
-    eachObject(args[0], (object) =>
-      eachField(object, (key, value) => {
-        const [, kind = 'value', name = key] = /^([gs]et) (.*)/.exec(key) ?? [];
-        const descriptor = new Obj('object');
-        write(descriptor, kind, value);
-        field(all, name).add(descriptor);
+  getOwnPropertyDescriptors({ solver, args, result }) {
+    const table = newObject(solver);
+    onObject(args[0], (object) =>
+      onField(object, (key, values) => {
+        const [, kind = 'value', name = key] = ACCESSOR_FIELD.exec(key) ?? [];
+        const descriptor = newObject(solver);
+        write(descriptor, kind, values);
+        field(table, name).add(descriptor);
       }),
     );
-    result.add(all);
+    result.add(table);
   },
   groupBy(call) {
-    const groups = new Obj('object');
-    write(groups, ELEMENT, call.args[0]);
-    invoke(call.args[1], derive(call, { args: [valuesIn(call.args[0])], isRepeated: true }));
+    const { solver } = call;
+    const [lists, callbacks] = call.args;
+    const groups = newObject(solver);
+    // Each group is represented by the whole input list.
+    write(groups, ELEMENT, lists);
+    invoke(callbacks, deriveCall(call, { args: [allValues(solver, lists)], isRepeated: true }));
     call.result.add(groups);
   },
-  ...named('is hasOwn isFrozen', nothing),
+  ...named('is hasOwn isFrozen', noEffect),
 };
 
-const definesAccessor =
-  (kind: string): Effect =>
-  ({ self, args }) => {
-    const descriptor = new Obj('object');
-    write(descriptor, kind, args[1]);
-    defineProperty(self, args[0], flowOf(descriptor));
+function definesAccessor(kind: 'get' | 'set'): Effect {
+  return ({ solver, thisArg, args: [keys, accessors] }) => {
+    const descriptor = newObject(solver);
+    write(descriptor, kind, accessors);
+    defineProperty(solver, thisArg, keys, union(solver, descriptor));
   };
+}
 
-const ANY_OBJECT: Methods = {
+const OBJECT_METHODS: Methods = {
   __defineGetter__: definesAccessor('get'),
   __defineSetter__: definesAccessor('set'),
-  valueOf: returnsSelf,
+  valueOf: returnsThis,
 };
 
-const keyIn = ({ args }: Call): string | Flow => args[1] ?? WILD;
-
-const REFLECT: Methods = {
-  ...SHARED,
-  ownKeys: keys,
-  apply: (call) =>
-    invoke(call.args[0], derive(call, { self: call.args[1], tail: call.args[2], result: call.result })),
-  construct: (call) =>
-    invoke(call.args[0], derive(call, { tail: call.args[1], result: call.result, isNew: true })),
-  get: (call) => call.args[0] && load(call.args[0], keyIn(call), call.result, () => call),
-  set: (call) => call.args[0] && store(call.args[0], keyIn(call), call.args[2], () => call),
-  ...named('has deleteProperty defineMetadata', nothing),
+const REFLECT_STATICS: Methods = {
+  ...REFLECTION_METHODS,
+  ownKeys: objectKeys,
+  apply(call) {
+    const [callees, thisArg, spread] = call.args;
+    invoke(callees, deriveCall(call, { thisArg, spread, result: call.result }));
+  },
+  construct(call) {
+    const [callees, spread] = call.args;
+    invoke(callees, deriveCall(call, { spread, result: call.result, isNew: true }));
+  },
+  get(call) {
+    const [objects, key = WILD] = call.args;
+    if (objects) load(objects, key, call.result, () => call);
+  },
+  set(call) {
+    const [objects, key = WILD, values] = call.args;
+    if (objects) store(objects, key, values, () => call);
+  },
+  ...named('has deleteProperty defineMetadata', noEffect),
 };
 
-/** A proxy counts as its target. Its traps are run once, as if by the function that makes it. */
-const proxy: Effect = (call) => {
-  const [target, traps] = call.args;
-  target?.into(call.result);
-  const behind = new Obj('object');
-  write(behind, ELEMENT, invokeMethod(traps, 'get', outsideCall({ args: [target, flowOf(WILD)] })));
-  call.result.add(behind);
-  const apply: Effect = (given) =>
-    invokeMethod(
-      traps,
-      'apply',
-      derive(given, { args: [target, given.self, flowOf(tupleOf(...given.args))], result: given.result }),
-    );
-  property(traps, 'apply').each(() => call.result.add(behind.side('apply', () => new Native(apply))));
-};
+/**
+ * `new Proxy(target, handler)` returns the target, and an object that has the result of the `get` trap under
+ * every key. That trap is called once, with no caller in the graph. With an `apply` trap, it also returns a
+ * function that calls the trap. Other traps are ignored.
+ */
+const constructProxy: Effect = ({ solver, args: [targets, handlers], result }) => {
+  targets?.flowTo(result);
+  const proxy = newObject(solver);
+  const getCall = externalCall(solver, { args: [targets, union(solver, WILD)] });
+  write(proxy, ELEMENT, invokeMethod(handlers, 'get', getCall));
+  result.add(proxy);
 
-export function objects(): Record<string, Obj> {
-  define(functionPrototypes().values[0] as Obj, FUNCTION);
-  const maker = new Native(nothing);
-  functionPrototypes().into(field(maker, 'prototype'));
-  const object = new Native((call) =>
-    call.args[0] ? returnsArgument(0)(call) : call.result.add(new Obj('object')),
+  const invokeApplyTrap: Effect = (call) => {
+    const args = [targets, call.thisArg, union(solver, createTuple(solver, ...call.args))];
+    invokeMethod(handlers, 'apply', deriveCall(call, { args, result: call.result }));
+  };
+  property(solver, handlers, 'apply').onValue(() =>
+    result.add(proxy.metadata('apply', () => new ModelFunction(solver, invokeApplyTrap))),
   );
-  field(object, 'prototype').add(define(objectPrototype(), ANY_OBJECT));
+};
+
+const constructObject: Effect = ({ solver, args: [values], result }) => {
+  if (values) values.flowTo(result);
+  else result.add(newObject(solver));
+};
+
+/** Fills `Function.prototype` and `Object.prototype`, and returns this module's globals by name. */
+export function createObjectGlobals(solver: Solver): Record<string, AbstractObject> {
+  const { functionPrototype, functionPrototypes, objectPrototype } = builtIns(solver);
+  defineMethods(functionPrototype, FUNCTION_METHODS);
+  const functionClass = new ModelFunction(solver, noEffect);
+  functionPrototypes.flowTo(field(functionClass, 'prototype'));
+  const objectClass = new ModelFunction(solver, constructObject);
+  field(objectClass, 'prototype').add(defineMethods(objectPrototype, OBJECT_METHODS));
   return {
-    Object: define(object, OBJECT),
-    Reflect: define(new Obj('object'), REFLECT),
-    Proxy: new Native(proxy),
-    Function: maker,
+    Object: defineMethods(objectClass, OBJECT_STATICS),
+    Reflect: defineMethods(newObject(solver), REFLECT_STATICS),
+    Proxy: new ModelFunction(solver, constructProxy),
+    Function: functionClass,
   };
 }

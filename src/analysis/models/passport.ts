@@ -1,83 +1,113 @@
-// A strategy's function runs when a request is authenticated by that strategy's name.
-import { once, remember } from '../solver/agenda.js';
-import { derive, invoke, invokeMethod } from '../solver/calls.js';
-import { eachKey, field } from '../solver/heap.js';
-import { LibraryValue, library, type Model } from '../solver/libraries.js';
-import { madeOutside, subtypesOf } from '../solver/types.js';
-import { type Call, Closure, type Effect, eachObject, Flow, flowOf, Native, Obj } from '../solver/values.js';
-import { define, flattened, nativeClass } from './kit.js';
+// Passport. `authenticate(name)` calls the verify function of the strategy that is registered under that name.
+import { remember } from '../solver/agenda.js';
+import { deriveCall, invoke, invokeMethod } from '../solver/calls.js';
+import { field, onKey } from '../solver/heap.js';
+import { getLibrary, LibraryValue, type Model } from '../solver/libraries.js';
+import { type Solver, solverState } from '../solver/solver.js';
+import { externalInstance, subtypes } from '../solver/types.js';
+import {
+  type Call,
+  Closure,
+  type Effect,
+  ModelFunction,
+  newObject,
+  onObject,
+  union,
+  ValueSet,
+} from '../solver/values.js';
+import { createModelClass, defineMethods, flatten } from './helpers.js';
 
-const byName = once(() => new Map<string, Flow>());
-const verifiersOf = (name: string): Flow => remember(byName(), name, () => new Flow());
-const usualName = ({ library: { name } }: LibraryValue): string =>
-  name.replace(/^passport-(http-)?|-oauth\d*$/g, '');
+/** The parts of a package's name that are not in its strategy's name, as in `passport-google-oauth20`. */
+const PACKAGE_AFFIXES = /^passport-(http-)?|-oauth\d*$/g;
 
-function verifiersNamed(names: Flow | undefined): Flow {
-  const all = new Flow();
-  eachKey(names && flattened(names), (name) => verifiersOf(name).into(all));
-  return all;
-}
+const verifiersByStrategy = solverState(() => new Map<string, ValueSet>());
 
-/** The last parameter of a strategy's function is `done`, which leads to the app's own callback. */
-function authenticate(call: Call, names: Flow | undefined, callback?: Flow): void {
-  const done = flowOf(new Native((given) => invoke(callback, derive(given, { args: given.args }))));
-  verifiersNamed(names).each((verify) => {
+const getVerifiers = (solver: Solver, strategy: string): ValueSet =>
+  remember(verifiersByStrategy(solver), strategy, () => new ValueSet(solver));
+
+const guessStrategyName = ({ library }: LibraryValue): string => library.name.replace(PACKAGE_AFFIXES, '');
+
+/** Calls the strategies' verify functions. Their last parameter, `done`, calls the app's custom `callback`. */
+function authenticate(call: Call, strategies: ValueSet | undefined, callback?: ValueSet): void {
+  const { solver } = call;
+  const done = union(
+    solver,
+    new ModelFunction(solver, (doneCall) => invoke(callback, deriveCall(doneCall, { args: doneCall.args }))),
+  );
+  const verifiers = new ValueSet(solver);
+  onKey(strategies && flatten(solver, strategies), (name) => getVerifiers(solver, name).flowTo(verifiers));
+  verifiers.onValue((verify) => {
     const args = verify instanceof Closure ? [...verify.unit.params.slice(1).map(() => undefined), done] : [];
-    invoke(flowOf(verify), derive(call, { args }));
+    invoke(union(solver, verify), deriveCall(call, { args }));
   });
-  invoke(callback, derive(call));
+  // Passport also calls the callback itself, for example if the credentials are missing.
+  invoke(callback, deriveCall(call));
 }
 
-const strategy = (call: Call, callee: LibraryValue): void => {
-  if (!call.isNew) return void call.result.add(callee.library.result);
-  const made = new Obj('object');
-  call.args.at(-1)?.into(field(made, 'verify'));
-  field(made, 'name').add(usualName(callee));
-  call.result.add(made);
+/** Any `new` on a strategy's package is taken to be `new Strategy(options, verify)`. */
+function callStrategyPackage({ solver, isNew, args, result }: Call, callee: LibraryValue): void {
+  if (!isNew) {
+    result.add(callee.library.client);
+    return;
+  }
+  const strategy = newObject(solver);
+  args.at(-1)?.flowTo(field(strategy, 'verify'));
+  field(strategy, 'name').add(guessStrategyName(callee));
+  result.add(strategy);
+}
+
+/** `passport.use(name, strategy)` or `passport.use(strategy)`. */
+const use: Effect = ({ solver, args }) =>
+  onObject(args.at(-1), (strategy) => {
+    const names = args.length > 1 ? args[0] : field(strategy, 'name');
+    onKey(names, (name) => field(strategy, 'verify').flowTo(getVerifiers(solver, name)));
+  });
+
+const returnsAuthenticateMiddleware: Effect = ({ solver, args, result }) => {
+  const callback = args.length > 1 ? args.at(-1) : undefined;
+  result.add(new ModelFunction(solver, (call) => authenticate(call, args[0], callback)));
 };
 
-const use: Effect = ({ args }) =>
-  eachObject(args.at(-1), (made) =>
-    eachKey(args.length > 1 ? args[0] : field(made, 'name'), (name) =>
-      field(made, 'verify').into(verifiersOf(name)),
-    ),
-  );
-
-const middleware: Effect = ({ args, result }) =>
-  result.add(new Native((call) => authenticate(call, args[0], args.length > 1 ? args.at(-1) : undefined)));
-
-/** In Nest a strategy is a class with `validate`, and a guard one with `canActivate`. */
-const nestStrategy: Effect = ({ args: [given, name], result }) => {
-  const base = nativeClass({});
-  const names = flowOf(name);
-  if (!name) given?.each((each) => each instanceof LibraryValue && names.add(usualName(each)));
-  const instances = new Flow();
-  subtypesOf(base).each((each) => each instanceof Closure && instances.add(madeOutside(each)));
-  const validate = new Native((call) =>
-    invokeMethod(instances, 'validate', derive(call, { args: [flowOf(library('passport').result)] })),
-  );
-  eachKey(names, (each) => verifiersOf(each).add(validate));
-  result.add(base);
+/** In Nest, a strategy extends `PassportStrategy(Strategy, name)`, and its verify function is `validate`. */
+const returnsNestStrategyClass: Effect = ({ solver, args: [strategyClasses, explicitNames], result }) => {
+  const baseClass = createModelClass(solver, {});
+  const names = union(solver, explicitNames);
+  if (!explicitNames) {
+    strategyClasses?.onValue((strategyClass) => {
+      if (strategyClass instanceof LibraryValue) names.add(guessStrategyName(strategyClass));
+    });
+  }
+  const instances = new ValueSet(solver);
+  subtypes(baseClass).onValue((subclass) => {
+    if (subclass instanceof Closure) instances.add(externalInstance(subclass));
+  });
+  const verify = new ModelFunction(solver, (call) => {
+    const args = [union(solver, getLibrary(solver, 'passport').client)];
+    invokeMethod(instances, 'validate', deriveCall(call, { args }));
+  });
+  onKey(names, (name) => getVerifiers(solver, name).add(verify));
+  result.add(baseClass);
 };
 
-const nestGuard: Effect = ({ args, result }) => {
+/** The result of `AuthGuard(name)` is extended, or used as a guard directly, so the class has the method too. */
+const returnsNestGuardClass: Effect = ({ solver, args: [strategies], result }) => {
   const canActivate: Effect = (call) => {
-    authenticate(call, args[0]);
-    invokeMethod(call.self, 'handleRequest', derive(call));
+    authenticate(call, strategies);
+    invokeMethod(call.thisArg, 'handleRequest', deriveCall(call));
   };
-  result.add(define(nativeClass({ canActivate }), { canActivate }));
+  result.add(defineMethods(createModelClass(solver, { canActivate }), { canActivate }));
 };
 
-export const passport: Model[] = [
+export const passport: readonly Model[] = [
   {
     packages: ['passport', 'koa-passport', '@fastify/passport'],
-    methods: { use, authenticate: middleware },
+    methods: { use, authenticate: returnsAuthenticateMiddleware },
     sinks: false,
   },
-  { packages: ['passport-*'], otherwise: strategy, sinks: false },
+  { packages: ['passport-*'], otherwise: callStrategyPackage, sinks: false },
   {
     packages: ['@nestjs/passport'],
-    exports: { PassportStrategy: nestStrategy, AuthGuard: nestGuard },
+    exports: { PassportStrategy: returnsNestStrategyClass, AuthGuard: returnsNestGuardClass },
     sinks: false,
   },
 ];

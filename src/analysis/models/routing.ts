@@ -1,211 +1,287 @@
-// What web frameworks have in common: routers that are mounted in each other, with routes and middleware.
-import { later, WHEN } from '../solver/agenda.js';
+// What the models of web frameworks share: routers that have routes and middleware, and are mounted on each
+// other. While solving, a router only records what is registered on it. The full path and the middleware of
+// each route are computed afterwards, when all the strings are known.
+import { MAX_ROUTE_PATHS } from '../limits.js';
 import { argument } from '../solver/calls.js';
-import { enterFrom, entryPoints } from '../solver/entries.js';
+import { entryPoints, invokeExternally } from '../solver/entry-points.js';
 import { isIndex, lookUp } from '../solver/heap.js';
-import { callLibrary, LibraryValue, library, type Methods } from '../solver/libraries.js';
+import {
+  applyDefaultEffect,
+  getLibrary,
+  LibraryValue,
+  type Methods,
+  UNKNOWN_LIBRARY,
+} from '../solver/libraries.js';
+import { PHASE, type Solver } from '../solver/solver.js';
 import {
   type Call,
+  type CallSite,
   Closure,
   type Effect,
-  eachObject,
-  Flow,
-  flowOf,
-  type Site,
-  textsIn,
+  onObject,
+  stringsIn,
+  union,
+  ValueSet,
 } from '../solver/values.js';
 import { ELEMENT } from '../summary/format.js';
-import { argumentsFrom, flattened, givenBy, returnsSelf, shown } from './kit.js';
+import { argumentsFrom, flatten, labelParts, libraryArguments, returnsThis } from './helpers.js';
 
+/** The names of the router methods that add a route. */
 export const VERBS = ['get', 'post', 'put', 'patch', 'delete', 'del', 'head', 'options', 'search', 'all'];
-const MAX_PREFIXES = 50;
 
-interface Attached {
-  readonly path: Flow | undefined;
-  /** Where the app has said so. */
-  readonly at: Site | undefined;
+/** A leading or trailing slash. A regular expression such as `/^\/a/` keeps its leading one. */
+const OUTER_SLASHES = /^\/(?!\^)|\/$/g;
+const WILDCARD_SUFFIX = /\/?\*.*/;
+const PARAMETER_NAMES = /(?<=:)\w+/g;
+
+interface Registration {
+  /** The path prefixes. Undefined if the registration applies to all paths. */
+  readonly paths: ValueSet | undefined;
+  /** The app's call that made the registration, for frameworks in which the order of registrations matters. */
+  readonly registeredAt: CallSite | undefined;
+}
+
+/** One full path of a route, with the middleware that a request passes through on its way there. */
+interface ResolvedRoute {
+  readonly path: string;
+  readonly middleware: CallSite[];
 }
 
 export class Router extends LibraryValue {
-  readonly parents: (Attached & { readonly router: Router })[] = [];
-  readonly middleware: (Attached & { readonly entered: Site })[] = [];
-  readonly params: { readonly names: Flow; readonly entered: Site }[] = [];
-  /** Its own, whatever it is mounted on. */
-  readonly prefix = new Flow();
-  /** What `this` is in its handlers. */
-  self: Flow | undefined;
+  /** The routers that this router is mounted on. */
+  readonly parents: (Registration & { readonly router: Router })[] = [];
+  /** Each `site` is the external call of the middleware functions. */
+  readonly middleware: (Registration & { readonly site: CallSite })[] = [];
+  /** The router's own path prefixes, which follow the path that it is mounted at. */
+  readonly prefixes = new ValueSet(this.solver);
+  /** The value of `this` in the router's handlers. */
+  handlerThis: ValueSet | undefined;
+  readonly #paramMiddleware: { readonly names: ValueSet; readonly site: CallSite }[] = [];
 
-  constructor(framework: string, methods: Methods) {
-    super(library(framework), undefined, methods);
+  constructor(solver: Solver, framework: string, methods: Methods) {
+    super(getLibrary(solver, framework), undefined, methods);
   }
 
-  mount(child: Router, path: Flow | undefined, at?: Site): void {
-    if (child !== this) child.parents.push({ router: this, path, at });
+  mount(child: Router, paths: ValueSet | undefined, registeredAt?: CallSite): void {
+    if (child !== this) child.parents.push({ router: this, paths, registeredAt });
   }
 
-  enter(handlers: Flow | undefined): Site {
-    return enterFrom(handlers, { args: givenBy(this.library.name), self: this.self });
+  /** Calls functions with the framework's request objects, without making them part of a route. */
+  invokeHandlers(handlers: ValueSet | undefined): CallSite {
+    const args = libraryArguments(this.solver, this.library.name);
+    return invokeExternally(this.solver, handlers, { args, thisArg: this.handlerThis });
   }
 
-  use(path: Flow | undefined, handlers: Flow, at?: Site): Site {
-    const entered = this.enter(handlers);
-    this.middleware.push({ path, at, entered });
-    return entered;
+  addMiddleware(paths: ValueSet | undefined, handlers: ValueSet, registeredAt?: CallSite): void {
+    this.middleware.push({ paths, registeredAt, site: this.invokeHandlers(handlers) });
   }
 
-  /** Middleware for the routes whose path has one of these parameters. */
-  param(names: Flow | undefined, handlers: Flow | undefined): void {
-    this.params.push({ names: flattened(names), entered: this.enter(handlers) });
+  /** Adds middleware for the routes whose path has a parameter with one of these names. */
+  addParamMiddleware(names: ValueSet | undefined, handlers: ValueSet | undefined): void {
+    this.#paramMiddleware.push({ names: flatten(this.solver, names), site: this.invokeHandlers(handlers) });
   }
 
-  route(
-    methods: Flow | string,
-    path: Flow | undefined,
-    handler: Flow | undefined,
-    before: readonly Flow[],
-    at?: Site,
+  /** Without `paths`, the route has the router's own path. An empty set is an unknown path, shown as `…`. */
+  addRoute(
+    methods: ValueSet | string,
+    paths: ValueSet | undefined,
+    handlers: ValueSet | undefined,
+    ownMiddleware: readonly ValueSet[],
+    registeredAt?: CallSite,
   ): void {
-    const paths = path && flattened(path);
-    const verbs = () =>
-      (typeof methods === 'string' ? [methods] : shown(methods, 'ALL')).map((verb) =>
-        verb.toUpperCase().replace(/^DEL$/, 'DELETE').replace('*', 'ALL'),
-      );
-    const ways = () => (paths ? shown(paths) : ['']).flatMap((each) => this.#ways(each, at, []));
-    entryPoints().push({
-      labels: () => verbs().flatMap((verb) => ways().map((way) => `${verb} ${way.path || '/'}`)),
-      before: () => ways().flatMap((way) => way.before),
-      steps: before.map((each) => this.enter(each)),
-      handler: this.enter(handler),
+    const flatPaths = paths && flatten(this.solver, paths);
+    const findVerbs = () =>
+      (typeof methods === 'string' ? [methods] : labelParts(methods, 'ALL')).map(normaliseVerb);
+    const resolve = () =>
+      (flatPaths ? labelParts(flatPaths) : ['']).flatMap((path) => this.#resolve(path, registeredAt, []));
+    entryPoints(this.solver).push({
+      labels: () => findVerbs().flatMap((verb) => resolve().map(({ path }) => `${verb} ${path || '/'}`)),
+      sharedMiddleware: () => resolve().flatMap(({ middleware }) => middleware),
+      ownMiddleware: ownMiddleware.map((functions) => this.invokeHandlers(functions)),
+      handler: this.invokeHandlers(handlers),
     });
   }
 
-  /** Each full path of something in this router, with the middleware on the way to it. */
-  #ways(inner: string, at: Site | undefined, seen: readonly Router[]): { path: string; before: Site[] }[] {
-    const before = this.middleware
-      .filter((each) => !(each.at && at && each.at.caller === at.caller && each.at.order > at.order))
-      .filter(({ path }) =>
-        pathsIn(path).some((prefix) =>
-          joinPaths('', inner).startsWith(joinPaths('', prefix).replace(/\/?\*.*/, '')),
-        ),
-      )
-      .map(({ entered }) => entered);
-    const inPath = new Set(inner.match(/(?<=:)\w+/g));
-    for (const { names, entered } of this.params)
-      if (textsIn(names).some((name) => inPath.has(name))) before.push(entered);
-    const parents = this.parents.filter(({ router }) => !seen.includes(router));
-    return shown(this.prefix, '')
-      .map((prefix) => joinPaths(prefix, inner))
-      .flatMap((path) =>
-        parents.length === 0
-          ? { path, before }
-          : parents.flatMap(({ router, path: mount, at: where }) =>
-              pathsIn(mount)
-                .flatMap((prefix) => router.#ways(joinPaths(prefix, path), where, [...seen, this]))
-                .map((way) => ({ path: way.path, before: [...way.before, ...before] })),
-            ),
-      )
-      .slice(0, MAX_PREFIXES);
+  /** Returns each full path for a path within this router, by following the mounts up to the outermost routers. */
+  #resolve(
+    localPath: string,
+    registeredAt: CallSite | undefined,
+    visited: readonly Router[],
+  ): ResolvedRoute[] {
+    const middleware = this.#findMiddleware(localPath, registeredAt);
+    const parents = this.parents.filter(({ router }) => !visited.includes(router));
+    const routes: ResolvedRoute[] = [];
+    for (const prefix of labelParts(this.prefixes, '')) {
+      const path = joinPaths(prefix, localPath);
+      if (parents.length === 0) routes.push({ path, middleware });
+      for (const parent of parents) {
+        for (const mountPath of labelParts(parent.paths, '')) {
+          const pathInParent = joinPaths(mountPath, path);
+          for (const outer of parent.router.#resolve(pathInParent, parent.registeredAt, [...visited, this])) {
+            routes.push({ path: outer.path, middleware: [...outer.middleware, ...middleware] });
+          }
+        }
+      }
+    }
+    return routes.slice(0, MAX_ROUTE_PATHS);
+  }
+
+  /** Returns this router's middleware for a route or a child router that was registered at `registeredAt`. */
+  #findMiddleware(localPath: string, registeredAt: CallSite | undefined): CallSite[] {
+    const coversPath = (prefix: string) =>
+      joinPaths(localPath).startsWith(joinPaths(prefix).replace(WILDCARD_SUFFIX, ''));
+    const sites = this.middleware
+      .filter((middleware) => !isKnownToFollow(middleware.registeredAt, registeredAt))
+      .filter(({ paths }) => labelParts(paths, '').some(coversPath))
+      .map(({ site }) => site);
+
+    const parameters = new Set(localPath.match(PARAMETER_NAMES));
+    for (const { names, site } of this.#paramMiddleware) {
+      if (stringsIn(names).some((name) => parameters.has(name))) sites.push(site);
+    }
+    return sites;
   }
 }
 
-const pathsIn = (path: Flow | undefined): string[] => shown(path, '');
-
-export const joinPaths = (...parts: string[]): string =>
-  parts
-    .map((part) => part.replace(/^\/(?!\^)|\/$/g, ''))
-    .filter(Boolean)
-    .map((part) => (part.startsWith('/') ? `${part}/` : `/${part}`))
-    .join('');
-
-export function eachRouter(flow: Flow | undefined, listener: (router: Router) => void): void {
-  flow?.each((value) => value instanceof Router && listener(value));
+/** The order of two calls is known only if the same function makes both. */
+function isKnownToFollow(site: CallSite | undefined, other: CallSite | undefined): boolean {
+  return site !== undefined && site.caller === other?.caller && site.order > other.order;
 }
 
-export const param: Effect = (call) => {
-  eachRouter(call.self, (router) => router.param(call.args[0], call.args[1]));
-  returnsSelf(call);
+const normaliseVerb = (verb: string): string =>
+  verb.toUpperCase().replace(/^DEL$/, 'DELETE').replace('*', 'ALL');
+
+/** Joins route paths. The result has a leading slash and no trailing one, or is empty for the root. */
+export function joinPaths(...parts: string[]): string {
+  let joined = '';
+  for (const part of parts) {
+    const trimmed = part.replace(OUTER_SLASHES, '');
+    // A regular expression still starts with a slash, and gets its closing slash back.
+    if (trimmed.startsWith('/')) joined += `${trimmed}/`;
+    else if (trimmed !== '') joined += `/${trimmed}`;
+  }
+  return joined;
+}
+
+export function onRouter(set: ValueSet | undefined, listener: (router: Router) => void): void {
+  set?.onValue((value) => {
+    if (value instanceof Router) listener(value);
+  });
+}
+
+/** `router.param(name, middleware)`. */
+export const paramEffect: Effect = (call) => {
+  onRouter(call.thisArg, (router) => router.addParamMiddleware(call.args[0], call.args[1]));
+  returnsThis(call);
 };
 
-/** The handler is the last function, be that in a list. The others come before it. */
-export function splitHandlers(call: Call, from: number): [handler: Flow, before: Flow[]] {
-  const [handler, listed] = [new Flow(), new Flow()];
-  const before = call.args.slice(from, call.tail ? undefined : -1).map((each) => flattened(each));
-  const last = flowOf(call.tail ?? (call.args.length > from ? call.args.at(-1) : undefined));
-  eachObject(last, (value) => {
-    if (value.kind !== 'array') return handler.add(value);
-    later(WHEN.inherited, () => {
+/** Splits the arguments from index `start` on. The last function is the handler, even inside an array. */
+function splitHandlers(call: Call, start: number): { handlers: ValueSet; middleware: ValueSet[] } {
+  const { solver, args, spread } = call;
+  const handlers = new ValueSet(solver);
+  const leading = args.slice(start, spread ? undefined : -1).map((arg) => flatten(solver, arg));
+  const leadingInArray = new ValueSet(solver);
+  const last = union(solver, spread ?? (args.length > start ? args.at(-1) : undefined));
+  onObject(last, (value) => {
+    if (value.kind !== 'array') {
+      handlers.add(value);
+      return;
+    }
+    // Wait until the array has all its elements.
+    solver.schedule(PHASE.inheritance, () => {
       const indices = [...(value.fields?.keys() ?? [])].filter(isIndex).sort((a, b) => Number(a) - Number(b));
-      lookUp(value, indices.pop() ?? ELEMENT).into(last);
-      for (const index of indices) flattened(lookUp(value, index)).into(listed);
+      lookUp(value, indices.pop() ?? ELEMENT).flowTo(last);
+      for (const index of indices) flatten(solver, lookUp(value, index)).flowTo(leadingInArray);
     });
   });
-  return [handler, [...before, listed]];
+  return { handlers, middleware: [...leading, leadingInArray] };
 }
 
-/** `get(path, ...handlers)` and its like. Without a `path`, the router stands for one. */
-export function verbMethods(hasPath = true): Methods {
-  const effectOf =
-    (verb: string): Effect =>
-    (call) => {
-      returnsSelf(call);
-      if (hasPath && call.args.length < 2 && !call.tail) return;
-      const [handler, before] = splitHandlers(call, hasPath ? 1 : 0);
-      eachRouter(call.self, (router) =>
-        router.route(
-          verb,
-          hasPath ? (argument(call, 0) ?? new Flow()) : undefined,
-          handler,
-          before,
-          call.site,
-        ),
-      );
-    };
-  return Object.fromEntries(VERBS.map((verb) => [verb, effectOf(verb)]));
-}
-
-/** `use([path], ...routersOrMiddleware)`. `nextAt` is the parameter without which a function can only answer. */
-export const use =
-  (nextAt: number): Effect =>
-  (call) => {
-    returnsSelf(call);
-    const path = call.args.length > 1 ? flattened(call.args[0]) : undefined;
-    const all = flattened(argumentsFrom(call, 0));
-    const [passing, answering, onError] = [new Flow(), new Flow(), new Flow()];
-    eachObject(all, (value) => {
-      const count =
-        value instanceof Closure && !value.unit.usesArguments ? value.unit.params.length : nextAt + 1;
-      if (!(value instanceof Router))
-        (count <= nextAt ? answering : count === nextAt + 1 ? passing : onError).add(value);
+/** Creates `get(path, ...handlers)` and its siblings. If `takesPath` is false, they use the router's own path. */
+export function createVerbMethods(takesPath = true): Methods {
+  function addRoute(call: Call, verb: string): void {
+    returnsThis(call);
+    if (takesPath && call.args.length < 2 && !call.spread) return;
+    const { handlers, middleware } = splitHandlers(call, takesPath ? 1 : 0);
+    onRouter(call.thisArg, (router) => {
+      const paths = takesPath ? (argument(call, 0) ?? new ValueSet(call.solver)) : undefined;
+      router.addRoute(verb, paths, handlers, middleware, call.site);
     });
-    eachRouter(call.self, (router) => {
-      eachRouter(all, (child) => router.mount(child, path, call.site));
-      router.use(path, passing, call.site);
-      router.enter(onError);
-      later(WHEN.unknown, () =>
-        textsIn(path).length > 0
-          ? router.route('ALL', path, answering, [], call.site)
-          : router.enter(answering),
-      );
+  }
+  return Object.fromEntries(VERBS.map((verb) => [verb, (call: Call) => addRoute(call, verb)]));
+}
+
+/** `app.on(methods, path, ...handlers)`, as in Hono and h3. */
+export const onMethodEffect: Effect = (call) => {
+  onRouter(call.thisArg, (router) => {
+    const methods = flatten(call.solver, call.args[0]);
+    const { handlers, middleware } = splitHandlers(call, 2);
+    router.addRoute(methods, call.args[1], handlers, middleware, call.site);
+  });
+  returnsThis(call);
+};
+
+/**
+ * Creates the effect of `use([path], ...routersOrFunctions)`. `nextIndex` is the index of a middleware's `next`
+ * parameter. A function without that parameter can only send a response, and one with more handles errors.
+ */
+export function createUseEffect(nextIndex: number): Effect {
+  const middlewareArity = nextIndex + 1;
+  return (call) => {
+    const { solver, args, site } = call;
+    returnsThis(call);
+    const paths = args.length > 1 ? flatten(solver, args[0]) : undefined;
+    const items = flatten(solver, argumentsFrom(call, 0));
+    const middleware = new ValueSet(solver);
+    const responders = new ValueSet(solver);
+    const errorHandlers = new ValueSet(solver);
+    onObject(items, (item) => {
+      if (item instanceof Router) return;
+      const hasKnownArity = item instanceof Closure && !item.unit.usesArguments;
+      const arity = hasKnownArity ? item.unit.params.length : middlewareArity;
+      if (arity < middlewareArity) responders.add(item);
+      else if (arity === middlewareArity) middleware.add(item);
+      else errorHandlers.add(item);
+    });
+
+    onRouter(call.thisArg, (router) => {
+      onRouter(items, (child) => router.mount(child, paths, site));
+      router.addMiddleware(paths, middleware, site);
+      router.invokeHandlers(errorHandlers);
+      // With a path, a responder is a route for all methods. Without one, it is a catch-all such as a 404 page.
+      solver.schedule(PHASE.unknownKeys, () => {
+        if (stringsIn(paths).length > 0) router.addRoute('ALL', paths, responders, [], site);
+        else router.invokeHandlers(responders);
+      });
     });
   };
+}
 
-/** For a router that is not known as one: a verb, a path and a function are a route whatever they are given to. */
-export const routesByShape: Methods = Object.fromEntries(
-  VERBS.map((verb): [string, Effect] => [
-    verb,
-    (call) => {
-      const owner = call.self?.values.find((value) => value instanceof LibraryValue)?.library ?? library('');
-      const mayRoute = call.args.length > 1 && !owner.model?.sinks;
-      const isRoute = () =>
-        textsIn(call.args[0]).some((text) => text.startsWith('/')) &&
-        call.args.at(-1)?.values.some((value) => value instanceof Closure);
-      if (!mayRoute) return callLibrary(call, owner);
-      call.result.add(owner.result);
-      later(WHEN.missing, () =>
-        isRoute()
-          ? new Router(owner.name, {}).route(verb, call.args[0], ...splitHandlers(call, 1))
-          : callLibrary(call, owner),
-      );
-    },
-  ]),
+/** Takes `anything.get('/path', fn)` to be a route, unless the receiver is the client of an I/O library. */
+function addRouteIfRouteLike(call: Call, verb: string): void {
+  const { solver, args } = call;
+  const receiver = call.thisArg?.values.find((value) => value instanceof LibraryValue);
+  const library = receiver?.library ?? getLibrary(solver, UNKNOWN_LIBRARY);
+  if (args.length < 2 || library.model?.sinks) {
+    applyDefaultEffect(call, library);
+    return;
+  }
+
+  call.result.add(library.client);
+  solver.schedule(PHASE.missingProperties, () => {
+    const hasPath = stringsIn(args[0]).some((text) => text.startsWith('/'));
+    const hasHandler = args.at(-1)?.values.some((value) => value instanceof Closure);
+    if (!hasPath || !hasHandler) {
+      applyDefaultEffect(call, library);
+      return;
+    }
+    const router = new Router(solver, library.name, {});
+    const { handlers, middleware } = splitHandlers(call, 1);
+    router.addRoute(verb, args[0], handlers, middleware);
+  });
+}
+
+/** Finds the routes of a framework that has no model, or of a router whose origin the analysis has lost. */
+export const ROUTE_LIKE_METHODS: Methods = Object.fromEntries(
+  VERBS.map((verb) => [verb, (call: Call) => addRouteIfRouteLike(call, verb)]),
 );

@@ -1,52 +1,79 @@
-// What a model finds has the methods of its prototype, and its hooks run with their operations.
-import { derive, invoke } from '../solver/calls.js';
-import { eachField, eachKey, property } from '../solver/heap.js';
-import { callLibrary, LibraryValue, type Model } from '../solver/libraries.js';
-import { madeOutside } from '../solver/types.js';
-import { type Call, Closure, eachObject, Flow, flowOf, type Obj, type Value } from '../solver/values.js';
+// Sequelize. The rows that a model returns have the methods of its prototype, and an operation such as `create`
+// calls the model's hooks for that operation. "Model" here means a Sequelize model, except in the type `Model`.
+import { deriveCall, invoke } from '../solver/calls.js';
+import { onField, onKey, property } from '../solver/heap.js';
+import { applyDefaultEffect, LibraryValue, type Model } from '../solver/libraries.js';
+import { externalInstance } from '../solver/types.js';
+import {
+  type AbstractObject,
+  type AbstractValue,
+  type Call,
+  Closure,
+  onObject,
+  union,
+  ValueSet,
+} from '../solver/values.js';
 
-/** The hooks that an operation runs, less their `before` or `after`. */
-const RUNS = new Map([
+/** The hooks that each operation runs, without their `before` or `after` prefix. */
+const HOOKS_BY_OPERATION: ReadonlyMap<string, readonly string[]> = new Map([
   ['create', ['Validate', 'Save', 'Create']],
   ['save', ['Validate', 'Save', 'Create', 'Update']],
   ['update', ['Validate', 'Save', 'Update', 'BulkUpdate']],
   ['destroy', ['Destroy', 'BulkDestroy']],
   ['bulkCreate', ['BulkCreate']],
-  ...['findOne', 'findAll', 'findByPk'].map((name): [string, string[]] => [name, ['Find']]),
+  ['findOne', ['Find']],
+  ['findAll', ['Find']],
+  ['findByPk', ['Find']],
 ]);
-const HOOK = /^(before|after)(?=[A-Z])/;
+const HOOK_PREFIX = /^(before|after)(?=[A-Z])/;
 
-/** What `define` gives. It stands for its prototype and its rows too. */
-class Defined extends LibraryValue {
-  override member(): Value {
+/** The result of `sequelize.define`. It also represents the model's prototype and its rows. */
+class DefinedModel extends LibraryValue {
+  override member(): AbstractValue {
     return this;
   }
 }
 
-const hooksOf = (model: Obj, name: string): Flow =>
-  (model.maker ?? model).side(`hooks ${name.replace(HOOK, '')}`, () => new Flow());
+/** Returns the hooks of a model, or of a row's model. A `before` hook shares its set with its `after` hook. */
+const getHooks = (modelOrRow: AbstractObject, name: string): ValueSet =>
+  (modelOrRow.ctor ?? modelOrRow).metadataSet(`hooks ${name.replace(HOOK_PREFIX, '')}`);
 
-function operate(call: Call, callee: LibraryValue): void {
-  const { name = '', args } = call;
-  const models = name === 'define' ? flowOf(new Defined(callee.library)) : new Flow();
-  eachObject(
-    call.self,
-    (each) => (each instanceof Defined || each instanceof Closure || each.maker) && models.add(each),
-  );
-  const addHook = (hook: string, given: Flow | undefined) =>
-    eachObject(models, (model) => given?.into(hooksOf(model, hook)));
+function callSequelize(call: Call, callee: LibraryValue): void {
+  const { solver, methodName = '', args, result } = call;
+  // The models and rows that the call applies to. A class of the app gets here by extending `Model`.
+  const models = new ValueSet(solver);
+  if (methodName === 'define') models.add(new DefinedModel(callee.library));
+  onObject(call.thisArg, (receiver) => {
+    if (receiver instanceof DefinedModel || receiver instanceof Closure || receiver.ctor)
+      models.add(receiver);
+  });
+  const addHook = (name: string, hooks: ValueSet | undefined) =>
+    onObject(models, (model) => hooks?.flowTo(getHooks(model, name)));
 
-  if (HOOK.test(name)) return void addHook(name, args.at(-1));
-  if (name === 'addHook') return void eachKey(args[0], (hook) => addHook(hook, args.at(-1)));
-  if (name === 'define' || name === 'init')
-    eachObject(property(args.at(-1), 'hooks'), (hooks) => eachField(hooks, addHook));
-  if (name === 'define') return void models.into(call.result);
-  callLibrary(call, callee.library, callee.path);
-  eachObject(models, (model) => {
-    if (model instanceof Defined) call.result.add(model);
-    const row = flowOf(model instanceof Closure ? madeOutside(model) : model);
-    for (const hook of RUNS.get(name) ?? []) invoke(hooksOf(model, hook), derive(call, { args: [row] }));
+  if (HOOK_PREFIX.test(methodName)) {
+    addHook(methodName, args.at(-1));
+    return;
+  }
+  if (methodName === 'addHook') {
+    onKey(args[0], (name) => addHook(name, args.at(-1)));
+    return;
+  }
+  if (methodName === 'define' || methodName === 'init') {
+    onObject(property(solver, args.at(-1), 'hooks'), (table) => onField(table, addHook));
+  }
+  if (methodName === 'define') {
+    models.flowTo(result);
+    return;
+  }
+
+  applyDefaultEffect(call, callee.library, callee.path);
+  onObject(models, (model) => {
+    if (model instanceof DefinedModel) result.add(model);
+    const row = union(solver, model instanceof Closure ? externalInstance(model) : model);
+    for (const name of HOOKS_BY_OPERATION.get(methodName) ?? []) {
+      invoke(getHooks(model, name), deriveCall(call, { args: [row] }));
+    }
   });
 }
 
-export const sequelize: Model = { packages: ['sequelize'], otherwise: operate, sinks: 'waited' };
+export const sequelize: Model = { packages: ['sequelize'], otherwise: callSequelize, sinks: 'waited' };

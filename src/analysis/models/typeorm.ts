@@ -1,80 +1,96 @@
-// An entity's listeners run when it is saved or removed.
-import { derive, invoke } from '../solver/calls.js';
-import { Injector } from '../solver/decorators.js';
-import { property } from '../solver/heap.js';
-import { callLibrary, LibraryValue, library, type Model } from '../solver/libraries.js';
-import { instancesIn } from '../solver/types.js';
+// TypeORM. A repository returns instances of its entity class, and `save` and `remove` call the entity's
+// listeners, such as a method with `@BeforeInsert()`.
+import { deriveCall, invoke } from '../solver/calls.js';
+import { InjectionDecorator } from '../solver/decorators.js';
+import { propertyInto } from '../solver/heap.js';
+import { applyDefaultEffect, getLibrary, LibraryValue, type Model } from '../solver/libraries.js';
+import type { Solver } from '../solver/solver.js';
+import { addInstancesOfTypes } from '../solver/types.js';
 import {
+  type AbstractObject,
+  type AbstractValue,
   type Call,
   type Effect,
-  eachObject,
-  Flow,
-  flowOf,
-  Native,
-  type Obj,
-  type Value,
+  ModelFunction,
+  onObject,
+  union,
+  ValueSet,
 } from '../solver/values.js';
-import { flattened, named } from './kit.js';
+import { flatten, named } from './helpers.js';
 
-const listenersOf = (prototype: Obj, operation: string): Flow =>
-  prototype.side(`on ${operation}`, () => new Flow());
+type EntityOperation = 'save' | 'remove';
 
-const listensTo =
-  (operation: string): Effect =>
-  ({ result }) =>
-    result.add(
-      new Native(({ args }) =>
-        eachObject(args[0], (prototype) => property(args[2], 'value', listenersOf(prototype, operation))),
-      ),
+const ENTITY_RETURNING_METHOD = /^(create|save|preload|merge|findOne\w*)$/;
+
+const getListeners = (prototype: AbstractObject, operation: EntityOperation): ValueSet =>
+  prototype.metadataSet(`on ${operation}`);
+
+/** Creates the effect of a decorator factory such as `BeforeInsert`. */
+function listenerDecorator(operation: EntityOperation): Effect {
+  const decorator: Effect = ({ args: [prototypes, , descriptors] }) =>
+    onObject(prototypes, (prototype) =>
+      propertyInto(descriptors, 'value', getListeners(prototype, operation)),
     );
+  return ({ solver, result }) => result.add(new ModelFunction(solver, decorator));
+}
 
-/** One that knows its entity, so that what it finds has that class's methods. */
+/** A repository whose entity class is known. */
 class Repository extends LibraryValue {
-  readonly entities: Flow;
+  readonly entities: ValueSet;
 
-  constructor(classes: Flow | undefined) {
-    super(library('typeorm'));
-    this.entities = instancesIn(classes);
-    this.code = [this];
+  constructor(solver: Solver, entityClasses: ValueSet | undefined) {
+    super(getLibrary(solver, 'typeorm'));
+    this.entities = addInstancesOfTypes(entityClasses, new ValueSet(solver));
+    // Like any database client, it counts as a function for saturated sets and for the type fallback.
+    this.functions = [this];
   }
 
-  override member(): Value {
+  override member(): AbstractValue {
     return this;
   }
 }
 
-function operate(call: Call, callee: LibraryValue): void {
-  const { name = '' } = call;
-  if (name === 'getRepository') return void call.result.add(new Repository(call.args[0]));
-  callLibrary(call, callee.library, callee.path);
-  if (callee instanceof Repository && /^(create|save|preload|merge|findOne\w*)$/.test(name))
-    callee.entities.into(call.result);
-  if (name !== 'save' && name !== 'remove') return;
-  eachObject(flattened(call.args[0], call.self), (entity) => {
-    const prototypes = flowOf(entity.maker && entity.prototypes);
-    eachObject(prototypes, (prototype) => {
-      prototype.prototypes?.into(prototypes);
-      invoke(listenersOf(prototype, name), derive(call, { self: flowOf(entity) }));
+/** The entity is the first argument, as in `repository.save(user)`, or the receiver, as in `user.save()`. */
+function invokeListeners(call: Call, operation: EntityOperation): void {
+  const { solver } = call;
+  onObject(flatten(solver, call.args[0], call.thisArg), (entity) => {
+    const prototypeChain = union(solver, entity.ctor && entity.prototypes);
+    onObject(prototypeChain, (prototype) => {
+      prototype.prototypes?.flowTo(prototypeChain);
+      invoke(getListeners(prototype, operation), deriveCall(call, { thisArg: union(solver, entity) }));
     });
   });
 }
 
-export const typeorm: Model[] = [
+function callTypeorm(call: Call, callee: LibraryValue): void {
+  const { solver, methodName = '', result } = call;
+  if (methodName === 'getRepository') {
+    result.add(new Repository(solver, call.args[0]));
+    return;
+  }
+  applyDefaultEffect(call, callee.library, callee.path);
+  if (callee instanceof Repository && ENTITY_RETURNING_METHOD.test(methodName))
+    callee.entities.flowTo(result);
+  if (methodName === 'save' || methodName === 'remove') invokeListeners(call, methodName);
+}
+
+export const typeorm: readonly Model[] = [
   {
     packages: ['typeorm'],
     exports: {
-      ...named('BeforeInsert AfterInsert BeforeUpdate AfterUpdate', listensTo('save')),
-      ...named('BeforeRemove AfterRemove', listensTo('remove')),
+      ...named('BeforeInsert AfterInsert BeforeUpdate AfterUpdate', listenerDecorator('save')),
+      ...named('BeforeRemove AfterRemove', listenerDecorator('remove')),
     },
-    otherwise: operate,
+    otherwise: callTypeorm,
     sinks: 'waited',
   },
   {
     packages: ['@nestjs/typeorm'],
     exports: {
-      InjectRepository: ({ args, result }) => result.add(new Injector(flowOf(new Repository(args[0])))),
+      InjectRepository: ({ solver, args, result }) =>
+        result.add(new InjectionDecorator(union(solver, new Repository(solver, args[0])))),
     },
     sinks: false,
-    isPlain: true,
+    returnsPlainData: true,
   },
 ];

@@ -1,55 +1,83 @@
-// A schema's callbacks run when a value is checked against it, or against a schema that it is a part of.
-import { derive, invoke } from '../solver/calls.js';
-import { valuesOf } from '../solver/heap.js';
-import { LibraryValue, type Model } from '../solver/libraries.js';
-import { type Call, Closure, eachObject, Flow, flowOf, type Value } from '../solver/values.js';
+// Validation libraries. A callback such as Zod's `refine` is called where a value is validated, and not where
+// the schema is built. A schema has the callbacks of all the schemas that it is built from.
+import { remember } from '../solver/agenda.js';
+import { deriveCall, invoke } from '../solver/calls.js';
+import { ownValues } from '../solver/heap.js';
+import { type Library, LibraryValue, type Model } from '../solver/libraries.js';
+import {
+  type AbstractObject,
+  type AbstractValue,
+  type Call,
+  type CallSite,
+  Closure,
+  onObject,
+  union,
+  ValueSet,
+} from '../solver/values.js';
 
-const CHECKS = /^(validate\w*|(safeP|p)arse\w*|attempt|assert|isValid\w*|cast)$/;
+/** The functions that validate a value. Every other call of these libraries is taken to build a schema. */
+const VALIDATING_FUNCTION = /^(validate\w*|(safeP|p)arse\w*|attempt|assert|isValid\w*|cast)$/;
 
-/** A schema without callbacks is just a value of its library. */
+/** A schema that has callbacks. Any other schema is represented by the library's `client` value. */
 class Schema extends LibraryValue {
-  readonly callbacks = new Flow();
-  override isAlwaysTaken = false;
-  override isMark = false;
+  readonly callbacks = new ValueSet(this.solver);
 
-  override member(): Value {
+  constructor(library: Library) {
+    super(library, undefined, {});
+    // An app can have hundreds of schemas, so they count against the object capacity.
+    this.capacityClass = 'data';
+  }
+
+  override member(): AbstractValue {
     return this;
   }
 
-  override isInert(): boolean {
+  override isDataCall(): boolean {
     return false;
   }
 }
 
-function buildOrCheck(call: Call, callee: LibraryValue): void {
+/** An object or array that may contain schemas, as in `z.object({ name })`. */
+const isPlainContainer = ({ ctor, kind }: AbstractObject): boolean =>
+  !ctor && kind !== 'library' && kind !== 'function';
+
+function buildOrValidate(call: Call, callee: LibraryValue): void {
+  const { solver, result } = call;
   const { library } = callee;
-  const callbacks = flowOf(callee instanceof Schema ? callee.callbacks : undefined);
-  const parts = flowOf(...call.args, call.tail).forElements();
-  const isCheck = CHECKS.test(call.name ?? callee.path ?? '');
-  eachObject(parts, (part) => {
-    if (part instanceof Schema) part.callbacks.into(callbacks);
-    else if (isCheck) return;
-    else if (part instanceof Closure) part.isClass || callbacks.add(part);
-    else if (!part.maker && part.kind !== 'foreign' && part.kind !== 'function') valuesOf(part).into(parts);
+  const isValidation = VALIDATING_FUNCTION.test(call.methodName ?? callee.path ?? '');
+
+  const callbacks = union(solver, callee instanceof Schema ? callee.callbacks : undefined);
+  const operands = union(solver, ...call.args, call.spread).withElementCapacity();
+  onObject(operands, (operand) => {
+    if (operand instanceof Schema) {
+      operand.callbacks.flowTo(callbacks);
+      return;
+    }
+    // The other arguments of a validation are the data.
+    if (isValidation) return;
+    if (operand instanceof Closure && !operand.isClass) callbacks.add(operand);
+    else if (isPlainContainer(operand)) ownValues(operand).flowTo(operands);
   });
-  if (isCheck) {
-    invoke(callbacks, derive(call));
-    call.args[0]?.into(call.result);
-    return void call.result.add(library.result);
+
+  if (isValidation) {
+    invoke(callbacks, deriveCall(call));
+    call.args[0]?.flowTo(result);
+    result.add(library.client);
+    return;
   }
-  call.result.add(library.result);
-  // One for each place, or a schema that is built up in a loop would make ever more.
-  const schema = library.module.side('schemas', () => new Map<unknown, Schema>());
-  callbacks.each((callback) => {
-    const made = schema.get(call.site) ?? new Schema(library, undefined, {});
-    schema.set(call.site, made);
-    made.callbacks.add(callback);
-    call.result.add(made);
+
+  result.add(library.client);
+  // A call site has one schema. Otherwise `schema = schema.refine(…)` would create schemas without end.
+  const schemasBySite = library.module.metadata('schemas', () => new Map<CallSite, Schema>());
+  callbacks.onValue((callback) => {
+    const schema = remember(schemasBySite, call.site, () => new Schema(library));
+    schema.callbacks.add(callback);
+    result.add(schema);
   });
 }
 
 export const validators: Model = {
   packages: ['joi', '@hapi/joi', 'zod', 'yup', 'valibot'],
-  otherwise: buildOrCheck,
+  otherwise: buildOrValidate,
   sinks: false,
 };

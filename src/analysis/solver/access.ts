@@ -1,130 +1,177 @@
-// Reads, writes and loops that may run code of the app's.
+// Property accesses, `await` and iteration. Each may call app code implicitly: an accessor, a `then` method or
+// an iterator. Most never do, so these functions take a `CallFactory` and create a call site only on demand.
 import { ELEMENT, WILD } from '../summary/format.js';
-import { later, WHEN } from './agenda.js';
-import { accessorNames, derive, invokeMethod, invokeValue, methodsByName, shiftInto } from './calls.js';
-import { eachKey, eachKeyToRead, field, lookUp, property, read, valuesOf, write } from './heap.js';
+import { remember } from './agenda.js';
+import { copyElements, deriveCall, invokeMethod, invokeValue, programState } from './calls.js';
+import { field, lookUp, onKey, onKeyToRead, ownValues, propertyInto, read, write } from './heap.js';
+import { PHASE, type Solver } from './solver.js';
 import {
+  type AbstractObject,
   type Call,
   Closure,
-  eachObject,
-  Flow,
-  Foreign,
-  flowOf,
-  Native,
+  isClass,
+  isLibraryValue,
+  ModelFunction,
   newArray,
-  type Obj,
+  onObject,
+  union,
+  ValueSet,
 } from './values.js';
 
-/** A `query.sort` that nothing calls is not the method of an array that has strayed there. */
-function isBuiltIn({ prototypes, fields }: Obj, name: string): boolean {
-  const [first] = prototypes?.values ?? [];
+/** Returns a call at the current source location, from which implicit calls are derived. */
+export type CallFactory = () => Call;
+
+/** Whether `name` is a method that the object has only from a built-in prototype. */
+function isBuiltInMethod({ prototypes, fields }: AbstractObject, name: string): boolean {
+  const prototype = prototypes?.values[0];
   return (
-    typeof first === 'object' &&
-    first.kind === 'prototype' &&
-    !first.maker &&
-    first.fields?.has(name) === true &&
+    typeof prototype === 'object' &&
+    prototype.kind === 'prototype' &&
+    !prototype.ctor &&
+    prototype.fields?.has(name) === true &&
     !fields?.has(name)
   );
 }
 
-/** `callHere` is asked only if there is an accessor. */
+/** Adds the constraint `target = objects[key]`. `mayBeCalled` is whether the result is used as a function. */
 export function load(
-  base: Flow,
-  key: string | Flow,
-  into: Flow,
-  callHere: () => Call,
-  withMethods = true,
+  objects: ValueSet,
+  key: string | ValueSet,
+  target: ValueSet,
+  createCall: CallFactory,
+  mayBeCalled = true,
 ): void {
-  eachKeyToRead(key, (name) => {
-    const call = accessorNames().has(name) ? derive(callHere(), { result: into }) : undefined;
-    eachObject(base, (object) => {
-      if ((withMethods && key === name) || !isBuiltIn(object, name))
-        read(object, name, withMethods).into(into);
-      if (call) lookUp(object, `get ${name}`).each((getter) => invokeValue(getter, call, object));
+  const { accessorNames } = programState(target.solver);
+  onKeyToRead(key, (name) => {
+    const getterCall = accessorNames.has(name) ? deriveCall(createCall(), { result: target }) : undefined;
+    // A `query.sort` that is never called is data, even if imprecision has put an array into `query`.
+    const includesBuiltIns = mayBeCalled && key === name;
+    onObject(objects, (object) => {
+      if (includesBuiltIns || !isBuiltInMethod(object, name)) read(object, name, mayBeCalled).flowTo(target);
+      if (getterCall) lookUp(object, `get ${name}`).onValue((get) => invokeValue(get, getterCall, object));
     });
   });
 }
 
-export function store(base: Flow, key: string | Flow, value: Flow | undefined, callHere: () => Call): void {
-  eachKey(key, (name) => {
-    const call = accessorNames().has(name) ? derive(callHere(), { args: [value] }) : undefined;
-    eachObject(base, (object) => {
-      write(object, name, value);
-      if (call) lookUp(object, `set ${name}`).each((setter) => invokeValue(setter, call, object));
+/** Adds the constraint `objects[key] = values`. */
+export function store(
+  objects: ValueSet,
+  key: string | ValueSet,
+  values: ValueSet | undefined,
+  createCall: CallFactory,
+): void {
+  const { accessorNames } = programState(objects.solver);
+  onKey(key, (name) => {
+    const setterCall = accessorNames.has(name) ? deriveCall(createCall(), { args: [values] }) : undefined;
+    onObject(objects, (object) => {
+      write(object, name, values);
+      if (setterCall) lookUp(object, `set ${name}`).onValue((set) => invokeValue(set, setterCall, object));
     });
   });
 }
 
-/** For a function that is written out where it is stored. */
-export function noteMethod(holder: Obj, name: string, method: Closure): void {
-  if (holder.kind === 'prototype' || (holder instanceof Closure && holder.isClass)) method.home ??= holder;
-  const known = methodsByName().get(name) ?? new Map<Closure, Obj>();
-  methodsByName().set(name, known.set(method, known.get(method) ?? holder));
+/** Records a function that is defined directly as a property, as in `{ save() {} }` or `a.save = () => {}`. */
+export function registerMethod(owner: AbstractObject, name: string, method: Closure): void {
+  if (owner.kind === 'prototype' || isClass(owner)) method.homeObject ??= owner;
+  const owners = remember(programState(owner.solver).methodsByName, name, () => new Map());
+  if (!owners.has(method)) owners.set(method, owner);
 }
 
-/** `await` calls an object's own `then`, and gives what that passes on. */
-export function awaitThenables(values: Flow, callHere: () => Call): void {
-  later(WHEN.unknown, () => {
-    if (!methodsByName().has('then')) return;
-    const resolve = new Native((call) => call.args[0]?.into(values));
-    const call = derive(callHere(), { args: [flowOf(resolve)] });
-    eachObject(
-      values,
-      (each) =>
-        each.kind === 'object' &&
-        lookUp(each, 'then').each((then) => then instanceof Closure && invokeValue(then, call, each)),
-    );
+/** Models `await` on the app's own thenables: calls `then`, and adds what it resolves with to `values`. */
+export function awaitThenables(values: ValueSet, createCall: CallFactory): void {
+  const { solver } = values;
+  // By this phase all methods are registered, and most apps turn out to define no `then`.
+  solver.schedule(PHASE.unknownKeys, () => {
+    if (!programState(solver).methodsByName.has('then')) return;
+    const resolve = new ModelFunction(solver, ({ args }) => args[0]?.flowTo(values));
+    const thenCall = deriveCall(createCall(), { args: [union(solver, resolve)] });
+    onObject(values, (object) => {
+      if (object.kind !== 'object') return;
+      lookUp(object, 'then').onValue((then) => {
+        if (then instanceof Closure) invokeValue(then, thenCall, object);
+      });
+    });
   });
 }
 
-/** What `for of` gives. */
-export function iterate(sources: Flow | undefined, callHere: () => Call, into = new Flow()): Flow {
-  into.forElements();
-  let iterables: Flow | undefined;
-  sources?.each((source) => {
-    if (typeof source === 'string') return into.add(WILD);
-    if (source.kind === 'array' || source instanceof Foreign) return valuesOf(source).into(into);
-    iterables ??= followProtocol(callHere(), into);
-    iterables.add(source);
+/** Whether the object's elements are its own values, so that no iterator has to be called. */
+const isArrayLike = (object: AbstractObject): boolean => object.kind === 'array' || isLibraryValue(object);
+
+/** Adds the elements that `for...of` yields for each iterable to `target`. Returns `target`. */
+export function iterate(
+  iterables: ValueSet | undefined,
+  createCall: CallFactory,
+  target: ValueSet,
+): ValueSet {
+  target.withElementCapacity();
+  let customIterables: ValueSet | undefined;
+  iterables?.onValue((iterable) => {
+    if (typeof iterable === 'string') {
+      target.add(WILD);
+    } else if (isArrayLike(iterable)) {
+      ownValues(iterable).flowTo(target);
+    } else {
+      customIterables ??= applyIteratorProtocol(createCall(), target);
+      customIterables.add(iterable);
+    }
   });
-  return into;
+  return target;
 }
 
-function followProtocol(call: Call, into: Flow): Flow {
-  const [iterables, iterators, handMade] = [new Flow(), new Flow(), new Flow()];
-  for (const name of ['@@iterator', '@@asyncIterator'])
-    invokeMethod(iterables, name, derive(call, { result: iterators }));
-  eachObject(iterators, (each) =>
-    each.kind === 'array' || each instanceof Foreign ? valuesOf(each).into(into) : handMade.add(each),
-  );
-  property(invokeMethod(handMade, 'next', derive(call)), 'value', into);
-  invokeMethod(handMade, 'return', derive(call));
+/** Returns an empty set. Each object that is added to it is iterated into `target` through its iterator. */
+function applyIteratorProtocol(call: Call, target: ValueSet): ValueSet {
+  const iterables = new ValueSet(call.solver);
+  const iterators = new ValueSet(call.solver);
+  const customIterators = new ValueSet(call.solver);
+  for (const name of ['@@iterator', '@@asyncIterator']) {
+    invokeMethod(iterables, name, deriveCall(call, { result: iterators }));
+  }
+  onObject(iterators, (iterator) => {
+    if (isArrayLike(iterator)) ownValues(iterator).flowTo(target);
+    else customIterators.add(iterator);
+  });
+  propertyInto(invokeMethod(customIterators, 'next', deriveCall(call)), 'value', target);
+  invokeMethod(customIterators, 'return', deriveCall(call));
   return iterables;
 }
 
-/** An array of what is left of an iterable after so many. */
-export function restOf(sources: Flow | undefined, skipped: number, callHere: () => Call, into: Flow): void {
-  let made: { rest: Obj; arrays: Flow; others: Flow } | undefined;
-  eachObject(sources, (source) => {
-    if (skipped === 0 && (source.kind === 'array' || source instanceof Foreign)) return into.add(source);
-    if (!made) {
-      made = { rest: newArray(), arrays: new Flow(), others: new Flow() };
-      shiftInto(made.rest, made.arrays, -skipped);
-      iterate(made.others, callHere, field(made.rest, ELEMENT));
-      into.add(made.rest);
+/** Adds an array of each iterable's elements after the first `skipped` to `target`, as `...rest` does. */
+export function collectRest(
+  iterables: ValueSet | undefined,
+  skipped: number,
+  createCall: CallFactory,
+  target: ValueSet,
+): void {
+  const { solver } = target;
+  let sources: { arrays: ValueSet; others: ValueSet } | undefined;
+  onObject(iterables, (iterable) => {
+    // A full copy of an array is represented by the array itself.
+    if (skipped === 0 && isArrayLike(iterable)) {
+      target.add(iterable);
+      return;
     }
-    (source.kind === 'array' ? made.arrays : made.others).add(source);
+    if (!sources) {
+      const rest = newArray(solver);
+      sources = { arrays: new ValueSet(solver), others: new ValueSet(solver) };
+      copyElements(rest, sources.arrays, -skipped);
+      iterate(sources.others, createCall, field(rest, ELEMENT));
+      target.add(rest);
+    }
+    if (iterable.kind === 'array') sources.arrays.add(iterable);
+    else sources.others.add(iterable);
   });
 }
 
-export function arrayOf(...elements: (Flow | undefined)[]): Obj {
-  const array = newArray();
-  for (const each of elements) each?.into(field(array, ELEMENT));
+/** Creates an array that has the given values at unknown indices. */
+export function createArray(solver: Solver, ...elements: (ValueSet | undefined)[]): AbstractObject {
+  const array = newArray(solver);
+  for (const values of elements) values?.flowTo(field(array, ELEMENT));
   return array;
 }
 
-export function tupleOf(...elements: (Flow | undefined)[]): Obj {
-  const array = newArray();
-  for (const [at, each] of elements.entries()) write(array, String(at), each);
+/** Creates an array that has the values of each given set at that set's index. */
+export function createTuple(solver: Solver, ...elements: (ValueSet | undefined)[]): AbstractObject {
+  const array = newArray(solver);
+  for (const [index, values] of elements.entries()) write(array, String(index), values);
   return array;
 }

@@ -1,306 +1,421 @@
-import { ARGUMENTS, CALL, ELEMENT, RETURNED, SENT, THIS, type Unit, YIELDED } from '../summary/format.js';
-import { later, once, remember, WHEN } from './agenda.js';
-import { eachField, eachKey, field, isIndex, isPattern, property, prototypeOf, read } from './heap.js';
+// Connects calls to their callees as function values arrive, and decides in which context a callee is analysed.
+//
+// A function normally has one context, in which the arguments of all its calls merge. With a wrapper such as
+// `catchAsync(handler)`, every route would then reach every handler. The summary marks such functions in
+// `Unit.clones`, and this module gives them a separate context (a clone) per call site or per list element.
 import {
+  CLONE_ALLOWANCE,
+  CLONE_ALLOWANCE_PER_CONSTRAINT,
+  MAX_ALLOCATION_SITES,
+  MAX_CLONE_DEPTH,
+  MAX_ELEMENT_CLONES,
+  MAX_INHERITED_METHOD_SIZE,
+  MAX_MODEL_DEPTH,
+  MAX_SHIFTED_INDEX,
+} from '../limits.js';
+import {
+  ARGUMENTS,
+  CALL,
+  ELEMENT,
+  isCallConstraint,
+  RETURNED,
+  SENT,
+  THIS,
+  type Unit,
+  YIELDED,
+} from '../summary/format.js';
+import { remember } from './agenda.js';
+import { ensurePrototype, field, isIndex, isPattern, onField, onKey, property, read } from './heap.js';
+import { PHASE, type Solver, solverState } from './solver.js';
+import {
+  type AbstractObject,
+  type AbstractValue,
+  type BaseLibraryValue,
+  builtIns,
   type Call,
+  type CallSite,
   Closure,
-  eachObject,
-  Flow,
-  Foreign,
-  flowOf,
-  Instance,
-  Native,
+  FunctionContext,
+  isLibraryValue,
+  ModelFunction,
   newArray,
-  Obj,
-  Site,
-  type Value,
+  newPriorityObject,
+  onObject,
+  union,
+  ValueSet,
 } from './values.js';
 
-const MAX_CLONE_DEPTH = 3;
-const MAX_ELEMENT_CLONES = 200;
-/** The size of a method that is analysed for each class that inherits it. */
-const MAX_INHERITED = 60;
-/** Of a class, the instances that are told apart by where they are made. */
-const MAX_PLACES = 4;
-/** A model may make a call that leads to itself, as a function that is bound to what it was before. */
-const MAX_MODEL_DEPTH = 5;
-const MAX_ARGUMENTS = 12;
-const MAY_ROUTE = /^(\.?\/|(get|post|put|patch|delete)$)/i;
+/** A string that looks like a path or an HTTP method, and so may be part of a route. */
+const ROUTE_PART = /^(\.?\/|(get|post|put|patch|delete)$)/i;
 
-export const program = once(() => ({
-  instances: [] as Instance[],
-  started: new Set<Unit>(),
-  /** Operations that may yet be cloned within other clones. */
-  cloneAllowance: 20_000,
-  run: (_instance: Instance): void => {},
+/** The `Call.element` of the clone that all uninteresting elements of a list share. */
+const OTHER_ELEMENTS = '';
+
+/** What the solver knows about the app's functions. */
+export const programState = solverState(() => ({
+  contexts: [] as FunctionContext[],
+  /** The units that have at least one context. */
+  analysedUnits: new Set<Unit>(),
+  /** The number of constraints that may still be cloned within other clones. */
+  cloneAllowance: CLONE_ALLOWANCE,
+  /** By property name, each function that is defined as such a property, with the first object that has it. */
+  methodsByName: new Map<string, Map<Closure, AbstractObject>>(),
+  /** The names that have a getter or setter anywhere in the app. Other names skip the search for accessors. */
+  accessorNames: new Set<string>(),
+  /** Set by `createSolver`. It cannot be imported, because `constraints.ts` imports this module. */
+  applyConstraints: (_context: FunctionContext): void => {},
 }));
 
-export function siteIn(caller: Instance, line: number, flags = 0): Site {
-  const site = new Site(caller, line, flags);
-  caller.sites.push(site);
-  return site;
+/** Creates a call without arguments at a call site. */
+export function createCall(site: CallSite): Call {
+  const { solver } = site.caller;
+  return { solver, site, args: [], result: new ValueSet(solver), modelDepth: 0 };
 }
 
-/** A call that a model makes in the place of another. */
-export const derive = ({ site, depth }: Call, parts: Partial<Call> = {}): Call => ({
+/**
+ * Creates a call that a model makes while it handles `call`, as `map` calls its callback. The two share a call
+ * site, so the graph shows the new callee as called by the function that made the original call.
+ */
+export const deriveCall = ({ solver, site, modelDepth }: Call, operands: Partial<Call> = {}): Call => ({
+  solver,
   site,
   args: [],
-  result: new Flow(),
-  depth: depth + 1,
-  ...parts,
+  result: new ValueSet(solver),
+  modelDepth: modelDepth + 1,
+  ...operands,
 });
 
-/** A call by a library, which belongs to no function of the app's. */
-export const outsideCall = (parts: Partial<Call> = {}): Call => ({
-  site: siteIn(new Instance(), 0),
-  args: [],
-  result: new Flow(),
-  depth: 0,
-  ...parts,
+/** Creates a call that a library makes on its own. No function of the app is its caller in the graph. */
+export const externalCall = (solver: Solver, operands: Partial<Call> = {}): Call => ({
+  ...createCall(new FunctionContext(solver).addSite(0)),
+  ...operands,
 });
 
-export function argument({ args, tail }: Call, at: number): Flow | undefined {
-  return at < args.length || !tail ? args[at] : property(tail, String(at - args.length));
+/** Returns the argument at `index`, which may come from a spread array. */
+export function argument({ solver, args, spread }: Call, index: number): ValueSet | undefined {
+  if (index < args.length || !spread) return args[index];
+  return property(solver, spread, String(index - args.length));
 }
 
-/** Has an array hold the elements of others, `by` places further on. */
-export function shiftInto(target: Obj, sources: Flow | undefined, by: number): void {
-  eachObject(sources, (source) => {
-    if (source instanceof Foreign) return field(target, ELEMENT).add(source.element);
-    eachField(source, (name, flow) => {
-      const at = isIndex(name) ? Number(name) + by : name === ELEMENT ? Infinity : -1;
-      if (at >= 0)
-        flow.into(
-          field(target, at > MAX_ARGUMENTS && by !== 0 ? ELEMENT : at === Infinity ? ELEMENT : String(at)),
-        );
+/** Copies the elements of each source array to `target`, with `offset` added to their indices. */
+export function copyElements(target: AbstractObject, sources: ValueSet | undefined, offset: number): void {
+  onObject(sources, (source) => {
+    if (isLibraryValue(source)) {
+      field(target, ELEMENT).add(source.element);
+      return;
+    }
+    onField(source, (name, elements) => {
+      const shifted = shiftIndex(name, offset);
+      if (shifted !== undefined) elements.flowTo(field(target, shifted));
     });
   });
 }
 
-export function instanceOf(closure: Closure, key?: unknown, site?: Site): Instance {
-  return remember(closure.instances, key, () => {
-    const { unit, outer } = closure;
-    const depth = Math.max(outer?.depth ?? 0, site ? site.caller.depth + 1 : 0);
-    const instance = new Instance(closure, depth, site);
-    const state = program();
-    state.instances.push(instance);
-    state.started.add(unit);
-    if (key !== undefined) state.cloneAllowance -= unit.size;
-    else if (!outer) state.cloneAllowance += unit.size / 4;
-    later(WHEN.now, () => state.run(instance));
+/** Returns the field that an element moves to, or undefined if it is shifted out or is not an element. */
+function shiftIndex(name: string, offset: number): string | undefined {
+  if (name === ELEMENT) return ELEMENT;
+  if (!isIndex(name)) return undefined;
+  const index = Number(name) + offset;
+  if (index < 0) return undefined;
+  return index > MAX_SHIFTED_INDEX && offset !== 0 ? ELEMENT : String(index);
+}
+
+/**
+ * Returns the closure's context for `cloneKey`, or its shared context if there is no key. The constraints of a
+ * new context are applied from the worklist.
+ */
+export function ensureContext(closure: Closure, cloneKey?: unknown, clonedAt?: CallSite): FunctionContext {
+  return remember(closure.contexts, cloneKey, () => {
+    const { solver, unit, outer } = closure;
+    const cloneDepth = Math.max(outer?.cloneDepth ?? 0, clonedAt ? clonedAt.caller.cloneDepth + 1 : 0);
+    const context = new FunctionContext(solver, closure, cloneDepth, clonedAt);
+    const program = programState(solver);
+    program.contexts.push(context);
+    program.analysedUnits.add(unit);
+    if (cloneKey !== undefined) program.cloneAllowance -= unit.size;
+    else if (!outer) program.cloneAllowance += unit.size * CLONE_ALLOWANCE_PER_CONSTRAINT;
+    solver.schedule(PHASE.propagation, () => program.applyConstraints(context));
+    return context;
+  });
+}
+
+/**
+ * Whether the call passes something that must not merge with the arguments of other calls: a function, a
+ * router or a part of a route. With `includeHolders`, an object that holds a function also counts.
+ */
+function hasArgumentWorthCloning({ args, spread }: Call, includeHolders: boolean): boolean {
+  const holdsFunction = (value: AbstractValue) => typeof value !== 'string' && value.functions.length > 0;
+  const isWorthCloning = (value: AbstractValue) => {
+    if (typeof value === 'string') return ROUTE_PART.test(value);
+    if (isLibraryValue(value)) return value.isTracked;
+    return value.kind === 'function' || (includeHolders && holdsFunction(value));
+  };
+  if (args.some((arg) => arg?.values.some(isWorthCloning))) return true;
+  return spread?.values.some((value) => isWorthCloning(value) || holdsFunction(value)) ?? false;
+}
+
+/** Whether the closure may be cloned for this call site, whatever the arguments are. */
+function mayCloneForSite({ unit, outer }: Closure, { site, element }: Call): boolean {
+  if (unit.clones === undefined || element !== undefined) return false;
+  const isRecursive = site.caller.closure?.unit === unit;
+  if (isRecursive || site.caller.cloneDepth >= MAX_CLONE_DEPTH) return false;
+  if (unit.clones === 'factory') return true;
+  // Any other closure is not cloned if a clone created it. A small generic helper gets one level more.
+  const maxOuterDepth = unit.clones === 'call' ? 1 : 0;
+  return (outer?.cloneDepth ?? 0) <= maxOuterDepth;
+}
+
+/** Returns the class of a static call, or the prototype of an instance's class. */
+function findReceiverClass(receiver: AbstractValue | undefined): AbstractObject | undefined {
+  if (receiver instanceof Closure) return receiver.isClass ? receiver : undefined;
+  return typeof receiver === 'object' ? receiver.ctor?.prototype : undefined;
+}
+
+function selectContext(closure: Closure, call: Call, receiver: AbstractValue | undefined): FunctionContext {
+  const { unit, homeObject, contexts } = closure;
+  const { solver, site, element } = call;
+  const hasAllowance = programState(solver).cloneAllowance > 0;
+  const canAffordClone = hasAllowance || site.caller.cloneDepth === 0;
+
+  if (unit.clones === 'element' && element !== undefined) {
+    const isWithinLimits = contexts.size < MAX_ELEMENT_CLONES && site.caller.cloneDepth < MAX_CLONE_DEPTH;
+    const shouldClone = element !== OTHER_ELEMENTS && isWithinLimits && canAffordClone;
+    if (shouldClone || contexts.has(element)) return ensureContext(closure, element, site);
+  } else {
+    const shouldClone =
+      canAffordClone &&
+      mayCloneForSite(closure, call) &&
+      (unit.clones === 'factory' || hasArgumentWorthCloning(call, unit.clones !== 'call'));
+    if (shouldClone || contexts.has(site)) return ensureContext(closure, site, site);
+  }
+
+  // An inherited method is cloned for each subclass. Otherwise its `this.save()` would reach the `save` of
+  // every subclass.
+  const receiverClass = findReceiverClass(receiver);
+  if (unit.usesThis && homeObject && receiverClass && receiverClass !== homeObject) {
+    const shouldClone = hasAllowance && unit.size <= MAX_INHERITED_METHOD_SIZE;
+    if (shouldClone || contexts.has(receiverClass)) return ensureContext(closure, receiverClass);
+  }
+  return ensureContext(closure);
+}
+
+function enterClosure(closure: Closure, call: Call, receiver: AbstractValue | undefined): void {
+  // Whether the call is worth a clone depends on its arguments, so wait for them. A factory is always cloned.
+  if (closure.unit.clones !== 'factory' && mayCloneForSite(closure, call)) {
+    call.solver.schedule(PHASE.cloning, () => connectCall(closure, call, receiver));
+  } else {
+    connectCall(closure, call, receiver);
+  }
+}
+
+/** Adds the call edge, and the constraints for `this`, the arguments and the return value. */
+function connectCall(closure: Closure, call: Call, receiver: AbstractValue | undefined): void {
+  const { unit } = closure;
+  const { solver, site, args, spread, result } = call;
+  const callee = selectContext(closure, call, receiver);
+  solver.log?.setKind('this');
+  if (unit.usesThis && receiver !== undefined) callee.slot(THIS).add(receiver);
+
+  call.connected ??= new Map();
+  if (call.connected.has(callee)) return;
+  call.connected.set(callee, undefined);
+  site.callees ??= new Map();
+  site.callees.set(callee, call.isRepeated === true || site.callees.get(callee) === true);
+
+  solver.log?.setKind('argument');
+  for (const [index, slot] of unit.params.entries()) argument(call, index)?.flowTo(callee.slot(slot));
+  if (unit.usesArguments) {
+    const argumentsObject = ensureArgumentsObject(callee);
+    for (const [index, arg] of args.entries()) arg?.flowTo(field(argumentsObject, String(index)));
+    copyElements(argumentsObject, spread, args.length);
+  }
+
+  solver.log?.setKind('return');
+  // An object that a base constructor returns becomes `this`, and the result of the derived constructor.
+  if (site.flags & CALL.super) {
+    for (const slot of [THIS, RETURNED]) callee.slot(RETURNED).flowTo(site.caller.slot(slot));
+  }
+  if (unit.isGenerator) result.add(ensureGeneratorObject(closure, callee));
+  else callee.slot(RETURNED).flowTo(result);
+}
+
+function ensureArgumentsObject(context: FunctionContext): AbstractObject {
+  const set = context.slot(ARGUMENTS);
+  if (set.isEmpty) set.add(newArray(context.solver));
+  return set.values[0] as AbstractObject;
+}
+
+/** A generator object is represented as an array of the values that it yields. */
+function ensureGeneratorObject(closure: Closure, context: FunctionContext): AbstractObject {
+  const byContext = closure.metadata('generators', () => new Map<FunctionContext, AbstractObject>());
+  return remember(byContext, context, () => {
+    const generator = newArray(closure.solver);
+    context.slot(YIELDED).flowTo(field(generator, ELEMENT));
+    context.slot(RETURNED).flowTo(field(generator, '%returned'));
+    field(generator, '%sent').flowTo(context.slot(SENT));
+    return generator;
+  });
+}
+
+/**
+ * Returns the object for the instances that `new` creates at a call site. Without a site, or beyond
+ * `MAX_ALLOCATION_SITES`, it returns the one object that represents all other instances of the class.
+ */
+export function allocateInstance(ctor: Closure, site?: CallSite): AbstractObject {
+  const bySite = ctor.metadata('instances', () => new Map<CallSite | undefined, AbstractObject>());
+  const key = bySite.has(site) || bySite.size < MAX_ALLOCATION_SITES ? site : undefined;
+  return remember(bySite, key, () => {
+    ensurePrototype(ctor);
+    const instance = newPriorityObject(ctor.solver, field(ctor, 'prototype'));
+    instance.ctor = ctor;
+    instance.functions = [ctor];
     return instance;
   });
 }
 
-/** What a clone would keep apart: a function, a router or a path, or with `takesHolders` an object that has one. */
-function isWorthAClone({ args, tail }: Call, takesHolders: boolean): boolean {
-  const matters = (value: Value) => {
-    if (typeof value === 'string') return MAY_ROUTE.test(value);
-    return value instanceof Foreign
-      ? value.isFollowed
-      : value.kind === 'function' || (takesHolders && value.code.length > 0);
-  };
-  return [...args, tail].some((flow) =>
-    flow?.values.some(
-      (value) => matters(value) || (flow === tail && typeof value !== 'string' && value.code.length > 0),
-    ),
-  );
-}
+/** Applies a call to one callee, if that is callable. `receiver` is the object that the callee was read from. */
+export function invokeValue(callee: AbstractValue, call: Call, receiver?: AbstractValue): void {
+  if (call.modelDepth > MAX_MODEL_DEPTH) return;
+  const { log } = call.solver;
+  const attribution = log?.current;
 
-const mayBeCloned = ({ unit, outer }: Closure, { site, element }: Call): boolean =>
-  element === undefined &&
-  (unit.clones === 'factory' ||
-    (unit.clones !== undefined && (outer?.depth ?? 0) <= (unit.clones === 'call' ? 1 : 0))) &&
-  site.caller.depth < MAX_CLONE_DEPTH &&
-  site.caller.closure?.unit !== unit;
-
-function chooseInstance(closure: Closure, call: Call, receiver: Value | undefined): Instance {
-  const { unit, home, instances } = closure;
-  const { site, element } = call;
-  const hasRoom = program().cloneAllowance > 0;
-  const isOutermost = site.caller.depth === 0;
-  if (unit.clones === 'element' && element !== undefined) {
-    const isBounded = instances.size < MAX_ELEMENT_CLONES && site.caller.depth < MAX_CLONE_DEPTH;
-    if (instances.has(element) || (element !== '' && isBounded && (hasRoom || isOutermost)))
-      return instanceOf(closure, element, site);
-  } else if (
-    instances.has(site) ||
-    (mayBeCloned(closure, call) &&
-      (hasRoom || isOutermost) &&
-      (unit.clones === 'factory' || isWorthAClone(call, unit.clones !== 'call')))
-  )
-    return instanceOf(closure, site, site);
-  // An inherited method is analysed for each class, or its `this.save()` would reach that of every other.
-  const family =
-    receiver instanceof Closure
-      ? receiver.isClass && receiver
-      : typeof receiver === 'object' && receiver.maker?.prototype;
-  const isApart =
-    unit.usesThis &&
-    home &&
-    family &&
-    family !== home &&
-    (instances.has(family) || (hasRoom && unit.size <= MAX_INHERITED));
-  return instanceOf(closure, isApart ? family : undefined);
-}
-
-function enter(closure: Closure, call: Call, receiver: Value | undefined): void {
-  // Whether it is worth a clone shows only when its arguments have come.
-  if (closure.unit.clones !== 'factory' && mayBeCloned(closure, call))
-    later(WHEN.settled, () => bind(closure, call, receiver));
-  else bind(closure, call, receiver);
-}
-
-function bind(closure: Closure, call: Call, receiver: Value | undefined): void {
-  const { unit } = closure;
-  const instance = chooseInstance(closure, call, receiver);
-  if (unit.usesThis && receiver !== undefined) instance.slot(THIS).add(receiver);
-  call.reached ??= new Map();
-  if (call.reached.has(instance)) return;
-  call.reached.set(instance, undefined);
-  const { site, args, tail, result } = call;
-  site.callees ??= new Map();
-  site.callees.set(instance, call.isRepeated === true || site.callees.get(instance) === true);
-
-  for (const [at, slot] of unit.params.entries()) argument(call, at)?.into(instance.slot(slot));
-  if (unit.usesArguments) {
-    const list = madeIn(instance, ARGUMENTS, newArray);
-    for (const [at, each] of args.entries()) each?.into(field(list, String(at)));
-    shiftInto(list, tail, args.length);
-  }
-  // What a base class's constructor returns is the instance from then on.
-  if (site.flags & CALL.super)
-    for (const slot of [THIS, RETURNED]) instance.slot(RETURNED).into(site.caller.slot(slot));
-  if (!unit.isGenerator) return void instance.slot(RETURNED).into(result);
-  const generator = closure.side('generators', () => new Map<Instance, Obj>());
-  result.add(
-    remember(generator, instance, () => {
-      const steps = newArray();
-      instance.slot(YIELDED).into(field(steps, ELEMENT));
-      instance.slot(RETURNED).into(field(steps, '%returned'));
-      field(steps, '%sent').into(instance.slot(SENT));
-      return steps;
-    }),
-  );
-}
-
-function madeIn(instance: Instance, slot: number, make: () => Obj): Obj {
-  const flow = instance.slot(slot);
-  if (flow.isEmpty) flow.add(make());
-  return flow.values[0] as Obj;
-}
-
-/** Without a site, the one that stands for all that are made elsewhere. */
-export function allocate(maker: Closure, site?: Site): Obj {
-  const made = maker.side('instances', () => new Map<Site | undefined, Obj>());
-  return remember(made, made.has(site) || made.size < MAX_PLACES ? site : undefined, () => {
-    prototypeOf(maker);
-    return Object.assign(new Obj('object', field(maker, 'prototype')), {
-      maker,
-      code: [maker],
-      isAlwaysTaken: true,
-    });
-  });
-}
-
-/** `receiver` is the object that the callee was found on. */
-export function invokeValue(callee: Value, call: Call, receiver?: Value): void {
-  if (call.depth > MAX_MODEL_DEPTH) return;
   if (callee instanceof Closure) {
     call.site.isResolved = true;
-    const { self } = call;
-    if (call.isNew) {
-      const made = allocate(callee, call.site);
-      call.result.add(made);
-      enter(callee, call, made);
-    } else if (callee.isClass && !self) return;
-    else if (!self || !callee.unit.usesThis) enter(callee, call, receiver);
-    else {
-      self.each((each) => enter(callee, call, each));
-      later(WHEN.inherited, () => self.isEmpty && enter(callee, call, undefined));
-    }
-  } else if (callee instanceof Native || callee instanceof Foreign) {
-    if (callee instanceof Native) call.site.isResolved = true;
-    else if (callee.isInert(call)) return void call.result.add(callee.element);
-    call.reached ??= new Map();
-    const isNew = !call.reached.has(callee);
-    const self = remember(call.reached, callee, () => flowOf(call.self)) as Flow;
-    if (receiver !== undefined && !call.self) self.add(receiver);
-    if (isNew) callee.effect({ ...call, self, reached: undefined });
+    invokeClosure(callee, call, receiver);
+  } else if (callee instanceof ModelFunction) {
+    call.site.isResolved = true;
+    log?.setKind('model', call.methodName && `.${call.methodName}()`);
+    applyEffect(callee, call, receiver);
+  } else if (isLibraryValue(callee)) {
+    log?.setKind('model', callee.label);
+    if (callee.isDataCall(call)) call.result.add(callee.element);
+    else applyEffect(callee, call, receiver);
   }
+
+  if (log && attribution) log.current = attribution;
 }
 
-/** Returns the result. */
-export function invoke(callees: Flow | undefined, call: Call): Flow {
-  callees?.each((callee) => invokeValue(callee, call));
+function invokeClosure(callee: Closure, call: Call, receiver: AbstractValue | undefined): void {
+  const { thisArg } = call;
+  if (call.isNew) {
+    const instance = allocateInstance(callee, call.site);
+    call.result.add(instance);
+    enterClosure(callee, call, instance);
+    return;
+  }
+  // Without `new`, a class can only be called with an explicit `this`, as `super()` does.
+  if (callee.isClass && !thisArg) return;
+  if (!thisArg || !callee.unit.usesThis) {
+    enterClosure(callee, call, receiver);
+    return;
+  }
+  thisArg.onValue((value) => enterClosure(callee, call, value));
+  call.solver.schedule(PHASE.inheritance, () => {
+    if (thisArg.isEmpty) enterClosure(callee, call, undefined);
+  });
+}
+
+/** Runs the callee's effect once per call. Receivers that arrive later are added to the effect's `thisArg`. */
+function applyEffect(
+  callee: ModelFunction | BaseLibraryValue,
+  call: Call,
+  receiver: AbstractValue | undefined,
+): void {
+  call.connected ??= new Map();
+  const isFirstTime = !call.connected.has(callee);
+  const thisArg = remember(call.connected, callee, () => union(call.solver, call.thisArg)) as ValueSet;
+  if (receiver !== undefined && !call.thisArg) thisArg.add(receiver);
+  if (isFirstTime) callee.effect({ ...call, thisArg, connected: undefined });
+}
+
+/** Applies a call to every current and future callee. Returns `call.result`. */
+export function invoke(callees: ValueSet | undefined, call: Call): ValueSet {
+  callees?.onValue((callee) => invokeValue(callee, call));
   return call.result;
 }
 
-/** The objects that a function has been stored on, by the property's name. */
-export const methodsByName = once(() => new Map<string, Map<Closure, Obj>>());
-
-/** The names that have a getter or setter anywhere, so that other names cost nothing. */
-export const accessorNames = once(() => new Set<string>());
-
-export const textMethods = once(() => new Obj('prototype'));
-
+/**
+ * Calls the method `key` of every receiver, and returns `call.result`. A computed key results in one call for
+ * each name that it may have. `onCall` is called with each of those calls.
+ */
 export function invokeMethod(
-  receivers: Flow | undefined,
-  key: string | Flow,
-  given: Call,
-  onName?: (call: Call) => void,
-): Flow {
-  eachKey(key, (name) => {
-    const call =
-      given.name === key ? given : { ...given, name: isPattern(name) ? undefined : name, reached: undefined };
-    onName?.(call);
-    receivers?.each((receiver) => {
-      const holder = typeof receiver === 'string' ? textMethods() : receiver;
-      if (holder !== receiver && !holder.fields?.has(name)) return;
-      read(holder, name, true).each((callee) => invokeValue(callee, call, receiver));
-      if (!accessorNames().has(name)) return;
-      const getting = derive(call);
-      read(holder, `get ${name}`).each((getter) => invokeValue(getter, getting, receiver));
-      getting.result.each((callee) => invokeValue(callee, call, receiver));
+  receivers: ValueSet | undefined,
+  key: string | ValueSet,
+  call: Call,
+  onCall?: (namedCall: Call) => void,
+): ValueSet {
+  const { accessorNames } = programState(call.solver);
+  onKey(key, (name) => {
+    let namedCall = call;
+    if (call.methodName !== key) {
+      namedCall = { ...call, methodName: isPattern(name) ? undefined : name, connected: undefined };
+    }
+    onCall?.(namedCall);
+
+    receivers?.onValue((receiver) => {
+      const object = typeof receiver === 'string' ? builtIns(call.solver).stringPrototype : receiver;
+      if (typeof receiver === 'string' && !object.fields?.has(name)) return;
+      read(object, name, true).onValue((callee) => invokeValue(callee, namedCall, receiver));
+
+      // The method may be the result of a getter.
+      if (!accessorNames.has(name)) return;
+      const getterCall = deriveCall(namedCall);
+      read(object, `get ${name}`).onValue((getter) => invokeValue(getter, getterCall, receiver));
+      getterCall.result.onValue((callee) => invokeValue(callee, namedCall, receiver));
     });
   });
-  return given.result;
+  return call.result;
 }
 
-/** Calls each function with each element, as a loop or `map` does. */
-export function invokeOver(
-  callees: Flow | undefined,
-  elements: Flow,
+/**
+ * Calls every callee with every element, as a loop or `map` does, and returns `call.result`. A callee that is
+ * cloneable per element gets a clone for each element that may be a row in a table of routes or handlers.
+ */
+export function invokePerElement(
+  callees: ValueSet | undefined,
+  elements: ValueSet,
   call: Call,
-  argsFor = (element: Flow): Call['args'] => [element],
-): Flow {
-  const callWith = (flow: Flow, element?: Value): Call => ({
+  createArgs = (element: ValueSet): Call['args'] => [element],
+): ValueSet {
+  const { solver } = call;
+  const createElementCall = (values: ValueSet, element?: AbstractValue): Call => ({
     ...call,
-    args: argsFor(flow),
+    args: createArgs(values),
     isRepeated: true,
     element,
-    reached: undefined,
+    connected: undefined,
   });
-  callees?.each((callee) => {
-    if (!(callee instanceof Closure) || callee.unit.clones !== 'element')
-      return invokeValue(callee, callWith(elements));
-    const others = new Flow();
-    const makesFunctions = callee.unit.ops.some((op) => !('op' in op) && op[0] === 'function');
-    elements.each((element) =>
-      later(WHEN.settled, () => {
-        const matters =
-          typeof element === 'string'
-            ? (makesFunctions && !isPattern(element)) ||
-              MAY_ROUTE.test(element) ||
-              methodsByName().has(element)
-            : element.kind === 'function' ||
-              element.code.some((code) => !(code instanceof Foreign) || code.isFollowed);
-        if (matters) return invokeValue(callee, callWith(flowOf(element), element));
-        if (others.isEmpty) invokeValue(callee, callWith(others, ''));
-        others.add(element);
-      }),
-    );
-    later(WHEN.uncalled, () => elements.isEmpty && invokeValue(callee, callWith(elements, '')));
+
+  callees?.onValue((callee) => {
+    if (!(callee instanceof Closure) || callee.unit.clones !== 'element') {
+      invokeValue(callee, createElementCall(elements));
+      return;
+    }
+    const otherElements = new ValueSet(solver);
+    const createsClosures = callee.unit.ops.some((op) => !isCallConstraint(op) && op[0] === 'function');
+    const invokeWith = (element: AbstractValue) => {
+      if (isElementWorthCloning(solver, element, createsClosures)) {
+        invokeValue(callee, createElementCall(union(solver, element), element));
+        return;
+      }
+      if (otherElements.isEmpty) invokeValue(callee, createElementCall(otherElements, OTHER_ELEMENTS));
+      otherElements.add(element);
+    };
+    elements.onValue((element) => solver.schedule(PHASE.cloning, () => invokeWith(element)));
+    solver.schedule(PHASE.uncalledFunctions, () => {
+      if (elements.isEmpty) invokeValue(callee, createElementCall(elements, OTHER_ELEMENTS));
+    });
   });
   return call.result;
+}
+
+/** `mayBeCaptured` is whether the callee creates closures, each of which may depend on its own element. */
+function isElementWorthCloning(solver: Solver, element: AbstractValue, mayBeCaptured: boolean): boolean {
+  if (typeof element === 'string') {
+    if (mayBeCaptured && !isPattern(element)) return true;
+    return ROUTE_PART.test(element) || programState(solver).methodsByName.has(element);
+  }
+  if (element.kind === 'function') return true;
+  // A database client also counts among `functions`, but it is no reason to clone.
+  return element.functions.some((fn) => !isLibraryValue(fn) || fn.isTracked);
 }

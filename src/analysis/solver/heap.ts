@@ -1,220 +1,319 @@
-// Properties, apart from getters and setters.
+// The properties of abstract objects: fields, prototype chains and computed keys. Nothing here calls app
+// code. `access.ts` adds getters, setters and iterators on top.
+//
+// Besides ordinary names, a field can be named `get x` or `set x` (an accessor), `@@x` (a symbol), `%x`
+// (internal to the analysis) or `ELEMENT` (everything that was stored under an unknown key).
 import { matchesAny } from '../../base/wildcards.js';
 import { ELEMENT, WILD } from '../summary/format.js';
-import { later, once, remember, WHEN } from './agenda.js';
+import { remember } from './agenda.js';
+import { PHASE, type Solver, solverState } from './solver.js';
 import {
-  arrayPrototypes,
+  AbstractObject,
+  type AbstractValue,
+  type BaseLibraryValue,
+  builtIns,
   Closure,
-  eachObject,
-  Flow,
-  Foreign,
-  flowOf,
-  functionPrototypes,
-  Native,
-  Obj,
-  objectPrototype,
-  type Value,
+  isLibraryValue,
+  ModelFunction,
+  onObject,
+  union,
+  ValueSet,
 } from './values.js';
 
-/** Who is to hear of each object that gets a property of some name. */
-export const propertyWatchers = once(() => new Map<string, (object: Obj) => void>());
+/** A property name, or the set of a computed key. Undefined is a key of which nothing is known. */
+export type PropertyKey = string | ValueSet | undefined;
+
+const ACCESSOR_FIELD = /^[gs]et /;
+const ACCESSOR_OR_INTERNAL_FIELD = /^([gs]et |%)/;
+/** Fields that `Object.keys` does not list, and that an unknown key is assumed not to name. */
+const HIDDEN_FIELD = /^(%|@@|[gs]et |#|prototype$|constructor$)/;
+
+/** By property name, a callback for every object that gets such a field. Models use it to spot a shape. */
+export const propertyWatchers = solverState(() => new Map<string, (object: AbstractObject) => void>());
 
 export const isIndex = (name: string): boolean => /^\d+$/.test(name);
-/** Names that no program can spell or list. */
-const isHidden = (name: string): boolean => /^(%|@@|[gs]et |#|prototype$|constructor$)/.test(name);
 
-export function field(object: Obj, name: string): Flow {
-  let flow = object.fields?.get(name);
-  if (flow) return flow;
-  flow = new Flow();
-  if (name === ELEMENT && object.kind === 'array') flow.forElements();
-  if (!object.isAlwaysTaken) flow.holder = object;
+/** Whether a string is only partly known, or not at all. */
+export const isPattern = (name: string): boolean => name !== ELEMENT && name.includes(WILD);
+
+export const createPatternMatcher = (pattern: string): ((text: string) => boolean) =>
+  matchesAny([pattern.replaceAll(WILD, '*')]);
+
+/** Returns the set of an object's own property, and creates the field if it does not exist. */
+export function field(object: AbstractObject, name: string): ValueSet {
+  const existing = object.fields?.get(name);
+  if (existing) return existing;
+
+  const { solver } = object;
+  const set = new ValueSet(solver);
+  solver.log?.fields.set(set, { owner: object, name });
+  if (name === ELEMENT && object.kind === 'array') set.withElementCapacity();
+  if (object.capacityClass !== 'priority') set.owner = object;
   object.fields ??= new Map();
-  object.fields.set(name, flow);
-  flow.into(object.reads?.get(name));
-  if (name === 'prototype' && object instanceof Closure) flow.add(prototypeOf(object));
-  for (const watcher of object.watchers?.slice() ?? []) watcher(name, flow);
-  propertyWatchers().get(name)?.(object);
-  return flow;
+  object.fields.set(name, set);
+
+  set.flowTo(object.lookups?.get(name));
+  if (name === 'prototype' && object instanceof Closure) set.add(ensurePrototype(object));
+  for (const listener of object.fieldListeners?.slice() ?? []) listener(name, set);
+  propertyWatchers(solver).get(name)?.(object);
+  return set;
 }
 
-export function prototypeOf(maker: Closure, given?: Obj): Obj {
-  if (maker.prototype) return maker.prototype;
-  maker.prototype = Object.assign(given ?? new Obj('prototype'), { maker, kind: 'prototype' });
-  maker.home ??= maker.prototype;
-  field(maker.prototype, 'constructor').add(maker);
-  return maker.prototype;
+/** Returns a function's `prototype` object. If it has none yet, `initial` or a new object becomes it. */
+export function ensurePrototype(ctor: Closure, initial?: AbstractObject): AbstractObject {
+  if (ctor.prototype) return ctor.prototype;
+  const prototype = initial ?? new AbstractObject(ctor.solver, 'prototype');
+  Object.assign(prototype, { ctor, kind: 'prototype' });
+  ctor.prototype = prototype;
+  ctor.homeObject ??= prototype;
+  field(prototype, 'constructor').add(ctor);
+  return prototype;
 }
 
-/** Tells of each property that an object has or gets. */
-export function eachField(object: Obj, watcher: (name: string, field: Flow) => void): void {
-  const known = [...(object.fields ?? [])];
-  object.watchers ??= [];
-  object.watchers.push(watcher);
-  for (const [name, flow] of known) watcher(name, flow);
+/** Calls `listener` with every current and future field of an object. */
+export function onField(object: AbstractObject, listener: (name: string, field: ValueSet) => void): void {
+  const existing = [...(object.fields ?? [])];
+  object.fieldListeners ??= [];
+  object.fieldListeners.push(object.solver.log?.bindCallback(listener) ?? listener);
+  for (const [name, set] of existing) listener(name, set);
 }
 
-export function inherit(object: Obj, prototypes: Flow | undefined): void {
-  if (!prototypes || object instanceof Foreign) return;
-  const own = object.side('prototypes', () => {
-    const flow = flowOf(object.prototypes);
-    object.prototypes = flow;
-    for (const [name, read] of object.reads ?? []) readInherited(object, name, read);
-    return flow;
+/** Adds to the possible prototypes of an object. */
+export function inherit(object: AbstractObject, prototypes: ValueSet | undefined): void {
+  if (!prototypes || isLibraryValue(object)) return;
+  // The initial `prototypes` set is shared with other objects, so the first addition replaces it with a copy.
+  const ownPrototypes = object.metadata('prototypes', () => {
+    const copy = union(object.solver, object.prototypes);
+    object.prototypes = copy;
+    for (const [name, result] of object.lookups ?? []) lookUpInherited(object, name, result);
+    return copy;
   });
-  prototypes.into(own);
+  prototypes.flowTo(ownPrototypes);
 }
 
-function readInherited(object: Obj, name: string, read: Flow): void {
+function lookUpInherited(object: AbstractObject, name: string, result: ValueSet): void {
   const { prototypes } = object;
-  const link = () =>
-    eachObject(prototypes, (prototype) => prototype instanceof Foreign || lookUp(prototype, name).into(read));
   if (!prototypes) return;
-  // A property of one instance hides nothing from the others, but a method hides the one that it overrides.
-  if (object.kind === 'array' || (object.maker && object.kind === 'object')) link();
-  else later(WHEN.inherited, () => object.fields?.get(name)?.isEmpty !== false && link());
+  const readPrototypes = () =>
+    onObject(prototypes, (prototype) => {
+      if (!isLibraryValue(prototype)) lookUp(prototype, name).flowTo(result);
+    });
+
+  // An abstract instance represents many objects, and a property that one of them has does not shadow the
+  // prototype for the others. On any other object, an own property shadows the inherited one.
+  const isInstance = object.kind === 'array' || (object.ctor && object.kind === 'object');
+  if (isInstance) {
+    readPrototypes();
+    return;
+  }
+  object.solver.schedule(PHASE.inheritance, () => {
+    const own = object.fields?.get(name);
+    if (!own || own.isEmpty) readPrototypes();
+  });
 }
 
-/** The classes of libraries that an object inherits from, unless a class on the way has such a field. */
-function foreignBases(object: Obj, name: string, seen = new Set<Obj>()): Foreign[] {
-  if (object instanceof Foreign) return [object];
-  if (seen.has(object) || object.maker?.unit.fields?.includes(name)) return [];
-  seen.add(object);
-  return (object.prototypes?.values ?? []).flatMap((each) =>
-    typeof each === 'string' ? [] : foreignBases(each, name, seen),
+/** Returns the library classes that an object inherits `name` from. A class field of that name shadows them. */
+function findLibraryBases(
+  object: AbstractObject,
+  name: string,
+  visited = new Set<AbstractObject>(),
+): BaseLibraryValue[] {
+  if (isLibraryValue(object)) return [object];
+  if (visited.has(object) || object.ctor?.unit.fields?.includes(name)) return [];
+  visited.add(object);
+  return (object.prototypes?.values ?? []).flatMap((prototype) =>
+    typeof prototype === 'string' ? [] : findLibraryBases(prototype, name, visited),
   );
 }
 
-export function lookUp(object: Obj, name: string): Flow {
-  const known = object.reads?.get(name);
-  if (known) return known;
-  const read = new Flow();
-  object.reads ??= new Map();
-  object.reads.set(name, read);
+/** Returns the result of reading a property with a known name, be it own or inherited. */
+export function lookUp(object: AbstractObject, name: string): ValueSet {
+  const cached = object.lookups?.get(name);
+  if (cached) return cached;
+
+  const result = new ValueSet(object.solver);
+  object.lookups ??= new Map();
+  object.lookups.set(name, result);
   if (name === 'prototype' && object instanceof Closure) field(object, name);
-  object.fields?.get(name)?.into(read);
-  if (object instanceof Foreign) {
-    if (!/^[gs]et /.test(name)) read.add(object.member(name));
-  } else if (object.kind === 'array' && isIndex(name)) field(object, ELEMENT).into(read);
-  else {
-    readInherited(object, name, read);
-    if (object.kind === 'array' || object.kind === 'prototype' || /^([gs]et |%)/.test(name)) return read;
-    later(WHEN.missing, () => {
-      if (!read.isEmpty || object.fields?.has(name)) return;
-      objectPrototype().fields?.get(name)?.into(read);
-      for (const base of foreignBases(object, name)) read.add(base.member(name));
-      if (!isHidden(name) && !(name in Array.prototype || name in String.prototype))
-        eachField(object, (key, flow) => key === ELEMENT && flow.into(read));
-    });
+  object.fields?.get(name)?.flowTo(result);
+
+  if (isLibraryValue(object)) {
+    if (!ACCESSOR_FIELD.test(name)) result.add(object.member(name));
+  } else if (object.kind === 'array' && isIndex(name)) {
+    field(object, ELEMENT).flowTo(result);
+  } else {
+    lookUpInherited(object, name, result);
+    if (object.kind !== 'array' && object.kind !== 'prototype' && !ACCESSOR_OR_INTERNAL_FIELD.test(name)) {
+      object.solver.schedule(PHASE.missingProperties, () => lookUpMissing(object, name, result));
+    }
   }
-  return read;
+  return result;
 }
 
-/** The values of all of an object's own properties. */
-export function valuesOf(object: Obj): Flow {
-  if (object instanceof Foreign) return object.side('values', () => flowOf(object.element));
-  return object.side('values', () => {
-    const all = object.kind === 'array' ? new Flow().forElements() : new Flow();
-    eachField(object, (name, flow) => isHidden(name) || flow.into(all));
-    return all;
+/** If a property was not found, reads it from `Object.prototype`, library base classes and unknown keys. */
+function lookUpMissing(object: AbstractObject, name: string, result: ValueSet): void {
+  if (!result.isEmpty || object.fields?.has(name)) return;
+  builtIns(object.solver).objectPrototype.fields?.get(name)?.flowTo(result);
+  for (const base of findLibraryBases(object, name)) result.add(base.member(name));
+
+  // A name such as `map` or `length` was probably meant for an array or a string in the same value set.
+  if (HIDDEN_FIELD.test(name) || name in Array.prototype || name in String.prototype) return;
+  onField(object, (key, set) => {
+    if (key === ELEMENT) set.flowTo(result);
   });
 }
 
-export function keysOf(object: Obj): Flow {
-  return object.side('keys', () => {
-    if (object instanceof Foreign || object.kind === 'array') return flowOf(WILD);
-    const keys = new Flow().forElements();
-    eachField(object, (name) => isHidden(name) || keys.add(name === ELEMENT ? WILD : name));
+/** Returns the values of all of an object's own properties, as `Object.values` does. */
+export function ownValues(object: AbstractObject): ValueSet {
+  return object.metadata('values', () => {
+    if (isLibraryValue(object)) return union(object.solver, object.element);
+    const values = new ValueSet(object.solver);
+    if (object.kind === 'array') values.withElementCapacity();
+    onField(object, (name, set) => {
+      if (!HIDDEN_FIELD.test(name)) set.flowTo(values);
+    });
+    return values;
+  });
+}
+
+/** Returns the names of an object's own properties, as `Object.keys` does. */
+export function ownKeys(object: AbstractObject): ValueSet {
+  return object.metadata('keys', () => {
+    if (isLibraryValue(object) || object.kind === 'array') return union(object.solver, WILD);
+    const keys = new ValueSet(object.solver).withElementCapacity();
+    onField(object, (name) => {
+      if (!HIDDEN_FIELD.test(name)) keys.add(name === ELEMENT ? WILD : name);
+    });
     return keys;
   });
 }
 
-/** Tells each text that a key may be. Any other value, or none, may be any key. */
-export function eachKey(key: string | Flow | undefined, listener: (name: string) => void): void {
-  if (!(key instanceof Flow)) return void listener(key ?? WILD);
-  let isAny = false;
-  const tell = (value: Value) => {
+/** Calls `listener` with each string that a key may be. An object, or no value at all, is reported as `WILD`. */
+export function onKey(key: PropertyKey, listener: (name: string) => void): void {
+  if (!(key instanceof ValueSet)) {
+    listener(key ?? WILD);
+    return;
+  }
+  let hasReportedWild = false;
+  const report = (value: AbstractValue) => {
     const name = typeof value === 'string' ? value : WILD;
-    if (name !== WILD || !isAny) listener(name);
-    isAny ||= name === WILD;
+    if (name !== WILD || !hasReportedWild) listener(name);
+    if (name === WILD) hasReportedWild = true;
   };
-  key.each(tell);
-  if (key.isEmpty) later(WHEN.unknown, () => key.isEmpty && tell(WILD));
-}
-
-/** The same for a read, where the texts add nothing once the key may be any. */
-export function eachKeyToRead(key: string | Flow | undefined, listener: (name: string) => void): void {
-  if (!(key instanceof Flow)) return void listener(key ?? WILD);
-  let isAny = false;
-  eachKey(key, (name) => {
-    isAny ||= name === WILD;
-    if (name === WILD || name.startsWith('@@')) listener(name);
-    else later(WHEN.settled, () => isAny || listener(name));
+  key.onValue(report);
+  if (!key.isEmpty) return;
+  key.solver.schedule(PHASE.unknownKeys, () => {
+    if (key.isEmpty) report(WILD);
   });
 }
 
-export const isPattern = (name: string): boolean => name !== ELEMENT && name.includes(WILD);
-export const patternTest = (pattern: string): ((text: string) => boolean) =>
-  matchesAny([pattern.replaceAll(WILD, '*')]);
-
-/** What a key may give that is known in part or not at all. Methods count where one is about to be called. */
-export function lookUpAny(object: Obj, pattern: string, withMethods: boolean): Flow {
-  const hasMethods = withMethods && object.kind !== 'array' && !(object instanceof Foreign);
-  if ((pattern === WILD && !hasMethods) || object instanceof Foreign) return valuesOf(object);
-  const found = object.side('patterns', () => new Map<string, Flow>());
-  const key = `${hasMethods}${pattern}`;
-  if (found.has(key)) return found.get(key) as Flow;
-  const flow = remember(found, key, () => new Flow());
-  const fits = patternTest(pattern);
-  eachField(object, (name, each) => (name === ELEMENT || (!isHidden(name) && fits(name))) && each.into(flow));
-  const builtIn = [arrayPrototypes().values[0], functionPrototypes().values[0]];
-  if (hasMethods)
-    eachObject(object.prototypes, (prototype) => {
-      const isOfTheApp = prototype.kind === 'prototype' ? prototype.maker : !(prototype instanceof Foreign);
-      if (isOfTheApp && !builtIn.includes(prototype)) lookUpAny(prototype, pattern, true).into(flow);
+/**
+ * Like `onKey`, for reading a property. A read with `WILD` covers every name except symbols, so the other
+ * names are delayed, and are dropped if `WILD` arrives in the meantime.
+ */
+export function onKeyToRead(key: PropertyKey, listener: (name: string) => void): void {
+  if (!(key instanceof ValueSet)) {
+    listener(key ?? WILD);
+    return;
+  }
+  let isWild = false;
+  onKey(key, (name) => {
+    if (name === WILD) isWild = true;
+    if (name === WILD || name.startsWith('@@')) {
+      listener(name);
+      return;
+    }
+    key.solver.schedule(PHASE.cloning, () => {
+      if (!isWild) listener(name);
     });
-  return flow;
+  });
 }
 
-export const read = (object: Obj, name: string, withMethods = false): Flow =>
-  isPattern(name) ? lookUpAny(object, name, withMethods) : lookUp(object, name);
+/** Returns the result of reading a property whose name is only partly known, or not at all. */
+function lookUpPattern(object: AbstractObject, pattern: string, includeMethods: boolean): ValueSet {
+  if (isLibraryValue(object)) return ownValues(object);
+  const readsPrototypes = includeMethods && object.kind !== 'array';
+  if (pattern === WILD && !readsPrototypes) return ownValues(object);
 
-export function write(object: Obj, name: string, value: Flow | undefined): void {
-  // All the values of a library are one here, so this would reach every read of any of them.
-  if (object instanceof Foreign && (isPattern(name) || !object.takesProperties)) return;
-  if (object instanceof Native) return;
-  // Data would spread from these to far too much, and is not what a program looks for there.
-  const isCodeOnly =
-    object instanceof Foreign ||
-    (isPattern(name) && (object.kind === 'function' || object.maker !== undefined));
-  if (name === '__proto__') return void inherit(object, value);
+  const cache = object.metadata('patterns', () => new Map<string, ValueSet>());
+  const cacheKey = `${readsPrototypes}${pattern}`;
+  const cached = cache.get(cacheKey);
+  if (cached) return cached;
+
+  const result = remember(cache, cacheKey, () => new ValueSet(object.solver));
+  const matches = createPatternMatcher(pattern);
+  onField(object, (name, set) => {
+    if (name === ELEMENT || (!HIDDEN_FIELD.test(name) && matches(name))) set.flowTo(result);
+  });
+  if (readsPrototypes) {
+    onObject(object.prototypes, (prototype) => {
+      if (isAppPrototype(prototype)) lookUpPattern(prototype, pattern, true).flowTo(result);
+    });
+  }
+  return result;
+}
+
+/** Built-in prototypes have no `ctor`. */
+const isAppPrototype = (prototype: AbstractObject): boolean =>
+  prototype.kind === 'prototype' ? prototype.ctor !== undefined : !isLibraryValue(prototype);
+
+/**
+ * Returns the result of reading a property. `name` may be a pattern. With `includeMethods`, which is for a
+ * result that is about to be called, a pattern also matches what the object inherits from the app's classes.
+ */
+export const read = (object: AbstractObject, name: string, includeMethods = false): ValueSet =>
+  isPattern(name) ? lookUpPattern(object, name, includeMethods) : lookUp(object, name);
+
+/** Stores values in a property. If `name` is a pattern, they go to the `ELEMENT` field. */
+export function write(object: AbstractObject, name: string, values: ValueSet | undefined): void {
+  // One library value represents many objects, so an unknown key would reach every read from any of them.
+  if (isLibraryValue(object) && (isPattern(name) || !object.acceptsProperties)) return;
+  if (object instanceof ModelFunction) return;
+  if (name === '__proto__') {
+    inherit(object, values);
+    return;
+  }
+
   const target = field(object, isPattern(name) ? ELEMENT : name);
-  if (!isCodeOnly) return void value?.into(target);
-  eachObject(value, (each) =>
-    each.waitAt(() => {
-      target.add(each);
+  // Data would spread too far from a library value, or from an unknown key of a function or an instance. What
+  // matters there is methods and services, so only the objects that hold a function are stored.
+  const storesOnlyFunctions =
+    isLibraryValue(object) || (isPattern(name) && (object.kind === 'function' || object.ctor !== undefined));
+  if (!storesOnlyFunctions) {
+    values?.flowTo(target);
+    return;
+  }
+  onObject(values, (value) =>
+    value.onFunction(() => {
+      target.add(value);
       return true;
     }),
   );
 }
 
-/** The property of each object in a flow. */
-export function property(base: Flow | undefined, key: string | Flow | undefined, into = new Flow()): Flow {
-  eachKeyToRead(key, (name) => eachObject(base, (object) => read(object, name).into(into)));
-  return into;
+/** Reads a property of every object in `objects` into `target`, without calling getters. Returns `target`. */
+export function propertyInto(objects: ValueSet | undefined, key: PropertyKey, target: ValueSet): ValueSet {
+  onKeyToRead(key, (name) => onObject(objects, (object) => read(object, name).flowTo(target)));
+  return target;
 }
 
-export function copyFields(target: Obj, sources: Flow | undefined, except?: string): void {
-  const copied = target.side('sources', () => new Set<Obj>([target]));
-  eachObject(sources, (source) => {
+/** Like `propertyInto`, with a new set as the target. */
+export const property = (solver: Solver, objects: ValueSet | undefined, key: PropertyKey): ValueSet =>
+  propertyInto(objects, key, new ValueSet(solver));
+
+/** Copies the own properties of each source to `target`, as `Object.assign` does. */
+export function copyFields(target: AbstractObject, sources: ValueSet | undefined, except?: string): void {
+  const copied = target.metadata('sources', () => new Set<AbstractObject>([target]));
+  onObject(sources, (source) => {
     if (copied.has(source)) return;
     copied.add(source);
-    if (source instanceof Foreign) inherit(target, flowOf(source));
-    else
-      eachField(
-        source,
-        (name, flow) =>
-          name !== except && name !== 'constructor' && name !== 'prototype' && write(target, name, flow),
-      );
+    if (isLibraryValue(source)) {
+      // The properties of a library value cannot be listed, so the target inherits them instead.
+      inherit(target, union(target.solver, source));
+      return;
+    }
+    onField(source, (name, set) => {
+      if (name !== except && name !== 'constructor' && name !== 'prototype') write(target, name, set);
+    });
   });
 }

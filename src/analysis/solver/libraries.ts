@@ -1,50 +1,64 @@
-// Dependencies are not analysed. What comes from one is marked with it, and a call of that is a sink.
+// Dependencies are not analysed. Everything that comes from one is a library value, which records the
+// library that it came from. Calling a library value is a sink in the call graph, and the functions that are
+// passed to it count as called. A `Model` replaces these defaults for the packages that it describes.
 import { isBuiltin } from 'node:module';
+import { ASSUMED_ARGUMENTS, MAX_EXPORT_PATH } from '../limits.js';
 import { CALL } from '../summary/format.js';
-import { once, remember } from './agenda.js';
-import { derive, invokeValue } from './calls.js';
-import { field, valuesOf } from './heap.js';
-import { madeOutside } from './types.js';
+import { remember } from './agenda.js';
+import { deriveCall, invokeValue } from './calls.js';
+import { field, ownValues } from './heap.js';
+import { type Solver, solverState } from './solver.js';
+import { externalInstance } from './types.js';
 import {
+  type AbstractValue,
+  BaseLibraryValue,
   type Call,
+  type CallSite,
   Closure,
   type Effect,
-  eachObject,
-  Flow,
-  Foreign,
-  flowOf,
-  Native,
-  type Site,
-  type Value,
+  isClass,
+  isLibraryValue,
+  ModelFunction,
+  onObject,
+  union,
+  ValueSet,
 } from './values.js';
 
+/** Effects by the name of the function or method that they model. */
 export type Methods = Readonly<Record<string, Effect>>;
 
-/** What is known of some packages. A library needs none to be a sink, or to have its callbacks followed. */
+/** Describes some packages. A library needs no model to be a sink, or to have its callbacks called. */
 export interface Model {
-  /** Their names, in which `*` stands for any text. */
+  /** The package names, in which `*` matches any text. */
   readonly packages: readonly string[];
-  /** By the way to it from the module: `Router`, `promises.readFile`, or nothing for the module itself. */
-  readonly exports?: Methods;
-  /** Exports that are objects of their own. */
-  readonly objects?: Readonly<Record<string, () => Value>>;
-  /** Of any value that comes from it. */
-  readonly methods?: Methods;
-  /** For any other call. */
-  readonly otherwise?: (call: Call, callee: LibraryValue) => void;
-  /** What a variable of one of its types holds. */
-  readonly types?: Readonly<Record<string, () => Foreign>>;
   /**
-   * Which of its calls are sinks that wait: none, those of its exports that are named so, all, or those whose result is awaited
-   * or returned. Without this, all are sinks, and wait if they are awaited or have a callback.
+   * The exported functions, by their path from the module: `Router`, `NestFactory.create`, or `''` for the
+   * module itself. A path leaves out `default` and `promises`.
+   */
+  readonly exports?: Methods;
+  /** By export path, a function that returns the value to use in place of that export. */
+  readonly objects?: Readonly<Record<string, (solver: Solver) => AbstractValue>>;
+  /** By name, the methods of any value that comes from the library. */
+  readonly methods?: Methods;
+  /** Handles the calls that `exports` and `methods` do not cover, in place of `applyDefaultEffect`. */
+  readonly otherwise?: (call: Call, callee: LibraryValue) => void;
+  /** By the export path of a TypeScript type, a function that returns the value of a variable of that type. */
+  readonly types?: Readonly<Record<string, (solver: Solver) => BaseLibraryValue>>;
+  /**
+   * Which calls are sinks, and which of those wait for I/O.
+   * - `false`: no call is a sink. This is the default for Node's own modules.
+   * - A regular expression: calls of the exports whose path matches are sinks, and they wait.
+   * - `'all'`: every call is a sink and waits.
+   * - `'waited'`: every call is a sink. It waits if its result is awaited, returned or given a `then`.
+   * - Omitted: every call is a sink. It waits if it is awaited or has a callback.
    */
   readonly sinks?: false | RegExp | 'all' | 'waited';
-  /** What it returns is only data, and needs no mark. */
-  readonly isPlain?: boolean;
+  /** The library returns only plain data, so its results are not attributed to it. */
+  readonly returnsPlainData?: boolean;
 }
 
-/** Methods of texts, lists and the like, which are called on what a library has returned. */
-const ON_DATA = new Set(
+/** Methods of strings, arrays, promises and the like. On a library's result, they do not call the library. */
+const DATA_METHODS = new Set(
   `at bind catch charAt charCodeAt concat endsWith every filter finally findIndex findLast flat flatMap forEach getTime
   hasOwnProperty includes indexOf lastIndexOf length localeCompare map match matchAll off on once padEnd padStart pop push reduce
   removeAllListeners removeListener repeat replaceAll reverse shift slice some splice split startsWith substr substring then
@@ -52,250 +66,333 @@ const ON_DATA = new Set(
     /\s+/,
   ),
 );
-/** These are a query's too, unless they have a callback or no argument. */
-const MAYBE_ON_DATA = new Set(['find', 'sort', 'keys', 'values', 'entries', 'join', 'replace']);
-/** These take a function and do not call it. */
-const KEEPS_ARGUMENTS =
+/** Methods that both plain data and query builders have. `isCallOnData` tells them apart by the arguments. */
+const AMBIGUOUS_METHODS = new Set(['find', 'sort', 'keys', 'values', 'entries', 'join', 'replace']);
+/** Methods that may be passed a function but do not call it. */
+const NON_CALLING_METHOD =
   /^(log|info|warn|error|debug|trace|dir|push|unshift|add|set|has|includes|indexOf|delete|off|remove\w*Listener|is[A-Z]\w*|inspect|bind|defineMetadata|clear\w+)$/;
-const RUNS_OVER = /^(map|flatMap|forEach|each|filter|reduce|mapSeries|mapLimit|eachSeries|eachLimit|pMap)$/;
-/** Calls that give a client, or something as good. Any other gives an answer. */
-const OPENS =
+/** Functions that call their callback once per element of a list. */
+const ITERATING_FUNCTION =
+  /^(map|flatMap|forEach|each|filter|reduce|mapSeries|mapLimit|eachSeries|eachLimit|pMap)$/;
+/** Functions that return a client, a connection or the like. Other functions are assumed to return data. */
+const CLIENT_FACTORY =
   /connect|transaction|begin|create.|acquire|reserve|client|pool|channel|session|duplicate|prepare|open|manager|collection|repository|producer|consumer|instance|^(db|kv|model|define|init|extend|defaults|promise|withSchema|\$extends)$/i;
-const MAX_PATH = 3;
+/** Functions that return an instance of the class that they are passed, such as `container.get(Service)`. */
+const INSTANTIATING_FUNCTION = /^(get|resolve|make|create|plainTo\w+)$/;
 
-export const isDataMethod = (name: string): boolean => ON_DATA.has(name) || MAYBE_ON_DATA.has(name);
+/** The name of the pseudo-library that values of unknown origin belong to. */
+export const UNKNOWN_LIBRARY = '';
 
-export const models = once(() => ({
-  find: (_name: string): Model | undefined => undefined,
-  common: {} as Methods,
+export const isDataMethod = (name: string): boolean => DATA_METHODS.has(name) || AMBIGUOUS_METHODS.has(name);
+
+/** Filled by `installModels`. The models cannot be imported here, because they import this module. */
+export const modelRegistry = solverState(() => ({
+  findModel: (_library: string): Model | undefined => undefined,
+  /** Methods such as `on` and `emit` that are modelled for the values of every library. */
+  commonMethods: {} as Methods,
 }));
-const libraries = once(() => new Map<string, Library>());
 
+const librariesByName = solverState(() => new Map<string, Library>());
+const instancesBySite = solverState(() => new Map<CallSite, LibraryValue>());
+
+/** A package or built-in module, with the few abstract values that represent all of its objects. */
 export class Library {
+  readonly solver: Solver;
   readonly name: string;
   readonly model: Model | undefined;
-  readonly module: LibraryValue = new LibraryValue(this, '');
-  /** Its clients, connections and the like, which are all one here. */
-  readonly result: LibraryValue;
-  /** What its other calls return. Being data, it goes only so far, and is a sink only if a call of it is waited for. */
-  readonly answer: LibraryValue;
+  /** The result of importing the library. */
+  readonly module: LibraryValue;
+  /** Represents all its clients, connections, requests and other objects whose methods call the library. */
+  readonly client: LibraryValue;
+  /**
+   * Represents what its other calls return, such as rows. It has a low priority in value sets, and calling it
+   * is a sink only if the call is waited for or has a callback. For a library without sinks, it is `client`.
+   */
+  readonly data: LibraryValue;
 
-  constructor(name: string) {
+  constructor(solver: Solver, name: string) {
+    this.solver = solver;
     this.name = name;
-    this.model = models().find(name);
-    this.result = this.model?.isPlain ? library('').result : new LibraryValue(this);
-    const isSink = name !== '' && !this.model?.isPlain && this.model?.sinks !== false;
-    this.answer = isSink ? Object.assign(new LibraryValue(this), { isAlwaysTaken: false }) : this.result;
-    // A client counts as code, so that an object which holds one gets to where it is used.
-    if (typeof this.model?.sinks === 'string') this.result.code = [this.result];
-    else if (!this.model && name) this.result.isAlwaysTaken = false;
+    const model = modelRegistry(solver).findModel(name);
+    this.model = model;
+    this.module = new LibraryValue(this, '');
+    this.client = model?.returnsPlainData ? unknownValue(solver) : new LibraryValue(this);
+    const hasOwnData = name !== UNKNOWN_LIBRARY && !model?.returnsPlainData && model?.sinks !== false;
+    this.data = hasOwnData ? newLowPriorityValue(this) : this.client;
+
+    if (model?.sinks === 'all' || model?.sinks === 'waited') {
+      // The client counts as a function, so that saturated sets still accept an object that holds it.
+      this.client.functions = [this.client];
+    } else if (!model && name !== UNKNOWN_LIBRARY) {
+      this.client.capacityClass = 'library';
+    }
   }
 }
 
-export const library = (name: string): Library => remember(libraries(), name, () => new Library(name));
+export const getLibrary = (solver: Solver, name: string): Library =>
+  remember(librariesByName(solver), name, () => new Library(solver, name));
 
-export function libraryOf(specifier: string): Library {
+/** Returns the library of an import specifier: `pg` for `pg/lib/client`, or `node:fs` for `fs/promises`. */
+export function getLibraryForSpecifier(solver: Solver, specifier: string): Library {
   const [first = '', second] = specifier.split('/');
-  if (isBuiltin(specifier) || first.startsWith('node:')) return library(first.replace(/^(node:)?/, 'node:'));
-  return library(first.startsWith('@') && second ? `${first}/${second}` : first);
+  if (first.startsWith('node:')) return getLibrary(solver, first);
+  if (isBuiltin(specifier)) return getLibrary(solver, `node:${first}`);
+  return getLibrary(solver, first.startsWith('@') && second ? `${first}/${second}` : first);
 }
 
-/** Stands for what nothing is known of. Calling it does nothing, so such a call is still to be resolved. */
-export const unknown = (): Foreign => library('').result;
+/** Returns the value of which nothing is known. A call of it stays unresolved. */
+export const unknownValue = (solver: Solver): LibraryValue => getLibrary(solver, UNKNOWN_LIBRARY).client;
 
-const own = <Item>(
+function newLowPriorityValue(library: Library, path?: string): LibraryValue {
+  const value = new LibraryValue(library, path);
+  value.capacityClass = 'library';
+  return value;
+}
+
+/** Looks up a name from the app's source in a table, which must not find members of `Object.prototype`. */
+function getOwn<Item>(
   table: Readonly<Record<string, Item>> | undefined,
   name: string | undefined,
-): Item | undefined => (table && name !== undefined && Object.hasOwn(table, name) ? table[name] : undefined);
+): Item | undefined {
+  return table && name !== undefined && Object.hasOwn(table, name) ? table[name] : undefined;
+}
 
-export class LibraryValue extends Foreign {
+/** A value that comes from a library: one of its exports, or something that it returned or passed to the app. */
+export class LibraryValue extends BaseLibraryValue {
   readonly library: Library;
-  /** Undefined for what is no export. */
+  /** The export path, as in `Model.exports`. Undefined for a value that is not an export. */
   readonly path: string | undefined;
-  readonly isFollowed: boolean;
+  readonly isTracked: boolean;
   readonly #methods: Methods | undefined;
 
-  /** With `methods` it is an object that a model follows, such as a router. */
-  constructor(owner: Library, path?: string, methods?: Methods) {
-    super();
-    this.library = owner;
+  /** With `methods`, the value is an individual object that a model tracks, such as a router. */
+  constructor(library: Library, path?: string, methods?: Methods) {
+    super(library.solver);
+    this.library = library;
     this.path = path;
     this.#methods = methods;
-    this.isFollowed = methods !== undefined;
-    if (methods) this.code = [this];
+    this.isTracked = methods !== undefined;
+    if (methods) this.functions = [this];
   }
 
-  get instance(): Foreign {
-    return this.#methods || this === this.library.answer
-      ? this
-      : (own(this.library.model?.types, this.path)?.() ?? this.library.result);
+  get label(): string {
+    const name = this.library.name || 'unknown library';
+    return this.path ? `${name}.${this.path}` : name;
   }
 
-  get takesProperties(): boolean {
-    return this.library.name !== '' && (this !== this.library.answer || this === this.library.result);
+  get instance(): BaseLibraryValue {
+    const { library } = this;
+    if (this.isTracked || this === library.data) return this;
+    return getOwn(library.model?.types, this.path)?.(this.solver) ?? library.client;
   }
 
-  get element(): Foreign {
-    return this.path === undefined ? this : this.library.answer;
+  get acceptsProperties(): boolean {
+    const { name, client, data } = this.library;
+    return name !== UNKNOWN_LIBRARY && (this !== data || this === client);
   }
 
-  member(name: string): Value {
-    const { path, library: owner } = this;
-    const method = own(this.#methods, name);
-    if (method) return new Native(method);
-    if (path === undefined) return this === owner.answer ? this : owner.result;
+  get element(): BaseLibraryValue {
+    return this.path === undefined ? this : this.library.data;
+  }
+
+  member(name: string): AbstractValue {
+    const { solver, path, library } = this;
+    const method = getOwn(this.#methods, name);
+    if (method) return new ModelFunction(solver, method);
+    if (path === undefined) return this === library.data ? this : library.client;
+
     if (name === 'default' || name === 'promises') return this;
-    if (name === 'call' || name === 'apply' || name === 'bind')
-      return new Native((call) =>
-        name === 'bind'
-          ? call.result.add(this)
-          : invokeValue(this, derive(call, { result: call.result, args: call.args.slice(1) })),
+    if (name === 'bind') return new ModelFunction(solver, ({ result }) => result.add(this));
+    if (name === 'call' || name === 'apply') {
+      return new ModelFunction(solver, (call) =>
+        invokeValue(this, deriveCall(call, { result: call.result, args: call.args.slice(1) })),
       );
-    const inner = path ? `${path}.${name}` : name;
-    return (
-      own(owner.model?.objects, inner)?.() ??
-      (inner.split('.').length > MAX_PATH
-        ? owner.answer
-        : Object.assign(new LibraryValue(owner, inner), { isAlwaysTaken: false }))
-    );
-  }
-
-  isInert({ name = '' }: Call): boolean {
-    return (
-      this === unknown() ||
-      ((this.path?.includes('.') ?? true) &&
-        !this.isFollowed &&
-        ON_DATA.has(name) &&
-        !Object.hasOwn(models().common, name))
-    );
-  }
-
-  readonly effect: Effect = (call) => {
-    const { library: owner, path } = this;
-    call.site.isResolved = true;
-    const modelled =
-      own(owner.model?.exports, path) ??
-      own(owner.model?.methods, call.name) ??
-      (path ? undefined : own(models().common, call.name));
-    if (!this.#methods) noteSink(call, this);
-    if (modelled) modelled(call);
-    else if (owner.model?.otherwise) owner.model.otherwise(call, this);
-    else callLibrary(call, owner, path);
-  };
-}
-
-function mayWait({ site: { flags } }: Call, sinks: Model['sinks'] | true): boolean {
-  if (sinks === 'waited') return (flags & CALL.waited) !== 0;
-  return sinks !== true || (flags & (CALL.awaited | CALL.withCallback)) !== 0;
-}
-
-function noteSink(call: Call, callee: LibraryValue): void {
-  const {
-    library: { name: library, model, answer },
-    path,
-  } = callee;
-  const { name = '', site, args, self } = call;
-  const sinks = model?.sinks ?? !library.startsWith('node:');
-  if (sinks === false || (sinks instanceof RegExp && !(path !== undefined && sinks.test(path)))) return;
-  if (
-    call.isNew ||
-    site.flags & CALL.super ||
-    (callee === answer && !(site.flags & (CALL.waited | CALL.withCallback)))
-  )
-    return;
-  const isOnData =
-    (path === undefined || path.includes('.')) &&
-    (ON_DATA.has(name) ||
-      (MAYBE_ON_DATA.has(name) &&
-        (site.flags & CALL.withCallback || (args.length === 0 && name !== 'find'))));
-  if (isOnData) return;
-  const [receiver] = self?.values ?? [];
-  const unless = receiver instanceof Foreign && name ? field(receiver, name) : undefined;
-  site.sinks ??= [];
-  site.sinks.push({ library, waits: mayWait(call, sinks), isDoubtful: !model && path === undefined, unless });
-}
-
-const isOwnFunction = (value: Value): boolean =>
-  (value instanceof Closure && !value.isClass) || value instanceof Native;
-const isCallable = (value: Value): boolean =>
-  isOwnFunction(value) || (value instanceof LibraryValue && Boolean(value.path));
-
-/** Calls the functions among the arguments with what is `given`, and has what they return go to `result`. */
-export function callCallbacks(call: Call, given: Value | Flow, result = new Flow()): void {
-  if (KEEPS_ARGUMENTS.test(call.name ?? '')) return;
-  let back: Call | undefined;
-  const callBack = (value: Value, then?: Value) => {
-    if (!isCallable(value)) return;
-    if (!back) {
-      const isRepeated = RUNS_OVER.test(call.name ?? '');
-      const first = flowOf(given);
-      // A list that comes with a callback is what that is run over.
-      if (call.args.length > 1)
-        eachObject(
-          call.args[0],
-          (list) => (list.kind === 'array' || isRepeated) && valuesOf(list).into(first),
-        );
-      const others = flowOf(given);
-      back = derive(call, { args: [first, others, others, others], result, isRepeated });
     }
-    invokeValue(
-      value,
-      then
-        ? {
-            ...back,
-            args: back.args.map((each, at) => (at > 0 ? flowOf(each, then) : each)),
-            reached: undefined,
-          }
-        : back,
+
+    const memberPath = path ? `${path}.${name}` : name;
+    const createObject = getOwn(library.model?.objects, memberPath);
+    if (createObject) return createObject(solver);
+    if (memberPath.split('.').length > MAX_EXPORT_PATH) return library.data;
+    return newLowPriorityValue(library, memberPath);
+  }
+
+  isDataCall({ solver, methodName = '' }: Call): boolean {
+    if (this === unknownValue(solver)) return true;
+    return (
+      mayBeDataMethod(this) &&
+      !this.isTracked &&
+      DATA_METHODS.has(methodName) &&
+      !Object.hasOwn(modelRegistry(solver).commonMethods, methodName)
     );
-  };
-  const last = call.args.at(-1);
-  last?.each(callBack);
-  for (const each of call.args.slice(0, -1))
-    each?.each((value) => {
-      callBack(value);
-      // As in `each(list, (item, done) => done(), last)`, what an earlier callback is given leads to the last.
-      if (isOwnFunction(value))
-        last?.each((then) => isOwnFunction(then) && then !== value && callBack(value, then));
-    });
-  for (const each of call.options ?? []) each.each(callBack);
-  eachObject(call.tail, (list) => valuesOf(list).each(callBack));
+  }
+
+  effect(call: Call): void {
+    const { library, path } = this;
+    const { model } = library;
+    call.site.isResolved = true;
+    if (!this.isTracked) recordSink(call, this);
+
+    const modelled =
+      getOwn(model?.exports, path) ??
+      getOwn(model?.methods, call.methodName) ??
+      (path ? undefined : getOwn(modelRegistry(call.solver).commonMethods, call.methodName));
+    if (modelled) modelled(call);
+    else if (model?.otherwise) model.otherwise(call, this);
+    else applyDefaultEffect(call, library, path);
+  }
 }
 
-const constructed = once(() => new Map<Site, LibraryValue>());
+/** A direct export such as lodash's `map` is the library's own function, whatever its name is. */
+const mayBeDataMethod = ({ path }: LibraryValue): boolean => path === undefined || path.includes('.');
 
-/** What a call does that no model knows. */
-export function callLibrary(call: Call, owner: Library, path?: string): void {
-  const { result, args, site } = call;
-  const name = path === '' ? '' : (call.name ?? path?.split('.').at(-1) ?? '');
-  const isDriver = owner.model?.sinks === 'all';
-  const { closure } = site.caller;
-  const isSettingUp =
-    path !== undefined &&
-    (name === '' || /^[A-Z]/.test(name)) &&
-    (isDriver || !closure?.outer || closure.isClass);
-  const opens =
-    call.isNew ||
-    OPENS.test(name) ||
-    (isSettingUp && !(site.flags & CALL.awaited)) ||
-    (path !== undefined && name === 'create');
+/** `rows.find((row) => …)` and `rows.sort()` work on data. `users.find()` and `query.sort('id')` do not. */
+function isCallOnData({ methodName = '', site, args }: Call): boolean {
+  if (DATA_METHODS.has(methodName)) return true;
+  if (!AMBIGUOUS_METHODS.has(methodName)) return false;
+  return (site.flags & CALL.withCallback) !== 0 || (args.length === 0 && methodName !== 'find');
+}
 
-  // Each has its own listeners and properties, as a stream does.
-  if (call.isNew && !owner.model && owner.name)
-    result.add(
-      remember(constructed(), site, () => Object.assign(new LibraryValue(owner), { isAlwaysTaken: false })),
-    );
-  else result.add(opens ? owner.result : isDriver && site.flags & CALL.awaited ? unknown() : owner.answer);
-  callCallbacks(call, OPENS.test(name) ? owner.result : owner.answer, call.isNew ? undefined : result);
+function isSink(call: Call, callee: LibraryValue): boolean {
+  const { library, path } = callee;
+  const { flags } = call.site;
+  const sinks = library.model?.sinks;
+  if (sinks === false || (sinks === undefined && library.name.startsWith('node:'))) return false;
+  if (sinks instanceof RegExp && (path === undefined || !sinks.test(path))) return false;
+  if (call.isNew || flags & CALL.super) return false;
+  if (callee === library.data && !(flags & (CALL.waited | CALL.withCallback))) return false;
+  return !(mayBeDataMethod(callee) && isCallOnData(call));
+}
+
+function waitsForIo({ flags }: CallSite, sinks: Model['sinks']): boolean {
+  if (sinks === undefined) return (flags & (CALL.awaited | CALL.withCallback)) !== 0;
+  if (sinks === 'waited') return (flags & CALL.waited) !== 0;
+  return true;
+}
+
+function recordSink(call: Call, callee: LibraryValue): void {
+  if (!isSink(call, callee)) return;
+  const { name, model } = callee.library;
+  const { methodName, site, thisArg } = call;
+  const receiver = thisArg?.values[0];
+  const overrides = isLibraryValue(receiver) && methodName ? field(receiver, methodName) : undefined;
+  site.sinks ??= [];
+  site.sinks.push({
+    library: name,
+    waits: waitsForIo(site, model?.sinks),
+    isUncertain: !model && callee.path === undefined,
+    overrides,
+  });
+}
+
+/** A function of the app, or a modelled function such as the result of `bind`. */
+const isPlainFunction = (value: AbstractValue): boolean =>
+  (value instanceof Closure && !value.isClass) || value instanceof ModelFunction;
+
+const isCallback = (value: AbstractValue): boolean =>
+  isPlainFunction(value) || (value instanceof LibraryValue && Boolean(value.path));
+
+/**
+ * Calls every function among the arguments of a library call. Each gets `passed` for all its parameters, and
+ * its return value goes to `result`.
+ */
+export function invokeCallbacks(
+  call: Call,
+  passed: AbstractValue | ValueSet,
+  result = new ValueSet(call.solver),
+): void {
+  if (NON_CALLING_METHOD.test(call.methodName ?? '')) return;
+  let sharedCall: Call | undefined;
+
+  // `done` is a further callback, which is passed to this one in every position but the first.
+  const invokeCallback = (callback: AbstractValue, done?: AbstractValue) => {
+    if (!isCallback(callback)) return;
+    sharedCall ??= createCallbackCall(call, passed, result);
+    if (!done) {
+      invokeValue(callback, sharedCall);
+      return;
+    }
+    const args = sharedCall.args.map((arg, index) => (index > 0 ? union(call.solver, arg, done) : arg));
+    invokeValue(callback, { ...sharedCall, args, connected: undefined });
+  };
+
+  const lastArg = call.args.at(-1);
+  lastArg?.onValue(invokeCallback);
+  for (const arg of call.args.slice(0, -1)) {
+    arg?.onValue((callback) => {
+      invokeCallback(callback);
+      // In `each(list, (item, done) => done(), last)`, calling `done` leads to `last`.
+      if (!isPlainFunction(callback)) return;
+      lastArg?.onValue((last) => {
+        if (isPlainFunction(last) && last !== callback) invokeCallback(callback, last);
+      });
+    });
+  }
+  for (const nested of call.nestedFunctions ?? []) nested.onValue(invokeCallback);
+  onObject(call.spread, (array) => ownValues(array).onValue(invokeCallback));
+}
+
+function createCallbackCall(call: Call, passed: AbstractValue | ValueSet, result: ValueSet): Call {
+  const isRepeated = ITERATING_FUNCTION.test(call.methodName ?? '');
+  const firstArg = union(call.solver, passed);
+  // In `map(list, callback)`, the callback gets the elements of the list.
+  if (call.args.length > 1) {
+    onObject(call.args[0], (list) => {
+      if (list.kind === 'array' || isRepeated) ownValues(list).flowTo(firstArg);
+    });
+  }
+  const otherArgs = Array<ValueSet>(ASSUMED_ARGUMENTS - 1).fill(union(call.solver, passed));
+  return deriveCall(call, { args: [firstArg, ...otherArgs], result, isRepeated });
+}
+
+/** Guesses whether a call returns a client or data. `name` is the name of the called function. */
+function guessResult(call: Call, library: Library, path: string | undefined, name: string): LibraryValue {
+  const { solver, site } = call;
+  if (call.isNew) {
+    if (library.model || library.name === UNKNOWN_LIBRARY) return library.client;
+    // Each `new` gets its own value, so that two streams do not share their listeners and properties.
+    return remember(instancesBySite(solver), site, () => newLowPriorityValue(library));
+  }
+
+  const isExport = path !== undefined;
+  if (CLIENT_FACTORY.test(name) || (isExport && name === 'create')) return library.client;
+
+  const isDriver = library.model?.sinks === 'all';
+  if (site.flags & CALL.awaited) return isDriver ? unknownValue(solver) : library.data;
+
+  // `knex(config)` or `Redis(url)` sets up a client. For a library that is not a known driver, such a call
+  // counts only at the top level of a module or in a constructor.
+  const isNamedLikeConstructor = isExport && (name === '' || /^[A-Z]/.test(name));
+  const caller = site.caller.closure;
+  const isSetupCode = !caller?.outer || caller.isClass;
+  return isNamedLikeConstructor && (isDriver || isSetupCode) ? library.client : library.data;
+}
+
+/** Applies a library call that no model covers. `path` is the export path of the callee, if it is an export. */
+export function applyDefaultEffect(call: Call, library: Library, path?: string): void {
+  const { result, args, thisArg, methodName } = call;
+  const name = path === '' ? '' : (methodName ?? path?.split('.').at(-1) ?? '');
+  result.add(guessResult(call, library, path, name));
+  const passed = CLIENT_FACTORY.test(name) ? library.client : library.data;
+  invokeCallbacks(call, passed, call.isNew ? undefined : result);
   if (call.isNew) return;
-  // It may return a function in another guise, as `debounce` does.
-  if ((path !== undefined || !call.name) && !isDataMethod(name) && !RUNS_OVER.test(name))
-    args[0]?.each((value) => isCallable(value) && !(value instanceof Foreign) && result.add(value));
-  // A static method of an ORM's model returns instances, and so does a container that is asked for a class.
-  const makeInstance = (value: Value) =>
-    value instanceof Closure && value.isClass && result.add(madeOutside(value));
-  call.self?.each(makeInstance);
-  // A chain on a router goes on past a method that its model lacks.
-  call.self?.each((value) => value instanceof Foreign && value.isFollowed && result.add(value));
-  if (/^(get|resolve|make|create|plainTo\w+)$/.test(name)) args[0]?.each(makeInstance);
+
+  // The call may return a wrapper of its first argument, as `debounce` does.
+  const mayWrap =
+    (path !== undefined || !methodName) && !isDataMethod(name) && !ITERATING_FUNCTION.test(name);
+  if (mayWrap) {
+    args[0]?.onValue((value) => {
+      if (isPlainFunction(value)) result.add(value);
+    });
+  }
+
+  const returnInstance = (value: AbstractValue) => {
+    if (isClass(value)) result.add(externalInstance(value));
+  };
+  // A static method that a class inherits from an ORM, such as `User.findOne()`, returns instances.
+  thisArg?.onValue(returnInstance);
+  // A method that a router's model lacks is assumed to be chainable.
+  thisArg?.onValue((receiver) => {
+    if (isLibraryValue(receiver) && receiver.isTracked) result.add(receiver);
+  });
+  if (INSTANTIATING_FUNCTION.test(name)) args[0]?.onValue(returnInstance);
 }

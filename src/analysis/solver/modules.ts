@@ -1,126 +1,171 @@
+// Models `require` and `import`: gives each file its module objects, and links specifiers to files or libraries.
 import { posix } from 'node:path';
-import { type Gap, THIS, WILD } from '../summary/format.js';
-import { later, once, remember, WHEN } from './agenda.js';
-import { accessorNames, argument, instanceOf } from './calls.js';
-import { copyFields, eachKey, field, isPattern, patternTest } from './heap.js';
-import { library, libraryOf, unknown } from './libraries.js';
-import { Closure, type Effect, type Flow, flowOf, Native, Obj, type SourceFile } from './values.js';
+import { type Gap, THIS, type Unit, WILD } from '../summary/format.js';
+import { remember } from './agenda.js';
+import { argument, ensureContext, programState } from './calls.js';
+import { copyFields, createPatternMatcher, field, isPattern, onKey } from './heap.js';
+import { getLibrary, getLibraryForSpecifier, unknownValue } from './libraries.js';
+import { PHASE, type Solver, solverState } from './solver.js';
+import {
+  type AbstractObject,
+  type AbstractValue,
+  Closure,
+  type Effect,
+  ModelFunction,
+  newObject,
+  type SourceFile,
+  union,
+  type ValueSet,
+} from './values.js';
 
-/** In the texts that stand for paths, the analysed folder. So the result is the same wherever that is. */
-export const ROOT = '/@app';
+/** Replaces the analysed folder in strings such as `__dirname`, so the result does not depend on its location. */
+export const VIRTUAL_ROOT = '/@app';
 
-/** The app's files. */
+const SOURCE_EXTENSION = /\.[cm]?[jt]sx?$/;
+
+/** The solver's view of the app's files. */
 export interface Sources {
+  /** Grows when `resolve` finds a file that was not loaded at first, such as an imported test helper. */
   readonly files: readonly SourceFile[];
-  /** A file, `package` for a dependency, or nothing for what is not there or was skipped. */
+  /**
+   * Returns a file of the app, `'package'` for a dependency or built-in module, `'data'` for a file that is not
+   * code, or undefined for a file that is missing or was skipped.
+   */
   resolve(specifier: string, from: SourceFile): SourceFile | 'package' | 'data' | undefined;
 }
 
-export const app = once(() => ({
+export const moduleState = solverState(() => ({
+  /** Set by `createSolver`. */
   sources: { files: [], resolve: () => undefined } as Sources,
   modules: new Map<SourceFile, Module>(),
+  /** The code that the analysis could not follow. The key only removes duplicates. */
   gaps: new Map<string, Gap & { readonly file: string }>(),
 }));
 
-export function noteGap({ path: file }: SourceFile, line: number, reason: string): void {
-  app().gaps.set(`${file} ${line} ${reason}`, { file, line, reason });
+function recordGap(solver: Solver, { path: file }: SourceFile, line: number, reason: string): void {
+  moduleState(solver).gaps.set(`${file} ${line} ${reason}`, { file, line, reason });
 }
 
-export const pathOf = (file: SourceFile): string => posix.join(ROOT, file.path);
+export const virtualPath = (file: SourceFile): string => posix.join(VIRTUAL_ROOT, file.path);
 
+/** Models a `require` function that is used as a value. Specifiers are resolved from the calling file. */
 export const requireEffect: Effect = (call) => {
   const file = call.site.caller.closure?.file;
   if (file) loadModules(argument(call, 0), file, call.site.line, 'required', call.result);
 };
 
-export class Module {
-  /** What `require` gives. */
-  readonly required: Flow;
-  /** What `import` gives. */
-  readonly imported: Flow;
-  /** The variables that each file has of its own. */
-  readonly variables: ReadonlyMap<string, () => Flow>;
+function createImportMeta(solver: Solver, path: string): AbstractObject {
+  const meta = newObject(solver);
+  field(meta, 'url').add(path);
+  field(meta, 'filename').add(path);
+  field(meta, 'dirname').add(posix.dirname(path));
+  return meta;
+}
 
-  constructor(file: SourceFile) {
+/** The module objects of one file. Creating them also schedules the file's top-level code. */
+class Module {
+  /** The result of `require` for this file. */
+  readonly required: ValueSet;
+  /** The namespace object, which is the result of `import` for this file. */
+  readonly imported: ValueSet;
+  readonly #variableFactories: ReadonlyMap<string, () => AbstractValue>;
+  readonly #variables = new Map<string, ValueSet>();
+
+  constructor(solver: Solver, file: SourceFile) {
     const { isModule, units, accessors, gaps } = file.summary;
-    for (const name of accessors) accessorNames().add(name);
-    for (const { line, reason } of gaps) noteGap(file, line, reason);
-    const [module, exports, namespace] = [new Obj('object'), new Obj('object'), new Obj('object')];
+    for (const name of accessors) programState(solver).accessorNames.add(name);
+    for (const { line, reason } of gaps) recordGap(solver, file, line, reason);
+
+    const module = newObject(solver);
+    const exports = newObject(solver);
+    const namespace = newObject(solver);
+    solver.log?.objectNames
+      .set(module, `the module ${file.path}`)
+      .set(exports, `the exports of ${file.path}`)
+      .set(namespace, `the namespace of ${file.path}`);
     this.required = field(module, 'exports');
     this.required.add(isModule ? namespace : exports);
-    this.imported = flowOf(namespace);
+    this.imported = union(solver, namespace);
     if (!isModule) {
       copyFields(namespace, this.required);
-      this.required.into(field(namespace, 'default'));
+      this.required.flowTo(field(namespace, 'default'));
     }
-    const path = pathOf(file);
-    const meta = () => {
-      const object = new Obj('object');
-      for (const [name, text] of Object.entries({ url: path, filename: path, dirname: posix.dirname(path) }))
-        field(object, name).add(text);
-      return object;
-    };
-    const values = {
-      module: () => module,
-      exports: () => exports,
-      require: () => new Native(requireEffect),
-      __filename: () => path,
-      __dirname: () => posix.dirname(path),
-      '%exports': () => namespace,
-      '%meta': meta,
-    };
-    const made = new Map<string, Flow>();
-    this.variables = new Map(
-      Object.entries(values).map(([name, make]) => [name, () => remember(made, name, () => flowOf(make()))]),
-    );
-    const instance = instanceOf(new Closure(units[0] as (typeof units)[number], file, undefined));
-    if (!isModule) instance.slot(THIS).add(exports);
+
+    const path = virtualPath(file);
+    this.#variableFactories = new Map<string, () => AbstractValue>([
+      ['module', () => module],
+      ['exports', () => exports],
+      ['require', () => new ModelFunction(solver, requireEffect)],
+      ['__filename', () => path],
+      ['__dirname', () => posix.dirname(path)],
+      // The summary uses these two names for the target of `export` and for `import.meta`.
+      ['%exports', () => namespace],
+      ['%meta', () => createImportMeta(solver, path)],
+    ]);
+
+    const topLevel = ensureContext(new Closure(solver, units[0] as Unit, file, undefined));
+    if (!isModule) topLevel.slot(THIS).add(exports);
+  }
+
+  /** Returns a variable that looks global but belongs to the file, such as `__dirname`, or else undefined. */
+  findVariable(name: string): ValueSet | undefined {
+    const create = this.#variableFactories.get(name);
+    return create && remember(this.#variables, name, () => union(this.imported.solver, create()));
   }
 }
 
-export const moduleOf = (file: SourceFile): Module => remember(app().modules, file, () => new Module(file));
+export const ensureModule = (solver: Solver, file: SourceFile): Module =>
+  remember(moduleState(solver).modules, file, () => new Module(solver, file));
 
-/** The files that a path may name, in which WILD stands for any text. */
-export function filesLike(pattern: string): SourceFile[] {
-  const fits = patternTest(posix.normalize(pattern).replace(/\.[cm]?[jt]sx?$/, ''));
-  return app().sources.files.filter((file) => {
-    const bare = pathOf(file).replace(/\.[cm]?[jt]sx?$/, '');
-    return fits(bare) || fits(bare.replace(/\/index$/, ''));
+/** Returns the files that a virtual path may refer to. `WILD` in the path matches any text. */
+export function findMatchingFiles(solver: Solver, pattern: string): SourceFile[] {
+  const matches = createPatternMatcher(posix.normalize(pattern).replace(SOURCE_EXTENSION, ''));
+  return moduleState(solver).sources.files.filter((file) => {
+    const withoutExtension = virtualPath(file).replace(SOURCE_EXTENSION, '');
+    return matches(withoutExtension) || matches(withoutExtension.replace(/\/index$/, ''));
   });
 }
 
+/** Adds the module of each specifier to `target`. `form` selects the result of `require` or of `import`. */
 export function loadModules(
-  specifiers: Flow | undefined,
+  specifiers: ValueSet | undefined,
   from: SourceFile,
   line: number,
-  how: 'required' | 'imported',
-  into: Flow,
+  form: 'required' | 'imported',
+  target: ValueSet,
 ): void {
-  eachKey(specifiers, (specifier) => {
-    const isLocal = specifier.startsWith('.') || specifier.startsWith(ROOT);
-    const full = specifier.startsWith('.') ? posix.join(posix.dirname(pathOf(from)), specifier) : specifier;
-    if (isPattern(specifier)) {
-      // Without a folder of its own, it could be any file.
-      const files =
-        isLocal && !full.startsWith(`${ROOT}/${WILD}`) ? filesLike(full).filter((file) => file !== from) : [];
-      for (const file of files) moduleOf(file)[how].into(into);
-      later(
-        WHEN.unresolved,
-        () => files.length > 0 || noteGap(from, line, 'a module whose name is computed'),
-      );
-      return files.length > 0 ? undefined : into.add(unknown());
+  const { solver } = target;
+  const folder = posix.dirname(virtualPath(from));
+
+  function loadPattern(pattern: string): void {
+    const isRelative = pattern.startsWith('.');
+    const path = isRelative ? posix.join(folder, pattern) : pattern;
+    const isLocal = isRelative || pattern.startsWith(VIRTUAL_ROOT);
+    // A pattern with no known part after the app's root would match every file.
+    const isSpecific = isLocal && !path.startsWith(`${VIRTUAL_ROOT}/${WILD}`);
+    const files = isSpecific ? findMatchingFiles(solver, path).filter((file) => file !== from) : [];
+    for (const file of files) ensureModule(solver, file)[form].flowTo(target);
+    solver.schedule(PHASE.unresolvedCalls, () => {
+      if (files.length === 0) recordGap(solver, from, line, 'a module whose name is computed');
+    });
+    if (files.length === 0) target.add(unknownValue(solver));
+  }
+
+  function loadExact(specifier: string): void {
+    const request = specifier.startsWith(VIRTUAL_ROOT) ? `./${posix.relative(folder, specifier)}` : specifier;
+    const resolved = moduleState(solver).sources.resolve(request, from);
+    if (typeof resolved === 'object') {
+      ensureModule(solver, resolved)[form].flowTo(target);
+    } else if (resolved === 'package') {
+      target.add(getLibraryForSpecifier(solver, specifier).module);
+    } else if (specifier.includes('prisma')) {
+      // Prisma's client is generated into the app's folder, and is seldom committed with the source.
+      target.add(getLibrary(solver, '@prisma/client').module);
+    } else {
+      if (!resolved) recordGap(solver, from, line, `the module ${request}, which is missing or skipped`);
+      target.add(unknownValue(solver));
     }
-    const relative = specifier.startsWith(ROOT)
-      ? `./${posix.relative(posix.dirname(pathOf(from)), specifier)}`
-      : specifier;
-    const found = app().sources.resolve(relative, from);
-    if (typeof found === 'object') moduleOf(found)[how].into(into);
-    else if (found === 'package') into.add(libraryOf(specifier).module);
-    // Its client is generated, and seldom kept with the source.
-    else if (/prisma/.test(specifier)) into.add(library('@prisma/client').module);
-    else {
-      if (!found) noteGap(from, line, `the module ${relative}, which is missing or skipped`);
-      into.add(unknown());
-    }
-  });
+  }
+
+  onKey(specifiers, (specifier) => (isPattern(specifier) ? loadPattern(specifier) : loadExact(specifier)));
 }

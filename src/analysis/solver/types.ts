@@ -1,63 +1,90 @@
+// The type fallback. A variable that no value reaches, such as a constructor parameter that a dependency
+// injection container fills, gets instances of its declared TypeScript type.
 import { ELEMENT } from '../summary/format.js';
-import { later, WHEN } from './agenda.js';
-import { allocate, invokeValue, outsideCall } from './calls.js';
-import { eachField, field } from './heap.js';
-import { Closure, eachObject, Flow, Foreign, flowOf, newArray, Obj } from './values.js';
+import { allocateInstance, externalCall, invokeValue } from './calls.js';
+import { field, onField } from './heap.js';
+import { PHASE } from './solver.js';
+import {
+  type AbstractObject,
+  type AbstractValue,
+  Closure,
+  isClass,
+  isLibraryValue,
+  newArray,
+  newObject,
+  onObject,
+  union,
+  ValueSet,
+} from './values.js';
 
-/** The classes and interfaces that implement or extend a type. */
-export const subtypesOf = (type: Obj): Flow => type.side('subtypes', () => new Flow());
-/** What a container gives in the place of a class. */
-export const standInsFor = (type: Obj): Flow => type.side('stand-ins', () => new Flow());
+/** Returns the classes and interfaces that implement a type, or that extend an abstract or modelled class. */
+export const subtypes = (type: AbstractObject): ValueSet => type.metadataSet('subtypes');
 
-/** An instance that a library has made of a class. */
-export function madeOutside(maker: Closure): Obj {
-  return maker.side('made outside', () => {
-    const made = allocate(maker);
-    later(WHEN.now, () => invokeValue(maker, outsideCall({ self: flowOf(made) })));
-    return made;
-  });
-}
+/** Returns the values that a dependency injection container binds to a class or token. */
+export const containerBindings = (type: AbstractObject): ValueSet => type.metadataSet('bindings');
 
-/** What a variable of this type may hold. */
-export function instancesOf(type: Obj): Flow {
-  return type.side('typed', () => {
-    const flow = new Flow();
-    // Later, as types may refer to each other.
-    later(WHEN.now, () => fill(type, flow));
-    return flow;
-  });
-}
-
-function fill(type: Obj, flow: Flow): void {
-  if (type instanceof Foreign) return void flow.add(type.instance);
-  const standIns = standInsFor(type);
-  standIns.into(flow);
-  if (type instanceof Closure && type.isClass && !type.isAbstract && standIns.isEmpty)
-    flow.add(madeOutside(type));
-  const subtypes = subtypesOf(type);
-  if (standIns.isEmpty) eachObject(subtypes, (each) => instancesOf(each).into(flow));
-  if (type instanceof Closure && type.isAbstract && subtypes.isEmpty && standIns.isEmpty)
-    flow.add(madeOutside(type));
-  if (type.kind !== 'type' || !type.fields) return;
-  const shape = type.fields.has(ELEMENT) ? newArray() : new Obj('object');
-  eachField(type, (name, types) => instancesIn(types, field(shape, name)));
-  flow.add(shape);
-}
-
-export function instancesIn(types: Flow | undefined, into = new Flow()): Flow {
-  eachObject(types, (type) => instancesOf(type).into(into));
-  return into;
-}
-
-/** What comes out of a library says nothing of its class, so it counts as no value. */
-export function applyType(variable: Flow, types: Flow): void {
-  const isKnown = () =>
-    variable.values.some(
-      (value) =>
-        typeof value !== 'string' &&
-        (value instanceof Foreign
-          ? value.code.length > 0
-          : value.maker || value.fields || value instanceof Closure),
+/** Returns the object for the instances of a class that a library constructs, and calls the constructor. */
+export function externalInstance(ctor: Closure): AbstractObject {
+  const { solver } = ctor;
+  return ctor.metadata('external instance', () => {
+    const instance = allocateInstance(ctor);
+    solver.schedule(PHASE.propagation, () =>
+      invokeValue(ctor, externalCall(solver, { thisArg: union(solver, instance) })),
     );
-  later(WHEN.typed, () => isKnown() || instancesIn(types, variable));
+    return instance;
+  });
+}
+
+/** Returns the values that a variable of the given type may hold. */
+export function instancesOfType(type: AbstractObject): ValueSet {
+  return type.metadata('instances of type', () => {
+    const instances = new ValueSet(type.solver);
+    // The set is filled after it is cached, because types can refer to each other.
+    type.solver.schedule(PHASE.propagation, () => collectInstances(type, instances));
+    return instances;
+  });
+}
+
+function collectInstances(type: AbstractObject, instances: ValueSet): void {
+  if (isLibraryValue(type)) {
+    instances.add(type.instance);
+    return;
+  }
+
+  // A container's binding takes the place of the class and its subtypes.
+  const bindings = containerBindings(type);
+  bindings.flowTo(instances);
+  if (bindings.isEmpty) {
+    if (isClass(type) && !type.isAbstract) instances.add(externalInstance(type));
+    addInstancesOfTypes(subtypes(type), instances);
+    if (type instanceof Closure && type.isAbstract && subtypes(type).isEmpty) {
+      instances.add(externalInstance(type));
+    }
+  }
+
+  // An interface or array type gets an object whose properties hold instances of their declared types.
+  if (type.kind !== 'type' || !type.fields) return;
+  const object = type.fields.has(ELEMENT) ? newArray(type.solver) : newObject(type.solver);
+  onField(type, (name, propertyTypes) => addInstancesOfTypes(propertyTypes, field(object, name)));
+  instances.add(object);
+}
+
+/** Adds the instances of every type in `types` to `target`. Returns `target`. */
+export function addInstancesOfTypes(types: ValueSet | undefined, target: ValueSet): ValueSet {
+  onObject(types, (type) => instancesOfType(type).flowTo(target));
+  return target;
+}
+
+/** Strings, empty objects and a library's data reveal nothing about which methods a variable has. */
+function isInformative(value: AbstractValue): boolean {
+  if (typeof value === 'string') return false;
+  if (isLibraryValue(value)) return value.functions.length > 0;
+  return value.ctor !== undefined || value.fields !== undefined || value instanceof Closure;
+}
+
+/** Adds instances of `types` to a variable, unless an informative value reaches the variable first. */
+export function applyTypeFallback(variable: ValueSet, types: ValueSet): void {
+  variable.solver.schedule(PHASE.typeFallback, () => {
+    if (!variable.values.some(isInformative)) addInstancesOfTypes(types, variable);
+  });
 }

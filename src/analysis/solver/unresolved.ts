@@ -1,44 +1,62 @@
-// A call to which no function flows. Its receiver has come from a place that the analysis does not see.
-import { arrayOf } from './access.js';
-import { later, WHEN } from './agenda.js';
-import { invoke, invokeValue, methodsByName } from './calls.js';
-import { callCallbacks, isDataMethod, models, unknown } from './libraries.js';
-import { instancesOf } from './types.js';
-import { arrayPrototypes, type Call, Foreign, flowOf, type Obj } from './values.js';
+// The fallback for a call that no function reaches, because its callee or receiver comes from code that the
+// analysis does not see. The callee is guessed from the name of the method.
+import { MAX_NAME_MATCHES } from '../limits.js';
+import { createArray } from './access.js';
+import { invoke, invokeValue, programState } from './calls.js';
+import { invokeCallbacks, isDataMethod, modelRegistry, unknownValue } from './libraries.js';
+import { PHASE } from './solver.js';
+import { instancesOfType } from './types.js';
+import { builtIns, type Call, isLibraryValue, union } from './values.js';
 
-/** Names that the language or some library has too. */
-const COMMON =
+/** Method names that built-ins and libraries also use, so that a match in the app means little. */
+const COMMON_METHOD_NAME =
   /^(get|set|has|add|delete|clear|call|apply|emit|end|write|read|send|json|status|close|open|start|stop|run|exec|test|next|parse|stringify|log|info|warn|error|debug|trace|pipe|destroy|use|create|update|remove|save|count|query|select|where|first|insert|resolve|reject|abort|cancel|format|text|header|search|fill|copy|equals|compare|normalize|init|load|default|constructor)$/;
-const MAX_NAMESAKES = 2;
 
-export function ifUnresolved(call: Call): void {
+/** Applies the fallback in the last phase, if the call's site has no callee by then. */
+export function scheduleFallback(call: Call): void {
   if (call.site.isResolved) return;
-  later(WHEN.unresolved, () => {
-    const { site, name = '' } = call;
-    if (site.isResolved) return;
-    const namesakes = COMMON.test(name) || isDataMethod(name) ? [] : [...(methodsByName().get(name) ?? [])];
-    if (namesakes.length > 0 && new Set(namesakes.map(([{ unit }]) => unit)).size <= MAX_NAMESAKES) {
-      for (const [method, holder] of namesakes) {
-        const self =
-          holder.kind === 'prototype' && holder.maker?.isClass ? instancesOf(holder.maker) : flowOf(holder);
-        invokeValue(method, { ...call, self, reached: undefined });
-      }
-      return;
-    }
-    const { common } = models();
-    if (Object.hasOwn(common, name)) return common[name]?.({ ...call, self: flowOf(unknown()) });
-    const [arrays] = arrayPrototypes().values as [Obj];
-    if (isDataMethod(name) && arrays.fields?.has(name) && call.args.length > 0) {
-      // It is a list from a library, whose mark the result has by now.
-      const marks = call.result.values.filter((value) => value instanceof Foreign);
-      invoke(arrays.fields.get(name), {
-        ...call,
-        self: flowOf(arrayOf(flowOf(unknown(), ...marks))),
-        reached: undefined,
-      });
-      return call.result.add(unknown());
-    }
-    call.result.add(unknown());
-    callCallbacks(call, unknown(), call.result);
+  call.solver.schedule(PHASE.unresolvedCalls, () => {
+    if (!call.site.isResolved) applyFallback(call);
   });
+}
+
+function applyFallback(call: Call): void {
+  const { solver, methodName = '', result } = call;
+  solver.log?.setKind('fallback');
+  if (invokeMethodsByName(call, methodName)) return;
+
+  const unknown = unknownValue(solver);
+  const { commonMethods } = modelRegistry(solver);
+  if (Object.hasOwn(commonMethods, methodName)) {
+    commonMethods[methodName]?.({ ...call, thisArg: union(solver, unknown) });
+    return;
+  }
+
+  const arrayMethod = builtIns(solver).arrayPrototype.fields?.get(methodName);
+  if (arrayMethod && isDataMethod(methodName) && call.args.length > 0) {
+    // Treat the receiver as an array from a library. `invokeValue` has put its elements in the result.
+    const elements = union(solver, unknown, ...result.values.filter(isLibraryValue));
+    const thisArg = union(solver, createArray(solver, elements));
+    invoke(arrayMethod, { ...call, thisArg, connected: undefined });
+    result.add(unknown);
+    return;
+  }
+
+  result.add(unknown);
+  invokeCallbacks(call, unknown, result);
+}
+
+/** Calls the app's methods of this name, if the name is distinctive enough. Returns whether it did. */
+function invokeMethodsByName(call: Call, name: string): boolean {
+  if (COMMON_METHOD_NAME.test(name) || isDataMethod(name)) return false;
+  const methods = [...(programState(call.solver).methodsByName.get(name) ?? [])];
+  const units = new Set(methods.map(([method]) => method.unit));
+  if (units.size === 0 || units.size > MAX_NAME_MATCHES) return false;
+
+  for (const [method, owner] of methods) {
+    const ownerClass = owner.kind === 'prototype' && owner.ctor?.isClass ? owner.ctor : undefined;
+    const thisArg = ownerClass ? instancesOfType(ownerClass) : union(call.solver, owner);
+    invokeValue(method, { ...call, thisArg, connected: undefined });
+  }
+  return true;
 }

@@ -1,128 +1,190 @@
-// What the solver deals in. A value is a text, in which WILD stands for any text, or an object.
+// The abstract values that the solver propagates, and the contexts and calls that it propagates them through.
+// docs/internals/analysis.md defines the terms.
 import type { Summary, Unit } from '../summary/format.js';
-import { once, remember } from './agenda.js';
-import { FlowOf, Thing } from './flow.js';
+import { remember } from './agenda.js';
+import { type Solver, solverState } from './solver.js';
+import { GenericValueSet, Pointee } from './value-set.js';
 
-export type Value = string | Obj;
-export type Flow = FlowOf<Obj>;
-export const Flow = FlowOf<Obj>;
+/** A string, in which `WILD` matches any text, or an abstract object. Other primitives are not tracked. */
+export type AbstractValue = string | AbstractObject;
 
-export function flowOf(...sources: (Value | Flow | undefined)[]): Flow {
-  const flow = new Flow();
+export type ValueSet = GenericValueSet<AbstractObject>;
+export const ValueSet = GenericValueSet<AbstractObject>;
+
+/** Returns a new set that has the given values, and every current and future value of the given sets. */
+export function union(solver: Solver, ...sources: (AbstractValue | ValueSet | undefined)[]): ValueSet {
+  const set = new ValueSet(solver);
   for (const source of sources) {
-    if (source instanceof Flow) source.into(flow);
-    else if (source !== undefined) flow.add(source);
+    if (source instanceof ValueSet) source.flowTo(set);
+    else if (source !== undefined) set.add(source);
   }
-  return flow;
+  return set;
 }
 
-export function eachObject(flow: Flow | undefined, listener: (object: Obj) => void): void {
-  flow?.each((value) => typeof value === 'string' || listener(value));
+/** Calls `listener` with every current and future value of `set` that is not a string. */
+export function onObject(set: ValueSet | undefined, listener: (object: AbstractObject) => void): void {
+  set?.onValue((value) => {
+    if (typeof value !== 'string') listener(value);
+  });
 }
 
-export const textsIn = (flow: Flow | undefined): string[] =>
-  flow?.values.filter((value) => typeof value === 'string') ?? [];
+/** Returns the strings that `set` has now. More may arrive until the solver has finished. */
+export const stringsIn = (set: ValueSet | undefined): string[] =>
+  set?.values.filter((value) => typeof value === 'string') ?? [];
 
-/** All that is made at one place in the code. */
-export class Obj extends Thing {
-  readonly kind: 'object' | 'array' | 'prototype' | 'type' | 'function' | 'foreign';
-  /** What has been stored, and what a read gives, which may be inherited. */
-  fields: Map<string, Flow> | undefined;
-  reads: Map<string, Flow> | undefined;
-  watchers: ((name: string, field: Flow) => void)[] | undefined;
-  prototypes: Flow | undefined;
-  /** Of an instance and of a prototype. */
-  maker: Closure | undefined;
-  #sides: Map<string, unknown> | undefined;
+/** Represents all the run-time objects that one allocation site creates in one context. */
+export class AbstractObject extends Pointee {
+  /** A `type` is a TypeScript interface or object type. Its fields hold the types of its properties. */
+  readonly kind: 'object' | 'array' | 'prototype' | 'type' | 'function' | 'library';
+  /** The values that are stored in each own property. */
+  fields: Map<string, ValueSet> | undefined;
+  /** The result of reading each property, which includes inherited values. `lookUp` fills this cache. */
+  lookups: Map<string, ValueSet> | undefined;
+  fieldListeners: ((name: string, field: ValueSet) => void)[] | undefined;
+  /** The objects that may be this object's `[[Prototype]]`. */
+  prototypes: ValueSet | undefined;
+  /** For an instance or a prototype object, its class or constructor function in the app. */
+  ctor: Closure | undefined;
+  #metadata: Map<string, unknown> | undefined;
 
-  constructor(kind: Obj['kind'], prototypes?: Flow) {
-    super(kind !== 'object' && kind !== 'array');
-    if (kind === 'function') this.code = [this];
+  constructor(solver: Solver, kind: AbstractObject['kind'], prototypes?: ValueSet) {
+    super(solver, kind === 'object' || kind === 'array' ? 'data' : 'priority');
+    if (kind === 'function') this.functions = [this];
     this.kind = kind;
     this.prototypes = prototypes;
+    solver.log?.recordAllocation(this);
   }
 
-  /** Something that is kept with the object and is no property of it, such as an emitter's listeners. */
-  side<Side>(name: string, make: () => Side): Side {
-    this.#sides ??= new Map();
-    return remember(this.#sides as Map<string, Side>, name, make);
+  /**
+   * Returns data that the analysis attaches to the object and that is not a property, such as the listeners
+   * of an emitter. `create` is called on the first use of `key`.
+   */
+  metadata<Data>(key: string, create: () => Data): Data {
+    this.#metadata ??= new Map();
+    return remember(this.#metadata as Map<string, Data>, key, create);
+  }
+
+  /** Returns a value set that is attached to the object as metadata. It starts empty. */
+  metadataSet(key: string): ValueSet {
+    return this.metadata(key, () => new ValueSet(this.solver));
   }
 }
 
-/** What every function inherits. The language's model fills it. */
-export const functionPrototypes = once(() => flowOf(new Obj('prototype')));
-export const arrayPrototypes = once(() => flowOf(new Obj('prototype')));
-/** What is found on any object that has nothing of that name. */
-export const objectPrototype = once(() => new Obj('prototype'));
-export const newArray = (): Obj => new Obj('array', arrayPrototypes());
+/** The objects that the language provides. They start empty, and `models/language.ts` fills them. */
+export const builtIns = solverState((solver) => {
+  const functionPrototype = new AbstractObject(solver, 'prototype');
+  const arrayPrototype = new AbstractObject(solver, 'prototype');
+  return {
+    globalObject: newPriorityObject(solver),
+    objectPrototype: new AbstractObject(solver, 'prototype'),
+    stringPrototype: new AbstractObject(solver, 'prototype'),
+    functionPrototype,
+    arrayPrototype,
+    /** The `prototypes` set that all functions share. */
+    functionPrototypes: union(solver, functionPrototype),
+    /** The `prototypes` set that all arrays share. */
+    arrayPrototypes: union(solver, arrayPrototype),
+  };
+});
+
+export const newObject = (solver: Solver): AbstractObject => new AbstractObject(solver, 'object');
+
+export const newArray = (solver: Solver): AbstractObject =>
+  new AbstractObject(solver, 'array', builtIns(solver).arrayPrototypes);
+
+/** Creates an object that does not count against the object capacity of value sets. */
+export function newPriorityObject(solver: Solver, prototypes?: ValueSet): AbstractObject {
+  const object = new AbstractObject(solver, 'object', prototypes);
+  object.capacityClass = 'priority';
+  return object;
+}
 
 export interface SourceFile {
-  /** From the analysed folder, with `/`. */
+  /** Relative to the analysed folder, with `/` as the separator. */
   readonly path: string;
   readonly summary: Summary;
 }
 
-const codeOfUnits = once(() => new Map<Unit, Closure>());
+const firstClosureByUnit = solverState(() => new Map<Unit, Closure>());
 
-/** A function of the app's, with the variables that it sees. */
-export class Closure extends Obj {
+/** A function, class, loop body or module of the app, paired with the context whose variables it captures. */
+export class Closure extends AbstractObject {
   readonly unit: Unit;
   readonly file: SourceFile;
-  readonly outer: Instance | undefined;
-  /** By what tells their calls apart. */
-  readonly instances = new Map<unknown, Instance>();
-  /** The prototype or class that it is a method of. */
-  home: Obj | undefined;
-  prototype: Obj | undefined;
+  /** The context that created the closure. Undefined for a module. */
+  readonly outer: FunctionContext | undefined;
+  /** By the call site, element or class that each was cloned for. The shared context's key is `undefined`. */
+  readonly contexts = new Map<unknown, FunctionContext>();
+  /** For a method or a constructor, the prototype or class that defines it. */
+  homeObject: AbstractObject | undefined;
+  /** The initial value of the function's `prototype` property. */
+  prototype: AbstractObject | undefined;
   isClass = false;
   isAbstract = false;
 
-  constructor(unit: Unit, file: SourceFile, outer: Instance | undefined) {
-    super('function', functionPrototypes());
+  constructor(solver: Solver, unit: Unit, file: SourceFile, outer: FunctionContext | undefined) {
+    super(solver, 'function', builtIns(solver).functionPrototypes);
     this.unit = unit;
     this.file = file;
     this.outer = outer;
-    // Copies that differ only in their data count as one function.
-    if (!outer?.clonedAt) this.code = [remember(codeOfUnits(), unit, () => this)];
+    // To a saturated set, all closures of one unit count as one function. The exception is a closure that a
+    // clone for a call site creates, such as a wrapper, since each of those wraps a different function.
+    if (!outer?.clonedAt) this.functions = [remember(firstClosureByUnit(solver), unit, () => this)];
   }
 }
 
-/** One analysis of a function's code. Without a closure, it stands for a library that calls the app. */
-export class Instance {
-  readonly closure: Closure | undefined;
-  /** How many clones it is within. */
-  readonly depth: number;
-  /** The call that it was cloned for. */
-  readonly clonedAt: Site | undefined;
-  readonly slots: (Flow | undefined)[] = [];
-  readonly sites: Site[] = [];
+export const isClass = (value: AbstractValue | undefined): value is Closure & { isClass: true } =>
+  value instanceof Closure && value.isClass;
 
-  constructor(closure?: Closure, depth = 0, clonedAt?: Site) {
+/**
+ * One analysis of a closure's body, with its own value set for each variable. A closure has one shared
+ * context, and one more for each clone. A context without a closure represents a library that calls the app.
+ */
+export class FunctionContext {
+  readonly solver: Solver;
+  readonly closure: Closure | undefined;
+  /** The number of clones that the context is nested in, including itself. */
+  readonly cloneDepth: number;
+  /** The call site that the context was cloned for. */
+  readonly clonedAt: CallSite | undefined;
+  /** The value set of each variable and temporary, by its slot number in the unit. */
+  readonly slots: (ValueSet | undefined)[] = [];
+  readonly sites: CallSite[] = [];
+
+  constructor(solver: Solver, closure?: Closure, cloneDepth = 0, clonedAt?: CallSite) {
+    this.solver = solver;
     this.closure = closure;
-    this.depth = depth;
+    this.cloneDepth = cloneDepth;
     this.clonedAt = clonedAt;
   }
 
-  slot(at: number): Flow {
-    this.slots[at] ??= new Flow();
-    return this.slots[at];
+  slot(index: number): ValueSet {
+    this.slots[index] ??= new ValueSet(this.solver);
+    return this.slots[index];
+  }
+
+  addSite(line: number, flags = 0): CallSite {
+    const site = new CallSite(this, line, flags);
+    this.sites.push(site);
+    return site;
   }
 }
 
-/** A place in an instance from which functions are called. */
-export class Site {
-  readonly caller: Instance;
+/** A call expression in one context. It collects the edges of the call graph while the solver runs. */
+export class CallSite {
+  readonly caller: FunctionContext;
   readonly line: number;
-  /** Among those of its caller, which is nearly that of the source. */
+  /** The index in `caller.sites`, which approximates the order in the source. */
   readonly order: number;
-  /** Of `CALL`. */
+  /** A combination of the `CALL` flags. */
   readonly flags: number;
-  /** Each with whether it is run over a list. */
-  callees: Map<Instance, boolean> | undefined;
+  /** Maps each callee to whether it is called once per element of a list. */
+  callees: Map<FunctionContext, boolean> | undefined;
   sinks: Sink[] | undefined;
+  /** Whether a callee has been found, so that the fallback in `unresolved.ts` is not needed. */
   isResolved = false;
 
-  constructor(caller: Instance, line: number, flags: number) {
+  constructor(caller: FunctionContext, line: number, flags: number) {
     this.caller = caller;
     this.line = line;
     this.order = caller.sites.length;
@@ -130,64 +192,87 @@ export class Site {
   }
 }
 
+/** A call from the app into a library. */
 export interface Sink {
   readonly library: string;
+  /** Whether the call is likely to wait for I/O. */
   readonly waits: boolean;
-  /** The callee is what an unknown library has returned or passed. */
-  readonly isDoubtful: boolean;
-  /** It is none if the app has put a function of its own here. */
-  readonly unless?: Flow | undefined;
+  /** The callee was returned or passed by a library without a model, so it may belong to another library. */
+  readonly isUncertain: boolean;
+  /** The called property of the receiver. If the app stores its own function there, the call is no sink. */
+  readonly overrides?: ValueSet | undefined;
 }
 
+/** The operands of a call in the source, or of a call that a model makes on behalf of a library. */
 export interface Call {
-  readonly site: Site;
-  readonly args: readonly (Flow | undefined)[];
-  /** Arrays of further arguments. */
-  readonly tail?: Flow | undefined;
-  readonly self?: Flow | undefined;
-  readonly result: Flow;
+  readonly solver: Solver;
+  readonly site: CallSite;
+  /** An item is undefined if the argument has no tracked value, as with a number. */
+  readonly args: readonly (ValueSet | undefined)[];
+  /** Arrays whose elements are passed after `args`, as in `f(a, ...rest)`. */
+  readonly spread?: ValueSet | undefined;
+  /** The value of `this`. For an ordinary method call, it is set only when the call reaches an `Effect`. */
+  readonly thisArg?: ValueSet | undefined;
+  readonly result: ValueSet;
   readonly isNew?: boolean;
-  /** The name of the method. */
-  readonly name?: string | undefined;
-  /** The functions in literals among the arguments. */
-  readonly options?: readonly Flow[] | undefined;
+  readonly methodName?: string | undefined;
+  /** The functions that are written inside object and array literals among the arguments. */
+  readonly nestedFunctions?: readonly ValueSet[] | undefined;
+  /** Whether the call is made once per element of a list. */
   readonly isRepeated?: boolean;
-  /** How many models have made it out of the one in the code. */
-  readonly depth: number;
-  /** What tells it from others of its site, for a function that is cloned. */
-  readonly element?: Value;
-  /** Whom it has reached, each with what has been `this`. */
-  reached?: Map<unknown, Flow | undefined> | undefined;
+  /** The number of `deriveCall` steps between the call in the source and this call. */
+  readonly modelDepth: number;
+  /** For a call per element, the element to clone the callee for. All other elements share the key `''`. */
+  readonly element?: AbstractValue;
+  /**
+   * The contexts and modelled callees that the call is already connected to. A modelled callee maps to the
+   * set that its effect got as `thisArg`. Reset this field when copying a call with other operands.
+   */
+  connected?: Map<unknown, ValueSet | undefined> | undefined;
 }
 
-/** What a call of something that is not analysed does. It runs once for each call, and its flows fill up later. */
+/**
+ * Models a function whose code is not analysed, by adding constraints between the operands of a call. It runs
+ * once per call, usually before the operands have their values, so it must subscribe to them and not read them.
+ */
 export type Effect = (call: Call) => void;
 
-/** A function of the language or of a library, by its model. */
-export class Native extends Obj {
+/** A built-in or library function that is represented by an `Effect`. */
+export class ModelFunction extends AbstractObject {
   readonly effect: Effect;
 
-  constructor(effect: Effect) {
-    super('function', functionPrototypes());
+  constructor(solver: Solver, effect: Effect) {
+    super(solver, 'function', builtIns(solver).functionPrototypes);
     this.effect = effect;
   }
 }
 
-/** A value that comes from a package, and stays marked with it. */
-export abstract class Foreign extends Obj {
-  abstract readonly effect: Effect;
-  /** Whether a model follows this very object, as it does a router. */
-  abstract readonly isFollowed: boolean;
-  abstract readonly takesProperties: boolean;
-  /** Whether the call is one on data, and so still to be resolved. */
-  abstract isInert(call: Call): boolean;
-  abstract member(name: string): Value;
-  /** What has this as its type. */
-  abstract get instance(): Foreign;
-  abstract get element(): Foreign;
+/**
+ * The part of `LibraryValue` that the core of the solver uses. It is declared apart from its implementation
+ * because `libraries.ts` imports that core.
+ */
+export abstract class BaseLibraryValue extends AbstractObject {
+  /** Whether a model tracks this particular object, as it does a router. */
+  abstract readonly isTracked: boolean;
+  /** Whether functions that the app stores in the value's properties are recorded. */
+  abstract readonly acceptsProperties: boolean;
+  /** A name for the debug log. */
+  abstract readonly label: string;
+  /** The value of a variable whose TypeScript type is this value. */
+  abstract get instance(): BaseLibraryValue;
+  /** The value that results from iterating over this value, or from reading it with an unknown key. */
+  abstract get element(): BaseLibraryValue;
+  /** Returns the result of reading a property. */
+  abstract member(name: string): AbstractValue;
+  /** Whether calling this value is an operation on plain data, such as `rows.map()`. It stays unresolved. */
+  abstract isDataCall(call: Call): boolean;
+  /** Applies a call of this value. */
+  abstract effect(call: Call): void;
 
-  constructor() {
-    super('foreign');
-    this.isMark = true;
+  constructor(solver: Solver) {
+    super(solver, 'library');
   }
 }
+
+export const isLibraryValue = (value: unknown): value is BaseLibraryValue =>
+  value instanceof BaseLibraryValue;

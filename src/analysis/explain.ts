@@ -1,0 +1,341 @@
+// The debug log, which prints the chain of constraints by which each value reached a variable. It reads what
+// `solver/provenance.ts` has recorded. docs/internals/analysis.md shows how to use it.
+import { posix } from 'node:path';
+import { printable } from '../base/diag.js';
+import { cut } from '../base/truncate.js';
+import { MODULE } from './graph.js';
+import {
+  MAX_LOG_LINE_LENGTH,
+  MAX_LOG_RECORDS,
+  MAX_LOG_SETS,
+  MAX_LOG_STEPS,
+  MAX_LOG_VALUES,
+} from './limits.js';
+import { programState } from './solver/calls.js';
+import { LibraryValue, unknownValue } from './solver/libraries.js';
+import { moduleState } from './solver/modules.js';
+import type { Attribution, Cause, ConstraintRef, ProvenanceLog } from './solver/provenance.js';
+import type { Solver } from './solver/solver.js';
+import {
+  type AbstractObject,
+  type AbstractValue,
+  builtIns,
+  type CallSite,
+  Closure,
+  type FunctionContext,
+  ModelFunction,
+  type SourceFile,
+  type ValueSet,
+} from './solver/values.js';
+import {
+  ARGUMENTS,
+  type Constraint,
+  ELEMENT,
+  isCallConstraint,
+  NONE,
+  RETURNED,
+  SENT,
+  type Slot,
+  THIS,
+  type Unit,
+  WILD,
+  YIELDED,
+} from './summary/format.js';
+
+/** The name does not start with `PROBEWRIGHT_`, because the agent warns of such variables if it does not know them. */
+export const DEBUG_VARIABLE = 'DEBUG_PROBEWRIGHT_ANALYSIS';
+
+/** Selects the value sets to explain. */
+export type Query = { readonly path: string; readonly line: number } | { readonly name: string };
+
+const FILE_AND_LINE = /^(.+):([1-9]\d*)$/;
+/** An identifier, a private name, or a qualified name such as `Orders.load`. */
+const NAME = /^[\p{ID_Start}$_#][\p{ID_Continue}$#.]*$/u;
+
+const RESERVED_SLOT_NAMES: ReadonlyMap<Slot, string> = new Map([
+  [THIS, 'this'],
+  [RETURNED, 'return value'],
+  [ARGUMENTS, 'arguments'],
+  [YIELDED, 'yielded value'],
+  [SENT, 'value of yield'],
+]);
+
+/** Makes a line safe for a terminal. It can contain names and strings from the app's source. */
+const sanitise = (line: string): string => printable(cut(line.replaceAll(WILD, '…'), MAX_LOG_LINE_LENGTH));
+
+function fail(problem: string): never {
+  throw new Error(`${DEBUG_VARIABLE}: ${sanitise(problem)}`);
+}
+
+/** Parses the value of `DEBUG_VARIABLE`. Returns undefined if it is unset or blank, and throws if it is invalid. */
+export function parseQuery(value: string | undefined): Query | undefined {
+  const text = value?.trim();
+  if (!text) return undefined;
+  const [, path, line] = FILE_AND_LINE.exec(text) ?? [];
+  if (path) return { path: posix.normalize(path.replaceAll('\\', '/')), line: Number(line) };
+  if (NAME.test(text)) return { name: text };
+  return fail(
+    `expected a file and line such as src/app.js:12, or a name such as Orders.load, but got "${text}"`,
+  );
+}
+
+/** Returns the lines of the debug log for a solver that ran with a `ProvenanceLog`. Throws if nothing matches. */
+export function explain(solver: Solver, query: Query): string[] {
+  const explainer = new Explainer(solver);
+  const selected = [...explainer.select(query)];
+  const lines = selected
+    .slice(0, MAX_LOG_SETS)
+    .flatMap(([set, title]) => [title, ...explainer.explainSet(set)]);
+  if (selected.length > MAX_LOG_SETS) {
+    lines.push(`… and ${selected.length - MAX_LOG_SETS} more value sets match`);
+  }
+  if (solver.log?.isFull) {
+    lines.push(
+      `Recording stopped after ${MAX_LOG_RECORDS} records, so some chains are missing. Analyse a smaller folder.`,
+    );
+  }
+  return lines.map(sanitise);
+}
+
+const getFunctionFacts = (file: SourceFile, unit: Unit) =>
+  unit.function === undefined ? undefined : file.summary.functions[unit.function];
+
+function nameUnit(file: SourceFile, unit: Unit): string {
+  if (unit === file.summary.units[0]) return MODULE;
+  // Only the unit of a class has `fields`.
+  return getFunctionFacts(file, unit)?.label ?? (unit.fields ? '<implicit constructor>' : '<loop body>');
+}
+
+/** The summary has a line only for calls, intrinsics and functions. */
+function findLine({ file, unit, index }: ConstraintRef): number | undefined {
+  const constraint = unit.ops[index] as Constraint;
+  if (isCallConstraint(constraint)) return constraint.line || undefined;
+  if (constraint[0] === 'do') return constraint[2];
+  if (constraint[0] !== 'function') return undefined;
+  return getFunctionFacts(file, file.summary.units[constraint[2]] as Unit)?.line;
+}
+
+function locate(ref: ConstraintRef | undefined): string {
+  if (!ref) return '(set-up)';
+  const line = findLine(ref);
+  return line === undefined
+    ? `${ref.file.path} in ${nameUnit(ref.file, ref.unit)}`
+    : `${ref.file.path}:${line}`;
+}
+
+const formatKey = (key: string | Slot): string =>
+  typeof key === 'string' && key !== ELEMENT ? `.${key}` : '[…]';
+
+/** Describes the expression whose value a constraint puts into `slot`, if the constraint does that. */
+function describeResult(constraint: Constraint, slot: Slot): string | undefined {
+  if (isCallConstraint(constraint)) {
+    if (constraint.to !== slot) return undefined;
+    return constraint.key === undefined ? 'result of a call' : `result of ${formatKey(constraint.key)}()`;
+  }
+  switch (constraint[0]) {
+    case 'load':
+      return constraint[1] === slot ? `value of ${formatKey(constraint[3])}` : undefined;
+    case 'object':
+      return constraint[1] === slot ? `${constraint[2]} literal` : undefined;
+    case 'function':
+      return constraint[1] === slot ? 'function literal' : undefined;
+    case 'do': {
+      const [, intrinsic, , target] = constraint;
+      return target === slot && (intrinsic === 'import' || intrinsic === 'require')
+        ? 'imported module'
+        : undefined;
+    }
+    default:
+      return undefined;
+  }
+}
+
+function describeSlot(unit: Unit, slot: Slot): string {
+  const reserved = RESERVED_SLOT_NAMES.get(slot);
+  if (reserved) return reserved;
+  if (unit.params.includes(slot)) return `parameter ${unit.params.indexOf(slot) + 1}`;
+  for (const constraint of unit.ops) {
+    const description = describeResult(constraint, slot);
+    if (description) return description;
+  }
+  return `local variable #${slot}`;
+}
+
+/** Returns the call that the context, or the nearest context that it is nested in, was cloned for. */
+function findCloneSite(context: FunctionContext | undefined): CallSite | undefined {
+  return context && (context.clonedAt ?? findCloneSite(context.closure?.outer));
+}
+
+function describeContext(context: FunctionContext): string {
+  const { file, unit } = context.closure as Closure;
+  const name = nameUnit(file, unit);
+  const site = findCloneSite(context);
+  if (!site) return name;
+  const caller = site.caller.closure;
+  return `${name} (clone for ${caller ? `${caller.file.path}:${site.line}` : 'a call by a library'})`;
+}
+
+class Explainer {
+  readonly #solver: Solver;
+  readonly #log: ProvenanceLog;
+  readonly #contexts: readonly FunctionContext[];
+  /** The context that declares each set that is a variable or a temporary. */
+  readonly #slots = new Map<object, { context: FunctionContext; slot: Slot }>();
+
+  constructor(solver: Solver) {
+    this.#solver = solver;
+    this.#log = solver.log as ProvenanceLog;
+    this.#contexts = programState(solver).contexts;
+    for (const context of this.#contexts) {
+      const { captures, texts, globals } = (context.closure as Closure).unit;
+      const aliases = new Set([...captures, ...texts, ...globals].map(([slot]) => slot));
+      for (const [slot, set] of context.slots.entries()) {
+        if (set && !aliases.has(slot)) this.#slots.set(set, { context, slot });
+      }
+    }
+  }
+
+  /** Returns the sets that a query selects, each with a title. */
+  select(query: Query): Map<ValueSet, string> {
+    const selected = new Map<ValueSet, string>();
+    if ('name' in query) {
+      this.#selectByName(query.name, selected);
+      if (selected.size === 0) {
+        fail(`no function or property is named "${query.name}"; try a file and line such as src/app.js:12`);
+      }
+      return selected;
+    }
+
+    const { path, line } = query;
+    const isFile = (file: SourceFile) => file.path === path || file.path.endsWith(`/${path}`);
+    if (!moduleState(this.#solver).sources.files.some(isFile)) {
+      fail(`${path} is not among the analysed files; give its path from the analysed folder`);
+    }
+    for (const context of this.#contexts) {
+      if (isFile((context.closure as Closure).file)) this.#selectByLine(context, line, selected);
+    }
+    if (selected.size === 0) fail(`no call or function starts at ${path}:${line}`);
+    return selected;
+  }
+
+  /** Selects the parameters and the return value of the functions with this name, and properties with this name. */
+  #selectByName(name: string, selected: Map<ValueSet, string>): void {
+    for (const context of this.#contexts) {
+      const { file, unit } = context.closure as Closure;
+      if (getFunctionFacts(file, unit)?.label === name) this.#selectSignature(context, selected);
+    }
+    for (const [set, field] of this.#log.fields) {
+      if (field.name === name) selected.set(set as ValueSet, this.#describeSet(set) as string);
+    }
+  }
+
+  /** Selects the operands of the calls on a line, and the signature of a function that starts there. */
+  #selectByLine(context: FunctionContext, line: number, selected: Map<ValueSet, string>): void {
+    const { file, unit } = context.closure as Closure;
+    if (getFunctionFacts(file, unit)?.line === line) this.#selectSignature(context, selected);
+
+    const literals = new Set(unit.texts.map(([slot]) => slot));
+    for (const call of unit.ops.filter(isCallConstraint)) {
+      if (call.line !== line) continue;
+      const name = call.key === undefined ? 'the call' : `${formatKey(call.key)}()`;
+      const selectOperand = (slot: Slot, role: string) => {
+        const set = slot === NONE || literals.has(slot) ? undefined : context.slots[slot];
+        if (!set || selected.has(set)) return;
+        selected.set(set, `${role} of ${name} at ${file.path}:${line} in ${describeContext(context)}`);
+      };
+      selectOperand(call.callee, call.key === undefined ? 'callee' : 'receiver');
+      for (const [index, slot] of call.args.entries()) selectOperand(slot, `argument ${index + 1}`);
+    }
+  }
+
+  #selectSignature(context: FunctionContext, selected: Map<ValueSet, string>): void {
+    const { unit } = context.closure as Closure;
+    for (const slot of [...(unit.usesThis ? [THIS] : []), ...unit.params, RETURNED]) {
+      const set = context.slots[slot];
+      if (set) selected.set(set, this.#describeSet(set) as string);
+    }
+  }
+
+  /** Lists the values that a set has or has refused, each with the chain that brought it there. */
+  explainSet(set: ValueSet): string[] {
+    const offered = (this.#log.causes.get(set)?.keys() ?? []) as Iterable<AbstractValue>;
+    const accepted = new Set(set.values);
+    const values = [...new Set([...accepted, ...offered])];
+    if (values.length === 0) return ['  no values'];
+
+    const lines = values.slice(0, MAX_LOG_VALUES).flatMap((value) => {
+      const note = accepted.has(value) ? '' : ' (dropped: the set was at its capacity)';
+      return [`  ${this.#describeValue(value)}${note}`, ...this.#formatChain(set, value)];
+    });
+    if (values.length > MAX_LOG_VALUES) {
+      const dropped = values.slice(MAX_LOG_VALUES).filter((value) => !accepted.has(value)).length;
+      lines.push(`  … and ${values.length - MAX_LOG_VALUES} more values, of which ${dropped} were dropped`);
+    }
+    return lines;
+  }
+
+  /** Returns one line for each variable or field that the value passed through, from its origin to `set`. */
+  #formatChain(set: ValueSet, value: AbstractValue): string[] {
+    const steps: { attribution: Attribution; target: object }[] = [];
+    let target: object | undefined = set;
+    while (target) {
+      const cause: Cause | undefined = this.#log.causes.get(target)?.get(value);
+      if (!cause) break;
+      // The solver's and the models' own intermediate sets have no counterpart in the source.
+      if (this.#slots.has(target) || this.#log.fields.has(target)) {
+        steps.push({ attribution: cause.attribution, target });
+      }
+      target = cause.source;
+    }
+    steps.reverse();
+
+    const omitted = Math.max(0, steps.length - MAX_LOG_STEPS);
+    steps.splice(MAX_LOG_STEPS / 2, omitted);
+    const rows = steps.map(({ attribution: { kind, constraint, model }, target }) => ({
+      kind,
+      location: locate(constraint),
+      destination: `${this.#describeSet(target)}${model ? `, by the model of ${model}` : ''}`,
+    }));
+    const kindWidth = Math.max(...rows.map(({ kind }) => kind.length));
+    const locationWidth = Math.max(...rows.map(({ location }) => location.length));
+    const lines = rows.map(
+      ({ kind, location, destination }) =>
+        `    ${kind.padEnd(kindWidth)}  ${location.padEnd(locationWidth)}  → ${destination}`,
+    );
+    if (omitted > 0) lines.splice(MAX_LOG_STEPS / 2, 0, `    … ${omitted} more steps`);
+    return lines;
+  }
+
+  #describeSet(set: object): string | undefined {
+    const field = this.#log.fields.get(set);
+    if (field)
+      return `property ${formatKey(field.name)} of ${this.#describeValue(field.owner as AbstractObject)}`;
+    const declared = this.#slots.get(set);
+    if (!declared) return undefined;
+    const { context, slot } = declared;
+    return `${describeSlot((context.closure as Closure).unit, slot)} in ${describeContext(context)}`;
+  }
+
+  #describeValue(value: AbstractValue): string {
+    if (typeof value === 'string') return value === WILD ? 'any string' : `string "${value}"`;
+    if (value === builtIns(this.#solver).globalObject) return 'the global object';
+    if (value === unknownValue(this.#solver)) return 'unknown value';
+    const name = this.#log.objectNames.get(value);
+    if (name) return name;
+
+    const allocation = this.#log.allocations.get(value);
+    const location = locate(allocation);
+    if (value instanceof Closure) {
+      return `${value.isClass ? 'class' : 'function'} ${nameUnit(value.file, value.unit)} (${location})`;
+    }
+    if (value instanceof LibraryValue) {
+      return value.isTracked ? `${value.label} object (${location})` : `library value ${value.label}`;
+    }
+    if (value instanceof ModelFunction) return `modelled function (${location})`;
+    if (!value.ctor) return `${value.kind} (${location})`;
+    const className = nameUnit(value.ctor.file, value.ctor.unit);
+    return value.kind === 'prototype'
+      ? `prototype of ${className}`
+      : `instance of ${className} (${location})`;
+  }
+}

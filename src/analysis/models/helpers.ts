@@ -1,0 +1,129 @@
+// Building blocks for models. docs/internals/analysis.md explains how to write a model.
+import { ASSUMED_ARGUMENTS } from '../limits.js';
+import { iterate } from '../solver/access.js';
+import { argument, deriveCall } from '../solver/calls.js';
+import { entryPoints, invokeExternally } from '../solver/entry-points.js';
+import { createPatternMatcher, field, isPattern, ownValues } from '../solver/heap.js';
+import { getLibrary, LibraryValue, type Methods } from '../solver/libraries.js';
+import type { Solver } from '../solver/solver.js';
+import {
+  AbstractObject,
+  type Call,
+  type Effect,
+  ModelFunction,
+  onObject,
+  stringsIn,
+  union,
+  ValueSet,
+} from '../solver/values.js';
+import { WILD } from '../summary/format.js';
+
+export const noEffect: Effect = () => {};
+
+export const returnsThis: Effect = ({ thisArg, result }) => thisArg?.flowTo(result);
+
+export function returnsArgument(index: number): Effect {
+  return (call) => argument(call, index)?.flowTo(call.result);
+}
+
+/** Returns a table that has `effect` under each of the space-separated `names`. */
+export const named = (names: string, effect: Effect): Methods =>
+  Object.fromEntries(names.split(' ').map((name) => [name, effect]));
+
+/** Stores a modelled function for each effect on `object`. Returns `object`. */
+export function defineMethods(object: AbstractObject, methods: Methods): AbstractObject {
+  for (const [name, effect] of Object.entries(methods)) {
+    field(object, name).add(new ModelFunction(object.solver, effect));
+  }
+  return object;
+}
+
+/** Creates a modelled class that the app can instantiate or extend. `construct` gets the instance as `thisArg`. */
+export function createModelClass(
+  solver: Solver,
+  methods: Methods,
+  construct: Effect = noEffect,
+): AbstractObject {
+  const prototypes = union(solver, defineMethods(new AbstractObject(solver, 'prototype'), methods));
+  const ctor = new ModelFunction(solver, (call) => {
+    // A call through `super()` or `Base.call(this)` brings its own instance.
+    let instances = call.thisArg;
+    if (call.isNew || !instances || instances.isEmpty) {
+      instances = union(solver, new AbstractObject(solver, 'object', prototypes));
+    }
+    instances.flowTo(call.result);
+    construct({ ...call, thisArg: instances });
+  });
+  prototypes.flowTo(field(ctor, 'prototype'));
+  return ctor;
+}
+
+/** Returns the elements of each iterable. Calls of custom iterators are attributed to `call`. */
+export const iterateElements = (call: Call, iterables: ValueSet | undefined): ValueSet =>
+  iterate(iterables, () => deriveCall(call), new ValueSet(call.solver));
+
+/** Adds the values of all own properties of each object to `target`. Returns `target`. */
+export function allValues(
+  solver: Solver,
+  objects: ValueSet | undefined,
+  target = new ValueSet(solver),
+): ValueSet {
+  target.withElementCapacity();
+  onObject(objects, (object) => ownValues(object).flowTo(target));
+  return target;
+}
+
+/** Returns the union of the sets, with each array replaced by its elements at any depth. */
+export function flatten(solver: Solver, ...sets: (ValueSet | undefined)[]): ValueSet {
+  const pending = union(solver, ...sets).withElementCapacity();
+  const flat = new ValueSet(solver).withElementCapacity();
+  pending.onValue((value) => {
+    if (typeof value !== 'string' && value.kind === 'array') ownValues(value).flowTo(pending);
+    else flat.add(value);
+  });
+  return flat;
+}
+
+/** Returns the union of the arguments from index `start` on, and of all spread arguments. */
+export function argumentsFrom({ solver, args, spread }: Call, start: number): ValueSet {
+  return allValues(solver, spread, union(solver, ...args.slice(start)));
+}
+
+/** Returns the arguments that a library passes to a handler, such as a request and a response. */
+export const libraryArguments = (solver: Solver, library: string): ValueSet[] =>
+  Array<ValueSet>(ASSUMED_ARGUMENTS).fill(union(solver, getLibrary(solver, library).client));
+
+/**
+ * Returns the strings of a set as parts of an entry point's label, with `…` for unknown text. If the set has
+ * no usable string, the result is `[fallback]`, or the name of an imported constant unless `fallback` is empty.
+ */
+export function labelParts(set: ValueSet | undefined, fallback = '…'): string[] {
+  const strings = stringsIn(set);
+  // A pattern is dropped in favour of a known string that matches it, as arises from `${prefix || ''}/users`.
+  const hasExactMatch = (pattern: string) =>
+    strings.some((text) => !isPattern(text) && createPatternMatcher(pattern)(text));
+  const usable = strings.filter((text) => text !== WILD && !(isPattern(text) && hasExactMatch(text)));
+  if (usable.length > 0) return usable.map((text) => text.replaceAll(WILD, '…'));
+  if (fallback === '') return [''];
+
+  for (const value of set?.values ?? []) {
+    if (value instanceof LibraryValue && value.path?.includes('.') && value.library.name !== 'node:process') {
+      return [`{${value.path}}`];
+    }
+  }
+  return [fallback];
+}
+
+/** Registers an entry point with a label such as `process orders`, and calls its handlers with `operands`. */
+export function addEntryPoint(
+  solver: Solver,
+  kind: string,
+  names: ValueSet | undefined,
+  handlers: ValueSet | undefined,
+  operands: Partial<Call>,
+): void {
+  entryPoints(solver).push({
+    labels: () => labelParts(names, '').map((name) => `${kind} ${name}`.trim()),
+    handler: invokeExternally(solver, handlers, operands),
+  });
+}

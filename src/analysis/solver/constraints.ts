@@ -1,0 +1,366 @@
+// Applies the constraints of a unit in one context, by turning them into edges and listeners on the context's
+// value sets. `summary/format.ts` declares the constraints.
+import { MAX_CONCAT_LENGTH } from '../limits.js';
+import {
+  CALL,
+  type CallOp,
+  type Intrinsic,
+  type Key,
+  NONE,
+  type Constraint,
+  isCallConstraint,
+  type Slot,
+  type Unit,
+  WILD,
+} from '../summary/format.js';
+import {
+  awaitThenables,
+  type CallFactory,
+  collectRest,
+  iterate,
+  load,
+  registerMethod,
+  store,
+} from './access.js';
+import { remember } from './agenda.js';
+import {
+  createCall,
+  deriveCall,
+  ensureContext,
+  invoke,
+  invokeMethod,
+  invokePerElement,
+  programState,
+} from './calls.js';
+import { applyDecorators, InjectionDecorator } from './decorators.js';
+import { copyFields, ensurePrototype, field, inherit, onKey, ownKeys, property } from './heap.js';
+import { getLibrary, modelRegistry } from './libraries.js';
+import { ensureModule, loadModules } from './modules.js';
+import type { ConstraintKind } from './provenance.js';
+import { PHASE, type Solver, solverState } from './solver.js';
+import { applyTypeFallback, subtypes } from './types.js';
+import { scheduleFallback } from './unresolved.js';
+import {
+  AbstractObject,
+  builtIns,
+  type Call,
+  Closure,
+  type FunctionContext,
+  isLibraryValue,
+  ModelFunction,
+  newArray,
+  onObject,
+  union,
+  ValueSet,
+} from './values.js';
+
+/** One set for each distinct string literal, which all contexts share. */
+const literalSets = solverState(() => new Map<string, ValueSet>());
+const globalSets = solverState(() => new Map<string, ValueSet>());
+
+/** A global that neither a model nor the app defines becomes an export of the pseudo-library `global`. */
+function getGlobal(solver: Solver, name: string): ValueSet {
+  return remember(globalSets(solver), name, () => {
+    const set = field(builtIns(solver).globalObject, name);
+    if (name.startsWith('%')) return set;
+    solver.schedule(PHASE.inheritance, () => {
+      if (set.isEmpty) set.add(getLibrary(solver, 'global').module.member(name));
+    });
+    return set;
+  });
+}
+
+/** Adds the concatenation of every pair of strings to `target`, and returns `target`. */
+export function concat(
+  left: ValueSet | undefined,
+  right: ValueSet | undefined,
+  target: ValueSet,
+  join = (a: string, b: string) => a + b,
+): ValueSet {
+  onKey(left, (first) =>
+    onKey(right, (second) => {
+      const joined = join(first, second).replaceAll(WILD + WILD, WILD);
+      target.add(joined.length > MAX_CONCAT_LENGTH ? WILD : joined);
+    }),
+  );
+  return target;
+}
+
+/** Where an intrinsic constraint occurs. */
+interface IntrinsicScope {
+  readonly solver: Solver;
+  readonly closure: Closure;
+  readonly line: number;
+  readonly createCall: CallFactory;
+}
+
+/** An operand is undefined if it has no tracked value. The summary always provides an operand named `target`. */
+type IntrinsicHandler = (operands: (ValueSet | undefined)[], scope: IntrinsicScope) => void;
+
+const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
+  /** `{ ...sources }`, and `a[key] = b[key]`. */
+  assign([objects, sources]) {
+    onObject(objects, (object) => {
+      if (!isLibraryValue(object)) copyFields(object, sources);
+    });
+  },
+
+  await([values], { createCall }) {
+    awaitThenables(values as ValueSet, createCall);
+  },
+
+  /** Turns a closure and an object into a class and its prototype. `abstract` is present or not, as a flag. */
+  class([classSet, prototypeSet, bases, abstract], { solver }) {
+    const ctor = classSet?.values[0] as Closure;
+    ctor.isClass = true;
+    ctor.isAbstract = abstract !== undefined;
+    const prototype = ensurePrototype(ctor, prototypeSet?.values[0] as AbstractObject);
+    if (!bases) return;
+    inherit(ctor, bases);
+    inherit(prototype, property(solver, bases, 'prototype'));
+    onObject(bases, (base) => {
+      const isAbstract = base instanceof Closure && base.isAbstract;
+      if (isAbstract || base instanceof ModelFunction) subtypes(base).add(ctor);
+    });
+  },
+
+  /** `left + right`, and template literals. */
+  concat([target, left, right]) {
+    concat(left, right, target as ValueSet);
+  },
+
+  /** A decorator on a class, or on the member `name` of `owner`. A class decorator may return a replacement. */
+  decorate([replacement, decorators, classSet, owner, name, method], { createCall }) {
+    const call = deriveCall(createCall());
+    call.result.onValue((value) => {
+      if (value instanceof Closure) replacement?.add(value);
+    });
+    applyDecorators(decorators, { owner: owner ?? (classSet as ValueSet), name, method }, call);
+  },
+
+  /** Runs the body of a `for...of` or `for...in` loop, which the summary turns into a closure. */
+  each([body, elements], { solver, createCall }) {
+    invokePerElement(body, elements ?? new ValueSet(solver), createCall());
+  },
+
+  /** `class Type implements Base`, and `interface Type extends Base`. */
+  implements([type, bases]) {
+    onObject(bases, (base) => {
+      if (!isLibraryValue(base)) type?.flowTo(subtypes(base));
+    });
+  },
+
+  import([target, specifiers], { closure, line }) {
+    loadModules(specifiers, closure.file, line, 'imported', target as ValueSet);
+  },
+
+  require([target, specifiers], { closure, line }) {
+    loadModules(specifiers, closure.file, line, 'required', target as ValueSet);
+  },
+
+  /** A decorator on a parameter or a field, which may supply its value. */
+  inject([variable, decorators], { closure }) {
+    decorators?.onValue((decorator) => {
+      if (!(decorator instanceof InjectionDecorator)) return;
+      decorator.injectedValues.flowTo(variable);
+      decorator.onMethod?.(closure);
+    });
+  },
+
+  /** The elements for `for...of`, a spread or `yield*`. */
+  iterate([target, iterables], { createCall }) {
+    iterate(iterables, createCall, target as ValueSet);
+  },
+
+  /** The keys for `for...in`. */
+  keys([target, objects]) {
+    onObject(objects, (object) => ownKeys(object).flowTo(target?.withElementCapacity()));
+  },
+
+  /** A default for a variable that no value reaches, such as `this` in a method that nothing calls. */
+  otherwise([variable, defaults], { solver }) {
+    solver.schedule(PHASE.typeFallback, () => {
+      if (variable?.isEmpty) defaults?.flowTo(variable);
+    });
+  },
+
+  /** The prototypes of an object, on which `super.name` is looked up. */
+  prototype([target, objects], { solver }) {
+    solver.schedule(PHASE.inheritance, () =>
+      onObject(objects, (object) => object.prototypes?.flowTo(target)),
+    );
+  },
+
+  /** `export * from`. */
+  reexport([namespaces, sources]) {
+    onObject(namespaces, (namespace) => copyFields(namespace, sources, 'default'));
+  },
+
+  /** `...rest` in a parameter list or array pattern. `skipped` holds the number of earlier items, as a string. */
+  rest([target, iterables, skipped], { createCall }) {
+    collectRest(iterables, Number(skipped?.values[0]), createCall, target as ValueSet);
+  },
+
+  /** `{ __proto__: prototypes }`. */
+  setPrototype([objects, prototypes]) {
+    onObject(objects, (object) => inherit(object, prototypes));
+  },
+
+  /** A type annotation or a cast. */
+  typed([variable, types]) {
+    if (variable && types) applyTypeFallback(variable, types);
+  },
+};
+
+/** Makes the slots for literals, globals and captured variables refer to the sets that they share with others. */
+function linkSharedSlots(context: FunctionContext, { solver, unit, file }: Closure): void {
+  const { slots } = context;
+  for (const [slot, text] of unit.texts) {
+    slots[slot] = remember(literalSets(solver), text, () => union(solver, text));
+  }
+  for (const [slot, name] of unit.globals) {
+    slots[slot] = ensureModule(solver, file).findVariable(name) ?? getGlobal(solver, name);
+  }
+  for (const [slot, hops, outerSlot] of unit.captures) {
+    let outer = context;
+    for (let hop = 0; hop < hops; hop++) outer = outer.closure?.outer as FunctionContext;
+    slots[slot] = outer.slot(outerSlot);
+  }
+}
+
+function findSlot(context: FunctionContext, slot: Slot | undefined): ValueSet | undefined {
+  return slot === NONE || slot === undefined ? undefined : context.slot(slot);
+}
+
+const resolveKey = (context: FunctionContext, key: Key): string | ValueSet =>
+  typeof key === 'string' ? key : context.slot(key);
+
+function createCallFactory(context: FunctionContext, line: number, flags = 0): CallFactory {
+  return () => createCall(context.addSite(line, flags));
+}
+
+function getConstraintKind(constraint: Constraint): ConstraintKind {
+  if (isCallConstraint(constraint)) return 'call';
+  if (constraint[0] === 'object' || constraint[0] === 'function') return 'allocation';
+  return constraint[0] === 'do' ? constraint[1] : constraint[0];
+}
+
+export function applyConstraints(context: FunctionContext): void {
+  const closure = context.closure as Closure;
+  const { solver, unit, file } = closure;
+  linkSharedSlots(context, closure);
+
+  // A load whose result is unused matters only if it runs a getter. If any such load may, all are kept,
+  // because the result of one can be the object of the next.
+  const { accessorNames } = programState(solver);
+  const keepsUnusedLoads = unit.ops.some((constraint) => {
+    if (isCallConstraint(constraint) || constraint[0] !== 'load') return false;
+    const [, , , key, flags] = constraint;
+    return (flags & CALL.unused) !== 0 && typeof key === 'string' && accessorNames.has(key);
+  });
+  const closuresBySlot = new Map<Slot, Closure>();
+
+  for (let index = 0; index < unit.ops.length; index++) {
+    const constraint = unit.ops[index] as Constraint;
+    solver.log?.beginConstraint(getConstraintKind(constraint), { file, unit, index });
+    if (isCallConstraint(constraint)) {
+      applyCall(context, constraint);
+      continue;
+    }
+    switch (constraint[0]) {
+      case 'copy': {
+        const [, target, source] = constraint;
+        context.slot(source).flowTo(context.slot(target));
+        break;
+      }
+      case 'object': {
+        const [, target, kind] = constraint;
+        context.slot(target).add(kind === 'array' ? newArray(solver) : new AbstractObject(solver, kind));
+        break;
+      }
+      case 'function': {
+        const [, target, unitIndex] = constraint;
+        const created = new Closure(solver, file.summary.units[unitIndex] as Unit, file, context);
+        context.slot(target).add(created);
+        closuresBySlot.set(target, created);
+        analyseEvenIfUncalled(created);
+        break;
+      }
+      case 'load': {
+        const [, target, base, key, flags] = constraint;
+        if (flags & CALL.unused && !keepsUnusedLoads) break;
+        const createCall = createCallFactory(context, 0, flags);
+        const mayBeCalled = (flags & CALL.called) !== 0;
+        load(context.slot(base), resolveKey(context, key), context.slot(target), createCall, mayBeCalled);
+        break;
+      }
+      case 'store': {
+        const [, base, key, source] = constraint;
+        const objects = context.slot(base);
+        const method = closuresBySlot.get(source);
+        if (method && typeof key === 'string')
+          onObject(objects, (owner) => registerMethod(owner, key, method));
+        store(objects, resolveKey(context, key), findSlot(context, source), createCallFactory(context, 0));
+        break;
+      }
+      case 'do': {
+        const [, intrinsic, line, ...slots] = constraint;
+        const operands = slots.map((slot) => findSlot(context, slot));
+        INTRINSICS[intrinsic](operands, {
+          solver,
+          closure,
+          line,
+          createCall: createCallFactory(context, line),
+        });
+        break;
+      }
+    }
+  }
+}
+
+/** A function may be called in a way that the analysis does not see, so its own calls belong in the graph. */
+function analyseEvenIfUncalled(closure: Closure): void {
+  const { solver, unit } = closure;
+  solver.schedule(unit.clones ? PHASE.uncalledCloneables : PHASE.uncalledFunctions, () => {
+    if (!programState(solver).analysedUnits.has(unit)) ensureContext(closure);
+  });
+}
+
+function applyCall(context: FunctionContext, constraint: CallOp): void {
+  const { solver } = context;
+  const { key } = constraint;
+  // For a method call, this set holds the receivers.
+  const callees = findSlot(context, constraint.callee);
+  const call: Call = {
+    solver,
+    site: context.addSite(constraint.line, constraint.flags),
+    args: constraint.args.map((slot) => findSlot(context, slot)),
+    spread: findSlot(context, constraint.tail),
+    thisArg: findSlot(context, constraint.self),
+    nestedFunctions: constraint.options?.map((slot) => context.slot(slot)),
+    result: findSlot(context, constraint.to) ?? new ValueSet(solver),
+    isNew: (constraint.flags & CALL.new) !== 0,
+    methodName: typeof key === 'string' ? key : undefined,
+    modelDepth: 0,
+    connected: undefined,
+  };
+  if (constraint.flags & CALL.awaited) awaitThenables(call.result, () => call);
+
+  if (key === undefined) {
+    invoke(callees, call);
+    scheduleFallback(call);
+  } else if (key === 'then' || key === 'catch' || key === 'finally') {
+    // A promise is represented by the value that it resolves to, so every value has these three methods.
+    solver.log?.setKind('model', key);
+    modelRegistry(solver).commonMethods[`%${key}`]?.({ ...call, thisArg: callees });
+    // The app may also define a method of that name.
+    const appObjects = new ValueSet(solver);
+    onObject(callees, (receiver) => {
+      if (!isLibraryValue(receiver)) appObjects.add(receiver);
+    });
+    invokeMethod(appObjects, key, call);
+    call.site.isResolved = true;
+  } else {
+    invokeMethod(callees, resolveKey(context, key), call, scheduleFallback);
+  }
+}

@@ -1,0 +1,28 @@
+// Entry points are the places where a library calls the app, such as routes and queue consumers.
+import { externalCall, invoke } from './calls.js';
+import { type Solver, solverState } from './solver.js';
+import type { Call, CallSite, ValueSet } from './values.js';
+
+/** An entry point as a model registers it. Its functions are the callees of the call sites. */
+export interface EntryPoint {
+  /** Returns labels such as `GET /orders`. Called after solving, when all the strings are known. */
+  readonly labels: () => string[];
+  /** Returns the middleware that was registered separately, as with `app.use`. Called after solving. */
+  readonly sharedMiddleware?: () => CallSite[];
+  /** The middleware that was registered in the same call as the handler, in order. */
+  readonly ownMiddleware?: readonly CallSite[];
+  readonly handler: CallSite;
+}
+
+export const entryPoints = solverState((): EntryPoint[] => []);
+
+/** Calls app functions on behalf of a library. Returns the call site, which collects the callees. */
+export function invokeExternally(
+  solver: Solver,
+  callees: ValueSet | undefined,
+  operands: Partial<Call>,
+): CallSite {
+  const call = externalCall(solver, operands);
+  invoke(callees, call);
+  return call.site;
+}

@@ -1,0 +1,251 @@
+// Value sets (points-to sets), and the propagation of values between them.
+//
+// Most values in an app are data and have no bearing on which function is called, but propagating them takes
+// most of the time. Each set therefore has a capacity for strings, plain objects and library values. A set
+// that has refused a plain object is "saturated". It still accepts an object that holds a function which
+// none of the set's values holds. The capacities also keep cycles cheap, so the solver does not collapse them.
+import {
+  ELEMENT_OBJECT_FACTOR,
+  ELEMENT_STRING_CAPACITY,
+  LIBRARY_VALUE_CAPACITY,
+  MAX_FUNCTIONS_PER_OBJECT,
+  SATURATED_CAPACITY,
+  STRING_CAPACITY,
+} from '../limits.js';
+import { WILD } from '../summary/format.js';
+import { PHASE, type Solver } from './solver.js';
+
+// A large app has millions of sets, so a set packs its four remaining capacities into one small integer, as
+// counters of seven bits. Each of these constants is the lowest bit of a counter.
+const STRINGS = 1;
+const OBJECTS = 1 << 7;
+const LIBRARY_VALUES = 1 << 14;
+const AFTER_SATURATION = 1 << 21;
+const COUNTER_MASK = 127;
+/** A counter with this value is never decremented. Every capacity in `limits.ts` must be smaller. */
+const UNLIMITED = COUNTER_MASK;
+
+/** Items. A shorter list is copied to grow, because `push` reserves 16 spare slots and most lists hold two. */
+const SHORT_LIST_LENGTH = 8;
+/** Values. From this size on, a hash set finds duplicates faster than a linear search. */
+const INDEXED_VALUES = 32;
+/** Subscribers. From this size on, a hash set finds duplicate edges faster than a linear search. */
+const INDEXED_SUBSCRIBERS = 128;
+/** Shared by all empty lists, to save an allocation each. It is never modified. */
+const EMPTY: never[] = [];
+
+/**
+ * Which capacity of a value set an object counts against.
+ * - `data`: the object capacity. For plain objects and arrays.
+ * - `library`: the capacity for library values. For those that are unlikely to lead to a call.
+ * - `priority`: none, until the set is saturated. For functions, class instances, routers and the like.
+ */
+export type CapacityClass = 'data' | 'library' | 'priority';
+
+/** What a value set needs to know about an abstract object. `AbstractObject` in `values.ts` adds the rest. */
+export class Pointee {
+  readonly solver: Solver;
+  capacityClass: CapacityClass;
+  /**
+   * The functions that the object is, or holds in its fields at any depth. Other objects that can lead to a
+   * call, such as routers, emitters and database clients, count as functions here.
+   */
+  functions: Pointee[] = EMPTY;
+  #functionListeners: ((fn: Pointee) => boolean)[] | undefined;
+
+  constructor(solver: Solver, capacityClass: CapacityClass) {
+    this.solver = solver;
+    this.capacityClass = capacityClass;
+  }
+
+  /** Calls `listener` with each current and future item of `functions`, until the listener returns true. */
+  onFunction(listener: (fn: Pointee) => boolean): void {
+    if (this.functions.some(listener)) return;
+    this.#functionListeners ??= [];
+    this.#functionListeners.push(this.solver.log?.bindCallback(listener) ?? listener);
+  }
+
+  addFunction(fn: Pointee): void {
+    if (this.functions.length >= MAX_FUNCTIONS_PER_OBJECT || this.functions.includes(fn)) return;
+    this.functions = [...this.functions, fn];
+    if (this.#functionListeners) {
+      this.#functionListeners = this.#functionListeners.filter((listener) => !listener(fn));
+    }
+  }
+}
+
+/** The target of a subset edge, or a listener. */
+type Subscriber<Item extends Pointee> = GenericValueSet<Item> | ((value: Item | string) => void);
+
+/** State that only large or saturated sets need. It is kept apart so that all other sets stay small. */
+interface LargeSetState<Item extends Pointee> {
+  /** The set's values, and the plain objects that it has refused so far. */
+  seen?: Set<Item | string>;
+  subscribers?: Set<Subscriber<Item>>;
+  /** The functions that the set's values hold. */
+  functions?: Set<Pointee>;
+  isSaturated?: boolean;
+}
+
+/** Returns `list` with `item` at its end. A short list is copied, and a long list is modified in place. */
+function append<Item>(list: Item[], item: Item): Item[] {
+  if (list.length === 0) return [item];
+  if (list.length < SHORT_LIST_LENGTH) return list.toSpliced(list.length, 0, item);
+  list.push(item);
+  return list;
+}
+
+/**
+ * The abstract values that a variable, property or expression may have. The set only grows, and sends each
+ * value to each subscriber once (difference propagation).
+ *
+ * Use it as `ValueSet` from `values.ts`. The type parameter only avoids an import cycle with that module.
+ */
+export class GenericValueSet<Item extends Pointee> {
+  readonly solver: Solver;
+  values: (Item | string)[] = EMPTY;
+  /** If the set is a field of a low-priority object, that object. It inherits the `functions` of the values. */
+  owner: Pointee | undefined;
+  #subscribers: Subscriber<Item>[] = EMPTY;
+  /** The number of `values` that the subscribers have received. */
+  #propagated = 0;
+  /** The four packed counters. */
+  #capacity: number;
+  #large: LargeSetState<Item> | undefined;
+
+  constructor(solver: Solver) {
+    this.solver = solver;
+    this.#capacity =
+      STRING_CAPACITY * STRINGS +
+      solver.objectCapacity * OBJECTS +
+      LIBRARY_VALUE_CAPACITY * LIBRARY_VALUES +
+      SATURATED_CAPACITY * AFTER_SATURATION;
+  }
+
+  /** Gives the set the larger capacities of an array's elements. */
+  withElementCapacity(): this {
+    this.#capacity =
+      ELEMENT_STRING_CAPACITY * STRINGS +
+      ELEMENT_OBJECT_FACTOR * this.solver.objectCapacity * OBJECTS +
+      LIBRARY_VALUE_CAPACITY * LIBRARY_VALUES +
+      UNLIMITED * AFTER_SATURATION;
+    return this;
+  }
+
+  get isEmpty(): boolean {
+    return this.values.length === 0;
+  }
+
+  /** Adds a value if the set has capacity for it. `source` is the set that sent it, for the debug log. */
+  add(value: Item | string, source?: GenericValueSet<Item>): void {
+    const { solver } = this;
+    solver.steps++;
+    const seen = this.#large?.seen;
+    if (seen ? seen.has(value) : this.values.includes(value)) return;
+    solver.log?.recordOffer(this, value, source);
+
+    if (typeof value === 'string') {
+      if (value !== WILD && !this.#takeCapacity(STRINGS)) {
+        solver.log?.recordWidening(this, WILD, value);
+        this.add(WILD);
+        return;
+      }
+    } else if (value.capacityClass === 'data') {
+      if (!this.#takeCapacity(OBJECTS)) {
+        this.#markSeen(value).isSaturated = true;
+        value.onFunction((fn) => this.#admitForFunction(value, fn));
+        return;
+      }
+    } else if (value.capacityClass === 'library') {
+      if (!this.#takeCapacity(LIBRARY_VALUES)) return;
+    } else if (this.#large?.isSaturated && !this.#takeCapacity(AFTER_SATURATION)) {
+      return;
+    }
+
+    if (seen || this.values.length >= INDEXED_VALUES) this.#markSeen(value);
+    this.#insert(value);
+  }
+
+  /** Adds a subset edge: every current and future value of this set is added to `target`. */
+  flowTo(target: GenericValueSet<Item> | undefined): void {
+    if (!target || target === this) return;
+    const index = this.#large?.subscribers;
+    if (index ? index.has(target) : this.#subscribers.includes(target)) return;
+    this.solver.log?.recordEdge(this, target);
+
+    this.#subscribers = append(this.#subscribers, target);
+    if (index) {
+      index.add(target);
+    } else if (this.#subscribers.length >= INDEXED_SUBSCRIBERS) {
+      this.#large = { ...this.#large, subscribers: new Set(this.#subscribers) };
+    }
+    for (let i = 0, end = this.#propagated; i < end; i++) target.add(this.values[i] as Item, this);
+  }
+
+  /** Calls `listener` once with every current and future value. */
+  onValue(listener: (value: Item | string) => void): void {
+    const subscriber = this.solver.log?.bindListener(this, listener) ?? listener;
+    this.#subscribers = append(this.#subscribers, subscriber);
+    this.solver.steps += this.#propagated;
+    for (let i = 0, end = this.#propagated; i < end; i++) subscriber(this.values[i] as Item);
+  }
+
+  /** Sends the new values to the subscribers. Only the solver's worklist calls this. */
+  propagate(): void {
+    while (this.#propagated < this.values.length) {
+      const value = this.values[this.#propagated++] as Item;
+      // A subscriber that is added during the loop has received the value when it subscribed.
+      const subscribers = this.#subscribers;
+      for (let i = 0, count = subscribers.length; i < count; i++) {
+        const subscriber = subscribers[i] as Subscriber<Item>;
+        if (typeof subscriber === 'function') {
+          this.solver.steps++;
+          subscriber(value);
+        } else {
+          subscriber.add(value, this);
+        }
+      }
+    }
+  }
+
+  /** Decrements one of the packed counters. Returns false if that capacity is used up. */
+  #takeCapacity(counter: number): boolean {
+    const remaining = this.#capacity & (counter * COUNTER_MASK);
+    if (remaining === 0) return false;
+    if (this.solver.isOverBudget && counter !== AFTER_SATURATION && this.values.length > 0) return false;
+    if (remaining !== counter * UNLIMITED) this.#capacity -= counter;
+    return true;
+  }
+
+  #markSeen(value: Item | string): LargeSetState<Item> {
+    this.#large ??= {};
+    this.#large.seen ??= new Set(this.values);
+    this.#large.seen.add(value);
+    return this.#large;
+  }
+
+  /** Inserts a refused object after all, if its function `fn` is new to the set. Returns whether it did. */
+  #admitForFunction(object: Item, fn: Pointee): boolean {
+    const large = this.#large as LargeSetState<Item>;
+    large.functions ??= new Set(
+      this.values.flatMap((value) => (typeof value === 'string' ? [] : value.functions)),
+    );
+    if (large.functions.has(fn) || !this.#takeCapacity(AFTER_SATURATION)) return false;
+    for (const held of object.functions) large.functions.add(held);
+    this.#insert(object);
+    return true;
+  }
+
+  #insert(value: Item | string): void {
+    this.values = append(this.values, value);
+    if (this.#subscribers === EMPTY) {
+      this.#propagated++;
+    } else if (this.#propagated === this.values.length - 1) {
+      // With more than one value pending, the set is on the worklist already.
+      this.solver.schedule(PHASE.propagation, this);
+    }
+    if (this.owner && typeof value !== 'string') {
+      for (const fn of value.functions) this.owner.addFunction(fn);
+    }
+  }
+}
