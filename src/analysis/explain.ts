@@ -106,6 +106,17 @@ function nameUnit(file: SourceFile, unit: Unit): string {
   return getFunctionFacts(file, unit)?.label ?? (unit.fields ? '<implicit constructor>' : '<loop body>');
 }
 
+/** A summary has the name of a class only as the `owner` of its constructor and methods. */
+function nameClass(ctor: Closure): string {
+  if (!ctor.isClass) return nameUnit(ctor.file, ctor.unit);
+  const members = [...(ctor.prototype?.fields?.values() ?? [])].flatMap((set) => set.values);
+  for (const member of members) {
+    const owner = member instanceof Closure && getFunctionFacts(member.file, member.unit)?.owner;
+    if (owner) return owner;
+  }
+  return '<class>';
+}
+
 /** The summary has a line only for calls, intrinsics and functions. */
 function findLine({ file, unit, index }: ConstraintRef): number | undefined {
   const constraint = unit.ops[index] as Constraint;
@@ -201,7 +212,7 @@ class Explainer {
     if ('name' in query) {
       this.#selectByName(query.name, selected);
       if (selected.size === 0) {
-        fail(`no function or property is named "${query.name}"; try a file and line such as src/app.js:12`);
+        fail(`nothing is named "${query.name}"; try a file and line such as src/app.js:12`);
       }
       return selected;
     }
@@ -214,7 +225,8 @@ class Explainer {
     for (const context of this.#contexts) {
       if (isFile((context.closure as Closure).file)) this.#selectByLine(context, line, selected);
     }
-    if (selected.size === 0) fail(`no call or function starts at ${path}:${line}`);
+    if (selected.size === 0)
+      fail(`there is nothing to explain at ${path}:${line}; give a line on which a call or function starts`);
     return selected;
   }
 
@@ -320,20 +332,23 @@ class Explainer {
     if (typeof value === 'string') return value === WILD ? 'any string' : `string "${value}"`;
     if (value === builtIns(this.#solver).globalObject) return 'the global object';
     if (value === unknownValue(this.#solver)) return 'unknown value';
-    const name = this.#log.objectNames.get(value);
-    if (name) return name;
+    const objectName = this.#log.objectNames.get(value);
+    if (objectName) return objectName;
 
     const allocation = this.#log.allocations.get(value);
     const location = locate(allocation);
     if (value instanceof Closure) {
-      return `${value.isClass ? 'class' : 'function'} ${nameUnit(value.file, value.unit)} (${location})`;
+      const name = value.isClass
+        ? `class ${nameClass(value)}`
+        : `function ${nameUnit(value.file, value.unit)}`;
+      return `${name} (${location})`;
     }
     if (value instanceof LibraryValue) {
       return value.isTracked ? `${value.label} object (${location})` : `library value ${value.label}`;
     }
     if (value instanceof ModelFunction) return `modelled function (${location})`;
     if (!value.ctor) return `${value.kind} (${location})`;
-    const className = nameUnit(value.ctor.file, value.ctor.unit);
+    const className = nameClass(value.ctor);
     return value.kind === 'prototype'
       ? `prototype of ${className}`
       : `instance of ${className} (${location})`;

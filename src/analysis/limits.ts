@@ -19,7 +19,7 @@ export const MINIFIED_FILE_LENGTH = 2000;
 export const STEPS_PER_CONSTRAINT = 50;
 /** Steps. The smallest default budget, because small apps have a larger object capacity to pay for. */
 export const MIN_BUDGET = 2_000_000;
-/** Multiple of the budget at which the solver stops. Between the two it mostly propagates functions only. */
+/** Multiple of the budget. The solver stops there, and until then still propagates functions. */
 export const BUDGET_OVERRUN_FACTOR = 2;
 
 // Capacity of value sets
@@ -29,9 +29,9 @@ export const BUDGET_OVERRUN_FACTOR = 2;
  * is this number divided by the app's constraints, and a smaller app gets a larger capacity.
  */
 export const OBJECT_CAPACITY_POOL = 160_000;
-/** Plain objects per value set. Applies to large apps, and to the retry after the budget was exceeded. */
+/** Plain objects per value set. Keeps large apps fast. Also used for the retry after an exceeded budget. */
 export const MIN_OBJECT_CAPACITY = 3;
-/** Plain objects per value set. Applies to small apps. */
+/** Plain objects per value set. Bounds the capacity in a small app, where the pool would allow hundreds. */
 export const MAX_OBJECT_CAPACITY = 32;
 /** Strings per value set. Most strings are data, so further strings are widened to "any string". */
 export const STRING_CAPACITY = 6;
@@ -70,7 +70,7 @@ export const MAX_ELEMENT_CLONES = 200;
 export const MAX_INHERITED_METHOD_SIZE = 60;
 /** Constraints that may be cloned in all. After that, only calls that are not within a clone are cloned. */
 export const CLONE_ALLOWANCE = 20_000;
-/** Constraints added to the clone allowance for each constraint of the app, so that it scales with the app. */
+/** Constraints per constraint of the app. Added to the clone allowance, so that it scales with the app. */
 export const CLONE_ALLOWANCE_PER_CONSTRAINT = 0.25;
 
 // Models and fallbacks
@@ -79,7 +79,7 @@ export const CLONE_ALLOWANCE_PER_CONSTRAINT = 0.25;
 export const MAX_MODEL_DEPTH = 5;
 /** Arguments that a model passes when it does not know their number. Express's error handlers take four. */
 export const ASSUMED_ARGUMENTS = 4;
-/** Parameters that dependency injection fills by position, where the model cannot tell how many there are. */
+/** Parameters that dependency injection fills by position. The models cannot tell how many there are. */
 export const MAX_INJECTED_PARAMETERS = 12;
 /** Methods of one name that an unresolved call is linked to. A more common name gives mostly false edges. */
 export const MAX_NAME_MATCHES = 2;

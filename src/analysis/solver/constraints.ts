@@ -4,11 +4,11 @@ import { MAX_CONCAT_LENGTH } from '../limits.js';
 import {
   CALL,
   type CallOp,
+  type Constraint,
   type Intrinsic,
+  isCallConstraint,
   type Key,
   NONE,
-  type Constraint,
-  isCallConstraint,
   type Slot,
   type Unit,
   WILD,
