@@ -1,5 +1,5 @@
-// Computes the call graph of an app: summarises each file, links the files, solves the constraints, and builds
-// the graph from the solution. docs/internals/analysis.md describes each stage.
+// Computes the call graph of an app: summarises each file, links the files, solves the constraints, and
+// builds the graph from the solution. docs/internals/analysis.md describes each stage.
 import { SourceCache } from '../rules/cache.js';
 import { DEBUG_VARIABLE, parseQuery } from './explain.js';
 import { byText, type Graph } from './graph.js';

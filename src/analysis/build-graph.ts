@@ -25,7 +25,9 @@ interface CallVisitor {
   onCallee(callee: FunctionContext, isInLoop: boolean): void;
 }
 
-/** Visits call sites and their callees. For a callee without a node, it visits that callee's sites instead. */
+/**
+ * Visits call sites and their callees. For a callee without a node, it visits that callee's sites instead.
+ */
 function visitCalls(sites: readonly CallSite[], { onSite, onCallee }: CallVisitor): void {
   const inlined = new Set<FunctionContext>();
   function visit(site: CallSite, isCallerInLoop: boolean): void {

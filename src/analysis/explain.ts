@@ -42,7 +42,10 @@ import {
   YIELDED,
 } from './summary/format.js';
 
-/** The name does not start with `PROBEWRIGHT_`, because the agent warns of such variables if it does not know them. */
+/**
+ * The name does not start with `PROBEWRIGHT_`, because the agent warns of such variables if it does not know
+ * them.
+ */
 export const DEBUG_VARIABLE = 'DEBUG_PROBEWRIGHT_ANALYSIS';
 
 /** Selects the value sets to explain. */
@@ -67,7 +70,10 @@ function fail(problem: string): never {
   throw new Error(`${DEBUG_VARIABLE}: ${sanitise(problem)}`);
 }
 
-/** Parses the value of `DEBUG_VARIABLE`. Returns undefined if it is unset or blank, and throws if it is invalid. */
+/**
+ * Parses the value of `DEBUG_VARIABLE`. Returns undefined if it is unset or blank, and throws if it is
+ * invalid.
+ */
 export function parseQuery(value: string | undefined): Query | undefined {
   const text = value?.trim();
   if (!text) return undefined;
@@ -79,7 +85,9 @@ export function parseQuery(value: string | undefined): Query | undefined {
   );
 }
 
-/** Returns the lines of the debug log for a solver that ran with a `ProvenanceLog`. Throws if nothing matches. */
+/**
+ * Returns the lines of the debug log for a solver that ran with a `ProvenanceLog`. Throws if nothing matches.
+ */
 export function explain(solver: Solver, query: Query): string[] {
   const explainer = new Explainer(solver);
   const selected = [...explainer.select(query)];
@@ -230,7 +238,10 @@ class Explainer {
     return selected;
   }
 
-  /** Selects the parameters and the return value of the functions with this name, and properties with this name. */
+  /**
+   * Selects the parameters and the return value of the functions with this name, and properties with this
+   * name.
+   */
   #selectByName(name: string, selected: Map<ValueSet, string>): void {
     for (const context of this.#contexts) {
       const { file, unit } = context.closure as Closure;

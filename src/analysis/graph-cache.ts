@@ -1,7 +1,9 @@
-// Caches a solved call graph on disk, under a hash of the solver's settings and of every file's path and summary.
+// Caches a solved call graph on disk, under a hash of the solver's settings and of every file's path and
+// summary.
 //
-// The graph also depends on how each import resolves, which a change to tsconfig.json or package.json can alter
-// without changing the key. So an entry lists the solver's resolutions, and is used only if they still hold.
+// The graph also depends on how each import resolves, which a change to tsconfig.json or package.json can
+// alter without changing the key. So an entry lists the solver's resolutions, and is used only if they still
+// hold.
 import { createHash } from 'node:crypto';
 import type { SourceCache } from '../rules/cache.js';
 import type { GraphFunction, GraphNode, SinkUse } from './graph.js';
@@ -36,8 +38,8 @@ export class GraphCache {
   }
 
   /**
-   * Returns the cached graph, `'missing'` if there is none, or `'stale'` if an import now resolves differently.
-   * Repeating the resolutions can add files to `sources`.
+   * Returns the cached graph, `'missing'` if there is none, or `'stale'` if an import now resolves
+   * differently. Repeating the resolutions can add files to `sources`.
    */
   read(sources: Sources): SolvedGraph | 'missing' | 'stale' {
     const stored = this.#cache.read(this.#computeKey(sources));

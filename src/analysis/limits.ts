@@ -57,7 +57,9 @@ export const MAX_CONCAT_LENGTH = 200;
 export const MAX_SHIFTED_INDEX = 12;
 /** Property names in the path of a library's export. Ends the paths that `node = node.next` would create. */
 export const MAX_EXPORT_PATH = 3;
-/** `new` expressions per class that get an object of their own. Each object repeats the work on its fields. */
+/**
+ * `new` expressions per class that get an object of their own. Each object repeats the work on its fields.
+ */
 export const MAX_ALLOCATION_SITES = 4;
 
 // Context sensitivity
@@ -92,7 +94,9 @@ export const MAX_ROUTE_PATHS = 50;
 export const MAX_UNWRAP_DEPTH = 5;
 /** Entry points. A last handler that more of them share may be a common response sender. */
 export const SHARED_HANDLER_USES = 3;
-/** Ratio of uses. A middleware replaces a shared handler only if the handler is over this much more common. */
+/**
+ * Ratio of uses. A middleware replaces a shared handler only if the handler is over this much more common.
+ */
 export const SHARED_HANDLER_RATIO = 3;
 
 // Pointcuts

@@ -62,7 +62,10 @@ function addWithin(candidates: readonly Candidate[], enclosingLabels: readonly s
     .flatMap((label) => candidates.map((candidate) => ({ ...candidate, within: escapeWildcards(label) })));
 }
 
-/** Returns the candidates that select a function by the call that it is passed to, or by what it is assigned to. */
+/**
+ * Returns the candidates that select a function by the call that it is passed to, or by what it is assigned
+ * to.
+ */
 function listUsageCandidates({ label, passedTo, assignedTo }: FunctionSummary): Candidate[] {
   const calls = passedTo.toReversed().map(({ callee, text }) => {
     return text !== undefined && isSuitableText(text) ? `${callee} ${escapeWildcards(text)}` : callee;

@@ -2,7 +2,10 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { callsMissedIn } from './support.js';
 
-/** Each takes an expression, and gives one with the same value. `#` becomes a number of its own; a second item is declared first. */
+/**
+ * Templates for an expression that has the same value as the expression `$`. The optional second item is a
+ * declaration that the template needs. `#` is replaced by a number, so that each use has its own names.
+ */
 const CARRIERS = [
   ['({ a: $ }).a'],
   ['[0, $][1]'],
@@ -50,7 +53,7 @@ const CARRIERS = [
   ['({ a: { b: $ } })?.a?.b'],
 ];
 
-/** Each calls `$`. */
+/** Templates for a statement that calls the function `$`. */
 const CALLS = [
   '$();',
   '$?.();',
@@ -74,8 +77,11 @@ const use = fc.record({
   isAgain: fc.boolean(),
 });
 
-/** A use that `isAgain` sends a second function the same way, through the very same declarations. */
-function programOf(uses) {
+/**
+ * For each use, the program passes a function through the carriers and calls it. With `isAgain`, a second
+ * function passes through the same declarations.
+ */
+function generateProgram(uses) {
   let count = 0;
   const lines = [];
   for (const [at, { carriers, call, isAgain }] of uses.entries()) {
@@ -103,7 +109,7 @@ describe('the call graph of a generated program', () => {
   it('has every call that the program makes', async () => {
     const programs = fc
       .sample(fc.array(use, { minLength: 2, maxLength: 5 }), { seed: 15, numRuns: 150 })
-      .map(programOf);
+      .map(generateProgram);
     const files = Object.fromEntries(programs.map((text, at) => [`p${at}.cjs`, text]));
     const { missed, made } = await callsMissedIn(files);
     const [, file] = /(p\d+\.cjs)/.exec(missed[0] ?? '') ?? [];

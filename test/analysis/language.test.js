@@ -1,4 +1,5 @@
-// Each program is run with every function traced. All its calls must be in the graph, and none of a `never`.
+// Each program is run with every function traced. The graph must have every call that the program makes, and
+// no call of a function named `never`.
 import assert from 'node:assert/strict';
 import { callsMissedIn, graphOf } from './support.js';
 

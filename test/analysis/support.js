@@ -5,13 +5,13 @@ import { runApp } from 'probewright/testing';
 import { project } from '../support/project.js';
 import { importSource } from '../support/unit.js';
 
-// The source is written to run as CommonJS, and requires its summariser from the build.
+// The analysis is built as CommonJS and calls `require` to load the summariser from dist/.
 globalThis.require = createRequire(import.meta.url);
 const { analyse } = await importSource('src/analysis/analyse.ts');
 
 const sorted = (items) => [...new Set(items)].sort();
 
-/** The graph of a project, with its parts as texts. Nothing is installed there. */
+/** Analyses a folder or a table of files. Adds the calls, sinks and routes as strings such as `a > b`. */
 export function graphOf(files, options) {
   const graph = analyse(typeof files === 'string' ? files : project(files), options);
   const edges = graph.nodes.flatMap((node) =>
@@ -32,7 +32,10 @@ export function graphOf(files, options) {
       ),
     ),
     routes: graph.entries.map(({ label, handler }) => `${label} > ${handler.function.name}`),
-    /** The names of all that an entry point leads to, libraries too. */
+    /**
+     * Returns the names of the functions and libraries that are reachable from the entry point with this
+     * label.
+     */
     under(wanted) {
       const { handler, middleware } =
         graph.entries.find(({ label }) => label === wanted) ?? assert.fail(`no ${wanted}`);
@@ -43,20 +46,20 @@ export function graphOf(files, options) {
   };
 }
 
-const EVERYTHING =
+const TRACE_ALL_FUNCTIONS =
   "instrumentation: { all: { pointcut: { function: ['*', <anonymous>] }, advice: [span: {}] } }";
 
-/** Runs these modules with every function traced, and gives each call that was made and is not in the graph. */
+/** Runs the modules with every function traced. `missed` lists the observed calls that the graph lacks. */
 export async function callsMissedIn(files, entries = Object.keys(files)) {
   const main = entries.map((name) => `await import('./${name}');`).join('\n');
-  const cwd = project({ ...files, 'package.json': {}, 'main.mjs': main, '.otel.yml': EVERYTHING });
+  const cwd = project({ ...files, 'package.json': {}, 'main.mjs': main, '.otel.yml': TRACE_ALL_FUNCTIONS });
   const { spans, stderr, code } = await runApp(join(cwd, 'main.mjs'), {
     cwd,
     env: { OTEL_BSP_MAX_QUEUE_SIZE: '1000000' },
   });
   assert.deepEqual([stderr, code], ['', 0]);
   const graph = graphOf(cwd);
-  const placeOf = ({ attributes }) =>
+  const getLocation = ({ attributes }) =>
     `${attributes['code.file.path'].replace(`${cwd}/`, '')}:${attributes['code.line.number']}:${attributes['code.column.number']}`;
   const known = new Set(
     graph.edges.map((pair) =>
@@ -69,7 +72,7 @@ export async function callsMissedIn(files, entries = Object.keys(files)) {
   const made = new Map(
     spans.map((span) => {
       const parent = byId.get(span.parentSpanId);
-      const pair = `${parent ? placeOf(parent) : 'top'} > ${placeOf(span)}`;
+      const pair = `${parent ? getLocation(parent) : 'top'} > ${getLocation(span)}`;
       return [pair, `${parent?.name ?? 'top'} > ${span.name} (${pair})`];
     }),
   );

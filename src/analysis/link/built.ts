@@ -6,8 +6,9 @@ import type { Configs } from './configs.js';
 const TYPESCRIPT_EXTENSION = /\.([cm]?)tsx?$/;
 
 /**
- * Returns the path of the file that `tsc` compiles a TypeScript file to, or undefined if its tsconfig.json has
- * no `outDir`. `listSources` returns all the project's files, and is called only if there is no `rootDir`.
+ * Returns the path of the file that `tsc` compiles a TypeScript file to, or undefined if its tsconfig.json
+ * has no `outDir`. `listSources` returns all the project's files, and is called only if there is no
+ * `rootDir`.
  */
 export function builtFrom(
   path: string,

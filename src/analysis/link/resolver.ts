@@ -1,5 +1,5 @@
-// Resolves import specifiers as Node and TypeScript would. It differs in two ways: the app need not be installed
-// or built, and a source file is preferred to the file that is compiled from it.
+// Resolves import specifiers as Node and TypeScript would. It differs in two ways: the app need not be
+// installed or built, and a source file is preferred to the file that is compiled from it.
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
@@ -23,7 +23,9 @@ const YAML_LIST_ITEM = /^\s*-\s*["']?([^\s"'#]+)/gm;
 
 type EntryKind = 'file' | 'folder' | 'none';
 
-/** Returns a target's paths under every condition but `types` and `browser`, as any may lead to the source. */
+/**
+ * Returns a target's paths under every condition but `types` and `browser`, as any may lead to the source.
+ */
 function flattenConditions(target: unknown): string[] {
   if (typeof target === 'string') return [target];
   return Object.entries(Object(target)).flatMap(([condition, nested]) =>
@@ -65,7 +67,9 @@ export class Resolver {
     this.#nestedPackages = nestedPackages;
   }
 
-  /** Returns the path of a file, `'package'` for a dependency or built-in module, or null if nothing is found. */
+  /**
+   * Returns the path of a file, `'package'` for a dependency or built-in module, or null if nothing is found.
+   */
   resolve(specifier: string, fromFolder: string): string | null {
     return remember(
       this.#resolutions,
@@ -89,7 +93,9 @@ export class Resolver {
     return this.#resolveInPackage(packageFolder, `.${subpath}`) ?? 'package';
   }
 
-  /** Returns the paths that `paths`, `baseUrl` and `imports` map a specifier to, outside of `node_modules`. */
+  /**
+   * Returns the paths that `paths`, `baseUrl` and `imports` map a specifier to, outside of `node_modules`.
+   */
   #expandAliases(specifier: string, fromFolder: string): string[] {
     const { baseUrl, paths } = this.#configs.tsConfigFor(fromFolder);
     const ownPackage = this.#configs.findPackage(fromFolder);

@@ -42,7 +42,9 @@ function isMinified(path: string, source: string): boolean {
   return code.length / code.split(/\r\n?|\n/).length > MINIFIED_LINE_LENGTH;
 }
 
-/** Creates a function that returns the summary of the file at a path, or the reason why the file is skipped. */
+/**
+ * Creates a function that returns the summary of the file at a path, or the reason why the file is skipped.
+ */
 export function summariser({ cacheIn, directives = [] }: SummaryOptions): (path: string) => Summary | string {
   const cache = cacheIn === undefined ? undefined : new SourceCache<Summary | string>(cacheIn);
   return (path) => {
@@ -79,7 +81,9 @@ export function summariser({ cacheIn, directives = [] }: SummaryOptions): (path:
   };
 }
 
-/** The files in a folder, except for tests and build output, and every other file of the app that they import. */
+/**
+ * The files in a folder, except for tests and build output, and every other file of the app that they import.
+ */
 export class AppSources implements Sources {
   readonly folder: string;
   readonly files: SourceFile[] = [];

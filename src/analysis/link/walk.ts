@@ -8,7 +8,8 @@ export const isCode = (name: string): boolean => CODE_FILE.test(name);
 
 /**
  * Lists the code files below `root`, and the folders that have a package.json, sorted by name. It skips
- * `node_modules`, hidden folders and the folders for which `shouldSkip` is true, and follows no symbolic links.
+ * `node_modules`, hidden folders and the folders for which `shouldSkip` is true, and follows no symbolic
+ * links.
  */
 export function walk(
   root: string,

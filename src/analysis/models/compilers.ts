@@ -1,5 +1,6 @@
-// The helper functions that TypeScript, Babel, swc, esbuild and Rolldown emit, such as `__awaiter`. Their code
-// is too generic to analyse precisely, so the summary turns a call of `__name` into a call of the global `%name`.
+// The helper functions that TypeScript, Babel, swc, esbuild and Rolldown emit, such as `__awaiter`. Their
+// code is too generic to analyse precisely, so the summary turns a call of `__name` into a call of the global
+// `%name`.
 import { MAX_INJECTED_PARAMETERS } from '../limits.js';
 import { deriveCall, ensureContext, externalCall, invoke } from '../solver/calls.js';
 import { applyDecorators, InjectionDecorator } from '../solver/decorators.js';
@@ -57,7 +58,9 @@ function runAsyncBody(call: Call, generatorFunctions: ValueSet | undefined, oper
   propertyInto(generators, '%returned', call.result);
 }
 
-/** Creates a decorator that calls `listener` with the constructor parameter at `index` of the decorated class. */
+/**
+ * Creates a decorator that calls `listener` with the constructor parameter at `index` of the decorated class.
+ */
 function createParameterDecorator(
   solver: Solver,
   index: number,

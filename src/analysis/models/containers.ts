@@ -97,10 +97,14 @@ const inversifyContainer = solverState(
     }),
 );
 
-/** Awilix passes each class and factory one object, the cradle, which has every registration as a property. */
+/**
+ * Awilix passes each class and factory one object, the cradle, which has every registration as a property.
+ */
 const awilixCradle = solverState((solver) => newPriorityObject(solver));
 
-/** Creates the effect of `asValue` and its siblings. Their result keeps its values in the field `%resolved`. */
+/**
+ * Creates the effect of `asValue` and its siblings. Their result keeps its values in the field `%resolved`.
+ */
 function returnsAwilixResolver(resolve: (solver: Solver, source: ValueSet | undefined) => ValueSet): Effect {
   return ({ solver, args, result }) => {
     const resolver = new LibraryValue(getLibrary(solver, 'awilix'), undefined, {});

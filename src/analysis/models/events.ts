@@ -31,8 +31,8 @@ function getListenerTable(emitter: AbstractObject): AbstractObject {
 }
 
 /**
- * Adds listeners to emitters. An unknown part of an event name is stored as `*`, so that the name keeps a field
- * of its own. A `*` matches any text when an event is emitted, as it does in EventEmitter2.
+ * Adds listeners to emitters. An unknown part of an event name is stored as `*`, so that the name keeps a
+ * field of its own. A `*` matches any text when an event is emitted, as it does in EventEmitter2.
  */
 export function addListeners(
   emitters: ValueSet | undefined,
@@ -91,8 +91,8 @@ const EMITTER_METHODS: Methods = {
 };
 
 /**
- * For an emitter that comes from a library. The library emits most of its events, so a listener also counts as
- * a callback of the call that adds it.
+ * For an emitter that comes from a library. The library emits most of its events, so a listener also counts
+ * as a callback of the call that adds it.
  */
 export const LIBRARY_EMITTER_METHODS: Methods = {
   ...named(ADD_LISTENER_NAMES, (call) => {

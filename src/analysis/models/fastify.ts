@@ -1,5 +1,5 @@
-// Fastify. Each `register` call gives its plugin a child instance, modelled as a router that is mounted on the
-// parent. Decorations are not scoped: every instance, request and reply has all of them.
+// Fastify. Each `register` call gives its plugin a child instance, modelled as a router that is mounted on
+// the parent. Decorations are not scoped: every instance, request and reply has all of them.
 import { posix } from 'node:path';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { field, onField, onKey, property, propertyInto, write } from '../solver/heap.js';
@@ -48,7 +48,9 @@ const PLUGIN_DECORATIONS: Readonly<Record<string, readonly string[]>> = {
 const INDEX_FILE = /\/index\.\w+$/;
 const AUTOHOOKS_FILE = /\/[_.]?auto_?hooks\.\w+$/i;
 
-/** Returns the value for all requests and replies, and for `request.server`. Its fields are the decorations. */
+/**
+ * Returns the value for all requests and replies, and for `request.server`. Its fields are the decorations.
+ */
 const getDecorations = (solver: Solver): AbstractObject => getLibrary(solver, 'fastify').client;
 
 function createInstance(solver: Solver): Router {
@@ -60,10 +62,14 @@ function createInstance(solver: Solver): Router {
   return instance;
 }
 
-/** The instance for a parameter that no value reaches, but whose type or name shows that it is an instance. */
+/**
+ * The instance for a parameter that no value reaches, but whose type or name shows that it is an instance.
+ */
 export const fallbackFastifyInstance = solverState(createInstance);
 
-/** The plugins that are wrapped in `fastify-plugin`, and so get their parent's instance instead of a child. */
+/**
+ * The plugins that are wrapped in `fastify-plugin`, and so get their parent's instance instead of a child.
+ */
 const unencapsulatedPlugins = solverState(() => new Set<Closure>());
 
 /** The handler is `options.handler`, or a function in `lastArg`. */

@@ -4,7 +4,9 @@ import type { Effect } from '../solver/values.js';
 import { flatten, named, returnsArgument, returnsThis } from './helpers.js';
 import { createVerbMethods, onMethodEffect, onRouter, Router } from './routing.js';
 
-/** In h3, middleware and handlers have the same signature, so every function passed to `use` is middleware. */
+/**
+ * In h3, middleware and handlers have the same signature, so every function passed to `use` is middleware.
+ */
 const use: Effect = (call) => {
   const { solver, args, site } = call;
   const paths = args.length > 1 ? flatten(solver, args[0]) : undefined;

@@ -11,7 +11,9 @@ import { onRouter, Router } from './routing.js';
 
 const HAPI = '@hapi/hapi';
 
-/** Returns the value for all requests and toolkits, and for `request.server`. Its fields are the decorations. */
+/**
+ * Returns the value for all requests and toolkits, and for `request.server`. Its fields are the decorations.
+ */
 const getDecorations = (solver: Solver): AbstractObject => getLibrary(solver, HAPI).client;
 
 const authState = solverState((solver) => ({

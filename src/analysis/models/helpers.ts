@@ -38,7 +38,10 @@ export function defineMethods(object: AbstractObject, methods: Methods): Abstrac
   return object;
 }
 
-/** Creates a modelled class that the app can instantiate or extend. `construct` gets the instance as `thisArg`. */
+/**
+ * Creates a modelled class that the app can instantiate or extend. `construct` gets the instance as
+ * `thisArg`.
+ */
 export function createModelClass(
   solver: Solver,
   methods: Methods,
@@ -95,7 +98,8 @@ export const libraryArguments = (solver: Solver, library: string): ValueSet[] =>
 
 /**
  * Returns the strings of a set as parts of an entry point's label, with `…` for unknown text. If the set has
- * no usable string, the result is `[fallback]`, or the name of an imported constant unless `fallback` is empty.
+ * no usable string, the result is `[fallback]`, or the name of an imported constant unless `fallback` is
+ * empty.
  */
 export function labelParts(set: ValueSet | undefined, fallback = '…'): string[] {
   const strings = stringsIn(set);

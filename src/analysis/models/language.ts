@@ -41,14 +41,19 @@ const thrownValues = (solver: Solver): ValueSet => field(builtIns(solver).global
 /** Returns the set that every `catch` clause and rejection handler receives. */
 const caughtValues = (solver: Solver): ValueSet => field(builtIns(solver).globalObject, '%thrown');
 
-/** Whether an app class, or an app class that it extends, defines more than `constructor` on its prototype. */
+/**
+ * Whether an app class, or an app class that it extends, defines more than `constructor` on its prototype.
+ */
 function hasMethods(prototype: AbstractValue | undefined): boolean {
   if (typeof prototype !== 'object' || !prototype.ctor) return false;
   if ((prototype.fields?.size ?? 0) > 1) return true;
   return prototype.prototypes?.values.some((base) => base !== prototype && hasMethods(base)) ?? false;
 }
 
-/** A thrown value may reach every `catch`, which is costly. So only those with something to call are passed on. */
+/**
+ * A thrown value may reach every `catch`, which is costly. So only those with something to call are passed
+ * on.
+ */
 function connectThrowToCatch(solver: Solver): void {
   onObject(thrownValues(solver), (error) =>
     solver.schedule(PHASE.cloning, () => {

@@ -1,5 +1,5 @@
-// Mongoose. A schema's statics and methods are copied to its model and its documents, and an operation such as
-// `save` calls the schema's hooks for that operation.
+// Mongoose. A schema's statics and methods are copied to its model and its documents, and an operation such
+// as `save` calls the schema's hooks for that operation.
 import { remember } from '../solver/agenda.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { copyFields, field, onKey, ownValues, property, propertyInto, write } from '../solver/heap.js';
@@ -52,7 +52,10 @@ class Schema extends LibraryValue {
   }
 }
 
-/** A value that belongs to one schema. Every method that Mongoose provides on it returns the schema's document. */
+/**
+ * A value that belongs to one schema. Every method that Mongoose provides on it returns the schema's
+ * document.
+ */
 class ModelOrDocument extends LibraryValue {
   readonly #schema: Schema;
 

@@ -30,7 +30,9 @@ interface NestRoute {
   readonly controller: Closure;
 }
 
-/** A controller, a module or a `{ path, module, children }` item in the tree that determines route prefixes. */
+/**
+ * A controller, a module or a `{ path, module, children }` item in the tree that determines route prefixes.
+ */
 interface MountNode {
   readonly parents: Set<AbstractObject>;
   /** Empty except for an item. */
@@ -58,7 +60,10 @@ export function mountModules(solver: Solver, items: ValueSet | undefined, parent
   });
 }
 
-/** Returns each path prefix that `RouterModule` gives a controller or module, or `['']`. Call it after solving. */
+/**
+ * Returns each path prefix that `RouterModule` gives a controller or module, or `['']`. Call it after
+ * solving.
+ */
 export function findMountPaths(object: AbstractObject, visited: readonly AbstractObject[] = []): string[] {
   const { parents, paths } = getMountNode(object);
   const prefixes = [...parents]
@@ -78,8 +83,8 @@ function matchesPath(pattern: string, path: string, asPrefix: boolean): boolean 
 }
 
 /**
- * Whether a list of paths, controllers and `{ path, method }` objects selects the route. With `stringsArePrefixes`,
- * a plain path also selects the routes below it.
+ * Whether a list of paths, controllers and `{ path, method }` objects selects the route. With
+ * `stringsArePrefixes`, a plain path also selects the routes below it.
  */
 export function selectsRoute(selectors: ValueSet, route: NestRoute, stringsArePrefixes = false): boolean {
   return selectors.values.some((selector) => {
@@ -97,7 +102,9 @@ export function selectsRoute(selectors: ValueSet, route: NestRoute, stringsArePr
 
 const appliedMiddleware = solverState((): { site: CallSite; routes: ValueSet; excluded: ValueSet }[] => []);
 
-/** `middleware` has functions, and classes with a `use` method. `routes` and `excluded` are route selectors. */
+/**
+ * `middleware` has functions, and classes with a `use` method. `routes` and `excluded` are route selectors.
+ */
 export function applyMiddleware(
   solver: Solver,
   middleware: ValueSet,

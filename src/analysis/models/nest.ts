@@ -107,7 +107,9 @@ function addCustomProvider(provider: AbstractObject): void {
   });
 }
 
-/** Calls these methods of the enhancers, which are classes or instances. Returns a call site for each method. */
+/**
+ * Calls these methods of the enhancers, which are classes or instances. Returns a call site for each method.
+ */
 function invokeEnhancers(enhancers: ValueSet, methods = ENHANCER_METHODS): CallSite[] {
   const { solver } = enhancers;
   const instances = addInstancesOfTypes(enhancers, union(solver, enhancers));
@@ -144,7 +146,9 @@ interface Decoration {
   readonly methodNames?: ValueSet;
 }
 
-/** Creates the effect of a decorator factory. `onDecoration` is called for each class or method it is used on. */
+/**
+ * Creates the effect of a decorator factory. `onDecoration` is called for each class or method it is used on.
+ */
 function decoratorFactory(onDecoration: (decoration: Decoration) => void): Effect {
   return (call) => {
     const { solver } = call;
@@ -288,7 +292,10 @@ const controllerDecorator = decoratorFactory(({ solver, call, ctor }) => {
   });
 });
 
-/** A decorator that makes a method an entry point. Its label has the decorator's argument or the method's name. */
+/**
+ * A decorator that makes a method an entry point. Its label has the decorator's argument or the method's
+ * name.
+ */
 function entryPointDecorator(kind: string): Effect {
   return decoratorFactory(({ solver, call, ctor, method, methodNames }) => {
     const [first, second] = call.args;
@@ -326,7 +333,9 @@ const messageHandlerDecorator = decoratorFactory(({ call, ctor }) =>
   ),
 );
 
-/** Creates the effect of a bus method, which calls `handlerMethod` on the handlers for the message's class. */
+/**
+ * Creates the effect of a bus method, which calls `handlerMethod` on the handlers for the message's class.
+ */
 function dispatchesMessage(handlerMethod: string): Effect {
   return (call) => {
     const { solver, args, result } = call;
@@ -411,7 +420,9 @@ const APPLICATION_METHODS: Methods = {
   }),
 };
 
-/** Returns a route decorator for each HTTP method. `toExportName` maps `Get` to the framework's name for it. */
+/**
+ * Returns a route decorator for each HTTP method. `toExportName` maps `Get` to the framework's name for it.
+ */
 const createRouteDecorators = (toExportName = (verb: string) => verb): Methods =>
   Object.fromEntries(VERB_DECORATORS.map((verb) => [toExportName(verb), routeDecorator(verb.toUpperCase())]));
 

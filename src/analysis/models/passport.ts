@@ -1,4 +1,5 @@
-// Passport. `authenticate(name)` calls the verify function of the strategy that is registered under that name.
+// Passport. `authenticate(name)` calls the verify function of the strategy that is registered under that
+// name.
 import { remember } from '../solver/agenda.js';
 import { deriveCall, invoke, invokeMethod } from '../solver/calls.js';
 import { field, onKey } from '../solver/heap.js';
@@ -27,7 +28,9 @@ const getVerifiers = (solver: Solver, strategy: string): ValueSet =>
 
 const guessStrategyName = ({ library }: LibraryValue): string => library.name.replace(PACKAGE_AFFIXES, '');
 
-/** Calls the strategies' verify functions. Their last parameter, `done`, calls the app's custom `callback`. */
+/**
+ * Calls the strategies' verify functions. Their last parameter, `done`, calls the app's custom `callback`.
+ */
 function authenticate(call: Call, strategies: ValueSet | undefined, callback?: ValueSet): void {
   const { solver } = call;
   const done = union(
@@ -89,7 +92,9 @@ const returnsNestStrategyClass: Effect = ({ solver, args: [strategyClasses, expl
   result.add(baseClass);
 };
 
-/** The result of `AuthGuard(name)` is extended, or used as a guard directly, so the class has the method too. */
+/**
+ * The result of `AuthGuard(name)` is extended, or used as a guard directly, so the class has the method too.
+ */
 const returnsNestGuardClass: Effect = ({ solver, args: [strategies], result }) => {
   const canActivate: Effect = (call) => {
     authenticate(call, strategies);

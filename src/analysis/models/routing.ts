@@ -37,7 +37,9 @@ const PARAMETER_NAMES = /(?<=:)\w+/g;
 interface Registration {
   /** The path prefixes. Undefined if the registration applies to all paths. */
   readonly paths: ValueSet | undefined;
-  /** The app's call that made the registration, for frameworks in which the order of registrations matters. */
+  /**
+   * The app's call that made the registration, for frameworks in which the order of registrations matters.
+   */
   readonly registeredAt: CallSite | undefined;
 }
 
@@ -102,7 +104,10 @@ export class Router extends LibraryValue {
     });
   }
 
-  /** Returns each full path for a path within this router, by following the mounts up to the outermost routers. */
+  /**
+   * Returns each full path for a path within this router, by following the mounts up to the outermost
+   * routers.
+   */
   #resolve(
     localPath: string,
     registeredAt: CallSite | undefined,
@@ -197,7 +202,9 @@ function splitHandlers(call: Call, start: number): { handlers: ValueSet; middlew
   return { handlers, middleware: [...leading, leadingInArray] };
 }
 
-/** Creates `get(path, ...handlers)` and its siblings. If `takesPath` is false, they use the router's own path. */
+/**
+ * Creates `get(path, ...handlers)` and its siblings. If `takesPath` is false, they use the router's own path.
+ */
 export function createVerbMethods(takesPath = true): Methods {
   function addRoute(call: Call, verb: string): void {
     returnsThis(call);
@@ -222,8 +229,9 @@ export const onMethodEffect: Effect = (call) => {
 };
 
 /**
- * Creates the effect of `use([path], ...routersOrFunctions)`. `nextIndex` is the index of a middleware's `next`
- * parameter. A function without that parameter can only send a response, and one with more handles errors.
+ * Creates the effect of `use([path], ...routersOrFunctions)`. `nextIndex` is the index of a middleware's
+ * `next` parameter. A function without that parameter can only send a response, and one with more handles
+ * errors.
  */
 export function createUseEffect(nextIndex: number): Effect {
   const middlewareArity = nextIndex + 1;
@@ -248,7 +256,8 @@ export function createUseEffect(nextIndex: number): Effect {
       onRouter(items, (child) => router.mount(child, paths, site));
       router.addMiddleware(paths, middleware, site);
       router.invokeHandlers(errorHandlers);
-      // With a path, a responder is a route for all methods. Without one, it is a catch-all such as a 404 page.
+      // With a path, a responder is a route for all methods. Without one, it is a catch-all such as a 404
+      // page.
       solver.schedule(PHASE.unknownKeys, () => {
         if (stringsIn(paths).length > 0) router.addRoute('ALL', paths, responders, [], site);
         else router.invokeHandlers(responders);

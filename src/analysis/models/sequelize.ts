@@ -1,5 +1,6 @@
-// Sequelize. The rows that a model returns have the methods of its prototype, and an operation such as `create`
-// calls the model's hooks for that operation. "Model" here means a Sequelize model, except in the type `Model`.
+// Sequelize. The rows that a model returns have the methods of its prototype, and an operation such as
+// `create` calls the model's hooks for that operation. "Model" here means a Sequelize model, except in the
+// type `Model`.
 import { deriveCall, invoke } from '../solver/calls.js';
 import { onField, onKey, property } from '../solver/heap.js';
 import { applyDefaultEffect, LibraryValue, type Model } from '../solver/libraries.js';
@@ -34,7 +35,9 @@ class DefinedModel extends LibraryValue {
   }
 }
 
-/** Returns the hooks of a model, or of a row's model. A `before` hook shares its set with its `after` hook. */
+/**
+ * Returns the hooks of a model, or of a row's model. A `before` hook shares its set with its `after` hook.
+ */
 const getHooks = (modelOrRow: AbstractObject, name: string): ValueSet =>
   (modelOrRow.ctor ?? modelOrRow).metadataSet(`hooks ${name.replace(HOOK_PREFIX, '')}`);
 

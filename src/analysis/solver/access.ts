@@ -1,5 +1,6 @@
-// Property accesses, `await` and iteration. Each may call app code implicitly: an accessor, a `then` method or
-// an iterator. Most never do, so these functions take a `CallFactory` and create a call site only on demand.
+// Property accesses, `await` and iteration. Each may call app code implicitly: an accessor, a `then` method
+// or an iterator. Most never do, so these functions take a `CallFactory` and create a call site only on
+// demand.
 import { ELEMENT, WILD } from '../summary/format.js';
 import { remember } from './agenda.js';
 import { copyElements, deriveCall, invokeMethod, invokeValue, programState } from './calls.js';
@@ -70,7 +71,9 @@ export function store(
   });
 }
 
-/** Records a function that is defined directly as a property, as in `{ save() {} }` or `a.save = () => {}`. */
+/**
+ * Records a function that is defined directly as a property, as in `{ save() {} }` or `a.save = () => {}`.
+ */
 export function registerMethod(owner: AbstractObject, name: string, method: Closure): void {
   if (owner.kind === 'prototype' || isClass(owner)) method.homeObject ??= owner;
   const owners = remember(programState(owner.solver).methodsByName, name, () => new Map());

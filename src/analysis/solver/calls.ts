@@ -1,4 +1,5 @@
-// Connects calls to their callees as function values arrive, and decides in which context a callee is analysed.
+// Connects calls to their callees as function values arrive, and decides in which context a callee is
+// analysed.
 //
 // A function normally has one context, in which the arguments of all its calls merge. With a wrapper such as
 // `catchAsync(handler)`, every route would then reach every handler. The summary marks such functions in
@@ -58,9 +59,13 @@ export const programState = solverState(() => ({
   analysedUnits: new Set<Unit>(),
   /** The number of constraints that may still be cloned within other clones. */
   cloneAllowance: CLONE_ALLOWANCE,
-  /** By property name, each function that is defined as such a property, with the first object that has it. */
+  /**
+   * By property name, each function that is defined as such a property, with the first object that has it.
+   */
   methodsByName: new Map<string, Map<Closure, AbstractObject>>(),
-  /** The names that have a getter or setter anywhere in the app. Other names skip the search for accessors. */
+  /**
+   * The names that have a getter or setter anywhere in the app. Other names skip the search for accessors.
+   */
   accessorNames: new Set<string>(),
   /** Set by `createSolver`. It cannot be imported, because `constraints.ts` imports this module. */
   applyConstraints: (_context: FunctionContext): void => {},
@@ -73,8 +78,8 @@ export function createCall(site: CallSite): Call {
 }
 
 /**
- * Creates a call that a model makes while it handles `call`, as `map` calls its callback. The two share a call
- * site, so the graph shows the new callee as called by the function that made the original call.
+ * Creates a call that a model makes while it handles `call`, as `map` calls its callback. The two share a
+ * call site, so the graph shows the new callee as called by the function that made the original call.
  */
 export const deriveCall = ({ solver, site, modelDepth }: Call, operands: Partial<Call> = {}): Call => ({
   solver,
@@ -121,8 +126,8 @@ function shiftIndex(name: string, offset: number): string | undefined {
 }
 
 /**
- * Returns the closure's context for `cloneKey`, or its shared context if there is no key. The constraints of a
- * new context are applied from the worklist.
+ * Returns the closure's context for `cloneKey`, or its shared context if there is no key. The constraints of
+ * a new context are applied from the worklist.
  */
 export function ensureContext(closure: Closure, cloneKey?: unknown, clonedAt?: CallSite): FunctionContext {
   return remember(closure.contexts, cloneKey, () => {
@@ -273,7 +278,9 @@ export function allocateInstance(ctor: Closure, site?: CallSite): AbstractObject
   });
 }
 
-/** Applies a call to one callee, if that is callable. `receiver` is the object that the callee was read from. */
+/**
+ * Applies a call to one callee, if that is callable. `receiver` is the object that the callee was read from.
+ */
 export function invokeValue(callee: AbstractValue, call: Call, receiver?: AbstractValue): void {
   if (call.modelDepth > MAX_MODEL_DEPTH) return;
   const { log } = call.solver;
@@ -315,7 +322,9 @@ function invokeClosure(callee: Closure, call: Call, receiver: AbstractValue | un
   });
 }
 
-/** Runs the callee's effect once per call. Receivers that arrive later are added to the effect's `thisArg`. */
+/**
+ * Runs the callee's effect once per call. Receivers that arrive later are added to the effect's `thisArg`.
+ */
 function applyEffect(
   callee: ModelFunction | BaseLibraryValue,
   call: Call,

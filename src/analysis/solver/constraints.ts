@@ -94,7 +94,9 @@ interface IntrinsicScope {
   readonly createCall: CallFactory;
 }
 
-/** An operand is undefined if it has no tracked value. The summary always provides an operand named `target`. */
+/**
+ * An operand is undefined if it has no tracked value. The summary always provides an operand named `target`.
+ */
 type IntrinsicHandler = (operands: (ValueSet | undefined)[], scope: IntrinsicScope) => void;
 
 const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
@@ -109,7 +111,9 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
     awaitThenables(values as ValueSet, createCall);
   },
 
-  /** Turns a closure and an object into a class and its prototype. `abstract` is present or not, as a flag. */
+  /**
+   * Turns a closure and an object into a class and its prototype. `abstract` is present or not, as a flag.
+   */
   class([classSet, prototypeSet, bases, abstract], { solver }) {
     const ctor = classSet?.values[0] as Closure;
     ctor.isClass = true;
@@ -129,7 +133,9 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
     concat(left, right, target as ValueSet);
   },
 
-  /** A decorator on a class, or on the member `name` of `owner`. A class decorator may return a replacement. */
+  /**
+   * A decorator on a class, or on the member `name` of `owner`. A class decorator may return a replacement.
+   */
   decorate([replacement, decorators, classSet, owner, name, method], { createCall }) {
     const call = deriveCall(createCall());
     call.result.onValue((value) => {
@@ -196,7 +202,9 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
     onObject(namespaces, (namespace) => copyFields(namespace, sources, 'default'));
   },
 
-  /** `...rest` in a parameter list or array pattern. `skipped` holds the number of earlier items, as a string. */
+  /**
+   * `...rest` in a parameter list or array pattern. `skipped` holds the number of earlier items, as a string.
+   */
   rest([target, iterables, skipped], { createCall }) {
     collectRest(iterables, Number(skipped?.values[0]), createCall, target as ValueSet);
   },
@@ -212,7 +220,9 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
   },
 };
 
-/** Makes the slots for literals, globals and captured variables refer to the sets that they share with others. */
+/**
+ * Makes the slots for literals, globals and captured variables refer to the sets that they share with others.
+ */
 function linkSharedSlots(context: FunctionContext, { solver, unit, file }: Closure): void {
   const { slots } = context;
   for (const [slot, text] of unit.texts) {

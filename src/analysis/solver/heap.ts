@@ -112,7 +112,9 @@ function lookUpInherited(object: AbstractObject, name: string, result: ValueSet)
   });
 }
 
-/** Returns the library classes that an object inherits `name` from. A class field of that name shadows them. */
+/**
+ * Returns the library classes that an object inherits `name` from. A class field of that name shadows them.
+ */
 function findLibraryBases(
   object: AbstractObject,
   name: string,
@@ -188,7 +190,9 @@ export function ownKeys(object: AbstractObject): ValueSet {
   });
 }
 
-/** Calls `listener` with each string that a key may be. An object, or no value at all, is reported as `WILD`. */
+/**
+ * Calls `listener` with each string that a key may be. An object, or no value at all, is reported as `WILD`.
+ */
 export function onKey(key: PropertyKey, listener: (name: string) => void): void {
   if (!(key instanceof ValueSet)) {
     listener(key ?? WILD);

@@ -42,7 +42,9 @@ export interface Model {
   readonly methods?: Methods;
   /** Handles the calls that `exports` and `methods` do not cover, in place of `applyDefaultEffect`. */
   readonly otherwise?: (call: Call, callee: LibraryValue) => void;
-  /** By the export path of a TypeScript type, a function that returns the value of a variable of that type. */
+  /**
+   * By the export path of a TypeScript type, a function that returns the value of a variable of that type.
+   */
   readonly types?: Readonly<Record<string, (solver: Solver) => BaseLibraryValue>>;
   /**
    * Which calls are sinks, and which of those wait for I/O.
@@ -157,7 +159,9 @@ function getOwn<Item>(
   return table && name !== undefined && Object.hasOwn(table, name) ? table[name] : undefined;
 }
 
-/** A value that comes from a library: one of its exports, or something that it returned or passed to the app. */
+/**
+ * A value that comes from a library: one of its exports, or something that it returned or passed to the app.
+ */
 export class LibraryValue extends BaseLibraryValue {
   readonly library: Library;
   /** The export path, as in `Model.exports`. Undefined for a value that is not an export. */
@@ -367,7 +371,9 @@ function guessResult(call: Call, library: Library, path: string | undefined, nam
   return isNamedLikeConstructor && (isDriver || isSetupCode) ? library.client : library.data;
 }
 
-/** Applies a library call that no model covers. `path` is the export path of the callee, if it is an export. */
+/**
+ * Applies a library call that no model covers. `path` is the export path of the callee, if it is an export.
+ */
 export function applyDefaultEffect(call: Call, library: Library, path?: string): void {
   const { result, args, thisArg, methodName } = call;
   const name = path === '' ? '' : (methodName ?? path?.split('.').at(-1) ?? '');

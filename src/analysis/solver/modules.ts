@@ -1,4 +1,5 @@
-// Models `require` and `import`: gives each file its module objects, and links specifiers to files or libraries.
+// Models `require` and `import`: gives each file its module objects, and links specifiers to files or
+// libraries.
 import { posix } from 'node:path';
 import { type Gap, THIS, type Unit, WILD } from '../summary/format.js';
 import { remember } from './agenda.js';
@@ -18,7 +19,9 @@ import {
   type ValueSet,
 } from './values.js';
 
-/** Replaces the analysed folder in strings such as `__dirname`, so the result does not depend on its location. */
+/**
+ * Replaces the analysed folder in strings such as `__dirname`, so the result does not depend on its location.
+ */
 export const VIRTUAL_ROOT = '/@app';
 
 const SOURCE_EXTENSION = /\.[cm]?[jt]sx?$/;
@@ -28,8 +31,8 @@ export interface Sources {
   /** Grows when `resolve` finds a file that was not loaded at first, such as an imported test helper. */
   readonly files: readonly SourceFile[];
   /**
-   * Returns a file of the app, `'package'` for a dependency or built-in module, `'data'` for a file that is not
-   * code, or undefined for a file that is missing or was skipped.
+   * Returns a file of the app, `'package'` for a dependency or built-in module, `'data'` for a file that is
+   * not code, or undefined for a file that is missing or was skipped.
    */
   resolve(specifier: string, from: SourceFile): SourceFile | 'package' | 'data' | undefined;
 }

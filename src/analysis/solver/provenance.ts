@@ -1,8 +1,8 @@
 // Records why each value reached each value set, for the debug log that `../explain.ts` prints.
 //
 // The solver turns each constraint into edges and listeners, which do not remember where they came from. The
-// log therefore tracks which constraint is being applied at the moment. Edges, listeners and jobs capture that
-// constraint when they are created, much as callbacks capture the store of an `AsyncLocalStorage`.
+// log therefore tracks which constraint is being applied at the moment. Edges, listeners and jobs capture
+// that constraint when they are created, much as callbacks capture the store of an `AsyncLocalStorage`.
 //
 // Value sets and abstract objects are typed as `object` here, because their modules import this one.
 import { MAX_LOG_RECORDS } from '../limits.js';

@@ -3,7 +3,8 @@
 // Most values in an app are data and have no bearing on which function is called, but propagating them takes
 // most of the time. Each set therefore has a capacity for strings, plain objects and library values. A set
 // that has refused a plain object is "saturated". It still accepts an object that holds a function which
-// none of the set's values holds. The capacities also keep cycles cheap, so the solver does not collapse them.
+// none of the set's values holds. The capacities also keep cycles cheap, so the solver does not collapse
+// them.
 import {
   ELEMENT_OBJECT_FACTOR,
   ELEMENT_STRING_CAPACITY,
@@ -25,7 +26,9 @@ const COUNTER_MASK = 127;
 /** A counter with this value is never decremented. Every capacity in `limits.ts` must be smaller. */
 const UNLIMITED = COUNTER_MASK;
 
-/** Items. A shorter list is copied to grow, because `push` reserves 16 spare slots and most lists hold two. */
+/**
+ * Items. A shorter list is copied to grow, because `push` reserves 16 spare slots and most lists hold two.
+ */
 const SHORT_LIST_LENGTH = 8;
 /** Values. From this size on, a hash set finds duplicates faster than a linear search. */
 const INDEXED_VALUES = 32;
@@ -104,7 +107,9 @@ function append<Item>(list: Item[], item: Item): Item[] {
 export class GenericValueSet<Item extends Pointee> {
   readonly solver: Solver;
   values: (Item | string)[] = EMPTY;
-  /** If the set is a field of a low-priority object, that object. It inherits the `functions` of the values. */
+  /**
+   * If the set is a field of a low-priority object, that object. It inherits the `functions` of the values.
+   */
   owner: Pointee | undefined;
   #subscribers: Subscriber<Item>[] = EMPTY;
   /** The number of `values` that the subscribers have received. */

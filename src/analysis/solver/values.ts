@@ -233,7 +233,8 @@ export interface Call {
 
 /**
  * Models a function whose code is not analysed, by adding constraints between the operands of a call. It runs
- * once per call, usually before the operands have their values, so it must subscribe to them and not read them.
+ * once per call, usually before the operands have their values, so it must subscribe to them and not read
+ * them.
  */
 export type Effect = (call: Call) => void;
 
