@@ -7,9 +7,13 @@ import type { Guard, HookOptions, Wrap, Wrapper } from './wrapping/wrap.js';
 
 /** A library, or one file of a library, that a probe attaches to. */
 export interface Target {
-  /** The `name` in the library's package.json, a built-in module such as `node:http`, or `aws-lambda:handler`. */
+  /**
+   * The `name` in the library's package.json, a built-in module such as `node:http`, or `aws-lambda:handler`.
+   */
   readonly package: string;
-  /** The supported versions, as a semver range. For a built-in module, the range applies to Node's version. */
+  /**
+   * The supported versions, as a semver range. For a built-in module, the range applies to Node's version.
+   */
   readonly versions?: string;
   /** A path inside the package, including the extension. The default is the package's entry point. */
   readonly file?: string;
@@ -24,7 +28,9 @@ export interface Manifest<Specs extends OptionSpecs = OptionSpecs> {
   readonly id: string;
   /** One sentence on what the probe records. */
   readonly description?: string;
-  /** For a built-in probe, its category in `probewright setup`. Setup leaves a probe without a group enabled. */
+  /**
+   * For a built-in probe, its category in `probewright setup`. Setup leaves a probe without a group enabled.
+   */
   readonly group?: ProbeGroup;
   /** If `true`, the probe is disabled until the user sets its `enabled` option. */
   readonly optIn?: boolean;
@@ -176,17 +182,23 @@ export interface ProbeDefinition<
    * Their advice runs while the probe is enabled.
    */
   readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs, RequiredStates<Requires>>>>>;
-  /** Called once, synchronously, when the first target is loaded. The return value becomes `context.state`. */
+  /**
+   * Called once, synchronously, when the first target is loaded. The return value becomes `context.state`.
+   */
   load?(context: ProbeContext<Specs, RequiredStates<Requires>>): State;
   /** Called synchronously for each loaded copy of a target, before the app receives the module's exports. */
   attach?(attachment: Attachment, context: LoadedContext<State, Specs, RequiredStates<Requires>>): void;
   /** Called after any option of a loaded probe has changed, including `enabled`. */
   configure?(context: LoadedContext<State, Specs, RequiredStates<Requires>>): void;
-  /** Called once at shutdown, after the probe's hooks have been removed. Skipped if the probe never loaded. */
+  /**
+   * Called once at shutdown, after the probe's hooks have been removed. Skipped if the probe never loaded.
+   */
   close?(context: LoadedContext<State, Specs, RequiredStates<Requires>>): void | Promise<void>;
 }
 
-/** A probe with its option values, as a {@link ProbeFactory} returns it. Pass it to `new Instrumentation([])`. */
+/**
+ * A probe with its option values, as a {@link ProbeFactory} returns it. Pass it to `new Instrumentation([])`.
+ */
 export interface Probe {
   /** The `id` of the probe's definition. */
   readonly id: string;
@@ -254,7 +266,10 @@ export function defineProbe<
   ) as ProbeFactory<Specs> & WithState<Id, State>;
 }
 
-/** Checks the shape of `value`, so that a probe defined with another installed copy of Probewright is accepted. */
+/**
+ * Checks the shape of `value`, so that a probe defined with another installed copy of Probewright is
+ * accepted.
+ */
 export function isProbe(value: unknown): value is Probe {
   return typeof (value as Probe | undefined)?.definition?.id === 'string';
 }
@@ -292,7 +307,10 @@ function validateManifest(manifest: Manifest | undefined): string | undefined {
   return undefined;
 }
 
-/** Returns a description of the first problem in a probe's `errors` declaration, or `undefined` if it is valid. */
+/**
+ * Returns a description of the first problem in a probe's `errors` declaration, or `undefined` if it is
+ * valid.
+ */
 function validateErrorRules(id: string, errors: ErrorSelectors | undefined): string | undefined {
   if (errors === undefined) return undefined;
   const { packages = [], classes = [], fields = [], prefixes = [], safeMessage } = Object(errors);

@@ -17,7 +17,9 @@ export const withholdMessage = redactMessage;
 export const handOver = startWorkerWithBootstrapData;
 
 export type {
-  /** @deprecated Only for the built-in `processes` probe, which passes the agent's flag to child processes. */
+  /**
+   * @deprecated Only for the built-in `processes` probe, which passes the agent's flag to child processes.
+   */
   Preload,
 } from '../base/preload.js';
 export {
@@ -29,8 +31,12 @@ export type {
   IncomingRequest,
 } from './conventions/http/server.js';
 export {
-  /** @deprecated Only for the built-in `processes` probe, which already covers every child process and worker. */
+  /**
+   * @deprecated Only for the built-in `processes` probe, which already covers every child process and worker.
+   */
   EnvironmentContext,
-  /** @deprecated Only for the built-in `processes` probe, which already covers every child process and worker. */
+  /**
+   * @deprecated Only for the built-in `processes` probe, which already covers every child process and worker.
+   */
   type Variables,
 } from './conventions/processes/environment.js';

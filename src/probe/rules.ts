@@ -23,7 +23,9 @@ export interface Pointcut {
    * string argument, as in `router.post /users`.
    */
   readonly 'passed-to'?: OneOrMore;
-  /** Selects functions that are passed to a call, by a glob of the name that the call's result is assigned to. */
+  /**
+   * Selects functions that are passed to a call, by a glob of the name that the call's result is assigned to.
+   */
   readonly 'assigned-to'?: OneOrMore;
   /** Restricts the match to code that is nested inside a function with this name. */
   readonly within?: OneOrMore;

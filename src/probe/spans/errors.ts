@@ -23,7 +23,9 @@ export function errorType(error: unknown): string {
   return exceptionType(error) ?? '_OTHER';
 }
 
-/** Sets the span's status to `ERROR` and its `error.type`. The caller must already have redacted `message`. */
+/**
+ * Sets the span's status to `ERROR` and its `error.type`. The caller must already have redacted `message`.
+ */
 export function markFailed(span: Span, type: string, message?: string): void {
   span.setAttribute('error.type', type);
   span.setStatus(
@@ -33,7 +35,10 @@ export function markFailed(span: Span, type: string, message?: string): void {
   );
 }
 
-/** Records an exception as a span event, a log record or both, according to the opt-in variable read below. */
+/**
+ * Records an exception as a span event, a log record or both, as `OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN`
+ * selects.
+ */
 export function recordException(
   span: Span,
   error: unknown,
@@ -47,8 +52,8 @@ export function recordException(
   const attributes = exceptionAttributes(error, redact);
   if (signal !== 'logs') span.addEvent('exception', attributes);
   if (signal === 'logs' || signal === 'logs/dup') {
-    const spanContext = trace.setSpan(context.active(), span);
-    logs.getLogger('probewright').emit({ eventName, severityNumber, attributes, context: spanContext });
+    const contextWithSpan = trace.setSpan(context.active(), span);
+    logs.getLogger('probewright').emit({ eventName, severityNumber, attributes, context: contextWithSpan });
   }
 }
 

@@ -41,7 +41,8 @@ export interface Instruments {
   readonly severity?: SeverityNumber;
   /**
    * Set it if the probe's hooks still end these operations while the probe is disabled. Disabling the probe
-   * then does not mark them idle, so a long operation keeps its true duration. Those still open are ended at exit.
+   * then does not mark them idle, so a long operation keeps its true duration. Those still open are ended at
+   * exit.
    */
   readonly endsWhileDisabled?: boolean;
 }
@@ -57,7 +58,9 @@ export interface OperationOptions {
    * agent's tracer calls the function only if the span is recorded or a sampler reads the attributes.
    */
   readonly attributes?: Attributes | (() => Attributes) | undefined;
-  /** Attributes for both the span and the duration metric. The operation keeps this object and modifies it. */
+  /**
+   * Attributes for both the span and the duration metric. The operation keeps this object and modifies it.
+   */
   readonly metricAttributes?: Attributes | undefined;
   /** @internal Lets sampling rules match attributes that are not exported, such as uncaptured headers. */
   readonly samplingAttribute?: SamplingAttribute | undefined;
@@ -65,7 +68,10 @@ export interface OperationOptions {
   readonly parent?: Context | undefined;
   /** Links from the new span to other spans. */
   readonly links?: Link[] | undefined;
-  /** An earlier `performance.now()` value, for work that began before it could be described. The default is now. */
+  /**
+   * An earlier `performance.now()` value, for work that began before it could be described. The default is
+   * now.
+   */
   readonly startTime?: number | undefined;
   /**
    * A span that the library has started itself, to use in place of a new span. The operation ends the span
@@ -80,7 +86,10 @@ export interface Failure {
   readonly type?: string | undefined;
   /** The thrown value, if any. It is recorded as an exception. */
   readonly error?: unknown;
-  /** The span's status description. The default is the error's redacted message. It must hold no sensitive data. */
+  /**
+   * The span's status description. The default is the error's redacted message. It must hold no sensitive
+   * data.
+   */
   readonly message?: string | undefined;
   /**
    * Declares that `error` came from the library, and returns its message without sensitive data. Use it for
@@ -90,7 +99,9 @@ export interface Failure {
   readonly safeMessage?: ((error: LibraryError) => string | undefined) | undefined;
   /** @internal Removes further secrets from the error's message and stack. */
   readonly redact?: Redact | undefined;
-  /** @internal Uses `error` only for the type and the status description. The exception is recorded elsewhere. */
+  /**
+   * @internal Uses `error` only for the type and the status description. The exception is recorded elsewhere.
+   */
   readonly skipException?: boolean | undefined;
 }
 
@@ -119,7 +130,9 @@ export class Operation {
   /** The state that the agent's lists of open operations hold. It has no strong reference to this object. */
   readonly #record: OperationRecord;
   #endListeners: ((endTime: number) => void)[] | undefined;
-  /** Keeps the listeners of `onAbort` alive as long as this operation. The signals refer to them only weakly. */
+  /**
+   * Keeps the listeners of `onAbort` alive as long as this operation. The signals refer to them only weakly.
+   */
   #abortListeners: (() => void)[] | undefined;
 
   /** Starts the operation and its span. */
@@ -139,7 +152,9 @@ export class Operation {
     return this.#record.ended;
   }
 
-  /** Sets an attribute on both the span and the metric. For a high-cardinality value, use `span.setAttribute`. */
+  /**
+   * Sets an attribute on both the span and the metric. For a high-cardinality value, use `span.setAttribute`.
+   */
   setMetricAttribute(key: string, value: AttributeValue | undefined): void {
     if (value === undefined || this.ended) return;
     this.#record.metricAttributes[key] = value;
@@ -171,8 +186,8 @@ export class Operation {
   }
 
   /**
-   * Calls `listener` just before the span ends, when attributes can still be set. It is not called for an abandoned
-   * operation that has already been garbage-collected.
+   * Calls `listener` just before the span ends, when attributes can still be set. It is not called for an
+   * abandoned operation that has already been garbage-collected.
    */
   onEnd(listener: (endTime: number) => void): void {
     if (this.ended) return;
@@ -182,8 +197,9 @@ export class Operation {
   }
 
   /**
-   * @internal Like `onEnd`, but `listener` is called even if an abandoned operation has been garbage-collected.
-   * The agent retains `listener` until the end, so it must not refer to the request or to this operation.
+   * @internal Like `onEnd`, but `listener` is called even if an abandoned operation has been
+   * garbage-collected. The agent retains `listener` until the end, so it must not refer to the request or to
+   * this operation.
    */
   onEndRetained(listener: () => void): void {
     if (this.ended) return;
@@ -213,8 +229,8 @@ export class Operation {
     if (this.ended) return;
     try {
       this.#recordException(error, redact);
-    } catch (fault) {
-      reportOperationFault(fault);
+    } catch (internalError) {
+      reportOperationFault(internalError);
     }
   }
 
@@ -230,12 +246,12 @@ export class Operation {
         markFailed(this.span, type, description);
       }
       if (error !== undefined && !failure.skipException) this.#recordException(error, redact);
-    } catch (fault) {
+    } catch (internalError) {
       // Reading the error may have run one of the app's getters, which can throw.
       const { metricAttributes } = this.#record;
       metricAttributes['error.type'] ??= '_OTHER';
       markFailed(this.span, String(metricAttributes['error.type']));
-      reportOperationFault(fault);
+      reportOperationFault(internalError);
     }
   }
 
@@ -257,8 +273,8 @@ export class Operation {
       }
       // A listener may have ended the operation itself.
       if (!this.ended) this.#record.finish(endTime, this.context);
-    } catch (fault) {
-      reportOperationFault(fault);
+    } catch (internalError) {
+      reportOperationFault(internalError);
     }
   }
 
@@ -268,9 +284,10 @@ export class Operation {
   }
 
   /**
-   * Gives the record a weak reference to this operation, so that the end listeners still run if it is abandoned.
-   * A `WeakRef` keeps its target alive until the current job ends, which adds up in a long synchronous loop. So
-   * the reference is created only for an operation that has end listeners and has been idle.
+   * Gives the record a weak reference to this operation, so that the end listeners still run if it is
+   * abandoned. A `WeakRef` keeps its target alive until the current job ends, which adds up in a long
+   * synchronous loop. So the reference is created only for an operation that has end listeners and has been
+   * idle.
    */
   #exposeListeners(): void {
     if (this.#endListeners && this.#record.idleSince > 0) this.#record.operation ??= new WeakRef(this);
@@ -286,15 +303,15 @@ function guardListener(listener: AnyFunction): AnyFunction {
   return function (...args) {
     try {
       listener.apply(this, args);
-    } catch (fault) {
-      reportOperationFault(fault);
+    } catch (internalError) {
+      reportOperationFault(internalError);
     }
   };
 }
 
 /**
- * Adds an abort listener, and returns a function that removes it. This function is outside `Operation` so that
- * its closures cannot capture the operation.
+ * Adds an abort listener, and returns a function that removes it. This function is outside `Operation` so
+ * that its closures cannot capture the operation.
  */
 function listenWeakly(signal: WeakRef<AbortSignal>, listener: WeakRef<() => void>): () => void {
   const forward = () => listener.deref()?.();

@@ -1,8 +1,8 @@
 import { listenToProcess } from '../../base/process-events.js';
 
 /**
- * Calls `onError` for an uncaught exception and `onExit` at process exit, until `signal` aborts. Server probes
- * use this to end the span of a request that crashes or exits the process.
+ * Calls `onError` for an uncaught exception and `onExit` at process exit, until `signal` aborts. Server
+ * probes use this to end the span of a request that crashes or exits the process.
  */
 export function onProcessEnd(
   signal: AbortSignal,

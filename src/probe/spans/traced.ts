@@ -17,7 +17,9 @@ export interface SpanDescription {
 export interface TracedHooks<This, Args extends unknown[]> {
   /** Describes the span for a call. Return `undefined` to leave the call untraced. */
   describe(self: This, args: Args): SpanDescription | undefined;
-  /** If `true` and the last argument is a function, the span ends when that Node-style callback is invoked. */
+  /**
+   * If `true` and the last argument is a function, the span ends when that Node-style callback is invoked.
+   */
   readonly callback?: boolean;
   /** Called with the result of a successful call, if the span is recording. Use it to set more attributes. */
   // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library

@@ -1,9 +1,14 @@
 import { type Context, context } from '@opentelemetry/api';
 import { type AnyFunction, createErrorReporter, invoke, selfGuarded, type Wrapper } from './wrap.js';
 
-/** The hooks of {@link around}. An exception from a hook is reported as a probe error and never reaches the app. */
+/**
+ * The hooks of {@link around}. An exception from a hook is reported as a probe error and never reaches the
+ * app.
+ */
 export interface AroundHooks<This, Args extends unknown[]> {
-  /** Called before the original. It may replace items of `args`, and return a context to run the original in. */
+  /**
+   * Called before the original. It may replace items of `args`, and return a context to run the original in.
+   */
   // biome-ignore lint/suspicious/noConfusingVoidType: a hook may end without a return statement
   before?(self: This, args: Args): Context | undefined | void;
   /** Called as soon as the original has returned or thrown. A returned promise is not awaited. */
@@ -17,7 +22,9 @@ interface HookOwner {
   fault(error: unknown): void;
 }
 
-/** For each `Wrapper` that `around` has returned, a function that builds the replacement for a given owner. */
+/**
+ * For each `Wrapper` that `around` has returned, a function that builds the replacement for a given owner.
+ */
 const aroundFactories = new WeakMap<Wrapper, (original: AnyFunction, owner: HookOwner) => AnyFunction>();
 
 /**

@@ -7,7 +7,10 @@ import { type OnSettled, whenSettled, whenThenableSettles } from './promises.js'
 import { withLength } from './with-length.js';
 import { type AnyFunction, createErrorReporter, invoke, selfGuarded, type Wrapper } from './wrap.js';
 
-/** A call in progress, as the `start` hook of {@link follow} returns it. `Operation` implements this interface. */
+/**
+ * A call in progress, as the `start` hook of {@link follow} returns it. `Operation` implements this
+ * interface.
+ */
 export interface Followed {
   /** The context to run the original function in. */
   readonly context: Context;
@@ -20,7 +23,10 @@ export interface Followed {
 
 /** The hooks and options of {@link follow}. */
 export interface FollowHooks<This, Args extends unknown[]> {
-  /** Called before the original, and may replace items of `args`. Return `undefined` to leave the call untraced. */
+  /**
+   * Called before the original, and may replace items of `args`. Return `undefined` to leave the call
+   * untraced.
+   */
   start(self: This, args: Args): Followed | undefined;
   /**
    * If `true` and the last argument is a function, that function is treated as a Node-style callback. It runs
@@ -53,7 +59,8 @@ export interface FollowHooks<This, Args extends unknown[]> {
 export function follow<This = any, Args extends unknown[] = any[]>(hooks: FollowHooks<This, Args>): Wrapper {
   return selfGuarded((original, guard) => {
     const start = guard(hooks.start);
-    // An async function has no reference to the promise that it returns, so it cannot have handled that promise.
+    // An async function has no reference to the promise that it returns, so it cannot have handled that
+    // promise.
     const mayHandleResult = hooks.handler === true && !isAsyncFunction(original);
     const reportProbeError = createErrorReporter(guard);
 
@@ -121,8 +128,8 @@ export function callbackIn<Fn extends AnyFunction>(
 }
 
 /**
- * A wrapper that binds the last argument, if it is a function, to the caller's context. Use it on methods that
- * queue their callback and would otherwise run it in the context of another request.
+ * A wrapper that binds the last argument, if it is a function, to the caller's context. Use it on methods
+ * that queue their callback and would otherwise run it in the context of another request.
  *
  * @example
  * wrap(Pool.prototype, 'getConnection', callbackInCaller);

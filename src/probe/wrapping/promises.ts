@@ -9,7 +9,8 @@ import { createSlot } from '../../base/slot.js';
 /** Receives the result of a call, or its error if `failed` is true. It is called once, and must not throw. */
 export type OnSettled = (failed: boolean, valueOrError: unknown) => void;
 
-// These are captured at load time, because an app may replace the global `Promise` and a test may fake timers.
+// These are captured at load time, because an app may replace the global `Promise` and a test may fake
+// timers.
 const resolved = (async () => {})();
 export const NativePromise = resolved.constructor as PromiseConstructor;
 const nativeThen = NativePromise.prototype.then;
@@ -78,9 +79,9 @@ const watchers = createSlot<PromiseWatcher | undefined>();
 const noop = (): void => {};
 
 /**
- * Observes one promise in place. The watcher's own `then` call marks the promise as handled. So if the promise
- * rejects before the app has handled it, the watcher creates a rejected proxy promise, which Node reports as
- * unhandled. If the app handles the original later, the watcher handles the proxy promise too.
+ * Observes one promise in place. The watcher's own `then` call marks the promise as handled. So if the
+ * promise rejects before the app has handled it, the watcher creates a rejected proxy promise, which Node
+ * reports as unhandled. If the app handles the original later, the watcher handles the proxy promise too.
  *
  * Both `then` and `await` read a promise's `constructor`. A temporary accessor on that property is how the
  * watcher detects that the app has attached a handler.
@@ -93,7 +94,8 @@ class PromiseWatcher {
     get(this: Promise<unknown>): unknown {
       const watcher = watchers.get(this);
       if (!watcher) return Object.getPrototypeOf(this)?.constructor;
-      // The watcher's own `then` must not run a subclass's constructor. `undefined` selects the native Promise.
+      // The watcher's own `then` must not run a subclass's constructor. `undefined` selects the native
+      // Promise.
       if (watcher.#isSubscribing) return undefined;
       watcher.#onHandled();
       return watcher.#realConstructor;

@@ -6,7 +6,8 @@ export type { AnyFunction };
 export interface HookOptions {
   /**
    * Keeps the hook running while the probe is disabled, so that it can end operations that have already
-   * started. Such a hook must not start operations or modify the call. It still stops when the probe is closed.
+   * started. Such a hook must not start operations or modify the call. It still stops when the probe is
+   * closed.
    */
   readonly whileDisabled?: boolean;
 }

@@ -6,42 +6,61 @@ import type { ProbeContext } from '../../define.js';
 import { errorType } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import type { Followed } from '../../wrapping/follow.js';
-import { databaseInstruments } from '../db/call.js';
+import { createDatabaseInstruments } from '../db/call.js';
 
+/** Describes an AWS API call to {@link AwsTracing}. */
 export interface AwsRequest {
-  /** The service's id without its spaces, such as `S3`. */
+  /** The service id with spaces removed, such as `S3` or `SecretsManager`. */
   readonly service: string;
-  /** Such as `GetObject`. */
+  /** The API operation, such as `GetObject`. */
   readonly operation: string;
-  /** Further attributes of the span. */
+  /** Additional span attributes. */
   readonly attributes?: Attributes | undefined;
-  /** The `db.*` attributes of a call to a database, which is then measured as one. */
+  /**
+   * The `db.*` attributes of a database call. If set, the duration goes to `db.client.operation.duration`.
+   */
   readonly database?: Attributes | undefined;
 }
 
-/** One call, with all of its retries. */
+/** The client span of one AWS API call, including its retries. End it with `settle`. */
 export interface AwsCall extends Followed {
-  /** Adds to the span what was not known at the start. */
+  /** Sets span attributes that were not known at the start, such as the request id. */
   annotate(attributes: Attributes): void;
 }
 
-interface Errors {
-  /** The service's code for an error, if the error came from the service. */
+/** Interprets the errors of an AWS client library. */
+interface AwsErrorHooks {
+  /** Returns the service's code for an error, or `undefined` if the error did not come from the service. */
   errorType(error: object): string | undefined;
-  /** An error's message in a form that is known to be safe, if it has one. */
+  /**
+   * Returns the error's message without sensitive data, or `undefined` if the message has no known-safe form.
+   */
   safeMessage(error: Error): string | undefined;
 }
 
-/** The conventions for calls of the AWS API: spans and durations. Make one in a probe's `load`. */
+/**
+ * Implements the semantic conventions for AWS API calls: client spans and duration metrics. Create it in
+ * `load`.
+ *
+ * @example
+ * const aws = new AwsTracing(context, { errorType, safeMessage });
+ * wrap(Client.prototype, 'getObject', follow({
+ *   start: () => aws.start({ service: 'S3', operation: 'GetObject' }),
+ * }));
+ */
 export class AwsTracing {
-  readonly #remote: Instruments;
+  readonly #rpc: Instruments;
   readonly #database: Instruments;
-  readonly #errors: Errors;
+  readonly #errors: AwsErrorHooks;
 
-  constructor({ tracer, meter }: Pick<ProbeContext, 'tracer' | 'meter'>, errors: Errors) {
+  /**
+   * Takes the context that is passed to the probe's `load`, and functions that interpret the library's
+   * errors.
+   */
+  constructor({ tracer, meter }: Pick<ProbeContext, 'tracer' | 'meter'>, errors: AwsErrorHooks) {
     this.#errors = errors;
-    this.#database = { ...databaseInstruments({ tracer, meter }), endsWhileDisabled: true };
-    this.#remote = {
+    this.#database = { ...createDatabaseInstruments({ tracer, meter }), endsWhileDisabled: true };
+    this.#rpc = {
       tracer,
       endsWhileDisabled: true,
       duration: durationHistogram(meter, 'rpc.client.call.duration', 'Duration of RPC client calls.'),
@@ -50,17 +69,19 @@ export class AwsTracing {
     };
   }
 
-  /** What names the call on any span, such as one that follows the messaging conventions. */
+  /**
+   * Returns the `rpc.*` attributes of a call, for a span that follows other conventions, such as messaging.
+   */
   identify({ service, operation }: AwsRequest): Attributes {
     return { 'rpc.system.name': 'aws-api', 'rpc.method': `${service}/${operation}` };
   }
 
-  /** Starts a call, unless tracing is suppressed. */
+  /** Starts a client span. Returns `undefined` if tracing is suppressed. */
   start(request: AwsRequest): AwsCall | undefined {
     if (isSuppressed(context.active())) return undefined;
     const { service, operation, attributes, database } = request;
     const identity = this.identify(request);
-    const call = new Operation(database ? this.#database : this.#remote, {
+    const call = new Operation(database ? this.#database : this.#rpc, {
       name: `${service}.${operation}`,
       kind: SpanKind.CLIENT,
       metricAttributes: { ...(database ?? identity) },
@@ -76,9 +97,10 @@ export class AwsTracing {
   #fail(call: Operation, error: unknown): void {
     try {
       const code = this.#errors.errorType(Object(error));
-      redactCallError(error, (each) => this.#errors.safeMessage(each), code !== undefined);
+      redactCallError(error, (libraryError) => this.#errors.safeMessage(libraryError), code !== undefined);
       call.end({ type: code ?? errorType(error), error });
     } finally {
+      // This has an effect only if one of the probe's error hooks has thrown.
       call.end({ type: '_OTHER' });
     }
   }

@@ -8,9 +8,13 @@ import { errorType } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
 import { trackStreamIdleness } from './streams.js';
 
+/** The bucket boundaries, in seconds, that the conventions recommend for `db.client.operation.duration`. */
 const BUCKETS = [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10];
 
-export function databaseInstruments({ tracer, meter }: Pick<ProbeContext, 'tracer' | 'meter'>): Instruments {
+export function createDatabaseInstruments({
+  tracer,
+  meter,
+}: Pick<ProbeContext, 'tracer' | 'meter'>): Instruments {
   const description = 'Duration of database client operations.';
   return {
     tracer,
@@ -20,12 +24,13 @@ export function databaseInstruments({ tracer, meter }: Pick<ProbeContext, 'trace
   };
 }
 
-/** Where a call goes, as far as it is known without asking the server. */
+/** The server and database of a call, as far as the client's configuration shows them. */
 export interface DatabaseServer {
-  /** A host name, or the path of a socket. */
+  /** A host name, or the path of a Unix socket. It becomes `server.address`. */
   readonly host?: string | undefined;
+  /** The value of `server.port`. It is ignored for a Unix socket. */
   readonly port?: number | undefined;
-  /** The database's name or index. */
+  /** The database's name or index. It becomes `db.namespace`. */
   readonly namespace?: string | undefined;
 }
 
@@ -35,20 +40,25 @@ export interface DatabaseCallStart {
   readonly server: DatabaseServer;
   readonly parent: Context;
   readonly startTime?: number | undefined;
-  /** Attributes of both the span and the metric, to which those of the server are added. */
+  /** Attributes for both the span and the metric. `DatabaseCall` adds the system and server attributes. */
   readonly metricAttributes: Attributes;
   readonly attributes: Attributes;
-  /** The server's code for an error, if the error came from the server. */
+  /** Returns the database's code for an error, or `undefined` if the error did not come from the server. */
   statusCode(error: object): string | undefined;
   /**
-   * The safe form of the message of the call's error, unless messages are exported whole. It adds to the probe's `errors`
-   * declaration, since the call knows which names it exports anyway, and that a plain `Error` in a bundle is the driver's.
+   * Redacts the message of the call's error. It is `undefined` if the user has opted to export whole
+   * messages. It is more precise than the probe's `errors` declaration: the call knows which identifiers its
+   * query text already exports, and that a plain `Error` in a bundle came from the driver.
    */
   readonly safeMessage: ((error: Error) => string | undefined) | undefined;
 }
 
-/** One call to a database. Only the first way of ending it counts. */
+/**
+ * The client span and duration of one database call, as `SqlTracing.start` and `MongoTracing.start` return
+ * it. End it with `settle`, which records the database's error code and redacts the error's message.
+ */
 export class DatabaseCall extends Operation {
+  /** Cleared by `settle`. */
   #start: DatabaseCallStart | undefined;
 
   /** @internal */
@@ -69,12 +79,15 @@ export class DatabaseCall extends Operation {
     this.#start = start;
   }
 
-  /** The context of whoever made the call, in which its callbacks belong. It is the same as `parent`. */
+  /** The caller's context, in which the app's callbacks should run. It is an alias of `parent`. */
   get caller(): Context {
     return this.parent;
   }
 
-  /** Ends the call. It never throws and needs no `this`, so a library can be handed it as it is. */
+  /**
+   * Ends the call, as failed with `error` if `failed` is true. Only the first call has an effect. The
+   * function never throws and is bound to the call, so it can be passed around as a callback.
+   */
   override readonly settle = (failed: boolean, error?: unknown): void => {
     const start = this.#start;
     if (!start) return;
@@ -82,22 +95,24 @@ export class DatabaseCall extends Operation {
     try {
       if (failed) this.#fail(start, error);
       else this.end();
-    } catch (fault) {
-      reportOperationFault(fault);
+    } catch (internalError) {
+      reportOperationFault(internalError);
       this.end({ type: '_OTHER' });
     }
   };
 
   /**
-   * For a call whose rows the app reads or writes through a Node stream. The call is idle (see `markIdle`) whenever the
-   * stream waits for the app, so its span ends even if the app drops the stream.
+   * Tracks a Node stream through which the app reads or writes the call's rows. The call is marked idle (see
+   * `markIdle`) whenever the stream waits for the app, so the span ends even if the app abandons the stream.
    */
   trackStream(stream: Readable | Writable): void {
     if (!this.ended) trackStreamIdleness(this, stream);
   }
 
-  /** @internal For a call whose statement has become known while it was under way. */
-  rename(summary: string, text: string): void {
+  /**
+   * @internal Sets the span name and query text, if the statement became known only after the call started.
+   */
+  setStatement(summary: string, text: string): void {
     if (!this.#start) return;
     if (summary) this.span.updateName(summary);
     this.setMetricAttribute('db.query.summary', summary || undefined);
@@ -105,10 +120,11 @@ export class DatabaseCall extends Operation {
     this.#start.attributes['db.query.text'] = text;
   }
 
-  /** @internal From now on, only what is safe of this error's message is recorded, on any span. */
-  withhold(error: object, start = this.#start): void {
+  /** @internal Redacts the error's message on every span that records the error from now on. */
+  redactError(error: object, start = this.#start): void {
     if (!start?.safeMessage) return;
-    // A driver may give the server's error the stack of the call, which looks like the app's.
+    // A driver may give a server error the stack of the app's call. A status code proves that it is the
+    // server's.
     redactCallError(error, start.safeMessage, start.statusCode(error) !== undefined);
   }
 
@@ -117,7 +133,7 @@ export class DatabaseCall extends Operation {
       this.end({ type: '_OTHER' });
       return;
     }
-    this.withhold(error, start);
+    this.redactError(error, start);
     const code = start.statusCode(error);
     this.setMetricAttribute('db.response.status_code', code);
     this.end({ type: code ?? errorType(error), error });

@@ -1,8 +1,9 @@
 import { isSpanContextValid, type SpanContext } from '@opentelemetry/api';
 
 /**
- * Trace context as a comment in the sqlcommenter format. A caller's `tracestate` is text from outside, so
- * all but letters, digits and `-` is percent-encoded: nothing is left that could end the comment.
+ * Formats a span context as a SQL comment in the sqlcommenter format. `tracestate` is untrusted input, so
+ * every character except letters, digits and `-` is percent-encoded. That leaves nothing that could close the
+ * comment.
  */
 export function traceComment(span: SpanContext): string {
   if (!isSpanContextValid(span)) return '';

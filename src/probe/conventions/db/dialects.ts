@@ -1,27 +1,29 @@
 import { words } from './tokens.js';
 
+/** A supported SQL database, by its `db.system.name`. */
 export type SqlSystem = 'postgresql' | 'mysql' | 'mariadb' | 'sqlite';
 
-/** How a database reads the text of a statement. Every pattern is sticky. */
+/** The lexical rules of one database's SQL. Every regular expression must have the sticky flag. */
 export interface Dialect {
+  /** The characters that open and close a string literal. */
   readonly stringQuotes: string;
-  /** The closing quote of an identifier, by its opening one. */
+  /** Maps each opening quote of an identifier to its closing quote. */
   readonly nameQuotes: Readonly<Record<string, string>>;
-  /** Whether a double-quoted text can be a string where it names nothing. */
+  /** Whether a double-quoted token is read as a string literal if no column has that name, as in SQLite. */
   readonly lenientQuotes?: true;
-  /** What may stand before a string's quote as a part of it, such as the `x` of `x'00'`. */
+  /** Matches a prefix that is part of a string literal, such as the `x` of `x'00'`. */
   readonly stringPrefix: RegExp;
-  /** Whether a backslash escapes a quote in an ordinary string. */
+  /** Whether, by default, a backslash escapes a quote in an ordinary string literal. */
   readonly backslashEscapes: boolean;
-  /** Whether a server setting can reverse that. */
+  /** Whether a server setting can reverse `backslashEscapes`. */
   readonly backslashIsSetting: boolean;
   readonly lineComment: RegExp;
   readonly nestedComments: boolean;
-  /** The opening of a comment whose content is run. */
+  /** Matches the opening of a comment whose content the server executes, as MySQL does for `/*!`. */
   readonly codeComment?: RegExp;
   readonly dollarQuote?: RegExp;
   readonly parameter: RegExp;
-  /** Reserved words that may stand before a table. In another dialect they may be its name. */
+  /** Reserved words that may precede a table name. In another dialect, the same word may be a table name. */
   readonly modifiers: ReadonlySet<string>;
 }
 
@@ -38,7 +40,7 @@ const postgresql: Dialect = {
   modifiers: words('CONCURRENTLY INTO LATERAL ON ONLY'),
 };
 
-// Under ANSI_QUOTES a double-quoted text is a name. Taking it for a string errs on the safe side.
+// In ANSI_QUOTES mode a double-quoted token is an identifier. Treating it as a string only redacts too much.
 const mysql: Dialect = {
   stringQuotes: `'"`,
   nameQuotes: { '`': '`' },

@@ -1,67 +1,90 @@
-import { type TokenKind, words } from './tokens.js';
+// SQLite accepts "text" as a string literal wherever an expression is allowed, if no column has that name.
+// The sanitiser does not know the schema, so it cannot distinguish such a string from a quoted identifier.
+// This module guesses from the preceding tokens: where a value is more likely than a name, the token is
+// redacted.
+import { type TokenKind, toTokenKey, words } from './tokens.js';
 
+/** Keywords that are followed by a value. */
 const BEFORE_VALUE = words(
   'BETWEEN CASE DEFAULT ELSE ESCAPE GLOB IN IS KEY LIKE LIMIT MATCH OFFSET REGEXP THEN WHEN',
 );
+/** Keywords after which every double-quoted token is a value, up to one of `END_OF_VALUES`. */
 const START_OF_VALUES = words('ATTACH PRAGMA VACUUM VALUES');
 const END_OF_VALUES = words('; CONFLICT RETURNING SELECT');
-/** Brackets after these hold names, conditions or a query. After any other word they are a function's. */
+/**
+ * Keywords whose following parentheses hold identifiers, conditions or a subquery. Parentheses after any
+ * other word hold the arguments of a function.
+ */
 const BEFORE_GROUP = words(
   'ALL AND AS BY CHECK CONFLICT DISTINCT EXISTS FILTER FROM HAVING JOIN NOT ON OR OVER RETURNING SELECT SET ' +
     'UNIQUE USING WHERE',
 );
-/** The word after these may have a list of columns. */
-const BEFORE_OWNER = words('EXISTS FOREIGN INTO PRIMARY RECURSIVE REFERENCES TABLE VIEW WITH');
+/** Keywords whose next word may be followed by a list of columns, as in `INTO users (id, name)`. */
+const BEFORE_COLUMN_OWNER = words('EXISTS FOREIGN INTO PRIMARY RECURSIVE REFERENCES TABLE VIEW WITH');
+const PUNCTUATION = '(),.;';
 
-/** One pair of brackets, or the statement around them. */
+/** The state inside one pair of parentheses, or at the top level of the statement. */
 interface Level {
+  /**
+   * Whether every double-quoted token at this level is a value, as in `VALUES (…)` or a function's arguments.
+   */
   holdsValues: boolean;
+  /** Whether a `BETWEEN` is still waiting for its `AND`. */
   awaitsUpperBound: boolean;
 }
 
-/**
- * SQLite may read a double-quoted text as a string, wherever an expression can stand. Without the schema that
- * cannot be told from a name, so this follows the tokens and says where a value is the likelier of the two.
- */
-export class DoubleQuotes {
-  readonly #outer: Level[] = [];
+/** Follows the tokens of a SQLite statement, and predicts whether a double-quoted token would be a value. */
+export class DoubleQuoteClassifier {
+  readonly #outerLevels: Level[] = [];
   #level: Level = { holdsValues: false, awaitsUpperBound: false };
   #previous = ';';
-  #isDue = false;
-  #isCallable = false;
-  #ownerIsDue = false;
-  #isIndex = false;
+  /** Whether the previous token is an operator or keyword that a value follows. */
+  #isAfterOperator = false;
+  /** Whether the previous token would be a function's name if `(` came next. */
+  #isAfterFunctionName = false;
+  /** Whether the next word may be followed by a list of columns, and so is not a function's name. */
+  #expectsColumnOwner = false;
+  /** Whether the tokens are between `INDEX` and its column list, where `ON` is followed by a table. */
+  #isInIndexHeader = false;
 
-  /** Whether such a text would be a value as the next token. */
-  get valueIsDue(): boolean {
+  /** Whether a double-quoted token in the next position should be treated as a string literal. */
+  get expectsValue(): boolean {
     if (this.#previous === '.' || this.#previous === 'AS') return false;
-    return this.#isDue || this.#level.holdsValues;
+    return this.#isAfterOperator || this.#level.holdsValues;
   }
 
-  /** Takes every token but spaces and comments. */
+  /** Must be called with every token except whitespace and comments. */
   add(kind: TokenKind, token: string): void {
-    const isKeyword = kind === 'word' && this.#previous !== '.';
-    const key = isKeyword ? token.toUpperCase() : kind === 'symbol' ? token : kind;
+    const mayBeKeyword = kind === 'word' && this.#previous !== '.';
+    const key = toTokenKey(kind, token, mayBeKeyword);
     if (key === '(') {
-      const holdsValues = this.#level.holdsValues || this.#isDue || this.#isCallable;
-      this.#outer.push(this.#level);
+      const holdsValues = this.#level.holdsValues || this.#isAfterOperator || this.#isAfterFunctionName;
+      this.#outerLevels.push(this.#level);
       this.#level = { holdsValues, awaitsUpperBound: false };
-    } else if (key === ')') this.#level = this.#outer.pop() ?? this.#level;
-    else if (START_OF_VALUES.has(key)) this.#level.holdsValues = true;
-    else if (END_OF_VALUES.has(key)) this.#level.holdsValues = false;
+    } else if (key === ')') {
+      this.#level = this.#outerLevels.pop() ?? this.#level;
+    } else if (START_OF_VALUES.has(key)) {
+      this.#level.holdsValues = true;
+    } else if (END_OF_VALUES.has(key)) {
+      this.#level.holdsValues = false;
+    }
 
-    const isOwner = this.#ownerIsDue && (kind === 'word' || kind === 'name');
-    // `IS NOT DISTINCT FROM` is one operator.
-    const goesOn = this.#isDue && (key === 'NOT' || key === 'DISTINCT' || this.#previous === 'DISTINCT');
-    const isBound = key === 'AND' && this.#level.awaitsUpperBound;
-    const isOperator = kind === 'symbol' && !'(),.;'.includes(key);
-    this.#isDue = goesOn || isBound || isOperator || (BEFORE_VALUE.has(key) && !isOwner);
-    this.#isCallable = kind === 'word' && !isOwner && !BEFORE_GROUP.has(key);
+    const isColumnOwner = this.#expectsColumnOwner && (kind === 'word' || kind === 'name');
+    // `IS NOT DISTINCT FROM` is one operator of several words.
+    const continuesOperator =
+      this.#isAfterOperator && (key === 'NOT' || key === 'DISTINCT' || this.#previous === 'DISTINCT');
+    const isBetweenAnd = key === 'AND' && this.#level.awaitsUpperBound;
+    const isOperatorSymbol = kind === 'symbol' && !PUNCTUATION.includes(key);
+    this.#isAfterOperator =
+      continuesOperator || isBetweenAnd || isOperatorSymbol || (BEFORE_VALUE.has(key) && !isColumnOwner);
+    this.#isAfterFunctionName = kind === 'word' && !isColumnOwner && !BEFORE_GROUP.has(key);
     if (key === 'BETWEEN' || key === 'AND') this.#level.awaitsUpperBound = key === 'BETWEEN';
 
-    this.#isIndex = key === 'INDEX' || (this.#isIndex && key !== ';' && key !== '(');
-    // No function has a schema, but a pragma does, and there all is values.
-    this.#ownerIsDue = BEFORE_OWNER.has(key) || key === '.' || (key === 'ON' && this.#isIndex);
+    this.#isInIndexHeader = key === 'INDEX' || (this.#isInIndexHeader && key !== ';' && key !== '(');
+    // A word after a dot is not a function, because functions have no schema. It could be a pragma, as in
+    // `PRAGMA main.key("…")`, but `START_OF_VALUES` already covers that case.
+    this.#expectsColumnOwner =
+      BEFORE_COLUMN_OWNER.has(key) || key === '.' || (key === 'ON' && this.#isInIndexHeader);
     this.#previous = key;
   }
 }

@@ -2,20 +2,22 @@ import { inspect } from 'node:util';
 import type { Attributes } from '@opentelemetry/api';
 import { cut } from '../../../base/truncate.js';
 
+/** The most parameters to record. A span holds 128 attributes by default, and the others must still fit. */
 const MAX_PARAMETERS = 64;
+/** The most characters to record of each value, which may be a whole document or file. */
 const MAX_LENGTH = 1024;
 
-/** Records a list of values by index, or an object of them by name. */
+/** Adds `db.query.parameter.<key>` attributes, by index for an array and by name for an object. */
 export function captureParameters(attributes: Attributes, parameters: unknown): void {
   if (typeof parameters !== 'object' || parameters === null) return;
   for (const key of Object.keys(parameters).slice(0, MAX_PARAMETERS)) {
     const value: unknown = Object.getOwnPropertyDescriptor(parameters, key)?.value;
-    attributes[`db.query.parameter.${key}`] = cut(textOf(value), MAX_LENGTH);
+    attributes[`db.query.parameter.${key}`] = cut(formatValue(value), MAX_LENGTH);
   }
 }
 
-// No `toString` or `toJSON` of the app's is called.
-function textOf(value: unknown): string {
+/** Formats a value without calling any `toString` or `toJSON` that the app has defined. */
+function formatValue(value: unknown): string {
   if (typeof value !== 'object' || value === null) return String(value);
   if (value instanceof Uint8Array) return Buffer.from(value.subarray(0, MAX_LENGTH)).toString('hex');
   if (value instanceof Date) return String(Date.prototype.toJSON.call(value));

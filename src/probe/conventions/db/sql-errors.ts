@@ -8,19 +8,23 @@ import { resultCodeName } from './sqlite-codes.js';
 // biome-ignore lint/suspicious/noExplicitAny: each library has fields of its own
 type ServerError = any;
 
+/** How to recognise and interpret the errors of one SQL database, across its drivers. */
 interface ServerErrors {
-  /** Select the server's errors by what its drivers have in common. */
+  /** Recognises the server's errors by the classes and fields that its drivers have in common. */
   readonly selectors: ErrorSelectors;
   statusCode(error: ServerError): string | undefined;
-  /** Whether the message was written by a procedure or trigger, and may hold anything. */
+  /**
+   * Whether a stored procedure or trigger raised the error, in which case the message may contain any data.
+   */
   isRaised(error: ServerError): boolean;
   readonly forms: MessageForms;
-  /** What tells more than the status code, for a message that has none of the forms. */
+  /** Returns a substitute, such as the error's symbolic name, for a message that matches none of `forms`. */
   label?(error: ServerError): string | undefined;
 }
 
 const postgresql: ServerErrors = {
-  // A pooler such as PgBouncer sends no `routine`. pg has that field all the same, and Postgres.js adds `query`.
+  // Errors from a pooler such as PgBouncer have no `routine` value. pg still defines that field on them, and
+  // Postgres.js adds `query`.
   selectors: {
     classes: ['PostgresError'],
     fields: [
@@ -29,6 +33,7 @@ const postgresql: ServerErrors = {
     ],
   },
   statusCode: ({ severity, code }) => (severity && typeof code === 'string' ? code : undefined),
+  // P0000, P0001 and P0004 are PL/pgSQL's RAISE and ASSERT, and class 38 is an external routine's exception.
   isRaised: ({ code, routine }) => /^(P000[014]|38)/.test(code) || /^exec_stmt_(raise|assert)$/.test(routine),
   forms: postgresqlForms,
 };
@@ -36,23 +41,29 @@ const postgresql: ServerErrors = {
 const mysql: ServerErrors = {
   selectors: { fields: [['sqlState', 'sqlMessage']] },
   statusCode: ({ errno, sqlState }) => (errno > 0 && sqlState !== undefined ? String(errno) : undefined),
-  // `SIGNAL` may choose both codes, so any outside the server's usual ones counts.
+  // 1642 to 1644 are the default numbers of `SIGNAL`. It can also choose its own error number and SQLSTATE,
+  // so any value outside the server's usual ranges counts as raised.
   isRaised: ({ errno, sqlState }) =>
     (errno >= 1642 && errno <= 1644) ||
     errno >= 5000 ||
     (Boolean(sqlState) && !/^([0-3]\w|4[024]|70|HY|XA)/.test(sqlState)),
-  // The package mysql puts the name of the error before the server's message.
+  // The `mysql` package prefixes the server's message with the error's name.
   forms: (message, exported) => mysqlForms(message.replace(/^ER_\w+: /, ''), exported),
-  // The driver has MySQL's names, and MariaDB gives the higher numbers other meanings.
+  // The driver maps numbers to MySQL's names. From 1800 up, MariaDB uses the same numbers for other errors.
   label: ({ errno, code }) => (errno < 1800 && /^ER_[A-Z\d_]+$/.test(code) ? `${code} ?` : undefined),
 };
 
-// better-sqlite3 has the name of the result code, and `node:sqlite` its number.
+const SQLITE_CONSTRAINT_TRIGGER = 1811;
+
+// better-sqlite3 puts the result code's name in `code`, and `node:sqlite` puts its number in `errcode`.
 const sqlite: ServerErrors = {
   selectors: { classes: ['SqliteError'], fields: [['errcode', 'errstr']] },
-  statusCode: ({ errcode, code }) =>
-    errcode > 0 ? resultCodeName(errcode) : /^SQLITE_/.test(code) ? code : undefined,
-  isRaised: ({ errcode, code }) => errcode === 1811 || code === 'SQLITE_CONSTRAINT_TRIGGER',
+  statusCode({ errcode, code }) {
+    if (errcode > 0) return resultCodeName(errcode);
+    return /^SQLITE_/.test(code) ? code : undefined;
+  },
+  isRaised: ({ errcode, code }) =>
+    errcode === SQLITE_CONSTRAINT_TRIGGER || code === 'SQLITE_CONSTRAINT_TRIGGER',
   forms: sqliteForms,
 };
 
@@ -63,15 +74,24 @@ export const SERVER_ERRORS: Readonly<Record<SqlSystem, ServerErrors>> = {
   sqlite,
 };
 
-/** What is safe of an error's message. `exported` is text that the failed call exports anyway, such as its statement. */
+/**
+ * Returns the redacted message of a SQL error, or `undefined` if the message has no known form.
+ *
+ * @param exported Text that the failed call already exports, such as its sanitised statement. Identifiers
+ *   that occur in that text may stay in the message.
+ */
 export function safeSqlMessage(system: SqlSystem, error: Error, exported?: string): string | undefined {
   const { isRaised, forms, label } = SERVER_ERRORS[system];
   return isRaised(error) ? '?' : (forms(error.message, exported) ?? label?.(error));
 }
 
 /**
- * The `errors` declaration of a probe that uses `SqlTracing` or `SqliteTracing`. `packages` names the driver's helper
- * packages that create errors, such as its protocol parser.
+ * Returns the `errors` declaration for a probe that uses `SqlTracing` or `SqliteTracing`. It recognises the
+ * database's errors, and redacts data from their messages unless `capture-literals` is set.
+ *
+ * @param packages The driver's helper packages that create errors, such as its protocol parser.
+ * @example
+ * errors: sqlErrors('postgresql', ['pg-protocol'])
  */
 export function sqlErrors(
   system: SqlSystem,

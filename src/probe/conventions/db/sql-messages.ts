@@ -1,8 +1,10 @@
-// What may be exported of the messages of each server, and then of its drivers.
+// The error messages that are safe to export for each SQL database, in the syntax of `messageForms`. Each
+// list has the server's messages first, and the drivers' messages after a blank line.
 import { messageForms } from '../../../redaction/message-forms.js';
 import { NETWORK_FORMS } from './network-messages.js';
 
-// A name that the server has failed to find may come from a value, as in `$1::regclass`, so it is `<sent>`.
+// A name that the server could not find may come from a parameter's value, as in `$1::regclass`. Such names
+// use `<sent>`, which keeps a name only if the exported statement contains it.
 export const postgresqlForms = messageForms(`
   duplicate key value violates unique constraint "<name>"
   conflicting key value violates exclusion constraint "<name>"

@@ -1,6 +1,6 @@
 import type { OptionSpecs } from '../../../base/options.js';
 
-/** The options that `SqlTracing` reads. */
+/** The option declarations that `SqlTracing` and `SqliteTracing` need. Use them as the probe's `options`. */
 export const sqlOptions = {
   'capture-literals': {
     type: 'boolean',
@@ -20,7 +20,9 @@ export const sqlOptions = {
   },
 } as const satisfies OptionSpecs;
 
-/** The options of a probe whose statements go to a server, and can take a comment there. */
+/**
+ * {@link sqlOptions} plus `sql-comment`, for a probe that sends statements through `SqlTracing.withComment`.
+ */
 export const sqlServerOptions = {
   ...sqlOptions,
   'sql-comment': {

@@ -6,7 +6,7 @@ import type { ProbeContext } from '../../define.js';
 import type { Instruments } from '../../spans/operation.js';
 import { follow } from '../../wrapping/follow.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
-import { DatabaseCall, type DatabaseServer, databaseInstruments } from './call.js';
+import { createDatabaseInstruments, DatabaseCall, type DatabaseServer } from './call.js';
 import { traceComment } from './comment.js';
 import { DIALECTS, type SqlSystem } from './dialects.js';
 import { captureParameters } from './parameters.js';
@@ -15,49 +15,74 @@ import type { sqlOptions } from './sql-options.js';
 import type { Statement } from './statement.js';
 import { StatementCache } from './statement-cache.js';
 
+/** Describes a SQL call to {@link SqlTracing}. */
 export interface SqlQuery {
-  /** The statement as the app wrote it, if it is known. A list stands for a batch. */
+  /**
+   * The statement as the app wrote it, an array of statements for a batch, or `undefined` if it is unknown.
+   */
   readonly text: string | readonly string[] | undefined;
-  /** The values bound to it: a list, or an object of named ones. */
+  /** The bound values, as an array or an object. They are recorded only if `capture-parameters` is set. */
   readonly parameters?: unknown;
+  /** The server and database that the statement is sent to. */
   readonly server: DatabaseServer;
-  /** The caller's context, if it is not the active one. */
+  /** The parent context. The default is the active context. */
   readonly parent?: Context | undefined;
 }
 
+/** The hooks and options of {@link SqlTracing.traced}. */
 export interface SqlHooks<This, Args extends unknown[]> {
-  /** Describes a call, or returns nothing to leave it untraced. */
+  /** Describes a call. Return `undefined` to leave the call untraced. */
   describe(self: This, args: Args): SqlQuery | undefined;
-  /** Whether a function in last place is a Node-style callback, whose call ends the span. */
+  /**
+   * If `true` and the last argument is a function, the span ends when that Node-style callback is invoked.
+   */
   readonly callback?: boolean;
 }
 
-type Exported = Pick<Statement, 'text' | 'summary'>;
+type ExportedStatement = Pick<Statement, 'text' | 'summary'>;
 
-/** The conventions for SQL databases: spans, the metric, sanitising and the trace comment. */
+/** A shorter summary still fits in the 255 characters of `db.query.summary` after the prefix `BATCH `. */
+const BATCH_SUMMARY_LIMIT = 250;
+const DEFINES_SCHEMA = /(^| )(create|alter)( |$)/i;
+
+/**
+ * Implements the semantic conventions for SQL databases: spans, the duration metric, sanitised query text and
+ * sqlcommenter comments. Create it in `load`, in a probe that declares `sqlOptions` or `sqlServerOptions`.
+ *
+ * @example
+ * const sql = new SqlTracing(context, 'postgresql');
+ * wrap(Client.prototype, 'query', sql.traced({
+ *   describe: (client, args) => ({ text: args[0], server: { host: client.host, port: client.port } }),
+ * }));
+ */
 export class SqlTracing {
   readonly #system: SqlSystem;
   readonly #instruments: Instruments;
   readonly #options: Options<typeof sqlOptions> & { readonly 'sql-comment'?: boolean };
   readonly #statements: StatementCache;
 
+  /** Takes the context that is passed to the probe's `load`, and the database whose SQL dialect to parse. */
   constructor(probe: ProbeContext<typeof sqlOptions>, system: SqlSystem) {
     this.#system = system;
-    this.#instruments = databaseInstruments(probe);
+    this.#instruments = createDatabaseInstruments(probe);
     this.#options = probe.options;
     this.#statements = new StatementCache(DIALECTS[system]);
   }
 
-  /** Starts a span, unless tracing is suppressed. */
+  /** Starts a client span, to be ended with `settle`. Returns `undefined` if tracing is suppressed. */
   start(query: SqlQuery): DatabaseCall | undefined {
     const { text = '', parameters, server, parent = context.active() } = query;
     if (isSuppressed(parent)) return undefined;
     const options = this.#options;
-    const isVerbatim = options['capture-literals'];
+    const capturesLiterals = options['capture-literals'];
     const statement = typeof text === 'string' ? this.#read(text) : this.#readBatch(text);
     const attributes: Attributes = { 'db.query.text': statement.text || undefined };
     if (typeof text !== 'string' && text.length !== 1) attributes['db.operation.batch.size'] = text.length;
     else if (options['capture-parameters']) captureParameters(attributes, parameters);
+    const safeMessage = (error: Error) => {
+      const exported = [attributes['db.query.text'], statement.summary, server.namespace].join(' ');
+      return safeSqlMessage(this.#system, error, exported);
+    };
 
     return new DatabaseCall(this.#instruments, {
       system: this.#system,
@@ -67,18 +92,13 @@ export class SqlTracing {
       metricAttributes: { 'db.query.summary': statement.summary || undefined },
       attributes,
       statusCode: SERVER_ERRORS[this.#system].statusCode,
-      safeMessage: isVerbatim
-        ? undefined
-        : (error) =>
-            safeSqlMessage(
-              this.#system,
-              error,
-              [attributes['db.query.text'], statement.summary, server.namespace].join(' '),
-            ),
+      safeMessage: capturesLiterals ? undefined : safeMessage,
     });
   }
 
-  /** A wrapper that gives each call a span, which lasts until it returns, settles or calls back. */
+  /**
+   * Creates a wrapper that traces each call until it returns, its promise settles or it invokes its callback.
+   */
   // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library
   traced<This = any, Args extends unknown[] = any[]>(hooks: SqlHooks<This, Args>): Wrapper {
     return follow<This, Args>({
@@ -90,37 +110,44 @@ export class SqlTracing {
     });
   }
 
-  /** Gives a call its text, if that was not known at the start, as for a statement that is called by name. */
+  /** Sets the statement of a call that started without one, such as a prepared statement executed by name. */
   setText(call: DatabaseCall, sql: string): void {
     const { summary, text } = this.#read(sql);
-    call.rename(summary, text);
+    call.setStatement(summary, text);
   }
 
-  /** The text to send for a call: with its trace context, if the user wants that and there is a safe place. */
+  /**
+   * Returns the statement to send to the server. If `sql-comment` is set, the result has the call's trace
+   * context in a comment. Malformed statements, `CREATE` and `ALTER` are returned unchanged.
+   */
   withComment(sql: string, call: DatabaseCall): string {
     if (!this.#options['sql-comment']) return sql;
     const { commentAt, summary } = this.#statements.read(sql, this.#options['max-query-length']);
     if (commentAt === undefined || sql.includes("traceparent='", commentAt)) return sql;
-    // A server may keep a definition as it was sent, and the comment would become part of the schema.
-    if (/(^| )(create|alter)( |$)/i.test(summary)) return sql;
+    // A server may store a definition's text as it was sent, which would make the comment part of the schema.
+    if (DEFINES_SCHEMA.test(summary)) return sql;
     return sql.slice(0, commentAt) + traceComment(call.span.spanContext()) + sql.slice(commentAt);
   }
 
-  #read(sql: string): Exported {
+  #read(sql: string): ExportedStatement {
     const maxLength = this.#options['max-query-length'];
     const statement = this.#statements.read(sql, maxLength);
     return this.#options['capture-literals'] ? { ...statement, text: cut(sql, maxLength) } : statement;
   }
 
-  // Each on its own, so that a string left open in one cannot turn the next inside out.
-  #readBatch(batch: readonly string[]): Exported {
+  /**
+   * Sanitises each statement separately. If they were joined first, an unclosed quote in one statement would
+   * make the string literals of the next look like SQL, and their content would be exported.
+   */
+  #readBatch(batch: readonly string[]): ExportedStatement {
     const statements = [...new Set(batch)].map((sql) => this.#read(sql));
-    if (batch.length === 1) return statements[0] as Exported;
-    const [summary, ...others] = new Set(statements.map((each) => each.summary));
-    const texts = new Set(statements.map((each) => each.text));
+    if (batch.length === 1) return statements[0] as ExportedStatement;
+    const [summary, ...otherSummaries] = new Set(statements.map((statement) => statement.summary));
+    const hasCommonSummary = summary && otherSummaries.length === 0 && summary.length < BATCH_SUMMARY_LIMIT;
+    const texts = new Set(statements.map((statement) => statement.text));
     return {
       text: cut([...texts].join('; '), this.#options['max-query-length']),
-      summary: summary && others.length === 0 && summary.length < 250 ? `BATCH ${summary}` : 'BATCH',
+      summary: hasCommonSummary ? `BATCH ${summary}` : 'BATCH',
     };
   }
 }

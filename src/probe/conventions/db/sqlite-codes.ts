@@ -1,4 +1,4 @@
-// Both lists count from 1, and `-` is a number that SQLite does not use.
+// The names of SQLite's result codes, in numeric order starting at 1. A `-` marks an unused number.
 const PRIMARY = (
   'ERROR INTERNAL PERM ABORT BUSY LOCKED NOMEM READONLY INTERRUPT IOERR CORRUPT NOTFOUND FULL CANTOPEN ' +
   'PROTOCOL EMPTY SCHEMA TOOBIG CONSTRAINT MISMATCH MISUSE NOLFS AUTH FORMAT RANGE NOTADB'
@@ -21,7 +21,10 @@ const EXTENDED: Readonly<Record<string, string>> = {
   AUTH: 'USER',
 };
 
-/** The name of a result code, whose low byte is the primary code and whose next byte refines that. */
+/**
+ * Returns the name of a result code. The low byte is the primary code, and the next byte is the extended
+ * code.
+ */
 export function resultCodeName(code: number): string {
   const primary = PRIMARY[(code & 0xff) - 1];
   if (!primary) return String(code);

@@ -6,43 +6,62 @@ import type { DatabaseCall } from './call.js';
 import { SqlTracing } from './sql.js';
 import type { sqlOptions } from './sql-options.js';
 
+/** Describes a SQLite call to {@link SqliteTracing}. */
 export interface SqliteQuery {
-  /** The statement. Anything but a string counts as unknown. */
+  /** The statement. Any value other than a string counts as unknown. */
   readonly text: unknown;
-  /** The database's path or `file:` URI, if it is known. It is empty for one that has no file. */
+  /**
+   * The database's path or `file:` URI. Use `''` for an in-memory database, and `undefined` if it is unknown.
+   */
   readonly file: string | undefined;
-  /** The arguments that hold the values to bind. */
+  /** The arguments that hold the values to bind. They are recorded only if `capture-parameters` is set. */
   readonly values?: readonly unknown[] | undefined;
 }
 
-/** Describes a call, or returns nothing to leave it untraced. */
+/** Describes a call. Return `undefined` to leave the call untraced. */
 type Describe<This, Args> = (self: This, args: Args) => SqliteQuery | undefined;
 
-/** Wrappers for the methods of a synchronous SQLite library. */
+/**
+ * Creates wrappers that trace the methods of a synchronous SQLite library. Create it in `load`, in a probe
+ * with `options: sqlOptions`.
+ *
+ * @example
+ * const sqlite = new SqliteTracing(context);
+ * wrap(Database.prototype, 'exec', sqlite.running((db, args) => ({ text: args[0], file: db.name })));
+ */
 export class SqliteTracing {
   readonly #sql: SqlTracing;
 
+  /** Takes the context that is passed to the probe's `load`. */
   constructor(probe: ProbeContext<typeof sqlOptions>) {
     this.#sql = new SqlTracing(probe, 'sqlite');
   }
 
-  /** For a method that runs a statement to its end. */
+  /** Creates a wrapper for a method that runs a statement to completion before it returns. */
   running<This, Args extends unknown[] = unknown[]>(describe: Describe<This, Args>): Wrapper {
-    return this.#spanning(describe, (call) => call.settle(false));
+    return this.#createWrapper(describe, (call) => call.settle(false));
   }
 
-  /** For a method that returns an iterator. The span lasts until that is done, fails, is left or is abandoned. */
+  /**
+   * Creates a wrapper for a method that returns an iterator of rows. The span ends when the iterator finishes
+   * or throws, or when the app closes or abandons it.
+   */
   iterating<This, Args extends unknown[] = unknown[]>(describe: Describe<This, Args>): Wrapper {
-    return this.#spanning(describe, (call, iterator) => watchIterator(call, iterator as Iterator<unknown>));
+    return this.#createWrapper(describe, (call, iterator) =>
+      watchIterator(call, iterator as Iterator<unknown>),
+    );
   }
 
-  /** Wraps `run`, `get`, `all` and `iterate`, the methods by which SQLite libraries run a statement. */
+  /** Wraps `run`, `get`, `all` and `iterate` on the prototype of a library's prepared statements. */
   wrapRuns<This>(wrap: Wrap, prototype: object, describe: Describe<This, unknown[]>): void {
     for (const name of ['run', 'get', 'all']) wrap(prototype, name, this.running(describe));
     wrap(prototype, 'iterate', this.iterating(describe));
   }
 
-  /** For a method that compiles a statement. That gets a span only if it fails, as no run will follow. */
+  /**
+   * Creates a wrapper for a method that prepares a statement. The call gets a span only if it fails, because
+   * the statement will then never run. On success, `onPrepared` is called with the prepared statement.
+   */
   preparing<This, Statement>(
     describe: Describe<This, unknown[]>,
     onPrepared: (statement: Statement, self: This, args: unknown[]) => void,
@@ -65,9 +84,9 @@ export class SqliteTracing {
     });
   }
 
-  // Not `follow`: entering the span's context would cost every query, and push the app's frames off
-  // the stack of an error.
-  #spanning<This, Args>(
+  // This does not use `follow`. Entering the span's context would slow down every query, and the extra stack
+  // frames would push the app's frames out of an error's stack trace.
+  #createWrapper<This, Args>(
     describe: Describe<This, Args>,
     onReturn: (call: DatabaseCall, result: unknown) => void,
   ): Wrapper {
@@ -98,12 +117,12 @@ export class SqliteTracing {
     return this.#sql.start({
       text: typeof text === 'string' ? text : undefined,
       parameters: values?.length === 1 && isCollection(values[0]) ? values[0] : values,
-      server: { namespace: file === undefined ? undefined : namespaceOf(file) },
+      server: { namespace: file === undefined ? undefined : toNamespace(file) },
     });
   }
 }
 
-/** The call is idle between two rows, so its span ends even if the app drops the iterator. */
+/** Marks the call idle between rows, so that its span ends even if the app abandons the iterator. */
 function watchIterator(call: DatabaseCall, iterator: Iterator<unknown>): void {
   for (const name of ['next', 'return'] as const) {
     const original = iterator[name] as () => IteratorResult<unknown>;
@@ -127,7 +146,10 @@ function isCollection(value: unknown): boolean {
   return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value);
 }
 
-// The folders may name a user, and the query of a URI may hold a key.
-function namespaceOf(file: string): string {
-  return basename(file.startsWith('file:') ? file.slice(5).replace(/[?#].*/s, '') : file) || ':memory:';
+/**
+ * Returns only the file's name. The directories may contain a user name, and a URI's query an encryption key.
+ */
+function toNamespace(file: string): string {
+  const path = file.startsWith('file:') ? file.slice('file:'.length).replace(/[?#].*/s, '') : file;
+  return basename(path) || ':memory:';
 }

@@ -1,11 +1,14 @@
 import type { Dialect } from './dialects.js';
 import { readStatement, type Statement } from './statement.js';
 
+// An app that inlines values in its SQL produces unlimited distinct statements, so the cache is bounded.
 const MAX_ENTRIES = 1000;
+/** The limit on the total length of the cached statements, in characters. */
 const MAX_CHARACTERS = 1 << 20;
+/** A statement with more characters than this is not cached, so that a few of them cannot fill the cache. */
 const MAX_KEY_LENGTH = 16_000;
 
-/** Remembers the latest statements, within a bound on both their number and their total length. */
+/** Caches the sanitised text and summary of recently used statements. */
 export class StatementCache {
   readonly #dialect: Dialect;
   readonly #statements = new Map<string, Statement>();
@@ -18,10 +21,11 @@ export class StatementCache {
 
   read(sql: string, maxLength: number): Statement {
     if (sql.length > MAX_KEY_LENGTH) return readStatement(sql, this.#dialect, maxLength);
-    const known = maxLength === this.#maxLength ? this.#statements.get(sql) : undefined;
-    if (known) return known;
+    const cached = maxLength === this.#maxLength ? this.#statements.get(sql) : undefined;
+    if (cached) return cached;
 
-    // Starting afresh costs a hit nothing, and what is in use comes back at the price of one reading.
+    // A full cache is cleared. Unlike LRU eviction, that adds no work to a cache hit, and each statement that
+    // is still in use is parsed only once more.
     const isFull = this.#statements.size >= MAX_ENTRIES || this.#characters + sql.length > MAX_CHARACTERS;
     if (isFull || maxLength !== this.#maxLength) {
       this.#statements.clear();

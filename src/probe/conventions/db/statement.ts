@@ -1,58 +1,80 @@
+// Sanitises SQL for `db.query.text`, by replacing each literal with `?`. The main risk is to misjudge where a
+// string literal ends, which would export its content as SQL. So if the quoting is broken or depends on a
+// server setting, the text is dropped from the first doubtful string on.
 import { cut, detach } from '../../../base/truncate.js';
 import type { Dialect } from './dialects.js';
 import { Scanner } from './scanner.js';
-import { Summary } from './summary.js';
+import { SummaryBuilder } from './summary.js';
 import type { TokenKind } from './tokens.js';
 
-/** What may be told of some SQL. */
+/** The parts of a SQL statement that are safe to export. */
 export interface Statement {
-  /** The text with `?` for each literal, and without comments. */
+  /** The statement with `?` in place of each literal, and without comments. */
   readonly text: string;
+  /** The value of `db.query.summary`, such as `SELECT users`. */
   readonly summary: string;
-  /** Where a comment can go in the original text. There is no such place if that is malformed. */
+  /**
+   * The offset in the original SQL at which a comment can be inserted, or `undefined` if the SQL is
+   * malformed.
+   */
   readonly commentAt: number | undefined;
 }
 
-interface Reading extends Statement {
+interface ScanResult extends Statement {
+  /** See `Scanner.ambiguousAt`. */
   readonly ambiguousAt: number | undefined;
-  /** Where the first string starts that a word or a backslash follows, as if it had ended too early. */
+  /**
+   * The offset of the first string that seems to have ended too early: a word or number follows it without a
+   * space, or a backslash follows it outside any string.
+   */
   readonly suspectAt: number | undefined;
+  /** Whether the SQL ends inside a quoted token or a comment. */
   readonly isUnclosed: boolean;
 }
 
 const BOOLEAN = /^(?:true|false)$/i;
-const BEFORE_VALUE = /^(?:[^)\]\w?'"`]|select|where|and|or|between|when|then|else|limit|offset|by|default)$/i;
+/** Matches a token after which `+` or `-` is a number's sign, and not a binary operator. */
+const BEFORE_SIGN = /^(?:[^)\]\w?'"`]|select|where|and|or|between|when|then|else|limit|offset|by|default)$/i;
 
-/** Sanitises and summarises, in linear time. The text is cut to `maxLength` after sanitising. */
+/** Sanitises and summarises `sql`, in linear time. The text is truncated to `maxLength` after sanitising. */
 export function readStatement(sql: string, dialect: Dialect, maxLength: number): Statement {
-  const reading = read(sql, dialect, maxLength);
-  const doubtAt = findDoubt(sql, dialect, reading);
-  if (doubtAt === undefined)
-    return { text: reading.text, summary: reading.summary, commentAt: reading.commentAt };
-  const certain = `${sql.slice(0, doubtAt)}''`;
-  const { text, summary } = read(certain, dialect, maxLength);
+  const result = scan(sql, dialect, maxLength);
+  const uncertainAt = findUncertainOffset(sql, dialect, result);
+  if (uncertainAt === undefined) {
+    return { text: result.text, summary: result.summary, commentAt: result.commentAt };
+  }
+  // The empty string literal becomes one `?`, which stands for everything that is dropped.
+  const certainPart = `${sql.slice(0, uncertainAt)}''`;
+  const { text, summary } = scan(certainPart, dialect, maxLength);
   return { text, summary, commentAt: undefined };
 }
 
-/** From where on it cannot be told what is inside a string and what is not. */
-function findDoubt(sql: string, dialect: Dialect, reading: Reading): number | undefined {
-  const { ambiguousAt, suspectAt, isUnclosed } = reading;
-  const isSound = (each: Reading) => each.suspectAt === undefined && !each.isUnclosed;
-  // A quote that was not escaped turns the rest of its string into words, and opens another.
+/**
+ * Returns the offset from which string contents cannot be distinguished from SQL, if there is such an offset.
+ */
+function findUncertainOffset(sql: string, dialect: Dialect, result: ScanResult): number | undefined {
+  const { ambiguousAt, suspectAt, isUnclosed } = result;
+  // An unescaped quote, as in 'O'Brien', turns the rest of its string into words and opens another string.
   const brokenAt = isUnclosed ? suspectAt : undefined;
   if (ambiguousAt === undefined) return brokenAt;
-  // We cannot see the server's setting, so the usual one must be the only one that makes sense.
-  if (isSound(reading) && !isSound(read(sql, dialect, 0, !dialect.backslashEscapes))) return undefined;
+  // The server's backslash setting is unknown. The default is trusted only if the SQL is well-formed under
+  // the default and malformed under the opposite setting.
+  if (isWellFormed(result) && !isWellFormed(scan(sql, dialect, 0, !dialect.backslashEscapes)))
+    return undefined;
   return Math.min(ambiguousAt, brokenAt ?? ambiguousAt);
 }
 
-function read(sql: string, dialect: Dialect, maxLength: number, backslashEscapes?: boolean): Reading {
+function isWellFormed({ suspectAt, isUnclosed }: ScanResult): boolean {
+  return suspectAt === undefined && !isUnclosed;
+}
+
+function scan(sql: string, dialect: Dialect, maxLength: number, backslashEscapes?: boolean): ScanResult {
   const scanner = new Scanner(sql, dialect, backslashEscapes);
-  const summary = new Summary(dialect.modifiers);
-  const output = new Output(maxLength);
+  const summary = new SummaryBuilder(dialect.modifiers);
+  const output = new SanitisedTextBuilder(maxLength);
   let commentAt: number | undefined;
   let suspectAt: number | undefined;
-  let string: { start: number; end: number } | undefined;
+  let lastString: { start: number; end: number } | undefined;
 
   while (scanner.next(summary.expectsTarget)) {
     const { kind, start, end, token } = scanner;
@@ -60,9 +82,9 @@ function read(sql: string, dialect: Dialect, maxLength: number, backslashEscapes
     if (kind === 'space' || kind === 'comment' || kind === 'unclosed comment') continue;
     summary.add(kind, token);
     if (token !== ';') commentAt = end;
-    const isGlued = start === string?.end && (kind === 'word' || kind === 'number');
-    if (isGlued || token === '\\') suspectAt ??= string?.start;
-    if (kind === 'string') string = { start, end };
+    const adjoinsString = start === lastString?.end && (kind === 'word' || kind === 'number');
+    if (adjoinsString || token === '\\') suspectAt ??= lastString?.start;
+    if (kind === 'string') lastString = { start, end };
   }
   const isUnclosed = scanner.kind === 'unclosed' || scanner.kind === 'unclosed comment';
   return {
@@ -75,14 +97,15 @@ function read(sql: string, dialect: Dialect, maxLength: number, backslashEscapes
   };
 }
 
-/** The sanitised text, which stops growing once it is long enough. */
-class Output {
+/** Builds the sanitised text from tokens. It ignores further tokens once the text exceeds `maxLength`. */
+class SanitisedTextBuilder {
   readonly #parts: string[] = [];
   readonly #maxLength: number;
   #length = 0;
   #previous = '(';
   #endsInSign = false;
   #endsInSpace = true;
+  /** Set after a removed comment, which may have been the only separator between two tokens. */
   #needsSpace = false;
 
   constructor(maxLength: number) {
@@ -98,14 +121,18 @@ class Output {
     }
     if (kind === 'space' && this.#endsInSpace) return;
     if (this.#needsSpace && kind !== 'space') this.#push(' ');
-    if (kind === 'number' && this.#endsInSign) this.#length -= (this.#parts.pop() as string).length;
+    if (kind === 'number' && this.#endsInSign) {
+      // The sign is part of the literal, so `-5` becomes `?` and not `-?`.
+      const sign = this.#parts.pop() as string;
+      this.#length -= sign.length;
+    }
     const isLiteral =
       kind === 'string' ||
       kind === 'number' ||
       kind === 'unclosed' ||
       (kind === 'word' && BOOLEAN.test(token));
     this.#push(isLiteral ? '?' : token);
-    this.#endsInSign = (token === '-' || token === '+') && BEFORE_VALUE.test(this.#previous);
+    this.#endsInSign = (token === '-' || token === '+') && BEFORE_SIGN.test(this.#previous);
     this.#endsInSpace = kind === 'space';
     this.#needsSpace = false;
     if (kind !== 'space') this.#previous = isLiteral ? '?' : token;

@@ -1,11 +1,15 @@
-// A query that is read or written as a stream makes progress only while the app uses the stream, and the app may drop it.
-// No event says that a reader has stopped reading, so the stream's own methods are observed.
+// A streamed query makes progress only while the app uses the stream, and the app may abandon the stream. No
+// event signals that a consumer has stopped, so this module overrides the stream's methods to detect
+// activity.
 import type { Readable, Writable } from 'node:stream';
 import type { Operation } from '../../spans/operation.js';
 
-/** Keeps `operation` idle whenever `stream` waits for the app. A duplex stream can wait for both sides, and is left alone. */
+/**
+ * Marks `operation` idle whenever `stream` waits for the app. A duplex stream is not tracked, because it can
+ * wait for the app and the server at the same time.
+ */
 export function trackStreamIdleness(operation: Operation, stream: Readable | Writable): void {
-  // By their methods, since a library may use the package readable-stream.
+  // `instanceof` would miss streams from the readable-stream package, which some libraries use.
   const isReadable = '_read' in stream;
   const isWritable = '_write' in stream;
   if (isReadable && !isWritable) trackReadable(operation, stream);
@@ -13,7 +17,7 @@ export function trackStreamIdleness(operation: Operation, stream: Readable | Wri
 }
 
 function trackReadable(operation: Operation, stream: Readable): void {
-  // It is a boolean once the stream has a consumer.
+  // `readableFlowing` becomes a boolean once the stream has a consumer.
   if (typeof stream.readableFlowing !== 'boolean') operation.markIdle();
   const { _read: read, push } = stream;
   override(stream, '_read', function (size) {

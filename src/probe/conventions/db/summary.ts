@@ -1,12 +1,22 @@
-import { type TokenKind, words } from './tokens.js';
+// Builds `db.query.summary`, such as `INSERT orders SELECT carts`: a statement's operations and their
+// targets. The summary is the span name and a metric attribute, so it must contain no values or generated
+// names. This is a small state machine over tokens and not a parser, so it accepts any SQL.
+import { type TokenKind, toTokenKey, words } from './tokens.js';
 
+/** The most characters that the semantic conventions allow in a summary. */
 const MAX_LENGTH = 255;
+/** Every keyword has fewer characters than this, so longer words need not be converted to upper case. */
+const KEYWORD_LENGTH_LIMIT = 16;
 
 const WRITES = words('INSERT UPDATE DELETE MERGE');
+/** Operations that are followed by the name of a table or other target. */
 const WITH_TARGET = words('INSERT UPDATE MERGE REPLACE CALL COPY TRUNCATE LOCK TABLE DESCRIBE USE PRAGMA');
+/** Operations that are followed by an object type, as in `CREATE TABLE`. */
 const WITH_OBJECT = words('CREATE ALTER DROP REFRESH');
-// What follows these may be generated, as the names of savepoints and cursors are.
-const ALONE = words(
+/**
+ * Operations whose next word is left out. It may be a generated name, such as a savepoint's or a cursor's.
+ */
+const WITHOUT_TARGET = words(
   'ABORT ANALYZE ATTACH BEGIN CHECKPOINT CLOSE CLUSTER COMMENT COMMIT DEALLOCATE DECLARE DELETE DETACH DISCARD ' +
     'DO END EXECUTE EXPLAIN FETCH FLUSH GRANT KILL LISTEN LOAD MOVE NOTIFY OPTIMIZE PREPARE REINDEX RELEASE ' +
     'RENAME RESET REVOKE ROLLBACK SAVEPOINT SET SHOW START UNLISTEN UNLOCK VACUUM VALUES XA',
@@ -14,8 +24,9 @@ const ALONE = words(
 const OBJECTS = words(
   'DATABASE DOMAIN EVENT EXTENSION FUNCTION INDEX POLICY PROCEDURE SCHEMA SEQUENCE TABLE TRIGGER TYPE VIEW',
 );
+/** Object types whose names are left out, because they may identify a person. */
 const ACCOUNTS = words('ROLE USER');
-/** Words that are syntax after one of these, and a name anywhere else. */
+/** Maps a word to the preceding tokens that make it a keyword. After any other token, the word is a name. */
 const SYNTAX_AFTER: ReadonlyMap<string, ReadonlySet<string>> = new Map([
   ['EXISTS', words('IF NOT')],
   ['IF', new Set([...OBJECTS, 'CONCURRENTLY'])],
@@ -24,25 +35,34 @@ const SYNTAX_AFTER: ReadonlyMap<string, ReadonlySet<string>> = new Map([
   ['TABLE', words('( LOCK TRUNCATE')],
   ['TABLES', words('LOCK')],
 ]);
-const NO_TARGET = words('SELECT VALUES WITH');
+/** Keywords that can appear where a table name is expected, because they start a subquery. */
+const SUBQUERY_STARTS = words('SELECT VALUES WITH');
+/** Keywords that end a list of tables. */
 const AFTER_TABLES = words(
   'EXCEPT FETCH FOR GROUP HAVING INTERSECT INTO LIMIT OFFSET ORDER RETURNING SET UNION UPDATE WHEN WHERE WINDOW',
 );
 
-/** Where we are within one pair of brackets. `FROM` names a table only in a query, and not in `EXTRACT`. */
+/**
+ * What the current pair of parentheses, or the top level, contains: an expression, a query, or a query's list
+ * of tables. `FROM` introduces a table in a query, but not in an expression such as
+ * `EXTRACT(year FROM date)`.
+ */
 type Level = 'expression' | 'query' | 'tables';
 
-/** Builds `db.query.summary` from a statement's tokens: its operations and their targets, in order. */
-export class Summary {
+/** Builds the summary of one SQL text from its tokens. */
+export class SummaryBuilder {
   readonly #modifiers: ReadonlySet<string>;
   #text = '';
   #isFull = false;
+  /** The levels that enclose `#level`, outermost first. */
   #levels: Level[] = [];
   #level: Level = 'expression';
   #expected: 'target' | 'object' | undefined;
-  /** A target that a dot may yet continue. */
+  /** The target being read. It is not appended yet, because a dot may follow, as in `shop.orders`. */
   #target = '';
+  /** The first keyword of the current statement. */
   #verb = '';
+  /** The key of the previous token. It is `;` at the start of a statement. */
   #previous = ';';
 
   constructor(modifiers: ReadonlySet<string>) {
@@ -53,24 +73,29 @@ export class Summary {
     return this.#expected === 'target' && !this.#isFull;
   }
 
-  /** Takes every token but spaces and comments. */
+  /** Must be called with every token except whitespace and comments. */
   add(kind: TokenKind, token: string): void {
     if (this.#isFull) return;
     const isName = kind === 'word' || kind === 'name';
-    const isKeyword = kind === 'word' && token.length < 16 && !'.:@'.includes(this.#previous);
-    const key = isKeyword ? token.toUpperCase() : kind === 'symbol' ? token : kind;
+    const mayBeKeyword =
+      kind === 'word' && token.length < KEYWORD_LENGTH_LIMIT && !'.:@'.includes(this.#previous);
+    const key = toTokenKey(kind, token, mayBeKeyword);
 
-    if (this.#target && (key === '.' || (isName && this.#previous === '.'))) this.#target += token;
-    else {
+    const continuesTarget = this.#target !== '' && (key === '.' || (isName && this.#previous === '.'));
+    if (continuesTarget) {
+      this.#target += token;
+    } else {
       this.#finishTarget();
-      if (this.#expected !== 'target' || !isName || NO_TARGET.has(key)) this.#follow(key, token);
-      else if (!this.#precedesTarget(key)) {
+      if (this.#expected !== 'target' || !isName || SUBQUERY_STARTS.has(key)) {
+        this.#addSyntax(key, token);
+      } else if (!this.#precedesTarget(key)) {
         this.#target = token;
         this.#expected = undefined;
       }
     }
-    // An opening bracket or a comment that holds code can stand before a statement's first word.
-    if (this.#previous !== ';' || !(key === '(' || key.startsWith('/*'))) this.#previous = key;
+    // A parenthesis or an executable comment may precede a statement's first keyword.
+    const isBeforeVerb = this.#previous === ';' && (key === '(' || key.startsWith('/*'));
+    if (!isBeforeVerb) this.#previous = key;
   }
 
   finish(): string {
@@ -78,65 +103,87 @@ export class Summary {
     return this.#text;
   }
 
-  // After `INSERT OR` comes what to do about a conflict.
+  /**
+   * Whether a word in a target's position is a keyword, such as `INTO`, or `REPLACE` in `INSERT OR REPLACE`.
+   */
   #precedesTarget(key: string): boolean {
     const previous = this.#previous;
     return this.#modifiers.has(key) || previous === 'OR' || SYNTAX_AFTER.get(key)?.has(previous) === true;
   }
 
-  #follow(key: string, token: string): void {
+  /** Handles a token that is not part of a target's name. */
+  #addSyntax(key: string, token: string): void {
     const expected = this.#expected;
     this.#expected = undefined;
     if (key === '(' || key === '[') {
       this.#levels.push(this.#level);
-      // After the `USING` of a join come columns.
+      // The parentheses of `JOIN … USING (…)` hold columns, not tables.
       const holdsTables = expected === 'target' && this.#previous !== 'USING';
       this.#level = holdsTables ? 'tables' : 'expression';
       if (holdsTables) this.#expected = 'target';
-    } else if (key === ')' || key === ']') this.#level = this.#levels.pop() ?? 'expression';
-    else if (key === ';') {
+    } else if (key === ')' || key === ']') {
+      this.#level = this.#levels.pop() ?? 'expression';
+    } else if (key === ';') {
       this.#levels = [];
       this.#level = 'expression';
     } else if (this.#previous === ';') {
       this.#verb = key;
-      this.#operation(key, token);
-    } else if (
-      key === 'SELECT' ? this.#verb !== 'GRANT' && this.#verb !== 'REVOKE' : this.#isInnerWrite(key)
-    ) {
-      this.#operation(key, token);
-    } else if (expected === 'object') this.#object(key, token);
-    else if (this.#level !== 'expression') this.#clause(key);
+      this.#addOperation(key, token);
+    } else if (this.#isNestedOperation(key)) {
+      this.#addOperation(key, token);
+    } else if (expected === 'object') {
+      this.#addObjectType(key, token);
+    } else if (this.#level !== 'expression') {
+      this.#addClause(key);
+    }
   }
 
-  // Not those of `FOR UPDATE`, `ON DELETE` or `DO UPDATE`.
-  #isInnerWrite(key: string): boolean {
+  /**
+   * Whether a keyword starts an operation inside another statement. The keywords in `GRANT SELECT`,
+   * `FOR UPDATE`, `ON DELETE` and `DO UPDATE` do not.
+   */
+  #isNestedOperation(key: string): boolean {
+    if (key === 'SELECT') return this.#verb !== 'GRANT' && this.#verb !== 'REVOKE';
     if (!WRITES.has(key)) return false;
     if (this.#verb === 'WITH') return this.#previous === '(' || this.#previous === ')';
     return (this.#verb === 'EXPLAIN' || this.#verb === 'PREPARE') && this.#level === 'expression';
   }
 
-  #operation(key: string, token: string): void {
+  #addOperation(key: string, token: string): void {
     if (WITH_TARGET.has(key)) this.#expected = 'target';
     else if (WITH_OBJECT.has(key)) this.#expected = 'object';
-    else if (key !== 'SELECT' && !ALONE.has(key)) return;
-    this.#level =
-      key === 'SELECT' || WRITES.has(key) ? 'query' : key === 'TRUNCATE' ? 'tables' : 'expression';
+    else if (key !== 'SELECT' && !WITHOUT_TARGET.has(key)) return;
+
+    if (key === 'SELECT' || WRITES.has(key)) this.#level = 'query';
+    else if (key === 'TRUNCATE') this.#level = 'tables';
+    else this.#level = 'expression';
     this.#append(token);
   }
 
-  #object(key: string, token: string): void {
-    if (OBJECTS.has(key) || ACCOUNTS.has(key)) this.#append(token);
-    if (!ACCOUNTS.has(key)) this.#expected = OBJECTS.has(key) ? 'target' : 'object';
+  #addObjectType(key: string, token: string): void {
+    if (ACCOUNTS.has(key)) {
+      this.#append(token);
+    } else if (OBJECTS.has(key)) {
+      this.#append(token);
+      this.#expected = 'target';
+    } else {
+      // Skip a modifier, as in `CREATE UNIQUE INDEX`.
+      this.#expected = 'object';
+    }
   }
 
-  #clause(key: string): void {
+  #addClause(key: string): void {
     const isUsing = key === 'USING' && this.#verb !== 'SELECT';
     if ((key === 'FROM' && this.#previous !== 'DISTINCT') || key === 'JOIN' || isUsing) {
       this.#level = 'tables';
       this.#expected = 'target';
-    } else if (key === 'VALUES' || key === 'WITH') this.#level = 'query';
-    else if (this.#level === 'tables' && key === ',') this.#expected = 'target';
-    else if (AFTER_TABLES.has(key)) this.#level = 'query';
+    } else if (key === 'VALUES' || key === 'WITH') {
+      this.#level = 'query';
+    } else if (this.#level === 'tables' && key === ',') {
+      this.#expected = 'target';
+    } else if (AFTER_TABLES.has(key)) {
+      this.#level = 'query';
+    }
   }
 
   #finishTarget(): void {
@@ -146,7 +193,7 @@ export class Summary {
 
   #append(part: string): void {
     const longer = this.#text ? `${this.#text} ${part}` : part;
-    this.#isFull ||= longer.length > MAX_LENGTH;
+    if (longer.length > MAX_LENGTH) this.#isFull = true;
     if (!this.#isFull) this.#text = longer;
   }
 }

@@ -1,4 +1,7 @@
-/** A `name` is a quoted identifier. `unclosed` is a quoted text of any kind that runs to the end. */
+/**
+ * The kinds of SQL token. `name` is a quoted identifier, and `unclosed` is a string or name with no closing
+ * quote.
+ */
 export type TokenKind =
   | 'space'
   | 'comment'
@@ -11,4 +14,14 @@ export type TokenKind =
   | 'unclosed'
   | 'unclosed comment';
 
+/** Creates a set from a space-separated list. */
 export const words = (list: string): ReadonlySet<string> => new Set(list.split(' '));
+
+/**
+ * Returns the key by which a token is looked up in keyword sets: a possible keyword in upper case, or a
+ * symbol's text. For any other token the key is its kind, which is in lower case and so matches no keyword.
+ */
+export function toTokenKey(kind: TokenKind, token: string, mayBeKeyword: boolean): string {
+  if (mayBeKeyword) return token.toUpperCase();
+  return kind === 'symbol' ? token : kind;
+}

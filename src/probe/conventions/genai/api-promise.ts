@@ -1,5 +1,7 @@
-// The SDKs of OpenAI and Anthropic come from one generator. Their methods return an `APIPromise`, which reads the
-// body only when its `then` is called, and has helpers such as `withResponse`. So it is watched from within.
+// The OpenAI and Anthropic SDKs come from the same code generator, and their methods return an `APIPromise`.
+// That Promise subclass reads the response body only when its `then` is called, and has helpers such as
+// `withResponse`. Calling `then` would consume the body, and a derived promise would lack the helpers, so
+// this module overrides internal methods of each `APIPromise` instead.
 import { isPromise } from 'node:util/types';
 import { createSlot } from '../../../base/slot.js';
 import { around } from '../../wrapping/around.js';
@@ -22,14 +24,21 @@ interface Stream {
   readonly controller?: AbortController;
 }
 
-interface Hooks<This, Args> {
+/** The hooks of {@link followApiPromise}. */
+interface ApiPromiseHooks<This, Args> {
+  /** Starts the model call. Return `undefined` to leave the call untraced. */
   start(self: This, args: Args): ModelCall | undefined;
+  /** Reads a complete response into the `ModelReply`. */
   readonly response: Reader;
+  /** Reads one chunk of a streamed response into the `ModelReply`. Omit it if the method cannot stream. */
   readonly chunk?: Reader;
 }
 
-/** A wrapper for a method that returns an `APIPromise`, of a response or of a `Stream`. */
-export function followApiPromise<This, Args extends unknown[]>(hooks: Hooks<This, Args>): Wrapper {
+/**
+ * Creates a wrapper for a method that returns an `APIPromise`, as the OpenAI and Anthropic SDKs do. The model
+ * call ends when the response has been parsed or, for a `Stream`, when the app has finished reading it.
+ */
+export function followApiPromise<This, Args extends unknown[]>(hooks: ApiPromiseHooks<This, Args>): Wrapper {
   const calls = createSlot<ModelCall>();
   return around<This, Args>({
     before(self, args) {
@@ -42,34 +51,34 @@ export function followApiPromise<This, Args extends unknown[]>(hooks: Hooks<This
       if (!call) return;
       const promise = result as ApiPromise | undefined;
       if (threw) call.settle(true);
-      else if (isPromise(promise?.responsePromise)) watch(promise, promise.responsePromise, call, hooks);
+      else if (isPromise(promise?.responsePromise))
+        watchApiPromise(promise, promise.responsePromise, call, hooks);
       else call.settle(false);
     },
   });
 }
 
-function watch(
+function watchApiPromise(
   promise: ApiPromise,
   responded: Promise<unknown>,
   call: ModelCall,
-  { response, chunk }: Pick<Hooks<unknown, unknown>, 'response' | 'chunk'>,
+  { response, chunk }: Pick<ApiPromiseHooks<unknown, unknown>, 'response' | 'chunk'>,
 ): void {
-  /** Whether the app has asked for the raw `Response`, and so may read the body without the SDK. */
-  let isRaw = false;
-  let isSeen = false;
+  // Set once the app has asked for the raw `Response`, from which it may read the body without the SDK.
+  let wantsRawResponse = false;
+  let hasSeenBody = false;
 
   const onBody = (failed: boolean, body: unknown, props: unknown) => {
-    if (isSeen) return;
-    isSeen = true;
-    if (failed) call.settle(true, body);
-    else if (chunk && typeof (body as Stream | undefined)?.iterator === 'function')
-      watchStream(
-        body as Stream,
-        call,
-        chunk,
-        isRaw ? (props as ResponseProps | undefined)?.response : undefined,
-      );
-    else call.answer(body, response);
+    if (hasSeenBody) return;
+    hasSeenBody = true;
+    if (failed) {
+      call.settle(true, body);
+    } else if (chunk && typeof (body as Stream | undefined)?.iterator === 'function') {
+      const rawResponse = wantsRawResponse ? (props as ResponseProps | undefined)?.response : undefined;
+      watchStream(body as Stream, call, chunk, rawResponse);
+    } else {
+      call.answer(body, response);
+    }
   };
 
   const watched: ApiPromise[] = [];
@@ -80,11 +89,12 @@ function watch(
       'parseResponse',
       (parse) =>
         function (...args) {
-          if (!isSeen) call.setIdle(false);
+          if (!hasSeenBody) call.setIdle(false);
           return whenSettled(parse.apply(this, args), (failed, body) => onBody(failed, body, args.at(-1)));
         },
     );
-    // Helpers such as `parse` derive a promise of their own, which may go round the first one's `parseResponse`.
+    // Helpers such as `parse` derive a new `APIPromise`, which may bypass the original promise's
+    // `parseResponse`.
     override(
       target,
       '_thenUnwrap',
@@ -104,7 +114,7 @@ function watch(
         name,
         (original) =>
           function (...args) {
-            isRaw = true;
+            wantsRawResponse = true;
             return original.apply(this, args);
           },
       );
@@ -113,14 +123,17 @@ function watch(
 
   watchReading(promise);
   watchInPlace(responded, (failed, error) => {
-    if (failed || (isRaw && !watched.some((each) => each.parsedPromise))) call.settle(failed, error);
+    // The response headers have arrived. If the app reads only the raw `Response`, the SDK never parses the
+    // body, so the call ends here. Otherwise the call is idle until the SDK starts parsing.
+    if (failed || (wantsRawResponse && !watched.some(({ parsedPromise }) => parsedPromise)))
+      call.settle(failed, error);
     else call.setIdle(true);
   });
 }
 
 /**
- * Every way to read a stream through the SDK, `tee` and `toReadableStream` too, begins with its `iterator`. An app that
- * has the `rawResponse` may read the body from there instead.
+ * Tracks an SDK `Stream` through its `iterator` method, which every way of reading it calls, including `tee`
+ * and `toReadableStream`. If the app has `rawResponse`, it may read the body from there instead.
  */
 function watchStream(stream: Stream, call: ModelCall, read: Reader, rawResponse: Response | undefined): void {
   const signal = stream.controller?.signal;

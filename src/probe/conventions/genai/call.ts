@@ -2,27 +2,31 @@ import { type Attributes, type Context, SpanKind } from '@opentelemetry/api';
 import { reportOperationFault } from '../../../tracing/open-operations.js';
 import { Operation } from '../../spans/operation.js';
 import type { Followed } from '../../wrapping/follow.js';
-import { contentText } from './content.js';
+import { serialiseContent } from './content.js';
 import type { ModelRequest } from './description.js';
-import { failureOf, isCancelled } from './failures.js';
+import { isCancelled, toFailure } from './failures.js';
 import type { ModelInstruments } from './instruments.js';
 import { capturesContent, type ModelOptions } from './options.js';
 import { ReplyRecorder } from './recorder.js';
 import { ModelReply } from './reply.js';
 import { watchChunks } from './streams.js';
 
-/** Takes what it needs from a response or a chunk. It returns `false` for a chunk that the model did not send. */
+/**
+ * Copies the relevant data of a response or chunk into `reply`. Return `false` for a chunk that the library
+ * generated itself, so that the chunk does not count towards the streaming metrics.
+ */
 // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's shape
 export type Reader = (data: any, reply: ModelReply) => unknown;
 
-export interface Shared {
+export interface ModelCallSettings {
   readonly instruments: ModelInstruments;
   readonly options: ModelOptions;
 }
 
 /**
- * One call to a model, or an agent's run of several. Only the first way of ending it counts, no method throws, and every
- * method works while the probe is disabled.
+ * The span and metrics of one model call, or of an agent run that makes several calls. End it with `answer`,
+ * `stream`, `settle` or `endAt`. It ends only once. The methods never throw, and work while the probe is
+ * disabled.
  */
 export class ModelCall implements Followed {
   /** The context in which the call's span is active. */
@@ -30,11 +34,11 @@ export class ModelCall implements Followed {
   /** @internal */
   readonly isEmbedding: boolean;
   /**
-   * Runs when the call ends. If the app has abandoned the call, `droppedAt` is the time of the last read. It does not
-   * run for an abandoned call that has been garbage-collected.
+   * An optional listener for the end of the call. If the app abandoned the call, `droppedAt` is the time of
+   * the last read. The listener is not called for an abandoned call that has been garbage-collected.
    */
   onEnd: ((droppedAt?: number) => void) | undefined;
-  /** Runs when the call starts or stops waiting for the app. */
+  /** An optional listener that is called when the call starts or stops waiting for the app. */
   onIdleChange: ((isIdle: boolean) => void) | undefined;
   readonly #operation: Operation;
   readonly #reply: ModelReply;
@@ -42,19 +46,19 @@ export class ModelCall implements Followed {
   readonly #signal: AbortSignal | null | undefined;
   readonly #keepsMessages: boolean;
   readonly #awaitsValidation: boolean;
-  /** When the answer was complete, for a call that awaits validation. */
+  /** The time when the response was complete, for a call that awaits validation. */
   #answeredAt: number | undefined;
   #isSettled = false;
   #hasFailed = false;
 
   /** @internal */
-  constructor({ instruments, options }: Shared, request: ModelRequest, parent: Context) {
+  constructor({ instruments, options }: ModelCallSettings, request: ModelRequest, parent: Context) {
     const { operation, model, name = model } = request;
     const metricAttributes = {
       'gen_ai.operation.name': operation,
       'gen_ai.provider.name': request.provider,
       'gen_ai.request.model': typeof model === 'string' ? model : undefined,
-      ...serverOf(request.baseUrl),
+      ...getServerAttributes(request.baseUrl),
     };
     this.#operation = new Operation(instruments, {
       name: name && typeof name === 'string' ? `${operation} ${name}` : operation,
@@ -77,32 +81,41 @@ export class ModelCall implements Followed {
     this.#operation.onEnd(this.#notifyEnd.bind(this));
     if (maxLength === undefined) return;
     span.setAttributes({
-      'gen_ai.input.messages': contentText(request.messages, maxLength),
-      'gen_ai.system_instructions': contentText(request.instructions, maxLength),
+      'gen_ai.input.messages': serialiseContent(request.messages, maxLength),
+      'gen_ai.system_instructions': serialiseContent(request.instructions, maxLength),
     });
   }
 
+  /** Whether the call has ended. */
   get ended(): boolean {
     return this.#operation.ended;
   }
 
-  /** Reads a whole response, and ends the call. */
+  /** Passes a complete response to `read`, and ends the call unless the request `awaitsValidation`. */
   answer(response: unknown, read: Reader): void {
     this.#read(response, read);
     this.complete();
   }
 
-  /** Follows an async iterator in place, until it is done, fails, is left, or `signal` or the request's aborts. */
+  /**
+   * Passes each chunk to `read` as the app consumes the iterator, whose methods are overridden in place. The
+   * call ends when the iterator finishes, throws or is closed, or when `signal` aborts.
+   *
+   * @param signal The default is the request's signal.
+   */
   stream(chunks: AsyncIterator<unknown>, read: Reader, signal = this.#signal ?? undefined): void {
     if (this.ended) return;
     try {
       watchChunks(chunks, this, this.#readChunk.bind(this, read), signal);
-    } catch (fault) {
-      reportOperationFault(fault);
+    } catch (internalError) {
+      reportOperationFault(internalError);
     }
   }
 
-  /** Says whether the call now waits for the app, which may never come back to it. See `Operation.markIdle`. */
+  /**
+   * Marks the call as waiting for the app, which may abandon it, or as active again. See
+   * `Operation.markIdle`.
+   */
   setIdle(isIdle: boolean, timeoutMs?: number): void {
     if (this.ended) return;
     if (isIdle) this.#operation.markIdle(timeoutMs);
@@ -115,30 +128,38 @@ export class ModelCall implements Followed {
     this.#operation.onAbort(signal, listener);
   }
 
-  /** @internal The model's answer is complete. */
+  /** @internal Ends the call because the response is complete, or marks it idle if it awaits validation. */
   complete(): void {
     if (this.#awaitsValidation) {
       this.#answeredAt ??= performance.now();
       this.setIdle(true);
-    } else this.settle(false);
+    } else {
+      this.settle(false);
+    }
   }
 
-  /** Ends the call. A call that the caller has aborted ends without an error. */
+  /**
+   * Ends the call, as failed with `error` if `failed` is true. An abort is not a failure unless it is a
+   * timeout.
+   */
   settle(failed: boolean, error?: unknown): void {
     if (this.ended) return;
     try {
       const signal = this.#signal;
-      // Some libraries end a stream quietly when its signal times out.
-      if ((failed || signal?.aborted) && !isCancelled(signal, error))
+      // Some libraries end a stream without an error when its signal times out, so the signal is checked too.
+      if ((failed || signal?.aborted) && !isCancelled(signal, error)) {
         this.#fail(failed ? error : signal?.reason);
-    } catch (fault) {
-      reportOperationFault(fault);
+      }
+    } catch (internalError) {
+      reportOperationFault(internalError);
     }
     this.#isSettled = true;
     this.#operation.end(undefined, this.#answeredAt);
   }
 
-  /** Ends a call that the app has dropped, as of an earlier `performance.now()`. */
+  /**
+   * Ends a call that the app has abandoned, without an error. `time` is an earlier `performance.now()` value.
+   */
   endAt(time: number): void {
     this.#operation.end(undefined, time);
   }
@@ -147,7 +168,9 @@ export class ModelCall implements Followed {
     this.onEnd?.(this.#isSettled ? undefined : endTime);
   }
 
-  /** Returns whether the model has sent `data`. */
+  /**
+   * Passes `data` to `read`. Returns whether the data came from the model and was read without an exception.
+   */
   #read(data: unknown, read: Reader): boolean {
     if (!data || this.ended) return false;
     try {
@@ -155,8 +178,8 @@ export class ModelCall implements Followed {
       const failure = this.#reply.takeFailure();
       if (failure) this.#fail(failure.error);
       return isFromModel;
-    } catch (fault) {
-      reportOperationFault(fault);
+    } catch (internalError) {
+      reportOperationFault(internalError);
       return false;
     }
   }
@@ -168,7 +191,7 @@ export class ModelCall implements Followed {
   #fail(error: unknown): void {
     if (this.#hasFailed) return;
     this.#hasFailed = true;
-    this.#operation.fail(failureOf(error, this.#keepsMessages));
+    this.#operation.fail(toFailure(error, this.#keepsMessages));
   }
 }
 
@@ -180,7 +203,7 @@ function requestAttributes({ attributes, stream, settings = {} }: ModelRequest):
   return all;
 }
 
-function serverOf(baseUrl: string | undefined): Attributes {
+function getServerAttributes(baseUrl: string | undefined): Attributes {
   if (!baseUrl || !URL.canParse(baseUrl)) return {};
   const { hostname, port, protocol } = new URL(baseUrl);
   return {

@@ -1,18 +1,24 @@
 import { cut } from '../../../base/truncate.js';
 
-const LABELS = new Set(['type', 'role', 'id', 'name', 'finish_reason']);
+/** Keys whose values describe the structure of a message, and are not its content. */
+const METADATA_KEYS = new Set(['type', 'role', 'id', 'name', 'finish_reason']);
+/** Metadata values may have this many characters, even if `max-content-length` is lower. */
+const MIN_METADATA_LENGTH = 256;
 
-/** Content as JSON. Each text in it is cut, and not the whole, so that it can still be parsed. */
-export function contentText(read: (() => unknown) | undefined, maxLength: number): string | undefined {
+/**
+ * Serialises the content that `read` returns as JSON, with `?` for binary data. Each string is truncated
+ * separately, so that the result is still valid JSON.
+ */
+export function serialiseContent(read: (() => unknown) | undefined, maxLength: number): string | undefined {
   try {
     const text = JSON.stringify(read?.(), function (key, value) {
       if (ArrayBuffer.isView(this[key])) return '?';
       if (typeof value !== 'string') return value;
-      return cut(value, LABELS.has(key) ? Math.max(maxLength, 256) : maxLength);
+      return cut(value, METADATA_KEYS.has(key) ? Math.max(maxLength, MIN_METADATA_LENGTH) : maxLength);
     });
     return text === '[]' ? undefined : text;
   } catch {
-    // It is circular or malformed, which is for the library to complain of.
+    // The content is circular or malformed. Reporting that to the app is left to the library.
     return undefined;
   }
 }

@@ -1,13 +1,13 @@
-// A provider's message may quote the prompt, the answer or the key.
+// Redacts the error messages of model providers, which may quote the prompt, the response or the API key.
 
 import { messageForms } from '../../../redaction/message-forms.js';
 import type { LibraryError } from '../../../redaction/rules.js';
 import { capturesContent, type ModelOptions } from './options.js';
 
-const REFUSALS = `{Rate limit reached|You exceeded your current quota|Incorrect API key provided|API key not valid|Overloaded}`;
+const PROVIDER_ERRORS = `{Rate limit reached|You exceeded your current quota|Incorrect API key provided|API key not valid|Overloaded}`;
 const safeForm = messageForms(`
-  ${REFUSALS}
-  <number> ${REFUSALS}
+  ${PROVIDER_ERRORS}
+  <number> ${PROVIDER_ERRORS}
   <number> status code (no body)
   Connection error.
   Request {timed out|was aborted}.
@@ -27,20 +27,28 @@ const safeForm = messageForms(`
   {OpenAI|Azure OpenAI|Anthropic|Google Generative AI} API key is missing
 `);
 
-/** The HTTP status with which the provider has refused a call. A body that breaks off has the status 200, and is no refusal. */
-export function refusalStatusOf(error: object): number | undefined {
+/**
+ * Returns the HTTP status with which the provider rejected a call. An error about a truncated response body
+ * has the status 200, and yields `undefined`.
+ */
+export function getErrorStatus(error: object): number | undefined {
   const { status, statusCode = status } = error as Record<string, unknown>;
   return typeof statusCode === 'number' && statusCode >= 300 ? statusCode : undefined;
 }
 
 /**
- * The safe messages of model providers' errors, which `capture-content` keeps whole. Spread it into a probe's `errors`,
- * beside the `classes` and `fields` of the library's errors.
+ * The common part of the `errors` declaration for a probe that uses `ModelTracing`. Add the `classes` or
+ * `fields` that identify the library's errors.
+ *
+ * @example
+ * errors: { ...modelErrors, classes: ['APIError'] }
  */
 export const modelErrors = {
+  /** Returns the message if it has a known-safe form, or otherwise the HTTP status, if there is one. */
   safeMessage(error: LibraryError): string | undefined {
-    const status = refusalStatusOf(error);
+    const status = getErrorStatus(error);
     return safeForm(error.message) ?? (status === undefined ? undefined : `${status} ?`);
   },
+  /** Exports messages unredacted if content capture is on. */
   keepsMessage: (_: LibraryError, options: ModelOptions): boolean => capturesContent(options),
 };

@@ -1,35 +1,46 @@
 import { redactCallError } from '../../../redaction/messages.js';
 import { errorType } from '../../spans/errors.js';
 import type { Failure } from '../../spans/operation.js';
-import { modelErrors, refusalStatusOf } from './errors.js';
+import { getErrorStatus, modelErrors } from './errors.js';
 
 /** How many errors of a `cause` chain are read. A chain may be circular. */
 const MAX_CAUSES = 8;
+/** Matches a provider's error code, such as `rate_limit_exceeded`. */
+const PROVIDER_CODE = /^[a-z_]{1,64}$/;
+const NETWORK_CODE = /^(?:E[A-Z_]+|UND_ERR_[A-Z_]+)$/;
 
-export function failureOf(error: unknown, keepsMessage: boolean): Failure {
+/** Chooses the `error.type` of a failed model call, and redacts the error's message unless `keepsMessage`. */
+export function toFailure(error: unknown, keepsMessage: boolean): Failure {
   if (typeof error !== 'object' || error === null) return { type: '_OTHER' };
-  const status = refusalStatusOf(error);
-  // No declaration can select an error that a stream holds as plain JSON, or a plain `Error` in a bundle.
+  const status = getErrorStatus(error);
+  // The probe's `errors` declaration cannot recognise an error that arrives in a stream as plain JSON, or a
+  // plain `Error` in a bundle, so the message is redacted here too.
   if (!keepsMessage) redactCallError(error, modelErrors.safeMessage, status !== undefined);
   if (status !== undefined) return { type: String(status), error };
   const { code } = error as { code?: unknown };
-  if (typeof code === 'string' && /^[a-z_]{1,64}$/.test(code)) return { type: code, error };
-  // An error within a stream is plain JSON, which has no class.
-  const type = networkCodeOf(error) ?? errorType(error);
+  if (typeof code === 'string' && PROVIDER_CODE.test(code)) return { type: code, error };
+  const type = findNetworkCode(error) ?? errorType(error);
+  // An error that arrives in a stream is a plain object, and `Object` is not a useful `error.type`.
   return { type: type === 'Object' ? '_OTHER' : type, error };
 }
 
-/** A code such as `ECONNREFUSED` or `UND_ERR_SOCKET`, which `fetch` and the SDKs keep only among an error's causes. */
-function networkCodeOf(error: object): string | undefined {
+/**
+ * Finds a code such as `ECONNREFUSED` or `UND_ERR_SOCKET`, which `fetch` and the SDKs keep in the `cause`
+ * chain.
+ */
+function findNetworkCode(error: object): string | undefined {
   let link: { code?: unknown; cause?: unknown } | undefined = error;
   for (let depth = 0; link && depth < MAX_CAUSES; depth++) {
-    if (typeof link.code === 'string' && /^(?:E[A-Z_]+|UND_ERR_[A-Z_]+)$/.test(link.code)) return link.code;
+    if (typeof link.code === 'string' && NETWORK_CODE.test(link.code)) return link.code;
     link = link.cause as object | undefined;
   }
   return undefined;
 }
 
-/** Whether the caller has called it off. A signal that has timed out is a failure. */
+/**
+ * Whether the caller cancelled the call on purpose. A timeout does not count. See `ModelRequest.signal` for
+ * `null`.
+ */
 export function isCancelled(signal: AbortSignal | null | undefined, error: unknown): boolean {
   if (signal?.aborted) return signal.reason?.name !== 'TimeoutError';
   return signal === null && (error as Error | undefined)?.name === 'AbortError';

@@ -3,8 +3,10 @@ import { durationHistogram } from '../../../tracing/durations.js';
 import type { ProbeContext } from '../../define.js';
 import type { Instruments } from '../../spans/operation.js';
 
-const SECONDS = Array.from({ length: 14 }, (_, power) => 2 ** power / 100);
-const TOKENS = Array.from({ length: 14 }, (_, power) => 4 ** power);
+// The bucket boundaries that the GenAI conventions recommend: 0.01 to 81.92 seconds, and 1 to 67,108,864
+// tokens.
+const DURATION_BUCKETS = Array.from({ length: 14 }, (_, power) => 2 ** power / 100);
+const TOKEN_BUCKETS = Array.from({ length: 14 }, (_, power) => 4 ** power);
 
 export interface ModelInstruments extends Instruments {
   readonly tokens: Histogram;
@@ -12,12 +14,12 @@ export interface ModelInstruments extends Instruments {
   readonly laterChunk: Histogram;
 }
 
-export function modelInstruments({
+export function createModelInstruments({
   tracer,
   meter,
 }: Pick<ProbeContext, 'tracer' | 'meter'>): ModelInstruments {
   const seconds = (name: string, description: string) =>
-    durationHistogram(meter, `gen_ai.client.operation.${name}`, description, SECONDS);
+    durationHistogram(meter, `gen_ai.client.operation.${name}`, description, DURATION_BUCKETS);
   return {
     tracer,
     endsWhileDisabled: true,
@@ -27,7 +29,7 @@ export function modelInstruments({
     tokens: meter.createHistogram('gen_ai.client.token.usage', {
       description: 'Input and output tokens of calls to a model.',
       unit: '{token}',
-      advice: { explicitBucketBoundaries: TOKENS },
+      advice: { explicitBucketBoundaries: TOKEN_BUCKETS },
     }),
     exceptionEvent: 'gen_ai.client.operation.exception',
     severity: SeverityNumber.WARN,

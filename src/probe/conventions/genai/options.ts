@@ -1,5 +1,6 @@
 import type { OptionSpecs, Options } from '../../../base/options.js';
 
+/** The option declarations that `ModelTracing` needs. Use them as the probe's `options`. */
 export const modelOptions = {
   'capture-content': {
     type: 'boolean',
@@ -17,6 +18,6 @@ export const modelOptions = {
 export type ModelOptions = Options<typeof modelOptions>;
 
 export function capturesContent(options: ModelOptions): boolean {
-  const customary = process.env.OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT ?? '';
-  return options['capture-content'] ?? /^(true|span_only|span_and_event)$/i.test(customary.trim());
+  const fromEnvironment = process.env.OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT ?? '';
+  return options['capture-content'] ?? /^(true|span_only|span_and_event)$/i.test(fromEnvironment.trim());
 }

@@ -4,13 +4,13 @@ import type { ModelInstruments } from './instruments.js';
 import type { ModelReply } from './reply.js';
 
 /**
- * Writes a model's reply to the span and the metrics. It refers to nothing of the request, so it can outlive a stream
- * that the app has dropped, and still record the tokens that were counted until then.
+ * Records a model's reply on the span and in the metrics. It holds no reference to the request, so it can be
+ * retained after the app abandons a stream, and still record the tokens that were counted up to that point.
  */
 export class ReplyRecorder {
   readonly #instruments: ModelInstruments;
   readonly #span: Span;
-  /** The object that the operation reads when it records the duration. */
+  /** Shared with the operation, which records the duration under these attributes. */
   readonly #metricAttributes: Attributes;
   readonly #reply: ModelReply;
   #lastChunkTime = performance.now();

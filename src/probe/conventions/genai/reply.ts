@@ -1,26 +1,34 @@
 import type { Attributes } from '@opentelemetry/api';
-import { contentText } from './content.js';
+import { serialiseContent } from './content.js';
 import type { ReplyFacts } from './description.js';
 
+/** A tool call that the model has requested, or a streamed fragment of one. */
 interface ToolCall {
   id?: string | undefined;
   name?: string | undefined;
-  /** An object, or a piece of JSON text that continues the earlier ones. */
+  /** The arguments as an object, or a fragment of JSON text to append to the earlier fragments. */
   arguments?: unknown;
 }
 
+/** One of the alternative completions in a response. Most responses have only one. */
 interface Choice {
   text: string;
   readonly tools: Map<unknown, ToolCall>;
   reason?: string;
 }
 
-/** What a model has answered, gathered from one response or from the chunks of a stream. */
+/**
+ * Accumulates a model's response, from one response object or from the chunks of a stream. The `read`
+ * function of `ModelCall.answer` and `ModelCall.stream` fills it in. Text and tool arguments are kept only if
+ * content capture is on. The `choice` parameters are the index of a completion, for a response that has
+ * several.
+ */
 export class ModelReply {
+  /** The metadata and token usage that `note` has collected so far. */
   readonly facts: ReplyFacts = {};
   #failure: { error: unknown } | undefined;
   readonly #choices = new Map<number, Choice>();
-  /** Content is dropped without it. */
+  /** The most characters to keep of each text, or `undefined` if content is not captured. */
   readonly #maxLength: number | undefined;
 
   /** @internal */
@@ -28,18 +36,25 @@ export class ModelReply {
     this.#maxLength = maxLength;
   }
 
-  /** A later value replaces an earlier one, and a missing value does not. */
+  /**
+   * Merges metadata and token counts into `facts`. Missing and empty values do not overwrite earlier values.
+   */
   note(facts: ReplyFacts): void {
-    for (const [key, value] of Object.entries(facts))
-      if (typeof value === 'string' ? value : Number.isFinite(value)) Reflect.set(this.facts, key, value);
+    for (const [key, value] of Object.entries(facts)) {
+      const isPresent = typeof value === 'string' ? value !== '' : Number.isFinite(value);
+      if (isPresent) Reflect.set(this.facts, key, value);
+    }
   }
 
+  /** Appends to the response's text. A value that is not a string is ignored. */
   addText(text: unknown, choice = 0): void {
-    const held = this.#choice(choice);
-    held.text = this.#append(held.text, text);
+    const completion = this.#choice(choice);
+    completion.text = this.#append(completion.text, text);
   }
 
-  /** Pieces with the same `key` make one call. */
+  /**
+   * Adds a tool call, or a streamed fragment of one. Fragments with the same `key` are merged into one call.
+   */
   addToolCall(key: unknown, piece: ToolCall, choice = 0): void {
     const { tools } = this.#choice(choice);
     const call = tools.get(key) ?? {};
@@ -52,16 +67,20 @@ export class ModelReply {
       typeof piece.arguments === 'string' ? this.#append(earlier, piece.arguments) : piece.arguments;
   }
 
+  /** Sets the finish reason, such as `stop`. A value that is empty or not a string is ignored. */
   finish(reason: unknown, choice = 0): void {
     if (reason && typeof reason === 'string') this.#choice(choice).reason = reason;
   }
 
-  /** For a failure that is part of the answer, and is not thrown. */
+  /** Marks the call as failed, for an error that the response reports and the library does not throw. */
   fail(error: unknown): void {
     this.#failure ??= { error };
   }
 
-  /** @internal Returns the failure and forgets it, because an error may refer to the whole request. */
+  /**
+   * @internal Returns the failure and clears it, because an error object may keep the whole request in
+   * memory.
+   */
   takeFailure(): { error: unknown } | undefined {
     const failure = this.#failure;
     this.#failure = undefined;
@@ -86,7 +105,7 @@ export class ModelReply {
       'gen_ai.output.messages':
         this.#maxLength === undefined
           ? undefined
-          : contentText(() => choices.map(asMessage), this.#maxLength),
+          : serialiseContent(() => choices.map(asMessage), this.#maxLength),
     };
   }
 

@@ -2,6 +2,7 @@ import { finished } from 'node:stream';
 import { whenSettled } from '../../wrapping/promises.js';
 import type { AnyFunction } from '../../wrapping/wrap.js';
 
+/** The methods of `ModelCall` that `watchChunks` uses. */
 interface Streaming {
   settle(failed: boolean, error?: unknown): void;
   complete(): void;
@@ -9,7 +10,9 @@ interface Streaming {
   onAbort(signal: AbortSignal, listener: () => void): void;
 }
 
-/** Replaces a method of one short-lived object, which keeps its identity and its keys. */
+/**
+ * Replaces a method on one short-lived object, without changing the object's identity or its enumerable keys.
+ */
 export function override(
   target: object,
   name: string,
@@ -20,22 +23,23 @@ export function override(
   Reflect.defineProperty(target, name, { value: replace(original), writable: true, configurable: true });
 }
 
-/** Reports each read of an async iterator to `call`, which is idle whenever no read is under way. */
+/** Passes each chunk that the app reads to `onChunk`, and keeps `call` idle whenever no read is pending. */
 export function watchChunks(
   chunks: AsyncIterator<unknown>,
   call: Streaming,
   onChunk: (chunk: unknown) => void,
   signal: AbortSignal | undefined,
 ): void {
-  let reads = 0;
-  // A library aborts its own request when a read fails, so a read under way has the last word.
+  let pendingReads = 0;
+  // A library aborts its own request when a read fails. So while a read is pending, an abort is ignored and
+  // the outcome of that read decides how the call ends.
   const onPause = () => {
-    if (reads > 0) return;
+    if (pendingReads > 0) return;
     if (signal?.aborted) call.settle(false);
     else call.setIdle(true);
   };
   const onRead = (failed: boolean, outcome: unknown) => {
-    reads--;
+    pendingReads--;
     const result = outcome as IteratorResult<unknown> | undefined;
     if (failed) return call.settle(true, outcome);
     if (result?.done) return call.complete();
@@ -48,7 +52,7 @@ export function watchChunks(
     'next',
     (next) =>
       function (...args) {
-        reads++;
+        pendingReads++;
         call.setIdle(false);
         return whenSettled(next.apply(this, args), onRead);
       },
@@ -69,15 +73,20 @@ export function watchChunks(
 }
 
 /**
- * Calls `listener`, which must not throw, when the body of a `fetch` response has been read to its end, is cancelled or
- * fails. It neither reads nor locks the body. A body that is not a web stream, or that is cloned, is not reported.
+ * Calls `listener` when the body of a `fetch` response has been read to its end, is cancelled or fails. The
+ * body is neither read nor locked. `listener` must not throw. It is never called if the body is not a web
+ * stream, or if the response is cloned.
  */
 export function whenBodyEnds(response: Response, listener: (error?: unknown) => void): void {
   const { body } = response;
   if (!(body instanceof ReadableStream)) return;
-  // An open connection keeps the body alive, and `fetch` cancels an unread body only once its response is collected.
-  const owner = new WeakRef(response);
+  // An open connection keeps the body, and so this callback, alive. `fetch` cancels an unread body only when
+  // the response is garbage-collected, so the callback must not hold the response strongly.
+  const weakResponse = new WeakRef(response);
   finished(body as unknown as NodeJS.ReadableStream, (error) => {
-    if ((owner.deref()?.body ?? body) === body) listener(error ?? undefined);
+    // `clone()` replaces the response's body, and the original stream then no longer reflects what the app
+    // has read.
+    const currentBody = weakResponse.deref()?.body ?? body;
+    if (currentBody === body) listener(error ?? undefined);
   });
 }

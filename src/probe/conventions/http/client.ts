@@ -109,14 +109,17 @@ export class ClientCall {
 
     propagation.inject(this.#operation.context, headers);
     const present = Object.keys(headers).filter((name) => header(name) !== undefined);
-    // A trace header that the caller copied from its own incoming request is stale, so it is replaced. There are
-    // two exceptions: replacing a header would break a request's signature, and `baggage` is the app's own data.
+    // A trace header that the caller copied from its own incoming request is stale, so it is replaced. There
+    // are two exceptions: replacing a header would break a request's signature, and `baggage` is the app's
+    // own data.
     if (present.some((name) => name !== 'baggage') && this.#isSigned(header)) return {};
     if (present.includes('baggage')) delete headers.baggage;
     return headers;
   }
 
-  /** Ends the span when the response headers arrive. A status code of 400 or above marks the span as failed. */
+  /**
+   * Ends the span when the response headers arrive. A status code of 400 or above marks the span as failed.
+   */
   respond({ status, header, version, peer }: ClientResponse): void {
     const operation = this.#operation;
     if (operation.ended) return;

@@ -37,7 +37,9 @@ function firstItem(header: string | string[] | undefined): string | undefined {
   return String(header).split(',', 1)[0]?.trim() || undefined;
 }
 
-/** Returns a parameter's value from one element of a `Forwarded` header, such as `for=1.2.3.4;proto=https`. */
+/**
+ * Returns a parameter's value from one element of a `Forwarded` header, such as `for=1.2.3.4;proto=https`.
+ */
 function findParameter(element: string | undefined, prefix: string): string | undefined {
   const pair = element
     ?.split(';')

@@ -9,7 +9,8 @@ interface FrameworkContext extends Pick<Tools, 'guard'> {
 }
 
 /**
- * Gives a web framework's probe access to the server span of each request, to set its route and record errors.
+ * Gives a web framework's probe access to the server span of each request, to set its route and record
+ * errors.
  *
  * A request that is in flight when the probe is disabled stays accessible until it ends, so its span still
  * gets a route and an error. For that to work, install per-request hooks with `{ whileDisabled: true }`.
@@ -21,7 +22,9 @@ interface FrameworkContext extends Pick<Tools, 'guard'> {
  *   requires: ['http'],
  *   load: (context) => new FrameworkTracing(context),
  *   attach({ exports, wrap }, { state: framework }) {
- *     const setRoute = around({ before: (route, args) => framework.serverCall(args[0])?.setRoute(route.path) });
+ *     const setRoute = around({
+ *       before: (route, args) => framework.serverCall(args[0])?.setRoute(route.path),
+ *     });
  *     wrap(exports.Route.prototype, 'handle', setRoute, { whileDisabled: true });
  *   },
  * });
@@ -40,7 +43,9 @@ export class FrameworkTracing {
     this.#isEnabled = guard(() => true);
   }
 
-  /** Whether to create spans for middleware and handlers: the probe is enabled and `middleware-spans` is set. */
+  /**
+   * Whether to create spans for middleware and handlers: the probe is enabled and `middleware-spans` is set.
+   */
   get wantsSpans(): boolean {
     return this.#options['middleware-spans'] === true && this.#isEnabled() === true;
   }

@@ -15,7 +15,9 @@ export function frameworkOptions(steps: string) {
   } as const satisfies OptionSpecs;
 }
 
-/** Returns a function's name for use in a span name, without `bound ` prefixes, or `fallback` if it has none. */
+/**
+ * Returns a function's name for use in a span name, without `bound ` prefixes, or `fallback` if it has none.
+ */
 export function handlerName({ name }: { readonly name: unknown }, fallback = '<anonymous>'): string {
   if (typeof name !== 'string') return fallback;
   return name.replace(/^(bound )+/, '') || fallback;
@@ -37,7 +39,10 @@ export interface HandlerHooks<Args extends unknown[]> {
   enter(args: Args): Handling | undefined;
   /** Returns the status code that the app has set on the response so far, if any. */
   statusSoFar?(args: Args): number | undefined;
-  /** Called if the handler succeeded. Returns an error that the framework caught while the handler ran, if any. */
+  /**
+   * Called if the handler succeeded. Returns an error that the framework caught while the handler ran, if
+   * any.
+   */
   caughtError?(args: Args): unknown;
 }
 

@@ -1,8 +1,9 @@
 import type { HeaderReader } from './policy.js';
 
 /**
- * Returns a function that looks up headers by lower-case name in a flat list, `[name, value, name, value, …]`,
- * such as Node's `rawHeaders`. Items may be strings or buffers. A repeated header yields an array of values.
+ * Returns a function that looks up headers by lower-case name in a flat list,
+ * `[name, value, name, value, …]`, such as Node's `rawHeaders`. Items may be strings or buffers. A repeated
+ * header yields an array of values.
  */
 export function readHeaderList(list: readonly unknown[]): HeaderReader {
   return (name) => {

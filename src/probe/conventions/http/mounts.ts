@@ -21,7 +21,9 @@ export function isNamedByMount(
   return route === undefined || !route.startsWith(mount.replace(VARYING_PART, ''));
 }
 
-/** Whether `next(value)` passes the request to the next handler, in Express's convention. An error does not. */
+/**
+ * Whether `next(value)` passes the request to the next handler, in Express's convention. An error does not.
+ */
 export function passesRequestOn(value: unknown): boolean {
   return !value || value === 'route' || value === 'router';
 }

@@ -37,14 +37,15 @@ export function selectErrorsToRecord(
     const isIntended = isBelow500 && isIntendedResponse(error, state, status);
     if (!isIntended) kept.push(error);
   }
-  // If there is a real Error, any other value is the response body that an error handler built from that Error.
+  // If there is a real Error, any other value is the response body that an error handler built from that
+  // Error.
   return kept.some(isError) ? kept.filter(isError) : kept;
 }
 
 /**
- * Whether a handler threw `error` only to produce a response: the value is the response body, or it requests a
- * 4xx status. The final status may differ from the requested 4xx, because an error handler may redirect to a
- * login page, or serve the front page for an unknown path.
+ * Whether a handler threw `error` only to produce a response: the value is the response body, or it requests
+ * a 4xx status. The final status may differ from the requested 4xx, because an error handler may redirect to
+ * a login page, or serve the front page for an unknown path.
  */
 function isIntendedResponse(error: unknown, state: ResponseState, status: number): boolean {
   if (state === 'streaming') return false;

@@ -23,7 +23,9 @@ const STANDARD_METHODS = 'CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE,Q
 const NOT_SECRET_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
 /** A template cache is cleared at this many entries, in case an app generates routes without bound. */
 const MAX_CACHED_TEMPLATES = 2048;
-/** A quick test before redaction: credentials need `@` and a parameter needs `=`, possibly percent-encoded. */
+/**
+ * A quick test before redaction: credentials need `@` and a parameter needs `=`, possibly percent-encoded.
+ */
 const MAY_HOLD_SECRET = /[@=%]/;
 
 /** Caches the span name and path redactor of one route or mount template, for all requests that match it. */
@@ -79,7 +81,9 @@ function compileSettings(options: HttpOptions): Settings {
   };
 }
 
-/** Applies the `http` probe's options: which requests to ignore, headers to capture and URL parts to redact. */
+/**
+ * Applies the `http` probe's options: which requests to ignore, headers to capture and URL parts to redact.
+ */
 export class HttpPolicy {
   readonly #knownMethods: Set<string>;
   #settings: Settings;
@@ -118,7 +122,9 @@ export class HttpPolicy {
     return redactQuery(redactCredentialsWithin(part), this.#settings.isSecretKey);
   }
 
-  /** Redacts the URLs inside an error's message or stack. The errors of `fetch`, for example, quote the URL. */
+  /**
+   * Redacts the URLs inside an error's message or stack. The errors of `fetch`, for example, quote the URL.
+   */
   readonly redactErrorText = (text: string): string =>
     this.#redactQuotedPaths(text).replace(/[^\s"]+/g, (word) => this.redact(word));
 
@@ -179,7 +185,9 @@ export function spanName(method: string, route?: string): string {
   return route === undefined ? verb : `${verb} ${route}`;
 }
 
-/** Returns the value of `network.protocol.version`. Node reports HTTP/2 as `2.0`, and the conventions use `2`. */
+/**
+ * Returns the value of `network.protocol.version`. Node reports HTTP/2 as `2.0`, and the conventions use `2`.
+ */
 export function protocolVersion(version: string | undefined): string | undefined {
   return version === '2.0' ? '2' : version;
 }

@@ -6,7 +6,9 @@ import type { Context } from '@opentelemetry/api';
 const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
 /** A request that starts later than this after a redirect response is not counted as following it. */
 const REDIRECT_WINDOW_MS = 1000;
-/** The most pending redirects to keep for one context. This bounds memory if a client does not follow them. */
+/**
+ * The most pending redirects to keep for one context. This bounds memory if a client does not follow them.
+ */
 const MAX_PENDING_REDIRECTS = 64;
 
 interface PendingRedirect {
@@ -17,7 +19,9 @@ interface PendingRedirect {
 
 const pendingRedirects = new WeakMap<Context, PendingRedirect[]>();
 
-/** Returns the absolute URL that a response redirects to, or `undefined` if the response is not a redirect. */
+/**
+ * Returns the absolute URL that a response redirects to, or `undefined` if the response is not a redirect.
+ */
 export function getRedirectTarget(
   url: string,
   status: number,

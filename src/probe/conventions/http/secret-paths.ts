@@ -96,8 +96,8 @@ function alignsWithTemplate(segments: readonly Segment[], parts: readonly string
 }
 
 /**
- * Creates a redactor that replaces the text matched by each `*` of the patterns. A redacted path still matches
- * its pattern. Returns `undefined` if there are no patterns.
+ * Creates a redactor that replaces the text matched by each `*` of the patterns. A redacted path still
+ * matches its pattern. Returns `undefined` if there are no patterns.
  */
 export function createPatternRedactor(patterns: readonly string[]): PathRedactor | undefined {
   if (patterns.length === 0) return undefined;
@@ -114,13 +114,15 @@ export function createPatternRedactor(patterns: readonly string[]): PathRedactor
 }
 
 /**
- * Captures a path, alone or after a URL's origin, without trailing punctuation. The first alternative consumes
- * stack frames without capturing, because their paths are file paths.
+ * Captures a path, alone or after a URL's origin, without trailing punctuation. The first alternative
+ * consumes stack frames without capturing, because their paths are file paths.
  */
 const PATH_IN_TEXT = /^ {4}at .*|(:\/\/[^\s/?#]*|(?<![\w/]))(\/(?:[^\s?#&"'`<>)]*[^\s?#&"'`<>).,:;])?)/gm;
 const QUERY_VALUE = /(?<==)[^\s=&#"]+/g;
 
-/** Redacts the paths inside an error message or a query, such as a return URL, whether percent-encoded or not. */
+/**
+ * Redacts the paths inside an error message or a query, such as a return URL, whether percent-encoded or not.
+ */
 export function redactPathsWithin(text: string, redact: PathRedactor): string {
   const redactUnencoded = (unencoded: string) =>
     unencoded.replace(PATH_IN_TEXT, (match, origin, path) => (path ? origin + redact(path) : match));
@@ -141,7 +143,9 @@ const MIN_DISTINCTIVE_LENGTH = 8;
 /** Matches a path segment. The first alternative consumes stack frames, so that file paths are left alone. */
 const SEGMENT_IN_TEXT = /^ {4}at .*|(?<=\/)[^\s/?#&"'`<>)]*[^\s/?#&"'`<>).,:;]/gm;
 
-/** Redacts the secrets `found` in a request's path wherever `text` repeats them, percent-encoded or decoded. */
+/**
+ * Redacts the secrets `found` in a request's path wherever `text` repeats them, percent-encoded or decoded.
+ */
 export function redactSecrets(text: string, found: readonly string[]): string {
   if (found.length === 0) return text;
   const secrets = new Set(found.flatMap((secret) => [secret, unescapeUrl(secret), ...secret.split('/')]));

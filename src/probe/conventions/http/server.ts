@@ -60,15 +60,18 @@ function headerReader(headers: Headers): HeaderReader {
   return (name) => (Object.hasOwn(headers, name) ? headers[name] : undefined);
 }
 
-/** Returns the header for an `http.request.header.<name>` key, so that sampling rules see uncaptured headers. */
+/**
+ * Returns the header for an `http.request.header.<name>` key, so that sampling rules see uncaptured headers.
+ */
 function headerAttribute(headers: Headers, key: string): unknown {
   if (!key.startsWith(HEADER_PREFIX)) return undefined;
   return headerReader(headers)(key.slice(HEADER_PREFIX.length).toLowerCase());
 }
 
 /**
- * The server span of one incoming HTTP request. A framework's probe gets it from `FrameworkTracing.serverCall`.
- * For a path in `ignore-paths`, the call records nothing and its context suppresses tracing.
+ * The server span of one incoming HTTP request. A framework's probe gets it from
+ * `FrameworkTracing.serverCall`. For a path in `ignore-paths`, the call records nothing and its context
+ * suppresses tracing.
  */
 export class ServerCall {
   /** The context to handle the request in, with the server span active. */
@@ -81,8 +84,9 @@ export class ServerCall {
   readonly #method: string;
   /** Shared with the operation, which records the duration under these attributes. */
   readonly #metricAttributes: Attributes;
-  // `end` clears #response, #errors and #steps, because a timer can keep the context, and with it this object,
-  // alive long after the request. An undefined #response therefore means that the call has ended or is ignored.
+  // `end` clears #response, #errors and #steps, because a timer can keep the context, and with it this
+  // object, alive long after the request. An undefined #response therefore means that the call has ended or
+  // is ignored.
   #response: ResponseView | undefined;
   #errors: Map<unknown, ResponseState> | undefined;
   #steps: Step[] | undefined;
@@ -119,7 +123,8 @@ export class ServerCall {
     const operation = new Operation(instruments, {
       name: spanName(this.#method),
       kind: SpanKind.SERVER,
-      // The active context is ignored: it belongs to the connection, or to an earlier request on that connection.
+      // The active context is ignored: it belongs to the connection, or to an earlier request on that
+      // connection.
       parent: propagation.extract(EMPTY_CONTEXT, request.headers),
       startTime: this.startTime,
       attributes: () => this.#buildAttributes(request, target, forwarded),
@@ -143,13 +148,16 @@ export class ServerCall {
   resume(): Context {
     const active = context.active();
     const call = ServerCall.within(active);
-    // An app may build a new context from the request's headers. That context has no call, but the same trace id.
+    // An app may build a new context from the request's headers. That context has no call, but the same trace
+    // id.
     const belongsToRequest = call ? call === this : this.#sharesTrace(active);
     if (belongsToRequest) this.#lastContext = active;
     return this.#lastContext ?? this.context;
   }
 
-  /** @internal Like `resume`, but falls back to the request's initial context. For events of the connection. */
+  /**
+   * @internal Like `resume`, but falls back to the request's initial context. For events of the connection.
+   */
   reenter(): Context {
     const active = context.active();
     return ServerCall.within(active) === this ? active : this.context;
@@ -169,8 +177,8 @@ export class ServerCall {
   }
 
   /**
-   * Call this before a handler that is mounted on a path prefix, as with `app.use('/graphql', handler)`. Unless
-   * the handler passes the request on, the mount's template becomes the route.
+   * Call this before a handler that is mounted on a path prefix, as with `app.use('/graphql', handler)`.
+   * Unless the handler passes the request on, the mount's template becomes the route.
    *
    * @param isPassing Returns whether `next(value)` passes the request on. By default an error does not.
    * @returns The `next` function to give to the handler.
@@ -193,11 +201,11 @@ export class ServerCall {
   }
 
   /**
-   * Stores an error from a handler. When the request ends, the response's status code decides whether the error
-   * is recorded and whether the span has failed.
+   * Stores an error from a handler. When the request ends, the response's status code decides whether the
+   * error is recorded and whether the span has failed.
    *
-   * @param statusSoFar The status code that the app had set when it threw. With a 4xx, the error counts as the
-   *   app's way of sending that response.
+   * @param statusSoFar The status code that the app had set when it threw. With a 4xx, the error counts as
+   *   the app's way of sending that response.
    */
   recordError(error: unknown, statusSoFar?: number): void {
     if (!this.#response) return;
@@ -260,10 +268,10 @@ export class ServerCall {
       else if (thrown.length === 0) operation.end({ type });
       else
         operation.end({ type, error: thrown[0], redact: this.#createErrorRedactor(), skipException: true });
-    } catch (fault) {
+    } catch (internalError) {
       // Reading a handler's error may have run one of the app's getters, which can throw.
       operation.end({ type: '_OTHER' });
-      reportOperationFault(fault);
+      reportOperationFault(internalError);
     }
   }
 

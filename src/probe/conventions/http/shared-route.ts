@@ -1,5 +1,6 @@
 // Lets OpenTelemetry's own web framework instrumentations set the route of our server spans. They look for an
-// `RPCMetadata` object in the context and write the route to it, and the server span reads it back at the end.
+// `RPCMetadata` object in the context and write the route to it, and the server span reads it back at the
+// end.
 import { type Context, createContextKey, type Span } from '@opentelemetry/api';
 
 const RPC_METADATA = createContextKey('OpenTelemetry SDK Context Key RPC_METADATA');

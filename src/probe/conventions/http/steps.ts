@@ -28,8 +28,9 @@ export class Step {
   }
 
   /**
-   * Ends the span, if it is still open, and returns the context to run the next middleware in. An `error` marks
-   * the span as failed, unless the error has a 4xx status or `statusSoFar`, the response's status code, is a 4xx.
+   * Ends the span, if it is still open, and returns the context to run the next middleware in. An `error`
+   * marks the span as failed, unless the error has a 4xx status or `statusSoFar`, the response's status code,
+   * is a 4xx.
    */
   end(error?: unknown, statusSoFar?: number): Context {
     if (!this.#operation.ended && !this.#undecided) {

@@ -13,7 +13,8 @@ import type { HttpOptions, httpOptions } from './options.js';
 import { HttpPolicy } from './policy.js';
 import { type IncomingRequest, ServerCall } from './server.js';
 
-// Marks a claimed socket. A WeakSet would not work, because an HTTP/2 session exposes only a proxy of its socket.
+// Marks a claimed socket. A WeakSet would not work, because an HTTP/2 session exposes only a proxy of its
+// socket.
 const CLAIMED = Symbol('probewright claimed connection');
 
 declare module '../../define.js' {
@@ -23,11 +24,12 @@ declare module '../../define.js' {
 }
 
 /**
- * Implements the HTTP semantic conventions: spans, duration metrics, redaction and context propagation. The only
- * instance is the state of the built-in `http` probe. With `requires: ['http']` it is `context.required.http`.
+ * Implements the HTTP semantic conventions: spans, duration metrics, redaction and context propagation. The
+ * only instance is the state of the built-in `http` probe. With `requires: ['http']` it is
+ * `context.required.http`.
  *
  * @example
- * const call = required.http.startClientCall({ method: 'GET', scheme: 'https', authority: host, target: path });
+ * const call = required.http.startClientCall({ method: 'GET', scheme: 'https', authority, target });
  * Object.assign(headersToSend, call?.traceHeaders((name) => headersToSend[name]));
  * // When the response arrives:
  * call?.respond({ status: response.status, header: (name) => response.headers[name] });
@@ -79,20 +81,25 @@ export class HttpTracing {
     return call;
   }
 
-  /** Returns the server call for a `node:http` request, or a `node:http2` request or stream, if it is traced. */
+  /**
+   * Returns the server call for a `node:http` request, or a `node:http2` request or stream, if it is traced.
+   */
   serverCall(request: object): ServerCall | undefined {
     return this.#calls.get(request) ?? this.#calls.get((request as { stream?: object }).stream);
   }
 
   /**
-   * Starts a client span, for an HTTP client that does not use Node's HTTP modules. Returns `undefined` if the
-   * host is in `ignore-hosts` or tracing is suppressed.
+   * Starts a client span, for an HTTP client that does not use Node's HTTP modules. Returns `undefined` if
+   * the host is in `ignore-hosts` or tracing is suppressed.
    */
   startClientCall(request: OutgoingRequest): ClientCall | undefined {
     return ClientCall.start(this.#client, request);
   }
 
-  /** @internal Marks a socket whose requests a client library's probe traces, so that they are not traced twice. */
+  /**
+   * @internal Marks a socket whose requests a client library's probe traces, so that they are not traced
+   * twice.
+   */
   claimConnection(socket: Peer): void {
     Reflect.defineProperty(socket, CLAIMED, { value: true });
   }

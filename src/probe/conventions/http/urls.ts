@@ -8,7 +8,9 @@ export interface Authority {
 
 const MAX_PORT = 65535;
 
-/** Splits `host`, `host:port` or `[ipv6]:port`, dropping any credentials. An invalid port becomes `undefined`. */
+/**
+ * Splits `host`, `host:port` or `[ipv6]:port`, dropping any credentials. An invalid port becomes `undefined`.
+ */
 export function parseAuthority(authority: string): Authority {
   const text = authority.slice(authority.lastIndexOf('@') + 1);
   const lastColon = text.lastIndexOf(':');

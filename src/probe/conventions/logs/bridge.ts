@@ -13,50 +13,73 @@ import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
 import { findLoggedError, type WrittenException, writtenExceptionAttributes } from './exceptions.js';
 import type { logOptions } from './options.js';
-import { severityNamed } from './severities.js';
+import { getSeverityNumber } from './severities.js';
 import { snapshot } from './values.js';
 
-/** What a line gains inside a span. The values are hexadecimal digits, so they need no escaping. */
+/**
+ * The trace correlation fields to add to a log line. The values are hexadecimal, so they need no escaping.
+ */
 export type TraceFields = Readonly<Record<'trace_id' | 'span_id' | 'trace_flags', string>>;
 
-/** A line as its logger has written it, after that logger's redaction. */
+/** Describes one log line to {@link LogBridge.send}, after the logger has applied its own redaction. */
 export interface LogLine {
-  /** The context of the call that logged it. */
+  /** The context that was active when the app logged the line. */
   readonly context: Context;
-  /** Milliseconds since the epoch. */
+  /** The time of the line, in milliseconds since the epoch. */
   readonly time: number;
-  /** The level's name. */
+  /**
+   * The level's name, such as `info`. It becomes the severity text, and a common name sets the severity
+   * number.
+   */
   readonly level: string;
-  /** For a level whose name is not a common one. */
+  /** The severity number to use if `level` is not a common name. */
   readonly severity?: SeverityNumber | undefined;
+  /** The log record's body. */
   readonly message: unknown;
+  /** The line's structured fields, which become the log record's attributes. */
   readonly fields: Readonly<Record<string, unknown>>;
-  /** An error as the logger has written it. Only strings are used, and `errors.messages` applies to them. */
+  /**
+   * A logged error as the logger serialised it. Only string values are used, and `errors.messages` applies.
+   */
   readonly exception?: WrittenException | undefined;
-  /** The error object that `exception` describes. Without it, only the type and the stack tell which library it is from. */
+  /**
+   * The error object that `exception` describes. Without it, only the serialised type and stack are available
+   * to identify the library whose redaction rules apply.
+   */
   readonly error?: unknown;
   /**
-   * The fields before the logger has serialized them. If there is no `exception`, an `Error` among them becomes the record's
-   * exception, unless `fields` shows that the logger has removed or masked it.
+   * The fields before the logger serialised them. If there is no `exception`, an `Error` among them becomes
+   * the record's exception, unless `fields` shows that the logger removed or masked that error.
    */
   readonly rawFields?: Readonly<Record<string, unknown>> | undefined;
 }
 
-/** Ties a logger's lines to traces, and sends them as log records. */
+/**
+ * Correlates a logger's lines with traces, and optionally emits them as OpenTelemetry log records. Create it
+ * in `load`, in a probe with `options: logOptions`.
+ *
+ * @example
+ * const active = context.active();
+ * Object.assign(fields, bridge.traceFields(active));
+ * if (bridge.sendsRecords) bridge.send({ context: active, time: Date.now(), level, message, fields });
+ */
 export class LogBridge {
   readonly #logger: Logger;
   readonly #options: Options<typeof logOptions>;
   #isSending = false;
 
+  /** Takes the context that is passed to the probe's `load`. */
   constructor({ logger, options }: Pick<ProbeContext<typeof logOptions>, 'logger' | 'options'>) {
     this.#logger = logger;
     this.#options = options;
   }
 
-  /** Nothing outside a span, and where tracing is suppressed. */
-  traceFields(within: Context): TraceFields | undefined {
-    const span = trace.getSpanContext(within);
-    if (!span || !isSpanContextValid(span) || isSuppressed(within)) return undefined;
+  /**
+   * Returns the fields to add to a line, or `undefined` if the context has no span or tracing is suppressed.
+   */
+  traceFields(lineContext: Context): TraceFields | undefined {
+    const span = trace.getSpanContext(lineContext);
+    if (!span || !isSpanContextValid(span) || isSuppressed(lineContext)) return undefined;
     return {
       trace_id: span.traceId,
       span_id: span.spanId,
@@ -64,11 +87,16 @@ export class LogBridge {
     };
   }
 
-  /** Whether `send` is wanted. It is not for a line that sending has caused, as an SDK's complaint would be. */
+  /**
+   * Whether `send` would emit a record. Check it before doing any work to build a `LogLine`. It is false
+   * unless `send-records` is set, and also during `send`, so that a warning logged by the SDK cannot cause a
+   * loop.
+   */
   get sendsRecords(): boolean {
     return this.#options['send-records'] && !this.#isSending;
   }
 
+  /** Emits a line as an OpenTelemetry log record, if `sendsRecords` is true. */
   send({ context, time, level, severity, message, fields, exception, error, rawFields }: LogLine): void {
     if (!this.sendsRecords) return;
     this.#isSending = true;
@@ -78,11 +106,14 @@ export class LogBridge {
         ? { exception: writtenExceptionAttributes(exception, error), fields }
         : rawFields && findLoggedError(rawFields, fields);
       const attributes = snapshot(logged?.fields ?? fields) as Attributes;
-      for (const [key, value] of Object.entries(ids ?? {}))
+      // A log record has its own trace context, so the fields from `traceFields` would be duplicates.
+      for (const [key, value] of Object.entries(ids ?? {})) {
         if (attributes[key] === value) delete attributes[key];
-      for (const [key, value] of Object.entries(logged?.exception ?? {}))
+      }
+      for (const [key, value] of Object.entries(logged?.exception ?? {})) {
         if (value !== undefined) attributes[key] ??= value;
-      const severityNumber = severityNamed(level) ?? severity;
+      }
+      const severityNumber = getSeverityNumber(level) ?? severity;
       this.#logger.emit({
         context: ids ? context : ROOT_CONTEXT,
         timestamp: new Date(time),

@@ -1,5 +1,5 @@
-// The `exception.*` attributes of a log record pass two filters. What the logger has removed or masked stays hidden, and
-// `errors.messages` applies to the rest, as it does on a span.
+// Builds the `exception.*` attributes of a log record. Two kinds of redaction apply: whatever the logger has
+// removed or masked is not exported, and `errors.messages` applies to the rest, as it does on a span.
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
 import { cut, MAX_TEXT_LENGTH } from '../../../base/truncate.js';
@@ -8,32 +8,39 @@ import { framesOf } from '../../../redaction/origin.js';
 
 type Fields = Readonly<Record<string, unknown>>;
 
-/** An error as a logger has written it. Only strings are used. */
+/** An error as a logger has serialised it. Only string values are used. */
 export interface WrittenException {
   type?: unknown;
   message?: unknown;
   stacktrace?: unknown;
 }
 
-/** If several fields hold an error, one of these is the record's exception. */
+/** If several fields hold an error, these keys are preferred for the record's exception. */
 const USUAL_KEYS = ['err', 'error'];
 
 export const isError = (value: unknown): value is Error => value instanceof Error || isNativeError(value);
 
-/** The attributes for an error that the logger has written. `original` is the error object, if the probe has it. */
+/**
+ * Returns the attributes for an error that the logger has serialised. `original` is the error object, if
+ * available.
+ */
 export function writtenExceptionAttributes(written: WrittenException, original: unknown): Attributes {
   const type = nonEmpty(written.type);
   let message = nonEmpty(written.message);
   let stack = nonEmpty(written.stacktrace);
 
   const error = isError(original) ? original : rebuildError(type, message, stack);
-  const own = nonEmpty(error.message);
-  const safe = errorMessage(error);
-  if (own !== undefined && safe !== own) {
-    // The safe form may keep words that the logger has masked, so a text that the logger has changed gets no message.
-    const safeFor = (text: string) => (text.includes(own) ? safe : undefined);
-    message &&= safeFor(message);
-    stack &&= [[type, safeFor(stack)].filter(Boolean).join(': '), ...framesOf(stack, own)].join('\n');
+  const rawMessage = nonEmpty(error.message);
+  const safeMessage = errorMessage(error);
+  if (rawMessage !== undefined && safeMessage !== rawMessage) {
+    // The redacted message may still contain words that the logger has masked. So it is used only where the
+    // logger's text contains the raw message unchanged.
+    const redact = (text: string) => (text.includes(rawMessage) ? safeMessage : undefined);
+    if (message) message = redact(message);
+    if (stack) {
+      const heading = [type, redact(stack)].filter(Boolean).join(': ');
+      stack = [heading, ...framesOf(stack, rawMessage)].join('\n');
+    }
   }
   return {
     'exception.type': type && cut(type, MAX_TEXT_LENGTH),
@@ -42,24 +49,30 @@ export function writtenExceptionAttributes(written: WrittenException, original: 
   };
 }
 
-/** The name and the stack are enough to tell which package has created an error. */
+/**
+ * Recreates an error from its serialised parts. The name and stack are enough to find the package that
+ * created it.
+ */
 function rebuildError(name: string | undefined, message: string | undefined, stack = ''): Error {
   const heading = stack.split('\n    at ', 1)[0] as string;
   return Object.assign(new Error(message ?? heading.replace(/^[^:\n]*(: |$)/, '')), { name, stack });
 }
 
 /**
- * Finds an error among the fields that the app has logged, where the logger has no serializer for it. JSON shows such an
- * error as `{}`, since an error's message and stack are not enumerable. Returns its attributes, and `written` without a
- * field that they make redundant.
+ * Finds an error among the logged fields, for the case where the logger has no serialiser for it. JSON shows
+ * such an error as `{}`, because `message` and `stack` are not enumerable.
+ *
+ * @param rawFields The fields as the app passed them to the logger.
+ * @param written The fields as the logger serialised them.
+ * @returns The `exception.*` attributes, and `written` without the data that those attributes duplicate.
  */
 export function findLoggedError(
-  given: Fields,
+  rawFields: Fields,
   written: Fields,
 ): { exception: Attributes; fields: Fields } | undefined {
   for (const key of [...USUAL_KEYS, ...Object.keys(written)]) {
     // The logger has already called the app's getters, which must not run twice.
-    const error: unknown = Object.getOwnPropertyDescriptor(given, key)?.value;
+    const error: unknown = Object.getOwnPropertyDescriptor(rawFields, key)?.value;
     const field = written[key] as Fields | Error | null | undefined;
     if (!isError(error) || typeof field !== 'object' || field === null) continue;
 
@@ -67,6 +80,7 @@ export function findLoggedError(
       const texts = { type: field.type ?? field.name, message: field.message, stacktrace: field.stack };
       return { exception: writtenExceptionAttributes(texts, error), fields: written };
     }
+    // If `toJSON` or a replacer has chosen what to show of the error, exporting more could undo a redaction.
     if ('toJSON' in error || (field !== error && !isPlainCopy(field as Fields, error))) continue;
     const { message: _, stack: __, ...rest } = field;
     const fields = { ...written, [key]: Object.keys(rest).length > 0 ? rest : undefined };
@@ -75,7 +89,9 @@ export function findLoggedError(
   return undefined;
 }
 
-/** Whether `field` is just what JSON makes of the error, so that no replacer has chosen what to show of it. */
+/**
+ * Whether `field` is the default JSON serialisation of `error`, which means that no replacer has changed it.
+ */
 function isPlainCopy(field: Fields, error: Error): boolean {
   const isWritten = ([, { enumerable, get, value }]: [string, PropertyDescriptor]) =>
     enumerable && (get !== undefined || !['undefined', 'function', 'symbol'].includes(typeof value));

@@ -1,6 +1,6 @@
 import type { OptionSpecs } from '../../../base/options.js';
 
-/** The options that `LogBridge` reads. */
+/** The option declarations that `LogBridge` needs. Use them as the probe's `options`. */
 export const logOptions = {
   'send-records': {
     type: 'boolean',

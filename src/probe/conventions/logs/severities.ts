@@ -1,6 +1,6 @@
 import { SeverityNumber } from '@opentelemetry/api';
 
-/** The names that npm, syslog and the popular loggers give their levels. */
+/** Severity numbers for the level names of npm, syslog and the popular loggers. */
 const BY_NAME = new Map(
   Object.entries({
     silly: SeverityNumber.TRACE,
@@ -21,6 +21,6 @@ const BY_NAME = new Map(
   }),
 );
 
-export function severityNamed(level: string): SeverityNumber | undefined {
+export function getSeverityNumber(level: string): SeverityNumber | undefined {
   return BY_NAME.get(level.toLowerCase());
 }

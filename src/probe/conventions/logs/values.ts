@@ -2,36 +2,40 @@ import type { AnyValue } from '@opentelemetry/api';
 import { exceptionAttributes } from '../../../redaction/exceptions.js';
 import { isError } from './exceptions.js';
 
+// An app may log an object that refers to much of the heap, such as a socket. These limits bound the copy.
+/** Objects that are nested deeper than this become `[Omitted]`. */
 const MAX_DEPTH = 10;
+/** After about this many values, further objects become `[Omitted]`. */
 const MAX_VALUES = 2000;
 
 /**
- * Plain data that a record can hold. It is a copy, as records are encoded later and the app may change
- * its objects meanwhile, and it is bounded, as somebody will log a socket.
+ * Returns a bounded deep copy of `root` as plain data for a log record. A copy is needed because records are
+ * encoded later, and the app may modify its objects before then.
  */
 export function snapshot(root: unknown): AnyValue {
   const ancestors: object[] = [];
-  let left = MAX_VALUES;
+  let valuesLeft = MAX_VALUES;
 
-  function copy(given: unknown): AnyValue {
-    left--;
-    const value = hasToJson(given) ? given.toJSON() : given;
+  function copy(original: unknown): AnyValue {
+    valuesLeft--;
+    const value = hasToJson(original) ? original.toJSON() : original;
     if (typeof value === 'function' || typeof value === 'symbol') return undefined;
     if (typeof value === 'bigint') return String(value);
     if (typeof value !== 'object' || value === null) return value as AnyValue;
     if (ancestors.includes(value)) return '[Circular]';
-    if (ancestors.length >= MAX_DEPTH || left <= 0 || ArrayBuffer.isView(value)) return '[Omitted]';
+    if (ancestors.length >= MAX_DEPTH || valuesLeft <= 0 || ArrayBuffer.isView(value)) return '[Omitted]';
     ancestors.push(value);
-    const copied = Array.isArray(value) ? value.slice(0, left).map(copy) : copyFields(value);
+    const copied = Array.isArray(value) ? value.slice(0, valuesLeft).map(copy) : copyFields(value);
     ancestors.pop();
     return copied;
   }
 
   function copyFields(object: object): AnyValue {
-    const keys = Object.keys(object).slice(0, left);
+    const keys = Object.keys(object).slice(0, valuesLeft);
     const entries = keys.map((key) => [key, copy((object as Record<string, unknown>)[key])]);
     const fields = Object.fromEntries(entries);
-    // No logger has written these texts, so `errors.messages` applies to them.
+    // An error's message and stack have not passed through the logger's redaction, and `errors.messages`
+    // applies.
     if (isError(object)) {
       const { 'exception.message': message, 'exception.stacktrace': stack } = exceptionAttributes(object);
       Object.assign(fields, { name: copy(object.name), message, stack });
@@ -44,7 +48,7 @@ export function snapshot(root: unknown): AnyValue {
   return copy(root);
 }
 
-// A buffer's `toJSON` makes an array of all its bytes.
+// Buffers are excluded, because their `toJSON` creates an array of all their bytes.
 function hasToJson(value: unknown): value is { toJSON(): unknown } {
   return typeof (value as { toJSON?: unknown } | null)?.toJSON === 'function' && !ArrayBuffer.isView(value);
 }

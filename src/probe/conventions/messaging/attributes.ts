@@ -8,13 +8,16 @@ import type { messagingOptions } from './options.js';
 
 export type OperationType = 'create' | 'send' | 'receive' | 'process';
 
-export interface Described {
+export interface CallAttributes {
   readonly name: string;
   readonly metricAttributes: Attributes;
   readonly attributes: Attributes;
 }
 
-const EARLIER_NAMES = Object.entries({
+/**
+ * Maps current attribute names to the legacy names that `OTEL_SEMCONV_STABILITY_OPT_IN=messaging/dup` adds.
+ */
+const LEGACY_NAMES = Object.entries({
   'messaging.system.name': 'messaging.system',
   'kafka.cluster.id': 'messaging.kafka.cluster.id',
   'kafka.message.key': 'messaging.kafka.message.key',
@@ -24,13 +27,13 @@ const EARLIER_NAMES = Object.entries({
   'rabbitmq.message.delivery_tag': 'messaging.rabbitmq.message.delivery_tag',
 });
 
-const textOrNothing = (value: unknown) => (typeof value === 'string' && value !== '' ? value : undefined);
+const nonEmptyString = (value: unknown) => (typeof value === 'string' && value !== '' ? value : undefined);
 
-/** Puts calls and messages into the words of the conventions. */
-export class Describer {
+/** Builds the span name and the semantic convention attributes for messaging calls and messages. */
+export class AttributeBuilder {
   readonly #system: string;
   readonly #options: Options<typeof messagingOptions>;
-  readonly #earlierNames = wantsLegacyAttributes('messaging');
+  readonly #addsLegacyNames = wantsLegacyAttributes('messaging');
   readonly #destinations = new Labels();
   readonly #consumers = new Labels();
   readonly #templates = derived((patterns: readonly string[]) =>
@@ -42,9 +45,10 @@ export class Describer {
     this.#options = options;
   }
 
-  call(type: OperationType, call: MessagingCall, message?: Message): Described {
+  forCall(type: OperationType, call: MessagingCall, message?: Message): CallAttributes {
     const { operation, destination, server, consumerGroup, subscription, partition } = call;
     const label = destination && this.#label(destination);
+    // The label is either the destination's own name, or a template that replaces the name in the metric.
     const isName = label === destination?.name;
     const metricAttributes: Attributes = {
       'messaging.system.name': this.#system,
@@ -65,41 +69,42 @@ export class Describer {
       'messaging.destination.anonymous': destination?.anonymous || undefined,
       'messaging.consumer.group.name': consumerGroup,
       'messaging.destination.subscription.name': subscription,
-      'messaging.client.id': textOrNothing(call.clientId),
+      'messaging.client.id': nonEmptyString(call.clientId),
       ...call.attributes,
     };
     if (message) addMessage(attributes, message);
     return {
       name: label ? `${operation} ${label}` : operation,
-      metricAttributes: this.withEarlierNames(metricAttributes),
-      attributes: this.withEarlierNames(attributes),
+      metricAttributes: this.addLegacyNames(metricAttributes),
+      attributes: this.addLegacyNames(attributes),
     };
   }
 
-  message(message: Message): Attributes {
-    return this.withEarlierNames(addMessage({}, message));
+  forMessage(message: Message): Attributes {
+    return this.addLegacyNames(addMessage({}, message));
   }
 
-  /** Adds to the object that it is given. */
-  withEarlierNames(attributes: Attributes): Attributes {
-    if (!this.#earlierNames) return attributes;
-    for (const [name, earlier] of EARLIER_NAMES)
-      if (name in attributes) attributes[earlier] = attributes[name];
+  /** Adds the legacy attribute names to `attributes`, in place, if the user has opted in to them. */
+  addLegacyNames(attributes: Attributes): Attributes {
+    if (!this.#addsLegacyNames) return attributes;
+    for (const [name, legacyName] of LEGACY_NAMES) {
+      if (name in attributes) attributes[legacyName] = attributes[name];
+    }
     return attributes;
   }
 
+  /** Returns a low-cardinality form of the destination for span names and metrics, if there is one. */
   #label({ name, template, temporary, anonymous }: Destination): string | undefined {
-    const chosen = this.#templates(this.#options['destination-templates']).find(({ matches }) =>
-      matches(name),
-    );
-    if (chosen) return chosen.pattern;
+    const userTemplates = this.#templates(this.#options['destination-templates']);
+    const userTemplate = userTemplates.find(({ matches }) => matches(name));
+    if (userTemplate) return userTemplate.pattern;
     return temporary || anonymous ? undefined : this.#destinations.of(template ?? name);
   }
 }
 
 function addMessage(attributes: Attributes, message: Message): Attributes {
-  attributes['messaging.message.id'] = textOrNothing(message.id);
-  attributes['messaging.message.conversation_id'] = textOrNothing(message.conversationId);
+  attributes['messaging.message.id'] = nonEmptyString(message.id);
+  attributes['messaging.message.conversation_id'] = nonEmptyString(message.conversationId);
   if (message.destination) attributes['messaging.destination.name'] = message.destination.name;
   return Object.assign(attributes, message.attributes);
 }

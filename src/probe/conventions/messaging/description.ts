@@ -1,53 +1,74 @@
 import type { Attributes, Context } from '@opentelemetry/api';
 
-/** What is the same for all the calls of one probe. */
+/** Describes a messaging system and its client library's errors to the `MessagingTracing` constructor. */
 export interface MessagingSystem {
-  /** The value of `messaging.system.name`. */
+  /** The value of `messaging.system.name`, such as `kafka`. */
   readonly name: string;
-  /** The broker's identifier for an error, if it has one. */
+  /**
+   * Returns the broker's code for an error, to use as `error.type`. The default is the error's code or class.
+   */
   // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
   errorType?(error: any): string | undefined;
   /**
-   * The message of an error in sending or receiving, in a form that is known to be safe, if it has one. Pass the
-   * function of the probe's `errors` declaration: here it also covers a plain `Error` in a bundle.
+   * Returns the message of a failed send or receive without sensitive data, or `undefined` if it has no
+   * known-safe form. Pass the `safeMessage` of the probe's `errors` declaration. Here it also covers a plain
+   * `Error` in a bundle, which the declaration cannot recognise.
    */
   safeMessage?(error: Error): string | undefined;
-  /** Takes out of an error's text what the library quotes of a message. */
+  /** Removes any message content that the library quotes from an error's message or stack. */
   redact?(text: string): string;
 }
 
 /** A queue, topic or subject. */
 export interface Destination {
+  /** The value of `messaging.destination.name`. */
   readonly name: string;
-  /** The pattern that the name matches, such as a subscription with wildcards. */
+  /**
+   * A pattern that the name matches, such as a wildcard subscription. It replaces the name in span names and
+   * metrics.
+   */
   readonly template?: string | undefined;
+  /**
+   * Whether the destination is short-lived, such as a reply queue. Its name is left out of span names and
+   * metrics.
+   */
   readonly temporary?: boolean | undefined;
+  /** Whether the destination's name is generated. Such a name is left out of span names and metrics. */
   readonly anonymous?: boolean | undefined;
 }
 
-/** One call of a library, or of a handler by the library. */
+/** Describes a send, a receive or a handler invocation to `MessagingTracing`. */
 export interface MessagingCall {
-  /** The system's own word for it, such as `publish`. */
+  /** The system's own name for the operation, such as `publish`. It is the first word of the span name. */
   readonly operation: string;
+  /** The queue, topic or subject. */
   readonly destination?: Destination | undefined;
+  /** The broker's address. */
   readonly server?: { readonly host?: string | undefined; readonly port?: number | undefined } | undefined;
+  /** The value of `messaging.client.id`. */
   readonly clientId?: string | undefined;
+  /** The value of `messaging.consumer.group.name`. */
   readonly consumerGroup?: string | undefined;
+  /** The value of `messaging.destination.subscription.name`. */
   readonly subscription?: string | undefined;
+  /** The value of `messaging.destination.partition.id`. */
   readonly partition?: string | number | undefined;
-  /** Further attributes of the span. */
+  /** Additional span attributes. */
   readonly attributes?: Attributes | undefined;
-  /** For sending and receiving, in place of the active context. */
+  /** The parent context of a send or receive. The default is the active context. Processing ignores it. */
   readonly parent?: Context | undefined;
 }
 
+/** Describes one message to `MessagingTracing`. The body is never recorded. */
 export interface Message {
-  /** An object whose values are strings, buffers or lists of those. It is only read. */
+  /** The headers, as an object whose values are strings, buffers or arrays of them. It is never modified. */
   readonly headers?: unknown;
+  /** The value of `messaging.message.id`. */
   readonly id?: string | undefined;
+  /** The value of `messaging.message.conversation_id`, also known as the correlation id. */
   readonly conversationId?: string | undefined;
-  /** Where it goes, in a batch with several destinations. */
+  /** The message's own destination, in a batch that has several destinations. */
   readonly destination?: Destination | undefined;
-  /** They go on the span, or in a batch on the message's link and `create` span. */
+  /** Additional span attributes. In a batch, they go on the message's link and on its `create` span. */
   readonly attributes?: Attributes | undefined;
 }

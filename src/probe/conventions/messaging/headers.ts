@@ -12,8 +12,8 @@ type Headers = Record<string, unknown>;
 
 const isHeaders = (value: unknown): value is Headers => typeof value === 'object' && value !== null;
 
-// Clients in other languages send `Traceparent`.
-function find(headers: Headers, name: string): unknown {
+/** Looks up a header regardless of case, because clients in other languages send `Traceparent`. */
+function findHeader(headers: Headers, name: string): unknown {
   if (Object.hasOwn(headers, name)) return headers[name];
   const wanted = name.toLowerCase();
   for (const key of Object.keys(headers)) if (key.toLowerCase() === wanted) return headers[key];
@@ -23,73 +23,79 @@ function find(headers: Headers, name: string): unknown {
 const getter: TextMapGetter<Headers> = {
   keys: Object.keys,
   get(headers, name) {
-    const found = find(headers, name);
-    // A client that forwards a message appends its own header to those that were there.
+    const found = findHeader(headers, name);
+    // A client that forwards a message appends its header to the existing values, so the last value is the
+    // newest.
     const value = Array.isArray(found) ? found.at(-1) : found;
     return typeof value === 'string' || Buffer.isBuffer(value) ? value.toString() : undefined;
   },
 };
 
-/** The context that a message carries. It owes nothing to the active one. */
-export function contextOf(headers: unknown): Context {
+/** Extracts the context from a message's headers. The active context is not used. */
+export function extractContext(headers: unknown): Context {
   return isHeaders(headers) ? propagation.extract(ROOT_CONTEXT, headers, getter) : ROOT_CONTEXT;
 }
 
-export function originIn(context: Context): SpanContext | undefined {
+export function getValidSpanContext(context: Context): SpanContext | undefined {
   const origin = trace.getSpanContext(context);
   return origin && isSpanContextValid(origin) ? origin : undefined;
 }
 
 /**
- * The context that the caller has given an outgoing message, if it is to stay. One from the caller's
- * own trace was copied from a received message or injected by hand, and ours is the more exact.
+ * Returns the span context that the app has put in an outgoing message's headers, if it should be kept. It is
+ * kept only if it belongs to another trace than the caller's. Within the same trace, it was copied from a
+ * received message or injected by hand, and the send span is the more precise parent for the consumer.
  */
-export function suppliedOrigin(headers: unknown, caller: Context): SpanContext | undefined {
-  const origin = originIn(contextOf(headers));
+export function getSuppliedSpanContext(headers: unknown, caller: Context): SpanContext | undefined {
+  const origin = getValidSpanContext(extractContext(headers));
   return origin?.traceId === trace.getSpanContext(caller)?.traceId ? undefined : origin;
 }
 
-/** A copy of the headers that carries this context. What is no object is left for the library to refuse. */
+/**
+ * Returns a copy of `headers` with `context` injected. Headers that are not an object are returned unchanged,
+ * so that the library rejects them as it would without tracing.
+ */
 export function withContext(headers: unknown, context: Context): unknown {
   if (headers !== undefined && !isHeaders(headers)) return headers;
-  const ours: Headers = {};
-  propagation.inject(context, ours);
-  if (!headers) return ours;
+  const injected: Headers = {};
+  propagation.inject(context, injected);
+  if (!headers) return injected;
 
   const copy = { ...headers };
   const fields = contextFields();
   for (const key of Object.keys(copy)) {
     const name = key.toLowerCase();
-    // Baggage is the app's own data.
-    if (name === 'baggage' && copy[key] !== undefined) delete ours.baggage;
+    // A `baggage` header that the app has set is kept. Other context headers are replaced.
+    if (name === 'baggage' && copy[key] !== undefined) delete injected.baggage;
     else if (fields.includes(name)) delete copy[key];
   }
-  return Object.assign(copy, ours);
+  return Object.assign(copy, injected);
 }
 
-/** Tells whether the broker accepts the message with the given headers. */
-export type HeadersFit<Given> = (headers: Given) => boolean;
+/** Returns whether the broker would accept the message with these headers. */
+export type HeadersFit<MessageHeaders> = (headers: MessageHeaders) => boolean;
 
 /**
  * Returns the headers with as much trace context as the broker has room for. `baggage` is dropped first, then
  * `tracestate`, then the remaining context headers.
  *
- * The caller's own context headers are dropped only if `given` does not fit either. A forwarded message then
- * probably holds the context that the agent added on the previous hop, which an untraced app would not send.
+ * The caller's own context headers are dropped only if `original` does not fit either. The message is then
+ * probably being forwarded with context that the agent added on the previous hop, which an untraced app would
+ * not send.
  *
- * @param given The headers that the caller supplied.
+ * @param original The headers that the caller supplied.
  * @param wanted The headers to send if there is room.
  */
-export function fitContext(given: unknown, wanted: unknown, fits: HeadersFit<unknown>): unknown {
+export function fitContext(original: unknown, wanted: unknown, fits: HeadersFit<unknown>): unknown {
   if (!isHeaders(wanted) || fits(wanted)) return wanted;
-  const givenFits = !isHeaders(given) || fits(given);
-  const keepsBaggage = givenFits && isHeaders(given) && find(given, 'baggage') !== undefined;
+  const originalFits = !isHeaders(original) || fits(original);
+  const keepsBaggage = originalFits && isHeaders(original) && findHeader(original, 'baggage') !== undefined;
   let reduced = wanted;
   for (const field of keepsBaggage ? ['tracestate'] : ['baggage', 'tracestate']) {
     reduced = withoutFields(reduced, [field]);
     if (fits(reduced)) return reduced;
   }
-  return givenFits ? given : withoutFields(reduced, contextFields());
+  return originalFits ? original : withoutFields(reduced, contextFields());
 }
 
 /** The lower-case names of the headers that the configured propagators write. */

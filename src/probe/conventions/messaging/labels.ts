@@ -5,8 +5,13 @@ const WORD = /[a-z\d]+/gi;
 const THREE_DIGITS = /(?:\d\D*){3}/;
 const MASK = '{id}';
 
-const FINE_LABELS = 100;
-const ALL_LABELS = 200;
+/** Until there are this many labels, a new name has only its obvious ids masked. */
+const MAX_PRECISE_LABELS = 100;
+/**
+ * Until there are this many labels, a new name has every word with a digit masked. After that it gets no
+ * label.
+ */
+const MAX_LABELS = 200;
 
 function withoutIds(name: string): string {
   return name
@@ -19,16 +24,20 @@ function withoutDigits(name: string): string {
   return name.replace(WORD, (word) => (/\d/.test(word) ? MASK : word));
 }
 
-/** Turns names, which apps may generate without end, into a bounded set for span names and metrics. */
+/**
+ * Maps destination or consumer names to a bounded set of labels for span names and metrics. Apps can generate
+ * unlimited names, such as `orders.42`, whose label is `orders.{id}`.
+ */
 export class Labels {
   readonly #known = new Set<string>();
 
-  /** The name, a pattern that stands for it, or nothing once there are too many. */
+  /** Returns the name itself, the name with ids masked, or `undefined` once there are too many labels. */
   of(name: string): string | undefined {
     if (this.#known.has(name)) return name;
-    const fine = withoutIds(name);
-    // The second tier keeps room for fixed names after a family such as `user-1`, `user-2` has filled the first.
-    return this.#admit(fine, FINE_LABELS) ?? this.#admit(withoutDigits(fine), ALL_LABELS);
+    const precise = withoutIds(name);
+    // A series such as `user-1`, `user-2` can use up the first limit. The second limit leaves room for the
+    // fixed names that appear later, while the rest of the series shares one label.
+    return this.#admit(precise, MAX_PRECISE_LABELS) ?? this.#admit(withoutDigits(precise), MAX_LABELS);
   }
 
   #admit(label: string, limit: number): string | undefined {

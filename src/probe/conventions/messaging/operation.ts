@@ -8,27 +8,32 @@ import {
   Operation,
   type OperationOptions,
 } from '../../spans/operation.js';
-import type { Describer } from './attributes.js';
+import type { AttributeBuilder } from './attributes.js';
 import type { Message, MessagingSystem } from './description.js';
-import { contextOf, fitContext, type HeadersFit, originIn, withContext } from './headers.js';
+import { extractContext, fitContext, getValidSpanContext, type HeadersFit, withContext } from './headers.js';
 
-/** What the messaging operations of one type, such as all sends, have in common. */
+/**
+ * The instruments and settings that are shared by all messaging operations of one type, such as all sends.
+ */
 export interface MessagingInstruments extends Instruments {
   readonly messages: Counter;
   readonly system: MessagingSystem;
-  readonly describer: Describer;
+  readonly attributeBuilder: AttributeBuilder;
   readonly redact: Redact;
-  /** Undefined for a handler, whose errors are the app's. */
+  /** `undefined` for processing, because a handler's errors come from the app and not from the library. */
   readonly safeMessage: Failure['safeMessage'];
-  readonly report: (fault: unknown) => void;
+  readonly reportProbeError: (error: unknown) => void;
 }
 
 /** A number of messages, and the metric attributes under which they are counted. */
 export type MessageCount = [count: number, attributes: Attributes];
 
-/** An `Operation` that also counts its messages when it ends, and that knows the broker's error codes. */
+/**
+ * An `Operation` for sending, receiving or processing messages. It also counts its messages when it ends, and
+ * uses the broker's error codes for `error.type`.
+ */
 export class MessagingOperation extends Operation {
-  /** @internal */
+  /** @internal The counts to add to the message counter when the operation ends. */
   readonly counts: MessageCount[] = [];
   /** @internal */
   protected readonly messaging: MessagingInstruments;
@@ -48,42 +53,51 @@ export class MessagingOperation extends Operation {
 
   /** Sets span attributes that were not known at the start, such as the message's id. */
   annotate(attributes: Attributes): void {
-    this.span.setAttributes(this.messaging.describer.withEarlierNames({ ...attributes }));
+    this.span.setAttributes(this.messaging.attributeBuilder.addLegacyNames({ ...attributes }));
   }
 
+  /**
+   * Marks the operation as failed without ending it, using the `MessagingSystem`'s error code and redaction.
+   */
   override fail(failure: Failure): void {
     if (this.ended) return;
-    const { system, redact, report, safeMessage } = this.messaging;
+    const { system, redact, reportProbeError: report, safeMessage } = this.messaging;
     const { error } = failure;
     try {
       const type = failure.type ?? system.errorType?.(error ?? {});
       super.fail({ safeMessage, ...failure, type, redact });
-      withholdQuotes(error, redact);
-    } catch (fault) {
+      registerRedactedMessage(error, redact);
+    } catch (internalError) {
       super.fail({ type: '_OTHER' });
-      report(fault);
+      report(internalError);
     }
   }
 }
 
-/** The error travels on into spans that know nothing of this system's redaction. */
-function withholdQuotes(error: unknown, redact: Redact): void {
+/**
+ * Registers the redacted message, because outer spans will record the same error without this system's
+ * `redact`.
+ */
+function registerRedactedMessage(error: unknown, redact: Redact): void {
   if (!(error instanceof Error)) return;
   const safe = errorMessage(error, redact);
   if (safe !== undefined && safe !== errorMessage(error)) withholdMessage(error, safe);
 }
 
-/** The operation that sends one message or a batch. */
+/** The operation that sends one message or a batch, as `MessagingTracing.send` and `sendBatch` return it. */
 export class Sending extends MessagingOperation {
-  /** @internal The context for each message, or nothing for one that keeps the caller's. */
+  /**
+   * @internal The context to inject into each message, or `undefined` if the message keeps its own headers.
+   */
   readonly carried: (Context | undefined)[] = [];
 
   /**
    * Returns the headers to send: a copy with the trace context, or `headers` itself if nothing changes.
    *
    * @param index The position of the message in a batch.
-   * @param fits For a broker with limits: tells whether it accepts the message with the given headers. The context
-   *   is reduced until it fits. That includes context which a forwarded message already carries.
+   * @param fits For a broker that limits message size or headers: returns whether it would accept these
+   *   headers. Context headers are dropped until they fit, including any that a forwarded message already
+   *   has.
    */
   inject<Headers>(headers: Headers, index = 0, fits?: HeadersFit<NonNullable<Headers>>): Headers {
     const carried = this.carried[index];
@@ -92,17 +106,17 @@ export class Sending extends MessagingOperation {
   }
 }
 
-/** The operation that pulls messages. */
+/** The operation that pulls messages from the broker, as `MessagingTracing.receive` returns it. */
 export class Receiving extends MessagingOperation {
-  /** @internal */
+  /** @internal The metric attributes under which received messages are counted. */
   counted: Attributes = {};
 
-  /** Links to the message that was pulled, and counts it. Call it before `settle`. */
+  /** Counts a received message, and links the span to the message's producer. Call it before `settle`. */
   received(message: Message): void {
     const { span } = this;
-    const origin = originIn(contextOf(message.headers));
+    const origin = getValidSpanContext(extractContext(message.headers));
     if (origin) span.addLink({ context: origin });
-    span.setAttributes(this.messaging.describer.message(message));
+    span.setAttributes(this.messaging.attributeBuilder.forMessage(message));
     this.counts.push([1, this.counted]);
   }
 }

@@ -1,6 +1,6 @@
 import type { OptionSpecs } from '../../../base/options.js';
 
-/** The options that `MessagingTracing` reads. */
+/** The option declarations that `MessagingTracing` needs. Use them as the probe's `options`. */
 export const messagingOptions = {
   'destination-templates': {
     type: 'string[]',

@@ -1,20 +1,22 @@
 import type { Followed } from '../../wrapping/follow.js';
 
 /**
- * For a message that several listeners handle. Each call of the result begins a part, and `whole` ends when all
- * parts are done or one has failed.
+ * Shares one operation among several listeners that handle the same message. Returns a function to call once
+ * for each listener, whose result can be returned from the `start` hook of `follow`. The operation `whole`
+ * ends when every part that has started is done, or as soon as one part fails.
  */
 export function inParts(whole: Followed): () => Followed {
-  let open = 0;
+  let openParts = 0;
   return () => {
     let isDone = false;
-    open++;
+    openParts++;
     return {
       context: whole.context,
       settle(failed, outcome) {
         if (isDone) return;
         isDone = true;
-        if (--open === 0 || failed) whole.settle(failed, outcome);
+        openParts--;
+        if (openParts === 0 || failed) whole.settle(failed, outcome);
       },
     };
   };

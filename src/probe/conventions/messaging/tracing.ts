@@ -12,9 +12,9 @@ import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
 import { defined, Operation } from '../../spans/operation.js';
 import { createErrorReporter } from '../../wrapping/wrap.js';
-import { Describer } from './attributes.js';
+import { AttributeBuilder } from './attributes.js';
 import type { Message, MessagingCall, MessagingSystem } from './description.js';
-import { contextOf, originIn, suppliedOrigin } from './headers.js';
+import { extractContext, getSuppliedSpanContext, getValidSpanContext } from './headers.js';
 import {
   type MessageCount,
   type MessagingInstruments,
@@ -26,30 +26,46 @@ import type { messagingOptions } from './options.js';
 import { redactBodies } from './redaction.js';
 
 const BATCH_SIZE = 'messaging.batch.message_count';
+/** The specification's default for `OTEL_SPAN_LINK_COUNT_LIMIT`. */
+const DEFAULT_LINK_LIMIT = 128;
 
-/** The messaging conventions: spans, links, propagation and metrics. Make one in a probe's `load`. */
+/**
+ * Implements the semantic conventions for messaging: spans, links, context propagation and metrics. Create it
+ * in `load`, in a probe with `options: messagingOptions`.
+ *
+ * @example
+ * const messaging = new MessagingTracing(context, { name: 'postbox' });
+ * wrap(Postbox.prototype, 'post', follow({
+ *   start(box, args) {
+ *     const sending = messaging.send({ operation: 'post', destination: { name: box.name } }, args[0]);
+ *     if (sending) args[0] = copyWith(args[0], { headers: sending.inject(args[0].headers) });
+ *     return sending;
+ *   },
+ * }));
+ */
 export class MessagingTracing {
-  readonly #describer: Describer;
+  readonly #attributeBuilder: AttributeBuilder;
   readonly #send: MessagingInstruments;
   readonly #receive: MessagingInstruments;
   readonly #process: MessagingInstruments;
-  readonly #linkLimit = linkLimit();
+  readonly #linkLimit = readLinkLimit();
 
+  /** Takes the context that is passed to the probe's `load`, and a description of the messaging system. */
   constructor(
     { tracer, meter, options, guard }: ProbeContext<typeof messagingOptions>,
     system: MessagingSystem,
   ) {
-    this.#describer = new Describer(system.name, options);
+    this.#attributeBuilder = new AttributeBuilder(system.name, options);
     const counter = (name: string, description: string) =>
       meter.createCounter(`messaging.client.${name}.messages`, { description, unit: '{message}' });
     this.#send = {
       tracer,
       endsWhileDisabled: true,
       system,
-      describer: this.#describer,
+      attributeBuilder: this.#attributeBuilder,
       redact: (text) => redactBodies(system.redact?.(text) ?? text),
       safeMessage: system.safeMessage?.bind(system),
-      report: createErrorReporter(guard),
+      reportProbeError: createErrorReporter(guard),
       duration: durationHistogram(
         meter,
         'messaging.client.operation.duration',
@@ -73,14 +89,18 @@ export class MessagingTracing {
     };
   }
 
-  /** Starts sending one message, unless tracing is suppressed. */
+  /**
+   * Starts the span for sending one message. Send the headers that `inject` returns. Returns `undefined` if
+   * tracing is suppressed.
+   */
   send(call: MessagingCall, message: Message): Sending | undefined {
-    const parent = callerOf(call);
+    const parent = getParentContext(call);
     if (!parent) return undefined;
-    const supplied = suppliedOrigin(message.headers, parent);
-    const { name, metricAttributes, attributes } = this.#describer.call('send', call, message);
+    const supplied = getSuppliedSpanContext(message.headers, parent);
+    const { name, metricAttributes, attributes } = this.#attributeBuilder.forCall('send', call, message);
     const sending = new Sending(this.#send, {
       name,
+      // By the conventions, a send span is a producer span only if the message carries that span's context.
       kind: supplied ? SpanKind.CLIENT : SpanKind.PRODUCER,
       metricAttributes: { ...metricAttributes, 'messaging.operation.type': 'send' },
       attributes: () => attributes,
@@ -92,45 +112,57 @@ export class MessagingTracing {
     return sending;
   }
 
-  /** Starts sending several messages, each with a `create` span of its own unless that is turned off. */
+  /**
+   * Starts the span for sending a batch. Returns `undefined` if tracing is suppressed. Each message gets its
+   * own `create` span, up to the span link limit, unless `createSpans` is false. Other messages carry the
+   * context of the batch's span.
+   */
   sendBatch(
     call: MessagingCall,
     messages: readonly Message[],
     { createSpans = true }: { readonly createSpans?: boolean } = {},
   ): Sending | undefined {
-    const parent = callerOf(call);
+    const parent = getParentContext(call);
     if (!parent) return undefined;
-    const supplied = messages.map(({ headers }) => suppliedOrigin(headers, parent));
-    // Spans that could not be linked would only flood the export queue.
-    const created = createSpans ? this.#linkLimit : 0;
-    const { name, metricAttributes, attributes } = this.#describer.call('send', call);
+    const supplied = messages.map(({ headers }) => getSuppliedSpanContext(headers, parent));
+    // A `create` span beyond the link limit could not be linked, and would only fill the export queue.
+    const maxCreateSpans = createSpans ? this.#linkLimit : 0;
+    const { name, metricAttributes, attributes } = this.#attributeBuilder.forCall('send', call);
     attributes[BATCH_SIZE] = messages.length;
+    // A message carries the batch span's context if it has neither its own context nor a `create` span.
+    const isCarriedByMessage = supplied.includes(undefined, maxCreateSpans);
     const sending = new Sending(this.#send, {
       name,
-      kind: supplied.includes(undefined, created) ? SpanKind.PRODUCER : SpanKind.CLIENT,
+      kind: isCarriedByMessage ? SpanKind.PRODUCER : SpanKind.CLIENT,
       metricAttributes: { ...metricAttributes, 'messaging.operation.type': 'send' },
       attributes: () => attributes,
       parent,
     });
 
-    // Without a caller's span to hold them together, each message would start a trace of its own.
-    const creator = originIn(parent) ? parent : sending.context;
+    // If the caller has no span, each `create` span would start its own trace, so the batch span is their
+    // parent.
+    const createParent = getValidSpanContext(parent) ? parent : sending.context;
     for (const [index, message] of messages.entries()) {
-      const own = !supplied[index] && index < created ? this.#create(call, message, creator) : undefined;
-      const origin = supplied[index] ?? (own && originIn(own));
-      if (origin && index < this.#linkLimit)
+      const needsCreateSpan = !supplied[index] && index < maxCreateSpans;
+      const createContext = needsCreateSpan ? this.#recordCreateSpan(call, message, createParent) : undefined;
+      const origin = supplied[index] ?? (createContext && getValidSpanContext(createContext));
+      if (origin && index < this.#linkLimit) {
         sending.span.addLink({ context: origin, attributes: this.#linkAttributes(message) });
-      sending.carried.push(supplied[index] ? undefined : (own ?? sending.context));
+      }
+      sending.carried.push(supplied[index] ? undefined : (createContext ?? sending.context));
     }
-    sending.counts.push(...this.#byDestination(call, messages));
+    sending.counts.push(...this.#countByDestination(call, messages));
     return sending;
   }
 
-  /** Starts pulling a message, unless tracing is suppressed. */
+  /**
+   * Starts the span for pulling a message from the broker. Call `received` on the result if a message
+   * arrives. Returns `undefined` if tracing is suppressed.
+   */
   receive(call: MessagingCall): Receiving | undefined {
-    const parent = callerOf(call);
+    const parent = getParentContext(call);
     if (!parent) return undefined;
-    const { name, metricAttributes, attributes } = this.#describer.call('receive', call);
+    const { name, metricAttributes, attributes } = this.#attributeBuilder.forCall('receive', call);
     const receiving = new Receiving(this.#receive, {
       name,
       kind: SpanKind.CLIENT,
@@ -142,32 +174,37 @@ export class MessagingTracing {
     return receiving;
   }
 
-  /** Starts handling one message, in the context that it carries and no other. */
+  /**
+   * Starts the span for handling one message. Its parent comes from the message's headers, not the active
+   * context.
+   */
   process(call: MessagingCall, message: Message): MessagingOperation {
-    const parent = contextOf(message.headers);
-    const origin = originIn(parent);
-    return this.#handle(call, message, 1, parent, origin && [{ context: origin }]);
+    const parent = extractContext(message.headers);
+    const origin = getValidSpanContext(parent);
+    return this.#startProcessing(call, message, 1, parent, origin && [{ context: origin }]);
   }
 
-  /** Starts handling several messages, in a new trace that links to theirs. */
+  /**
+   * Starts the span for handling a batch. The span starts a new trace, and links to each message's producer.
+   */
   processBatch(call: MessagingCall, messages: readonly Message[]): MessagingOperation {
     const links: Link[] = [];
     const linked = new Set<string>();
-    // Where not all can have a link, messages that were sent together share one.
-    const crowded = messages.length > this.#linkLimit;
+    // If there are more messages than links allowed, messages from the same producer span share one link.
+    const exceedsLinkLimit = messages.length > this.#linkLimit;
     for (const message of messages) {
       if (links.length >= this.#linkLimit) break;
-      const origin = originIn(contextOf(message.headers));
-      if (!origin || (crowded && linked.has(origin.spanId))) continue;
+      const origin = getValidSpanContext(extractContext(message.headers));
+      if (!origin || (exceedsLinkLimit && linked.has(origin.spanId))) continue;
       linked.add(origin.spanId);
       links.push({ context: origin, attributes: this.#linkAttributes(message) });
     }
-    const whole = { attributes: { [BATCH_SIZE]: messages.length } };
-    return this.#handle(call, whole, messages.length, ROOT_CONTEXT, links);
+    const batch = { attributes: { [BATCH_SIZE]: messages.length } };
+    return this.#startProcessing(call, batch, messages.length, ROOT_CONTEXT, links);
   }
 
-  #handle(call: MessagingCall, message: Message, count: number, parent: Context, links?: Link[]) {
-    const { name, metricAttributes, attributes } = this.#describer.call('process', call, message);
+  #startProcessing(call: MessagingCall, message: Message, count: number, parent: Context, links?: Link[]) {
+    const { name, metricAttributes, attributes } = this.#attributeBuilder.forCall('process', call, message);
     const kind = SpanKind.CONSUMER;
     const handling = new MessagingOperation(this.#process, {
       name,
@@ -181,10 +218,10 @@ export class MessagingTracing {
     return handling;
   }
 
-  #create(call: MessagingCall, message: Message, parent: Context): Context {
+  #recordCreateSpan(call: MessagingCall, message: Message, parent: Context): Context {
     const { destination = call.destination } = message;
     const creation = { ...call, operation: 'create', destination };
-    const { name, attributes } = this.#describer.call('create', creation, message);
+    const { name, attributes } = this.#attributeBuilder.forCall('create', creation, message);
     // The conventions define no duration metric for creating a message.
     const { tracer } = this.#send;
     const created = new Operation(
@@ -196,31 +233,34 @@ export class MessagingTracing {
   }
 
   #linkAttributes(message: Message): Attributes {
-    return defined(this.#describer.message(message));
+    return defined(this.#attributeBuilder.forMessage(message));
   }
 
-  #byDestination(call: MessagingCall, messages: readonly Message[]): Iterable<MessageCount> {
+  #countByDestination(call: MessagingCall, messages: readonly Message[]): Iterable<MessageCount> {
     const counts = new Map<string | undefined, MessageCount>();
     for (const { destination = call.destination } of messages) {
-      const counted = counts.get(destination?.name);
-      if (counted) counted[0]++;
-      else
-        counts.set(destination?.name, [
-          1,
-          this.#describer.call('send', { ...call, destination }).metricAttributes,
-        ]);
+      const count = counts.get(destination?.name);
+      if (count) {
+        count[0]++;
+      } else {
+        const { metricAttributes } = this.#attributeBuilder.forCall('send', { ...call, destination });
+        counts.set(destination?.name, [1, metricAttributes]);
+      }
     }
     return counts.values();
   }
 }
 
-/** Nothing if tracing is suppressed. */
-function callerOf({ parent }: MessagingCall): Context | undefined {
+/**
+ * Returns the call's parent context, or `undefined` if tracing is suppressed there or in the active context.
+ */
+function getParentContext({ parent }: MessagingCall): Context | undefined {
   const active = context.active();
-  return isSuppressed(active) || (parent && isSuppressed(parent)) ? undefined : (parent ?? active);
+  if (isSuppressed(active) || (parent && isSuppressed(parent))) return undefined;
+  return parent ?? active;
 }
 
-function linkLimit(): number {
+function readLinkLimit(): number {
   const text = process.env.OTEL_SPAN_LINK_COUNT_LIMIT?.trim() ?? '';
-  return /^\d+$/.test(text) ? Number(text) : 128;
+  return /^\d+$/.test(text) ? Number(text) : DEFAULT_LINK_LIMIT;
 }

@@ -4,7 +4,7 @@ import type { ErrorRules } from '../../../redaction/rules.js';
 import { NETWORK_FORMS } from '../db/network-messages.js';
 import type { mongoOptions } from './options.js';
 
-/** Those of the server, of the driver, and of Mongoose. */
+/** The error messages that are safe to export, in three groups: the server's, the driver's and Mongoose's. */
 const forms = messageForms(`
   E11000 duplicate key error
   E11000 duplicate key error collection: <name> index: <name> dup key:
@@ -63,15 +63,24 @@ const forms = messageForms(`
   Field \`<sent>\` is not in schema and strict mode is set to throw.
 `);
 
-/** What is safe of a message. The server's name for the error stands in for one of no known form. */
+const CODE_NAME = /^[A-Z]\w{1,60}$/;
+
+/**
+ * Returns an error's redacted message. For a message of no known form, the server's `codeName` is used if
+ * present.
+ */
 export function safeMessage(error: Error): string | undefined {
   const { codeName } = error as { codeName?: unknown };
-  return forms(error.message) ?? (/^[A-Z]\w{1,60}$/.test(String(codeName)) ? `${codeName} ?` : undefined);
+  return forms(error.message) ?? (CODE_NAME.test(String(codeName)) ? `${codeName} ?` : undefined);
 }
 
-/** The `errors` declaration of a probe that uses `MongoTracing`, or of one for a library above the driver. */
+/**
+ * The `errors` declaration for a probe that uses `MongoTracing`, or that instruments a library built on the
+ * MongoDB driver. It redacts data from error messages unless `capture-literals` is set.
+ */
 export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals'>> = {
-  // The fields are members of the base classes `MongoError` and `BSONError`. The named classes come in other shapes too.
+  // `fields` lists members of the base classes `MongoError` and `BSONError`. The errors in `classes` do not
+  // always have those members.
   classes: ['MongoBulkWriteError', 'MongoParseError'],
   fields: [['hasErrorLabel', 'errmsg'], ['bsonError']],
   safeMessage,
@@ -79,8 +88,9 @@ export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals
 };
 
 /**
- * Redacts the message of an error of MongoDB, its driver or Mongoose before any span records it. `mongoErrors` covers the
- * error itself, and this also covers an error of the app's that only quotes the message.
+ * Redacts the message of an error from MongoDB, its driver or Mongoose, before any span has recorded the
+ * error. `mongoErrors` already covers the error object. Calling this function also covers the case where the
+ * app copies the message into an error of its own, and only that error is recorded.
  */
 export function redactMongoMessage(error: Error): void {
   withholdMessage(error, safeMessage(error) ?? unlistedMessage(String(error.message)));

@@ -1,7 +1,7 @@
 import type { OptionSpecs } from '../../../base/options.js';
 import { sqlOptions } from '../db/sql-options.js';
 
-/** The options that `MongoTracing` reads. */
+/** The option declarations that `MongoTracing` needs. Use them as the probe's `options`. */
 export const mongoOptions = {
   'capture-literals': {
     type: 'boolean',

@@ -3,69 +3,92 @@ import { cut } from '../../../base/truncate.js';
 
 export type Document = Readonly<Record<string, unknown>>;
 
-/** The parts of a command that say which documents it is about. What it writes is not among them. */
-const SELECTING = ['filter', 'query', 'pipeline', 'sort'];
+/** The fields of a command that select documents. The data that a command writes is never exported. */
+const QUERY_FIELDS = ['filter', 'query', 'pipeline', 'sort'];
+/** Deeper nesting is omitted, which also ends the recursion on a circular document. */
 const MAX_DEPTH = 20;
-/** A list of a million ids must cost no more than one of a thousand. */
+/** The most values to visit in one command, so that a list of a million ids costs no more than a thousand. */
 const MAX_VALUES = 1000;
-const HIDDEN = '"?"';
-const LEFT_OUT = '"…"';
+const REDACTED = '"?"';
+const OMITTED = '"…"';
+/** The JavaScript and BSON types that are exported as strings under `capture-literals`. */
+const PRINTABLE_TYPE = /^(string|bigint|ObjectId|Long|Decimal128|Int32|Double)$/;
 
-/** The driver keeps the items of a batch in a list, or in a sequence that it has serialised already. */
-export function listOf(batch: unknown): readonly Document[] | undefined {
+/**
+ * Returns the items of a batch, which the driver holds in an array or in an already serialised
+ * `DocumentSequence`.
+ */
+export function getBatchItems(batch: unknown): readonly Document[] | undefined {
   const items = Array.isArray(batch) ? batch : (batch as Document | undefined)?.documents;
   return Array.isArray(items) ? items : undefined;
 }
 
-/** The filters and the pipeline of a command, as JSON. Each value is `?` unless `isVerbatim`. */
-export function queryText(command: Document, isVerbatim: boolean, maxLength: number): string | undefined {
+/**
+ * Formats a command's filters and pipeline as JSON for `db.query.text`. Values become `?` unless
+ * `capturesLiterals`.
+ */
+export function queryText(
+  command: Document,
+  capturesLiterals: boolean,
+  maxLength: number,
+): string | undefined {
   if (maxLength === 0) return undefined;
   const parts: Record<string, unknown> = {};
-  for (const key of SELECTING) if (command[key] !== undefined) parts[key] = command[key];
+  for (const key of QUERY_FIELDS) {
+    if (command[key] !== undefined) parts[key] = command[key];
+  }
   for (const key of ['updates', 'deletes']) {
-    const statements = listOf(command[key]);
-    if (statements) parts[key] = statements.slice(0, MAX_VALUES).map((each) => ({ q: each?.q }));
+    const statements = getBatchItems(command[key]);
+    // `q` is the filter of one update or delete statement.
+    if (statements) parts[key] = statements.slice(0, MAX_VALUES).map((statement) => ({ q: statement?.q }));
   }
 
   let valuesLeft = MAX_VALUES;
-  function write(value: unknown, depth: number): string {
+  function format(value: unknown, depth: number): string {
     valuesLeft--;
     const isList = Array.isArray(value);
-    if (!isList && !isDocument(value)) return isVerbatim ? literal(value, maxLength) : HIDDEN;
-    if (depth > MAX_DEPTH) return LEFT_OUT;
+    if (!isList && !isDocument(value)) return capturesLiterals ? formatLiteral(value, maxLength) : REDACTED;
+    if (depth > MAX_DEPTH) return OMITTED;
     const items: string[] = [];
-    for (const [key, each] of isList ? value.entries() : fieldsOf(value as object)) {
-      const isLast = valuesLeft <= 0;
-      if (isLast && items.at(-1) === HIDDEN) break;
-      const item = isLast ? LEFT_OUT : write(each, depth + 1);
-      if (!isList) items.push(`${JSON.stringify(cut(String(key), maxLength))}:${item}`);
-      // The text of a query is the same however long its lists are.
-      else if (isVerbatim || item !== items.at(-1)) items.push(item);
-      if (isLast) break;
+    for (const [key, child] of isList ? value.entries() : readFields(value as object)) {
+      const isOverLimit = valuesLeft <= 0;
+      if (isOverLimit && items.at(-1) === REDACTED) break;
+      const item = isOverLimit ? OMITTED : format(child, depth + 1);
+      if (!isList) {
+        items.push(`${JSON.stringify(cut(String(key), maxLength))}:${item}`);
+      } else if (capturesLiterals || item !== items.at(-1)) {
+        // Consecutive equal items are collapsed, so that the query text does not depend on a list's length.
+        items.push(item);
+      }
+      if (isOverLimit) break;
     }
     return isList ? `[${items}]` : `{${items}}`;
   }
-  const text = write(parts, 0);
+  const text = format(parts, 0);
   return text === '{}' ? undefined : cut(text, maxLength);
 }
 
-/** An instance of a class, such as an ObjectId, is a value. */
+/**
+ * Whether `value` is a plain object or a Map. An instance of any other class, such as ObjectId, is a single
+ * value.
+ */
 function isDocument(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   const prototype = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null || isMap(value);
 }
 
-/** It runs none of the app's getters. */
-function fieldsOf(document: object): Iterable<[unknown, unknown]> {
+/** Returns a document's entries without running the app's getters. */
+function readFields(document: object): Iterable<[unknown, unknown]> {
   if (isMap(document)) return document;
   return Object.keys(document).map((key) => [key, Object.getOwnPropertyDescriptor(document, key)?.value]);
 }
 
-function literal(value: unknown, maxLength: number): string {
-  if (value === null || typeof value === 'boolean' || typeof value === 'number' || isDate(value))
+function formatLiteral(value: unknown, maxLength: number): string {
+  if (value === null || typeof value === 'boolean' || typeof value === 'number' || isDate(value)) {
     return JSON.stringify(value);
+  }
   const type = (value as { _bsontype?: string } | undefined)?._bsontype ?? typeof value;
-  const isText = isRegExp(value) || /^(string|bigint|ObjectId|Long|Decimal128|Int32|Double)$/.test(type);
-  return isText ? JSON.stringify(cut(String(value), maxLength)) : HIDDEN;
+  const isPrintable = isRegExp(value) || PRINTABLE_TYPE.test(type);
+  return isPrintable ? JSON.stringify(cut(String(value), maxLength)) : REDACTED;
 }

@@ -3,47 +3,63 @@ import type { Options } from '../../../base/options.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
 import type { Instruments } from '../../spans/operation.js';
-import { DatabaseCall, type DatabaseServer, databaseInstruments } from '../db/call.js';
+import { createDatabaseInstruments, DatabaseCall, type DatabaseServer } from '../db/call.js';
 import { safeMessage } from './messages.js';
 import type { mongoOptions } from './options.js';
-import { type Document, listOf, queryText } from './query-text.js';
+import { type Document, getBatchItems, queryText } from './query-text.js';
 
+/** Describes a command to {@link MongoTracing.start}. */
 export interface MongoCommand {
-  /** As it goes to the server: its first key is the command's name. It is empty if that is not known. */
+  /**
+   * The command document as it is sent, with the command's name as its first key. Use `{}` if it is unknown.
+   */
   readonly document: Document;
+  /** The server and database that the command is sent to. */
   readonly server: DatabaseServer;
-  /** The caller's context, if it is not the active one. */
+  /** The parent context. The default is the active context. */
   readonly parent?: Context | undefined;
-  /** When the app asked, by `performance.now()`, if it has had to wait for a server or a connection. */
+  /** The `performance.now()` of the app's call, if the command had to wait for a server or a connection. */
   readonly startTime?: number | undefined;
 }
 
-/** In any other command, the first value may be a user's name or a script. */
+/**
+ * The commands whose first value is a collection name. In other commands it may be a user name or a script.
+ */
 const ON_COLLECTION = new Set(
   `aggregate collMod collStats compact count create createIndexes createSearchIndexes delete distinct drop
   dropIndexes dropSearchIndex find findAndModify insert killCursors listIndexes mapReduce update
   updateSearchIndex validate`.split(/\s+/),
 );
 
-/** The conventions for MongoDB: spans, the metric, and filters without their values. */
+/**
+ * Implements the semantic conventions for MongoDB: spans, the duration metric, and query text with the values
+ * redacted. Create it in `load`, in a probe with `options: mongoOptions`.
+ *
+ * @example
+ * const mongo = new MongoTracing(context);
+ * wrap(Connection.prototype, 'command', follow({
+ *   start: (connection, args) => mongo.start({ document: args[0], server: { host: connection.host } }),
+ * }));
+ */
 export class MongoTracing {
   readonly #instruments: Instruments;
   readonly #options: Options<typeof mongoOptions>;
 
+  /** Takes the context that is passed to the probe's `load`. */
   constructor(probe: ProbeContext<typeof mongoOptions>) {
-    this.#instruments = databaseInstruments(probe);
+    this.#instruments = createDatabaseInstruments(probe);
     this.#options = probe.options;
   }
 
-  /** Starts a span, unless tracing is suppressed. */
+  /** Starts a client span, to be ended with `settle`. Returns `undefined` if tracing is suppressed. */
   start({ document, server, parent = context.active(), startTime }: MongoCommand): DatabaseCall | undefined {
     if (isSuppressed(parent)) return undefined;
-    const isVerbatim = this.#options['capture-literals'];
+    const capturesLiterals = this.#options['capture-literals'];
     const [name] = Object.keys(document);
-    const target =
-      name === 'getMore' ? document.collection : name && ON_COLLECTION.has(name) && document[name];
-    const collection = typeof target === 'string' ? target : undefined;
-    const size = listOf(document.documents ?? document.updates ?? document.deletes ?? document.ops)?.length;
+    const collection = findCollection(document, name);
+    const size = getBatchItems(
+      document.documents ?? document.updates ?? document.deletes ?? document.ops,
+    )?.length;
     return new DatabaseCall(this.#instruments, {
       system: 'mongodb',
       name: [name, collection ?? server.namespace].filter(Boolean).join(' ') || 'mongodb',
@@ -52,17 +68,24 @@ export class MongoTracing {
       startTime,
       metricAttributes: { 'db.operation.name': name, 'db.collection.name': collection },
       attributes: {
-        'db.query.text': queryText(document, isVerbatim, this.#options['max-query-length']),
+        'db.query.text': queryText(document, capturesLiterals, this.#options['max-query-length']),
         'db.operation.batch.size': size === 1 ? undefined : size,
       },
       statusCode,
-      safeMessage: isVerbatim ? undefined : safeMessage,
+      safeMessage: capturesLiterals ? undefined : safeMessage,
     });
   }
 }
 
+function findCollection(document: Document, commandName: string | undefined): string | undefined {
+  let value: unknown;
+  if (commandName === 'getMore') value = document.collection;
+  else if (commandName && ON_COLLECTION.has(commandName)) value = document[commandName];
+  return typeof value === 'string' ? value : undefined;
+}
+
 function statusCode(error: object): string | undefined {
   const { name, code } = error as { name?: string; code?: unknown };
-  const isReply = /^Mongo(Server|BulkWrite|WriteConcern)Error$/.test(String(name));
-  return isReply && Number(code) > 0 ? String(Number(code)) : undefined;
+  const isFromServer = /^Mongo(Server|BulkWrite|WriteConcern)Error$/.test(String(name));
+  return isFromServer && Number(code) > 0 ? String(Number(code)) : undefined;
 }

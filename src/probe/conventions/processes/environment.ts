@@ -18,7 +18,9 @@ export type Variables = Readonly<Record<string, string | undefined>>;
 const INHERITED = createContextKey('probewright inherited context');
 const NORMALIZED_NAME = /^[A-Z_][A-Z0-9_]*$/;
 
-/** Converts a propagator's field name to an environment variable name: `x-b3-traceid` becomes `X_B3_TRACEID`. */
+/**
+ * Converts a propagator's field name to an environment variable name: `x-b3-traceid` becomes `X_B3_TRACEID`.
+ */
 function toVariableName(key: string): string {
   return key
     .replace(/\W/gu, '_')
@@ -36,7 +38,9 @@ export class EnvironmentContext {
   /** The start-up value of each variable that a propagator reads or writes. */
   readonly #initialValues = new Map<string, string | undefined>();
 
-  /** Extracts the inherited context. In a worker, also copies the parent's trace variables to `process.env`. */
+  /**
+   * Extracts the inherited context. In a worker, also copies the parent's trace variables to `process.env`.
+   */
   constructor() {
     const fromParent = received?.variables ?? {};
     // Without SHARE_ENV, a worker has its own copy of `process.env`, so these changes affect no other thread.
@@ -71,8 +75,9 @@ export class EnvironmentContext {
     const { inherited } = this;
     const manager = registry().context;
     if (!inherited || !manager) return false;
-    // `manager.active()` returns the root context both when the app has entered it explicitly and when nothing
-    // has been entered. To distinguish the two cases, an explicit root context is replaced with a copy.
+    // `manager.active()` returns the root context both when the app has entered it explicitly and when
+    // nothing has been entered. To distinguish the two cases, an explicit root context is replaced with a
+    // copy.
     const root = manager.active();
     const explicitRoot = root.deleteValue(INHERITED);
     wrap(
@@ -102,8 +107,9 @@ export class EnvironmentContext {
   }
 
   /**
-   * Returns the variables to override in a child's `environment` so that the child inherits the active context.
-   * A variable whose value differs from this thread's start-up value was set by the app, and is kept.
+   * Returns the variables to override in a child's `environment` so that the child inherits the active
+   * context. A variable whose value differs from this thread's start-up value was set by the app, and is
+   * kept.
    */
   variablesFor(environment: Variables): Variables {
     const active = context.active();

@@ -2,11 +2,17 @@ import type { Context } from '@opentelemetry/api';
 import type { Followed } from '../../wrapping/follow.js';
 import type { DatabaseCall, DatabaseServer } from '../db/call.js';
 
-/** A command or a batch under way. Only the first way of ending it counts. */
+/** The client span of one Redis command or batch, as `RedisTracing.start` returns it. */
 export interface RedisCall extends Followed {
-  /** Ends the call, and never throws. A batch has failed if there is an error in the list of its replies. */
+  /**
+   * Ends the call. It never throws, and only the first call has an effect. For a batch, pass the array of
+   * replies: the batch has failed if any reply is an `Error`.
+   */
   settle(failed: boolean, replyOrError?: unknown): void;
-  /** Names the node that the call goes to, if that was not known at the start or has changed. */
+  /**
+   * Sets the node that serves the call, if it was unknown at the start or has changed, as after a
+   * redirection.
+   */
   setServer(server: DatabaseServer): void;
 }
 
@@ -35,8 +41,8 @@ export class BatchCall extends CommandCall {
   override settle(failed: boolean, outcome?: unknown): void {
     const replies: unknown[] = !failed && Array.isArray(outcome) ? outcome : [];
     const errors = replies.filter((reply) => reply instanceof Error);
-    // The span has the first error, but the app may quote any of them in an error of its own.
-    for (const error of errors.slice(1)) this.call.withhold(error);
+    // The span records only the first error, but the app may quote any of the messages in its own error.
+    for (const error of errors.slice(1)) this.call.redactError(error);
     this.call.settle(failed || errors.length > 0, errors[0] ?? outcome);
   }
 }

@@ -1,24 +1,32 @@
-import { LAYOUTS, type Layout, wordOf } from './layouts.js';
+import { LAYOUTS, type Layout, toShortString } from './layouts.js';
 
-/** A command as it goes to the server: its name, then its arguments. */
+/** A Redis command as it is sent: the name followed by the arguments, such as `['SET', 'key', 'value']`. */
 export type RedisCommand = readonly unknown[];
 
-/** What the name of a command tells about it. */
+/** The properties of a command that follow from its name. */
 export interface CommandType {
   /** The name to export. */
   readonly name: string;
   readonly layout: Layout | undefined;
-  /** The words that may follow the name as part of it, in upper case. */
+  /** The command's subcommands in upper case, such as `GET` for `CONFIG`. They are exported like the name. */
   readonly subcommands: ReadonlySet<string> | undefined;
   readonly mayHoldPassword: boolean;
-  /** Whether its reply is a list of the replies to other commands. */
+  /** True for `EXEC`, whose reply is an array of the replies to the transaction's commands. */
   readonly endsTransaction: boolean;
-  /** What the first argument looks like if it names a script. */
+  /**
+   * For a command that runs a stored script or function, matches a valid SHA1 or name in the first argument.
+   */
   readonly procedure: RegExp | undefined;
 }
 
+/**
+ * The limit on distinct unlisted command names, and separately on script names. It bounds metric cardinality.
+ */
 const MAX_NAMES = 200;
-/** Anything else in first place may be data, such as a whole command line passed as one string. */
+/**
+ * Matches a plausible command name. Anything else may hold data, such as a whole command passed as one
+ * string.
+ */
 const NAME = /^[a-z][a-z_.-]{0,39}$/i;
 const WITH_PASSWORDS = /^(ACL|AUTH|CONFIG|HELLO|MIGRATE|SENTINEL)$/;
 
@@ -42,7 +50,7 @@ const SUBCOMMANDS = new Map(
   }).map(([name, words]) => [name, new Set(words.split(' '))]),
 );
 
-function typeNamed(name: string): CommandType {
+function createCommandType(name: string): CommandType {
   const upper = name.toUpperCase();
   return {
     name,
@@ -50,41 +58,51 @@ function typeNamed(name: string): CommandType {
     subcommands: SUBCOMMANDS.get(upper),
     mayHoldPassword: mayHoldPassword(name),
     endsTransaction: upper === 'EXEC',
-    procedure: /^EVALSHA(_RO)?$/.test(upper)
-      ? /^[\da-f]{40}$/i
-      : /^FCALL(_RO)?$/.test(upper)
-        ? /^\w+$/
-        : undefined,
+    procedure: getProcedurePattern(upper),
   };
 }
 
-const OTHER: CommandType = { ...typeNamed('_OTHER'), mayHoldPassword: true };
+function getProcedurePattern(upperCaseName: string): RegExp | undefined {
+  if (upperCaseName === 'EVALSHA' || upperCaseName === 'EVALSHA_RO') return /^[\da-f]{40}$/i;
+  if (upperCaseName === 'FCALL' || upperCaseName === 'FCALL_RO') return /^\w+$/;
+  return undefined;
+}
 
-/** Keeps the names of commands and scripts, which end up in span names and metrics, to a bounded set. */
+const OTHER: CommandType = { ...createCommandType('_OTHER'), mayHoldPassword: true };
+
+/**
+ * Caches command types, and limits the distinct command and script names that reach span names and metrics.
+ */
 export class CommandNames {
   readonly #types = new Map<string, CommandType>();
   readonly #procedures = new Set<string>();
-  #unlisted = 0;
+  /** The number of cached names that are not in `LAYOUTS` or that are spelled in mixed case. */
+  #unlistedCount = 0;
 
   typeOf(command: RedisCommand): CommandType {
-    const name = wordOf(command[0]);
-    return this.#types.get(name) ?? this.#learn(name);
+    const name = toShortString(command[0]);
+    return this.#types.get(name) ?? this.#register(name);
   }
 
+  /**
+   * Registers a script name if there is still room, and returns whether it may be used in span names and
+   * metrics.
+   */
   admitsProcedure(name: string): boolean {
     if (this.#procedures.size < MAX_NAMES) this.#procedures.add(name);
     return this.#procedures.has(name);
   }
 
-  #learn(name: string): CommandType {
+  #register(name: string): CommandType {
     if (!NAME.test(name)) return OTHER;
     const upper = name.toUpperCase();
     const isKnown = LAYOUTS.has(upper);
-    if (!isKnown || (name !== upper && name !== name.toLowerCase())) {
-      if (this.#unlisted === MAX_NAMES) return isKnown ? this.typeOf([upper]) : OTHER;
-      this.#unlisted++;
+    const isMixedCase = name !== upper && name !== name.toLowerCase();
+    if (!isKnown || isMixedCase) {
+      if (this.#unlistedCount === MAX_NAMES) return isKnown ? this.typeOf([upper]) : OTHER;
+      this.#unlistedCount++;
     }
-    const type = typeNamed(name);
+    const type = createCommandType(name);
     this.#types.set(name, type);
     return type;
   }

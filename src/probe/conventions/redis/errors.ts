@@ -4,7 +4,8 @@ import { NETWORK_FORMS } from '../db/network-messages.js';
 import { mayHoldPassword } from './commands.js';
 import type { redisOptions } from './options.js';
 
-// A list, because a script can begin its error with any word, and that word may be data.
+// Redis's own error prefixes. Only these are exported, because a script can start its error with any word or
+// data.
 const PREFIXES =
   `ASK BUSY BUSYGROUP BUSYKEY CLUSTERDOWN CROSSSLOT DENIED ERR EXECABORT INVALIDOBJ IOERR LOADING
   MASTERDOWN MISCONF MOVED NOAUTH NOGOODSLAVE NOGROUP NOMASTERLINK NOPERM NOPROTO NOQUORUM NOREPLICAS NOSCRIPT
@@ -15,7 +16,10 @@ export function statusCode({ message }: { readonly message?: unknown }): string 
   return word && PREFIXES.includes(word) ? word : undefined;
 }
 
-/** The server's messages, and then the clients'. A script can imitate any, so none has a blank for a name. */
+/**
+ * The error messages that are safe to export: the server's, then the clients'. A script can imitate any of
+ * the server's messages, so those forms have no `<name>` placeholder through which data could be exported.
+ */
 export const redisForms = messageForms(`
   {${PREFIXES.join('|')}}
   WRONGTYPE Operation against a key holding the wrong kind of value
@@ -74,16 +78,26 @@ export const redisForms = messageForms(`
   ${NETWORK_FORMS}
 `);
 
-/** A server that does not know a command quotes its arguments, and a client's handshake sends the password in them. */
+/**
+ * An "unknown command" error quotes the command's arguments, which for `HELLO` or `AUTH` include the
+ * password.
+ */
 function mayQuotePassword({ command, message }: LibraryError): boolean {
   const name = command?.name ?? /^ERR unknown command ['`](\w+)/.exec(message)?.[1];
   return typeof name === 'string' && mayHoldPassword(name);
 }
 
-/** The `errors` declaration of a probe that uses `RedisTracing`. Add the `packages` of the client's protocol parser. */
+/**
+ * The `errors` declaration for a probe that uses `RedisTracing`. It redacts data from error messages unless
+ * `capture-literals` is set. If another package parses the client's replies, add that package.
+ *
+ * @example
+ * errors: { ...redisErrors, packages: ['redis-parser'] }
+ */
 export const redisErrors: ErrorRules<typeof redisOptions> = {
   classes: ['ReplyError', 'ErrorReply'],
-  // A minifier renames those classes, and their errors have no distinctive fields.
+  // In a minified bundle the class names are lost and the errors have no distinctive fields, so match the
+  // message.
   prefixes: PREFIXES.map((prefix) => `${prefix} `),
   safeMessage: ({ message }) => redisForms(message),
   keepsMessage: (error, options) => options['capture-literals'] && !mayQuotePassword(error),

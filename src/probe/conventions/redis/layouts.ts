@@ -1,68 +1,86 @@
-// Where the keys and hash field names of each command are. Position 0 is the command's name.
-// A command whose arguments do not add up may have a value anywhere, so it shows no more than is certain.
+// Describes which arguments of each Redis command are keys or hash field names. Those may be exported, and
+// all other arguments are redacted. Index 0 is the command's name. If a command has the wrong number of
+// arguments, a value could be at any index, so a layout then accepts only the arguments that are certain to
+// be keys.
 
 type Arguments = readonly unknown[];
 
-/** Whether the argument at a position is a key or a field name. */
-export type Layout = (at: number, command: Arguments) => boolean;
+/** Returns whether the argument at `index` is a key or a hash field name. */
+export type Layout = (index: number, command: Arguments) => boolean;
 
+/**
+ * An argument longer than this is not a command name, keyword or count, so it is never converted to a string.
+ */
 const MAX_WORD_LENGTH = 64;
-/** How many options may come before a keyword. */
+/**
+ * The most optional arguments that can precede a keyword such as `STREAMS`. It bounds the search for the
+ * keyword.
+ */
 const MAX_OPTIONS = 8;
 
-/** An argument as text, if it is short enough to be a name, a keyword or a count. Otherwise empty. */
-export function wordOf(argument: unknown): string {
+/**
+ * Returns an argument as a string if it is short enough to be a name, keyword or count. Otherwise returns
+ * `''`.
+ */
+export function toShortString(argument: unknown): string {
   if (typeof argument === 'number') return String(argument);
   const isText = typeof argument === 'string' || Buffer.isBuffer(argument);
   return isText && argument.length <= MAX_WORD_LENGTH ? argument.toString() : '';
 }
 
-function keywordAt(command: Arguments, keyword: string, from: number): number {
-  for (let at = from; at <= from + MAX_OPTIONS; at++)
-    if (wordOf(command[at]).toUpperCase() === keyword) return at;
+/** Returns the index of `keyword`, searching from index `from`, or `command.length` if it is not found. */
+function findKeyword(command: Arguments, keyword: string, from: number): number {
+  for (let index = from; index <= from + MAX_OPTIONS; index++) {
+    if (toShortString(command[index]).toUpperCase() === keyword) return index;
+  }
   return command.length;
 }
 
 const none: Layout = () => false;
 const all: Layout = () => true;
-const first: Layout = (at) => at === 1;
-const firstTwo: Layout = (at) => at <= 2;
-const second: Layout = (at) => at === 2;
-const afterFirst: Layout = (at) => at > 1;
-const beforeLast: Layout = (at, command) => at < command.length - 1;
+const first: Layout = (index) => index === 1;
+const firstTwo: Layout = (index) => index <= 2;
+const second: Layout = (index) => index === 2;
+const afterFirst: Layout = (index) => index > 1;
+const beforeLast: Layout = (index, command) => index < command.length - 1;
 
 const firstOr =
   (layout: Layout): Layout =>
-  (at, command) =>
-    at === 1 || layout(at, command);
+  (index, command) =>
+    index === 1 || layout(index, command);
 
-/** Names and values take turns, from a position to the end. */
+/** Names and values alternate from index `from` to the end, as in `MSET key value key value`. */
 const pairsFrom =
   (from: number): Layout =>
-  (at, command) =>
-    at >= from && (at - from) % 2 === 0 && (command.length - from) % 2 === 0;
+  (index, command) =>
+    index >= from && (index - from) % 2 === 0 && (command.length - from) % 2 === 0;
 
-/** A count, then that many names, each of which leads `width` arguments. */
-function isCounted(at: number, command: Arguments, countAt: number, width = 1): boolean {
-  const last = countAt + Number(wordOf(command[countAt])) * width;
-  return at > countAt && at <= last && last < command.length && (at - countAt - 1) % width === 0;
+/**
+ * Handles commands that have a count at `countIndex`, followed by that many groups of `groupSize` arguments.
+ * Returns whether `index` is the first argument of a group, which is the key or field name.
+ */
+function isCounted(index: number, command: Arguments, countIndex: number, groupSize = 1): boolean {
+  const lastIndex = countIndex + Number(toShortString(command[countIndex])) * groupSize;
+  const isInGroups = index > countIndex && index <= lastIndex && lastIndex < command.length;
+  return isInGroups && (index - countIndex - 1) % groupSize === 0;
 }
 
 const counted =
-  (countAt: number, width = 1): Layout =>
-  (at, command) =>
-    isCounted(at, command, countAt, width);
+  (countIndex: number, groupSize = 1): Layout =>
+  (index, command) =>
+    isCounted(index, command, countIndex, groupSize);
 
-const fields = (width: number): Layout =>
-  firstOr((at, command) => isCounted(at, command, keywordAt(command, 'FIELDS', 2) + 1, width));
+/** A key, and later `FIELDS count field …`, as in `HEXPIRE`. */
+const fields = (groupSize: number): Layout =>
+  firstOr((index, command) => isCounted(index, command, findKeyword(command, 'FIELDS', 2) + 1, groupSize));
 
-/** After STREAMS come the keys, and then as many ids. */
+/** `STREAMS` is followed by the keys, and then by an equal number of ids. */
 const streamsFrom =
   (from: number): Layout =>
-  (at, command) => {
-    const keyword = keywordAt(command, 'STREAMS', from);
-    const count = (command.length - keyword - 1) / 2;
-    return Number.isInteger(count) && at > keyword && at <= keyword + count;
+  (index, command) => {
+    const keywordIndex = findKeyword(command, 'STREAMS', from);
+    const keyCount = (command.length - keywordIndex - 1) / 2;
+    return Number.isInteger(keyCount) && index > keywordIndex && index <= keywordIndex + keyCount;
   };
 
 const COMMANDS: [Layout, string][] = [
@@ -118,7 +136,7 @@ const COMMANDS: [Layout, string][] = [
   [streamsFrom(4), 'XREADGROUP'],
 ];
 
-/** By the command's name in upper case. */
+/** The layout of each known command, by its name in upper case. */
 export const LAYOUTS: ReadonlyMap<string, Layout> = new Map(
   COMMANDS.flatMap(([layout, names]) => names.split(/\s+/).map((name) => [name, layout] as const)),
 );

@@ -1,7 +1,7 @@
 import type { OptionSpecs } from '../../../base/options.js';
 import { sqlOptions } from '../db/sql-options.js';
 
-/** The options that `RedisTracing` reads. */
+/** The option declarations that `RedisTracing` needs. Use them as the probe's `options`. */
 export const redisOptions = {
   'capture-keys': {
     type: 'boolean',

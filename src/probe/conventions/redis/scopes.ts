@@ -1,5 +1,6 @@
-// A client sends commands of its own, and sends the app's again, through the methods that the app uses.
-// What tells them apart is the context in which they are sent.
+// A Redis client sends its own commands, such as a handshake, and retries the app's commands through the same
+// methods that the app calls. A value in the context distinguishes these cases: retries share one span, and
+// the client's own commands get no span.
 import { type Context, createContextKey, ROOT_CONTEXT } from '@opentelemetry/api';
 import type { Followed } from '../../wrapping/follow.js';
 import type { DatabaseServer } from '../db/call.js';
@@ -7,30 +8,34 @@ import type { RedisCall } from './call.js';
 
 const SCOPE = createContextKey('probewright redis scope');
 
-/** A stretch of the client's work in which all that is sent counts as one call. */
-export class Attempts implements Followed {
+/** A scope in which every command sent is an attempt at the same call, and is recorded on one span. */
+export class RetryScope implements Followed {
   readonly context: Context;
-  /** The context around this one. */
-  readonly outside: Context;
+  /** The context that was active when the scope started. */
+  readonly outerContext: Context;
   #call: RedisCall | undefined;
   #ended = false;
 
   constructor(outside: Context) {
-    this.outside = outside;
+    this.outerContext = outside;
     this.context = outside.setValue(SCOPE, this);
   }
 
-  static around(context: Context): Attempts | undefined {
-    return context.getValue(SCOPE) as Attempts | undefined;
+  static fromContext(context: Context): RetryScope | undefined {
+    return context.getValue(SCOPE) as RetryScope | undefined;
   }
 
-  /** The first attempt starts the span. None of them can end it. */
+  /**
+   * Registers an attempt, and starts the span if it is the first. The returned call's `settle` does nothing,
+   * because only the scope's own `settle` ends the span.
+   */
   add(server: DatabaseServer, start: () => RedisCall | undefined): RedisCall | undefined {
     if (this.#ended) return undefined;
-    this.#call?.setServer(server);
-    this.#call ??= start();
+    if (this.#call) this.#call.setServer(server);
+    else this.#call = start();
     const call = this.#call;
-    return call && { context: this.context, settle() {}, setServer: (node) => call.setServer(node) };
+    if (!call) return undefined;
+    return { context: this.context, settle() {}, setServer: (node) => call.setServer(node) };
   }
 
   settle(failed: boolean, replyOrError?: unknown): void {
@@ -40,9 +45,12 @@ export class Attempts implements Followed {
   }
 }
 
-// Being over, it traces nothing. Unlike suppression, it leaves the probes of other libraries at work.
-const housekeeping = new Attempts(ROOT_CONTEXT);
-housekeeping.settle(false);
+// A scope that has already ended creates no Redis spans. Unlike `suppress`, it does not affect other probes.
+const endedScope = new RetryScope(ROOT_CONTEXT);
+endedScope.settle(false);
 
-/** The context of a connection, which belongs to no trace. */
-export const CLIENT_CONTEXT = housekeeping.context;
+/**
+ * The context for a client's own work, such as connecting. It belongs to no trace, and its commands get no
+ * spans.
+ */
+export const CLIENT_CONTEXT = endedScope.context;

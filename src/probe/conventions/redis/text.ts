@@ -1,12 +1,14 @@
 import { isUtf8 } from 'node:buffer';
 import { cut } from '../../../base/truncate.js';
 import type { CommandNames, CommandType, RedisCommand } from './commands.js';
-import { wordOf } from './layouts.js';
+import { toShortString } from './layouts.js';
 
-/** Which arguments are written out. Each of the others is `?`. */
+/** Which arguments appear in `db.query.text`. All others become `?`. */
 export type Shown = 'nothing' | 'keys' | 'everything';
 
-/** The commands as one would type them. The work depends on `maxLength`, and not on their size. */
+/**
+ * Formats commands as they would be typed into redis-cli. The cost depends on `maxLength`, not on their size.
+ */
 export function queryText(
   commands: readonly RedisCommand[],
   names: CommandNames,
@@ -18,31 +20,35 @@ export function queryText(
     if (text.length > maxLength) break;
     const type = names.typeOf(command);
     text += text ? `; ${type.name}` : type.name;
-    for (let at = 1; at < command.length && text.length <= maxLength; at++)
-      text += isShown(command, at, type, shown) ? ` ${write(command[at], maxLength - text.length)}` : ' ?';
+    for (let index = 1; index < command.length && text.length <= maxLength; index++) {
+      const remaining = maxLength - text.length;
+      text += isShown(command, index, type, shown) ? ` ${formatArgument(command[index], remaining)}` : ' ?';
+    }
   }
   return cut(text, maxLength);
 }
 
-function isShown(command: RedisCommand, at: number, type: CommandType, shown: Shown): boolean {
-  if (at === 1 && type.subcommands?.has(wordOf(command[1]).toUpperCase())) return true;
+function isShown(command: RedisCommand, index: number, type: CommandType, shown: Shown): boolean {
+  if (index === 1 && type.subcommands?.has(toShortString(command[1]).toUpperCase())) return true;
   if (shown === 'nothing' || type.mayHoldPassword) return false;
-  return shown === 'everything' || type.layout?.(at, command) === true;
+  return shown === 'everything' || type.layout?.(index, command) === true;
 }
 
-const BARE = /^[^\s"'\\;\p{C}]+$/u;
+const NEEDS_NO_QUOTES = /^[^\s"'\\;\p{C}]+$/u;
+/** Matches any byte outside printable ASCII, and also `"` and `\`. */
 const UNPRINTABLE_BYTE = /[^ !#-[\]-~]/g;
 const escapeByte = (byte: string) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
 
-function write(argument: unknown, room: number): string {
+function formatArgument(argument: unknown, maxLength: number): string {
   if (typeof argument === 'number') return String(argument);
   if (typeof argument === 'string') {
-    const text = cut(argument, room + 1);
-    return BARE.test(text) && text !== '?' ? text : JSON.stringify(text);
+    const text = cut(argument, maxLength + 1);
+    return NEEDS_NO_QUOTES.test(text) && text !== '?' ? text : JSON.stringify(text);
   }
-  // To turn anything else into text would run the app's code.
+  // Converting any other object to a string could run the app's `toString`.
   if (!Buffer.isBuffer(argument)) return '?';
-  const bytes = argument.subarray(0, room + 1);
-  if (isUtf8(bytes)) return write(bytes.toString(), room) + (bytes.length < argument.length ? '…' : '');
-  return `"${bytes.toString('latin1').replace(UNPRINTABLE_BYTE, escapeByte)}"`;
+  const bytes = argument.subarray(0, maxLength + 1);
+  if (!isUtf8(bytes)) return `"${bytes.toString('latin1').replace(UNPRINTABLE_BYTE, escapeByte)}"`;
+  const ellipsis = bytes.length < argument.length ? '…' : '';
+  return formatArgument(bytes.toString(), maxLength) + ellipsis;
 }

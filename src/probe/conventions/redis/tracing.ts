@@ -5,52 +5,73 @@ import type { ProbeContext } from '../../define.js';
 import type { Instruments } from '../../spans/operation.js';
 import { callbackIn, type Followed, follow } from '../../wrapping/follow.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
-import { DatabaseCall, type DatabaseServer, databaseInstruments } from '../db/call.js';
+import { createDatabaseInstruments, DatabaseCall, type DatabaseServer } from '../db/call.js';
 import { BatchCall, CommandCall, type RedisCall } from './call.js';
 import { CommandNames, type CommandType, type RedisCommand } from './commands.js';
 import { redisForms, statusCode } from './errors.js';
-import { wordOf } from './layouts.js';
+import { toShortString } from './layouts.js';
 import type { redisOptions } from './options.js';
-import { Attempts, CLIENT_CONTEXT } from './scopes.js';
-import { queryText } from './text.js';
+import { CLIENT_CONTEXT, RetryScope } from './scopes.js';
+import { queryText, type Shown } from './text.js';
 
+/** Describes a command or a batch of commands to {@link RedisTracing}. */
 export interface RedisRequest {
-  /** One command, or those of a batch without the MULTI and EXEC around them. */
+  /** A single command, or the commands of a batch without the enclosing `MULTI` and `EXEC`. */
   readonly commands: readonly RedisCommand[];
+  /** The kind of batch, or `undefined` for a single command. */
   readonly batch?: 'PIPELINE' | 'MULTI' | undefined;
-  /** The app's name for the script that is run, to go in place of its SHA1. */
+  /** The app's name for the script that is run. It replaces the script's SHA1 in the span name. */
   readonly script?: string | undefined;
+  /** The node that the commands are sent to, with the database index as `namespace`. */
   readonly server: DatabaseServer;
 }
 
+/** The hooks and options of {@link RedisTracing.traced}. */
 export interface RedisHooks<This, Args extends unknown[]> {
-  /** Describes a call, or returns nothing to leave it untraced. */
+  /** Describes a call. Return `undefined` to leave the call untraced. */
   describe(self: This, args: Args): RedisRequest | undefined;
-  /** Whether a function in last place is a Node-style callback, whose call ends the span. */
+  /**
+   * If `true` and the last argument is a function, the span ends when that Node-style callback is invoked.
+   */
   readonly callback?: boolean;
 }
 
-/** The conventions for Redis: spans, the metric, sanitising, and whose work a command is. */
+/**
+ * Implements the semantic conventions for Redis: spans, the duration metric, and query text with the values
+ * redacted. Create it in `load`, in a probe with `options: redisOptions`.
+ *
+ * @example
+ * const redis = new RedisTracing(context);
+ * wrap(Client.prototype, 'send', redis.traced({
+ *   describe: (client, args) => ({ commands: [args[0]], server: { host: client.host, port: client.port } }),
+ * }));
+ */
 export class RedisTracing {
   readonly #instruments: Instruments;
   readonly #options: Options<typeof redisOptions>;
   readonly #names = new CommandNames();
 
+  /** Takes the context that is passed to the probe's `load`. */
   constructor(probe: ProbeContext<typeof redisOptions>) {
-    this.#instruments = databaseInstruments(probe);
+    this.#instruments = createDatabaseInstruments(probe);
     this.#options = probe.options;
   }
 
-  /** Starts a span, unless tracing is suppressed or the command is the client's own. */
+  /**
+   * Starts a client span, to be ended with `settle`. Returns `undefined` if tracing is suppressed, or if the
+   * command is sent from within `clientContext`.
+   */
   start(request: RedisRequest): RedisCall | undefined {
     const parent = context.active();
     if (isSuppressed(parent)) return undefined;
-    const attempts = Attempts.around(parent);
-    if (!attempts) return this.#start(request, parent);
-    return attempts.add(request.server, () => this.#start(request, attempts.outside));
+    const scope = RetryScope.fromContext(parent);
+    if (!scope) return this.#start(request, parent);
+    return scope.add(request.server, () => this.#start(request, scope.outerContext));
   }
 
-  /** A wrapper that gives each call a span, which lasts until it returns, settles or calls back. */
+  /**
+   * Creates a wrapper that traces each call until it returns, its promise settles or it invokes its callback.
+   */
   // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library
   traced<This = any, Args extends unknown[] = any[]>(hooks: RedisHooks<This, Args>): Wrapper {
     return follow<This, Args>({
@@ -63,17 +84,21 @@ export class RedisTracing {
   }
 
   /**
-   * For a function that may send its command more than once. All that starts in the returned context is one
-   * span, described by the first command and ended by `settle`. Within another such function there is nothing.
+   * Use it as the `start` hook of `follow`, on a function that may send its command more than once. All
+   * commands sent in the returned context share one span, which the first command describes and `settle`
+   * ends. Returns `undefined` inside another such function, or inside `clientContext`.
    */
   startAttempts(): Followed | undefined {
     const outside = context.active();
-    return Attempts.around(outside) ? undefined : new Attempts(outside);
+    return RetryScope.fromContext(outside) ? undefined : new RetryScope(outside);
   }
 
   /**
-   * The context for the client's own work, such as connecting: it is in no trace, and its commands make no
-   * spans. A callback in the last place of `args` is replaced by one that stays in the present context.
+   * Returns the context for the client's own work, such as connecting. That context belongs to no trace, and
+   * commands sent in it get no spans.
+   *
+   * @param args The call's arguments. If the last is a callback, it is replaced with one bound to the active
+   *   context.
    */
   clientContext(args: unknown[] = []): Context {
     const last = args.at(-1);
@@ -81,56 +106,76 @@ export class RedisTracing {
     return CLIENT_CONTEXT;
   }
 
-  /** The context in which to call the app's listeners, out of the client's own work and of any attempts. */
+  /**
+   * Returns the context in which to call the app's listeners, outside `clientContext` and `startAttempts`.
+   */
   appContext(): Context {
     const active = context.active();
-    return Attempts.around(active)?.outside ?? active;
+    return RetryScope.fromContext(active)?.outerContext ?? active;
   }
 
   #start({ commands, batch, script, server }: RedisRequest, parent: Context): RedisCall {
-    const { 'capture-keys': hasKeys, 'capture-literals': isVerbatim } = this.#options;
+    const capturesLiterals = this.#options['capture-literals'];
     const maxLength = this.#options['max-query-length'];
     const names = this.#names;
     const type = this.#commonType(commands);
-    const operation = (batch && type ? `${batch} ${type.name}` : (batch ?? type?.name)) ?? '_OTHER';
-    const procedure = script ?? commonProcedure(commands, type);
-    const target = procedure && names.admitsProcedure(procedure) ? procedure : undefined;
-    const shown = isVerbatim ? 'everything' : hasKeys ? 'keys' : 'nothing';
-    const text = maxLength > 0 ? queryText(commands, names, shown, maxLength) : '';
+    const operation = getOperationName(batch, type);
+    const procedure = script ?? findCommonProcedure(commands, type);
+    const text = maxLength > 0 ? queryText(commands, names, this.#shownArguments(), maxLength) : '';
 
+    let name = operation;
     const metricAttributes: Attributes = { 'db.operation.name': operation };
     const attributes: Attributes = { 'db.query.text': text || undefined };
-    if (procedure) (target ? metricAttributes : attributes)['db.stored_procedure.name'] = procedure;
+    if (procedure && names.admitsProcedure(procedure)) {
+      name = `${operation} ${procedure}`;
+      metricAttributes['db.stored_procedure.name'] = procedure;
+    } else if (procedure) {
+      // Over the cardinality limit, the script's name stays out of the span name and the metric.
+      attributes['db.stored_procedure.name'] = procedure;
+    }
     if (batch && commands.length !== 1) attributes['db.operation.batch.size'] = commands.length;
 
-    const withholds = !isVerbatim || commands.some((each) => names.typeOf(each).mayHoldPassword);
+    const redactsErrors =
+      !capturesLiterals || commands.some((command) => names.typeOf(command).mayHoldPassword);
     const safeMessage = ({ message }: Error) => redisForms(message, `${operation} ${text}`);
     const call = new DatabaseCall(this.#instruments, {
       system: 'redis',
-      name: target ? `${operation} ${target}` : operation,
+      name,
       server,
       parent,
       metricAttributes,
       attributes,
       statusCode,
-      safeMessage: withholds ? safeMessage : undefined,
+      safeMessage: redactsErrors ? safeMessage : undefined,
     });
     return batch || type?.endsTransaction ? new BatchCall(call) : new CommandCall(call);
   }
 
+  #shownArguments(): Shown {
+    if (this.#options['capture-literals']) return 'everything';
+    return this.#options['capture-keys'] ? 'keys' : 'nothing';
+  }
+
+  /** Returns the type that all the commands share, or `undefined` for a mixed or empty batch. */
   #commonType(commands: readonly RedisCommand[]): CommandType | undefined {
     const type = commands[0] && this.#names.typeOf(commands[0]);
-    return commands.length === 1 || commands.every((each) => this.#names.typeOf(each) === type)
-      ? type
-      : undefined;
+    if (commands.length === 1) return type;
+    return commands.every((command) => this.#names.typeOf(command) === type) ? type : undefined;
   }
 }
 
-function commonProcedure(
+function getOperationName(batch: RedisRequest['batch'], type: CommandType | undefined): string {
+  if (batch && type) return `${batch} ${type.name}`;
+  return batch ?? type?.name ?? '_OTHER';
+}
+
+/** Returns the SHA1 or function name, if all the commands run the same stored script. */
+function findCommonProcedure(
   commands: readonly RedisCommand[],
   type: CommandType | undefined,
 ): string | undefined {
   if (!type?.procedure) return undefined;
-  const name = wordOf(commands[0]?.[1]);
-  return type.procedure.test(name) && commands.every((each) => wordOf(each[1]) === name) ? name : undefined;
+  const name = toShortString(commands[0]?.[1]);
+  if (!type.procedure.test(name)) return undefined;
+  return commands.every((command) => toShortString(command[1]) === name) ? name : undefined;
 }

@@ -78,7 +78,9 @@ export class GrpcCallRecorder {
     if (span.isRecording()) span.setAttributes(this.#instruments.policy.captureResponse(part, read));
   }
 
-  /** Ends the call with a status. `error` is the handler's error, and is recorded if the status is a failure. */
+  /**
+   * Ends the call with a status. `error` is the handler's error, and is recorded if the status is a failure.
+   */
   end({ code, details, trailers }: GrpcStatus, error?: unknown): void {
     const { operation } = this;
     if (operation.ended) return;
@@ -103,12 +105,14 @@ export class GrpcCallRecorder {
 
   /**
    * Returns the span's status description. A server sends the message of any error that its handler throws as
-   * the details of `UNKNOWN`. That may be a database error that quotes data, so a client redacts those details.
+   * the details of `UNKNOWN`. That may be a database error that quotes data, so a client redacts those
+   * details.
    */
   #getStatusDescription(status: StatusName, details: string): string | undefined {
     if (status === 'UNKNOWN' && this.#instruments.kind === SpanKind.CLIENT && redaction.mode === 'safe') {
       const safe = redactDetails(details);
-      // The app is about to receive the details and may copy them into its own error, so redact them there too.
+      // The app is about to receive the details and may copy them into its own error, so redact them there
+      // too.
       if (safe !== details) rememberMessage(details, safe);
       return errorMessage(safe);
     }
@@ -118,8 +122,8 @@ export class GrpcCallRecorder {
   #safely(work: () => void): void {
     try {
       work();
-    } catch (fault) {
-      this.#instruments.reportProbeError(fault);
+    } catch (internalError) {
+      this.#instruments.reportProbeError(internalError);
     }
   }
 }

@@ -19,13 +19,18 @@ export interface OutgoingGrpcCall {
 }
 
 /**
- * The client span of one gRPC call, including its streams and retries. End it with `end` or `fail`. They never
- * throw, and only the first call has an effect.
+ * The client span of one gRPC call, including its streams and retries. End it with `end` or `fail`. They
+ * never throw, and only the first call has an effect.
  */
 export class GrpcClientCall {
-  /** The context in which the call's span is active. Run the app's callbacks in the caller's context instead. */
+  /**
+   * The context in which the call's span is active. Run the app's callbacks in the caller's context instead.
+   */
   readonly context: Context;
-  /** The underlying operation, for `listen`, `markIdle` and `markActive`. Ending it directly records no status. */
+  /**
+   * The underlying operation, for `listen`, `markIdle` and `markActive`. Ending it directly records no
+   * status.
+   */
   readonly operation: Operation;
   readonly #recorder: GrpcCallRecorder;
   readonly #hasBaggage: boolean;
@@ -59,7 +64,9 @@ export class GrpcClientCall {
     return new GrpcClientCall(recorder, hasBaggage);
   }
 
-  /** Returns the trace context entries to set on a copy of the caller's metadata, replacing existing entries. */
+  /**
+   * Returns the trace context entries to set on a copy of the caller's metadata, replacing existing entries.
+   */
   traceMetadata(): Record<string, string> {
     const entries: Record<string, string> = {};
     propagation.inject(this.context, entries);

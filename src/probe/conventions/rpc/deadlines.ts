@@ -1,12 +1,16 @@
 /** The length in milliseconds of each unit of the `grpc-timeout` header. */
 const UNIT_MS: Record<string, number> = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };
 const GRPC_TIMEOUT = /^(\d{1,8})([HMSmun])$/;
-/** How long before the deadline a cancellation may arrive: this many milliseconds, or a quarter of the timeout if less. */
+/**
+ * How long before the deadline a cancellation may arrive: this many milliseconds, or a quarter of the timeout
+ * if less.
+ */
 const MAX_MARGIN_MS = 50;
 
 /**
- * Whether a client that cancels a call after `elapsedMs` does so because its deadline has passed. The client's
- * timer started before the server received the call, so the cancellation tends to arrive slightly early.
+ * Whether a client that cancels a call after `elapsedMs` does so because its deadline has passed. The
+ * client's timer started before the server received the call, so the cancellation tends to arrive slightly
+ * early.
  */
 export function isAtDeadline(timeoutHeader: unknown, elapsedMs: number): boolean {
   const [, amount, unit = ''] = GRPC_TIMEOUT.exec(String(timeoutHeader)) ?? [];

@@ -6,7 +6,10 @@ import type { GrpcOptions } from './options.js';
 
 const REQUEST_PREFIX = 'rpc.request.header.';
 
-/** Looks up gRPC metadata by lower-case key. It may return a string, a buffer, an array of them, or `undefined`. */
+/**
+ * Looks up gRPC metadata by lower-case key. It may return a string, a buffer, an array of them, or
+ * `undefined`.
+ */
 export type MetadataReader = (key: string) => unknown;
 
 export const OTHER = '_OTHER';
@@ -34,8 +37,8 @@ export class GrpcPolicy {
   }
 
   /**
-   * Returns a client call's `rpc.method` for the metric, with bounded cardinality. A client has no list of valid
-   * methods, and a proxy forwards whatever method names its own callers send.
+   * Returns a client call's `rpc.method` for the metric, with bounded cardinality. A client has no list of
+   * valid methods, and a proxy forwards whatever method names its own callers send.
    */
   measuredMethod(method: string): string {
     if (this.#measuredMethods.size < MAX_METRIC_METHODS) this.#measuredMethods.add(method);
@@ -52,7 +55,10 @@ export class GrpcPolicy {
   }
 }
 
-/** Returns the values for an `rpc.request.header.<key>` attribute, so that sampling rules see uncaptured metadata. */
+/**
+ * Returns the values for an `rpc.request.header.<key>` attribute, so that sampling rules see uncaptured
+ * metadata.
+ */
 export function metadataAttribute(read: MetadataReader, key: string): string[] | undefined {
   if (!key.startsWith(REQUEST_PREFIX)) return undefined;
   return readMetadataValues(read, key.slice(REQUEST_PREFIX.length).toLowerCase()).map(asText);

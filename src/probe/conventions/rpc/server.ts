@@ -23,8 +23,9 @@ export interface IncomingGrpcCall {
 const CALL = createContextKey('probewright grpc server call');
 
 /**
- * The server span of one gRPC call. End it with `end` or `cancel`. They never throw, and only the first call has
- * an effect. For a method in `ignore-methods`, the call records nothing and its context suppresses tracing.
+ * The server span of one gRPC call. End it with `end` or `cancel`. They never throw, and only the first call
+ * has an effect. For a method in `ignore-methods`, the call records nothing and its context suppresses
+ * tracing.
  */
 export class GrpcServerCall {
   /** The context to run the handler in, with the server span active. */
@@ -53,7 +54,8 @@ export class GrpcServerCall {
     this.#recorder = new GrpcCallRecorder(instruments, {
       method,
       known,
-      // The active context is ignored: it belongs to the connection, or to an earlier call on that connection.
+      // The active context is ignored: it belongs to the connection, or to an earlier call on that
+      // connection.
       parent: propagation.extract(ROOT_CONTEXT, headers),
       metadata: (key) => (Object.hasOwn(headers, key) ? headers[key] : undefined),
       // The client controls the authority, so it would give the metric unbounded cardinality.
@@ -69,7 +71,9 @@ export class GrpcServerCall {
     return active.getValue(CALL) as GrpcServerCall | undefined;
   }
 
-  /** The underlying operation, for `listen`. It is `undefined` for an ignored method, and after the call ends. */
+  /**
+   * The underlying operation, for `listen`. It is `undefined` for an ignored method, and after the call ends.
+   */
   get operation(): Operation | undefined {
     return this.#recorder?.operation;
   }
@@ -105,7 +109,8 @@ export class GrpcServerCall {
   cancel(): void {
     this.#finish((recorder, error) => {
       const expired = isAtDeadline(this.#timeout, performance.now() - this.#startTime);
-      // A handler whose promise rejects never responds. Its error is then the reason why the client cancelled.
+      // A handler whose promise rejects never responds. Its error is then the reason why the client
+      // cancelled.
       if (error !== undefined && !expired) recorder.operation.recordException(error);
       recorder.end({ code: statusCode(expired ? 'DEADLINE_EXCEEDED' : 'CANCELLED') }, error);
     });
@@ -124,8 +129,8 @@ export class GrpcServerCall {
     this.#error = undefined;
     try {
       end(recorder, error);
-    } catch (fault) {
-      this.#instruments.reportProbeError(fault);
+    } catch (internalError) {
+      this.#instruments.reportProbeError(internalError);
     }
   }
 }

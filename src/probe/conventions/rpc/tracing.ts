@@ -11,8 +11,8 @@ import { GrpcPolicy } from './policy.js';
 import { GrpcServerCall, type IncomingGrpcCall } from './server.js';
 
 /**
- * Implements the semantic conventions for gRPC: spans, status codes, duration metrics and context propagation.
- * Create it in `load`, in a probe with `options: grpcOptions`.
+ * Implements the semantic conventions for gRPC: spans, status codes, duration metrics and context
+ * propagation. Create it in `load`, in a probe with `options: grpcOptions`.
  *
  * @example
  * const call = grpc.startClientCall({ path, target: 'orders:50051', metadata: (key) => metadata[key] });
@@ -56,12 +56,17 @@ export class GrpcTracing {
     );
   }
 
-  /** Starts a client span. Returns `undefined` if the method is in `ignore-methods` or tracing is suppressed. */
+  /**
+   * Starts a client span. Returns `undefined` if the method is in `ignore-methods` or tracing is suppressed.
+   */
   startClientCall(outgoing: OutgoingGrpcCall): GrpcClientCall | undefined {
     return GrpcClientCall.start(this.#client, outgoing);
   }
 
-  /** Starts a server span, with the parent that the request headers carry. Run the handler in the call's `context`. */
+  /**
+   * Starts a server span, with the parent that the request headers carry. Run the handler in the call's
+   * `context`.
+   */
   startServerCall(incoming: IncomingGrpcCall): GrpcServerCall {
     return new GrpcServerCall(this.#server, incoming);
   }
