@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { holds, madeOf, source } from './support.js';
 
-const { redactCredentials, redactCredentialsWithin } = await source('spans/credentials.ts');
+const { redactCredentials, redactCredentialsWithin } = await source('../redaction/credentials.ts');
 const { redactQuery, secretKeyTest } = await source('conventions/http/urls.ts');
 const { httpOptions } = await source('conventions/http/options.ts');
 const defaults = Object.fromEntries(Object.entries(httpOptions).map(([key, spec]) => [key, spec.default]));

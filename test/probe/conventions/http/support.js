@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { tsImport } from 'tsx/esm/api';
 
-/** Imports a file of src/probe. */
+/** Imports a source file, by its path relative to src/probe. */
 export const source = (file) => tsImport(`../../../../src/probe/${file}`, import.meta.url);
 
 /** Checks a property, on the same examples in every run. */

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { holds, madeOf, source } from './support.js';
 
-const { matchesAny, replaceWild } = await source('conventions/wildcards.ts');
+const { matchesAny, replaceWild } = await source('../base/wildcards.ts');
 
 describe('wildcards', () => {
   it('match what the equivalent regular expression matches', () => {
