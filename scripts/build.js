@@ -1,14 +1,17 @@
 // Builds dist/: the bundles, the probes' manifests, the JSON Schema, the HTML pages, the types and the notices.
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+// `npm run coverage` passes `--coverage`, which bundles the instrumented copies of the sources.
+import { readdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { bundle } from './build/bundle.js';
 import { writeNotices } from './build/notices.js';
 import { writePage } from './build/pages.js';
 import { writeTypes } from './build/types.js';
+import { instrumentedSources } from './coverage/plugin.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const require = createRequire(import.meta.url);
+const isCoverageBuild = process.argv.includes('--coverage');
 
 const probes = readdirSync('probes', { withFileTypes: true })
   .map((entry) => ({
@@ -24,7 +27,7 @@ function plainData(key, value) {
 }
 
 rmSync('dist', { recursive: true, force: true });
-const bundledFiles = await bundle(probes);
+const bundledFiles = await bundle(probes, isCoverageBuild ? [instrumentedSources()] : []);
 
 const manifests = probes.map(({ id, source }) => {
   const factory = require(`../dist/probes/${id}.cjs`);
@@ -47,3 +50,5 @@ await writePage('graph');
 writeTypes(probes);
 // This must be last: scripts/ready.js takes the time of the notices file as the time of the last complete build.
 writeNotices(bundledFiles);
+// If the coverage run is killed before it restores dist/, this date makes scripts/ready.js build again.
+if (isCoverageBuild) utimesSync('dist/THIRD-PARTY-NOTICES.txt', 0, 0);

@@ -67,7 +67,7 @@ const EMBEDDED_API = { api: '@opentelemetry/api' };
  * Builds all entry points into dist/. The output is CommonJS, because a probe has to load synchronously in the middle of a `require`.
  * Returns the paths of all bundled source files.
  */
-export async function bundle(probes) {
+export async function bundle(probes, extraPlugins) {
   const { version, dependencies } = readJson('package.json');
   const probeEntries = Object.fromEntries(probes.map(({ id, source }) => [`probes/${id}`, source]));
   const files = new Set();
@@ -91,6 +91,7 @@ export async function bundle(probes) {
         ...(input === inApp && { inject: REAL_GLOBALS }),
       },
       plugins: [
+        ...extraPlugins,
         kitByArea(),
         ...(input === inApp ? [sdkStubs(), substitutes(), constantImports(), asciiOnly()] : []),
       ],

@@ -1,0 +1,47 @@
+// Lists the source files that are measured, and stores their instrumented copies for the build and for Mocha.
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const INSTRUMENTED_FOLDER = join(ROOT, '.cache/coverage/sources');
+
+export const HITS_FILE = join(ROOT, '.cache/coverage/hits');
+export const TRANSFORM_CACHE = join(ROOT, '.cache/coverage/istanbul');
+
+const NOT_MEASURED = [
+  /\.d\.ts$/,
+  // The scripts of the HTML pages run in a browser, which cannot write to the hits file.
+  /^src\/cli\/[^/]+\/page\//,
+  // This function is embedded in bundles through `toString()`, where the hit function is out of scope.
+  /^src\/bundler\/embedded-loader\.ts$/,
+];
+
+/** Returns the paths of the measured files, relative to the checkout. */
+export function listSourceFiles() {
+  return ['hooks', 'probes', 'src']
+    .flatMap((folder) =>
+      readdirSync(join(ROOT, folder), { recursive: true }).map((file) => join(folder, file)),
+    )
+    .map((path) => path.replaceAll('\\', '/'))
+    .filter((path) => path.endsWith('.ts') && !NOT_MEASURED.some((pattern) => pattern.test(path)))
+    .sort();
+}
+
+/** Replaces the stored copies with `files`, and deletes the hits file, whose indexes belong to the old copies. */
+export function saveInstrumented(files) {
+  rmSync(HITS_FILE, { force: true });
+  rmSync(INSTRUMENTED_FOLDER, { recursive: true, force: true });
+  for (const { path, code } of files) {
+    const copy = join(INSTRUMENTED_FOLDER, path);
+    mkdirSync(dirname(copy), { recursive: true });
+    writeFileSync(copy, code);
+  }
+}
+
+/** Returns the instrumented code of the file at the absolute `path`, or `undefined` if it is not measured. */
+export function readInstrumented(path) {
+  if (!path.startsWith(ROOT) || !path.endsWith('.ts')) return undefined;
+  const copy = join(INSTRUMENTED_FOLDER, relative(ROOT, path));
+  return existsSync(copy) ? readFileSync(copy, 'utf8') : undefined;
+}
