@@ -1,5 +1,5 @@
-// Modules that a bundler has inlined never pass through Node's loaders, so no hook sees them. The bundler plugin
-// appends code to each target that reports the module through this API instead.
+// Modules that a bundler has inlined never pass through Node's loaders, so no hook sees them. The bundler
+// plugin appends code to each target that reports the module through this API instead.
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
@@ -7,10 +7,10 @@ import { isModuleNamespaceObject } from 'node:util/types';
 import { reportLoadedCommonJs } from './commonjs.js';
 import { mayBeEsm } from './esm-wrapper.js';
 import { LoadedModule } from './modules.js';
-import { packageOf } from './packages.js';
+import { findPackage } from './packages.js';
 import { commonJsModule, esModule, getOrCreatePermanent } from './registry.js';
 import type { Sink } from './sink.js';
-import { covers, type Location } from './targets.js';
+import { matchesPackage, type PackageFile } from './targets.js';
 
 type Bindings = Record<string, unknown>;
 
@@ -25,10 +25,10 @@ export interface BundledFile {
 }
 
 /**
- * Receives the modules that a bundle contains or imports. No method throws. Bundles built by other versions of
- * Probewright call these methods by name, so do not rename them.
+ * Receives the modules that a bundle contains or imports. No method throws. Bundles built by other versions
+ * of Probewright call these methods by name, so do not rename them.
  */
-export class BundleOffers {
+export class BundledModules {
   readonly #sink: Sink;
   readonly #hasEsmHooks: () => boolean;
   readonly #rebound = new Set<string>();
@@ -46,7 +46,9 @@ export class BundleOffers {
     this.#sink.safely(() => this.#report(LoadedModule.commonJs(locationOf(file), module)));
   }
 
-  /** Reports an inlined ES module. Assigning to a property of `view` changes the binding that importers see. */
+  /**
+   * Reports an inlined ES module. Assigning to a property of `view` changes the binding that importers see.
+   */
   esm(file: BundledFile, namespace: Bindings, view: Bindings): void {
     this.#sink.safely(() => {
       const module = LoadedModule.esm(locationOf(file), { ...namespace, ...view });
@@ -56,8 +58,8 @@ export class BundleOffers {
   }
 
   /**
-   * Records that the bundle reads this package's exports from the result of `external`. Wrappers then reach the
-   * bundle even though the package loaded before the probe, so no "loaded too early" warning is needed.
+   * Records that the bundle reads this package's exports from the result of `external`. Wrappers then reach
+   * the bundle even though the package loaded before the probe, so no "loaded too early" warning is needed.
    */
   willRebind(name: string): void {
     this.#rebound.add(name);
@@ -69,8 +71,9 @@ export class BundleOffers {
   }
 
   /**
-   * Reports a package that the bundle imports from node_modules. Node evaluates such imports before any code of the
-   * bundle, so the agent starts too late to hook them. Returns a copy of `namespace` that has the probes' wrappers.
+   * Reports a package that the bundle imports from node_modules. Node evaluates such imports before any code
+   * of the bundle, so the agent starts too late to hook them. Returns a copy of `namespace` that has the
+   * probes' wrappers.
    */
   external(name: string, namespace: Bindings, isEntry: boolean): Bindings {
     const view = { ...namespace };
@@ -81,9 +84,9 @@ export class BundleOffers {
         .paths(name)
         ?.map((folder) => join(folder, name))
         .find(existsSync);
-      const copy = root && packageOf(join(realpathSync(root), 'package.json'));
+      const copy = root && findPackage(join(realpathSync(root), 'package.json'));
       if (!copy) return;
-      const watches = this.#sink.watches.filter((watch) => covers(watch, copy));
+      const watches = this.#sink.watches.filter((watch) => matchesPackage(watch, copy));
       const commonJsPath = copy.entries.find((path) => isImportedCommonJs(load.cache[path], namespace));
       const path = commonJsPath ?? copy.entries.find(isEsmFile);
       if (path === undefined) return;
@@ -105,7 +108,10 @@ export class BundleOffers {
     return view;
   }
 
-  /** Reports the Node built-ins that the bundle imports. Without ESM hooks, an `import` of a built-in is not seen. */
+  /**
+   * Reports the Node built-ins that the bundle imports. Without ESM hooks, an `import` of a built-in is not
+   * seen.
+   */
   builtIns(names: readonly string[]): void {
     if (this.#hasEsmHooks()) return;
     this.#sink.safely(() => {
@@ -122,7 +128,7 @@ export class BundleOffers {
   }
 }
 
-function locationOf({ package: name, version, file, isEntry }: BundledFile): Location {
+function locationOf({ package: name, version, file, isEntry }: BundledFile): PackageFile {
   const path = join(name, file);
   return { path, copy: { name, version, root: name, entries: isEntry ? [path] : [] } };
 }

@@ -2,27 +2,34 @@ import { isBuiltin, syncBuiltinESMExports } from 'node:module';
 import { isModuleNamespaceObject } from 'node:util/types';
 import { builtInModule, commonJsModule } from './registry.js';
 import type { Sink } from './sink.js';
-import { isBuiltIn, type Location, locate, selects } from './targets.js';
+import { isBuiltIn, locate, matchesFile, type PackageFile } from './targets.js';
 
-/** Whether this is a single executable application. Its main script has a special `require` that cannot be hooked. */
+/**
+ * Whether this is a single executable application. Its main script has a special `require` that cannot be
+ * hooked.
+ */
 export const isSingleExecutable: boolean = process.getBuiltinModule?.('node:sea')?.isSea() ?? false;
 
-/** Reports a CommonJS file that has run, if a watch matches it. `late` means that the app may already use its exports. */
+/**
+ * Reports a CommonJS file that has run, if a watch matches it. `late` means that the app may already use its
+ * exports.
+ */
 export function reportFile(sink: Sink, file: string, module: NodeJS.Module, late: boolean): void {
   const location = locate(file);
   if (!location || !sink.watches.some((watch) => watch.package === location.copy.name)) return;
   sink.onPackage(location);
-  if (!sink.watches.some((watch) => selects(watch, location))) return;
+  if (!sink.watches.some((watch) => matchesFile(watch, location))) return;
   const loaded = commonJsModule(location, module);
   sink.onModule(loaded, late);
-  // `require` of an ES module returns a read-only namespace. If a probe has replaced an export, return the writable copy.
+  // `require` of an ES module returns a read-only namespace. If a probe has replaced an export, return the
+  // writable copy.
   if (isModuleNamespaceObject(module.exports) && loaded.isRebound) module.exports = loaded.exports;
 }
 
 /** Reports a built-in module if it is watched. `name` includes the `node:` prefix. */
 export function reportBuiltIn(sink: Sink, name: string, exports: unknown, late: boolean): void {
   if (!sink.watches.some((watch) => watch.package === name)) return;
-  const location = locate(name) as Location;
+  const location = locate(name) as PackageFile;
   sink.onPackage(location);
   sink.onModule(builtInModule(location, exports), late);
 }
@@ -40,8 +47,9 @@ export function reportLoadedBuiltIns(sink: Sink): void {
   const watched = new Set(sink.watches.map((watch) => watch.package).filter(isBuiltIn));
   const loaded = [...watched].filter((name) => {
     const bareName = name.slice('node:'.length);
-    // A single executable's `require` cannot be hooked, so its built-ins are loaded and patched now. Built-ins that
-    // exist only with the `node:` prefix are left out, because they are experimental and print a warning on load.
+    // A single executable's `require` cannot be hooked, so its built-ins are loaded and patched now.
+    // Built-ins that exist only with the `node:` prefix are left out, because they are experimental and print
+    // a warning on load.
     const mustLoadNow = isSingleExecutable && isBuiltin(bareName);
     return mustLoadNow || moduleLoadList.includes(`NativeModule ${bareName}`);
   });

@@ -11,16 +11,21 @@ type Load = (this: NodeJS.Module, ...args: unknown[]) => unknown;
 const prototype = Module.prototype as unknown as { _compile: Compile; load: Load };
 
 /**
- * Hooks `Module.prototype._compile`, which runs every CommonJS file, to transform the source and call `onCompile`.
+ * Hooks `Module.prototype._compile`, which runs every CommonJS file, to transform the source and call
+ * `onCompile`.
  *
- * A code cache such as v8-compile-cache replaces `_compile` without calling the previous function, which removes this
- * hook. Call the returned function on every `require` to detect that. From then on, the hook is reinstalled over the
- * code cache while each module loads, and removed afterwards. The hook cannot stay installed, because ts-node's code
- * cache can uninstall itself only while it is the outermost `_compile`, and otherwise throws for every later file.
+ * A code cache such as v8-compile-cache replaces `_compile` without calling the previous function, which
+ * removes this hook. Call the returned function on every `require` to detect that. From then on, the hook is
+ * reinstalled over the code cache while each module loads, and removed afterwards. The hook cannot stay
+ * installed, because ts-node's code cache can uninstall itself only while it is the outermost `_compile`, and
+ * otherwise throws for every later file.
  */
 export function hookCompile(sink: Sink, onCompile: OnCompile): () => void {
   const installedHooks = new WeakSet<Compile>();
-  /** The module that the outermost hook is compiling. Inner copies of the hook skip it, so it is transformed once. */
+  /**
+   * The module that the outermost hook is compiling. Inner copies of the hook skip it, so it is transformed
+   * once.
+   */
   let compiling: NodeJS.Module | undefined;
   let isLoadHooked = false;
 

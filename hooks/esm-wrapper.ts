@@ -1,10 +1,11 @@
-// Decides which ES modules import-in-the-middle (iitm) wraps. A wrapper re-exports a module through bindings that can
-// be reassigned, which is how a probe replaces an export. The app's thread and Node's loader thread both use this file.
+// Decides which ES modules import-in-the-middle (iitm) wraps. A wrapper re-exports a module through bindings
+// that can be reassigned, which is how a probe replaces an export. The app's thread and Node's loader thread
+// both use this file.
 import { readFileSync } from 'node:fs';
 import type { LoadHook, LoadHookSync, ResolveHook, ResolveHookSync } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isAppImportingHandler } from './lambda-handler.js';
-import { isBuiltIn, type Location, locateUrl, selects, type Watch } from './targets.js';
+import { isBuiltIn, locateUrl, matchesFile, type PackageFile, type Watch } from './targets.js';
 
 /** The exports of import-in-the-middle's create-hook.mjs. */
 interface HookFactory {
@@ -24,8 +25,8 @@ export function iitmUrl(file: string): string {
 }
 
 /**
- * Creates loader hooks that wrap only the URLs that `shouldInclude` accepts. import-in-the-middle's default hooks are
- * not used, because they share one set of options among all tools in the process.
+ * Creates loader hooks that wrap only the URLs that `shouldInclude` accepts. import-in-the-middle's default
+ * hooks are not used, because they share one set of options among all tools in the process.
  */
 export function createWrappingHooks(
   { createHook }: HookFactory,
@@ -38,20 +39,23 @@ export function createWrappingHooks(
   return hooks;
 }
 
-type Announce = (location: Location) => void;
+type Announce = (location: PackageFile) => void;
 
 /**
- * Whether a watch matches the file at `url`. Calls `announce` for every file of a watched package, matching or not,
- * so that an unsupported version can be reported without being wrapped.
+ * Whether a watch matches the file at `url`. Calls `announce` for every file of a watched package, matching
+ * or not, so that an unsupported version can be reported without being wrapped.
  */
 export function isSelected(url: string, watches: readonly Watch[], announce: Announce): boolean {
   const location = locateUrl(url);
   if (!location || !watches.some((watch) => watch.package === location.copy.name)) return false;
   announce(location);
-  return watches.some((watch) => selects(watch, location));
+  return watches.some((watch) => matchesFile(watch, location));
 }
 
-/** Whether `url` is a watched ES module. CommonJS files need no wrapper: the `_compile` hook sees them even when imported. */
+/**
+ * Whether `url` is a watched ES module. CommonJS files need no wrapper: the `_compile` hook sees them even
+ * when imported.
+ */
 export function shouldWrap(url: string, watches: readonly Watch[], announce: Announce): boolean {
   try {
     return isSelected(url, watches, announce) && !isBuiltIn(url) && mayBeEsm(fileURLToPath(url));

@@ -1,5 +1,5 @@
-// Installs the ES module hooks. They run in the app's thread where Node has reliable synchronous hooks, and on Node's
-// loader thread (loader-thread.ts) in earlier versions.
+// Installs the ES module hooks. They run in the app's thread where Node has reliable synchronous hooks, and
+// on Node's loader thread (loader-thread.ts) in earlier versions.
 import Module from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
@@ -13,19 +13,27 @@ import type { LoadedModule } from './modules.js';
 import { builtInModule, commonJsModule, esModule } from './registry.js';
 import { REPORT_EXPORTS, RequireThroughEsm } from './require-through-esm.js';
 import type { Sink } from './sink.js';
-import { isBuiltIn, type Location, locate, locateUrl, selects } from './targets.js';
+import { isBuiltIn, locate, locateUrl, matchesFile, type PackageFile } from './targets.js';
 
 export interface EsmHooks {
   /** Sends the current watches and transform to the loader thread, if there is one. */
   watchesChanged(): void;
-  /** Synchronously handles the messages that the loader thread has posted and this thread has not yet received. */
+  /**
+   * Synchronously handles the messages that the loader thread has posted and this thread has not yet
+   * received.
+   */
   drain(): void;
 }
 
-/** The URLs of modules that were evaluated before they were watched, and that the agent imports again to wrap them. */
+/**
+ * The URLs of modules that were evaluated before they were watched, and that the agent imports again to wrap
+ * them.
+ */
 export const lateUrls = new Set<string>();
 
-/** Whether the ESM hooks run on Node's loader thread, because this version has no reliable synchronous hooks. */
+/**
+ * Whether the ESM hooks run on Node's loader thread, because this version has no reliable synchronous hooks.
+ */
 export const usesLoaderThread = (): boolean => !supportsSyncHooks();
 
 export function hookEsm(sink: Sink): EsmHooks {
@@ -45,17 +53,19 @@ function listenToWrappers(sink: Sink): void {
 }
 
 /**
- * Synchronous hooks also see ordinary `require` calls, which are left to the CommonJS hooks. A `require` that Node
- * routes through the ESM loader (see `RequireThroughEsm`) has the conditions of an import, so it does not match here.
+ * Synchronous hooks also see ordinary `require` calls, which are left to the CommonJS hooks. A `require` that
+ * Node routes through the ESM loader (see `RequireThroughEsm`) has the conditions of an import, so it does
+ * not match here.
  */
 const isRequire = ({ conditions }: { conditions?: string[] }): boolean =>
   conditions?.includes('require') === true;
 
 function hookInThread(sink: Sink): EsmHooks {
-  const announce = (location: Location) => onResolved(sink, location);
+  const announce = (location: PackageFile) => onResolved(sink, location);
   const needsWrapper = (url: string) => shouldWrap(url, sink.watches, announce);
   const requireThroughEsm = new RequireThroughEsm();
-  // Created for the first ES module that needs a wrapper. Most apps have none, and never load import-in-the-middle.
+  // Created for the first ES module that needs a wrapper. Most apps have none, and never load
+  // import-in-the-middle.
   let hooks: WrappingHooks | undefined;
 
   function startWrapping(): void {
@@ -84,7 +94,8 @@ function hookInThread(sink: Sink): EsmHooks {
     load: (url, context, next) => {
       if (isRequire(context)) return next(url, context);
       const loaded = hooks ? hooks.loadSync(url, context, next) : next(url, context);
-      // On some versions of Node, Yarn's loader supplies a zipped CommonJS file's source, which then skips `_compile`.
+      // On some versions of Node, Yarn's loader supplies a zipped CommonJS file's source, which then skips
+      // `_compile`.
       const isSupplied = loaded.format === 'commonjs' && loaded.source != null && url.includes('.zip/');
       if (isSupplied && isSelected(url, sink.watches, announce)) requireThroughEsm.addTarget(url);
       return requireThroughEsm.afterLoad(url, sink.transformer.afterLoad(url, loaded));
@@ -118,13 +129,17 @@ function hookOffThread(sink: Sink): EsmHooks {
 }
 
 /** Handles a file of a watched package, or a watched built-in, that the ESM loader has resolved. */
-function onResolved(sink: Sink, location: Location): void {
-  // Loading the built-in here runs require-in-the-middle's hook, so it is patched before the importer reads its exports.
+function onResolved(sink: Sink, location: PackageFile): void {
+  // Loading the built-in here runs require-in-the-middle's hook, so it is patched before the importer reads
+  // its exports.
   if (isBuiltIn(location.path)) sink.safely(() => (process.getBuiltinModule ?? require)(location.path));
   else sink.onPackage(location);
 }
 
-/** Reports a module that import-in-the-middle has wrapped. Assigning to `view` changes the bindings of its importers. */
+/**
+ * Reports a module that import-in-the-middle has wrapped. Assigning to `view` changes the bindings of its
+ * importers.
+ */
 function reportWrapped(
   sink: Sink,
   url: string,
@@ -133,7 +148,7 @@ function reportWrapped(
 ): void {
   const location = locateUrl(url);
   // import-in-the-middle also calls back for modules that another tool's loader has wrapped.
-  if (!location || !sink.watches.some((watch) => selects(watch, location))) return;
+  if (!location || !sink.watches.some((watch) => matchesFile(watch, location))) return;
   const loaded = getWrappedModule(location, url, view, format);
   loaded.addView(view);
   sink.onPackage(location);
@@ -142,7 +157,7 @@ function reportWrapped(
 }
 
 function getWrappedModule(
-  location: Location,
+  location: PackageFile,
   url: string,
   view: Record<string, unknown>,
   format?: string,

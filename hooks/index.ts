@@ -1,6 +1,6 @@
-// The module hooks. A listener names the packages that it watches, and is called with each matching module as it loads,
-// whether by `require`, by `import` or inside a bundle.
-import { BundleOffers } from './bundles.js';
+// The module hooks. A listener names the packages that it watches, and is called with each matching module as
+// it loads, whether by `require`, by `import` or inside a bundle.
+import { BundledModules } from './bundles.js';
 import { reportLoadedBuiltIns, reportLoadedCommonJs } from './commonjs.js';
 import { reportLoadedEsModules } from './earlier-imports.js';
 import { type EsmHooks, hookEsm } from './esm.js';
@@ -12,20 +12,26 @@ import type { Sink } from './sink.js';
 import type { Watch } from './targets.js';
 import { Transformer, type TransformSpec } from './transform.js';
 
-export type { BundledFile, BundleOffers } from './bundles.js';
+export type { BundledFile, BundledModules } from './bundles.js';
 export { isSingleExecutable } from './commonjs.js';
 export { usesLoaderThread } from './esm.js';
 export type { LoadedModule } from './modules.js';
 export type { PackageCopy } from './packages.js';
-export { covers, isBuiltIn, selects, type Watch } from './targets.js';
+export { isBuiltIn, matchesFile, matchesPackage, type Watch } from './targets.js';
 
-/** Receives modules. A package or module may be reported more than once, or because another listener watches it. */
+/**
+ * Receives modules. A package or module may be reported more than once, or because another listener watches
+ * it.
+ */
 export interface Listener {
   /** The modules to intercept. Read on each `refresh()`. */
   watches(): readonly Watch[];
   /** Called when any file of a watched package loads, even in a version that no watch matches. */
   onPackage(copy: PackageCopy): void;
-  /** Called after a matching module has run. `late` means that the app may already hold references to its exports. */
+  /**
+   * Called after a matching module has run. `late` means that the app may already hold references to its
+   * exports.
+   */
   onModule(module: LoadedModule, late: boolean): void;
   /** Called with an error that a hook has caught. */
   onError(error: unknown): void;
@@ -80,7 +86,10 @@ export function drainReports(): void {
   esm?.drain();
 }
 
-/** Replaces the source transform that the hooks apply to each file. `listener` receives the transform's reports. */
+/**
+ * Replaces the source transform that the hooks apply to each file. `listener` receives the transform's
+ * reports.
+ */
 export function setTransform(spec: TransformSpec, listener: (report: unknown) => void): void {
   sink.transformer.spec = spec;
   onReport = listener;
@@ -88,10 +97,11 @@ export function setTransform(spec: TransformSpec, listener: (report: unknown) =>
 }
 
 /**
- * Registers a listener, and installs the hooks on the first call. Nothing is watched until the first `refresh()`.
+ * Registers a listener, and installs the hooks on the first call. Nothing is watched until the first
+ * `refresh()`.
  *
- * A bundle passes `hookImports: false`, which leaves out the ES module hooks for good: a bundle's imports are evaluated
- * before its code, and those hooks need files on disk that a bundle lacks.
+ * A bundle passes `hookImports: false`, which leaves out the ES module hooks for good: a bundle's imports are
+ * evaluated before its code, and those hooks need files on disk that a bundle lacks.
  */
 export function intercept(listener: Listener, { hookImports = true } = {}): Interception {
   const interception = listen(listener);
@@ -107,7 +117,7 @@ export function intercept(listener: Listener, { hookImports = true } = {}): Inte
 }
 
 /** The API through which a bundle reports its inlined modules, which no hook can see. */
-export const bundles: BundleOffers = new BundleOffers(sink, () => esm !== undefined);
+export const bundles: BundledModules = new BundledModules(sink, () => esm !== undefined);
 
 function listen(listener: Listener): Interception {
   listeners.add(listener);

@@ -1,5 +1,6 @@
-// Finds the handler file of an AWS Lambda function. Lambda's runtime is a single bundled file that cannot be patched, so
-// the aws-lambda probe targets the user's handler file, which the hooks treat as a package of its own.
+// Finds the handler file of an AWS Lambda function. Lambda's runtime is a single bundled file that cannot be
+// patched, so the aws-lambda probe targets the user's handler file, which the hooks treat as a package of its
+// own.
 import { realpathSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
@@ -17,8 +18,9 @@ export const lambdaHandler: PackageCopy | undefined = isOnLambda ? findHandler()
 const handlerUrl = lambdaHandler && pathToFileURL(lambdaHandler.entries[0] as string).href;
 
 /**
- * Whether the app's own code is importing the handler file. Only the runtime's import, which uses the full path, gets
- * a wrapper. Through a wrapper, the app would lose live bindings and the hoisted functions of a circular import.
+ * Whether the app's own code is importing the handler file. Only the runtime's import, which uses the full
+ * path, gets a wrapper. Through a wrapper, the app would lose live bindings and the hoisted functions of a
+ * circular import.
  */
 export function isAppImportingHandler(url: string, specifier: string): boolean {
   return url === handlerUrl && !isAbsolute(specifier) && !specifier.startsWith('file:');
@@ -40,7 +42,10 @@ function findHandler(): PackageCopy | undefined {
   return undefined;
 }
 
-/** Resolves the handler in the order that Lambda's runtime does: a file, a folder, then a package (as from a layer). */
+/**
+ * Resolves the handler in the order that Lambda's runtime does: a file, a folder, then a package (as from a
+ * layer).
+ */
 function findFile(root: string, folder: string, name: string): string {
   const path = resolve(root, folder, name);
   const files = ['', '.js', '.mjs', '.cjs'].map((extension) => path + extension);

@@ -1,10 +1,10 @@
-// The ES module hooks for versions of Node whose synchronous hooks are missing or unreliable. This file runs on Node's
-// loader thread, and exchanges messages with esm.ts in the app's thread.
+// The ES module hooks for versions of Node whose synchronous hooks are missing or unreliable. This file runs
+// on Node's loader thread, and exchanges messages with esm.ts in the app's thread.
 import { isBuiltin, type LoadHook, type ResolveHook } from 'node:module';
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { createWrappingHooks, iitmUrl, isSelected, shouldWrap, type WrappingHooks } from './esm-wrapper.js';
 import { RequireThroughEsm } from './require-through-esm.js';
-import type { Location, Watch } from './targets.js';
+import type { PackageFile, Watch } from './targets.js';
 import { Transformer, type TransformSpec } from './transform.js';
 
 export interface ToLoaderThread {
@@ -12,7 +12,9 @@ export interface ToLoaderThread {
   readonly transform: TransformSpec | undefined;
 }
 
-/** A file of a watched package was resolved, the source transform returned a report, or the transform threw. */
+/**
+ * A file of a watched package was resolved, the source transform returned a report, or the transform threw.
+ */
 export type FromLoaderThread = { path: string } | { report: unknown } | { error: string };
 
 let hooks: WrappingHooks | undefined;
@@ -30,7 +32,10 @@ function applyConfig(config: ToLoaderThread): void {
   transformer.spec = config.transform;
 }
 
-/** Reads pending messages synchronously, so a change applies from the moment it was posted without an acknowledgement. */
+/**
+ * Reads pending messages synchronously, so a change applies from the moment it was posted without an
+ * acknowledgement.
+ */
 function poll(): void {
   for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
     applyConfig(next.message);
@@ -42,13 +47,14 @@ function watches(): readonly Watch[] {
   return latestWatches;
 }
 
-const announce = ({ path }: Location): void => post({ path });
+const announce = ({ path }: PackageFile): void => post({ path });
 
 export async function initialize(data: { port: MessagePort }): Promise<void> {
   port = data.port;
   // Without a listener, messages would accumulate in a process that imports nothing more and so never polls.
   port.on('message', applyConfig).unref();
-  // Built-ins get a wrapper too, because a message to the app's thread could arrive after the importer has run.
+  // Built-ins get a wrapper too, because a message to the app's thread could arrive after the importer has
+  // run.
   hooks = createWrappingHooks(await import(iitmUrl('create-hook.mjs')), (url) => {
     if (shouldWrap(url, watches(), announce)) return true;
     if (!isBuiltin(url) || !watches().some((watch) => watch.package === url)) return false;
@@ -58,8 +64,8 @@ export async function initialize(data: { port: MessagePort }): Promise<void> {
 }
 
 /**
- * Loads a built-in with warnings turned off. import-in-the-middle loads it on this thread to list its exports, and an
- * experimental built-in would print its warning a second time.
+ * Loads a built-in with warnings turned off. import-in-the-middle loads it on this thread to list its
+ * exports, and an experimental built-in would print its warning a second time.
  */
 function loadQuietly(builtIn: string): void {
   const { emitWarning } = process;

@@ -1,32 +1,36 @@
-import type { Location } from './targets.js';
+import type { PackageFile } from './targets.js';
 
 type Bindings = Record<string, unknown>;
 
 /**
  * One evaluation of a module, however many times it is imported or required.
  *
- * Probes change `exports`. ES module importers see the module through "views": objects from import-in-the-middle or a
- * bundle whose properties, when assigned, change the importers' bindings. `updateViews` copies changes to the views.
+ * Probes change `exports`. ES module importers see the module through "views": objects from
+ * import-in-the-middle or a bundle whose properties, when assigned, change the importers' bindings.
+ * `updateViews` copies changes to the views.
  */
 export class LoadedModule {
-  readonly location: Location;
+  readonly location: PackageFile;
   readonly #holder: { exports: unknown };
   readonly #isEsm: boolean;
   /** Maps each view to the values that it had when it was added or last updated. */
   readonly #views = new Map<Bindings, Bindings>();
 
-  private constructor(location: Location, holder: { exports: unknown }, isEsm: boolean) {
+  private constructor(location: PackageFile, holder: { exports: unknown }, isEsm: boolean) {
     this.location = location;
     this.#holder = holder;
     this.#isEsm = isEsm;
   }
 
-  static commonJs(location: Location, module: { exports: unknown }): LoadedModule {
+  static commonJs(location: PackageFile, module: { exports: unknown }): LoadedModule {
     return new LoadedModule(location, module, false);
   }
 
-  /** An ES module's namespace is read-only, so `exports` is a writable object that reads through to the namespace. */
-  static esm(location: Location, namespace: Bindings): LoadedModule {
+  /**
+   * An ES module's namespace is read-only, so `exports` is a writable object that reads through to the
+   * namespace.
+   */
+  static esm(location: PackageFile, namespace: Bindings): LoadedModule {
     const exports: Bindings = Object.create(null, { [Symbol.toStringTag]: { value: 'Module' } });
     for (const name of Object.keys(namespace)) {
       const set = (value: unknown) => Object.defineProperty(exports, name, { value, writable: true });
@@ -54,7 +58,10 @@ export class LoadedModule {
     return this.#isEsm ? [this.exports as object, 'default'] : [this.#holder, 'exports'];
   }
 
-  /** Whether an export of this ES module has been replaced. Assignment turns the accessor into a data property. */
+  /**
+   * Whether an export of this ES module has been replaced. Assignment turns the accessor into a data
+   * property.
+   */
   get isRebound(): boolean {
     const descriptors = Object.values(Object.getOwnPropertyDescriptors(this.exports));
     return descriptors.some((descriptor) => 'value' in descriptor);
@@ -65,7 +72,10 @@ export class LoadedModule {
     if (!this.#views.has(view)) this.#views.set(view, { ...view });
   }
 
-  /** Copies replaced exports to the views, so that `import` statements see them. Of CommonJS, only functions are copied. */
+  /**
+   * Copies replaced exports to the views, so that `import` statements see them. Of CommonJS, only functions
+   * are copied.
+   */
   updateViews(): void {
     for (const [view, published] of this.#views) {
       for (const name of Object.keys(published)) {

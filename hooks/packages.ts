@@ -7,7 +7,9 @@ export interface PackageCopy {
   readonly version: string;
   /** The folder that holds its package.json. */
   readonly root: string;
-  /** The absolute paths that importing or requiring the bare package name may resolve to. Some may not exist. */
+  /**
+   * The absolute paths that importing or requiring the bare package name may resolve to. Some may not exist.
+   */
   readonly entries: readonly string[];
 }
 
@@ -22,12 +24,18 @@ interface PackageJson {
 const NODE_MODULES = `${sep}node_modules${sep}`;
 const byFolder = new Map<string, PackageCopy | undefined>();
 
-/** Finds the package that contains a file. The name comes from package.json, so aliases and links are recognized. */
-export function packageOf(file: string): PackageCopy | undefined {
+/**
+ * Finds the package that contains a file. The name comes from package.json, so aliases and links are
+ * recognized.
+ */
+export function findPackage(file: string): PackageCopy | undefined {
   return findEnclosingPackage(installRoot(file) ?? dirname(file));
 }
 
-/** Returns the `node_modules/<name>` folder of a file, if any. Starting there saves a package.json lookup per subfolder. */
+/**
+ * Returns the `node_modules/<name>` folder of a file, if any. Starting there saves a package.json lookup per
+ * subfolder.
+ */
 function installRoot(file: string): string | undefined {
   const index = file.lastIndexOf(NODE_MODULES);
   if (index === -1) return undefined;
@@ -53,8 +61,8 @@ const NAME_FIRST = /^\s*\{\s*"name":\s*"([^"\\]+)"/;
 const HEAD = Buffer.allocUnsafeSlow(256);
 
 /**
- * Reads the name from the start of package.json, where it nearly always is. Most packages are not watched and only their
- * name is needed, so the whole file is parsed only when `version` or `entries` is read.
+ * Reads the name from the start of package.json, where it nearly always is. Most packages are not watched and
+ * only their name is needed, so the whole file is parsed only when `version` or `entries` is read.
  */
 function readPackage(root: string): PackageCopy | undefined {
   const path = `${root}${sep}package.json`;

@@ -1,5 +1,5 @@
-// Support for Yarn's Plug'n'Play, which keeps packages in zip files and has no node_modules folder. Packages are found
-// through the API of Yarn's runtime, `.pnp.cjs`.
+// Support for Yarn's Plug'n'Play, which keeps packages in zip files and has no node_modules folder. Packages
+// are found through the API of Yarn's runtime, `.pnp.cjs`.
 import Module from 'node:module';
 import { join, resolve } from 'node:path';
 
@@ -8,7 +8,10 @@ interface PnpApi {
   resolveRequest(request: string, issuer: string, options?: object): string | null;
 }
 
-/** Resolves a path with the PnP API. Returns `undefined` outside a PnP project, or if `folder` may not use the package. */
+/**
+ * Resolves a path with the PnP API. Returns `undefined` outside a PnP project, or if `folder` may not use the
+ * package.
+ */
 function resolveWithPnp(
   folder: string,
   query: (api: PnpApi, issuer: string) => string | null,
@@ -35,7 +38,10 @@ export const pnpImport = (specifier: string, folder: string): string | undefined
     api.resolveRequest(specifier, issuer, { conditions: new Set(['node', 'import']) }),
   );
 
-/** The Node flags that load Yarn's runtime. A worker or child process with its own flags needs them to find the agent's files. */
+/**
+ * The Node flags that load Yarn's runtime. A worker or child process with its own flags needs them to find
+ * the agent's files.
+ */
 export function pnpFlags(): string[] {
   try {
     return process.versions.pnp ? ['--require', require.resolve('pnpapi')] : [];

@@ -1,13 +1,14 @@
-// Keeps one `LoadedModule` per evaluated module, however it was reached, so that a probe attaches to it only once.
+// Keeps one `LoadedModule` per evaluated module, however it was reached, so that a probe attaches to it only
+// once.
 import { isModuleNamespaceObject } from 'node:util/types';
 import { LoadedModule } from './modules.js';
-import type { Location } from './targets.js';
+import type { PackageFile } from './targets.js';
 
 const byCommonJsModule = new WeakMap<object, LoadedModule>();
 // Built-ins, ES modules and bundled modules are never unloaded, so they can be held strongly.
 const permanent = new Map<string, LoadedModule>();
 
-export function commonJsModule(location: Location, module: { exports: unknown }): LoadedModule {
+export function commonJsModule(location: PackageFile, module: { exports: unknown }): LoadedModule {
   let loaded = byCommonJsModule.get(module);
   if (!loaded) {
     loaded = isModuleNamespaceObject(module.exports)
@@ -19,11 +20,15 @@ export function commonJsModule(location: Location, module: { exports: unknown })
 }
 
 /** `query` is the URL's query string. Node evaluates a file again for each different query. */
-export function esModule(location: Location, namespace: Record<string, unknown>, query = ''): LoadedModule {
+export function esModule(
+  location: PackageFile,
+  namespace: Record<string, unknown>,
+  query = '',
+): LoadedModule {
   return getOrCreatePermanent(location.path + query, () => LoadedModule.esm(location, namespace));
 }
 
-export function builtInModule(location: Location, exports: unknown): LoadedModule {
+export function builtInModule(location: PackageFile, exports: unknown): LoadedModule {
   return getOrCreatePermanent(location.path, () => LoadedModule.commonJs(location, { exports }));
 }
 

@@ -3,7 +3,7 @@ import { join, sep } from 'node:path';
 import { Hook } from 'require-in-the-middle';
 import { reportBuiltIn, reportFile } from './commonjs.js';
 import { hookCompile } from './compile.js';
-import { packageOf } from './packages.js';
+import { findPackage } from './packages.js';
 import type { Sink } from './sink.js';
 import type { Watch } from './targets.js';
 
@@ -11,7 +11,10 @@ type Require = (this: NodeJS.Module | undefined, id: string, ...rest: unknown[])
 
 /** The state of one `require` call that passes through require-in-the-middle. */
 interface Request {
-  /** Whether the call reached Node's loader. If not, require-in-the-middle returned exports from its own cache. */
+  /**
+   * Whether the call reached Node's loader. If not, require-in-the-middle returned exports from its own
+   * cache.
+   */
   reachedLoader: boolean;
   /** Reports the file that this call has compiled. */
   report?: () => void;
@@ -22,16 +25,18 @@ const prototype = Module.prototype as unknown as { require: Require };
 /**
  * Installs the CommonJS hooks, and returns a function to call whenever the watches change.
  *
- * require-in-the-middle reports built-ins, and installed packages that are required by name. The `_compile` hook reports
- * the rest: linked packages, aliases, and CommonJS files that an ES module imports.
+ * require-in-the-middle reports built-ins, and installed packages that are required by name. The `_compile`
+ * hook reports the rest: linked packages, aliases, and CommonJS files that an ES module imports.
  *
- * `Module.prototype.require` gets three layers, from the inside out: a marker that records whether Node's loader was
- * reached, require-in-the-middle, and a filter that skips the other two for names that cannot be a target.
+ * `Module.prototype.require` gets three layers, from the inside out: a marker that records whether Node's
+ * loader was reached, require-in-the-middle, and a filter that skips the other two for names that cannot be a
+ * target.
  */
 export function hookRequire(sink: Sink): () => void {
   const originalRequire = prototype.require;
-  // Only Node's own `require` mentions `requireDepth`. If another agent has hooked it first, that hook may return
-  // something other than `module.exports`, so files are reported from `_compile`, which runs inside that hook.
+  // Only Node's own `require` mentions `requireDepth`. If another agent has hooked it first, that hook may
+  // return something other than `module.exports`, so files are reported from `_compile`, which runs inside
+  // that hook.
   const isOnlyHook = String(originalRequire).includes('requireDepth');
   let mayLoadTarget = createTargetFilter([]);
   let request: Request | undefined;
@@ -40,7 +45,8 @@ export function hookRequire(sink: Sink): () => void {
     const report = () => reportFile(sink, file, module, false);
     const isInstalled = file.includes(`${sep}node_modules${sep}`);
     if (!request || request.report || !isOnlyHook || !isInstalled) return report;
-    // require-in-the-middle is expected to report this file, so postpone the report until the `require` returns.
+    // require-in-the-middle is expected to report this file, so postpone the report until the `require`
+    // returns.
     request.report = report;
     return () => {};
   });
@@ -67,7 +73,8 @@ export function hookRequire(sink: Sink): () => void {
   });
   const hooked = prototype.require;
 
-  // require-in-the-middle resolves each name a second time, which is too slow for the thousands that are not targets.
+  // require-in-the-middle resolves each name a second time, which is too slow for the thousands that are not
+  // targets.
   prototype.require = function (...args) {
     keepCompileHook();
     if (!mayLoadTarget(args[0], this)) return originalRequire.apply(this, args);
@@ -80,9 +87,11 @@ export function hookRequire(sink: Sink): () => void {
     } finally {
       request = outer;
     }
-    // require-in-the-middle does not report a file whose first load threw, or a package without an entry point.
+    // require-in-the-middle does not report a file whose first load threw, or a package without an entry
+    // point.
     if (own.report) sink.safely(own.report);
-    // Never return require-in-the-middle's cached exports: a probe or the app may have replaced `module.exports` since.
+    // Never return require-in-the-middle's cached exports: a probe or the app may have replaced
+    // `module.exports` since.
     return own.reachedLoader ? exports : originalRequire.apply(this, args);
   };
 
@@ -91,15 +100,21 @@ export function hookRequire(sink: Sink): () => void {
   };
 }
 
-/** Converts require-in-the-middle's `name` (`pkg` or `pkg/lib/file.js`) and the package's folder to absolute paths. */
+/**
+ * Converts require-in-the-middle's `name` (`pkg` or `pkg/lib/file.js`) and the package's folder to absolute
+ * paths.
+ */
 function toPaths(name: string, folder: string): readonly string[] {
   const path = name.split(/[\\/]/).slice(name.startsWith('@') ? 2 : 1);
-  return path.length > 0 ? [join(folder, ...path)] : (packageOf(join(folder, 'package.json'))?.entries ?? []);
+  return path.length > 0
+    ? [join(folder, ...path)]
+    : (findPackage(join(folder, 'package.json'))?.entries ?? []);
 }
 
 /**
- * Returns the last meaningful segment of a path: `pool` for `./lib/pool`, `../pool.js` and `./pool/index.js`. The filter
- * compares these without resolving. A target that the filter misses is still reported by the `_compile` hook.
+ * Returns the last meaningful segment of a path: `pool` for `./lib/pool`, `../pool.js` and `./pool/index.js`.
+ * The filter compares these without resolving. A target that the filter misses is still reported by the
+ * `_compile` hook.
  */
 function stemOf(path: string): string {
   const steps = path.replace(/\.\w+$/, '').split('/');
@@ -120,7 +135,7 @@ function createTargetFilter(
   return (id, parent) => {
     if (typeof id !== 'string') return false;
     if (id[0] !== '.') return packages.has(PACKAGE_NAME.exec(id)?.[1] as string);
-    const name = typeof parent?.filename === 'string' ? packageOf(parent.filename)?.name : undefined;
+    const name = typeof parent?.filename === 'string' ? findPackage(parent.filename)?.name : undefined;
     return name !== undefined && packages.has(name) && files.has(`${name} ${stemOf(id)}`);
   };
 }

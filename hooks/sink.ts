@@ -1,8 +1,10 @@
 import type { LoadedModule } from './modules.js';
-import type { Location, Watch } from './targets.js';
+import type { PackageFile, Watch } from './targets.js';
 import type { Transformer } from './transform.js';
 
-/** Receives the events of the CommonJS and ESM hooks, and forwards them to the listeners. No method throws. */
+/**
+ * Receives the events of the CommonJS and ESM hooks, and forwards them to the listeners. No method throws.
+ */
 export interface Sink {
   /** The watches of all listeners. */
   readonly watches: readonly Watch[];
@@ -10,7 +12,7 @@ export interface Sink {
   /** The source transform on Node's loader thread has returned a report. */
   onReport(report: unknown): void;
   /** A file of a watched package is loading, whether or not a watch matches that file or version. */
-  onPackage(location: Location): void;
+  onPackage(location: PackageFile): void;
   /** A matching module has run. `late` means that the app may already hold references to its exports. */
   onModule(module: LoadedModule, late: boolean): void;
   /** Runs `work`, and passes any exception to the listeners' `onError` so that it cannot reach the app. */

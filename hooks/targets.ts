@@ -2,7 +2,7 @@ import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { lambdaHandler } from './lambda-handler.js';
-import { type PackageCopy, packageOf } from './packages.js';
+import { findPackage, type PackageCopy } from './packages.js';
 import { isInRange } from './versions.js';
 
 /** Describes a module to intercept. It must be plain data, because Node's loader thread receives a copy. */
@@ -15,7 +15,7 @@ export interface Watch {
 }
 
 /** A file and the package that it belongs to. */
-export interface Location {
+export interface PackageFile {
   readonly path: string;
   readonly copy: PackageCopy;
 }
@@ -25,29 +25,29 @@ export function isBuiltIn(name: string): boolean {
 }
 
 /** Finds the package of a file path or of a `node:` name. */
-export function locate(path: string): Location | undefined {
+export function locate(path: string): PackageFile | undefined {
   if (lambdaHandler?.entries.includes(path)) return { path, copy: lambdaHandler };
   const copy = isBuiltIn(path)
     ? { name: path, version: process.versions.node, root: path, entries: [path] }
-    : packageOf(path);
+    : findPackage(path);
   return copy && { path, copy };
 }
 
-export function locateUrl(url: string): Location | undefined {
+export function locateUrl(url: string): PackageFile | undefined {
   if (url.startsWith('file:')) return locate(fileURLToPath(url));
   // A `node:` URL may name a module that this version of Node does not have.
   return isBuiltIn(url) && isBuiltin(url) ? locate(url) : undefined;
 }
 
 /** Whether the package's name and version match the watch. */
-export function covers(watch: Watch, copy: PackageCopy): boolean {
+export function matchesPackage(watch: Watch, copy: PackageCopy): boolean {
   if (watch.package !== copy.name) return false;
   return watch.versions === undefined || isInRange(copy.version, watch.versions);
 }
 
 /** Whether the package's name and version, and the file, match the watch. */
-export function selects(watch: Watch, { path, copy }: Location): boolean {
+export function matchesFile(watch: Watch, { path, copy }: PackageFile): boolean {
   if (watch.package !== copy.name) return false;
   const named = watch.file === undefined ? copy.entries.includes(path) : join(copy.root, watch.file) === path;
-  return named && covers(watch, copy);
+  return named && matchesPackage(watch, copy);
 }

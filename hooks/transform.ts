@@ -2,8 +2,8 @@ import type { LoadFnOutput } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
 /**
- * Called with a file's source before the file runs. Returns `undefined` to ignore the file. Otherwise `source` replaces
- * the file's source if defined, and `report` is delivered to the app's thread.
+ * Called with a file's source before the file runs. Returns `undefined` to ignore the file. Otherwise
+ * `source` replaces the file's source if defined, and `report` is delivered to the app's thread.
  */
 export type Transform<Report = unknown> = (
   path: string,
@@ -59,7 +59,10 @@ export class Transformer {
     }
   }
 
-  /** Transforms the result of an ESM `load` hook. CommonJS that has no source here is transformed in `_compile`. */
+  /**
+   * Transforms the result of an ESM `load` hook. CommonJS that has no source here is transformed in
+   * `_compile`.
+   */
   afterLoad(url: string, loaded: LoadFnOutput): LoadFnOutput {
     const { source, format } = loaded;
     const isImportWrapper = url.includes('iitm=');
@@ -73,8 +76,9 @@ export class Transformer {
   }
 
   /**
-   * If tsx's loader was registered after these hooks, it compiles a CommonJS TypeScript file itself and assigns the
-   * result to `source`, and the file never reaches `_compile`. A setter transforms the assigned source.
+   * If tsx's loader was registered after these hooks, it compiles a CommonJS TypeScript file itself and
+   * assigns the result to `source`, and the file never reaches `_compile`. A setter transforms the assigned
+   * source.
    */
   #transformOnAssignment(path: string, loaded: LoadFnOutput): LoadFnOutput {
     let { source } = loaded;

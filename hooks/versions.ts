@@ -1,5 +1,5 @@
-// Loading semver adds milliseconds to every start. Nearly all probes use ranges of the form `>=1.2.3 <4`, so those are
-// evaluated here, and semver is loaded only for other forms.
+// Loading semver adds milliseconds to every start. Nearly all probes use ranges of the form `>=1.2.3 <4`, so
+// those are evaluated here, and semver is loaded only for other forms.
 import type Satisfies from 'semver/functions/satisfies.js';
 import type ValidRange from 'semver/ranges/valid.js';
 

@@ -8,7 +8,7 @@ import {
   ModelTracing,
   modelErrors,
   modelOptions,
-  withholdMessage,
+  redactMessage,
 } from 'probewright/probe';
 import { type Body, describeRequest, readEvent, readMessage } from './messages.js';
 import { endAbandonedSpans } from './sdk-spans.js';
@@ -76,7 +76,7 @@ export default defineProbe({
         after(_client, _args, result) {
           const error = result as Error | undefined;
           if (error && !modelErrors.keepsMessage(error, options)) {
-            withholdMessage(error, modelErrors.safeMessage(error) ?? '?');
+            redactMessage(error, modelErrors.safeMessage(error) ?? '?');
           }
         },
       });

@@ -1,7 +1,7 @@
 // Records errors on an operation's span, and registers a redacted message for each. The probe's `errors`
 // rules (redaction.ts) see only the error, whereas this module also knows whether parsing, validation or
 // execution failed. Registering the message here also covers an app that copies it into an error of its own.
-import { type Operation, withholdMessage } from 'probewright/probe';
+import { type Operation, redactMessage } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
 import {
   safeFieldMessage,
@@ -67,5 +67,5 @@ function redact(thrown: unknown, safeMessage: SafeMessage): void {
   const error = thrown as GraphqlError | undefined;
   if (typeof error?.message !== 'string') return;
   const safe = safeMessage(error);
-  if (safe !== undefined && safe !== error.message) withholdMessage(error, safe);
+  if (safe !== undefined && safe !== error.message) redactMessage(error, safe);
 }

@@ -3,7 +3,7 @@
 // nothing, and an error is classified by its message, its fields and the package that created it.
 //
 // Each `safe*Message` function returns the redacted message, or `undefined` to export the original message.
-import { around, authorOf, type ErrorRules, type Wrapper, withholdMessage } from 'probewright/probe';
+import { around, type ErrorRules, errorOrigin, redactMessage, type Wrapper } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
 import { executionForms, validationForms } from './messages.js';
 import type { options } from './options.js';
@@ -29,7 +29,7 @@ export const errorRules: ErrorRules<typeof options> = {
  */
 export const coerceErrorWrapper: Wrapper = around({
   after(_, [thrown], error) {
-    if (error !== thrown) withholdMessage(error, '?');
+    if (error !== thrown) redactMessage(error, '?');
   },
 });
 
@@ -55,7 +55,7 @@ export function safeSyntaxMessage(error: GraphqlError): string {
 export function safeValidationMessage(error: GraphqlError): string | undefined {
   const isAboutValue =
     error.originalError || !error.nodes?.length || error.nodes.some(({ kind }) => VALUE_NODE_KIND.test(kind));
-  if (!isAboutValue && authorOf(error) === APP_ORIGIN) return undefined;
+  if (!isAboutValue && errorOrigin(error) === APP_ORIGIN) return undefined;
   const known = error.originalError ? undefined : validationForms(String(error.message));
   return known ?? `Invalid ${isAboutValue ? 'value' : 'document'}${formatLocation(error)}`;
 }
@@ -74,7 +74,7 @@ export function safeFieldMessage(error: GraphqlError): string | undefined {
   // A wrapping error copies the stack of `originalError`, so graphql's message may carry a stack from the
   // app's scalar.
   if (known !== undefined && error.originalError) return known;
-  const origin = authorOf(error);
+  const origin = errorOrigin(error);
   // A string that a resolver throws is the app's own message.
   if (origin === APP_ORIGIN || typeof error.thrownValue === 'string') return undefined;
   // Executors and custom scalar packages quote result values. Any other package was just called by a

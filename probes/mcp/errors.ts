@@ -1,6 +1,6 @@
 // The MCP SDK quotes arguments, URIs and response bodies in its error messages, and an error from the remote
 // peer may contain anything. Only the templates below are exported.
-import { authorOf, messageForms } from 'probewright/probe';
+import { errorOrigin, messageForms } from 'probewright/probe';
 
 /** The JSON-RPC code for "Internal error". */
 const INTERNAL_ERROR = -32603;
@@ -24,7 +24,7 @@ export const errors = {
   safeMessage,
   // The app's handlers also throw `McpError`, with messages that the app wrote. The origin `'.'` means the
   // app.
-  keepsMessage: (error: Error) => error.name === 'McpError' && authorOf(error) === '.',
+  keepsMessage: (error: Error) => error.name === 'McpError' && errorOrigin(error) === '.',
 };
 
 /** Returns the JSON-RPC code of an `McpError`, or `undefined` for any other value. */

@@ -1,4 +1,4 @@
-import { around, mongoErrors, type Wrap, withholdMongoMessage } from 'probewright/probe';
+import { around, mongoErrors, redactMongoMessage, type Wrap } from 'probewright/probe';
 
 /** Selects Mongoose's errors, and also the MongoDB driver's in case the `mongodb` probe is not in use. */
 export const errors: typeof mongoErrors = {
@@ -49,7 +49,7 @@ export function redactEarly(
     after(error, [, inner]) {
       if (options['capture-literals']) return;
       for (const candidate of [error, inner]) {
-        if (candidate instanceof MongooseError) withholdMongoMessage(candidate);
+        if (candidate instanceof MongooseError) redactMongoMessage(candidate);
       }
     },
   });

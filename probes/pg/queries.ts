@@ -1,9 +1,9 @@
 import { Readable, Writable } from 'node:stream';
 import {
   around,
-  authorOf,
   createSlot,
   type DatabaseCall,
+  errorOrigin,
   type Followed,
   type SqlTracing,
   type Wrap,
@@ -100,7 +100,7 @@ const createEndWrapper = (failed: boolean) =>
       const parseError = query._canceledDueToError;
       // Cache the error's origin now. It may come from the app's type parser or `toPostgres` method, and pg
       // is about to replace its stack.
-      if (failed) authorOf(parseError || error);
+      if (failed) errorOrigin(parseError || error);
       call?.settle(failed || Boolean(parseError), parseError || error);
       return call?.caller;
     },

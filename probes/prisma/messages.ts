@@ -1,4 +1,4 @@
-import { authorOf, type ErrorRules } from 'probewright/probe';
+import { type ErrorRules, errorOrigin } from 'probewright/probe';
 
 export const prismaOptions = {
   'capture-literals': {
@@ -54,5 +54,5 @@ export const errors: ErrorRules<typeof prismaOptions> = {
   fields: [['clientVersion']],
   safeMessage: ({ code, errorCode, name }) => SAFE_MESSAGES.get(code ?? errorCode ?? name),
   keepsMessage: (error, options) =>
-    options['capture-literals'] || (authorOf(error) === '.' && !PRISMA_NAME.test(error.name)),
+    options['capture-literals'] || (errorOrigin(error) === '.' && !PRISMA_NAME.test(error.name)),
 };

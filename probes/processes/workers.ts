@@ -2,7 +2,7 @@
 // that the worker preloads the agent even if it has its own `execArgv` or `env`.
 import { fileURLToPath } from 'node:url';
 import { SHARE_ENV, type Worker, type WorkerOptions } from 'node:worker_threads';
-import { type Attachment, around, handOver, type Variables } from 'probewright/probe';
+import { type Attachment, around, startWorkerWithBootstrapData, type Variables } from 'probewright/probe';
 import { prependAgent } from './eval.js';
 import type { PreloadFlag } from './flag.js';
 import type { State } from './state.js';
@@ -25,7 +25,7 @@ export function traceWorkers(
       const [entry, options = {}] = call;
       if (!isWellFormed(options)) return construct(call);
       // Leave the workers of tools such as compilers and watchers untraced.
-      if (!options.eval && flag?.launch.isBystander(getEntryPath(entry))) return construct(call);
+      if (!options.eval && flag?.launch.isToolingProcess(getEntryPath(entry))) return construct(call);
 
       const environment = getEnvironment(options);
       const changed = flag && withAgent(flag, diag, entry, options, environment);
@@ -33,7 +33,7 @@ export function traceWorkers(
         variables: carrier.variablesFor(environment),
         sharesEnvironment: options.env === SHARE_ENV,
       };
-      const { worker, release } = handOver(bootstrapData, () => {
+      const { worker, release } = startWorkerWithBootstrapData(bootstrapData, () => {
         try {
           if (changed) return construct(changed);
         } catch (error) {
@@ -104,7 +104,7 @@ function withAgent(
 
   const source =
     options.eval && typeof entry === 'string' && flag.launch.kind === 'import'
-      ? prependAgent(entry, flag.launch.lentTarget, `${args.join(' ')} ${nodeOptions}`)
+      ? prependAgent(entry, flag.launch.injectedTarget, `${args.join(' ')} ${nodeOptions}`)
       : undefined;
   if (source === undefined && Object.keys(changes).length === 0) return undefined;
   return [source ?? entry, Object.setPrototypeOf({ ...options, ...changes }, options)];

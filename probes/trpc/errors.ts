@@ -1,4 +1,4 @@
-import { type ErrorRules, type Operation, withholdMessage } from 'probewright/probe';
+import { type ErrorRules, type Operation, redactMessage } from 'probewright/probe';
 
 /**
  * The codes that tRPC maps to an HTTP status of 500 or more. Other codes are client errors and do not fail
@@ -48,7 +48,7 @@ export function recordFailure(operation: Operation, thrown: unknown): void {
   // Invalid input is not recorded as an exception here. Its message is still registered for redaction,
   // because a server-side caller may copy it into another error.
   const safe = isTrpcError ? safeMessage(error) : undefined;
-  if (safe !== undefined) withholdMessage(error.cause, safe);
+  if (safe !== undefined) redactMessage(error.cause, safe);
   operation.setMetricAttribute('rpc.status_code', code);
   if (SERVER_ERROR_CODES.test(code)) {
     operation.fail({ type: code, error: isTrpcError && repeatsCause(error) ? error.cause : thrown });

@@ -12,20 +12,21 @@ const API = '@opentelemetry/api';
 
 export const BUNDLERS = ['esbuild', 'rolldown', 'rollup', 'vite', 'webpack'];
 
-// The entry points that run on the app's thread. Code requires the internal ones as `#dist/<name>` when it first needs them.
+// The entry points that run on the app's thread. Code requires the internal ones as `#dist/<name>` when it
+// first needs them.
 const MAIN_THREAD = {
   index: 'src/index.ts',
   probe: PUBLIC_KIT,
   testing: 'src/testing/index.ts',
-  start: 'src/agent/start.ts',
-  'in-bundle': 'src/agent/in-bundle.ts',
-  resolve: 'src/agent/resolve.ts',
+  start: 'src/agent/startup/start.ts',
+  'in-bundle': 'src/agent/bundle/start.ts',
+  resolve: 'src/agent/loading/resolve.ts',
   'yaml-file': 'src/config/yaml-file.ts',
   'json-schema': 'src/config/json-schema.ts',
   'rule-runtime': 'src/rules/runtime/site.ts',
   bridge: 'src/instrumentation/bridge/probe.ts',
-  watch: 'src/agent/watch.ts',
-  'export-check': 'src/agent/export-check.ts',
+  watch: 'src/agent/settings/watch.ts',
+  'export-check': 'src/agent/checks/export-check.ts',
   timing: 'src/agent/timing/index.ts',
   tree: 'src/view/tree.ts',
   'from-file': 'src/telemetry/setup/from-file.ts',
@@ -37,10 +38,12 @@ const MAIN_THREAD = {
   'exporter-prometheus': '@opentelemetry/exporter-prometheus',
 };
 
-// Built as an ES module. As CommonJS, its `import()` would fail under a preloaded code cache such as v8-compile-cache.
+// Built as an ES module. As CommonJS, its `import()` would fail under a preloaded code cache such as
+// v8-compile-cache.
 const LOADER = { 'loader-thread': 'hooks/loader-thread.ts' };
 
-// Each of these is a separate build. Built with the app's code, they would split the shared chunks into many more files.
+// Each of these is a separate build. Built with the app's code, they would split the shared chunks into many
+// more files.
 const SEPARATE_BUILDS = [
   { 'dynamic-import': 'hooks/dynamic-import.ts' },
   { 'rule-transform': 'src/rules/transform.ts' },
@@ -58,14 +61,15 @@ const SEPARATE_BUILDS = [
 const COMPILED_BY_NODE = /^(dynamic-import|loader-thread|export-worker|export-runtime|cli|bundlers\/.+)$/;
 
 // Compiled for Node 12, so that an unsupported version of Node can run it and print the warning.
-const PRELOAD = { agent: 'src/agent/index.ts' };
+const PRELOAD = { agent: 'src/agent/preload/index.ts' };
 
-// A single-file copy of the API. Bundles need it because they have no node_modules, and the agent loads it to start faster.
+// A single-file copy of the API. Bundles need it because they have no node_modules, and the agent loads it to
+// start faster.
 const EMBEDDED_API = { api: '@opentelemetry/api' };
 
 /**
- * Builds all entry points into dist/. The output is CommonJS, because a probe has to load synchronously in the middle of a `require`.
- * Returns the paths of all bundled source files.
+ * Builds all entry points into dist/. The output is CommonJS, because a probe has to load synchronously in
+ * the middle of a `require`. Returns the paths of all bundled source files.
  */
 export async function bundle(probes, extraPlugins) {
   const { version, dependencies } = readJson('package.json');
@@ -119,7 +123,10 @@ export async function bundle(probes, extraPlugins) {
   return [...files];
 }
 
-/** Escapes non-ASCII characters. A single one can make V8 store the whole file as UTF-16, which is slower to parse. */
+/**
+ * Escapes non-ASCII characters. A single one can make V8 store the whole file as UTF-16, which is slower to
+ * parse.
+ */
 function asciiOnly() {
   const escaped = (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return {
@@ -132,7 +139,10 @@ function asciiOnly() {
 
 const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
-/** Hashes the rewriter's sources for the cache key, so that two builds with the same version number do not share entries. */
+/**
+ * Hashes the rewriter's sources for the cache key, so that two builds with the same version number do not
+ * share entries.
+ */
 function rewriterHash() {
   const sources = ['src/rules', 'src/analysis'].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).flatMap((file) =>
@@ -146,7 +156,8 @@ function rewriterHash() {
 
 function checkNoDynamicImport({ fileName, code }) {
   if (!/\bimport\(/.test(code)) return;
-  // The text may also occur in a string. The replacer of `JSON.stringify` visits every node of the syntax tree.
+  // The text may also occur in a string. The replacer of `JSON.stringify` visits every node of the syntax
+  // tree.
   JSON.stringify(parseAst(code), (key, value) => {
     if (key === 'type' && value === 'ImportExpression')
       throw new Error(`${fileName} uses import(), which fails in cached code; use hooks/dynamic-import.ts`);
@@ -154,7 +165,10 @@ function checkNoDynamicImport({ fileName, code }) {
   });
 }
 
-/** Fails the build if dist/ requires a package that users do not install. Tests would miss that, as the checkout has it. */
+/**
+ * Fails the build if dist/ requires a package that users do not install. Tests would miss that, as the
+ * checkout has it.
+ */
 function checkSelfContained({ fileName, code }, dependencies) {
   for (const [, name] of code.matchAll(/require\("([^.#"][^"]*)"\)/g)) {
     if (!isBuiltin(name) && !dependencies.includes(name))

@@ -2,7 +2,7 @@
 // `solver/provenance.ts` has recorded. docs/internals/analysis.md shows how to use it.
 import { posix } from 'node:path';
 import { printable } from '../base/diag.js';
-import { cut } from '../base/truncate.js';
+import { truncate } from '../base/truncate.js';
 import { MODULE } from './graph.js';
 import {
   MAX_LOG_LINE_LENGTH,
@@ -64,7 +64,8 @@ const RESERVED_SLOT_NAMES: ReadonlyMap<Slot, string> = new Map([
 ]);
 
 /** Makes a line safe for a terminal. It can contain names and strings from the app's source. */
-const sanitise = (line: string): string => printable(cut(line.replaceAll(WILD, '…'), MAX_LOG_LINE_LENGTH));
+const sanitise = (line: string): string =>
+  printable(truncate(line.replaceAll(WILD, '…'), MAX_LOG_LINE_LENGTH));
 
 function fail(problem: string): never {
   throw new Error(`${DEBUG_VARIABLE}: ${sanitise(problem)}`);

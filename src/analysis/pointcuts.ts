@@ -3,8 +3,8 @@
 import { posix } from 'node:path';
 import type { Condition, Leaf } from '../config/rules.js';
 import type { Pointcut } from '../probe/rules.js';
-import { ANONYMOUS, isFunction, selectAmong } from '../rules/facts.js';
-import { isCall, normalise } from '../rules/targets.js';
+import { ANONYMOUS, matchesFunction, selectPoints } from '../rules/facts.js';
+import { matchesCall, normaliseImport } from '../rules/targets.js';
 import { MAX_POINTCUT_SCOPES, MAX_POINTCUT_TEXT_LENGTH } from './limits.js';
 import { remember } from './solver/agenda.js';
 import type { CallSummary, FunctionSummary, Summary } from './summary/format.js';
@@ -109,10 +109,11 @@ export class FilePointcuts {
     const { kind, imported, within } = facts;
     // Any absolute root will do, since the normalised imports are only compared with each other.
     const importer = posix.join('/app', this.#path);
-    const target = normalise(imported, importer);
+    const target = normaliseImport(imported, importer);
     const callsOfTarget = this.#summary.calls.filter(
       (call) =>
-        call.kind === kind && JSON.stringify(normalise(call.imported, importer)) === JSON.stringify(target),
+        call.kind === kind &&
+        JSON.stringify(normaliseImport(call.imported, importer)) === JSON.stringify(target),
     );
 
     let module = imported.module;
@@ -125,10 +126,10 @@ export class FilePointcuts {
 
     const byImport = { [kind]: `${module}#${literalGlob(target.name)}` };
     return chooseCandidate(facts, [byImport, ...addWithin([byImport], within)], (candidate) =>
-      selectAmong(
+      selectPoints(
         toCondition(candidate),
         callsOfTarget,
-        (call, leaf) => leaf.kind === kind || isCall(call, target, leaf),
+        (call, leaf) => leaf.kind === kind || matchesCall(call, target, leaf),
         () => true,
       ),
     );
@@ -162,8 +163,8 @@ export class FilePointcuts {
   #selectFunctions(candidate: Candidate): FunctionSummary[] {
     const [[kind, value]] = Object.entries(candidate) as [[Leaf['kind'], string]];
     const functions = remember(this.#functionsByCondition, `${kind} ${value}`, () =>
-      this.#summary.functions.filter((fn) => !fn.isExempt && isFunction(fn, { kind, value })),
+      this.#summary.functions.filter((fn) => !fn.isExempt && matchesFunction(fn, { kind, value })),
     );
-    return selectAmong(toCondition(candidate), functions, isFunction, () => false);
+    return selectPoints(toCondition(candidate), functions, matchesFunction, () => false);
   }
 }

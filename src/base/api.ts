@@ -1,8 +1,8 @@
-// A thin layer over `@opentelemetry/api`. The build redirects that import to this file for the agent, its probes and
-// the bundled SDK. Only the lookup of the global providers differs, for two reasons:
+// A thin layer over `@opentelemetry/api`. The build redirects that import to this file for the agent, its
+// probes and the bundled SDK. Only the lookup of the global providers differs, for two reasons:
 // - The real API ignores providers that an older copy of the API has registered.
-// - The real API has one global registry per process. Sentry needs that registry for itself, and the agent then uses
-//   a private one.
+// - The real API has one global registry per process. Sentry needs that registry for itself, and the agent
+//   then uses a private one.
 import type {
   ContextManager,
   DiagLogger,
@@ -48,26 +48,32 @@ export interface Registry {
 }
 
 /** The global key under which every 1.x copy of the API stores the registered providers. */
-export const SHARED = Symbol.for('opentelemetry.js.api.1');
-/** The global key of the agent's registry. It is global because a probe may import another copy of Probewright. */
-export const OWN = Symbol.for('probewright.registry');
+export const API_REGISTRY = Symbol.for('opentelemetry.js.api.1');
+/**
+ * The global key of the agent's registry. It is global because a probe may import another copy of
+ * Probewright.
+ */
+export const AGENT_REGISTRY = Symbol.for('probewright.registry');
 /** The global key of the logger provider before API 1.10, when logs had a separate package. */
 const OLD_LOGS = Symbol.for('io.opentelemetry.js.api.logs');
 
 export const globals = globalThis as {
-  [SHARED]?: Registry | undefined;
-  [OWN]?: Registry;
+  [API_REGISTRY]?: Registry | undefined;
+  [AGENT_REGISTRY]?: Registry;
   [OLD_LOGS]?: (version: 1) => LoggerProvider;
 };
 
 const EMPTY_REGISTRY: Registry = {};
-/** Caches `globals[OWN]`, which never changes once set, and is too slow to look up on each use of the context. */
+/**
+ * Caches `globals[AGENT_REGISTRY]`, which never changes once set, and is too slow to look up on each use of
+ * the context.
+ */
 let agentRegistry: Registry | undefined;
 
 /** Returns the agent's registry if the agent has started an SDK, and otherwise the API's. */
 export function registry(): Registry {
-  agentRegistry ??= globals[OWN];
-  return agentRegistry ?? globals[SHARED] ?? EMPTY_REGISTRY;
+  agentRegistry ??= globals[AGENT_REGISTRY];
+  return agentRegistry ?? globals[API_REGISTRY] ?? EMPTY_REGISTRY;
 }
 
 const override = <Api extends object>(real: Api, overrides: Partial<Api>): Api =>

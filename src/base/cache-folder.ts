@@ -1,5 +1,6 @@
-// The folder on disk that the rewrite cache and the compile cache share. It holds code that will run, so no file is
-// read that another user could have written. No function here throws, because a failing cache should only cost time.
+// The folder on disk that the rewrite cache and the compile cache share. It holds code that will run, so no
+// file is read that another user could have written. No function here throws, because a failing cache should
+// only cost time.
 // Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import {
   closeSync,
@@ -73,8 +74,8 @@ function folderIn(parent: string): string {
 }
 
 function readPrivateFile(path: string, maxBytes: number): Buffer | undefined {
-  // The checks use the open descriptor, so the file cannot be swapped between the check and the read. O_NOFOLLOW refuses
-  // a symbolic link, and O_NONBLOCK keeps a named pipe from blocking the process.
+  // The checks use the open descriptor, so the file cannot be swapped between the check and the read.
+  // O_NOFOLLOW refuses a symbolic link, and O_NONBLOCK keeps a named pipe from blocking the process.
   const file = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
   try {
     const stats = fstatSync(file);
@@ -86,7 +87,9 @@ function readPrivateFile(path: string, maxBytes: number): Buffer | undefined {
   }
 }
 
-/** Keeps the newest files that fit in `keptBytes`. Temporary files left by a crash are removed like any entry. */
+/**
+ * Keeps the newest files that fit in `keptBytes`. Temporary files left by a crash are removed like any entry.
+ */
 function removeOldest(folder: string, keptBytes: number): void {
   const entries = readdirSync(folder).flatMap((name) => {
     const path = join(folder, name);

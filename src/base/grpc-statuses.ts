@@ -30,7 +30,10 @@ const SERVER_FAULTS = new Set<StatusName>([
   'DATA_LOSS',
 ]);
 
-/** Returns the name of a status code. An app's error may have any numeric `code`, so unknown codes map to `UNKNOWN`. */
+/**
+ * Returns the name of a status code. An app's error may have any numeric `code`, so unknown codes map to
+ * `UNKNOWN`.
+ */
 export function statusName(code: number): StatusName {
   return STATUS_NAMES[code] ?? 'UNKNOWN';
 }
@@ -39,7 +42,10 @@ export function statusCode(name: StatusName): number {
   return STATUS_NAMES.indexOf(name);
 }
 
-/** Whether the status makes a server span an error. The other statuses are the client's mistake or a normal result. */
+/**
+ * Whether the status makes a server span an error. The other statuses are the client's mistake or a normal
+ * result.
+ */
 export function isServerFault(name: StatusName): boolean {
   return SERVER_FAULTS.has(name);
 }

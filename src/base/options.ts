@@ -1,9 +1,9 @@
 /**
- * Declares one option of a probe. The declaration is used to validate the value in `.otel.yml`, to read the option's
- * `PROBEWRIGHT_*` environment variable, and to generate the documentation.
+ * Declares one option of a probe. The declaration is used to validate the value in `.otel.yml`, to read the
+ * option's `PROBEWRIGHT_*` environment variable, and to generate the documentation.
  *
- * A number may have `min` and `max`, and a string may list its allowed `values`. Without a `default`, the option's
- * value is `undefined` until the user sets it.
+ * A number may have `min` and `max`, and a string may list its allowed `values`. Without a `default`, the
+ * option's value is `undefined` until the user sets it.
  *
  * @example
  * options: { 'max-rows': { type: 'number', default: 100, min: 1, description: 'The most rows to count.' } }
@@ -39,8 +39,10 @@ export const commonOptions = {
   },
 } as const satisfies OptionSpecs;
 
-/** Memoizes `derive` for its last argument. Use it to recompute something only when an option's value changes. */
-export function derived<Value extends object | string, Result>(
+/**
+ * Memoizes `derive` for its last argument. Use it to recompute something only when an option's value changes.
+ */
+export function memoizeLast<Value extends object | string, Result>(
   derive: (value: Value) => Result,
 ): (value: Value) => Result {
   let last: { value: Value; result: Result } | undefined;

@@ -1,24 +1,33 @@
-// Constants and types shared by the preload entry (src/agent/index.ts) and the rest of the agent.
+// Constants and types shared by the preload entry (src/agent/preload/index.ts) and the rest of the agent.
 // Keep this file compatible with old versions of Node, which load it before the agent's version check.
 
-/** A global key that is set once an agent has started in this thread. After a preload, its value is a `Preload`. */
+/**
+ * A global key that is set once an agent has started in this thread. After a preload, its value is a
+ * `Preload`.
+ */
 export const STARTED = Symbol.for('probewright.started');
 
 /** The `worker_threads` environment data key under which a worker receives its bootstrap data. */
-export const HANDOVER = 'probewright.handover';
+export const WORKER_BOOTSTRAP_KEY = 'probewright.handover';
 
-/** Describes how the agent was preloaded, so that child processes and workers can be started with the same flag. */
+/**
+ * Describes how the agent was preloaded, so that child processes and workers can be started with the same
+ * flag.
+ */
 export interface Preload {
   /** The flag that loaded the agent: `--import` or `--require`. */
   readonly kind: 'import' | 'require';
   /** The flag's value as an absolute path or URL, which works from any working directory. */
   readonly target: string;
   /**
-   * Another spelling of `target`, for injecting the flag into a child that was started without it. The child's agent
-   * recognizes this spelling and removes the flag, so the app does not see it or pass it on.
+   * Another spelling of `target`, for injecting the flag into a child that was started without it. The
+   * child's agent recognizes this spelling and removes the flag, so the app does not see it or pass it on.
    */
   readonly injectedTarget: string;
-  /** Whether the program with this entry file is a tool, such as npm or tsc, in which the agent does not start. */
+  /**
+   * Whether the program with this entry file is a tool, such as npm or tsc, in which the agent does not
+   * start.
+   */
   isToolingProcess(entry: string): boolean;
   /** Quotes a flag for use in `NODE_OPTIONS`. */
   asNodeOption(flag: string): string;

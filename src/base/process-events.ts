@@ -1,5 +1,5 @@
-// Observes the events of `process` by wrapping `process.emit`. Unlike a listener, an observer is not counted by
-// `listenerCount`, survives `removeAllListeners`, and can run before or after all of the app's listeners.
+// Observes the events of `process` by wrapping `process.emit`. Unlike a listener, an observer is not counted
+// by `listenerCount`, survives `removeAllListeners`, and can run before or after all of the app's listeners.
 import type { EventEmitter } from 'node:events';
 
 export interface ProcessObserver {

@@ -1,10 +1,11 @@
-// The real `process`, clocks and timers, captured at start-up. The build replaces those globals with these exports in
-// the agent and the bundled SDK, so an app that installs fake timers or replaces `process` does not affect telemetry.
+// The real `process`, clocks and timers, captured at start-up. The build replaces those globals with these
+// exports in the agent and the bundled SDK, so an app that installs fake timers or replaces `process` does
+// not affect telemetry.
 import { performance } from 'node:perf_hooks';
 
 /**
- * Returns the original of a global that @sinonjs/fake-timers (used by Sinon, Jest and Vitest) may already have faked.
- * Each fake has a `clock` property, which stores the original as `_<name>`.
+ * Returns the original of a global that @sinonjs/fake-timers (used by Sinon, Jest and Vitest) may already
+ * have faked. Each fake has a `clock` property, which stores the original as `_<name>`.
  */
 function unfaked<Value>(owner: object, name: string): Value {
   const value = Reflect.get(owner, name);

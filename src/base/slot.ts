@@ -1,4 +1,6 @@
-/** Associates a value with an object, like a `WeakMap`. The app cannot see the value. See {@link createSlot}. */
+/**
+ * Associates a value with an object, like a `WeakMap`. The app cannot see the value. See {@link createSlot}.
+ */
 export interface Slot<Value> {
   /** Returns the value stored for `owner`, or `undefined` if there is none or `owner` is not an object. */
   get(owner: unknown): Value | undefined;
@@ -15,8 +17,9 @@ class ReturnsOwner {
 }
 
 /**
- * Adds one private field to an object. All slots share the field, which is an array of alternating slots and values.
- * A separate field per slot would give objects many different shapes, and make V8's property lookups slow.
+ * Adds one private field to an object. All slots share the field, which is an array of alternating slots and
+ * values. A separate field per slot would give objects many different shapes, and make V8's property lookups
+ * slow.
  */
 class Field extends ReturnsOwner {
   readonly #entries: unknown[];
@@ -55,9 +58,9 @@ class PrivateSlot<Value> implements Slot<Value> {
 }
 
 /**
- * Creates a slot, which stores a value in a private field of another object. Use it in place of a `WeakMap` for objects
- * that are created for each request. V8's young-generation collector keeps a `WeakMap`'s values alive, with everything
- * they refer to, whereas a private field is collected with its object.
+ * Creates a slot, which stores a value in a private field of another object. Use it in place of a `WeakMap`
+ * for objects that are created for each request. V8's young-generation collector keeps a `WeakMap`'s values
+ * alive, with everything they refer to, whereas a private field is collected with its object.
  *
  * @example
  * const operations = createSlot<Operation>();

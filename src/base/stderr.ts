@@ -1,12 +1,15 @@
-// Writes to stderr without blocking the app. `process.stderr` is not used, because a stream's writes may be lost at exit
-// and its errors would be emitted to the app. A plain `writeSync` blocks while a pipe is full, so a pipe is put in
-// non-blocking mode for each write, and the bytes that do not fit wait in a bounded backlog.
+// Writes to stderr without blocking the app. `process.stderr` is not used, because a stream's writes may be
+// lost at exit and its errors would be emitted to the app. A plain `writeSync` blocks while a pipe is full,
+// so a pipe is put in non-blocking mode for each write, and the bytes that do not fit wait in a bounded
+// backlog.
 // Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import { constants, fstatSync, readFileSync, writeSync } from 'node:fs';
 import type * as Net from 'node:net';
 
 const STDERR = 2;
-/** Messages beyond this backlog are dropped and counted. The limit is sized for the `tree` exporter's output. */
+/**
+ * Messages beyond this backlog are dropped and counted. The limit is sized for the `tree` exporter's output.
+ */
 const MAX_BACKLOG_BYTES = 1024 * 1024;
 const RETRY_MS = 100;
 /** At exit, stop waiting if the pipe's reader has read nothing for this long. */
@@ -39,7 +42,10 @@ export function writeStderr(text: string): void {
   else writeBacklog();
 }
 
-/** Blocks for up to `EXIT_WAIT_MS` until the backlog is written. Call it only when the process is about to end. */
+/**
+ * Blocks for up to `EXIT_WAIT_MS` until the backlog is written. Call it only when the process is about to
+ * end.
+ */
 export function flushStderr(): void {
   const deadline = now() + EXIT_WAIT_MS;
   writeBacklog();
@@ -100,8 +106,9 @@ function setRetrying(isNeeded: boolean): void {
 }
 
 /**
- * Runs `write` with stderr in non-blocking mode, if stderr is a pipe or socket. The app and other processes share the
- * mode, so it is restored afterwards. If the mode cannot be read, it stays non-blocking, as after a `console.error`.
+ * Runs `write` with stderr in non-blocking mode, if stderr is a pipe or socket. The app and other processes
+ * share the mode, so it is restored afterwards. If the mode cannot be read, it stays non-blocking, as after a
+ * `console.error`.
  */
 function withoutBlocking(write: () => void): void {
   const stats = fstatSync(STDERR);
@@ -127,7 +134,10 @@ function readMode(): 'blocking' | 'non-blocking' | 'unknown' {
   }
 }
 
-/** Node exposes `setBlocking` only on a socket's handle, so this opens a socket on stderr. Nothing is written to it. */
+/**
+ * Node exposes `setBlocking` only on a socket's handle, so this opens a socket on stderr. Nothing is written
+ * to it.
+ */
 function openPipeHandle(): StreamHandle | undefined {
   try {
     if (!pipeHandle) {
@@ -137,7 +147,8 @@ function openPipeHandle(): StreamHandle | undefined {
     }
     return pipeHandle;
   } catch {
-    // Either stderr is not a stream socket, or `process.stderr` has a pending write, so the mode is already non-blocking.
+    // Either stderr is not a stream socket, or `process.stderr` has a pending write, so the mode is already
+    // non-blocking.
     return undefined;
   }
 }

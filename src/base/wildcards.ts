@@ -1,4 +1,7 @@
-/** Creates a test of whether a text matches any of the patterns, in which `*` matches any text. It never backtracks. */
+/**
+ * Creates a test of whether a text matches any of the patterns, in which `*` matches any text. It never
+ * backtracks.
+ */
 export function matchesAny(patterns: readonly string[]): (text: string) => boolean {
   if (patterns.length === 0) return () => false;
   const exact = new Set(patterns.filter((pattern) => !pattern.includes('*')));
@@ -21,8 +24,11 @@ function matchesLiterals(literals: readonly string[], text: string): boolean {
   return offset <= text.length - last.length;
 }
 
-/** If `text` matches `pattern`, replaces each non-empty part that a `*` matched. Otherwise returns `text` unchanged. */
-export function replaceWild(pattern: string, text: string, replace: (part: string) => string): string {
+/**
+ * If `text` matches `pattern`, replaces each non-empty part that a `*` matched. Otherwise returns `text`
+ * unchanged.
+ */
+export function replaceWildcards(pattern: string, text: string, replace: (part: string) => string): string {
   const literals = pattern.split('*');
   if (literals.length === 1 || !matchesLiterals(literals, text)) return text;
   let result = literals[0] as string;

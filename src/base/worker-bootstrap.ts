@@ -1,15 +1,19 @@
-// Passes bootstrap data from the agent in a thread to the agent in each worker that the thread starts. The data travels
-// through `setEnvironmentData`. Passing variables in the worker's `env` option would override `SHARE_ENV`, and would
-// make Node reject flags in NODE_OPTIONS that it otherwise accepts.
+// Passes bootstrap data from the agent in a thread to the agent in each worker that the thread starts. The
+// data travels through `setEnvironmentData`. Passing variables in the worker's `env` option would override
+// `SHARE_ENV`, and would make Node reject flags in NODE_OPTIONS that it otherwise accepts.
 import { getEnvironmentData, isMainThread, setEnvironmentData, type Worker } from 'node:worker_threads';
-import { HANDOVER } from './preload.js';
+import { WORKER_BOOTSTRAP_KEY } from './preload.js';
 
-export interface Handover {
+export interface WorkerBootstrapData {
   /** The environment variables that carry the trace context. `undefined` marks a stale variable to remove. */
   readonly variables: Readonly<Record<string, string | undefined>>;
-  /** Whether the worker was started with `SHARE_ENV`, so that changing `process.env` would affect its parent. */
+  /**
+   * Whether the worker was started with `SHARE_ENV`, so that changing `process.env` would affect its parent.
+   */
   readonly sharesEnvironment: boolean;
-  /** Data that parts of the agent have added, by name. Node clones it, so it must not contain a `MessagePort`. */
+  /**
+   * Data that parts of the agent have added, by name. Node clones it, so it must not contain a `MessagePort`.
+   */
   readonly extras: Readonly<Record<string, unknown>>;
 }
 
@@ -21,16 +25,21 @@ interface Extra {
 
 const providers = new Map<string, () => Extra | undefined>();
 
-/** The data that this worker was started with. It is cleared once read, or this worker's own workers would inherit it. */
-export const received = isMainThread ? undefined : (getEnvironmentData(HANDOVER) as Handover | undefined);
-if (received) clearEnvironmentData();
+/**
+ * The data that this worker was started with. It is cleared once read, or this worker's own workers would
+ * inherit it.
+ */
+export const bootstrapData = isMainThread
+  ? undefined
+  : (getEnvironmentData(WORKER_BOOTSTRAP_KEY) as WorkerBootstrapData | undefined);
+if (bootstrapData) clearEnvironmentData();
 
 function clearEnvironmentData(): void {
-  setEnvironmentData(HANDOVER, undefined as never);
+  setEnvironmentData(WORKER_BOOTSTRAP_KEY, undefined as never);
 }
 
 /** Registers a function that is called for each new worker. The worker finds its value in `extras[name]`. */
-export function addToHandover(name: string, provide: () => Extra | undefined): void {
+export function addBootstrapData(name: string, provide: () => Extra | undefined): void {
   providers.set(name, provide);
 }
 
@@ -38,8 +47,8 @@ export function addToHandover(name: string, provide: () => Extra | undefined): v
  * Calls `start`, which must construct one `Worker`, with the agent's bootstrap data in place for that worker.
  * Call the returned `release` when the worker has ended.
  */
-export function handOver(
-  handover: Omit<Handover, 'extras'>,
+export function startWorkerWithBootstrapData(
+  handover: Omit<WorkerBootstrapData, 'extras'>,
   start: () => Worker,
 ): { worker: Worker; release(): void } {
   const extras = [...providers].map(([name, provide]) => [name, provide()] as const);
@@ -47,7 +56,7 @@ export function handOver(
     for (const [, extra] of extras) extra?.release?.();
   };
   let worker: Worker | undefined;
-  setEnvironmentData(HANDOVER, {
+  setEnvironmentData(WORKER_BOOTSTRAP_KEY, {
     ...handover,
     extras: Object.fromEntries(extras.map(([name, extra]) => [name, extra?.value])),
   });

@@ -1,4 +1,4 @@
-import type { BuildData, BundleAgent } from '../agent/in-bundle.js';
+import type { BuildData, BundleAgent } from '../agent/bundle/start.js';
 import type { AnyFunction } from '../base/any-function.js';
 import type { EmbeddedFiles, EmbeddedLoader } from './embedded-loader.js';
 

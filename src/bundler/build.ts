@@ -1,16 +1,16 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import remapping from '@jridgewell/remapping';
-import { packageOf } from '../../hooks/packages.js';
+import { findPackage } from '../../hooks/packages.js';
 import type { Transform } from '../../hooks/transform.js';
 import { describeError } from '../base/diag.js';
 import { portablePath } from '../config/app.js';
 import { Concealer } from '../inspection/conceal.js';
 import { type Inspection, inspect } from '../inspection/inspect.js';
 import { locatePackage } from '../inspection/installed.js';
-import { transformOf } from '../inspection/sources.js';
+import { createProjectTransform } from '../inspection/sources.js';
 import type { FileReport } from '../rules/protocol.js';
-import { mapUrlOf, readSourceMap, withoutMap } from '../rules/source-maps.js';
+import { findSourceMapUrl, readSourceMap, withoutMap } from '../rules/source-maps.js';
 import { editModule } from './module-edits.js';
 import { findSpecifiers } from './specifiers.js';
 import { BuildSummary } from './summary.js';
@@ -63,7 +63,7 @@ export class Build {
     this.#concealer = conceal ? new Concealer(inspection) : undefined;
     this.summary = new BuildSummary(inspection, this.#concealer);
     this.#targets = new Targets(inspection, this.summary);
-    this.#rewrite = transformOf(inspection, (path) => ({
+    this.#rewrite = createProjectTransform(inspection, (path) => ({
       path: portablePath(path, inspection.app.folder),
       earlierMap: this.#earlierMap,
       conceal: this.#concealer?.table,
@@ -122,7 +122,7 @@ export class Build {
         .toString();
       if (!rewrittenCode) return { code: text.toString(), map: ownMap };
       const chained = remapping(
-        [ownMap, readSourceMap(mapUrlOf(rewrittenCode) as string, path) as string],
+        [ownMap, readSourceMap(findSourceMapUrl(rewrittenCode) as string, path) as string],
         () => null,
       );
       return {
@@ -143,7 +143,7 @@ export class Build {
    */
   #matchExternal(name: string, specifier: string, importer: string, isExternal: IsExternal) {
     const root = locatePackage(name, dirname(importer));
-    const copy = root === undefined ? undefined : packageOf(join(root, 'package.json'));
+    const copy = root === undefined ? undefined : findPackage(join(root, 'package.json'));
     if (!copy || copy.name === 'probewright') return undefined;
     // The key includes the imported name, which may be an alias of the package. The agent looks it up by that
     // name.

@@ -8,7 +8,7 @@ import { dirname } from 'node:path';
 import type { ExportDefaultDeclaration, ExportNamedDeclaration, ImportDeclaration, Node } from '@babel/types';
 import MagicString from 'magic-string';
 import type { BundledFile } from '../../hooks/index.js';
-import { moduleTypeIn } from '../inspection/installed.js';
+import { findModuleType } from '../inspection/installed.js';
 import { forEachBoundName } from '../rules/rewriter/scopes.js';
 import { getEnd, getStart, keyName, parseFile } from '../rules/rewriter/syntax.js';
 import { getPackageName } from './specifiers.js';
@@ -97,7 +97,7 @@ function isScript(source: string, path: string): boolean {
   return (
     path.endsWith('.js') &&
     !/\b(?:import|export|await)\b/.test(source) &&
-    moduleTypeIn(dirname(path)) !== 'module'
+    findModuleType(dirname(path)) !== 'module'
   );
 }
 

@@ -1,7 +1,7 @@
 import { printable } from '../base/diag.js';
 import type { Concealer } from '../inspection/conceal.js';
 import type { Inspection } from '../inspection/inspect.js';
-import { problemLines } from '../inspection/sources.js';
+import { formatProblems } from '../inspection/sources.js';
 import type { FileReport } from '../rules/protocol.js';
 
 /** Collects what a build has instrumented and skipped, for the report that is printed when the build ends. */
@@ -71,7 +71,7 @@ export class BuildSummary {
         : ["Node's own modules and fetch", ...instrumented].map((line) => `instrumented ${line}`)),
       ...skipped.map((line) => `skipped ${line}`),
       ...mistakes,
-      ...reports.flatMap(problemLines).sort(),
+      ...reports.flatMap(formatProblems).sort(),
     ];
     return lines.map((line) => `[probewright] ${printable(line)}\n`).join('');
   }

@@ -1,10 +1,10 @@
 import { relative, sep } from 'node:path';
 import type { BundledFile, PackageCopy } from '../../hooks/index.js';
-import { covers, isBuiltIn, locate, selects, type Watch } from '../../hooks/targets.js';
+import { isBuiltIn, locate, matchesFile, matchesPackage, type Watch } from '../../hooks/targets.js';
 import type { Inspection } from '../inspection/inspect.js';
 import { findInstalled } from '../inspection/installed.js';
-import { coverSameLibrary } from '../instrumentation/assemble.js';
-import { watchesOf, whyUnsupported } from '../instrumentation/targets.js';
+import { coverSameLibrary } from '../instrumentation/create-runners.js';
+import { toWatches, whyUnsupported } from '../instrumentation/targets.js';
 import type { Manifest } from '../probe/define.js';
 import type { BuildSummary } from './summary.js';
 
@@ -47,7 +47,7 @@ export class Targets {
       else if (!isOn(id)) disabledReason = `the probe "${id}" is disabled`;
       return {
         id,
-        watches: watchesOf(definition, settings.probes[id]?.versions as string | undefined),
+        watches: toWatches(definition, settings.probes[id]?.versions as string | undefined),
         isFromUse,
         isOnDemand: !isFromUse && !isForNode(definition),
         disabledReason,
@@ -66,7 +66,7 @@ export class Targets {
     const covering = this.#findSupportingProbes(location.copy);
     for (const { id, isFromUse } of covering)
       if (isFromUse) this.#summary.addExpected(`${name} ${version}`, `the probe "${id}"`);
-    const matching = covering.filter(({ watches }) => watches.some((watch) => selects(watch, location)));
+    const matching = covering.filter(({ watches }) => watches.some((watch) => matchesFile(watch, location)));
     if (matching.length === 0) return undefined;
     for (const { id } of matching) this.#summary.addInstrumented(`${name} ${version}`, `the probe "${id}"`);
     const file = {
@@ -113,7 +113,7 @@ export class Targets {
           `${copy.name} ${copy.version}`,
           reason.replace(`${copy.name} ${copy.version} `, 'it '),
         );
-      return !reason && watches.some((watch) => covers(watch, copy));
+      return !reason && watches.some((watch) => matchesPackage(watch, copy));
     });
   }
 }

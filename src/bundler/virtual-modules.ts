@@ -7,13 +7,13 @@
 // import that has only side effects.
 
 import { fileURLToPath } from 'node:url';
-import type { BuildData, BundledRule } from '../agent/in-bundle.js';
-import { resolveFrom } from '../agent/resolve.js';
+import type { BuildData, BundledRule } from '../agent/bundle/start.js';
+import { resolveFrom } from '../agent/loading/resolve.js';
 import { mergeLayers } from '../config/settings.js';
 import type { Concealer } from '../inspection/conceal.js';
 import type { Inspection } from '../inspection/inspect.js';
 import type { Manifest } from '../probe/define.js';
-import { MARK } from '../rules/protocol.js';
+import { REWRITTEN_MARKER } from '../rules/protocol.js';
 import { splitReference } from '../rules/references.js';
 import { bootstrap } from './bootstrap.js';
 import { createEmbeddedLoader } from './embedded-loader.js';
@@ -89,7 +89,7 @@ function generateAgentModule(
   const args = [
     json(String(createEmbeddedLoader)),
     json(packCoreFiles()),
-    json({ ...(concealer ? concealBuildData(data, concealer) : data), mark: MARK }),
+    json({ ...(concealer ? concealBuildData(data, concealer) : data), mark: REWRITTEN_MARKER }),
   ];
   return `export const agent = (${bootstrap})(${args.join(', ')});\n`;
 }

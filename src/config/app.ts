@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { lambdaHandler } from '../../hooks/lambda-handler.js';
-import { packageOf } from '../../hooks/packages.js';
+import { findPackage } from '../../hooks/packages.js';
 import { entryFile } from './entry.js';
 
 /** The program being traced. `folder` contains its package.json, which supplies `name` and `version`. */
@@ -14,7 +14,7 @@ export interface App {
 /** Finds the app that this process runs, from the entry file or else from the working directory. */
 export function findApp(): App {
   // On AWS Lambda the entry file is Lambda's runtime, so start from the handler.
-  if (lambdaHandler) return appAround(lambdaHandler.root);
+  if (lambdaHandler) return findAppContaining(lambdaHandler.root);
   for (const start of [entryFolder(), process.cwd()]) {
     const app = start === undefined ? undefined : findPackageAbove(start);
     if (app) return app;
@@ -23,18 +23,24 @@ export function findApp(): App {
 }
 
 /** Finds the app that contains `folder`, for a CLI command that runs there. */
-export function appAround(folder: string): App {
+export function findAppContaining(folder: string): App {
   return findPackageAbove(folder) ?? { folder };
 }
 
-/** Whether a package.json belongs to an app. One that has only `type` just sets the module format of a folder such as `dist`. */
-export const marksApp = (json: object): boolean => Object.keys(json).some((key) => key !== 'type');
+/**
+ * Whether a package.json belongs to an app. One that has only `type` just sets the module format of a folder
+ * such as `dist`.
+ */
+export const isAppManifest = (json: object): boolean => Object.keys(json).some((key) => key !== 'type');
 
-/** Returns a path for spans and messages that does not depend on where the app is or how its packages are installed. */
+/**
+ * Returns a path for spans and messages that does not depend on where the app is or how its packages are
+ * installed.
+ */
 export function portablePath(path: string, appFolder: string): string {
   const steps = relative(appFolder, path).split(sep);
   const isInstalled = (steps[0] === '..' ? path.split(sep) : steps).includes('node_modules');
-  const copy = isInstalled ? packageOf(path) : undefined;
+  const copy = isInstalled ? findPackage(path) : undefined;
   return (copy ? ['node_modules', copy.name, ...relative(copy.root, path).split(sep)] : steps).join('/');
 }
 
@@ -45,7 +51,8 @@ function entryFolder(): string | undefined {
   if (file === undefined || isEval) return undefined;
   const absolute = resolve(file);
   const entry = existsSync(absolute) ? realpathSync(absolute) : absolute;
-  // If the entry file is an installed launcher, as with `next start`, the app is the project that has installed it.
+  // If the entry file is an installed launcher, as with `next start`, the app is the project that has
+  // installed it.
   const installed = entry.indexOf(`${sep}node_modules${sep}`);
   if (installed !== -1) return findPackageAbove(process.cwd()) ? process.cwd() : entry.slice(0, installed);
   return statSync(entry, { throwIfNoEntry: false })?.isDirectory() ? entry : dirname(entry);
@@ -56,7 +63,7 @@ function findPackageAbove(start: string): App | undefined {
   let fallback: App | undefined;
   for (let folder = start; ; folder = dirname(folder)) {
     const json = readPackageJson(folder);
-    if (json && marksApp(json)) {
+    if (json && isAppManifest(json)) {
       return { folder, name: nonEmptyString(json.name), version: nonEmptyString(json.version) };
     }
     if (json) fallback ??= { folder };

@@ -2,7 +2,9 @@ import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import type { Rewriting } from './configuration.js';
 
-/** Returns the directory in which the cache's folder is created, or `undefined` if the cache is turned off. */
+/**
+ * Returns the directory in which the cache's folder is created, or `undefined` if the cache is turned off.
+ */
 export function cacheParentOf(
   { cache, 'cache-folder': folder }: Rewriting,
   appFolder: string,

@@ -15,7 +15,9 @@ import { signatureOfFile } from './watch-file.js';
 
 type Warn = (message: string) => void;
 
-/** If a file of this name is next to the app's package.json, it is loaded as if it were listed under `use`. */
+/**
+ * If a file of this name is next to the app's package.json, it is loaded as if it were listed under `use`.
+ */
 export const PROBES_MODULE = 'otel.instrumentation.mjs';
 
 /** The `rewriting` section. */
@@ -25,21 +27,27 @@ export interface Rewriting {
   readonly 'cache-folder'?: string;
 }
 
-/** The probes and rules that settings can refer to. They are known only after the modules under `use` have loaded. */
-export interface Subjects {
+/**
+ * The probes and rules that settings can refer to. They are known only after the modules under `use` have
+ * loaded.
+ */
+export interface ProbesAndRules {
   readonly manifests: readonly Manifest[];
   /** The ids of the probes that came from `use`. */
   readonly usedIds: readonly string[];
   /** The `otel.instrumentation.yml` files of the packages under `use`. */
   readonly packages: readonly ConfigDocument[];
-  /** The ids of the rules that probes and packages declare. The app's configuration can only enable or disable them. */
+  /**
+   * The ids of the rules that probes and packages declare. The app's configuration can only enable or disable
+   * them.
+   */
   readonly foreignRuleIds: readonly string[];
   /** In a bundle, the ids of the app's rules that the bundle was built with. */
   readonly ownRuleIds?: readonly string[];
 }
 
 /** The validated rules and settings. In each list of layers, a later layer takes precedence. */
-export interface Resolved {
+export interface ResolvedSettings {
   /** The rules in the app's `.otel.yml`. */
   readonly rules: readonly RuleConfig[];
   /** The settings in the packages' files, then those in the app's file. */
@@ -49,8 +57,9 @@ export interface Resolved {
 }
 
 /**
- * Reads `.otel.yml` and the `PROBEWRIGHT_*` variables, which override the file. An invalid entry gets a warning and is
- * skipped. The constructor reads the general settings, and `resolve` reads those of probes and rules.
+ * Reads `.otel.yml` and the `PROBEWRIGHT_*` variables, which override the file. An invalid entry gets a
+ * warning and is skipped. The constructor reads the general settings, and `resolve` reads those of probes and
+ * rules.
  */
 export class Configuration {
   readonly appFolder: string;
@@ -69,7 +78,10 @@ export class Configuration {
   readonly #variables: NodeJS.ProcessEnv;
   readonly #document: ConfigDocument | undefined;
 
-  /** Pass `knownFile` to skip the search for the file, as when reloading it. `null` means that no file is read. */
+  /**
+   * Pass `knownFile` to skip the search for the file, as when reloading it. `null` means that no file is
+   * read.
+   */
   constructor(appFolder: string, variables: NodeJS.ProcessEnv, warn: Warn, knownFile?: string | null) {
     const environment = new Environment(variables, warn);
     const named = environment.text(['config']);
@@ -106,8 +118,17 @@ export class Configuration {
     ];
   }
 
-  /** Reads the settings of probes and rules. It then reports every `PROBEWRIGHT_*` variable that has not been read. */
-  resolve({ manifests, usedIds, packages, foreignRuleIds, ownRuleIds = [] }: Subjects): Resolved {
+  /**
+   * Reads the settings of probes and rules. It then reports every `PROBEWRIGHT_*` variable that has not been
+   * read.
+   */
+  resolve({
+    manifests,
+    usedIds,
+    packages,
+    foreignRuleIds,
+    ownRuleIds = [],
+  }: ProbesAndRules): ResolvedSettings {
     const environment = this.#environment;
     const document = this.#document;
     const rules = document?.rules(new Set(foreignRuleIds)) ?? [];
@@ -167,7 +188,8 @@ export class Configuration {
   }
 }
 
-// npm runs a dependency's install scripts in the dependency's folder. Configuration files found there must not be applied.
+// npm runs a dependency's install scripts in the dependency's folder. Configuration files found there must
+// not be applied.
 const isInDependency = (folder: string): boolean => folder.includes(`${sep}node_modules${sep}`);
 
 function findFile(named: string | undefined, appFolder: string, warn: Warn): string | undefined {

@@ -1,5 +1,5 @@
 /** An error that makes a whole configuration file unusable. */
-export class Refusal extends Error {
+export class UnusableFileError extends Error {
   readonly line: number | undefined;
 
   constructor(message: string, line?: number) {
@@ -13,11 +13,12 @@ export function decode(bytes: Buffer): string {
   const text = decodeAsMarked(bytes)
     .replace(/^\uFEFF/, '')
     .replace(/\r\n?/g, '\n');
-  if (text.includes('\0')) throw new Refusal('this is not UTF-8 or UTF-16 text; save it as UTF-8');
+  if (text.includes('\0')) throw new UnusableFileError('this is not UTF-8 or UTF-16 text; save it as UTF-8');
   return text;
 }
 
-// Without a byte-order mark, the YAML specification detects UTF-16 by the zero byte of the first (ASCII) character.
+// Without a byte-order mark, the YAML specification detects UTF-16 by the zero byte of the first (ASCII)
+// character.
 function decodeAsMarked(bytes: Buffer): string {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return bytes.toString('utf16le');

@@ -6,7 +6,10 @@ import { readUse, type UseEntry } from './use.js';
 import { isMapping, knownEntries, type Path, type Report, readValues, type Values } from './values.js';
 import type * as YamlFile from './yaml-file.js';
 
-/** A parsed `.otel.yml`, or a package's `otel.instrumentation.yml`. An invalid entry gets a warning and is skipped. */
+/**
+ * A parsed `.otel.yml`, or a package's `otel.instrumentation.yml`. An invalid entry gets a warning and is
+ * skipped.
+ */
 export class ConfigDocument {
   readonly file: string;
   readonly folder: string;
@@ -22,7 +25,8 @@ export class ConfigDocument {
     this.folder = dirname(file);
     this.report = report;
 
-    // Check the version first, because a file for a later version may have keys that this version would report as unknown.
+    // Check the version first, because a file for a later version may have keys that this version would
+    // report as unknown.
     const needed = isMapping(data) && isMapping(data.meta) ? String(data.meta['min-version']) : '';
     if (VERSION_TEXT.test(needed) && needed.localeCompare(VERSION, 'en', { numeric: true }) > 0) {
       report(

@@ -1,4 +1,7 @@
-/** Declares a setting whose value is a duration, such as `500ms`. The value stays a string; see `milliseconds`. */
+/**
+ * Declares a setting whose value is a duration, such as `500ms`. The value stays a string; see
+ * `milliseconds`.
+ */
 export interface DurationSpec {
   readonly type: 'duration';
   readonly description: string;

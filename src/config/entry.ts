@@ -4,8 +4,8 @@
 const PM2_CONTAINER = /[\\/]pm2[\\/]lib[\\/]ProcessContainer(Fork)?\.js$/;
 
 /**
- * Returns the app's environment variables if pm2 runs this process. In cluster mode pm2 passes them as JSON in `pm2_env`,
- * and copies them to `process.env` only after the preloads have run.
+ * Returns the app's environment variables if pm2 runs this process. In cluster mode pm2 passes them as JSON
+ * in `pm2_env`, and copies them to `process.env` only after the preloads have run.
  */
 export function pm2Variables(): Record<string, unknown> | undefined {
   if (!PM2_CONTAINER.test(process.argv[1] ?? '')) return undefined;
@@ -16,7 +16,10 @@ export function pm2Variables(): Record<string, unknown> | undefined {
   }
 }
 
-/** Returns the app's entry file: the script that pm2 is about to load, or else the one that Node was started with. */
+/**
+ * Returns the app's entry file: the script that pm2 is about to load, or else the one that Node was started
+ * with.
+ */
 export function entryFile(): string | undefined {
   return (pm2Variables()?.pm_exec_path as string | undefined) ?? process.argv[1];
 }

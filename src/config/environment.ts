@@ -4,13 +4,18 @@ import { type Path, readValue, type Spec, type Values } from './values.js';
 
 const PREFIX = 'PROBEWRIGHT_';
 
-/** Returns the variable for a key. For `probes.http.ignore-paths` that is `PROBEWRIGHT_PROBES_HTTP_IGNORE_PATHS`. */
+/**
+ * Returns the variable for a key. For `probes.http.ignore-paths` that is
+ * `PROBEWRIGHT_PROBES_HTTP_IGNORE_PATHS`.
+ */
 export function variableName(path: Path): string {
   const words = path.join('_').replace(/([a-z])([A-Z])/g, '$1_$2');
   return PREFIX + words.toUpperCase().replace(/[^A-Z0-9]/g, '_');
 }
 
-/** Lists the variables. On Windows, where names are case-insensitive, the names are converted to upper case. */
+/**
+ * Lists the variables. On Windows, where names are case-insensitive, the names are converted to upper case.
+ */
 export function listedVariables(variables: NodeJS.ProcessEnv): [name: string, value: string | undefined][] {
   const entries = Object.entries(variables);
   return process.platform === 'win32' ? entries.map(([name, value]) => [name.toUpperCase(), value]) : entries;
@@ -50,7 +55,9 @@ export class Environment {
     return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
   }
 
-  /** Warns of each `PROBEWRIGHT_*` variable that has not been read, so call it after all the other methods. */
+  /**
+   * Warns of each `PROBEWRIGHT_*` variable that has not been read, so call it after all the other methods.
+   */
   reportUnknown(): void {
     for (const [name, text] of listedVariables(this.#variables)) {
       if (!name.startsWith(PREFIX) || !text || this.#known.has(name)) continue;
@@ -71,7 +78,8 @@ function parse(text: string, { type }: Spec): unknown {
     try {
       return JSON.parse(text);
     } catch {
-      // Not JSON: an IPv6 address such as `[::1]:8080`, or a YAML-style list without quotes. Split it at commas.
+      // Not JSON: an IPv6 address such as `[::1]:8080`, or a YAML-style list without quotes. Split it at
+      // commas.
     }
   }
   const list = /^\[[^\]]*\]$/.test(text) ? text.slice(1, -1) : text;

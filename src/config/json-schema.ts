@@ -3,7 +3,7 @@ import { DURATION } from './durations.js';
 import {
   COMBINATIONS,
   FUNCTION_ADVICE,
-  LEAVES,
+  POINTCUT_TESTS,
   PROPERTY_PATH,
   REFERENCE,
   ruleSpecs,
@@ -14,7 +14,10 @@ import { metaSpecs, optionsOf, rewritingSpecs, switchSpecs, useSpec } from './sc
 import { traceSpecs } from './trace-settings.js';
 import type { Spec } from './values.js';
 
-/** Builds the JSON Schema of `.otel.yml` and `otel.instrumentation.yml`, for editors. It allows unknown probe ids, for `use`. */
+/**
+ * Builds the JSON Schema of `.otel.yml` and `otel.instrumentation.yml`, for editors. It allows unknown probe
+ * ids, for `use`.
+ */
 export function jsonSchema(manifests: readonly Manifest[]): object {
   const probes = manifests.map((manifest) => [
     manifest.id,
@@ -89,7 +92,7 @@ function pointcut(): object {
       : { type: 'string', minLength: 1 };
   };
   const properties = {
-    ...described(LEAVES, (key) => oneOrMore(leaf(key))),
+    ...described(POINTCUT_TESTS, (key) => oneOrMore(leaf(key))),
     ...described(COMBINATIONS, () => oneOrMore(POINTCUT)),
   };
   return { type: 'object', minProperties: 1, additionalProperties: false, properties };

@@ -1,11 +1,16 @@
 import { distance } from 'fastest-levenshtein';
 
-/** In characters. Longer names are truncated, which bounds the time to compare them and the length of the message. */
+/**
+ * In characters. Longer names are truncated, which bounds the time to compare them and the length of the
+ * message.
+ */
 const MAX_NAME_LENGTH = 100;
 
 const normalize = (name: string): string => name.toLowerCase().replace(/[-_]/g, '');
 
-/** Returns the known name with the smallest edit distance from `name`, ignoring case, hyphens and underscores. */
+/**
+ * Returns the known name with the smallest edit distance from `name`, ignoring case, hyphens and underscores.
+ */
 export function nearest(name: string, known: readonly string[]): string | undefined {
   const wanted = normalize(name.slice(0, MAX_NAME_LENGTH));
   return known.toSorted((a, b) => distance(wanted, normalize(a)) - distance(wanted, normalize(b)))[0];

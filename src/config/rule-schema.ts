@@ -3,7 +3,7 @@ import type { OptionSpecs } from '../base/options.js';
 // The keys of a rule. The descriptions go into the JSON Schema, where editors show them.
 
 /** The keys of a pointcut that test one property of the code. */
-export const LEAVES = {
+export const POINTCUT_TESTS = {
   file: 'Files of the app, by glob. Beside import-path, files within that package.',
   'import-path':
     'A dependency, as a glob of its name or of name/subpath. Without it, dependencies are not touched.',

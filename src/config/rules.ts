@@ -9,7 +9,7 @@ import type { SpanAdvice } from '../probe/rules.js';
 import {
   COMBINATIONS,
   FUNCTION_ADVICE,
-  LEAVES,
+  POINTCUT_TESTS,
   PROPERTY_PATH,
   REFERENCE,
   ruleSpecs,
@@ -18,7 +18,7 @@ import {
 import { isMapping, knownEntries, type Path, type Report, readValue, type Values } from './values.js';
 
 export interface Leaf {
-  readonly kind: keyof typeof LEAVES;
+  readonly kind: keyof typeof POINTCUT_TESTS;
   readonly value: string;
 }
 
@@ -52,17 +52,23 @@ export interface RuleConfig {
   report(message: string): void;
 }
 
-/** The deepest nesting of pointcuts. It keeps the recursion bounded, even for a probe's object that contains itself. */
+/**
+ * The deepest nesting of pointcuts. It keeps the recursion bounded, even for a probe's object that contains
+ * itself.
+ */
 const MAX_DEPTH = 50;
 /** In characters. A pointcut's value is compiled to a pattern, so its size is bounded. */
 const MAX_VALUE_LENGTH = 1000;
 const RULE_KEYS = ['pointcut', 'advice', ...Object.keys(ruleSpecs)];
-const POINTCUT_KEYS = [...Object.keys(LEAVES), ...Object.keys(COMBINATIONS)];
+const POINTCUT_KEYS = [...Object.keys(POINTCUT_TESTS), ...Object.keys(COMBINATIONS)];
 const ADVICE_KEYS = ['span', ...Object.keys(FUNCTION_ADVICE)];
 /** Matches one step of a property path: a quoted key, whose text is group 2, or a plain name or index. */
 const PATH_STEP = /\[(["'])(.*?)\1\]|[^.[\]]+/g;
 
-/** Returns the valid rules. A rule with any error is skipped entirely, because its remainder could select too much. */
+/**
+ * Returns the valid rules. A rule with any error is skipped entirely, because its remainder could select too
+ * much.
+ */
 export function readRules(section: unknown, path: Path, folder: string, report: Report): RuleConfig[] {
   // Any id is valid. `my-rule` only serves as the example in the warning for a section that is not a mapping.
   const ids = isMapping(section) ? Object.keys(section) : ['my-rule'];
@@ -147,7 +153,7 @@ class RuleReader {
     const items = [value].flat();
     if (items.length === 0) return this.#reject(path, `${kind} is an empty list`);
     const itemPath = (index: number) => (Array.isArray(value) ? [...path, index] : path);
-    if (kind in LEAVES) {
+    if (kind in POINTCUT_TESTS) {
       const leaves = items.map((item, index) => this.#leaf(kind as Leaf['kind'], item, itemPath(index)));
       return { kind: 'one-of', parts: leaves };
     }
@@ -174,14 +180,16 @@ class RuleReader {
     if (!REFERENCE.test(value)) return refuse('module#export, such as node:fs/promises#readFile');
     const isRelative = /^\.\.?\//.test(value);
     if (!isRelative) return { kind, value };
-    // Node identifies modules by their real paths, and the folder may be a symbolic link, such as a deployment's `current`.
+    // Node identifies modules by their real paths, and the folder may be a symbolic link, such as a
+    // deployment's `current`.
     const folder = existsSync(this.#folder) ? realpathSync(this.#folder) : this.#folder;
     return { kind, value: resolve(folder, value) };
   }
 
   #span(given: unknown, path: Path): RuleConfig['spans'][number] {
     const span = this.#mapping(given, [...Object.keys(spanSpecs), 'attributes'], 'key', path);
-    // Any key is valid. `order.id` only serves as the example in the warning for a value that is not a mapping.
+    // Any key is valid. `order.id` only serves as the example in the warning for a value that is not a
+    // mapping.
     const keys = isMapping(span.attributes) ? Object.keys(span.attributes) : ['order.id'];
     const attributes = Object.entries(this.#mapping(span.attributes, keys, 'key', [...path, 'attributes']));
     return {

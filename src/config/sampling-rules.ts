@@ -6,8 +6,8 @@ const KINDS = ['internal', 'server', 'client', 'producer', 'consumer'] as const;
 type Scalar = string | number | boolean;
 
 /**
- * Sets the sampling ratio for traces whose first span matches. All given conditions must match, and a list matches if any
- * item does. In a string, `*` matches any text.
+ * Sets the sampling ratio for traces whose first span matches. All given conditions must match, and a list
+ * matches if any item does. In a string, `*` matches any text.
  */
 export interface SamplingRule {
   /** The URL path of an incoming request, such as `/health` or `/orders/*`. */
@@ -33,7 +33,10 @@ export const samplingRuleSpecs = {
 const KNOWN_LATER = /^(http\.route|http\.response\..*|error\.type|rpc\.status_code|db\.response\..*)$/;
 const ROUTE_PARAMETER = /\/(:\w+|\{\w+\})/;
 
-/** Returns the valid rules. A rule with any error is skipped entirely, because its remainder would match too much. */
+/**
+ * Returns the valid rules. A rule with any error is skipped entirely, because its remainder would match too
+ * much.
+ */
 export function readSamplingRules(given: unknown, path: Path, report: Report): SamplingRule[] | undefined {
   if (given == null) return undefined;
   if (!Array.isArray(given)) {
@@ -54,7 +57,8 @@ export function readSamplingRules(given: unknown, path: Path, report: Report): S
 
 function readRule(item: unknown, path: Path, report: Report): SamplingRule {
   const label = path.join('.');
-  // `attributes` is validated below. It has a placeholder spec so that a misspelled key can be corrected to it.
+  // `attributes` is validated below. It has a placeholder spec so that a misspelled key can be corrected to
+  // it.
   const specs = { ...samplingRuleSpecs, attributes: samplingRuleSpecs.name };
   const rule = readValues(isMapping(item) ? { ...item, attributes: null } : item, specs, path, report);
   if (rule.ratio === undefined) report(path, `${label} needs a ratio`);

@@ -39,7 +39,7 @@ function mergeDefined<Value>(records: readonly Readonly<Record<string, Value>>[]
 }
 
 /** The probes, rules and sections that are valid in a settings object. */
-export interface Known {
+export interface KnownIds {
   readonly manifests: readonly Manifest[];
   readonly ruleIds: readonly string[];
   /** Whether Probewright owns the SDK, so that `sampling`, `traces` and `errors` can be set. */
@@ -49,7 +49,7 @@ export interface Known {
 /** Validates an `InstrumentationConfig` from `configure()` or a provider, and returns its valid values. */
 export function readSettings(
   config: unknown,
-  { manifests, ruleIds, hasSampling }: Known,
+  { manifests, ruleIds, hasSampling }: KnownIds,
   report: Report,
 ): Settings {
   const keys = ['probes', 'instrumentation', ...(hasSampling ? TRACE_SECTIONS : [])];

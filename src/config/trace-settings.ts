@@ -4,7 +4,10 @@ import type { Environment } from './environment.js';
 import { readSamplingRules, type SamplingRule } from './sampling-rules.js';
 import { knownEntries, type Report, readValue, type Spec, type Values } from './values.js';
 
-/** The three sections as a flat object, so that each value can be merged separately. Bundles embed these field names. */
+/**
+ * The three sections as a flat object, so that each value can be merged separately. Bundles embed these field
+ * names.
+ */
 export interface TraceSettings {
   readonly samplingRatio?: number | undefined;
   readonly samplingRules?: readonly SamplingRule[] | undefined;

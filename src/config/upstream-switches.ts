@@ -1,5 +1,5 @@
-// Supports the two variables with which @opentelemetry/auto-instrumentations-node ("upstream") selects instrumentations,
-// so that a deployment that migrates from it keeps its settings.
+// Supports the two variables with which @opentelemetry/auto-instrumentations-node ("upstream") selects
+// instrumentations, so that a deployment that migrates from it keeps its settings.
 import type { ProbeDefinition } from '../probe/define.js';
 
 const ENABLED = 'OTEL_NODE_ENABLED_INSTRUMENTATIONS';
@@ -14,7 +14,10 @@ const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   'socket-io': ['socket.io'],
 };
 
-/** These probes trace no library, so leaving them out of the list of enabled instrumentations does not disable them. */
+/**
+ * These probes trace no library, so leaving them out of the list of enabled instrumentations does not disable
+ * them.
+ */
 const NOT_LIBRARIES = ['directives', 'processes'];
 
 /** Returns the names by which the two variables can refer to a probe. */
@@ -23,8 +26,8 @@ export function namesOf({ id, standsFor }: Pick<ProbeDefinition, 'id' | 'standsF
 }
 
 /**
- * Returns whether each probe is enabled, for the probes that the variables affect. A list of enabled instrumentations
- * disables the built-in probes that it omits, but not the probes from `use`.
+ * Returns whether each probe is enabled, for the probes that the variables affect. A list of enabled
+ * instrumentations disables the built-in probes that it omits, but not the probes from `use`.
  */
 export function readUpstreamSwitches(
   variables: NodeJS.ProcessEnv,

@@ -9,7 +9,10 @@ export type Path = readonly (string | number)[];
 export type Spec = OptionSpec | DurationSpec;
 export type Values = Record<string, unknown>;
 
-/** Reports an invalid value at `path`. The implementation adds the source, such as the file and line, or the variable. */
+/**
+ * Reports an invalid value at `path`. The implementation adds the source, such as the file and line, or the
+ * variable.
+ */
 export type Report = (path: Path, message: string) => void;
 
 export function isMapping(value: unknown): value is Values {
@@ -20,7 +23,10 @@ export function isMapping(value: unknown): value is Values {
   );
 }
 
-/** Returns the entries of a mapping whose keys are in `known`, and reports the others. `null` counts as an empty mapping. */
+/**
+ * Returns the entries of a mapping whose keys are in `known`, and reports the others. `null` counts as an
+ * empty mapping.
+ */
 export function knownEntries(
   value: unknown,
   known: readonly string[],
@@ -44,7 +50,10 @@ export function knownEntries(
   });
 }
 
-/** Validates a mapping, and returns its valid values. `null` becomes `undefined`, which stands for the default. */
+/**
+ * Validates a mapping, and returns its valid values. `null` becomes `undefined`, which stands for the
+ * default.
+ */
 export function readValues(value: unknown, specs: OptionSpecs, path: Path, report: Report): Values {
   const values: Values = {};
   for (const [key, given] of knownEntries(value, Object.keys(specs), 'key', path, report)) {

@@ -1,13 +1,18 @@
 import { type BigIntStats, stat, statSync } from 'node:fs';
 
 const POLL_MS = 500;
-/** After a change, the file must stay unchanged for this long. An editor may truncate it and write it a moment later. */
+/**
+ * After a change, the file must stay unchanged for this long. An editor may truncate it and write it a moment
+ * later.
+ */
 const SETTLE_MS = 100;
 
 const signatureOf = (stats: BigIntStats | undefined): string =>
   stats ? `${stats.dev} ${stats.ino} ${stats.size} ${stats.mtimeNs} ${stats.ctimeNs}` : 'missing';
 
-/** Returns a string that changes whenever the file is modified or replaced. Call it before reading the file. */
+/**
+ * Returns a string that changes whenever the file is modified or replaced. Call it before reading the file.
+ */
 export function signatureOfFile(path: string): string {
   try {
     return signatureOf(statSync(path, { bigint: true }));
@@ -17,9 +22,9 @@ export function signatureOfFile(path: string): string {
 }
 
 /**
- * Calls `onChange` after the file has been modified or replaced, starting from the signature `known`. It polls, because
- * `fs.watch` does not follow a rename or the symbolic links of a Kubernetes ConfigMap, and gets no events on some mounts.
- * The timers do not keep the process alive.
+ * Calls `onChange` after the file has been modified or replaced, starting from the signature `known`. It
+ * polls, because `fs.watch` does not follow a rename or the symbolic links of a Kubernetes ConfigMap, and
+ * gets no events on some mounts. The timers do not keep the process alive.
  */
 export function watchFile(path: string, known: string, onChange: () => void, signal: AbortSignal): void {
   let reported = known;

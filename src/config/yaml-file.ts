@@ -1,5 +1,5 @@
-// Parses YAML configuration files, with limits on their size and with error messages that name the line. This file loads
-// only when there is a file to read.
+// Parses YAML configuration files, with limits on their size and with error messages that name the line. This
+// file loads only when there is a file to read.
 import { readFileSync, statSync } from 'node:fs';
 import {
   type Alias,
@@ -19,7 +19,7 @@ import {
   type YAMLError,
 } from 'yaml';
 import { describeError, warn as printWarning } from '../base/diag.js';
-import { decode, Refusal } from './decode.js';
+import { decode, UnusableFileError } from './decode.js';
 import type { Path, Report } from './values.js';
 
 export interface YamlFile {
@@ -29,7 +29,8 @@ export interface YamlFile {
   readonly report: Report;
 }
 
-// These limits are far above what a real configuration needs. They keep a hostile or corrupt file from stalling the start.
+// These limits are far above what a real configuration needs. They keep a hostile or corrupt file from
+// stalling the start.
 const MAX_BYTES = 1024 * 1024;
 /** Resolving an alias searches the whole document, so the time is quadratic in their number. */
 const MAX_ALIASES = 100;
@@ -42,7 +43,10 @@ const MAX_NODES = 1_000_000;
 /** The number of warnings printed for one file. */
 const MAX_REPORTS = 20;
 
-/** Reads a file, skipping and reporting malformed entries. Never throws: an unusable file is reported and has no data. */
+/**
+ * Reads a file, skipping and reporting malformed entries. Never throws: an unusable file is reported and has
+ * no data.
+ */
 export function readYamlFile(file: string, warn: (message: string) => void): YamlFile {
   let reports = 0;
   const reportAt = (line: number | undefined, message: string) => {
@@ -53,7 +57,7 @@ export function readYamlFile(file: string, warn: (message: string) => void): Yam
   try {
     return parse(readText(file), reportAt);
   } catch (error) {
-    const line = error instanceof Refusal ? error.line : undefined;
+    const line = error instanceof UnusableFileError ? error.line : undefined;
     reportAt(line, `${describeError(error)}; the file is ignored`);
     return { data: undefined, report() {} };
   }
@@ -67,8 +71,8 @@ export interface StrictYamlFile {
 }
 
 /**
- * Reads a file that may contain secrets and in which no entry can be skipped safely. At the first error it throws, with
- * the file, the line and the cause in the message, but none of the file's text.
+ * Reads a file that may contain secrets and in which no entry can be skipped safely. At the first error it
+ * throws, with the file, the line and the cause in the message, but none of the file's text.
  */
 export function readStrictYamlFile(file: string): StrictYamlFile {
   try {
@@ -79,15 +83,15 @@ export function readStrictYamlFile(file: string): StrictYamlFile {
     const mistakes = problems.filter((each) => !each.isWarning).sort((a, b) => a.offset - b.offset);
     // A tab makes the parser misread the lines around it too.
     const first = mistakes.find(({ message }) => message === TAB_MESSAGE) ?? mistakes[0];
-    if (first) throw new Refusal(first.redactedMessage ?? first.message, lineAt(first.offset));
+    if (first) throw new UnusableFileError(first.redactedMessage ?? first.message, lineAt(first.offset));
     for (const { offset, message } of problems)
       printWarning(`${formatLocation(file, lineAt(offset))}: ${message}`);
-    if (document.contents === null) throw new Refusal('the file is empty', 1);
+    if (document.contents === null) throw new UnusableFileError('the file is empty', 1);
     checkExpandedSize(document);
     return { document, lineAt, lineOf: (path) => lineAt(offsetOf(document.contents, path)) };
   } catch (error) {
     throw new Error(
-      `${formatLocation(file, error instanceof Refusal ? error.line : undefined)}: ${describeError(error)}`,
+      `${formatLocation(file, error instanceof UnusableFileError ? error.line : undefined)}: ${describeError(error)}`,
     );
   }
 }
@@ -97,14 +101,17 @@ const formatLocation = (file: string, line: number | undefined): string =>
 
 function readText(file: string): string {
   const stats = statSync(file);
-  if (!stats.isFile()) throw new Refusal('this is not a regular file');
-  if (stats.size > MAX_BYTES) throw new Refusal(`its ${stats.size} bytes are over the limit of 1 MB`);
+  if (!stats.isFile()) throw new UnusableFileError('this is not a regular file');
+  if (stats.size > MAX_BYTES)
+    throw new UnusableFileError(`its ${stats.size} bytes are over the limit of 1 MB`);
   const text = decode(readFileSync(file));
   checkComplexity(text);
   return text;
 }
 
-/** Rejects input that would make the parser very slow. It uses only the lexer, which always takes linear time. */
+/**
+ * Rejects input that would make the parser very slow. It uses only the lexer, which always takes linear time.
+ */
 function checkComplexity(text: string): void {
   let line = 1;
   let aliases = 0;
@@ -114,8 +121,8 @@ function checkComplexity(text: string): void {
     if (!inScalar && token.startsWith('*')) aliases++;
     if (token === '[' || token === '{') depth++;
     if (token === ']' || token === '}') depth--;
-    if (aliases > MAX_ALIASES) throw new Refusal(`it has more than ${MAX_ALIASES} aliases`, line);
-    if (depth > MAX_NESTING) throw new Refusal(`it is nested more than ${MAX_NESTING} deep`, line);
+    if (aliases > MAX_ALIASES) throw new UnusableFileError(`it has more than ${MAX_ALIASES} aliases`, line);
+    if (depth > MAX_NESTING) throw new UnusableFileError(`it is nested more than ${MAX_NESTING} deep`, line);
     // The lexer emits this control character before the text of a scalar, where `*` does not start an alias.
     inScalar = token === '\x1f';
     line += token.split('\n').length - 1;
@@ -140,7 +147,8 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
 
   /** Reports each error, and removes the entry that contains it from the document. */
   function skip(problems: readonly SyntaxProblem[]): void {
-    if (problems.length > MAX_PROBLEMS) throw new Refusal('it has too many mistakes to be a configuration');
+    if (problems.length > MAX_PROBLEMS)
+      throw new UnusableFileError('it has too many mistakes to be a configuration');
     const entriesToRemove = new Set<unknown>();
     for (const { offset, message, isWarning } of problems) {
       const line = lineAt(offset);
@@ -149,7 +157,7 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
         continue;
       }
       const entry = entryAt(document.contents, offset);
-      if (!entry) throw new Refusal(message, line);
+      if (!entry) throw new UnusableFileError(message, line);
       const name = isScalar(entry.key)
         ? `"${String(entry.key.source ?? entry.key.value).slice(0, 100)}"`
         : 'the entry';
@@ -212,8 +220,8 @@ function findProblems(document: Document, text: string, errors: readonly YAMLErr
 }
 
 /**
- * Converts a parser error, and moves its offset into the entry that caused it. The parser notices an unclosed quote or
- * bracket only later. `quoteStarts` maps the end offset of each quoted value to its start offset.
+ * Converts a parser error, and moves its offset into the entry that caused it. The parser notices an unclosed
+ * quote or bracket only later. `quoteStarts` maps the end offset of each quoted value to its start offset.
  */
 function fromParserError(
   { code, message, pos: [start, end] }: YAMLError,
@@ -248,7 +256,10 @@ function fromParserError(
   };
 }
 
-/** Finds unresolved aliases and invalid UTF-8, which the parser accepts, and duplicate keys, which it finds only slowly. */
+/**
+ * Finds unresolved aliases and invalid UTF-8, which the parser accepts, and duplicate keys, which it finds
+ * only slowly.
+ */
 function findUnreportedProblems(document: Document): SyntaxProblem[] {
   const problems: SyntaxProblem[] = [];
   const add = (node: Node, message: string, redactedMessage?: string) =>
@@ -285,7 +296,10 @@ function anchoredNodes(document: Document): Map<Alias, unknown> {
   return nodes;
 }
 
-/** Finds aliases whose anchor was removed. Left in place, such an alias could resolve to an earlier anchor of the same name. */
+/**
+ * Finds aliases whose anchor was removed. Left in place, such an alias could resolve to an earlier anchor of
+ * the same name.
+ */
 function findOrphanedAliases(document: Document, anchored: ReadonlyMap<Alias, unknown>): SyntaxProblem[] {
   return [...anchoredNodes(document)]
     .filter(([alias, node]) => node !== anchored.get(alias))
@@ -295,7 +309,10 @@ function findOrphanedAliases(document: Document, anchored: ReadonlyMap<Alias, un
     }));
 }
 
-/** Keeps the source text of `versions` and `version` values. YAML reads `4.20` as the number 4.2, which is another version. */
+/**
+ * Keeps the source text of `versions` and `version` values. YAML reads `4.20` as the number 4.2, which is
+ * another version.
+ */
 function keepVersionsAsWritten(document: Document): void {
   visit(document, {
     Scalar(_, scalar, ancestors) {
@@ -309,7 +326,10 @@ function keepVersionsAsWritten(document: Document): void {
   });
 }
 
-/** Rejects a "billion laughs" file by counting the nodes with all aliases expanded. The parser's own limit misses some. */
+/**
+ * Rejects a "billion laughs" file by counting the nodes with all aliases expanded. The parser's own limit
+ * misses some.
+ */
 function checkExpandedSize(document: Document): void {
   const sizes = new Map<unknown, number>();
   const sizeOf = (node: unknown): number => {
@@ -321,14 +341,14 @@ function checkExpandedSize(document: Document): void {
     return size;
   };
   if (sizeOf(document.contents) > MAX_NODES)
-    throw new Refusal('its aliases expand to far more than the file holds');
+    throw new UnusableFileError('its aliases expand to far more than the file holds');
 }
 
 const startOf = (node: unknown): number | undefined => (isNode(node) ? node.range?.[0] : undefined);
 
 /**
- * Returns the innermost `key: value` pair that starts at or before `offset`. A rule is returned whole, because removing
- * only part of a rule could make it select too much.
+ * Returns the innermost `key: value` pair that starts at or before `offset`. A rule is returned whole,
+ * because removing only part of a rule could make it select too much.
  */
 function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undefined {
   if (!isMap(node) || levels === 0) return undefined;
@@ -337,7 +357,10 @@ function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undef
   return pair && (entryAt(pair.value, offset, holdsRules ? 1 : levels - 1) ?? pair);
 }
 
-/** Returns the offset of the value at a path. If the path is missing or passes through an alias, it stops there. */
+/**
+ * Returns the offset of the value at a path. If the path is missing or passes through an alias, it stops
+ * there.
+ */
 function offsetOf(node: unknown, [step, ...rest]: Path): number {
   const here = startOf(node) ?? 0;
   if (step === undefined || !isCollection(node)) return here;

@@ -21,7 +21,7 @@ export const HASH = /pw_[0-9a-f]{10}(?![0-9a-f])/;
  * Reads the seed from the environment, and returns it with the hash function. Throws if the seed is missing
  * or too short. Users build dashboards on the hashes, so the algorithm must never change.
  */
-export function seededHash(): { seed: string; hashOf: (text: string) => string } {
+export function createSeededHash(): { seed: string; hashOf: (text: string) => string } {
   const seed = process.env[SEED_VARIABLE]?.trim() ?? '';
   if (seed.length < MIN_SEED_LENGTH)
     throw new Error(
@@ -34,7 +34,7 @@ export function seededHash(): { seed: string; hashOf: (text: string) => string }
 
 /** Hashes the names and paths of one build, and checks the output for hash collisions and for the seed. */
 export class Concealer {
-  readonly #seed = seededHash();
+  readonly #seed = createSeededHash();
   readonly #textsByHash = new Map<string, string>();
   readonly #configuredIds: ReadonlySet<string>;
   readonly #directives: readonly string[];

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Assembly, assembleAgent } from '../agent/assembly.js';
-import { Usage } from '../agent/use.js';
-import { type App, appAround } from '../config/app.js';
+import { type Assembly, assembleAgent } from '../agent/loading/assembly.js';
+import { UseLoader } from '../agent/loading/use.js';
+import { type App, findAppContaining } from '../config/app.js';
 import { Configuration } from '../config/configuration.js';
 import { type RuleConfig, readRules } from '../config/rules.js';
 import { optionsOf } from '../config/schema.js';
@@ -32,9 +32,10 @@ export interface Inspection {
 /**
  * Reads the configuration of the app that contains `folder`, without loading any module that it refers to.
  */
-export function configurationAround(folder: string, warn: (message: string) => void): Configuration {
-  const app = appAround(folder);
-  const usesDefaultLookup = process.env.PROBEWRIGHT_CONFIG || appAround(process.cwd()).folder === app.folder;
+export function loadAppConfiguration(folder: string, warn: (message: string) => void): Configuration {
+  const app = findAppContaining(folder);
+  const usesDefaultLookup =
+    process.env.PROBEWRIGHT_CONFIG || findAppContaining(process.cwd()).folder === app.folder;
   if (usesDefaultLookup) return new Configuration(app.folder, process.env, warn);
   // The working directory belongs to another project, so only a file in the app's own folder applies.
   const file = join(app.folder, '.otel.yml');
@@ -50,10 +51,10 @@ export async function inspect(
   configure = (appFolder: string, warn: (message: string) => void) =>
     new Configuration(appFolder, process.env, warn),
 ): Promise<Inspection> {
-  const app = appAround(folder);
+  const app = findAppContaining(folder);
   const mistakes: string[] = [];
   const configuration = configure(app.folder, (message) => mistakes.push(message));
-  const usage = new Usage(configuration);
+  const usage = new UseLoader(configuration);
   await usage.importRest();
   const assembly = assembleAgent(configuration, usage.loaded);
   const { probes, used, resolved } = assembly;

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { PackageCopy } from '../../hooks/index.js';
-import { packageOf } from '../../hooks/packages.js';
+import { findPackage } from '../../hooks/packages.js';
 import { pnpPackage } from '../../hooks/pnp.js';
 
 export interface Installed {
@@ -23,7 +23,7 @@ type PackageJson = Partial<
 >;
 
 /** Returns the package.json in a folder, or an empty object if the file is missing or malformed. */
-export function packageJsonIn(folder: string): PackageJson {
+export function readPackageJson(folder: string): PackageJson {
   try {
     return Object(JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8').replace(/^\uFEFF/, '')));
   } catch {
@@ -32,9 +32,9 @@ export function packageJsonIn(folder: string): PackageJson {
 }
 
 /** Returns the `type` field of the nearest package.json at or above a folder. */
-export function moduleTypeIn(folder: string): unknown {
-  if (existsSync(join(folder, 'package.json'))) return (packageJsonIn(folder) as { type?: unknown }).type;
-  return dirname(folder) === folder ? undefined : moduleTypeIn(dirname(folder));
+export function findModuleType(folder: string): unknown {
+  if (existsSync(join(folder, 'package.json'))) return (readPackageJson(folder) as { type?: unknown }).type;
+  return dirname(folder) === folder ? undefined : findModuleType(dirname(folder));
 }
 
 /**
@@ -49,17 +49,18 @@ export function findInstalled(appFolder: string, reach: 'needs' | 'all' = 'all')
     const queue = names.map((name) => ({ name, from: appFolder }));
     for (const { name, from } of queue) {
       const root = locatePackage(name, from);
-      const copy = root === undefined || found.has(root) ? undefined : packageOf(join(root, 'package.json'));
+      const copy =
+        root === undefined || found.has(root) ? undefined : findPackage(join(root, 'package.json'));
       if (!copy || copy.root !== root) continue;
       found.set(root, { copy, isForDevelopment });
       // Probewright's own dependencies do not count as libraries of the app.
       if (copy.name === 'probewright') continue;
-      for (const dependency of getRuntimeDependencies(packageJsonIn(root)))
+      for (const dependency of getRuntimeDependencies(readPackageJson(root)))
         queue.push({ name: dependency, from: root });
     }
   }
 
-  const json = packageJsonIn(appFolder);
+  const json = readPackageJson(appFolder);
   follow(getRuntimeDependencies(json), false);
   if (reach === 'needs') return [...found.values()];
   follow(Object.keys(json.devDependencies ?? {}), true);

@@ -11,19 +11,19 @@ import type { Installed } from './installed.js';
 /** A JavaScript or TypeScript file other than a declaration file. */
 const CODE_FILE = /(?<!\.d)\.[cm]?[jt]sx?$/;
 
-export interface Outcome extends FileReport {
+export interface RewriteOutcome extends FileReport {
   readonly before: string;
   /** The rewritten code. Undefined if the file is unchanged. */
   readonly after: string | undefined;
 }
 
 /** Lists the code files under a folder, skipping node_modules, hidden folders and symbolic links. */
-export function codeFilesIn(folder: string): string[] {
-  const entries = entriesIn(folder).sort((a, b) => (a.name < b.name ? -1 : 1));
+export function listCodeFiles(folder: string): string[] {
+  const entries = readFolderEntries(folder).sort((a, b) => (a.name < b.name ? -1 : 1));
   return entries.flatMap((entry) => {
     const path = join(folder, entry.name);
     if (entry.isDirectory())
-      return entry.name === 'node_modules' || entry.name.startsWith('.') ? [] : codeFilesIn(path);
+      return entry.name === 'node_modules' || entry.name.startsWith('.') ? [] : listCodeFiles(path);
     return entry.isFile() && CODE_FILE.test(entry.name) ? [path] : [];
   });
 }
@@ -32,7 +32,7 @@ export function codeFilesIn(folder: string): string[] {
  * Treats an unreadable folder, such as a database's volume, as empty. The app could not load code from it
  * either.
  */
-export function entriesIn(folder: string): Dirent[] {
+export function readFolderEntries(folder: string): Dirent[] {
   try {
     return readdirSync(folder, { withFileTypes: true });
   } catch (error) {
@@ -42,7 +42,7 @@ export function entriesIn(folder: string): Dirent[] {
 }
 
 /** Lists the app's code files, and those of each dependency that an `import-path` pointcut could select. */
-export function candidateFiles({ app, rules }: Inspection, installed: readonly Installed[]): string[] {
+export function listCandidateFiles({ app, rules }: Inspection, installed: readonly Installed[]): string[] {
   const globs = rules
     .flatMap(({ pointcut }) => positiveLeaves(pointcut))
     .filter(({ kind }) => kind === 'import-path');
@@ -50,14 +50,14 @@ export function candidateFiles({ app, rules }: Inspection, installed: readonly I
   const names = globs.flatMap(({ value }) => [1, 2].map((segments) => value.split('/', segments).join('/')));
   const isNamed = names.length > 0 ? picomatch(names, { dot: true, nonegate: true }) : () => false;
   const roots = installed.filter(({ copy }) => isNamed(copy.name)).map(({ copy }) => copy.root);
-  return [...new Set([app.folder, ...roots].flatMap(codeFilesIn))];
+  return [...new Set([app.folder, ...roots].flatMap(listCodeFiles))];
 }
 
 /**
  * Creates the same transform that the agent uses, without the cache. `ahead` is for code that will run
  * elsewhere.
  */
-export function transformOf(
+export function createProjectTransform(
   { app, configuration, rules }: Inspection,
   ahead?: (path: string) => AheadOfTimeOptions,
 ): Transform<FileReport> {
@@ -73,8 +73,8 @@ export function transformOf(
 }
 
 /** Applies the project's rules to each file in memory. Nothing is written to disk. */
-export function* rewriteAll(inspection: Inspection, paths: readonly string[]): Generator<Outcome> {
-  const transform = transformOf(inspection);
+export function* rewriteAll(inspection: Inspection, paths: readonly string[]): Generator<RewriteOutcome> {
+  const transform = createProjectTransform(inspection);
   for (const path of paths) {
     const before = readFileSync(path, 'utf8');
     const result = transform(path, before);
@@ -82,7 +82,7 @@ export function* rewriteAll(inspection: Inspection, paths: readonly string[]): G
   }
 }
 
-export function problemLines({ path, problems }: FileReport): string[] {
+export function formatProblems({ path, problems }: FileReport): string[] {
   return problems.map(
     ({ path: file = path, line, column, message }) =>
       `${file}${line === undefined ? '' : `:${line}:${column}`}: ${message}`,

@@ -2,7 +2,9 @@
 const KEY = Symbol.for('probewright.running-probes');
 const holder = globalThis as { [KEY]?: Set<string> };
 
-/** Reserves a probe id, and returns false if it is taken. A probe that ran twice would duplicate its spans. */
+/**
+ * Reserves a probe id, and returns false if it is taken. A probe that ran twice would duplicate its spans.
+ */
 export function claim(id: string): boolean {
   if (!holder[KEY]) Object.defineProperty(holder, KEY, { value: new Set() });
   const running = holder[KEY] as Set<string>;

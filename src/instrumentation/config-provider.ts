@@ -1,6 +1,6 @@
 import { describeError, warn } from '../base/diag.js';
 import type { SamplingRule } from '../config/sampling-rules.js';
-import { type Known, readSettings, type Settings } from '../config/settings.js';
+import { type KnownIds, readSettings, type Settings } from '../config/settings.js';
 
 /** The settings that can change while the process runs. The keys are those of `.otel.yml`. */
 export interface InstrumentationConfig {
@@ -25,40 +25,49 @@ export interface InstrumentationConfig {
     };
   };
   /**
-   * A span whose parent ended longer ago than `detach-after` starts a new trace. The default is `'30s'`, and 0 turns this
-   * off. Available only under `probewright/register`.
+   * A span whose parent ended longer ago than `detach-after` starts a new trace. The default is `'30s'`, and
+   * 0 turns this off. Available only under `probewright/register`.
    */
   readonly traces?: { readonly 'detach-after'?: string | 0 | undefined };
   /**
-   * How error messages are exported: redacted (`'safe'`, the default), in full, or not at all. Available only under
-   * `probewright/register`.
+   * How error messages are exported: redacted (`'safe'`, the default), in full, or not at all. Available only
+   * under `probewright/register`.
    */
   readonly errors?: { readonly messages?: 'safe' | 'full' | 'none' | undefined };
 }
 
 /**
- * A source of live configuration, such as a feature-flag service. Each value replaces the provider's previous value
- * entirely. An invalid value gets a warning on stderr and changes nothing.
+ * A source of live configuration, such as a feature-flag service. Each value replaces the provider's previous
+ * value entirely. An invalid value gets a warning on stderr and changes nothing.
  */
 export interface ConfigProvider {
-  /** Returns the first configuration. The probes wait for it for at most five seconds, and not at all under `--require`. */
+  /**
+   * Returns the first configuration. The probes wait for it for at most five seconds, and not at all under
+   * `--require`.
+   */
   initial(): InstrumentationConfig | Promise<InstrumentationConfig>;
-  /** Yields later configurations. It is read until it ends, or until `signal` aborts when the instrumentation closes. */
+  /**
+   * Yields later configurations. It is read until it ends, or until `signal` aborts when the instrumentation
+   * closes.
+   */
   updates?(signal: AbortSignal): AsyncIterable<InstrumentationConfig>;
 }
 
 /** The app's start waits for `initial()`, so a provider that hangs must not delay it for long. */
 const INITIAL_TIMEOUT_MS = 5000;
-/** The part of a validation message that says one entry is skipped. A provider's whole value is rejected instead. */
+/**
+ * The part of a validation message that says one entry is skipped. A provider's whole value is rejected
+ * instead.
+ */
 const ENTRY_SKIPPED = /; (it|the entry) is skipped$| is skipped(?=;)/;
 
 /**
- * Validates each value of `provider` and passes it to `apply`, until `signal` aborts. Resolves when the initial value has
- * been applied, has failed or has timed out. Never rejects.
+ * Validates each value of `provider` and passes it to `apply`, until `signal` aborts. Resolves when the
+ * initial value has been applied, has failed or has timed out. Never rejects.
  */
 export async function followProvider(
   provider: ConfigProvider,
-  known: Known,
+  known: KnownIds,
   apply: (settings: Settings) => void,
   signal: AbortSignal,
 ): Promise<void> {
@@ -78,7 +87,8 @@ export async function followProvider(
   async function readInitial(): Promise<void> {
     try {
       const initial = provider.initial();
-      // Apply a plain value synchronously, because under `--require` the app starts before any `await` resumes.
+      // Apply a plain value synchronously, because under `--require` the app starts before any `await`
+      // resumes.
       const isAsync = typeof (initial as Promise<unknown>)?.then === 'function';
       validateAndApply(isAsync ? await initial : initial);
     } catch (error) {

@@ -1,13 +1,13 @@
 import { type Interception, intercept, isBuiltIn, type Listener } from '../../hooks/index.js';
 import { describeError, warn } from '../base/diag.js';
 import type { RuleConfig } from '../config/rules.js';
-import { type Known, readSettings, type Settings } from '../config/settings.js';
+import { type KnownIds, readSettings, type Settings } from '../config/settings.js';
 import type { AnyProbeFactory, Probe } from '../probe/define.js';
 import type { LiveRule, RuleOwner } from '../rules/live-rule.js';
-import { rulebook } from '../rules/rulebook.js';
-import { createRunners, dependentsFirst } from './assemble.js';
+import { ruleRegistry } from '../rules/registry.js';
 import type { OpenTelemetryInstrumentation } from './bridge/shape.js';
 import type { InstrumentationConfig } from './config-provider.js';
+import { createRunners, dependentsFirst } from './create-runners.js';
 import { registerProbeRules } from './probe-rules.js';
 import type { Providers } from './providers.js';
 import type { ProbeRunner } from './runner.js';
@@ -18,15 +18,18 @@ export interface ManagerOptions {
   readonly fallbacks: readonly AnyProbeFactory[];
   /** The rules from configuration files. The manager adds the rules that the probes declare. */
   readonly rules?: readonly LiveRule[];
-  /** Whether no ES module of the app can have loaded yet. If so, `start` skips the slow search for loaded ones. */
+  /**
+   * Whether no ES module of the app can have loaded yet. If so, `start` skips the slow search for loaded
+   * ones.
+   */
   readonly isFirstToLoad?: boolean;
   /** Whether the agent is part of a bundle, where ES modules cannot be hooked. */
   readonly isInBundle?: boolean;
 }
 
 /**
- * Connects the module hooks to a set of probes, each of which has a `ProbeRunner`. The preloaded agent, a bundle's agent
- * and the public `Instrumentation` class all use it.
+ * Connects the module hooks to a set of probes, each of which has a `ProbeRunner`. The preloaded agent, a
+ * bundle's agent and the public `Instrumentation` class all use it.
  */
 export class ProbeManager {
   #runners: readonly ProbeRunner[];
@@ -51,8 +54,8 @@ export class ProbeManager {
   }
 
   /**
-   * Installs the hooks and starts the probes, all synchronously, so a caller that cannot wait need not. The promise
-   * resolves when the probes have also attached to the ES modules that were imported earlier.
+   * Installs the hooks and starts the probes, all synchronously, so a caller that cannot wait need not. The
+   * promise resolves when the probes have also attached to the ES modules that were imported earlier.
    */
   start(): Promise<void> {
     this.#starting ??= this.#start();
@@ -95,12 +98,12 @@ export class ProbeManager {
     const newRules = rules.filter(({ id }) => !this.#rules.some(({ config }) => config.id === id));
     this.#rules.push(
       ...this.#runners.slice(existing.length).flatMap(registerProbeRules),
-      ...newRules.map((rule) => rulebook.add(rule, owner)),
+      ...newRules.map((rule) => ruleRegistry.add(rule, owner)),
     );
   }
 
   /** Returns the probes and rule ids against which settings are validated. */
-  known(): Known {
+  known(): KnownIds {
     const ruleIds = this.#rules.map(({ config }) => config.id);
     return { manifests: this.#runners.map((runner) => runner.definition), ruleIds, hasSampling: false };
   }
@@ -122,7 +125,7 @@ export class ProbeManager {
     const { isInBundle, isFirstToLoad } = this.#options;
     this.#interception = intercept(this.#createListener(), { hookImports: !isInBundle });
     const watchesNewPackage = this.#sync();
-    rulebook.start(this.#rules);
+    ruleRegistry.start(this.#rules);
     if (watchesNewPackage && !isFirstToLoad) await this.#interception.findEarlierImports();
   }
 
@@ -147,10 +150,13 @@ export class ProbeManager {
     if (watchesNewPackage) void this.#interception.findEarlierImports();
   }
 
-  /** Starts and stops probes and rules to match their settings. Returns whether a package is watched for the first time. */
+  /**
+   * Starts and stops probes and rules to match their settings. Returns whether a package is watched for the
+   * first time.
+   */
   #sync(): boolean {
     for (const runner of this.#runners) runner.sync();
-    rulebook.changed();
+    ruleRegistry.changed();
     this.#interception?.refresh();
     const countBefore = this.#everWatched.size;
     for (const watch of this.#runners.flatMap((runner) => runner.watches)) {

@@ -1,5 +1,5 @@
-// Implements the `wrap`, `subscribe` and `guard` functions that a probe receives, and records what they install so that
-// it can be removed when the probe fails or closes.
+// Implements the `wrap`, `subscribe` and `guard` functions that a probe receives, and records what they
+// install so that it can be removed when the probe fails or closes.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import shimmer from 'shimmer';
 import { describeValue } from '../base/diag.js';
@@ -9,13 +9,19 @@ import { createSwitchableWrapper, type Owner } from './switchable-wrapper.js';
 
 type Target = Record<string | symbol, unknown>;
 
-/** The probe that owns a set of patches. `wrap` does nothing if the same owner has already wrapped the function. */
+/**
+ * The probe that owns a set of patches. `wrap` does nothing if the same owner has already wrapped the
+ * function.
+ */
 export interface PatchOwner {
   isEnabled(): boolean;
-  /** Whether the probe has thrown so often that none of its hooks may run again, even those with `whileDisabled`. */
+  /**
+   * Whether the probe has thrown so often that none of its hooks may run again, even those with
+   * `whileDisabled`.
+   */
   isSwitchedOff(): boolean;
   /** Reports an exception from the probe's own code. */
-  fault(error: unknown): void;
+  reportError(error: unknown): void;
 }
 
 interface Patch {
@@ -26,11 +32,14 @@ interface Patch {
   readonly before: PropertyDescriptor | undefined;
 }
 
-// All references to targets are weak, so that a wrapped instance or a reloaded module can be garbage-collected.
+// All references to targets are weak, so that a wrapped instance or a reloaded module can be
+// garbage-collected.
 const patchesByTarget = new WeakMap<object, Patch[]>();
 const patchByWrapper = new WeakMap<object, Patch>();
 
-/** The wrappers and subscriptions made by one call of a probe's `load` or `attach`. They are removed together. */
+/**
+ * The wrappers and subscriptions made by one call of a probe's `load` or `attach`. They are removed together.
+ */
 export class Patches implements Tools {
   readonly #owner: PatchOwner;
   readonly #targets = new Set<WeakRef<object>>();
@@ -88,8 +97,8 @@ export class Patches implements Tools {
   }
 
   /**
-   * Removes the subscriptions and wrappers. A wrapper that another tool has wrapped in turn, or that the app holds a
-   * reference to, cannot be removed, and only calls the original from now on.
+   * Removes the subscriptions and wrappers. A wrapper that another tool has wrapped in turn, or that the app
+   * holds a reference to, cannot be removed, and only calls the original from now on.
    */
   undo(): void {
     this.#undone = true;
@@ -105,7 +114,7 @@ export class Patches implements Tools {
     const owner: Owner = {
       isActive: () =>
         !this.#undone && (whileDisabled ? !this.#owner.isSwitchedOff() : this.#owner.isEnabled()),
-      fault: (error) => this.#owner.fault(error),
+      reportError: (error) => this.#owner.reportError(error),
       guard: (callback, options) => guarded(runsWhileDisabled(options) ? this.#untilClosed : owner, callback),
     };
     return owner;
@@ -115,7 +124,8 @@ export class Patches implements Tools {
     return runsWhileDisabled(options) ? this.#untilClosed : this.#whileEnabled;
   }
 
-  // Go from newest to oldest, because removing a wrapper may expose an older one that is also due for removal.
+  // Go from newest to oldest, because removing a wrapper may expose an older one that is also due for
+  // removal.
   static #removeUndone(target: Target): void {
     const kept: Patch[] = [];
     for (const patch of (patchesByTarget.get(target) ?? []).toReversed()) {
@@ -132,8 +142,8 @@ export class Patches implements Tools {
     const isOurs = (patch?: Patch) =>
       patch !== undefined && patch.set.#owner === this.#owner && !patch.set.#undone;
     if (patchesByTarget.get(target)?.some((patch) => patch.name === name && isOurs(patch))) return true;
-    // The function may have been wrapped on another object and re-exported here, perhaps under other tools' wrappers.
-    // shimmer links each wrapper to the function inside it as `__original`.
+    // The function may have been wrapped on another object and re-exported here, perhaps under other tools'
+    // wrappers. shimmer links each wrapper to the function inside it as `__original`.
     let fn: unknown = current;
     while (typeof fn === 'function') {
       if (isOurs(patchByWrapper.get(fn))) return true;
@@ -149,21 +159,24 @@ function guarded<Args extends unknown[], Result>(owner: Owner, callback: (...arg
     try {
       return callback(...args);
     } catch (error) {
-      owner.fault(error);
+      owner.reportError(error);
       return undefined;
     }
   };
 }
 
-/** shimmer calls `propertyIsEnumerable` on its target. An ES module's exports have no prototype, so a proxy adds it. */
+/**
+ * shimmer calls `propertyIsEnumerable` on its target. An ES module's exports have no prototype, so a proxy
+ * adds it.
+ */
 function forShimmer(target: Target): Target {
   if ('propertyIsEnumerable' in target) return target;
   return new Proxy(target, { get: (_, key) => target[key] ?? (Object.prototype as Target)[key] });
 }
 
 /**
- * Returns a function that calls the method which `target` inherits. The method is looked up on each call, because it may
- * be replaced later: `node:domain` replaces `EventEmitter.prototype.emit` when it loads.
+ * Returns a function that calls the method which `target` inherits. The method is looked up on each call,
+ * because it may be replaced later: `node:domain` replaces `EventEmitter.prototype.emit` when it loads.
  */
 function inherited(target: object, name: string | symbol): AnyFunction {
   return function callInherited(...args) {

@@ -2,14 +2,17 @@ import { warn } from '../base/diag.js';
 import { readRules } from '../config/rules.js';
 import type { Report } from '../config/values.js';
 import type { LiveRule } from '../rules/live-rule.js';
-import { rulebook } from '../rules/rulebook.js';
+import { ruleRegistry } from '../rules/registry.js';
 import type { ProbeRunner } from './runner.js';
 
-/** Registers the rules that a probe declares, with ids of the form `<probe>/<rule>`. They apply while the probe is enabled. */
+/**
+ * Registers the rules that a probe declares, with ids of the form `<probe>/<rule>`. They apply while the
+ * probe is enabled.
+ */
 export function registerProbeRules(runner: ProbeRunner): LiveRule[] {
   const { id, rules } = runner.definition;
   if (rules === undefined) return [];
-  const { appFolder } = rulebook;
+  const { appFolder } = ruleRegistry;
   const report: Report = (path, message) => warn(`probe "${id}", ${path.join('.')}: ${message}`);
   const owner = {
     folders: [appFolder],
@@ -18,7 +21,7 @@ export function registerProbeRules(runner: ProbeRunner): LiveRule[] {
   };
   return readRules(rules, ['rules'], appFolder, report).flatMap((rule) => {
     if (rule.functions.every(({ target }) => typeof target === 'function')) {
-      return [rulebook.add({ ...rule, id: `${id}/${rule.id}` }, owner)];
+      return [ruleRegistry.add({ ...rule, id: `${id}/${rule.id}` }, owner)];
     }
     rule.report("a probe's advice must be the function itself; the rule is skipped");
     return [];

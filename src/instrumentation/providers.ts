@@ -20,7 +20,7 @@ export interface Providers {
 }
 
 /** Returns a probe's tracer, meter and logger, whose instrumentation scope is `probewright/<id>`. */
-export function telemetryFor(
+export function getTelemetry(
   id: string,
   providers: Providers,
 ): Pick<ProbeContext, 'tracer' | 'meter' | 'logger'> {

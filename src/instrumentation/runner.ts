@@ -4,8 +4,8 @@ import {
   bundles,
   isBuiltIn,
   type LoadedModule,
+  matchesFile,
   type PackageCopy,
-  selects,
   type Watch,
 } from '../../hooks/index.js';
 import { debug, describeError, warn } from '../base/diag.js';
@@ -18,25 +18,28 @@ import { redaction } from '../redaction/state.js';
 import { markOperationsIdle } from '../tracing/open-operations.js';
 import { claim, release } from './claims.js';
 import { Patches, type PatchOwner } from './patches.js';
-import { type Providers, telemetryFor } from './providers.js';
+import { getTelemetry, type Providers } from './providers.js';
 import type { ProbeState, ProbeStatus } from './status.js';
-import { findBadTarget, watchesOf, whyUnsupported } from './targets.js';
+import { findBadTarget, toWatches, whyUnsupported } from './targets.js';
 
-// A probe that throws this many times within the window is switched off. The limit is high so that an exception on
-// some rare input does not cost all of the probe's telemetry.
+// A probe that throws this many times within the window is switched off. The limit is high so that an
+// exception on some rare input does not cost all of the probe's telemetry.
 const MAX_ERRORS = 100;
 const ERROR_WINDOW_MS = 60_000;
 
 /**
- * Runs one probe's lifecycle: `load` once, when the first target appears, `attach` for each target module, `configure`
- * when options change, and `close`. Exceptions from the probe become warnings, so no method throws.
+ * Runs one probe's lifecycle: `load` once, when the first target appears, `attach` for each target module,
+ * `configure` when options change, and `close`. Exceptions from the probe become warnings, so no method
+ * throws.
  */
 export class ProbeRunner implements PatchOwner {
   readonly id: string;
   readonly definition: ProbeDefinition;
   /** The runners of the probes that this probe requires. They are added before the manager starts. */
   readonly requires: ProbeRunner[] = [];
-  /** OpenTelemetry instrumentations of the same library. This probe is disabled while any of them is enabled. */
+  /**
+   * OpenTelemetry instrumentations of the same library. This probe is disabled while any of them is enabled.
+   */
   replacements: readonly ProbeRunner[] = [];
   readonly #providers: Providers;
   /** The options that were passed to the probe's factory. */
@@ -93,11 +96,14 @@ export class ProbeRunner implements PatchOwner {
     if (!context || this.#closed || JSON.stringify(this.#options) === before) return;
     this.#call(
       () => this.definition.configure?.(context),
-      (error) => this.fault(error),
+      (error) => this.reportError(error),
     );
   }
 
-  /** Sets every option. One that `values` omits gets the value passed to the probe's factory, or else its default. */
+  /**
+   * Sets every option. One that `values` omits gets the value passed to the probe's factory, or else its
+   * default.
+   */
   replaceOptions(values: Values = {}): void {
     const names = Object.keys(this.#options);
     this.setOptions(
@@ -122,9 +128,9 @@ export class ProbeRunner implements PatchOwner {
       return;
     }
     this.#running = true;
-    this.#watches = watchesOf(this.definition, this.#options.versions as string | undefined);
-    // A probe without targets loads now. So does an OpenTelemetry instrumentation, which may use diagnostics channels
-    // even if none of its targets ever loads.
+    this.#watches = toWatches(this.definition, this.#options.versions as string | undefined);
+    // A probe without targets loads now. So does an OpenTelemetry instrumentation, which may use diagnostics
+    // channels even if none of its targets ever loads.
     if (this.#watches.length === 0 || this.definition.standsFor) this.#load();
     for (const copy of this.#copies.keys()) this.#checkSupport(copy);
   }
@@ -140,14 +146,17 @@ export class ProbeRunner implements PatchOwner {
       return;
     }
     if (this.#seen.has(module)) return;
-    const watch = this.watches.find((candidate) => selects(candidate, module.location));
+    const watch = this.watches.find((candidate) => matchesFile(candidate, module.location));
     if (!watch) return;
     this.#seen.add(module);
     const context = this.#load();
     if (context) this.#attach(module, watch, late, context);
   }
 
-  /** Returns the probe's context, loading the probe if needed: its rules' advice may run before any target has loaded. */
+  /**
+   * Returns the probe's context, loading the probe if needed: its rules' advice may run before any target has
+   * loaded.
+   */
   context(): LoadedContext<unknown> | undefined {
     return this.#load();
   }
@@ -163,7 +172,7 @@ export class ProbeRunner implements PatchOwner {
   }
 
   /** Reports an exception from one of the probe's hooks, and switches the probe off after too many. */
-  fault(error: unknown): void {
+  reportError(error: unknown): void {
     const now = performance.now();
     if (now - this.#errors.since > ERROR_WINDOW_MS) this.#errors = { since: now, count: 0 };
     if (++this.#errors.count >= MAX_ERRORS && !this.#isSwitchedOff) {
@@ -214,7 +223,10 @@ export class ProbeRunner implements PatchOwner {
     return sawUnsupported ? 'unsupported' : 'waiting';
   }
 
-  /** Registers the probe's redaction rules. They apply until the probe closes, even if it is disabled or never attaches. */
+  /**
+   * Registers the probe's redaction rules. They apply until the probe closes, even if it is disabled or never
+   * attaches.
+   */
   #registerErrorRules(): void {
     const { errors: rules, targets = [] } = this.definition;
     if (!rules) return;
@@ -255,7 +267,10 @@ export class ProbeRunner implements PatchOwner {
     if (reason) warn(`probe "${this.id}" is not attached: ${reason}`);
   }
 
-  /** Loads the probe and the probes that it requires, once. A required probe loads even if disabled, with inactive hooks. */
+  /**
+   * Loads the probe and the probes that it requires, once. A required probe loads even if disabled, with
+   * inactive hooks.
+   */
   #load(): LoadedContext<unknown> | undefined {
     if (this.#failure !== undefined) return undefined;
     if (this.#context || this.#postponed) return this.#context;
@@ -274,7 +289,7 @@ export class ProbeRunner implements PatchOwner {
     this.#attempt(patches, 'load', () => {
       const { id } = this;
       const context = {
-        ...telemetryFor(id, this.#providers),
+        ...getTelemetry(id, this.#providers),
         diag: { warn: (message: string, key = message) => void warn(`${id}: ${message}`, `${id}: ${key}`) },
         options: this.#options as Options,
         signal: this.#abort.signal,
@@ -324,7 +339,8 @@ export class ProbeRunner implements PatchOwner {
       warn(message);
       return;
     }
-    // Wait, because a bundle may still declare that it reads the package's exports again after the probes have attached.
+    // Wait, because a bundle may still declare that it reads the package's exports again after the probes
+    // have attached.
     setImmediate(() => {
       if (!bundles.rebinds(module)) warn(message);
     }).unref();
@@ -338,7 +354,8 @@ export class ProbeRunner implements PatchOwner {
     });
   }
 
-  // Lifecycle functions must be synchronous. If one is async anyway, its rejection must not become an unhandled one.
+  // Lifecycle functions must be synchronous. If one is async anyway, its rejection must not become an
+  // unhandled one.
   #call(work: () => unknown, onError: (error: unknown) => void): void {
     try {
       const result = work();

@@ -1,20 +1,24 @@
-// Creates the function that `wrap` installs in place of a library's function. It checks on each call whether the probe
-// is enabled, so disabling a probe only flips a flag, and also takes effect for references that the app has kept.
+// Creates the function that `wrap` installs in place of a library's function. It checks on each call whether
+// the probe is enabled, so disabling a probe only flips a flag, and also takes effect for references that the
+// app has kept.
 import { rethrow } from '../base/rethrow.js';
-import { standInOfAround } from '../probe/wrapping/around.js';
+import { tryCreateAroundWrapper } from '../probe/wrapping/around.js';
 import { type AnyFunction, type Guard, invoke, isSelfGuarded, type Wrapper } from '../probe/wrapping/wrap.js';
 
 /** The probe's state and error handling, as a wrapper uses them. */
 export interface Owner {
   isActive(): boolean;
-  fault(error: unknown): void;
+  reportError(error: unknown): void;
   readonly guard: Guard;
 }
 
 // shimmer's markers describe one particular wrapper, and `arguments` and `caller` cannot be redefined.
 const NOT_COPIED = new Set<PropertyKey>(['__original', '__unwrap', '__wrapped', 'arguments', 'caller']);
 
-/** Copies the name, length, prototype chain and own properties of `model` to `copy`, so the app cannot tell them apart. */
+/**
+ * Copies the name, length, prototype chain and own properties of `model` to `copy`, so the app cannot tell
+ * them apart.
+ */
 function mimic<Fn extends AnyFunction>(copy: Fn, model: AnyFunction): Fn {
   for (const key of Reflect.ownKeys(model)) {
     if (NOT_COPIED.has(key)) continue;
@@ -32,7 +36,10 @@ function isClass(fn: AnyFunction): boolean {
   return Object.getOwnPropertyDescriptor(fn, 'prototype')?.writable === false;
 }
 
-/** Makes an accessor that forwards a static field to the original class, where the library's own code reads it. */
+/**
+ * Makes an accessor that forwards a static field to the original class, where the library's own code reads
+ * it.
+ */
 function forwardStatic(model: AnyFunction, key: PropertyKey, descriptor: PropertyDescriptor | undefined) {
   if (!descriptor?.writable || typeof descriptor.value === 'function') return descriptor;
   return {
@@ -46,8 +53,9 @@ function forwardStatic(model: AnyFunction, key: PropertyKey, descriptor: Propert
 }
 
 /**
- * Creates the function to install in place of `model`. While the probe is active, that function calls the replacement
- * that `wrapper` returns. Otherwise it calls `original`, which is `model` unless the method is inherited.
+ * Creates the function to install in place of `model`. While the probe is active, that function calls the
+ * replacement that `wrapper` returns. Otherwise it calls `original`, which is `model` unless the method is
+ * inherited.
  */
 export function createSwitchableWrapper(
   model: AnyFunction,
@@ -56,7 +64,7 @@ export function createSwitchableWrapper(
   owner: Owner,
 ): AnyFunction {
   // A wrapper made by `around` checks the probe's state itself, which saves a call on hot paths.
-  const aroundWrapper = standInOfAround(wrapper, original, owner);
+  const aroundWrapper = tryCreateAroundWrapper(wrapper, original, owner);
   if (aroundWrapper) return mimic(aroundWrapper, model);
   const replacement = isSelfGuarded(wrapper)
     ? wrapper(original, owner.guard)
@@ -78,8 +86,8 @@ interface Attempt {
 }
 
 /**
- * Protects the app from exceptions in a probe's replacement function. If the replacement throws, the original function
- * still runs exactly once, and the caller gets the original's result or error.
+ * Protects the app from exceptions in a probe's replacement function. If the replacement throws, the original
+ * function still runs exactly once, and the caller gets the original's result or error.
  */
 function catchProbeErrors(
   model: AnyFunction,
@@ -93,7 +101,8 @@ function catchProbeErrors(
   const recordingOriginal: AnyFunction = function (...args) {
     const attempt = current ?? {};
     try {
-      // A replacement usually forwards with `apply`, which cannot construct a class, so reuse the app's `new.target`.
+      // A replacement usually forwards with `apply`, which cannot construct a class, so reuse the app's
+      // `new.target`.
       const newTarget = new.target ?? (wrapsClass ? attempt.newTarget : undefined);
       attempt.value = invoke(original, this, args, newTarget === recordingOriginal ? model : newTarget);
       attempt.outcome = 'returned';
@@ -115,7 +124,7 @@ function catchProbeErrors(
       return invoke(replacement, this, args, new.target);
     } catch (error) {
       const isLibraryError = attempt.outcome === 'threw' && Object.is(attempt.value, error);
-      if (!isLibraryError) owner.fault(error);
+      if (!isLibraryError) owner.reportError(error);
     } finally {
       current = outer;
     }

@@ -1,14 +1,17 @@
 import { existsSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
-import { covers, isBuiltIn, type PackageCopy, type Watch } from '../../hooks/index.js';
+import { isBuiltIn, matchesPackage, type PackageCopy, type Watch } from '../../hooks/index.js';
 import { isOnLambda, LAMBDA_HANDLER, lambdaHandler } from '../../hooks/lambda-handler.js';
 import { isRange } from '../../hooks/versions.js';
 import { variableName } from '../config/environment.js';
 import type { Manifest } from '../probe/define.js';
 
-/** Converts a probe's targets to watches for the module hooks. `extraVersions` is the user's `versions` option. */
-export function watchesOf({ targets = [] }: Manifest, extraVersions: string | undefined): Watch[] {
+/**
+ * Converts a probe's targets to watches for the module hooks. `extraVersions` is the user's `versions`
+ * option.
+ */
+export function toWatches({ targets = [] }: Manifest, extraVersions: string | undefined): Watch[] {
   return targets.map(({ package: name, versions, file }) => ({
     package: isBuiltin(name) && !isBuiltIn(name) ? `node:${name}` : name,
     versions: versions && extraVersions ? `${versions} || ${extraVersions}` : versions,
@@ -29,7 +32,7 @@ export function findBadTarget({ targets = [] }: Manifest): string | undefined {
 /** Returns why the probe cannot attach to this copy of a target package, or `undefined` if it can. */
 export function whyUnsupported(id: string, watches: readonly Watch[], copy: PackageCopy): string | undefined {
   const own = watches.filter((watch) => watch.package === copy.name);
-  const inRange = own.filter((watch) => covers(watch, copy));
+  const inRange = own.filter((watch) => matchesPackage(watch, copy));
   const hasMatch = inRange.some(({ file }) => !file || existsSync(join(copy.root, file)));
   if (own.length === 0 || hasMatch) return undefined;
 

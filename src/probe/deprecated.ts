@@ -3,9 +3,9 @@
 //
 // Whatever this file imports goes into the chunk that every app loads. So an alias for a convention that has
 // its own chunk (`AREAS` in scripts/build/chunks.js) belongs in that convention's folder, as for MongoDB.
-import { handOver as startWorkerWithBootstrapData } from '../base/worker-bootstrap.js';
-import { withholdMessage as redactMessage } from '../redaction/messages.js';
-import { authorOf as errorOrigin } from '../redaction/origin.js';
+import { startWorkerWithBootstrapData } from '../base/worker-bootstrap.js';
+import { redactMessage } from '../redaction/messages.js';
+import { errorOrigin } from '../redaction/origin.js';
 
 /** @deprecated Use {@link errorOrigin}. */
 export const authorOf = errorOrigin;

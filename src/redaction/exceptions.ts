@@ -3,10 +3,10 @@
 // that is known to contain no user data (`safe`, see messages.ts).
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
-import { cut, MAX_TEXT_LENGTH } from '../base/truncate.js';
+import { MAX_TEXT_LENGTH, truncate } from '../base/truncate.js';
 import { redactCredentialsWithin } from './credentials.js';
-import { type Decision, decideMessage, hasMessage, unlistedMessage } from './messages.js';
-import { framesOf } from './origin.js';
+import { type Decision, decideMessage, hasMessage, redactUnlistedMessage } from './messages.js';
+import { parseStackFrames } from './origin.js';
 import { replaceQuotes } from './quotes.js';
 import type { LibraryError } from './rules.js';
 import { redaction } from './state.js';
@@ -61,7 +61,7 @@ export function exceptionAttributes(error: unknown, redact: Redact = redactCrede
     'exception.message': decision?.message
       ? redactAndTruncate(decision.message, redact, MAX_TEXT_LENGTH)
       : undefined,
-    'exception.stacktrace': cut(own + inner, MAX_TEXT_LENGTH) || undefined,
+    'exception.stacktrace': truncate(own + inner, MAX_TEXT_LENGTH) || undefined,
   });
 }
 
@@ -92,7 +92,10 @@ export function redactExceptionAttributes<Given extends Readonly<Record<string, 
   };
   if (redaction.mode === 'none') {
     replace('exception.message', undefined);
-    replace('exception.stacktrace', framesOf(nonEmpty(stack) ?? '', nonEmpty(message) ?? '').join('\n'));
+    replace(
+      'exception.stacktrace',
+      parseStackFrames(nonEmpty(stack) ?? '', nonEmpty(message) ?? '').join('\n'),
+    );
   } else {
     if (typeof message === 'string') replace('exception.message', replaceQuotes(message));
     if (typeof stack === 'string') replace('exception.stacktrace', replaceQuotes(stack));
@@ -133,7 +136,7 @@ function formatStack(
 
   // Rebuild the stack. Heading and frames are truncated separately, so a long message leaves room for frames.
   const heading = [exceptionType(error), decision?.message].filter(Boolean).join(': ');
-  const frames = framesOf(stack ?? '', message).map((frame) => `\n${frame}`);
+  const frames = parseStackFrames(stack ?? '', message).map((frame) => `\n${frame}`);
   return (
     redactAndTruncate(heading, redact, maxLength / 2) +
     redactAndTruncate(frames.join(''), redact, maxLength / 2)
@@ -158,7 +161,7 @@ function describeInnerErrors(
       // An error that a library has wrapped, such as a validator's, often repeats the data that was redacted
       // from the outer message. So everything nested in a redacted error is redacted too.
       if (isWithinRedacted && (decision?.kind === 'unclaimed' || decision?.kind === 'kept')) {
-        decision = { message: unlistedMessage(decision.message), kind: 'redacted' };
+        decision = { message: redactUnlistedMessage(decision.message), kind: 'redacted' };
       }
       const description = isError(inner)
         ? formatStack(inner, decision, redact, MAX_INNER_LENGTH)
@@ -200,10 +203,10 @@ function redactAndTruncate(text: string, redact: Redact, maxLength: number): str
       ? redactCredentialsWithin(part)
       : redact(part.replace(JSON_PARSE_ERROR, '? is not valid JSON'));
   const searchLength = SEARCH_LENGTH_FACTOR * maxLength;
-  if (text.length <= searchLength) return cut(removeSecrets(text), maxLength);
+  if (text.length <= searchLength) return truncate(removeSecrets(text), maxLength);
   // The slice may end inside a URL's credentials. Appending `@`, encoded and plain, makes them match anyway.
   const redacted = removeSecrets(`${text.slice(0, searchLength)}%40@`);
-  if (redacted.length > maxLength) return cut(redacted, maxLength);
+  if (redacted.length > maxLength) return truncate(redacted, maxLength);
   // Redaction shrank the slice so much that its end is visible. Drop the last word, which may be half a
   // secret.
   return `${redacted.slice(0, redacted.lastIndexOf(' ') + 1)}…`;

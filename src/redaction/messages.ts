@@ -53,7 +53,7 @@ const runtimeForms = messageForms(`
 `);
 
 /** Returns the safe message for a library's message that matches none of that library's own templates. */
-export const unlistedMessage = (message: string): string => runtimeForms(message) ?? '?';
+export const redactUnlistedMessage = (message: string): string => runtimeForms(message) ?? '?';
 
 export function hasMessage(value: unknown): value is LibraryError {
   return typeof value === 'object' && value !== null && typeof (value as Error).message === 'string';
@@ -144,7 +144,7 @@ export function redactCallError(
   const isAppOrSystemError =
     isSystemError(first) || (findOrigin(first) === APP && !findLibraryByShape(first, APP));
   if (isFromServer || !isAppOrSystemError) {
-    withholdMessage(error, safeMessage(error) ?? unlistedMessage(error.message));
+    redactMessage(error, safeMessage(error) ?? redactUnlistedMessage(error.message));
   }
 }
 
@@ -159,7 +159,7 @@ export function redactCallError(
  * @param error The error. A value without a non-empty `message` is ignored.
  * @param safeMessage The replacement, which must contain no user data.
  */
-export function withholdMessage(error: unknown, safeMessage: string): void {
+export function redactMessage(error: unknown, safeMessage: string): void {
   if (!hasMessage(error) || !error.message) return;
   redaction.safeMessages.set(error, safeMessage);
   rememberMessage(error.message, safeMessage);
@@ -168,7 +168,7 @@ export function withholdMessage(error: unknown, safeMessage: string): void {
 function applyRules({ rules, options }: RegisteredLibrary, error: LibraryError): Decision {
   try {
     if (rules.keepsMessage?.(error, options)) return { message: error.message, kind: 'kept' };
-    const safe = error.message && (rules.safeMessage(error) ?? unlistedMessage(error.message));
+    const safe = error.message && (rules.safeMessage(error) ?? redactUnlistedMessage(error.message));
     return { message: String(safe), kind: 'redacted' };
   } catch {
     // The probe's error rules threw. Export nothing rather than the unredacted message.

@@ -3,7 +3,7 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { packageOf } from '../../hooks/packages.js';
+import { findPackage } from '../../hooks/packages.js';
 import { hasPackage } from './rules.js';
 import { redaction } from './state.js';
 
@@ -29,7 +29,7 @@ const origins = new WeakMap<object, Origin>();
 let entryPackage: { readonly name: string | undefined } | undefined;
 
 /** Returns the frame lines of a stack. Skips the message first, since its lines may look like frames. */
-export function framesOf(stack: string, message: string): string[] {
+export function parseStackFrames(stack: string, message: string): string[] {
   const messageIndex = stack.indexOf(message);
   return stack
     .slice(messageIndex === -1 ? 0 : messageIndex + message.length)
@@ -53,7 +53,7 @@ export function findOrigin(error: Error): string | undefined {
  * @returns The package name, or `'.'` for the app's own code. Returns `undefined` if the value is not an
  *   `Error`, has no stack, or was created by Node itself or inside a bundle.
  */
-export function authorOf(error: unknown): string | undefined {
+export function errorOrigin(error: unknown): string | undefined {
   if (!(error instanceof Error)) return undefined;
   const { name, isTopFrame } = getCachedOrigin(error);
   return isTopFrame ? name : undefined;
@@ -70,7 +70,7 @@ function getCachedOrigin(error: Error): Origin {
 }
 
 function readOrigin({ stack, message }: Error): Origin {
-  const frames = typeof stack === 'string' ? framesOf(stack, String(message)) : [];
+  const frames = typeof stack === 'string' ? parseStackFrames(stack, String(message)) : [];
   for (const [index, frame] of frames.entries()) {
     // A function that only awaited the result did not cause the error.
     if (index > 0 && frame.startsWith('    at async ')) break;
@@ -113,7 +113,7 @@ function findInstalledPackage(file: string): string | undefined {
   if (folderName === undefined) return undefined;
   // Prefer the name in package.json, which differs from the folder's under an npm alias. Fall back to the
   // folder's name, because a source-mapped frame may refer to a folder that was not deployed.
-  const copy = packageOf(file);
+  const copy = findPackage(file);
   return copy?.root.replaceAll('\\', '/').endsWith(`/${folderName}`) ? copy.name : folderName;
 }
 

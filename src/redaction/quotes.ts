@@ -1,7 +1,7 @@
 // Apps often copy a library's error message into an error of their own, with no reference to the original
 // error. To redact such a copy (a "quote"), this module remembers the most recently redacted messages and
 // searches other texts for them.
-import { cut, MAX_TEXT_LENGTH } from '../base/truncate.js';
+import { MAX_TEXT_LENGTH, truncate } from '../base/truncate.js';
 import { redaction } from './state.js';
 import { withoutDrizzleQuery, withoutKnexStatement } from './statements.js';
 
@@ -27,7 +27,7 @@ export function rememberMessage(message: string, safe: string): void {
   recentMessages.set(start, {
     length: message.length,
     ending: copy(message.slice(-ENDING_LENGTH)),
-    safe: copy(cut(safe, MAX_TEXT_LENGTH)),
+    safe: copy(truncate(safe, MAX_TEXT_LENGTH)),
   });
   if (recentMessages.size > MAX_RECENT_MESSAGES) {
     recentMessages.delete(recentMessages.keys().next().value as string);

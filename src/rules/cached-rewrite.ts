@@ -3,7 +3,7 @@
 // cache miss.
 import { basename } from 'node:path';
 import { SourceCache } from './cache.js';
-import { freeHeap, HEAP_PER_CHARACTER } from './free-heap.js';
+import { getFreeHeapBytes, HEAP_PER_CHARACTER } from './free-heap.js';
 import { directiveNames } from './pointcuts.js';
 import {
   type AheadOfTimeOptions,
@@ -13,7 +13,7 @@ import {
   type Rewritten,
 } from './protocol.js';
 import type * as Rewriter from './rewriter/rewrite.js';
-import { findOriginalSources, mapUrlOf, readSourceMap, resolveSource } from './source-maps.js';
+import { findOriginalSources, findSourceMapUrl, readSourceMap, resolveSource } from './source-maps.js';
 
 /** Larger files are not rewritten, because parsing them would take too much time and heap. */
 const MAX_MEGABYTES = 16;
@@ -43,7 +43,7 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Rewri
       `it is over the limit of ${MAX_MEGABYTES} MB; split it, or leave it out of the rules`,
     );
   const source = withoutBom(text.toString());
-  const url = mapUrlOf(source);
+  const url = findSourceMapUrl(source);
   // `written` is set only if a loader has really changed the code.
   const written = onDisk === undefined || withoutBom(onDisk) === source ? undefined : withoutBom(onDisk);
   const bundlerMap = written === undefined ? undefined : ahead?.earlierMap?.();
@@ -84,7 +84,7 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Rewri
 }
 
 function findSourceMap(code: string, path: string): string | undefined {
-  const url = mapUrlOf(code);
+  const url = findSourceMapUrl(code);
   return url === undefined ? undefined : readSourceMap(url, path);
 }
 
@@ -93,7 +93,7 @@ function findSourceMap(code: string, path: string): string | undefined {
  * does.
  */
 function isChained(loaderMap: string, written: string, path: string): boolean {
-  if (mapUrlOf(written) === undefined) return false;
+  if (findSourceMapUrl(written) === undefined) return false;
   const { sources } = JSON.parse(loaderMap) as { sources: (string | null)[] };
   return !sources.some((source) => source !== null && resolveSource(source, path).includes(basename(path)));
 }
@@ -105,7 +105,7 @@ function tryRewrite(job: RewriteJob): { result: Rewritten; isRepeatable?: true }
   // Running out of heap would crash the process, so estimate the memory that is needed first.
   const texts = [job.source, job.written ?? '', ...(job.originals ?? []).map(({ content }) => content)];
   const needed = texts.reduce((sum, { length }) => sum + length, 0) * HEAP_PER_CHARACTER;
-  if (needed > freeHeap())
+  if (needed > getFreeHeapBytes())
     return {
       result: createSkippedResult(
         `parsing it may take ${Math.ceil(needed / 2 ** 20)} MB of heap; raise --max-old-space-size`,

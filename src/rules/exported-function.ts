@@ -2,7 +2,7 @@ import type { AnyFunction } from '../base/any-function.js';
 
 /** Returns the function that an advice reference `module#export` names. Throws if the module lacks it. */
 // biome-ignore lint/suspicious/noExplicitAny: a module's namespace
-export function exportedFunction(namespace: any, name: string): AnyFunction {
+export function getExportedFunction(namespace: any, name: string): AnyFunction {
   // Node does not detect every named export of a CommonJS module, so look in the default export as well.
   const candidates = [namespace, namespace.default];
   const found = candidates.map((exports) => exports?.[name]).find((value) => typeof value === 'function');

@@ -88,7 +88,7 @@ export const matchesWithin = (labels: readonly string[], { kind, value }: Leaf):
   kind === 'within' && labels.some((label) => matchesSuffix(value, label));
 
 /** Whether a function satisfies one leaf of a pointcut. */
-export function isFunction(facts: FunctionFacts, leaf: Leaf): boolean {
+export function matchesFunction(facts: FunctionFacts, leaf: Leaf): boolean {
   const { kind, value } = leaf;
   if (kind === 'function') return matchesName(facts, value);
   if (kind === 'directive') return facts.directives.some(({ name }) => name === value);
@@ -114,7 +114,7 @@ const isNarrowing = ({ kind }: Leaf): boolean => kind === 'within' || kind === '
  * `needsExplicitMatch` is true for calls and anonymous functions. Such a point must match a selecting leaf
  * itself, so that a pointcut on files alone does not trace every call and callback in those files.
  */
-export function selectAmong<Point>(
+export function selectPoints<Point>(
   pointcut: Condition,
   points: readonly Point[],
   test: (point: Point, leaf: Leaf) => boolean,

@@ -2,7 +2,7 @@
 // them.
 import { relative, sep } from 'node:path';
 import picomatch from 'picomatch';
-import { packageOf } from '../../hooks/packages.js';
+import { findPackage } from '../../hooks/packages.js';
 import { isInRange } from '../../hooks/versions.js';
 import type { Leaf } from './pointcuts.js';
 
@@ -40,7 +40,7 @@ export interface FileInfo {
  * Whether a file satisfies a `file`, `import-path` or `version` leaf. A relative `file` glob is resolved
  * against each of `folders` for a file of the app, and against the package root for a dependency.
  */
-export function isFile(
+export function matchesFile(
   leaf: Leaf,
   { path, isDependency, appFolder }: FileInfo,
   folders: readonly string[],
@@ -51,7 +51,7 @@ export function isFile(
   if (kind === 'file' && !isDependency)
     return folders.some((folder) => matchesPath(value, relative(folder, path)));
 
-  const copy = packageOf(path);
+  const copy = findPackage(path);
   if (!copy) return false;
   if (kind === 'version') return isInRange(copy.version, value);
   const subpath = relative(copy.root, path).replaceAll(sep, '/');

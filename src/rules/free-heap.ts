@@ -9,7 +9,7 @@ const OLD_SPACE_FLAG = /--max[-_]old[-_]space[-_]size=([1-9]\d*)/g;
  * V8's own `total_available_size` is too high for this purpose: it includes the young generation, which does
  * not shrink with `--max-old-space-size`.
  */
-export function freeHeap(): number {
+export function getFreeHeapBytes(): number {
   const limit = getHeapStatistics().heap_size_limit;
   const flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`;
   const configuredMb = [...flags.matchAll(OLD_SPACE_FLAG)].at(-1)?.[1];

@@ -8,7 +8,7 @@ export const RUNTIME_GLOBAL = '__probewright';
  * Marks a rewritten file, so that it is not rewritten again. A string literal survives compilers; a comment
  * may not.
  */
-export const MARK = 'probewright rewrote this file';
+export const REWRITTEN_MARKER = 'probewright rewrote this file';
 
 /** The directive that exempts a function from all rules. */
 export const IGNORE_DIRECTIVE = 'otel:ignore';

@@ -17,7 +17,7 @@ interface SourceMap {
 }
 
 /** Returns the URL in a file's last source map comment. */
-export function mapUrlOf(source: string | Buffer): string | undefined {
+export function findSourceMapUrl(source: string | Buffer): string | undefined {
   const start = source.lastIndexOf(' sourceMappingURL=') - '//#'.length;
   if (start < 0) return undefined;
   const end = source.indexOf('\n', start);
@@ -68,7 +68,7 @@ export function findOriginalSources(
   path: string,
   words: readonly string[],
 ): OriginalSource[] {
-  const url = mapUrlOf(code);
+  const url = findSourceMapUrl(code);
   if (url === undefined) return [];
   const hasWord = (text: string | Buffer) => words.some((word) => text.includes(word));
   try {

@@ -29,23 +29,23 @@ export interface Target {
 }
 
 /** Returns the span name for a call. A default export is named after its module. */
-export function nameOfCall({ kind, imported }: CallFacts, target: Target): string {
+export function getCallName({ kind, imported }: CallFacts, target: Target): string {
   const name = target.name === 'default' ? imported.module : target.name;
   return kind === 'new' ? `new ${name}` : name;
 }
 
 /** Whether a call satisfies one leaf of a pointcut. */
-export const isCall = (facts: CallFacts, target: Target, leaf: Leaf): boolean =>
+export const matchesCall = (facts: CallFacts, target: Target, leaf: Leaf): boolean =>
   leaf.kind === facts.kind ? matchesReference(target, leaf.value) : matchesWithin(facts.within, leaf);
 
 /**
  * Gives all ways to reach an export one canonical form: `fs.promises.readFile` is
  * `node:fs/promises#readFile`.
  */
-export function normalise({ module, path }: Imported, importer: string): Target {
+export function normaliseImport({ module, path }: Imported, importer: string): Target {
   const [first, ...rest] = path[0] === 'default' ? path.slice(1) : path;
   if (isBuiltin(`${module}/${first}`))
-    return normalise({ module: `${module}/${first}`, path: rest }, importer);
+    return normaliseImport({ module: `${module}/${first}`, path: rest }, importer);
   const name = first === undefined ? 'default' : [first, ...rest].join('.');
   if (isBuiltin(module)) return { module: module.replace(/^(node:)?/, 'node:'), name };
   const resolved = /^\.\.?(\/|$)/.test(module) ? resolve(dirname(importer), module) : module;
@@ -62,7 +62,7 @@ const parsedReferences = new Map<string, Target>();
 function matchesReference(target: Target, reference: string): boolean {
   const [specifier, path] = splitReference(reference);
   const { module, name } =
-    parsedReferences.get(reference) ?? normalise({ module: specifier, path: path.split('.') }, '');
+    parsedReferences.get(reference) ?? normaliseImport({ module: specifier, path: path.split('.') }, '');
   parsedReferences.set(reference, { module, name });
   return module === target.module && matchesGlob(name, target.name);
 }

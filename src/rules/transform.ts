@@ -19,8 +19,8 @@ import {
   type AheadOfTimeOptions,
   type FileReport,
   type FileRule,
-  MARK,
   type OriginalSource,
+  REWRITTEN_MARKER,
   type TransformSettings,
 } from './protocol.js';
 import { findOriginalSources } from './source-maps.js';
@@ -65,7 +65,7 @@ export function createTransform(
     for (const rule of isDependency ? dependencyRules : rules) {
       const matchesFile = (leaf: Leaf) => {
         files ??= require('#dist/rule-files') as typeof Files;
-        return files.isFile(leaf, { path, isDependency, appFolder }, rule.folders);
+        return files.matchesFile(leaf, { path, isDependency, appFolder }, rule.folders);
       };
       if (isDependency && !importPathLeaves.get(rule)?.some(matchesFile)) continue;
       const pointcut = pathIndependentPointcuts.get(rule) ?? narrow(rule.pointcut, matchesFile);
@@ -89,7 +89,7 @@ export function createTransform(
       text.length > MIN_BUNDLE_LENGTH && !path.includes(NODE_MODULES)
         ? findBundledLibraryProblems(text, libraries)
         : [];
-    if ((applicable.length === 0 && hint.length === 0) || text.includes(MARK)) return undefined;
+    if ((applicable.length === 0 && hint.length === 0) || text.includes(REWRITTEN_MARKER)) return undefined;
     if (applicable.length === 0) return { source: undefined, report: { path, sites: [], problems: hint } };
 
     const { rewriteFile } = require('#dist/cached-rewrite') as typeof Cached;

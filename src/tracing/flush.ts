@@ -1,7 +1,7 @@
 // Serverless platforms freeze a process once it has responded, which also freezes queued and in-flight
 // exports. `flush` and `flushSync` let the app or a probe deliver telemetry first. The agent provides the
 // implementation through `publishFlusher`.
-import { globals, SHARED } from '../base/api.js';
+import { API_REGISTRY, globals } from '../base/api.js';
 import { warn } from '../base/diag.js';
 
 export interface Flusher {
@@ -52,7 +52,7 @@ function findFlusher(): Flusher | undefined {
 
 /** Succeeds if no tracer provider is registered, as there is nothing to flush. Otherwise warns and fails. */
 function flushWithoutAgent(): boolean {
-  if (!globals[SHARED]?.trace) return true;
+  if (!globals[API_REGISTRY]?.trace) return true;
   warn(
     'telemetry cannot be flushed before a freeze, as Probewright has not started the OpenTelemetry SDK; ' +
       "await its providers' forceFlush() before answering, or remove that set-up",

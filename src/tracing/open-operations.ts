@@ -87,7 +87,8 @@ export class OperationRecord implements ListNode<OperationRecord> {
     if (!this.isLibrarySpan || this.span.isRecording()) this.span.end(endTime);
     const duration = this.#duration;
     if (!duration) return;
-    const attributes = IGNORES_UNDEFINED in duration ? this.metricAttributes : defined(this.metricAttributes);
+    const attributes =
+      IGNORES_UNDEFINED in duration ? this.metricAttributes : omitUndefined(this.metricAttributes);
     duration.record((endTime - this.#startTime) / 1000, attributes, spanContext);
   }
 }
@@ -176,12 +177,12 @@ function endAbandoned(record: OperationRecord): void {
     record.operation?.deref()?.end(undefined, record.idleSince);
     if (!record.ended) record.finish(record.idleSince, trace.setSpan(ROOT_CONTEXT, record.span));
   } catch (error) {
-    reportOperationFault(error);
+    reportOperationError(error);
   }
 }
 
 /** Warns about an internal error that occurred while recording an operation. */
-export function reportOperationFault(error: unknown): void {
+export function reportOperationError(error: unknown): void {
   // A stack overflow is caused by the app, which is about to get the same error itself.
   if (error instanceof RangeError && error.message.includes('call stack')) return;
   warn(
@@ -193,7 +194,7 @@ export function reportOperationFault(error: unknown): void {
 /**
  * Returns a copy without `undefined` values. A span ignores them, but the SDK's metrics would export them.
  */
-export function defined(attributes: Attributes): Attributes {
+export function omitUndefined(attributes: Attributes): Attributes {
   const kept: Attributes = {};
   for (const key in attributes) if (attributes[key] !== undefined) kept[key] = attributes[key];
   return kept;

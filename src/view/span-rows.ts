@@ -56,13 +56,13 @@ export function toRows<Span extends DrawnSpan>(spans: readonly Span[]): Row<Span
 }
 
 /** Returns the text to show for a span. If its name is only an HTTP method, the URL or path is appended. */
-export function labelOf({ name, kind, attributes }: DrawnSpan): string {
+export function getSpanLabel({ name, kind, attributes }: DrawnSpan): string {
   const isMethodOnly = name === attributes['http.request.method'];
   const target = kind === 'client' ? attributes['url.full'] : attributes['url.path'];
   return isMethodOnly && target ? `${name} ${target}` : name;
 }
 
-export function serviceOf(span: DrawnSpan): string {
+export function getServiceName(span: DrawnSpan): string {
   return String(span.resource['service.name'] ?? '');
 }
 

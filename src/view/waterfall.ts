@@ -1,5 +1,13 @@
 import { printable } from '../base/diag.js';
-import { type DrawnSpan, formatTime, groupBy, labelOf, type Row, serviceOf, toRows } from './span-rows.js';
+import {
+  type DrawnSpan,
+  formatTime,
+  getServiceName,
+  getSpanLabel,
+  groupBy,
+  type Row,
+  toRows,
+} from './span-rows.js';
 
 export type { DrawnSpan };
 
@@ -140,11 +148,11 @@ function addTreeLines(rows: Row<DrawnSpan>[]): { span: DrawnSpan; label: string 
     indents[depth + 1] = indentsChildren ? childIndent : indent;
     const connector = isLast ? '└─ ' : '├─ ';
     const prefix = depth === 0 ? '' : indent + connector;
-    return { span, label: prefix + printable(labelOf(span)) };
+    return { span, label: prefix + printable(getSpanLabel(span)) };
   });
 }
 
-const formatService = (span: DrawnSpan): string => printable(serviceOf(span));
+const formatService = (span: DrawnSpan): string => printable(getServiceName(span));
 const formatHttpStatus = (span: DrawnSpan): string =>
   printable(String(span.attributes['http.response.status_code'] ?? ''));
 

@@ -1,5 +1,6 @@
-// Times the app's functions for `probewright suggest -- <command>`, and loads only then. A built-in rule creates a span
-// for every function of the app. A span processor aggregates those spans and writes the result to a file.
+// Times the app's functions for `probewright suggest -- <command>`, and loads only then. A built-in rule
+// creates a span for every function of the app. A span processor aggregates those spans and writes the result
+// to a file.
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
@@ -8,24 +9,31 @@ import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace';
 import { describeError, warn } from '../../base/diag.js';
 import { createSlot } from '../../base/slot.js';
 import { type RuleConfig, readRules } from '../../config/rules.js';
-import { telemetryFor } from '../../instrumentation/providers.js';
+import { getTelemetry } from '../../instrumentation/providers.js';
 import type { Gate, RuleOwner } from '../../rules/live-rule.js';
+import { CallTrees } from './call-trees.js';
 import type { TimedNode, TimedSite, Timings } from './format.js';
-import { CallTrees } from './frames.js';
 
 const ID = 'timing';
 const SCOPE = `probewright/${ID}`;
 const TESTS = ['**/*.{test,spec}.*', '**/{test,tests,__tests__}/**'];
-/** A call that takes at least this long is always worth timing, since a span costs only a few microseconds. */
+/**
+ * A call that takes at least this long is always worth timing, since a span costs only a few microseconds.
+ */
 const SLOW_MS = 0.25;
 /** How many fast calls of a function are timed before its calls are only sampled. */
 const ALLOWANCE = 200;
-/** When sampling, one call in this many is timed. The interval doubles each time, from the first value to the last. */
+/**
+ * When sampling, one call in this many is timed. The interval doubles each time, from the first value to the
+ * last.
+ */
 const FIRST_INTERVAL = 16;
 const LONGEST_INTERVAL = 16_384;
 /** The timings are saved periodically, because a test runner may kill its workers without an exit event. */
 const SAVE_MS = 2000;
-/** Matches the instrumentation scope of a probe or an OpenTelemetry instrumentation, and captures its name. */
+/**
+ * Matches the instrumentation scope of a probe or an OpenTelemetry instrumentation, and captures its name.
+ */
 const PROBE_SCOPE = /^(?:probewright\/(?!rules$|directives$)|@opentelemetry\/instrumentation-)(.*)/;
 
 /** Decides which calls of one function are timed, so that timing does not slow down hot, fast functions. */
@@ -104,7 +112,7 @@ export function startTiming(
   const owner: RuleOwner = {
     folders: [appFolder],
     isEnabled: () => true,
-    context: () => telemetryFor(ID, {}),
+    context: () => getTelemetry(ID, {}),
     gate(path, { line, column, rules }) {
       const location = `${path}:${line}:${column}`;
       let throttle = throttles.get(location);

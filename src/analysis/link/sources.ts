@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, extname, join, relative, sep } from 'node:path';
 import { SourceCache } from '../../rules/cache.js';
-import { freeHeap, HEAP_PER_CHARACTER } from '../../rules/free-heap.js';
+import { getFreeHeapBytes, HEAP_PER_CHARACTER } from '../../rules/free-heap.js';
 import { MAX_FILE_MEGABYTES, MINIFIED_FILE_LENGTH, MINIFIED_LINE_LENGTH } from '../limits.js';
 import type { Sources } from '../solver/modules.js';
 import type { SourceFile } from '../solver/values.js';
@@ -62,7 +62,7 @@ export function summariser({ cacheIn, directives = [] }: SummaryOptions): (path:
     const key = cache?.keyOf(job) ?? '';
     const cached = cache?.read(key);
     if (cached) return cached;
-    if (source.length * HEAP_PER_CHARACTER > freeHeap()) {
+    if (source.length * HEAP_PER_CHARACTER > getFreeHeapBytes()) {
       return 'parsing it could exhaust the heap; raise --max-old-space-size';
     }
 

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { entriesIn } from '../../inspection/sources.js';
+import { readFolderEntries } from '../../inspection/sources.js';
 
 /** JavaScript and TypeScript, except for `.d.ts` files. */
 const CODE_FILE = /(?<!\.d)\.[cm]?[jt]sx?$/;
@@ -18,7 +18,7 @@ export function walk(
   const files: string[] = [];
   const packages: string[] = [];
   function visit(folder: string): void {
-    for (const entry of entriesIn(folder).sort((a, b) => (a.name < b.name ? -1 : 1))) {
+    for (const entry of readFolderEntries(folder).sort((a, b) => (a.name < b.name ? -1 : 1))) {
       const { name } = entry;
       const path = join(folder, name);
       if (entry.isFile() && isCode(name)) {

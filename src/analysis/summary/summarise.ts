@@ -1,7 +1,7 @@
 // The entry point that turns a file's source into a `Summary` (see `format.ts`). This module and the parser
 // are loaded only when a summary is missing from the cache.
 import { findCallObstacle, findObstacle } from '../../rules/rewriter/injection.js';
-import { surveyWithDirectives } from '../../rules/rewriter/rewrite.js';
+import { scanWithDirectives } from '../../rules/rewriter/rewrite.js';
 import type { FileScan } from '../../rules/rewriter/scan.js';
 import { getCallFacts, getFunctionPosition, isSelectable } from '../../rules/rewriter/selection.js';
 import { getPosition } from '../../rules/rewriter/syntax.js';
@@ -42,7 +42,7 @@ export function summarise({ source, path, directives }: SummaryJob): Summary {
     pointcut: { kind: 'directive', value } as const,
     readsCall: false,
   }));
-  const scan = surveyWithDirectives({ source, path, rules }, []);
+  const scan = scanWithDirectives({ source, path, rules }, []);
   const { program, topScope } = scan;
   // The rewriter's scopes contain only values. Declare the top-level types too, so that they get slots.
   for (const statement of program.body) {

@@ -5,13 +5,13 @@ import { printable } from '../../base/diag.js';
 import { inspect } from '../../inspection/inspect.js';
 import { findInstalled } from '../../inspection/installed.js';
 import {
-  candidateFiles,
-  codeFilesIn,
-  type Outcome,
-  problemLines,
+  formatProblems,
+  listCandidateFiles,
+  listCodeFiles,
+  type RewriteOutcome,
   rewriteAll,
 } from '../../inspection/sources.js';
-import { MARK } from '../../rules/protocol.js';
+import { REWRITTEN_MARKER } from '../../rules/protocol.js';
 import { containedPathSegments, relativePosixPath } from '../project/paths.js';
 import { CliError, colorize, EXIT_USAGE, printDiagnostic, printJson } from '../terminal.js';
 import { createHunks } from './hunks.js';
@@ -38,15 +38,15 @@ async function diff(args: string[], { out, json }: { out?: string; json?: boolea
   const inspection = await inspect(process.cwd());
   const { folder } = inspection.app;
   const outFolder = out === undefined ? undefined : resolve(out);
-  const findDefaultFiles = () => candidateFiles(inspection, findInstalled(folder));
+  const findDefaultFiles = () => listCandidateFiles(inspection, findInstalled(folder));
   const paths = args.length > 0 ? [...new Set(namedFiles)] : findDefaultFiles();
 
-  const outcomes: Outcome[] = [];
+  const outcomes: RewriteOutcome[] = [];
   const mistakes = [...inspection.mistakes];
   for (const outcome of rewriteAll(inspection, paths)) {
     // Skip duplicates: a faulty directive is found in its source file, and again through the build's source
     // map.
-    mistakes.push(...problemLines(outcome).filter((line) => !mistakes.includes(line)));
+    mistakes.push(...formatProblems(outcome).filter((line) => !mistakes.includes(line)));
     if (outcome.after !== undefined) outcomes.push(outcome);
   }
   if (outFolder !== undefined) writeRewrittenFiles(outcomes, folder, outFolder);
@@ -77,10 +77,10 @@ function expandPath(path: string): string[] {
   if (!existsSync(path)) throw new CliError(`${resolve(path)} does not exist`, EXIT_USAGE);
   // Node loads a file by its real path, so rules are matched against that path.
   const real = realpathSync(path);
-  return statSync(real).isDirectory() ? codeFilesIn(real) : [real];
+  return statSync(real).isDirectory() ? listCodeFiles(real) : [real];
 }
 
-function createDiff({ before, after = '' }: Outcome, name: string): string[] {
+function createDiff({ before, after = '' }: RewriteOutcome, name: string): string[] {
   const splitLines = (text: string) =>
     text
       .replace(/^\uFEFF/, '')
@@ -107,7 +107,11 @@ function formatDiffLine(line: string, index: number): string {
 /**
  * Writes the files for `--out`. Throws before writing if that would overwrite anything but an earlier output.
  */
-function writeRewrittenFiles(outcomes: readonly Outcome[], appFolder: string, outFolder: string): void {
+function writeRewrittenFiles(
+  outcomes: readonly RewriteOutcome[],
+  appFolder: string,
+  outFolder: string,
+): void {
   const writes = outcomes.map(({ path, after }) => ({
     target: join(outFolder, ...containedPathSegments(appFolder, path)),
     text: after as string,
@@ -128,4 +132,5 @@ function writeRewrittenFiles(outcomes: readonly Outcome[], appFolder: string, ou
   }
 }
 
-const isRewritten = (path: string): boolean => statSync(path).isFile() && readFileSync(path).includes(MARK);
+const isRewritten = (path: string): boolean =>
+  statSync(path).isFile() && readFileSync(path).includes(REWRITTEN_MARKER);

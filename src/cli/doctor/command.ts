@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import type { Command } from 'commander';
-import { operatorVariables } from '../../agent/operator.js';
+import { operatorVariables } from '../../agent/startup/operator.js';
 import { printable } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
 import { inspect } from '../../inspection/inspect.js';

@@ -7,8 +7,8 @@ import { builtFrom } from '../../analysis/link/built.js';
 import { Configs } from '../../analysis/link/configs.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import { directiveNames } from '../../rules/pointcuts.js';
-import { type FileReport, MARK } from '../../rules/protocol.js';
-import { findOriginalSources, mapUrlOf } from '../../rules/source-maps.js';
+import { type FileReport, REWRITTEN_MARKER } from '../../rules/protocol.js';
+import { findOriginalSources, findSourceMapUrl } from '../../rules/source-maps.js';
 import type { Finding } from './findings.js';
 
 const TYPESCRIPT = /\.([cm]?)tsx?$/;
@@ -32,11 +32,11 @@ export function checkCompiledDirectives(
   /** Checks a source that was compiled to the file `output`. Returns undefined if the directive survives. */
   function explainLossInOutput(output: string, directive: string): string | undefined {
     const code = readFileSync(output, 'utf8');
-    if (code.includes(directive) || code.includes(MARK)) return undefined;
+    if (code.includes(directive) || code.includes(REWRITTEN_MARKER)) return undefined;
     const originals = findOriginalSources(code, output, [directive]);
     needsSources ||= originals.some(({ isEmbedded }) => !isEmbedded);
     if (originals.length > 0) return undefined;
-    return mapUrlOf(code) === undefined
+    return findSourceMapUrl(code) === undefined
       ? `has no effect in ${output}, which has no source map; ${USE_SOURCE_MAPS}, or have your bundler make one`
       : `has no effect in ${output}, whose source map is missing or out of date; build again`;
   }
@@ -86,6 +86,8 @@ export function checkCompiledDirectives(
 function carriesDirective(path: string, directive: string): boolean {
   const code = readFileSync(path, 'utf8');
   return (
-    code.includes(directive) || code.includes(MARK) || findOriginalSources(code, path, [directive]).length > 0
+    code.includes(directive) ||
+    code.includes(REWRITTEN_MARKER) ||
+    findOriginalSources(code, path, [directive]).length > 0
   );
 }

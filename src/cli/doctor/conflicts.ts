@@ -1,7 +1,7 @@
-import { packageOf } from '../../../hooks/packages.js';
-import { API, canJoin } from '../../agent/neighbours.js';
+import { findPackage } from '../../../hooks/packages.js';
+import { API, isApiCompatible } from '../../agent/checks/incompatibilities.js';
 import type { Inspection } from '../../inspection/inspect.js';
-import { type Installed, packageJsonIn } from '../../inspection/installed.js';
+import { type Installed, readPackageJson } from '../../inspection/installed.js';
 import type { Finding } from './findings.js';
 
 /**
@@ -47,7 +47,7 @@ export function checkConflicts(
   installed: readonly Installed[],
   otherCommands: readonly { place: string; command: string }[],
 ): Finding[] {
-  const { scripts = {}, dependencies = {} } = packageJsonIn(app.folder);
+  const { scripts = {}, dependencies = {} } = readPackageJson(app.folder);
   const commands = [
     { place: 'NODE_OPTIONS', preloads: parsePreloads(process.env.NODE_OPTIONS) },
     ...Object.entries(scripts).map(([name, command]) => ({
@@ -84,10 +84,10 @@ export function checkConflicts(
     findings.push({ level: 'note', message, package: name });
   }
 
-  const agentApiVersion = packageOf(require.resolve(API))?.version ?? '';
+  const agentApiVersion = findPackage(require.resolve(API))?.version ?? '';
   for (const { copy, isForDevelopment } of installed) {
     const { name, version, root: path } = copy;
-    if (name !== API || canJoin(version, agentApiVersion)) continue;
+    if (name !== API || isApiCompatible(version, agentApiVersion)) continue;
     const message = `${API} ${version} in ${path} cannot use Probewright's ${agentApiVersion}, so its spans are dropped; try \`npm dedupe\``;
     findings.push({ level: isForDevelopment ? 'warning' : 'problem', message, package: name, version, path });
   }

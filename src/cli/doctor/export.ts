@@ -1,11 +1,11 @@
 import { execFile } from 'node:child_process';
 import { pnpFlags } from '../../../hooks/pnp.js';
-import type { ExportCheck } from '../../agent/export-check.js';
+import type { ExportCheck } from '../../agent/checks/export-check.js';
 import { printable } from '../../base/diag.js';
 import type { Inspection } from '../../inspection/inspect.js';
-import { isSdkDisabled, listSetting, usesConfigFile } from '../../telemetry/setup/environment.js';
+import { isSdkDisabled, readEnvList, usesConfigFile } from '../../telemetry/setup/environment.js';
 import { readSettings } from '../../telemetry/setup/settings.js';
-import { Variables } from '../../telemetry/setup/variables.js';
+import { VariableReader } from '../../telemetry/setup/variables.js';
 import type { Finding } from './findings.js';
 
 /**
@@ -24,7 +24,7 @@ export async function checkExport({ settings }: Inspection, isOffline: boolean):
     return [{ level: 'problem', message: 'OTEL_SDK_DISABLED is true, so nothing is traced; unset it' }];
   }
   const mistakes = new Set<string>();
-  if (!usesConfigFile()) readSettings(new Variables((message) => mistakes.add(message)));
+  if (!usesConfigFile()) readSettings(new VariableReader((message) => mistakes.add(message)));
   const findings = [...mistakes].map((message): Finding => ({ level: 'problem', message }));
   const hasTailSampling = settings.keepErrors || settings.keepSlowerThan !== undefined;
   if (
@@ -34,7 +34,7 @@ export async function checkExport({ settings }: Inspection, isOffline: boolean):
   ) {
     findings.push({ level: 'warning', message: 'sampling.ratio is 0, so no new trace is kept' });
   }
-  const exporters = usesConfigFile() ? [] : listSetting('OTEL_TRACES_EXPORTER');
+  const exporters = usesConfigFile() ? [] : readEnvList('OTEL_TRACES_EXPORTER');
   if (exporters.length > 0 && exporters.every((name) => ['tree', 'console', 'none'].includes(name))) {
     const level = exporters.includes('none') ? 'warning' : 'note';
     return [

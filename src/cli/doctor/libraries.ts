@@ -1,7 +1,7 @@
 import type { Inspection } from '../../inspection/inspect.js';
 import type { Installed } from '../../inspection/installed.js';
-import { coverSameLibrary } from '../../instrumentation/assemble.js';
-import { watchesOf, whyUnsupported } from '../../instrumentation/targets.js';
+import { coverSameLibrary } from '../../instrumentation/create-runners.js';
+import { toWatches, whyUnsupported } from '../../instrumentation/targets.js';
 import type { Finding, Level } from './findings.js';
 import { findUntracedLibraries } from './untraced.js';
 
@@ -51,7 +51,7 @@ export function checkLibraries(
         const message = `${name} ${version} is not traced, as the probe "${probe}" is disabled`;
         return createFinding('note', 'disabled', message, { probe });
       }
-      const watches = watchesOf(definition, settings.probes[probe]?.versions as string | undefined);
+      const watches = toWatches(definition, settings.probes[probe]?.versions as string | undefined);
       const reason = whyUnsupported(probe, watches, copy);
       if (reason === undefined) {
         const message = `${name} ${version} is supported by the probe "${probe}"${except}`;

@@ -1,9 +1,9 @@
 import { httpOptions } from '../../probe/conventions/http/options.js';
-import { secretKeyTest } from '../../probe/conventions/http/urls.js';
+import { createSecretKeyMatcher } from '../../probe/conventions/http/urls.js';
 import { redactCredentialsWithin } from '../../redaction/credentials.js';
 
 const MASK = '****';
-const isSecret = secretKeyTest([...httpOptions['redact-query-keys'].default, '*headers', '*key']);
+const isSecret = createSecretKeyMatcher([...httpOptions['redact-query-keys'].default, '*headers', '*key']);
 
 /**
  * Redacts the secrets in the value of the setting `name`, so that the report is safe to paste into a bug

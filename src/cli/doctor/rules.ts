@@ -1,7 +1,7 @@
-import { resolveFrom } from '../../agent/resolve.js';
+import { resolveFrom } from '../../agent/loading/resolve.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import type { Installed } from '../../inspection/installed.js';
-import { candidateFiles, problemLines, rewriteAll } from '../../inspection/sources.js';
+import { formatProblems, listCandidateFiles, rewriteAll } from '../../inspection/sources.js';
 import type { FileReport } from '../../rules/protocol.js';
 import { splitReference } from '../../rules/references.js';
 import { checkCompiledDirectives } from './compiled.js';
@@ -14,12 +14,12 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
   const { rules, assembly, mistakes } = inspection;
   if (rules.length === 0) return [{ level: 'note', message: 'no rule is on, and neither are directives' }];
   const reports: FileReport[] = [];
-  for (const { path, sites, problems } of rewriteAll(inspection, candidateFiles(inspection, installed))) {
+  for (const { path, sites, problems } of rewriteAll(inspection, listCandidateFiles(inspection, installed))) {
     reports.push({ path, sites, problems });
   }
   // Skip duplicates: a faulty directive is found in its source file, and again through the build's source
   // map.
-  const problems = [...new Set(reports.flatMap(problemLines))];
+  const problems = [...new Set(reports.flatMap(formatProblems))];
   const findings = [
     ...problems.map((message): Finding => ({ level: 'problem', message })),
     ...checkCompiledDirectives(inspection, reports),

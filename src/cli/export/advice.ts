@@ -3,9 +3,9 @@ import { createRequire, isBuiltin } from 'node:module';
 import { dirname, isAbsolute, posix } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Node, StringLiteral } from '@babel/types';
-import type * as Resolve from '../../agent/resolve.js';
+import type * as Resolve from '../../agent/loading/resolve.js';
 import type { Concealer } from '../../inspection/conceal.js';
-import { moduleTypeIn } from '../../inspection/installed.js';
+import { findModuleType } from '../../inspection/installed.js';
 import type * as Rewriter from '../../rules/rewriter/rewrite.js';
 import { containedPathSegments, relativePosixPath } from '../project/paths.js';
 import { type Entries, escapeForUrl, isCode, RUNTIME_FOLDER, relativeSpecifier } from './layout.js';
@@ -62,7 +62,7 @@ export class AdviceModules {
     if (!entries.has(manifest)) {
       entries.set(manifest, {
         kind: 'text',
-        text: `${JSON.stringify({ type: moduleTypeIn(dirname(path)) })}\n`,
+        text: `${JSON.stringify({ type: findModuleType(dirname(path)) })}\n`,
       });
     }
     return name;

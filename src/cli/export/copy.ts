@@ -4,8 +4,8 @@ import { dirname } from 'node:path';
 import { portablePath } from '../../config/app.js';
 import type { Concealer } from '../../inspection/conceal.js';
 import type { Inspection } from '../../inspection/inspect.js';
-import { moduleTypeIn } from '../../inspection/installed.js';
-import { problemLines, transformOf } from '../../inspection/sources.js';
+import { findModuleType } from '../../inspection/installed.js';
+import { createProjectTransform, formatProblems } from '../../inspection/sources.js';
 import type { SiteEntry } from '../../rules/protocol.js';
 import { withoutMap } from '../../rules/source-maps.js';
 import { relativePosixPath } from '../project/paths.js';
@@ -48,7 +48,7 @@ export function planCopy(root: string, inspection: Inspection, concealer?: Conce
     if (!isPortable) notes.push(`the rule "${id}" is left out, as its advice is part of a probe`);
     return isPortable;
   });
-  const transform = transformOf({ ...inspection, rules }, (path) => ({
+  const transform = createProjectTransform({ ...inspection, rules }, (path) => ({
     path: portablePath(path, app.folder),
     conceal: concealer?.table,
     runtime: {
@@ -63,7 +63,7 @@ export function planCopy(root: string, inspection: Inspection, concealer?: Conce
     const bytes = readFileSync(entry.from);
     const before = bytes.toString();
     const { source, report } = transform(entry.from, before) ?? {};
-    if (report) mistakes.push(...problemLines(report));
+    if (report) mistakes.push(...formatProblems(report));
     const bom = before.startsWith('\uFEFF') ? '\uFEFF' : '';
     let text = source === undefined ? before : bom + source;
     if (concealer) {
@@ -100,4 +100,4 @@ export function planCopy(root: string, inspection: Inspection, concealer?: Conce
 }
 
 const isModule = (path: string): boolean =>
-  /\.m[jt]s$/.test(path) || (!/\.c[jt]s$/.test(path) && moduleTypeIn(dirname(path)) === 'module');
+  /\.m[jt]s$/.test(path) || (!/\.c[jt]s$/.test(path) && findModuleType(dirname(path)) === 'module');

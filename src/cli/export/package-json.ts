@@ -1,4 +1,4 @@
-import { moduleTypeIn, packageJsonIn } from '../../inspection/installed.js';
+import { findModuleType, readPackageJson } from '../../inspection/installed.js';
 import type { CopyPlan } from './copy.js';
 import { RUNTIME_FOLDER } from './layout.js';
 
@@ -10,7 +10,7 @@ export function listPackageJsonChanges(
   appFolder: string,
 ): string[] {
   const hasPackageJson = entries.has('package.json');
-  const json = packageJsonIn(hasPackageJson ? root : appFolder);
+  const json = readPackageJson(hasPackageJson ? root : appFolder);
   const declared = { ...json.dependencies, ...json.peerDependencies };
   const needs = packages
     .filter((name) => !Object.hasOwn(declared, name))
@@ -30,8 +30,8 @@ export function listPackageJsonChanges(
       needs.push(`add "${RUNTIME_FOLDER}" to "files", or the runtime is not published`);
     }
   }
-  const type = moduleTypeIn(root) ?? 'commonjs';
-  if (!hasPackageJson && type !== (moduleTypeIn(out) ?? 'commonjs')) {
+  const type = findModuleType(root) ?? 'commonjs';
+  if (!hasPackageJson && type !== (findModuleType(out) ?? 'commonjs')) {
     needs.push(`set "type" to "${type}", as the input has it`);
   }
   return needs;

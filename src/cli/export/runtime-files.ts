@@ -4,15 +4,15 @@ import { VERSION } from '../../base/version.js';
 import type { RuleConfig } from '../../config/rules.js';
 import type { Concealer } from '../../inspection/conceal.js';
 import type { Inspection } from '../../inspection/inspect.js';
-import { MARK } from '../../rules/protocol.js';
+import { REWRITTEN_MARKER } from '../../rules/protocol.js';
 import { splitReference } from '../../rules/references.js';
 import type { ExportedRule } from '../../rules/runtime/standalone.js';
 import type { AdviceModules } from './advice.js';
 import { escapeForUrl, RULES_FILE, RUNTIME_FILE, relativeSpecifier } from './layout.js';
 
-// MARK identifies a file as already rewritten, so that an agent does not apply a broad rule to the runtime
-// itself.
-const HEADER = `// Written by probewright export ${VERSION}. SPDX-License-Identifier: Apache-2.0\n// ${MARK}\n`;
+// REWRITTEN_MARKER identifies a file as already rewritten, so that an agent does not apply a broad rule to
+// the runtime itself.
+const HEADER = `// Written by probewright export ${VERSION}. SPDX-License-Identifier: Apache-2.0\n// ${REWRITTEN_MARKER}\n`;
 
 export const generateRuntimeFile = (): string =>
   HEADER + readFileSync(require.resolve('#dist/export-runtime'), 'utf8');

@@ -14,7 +14,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { describeError } from '../../base/diag.js';
-import { freeHeap, HEAP_PER_CHARACTER } from '../../rules/free-heap.js';
+import { getFreeHeapBytes, HEAP_PER_CHARACTER } from '../../rules/free-heap.js';
 import type * as Rewriter from '../../rules/rewriter/rewrite.js';
 import { CliError } from '../terminal.js';
 import type { CopyPlan } from './copy.js';
@@ -89,7 +89,8 @@ function writeEntry(path: string, entry: Entry): void {
 function findParseError(path: string, kind: Entry['kind']): string | undefined {
   // Running out of heap cannot be caught, so check the size first. Rewritten files have already passed this
   // check.
-  if (kind === 'copy' && statSync(path).size * HEAP_PER_CHARACTER > freeHeap()) return 'it is too large';
+  if (kind === 'copy' && statSync(path).size * HEAP_PER_CHARACTER > getFreeHeapBytes())
+    return 'it is too large';
   try {
     const text = readFileSync(path, 'utf8').replace(/^\uFEFF/, '');
     (require('#dist/rewriter') as typeof Rewriter).parseFile(text, path);

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { configurationAround } from '../../inspection/inspect.js';
+import { loadAppConfiguration } from '../../inspection/inspect.js';
 import { PageFile } from '../html/file.js';
 import { printDiagnostic, printJson } from '../terminal.js';
 import { drawDot } from './dot.js';
@@ -56,7 +56,7 @@ export function addGraphCommand(program: Command): void {
 function graph(folderArgument: string, options: Options): void {
   const folder = resolveFolder(folderArgument);
   const page = options.html === undefined ? undefined : new PageFile('graph', '--html', options.html);
-  const configuration = configurationAround(folder, () => {});
+  const configuration = loadAppConfiguration(folder, () => {});
   const fullGraph = analyseFolder(folder, { ...cacheOptions(configuration), budget: options.budget });
   const view = filterGraph(fullGraph, options.from, options.to);
   const print = (lines: Iterable<string>) =>

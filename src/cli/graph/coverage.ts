@@ -3,10 +3,10 @@ import { sep } from 'node:path';
 import type { CallSummary, FunctionSummary, Summary } from '../../analysis/summary/format.js';
 import type { RuleConfig } from '../../config/rules.js';
 import type { Inspection } from '../../inspection/inspect.js';
-import { ANONYMOUS, isFunction, selectAmong } from '../../rules/facts.js';
-import { isFile } from '../../rules/files.js';
+import { ANONYMOUS, matchesFunction, selectPoints } from '../../rules/facts.js';
+import { matchesFile } from '../../rules/files.js';
 import { directiveNames, type Leaf, narrow, positiveLeaves } from '../../rules/pointcuts.js';
-import { isCall, normalise } from '../../rules/targets.js';
+import { matchesCall, normaliseImport } from '../../rules/targets.js';
 
 export const listDirectiveNames = ({ rules }: Inspection): string[] => directiveNames(rules).sort();
 
@@ -28,20 +28,20 @@ export function findSelectingRules(
   const selectable = functions.filter(({ isExempt }) => !isExempt);
   for (const path of paths) {
     const fileQuery = { path, isDependency: isDependency(path, app.folder), appFolder: app.folder };
-    const matchesFile = (leaf: Leaf) => isFile(leaf, fileQuery, [app.folder, configuration.folder]);
+    const matchesLeaf = (leaf: Leaf) => matchesFile(leaf, fileQuery, [app.folder, configuration.folder]);
     for (const { id, pointcut } of rules) {
       // A rule applies to a dependency only if it names the package with `import-path`.
-      const isNamedPackage = (leaf: Leaf) => leaf.kind === 'import-path' && matchesFile(leaf);
+      const isNamedPackage = (leaf: Leaf) => leaf.kind === 'import-path' && matchesLeaf(leaf);
       if (fileQuery.isDependency && !positiveLeaves(pointcut).some(isNamedPackage)) continue;
       // Evaluate the pointcut's conditions on the file. The conditions on functions and calls remain.
-      const remainder = narrow(pointcut, matchesFile);
+      const remainder = narrow(pointcut, matchesLeaf);
       if (remainder === false) continue;
       const selected = [
-        ...selectAmong(remainder, selectable, isFunction, ({ name }) => name === ANONYMOUS),
-        ...selectAmong(
+        ...selectPoints(remainder, selectable, matchesFunction, ({ name }) => name === ANONYMOUS),
+        ...selectPoints(
           remainder,
           calls,
-          (call, leaf) => isCall(call, normalise(call.imported, path), leaf),
+          (call, leaf) => matchesCall(call, normaliseImport(call.imported, path), leaf),
           () => true,
         ),
       ];

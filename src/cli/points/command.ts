@@ -1,14 +1,14 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
-import { packageOf } from '../../../hooks/packages.js';
+import { findPackage } from '../../../hooks/packages.js';
 import { Configs } from '../../analysis/link/configs.js';
 import { summariser } from '../../analysis/link/sources.js';
 import { isCode, walk } from '../../analysis/link/walk.js';
 import { literalGlob } from '../../analysis/pointcuts.js';
 import { printable } from '../../base/diag.js';
-import { configurationAround, inspect } from '../../inspection/inspect.js';
-import { nameOfCall, normalise } from '../../rules/targets.js';
+import { inspect, loadAppConfiguration } from '../../inspection/inspect.js';
+import { getCallName, normaliseImport } from '../../rules/targets.js';
 import { findSelectingRules, isDependency, listDirectiveNames } from '../graph/coverage.js';
 import { cacheOptions } from '../graph/project.js';
 import { PointcutBuilder, toInlineYaml } from '../graph/rules.js';
@@ -37,7 +37,7 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
   // The rules for a dependency are in the configuration of the app in the working directory.
   const inspection = await inspect(
     isDependency(path, process.cwd()) ? process.cwd() : dirname(path),
-    configurationAround,
+    loadAppConfiguration,
   );
   const { app, configuration, rules, mistakes } = inspection;
   const summary = summariser({ ...cacheOptions(configuration), directives: listDirectiveNames(inspection) })(
@@ -45,7 +45,7 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
   );
   if (typeof summary === 'string') throw new CliError(`${path} is skipped, as ${summary}`);
 
-  const copy = isDependency(path, app.folder) ? packageOf(path) : undefined;
+  const copy = isDependency(path, app.folder) ? findPackage(path) : undefined;
   const file = { path: relativePosixPath(app.folder, path), summary };
   const appFiles = {
     folder: app.folder,
@@ -78,7 +78,7 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
       if (isCall) kind = point.kind === 'new' ? 'new' : 'call';
       return {
         kind,
-        name: isCall ? nameOfCall(point, normalise(point.imported, path)) : point.label,
+        name: isCall ? getCallName(point, normaliseImport(point.imported, path)) : point.label,
         line: point.line,
         column: point.column,
         pointcut: pointcut ?? null,

@@ -1,4 +1,4 @@
-import { Refusal } from '../../config/decode.js';
+import { UnusableFileError } from '../../config/decode.js';
 
 export interface DecodedFile {
   /** The file's text without the byte-order mark. Line endings are not normalized. */
@@ -24,6 +24,6 @@ export function decodeForEditing(bytes: Buffer): DecodedFile {
   const bom = decoded.startsWith('\uFEFF') ? '\uFEFF' : '';
   const encode = (text: string) => swapIfBigEndian(Buffer.from(bom + text, encoding));
   const text = decoded.slice(bom.length);
-  if (!encode(text).equals(bytes)) throw new Refusal('it is not UTF-8 or UTF-16 text');
+  if (!encode(text).equals(bytes)) throw new UnusableFileError('it is not UTF-8 or UTF-16 text');
   return { text, encode };
 }

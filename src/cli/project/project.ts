@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describeError } from '../../base/diag.js';
-import { marksApp } from '../../config/app.js';
+import { isAppManifest } from '../../config/app.js';
 import { isMapping, type Values } from '../../config/values.js';
 import { CliError } from '../terminal.js';
 
@@ -46,7 +46,7 @@ export function findProject(start: string): Package {
   let fallback: Package | undefined;
   for (const folder of listAncestorFolders(start)) {
     const found = readPackage(folder);
-    if (found && marksApp(found.json)) return found;
+    if (found && isAppManifest(found.json)) return found;
     fallback ??= found;
   }
   if (fallback) return fallback;

@@ -11,7 +11,7 @@ import {
   type YAMLMap,
   type YAMLSeq,
 } from 'yaml';
-import { Refusal } from '../../config/decode.js';
+import { UnusableFileError } from '../../config/decode.js';
 
 type Collection = YAMLMap.Parsed | YAMLSeq.Parsed;
 type ParentPair = Pair<ParsedNode, ParsedNode | null>;
@@ -46,7 +46,7 @@ export function parseYamlDocument(text: string) {
   // The agent treats a lone carriage return as a line ending. Replacing it with `\n` keeps all offsets valid.
   const document = parseDocument(text.replace(/\r(?!\n)/g, '\n'), { merge: true, logLevel: 'error' });
   const [error] = document.errors;
-  if (error) throw new Refusal(error.message.split('\n')[0] as string, error.linePos?.[0].line);
+  if (error) throw new UnusableFileError(error.message.split('\n')[0] as string, error.linePos?.[0].line);
   return document;
 }
 
@@ -83,7 +83,7 @@ export function planNextEdit(text: string, item: YamlItem): TextEdit {
     }
     if (!isBlank(node) && !(isList ? isSeq(node) : isMap(node))) {
       const subject = parent ? path.slice(0, depth).join('.') : 'its content';
-      throw new Refusal(`${subject} is not written out as a ${isList ? 'list' : 'mapping'}`);
+      throw new UnusableFileError(`${subject} is not written out as a ${isList ? 'list' : 'mapping'}`);
     }
     const next = isMap(node) && node.items.find((pair) => isScalar(pair.key) && pair.key.value === key);
     if (next) {

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { Command } from 'commander';
 import { describeError } from '../../base/diag.js';
-import { configurationAround, inspect } from '../../inspection/inspect.js';
+import { inspect, loadAppConfiguration } from '../../inspection/inspect.js';
 import { statIfExists } from '../project/paths.js';
 import { CliError, EXIT_USAGE, printDiagnostic } from '../terminal.js';
 import { FrameMapper } from './frames.js';
@@ -45,7 +45,7 @@ async function reverse(files: string[], { root, maps }: { root: string; maps?: s
     }
   }
 
-  const inspection = await inspect(realpathSync(root), configurationAround);
+  const inspection = await inspect(realpathSync(root), loadAppConfiguration);
   const names = new HashLookup(inspection);
   const frames = maps === undefined ? undefined : new FrameMapper(resolve(maps), inspection.app.folder);
   for (const mistake of inspection.mistakes) printDiagnostic(mistake);

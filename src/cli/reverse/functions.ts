@@ -3,9 +3,9 @@ import type * as Rewriter from '../../rules/rewriter/rewrite.js';
 
 /** Returns the functions in a source file, or an empty list if the file does not parse. */
 export function listFunctions(source: string, path: string): readonly FunctionPoint[] {
-  const { surveyWithDirectives } = require('#dist/rewriter') as typeof Rewriter;
+  const { scanWithDirectives } = require('#dist/rewriter') as typeof Rewriter;
   try {
-    return surveyWithDirectives({ path, source: source.replace(/^\uFEFF/, ''), rules: [] }, []).functions;
+    return scanWithDirectives({ path, source: source.replace(/^\uFEFF/, ''), rules: [] }, []).functions;
   } catch {
     return [];
   }

@@ -1,10 +1,10 @@
 import { readFileSync, statSync } from 'node:fs';
 import { sep } from 'node:path';
 import { portablePath } from '../../config/app.js';
-import { seededHash } from '../../inspection/conceal.js';
+import { createSeededHash } from '../../inspection/conceal.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import { findInstalled } from '../../inspection/installed.js';
-import { candidateFiles, codeFilesIn, rewriteAll } from '../../inspection/sources.js';
+import { listCandidateFiles, listCodeFiles, rewriteAll } from '../../inspection/sources.js';
 import { splitReference } from '../../rules/references.js';
 import { listFunctions } from './functions.js';
 
@@ -22,7 +22,7 @@ const MAX_PARSED_BYTES = 2 ** 19;
 export class HashLookup {
   /** The first hash that matched no candidate, for the final warning. */
   firstUnknown: string | undefined;
-  readonly #hash = seededHash().hashOf;
+  readonly #hash = createSeededHash().hashOf;
   readonly #textByHash = new Map<string, string>();
   readonly #candidates: Iterator<string>;
 
@@ -57,8 +57,8 @@ function* generateCandidates(inspection: Inspection): Generator<string> {
     .filter(({ name, root }) => name !== 'probewright' && !root.includes(`${sep}node_modules${sep}`));
   const files = [
     ...new Set([
-      ...candidateFiles(inspection, installed),
-      ...linked.flatMap(({ root }) => codeFilesIn(root)),
+      ...listCandidateFiles(inspection, installed),
+      ...linked.flatMap(({ root }) => listCodeFiles(root)),
     ]),
   ];
   for (const path of files) yield portablePath(path, app.folder);

@@ -1,5 +1,10 @@
 import { pathToFileURL } from 'node:url';
-import { endpointVariable, isSdkDisabled, listSetting, setting } from '../../telemetry/setup/environment.js';
+import {
+  findEndpointVariable,
+  isSdkDisabled,
+  readEnv,
+  readEnvList,
+} from '../../telemetry/setup/environment.js';
 
 type Variables = Record<string, string | undefined>;
 
@@ -7,10 +12,10 @@ type Variables = Record<string, string | undefined>;
  * If the environment sends traces elsewhere or disables them, returns the setting responsible, for a message.
  */
 export function describeOtherDestination(): string | undefined {
-  const variable = endpointVariable();
+  const variable = findEndpointVariable();
   if (variable) return `${variable} is set`;
   if (isSdkDisabled()) return 'OTEL_SDK_DISABLED is true';
-  const exporters = listSetting('OTEL_TRACES_EXPORTER');
+  const exporters = readEnvList('OTEL_TRACES_EXPORTER');
   if (exporters.length > 0 && !exporters.includes('otlp') && !exporters.includes('tree')) {
     return `OTEL_TRACES_EXPORTER is ${exporters.join(',')}`;
   }
@@ -24,7 +29,7 @@ export function describeOtherDestination(): string | undefined {
 export function tracingVariables(): Variables {
   // A file URL contains no spaces or double quotes, so it needs no quoting in NODE_OPTIONS.
   const url = new URL('register.mjs', pathToFileURL(require.resolve('probewright/package.json'))).href;
-  const options = setting('NODE_OPTIONS') ?? '';
+  const options = readEnv('NODE_OPTIONS') ?? '';
   const preloads = [...options.matchAll(/(?:^|\s)(?:--import|--require|-r)(?:=|\s+)"?([^\s"]+)/g)].map(
     ([, name]) => name,
   );
@@ -38,7 +43,7 @@ export function tracingVariables(): Variables {
  */
 export function receivingVariables(receiver: Variables): Variables {
   // Drop the `tree` exporter, which would draw each process's part of a trace a second time.
-  const otherExporters = listSetting('OTEL_TRACES_EXPORTER').filter(
+  const otherExporters = readEnvList('OTEL_TRACES_EXPORTER').filter(
     (name) => name !== 'tree' && name !== 'otlp',
   );
   return {
@@ -47,8 +52,8 @@ export function receivingVariables(receiver: Variables): Variables {
     OTEL_EXPORTER_OTLP_METRICS_PROTOCOL: undefined,
     OTEL_EXPORTER_OTLP_LOGS_PROTOCOL: undefined,
     OTEL_TRACES_EXPORTER: ['otlp', ...otherExporters].join(','),
-    OTEL_METRICS_EXPORTER: setting('OTEL_METRICS_EXPORTER') ?? 'none',
-    OTEL_LOGS_EXPORTER: setting('OTEL_LOGS_EXPORTER') ?? 'none',
+    OTEL_METRICS_EXPORTER: readEnv('OTEL_METRICS_EXPORTER') ?? 'none',
+    OTEL_LOGS_EXPORTER: readEnv('OTEL_LOGS_EXPORTER') ?? 'none',
     OTEL_BSP_SCHEDULE_DELAY: '100',
   };
 }

@@ -3,7 +3,7 @@ import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { constants } from 'node:os';
 import { join } from 'node:path';
 import { describeError } from '../../base/diag.js';
-import { packageJsonIn } from '../../inspection/installed.js';
+import { readPackageJson } from '../../inspection/installed.js';
 import { type FileContent, isSameContent, readFileIfExists, replaceFile } from '../project/files.js';
 import { LOCKFILES } from '../project/package-manager.js';
 import { CONSOLE_EVENTS, IS_WINDOWS, startProgram } from '../project/program.js';
@@ -30,7 +30,7 @@ export async function applyPlan(
   }
 
   const packageJsonPath = inProject('package.json');
-  const scripts = Object(packageJsonIn(project.folder).scripts);
+  const scripts = Object(readPackageJson(project.folder).scripts);
   if (plan.scripts.some((edit) => (edit.existing || edit.wanted) && scripts[edit.name] !== edit.before)) {
     throw new CliError('package.json has changed in the meantime; nothing was written, so run this again');
   }

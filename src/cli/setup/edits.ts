@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describeError } from '../../base/diag.js';
-import { Refusal } from '../../config/decode.js';
+import { UnusableFileError } from '../../config/decode.js';
 import { readYamlFile } from '../../config/yaml-file.js';
 import { decodeForEditing } from '../project/encoding.js';
 import { type FileContent, readFileIfExists } from '../project/files.js';
@@ -38,14 +38,14 @@ export function planFileEdit(
     if (before && format === yamlFormat) {
       readYamlFile(path, (message) => {
         // Drop the final clause of the agent's warning. Setup adds its own advice below.
-        throw new Refusal(message.replace(/; [^;]*$/, ''));
+        throw new UnusableFileError(message.replace(/; [^;]*$/, ''));
       });
     }
     return { ...untouched, ...rewrite(format, before, wanted, before && previous) };
   } catch (error) {
     // An invalid file is not an error if setup has nothing to add to it or remove from it.
     if (!wanted && !previous) return untouched;
-    const line = error instanceof Refusal && error.line ? `:${error.line}` : '';
+    const line = error instanceof UnusableFileError && error.line ? `:${error.line}` : '';
     const reason = describeError(error);
     const message = reason.startsWith(path)
       ? reason.slice(reason.lastIndexOf(path))

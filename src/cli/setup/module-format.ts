@@ -10,7 +10,7 @@ import {
 } from 'acorn';
 import { describeError } from '../../base/diag.js';
 import { PROBES_MODULE } from '../../config/configuration.js';
-import { Refusal } from '../../config/decode.js';
+import { UnusableFileError } from '../../config/decode.js';
 import { applyTextEdit, endOfLine } from '../project/yaml-edit.js';
 import { type Addition, type ConfigEntry, type ConfigFormat, removalCandidates } from './format.js';
 
@@ -93,7 +93,7 @@ class ParsedModule {
       this.body = parse(text, { ecmaVersion: 'latest', sourceType: 'module', onToken: this.tokens }).body;
     } catch (error) {
       const { loc } = error as { loc?: { line: number } };
-      throw new Refusal(describeError(error).replace(/ \(\d+:\d+\)$/, ''), loc?.line);
+      throw new UnusableFileError(describeError(error).replace(/ \(\d+:\d+\)$/, ''), loc?.line);
     }
     this.imports = this.body.filter((node) => node.type === 'ImportDeclaration');
   }
@@ -126,7 +126,8 @@ class ParsedModule {
       exported.type === 'Identifier'
         ? constants.find(({ id }) => id.type === 'Identifier' && id.name === exported.name)?.init
         : exported;
-    if (value?.type !== 'ArrayExpression') throw new Refusal('its default export is not written as a list');
+    if (value?.type !== 'ArrayExpression')
+      throw new UnusableFileError('its default export is not written as a list');
     return value;
   }
 

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Refusal } from '../../config/decode.js';
+import { UnusableFileError } from '../../config/decode.js';
 import { isMapping } from '../../config/values.js';
 import { applyTextEdit, parseYamlDocument, planNextEdit } from '../project/yaml-edit.js';
 import {
@@ -43,7 +43,7 @@ export const yamlFormat: ConfigFormat = {
         additions.push(addition);
       }
       if (!hasExactlySettings(text, expected)) {
-        throw new Refusal(
+        throw new UnusableFileError(
           `adding "${describeEntry(entry)}" would change other settings, as through an alias`,
         );
       }

@@ -6,7 +6,7 @@ import { remember } from '../../analysis/solver/agenda.js';
 import type { SourceFile } from '../../analysis/solver/values.js';
 import { suggest as choose } from '../../analysis/suggest/index.js';
 import { printable } from '../../base/diag.js';
-import { configurationAround, inspect } from '../../inspection/inspect.js';
+import { inspect, loadAppConfiguration } from '../../inspection/inspect.js';
 import { findSelectingRules, listDirectiveNames } from '../graph/coverage.js';
 import {
   analyseFolder,
@@ -155,7 +155,7 @@ async function propose(
   command: readonly string[],
   { json, budget }: Options,
 ): Promise<{ suggestions: Suggestion[]; path: string }> {
-  const inspection = await inspect(folder, configurationAround);
+  const inspection = await inspect(folder, loadAppConfiguration);
   const { configuration, mistakes, assembly } = inspection;
   for (const mistake of mistakes) printDiagnostic(mistake);
   const summaryOptions = { ...cacheOptions(configuration), directives: listDirectiveNames(inspection) };

@@ -1,7 +1,7 @@
 import { basename, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Configuration } from '../../config/configuration.js';
-import { Refusal } from '../../config/decode.js';
+import { UnusableFileError } from '../../config/decode.js';
 import { isMapping } from '../../config/values.js';
 import type { Pointcut } from '../../probe/rules.js';
 import { formatRuleLines, toInlineYaml } from '../graph/rules.js';
@@ -67,11 +67,13 @@ export function planRuleInsertion(
     const originalData = Object(parseYamlDocument(original).toJS());
     const expected = { ...originalData, instrumentation: { ...originalData.instrumentation, ...added } };
     if (!isDeepStrictEqual(parseYamlDocument(text).toJS(), expected)) {
-      throw new Refusal('adding to instrumentation would change other settings, as through an alias');
+      throw new UnusableFileError(
+        'adding to instrumentation would change other settings, as through an alias',
+      );
     }
     return { before, after: encode(text) };
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof UnusableFileError)) throw error;
     const location = `${path}${error.line === undefined ? '' : `:${error.line}`}`;
     throw new CliError(
       `${location}: ${error.message}; nothing was changed, so correct ${basename(path)} or add the rules by hand`,

@@ -5,7 +5,10 @@ import satisfies from 'semver/functions/satisfies.js';
 import { LAMBDA_HANDLER, lambdaHandler } from '../../../hooks/lambda-handler.js';
 import type { Attachment, Target } from '../../probe/define.js';
 
-/** The `InstrumentationNodeModuleDefinition` or `InstrumentationNodeModuleFile` of `@opentelemetry/instrumentation`. */
+/**
+ * The `InstrumentationNodeModuleDefinition` or `InstrumentationNodeModuleFile` of
+ * `@opentelemetry/instrumentation`.
+ */
 export interface PatchDefinition {
   readonly name: string;
   readonly supportedVersions: readonly string[];
@@ -24,8 +27,8 @@ const isForHandler = ({ name }: PatchDefinition): boolean =>
   isAbsolute(name) && existsSync(name) && realpathSync(name) === lambdaHandler?.entries[0];
 
 /**
- * Whether Probewright's hooks can apply the definition. One that names an absolute path is left to the instrumentation's
- * own hooks, unless the path is a Lambda handler.
+ * Whether Probewright's hooks can apply the definition. One that names an absolute path is left to the
+ * instrumentation's own hooks, unless the path is a Lambda handler.
  */
 export function isForPackage(definition: PatchDefinition): boolean {
   return !isAbsolute(definition.name) || isForHandler(definition);
@@ -67,7 +70,8 @@ export class PatchedModule {
       satisfies(version, target.versions, { includePrerelease: true }),
     );
     this.#attachment = attachment;
-    // If no patch supports this version, the user has widened the range with the `versions` option. Use the last patch.
+    // If no patch supports this version, the user has widened the range with the `versions` option. Use the
+    // last patch.
     this.#definitions = (inRange.length > 0 ? inRange : own.slice(-1)).map(({ definition }) => definition);
   }
 
@@ -76,8 +80,8 @@ export class PatchedModule {
     const { exports, package: name, replaceExports } = this.#attachment;
     const version = name.startsWith('node:') ? undefined : this.#attachment.version;
     const isEsm = exports?.[Symbol.toStringTag] === 'Module';
-    // Instrumentations expect an ES module to be a proxy, as import-in-the-middle provides. They can wrap its exports
-    // but not unwrap them, so the original bindings are saved here.
+    // Instrumentations expect an ES module to be a proxy, as import-in-the-middle provides. They can wrap its
+    // exports but not unwrap them, so the original bindings are saved here.
     const original = isEsm ? new Proxy(exports, {}) : exports;
     const bindings = isEsm ? Object.getOwnPropertyDescriptors(exports) : {};
     this.#undo.push(() => replaceExports(isEsm ? Object.defineProperties(exports, bindings) : exports));

@@ -1,4 +1,5 @@
-// Adapts an OpenTelemetry instrumentation to a probe. This file loads only when the app uses such an instrumentation.
+// Adapts an OpenTelemetry instrumentation to a probe. This file loads only when the app uses such an
+// instrumentation.
 import { createNoopMeter, logs, metrics, ProxyTracerProvider, trace } from '@opentelemetry/api';
 import { shareRoutes } from '../../probe/conventions/http/shared-route.js';
 import { defineProbe, type Probe } from '../../probe/define.js';
@@ -12,7 +13,8 @@ interface Internals extends OpenTelemetryInstrumentation {
   setLoggerProvider?(provider: never): void;
 }
 
-// No-op providers for a disabled instrumentation. Its wrappers keep running if the app holds a reference to them.
+// No-op providers for a disabled instrumentation. Its wrappers keep running if the app holds a reference to
+// them.
 const NOOP_PROVIDERS = {
   tracerProvider: new ProxyTracerProvider(),
   meterProvider: { getMeter: createNoopMeter },
@@ -20,8 +22,9 @@ const NOOP_PROVIDERS = {
 };
 
 /**
- * Creates a probe that applies the instrumentation's patches through Probewright's hooks. The instrumentation's own hooks
- * need a separate loader to see ES modules, and miss aliased packages and modules that are already loaded.
+ * Creates a probe that applies the instrumentation's patches through Probewright's hooks. The
+ * instrumentation's own hooks need a separate loader to see ES modules, and miss aliased packages and modules
+ * that are already loaded.
  */
 export function createAdapterProbe(given: OpenTelemetryInstrumentation, providers: Providers): Probe {
   const instrumentation = given as Internals;
@@ -75,7 +78,10 @@ export function createAdapterProbe(given: OpenTelemetryInstrumentation, provider
   })();
 }
 
-/** Removes any patches applied since the instrumentation's constructor enabled it, and stops its own hooks from patching. */
+/**
+ * Removes any patches applied since the instrumentation's constructor enabled it, and stops its own hooks
+ * from patching.
+ */
 function takeOverHooks(instrumentation: Internals, definitions: readonly PatchDefinition[]): void {
   instrumentation.disable();
   for (const definition of definitions.filter(isForPackage)) {

@@ -3,7 +3,8 @@ export interface OpenTelemetryInstrumentation {
   readonly instrumentationName: string;
   enable(): void;
   disable(): void;
-  // The parameters are `never` so that any instrumentation fits, whichever copy of the API's types it was built with.
+  // The parameters are `never` so that any instrumentation fits, whichever copy of the API's types it was
+  // built with.
   setTracerProvider(provider: never): void;
   setMeterProvider(provider: never): void;
 }
@@ -13,7 +14,9 @@ export function isOpenTelemetryInstrumentation(value: unknown): value is OpenTel
   return typeof value === 'object' && typeof enable === 'function' && typeof setTracerProvider === 'function';
 }
 
-/** Returns `mongodb` for `@opentelemetry/instrumentation-mongodb`, and `prisma` for `@prisma/instrumentation`. */
+/**
+ * Returns `mongodb` for `@opentelemetry/instrumentation-mongodb`, and `prisma` for `@prisma/instrumentation`.
+ */
 export function shortNameOf({ instrumentationName }: OpenTelemetryInstrumentation): string {
   const words =
     String(instrumentationName)

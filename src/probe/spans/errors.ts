@@ -1,5 +1,5 @@
 import { context, logs, SeverityNumber, type Span, SpanStatusCode, trace } from '@opentelemetry/api';
-import { cut, MAX_TEXT_LENGTH } from '../../base/truncate.js';
+import { MAX_TEXT_LENGTH, truncate } from '../../base/truncate.js';
 import {
   errorMessage,
   exceptionAttributes,
@@ -30,7 +30,7 @@ export function markFailed(span: Span, type: string, message?: string): void {
   span.setAttribute('error.type', type);
   span.setStatus(
     message && redaction.mode !== 'none'
-      ? { code: SpanStatusCode.ERROR, message: cut(message, MAX_TEXT_LENGTH) }
+      ? { code: SpanStatusCode.ERROR, message: truncate(message, MAX_TEXT_LENGTH) }
       : { code: SpanStatusCode.ERROR },
   );
 }

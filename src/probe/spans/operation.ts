@@ -16,7 +16,7 @@ import type { LibraryError } from '../../redaction/rules.js';
 import {
   IDLE_TIMEOUT_MS,
   OperationRecord,
-  reportOperationFault,
+  reportOperationError,
   trackActive,
   trackIdle,
 } from '../../tracing/open-operations.js';
@@ -24,7 +24,7 @@ import { type SamplingAttribute, startSpan } from '../../tracing/start-span.js';
 import type { AnyFunction } from '../wrapping/wrap.js';
 import { errorMessage, errorType, markFailed, type Redact, recordException } from './errors.js';
 
-export { defined } from '../../tracing/open-operations.js';
+export { omitUndefined } from '../../tracing/open-operations.js';
 
 /**
  * The tracer, histogram and settings that all operations of one kind share, such as all database calls. A
@@ -230,7 +230,7 @@ export class Operation {
     try {
       this.#recordException(error, redact);
     } catch (internalError) {
-      reportOperationFault(internalError);
+      reportOperationError(internalError);
     }
   }
 
@@ -251,7 +251,7 @@ export class Operation {
       const { metricAttributes } = this.#record;
       metricAttributes['error.type'] ??= '_OTHER';
       markFailed(this.span, String(metricAttributes['error.type']));
-      reportOperationFault(internalError);
+      reportOperationError(internalError);
     }
   }
 
@@ -274,7 +274,7 @@ export class Operation {
       // A listener may have ended the operation itself.
       if (!this.ended) this.#record.finish(endTime, this.context);
     } catch (internalError) {
-      reportOperationFault(internalError);
+      reportOperationError(internalError);
     }
   }
 
@@ -304,7 +304,7 @@ function guardListener(listener: AnyFunction): AnyFunction {
     try {
       listener.apply(this, args);
     } catch (internalError) {
-      reportOperationFault(internalError);
+      reportOperationError(internalError);
     }
   };
 }

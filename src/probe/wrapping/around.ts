@@ -19,7 +19,7 @@ export interface AroundHooks<This, Args extends unknown[]> {
 interface HookOwner {
   isActive(): boolean;
   /** Reports an exception from a hook as a probe error. */
-  fault(error: unknown): void;
+  reportError(error: unknown): void;
 }
 
 /**
@@ -43,7 +43,7 @@ export function around<This = any, Args extends unknown[] = any[]>(hooks: Around
   const wrapper = selfGuarded((original, guard) => {
     // A guarded function returns `undefined` while its probe is disabled.
     const isActive = guard(() => true) as () => boolean;
-    return createAroundWrapper(hooks, original, { isActive, fault: createErrorReporter(guard) });
+    return createAroundWrapper(hooks, original, { isActive, reportError: createErrorReporter(guard) });
   });
   aroundFactories.set(wrapper, (original, owner) => createAroundWrapper(hooks, original, owner));
   return wrapper;
@@ -54,7 +54,7 @@ export function around<This = any, Args extends unknown[] = any[]>(hooks: Around
  * the probe is active and runs the hooks. That saves a call layer, and a request passes through dozens of
  * such wrappers. Returns `undefined` for any other wrapper.
  */
-export function standInOfAround(
+export function tryCreateAroundWrapper(
   wrapper: Wrapper,
   original: AnyFunction,
   owner: HookOwner,
@@ -75,7 +75,7 @@ function createAroundWrapper<This, Args extends unknown[]>(
     try {
       callContext = before?.(this, args as Args) as Context | undefined;
     } catch (hookError) {
-      owner.fault(hookError);
+      owner.reportError(hookError);
     }
     let result: unknown;
     let threw = true;
@@ -91,7 +91,7 @@ function createAroundWrapper<This, Args extends unknown[]>(
       try {
         if (after && owner.isActive()) after(this, args as Args, result, threw);
       } catch (hookError) {
-        owner.fault(hookError);
+        owner.reportError(hookError);
       }
     }
   };

@@ -2,7 +2,7 @@ import { isAsyncFunction } from 'node:util/types';
 import { type Context, context } from '@opentelemetry/api';
 import { rethrow } from '../../base/rethrow.js';
 import { around } from './around.js';
-import { whenHandlerSettles } from './promise-births.js';
+import { whenHandlerSettles } from './promise-creation.js';
 import { type OnSettled, whenSettled, whenThenableSettles } from './promises.js';
 import { withLength } from './with-length.js';
 import { type AnyFunction, createErrorReporter, invoke, selfGuarded, type Wrapper } from './wrap.js';

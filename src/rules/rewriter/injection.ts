@@ -11,7 +11,7 @@
 // the site, such as `$otel(0)`.
 import type { ArrowFunctionExpression, BlockStatement, Node, Program } from '@babel/types';
 import { ANONYMOUS } from '../facts.js';
-import { type AheadOfTimeOptions, MARK, RUNTIME_GLOBAL, type SiteTable } from '../protocol.js';
+import { type AheadOfTimeOptions, REWRITTEN_MARKER, RUNTIME_GLOBAL, type SiteTable } from '../protocol.js';
 import type { CallPoint, FunctionPoint } from './points.js';
 import type { Scope } from './scopes.js';
 import { getCallee, type Selected } from './selection.js';
@@ -262,7 +262,7 @@ export function generateSiteTable(
     findUnshadowed([RUNTIME_GLOBAL, `globalThis.${RUNTIME_GLOBAL}`, `global.${RUNTIME_GLOBAL}`], topScope) ??
     `(()=>{}).constructor("return this")().${RUNTIME_GLOBAL}`;
   const sites = `${prefix}sites`;
-  return `\n;var ${sites};function ${prefix}(index){return(${sites}??=${runtime}(${toLiteral(MARK)},${toLiteral(table)}))[index]}\n`;
+  return `\n;var ${sites};function ${prefix}(index){return(${sites}??=${runtime}(${toLiteral(REWRITTEN_MARKER)},${toLiteral(table)}))[index]}\n`;
 }
 
 /**

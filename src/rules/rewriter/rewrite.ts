@@ -65,7 +65,7 @@ function restoreAllDirectives(
       // webpack may append a query to the file name. Remove the query, because the extension selects the
       // grammar.
       const job = { path: path.replace(/\?\w*$/, ''), source: content.replace(/^\uFEFF/, ''), rules };
-      restoreDirectives(compiled, surveyWithDirectives(job, problems), original, map, problems);
+      restoreDirectives(compiled, scanWithDirectives(job, problems), original, map, problems);
     } catch (error) {
       problems.push(toSyntaxProblem(error, 'the directives in this file are ignored'));
     }
@@ -76,7 +76,7 @@ function restoreAllDirectives(
 function rewriteOrThrow(job: RewriteJob): Rewritten {
   const { path, source, written, map, rules } = job;
   let problems: Problem[] = [];
-  const asWritten = surveyWithDirectives(job, problems);
+  const asWritten = scanWithDirectives(job, problems);
   const buildMap = decodeMap(job.buildMap);
   // Replace the problems found so far. They may concern directives that the compiler has moved, as TypeScript
   // does among decorators, which is not the user's mistake.
@@ -142,7 +142,7 @@ export function withoutDirectives(source: string, path: string, names: readonly 
 }
 
 /** Parses and scans a file as it was written. Malformed and misplaced directives are added to `problems`. */
-export function surveyWithDirectives(
+export function scanWithDirectives(
   { path, source, written = source, rules }: RewriteJob,
   problems: Problem[],
 ): FileScan {

@@ -1,8 +1,8 @@
 import type { Node } from '@babel/types';
-import { ANONYMOUS, isFunction, selectAmong, selectsByContext } from '../facts.js';
+import { ANONYMOUS, matchesFunction, selectPoints, selectsByContext } from '../facts.js';
 import { type Leaf, positiveLeaves } from '../pointcuts.js';
 import { type FileRule, IGNORE_DIRECTIVE, type SiteEntry } from '../protocol.js';
-import { type CallFacts, isCall, nameOfCall, normalise } from '../targets.js';
+import { type CallFacts, getCallName, matchesCall, normaliseImport } from '../targets.js';
 import { resolveImport } from './imports.js';
 import type { CallPoint, FunctionPoint } from './points.js';
 import { type FileScan, getEnclosingLabels } from './scan.js';
@@ -49,7 +49,7 @@ export function select({ functions, calls }: FileScan, rules: readonly FileRule[
     describe: (item: Item, chosen: readonly FileRule[]) => Omit<SiteEntry, 'rules'>,
   ): Selected<Item['point']>[] {
     const byRule = rules.map(
-      ({ pointcut }) => new Set(selectAmong(pointcut, items, test, needsExplicitMatch)),
+      ({ pointcut }) => new Set(selectPoints(pointcut, items, test, needsExplicitMatch)),
     );
     return items.flatMap((item) => {
       const chosen = rules.filter((_, index) => byRule[index]?.has(item));
@@ -64,12 +64,12 @@ export function select({ functions, calls }: FileScan, rules: readonly FileRule[
     .some(({ kind }) => kind === 'function-call' || kind === 'new');
   const imports = (wantsCalls ? calls : []).flatMap((point) => {
     const facts = getCallFacts(point);
-    return facts ? { point, facts, target: normalise(facts.imported, path) } : [];
+    return facts ? { point, facts, target: normaliseImport(facts.imported, path) } : [];
   });
   return {
     functions: choose(
       functions.filter(isSelectable).map((point) => ({ point })),
-      ({ point }, leaf) => isFunction(point, leaf),
+      ({ point }, leaf) => matchesFunction(point, leaf),
       ({ point }) => point.name === ANONYMOUS,
       ({ point }, chosen) => {
         const name = getSiteName(point, chosen);
@@ -79,9 +79,9 @@ export function select({ functions, calls }: FileScan, rules: readonly FileRule[
     ),
     calls: choose(
       imports,
-      ({ facts, target }, leaf) => isCall(facts, target, leaf),
+      ({ facts, target }, leaf) => matchesCall(facts, target, leaf),
       () => true,
-      ({ point, facts, target }) => ({ name: nameOfCall(facts, target), ...getPosition(point.node) }),
+      ({ point, facts, target }) => ({ name: getCallName(facts, target), ...getPosition(point.node) }),
     ),
   };
 }

@@ -7,7 +7,11 @@ import { isPromise } from 'node:util/types';
 import type { AnyFunction } from '../../base/any-function.js';
 import { warn } from '../../base/diag.js';
 import { rethrow } from '../../base/rethrow.js';
-import { historyOf, stopWatchingBirths, watchBirths } from '../../probe/wrapping/promise-births.js';
+import {
+  getHandledState,
+  startTrackingPromises,
+  stopTrackingPromises,
+} from '../../probe/wrapping/promise-creation.js';
 import { watchInPlace } from '../../probe/wrapping/promises.js';
 import type { LiveRule } from '../live-rule.js';
 import type { SiteEntry, SiteTable } from '../protocol.js';
@@ -107,7 +111,7 @@ class Site {
   ): unknown {
     const invocation = new Invocation(plan, receiver, args);
     const isWatching = this.#callsToWatch > 0;
-    const isFirstWatcher = isWatching && watchBirths();
+    const isFirstWatcher = isWatching && startTrackingPromises();
     depth++;
     try {
       const value = invocation.run(body, bodyArgs);
@@ -120,13 +124,13 @@ class Site {
       this.#callsToWatch = Infinity;
       const settle = (failed: boolean, outcome: unknown) =>
         failed ? invocation.threw(outcome) : invocation.returned(outcome);
-      watchInPlace(value, settle, historyOf(value));
+      watchInPlace(value, settle, getHandledState(value));
       return value;
     } catch (error) {
       return rethrow(invocation.threw(error));
     } finally {
       depth--;
-      if (isFirstWatcher) stopWatchingBirths();
+      if (isFirstWatcher) stopTrackingPromises();
     }
   }
 

@@ -5,7 +5,7 @@ import { trace } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
 import type { FunctionAdvice, RuleConfig } from '../../config/rules.js';
-import { exportedFunction } from '../exported-function.js';
+import { getExportedFunction } from '../exported-function.js';
 import { LiveRule } from '../live-rule.js';
 import { RUNTIME_GLOBAL, type SiteTable } from '../protocol.js';
 import { splitReference } from '../references.js';
@@ -110,7 +110,7 @@ class ExportedRuleLookup implements RuleLookup {
     const target = advice.target as string;
     const [specifier, name] = splitReference(target);
     const module = this.#modules[specifier] as Modules[string];
-    const provide = (exports: unknown) => rule.provide(advice, exportedFunction(exports, name));
+    const provide = (exports: unknown) => rule.provide(advice, getExportedFunction(exports, name));
     const fail = (error: unknown) => {
       const reason = `${advice.when}: ${target} cannot be used: ${describeError(error)}`;
       rule.fail(reason);

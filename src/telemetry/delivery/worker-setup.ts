@@ -1,5 +1,5 @@
 import { MessagePort } from 'node:worker_threads';
-import { addToHandover, received } from '../../base/worker-bootstrap.js';
+import { addBootstrapData, bootstrapData } from '../../base/worker-bootstrap.js';
 import { BatchSender } from './batch-sender.js';
 import { workerRelay } from './components.js';
 import { withFinalFlush } from './losses.js';
@@ -25,12 +25,12 @@ export function shareExportWorker(drain: () => void, onWorker: () => void): void
   if (!BatchSender.isInUse) return;
   // Change the key `exportWorker` if the messages in `protocol.ts` change. A worker that runs an incompatible
   // version of Probewright then finds no registration, and starts its own export worker.
-  addToHandover('exportWorker', () => {
+  addBootstrapData('exportWorker', () => {
     const registration = workerRelay.register();
     onWorker();
     return registration && { value: registration, release: () => workerRelay.unregister(registration) };
   });
-  const registration = received?.extras.exportWorker as WorkerRegistration | undefined;
+  const registration = bootstrapData?.extras.exportWorker as WorkerRegistration | undefined;
   if (!registration) return;
   workerRelay.connect(registration, () => withFinalFlush(drain));
   sendEagerly();

@@ -11,7 +11,7 @@ import {
 } from '@opentelemetry/api';
 import type { ReadableSpan } from '@opentelemetry/sdk-trace';
 import { warn } from '../../base/diag.js';
-import { cut } from '../../base/truncate.js';
+import { truncate } from '../../base/truncate.js';
 import type { Primitive } from './any-value.js';
 import { getTraceFlags, serializeTraceState, toEnum, toText, toTime } from './fields.js';
 import { writeAttributes, writeEntries } from './values.js';
@@ -73,7 +73,7 @@ export function writeSpan(out: Writer, span: EncodableSpan, maxMessageLength: nu
   if (span.links.length > 0 || span.droppedLinksCount) writeLinks(out, span);
   const { code, message } = span.status;
   const status = out.open(15);
-  if (message !== undefined) out.text(2, cut(toText(message), maxMessageLength));
+  if (message !== undefined) out.text(2, truncate(toText(message), maxMessageLength));
   if (code) out.uint32(3, toEnum(code, SpanStatusCode.ERROR, 'the status code of a span'));
   out.close(status);
 }

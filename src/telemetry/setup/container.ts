@@ -2,7 +2,7 @@
 // variables.
 import { readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { setting } from './environment.js';
+import { readEnv } from './environment.js';
 
 // The variables that may hold the pod's name and namespace, in order of preference. The OpenTelemetry
 // Operator sets OTEL_RESOURCE_ATTRIBUTES_POD_NAME. The others are names that manifests commonly give to
@@ -28,13 +28,13 @@ const ID_LENGTH = 64;
 
 export function containerAttributes(): Record<string, string> {
   if (process.platform !== 'linux') return {};
-  const isInPod = setting('KUBERNETES_SERVICE_HOST') !== undefined;
+  const isInPod = readEnv('KUBERNETES_SERVICE_HOST') !== undefined;
   const found = { 'container.id': containerId(isInPod), ...(isInPod && podAttributes()) };
   return Object.fromEntries(Object.entries(found).flatMap(([name, value]) => (value ? [[name, value]] : [])));
 }
 
 function podAttributes(): Record<string, string | undefined> {
-  const readFirst = (names: string[]) => names.map(setting).find(Boolean);
+  const readFirst = (names: string[]) => names.map(readEnv).find(Boolean);
   return {
     'k8s.pod.name': readFirst(POD_NAME) ?? getPodNameFromHostname(),
     'k8s.namespace.name':

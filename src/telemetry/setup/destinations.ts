@@ -5,8 +5,8 @@ import { readFileSync } from 'node:fs';
 import { describeError } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
 import type { Destination, Protocol, Signal } from '../delivery/protocol.js';
-import { hasEndpoint, setting } from './environment.js';
-import type { Variables } from './variables.js';
+import { hasEndpoint, readEnv } from './environment.js';
+import type { VariableReader } from './variables.js';
 
 const PREFIX = 'OTEL_EXPORTER_OTLP';
 const PROTOCOLS = ['http/protobuf', 'http/json', 'grpc'] as const;
@@ -53,7 +53,7 @@ export function toGrpcUrl(endpoint: string, isInsecure: boolean): string | undef
   return host && toHttpUrl(`${isInsecure ? 'http' : 'https'}://${host}:${port}`);
 }
 
-export function destinationFromVariables(signal: Signal, variables: Variables): Destination {
+export function destinationFromVariables(signal: Signal, variables: VariableReader): Destination {
   const protocol =
     readOption(signal, 'PROTOCOL', (name) => variables.choice(name, PROTOCOLS)) ?? 'http/protobuf';
   const url = readOption(signal, 'ENDPOINT', (name) => readEndpoint(name, signal, protocol, variables));
@@ -91,9 +91,9 @@ function readEndpoint(
   name: string,
   signal: Signal,
   protocol: Protocol,
-  variables: Variables,
+  variables: VariableReader,
 ): string | undefined {
-  const endpoint = setting(name);
+  const endpoint = readEnv(name);
   if (endpoint === undefined) return undefined;
   const isGrpc = protocol === 'grpc';
   const url = isGrpc
@@ -110,7 +110,7 @@ function readEndpoint(
 }
 
 /** Returns the general headers followed by the signal's, which override them. */
-function readHeaders(signal: Signal, variables: Variables): [string, string][] {
+function readHeaders(signal: Signal, variables: VariableReader): [string, string][] {
   const { specific, general } = getVariableNames(signal, 'HEADERS');
   return [general, specific].flatMap((name) =>
     variables.pairs(
@@ -121,7 +121,7 @@ function readHeaders(signal: Signal, variables: Variables): [string, string][] {
   );
 }
 
-function readTlsFiles(signal: Signal, variables: Variables): Destination['tls'] {
+function readTlsFiles(signal: Signal, variables: VariableReader): Destination['tls'] {
   const readFile = (option: string) => readOption(signal, option, (name) => readFileNamedBy(name, variables));
   const ca = readFile('CERTIFICATE');
   const cert = readFile('CLIENT_CERTIFICATE');
@@ -134,8 +134,8 @@ function readTlsFiles(signal: Signal, variables: Variables): Destination['tls'] 
   return { ...(ca && { ca }), ...(cert && key && { cert, key }) };
 }
 
-function readFileNamedBy(variable: string, variables: Variables): string | undefined {
-  const path = setting(variable);
+function readFileNamedBy(variable: string, variables: VariableReader): string | undefined {
+  const path = readEnv(variable);
   try {
     return path && readFileSync(path, 'latin1');
   } catch (error) {

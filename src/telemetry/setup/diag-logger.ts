@@ -1,7 +1,7 @@
 import { format } from 'node:util';
 import { type DiagLogger, diag } from '@opentelemetry/api';
 import { describeError, printLine, warn } from '../../base/diag.js';
-import { setting } from './environment.js';
+import { readEnv } from './environment.js';
 
 /** The API's errors when a second SDK tries to register. */
 const SECOND_SDK = /Attempted duplicate registration of API|does not match previously registered API/;
@@ -44,7 +44,7 @@ const logDetail = (...args: unknown[]): void => printLine(formatMessage(args));
  * stderr, and repeated warnings are rate-limited.
  */
 export function withAgentLogger<Result>(start: () => Result): Result {
-  const info = setting('OTEL_LOG_LEVEL') === undefined ? () => {} : logDetail;
+  const info = readEnv('OTEL_LOG_LEVEL') === undefined ? () => {} : logDetail;
   const logger: DiagLogger = {
     error: logProblem,
     warn: logProblem,

@@ -3,35 +3,35 @@ type Variables = Record<string, string | undefined>;
 const SIGNALS = ['TRACES', 'METRICS', 'LOGS'];
 
 /** Returns the trimmed value of an environment variable. An empty variable counts as unset. */
-export function setting(name: string): string | undefined {
+export function readEnv(name: string): string | undefined {
   return process.env[name]?.trim() || undefined;
 }
 
 /** Reads a comma-separated environment variable as a list of lower-case, non-empty items. */
-export function listSetting(name: string): string[] {
-  const items = (setting(name) ?? '').toLowerCase().split(',');
+export function readEnvList(name: string): string[] {
+  const items = (readEnv(name) ?? '').toLowerCase().split(',');
   return items.map((item) => item.trim()).filter((item) => item !== '');
 }
 
 export function usesConfigFile(): boolean {
-  return setting('OTEL_CONFIG_FILE') !== undefined;
+  return readEnv('OTEL_CONFIG_FILE') !== undefined;
 }
 
 export function isSdkDisabled(): boolean {
-  return !usesConfigFile() && setting('OTEL_SDK_DISABLED')?.toLowerCase() === 'true';
+  return !usesConfigFile() && readEnv('OTEL_SDK_DISABLED')?.toLowerCase() === 'true';
 }
 
 /**
  * Returns the name of a variable that is set and configures an OTLP endpoint. OTEL_CONFIG_FILE counts as one.
  */
-export function endpointVariable(): string | undefined {
+export function findEndpointVariable(): string | undefined {
   const signalVariables = SIGNALS.map((signal) => `OTEL_EXPORTER_OTLP_${signal}_ENDPOINT`);
   const candidates = ['OTEL_CONFIG_FILE', 'OTEL_EXPORTER_OTLP_ENDPOINT', ...signalVariables];
-  return candidates.find((name) => setting(name) !== undefined);
+  return candidates.find((name) => readEnv(name) !== undefined);
 }
 
 export function hasEndpoint(): boolean {
-  return endpointVariable() !== undefined;
+  return findEndpointVariable() !== undefined;
 }
 
 /**

@@ -1,5 +1,5 @@
 import type { ConfigurationModel } from '@opentelemetry/sdk-config';
-import { setting } from './environment.js';
+import { readEnv } from './environment.js';
 
 /**
  * Adds each of the default resource `attributes` to the parsed OTEL_CONFIG_FILE, unless the file sets it
@@ -14,7 +14,7 @@ export function applyDefaults(model: ConfigurationModel, attributes: Record<stri
   ]);
   const detectors = resource['detection/development']?.detectors ?? [];
   // The SDK's `service` detector sets `service.name` from OTEL_SERVICE_NAME.
-  if (detectors.some((detector) => 'service' in detector) && setting('OTEL_SERVICE_NAME')) {
+  if (detectors.some((detector) => 'service' in detector) && readEnv('OTEL_SERVICE_NAME')) {
     configuredNames.add('service.name');
   }
   const missing = Object.entries(attributes).filter(([name]) => !configuredNames.has(name));

@@ -17,7 +17,7 @@ import { withVariables } from './environment.js';
 import { PROPAGATOR_FACTORIES } from './propagators.js';
 import { defaultAttributes, selectDetectors } from './resource.js';
 import { readSettings, type Settings } from './settings.js';
-import { Variables } from './variables.js';
+import { VariableReader } from './variables.js';
 
 /**
  * The variables that `readSettings` has handled, which are hidden from the SDK while it starts. The SDK would
@@ -31,7 +31,7 @@ const HIDDEN_FROM_SDK = /^OTEL_(\w+_LIMIT|SDK_DISABLED|RESOURCE_ATTRIBUTES)$/;
  */
 export function startFromVariables(components: AgentComponents): void {
   const { app, tailSampling } = components;
-  const settings = readSettings(new Variables());
+  const settings = readSettings(new VariableReader());
   const { sampler, spanLimits, logRecordLimits, resourceAttributes } = settings;
   const spanProcessors = settings.traces.map((exporter): SpanProcessor => {
     if (exporter === 'tree') return components.createTree();

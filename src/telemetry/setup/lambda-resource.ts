@@ -1,8 +1,8 @@
-import { setting } from './environment.js';
+import { readEnv } from './environment.js';
 
 /** Returns the resource attributes of an AWS Lambda function, from its environment. Empty outside Lambda. */
 export function lambdaAttributes(): Record<string, string | number> {
-  const name = setting('AWS_LAMBDA_RUNTIME_API') && setting('AWS_LAMBDA_FUNCTION_NAME');
+  const name = readEnv('AWS_LAMBDA_RUNTIME_API') && readEnv('AWS_LAMBDA_FUNCTION_NAME');
   if (!name) return {};
   const attributes = {
     // The function's name is a better service name than the package's, since many functions often share one
@@ -10,11 +10,11 @@ export function lambdaAttributes(): Record<string, string | number> {
     'service.name': name,
     'cloud.provider': 'aws',
     'cloud.platform': 'aws_lambda',
-    'cloud.region': setting('AWS_REGION'),
+    'cloud.region': readEnv('AWS_REGION'),
     'faas.name': name,
-    'faas.version': setting('AWS_LAMBDA_FUNCTION_VERSION'),
-    'faas.instance': setting('AWS_LAMBDA_LOG_STREAM_NAME'),
-    'faas.max_memory': Number(setting('AWS_LAMBDA_FUNCTION_MEMORY_SIZE')) * 2 ** 20,
+    'faas.version': readEnv('AWS_LAMBDA_FUNCTION_VERSION'),
+    'faas.instance': readEnv('AWS_LAMBDA_LOG_STREAM_NAME'),
+    'faas.max_memory': Number(readEnv('AWS_LAMBDA_FUNCTION_MEMORY_SIZE')) * 2 ** 20,
   };
   return Object.fromEntries(
     Object.entries(attributes).flatMap(([key, value]) => (value ? [[key, value]] : [])),

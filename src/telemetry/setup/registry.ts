@@ -1,14 +1,16 @@
-// The OpenTelemetry API finds the SDK through one global registry, `globals[SHARED]`. This module registers
-// the agent's SDK there, and handles two competitors for it: an SDK that the app started earlier, and Sentry.
+// The OpenTelemetry API finds the SDK through one global registry, `globals[API_REGISTRY]`. This module
+// registers the agent's SDK there, and handles two competitors for it: an SDK that the app started earlier,
+// and Sentry.
 //
-// The agent and its probes look the SDK up in a second registry, `globals[OWN]` (see `base/api.ts`). So the
-// agent can leave the shared registry to Sentry, which does not work without it, and still go on tracing.
+// The agent and its probes look the SDK up in a second registry, `globals[AGENT_REGISTRY]` (see
+// `base/api.ts`). So the agent can leave the shared registry to Sentry, which does not work without it, and
+// still go on tracing.
 import type { ProxyTracerProvider } from '@opentelemetry/api';
 import { trace } from '@opentelemetry/api';
 import type { LoggerProvider } from '@opentelemetry/sdk-logs';
 import type { MeterProvider } from '@opentelemetry/sdk-metrics';
 import type { TracerProvider } from '@opentelemetry/sdk-trace';
-import { globals, OWN, type Registry, registry, SHARED } from '../../base/api.js';
+import { AGENT_REGISTRY, API_REGISTRY, globals, type Registry, registry } from '../../base/api.js';
 import { SpanMirror } from './mirrored-spans.js';
 import { sentryRegistersSdk } from './sentry.js';
 
@@ -38,9 +40,9 @@ export function hasEarlierSdk(): boolean {
  * Afterwards the app's copies of the API use that SDK too, unless Sentry has the registry.
  */
 export function registerOwnSdk(start: () => void): void {
-  const earlier = globals[SHARED];
+  const earlier = globals[API_REGISTRY];
   // The API refuses to add to a registry that a different version of the API has created.
-  globals[SHARED] = undefined;
+  globals[API_REGISTRY] = undefined;
   // Sentry may be using the same copy of the API, and so the same proxy. Save its delegate, which `start`
   // replaces.
   const proxy = trace.getTracerProvider() as ProxyTracerProvider;
@@ -48,13 +50,13 @@ export function registerOwnSdk(start: () => void): void {
   try {
     start();
   } catch (error) {
-    globals[SHARED] = earlier;
+    globals[API_REGISTRY] = earlier;
     throw error;
   }
-  const agentRegistry: Registry = globals[SHARED] ?? {};
+  const agentRegistry: Registry = globals[API_REGISTRY] ?? {};
   const provider = agentRegistry.trace && proxy.getDelegate();
   // Store the provider itself, because another agent may later change the proxy's delegate.
-  Object.defineProperty(globals, OWN, {
+  Object.defineProperty(globals, AGENT_REGISTRY, {
     value: Object.create(agentRegistry, { trace: { value: provider } }),
   });
 
@@ -105,7 +107,7 @@ function watchForSentry(
   const set = (value: Registry | undefined) => {
     shared = value;
   };
-  Object.defineProperty(globals, SHARED, { get, set, configurable: true, enumerable: true });
+  Object.defineProperty(globals, API_REGISTRY, { get, set, configurable: true, enumerable: true });
 }
 
 /** Compares two 1.x versions of the API by their minor number. Returns `first` unless `second` is newer. */

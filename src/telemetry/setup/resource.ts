@@ -14,7 +14,7 @@ import { VERSION } from '../../base/version.js';
 import type { App } from '../../config/app.js';
 import { unknownName } from '../../config/nearest.js';
 import { containerAttributes } from './container.js';
-import { listSetting } from './environment.js';
+import { readEnvList } from './environment.js';
 import { lambdaAttributes } from './lambda-resource.js';
 
 const VARIABLE = 'OTEL_NODE_RESOURCE_DETECTORS';
@@ -48,7 +48,7 @@ export const AGENT_DETECTORS = {
       return {
         attributes: {
           ...rest,
-          ...(listSetting(VARIABLE).includes('process-args') && { 'process.command_args': args }),
+          ...(readEnvList(VARIABLE).includes('process-args') && { 'process.command_args': args }),
         },
       };
     },
@@ -97,7 +97,7 @@ export function defaultAttributes({ name, version }: App): Record<string, string
 
 /** Returns the detectors that OTEL_NODE_RESOURCE_DETECTORS selects, or the default ones if it is unset. */
 export function selectDetectors(app: App): ResourceDetector[] {
-  const listed = listSetting(VARIABLE);
+  const listed = readEnvList(VARIABLE);
   const names = (listed.length > 0 ? listed : DEFAULT_DETECTORS).flatMap((name) =>
     name === 'all' ? DEFAULT_DETECTORS : name,
   );

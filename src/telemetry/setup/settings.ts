@@ -5,8 +5,8 @@ import type { Destination, Signal } from '../delivery/protocol.js';
 import type { QueueLimits } from '../delivery/queue.js';
 import { EXEMPLAR_FILTERS } from '../sdk/metrics/exemplars.js';
 import { destinationFromVariables } from './destinations.js';
-import { hasEndpoint, setting } from './environment.js';
-import type { Variables } from './variables.js';
+import { hasEndpoint, readEnv } from './environment.js';
+import type { VariableReader } from './variables.js';
 
 export const PROPAGATORS = ['tracecontext', 'baggage', 'b3', 'b3multi', 'jaeger', 'xray', 'ottrace'] as const;
 const SAMPLERS = ['always_on', 'always_off', 'traceidratio'].flatMap((name) => [name, `parentbased_${name}`]);
@@ -27,7 +27,7 @@ const DEFAULT_COUNT_LIMIT = 128;
 
 export type Settings = ReturnType<typeof readSettings>;
 
-export function readSettings(variables: Variables) {
+export function readSettings(variables: VariableReader) {
   const isDisabled = variables.isTrue('OTEL_SDK_DISABLED') ?? false;
   const readExporters = <Name extends string>(
     signal: Signal,
@@ -68,28 +68,28 @@ export function readSettings(variables: Variables) {
     metricIntervalMs: variables.duration('OTEL_METRIC_EXPORT_INTERVAL', 1) ?? DEFAULT_METRICS.intervalMs,
     metricTimeoutMs: variables.timeout('OTEL_METRIC_EXPORT_TIMEOUT') ?? DEFAULT_METRICS.timeoutMs,
     prometheus: {
-      host: setting('OTEL_EXPORTER_PROMETHEUS_HOST'),
+      host: readEnv('OTEL_EXPORTER_PROMETHEUS_HOST'),
       port: variables.count('OTEL_EXPORTER_PROMETHEUS_PORT'),
     },
   };
 }
 
-function readSamplerRatio(sampler: string, variables: Variables): number | undefined {
+function readSamplerRatio(sampler: string, variables: VariableReader): number | undefined {
   return sampler.endsWith('ratio') ? variables.ratio('OTEL_TRACES_SAMPLER_ARG') : undefined;
 }
 
-function readResourceAttributes(variables: Variables): Record<string, string> {
+function readResourceAttributes(variables: VariableReader): Record<string, string> {
   const problems: string[] = [];
   const attributes = Object.fromEntries(
     variables.pairs('OTEL_RESOURCE_ATTRIBUTES', (problem) => problems.push(problem)),
   );
   // The specification requires discarding the whole variable if any entry is invalid.
   if (problems.length > 0) variables.report(`OTEL_RESOURCE_ATTRIBUTES is ignored, as its ${problems[0]}`);
-  const name = setting('OTEL_SERVICE_NAME');
+  const name = readEnv('OTEL_SERVICE_NAME');
   return { ...(problems.length === 0 && attributes), ...(name && { 'service.name': name }) };
 }
 
-function readLimits(variables: Variables) {
+function readLimits(variables: VariableReader) {
   /** Returns the first valid value among the variables `OTEL_<name>_LIMIT`. */
   const readFirst = (minimum: number, ...names: string[]) =>
     names.map((name) => variables.count(`OTEL_${name}_LIMIT`, minimum)).find((value) => value !== undefined);
@@ -126,7 +126,7 @@ export const limitTimeout = (destination: Destination, timeoutMs: number | undef
 function readBatchedExporter(
   signal: 'traces' | 'logs',
   prefix: string,
-  variables: Variables,
+  variables: VariableReader,
 ): { destination: Destination; limits: QueueLimits } {
   const defaults = DEFAULT_QUEUE[signal];
   return {
@@ -142,7 +142,10 @@ function readBatchedExporter(
   };
 }
 
-function readMetrics(variables: Variables): { destination: Destination; preferences: MetricPreferences } {
+function readMetrics(variables: VariableReader): {
+  destination: Destination;
+  preferences: MetricPreferences;
+} {
   const prefix = 'OTEL_EXPORTER_OTLP_METRICS';
   const exponential = 'base2_exponential_bucket_histogram';
   const aggregations = ['explicit_bucket_histogram', exponential];

@@ -41,7 +41,7 @@ let ownSampler: { readonly named: string | undefined } | undefined;
  * Returns the reason why a `sampling`, `traces` or `errors` setting has no effect, or `undefined` if it
  * applies.
  */
-export function whyIgnored(setting: keyof TraceSettings): string | undefined {
+export function explainIgnoredSetting(setting: keyof TraceSettings): string | undefined {
   if (setting === 'errorMessages') return undefined;
   if (!hasOwnSdk) return 'the app has started an SDK of its own';
   if (setting === 'detachAfter' || !registeredProviders().traces) return undefined;

@@ -3,10 +3,10 @@
 import { warn } from '../../base/diag.js';
 import { unknownName } from '../../config/nearest.js';
 import { LONGEST_TIMER_MS } from '../delivery/protocol.js';
-import { listSetting, setting } from './environment.js';
+import { readEnv, readEnvList } from './environment.js';
 
 /** Each method reads the variable `name`. All but `pairs` return `undefined` if it is unset or invalid. */
-export class Variables {
+export class VariableReader {
   /** Receives the message about each invalid value. */
   readonly report: (message: string) => void;
 
@@ -16,7 +16,7 @@ export class Variables {
 
   /** Reads one of `values`, ignoring case. */
   choice<Value extends string>(name: string, values: readonly Value[]): Value | undefined {
-    const value = setting(name)?.toLowerCase();
+    const value = readEnv(name)?.toLowerCase();
     if (value === undefined || values.includes(value as Value)) return value as Value | undefined;
     this.report(`unknown ${name} value "${value}" is ignored; it takes ${values.join(', ')}`);
     return undefined;
@@ -27,7 +27,7 @@ export class Variables {
    * an unknown `noun`, and skipped. If no item is known, the variable counts as unset.
    */
   choices<Value extends string>(name: string, noun: string, values: readonly Value[]): Value[] | undefined {
-    const items = new Set(listSetting(name));
+    const items = new Set(readEnvList(name));
     if (items.has('none')) return [];
     const known: Value[] = [];
     for (const item of items) {
@@ -76,7 +76,7 @@ export class Variables {
     onInvalid: (message: string) => void,
     validate?: (key: string, value: string) => string | undefined,
   ): [string, string][] {
-    const entries = (setting(name) ?? '').split(',').filter((entry) => entry.trim() !== '');
+    const entries = (readEnv(name) ?? '').split(',').filter((entry) => entry.trim() !== '');
     const pairs: [string, string][] = [];
     for (const [index, entry] of entries.entries()) {
       const parsed = parsePair(entry);
@@ -88,7 +88,7 @@ export class Variables {
   }
 
   #readNumber(name: string, expected: string, isValid: (value: number) => boolean): number | undefined {
-    const text = setting(name);
+    const text = readEnv(name);
     if (text === undefined) return undefined;
     if (isValid(Number(text))) return Number(text);
     this.report(`${name} is ignored, as "${text}" is not ${expected}`);

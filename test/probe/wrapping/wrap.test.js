@@ -12,7 +12,7 @@ function probe() {
     enabled: true,
     faults: [],
     isEnabled: () => owner.enabled,
-    fault: (error) => owner.faults.push(error),
+    reportError: (error) => owner.faults.push(error),
   };
   return { owner, patches: new Patches(owner) };
 }

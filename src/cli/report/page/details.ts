@@ -1,4 +1,4 @@
-import { formatTime, labelOf, type Row, serviceOf } from '../../../view/span-rows.js';
+import { formatTime, getServiceName, getSpanLabel, type Row } from '../../../view/span-rows.js';
 import { button, byId, el, tag } from '../../html/page/dom.js';
 import type { Attributes, Span } from '../data.js';
 import { hasFailed, type Trace } from './traces.js';
@@ -38,7 +38,13 @@ export function showDetails({ span, parent }: Row<Span>, trace: Trace, resolveLi
   const content = el(
     'div',
     '',
-    el('div', 'title', el('h2', '', labelOf(span)), tag(serviceOf(span)), el('span', 'faint', timing)),
+    el(
+      'div',
+      'title',
+      el('h2', '', getSpanLabel(span)),
+      tag(getServiceName(span)),
+      el('span', 'faint', timing),
+    ),
     hasFailed(span) && el('p', 'failure', `✗ ${failure}`),
     el(
       'div',

@@ -1,5 +1,5 @@
 // The browser entry point of the page that `probewright run --report` writes.
-import { formatTime, labelOf, serviceOf } from '../../../view/span-rows.js';
+import { formatTime, getServiceName, getSpanLabel } from '../../../view/span-rows.js';
 import { byId, el, formatCount, pluralize, tag } from '../../html/page/dom.js';
 import { initPageFrame, readPageData, searchInput } from '../../html/page/frame.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
@@ -48,9 +48,9 @@ function drawTrace({ root, spans, start, duration, errors }: Trace): HTMLElement
   return el(
     'div',
     'card',
-    el('span', 'name', errors > 0 && el('span', 'error', '✗'), el('span', 'label', labelOf(root))),
+    el('span', 'name', errors > 0 && el('span', 'error', '✗'), el('span', 'label', getSpanLabel(root))),
     el('span', 'number', formatTime(duration)),
-    el('span', 'name faint', tag(serviceOf(root)), el('span', 'count', pluralize(spans.length, 'span'))),
+    el('span', 'name faint', tag(getServiceName(root)), el('span', 'count', pluralize(spans.length, 'span'))),
     el('span', 'number faint', clock),
   );
 }
@@ -109,7 +109,7 @@ for (const name of ['traces', 'operations'] as const) {
 }
 
 const errors = [...traces.values()].reduce((sum, trace) => sum + trace.errors, 0);
-const services = new Set(spans.map(serviceOf)).size;
+const services = new Set(spans.map(getServiceName)).size;
 byId('summary').textContent = [
   pluralize(services, 'service'),
   pluralize(spans.length, 'span'),

@@ -1,4 +1,4 @@
-import { formatTime, groupBy, serviceOf } from '../../../view/span-rows.js';
+import { formatTime, getServiceName, groupBy } from '../../../view/span-rows.js';
 import { button, byId, el, formatCount, getColourClass, tag } from '../../html/page/dom.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
 import type { Span } from '../data.js';
@@ -47,7 +47,7 @@ export class Operations {
   }
 
   show(spans: readonly Span[]): void {
-    this.#operations = [...groupBy(spans, serviceOf).values()]
+    this.#operations = [...groupBy(spans, getServiceName).values()]
       .flatMap((serviceSpans) => [...groupBy(serviceSpans, (span) => span.name).values()])
       .map(summarise);
     this.#sortBy(this.#order);
@@ -69,9 +69,9 @@ export class Operations {
     bar.style.width = `${(operation[this.#order] / (this.#operations[0]?.[this.#order] || 1)) * 100}%`;
     return el(
       'div',
-      `operation-columns ${getColourClass(serviceOf(slowest))}`,
+      `operation-columns ${getColourClass(getServiceName(slowest))}`,
       el('span', 'label', slowest.name),
-      tag(serviceOf(slowest)),
+      tag(getServiceName(slowest)),
       el('span', 'number', formatCount(calls)),
       el('span', errors > 0 ? 'number error' : 'number faint', formatCount(errors)),
       ...[median, p95, max, total].map((time) => el('span', 'number', formatTime(time))),

@@ -1,4 +1,4 @@
-import { serviceOf } from '../../../view/span-rows.js';
+import { getServiceName } from '../../../view/span-rows.js';
 import { parseSearchWords } from '../../html/page/frame.js';
 import type { Attributes, Span } from '../data.js';
 import { hasFailed } from './traces.js';
@@ -28,7 +28,7 @@ export function warmSearchCache(spans: readonly Span[], from = 0): void {
 function getSearchText(span: Span): string {
   let text = searchTextCache.get(span);
   if (text === undefined) {
-    text = `${span.name} ${serviceOf(span)} ${span.traceId} ${span.spanId} ${span.status.message ?? ''}`;
+    text = `${span.name} ${getServiceName(span)} ${span.traceId} ${span.spanId} ${span.status.message ?? ''}`;
     text += formatPairs(span.attributes);
     for (const event of span.events) text += ` ${event.name}${formatPairs(event.attributes)}`;
     text = text.toLowerCase();

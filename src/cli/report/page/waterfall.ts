@@ -1,4 +1,4 @@
-import { formatTime, labelOf, type Row, serviceOf, toRows } from '../../../view/span-rows.js';
+import { formatTime, getServiceName, getSpanLabel, type Row, toRows } from '../../../view/span-rows.js';
 import { byId, el, getColourClass, pluralize, tag } from '../../html/page/dom.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
 import type { Span } from '../data.js';
@@ -50,7 +50,7 @@ export class Waterfall {
     this.#zoomed = undefined;
     this.#matches = new Set(matcher ? trace.spans.filter(matcher) : []);
     const summary = `${pluralize(trace.spans.length, 'span')} · ${formatTime(trace.duration)} · ${trace.id}`;
-    byId('trace-title').replaceChildren(el('h2', '', labelOf(trace.root)), el('span', 'faint', summary));
+    byId('trace-title').replaceChildren(el('h2', '', getSpanLabel(trace.root)), el('span', 'faint', summary));
     updateJumpButton('next-match', this.#matches.size, 'match', 'matches');
     updateJumpButton('next-error', trace.errors, 'error', 'errors');
     this.#reveal(this.#rows.find((row) => this.#matches.has(row.span)));
@@ -126,14 +126,14 @@ export class Waterfall {
     const { span, depth } = row;
     const isParent = this.#parents.has(row);
     const isFolded = this.#folded.has(row);
-    const service = serviceOf(span);
+    const service = getServiceName(span);
     const name = el(
       'span',
       'name',
       el('span', isParent ? 'fold' : 'leaf'),
-      (!row.parent || serviceOf(row.parent.span) !== service) && tag(service),
+      (!row.parent || getServiceName(row.parent.span) !== service) && tag(service),
       hasFailed(span) && el('span', 'error', '✗'),
-      el('span', 'label', labelOf(span)),
+      el('span', 'label', getSpanLabel(span)),
     );
     name.style.paddingLeft = `${Math.min(depth, MAX_INDENT) * INDENT_PX}px`;
     const duration = el('span', 'number', formatTime(span.duration));

@@ -2,7 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import { type Attributes, type Context, SeverityNumber, SpanKind } from '@opentelemetry/api';
 import { redactCallError } from '../../../redaction/messages.js';
 import { durationHistogram } from '../../../tracing/durations.js';
-import { reportOperationFault } from '../../../tracing/open-operations.js';
+import { reportOperationError } from '../../../tracing/open-operations.js';
 import type { ProbeContext } from '../../define.js';
 import { errorType } from '../../spans/errors.js';
 import { type Instruments, Operation } from '../../spans/operation.js';
@@ -96,7 +96,7 @@ export class DatabaseCall extends Operation {
       if (failed) this.#fail(start, error);
       else this.end();
     } catch (internalError) {
-      reportOperationFault(internalError);
+      reportOperationError(internalError);
       this.end({ type: '_OTHER' });
     }
   };

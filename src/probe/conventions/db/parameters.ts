@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { Attributes } from '@opentelemetry/api';
-import { cut } from '../../../base/truncate.js';
+import { truncate } from '../../../base/truncate.js';
 
 /** The most parameters to record. A span holds 128 attributes by default, and the others must still fit. */
 const MAX_PARAMETERS = 64;
@@ -12,7 +12,7 @@ export function captureParameters(attributes: Attributes, parameters: unknown): 
   if (typeof parameters !== 'object' || parameters === null) return;
   for (const key of Object.keys(parameters).slice(0, MAX_PARAMETERS)) {
     const value: unknown = Object.getOwnPropertyDescriptor(parameters, key)?.value;
-    attributes[`db.query.parameter.${key}`] = cut(formatValue(value), MAX_LENGTH);
+    attributes[`db.query.parameter.${key}`] = truncate(formatValue(value), MAX_LENGTH);
   }
 }
 

@@ -1,6 +1,6 @@
 import { type Attributes, type Context, context } from '@opentelemetry/api';
 import type { Options } from '../../../base/options.js';
-import { cut } from '../../../base/truncate.js';
+import { truncate } from '../../../base/truncate.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
 import type { Instruments } from '../../spans/operation.js';
@@ -132,7 +132,7 @@ export class SqlTracing {
   #read(sql: string): ExportedStatement {
     const maxLength = this.#options['max-query-length'];
     const statement = this.#statements.read(sql, maxLength);
-    return this.#options['capture-literals'] ? { ...statement, text: cut(sql, maxLength) } : statement;
+    return this.#options['capture-literals'] ? { ...statement, text: truncate(sql, maxLength) } : statement;
   }
 
   /**
@@ -146,7 +146,7 @@ export class SqlTracing {
     const hasCommonSummary = summary && otherSummaries.length === 0 && summary.length < BATCH_SUMMARY_LIMIT;
     const texts = new Set(statements.map((statement) => statement.text));
     return {
-      text: cut([...texts].join('; '), this.#options['max-query-length']),
+      text: truncate([...texts].join('; '), this.#options['max-query-length']),
       summary: hasCommonSummary ? `BATCH ${summary}` : 'BATCH',
     };
   }

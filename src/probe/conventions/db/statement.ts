@@ -1,7 +1,7 @@
 // Sanitises SQL for `db.query.text`, by replacing each literal with `?`. The main risk is to misjudge where a
 // string literal ends, which would export its content as SQL. So if the quoting is broken or depends on a
 // server setting, the text is dropped from the first doubtful string on.
-import { cut, detach } from '../../../base/truncate.js';
+import { copySlice, truncate } from '../../../base/truncate.js';
 import type { Dialect } from './dialects.js';
 import { Scanner } from './scanner.js';
 import { SummaryBuilder } from './summary.js';
@@ -88,8 +88,8 @@ function scan(sql: string, dialect: Dialect, maxLength: number, backslashEscapes
   }
   const isUnclosed = scanner.kind === 'unclosed' || scanner.kind === 'unclosed comment';
   return {
-    text: detach(output.finish(), sql),
-    summary: detach(summary.finish(), sql),
+    text: copySlice(output.finish(), sql),
+    summary: copySlice(summary.finish(), sql),
     commentAt: isUnclosed ? undefined : commentAt,
     ambiguousAt: scanner.ambiguousAt,
     suspectAt,
@@ -139,7 +139,7 @@ class SanitisedTextBuilder {
   }
 
   finish(): string {
-    return cut(this.#parts.join('').trimEnd(), this.#maxLength);
+    return truncate(this.#parts.join('').trimEnd(), this.#maxLength);
   }
 
   #push(part: string): void {

@@ -1,5 +1,5 @@
 import { type Attributes, type Context, SpanKind } from '@opentelemetry/api';
-import { reportOperationFault } from '../../../tracing/open-operations.js';
+import { reportOperationError } from '../../../tracing/open-operations.js';
 import { Operation } from '../../spans/operation.js';
 import type { Followed } from '../../wrapping/follow.js';
 import { serialiseContent } from './content.js';
@@ -108,7 +108,7 @@ export class ModelCall implements Followed {
     try {
       watchChunks(chunks, this, this.#readChunk.bind(this, read), signal);
     } catch (internalError) {
-      reportOperationFault(internalError);
+      reportOperationError(internalError);
     }
   }
 
@@ -151,7 +151,7 @@ export class ModelCall implements Followed {
         this.#fail(failed ? error : signal?.reason);
       }
     } catch (internalError) {
-      reportOperationFault(internalError);
+      reportOperationError(internalError);
     }
     this.#isSettled = true;
     this.#operation.end(undefined, this.#answeredAt);
@@ -179,7 +179,7 @@ export class ModelCall implements Followed {
       if (failure) this.#fail(failure.error);
       return isFromModel;
     } catch (internalError) {
-      reportOperationFault(internalError);
+      reportOperationError(internalError);
       return false;
     }
   }

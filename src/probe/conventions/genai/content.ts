@@ -1,4 +1,4 @@
-import { cut } from '../../../base/truncate.js';
+import { truncate } from '../../../base/truncate.js';
 
 /** Keys whose values describe the structure of a message, and are not its content. */
 const METADATA_KEYS = new Set(['type', 'role', 'id', 'name', 'finish_reason']);
@@ -14,7 +14,7 @@ export function serialiseContent(read: (() => unknown) | undefined, maxLength: n
     const text = JSON.stringify(read?.(), function (key, value) {
       if (ArrayBuffer.isView(this[key])) return '?';
       if (typeof value !== 'string') return value;
-      return cut(value, METADATA_KEYS.has(key) ? Math.max(maxLength, MIN_METADATA_LENGTH) : maxLength);
+      return truncate(value, METADATA_KEYS.has(key) ? Math.max(maxLength, MIN_METADATA_LENGTH) : maxLength);
     });
     return text === '[]' ? undefined : text;
   } catch {

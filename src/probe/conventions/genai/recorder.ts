@@ -1,5 +1,5 @@
 import { type Attributes, type Context, ROOT_CONTEXT, type Span, trace } from '@opentelemetry/api';
-import { defined } from '../../../tracing/open-operations.js';
+import { omitUndefined } from '../../../tracing/open-operations.js';
 import type { ModelInstruments } from './instruments.js';
 import type { ModelReply } from './reply.js';
 
@@ -61,6 +61,6 @@ export class ReplyRecorder {
 
   /** By the conventions, only the duration metric has `error.type`. */
   #withoutErrorType(): Attributes {
-    return defined({ ...this.#metricAttributes, 'error.type': undefined });
+    return omitUndefined({ ...this.#metricAttributes, 'error.type': undefined });
   }
 }

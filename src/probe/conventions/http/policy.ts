@@ -9,7 +9,7 @@ import {
   type PathRedactor,
   redactPathsWithin,
 } from './secret-paths.js';
-import { redactQuery, secretKeyTest } from './urls.js';
+import { createSecretKeyMatcher, redactQuery } from './urls.js';
 
 /** Looks up a header by its lower-case name. The value may have any type that Node allows for a header. */
 export type HeaderReader = (name: string) => unknown;
@@ -71,8 +71,11 @@ function compileSettings(options: HttpOptions): Settings {
   return {
     ignoresPath: paths.length > 0 ? matchesAny(paths) : undefined,
     ignoresHost: hosts.length > 0 ? matchesAny(lowerCase(hosts)) : undefined,
-    isSecretKey: secretKeyTest([...keys, ...moreKeys]),
-    isSecretParameter: secretKeyTest([...keys.filter((key) => !NOT_SECRET_IN_PATHS.has(key)), ...moreKeys]),
+    isSecretKey: createSecretKeyMatcher([...keys, ...moreKeys]),
+    isSecretParameter: createSecretKeyMatcher([
+      ...keys.filter((key) => !NOT_SECRET_IN_PATHS.has(key)),
+      ...moreKeys,
+    ]),
     pathRedactor: createPatternRedactor(options['redact-paths']),
     requestHeaders: lowerCase(options['capture-request-headers']),
     responseHeaders: lowerCase(options['capture-response-headers']),

@@ -1,7 +1,7 @@
 // Redacts secrets in URL paths. A secret is identified either by a route parameter's name, as in
 // `/reset/:token`, or by a wildcard in one of the user's `redact-paths` patterns.
 import { escape as escapeUrl, unescape as unescapeUrl } from 'node:querystring';
-import { replaceWild } from '../../../base/wildcards.js';
+import { replaceWildcards } from '../../../base/wildcards.js';
 
 const REDACTED = 'REDACTED';
 
@@ -104,7 +104,7 @@ export function createPatternRedactor(patterns: readonly string[]): PathRedactor
   return (path, found) => {
     let redacted = path;
     for (const pattern of patterns) {
-      redacted = replaceWild(pattern, redacted, (part) => {
+      redacted = replaceWildcards(pattern, redacted, (part) => {
         found?.push(part);
         return REDACTED;
       });

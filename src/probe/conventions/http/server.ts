@@ -8,10 +8,10 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
-import { derived } from '../../../base/options.js';
+import { memoizeLast } from '../../../base/options.js';
 import { redactCredentials } from '../../../redaction/credentials.js';
 import { EMPTY_CONTEXT } from '../../../tracing/empty-context.js';
-import { reportOperationFault } from '../../../tracing/open-operations.js';
+import { reportOperationError } from '../../../tracing/open-operations.js';
 import { isSuppressed, suppress } from '../../../tracing/suppression.js';
 import type { Redact } from '../../spans/errors.js';
 import { Operation } from '../../spans/operation.js';
@@ -52,7 +52,7 @@ export interface IncomingRequest {
 const CALL = createContextKey('probewright http server call');
 const NONE: readonly never[] = [];
 // Caches the last result, because consecutive requests usually have the same `Host` header.
-const parseServer = derived(parseAuthority);
+const parseServer = memoizeLast(parseAuthority);
 
 const HEADER_PREFIX = 'http.request.header.';
 
@@ -271,7 +271,7 @@ export class ServerCall {
     } catch (internalError) {
       // Reading a handler's error may have run one of the app's getters, which can throw.
       operation.end({ type: '_OTHER' });
-      reportOperationFault(internalError);
+      reportOperationError(internalError);
     }
   }
 

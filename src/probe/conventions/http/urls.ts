@@ -66,7 +66,7 @@ const MAX_CACHED_KEYS = 256;
  * Returns a function that tests whether a query key matches one of `patterns`. The function decodes
  * percent-encoding, and also tests each part of a nested key such as `user[password]`.
  */
-export function secretKeyTest(patterns: readonly string[]): (key: string) => boolean {
+export function createSecretKeyMatcher(patterns: readonly string[]): (key: string) => boolean {
   if (patterns.length === 0) return () => false;
   const matches = matchesAny(patterns.map(normaliseKey));
   const test = (key: string) => {

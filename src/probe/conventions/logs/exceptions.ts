@@ -2,9 +2,9 @@
 // removed or masked is not exported, and `errors.messages` applies to the rest, as it does on a span.
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
-import { cut, MAX_TEXT_LENGTH } from '../../../base/truncate.js';
+import { MAX_TEXT_LENGTH, truncate } from '../../../base/truncate.js';
 import { errorMessage, exceptionAttributes, nonEmpty } from '../../../redaction/exceptions.js';
-import { framesOf } from '../../../redaction/origin.js';
+import { parseStackFrames } from '../../../redaction/origin.js';
 
 type Fields = Readonly<Record<string, unknown>>;
 
@@ -39,13 +39,13 @@ export function writtenExceptionAttributes(written: WrittenException, original: 
     if (message) message = redact(message);
     if (stack) {
       const heading = [type, redact(stack)].filter(Boolean).join(': ');
-      stack = [heading, ...framesOf(stack, rawMessage)].join('\n');
+      stack = [heading, ...parseStackFrames(stack, rawMessage)].join('\n');
     }
   }
   return {
-    'exception.type': type && cut(type, MAX_TEXT_LENGTH),
-    'exception.message': message && cut(message, MAX_TEXT_LENGTH),
-    'exception.stacktrace': stack && cut(stack, MAX_TEXT_LENGTH),
+    'exception.type': type && truncate(type, MAX_TEXT_LENGTH),
+    'exception.message': message && truncate(message, MAX_TEXT_LENGTH),
+    'exception.stacktrace': stack && truncate(stack, MAX_TEXT_LENGTH),
   };
 }
 

@@ -1,5 +1,5 @@
 import type { Attributes } from '@opentelemetry/api';
-import { derived, type Options } from '../../../base/options.js';
+import { memoizeLast, type Options } from '../../../base/options.js';
 import { matchesAny } from '../../../base/wildcards.js';
 import { wantsLegacyAttributes } from '../stability.js';
 import type { Destination, Message, MessagingCall } from './description.js';
@@ -36,7 +36,7 @@ export class AttributeBuilder {
   readonly #addsLegacyNames = wantsLegacyAttributes('messaging');
   readonly #destinations = new Labels();
   readonly #consumers = new Labels();
-  readonly #templates = derived((patterns: readonly string[]) =>
+  readonly #templates = memoizeLast((patterns: readonly string[]) =>
     patterns.map((pattern) => ({ pattern, matches: matchesAny([pattern]) })),
   );
 

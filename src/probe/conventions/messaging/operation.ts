@@ -1,12 +1,12 @@
 import type { Attributes, Context, Counter } from '@opentelemetry/api';
-import { withholdMessage } from '../../../redaction/messages.js';
+import { redactMessage } from '../../../redaction/messages.js';
 import { errorMessage, type Redact } from '../../spans/errors.js';
 import {
-  defined,
   type Failure,
   type Instruments,
   Operation,
   type OperationOptions,
+  omitUndefined,
 } from '../../spans/operation.js';
 import type { AttributeBuilder } from './attributes.js';
 import type { Message, MessagingSystem } from './description.js';
@@ -46,7 +46,7 @@ export class MessagingOperation extends Operation {
     this.onEnd(() => {
       for (const [count, attributes] of this.counts) {
         attributes['error.type'] = metricAttributes['error.type'];
-        messaging.messages.add(count, defined(attributes), this.context);
+        messaging.messages.add(count, omitUndefined(attributes), this.context);
       }
     });
   }
@@ -81,7 +81,7 @@ export class MessagingOperation extends Operation {
 function registerRedactedMessage(error: unknown, redact: Redact): void {
   if (!(error instanceof Error)) return;
   const safe = errorMessage(error, redact);
-  if (safe !== undefined && safe !== errorMessage(error)) withholdMessage(error, safe);
+  if (safe !== undefined && safe !== errorMessage(error)) redactMessage(error, safe);
 }
 
 /** The operation that sends one message or a batch, as `MessagingTracing.send` and `sendBatch` return it. */

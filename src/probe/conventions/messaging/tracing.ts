@@ -10,7 +10,7 @@ import {
 import { durationHistogram } from '../../../tracing/durations.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
-import { defined, Operation } from '../../spans/operation.js';
+import { Operation, omitUndefined } from '../../spans/operation.js';
 import { createErrorReporter } from '../../wrapping/wrap.js';
 import { AttributeBuilder } from './attributes.js';
 import type { Message, MessagingCall, MessagingSystem } from './description.js';
@@ -233,7 +233,7 @@ export class MessagingTracing {
   }
 
   #linkAttributes(message: Message): Attributes {
-    return defined(this.#attributeBuilder.forMessage(message));
+    return omitUndefined(this.#attributeBuilder.forMessage(message));
   }
 
   #countByDestination(call: MessagingCall, messages: readonly Message[]): Iterable<MessageCount> {

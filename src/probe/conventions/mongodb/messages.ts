@@ -1,5 +1,5 @@
 import { messageForms } from '../../../redaction/message-forms.js';
-import { unlistedMessage, withholdMessage } from '../../../redaction/messages.js';
+import { redactMessage, redactUnlistedMessage } from '../../../redaction/messages.js';
 import type { ErrorRules } from '../../../redaction/rules.js';
 import { NETWORK_FORMS } from '../db/network-messages.js';
 import type { mongoOptions } from './options.js';
@@ -93,5 +93,5 @@ export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals
  * app copies the message into an error of its own, and only that error is recorded.
  */
 export function redactMongoMessage(error: Error): void {
-  withholdMessage(error, safeMessage(error) ?? unlistedMessage(String(error.message)));
+  redactMessage(error, safeMessage(error) ?? redactUnlistedMessage(String(error.message)));
 }

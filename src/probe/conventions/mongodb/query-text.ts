@@ -1,5 +1,5 @@
 import { isDate, isMap, isRegExp } from 'node:util/types';
-import { cut } from '../../../base/truncate.js';
+import { truncate } from '../../../base/truncate.js';
 
 export type Document = Readonly<Record<string, unknown>>;
 
@@ -55,7 +55,7 @@ export function queryText(
       if (isOverLimit && items.at(-1) === REDACTED) break;
       const item = isOverLimit ? OMITTED : format(child, depth + 1);
       if (!isList) {
-        items.push(`${JSON.stringify(cut(String(key), maxLength))}:${item}`);
+        items.push(`${JSON.stringify(truncate(String(key), maxLength))}:${item}`);
       } else if (capturesLiterals || item !== items.at(-1)) {
         // Consecutive equal items are collapsed, so that the query text does not depend on a list's length.
         items.push(item);
@@ -65,7 +65,7 @@ export function queryText(
     return isList ? `[${items}]` : `{${items}}`;
   }
   const text = format(parts, 0);
-  return text === '{}' ? undefined : cut(text, maxLength);
+  return text === '{}' ? undefined : truncate(text, maxLength);
 }
 
 /**
@@ -90,5 +90,5 @@ function formatLiteral(value: unknown, maxLength: number): string {
   }
   const type = (value as { _bsontype?: string } | undefined)?._bsontype ?? typeof value;
   const isPrintable = isRegExp(value) || PRINTABLE_TYPE.test(type);
-  return isPrintable ? JSON.stringify(cut(String(value), maxLength)) : REDACTED;
+  return isPrintable ? JSON.stringify(truncate(String(value), maxLength)) : REDACTED;
 }

@@ -7,7 +7,7 @@ import {
   type TextMapGetter,
 } from '@opentelemetry/api';
 import { registry } from '../../../base/api.js';
-import { received } from '../../../base/worker-bootstrap.js';
+import { bootstrapData } from '../../../base/worker-bootstrap.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import { selfGuarded, type Wrap } from '../../wrapping/wrap.js';
 
@@ -42,9 +42,9 @@ export class EnvironmentContext {
    * Extracts the inherited context. In a worker, also copies the parent's trace variables to `process.env`.
    */
   constructor() {
-    const fromParent = received?.variables ?? {};
+    const fromParent = bootstrapData?.variables ?? {};
     // Without SHARE_ENV, a worker has its own copy of `process.env`, so these changes affect no other thread.
-    if (!received?.sharesEnvironment) {
+    if (!bootstrapData?.sharesEnvironment) {
       for (const [name, value] of Object.entries(fromParent)) {
         if (value === undefined) delete process.env[name];
         else process.env[name] = value;

@@ -1,2 +1,2 @@
 /** @internal Only for the built-in `processes` probe, which already covers every worker thread. */
-export { handOver as startWorkerWithBootstrapData } from '../../../base/worker-bootstrap.js';
+export { startWorkerWithBootstrapData } from '../../../base/worker-bootstrap.js';

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { cut } from '../../../base/truncate.js';
+import { truncate } from '../../../base/truncate.js';
 import type { CommandNames, CommandType, RedisCommand } from './commands.js';
 import { toShortString } from './layouts.js';
 
@@ -25,7 +25,7 @@ export function queryText(
       text += isShown(command, index, type, shown) ? ` ${formatArgument(command[index], remaining)}` : ' ?';
     }
   }
-  return cut(text, maxLength);
+  return truncate(text, maxLength);
 }
 
 function isShown(command: RedisCommand, index: number, type: CommandType, shown: Shown): boolean {
@@ -42,7 +42,7 @@ const escapeByte = (byte: string) => `\\x${byte.charCodeAt(0).toString(16).padSt
 function formatArgument(argument: unknown, maxLength: number): string {
   if (typeof argument === 'number') return String(argument);
   if (typeof argument === 'string') {
-    const text = cut(argument, maxLength + 1);
+    const text = truncate(argument, maxLength + 1);
     return NEEDS_NO_QUOTES.test(text) && text !== '?' ? text : JSON.stringify(text);
   }
   // Converting any other object to a string could run the app's `toString`.

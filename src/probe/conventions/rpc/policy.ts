@@ -1,5 +1,5 @@
 import type { Attributes } from '@opentelemetry/api';
-import { derived, lowerCase } from '../../../base/options.js';
+import { lowerCase, memoizeLast } from '../../../base/options.js';
 import { matchesAny } from '../../../base/wildcards.js';
 import { wantsLegacyAttributes } from '../stability.js';
 import type { GrpcOptions } from './options.js';
@@ -23,9 +23,9 @@ export const toMethodName = (path: string): string => (path.startsWith('/') ? pa
 export class GrpcPolicy {
   readonly addsLegacyAttributes = wantsLegacyAttributes('rpc');
   readonly #options: GrpcOptions;
-  readonly #ignored = derived((methods: readonly string[]) => matchesAny(methods.map(toMethodName)));
-  readonly #requestKeys = derived(lowerCase);
-  readonly #responseKeys = derived(lowerCase);
+  readonly #ignored = memoizeLast((methods: readonly string[]) => matchesAny(methods.map(toMethodName)));
+  readonly #requestKeys = memoizeLast(lowerCase);
+  readonly #responseKeys = memoizeLast(lowerCase);
   readonly #measuredMethods = new Set<string>();
 
   constructor(options: GrpcOptions) {

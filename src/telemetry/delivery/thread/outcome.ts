@@ -1,6 +1,6 @@
 // Classifies the response or the error of one export attempt, following the OTLP specification.
 import { describeError } from '../../../base/diag.js';
-import { cut } from '../../../base/truncate.js';
+import { truncate } from '../../../base/truncate.js';
 import { readFieldValues, readNumberField } from '../../otlp/reader.js';
 import { isDescriptorShortage, NO_FILE_DESCRIPTOR } from '../file-descriptors.js';
 import type { Destination, Failure } from '../protocol.js';
@@ -92,7 +92,7 @@ export function sanitizeMessage(detail: string, { headers, url }: Destination): 
   for (const secret of secrets) {
     if (secret.length >= MIN_SECRET_LENGTH) redacted = redacted.replaceAll(secret, '***');
   }
-  return cut(redacted.replace(/\s+/g, ' ').trim(), MAX_DETAIL_LENGTH);
+  return truncate(redacted.replace(/\s+/g, ' ').trim(), MAX_DETAIL_LENGTH);
 }
 
 export const withDetail = (problem: string, detail: string): string =>

@@ -3,12 +3,12 @@ import fc from 'fast-check';
 import { holds, madeOf, source } from './support.js';
 
 const { redactCredentials, redactCredentialsWithin } = await source('../redaction/credentials.ts');
-const { redactQuery, secretKeyTest } = await source('conventions/http/urls.ts');
+const { redactQuery, createSecretKeyMatcher } = await source('conventions/http/urls.ts');
 const { httpOptions } = await source('conventions/http/options.ts');
 const defaults = Object.fromEntries(Object.entries(httpOptions).map(([key, spec]) => [key, spec.default]));
 const { HttpPolicy } = await source('conventions/http/policy.ts');
 
-const isSecret = secretKeyTest(httpOptions['redact-query-keys'].default);
+const isSecret = createSecretKeyMatcher(httpOptions['redact-query-keys'].default);
 const redact = (text) => redactQuery(text, isSecret);
 
 const secretKey = fc.mixedCase(

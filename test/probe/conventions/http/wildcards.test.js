@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { holds, madeOf, source } from './support.js';
 
-const { matchesAny, replaceWild } = await source('../base/wildcards.ts');
+const { matchesAny, replaceWildcards } = await source('../base/wildcards.ts');
 
 describe('wildcards', () => {
   it('match what the equivalent regular expression matches', () => {
@@ -27,7 +27,7 @@ describe('wildcards', () => {
   it('are replaced so that the text still fits, and only if it did', () => {
     holds(madeOf('ab/**', { maxLength: 5 }), madeOf('ab/', { maxLength: 6 }), (pattern, text) => {
       const fits = matchesAny([pattern]);
-      const replaced = replaceWild(pattern, text, () => 'X');
+      const replaced = replaceWildcards(pattern, text, () => 'X');
       if (!fits(text)) return assert.equal(replaced, text);
       assert.ok(fits(replaced));
       assert.equal(replaced.replaceAll('X', ''), pattern.replaceAll('*', ''));

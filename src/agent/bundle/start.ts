@@ -1,0 +1,168 @@
+// Starts the agent inside a bundle built with Probewright's plugin. Everything here is synchronous, because
+// the bundle's next statement is the app's own code.
+
+import type { BundledModules } from '../../../hooks/index.js';
+import { describeError, warn } from '../../base/diag.js';
+import { STARTED } from '../../base/preload.js';
+import { findApp } from '../../config/app.js';
+import type { RuleConfig } from '../../config/rules.js';
+import type { Settings } from '../../config/settings.js';
+import type { UseEntry } from '../../config/use.js';
+import type { Values } from '../../config/values.js';
+import { ProbeManager } from '../../instrumentation/manager.js';
+import type { Manifest } from '../../probe/define.js';
+import { getExportedFunction } from '../../rules/exported-function.js';
+import { ruleRegistry } from '../../rules/registry.js';
+import { builtInProbes } from '../loading/built-ins.js';
+import { readUsedExports } from '../loading/used-exports.js';
+import { isUnsafeSnapshot } from '../preload/startup-snapshot.js';
+import { LiveSettings } from '../settings/live-settings.js';
+import { launch } from '../startup/launch.js';
+import { findHost } from './host.js';
+
+/**
+ * The configuration that the plugin read at build time and embedded. It contains no path of the build
+ * machine.
+ */
+export interface BuildData {
+  readonly app: { readonly name?: string | undefined; readonly version?: string | undefined };
+  readonly settings: Settings;
+  /** The specifiers listed under `use`. */
+  readonly use: readonly string[];
+  /** The manifests of the probes that those modules export. */
+  readonly usedManifests: readonly Manifest[];
+  /** The ids of the rules that probes and instrumentation packages declare. */
+  readonly foreignRuleIds: readonly string[];
+  /** The ids of the rules in the app's own configuration. */
+  readonly ownRuleIds: readonly string[];
+  /**
+   * A concealed build hashes its rule ids and specifiers, so they cannot be compared with `.otel.yml` at run
+   * time.
+   */
+  readonly isConcealed?: boolean;
+}
+
+/**
+ * A rule as embedded in a bundle. `module` is an index into `Extras.adviceModules`, and `name` is an export
+ * of it.
+ */
+export type BundledRule = Pick<RuleConfig, 'id' | 'enabled' | 'spans'> & {
+  readonly functions: readonly {
+    when: RuleConfig['functions'][number]['when'];
+    module: number;
+    name: string;
+  }[];
+};
+
+/** The code that a bundle imports after the agent has started, so that it is instrumented too. */
+export interface Extras {
+  /** The ids of the built-in probes that are included whichever libraries the app uses. */
+  readonly probes: readonly string[];
+  /** The exports of each module listed under `use`, with its options. */
+  readonly used: readonly (readonly [namespace: Values, options: Values | undefined])[];
+  readonly rules: readonly BundledRule[];
+  readonly adviceModules: readonly Values[];
+}
+
+/** The API that the plugin's generated code calls. No method throws. */
+export interface BundleAgent {
+  readonly modules: Pick<BundledModules, 'commonJs' | 'esm' | 'external' | 'builtIns' | 'willRebind'>;
+  addProbe(id: string): void;
+  addExtras(extras: Extras): void;
+}
+
+/** Starts an agent unless this thread already has one. Returns `undefined` if tracing is off. */
+export function startInBundle(data: BuildData): BundleAgent | undefined {
+  if (!(STARTED in globalThis)) {
+    Object.defineProperty(globalThis, STARTED, { value: {} });
+    if (!isUnsafeSnapshot((reason) => warn(`${reason}; the app runs untraced`))) start(data);
+  }
+  const host = findHost();
+  if (!host) return undefined;
+  host.adopt({ settings: data.settings });
+  const builtIns = (ids: readonly string[]) =>
+    builtInProbes()
+      .filter(({ id }) => ids.includes(id))
+      .map((factory) => factory());
+
+  return {
+    modules: host.modules,
+    addProbe: safely((id: string) => host.adopt({ probes: builtIns([id]) })),
+    addExtras: safely(({ probes, used, rules, adviceModules }: Extras) => {
+      const exported = used.map(([namespace, options]) => readUsedExports(namespace, options));
+      const all = [...builtIns(probes), ...exported.flatMap((module) => module.probes ?? [])];
+      const provider = exported.findLast((module) => module.configProvider)?.configProvider;
+      host.adopt({
+        probes: [...new Map(all.map((probe) => [probe.id, probe])).values()],
+        rules: rules.flatMap((rule) => safely(withAdvice)(rule, adviceModules) ?? []),
+        ...(provider && { provider }),
+      });
+    }),
+  };
+}
+
+function start(data: BuildData): void {
+  const launched = launch({ ...findApp(), ...data.app }, data.settings);
+  if (!launched) return;
+  const { configuration } = launched;
+  ruleRegistry.rewritesOnLoad = false;
+
+  const fallbacks = builtInProbes();
+  const manifestsById = new Map(
+    [...fallbacks, ...data.usedManifests].map((manifest) => [manifest.id, manifest]),
+  );
+  const subjects = {
+    manifests: [...manifestsById.values()],
+    usedIds: data.usedManifests.map(({ id }) => id),
+    packages: [],
+    foreignRuleIds: data.foreignRuleIds,
+    ownRuleIds: data.ownRuleIds,
+  };
+  const resolved = configuration.resolve(subjects);
+  if (!data.isConcealed) warnOfMissingCode(data, configuration.use, resolved.rules);
+
+  const manager = new ProbeManager([], {}, { fallbacks, isInBundle: true });
+  const settings = new LiveSettings(manager, resolved, data.settings);
+  void manager.start();
+  launched.publish(manager, settings);
+  launched.watch(settings, { subjects, resolved });
+}
+
+/**
+ * A `.otel.yml` next to the bundle can change settings, but cannot add modules or rules that were not built
+ * in.
+ */
+function warnOfMissingCode(data: BuildData, use: readonly UseEntry[], rules: readonly RuleConfig[]): void {
+  const remedy = 'is not in this bundle; build it again';
+  for (const { specifier, report } of use) {
+    if (!data.use.includes(specifier)) report(`"${specifier}" ${remedy}`);
+  }
+  for (const { id, enabled, report } of rules) {
+    if (enabled && !data.ownRuleIds.includes(id)) report(`the rule "${id}" ${remedy}`);
+  }
+}
+
+function withAdvice(rule: BundledRule, modules: readonly Values[]): RuleConfig {
+  const functions = rule.functions.map(({ when, module, name }) => {
+    const advise = getExportedFunction(modules[module] as Values, name);
+    // The runtime passes a probe's context as the last argument. Advice from a configuration file must not
+    // receive it.
+    return { when, target: (...args: unknown[]) => advise(...args.slice(0, -1)), report: warn };
+  });
+  return { ...rule, functions, pointcut: false, folder: '', report: warn };
+}
+
+function safely<Args extends unknown[], Result>(
+  work: (...args: Args) => Result,
+): (...args: Args) => Result | undefined {
+  return (...args) => {
+    try {
+      return work(...args);
+    } catch (error) {
+      warn(
+        `a probe or rule in this bundle cannot be used: ${describeError(error)}; the app runs on without it`,
+      );
+      return undefined;
+    }
+  };
+}

@@ -1,0 +1,23 @@
+import { debug } from '../../base/diag.js';
+import { listenToProcess } from '../../base/process-events.js';
+import type { ProbeStatus } from '../../instrumentation/status.js';
+
+/** For `debug: true`. Prints the disabled probes and rules now, and the ones that never attached at exit. */
+export function explainStatus(status: () => ProbeStatus[]): void {
+  for (const row of status().filter(({ state }) => state === 'disabled')) {
+    debug(
+      `${isRule(row) ? 'rule' : 'probe'} "${row.id}" is disabled: ${row.reason ?? 'the settings say so'}`,
+    );
+  }
+
+  listenToProcess('exit', () => {
+    const waiting = status().filter(({ state }) => state === 'waiting');
+    const probes = joinIds(waiting.filter((row) => !isRule(row)));
+    const rules = joinIds(waiting.filter(isRule));
+    if (probes) debug(`not attached, as their libraries were never loaded, or are bundled: ${probes}`);
+    if (rules) debug(`rules that have matched nothing: ${rules}`);
+  });
+}
+
+const isRule = (row: ProbeStatus): boolean => row.matches !== undefined;
+const joinIds = (rows: readonly ProbeStatus[]): string => rows.map(({ id }) => id).join(', ');

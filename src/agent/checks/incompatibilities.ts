@@ -1,0 +1,60 @@
+import { bundles, intercept, isSingleExecutable, type PackageCopy } from '../../../hooks/index.js';
+import { API_REGISTRY, globals } from '../../base/api.js';
+import { warn } from '../../base/diag.js';
+
+export const API = '@opentelemetry/api';
+const JEST = 'jest-runtime';
+
+/**
+ * Warns about set-ups in which telemetry would be lost silently: a newer copy of the OpenTelemetry API, Jest,
+ * and a single executable application. `hasUsedProbes` is true if `use` has added probes.
+ */
+export function warnOfIncompatibilities(hasUsedProbes: boolean): void {
+  intercept({
+    // No version matches this range, so the hooks report these packages to `onPackage` but never wrap them.
+    watches: () => [API, JEST].map((name) => ({ package: name, versions: '>=0 <0' })),
+    onPackage(copy) {
+      if (copy.name === API) warnOfNewerApi(copy, hasUsedProbes);
+      // Jest's main process prints the warning, so its many workers need not repeat it.
+      else if (copy.name === JEST && process.env.JEST_WORKER_ID === undefined) warnOfJest();
+    },
+    onModule() {},
+    onError() {},
+  }).refresh();
+  if (isSingleExecutable) setImmediate(warnOfSingleExecutable).unref();
+}
+
+/** A copy of the API silently drops spans if the providers were registered through an older version. */
+function warnOfNewerApi({ version, root }: PackageCopy, hasUsedProbes: boolean): void {
+  const registered = globals[API_REGISTRY]?.version;
+  if (registered === undefined || isApiCompatible(version, registered)) return;
+  // The agent's own copy is harmless, because the agent and its built-in probes bypass the API's version
+  // check.
+  if (!hasUsedProbes && require.resolve(API).startsWith(root)) return;
+  warn(
+    `${API} ${version} in ${root} cannot use the ${registered} that tracing was set up with, so spans made ` +
+      `through it are dropped; install one version for both, for example with \`npm dedupe\``,
+  );
+}
+
+/** Whether an API of `version` accepts the providers that an API of version `registered` has registered. */
+export function isApiCompatible(version: string, registered: string): boolean {
+  const [major, minor = 0] = version.split('.').map(Number);
+  const [registeredMajor, registeredMinor = 0] = registered.split('.').map(Number);
+  return major === registeredMajor && minor <= registeredMinor;
+}
+
+function warnOfJest(): void {
+  warn(
+    "Jest loads modules in a way of its own, so only Node's built-in ones are traced, and no library or rule; " +
+      'start the app in a child process, as runApp of probewright/testing does, or test with Vitest or Mocha',
+  );
+}
+
+function warnOfSingleExecutable(): void {
+  if (bundles.isInUse) return;
+  warn(
+    "the script of a single executable passes no hook, so only Node's built-in modules are traced, and no library " +
+      "or rule; bundle it with Probewright's plugin",
+  );
+}

@@ -1,0 +1,41 @@
+import { isMainThread } from 'node:worker_threads';
+import { listenToProcess } from '../../base/process-events.js';
+import { pm2Variables } from '../../config/entry.js';
+import type { LiveRule } from '../../rules/live-rule.js';
+
+/** How long to wait before warning. By then an app has normally loaded all of its code. */
+const WARN_AFTER_MS = 60_000;
+
+/**
+ * Whether this is a worker thread or a child process, which runs only part of the app and may never load a
+ * rule's files. Workers of `cluster` and pm2 do not count, because they run the whole app.
+ */
+function isWorkerOrChild(): boolean {
+  const isChild = process.send !== undefined || process.env.TRACEPARENT !== undefined;
+  return !isMainThread || (isChild && !hasLoadedCluster() && !pm2Variables());
+}
+
+const hasLoadedCluster = (): boolean =>
+  (process as { moduleLoadList?: string[] }).moduleLoadList?.includes('NativeModule cluster') === true;
+
+const isClusterPrimary = (): boolean =>
+  hasLoadedCluster() && Object.keys(require('node:cluster').settings ?? {}).length > 0;
+
+/** Warns of each rule that has matched nothing, after a minute or at exit. */
+export function warnOfUnmatchedRules(rules: readonly LiveRule[]): void {
+  if (rules.length === 0 || isWorkerOrChild()) return;
+  const check = () => {
+    stopListening();
+    // A cluster's primary process usually loads none of the app's code.
+    if (isClusterPrimary()) return;
+    for (const rule of rules) {
+      if (rule.status().state !== 'waiting') continue;
+      const remedy = 'check its pointcut, and that a rule for a dependency has an import-path';
+      rule.config.report(
+        `the rule "${rule.config.id}" has matched nothing in the files loaded so far; ${remedy}`,
+      );
+    }
+  };
+  const stopListening = listenToProcess('exit', check);
+  setTimeout(check, WARN_AFTER_MS).unref();
+}

@@ -1,0 +1,37 @@
+import type { Configuration, ProbesAndRules, ResolvedSettings } from '../../config/configuration.js';
+import type { AnyProbeFactory, Probe } from '../../probe/define.js';
+import { builtInProbes } from './built-ins.js';
+import type { Used } from './use.js';
+
+/** The probes, rules and settings that a configuration results in, before any of them has started. */
+export interface Assembly {
+  readonly builtIns: readonly AnyProbeFactory[];
+  /**
+   * The built-in probes and the probes from `use`. A probe from `use` replaces a built-in probe with the same
+   * id.
+   */
+  readonly probes: readonly Probe[];
+  readonly used: Used;
+  readonly subjects: ProbesAndRules;
+  readonly resolved: ResolvedSettings;
+}
+
+/**
+ * Combines the built-in probes with the probes from `use`, and reads their settings. Invalid settings get a
+ * warning.
+ */
+export function assembleAgent(configuration: Configuration, used: Used): Assembly {
+  const builtIns = builtInProbes();
+  const all = [...builtIns.map((factory) => factory()), ...used.probes];
+  const probes = [...new Map(all.map((probe) => [probe.id, probe])).values()];
+  const probeRuleIds = probes.flatMap(({ id, definition }) =>
+    Object.keys(definition.rules ?? {}).map((name) => `${id}/${name}`),
+  );
+  const subjects = {
+    manifests: probes.map((probe) => probe.definition),
+    usedIds: used.probes.map(({ id }) => id),
+    packages: used.documents,
+    foreignRuleIds: [...probeRuleIds, ...used.rules.map(({ id }) => id)],
+  };
+  return { builtIns, probes, used, subjects, resolved: configuration.resolve(subjects) };
+}

@@ -1,0 +1,47 @@
+import type { Values } from '../../config/values.js';
+import {
+  isOpenTelemetryInstrumentation,
+  type OpenTelemetryInstrumentation,
+} from '../../instrumentation/bridge/shape.js';
+import type { ConfigProvider } from '../../instrumentation/config-provider.js';
+import { adaptInstrumentation } from '../../instrumentation/create-runners.js';
+import { isProbe, isProbeFactory, type Probe } from '../../probe/define.js';
+
+type InstrumentationClass = new (options?: Values) => OpenTelemetryInstrumentation;
+
+/** Finds the probes and the configuration provider among the exports of a module listed under `use`. */
+export function readUsedExports(
+  namespace: Values,
+  options: Values | undefined,
+): { probes: Probe[] | undefined; configProvider: ConfigProvider | undefined } {
+  const configProvider = (namespace.configProvider ??
+    (namespace.default as Values | undefined)?.configProvider) as ConfigProvider | undefined;
+  if (configProvider !== undefined && typeof configProvider?.initial !== 'function')
+    throw new Error('its configProvider has no function initial()');
+  return { probes: findProbes(namespace, options), configProvider };
+}
+
+/**
+ * Uses the default export if it is one or more probes. Otherwise instantiates the exported instrumentation
+ * classes.
+ */
+function findProbes(namespace: Values, options: Values | undefined): Probe[] | undefined {
+  // CommonJS compiled from an ES module has its default export at `module.exports.default`.
+  const defaultExport = namespace.default as Values | undefined;
+  const items = [defaultExport?.__esModule ? defaultExport.default : defaultExport].flat();
+  const probes = items.map((item) => {
+    if (isProbeFactory(item)) return (item as (options?: Values) => Probe)(options);
+    return isOpenTelemetryInstrumentation(item) ? adaptInstrumentation(item, {}) : item;
+  });
+  if (probes.every(isProbe)) return probes;
+
+  const exported = new Set([...Object.values(namespace), ...Object.values(defaultExport ?? {})]);
+  const classes = [...exported].filter(isInstrumentationClass);
+  // Skip base classes, which a package may export along with its instrumentation.
+  const leaves = classes.filter((Class) => !classes.some((other) => other.prototype instanceof Class));
+  return leaves.length > 0 ? leaves.map((Class) => adaptInstrumentation(new Class(options), {})) : undefined;
+}
+
+function isInstrumentationClass(value: unknown): value is InstrumentationClass {
+  return typeof value === 'function' && isOpenTelemetryInstrumentation(value.prototype);
+}

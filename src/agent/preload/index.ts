@@ -1,0 +1,115 @@
+// The code behind `--import` and `--require probewright/register`. It decides whether the agent runs in this
+// thread, and then loads the rest. This file and its imports are compiled for Node 12, so an old version can
+// print "too old".
+import { realpathSync } from 'node:fs';
+import Module from 'node:module';
+import { dirname, join, sep } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import threads from 'node:worker_threads';
+import { type Preload, STARTED, WORKER_BOOTSTRAP_KEY } from '../../base/preload.js';
+import { writeStderr } from '../../base/stderr.js';
+import { entryFile } from '../../config/entry.js';
+import { openCompileCache } from '../compile-cache/cache.js';
+import { createDistRequire, isLoadedByNode } from '../compile-cache/dist-loader.js';
+import type { Importer } from '../loading/modules.js';
+import type * as Start from '../startup/start.js';
+import { preloadApi } from './bundled-api.js';
+import { isUnsafeSnapshot } from './startup-snapshot.js';
+import { isTooling } from './tooling.js';
+
+const ROOT = dirname(__dirname);
+
+/**
+ * Starts the agent. Never throws or rejects. `--import` passes an `importer` and awaits the result.
+ * `--require` cannot wait, so without an `importer` the agent is already running when this function returns.
+ */
+export async function preload(importer?: Importer): Promise<void> {
+  if (!importer && !threads.isMainThread) {
+    // Node's loader thread runs `--require` preloads too. It has no parent port.
+    if (!threads.parentPort) return;
+    // A worker's entry file is not known until `runMain`, so wait for that to tell whether the worker is a
+    // tool. If the parent's agent has passed bootstrap data, it has already checked.
+    if (!threads.getEnvironmentData?.(WORKER_BOOTSTRAP_KEY)) return beforeMain(() => void start(undefined));
+  }
+  return start(importer);
+}
+
+function beforeMain(work: () => void): void {
+  const { runMain } = Module;
+  Module.runMain = (...args) => {
+    work();
+    return runMain(...args);
+  };
+}
+
+async function start(importer: Importer | undefined): Promise<void> {
+  if (isToolingProcess(entryFile())) return;
+  const preloaded = describePreload(importer ? 'import' : 'require');
+  if (STARTED in globalThis) return removeInjectedFlag(preloaded);
+  Object.defineProperty(globalThis, STARTED, { value: preloaded });
+  const starting = startAgent(importer).catch((error) =>
+    warnUntraced(`could not start: ${String(error?.message).split('\n')[0]}`),
+  );
+  // Under `--require` the flag must be removed synchronously, before the app runs.
+  if (importer) await starting;
+  removeInjectedFlag(preloaded);
+}
+
+async function startAgent(importer: Importer | undefined): Promise<void> {
+  if (!isSupported() || isUnsafeSnapshot(warnUntraced)) return;
+  const cache = isLoadedByNode() ? openCompileCache() : undefined;
+  const requireDist = cache ? createDistRequire(cache) : require;
+  // This must come before any file that requires `@opentelemetry/api`.
+  preloadApi(requireDist);
+  return (requireDist('#dist/start') as typeof Start).startAgent(importer, cache);
+}
+
+function describePreload(kind: Preload['kind']): Preload {
+  const url = pathToFileURL(join(ROOT, 'register.mjs')).href;
+  const target = kind === 'import' ? url : join(ROOT, 'register.cjs');
+  // Each resolves to the same file as `target`, but is spelled in a way that no user would write.
+  const injectedTarget = kind === 'import' ? `${url}?lent` : [ROOT, '.', 'register.cjs'].join(sep);
+  const deprecatedNames = { lentTarget: injectedTarget, isBystander: isToolingProcess };
+  return { kind, target, injectedTarget, isToolingProcess, asNodeOption, ...deprecatedNames };
+}
+
+function asNodeOption(flag: string): string {
+  return /[\s"]/.test(flag) ? `"${flag.replace(/["\\]/g, '\\$&')}"` : flag;
+}
+
+function isToolingProcess(file: string | undefined): boolean {
+  try {
+    const path = realpathSync(file as string);
+    const entry = path.replace(/\\/g, '/');
+    // If `probewright run` were traced, it would create a span for each export request that it receives.
+    const isOurCommand =
+      path === join(ROOT, 'cli.mjs') || entry.endsWith('/node_modules/probewright/cli.mjs');
+    return isOurCommand || isTooling(entry);
+  } catch {
+    return false;
+  }
+}
+
+function isSupported(): boolean {
+  const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
+  if (major > 20 || (major === 20 && minor >= 19)) return true;
+  warnUntraced(`Node ${process.versions.node} is too old, as 20.19 or later is needed`);
+  return false;
+}
+
+function warnUntraced(message: string): void {
+  writeStderr(`[probewright] ${message}; the app runs untraced\n`);
+}
+
+/**
+ * Removes the flag that a parent's agent injected into this process. The app did not set the flag, and might
+ * pass it on to a version of Node that rejects it.
+ */
+function removeInjectedFlag({ kind, injectedTarget }: Preload): void {
+  const flag = `--${kind}=${injectedTarget}`;
+  if (process.execArgv[0] === flag) process.execArgv.shift();
+  const written = asNodeOption(flag);
+  const options = process.env.NODE_OPTIONS;
+  if (options === written) delete process.env.NODE_OPTIONS;
+  else if (options?.includes(` ${written}`)) process.env.NODE_OPTIONS = options.replace(` ${written}`, '');
+}

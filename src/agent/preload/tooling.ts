@@ -1,0 +1,71 @@
+// Recognizes tooling processes: programs that start the app, build it or run beside it. They inherit
+// NODE_OPTIONS too. If traced, they would export under the app's name and warn that its rules match nothing,
+// so the agent does not start in them. Their child processes still inherit the flag.
+//
+// Do not list a program that loads the app into its own process, such as ts-node, `next start` or Mocha.
+// Keep this file compatible with old versions of Node, which load it before the agent's version check.
+
+const PACKAGE_MANAGER =
+  /\/node_modules\/(npm|yarn|pnpm|corepack|@pnpm\/exe|@yarnpkg\/cli(-dist)?)\/(bin|dist)\/|\/(npm-cli|npx-cli|pnpm|pnpx|yarn|yarnpkg|yarn-\d[^/]*)\.[cm]?js$/;
+const PROCESS_MANAGER = /\/node_modules\/(pm2\/(bin|lib|modules)|@pm2\/agent)\/|\/\.pm2\/modules\//;
+/** pino's worker thread, as its bundler plugins name it. */
+const BUNDLED_LOG_WORKER = /\/thread-stream-worker[^/]*\.[cm]?js$/;
+
+/**
+ * Each entry is the start of a path below node_modules. One that is just `name/` covers the whole package.
+ */
+const TOOLS = [
+  // Launchers and task runners
+  '@dotenvx/dotenvx/',
+  '@nestjs/cli/',
+  'concurrently/',
+  'cross-env/',
+  'dotenv-cli/',
+  'env-cmd/',
+  'lerna/',
+  'npm-run-all/',
+  'npm-run-all2/',
+  'turbo/',
+  'wait-on/',
+  'wireit/',
+  // Watchers
+  'chokidar-cli/',
+  'nodemon/',
+  'onchange/',
+  'tsc-watch/',
+  // Compilers and other build steps
+  '@babel/cli/',
+  '@swc/cli/',
+  'esbuild/',
+  'fork-ts-checker-webpack-plugin/',
+  'prisma/build/',
+  'rimraf/',
+  'tsc-alias/',
+  'tsup/',
+  'typescript/',
+  // Only the launcher of these packages. Its child process runs the app from another file of the same
+  // package.
+  '@babel/node/bin/',
+  'node-dev/bin/',
+  'nx/bin/nx.js',
+  'nx/dist/bin/nx.js',
+  'ts-node/dist/bin-esm.js',
+  'ts-node-dev/lib/bin.js',
+  'tsx/dist/cli.mjs',
+  // pino's worker thread
+  'thread-stream/lib/worker.js',
+];
+
+const NODE_MODULES = '/node_modules/';
+
+/**
+ * Whether a process or worker thread with this entry file is a tool. `entry` is a real path with forward
+ * slashes.
+ */
+export function isTooling(entry: string): boolean {
+  const index = entry.lastIndexOf(NODE_MODULES);
+  const isListed = index !== -1 && TOOLS.some((tool) => entry.startsWith(tool, index + NODE_MODULES.length));
+  return (
+    isListed || [PACKAGE_MANAGER, PROCESS_MANAGER, BUNDLED_LOG_WORKER].some((pattern) => pattern.test(entry))
+  );
+}

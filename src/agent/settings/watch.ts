@@ -1,0 +1,101 @@
+// Applies edits of `.otel.yml` to the running process. This file loads only with `watch: true`.
+import { existsSync } from 'node:fs';
+import { debug, describeError, printLine } from '../../base/diag.js';
+import { Configuration, type ResolvedSettings } from '../../config/configuration.js';
+import type { RuleConfig } from '../../config/rules.js';
+import { watchFile } from '../../config/watch-file.js';
+import type { Assembly } from '../loading/assembly.js';
+
+export interface Watched {
+  readonly appFolder: string;
+  readonly configuration: Configuration;
+  readonly assembly: Pick<Assembly, 'subjects' | 'resolved'>;
+  /** The warnings printed at the start. They do not cause an edit to be rejected. */
+  readonly knownMistakes: readonly string[];
+  apply(resolved: ResolvedSettings): void;
+}
+
+/** The most errors printed for one edit, so that a broken file does not flood the log. */
+const MAX_PRINTED_MISTAKES = 5;
+
+const withoutLine = (message: string): string => message.replace(/:\d+: /, ': ');
+const definitionOf = ({ pointcut, spans, functions }: RuleConfig): string =>
+  JSON.stringify([pointcut, spans, functions]);
+
+/**
+ * Watches the file, and applies each edit entirely or not at all. Messages use `printLine`, which is not
+ * rate-limited, because each one is the response to an edit.
+ */
+export function watchConfiguration(file: string, watched: Watched): void {
+  const { appFolder, configuration: first, assembly } = watched;
+  // Copy the environment, so that the app's later changes to `process.env` do not alter the settings on a
+  // reload.
+  const variables = { ...process.env };
+  const tolerated = new Set(watched.knownMistakes.map(withoutLine));
+  const stop = new AbortController();
+  let awaitingRestart: string[] = [];
+
+  function reload(): void {
+    if (!existsSync(file)) {
+      printLine(`${file} is gone; the last good settings stay`);
+      return;
+    }
+    const mistakes: string[] = [];
+    const next = new Configuration(appFolder, variables, (message) => mistakes.push(message), file);
+    const hasOtherUse = JSON.stringify(next.use) !== JSON.stringify(first.use);
+    const resolved = next.resolve(assembly.subjects);
+    const newMistakes = mistakes.filter((message) => !tolerated.has(withoutLine(message)));
+    if (newMistakes.length > 0) {
+      for (const mistake of newMistakes.slice(0, MAX_PRINTED_MISTAKES)) {
+        printLine(`${withoutOutcome(mistake)}; the edit is not applied, and the last good settings stay`);
+      }
+      // The errors may be settings for a probe that a new `use` entry adds, which is unknown until a restart.
+      if (hasOtherUse) printLine(`${file}: the change of use needs a restart`);
+      return;
+    }
+
+    const running = new Map(assembly.resolved.rules.map((rule) => [rule.id, definitionOf(rule)]));
+    const changes = [
+      ...(hasOtherUse ? ['use'] : []),
+      ...(JSON.stringify(next.rewriting) === JSON.stringify(first.rewriting) ? [] : ['rewriting']),
+      ...resolved.rules
+        .filter((rule) => rule.enabled && running.get(rule.id) !== definitionOf(rule))
+        .map(({ id }) => `the rule "${id}"`),
+    ];
+    const unreported = changes.filter((change) => !awaitingRestart.includes(change));
+    if (unreported.length > 0) {
+      printLine(`${file}: the change of ${unreported.join(' and ')} needs a restart; the rest is applied`);
+    }
+    awaitingRestart = changes;
+
+    // A lowest-precedence layer disables every running rule, so a rule that was removed from the file ends up
+    // disabled.
+    const removed = {
+      source: file,
+      probes: {},
+      rules: Object.fromEntries([...running.keys()].map((id) => [id, false])),
+    };
+    watched.apply({ ...resolved, files: [removed, ...resolved.files] });
+    debug(`${file} has been read again`);
+    if (!next.watch) stop.abort();
+  }
+
+  const onChange = () => {
+    try {
+      reload();
+    } catch (error) {
+      printLine(`${file} could not be applied: ${describeError(error)}; report this`);
+    }
+  };
+  watchFile(file, first.signature, onChange, stop.signal);
+}
+
+/**
+ * Removes "is skipped" from a validation message. That describes the start; on a reload the whole edit is
+ * rejected.
+ */
+function withoutOutcome(mistake: string): string {
+  return mistake
+    .replace(/ is skipped(?=;)/, '')
+    .replace(/; (it is|the rule ".*" is|".*" is|the entry is) skipped$|; the file is ignored$/, '');
+}

@@ -1,0 +1,46 @@
+import { readFileSync } from 'node:fs';
+import { dirname, sep } from 'node:path';
+import { isModuleNamespaceObject } from 'node:util/types';
+
+/**
+ * With more loaded files than this, reading them takes longer than the search for ES modules that it might
+ * save.
+ */
+const MAX_FILES = 50;
+const PRELOAD_FLAG = /(?<=^|\s)(?:--import|--require|-r)(?=[\s=])/g;
+
+/**
+ * Whether another preload may have imported an ES module before the agent started. If not, the agent can skip
+ * its search for loaded ES modules, which takes tens of milliseconds. `isImported` is true if `--import`
+ * loaded the agent.
+ */
+export function mayHaveImported(isImported: boolean): boolean {
+  const flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`;
+  const preloads: string[] = flags.match(PRELOAD_FLAG) ?? [];
+  if (preloads.length === 1) return false;
+  // Node runs every `--require` before any `--import`. So only CommonJS preloads can precede the agent if the
+  // agent is the sole `--import`, or is itself a `--require`.
+  const importCount = preloads.filter((flag) => flag === '--import').length;
+  const followsOnlyRequires = isImported ? importCount === 1 : importCount < preloads.length;
+  if (!followsOnlyRequires) return true;
+
+  const distFolder = dirname(require.resolve('#dist/manifests')) + sep;
+  // A module that is still loading is the one that requires the agent, and its `import()` calls have not run
+  // yet.
+  const earlier = Object.entries(require.cache).filter(
+    ([file, module]) => module?.loaded && !file.startsWith(distFolder),
+  );
+  return (
+    earlier.length > MAX_FILES ||
+    earlier.some(([file, module]) => isModuleNamespaceObject(module?.exports) || mayImport(file))
+  );
+}
+
+/** Searches a file's text for `import()`, an `import` statement or a re-export. */
+function mayImport(file: string): boolean {
+  try {
+    return !file.endsWith('.json') && /\bimport\b|\bexport\s*[*{]/.test(readFileSync(file, 'utf8'));
+  } catch {
+    return true;
+  }
+}

@@ -1,0 +1,102 @@
+import { debug, setDebugging, warn } from '../../base/diag.js';
+import { VERSION } from '../../base/version.js';
+import type { App } from '../../config/app.js';
+import { Configuration } from '../../config/configuration.js';
+import { mergeTraceSettings, type TraceSettings } from '../../config/trace-settings.js';
+import type { ProbeManager } from '../../instrumentation/manager.js';
+import { getTelemetry } from '../../instrumentation/providers.js';
+import type { RuleOwner } from '../../rules/live-rule.js';
+import { ruleRegistry } from '../../rules/registry.js';
+import { isSdkDisabled } from '../../telemetry/setup/environment.js';
+import { startTelemetry } from '../../telemetry/setup/start.js';
+import { setTraceSettings } from '../../telemetry/spans/policy.js';
+import { publishStatus } from '../api/status.js';
+import { publishHost } from '../bundle/host.js';
+import { explainStatus } from '../checks/debug.js';
+import type { LiveSettings } from '../settings/live-settings.js';
+import type * as Watch from '../settings/watch.js';
+import { TIMINGS_VARIABLE } from '../timing/format.js';
+import type * as Timing from '../timing/index.js';
+
+/**
+ * The result of `launch`, with the remaining start-up steps that the preloaded agent and a bundle's agent
+ * share.
+ */
+export interface Launch {
+  readonly configuration: Configuration;
+  /** The owner of the rules from configuration files. */
+  readonly owner: RuleOwner;
+  /** Makes the agent visible to `status()` and to bundles. Call it once the probes have started. */
+  publish(manager: ProbeManager, settings: LiveSettings): void;
+  /**
+   * Starts watching `.otel.yml` if `watch` is on. Call it once every module listed under `use` has loaded.
+   */
+  watch(settings: LiveSettings, read: Watch.Watched['assembly']): void;
+  /** Runs `work` with configuration warnings suppressed. */
+  withoutWarnings<Result>(work: () => Result): Result;
+}
+
+/**
+ * Reads the configuration and starts the SDK. Returns `undefined` if the SDK is disabled or cannot start.
+ * `bundled` holds the settings embedded in a bundle.
+ */
+export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
+  const knownMistakes: string[] = [];
+  let isQuiet = false;
+  const report = (message: string) => {
+    if (isQuiet) return;
+    knownMistakes.push(message);
+    warn(message);
+  };
+  const configuration = isSdkDisabled() ? undefined : new Configuration(app.folder, process.env, report);
+  // Apply sampling now, because the modules listed under `use` may create spans as they load.
+  setTraceSettings(mergeTraceSettings([bundled ?? {}, ...(configuration?.traces ?? [])]));
+  const timingsFolder = bundled ? undefined : process.env[TIMINGS_VARIABLE];
+  const timing = timingsFolder
+    ? (require('#dist/timing') as typeof Timing).startTiming(timingsFolder, app.folder)
+    : undefined;
+  if (!startTelemetry(app, timing?.processor) || !configuration) return undefined;
+  const { file } = configuration;
+  setDebugging(configuration.debug);
+  debug(
+    `version ${VERSION} on Node ${process.versions.node}, for the app in ${app.folder}, with ${file ?? 'no .otel.yml'}`,
+  );
+
+  ruleRegistry.appFolder = app.folder;
+  ruleRegistry.rewriting = configuration.rewriting;
+  if (timing) ruleRegistry.add(timing.rule, timing.owner);
+  const owner = {
+    folders: [...new Set([app.folder, configuration.folder])],
+    isEnabled: () => true,
+    context: () => getTelemetry('rules', {}),
+  };
+
+  const publish: Launch['publish'] = (manager, settings) => {
+    publishStatus(() => manager.status());
+    publishHost(manager, settings, owner);
+    if (configuration.debug) explainStatus(() => manager.status());
+  };
+  const watch: Launch['watch'] = (settings, assembly) => {
+    if (!configuration.watch) return;
+    if (file === undefined) {
+      warn('watch is on, but there is no .otel.yml to watch; create one before the app starts');
+      return;
+    }
+    (require('#dist/watch') as typeof Watch).watchConfiguration(file, {
+      appFolder: app.folder,
+      configuration,
+      assembly,
+      knownMistakes,
+      apply: (resolved) => settings.setResolved(resolved),
+    });
+  };
+  const withoutWarnings: Launch['withoutWarnings'] = (work) => {
+    isQuiet = true;
+    try {
+      return work();
+    } finally {
+      isQuiet = false;
+    }
+  };
+  return { configuration, owner, publish, watch, withoutWarnings };
+}

@@ -1,0 +1,115 @@
+import { warn } from '../../base/diag.js';
+import { cacheParentOf } from '../../config/cache-location.js';
+import { ProbeManager } from '../../instrumentation/manager.js';
+import { ruleRegistry } from '../../rules/registry.js';
+import { followAgentProvider } from '../bundle/host.js';
+import { warnOfIncompatibilities } from '../checks/incompatibilities.js';
+import { warnOfUnmatchedRules } from '../checks/unmatched-rules.js';
+import type { CompileCache } from '../compile-cache/cache.js';
+import { scheduleSaving } from '../compile-cache/saving.js';
+import { adviceModules } from '../loading/advice.js';
+import { type Assembly, assembleAgent } from '../loading/assembly.js';
+import { type Importer, importEach, requireEach } from '../loading/modules.js';
+import { UseLoader } from '../loading/use.js';
+import { LiveSettings } from '../settings/live-settings.js';
+import { mayHaveImported } from './earlier-preloads.js';
+import { prepareEnvironment, type StartupEnvironment } from './environment.js';
+import { type Launch, launch } from './launch.js';
+import { hideLoaderThread } from './loader-thread.js';
+
+/**
+ * Starts the preloaded agent: reads the configuration, starts the SDK, then starts the probes.
+ *
+ * `--import` passes an `importer`, and Node waits for the result. Under `--require` the app runs as soon as
+ * this function returns, so everything that can start synchronously does so before the first `await`.
+ */
+export async function startAgent(
+  importer: Importer | undefined,
+  cache: CompileCache | undefined,
+): Promise<void> {
+  const environment = prepareEnvironment();
+  const starting = start(environment, importer, cache);
+  if (importer) return starting.finally(environment.restore);
+  environment.restore();
+  return starting;
+}
+
+async function start(
+  { app, inFolder }: StartupEnvironment,
+  importer: Importer | undefined,
+  cache: CompileCache | undefined,
+): Promise<void> {
+  const canWait = importer !== undefined;
+  const launched = inFolder(() => launch(app));
+  if (cache) scheduleSaving(cache, launched && cacheParentOf(launched.configuration.rewriting, app.folder));
+  if (!launched) return;
+  const { configuration, owner } = launched;
+  hideLoaderThread();
+
+  const usage = new UseLoader(configuration);
+  if (canWait) await usage.importRest(importer);
+  else usage.loadSync();
+  const assemble = () => assembleAgent(configuration, usage.loaded);
+  // While modules are still to be imported, the settings of their probes would be reported as unknown.
+  const assembly = usage.isComplete ? assemble() : launched.withoutWarnings(assemble);
+  const { builtIns, probes, used, resolved } = assembly;
+  const targets = probes.flatMap(({ definition }) => definition.targets ?? []);
+  ruleRegistry.libraries = [...new Set(targets.map((target) => target.package))];
+  const ownRules = resolved.rules.map((rule) => ruleRegistry.add(rule, owner));
+  const rules = [...ownRules, ...used.rules.map((rule) => ruleRegistry.add(rule, owner))];
+
+  const isFirstToLoad = configuration.use.length === 0 && !mayHaveImported(canWait);
+  const manager = new ProbeManager(probes, {}, { fallbacks: builtIns, isFirstToLoad, rules });
+  const settings = new LiveSettings(manager, resolved);
+  const provided = used.configProvider && followAgentProvider(used.configProvider, manager, settings);
+  if (canWait) await provided;
+  const started = manager.start();
+  if (canWait) await started;
+  launched.publish(manager, settings);
+
+  // Advice is loaded after the hooks are installed, so that the libraries it imports are instrumented too.
+  const advice = canWait ? adviceModules(rules) : requireEach(adviceModules(rules));
+  // Only the app's own rules are expected to match. A package may have rules for libraries that this app does
+  // not use.
+  warnOfUnmatchedRules(ownRules.filter((rule) => rule.isApplied()));
+  warnOfIncompatibilities(used.probes.length > 0);
+  if (usage.isComplete) launched.watch(settings, assembly);
+
+  await started;
+  await importEach(advice, importer);
+  if (usage.isComplete) return;
+  await usage.importRest();
+  addLateProbes(launched, manager, settings, assembly, assemble());
+}
+
+/**
+ * Starts the probes of `use` modules with top-level `await`. Under `--require` these load after the app has
+ * started.
+ */
+function addLateProbes(
+  launched: Launch,
+  manager: ProbeManager,
+  settings: LiveSettings,
+  initial: Assembly,
+  complete: Assembly,
+): void {
+  const lateProbes = complete.used.probes.filter((probe) => !initial.used.probes.includes(probe));
+  for (const { id, definition } of lateProbes) {
+    if (initial.probes.some((probe) => probe.id === id)) warnTooLate(id, 'to replace the probe of that name');
+    else if (definition.rules) warnTooLate(id, 'for its rules to reach what the app has loaded');
+  }
+  manager.add(lateProbes, [], launched.owner);
+  settings.setResolved(complete.resolved);
+  const { configProvider } = complete.used;
+  if (configProvider && !initial.used.configProvider) {
+    void followAgentProvider(configProvider, manager, settings);
+  }
+  launched.watch(settings, complete);
+}
+
+function warnTooLate(id: string, purpose: string): void {
+  warn(
+    `probe "${id}" comes from a module with top-level await, which --require loads too late ${purpose}; ` +
+      'remove the await, or start with --import probewright/register',
+  );
+}

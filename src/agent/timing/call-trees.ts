@@ -1,0 +1,169 @@
+// Aggregates spans into one call tree per route, with total and self times. The spans themselves are not
+// kept.
+import { type Context, SpanKind, trace } from '@opentelemetry/api';
+import type { ReadableSpan, Span } from '@opentelemetry/sdk-trace';
+import { createSlot } from '../../base/slot.js';
+import type { TimedNode } from './format.js';
+
+// These limits bound the memory and the size of the timing file.
+/** Spans nested deeper than this count as part of their ancestor. */
+const MAX_DEPTH = 60;
+/** Requests with further span names are not recorded. */
+const MAX_ROUTES = 2000;
+/** The most nodes in all call trees together, and also the most requests that are tracked at once. */
+const MAX_NODES = 200_000;
+
+/** Measures the time during which at least one of several overlapping activities is running. */
+class Stopwatch {
+  #running = 0;
+  #since = 0;
+  #sum = 0;
+
+  change(by: 1 | -1, now: number): void {
+    if (this.#running > 0) this.#sum += now - this.#since;
+    this.#running += by;
+    this.#since = now;
+  }
+
+  read(now: number): number {
+    return this.#sum + (this.#running > 0 ? now - this.#since : 0);
+  }
+}
+
+/**
+ * A call tree node of one request that is still running. It is merged into a `TimedNode` when the request
+ * ends.
+ */
+class Branch {
+  calls = 0;
+  readonly total = new Stopwatch();
+  readonly self = new Stopwatch();
+  readonly children = new Map<TimedNode['key'], Branch>();
+}
+
+/** The state of one span. */
+interface Frame {
+  readonly branch: Branch;
+  readonly parent: Frame | undefined;
+  readonly depth: number;
+  isOpen: boolean;
+  /** The number of children that are open or have an open descendant. Self time runs only while this is 0. */
+  busy: number;
+}
+
+export class CallTrees {
+  readonly #frames = createSlot<Frame>();
+  readonly #routes = new Map<string, TimedNode>();
+  readonly #open = new Map<Frame, ReadableSpan>();
+  #nodes = 0;
+
+  start(span: Span, parentContext: Context, key: TimedNode['key']): void {
+    const now = performance.now();
+    const enclosing = isRequest(span) ? undefined : this.#frames.get(trace.getSpanContext(parentContext));
+    if (enclosing && enclosing.depth >= MAX_DEPTH) {
+      // A closed frame is not timed, and its depth makes its descendants untimed too.
+      this.#frames.set(span.spanContext(), {
+        ...enclosing,
+        isOpen: false,
+        parent: enclosing,
+        depth: Infinity,
+      });
+      return;
+    }
+    const parent = enclosing ?? this.#newRoot(span);
+    const branch = parent.branch.children.get(key) ?? new Branch();
+    parent.branch.children.set(key, branch);
+    branch.calls++;
+    branch.total.change(1, now);
+    branch.self.change(1, now);
+    this.#frames.set(span.spanContext(), { branch, parent, depth: parent.depth + 1, isOpen: true, busy: 0 });
+    pauseSelfTime(parent, now);
+  }
+
+  end(span: ReadableSpan): void {
+    const frame = this.#frames.get(span.spanContext());
+    if (!frame?.isOpen) return;
+    const now = performance.now();
+    frame.isOpen = false;
+    frame.branch.total.change(-1, now);
+    if (frame.busy === 0) {
+      frame.branch.self.change(-1, now);
+      resumeSelfTime(frame.parent, now);
+    }
+    const root = frame.depth === 1 ? frame.parent : undefined;
+    if (root && this.#open.delete(root)) this.#add(this.#routes, root, span, now);
+  }
+
+  /**
+   * Returns the call trees. They include spans that are still open outside any request, such as a script's
+   * `main`.
+   */
+  routes(): [string, TimedNode][] {
+    const open = [...this.#open].filter(([, span]) => !isRequest(span));
+    const routes = open.length > 0 ? structuredClone(this.#routes) : this.#routes;
+    const nodes = this.#nodes;
+    for (const [root, span] of open) this.#add(routes, root, span, performance.now());
+    this.#nodes = nodes;
+    return [...routes];
+  }
+
+  #newRoot(span: ReadableSpan): Frame {
+    const root = { branch: new Branch(), parent: undefined, depth: 0, isOpen: false, busy: 0 };
+    if (this.#open.size < MAX_NODES) this.#open.set(root, span);
+    return root;
+  }
+
+  #add(routes: Map<string, TimedNode>, root: Frame, span: ReadableSpan, now: number): void {
+    const name = isRequest(span) ? span.name : '';
+    if (!routes.has(name) && routes.size >= MAX_ROUTES) return;
+    const node = routes.get(name) ?? { key: name, calls: 0, total: 0, self: 0, children: [] };
+    routes.set(name, node);
+    node.calls++;
+    for (const branch of root.branch.children.values()) node.total += branch.total.read(now);
+    this.#merge(node, root.branch, now);
+  }
+
+  #merge(into: TimedNode, { children }: Branch, now: number): void {
+    for (const [key, branch] of children) {
+      let node = into.children.find((each) => each.key === key);
+      if (!node) {
+        if (this.#nodes++ >= MAX_NODES) continue;
+        node = { key, calls: 0, total: 0, self: 0, children: [] };
+        into.children.push(node);
+      }
+      node.calls += branch.calls;
+      node.total += branch.total.read(now);
+      node.self += branch.self.read(now);
+      this.#merge(node, branch, now);
+    }
+  }
+}
+
+/**
+ * Called when a child of `parent` starts. Stops the self time of the nearest open ancestor, if it was
+ * running.
+ */
+function pauseSelfTime(parent: Frame, now: number): void {
+  for (let frame: Frame | undefined = parent; frame; frame = frame.parent) {
+    frame.busy++;
+    if (frame.busy > 1) return;
+    if (frame.isOpen) {
+      frame.branch.self.change(-1, now);
+      return;
+    }
+  }
+}
+
+/** Called when a child of `parent` has finished with all its descendants. The reverse of `pauseSelfTime`. */
+function resumeSelfTime(parent: Frame | undefined, now: number): void {
+  for (let frame = parent; frame; frame = frame.parent) {
+    frame.busy--;
+    if (frame.busy !== 0) return;
+    if (frame.isOpen) {
+      frame.branch.self.change(1, now);
+      return;
+    }
+  }
+}
+
+const isRequest = ({ kind }: ReadableSpan): boolean => kind === SpanKind.SERVER || kind === SpanKind.CONSUMER;
