@@ -19,8 +19,9 @@ export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
   const query = parseQuery(process.env[DEBUG_VARIABLE]);
   // The progress line would be mixed up with the debug log.
   const onProgress = query ? undefined : options.onProgress;
+  const summaryOptions = { ...options, withDebugInfo: query !== undefined };
   const loadSources = () =>
-    new AppSources(folder, options, (done, total) => onProgress?.(`reading file ${done} of ${total}`));
+    new AppSources(folder, summaryOptions, (done, total) => onProgress?.(`reading file ${done} of ${total}`));
 
   let sources = loadSources();
   const settings: SolveSettings = { dependencies: listDependencies(sources), budget };

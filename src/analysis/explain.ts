@@ -126,7 +126,7 @@ function nameClass(ctor: Closure): string {
   return '<class>';
 }
 
-/** The summary has a line only for calls, intrinsics and functions. */
+/** A call or a function has a more exact line than the statement or class that it is part of. */
 function findLine({ file, unit, index }: ConstraintRef): number | undefined {
   const constraint = unit.ops[index] as Constraint;
   if (isCallConstraint(constraint)) return constraint.line || undefined;
@@ -137,10 +137,7 @@ function findLine({ file, unit, index }: ConstraintRef): number | undefined {
 
 function locate(ref: ConstraintRef | undefined): string {
   if (!ref) return '(set-up)';
-  const line = findLine(ref);
-  return line === undefined
-    ? `${ref.file.path} in ${nameUnit(ref.file, ref.unit)}`
-    : `${ref.file.path}:${line}`;
+  return `${ref.file.path}:${findLine(ref) ?? ref.unit.debugInfo?.lines[ref.index]}`;
 }
 
 const formatKey = (key: string | Slot): string =>
@@ -173,12 +170,14 @@ function describeResult(constraint: Constraint, slot: Slot): string | undefined 
 function describeSlot(unit: Unit, slot: Slot): string {
   const reserved = RESERVED_SLOT_NAMES.get(slot);
   if (reserved) return reserved;
-  if (unit.params.includes(slot)) return `parameter ${unit.params.indexOf(slot) + 1}`;
+  const name = unit.debugInfo?.names[slot];
+  if (unit.params.includes(slot)) return `parameter ${name ?? unit.params.indexOf(slot) + 1}`;
+  if (name) return `variable ${name}`;
   for (const constraint of unit.ops) {
     const description = describeResult(constraint, slot);
     if (description) return description;
   }
-  return `local variable #${slot}`;
+  return 'expression';
 }
 
 /** Returns the call that the context, or the nearest context that it is nested in, was cloned for. */
@@ -235,28 +234,41 @@ class Explainer {
       if (isFile((context.closure as Closure).file)) this.#selectByLine(context, line, selected);
     }
     if (selected.size === 0)
-      fail(`there is nothing to explain at ${path}:${line}; give a line on which a call or function starts`);
+      fail(
+        `there is nothing to explain at ${path}:${line}; give a line on which a call, function or assignment starts`,
+      );
     return selected;
   }
 
-  /**
-   * Selects the parameters and the return value of the functions with this name, and properties with this
-   * name.
-   */
+  /** Selects the variables and properties with this name, and the signatures of the functions with it. */
   #selectByName(name: string, selected: Map<ValueSet, string>): void {
     for (const context of this.#contexts) {
       const { file, unit } = context.closure as Closure;
       if (getFunctionFacts(file, unit)?.label === name) this.#selectSignature(context, selected);
+    }
+    for (const [set, { context, slot }] of this.#slots) {
+      const { unit } = context.closure as Closure;
+      if (unit.debugInfo?.names[slot] === name)
+        selected.set(set as ValueSet, this.#describeSet(set) as string);
     }
     for (const [set, field] of this.#log.fields) {
       if (field.name === name) selected.set(set as ValueSet, this.#describeSet(set) as string);
     }
   }
 
-  /** Selects the operands of the calls on a line, and the signature of a function that starts there. */
+  /**
+   * Selects the variables assigned on a line, the operands of its calls, and the signatures of its functions.
+   */
   #selectByLine(context: FunctionContext, line: number, selected: Map<ValueSet, string>): void {
     const { file, unit } = context.closure as Closure;
     if (getFunctionFacts(file, unit)?.line === line) this.#selectSignature(context, selected);
+
+    for (const [index, constraint] of unit.ops.entries()) {
+      if (isCallConstraint(constraint) || constraint[0] !== 'copy') continue;
+      if (unit.debugInfo?.lines[index] !== line) continue;
+      const set = context.slot(constraint[1]);
+      selected.set(set, this.#describeSet(set) ?? 'module variable');
+    }
 
     const literals = new Set(unit.texts.map(([slot]) => slot));
     for (const call of unit.ops.filter(isCallConstraint)) {

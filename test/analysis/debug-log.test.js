@@ -11,7 +11,11 @@ const { solve } = await importSource('src/analysis/solve.ts');
 const limits = await importSource('src/analysis/limits.ts');
 
 function solveFolder(folder, debug) {
-  return solve(new AppSources(folder, {}, () => {}), { dependencies: [], budget: undefined }, { debug });
+  return solve(
+    new AppSources(folder, { withDebugInfo: debug !== undefined }, () => {}),
+    { dependencies: [], budget: undefined },
+    { debug },
+  );
 }
 
 /** Returns the lines of the debug log for an app that is one file, app.js, or the given files. */
@@ -56,6 +60,18 @@ describe("the analysis's debug log", () => {
     );
     assert.match(lines[0], /^property \.job of object /);
     assert.match(lines.join('\n'), /argument +app\.js:2 .*, by the model of \.forEach\(\)\n +store /);
+  });
+
+  it('selects a variable by its name or by the line that assigns it', () => {
+    for (const query of ['second', 'app.js:3']) {
+      assert.deepEqual(explain(query, 'const first = {};\n\nconst second = first;'), [
+        'variable second in <module>',
+        '  object (app.js:1)',
+        '    allocation  app.js:1  → object literal in <module>',
+        '    copy        app.js:1  → variable first in <module>',
+        '    copy        app.js:3  → variable second in <module>',
+      ]);
+    }
   });
 
   it('shows the values that a set had no capacity for', () => {

@@ -32,6 +32,8 @@ export interface SummaryOptions {
   readonly cacheIn?: string | undefined;
   /** The names of the directives that rules refer to, such as `otel:span`. */
   readonly directives?: readonly string[];
+  /** Adds the lines and variable names that the debug log needs to each summary. */
+  readonly withDebugInfo?: boolean;
 }
 
 function isMinified(path: string, source: string): boolean {
@@ -45,7 +47,11 @@ function isMinified(path: string, source: string): boolean {
 /**
  * Creates a function that returns the summary of the file at a path, or the reason why the file is skipped.
  */
-export function summariser({ cacheIn, directives = [] }: SummaryOptions): (path: string) => Summary | string {
+export function summariser({
+  cacheIn,
+  directives = [],
+  withDebugInfo = false,
+}: SummaryOptions): (path: string) => Summary | string {
   const cache = cacheIn === undefined ? undefined : new SourceCache<Summary | string>(cacheIn);
   return (path) => {
     let source: string;
@@ -58,7 +64,7 @@ export function summariser({ cacheIn, directives = [] }: SummaryOptions): (path:
     if (isMinified(path, source)) return 'it is minified';
 
     // The job has only the extension of the path, so that a file keeps its cache entry when it is moved.
-    const job = { source, path: `file${extname(path)}`, directives };
+    const job = { source, path: `file${extname(path)}`, directives, withDebugInfo };
     const key = cache?.keyOf(job) ?? '';
     const cached = cache?.read(key);
     if (cached) return cached;

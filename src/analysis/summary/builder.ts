@@ -28,6 +28,10 @@ export interface FileState {
   readonly gaps: Gap[];
   /** For each object or array literal, the slots of the functions written inside it. */
   readonly functionsInLiterals: Map<Node, Slot[]>;
+  /** Whether the units get `debugInfo`. */
+  readonly withDebugInfo: boolean;
+  /** The line on which the node that is being visited starts. */
+  currentLine: number;
 }
 
 /** A slot together with its unit. A nested unit turns the reference into a slot of its own with `access`. */
@@ -84,6 +88,7 @@ export class UnitBuilder {
     this.parent = parent;
     this.scope = scope;
     this.index = file.builders.push(this) - 1;
+    if (file.withDebugInfo) this.unit.debugInfo = { lines: [], names: {} };
   }
 
   newSlot(): Slot {
@@ -92,6 +97,7 @@ export class UnitBuilder {
 
   emit(constraint: Constraint): void {
     this.unit.ops.push(constraint);
+    this.unit.debugInfo?.lines.push(this.file.currentLine);
     for (let builder: UnitBuilder | undefined = this; builder; builder = builder.parent) builder.unit.size++;
   }
 
@@ -114,7 +120,9 @@ export class UnitBuilder {
       const writes = scope.own(name);
       if (!writes) continue;
       const owner = this.file.scopeOwners.get(scope) ?? this;
-      return this.access([owner, owner.#getOrCreateSlot(writes)]);
+      const slot = owner.#getOrCreateSlot(writes);
+      if (owner.unit.debugInfo) owner.unit.debugInfo.names[slot] = name;
+      return this.access([owner, slot]);
     }
     return undefined;
   }

@@ -176,6 +176,8 @@ export interface Unit {
   size: number;
   /** For a constructor, the names of the properties that the class defines on its instances. */
   fields?: string[];
+  /** For the debug log only: the line of each constraint, and the name of each slot that is a variable. */
+  debugInfo?: { readonly lines: number[]; readonly names: Record<Slot, string> };
 }
 
 export interface FunctionSummary extends FunctionFacts {

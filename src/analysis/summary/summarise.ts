@@ -33,10 +33,12 @@ export interface SummaryJob {
   readonly path: string;
   /** The names of the directives that rules refer to, such as `otel:span`. */
   readonly directives: readonly string[];
+  /** Whether to record `Unit.debugInfo`. */
+  readonly withDebugInfo: boolean;
 }
 
 /** Summarises one file. Throws if the file cannot be parsed. */
-export function summarise({ source, path, directives }: SummaryJob): Summary {
+export function summarise({ source, path, directives, withDebugInfo }: SummaryJob): Summary {
   const rules = directives.map((value) => ({
     id: value,
     pointcut: { kind: 'directive', value } as const,
@@ -60,6 +62,8 @@ export function summarise({ source, path, directives }: SummaryJob): Summary {
     accessors: new Set(),
     gaps: [],
     functionsInLiterals: new Map(),
+    withDebugInfo,
+    currentLine: 1,
   };
   const builder = new UnitBuilder(file, undefined, topScope);
   builder.inScope(topScope, () => {

@@ -1,6 +1,6 @@
 import type { Node, StaticBlock, TSModuleBlock } from '@babel/types';
 import { eachChild } from '../../rules/rewriter/syntax.js';
-import type { UnitBuilder } from './builder.js';
+import { getLine, type UnitBuilder } from './builder.js';
 import { NONE, type Slot } from './format.js';
 
 /**
@@ -26,7 +26,13 @@ export function registerHandlers(...parts: Handlers[]): void {
 export function visit(builder: UnitBuilder, node: Node | null | undefined, flags = 0): Slot {
   if (!node) return NONE;
   const handler = handlers[node.type] as Handler<Node> | undefined;
-  if (handler) return handler(builder, node, flags) ?? NONE;
+  if (handler) {
+    const outerLine = builder.file.currentLine;
+    builder.file.currentLine = getLine(node);
+    const slot = handler(builder, node, flags) ?? NONE;
+    builder.file.currentLine = outerLine;
+    return slot;
+  }
   if (!node.type.startsWith('TS'))
     builder.inScope(builder.file.scopes.get(node), () => eachChild(node, (child) => visit(builder, child)));
   return NONE;
