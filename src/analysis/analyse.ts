@@ -2,7 +2,7 @@
 // builds the graph from the solution. docs/internals/analysis.md describes each stage.
 import { SourceCache } from '../rules/cache.js';
 import { DEBUG_VARIABLE, parseQuery } from './explain.js';
-import { byText, type Graph } from './graph.js';
+import { compareStrings, type Graph } from './graph.js';
 import { GraphCache } from './graph-cache.js';
 import { AppSources, type SummaryOptions } from './link/sources.js';
 import { type SolvedGraph, type SolveSettings, solve } from './solve.js';
@@ -53,7 +53,7 @@ function createGraph(sources: AppSources, solved: SolvedGraph): Graph {
     folder: sources.folder,
     configs: sources.configs,
     files: sources.files,
-    skipped: sources.skipped.sort((a, b) => byText(a.file, b.file)),
-    leftOut: [...sources.leftOut].sort(byText),
+    skipped: sources.skipped.sort((a, b) => compareStrings(a.file, b.file)),
+    leftOut: [...sources.leftOut].sort(compareStrings),
   };
 }

@@ -1,7 +1,15 @@
 // Builds the call graph from the solver's contexts and call sites, and finds each entry point's own handler.
-import { byText, type Entry, type Graph, type GraphFunction, type GraphNode, MODULE } from './graph.js';
+
+import { getOrCreate } from './get-or-create.js';
+import {
+  compareStrings,
+  type Entry,
+  type Graph,
+  type GraphFunction,
+  type GraphNode,
+  TOP_LEVEL_NAME,
+} from './graph.js';
 import { MAX_UNWRAP_DEPTH, SHARED_HANDLER_RATIO, SHARED_HANDLER_USES } from './limits.js';
-import { remember } from './solver/agenda.js';
 import type { EntryPoint } from './solver/entry-points.js';
 import {
   type AbstractValue,
@@ -101,7 +109,7 @@ function listFunctions(files: readonly SourceFile[]): {
 } {
   const functions: GraphFunction[] = [];
   const functionsByUnit = new Map<Unit, GraphFunction>();
-  const sortedFiles = files.toSorted((a, b) => byText(a.path, b.path));
+  const sortedFiles = files.toSorted((a, b) => compareStrings(a.path, b.path));
   for (const file of sortedFiles) {
     const firstId = functions.length;
     for (const facts of file.summary.functions) {
@@ -113,7 +121,7 @@ function listFunctions(files: readonly SourceFile[]): {
     }
   }
   for (const file of sortedFiles) {
-    const topLevel = { id: functions.length, name: MODULE, file, line: 1, facts: undefined };
+    const topLevel = { id: functions.length, name: TOP_LEVEL_NAME, file, line: 1, facts: undefined };
     functions.push(topLevel);
     functionsByUnit.set(file.summary.units[0] as Unit, topLevel);
   }
@@ -125,7 +133,7 @@ function addSinks(node: GraphNode, { sinks = [] }: CallSite, isInLoop: boolean):
   const certain = sinks.filter(({ isUncertain }) => !isUncertain);
   for (const { library, waits, overrides } of certain.length > 0 ? certain : sinks) {
     if (overrides?.values.some((value) => value instanceof Closure)) continue;
-    const use = remember(node.sinks, library, () => ({ waits, isInLoop }));
+    const use = getOrCreate(node.sinks, library, () => ({ waits, isInLoop }));
     if (waits) use.waits = true;
     if (waits && isInLoop) use.isInLoop = true;
   }
@@ -149,7 +157,7 @@ function addEdges(context: FunctionContext, getNode: NodeGetter): void {
 function buildEntries(entryPoints: readonly EntryPoint[], getNode: NodeGetter): Entry[] {
   const nodesBySite = new Map<CallSite, GraphNode[]>();
   const findNodes = (site: CallSite) =>
-    remember(nodesBySite, site, () => findCallees([site]).map((callee) => getNode(unwrap(callee))));
+    getOrCreate(nodesBySite, site, () => findCallees([site]).map((callee) => getNode(unwrap(callee))));
 
   // The number of entry points that each function is registered for.
   const useCounts = new Map<GraphFunction, number>();
@@ -184,7 +192,7 @@ function buildEntries(entryPoints: readonly EntryPoint[], getNode: NodeGetter): 
     const middleware = [...new Set(sites.filter((site) => site !== handlerSite).flatMap(findNodes))];
     for (const label of entryPoint.labels()) {
       for (const handler of handlers) {
-        remember(entries, `${label}\0${handler.function.id}`, () => ({ label, handler, middleware }));
+        getOrCreate(entries, `${label}\0${handler.function.id}`, () => ({ label, handler, middleware }));
       }
     }
   }
@@ -192,7 +200,7 @@ function buildEntries(entryPoints: readonly EntryPoint[], getNode: NodeGetter): 
   // Routes are sorted by path, and then by method.
   const sortKey = ({ label }: Entry) => label.replace(ROUTE_LABEL, '$2 $1');
   return [...entries.values()].sort(
-    (a, b) => byText(sortKey(a), sortKey(b)) || a.handler.function.id - b.handler.function.id,
+    (a, b) => compareStrings(sortKey(a), sortKey(b)) || a.handler.function.id - b.handler.function.id,
   );
 }
 
@@ -204,7 +212,7 @@ export function buildCallGraph(
   const { functions, functionsByUnit } = listFunctions(files);
   const nodes = new Map<FunctionContext, GraphNode>();
   const getNode: NodeGetter = (context) =>
-    remember(nodes, context, () => ({
+    getOrCreate(nodes, context, () => ({
       function: functionsByUnit.get(context.closure?.unit as Unit) as GraphFunction,
       callees: new Map(),
       sinks: new Map(),

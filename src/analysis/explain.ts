@@ -3,7 +3,7 @@
 import { posix } from 'node:path';
 import { printable } from '../base/diag.js';
 import { truncate } from '../base/truncate.js';
-import { MODULE } from './graph.js';
+import { TOP_LEVEL_NAME } from './graph.js';
 import {
   MAX_LOG_LINE_LENGTH,
   MAX_LOG_RECORDS,
@@ -38,7 +38,7 @@ import {
   type Slot,
   THIS,
   type Unit,
-  WILD,
+  WILDCARD,
   YIELDED,
 } from './summary/format.js';
 
@@ -65,7 +65,7 @@ const RESERVED_SLOT_NAMES: ReadonlyMap<Slot, string> = new Map([
 
 /** Makes a line safe for a terminal. It can contain names and strings from the app's source. */
 const sanitise = (line: string): string =>
-  printable(truncate(line.replaceAll(WILD, '…'), MAX_LOG_LINE_LENGTH));
+  printable(truncate(line.replaceAll(WILDCARD, '…'), MAX_LOG_LINE_LENGTH));
 
 function fail(problem: string): never {
   throw new Error(`${DEBUG_VARIABLE}: ${sanitise(problem)}`);
@@ -110,7 +110,7 @@ const getFunctionFacts = (file: SourceFile, unit: Unit) =>
   unit.function === undefined ? undefined : file.summary.functions[unit.function];
 
 function nameUnit(file: SourceFile, unit: Unit): string {
-  if (unit === file.summary.units[0]) return MODULE;
+  if (unit === file.summary.units[0]) return TOP_LEVEL_NAME;
   // Only the unit of a class has `fields`.
   return getFunctionFacts(file, unit)?.label ?? (unit.fields ? '<implicit constructor>' : '<loop body>');
 }
@@ -128,7 +128,7 @@ function nameClass(ctor: Closure): string {
 
 /** A call or a function has a more exact line than the statement or class that it is part of. */
 function findLine({ file, unit, index }: ConstraintRef): number | undefined {
-  const constraint = unit.ops[index] as Constraint;
+  const constraint = unit.constraints[index] as Constraint;
   if (isCallConstraint(constraint)) return constraint.line || undefined;
   if (constraint[0] === 'do') return constraint[2];
   if (constraint[0] !== 'function') return undefined;
@@ -173,7 +173,7 @@ function describeSlot(unit: Unit, slot: Slot): string {
   const name = unit.debugInfo?.names[slot];
   if (unit.params.includes(slot)) return `parameter ${name ?? unit.params.indexOf(slot) + 1}`;
   if (name) return `variable ${name}`;
-  for (const constraint of unit.ops) {
+  for (const constraint of unit.constraints) {
     const description = describeResult(constraint, slot);
     if (description) return description;
   }
@@ -263,7 +263,7 @@ class Explainer {
     const { file, unit } = context.closure as Closure;
     if (getFunctionFacts(file, unit)?.line === line) this.#selectSignature(context, selected);
 
-    for (const [index, constraint] of unit.ops.entries()) {
+    for (const [index, constraint] of unit.constraints.entries()) {
       if (isCallConstraint(constraint) || constraint[0] !== 'copy') continue;
       if (unit.debugInfo?.lines[index] !== line) continue;
       const set = context.slot(constraint[1]);
@@ -271,7 +271,7 @@ class Explainer {
     }
 
     const literals = new Set(unit.texts.map(([slot]) => slot));
-    for (const call of unit.ops.filter(isCallConstraint)) {
+    for (const call of unit.constraints.filter(isCallConstraint)) {
       if (call.line !== line) continue;
       const name = call.key === undefined ? 'the call' : `${formatKey(call.key)}()`;
       const selectOperand = (slot: Slot, role: string) => {
@@ -353,7 +353,7 @@ class Explainer {
   }
 
   #describeValue(value: AbstractValue): string {
-    if (typeof value === 'string') return value === WILD ? 'any string' : `string "${value}"`;
+    if (typeof value === 'string') return value === WILDCARD ? 'any string' : `string "${value}"`;
     if (value === builtIns(this.#solver).globalObject) return 'the global object';
     if (value === unknownValue(this.#solver)) return 'unknown value';
     const objectName = this.#log.objectNames.get(value);

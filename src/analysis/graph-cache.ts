@@ -6,9 +6,9 @@
 // hold.
 import { createHash } from 'node:crypto';
 import type { SourceCache } from '../rules/cache.js';
+import { getOrCreate } from './get-or-create.js';
 import type { GraphFunction, GraphNode, SinkUse } from './graph.js';
 import type { SolvedGraph, SolveSettings } from './solve.js';
-import { remember } from './solver/agenda.js';
 import type { Sources } from './solver/modules.js';
 import type { SourceFile } from './solver/values.js';
 
@@ -80,7 +80,7 @@ export class GraphCache {
 
   #digest(resolved: ReturnType<Sources['resolve']>): string {
     if (typeof resolved !== 'object') return String(resolved);
-    return remember(this.#digests, resolved, () =>
+    return getOrCreate(this.#digests, resolved, () =>
       createHash('sha256').update(JSON.stringify(resolved)).digest('base64'),
     );
   }

@@ -1,11 +1,11 @@
 // The call graph, which is the result of the analysis.
-import type { Configs } from './link/configs.js';
-import type { Skipped } from './link/sources.js';
+import type { ProjectConfigs } from './link/configs.js';
+import type { SkippedFile } from './link/sources.js';
 import type { SourceFile } from './solver/values.js';
 import type { FunctionSummary, Gap } from './summary/format.js';
 
 /** The name of the pseudo-function for a file's top-level code. */
-export const MODULE = '<module>';
+export const TOP_LEVEL_NAME = '<module>';
 
 export interface GraphFunction {
   readonly id: number;
@@ -48,12 +48,12 @@ export interface Entry {
 export interface Graph {
   readonly folder: string;
   readonly files: readonly SourceFile[];
-  readonly configs: Configs;
+  readonly configs: ProjectConfigs;
   /** Indexed by `id`. */
   readonly functions: readonly GraphFunction[];
   readonly nodes: readonly GraphNode[];
   readonly entries: readonly Entry[];
-  readonly skipped: readonly Skipped[];
+  readonly skipped: readonly SkippedFile[];
   /** The tests and build output that were not analysed. The path of a folder ends with `/`. */
   readonly leftOut: readonly string[];
   /** The code that the analysis could not follow. */
@@ -63,7 +63,7 @@ export interface Graph {
 }
 
 /** Returns the roots and every node that is reachable from them, in breadth-first order. */
-export function reachedFrom(roots: Iterable<GraphNode>): Set<GraphNode> {
+export function findReachable(roots: Iterable<GraphNode>): Set<GraphNode> {
   const reached = new Set(roots);
   for (const node of reached) {
     for (const callee of node.callees.keys()) reached.add(callee);
@@ -72,4 +72,4 @@ export function reachedFrom(roots: Iterable<GraphNode>): Set<GraphNode> {
 }
 
 /** Compares by code unit, so that the order does not depend on the locale. */
-export const byText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
+export const compareStrings = (a: string, b: string): number => (a < b ? -1 : Number(a > b));

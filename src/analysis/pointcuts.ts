@@ -5,8 +5,8 @@ import type { Condition, Leaf } from '../config/rules.js';
 import type { Pointcut } from '../probe/rules.js';
 import { ANONYMOUS, matchesFunction, selectPoints } from '../rules/facts.js';
 import { matchesCall, normaliseImport } from '../rules/targets.js';
+import { getOrCreate } from './get-or-create.js';
 import { MAX_POINTCUT_SCOPES, MAX_POINTCUT_TEXT_LENGTH } from './limits.js';
-import { remember } from './solver/agenda.js';
 import type { CallSummary, FunctionSummary, Summary } from './summary/format.js';
 
 /** A pointcut whose conditions must all hold, such as `{ function: 'load', within: 'Orders' }`. */
@@ -18,7 +18,7 @@ const UNSUITABLE_TEXT = /[\p{Cc}\\]|:\/\//u;
 const RELATIVE_SPECIFIER = /^\.\.?(\/|$)/;
 
 /** Returns a glob that matches only `text`. */
-export const literalGlob = (text: string): string => text.replace(GLOB_SYNTAX, '\\$&');
+export const escapeGlob = (text: string): string => text.replace(GLOB_SYNTAX, '\\$&');
 
 /** Escapes text for the conditions in which `*` is the only special character. */
 const escapeWildcards = (text: string): string => text.replaceAll('*', '\\*');
@@ -76,7 +76,7 @@ function listUsageCandidates({ label, passedTo, assignedTo }: FunctionSummary): 
     'passed-to': call,
   }));
   if (!assignedTo) return byCall;
-  const byAssignment = { 'assigned-to': literalGlob(assignedTo.name) };
+  const byAssignment = { 'assigned-to': escapeGlob(assignedTo.name) };
   return label === assignedTo.name ? [byAssignment, ...byCall] : [...byCall, byAssignment];
 }
 
@@ -99,13 +99,13 @@ export class FilePointcuts {
   }
 
   /** Returns undefined for a function that no rule can select. */
-  ofFunction(facts: FunctionSummary): Pointcut | undefined {
+  forFunction(facts: FunctionSummary): Pointcut | undefined {
     return chooseCandidate(facts, this.#listCandidates(facts), (candidate) =>
       this.#selectFunctions(candidate),
     );
   }
 
-  ofCall(facts: CallSummary): Pointcut | undefined {
+  forCall(facts: CallSummary): Pointcut | undefined {
     const { kind, imported, within } = facts;
     // Any absolute root will do, since the normalised imports are only compared with each other.
     const importer = posix.join('/app', this.#path);
@@ -124,7 +124,7 @@ export class FilePointcuts {
       module = target.module;
     }
 
-    const byImport = { [kind]: `${module}#${literalGlob(target.name)}` };
+    const byImport = { [kind]: `${module}#${escapeGlob(target.name)}` };
     return chooseCandidate(facts, [byImport, ...addWithin([byImport], within)], (candidate) =>
       selectPoints(
         toCondition(candidate),
@@ -138,7 +138,7 @@ export class FilePointcuts {
   /** Returns the candidates for a function, best first. */
   #listCandidates(facts: FunctionSummary): Candidate[] {
     const { name, label, within } = facts;
-    const byName = { function: name === ANONYMOUS ? name : literalGlob(name) };
+    const byName = { function: name === ANONYMOUS ? name : escapeGlob(name) };
     const byUsage = listUsageCandidates(facts);
     const byUsageAndName = byUsage.map((candidate) => ({ ...candidate, ...byName }));
 
@@ -148,7 +148,7 @@ export class FilePointcuts {
     if (label === name) {
       // A compiler may move a class field into the constructor, where its name is no longer qualified.
       if (this.#isCompiled && facts.isField)
-        candidates.push({ function: literalGlob(facts.ownNames[0] ?? name) });
+        candidates.push({ function: escapeGlob(facts.ownNames[0] ?? name) });
       candidates.push(byName);
     } else if (name === ANONYMOUS) {
       candidates.push(...byUsage);
@@ -162,7 +162,7 @@ export class FilePointcuts {
 
   #selectFunctions(candidate: Candidate): FunctionSummary[] {
     const [[kind, value]] = Object.entries(candidate) as [[Leaf['kind'], string]];
-    const functions = remember(this.#functionsByCondition, `${kind} ${value}`, () =>
+    const functions = getOrCreate(this.#functionsByCondition, `${kind} ${value}`, () =>
       this.#summary.functions.filter((fn) => !fn.isExempt && matchesFunction(fn, { kind, value })),
     );
     return selectPoints(toCondition(candidate), functions, matchesFunction, () => false);

@@ -1,7 +1,7 @@
 // Sets up a solver for an app's files, runs it, and turns its solution into a call graph.
 import { buildCallGraph } from './build-graph.js';
 import { explain, type Query } from './explain.js';
-import { byText, type Graph } from './graph.js';
+import { compareStrings, type Graph } from './graph.js';
 import {
   MAX_OBJECT_CAPACITY,
   MIN_BUDGET,
@@ -66,7 +66,7 @@ export function readSolution(solver: Solver): SolvedGraph {
   return {
     ...buildCallGraph(sources.files, programState(solver).contexts, entryPoints(solver)),
     gaps: [...gaps.values()].sort(
-      (a, b) => byText(a.file, b.file) || a.line - b.line || byText(a.reason, b.reason),
+      (a, b) => compareStrings(a.file, b.file) || a.line - b.line || compareStrings(a.reason, b.reason),
     ),
     isPartial,
   };

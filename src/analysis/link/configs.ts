@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { decode } from '../../config/decode.js';
 import { isMapping, type Values } from '../../config/values.js';
-import { remember } from '../solver/agenda.js';
+import { getOrCreate } from '../get-or-create.js';
 
 /** A tsconfig.json, merged with the files that it extends. The folders are absolute. */
 export interface TsConfig {
@@ -26,7 +26,7 @@ function parseLenientJson(text: string): unknown {
   return JSON.parse(json.trim() || '{}');
 }
 
-export class Configs {
+export class ProjectConfigs {
   /** The error message for each file that exists but could not be read or parsed, by path. */
   readonly errors = new Map<string, string>();
   readonly #jsonByPath = new Map<string, Values | null>();
@@ -34,7 +34,7 @@ export class Configs {
 
   /** Returns null if the file is missing or invalid. An invalid file is added to `errors`. */
   readJson(path: string): Values | null {
-    return remember(this.#jsonByPath, path, () => {
+    return getOrCreate(this.#jsonByPath, path, () => {
       if (!existsSync(path)) return null;
       try {
         const value = parseLenientJson(decode(readFileSync(path)));
@@ -55,14 +55,14 @@ export class Configs {
   }
 
   /** Returns the nearest tsconfig.json or jsconfig.json, or `{}`. The search stops at `node_modules`. */
-  tsConfigFor(folder: string): TsConfig {
-    return remember(this.#tsConfigByFolder, folder, () => {
+  findTsConfig(folder: string): TsConfig {
+    return getOrCreate(this.#tsConfigByFolder, folder, () => {
       for (const name of ['tsconfig.json', 'jsconfig.json']) {
         const path = join(folder, name);
         if (this.readJson(path)) return this.readTsConfig(path);
       }
       if (folder === dirname(folder) || folder.endsWith('node_modules')) return {};
-      return this.tsConfigFor(dirname(folder));
+      return this.findTsConfig(dirname(folder));
     });
   }
 

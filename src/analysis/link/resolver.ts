@@ -5,8 +5,8 @@ import { isBuiltin } from 'node:module';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { isMapping, type Values } from '../../config/values.js';
-import { remember } from '../solver/agenda.js';
-import type { Configs } from './configs.js';
+import { getOrCreate } from '../get-or-create.js';
+import type { ProjectConfigs } from './configs.js';
 import { walk } from './walk.js';
 
 /** In order of preference. */
@@ -53,7 +53,7 @@ function findTargets(table: Values, request: string): string[] {
 
 export class Resolver {
   readonly #root: string;
-  readonly #configs: Configs;
+  readonly #configs: ProjectConfigs;
   readonly #nestedPackages: readonly string[];
   readonly #entryKinds = new Map<string, EntryKind>();
   readonly #resolutions = new Map<string, string | null>();
@@ -61,7 +61,7 @@ export class Resolver {
   #localPackages: Map<string, string> | undefined;
 
   /** `root` is the analysed folder. `nestedPackages` are the folders in it that have a package.json. */
-  constructor(root: string, configs: Configs, nestedPackages: readonly string[]) {
+  constructor(root: string, configs: ProjectConfigs, nestedPackages: readonly string[]) {
     this.#root = root;
     this.#configs = configs;
     this.#nestedPackages = nestedPackages;
@@ -71,7 +71,7 @@ export class Resolver {
    * Returns the path of a file, `'package'` for a dependency or built-in module, or null if nothing is found.
    */
   resolve(specifier: string, fromFolder: string): string | null {
-    return remember(
+    return getOrCreate(
       this.#resolutions,
       `${fromFolder}\0${specifier}`,
       () => this.#resolveUncached(specifier.replace(QUERY_OR_FRAGMENT, ''), fromFolder) ?? null,
@@ -97,7 +97,7 @@ export class Resolver {
    * Returns the paths that `paths`, `baseUrl` and `imports` map a specifier to, outside of `node_modules`.
    */
   #expandAliases(specifier: string, fromFolder: string): string[] {
-    const { baseUrl, paths } = this.#configs.tsConfigFor(fromFolder);
+    const { baseUrl, paths } = this.#configs.findTsConfig(fromFolder);
     const ownPackage = this.#configs.findPackage(fromFolder);
     const candidates: string[] = [];
     if (paths) {
@@ -162,7 +162,7 @@ export class Resolver {
   #mapOutputToSources(path: string): string[] {
     const packageFolder = this.#configs.findPackage(dirname(path))?.folder;
     if (!packageFolder) return [];
-    const { outDir = join(packageFolder, 'dist'), rootDir } = this.#configs.tsConfigFor(packageFolder);
+    const { outDir = join(packageFolder, 'dist'), rootDir } = this.#configs.findTsConfig(packageFolder);
     if (!path.startsWith(outDir + sep)) return [];
     const sourceRoots = rootDir ? [rootDir] : [join(packageFolder, 'src'), packageFolder];
     return sourceRoots.map((root) => join(root, relative(outDir, path)));
@@ -173,7 +173,7 @@ export class Resolver {
   }
 
   #getEntryKind(path: string): EntryKind {
-    return remember(this.#entryKinds, path, () => {
+    return getOrCreate(this.#entryKinds, path, () => {
       try {
         const stats = statSync(path, { throwIfNoEntry: false });
         if (stats?.isFile()) return 'file';

@@ -8,9 +8,9 @@ import type { Sources } from '../solver/modules.js';
 import type { SourceFile } from '../solver/values.js';
 import type { Summary } from '../summary/format.js';
 import type * as Summariser from '../summary/summarise.js';
-import { Configs } from './configs.js';
+import { ProjectConfigs } from './configs.js';
 import { Resolver } from './resolver.js';
-import { isCode, walk } from './walk.js';
+import { isCodeFile, walk } from './walk.js';
 
 const TEST_PATH = /(^|\/)(__(tests|mocks|fixtures)__|tests?|e2e|spec)\/|\.(test|spec|e2e-spec|stories)\.\w+$/;
 const OUTPUT_FOLDER_NAME = /^(dist|build|out)$/;
@@ -21,7 +21,7 @@ const SOURCE_MAP_COMMENT = /^\/\/# sourceMappingURL=.*/m;
 const ERROR_POSITION = /\.? \(\d+:\d+\)$/;
 
 /** A file that could not be analysed. */
-export interface Skipped {
+export interface SkippedFile {
   readonly file: string;
   /** A clause for the user, such as `it is minified`. */
   readonly reason: string;
@@ -47,7 +47,7 @@ function isMinified(path: string, source: string): boolean {
 /**
  * Creates a function that returns the summary of the file at a path, or the reason why the file is skipped.
  */
-export function summariser({
+export function createSummariser({
   cacheIn,
   directives = [],
   withDebugInfo = false,
@@ -93,10 +93,10 @@ export function summariser({
 export class AppSources implements Sources {
   readonly folder: string;
   readonly files: SourceFile[] = [];
-  readonly configs = new Configs();
+  readonly configs = new ProjectConfigs();
   /** The relative paths of the tests and the build output. A file is removed when the app imports it. */
   readonly leftOut = new Set<string>();
-  readonly #skipped: Skipped[] = [];
+  readonly #skipped: SkippedFile[] = [];
   /** By absolute path. The value is undefined for a skipped file. */
   readonly #loaded = new Map<string, SourceFile | undefined>();
   readonly #summarise: (path: string) => Summary | string;
@@ -104,7 +104,7 @@ export class AppSources implements Sources {
 
   constructor(folder: string, options: SummaryOptions, onProgress: (done: number, total: number) => void) {
     this.folder = folder;
-    this.#summarise = summariser(options);
+    this.#summarise = createSummariser(options);
     const { files, packages } = walk(folder, (subfolder) => {
       const isGenerated = this.#isGeneratedFolder(subfolder);
       if (isGenerated) this.leftOut.add(`${this.#toRelativePath(subfolder)}/`);
@@ -129,7 +129,7 @@ export class AppSources implements Sources {
   }
 
   /** The source files and configuration files that could not be used. */
-  get skipped(): Skipped[] {
+  get skipped(): SkippedFile[] {
     const invalidConfigs = [...this.configs.errors].map(([path, message]) => ({
       file: this.#toRelativePath(path),
       reason: `it is no JSON: ${message}`,
@@ -141,7 +141,7 @@ export class AppSources implements Sources {
     const resolved = this.#resolver.resolve(specifier, dirname(join(this.folder, from.path)));
     if (resolved === null) return undefined;
     if (resolved === 'package') return resolved;
-    return isCode(resolved) ? this.#load(resolved) : 'data';
+    return isCodeFile(resolved) ? this.#load(resolved) : 'data';
   }
 
   #toRelativePath(path: string): string {
@@ -151,7 +151,7 @@ export class AppSources implements Sources {
   /** Whether a folder is a coverage report, or the output of a build whose sources are present too. */
   #isGeneratedFolder(path: string): boolean {
     const parent = dirname(path);
-    const { outDir, rootDir } = this.configs.tsConfigFor(parent);
+    const { outDir, rootDir } = this.configs.findTsConfig(parent);
     if (basename(path) === 'coverage') {
       return existsSync(join(path, 'lcov-report')) || existsSync(join(path, 'index.html'));
     }

@@ -4,7 +4,7 @@ import { readFolderEntries } from '../../inspection/sources.js';
 /** JavaScript and TypeScript, except for `.d.ts` files. */
 const CODE_FILE = /(?<!\.d)\.[cm]?[jt]sx?$/;
 
-export const isCode = (name: string): boolean => CODE_FILE.test(name);
+export const isCodeFile = (name: string): boolean => CODE_FILE.test(name);
 
 /**
  * Lists the code files below `root`, and the folders that have a package.json, sorted by name. It skips
@@ -21,7 +21,7 @@ export function walk(
     for (const entry of readFolderEntries(folder).sort((a, b) => (a.name < b.name ? -1 : 1))) {
       const { name } = entry;
       const path = join(folder, name);
-      if (entry.isFile() && isCode(name)) {
+      if (entry.isFile() && isCodeFile(name)) {
         files.push(path);
       } else if (name === 'package.json') {
         packages.push(folder);

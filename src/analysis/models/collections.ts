@@ -15,7 +15,7 @@ import {
   union,
   ValueSet,
 } from '../solver/values.js';
-import { ELEMENT, WILD } from '../summary/format.js';
+import { ELEMENT, WILDCARD } from '../summary/format.js';
 import {
   allValues,
   argumentsFrom,
@@ -31,7 +31,7 @@ import {
 /** Returns the elements of the call's receiver. */
 const elements = ({ solver, thisArg }: Call): ValueSet => allValues(solver, thisArg);
 
-const unknownKey = ({ solver }: Call): ValueSet => union(solver, WILD);
+const unknownKey = ({ solver }: Call): ValueSet => union(solver, WILDCARD);
 
 function addElements({ thisArg }: Call, values: ValueSet | undefined): void {
   onObject(thisArg, (list) => write(list, ELEMENT, values));
@@ -117,7 +117,7 @@ const ARRAY_METHODS: Methods = {
   ...named('values toArray @@iterator @@asyncIterator', returnsThis),
   keys: (call) => returnArray(call, unknownKey(call)),
   entries: (call) => returnEntries(call, unknownKey(call), elements(call)),
-  join: ({ result }) => result.add(WILD),
+  join: ({ result }) => result.add(WILDCARD),
   ...named('includes indexOf lastIndexOf', noEffect),
   ...named('next return throw', advanceIterator),
 };

@@ -1,6 +1,6 @@
 // Dependency injection containers, which bind values to a token: a string, a symbol or a class. All the
 // containers of an app are treated as one.
-import { remember } from '../solver/agenda.js';
+import { getOrCreate } from '../get-or-create.js';
 import { externalCall, invoke } from '../solver/calls.js';
 import { InjectionDecorator } from '../solver/decorators.js';
 import { field, onField, onKey, property, propertyInto } from '../solver/heap.js';
@@ -17,7 +17,7 @@ import {
   union,
   ValueSet,
 } from '../solver/values.js';
-import { WILD } from '../summary/format.js';
+import { WILDCARD } from '../summary/format.js';
 import { named, returnsThis } from './helpers.js';
 
 /** Symbols are represented as strings, so this table has their bindings too. */
@@ -26,7 +26,7 @@ const bindingsByString = solverState(() => new Map<string, ValueSet>());
 /** Returns the set of the values that are bound to a token. */
 export function getBindings(solver: Solver, token: AbstractValue): ValueSet {
   if (typeof token !== 'string') return containerBindings(token);
-  return remember(bindingsByString(solver), token, () => new ValueSet(solver));
+  return getOrCreate(bindingsByString(solver), token, () => new ValueSet(solver));
 }
 
 /** Adds what the container injects for each token to `target`. Returns `target`. */
@@ -36,7 +36,7 @@ export function resolveTokens(tokens: ValueSet | undefined, target: ValueSet): V
     if (typeof token !== 'string') {
       // Wait for the bindings, since a class without any is injected as an instance of itself.
       solver.schedule(PHASE.typeFallback, () => instancesOfType(token).flowTo(target));
-    } else if (token !== WILD) {
+    } else if (token !== WILDCARD) {
       getBindings(solver, token).flowTo(target);
     }
   });

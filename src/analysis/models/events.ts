@@ -15,7 +15,7 @@ import {
   union,
   ValueSet,
 } from '../solver/values.js';
-import { WILD } from '../summary/format.js';
+import { WILDCARD } from '../summary/format.js';
 import { createModelClass, named, noEffect, returnsThis } from './helpers.js';
 
 /** Precedes the event name in a listener table, so that an event such as `__proto__` is an ordinary field. */
@@ -40,7 +40,7 @@ export function addListeners(
   listeners: ValueSet | undefined,
 ): void {
   onKey(events, (event) => {
-    const key = EVENT_PREFIX + event.replaceAll(WILD, '*');
+    const key = EVENT_PREFIX + event.replaceAll(WILDCARD, '*');
     onObject(emitters, (emitter) => write(getListenerTable(emitter), key, listeners));
   });
 }

@@ -22,7 +22,7 @@ import {
   union,
   ValueSet,
 } from '../solver/values.js';
-import { WILD } from '../summary/format.js';
+import { WILDCARD } from '../summary/format.js';
 import { flatten, named, returnsThis } from './helpers.js';
 import { onRouter, Router, VERBS } from './routing.js';
 
@@ -123,7 +123,7 @@ function autoload(call: Call, autoloadOptions: ValueSet | undefined): void {
   onRouter(call.thisArg, (router) => router.mount(root, prefixes));
   solver.schedule(PHASE.inheritance, () => {
     for (const folder of stringsIn(folders)) {
-      if (folder.includes(WILD)) continue;
+      if (folder.includes(WILDCARD)) continue;
       autoloadFolder(call, root, posix.normalize(folder).replace(/\/$/, ''), pluginOptions);
     }
   });
@@ -131,7 +131,7 @@ function autoload(call: Call, autoloadOptions: ValueSet | undefined): void {
 
 function autoloadFolder(call: Call, root: Router, folder: string, pluginOptions: ValueSet): void {
   const { solver } = call;
-  const files = findMatchingFiles(solver, `${folder}/${WILD}`).map((file) => ({
+  const files = findMatchingFiles(solver, `${folder}/${WILDCARD}`).map((file) => ({
     file,
     path: virtualPath(file).slice(folder.length),
   }));
@@ -196,7 +196,7 @@ const decorate: Effect = (call) => {
   const [names, definition] = call.args;
   const values = union(solver, definition, invoke(property(solver, definition, 'getter'), deriveCall(call)));
   onKey(names, (name) => {
-    if (!name.includes(WILD)) values.flowTo(field(getDecorations(solver), name));
+    if (!name.includes(WILDCARD)) values.flowTo(field(getDecorations(solver), name));
   });
   returnsThis(call);
 };

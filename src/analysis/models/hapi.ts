@@ -1,6 +1,6 @@
 // hapi. Each `register` call gives its plugins a server of their own, modelled as a router that is mounted on
 // the parent. Decorations, server methods and authentication strategies are shared by all servers.
-import { remember } from '../solver/agenda.js';
+import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { field, isPattern, onField, onKey, property, propertyInto, write } from '../solver/heap.js';
 import { getLibrary, type Methods, type Model } from '../solver/libraries.js';
@@ -55,7 +55,7 @@ function addServerMethod(solver: Solver, names: ValueSet | undefined, methods: V
     let parent = getDecorations(solver);
     for (const key of path.slice(0, -1)) {
       const children = parent.metadata('methods', () => new Map<string, AbstractObject>());
-      const child = remember(children, key, () => newObject(solver));
+      const child = getOrCreate(children, key, () => newObject(solver));
       field(parent, key).add(child);
       parent = child;
     }

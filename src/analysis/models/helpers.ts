@@ -16,7 +16,7 @@ import {
   union,
   ValueSet,
 } from '../solver/values.js';
-import { WILD } from '../summary/format.js';
+import { WILDCARD } from '../summary/format.js';
 
 export const noEffect: Effect = () => {};
 
@@ -106,8 +106,8 @@ export function labelParts(set: ValueSet | undefined, fallback = '…'): string[
   // A pattern is dropped in favour of a known string that matches it, as arises from `${prefix || ''}/users`.
   const hasExactMatch = (pattern: string) =>
     strings.some((text) => !isPattern(text) && createPatternMatcher(pattern)(text));
-  const usable = strings.filter((text) => text !== WILD && !(isPattern(text) && hasExactMatch(text)));
-  if (usable.length > 0) return usable.map((text) => text.replaceAll(WILD, '…'));
+  const usable = strings.filter((text) => text !== WILDCARD && !(isPattern(text) && hasExactMatch(text)));
+  if (usable.length > 0) return usable.map((text) => text.replaceAll(WILDCARD, '…'));
   if (fallback === '') return [''];
 
   for (const value of set?.values ?? []) {

@@ -78,13 +78,13 @@ const MODELS: readonly Model[] = [
 
 const MATCHERS = MODELS.map((model) => ({ model, matches: matchesAny(model.packages) }));
 
-export const modelOf = (library: string): Model | undefined =>
+export const findModel = (library: string): Model | undefined =>
   MATCHERS.find(({ matches }) => matches(library))?.model;
 
 /** Registers the library models with a solver, and defines its globals. */
 export function installModels(solver: Solver): void {
   const registry = modelRegistry(solver);
-  registry.findModel = modelOf;
+  registry.findModel = findModel;
   registry.commonMethods = { ...PROMISE_METHODS, ...LIBRARY_EMITTER_METHODS, ...ROUTE_LIKE_METHODS };
   // The summary makes `%fastify` the default value of every parameter that is named `fastify`.
   defineGlobals(solver, { ...createCompilerGlobals(solver), '%fastify': fallbackFastifyInstance(solver) });

@@ -20,7 +20,7 @@ import {
   union,
   ValueSet,
 } from '../solver/values.js';
-import { WILD } from '../summary/format.js';
+import { WILDCARD } from '../summary/format.js';
 import { createCollectionGlobals } from './collections.js';
 import { createEventGlobals } from './events.js';
 import {
@@ -159,7 +159,7 @@ const JSON_METHODS: Methods = {
   stringify(call) {
     invokeMethod(call.args[0], 'toJSON', deriveCall(call));
     invoke(call.args[1], deriveCall(call));
-    call.result.add(WILD);
+    call.result.add(WILDCARD);
   },
 };
 
@@ -178,7 +178,7 @@ const renderJsxElement: Effect = (call) => {
 
 /** Resolves `path` only against the virtual path of an app file, which starts with `/@`. */
 const resolveUrl = (base: string, path: string): string =>
-  base.startsWith('/@') ? `${base.replace(/[^/]*$/, '')}${path}` : WILD;
+  base.startsWith('/@') ? `${base.replace(/[^/]*$/, '')}${path}` : WILDCARD;
 
 /** Follows `new URL('./routes', import.meta.url)`, with which an app names a folder to load. */
 const constructUrl: Effect = ({ solver, args: [paths, bases], result }) => {

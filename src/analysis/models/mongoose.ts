@@ -1,6 +1,6 @@
 // Mongoose. A schema's statics and methods are copied to its model and its documents, and an operation such
 // as `save` calls the schema's hooks for that operation.
-import { remember } from '../solver/agenda.js';
+import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { copyFields, field, onKey, ownValues, property, propertyInto, write } from '../solver/heap.js';
 import {
@@ -153,7 +153,7 @@ const model: Effect = (call) => {
   const defined = new ValueSet(solver);
   onSchema(args[1], (schema) => defined.add(schema.model));
   onKey(args[0], (name) => {
-    const registered = remember(modelsByName(solver), name, () => new ValueSet(solver));
+    const registered = getOrCreate(modelsByName(solver), name, () => new ValueSet(solver));
     defined.flowTo(registered);
     if (args.length > 1) defined.flowTo(result);
     else registered.flowTo(result);

@@ -15,7 +15,7 @@ import {
   union,
   ValueSet,
 } from '../solver/values.js';
-import { WILD } from '../summary/format.js';
+import { WILDCARD } from '../summary/format.js';
 import {
   addEntryPoint,
   createModelClass,
@@ -125,7 +125,7 @@ const MODELS: readonly Model[] = [
       ...named('join posix.join', joinsPaths()),
       ...named('resolve posix.resolve', joinsPaths(VIRTUAL_ROOT)),
       dirname: ({ args, result }) =>
-        onKey(args[0], (path) => result.add(path === WILD ? WILD : posix.dirname(path))),
+        onKey(args[0], (path) => result.add(path === WILDCARD ? WILDCARD : posix.dirname(path))),
       normalize: returnsArgument(0),
     },
   },

@@ -27,7 +27,7 @@ import {
   union,
   ValueSet,
 } from '../solver/values.js';
-import { ELEMENT, WILD } from '../summary/format.js';
+import { ELEMENT, WILDCARD } from '../summary/format.js';
 import { onEntry } from './collections.js';
 import {
   allValues,
@@ -90,7 +90,7 @@ function defineProperty(
   onKey(key, (name) =>
     onObject(targets, (target) => {
       write(target, name, values);
-      if (name.includes(WILD)) return;
+      if (name.includes(WILDCARD)) return;
       write(target, `get ${name}`, getters);
       write(target, `set ${name}`, setters);
     }),
@@ -122,7 +122,7 @@ function ownEntries(object: AbstractObject): ValueSet {
   return object.metadata('pairs', () => {
     const pairs = new ValueSet(solver);
     const addPair = (name: string, values: ValueSet) =>
-      pairs.add(createTuple(solver, union(solver, name === ELEMENT ? WILD : name), values));
+      pairs.add(createTuple(solver, union(solver, name === ELEMENT ? WILDCARD : name), values));
     if (isLibraryValue(object) || object.kind === 'array') {
       addPair(ELEMENT, allValues(solver, union(solver, object)));
     } else {
@@ -237,11 +237,11 @@ const REFLECT_STATICS: Methods = {
     invoke(callees, deriveCall(call, { spread, result: call.result, isNew: true }));
   },
   get(call) {
-    const [objects, key = WILD] = call.args;
+    const [objects, key = WILDCARD] = call.args;
     if (objects) load(objects, key, call.result, () => call);
   },
   set(call) {
-    const [objects, key = WILD, values] = call.args;
+    const [objects, key = WILDCARD, values] = call.args;
     if (objects) store(objects, key, values, () => call);
   },
   ...named('has deleteProperty defineMetadata', noEffect),
@@ -255,7 +255,7 @@ const REFLECT_STATICS: Methods = {
 const constructProxy: Effect = ({ solver, args: [targets, handlers], result }) => {
   targets?.flowTo(result);
   const proxy = newObject(solver);
-  const getCall = externalCall(solver, { args: [targets, union(solver, WILD)] });
+  const getCall = externalCall(solver, { args: [targets, union(solver, WILDCARD)] });
   write(proxy, ELEMENT, invokeMethod(handlers, 'get', getCall));
   result.add(proxy);
 

@@ -1,6 +1,6 @@
 // Passport. `authenticate(name)` calls the verify function of the strategy that is registered under that
 // name.
-import { remember } from '../solver/agenda.js';
+import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke, invokeMethod } from '../solver/calls.js';
 import { field, onKey } from '../solver/heap.js';
 import { getLibrary, LibraryValue, type Model } from '../solver/libraries.js';
@@ -24,7 +24,7 @@ const PACKAGE_AFFIXES = /^passport-(http-)?|-oauth\d*$/g;
 const verifiersByStrategy = solverState(() => new Map<string, ValueSet>());
 
 const getVerifiers = (solver: Solver, strategy: string): ValueSet =>
-  remember(verifiersByStrategy(solver), strategy, () => new ValueSet(solver));
+  getOrCreate(verifiersByStrategy(solver), strategy, () => new ValueSet(solver));
 
 const guessStrategyName = ({ library }: LibraryValue): string => library.name.replace(PACKAGE_AFFIXES, '');
 

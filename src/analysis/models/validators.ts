@@ -1,6 +1,6 @@
 // Validation libraries. A callback such as Zod's `refine` is called where a value is validated, and not where
 // the schema is built. A schema has the callbacks of all the schemas that it is built from.
-import { remember } from '../solver/agenda.js';
+import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { ownValues } from '../solver/heap.js';
 import { type Library, LibraryValue, type Model } from '../solver/libraries.js';
@@ -70,7 +70,7 @@ function buildOrValidate(call: Call, callee: LibraryValue): void {
   // A call site has one schema. Otherwise `schema = schema.refine(…)` would create schemas without end.
   const schemasBySite = library.module.metadata('schemas', () => new Map<CallSite, Schema>());
   callbacks.onValue((callback) => {
-    const schema = remember(schemasBySite, call.site, () => new Schema(library));
+    const schema = getOrCreate(schemasBySite, call.site, () => new Schema(library));
     schema.callbacks.add(callback);
     result.add(schema);
   });

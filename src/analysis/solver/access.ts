@@ -1,8 +1,9 @@
 // Property accesses, `await` and iteration. Each may call app code implicitly: an accessor, a `then` method
 // or an iterator. Most never do, so these functions take a `CallFactory` and create a call site only on
 // demand.
-import { ELEMENT, WILD } from '../summary/format.js';
-import { remember } from './agenda.js';
+
+import { getOrCreate } from '../get-or-create.js';
+import { ELEMENT, WILDCARD } from '../summary/format.js';
 import { copyElements, deriveCall, invokeMethod, invokeValue, programState } from './calls.js';
 import { field, lookUp, onKey, onKeyToRead, ownValues, propertyInto, read, write } from './heap.js';
 import { PHASE, type Solver } from './solver.js';
@@ -76,7 +77,7 @@ export function store(
  */
 export function registerMethod(owner: AbstractObject, name: string, method: Closure): void {
   if (owner.kind === 'prototype' || isClass(owner)) method.homeObject ??= owner;
-  const owners = remember(programState(owner.solver).methodsByName, name, () => new Map());
+  const owners = getOrCreate(programState(owner.solver).methodsByName, name, () => new Map());
   if (!owners.has(method)) owners.set(method, owner);
 }
 
@@ -110,7 +111,7 @@ export function iterate(
   let customIterables: ValueSet | undefined;
   iterables?.onValue((iterable) => {
     if (typeof iterable === 'string') {
-      target.add(WILD);
+      target.add(WILDCARD);
     } else if (isArrayLike(iterable)) {
       ownValues(iterable).flowTo(target);
     } else {

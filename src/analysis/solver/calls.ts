@@ -4,6 +4,8 @@
 // A function normally has one context, in which the arguments of all its calls merge. With a wrapper such as
 // `catchAsync(handler)`, every route would then reach every handler. The summary marks such functions in
 // `Unit.clones`, and this module gives them a separate context (a clone) per call site or per list element.
+
+import { getOrCreate } from '../get-or-create.js';
 import {
   CLONE_ALLOWANCE,
   CLONE_ALLOWANCE_PER_CONSTRAINT,
@@ -25,7 +27,6 @@ import {
   type Unit,
   YIELDED,
 } from '../summary/format.js';
-import { remember } from './agenda.js';
 import { ensurePrototype, field, isIndex, isPattern, onField, onKey, property, read } from './heap.js';
 import { PHASE, type Solver, solverState } from './solver.js';
 import {
@@ -130,7 +131,7 @@ function shiftIndex(name: string, offset: number): string | undefined {
  * a new context are applied from the worklist.
  */
 export function ensureContext(closure: Closure, cloneKey?: unknown, clonedAt?: CallSite): FunctionContext {
-  return remember(closure.contexts, cloneKey, () => {
+  return getOrCreate(closure.contexts, cloneKey, () => {
     const { solver, unit, outer } = closure;
     const cloneDepth = Math.max(outer?.cloneDepth ?? 0, clonedAt ? clonedAt.caller.cloneDepth + 1 : 0);
     const context = new FunctionContext(solver, closure, cloneDepth, clonedAt);
@@ -253,7 +254,7 @@ function ensureArgumentsObject(context: FunctionContext): AbstractObject {
 /** A generator object is represented as an array of the values that it yields. */
 function ensureGeneratorObject(closure: Closure, context: FunctionContext): AbstractObject {
   const byContext = closure.metadata('generators', () => new Map<FunctionContext, AbstractObject>());
-  return remember(byContext, context, () => {
+  return getOrCreate(byContext, context, () => {
     const generator = newArray(closure.solver);
     context.slot(YIELDED).flowTo(field(generator, ELEMENT));
     context.slot(RETURNED).flowTo(field(generator, '%returned'));
@@ -269,7 +270,7 @@ function ensureGeneratorObject(closure: Closure, context: FunctionContext): Abst
 export function allocateInstance(ctor: Closure, site?: CallSite): AbstractObject {
   const bySite = ctor.metadata('instances', () => new Map<CallSite | undefined, AbstractObject>());
   const key = bySite.has(site) || bySite.size < MAX_ALLOCATION_SITES ? site : undefined;
-  return remember(bySite, key, () => {
+  return getOrCreate(bySite, key, () => {
     ensurePrototype(ctor);
     const instance = newPriorityObject(ctor.solver, field(ctor, 'prototype'));
     instance.ctor = ctor;
@@ -332,7 +333,7 @@ function applyEffect(
 ): void {
   call.connected ??= new Map();
   const isFirstTime = !call.connected.has(callee);
-  const thisArg = remember(call.connected, callee, () => union(call.solver, call.thisArg)) as ValueSet;
+  const thisArg = getOrCreate(call.connected, callee, () => union(call.solver, call.thisArg)) as ValueSet;
   if (receiver !== undefined && !call.thisArg) thisArg.add(receiver);
   if (isFirstTime) callee.effect({ ...call, thisArg, connected: undefined });
 }
@@ -401,7 +402,9 @@ export function invokePerElement(
       return;
     }
     const otherElements = new ValueSet(solver);
-    const createsClosures = callee.unit.ops.some((op) => !isCallConstraint(op) && op[0] === 'function');
+    const createsClosures = callee.unit.constraints.some(
+      (op) => !isCallConstraint(op) && op[0] === 'function',
+    );
     const invokeWith = (element: AbstractValue) => {
       if (isElementWorthCloning(solver, element, createsClosures)) {
         invokeValue(callee, createElementCall(union(solver, element), element));

@@ -1,9 +1,11 @@
 // Applies the constraints of a unit in one context, by turning them into edges and listeners on the context's
 // value sets. `summary/format.ts` declares the constraints.
+
+import { getOrCreate } from '../get-or-create.js';
 import { MAX_CONCAT_LENGTH } from '../limits.js';
 import {
   CALL,
-  type CallOp,
+  type CallConstraint,
   type Constraint,
   type Intrinsic,
   isCallConstraint,
@@ -11,7 +13,7 @@ import {
   NONE,
   type Slot,
   type Unit,
-  WILD,
+  WILDCARD,
 } from '../summary/format.js';
 import {
   awaitThenables,
@@ -22,7 +24,6 @@ import {
   registerMethod,
   store,
 } from './access.js';
-import { remember } from './agenda.js';
 import {
   createCall,
   deriveCall,
@@ -60,7 +61,7 @@ const globalSets = solverState(() => new Map<string, ValueSet>());
 
 /** A global that neither a model nor the app defines becomes an export of the pseudo-library `global`. */
 function getGlobal(solver: Solver, name: string): ValueSet {
-  return remember(globalSets(solver), name, () => {
+  return getOrCreate(globalSets(solver), name, () => {
     const set = field(builtIns(solver).globalObject, name);
     if (name.startsWith('%')) return set;
     solver.schedule(PHASE.inheritance, () => {
@@ -79,8 +80,8 @@ export function concat(
 ): ValueSet {
   onKey(left, (first) =>
     onKey(right, (second) => {
-      const joined = join(first, second).replaceAll(WILD + WILD, WILD);
-      target.add(joined.length > MAX_CONCAT_LENGTH ? WILD : joined);
+      const joined = join(first, second).replaceAll(WILDCARD + WILDCARD, WILDCARD);
+      target.add(joined.length > MAX_CONCAT_LENGTH ? WILDCARD : joined);
     }),
   );
   return target;
@@ -226,7 +227,7 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
 function linkSharedSlots(context: FunctionContext, { solver, unit, file }: Closure): void {
   const { slots } = context;
   for (const [slot, text] of unit.texts) {
-    slots[slot] = remember(literalSets(solver), text, () => union(solver, text));
+    slots[slot] = getOrCreate(literalSets(solver), text, () => union(solver, text));
   }
   for (const [slot, name] of unit.globals) {
     slots[slot] = ensureModule(solver, file).findVariable(name) ?? getGlobal(solver, name);
@@ -263,15 +264,15 @@ export function applyConstraints(context: FunctionContext): void {
   // A load whose result is unused matters only if it runs a getter. If any such load may, all are kept,
   // because the result of one can be the object of the next.
   const { accessorNames } = programState(solver);
-  const keepsUnusedLoads = unit.ops.some((constraint) => {
+  const keepsUnusedLoads = unit.constraints.some((constraint) => {
     if (isCallConstraint(constraint) || constraint[0] !== 'load') return false;
     const [, , , key, flags] = constraint;
     return (flags & CALL.unused) !== 0 && typeof key === 'string' && accessorNames.has(key);
   });
   const closuresBySlot = new Map<Slot, Closure>();
 
-  for (let index = 0; index < unit.ops.length; index++) {
-    const constraint = unit.ops[index] as Constraint;
+  for (let index = 0; index < unit.constraints.length; index++) {
+    const constraint = unit.constraints[index] as Constraint;
     solver.log?.beginConstraint(getConstraintKind(constraint), { file, unit, index });
     if (isCallConstraint(constraint)) {
       applyCall(context, constraint);
@@ -336,7 +337,7 @@ function analyseEvenIfUncalled(closure: Closure): void {
   });
 }
 
-function applyCall(context: FunctionContext, constraint: CallOp): void {
+function applyCall(context: FunctionContext, constraint: CallConstraint): void {
   const { solver } = context;
   const { key } = constraint;
   // For a method call, this set holds the receivers.

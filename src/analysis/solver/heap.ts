@@ -4,8 +4,8 @@
 // Besides ordinary names, a field can be named `get x` or `set x` (an accessor), `@@x` (a symbol), `%x`
 // (internal to the analysis) or `ELEMENT` (everything that was stored under an unknown key).
 import { matchesAny } from '../../base/wildcards.js';
-import { ELEMENT, WILD } from '../summary/format.js';
-import { remember } from './agenda.js';
+import { getOrCreate } from '../get-or-create.js';
+import { ELEMENT, WILDCARD } from '../summary/format.js';
 import { PHASE, type Solver, solverState } from './solver.js';
 import {
   AbstractObject,
@@ -34,10 +34,10 @@ export const propertyWatchers = solverState(() => new Map<string, (object: Abstr
 export const isIndex = (name: string): boolean => /^\d+$/.test(name);
 
 /** Whether a string is only partly known, or not at all. */
-export const isPattern = (name: string): boolean => name !== ELEMENT && name.includes(WILD);
+export const isPattern = (name: string): boolean => name !== ELEMENT && name.includes(WILDCARD);
 
 export const createPatternMatcher = (pattern: string): ((text: string) => boolean) =>
-  matchesAny([pattern.replaceAll(WILD, '*')]);
+  matchesAny([pattern.replaceAll(WILDCARD, '*')]);
 
 /** Returns the set of an object's own property, and creates the field if it does not exist. */
 export function field(object: AbstractObject, name: string): ValueSet {
@@ -181,49 +181,49 @@ export function ownValues(object: AbstractObject): ValueSet {
 /** Returns the names of an object's own properties, as `Object.keys` does. */
 export function ownKeys(object: AbstractObject): ValueSet {
   return object.metadata('keys', () => {
-    if (isLibraryValue(object) || object.kind === 'array') return union(object.solver, WILD);
+    if (isLibraryValue(object) || object.kind === 'array') return union(object.solver, WILDCARD);
     const keys = new ValueSet(object.solver).withElementCapacity();
     onField(object, (name) => {
-      if (!HIDDEN_FIELD.test(name)) keys.add(name === ELEMENT ? WILD : name);
+      if (!HIDDEN_FIELD.test(name)) keys.add(name === ELEMENT ? WILDCARD : name);
     });
     return keys;
   });
 }
 
 /**
- * Calls `listener` with each string that a key may be. An object, or no value at all, is reported as `WILD`.
+ * Calls `listener` with each string that a key may be. An object, or no value at all, is reported as `WILDCARD`.
  */
 export function onKey(key: PropertyKey, listener: (name: string) => void): void {
   if (!(key instanceof ValueSet)) {
-    listener(key ?? WILD);
+    listener(key ?? WILDCARD);
     return;
   }
   let hasReportedWild = false;
   const report = (value: AbstractValue) => {
-    const name = typeof value === 'string' ? value : WILD;
-    if (name !== WILD || !hasReportedWild) listener(name);
-    if (name === WILD) hasReportedWild = true;
+    const name = typeof value === 'string' ? value : WILDCARD;
+    if (name !== WILDCARD || !hasReportedWild) listener(name);
+    if (name === WILDCARD) hasReportedWild = true;
   };
   key.onValue(report);
   if (!key.isEmpty) return;
   key.solver.schedule(PHASE.unknownKeys, () => {
-    if (key.isEmpty) report(WILD);
+    if (key.isEmpty) report(WILDCARD);
   });
 }
 
 /**
- * Like `onKey`, for reading a property. A read with `WILD` covers every name except symbols, so the other
- * names are delayed, and are dropped if `WILD` arrives in the meantime.
+ * Like `onKey`, for reading a property. A read with `WILDCARD` covers every name except symbols, so the other
+ * names are delayed, and are dropped if `WILDCARD` arrives in the meantime.
  */
 export function onKeyToRead(key: PropertyKey, listener: (name: string) => void): void {
   if (!(key instanceof ValueSet)) {
-    listener(key ?? WILD);
+    listener(key ?? WILDCARD);
     return;
   }
   let isWild = false;
   onKey(key, (name) => {
-    if (name === WILD) isWild = true;
-    if (name === WILD || name.startsWith('@@')) {
+    if (name === WILDCARD) isWild = true;
+    if (name === WILDCARD || name.startsWith('@@')) {
       listener(name);
       return;
     }
@@ -237,14 +237,14 @@ export function onKeyToRead(key: PropertyKey, listener: (name: string) => void):
 function lookUpPattern(object: AbstractObject, pattern: string, includeMethods: boolean): ValueSet {
   if (isLibraryValue(object)) return ownValues(object);
   const readsPrototypes = includeMethods && object.kind !== 'array';
-  if (pattern === WILD && !readsPrototypes) return ownValues(object);
+  if (pattern === WILDCARD && !readsPrototypes) return ownValues(object);
 
   const cache = object.metadata('patterns', () => new Map<string, ValueSet>());
   const cacheKey = `${readsPrototypes}${pattern}`;
   const cached = cache.get(cacheKey);
   if (cached) return cached;
 
-  const result = remember(cache, cacheKey, () => new ValueSet(object.solver));
+  const result = getOrCreate(cache, cacheKey, () => new ValueSet(object.solver));
   const matches = createPatternMatcher(pattern);
   onField(object, (name, set) => {
     if (name === ELEMENT || (!HIDDEN_FIELD.test(name) && matches(name))) set.flowTo(result);

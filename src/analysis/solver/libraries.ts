@@ -2,9 +2,9 @@
 // library that it came from. Calling a library value is a sink in the call graph, and the functions that are
 // passed to it count as called. A `Model` replaces these defaults for the packages that it describes.
 import { isBuiltin } from 'node:module';
+import { getOrCreate } from '../get-or-create.js';
 import { ASSUMED_ARGUMENTS, MAX_EXPORT_PATH } from '../limits.js';
 import { CALL } from '../summary/format.js';
-import { remember } from './agenda.js';
 import { deriveCall, invokeValue } from './calls.js';
 import { field, ownValues } from './heap.js';
 import { type Solver, solverState } from './solver.js';
@@ -132,7 +132,7 @@ export class Library {
 }
 
 export const getLibrary = (solver: Solver, name: string): Library =>
-  remember(librariesByName(solver), name, () => new Library(solver, name));
+  getOrCreate(librariesByName(solver), name, () => new Library(solver, name));
 
 /** Returns the library of an import specifier: `pg` for `pg/lib/client`, or `node:fs` for `fs/promises`. */
 export function getLibraryForSpecifier(solver: Solver, specifier: string): Library {
@@ -354,7 +354,7 @@ function guessResult(call: Call, library: Library, path: string | undefined, nam
   if (call.isNew) {
     if (library.model || library.name === UNKNOWN_LIBRARY) return library.client;
     // Each `new` gets its own value, so that two streams do not share their listeners and properties.
-    return remember(instancesBySite(solver), site, () => newLowPriorityValue(library));
+    return getOrCreate(instancesBySite(solver), site, () => newLowPriorityValue(library));
   }
 
   const isExport = path !== undefined;

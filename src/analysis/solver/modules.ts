@@ -1,8 +1,8 @@
 // Models `require` and `import`: gives each file its module objects, and links specifiers to files or
 // libraries.
 import { posix } from 'node:path';
-import { type Gap, THIS, type Unit, WILD } from '../summary/format.js';
-import { remember } from './agenda.js';
+import { getOrCreate } from '../get-or-create.js';
+import { type Gap, THIS, type Unit, WILDCARD } from '../summary/format.js';
 import { argument, ensureContext, programState } from './calls.js';
 import { copyFields, createPatternMatcher, field, isPattern, onKey } from './heap.js';
 import { getLibrary, getLibraryForSpecifier, unknownValue } from './libraries.js';
@@ -113,14 +113,14 @@ class Module {
   /** Returns a variable that looks global but belongs to the file, such as `__dirname`, or else undefined. */
   findVariable(name: string): ValueSet | undefined {
     const create = this.#variableFactories.get(name);
-    return create && remember(this.#variables, name, () => union(this.imported.solver, create()));
+    return create && getOrCreate(this.#variables, name, () => union(this.imported.solver, create()));
   }
 }
 
 export const ensureModule = (solver: Solver, file: SourceFile): Module =>
-  remember(moduleState(solver).modules, file, () => new Module(solver, file));
+  getOrCreate(moduleState(solver).modules, file, () => new Module(solver, file));
 
-/** Returns the files that a virtual path may refer to. `WILD` in the path matches any text. */
+/** Returns the files that a virtual path may refer to. `WILDCARD` in the path matches any text. */
 export function findMatchingFiles(solver: Solver, pattern: string): SourceFile[] {
   const matches = createPatternMatcher(posix.normalize(pattern).replace(SOURCE_EXTENSION, ''));
   return moduleState(solver).sources.files.filter((file) => {
@@ -145,7 +145,7 @@ export function loadModules(
     const path = isRelative ? posix.join(folder, pattern) : pattern;
     const isLocal = isRelative || pattern.startsWith(VIRTUAL_ROOT);
     // A pattern with no known part after the app's root would match every file.
-    const isSpecific = isLocal && !path.startsWith(`${VIRTUAL_ROOT}/${WILD}`);
+    const isSpecific = isLocal && !path.startsWith(`${VIRTUAL_ROOT}/${WILDCARD}`);
     const files = isSpecific ? findMatchingFiles(solver, path).filter((file) => file !== from) : [];
     for (const file of files) ensureModule(solver, file)[form].flowTo(target);
     solver.schedule(PHASE.unresolvedCalls, () => {

@@ -5,9 +5,10 @@
 // that constraint when they are created, much as callbacks capture the store of an `AsyncLocalStorage`.
 //
 // Value sets and abstract objects are typed as `object` here, because their modules import this one.
+
+import { getOrCreate } from '../get-or-create.js';
 import { MAX_LOG_RECORDS } from '../limits.js';
 import type { Intrinsic, Summary, Unit } from '../summary/format.js';
-import { remember } from './agenda.js';
 
 export type ConstraintKind =
   | 'allocation'
@@ -109,7 +110,7 @@ export class ProvenanceLog {
   recordEdge(source: object, target: object): void {
     if (this.isFull) return;
     this.#records++;
-    remember(this.#edges, source, () => new Map()).set(target, this.current);
+    getOrCreate(this.#edges, source, () => new Map()).set(target, this.current);
   }
 
   /** `source` is given if the value arrives along an edge. */
@@ -127,7 +128,7 @@ export class ProvenanceLog {
   /** Only the first cause is kept. Its source had the value earlier, so a chain of causes has no cycle. */
   #recordCause(set: object, value: unknown, attribution: Attribution, source: object | undefined): void {
     if (this.isFull) return;
-    const causes = remember(this.causes, set, () => new Map());
+    const causes = getOrCreate(this.causes, set, () => new Map());
     if (causes.has(value)) return;
     this.#records++;
     causes.set(value, { attribution, source });

@@ -3,8 +3,9 @@
 //
 // No module of the analysis has mutable state of its own. Every value set, abstract object and call refers to
 // its `Solver`, and a module that needs tables declares them with `solverState`.
+
+import { getOrCreate } from '../get-or-create.js';
 import { BUDGET_OVERRUN_FACTOR } from '../limits.js';
-import { remember } from './agenda.js';
 import type { ProvenanceLog } from './provenance.js';
 
 /**
@@ -117,7 +118,7 @@ export class Solver {
 
   /** Returns this solver's result of `create`, which is called on first use. See `solverState`. */
   state<State>(create: (solver: Solver) => State): State {
-    return remember(this.#states, create, () => create(this)) as State;
+    return getOrCreate(this.#states, create, () => create(this)) as State;
   }
 }
 

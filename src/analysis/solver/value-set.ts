@@ -13,7 +13,7 @@ import {
   SATURATED_CAPACITY,
   STRING_CAPACITY,
 } from '../limits.js';
-import { WILD } from '../summary/format.js';
+import { WILDCARD } from '../summary/format.js';
 import { PHASE, type Solver } from './solver.js';
 
 // A large app has millions of sets, so a set packs its four remaining capacities into one small integer, as
@@ -150,9 +150,9 @@ export class GenericValueSet<Item extends Pointee> {
     solver.log?.recordOffer(this, value, source);
 
     if (typeof value === 'string') {
-      if (value !== WILD && !this.#takeCapacity(STRINGS)) {
-        solver.log?.recordWidening(this, WILD, value);
-        this.add(WILD);
+      if (value !== WILDCARD && !this.#takeCapacity(STRINGS)) {
+        solver.log?.recordWidening(this, WILDCARD, value);
+        this.add(WILDCARD);
         return;
       }
     } else if (value.capacityClass === 'data') {

@@ -1,11 +1,12 @@
 // The abstract values that the solver propagates, and the contexts and calls that it propagates them through.
 // docs/internals/analysis.md defines the terms.
+
+import { getOrCreate } from '../get-or-create.js';
 import type { Summary, Unit } from '../summary/format.js';
-import { remember } from './agenda.js';
 import { type Solver, solverState } from './solver.js';
 import { GenericValueSet, Pointee } from './value-set.js';
 
-/** A string, in which `WILD` matches any text, or an abstract object. Other primitives are not tracked. */
+/** A string, in which `WILDCARD` matches any text, or an abstract object. Other primitives are not tracked. */
 export type AbstractValue = string | AbstractObject;
 
 export type ValueSet = GenericValueSet<AbstractObject>;
@@ -61,7 +62,7 @@ export class AbstractObject extends Pointee {
    */
   metadata<Data>(key: string, create: () => Data): Data {
     this.#metadata ??= new Map();
-    return remember(this.#metadata as Map<string, Data>, key, create);
+    return getOrCreate(this.#metadata as Map<string, Data>, key, create);
   }
 
   /** Returns a value set that is attached to the object as metadata. It starts empty. */
@@ -129,7 +130,7 @@ export class Closure extends AbstractObject {
     this.outer = outer;
     // To a saturated set, all closures of one unit count as one function. The exception is a closure that a
     // clone for a call site creates, such as a wrapper, since each of those wraps a different function.
-    if (!outer?.clonedAt) this.functions = [remember(firstClosureByUnit(solver), unit, () => this)];
+    if (!outer?.clonedAt) this.functions = [getOrCreate(firstClosureByUnit(solver), unit, () => this)];
   }
 }
 

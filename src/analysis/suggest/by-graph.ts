@@ -1,6 +1,6 @@
 // Ranks functions by how much a span around each would add to a trace, using only the static call graph.
 import type { Graph, GraphFunction, GraphNode } from '../graph.js';
-import { modelOf } from '../models/index.js';
+import { findModel } from '../models/index.js';
 import { type Candidate, formatList, isInline, isWrapper, type Traits } from './traits.js';
 
 /** Slow libraries that no probe traces, so their time appears in a trace only as a gap. */
@@ -130,7 +130,7 @@ export function chooseByGraph(
     const { libraries } = traits;
     const untraced = [...directLibraries].filter((library) => UNTRACED.test(library));
     const repeated = [...libraries].filter(
-      (library) => loopedLibraries.has(library) && !UNTRACED.test(library) && modelOf(library)?.sinks,
+      (library) => loopedLibraries.has(library) && !UNTRACED.test(library) && findModel(library)?.sinks,
     );
     const combinesLibraries =
       libraries.size > 1 && !callees.some((callee) => getTraits(callee).libraries.size === libraries.size);

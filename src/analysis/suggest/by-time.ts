@@ -1,7 +1,7 @@
 // Ranks functions by the time that a measured run spent in them and that no existing span accounts for.
 import type { TimedNode, TimedSite, Timings } from '../../agent/timing/format.js';
+import { getOrCreate } from '../get-or-create.js';
 import type { GraphFunction } from '../graph.js';
-import { remember } from '../solver/agenda.js';
 import { type Candidate, isInline, isWrapper, type Traits } from './traits.js';
 
 /** The smallest fraction of a route's time that justifies a span. Less is noise. */
@@ -102,7 +102,7 @@ function mergeTimings({ timings, functionAt }: Run): {
       };
     };
     for (const [name, { calls, total, children }] of processRoutes) {
-      const route = remember(routes, name, (): Route => ({ requests: 0, total: 0, roots: [] }));
+      const route = getOrCreate(routes, name, (): Route => ({ requests: 0, total: 0, roots: [] }));
       route.requests += calls;
       route.total += total;
       route.roots.push(...children.map(convert));
@@ -151,7 +151,7 @@ function attributeTime(
     if (isSpan) owner = undefined;
     else if (node.function && candidates.has(node.function) && !isCovered) owner = node.function;
     if (owner) {
-      const share = remember(shares, owner, () => ({ ms: 0, depth }));
+      const share = getOrCreate(shares, owner, () => ({ ms: 0, depth }));
       share.ms += node.self;
     }
     for (const child of node.children) visit(child, owner, isSpan ? node : enclosingSpan, depth + 1);
@@ -205,7 +205,7 @@ export function chooseByTime(
   }
 
   function record(fn: GraphFunction, routeName: string, ms: number, reason: string): void {
-    const finding = remember(findings, fn, () => ({
+    const finding = getOrCreate(findings, fn, () => ({
       totalMs: 0,
       largestMs: -1,
       reason,

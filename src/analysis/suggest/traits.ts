@@ -1,7 +1,15 @@
 // Per-function properties derived from the call graph, which both ranking strategies use.
-import { byText, type Entry, type Graph, type GraphFunction, type GraphNode, reachedFrom } from '../graph.js';
-import { modelOf } from '../models/index.js';
-import { remember } from '../solver/agenda.js';
+
+import { getOrCreate } from '../get-or-create.js';
+import {
+  compareStrings,
+  type Entry,
+  findReachable,
+  type Graph,
+  type GraphFunction,
+  type GraphNode,
+} from '../graph.js';
+import { findModel } from '../models/index.js';
 
 /** A function for which a span is suggested. */
 export interface Candidate {
@@ -27,25 +35,25 @@ export class Traits {
 }
 
 /** Sorts first the libraries whose model says which of their calls wait for I/O. */
-const getLibraryRank = (library: string): number => (modelOf(library)?.sinks ? 0 : 1);
+const getLibraryRank = (library: string): number => (findModel(library)?.sinks ? 0 : 1);
 
 export function computeTraits({ nodes, entries }: Graph): Map<GraphFunction, Traits> {
   const traitsByFunction = new Map<GraphFunction, Traits>();
-  const getTraits = (node: GraphNode) => remember(traitsByFunction, node.function, () => new Traits());
+  const getTraits = (node: GraphNode) => getOrCreate(traitsByFunction, node.function, () => new Traits());
   const callers = new Map<GraphNode, GraphNode[]>();
   const nodesByLibrary = new Map<string, Set<GraphNode>>();
   for (const node of nodes) {
     getTraits(node).nodes.push(node);
     for (const [library, { waits }] of node.sinks)
-      if (waits) remember(nodesByLibrary, library, () => new Set()).add(node);
+      if (waits) getOrCreate(nodesByLibrary, library, () => new Set()).add(node);
     for (const [callee, isInLoop] of node.callees) {
-      remember(callers, callee, () => []).push(node);
+      getOrCreate(callers, callee, () => []).push(node);
       getTraits(callee).callers.add(node.function);
       getTraits(callee).isInLoop ||= isInLoop;
     }
   }
   const libraries = [...nodesByLibrary].sort(
-    ([a], [b]) => getLibraryRank(a) - getLibraryRank(b) || byText(a, b),
+    ([a], [b]) => getLibraryRank(a) - getLibraryRank(b) || compareStrings(a, b),
   );
   for (const [library, reaching] of libraries) {
     // The set is also the worklist: callers that are added during the iteration are visited in turn.
@@ -63,7 +71,7 @@ export function computeTraits({ nodes, entries }: Graph): Map<GraphFunction, Tra
 }
 
 export const getReachableNodes = ({ handler, middleware }: Entry): Set<GraphNode> =>
-  reachedFrom([handler, ...middleware]);
+  findReachable([handler, ...middleware]);
 
 /** Whether a function is an anonymous callback, which counts as part of the function that contains it. */
 export function isInline({ facts, name }: GraphFunction, traits: Traits): boolean {

@@ -10,7 +10,7 @@ import {
   RESERVED_SLOTS,
   type Slot,
   type Unit,
-  WILD,
+  WILDCARD,
 } from './format.js';
 
 /** The state that all unit builders of one file share. */
@@ -46,7 +46,7 @@ export class UnitBuilder {
   readonly parent: UnitBuilder | undefined;
   readonly unit: Unit = {
     slots: RESERVED_SLOTS,
-    ops: [],
+    constraints: [],
     captures: [],
     texts: [],
     globals: [],
@@ -96,7 +96,7 @@ export class UnitBuilder {
   }
 
   emit(constraint: Constraint): void {
-    this.unit.ops.push(constraint);
+    this.unit.constraints.push(constraint);
     this.unit.debugInfo?.lines.push(this.file.currentLine);
     for (let builder: UnitBuilder | undefined = this; builder; builder = builder.parent) builder.unit.size++;
   }
@@ -139,7 +139,7 @@ export class UnitBuilder {
   /** A string that is long or contains whitespace is treated as unknown, unless `keepExact` is set. */
   stringConstant(value: string, keepExact = false): Slot {
     const isTracked = keepExact || (value.length <= MAX_STRING_LENGTH && !/\s/.test(value));
-    const text = isTracked ? value : WILD;
+    const text = isTracked ? value : WILDCARD;
     return this.#getOrCreateSlot(`text ${text}`, (slot) => this.unit.texts.push([slot, text]));
   }
 

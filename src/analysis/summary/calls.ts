@@ -8,7 +8,7 @@ import type {
 } from '@babel/types';
 import { keyName, withoutTypes } from '../../rules/rewriter/syntax.js';
 import { getLine, type UnitBuilder } from './builder.js';
-import { CALL, type CallOp, ELEMENT, NONE, type Slot, WILD } from './format.js';
+import { CALL, type CallConstraint, ELEMENT, NONE, type Slot, WILDCARD } from './format.js';
 import { visitKey, visitThis } from './patterns.js';
 import { type Handlers, visit } from './visitor.js';
 
@@ -76,7 +76,7 @@ export function visitSuper(builder: UnitBuilder, node: Node): Slot {
   return builder.evaluateIntrinsic('prototype', node, builder.access(builder.homeObject));
 }
 
-function visitCallee(builder: UnitBuilder, callee: Node): Pick<CallOp, 'callee' | 'key' | 'self'> {
+function visitCallee(builder: UnitBuilder, callee: Node): Pick<CallConstraint, 'callee' | 'key' | 'self'> {
   const node = withoutTypes(callee);
   const helper = findCompilerHelper(node);
   if (helper) return { callee: builder.global(`%${helper}`) };
@@ -101,7 +101,7 @@ function visitArguments(
   builder: UnitBuilder,
   nodes: readonly Node[],
   flags: number,
-): Pick<CallOp, 'args' | 'tail' | 'options'> {
+): Pick<CallConstraint, 'args' | 'tail' | 'options'> {
   const spreadIndex = nodes.findIndex(({ type }) => type === 'SpreadElement');
   const positional = spreadIndex === -1 ? nodes : nodes.slice(0, spreadIndex);
   const args = positional.map((node) => visit(builder, node, flags));
@@ -115,7 +115,7 @@ function visitArguments(
 function emitCall(
   builder: UnitBuilder,
   node: Node,
-  parts: Omit<CallOp, 'op' | 'to' | 'flags' | 'line'>,
+  parts: Omit<CallConstraint, 'op' | 'to' | 'flags' | 'line'>,
   flags: number,
 ): Slot {
   const to = builder.newSlot();
@@ -160,7 +160,7 @@ function visitCall(
 export function visitSpecifier(builder: UnitBuilder, node: Node | undefined): Slot {
   const slot =
     node?.type === 'StringLiteral' ? builder.stringConstant(node.value, true) : visit(builder, node);
-  return slot === NONE ? builder.stringConstant(WILD) : slot;
+  return slot === NONE ? builder.stringConstant(WILDCARD) : slot;
 }
 
 /** Returns the slot of a JSX element's component. A lower-case name is an HTML tag, which has none. */

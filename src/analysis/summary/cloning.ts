@@ -37,7 +37,7 @@ export const INVOCATION_METHOD = /^(call|apply|bind)$/;
  */
 function findDerivedSlots(unit: Unit, sources: readonly Slot[], { followLoads = false } = {}): Set<Slot> {
   const slots = new Set(sources);
-  for (const constraint of unit.ops) {
+  for (const constraint of unit.constraints) {
     if (isCallConstraint(constraint)) continue;
     if (constraint[0] === 'copy' || (followLoads && constraint[0] === 'load')) {
       const [, to, from] = constraint;
@@ -58,7 +58,7 @@ const returnsAnyOf = (unit: Unit, slots: readonly Slot[]): boolean =>
  */
 function registersAnyOf(unit: Unit, slots: ReadonlySet<Slot>): boolean {
   const isConstant = (slot: Slot | undefined) => unit.texts.some(([constant]) => constant === slot);
-  return unit.ops.some((constraint) => {
+  return unit.constraints.some((constraint) => {
     if (!isCallConstraint(constraint)) {
       if (constraint[0] !== 'store') return false;
       const [, , key] = constraint;
@@ -75,7 +75,7 @@ function registersAnyOf(unit: Unit, slots: ReadonlySet<Slot>): boolean {
 
 /** Whether the unit returns an array that starts with one of `slots`: `([name, fn]) => [name, wrap(fn)]`. */
 function returnsPair(unit: Unit, slots: ReadonlySet<Slot>): boolean {
-  return unit.ops.some((constraint) => {
+  return unit.constraints.some((constraint) => {
     if (isCallConstraint(constraint) || constraint[0] !== 'store') return false;
     const [, array, key, value] = constraint;
     return key === '0' && slots.has(value) && returnsAnyOf(unit, [array]);
@@ -101,7 +101,7 @@ function isCalledInNestedUnit(outer: UnitBuilder, slots: ReadonlySet<Slot>): boo
       let owner: UnitBuilder | undefined = inner;
       for (let hop = 0; hop < hops; hop++) owner = owner?.parent;
       if (owner !== outer || !slots.has(slot)) return false;
-      return inner.unit.ops
+      return inner.unit.constraints
         .filter(isCallConstraint)
         .some(({ key, callee }) => key === undefined && callee === alias);
     }),
@@ -120,7 +120,7 @@ export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback
   const { unit, captured } = builder;
   const { params, size } = unit;
   if (size > MAX_FACTORY_SIZE) return undefined;
-  const calls = unit.ops.filter(isCallConstraint);
+  const calls = unit.constraints.filter(isCallConstraint);
   const routers = calls.filter(({ flags }) => flags & CALL.makesRouter).map(({ to }) => to);
   if (!isCallback && returnsAnyOf(unit, routers)) return 'factory';
   if (params.length === 0 && !unit.usesArguments) return undefined;
@@ -129,8 +129,8 @@ export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback
 
   const parameters = findDerivedSlots(unit, [...params, ARGUMENTS]);
   const parameterParts = findDerivedSlots(unit, [...params, ARGUMENTS], { followLoads: true });
-  const allocated = unit.ops.flatMap((constraint) => getAllocatedSlot(constraint) ?? []);
-  const closures = unit.ops.flatMap((constraint) =>
+  const allocated = unit.constraints.flatMap((constraint) => getAllocatedSlot(constraint) ?? []);
+  const closures = unit.constraints.flatMap((constraint) =>
     !isCallConstraint(constraint) && constraint[0] === 'function' ? constraint[1] : [],
   );
   // A plain call whose arguments are all function literals, or that has none, may create a wrapper or a

@@ -4,7 +4,7 @@ import { withoutTypes } from '../../rules/rewriter/syntax.js';
 import type { UnitBuilder } from './builder.js';
 import { isAccessorDescriptor, isArgumentsCallee, visitSuper } from './calls.js';
 import { storeMember } from './classes.js';
-import { ARGUMENTS, CALL, ELEMENT, NONE, SENT, type Slot, THIS, WILD, YIELDED } from './format.js';
+import { ARGUMENTS, CALL, ELEMENT, NONE, SENT, type Slot, THIS, WILDCARD, YIELDED } from './format.js';
 import { beginFunction, emitClosure, visitFunctionBody } from './functions.js';
 import { assign, visitKey, visitThis } from './patterns.js';
 import { applyType } from './types.js';
@@ -30,7 +30,7 @@ function visitMember(builder: UnitBuilder, node: MemberExpression | OptionalMemb
  * Concatenates strings, so that computed paths and keys can be followed. Untracked parts become wildcards.
  */
 function concat(builder: UnitBuilder, node: Node, parts: readonly Slot[]): Slot {
-  const wild = builder.stringConstant(WILD);
+  const wild = builder.stringConstant(WILDCARD);
   if (parts.every((part) => part === NONE || part === wild)) return NONE;
   return parts
     .map((part) => (part === NONE ? wild : part))
@@ -85,12 +85,12 @@ export const expressionHandlers: Handlers = {
     meta.name === 'import' ? builder.global('%meta') : builder.load(visitThis(builder), 'constructor'),
   StringLiteral: (builder, { value }) => builder.stringConstant(value),
   RegExpLiteral: (builder, { pattern }) =>
-    builder.stringConstant(PATH_PATTERN.test(pattern) ? `/${pattern}/` : WILD),
+    builder.stringConstant(PATH_PATTERN.test(pattern) ? `/${pattern}/` : WILDCARD),
   TemplateLiteral(builder, node) {
     const values = node.expressions.map((expression) => visit(builder, expression));
     const texts = node.quasis.map(({ value }) => value.cooked ?? '');
     if (values.length === 0 || texts.some((text) => /\s/.test(text)))
-      return builder.stringConstant(texts.join(WILD));
+      return builder.stringConstant(texts.join(WILDCARD));
     const parts = texts.flatMap((text, index) => [
       ...(text ? [builder.stringConstant(text)] : []),
       ...values.slice(index, index + 1),
@@ -114,12 +114,12 @@ export const expressionHandlers: Handlers = {
     const mayBeKey =
       operands.length <= MAX_CONCAT_OPERANDS &&
       !operands.some((operand) => isProse(operand) || operand.type === 'NumericLiteral');
-    return mayBeKey ? concat(builder, node, parts) : builder.stringConstant(WILD);
+    return mayBeKey ? concat(builder, node, parts) : builder.stringConstant(WILDCARD);
   },
   UpdateExpression(builder, { argument }) {
     visit(builder, argument);
-    assign(builder, argument, builder.stringConstant(WILD));
-    return builder.stringConstant(WILD);
+    assign(builder, argument, builder.stringConstant(WILDCARD));
+    return builder.stringConstant(WILDCARD);
   },
   LogicalExpression(builder, { operator, left, right }, flags) {
     // `a && b` evaluates to `a` only if `a` is falsy, and so neither an object nor a function.
@@ -145,7 +145,7 @@ export const expressionHandlers: Handlers = {
     }
     const previous = operator === '=' ? NONE : visit(builder, left);
     const assigned = visit(builder, right);
-    const value = COPYING_OPERATORS.has(operator) ? assigned : builder.stringConstant(WILD);
+    const value = COPYING_OPERATORS.has(operator) ? assigned : builder.stringConstant(WILDCARD);
     assign(builder, left, value);
     return builder.join(previous, value);
   },

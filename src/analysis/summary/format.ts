@@ -14,7 +14,7 @@ export const NONE: Slot = -1;
 export type Key = string | Slot;
 
 /** Marks the unknown part of a string: `/users/${id}` may become `/users/` followed by this character. */
-export const WILD = '\0';
+export const WILDCARD = '\0';
 /** The pseudo-property that holds every value stored under an unknown key or array index. */
 export const ELEMENT = '\0[]';
 
@@ -60,7 +60,7 @@ export const CALL = {
 
 /** The constraint `to = callee(...args)`, or with a `key`, `to = callee[key](...args)`. */
 
-export interface CallOp {
+export interface CallConstraint {
   readonly op: 'call';
   readonly to: Slot;
   /** The function, or for a method call the receiver. */
@@ -134,7 +134,7 @@ export type Intrinsic =
  * `object` and `function` constraints are allocation sites. A `function` constraint indexes `Summary.units`.
  */
 export type Constraint =
-  | CallOp
+  | CallConstraint
   | readonly ['copy', to: Slot, from: Slot]
   | readonly ['object', to: Slot, kind: 'object' | 'array' | 'type']
   | readonly ['function', to: Slot, unit: number]
@@ -142,7 +142,7 @@ export type Constraint =
   | readonly ['store', base: Slot, key: Key, from: Slot]
   | readonly ['do', what: Intrinsic, line: number, ...slots: Slot[]];
 
-export const isCallConstraint = (constraint: Constraint): constraint is CallOp => 'op' in constraint;
+export const isCallConstraint = (constraint: Constraint): constraint is CallConstraint => 'op' in constraint;
 
 /** The constraints of one body of code: a file's top level, a function, or a `for…of` or `for…in` loop. */
 export interface Unit {
@@ -153,7 +153,7 @@ export interface Unit {
   function?: number;
   /** The number of slots. */
   slots: number;
-  readonly ops: Constraint[];
+  readonly constraints: Constraint[];
   /** Captured variables: `slot` is an alias of slot `outer` in the unit that is `hops` levels further out. */
   readonly captures: [slot: Slot, hops: number, outer: Slot][];
   /** The slots that hold string constants. */

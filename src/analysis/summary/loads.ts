@@ -43,7 +43,7 @@ function getCalledSlot(constraint: Constraint, calledSlots: ReadonlySet<unknown>
 
 /** Must run after the whole file has been visited, because until then another unit may capture a variable. */
 export function markLoads({ unit, captured }: UnitBuilder): void {
-  const reversed = unit.ops.toReversed();
+  const reversed = unit.constraints.toReversed();
   const calledSlots = new Set<unknown>();
   // A slot that is shared with other units may be read there.
   const aliases = [...unit.captures, ...unit.globals].map(([slot]) => slot);

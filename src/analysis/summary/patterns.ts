@@ -2,7 +2,7 @@
 import type { Node } from '@babel/types';
 import { keyName, withoutTypes } from '../../rules/rewriter/syntax.js';
 import type { UnitBuilder } from './builder.js';
-import { type Key, NONE, type Slot, THIS, WILD } from './format.js';
+import { type Key, NONE, type Slot, THIS, WILDCARD } from './format.js';
 import { applyType } from './types.js';
 import { visit } from './visitor.js';
 
@@ -10,7 +10,7 @@ export function visitKey(builder: UnitBuilder, key: Node, computed: boolean | un
   const name = keyName(key, computed);
   if (name !== undefined) return name;
   const slot = visit(builder, key);
-  return slot === NONE ? builder.stringConstant(WILD) : slot;
+  return slot === NONE ? builder.stringConstant(WILDCARD) : slot;
 }
 
 export function visitThis(builder: UnitBuilder): Slot {

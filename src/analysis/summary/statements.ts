@@ -59,11 +59,11 @@ export const statementHandlers: Handlers = {
     const { catchVariable } = builder;
     const caught = builder.newSlot();
     const sizeBefore = builder.unit.size;
-    const blockStart = builder.unit.ops.length;
+    const blockStart = builder.unit.constraints.length;
     if (handler) builder.catchVariable = [builder, caught];
     visit(builder, block);
     builder.catchVariable = catchVariable;
-    const blockConstraints = builder.unit.ops.slice(blockStart);
+    const blockConstraints = builder.unit.constraints.slice(blockStart);
     const hasNestedCode = builder.unit.size - sizeBefore > blockConstraints.length;
     // A load may run a getter, and a generator's caller may throw into it at a `yield`.
     const mayCall =

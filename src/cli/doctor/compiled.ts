@@ -3,8 +3,8 @@
 // directives.
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
-import { builtFrom } from '../../analysis/link/built.js';
-import { Configs } from '../../analysis/link/configs.js';
+import { findCompiledPath } from '../../analysis/link/compiled-path.js';
+import { ProjectConfigs } from '../../analysis/link/configs.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import { directiveNames } from '../../rules/pointcuts.js';
 import { type FileReport, REWRITTEN_MARKER } from '../../rules/protocol.js';
@@ -22,7 +22,7 @@ export function checkCompiledDirectives(
   reports: readonly FileReport[],
 ): Finding[] {
   const names = directiveNames(rules);
-  const configs = new Configs();
+  const configs = new ProjectConfigs();
   const paths = reports.map(({ path }) => path);
   const mappedSources = new Set(reports.flatMap(({ sites }) => sites.map(({ source }) => source?.path)));
   // The Nest CLI builds with tsconfig.build.json, which extends tsconfig.json.
@@ -45,7 +45,7 @@ export function checkCompiledDirectives(
   function explainLossWithoutOutput(path: string, directive: string): string | undefined {
     const { outDir, options = {} } = existsSync(buildConfig)
       ? configs.readTsConfig(buildConfig)
-      : configs.tsConfigFor(dirname(path));
+      : configs.findTsConfig(dirname(path));
     if (options.noEmit || options.emitDeclarationOnly || mappedSources.has(path)) return undefined;
     if (options.removeComments && !options.sourceMap && !options.inlineSourceMap) {
       return `will be lost in the build, which has removeComments and no source maps; ${USE_SOURCE_MAPS}`;
@@ -62,7 +62,7 @@ export function checkCompiledDirectives(
     const source = readFileSync(path, 'utf8');
     const directive = names.find((name) => source.includes(name));
     if (directive === undefined) continue;
-    const output = builtFrom(path, configs, () => paths) ?? path.replace(TYPESCRIPT, '.$1js');
+    const output = findCompiledPath(path, configs, () => paths) ?? path.replace(TYPESCRIPT, '.$1js');
     const loss = existsSync(output)
       ? explainLossInOutput(output, directive)
       : explainLossWithoutOutput(path, directive);

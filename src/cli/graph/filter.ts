@@ -1,5 +1,5 @@
 // Applies the `--from` and `--to` filters of `probewright graph`.
-import { type Graph, type GraphNode, MODULE, reachedFrom } from '../../analysis/graph.js';
+import { findReachable, type Graph, type GraphNode, TOP_LEVEL_NAME } from '../../analysis/graph.js';
 import { matchesAny } from '../../base/wildcards.js';
 import { CliError, EXIT_USAGE } from '../terminal.js';
 import type { GraphView } from './json.js';
@@ -57,7 +57,7 @@ export function filterGraph(
     if (entries.length + roots.length === 0) {
       throw noMatchError('--from', from, 'entry point, function or file');
     }
-    nodes = reachedFrom([
+    nodes = findReachable([
       ...roots,
       ...entries.flatMap(({ handler, middleware }) => [handler, ...middleware]),
     ]);
@@ -81,7 +81,7 @@ export function filterGraph(
   if (from === undefined && (to !== undefined || entries.length === 0)) {
     // Code that no entry point reaches is drawn from the functions that have no caller but themselves.
     const callers = indexCallers(nodes);
-    const reachable = reachedFrom(entries.flatMap(({ handler, middleware }) => [handler, ...middleware]));
+    const reachable = findReachable(entries.flatMap(({ handler, middleware }) => [handler, ...middleware]));
     const reachableFunctions = new Set([...reachable].map((node) => node.function));
     roots = [...nodes].filter(
       (node) =>
@@ -90,7 +90,7 @@ export function filterGraph(
     );
     roots.sort(
       (a, b) =>
-        Number(b.function.name === MODULE) - Number(a.function.name === MODULE) ||
+        Number(b.function.name === TOP_LEVEL_NAME) - Number(a.function.name === TOP_LEVEL_NAME) ||
         a.function.id - b.function.id,
     );
   }

@@ -1,4 +1,10 @@
-import { byText, type Graph, type GraphNode, MODULE, reachedFrom } from '../../analysis/graph.js';
+import {
+  compareStrings,
+  findReachable,
+  type Graph,
+  type GraphNode,
+  TOP_LEVEL_NAME,
+} from '../../analysis/graph.js';
 
 /** The part of a call graph that remains after the `--from` and `--to` filters. */
 export interface GraphView {
@@ -22,7 +28,7 @@ export function toGraphJson(graph: Graph, { nodes, entries, showsSink }: GraphVi
     const callees = [...node.callees.keys()].filter((callee) => nodes.has(callee));
     const libraries = [...node.sinks].filter(([library]) => showsSink(library));
     // List a file's top-level code only if it calls something.
-    if (node.function.name !== MODULE || callees.length + libraries.length > 0) shown.add(from);
+    if (node.function.name !== TOP_LEVEL_NAME || callees.length + libraries.length > 0) shown.add(from);
     for (const callee of callees) {
       const to = callee.function.id;
       calls.set(`${from} ${to}`, { from, to });
@@ -49,10 +55,12 @@ export function toGraphJson(graph: Graph, { nodes, entries, showsSink }: GraphVi
       function: handler.function.id,
       middleware: [...new Set(middleware.filter((node) => nodes.has(node)).map((node) => node.function.id))],
       libraries: [
-        ...new Set([...reachedFrom([handler, ...middleware])].flatMap((node) => [...node.sinks.keys()])),
-      ].sort(byText),
+        ...new Set([...findReachable([handler, ...middleware])].flatMap((node) => [...node.sinks.keys()])),
+      ].sort(compareStrings),
     })),
-    sinks: [...sinks.values()].sort((a, b) => a.function - b.function || byText(a.library, b.library)),
+    sinks: [...sinks.values()].sort(
+      (a, b) => a.function - b.function || compareStrings(a.library, b.library),
+    ),
     partial: graph.isPartial,
     skipped: graph.skipped,
     unfollowed: graph.gaps,

@@ -1,10 +1,10 @@
 // Generates pointcuts and YAML rules for the app's .otel.yml from the functions and calls that the analysis
 // found.
 import { join } from 'node:path';
-import { builtFrom } from '../../analysis/link/built.js';
-import type { Configs } from '../../analysis/link/configs.js';
-import { FilePointcuts, literalGlob } from '../../analysis/pointcuts.js';
-import { remember } from '../../analysis/solver/agenda.js';
+import { getOrCreate } from '../../analysis/get-or-create.js';
+import { findCompiledPath } from '../../analysis/link/compiled-path.js';
+import type { ProjectConfigs } from '../../analysis/link/configs.js';
+import { escapeGlob, FilePointcuts } from '../../analysis/pointcuts.js';
 import type { SourceFile } from '../../analysis/solver/values.js';
 import type { CallSummary, FunctionSummary } from '../../analysis/summary/format.js';
 import { printable } from '../../base/diag.js';
@@ -16,7 +16,7 @@ import { relativePosixPath } from '../project/paths.js';
 export interface AppFiles {
   readonly folder: string;
   readonly files: readonly { readonly path: string }[];
-  readonly configs: Configs;
+  readonly configs: ProjectConfigs;
 }
 
 export class PointcutBuilder {
@@ -40,7 +40,7 @@ export class PointcutBuilder {
   runtimePaths(file: SourceFile): string[] {
     const { folder, configs } = this.#app;
     const path = join(folder, file.path);
-    const built = builtFrom(path, configs, () => {
+    const built = findCompiledPath(path, configs, () => {
       this.#paths ??= this.#app.files.map((other) => join(folder, other.path));
       return this.#paths;
     });
@@ -52,9 +52,9 @@ export class PointcutBuilder {
    */
   build(file: SourceFile, point: FunctionSummary | CallSummary): Pointcut | undefined {
     const { appFolder, folder } = this.#configuration;
-    const cached = remember(this.#fileCache, file, () => {
+    const cached = getOrCreate(this.#fileCache, file, () => {
       const paths = this.runtimePaths(file);
-      const globs = paths.map((path) => literalGlob(relativePosixPath(appFolder, path)));
+      const globs = paths.map((path) => escapeGlob(relativePosixPath(appFolder, path)));
       const within = new FilePointcuts(
         file.summary,
         relativePosixPath(folder, paths[0] as string),
@@ -63,7 +63,7 @@ export class PointcutBuilder {
       return { file: globs.length > 1 ? globs : (globs[0] as string), within };
     });
     if (point.obstacle) return undefined;
-    const conditions = 'imported' in point ? cached.within.ofCall(point) : cached.within.ofFunction(point);
+    const conditions = 'imported' in point ? cached.within.forCall(point) : cached.within.forFunction(point);
     return conditions && { file: cached.file, ...conditions };
   }
 }

@@ -2,10 +2,10 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { findPackage } from '../../../hooks/packages.js';
-import { Configs } from '../../analysis/link/configs.js';
-import { summariser } from '../../analysis/link/sources.js';
-import { isCode, walk } from '../../analysis/link/walk.js';
-import { literalGlob } from '../../analysis/pointcuts.js';
+import { ProjectConfigs } from '../../analysis/link/configs.js';
+import { createSummariser } from '../../analysis/link/sources.js';
+import { isCodeFile, walk } from '../../analysis/link/walk.js';
+import { escapeGlob } from '../../analysis/pointcuts.js';
 import { printable } from '../../base/diag.js';
 import { inspect, loadAppConfiguration } from '../../inspection/inspect.js';
 import { getCallName, normaliseImport } from '../../rules/targets.js';
@@ -33,23 +33,24 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
     throw new CliError(`${resolve(fileArgument)} is not a file`, EXIT_USAGE);
   }
   const path = realpathSync(fileArgument);
-  if (!isCode(path)) throw new CliError(`${path} is neither JavaScript nor TypeScript with code in it`);
+  if (!isCodeFile(path)) throw new CliError(`${path} is neither JavaScript nor TypeScript with code in it`);
   // The rules for a dependency are in the configuration of the app in the working directory.
   const inspection = await inspect(
     isDependency(path, process.cwd()) ? process.cwd() : dirname(path),
     loadAppConfiguration,
   );
   const { app, configuration, rules, mistakes } = inspection;
-  const summary = summariser({ ...cacheOptions(configuration), directives: listDirectiveNames(inspection) })(
-    path,
-  );
+  const summary = createSummariser({
+    ...cacheOptions(configuration),
+    directives: listDirectiveNames(inspection),
+  })(path);
   if (typeof summary === 'string') throw new CliError(`${path} is skipped, as ${summary}`);
 
   const copy = isDependency(path, app.folder) ? findPackage(path) : undefined;
   const file = { path: relativePosixPath(app.folder, path), summary };
   const appFiles = {
     folder: app.folder,
-    configs: new Configs(),
+    configs: new ProjectConfigs(),
     // A getter, so that the app's folder is walked only if finding a compiled file requires it.
     get files() {
       return walk(app.folder, () => false).files.map((absolute) => ({
@@ -71,7 +72,7 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
       let pointcut = pointcuts.build(file, point);
       // A pointcut for a dependency needs `import-path`, and its `file` is relative to the package.
       if (pointcut && copy) {
-        const fileInPackage = literalGlob(relativePosixPath(copy.root, path));
+        const fileInPackage = escapeGlob(relativePosixPath(copy.root, path));
         pointcut = { 'import-path': copy.name, ...pointcut, file: fileInPackage };
       }
       let kind = 'function';

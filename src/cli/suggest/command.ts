@@ -1,8 +1,8 @@
 import { confirm, multiselect } from '@clack/prompts';
 import type { Command } from 'commander';
+import { getOrCreate } from '../../analysis/get-or-create.js';
 import type { GraphFunction } from '../../analysis/graph.js';
-import { summariser } from '../../analysis/link/sources.js';
-import { remember } from '../../analysis/solver/agenda.js';
+import { createSummariser } from '../../analysis/link/sources.js';
 import type { SourceFile } from '../../analysis/solver/values.js';
 import { suggest as choose } from '../../analysis/suggest/index.js';
 import { printable } from '../../base/diag.js';
@@ -170,14 +170,14 @@ async function propose(
   const findPointcut = ({ file, facts }: GraphFunction) => facts && pointcuts.build(file, facts);
   const isTraced = ({ file, facts }: GraphFunction) =>
     facts !== undefined &&
-    remember(rulesByFile, file, () =>
+    getOrCreate(rulesByFile, file, () =>
       findSelectingRules(inspection, rules, file.summary, pointcuts.runtimePaths(file)),
     ).has(facts);
 
   const timings = command.length > 0 ? await timeCommand(command, json === true) : undefined;
   const run = timings && {
     timings,
-    functionAt: createFunctionFinder(graph, pointcuts, summariser(summaryOptions)),
+    functionAt: createFunctionFinder(graph, pointcuts, createSummariser(summaryOptions)),
   };
   if (run && !run.timings.some(({ sites }) => sites.some(run.functionAt))) {
     printDiagnostic(

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TIMINGS_VARIABLE, type TimedSite, type Timings } from '../../agent/timing/format.js';
+import { getOrCreate } from '../../analysis/get-or-create.js';
 import type { Graph, GraphFunction } from '../../analysis/graph.js';
-import { remember } from '../../analysis/solver/agenda.js';
 import type { Summary } from '../../analysis/summary/format.js';
 import type { PointcutBuilder } from '../graph/rules.js';
 import { runChild } from '../run/child.js';
@@ -64,7 +64,7 @@ export function createFunctionFinder(
   summarise: (path: string) => Summary | string,
 ): (site: TimedSite) => GraphFunction | undefined {
   const byFile = new Map<unknown, GraphFunction[]>();
-  for (const fn of graph.functions) if (fn.facts) remember(byFile, fn.file, () => []).push(fn);
+  for (const fn of graph.functions) if (fn.facts) getOrCreate(byFile, fn.file, () => []).push(fn);
   const sources = new Map(
     graph.files.flatMap((file) =>
       pointcuts.runtimePaths(file).map((path, index) => [path, { file, isBuilt: index > 0 }] as const),
@@ -81,7 +81,7 @@ export function createFunctionFinder(
     // its module.
     const baseName = (label: string) => label.replace(/^\S*\./, '');
     const byBaseName = new Map<string, GraphFunction[]>();
-    for (const fn of sourceFunctions) remember(byBaseName, baseName(fn.name), () => []).push(fn);
+    for (const fn of sourceFunctions) getOrCreate(byBaseName, baseName(fn.name), () => []).push(fn);
     // The filter skips callbacks that the compiler generated for its helpers, such as `__awaiter`.
     return new Map(
       (typeof built === 'string' ? [] : built.functions)
@@ -90,5 +90,5 @@ export function createFunctionFinder(
     );
   }
   return ({ path, line, column }) =>
-    remember(functionsByPath, path, () => indexByPosition(path)).get(`${line}:${column}`);
+    getOrCreate(functionsByPath, path, () => indexByPosition(path)).get(`${line}:${column}`);
 }

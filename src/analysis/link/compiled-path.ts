@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
-import type { Configs } from './configs.js';
+import type { ProjectConfigs } from './configs.js';
 
 /** Captures the `c` or `m` of `.cts` and `.mts`. */
 const TYPESCRIPT_EXTENSION = /\.([cm]?)tsx?$/;
@@ -10,12 +10,12 @@ const TYPESCRIPT_EXTENSION = /\.([cm]?)tsx?$/;
  * has no `outDir`. `listSources` returns all the project's files, and is called only if there is no
  * `rootDir`.
  */
-export function builtFrom(
+export function findCompiledPath(
   path: string,
-  configs: Configs,
+  configs: ProjectConfigs,
   listSources: () => readonly string[],
 ): string | undefined {
-  const { outDir, rootDir } = configs.tsConfigFor(dirname(path));
+  const { outDir, rootDir } = configs.findTsConfig(dirname(path));
   if (!outDir || !TYPESCRIPT_EXTENSION.test(path)) return undefined;
   const toOutputPath = (root: string) =>
     join(outDir, relative(root, path)).replace(TYPESCRIPT_EXTENSION, '.$1js');
@@ -25,7 +25,7 @@ export function builtFrom(
   // or fewer sources than the analysis has, so a root for which the output exists is preferred.
   const roots = listPossibleRoots(dirname(path), outDir);
   const sources = listSources().filter(
-    (source) => TYPESCRIPT_EXTENSION.test(source) && configs.tsConfigFor(dirname(source)).outDir === outDir,
+    (source) => TYPESCRIPT_EXTENSION.test(source) && configs.findTsConfig(dirname(source)).outDir === outDir,
   );
   const commonIndex = roots.findIndex((root) => sources.every((source) => source.startsWith(root + sep)));
   const fromCommonRoots = roots.slice(Math.max(0, commonIndex)).map(toOutputPath);

@@ -1,5 +1,5 @@
 /** Returns the map's value for `key`. If there is none, calls `create` and stores its result. */
-export function remember<Key, Value>(map: Map<Key, Value>, key: Key, create: () => Value): Value {
+export function getOrCreate<Key, Value>(map: Map<Key, Value>, key: Key, create: () => Value): Value {
   let value = map.get(key);
   if (value === undefined) {
     value = create();
