@@ -191,7 +191,8 @@ export function ownKeys(object: AbstractObject): ValueSet {
 }
 
 /**
- * Calls `listener` with each string that a key may be. An object, or no value at all, is reported as `WILDCARD`.
+ * Calls `listener` with each string that a key may be. An object, or no value at all, is reported as
+ * `WILDCARD`.
  */
 export function onKey(key: PropertyKey, listener: (name: string) => void): void {
   if (!(key instanceof ValueSet)) {

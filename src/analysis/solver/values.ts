@@ -6,7 +6,9 @@ import type { Summary, Unit } from '../summary/format.js';
 import { type Solver, solverState } from './solver.js';
 import { GenericValueSet, Pointee } from './value-set.js';
 
-/** A string, in which `WILDCARD` matches any text, or an abstract object. Other primitives are not tracked. */
+/**
+ * A string, in which `WILDCARD` matches any text, or an abstract object. Other primitives are not tracked.
+ */
 export type AbstractValue = string | AbstractObject;
 
 export type ValueSet = GenericValueSet<AbstractObject>;
