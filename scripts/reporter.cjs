@@ -1,14 +1,42 @@
-// Mocha's own report. With TEST_SKIPPED_LIST it prints dots, and writes there the files that had a test skipped.
-const { writeFileSync } = require('node:fs');
+// Mocha's spec reporter, followed by a summary of which tests were skipped and why. If TEST_RESULTS is set, as in
+// `.ci/run`, it prints dots instead and logs the results to that file. TEST_DOTS also selects dots.
+const { dirname, relative } = require('node:path');
 const { reporters } = require('mocha');
+const { appendResults } = require('./test-results.cjs');
 
-const list = process.env.TEST_SKIPPED_LIST;
+/** The reason shown for a plain `this.skip()`. test/support/skip.js attaches any other reason. */
+const DEFAULT_REASON = `they need a newer Node than ${process.version}, or another platform or library version`;
+const MAX_LISTED_FOLDERS = 12;
 
-module.exports = class extends (list ? reporters.Dot : reporters.Spec) {
+const BaseReporter = process.env.TEST_RESULTS || process.env.TEST_DOTS ? reporters.Dot : reporters.Spec;
+
+function printSkipped(results) {
+  const skipped = results.filter(({ state }) => state === 'skipped');
+  if (skipped.length === 0) return;
+  console.log('  Skipped:');
+  for (const reason of new Set(skipped.map((result) => result.reason))) {
+    const tests = skipped.filter((result) => result.reason === reason);
+    const folders = [...new Set(tests.map(({ file }) => relative('test', dirname(file))))].sort();
+    const listed = folders.slice(0, MAX_LISTED_FOLDERS).join(', ');
+    const unlisted = folders.length - MAX_LISTED_FOLDERS;
+    console.log(`  - ${tests.length} ${tests.length === 1 ? 'test' : 'tests'}: ${reason}`);
+    console.log(`      in ${listed}${unlisted > 0 ? ` and ${unlisted} more` : ''}`);
+  }
+  console.log();
+}
+
+module.exports = class extends BaseReporter {
   constructor(runner, options) {
     super(runner, options);
-    const files = new Set();
-    runner.on('pending', ({ file }) => files.add(file));
-    if (list) runner.on('end', () => writeFileSync(list, [...files].map((file) => `${file}\n`).join('')));
+    const results = [];
+    const record = (test, state, reason) =>
+      results.push({ file: relative('.', test.file ?? ''), title: test.fullTitle(), state, reason });
+    runner.on('pass', (test) => record(test, 'passed'));
+    runner.on('fail', (test) => record(test, 'failed'));
+    runner.on('pending', (test) => record(test, 'skipped', test.err?.message ?? DEFAULT_REASON));
+    runner.once('end', () => {
+      printSkipped(results);
+      if (process.env.TEST_RESULTS) appendResults(results);
+    });
   }
 };

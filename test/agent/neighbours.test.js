@@ -121,7 +121,7 @@ for (const [order, flags] of Object.entries(ORDERS)) {
         assert.ok(before - 1 <= startTime && duration >= 19 && startTime + duration <= Date.now() + 1);
     });
 
-    it('can put a stand-in in the place of process', async () => {
+    it('can put a fake in place of process', async () => {
       const { spans } = await run(serveSlowly, {
         ...flags,
         imports,
@@ -169,7 +169,7 @@ for (const [order, flags] of Object.entries(ORDERS)) {
 
 describe('an app that changes its surroundings', () => {
   for (const format of FORMATS) {
-    it(`ends as it does untraced with a stand-in for process, as ${format}`, async () => {
+    it(`ends as it does untraced with a fake process object, as ${format}`, async () => {
       const { spans } = await runAndCompare(
         ({ trace }) => {
           globalThis.process = { __proto__: process, pid: 1 };

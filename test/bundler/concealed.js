@@ -1,4 +1,4 @@
-// An app with a name in each place from which a build could take one.
+// An app for concealed builds. It has a recognizable name in every place from which a name could reach the bundle.
 export const SEED = { PROBEWRIGHT_CONCEAL_SEED: 'a seed for the tests alone' };
 
 export const FILES = {
@@ -45,6 +45,7 @@ instrumentation:
     advice: [span: {}]`,
 };
 
+/** Matches any of the app's names, none of which may appear in a concealed bundle. */
 export const TELLING =
   /settleBasket|chargeCard|count-?coins|license-check|vault|secrets|Takings|the money|otel:(span|ignore)|acme:audit|tests alone/;
 export const TREE = ['check out', '  chargeCard', '    basename', '    countCoins'];

@@ -1,4 +1,4 @@
-// A webpack loader for TypeScript that chains to the source map before it.
+// A webpack loader that strips TypeScript types, and chains its source map to the previous loader's map.
 const { transformSync } = require('esbuild');
 
 module.exports = function stripTypes(source, earlier) {

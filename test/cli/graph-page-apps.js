@@ -1,4 +1,4 @@
-// The apps whose call graphs the page's tests look at.
+// Source files of the apps whose call graphs are shown in the tests of the `graph` HTML page.
 import { MARKUP } from './page-support.js';
 
 export const SHOP = {
@@ -71,7 +71,7 @@ export const HOSTILE_NAMES = [
 ];
 export const HOSTILE_FILE = 'lib/<img src=x> [a] #b.js';
 
-/** It calls each of its functions once. Two are called `twin`, and two have no name. */
+/** An app with names that need escaping. Each function is called once. Two share a name, and two have none. */
 export const HOSTILE = {
   'app.js': `const { named } = require(${JSON.stringify(`./${HOSTILE_FILE}`)});
 function twin() {}
@@ -88,20 +88,23 @@ twin();
 `,
 };
 
-/** 5,000 functions in 50 layers of 100. Each calls three of the next layer, and the last calls pg and the first. */
+/**
+ * Returns an app of 5,000 functions, in 50 layers of 100. Each function calls three in the next layer. The
+ * last layer calls pg, and the first layer again.
+ */
 export function largeApp() {
-  const hundred = Array.from({ length: 100 }, (_, at) => at);
+  const hundred = Array.from({ length: 100 }, (_, index) => index);
   const layers = Array.from({ length: 50 }, (_, layer) => {
     const next = (layer + 1) % 50;
-    const functions = hundred.map((at) => {
-      const calls = [0, 1, 7].map((step) => `await next.step${next}_${(at + step) % 100}();`);
+    const functions = hundred.map((index) => {
+      const calls = [0, 1, 7].map((step) => `await next.step${next}_${(index + step) % 100}();`);
       if (next === 0) calls.push("await pool.query('SELECT 1');");
-      return `export async function step${layer}_${at}() { ${calls.join(' ')} }\n`;
+      return `export async function step${layer}_${index}() { ${calls.join(' ')} }\n`;
     });
     const head = `import * as next from './layer${next}.mjs';\nimport pg from 'pg';\nconst pool = new pg.Pool();\n`;
     return [`layer${layer}.mjs`, head + functions.join('')];
   });
-  const routes = hundred.map((at) => `app.get('/items/${at}', first.step0_${at});\n`);
+  const routes = hundred.map((index) => `app.get('/items/${index}', first.step0_${index});\n`);
   const head =
     "import express from 'express';\nimport * as first from './layer0.mjs';\nconst app = express();\n";
   return { ...Object.fromEntries(layers), 'app.mjs': head + routes.join('') };

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { skipForMissingServer } from '../support/skip.js';
 
+/** Flags that keep Chromium from using the network. */
 const OFFLINE = [
   '--disable-gpu',
   '--disable-quic',
@@ -11,6 +13,8 @@ const OFFLINE = [
   '--disable-sync',
   '--host-resolver-rules=MAP * ~NOTFOUND',
 ];
+
+/** Text that breaks a page which does not escape it, in HTML, in a script or in `String.replace`. */
 export const MARKUP = '</script><!--<script><img src=x onerror="document.title=1">$&"PAGE_DATA"';
 
 function findChromium() {
@@ -20,7 +24,10 @@ function findChromium() {
   return (process.env.CHROMIUM_PATH ? [process.env.CHROMIUM_PATH] : onPath).find(existsSync);
 }
 
-/** Gives the suite a tab in Chromium, through `onPage`. A test fails if the page logs, throws or fetches anything. */
+/**
+ * Adds hooks to the current suite that open a Chromium tab and pass it to `onPage`. A test fails if the page
+ * logs, throws or fetches anything. Returns shortcuts for reading the page and pressing keys.
+ */
 export function useChromium(onPage) {
   let browser;
   let page;
@@ -28,12 +35,8 @@ export function useChromium(onPage) {
 
   before(async function () {
     const executablePath = findChromium();
-    if (!executablePath) {
-      const message = 'chromium is not on PATH; install it, or set CHROMIUM_PATH';
-      if (process.env.TEST_SERVERS === 'required') throw new Error(message);
-      console.warn(`Skipping tests: ${message}`);
-      this.skip();
-    }
+    if (!executablePath)
+      skipForMissingServer(this, 'chromium is not on PATH; install it, or set CHROMIUM_PATH');
     const { chromium } = await import('playwright-core');
     browser = await chromium.launch({ executablePath, args: OFFLINE });
     page = await browser.newPage({ viewport: { width: 1280, height: 720 }, offline: true });

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { CLI, cleanEnv } from './support.js';
 
-/** Starts a program that the test talks to while it runs. */
+/** Starts a program. Returns its `child` process, a promise of its `result`, and `waitFor(stream, pattern)`. */
 export function startProgram(program, args, { env, ...options } = {}) {
   const child = spawn(program, args, { env: cleanEnv(env), ...options });
   const output = { stdout: '', stderr: '' };
@@ -28,7 +28,7 @@ export function startProgram(program, args, { env, ...options } = {}) {
 
 export const startRun = (args, options) => startProgram(process.execPath, [CLI, 'run', ...args], options);
 
-/** `probewright run` on a command that only waits, so that the test itself can be the exporter. */
+/** Starts `probewright run` on a command that only waits, so that the test can post spans to the receiver. */
 export async function startIdleRun(flags, options) {
   const run = startRun([...flags, '--', 'sh', '-c', 'echo $OTEL_EXPORTER_OTLP_ENDPOINT; cat'], options);
   const [endpoint] = await run.waitFor('stdout', /^http.*(?=\n)/);
@@ -57,10 +57,10 @@ export async function startIdleRun(flags, options) {
 export const traceId = (number) => number.toString(16).padStart(32, '0');
 export const spanId = (number) => number.toString(16).padStart(16, '0');
 const nanos = (ms) => String(1_800_000_000_000_000_000n + BigInt(Math.round(ms * 1e6)));
-const pairs = (attributes = {}) =>
+const toKeyValues = (attributes = {}) =>
   Object.entries(attributes).map(([key, stringValue]) => ({ key, value: { stringValue } }));
 
-/** A span in OTLP/JSON. Ids are numbers, and times are milliseconds. */
+/** Builds a span in OTLP/JSON. Ids are given as numbers, and times as milliseconds. */
 export function span(trace, id, name, more = {}) {
   const { parent, start = 0, duration = 1, kind = 1, error, attributes, events = [], links = [] } = more;
   return {
@@ -72,13 +72,18 @@ export function span(trace, id, name, more = {}) {
     startTimeUnixNano: nanos(start),
     endTimeUnixNano: nanos(start + duration),
     status: error === undefined ? {} : { code: 2, message: error },
-    attributes: pairs(attributes),
-    events: events.map(([name, at, own]) => ({ name, timeUnixNano: nanos(at), attributes: pairs(own) })),
+    attributes: toKeyValues(attributes),
+    events: events.map(([name, time, eventAttributes]) => ({
+      name,
+      timeUnixNano: nanos(time),
+      attributes: toKeyValues(eventAttributes),
+    })),
     links: links.map(([trace, id]) => ({ traceId: traceId(trace), spanId: spanId(id) })),
   };
 }
 
+/** Returns the body of an OTLP/JSON export request with these spans. */
 export function exportOf(spans, service = 'shop') {
-  const resource = { attributes: pairs({ 'service.name': service }) };
+  const resource = { attributes: toKeyValues({ 'service.name': service }) };
   return JSON.stringify({ resourceSpans: [{ resource, scopeSpans: [{ scope: { name: 'test' }, spans }] }] });
 }

@@ -144,7 +144,9 @@ describe('probewright setup --start-script', () => {
   it('puts the script back if the install fails', async () => {
     const cwd = project({ 'package.json': { scripts: { start: 'node app.js' } } });
     const original = snapshot(cwd);
-    const { code } = await setup(cwd, ['--install', SOURCE, '--start-script', '--yes'], { STAND_IN: 'fail' });
+    const { code } = await setup(cwd, ['--install', SOURCE, '--start-script', '--yes'], {
+      FAKE_MANAGER: 'fail',
+    });
     assert.deepEqual([code, snapshot(cwd)], [1, original]);
   });
 });

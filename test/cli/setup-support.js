@@ -6,15 +6,17 @@ import { probewright } from './support.js';
 
 export const manifests = createRequire(import.meta.url)('#dist/manifests');
 
+/** Returns the ids of the built-in probes that belong to a group other than these. */
 export const probesOutside = (...groups) =>
   manifests.filter(({ group }) => group && !groups.includes(group)).map(({ id }) => id);
 
-// As the real ones do, it writes package.json anew and keeps a lockfile. STAND_IN makes it fail or hang half way.
-const MANAGER = `#!${process.execPath}
+// A fake package manager. Like the real ones, it rewrites package.json and writes a lockfile. Setting
+// FAKE_MANAGER to `fail` or `hang` makes it do so after it has written both files.
+const FAKE_MANAGER_SOURCE = `#!${process.execPath}
 const fs = require('node:fs');
 const name = require('node:path').basename(process.argv[1]);
 const [verb, ...rest] = process.argv.slice(2);
-console.log('stand-in:', name, verb, ...rest);
+console.log('fake manager:', name, verb, ...rest);
 const json = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 json.dependencies ??= {};
 for (const spec of rest.filter((arg) => arg[0] !== '-')) {
@@ -23,21 +25,22 @@ for (const spec of rest.filter((arg) => arg[0] !== '-')) {
 }
 fs.writeFileSync('package.json', JSON.stringify(json, null, 2));
 fs.writeFileSync(name === 'npm' ? 'package-lock.json' : 'pnpm-lock.yaml', JSON.stringify(json.dependencies, null, 2));
-if (process.env.STAND_IN === 'fail') process.exit(3);
-if (process.env.STAND_IN === 'hang') { console.log('hanging'); setInterval(() => {}, 1000); }
+if (process.env.FAKE_MANAGER === 'fail') process.exit(3);
+if (process.env.FAKE_MANAGER === 'hang') { console.log('hanging'); setInterval(() => {}, 1000); }
 `;
 
 const MANAGERS = ['npm', 'pnpm', 'yarn', 'bun'];
-const bin = project(Object.fromEntries(MANAGERS.map((name) => [name, MANAGER])));
+const bin = project(Object.fromEntries(MANAGERS.map((name) => [name, FAKE_MANAGER_SOURCE])));
 for (const name of MANAGERS) chmodSync(join(bin, name), 0o755);
 
+/** A value for PATH on which the fake package managers come first. */
 export const PATH = `${bin}${delimiter}${process.env.PATH}`;
 
 export const SOURCE = 'git+https://git.invalid/probewright.git';
 
 export const setup = (cwd, args, env) => probewright(['setup', ...args], { cwd, env: { PATH, ...env } });
 
-/** A package.json that has the dependency already. */
+/** Returns project files with a package.json that already depends on Probewright. */
 export const depending = (dependencies, more) => ({
   'package.json': { name: 'shop', dependencies: { probewright: '*', ...dependencies }, ...more },
 });
@@ -46,7 +49,7 @@ export const library = (name, version, more) => ({
   [`node_modules/${name}/package.json`]: { name, version, ...more },
 });
 
-/** The bytes and mode of each file at the top of a folder. */
+/** Returns the content and mode of each file directly in a folder. */
 export function snapshot(folder) {
   const files = readdirSync(folder).filter((name) => name !== 'node_modules');
   return Object.fromEntries(
@@ -59,6 +62,7 @@ export function snapshot(folder) {
 
 export const textOf = (folder, name) => readFileSync(join(folder, name), 'utf8');
 
+/** An installed rule package whose description and caveats contain terminal escape sequences. */
 export const CAVEATED = {
   ...library('@acme/otel', '1.0.0'),
   'node_modules/@acme/otel/otel.instrumentation.yml':

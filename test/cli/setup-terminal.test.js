@@ -29,7 +29,7 @@ describe('probewright setup in a terminal', function () {
     assert.equal(code, 0, screen);
     assert.match(
       screen,
-      /Caveat: Slow on Mondays.*Which packages.*run npm install.*Go ahead.*stand-in.*Start the app/s,
+      /Caveat: Slow on Mondays.*Which packages.*run npm install.*Go ahead.*fake manager.*Start the app/s,
     );
     assert.ok(!raw.includes('\x1b]0;'));
     assert.match(raw, COLOUR);

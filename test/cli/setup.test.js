@@ -148,7 +148,7 @@ describe('probewright setup', function () {
         ['--install', SOURCE, '-y'],
         1,
         /npm failed with exit code 3/,
-        { STAND_IN: 'fail' },
+        { FAKE_MANAGER: 'fail' },
       ],
       [
         'without the package manager',
@@ -173,7 +173,7 @@ describe('probewright setup', function () {
     it('when it is interrupted during the install', async () => {
       const cwd = project();
       const before = snapshot(cwd);
-      const env = cleanEnv({ PATH, STAND_IN: 'hang' });
+      const env = cleanEnv({ PATH, FAKE_MANAGER: 'hang' });
       const child = spawn(process.execPath, [CLI, 'setup', '--install', SOURCE, '--yes'], { cwd, env });
       child.stderr.on('data', (text) => String(text).includes('hanging') && child.kill('SIGINT'));
       assert.deepEqual(await once(child, 'exit'), [130, null]);

@@ -1,6 +1,6 @@
 import { withLibraries } from '../support/project.js';
 
-/** An Express app that asks itself for a few things and ends. `/reports` is never asked for. */
+/** An Express app that sends a few requests to itself and exits. `/reports` is never requested. */
 export const SHOP = {
   ...withLibraries('express'),
   'app.js': `const express = require('express');

@@ -5,17 +5,17 @@ import { ROOT } from '../support/project.js';
 
 export const CLI = join(ROOT, 'cli.mjs');
 
-/** This process's environment, less what would configure the agent or colours. */
-export const cleanEnv = (more) => ({
+/** Returns this process's environment plus `overrides`, without variables that configure the agent or colours. */
+export const cleanEnv = (overrides) => ({
   ...Object.fromEntries(
     Object.entries(process.env).filter(
       ([name]) => !/^(OTEL_|PROBEWRIGHT_|NODE_OPTIONS$|npm_|\w+_COLOR$)/.test(name),
     ),
   ),
-  ...more,
+  ...overrides,
 });
 
-/** Runs the command with pipes, to its end. */
+/** Runs the `probewright` command with piped stdio. Resolves to its output and exit status. */
 export function probewright(args, { cwd, env, stdin = '' } = {}) {
   const child = spawn(process.execPath, [CLI, ...args], { cwd, env: cleanEnv(env) });
   const output = { stdout: '', stderr: '' };
@@ -25,11 +25,15 @@ export function probewright(args, { cwd, env, stdin = '' } = {}) {
   return new Promise((resolve) => child.on('close', (code, signal) => resolve({ ...output, code, signal })));
 }
 
+/** Whether util-linux's `script`, which provides a pseudo-terminal, is installed. */
 export const hasTerminal = () => /util-linux/.test(spawnSync('script', ['--version']).stdout);
 
-/** Runs a line of shell after the command's name on a pseudo-terminal, and types the keys of each step once its question is there. */
-export function converse(words, cwd, steps, env) {
-  const command = `stty cols 120 rows 50; exec "$NODE" "$CLI" ${words}`;
+/**
+ * Runs `probewright <shellArgs>` on a pseudo-terminal. Each step is `[prompt, keys]`: the keys are typed once
+ * the prompt has been printed.
+ */
+export function converse(shellArgs, cwd, steps, env) {
+  const command = `stty cols 120 rows 50; exec "$NODE" "$CLI" ${shellArgs}`;
   const child = spawn('script', ['--quiet', '--return', '--command', command, '/dev/null'], {
     cwd,
     env: cleanEnv({
@@ -42,11 +46,15 @@ export function converse(words, cwd, steps, env) {
     }),
     timeout: 60_000,
   });
-  const rest = [...steps];
+  const remainingSteps = [...steps];
   let raw = '';
   child.stdout.setEncoding('utf8').on('data', (text) => {
     raw += text;
-    if (rest.length > 0 && raw.includes(rest[0][0])) child.stdin.write(rest.shift()[1]);
+    if (remainingSteps.length === 0) return;
+    const [prompt, keys] = remainingSteps[0];
+    if (!raw.includes(prompt)) return;
+    remainingSteps.shift();
+    child.stdin.write(keys);
   });
   return new Promise((resolve) =>
     child.on('close', (code) => resolve({ code, raw, screen: stripVTControlCharacters(raw) })),

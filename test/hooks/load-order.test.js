@@ -95,8 +95,10 @@ describe('TypeScript apps', () => {
     it(`${file} with a ${library} library is traced with tsx last`, () =>
       runTypeScript(file, [...REGISTER, '--import', 'tsx'], library));
 
+    // Node does not guess the format of a .ts file as tsx does.
+    if (file === 'app.ts') continue;
     it(`${file} with a ${library} library is traced with Node's type stripping`, function () {
-      if (!process.features.typescript || file === 'app.ts') this.skip();
+      if (!process.features.typescript) this.skip();
       return runTypeScript(file, REGISTER, library);
     });
   }

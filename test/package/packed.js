@@ -1,18 +1,19 @@
-// One clone and one tarball serve all the checks, as each takes most of a minute.
+// The package checks share one clone and one tarball, because each takes most of a minute to make.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { registryEnv } from '../../scripts/node-binaries.js';
 import { project, ROOT } from '../support/project.js';
 
 export const BARE = { 'node_modules/probewright': undefined, 'node_modules/@opentelemetry/api': undefined };
 
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_/.test(name)));
+const env = Object.fromEntries(Object.entries(registryEnv()).filter(([name]) => !/^npm_/.test(name)));
 export const exec = (cwd, command, ...args) =>
   execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
 
-/** Runs a command to its end without blocking, so that a receiver in this process can answer it. */
+/** Runs a command asynchronously, so that a receiver in this process can respond to its exports. */
 export async function outcomeOf([command, ...args], options) {
   const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], timeout: 120_000, ...options });
   const [stdout, stderr, [code]] = await Promise.all([
@@ -26,7 +27,7 @@ export async function outcomeOf([command, ...args], options) {
 let clone;
 let packed;
 
-/** A repository with the working tree's files. At first nothing is installed or built there. */
+/** Returns a git repository with the working tree's files. Initially nothing is installed or built in it. */
 export function sharedClone() {
   if (clone) return clone;
   const folder = project({ ...BARE, 'package.json': undefined });
@@ -42,7 +43,7 @@ export function sharedClone() {
   return clone;
 }
 
-/** The path of what `npm pack` makes in the clone. */
+/** Returns the path of the tarball that `npm pack` creates in the shared clone. */
 export function tarball() {
   const folder = sharedClone();
   if (!existsSync(join(folder, 'node_modules'))) exec(folder, process.execPath, 'scripts/ready.js');

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
 import { project } from '../support/project.js';
 
-/** Runs the `entry` of a project with these files, and a rewrite cache of its own. It takes `runApp`'s options. */
+/** Writes a project and runs its `entry`, with an empty cache folder. Other options go to `runApp`. */
 export async function runFiles(
   files,
   { entry = Object.keys(files)[0], folder = project(files), ...options } = {},
@@ -12,7 +12,7 @@ export async function runFiles(
   return { ...(await runApp(join(folder, entry), { cwd: folder, ...options, env })), folder };
 }
 
-/** Like `runFiles`, and the app must be healthy and print just what it does without the agent. */
+/** Like `runFiles`, and asserts that the app exits with 0, has an empty stderr, and prints what it prints untraced. */
 export async function compareFiles(files, options) {
   const folder = project(files);
   const [traced, bare] = await Promise.all(
@@ -24,7 +24,7 @@ export async function compareFiles(files, options) {
   return traced;
 }
 
-/** Each span as `parent > name`, or as `name` if it has no parent, sorted. */
+/** Returns a sorted list with each span as `parent > name`, or as `name` if it has no parent. */
 export function lineage({ spans }) {
   const nameOf = new Map(spans.map((span) => [span.spanId, span.name]));
   return spans

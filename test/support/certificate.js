@@ -3,12 +3,15 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { project } from './project.js';
 
-let made;
+let cached;
 
-/** A self-signed `{ key, cert }` for 127.0.0.1, collector.test and loopback, and the `file` that holds the certificate. */
+/**
+ * Returns a self-signed `{ key, cert }` for the names 127.0.0.1, `collector.test` and `loopback`, and the path of
+ * the certificate as `file`.
+ */
 export function certificate() {
-  made ??= generate();
-  return made;
+  cached ??= generate();
+  return cached;
 }
 
 function generate() {

@@ -28,8 +28,11 @@ export function histogramsIn(bytes) {
   );
 }
 
-/** Runs `test` with a collector that keeps its requests, and answers each as `answer` says. `tls` is `{ key, cert }`. */
-export async function withHttpCollector(test, answer = (response) => response.end(), tls) {
+/**
+ * Runs `test` with an OTLP/HTTP collector that records its `requests`. `respond(response, requestCount)` writes
+ * each response. `tls` is `{ key, cert }`.
+ */
+export async function withHttpCollector(test, respond = (response) => response.end(), tls) {
   const requests = [];
   const server = (tls ? https.createServer(tls) : http.createServer()).on(
     'request',
@@ -37,7 +40,7 @@ export async function withHttpCollector(test, answer = (response) => response.en
       const sent = await buffer(request);
       const body = request.headers['content-encoding'] === 'gzip' ? gunzipSync(sent) : sent;
       requests.push({ url: request.url, headers: request.headers, body });
-      answer(response, requests.length);
+      respond(response, requests.length);
     },
   );
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -48,16 +51,16 @@ export async function withHttpCollector(test, answer = (response) => response.en
   }
 }
 
-/** The same for OTLP over gRPC. */
+/** Like `withHttpCollector`, for OTLP over gRPC. `respond` receives the gRPC callback. */
 export async function withGrpcCollector(
   test,
-  answer = (done) => done(null, Buffer.alloc(0)),
+  respond = (done) => done(null, Buffer.alloc(0)),
   tls,
   address = '127.0.0.1:0',
 ) {
   const requests = [];
   const server = new grpc.Server();
-  const same = (bytes) => bytes;
+  const identity = (bytes) => bytes;
   for (const [signal, service] of Object.entries({
     traces: 'trace.v1.Trace',
     metrics: 'metrics.v1.Metrics',
@@ -65,9 +68,10 @@ export async function withGrpcCollector(
   })) {
     const handle = ({ request, metadata }, done) => {
       requests.push({ signal, headers: metadata.getMap(), body: request });
-      answer(done, requests.length);
+      respond(done, requests.length);
     };
-    server.register(`/opentelemetry.proto.collector.${service}Service/Export`, handle, same, same, 'unary');
+    const path = `/opentelemetry.proto.collector.${service}Service/Export`;
+    server.register(path, handle, identity, identity, 'unary');
   }
   const port = await promisify(server.bindAsync).call(
     server,
@@ -87,7 +91,7 @@ export async function withGrpcCollector(
   }
 }
 
-/** The trailer by which a gRPC server asks for a pause: a `google.rpc.Status` with one `RetryInfo`. */
+/** Returns the gRPC trailer that requests a retry after `ms`: a `google.rpc.Status` with one `RetryInfo`. */
 export function retryInfo(ms) {
   const field = (number, write) => write(protobuf.Writer.create().uint32((number << 3) | 2)).finish();
   const nested = (number, bytes) => field(number, (writer) => writer.bytes(bytes));

@@ -3,7 +3,7 @@ import { only } from './spans.js';
 
 export const databaseSpans = ({ spans }) => spans.filter((span) => 'db.system.name' in span.attributes);
 
-/** The database spans directly under the app's span of this name, in the order in which they started. */
+/** Returns the database spans that are children of the span with this name, ordered by start time. */
 export function queriesUnder(result, name) {
   const { spanId } = only(result.spans, name);
   const children = databaseSpans(result).filter((span) => span.parentSpanId === spanId);
@@ -13,7 +13,7 @@ export function queriesUnder(result, name) {
 export const textsUnder = (result, name) =>
   queriesUnder(result, name).map((span) => span.attributes['db.query.text']);
 
-/** Looks through everything that was exported. */
+/** Asserts that some span was exported, and that `pattern` matches no exported span, metric or log record. */
 export function assertNotExported({ spans, metrics, logs }, pattern) {
   assert.ok(spans.length > 0, 'nothing was exported');
   assert.equal(pattern.exec(JSON.stringify({ spans, metrics, logs }))?.[0], undefined);

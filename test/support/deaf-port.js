@@ -2,9 +2,12 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import net from 'node:net';
 
-/** A port on which Linux leaves a SYN unanswered: its process is stopped, and its backlog is full. */
-export async function deafPort(wanted = 0) {
-  const listen = `const server = net.createServer().listen({ port: ${wanted}, host: '127.0.0.1', backlog: 1 }, () =>
+/**
+ * Returns a port on which connection attempts hang. The listening process is stopped and its backlog is filled,
+ * so Linux drops further SYN packets.
+ */
+export async function deafPort(requestedPort = 0) {
+  const listen = `const server = net.createServer().listen({ port: ${requestedPort}, host: '127.0.0.1', backlog: 1 }, () =>
     console.log(String(server.address().port)))`;
   const child = spawn(process.execPath, ['-e', listen]);
   const port = Number((await once(child.stdout, 'data'))[0]);

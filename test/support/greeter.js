@@ -1,4 +1,4 @@
-// A tiny library and a probe for it, for the tests of loading.
+// A minimal library and a probe for it, used by the tests of module loading.
 
 const SOURCES = {
   cjs: `exports.greet = function greet(name) { return 'hello ' + name; };`,
@@ -25,7 +25,7 @@ export function greeter({
   };
 }
 
-/** The files that make the agent give each `greet` a span named after the library's version. */
+/** Returns project files with a probe that traces each `greet` call as a span named `greet <library version>`. */
 export function greeterProbe(targets = [{ package: 'greeter', versions: '>=1 <3' }]) {
   return {
     '.otel.yml': 'use: [./probe.mjs]',

@@ -1,5 +1,5 @@
-// Helpers for the code that runs inside a test app. They use `node:net` alone, so they make no
-// spans and load no library that a probe targets.
+// Helpers for the code that runs inside a test app. They use only `node:net`, so they create no spans and load
+// no library that a probe targets.
 const { once } = require('node:events');
 const net = require('node:net');
 
@@ -7,13 +7,13 @@ exports.once = once;
 
 exports.sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** Returns the port. */
+/** Starts a server on a free loopback port, and returns the port. */
 exports.listen = async (server) => {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return server.address().port;
 };
 
-/** A port on which nothing listens. */
+/** Returns a loopback port on which nothing listens. */
 exports.closedPort = async () => {
   const server = net.createServer();
   const port = await exports.listen(server);
@@ -21,7 +21,7 @@ exports.closedPort = async () => {
   return port;
 };
 
-/** Writes the chunks some milliseconds apart, and returns all that the server sent before it hung up. */
+/** Writes the chunks 15 ms apart, and returns everything that the server sent before it closed the connection. */
 exports.exchange = async (port, ...chunks) => {
   const socket = net.connect(port, '127.0.0.1').setEncoding('latin1');
   let reply = '';
@@ -44,16 +44,19 @@ exports.send = async (port, line, headers = {}, ...body) => {
   return { status: Number(reply.slice(9, 12)), body: reply.slice(reply.indexOf('\r\n\r\n') + 4) };
 };
 
-/** A relay to a server, on a `port` of its own. `cut()` drops every connection, and `close()` the relay too. */
+/**
+ * Starts a TCP relay to a server, and returns the relay's `port`. `cut()` drops all connections, and `close()`
+ * also stops the relay.
+ */
 exports.relay = async ({ host, port }) => {
   const sockets = new Set();
-  const server = net.createServer((near) => {
-    const far = net.connect(port, host);
-    for (const socket of [near, far]) {
+  const server = net.createServer((client) => {
+    const upstream = net.connect(port, host);
+    for (const socket of [client, upstream]) {
       sockets.add(socket);
       socket.setNoDelay().on('error', () => {});
     }
-    near.pipe(far).pipe(near);
+    client.pipe(upstream).pipe(client);
   });
   const cut = () => {
     for (const socket of sockets) socket.destroy();
@@ -66,7 +69,7 @@ exports.relay = async ({ host, port }) => {
   return { port: await exports.listen(server), cut, close };
 };
 
-/** Runs `work` in a span of the app's own, and waits for it there. */
+/** Runs `work` in a new active span, which ends when `work` has settled. */
 exports.inSpan = (tracer, name, work) =>
   tracer.startActiveSpan(name, async (span) => {
     try {

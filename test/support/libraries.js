@@ -7,7 +7,7 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 const manifestIn = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 
-// `npm run test:versions` names a project whose dependencies take the place of our own.
+// `npm run test:versions` sets TEST_LIBRARIES to a project whose dependencies are swapped in for the installed ones.
 const SWAPPED = process.env.TEST_LIBRARIES;
 const swapped = SWAPPED ? Object.keys(manifestIn(SWAPPED).dependencies) : [];
 
@@ -15,18 +15,22 @@ export const isSwapped = (name) => swapped.includes(name);
 
 /** Where `npm test` installs the libraries that test/libraries lists. */
 export const LIBRARIES = join(ROOT, '.cache/libraries');
-const apart = Object.keys(manifestIn(join(ROOT, 'test/libraries')).dependencies).filter(
-  (name) => !(name in manifestIn(ROOT).devDependencies),
+const { devDependencies } = manifestIn(ROOT);
+const heavyLibraries = Object.keys(manifestIn(join(ROOT, 'test/libraries')).dependencies).filter(
+  (name) => !(name in devDependencies),
 );
 
-export const folderOf = (name) =>
-  join(isSwapped(name) ? SWAPPED : apart.includes(name) ? LIBRARIES : ROOT, 'node_modules', name);
+/** Returns the folder of the copy of a library that the tests use. */
+export function folderOf(name) {
+  if (isSwapped(name)) return join(SWAPPED, 'node_modules', name);
+  return join(heavyLibraries.includes(name) ? LIBRARIES : ROOT, 'node_modules', name);
+}
 
 export const versionOf = (name) => manifestIn(folderOf(name)).version;
 
-/** For a test of something that only some of the supported versions have. */
+/** Whether the library's version is in a semver range. For tests of features that only some versions have. */
 export const hasVersion = (name, range) => semver.satisfies(versionOf(name), range);
 
-/** Whether this Node is one that the library says it runs on. */
+/** Whether the library's `engines` field allows this version of Node. */
 export const runsHere = (name) =>
   semver.satisfies(process.version, manifestIn(folderOf(name)).engines?.node ?? '*');

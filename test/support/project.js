@@ -8,19 +8,19 @@ export { ROOT };
 const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'probewright-test-')));
 process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
 
-/** A file that is a symbolic link. */
+/** Describes a symbolic link, as an entry of a project's `files`. */
 export const linkTo = (target) => ({ linkTo: target });
 
-/** A link to one of our development dependencies, for a project's node_modules. */
+/** Returns a link to an installed library, for a project's node_modules. */
 export const installed = (name) => linkTo(folderOf(name));
 
-/** The `files` of a project that has these libraries. */
+/** Returns the `files` that install these libraries in a project. */
 export const withLibraries = (...names) =>
   Object.fromEntries(names.map((name) => [`node_modules/${name}`, installed(name)]));
 
 /**
- * Writes a throwaway project outside the checkout and returns its folder. A file is text, a buffer,
- * a link, or an object to be written as JSON. Probewright and the API are installed in it.
+ * Writes a temporary project outside the checkout and returns its folder. Each value of `files` is text, a buffer,
+ * a link, an object to write as JSON, or `undefined` to omit a default. Probewright and the API are installed.
  */
 export function project(files = {}) {
   const folder = mkdtempSync(join(scratch, 'app-'));
@@ -35,11 +35,8 @@ export function project(files = {}) {
     const path = join(folder, name);
     mkdirSync(dirname(path), { recursive: true });
     if (content.linkTo) symlinkSync(content.linkTo, path);
-    else
-      writeFileSync(
-        path,
-        typeof content === 'string' || Buffer.isBuffer(content) ? content : JSON.stringify(content),
-      );
+    else if (typeof content === 'string' || Buffer.isBuffer(content)) writeFileSync(path, content);
+    else writeFileSync(path, JSON.stringify(content));
   }
   return folder;
 }

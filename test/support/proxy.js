@@ -3,12 +3,13 @@ import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 
-/** A name that no resolver has. The proxy takes it for loopback, and refuses every other. */
+/** A host name that does not resolve. The proxy maps it to loopback, and refuses all other hosts. */
 export const BEHIND_PROXY = 'collector.test';
 
 /**
- * Runs `test` with a proxy on loopback that forwards and tunnels, and keeps what it was asked. It answers everything
- * with the status `refusal` if that is given, or nothing if it is `'silence'`. With `tls` it speaks HTTPS.
+ * Runs `test` with an HTTP proxy on loopback that supports forwarding and CONNECT, and records its requests in
+ * `asked`. If `refusal` is a status, every request gets that status. If it is `'silence'`, no request gets a
+ * response. With `tls`, the proxy listens with HTTPS.
  */
 export async function withProxy(test, { refusal, tls } = {}) {
   const asked = [];
@@ -27,19 +28,19 @@ export async function withProxy(test, { refusal, tls } = {}) {
     if (status !== 200) return request.resume().on('end', () => response.writeHead(status).end());
     const { 'proxy-authorization': _, ...headers } = request.headers;
     const path = new URL(request.url).pathname;
-    const onward = http.request({ host: '127.0.0.1', port, path, method: 'POST', headers, agent: false });
-    onward.on('response', (answer) => answer.pipe(response.writeHead(answer.statusCode)));
-    request.pipe(onward).on('error', () => response.writeHead(502).end());
+    const upstream = http.request({ host: '127.0.0.1', port, path, method: 'POST', headers, agent: false });
+    upstream.on('response', (reply) => reply.pipe(response.writeHead(reply.statusCode)));
+    request.pipe(upstream).on('error', () => response.writeHead(502).end());
   });
   server.on('connect', (request, socket) => {
     const { port, status } = statusFor(request);
     if (status === 'silence') return;
     if (status !== 200) return socket.end(`HTTP/1.1 ${status} No\r\n\r\n`);
-    const onward = net.connect(port, '127.0.0.1', () => {
+    const upstream = net.connect(port, '127.0.0.1', () => {
       socket.write('HTTP/1.1 200 OK\r\n\r\n');
-      socket.pipe(onward).pipe(socket);
+      socket.pipe(upstream).pipe(socket);
     });
-    sockets.add(onward.on('error', () => socket.end('HTTP/1.1 502 Bad Gateway\r\n\r\n')));
+    sockets.add(upstream.on('error', () => socket.end('HTTP/1.1 502 Bad Gateway\r\n\r\n')));
   });
 
   await once(server.listen(0, '127.0.0.1'), 'listening');

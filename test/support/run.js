@@ -9,16 +9,16 @@ import { project } from './project.js';
 const HELPERS = fileURLToPath(new URL('./in-app.cjs', import.meta.url));
 const RETURNED = /^returned (.*)\n/m;
 
-// With it, each app is built by that bundler with the plugin, and started without the flag.
+// With TEST_BUNDLER set, each app is built by that bundler with the plugin, and started without the flag.
 const BUNDLER = process.env.TEST_BUNDLER;
 
 export const FORMATS = ['esm', 'cjs'];
 
 /**
- * The source of an app that calls `main`. That function is copied as text, so it sees nothing of the
- * test: it gets the imports, the helpers of in-app.cjs, `input`, and `load`, which imports or
- * requires as befits the format. What it returns is printed.
- * Each key of `imports` is a binding as `import` would take it: `http` or `{ get, request }`.
+ * Returns the source of an app that calls `main` and prints its return value. `main` is copied as text, so it cannot
+ * use the test's variables. Its one argument has the imports, the helpers of in-app.cjs, `input`, and `load`, which
+ * is `import()` in ESM and `require` in CommonJS.
+ * Each key of `imports` is a binding as written in an `import` statement: `http` or `{ get, request }`.
  */
 export function appSource(main, { format = 'esm', imports = {}, input } = {}) {
   const lines = Object.entries({ ...imports, helpers: HELPERS }).map(([binding, from]) =>
@@ -35,8 +35,8 @@ Promise.resolve(outcome).then((value) => value === undefined || console.log('ret
 }
 
 /**
- * Starts `main` as an app in a project of its own. It takes the options of `appSource` and `startApp`.
- * Every app has runtime metrics, whose numbers could match anything, so a result has them apart as `runtime`.
+ * Starts `main` as an app in a new project. Takes the options of `appSource` and `startApp`. The result lists the
+ * runtime metrics separately, as `runtime`, because their arbitrary numbers could match a test's patterns.
  */
 export async function start(main, options = {}) {
   const file = options.format === 'cjs' ? 'app.cjs' : 'app.mjs';
@@ -45,14 +45,14 @@ export async function start(main, options = {}) {
     BUNDLER && options.traced !== false
       ? await startApp(await bundled(folder, file), { cwd: folder, ...options, traced: false })
       : await startApp(join(folder, file), { cwd: folder, ...options });
-  const result = app.result.then(withRuntimeApart);
+  const result = app.result.then(separateRuntimeMetrics);
   result.catch(() => {});
   return { ...app, result, stop: (signal) => app.stop(signal).then(() => result), folder };
 }
 
 async function bundled(folder, file) {
   const path = join(folder, file);
-  // A bundler follows only what is spelled out.
+  // A bundler follows only literal `import` and `require` calls, so calls of `load` are replaced with those.
   writeFileSync(
     path,
     readFileSync(path, 'utf8').replace(
@@ -68,12 +68,12 @@ async function bundled(folder, file) {
   return join(folder, 'out', file);
 }
 
-function withRuntimeApart({ metrics, ...rest }) {
+function separateRuntimeMetrics({ metrics, ...rest }) {
   const isRuntime = ({ scope }) => scope === 'probewright/runtime';
   return { ...rest, metrics: metrics.filter((each) => !isRuntime(each)), runtime: metrics.filter(isRuntime) };
 }
 
-/** Runs `main` to its end, however it ends. The result has the `value` that it returned. */
+/** Runs `main` until the app exits, without checking how. The result's `value` is what `main` returned. */
 export async function attempt(main, options) {
   const app = await start(main, options);
   const result = await app.result;
@@ -81,7 +81,7 @@ export async function attempt(main, options) {
   return { ...result, folder: app.folder, value: returned && JSON.parse(returned) };
 }
 
-/** Like `attempt`, for a run that must be healthy: it exits with 0 and prints nothing on stderr. */
+/** Like `attempt`, and asserts that the app exits with 0 and prints nothing on stderr. */
 export async function run(main, options) {
   const result = await attempt(main, options);
   assert.equal(result.stderr, '');
@@ -89,7 +89,7 @@ export async function run(main, options) {
   return result;
 }
 
-/** Like `run`, and the app must print and return just what it does without the agent. */
+/** Like `run`, and asserts that the app prints and returns exactly what it does without the agent. */
 export async function runAndCompare(main, options) {
   const [traced, bare] = await Promise.all([run(main, options), run(main, { ...options, traced: false })]);
   assert.notEqual(bare.stdout, '', 'there is nothing to compare');
@@ -98,7 +98,7 @@ export async function runAndCompare(main, options) {
   return traced;
 }
 
-/** Our own lines on stderr, without their prefix. */
+/** Returns the agent's lines on stderr, without the `[probewright]` prefix. */
 export function warnings({ stderr }) {
   return [...stderr.matchAll(/^\[probewright\] (.*)$/gm)].map(([, line]) => line);
 }

@@ -3,50 +3,51 @@ import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { skipForMissingServer } from './skip.js';
 
 const SERVERS = {
-  postgres: { standard: 'postgres://postgres@127.0.0.1:5432/postgres', start: 'service postgresql start' },
-  mysql: { standard: 'mysql://root@127.0.0.1:3306/test', start: 'service mariadb start' },
-  redis: { standard: 'redis://127.0.0.1:6379', start: 'redis-server' },
-  amqp: { standard: 'amqp://guest:guest@127.0.0.1:5672', start: 'rabbitmq-server' },
-  nats: { standard: 'nats://127.0.0.1:4222', start: 'nats-server -js' },
-  mqtt: { standard: 'mqtt://127.0.0.1:1883', start: 'mosquitto' },
+  postgres: { defaultUrl: 'postgres://postgres@127.0.0.1:5432/postgres', start: 'service postgresql start' },
+  mysql: { defaultUrl: 'mysql://root@127.0.0.1:3306/test', start: 'service mariadb start' },
+  redis: { defaultUrl: 'redis://127.0.0.1:6379', start: 'redis-server' },
+  amqp: { defaultUrl: 'amqp://guest:guest@127.0.0.1:5672', start: 'rabbitmq-server' },
+  nats: { defaultUrl: 'nats://127.0.0.1:4222', start: 'nats-server -js' },
+  mqtt: { defaultUrl: 'mqtt://127.0.0.1:1883', start: 'mosquitto' },
 };
 
 const variableOf = (kind) => `TEST_${kind.toUpperCase()}_URL`;
 
-/** A name for a table, key, queue or subject that no other test or run has. */
+/** Returns a unique name for a table, key, queue or subject, so that tests can share a server. */
 export const throwawayName = () => `probewright_${randomBytes(6).toString('hex')}`;
 
-/** Where a server is expected: its `url`, and that URL's `host`, `port`, `user`, `password` and `database`. */
+/** Returns a server's `url`, and that URL's `host`, `port`, `user`, `password` and `database`. */
 export function serverOf(kind) {
-  const { standard } = SERVERS[kind];
-  const url = new URL(process.env[variableOf(kind)] || standard);
+  const { defaultUrl } = SERVERS[kind];
+  const url = new URL(process.env[variableOf(kind)] || defaultUrl);
   return {
     url: url.href,
     host: url.hostname,
-    port: Number(url.port || new URL(standard).port),
+    port: Number(url.port || new URL(defaultUrl).port),
     user: decodeURIComponent(url.username),
     password: decodeURIComponent(url.password),
     database: url.pathname.slice(1),
   };
 }
 
-/** Call it in a `describe`. The tests there are skipped unless these servers listen. */
+/** Adds a hook that skips the current suite unless all of these servers are listening. */
 export function needsServers(...kinds) {
   before(async function () {
     for (const kind of kinds) {
       const { host, port } = serverOf(kind);
       if (await listens(host, port)) continue;
       const remedy = `start it with \`${SERVERS[kind].start}\`, or set ${variableOf(kind)}`;
-      missing(this, `no ${kind} server listens on ${host}:${port}; ${remedy}`);
+      skipForMissingServer(this, `no ${kind} server listens on ${host}:${port}; ${remedy}`);
     }
   });
 }
 
 /**
- * Call it in a `describe`. What it returns has a `host` and `port` once the tests run: those of
- * TEST_KAFKA_URL, or of librdkafka's mock broker, which is started for these tests alone.
+ * Adds hooks to the current suite that provide a broker. The result has a `host` and `port` once the tests run:
+ * from TEST_KAFKA_URL, or else of librdkafka's mock broker, which is started for this suite.
  */
 export function needsKafka() {
   const broker = {};
@@ -54,11 +55,11 @@ export function needsKafka() {
   before(async function () {
     let url = process.env[variableOf('kafka')];
     if (!url) {
-      // The mock ignores the broker given with -b, and lives until its input ends.
+      // The mock ignores the broker given with -b, and runs until its stdin ends.
       mock = spawn('kcat', ['-P', '-b', '127.0.0.1:1', '-X', 'test.mock.num.brokers=1', '-t', 'idle']);
       url = await announcedAddress(mock);
     }
-    if (!url) missing(this, `kcat gave no mock broker; install kcat, or set ${variableOf('kafka')}`);
+    if (!url) skipForMissingServer(this, `kcat is not on PATH; install it, or set ${variableOf('kafka')}`);
     const { hostname, port } = new URL(url);
     Object.assign(broker, { host: hostname, port: Number(port || 9092) });
   });
@@ -67,6 +68,7 @@ export function needsKafka() {
   return broker;
 }
 
+/** Resolves to the URL of the mock broker that kcat reports, or to `undefined` if kcat is missing or exits. */
 function announcedAddress(child) {
   return new Promise((resolve) => {
     let output = '';
@@ -89,13 +91,4 @@ async function listens(host, port) {
   } finally {
     socket.destroy();
   }
-}
-
-const told = new Set();
-
-function missing(hook, message) {
-  if (process.env.TEST_SERVERS === 'required') throw new Error(message);
-  if (!told.has(message)) console.warn(`Skipping tests: ${message}`);
-  told.add(message);
-  hook.skip();
 }

@@ -1,4 +1,4 @@
-// A throwaway Windows with Node, npm and the packed package. The tests themselves run on the host.
+// Sets up a temporary Wine prefix with Node, npm and the packed package. The tests themselves run on the host.
 import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
@@ -12,7 +12,7 @@ const scratch = project({ ...BARE, 'package.json': undefined });
 const prefix = join(scratch, 'wine');
 const DRIVES = { C: join(prefix, 'drive_c'), D: join(scratch, 'drive_d') };
 
-/** The apps lie in this folder, and find their packages in its node_modules. */
+/** The parent folder of the test apps. They resolve packages from its node_modules. */
 export const HOME = 'C:\\my äpps';
 export const PACKAGE = `${HOME}\\node_modules\\probewright`;
 export const TARBALL = `${HOME}\\probewright.tgz`;
@@ -31,12 +31,12 @@ const WINE_ENV = {
   npm_config_update_notifier: 'false',
 };
 
-/** Where a Windows path is on the host. */
+/** Converts a Windows path to a path on the host. */
 export const onHost = (path) => join(DRIVES[path[0].toUpperCase()], ...path.slice(2).split(/[\\/]/));
 
 let count = 0;
 
-/** Writes an app, with the line ends that git gives it on Windows, and returns its Windows path. */
+/** Writes an app with CRLF line endings, as git checks it out on Windows. Returns its Windows path. */
 export function app(files, folder = `${HOME}\\app ${++count}`) {
   for (const [name, content] of Object.entries({ 'package.json': { name: 'shop' }, ...files })) {
     const path = join(onHost(folder), name);
@@ -68,11 +68,11 @@ export function start(words, { cwd = HOME, env } = {}) {
 
 export const windows = (words, options) => start(words, options).result;
 
-// Wine's cmd.exe stops at the `goto` in the batch files that npm writes for a package, so npx cannot start it.
+// Wine's cmd.exe stops at the `goto` in the batch files that npm writes for a package, so npx cannot start the CLI.
 export const CLI = ['node', `${PACKAGE}\\cli.mjs`];
 export const probewright = (args, options) => windows([...CLI, ...args], options);
 
-/** A line as it is typed into cmd.exe. */
+/** Runs a command line through cmd.exe. */
 export function typed(line, options) {
   const script = `const { status } = child_process.spawnSync(${JSON.stringify(line)}, { shell: true, stdio: 'inherit' });
     process.exit(status)`;
@@ -84,7 +84,7 @@ export function succeeded(result) {
   return result;
 }
 
-/** Runs a program that must end well and warn of nothing, with a receiver on the host's loopback. */
+/** Runs a program that exports to a receiver on the host's loopback. Asserts exit code 0 and an empty stderr. */
 export async function traced(words, { cwd, env } = {}, run = windows) {
   const receiver = await startReceiver();
   try {
@@ -99,7 +99,7 @@ export async function traced(words, { cwd, env } = {}, run = windows) {
 export function startWindows() {
   assert.ok(process.env.WINDOWS_NODE, 'run these tests with `npm run test:windows`');
   for (const folder of [prefix, DRIVES.D]) fs.mkdirSync(folder);
-  // Without this, Wine would shut down and boot again between two programs.
+  // Without `--persistent`, Wine would shut down and boot again between two programs.
   wineserver('--persistent=60');
   for (const words of [
     ['wineboot', '--init'],
@@ -115,13 +115,13 @@ export function startWindows() {
   installPackages();
 }
 
-/** As Node's installer lays it out. npm is the host's, which comes with its batch file. */
+/** Copies Node into the layout that its installer creates. npm is the host's copy, which includes npm.cmd. */
 function installNode() {
   const folder = onHost(NODE_FOLDER);
   const npm = join(dirname(process.env.npm_execpath), '..');
   fs.cpSync(process.env.WINDOWS_NODE, join(folder, 'node.exe'));
   fs.cpSync(npm, join(folder, 'node_modules/npm'), { recursive: true, dereference: true });
-  // This shell script is there too, and must not be taken for the program.
+  // The installer also adds this shell script, which the CLI must not mistake for an executable.
   fs.cpSync(join(npm, 'bin/npm'), join(folder, 'npm'));
   // Wine's cmd.exe prints a `::` comment that comes before ECHO OFF.
   const batch = fs.readFileSync(join(npm, 'bin/npm.cmd'), 'utf8');
@@ -136,7 +136,7 @@ function installPackages() {
   exec(home, 'npm', 'install', ...flags, './probewright.tgz', 'express@5', 'dataloader@2');
 }
 
-/** It ends the processes of this prefix, and no others. */
+/** Kills the processes of this Wine prefix only. */
 export function stopWindows() {
   wineserver('--kill');
   wineserver('--wait');

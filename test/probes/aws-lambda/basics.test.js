@@ -1,7 +1,7 @@
 import { describeRuntime } from './cases.js';
-import { standIn } from './platform.js';
+import { fakeRuntime } from './platform.js';
 
 for (const version of [3, 4]) {
-  describe(`a Lambda handler, under a stand-in for version ${version} of the runtime`, () =>
-    describeRuntime(standIn(version)));
+  describe(`a Lambda handler, under a fake of version ${version} of the runtime`, () =>
+    describeRuntime(fakeRuntime(version)));
 }

@@ -1,4 +1,5 @@
-// What depends on the runtime. These run under its stand-in, and in test/package/lambda.check.js under the real one.
+// Tests that depend on the Lambda runtime client. `npm test` runs them with fake-runtime.mjs, and
+// test/package/lambda.check.js runs them with the real client.
 import assert from 'node:assert/strict';
 import { transformSync } from 'esbuild';
 import { assertAttributes, assertChild, names, only } from '../../support/spans.js';
@@ -9,7 +10,7 @@ export const commonJs = (code) => `const api = require('@opentelemetry/api'); ${
 const esm = (code) => `import * as api from '@opentelemetry/api'; ${WORK}\n${code}`;
 const HANDLER = "async () => { work(); return 'ok'; }";
 
-/** A function that runs whichever of these handlers its event names. */
+/** Returns the source of a Lambda function that dispatches to the handler named by `event.name`. */
 const oneOf = (handlers, wrap = '') =>
   commonJs(`const handlers = { ${Object.entries(handlers).map(([name, [code]]) => `'${name}': ${code}`)} };
     exports.handler = ${wrap}((event, ...rest) => handlers[event.name](event, ...rest));`);
@@ -59,7 +60,7 @@ const LAYOUTS = {
   ],
 };
 
-// Each is the handler, and the error.type of its span.
+// In the following tables, each value is `[source, the error.type expected on the invocation's span]`.
 const ANSWERS = {
   resolves: [HANDLER],
   rejects: ["async () => { work(); throw new RangeError('no'); }", 'RangeError'],
@@ -84,7 +85,7 @@ const OLD_ANSWERS = {
   'calls succeed': ["(e, context) => { work(); context.succeed('first'); context.fail('second'); }"],
   'calls fail': ["(e, context) => { work(); context.fail(new RangeError('no')); }", 'RangeError'],
   'calls done': ["(e, context) => { setTimeout(() => { work(); context.done(null, 'ok'); }, 5); }"],
-  // Last, as it leaves the event loop busy.
+  // This case must come last, because its interval keeps the event loop alive.
   'does not wait for the event loop': [
     "(e, context, callback) => { context.callbackWaitsForEmptyEventLoop = false; setInterval(() => {}, 1000); work(); callback(null, 'ok'); }",
   ],

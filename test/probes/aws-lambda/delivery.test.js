@@ -3,7 +3,7 @@ import { namesIn, withGrpcCollector, withHttpCollector } from '../../support/col
 import { attempt, run, warnings } from '../../support/run.js';
 import { names } from '../../support/spans.js';
 import { commonJs } from './cases.js';
-import { standIn, until, withFunction } from './platform.js';
+import { fakeRuntime, until, withFunction } from './platform.js';
 
 const files = { 'index.js': commonJs("exports.handler = async ({ name }) => { work(name); return 'ok'; };") };
 const OK = { failed: false, value: 'ok' };
@@ -29,7 +29,7 @@ describe("a Lambda function's telemetry", () => {
   it('is delivered over gRPC before the answer', () =>
     withGrpcCollector(async ({ url, requests }) => {
       const options = sendingTo(url, { OTEL_EXPORTER_OTLP_PROTOCOL: 'grpc', [WAIT]: '20000' });
-      const { stderr } = await withFunction(standIn(4), options, (invoke) => invoke());
+      const { stderr } = await withFunction(fakeRuntime(4), options, (invoke) => invoke());
       assert.deepEqual(
         [stderr, requests.flatMap(({ body }) => namesIn('traces', body))],
         ['', ['work', 'checkout']],
@@ -43,14 +43,14 @@ describe("a Lambda function's telemetry", () => {
       "work(); require('node:worker_threads').parentPort.postMessage('ok'); setInterval(() => {}, 1000);",
     );
     const options = { files: { 'index.js': code, 'worker.js': worker } };
-    const { stderr, value } = await withFunction(standIn(4), options, (invoke) => invoke());
+    const { stderr, value } = await withFunction(fakeRuntime(4), options, (invoke) => invoke());
     assert.deepEqual([stderr, names(value.spans).sort()], ['', ['checkout', 'work']]);
   });
 
   it('holds up each answer for a second at most when the collector is silent, and one line says so', () =>
     withHttpCollector(async ({ url, requests }) => {
       const options = sendingTo(url, { OTEL_EXPORTER_OTLP_TIMEOUT: '600000', [WAIT]: undefined });
-      const result = await withFunction(standIn(3), options, async (invoke) => [
+      const result = await withFunction(fakeRuntime(3), options, async (invoke) => [
         await invoke(),
         await invoke(),
       ]);
@@ -64,7 +64,7 @@ describe("a Lambda function's telemetry", () => {
   it('is waited for no longer than the function has left', () =>
     withHttpCollector(async ({ url }) => {
       const options = sendingTo(url, { OTEL_EXPORTER_OTLP_TIMEOUT: '600000', [WAIT]: '600000' });
-      const result = await withFunction(standIn(4), options, (invoke) => invoke({}, { timeoutMs: 800 }));
+      const result = await withFunction(fakeRuntime(4), options, (invoke) => invoke({}, { timeoutMs: 800 }));
       assert.deepEqual(result.value.answer, OK);
       assert.ok(Number(/after (\d+) ms/.exec(onlyLine(result))[1]) <= 700, result.stderr);
     }, silence));
@@ -72,7 +72,9 @@ describe("a Lambda function's telemetry", () => {
   it('is not waited for when nothing listens', async () => {
     const url = await withHttpCollector((collector) => collector.url);
     const options = sendingTo(url, { OTEL_EXPORTER_OTLP_TIMEOUT: '600000', [WAIT]: '600000' });
-    const result = await withFunction(standIn(4), options, (invoke) => invoke({}, { timeoutMs: 600_000 }));
+    const result = await withFunction(fakeRuntime(4), options, (invoke) =>
+      invoke({}, { timeoutMs: 600_000 }),
+    );
     assert.deepEqual(result.value.answer, OK);
     assert.match(onlyLine(result), /ECONNREFUSED/);
   });
@@ -85,7 +87,7 @@ describe("a Lambda function's telemetry", () => {
       async ({ url, requests }) => {
         all.push(requests);
         const options = sendingTo(url, { OTEL_EXPORTER_OTLP_TIMEOUT: '3000', [WAIT]: '1000' });
-        const result = await withFunction(standIn(4), options, async (invoke) => {
+        const result = await withFunction(fakeRuntime(4), options, async (invoke) => {
           await invoke({ name: 'before' });
           assert.equal(requests.length, 1);
           await new Promise((resolve) => setTimeout(resolve, 3200));
@@ -105,7 +107,7 @@ describe("a Lambda function's telemetry", () => {
 
   it('is left to the batches where calls run side by side and nothing is frozen', async () => {
     const env = { AWS_LAMBDA_MAX_CONCURRENCY: '8', OTEL_BSP_SCHEDULE_DELAY: '2000' };
-    await withFunction(standIn(4), { files, env }, async (invoke, { spans }) => {
+    await withFunction(fakeRuntime(4), { files, env }, async (invoke, { spans }) => {
       assert.deepEqual((await invoke()).spans, []);
       await until(() => spans.length === 2);
     });
@@ -141,7 +143,7 @@ describe('the aws-lambda probe', () => {
 
   it("is configured by the .otel.yml in the function's folder", async () => {
     const options = { files: { ...files, '.otel.yml': 'probes: { aws-lambda: { enabled: false } }' } };
-    const { stderr, value } = await withFunction(standIn(4), options, (invoke) => invoke());
+    const { stderr, value } = await withFunction(fakeRuntime(4), options, (invoke) => invoke());
     assert.deepEqual([stderr, value.answer, value.spans], ['', OK, []]);
   });
 });

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { warnings } from '../../support/run.js';
 import { assertAttributes } from '../../support/spans.js';
-import { standIn, withFunction } from './platform.js';
+import { fakeRuntime, withFunction } from './platform.js';
 
 const SECRET = 'hunter2';
 const origin = (digit) => ({ traceId: digit.repeat(32), spanId: digit.repeat(16) });
@@ -86,7 +86,7 @@ const ECHO = `const { propagation } = require('@opentelemetry/api');
 /** Calls a healthy function with each event, and gives the answers and the spans. Nothing secret may be exported. */
 async function callWith(events, { headers, ...options } = {}) {
   const result = await withFunction(
-    standIn(4),
+    fakeRuntime(4),
     { files: { 'index.js': ECHO }, ...options },
     async (invoke) => {
       const answers = [];

@@ -1,4 +1,4 @@
-// Lambda's side of the Runtime API, on loopback. Like Lambda, it freezes the process between calls.
+// A fake of Lambda's Runtime API server, on loopback. Like Lambda, it freezes the process between invocations.
 import { EventEmitter, once } from 'node:events';
 import http from 'node:http';
 import { text } from 'node:stream/consumers';
@@ -7,7 +7,7 @@ import { project } from '../../support/project.js';
 
 export const ARN = 'arn:aws:lambda:eu-west-1:123456789012:function:checkout';
 
-export const standIn = (version) => ({ version, entry: new URL('stand-in-runtime.mjs', import.meta.url) });
+export const fakeRuntime = (version) => ({ version, entry: new URL('fake-runtime.mjs', import.meta.url) });
 
 const FUNCTION = {
   AWS_REGION: 'eu-west-1',
@@ -16,15 +16,16 @@ const FUNCTION = {
   AWS_LAMBDA_FUNCTION_MEMORY_SIZE: '128',
   AWS_LAMBDA_LOG_GROUP_NAME: '/aws/lambda/checkout',
   AWS_LAMBDA_LOG_STREAM_NAME: 'stream-1',
-  // A busy machine must not make a healthy run late.
+  // Long enough that a busy machine does not time out a flush.
   PROBEWRIGHT_PROBES_AWS_LAMBDA_FLUSH_TIMEOUT_MS: '20000',
-  // The real runtime's libcurl reads it.
+  // Without this, the real runtime client's libcurl could send loopback requests to a proxy.
   no_proxy: '127.0.0.1',
 };
 
 /**
- * Starts a function under `runtime`, which is `{ version, entry }`, and runs `test` with `invoke`. Returns the
- * process's result, with the test's as `value`. The process is killed frozen, so nothing is delivered at its exit.
+ * Starts a Lambda function under `runtime`, which is `{ version, entry }`, and calls `test(invoke, receiver)`.
+ * Returns the process's result, with what `test` returned as `value`. The process ends by SIGKILL, so it cannot
+ * export anything at exit.
  */
 export async function withFunction(runtime, { files, handler = 'index.handler', env, ...options }, test) {
   const receiver = await startReceiver();
@@ -72,7 +73,10 @@ export async function withFunction(runtime, { files, handler = 'index.handler', 
   const idle = () => waiting ?? Promise.race([once(events, 'idle'), gone]);
 
   let calls = 0;
-  /** Gives the `answer` and the telemetry that came before it. For a stream, that is what came before the freeze. */
+  /**
+   * Invokes the function. Returns its `answer` and the telemetry received before that response, or for a
+   * streamed response, before the process was frozen.
+   */
   async function invoke(event = {}, { timeoutMs = 60_000, headers } = {}) {
     const ended = await idle();
     if (!waiting) throw new Error(`the runtime has ended: ${ended.output}`);
@@ -103,7 +107,7 @@ export async function withFunction(runtime, { files, handler = 'index.handler', 
   }
 }
 
-/** Resolves once `isSo` holds. Mocha's timeout is its bound. */
-export async function until(isSo) {
-  while (!isSo()) await new Promise((resolve) => setTimeout(resolve, 10).unref());
+/** Polls until `condition` returns true. Only Mocha's timeout limits the wait. */
+export async function until(condition) {
+  while (!condition()) await new Promise((resolve) => setTimeout(resolve, 10).unref());
 }

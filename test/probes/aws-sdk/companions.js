@@ -2,7 +2,7 @@ import semver from 'semver';
 
 const PACKAGES = ['client-dynamodb', 'client-s3', 'client-sns', 'client-sqs', 'lib-dynamodb'];
 
-/** The release of the SDK whose clients take that version from the top of node_modules. */
+/** Returns the SDK release whose clients resolve `name` to this version, at the top of node_modules. */
 function releaseFor(name, version) {
   if (version.endsWith('.0.0')) return '3.723.0';
   return name === '@smithy/core' && semver.gte(version, '3.24.0') ? '^3' : '<=3.1045.0';

@@ -1,4 +1,4 @@
-// Serves SQS, SNS and S3 until its parent hangs up. fauxqs's own way to start would listen on every interface.
+// Serves SQS, SNS and S3 until the parent process disconnects. fauxqs's own launcher listens on every interface.
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 

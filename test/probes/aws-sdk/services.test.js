@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { FORMATS, run, runAndCompare } from '../../support/run.js';
 import { assertAttributes, names, only } from '../../support/spans.js';
-import { standIn, withFunction } from '../aws-lambda/platform.js';
+import { fakeRuntime, withFunction } from '../aws-lambda/platform.js';
 import { configFor, files, offline, ours, startFauxqs } from './support.js';
 
 const imports = {
@@ -301,7 +301,7 @@ describe('SQS, SNS and S3', () => {
             { Records: [{ EventSource: 'aws:sns', Sns: JSON.parse(Body) }] },
           ];
           const { spans } = await withFunction(
-            standIn(4),
+            fakeRuntime(4),
             { files: { 'index.js': 'exports.handler = async () => 1;' } },
             async (invoke) => {
               for (const event of events) await invoke(event);

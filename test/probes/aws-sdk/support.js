@@ -24,7 +24,10 @@ export const offline = {
 
 export const ours = (spans) => spans.filter(({ scope }) => scope === 'probewright/aws-sdk');
 
-/** Nothing where this Node is too old for fauxqs. A trial of a version must not skip, so that fetches a newer one. */
+/**
+ * Starts the AWS emulator. Returns `undefined` if this Node is too old for it, except under `test:versions`,
+ * which must not skip tests and so downloads a newer Node for the emulator.
+ */
 export async function startFauxqs() {
   if (!runsHere('fauxqs') && !isSwapped('@aws-sdk/client-sqs')) return undefined;
   const newer = NODE_VERSIONS.find((version) => version.startsWith('24.'));

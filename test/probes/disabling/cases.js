@@ -1,5 +1,6 @@
-// Each case makes one call, which awaits `pause()` while it is in flight and then fails. A `run` is copied into the app as text.
-// `spans` lists the spans that must be open during the pause: their probe, their name, and attributes that come after it.
+// Cases for disabling a probe during a call. Each `run` is copied into the app as text. It makes one call, which
+// awaits `pause()` while in flight and then fails. `spans` lists the spans that must be open during the pause, as
+// `[probe, name, attributes that are set after the pause, exception message]`.
 
 const SERVER_ERROR = { 'http.response.status_code': 500, 'error.type': '500' };
 const THROWN = { 'error.type': 'RangeError' };

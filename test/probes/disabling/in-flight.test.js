@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { withLibraries } from '../../support/project.js';
 import { FORMATS, run } from '../../support/run.js';
 import { names, only } from '../../support/spans.js';
-import { standIn, withFunction } from '../aws-lambda/platform.js';
+import { fakeRuntime, withFunction } from '../aws-lambda/platform.js';
 import { KIT } from '../grpc/support.js';
 import { CASES } from './cases.js';
 
@@ -158,7 +158,7 @@ describe('the aws-lambda probe, disabled during a call', () => {
       };`,
     };
     const { value, stderr } = await withFunction(
-      standIn(4),
+      fakeRuntime(4),
       { files, nodeArgs: ['--import', './start.mjs'] },
       async (invoke) => [await invoke(), await invoke()],
     );

@@ -4,7 +4,7 @@ import { warnings } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 import { canaryOf } from './runs.js';
 
-/** The standard scenarios that test nothing unless the call fails. */
+/** The standard scenarios in which the call must fail, or the scenario would test nothing. */
 const MUST_FAIL = ['refuse', 'hang', 'drop', 'rejected'];
 
 /** A scenario's outcome, without the port and the throwaway name, which differ from run to run. */
@@ -18,7 +18,7 @@ function outcomeOf({ normalize = (text) => text }, run, scenario) {
   );
 }
 
-/** Guards against a case whose scenario does not do what its name says, and so would pass for no reason. */
+/** Asserts that a scenario did what its name says. Otherwise the other checks could pass without testing anything. */
 export function assertScenarioHappened(testCase, untraced, scenario) {
   const { error, value } = outcomeOf(testCase, untraced, scenario);
   const { fails = MUST_FAIL.includes(scenario), quotesCanary = scenario === 'rejected' } = expectationOf(
@@ -39,22 +39,22 @@ export function assertSameOutcome(testCase, traced, untraced, scenario) {
 
 export function assertSameOutput(traced, untraced) {
   assert.deepEqual(warnings(traced), []);
-  // Only the runs in one format make the calls of the heap check, which may cause warnings of the library's.
+  // The heap check runs in one format only, and its calls may make the library print warnings.
   if (traced.format !== untraced.format) return;
   const outputOf = ({ stdout, stderr }) => ({ stdout, stderr: stderr.replace(/\(node:\d+\)/g, '(node)') });
   assert.deepEqual(outputOf(traced), outputOf(untraced));
 }
 
 function expectationOf({ expect }, scenario) {
-  const given = expect[scenario];
-  return Array.isArray(given) || typeof given === 'function' ? { spans: given } : given;
+  const expected = expect[scenario];
+  return Array.isArray(expected) || typeof expected === 'function' ? { spans: expected } : expected;
 }
 
 /** `unset`, `ok`, or `error` and the span's `error.type`. */
 export const statusOf = ({ status, attributes }) =>
   status.code === 'error' ? `error ${attributes['error.type']}` : status.code;
 
-/** The scenario's spans ended without waiting for the exit, and have the statuses that the case expects. */
+/** Asserts that the scenario's spans ended before the process exited, with the statuses that the case expects. */
 export function assertStatuses(testCase, traced, scenario) {
   const { probe, isOwnSpan = ({ scope }) => scope === `probewright/${probe}` } = testCase;
   const { traceId, outcome, stillOpen = [] } = traced.scenarios[scenario];
@@ -73,12 +73,12 @@ export function assertStatuses(testCase, traced, scenario) {
   const own = inTrace.filter(isOwnSpan).sort((a, b) => a.startTime - b.startTime);
   const expected = expectationOf(testCase, scenario).spans;
   if (typeof expected === 'function') return expected(own, traced);
-  const actual = own.map((span, at) => (expected[at] === 'error' ? span.status.code : statusOf(span)));
+  const actual = own.map((span, index) => (expected[index] === 'error' ? span.status.code : statusOf(span)));
   const found = own.map((span) => `${span.name}: ${statusOf(span)}`).join(', ');
   assert.deepEqual(actual, expected, `expected the statuses [${expected.join(', ')}], but found [${found}]`);
 }
 
-/** Every span that started in the app was exported once, and so was its parent. */
+/** Asserts that every span that started in the app was exported exactly once, and that its parent was exported. */
 export function assertAllSpansEnded({ spans, started }) {
   const exported = new Set(spans.map(({ spanId }) => spanId));
   const lost = Object.entries(started).flatMap(([id, { name }]) => (exported.has(id) ? [] : name));
@@ -98,6 +98,7 @@ export function assertAllSpansEnded({ spans, started }) {
   );
 }
 
+/** Yields `[path, text]` for every key and string in a nested value. */
 function* textsIn(value, path) {
   if (typeof value === 'string') yield [path, value];
   if (typeof value !== 'object' || value === null) return;
@@ -107,7 +108,7 @@ function* textsIn(value, path) {
   }
 }
 
-/** Looks for the scenario's canary in everything that was exported. */
+/** Asserts that the scenario's canary, a marker in its arguments and responses, is in no exported telemetry. */
 export function assertNoCanary(traced, scenario) {
   const { spans, metrics, runtime, logs } = traced;
   const canary = canaryOf(scenario);

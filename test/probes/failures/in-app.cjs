@@ -13,7 +13,7 @@ const POLL_MS = 10;
 /** Calls made before the heap is first measured, so that compiled code and caches do not count as growth. */
 const WARM_UP_CALLS = 10;
 
-/** Waits until `isDone` gives true, or for `ms` at most. */
+/** Polls until `isDone` returns true, or for `ms` at most. */
 async function until(isDone, ms) {
   const deadline = performance.now() + ms;
   while (!(await isDone()) && performance.now() < deadline) await sleep(POLL_MS);
@@ -27,7 +27,7 @@ function withDeadline(work, ms, what) {
   return Promise.race([work, late]).finally(() => clearTimeout(timer));
 }
 
-/** What the app can see of an error, apart from its stack. */
+/** Returns the parts of an error that the app can observe, except for its stack. */
 function describeError(error, depth = 0) {
   if (typeof error !== 'object' || error === null) return error;
   const inner = (each) => (depth < 4 ? describeError(each, depth + 1) : undefined);
@@ -62,13 +62,13 @@ class Runner {
     this.#trace = trace;
     this.#agent = agent;
     this.#spans = agent ? trackSpans(trace) : new Map();
-    // In the `test` environment, Express answers an error without printing it.
+    // In the `test` environment, Express responds to an error without printing it.
     const app = express().set('env', 'test');
     app.get('/:scenario', (request, response, next) =>
       this.#handler(request).then(
         () => response.end(),
         (error) => {
-          // Express would otherwise answer with the error's own `status`, and a 4xx is no error of the server span.
+          // Express would otherwise respond with the error's own `status`, and a 4xx does not fail a server span.
           Object.defineProperty(response, 'statusCode', { get: () => 500, set() {} });
           next(error);
         },
@@ -102,7 +102,7 @@ class Runner {
     );
   }
 
-  /** Gives `work` a new proxy and a way to connect through it, and closes both. A failure becomes `problem`. */
+  /** Calls `work` with a new proxy and a `connect` function, then closes both. An error is stored as `problem`. */
   async #withProxy(canary, work) {
     const { target, patienceMs } = this.#plan;
     const proxy = target && (await startProxy(target, canary));
@@ -126,8 +126,8 @@ class Runner {
 
   async #runScenario(name, canary) {
     const { patienceMs } = this.#plan;
-    const given = this.#driver.scenarios?.[name] ?? SCENARIOS[name];
-    const scenario = typeof given === 'function' ? { run: given } : given;
+    const definition = this.#driver.scenarios?.[name] ?? SCENARIOS[name];
+    const scenario = typeof definition === 'function' ? { run: definition } : definition;
     const result = await this.#withProxy(canary, async ({ proxy, connect }, result) => {
       if (!scenario) throw new Error(`the driver has no scenario "${name}"`);
       const client = scenario.connects ? undefined : await withDeadline(connect(), patienceMs, 'connect()');
@@ -164,7 +164,7 @@ class Runner {
     if (!isApplied()) throw new Error(`the agent did not apply probes.${probe}.enabled: ${enabled}`);
   }
 
-  /** Abandons many calls on one client, each in a request of its own, and measures the growth while it is open. */
+  /** Abandons many calls on one client, each in its own request, and measures heap growth before closing the client. */
   #measureHeap({
     canary,
     calls,
@@ -202,7 +202,7 @@ class Runner {
 
   async #retainedBytes() {
     await this.#agent?.flush(this.#plan.patienceMs);
-    // Finalizers run after the first collection, and the second one frees what they let go of.
+    // Finalizers run after the first collection, and the second collection frees what they released.
     globalThis.gc();
     await sleep(POLL_MS);
     globalThis.gc();
@@ -211,24 +211,24 @@ class Runner {
   }
 }
 
-/** The app's main function. `kit` is what test/support/run.js hands to an app. */
-exports.runCase = async (kit, createDriver) => {
-  const { plan } = kit.input;
+/** The app's main function. `tools` is the argument that test/support/run.js passes to an app. */
+exports.runCase = async (tools, createDriver) => {
+  const { plan } = tools.input;
   try {
     const agent = plan.traced ? require('probewright') : undefined;
-    const driver = await createDriver(kit);
+    const driver = await createDriver(tools);
     const report = await new Runner({
       plan,
       driver,
       agent,
-      express: kit.express,
-      trace: kit.otel.trace,
+      express: tools.express,
+      trace: tools.otel.trace,
     }).run();
     writeFileSync('report.json', JSON.stringify(report));
   } catch (error) {
     console.error(error);
     process.exitCode = 1;
   }
-  // Abandoned calls may hold the event loop.
+  // Abandoned calls may keep the event loop alive.
   process.exit();
 };

@@ -1,10 +1,10 @@
-// A TCP proxy that misbehaves on request. It runs inside the app under test, and uses `node:net` alone, so it makes
-// no spans. A fault applies to a connection from the moment that the client sends the trigger text on it. Handshakes,
-// heartbeats and metadata requests therefore pass, and the fault hits the answer to the call under test.
+// A TCP proxy that injects faults. It runs inside the app under test and uses only `node:net`, so it creates no
+// spans. A fault applies to a connection once the client has sent the trigger text on it. Handshakes, heartbeats
+// and metadata requests therefore pass, and the fault hits the response to the call under test.
 const { EventEmitter, once } = require('node:events');
 const net = require('node:net');
 
-/** Finds `text` in a stream, even across chunks. The function returns where the text ends in `chunk`, or -1. */
+/** Returns a function that searches successive chunks for `text`, and returns where it ends in `chunk`, or -1. */
 function textFinder(text) {
   let tail = '';
   return (chunk) => {
@@ -16,7 +16,7 @@ function textFinder(text) {
   };
 }
 
-/** Like `textFinder`, for the end of the first `count` bytes. */
+/** Like `textFinder`, but the function returns where the stream's first `count` bytes end. */
 function byteCounter(count) {
   let left = count;
   return (chunk) => {
@@ -48,7 +48,7 @@ class FaultyProxy {
     return this;
   }
 
-  /** Ends the current fault, and delivers the answers that `hang` has held back. */
+  /** Ends the current fault, and delivers the responses that `hang` has held back. */
   pass() {
     this.#fault = undefined;
     for (const connection of this.#connections) {
@@ -58,17 +58,17 @@ class FaultyProxy {
     }
   }
 
-  /** Holds back answers. With an empty `trigger`, the fault applies to every connection at once. */
+  /** Holds back responses. With an empty `trigger`, the fault applies to every connection immediately. */
   hang({ trigger = this.#trigger } = {}) {
     this.#fault = { trigger };
   }
 
-  /** Resolves once `hang` holds back an answer, so the call is known to be in flight. */
+  /** Resolves once `hang` is holding a response, which proves that the call is in flight. */
   async holding() {
     if (![...this.#connections].some(({ held }) => held.length > 0)) await once(this.#events, 'held');
   }
 
-  /** Closes each connection in the middle of an answer: `after` is a text in the answer, or a number of bytes. */
+  /** Closes each connection in the middle of a response: `after` is a text in the response, or a number of bytes. */
   drop({ trigger = this.#trigger, after = this.#trigger } = {}) {
     this.#fault = { trigger, after };
   }
@@ -95,10 +95,12 @@ class FaultyProxy {
       this.#applyFault(connection, chunk);
       if (server.writable) server.write(chunk);
     });
-    server.on('data', (chunk) => this.#forwardAnswer(connection, chunk));
+    server.on('data', (chunk) => this.#forwardResponse(connection, chunk));
     client.on('end', () => server.end());
-    // While an answer is held back, so is the end of its connection.
-    server.on('close', () => connection.held.length > 0 || client.end());
+    // While a response is held back, the client must not see the server's close either.
+    server.on('close', () => {
+      if (connection.held.length === 0) client.end();
+    });
     client.on('close', () => {
       server.destroy();
       this.#connections.delete(connection);
@@ -114,11 +116,11 @@ class FaultyProxy {
     if (connection.findTrigger(request) === -1) return;
     const { after } = fault;
     connection.fault = fault;
-    connection.findCut =
-      after === undefined ? undefined : typeof after === 'number' ? byteCounter(after) : textFinder(after);
+    if (after === undefined) connection.findCut = undefined;
+    else connection.findCut = typeof after === 'number' ? byteCounter(after) : textFinder(after);
   }
 
-  #forwardAnswer(connection, chunk) {
+  #forwardResponse(connection, chunk) {
     if (this.#fault?.trigger === '') this.#applyFault(connection, Buffer.alloc(0));
     const { client, server, fault, findCut, held } = connection;
     if (fault && !findCut) {

@@ -2,10 +2,10 @@
 // `client` (already connected, unless `connects` is set), `driver` (what the case's `driver` function returned),
 // `proxy`, `canary`, `connect` and `setProbeEnabled`.
 
-/** The timeout that the library is given, in milliseconds. The answer is held back, so any length has one outcome. */
+/** The timeout passed to the library, in milliseconds. The proxy holds the response, so any value times out. */
 const TIMEOUT_MS = 100;
 
-/** Starts a call and waits until the proxy holds its answer. The call's promise is returned in an object. */
+/** Starts a call and waits until the proxy holds its response. Returns `{ call }`, so the promise is not awaited. */
 async function startHeldCall(proxy, start) {
   proxy.hang();
   const call = Promise.resolve(start());

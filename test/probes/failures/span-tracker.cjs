@@ -1,5 +1,5 @@
-// Records every span that starts and ends in the app's process. It wraps the agent's Tracer and Span, so it relies on
-// no probe's own accounting. It keeps only ids and names, and so cannot keep a request alive.
+// Records every span that starts and ends in the app's process. It wraps the agent's Tracer and Span, so it does
+// not rely on any probe's bookkeeping. It stores only ids and names, so it cannot keep a request alive.
 
 /** Returns a map from span id to `{ name, traceId, ended }`, which stays up to date. */
 exports.trackSpans = (trace) => {
@@ -9,7 +9,7 @@ exports.trackSpans = (trace) => {
   sample.end();
 
   const tracerPrototype = Object.getPrototypeOf(tracer);
-  // The spans of the API and those of operations both start in this method.
+  // Spans from the API and spans from `Operation` both start in this method.
   const { start } = tracerPrototype;
   tracerPrototype.start = function (...args) {
     const span = start.apply(this, args);

@@ -8,7 +8,8 @@ import { hasHeapCheck, RUN_TIMEOUT_MS, runTraced, runUntraced } from './runs.js'
 import standard from './scenarios.cjs';
 
 /**
- * @typedef {object} Driver How to use a library. `value` holds the canary: put it in every argument and answer.
+ * @typedef {object} Driver How to call a library. `value` contains the canary, a marker that must never be
+ *   exported: put it in every argument, and have the server echo it.
  * @property {(address: { host: string, port: number }) => any} connect Returns a client that goes through the proxy.
  * @property {(client) => any} [close] Runs after each scenario. Its errors are ignored.
  * @property {(client, value) => any} call For `success`, `refuse`, `drop` and `disabled`. Returns JSON.
@@ -16,7 +17,7 @@ import standard from './scenarios.cjs';
  * @property {(client, value) => any} [callRejected] For `rejected`: the error must quote `value`.
  * @property {(client, value, signal) => any} [callWithSignal] For `abort`.
  * @property {(client, value) => any} [abandon] For `abandon` and the heap check: drops a stream, cursor or promise.
- * @property {string | number} [dropAfter] Where `drop` cuts the answer: after a text (by default the canary), or
+ * @property {string | number} [dropAfter] Where `drop` cuts the response: after a text (by default the canary), or
  *   after a number of bytes.
  * @property {() => any} [setUp] Runs once, before the scenarios.
  * @property {() => any} [tearDown] Runs once, after them.
@@ -35,7 +36,7 @@ import standard from './scenarios.cjs';
  * @property {object} [imports] As for `run` in test/support/run.js.
  * @property {() => object} [server] Called in the `describe`, so it may add hooks. By the time that the tests run,
  *   its result has `host` and `port`, or a `url` or `endpoint`. Without a server there is no proxy.
- * @property {(kit) => Driver} driver Copied into the app as text, like an app given to `run`. Its `input` has
+ * @property {(tools) => Driver} driver Copied into the app as text, like an app given to `run`. Its `input` has
  *   `server` and a throwaway `name`.
  * @property {Record<string, ExpectedSpans | { spans: ExpectedSpans, fails?: boolean, quotesCanary?: boolean }>} expect
  *   The scenarios to run, in this order. `fails` and `quotesCanary` say what the untraced outcome must be.
@@ -54,7 +55,9 @@ export function describeFailures(testCase) {
 
   describe(`the failure paths of ${probe}`, function () {
     this.timeout(RUN_TIMEOUT_MS + 10_000);
-    if (skip || !libraries.every(runsHere)) return void it.skip('need a newer Node');
+    before(function () {
+      if (skip || !libraries.every(runsHere)) this.skip();
+    });
 
     const server = testCase.server?.();
     let untraced;

@@ -1,4 +1,4 @@
-// Yoga's two packages are tried beside a Yoga of their time. It may bring a copy of its own.
+// Yoga's two dependencies are tested with a Yoga release of the same period, which may install its own copy.
 const FIRST_OF_YOGA_6 = { '@graphql-tools/executor': 4, '@envelop/core': 6 };
 
 export default (name, version) => {

@@ -3,7 +3,7 @@ import { only } from '../../support/spans.js';
 
 export const files = withLibraries('graphql');
 
-/** The spans that the app's span of this name has as children. */
+/** Returns the children of the span with this name. */
 export function under({ spans }, name) {
   const { spanId } = only(spans, name);
   return spans.filter(({ parentSpanId }) => parentSpanId === spanId);

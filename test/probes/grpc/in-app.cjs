@@ -1,4 +1,4 @@
-// Helpers for the apps that test the gRPC probe. They get the library from the app, and do not load it.
+// Helpers for the apps that test the gRPC probe. The app passes the library in; this file does not load it.
 const { createRequire } = require('node:module');
 const { join } = require('node:path');
 
@@ -7,7 +7,7 @@ const tracer = api.trace.getTracer('app');
 
 exports.api = api;
 
-/** Leaves a span that shows which context was active, and its baggage. */
+/** Records a span whose parent shows which context was active, with the baggage entry `user` as an attribute. */
 exports.mark = (name) => {
   const user = api.propagation.getActiveBaggage()?.getEntry('user')?.value;
   tracer.startSpan(name, { attributes: { user } }).end();
@@ -28,14 +28,17 @@ exports.asUser = (value, work) =>
     work,
   );
 
-/** Unlike `events.once`, it adds no `error` listener. */
+/** Waits for an event. Unlike `events.once`, it adds no `error` listener. */
 exports.event = (emitter, name) => new Promise((resolve) => emitter.once(name, resolve));
 
 const encode = (value) => Buffer.from(JSON.stringify(value));
 const decode = (bytes) => JSON.parse(bytes);
 exports.codec = [encode, decode];
 
-/** The service `shop.Cart`, in JSON. The start of a method's name gives its shape, which is otherwise unary. */
+/**
+ * Defines the service `shop.Cart`, with JSON messages. Methods named `Upload*` stream requests, `List*` stream
+ * responses, and `Chat*` stream both. All others are unary.
+ */
 exports.service = (names) =>
   Object.fromEntries(
     names.map((name) => [
@@ -52,18 +55,18 @@ exports.service = (names) =>
     ]),
   );
 
-/** Returns the port. */
+/** Binds and starts a server, and resolves to its port. */
 exports.bind = (server, credentials, address = '127.0.0.1:0') =>
   new Promise((resolve, reject) =>
     server.bindAsync(address, credentials, (error, port) => {
       if (error) return reject(error);
-      // From 1.10 a server starts by itself, and warns of this call.
+      // From 1.10, which added `drain`, a server starts by itself and `start()` prints a deprecation warning.
       if (!server.drain) server.start();
       resolve(port);
     }),
   );
 
-/** Serves the handlers. `connect` makes a client, and `close` ends those and the server. */
+/** Starts a server with these handlers. `connect` creates a client, and `close` closes all clients and the server. */
 exports.serve = async (grpc, handlers, { options, credentials, address } = {}) => {
   const service = exports.service(Object.keys(handlers));
   const server = new grpc.Server(options);
@@ -82,11 +85,11 @@ exports.serve = async (grpc, handlers, { options, credentials, address } = {}) =
   return { server, port, connect, close };
 };
 
-/** What came of a call that takes a callback: its answer, or the code of its error. */
+/** Resolves to the response of a call that takes a callback, or to `{ code }` if the call fails. */
 exports.answer = (start) =>
   new Promise((resolve) => start((error, value) => resolve(error ? { code: error.code } : value)));
 
-/** The same for a stream of responses. */
+/** Resolves to all messages of a response stream, or to `{ code }` if the stream fails. */
 exports.drain = (stream) =>
   new Promise((resolve) => {
     const items = [];

@@ -132,7 +132,7 @@ const ROUTES_OF = {
   },
 };
 
-// Under `test:versions`, the version on trial stands in for its major.
+// Under `test:versions`, the swapped-in version replaces its major.
 const copyOf = (major) =>
   hasVersion('h3', `${major}.x`)
     ? installed('h3')

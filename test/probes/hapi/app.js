@@ -1,7 +1,7 @@
 import { withLibraries } from '../../support/project.js';
 
 async function build({ Hapi }, { work, gate, fail, statusFor }) {
-  // As much of a Boom as hapi reads.
+  // Has only the fields of a Boom error that hapi reads.
   const withStatus = (statusCode, message) =>
     Object.assign(new Error(message), {
       isBoom: true,
@@ -62,6 +62,6 @@ export const hapi = {
   imports: { Hapi: '@hapi/hapi' },
   files: withLibraries('@hapi/hapi'),
   parameter: (name) => `{${name}}`,
-  // An extension returns before the next one is called, so it has no way to.
+  // A hapi extension returns before the next one is called, so it cannot pass on a context with baggage.
   passesBaggage: false,
 };

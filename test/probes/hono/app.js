@@ -14,7 +14,7 @@ function build({ Hono, HTTPException, createAdaptorServer }, { work, withBaggage
 
   const app = new Hono();
   app.onError(answer);
-  // A request with no other handler takes a short cut in Hono.
+  // Hono takes a fast path when exactly one handler matches a request.
   const alone = new Hono().onError(answer).get('/alone/:how', (c) => fail(c.req.param('how')));
   app
     .use(early)
@@ -46,7 +46,7 @@ function build({ Hono, HTTPException, createAdaptorServer }, { work, withBaggage
   });
   app.route('/careful', careful);
 
-  // What `mount` does, which is a method in version 4 and a helper in 5.
+  // Imitates `mount`, which is a method in version 4 and a helper in version 5.
   const reports = new Hono().get('/reports/:id', show);
   app.all('/tenants/:tenant/*', (c, _next) =>
     reports.request(c.req.path.replace(/^(\/[^/]+){2}/, ''), {}, c.env),

@@ -7,7 +7,7 @@ const tracer = api.trace.getTracer('app');
 
 exports.api = api;
 
-/** Leaves a span that shows which context was active. */
+/** Records a span whose parent shows which context was active. */
 exports.mark = (name) => tracer.startSpan(name).end();
 
 exports.inSpan = (name, work) =>
@@ -19,10 +19,10 @@ exports.inSpan = (name, work) =>
     }
   });
 
-/** Unlike `events.once`, it adds no `error` listener. */
+/** Waits for an event. Unlike `events.once`, it adds no `error` listener. */
 exports.event = (emitter, name) => new Promise((resolve) => emitter.once(name, resolve));
 
-/** What came of a `ClientRequest`: its status and body, or the code of its error. */
+/** Resolves to the status and body of a `ClientRequest`'s response, or to the code of its error. */
 exports.outcome = (request) =>
   new Promise((resolve) => {
     request.on('error', (error) => resolve({ error: error.code ?? error.message }));
@@ -33,7 +33,7 @@ exports.outcome = (request) =>
     });
   });
 
-/** The same for a stream of `node:http2`. */
+/** Resolves to the status, body and error code of a `node:http2` stream, once the stream closes. */
 exports.streamOutcome = (stream) =>
   new Promise((resolve) => {
     const outcome = { body: '' };
@@ -43,6 +43,6 @@ exports.streamOutcome = (stream) =>
     stream.on('close', () => resolve(outcome));
   });
 
-/** The values that came in under one header name, before Node joined them. */
+/** Returns each value that was received for a header, before Node joins repeated headers. */
 exports.received = ({ rawHeaders }, name) =>
-  rawHeaders.filter((_, at) => at % 2 === 1 && rawHeaders[at - 1].toLowerCase() === name);
+  rawHeaders.filter((_, index) => index % 2 === 1 && rawHeaders[index - 1].toLowerCase() === name);

@@ -26,7 +26,7 @@ export function assertFailed({ status, attributes }, type) {
 /** The attributes of a span's one exception event. */
 export const exceptionOf = ({ events }) => only(events, 'exception').attributes;
 
-/** Both ends of the request for a path were traced, and joined up. */
+/** Asserts that the request for `path` has a client span, and a server span that is its child. */
 export function assertJoined(result, path) {
   assertChild(serverSpan(result, path), clientSpan(result, path));
 }
@@ -38,7 +38,7 @@ const MEASURED = {
   client: [...COMMON, 'server.address', 'server.port'],
 };
 
-/** The duration metric of one side holds that side's spans, and nothing else. */
+/** Asserts that the server or client duration metric matches the spans of that kind, in count and in sum. */
 export function assertMeasured({ spans, metrics }, kind) {
   const { unit, points } = only(metrics, `http.${kind}.request.duration`);
   const own = spans.filter((span) => span.kind === kind);
@@ -49,11 +49,11 @@ export function assertMeasured({ spans, metrics }, kind) {
       Object.keys(attributes).filter((key) => !MEASURED[kind].includes(key)),
       [],
     );
-    const alike = own.filter((span) =>
+    const matching = own.filter((span) =>
       MEASURED[kind].every((key) => span.attributes[key] === attributes[key]),
     );
-    assert.equal(count, alike.length, JSON.stringify(attributes));
-    const seconds = alike.reduce((total, span) => total + span.duration / 1000, 0);
+    assert.equal(count, matching.length, JSON.stringify(attributes));
+    const seconds = matching.reduce((total, span) => total + span.duration / 1000, 0);
     // Span times are rounded, as doubles that count milliseconds since the epoch.
     assert.ok(Math.abs(sum - seconds) < 1e-6 * count, `${sum} s measured, ${seconds} s of spans`);
   }

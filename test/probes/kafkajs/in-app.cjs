@@ -1,7 +1,7 @@
-// Sets up kafkajs inside a test app. The app passes the library in, as ESM or CommonJS gave it.
+// Sets up kafkajs inside a test app. The app passes in the library, which it has imported or required.
 const net = require('node:net');
 
-/** With `via`, a port on loopback, every connection goes there, and nothing is tried twice. */
+/** Creates a client. If the loopback port `via` is given, every connection goes to it and retries are off. */
 exports.create = (Kafka, { host, port }, via) =>
   new Kafka({
     clientId: 'shop',

@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { KIT } from '../../probe/conventions/messaging/support.js';
 import { withLibraries } from '../../support/project.js';
 
-/** The options for `run` that every app here has. */
+/** The options for `run` that all kafkajs tests share. */
 export const KAFKA_APP = {
   imports: {
     '{ Kafka }': 'kafkajs',
@@ -10,6 +10,6 @@ export const KAFKA_APP = {
     kit: KIT,
   },
   files: withLibraries('kafkajs'),
-  // The library's request queue sets a timer in the past, of which Node 24 warns.
+  // The library's request queue sets a negative timeout, which makes Node 24 print a warning.
   nodeArgs: ['--disable-warning=TimeoutNegativeWarning'],
 };

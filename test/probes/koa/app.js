@@ -108,7 +108,7 @@ export const koa = {
   id: 'koa',
   packages: ['koa', ROUTER, 'koa-mount'],
   build,
-  // The oldest routers add the prefixes to the nested router itself.
+  // Older routers modify a nested router when adding its prefix, so it cannot be nested a second time.
   input: { nestsTwice: hasVersion(ROUTER, '>=8.0.8') },
   imports: {
     Koa: 'koa',

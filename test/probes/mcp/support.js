@@ -3,7 +3,7 @@ import { only } from '../../support/spans.js';
 
 const SDK = '@modelcontextprotocol/sdk';
 
-/** Copied as text into apps. `load` imports or requires. */
+/** This function is copied into apps as text. `load` imports or requires a module. */
 async function createServer(load) {
   const { McpServer } = await load('@modelcontextprotocol/sdk/server/mcp.js');
   const { CreateMessageResultSchema } = await load('@modelcontextprotocol/sdk/types.js');
@@ -62,7 +62,7 @@ export const childOf = ({ spans }, parent, kind) =>
     (span) => span.parentSpanId === parent.spanId && span.kind === kind && span.scope === 'probewright/mcp',
   );
 
-/** Both sides of the one request made in the app's span of this name. */
+/** Returns the client and server spans of the only MCP request under the app's span with this name. */
 export function exchange(result, name) {
   const client = childOf(result, only(result.spans, name), 'client');
   return { client, server: childOf(result, client, 'server') };

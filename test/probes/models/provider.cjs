@@ -1,8 +1,14 @@
-// A server that answers as OpenAI, Anthropic and Gemini do. The model that is asked for chooses how:
-// `refused` gets a 429, `stalls` a stream that never ends, `breaks` one that fails, `garbled` half a body,
-// `bad`, or a request with no body, a 400, `cut` an answer whose connection drops in the middle, `flaky` a 429 twice in every three requests,
-// `long` a stream of more chunks than a library reads ahead,
-// `grounded` the token counts of Gemini's built-in tools, and `tools` a call of the tool `weather` until its result comes back.
+// A fake server for the OpenAI, Anthropic and Gemini APIs. The model name in a request selects the response:
+//   refused   status 429
+//   flaky     status 429 for two of every three requests
+//   bad       status 400, also for a request with no body
+//   garbled   half of a JSON body
+//   cut       the connection drops in the middle of the response
+//   stalls    a stream that never ends
+//   breaks    a stream that ends with an error event
+//   long      a stream with more chunks than a library reads ahead
+//   grounded  includes the token counts of Gemini's built-in tools
+//   tools     calls the tool `weather`, until the request contains the tool's result
 const { createServer } = require('node:http');
 const { once } = require('node:events');
 
@@ -124,7 +130,7 @@ const ROUTES = [
   [/embeddings/, embeddings],
 ];
 
-/** How often each request for a `flaky` model has come. Runs of one test are told apart by their API key. */
+/** The number of attempts of each request for the `flaky` model. The key includes the run's API key. */
 const attempts = new Map();
 
 function isThrottled(key) {
@@ -136,7 +142,7 @@ async function serve(request, response) {
   const text = Buffer.concat(await request.toArray()).toString();
   const [, model, method] = /models\/(.+):(\w+)/.exec(request.url) ?? [];
   const body = { model, stream: method?.startsWith('stream'), ...JSON.parse(text || '{"model":"bad"}') };
-  // The failure suite looks for its canary in the answers too.
+  // The failure suite needs its canary in the responses too.
   const [canary = 'secret'] = /canary0[a-z]+0/.exec(text) ?? [];
   const echo = (content) => content.replaceAll('secret', canary);
   const json = (status, content) =>
@@ -152,15 +158,15 @@ async function serve(request, response) {
       .writeHead(200, { 'content-type': 'application/json' })
       .write('{"id":', () => response.socket.end());
   if (body.model === 'garbled') return json(200, '{"id":');
-  const answer = ROUTES.find(([path]) => path.test(request.url))[1](
-    body,
-    body.model === 'tools' && !text.includes('sunny'),
-  );
+  const [, createResponse] = ROUTES.find(([path]) => path.test(request.url));
+  const callsTool = body.model === 'tools' && !text.includes('sunny');
+  const answer = createResponse(body, callsTool);
   if (!Array.isArray(answer)) return json(200, JSON.stringify(answer));
 
   const send = (event) =>
     response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${echo(JSON.stringify(event))}\n\n`);
-  // An open connection keeps the async context in which it was made, which the tests of dropped streams would see.
+  // An open connection retains the async context that created it, which the tests of dropped streams would
+  // report as a leak.
   if (body.model === 'm' || body.model === 'long') response.setHeader('connection', 'close');
   response.writeHead(200, { 'content-type': 'text/event-stream' });
   // Early versions of Anthropic's SDK hold an event back until the next one comes.
@@ -176,7 +182,7 @@ async function serve(request, response) {
   response.end();
 }
 
-/** For a test's own process. */
+/** Starts the server in the current process. */
 exports.startProvider = async () => {
   const server = createServer(serve).listen(0, '127.0.0.1');
   await once(server, 'listening');

@@ -1,4 +1,4 @@
-// Runs in the app.
+// Helpers that run inside the apps that test the model probes.
 
 exports.drain = async (stream) => {
   const chunks = [];
@@ -10,7 +10,7 @@ exports.leave = async (stream) => {
   for await (const chunk of stream) return chunk;
 };
 
-/** Runs each in a span of its name, and gives its result or its error. */
+/** Runs each scenario in a span with the scenario's name. Returns each result, or error text, by name. */
 exports.play = async (trace, scenarios) => {
   const outcomes = {};
   for (const [name, work] of Object.entries(scenarios)) {
@@ -29,9 +29,9 @@ exports.play = async (trace, scenarios) => {
 exports.readOne = (stream) => stream[Symbol.asyncIterator]().next();
 
 /**
- * Whether the requests and streams of calls that the app drops can be garbage-collected. `drop` gets a prompt, and
- * returns the stream after it has read from it. With the OpenTelemetry `api`, the request's context must be collected too.
- * It needs `--expose-gc`.
+ * Returns whether the requests and streams of abandoned calls can be garbage-collected. `drop` takes the prompt's
+ * messages, makes a call, reads from the stream and returns it. If the OpenTelemetry `api` is given, the call's
+ * context must be collected too. The app needs `--expose-gc`.
  */
 exports.isCollected = async (api, drop) => {
   const dropOne = async () => {

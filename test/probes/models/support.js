@@ -11,7 +11,7 @@ export const nodeArgs = ['--expose-gc'];
 
 export const isModelSpan = (span) => 'gen_ai.operation.name' in span.attributes;
 
-/** The spans of models and tools in the trace of the app's span of this name, in the order that they began. */
+/** Returns the model and tool spans in the trace of a scenario, ordered by start time. */
 export function spansIn({ spans }, scenario) {
   const { traceId } = only(spans, scenario);
   return spans
@@ -21,7 +21,7 @@ export function spansIn({ spans }, scenario) {
 
 export const spanIn = (result, scenario) => only(spansIn(result, scenario));
 
-/** What the provider says of every whole answer. */
+/** Asserts the attributes that come from every complete response of the fake provider. */
 export function assertAnswered(span, reason, more = {}) {
   assert.equal(span.status.code, 'unset');
   assertAttributes(span, {
@@ -33,7 +33,7 @@ export function assertAnswered(span, reason, more = {}) {
   });
 }
 
-/** It has ended by itself, and not only at the exit, which comes after its scenario's span. */
+/** Asserts that the model span ended before its scenario's span, and so was not just closed at exit. */
 export function assertEndedInTime(result, scenario) {
   const span = spanIn(result, scenario);
   assert.equal(span.status.code, 'unset', scenario);
@@ -65,7 +65,7 @@ export const IMPORTS = {
   scenarios: fileURLToPath(new URL('./scenarios.cjs', import.meta.url)),
 };
 
-/** For a case of the failure suite. Call it in a `describe`: the result has the provider's `port` once the tests run. */
+/** Adds hooks to the current suite that start the fake provider. The result has its `port` once the tests run. */
 export function needsProvider() {
   const address = {};
   let started;

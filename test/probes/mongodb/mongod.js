@@ -7,7 +7,7 @@ import { closedPort } from '../../support/in-app.cjs';
 import { LIBRARIES } from '../../support/libraries.js';
 import { project } from '../../support/project.js';
 
-/** Starts the `mongod` on PATH as a replica set of one, on loopback. Returns nothing if there is none. */
+/** Starts `mongod` on loopback as a single-node replica set. Returns `undefined` if it is not on PATH. */
 export async function startMongod() {
   const port = await closedPort();
   const server = spawn('mongod', [

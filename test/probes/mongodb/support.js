@@ -2,19 +2,19 @@ import assert from 'node:assert/strict';
 import { withLibraries } from '../../support/project.js';
 import { throwawayName } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
+import { startFakeServer } from './fake-server.js';
 import { startMongod } from './mongod.js';
-import { startStandIn } from './stand-in.js';
 
 /**
- * Call it in a `describe`. What it returns has a `url` once the tests run: TEST_MONGO_URL, or else that of a `mongod`
- * started for these tests, or else a stand-in's.
+ * Adds hooks to the current suite that provide a server. The result has a `url` once the tests run: from
+ * TEST_MONGO_URL, or else of a `mongod` started for this suite, or else of the fake server.
  */
 export function needsMongo() {
   const server = { url: process.env.TEST_MONGO_URL };
   let own;
   before(async () => {
     if (server.url) return;
-    own = (await startMongod()) ?? (await startStandIn());
+    own = (await startMongod()) ?? (await startFakeServer());
     server.url = own.url;
   });
   after(() => own?.close());
@@ -29,7 +29,7 @@ export const appOf = (library, { url }, { format, config } = {}) => ({
   files: { ...withLibraries(library), '.otel.yml': config && { probes: config } },
 });
 
-/** The spans directly under this one, or under the one of this name, in the order in which they started. */
+/** Returns the children of a span, ordered by start time. `parent` is a span or its name. */
 export function under({ spans }, parent) {
   const { spanId } = typeof parent === 'string' ? only(spans, parent) : parent;
   return spans.filter((span) => span.parentSpanId === spanId).sort((a, b) => a.startTime - b.startTime);

@@ -14,7 +14,7 @@ exports.step = (name, work) =>
     }
   });
 
-/** The name of the step whose own span is active. */
+/** Returns the name of the current step, or `a span within <name>` if a different span is active. */
 exports.caller = () => {
   const name = context.active().getValue(CALLER);
   return trace.getActiveSpan()?.name === name ? name : `a span within ${name}`;
@@ -22,7 +22,7 @@ exports.caller = () => {
 
 exports.suppressed = (work) => context.with(context.active().setValue(SUPPRESSED, true), work);
 
-/** Calls a method with a callback, and resolves to what that got and to the step in which it ran. */
+/** Calls a method that takes a callback. Resolves to the callback's arguments and the step in which it ran. */
 exports.call = (object, method, ...args) =>
   new Promise((resolve) => {
     object[method](...args, (error, result) => resolve({ error, result, caller: exports.caller() }));

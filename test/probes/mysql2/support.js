@@ -8,7 +8,7 @@ import { only } from '../../support/spans.js';
 const { host, port, user, password } = serverOf('mysql');
 const HELPERS = readFileSync(new URL('./in-app.cjs', import.meta.url), 'utf8');
 
-/** Runs statements outside any app, and returns the rows of the last. */
+/** Runs statements from the test process, and returns the rows of the last statement. */
 export async function administer(...statements) {
   const mysql = createRequire(import.meta.url)('mysql2/promise');
   const connection = await mysql.createConnection({ host, port, user, password });
@@ -21,7 +21,7 @@ export async function administer(...statements) {
   }
 }
 
-/** Call it in a `describe`. It returns the connection options of a database that lasts for those tests. */
+/** Adds hooks to the current suite that create and drop a database. Returns its connection options. */
 export function needsDatabase() {
   const database = throwawayName();
   let exists = false;

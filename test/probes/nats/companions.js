@@ -1,5 +1,5 @@
-// The packages of version 3 are released together, though not each of them every time.
-// That of services brings its own core, and works on any connection.
+// The packages of version 3 are released together, but a release may leave some of them out.
+// @nats-io/services installs its own core package and works with any connection.
 export default (name, version) =>
   name === 'nats' || name === '@nats-io/services'
     ? {}

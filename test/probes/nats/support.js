@@ -7,10 +7,10 @@ const ALL = [
   { label: 'nats 3', core: '@nats-io/transport-node', streams: '@nats-io/jetstream' },
 ];
 
-// A test of one version need not repeat the other generation.
+// When `test:versions` has swapped in one generation, the other is not tested again.
 const swapped = ALL.filter(({ core }) => isSwapped(core));
 
-/** Each has the options for `run`, less the `input`. */
+/** The client generations to test. `options` is for `run`, and lacks only `input`. */
 export const GENERATIONS = (swapped.length > 0 ? swapped : ALL).map(({ label, core, streams }) => ({
   label,
   isEarlier: core === 'nats',

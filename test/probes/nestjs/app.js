@@ -7,7 +7,7 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
   const { Catch, Controller, Get, HttpException, Injectable, Module, Post, Req, Scope, Version } = common;
   const { ExpressAdapter, FastifyAdapter } = await load(`@nestjs/platform-${input.platform}`);
 
-  /** Does what the decorators would. Each method is given the request. */
+  /** Applies the decorators of a controller by hand. Each method receives the request as its argument. */
   function controller(Class, options, routes) {
     for (const [name, decorators] of Object.entries(routes)) {
       Req()(Class.prototype, name, 0);
@@ -115,7 +115,7 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
   }
   class Root {
     configure(consumer) {
-      // With a method, Express gets the middleware as a route.
+      // When a method is given, Nest registers the middleware with Express as a route.
       const paths = [':a', ':a/:b'];
       const { GET, POST } = common.RequestMethod;
       consumer
@@ -126,7 +126,7 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
   }
   const main = await appOf(Root, { controllers: [Shop, Books, Scoped, Unbuildable] }, (app) => {
     app.enableVersioning({ type: common.VersioningType.HEADER, header: 'version' });
-    // Some versions make an exception of their own from one like this.
+    // Some versions of Nest convert an error with these fields into their own exception.
     const fields = { name: 'FastifyError', code: 'FST_ERR_SHOP', statusCode: 500 };
     app.use('/plain', (_request, _response, next) =>
       next(Object.assign(new Error('from the platform'), fields)),
@@ -140,11 +140,11 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
     app.setGlobalPrefix('api', { exclude: ['health'] }).enableVersioning({ type: common.VersioningType.URI }),
   );
 
-  // One port for both apps.
+  // Both apps are served on the main app's port.
   const [toMain] = main.listeners('request');
   const [toPrefixed] = prefixed.listeners('request');
   main.removeAllListeners('request');
-  // Nest keeps the connection of an event stream, whatever the client has asked.
+  // Nest keeps an event stream's connection open even if the client sent `connection: close`.
   main.on('request', ({ url, socket }, response) => {
     if (url.startsWith('/events/')) response.on('finish', () => socket.end());
   });

@@ -1,4 +1,4 @@
-// The packages of one release need not all have its number.
+// A release may not include every Nest package, so these are ranges.
 export default (_name, version) => {
   const [major] = version.split('.');
   const range = `>=${major}.0.0 <=${version}`;

@@ -1,4 +1,5 @@
-// Next.js is too large for the development dependencies: `npm run test:versions -- next` installs it.
+// Next.js is too large for the development dependencies. `npm run test:versions -- next` installs it and runs these
+// tests, and `.ci/run` does so for one version.
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { cpSync, renameSync } from 'node:fs';
@@ -13,6 +14,7 @@ import { folderOf, isSwapped, versionOf } from '../../support/libraries.js';
 import { project } from '../../support/project.js';
 import { warnings } from '../../support/run.js';
 import { needsServers, serverOf } from '../../support/servers.js';
+import { skipBecause } from '../../support/skip.js';
 import { assertAttributes, assertChild, names, only } from '../../support/spans.js';
 import { shop } from './shop.js';
 
@@ -42,7 +44,7 @@ const REQUESTS = [
 // An unlisted path gets a trace too.
 const traceIdOf = (path) => String(REQUESTS.findIndex(([each]) => each === path) + 2).padStart(32, '0');
 
-/** Returns the folders of the project and of its standalone output, which is moved away as into an image. */
+/** Builds the app. Returns its folder, and that of the standalone output, which is moved as for a container image. */
 async function build() {
   const folder = project({ ...BARE, ...shop(semver.major(versionOf('next'))) });
   const options = { recursive: true, verbatimSymlinks: true, filter: (file) => !file.endsWith('.map') };
@@ -94,9 +96,8 @@ async function visit(cwd, script, { args, traced } = {}) {
 describe('a Next.js production server', function () {
   this.timeout(600_000);
   before(function () {
-    if (isSwapped('next')) return;
-    console.warn('Skipping tests: next is not installed; run `npm run test:versions -- next`');
-    this.skip();
+    if (!isSwapped('next'))
+      skipBecause(this, 'Next.js is not installed; run `npm run test:versions -- next`');
   });
   needsServers('postgres');
 

@@ -1,2 +1,2 @@
-// Both load files of the pg that is installed beside them.
+// pg-cursor and pg-query-stream load files from the copy of pg that is installed beside them.
 export default () => ({ 'pg-cursor': '^2', 'pg-query-stream': '^4' });

@@ -28,7 +28,7 @@ model Post {
 }
 `;
 
-// Prisma's CLI downloads each engine that it is not told the place of, though generating runs none.
+// Prisma's CLI downloads every engine whose path is not set, although `generate` runs none of them.
 const OFFLINE = {
   CHECKPOINT_DISABLE: '1',
   PRISMA_SCHEMA_ENGINE_BINARY: '/bin/true',
@@ -36,7 +36,7 @@ const OFFLINE = {
   PRISMA_CLIENT_ENGINE_TYPE: 'client',
 };
 
-/** The paths of three clients: `esm` and `cjs`, which import the runtime, and `copied`, which has a copy of it. */
+/** Generates three clients and returns their paths. `esm` and `cjs` import the runtime, and `copied` embeds it. */
 export function generateClients() {
   const utilities = join(folderOf('@prisma/client'), '../client-runtime-utils');
   const cwd = project({

@@ -8,7 +8,7 @@ export const CI = {
 };
 export const CI_TRACEPARENT = `00-${CI.traceId}-${CI.spanId}-01`;
 
-/** Opens a CommonJS file. `mark(name)` makes a span. */
+/** The first lines of a CommonJS test script. They define `mark(name)`, which records a span. */
 export const PRELUDE = `const api = require('@opentelemetry/api');
 const threads = require('node:worker_threads');
 const tracer = api.trace.getTracer('child');

@@ -1,4 +1,4 @@
-// ioredis behind the interface that the shared tests use in their apps. redis.cjs has the same one.
+// Adapts ioredis to the interface that the shared Redis tests use in their apps. redis.cjs adapts node-redis.
 const { once } = require('node:events');
 const Redis = require('ioredis');
 

@@ -1,4 +1,4 @@
-// Throwaway Redis servers, for what the shared one cannot be asked to be.
+// Starts temporary Redis servers, for set-ups that the shared server cannot provide, such as Cluster and Sentinel.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -6,9 +6,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import helpers from '../../support/in-app.cjs';
+import { skipForMissingServer } from '../../support/skip.js';
 
 const host = '127.0.0.1';
-const ATTEMPTS = 5;
+const MAX_START_ATTEMPTS = 5;
 
 export async function ask({ port }, ...command) {
   const { stdout } = await promisify(execFile)('redis-cli', ['-h', host, '-p', port, ...command]);
@@ -19,7 +20,7 @@ export async function until(condition) {
   while (!(await condition())) await helpers.sleep(25);
 }
 
-/** Call it in a `describe`. It returns a function that starts a server, which is stopped after the tests. */
+/** Adds hooks to the current suite. Returns a function that starts a server, which is stopped after the suite. */
 export function ownServers() {
   const children = [];
   let root;
@@ -28,10 +29,8 @@ export function ownServers() {
       await Promise.all(
         ['redis-server', 'redis-cli'].map((tool) => promisify(execFile)(tool, ['--version'])),
       );
-    } catch (error) {
-      if (process.env.TEST_SERVERS === 'required') throw error;
-      console.warn('Skipping tests: they start servers of their own; install redis-server and redis-cli');
-      this.skip();
+    } catch {
+      skipForMissingServer(this, 'redis-server and redis-cli are not on PATH; install them');
     }
     root = mkdtempSync(join(tmpdir(), 'redis-'));
   });
@@ -62,13 +61,13 @@ export function ownServers() {
     });
     if (isUp) return node;
     // Another process may have taken the port meanwhile.
-    if (attempt < ATTEMPTS) return start(settings, flags, attempt + 1);
+    if (attempt < MAX_START_ATTEMPTS) return start(settings, flags, attempt + 1);
     throw new Error(`redis-server did not start:\n${log}`);
   }
   return start;
 }
 
-/** Two nodes, of which the first has every slot but the last. */
+/** Starts a cluster of two nodes. The second node has the last hash slot, and the first has all others. */
 export async function startCluster(start) {
   const settings = ({ bus }) => ['cluster-enabled yes', `cluster-port ${bus}`, `cluster-announce-ip ${host}`];
   const nodes = await Promise.all([start(settings), start(settings)]);

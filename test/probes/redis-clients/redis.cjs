@@ -1,4 +1,4 @@
-// node-redis behind the interface that the shared tests use in their apps. ioredis.cjs has the same one.
+// Adapts node-redis to the interface that the shared Redis tests use in their apps. ioredis.cjs adapts ioredis.
 const { createClient, createCluster, createSentinel, defineScript } = require('@redis/client');
 
 const ready = async (client) => {

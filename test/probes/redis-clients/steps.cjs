@@ -1,4 +1,4 @@
-// For the apps of the Redis tests: spans to group commands under.
+// Helpers for the apps of the Redis tests, which group commands under named spans.
 const { trace } = require('@opentelemetry/api');
 
 /** Runs `work` in a span of this name. Returns its result, or the message of its error. */
@@ -13,5 +13,5 @@ exports.step = (name, work) =>
     }
   });
 
-/** Makes a span that shows which context is active. */
+/** Records a span whose parent shows which context was active. */
 exports.mark = (name) => trace.getTracer('app').startSpan(name).end();

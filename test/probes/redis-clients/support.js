@@ -6,11 +6,11 @@ import { serverOf, throwawayName } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
 
 const PACKAGES = { ioredis: 'ioredis', redis: '@redis/client' };
-// When a version of iovalkey is being tried, it goes through all of ioredis's tests under that name.
+// When `test:versions` tests iovalkey, it is installed as `ioredis` and runs all of ioredis's tests.
 const FORK = isSwapped('iovalkey') && { 'node_modules/ioredis': installed('iovalkey') };
 const underTest = FORK ? ['ioredis'] : Object.keys(PACKAGES).filter((id) => isSwapped(PACKAGES[id]));
 
-/** The probes to test: both, unless another version of one's library is being tried. */
+/** The probes to test: both, or only the one whose library `test:versions` has swapped in. */
 export const PROBES = underTest.length > 0 ? underTest : Object.keys(PACKAGES);
 
 const source = (name) => readFileSync(new URL(name, import.meta.url), 'utf8');
@@ -50,7 +50,7 @@ export function assertFailed(span, type, message) {
   assert.deepEqual([span.status, span.attributes['error.type']], [{ code: 'error', message }, type]);
 }
 
-/** Every command of these apps is sent within a step. */
+/** Asserts that every Redis span is the child of a step, as the apps send no command outside a step. */
 export function assertNoStrays({ spans }) {
   const steps = new Set(spans.filter(({ scope }) => scope === 'app').map(({ spanId }) => spanId));
   assert.deepEqual(spans.filter((span) => isCall(span) && !steps.has(span.parentSpanId)).map(textOf), []);

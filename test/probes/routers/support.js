@@ -5,9 +5,9 @@ import { installed, linkTo, ROOT } from '../../support/project.js';
 import { FORMATS } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 
-/** A link to each major version. Under `test:versions`, the version on trial stands in for its major. */
-const copy = (name, major, ours) =>
-  hasVersion(name, `${major}.x`) ? installed(name) : linkTo(join(ROOT, 'node_modules', ours));
+/** Returns a link to a major version of a package. Under `test:versions`, the swapped-in version replaces its major. */
+const copy = (name, major, devDependency) =>
+  hasVersion(name, `${major}.x`) ? installed(name) : linkTo(join(ROOT, 'node_modules', devDependency));
 
 export const PACKAGES = {
   express: { 4: copy('express', 4, 'express4'), 5: copy('express', 5, 'express') },
@@ -36,7 +36,7 @@ function variant(framework, major, format) {
 export const everyVariant = (framework) =>
   [4, 5].flatMap((major) => FORMATS.map((format) => variant(framework, major, format)));
 
-/** Each major and each format once, for behaviour that comes long after loading. */
+/** Returns two variants that cover each major and each format, for behaviour that does not depend on loading. */
 export const eachMajor = (framework, [older, newer] = FORMATS) => [
   variant(framework, 4, older),
   variant(framework, 5, newer),
@@ -58,7 +58,7 @@ export function assertRoute(result, line, route) {
   assert.deepEqual([name, attributes['http.route']], [route ? `${method} ${route}` : method, route]);
 }
 
-/** The duration metric has counted each request under the route that its span has. */
+/** Asserts that the duration metric counts each request under the route on the request's span. */
 export function assertMetricFollowsSpans(result) {
   const key = (attributes) => `${attributes['http.request.method']} ${attributes['http.route']}`;
   const { points } = result.metrics.findLast(({ name }) => name === 'http.server.request.duration');
@@ -70,7 +70,7 @@ export function assertMetricFollowsSpans(result) {
   );
 }
 
-/** Only a 5xx makes the span fail. `exceptions` are messages. */
+/** Asserts a server span's status code and exception messages, and that the span is an error only for a 5xx. */
 export function assertOutcome(span, status, exceptions) {
   assert.deepEqual(
     {
@@ -98,6 +98,6 @@ export function stepsOf(result, line) {
   return steps;
 }
 
-/** The order is that in which the steps ended. A failed one is listed with its error. */
+/** Returns the names of the steps, with the error message after the name of a failed step. */
 export const summary = (steps) =>
   steps.map(({ name, status }) => (status.code === 'error' ? `${name}: ${status.message}` : name));

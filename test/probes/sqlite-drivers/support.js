@@ -38,7 +38,7 @@ export const BETTER = {
 /** A `describe` that is skipped on a Node that the library does not run on. */
 export const describeOn = ({ runs }, title, body) => (runs ? describe : describe.skip)(title, body);
 
-/** Runs `main` with either library's class as `DatabaseSync`, and the helpers above as `app`. */
+/** Runs `main` with the library's database class as `DatabaseSync`, and `HELPERS` as `app`. */
 export function attemptWith(library, main, { config, imports, ...rest } = {}) {
   return attempt(main, {
     imports: { ...library.imports, app: './in-app.cjs', ...imports },
@@ -53,7 +53,7 @@ export function attemptWith(library, main, { config, imports, ...rest } = {}) {
 
 const withoutPid = (text) => text.replace(/^\(node:\d+\)/gm, '(node)');
 
-/** Like `attemptWith`, for a run whose stderr may hold nothing but Node's warning about `node:sqlite`. */
+/** Like `attemptWith`, and asserts exit code 0 and nothing on stderr but Node's warning about `node:sqlite`. */
 export async function runWith(library, main, options) {
   const result = await attemptWith(library, main, options);
   assert.equal(result.stderr.replace(/^.*ExperimentalWarning: SQLite.*\n\(Use .*\n/, ''), '');
@@ -61,7 +61,7 @@ export async function runWith(library, main, options) {
   return result;
 }
 
-/** Like `runWith`, and the output must be that of an untraced run, the warning included. */
+/** Like `runWith`, and asserts that stdout and stderr equal those of an untraced run. */
 export async function compareWith(library, main, options) {
   const [traced, bare] = await Promise.all([
     runWith(library, main, options),

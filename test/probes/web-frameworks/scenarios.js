@@ -1,4 +1,4 @@
-// What holds for every framework. Each has an app.js that builds the same shop in its own way.
+// The tests that all web frameworks share. Each framework has an app.js that builds the same sample shop.
 import assert from 'node:assert/strict';
 import { run } from '../../support/run.js';
 import { assertChild, only } from '../../support/spans.js';
@@ -12,15 +12,15 @@ import {
   summary,
 } from '../routers/support.js';
 
-/** Runs in the app. The pieces from which a shop is built, with nothing of any framework in them. */
-function partsOf({ context, propagation, trace }) {
+/** Runs in the app. Returns the framework-independent functions from which each app.js builds its shop. */
+function createShopParts({ context, propagation, trace }) {
   const waiting = [];
   const hung = {};
   hung.arrived = new Promise((resolve) => (hung.arrive = resolve));
   hung.released = new Promise((resolve) => (hung.release = resolve));
   return {
     hung,
-    /** What a handler does. Some paths ask for more than a span. */
+    /** The body of a handler. It records a span, and also starts a timer for `/timer` or blocks for `/hang`. */
     async work(url, body) {
       await null;
       const baggage = propagation.getActiveBaggage()?.getEntry('url')?.value;
@@ -37,23 +37,23 @@ function partsOf({ context, propagation, trace }) {
       const baggage = propagation.createBaggage({ url: { value: url } });
       return context.with(propagation.setBaggage(context.active(), baggage), next);
     },
-    /** Holds requests until there are four. The last to come sends them all on, in its own context. */
+    /** Holds requests until there are four. The fourth request resumes all of them, in its own async context. */
     gate: (next) =>
       new Promise((resolve) => {
         if (waiting.push(() => resolve(next())) === 4) for (const each of waiting.splice(0)) each();
       }),
-    /** Fails as `/fail/:how` asks. `withStatus` makes the framework's own kind of error. */
+    /** Throws or rejects as selected by `/fail/:how`. `withStatus` creates the framework's own HTTP error. */
     fail(how, withStatus) {
       if (how === 'reject') return Promise.reject(new RangeError(how));
       const status = { missing: 404, login: 401, gateway: 502 }[how];
       throw status ? withStatus(status, how) : new RangeError(how);
     },
-    /** The status with which the app answers an error itself, if it does. */
+    /** Returns the status that the app's error handler sends for this error, or `undefined` to leave it unhandled. */
     statusFor: (error) => ({ recovered: 200, mapped: 400, answered: 503, login: 302 })[error?.message],
   };
 }
 
-/** Runs in the app. */
+/** Runs in the app. Sends all requests to the shop, and returns the responses. */
 async function visitShop({ net, listen, send, once, sleep, input }, shop, { hung }) {
   const { server, findings } = shop;
   const port = await listen(server);
@@ -104,7 +104,7 @@ async function visitShop({ net, listen, send, once, sleep, input }, shop, { hung
 /** Runs `visit` in an app that has the framework's shop. The options are those of `run`. */
 export function runShop({ build, imports, files, input }, visit, options) {
   const main = `async (tools) => {
-    const parts = (${partsOf})(tools);
+    const parts = (${createShopParts})(tools);
     return (${visit})(tools, await (${build})(tools, parts), parts);
   }`;
   return run(main, {
@@ -115,7 +115,7 @@ export function runShop({ build, imports, files, input }, visit, options) {
   });
 }
 
-// What it is, the request, its route, its status, the messages of its exceptions, and its headers.
+// Each case is `[description, request line, route, status, exception messages, request headers]`.
 const casesFor = (parameter) => [
   ['a route', 'GET /users/1', `/users/${parameter('id')}`, 200],
   ['a HEAD request', 'HEAD /users/1', `/users/${parameter('id')}`, 200],
@@ -142,8 +142,9 @@ const casesFor = (parameter) => [
 ];
 
 /**
- * The tests of one framework: as ESM with the defaults, and as CommonJS with middleware spans.
- * `steps` has the spans expected of some requests. `more` adds tests, as of the `unjudged` requests.
+ * Declares the shared tests for one framework: as ESM with the defaults, and as CommonJS with middleware spans.
+ * `steps` maps request lines to their expected middleware spans. `unjudged` lists further requests to send, which
+ * the shared tests do not check. `more` declares further tests, and receives a getter for the run's result.
  */
 export function describeFramework(framework, { cases = [], unjudged = [], steps, more }) {
   const { id, title = id, parameter = (name) => `:${name}`, passesBaggage = true } = framework;
@@ -170,7 +171,7 @@ export function describeFramework(framework, { cases = [], unjudged = [], steps,
         result = await visit({ format, files });
       });
 
-      /** The handler's span is in its own request, and has seen that request's baggage. */
+      /** Asserts that the handler's span is in its own request's trace, and saw that request's baggage. */
       function assertBelongs(line) {
         const [, url] = line.split(' ');
         const span = only(result.spans, `work ${url}`);

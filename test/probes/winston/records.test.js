@@ -7,7 +7,7 @@ import { only } from '../../support/spans.js';
 
 const OTLP = '@opentelemetry/winston-transport';
 // `npm run test:versions` installs the real one.
-const STAND_IN = `const { logs } = require('@opentelemetry/api');
+const FAKE_TRANSPORT = `const { logs } = require('@opentelemetry/api');
 const Transport = Object.getPrototypeOf(require('winston').transports.Console);
 exports.OpenTelemetryTransportV3 = class OpenTelemetryTransportV3 extends Transport {
   log(info, done) {
@@ -56,7 +56,9 @@ async function shop({ winston, api: { trace }, otlp, inSpan }) {
 describe("winston's lines as log records", () => {
   let result;
   before(async () => {
-    const transport = isSwapped(OTLP) ? withLibraries(OTLP) : { [`node_modules/${OTLP}/index.js`]: STAND_IN };
+    const transport = isSwapped(OTLP)
+      ? withLibraries(OTLP)
+      : { [`node_modules/${OTLP}/index.js`]: FAKE_TRANSPORT };
     result = await run(shop, {
       format: 'cjs',
       imports: { winston: 'winston', api: '@opentelemetry/api', otlp: OTLP },

@@ -1,8 +1,10 @@
-// Puts every function of a generated program to work, and notes all that can be seen of it.
+// Calls every function of a generated program, and logs all observable behaviour. The tests compare the log of
+// a rewritten program with the log of the original.
 const { inspect } = require('node:util');
 
+/** Limits the values exercised in one program, since functions may return further functions without end. */
 const MAX_USES = 60;
-let notes = [];
+let logLines = [];
 let queue = [];
 let uses = 0;
 
@@ -10,7 +12,7 @@ function show(value, depth = 0) {
   if (value === globalThis) return 'global';
   if (typeof value === 'function')
     return `${value[Symbol.toStringTag] ?? 'Function'} ${value.name}/${value.length}`;
-  // V8 quotes the code of the call in these.
+  // V8 quotes source text in "is not a function" and "is not iterable" errors, and rewriting changes that text.
   if (value instanceof Error)
     return `${value.name}: ${value.message.replace(/.* is not (a function|iterable).*/, '$1')}`;
   if (typeof value !== 'object' || value === null) return inspect(value);
@@ -20,7 +22,7 @@ function show(value, depth = 0) {
 }
 
 function log(...values) {
-  notes.push(values.map((value) => show(value)).join());
+  logLines.push(values.map((value) => show(value)).join());
   return values[0];
 }
 
@@ -32,6 +34,7 @@ function attempt(work) {
   }
 }
 
+/** Sequences of methods to call on a generator. */
 const ENDINGS = [
   ['next', 'next', 'next', 'next'],
   ['next', 'throw', 'next'],
@@ -45,7 +48,7 @@ function call(callee, receiver) {
   const methods = ENDINGS[uses % ENDINGS.length];
   const kind = callee[Symbol.toStringTag];
   const settled = (promise) => promise?.then(log, (error) => log('rejected', error));
-  // A traced async function takes more microtasks, so no two are under way at once.
+  // A traced async function takes more microtasks, so async calls are queued and run one at a time.
   if (kind === 'AsyncFunction') queue.push(() => settled(start()));
   else if (kind === 'AsyncGeneratorFunction')
     queue.push(async () => {
@@ -65,10 +68,11 @@ function useMembers(holder, receiver) {
   for (const key of Reflect.ownKeys(holder)) {
     if (key === 'constructor') continue;
     const { value, get, set } = Object.getOwnPropertyDescriptor(holder, key);
-    for (const each of [value, get, set]) if (typeof each === 'function') use(each, receiver);
+    for (const member of [value, get, set]) if (typeof member === 'function') use(member, receiver);
   }
 }
 
+/** Exercises a value: calls a function, instantiates a class, and does the same for the members of an object. */
 function use(value, receiver) {
   if (++uses > MAX_USES || Object(value) !== value) return uses;
   if (typeof value !== 'function') useMembers(value, value);
@@ -76,20 +80,23 @@ function use(value, receiver) {
     log(value, Reflect.ownKeys(value));
     call(value, receiver);
     if (value.prototype && !value[Symbol.toStringTag]) {
-      const made = attempt(() => new value('made', [2]));
+      const instance = attempt(() => new value('made', [2]));
       useMembers(value, value);
-      useMembers(value.prototype, made);
-      if (made) useMembers(made, made);
+      useMembers(value.prototype, instance);
+      if (instance) useMembers(instance, instance);
     }
   }
   return uses;
 }
 
+/** Runs a program and returns its log. */
 async function observe(file) {
-  [notes, queue, uses] = [[], [], 0];
+  logLines = [];
+  queue = [];
+  uses = 0;
   attempt(() => require(file));
   while (queue.length > 0) await queue.shift()();
-  return notes;
+  return logLines;
 }
 
 module.exports = { log, use, observe, later: (value) => Promise.resolve(value) };

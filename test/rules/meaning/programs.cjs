@@ -1,5 +1,6 @@
-// Turns a list of numbers into a program. Each number makes one choice, and 0 makes the simplest, so a
-// list that fast-check has shrunk gives a small program. `log`, `use` and `later` are those of observer.cjs.
+// Generates a JavaScript program from a list of numbers. Each number decides one choice, and 0 picks the
+// simplest option, so a list that fast-check has shrunk yields a small program. The programs call `log`, `use`
+// and `later` from observer.cjs. A `scope` records the nesting depth and which syntax is valid at that point.
 const GAPS = [' ', ' ', ' ', '\t', '/*}*/', '\u00a0', '\ufeff'];
 const BREAKS = ['\n', '\r\n', '\r', '\u2028', ' // }\n', '/*\n*/'];
 const PARAMETERS = [
@@ -48,55 +49,55 @@ module.exports = function programFrom(choices) {
   const oneOf = (...makers) => pick(makers.filter(Boolean))();
   const gap = () => pick(GAPS);
   const variable = () => pick(['a', 'b', 'c']);
-  const deeper = (at, changes) => ({ ...at, depth: at.depth + 1, ...changes });
+  const deeper = (scope, changes) => ({ ...scope, depth: scope.depth + 1, ...changes });
 
-  function atom(at) {
+  function atom(scope) {
     return oneOf(
       () => String(position),
       variable,
       () => 'this',
-      at.hasArguments &&
+      scope.hasArguments &&
         (() => pick(['arguments[0]', 'arguments.length', '({ arguments })', '[...arguments]'])),
-      at.hasArguments && (() => 'new.target'),
-      at.hasSuper &&
+      scope.hasArguments && (() => 'new.target'),
+      scope.hasSuper &&
         (() => pick(['super.inherited(a)', 'super.seen', '(super.seen = b)', "super['inherited']?.()"])),
-      at.hasPrivate && (() => pick(['this.#own', '(#own in Object(this))', '(this.#own = a)'])),
+      scope.hasPrivate && (() => pick(['this.#own', '(#own in Object(this))', '(this.#own = a)'])),
     );
   }
 
   function expression(outer) {
     if (outer.depth > 7) return atom(outer);
-    const at = deeper(outer);
+    const scope = deeper(outer);
     return oneOf(
-      () => atom(at),
-      () => `log(${expression(at)})`,
-      () => `[${expression(at)},${gap()}${expression(at)}]`,
-      () => `(${variable()} = ${expression(at)})`,
-      () => `${atom(at)} ? ${expression(at)} : ${expression(at)}`,
-      () => `${pick(CALLEES)}${pick(['', gap()])}(${pick(['', '...[1, 2], '])}${expression(at)})`,
-      () => `echo(${functionValue(at)})`,
-      () => `${pick(['echo', 'lib.echo'])}\`x\${${expression(at)}}\``,
+      () => atom(scope),
+      () => `log(${expression(scope)})`,
+      () => `[${expression(scope)},${gap()}${expression(scope)}]`,
+      () => `(${variable()} = ${expression(scope)})`,
+      () => `${atom(scope)} ? ${expression(scope)} : ${expression(scope)}`,
+      () => `${pick(CALLEES)}${pick(['', gap()])}(${pick(['', '...[1, 2], '])}${expression(scope)})`,
+      () => `echo(${functionValue(scope)})`,
+      () => `${pick(['echo', 'lib.echo'])}\`x\${${expression(scope)}}\``,
       () =>
         `new ${pick(CLASSES)}${oneOf(
           () => '',
-          () => `(${expression(at)})`,
+          () => `(${expression(scope)})`,
         )}`,
-      () => `use(${functionValue(at)})`,
-      () => `use(${variable()} = ${functionValue(at)})`,
-      () => `use({ __proto__: lib.base, ${member(at)}, field: ${functionValue(at)} })`,
-      () => `use(${classValue(at)})`,
-      at.isGenerator && (() => `(yield ${expression(at)})`),
-      at.isGenerator && (() => `(yield* lib.steps())`),
-      at.isAsync && (() => `(await later(${expression(at)}))`),
+      () => `use(${functionValue(scope)})`,
+      () => `use(${variable()} = ${functionValue(scope)})`,
+      () => `use({ __proto__: lib.base, ${member(scope)}, field: ${functionValue(scope)} })`,
+      () => `use(${classValue(scope)})`,
+      scope.isGenerator && (() => `(yield ${expression(scope)})`),
+      scope.isGenerator && (() => `(yield* lib.steps())`),
+      scope.isAsync && (() => `(await later(${expression(scope)}))`),
     );
   }
 
-  /** What a function of any kind but an arrow consists of. */
+  /** Returns the parameter list and body of a function that is not an arrow function. */
   function callable(outer, changes, parameters = pick(PARAMETERS), first = '') {
     const isSimple = /^[\w, ]*$/.test(parameters);
     const directive = isSimple ? pick(['', '', "'use strict';", '"use strict"\n', "'other';"]) : '';
-    const at = deeper(outer, { hasArguments: true, isAsync: false, isGenerator: false, ...changes });
-    return `(${parameters})${gap()}{${directive}${first}${statements({ ...at, canReturn: true })}}`;
+    const scope = deeper(outer, { hasArguments: true, isAsync: false, isGenerator: false, ...changes });
+    return `(${parameters})${gap()}{${directive}${first}${statements({ ...scope, canReturn: true })}}`;
   }
 
   function kind() {
@@ -104,59 +105,59 @@ module.exports = function programFrom(choices) {
     return { isAsync, isGenerator, async: isAsync ? 'async ' : '', star: isGenerator ? '*' : '' };
   }
 
-  function plainFunction(at, name) {
+  function plainFunction(scope, name) {
     const { async, star, ...changes } = kind();
-    return `${async}function${star} ${name}${callable(at, { ...changes, hasSuper: false })}`;
+    return `${async}function${star} ${name}${callable(scope, { ...changes, hasSuper: false })}`;
   }
 
   function arrow(outer) {
     const isAsync = pick([false, false, true]);
-    const at = deeper(outer, { isAsync, isGenerator: false, canReturn: true });
+    const scope = deeper(outer, { isAsync, isGenerator: false, canReturn: true });
     const head = oneOf(variable, () => `(${pick(PARAMETERS)})`);
     const body = oneOf(
-      () => expression(at),
-      () => `{${statements(at)}}`,
+      () => expression(scope),
+      () => `{${statements(scope)}}`,
       () => `({ a })`,
-      () => arrow(at),
+      () => arrow(scope),
     );
     return `${isAsync ? 'async ' : ''}${head}${pick(['', gap()])}=>${pick(['', gap(), pick(BREAKS)])}${body}`;
   }
 
-  const functionValue = (at) =>
+  const functionValue = (scope) =>
     oneOf(
-      () => arrow(at),
-      () => plainFunction(at, pick(['', 'named', 'a'])),
+      () => arrow(scope),
+      () => plainFunction(scope, pick(['', 'named', 'a'])),
     );
 
   function member(
-    at,
+    scope,
     key = pick(['method', "'two words'", '42', "[log('key')]", '[Symbol.match]', 'async']),
   ) {
     const { async, star, ...changes } = kind();
     return oneOf(
-      () => `${async}${star}${key}${callable(at, { ...changes, hasSuper: true })}`,
-      () => `${async}${star}${key}${callable(at, { ...changes, hasSuper: true })}`,
-      () => `get ${key}${callable(at, { hasSuper: true }, '')}`,
-      () => `set ${key}${callable(at, { hasSuper: true }, pick(['a', 'a = 3', '{ a }']))}`,
+      () => `${async}${star}${key}${callable(scope, { ...changes, hasSuper: true })}`,
+      () => `${async}${star}${key}${callable(scope, { ...changes, hasSuper: true })}`,
+      () => `get ${key}${callable(scope, { hasSuper: true }, '')}`,
+      () => `set ${key}${callable(scope, { hasSuper: true }, pick(['a', 'a = 3', '{ a }']))}`,
     );
   }
 
   function classValue(outer) {
-    const at = deeper(outer, { hasPrivate: true });
-    const field = { ...at, hasArguments: false, hasSuper: true, isAsync: false, isGenerator: false };
+    const scope = deeper(outer, { hasPrivate: true });
+    const field = { ...scope, hasArguments: false, hasSuper: true, isAsync: false, isGenerator: false };
     const isDerived = pick([false, true]);
     const first = isDerived ? pick(['super(a);', 'log(1), super()\n;', '(() => super(b))();', '']) : '';
     const members = [
       '#own = 1;',
       oneOf(
         () => '',
-        () => `constructor${callable(at, { hasSuper: true }, undefined, first)}`,
+        () => `constructor${callable(scope, { hasSuper: true }, undefined, first)}`,
       ),
-      `${pick(['', 'static '])}${member(at)}`,
+      `${pick(['', 'static '])}${member(scope)}`,
       oneOf(
         () => '',
         () => `${pick(['', 'static '])}field = ${functionValue(field)}${pick([';', '\n'])}`,
-        () => `${member(at, '#hidden')} reveal() { return use(this.#hidden) }`,
+        () => `${member(scope, '#hidden')} reveal() { return use(this.#hidden) }`,
         () => `static { ${statements({ ...field, canReturn: false })} }`,
       ),
     ];
@@ -164,31 +165,31 @@ module.exports = function programFrom(choices) {
   }
 
   function statement(outer) {
-    const at = deeper(outer);
+    const scope = deeper(outer);
     const end = () =>
       oneOf(
         () => ';',
         () => pick(BREAKS),
       );
-    if (at.depth > 7) return `log(${atom(at)})${end()}`;
+    if (scope.depth > 7) return `log(${atom(scope)})${end()}`;
     const label = `label${position}`;
     return oneOf(
-      () => `log(${expression(at)})${end()}`,
-      () => `log(use(${functionValue(at)}), a, b)${end()}`,
+      () => `log(${expression(scope)})${end()}`,
+      () => `log(use(${functionValue(scope)}), a, b)${end()}`,
       () =>
         `var ${variable()}${oneOf(
           () => '',
-          () => ` = ${expression(at)}`,
+          () => ` = ${expression(scope)}`,
         )}${end()}`,
-      () => `log(${variable()} = ${expression(at)})${end()}`,
-      () => `use(hoisted${at.depth}); ${plainFunction(at, `hoisted${at.depth}`)}`,
-      () => `{ ${plainFunction(at, variable())} } log(a, b, c);`,
-      () => `{ let ${variable()} = 5; log(${expression(at)}) }`,
-      () => `try {${statements(at)}} catch (error) { log(error) }`,
-      () => `try {${statements(at)}} finally {${statements(at)}}`,
+      () => `log(${variable()} = ${expression(scope)})${end()}`,
+      () => `use(hoisted${scope.depth}); ${plainFunction(scope, `hoisted${scope.depth}`)}`,
+      () => `{ ${plainFunction(scope, variable())} } log(a, b, c);`,
+      () => `{ let ${variable()} = 5; log(${expression(scope)}) }`,
+      () => `try {${statements(scope)}} catch (error) { log(error) }`,
+      () => `try {${statements(scope)}} finally {${statements(scope)}}`,
       () =>
-        `${label}: for (const turn of [1, 2]) { ${statement(at)}; ${pick(['break', 'continue'])} ${label} }`,
-      // Only the line's end parts these from what is before them.
+        `${label}: for (const turn of [1, 2]) { ${statement(scope)}; ${pick(['break', 'continue'])} ${label} }`,
+      // These statements depend on automatic semicolon insertion after the previous line.
       () =>
         `log(0)\n${oneOf(
           () => 'a => a',
@@ -197,17 +198,17 @@ module.exports = function programFrom(choices) {
           () => 'new Thing',
         )};`,
       () => `log(() => a)\n++lib.count;`,
-      at.hasArguments && (() => `arguments[0] = ${position}; log(a);`),
-      at.canReturn && (() => `return ${expression(at)}${end()}`),
-      at.canReturn && (() => `return(lib).inner.echo(${variable()});`),
-      at.canReturn && (() => `if (${variable()}) throw new RangeError('${label}');`),
-      at.isGenerator && (() => `log(yield ${atom(at)})${end()}`),
-      at.isAsync && (() => `for await (const step of lib.steps()) log(step);`),
+      scope.hasArguments && (() => `arguments[0] = ${position}; log(a);`),
+      scope.canReturn && (() => `return ${expression(scope)}${end()}`),
+      scope.canReturn && (() => `return(lib).inner.echo(${variable()});`),
+      scope.canReturn && (() => `if (${variable()}) throw new RangeError('${label}');`),
+      scope.isGenerator && (() => `log(yield ${atom(scope)})${end()}`),
+      scope.isAsync && (() => `for await (const step of lib.steps()) log(step);`),
     );
   }
 
-  function statements(at) {
-    return Array.from({ length: pick([0, 1, 2, 2, 3]) }, () => statement(at)).join('');
+  function statements(scope) {
+    return Array.from({ length: pick([0, 1, 2, 2, 3]) }, () => statement(scope)).join('');
   }
 
   const top = { depth: 0 };

@@ -10,7 +10,7 @@ export function rules(pointcuts, advice = [{ span: {} }]) {
   return { '.otel.yml': { instrumentation: Object.fromEntries(instrumentation) } };
 }
 
-/** Runs a project with the agent and without, however that ends. */
+/** Runs a project with and without the agent. Does not check how the runs end. */
 export async function runBoth(files, options) {
   const folder = project(files);
   const [traced, bare] = await Promise.all(
@@ -19,7 +19,7 @@ export async function runBoth(files, options) {
   return { traced, bare };
 }
 
-// An error is a result like any other.
+// Runs each case and prints its result. A thrown error is printed as the result.
 const CASE_RUNNER = `(async () => {
   for (const [name, file] of require('./cases.json')) {
     let result;
@@ -34,9 +34,9 @@ const CASE_RUNNER = `(async () => {
 })();`;
 
 /**
- * Declares a test for each case, all served by one run with the agent and one without. A case is a
- * file under src/, `[source, expected, extension]`, that exports a function or has a default export.
- * Returns a function that gives the traced run, with the spans of one case if it is given its name.
+ * Declares one test per case. All cases share one traced and one untraced run. A case is
+ * `[source, expected, extension]`: a file under src/ that exports a function or has a default export.
+ * Returns a getter for the traced run's result, which keeps only one case's spans if passed that case's name.
  */
 export function sameInEachCase(cases, files, options) {
   const list = Object.entries(cases).map(([name, [source, expected, extension = 'cjs']], index) => ({
@@ -76,5 +76,5 @@ export function sameInEachCase(cases, files, options) {
   return (name) => (name ? { ...runs.traced, spans: spansOf(name) } : runs.traced);
 }
 
-/** A case that is a function. It is copied as text, and runs in sloppy mode. */
+/** Builds a case from a function, which is copied as text and runs in sloppy mode. */
 export const calling = (main, expected) => [`module.exports = ${main};`, expected];

@@ -1,4 +1,5 @@
-// Work for real packages. Each takes the package and a size, and returns what it has seen.
+// Workloads for real packages. Each takes the package's exports and a size, and returns results to compare
+// between a rewritten and an original copy of the package.
 const { once } = require('node:events');
 const { readFileSync } = require('node:fs');
 

@@ -57,7 +57,7 @@ const OTHERS = [
   nested(20_000),
 ];
 
-/** Too slow to encode hundreds of times. */
+/** Returns the values that are too large to encode hundreds of times, and so are not in `VALUES`. */
 const huge = () => [
   nested(60, (inner) => [inner, inner]),
   new Array(2 ** 32 - 1),

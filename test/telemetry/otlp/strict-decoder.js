@@ -1,5 +1,5 @@
-// An OTLP decoder that shares no code with the encoder. protobufjs does the decoding, but forgives what Google's
-// decoders or the Collector refuse, so the wire format is checked first.
+// An OTLP decoder that shares no code with the encoder. protobufjs does the decoding, but it accepts input that
+// Google's decoders or the Collector reject, so this module validates the wire format first.
 import assert from 'node:assert/strict';
 import { isUtf8 } from 'node:buffer';
 import { fileURLToPath } from 'node:url';
@@ -8,6 +8,7 @@ import protojson from 'protobufjs/ext/protojson.js';
 
 const schema = protobuf.loadSync(fileURLToPath(new URL('./requests.proto', import.meta.url))).resolveAll();
 
+/** The deepest nesting of messages that Google's decoders accept by default. */
 const RECURSION_LIMIT = 100;
 const ID_BYTES = { traceId: 16, spanId: 8, parentSpanId: 8 };
 const ENUM_RANGES = { kind: [1, 5], code: [0, 2], severityNumber: [0, 24], aggregationTemporality: [1, 2] };
@@ -87,7 +88,7 @@ function checkNumber(field, input) {
   }
   const bytes = Buffer.from(readBytes(input, field.type === 'fixed32' ? 4 : 8));
   if (field.name === 'flags') assert.ok(bytes.readUInt32LE() < 0x400, 'a reserved flag is set');
-  // Backends keep times and counts as signed numbers.
+  // Backends store times and counts as signed integers.
   if (field.type === 'fixed64') assert.ok(bytes.readBigInt64LE() >= 0n, `${field.fullName} is negative`);
 }
 

@@ -8,7 +8,7 @@ const optionsFor = (config, { files, ...options } = {}) => ({
   ...options,
 });
 
-/** Runs `main` under this `.otel.yml`, with `http` and the API at hand. */
+/** Runs `main` with `config` as its `.otel.yml`. The app imports `node:http` and the OpenTelemetry API. */
 export const runWith = (config, main, options) => run(main, optionsFor(config, options));
 export const attemptWith = (config, main, options) => attempt(main, optionsFor(config, options));
 
@@ -18,7 +18,10 @@ export const paths = (spans) => spans.flatMap((span) => span.attributes['url.pat
 export const TRACE_ID = '0af7651916cd43dd8448eb211c80319c';
 export const traceparent = (flags) => `00-${TRACE_ID}-b7ad6b7169203331-${flags}`;
 
-/** Serves `input.requests`, each a path and its headers, and returns the trace headers that each would pass on. */
+/**
+ * An app that sends `input.requests` to its own server. A request is a path, or `[path, headers]`. Returns the
+ * trace headers that each request's handler would propagate.
+ */
 export async function serving({ http, input, listen, send, sleep, trace, context, load }) {
   const { propagation } = await load('@opentelemetry/api');
   const tracer = trace.getTracer('app');

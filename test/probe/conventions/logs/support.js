@@ -2,9 +2,10 @@ import assert from 'node:assert/strict';
 
 const FIELD = /,"(?:trace_id":"[0-9a-f]{32}|span_id":"[0-9a-f]{16}|trace_flags":"0[0-3])"/g;
 
-/** JSON text as it would be without the fields that a probe added, none of which comes first in an object. */
+/** Removes from JSON text the trace fields that a probe added. None of them may be an object's first key. */
 export const withoutFields = (text) => text.replace(FIELD, '');
 
+/** Asserts that a log line has the trace fields of `span`. */
 export function assertStamped(line, span) {
   assert.deepEqual([line.trace_id, line.span_id], [span.traceId, span.spanId], JSON.stringify(line));
   assert.match(line.trace_flags, /^0[13]$/);
@@ -17,6 +18,7 @@ export function assertUnstamped(line) {
   );
 }
 
+/** Returns the only exported log record with this body. */
 export function recordOf({ logs }, body) {
   const found = logs.filter((record) => record.body === body);
   assert.equal(found.length, 1, `expected one "${body}" among: ${logs.map((record) => record.body)}`);

@@ -7,7 +7,7 @@ const { context, createContextKey, propagation } = api;
 
 Object.assign(exports, { api, inSpan, mark });
 
-/** The context of a trace that some other service began. */
+/** A `traceparent` header from another service. */
 exports.FOREIGN = '00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01';
 
 exports.asTenant = (tenant, work) =>
@@ -22,12 +22,16 @@ const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRAC
 
 exports.suppressed = (work) => context.with(context.active().setValue(SUPPRESSED, true), work);
 
-/** A list whose `full` resolves once `add` has been called so many times. */
+/** Returns a collector. Its promise `full` resolves to the items once `add` has been called `count` times. */
 exports.collect = (count) => {
   const items = [];
   let resolve;
   const full = new Promise((done) => (resolve = done));
-  return { full, add: (item) => void (items.push(item) === count && resolve(items)) };
+  function add(item) {
+    items.push(item);
+    if (items.length === count) resolve(items);
+  }
+  return { full, add };
 };
 
 /** The message of the error that `work` throws or rejects with. */
@@ -43,7 +47,10 @@ exports.failureOf = async (work) => {
 exports.nextUnhandled = () =>
   new Promise((resolve) => process.once('unhandledRejection', (error) => resolve(error.message)));
 
-/** Runs one built-in probe without the flag, and returns a switch for it and the spans that have ended. */
+/**
+ * Starts one built-in probe through `Instrumentation`, in an app that runs without the flag. Returns the names
+ * of the spans that have `ended`, and `enable(boolean)` to turn the probe on or off.
+ */
 exports.byHand = async (id) => {
   const inApp = createRequire(join(process.cwd(), 'app.cjs'));
   const { BasicTracerProvider, TracerProvider = BasicTracerProvider } = require('@opentelemetry/sdk-trace');

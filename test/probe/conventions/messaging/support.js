@@ -12,10 +12,10 @@ export const linksOf = (span) => span.links.map(traceparentOf);
 
 export const childrenOf = (spans, parent) => spans.filter((span) => span.parentSpanId === parent.spanId);
 
-/** The one span that was started within the span of this name. */
+/** Returns the only child of the span with this name. */
 export const within = (spans, name) => only(childrenOf(spans, only(spans, name)));
 
-/** The span in which the app left this mark. */
+/** Returns the span that was active when the app called `mark(name)`. */
 export const around = (spans, name) => only(spans, (span) => span.spanId === only(spans, name).parentSpanId);
 
 export function assertContinues(consumer, producer) {

@@ -1,5 +1,5 @@
-// Stands in for aws-lambda-ric, which needs the registry and a compiler. It loads and calls a handler as the
-// version in RUNTIME_VERSION does. test/package/lambda.check.js puts the real ones through the same cases.
+// A fake of aws-lambda-ric, whose installation needs the registry and a compiler. It loads and calls a handler
+// like the major version in RUNTIME_VERSION. test/package/lambda.check.js runs the same cases on the real client.
 import { existsSync } from 'node:fs';
 import http from 'node:http';
 import { createRequire } from 'node:module';
@@ -35,19 +35,20 @@ async function load() {
   const manifest = join(env.LAMBDA_TASK_ROOT, 'package.json');
   const isEsm = file.endsWith('.mjs') || (existsSync(manifest) && require(manifest).type === 'module');
   const exports = isOld && !isEsm ? require(file) : await import(pathToFileURL(file));
-  const within = (holder) => names.split('.').reduce((at, name) => at?.[name], holder);
-  return within(exports) ?? within(exports.default);
+  const findHandler = (holder) => names.split('.').reduce((object, name) => object?.[name], holder);
+  return findHandler(exports) ?? findHandler(exports.default);
 }
 
+/** Calls a handler as version 3 does, with a callback and the legacy methods of `context`. */
 function callOld(handler, event, context) {
   return new Promise((resolve, reject) => {
     let isAnswered = false;
     let waits = true;
-    const answer = (isPatient) => (error, result) => {
+    const answer = (mayWaitForEventLoop) => (error, result) => {
       if (isAnswered) return;
       isAnswered = true;
       if (error != null) reject(error);
-      else if (isPatient && waits) globalThis[IDLE] = () => resolve(result);
+      else if (mayWaitForEventLoop && waits) globalThis[IDLE] = () => resolve(result);
       else resolve(result);
     };
     const done = answer(false);

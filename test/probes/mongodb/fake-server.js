@@ -1,5 +1,6 @@
-// A server that speaks as much of MongoDB's wire protocol as these tests need, as the primary of a replica set
-// of one. It keeps documents in memory, matches only by equality and `$in`, and isolates nothing.
+// A fake MongoDB server, for machines without `mongod`. It implements only the commands that the tests use, as
+// the primary of a single-node replica set. Documents stay in memory, filters support only equality and `$in`,
+// and transactions are not isolated.
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { createServer } from 'node:net';
@@ -8,7 +9,7 @@ import { folderOf } from '../../support/libraries.js';
 const [OP_REPLY, OP_QUERY, OP_MSG] = [1, 2004, 2013];
 const MORE_TO_COME = 2;
 
-const refusal = (code, codeName, errmsg) => Object.assign(new Error(errmsg), { code, codeName });
+const serverError = (code, codeName, errmsg) => Object.assign(new Error(errmsg), { code, codeName });
 
 function matches(document, filter = {}) {
   return Object.entries(filter).every(([key, wanted]) =>
@@ -19,10 +20,11 @@ function matches(document, filter = {}) {
 function checkOperators(filter = {}) {
   const operators = Object.values(filter).flatMap((each) => Object.keys(Object(each)));
   const unknown = operators.find((key) => key.startsWith('$') && key !== '$in');
-  if (unknown) throw refusal(2, 'BadValue', `unknown operator: ${unknown}`);
+  if (unknown) throw serverError(2, 'BadValue', `unknown operator: ${unknown}`);
 }
 
-function commandsOf(address, { Long, Timestamp }) {
+/** Returns a function that executes a command document and returns the reply document. */
+function createCommandHandler(address, { Long, Timestamp }) {
   const collections = new Map();
   const cursors = new Map();
   let failPoint;
@@ -42,7 +44,7 @@ function commandsOf(address, { Long, Timestamp }) {
   const hello = () => ({
     ismaster: true,
     isWritablePrimary: true,
-    setName: 'stand-in',
+    setName: 'fake',
     hosts: [address],
     minWireVersion: 0,
     maxWireVersion: 21,
@@ -111,8 +113,8 @@ function commandsOf(address, { Long, Timestamp }) {
     const [[name, target]] = Object.entries(command);
     try {
       if (failPoint?.failCommands.includes(name) && failPoint.times-- > 0)
-        throw refusal(failPoint.errorCode, undefined, "Failing command via 'failCommand' failpoint");
-      if (!commands[name]) throw refusal(59, 'CommandNotFound', `no such command: '${name}'`);
+        throw serverError(failPoint.errorCode, undefined, "Failing command via 'failCommand' failpoint");
+      if (!commands[name]) throw serverError(59, 'CommandNotFound', `no such command: '${name}'`);
       return { ...commands[name](command, `${command.$db}.${target}`), ok: 1 };
     } catch ({ code, codeName, message }) {
       return { ok: 0, code, codeName, errmsg: message };
@@ -120,30 +122,30 @@ function commandsOf(address, { Long, Timestamp }) {
   };
 }
 
-/** After the command there may be sequences, each a size, the name of a field, and that field's documents. */
-function commandIn(message, start, BSON) {
-  let at = start;
+/** Parses a command document and the document sequences after it: each has a size, a field name and documents. */
+function parseCommand(message, start, BSON) {
+  let offset = start;
   const nextDocument = () => {
-    const from = at;
-    at += message.readInt32LE(at);
-    return BSON.deserialize(message.subarray(from, at));
+    const from = offset;
+    offset += message.readInt32LE(offset);
+    return BSON.deserialize(message.subarray(from, offset));
   };
   const command = nextDocument();
-  while (at < message.length) {
-    const end = at + 1 + message.readInt32LE(at + 1);
-    const field = message.toString('utf8', at + 5, message.indexOf(0, at + 5));
-    at += field.length + 6;
+  while (offset < message.length) {
+    const end = offset + 1 + message.readInt32LE(offset + 1);
+    const field = message.toString('utf8', offset + 5, message.indexOf(0, offset + 5));
+    offset += field.length + 6;
     command[field] = [];
-    while (at < end) command[field].push(nextDocument());
+    while (offset < end) command[field].push(nextDocument());
   }
   return command;
 }
 
-/** The driver's first message is an OP_QUERY, and the others are OP_MSG. */
-function replyTo(message, answer, BSON) {
+/** Returns the bytes of the reply. The driver's first message is a legacy OP_QUERY, and the others are OP_MSG. */
+function replyTo(message, handleCommand, BSON) {
   const isLegacy = message.readInt32LE(12) === OP_QUERY;
   const start = isLegacy ? message.indexOf(0, 20) + 9 : 21;
-  const body = BSON.serialize(answer(commandIn(message, start, BSON)));
+  const body = BSON.serialize(handleCommand(parseCommand(message, start, BSON)));
   if (!isLegacy && message.readInt32LE(16) & MORE_TO_COME) return Buffer.alloc(0);
   const head = Buffer.alloc(isLegacy ? 36 : 21);
   head.writeInt32LE(head.length + body.length, 0);
@@ -153,7 +155,7 @@ function replyTo(message, answer, BSON) {
   return Buffer.concat([head, body]);
 }
 
-export async function startStandIn() {
+export async function startFakeServer() {
   const { BSON } = createRequire(import.meta.url)(folderOf('mongodb'));
   const server = createServer({ noDelay: true }, (socket) => {
     let unread = Buffer.alloc(0);
@@ -162,13 +164,13 @@ export async function startStandIn() {
       unread = Buffer.concat([unread, bytes]);
       while (unread.length >= 4 && unread.length >= unread.readInt32LE(0)) {
         const length = unread.readInt32LE(0);
-        socket.write(replyTo(unread.subarray(0, length), answer, BSON));
+        socket.write(replyTo(unread.subarray(0, length), handleCommand, BSON));
         unread = unread.subarray(length);
       }
     });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const address = `127.0.0.1:${server.address().port}`;
-  const answer = commandsOf(address, BSON);
+  const handleCommand = createCommandHandler(address, BSON);
   return { url: `mongodb://${address}`, close: () => server.close() };
 }
