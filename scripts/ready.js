@@ -1,4 +1,5 @@
-// Installs and builds if that is due, so that `npm start` and `npm test` work on a fresh clone.
+// Installs dependencies and builds dist/ if either is out of date, so that `npm start` and `npm test` work on a
+// fresh clone.
 // With `--libraries` it also installs the heavy libraries of test/libraries.
 import { execSync } from 'node:child_process';
 import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
@@ -10,13 +11,14 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 const run = (command, cwd) => execSync(command, { cwd, stdio: ['ignore', 2, 2] });
 
-// npm writes the second of these just before the first when it adds a package.
-if (changedAt('package-lock.json') > changedAt('node_modules/.package-lock.json') + 5000) {
-  // The SDK asks for a newer Node than our bundle of it needs, which would print a page of warnings.
-  run('npm ci --include=dev --ignore-scripts --loglevel=error');
+// When npm adds a package, it writes package-lock.json slightly after its copy in node_modules.
+const LOCKFILE_TOLERANCE_MS = 5000;
+if (changedAt('package-lock.json') > changedAt('node_modules/.package-lock.json') + LOCKFILE_TOLERANCE_MS) {
+  // The SDK's `engines` field asks for a newer Node than its bundled copy needs. The log level hides those warnings.
+  run('npm ci --include=dev --ignore-scripts --no-audit --loglevel=error');
 }
 
-// Not in test/, where Mocha would search them.
+// The libraries are installed outside test/, because Mocha would search them for test files.
 if (process.argv.includes('--libraries')) {
   const lock = readFileSync('test/libraries/package-lock.json', 'utf8');
   const done = '.cache/libraries/installed.json';
@@ -31,6 +33,7 @@ const sources = ['hooks', 'probes', 'src', 'scripts'].flatMap((folder) => [
   folder,
   ...readdirSync(folder, { recursive: true }).map((file) => join(folder, file)),
 ]);
+// The build writes this file last.
 const builtAt = changedAt('dist/THIRD-PARTY-NOTICES.txt');
 if ([...sources, 'package.json', 'package-lock.json'].some((path) => changedAt(path) > builtAt)) {
   run(`"${process.execPath}" scripts/build.js`);

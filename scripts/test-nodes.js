@@ -1,11 +1,14 @@
-// Runs the end-to-end tests that depend on Node's version on each supported line of it. Arguments go to Mocha
-// in their place, so `test` runs everything. NODE_VERSIONS, a comma-separated list, replaces the versions.
+// Runs the end-to-end tests that depend on Node's version, on each supported release line. Any arguments replace the
+// list of tests, so `test` runs everything. NODE_VERSIONS, a comma-separated list, replaces the versions.
+import { readdirSync } from 'node:fs';
+import picomatch from 'picomatch';
 import { mochaOn, NODE_VERSIONS, nodeBinary } from './node-binaries.js';
 
 const END_TO_END = [
   'test/agent/@(compile-cache|register|require|neighbours|startup-snapshot|stderr).test.js',
   'test/bundler/single-executable.test.js',
-  'test/hooks/*.test.js',
+  // versions.test.js is left out: it tests a pure function, in process.
+  'test/hooks/!(versions).test.js',
   'test/telemetry/exit/exit.test.js',
   'test/telemetry/delivery/thread-lifetime.test.js',
   'test/probes/express/routes.test.js',
@@ -14,16 +17,24 @@ const END_TO_END = [
   'test/probes/@(aws-lambda|http|http2|processes|runtime|sqlite-drivers)/basics.test.js',
   'test/rules/basics.test.js',
 ];
-// A library's probe meets Node mostly through the hooks. So one line with synchronous hooks is enough for those.
-const testsOn = (version) =>
-  version.startsWith('24.') ? [...END_TO_END, 'test/**/basics.test.js'] : END_TO_END;
-const asked = process.argv.slice(2);
+// A library's probe depends on Node's version mostly through the module hooks, so its basic tests run on just one
+// line that has synchronous hooks.
+const LIBRARY_BASICS = 'test/**/basics.test.js';
 
-const failed = (process.env.NODE_VERSIONS?.split(',') ?? NODE_VERSIONS).filter((version) => {
+/** Expands the patterns here, because Mocha would run a file twice if two patterns matched it. */
+function findTests(version) {
+  const isSelected = picomatch(version.startsWith('24.') ? [...END_TO_END, LIBRARY_BASICS] : END_TO_END);
+  const files = readdirSync('test', { recursive: true }).map((file) => `test/${file}`);
+  return files.filter((file) => isSelected(file)).sort();
+}
+
+const args = process.argv.slice(2);
+const failed = [];
+for (const version of process.env.NODE_VERSIONS?.split(',') ?? NODE_VERSIONS) {
   const node = nodeBinary(version);
   console.log(`\nNode ${version}`);
-  return !mochaOn(node, asked.length > 0 ? asked : testsOn(version));
-});
+  if (!mochaOn(node, args.length > 0 ? args : findTests(version))) failed.push(version);
+}
 
 if (failed.length > 0) {
   console.error(`The tests failed on Node ${failed.join(', ')}`);

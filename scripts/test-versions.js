@@ -1,6 +1,6 @@
-// Runs each probe's tests on the lowest version of its library that it claims, and on the newest of each
-// major. Arguments narrow it down: a probe's id, or `package@version` to try one version that it claims.
-// With `--failures`, only the probes' cases of the failure suite run.
+// Runs each probe's tests on the lowest supported version of its library, and on the newest version of each
+// supported major. An argument selects one probe by its id, or one version as `package@version`.
+// With `--failures`, only the failure suite runs.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -13,49 +13,52 @@ import { mochaOn, NODE_VERSIONS, nodeBinary } from './node-binaries.js';
 const manifests = createRequire(import.meta.url)('#dist/manifests');
 const npm = (args, cwd) => execFileSync('npm', [...args, '--loglevel=error'], { cwd, encoding: 'utf8' });
 
-/** The union of the ranges that a probe claims, for each library. */
-function claimsOf({ id, targets }) {
+/** Returns `{ id, name, range }` for each library that a probe targets, with the union of its supported ranges. */
+function getSupportedRanges({ id, targets }) {
   const ranges = new Map();
   for (const { package: name, versions = '*' } of targets) {
-    // With a colon it is a built-in module or a Lambda handler, which no registry has.
+    // A name with a colon is a built-in module or the Lambda handler, which are not in the registry.
     if (!name.includes(':')) ranges.set(name, [...(ranges.get(name) ?? []), versions]);
   }
-  return [...ranges].map(([name, each]) => ({ id, name, range: each.join(' || ') }));
+  return [...ranges].map(([name, parts]) => ({ id, name, range: parts.join(' || ') }));
 }
 
-// Below 1.0 a minor version is what breaks things.
+// Below 1.0, each minor version is a breaking release.
 const lineOf = (version) => semver.major(version) || `0.${semver.minor(version)}`;
 
-/** Anthropic's SDK had a minor version for each new feature, so they go by the 67. Its own spans came with 0.134. */
+/**
+ * Exceptions to `lineOf`. Anthropic's SDK has too many 0.x minors to test each, so they are grouped by 67. That puts a
+ * boundary at 0.134, where the SDK began to create its own spans.
+ */
 const LINES = {
   '@anthropic-ai/sdk': (version) => semver.major(version) || `0.${Math.floor(semver.minor(version) / 67)}`,
 };
 
 function versionsToTry({ name, range }) {
   const published = JSON.parse(npm(['view', name, 'versions', '--json']));
-  const claimed = semver.sort(published.filter((version) => semver.satisfies(version, range)));
-  if (claimed.length === 0) throw new Error(`no published version of ${name} is within ${range}`);
-  return [
-    ...new Set([
-      claimed[0],
-      ...new Map(claimed.map((each) => [(LINES[name] ?? lineOf)(each), each])).values(),
-    ]),
-  ];
+  const supported = semver.sort(published.filter((version) => semver.satisfies(version, range)));
+  if (supported.length === 0) throw new Error(`no published version of ${name} is within ${range}`);
+  const getLine = LINES[name] ?? lineOf;
+  const newestByLine = new Map(supported.map((version) => [getLine(version), version]));
+  return [...new Set([supported[0], ...newestByLine.values()])];
 }
 
 function trialsFor(argument) {
   const [, name, version] = /^(.+)@(\d.*)$/.exec(argument) ?? [];
-  const claims = manifests
-    .flatMap(claimsOf)
-    .filter((claim) => (name ? claim.name === name : claim.id === argument));
-  if (claims.length === 0)
+  const libraries = manifests
+    .flatMap(getSupportedRanges)
+    .filter((library) => (name ? library.name === name : library.id === argument));
+  if (libraries.length === 0)
     throw new Error(`"${argument}" is no probe with a library, nor a version of such a library`);
-  return claims.flatMap((claim) =>
-    (version ? [version] : versionsToTry(claim)).map((each) => ({ ...claim, version: each })),
+  return libraries.flatMap((library) =>
+    (version ? [version] : versionsToTry(library)).map((each) => ({ ...library, version: each })),
   );
 }
 
-/** A probe's `companions.js` may name further dependencies that must match the library's version. */
+/**
+ * Installs one version of a library, and returns the folder. A `companions.js` in the probe's test folder may export
+ * a function `(name, version)` that returns further dependencies to install with it.
+ */
 async function install({ id, name, version }) {
   const file = resolve('test/probes', id, 'companions.js');
   const companions = existsSync(file) ? (await import(pathToFileURL(file))).default(name, version) : {};
@@ -73,6 +76,7 @@ async function install({ id, name, version }) {
   return folder;
 }
 
+/** Returns this Node if the library supports it, or else the oldest tested Node that it supports. */
 function nodeFor(folder, name) {
   const { engines } = JSON.parse(readFileSync(join(folder, 'node_modules', name, 'package.json'), 'utf8'));
   const wanted = engines?.node ?? '*';
@@ -80,7 +84,7 @@ function nodeFor(folder, name) {
   return nodeBinary(semver.minSatisfying(NODE_VERSIONS, wanted));
 }
 
-/** The folders whose tests are for several probes. */
+/** The test folders that cover several probes, with the ids of those probes. */
 const FAMILIES = {
   routers: ['express', 'fastify'],
   'web-frameworks': ['koa', 'hono', 'hapi', 'nestjs'],
@@ -96,19 +100,19 @@ const foldersOf = (id) =>
 
 const failureCaseOf = (id) => [`test/probes/failures/cases/${id}.test.js`].filter((file) => existsSync(file));
 
-const { values, positionals: asked } = parseArgs({
+const { values, positionals } = parseArgs({
   options: { failures: { type: 'boolean' } },
   allowPositionals: true,
 });
 const testsOf = (id) => [...(values.failures ? [] : foldersOf(id)), ...failureCaseOf(id)];
 const everyProbe = new Set(
   manifests
-    .flatMap(claimsOf)
+    .flatMap(getSupportedRanges)
     .map(({ id }) => id)
     .filter((id) => !values.failures || failureCaseOf(id).length > 0),
 );
 const results = [];
-for (const trial of (asked.length > 0 ? asked : [...everyProbe]).flatMap(trialsFor)) {
+for (const trial of (positionals.length > 0 ? positionals : [...everyProbe]).flatMap(trialsFor)) {
   const { id, name, version } = trial;
   console.log(`\n${id}: ${name} ${version}`);
   if (testsOf(id).length === 0) {

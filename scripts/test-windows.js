@@ -1,6 +1,6 @@
 // Runs test/windows/ against Node's Windows build, under Wine. Arguments go to Mocha, as in `-- --grep cache`.
 import { spawnSync } from 'node:child_process';
-import { mochaOn, NODE_VERSIONS, windowsNodeBinary } from './node-binaries.js';
+import { mochaOn, versionOfLine, windowsNodeBinary } from './node-binaries.js';
 
 if (spawnSync('wine', ['--version']).error) {
   console.error(
@@ -11,7 +11,7 @@ if (spawnSync('wine', ['--version']).error) {
 }
 
 // Later lines of Node do not start under Wine 8.
-const env = { WINDOWS_NODE: windowsNodeBinary(NODE_VERSIONS.find((version) => version.startsWith('22.'))) };
+const env = { WINDOWS_NODE: windowsNodeBinary(versionOfLine(22)) };
 const args = [
   '--no-parallel',
   '--timeout',

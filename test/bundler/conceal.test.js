@@ -1,126 +1,13 @@
+// The concealed builds that must fail. matrix/conceal.js tests the ones that succeed, with each bundler.
 import assert from 'node:assert/strict';
-import { readFileSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { join } from 'node:path';
-import { runApp } from 'probewright/testing';
-import { probewright } from '../cli/support.js';
-import { folderOf } from '../support/libraries.js';
 import { project } from '../support/project.js';
-import { assertAttributes, only } from '../support/spans.js';
-import { FILES, SEED, TELLING, TREE } from './concealed.js';
-import { BUNDLERS, bundle, moved, outline } from './support.js';
-
-const OPTIONS = { entries: ['main.js'], format: 'cjs', minify: true, conceal: true };
-const outputOf = (folder) => readFileSync(join(folder, 'out/main.cjs'), 'utf8');
-const start = (folder, more) => runApp(join(folder, 'main.cjs'), { cwd: folder, traced: false, ...more });
-
-async function reversed(folder, value) {
-  const { stdout, stderr } = await probewright(['reverse'], {
-    cwd: folder,
-    env: SEED,
-    stdin: JSON.stringify(value),
-  });
-  assert.equal(stderr, '');
-  return JSON.parse(stdout);
-}
-
-for (const bundler of BUNDLERS) {
-  describe(`a concealed bundle from ${bundler}`, function () {
-    this.timeout(240_000);
-    let folder;
-    let lines;
-    before(async () => {
-      folder = project(FILES);
-      lines = await bundle(bundler, folder, OPTIONS, SEED);
-    });
-
-    it('has no name in its text or its spans, and reverse brings them back', async () => {
-      assert.equal(TELLING.exec(outputOf(folder))?.[0], undefined);
-      const { stdout, stderr, spans } = await start(moved(folder));
-      assert.deepEqual([stdout, stderr], ['25,b\n', '']);
-      const shown = spans.map(({ name, attributes }) => ({ name, attributes }));
-      assert.doesNotMatch(JSON.stringify(shown), TELLING);
-      // From `openssl dgst -sha256 -hmac`. A change to it would break every dashboard.
-      assertAttributes(only(spans, 'pw_e791bb6970'), { 'order.total': 25, takings: '25,b' });
-
-      const plain = await reversed(folder, spans);
-      assert.deepEqual(outline(plain), TREE);
-      assertAttributes(only(plain, 'check out'), {
-        'code.function.name': 'settleBasket',
-        'code.file.path': 'main.js',
-        tier: 'gold',
-      });
-    });
-
-    it('has stack frames that reverse takes back through its maps', async () => {
-      const { stderr: stack } = await start(moved(folder), { args: ['refuse'] });
-      assert.doesNotMatch(stack, /refuseCard/);
-      const result = await probewright(['reverse', '--maps', 'out'], {
-        cwd: folder,
-        env: SEED,
-        stdin: stack,
-      });
-      assert.match(
-        result.stdout,
-        /^Error: refused\n {4}at refuseCard \(vault\/secrets\.js:8:(9|13)\)\n {4}at .*\(main\.js:8:\d+\)\n/,
-      );
-    });
-
-    if (bundler !== 'esbuild') return;
-
-    it('is the same from another folder, and not with another seed', async () => {
-      const [same, other] = [project(FILES), project(FILES)];
-      await bundle(bundler, same, OPTIONS, SEED);
-      await bundle(bundler, other, OPTIONS, { PROBEWRIGHT_CONCEAL_SEED: 'another seed, just as long' });
-      assert.ok(outputOf(same) === outputOf(folder));
-      assert.deepEqual(
-        [folder, other].map((each) => outputOf(each).includes('pw_e791bb6970')),
-        [true, false],
-      );
-    });
-
-    it('has a switch for each rule under its hash, in a variable and in a file', async () => {
-      const hashOf = (id) =>
-        new RegExp(`the rule "${id}", known in the bundle as (\\w+)`).exec(lines.join())[1];
-      const env = { [`PROBEWRIGHT_INSTRUMENTATION_${hashOf('count-coins').toUpperCase()}_ENABLED`]: 'false' };
-      const files = { '.otel.yml': `instrumentation: { ${hashOf('calls')}: { enabled: false } }` };
-      const { stderr, spans } = await start(moved(folder, files), { env });
-      assert.deepEqual([stderr, outline(spans)], ['', ['check out', '  pw_e791bb6970']]);
-    });
-
-    it('runs without a word in the project, with the seed still set', async () => {
-      const { stderr, spans } = await start(join(folder, 'out'), { env: SEED });
-      assert.deepEqual([stderr, spans.length], ['', TREE.length]);
-    });
-
-    it('gives the same tree once javascript-obfuscator has encoded its strings', async () => {
-      const { obfuscate } = createRequire(import.meta.url)(folderOf('javascript-obfuscator'));
-      const options = { target: 'node', seed: 1, stringArrayEncoding: ['base64'], stringArrayThreshold: 1 };
-      const shipped = moved(folder);
-      const code = obfuscate(outputOf(folder), options).getObfuscatedCode();
-      assert.ok(outputOf(folder).includes('check out') && !/check(\\x20| )out/.test(code));
-      writeFileSync(join(shipped, 'main.cjs'), code);
-      const { stdout, stderr, spans } = await start(shipped);
-      assert.deepEqual([stdout, stderr, outline(await reversed(folder, spans))], ['25,b\n', '', TREE]);
-    });
-  });
-}
+import { FILES, OPTIONS, SEED } from './concealed.js';
+import { useBuilder } from './support.js';
 
 describe('a concealed build', () => {
-  const refused = (files, env, message, bundler = 'esbuild') =>
-    assert.rejects(bundle(bundler, project({ ...FILES, ...files }), OPTIONS, env), ({ stderr }) => {
-      assert.match(stderr, message);
-      return true;
-    });
-
-  for (const bundler of BUNDLERS)
-    it(`fails under ${bundler} without a seed`, () =>
-      refused(
-        {},
-        { PROBEWRIGHT_CONCEAL_SEED: '' },
-        /PROBEWRIGHT_CONCEAL_SEED is not set; it must be/,
-        bundler,
-      ));
+  const { build } = useBuilder('esbuild');
+  const refused = (files, env, message) =>
+    assert.rejects(build(project({ ...FILES, ...files }), OPTIONS, env), { stderr: message });
 
   it('fails with a short seed', () =>
     refused({}, { PROBEWRIGHT_CONCEAL_SEED: 'short' }, /has 5 characters; .* at least 16/));
@@ -138,11 +25,4 @@ describe('a concealed build', () => {
       SEED,
       /"fligr" and "fmhjq" both have the hash pw_\w{10}; rename one/,
     ));
-
-  it('leaves directives out of a bundle that keeps comments', async () => {
-    const folder = project(FILES);
-    await bundle('rollup', folder, { ...OPTIONS, minify: false }, SEED);
-    assert.match(outputOf(folder), /function settleBasket/);
-    assert.equal(/otel:(span|ignore)|acme:audit|["']settleBasket/.exec(outputOf(folder))?.[0], undefined);
-  });
 });

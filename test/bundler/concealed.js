@@ -1,4 +1,7 @@
 // An app for concealed builds. It has a recognizable name in every place from which a name could reach the bundle.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+
 export const SEED = { PROBEWRIGHT_CONCEAL_SEED: 'a seed for the tests alone' };
 
 export const FILES = {
@@ -49,3 +52,6 @@ instrumentation:
 export const TELLING =
   /settleBasket|chargeCard|count-?coins|license-check|vault|secrets|Takings|the money|otel:(span|ignore)|acme:audit|tests alone/;
 export const TREE = ['check out', '  chargeCard', '    basename', '    countCoins'];
+
+export const OPTIONS = { entries: ['main.js'], format: 'cjs', minify: true, conceal: true };
+export const outputOf = (folder) => readFileSync(join(folder, 'out/main.cjs'), 'utf8');

@@ -5,7 +5,7 @@ import { runApp } from 'probewright/testing';
 import { runsHere } from '../support/libraries.js';
 import { project, withLibraries } from '../support/project.js';
 import { warnings } from '../support/run.js';
-import { bundle, OPTIONAL } from './support.js';
+import { OPTIONAL, useBuilder } from './support.js';
 
 const manifests = createRequire(import.meta.url)('#dist/manifests');
 
@@ -44,8 +44,8 @@ const IMPORTS = {
 };
 const packageOf = (specifier) => specifier.split('/', specifier[0] === '@' ? 2 : 1).join('/');
 
-/** Builds and runs an app that imports these, and says which probes have attached. */
-async function attachedWith(bundler, specifiers, files) {
+/** Builds and runs an app that imports these, and returns the ids of the probes that attached. */
+async function attachedWith(build, specifiers, files) {
   const folder = project({
     ...withLibraries(...specifiers.map(packageOf), 'better-sqlite3'),
     'app.mjs': `${specifiers.map((each, index) => `import * as library${index} from '${each}';`).join('\n')}
@@ -54,7 +54,7 @@ async function attachedWith(bundler, specifiers, files) {
       console.log(JSON.stringify(status().filter(({ state }) => state === 'attached').map(({ id }) => id)));`,
     ...files,
   });
-  await bundle(bundler, folder, { entries: ['app.mjs'], format: 'cjs', external: OPTIONAL });
+  await build(folder, { entries: ['app.mjs'], format: 'cjs', external: OPTIONAL });
   const { stdout, stderr } = await runApp(join(folder, 'out/app.cjs'), { cwd: folder, traced: false });
   assert.equal(stderr, '');
   return JSON.parse(stdout);
@@ -62,6 +62,7 @@ async function attachedWith(bundler, specifiers, files) {
 
 describe('probes in a bundle', function () {
   this.timeout(240_000);
+  const { build } = useBuilder('esbuild');
 
   it('are all listed here', () => {
     // Next.js bundles an app by itself.
@@ -73,7 +74,7 @@ describe('probes in a bundle', function () {
 
   it('attach, each to its library', async () => {
     const ids = Object.keys(IMPORTS);
-    const attached = await attachedWith('esbuild', Object.values(IMPORTS));
+    const attached = await attachedWith(build, Object.values(IMPORTS));
     assert.deepEqual(
       ids.filter((id) => !attached.includes(id)),
       [],
@@ -82,12 +83,12 @@ describe('probes in a bundle', function () {
 
   it('bring those that they require, without the libraries of those', async function () {
     if (!runsHere('@nestjs/core')) this.skip();
-    const attached = await attachedWith('esbuild', ['@nestjs/core']);
+    const attached = await attachedWith(build, ['@nestjs/core']);
     assert.ok(attached.includes('nestjs') && !attached.includes('fastify'), attached.join());
   });
 
   it("bring those that an app's own probe requires", async () => {
-    const attached = await attachedWith('esbuild', ['lodash'], {
+    const attached = await attachedWith(build, ['lodash'], {
       'otel.instrumentation.mjs': `import { defineProbe } from 'probewright/probe';
         export default defineProbe({ id: 'own', requires: ['nestjs'], targets: [{ package: 'lodash' }], attach() {} });`,
     });
@@ -97,6 +98,7 @@ describe('probes in a bundle', function () {
 
 describe("pino among Vite's default externals", () => {
   const OTLP = 'pino-opentelemetry-transport';
+  const { build } = useBuilder('vite');
 
   async function logWith(target, files) {
     const folder = project({
@@ -105,7 +107,7 @@ describe("pino among Vite's default externals", () => {
         pino({ transport: { target: '${target}' } }).info('hello');`,
       ...files,
     });
-    await bundle('vite', folder, { entries: ['app.js'], format: 'esm', external: 'default' });
+    await build(folder, { entries: ['app.js'], format: 'esm', external: 'default' });
     const env = { PROBEWRIGHT_PROBES_PINO_SEND_RECORDS: 'true' };
     return runApp(join(folder, 'out/app.mjs'), { cwd: folder, traced: false, env });
   }

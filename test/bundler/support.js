@@ -1,13 +1,12 @@
-import { execFile } from 'node:child_process';
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 import { project } from '../support/project.js';
 
 export const BUNDLERS = ['esbuild', 'rollup', 'rolldown', 'vite', 'webpack'];
 
-/** What libraries load only if it is there, or cannot load from within a bundle. */
+/** Optional dependencies of the tested libraries, and packages that cannot be bundled. They stay external. */
 export const OPTIONAL = [
   ...['@nestjs/microservices', '@nestjs/websockets', 'class-transformer', 'class-validator'],
   ...[
@@ -20,20 +19,69 @@ export const OPTIONAL = [
   ],
 ];
 
-/**
- * Builds a project in a process of its own. The options are `entries`, `format`, `minify`, `external`, `root`,
- * `conceal` and `plugin: false`. Each entry `name.js` becomes `out/name.mjs` or `out/name.cjs`. Returns what the plugin printed.
- */
-export async function bundle(bundler, folder, options, env) {
-  const script = fileURLToPath(new URL('./build-with.js', import.meta.url));
-  const { stderr } = await promisify(execFile)(process.execPath, [script, bundler, JSON.stringify(options)], {
-    cwd: folder,
-    env: { ...process.env, ...env },
+/** Returns the files of an installed package with one source file. */
+export const library = (name, version, type, source) => ({
+  [`node_modules/${name}/package.json`]: { name, version, type, main: 'index.js', sideEffects: false },
+  [`node_modules/${name}/index.js`]: source,
+});
+/** Starts build-with.js, which runs one build at a time. */
+function startBuilder(bundler) {
+  const child = fork(new URL('./build-with.js', import.meta.url), [bundler], {
+    execArgv: [],
+    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
   });
-  return [...stderr.matchAll(/^\[probewright\] (.*)$/gm)].map(([, line]) => line);
+  const closed = once(child, 'close');
+  let stderr = '';
+  let reportOutcome;
+  child.stderr.setEncoding('utf8').on('data', (text) => {
+    stderr += text;
+    const [, outcome] = /^build (succeeded|failed)$/m.exec(stderr) ?? [];
+    if (outcome) reportOutcome(outcome);
+  });
+
+  async function build(folder, options, env = {}) {
+    stderr = '';
+    const outcome = await new Promise((resolve) => {
+      reportOutcome = resolve;
+      closed.then(() => resolve('crashed'));
+      child.send({ folder, options, env });
+    });
+    if (outcome !== 'succeeded')
+      throw Object.assign(new Error(`the build ${outcome}:\n${stderr}`), { stderr });
+    return [...stderr.matchAll(/^\[probewright\] (.*)$/gm)].map(([, line]) => line);
+  }
+
+  async function stop() {
+    child.kill();
+    await closed;
+  }
+  return { build, stop };
 }
 
-/** A copy of the output, in a folder that has nothing else but `files`. */
+/**
+ * Builds a project in a new process, and returns the lines that the plugin printed. If the build fails, the error
+ * has its `stderr`. The options are `entries`, `format`, `minify`, `external`, `root`, `conceal` and `plugin: false`.
+ * Each entry `name.js` becomes `out/name.mjs` or `out/name.cjs`.
+ */
+export async function bundle(bundler, folder, options, env) {
+  const { build, stop } = startBuilder(bundler);
+  return build(folder, options, env).finally(stop);
+}
+
+/**
+ * Adds hooks that keep one build process for the current suite. Returns `{ bundler, build }`, where
+ * `build(folder, options, env)` works like `bundle`. Calls of `build` must not overlap.
+ */
+export function useBuilder(bundler) {
+  let builder;
+  before(() => {
+    builder = startBuilder(bundler);
+  });
+  after(() => builder?.stop());
+  return { bundler, build: (folder, options, env) => builder.build(folder, options, env) };
+}
+
+/** Copies the build's output to a new folder, which has nothing else except `files`. */
 export function moved(folder, files) {
   const bare = project({
     ...files,
@@ -45,7 +93,7 @@ export function moved(folder, files) {
   return bare;
 }
 
-/** A line for each span, indented under its parent. Siblings come in the order of their lines. */
+/** Returns a line for each span, indented under its parent. Siblings are sorted by their lines. */
 export function outline(spans, parentId) {
   const own = spans.filter((span) => span.parentSpanId === parentId);
   return own

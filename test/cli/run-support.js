@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { CLI, cleanEnv } from './support.js';
+import { CACHED_CLI, cleanEnv } from './support.js';
 
 /** Starts a program. Returns its `child` process, a promise of its `result`, and `waitFor(stream, pattern)`. */
 export function startProgram(program, args, { env, ...options } = {}) {
@@ -26,7 +26,8 @@ export function startProgram(program, args, { env, ...options } = {}) {
   return { child, result, waitFor };
 }
 
-export const startRun = (args, options) => startProgram(process.execPath, [CLI, 'run', ...args], options);
+export const startRun = (args, options) =>
+  startProgram(process.execPath, [...CACHED_CLI, 'run', ...args], options);
 
 /** Starts `probewright run` on a command that only waits, so that the test can post spans to the receiver. */
 export async function startIdleRun(flags, options) {

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { project } from '../support/project.js';
+import { skipBecause } from '../support/skip.js';
 import { CAVEATED, depending, PATH, probesOutside, SOURCE, snapshot, textOf } from './setup-support.js';
 import { converse as converseWith, hasTerminal } from './support.js';
 
@@ -12,7 +13,7 @@ describe('probewright setup in a terminal', function () {
   this.timeout(90_000);
 
   before(function () {
-    if (!hasTerminal()) this.skip();
+    if (!hasTerminal()) skipBecause(this, "util-linux's `script` is not on PATH");
   });
 
   it('asks its questions, shows caveats and the plan, and acts on a yes', async () => {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { transformSync } from 'esbuild';
 import { runApp } from 'probewright/testing';
 import { project } from '../support/project.js';
+import { skipBecause } from '../support/skip.js';
 import { SHOP } from './shop.js';
 import { converse, hasTerminal, probewright } from './support.js';
 
@@ -172,7 +173,7 @@ describe('probewright suggest', () => {
   });
 
   it('has a list to tick on a terminal, after a run that Ctrl-C has ended', async function () {
-    if (!hasTerminal()) this.skip();
+    if (!hasTerminal()) skipBecause(this, "util-linux's `script` is not on PATH");
     const cwd = project({ ...SHOP, 'app.js': SHOP['app.js'].replace('server.close();', '') });
     const steps = [
       ['done', '\x03'],

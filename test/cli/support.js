@@ -1,9 +1,13 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import { ROOT } from '../support/project.js';
+import { project, ROOT } from '../support/project.js';
 
 export const CLI = join(ROOT, 'cli.mjs');
+
+/** Node's arguments for starting the CLI with the code cache. The environment must come from `cleanEnv`. */
+export const CACHED_CLI = ['--require', join(ROOT, 'test/cli/code-cache.cjs'), CLI];
+const codeCacheFolder = project();
 
 /** Returns this process's environment plus `overrides`, without variables that configure the agent or colours. */
 export const cleanEnv = (overrides) => ({
@@ -12,12 +16,13 @@ export const cleanEnv = (overrides) => ({
       ([name]) => !/^(OTEL_|PROBEWRIGHT_|NODE_OPTIONS$|npm_|\w+_COLOR$)/.test(name),
     ),
   ),
+  TEST_CODE_CACHE: codeCacheFolder,
   ...overrides,
 });
 
 /** Runs the `probewright` command with piped stdio. Resolves to its output and exit status. */
 export function probewright(args, { cwd, env, stdin = '' } = {}) {
-  const child = spawn(process.execPath, [CLI, ...args], { cwd, env: cleanEnv(env) });
+  const child = spawn(process.execPath, [...CACHED_CLI, ...args], { cwd, env: cleanEnv(env) });
   const output = { stdout: '', stderr: '' };
   for (const name of Object.keys(output))
     child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));

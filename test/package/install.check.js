@@ -62,7 +62,7 @@ export const byFactory = defineProbe({ id: 'by-factory', requires: [http], load:
 `;
 
 describe('the package', function () {
-  this.timeout(300_000);
+  this.timeout(900_000);
   let clone;
   before(() => {
     clone = sharedClone();

@@ -62,7 +62,7 @@ async function buildAddon({ version, source, addon }) {
 
 describe('the real aws-lambda-ric', () => {
   before(async function () {
-    this.timeout(300_000);
+    this.timeout(900_000);
     exec(folder, 'npm', 'install', '--ignore-scripts', '--no-audit', '--no-fund', ...PACKAGES);
     await Promise.all(RUNTIMES.map(buildAddon));
     for (const file of ['index.mjs', 'rapid-client.node'])

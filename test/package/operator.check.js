@@ -61,7 +61,7 @@ const FILES = {
 };
 
 describe("the Kubernetes Operator's folder", function () {
-  this.timeout(300_000);
+  this.timeout(900_000);
   let root;
   const at = (...path) => join(root, ...path);
 

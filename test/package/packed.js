@@ -9,7 +9,13 @@ import { project, ROOT } from '../support/project.js';
 
 export const BARE = { 'node_modules/probewright': undefined, 'node_modules/@opentelemetry/api': undefined };
 
-const env = Object.fromEntries(Object.entries(registryEnv()).filter(([name]) => !/^npm_/.test(name)));
+const env = {
+  ...Object.fromEntries(Object.entries(registryEnv()).filter(([name]) => !/^npm_/.test(name))),
+  npm_config_audit: 'false',
+  npm_config_fund: 'false',
+  npm_config_prefer_offline: 'true',
+  npm_config_update_notifier: 'false',
+};
 export const exec = (cwd, command, ...args) =>
   execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
 
@@ -47,6 +53,10 @@ export function sharedClone() {
 export function tarball() {
   const folder = sharedClone();
   if (!existsSync(join(folder, 'node_modules'))) exec(folder, process.execPath, 'scripts/ready.js');
-  packed ??= join(folder, exec(folder, 'npm', 'pack', '--silent').trim().split('\n').at(-1));
+  // The clone is built, so `prepare` is skipped. Installing from a git URL tests that script.
+  packed ??= join(
+    folder,
+    exec(folder, 'npm', 'pack', '--silent', '--ignore-scripts').trim().split('\n').at(-1),
+  );
   return packed;
 }

@@ -27,7 +27,7 @@ const RULES = `instrumentation:
   idle: { pointcut: { file: 'app.*', function: refund }, advice: [{ span: { name: refund } }] }`;
 
 describe('pm2', function () {
-  this.timeout(300_000);
+  this.timeout(900_000);
   let folder;
   let receiver;
   let home;

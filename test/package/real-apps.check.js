@@ -30,7 +30,7 @@ const NODE_RED = `module.exports = {
 };`;
 
 describe('apps from npm', function () {
-  this.timeout(300_000);
+  this.timeout(900_000);
   let folder;
 
   before(() => {

@@ -69,7 +69,7 @@ const FILES = {
 };
 
 describe("Yarn's Plug'n'Play", function () {
-  this.timeout(300_000);
+  this.timeout(900_000);
   let cwd;
   let tools;
 

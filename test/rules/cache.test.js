@@ -6,11 +6,18 @@ import { project } from '../support/project.js';
 import { warnings } from '../support/run.js';
 import { names } from '../support/spans.js';
 import { importSource } from '../support/unit.js';
-import { runFiles } from './support.js';
+import { runFiles as runWithSharedCache } from './support.js';
 
 globalThis.REWRITER_BUILD = 'test';
 const { SourceCache } = await importSource('src/rules/cache.ts');
 const ownFolderIn = (parent) => join(parent, `probewright-${process.geteuid()}`);
+
+/** Runs a project with its own cache, in its folder `cache`. */
+function runFiles(files, { folder = project(files), env } = {}) {
+  const cacheEnv = { PROBEWRIGHT_REWRITING_CACHE_FOLDER: join(folder, 'cache') };
+  return runWithSharedCache(files, { folder, env: { ...cacheEnv, ...env } });
+}
+
 const isRoot = process.geteuid() === 0;
 
 describe('the rewrite cache', () => {

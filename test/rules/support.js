@@ -3,12 +3,16 @@ import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
 import { project } from '../support/project.js';
 
-/** Writes a project and runs its `entry`, with an empty cache folder. Other options go to `runApp`. */
+// The rewrite cache's key includes each file's path, so a new project finds no rewritten code here. It does find the
+// agent's compiled code, which would be slow to produce again for every app.
+const cacheFolder = project();
+
+/** Writes a project and runs its `entry`. Other options go to `runApp`. */
 export async function runFiles(
   files,
   { entry = Object.keys(files)[0], folder = project(files), ...options } = {},
 ) {
-  const env = { PROBEWRIGHT_REWRITING_CACHE_FOLDER: join(folder, 'cache'), ...options.env };
+  const env = { PROBEWRIGHT_REWRITING_CACHE_FOLDER: cacheFolder, ...options.env };
   return { ...(await runApp(join(folder, entry), { cwd: folder, ...options, env })), folder };
 }
 

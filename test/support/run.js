@@ -7,6 +7,7 @@ import { bundle, OPTIONAL } from '../bundler/support.js';
 import { project } from './project.js';
 
 const HELPERS = fileURLToPath(new URL('./in-app.cjs', import.meta.url));
+const EXPOSE_GC = fileURLToPath(new URL('./expose-gc.cjs', import.meta.url));
 const RETURNED = /^returned (.*)\n/m;
 
 // With TEST_BUNDLER set, each app is built by that bundler with the plugin, and started without the flag.
@@ -38,7 +39,8 @@ Promise.resolve(outcome).then((value) => value === undefined || console.log('ret
  * Starts `main` as an app in a new project. Takes the options of `appSource` and `startApp`. The result lists the
  * runtime metrics separately, as `runtime`, because their arbitrary numbers could match a test's patterns.
  */
-export async function start(main, options = {}) {
+export async function start(main, appOptions = {}) {
+  const options = replaceExposeGcFlag(appOptions);
   const file = options.format === 'cjs' ? 'app.cjs' : 'app.mjs';
   const folder = project({ [file]: appSource(main, options), ...options.files });
   const app =
@@ -48,6 +50,16 @@ export async function start(main, options = {}) {
   const result = app.result.then(separateRuntimeMetrics);
   result.catch(() => {});
   return { ...app, result, stop: (signal) => app.stop(signal).then(() => result), folder };
+}
+
+/** Replaces `--expose-gc` with an import of expose-gc.cjs, which has the same effect and is much cheaper. */
+function replaceExposeGcFlag(options) {
+  if (!options.nodeArgs?.includes('--expose-gc')) return options;
+  return {
+    ...options,
+    nodeArgs: options.nodeArgs.filter((flag) => flag !== '--expose-gc'),
+    imports: { exposeGc: EXPOSE_GC, ...options.imports },
+  };
 }
 
 async function bundled(folder, file) {

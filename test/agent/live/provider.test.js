@@ -83,32 +83,41 @@ describe('flipping probes 1,000 times under load', function () {
   this.timeout(190_000);
 
   it('fails no request, stacks no wrapper, and leaves one span for a request', async () => {
-    async function app({ express, http, listen, send }) {
+    async function app({ express, http, flush, listen, send }) {
       const depth = () => new Error().stack.split('\n').length;
       Error.stackTraceLimit = Infinity;
       const server = http.createServer(
-        express().get('/:name', (_, response) => response.send(String(depth()))),
+        express().get('/:name', ({ params }, response) =>
+          response.send(params.name === 'load' ? 'ok' : String(depth())),
+        ),
       );
+      // On a stalled machine, the server could close an idle connection just as a client reuses it.
+      server.keepAliveTimeout = 0;
       const port = await listen(server);
       const before = await send(port, 'GET /before');
       let isFlipping = true;
       const statuses = [];
+      let onResponse;
       const load = async () => {
-        while (isFlipping)
-          statuses.push(
-            (
-              await fetch(`http://127.0.0.1:${port}/load`).then(
-                async (reply) => (await reply.text()) && reply,
-              )
-            ).status,
-          );
+        while (isFlipping) {
+          const reply = await fetch(`http://127.0.0.1:${port}/load`);
+          await reply.text();
+          statuses.push(reply.status);
+          onResponse?.();
+        }
       };
       const clients = Array.from({ length: 4 }, load);
-      for (let flip = 1; flip <= 1000; flip++) await globalThis.flip(flip % 2 === 0);
+      for (let flip = 1; flip <= 1000; flip++) {
+        await globalThis.flip(flip % 2 === 0);
+        // The flips keep pace with the responses, so that they overlap on a machine of any speed.
+        while (statuses.length < flip / 8) await new Promise((resolve) => (onResponse = resolve));
+      }
       isFlipping = false;
       await Promise.all(clients);
       const after = await send(port, 'GET /after');
       server.close();
+      // An exit waits only 1.5 seconds for the collector, which is not enough for these spans on a busy machine.
+      await flush(120_000);
       return {
         statuses: [...new Set(statuses)],
         isBusy: statuses.length > 100,
@@ -117,7 +126,12 @@ describe('flipping probes 1,000 times under load', function () {
     }
     const result = await run(app, {
       timeout: 180_000,
-      imports: { express: 'express', http: 'node:http' },
+      imports: { express: 'express', http: 'node:http', '{ flush }': 'probewright' },
+      env: {
+        OTEL_EXPORTER_OTLP_TIMEOUT: '120000',
+        OTEL_BSP_EXPORT_TIMEOUT: '120000',
+        OTEL_BSP_MAX_QUEUE_SIZE: '100000',
+      },
       files: {
         ...withLibraries('express'),
         'otel.instrumentation.mjs': `import { EventEmitter, on } from 'node:events';

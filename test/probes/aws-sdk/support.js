@@ -1,6 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { NODE_VERSIONS, nodeBinary } from '../../../scripts/node-binaries.js';
+import { nodeBinary, versionOfLine } from '../../../scripts/node-binaries.js';
 import { folderOf, isSwapped, runsHere } from '../../support/libraries.js';
 import { withLibraries } from '../../support/project.js';
 
@@ -30,9 +30,8 @@ export const ours = (spans) => spans.filter(({ scope }) => scope === 'probewrigh
  */
 export async function startFauxqs() {
   if (!runsHere('fauxqs') && !isSwapped('@aws-sdk/client-sqs')) return undefined;
-  const newer = NODE_VERSIONS.find((version) => version.startsWith('24.'));
   const child = fork(new URL('./emulator.js', import.meta.url), [folderOf('fauxqs')], {
-    execPath: runsHere('fauxqs') ? process.execPath : nodeBinary(newer),
+    execPath: runsHere('fauxqs') ? process.execPath : nodeBinary(versionOfLine(24)),
     execArgv: ['--no-warnings'],
   });
   const [endpoint] = await once(child, 'message');

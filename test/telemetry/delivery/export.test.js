@@ -3,6 +3,7 @@ import net from 'node:net';
 import { namesIn, withGrpcCollector, withHttpCollector } from '../../support/collectors.js';
 import { closedPort } from '../../support/in-app.cjs';
 import { attempt, run, start, warnings } from '../../support/run.js';
+import { skipBecause } from '../../support/skip.js';
 import { names, only } from '../../support/spans.js';
 
 const imports = { '{ trace, metrics, logs }': '@opentelemetry/api' };
@@ -167,7 +168,7 @@ describe('an export that fails', () => {
       const server = net.createServer().on('error', () => resolve(false));
       server.listen(4318, '127.0.0.1', () => server.close(() => resolve(true)));
     });
-    if (!isFree) this.skip();
+    if (!isFree) skipBecause(this, 'port 4318 is in use');
     const result = await attempt(emitAll, { imports, env: to(undefined, runtime(true)) });
     assert.match(
       result.stderr,
@@ -184,7 +185,7 @@ describe('an export that fails', () => {
     const isOurs = await new Promise((resolve) => {
       server.on('error', () => resolve(false)).listen(4318, '127.0.0.1', () => resolve(true));
     });
-    if (!isOurs) this.skip();
+    if (!isOurs) skipBecause(this, 'port 4318 is in use');
     const { stderr } = await attempt(() => {}, { env: to(undefined, runtime(true)) }).finally(() =>
       server.close(),
     );

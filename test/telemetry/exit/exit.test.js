@@ -248,7 +248,14 @@ describe('a signal', () => {
       writeSync(1, 'ready');
       for (;;);
     };
-    const result = await signalled(stuck, 'SIGTERM', { imports: { '{ writeSync }': 'node:fs' } })();
+    // The agent starts to catch signals on a one-second timer. With `--require` and CommonJS the event loop does not
+    // run before the script, so that timer cannot fire first, however slowly the process starts.
+    const result = await signalled(stuck, 'SIGTERM', {
+      imports: { '{ writeSync }': 'node:fs' },
+      format: 'cjs',
+      traced: false,
+      nodeArgs: ['--require', 'probewright/register'],
+    })();
     assert.equal(result.signal, 'SIGTERM');
   });
 });

@@ -1,8 +1,14 @@
-// No container runs here. A preload answers the agent's reads with files shaped as each runtime writes them.
+// No container runs here. The tests fake the files that the detector reads, in the formats that each runtime writes.
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { hostname } from 'node:os';
+import sinon from 'sinon';
 import { run } from '../../support/run.js';
 import { only } from '../../support/spans.js';
+import { importSource } from '../../support/unit.js';
+
+const { containerAttributes } = await importSource('src/telemetry/setup/container.ts');
 
 const [OWN, OTHER, LAYER] = ['a1', 'b2', 'c3'].map((pair) => pair.repeat(32));
 const POD = '2c48913c-b29f-11e7-9350-020968147796';
@@ -31,10 +37,10 @@ function oneSpan({ trace }) {
   trace.getTracer('app').startSpan('work').end();
 }
 
-async function detected({ cgroup = V2, mountinfo = mounts(), texts, env, files }) {
+async function detected({ cgroup = V2, texts, env, files }) {
   const all = {
     '/proc/self/cgroup': cgroup,
-    '/proc/self/mountinfo': mountinfo,
+    '/proc/self/mountinfo': mounts(),
     '/etc/hosts': '',
     [NAMESPACE_FILE]: null,
     ...texts,
@@ -51,6 +57,20 @@ async function detected({ cgroup = V2, mountinfo = mounts(), texts, env, files }
   return Object.fromEntries(
     Object.entries(only(spans).resource).filter(([name]) => /^(container|k8s)\./.test(name)),
   );
+}
+
+/** Runs the detector in this process, outside a pod. */
+function detectInProcess(texts) {
+  const sandbox = sinon.createSandbox();
+  try {
+    sandbox.stub(process, 'env').value({});
+    sandbox.stub(fs, 'readFileSync').callsFake((path) => texts[path]);
+    syncBuiltinESMExports();
+    return containerAttributes();
+  } finally {
+    sandbox.restore();
+    syncBuiltinESMExports();
+  }
 }
 
 (process.platform === 'linux' ? describe : describe.skip)('the resource in a container', () => {
@@ -97,9 +117,9 @@ async function detected({ cgroup = V2, mountinfo = mounts(), texts, env, files }
     ],
     ["a container's monitor on the host", undefined, `0::/machine.slice/libpod-conmon-${OTHER}.scope\n`],
   ]) {
-    it(`has ${id ? "the container's" : 'no'} id under ${place}`, async () => {
+    it(`has ${id ? "the container's" : 'no'} id under ${place}`, () => {
       assert.deepEqual(
-        await detected({ cgroup, mountinfo: mounts(...mounted) }),
+        detectInProcess({ '/proc/self/cgroup': cgroup, '/proc/self/mountinfo': mounts(...mounted) }),
         id ? { 'container.id': id } : {},
       );
     });

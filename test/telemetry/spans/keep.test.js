@@ -169,13 +169,15 @@ describe('sampling.keep', () => {
   });
 
   /** A failing root with `input.count` children of `input.size` characters. */
-  const longRequest = ({ trace, input }) => {
+  const longRequest = async ({ trace, input, load }) => {
     const tracer = trace.getTracer('app');
     tracer.startActiveSpan('root', (root) => {
       for (let count = 0; count < input.count; count++)
         tracer.startSpan(String(count), { attributes: { text: 'x'.repeat(input.size) } }).end();
       root.setStatus({ code: 2 }).end();
     });
+    // An exit waits only 1.5 seconds for the collector, which is not enough for this much on a busy machine.
+    await (await load('probewright')).flush(25_000);
   };
 
   it('lets the oldest go past 10,000 spans, and counts them', async () => {

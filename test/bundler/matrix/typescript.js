@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
-import { project, withLibraries } from '../support/project.js';
-import { assertAttributes, only } from '../support/spans.js';
-import { BUNDLERS, bundle, outline } from './support.js';
+import { project, withLibraries } from '../../support/project.js';
+import { assertAttributes, only } from '../../support/spans.js';
+import { outline } from '../support.js';
 
 // The types take up lines that the compiled text lacks, and the target turns `async` into helpers.
 const FILES = {
@@ -12,7 +12,7 @@ const FILES = {
   'tsconfig.json': {
     compilerOptions: {
       ...{ target: 'es2016', module: 'esnext', moduleResolution: 'bundler', rootDir: '.', types: [] },
-      ...{ strict: true, removeComments: true, experimentalDecorators: true },
+      ...{ strict: true, skipLibCheck: true, removeComments: true, experimentalDecorators: true },
     },
   },
   'main.ts': `import { sum, Till } from './till';
@@ -39,13 +39,12 @@ export const sum = (a: number, b: number) => a + b;`,
 };
 const OPTIONS = { entries: ['main.ts'], format: 'cjs' };
 
-describe('a TypeScript project in its usual set-up', function () {
-  this.timeout(120_000);
-
-  for (const bundler of BUNDLERS) {
-    it(`has the directives and the lines of its source under ${bundler}`, async () => {
+/** Declares the tests of a project that uses the bundler's usual TypeScript plugin or loader. */
+export function describeTypeScript({ bundler, build }) {
+  describe('a TypeScript project in its usual set-up', () => {
+    it('has the directives and the lines of its source', async () => {
       const folder = project(FILES);
-      assert.deepEqual(await bundle(bundler, folder, OPTIONS), [
+      assert.deepEqual(await build(folder, OPTIONS), [
         "instrumented Node's own modules and fetch",
         'instrumented 1 place, by //otel:span',
         'instrumented 1 place, by the rule "adding"',
@@ -65,15 +64,17 @@ describe('a TypeScript project in its usual set-up', function () {
         { 'code.line.number': 16 },
       );
     });
-  }
 
-  it("still fails under ts-loader for a type error of the app's", async () => {
-    const folder = project(FILES);
-    const path = join(folder, 'main.ts');
-    writeFileSync(path, readFileSync(path, 'utf8').replace('sum(1, 2)', "sum(1, '2')"));
-    await assert.rejects(bundle('webpack', folder, OPTIONS), ({ stderr }) => {
-      assert.deepEqual(stderr.match(/main\.ts\(\d+,\d+\)|TS\d+/g), ['main.ts(3,35)', 'TS2345']);
-      return true;
+    if (bundler !== 'webpack') return;
+
+    it("still fails under ts-loader for a type error of the app's", async () => {
+      const folder = project(FILES);
+      const path = join(folder, 'main.ts');
+      writeFileSync(path, readFileSync(path, 'utf8').replace('sum(1, 2)', "sum(1, '2')"));
+      await assert.rejects(build(folder, OPTIONS), ({ stderr }) => {
+        assert.deepEqual(stderr.match(/main\.ts\(\d+,\d+\)|TS\d+/g), ['main.ts(3,35)', 'TS2345']);
+        return true;
+      });
     });
   });
-});
+}
