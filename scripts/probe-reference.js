@@ -51,8 +51,9 @@ export function withReference(page) {
     }
   const options = [...rows].map(([row, ids]) => [ids.join(', '), ...JSON.parse(row)]);
   const tables = [
-    table(['Probe', 'Attaches to', 'Covers'], probes),
-    table(['Probes', 'Option', 'Default', 'Meaning'], options),
+    table(['Probe', 'Supported versions', 'Description'], probes),
+    '## Options\n',
+    table(['Probes', 'Option', 'Default', 'Description'], options),
   ];
   return page.replace(GENERATED, (_, start, end) => `${start}\n${tables.join('\n')}\n${end}`);
 }
