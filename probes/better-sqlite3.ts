@@ -42,7 +42,7 @@ const boundValues = createSlot<unknown[]>();
 export default defineProbe({
   id: 'better-sqlite3',
   group: 'databases',
-  description: 'SQLite through better-sqlite3.',
+  description: 'Traces SQLite statements run with better-sqlite3.',
   targets: [TARGET, ...PLATFORM_FILES.map((file) => ({ ...TARGET, file }))],
   options: sqlOptions,
   errors: sqlErrors('sqlite'),

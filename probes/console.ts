@@ -32,7 +32,7 @@ function readFieldValues(value: unknown): unknown[] {
  */
 export default defineProbe({
   id: 'console',
-  description: 'What `console` prints, as log records. It is off until you enable it.',
+  description: 'Exports `console` output as log records. It is disabled by default.',
   optIn: true,
 
   load({ logger, options, wrap }) {

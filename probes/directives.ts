@@ -5,6 +5,6 @@ import { defineProbe } from 'probewright/probe';
 /** Creates a span for each call of a function that has a `//otel:span` comment above it. */
 export default defineProbe({
   id: 'directives',
-  description: "The app's own functions that stand under `//otel:span`.",
+  description: "Traces the app's functions that have an `//otel:span` comment.",
   rules: { span: { pointcut: { directive: 'otel:span' }, advice: [{ span: {} }] } },
 });

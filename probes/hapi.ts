@@ -48,7 +48,7 @@ const HAPI = { package: '@hapi/hapi', versions: '>=20.2.0 <22' };
 export default defineProbe({
   id: 'hapi',
   group: 'http',
-  description: 'Route templates and handler errors of hapi.',
+  description: 'Records hapi route templates and handler errors.',
   targets: [
     { ...HAPI, file: 'lib/request.js' },
     { ...HAPI, file: 'lib/toolkit.js' },

@@ -36,7 +36,7 @@ export default defineProbe({
   id: 'next',
   group: 'http',
   description:
-    "Routes of a Next.js server, and its own spans without those that repeat the request's or a `fetch`'s.",
+    "Records the routes of a Next.js server. Exports Next.js's own spans, except those that duplicate the server span or a `fetch` span.",
   targets: [BASE_SERVER, NODE_SERVER, TRACER].map((file) => ({ package: 'next', versions: VERSIONS, file })),
   requires: ['http'],
 

@@ -35,7 +35,7 @@ const preparedQueries = createSlot<SqliteQuery>();
 export default defineProbe({
   id: 'sqlite',
   group: 'databases',
-  description: "Node's own SQLite module.",
+  description: 'Traces SQLite statements run with `node:sqlite`.',
   targets: [{ package: 'node:sqlite', versions: '>=22.13.0 <27' }],
   options: sqlOptions,
   errors: sqlErrors('sqlite'),

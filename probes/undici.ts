@@ -47,7 +47,7 @@ type Response = { statusCode: number; headers: unknown[] | Record<string, unknow
 export default defineProbe({
   id: 'undici',
   group: 'http',
-  description: 'The global `fetch` and the undici package.',
+  description: 'Traces requests made with the global `fetch` or the undici package.',
   // Node's built-in undici never loads as a module. The first target makes the probe load for it anyway.
   targets: [{ package: 'node:diagnostics_channel' }, { package: 'undici', versions: '>=5.26.0 <9' }],
   requires: ['http'],

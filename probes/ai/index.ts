@@ -23,7 +23,7 @@ import { traceBySettings } from './settings.js';
 export default defineProbe({
   id: 'ai',
   group: 'models',
-  description: "Vercel's AI SDK: text, objects, embeddings, agents and their tools.",
+  description: 'Traces the Vercel AI SDK: text and object generation, embeddings, agents and tool calls.',
   targets: [{ package: 'ai', versions: '>=5.0.36 <8' }],
   options: modelOptions,
   errors: {

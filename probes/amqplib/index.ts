@@ -45,7 +45,8 @@ type PublishArgs = [
 export default defineProbe({
   id: 'amqplib',
   group: 'messaging',
-  description: 'RabbitMQ through the promise and callback APIs: publishing, confirms, consumers and `get`.',
+  description:
+    'Traces RabbitMQ publishing, confirms, consumers and `get`, with the promise and callback APIs.',
   targets: [
     { package: 'amqplib', versions, file: 'lib/channel_model.js' },
     { package: 'amqplib', versions, file: CALLBACK_API },

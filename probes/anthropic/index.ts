@@ -42,7 +42,8 @@ interface Resource {
 export default defineProbe({
   id: 'anthropic',
   group: 'models',
-  description: "Anthropic's messages. From 0.134 the SDK makes its own spans, and gets no second one.",
+  description:
+    "Traces Anthropic's Messages API. From version 0.134, the SDK creates its own spans, and the probe does not duplicate them.",
   // The Bedrock and Vertex clients load these files directly, without the package's entry point.
   targets: FILES.flatMap((name) =>
     ['js', 'mjs'].map((extension) => ({

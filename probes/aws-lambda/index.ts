@@ -19,7 +19,8 @@ import { Invocations } from './invocations.js';
  */
 export default defineProbe({
   id: 'aws-lambda',
-  description: "Each call of an AWS Lambda function's handler. Telemetry is delivered before the answer.",
+  description:
+    'Traces each invocation of an AWS Lambda handler, and flushes telemetry before the response is sent.',
   targets: [{ package: 'aws-lambda:handler' }],
   requires: ['http'],
   options: {
@@ -27,7 +28,7 @@ export default defineProbe({
       type: 'number',
       default: 1000,
       min: 0,
-      description: 'The longest that an answer waits for telemetry to be delivered.',
+      description: 'The maximum time, in milliseconds, that a response waits for telemetry to be delivered.',
     },
   },
 

@@ -28,7 +28,7 @@ const CLIENT = { package: '@smithy/smithy-client', versions: '>=4.0.0 <5' };
 export default defineProbe({
   id: 'aws-sdk',
   group: 'aws',
-  description: 'Every call of the AWS SDK v3, with the conventions of S3, DynamoDB, SQS and SNS.',
+  description: 'Traces every AWS SDK v3 call, with the semantic conventions for S3, DynamoDB, SQS and SNS.',
   targets: [
     { ...CORE, file: 'dist-cjs/submodules/client/index.js' },
     { ...CORE, file: 'dist-es/submodules/client/smithy-client/client.js' },

@@ -5,11 +5,12 @@ export const options = {
   'message-context': {
     type: 'boolean',
     default: true,
-    description: 'Carries the trace context in the message attributes of SQS and SNS.',
+    description: 'Propagates the trace context in SQS and SNS message attributes.',
   },
   'create-spans': {
     type: 'boolean',
     default: true,
-    description: 'Gives each message that is sent in a batch a `create` span, and so a context of its own.',
+    description:
+      'Adds a `create` span for each message in a batch, so that each message carries its own trace context.',
   },
 } as const;

@@ -38,7 +38,8 @@ const SANDBOX = 'dist/cjs/classes/child-processor.js';
 export default defineProbe({
   id: 'bullmq',
   group: 'messaging',
-  description: 'Jobs of BullMQ: adding, flows, and each attempt of a worker, sandboxed ones too.',
+  description:
+    'Traces adding BullMQ jobs and flows, and each attempt to process a job, including in sandboxed workers.',
   targets: [
     { package: 'bullmq', versions },
     // The child process of a sandboxed processor loads this file, and not the package's entry point.
@@ -49,7 +50,7 @@ export default defineProbe({
     'create-spans': {
       type: 'boolean',
       default: true,
-      description: 'Gives each job of a flow or of `addBulk` a `create` span of its own.',
+      description: 'Adds a `create` span for each job in a flow or an `addBulk` call.',
     },
   },
   errors,

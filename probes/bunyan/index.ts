@@ -19,7 +19,7 @@ import { type Fields, hasOtelStream, type Logger, readLine, serializedErrors } f
 export default defineProbe({
   id: 'bunyan',
   group: 'logs',
-  description: 'Trace ids in the lines of bunyan, and those lines as log records.',
+  description: "Adds trace ids to bunyan's log lines, and can export the lines as log records.",
   targets: [{ package: 'bunyan', versions: '>=1.8.0 <3' }],
   options: logOptions,
 

@@ -35,7 +35,7 @@ const ERROR_HANDLER_ARITY = 4;
 export default defineProbe({
   id: 'express',
   group: 'http',
-  description: 'Route templates and handler errors of Express.',
+  description: 'Records Express route templates and handler errors.',
   targets: [{ package: 'express', versions: '>=4.16.0 <6' }],
   requires: ['http'],
   options: frameworkOptions('middleware, route handler and error handler'),

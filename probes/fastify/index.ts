@@ -24,7 +24,8 @@ import { createRouteWrapper } from './routes.js';
 export default defineProbe({
   id: 'fastify',
   group: 'http',
-  description: 'Route templates and handler errors of Fastify, and the mounts of `@fastify/middie`.',
+  description:
+    'Records Fastify route templates and handler errors, and the mount paths of `@fastify/middie`.',
   targets: [
     { package: 'fastify', versions: '>=4.0.0 <6' },
     { package: '@fastify/middie', versions: '>=8.0.0 <8.3.0', file: 'engine.js' },

@@ -25,7 +25,7 @@ interface Models {
 export default defineProbe({
   id: 'google-genai',
   group: 'models',
-  description: 'Gemini: `generateContent`, its stream, chats and `embedContent`.',
+  description: 'Traces Gemini calls: `generateContent`, `generateContentStream`, chats and `embedContent`.',
   targets: FILES.map((name) => ({ package: '@google/genai', versions, file: `dist/${name}` })),
   options: modelOptions,
   errors: {

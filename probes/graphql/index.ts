@@ -37,7 +37,7 @@ const EXECUTE_FUNCTIONS = ['execute', 'executeSync', 'experimentalExecuteIncreme
 export default defineProbe({
   id: 'graphql',
   group: 'http',
-  description: 'GraphQL operations, also those of Yoga, and their resolvers if asked.',
+  description: 'Traces GraphQL operations, including in GraphQL Yoga, and optionally their resolvers.',
   targets: [
     ...Object.entries(VERSIONS_BY_FILE).flatMap(([file, versions]) =>
       ['js', 'mjs'].map((extension) => ({ package: 'graphql', versions, file: `${file}.${extension}` })),

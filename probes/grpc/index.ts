@@ -29,7 +29,8 @@ const FILES = [
 export default defineProbe({
   id: 'grpc',
   group: 'grpc',
-  description: 'Clients and servers of gRPC, with all four shapes of call.',
+  description:
+    'Traces gRPC clients and servers: unary, client-streaming, server-streaming and bidirectional calls.',
   targets: FILES.map((file) => ({ package: '@grpc/grpc-js', versions: '>=1.8.0 <2', file })),
   options: grpcOptions,
   errors: grpcErrors,

@@ -24,7 +24,7 @@ const VERSION_2 = { package: 'h3', versions: '>=2.0.1 <3' };
 export default defineProbe({
   id: 'h3',
   group: 'http',
-  description: 'Route templates and handler errors of h3.',
+  description: 'Records h3 route templates and handler errors.',
   targets: [
     { package: 'h3', versions: '>=1.0.1 <2' },
     ...['node', 'generic'].map((name) => ({ ...VERSION_2, file: `dist/_entries/${name}.mjs` })),

@@ -37,7 +37,7 @@ const ENTRY_POINTS = [
 export default defineProbe({
   id: 'hono',
   group: 'http',
-  description: 'Route templates and handler errors of Hono, served by `@hono/node-server`.',
+  description: 'Records route templates and handler errors of a Hono app that `@hono/node-server` serves.',
   targets: [
     HONO,
     ...['dist', 'dist/cjs'].flatMap((folder) =>

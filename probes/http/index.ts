@@ -23,7 +23,7 @@ export default defineProbe({
   id: 'http',
   group: 'http',
   description:
-    'Servers and clients of `node:http` and `node:https`. Its options hold for HTTP/2, `fetch` and undici too.',
+    'Traces `node:http` and `node:https` servers and clients. Its options also apply to HTTP/2, `fetch` and undici.',
   targets: [{ package: 'node:http' }, { package: 'node:https' }],
   options: httpOptions,
 

@@ -21,7 +21,7 @@ import { createServerTracer } from './server.js';
 export default defineProbe({
   id: 'http2',
   group: 'http',
-  description: 'Servers and clients of `node:http2`, with the core and the compatibility API.',
+  description: 'Traces `node:http2` servers and clients, with the core API or the compatibility API.',
   targets: [{ package: 'node:http2' }],
   requires: ['http'],
 

@@ -28,7 +28,8 @@ import type { Client, Command, Pipeline } from './library.js';
 export default defineProbe({
   id: 'ioredis',
   group: 'databases',
-  description: 'Commands, pipelines and transactions of ioredis and iovalkey, with Cluster and Sentinel.',
+  description:
+    'Traces ioredis and iovalkey commands, pipelines and transactions, including with Cluster and Sentinel.',
   targets: [
     { package: 'ioredis', versions: '>=4.27.0 <7' },
     { package: 'ioredis', versions: '>=4.27.0 <5', file: 'built/script.js' },

@@ -26,7 +26,8 @@ const CONSUMER = 'src/consumer/index.js';
 export default defineProbe({
   id: 'kafkajs',
   group: 'messaging',
-  description: 'Kafka: `send` and `sendBatch`, in transactions too, `eachMessage` and `eachBatch`.',
+  description:
+    'Traces Kafka producers (`send` and `sendBatch`, including in transactions) and consumers (`eachMessage` and `eachBatch`).',
   targets: [
     { package: 'kafkajs', versions, file: 'src/producer/messageProducer.js' },
     { package: 'kafkajs', versions, file: CONSUMER },

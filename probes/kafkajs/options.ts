@@ -5,12 +5,13 @@ export const options = {
   'capture-keys': {
     type: 'boolean',
     default: true,
-    description: 'Records message keys that are text. Turn it off where keys are personal data.',
+    description: 'Records message keys that are text. Disable it if the keys contain personal data.',
   },
   'create-spans': {
     type: 'boolean',
     default: true,
-    description: 'Gives each message that is sent in a batch a `create` span, and so a context of its own.',
+    description:
+      'Adds a `create` span for each message in a batch, so that each message carries its own trace context.',
   },
 } as const;
 

@@ -27,7 +27,7 @@ import { Stacks } from './stacks.js';
 export default defineProbe({
   id: 'koa',
   group: 'http',
-  description: 'Route templates and handler errors of Koa, with its router and koa-mount.',
+  description: "Records Koa route templates and handler errors, with Koa's router and koa-mount.",
   targets: [
     { package: 'koa', versions: '>=2.5.0 <4' },
     { package: '@koa/router', versions: '>=8.0.0 <16' },

@@ -17,7 +17,7 @@ const FILES = ['shared/protocol', 'server/mcp', 'server/stdio'];
 export default defineProbe({
   id: 'mcp',
   group: 'http',
-  description: 'Requests of Model Context Protocol clients and servers, over any transport.',
+  description: 'Traces the requests of Model Context Protocol clients and servers, over any transport.',
   targets: FILES.flatMap((file) =>
     ['esm', 'cjs'].map((format) => ({
       package: '@modelcontextprotocol/sdk',

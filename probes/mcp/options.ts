@@ -4,22 +4,24 @@ export const options = {
   propagate: {
     type: 'boolean',
     default: true,
-    description: 'Sends the trace context in the `_meta` of each request that the protocol defines.',
+    description: 'Propagates the trace context in the `_meta` field of each standard MCP request.',
   },
   'propagate-custom-methods': {
     type: 'boolean',
     default: false,
-    description: 'Sends it with your own methods too. Their params must then accept `_meta`.',
+    description:
+      'Also propagates the trace context in requests for custom methods. Their params must accept `_meta`.',
   },
   'capture-content': {
     type: 'boolean',
     default: false,
-    description: "Records a tool's arguments and result, and a resource's URI.",
+    description: 'Records tool arguments, tool results and resource URIs.',
   },
   'capture-session-id': {
     type: 'boolean',
     default: false,
-    description: 'Records the id of an HTTP session, with which a reader of the trace could join it.',
+    description:
+      'Records the HTTP session id. Anyone who can read the trace could use the id to join the session.',
   },
 } as const;
 

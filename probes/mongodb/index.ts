@@ -15,7 +15,7 @@ const CONNECTION = 'lib/cmap/connection.js';
 export default defineProbe({
   id: 'mongodb',
   group: 'databases',
-  description: 'Commands, cursors and transactions of the MongoDB driver.',
+  description: "Traces the MongoDB driver's commands, cursors and transactions.",
   targets: [OPERATIONS, SERVER, CONNECTION].map((file) => ({ package: 'mongodb', versions: '>=5 <8', file })),
   options: mongoOptions,
   errors: { ...mongoErrors, packages: ['bson', 'mongodb-connection-string-url'] },

@@ -15,7 +15,7 @@ const VERSIONS = '>=7 <10';
 export default defineProbe({
   id: 'mongoose',
   group: 'databases',
-  description: "Queries, aggregations and saves of Mongoose's models, above the driver's commands.",
+  description: "Traces Mongoose queries, aggregations and saves, as parents of the driver's command spans.",
   targets: [
     { package: 'mongoose', versions: VERSIONS },
     { package: 'mongoose', versions: VERSIONS, file: 'lib/collection.js' },
@@ -24,7 +24,7 @@ export default defineProbe({
     'capture-literals': {
       type: 'boolean',
       default: false,
-      description: 'Exports the messages of failed casts and validations with the data in them.',
+      description: 'Exports the messages of cast and validation errors unredacted.',
     },
   },
   errors,

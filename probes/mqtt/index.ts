@@ -23,7 +23,7 @@ import { trackSubscriptions } from './subscriptions.js';
 export default defineProbe({
   id: 'mqtt',
   group: 'messaging',
-  description: 'Publishing and handling messages with MQTT.js. MQTT 5 carries the context.',
+  description: 'Traces publishing and handling messages with MQTT.js. Context propagation requires MQTT 5.',
   targets: [{ package: 'mqtt', versions: '>=4.3.8 <6' }],
   options: messagingOptions,
   errors,

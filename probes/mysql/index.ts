@@ -42,7 +42,7 @@ const query = follow<Source>({
 export default defineProbe({
   id: 'mysql',
   group: 'databases',
-  description: 'MySQL and MariaDB through the package mysql.',
+  description: 'Traces MySQL and MariaDB queries made with the mysql package.',
   targets: FILES.map((file) => ({ package: 'mysql', versions: '>=2.16 <3', file })),
   options: sqlServerOptions,
   errors: sqlErrors('mysql'),

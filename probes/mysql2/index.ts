@@ -21,7 +21,7 @@ const FILES = [
 export default defineProbe({
   id: 'mysql2',
   group: 'databases',
-  description: 'MySQL and MariaDB through mysql2.',
+  description: 'Traces MySQL and MariaDB queries made with mysql2.',
   targets: FILES.map((file) => ({ package: 'mysql2', versions: '>=2 <4', file })),
   options: sqlServerOptions,
   errors: sqlErrors('mysql', ['named-placeholders']),

@@ -20,7 +20,7 @@ const files = (name: string, versions: string, ...paths: string[]) =>
 export default defineProbe({
   id: 'nats',
   group: 'messaging',
-  description: 'NATS: publishing, requests, responses and subscriptions, and JetStream.',
+  description: 'Traces NATS publishing, requests, responses and subscriptions, and JetStream.',
   targets: [
     ...files(
       'nats',

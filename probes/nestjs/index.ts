@@ -18,10 +18,11 @@ import type { Application, Request } from './library.js';
 export default defineProbe({
   id: 'nestjs',
   group: 'http',
-  description: 'Handler errors of NestJS. Its route templates come through `express` and `fastify`.',
+  description:
+    'Records NestJS handler errors. The `express` and `fastify` probes record the route templates.',
   targets: [{ package: '@nestjs/core', versions: '>=9.0.0 <13' }],
   requires: ['http', 'express', 'fastify'],
-  options: frameworkOptions("controller's method, with its guards, pipes and interceptors"),
+  options: frameworkOptions('controller method, including its guards, pipes and interceptors'),
 
   load: (probe) => ({
     framework: new FrameworkTracing(probe),

@@ -23,7 +23,7 @@ const APIS: Readonly<Record<string, Api>> = {
 export default defineProbe({
   id: 'openai',
   group: 'models',
-  description: 'OpenAI and compatible servers: chat completions, responses and embeddings.',
+  description: 'Traces chat completions, responses and embeddings, with OpenAI or a compatible server.',
   // Target the resource files, because every entry point of the package loads them.
   targets: FILES.flatMap((name) =>
     ['js', 'mjs'].map((extension) => ({

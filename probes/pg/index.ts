@@ -32,7 +32,7 @@ const PARAMETERS = 'lib/connection-parameters.js';
 export default defineProbe({
   id: 'pg',
   group: 'databases',
-  description: 'Clients and pools of node-postgres, with cursors and streams.',
+  description: 'Traces node-postgres clients and pools, including cursors and streams.',
   // The ES module entry point only re-exports these CommonJS files.
   targets: [
     { package: 'pg', versions, file: 'lib/index.js' },

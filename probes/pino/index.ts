@@ -16,7 +16,7 @@ import { Transports } from './transports.js';
 export default defineProbe({
   id: 'pino',
   group: 'logs',
-  description: 'Trace ids in the lines of pino, and those lines as log records.',
+  description: "Adds trace ids to pino's log lines, and can export the lines as log records.",
   targets: [
     // Every logger inherits from this file's prototype, however pino was imported.
     { package: 'pino', versions: '>=6.14.0 <7 || >=7.11 <11', file: 'lib/proto.js' },

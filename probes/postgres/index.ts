@@ -21,7 +21,7 @@ const listen = around({
 export default defineProbe({
   id: 'postgres',
   group: 'databases',
-  description: 'Postgres.js, with transactions, cursors and COPY streams.',
+  description: 'Traces Postgres.js queries, including transactions, cursors and COPY streams.',
   targets: [{ package: 'postgres', versions: '>=3.3.0 <5' }],
   options: sqlServerOptions,
   errors: sqlErrors('postgresql'),

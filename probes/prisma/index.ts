@@ -22,7 +22,7 @@ const RUST_ENGINE =
 export default defineProbe({
   id: 'prisma',
   group: 'databases',
-  description: 'Operations and transactions of Prisma, above the SQL of its driver.',
+  description: "Traces Prisma operations and transactions, as parents of the driver's SQL spans.",
   targets: [
     { package: '@prisma/client', versions, file: 'runtime/client.js' },
     { package: '@prisma/client', versions, file: 'runtime/client.mjs' },

@@ -5,7 +5,7 @@ export const prismaOptions = {
     type: 'boolean',
     default: false,
     description:
-      "Exports Prisma's error messages whole, with the arguments and source lines that they quote.",
+      "Exports Prisma's error messages unredacted, including the arguments and source lines that they quote.",
   },
 } as const;
 

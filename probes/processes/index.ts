@@ -14,7 +14,7 @@ import { traceWorkers } from './workers.js';
 export default defineProbe({
   id: 'processes',
   description:
-    'Carries the agent and the trace into worker threads, child processes and `cluster` workers. It makes no spans.',
+    'Passes the agent and the trace context to worker threads, child processes and `cluster` workers. It creates no spans.',
   targets: [
     { package: 'node:worker_threads' },
     { package: 'node:child_process' },

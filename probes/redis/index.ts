@@ -53,7 +53,8 @@ const FOLDER = 'dist/lib/';
 export default defineProbe({
   id: 'redis',
   group: 'databases',
-  description: 'Commands, pipelines and transactions of node-redis, with pools, Cluster and Sentinel.',
+  description:
+    'Traces node-redis commands, pipelines and transactions, including with pools, Cluster and Sentinel.',
   targets: Object.entries(FILES).map(([file, [versions]]) => ({
     package: '@redis/client',
     versions,

@@ -12,12 +12,12 @@ const options = {
     default: 10,
     min: 1,
     max: 60_000,
-    description: "Milliseconds between samples of the event loop's delay.",
+    description: 'The interval, in milliseconds, at which the event loop delay is sampled.',
   },
   'worker-threads': {
     type: 'boolean',
     default: false,
-    description: 'Measures each worker thread too, in series that have its `thread.id`.',
+    description: 'Also records the metrics of each worker thread, with a `thread.id` attribute.',
   },
 } as const;
 
@@ -27,7 +27,7 @@ const options = {
  */
 export default defineProbe({
   id: 'runtime',
-  description: 'Metrics of the event loop, the heap and garbage collection.',
+  description: 'Records event loop, heap and garbage collection metrics.',
   options,
 
   load: (probe) => ({ stop: measure(probe) }),

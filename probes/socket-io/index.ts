@@ -13,7 +13,7 @@ export default defineProbe({
   id: 'socket-io',
   group: 'messaging',
   description:
-    'The events that a Socket.IO server handles, also in a NestJS gateway, each in a trace of its own.',
+    'Traces the events that a Socket.IO server or NestJS gateway handles. Each event starts a new trace.',
   targets: [
     { package: 'socket.io', versions: '>=4.0.0 <5', file: 'dist/socket.js' },
     ...[CONTROLLER_FILE, EXCEPTIONS_FILE].map((file) => ({

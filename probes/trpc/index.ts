@@ -15,7 +15,7 @@ interface Builder {
 export default defineProbe({
   id: 'trpc',
   group: 'http',
-  description: 'tRPC procedures, with their middleware and validation.',
+  description: 'Traces tRPC procedures, including their middleware and validation.',
   targets: [{ package: '@trpc/server', versions: '>=10 <12' }],
   errors: errorRules,
 

@@ -38,7 +38,7 @@ const currentLines = createSlot<CurrentLine | undefined>();
 export default defineProbe({
   id: 'winston',
   group: 'logs',
-  description: 'Trace ids in the lines of winston, and those lines as log records.',
+  description: "Adds trace ids to winston's log lines, and can export the lines as log records.",
   targets: [{ package: 'winston', versions: '>=3 <4', file: 'lib/winston/logger.js' }],
   options: logOptions,
 

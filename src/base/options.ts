@@ -32,10 +32,10 @@ export type Options<Specs extends OptionSpecs = OptionSpecs> = {
 } & { readonly enabled: boolean; readonly versions: string | undefined };
 
 export const commonOptions = {
-  enabled: { type: 'boolean', default: true, description: 'Whether the probe runs.' },
+  enabled: { type: 'boolean', default: true, description: 'Whether the probe is enabled.' },
   versions: {
     type: 'string',
-    description: 'A semver range of further library versions to attach to, beyond the supported ones.',
+    description: 'A semver range of library versions to instrument in addition to the supported versions.',
   },
 } as const satisfies OptionSpecs;
 

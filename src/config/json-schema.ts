@@ -36,7 +36,7 @@ export function jsonSchema(manifests: readonly Manifest[]): object {
       errors: mapping({ messages: traceSpecs.errorMessages }),
       probes: { type: ['object', 'null'], properties: Object.fromEntries(probes) },
       instrumentation: {
-        description: 'Rules by name.',
+        description: 'Instrumentation rules, by name.',
         type: ['object', 'null'],
         additionalProperties: rule(),
       },
@@ -67,12 +67,13 @@ function described(descriptions: Record<string, string>, schemaOf: (key: string)
 
 function sampling(): object {
   const attributes = {
-    description: 'Attributes that the first span has as it starts. `*` stands for any text.',
+    description: 'Matches attributes that the root span has when it starts. `*` is a wildcard.',
     type: ['object', 'null'],
     additionalProperties: oneOrMore({ type: ['string', 'number', 'boolean'] }),
   };
   const rules = {
-    description: 'For traces that start here. The first that matches gives the ratio.',
+    description:
+      'Sampling rules for traces that start in this process. The first matching rule sets the ratio.',
     type: ['array', 'null'],
     items: { ...mapping(samplingRuleSpecs, { attributes }), type: 'object', required: ['ratio'] },
   };
@@ -100,7 +101,8 @@ function pointcut(): object {
 
 function rule(): object {
   const attributes = {
-    description: 'Property paths by attribute key, from args, this or result: args[0].id.',
+    description:
+      'Maps attribute keys to property paths that start at args, this or result, such as args[0].id.',
     type: ['object', 'null'],
     additionalProperties: { type: 'string', pattern: PROPERTY_PATH.source },
   };

@@ -23,10 +23,15 @@ export interface SamplingRule {
 }
 
 export const samplingRuleSpecs = {
-  path: { type: 'string[]', description: 'The path of an incoming request. `*` stands for any text.' },
-  name: { type: 'string[]', description: 'The name of the first span. `*` stands for any text.' },
-  kind: { type: 'string', values: KINDS, description: 'The kind of the first span.' },
-  ratio: { type: 'number', min: 0, max: 1, description: 'The share of such traces to sample.' },
+  path: { type: 'string[]', description: 'Matches the path of an incoming request. `*` is a wildcard.' },
+  name: { type: 'string[]', description: 'Matches the name of the root span. `*` is a wildcard.' },
+  kind: { type: 'string', values: KINDS, description: 'Matches the kind of the root span.' },
+  ratio: {
+    type: 'number',
+    min: 0,
+    max: 1,
+    description: 'The fraction of matching traces to sample, from 0 to 1.',
+  },
 } as const satisfies OptionSpecs;
 
 /** Attributes that are set after a span has started, so a sampling rule can never match them. */

@@ -6,15 +6,18 @@ import { knownEntries, type Report, readValues, type Values } from './values.js'
 export const useSpec = {
   type: 'string[]',
   description:
-    'Probe modules, instrumentation packages and OpenTelemetry instrumentations: package names or relative paths.',
+    'Probe modules, instrumentation packages and OpenTelemetry instrumentations to load, as package names or relative paths.',
 } as const satisfies OptionSpec;
 
 export const metaSpecs = {
-  description: { type: 'string', description: 'What this configuration is for.' },
-  caveats: { type: 'string[]', description: 'What somebody who uses it should know.' },
+  description: { type: 'string', description: 'The purpose of this configuration.' },
+  caveats: {
+    type: 'string[]',
+    description: 'Limitations or side effects that users of this configuration should know about.',
+  },
   'min-version': {
     type: 'string',
-    description: 'The lowest version of Probewright that it needs, such as 1.2.0.',
+    description: 'The minimum Probewright version that this configuration requires, such as 1.2.0.',
   },
 } as const satisfies OptionSpecs;
 
@@ -23,11 +26,12 @@ export const rewritingSpecs = {
   cache: {
     type: 'boolean',
     default: true,
-    description: 'Whether rewritten files and the compiled code of the agent are kept on disk.',
+    description: "Whether rewritten files and the agent's compiled code are cached on disk.",
   },
   'cache-folder': {
     type: 'string',
-    description: "Where the cache's own folder goes, if not in the temporary one.",
+    description:
+      "The folder in which the cache folder is created. The default is the system's temporary folder.",
   },
 } as const satisfies OptionSpecs;
 
@@ -35,9 +39,13 @@ export const switchSpecs = {
   watch: {
     type: 'boolean',
     default: false,
-    description: 'Applies edits of this file to the running process.',
+    description: 'Reloads this file when it changes, without restarting the process.',
   },
-  debug: { type: 'boolean', default: false, description: 'Prints what attaches, what does not, and why.' },
+  debug: {
+    type: 'boolean',
+    default: false,
+    description: 'Prints debug output: which probes attach, which do not, and why.',
+  },
 } as const satisfies OptionSpecs;
 
 export const SECTIONS = [

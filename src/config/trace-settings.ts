@@ -24,29 +24,35 @@ export const traceSpecs = {
     min: 0,
     max: 1,
     default: 1,
-    description: 'The share of new traces to sample.',
+    description: 'The fraction of new traces to sample, from 0 to 1.',
   },
-  maxPerSecond: { type: 'number', min: 0, description: 'The most new traces to sample or keep in a second.' },
+  maxPerSecond: {
+    type: 'number',
+    min: 0,
+    description: 'The maximum number of new traces to sample or keep per second.',
+  },
   keepErrors: {
     type: 'boolean',
     default: false,
-    description: 'Keeps an unsampled request in which a span has failed.',
+    description: 'Exports an unsampled request if one of its spans fails (tail sampling).',
   },
   keepSlowerThan: {
     type: 'duration',
-    description: 'Keeps an unsampled request that has taken longer, such as 500ms.',
+    description:
+      'Exports an unsampled request if it takes longer than this duration, such as 500ms (tail sampling).',
   },
   detachAfter: {
     type: 'duration',
     default: '30s',
-    description: 'A span whose parent ended longer ago starts a new trace. 0 turns this off.',
+    description:
+      'A span starts a new trace if its parent ended more than this duration ago. 0 disables this.',
   },
   errorMessages: {
     type: 'string',
     values: MESSAGE_MODES,
     default: 'safe',
     description:
-      "What is exported of error messages: libraries' in a form without data, all in full, or none.",
+      "How error messages are exported: `safe` redacts the data in libraries' messages, `full` exports all messages unredacted, and `none` exports no messages.",
   },
 } as const satisfies Partial<Record<keyof TraceSettings, Spec>>;
 

@@ -5,7 +5,7 @@ export const sqlOptions = {
   'capture-literals': {
     type: 'boolean',
     default: false,
-    description: 'Exports statements and error messages as they are, with the data in them.',
+    description: 'Exports SQL statements and error messages unredacted.',
   },
   'capture-parameters': {
     type: 'boolean',
@@ -16,7 +16,8 @@ export const sqlOptions = {
     type: 'number',
     default: 4096,
     min: 0,
-    description: 'The length to which `db.query.text` is cut. 0 leaves it out.',
+    description:
+      'The maximum length of `db.query.text`. Longer text is truncated, and 0 omits the attribute.',
   },
 } as const satisfies OptionSpecs;
 
@@ -28,6 +29,7 @@ export const sqlServerOptions = {
   'sql-comment': {
     type: 'boolean',
     default: false,
-    description: 'Appends the trace context to each statement that is not prepared, as a comment.',
+    description:
+      'Appends the trace context to each statement as a SQL comment, except for prepared statements.',
   },
 } as const satisfies OptionSpecs;

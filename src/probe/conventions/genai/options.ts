@@ -5,13 +5,13 @@ export const modelOptions = {
   'capture-content': {
     type: 'boolean',
     description:
-      'Records prompts, answers, the arguments of tools and whole error messages. Unless it is set, `OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT` decides.',
+      'Records prompts, responses, tool arguments and unredacted error messages. If the option is unset, `OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT` applies.',
   },
   'max-content-length': {
     type: 'number',
     default: 4096,
     min: 0,
-    description: 'The characters that are kept of each recorded text.',
+    description: 'The maximum number of characters in each recorded text. Longer text is truncated.',
   },
 } as const satisfies OptionSpecs;
 

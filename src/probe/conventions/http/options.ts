@@ -6,13 +6,13 @@ export const httpOptions = {
     type: 'string[]',
     default: [],
     description:
-      'Paths of incoming requests to leave out, with everything that they cause. `*` stands for any text; the query is not compared.',
+      'Paths of incoming requests to ignore, along with all the work that those requests cause. `*` is a wildcard. The query string is not compared.',
   },
   'ignore-hosts': {
     type: 'string[]',
     default: [],
     description:
-      'Hosts, as `host` or `host:port`, whose outgoing requests get no span and no trace headers. `*` stands for any text.',
+      'Hosts to ignore, as `host` or `host:port`. Outgoing requests to them get no span and no trace headers. `*` is a wildcard.',
   },
   'capture-request-headers': {
     type: 'string[]',
@@ -53,18 +53,18 @@ export const httpOptions = {
       'sig',
     ],
     description:
-      'Query keys, and parameters of routes, whose values become `REDACTED`. Letter case, `-`, `_` and `.` do not count, and `*` stands for any text.',
+      'Query keys and route parameters whose values are replaced with `REDACTED`. Matching ignores letter case, `-`, `_` and `.`. `*` is a wildcard.',
   },
   'also-redact-query-keys': {
     type: 'string[]',
     default: [],
-    description: 'Further keys to redact, on top of `redact-query-keys`.',
+    description: 'Keys to redact in addition to `redact-query-keys`.',
   },
   'redact-paths': {
     type: 'string[]',
     default: [],
     description:
-      'Paths of incoming and outgoing requests that hold a secret. `*` stands for any text, and that text becomes `REDACTED`.',
+      'Path patterns of incoming and outgoing requests that contain a secret. The text that a `*` wildcard matches is replaced with `REDACTED`.',
   },
 } as const satisfies OptionSpecs;
 

@@ -5,6 +5,6 @@ export const logOptions = {
   'send-records': {
     type: 'boolean',
     default: false,
-    description: 'Also sends each line as an OpenTelemetry log record.',
+    description: 'Also exports each log line as an OpenTelemetry log record.',
   },
 } as const satisfies OptionSpecs;

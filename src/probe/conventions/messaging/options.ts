@@ -6,6 +6,6 @@ export const messagingOptions = {
     type: 'string[]',
     default: [],
     description:
-      'Patterns that stand in span names and metrics for the destinations that they match. `*` stands for any text.',
+      'Patterns of destination names. In span names and metrics, a matching destination is replaced with the pattern. `*` is a wildcard.',
   },
 } as const satisfies OptionSpecs;

@@ -6,7 +6,7 @@ export const mongoOptions = {
   'capture-literals': {
     type: 'boolean',
     default: false,
-    description: 'Exports filters, pipelines and error messages with the data in them.',
+    description: 'Exports filters, pipelines and error messages unredacted.',
   },
   'max-query-length': sqlOptions['max-query-length'],
 } as const satisfies OptionSpecs;

@@ -6,13 +6,13 @@ export const redisOptions = {
   'capture-keys': {
     type: 'boolean',
     default: true,
-    description: 'Shows keys and the names of hash fields in `db.query.text`.',
+    description: 'Includes keys and hash field names in `db.query.text`.',
   },
   'capture-literals': {
     type: 'boolean',
     default: false,
     description:
-      'Exports commands and error messages with the data in them, but for commands with passwords.',
+      'Exports commands and error messages unredacted. Commands that contain passwords are still redacted.',
   },
   'max-query-length': sqlOptions['max-query-length'],
 } as const satisfies OptionSpecs;

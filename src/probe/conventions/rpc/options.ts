@@ -6,17 +6,17 @@ export const grpcOptions = {
     type: 'string[]',
     default: [],
     description:
-      'Methods, as `package.Service/Method`, to leave out on both sides, with everything that their handlers cause. `*` stands for any text.',
+      'Methods to ignore on clients and servers, as `package.Service/Method`, along with all the work that their handlers cause. `*` is a wildcard.',
   },
   'capture-request-metadata': {
     type: 'string[]',
     default: [],
-    description: 'Keys of request metadata to record on server and client spans.',
+    description: 'Request metadata keys to record on server and client spans.',
   },
   'capture-response-metadata': {
     type: 'string[]',
     default: [],
-    description: 'Keys of response headers and trailers to record on server and client spans.',
+    description: 'Response header and trailer keys to record on server and client spans.',
   },
 } as const satisfies OptionSpecs;
 
