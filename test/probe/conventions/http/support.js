@@ -1,11 +1,11 @@
 import fc from 'fast-check';
-import { tsImport } from 'tsx/esm/api';
+import { importSource } from '../../../support/unit.js';
 
 /** Imports a source file, by its path relative to src/probe. */
-export const source = (file) => tsImport(`../../../../src/probe/${file}`, import.meta.url);
+export const source = (file) => importSource(`src/probe/${file}`);
 
-/** Checks a property, on the same examples in every run. */
+/** Checks a fast-check property. The seed is fixed, so every run tries the same examples. */
 export const holds = (...args) => fc.assert(fc.property(...args), { seed: 20260101, numRuns: 300 });
 
-/** Text made of the given pieces. */
+/** A fast-check arbitrary for strings that are concatenated from `pieces`. */
 export const madeOf = (pieces, limits) => fc.string({ unit: fc.constantFrom(...pieces), ...limits });
