@@ -42,7 +42,7 @@ export class PreloadFlag {
 
   private constructor(launch: Preload) {
     this.launch = launch;
-    this.injected = `--${launch.kind}=${launch.injectedTarget}`;
+    this.injected = `--${launch.kind}=${launch.lentTarget}`;
     const preloads = [
       ...findPreloads(process.execArgv),
       ...findPreloads(splitNodeOptions(process.env.NODE_OPTIONS)),

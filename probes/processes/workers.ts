@@ -25,7 +25,7 @@ export function traceWorkers(
       const [entry, options = {}] = call;
       if (!isWellFormed(options)) return construct(call);
       // Leave the workers of tools such as compilers and watchers untraced.
-      if (!options.eval && flag?.launch.isToolingProcess(getEntryPath(entry))) return construct(call);
+      if (!options.eval && flag?.launch.isBystander(getEntryPath(entry))) return construct(call);
 
       const environment = getEnvironment(options);
       const changed = flag && withAgent(flag, diag, entry, options, environment);
@@ -104,7 +104,7 @@ function withAgent(
 
   const source =
     options.eval && typeof entry === 'string' && flag.launch.kind === 'import'
-      ? prependAgent(entry, flag.launch.injectedTarget, `${args.join(' ')} ${nodeOptions}`)
+      ? prependAgent(entry, flag.launch.lentTarget, `${args.join(' ')} ${nodeOptions}`)
       : undefined;
   if (source === undefined && Object.keys(changes).length === 0) return undefined;
   return [source ?? entry, Object.setPrototypeOf({ ...options, ...changes }, options)];

@@ -12,7 +12,7 @@ export const WORKER_BOOTSTRAP_KEY = 'probewright.handover';
 
 /**
  * Describes how the agent was preloaded, so that child processes and workers can be started with the same
- * flag.
+ * flag. A probe from another version of Probewright may read this object, so its member names must not change.
  */
 export interface Preload {
   /** The flag that loaded the agent: `--import` or `--require`. */
@@ -23,16 +23,12 @@ export interface Preload {
    * Another spelling of `target`, for injecting the flag into a child that was started without it. The
    * child's agent recognizes this spelling and removes the flag, so the app does not see it or pass it on.
    */
-  readonly injectedTarget: string;
+  readonly lentTarget: string;
   /**
    * Whether the program with this entry file is a tool, such as npm or tsc, in which the agent does not
    * start.
    */
-  isToolingProcess(entry: string): boolean;
+  isBystander(entry: string): boolean;
   /** Quotes a flag for use in `NODE_OPTIONS`. */
   asNodeOption(flag: string): string;
-  /** @deprecated Use {@link Preload.injectedTarget}. */
-  readonly lentTarget: string;
-  /** @deprecated Use {@link Preload.isToolingProcess}. */
-  isBystander(entry: string): boolean;
 }

@@ -120,13 +120,15 @@ export class ProbeManager {
     for (const runner of runners) await runner.close();
   }
 
-  async #start(): Promise<void> {
-    if (this.#isClosed) return;
+  // Not `async`, so that a failure to install the hooks is thrown to a caller that does not await the promise.
+  #start(): Promise<void> {
+    if (this.#isClosed) return Promise.resolve();
     const { isInBundle, isFirstToLoad } = this.#options;
     this.#interception = intercept(this.#createListener(), { hookImports: !isInBundle });
     const watchesNewPackage = this.#sync();
     ruleRegistry.start(this.#rules);
-    if (watchesNewPackage && !isFirstToLoad) await this.#interception.findEarlierImports();
+    if (!watchesNewPackage || isFirstToLoad) return Promise.resolve();
+    return this.#interception.findEarlierImports();
   }
 
   #createListener(): Listener {

@@ -69,8 +69,7 @@ function describePreload(kind: Preload['kind']): Preload {
   const target = kind === 'import' ? url : join(ROOT, 'register.cjs');
   // Each resolves to the same file as `target`, but is spelled in a way that no user would write.
   const injectedTarget = kind === 'import' ? `${url}?lent` : [ROOT, '.', 'register.cjs'].join(sep);
-  const deprecatedNames = { lentTarget: injectedTarget, isBystander: isToolingProcess };
-  return { kind, target, injectedTarget, isToolingProcess, asNodeOption, ...deprecatedNames };
+  return { kind, target, lentTarget: injectedTarget, isBystander: isToolingProcess, asNodeOption };
 }
 
 function asNodeOption(flag: string): string {
@@ -105,7 +104,7 @@ function warnUntraced(message: string): void {
  * Removes the flag that a parent's agent injected into this process. The app did not set the flag, and might
  * pass it on to a version of Node that rejects it.
  */
-function removeInjectedFlag({ kind, injectedTarget }: Preload): void {
+function removeInjectedFlag({ kind, lentTarget: injectedTarget }: Preload): void {
   const flag = `--${kind}=${injectedTarget}`;
   if (process.execArgv[0] === flag) process.execArgv.shift();
   const written = asNodeOption(flag);
