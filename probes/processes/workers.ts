@@ -2,7 +2,12 @@
 // that the worker preloads the agent even if it has its own `execArgv` or `env`.
 import { fileURLToPath } from 'node:url';
 import { SHARE_ENV, type Worker, type WorkerOptions } from 'node:worker_threads';
-import { type Attachment, around, startWorkerWithBootstrapData, type Variables } from 'probewright/probe';
+import {
+  type Attachment,
+  around,
+  handOver as startWorkerWithBootstrapData,
+  type Variables,
+} from 'probewright/probe';
 import { prependAgent } from './eval.js';
 import type { PreloadFlag } from './flag.js';
 import type { State } from './state.js';

@@ -23,7 +23,6 @@ export { HttpTracing } from './conventions/http/tracing.js';
 export * from './conventions/logs/index.js';
 export * from './conventions/messaging/index.js';
 export * from './conventions/mongodb/index.js';
-export * from './conventions/processes/index.js';
 export * from './conventions/redis/index.js';
 export * from './conventions/rpc/index.js';
 export {

@@ -12,10 +12,10 @@ const ENTRY_POINTS = {
   './probe': {
     values: `AwsTracing EnvironmentContext FrameworkTracing GrpcTracing HttpTracing LogBridge MessagingTracing ModelTracing
       MongoTracing Operation RedisTracing SqlTracing SqliteTracing around authorOf callbackIn callbackInCaller
-      copyWith createSlot defineProbe durationHistogram errorType flushSync follow followApiPromise
+      copyWith createSlot defineProbe durationHistogram errorOrigin errorType flushSync follow followApiPromise
       followHandler frameworkOptions grpcErrors grpcOptions handOver handlerName httpOptions inParts logOptions
       messageForms messagingOptions modelErrors modelOptions mongoErrors mongoOptions oncePerClass
-      readHeaderList recordError redisErrors redisOptions reserveStdout sqlErrors
+      readHeaderList recordError redactMessage redactMongoMessage redisErrors redisOptions reserveStdout sqlErrors
       sqlOptions sqlServerOptions suppress traced whenBodyEnds whenHandlerSettles
       whenSettled withHeaders withholdMessage withholdMongoMessage`,
     types: `AdvisedCall Attachment AwsCall AwsRequest ClientCall DatabaseCall DatabaseServer Destination
@@ -34,9 +34,9 @@ const ENTRY_POINTS = {
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 
-/** The names that a declaration file passes on as types alone. */
+/** Returns the names that a declaration file re-exports as types only. */
 function typesIn(path) {
-  const text = read(path);
+  const text = read(path).replace(/\/\*\*.*?\*\//gs, '');
   const listed = [...text.matchAll(/^export (type )?\{(.*?)\}/gms)].flatMap(([, areTypes, list]) =>
     [...list.matchAll(areTypes ? /(\w+)/g : /\btype (\w+)/g)].map(([, name]) => name),
   );
