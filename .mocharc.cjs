@@ -1,8 +1,8 @@
 const { availableParallelism } = require('node:os');
 
-// With NODE_EXTRA_CA_CERTS set, Node 20 parses all root certificates at start-up, which doubles the start-up time of
-// each of the thousands of test apps. The apps talk only to loopback, so the variable is moved out of their way.
-// `registryEnv` in scripts/node-binaries.js restores it for npm and Yarn.
+// With NODE_EXTRA_CA_CERTS set, Node 20 parses all root certificates at start-up, which doubles the start-up
+// time of each of the thousands of test apps. The apps talk only to loopback, so the variable is moved out of
+// their way. `registryEnv` in scripts/node-binaries.js restores it for npm and Yarn.
 if (process.env.NODE_EXTRA_CA_CERTS) {
   process.env.TEST_REGISTRY_CA_CERTS = process.env.NODE_EXTRA_CA_CERTS;
   delete process.env.NODE_EXTRA_CA_CERTS;

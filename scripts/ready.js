@@ -1,6 +1,5 @@
-// Installs dependencies and builds dist/ if either is out of date, so that `npm start` and `npm test` work on a
-// fresh clone.
-// With `--libraries` it also installs the heavy libraries of test/libraries.
+// Installs dependencies and builds dist/ if either is out of date, so that `npm start` and `npm test` work on
+// a fresh clone. With `--libraries` it also installs the heavy libraries of test/libraries.
 import { execSync } from 'node:child_process';
 import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -14,7 +13,8 @@ const run = (command, cwd) => execSync(command, { cwd, stdio: ['ignore', 2, 2] }
 // When npm adds a package, it writes package-lock.json slightly after its copy in node_modules.
 const LOCKFILE_TOLERANCE_MS = 5000;
 if (changedAt('package-lock.json') > changedAt('node_modules/.package-lock.json') + LOCKFILE_TOLERANCE_MS) {
-  // The SDK's `engines` field asks for a newer Node than its bundled copy needs. The log level hides those warnings.
+  // The SDK's `engines` field asks for a newer Node than its bundled copy needs. The log level hides those
+  // warnings.
   run('npm ci --include=dev --ignore-scripts --no-audit --loglevel=error');
 }
 

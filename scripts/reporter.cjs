@@ -1,5 +1,5 @@
-// Mocha's spec reporter, followed by a summary of which tests were skipped and why. If TEST_RESULTS is set, as in
-// `.ci/run`, it prints dots instead and logs the results to that file. TEST_DOTS also selects dots.
+// Mocha's spec reporter, followed by a summary of which tests were skipped and why. If TEST_RESULTS is set,
+// as in `.ci/run`, it prints dots instead and logs the results to that file. TEST_DOTS also selects dots.
 const { dirname, relative } = require('node:path');
 const { reporters } = require('mocha');
 const { appendResults } = require('./test-results.cjs');

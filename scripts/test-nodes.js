@@ -1,11 +1,12 @@
-// Runs the end-to-end tests that depend on Node's version, on each supported release line. Any arguments replace the
-// list of tests, so `test` runs everything. NODE_VERSIONS, a comma-separated list, replaces the versions.
+// Runs the end-to-end tests that depend on Node's version, on each supported release line. Any arguments
+// replace the list of tests, so `test` runs everything. NODE_VERSIONS, a comma-separated list, replaces the
+// versions.
 import { readdirSync } from 'node:fs';
 import picomatch from 'picomatch';
 import { mochaOn, NODE_VERSIONS, nodeBinary } from './node-binaries.js';
 
 const END_TO_END = [
-  'test/agent/@(compile-cache|register|require|neighbours|startup-snapshot|stderr).test.js',
+  'test/agent/@(compile-cache|register|require|other-tools|startup-snapshot|stderr).test.js',
   'test/bundler/single-executable.test.js',
   // versions.test.js is left out: it tests a pure function, in process.
   'test/hooks/!(versions).test.js',
@@ -17,8 +18,8 @@ const END_TO_END = [
   'test/probes/@(aws-lambda|http|http2|processes|runtime|sqlite-drivers)/basics.test.js',
   'test/rules/basics.test.js',
 ];
-// A library's probe depends on Node's version mostly through the module hooks, so its basic tests run on just one
-// line that has synchronous hooks.
+// A library's probe depends on Node's version mostly through the module hooks, so its basic tests run on just
+// one line that has synchronous hooks.
 const LIBRARY_BASICS = 'test/**/basics.test.js';
 
 /** Expands the patterns here, because Mocha would run a file twice if two patterns matched it. */

@@ -1,5 +1,6 @@
-// A log of which tests passed and which were skipped, across all the Mocha runs of one `.ci/run`. The variable
-// TEST_RESULTS names the file. scripts/reporter.cjs appends to the log, and scripts/test-skipped.js reads it.
+// A log of which tests passed and which were skipped, across all the Mocha runs of one `.ci/run`. The
+// variable TEST_RESULTS names the file. scripts/reporter.cjs appends to the log, and scripts/test-skipped.js
+// reads it.
 const { appendFileSync, readFileSync } = require('node:fs');
 
 /** Identifies a test across runs. */
@@ -11,7 +12,10 @@ function appendResults(results) {
   appendFileSync(process.env.TEST_RESULTS, `${JSON.stringify(run)}\n`);
 }
 
-/** Returns the logged runs, oldest first. `isSwapped` marks a run of `test:versions`, on another library version. */
+/**
+ * Returns the logged runs, oldest first. `isSwapped` marks a run of `test:versions`, on another library
+ * version.
+ */
 function readRuns() {
   const lines = readFileSync(process.env.TEST_RESULTS, 'utf8').trim().split('\n');
   return lines.map((line) => JSON.parse(line));

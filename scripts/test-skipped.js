@@ -1,5 +1,6 @@
-// The last step of `.ci/run`. It reruns the tests that all earlier runs skipped on Node 24, which every library
-// supports. It then fails if any test has still not run anywhere. TEST_RESULTS names the log of the earlier runs.
+// The last step of `.ci/run`. It reruns the tests that all earlier runs skipped on Node 24, which every
+// library supports. It then fails if any test has still not run anywhere. TEST_RESULTS names the log of the
+// earlier runs.
 import { mochaOn, nodeBinary, versionOfLine } from './node-binaries.js';
 import { findNeverExecuted, keyOf, readRuns } from './test-results.cjs';
 
@@ -13,7 +14,8 @@ if (files.length > 0) {
   if (!mochaOn(nodeBinary(version), args)) process.exitCode = 1;
 }
 
-// Tests that only an old version of a library skips are not missing from CI, so swapped runs add no candidates.
+// Tests that only an old version of a library skips are not missing from CI, so swapped runs add no
+// candidates.
 const candidates = new Set(skipped.map(keyOf));
 const neverExecuted = findNeverExecuted(readRuns()).filter((result) => candidates.has(keyOf(result)));
 if (neverExecuted.length > 0) {

@@ -13,7 +13,10 @@ import { mochaOn, NODE_VERSIONS, nodeBinary } from './node-binaries.js';
 const manifests = createRequire(import.meta.url)('#dist/manifests');
 const npm = (args, cwd) => execFileSync('npm', [...args, '--loglevel=error'], { cwd, encoding: 'utf8' });
 
-/** Returns `{ id, name, range }` for each library that a probe targets, with the union of its supported ranges. */
+/**
+ * Returns `{ id, name, range }` for each library that a probe targets, with the union of its supported
+ * ranges.
+ */
 function getSupportedRanges({ id, targets }) {
   const ranges = new Map();
   for (const { package: name, versions = '*' } of targets) {
@@ -27,8 +30,8 @@ function getSupportedRanges({ id, targets }) {
 const lineOf = (version) => semver.major(version) || `0.${semver.minor(version)}`;
 
 /**
- * Exceptions to `lineOf`. Anthropic's SDK has too many 0.x minors to test each, so they are grouped by 67. That puts a
- * boundary at 0.134, where the SDK began to create its own spans.
+ * Exceptions to `lineOf`. Anthropic's SDK has too many 0.x minors to test each, so they are grouped by 67.
+ * That puts a boundary at 0.134, where the SDK began to create its own spans.
  */
 const LINES = {
   '@anthropic-ai/sdk': (version) => semver.major(version) || `0.${Math.floor(semver.minor(version) / 67)}`,
@@ -56,8 +59,8 @@ function trialsFor(argument) {
 }
 
 /**
- * Installs one version of a library, and returns the folder. A `companions.js` in the probe's test folder may export
- * a function `(name, version)` that returns further dependencies to install with it.
+ * Installs one version of a library, and returns the folder. A `companions.js` in the probe's test folder may
+ * export a function `(name, version)` that returns further dependencies to install with it.
  */
 async function install({ id, name, version }) {
   const file = resolve('test/probes', id, 'companions.js');

@@ -1,4 +1,5 @@
-// Runs test/windows/ against Node's Windows build, under Wine. Arguments go to Mocha, as in `-- --grep cache`.
+// Runs test/windows/ against Node's Windows build, under Wine. Arguments go to Mocha, as in `-- --grep
+// cache`.
 import { spawnSync } from 'node:child_process';
 import { mochaOn, versionOfLine, windowsNodeBinary } from './node-binaries.js';
 

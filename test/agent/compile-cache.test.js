@@ -22,7 +22,10 @@ const FILES = {
 
 const entriesIn = (folder) => fs.readdirSync(folder).map((name) => join(folder, name));
 
-/** A project with a temporary folder of its own. `start` runs it, and returns the files by where their code came from. */
+/**
+ * Creates a project with its own TMPDIR. `start` runs it, and returns the agent's files as `cached` or
+ * `fresh`.
+ */
 function createApp(files = {}) {
   const root = project({ ...FILES, 'tmp/.keep': '', ...files });
   const cacheFolder = join(root, 'tmp', `probewright-${process.geteuid()}`);

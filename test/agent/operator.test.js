@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
 import { installed, project, ROOT } from '../support/project.js';
 
-// A module under `use` loads while the agent starts, and so sees what the SDK has seen.
+// A module under `use` loads while the agent starts, so it sees the same environment as the SDK.
 const SHOW = `console.log(Object.entries(process.env).filter(([name]) => /PROTOCOL|PROMETHEUS_HOST/.test(name)).join(' '));`;
 
 function folderWith(files) {

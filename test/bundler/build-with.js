@@ -1,5 +1,6 @@
-// A child process that builds projects on request. It uses each bundler's plain configuration for a Node service,
-// plus `plugins: [probewright()]`. A project with a tsconfig.json gets the bundler's usual TypeScript plugin or loader.
+// A child process that builds projects on request. It uses each bundler's plain configuration for a Node
+// service, plus `plugins: [probewright()]`. A project with a tsconfig.json gets the bundler's usual
+// TypeScript plugin or loader.
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, resolve } from 'node:path';

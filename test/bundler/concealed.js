@@ -1,4 +1,5 @@
-// An app for concealed builds. It has a recognizable name in every place from which a name could reach the bundle.
+// An app for concealed builds. It has a recognizable name in every place from which a name could reach the
+// bundle.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 

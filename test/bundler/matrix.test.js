@@ -1,4 +1,5 @@
-// The tests that run with every bundler. All builds with one bundler share a process, which loads the bundler once.
+// The tests that run with every bundler. All builds with one bundler share a process, which loads the bundler
+// once.
 import { describeConcealed } from './matrix/conceal.js';
 import { describeExample } from './matrix/example.js';
 import { describeOutput } from './matrix/output.js';

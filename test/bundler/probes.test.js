@@ -9,7 +9,7 @@ import { OPTIONAL, useBuilder } from './support.js';
 
 const manifests = createRequire(import.meta.url)('#dist/manifests');
 
-/** By probe, what an app imports. */
+/** The specifier that an app imports, by probe id. */
 const IMPORTS = {
   ...Object.fromEntries(
     [
@@ -35,7 +35,7 @@ const IMPORTS = {
   grpc: '@grpc/grpc-js',
   hapi: '@hapi/hapi',
   mcp: '@modelcontextprotocol/sdk/server/mcp.js',
-  // Its entry point loads this with the first connection.
+  // The entry point of mysql loads this file only with the first connection.
   mysql: 'mysql/lib/Connection.js',
   nestjs: '@nestjs/core',
   prisma: '@prisma/client/runtime/client',

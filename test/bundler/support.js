@@ -59,9 +59,9 @@ function startBuilder(bundler) {
 }
 
 /**
- * Builds a project in a new process, and returns the lines that the plugin printed. If the build fails, the error
- * has its `stderr`. The options are `entries`, `format`, `minify`, `external`, `root`, `conceal` and `plugin: false`.
- * Each entry `name.js` becomes `out/name.mjs` or `out/name.cjs`.
+ * Builds a project in a new process, and returns the lines that the plugin printed. If the build fails, the
+ * error has its `stderr`. The options are `entries`, `format`, `minify`, `external`, `root`, `conceal` and
+ * `plugin: false`. Each entry `name.js` becomes `out/name.mjs` or `out/name.cjs`.
  */
 export async function bundle(bundler, folder, options, env) {
   const { build, stop } = startBuilder(bundler);

@@ -1,6 +1,6 @@
-// A preload for the CLI under test. Compiling the CLI's bundle takes most of each command's time, and the tests run
-// hundreds of commands, so this file makes V8 reuse the compiled code. Node 20 has no compile cache of its own.
-// Cached code cannot call `import()`, so only the files that never do so are cached.
+// A preload for the CLI under test. Compiling the CLI's bundle takes most of each command's time, and the
+// tests run hundreds of commands, so this file makes V8 reuse the compiled code. Node 20 has no compile cache
+// of its own. Cached code cannot call `import()`, so only the files that never do so are cached.
 const fs = require('node:fs');
 const Module = require('node:module');
 const { basename, dirname, join } = require('node:path');

@@ -28,7 +28,7 @@ describe('probewright diff', () => {
     );
     assert.equal(stdout.match(/^@@/gm).length, 3);
 
-    // A second run does not take its own output for source.
+    // A second run must not treat the first run's output as source.
     assert.deepEqual(await probewright(['diff', '--out', 'kept'], { cwd }), {
       stdout,
       stderr,

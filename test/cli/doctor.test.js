@@ -96,7 +96,7 @@ describe('probewright doctor', () => {
     const cwd = project({
       'app.js': '//otel:span\nfunction charge() {}',
       'volume/data': '',
-      // File modes would not hold root back.
+      // File modes do not restrict root, so they cannot be used here.
       'deny.cjs': `const fs = require('node:fs');
         const { readdirSync } = fs;
         fs.readdirSync = (path, options) => {

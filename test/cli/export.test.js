@@ -57,7 +57,7 @@ exports.fail = () => { throw new Error('declined'); };
   'src/alias.js': linkTo('state.js'),
   'src/node_modules/other/index.js': '',
   'src/.git/HEAD': '',
-  // The least that registers as an SDK.
+  // The minimum that registers as an SDK.
   'sdk.cjs': `const { trace } = require('@opentelemetry/api');
 const startSpan = (name) => ({
   isRecording: () => true, setAttribute() {}, setStatus() {},

@@ -71,7 +71,9 @@ export const HOSTILE_NAMES = [
 ];
 export const HOSTILE_FILE = 'lib/<img src=x> [a] #b.js';
 
-/** An app with names that need escaping. Each function is called once. Two share a name, and two have none. */
+/**
+ * An app with names that need escaping. Each function is called once. Two share a name, and two have none.
+ */
 export const HOSTILE = {
   'app.js': `const { named } = require(${JSON.stringify(`./${HOSTILE_FILE}`)});
 function twin() {}

@@ -230,7 +230,8 @@ describe("the call graph's page", function () {
     await page.click('#show-functions');
     const shown = await subjects();
     assert.deepEqual([shown[3], shown[9]], [`named.${MARKUP}`, 'named.\\u202egnp\\u200f.exe']);
-    // Both twins, the second of the two callbacks, and all but `plain` of the named.
+    // Both functions called `twin`, the second of the two callbacks, and every method of `named` except
+    // `plain`.
     for (const [at, name] of shown.entries()) {
       if (at !== 1 && name !== 'named.plain') await press('Space');
       await press('ArrowDown');

@@ -1,7 +1,9 @@
 import { spawn } from 'node:child_process';
 import { CACHED_CLI, cleanEnv } from './support.js';
 
-/** Starts a program. Returns its `child` process, a promise of its `result`, and `waitFor(stream, pattern)`. */
+/**
+ * Starts a program. Returns its `child` process, a promise of its `result`, and `waitFor(stream, pattern)`.
+ */
 export function startProgram(program, args, { env, ...options } = {}) {
   const child = spawn(program, args, { env: cleanEnv(env), ...options });
   const output = { stdout: '', stderr: '' };

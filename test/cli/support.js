@@ -9,7 +9,9 @@ export const CLI = join(ROOT, 'cli.mjs');
 export const CACHED_CLI = ['--require', join(ROOT, 'test/cli/code-cache.cjs'), CLI];
 const codeCacheFolder = project();
 
-/** Returns this process's environment plus `overrides`, without variables that configure the agent or colours. */
+/**
+ * Returns this process's environment plus `overrides`, without variables that configure the agent or colours.
+ */
 export const cleanEnv = (overrides) => ({
   ...Object.fromEntries(
     Object.entries(process.env).filter(

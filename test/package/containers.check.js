@@ -1,4 +1,5 @@
-// What the recipes of docs/deploying/containers.md rest on. Their commands are read from the page, and run in plain folders.
+// Checks the recipes in docs/deploying/containers.md. Their commands are read from the page, and run in plain
+// folders.
 import assert from 'node:assert/strict';
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -17,7 +18,7 @@ const [, INSTALL] = /^RUN (npm install .*)/m.exec(PAGE);
 const [, DOCKER_OPTIONS] = /^ENV NODE_OPTIONS="(.*)"/m.exec(PAGE);
 const POD = parse(/```yaml\n(apiVersion: v1.*?)```/s.exec(PAGE)[1]).spec;
 
-// One with the ESM hooks on a loader thread, and one with them in the app's.
+// Node 20 runs the ESM hooks on a loader thread, and Node 24 runs them on the app's thread.
 const NODES = ['20.19.0', '24.24.0'];
 const OLD_NODE = '18.20.8';
 const NOBODY = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};

@@ -1,4 +1,5 @@
-// The real aws-lambda-ric, apart from the other tests because it needs the registry, g++ and the system's libcurl.
+// The real aws-lambda-ric, apart from the other tests because it needs the registry, g++ and the system's
+// libcurl.
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
@@ -23,7 +24,7 @@ const folder = project(BARE);
 const installed = (...path) => join(folder, 'node_modules', ...path);
 const RUNTIMES = [
   { version: 3, entry: installed('ric3/bin/index.mjs'), source: 'src', addon: 'dist' },
-  // Lambda's own is such a file, in no package.
+  // In Lambda itself, the version 4 client is also a single file outside any package.
   {
     version: 4,
     entry: join(project({ ...BARE, 'package.json': undefined }), 'index.mjs'),
@@ -32,7 +33,10 @@ const RUNTIMES = [
   },
 ];
 
-/** The package's scripts build libcurl first, which takes minutes. This links the same sources to the system's. */
+/**
+ * The package's scripts build libcurl first, which takes minutes. This links the same sources to the
+ * system's.
+ */
 async function buildAddon({ version, source, addon }) {
   const root = installed(`ric${version}`);
   const deps = join(root, 'deps');

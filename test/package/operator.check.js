@@ -1,5 +1,5 @@
-// The folder for the Kubernetes Operator. No container engine runs here: the Dockerfile's commands, the Operator's `cp`
-// and the variables that it injects are applied to plain folders.
+// The folder for the Kubernetes Operator. No container engine runs here: the Dockerfile's commands, the
+// Operator's `cp` and the variables that it injects are applied to plain folders.
 import assert from 'node:assert/strict';
 import { cpSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -26,7 +26,8 @@ const APP = `
 //otel:span
 async function checkOut() {
   trace.getTracer('shop').startSpan('charge').end();
-  // The first inherits the flag. The second has it lent, and does not come through autoinstrumentation.js.
+  // The first inherits the flag. The second has the flag injected by the agent, and does not load
+  // autoinstrumentation.js.
   execFileSync(process.execPath, ['part.cjs'], { stdio: 'inherit' });
   execFileSync(process.execPath, ['part.cjs'], { stdio: 'inherit', env: { ...process.env, NODE_OPTIONS: '--title=part' } });
   await new Promise((resolve) => new Worker('./part.cjs').on('exit', resolve));
@@ -148,7 +149,8 @@ describe("the Kubernetes Operator's folder", function () {
   }
 
   it('sends gRPC to port 4317 when no protocol is set, and keeps that out of the environment', async () => {
-    // The port is the point. Linux takes all of 127/8 for loopback, so a real collector is not in the way.
+    // The test needs this exact port. Linux treats all of 127/8 as loopback, which avoids a clash with a real
+    // collector.
     const address = `127.43.17.${1 + (process.pid % 250)}:4317`;
     await withGrpcCollector(
       async ({ requests }) => {

@@ -12,7 +12,8 @@ import { BARE, exec, outcomeOf, tarball } from './packed.js';
 
 const [OLD, NEW] = ['20.19.0', '24.24.0'];
 
-// pm2 asks its maker for the newest version at a first start and daily, and links to a service if it is given keys.
+// pm2 checks online for updates at its first start and daily, and connects to a monitoring service if given
+// keys.
 const OFFLINE = { PM2_DISCRETE_MODE: 'true', PM2_DISABLE_VERSION_CHECK: 'true', PM2_NO_INTERACTION: 'true' };
 
 const APP = `

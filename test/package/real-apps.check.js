@@ -47,7 +47,10 @@ describe('apps from npm', function () {
     );
   });
 
-  /** Runs an app while `drive` asks it things. Each request is also returned as it was seen, by a header of its own. */
+  /**
+   * Runs an app while `drive` sends it requests. `asked` has their server spans, recognized by the header
+   * `x-asked`.
+   */
   async function traced(config, argsFor, ready, drive) {
     writeFileSync(join(folder, '.otel.yml'), config);
     const [receiver, port] = [await startReceiver(), await closedPort()];
@@ -94,7 +97,7 @@ describe('apps from npm', function () {
       ...events.map((each) => each.name),
     ].join(' ');
 
-  it('Verdaccio: each request has its route, a success has no exception, and a token stays home', async () => {
+  it('Verdaccio: each request has its route, a success has no exception, and a token is not exported', async () => {
     const archive = gzipSync(Buffer.alloc(1024));
     const dist = {
       shasum: createHash('sha1').update(archive).digest('hex'),

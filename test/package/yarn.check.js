@@ -11,7 +11,8 @@ import { warnings } from '../support/run.js';
 import { assertChild, names, only } from '../support/spans.js';
 import { BARE, exec, outcomeOf, tarball } from './packed.js';
 
-// On the second, Yarn's loader hands Node the source of zipped CommonJS files. On the others Node reads them itself.
+// On the second, Yarn's loader hands Node the source of zipped CommonJS files. On the others Node reads them
+// itself.
 const [NODE_20, NODE_22, NODE_24] = ['20.19.0', '22.24.0', '24.24.0'];
 
 const APP = `

@@ -62,7 +62,7 @@ const DIRECTED = [
 ];
 const RULE = `instrumentation: { ruled: { pointcut: { file: 'dist/**', function: 'ruled*' }, advice: [span: {}] } }`;
 
-/** The source, and what TypeScript makes of it with these options. */
+/** Returns the source, and TypeScript's output for these options. */
 function compile(name, options, source = SOURCE) {
   const ts = createRequire(import.meta.url)(join(LIBRARIES, 'node_modules/typescript'));
   const compilerOptions = {

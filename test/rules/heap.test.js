@@ -5,7 +5,7 @@ it('a file that would exhaust a small heap passes through with a warning, and ot
   const result = await runFiles(
     {
       'app.cjs': "//otel:span\nfunction main() { return require('./dense.cjs')(); }\nconsole.log(main());",
-      // Small enough to seem to fit if the young generation were counted as room.
+      // Small enough that it would appear to fit if the young generation were counted as free space.
       'dense.cjs': `//otel:span\nfunction count() { let a = 0, b = 1; ${'a+=b;'.repeat(70_000)} return a; }\nmodule.exports = count;`,
     },
     { nodeArgs: ['--max-old-space-size=48'] },

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
 import { project } from '../support/project.js';
 
-// The rewrite cache's key includes each file's path, so a new project finds no rewritten code here. It does find the
-// agent's compiled code, which would be slow to produce again for every app.
+// The rewrite cache's key includes each file's path, so a new project finds no rewritten code here. It does
+// find the agent's compiled code, which would be slow to produce again for every app.
 const cacheFolder = project();
 
 /** Writes a project and runs its `entry`. Other options go to `runApp`. */
@@ -16,7 +16,10 @@ export async function runFiles(
   return { ...(await runApp(join(folder, entry), { cwd: folder, ...options, env })), folder };
 }
 
-/** Like `runFiles`, and asserts that the app exits with 0, has an empty stderr, and prints what it prints untraced. */
+/**
+ * Like `runFiles`, and asserts that the app exits with 0, has an empty stderr, and prints what it prints
+ * untraced.
+ */
 export async function compareFiles(files, options) {
   const folder = project(files);
   const [traced, bare] = await Promise.all(

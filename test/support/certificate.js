@@ -6,8 +6,8 @@ import { project } from './project.js';
 let cached;
 
 /**
- * Returns a self-signed `{ key, cert }` for the names 127.0.0.1, `collector.test` and `loopback`, and the path of
- * the certificate as `file`.
+ * Returns a self-signed `{ key, cert }` for the names 127.0.0.1, `collector.test` and `loopback`, and the
+ * path of the certificate as `file`.
  */
 export function certificate() {
   cached ??= generate();

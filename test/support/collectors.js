@@ -29,8 +29,8 @@ export function histogramsIn(bytes) {
 }
 
 /**
- * Runs `test` with an OTLP/HTTP collector that records its `requests`. `respond(response, requestCount)` writes
- * each response. `tls` is `{ key, cert }`.
+ * Runs `test` with an OTLP/HTTP collector that records its `requests`. `respond(response, requestCount)`
+ * writes each response. `tls` is `{ key, cert }`.
  */
 export async function withHttpCollector(test, respond = (response) => response.end(), tls) {
   const requests = [];

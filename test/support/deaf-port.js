@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import net from 'node:net';
 
 /**
- * Returns a port on which connection attempts hang. The listening process is stopped and its backlog is filled,
- * so Linux drops further SYN packets.
+ * Returns a port on which connection attempts hang. The listening process is stopped and its backlog is
+ * filled, so Linux drops further SYN packets.
  */
 export async function deafPort(requestedPort = 0) {
   const listen = `const server = net.createServer().listen({ port: ${requestedPort}, host: '127.0.0.1', backlog: 1 }, () =>

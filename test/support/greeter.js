@@ -25,7 +25,9 @@ export function greeter({
   };
 }
 
-/** Returns project files with a probe that traces each `greet` call as a span named `greet <library version>`. */
+/**
+ * Returns project files with a probe that traces each `greet` call as a span named `greet <library version>`.
+ */
 export function greeterProbe(targets = [{ package: 'greeter', versions: '>=1 <3' }]) {
   return {
     '.otel.yml': 'use: [./probe.mjs]',

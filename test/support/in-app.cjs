@@ -1,5 +1,5 @@
-// Helpers for the code that runs inside a test app. They use only `node:net`, so they create no spans and load
-// no library that a probe targets.
+// Helpers for the code that runs inside a test app. They use only `node:net`, so they create no spans and
+// load no library that a probe targets.
 const { once } = require('node:events');
 const net = require('node:net');
 
@@ -21,7 +21,9 @@ exports.closedPort = async () => {
   return port;
 };
 
-/** Writes the chunks 15 ms apart, and returns everything that the server sent before it closed the connection. */
+/**
+ * Writes the chunks 15 ms apart, and returns everything that the server sent before it closed the connection.
+ */
 exports.exchange = async (port, ...chunks) => {
   const socket = net.connect(port, '127.0.0.1').setEncoding('latin1');
   let reply = '';
@@ -45,8 +47,8 @@ exports.send = async (port, line, headers = {}, ...body) => {
 };
 
 /**
- * Starts a TCP relay to a server, and returns the relay's `port`. `cut()` drops all connections, and `close()`
- * also stops the relay.
+ * Starts a TCP relay to a server, and returns the relay's `port`. `cut()` drops all connections, and
+ * `close()` also stops the relay.
  */
 exports.relay = async ({ host, port }) => {
   const sockets = new Set();

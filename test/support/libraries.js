@@ -7,7 +7,8 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 const manifestIn = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 
-// `npm run test:versions` sets TEST_LIBRARIES to a project whose dependencies are swapped in for the installed ones.
+// `npm run test:versions` sets TEST_LIBRARIES to a project whose dependencies are swapped in for the
+// installed ones.
 const SWAPPED = process.env.TEST_LIBRARIES;
 const swapped = SWAPPED ? Object.keys(manifestIn(SWAPPED).dependencies) : [];
 

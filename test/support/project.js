@@ -19,8 +19,9 @@ export const withLibraries = (...names) =>
   Object.fromEntries(names.map((name) => [`node_modules/${name}`, installed(name)]));
 
 /**
- * Writes a temporary project outside the checkout and returns its folder. Each value of `files` is text, a buffer,
- * a link, an object to write as JSON, or `undefined` to omit a default. Probewright and the API are installed.
+ * Writes a temporary project outside the checkout and returns its folder. Each value of `files` is text, a
+ * buffer, a link, an object to write as JSON, or `undefined` to omit a default. Probewright and the API are
+ * installed.
  */
 export function project(files = {}) {
   const folder = mkdtempSync(join(scratch, 'app-'));

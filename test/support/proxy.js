@@ -7,9 +7,9 @@ import net from 'node:net';
 export const BEHIND_PROXY = 'collector.test';
 
 /**
- * Runs `test` with an HTTP proxy on loopback that supports forwarding and CONNECT, and records its requests in
- * `asked`. If `refusal` is a status, every request gets that status. If it is `'silence'`, no request gets a
- * response. With `tls`, the proxy listens with HTTPS.
+ * Runs `test` with an HTTP proxy on loopback that supports forwarding and CONNECT, and records its requests
+ * in `asked`. If `refusal` is a status, every request gets that status. If it is `'silence'`, no request gets
+ * a response. With `tls`, the proxy listens with HTTPS.
  */
 export async function withProxy(test, { refusal, tls } = {}) {
   const asked = [];

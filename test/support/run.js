@@ -16,10 +16,10 @@ const BUNDLER = process.env.TEST_BUNDLER;
 export const FORMATS = ['esm', 'cjs'];
 
 /**
- * Returns the source of an app that calls `main` and prints its return value. `main` is copied as text, so it cannot
- * use the test's variables. Its one argument has the imports, the helpers of in-app.cjs, `input`, and `load`, which
- * is `import()` in ESM and `require` in CommonJS.
- * Each key of `imports` is a binding as written in an `import` statement: `http` or `{ get, request }`.
+ * Returns the source of an app that calls `main` and prints its return value. `main` is copied as text, so it
+ * cannot use the test's variables. Its one argument has the imports, the helpers of in-app.cjs, `input`, and
+ * `load`, which is `import()` in ESM and `require` in CommonJS. Each key of `imports` is a binding as written
+ * in an `import` statement: `http` or `{ get, request }`.
  */
 export function appSource(main, { format = 'esm', imports = {}, input } = {}) {
   const lines = Object.entries({ ...imports, helpers: HELPERS }).map(([binding, from]) =>
@@ -36,8 +36,9 @@ Promise.resolve(outcome).then((value) => value === undefined || console.log('ret
 }
 
 /**
- * Starts `main` as an app in a new project. Takes the options of `appSource` and `startApp`. The result lists the
- * runtime metrics separately, as `runtime`, because their arbitrary numbers could match a test's patterns.
+ * Starts `main` as an app in a new project. Takes the options of `appSource` and `startApp`. The result lists
+ * the runtime metrics separately, as `runtime`, because their arbitrary numbers could match a test's
+ * patterns.
  */
 export async function start(main, appOptions = {}) {
   const options = replaceExposeGcFlag(appOptions);

@@ -46,8 +46,8 @@ export function needsServers(...kinds) {
 }
 
 /**
- * Adds hooks to the current suite that provide a broker. The result has a `host` and `port` once the tests run:
- * from TEST_KAFKA_URL, or else of librdkafka's mock broker, which is started for this suite.
+ * Adds hooks to the current suite that provide a broker. The result has a `host` and `port` once the tests
+ * run: from TEST_KAFKA_URL, or else of librdkafka's mock broker, which is started for this suite.
  */
 export function needsKafka() {
   const broker = {};
@@ -68,7 +68,9 @@ export function needsKafka() {
   return broker;
 }
 
-/** Resolves to the URL of the mock broker that kcat reports, or to `undefined` if kcat is missing or exits. */
+/**
+ * Resolves to the URL of the mock broker that kcat reports, or to `undefined` if kcat is missing or exits.
+ */
 function announcedAddress(child) {
   return new Promise((resolve) => {
     let output = '';

@@ -11,7 +11,10 @@ export function skipBecause(context, reason) {
   context.skip();
 }
 
-/** Like `skipBecause`, for a missing server or program. With TEST_SERVERS=required, as in CI, it fails instead. */
+/**
+ * Like `skipBecause`, for a missing server or program. With TEST_SERVERS=required, as in CI, it fails
+ * instead.
+ */
 export function skipForMissingServer(context, reason) {
   if (process.env.TEST_SERVERS === 'required') throw new Error(reason);
   skipBecause(context, reason);

@@ -2,7 +2,10 @@ import assert from 'node:assert/strict';
 
 export const names = (items) => items.map((item) => item.name);
 
-/** Returns the item that has the name `wanted`, or matches the predicate `wanted`. Asserts that exactly one does. */
+/**
+ * Returns the item that has the name `wanted`, or matches the predicate `wanted`. Asserts that exactly one
+ * does.
+ */
 export function only(items, wanted = () => true) {
   const found = items.filter(typeof wanted === 'string' ? (item) => item.name === wanted : wanted);
   assert.equal(found.length, 1, `expected one of ${wanted} among: ${names(items).join(', ')}`);
@@ -17,7 +20,10 @@ export function assertChild(child, parent) {
   );
 }
 
-/** Compares only the listed attributes. An expected value of `undefined` means that the attribute must be absent. */
+/**
+ * Compares only the listed attributes. An expected value of `undefined` means that the attribute must be
+ * absent.
+ */
 export function assertAttributes({ attributes }, expected) {
   assert.deepEqual(Object.fromEntries(Object.keys(expected).map((key) => [key, attributes[key]])), expected);
 }

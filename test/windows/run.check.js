@@ -52,8 +52,8 @@ describe('On Windows, probewright run', () => {
     it(`gives the batch file ${name} its arguments as text`, () => assertPassed([name], TEXTS));
 
   it('keeps cmd.exe from expanding a % in the line that starts a batch file', async () => {
-    // Unlike Windows, Wine expands once more inside a batch file. So the line that cmd.exe would get is caught,
-    // and given to it with a program in the batch file's place.
+    // Unlike Windows, Wine expands once more inside a batch file. So the line that cmd.exe would get is
+    // caught, and given to it with a program in the batch file's place.
     const cwd = app({
       ...ECHO,
       'swap.cjs': `const { prototype } = require('node:child_process').ChildProcess;
@@ -126,7 +126,7 @@ describe('On Windows, probewright run', () => {
       assert.ok(existsSync(onHost(`${cwd}\\${name}`)), `it was never ${name}`);
     };
     await appears('started');
-    // Wine makes a Ctrl-C of it, for this process alone.
+    // Wine converts the signal to a Ctrl-C, for this process only.
     child.kill('SIGINT');
     await appears('interrupted');
     writeFileSync(onHost(`${cwd}\\finish`), '');

@@ -1,4 +1,5 @@
-// Sets up a temporary Wine prefix with Node, npm and the packed package. The tests themselves run on the host.
+// Sets up a temporary Wine prefix with Node, npm and the packed package. The tests themselves run on the
+// host.
 import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
@@ -49,7 +50,9 @@ export function app(files, folder = `${HOME}\\app ${++count}`) {
 
 export const read = (path) => fs.readFileSync(onHost(path), 'utf8');
 
-/** Starts a Windows program. Its output goes to files, since Node cannot use a pipe of the host under Wine. */
+/**
+ * Starts a Windows program. Its output goes to files, since Node cannot use a pipe of the host under Wine.
+ */
 export function start(words, { cwd = HOME, env } = {}) {
   const paths = ['stdout', 'stderr'].map((name) => join(scratch, `${name}-${++count}`));
   const files = paths.map((path) => fs.openSync(path, 'a'));
@@ -68,7 +71,8 @@ export function start(words, { cwd = HOME, env } = {}) {
 
 export const windows = (words, options) => start(words, options).result;
 
-// Wine's cmd.exe stops at the `goto` in the batch files that npm writes for a package, so npx cannot start the CLI.
+// Wine's cmd.exe stops at the `goto` in the batch files that npm writes for a package, so npx cannot start
+// the CLI.
 export const CLI = ['node', `${PACKAGE}\\cli.mjs`];
 export const probewright = (args, options) => windows([...CLI, ...args], options);
 
@@ -84,7 +88,9 @@ export function succeeded(result) {
   return result;
 }
 
-/** Runs a program that exports to a receiver on the host's loopback. Asserts exit code 0 and an empty stderr. */
+/**
+ * Runs a program that exports to a receiver on the host's loopback. Asserts exit code 0 and an empty stderr.
+ */
 export async function traced(words, { cwd, env } = {}, run = windows) {
   const receiver = await startReceiver();
   try {

@@ -6,7 +6,7 @@ import { names } from '../../support/spans.js';
 const WORK = `exports.charge = function charge() {}; exports.refund = function refund() {};`;
 const rule = (name, more = '') => `${name}: { pointcut: { function: ${name} }, advice: [span: {}]${more} }`;
 
-// The app edits its own file, waits for the agent's line about that, and then serves a request.
+// The app edits its own .otel.yml, waits for the agent to report the change, and then serves a request.
 async function app({ fs, http, work, listen, send, sleep, input: edits }) {
   const server = http.createServer((_, response) => response.end(work.charge() ?? work.refund()));
   const port = await listen(server);

@@ -116,7 +116,8 @@ describe('flipping probes 1,000 times under load', function () {
       await Promise.all(clients);
       const after = await send(port, 'GET /after');
       server.close();
-      // An exit waits only 1.5 seconds for the collector, which is not enough for these spans on a busy machine.
+      // An exit waits only 1.5 seconds for the collector, which is not enough for these spans on a busy
+      // machine.
       await flush(120_000);
       return {
         statuses: [...new Set(statuses)],

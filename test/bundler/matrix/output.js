@@ -7,7 +7,8 @@ import { warnings } from '../../support/run.js';
 import { assertAttributes, only } from '../../support/spans.js';
 import { library, moved, outline } from '../support.js';
 
-// Two entry points share a TypeScript file. A chunk that loads later has the libraries, and a module of Node's.
+// Two entry points share a TypeScript file. A chunk that loads later has the libraries, and a module of
+// Node's.
 const FILES = {
   'package.json': { name: 'shop', type: 'module', sideEffects: false },
   'first.js': `#!/usr/bin/env node

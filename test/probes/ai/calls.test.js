@@ -79,7 +79,7 @@ async function app({
     const model = { ...own, doGenerate: refuse, doStream: refuse, doEmbed: refuse };
     return call(ask('m', { model, abortSignal: controller.signal }));
   };
-  // What an app has that imported a function before the agent started.
+  // Imitates an app that imported a function before the agent started.
   const unwrapped = (name) => ai[name].__original ?? ai[name];
   const agent = new ai.Experimental_Agent({ ...withTool(lookUp), prompt: undefined });
   globalThis.AI_SDK_LOG_WARNINGS = false;
@@ -249,7 +249,7 @@ describe('ai', () => {
   });
 
   it('records a failure on the call and its run', () => {
-    // These do not tell their integrations of a stream that breaks off.
+    // These versions do not notify their integrations when a stream is cut off.
     const broken = hasVersion('ai', '>=7.0.0 <7.0.106') ? [] : ['brokenStream'];
     for (const name of ['refused', 'refusedStream', 'failedStream', ...broken])
       assert.deepEqual(

@@ -242,7 +242,7 @@ describe('amqplib', () => {
     assert.equal(total(result.metrics, 'messaging.process.duration', { 'messaging.system': 'rabbitmq' }), 8);
   });
 
-  it('rests when disabled, and still ends a publish that awaits its confirm', async () => {
+  it('creates no spans when disabled, and still ends a publish that awaits its confirm', async () => {
     async function toggles({ kit, load, input: { server } }) {
       const { ended, enable } = await kit.byHand('amqplib');
       const connection = await (await load('amqplib')).connect(server.url);

@@ -83,7 +83,10 @@ const ECHO = `const { propagation } = require('@opentelemetry/api');
     tier: propagation.getActiveBaggage()?.getEntry('tier')?.value,
   });`;
 
-/** Calls a healthy function with each event, and gives the answers and the spans. Nothing secret may be exported. */
+/**
+ * Calls a healthy function with each event, and gives the answers and the spans. Nothing secret may be
+ * exported.
+ */
 async function callWith(events, { headers, ...options } = {}) {
   const result = await withFunction(
     fakeRuntime(4),

@@ -1,5 +1,6 @@
-// A fake of aws-lambda-ric, whose installation needs the registry and a compiler. It loads and calls a handler
-// like the major version in RUNTIME_VERSION. test/package/lambda.check.js runs the same cases on the real client.
+// A fake of aws-lambda-ric, whose installation needs the registry and a compiler. It loads and calls a
+// handler like the major version in RUNTIME_VERSION. test/package/lambda.check.js runs the same cases on the
+// real client.
 import { existsSync } from 'node:fs';
 import http from 'node:http';
 import { createRequire } from 'node:module';

@@ -1,4 +1,5 @@
-// A fake of Lambda's Runtime API server, on loopback. Like Lambda, it freezes the process between invocations.
+// A fake of Lambda's Runtime API server, on loopback. Like Lambda, it freezes the process between
+// invocations.
 import { EventEmitter, once } from 'node:events';
 import http from 'node:http';
 import { text } from 'node:stream/consumers';
@@ -23,9 +24,9 @@ const FUNCTION = {
 };
 
 /**
- * Starts a Lambda function under `runtime`, which is `{ version, entry }`, and calls `test(invoke, receiver)`.
- * Returns the process's result, with what `test` returned as `value`. The process ends by SIGKILL, so it cannot
- * export anything at exit.
+ * Starts a Lambda function under `runtime`, which is `{ version, entry }`, and calls `test(invoke,
+ * receiver)`. Returns the process's result, with what `test` returned as `value`. The process ends by
+ * SIGKILL, so it cannot export anything at exit.
  */
 export async function withFunction(runtime, { files, handler = 'index.handler', env, ...options }, test) {
   const receiver = await startReceiver();

@@ -35,7 +35,10 @@ const DENIAL = JSON.stringify({
   message: `User: ${CALLER} is not authorized to perform: sqs:purgequeue on resource: arn:aws:sqs:us-east-1:1:a`,
 });
 
-/** A queue that denies purging, fails each first attempt, and tells in the message's id whether the second was signed well. */
+/**
+ * A fake SQS that denies purging and fails each first attempt. The message id shows whether the retry's
+ * signature was valid.
+ */
 function flakyQueue(seen) {
   return createServer(async (request, response) => {
     const body = await buffer(request);

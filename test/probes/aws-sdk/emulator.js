@@ -1,4 +1,5 @@
-// Serves SQS, SNS and S3 until the parent process disconnects. fauxqs's own launcher listens on every interface.
+// Serves SQS, SNS and S3 until the parent process disconnects. fauxqs's own launcher listens on every
+// interface.
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 

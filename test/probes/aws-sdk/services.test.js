@@ -12,7 +12,9 @@ const imports = {
 };
 const FOREIGN = `00-${'1'.repeat(32)}-${'2'.repeat(16)}-01`;
 
-/** It returns what must be the same without the agent, and puts what went over the wire on the span `wire`. */
+/**
+ * Returns results that must equal the untraced run's. What was sent over the wire goes on the span `wire`.
+ */
 async function shop({ api, SQS, SNS, S3, inSpan, input }) {
   const tracer = api.trace.getTracer('app');
   const [sqs, sns, s3] = [SQS, SNS, S3].map(
@@ -68,7 +70,8 @@ async function shop({ api, SQS, SNS, S3, inSpan, input }) {
   await roundTrip('full batch', () => sendAll(entries('x'.repeat(1024 * 1024 - 101), 'x')));
   await roundTrip('partly refused', () => sendAll(entries('hunter2', 'hunter2\0')));
 
-  // What a consumer sends on: the attributes that it received, and one more. The context is there only under the agent.
+  // What a consumer sends on: the attributes that it received, and one more. The context is there only under
+  // the agent.
   async function forward(name, count, sendOn, { inTrace = false, MessageBody = 'hunter2' } = {}) {
     await withBaggage(() => send({ MessageAttributes: several(count) }));
     const [{ MessageAttributes: received }] = await take();

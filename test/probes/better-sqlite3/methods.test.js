@@ -7,7 +7,7 @@ import { BETTER, compareWith, describeOn, queriesOf, runWith, textsOf } from '..
 
 function methods({ DatabaseSync: Database, app: { see, seen } }) {
   const db = new Database('');
-  // Before any `prepare`, which is where the class of statements would otherwise first show.
+  // This runs before any `prepare`, which would otherwise be the first to expose the Statement class.
   see('pragma', () => db.pragma('user_version', { simple: true }));
   see('bad pragma', () => db.pragma("user_version = 1 'secret-key'"));
   see(
@@ -60,7 +60,7 @@ describeOn(BETTER, 'the methods of better-sqlite3', () => {
   it('traces statements in other modes', () =>
     assert.deepEqual(namesOf('modes'), ['SELECT users', 'SELECT']));
 
-  it('withholds a value that was bound earlier from the error that quotes it', () => {
+  it('redacts a value that was bound earlier from the error that quotes it', () => {
     assert.match(result.value.bound.message, /secretcolumn/);
     assert.equal(only(queriesOf(result, 'bound')).status.code, 'error');
     assert.doesNotMatch(JSON.stringify(result.spans), /secret/);

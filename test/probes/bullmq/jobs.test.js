@@ -14,7 +14,7 @@ const optionsFor = (more, files) => ({
 });
 
 async function shop({ bullmq, api, input: { connection, FOREIGN, ...input }, inSpan, once }) {
-  // A traced and an untraced run go on at once.
+  // The traced and untraced runs are concurrent.
   const shared = { connection, prefix: `${input.prefix}_${process.pid}` };
   const tracer = api.trace.getTracer('app');
   const mark = (name) => tracer.startSpan(name).end();
@@ -83,7 +83,7 @@ async function shop({ bullmq, api, input: { connection, FOREIGN, ...input }, inS
   await inSpan(tracer, 'for flow', () => flows.add(flow('order', 'part')));
   const queuesOptions = { parts: { defaultJobOptions: { telemetry: { omitContext: true } } } };
   await inSpan(tracer, 'for quiet flow', () => flows.add(flow('quiet', 'quiet part'), { queuesOptions }));
-  // Earlier versions fail such a parent within Redis, and no worker hears of it.
+  // Earlier versions fail such a parent inside Redis, without notifying any worker.
   const doomed = bullmq.Worker.prototype.getUnrecoverableErrorMessage && ends('doomed');
   await inSpan(tracer, 'for flows', () =>
     flows.addBulk([flow('doomed', 'bad part', { failParentOnFailure: true })]),
@@ -314,7 +314,7 @@ describe('the bullmq probe', () => {
           await copied.obliterate({ force: true });
           await copied.close();
 
-          // The least that BullMQ's telemetry interface asks for.
+          // The minimal implementation of BullMQ's telemetry interface.
           const contextManager = {
             active: () => api.context.active(),
             with: (within, work) => api.context.with(within, work),

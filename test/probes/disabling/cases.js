@@ -1,11 +1,14 @@
-// Cases for disabling a probe during a call. Each `run` is copied into the app as text. It makes one call, which
-// awaits `pause()` while in flight and then fails. `spans` lists the spans that must be open during the pause, as
-// `[probe, name, attributes that are set after the pause, exception message]`.
+// Cases for disabling a probe during a call. Each `run` is copied into the app as text. It makes one call,
+// which awaits `pause()` while in flight and then fails. `spans` lists the spans that must be open during the
+// pause, as `[probe, name, attributes that are set after the pause, exception message]`.
 
 const SERVER_ERROR = { 'http.response.status_code': 500, 'error.type': '500' };
 const THROWN = { 'error.type': 'RangeError' };
 
-/** The framework's first middleware pauses, so the route is matched and its handler throws after the probe is disabled. */
+/**
+ * The framework's first middleware pauses, so the route is matched and its handler throws after the probe is
+ * disabled.
+ */
 const framework = (id, { route = '/orders/:id', step = 'middleware wait', stepAttributes = {} }, run) => ({
   id,
   run,

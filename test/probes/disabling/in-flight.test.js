@@ -14,7 +14,9 @@ const LIBRARIES = [
   ...['@nestjs/core', '@nestjs/common', '@nestjs/platform-express', 'reflect-metadata'],
 ];
 
-/** The agent is there only for its SDK. The probes run in an `Instrumentation`, whose options the app can change. */
+/**
+ * The agent provides only the SDK. The probes run in an `Instrumentation`, whose options the app can change.
+ */
 const withProbes = (ids, optionsOf = () => ({})) => ({
   '.otel.yml': `probes:\n${ids.map((id) => `  ${id}: { enabled: false }\n`).join('')}`,
   'start.mjs': `import { Instrumentation } from 'probewright';
@@ -25,7 +27,10 @@ const withProbes = (ids, optionsOf = () => ({})) => ({
     await instrumentation.start();`,
 });
 
-/** Runs in the app. Each case runs twice: its probe is disabled during the first call, and stays so for the second. */
+/**
+ * Runs in the app. Each case runs twice: its probe is disabled during the first call, and stays so for the
+ * second.
+ */
 async function callEach(tools, cases) {
   const { http, trace, ROOT_CONTEXT, INVALID_SPAN_CONTEXT, Operation, listen, send, sleep } = tools;
   const setEnabled = (id, enabled) => globalThis.instrumentation.configure({ probes: { [id]: { enabled } } });

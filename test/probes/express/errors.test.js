@@ -48,7 +48,7 @@ async function shop({ express, http, listen, send, input }) {
   const replies = [await send(port, 'POST /json', { 'content-type': 'application/json' }, '{')];
   for (const line of input.lines) replies.push(await send(port, line));
   server.close();
-  // Express's error page goes on with the stack, which has the probe's frames in it.
+  // Express's error page continues with the stack, which includes the probe's frames.
   return replies.map(({ status, body }) => [status, body.split('<br>')[0]]);
 }
 

@@ -61,7 +61,7 @@ for (const { title, options } of eachMajor('express', ['cjs', 'esm'])) {
       );
     });
     const wasOpenDuring = (work) => only(result.spans, work).attributes['parent.open'];
-    // Express 4 starts each app with two of its own.
+    // Express 4 adds two built-in middleware to each app.
     const steps = (line) => stepsOf(result, line).filter(({ name }) => !/ (query|expressInit)$/.test(name));
 
     it('makes one for each function, and none for routers and apps', () => {

@@ -18,7 +18,10 @@ function outcomeOf({ normalize = (text) => text }, run, scenario) {
   );
 }
 
-/** Asserts that a scenario did what its name says. Otherwise the other checks could pass without testing anything. */
+/**
+ * Asserts that a scenario did what its name says. Otherwise the other checks could pass without testing
+ * anything.
+ */
 export function assertScenarioHappened(testCase, untraced, scenario) {
   const { error, value } = outcomeOf(testCase, untraced, scenario);
   const { fails = MUST_FAIL.includes(scenario), quotesCanary = scenario === 'rejected' } = expectationOf(
@@ -54,7 +57,9 @@ function expectationOf({ expect }, scenario) {
 export const statusOf = ({ status, attributes }) =>
   status.code === 'error' ? `error ${attributes['error.type']}` : status.code;
 
-/** Asserts that the scenario's spans ended before the process exited, with the statuses that the case expects. */
+/**
+ * Asserts that the scenario's spans ended before the process exited, with the statuses that the case expects.
+ */
 export function assertStatuses(testCase, traced, scenario) {
   const { probe, isOwnSpan = ({ scope }) => scope === `probewright/${probe}` } = testCase;
   const { traceId, outcome, stillOpen = [] } = traced.scenarios[scenario];
@@ -78,7 +83,10 @@ export function assertStatuses(testCase, traced, scenario) {
   assert.deepEqual(actual, expected, `expected the statuses [${expected.join(', ')}], but found [${found}]`);
 }
 
-/** Asserts that every span that started in the app was exported exactly once, and that its parent was exported. */
+/**
+ * Asserts that every span that started in the app was exported exactly once, and that its parent was
+ * exported.
+ */
 export function assertAllSpansEnded({ spans, started }) {
   const exported = new Set(spans.map(({ spanId }) => spanId));
   const lost = Object.entries(started).flatMap(([id, { name }]) => (exported.has(id) ? [] : name));
@@ -108,7 +116,9 @@ function* textsIn(value, path) {
   }
 }
 
-/** Asserts that the scenario's canary, a marker in its arguments and responses, is in no exported telemetry. */
+/**
+ * Asserts that the scenario's canary, a marker in its arguments and responses, is in no exported telemetry.
+ */
 export function assertNoCanary(traced, scenario) {
   const { spans, metrics, runtime, logs } = traced;
   const canary = canaryOf(scenario);

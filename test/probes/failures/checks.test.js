@@ -1,4 +1,5 @@
-// Shows that each check of the failure suite can fail: a small library is run with a correct probe, and with faulty ones.
+// Shows that each check of the failure suite can fail: a small library is run with a correct probe, and with
+// faulty ones.
 import assert from 'node:assert/strict';
 import net from 'node:net';
 import helpers from '../../support/in-app.cjs';
@@ -14,7 +15,7 @@ exports.echo = (port, text) =>
     socket.end(text + '\\n');
   });`;
 
-/** With FAULTS set, the probe has a different fault in each scenario, which it tells by the canary. */
+/** With FAULTS set, the probe has a different bug in each scenario, which it identifies by the canary. */
 function echoProbe({ defineProbe, subscribe }) {
   const kept = [];
   const faults = process.env.FAULTS;

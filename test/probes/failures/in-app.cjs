@@ -1,5 +1,5 @@
-// The part of the failure suite that runs inside the app. It serves each scenario from an Express handler, and writes
-// what happened to report.json for checks.js. The traced and untraced runs use the same code.
+// The part of the failure suite that runs inside the app. It serves each scenario from an Express handler,
+// and writes what happened to report.json for checks.js. The traced and untraced runs use the same code.
 const { randomBytes } = require('node:crypto');
 const { writeFileSync } = require('node:fs');
 const { createServer } = require('node:http');
@@ -68,7 +68,8 @@ class Runner {
       this.#handler(request).then(
         () => response.end(),
         (error) => {
-          // Express would otherwise respond with the error's own `status`, and a 4xx does not fail a server span.
+          // Express would otherwise respond with the error's own `status`, and a 4xx does not fail a server
+          // span.
           Object.defineProperty(response, 'statusCode', { get: () => 500, set() {} });
           next(error);
         },
@@ -102,7 +103,10 @@ class Runner {
     );
   }
 
-  /** Calls `work` with a new proxy and a `connect` function, then closes both. An error is stored as `problem`. */
+  /**
+   * Calls `work` with a new proxy and a `connect` function, then closes both. An error is stored as
+   * `problem`.
+   */
   async #withProxy(canary, work) {
     const { target, patienceMs } = this.#plan;
     const proxy = target && (await startProxy(target, canary));
@@ -164,7 +168,10 @@ class Runner {
     if (!isApplied()) throw new Error(`the agent did not apply probes.${probe}.enabled: ${enabled}`);
   }
 
-  /** Abandons many calls on one client, each in its own request, and measures heap growth before closing the client. */
+  /**
+   * Abandons many calls on one client, each in its own request, and measures heap growth before closing the
+   * client.
+   */
   #measureHeap({
     canary,
     calls,

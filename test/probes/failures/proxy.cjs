@@ -1,10 +1,12 @@
-// A TCP proxy that injects faults. It runs inside the app under test and uses only `node:net`, so it creates no
-// spans. A fault applies to a connection once the client has sent the trigger text on it. Handshakes, heartbeats
-// and metadata requests therefore pass, and the fault hits the response to the call under test.
+// A TCP proxy that injects faults. It runs inside the app under test and uses only `node:net`, so it creates
+// no spans. A fault applies to a connection once the client has sent the trigger text on it. Handshakes,
+// heartbeats and metadata requests therefore pass, and the fault hits the response to the call under test.
 const { EventEmitter, once } = require('node:events');
 const net = require('node:net');
 
-/** Returns a function that searches successive chunks for `text`, and returns where it ends in `chunk`, or -1. */
+/**
+ * Returns a function that searches successive chunks for `text`, and returns where it ends in `chunk`, or -1.
+ */
 function textFinder(text) {
   let tail = '';
   return (chunk) => {
@@ -68,7 +70,10 @@ class FaultyProxy {
     if (![...this.#connections].some(({ held }) => held.length > 0)) await once(this.#events, 'held');
   }
 
-  /** Closes each connection in the middle of a response: `after` is a text in the response, or a number of bytes. */
+  /**
+   * Closes each connection in the middle of a response: `after` is a text in the response, or a number of
+   * bytes.
+   */
   drop({ trigger = this.#trigger, after = this.#trigger } = {}) {
     this.#fault = { trigger, after };
   }

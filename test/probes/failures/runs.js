@@ -13,7 +13,10 @@ const siblingPath = (file) => fileURLToPath(new URL(file, import.meta.url));
 const PATIENCE_MS = Number(process.env.TEST_PATIENCE_MS ?? 30_000);
 export const RUN_TIMEOUT_MS = 240_000;
 
-/** Returns the marker text of a scenario. It has only lower-case letters and digits, so any library accepts it. */
+/**
+ * Returns the marker text of a scenario. It has only lower-case letters and digits, so any library accepts
+ * it.
+ */
 export const canaryOf = (scenario) => `canary0${scenario.toLowerCase().replace(/[^a-z0-9]/g, '')}0`;
 
 /** Each abandoned call has a large argument, and is made in a request with a large body. */
@@ -63,7 +66,10 @@ const heapPlan = (testCase) =>
 export const runUntraced = (testCase, server, format) =>
   runOnce(testCase, server, { format, traced: false, heap: heapPlan(testCase) });
 
-/** Runs the scenarios with the agent. The heap check runs only if `format` is the format of the `untraced` run. */
+/**
+ * Runs the scenarios with the agent. The heap check runs only if `format` is the format of the `untraced`
+ * run.
+ */
 export function runTraced(testCase, server, format, untraced) {
   const heap = format === untraced.format ? heapPlan(testCase) : undefined;
   if (heap) heap.limit = Math.max(0, untraced.heap.growth) + heap.calls * ALLOWED_BYTES_PER_CALL;

@@ -1,11 +1,16 @@
-// The scenarios that every case runs or declares not applicable. Each is the body of a request handler, and gets
-// `client` (already connected, unless `connects` is set), `driver` (what the case's `driver` function returned),
-// `proxy`, `canary`, `connect` and `setProbeEnabled`.
+// The scenarios that every case runs or declares not applicable. Each is the body of a request handler, and
+// gets `client` (already connected, unless `connects` is set), `driver` (what the case's `driver` function
+// returned), `proxy`, `canary`, `connect` and `setProbeEnabled`.
 
-/** The timeout passed to the library, in milliseconds. The proxy holds the response, so any value times out. */
+/**
+ * The timeout passed to the library, in milliseconds. The proxy holds the response, so any value times out.
+ */
 const TIMEOUT_MS = 100;
 
-/** Starts a call and waits until the proxy holds its response. Returns `{ call }`, so the promise is not awaited. */
+/**
+ * Starts a call and waits until the proxy holds its response. Returns `{ call }`, so the promise is not
+ * awaited.
+ */
 async function startHeldCall(proxy, start) {
   proxy.hang();
   const call = Promise.resolve(start());

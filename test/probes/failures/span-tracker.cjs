@@ -1,5 +1,5 @@
-// Records every span that starts and ends in the app's process. It wraps the agent's Tracer and Span, so it does
-// not rely on any probe's bookkeeping. It stores only ids and names, so it cannot keep a request alive.
+// Records every span that starts and ends in the app's process. It wraps the agent's Tracer and Span, so it
+// does not rely on any probe's bookkeeping. It stores only ids and names, so it cannot keep a request alive.
 
 /** Returns a map from span id to `{ name, traceId, ended }`, which stays up to date. */
 exports.trackSpans = (trace) => {

@@ -1,5 +1,5 @@
-// The failure suite: the same scenarios and checks for every probe of a database, queue, AWS or model library.
-// Each file in cases/ calls `describeFailures` for the probe that it is named after.
+// The failure suite: the same scenarios and checks for every probe of a database, queue, AWS or model
+// library. Each file in cases/ calls `describeFailures` for the probe that it is named after.
 import assert from 'node:assert/strict';
 import { runsHere } from '../../support/libraries.js';
 import { FORMATS } from '../../support/run.js';

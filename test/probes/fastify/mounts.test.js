@@ -31,7 +31,7 @@ const CASES = [
   ['a 404 after a mount that passes', 'GET /front/none', undefined],
 ];
 
-// Each major of middie is for one of Fastify.
+// Each major version of middie supports one major version of Fastify.
 const MAJOR = hasVersion('@fastify/middie', '>=9') ? 5 : 4;
 
 for (const { title, options } of everyVariant('fastify').filter(({ major }) => major === MAJOR)) {

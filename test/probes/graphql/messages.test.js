@@ -71,7 +71,7 @@ for (const format of FORMATS) {
       unserialised: /^Expected .*(Nothing).* (returned|received): \?$/,
       packaged: /^\?$/,
       plain: /^Unexpected error value: \?$/,
-      // Version 17 no longer checks that a schema is one.
+      // Version 17 no longer checks that the `schema` argument is a schema.
       ...(hasVersion('graphql', '<17') && { unlisted: /^\?$/ }),
       packagedRule: /^Invalid document/,
     })) {
@@ -107,7 +107,7 @@ describe('the message of a GraphQL error in a bundle, where all frames are in on
         Object.assign(schema.getType('Email'), { serialize, coerceOutputValue: serialize });
         for (const source of ['{ a }', '{ b }', '{ c }']) graphqlSync({ schema, source, rootValue });`,
     });
-    // Minified, early versions take one of their classes for another, and throw.
+    // When minified, early versions mistake one of their classes for another, and throw.
     await bundle('esbuild', folder, {
       entries: ['app.js'],
       format: 'esm',

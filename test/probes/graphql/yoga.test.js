@@ -5,7 +5,7 @@ import { linkTo } from '../../support/project.js';
 import { FORMATS, run } from '../../support/run.js';
 import { assertAttributes, assertChild, names, only } from '../../support/spans.js';
 
-// The copies that Yoga itself loads, which for graphql is not the one of the other tests.
+// The copies that Yoga itself loads. Its graphql is not the copy that the other tests use.
 const files = {
   ...Object.fromEntries(
     ['graphql-yoga', 'graphql', '@graphql-tools/executor', '@envelop/core'].map((name) => [

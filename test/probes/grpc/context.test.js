@@ -10,7 +10,7 @@ const CALLERS = 20;
 
 async function app({ grpc, kit, input: { key, cert, stale, callers } }) {
   const { answer, api, asUser, drain, event, inSpan, mark } = kit;
-  // Work that is done by a timer which belongs to nobody, as in a pool or a batcher.
+  // Runs work from a timer that belongs to no request, as a pool or a batcher does.
   const queue = [];
   const pump = inSpan('pump', () => setInterval(() => queue.splice(0).map((work) => work()), 1));
   const collectable = [];

@@ -116,7 +116,7 @@ async function app({ grpc, http2, kit, closedPort, relay, sleep, EventEmitter })
   await step('dropped', async () => {
     const far = connect(`127.0.0.1:${between.port}`);
     const { code } = await interrupt((done) => far.Hang({}, done), between.close);
-    // Which of several it is depends on how the socket's end is noticed.
+    // The exact error depends on how the closed socket is detected.
     return code > 0;
   });
   await step('shut down', async () => {

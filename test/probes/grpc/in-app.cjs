@@ -7,7 +7,9 @@ const tracer = api.trace.getTracer('app');
 
 exports.api = api;
 
-/** Records a span whose parent shows which context was active, with the baggage entry `user` as an attribute. */
+/**
+ * Records a span whose parent shows which context was active, with the baggage entry `user` as an attribute.
+ */
 exports.mark = (name) => {
   const user = api.propagation.getActiveBaggage()?.getEntry('user')?.value;
   tracer.startSpan(name, { attributes: { user } }).end();
@@ -36,8 +38,8 @@ const decode = (bytes) => JSON.parse(bytes);
 exports.codec = [encode, decode];
 
 /**
- * Defines the service `shop.Cart`, with JSON messages. Methods named `Upload*` stream requests, `List*` stream
- * responses, and `Chat*` stream both. All others are unary.
+ * Defines the service `shop.Cart`, with JSON messages. Methods named `Upload*` stream requests, `List*`
+ * stream responses, and `Chat*` stream both. All others are unary.
  */
 exports.service = (names) =>
   Object.fromEntries(
@@ -66,7 +68,10 @@ exports.bind = (server, credentials, address = '127.0.0.1:0') =>
     }),
   );
 
-/** Starts a server with these handlers. `connect` creates a client, and `close` closes all clients and the server. */
+/**
+ * Starts a server with these handlers. `connect` creates a client, and `close` closes all clients and the
+ * server.
+ */
 exports.serve = async (grpc, handlers, { options, credentials, address } = {}) => {
   const service = exports.service(Object.keys(handlers));
   const server = new grpc.Server(options);

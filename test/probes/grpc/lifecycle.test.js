@@ -37,7 +37,7 @@ describe('an Instrumentation started after gRPC was imported', () => {
   let spans, value;
   before(async () => {
     const imports = { grpc: GRPC, '{ Instrumentation }': 'probewright', probe: 'probewright/probes/grpc' };
-    // The agent is there only for its SDK.
+    // The agent provides only the SDK.
     const files = { '.otel.yml': 'probes:\n  grpc: { enabled: false }\n' };
     ({ spans, value } = await run(app, withGrpc({ imports, files })));
   });
@@ -47,7 +47,7 @@ describe('an Instrumentation started after gRPC was imported', () => {
       assert.deepEqual(outcomeOf(span), unfailed('OK'));
   });
 
-  it('rests, resumes and takes new options at once', () => {
+  it('can be disabled and enabled, and takes new options at once', () => {
     assert.deepEqual(value, [true, false, true, false, false]);
     assert.equal(serverIn(spans, 'enabled').name, 'shop.Cart/Get');
     assert.equal(spans.filter(({ scope }) => scope !== 'app').length, 4);

@@ -65,7 +65,7 @@ async function shop({ http, trace, inSpan, listen, send, load, input: { major, r
   );
   const any = major === 1 ? routes.use : routes.all.bind(routes);
   any('/v1/**', h3.useBase('/v1', router().get('/items/:id', ok()).handler));
-  // The app takes a tenant's name off by itself.
+  // The app itself strips the tenant's name from the path.
   const tenants = router().get('/plans/:id', ok());
   any(
     '/t/**',

@@ -41,7 +41,7 @@ async function app({ http, kit, listen, closedPort }) {
   await whileHeld('/held-abort', (request) => request.abort());
   await whileHeld('/held-error', (request) => request.destroy(new RangeError('too much')));
   await whileHeld('/held-timeout', (request) => request.setTimeout(1, () => request.destroy()));
-  // The global agent reports five idle seconds in this way, to apps that never asked.
+  // The global agent emits this event after five idle seconds, even if the app set no timeout.
   await whileHeld('/held-idle', (request) =>
     request.setTimeout(1).socket.once('timeout', () => request.destroy()),
   );

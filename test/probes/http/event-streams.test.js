@@ -35,7 +35,7 @@ async function streams({ http, http2, net, PassThrough, pipeline, listen, once, 
   const cancel = (_socket, stream) => stream.close(http2.constants.NGHTTP2_CANCEL);
   for (const [how, end] of Object.entries({ cancel, leave, reset, download: cancel, fail })) {
     const socket = net.connect(port2, '127.0.0.1');
-    // Node lets nobody reset the socket of a session, so this one is reached through a relay.
+    // Node does not allow resetting a session's socket, so the connection goes through a relay.
     const near = net.createServer((each) =>
       each.on('error', ignore).pipe(socket.on('error', ignore)).pipe(each),
     );

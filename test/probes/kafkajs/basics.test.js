@@ -59,7 +59,7 @@ describe('kafkajs', () => {
   const names = Object.fromEntries(FORMATS.map((format) => [format, throwawayName()]));
   const results = {};
 
-  // Side by side, since joining a group takes the broker some seconds.
+  // These run concurrently, because joining a group takes the broker several seconds.
   before(() =>
     Promise.all(
       FORMATS.map(async (format) => {

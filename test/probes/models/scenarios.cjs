@@ -29,9 +29,9 @@ exports.play = async (trace, scenarios) => {
 exports.readOne = (stream) => stream[Symbol.asyncIterator]().next();
 
 /**
- * Returns whether the requests and streams of abandoned calls can be garbage-collected. `drop` takes the prompt's
- * messages, makes a call, reads from the stream and returns it. If the OpenTelemetry `api` is given, the call's
- * context must be collected too. The app needs `--expose-gc`.
+ * Returns whether the requests and streams of abandoned calls can be garbage-collected. `drop` takes the
+ * prompt's messages, makes a call, reads from the stream and returns it. If the OpenTelemetry `api` is given,
+ * the call's context must be collected too. The app needs `--expose-gc`.
  */
 exports.isCollected = async (api, drop) => {
   const dropOne = async () => {

@@ -65,7 +65,9 @@ export const IMPORTS = {
   scenarios: fileURLToPath(new URL('./scenarios.cjs', import.meta.url)),
 };
 
-/** Adds hooks to the current suite that start the fake provider. The result has its `port` once the tests run. */
+/**
+ * Adds hooks to the current suite that start the fake provider. The result has its `port` once the tests run.
+ */
 export function needsProvider() {
   const address = {};
   let started;

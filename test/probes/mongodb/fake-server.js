@@ -1,6 +1,6 @@
-// A fake MongoDB server, for machines without `mongod`. It implements only the commands that the tests use, as
-// the primary of a single-node replica set. Documents stay in memory, filters support only equality and `$in`,
-// and transactions are not isolated.
+// A fake MongoDB server, for machines without `mongod`. It implements only the commands that the tests use,
+// as the primary of a single-node replica set. Documents stay in memory, filters support only equality and
+// `$in`, and transactions are not isolated.
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { createServer } from 'node:net';
@@ -122,7 +122,9 @@ function createCommandHandler(address, { Long, Timestamp }) {
   };
 }
 
-/** Parses a command document and the document sequences after it: each has a size, a field name and documents. */
+/**
+ * Parses a command document and the document sequences after it: each has a size, a field name and documents.
+ */
 function parseCommand(message, start, BSON) {
   let offset = start;
   const nextDocument = () => {
@@ -141,7 +143,9 @@ function parseCommand(message, start, BSON) {
   return command;
 }
 
-/** Returns the bytes of the reply. The driver's first message is a legacy OP_QUERY, and the others are OP_MSG. */
+/**
+ * Returns the bytes of the reply. The driver's first message is a legacy OP_QUERY, and the others are OP_MSG.
+ */
 function replyTo(message, handleCommand, BSON) {
   const isLegacy = message.readInt32LE(12) === OP_QUERY;
   const start = isLegacy ? message.indexOf(0, 20) + 9 : 21;

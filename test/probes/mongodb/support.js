@@ -21,7 +21,9 @@ export function needsMongo() {
   return server;
 }
 
-/** Options for `run`. The app gets the library under its name, `trace`, and a `url` and `database` as input. */
+/**
+ * Options for `run`. The app gets the library under its name, `trace`, and a `url` and `database` as input.
+ */
 export const appOf = (library, { url }, { format, config } = {}) => ({
   format,
   imports: { [library]: library, '{ trace }': '@opentelemetry/api' },

@@ -130,7 +130,7 @@ describe('mongoose', () => {
         assert.equal(treeOf('transaction'), 'Team.save (insert teams), commitTransaction admin');
       });
 
-      it("withholds the data in errors, and leaves the app's own as they are", () => {
+      it("redacts the data in errors, and leaves the app's own as they are", () => {
         assertFailed(operationIn('invalid'), 'ValidationError', /^User validation failed \?$/);
         assertFailed(operationIn('cast'), 'CastError', /^Cast to Number failed for value \?$/);
         assertFailed(operationIn('duplicate'), 'MongoBulkWriteError', /^E11000 .* dup key: \?$/);
@@ -138,14 +138,14 @@ describe('mongoose', () => {
         assertNotExported(result, /hush/);
       });
 
-      it('withholds the data in the errors of calls that have no span', () => {
+      it('redacts the data in the errors of calls that have no span', () => {
         assertFailed(operationIn('validate'), 'Error', /^User validation failed \?$/);
         assertFailed(operationIn('cursorCast'), 'Error', /^Cast to Number failed for value \?$/);
       });
     });
   }
 
-  it("withholds the server's messages without the driver's probe too", async () => {
+  it("redacts the server's messages without the driver's probe too", async () => {
     const result = await run(shop, appOf('mongoose', server, { config: { mongodb: { enabled: false } } }));
     assert.ok(!names(result.spans).includes('insert users'));
     assertFailed(only(under(result, 'duplicate')), 'MongoBulkWriteError', /dup key: \?$/);

@@ -15,7 +15,7 @@ const optionsFor = (format) => ({
 });
 
 async function sensors({ mqtt, api, input: { url, FOREIGN, ...input }, inSpan, once, sleep, closedPort }) {
-  // A traced and an untraced run go on at once.
+  // The traced and untraced runs are concurrent.
   const root = `${input.root}/${process.pid}`;
   const tracer = api.trace.getTracer('app');
   const mark = (name) => tracer.startSpan(name).end();

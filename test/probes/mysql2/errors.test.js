@@ -174,7 +174,7 @@ describe('a failing mysql2 call', () => {
     assert.match(only(queriesOf(result, 'syntax')).status.message, /^You have an error in your SQL syntax/);
   });
 
-  it("withholds the data from the span of a handler that throws the promise wrapper's error", () => {
+  it("redacts the data from the span of a handler that throws the promise wrapper's error", () => {
     assert.equal(result.value.status, 500);
     const { events } = only(result.spans, ({ kind }) => kind === 'server');
     assert.equal(only(events, 'exception').attributes['exception.message'], 'Duplicate entry ?');

@@ -22,7 +22,9 @@ exports.caller = () => {
 
 exports.suppressed = (work) => context.with(context.active().setValue(SUPPRESSED, true), work);
 
-/** Calls a method that takes a callback. Resolves to the callback's arguments and the step in which it ran. */
+/**
+ * Calls a method that takes a callback. Resolves to the callback's arguments and the step in which it ran.
+ */
 exports.call = (object, method, ...args) =>
   new Promise((resolve) => {
     object[method](...args, (error, result) => resolve({ error, result, caller: exports.caller() }));

@@ -34,7 +34,9 @@ export function needsDatabase() {
   return { host, port, user, password, database };
 }
 
-/** The options for `run`. The app gets `mysql`, from the given entry point, and `app`, which is in-app.cjs. */
+/**
+ * The options for `run`. The app gets `mysql`, from the given entry point, and `app`, which is in-app.cjs.
+ */
 export function appOptions(input, { entry = 'mysql2', config, files, imports, ...rest } = {}) {
   return {
     input,

@@ -1,5 +1,5 @@
-// Next.js is too large for the development dependencies. `npm run test:versions -- next` installs it and runs these
-// tests, and `.ci/run` does so for one version.
+// Next.js is too large for the development dependencies. `npm run test:versions -- next` installs it and runs
+// these tests, and `.ci/run` does so for one version.
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { cpSync, renameSync } from 'node:fs';
@@ -44,7 +44,10 @@ const REQUESTS = [
 // An unlisted path gets a trace too.
 const traceIdOf = (path) => String(REQUESTS.findIndex(([each]) => each === path) + 2).padStart(32, '0');
 
-/** Builds the app. Returns its folder, and that of the standalone output, which is moved as for a container image. */
+/**
+ * Builds the app. Returns its folder, and that of the standalone output, which is moved as for a container
+ * image.
+ */
 async function build() {
   const folder = project({ ...BARE, ...shop(semver.major(versionOf('next'))) });
   const options = { recursive: true, verbatimSymlinks: true, filter: (file) => !file.endsWith('.map') };

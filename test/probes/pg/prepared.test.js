@@ -29,7 +29,7 @@ for (const format of FORMATS) {
     needsServers('postgres');
     let result;
     before(async () => {
-      // pg would rather that a client's queries did not queue.
+      // pg deprecates queueing queries on one client.
       result = await runAndCompare(byName, withPg({ format, env: { NODE_NO_WARNINGS: '1' } }));
     });
 

@@ -138,7 +138,7 @@ describe("pino's transports in worker threads", () => {
   const files = {
     ...withLibraries('pino'),
     ...(isReal ? withLibraries(OTLP) : { [`node_modules/${OTLP}/index.js`]: toFile('otlp.log') }),
-    // A name that would lead to a file of ours, were it looked for from there.
+    // This name would resolve to one of the agent's files if it were resolved from the agent's folder.
     'probe.cjs': toFile('app.log'),
   };
 

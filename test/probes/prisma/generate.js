@@ -36,7 +36,10 @@ const OFFLINE = {
   PRISMA_CLIENT_ENGINE_TYPE: 'client',
 };
 
-/** Generates three clients and returns their paths. `esm` and `cjs` import the runtime, and `copied` embeds it. */
+/**
+ * Generates three clients and returns their paths. `esm` and `cjs` import the runtime, and `copied` embeds
+ * it.
+ */
 export function generateClients() {
   const utilities = join(folderOf('@prisma/client'), '../client-runtime-utils');
   const cwd = project({

@@ -54,7 +54,7 @@ async function shop({ lib, steps: { step, mark }, relay, input }) {
   await step('reconnect', async () => {
     link.cut();
     await next(steady, 'ready');
-    // Its reply follows that to the new subscription.
+    // This command's reply comes after the reply to the new subscription.
     await steady.ping();
   });
   await deliver('later message');

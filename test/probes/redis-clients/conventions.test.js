@@ -143,7 +143,7 @@ for (const id of PROBES) {
       assertFailed(spans[3], 'ERR', 'ERR Unsupported option ?');
     });
 
-    it('withholds each error of a batch, wherever the app takes it', () => {
+    it('redacts each error of a batch, wherever the app takes it', () => {
       assert.equal(only(result.spans, 'thrown on').status.message, 'checkout: ERR Unsupported option ?');
     });
 
@@ -158,7 +158,7 @@ for (const id of PROBES) {
       assert.equal(textOf(call('load')), 'SCRIPT LOAD ?');
     });
 
-    it("withholds a script's error, even its first word", () => {
+    it("redacts a script's error, even its first word", () => {
       assert.deepEqual(call('script error').status, { code: 'error', message: '?' });
       assertAttributes(call('script error'), { 'db.response.status_code': undefined });
     });

@@ -69,7 +69,7 @@ for (const id of PROBES) {
     let result;
     before(async () => {
       const imports = { '{ Instrumentation }': 'probewright', probe: `probewright/probes/${id}` };
-      // The agent is there only for its SDK.
+      // The agent provides only the SDK.
       const files = { '.otel.yml': `probes:\n  ${id}: { enabled: false }\n` };
       result = await run(shop, appOf(id, { imports, files, format: 'cjs', nodeArgs: ['--expose-gc'] }));
     });
@@ -103,7 +103,7 @@ for (const id of PROBES) {
       });
     });
 
-    it('let the probe rest and resume, and calls in flight end', () => {
+    it('let the probe be disabled and enabled, and calls in flight end', () => {
       const counts = ['in flight', 'disabled', 'enabled', 'closed'].map((step) => under(result, step).length);
       assert.deepEqual(counts, [2, 0, 1, 0]);
       assert.deepEqual(result.value.replies, ['PONG', 'PONG', 'PONG']);

@@ -1,4 +1,5 @@
-// Starts temporary Redis servers, for set-ups that the shared server cannot provide, such as Cluster and Sentinel.
+// Starts temporary Redis servers, for set-ups that the shared server cannot provide, such as Cluster and
+// Sentinel.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -20,7 +21,9 @@ export async function until(condition) {
   while (!(await condition())) await helpers.sleep(25);
 }
 
-/** Adds hooks to the current suite. Returns a function that starts a server, which is stopped after the suite. */
+/**
+ * Adds hooks to the current suite. Returns a function that starts a server, which is stopped after the suite.
+ */
 export function ownServers() {
   const children = [];
   let root;

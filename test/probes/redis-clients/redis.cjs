@@ -1,4 +1,5 @@
-// Adapts node-redis to the interface that the shared Redis tests use in their apps. ioredis.cjs adapts ioredis.
+// Adapts node-redis to the interface that the shared Redis tests use in their apps. ioredis.cjs adapts
+// ioredis.
 const { createClient, createCluster, createSentinel, defineScript } = require('@redis/client');
 
 const ready = async (client) => {

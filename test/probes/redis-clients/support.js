@@ -15,7 +15,9 @@ export const PROBES = underTest.length > 0 ? underTest : Object.keys(PACKAGES);
 
 const source = (name) => readFileSync(new URL(name, import.meta.url), 'utf8');
 
-/** Options for `run`. The app gets `step`, `mark`, the library as `lib`, and a `server` and `key` as input. */
+/**
+ * Options for `run`. The app gets `step`, `mark`, the library as `lib`, and a `server` and `key` as input.
+ */
 export function appOf(id, { imports = { lib: './lib.cjs' }, input, files, ...options } = {}) {
   return {
     imports: { steps: './steps.cjs', ...imports },

@@ -28,7 +28,9 @@ async function shop({ express, fastify, http, context, propagation, trace, liste
     work('check', request);
     next();
   };
-  /** Holds requests until there are `count`. The last to come sends them all on, in its own context. */
+  /**
+   * Holds requests until there are `count`. The last request resumes all of them, in its own async context.
+   */
   const gate = (count, makeError) => {
     const waiting = [];
     return (_request, _response, next) => {

@@ -55,7 +55,7 @@ for (const framework of ['express', 'fastify']) {
           httpProbe: 'probewright/probes/http',
           probe: `probewright/probes/${framework}`,
         };
-        // The agent is there only for its SDK.
+        // The agent provides only the SDK.
         const config = `probes:\n  http: { enabled: false }\n  ${framework}: { enabled: false }\n`;
         result = await run(shop, options({ imports, files: { '.otel.yml': config } }));
       });

@@ -5,7 +5,10 @@ import { installed, linkTo, ROOT } from '../../support/project.js';
 import { FORMATS } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 
-/** Returns a link to a major version of a package. Under `test:versions`, the swapped-in version replaces its major. */
+/**
+ * Returns a link to a major version of a package. Under `test:versions`, the swapped-in version replaces its
+ * major.
+ */
 const copy = (name, major, devDependency) =>
   hasVersion(name, `${major}.x`) ? installed(name) : linkTo(join(ROOT, 'node_modules', devDependency));
 
@@ -36,7 +39,9 @@ function variant(framework, major, format) {
 export const everyVariant = (framework) =>
   [4, 5].flatMap((major) => FORMATS.map((format) => variant(framework, major, format)));
 
-/** Returns two variants that cover each major and each format, for behaviour that does not depend on loading. */
+/**
+ * Returns two variants that cover each major and each format, for behaviour that does not depend on loading.
+ */
 export const eachMajor = (framework, [older, newer] = FORMATS) => [
   variant(framework, 4, older),
   variant(framework, 5, newer),
@@ -70,7 +75,9 @@ export function assertMetricFollowsSpans(result) {
   );
 }
 
-/** Asserts a server span's status code and exception messages, and that the span is an error only for a 5xx. */
+/**
+ * Asserts a server span's status code and exception messages, and that the span is an error only for a 5xx.
+ */
 export function assertOutcome(span, status, exceptions) {
   assert.deepEqual(
     {

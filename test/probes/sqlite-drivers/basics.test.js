@@ -186,11 +186,11 @@ for (const library of [BUILT_IN, BETTER]) {
       assert.deepEqual(textsOf(result, 'in flight'), ['SELECT ? UNION SELECT ?']);
     });
 
-    it('rests while disabled and after closing', () => {
+    it('creates no spans while disabled and after closing', () => {
       assert.deepEqual([textsOf(result, 'disabled'), textsOf(result, 'closed')], [[], []]);
     });
 
-    it('traces a statement that was prepared while it rested', () => {
+    it('traces a statement that was prepared while the probe was disabled', () => {
       assert.deepEqual(textsOf(result, 'enabled'), ['SELECT ? AS early']);
     });
 

@@ -53,7 +53,9 @@ export function attemptWith(library, main, { config, imports, ...rest } = {}) {
 
 const withoutPid = (text) => text.replace(/^\(node:\d+\)/gm, '(node)');
 
-/** Like `attemptWith`, and asserts exit code 0 and nothing on stderr but Node's warning about `node:sqlite`. */
+/**
+ * Like `attemptWith`, and asserts exit code 0 and nothing on stderr but Node's warning about `node:sqlite`.
+ */
 export async function runWith(library, main, options) {
   const result = await attemptWith(library, main, options);
   assert.equal(result.stderr.replace(/^.*ExperimentalWarning: SQLite.*\n\(Use .*\n/, ''), '');

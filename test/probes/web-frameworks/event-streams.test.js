@@ -2,7 +2,7 @@ import { withLibraries } from '../../support/project.js';
 import { runAndCompare } from '../../support/run.js';
 import { assertSucceeded, serverSpan } from '../http/support.js';
 
-// Each framework makes something of its own of a client that leaves, often an error.
+// Each framework reacts differently when a client disconnects, often with an error.
 async function leave({ load, http, net, PassThrough, listen, once, sleep, input }) {
   const type = 'text/event-stream';
   const events = new PassThrough();

@@ -11,7 +11,7 @@ import { runShop } from './scenarios.js';
 
 const FRAMEWORKS = [koa, hono, hapi, nestOn('express')];
 
-// Under `test:versions`, only the one on trial.
+// Under `test:versions`, only the framework that is swapped in.
 const onTrial = FRAMEWORKS.filter(({ packages }) => packages.some(isSwapped));
 
 async function switchAround({ listen, send, input }, { server }, { hung }) {
@@ -44,7 +44,7 @@ for (const framework of onTrial.length > 0 ? onTrial : FRAMEWORKS) {
   describe(`the ${id} probe in an Instrumentation`, () => {
     let result;
     before(async () => {
-      // The agent is there only for its SDK.
+      // The agent provides only the SDK.
       const off = ['http', 'express', 'fastify', id].map((each) => `  ${each}: { enabled: false }\n`);
       const files = {
         '.otel.yml': `probes:\n${off.join('')}`,
@@ -76,7 +76,7 @@ for (const framework of onTrial.length > 0 ? onTrial : FRAMEWORKS) {
       assert.ok(stepsOf(result, 'GET /users/hang').some(({ name }) => /^(handler|controller) /.test(name)));
     });
 
-    it('rests while disabled', () => {
+    it('creates no spans while disabled', () => {
       assertOutcome(spanOf(result, 'GET /fail/disabled'), 500, []);
       assert.deepEqual(stepsOf(result, 'GET /fail/disabled'), []);
       if (id !== 'nestjs') assertRoute(result, 'GET /fail/disabled', undefined);

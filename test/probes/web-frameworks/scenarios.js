@@ -20,7 +20,9 @@ function createShopParts({ context, propagation, trace }) {
   hung.released = new Promise((resolve) => (hung.release = resolve));
   return {
     hung,
-    /** The body of a handler. It records a span, and also starts a timer for `/timer` or blocks for `/hang`. */
+    /**
+     * The body of a handler. It records a span, and also starts a timer for `/timer` or blocks for `/hang`.
+     */
     async work(url, body) {
       await null;
       const baggage = propagation.getActiveBaggage()?.getEntry('url')?.value;
@@ -37,7 +39,9 @@ function createShopParts({ context, propagation, trace }) {
       const baggage = propagation.createBaggage({ url: { value: url } });
       return context.with(propagation.setBaggage(context.active(), baggage), next);
     },
-    /** Holds requests until there are four. The fourth request resumes all of them, in its own async context. */
+    /**
+     * Holds requests until there are four. The fourth request resumes all of them, in its own async context.
+     */
     gate: (next) =>
       new Promise((resolve) => {
         if (waiting.push(() => resolve(next())) === 4) for (const each of waiting.splice(0)) each();
@@ -48,7 +52,10 @@ function createShopParts({ context, propagation, trace }) {
       const status = { missing: 404, login: 401, gateway: 502 }[how];
       throw status ? withStatus(status, how) : new RangeError(how);
     },
-    /** Returns the status that the app's error handler sends for this error, or `undefined` to leave it unhandled. */
+    /**
+     * Returns the status that the app's error handler sends for this error, or `undefined` to leave it
+     * unhandled.
+     */
     statusFor: (error) => ({ recovered: 200, mapped: 400, answered: 503, login: 302 })[error?.message],
   };
 }
@@ -142,9 +149,10 @@ const casesFor = (parameter) => [
 ];
 
 /**
- * Declares the shared tests for one framework: as ESM with the defaults, and as CommonJS with middleware spans.
- * `steps` maps request lines to their expected middleware spans. `unjudged` lists further requests to send, which
- * the shared tests do not check. `more` declares further tests, and receives a getter for the run's result.
+ * Declares the shared tests for one framework: as ESM with the defaults, and as CommonJS with middleware
+ * spans. `steps` maps request lines to their expected middleware spans. `unjudged` lists further requests to
+ * send, which the shared tests do not check. `more` declares further tests, and receives a getter for the
+ * run's result.
  */
 export function describeFramework(framework, { cases = [], unjudged = [], steps, more }) {
   const { id, title = id, parameter = (name) => `:${name}`, passesBaggage = true } = framework;

@@ -19,7 +19,7 @@ const FILES = {
   'src/first.mjs':
     "import { seen } from './second.mjs'; export function early() { return 1; } export { seen };",
   'src/second.mjs': "import { early } from './first.mjs'; export const seen = early();",
-  // Node 20.19.0 requires an .mjs file past every hook.
+  // Node 20.19.0 bypasses every hook when it requires an .mjs file.
   'src/esm/package.json': { type: 'module' },
   'src/esm/module.js': 'export let count = 0; export const add = () => ++count;',
   'src/values.cjs': 'exports.a = 1; exports.b = 2;',

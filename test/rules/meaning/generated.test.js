@@ -1,4 +1,5 @@
-// Each program is loaded twice in one traced app: from a folder that the rules select, and from one that they do not.
+// Each program is loaded twice in one traced app: from a folder that the rules select, and from one that they
+// do not.
 import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
 import { withLibraries } from '../../support/project.js';
@@ -32,7 +33,7 @@ const within = (file) => ({
     { 'one-of': [EVERY_FUNCTION, { 'function-call': './lib.cjs#*' }, { new: './lib.cjs#*' }] },
   ],
 });
-// Advice that reads the call gets other code.
+// The rewriter generates different code for advice that reads the call.
 const instrumentation = {
   spans: { pointcut: within('spans/*'), advice: [{ span: {} }] },
   reads: { pointcut: within('reads/*'), advice: [{ span: { attributes: { first: 'args[0]' } } }] },

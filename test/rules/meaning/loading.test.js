@@ -20,7 +20,7 @@ async function main(files) {
       if (file.endsWith('.cjs')) require(`./src/${file}`);
       else await import(`./src/${file}`);
     } catch ({ stack }) {
-      // A syntax error has its place above its message, and another error below.
+      // A syntax error prints its source location above the message, and other errors print it below.
       console.log(file, stack.match(/^[\s\S]*?Error.*(\n.*src.*)?/)[0]);
     }
   }

@@ -1,5 +1,5 @@
-// Calls every function of a generated program, and logs all observable behaviour. The tests compare the log of
-// a rewritten program with the log of the original.
+// Calls every function of a generated program, and logs all observable behaviour. The tests compare the log
+// of a rewritten program with the log of the original.
 const { inspect } = require('node:util');
 
 /** Limits the values exercised in one program, since functions may return further functions without end. */
@@ -12,7 +12,8 @@ function show(value, depth = 0) {
   if (value === globalThis) return 'global';
   if (typeof value === 'function')
     return `${value[Symbol.toStringTag] ?? 'Function'} ${value.name}/${value.length}`;
-  // V8 quotes source text in "is not a function" and "is not iterable" errors, and rewriting changes that text.
+  // V8 quotes source text in "is not a function" and "is not iterable" errors, and rewriting changes that
+  // text.
   if (value instanceof Error)
     return `${value.name}: ${value.message.replace(/.* is not (a function|iterable).*/, '$1')}`;
   if (typeof value !== 'object' || value === null) return inspect(value);
@@ -72,7 +73,9 @@ function useMembers(holder, receiver) {
   }
 }
 
-/** Exercises a value: calls a function, instantiates a class, and does the same for the members of an object. */
+/**
+ * Exercises a value: calls a function, instantiates a class, and does the same for the members of an object.
+ */
 function use(value, receiver) {
   if (++uses > MAX_USES || Object(value) !== value) return uses;
   if (typeof value !== 'function') useMembers(value, value);

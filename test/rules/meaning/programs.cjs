@@ -1,6 +1,7 @@
 // Generates a JavaScript program from a list of numbers. Each number decides one choice, and 0 picks the
-// simplest option, so a list that fast-check has shrunk yields a small program. The programs call `log`, `use`
-// and `later` from observer.cjs. A `scope` records the nesting depth and which syntax is valid at that point.
+// simplest option, so a list that fast-check has shrunk yields a small program. The programs call `log`,
+// `use` and `later` from observer.cjs. A `scope` records the nesting depth and which syntax is valid at that
+// point.
 const GAPS = [' ', ' ', ' ', '\t', '/*}*/', '\u00a0', '\ufeff'];
 const BREAKS = ['\n', '\r\n', '\r', '\u2028', ' // }\n', '/*\n*/'];
 const PARAMETERS = [

@@ -4,7 +4,7 @@ import MagicString from 'magic-string';
 import { compareFiles } from '../support.js';
 import { EVERY_FUNCTION, rules } from './support.js';
 
-/** Prints the place of each call of `here`, all on lines that get insertions. */
+/** Prints the source location of each call of `here`, all on lines in which the rewriter inserts text. */
 const code = (lineEnd = '\n') =>
   [
     "const { here } = require('../here.cjs'), lib = require('../here.cjs');",

@@ -61,7 +61,7 @@ describe('dropped spans', () => {
       },
       {
         imports,
-        // The agent takes its clock as it starts.
+        // The agent captures the clock as it starts.
         nodeArgs: ['--require', './clock.cjs'],
         files: {
           'clock.cjs': `const { now } = Performance.prototype;

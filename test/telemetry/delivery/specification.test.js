@@ -22,7 +22,7 @@ const spansIn = ({ body }, protocol) =>
     ? JSON.parse(body).resourceSpans[0].scopeSpans[0].spans.map(({ name }) => name)
     : namesIn('traces', body);
 
-/** Ends spans that are named by number, and waits until they are through or given up. */
+/** Ends spans that are named by number, and waits until they are delivered or dropped. */
 async function emit({ trace, input: { count = 1, size = 0 } = {} }) {
   for (let n = 0; n < count; n++)
     trace
@@ -38,7 +38,9 @@ async function emit({ trace, input: { count = 1, size = 0 } = {} }) {
 const numbers = (count) => Array.from({ length: count }, (_, n) => String(n));
 const sorted = (names) => names.toSorted((a, b) => a - b);
 
-/** `answer` gives `{ status, words, waitMs }` or nothing, which is said in the protocol's own way. */
+/**
+ * `answer` returns `{ status, words, waitMs }` for a failure, which the collector translates to its protocol.
+ */
 function withCollector(protocol, test, answer = () => {}) {
   let seen;
   const answerTo = (count) => {

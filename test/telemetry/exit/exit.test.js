@@ -248,8 +248,8 @@ describe('a signal', () => {
       writeSync(1, 'ready');
       for (;;);
     };
-    // The agent starts to catch signals on a one-second timer. With `--require` and CommonJS the event loop does not
-    // run before the script, so that timer cannot fire first, however slowly the process starts.
+    // The agent starts to catch signals on a one-second timer. With `--require` and CommonJS the event loop
+    // does not run before the script, so that timer cannot fire first, however slowly the process starts.
     const result = await signalled(stuck, 'SIGTERM', {
       imports: { '{ writeSync }': 'node:fs' },
       format: 'cjs',

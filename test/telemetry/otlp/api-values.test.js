@@ -1,4 +1,4 @@
-// Hostile values on their whole way: from the app's call of the API, through the SDK, to a strict decoder.
+// Follows invalid values end to end: from the app's API call, through the SDK, to a strict decoder.
 import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
 import { withHttpCollector } from '../../support/collectors.js';

@@ -1,4 +1,5 @@
-// Values that an app may pass to the OpenTelemetry API by mistake. Both the tests and their apps load this file.
+// Values that an app may pass to the OpenTelemetry API by mistake. Both the tests and their apps load this
+// file.
 const fail = () => {
   throw new Error('unreadable');
 };

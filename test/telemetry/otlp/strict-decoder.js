@@ -1,5 +1,5 @@
-// An OTLP decoder that shares no code with the encoder. protobufjs does the decoding, but it accepts input that
-// Google's decoders or the Collector reject, so this module validates the wire format first.
+// An OTLP decoder that shares no code with the encoder. protobufjs does the decoding, but it accepts input
+// that Google's decoders or the Collector reject, so this module validates the wire format first.
 import assert from 'node:assert/strict';
 import { isUtf8 } from 'node:buffer';
 import { fileURLToPath } from 'node:url';

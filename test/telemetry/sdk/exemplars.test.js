@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { histogramsIn, withGrpcCollector, withHttpCollector } from '../../support/collectors.js';
 import { attemptWith, runWith, serving, traceparent } from '../spans/support.js';
 
-/** Runs an app, and gives the points of one histogram in each export beside the result. */
+/** Runs an app, and returns its result with the points of one histogram in each export. */
 function measure(
   config,
   main,

@@ -4,7 +4,7 @@ import { names, runWith, TRACE_ID, traceparent } from './support.js';
 
 const SOON = 'traces: { detach-after: 500ms }\n';
 
-/** A request sets up work for at once and for later. */
+/** A request starts some work immediately, and schedules other work for later. */
 async function deploying({ http, listen, send, sleep, trace, inSpan, input }) {
   const tracer = trace.getTracer('app');
   let work;

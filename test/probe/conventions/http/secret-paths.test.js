@@ -13,7 +13,7 @@ const redact = (policy, template, path, isMount = false) =>
 describe('a secret parameter of a route', () => {
   const policy = new HttpPolicy(defaults());
 
-  // `X` is what must go.
+  // `X` marks what must be redacted.
   for (const [template, path, isMount] of [
     ['/users/:id/reset/:token', '/users/7/reset/X'],
     ['/reset/:resetToken/:step', '/RESET/X/2/'],

@@ -58,7 +58,7 @@ async function driver({ load }) {
 /** The statuses of a run and of its one call to the model. */
 const both = (status) => [status, status];
 
-// These do not tell their integrations of a stream that breaks off, so its run ends only as an abandoned one.
+// These versions do not notify their integrations when a stream is cut off, so the run ends as abandoned.
 const reportsBrokenStreams = !hasVersion('ai', '>=7.0.0 <7.0.106');
 
 describeFailures({

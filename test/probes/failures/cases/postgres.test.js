@@ -2,18 +2,20 @@ import { needsServers, serverOf } from '../../../support/servers.js';
 import { describeFailures } from '../suite.js';
 
 function driver({ library, input: { server } }) {
-  // From version 4 it is an ES module alone, which `require` gives as a namespace.
+  // From version 4, postgres is ESM only, so `require` returns a module namespace.
   const postgres = library.default ?? library;
   const { user, password, database } = server;
   const echo = (sql, value) => sql.unsafe(`SELECT '${value}' AS literal, $1::text AS parameter`, [value]);
   return {
-    // Ending a client while it fetches the server's types causes an unhandled rejection in 3.3, depending on timing.
+    // Ending a client while it fetches the server's types causes an unhandled rejection in 3.3, depending on
+    // timing.
     connect: ({ host, port, ...options }) =>
       postgres({ host, port, user, password, database, max: 1, fetch_types: false, ...options }),
     close: (sql) => sql.end({ timeout: 0 }),
     call: async (sql, value) => [...(await echo(sql, value))],
     callRejected: (sql, value) => sql`SELECT ${value}::text::integer`,
-    // The first cursor is never read again, so it blocks the connection and later ones wait in the pool's queue.
+    // The first cursor is never read again, so it blocks the connection and later ones wait in the pool's
+    // queue.
     abandon(sql, value) {
       const rows = sql`SELECT ${value}::text FROM generate_series(1, 3)`.cursor();
       rows[Symbol.asyncIterator]()
@@ -21,7 +23,8 @@ function driver({ library, input: { server } }) {
         .catch(() => {});
     },
     scenarios: {
-      // The library can only ask the server to cancel a slow query, so the timeout here is that of connecting.
+      // The library can only ask the server to cancel a slow query, so the timeout here is that of
+      // connecting.
       hang: {
         connects: true,
         async run({ proxy, connect, canary }) {

@@ -16,7 +16,7 @@ import { BARE, exec, tarball } from './packed.js';
 const PACKAGES = [
   'sentry10@npm:@sentry/node@10.78.1',
   'sentry11@npm:@sentry/node@11.27.0',
-  // It holds the app's API at 1.9, so that Probewright has a copy of its own.
+  // dd-trace pins the app's API to 1.9, so Probewright gets its own copy.
   'dd-trace@5.138.0',
   '@opentelemetry/api@1.9.1',
   '@opentelemetry/sdk-trace-node@2.12.1',
@@ -102,7 +102,7 @@ function writeShop(folder, format) {
   return file;
 }
 
-/** What matters of Sentry's events, which it gives to a transport that prints them. */
+/** Returns a preload that starts Sentry with a transport that prints the relevant fields of each event. */
 const sentryPreload = (name, options = {}) => `if (require('node:worker_threads').isMainThread) {
   globalThis.Sentry = require('${name}');
   const print = ([{ type }, event]) => {

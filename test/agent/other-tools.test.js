@@ -1,4 +1,5 @@
-// Tools that change what the agent stands on. Those that take long to install are in test/package/neighbours.check.js.
+// The agent beside tools that patch Node. Tools that are slow to install are in
+// test/package/other-agents.check.js.
 import assert from 'node:assert/strict';
 import { certificate } from '../support/certificate.js';
 import { withHttpCollector } from '../support/collectors.js';
@@ -8,11 +9,11 @@ import { attempt, FORMATS, run, runAndCompare, warnings } from '../support/run.j
 import { assertChild, names, only } from '../support/spans.js';
 
 const AGENT = ['--require', 'probewright/register'];
-const NEIGHBOUR = ['--require', './neighbour.cjs'];
+const OTHER_TOOL = ['--require', './other-tool.cjs'];
 const ORDERS = {
-  'before the agent': { nodeArgs: NEIGHBOUR },
-  'before the required agent': { traced: false, nodeArgs: [...NEIGHBOUR, ...AGENT] },
-  'after the agent': { traced: false, nodeArgs: [...AGENT, ...NEIGHBOUR] },
+  'before the agent': { nodeArgs: OTHER_TOOL },
+  'before the required agent': { traced: false, nodeArgs: [...OTHER_TOOL, ...AGENT] },
+  'after the agent': { traced: false, nodeArgs: [...AGENT, ...OTHER_TOOL] },
 };
 
 async function serveSlowly({ http, trace, listen, send }) {
@@ -29,7 +30,7 @@ async function serveSlowly({ http, trace, listen, send }) {
 const imports = { http: 'node:http', '{ trace }': '@opentelemetry/api' };
 
 for (const [order, flags] of Object.entries(ORDERS)) {
-  describe(`a neighbour that loads ${order}`, () => {
+  describe(`another preload that loads ${order}`, () => {
     it("can wrap the emit of each server's class, and there is one span for each request", async () => {
       const { spans, value } = await run(
         async ({ http, https, listen, once, input }) => {
@@ -54,7 +55,7 @@ for (const [order, flags] of Object.entries(ORDERS)) {
           input: certificate(),
           imports: { http: 'node:http', https: 'node:https' },
           files: {
-            'neighbour.cjs': `globalThis.seen ??= [];
+            'other-tool.cjs': `globalThis.seen ??= [];
               for (const name of ['http', 'https']) {
                 const p = require(name).Server.prototype, e = p.emit;
                 p.emit = function (...a) { if (a[0] === 'request') seen.push(name); return e.apply(this, a); };
@@ -82,7 +83,7 @@ for (const [order, flags] of Object.entries(ORDERS)) {
         ...greeter(),
         ...greeter({ version: '2.0.0', at: 'node_modules/alias' }),
         ...greeterProbe(),
-        // Behind this cache, `require` takes no ES module and its code has no `import()`.
+        // Under v8-compile-cache, `require` cannot load an ES module, and cached code cannot call `import()`.
         ...(order === 'before the required agent' && {
           '.otel.yml': 'use: [./probe.cjs]',
           'probe.cjs': greeterProbe()['probe.mjs'].replace(
@@ -90,7 +91,7 @@ for (const [order, flags] of Object.entries(ORDERS)) {
             'const $1 = require($2); module.exports =',
           ),
         }),
-        'neighbour.cjs': "require('v8-compile-cache');",
+        'other-tool.cjs': "require('v8-compile-cache');",
         'shop.cjs': '//otel:span\nfunction price() {}\nexports.price = price;',
       };
       for (const _ of ['cold', 'warm']) {
@@ -108,7 +109,7 @@ for (const [order, flags] of Object.entries(ORDERS)) {
         imports,
         files: {
           ...withLibraries('sinon'),
-          'neighbour.cjs': `if (require('node:worker_threads').isMainThread) {
+          'other-tool.cjs': `if (require('node:worker_threads').isMainThread) {
             const toFake = ['Date', 'performance', 'hrtime', 'setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'setImmediate'];
             const clock = require('sinon').useFakeTimers({ toFake });
             process.on('exit', () => console.log(Date.now(), clock.countTimers()));
@@ -125,7 +126,7 @@ for (const [order, flags] of Object.entries(ORDERS)) {
       const { spans } = await run(serveSlowly, {
         ...flags,
         imports,
-        files: { 'neighbour.cjs': 'globalThis.process = { __proto__: process, pid: 1 };' },
+        files: { 'other-tool.cjs': 'globalThis.process = { __proto__: process, pid: 1 };' },
       });
       assert.deepEqual(names(spans), ['own work', 'GET']);
     });
@@ -140,7 +141,7 @@ for (const [order, flags] of Object.entries(ORDERS)) {
           ...flags,
           format: 'cjs',
           imports,
-          files: { ...withLibraries('signal-exit'), 'neighbour.cjs': "require('signal-exit');" },
+          files: { ...withLibraries('signal-exit'), 'other-tool.cjs': "require('signal-exit');" },
         },
       );
       assert.equal(stdout, 'left\n');
@@ -157,7 +158,7 @@ for (const [order, flags] of Object.entries(ORDERS)) {
             ...withLibraries('require-in-the-middle'),
             ...greeter(),
             ...greeterProbe(),
-            'neighbour.cjs': `new (require('require-in-the-middle').Hook)(['greeter'], ({ greet }) => ({ greet: (name) => greet(name) + '!' }));`,
+            'other-tool.cjs': `new (require('require-in-the-middle').Hook)(['greeter'], ({ greet }) => ({ greet: (name) => greet(name) + '!' }));`,
           },
         },
       );
@@ -198,7 +199,7 @@ describe('an app that changes its surroundings', () => {
         ),
       () => {},
     );
-    // On the fake clock the wait would last until the export's own timeout, which is worded otherwise.
+    // On the fake clock, the wait would last until the export's own timeout, which has a different warning.
     assert.match(
       warnings(result)[0],
       /1 span could not be delivered .* it did not answer before the process had to exit/,
