@@ -36,7 +36,8 @@ export function colorize(
 }
 
 /**
- * DEL, C1 controls, line separators and bidi controls: JSON.stringify keeps them, but terminals act on some.
+ * Characters that JSON.stringify does not escape but that can affect a terminal: DEL, C1 controls, line
+ * separators and bidi controls.
  */
 const UNSAFE_IN_TERMINAL = /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g;
 

@@ -13,7 +13,10 @@ export interface UntracedLibrary {
     /** Extra advice, shown when the library's spans are on by default. */
     readonly hint?: string;
   };
-  /** A library whose probe misses some operations because this library executes them instead. */
+  /**
+   * The name of another library that has a probe, if this library takes over some of its work, which that
+   * probe then misses. For example, graphql-jit executes operations in place of graphql.
+   */
   readonly bypasses?: string;
 }
 

@@ -1,3 +1,5 @@
+// `probewright diff` shows how the agent would rewrite the app's files. Two things cause a rewrite: rules
+// (the entries under `instrumentation` in .otel.yml) and directives (comments such as `//otel:span`).
 import { existsSync, mkdirSync, readFileSync, realpathSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import type { Command } from 'commander';
@@ -44,8 +46,8 @@ async function diff(args: string[], { out, json }: { out?: string; json?: boolea
   const outcomes: RewriteOutcome[] = [];
   const mistakes = [...inspection.mistakes];
   for (const outcome of rewriteAll(inspection, paths)) {
-    // Skip duplicates: a faulty directive is found in its source file, and again through the build's source
-    // map.
+    // Skip duplicates. A malformed directive is reported once for its source file, and again for the compiled
+    // file whose source map points to that source.
     mistakes.push(...formatProblems(outcome).filter((line) => !mistakes.includes(line)));
     if (outcome.after !== undefined) outcomes.push(outcome);
   }
@@ -75,7 +77,8 @@ async function diff(args: string[], { out, json }: { out?: string; json?: boolea
 /** Returns the file itself, or the code files in a folder. */
 function expandPath(path: string): string[] {
   if (!existsSync(path)) throw new CliError(`${resolve(path)} does not exist`, EXIT_USAGE);
-  // Node loads a file by its real path, so rules are matched against that path.
+  // Node resolves symbolic links before it loads a file, so the agent matches rules against the real path.
+  // Use the real path here too.
   const real = realpathSync(path);
   return statSync(real).isDirectory() ? listCodeFiles(real) : [real];
 }
@@ -105,7 +108,8 @@ function formatDiffLine(line: string, index: number): string {
 }
 
 /**
- * Writes the files for `--out`. Throws before writing if that would overwrite anything but an earlier output.
+ * Writes the files for `--out`. Throws, before writing anything, if a target file exists and was not written
+ * by an earlier `--out`.
  */
 function writeRewrittenFiles(
   outcomes: readonly RewriteOutcome[],

@@ -1,8 +1,8 @@
 const CONTEXT_LINES = 2;
 
 /**
- * Returns the hunks of a unified diff between a file and its rewritten form. The rewriter never moves a line
- * and adds lines only at the end, so lines are compared by index and no diff algorithm is needed.
+ * Returns the hunks of a unified diff between a file and its instrumented form. Instrumenting edits lines in
+ * place and adds lines only at the end, so lines are compared by index and no diff algorithm is needed.
  */
 export function createHunks(before: readonly string[], after: readonly string[]): string[] {
   const ranges: [start: number, end: number][] = [];

@@ -43,7 +43,8 @@ export function addDoctorCommand(program: Command): void {
 
 async function doctor(folder: string, { json, all = false, offline = false }: Flags): Promise<void> {
   if (!statIfExists(folder)?.isDirectory()) throw new CliError(`${resolve(folder)} is no folder`, EXIT_USAGE);
-  // The agent looks for .otel.yml, and the SDK resolves certificate paths, relative to the working directory.
+  // The agent looks for .otel.yml in the working directory, and the SDK resolves certificate paths from
+  // there. Change to the app's folder, so that the checks see the same files as the app.
   process.chdir(folder);
   assignVariables(Object.fromEntries(operatorVariables()));
   const inspection = await inspect(process.cwd());

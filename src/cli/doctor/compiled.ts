@@ -1,6 +1,7 @@
-// A directive such as `//otel:span` in a TypeScript file works only if it reaches the file that Node runs,
-// either as a comment that the compiler kept or through the source map. This check finds builds that lose
-// directives.
+// A directive is a comment, such as `//otel:span`, that tells the agent to trace a function. In a TypeScript
+// file it works only if the agent can find it from the compiled file that Node runs: either the compiler kept
+// the comment, or a source map points to the source. This check of `probewright doctor` finds builds in which
+// neither is true.
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { findCompiledPath } from '../../analysis/link/compiled-path.js';
@@ -15,7 +16,8 @@ const TYPESCRIPT = /\.([cm]?)tsx?$/;
 const USE_SOURCE_MAPS = 'set "sourceMap": true and "inlineSources": true in tsconfig.json';
 
 /**
- * Warns about each file whose directives the build loses. `reports` has one entry per code file of the app.
+ * Warns about each file whose directives the build loses. `reports` has an entry for each code file of the
+ * app, whose `sites` are the functions and calls that the agent would instrument.
  */
 export function checkCompiledDirectives(
   { app, rules }: Inspection,
@@ -29,7 +31,10 @@ export function checkCompiledDirectives(
   const buildConfig = join(app.folder, 'tsconfig.build.json');
   let needsSources = false;
 
-  /** Checks a source that was compiled to the file `output`. Returns undefined if the directive survives. */
+  /**
+   * Explains why a directive has no effect in the compiled file `output`. Returns undefined if the directive
+   * works.
+   */
   function explainLossInOutput(output: string, directive: string): string | undefined {
     const code = readFileSync(output, 'utf8');
     if (code.includes(directive) || code.includes(REWRITTEN_MARKER)) return undefined;
@@ -41,7 +46,10 @@ export function checkCompiledDirectives(
       : `has no effect in ${output}, whose source map is missing or out of date; build again`;
   }
 
-  /** Checks a source that is not built yet, or that is bundled. Returns undefined if no loss can be shown. */
+  /**
+   * Explains why the build loses a directive of the source file `path`, which has no compiled file of its own
+   * because it is bundled or not built yet. Returns undefined if there is no evidence of a loss.
+   */
   function explainLossWithoutOutput(path: string, directive: string): string | undefined {
     const { outDir, options = {} } = existsSync(buildConfig)
       ? configs.readTsConfig(buildConfig)
@@ -56,9 +64,8 @@ export function checkCompiledDirectives(
   }
 
   const findings: Finding[] = [];
-  for (const { path } of reports.filter(
-    (report) => report.sites.length > 0 && TYPESCRIPT.test(report.path),
-  )) {
+  const instrumentedSources = reports.filter(({ path, sites }) => sites.length > 0 && TYPESCRIPT.test(path));
+  for (const { path } of instrumentedSources) {
     const source = readFileSync(path, 'utf8');
     const directive = names.find((name) => source.includes(name));
     if (directive === undefined) continue;
@@ -80,8 +87,8 @@ export function checkCompiledDirectives(
 }
 
 /**
- * Whether a built file has a directive as a comment, in its source map, or already applied by the bundler
- * plugin.
+ * Whether a built file has a directive as a comment or in its source map, or was already instrumented by
+ * Probewright's bundler plugin.
  */
 function carriesDirective(path: string, directive: string): boolean {
   const code = readFileSync(path, 'utf8');

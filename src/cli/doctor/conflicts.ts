@@ -5,7 +5,8 @@ import { type Installed, readPackageJson } from '../../inspection/installed.js';
 import type { Finding } from './findings.js';
 
 /**
- * Agents and SDKs that duplicate Probewright's spans, or receive them instead, when both run in a process.
+ * Agents and SDKs that conflict with Probewright in the same process. They either create duplicate spans, or
+ * register their own tracer provider and so receive Probewright's spans.
  */
 const CONFLICTING_AGENTS = [
   '@opentelemetry/auto-instrumentations-node',
@@ -30,7 +31,8 @@ const PRELOAD_FLAG =
   /(?:^|[\s"'=])(?:--import|--require|-r|--loader|--experimental-loader)[\s=]+["']?([^\s"']+)/g;
 
 /**
- * Returns the modules that a command preloads, wrapped in slashes so that `/name/` matches a package name.
+ * Returns the specifiers that a command preloads, each with a slash added at both ends. A search for
+ * `/dd-trace/` then matches both `dd-trace` and `./node_modules/dd-trace/init.js`, but not `dd-trace-api`.
  */
 function parsePreloads(command: unknown): string[] {
   const matches = [...String(command).matchAll(PRELOAD_FLAG)];
@@ -38,34 +40,34 @@ function parsePreloads(command: unknown): string[] {
 }
 
 /**
- * Checks for other agents, for incompatible copies of @opentelemetry/api, and that something loads
- * Probewright. `otherCommands` are command lines from outside package.json, each with a description of where
- * it was found.
+ * Checks for other agents and for incompatible copies of @opentelemetry/api, and checks that some command
+ * loads Probewright. `otherCommands` are command lines from outside package.json, such as from pm2's
+ * configuration. The `origin` of a command says where it was found, for messages.
  */
 export function checkConflicts(
   { app }: Inspection,
   installed: readonly Installed[],
-  otherCommands: readonly { place: string; command: string }[],
+  otherCommands: readonly { origin: string; command: string }[],
 ): Finding[] {
   const { scripts = {}, dependencies = {} } = readPackageJson(app.folder);
   const commands = [
-    { place: 'NODE_OPTIONS', preloads: parsePreloads(process.env.NODE_OPTIONS) },
+    { origin: 'NODE_OPTIONS', preloads: parsePreloads(process.env.NODE_OPTIONS) },
     ...Object.entries(scripts).map(([name, command]) => ({
-      place: `the script "${name}"`,
+      origin: `the script "${name}"`,
       preloads: parsePreloads(command),
     })),
-    ...otherCommands.map(({ place, command }) => ({ place, preloads: parsePreloads(command) })),
+    ...otherCommands.map(({ origin, command }) => ({ origin, preloads: parsePreloads(command) })),
   ];
   const findPreloadOrigin = (name: string) =>
-    commands.find(({ preloads }) => preloads.some((module) => module.includes(`/${name}/`)))?.place;
+    commands.find(({ preloads }) => preloads.some((module) => module.includes(`/${name}/`)))?.origin;
   const findings: Finding[] = [];
 
   for (const name of CONFLICTING_AGENTS) {
-    const place = findPreloadOrigin(name);
-    if (place) {
+    const origin = findPreloadOrigin(name);
+    if (origin) {
       findings.push({
         level: 'problem',
-        message: `${place} preloads ${name}, which doubles spans or takes ours; keep one agent`,
+        message: `${origin} preloads ${name}, which doubles spans or takes ours; keep one agent`,
         package: name,
       });
     } else if (Object.hasOwn(dependencies, name)) {
@@ -77,9 +79,8 @@ export function checkConflicts(
     }
   }
 
-  for (const name of COMPATIBLE_AGENTS.filter(
-    (agent) => findPreloadOrigin(agent) || Object.hasOwn(dependencies, agent),
-  )) {
+  for (const name of COMPATIBLE_AGENTS) {
+    if (!findPreloadOrigin(name) && !Object.hasOwn(dependencies, name)) continue;
     const message = `${name} can run beside Probewright; each keeps its own traces, and the app pays for both`;
     findings.push({ level: 'note', message, package: name });
   }
@@ -95,10 +96,10 @@ export function checkConflicts(
     findings.push({ level: 'ok', message: `no other agent, and no copy of ${API} that clashes` });
   }
 
-  const place = findPreloadOrigin('probewright');
+  const origin = findPreloadOrigin('probewright');
   const hint = `no script and no NODE_OPTIONS here loads Probewright; start the app with \`${process.versions.pnp ? 'yarn ' : ''}node --import probewright/register\``;
   return [
     ...findings,
-    place ? { level: 'ok', message: `${place} loads Probewright` } : { level: 'note', message: hint },
+    origin ? { level: 'ok', message: `${origin} loads Probewright` } : { level: 'note', message: hint },
   ];
 }

@@ -10,7 +10,8 @@ import { describeError } from '../../base/diag.js';
 export type EcosystemApp = Record<string, unknown>;
 
 /**
- * Replaces a value that cannot be evaluated. It looks like an absolute path, so that it causes no warning.
+ * Used for an expression that cannot be evaluated. pm2.ts warns if the agent is preloaded by a relative path,
+ * so this value looks like an absolute path to avoid a false warning.
  */
 const UNKNOWN_VALUE = '/…';
 
@@ -34,7 +35,7 @@ export function readEcosystemFiles(
   return ECOSYSTEM_FILES.filter((file) => existsSync(join(folder, file))).map((file) => {
     try {
       const text = readFileSync(join(folder, file), 'utf8');
-      // pm2 evaluates JSON files as JavaScript, so they may contain comments.
+      // pm2 evaluates JSON files as JavaScript, which allows comments, so parse them as JavaScript too.
       const values = /\.ya?ml$/.test(file)
         ? [parseYaml(text, { merge: true, logLevel: 'error' })]
         : evaluateAppObjects(file.endsWith('.json') ? `(${text}\n)` : text);
@@ -59,7 +60,8 @@ function collectNodes(node: unknown): Node[] {
 }
 
 /**
- * Evaluates every object literal that has a `script` key, at any depth, since a function may create the apps.
+ * Evaluates every object literal that has a `script` key, which is what marks an app in pm2. The whole file
+ * is searched, not just its export, because a helper function may create the apps.
  */
 function evaluateAppObjects(source: string): unknown[] {
   const options = {
@@ -122,7 +124,8 @@ function evaluateAppObjects(source: string): unknown[] {
             return typeof spreadValue === 'object' ? Object.entries(spreadValue as object) : [];
           }),
         );
-      // In an ecosystem file, a call nearly always builds a path, as `require.resolve` and `path.join` do.
+      // In an ecosystem file, a call nearly always builds an absolute path, as `require.resolve` and
+      // `path.join` do. So treat the arguments as path segments under an unknown folder.
       case 'CallExpression':
         return [UNKNOWN_VALUE, ...node.arguments.map(evaluateChild)].join('/');
       default:

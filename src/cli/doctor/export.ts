@@ -9,10 +9,14 @@ import { VariableReader } from '../../telemetry/setup/variables.js';
 import type { Finding } from './findings.js';
 
 /**
- * The default export timeout for the test span. The usual one would retry an unreachable collector for 10 s.
+ * The export timeout for the test span, unless the user has set a timeout. With the SDK's default, the
+ * exporter would retry an unreachable collector for 10 s.
  */
 const EXPORT_TIMEOUT_MS = 3000;
-/** The check process is killed after this long. The failure message below says "a minute". */
+/**
+ * The child process that sends the test span is killed after this long. Keep the message in `runExportCheck`,
+ * "it took over a minute", in step with this value.
+ */
 const PROCESS_TIMEOUT_MS = 60_000;
 
 /**
@@ -47,10 +51,9 @@ export async function checkExport({ settings }: Inspection, isOffline: boolean):
   const { stdout, stderr, failure } = await runExportCheck();
   // Report the agent's warnings from the child, except those that were already reported above.
   const lines = [...stderr.matchAll(/^\[probewright\] (.*)$/gm)].map(([, line]) => line as string);
-  for (const message of lines.filter(
-    (line) => ![...mistakes].some((mistake) => printable(mistake) === line),
-  )) {
-    findings.push({ level: 'problem', message });
+  const alreadyReported = new Set([...mistakes].map((mistake) => printable(mistake)));
+  for (const message of lines) {
+    if (!alreadyReported.has(message)) findings.push({ level: 'problem', message });
   }
   const [, json] = /^checked (.*)$/m.exec(stdout) ?? [];
   if (json === undefined) {

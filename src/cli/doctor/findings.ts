@@ -1,7 +1,4 @@
-/**
- * A `problem` means that expected telemetry will be lost. It is the only level that makes `doctor` exit with
- * 1.
- */
+/** `problem` means that expected telemetry will be lost. Only that level makes `doctor` exit with code 1. */
 export type Level = 'ok' | 'note' | 'warning' | 'problem';
 
 export interface Finding {

@@ -12,7 +12,8 @@ export function checkLibraries(
 ): Finding[] {
   const definitions = assembly.probes.map((probe) => probe.definition);
   const isEnabled = ({ id }: { id: string }) => settings.probes[id]?.enabled !== false;
-  // Probes that run an OpenTelemetry instrumentation. Each replaces the built-in probe for the same library.
+  // `standsFor` marks a probe that wraps an OpenTelemetry instrumentation. Such a probe replaces the built-in
+  // probe for the same library.
   const instrumentations = definitions.filter(
     (definition) => definition.standsFor !== undefined && isEnabled(definition),
   );

@@ -6,8 +6,8 @@ const MASK = '****';
 const isSecret = createSecretKeyMatcher([...httpOptions['redact-query-keys'].default, '*headers', '*key']);
 
 /**
- * Redacts the secrets in the value of the setting `name`, so that the report is safe to paste into a bug
- * report.
+ * Redacts the secrets in the value of the setting `name`, so that the output of `probewright doctor` is safe
+ * to paste into a bug report.
  */
 export function maskSecrets(name: string, value: unknown): unknown {
   if (Array.isArray(value)) return value.map((item) => maskSecrets('', item));

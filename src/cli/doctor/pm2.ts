@@ -11,7 +11,7 @@ const ABSOLUTE_PATH_EXAMPLE = "node_args: ['--require', require.resolve('probewr
  * findings for configurations in which the agent would not load.
  */
 export function checkPm2(folder: string): {
-  commands: { place: string; command: string }[];
+  commands: { origin: string; command: string }[];
   findings: Finding[];
 } {
   const commands = [];
@@ -23,7 +23,7 @@ export function checkPm2(folder: string): {
       const addFinding = (level: Finding['level'], message: string) =>
         findings.push({ level, message, file });
       const nodeArgs = [app.node_args ?? app.interpreter_args ?? app.interpreterArgs ?? []].flat().join(' ');
-      commands.push({ place: `node_args ${where}`, command: nodeArgs });
+      commands.push({ origin: `node_args ${where}`, command: nodeArgs });
       const [, specifier] = PRELOAD_FLAG.exec(nodeArgs) ?? [];
       if (isCluster(app) && specifier && !isAbsolute(specifier) && !specifier.startsWith('file:')) {
         addFinding(
@@ -39,13 +39,13 @@ export function checkPm2(folder: string): {
           if (/^(OTEL|PROBEWRIGHT)_/.test(name)) settings.add(name);
         }
         const command = String(Object(variables).NODE_OPTIONS ?? '');
-        const place = `${key}.NODE_OPTIONS ${where}`;
+        const origin = `${key}.NODE_OPTIONS ${where}`;
         if (!isCluster(app)) {
-          commands.push({ place, command });
+          commands.push({ origin, command });
         } else if (PRELOAD_FLAG.test(command) && !specifier) {
           addFinding(
             'problem',
-            `${place} cannot work in cluster mode, as pm2 sets it after Node has started; use ${ABSOLUTE_PATH_EXAMPLE}`,
+            `${origin} cannot work in cluster mode, as pm2 sets it after Node has started; use ${ABSOLUTE_PATH_EXAMPLE}`,
           );
         }
       }

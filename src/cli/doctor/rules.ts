@@ -1,3 +1,7 @@
+// Checks the rules for `probewright doctor`. A rule (usually an entry under `instrumentation` in .otel.yml)
+// selects functions and calls, named "sites" here, and either traces them or runs the user's own callbacks
+// ("advice") around them. Directives, which are comments such as `//otel:span`, are implemented as a built-in
+// rule.
 import { resolveFrom } from '../../agent/loading/resolve.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import type { Installed } from '../../inspection/installed.js';
@@ -17,8 +21,8 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
   for (const { path, sites, problems } of rewriteAll(inspection, listCandidateFiles(inspection, installed))) {
     reports.push({ path, sites, problems });
   }
-  // Skip duplicates: a faulty directive is found in its source file, and again through the build's source
-  // map.
+  // Skip duplicates. A malformed directive is reported once for its source file, and again for the compiled
+  // file whose source map points to that source.
   const problems = [...new Set(reports.flatMap(formatProblems))];
   const findings = [
     ...problems.map((message): Finding => ({ level: 'problem', message })),
@@ -28,8 +32,8 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
   for (const rule of rules) {
     const { id, functions, folder } = rule;
     const matches = countMatches(id, reports);
-    // A rule's `report` callback adds the file and line of the rule to a message and pushes it onto
-    // `mistakes`. Pop it off again to use it as a finding.
+    // Adds the rule's file and line to a message. Only the rule's `report` callback knows that location, and
+    // it pushes its result onto `mistakes` instead of returning it, so pop the result off again.
     const withConfigLocation = (report: (message: string) => void, message: string) => {
       report(message);
       return mistakes.pop() ?? message;
@@ -37,8 +41,9 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
     const label = id === 'directives/span' ? '//otel:span' : `the rule "${id}"`;
     const count = matches === 0 ? 'nothing' : `${matches} ${matches === 1 ? 'place' : 'places'}`;
     const message = `${label} matches ${count}`;
-    // No match is a problem only for the app's own rules. Probes and packages have rules for optional
-    // libraries.
+    // A rule that matches nothing is a problem only if it is in the app's own configuration
+    // (`resolved.rules`). A rule that comes with a probe or a package may target code that this app does not
+    // have.
     if (matches > 0 || !assembly.resolved.rules.includes(rule)) {
       findings.push({ level: matches > 0 ? 'ok' : 'note', message, rule: id, matches });
     } else {
@@ -51,7 +56,7 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
       });
     }
 
-    // Only resolve each advice module, because importing it could start the app.
+    // Check that each advice module resolves, but do not import it, because that could start the app.
     for (const { target, report } of functions) {
       if (typeof target === 'string' && resolveFrom(folder, splitReference(target)[0]) === undefined) {
         findings.push({

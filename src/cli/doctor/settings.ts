@@ -16,8 +16,8 @@ export interface Setting {
 const DEFAULTS = { OTEL_TRACES_EXPORTER: 'otlp', OTEL_EXPORTER_OTLP_PROTOCOL: 'http/protobuf' };
 
 /**
- * Lists the effective settings with secrets masked. Most settings at their defaults are listed only with
- * `all`.
+ * Lists the settings that the agent would use, with secrets masked. Apart from a few important ones, settings
+ * that have their default value are listed only if `all` is true.
  */
 export function listEffectiveSettings(
   { app, configuration, assembly, layers }: Inspection,
@@ -28,7 +28,11 @@ export function listEffectiveSettings(
   const add = (key: string, value: unknown, source: string) =>
     settings.push({ key, value: maskSecrets(key, value), source });
 
-  /** Adds a setting that any configuration layer can set. The last layer that sets it wins. */
+  /**
+   * Adds a setting that can come from several layers. A layer is one source of settings, such as a file or
+   * the environment, and the last layer that has a value wins. If none has, `fallback` is listed if `isShown`
+   * is true.
+   */
   function addLayeredSetting(
     path: string[],
     read: (layer: Layer) => unknown,

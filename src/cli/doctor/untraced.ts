@@ -23,8 +23,9 @@ export function findUntracedLibraries(
   return copies.flatMap(({ name, version, root: path }): Finding[] => {
     const module = getOwn(UPSTREAM_INSTRUMENTATIONS, name);
     const untraced = getOwn(UNTRACED_LIBRARIES, name);
-    // An instrumentation that only subscribes to diagnostics channels has no targets, so match it by name
-    // too.
+    // A probe that wraps an OpenTelemetry instrumentation has no `targets` if the instrumentation patches no
+    // module and only subscribes to diagnostics channels. So also compare the instrumentation's short name
+    // (`standsFor`) and its package name (`description`).
     const covers = ({ targets, standsFor, description }: ProbeDefinition) =>
       targets?.some((target) => target.package === name) ||
       standsFor === name ||

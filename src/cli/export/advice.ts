@@ -11,12 +11,13 @@ import { containedPathSegments, relativePosixPath } from '../project/paths.js';
 import { type Entries, escapeForUrl, isCode, RUNTIME_FOLDER, relativeSpecifier } from './layout.js';
 
 /**
- * Adds the modules that contain advice functions to an exported copy. A module from outside the input folder
- * is copied under `_probewright/advice`, together with the files that it imports by path.
+ * Adds advice modules to the copy that `probewright export` writes. An advice module holds the user's own
+ * functions that .otel.yml says to run around an instrumented function. A module from outside the exported
+ * folder is copied to `_probewright/advice`, together with the files that it imports by path.
  */
 export class AdviceModules {
   /**
-   * The packages that the modules from outside the input folder import. The copy needs them as dependencies.
+   * The npm packages imported by the modules in `_probewright/advice`. The copy needs them as dependencies.
    */
   readonly packages = new Set<string>();
   readonly #root: string;
@@ -69,8 +70,9 @@ export class AdviceModules {
   }
 
   /**
-   * Returns the module's source with its imports by path pointing into the copy. The advice then shares
-   * module state with the copied app, instead of loading the original files a second time.
+   * Returns the module's source, with each import of a file changed to point to that file in the copy.
+   * Otherwise the advice would load the app's original files, and would not share module state with the
+   * copied app.
    */
   #rewriteImports(path: string, name: string): string {
     let text = readFileSync(path, 'utf8');
@@ -96,8 +98,8 @@ export class AdviceModules {
 }
 
 /**
- * Finds the string specifiers of imports, re-exports and `require` calls, in source order. Skips type-only
- * ones.
+ * Finds the string specifiers of imports, re-exports and `require` calls, in source order. Skips
+ * `import type` and `export type`.
  */
 function findImports(text: string, path: string): { literal: StringLiteral; isRequired: boolean }[] {
   const { parseFile, eachChild } = require('#dist/rewriter') as typeof Rewriter;

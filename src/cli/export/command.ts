@@ -1,3 +1,6 @@
+// `probewright export` writes a copy of a folder in which the tracing code is already inserted, so that the
+// copy runs without the agent. The rules in .otel.yml and `//otel:span` comments select the functions to
+// trace.
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import type { Command } from 'commander';
@@ -48,8 +51,9 @@ async function exportFolder(
 ): Promise<void> {
   const root = checkInput(dir);
   const out = checkDestination(options.out, root);
-  // When exporting a dependency, use the rules of the app in the working directory. The agent never reads a
-  // dependency's own configuration either.
+  // When exporting a folder under node_modules, use the configuration of the app in the working directory.
+  // That matches the agent, which applies the app's rules to a dependency and ignores the dependency's own
+  // .otel.yml.
   const inspection = await inspect(root.split(sep).includes('node_modules') ? process.cwd() : root);
   const copy = planCopy(root, inspection, options.conceal ? new Concealer(inspection) : undefined);
   const { mistakes, app } = inspection;
@@ -80,7 +84,8 @@ async function exportFolder(
 
 function checkInput(dir: string): string {
   if (!existsSync(dir)) throw new CliError(`${resolve(dir)} does not exist`, EXIT_USAGE);
-  // Node loads a file by its real path, so rules are matched against that path.
+  // Node resolves symbolic links before it loads a file, so the agent matches rules against the real path.
+  // Use the real path here too.
   const root = realpathSync.native(dir);
   if (!statSync(root).isDirectory()) throw new CliError(`${root} is no folder`, EXIT_USAGE);
   if (existsSync(join(root, RUNTIME_FOLDER))) {

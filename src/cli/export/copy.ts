@@ -26,7 +26,11 @@ export interface CopyPlan {
   readonly isConcealed: boolean;
 }
 
-/** Rewrites the files under `root` and adds the runtime. Errors are pushed onto `inspection.mistakes`. */
+/**
+ * Plans the copy that `probewright export` writes: the files under `root` with tracing code inserted, plus
+ * the support files that this code imports. Errors are pushed onto `inspection.mistakes`. `concealer` is set
+ * for `--conceal`, which replaces the names and paths in the inserted code with hashes.
+ */
 export function planCopy(root: string, inspection: Inspection, concealer?: Concealer): CopyPlan {
   const { app, mistakes } = inspection;
   const notes: string[] = [];
@@ -67,7 +71,7 @@ export function planCopy(root: string, inspection: Inspection, concealer?: Conce
     const bom = before.startsWith('\uFEFF') ? '\uFEFF' : '';
     let text = source === undefined ? before : bom + source;
     if (concealer) {
-      // Remove the source map that the rewriter added, because it contains the file's name.
+      // Instrumenting appended a source map, which would reveal the file name that `--conceal` hides.
       if (source !== undefined) text = withoutMap(text);
       text = concealer.withoutDirectives(text, entry.from);
     }

@@ -5,8 +5,8 @@ import { CliError, EXIT_USAGE } from '../terminal.js';
 import { hashFileName, isWithin, RECORD_FILE, UNMANAGED_NAMES } from './layout.js';
 
 /**
- * Returns the real path of `--out`. The export replaces that folder, so this throws unless it is new, empty,
- * or holds only the files of an earlier export.
+ * Returns the real path of the `--out` folder of `probewright export`. The command replaces that folder, so
+ * this function throws unless the folder is new, is empty, or holds only the files of an earlier export.
  */
 export function checkDestination(outOption: string, root: string): string {
   const out = resolveRealPath(resolve(outOption));

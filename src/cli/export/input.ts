@@ -17,8 +17,8 @@ export function readInput(root: string, notes: string[]): Entries {
       notes.push(`${relativePosixPath(root, path)} links to ${rawTarget}, which is not part of the copy`);
       return rawTarget;
     }
-    // An absolute target, or one with `..`, could point back into the input folder. Make it relative to the
-    // link.
+    // The target is inside the input folder. If it is absolute or contains `..`, the copied link could still
+    // point to the original file, so use the shortest relative path, which stays inside the copy.
     return isAbsolute(rawTarget) || rawTarget.includes('..')
       ? relativePosixPath(dirname(path), target) || '.'
       : rawTarget;

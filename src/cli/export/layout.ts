@@ -1,4 +1,5 @@
-// The layout of an exported copy. Paths within the copy use forward slashes on every platform.
+// The layout of the instrumented copy of a folder that `probewright export` writes. Paths within the copy use
+// forward slashes on every platform.
 import { createHash } from 'node:crypto';
 import { isAbsolute, posix, relative, sep } from 'node:path';
 
@@ -12,12 +13,13 @@ export const RUNTIME_FILE = `${RUNTIME_FOLDER}/runtime.cjs`;
 export const RECORD_FILE = `${RUNTIME_FOLDER}/export.json`;
 
 /**
- * A concealed copy lists these hashes in RECORD_FILE instead of paths. They are unseeded, so any export can
- * check them.
+ * With `--conceal`, which keeps names out of the files that the export adds, RECORD_FILE lists these hashes
+ * instead of paths. The hash uses no secret, so a later export can recognize the files even with another
+ * PROBEWRIGHT_CONCEAL_SEED.
  */
 export const hashFileName = (name: string): string => createHash('sha256').update(name).digest('base64url');
 
-/** Never copied from the input. If the output folder already has them, they are kept when it is replaced. */
+/** These names are never copied from the input. If they exist in the output folder, an export keeps them. */
 export const UNMANAGED_NAMES = ['node_modules', '.git'];
 
 export type Entry =
@@ -45,5 +47,7 @@ export function relativeSpecifier(from: string, to: string): string {
   return relativePath.startsWith('../') ? relativePath : `./${relativePath}`;
 }
 
-/** Escapes the characters that `import` would interpret, since it reads a specifier as a URL. */
+/**
+ * Escapes `%`, `#` and `?`, which have a special meaning to `import` because it reads a specifier as a URL.
+ */
 export const escapeForUrl = (specifier: string): string => specifier.replace(/[%#?]/g, encodeURIComponent);

@@ -2,7 +2,10 @@ import { findModuleType, readPackageJson } from '../../inspection/installed.js';
 import type { CopyPlan } from './copy.js';
 import { RUNTIME_FOLDER } from './layout.js';
 
-/** Lists the changes that the user still has to make to the package.json that applies to the copy. */
+/**
+ * Lists the changes that the user has to make to package.json before the copy that `probewright export` wrote
+ * can run or be published.
+ */
 export function listPackageJsonChanges(
   { entries, packages }: CopyPlan,
   root: string,
@@ -20,7 +23,7 @@ export function listPackageJsonChanges(
     );
 
   const { files } = json as { files?: unknown };
-  // Matches a "files" pattern that is the runtime folder, `*` or `**`.
+  // Matches a pattern in "files" that publishes RUNTIME_FOLDER: the folder's name, `*` or `**`.
   const includesRuntimeFolder = (pattern: unknown) =>
     new RegExp(`^(\\.?/)?(${RUNTIME_FOLDER}(/|/\\*\\*)?|\\*\\*?)$`).test(String(pattern));
   if (packages.length > 0 && Array.isArray(files)) {

@@ -1,3 +1,6 @@
+// Generates the two support files that `probewright export` adds to its instrumented copy of a folder.
+// runtime.cjs creates the spans. rules.cjs holds the rules (the entries under `instrumentation` in .otel.yml)
+// and loads their advice, which is the user's own functions that run around an instrumented function.
 import { readFileSync } from 'node:fs';
 import { describeError } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
@@ -10,16 +13,16 @@ import type { ExportedRule } from '../../rules/runtime/standalone.js';
 import type { AdviceModules } from './advice.js';
 import { escapeForUrl, RULES_FILE, RUNTIME_FILE, relativeSpecifier } from './layout.js';
 
-// REWRITTEN_MARKER identifies a file as already rewritten, so that an agent does not apply a broad rule to
-// the runtime itself.
+// The agent skips a file that contains REWRITTEN_MARKER. If the copy runs under an agent, the marker keeps a
+// rule that matches every file from instrumenting these support files.
 const HEADER = `// Written by probewright export ${VERSION}. SPDX-License-Identifier: Apache-2.0\n// ${REWRITTEN_MARKER}\n`;
 
 export const generateRuntimeFile = (): string =>
   HEADER + readFileSync(require.resolve('#dist/export-runtime'), 'utf8');
 
 /**
- * Generates `_probewright/rules.cjs`, which the rewritten files import, and adds the rules' advice modules to
- * the copy. Each specifier is a string literal, so that bundlers can follow it.
+ * Generates rules.cjs, which the instrumented files import, and adds the rules' advice modules to the copy.
+ * The generated `require` and `import` calls take string literals, so that bundlers can follow them.
  */
 export function generateRulesFile(
   rules: readonly RuleConfig[],

@@ -60,8 +60,8 @@ export function writeCopy({ entries, notes, isConcealed }: CopyPlan, root: strin
     }
     move(staged, out);
   } catch (error) {
-    // If undoing a move throws, the scratch folder is deliberately kept, because it still holds the previous
-    // export.
+    // If undoing a move throws, the cleanup below is skipped on purpose, because the scratch folder may still
+    // hold the previous export.
     for (const [from, to] of moves) renameSync(to, from);
     rmSync(scratch, { recursive: true, force: true });
     if (createdParent) rmSync(createdParent, { recursive: true, force: true });
@@ -76,9 +76,8 @@ function writeEntry(path: string, entry: Entry): void {
     symlinkSync(entry.target, path);
   } else if (entry.kind === 'copy') {
     copyFileSync(entry.from, path);
-  }
-  // Keep the folder writable by its owner. Otherwise it could not be filled now or replaced later.
-  else if (entry.kind === 'folder') {
+  } else if (entry.kind === 'folder') {
+    // Keep the folder writable by its owner. Otherwise it could not be filled now or replaced later.
     chmodSync(path, entry.mode | 0o700);
   } else {
     writeFileSync(path, entry.text);
@@ -87,10 +86,11 @@ function writeEntry(path: string, entry: Entry): void {
 }
 
 function findParseError(path: string, kind: Entry['kind']): string | undefined {
-  // Running out of heap cannot be caught, so check the size first. Rewritten files have already passed this
-  // check.
-  if (kind === 'copy' && statSync(path).size * HEAP_PER_CHARACTER > getFreeHeapBytes())
+  // Parsing a huge file could exhaust the heap, which cannot be caught, so check the size first. Only files
+  // that are copied unchanged need the check: an instrumented file passed it when it was instrumented.
+  if (kind === 'copy' && statSync(path).size * HEAP_PER_CHARACTER > getFreeHeapBytes()) {
     return 'it is too large';
+  }
   try {
     const text = readFileSync(path, 'utf8').replace(/^\uFEFF/, '');
     (require('#dist/rewriter') as typeof Rewriter).parseFile(text, path);

@@ -67,8 +67,8 @@ function graph(folderArgument: string, options: Options): void {
     print(drawDot(toGraphJson(fullGraph, view)));
   } else if (!page) {
     const lines = [...drawTrees(view, view.targets, options.all === true)];
-    // By default only functions that lead to a wait for a library are drawn. If there are none, draw them
-    // all.
+    // Without `--all`, the trees have only the functions that lead to a library call that waits for I/O. If
+    // that leaves nothing, draw every function.
     print(lines.length > 0 ? lines : drawTrees(view, view.targets, true));
     if (view.nodes.size === 0 && options.to !== undefined) {
       printDiagnostic(`nothing leads from ${options.from} to ${options.to}`);

@@ -1,4 +1,6 @@
-// Works out which of the app's existing rules select each function and call of a file, without rewriting it.
+// Works out which of the app's existing rules select each function and call of a file, without instrumenting
+// the file. A rule is an entry under `instrumentation` in .otel.yml. Its pointcut is a boolean expression
+// that says what the rule selects, and a leaf is one condition in it, such as `file` or `import-path`.
 import { sep } from 'node:path';
 import type { CallSummary, FunctionSummary, Summary } from '../../analysis/summary/format.js';
 import type { RuleConfig } from '../../config/rules.js';
@@ -10,7 +12,10 @@ import { matchesCall, normaliseImport } from '../../rules/targets.js';
 
 export const listDirectiveNames = ({ rules }: Inspection): string[] => directiveNames(rules).sort();
 
-/** Whether the path is under a node_modules folder, ignoring any that the app's own folder is inside. */
+/**
+ * Whether the path is under a node_modules folder. If the app itself is installed under node_modules, that
+ * part of the path does not count.
+ */
 export const isDependency = (path: string, appFolder: string): boolean =>
   path.includes(`${sep}node_modules${sep}`, path.startsWith(appFolder + sep) ? appFolder.length : 0);
 
@@ -33,7 +38,7 @@ export function findSelectingRules(
       // A rule applies to a dependency only if it names the package with `import-path`.
       const isNamedPackage = (leaf: Leaf) => leaf.kind === 'import-path' && matchesLeaf(leaf);
       if (fileQuery.isDependency && !positiveLeaves(pointcut).some(isNamedPackage)) continue;
-      // Evaluate the pointcut's conditions on the file. The conditions on functions and calls remain.
+      // Evaluate the leaves that test the file. `remainder` keeps the leaves that test a function or a call.
       const remainder = narrow(pointcut, matchesLeaf);
       if (remainder === false) continue;
       const selected = [

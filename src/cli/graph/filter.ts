@@ -19,7 +19,7 @@ function findNodesByName({ nodes }: Graph, wanted: string): GraphNode[] {
   );
 }
 
-/** Maps each node to those of `nodes` that call it. */
+/** Maps each called node to its callers. Only the members of `nodes` count as callers. */
 export function indexCallers(nodes: Iterable<GraphNode>): Map<GraphNode, GraphNode[]> {
   const callers = new Map<GraphNode, GraphNode[]>();
   for (const node of nodes) {
@@ -33,8 +33,8 @@ export function indexCallers(nodes: Iterable<GraphNode>): Map<GraphNode, GraphNo
 }
 
 /**
- * Keeps the nodes that `from` reaches and that lead to `to`. `targets` are the nodes that `to` matched.
- * Throws a usage error if a filter matches nothing.
+ * Keeps the nodes that are reachable from `from` and from which `to` is reachable. In the result, `targets`
+ * are the nodes that `to` matched. Throws a usage error if a filter matches nothing.
  */
 export function filterGraph(
   graph: Graph,
@@ -79,7 +79,8 @@ export function filterGraph(
     );
   }
   if (from === undefined && (to !== undefined || entries.length === 0)) {
-    // Code that no entry point reaches is drawn from the functions that have no caller but themselves.
+    // Code that no entry point (such as a route) reaches needs trees of its own. Their roots are the
+    // functions that no other function calls.
     const callers = indexCallers(nodes);
     const reachable = findReachable(entries.flatMap(({ handler, middleware }) => [handler, ...middleware]));
     const reachableFunctions = new Set([...reachable].map((node) => node.function));

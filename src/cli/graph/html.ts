@@ -16,7 +16,9 @@ function indexItems<Item>(items: Iterable<Item>): Map<Item, number> {
   return new Map([...new Set(items)].map((item, index) => [item, index]));
 }
 
-/** Returns the YAML of a rule that traces the function, or the reason why no rule can. */
+/**
+ * Returns the YAML of an .otel.yml rule that traces the function, or the reason why no rule can select it.
+ */
 function createRuleData(
   { file, facts }: GraphFunction,
   id: string,
@@ -43,7 +45,8 @@ export function writePage(
   const files = indexItems([...functions.keys()].map(({ file }) => file.path));
   const nodes = indexItems(view.nodes);
   const toIndices = (subset: readonly GraphNode[]) => subset.flatMap((node) => nodes.get(node) ?? []);
-  // Allocate ids over the whole graph, so that rules copied from pages with different filters do not collide.
+  // Allocate rule ids over the unfiltered graph. A function then has the same id with any `--from` or `--to`,
+  // so rules that the user copies from several pages do not collide.
   const usedIds = new Set<string>();
   const ids = graph.functions.map(({ name, facts }) => (facts ? allocateRuleId(name, usedIds) : ''));
 
@@ -72,7 +75,8 @@ export function writePage(
     roots: toIndices(view.roots),
     from,
     to,
-    // With `--to`, every remaining function leads to the target, so none should be hidden.
+    // The page normally starts by hiding the functions that lead to no I/O. With `--to`, every remaining
+    // function leads to what the user asked for, so show them all.
     showsAll: all || to !== undefined,
     isPartial: graph.isPartial,
     skipped: graph.skipped,

@@ -10,14 +10,15 @@ import {
 export interface GraphView {
   readonly nodes: ReadonlySet<GraphNode>;
   readonly entries: Graph['entries'];
-  /** The roots of the trees that do not start at an entry point. */
+  /** The roots of the call trees that do not start at an entry point, such as a route or a queue consumer. */
   readonly roots: readonly GraphNode[];
-  /** Whether calls into this library pass the `--to` filter. */
+  /** Whether calls into this library (a "sink" of the graph) pass the `--to` filter. */
   showsSink(library: string): boolean;
 }
 
 /**
- * Builds the `--json` output. A function can have several graph nodes, which are merged into one record here.
+ * Builds the output of `probewright graph --json`. The graph can have several nodes for one function, one for
+ * each calling context. The output merges them into one record.
  */
 export function toGraphJson(graph: Graph, { nodes, entries, showsSink }: GraphView) {
   const calls = new Map<string, { from: number; to: number }>();

@@ -9,15 +9,19 @@ export interface FunctionData {
   readonly isTop?: true;
   /** The YAML lines of a rule that traces the function, to go under `instrumentation` in .otel.yml. */
   readonly rule?: readonly string[];
-  /** Why no rule can select the function. Set if `rule` is not. */
+  /** Why no rule can select the function. Set only if `rule` is undefined. */
   readonly obstacle?: string;
 }
 
-/** Direct calls into a library. `waits` is true for blocking or asynchronous work, such as a query. */
+/**
+ * A function's direct calls into one library. `waits` is true if a call is likely to wait for I/O, as a query
+ * does.
+ */
 export type SinkData = readonly [library: string, waits: boolean, isInLoop: boolean];
 
 /**
- * A function in one calling context. A wrapper, for example, has one node for each function that it wraps.
+ * A function in one calling context. For example, the function that `withRetry(fn)` returns has a node for
+ * each `fn`, because it calls something different in each case.
  */
 export interface NodeData {
   readonly function: number;
@@ -41,9 +45,11 @@ export interface GraphData {
   readonly roots: readonly number[];
   readonly from: string | undefined;
   readonly to: string | undefined;
-  /** Whether the page initially also shows the functions that never wait for a library. */
+  /**
+   * Whether the page initially shows all functions, including those that lead to no call that waits for I/O.
+   */
   readonly showsAll: boolean;
-  /** Whether the solver stopped at its step budget. */
+  /** Whether the analysis stopped at its step limit (`--budget`), so that calls may be missing. */
   readonly isPartial: boolean;
   /** The files that could not be analyzed. */
   readonly skipped: readonly { readonly file: string; readonly reason: string }[];

@@ -1,4 +1,4 @@
-// Runs the static analysis on a project. Shared by the `graph`, `suggest` and `points` commands.
+// Builds a project's call graph by static analysis. Shared by the `graph`, `suggest` and `points` commands.
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
@@ -15,7 +15,7 @@ const PROGRESS_DELAY_MS = 500;
 /** The minimum time between two updates of the progress line. */
 const PROGRESS_INTERVAL_MS = 100;
 /**
- * The most skipped files, and the most unfollowed locations, that are printed. `--json` has the full lists.
+ * The most lines printed for each list in `reportGraphGaps`. `probewright graph --json` has the full lists.
  */
 const MAX_LISTED = 10;
 /** Moves the cursor to the start of the line and erases the line. */
@@ -37,7 +37,7 @@ export function resolveFolder(folder: string): string {
   return realpathSync(folder);
 }
 
-/** The analysis caches its per-file summaries in the same cache folder as the rewritten files. */
+/** Returns the options that make the analysis cache its per-file results in the agent's cache folder. */
 export function cacheOptions({ rewriting, appFolder }: Configuration): SummaryOptions {
   return { cacheIn: cacheParentOf(rewriting, appFolder) };
 }
@@ -54,8 +54,8 @@ export function analyseFolder(
     nextProgressAt = performance.now() + PROGRESS_INTERVAL_MS;
     hasShown = true;
   };
-  // Nearly all objects that the solver allocates survive, which would make V8 grow the young generation to
-  // about 150 MB. Keep it from growing.
+  // Nearly all objects that the analysis allocates stay alive. V8 reacts to a high survival rate by growing
+  // the young generation, here to about 150 MB, so turn that growth off.
   setFlagsFromString('--semi-space-growth-factor=1');
   const graph = analyse(folder, { ...options, onProgress });
   if (hasShown) process.stderr.write(CLEAR_LINE);
@@ -66,8 +66,8 @@ export function analyseFolder(
 }
 
 /**
- * Prints to stderr the files that were skipped, the code that was not followed, and whether the budget ran
- * out.
+ * Prints to stderr what the graph lacks: skipped files, code that the analysis could not follow (such as
+ * `eval`), and whether the analysis stopped at its step limit (`--budget`).
  */
 export function reportGraphGaps({ skipped, gaps, isPartial }: Graph): void {
   const lists = [

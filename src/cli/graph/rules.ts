@@ -1,5 +1,5 @@
-// Generates pointcuts and YAML rules for the app's .otel.yml from the functions and calls that the analysis
-// found.
+// Generates rules that trace the functions and calls of the app's call graph. A rule is an entry under
+// `instrumentation` in .otel.yml, and its pointcut is the set of conditions that selects what to trace.
 import { join } from 'node:path';
 import { getOrCreate } from '../../analysis/get-or-create.js';
 import { findCompiledPath } from '../../analysis/link/compiled-path.js';
@@ -34,8 +34,8 @@ export class PointcutBuilder {
   }
 
   /**
-   * Returns the absolute paths under which a file may run: its own, and then that of its `tsc` output, if
-   * any. A rule has to match the file that Node loads, which may be either.
+   * Returns the absolute path of a source file, followed by the path of its `tsc` output if there is one.
+   * Node may load either file, so a rule has to match both.
    */
   runtimePaths(file: SourceFile): string[] {
     const { folder, configs } = this.#app;
@@ -84,7 +84,8 @@ export function toInlineYaml(value: unknown): string {
 }
 
 /**
- * Generated rule ids are truncated to this many characters, before any prefix or suffix, to stay readable.
+ * Generated rule ids are truncated to this many characters to stay readable. A `trace-` prefix or a numeric
+ * suffix may then be added.
  */
 const MAX_ID_LENGTH = 60;
 

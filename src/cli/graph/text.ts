@@ -10,9 +10,10 @@ const MAX_INDENT = 40;
 const INDENT_WIDTH = 3;
 
 /**
- * Yields the lines of a call tree for each entry point. A node's subtree is drawn only once, since recursion
- * would repeat it forever. Unless `showsAll` is set, draws only the nodes that lead to `targets` or wait for
- * a library.
+ * Yields the lines of a call tree for each entry point of the app, such as a route. A node's callees are
+ * drawn only at its first occurrence, since a recursive call would otherwise repeat forever. Unless
+ * `showsAll` is set, draws only the nodes that lead to a library call that waits for I/O, or to one of
+ * `targets` (the matches of `--to`).
  */
 export function* drawTrees(
   { nodes, entries, roots, showsSink }: GraphView,
@@ -56,7 +57,8 @@ export function* drawTrees(
       drawn.add(node);
       const guide = isLast ? '   ' : '│  ';
       const childIndent = indent.length >= INDENT_WIDTH * MAX_INDENT ? indent : indent + guide;
-      // If all callees are leaves, draw one row per function even if the function has several nodes.
+      // A function can have several nodes, one for each calling context. If no callee has calls of its own,
+      // those nodes would look like duplicate rows, so draw one row per function.
       const onePerFunction = [...new Map(callees.map((call) => [call[0].function, call])).values()];
       const areAllLeaves = callees.every(([callee]) => callee.callees.size === 0);
       const shown = areAllLeaves ? onePerFunction : callees;

@@ -6,8 +6,8 @@ import { describeError } from '../../base/diag.js';
 import { CliError, EXIT_USAGE } from '../terminal.js';
 
 /**
- * The output file of `run --report` or `graph --html`. The build creates each page as a complete template in
- * dist/, and this class replaces the template's placeholder with the data.
+ * The HTML file that `run --report` or `graph --html` writes. Probewright ships each page in dist/ as a
+ * self-contained template, and this class replaces the template's `"PAGE_DATA"` placeholder with JSON.
  */
 export class PageFile {
   readonly name: string;
@@ -20,7 +20,8 @@ export class PageFile {
   constructor(kind: 'report' | 'graph', flag: string, name: string) {
     this.name = name;
     this.#kind = kind;
-    // Read the template now, because the traced command may reinstall this package while it runs.
+    // Read the template now rather than in `write`. The command that `probewright run` traces, such as
+    // `npm ci`, may delete or reinstall Probewright in between.
     this.#template = fs.readFileSync(join(__dirname, `${kind}.html`), 'utf8');
     try {
       const existing = fs.statSync(resolve(name), { throwIfNoEntry: false });
@@ -43,7 +44,7 @@ export class PageFile {
   /** Replaces the file atomically. `data` is one JSON document, in chunks. */
   write(data: Iterable<string>): void {
     try {
-      // The traced command may have deleted the folder, as a clean build does.
+      // The command that `probewright run` traced may have deleted the folder, as a clean build does.
       fs.mkdirSync(dirname(this.#path), { recursive: true });
       const mode = fs.statSync(this.#path, { throwIfNoEntry: false })?.mode;
       const file = fs.openSync(this.#tempPath, 'wx', mode);

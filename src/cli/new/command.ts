@@ -105,8 +105,8 @@ function create(packageName: string, flags: Flags): void {
 }
 
 /**
- * Derives an id from the package's name. It avoids the ids of built-in probes, which the new probe would
- * replace.
+ * Derives a probe id from the package's name. A probe with the id of a built-in probe would replace the
+ * built-in one, so such an id gets the suffix `-custom`.
  */
 function chooseProbeId(name: string, manifests: readonly Manifest[]): string {
   const words = name.toLowerCase().match(/[a-z0-9]+/g) ?? [];

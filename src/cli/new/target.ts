@@ -62,8 +62,8 @@ export function formatFunctionName({ path }: Candidate): string {
 }
 
 /**
- * When the library cannot be inspected, treats `Client.query` as a method and `pool.query` as a plain
- * property.
+ * Guesses the property path of a function when the library cannot be loaded. A capitalized owner is taken to
+ * be a class, so `Client.query` becomes `Client.prototype.query`, while `pool.query` stays as it is.
  */
 function guessPath(name: string): string[] {
   const keys = name.split('.');
@@ -72,9 +72,14 @@ function guessPath(name: string): string[] {
 }
 
 /**
- * Scores a candidate, lowest first: the default export, then functions named by a likely verb, methods named
- * by a likely verb, other public names, and the rest. In the last two groups, functions beat methods and
- * async beats sync.
+ * Ranks how likely a function is to be worth tracing. A lower number is better. The order is:
+ * 1. The default export.
+ * 2. Names in LIKELY_VERBS, except for the next group.
+ * 3. Names in LIKELY_VERBS that are methods of a class exported by name.
+ * 4. Other camelCase names, which are probably public.
+ * 5. The rest.
+ *
+ * Within groups 4 and 5, plain functions come before methods, and async functions before sync ones.
  */
 function rank(candidate: Candidate): number {
   const { path, isAsync } = candidate;

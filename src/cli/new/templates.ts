@@ -17,13 +17,16 @@ export function generateProbeFiles(id: string, target: ProbeTarget): Record<stri
     'probe.test.js': generateTest(id, target, spanName),
     'app.js': generateApp(target),
     ...(target.placeholderReason ? {} : { 'stub.js': generateStub(id, target) }),
-    // The package.json also makes the folder an app of its own, so the project's configuration does not
-    // affect the test.
+    // The agent reads .otel.yml from the folder of the nearest package.json. A package.json in this folder
+    // therefore keeps the project's .otel.yml from affecting the generated test.
     'package.json': '{\n  "private": true,\n  "type": "module"\n}\n',
   };
 }
 
-/** Returns the source of the first parameter of `attach`, and of the wrap call up to its last argument. */
+/**
+ * Returns two pieces of source code for a generated probe: the first parameter of its `attach` method, and
+ * the start of the call that wraps the function, such as `wrap(exports, 'parse', `.
+ */
 function generateWrapCall({ path }: ProbeTarget): [tools: string, call: string] {
   if (path.length === 0) return ['{ wrapDefault }', 'wrapDefault('];
   return [

@@ -1,3 +1,5 @@
+// `probewright points` lists the functions and calls in a file that a rule can select. A rule is an entry
+// under `instrumentation` in .otel.yml, and its pointcut is the set of conditions that does the selecting.
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
@@ -34,7 +36,8 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
   }
   const path = realpathSync(fileArgument);
   if (!isCodeFile(path)) throw new CliError(`${path} is neither JavaScript nor TypeScript with code in it`);
-  // The rules for a dependency are in the configuration of the app in the working directory.
+  // For a file under node_modules, use the configuration of the app in the working directory, because the
+  // agent applies the app's rules to its dependencies.
   const inspection = await inspect(
     isDependency(path, process.cwd()) ? process.cwd() : dirname(path),
     loadAppConfiguration,
@@ -51,7 +54,8 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
   const appFiles = {
     folder: app.folder,
     configs: new ProjectConfigs(),
-    // A getter, so that the app's folder is walked only if finding a compiled file requires it.
+    // Walking the app's folder is slow, and PointcutBuilder needs the list only in some cases, to locate a
+    // file's `tsc` output. So compute it on demand.
     get files() {
       return walk(app.folder, () => false).files.map((absolute) => ({
         path: relativePosixPath(app.folder, absolute),
@@ -70,7 +74,8 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
     .map((point) => {
       const isCall = 'imported' in point;
       let pointcut = pointcuts.build(file, point);
-      // A pointcut for a dependency needs `import-path`, and its `file` is relative to the package.
+      // A rule applies to a dependency only if its pointcut names the package in `import-path`. The `file`
+      // condition is then relative to that package.
       if (pointcut && copy) {
         const fileInPackage = escapeGlob(relativePosixPath(copy.root, path));
         pointcut = { 'import-path': copy.name, ...pointcut, file: fileInPackage };

@@ -23,7 +23,7 @@ export interface Installation {
   /** The package that holds the lockfile: the workspace root, or else the project itself. */
   readonly root: Package;
   readonly isWorkspaceRoot: boolean;
-  /** The detected package manager. There are several if the root has lockfiles of different managers. */
+  /** The detected package manager, or all candidates if the root has lockfiles of several managers. */
   readonly managers: readonly [ManagerName, ...ManagerName[]];
 }
 
@@ -80,7 +80,7 @@ export function buildDependencyCommand(
   { root, isWorkspaceRoot }: Installation,
 ): string[] {
   if (manager === 'npm') return ['npm', action === 'add' ? 'install' : 'uninstall', ...packages];
-  // In a workspace root, pnpm requires -w and Yarn 1 requires -W. Yarn 2 and later reject that flag.
+  // In a workspace root, pnpm requires -w and Yarn 1 requires -W. Yarn 2 and later reject -W.
   const isYarn1 =
     !/^yarn@(?!1\.)/.test(String(root.json.packageManager)) && !existsSync(join(root.folder, '.yarnrc.yml'));
   const flags = { pnpm: ['-w'], yarn: isYarn1 ? ['-W'] : [], bun: [] }[manager];

@@ -14,8 +14,8 @@ export const CONSOLE_EVENTS = ['SIGINT', 'SIGBREAK', 'SIGHUP'] as const;
 
 /** Spawns a program from the PATH. The arguments are passed literally, with no shell expansion. */
 export function startProgram(name: string, args: readonly string[], options: SpawnOptions): ChildProcess {
-  // On Windows, npm and similar tools are batch files, which only cmd.exe can run. cross-spawn escapes for
-  // it.
+  // On Windows, npm and similar tools are batch files, which only cmd.exe can run. cross-spawn starts cmd.exe
+  // and escapes the arguments for it.
   const file = IS_WINDOWS ? which.sync(name, { nothrow: true }) : null;
   return file && /\.(bat|cmd)$/i.test(file)
     ? spawnThroughCmd(resolve(file), args, options)

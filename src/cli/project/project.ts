@@ -39,8 +39,8 @@ export function tryReadPackage(folder: string): Package | undefined {
 }
 
 /**
- * Finds the package that the agent would treat as the app, or else the nearest package. Unlike the agent,
- * this throws on an invalid package.json.
+ * Finds the user's project at or above `start`: the package that the agent would treat as the app, or else
+ * the nearest folder with a package.json. Unlike the agent, this function throws on an invalid package.json.
  */
 export function findProject(start: string): Package {
   let fallback: Package | undefined;

@@ -9,7 +9,8 @@ export const canPrompt = ({ json }: { readonly json?: boolean }): boolean =>
 
 /** Returns the user's answer to a prompt, or throws if the user cancels it. */
 export async function awaitPrompt<Value>(prompt: Promise<Value>): Promise<Exclude<Value, symbol>> {
-  // If the terminal closes, the prompt never settles and the process exits with this code.
+  // If the terminal closes, the prompt never settles, so the event loop empties and Node exits. Set the exit
+  // code for that case in advance.
   process.exitCode = EXIT_INTERRUPTED;
   const answer = await prompt;
   process.exitCode = 0;

@@ -17,8 +17,9 @@ interface ShellSyntax {
 
 const BARE_ON_WINDOWS = /^[\w.:/\\+-][\w.:/\\+@-]*$/;
 
-// cmd.exe expands %NAME% even inside quotes. Following each % with `%cd:~,%`, an empty substring of the `cd`
-// variable, prevents that without changing the text.
+// cmd.exe expands %NAME% even inside quotes, and has no escape for it there. So each % is followed by
+// `%cd:~,%`, which breaks up the name and itself expands to nothing (an empty substring of the `cd`
+// variable).
 const escapeCmdPercents = (text: string): string => text.replaceAll('%', '%%cd:~,%');
 
 const SYNTAXES = {
@@ -34,7 +35,8 @@ const SYNTAXES = {
     quote: (word) => `"${escapeCmdPercents(word.replace(/\\+(?="|$)/g, '$&$&').replaceAll('"', '""'))}"`,
     assign(name, value) {
       if (!value.includes('"')) return escapeCmdPercents(`set "${name}=${value}"`);
-      // The quoted form cannot hold a quote, so escape each special character with a caret instead.
+      // The form `set "NAME=value"` cannot hold a double quote, so escape each special character with a caret
+      // instead.
       return escapeCmdPercents(`set ${name}=${value.replace(/["^&|<>()]/g, '^$&')}`);
     },
     // A space before `&&` would become part of the variable's value.
@@ -52,8 +54,9 @@ const SYNTAXES = {
 type Shell = keyof typeof SYNTAXES;
 
 /**
- * The shells that the user may be in. Windows does not reveal which one started this process. The first is
- * the default, because it is the shell that programs use to run a command line.
+ * The shells that the user may be in. On Windows there is no reliable way to tell cmd.exe from PowerShell, so
+ * both are listed. `formatCommand` defaults to the first, which is the shell that `child_process.exec` and
+ * similar APIs use.
  */
 const SHELLS: readonly [Shell, ...Shell[]] = IS_WINDOWS ? ['cmd', 'PowerShell'] : ['sh'];
 

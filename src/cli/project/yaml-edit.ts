@@ -22,8 +22,8 @@ export interface YamlItem {
   /** Whether `path` refers to a list rather than a mapping. */
   readonly isInList?: boolean;
   /**
-   * Set if the item is too long for one line. A `{}` or `null` on the path is then removed to allow block
-   * style.
+   * Set if the item is too long for one line. If a key on the path has the value `{}` or `null`, that value
+   * is then removed, so that the item can be written in block style below the key.
    */
   readonly prefersBlock?: boolean;
   /** The item in flow style, for a collection written as `{ ... }` or `[ ... ]`. */
@@ -43,7 +43,8 @@ export interface TextEdit {
 }
 
 export function parseYamlDocument(text: string) {
-  // The agent treats a lone carriage return as a line ending. Replacing it with `\n` keeps all offsets valid.
+  // Treat a lone carriage return as a line ending, as the agent does when it reads the file. Replacing it
+  // with `\n` keeps all offsets valid.
   const document = parseDocument(text.replace(/\r(?!\n)/g, '\n'), { merge: true, logLevel: 'error' });
   const [error] = document.errors;
   if (error) throw new UnusableFileError(error.message.split('\n')[0] as string, error.linePos?.[0].line);
@@ -55,7 +56,8 @@ const columnAt = (text: string, offset: number) =>
   offset - 1 - Math.max(text.lastIndexOf('\n', offset), text.lastIndexOf('\r', offset));
 
 /**
- * Returns the next edit towards inserting `item`. Throws if a value on its path is not a literal collection.
+ * Returns the next edit towards inserting `item`. Throws if a value on the item's path is not the mapping or
+ * list that is needed there, for example because it is a YAML alias.
  */
 export function planNextEdit(text: string, item: YamlItem): TextEdit {
   const { path, isInList = false } = item;
@@ -68,15 +70,15 @@ export function planNextEdit(text: string, item: YamlItem): TextEdit {
     const key = path[depth];
     const isList = isInList && key === undefined;
     // False for the implicit null of a `key:` with nothing after it, which takes up no text.
-    const isWritten = node !== null && (isInFlow || node.range[0] < node.range[1]);
+    const hasText = node !== null && (isInFlow || node.range[0] < node.range[1]);
     // Remove a `{}` or `null` placeholder, so that the next edit can use block style.
-    if (item.prefersBlock && parent && node && isWritten && !isInFlow) {
+    if (item.prefersBlock && parent && node && hasText && !isInFlow) {
       const offset = text.slice(0, node.range[0]).search(/ *$/);
       const was = text.slice(offset, node.range[1]);
       if (isBlank(node) || /^ *\{\s*\}$/.test(was)) return { offset, was, text: '' };
     }
     // Turn an explicit null into an empty collection, or a single value into a list that holds it.
-    if (parent && isScalar(node) && isWritten && (isList || isBlank(node))) {
+    if (parent && isScalar(node) && hasText && (isList || isBlank(node))) {
       const was = text.slice(node.range[0], node.range[1]);
       const list = `[${isBlank(node) ? '' : JSON.stringify(node.value)}]`;
       return { offset: node.range[0], was, text: isList ? list : '{}' };
@@ -134,7 +136,8 @@ function appendInBlockStyle(
 }
 
 /**
- * Returns the offset after the last item's text. A block collection's own range includes trailing comments.
+ * Returns the offset after the last item's text. The end of the collection's own `range` will not do, because
+ * for a block collection it includes trailing comments.
  */
 function endOfLastItem(collection: Collection): number {
   const last = (collection as YAMLMap | YAMLSeq).items.at(-1);

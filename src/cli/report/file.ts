@@ -7,7 +7,10 @@ import type { PackedSpan } from './packed-span.js';
  */
 const MAX_MEGABYTES = 64;
 const MAX_BYTES = MAX_MEGABYTES * 2 ** 20;
-/** Freeing some headroom avoids shifting the array of spans for every new span. */
+/**
+ * Once the limit is exceeded, spans are dropped down to this size. Dropping them in a batch avoids shifting
+ * the array for every new span.
+ */
 const BYTES_AFTER_DROPPING = MAX_BYTES * 0.98;
 /** Spans are written in batches of this size, so that the whole report is never held as one string. */
 const SPANS_PER_WRITE = 500;

@@ -7,7 +7,8 @@ export interface PackedSpan {
   readonly spanId: string;
   readonly parentSpanId: string | undefined;
   /**
-   * The span's role in a remote call whose other side another process may trace. Undefined for other spans.
+   * Set if the span is one side of a remote call, so that another process may export a span for the other
+   * side. `probewright run` waits a little for that span before it prints the trace.
    */
   readonly side: 'caller' | 'callee' | undefined;
   readonly json: string;
@@ -15,7 +16,10 @@ export interface PackedSpan {
    * The resource's attributes as JSON. Spans with the same resource in one export request share this string.
    */
   readonly resource: string;
-  /** The estimated memory use. The shared resource counts towards the first of its spans only. */
+  /**
+   * The estimated memory use. The size of a shared `resource` string is counted only in the first span that
+   * has it.
+   */
   readonly bytes: number;
 }
 
@@ -56,7 +60,8 @@ export function unpackSpans(spans: readonly PackedSpan[]): Span[] {
 
 function getCallSide({ kind, attributes }: ReceivedSpan): PackedSpan['side'] {
   if (kind === 'server' || kind === 'consumer') return 'callee';
-  // A database does not export a span for its side of the call, so there is none to wait for.
+  // A database server exports no span for its side of the call, so do not make `probewright run` wait for
+  // one.
   const isDatabase = 'db.system.name' in attributes || 'db.system' in attributes;
   return kind === 'producer' || (kind === 'client' && !isDatabase) ? 'caller' : undefined;
 }

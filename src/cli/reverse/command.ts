@@ -1,3 +1,5 @@
+// `probewright reverse` makes the telemetry of a concealed build readable. Such a build (`export --conceal`,
+// or the `conceal` option of a bundler plugin) reports hashes instead of function names and paths.
 import { createReadStream, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';

@@ -42,8 +42,8 @@ export class FrameMapper {
     if (!map || line < 1 || column < 1) return undefined;
     const position = originalPositionFor(map, { line, column: column - 1 });
     if (position.source === null) return undefined;
-    // Strip webpack's URL prefix and any leading `../`. Source paths are relative to the folder where the map
-    // was built, and the map has since been moved.
+    // A source path is relative to the folder in which the map was built, but the map has since been moved.
+    // Strip webpack's URL prefix and any leading `../`, and treat the rest as relative to the app's folder.
     const path = position.source.replace(/^webpack:\/\/(@[^/]+\/)?[^/]*\//, '').replace(/^(\.\.?\/)+/, '');
     const key = `${mapName} ${position.source}`;
     if (!this.#functions.has(key)) {
@@ -62,8 +62,8 @@ export class FrameMapper {
   }
 
   /**
-   * Finds the map whose path shares the most trailing segments with `file`. A tie is ambiguous, so it finds
-   * none.
+   * Finds the source map for the file in a stack frame, by the most trailing path segments in common. Returns
+   * undefined if two maps match equally well.
    */
   #findMap(file: string): string | undefined {
     const segments = (file.startsWith('file:') ? unescapeUrl(file) : file).split(/[\\/]+/).reverse();
@@ -71,12 +71,13 @@ export class FrameMapper {
       .filter(([, mapSegments]) => mapSegments[0] === segments[0])
       .map(([name, mapSegments]) => {
         const differsAt = mapSegments.findIndex((segment, index) => segment !== segments[index]);
-        // The extra half point prefers a path that matches completely to one that matches as far and then
-        // differs.
+        // The extra half point breaks a tie in favour of a map whose whole path matches. For the file
+        // `/app/index.js`, `index.js.map` beats `admin/index.js.map`.
         return { name, score: differsAt === -1 ? mapSegments.length + 0.5 : differsAt };
       })
       .sort((a, b) => b.score - a.score);
-    // For a file under node_modules the name alone is not enough: a library's `index.js` is not the build's.
+    // For a file under node_modules, the parent folder must match too. Otherwise a library's `index.js` would
+    // be mapped with the app's `index.js.map`.
     const [best, next] = segments.includes('node_modules')
       ? scored.filter(({ score }) => score >= 2)
       : scored;

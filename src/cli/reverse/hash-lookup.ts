@@ -15,9 +15,10 @@ import { listFunctions } from './functions.js';
 const MAX_PARSED_BYTES = 2 ** 19;
 
 /**
- * Finds the name or path behind a hash from a concealed build. Hashes cannot be inverted, so this hashes
- * candidates from the app's source until one matches. Candidates are generated lazily, to read as few files
- * as possible.
+ * Finds the name or path behind a hash, for `probewright reverse`. The hashes come from a concealed build,
+ * which is an app built to report hashes instead of its function names and paths. A hash cannot be inverted,
+ * so this class hashes candidate strings from the app's source until one matches. Candidates are generated
+ * lazily, to read as few files as possible.
  */
 export class HashLookup {
   /** The first hash that matched no candidate, for the final warning. */
@@ -45,8 +46,8 @@ export class HashLookup {
 }
 
 /**
- * Yields the texts that a build would hash now, then every function's name, for releases that had other
- * rules.
+ * Yields the paths and names that the build may have hashed. In the comments below, a rule is an entry under
+ * `instrumentation` in .otel.yml, which selects the functions and calls to trace.
  */
 function* generateCandidates(inspection: Inspection): Generator<string> {
   const { app, assembly } = inspection;
@@ -62,10 +63,14 @@ function* generateCandidates(inspection: Inspection): Generator<string> {
     ]),
   ];
   for (const path of files) yield portablePath(path, app.folder);
+  // The id of each rule, and the export names of the user's callbacks that the rule runs.
   for (const { id, functions } of [...assembly.resolved.rules, ...assembly.used.rules]) {
     yield* [id, ...functions.map(({ target }) => splitReference(String(target))[1])];
   }
+  // The names of the functions and calls that are instrumented with the current configuration.
   for (const { sites } of rewriteAll(inspection, files)) yield* sites.map(({ name }) => name);
+  // The hash may come from an older release of the app that traced other functions, so finally try the name
+  // of every function.
   for (const path of files.filter((file) => statSync(file).size <= MAX_PARSED_BYTES)) {
     for (const { name, label } of listFunctions(readFileSync(path, 'utf8'), path)) yield* [name, label];
   }

@@ -1,28 +1,33 @@
-// Replaces hashes and minified stack frames in a stream of plain text or JSON. The bytes are decoded as
-// Latin-1, one character per byte, so that everything that is not replaced passes through unchanged.
+// The text filter of `probewright reverse`. In a stream of plain text or JSON, it restores the names and
+// paths that the app's build replaced with hashes, and maps minified stack frames to their source. The bytes
+// are decoded as Latin-1, one character per byte, so that all other content passes through unchanged.
 import { printable } from '../../base/diag.js';
 import { HASH } from '../../inspection/conceal.js';
 import type { FrameMapper } from './frames.js';
 import type { HashLookup } from './hash-lookup.js';
 
 /**
- * An upper bound on a match, in bytes. This much of an unfinished line is held back until the next chunk
- * arrives.
+ * The longest hash or stack frame that is expected, in bytes. A match can span two chunks, so up to this much
+ * of an unfinished line is held back until the next chunk arrives.
  */
 const MAX_MATCH_LENGTH = 2048;
 /** The longest lookbehind in FRAME, in bytes. This much of the processed text is kept for the next chunk. */
 const LOOKBEHIND_LENGTH = 2;
 
-/** Matched in order to track whether the current position is inside a JSON string. */
+/**
+ * Matches a double quote or a line break. Neither is replaced, but they show where JSON strings start and
+ * end.
+ */
 const QUOTE_OR_LINE_END = String.raw`(?<slashes>\\{0,64})"|\n`;
 /**
- * An ANSI colour code, raw or JSON-escaped. Node greys out the working directory in a coloured stack trace.
+ * An ANSI colour code, raw or JSON-escaped. A stack frame can contain these, because Node prints the working
+ * directory in grey when it colours a stack trace.
  */
 const COLOUR = String.raw`(?:(?:\x1b|\\u001b)\[\d\dm)`;
 /** The part of a stack frame before the path, such as `async Orders.load [as find] (`. */
 const CALLER = String.raw`(?<modifier>async |new )?(?:(?<caller>(?:[gs]et )?[^ \t\r\n()"\\]{1,300}(?: \[as [\w$]{1,100}\])?) ${COLOUR}?\()?${COLOUR}?`;
-// Only an absolute path may contain spaces, or ordinary prose would match. It stops before the next frame's `
-// at `.
+// Only an absolute path may contain spaces, because otherwise ordinary prose would match. Several frames can
+// share a line, so the path must not run into the word "at" that starts the next frame.
 const ABSOLUTE = String.raw`(?:file:|/|[A-Za-z]:\\)(?:(?![ \t]at )[^\r\n"]){1,1000}?`;
 const LOCATION = String.raw`(?<file>${ABSOLUTE}|[^ \t\r\n"(]{1,1000}?):(?<line>\d{1,9}):(?<column>\d{1,9})(?!\d)`;
 const FRAME = String.raw`(?<=^|[ \t\n"]|\\[nt])at ${CALLER}${LOCATION}`;
@@ -41,7 +46,10 @@ export async function* restoreNames(
   frames?: FrameMapper,
 ): AsyncGenerator<Buffer> {
   const pattern = new RegExp([QUOTE_OR_LINE_END, HASH.source, ...(frames ? [FRAME] : [])].join('|'), 'g');
-  /** How many JSON strings enclose the current position. Above 1, JSON is nested in a JSON string. */
+  /**
+   * How many JSON strings enclose the current position: 0 in plain text, 1 in a JSON string, and 2 in a
+   * string of a JSON document that is itself stored in a JSON string.
+   */
   let stringDepth = 0;
 
   /** Escapes replacement text once for each enclosing JSON string, and converts it to UTF-8 bytes. */
@@ -61,8 +69,9 @@ export async function* restoreNames(
     if (text === '\n') {
       stringDepth = 0;
     } else if (slashes !== undefined) {
-      // A quote at nesting level 0, 1 or 2 has 0, 1 or 3 backslashes before it, and escaped backslashes may
-      // precede those. So the level is the number of trailing 1 bits in the count of backslashes.
+      // A quote that delimits a string at nesting level 0, 1 or 2 has 0, 1 or 3 backslashes before it (in
+      // binary: 0, 1, 11). Escaped backslashes at the end of the string's content change only higher bits of
+      // that count. So the level is the number of trailing 1 bits in the count.
       let level = 0;
       while ((slashes.length >> level) & 1) level++;
       // The quote closes the string at its level if one is open, and otherwise opens the next one.
@@ -76,13 +85,14 @@ export async function* restoreNames(
     const name =
       frame.name === undefined ? caller?.replace(HASHES, replaceHash) : escapeForOutput(frame.name);
     if (name === undefined) return `at ${modifier}${location}`;
-    // If the frame had a caller, its closing parenthesis follows the match in the input.
+    // If the input frame had a function name (`caller`), its closing parenthesis comes after the match and is
+    // copied from the input. Otherwise add one.
     return `at ${modifier}${name} (${location}${caller === undefined ? ')' : ''}`;
   }
 
   /**
-   * Replaces the matches that start between `from` and `limit`. Returns the output and the offset it has
-   * reached.
+   * Replaces the matches that start between `from` and `limit`. Returns the output, and the offset up to
+   * which `text` has been consumed.
    */
   function convert(text: string, from: number, limit: number): [Buffer, number] {
     let output = '';

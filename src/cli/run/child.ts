@@ -8,8 +8,8 @@ import type { SignalRelay } from './signals.js';
 /** How a process ended: its exit code, or the signal that killed it. */
 export type ExitStatus = number | NodeJS.Signals;
 
-// Re-raising one of these signals would write a core dump of this process, which could overwrite the
-// command's.
+// The signals that `mirrorExitStatus` does not re-raise. They would make this process dump core, which could
+// overwrite the core dump of the user's command.
 const DUMPS_CORE = /^SIG(ABRT|BUS|FPE|ILL|IOT|QUIT|SEGV|SYS|TRAP|XCPU|XFSZ)$/;
 
 /**
@@ -27,8 +27,8 @@ export async function runChild(
   try {
     const child = startProgram(command, args, { env, stdio: ['inherit', stdout, 'inherit'] });
     await once(child, 'spawn');
-    // After the spawn, an error means that a signal could not be forwarded, as to a command that runs under
-    // sudo.
+    // After a successful spawn, an error means that a signal could not be forwarded, for example because the
+    // command runs under sudo. Ignore the error and keep waiting.
     child.on('error', () => {});
     signals.forwardTo(child);
     return await new Promise((resolve) => child.on('exit', (code, signal) => resolve(signal ?? code ?? 1)));
@@ -61,7 +61,8 @@ function createSpawnError(command: string, error: unknown): CliError {
 export function mirrorExitStatus(status: ExitStatus): void {
   process.exitCode = typeof status === 'number' ? status : 128 + constants.signals[status];
   if (typeof status === 'number' || DUMPS_CORE.test(status)) return;
-  // Adding and removing a listener restores the signal's default action. Node otherwise ignores SIGPIPE.
+  // Node ignores SIGPIPE by default, so re-raising it would not end the process. Adding and removing a
+  // listener restores a signal's default action. SIGKILL cannot have a listener.
   if (status !== 'SIGKILL') process.on(status, () => {}).removeAllListeners(status);
   process.kill(process.pid, status);
 }

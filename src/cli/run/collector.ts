@@ -12,8 +12,8 @@ export interface Collector {
   /** The environment variables that point an OTLP exporter at this collector. */
   readonly env: Record<string, string>;
   /**
-   * Waits briefly for traced processes that outlive the command, as an app can outlive npm. A signal ends the
-   * wait.
+   * Waits briefly for spans from processes that outlive the command, as an app can outlive the `npm start`
+   * that launched it. A new signal, such as a second Ctrl-C, ends the wait.
    */
   waitForLateSpans(signals: SignalRelay): Promise<void>;
   /** Prints the remaining traces and writes the report. Returns false if the report could not be written. */
@@ -31,8 +31,8 @@ const SIGNAL_GRACE_MS = 500;
 const MAX_WAIT_MS = 3000;
 
 /**
- * Starts a local OTLP server that receives the command's spans and passes them to the terminal and the
- * report.
+ * Starts a local OTLP server that receives the spans of the command that `probewright run` traces, and passes
+ * them to the terminal output and the HTML report.
  */
 export async function startCollector(output: Output, report: ReportFile | undefined): Promise<Collector> {
   const traces = output.showsTraces ? new OpenTraces((trace) => output.trace(trace)) : undefined;

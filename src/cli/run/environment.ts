@@ -9,7 +9,8 @@ import {
 type Variables = Record<string, string | undefined>;
 
 /**
- * If the environment sends traces elsewhere or disables them, returns the setting responsible, for a message.
+ * If an environment variable sends traces elsewhere or disables them, so that `probewright run` cannot
+ * receive them, returns a phrase such as "OTEL_SDK_DISABLED is true" for use in a message.
  */
 export function describeOtherDestination(): string | undefined {
   const variable = findEndpointVariable();
@@ -23,8 +24,8 @@ export function describeOtherDestination(): string | undefined {
 }
 
 /**
- * Returns the variables that load this copy of the agent into every Node process, even if the project lacks
- * it.
+ * Returns the variables that load the agent into every Node process that a command starts. The agent comes
+ * from the same installation as this CLI, so the project need not depend on Probewright.
  */
 export function tracingVariables(): Variables {
   // A file URL contains no spaces or double quotes, so it needs no quoting in NODE_OPTIONS.
@@ -38,11 +39,12 @@ export function tracingVariables(): Variables {
 }
 
 /**
- * Returns the variables that send spans to the local collector with little delay. Undefined unsets a
- * variable.
+ * Returns the variables that send spans, with little delay, to the local OTLP server of `probewright run`.
+ * `receiver` holds that server's own variables, such as its endpoint. An undefined value unsets a variable.
  */
 export function receivingVariables(receiver: Variables): Variables {
-  // Drop the `tree` exporter, which would draw each process's part of a trace a second time.
+  // Drop Probewright's `tree` exporter, which draws traces in the terminal. `probewright run` draws them
+  // itself, so they would appear twice.
   const otherExporters = readEnvList('OTEL_TRACES_EXPORTER').filter(
     (name) => name !== 'tree' && name !== 'otlp',
   );

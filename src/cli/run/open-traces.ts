@@ -23,11 +23,17 @@ const QUIET_TICKS = {
 };
 /** Bounds the memory for open traces. Above it, the oldest traces are printed early. */
 const MAX_BYTES = 64 * 2 ** 20;
-/** Freeing some headroom avoids printing a trace early for every new span. */
+/**
+ * Once MAX_BYTES is exceeded, traces are printed until this much remains, so that the next span does not
+ * exceed the limit again.
+ */
 const BYTES_AFTER_SHRINKING = MAX_BYTES * 0.9;
 /** The estimated size of a trace's bookkeeping, apart from its spans. */
 const TRACE_OVERHEAD_BYTES = 1000;
-/** Bounds the ids kept to recognize late spans of a printed trace. Above it, the older half is forgotten. */
+/**
+ * The most ids of printed traces that are remembered, in order to recognize their late spans. When there are
+ * more, the older half is forgotten.
+ */
 const MAX_SHOWN_TRACE_IDS = 20_000;
 
 class OpenTrace {
@@ -37,11 +43,13 @@ class OpenTrace {
   readonly #ids = new Set<string>();
   /** The ids of the spans that have at least one child. */
   readonly #parents = new Set<string>();
-  /** The ids of the local parents that have not arrived. */
+  /** The ids of the parent spans that have not arrived, where parent and child are in the same process. */
   readonly #missingParents = new Set<string>();
-  /** The ids of the remote parents of server and consumer spans that have not arrived. */
+  /** The ids of the parent spans that have not arrived, where the child is a server or consumer span. */
   readonly #missingCallers = new Set<string>();
-  /** The ids of the client and producer spans that have no child yet. */
+  /**
+   * The ids of the client and producer spans whose child, from the process that they called, has not arrived.
+   */
   readonly #callsWithoutChild = new Set<string>();
 
   add(span: PackedSpan): void {
@@ -117,8 +125,8 @@ export class OpenTraces {
   #sweep(): void {
     this.#tick++;
     for (const [traceId, trace] of this.#traces) {
-      // If part of the trace was printed, the missing parents were probably in that part, so do not wait
-      // long.
+      // If part of the trace was already printed, its missing parents were probably in that part and will not
+      // arrive again. So cap the wait at the shorter period.
       const limit = this.#shown.has(traceId) ? QUIET_TICKS.remoteSideMissing : Infinity;
       if (this.#tick - trace.lastTick > Math.min(trace.quietTicks, limit)) this.#release(traceId, trace);
     }

@@ -13,8 +13,8 @@ const MAX_ROWS = 100;
 const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 
 /**
- * Prints the traces and notices of `probewright run`. They go to stderr, because stdout belongs to the
- * command.
+ * Prints the traces and notices of `probewright run`. They go to stderr, so that stdout has only the output
+ * of the traced command.
  */
 export class Output {
   readonly showsTraces: boolean;

@@ -6,15 +6,15 @@ const SIGNALS = IS_WINDOWS
   ? CONSOLE_EVENTS
   : (['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2'] as const);
 /**
- * Signals this close together count as one. npx receives Ctrl-C with the process group and then forwards it
- * again.
+ * Signals this close together count as one. Under npx, a single Ctrl-C arrives twice: the terminal sends it
+ * to the whole process group, and npx then forwards its own copy.
  */
 const DUPLICATE_WINDOW_MS = 500;
 
 /**
- * Keeps signals from ending this process, and forwards to the command those that were sent to this process
- * alone. A signal sent to the whole process group, as Ctrl-C is, has already reached the command and is not
- * sent twice.
+ * Handles signals while the CLI runs the user's command as a child process. The CLI stays alive, and forwards
+ * a signal to the child only if it was sent to the CLI alone. A signal sent to the whole process group, as
+ * Ctrl-C is, has already reached the child.
  */
 export class SignalRelay {
   /** The number of signals received so far. Signals within DUPLICATE_WINDOW_MS of each other count once. */
@@ -64,14 +64,14 @@ export class SignalRelay {
 class GroupSignalDetector {
   readonly #cat = spawn('/bin/sh', ['-c', 'ulimit -c 0; exec cat'], { stdio: ['pipe', 'pipe', 'ignore'] });
   readonly #pending: ((answer: boolean | undefined) => void)[] = [];
-  /** Set once `cat` has exited or failed to start. */
+  /** Set once `cat` has exited or failed to start. `answer` is what `wasSignalled` returns from then on. */
   #end: { answer: true | undefined } | undefined;
 
   constructor() {
     const end = (answer: true | undefined) => {
       this.#end ??= { answer };
-      // `cat` may have been killed on its own, so its exit counts as evidence only for a signal at about that
-      // time.
+      // Someone may have killed only `cat`. So its death indicates a group signal only if this process gets a
+      // signal at about the same time. After that window, the answer is unknown.
       setTimeout(() => {
         this.#end = { answer: undefined };
       }, DUPLICATE_WINDOW_MS).unref();
@@ -84,7 +84,10 @@ class GroupSignalDetector {
     });
   }
 
-  /** Resolves with undefined if there is no way to know, as on a system without `sh` or `cat`. */
+  /**
+   * Resolves with whether the latest signal was sent to the whole group, or with undefined if there is no way
+   * to know, as on a system without `sh` or `cat`.
+   */
   async wasSignalled(): Promise<boolean | undefined> {
     if (this.#end) return this.#end.answer;
     this.#cat.stdin.write('?');
@@ -96,7 +99,10 @@ class GroupSignalDetector {
   }
 }
 
-/** The fallback for GroupSignalDetector: a terminal sends Ctrl-C and Ctrl-\ to the whole process group. */
+/**
+ * Guesses whether a signal went to the whole process group, for when GroupSignalDetector cannot tell. A
+ * terminal sends SIGINT (Ctrl-C) and SIGQUIT (Ctrl-\) to the whole group.
+ */
 function isLikelyFromTerminal(signal: NodeJS.Signals): boolean {
   return (signal === 'SIGINT' || signal === 'SIGQUIT') && [0, 1, 2].some((fd) => isatty(fd));
 }

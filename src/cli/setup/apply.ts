@@ -1,3 +1,6 @@
+// Applies the changes that `probewright setup` has planned. Setup also writes a record (.otel.setup.json) for
+// `--remove`. For each install, the record holds "reversals": patches that restore package.json and the
+// lockfiles to their exact content before the install.
 import type { ChildProcess } from 'node:child_process';
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { constants } from 'node:os';
@@ -60,8 +63,10 @@ export async function applyPlan(
   for (const signal of SIGNALS) process.on(signal, onSignal);
   try {
     let { record } = plan;
-    // Take setup's flag out of the start scripts during the install. The recorded reversal of package.json is
-    // then the same with or without the flag, and can restore the file byte for byte in either case.
+    // Take out the `--import` flag that an earlier run added to the start scripts. It is put back below if
+    // still wanted. A reversal applies only to the exact file content that it was made from, so always
+    // creating and applying reversals without the flag keeps them valid when the user later adds or removes
+    // the flag.
     for (const { name, existing } of plan.scripts) {
       if (existing) editScript(name, existing.offset, existing.text.length, '');
     }
@@ -126,8 +131,9 @@ function createReversals(managedFiles: Map<string, string>, originals: Map<strin
 }
 
 /**
- * Restores the original bytes of package.json and the lockfiles, if only setup's installs have changed them.
- * A file that was also edited in another way stays as the package manager's uninstall left it.
+ * For `--remove`, after the package manager has uninstalled the packages: restores the original bytes of
+ * package.json and the lockfiles. A file that has been changed by anything other than setup's installs stays
+ * as the package manager left it.
  */
 function revertInstalls(
   managedFiles: Map<string, string>,
@@ -142,7 +148,8 @@ function revertInstalls(
       bytes = applyReversal(step, bytes);
       return true;
     });
-    // The record comes with the checkout and is not trusted, so never let it delete package.json.
+    // A reversal can delete a file. Anyone who can commit to the repository can edit the record, so never let
+    // it delete package.json.
     if (steps.length > 0 && isUnchanged && (bytes || name !== 'package.json')) replaceFile(path, bytes);
   }
 }

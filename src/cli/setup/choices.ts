@@ -20,7 +20,7 @@ export type ConfigLocation = (typeof CONFIG_LOCATIONS)[number];
 /** What the user chose to trace, and where to configure it. Stored as it is in .otel.setup.json. */
 export interface Choices {
   readonly groups: readonly ProbeGroup[];
-  /** The instrumentation packages to list under the `use` setting. */
+  /** The instrumentation packages to list under `use`, the key of .otel.yml that loads extra packages. */
   readonly packages: readonly string[];
   readonly place: ConfigLocation;
 }

@@ -140,10 +140,14 @@ async function setUp(flags: Flags): Promise<void> {
   });
 }
 
-/** Returns the action on .otel.setup.json, or an empty list if that file does not change. */
+/**
+ * Returns how the plan changes .otel.setup.json, as a list of one action, or of none if the file stays the
+ * same.
+ */
 function listRecordActions({ record, install, choices }: Plan, previousRecord: SetupRecord): Action[] {
   const [before, after] = [formatRecord(previousRecord), formatRecord(record)];
-  // The plan's record does not include the install yet, but `applyPlan` will add it.
+  // `applyPlan` adds an install to the record only after running it. So an install changes the file even if
+  // `before` and `after` are equal here.
   const recordsInstall = install !== undefined && choices !== undefined;
   if (isSameContent(before, after) && !recordsInstall) return [];
   return [{ action: classifyChange(before, after || recordsInstall), file: RECORD_FILE }];

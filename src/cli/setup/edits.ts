@@ -1,3 +1,6 @@
+// Plans the edits that `probewright setup` makes to a configuration file. An entry is one setting that setup
+// manages: a probe that is on or off, or an instrumentation package to load. An addition is a piece of text
+// that setup inserted, which it records so that a later run can undo it.
 import { join } from 'node:path';
 import { describeError } from '../../base/diag.js';
 import { UnusableFileError } from '../../config/decode.js';
@@ -34,10 +37,12 @@ export function planFileEdit(
   const untouched = { file: format.file, before, after: before, record: undefined, userEntries: [] };
   if (!before && !wanted) return untouched;
   try {
-    // Read the file with the agent's reader first, because that enforces the limits on size and YAML aliases.
+    // The agent's YAML reader limits the file's size and its number of aliases, and the parser used for
+    // editing does not limit the size. So run the agent's reader first, only to reject such a file.
     if (before && format === yamlFormat) {
       readYamlFile(path, (message) => {
-        // Drop the final clause of the agent's warning. Setup adds its own advice below.
+        // The agent's warning has the form "cause; consequence". Keep only the cause, because the `catch`
+        // block below appends setup's own advice.
         throw new UnusableFileError(message.replace(/; [^;]*$/, ''));
       });
     }

@@ -1,4 +1,7 @@
-/** A setting that setup manages: a probe that is on or off, or a package listed under `use`. */
+/**
+ * A setting that `probewright setup` manages: a probe that is on or off, or a package listed under `use`, the
+ * key of .otel.yml that loads extra instrumentation packages.
+ */
 export type ConfigEntry = { readonly probe: string; readonly enabled: boolean } | { readonly use: string };
 
 /** A piece of text that setup inserted into a file. Stored as it is in .otel.setup.json. */
@@ -23,17 +26,22 @@ export interface ConfigFormat {
   readonly file: string;
   /** The comment that a new file starts with. */
   readonly header: string;
-  /** Returns the probe switches and `use` items that the file contains. */
+  /** Returns the entries that the file contains. */
   readEntries(text: string): ConfigEntry[];
-  /** Inserts entries. The file must not configure their probes or packages yet. */
+  /**
+   * Inserts entries. The caller must leave out any entry whose probe or package the file already configures.
+   */
   add(text: string, entries: readonly ConfigEntry[]): Edit;
   /**
-   * Undoes an addition. Returns `text` unchanged if the user has since edited the addition or relies on it.
+   * Undoes an addition. Returns `text` unchanged if the user has since edited the added text, or has written
+   * something that needs it, such as a setting under a parent key that setup added.
    */
   remove(text: string, addition: Addition): string;
 }
 
-/** Identifies the probe or package that an entry configures, whether it turns the probe on or off. */
+/**
+ * Identifies the probe or package that an entry configures. A probe has the same key whether it is on or off.
+ */
 export const entryKey = (entry: ConfigEntry): string => ('use' in entry ? `use ${entry.use}` : entry.probe);
 
 export function describeEntry(entry: ConfigEntry): string {

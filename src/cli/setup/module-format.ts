@@ -18,8 +18,10 @@ const PROBES_PREFIX = 'probewright/probes/';
 const EMPTY_LIST = '\nexport default [\n];\n';
 
 /**
- * Edits otel.instrumentation.mjs, which is parsed but never run. Additions are matched by their tokens, so
- * they are still found after a formatter has changed the file.
+ * Lets `probewright setup` edit otel.instrumentation.mjs, a configuration module that imports probes and
+ * exports an array such as `[http(), pg({ enabled: false })]`. The module is parsed but never run. To undo an
+ * addition (text that setup inserted earlier), it is looked up by its tokens, so it is still found after a
+ * formatter has changed the file.
  */
 export const moduleFormat: ConfigFormat = {
   file: PROBES_MODULE,
@@ -32,8 +34,9 @@ export const moduleFormat: ConfigFormat = {
       const call = source
         .elements()
         .find((element) => source.normalizedTokens(element)[0] === binding.local.name);
-      // An import with no other reference is unused. One that is referenced outside the exported array may
-      // still be added to it by other code, so it counts as enabled.
+      // The probe is not in the exported array. If the import is its only mention, the file does not
+      // configure it. If it is mentioned elsewhere, other code may add it to the array, so it counts as
+      // enabled.
       if (!call && source.countToken(binding.local.name) === 1) return [];
       return [{ probe: String(value).slice(PROBES_PREFIX.length), enabled: !(call && disablesProbe(call)) }];
     });
@@ -55,8 +58,8 @@ export const moduleFormat: ConfigFormat = {
       addText(...planImport(source, name, PROBES_PREFIX + entry.probe));
       return { entry, call: `${name}(${entry.enabled ? '' : '{ enabled: false }'})` };
     });
-    // Insert at the start of the array. If two probes have the same id the later one wins, which must be the
-    // user's.
+    // Insert at the start of the array. If two probes have the same id, the agent uses the later one, so a
+    // probe that the user listed takes precedence.
     for (const { entry, call } of calls.reverse()) {
       const { start, elements } = new ParsedModule(text).findExportedArray() as ArrayExpression;
       const lineEnd = endOfLine(text, start);
@@ -99,8 +102,8 @@ class ParsedModule {
   }
 
   /**
-   * Returns the tokens in a range, without commas and semicolons and with uniform quotes, to ignore
-   * formatting.
+   * Returns the tokens in a range, in a form that does not depend on formatting: commas and semicolons are
+   * dropped, and all strings have single quotes.
    */
   normalizedTokens({ start, end }: Pick<Node, 'start' | 'end'> = { start: 0, end: Infinity }): string[] {
     return this.tokens
@@ -114,7 +117,8 @@ class ParsedModule {
   }
 
   /**
-   * Returns the default export, an array literal or a constant that holds one. Throws for any other default.
+   * Returns the array literal that is the default export, either directly or through a constant. Returns
+   * undefined if there is no default export, and throws if it is anything else.
    */
   findExportedArray(): ArrayExpression | undefined {
     const exported = this.body.find((node) => node.type === 'ExportDefaultDeclaration')?.declaration;
@@ -126,8 +130,9 @@ class ParsedModule {
       exported.type === 'Identifier'
         ? constants.find(({ id }) => id.type === 'Identifier' && id.name === exported.name)?.init
         : exported;
-    if (value?.type !== 'ArrayExpression')
+    if (value?.type !== 'ArrayExpression') {
       throw new UnusableFileError('its default export is not written as a list');
+    }
     return value;
   }
 
@@ -136,7 +141,8 @@ class ParsedModule {
   }
 
   /**
-   * Finds the node with the addition's tokens. A node in which the user has written a comment does not match.
+   * Finds the node that has the same tokens as the addition. Skips a node that contains a comment, because
+   * removing the node would delete what the user wrote.
    */
   findAddedNode<Found extends Node>(nodes: readonly Found[], { text }: Addition): Found | undefined {
     const words = new ParsedModule(text.replace(/,\s*$/, '')).normalizedTokens().join(' ');
@@ -193,7 +199,8 @@ function removeImport(source: ParsedModule, addition: Addition): string {
   const { text } = source;
   const node = source.findAddedNode(source.imports, addition);
   if (!node || source.countToken(node.specifiers[0]?.local.name as string) > 1) return text;
-  // Prefer undoing the exact inserted text, unless that match was not the import (it may be in a comment).
+  // First try to undo the exact text that was inserted, which also restores the whitespace. That text may
+  // instead match inside a comment, so check that an import is really gone.
   const [exact] = removalCandidates(text, addition);
   const removedAnImport =
     exact !== undefined && new ParsedModule(exact).imports.length < source.imports.length;

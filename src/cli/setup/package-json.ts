@@ -3,8 +3,9 @@ import { type Literal, type ObjectExpression, type Property, parseExpressionAt }
 import { applyTextEdit } from '../project/yaml-edit.js';
 
 /**
- * Package managers reformat package.json when they write it. This returns the original text with only the
- * changes to `dependencies` applied, or `rewritten` if the package manager changed any other data.
+ * Undoes the reformatting that a package manager applies when it writes package.json. Returns the `original`
+ * text with only the changes to `dependencies` applied. Returns `rewritten` if the package manager changed
+ * any other data.
  */
 export function restoreOriginalLayout(original: Buffer, rewritten: Buffer): Buffer {
   try {
@@ -70,7 +71,8 @@ function addDependency(text: string, name: string, spec: string): string {
       text: next ? `${item},${space}` : `,${space}${item}`,
     });
   }
-  // `dependencies` is empty or missing. `outer` is a line break and one indent, so the item gets two indents.
+  // `dependencies` is empty or missing, so write the whole object. `outer` is a line break plus one level of
+  // indentation, and `outer.slice(1)` adds the second level for the item.
   const outer = spaceAfterBrace(root);
   const object = `{${outer}${outer.slice(1)}${item}${outer}}`;
   if (dependencies) {

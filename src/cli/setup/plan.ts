@@ -1,3 +1,7 @@
+// Computes every change that `probewright setup` will make, without writing anything. The user's choices go
+// into .otel.yml (`--config yaml`), otel.instrumentation.mjs (`--config module`) or environment variables
+// (`--config env`). `use` is the key of .otel.yml that lists extra instrumentation packages to load. "The
+// flag" is the Node option that loads the agent, usually `--import probewright/register`.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { variableName } from '../../config/environment.js';
@@ -49,7 +53,10 @@ export interface Plan {
   readonly install: { readonly command: readonly string[]; readonly packages: readonly string[] } | undefined;
   readonly edits: readonly FileEdit[];
   readonly scripts: readonly ScriptEdit[];
-  /** The new content of .otel.setup.json. `applyPlan` adds the install, whose result is not known yet. */
+  /**
+   * The new content of .otel.setup.json, in which setup records its changes so that it can undo them. It does
+   * not include `install` yet: `applyPlan` adds that once the package manager has run.
+   */
   readonly record: SetupRecord;
   /** The environment variables that the user has to set, for `--config env`. */
   readonly variables: Readonly<Record<string, string>>;
@@ -63,15 +70,17 @@ export function planSetup(scan: ProjectScan, previousRecord: SetupRecord, answer
   const switches = scan.probes.map(({ id, group }) => ({ probe: id, enabled: groups.includes(group) }));
   const disabled = switches.filter(({ enabled }) => !enabled);
   const used = packages.map((use) => ({ use }));
-  // The module imports each probe that it lists, which loads the probe's code at every start. So list an
-  // enabled probe only if the project uses its library. Unlisted probes stay on.
+  // otel.instrumentation.mjs imports each probe that it lists, which loads the probe's code at every start.
+  // Unlisted probes stay on anyway. So list only the disabled probes, `http`, and the probes whose library
+  // the project uses.
   const listed = switches.filter(
     ({ probe, enabled }) =>
       !enabled || probe === 'http' || scan.libraries.some((library) => library.probe === probe),
   );
 
-  // A package's rules load only through the `use` setting, which the module cannot express. So packages go
-  // into .otel.yml even with `--config module`.
+  // A package can ship its own YAML configuration, which the agent reads only if the package is listed under
+  // `use`. otel.instrumentation.mjs has no such list, so packages go into .otel.yml even with
+  // `--config module`.
   let yamlEntries: ConfigEntry[] | undefined;
   if (place === 'yaml') yamlEntries = [...used, ...disabled];
   else if (place === 'module' && used.length > 0) yamlEntries = used;
@@ -91,8 +100,9 @@ export function planSetup(scan: ProjectScan, previousRecord: SetupRecord, answer
   const specs = missing.map((name) => (name === 'probewright' ? `${name}@${source}` : name));
   const installs = source !== false && missing.length > 0;
 
-  // Environment variables override the files. With `--config env` setup sets variables only to disable
-  // probes, so a file can contradict the user's choice only for a probe that should be enabled.
+  // Find the choices that the user's own entries in a file could contradict. With `--config env`, a disabled
+  // probe gets a variable, which overrides the files. An enabled probe gets none, so a file can still disable
+  // it.
   const checkedSwitches = place === 'env' ? switches.filter(({ enabled }) => enabled) : switches;
   const notes = [
     ...edits.flatMap((edit) => describeConflicts(edit, checkedSwitches)),
@@ -187,7 +197,9 @@ export function planScripts(
 export const listChangedFiles = ({ edits }: Plan): FileEdit[] =>
   edits.filter(({ before, after }) => !isSameContent(before, after));
 
-/** Returns a note if the user's own entries in a file say the opposite of the chosen probe switches. */
+/**
+ * Returns a note if an entry that the user wrote in a file disables a probe chosen to be on, or vice versa.
+ */
 function describeConflicts({ file, userEntries }: FileEdit, switches: readonly ConfigEntry[]): string[] {
   const opposites = switches.map((entry) => describeEntry({ ...entry, enabled: !Object(entry).enabled }));
   const found = userEntries.map(describeEntry).filter((entry) => opposites.includes(entry));
@@ -206,8 +218,8 @@ function buildVariables(
   const userPackages = yaml.userEntries.flatMap((entry) => ('use' in entry ? entry.use : []));
   const extraPackages = packages.filter((name) => !userPackages.includes(name));
   if (extraPackages.length > 0) {
-    // The variable replaces the `use` list of .otel.yml, so it has to repeat the user's items and their
-    // options.
+    // PROBEWRIGHT_USE replaces the `use` list of .otel.yml instead of extending it. So the value has to
+    // repeat the items that the user wrote there, with their options.
     const inFile =
       userPackages.length > 0 ? Object(readYamlFile(join(folder, yaml.file), () => {}).data).use : [];
     const items = [inFile].flat().filter((item) => userPackages.includes(item?.module ?? item));

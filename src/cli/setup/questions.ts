@@ -33,7 +33,8 @@ export interface Flags {
 type Enabled = Pick<Choices, 'groups' | 'packages'>;
 
 /**
- * Takes each answer from its flag, or else prompts for it, or else uses the previous run's answer or the
+ * Collects the answers to the questions of `probewright setup`. Each answer comes from its command-line flag
+ * if there is one, and otherwise from a prompt. Without prompts, it is the previous run's answer or the
  * default.
  */
 export async function gatherAnswers(
@@ -67,7 +68,8 @@ export async function gatherAnswers(
   const possible = planScripts(scan, previousRecord, () => true);
   const editableScripts = possible.filter(({ wanted }) => wanted);
   const defaultScripts = editableScripts.filter((edit) => edit.existing).map(({ name }) => name);
-  // Do not offer the flag unless Probewright will be installed: Node would fail to start the app.
+  // Offer to add `--import probewright/register` to the start scripts only if Probewright is or will be
+  // installed. Otherwise Node would fail to start the app.
   const shouldAskScripts =
     isInteractive && editableScripts.length > 0 && (scan.hasDependency || source !== false);
   const preselected = previous ? defaultScripts : editableScripts.map(({ name }) => name);
@@ -112,8 +114,8 @@ export async function askToProceed(flags: Flags): Promise<void> {
 }
 
 /**
- * Throws a usage error that lists the flags that a run without prompts still needs. `--install` has no
- * default, because this project does not control the name `probewright` on public registries.
+ * Throws a usage error if a run without prompts lacks a flag that it needs. `--install` has no default,
+ * because the name `probewright` on a public registry may belong to someone else.
  */
 function requireNonInteractiveFlags({ hasDependency }: ProjectScan, flags: Flags): void {
   const install = hasDependency || flags.install !== undefined ? [] : ['--install <source> or --no-install'];

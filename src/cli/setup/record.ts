@@ -7,7 +7,10 @@ import { type Choices, CONFIG_LOCATIONS, GROUPS } from './choices.js';
 import type { Addition } from './format.js';
 import type { Reversal } from './reversal.js';
 
-/** Records the changes that setup has made, so that later runs can distinguish them from the user's edits. */
+/**
+ * The file in which `probewright setup` records its changes, so that later runs can undo them and can
+ * distinguish them from the user's edits.
+ */
 export const RECORD_FILE = '.otel.setup.json';
 
 export interface FileRecord {
@@ -30,7 +33,10 @@ export interface SetupRecord {
   readonly scripts: Readonly<Record<string, string>>;
 }
 
-/** The stored form. The text for the `start` script is kept under `script`, where older versions read it. */
+/**
+ * The record as it is stored. The text inserted into the `start` script is under `script` instead of in
+ * `scripts`, because older versions of Probewright read it from there.
+ */
 interface RecordJson extends Omit<SetupRecord, 'choices' | 'scripts'> {
   readonly choices: Choices;
   readonly script?: string;
@@ -58,9 +64,10 @@ export function parseRecord(bytes: FileContent): SetupRecord {
 }
 
 /**
- * Enables the probe groups that did not exist when the record was written, since the user never declined
- * them, unless the user chose no group at all. The default for `offered` covers the oldest records, which
- * lack that key.
+ * Enables the probe groups (such as `aws`) that were added to Probewright after the record was written, since
+ * the user never declined them. If the user chose no group at all, nothing is enabled. `offered` lists the
+ * groups that existed at the time. The oldest records lack that key, and its default lists the groups that
+ * they knew.
  */
 function enableNewGroups(
   choices: Choices,
@@ -89,8 +96,9 @@ export function formatRecord({ scripts, ...record }: SetupRecord): FileContent {
 
 const isString = (value: unknown) => typeof value === 'string';
 
-// The file comes with a checkout and its package names end up in a command line, so it must be validated. A
-// field that should be an array and is not throws a TypeError, which `parseRecord` catches.
+// Anyone who can commit to the repository can edit the record, and its package names end up in a command
+// line, so it must be validated. A field that is wrongly not an array makes this function throw a TypeError,
+// which `parseRecord` catches.
 function isValidRecord({ choices, files, installs, script = '', scripts = {} }: RecordJson): boolean {
   const isAddition = ({ text, was = '', entry }: Addition) =>
     isString(text) && isString(was) && (entry === undefined || isMapping(entry));

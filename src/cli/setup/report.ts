@@ -68,7 +68,9 @@ export function listActions(plan: Plan): Action[] {
   ];
 }
 
-/** Names a file change. Each argument is truthy if the file exists at that point. */
+/**
+ * Classifies a change by whether the file exists before and after it. Only the arguments' truthiness matters.
+ */
 export function classifyChange(before: unknown, after: unknown): 'create' | 'edit' | 'delete' {
   if (!before) return 'create';
   return after ? 'edit' : 'delete';

@@ -28,8 +28,8 @@ export interface FoundLibrary extends Library {
 }
 
 /**
- * A package that setup can add to `use`. `description` and `caveats` may hold untrusted text from the
- * package.
+ * An instrumentation package that `probewright setup` can add to `use`, the list in .otel.yml of packages for
+ * the agent to load. `description` and `caveats` may hold untrusted text from the package.
  */
 export interface PackageOffer {
   readonly name: string;
@@ -41,7 +41,9 @@ export interface PackageOffer {
 }
 
 export interface ProjectScan extends Installation {
-  /** The built-in probes that have a group. */
+  /**
+   * The built-in probes that belong to a group, such as `databases`. Setup turns probes on and off by group.
+   */
   readonly probes: readonly (Manifest & { readonly group: ProbeGroup })[];
   readonly libraries: readonly FoundLibrary[];
   readonly offers: readonly PackageOffer[];
@@ -116,7 +118,11 @@ function findPackageOffers(project: Package, manifests: readonly Manifest[]): Pa
   return offers;
 }
 
-/** Returns undefined unless the package provides rules, probes or an OpenTelemetry instrumentation. */
+/**
+ * Returns a package's description and caveats. Returns undefined unless the package can be listed under
+ * `use`, which means that it has an otel.instrumentation.yml, provides probes, or is an OpenTelemetry
+ * instrumentation.
+ */
 function readInstrumentationMetadata(
   installed: InstalledPackage,
 ): Pick<PackageOffer, 'description' | 'caveats'> | undefined {

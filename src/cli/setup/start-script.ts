@@ -10,11 +10,14 @@ export interface ScriptAddition {
   readonly text: string;
 }
 
-/** Splits a shell command into words, which may contain quotes, escapes and redirections, and operators. */
+/**
+ * Matches one token of a shell command: an operator such as `&&` or `|`, or a word. A word may contain
+ * quotes, escapes and redirections.
+ */
 const WORD_OR_OPERATOR = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[<>]&|[^\s"'\\&|;])+|&&|\|\||[&|;]|\n(?=\s*\S)/g;
 /** Subshells, groups, substitutions and control flow, which this module does not try to understand. */
 const COMPOUND_SYNTAX = /[(){}`]|^(if|for|while|until|case)$/;
-/** A variable assignment or a wrapper command that comes before the program's name. */
+/** A word that can precede the program's name: a variable assignment, or a launcher such as `cross-env`. */
 const PROGRAM_PREFIX = /^\w+=|^(cross-env|env|exec)$/;
 const NON_NODE_PROGRAM =
   /^(echo|printf|exit|true|false|cd|rm|sleep|kill|tail|docker(-compose)?|podman|bun|deno)$/;
@@ -60,7 +63,8 @@ export function planFlagAddition(script: string): ScriptAddition | undefined {
   if (program[0] === 'node' && !words.some(([word]) => /^--run(=|$)/.test(word))) {
     return { offset: program.index + 'node'.length, text: ` ${chooseFlag(script)}` };
   }
-  // The `NAME=value command` syntax works only in POSIX shells.
+  // The remaining option is to put `NODE_OPTIONS=...` before the command. That syntax does not work on
+  // Windows, and would clash with a script that sets the variable itself.
   if (IS_WINDOWS || script.includes('NODE_OPTIONS=')) return undefined;
   // Yarn's built-in shell fails on an unset variable unless it has a default, hence the `:-`.
   return { offset: words[0].index, text: `NODE_OPTIONS="\${NODE_OPTIONS:-} ${chooseFlag(script)}" ` };

@@ -11,11 +11,15 @@ import {
 } from './format.js';
 
 /**
- * The most edits that one entry needs: a root collection, and one for each level of `probes.<id>.enabled`.
+ * Bounds the text edits that insert one setting: one for each level of `probes.<id>.enabled`, and one to
+ * spare.
  */
 const MAX_EDITS_PER_ENTRY = 4;
 
-/** Edits .otel.yml. Each edit is verified by parsing the result: only the intended entry may have changed. */
+/**
+ * Lets `probewright setup` edit .otel.yml. An entry turns a probe on or off, or adds a package to the `use`
+ * list. Each edit is verified by parsing the result, in which only the intended entry may have changed.
+ */
 export const yamlFormat: ConfigFormat = {
   file: '.otel.yml',
   header:
@@ -54,7 +58,8 @@ export const yamlFormat: ConfigFormat = {
   remove(text, addition) {
     const { entry } = addition;
     const expected = flattenSettings(text).filter((setting) => !entry || setting !== flattenEntry(entry));
-    // The entry's setting is no longer in the file, so any matching text belongs to something else.
+    // The user has already removed or changed the setting that setup added. Any text that still matches the
+    // addition belongs to another setting, so leave it.
     if (entry && hasExactlySettings(text, expected)) return text;
     for (const candidate of removalCandidates(text, addition)) {
       if (hasExactlySettings(candidate, expected)) return candidate;
@@ -64,8 +69,8 @@ export const yamlFormat: ConfigFormat = {
 };
 
 /**
- * Flattens a document to one JSON string per value, holding its path and the value, so that documents can be
- * compared. Empty mappings and the positions of the items under `use` are ignored.
+ * Flattens a document to one JSON string per setting, such as `["probes","pg","enabled",false]`, so that
+ * documents can be compared. Empty mappings and the order of the items under `use` are ignored.
  */
 function flattenSettings(text: string): string[] {
   const walk = (value: unknown, path: string[]): string[] => {

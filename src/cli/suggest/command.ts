@@ -1,10 +1,12 @@
+// `probewright suggest` ranks the app's functions that are worth a span, and proposes a rule for each. A rule
+// is an entry under `instrumentation` in .otel.yml, and its pointcut selects the function to trace.
 import { confirm, multiselect } from '@clack/prompts';
 import type { Command } from 'commander';
 import { getOrCreate } from '../../analysis/get-or-create.js';
 import type { GraphFunction } from '../../analysis/graph.js';
 import { createSummariser } from '../../analysis/link/sources.js';
 import type { SourceFile } from '../../analysis/solver/values.js';
-import { suggest as choose } from '../../analysis/suggest/index.js';
+import { suggest as rankFunctions } from '../../analysis/suggest/index.js';
 import { printable } from '../../base/diag.js';
 import { inspect, loadAppConfiguration } from '../../inspection/inspect.js';
 import { findSelectingRules, listDirectiveNames } from '../graph/coverage.js';
@@ -148,7 +150,8 @@ function askWhichToTrace(suggestions: readonly Suggestion[]): Promise<Suggestion
 }
 
 /**
- * Analyzes the app, times `command` if there is one, and returns the suggestions and the file to add them to.
+ * Analyzes the app and, unless `command` is empty, runs it to time the app's functions. Returns the
+ * suggestions and the path of the configuration file that `--write` adds them to.
  */
 async function propose(
   folder: string,
@@ -163,8 +166,8 @@ async function propose(
   reportGraphGaps(graph);
   const pointcuts = new PointcutBuilder(graph, configuration);
 
-  // Include the app's disabled rules, so that a rule that the user turned off is not suggested under another
-  // id.
+  // Functions that a rule already traces are not suggested. `resolved.rules` also has the app's disabled
+  // rules, so that a rule that the user turned off is not suggested again under another id.
   const rules = [...inspection.rules, ...assembly.resolved.rules].filter(({ spans }) => spans.length > 0);
   const rulesByFile = new Map<SourceFile, ReturnType<typeof findSelectingRules>>();
   const findPointcut = ({ file, facts }: GraphFunction) => facts && pointcuts.build(file, facts);
@@ -187,7 +190,7 @@ async function propose(
 
   const path = configFilePath(configuration);
   const usedIds = new Set(readRuleIds(path));
-  const suggestions = choose(
+  const suggestions = rankFunctions(
     graph,
     { isTraced, isSelectable: (fn) => findPointcut(fn) !== undefined },
     run,

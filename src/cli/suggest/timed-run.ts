@@ -1,3 +1,4 @@
+// Implements `probewright suggest -- <command>`, which runs the app to find out which functions take time.
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -13,7 +14,8 @@ import { SignalRelay } from '../run/signals.js';
 import { printDiagnostic } from '../terminal.js';
 
 /**
- * After a signal, how long to wait for the timings of an app that outlives the npm process that started it.
+ * How long to wait after a signal before reading the timings. On Ctrl-C, npm may exit before the app that it
+ * started has written its timing file.
  */
 const SIGNAL_GRACE_MS = 1000;
 
@@ -28,16 +30,19 @@ const TIMING_ENV = {
   PROBEWRIGHT_REWRITING_ENABLED: 'true',
 };
 
-/** Runs a command with the agent in timing mode, and returns the timings that its Node processes wrote. */
+/**
+ * Runs a command with the agent timing the app's functions. Each Node process writes its timings to a file in
+ * a temporary folder, and this function returns the content of those files.
+ */
 export async function timeCommand(
   [command, ...args]: readonly string[],
-  keepsStdoutClear: boolean,
+  redirectsStdout: boolean,
 ): Promise<Timings[]> {
   const folder = mkdtempSync(join(tmpdir(), 'probewright-timings-'));
   const signals = new SignalRelay();
   try {
     const env = { ...process.env, ...tracingVariables(), ...TIMING_ENV, [TIMINGS_VARIABLE]: folder };
-    const status = await runChild(command as string, args, env, signals, keepsStdoutClear ? 2 : 'inherit');
+    const status = await runChild(command as string, args, env, signals, redirectsStdout ? 2 : 'inherit');
     if (signals.count > 0) {
       await sleep(SIGNAL_GRACE_MS);
     } else if (status !== 0) {
@@ -54,9 +59,10 @@ export async function timeCommand(
 }
 
 /**
- * Returns a function that maps a timed site to its function in the call graph. In a source file, functions
- * match by position. In a compiled file the positions differ, so the nth function with a name matches the
- * source's nth.
+ * Returns a lookup from the location of a timed function (a `TimedSite`) to that function in the call graph.
+ * If the app ran a source file, functions are matched by line and column. If it ran a compiled file, the
+ * positions differ, so they are matched by name: the second `load` in the compiled file is the second `load`
+ * in the source.
  */
 export function createFunctionFinder(
   graph: Graph,
@@ -77,8 +83,9 @@ export function createFunctionFinder(
     const sourceFunctions = byFile.get(source?.file) ?? [];
     if (!source?.isBuilt) return new Map(sourceFunctions.map((fn) => [`${fn.line}:${fn.facts?.column}`, fn]));
     const built = summarise(path);
-    // Compare only the part after the last dot. A compiler may drop a class name, or prefix an import with
-    // its module.
+    // Ignore any qualifier before a dot, because compiling can change it. A compiler may drop the class name
+    // from `Orders.load`, or turn an imported `query` into `db_1.query` (a callback is named after the
+    // function that receives it).
     const baseName = (label: string) => label.replace(/^\S*\./, '');
     const byBaseName = new Map<string, GraphFunction[]>();
     for (const fn of sourceFunctions) getOrCreate(byBaseName, baseName(fn.name), () => []).push(fn);

@@ -1,3 +1,5 @@
+// Adds the rules that `probewright suggest --write` proposes to .otel.yml. A rule is an entry under the
+// `instrumentation` key, and selects a function to trace.
 import { basename, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Configuration } from '../../config/configuration.js';
@@ -12,7 +14,8 @@ import { CliError } from '../terminal.js';
 
 const HEADER = '# yaml-language-server: $schema=node_modules/probewright/dist/schema.json\n';
 /**
- * The most edits needed: prepare the root, create or prepare the `instrumentation` key, and insert the rules.
+ * Bounds the text edits: one to create the `instrumentation` key or replace its empty value, one to insert
+ * the rules, and one to spare.
  */
 const MAX_EDITS = 3;
 
@@ -24,7 +27,10 @@ export interface NewRule {
 export const configFilePath = ({ file, appFolder }: Configuration): string =>
   file ?? join(appFolder, '.otel.yml');
 
-/** Returns the keys under `instrumentation`, including those of invalid rules, which the agent would skip. */
+/**
+ * Returns the ids that a new rule must not reuse. They are read from the file itself, because the agent's
+ * parsed configuration omits invalid rules.
+ */
 export function readRuleIds(path: string): string[] {
   try {
     const { instrumentation } = Object(

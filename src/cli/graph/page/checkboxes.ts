@@ -59,8 +59,8 @@ export async function copyRules(): Promise<void> {
     await navigator.clipboard.writeText(yaml.textContent ?? '');
     byId('rule-count').textContent = `Copied ${pluralize(checked.size, 'rule')}`;
   } catch {
-    // The Clipboard API is unavailable over plain HTTP and may be blocked in a frame. Let the user copy
-    // instead.
+    // The Clipboard API is unavailable over plain HTTP and may be blocked in a frame. Select the text, so
+    // that the user can copy it with the keyboard.
     getSelection()?.selectAllChildren(yaml);
     byId('rule-count').textContent = 'Selected: press Ctrl+C or ⌘C';
   }

@@ -1,4 +1,6 @@
-// The browser entry point of the page that `probewright graph --html` writes.
+// The browser entry point of the page that `probewright graph --html` writes. A sidebar lists the app's entry
+// points, functions, files and libraries, and the main pane shows the call tree of the selected item. Unless
+// "All functions" (`showsAll`) is checked, the tree hides the functions that lead to no I/O.
 import { button, byId, el, formatCount, tag } from '../../html/page/dom.js';
 import { initPageFrame, parseSearchWords, readPageData, searchInput } from '../../html/page/frame.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
@@ -86,8 +88,8 @@ function switchTo(wanted: View): void {
 }
 
 /**
- * Selects a function in the call tree of `inItem`. By default that is the function's own item, or its file's
- * item for top-level code.
+ * Selects the function `wanted` in the call tree of the sidebar item `inItem`. Without `inItem`, uses the
+ * function's own item in the Functions tab, or the file's item if `wanted` is a file's top-level code.
  */
 function open(wanted: AppFunction, inItem?: SidebarItem): void {
   const defaultView = wanted.isTop ? 'files' : 'functions';
@@ -99,7 +101,7 @@ function open(wanted: AppFunction, inItem?: SidebarItem): void {
   lastSelected.set(item.view, item);
   switchTo(item.view);
   if (!tree.select(wanted)) {
-    // The function is hidden because it never waits for a library, so show all functions and try again.
+    // The tree hides the function because it leads to no I/O. Check "All functions" and try again.
     showsAll.click();
     tree.select(wanted);
   }
@@ -126,7 +128,7 @@ showsAll.addEventListener('change', () => refresh());
 byId('open-all').addEventListener('click', () => tree.openAll());
 toggleOnSpace(byId('subjects'), () => getFunction(list.selected));
 
-// If no function waits for a library, the default filter would hide everything, so start with it off.
+// If no function leads to I/O, the trees would hide every call, so start with "All functions" checked.
 showsAll.checked =
   data.showsAll || items.every(({ roots }) => roots.every(({ waitsFor }) => waitsFor.length === 0));
 showNotices(data);

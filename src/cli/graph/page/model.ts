@@ -9,7 +9,8 @@ export interface AppFunction extends Omit<FunctionData, 'file'> {
 }
 
 /**
- * A function in one calling context. A wrapper, for example, has one node for each function that it wraps.
+ * A function in one calling context. For example, the function that `withRetry(fn)` returns has a node for
+ * each `fn`, because it calls something different in each case.
  */
 export interface Node {
   readonly function: AppFunction;
@@ -17,7 +18,7 @@ export interface Node {
   readonly callees: Map<Node, boolean>;
   readonly callers: Node[];
   readonly sinks: readonly SinkData[];
-  /** The libraries that the node waits for, directly or through its callees. */
+  /** The libraries whose I/O the node waits for, directly or through its callees. */
   readonly waitsFor: Library[];
 }
 
@@ -90,8 +91,8 @@ export function readModel(data: GraphData): Model {
     );
     for (const node of withTransitiveCallers(waiting)) node.waitsFor.push(library);
   }
-  // A function that is never called may have no node. Give it an empty one, since tree rows are built from
-  // nodes.
+  // A function that is never called may have no node. The page can display only nodes, so give such a
+  // function a node with no calls.
   for (const fn of functions) {
     if (fn.nodes.length === 0) {
       fn.nodes.push({ function: fn, callees: new Map(), callers: [], sinks: [], waitsFor: [] });

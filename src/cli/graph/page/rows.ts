@@ -1,8 +1,12 @@
-// The rows of a call tree. Rows are created lazily, because a graph has far more paths than edges.
+// The rows of a call tree on the page of `probewright graph --html`. The tree has a row for every path
+// through the call graph, which can be a huge number, so a row's children are created on first use.
 import type { AppFunction, Node } from './model.js';
 import type { SidebarItem } from './sidebar-items.js';
 
-/** One function in the tree. It merges all nodes of that function that the parent row calls. */
+/**
+ * One function in the tree. The graph can have several nodes for a function, one for each calling context. A
+ * row merges those that its parent row calls.
+ */
 export class Row {
   readonly function: AppFunction;
   readonly nodes = new Set<Node>();
@@ -22,7 +26,7 @@ export class Row {
   }
 
   /**
-   * Whether an ancestor row already covers all of this row's nodes, which means that the call is recursive.
+   * Whether the row is a recursive call: an ancestor row has the same function and all of this row's nodes.
    */
   get isCycle(): boolean {
     for (let ancestor = this.parent; ancestor; ancestor = ancestor.parent) {
@@ -74,8 +78,9 @@ export function createRootRows({ middleware, roots }: SidebarItem, showsAll: boo
 }
 
 /**
- * Walks the tree breadth first and yields the shallowest row of each node. Visits the children of a row only
- * if `shouldDescend` accepts the row, which is checked after the row has been yielded.
+ * Walks the tree breadth first and yields the shallowest row of each node. Visits a row's children only if
+ * `shouldDescend` returns true. That callback runs after the row is yielded, so it sees any change that the
+ * caller has made to the row.
  */
 export function* walkBreadthFirst(roots: readonly Row[], shouldDescend = (_: Row) => true): Generator<Row> {
   const seen = new Set<Node>();

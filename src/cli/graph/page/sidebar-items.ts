@@ -1,4 +1,5 @@
-// Builds the searchable items of the sidebar, which has one tab (a `View`) for each kind of item.
+// Builds the searchable sidebar items for the page of `probewright graph --html`. The sidebar has one tab (a
+// `View`) for each kind of item.
 import { groupBy } from '../../../view/span-rows.js';
 import { pluralize } from '../../html/page/dom.js';
 import { type AppFunction, listAwaitedLibraries, type Model, type Node } from './model.js';
@@ -48,7 +49,8 @@ export function createSidebarItems(model: Model, from: string | undefined): Side
     const roots = handler ? [handler] : [];
     const libraries = listAwaitedLibraries([...roots, ...middleware]);
     const text = [label, handler?.function.name, handler?.function.location, ...libraries].join(' ');
-    // Entry points that share a label differ only in location, so show their location instead of tags.
+    // If several entry points have the same label, omit the library tags. The sidebar then shows each
+    // handler's location, which tells them apart.
     const tags = byLabel.get(label)?.length === 1 ? libraries : [];
     return {
       ...createItem('entries', label, handler?.function.location ?? '', roots, text),
@@ -56,7 +58,8 @@ export function createSidebarItems(model: Model, from: string | undefined): Side
       tags,
     };
   });
-  // There may be thousands of roots, so list those that wait for a library first.
+  // The call trees that start at no entry point share one item. There may be thousands, so list first those
+  // that wait for a library's I/O.
   const roots = model.roots.toSorted((a, b) => Math.sign(b.waitsFor.length) - Math.sign(a.waitsFor.length));
   if (roots.length > 0) {
     entries.push(createItem('entries', `From ${from ?? 'no known entry point'}`, '', roots));

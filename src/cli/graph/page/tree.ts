@@ -6,8 +6,8 @@ import { createRootRows, isShown, listVisibleRows, type Row, walkBreadthFirst } 
 import type { SidebarItem } from './sidebar-items.js';
 
 /**
- * Rows deeper than this many levels are not indented further, so that they stay in view. They show their
- * depth.
+ * Rows deeper than this many levels are not indented further, so that they stay in view. Such a row shows its
+ * depth as a number instead.
  */
 const MAX_INDENT = 20;
 /** A new tree is expanded breadth first until it has about this many rows. */
@@ -48,8 +48,8 @@ export class Tree {
     this.#showsAll = showsAll;
     this.#roots = createRootRows(item, showsAll);
     byId('tree-title').replaceChildren(el('h2', '', item.title), el('span', 'faint', item.note));
-    // Leave middleware collapsed, since it is much the same for every entry point. Also leave the roots of a
-    // file or library collapsed, since those are mainly read as a list.
+    // Leave middleware collapsed, since it is much the same for every entry point. For a file or a library,
+    // leave every row collapsed, since the user mainly wants the list of its functions or callers.
     const mainRows = this.#roots.filter((row) => !row.isMiddleware);
     if (item.view === 'entries' || item.view === 'functions') {
       this.#open(mainRows.length > 0 ? mainRows : this.#roots, INITIAL_ROWS);
@@ -142,8 +142,8 @@ export class Tree {
   }
 
   /**
-   * Draws the libraries that a row calls directly. A collapsed row also names those that its descendants wait
-   * for.
+   * Draws a tag for each library that a row calls directly (its `sinks`). A collapsed row also names the
+   * libraries whose I/O its hidden descendants wait for.
    */
   #drawLibraries({ nodes, isOpen, children }: Row): HTMLElement[] {
     const sinks = [...nodes].flatMap((node) => node.sinks);

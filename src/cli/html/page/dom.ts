@@ -1,7 +1,7 @@
 type Child = Node | string | false | undefined;
 
-// Control characters, line separators and bidi controls, which reorder nearby text. Tabs and line feeds are
-// allowed.
+// Matches control characters other than tab and line feed, Unicode line separators, and bidi controls (which
+// reorder nearby text).
 const INVISIBLE_CHARACTERS = /(?![\t\n])[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
 
 /**

@@ -1,5 +1,5 @@
-// The parts that the report and graph pages share: embedded data, search box, keyboard shortcuts and theme
-// switch.
+// The parts shared by the pages of `probewright run --report` and `probewright graph --html`: embedded data,
+// search box, keyboard shortcuts and theme switch.
 import { byId } from './dom.js';
 
 export const searchInput = byId<HTMLInputElement>('search');
@@ -15,8 +15,8 @@ export const parseSearchWords = (query: string): string[] => query.toLowerCase()
 
 /**
  * Installs the keyboard shortcuts and the theme switch. `focusList` moves the focus from the search box to
- * the page's main list. `getShortcuts` returns the page's own shortcuts by key, which are inactive in the
- * search box.
+ * the page's main list. `getShortcuts` returns the page's own shortcuts, as a map from key to action. They
+ * are ignored while the search box has the focus.
  */
 export function initPageFrame(
   focusList: () => void,

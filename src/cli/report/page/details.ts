@@ -30,8 +30,8 @@ export function showDetails({ span, parent }: Row<Span>, trace: Trace, resolveLi
   const attributes =
     Object.keys(span.attributes).length > 0 ? table(span.attributes) : el('p', 'faint', 'None');
 
-  // The resource is long and rarely differs between spans. It starts collapsed, and then keeps the user's
-  // choice.
+  // The resource is long and rarely differs between spans, so its section starts collapsed. If the user has
+  // expanded it, keep it expanded for the next span.
   const resource = el('details', '', el('summary', '', 'Resource'), table(span.resource));
   resource.open = byId('details').querySelector('details')?.open ?? false;
 

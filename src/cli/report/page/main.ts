@@ -89,7 +89,8 @@ function open(span: Span): void {
 initPageFrame(
   () => (view === 'traces' ? traceList : operations).focus(),
   (target): Record<string, () => void> => {
-    // The sort order's <select> uses letter keys to choose an option.
+    // Disable the letter shortcuts while the sort order's <select> has the focus, because typing a letter
+    // there chooses an option.
     if (view !== 'traces' || target === order) return {};
     return { n: () => waterfall.nextMatch(), e: () => waterfall.nextError(), z: () => waterfall.zoom() };
   },
