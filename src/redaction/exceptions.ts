@@ -18,7 +18,9 @@ export type Redact = (text: string) => string;
 const MAX_INNER_ERRORS = 8;
 /** The most characters per cause or aggregated error, so that a long one leaves room for the others. */
 const MAX_INNER_LENGTH = 2048;
-/** A text is searched for secrets up to this many times the length that is kept, which bounds the work. */
+/**
+ * The text that is searched for secrets is at most this many times the exported length, to bound the work.
+ */
 const SEARCH_LENGTH_FACTOR = 4;
 
 /** V8's message for invalid JSON. It quotes the input, which is often the body of a request or message. */
@@ -38,7 +40,8 @@ export function exceptionType(error: unknown): string | undefined {
   const name = nonEmpty((error as Error).name);
   const className = nonEmpty(error.constructor?.name);
   if (name === undefined || GENERIC_ERROR_NAME.test(name)) return className ?? name;
-  // Any value can be thrown, and the `name` of an ordinary object may be a person's name.
+  // Any value can be thrown. In an ordinary object, `name` may hold a person's name, which `none` mode must
+  // not export, so the class name is used instead.
   const mayBeData = redaction.mode === 'none' && !isError(error) && !ERROR_CLASS_NAME.test(name);
   return mayBeData ? className : name;
 }
@@ -77,9 +80,9 @@ export function redactText(text: string): string | undefined {
  * Redacts `exception.*` attributes that were built elsewhere, such as by the app or a logger. Returns a copy,
  * or `attributes` itself if there is nothing to redact.
  */
-export function redactExceptionAttributes<Given extends Readonly<Record<string, unknown>> | undefined>(
-  attributes: Given,
-): Given {
+export function redactExceptionAttributes<Input extends Readonly<Record<string, unknown>> | undefined>(
+  attributes: Input,
+): Input {
   const message = attributes?.['exception.message'];
   const stack = attributes?.['exception.stacktrace'];
   if (!attributes || (message === undefined && stack === undefined)) return attributes;
@@ -100,16 +103,16 @@ export function redactExceptionAttributes<Given extends Readonly<Record<string, 
     if (typeof message === 'string') replace('exception.message', replaceQuotes(message));
     if (typeof stack === 'string') replace('exception.stacktrace', replaceQuotes(stack));
   }
-  return markRedacted(redacted) as Given;
+  return markRedacted(redacted) as Input;
 }
 
 /** Marks an attributes object as already redacted, so that `redactExceptionAttributes` skips it. */
-export function markRedacted<Given extends object>(attributes: Given): Given {
+export function markRedacted<Input extends object>(attributes: Input): Input {
   redaction.redactedAttributes.add(attributes);
   return attributes;
 }
 
-/** Applies the redaction mode to the message of a thrown value. Returns `undefined` to export no message. */
+/** Applies `errors.messages` to the message of a thrown value. Returns `undefined` to export no message. */
 function decideThrownMessage(error: unknown): Decision | undefined {
   if (redaction.mode === 'none') return undefined;
   if (hasMessage(error)) {
@@ -134,7 +137,8 @@ function formatStack(
     return redactAndTruncate(redactText(stack) ?? '', redact, maxLength);
   }
 
-  // Rebuild the stack. Heading and frames are truncated separately, so a long message leaves room for frames.
+  // Rebuild the stack from a `Type: message` heading and the frames. The two parts are truncated separately,
+  // so that a long message leaves room for the frames.
   const heading = [exceptionType(error), decision?.message].filter(Boolean).join(': ');
   const frames = parseStackFrames(stack ?? '', message).map((frame) => `\n${frame}`);
   return (
@@ -159,7 +163,7 @@ function describeInnerErrors(
       if (seen.size > MAX_INNER_ERRORS + 1) return;
       let decision = decideThrownMessage(inner);
       // An error that a library has wrapped, such as a validator's, often repeats the data that was redacted
-      // from the outer message. So everything nested in a redacted error is redacted too.
+      // from the outer message. So the message of every error nested in a redacted error is redacted too.
       if (isWithinRedacted && (decision?.kind === 'unclaimed' || decision?.kind === 'kept')) {
         decision = { message: redactUnlistedMessage(decision.message), kind: 'redacted' };
       }
@@ -204,10 +208,11 @@ function redactAndTruncate(text: string, redact: Redact, maxLength: number): str
       : redact(part.replace(JSON_PARSE_ERROR, '? is not valid JSON'));
   const searchLength = SEARCH_LENGTH_FACTOR * maxLength;
   if (text.length <= searchLength) return truncate(removeSecrets(text), maxLength);
-  // The slice may end inside a URL's credentials. Appending `@`, encoded and plain, makes them match anyway.
+  // The slice may end inside a URL's `user:password@`. The patterns for credentials match only up to an `@`
+  // (or `%40` in an encoded URL), so append both.
   const redacted = removeSecrets(`${text.slice(0, searchLength)}%40@`);
   if (redacted.length > maxLength) return truncate(redacted, maxLength);
-  // Redaction shrank the slice so much that its end is visible. Drop the last word, which may be half a
-  // secret.
+  // Redaction has shrunk the slice below `maxLength`, so the point where it was cut would be exported. Drop
+  // the last word, which may be half of a secret.
   return `${redacted.slice(0, redacted.lastIndexOf(' ') + 1)}…`;
 }

@@ -35,7 +35,8 @@ interface CompiledForm {
 }
 
 /**
- * One form. Compiling all forms at once would block the app, so each is compiled when a prefix first matches.
+ * One line of the list of forms. Compiling every form at once would block the app, so a form is compiled only
+ * when a message first starts with one of its `prefixes`.
  */
 interface Line {
   readonly text: string;
@@ -130,8 +131,9 @@ function formatMatch({ placeholders }: CompiledForm, match: RegExpExecArray, exp
   for (const [index, placeholder] of placeholders.entries()) {
     const [start, end] = match.indices?.[index + 1] ?? [position, position];
     const value = match[0].slice(start, end);
-    // Libraries do not escape the data that they quote. Once a `<sent>` value is redacted, the values of
-    // later placeholders may really be more of that data, so they are redacted too.
+    // Libraries do not escape the data that they quote, so data can imitate the rest of a form. Once a
+    // `<sent>` value is redacted, the values of later placeholders may be more of that data, so they are
+    // redacted too.
     if (placeholder === '<sent>' && !isExported(value)) isSafe = false;
     text += match[0].slice(position, start) + (isSafe ? value : '?');
     position = end;

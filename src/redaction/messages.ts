@@ -1,6 +1,11 @@
-// Decides what is exported of an error's message under `errors.messages: safe`. A library's message may quote
-// user data, so it is reduced to a "safe message": the part that matches a template declared by the library's
-// probe. A message that the app wrote is exported unchanged, except where it quotes a library's message.
+// Decides what is exported of an error's message under the setting `errors.messages: safe`. A library's
+// message may quote user data, so it is reduced to a "safe message": the part that matches a template known
+// to hold no data. Each probe declares "error rules" (see rules.ts), which recognise its library's errors and
+// supply those templates. A message that the app wrote is exported unchanged, except where it quotes a
+// library's message.
+//
+// An error's "origin" is the package, or the app (`APP`), that created the error according to its stack
+// trace.
 import { messageForms } from './message-forms.js';
 import { APP, findOrigin } from './origin.js';
 import { findQuote, rememberMessage, replaceQuotes } from './quotes.js';
@@ -90,8 +95,10 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   const sameMessage = wrapped.find(({ original }) => original === message);
   if (sameMessage?.kind === 'redacted') return sameMessage;
 
-  // Some drivers replace an error's stack with the stack of the app's call, so the error's class and fields
-  // take precedence over the package in its stack.
+  // Find the library whose rules apply. The origin can mislead: some database drivers overwrite an error's
+  // stack to point at the app's query, which makes the driver's error look like the app's. So try the error's
+  // class and fields first, and its origin second. Skip the origin if the error only repeats a wrapped
+  // error's message, because the origin's package then did not write that message.
   const origin = findOrigin(error);
   const library =
     findLibraryByShape(error, origin) ?? (sameMessage ? undefined : findLibraryByPackage(origin));
@@ -103,18 +110,21 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   const [firstWrapped] = wrapped;
   if (!library && firstWrapped && quotesStatement(error, origin)) {
     if (firstWrapped.kind !== 'kept') return { message: firstWrapped.message || '?', kind: 'redacted' };
-    // The driver's probe is configured to export values. Register the message as its own safe message, so
-    // that `replaceQuotes` does not remove the values from the stack trace or the span status.
+    // `kept` means that the driver's probe is configured to export values, so export the ORM's whole message.
+    // Register that message as its own safe message, or `replaceQuotes` would still remove the statement from
+    // the stack trace and the span status.
     rememberMessage(message, message);
     return { message, kind: 'kept' };
   }
-  // A package without error rules may have added data of its own, so export only the inner safe message.
+  // A package without error rules has wrapped or quoted a library's redacted error, and may have added user
+  // data of its own. Export only the library's safe message.
   if (!library && isWrittenByPackage(error, origin)) {
     const safe = wrapped.find(({ kind }) => kind === 'redacted')?.message ?? findQuote(message);
     if (safe !== undefined) return { message: safe, kind: 'redacted' };
   }
 
-  // Keep the text, but replace each wrapped message in it. Start with the longest, as it may contain another.
+  // Keep the text, but replace each wrapped error's message in it with the version to export. Replace the
+  // longest message first, as it may contain a shorter one.
   wrapped.sort((a, b) => b.original.length - a.original.length);
   let text = message;
   for (const { original, message: safe } of wrapped) {
@@ -124,15 +134,20 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
 }
 
 /**
- * Sets the safe message of the error that a traced library call failed with.
+ * Redacts the error that a traced library call has just failed with, wherever that error is recorded later.
  *
- * The call site knows more than the error does. In a bundle, the failed call may be the only evidence that
- * the error is the library's. And `safeMessage` can keep identifiers from a statement that is exported
+ * A probe calls this function because it knows more than the error rules can tell from the error alone.
+ * First, it knows that the error came out of its library, which a stack trace does not show in a bundled app.
+ * Second, it knows the SQL statement, so its `safeMessage` can keep a table name that the span exports
  * anyway.
  *
- * System errors are left unchanged. So are errors that the app created, and wrappers that repeat the message
- * of an app or system error, unless `isFromServer` is set because a status code shows that the server sent
- * it.
+ * An operating system error is never redacted. By default, neither is an error that the app created (for
+ * example in a callback that the library ran), nor a library's error that only repeats the message of such a
+ * system or app error in its `cause`.
+ *
+ * @param safeMessage Returns the text to export, or `undefined` if it does not recognise the message.
+ * @param isFromServer Set it if a status code proves that a server sent the error. The error is then redacted
+ * even if its stack or its `cause` suggests that it is not the library's.
  */
 export function redactCallError(
   error: unknown,
@@ -153,8 +168,8 @@ export function redactCallError(
  * it is used wherever the error is recorded, and wherever another error quotes the message. The error object
  * is not modified.
  *
- * Prefer the `errors` declaration of `defineProbe`, which also covers errors that the probe's hooks never
- * see.
+ * Prefer passing error rules as the `errors` option of `defineProbe`. Those rules also cover errors that the
+ * probe's own code never sees.
  *
  * @param error The error. A value without a non-empty `message` is ignored.
  * @param safeMessage The replacement, which must contain no user data.
@@ -177,8 +192,9 @@ function applyRules({ rules, options }: RegisteredLibrary, error: LibraryError):
 }
 
 /**
- * Finds the library that an error belongs to by its class, fields or message prefix. Several drivers for one
- * database may match, so prefer the one that created the error, and then one that the app has loaded.
+ * Finds the library that an error belongs to by the error's class, fields or message prefix. Several drivers
+ * for one database may match, so prefer the driver that is the error's origin, and then a driver that the app
+ * has loaded.
  */
 function findLibraryByShape(error: LibraryError, origin: string | undefined): RegisteredLibrary | undefined {
   const classNames = listClassNames(error);
@@ -228,7 +244,8 @@ function withoutStatement({ message, syscall, code }: LibraryError): string {
  * Whether the error is an ORM's whose message contains the SQL statement in its `query` or `sql` property.
  */
 function quotesStatement(error: LibraryError, origin: string | undefined): boolean {
-  // An ORM that a framework has bundled looks like app code. Its errors are recognised by `params`.
+  // An error of the app's own is not an ORM's. However, an ORM that a framework has bundled into the app's
+  // files also has the origin `APP`. Such an ORM's errors are recognised by their `params` property.
   if (origin === APP && !('params' in error)) return false;
   return [error.query, error.sql].some((text) => typeof text === 'string' && error.message.includes(text));
 }

@@ -13,7 +13,10 @@ export const APP = '.';
 interface Origin {
   /** A package name or `APP`. Undefined if the stack does not identify one, as in a bundle. */
   readonly name: string | undefined;
-  /** Whether the origin's code is the top frame. If not, it called a Node function that created the error. */
+  /**
+   * Whether the origin's code is the top frame of the stack. If not, that code called a function of Node's or
+   * Probewright's, which created the error.
+   */
   readonly isTopFrame: boolean;
 }
 
@@ -72,7 +75,8 @@ function getCachedOrigin(error: Error): Origin {
 function readOrigin({ stack, message }: Error): Origin {
   const frames = typeof stack === 'string' ? parseStackFrames(stack, String(message)) : [];
   for (const [index, frame] of frames.entries()) {
-    // A function that only awaited the result did not cause the error.
+    // The frames from the first `at async` onwards are callers that only awaited a result. They did not
+    // create the error.
     if (index > 0 && frame.startsWith('    at async ')) break;
     const file = parseFrameFile(frame);
     if (file !== undefined) return { name: findFileOwner(file), isTopFrame: index === 0 };
@@ -93,8 +97,9 @@ function parseFrameFile(frame: string): string | undefined {
 }
 
 /**
- * Whether a file is part of Probewright. At run time this module is either in the package's `dist/chunks`, in
- * which case all of `dist` counts, or in the folder that `probewright export` wrote into the app.
+ * Whether a file is part of Probewright. When Probewright runs as a package, this module is in `dist/chunks`,
+ * and every file under `dist` counts. When the `probewright export` command has copied it into the app, every
+ * file in this module's own folder counts.
  */
 function isAgentFile(file: string): boolean {
   if (typeof __dirname !== 'string') return false;
@@ -113,13 +118,14 @@ function findInstalledPackage(file: string): string | undefined {
   if (folderName === undefined) return undefined;
   // Prefer the name in package.json, which differs from the folder's under an npm alias. Fall back to the
   // folder's name, because a source-mapped frame may refer to a folder that was not deployed.
-  const copy = findPackage(file);
-  return copy?.root.replaceAll('\\', '/').endsWith(`/${folderName}`) ? copy.name : folderName;
+  const installed = findPackage(file);
+  return installed?.root.replaceAll('\\', '/').endsWith(`/${folderName}`) ? installed.name : folderName;
 }
 
 /**
- * Whether a package in `node_modules` is the app itself, which is the case if it contains the entry script.
- * Libraries with error rules are excluded: BullMQ, for example, provides the entry script of its sandboxes.
+ * Whether a package in `node_modules` is the app itself, which is the case if it contains the entry script. A
+ * library with error rules (see rules.ts) is never the app. BullMQ, for example, provides the entry script of
+ * the child processes that run its jobs.
  */
 function isInstalledApp(name: string): boolean {
   entryPackage ??= { name: readEntryPackage() };
@@ -138,9 +144,10 @@ function readEntryPackage(): string | undefined {
 }
 
 /**
- * Whether the app is a bundle, where file paths do not distinguish the app from its libraries. An agent
- * embedded in a bundle is evaluated from a string and has no `__dirname`. A bundle that uses a preloaded
- * agent instead sets `modules.isInUse` on that agent's global host object.
+ * Whether the app has been bundled, in which case file paths do not distinguish the app from its libraries.
+ * There are two signs. If the agent is embedded in the bundle, it is evaluated from a string and so has no
+ * `__dirname`. If the agent is preloaded, the bundle registers with it through a global object (see
+ * `agent/bundle/host.ts`), which sets `modules.isInUse`.
  */
 function isBundled(): boolean {
   const host = Reflect.get(globalThis, Symbol.for('probewright.host.1'));

@@ -7,7 +7,7 @@ import { withoutDrizzleQuery, withoutKnexStatement } from './statements.js';
 
 /** The most messages that are remembered. Every exported error text is searched once for each. */
 const MAX_RECENT_MESSAGES = 256;
-/** To bound memory, only this many leading characters of a message are stored. They locate a quote. */
+/** To bound memory, only this many leading characters of a message are stored and searched for. */
 const START_LENGTH = 200;
 /** This many trailing characters are stored too, to check that a quote ends where it is expected to. */
 const ENDING_LENGTH = 32;
@@ -46,7 +46,8 @@ export function replaceQuotes(whole: string): string {
   let result = '';
   let position = 0;
   while (quotes.length > 0) {
-    // Take the leftmost quote. `quotes` is sorted by length, so the longest wins a tie.
+    // Take the leftmost quote. `quotes` is sorted by length, so of two quotes at the same index the longer is
+    // taken.
     const { index, known } = quotes.reduce((first, quote) => (quote.index < first.index ? quote : first));
     result += withoutKnexStatement(withoutDrizzleQuery(text.slice(position, index))) + known.safe;
     position = index + known.length;
@@ -57,7 +58,8 @@ export function replaceQuotes(whole: string): string {
     }
     quotes = quotes.filter((quote) => quote.index !== -1);
   }
-  // If the text was truncated, also drop its last characters: a quote that starts there cannot be found.
+  // If the text was cut at `MAX_SEARCH_LENGTH`, also drop its last `START_LENGTH` characters. A quote that
+  // starts among them is incomplete, so the search has missed it.
   const rest = text === whole ? text.slice(position) : `${text.slice(position, -START_LENGTH)}…`;
   return result + withoutDrizzleQuery(rest);
 }

@@ -1,3 +1,6 @@
+// Error rules tell redaction which errors belong to a library, and which part of their messages is free of
+// user data. Each probe declares the rules for its library. A probe's "targets" are the packages that it
+// instruments.
 import type { OptionSpecs, Options } from '../base/options.js';
 
 /**
@@ -14,8 +17,8 @@ type FieldSet = readonly string[] | Readonly<Record<string, string>>;
  */
 export interface ErrorSelectors {
   /**
-   * Packages that create the library's errors, in addition to the probe's targets. They are matched against
-   * the error's stack trace. A name may contain one `*` wildcard.
+   * Packages that create the library's errors, in addition to the packages in the probe's `targets`. They are
+   * matched against the error's stack trace. A name may contain one `*` wildcard.
    */
   readonly packages?: readonly string[];
   /**

@@ -19,7 +19,9 @@ export interface KnownMessage {
   readonly safe: string;
 }
 
-/** Other versions of Probewright read this object, so changing its shape requires a new `KEY`. */
+/**
+ * Other versions of Probewright read this object, so changing its shape requires a new symbol in `KEY` below.
+ */
 interface RedactionState {
   mode: MessageMode;
   readonly libraries: Set<RegisteredLibrary>;
@@ -34,8 +36,9 @@ interface RedactionState {
 const KEY = Symbol.for('probewright.redaction.1');
 
 function createState(): RedactionState {
-  // The agent overwrites the mode from its full configuration. The `Instrumentation` class and code written
-  // by `probewright export` run without the agent, so only this environment variable configures them.
+  // When the agent starts, it overwrites the mode from its configuration. Probes can also run without the
+  // agent: through Probewright's `Instrumentation` class, or in code that `probewright export` has generated.
+  // This environment variable is then the only way to set the mode.
   const variable = process.env.PROBEWRIGHT_ERRORS_MESSAGES?.trim().toLowerCase();
   const created: RedactionState = {
     mode: MESSAGE_MODES.find((mode) => mode === variable) ?? 'safe',

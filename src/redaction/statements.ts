@@ -1,6 +1,6 @@
-// Drizzle and knex add the SQL statement and its values to a driver's error message after the traced call has
-// ended. If the app copies only that message, the ORM's error object is never recorded, so the statement has
-// to be recognised in the text.
+// The Drizzle ORM and knex add the SQL statement and its values to a database driver's error message. If the
+// app copies only that message into an error or log of its own, redaction never sees the ORM's error object.
+// The functions here therefore recognise the statement in plain text, and remove it.
 
 const DRIZZLE_START = 'Failed query: ';
 const DRIZZLE_PARAMETERS = '\nparams: ';

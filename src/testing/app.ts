@@ -36,8 +36,8 @@ export interface AppOptions {
 }
 
 /**
- * The output and telemetry of an app that has exited. With a shared receiver, the telemetry is that of all
- * its apps.
+ * The output and telemetry of an app that has exited. If several apps share a receiver, the spans, metrics
+ * and logs of all of them are included.
  */
 export interface AppResult extends Telemetry {
   /** The exit code, or `null` if a signal ended the app. */

@@ -5,7 +5,8 @@ const STANDARD_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75,
 
 /**
  * A property that marks the agent's own metric instruments, which skip attributes whose value is `undefined`.
- * The SDK's instruments would export such attributes, so callers must remove them first.
+ * The SDK's instruments would export such attributes, so remove them before recording to an instrument that
+ * lacks this property.
  */
 export const IGNORES_UNDEFINED: unique symbol = Symbol('ignores undefined attributes');
 

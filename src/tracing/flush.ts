@@ -50,7 +50,10 @@ function findFlusher(): Flusher | undefined {
   return (globalThis as { [FLUSHER]?: Flusher })[FLUSHER];
 }
 
-/** Succeeds if no tracer provider is registered, as there is nothing to flush. Otherwise warns and fails. */
+/**
+ * The result of a flush when the agent has not started the SDK: success if no tracer provider is registered,
+ * as there is nothing to flush, and otherwise a warning and failure.
+ */
 function flushWithoutAgent(): boolean {
   if (!globals[API_REGISTRY]?.trace) return true;
   warn(

@@ -1,10 +1,11 @@
-// Tracks open operations (an `Operation` is a span plus its duration metric) in order to end the abandoned
-// ones: streams and cursors that the app has dropped, and calls whose probe was disabled before they
-// finished.
+// Tracks open operations (an `Operation` is a span plus its duration metric), so that their spans are
+// exported even if nothing ever ends them. That happens when the app stops reading a stream or cursor, or
+// when a probe is disabled in the middle of a call. Such an operation is first "idle". If it stays idle until
+// its timeout, it counts as "abandoned", and this module ends it.
 //
-// An `Operation` references its request through its context and listeners, so keeping it in a list would leak
-// the request. The lists hold only an `OperationRecord`, which is enough to end the span and record the
-// duration.
+// An `Operation` references the app's request through its context and listeners, so keeping it in a list
+// would leak the request. The three lists below (`active`, `idle` and `finishing`) hold only an
+// `OperationRecord`, which is enough to end the span and record the duration.
 import { AsyncResource } from 'node:async_hooks';
 import {
   type Attributes,
@@ -21,10 +22,13 @@ import { listenToProcess } from '../base/process-events.js';
 import { IGNORES_UNDEFINED } from './durations.js';
 
 /**
- * Bounds the `active` and `finishing` lists. Beyond it the oldest is untracked, but can still end normally.
+ * The most operations in the `active` list, and in the `finishing` list. Beyond this number, the oldest
+ * operation is no longer tracked, though its probe can still end it normally.
  */
 const MAX_ACTIVE = 2000;
-/** Bounds the `idle` list. Beyond it, the operation that has been idle longest is ended. */
+/**
+ * The most operations in the `idle` list. Beyond this number, the one that has been idle longest is ended.
+ */
 const MAX_IDLE = 1000;
 /** How long an operation may be idle before it counts as abandoned. */
 export const IDLE_TIMEOUT_MS = 60_000;
@@ -51,8 +55,8 @@ export class OperationRecord implements ListNode<OperationRecord> {
   /** The `performance.now()` at which an idle operation counts as abandoned. */
   idleUntil = 0;
   /**
-   * Set once an operation with end listeners has been idle. If the operation is abandoned before it is
-   * garbage-collected, it is ended through this reference, so that the listeners run.
+   * The full `Operation`, set only if it has `onEnd` listeners and has been idle. If the operation is
+   * abandoned before it is garbage-collected, it is ended through this reference, so that the listeners run.
    */
   operation: WeakRef<Endable> | undefined;
   /** Functions to run when the operation ends. They must not reference the app's objects. */
@@ -83,7 +87,9 @@ export class OperationRecord implements ListNode<OperationRecord> {
   finish(endTime: number, spanContext: Context): void {
     this.ended = true;
     this.list?.remove(this);
-    if (this.cleanups) for (const cleanup of this.cleanups) cleanup();
+    if (this.cleanups) {
+      for (const cleanup of this.cleanups) cleanup();
+    }
     if (!this.isLibrarySpan || this.span.isRecording()) this.span.end(endTime);
     const duration = this.#duration;
     if (!duration) return;
@@ -98,8 +104,9 @@ const active = new LinkedList<OperationRecord>();
 /** Operations that may never end, because they wait for the app or their probe has been disabled. */
 const idle = new LinkedList<OperationRecord>();
 /**
- * Operations whose probe is disabled but still ends them (`endsWhileDisabled`). They have no timeout. A probe
- * that has been closed cannot end them, so any that remain are ended at exit.
+ * Operations whose probe has been disabled, but has declared with `endsWhileDisabled` that it will still end
+ * them. They therefore have no timeout. Any that are still open when the process exits, for example because
+ * the probe was then removed altogether, are ended at exit.
  */
 const finishing = new LinkedList<OperationRecord>();
 // A timer retains the async context in which it was created. Creating the sweep timer in this resource's
@@ -125,7 +132,7 @@ export function trackIdle(record: OperationRecord, timeoutMs: number): void {
 
 /**
  * Moves a probe's active operations to the `idle` or `finishing` list. Called when the probe that owns
- * `tracer` is disabled or closed, since it may then never see them end.
+ * `tracer` is disabled or removed, since the probe may then never see those operations end.
  */
 export function markOperationsIdle(tracer: Tracer): void {
   for (const record of active.toArray()) {
@@ -151,7 +158,7 @@ export function endOperationsAtExit(): void {
 
 /** Ends the idle operations whose timeout has passed by `now`. */
 function endIdleOperations(now: number): void {
-  // Ending an operation can make its parent idle, so repeat until no timeout has expired.
+  // An operation's `onEnd` listener can mark its parent operation as idle, so repeat until none is due.
   for (;;) {
     const due = idle.toArray().filter((record) => record.idleUntil <= now);
     if (due.length === 0) return;
@@ -183,7 +190,8 @@ function endAbandoned(record: OperationRecord): void {
 
 /** Warns about an internal error that occurred while recording an operation. */
 export function reportOperationError(error: unknown): void {
-  // A stack overflow is caused by the app, which is about to get the same error itself.
+  // Do not warn about a stack overflow. The app's recursion caused it, and the app is about to get the same
+  // error itself.
   if (error instanceof RangeError && error.message.includes('call stack')) return;
   warn(
     `an operation could not be recorded: ${describeError(error)}; the app is unaffected; report this`,
@@ -196,6 +204,8 @@ export function reportOperationError(error: unknown): void {
  */
 export function omitUndefined(attributes: Attributes): Attributes {
   const kept: Attributes = {};
-  for (const key in attributes) if (attributes[key] !== undefined) kept[key] = attributes[key];
+  for (const key in attributes) {
+    if (attributes[key] !== undefined) kept[key] = attributes[key];
+  }
   return kept;
 }

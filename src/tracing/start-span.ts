@@ -5,7 +5,10 @@ import type { Attributes, Context, Link, Span, SpanKind, Tracer } from '@opentel
  */
 export type SamplingAttribute = (key: string) => unknown;
 
-/** The part of an operation's options that describes its span. */
+/**
+ * The options that describe the span of an `Operation`, the class with which probes record a span and a
+ * duration metric together.
+ */
 export interface SpanStart {
   readonly name: string;
   readonly kind?: SpanKind | undefined;
@@ -15,7 +18,10 @@ export interface SpanStart {
   readonly samplingAttribute?: SamplingAttribute | undefined;
 }
 
-/** The key of the method through which an operation passes lazy attributes to the agent's own tracer. */
+/**
+ * The key of a method that only the agent's own tracer has. Unlike `startSpan`, it accepts the attributes as
+ * a function.
+ */
 export const START_OPERATION: unique symbol = Symbol('start the span of an operation');
 
 /**

@@ -1,7 +1,7 @@
 import { type Context, createContextKey } from '@opentelemetry/api';
 
-// This is the key of `suppressTracing` in `@opentelemetry/core`, so the SDK and other instrumentations obey
-// it.
+// `suppressTracing` in `@opentelemetry/core` uses the same key, so the SDK and other instrumentations also
+// stop tracing in a context that `suppress` returns.
 const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
 /**

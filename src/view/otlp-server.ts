@@ -14,7 +14,8 @@ export interface OtlpServer {
 
 interface Options {
   /**
-   * A path segment that is added to the endpoint, so that only processes that were given `env` can export.
+   * A secret path segment that is added to the endpoint in `env`. Requests without it are rejected, so only
+   * processes that were given `env` can export.
    */
   readonly secret?: string;
   /** Called with the reason when a request to the correct endpoint is rejected. */

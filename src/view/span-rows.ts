@@ -36,8 +36,8 @@ export function toRows<Span extends DrawnSpan>(spans: readonly Span[]): Row<Span
   const children = groupBy(sorted, ({ parentSpanId: id }) => (id !== undefined && ids.has(id) ? id : ''));
   const rows: Row<Span>[] = [];
   const placed = new Set<Span>();
-  // Spans whose parent ids form a cycle cannot be reached from a root, so any span that is left over becomes
-  // a root.
+  // Visit the true roots first, and then all spans. Spans whose parent ids form a cycle cannot be reached
+  // from a root, so the second pass treats any span that is still unplaced as a root.
   for (const root of (children.get('') ?? []).concat(sorted)) {
     if (placed.has(root)) continue;
     const stack: Row<Span>[] = [{ span: root, parent: undefined, depth: 0, isLast: true }];

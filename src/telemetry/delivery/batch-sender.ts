@@ -3,9 +3,9 @@ import { exportClient, workerRelay } from './components.js';
 import { type Destination, FLUSH_TIMEOUT_MS } from './protocol.js';
 
 /**
- * Sends the batches of one OTLP exporter, and tracks the batches that are in flight. In one of the app's
- * worker threads a batch normally goes through `workerRelay`, to the main thread's export worker. Otherwise
- * it goes through `exportClient`, to this thread's own export worker.
+ * Passes the batches of one OTLP exporter to an export worker (a thread that sends OTLP requests), and tracks
+ * the batches that are in flight. In one of the app's worker threads, `workerRelay` normally forwards a batch
+ * to the main thread's export worker. Otherwise `exportClient` posts it to this thread's own export worker.
  */
 export class BatchSender {
   /** Whether this thread has any OTLP exporter. */
@@ -25,8 +25,9 @@ export class BatchSender {
   }
 
   /**
-   * Calls `done` when the batch has been delivered or has failed. For a relayed batch, `done` is called at
-   * once, because the result goes to the thread that owns the export worker.
+   * Calls `done` when the batch has been delivered or has failed. If `workerRelay` forwards the batch, `done`
+   * is called at once, because the result will go to the thread that started the export worker and not to
+   * this one.
    */
   send(batch: Batch, done?: () => void): void {
     if (workerRelay.forward(this.#destination, batch)) {
@@ -43,8 +44,8 @@ export class BatchSender {
   }
 
   /**
-   * Calls `sendQueued`, and resolves to whether every batch that was then in flight has been delivered. Also
-   * waits for the batches of the app's worker threads.
+   * Calls `sendQueued`, waits for every batch that is in flight after that call, and resolves to whether all
+   * were delivered. Also waits for the batches of the app's worker threads.
    */
   async flush(sendQueued?: () => void): Promise<boolean> {
     const failures = this.#failures;

@@ -1,6 +1,6 @@
-// Delivers the last exports while the process exits. The event loop will not run again, so this thread blocks
-// in `Atomics.wait` and reads the export worker's replies synchronously. Exports that are not delivered in
-// time are reported as lost.
+// Delivers the last exports while the process exits. They are sent by the export worker, a separate thread.
+// This thread's event loop will not run again, so this thread blocks in `Atomics.wait` and reads that
+// worker's replies synchronously. Exports that are not delivered in time are reported as lost.
 import {
   exportClient,
   exportWorkerSupervisor as supervisor,
@@ -20,7 +20,8 @@ const COLLECTOR_WAIT_MS = 1500;
 /** How long to wait for the export worker to become ready, which is slow on an overloaded CPU. */
 const START_WAIT_MS = 5000;
 /**
- * An export worker that is this old and not ready has probably died, and its `error` event is still queued.
+ * An export worker that is this old and not ready has probably died, and its `error` event will not be
+ * delivered during the exit. It is stopped, so that a new one is started.
  */
 const OVERDUE_START_MS = 1000;
 /** How often to check whether a starting export worker has run out of file descriptors. */
@@ -32,8 +33,9 @@ const EXIT_TIMEOUT: Failure = {
 };
 
 /**
- * Blocks until every export is delivered or given up. Batches that one of the app's worker threads has
- * relayed are not waited for in that thread, but in the thread that owns the export worker.
+ * Blocks until every export is delivered or given up. One of the app's worker threads does not wait for the
+ * batches that it has forwarded to a shared export worker. The thread that started the export worker waits
+ * for those.
  */
 export function deliverBeforeExit(): void {
   workerRelay.disconnect();
@@ -82,7 +84,8 @@ function waitForDelivery(): Failure | undefined {
       collectorDeadline ??= performance.now() + COLLECTOR_WAIT_MS;
     }
     const timeLeft = (collectorDeadline ?? startDeadline) - performance.now();
-    // The `error` event of a worker that fails to start cannot arrive while this thread is blocked.
+    // If the export worker fails to start for lack of file descriptors, its `error` event cannot arrive while
+    // this thread is blocked. Check for that cause directly, to avoid waiting until the deadline.
     const lacksDescriptors = !worker?.isReady && !hasFreeDescriptors(1);
     if (timeLeft <= 0 || lacksDescriptors) {
       if (collectorDeadline !== undefined) return undefined;

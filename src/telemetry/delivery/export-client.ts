@@ -19,8 +19,8 @@ interface PendingExport {
   readonly count: number;
   done(isDelivered: boolean): void;
   /**
-   * Set while the export is delayed and still being retried, such as after a refused connection or
-   * throttling.
+   * Why the export is "stalled": not given up yet, but unlikely to finish soon. Examples are a refused
+   * connection, and a collector that has asked for a long delay.
    */
   stall?: Failure | undefined;
 }
@@ -40,20 +40,23 @@ export interface ItemCounts {
 }
 
 /**
- * Sends batches to this thread's own export worker, tracks each until it has a result, and reports losses.
+ * Passes batches to the export worker that this thread has started (the thread that sends OTLP requests),
+ * tracks each batch until it has a result, and reports losses.
  */
 export class ExportClient {
-  /** Increases whenever an export fails. A flush compares it before and after. */
+  /**
+   * Increases whenever an export fails. A flush compares the values at its start and end to detect a failure.
+   */
   failureCount = 0;
   readonly #dispatcher: ExportDispatcher;
   readonly #pending = new Map<number, PendingExport>();
   /**
-   * The endpoint of each destination as warnings print it. The export worker supplies it, as it chooses the
-   * proxy.
+   * The endpoint of each destination as warnings print it. The text includes any proxy, which only the export
+   * worker knows, so it comes from that worker's `endpoint` reply.
    */
   readonly #endpoints = new Map<Destination, string>();
   /** The destinations that have accepted at least one export in full. */
-  readonly #reached = new Set<Destination>();
+  readonly #acceptingDestinations = new Set<Destination>();
   #lastId = 0;
 
   constructor(supervisor: ExportWorkerSupervisor) {
@@ -78,7 +81,8 @@ export class ExportClient {
     const id = ++this.#lastId;
     this.#pending.set(id, { destination, count: batch.count, done });
     const needsEndpoint = !this.#endpoints.has(destination);
-    // The limit is per destination, so that a backlog of spans does not block the metric that reports it.
+    // The limit is per destination, so that a backlog of spans does not also block the export of the
+    // `probewright.spans.dropped` metric, which reports the loss.
     if (this.#getPendingExports(destination).length > MAX_PENDING_EXPORTS) {
       this.#settle(id, { failure: BACKLOG });
     } else {
@@ -106,7 +110,7 @@ export class ExportClient {
 
   /** The endpoints that have accepted a whole export of `signal`. */
   reachedEndpoints(signal: Signal): string[] {
-    return [...this.#reached]
+    return [...this.#acceptingDestinations]
       .filter((destination) => destination.signal === signal)
       .map((destination) => this.#endpoints.get(destination) as string);
   }
@@ -132,8 +136,8 @@ export class ExportClient {
 
   /**
    * Drops the exports that a stopped export worker was sending. They may have reached the collector, so they
-   * are not sent again. `relayed` counts the items of the app's worker threads that were lost too, for the
-   * same warning.
+   * are not sent again. `relayed` counts the items that the app's worker threads lost with the same export
+   * worker, so that one warning can report the total.
    */
   dropDispatched(cause: Failure, relayed: ItemCounts): void {
     const dispatched = this.pendingIds().filter((id) => !this.#dispatcher.has(id));
@@ -145,7 +149,10 @@ export class ExportClient {
     this.#dispatcher.dropAll(cause);
   }
 
-  /** Fails every pending export with `failure`. The warnings name the collector, not the export worker. */
+  /**
+   * Fails every pending export with `failure`. Unlike with the `drop*` methods, the warnings blame the
+   * collector and not the export worker.
+   */
   failAll(failure: Failure): void {
     for (const id of this.#pending.keys()) this.#settle(id, { failure });
   }
@@ -161,7 +168,7 @@ export class ExportClient {
       this.failureCount++;
       reportUndelivered(failure.rejected ?? count, destination.signal, endpoint, failure);
     } else {
-      this.#reached.add(destination);
+      this.#acceptingDestinations.add(destination);
     }
     // A partial success counts as delivered.
     pending.done(!failure || failure.rejected !== undefined);

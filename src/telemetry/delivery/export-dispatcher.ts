@@ -23,9 +23,10 @@ interface DispatchListener {
 }
 
 /**
- * Posts export requests to the export worker, and keeps each request until a ready worker has received it.
- * Exports therefore survive a worker that dies while starting, and a period in which no worker can be
- * started. `ExportClient` limits the number of waiting requests.
+ * Posts export requests to the export worker (the thread that sends OTLP requests), and keeps each request
+ * until that worker has reported that it is ready. Exports therefore survive a worker that dies while
+ * starting, and a period in which no worker can be started. `ExportClient` limits the number of waiting
+ * requests.
  */
 export class ExportDispatcher {
   readonly #supervisor: ExportWorkerSupervisor;
@@ -73,8 +74,8 @@ export class ExportDispatcher {
       waiting.postedTo = worker;
       this.#listener.onDelay(id, undefined);
       try {
-        // Transferring the buffer saves a copy, but the request then cannot be posted again to a replacement
-        // worker.
+        // Transfer the buffer only to a ready worker. A worker that is still starting gets a copy, because it
+        // may die, and a transferred buffer could not be posted again to its replacement.
         worker.post(waiting.request, worker.isReady ? [waiting.request.batch.body.buffer] : []);
       } catch (error) {
         this.#drop([id], toExportWorkerFailure(error));

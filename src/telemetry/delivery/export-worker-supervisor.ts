@@ -37,7 +37,7 @@ export class ExportWorkerSupervisor {
   readonly #environment: NodeJS.ProcessEnv = {};
   readonly #proxyVariables: NodeJS.ProcessEnv = {};
   readonly #wakeUpSignal = new Int32Array(new SharedArrayBuffer(4));
-  #recentStops: { readonly at: number; readonly cause: Failure }[] = [];
+  #recentStops: { readonly stoppedAt: number; readonly cause: Failure }[] = [];
   #hasStartedAny = false;
 
   constructor(listener: ExportWorkerListener) {
@@ -45,14 +45,16 @@ export class ExportWorkerSupervisor {
   }
 
   /**
-   * Copies `process.env` for all future export workers, with the proxy variables kept apart for
-   * `thread/proxy-rule.ts`. Call this at start-up, before the app can change a variable.
+   * Copies `process.env` for all future export workers. The proxy variables are removed from the copy and
+   * passed separately, so that `thread/proxy-rule.ts` interprets them and Node does not. Call this at
+   * start-up, before the app can change a variable.
    */
   captureEnvironment(): void {
     Object.assign(this.#environment, process.env, { NODE_OPTIONS: '' });
     for (const name of Object.keys(this.#environment)) {
       if (!PROXY_VARIABLE.test(name)) continue;
-      // Windows ignores the case of a variable's name, but lists the name as it was first written.
+      // Windows ignores the case of a variable's name, but a plain object does not, so normalize a name such
+      // as `Http_Proxy`.
       this.#proxyVariables[process.platform === 'win32' ? name.toUpperCase() : name] = process.env[name];
       delete this.#environment[name];
     }
@@ -77,8 +79,8 @@ export class ExportWorkerSupervisor {
     } catch (error) {
       return { failure: toExportWorkerFailure(error), isTemporary: false };
     }
-    // Hide replacements from the app. If it terminates every worker that `process.on('worker')` reports, it
-    // would terminate each replacement too.
+    // Hide replacements from the app. An app that terminates every worker that `process.on('worker')` reports
+    // would otherwise terminate each replacement too.
     if (this.#hasStartedAny) this.worker.hideFromApp();
     this.#hasStartedAny = true;
     return undefined;
@@ -101,7 +103,9 @@ export class ExportWorkerSupervisor {
 
   /** Returns a failure if too many export workers have stopped recently for another to be started. */
   #checkLimit(): Failure | undefined {
-    this.#recentStops = this.#recentStops.filter(({ at }) => performance.now() - at < STOPS_WINDOW_MS);
+    this.#recentStops = this.#recentStops.filter(
+      ({ stoppedAt }) => performance.now() - stoppedAt < STOPS_WINDOW_MS,
+    );
     const last = this.#recentStops.at(-1)?.cause;
     if (!last || this.#recentStops.length < MAX_STOPS) return undefined;
     return { ...last, problem: `${last.problem}, and it has stopped ${MAX_STOPS} times within a minute` };
@@ -109,7 +113,7 @@ export class ExportWorkerSupervisor {
 
   #onStop(cause: Failure): void {
     this.worker = undefined;
-    this.#recentStops.push({ at: performance.now(), cause });
+    this.#recentStops.push({ stoppedAt: performance.now(), cause });
     this.#listener.onStop(cause);
   }
 }

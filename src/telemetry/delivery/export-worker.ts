@@ -5,13 +5,15 @@ import { observeProcessEvents } from '../../base/process-events.js';
 import { TERMINATED, toExportWorkerFailure } from './export-worker-failures.js';
 import type { ExportWorkerData, Failure, OwnerRequest, Reply } from './protocol.js';
 
-// Captured at load, before the `processes` probe wraps `Worker`.
+// Captured at load, before the `processes` probe wraps `Worker`, so that the export worker is not
+// instrumented.
 const { Worker } = threads;
 
 /**
  * Node flags that let the export worker start when the working directory has been deleted. Node calls
- * `process.cwd()` as a worker starts, and an error from that call kills the worker. Only the first call
- * throws, and with any `--require` flag, the first call is made in code that ignores the error.
+ * `process.cwd()` as a worker starts. In a deleted directory the first such call throws, which kills the
+ * worker, but later calls do not. With a `--require` flag, the first call happens in Node's preload code,
+ * which ignores the error. It does not matter which module is required.
  */
 const SURVIVE_DELETED_CWD = ['--require', 'node:events'];
 
@@ -55,8 +57,9 @@ export class ExportWorker {
       transferList: [port2],
       env: options.env,
       execArgv: [...SURVIVE_DELETED_CWD, ...pnpFlags()],
-      // In a bundled app, the module loader that is embedded in the worker resolves paths from
-      // `process.argv[1]`. Without an absolute path there, it would need the working directory.
+      // When the app is bundled, the worker's code includes a module loader that resolves paths from
+      // `process.argv[1]`. Put an absolute path there, so that the loader does not need the working
+      // directory, which may have been deleted.
       argv: [process.execPath],
       // These two options keep the worker's stdout and stderr from being piped into the app's.
       stdout: true,
@@ -104,7 +107,8 @@ export class ExportWorker {
   stop(cause: Failure): void {
     if (this.#isStopped) return;
     void Worker.prototype.terminate.call(this.#worker);
-    // `terminate` refs the worker until it has ended, so a stuck worker would keep the process alive.
+    // `terminate` refs the worker until it has ended. Undo that, or a stuck worker would keep the process
+    // alive.
     this.#worker.unref();
     this.#handleStop(cause);
   }

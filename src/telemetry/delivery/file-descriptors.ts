@@ -10,7 +10,7 @@ export const NO_FILE_DESCRIPTOR: Failure = {
   remedy: 'look for files or sockets that the app leaves open, or raise the limit with ulimit -n',
 };
 
-/** A DNS lookup reads a file while it holds a socket open. */
+/** A DNS lookup needs two descriptors, because it reads a file while it holds a socket open. */
 const DESCRIPTORS_FOR_NAME_LOOKUP = 2;
 
 /** Whether `count` file descriptors are free. Returns true where the check is impossible, as on Windows. */
@@ -32,7 +32,10 @@ export function isDescriptorShortage(error: unknown): boolean {
   return hasShortageCode(error) || (isLookup && !hasFreeDescriptors(DESCRIPTORS_FOR_NAME_LOOKUP));
 }
 
-/** Whether `error` is EMFILE or ENFILE. When a worker fails to start, the system's code ends the message. */
+/**
+ * Whether `error` is EMFILE or ENFILE. An ERR_WORKER_INIT_FAILED error has that code at the end of its
+ * message.
+ */
 function hasShortageCode(error: unknown): boolean {
   const { code, message } = Object(error) as NodeJS.ErrnoException;
   return /\bE[MN]FILE$/.test(String(code === 'ERR_WORKER_INIT_FAILED' ? message : code));

@@ -1,5 +1,6 @@
 // Implements `flush` and `flushSync`, which deliver the queued telemetry of a process that keeps running.
-// Unlike at exit, an export that misses the deadline is not given up.
+// They hand everything to the export worker (the thread that sends OTLP requests), and wait for its results.
+// An export that misses the deadline is not given up, but continues in the background.
 import { publishFlusher } from '../../tracing/flush.js';
 import { exportClient, exportWorkerSupervisor, workerRegistry, workerRelay } from './components.js';
 import { startExportWorkerEarly } from './early-start.js';
@@ -27,8 +28,8 @@ class Flush {
   constructor(drain: () => void, withinMs: number) {
     this.#withinMs = withinMs;
     this.#deadline = performance.now() + withinMs;
-    // A serverless platform may have frozen the process with results unread. Read them now, so that their
-    // failures do not count against this flush.
+    // Results of earlier exports may be unread, as when a serverless platform has frozen the process. Read
+    // them now, so that their failures do not count against this flush.
     exportWorkerSupervisor.readReplies();
     this.#earlierFailures = failureCount();
     drain();
@@ -39,7 +40,8 @@ class Flush {
   /** Reads new results, and returns how many more milliseconds to wait. */
   poll(): number {
     this.#repliesSeen = exportWorkerSupervisor.readReplies();
-    // Stalled exports are not waited for, so that a missing collector does not delay the app's response.
+    // Do not wait for a stalled export (one that is retrying a refused connection, for example), so that a
+    // missing collector does not delay the app's response.
     const hasActiveExports = exportClient.unfinished(this.#exportIds).some(({ stall }) => !stall);
     if (!hasActiveExports && !this.#relayFlush?.isPending()) return 0;
     return this.#deadline - performance.now();

@@ -15,7 +15,8 @@ let isDeferring = false;
 let counter: Counter | undefined;
 
 /**
- * Reports dropped spans. Warnings with the same `key` share a rate limit, and their span counts are summed.
+ * Reports dropped spans. `key` identifies the cause, such as the collector's address. Warnings with the same
+ * key share a rate limit, and their span counts are summed.
  */
 export function reportSpanLoss(spans: number, reason: LossReason, key: string, format: FormatWarning): void {
   // The SDK's self-observability counters are not used. They also count delivered spans, which would add
@@ -28,7 +29,11 @@ export function reportSpanLoss(spans: number, reason: LossReason, key: string, f
   reportLoss(key, spans + (unreported.get(key)?.spans ?? 0), format);
 }
 
-/** If dropped spans are still unreported for `key`, their warning is printed instead of `message`. */
+/**
+ * Reports a loss that has no span count, such as of metrics or logs. If a warning about dropped spans with
+ * the same `key` is still unprinted, that warning is printed instead of `message`, so that its count is not
+ * lost.
+ */
 export function reportNonSpanLoss(key: string, message: string): void {
   const earlier = unreported.get(key);
   reportLoss(key, earlier?.spans ?? 0, earlier?.format ?? (() => message));

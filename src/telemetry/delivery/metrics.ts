@@ -37,7 +37,7 @@ export function createOtlpMetricExporter(
   const flush = async () => void (await sender.flush());
   // Read now, since a forked process may disconnect from its parent before it exits.
   const isForked = isMainThread && process.connected === true;
-  const skipsIdleExit = destination.isDefault || isForked;
+  const maySkipLastExport = destination.isDefault || isForked;
 
   function send({ resource, scopeMetrics }: ResourceMetrics): void {
     for (const { scope, metrics } of scopeMetrics) {
@@ -54,9 +54,9 @@ export function createOtlpMetricExporter(
 
   return {
     export(metrics, done) {
-      if (!(skipsIdleExit && isIdleExit(metrics))) send(metrics);
-      // Report success at once, because `exportClient` warns about failures itself. While the metric reader
-      // waits for a result, its timeout timer would keep the process alive.
+      if (!(maySkipLastExport && isExitWithOnlyRuntimeMetrics(metrics))) send(metrics);
+      // Report success at once. If the metric reader waited for the real result, its timeout timer would keep
+      // the process alive. `exportClient` warns about a failed export itself.
       done({ code: ExportResultCode.SUCCESS });
     },
     forceFlush: flush,
@@ -73,14 +73,14 @@ export function createOtlpMetricExporter(
 }
 
 /**
- * Whether the process is exiting with only runtime metrics to export, and has exported nothing before. That
- * export is skipped where the wait would do harm:
- * - With no endpoint set. NODE_OPTIONS also applies to many short scripts, and each would warn that no
- *   collector is listening.
- * - In a forked process, such as a BullMQ sandbox. The parent keeps sending jobs until the process is gone,
- *   and jobs that arrive during the export would fail.
+ * Whether the process is exiting, has never exported anything, and has only the agent's Node.js runtime
+ * metrics to export. The exporter skips this last export in two cases:
+ * - No endpoint is configured. NODE_OPTIONS loads the agent into many short scripts as well, and each of them
+ *   would warn that no collector is listening.
+ * - The process is forked, such as a BullMQ job processor. Its parent keeps sending jobs until the process is
+ *   gone, and jobs that arrive while the exit waits for the export would fail.
  */
-function isIdleExit({ scopeMetrics }: ResourceMetrics): boolean {
+function isExitWithOnlyRuntimeMetrics({ scopeMetrics }: ResourceMetrics): boolean {
   const isExiting = (process as { _exiting?: boolean })._exiting;
   if (!isExiting || exportClient.hasBeenUsed || workerRelay.hasBeenUsed) return false;
   return scopeMetrics.every(({ scope }) => scope.name === 'probewright/runtime');

@@ -12,8 +12,8 @@ export type { Signal };
 export type Protocol = 'http/protobuf' | 'http/json' | 'grpc';
 
 /**
- * All settings for sending one signal to one collector, so that the export worker reads no variable and no
- * file.
+ * All settings for sending one signal to one collector. They are complete, so the export worker never has to
+ * read an environment variable or a file.
  */
 export interface Destination {
   readonly signal: Signal;
@@ -63,7 +63,10 @@ export interface ExportWorkerData {
   readonly proxyVariables: NodeJS.ProcessEnv;
 }
 
-/** What one of the app's workers needs to reach the export worker. The worker's parent creates it. */
+/**
+ * What one of the app's worker threads needs to reach the export worker. The thread that starts it creates
+ * this object.
+ */
 export interface WorkerRegistration {
   /** The name of the worker's `BroadcastChannel`. It starts with the channel name of the worker's parent. */
   readonly channelName: string;
@@ -78,7 +81,7 @@ export interface WorkerRegistration {
   readonly pendingItems: Int32Array;
 }
 
-// Indexes into `WorkerRegistration.pendingItems`.
+// Indexes into `WorkerRegistration.pendingItems`. `OTHER_ITEMS` counts metrics and log records.
 export const SPANS = 0;
 export const OTHER_ITEMS = 1;
 export const getPendingItemsIndex = (signal: Signal): number => (signal === 'traces' ? SPANS : OTHER_ITEMS);
@@ -88,7 +91,7 @@ export const getPendingItemsIndex = (signal: Signal): number => (signal === 'tra
 export const REGISTERED = 0;
 /** Set while the worker client listens on the channel. */
 export const CLIENT_LISTENING = 1;
-/** Set once the worker client has received `drain`. */
+/** Set once the worker client has received the `drain` message (see `ToWorkerClient`). */
 export const DRAINING = 2;
 
 /** Requests about the app's workers, which both the owner and worker clients can make. */
@@ -138,8 +141,8 @@ export interface RelayResult extends DeliveryResult {
 }
 
 /**
- * Events about worker clients go to the owner, since a worker may have ended before there is a loss to
- * report.
+ * What the export worker reports about worker clients and their exports. These events go to the owner,
+ * because a worker client may have ended by the time that its export fails.
  */
 export type RelayEvent =
   | Flushed
@@ -161,7 +164,7 @@ export type Reply =
 /** Printed in a warning if the export worker has not yet sent the `endpoint` reply for the destination. */
 export const UNKNOWN_ENDPOINT = 'the OTLP endpoint';
 
-/** Separates an endpoint from its proxy in a warning. */
+/** Joins an endpoint and its proxy in the text of a warning. */
 export const PROXY_SEPARATOR = ' through the proxy ';
 
 /** Bounds the memory of exports that wait for a slow collector. Further exports fail with `BACKLOG`. */

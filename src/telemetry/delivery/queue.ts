@@ -41,8 +41,9 @@ const OVERFLOW_REPORT_DELAY_MS = 1000;
 export const queues: Pick<Queue<never>, 'sendAll' | 'reportOverflow' | 'isReady' | 'onAdd'>[] = [];
 
 /**
- * Batches spans or log records for one destination, and keeps one batch in flight at a time. Items are added
- * to the open batch. When that is full or its delay has passed, it is sealed and waits to be sent.
+ * Batches spans or log records for one destination, and normally keeps one batch in flight at a time. Items
+ * are added to the "open" batch. When that batch is full or its delay has passed, it is "sealed": it takes no
+ * more items, and waits to be sent.
  *
  * Each item is encoded as it is added. Queued as objects, items would survive V8's young-generation garbage
  * collections, and V8 would respond by enlarging that generation.
@@ -56,8 +57,8 @@ export class Queue<Item extends QueueItem> {
   readonly #sender: BatchSender;
   readonly #open = new BatchBuilder();
   /**
-   * `hasResource` is false if resource detection was unfinished at sealing. The resource is then added at
-   * sending.
+   * The batches that wait to be sent. `hasResource` is false if a resource detector was still running when
+   * the batch was sealed. The resource is then added when the batch is sent.
    */
   readonly #sealed: { readonly batch: Batch; readonly hasResource: boolean }[] = [];
   #resource: Resource | undefined;
@@ -144,8 +145,9 @@ export class Queue<Item extends QueueItem> {
 
   #drop(bound: 'items' | 'bytes'): void {
     this.#overflow[bound]++;
-    if (this.#overflow[bound] === 1)
+    if (this.#overflow[bound] === 1) {
       setTimeout(() => this.reportOverflow(), OVERFLOW_REPORT_DELAY_MS).unref();
+    }
   }
 
   #startTimer(): NodeJS.Timeout {
@@ -187,8 +189,8 @@ export class Queue<Item extends QueueItem> {
     this.#count -= batch.count;
     this.#sender.send(hasResource ? batch : withResource(batch, this.#resource as Resource), () => {
       this.#bytes -= length;
-      // Send the next batch later, because `exportClient` may be in the middle of failing all pending
-      // exports.
+      // This callback may run while `exportClient` is failing all of its pending exports in a loop. Send the
+      // next batch in a microtask, so that the loop does not fail that batch too.
       queueMicrotask(() => this.#sendNext());
     });
   }

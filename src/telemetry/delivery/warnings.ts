@@ -61,7 +61,10 @@ export function reportNoCollector(endpoint: string): void {
   reportNonSpanLoss(missingCollector, formatNoCollector(missingCollector));
 }
 
-/** `stall` names the endpoint that the queue is waiting for and the cause, if they are known. */
+/**
+ * `bound` is the limit that the queue has reached. `stall` is `<endpoint>: <cause>` if the queue is known to
+ * be waiting for an export that is being retried.
+ */
 export function reportQueueFull(
   count: number,
   signal: Signal,
@@ -120,8 +123,8 @@ function formatNoCollector(origin: string, items?: string): string {
 }
 
 /**
- * Warnings are keyed by origin, so that a collector that is down causes one warning and not one for each
- * signal.
+ * Removes the path from an endpoint's URL. Warnings are rate-limited by this origin, so that a collector that
+ * is down causes one warning and not one for each signal.
  */
 function getOrigin(endpoint: string): string {
   return endpoint.replace(/(\/\/[^/]+)\/.*/, '$1');

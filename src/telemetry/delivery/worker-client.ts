@@ -9,10 +9,16 @@ import {
   type WorkerRegistration,
 } from './protocol.js';
 
-/** How long a worker thread waits for the shared export worker to register it, before it starts its own. */
+/**
+ * How long a worker thread waits for the shared export worker to listen to it, before the thread starts an
+ * export worker of its own.
+ */
 const REGISTRATION_TIMEOUT_MS = 5000;
 
-/** The connection from one of the app's workers to the export worker that another thread owns. */
+/**
+ * Runs in one of the app's worker threads, and connects it to the export worker (the thread that sends OTLP
+ * requests) that another thread has started.
+ */
 export class WorkerClient {
   readonly registration: WorkerRegistration;
   readonly #channel: BroadcastChannel;

@@ -19,21 +19,26 @@ import {
 } from './warnings.js';
 
 /**
- * Tracks the app's running worker threads, nested ones included, and the number of items that they have sent.
- * It is used in the thread that owns the export worker. With it, that thread can register the workers with a
- * replacement export worker, and can report a worker's losses after the worker has ended.
+ * Tracks the app's running worker threads ("workers" below), nested ones included, and the number of items
+ * that they have sent. All workers send through one export worker, the thread that sends OTLP requests. The
+ * thread that started the export worker uses this registry to register the workers again if the export worker
+ * is replaced, and to report a worker's losses after that worker has ended.
  */
 export class WorkerRegistry {
   /** The counters that all registrations share as `WorkerRegistration.pendingItems`. */
   readonly pendingItems = new Int32Array(new SharedArrayBuffer(8));
-  /** Increases whenever an export of a worker's items fails. A flush compares it before and after. */
+  /**
+   * Increases whenever an export of a worker's items fails. A flush compares the values at its start and end
+   * to detect a failure.
+   */
   failureCount = 0;
   /** During an exit, the export worker's progress in collecting the workers' remaining telemetry. */
   drainState: 'not started' | 'started' | 'finished' = 'not started';
   /** Where the workers' items were last sent. */
   lastEndpoint: string | undefined;
   /**
-   * The `revoked` flag that all registrations since the last `revokeAll` share. Undefined if there are none.
+   * A flag in shared memory, by which `revokeAll` tells the workers to stop using the shared export worker.
+   * Undefined if no worker has been registered since the last `revokeAll`.
    */
   #revoked: Int32Array | undefined;
   readonly #registrations = new Map<string, WorkerRegistration>();
@@ -57,7 +62,10 @@ export class WorkerRegistry {
     this.#registrations.set(registration.channelName, registration);
   }
 
-  /** Removes a worker and its nested workers, which end with it. Their channel names start with its own. */
+  /**
+   * Removes a worker and its nested workers, which end with it. A nested worker's channel name starts with
+   * its parent's.
+   */
   remove(channelName: string): void {
     for (const name of this.#registrations.keys()) {
       if (name.startsWith(channelName)) this.#registrations.delete(name);
@@ -107,8 +115,8 @@ export class WorkerRegistry {
 
   #settle({ signal, count, endpoint, failure, notice }: RelayResult): void {
     if (notice) reportNotice(endpoint, notice);
-    // The count is too low if `failAll` has already reported these items as lost, and the process then did
-    // not exit.
+    // Ignore a late result for items that `failAll` has already reported as lost and removed from the count.
+    // That happens if the process prepared to exit, and then kept running.
     if (Atomics.load(this.pendingItems, getPendingItemsIndex(signal)) < count) return;
     Atomics.sub(this.pendingItems, getPendingItemsIndex(signal), count);
     if (!failure) return;

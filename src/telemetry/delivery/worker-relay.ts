@@ -20,10 +20,10 @@ export interface RelayFlush {
 }
 
 /**
- * Lets all threads of the app send through one export worker. The relay registers the worker threads that
- * this thread starts, and flushes the telemetry that they have sent. If this thread is itself a registered
- * worker (a "worker client"), the relay also forwards this thread's batches. `thread/relay-server.ts` is the
- * receiving end.
+ * Lets all threads of the app share one export worker, the thread that sends OTLP requests. The relay
+ * registers the worker threads that this thread starts with the export worker, and flushes the telemetry that
+ * they have sent. If this thread is itself such a registered worker (a "worker client"), the relay also
+ * forwards this thread's batches. `thread/relay-server.ts` is the receiving end.
  */
 export class WorkerRelay {
   readonly #supervisor: ExportWorkerSupervisor;
@@ -68,8 +68,9 @@ export class WorkerRelay {
   }
 
   /**
-   * Registers a worker that this thread is about to start. The export worker starts now, because this thread
-   * may be blocked when the new worker first sends. Returns `undefined` if no export worker can be started.
+   * Registers a worker that this thread is about to start. The export worker is started now and not on
+   * demand, because this thread may be blocked, and unable to start it, when the new worker first sends.
+   * Returns `undefined` if no export worker can be started.
    */
   register(): WorkerRegistration | undefined {
     const ownRegistration = this.#connectedClient()?.registration;
@@ -99,7 +100,7 @@ export class WorkerRelay {
     if (!this.#connectedClient() && !this.#registry.isInUse) return undefined;
     const id = ++this.#lastId;
     return new Promise((resolve) => {
-      // The export worker may fail before it replies.
+      // Give up after a while, because the export worker may fail before it replies.
       const timer = setTimeout(() => this.completeFlush(id), FLUSH_TIMEOUT_MS).unref();
       this.#flushes.set(id, () => {
         clearTimeout(timer);
@@ -110,8 +111,8 @@ export class WorkerRelay {
   }
 
   /**
-   * Like `flush`, but returns an object to poll. A worker client requests the flush without waiting for it,
-   * and gets `undefined`.
+   * Like `flush`, but returns an object to poll. In a worker client, it requests the flush but returns
+   * `undefined`, so the caller does not wait for it.
    */
   startFlush(): RelayFlush | undefined {
     if (!this.#registry.isInUse && !this.#connectedClient()) return undefined;

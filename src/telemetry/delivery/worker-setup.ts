@@ -15,7 +15,7 @@ const MAX_UNBATCHED_BURST = 100;
 const SEND_INTERVAL_MS = 20;
 
 /**
- * Makes all threads of the process send through one export worker.
+ * Makes all threads of the process share one export worker, the thread that sends OTLP requests.
  *
  * @param drain Sends this thread's remaining telemetry. If this thread is a worker that its parent has
  * registered, `drain` runs when the process exits.
@@ -23,8 +23,9 @@ const SEND_INTERVAL_MS = 20;
  */
 export function shareExportWorker(drain: () => void, onWorker: () => void): void {
   if (!BatchSender.isInUse) return;
-  // Change the key `exportWorker` if the messages in `protocol.ts` change. A worker that runs an incompatible
-  // version of Probewright then finds no registration, and starts its own export worker.
+  // Pass a registration to each worker that this thread starts. Change the key `exportWorker` if the messages
+  // in `protocol.ts` change. A worker that runs an incompatible version of Probewright then finds no
+  // registration, and starts its own export worker.
   addBootstrapData('exportWorker', () => {
     const registration = workerRelay.register();
     onWorker();
@@ -37,10 +38,10 @@ export function shareExportWorker(drain: () => void, onWorker: () => void): void
 }
 
 /**
- * `terminate()` and the end of the process stop a worker without running any more of its code, so a worker
- * sends each span as it ends. A token bucket limits the rate. Above the limit, spans are sent every
- * `SEND_INTERVAL_MS`, and also before each `postMessage`, since the receiver may react by terminating the
- * worker.
+ * Makes this worker thread send each span and log record at once, without batching. `terminate()` and the end
+ * of the process stop a worker without running any more of its code, so anything still queued would be lost.
+ * A token bucket limits the rate. Above the limit, the queues are sent every `SEND_INTERVAL_MS`. They are
+ * also sent before each `postMessage`, since the receiver may react by terminating the worker.
  */
 function sendEagerly(): void {
   let tokens = MAX_UNBATCHED_BURST;

@@ -33,8 +33,8 @@ export function flushAtExit(flush: () => void): void {
       if (event === 'exit') onExitEvent();
     },
   });
-  // A fallback for an `exit` event that bypasses our wrapper of `process.emit`. signal-exit calls the `emit`
-  // that it saved when it loaded, which may have been before the wrapper was installed.
+  // `observeProcessEvents` works by wrapping `process.emit`. The signal-exit package can bypass that wrapper,
+  // because it calls the `emit` that it saved when it loaded. This plain listener flushes in that case.
   process.on('exit', () => {
     if (!isCurrentEventObserved()) onExitEvent();
   });
@@ -53,7 +53,8 @@ export function flushAtExit(flush: () => void): void {
   if (handleUncaught) {
     internals._fatalException = function (...args) {
       let hasThrown = true;
-      // Do not catch and rethrow: Node's crash report shows the source line that last threw the error.
+      // Use `finally`, not `catch` and `throw`. Node's crash report shows the source line that last threw the
+      // error, which would then be a line of this file.
       try {
         const isHandled = handleUncaught.apply(this, args);
         hasThrown = false;
@@ -64,7 +65,7 @@ export function flushAtExit(flush: () => void): void {
     };
   }
 
-  // Node publishes on this channel just before the system call. The call can fail and the process go on, so
-  // this uses `flush` and not `flushOnce`.
+  // Node publishes on this channel just before `process.execve()` replaces the process. If that fails, the
+  // process goes on and needs another flush when it exits, so this uses `flush` and not `flushOnce`.
   subscribe('process.execve', flush);
 }

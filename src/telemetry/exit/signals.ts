@@ -1,10 +1,12 @@
-// Catches SIGTERM and SIGINT without adding a listener, because libraries such as signal-exit count the
-// listeners to decide who ends the process.
+// Catches SIGTERM and SIGINT in order to flush telemetry, without calling `process.on('SIGTERM')`. An extra
+// listener would change the app's behaviour: libraries such as signal-exit end the process only if theirs is
+// the only listener.
 //
-// Node starts and stops catching a signal in two listeners of its own, for the `newListener` and
-// `removeListener` events of `process`. This module calls those two functions directly, so it keeps working
-// after the app has removed them with `process.removeAllListeners()`. A caught signal then arrives in
-// `process.emit`.
+// Node installs its OS handler for a signal in `startListeningIfSignal`, and removes the handler in
+// `stopListeningIfSignal`. Those two functions are Node's own listeners for the `newListener` and
+// `removeListener` events of `process`. This module saves them and calls them directly, which works even
+// after the app has called `process.removeAllListeners()`. Node passes a caught signal to `process.emit`,
+// where this module intercepts it.
 import type { EventEmitter } from 'node:events';
 import { constants } from 'node:os';
 import type * as Tty from 'node:tty';
@@ -44,8 +46,9 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
    */
   function isFatal(signal: Signal): boolean {
     if (!isEnabled) return false;
-    // Without Node's two listeners, adding or removing a handler no longer changes whether the signal is
-    // caught.
+    // Normally Node catches a signal exactly while the app has a handler for it. If the app has removed
+    // Node's `newListener` or `removeListener` listener, the handler count says nothing, so rely on
+    // `caughtForApp`.
     const followsHandlers = nodeSeesAdditions() && nodeSeesRemovals();
     return followsHandlers ? process.listenerCount(signal) === 0 : !caughtForApp.has(signal);
   }
@@ -55,12 +58,13 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
     flush();
     // Leave raw mode, as Node's default handler of the signal would have.
     if ((require('node:tty') as typeof Tty).isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
-    // Node does not stop catching a signal while it has listeners, even listeners that would never have been
-    // called.
+    // `stopCatching` does nothing while the signal has listeners, so remove them. Without the agent, the
+    // signal would have killed the process and any such listener would not have run.
     process.removeAllListeners(signal);
     stopCatching(signal);
     kill.call(process, process.pid, signal);
-    // This line is reached in a container's PID 1, which ignores signals that it has no handler for.
+    // The process survives only as a container's PID 1, which ignores signals that it has no handler for.
+    // Catch the next signal again.
     startCatching(signal);
   }
 
@@ -76,13 +80,15 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
       if (event === 'newListener' && nodeSeesAdditions()) caughtForApp.add(signal);
       if (event === 'removeListener' && nodeSeesRemovals() && process.listenerCount(signal) === 0) {
         caughtForApp.delete(signal);
-        // Node stopped catching the signal when the app removed its last listener.
+        // Node stopped catching the signal when the app removed its last listener, so start again for the
+        // flush.
         if (isEnabled) startCatching(signal);
       }
     },
   });
 
-  // An app that removes its handler and raises the signal again expects to be killed synchronously.
+  // An app that removes its handler and sends the signal to itself expects to die inside `process.kill`. A
+  // caught signal would arrive later, on the event loop, so flush and raise it here instead.
   process.kill = function (pid, signal = 'SIGTERM') {
     const name = SIGNALS.find((candidate) => candidate === signal || constants.signals[candidate] === signal);
     if (!name || Number(pid) !== process.pid || !isFatal(name)) return kill.call(this, pid, signal);

@@ -11,8 +11,8 @@ export type PlainValue = Primitive | null | Uint8Array | PlainValue[] | { [key: 
 
 /**
  * How deeply arrays and objects may be nested. Google's protobuf decoders reject a request with over 100
- * nested messages. Each object adds three levels of messages, and a metric's attribute starts at the seventh
- * level.
+ * nested messages. Each level of an object adds three nested messages, and an attribute of a metric already
+ * starts seven messages deep, so 30 levels still fit.
  */
 const MAX_DEPTH = 30;
 /**
@@ -98,8 +98,8 @@ export function setOwn(object: Record<string, unknown>, key: string, value: unkn
 }
 
 /**
- * Compares no prototype by identity, so that it also accepts plain objects from another realm (a `vm`
- * context).
+ * Checks the length of the prototype chain, and does not compare with `Object.prototype`, so that a plain
+ * object from another realm (a `vm` context) is accepted too.
  */
 function isPlainObject(value: object): boolean {
   const prototype = Object.getPrototypeOf(value);

@@ -1,6 +1,6 @@
-// Converts an OTLP request from protobuf to OTLP/JSON. The conversion runs in the export worker, so the app's
-// thread needs only the protobuf encoder. The tables below map the field numbers of opentelemetry-proto to
-// JSON property names and decoders.
+// Converts an OTLP request from protobuf to OTLP/JSON. The conversion runs in the export worker (the thread
+// that sends OTLP requests), so the app's thread needs only the protobuf encoder. The tables below map the
+// field numbers of opentelemetry-proto to JSON property names and decoders.
 import { decodeVarints, Reader } from './reader.js';
 
 export type Signal = 'traces' | 'metrics' | 'logs';

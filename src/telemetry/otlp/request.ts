@@ -1,5 +1,5 @@
-// Takes encoded OTLP export requests apart and rebuilds them, so that the export worker can split an
-// oversized request or merge small ones. The code works for any signal, because all requests have the same
+// Takes encoded OTLP export requests apart and rebuilds them, in order to split an oversized request or merge
+// small ones before they are sent. The code works for any signal, because all requests have the same
 // structure: resource groups (such as `ResourceSpans`) hold scope groups (`ScopeSpans`), which hold items.
 import { Reader } from './reader.js';
 import { concatBytes, wrapAsField } from './writer.js';
@@ -12,7 +12,8 @@ const ITEMS_FIELD = 2;
 /** One encoded span, metric or log record. */
 export interface Item {
   /**
-   * The encoded resource and schema URL of the item's resource group. Latin-1 text, so it can be a map key.
+   * The encoded resource and schema URL of the item's resource group. The bytes are held as a Latin-1 string,
+   * so that they can be a `Map` key.
    */
   readonly resource: string;
   /** The encoded scope and schema URL of the item's scope group, also as Latin-1 text. */

@@ -53,7 +53,8 @@ const getSpanFlags = (context: SpanContext, parent: SpanContext | undefined): nu
  * Encodes an OTLP `Span`. Throws if the span's own ids are invalid. Any other invalid field is replaced or
  * dropped.
  *
- * The span's length limits do not cover its status message, so that is truncated here to `maxMessageLength`.
+ * The SDK's limit on the length of attribute values does not cover the status message, so the message is
+ * truncated here to `maxMessageLength`.
  */
 export function writeSpan(out: Writer, span: EncodableSpan, maxMessageLength: number): void {
   const ids = span.binaryIds?.();

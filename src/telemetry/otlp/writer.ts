@@ -16,8 +16,9 @@ const MAX_REUSED_BUFFER_BYTES = 1024 * 1024;
 const MAX_TAG_AND_NUMBER_BYTES = 12;
 
 /**
- * The most characters of a key and a string value together that `shortPair` accepts. Up to this length, every
- * length prefix in the `KeyValue` fits in one byte, even if the value is a 5-byte varint instead.
+ * The most characters of a key and a string value together that `shortPair` accepts. With its tags and
+ * lengths, and a 5-byte varint if the value is an integer, the `KeyValue` then has at most 127 bytes, so each
+ * of its length prefixes fits in one byte.
  */
 const MAX_SHORT_PAIR_LENGTH = 117;
 /** The most that `shortPair` writes: a tag, a one-byte length, and a message of up to 127 bytes. */
@@ -199,8 +200,9 @@ export class Writer {
     this.#reserve(SHORT_PAIR_BYTES);
     const bytes = this.#bytes;
     const start = this.length;
-    // Layout: [field tag, length] [key tag, length] key [value tag, length] [type tag] (length and string |
-    // varint)
+    // The layout is as follows, where each tag and each length is one byte:
+    //   field tag, length | key tag, length, key | value tag, length | type tag, value
+    // The value is a length followed by the string, or a varint.
     const valueStart = start + 4 + key.length;
     let codes = copyCharCodes(key, bytes, start + 4);
     let end = valueStart + 3;

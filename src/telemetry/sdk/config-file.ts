@@ -25,11 +25,12 @@ interface SchemaError {
 export function parseConfigFile(file: string): ConfigurationModel {
   const { document, lineOf, lineAt } = readStrictYamlFile(file);
   const version = document.get('file_format', true);
-  // YAML reads an unquoted 1.0 as the number 1.
+  // YAML reads an unquoted `1.0` as the number 1, but the SDK expects a string, so use the text as it was
+  // written.
   if (isScalar(version) && typeof version.value === 'number') version.value = version.source;
   try {
-    // The edits in `changes.json` add the second parameter to the SDK's function, and `schemaErrors` to its
-    // error.
+    // Probewright's build patches the SDK's function (see `changes.json`), so that it takes the parsed
+    // document as a second parameter and adds `schemaErrors` to the error that it throws.
     return (toModel as (file: string, document: Document) => ConfigurationModel)(file, document);
   } catch (error) {
     const { schemaErrors } = error as { schemaErrors?: SchemaError[] };
@@ -50,8 +51,8 @@ export function parseConfigFile(file: string): ConfigurationModel {
 }
 
 /**
- * Describes the most deeply nested error, the most specific. Ajv reports one for each alternative in the
- * schema.
+ * Describes one schema error. Ajv reports an error for each alternative that the schema allows, so the most
+ * deeply nested error is chosen, as the most specific.
  */
 function describeSchemaError(file: string, errors: SchemaError[], lineOf: (path: Path) => number): string {
   const { instancePath, message, params } = errors.reduce((deepest, error) =>

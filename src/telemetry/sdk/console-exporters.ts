@@ -1,7 +1,7 @@
 // Some apps, such as an MCP server, use stdout for a protocol, which the SDK's console exporters would
-// corrupt. Those exporters accept no stream, but they call `console.dir` synchronously, so that can be
-// replaced for the duration of an export. Their prototypes are patched, because with OTEL_CONFIG_FILE the SDK
-// creates the instances itself.
+// corrupt. Those exporters have no option for another stream, but they call `console.dir` synchronously, so
+// this module replaces `console.dir` for the duration of each export. It patches the exporters' prototypes,
+// because with OTEL_CONFIG_FILE the SDK creates the instances itself.
 import { ConsoleLogRecordExporter } from '@opentelemetry/sdk-logs';
 import { ConsoleMetricExporter } from '@opentelemetry/sdk-metrics';
 import { ConsoleSpanExporter } from '@opentelemetry/sdk-trace';

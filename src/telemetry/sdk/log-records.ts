@@ -1,5 +1,5 @@
-// The SDK's `Logger.emit` throws into the app if a timestamp has the wrong type, or if a getter of the record
-// throws.
+// Protects the app from the SDK's `Logger.emit`, which throws if a timestamp has the wrong type, or if a
+// getter of the record throws.
 import type { Attributes, Logger, LoggerProvider, LogRecord, TimeInput } from '@opentelemetry/api';
 import { isTimeInput } from '@opentelemetry/core';
 import { describeError, warn } from '../../base/diag.js';
@@ -30,8 +30,8 @@ export function guardLoggers(provider: LoggerProvider): void {
 }
 
 /**
- * Returns a copy of a record with its invalid fields replaced. The SDK does not read the body, so the encoder
- * checks it.
+ * Returns a copy of a record with its invalid fields replaced. The body is not checked here, because the SDK
+ * never reads it. The OTLP encoder (`otlp/logs.ts`) checks it later.
  */
 function withValidFields(original: LogRecord): LogRecord {
   const record = { ...original };
@@ -53,8 +53,9 @@ function toTimeInput(time: unknown): TimeInput | undefined {
 }
 
 /**
- * Returns attributes that can be read without throwing. The SDK then validates each value. They are copied
- * only if necessary, because redaction recognises already redacted attributes by object identity.
+ * Returns attributes that can be read without throwing. The SDK then validates each value. The object is
+ * copied only if necessary: redaction remembers which attribute objects it has already redacted, and would
+ * redact a copy a second time.
  */
 function toReadable(attributes: Attributes): Attributes {
   try {

@@ -9,10 +9,14 @@ import type { TailSamplingProcessor } from '../spans/tail-sampling.js';
  */
 export interface AgentComponents {
   readonly app: App;
-  /** Must be the last span processor. Register each of the others with its `addProcessor`. */
+  /**
+   * Exports unsampled traces that fail or are slow. It must be the last span processor, and every other
+   * processor must be registered with its `addProcessor`.
+   */
   readonly tailSampling: TailSamplingProcessor;
   /**
-   * A processor that must see every span, regardless of sampling. `probewright suggest` uses it for timing.
+   * A span processor that must see every span, regardless of sampling. The `probewright suggest` command
+   * passes one to time the app's spans.
    */
   readonly observer: SpanProcessor | undefined;
   /** Creates the agent's sampler. `named` is the sampler that OTEL_TRACES_SAMPLER selects, if any. */

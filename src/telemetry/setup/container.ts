@@ -43,8 +43,8 @@ function podAttributes(): Record<string, string | undefined> {
 }
 
 /**
- * A pod's hostname is its name, unless it uses the host's network. The kubelet notes that at the top of
- * /etc/hosts.
+ * A pod's hostname is the pod's name, unless the pod uses the host's network. In that case the kubelet writes
+ * `(host network)` in a comment at the top of /etc/hosts.
  */
 function getPodNameFromHostname(): string | undefined {
   return readOrEmpty('/etc/hosts').includes('(host network)') ? undefined : hostname();
@@ -54,8 +54,8 @@ function containerId(isInPod: boolean): string | undefined {
   const cgroups = readOrEmpty('/proc/self/cgroup');
   const id = findIdInCgroups(cgroups);
   if (id !== undefined) return id;
-  // If systemd's slices are visible, the cgroup path is complete, so the process is not in a container. Skip
-  // the mounts, of which a host can have thousands.
+  // A `.slice/` segment is systemd's, and means that the host's full cgroup path is visible. That path has no
+  // id, so the process is not in a container. Do not search the mounts, of which a host can have thousands.
   if (cgroups.includes('.slice/')) return undefined;
   return findIdInMounts(isInPod);
 }
@@ -73,7 +73,8 @@ function findIdInCgroups(cgroups: string): string | undefined {
       // A segment with an id looks like `<id>`, `docker-<id>.scope` or `…:cri-containerd:<id>`.
       const segment = (segments[depth] as string).replace('.scope', '');
       const suffix = segment.slice(-ID_LENGTH);
-      // The cgroup of conmon also has the id, but conmon runs on the host and only monitors the container.
+      // conmon, the container monitor of Podman and CRI-O, has the id in its cgroup too, but runs on the
+      // host.
       if (isId(suffix) && !segment.includes('conmon-')) {
         idsByDepth[depth] = suffix;
       } else if (segments[1] === 'ecs' && segment.startsWith(`${segments[2]}-`)) {
@@ -102,8 +103,9 @@ function findIdInMounts(isInPod: boolean): string | undefined {
   const hostnameId = findIdOfMount('/etc/hostname');
   const hasPodMounts = mounts.includes('/etc-hosts /etc/hosts ') || mounts.includes('/sandboxes/');
   if (!isInPod && !hasPodMounts) return findIdOfMount('/run/.containerenv') ?? hostnameId;
-  // In a pod, /etc/hostname and /run/.containerenv have the id of the pod's sandbox. Only CRI-O also mounts
-  // files from the container's own directory.
+  // In a pod, /etc/hostname and /run/.containerenv come from the pod's sandbox, so their paths have the
+  // sandbox's id and not this container's. Only the CRI-O runtime also mounts files from the container's own
+  // directory. With other runtimes the id cannot be found.
   const isCrio = mounts.includes('/userdata/hostname ');
   if (!isCrio) return undefined;
   return [findIdOfMount('/run/secrets'), findIdOfMount('/etc/passwd')].find((id) => id && id !== hostnameId);

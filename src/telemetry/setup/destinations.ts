@@ -1,6 +1,6 @@
-// Builds the OTLP destination of each signal from the OTEL_EXPORTER_OTLP_* variables. Everything is read at
-// start-up, including certificate files, because the app may later change its working directory, user or
-// environment.
+// Builds the destination of each signal (its OTLP endpoint, protocol, headers and TLS files) from the
+// OTEL_EXPORTER_OTLP_* variables. Everything is read at start-up, including certificate files, because the
+// app may later change its working directory, user or environment.
 import { readFileSync } from 'node:fs';
 import { describeError } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
@@ -43,8 +43,8 @@ export function toHttpUrl(endpoint: string): string | undefined {
 
 /**
  * Converts a gRPC endpoint to a URL, or returns `undefined` if it is invalid. It may be an `http` or `https`
- * URL, `host:port`, `dns:///host:port` or `unix:/path`. `isInsecure` turns TLS off for the forms whose scheme
- * does not decide that.
+ * URL, `host:port`, `dns:///host:port` or `unix:/path`. The `host:port` and `dns:` forms use TLS unless
+ * `isInsecure` is set.
  */
 export function toGrpcUrl(endpoint: string, isInsecure: boolean): string | undefined {
   if (/^unix:/i.test(endpoint)) return URL.canParse(endpoint) ? endpoint : undefined;

@@ -6,8 +6,9 @@ import { readEnv } from './environment.js';
 /** The API's errors when a second SDK tries to register. */
 const SECOND_SDK = /Attempted duplicate registration of API|does not match previously registered API/;
 /**
- * Messages that are not printed. The first is the error of a failed `forceFlush`, whose cause has had its own
- * warning. The second comes from a resource detector that had not finished when the process exited.
+ * The SDK's messages that are not printed. The first pattern matches the error of the agent's own
+ * `forceFlush`, which has already warned about the cause. The second matches the SDK's complaint about a
+ * resource detector that had not finished when the process exited.
  */
 const IGNORED = /as Probewright has reported|before async attributes settled/;
 /** A decimal or hexadecimal number. */
@@ -29,7 +30,8 @@ function logProblem(...args: unknown[]): void {
     );
     return;
   }
-  // The app is installing its own diagnostic logger, which will receive any later message about a conflict.
+  // The API logs this notice when the app installs its own diagnostic logger. That is harmless: later
+  // messages simply go to the app's logger.
   if (message.startsWith('Current logger will be overwritten')) return;
   // Remove ids and counts from the rate limit's key, or every repetition would count as a new warning.
   const key = message.replace(NUMBER, '#').slice(0, MAX_KEY_LENGTH);
@@ -39,9 +41,9 @@ function logProblem(...args: unknown[]): void {
 const logDetail = (...args: unknown[]): void => printLine(formatMessage(args));
 
 /**
- * Runs `start` so that the SDK ends up with the agent's diagnostic logger. The SDK would install a logger
- * that writes to the app's console, including stdout. It still chooses the log level, but its messages go to
- * stderr, and repeated warnings are rate-limited.
+ * Runs `start`, which starts the SDK, and makes the SDK use the agent's diagnostic logger. The SDK would
+ * otherwise install a logger that writes to the app's console, including stdout. The SDK still chooses the
+ * log level, but the agent's logger writes to stderr and rate-limits repeated warnings.
  */
 export function withAgentLogger<Result>(start: () => Result): Result {
   const info = readEnv('OTEL_LOG_LEVEL') === undefined ? () => {} : logDetail;

@@ -2,8 +2,8 @@ import type { ConfigurationModel } from '@opentelemetry/sdk-config';
 import { readEnv } from './environment.js';
 
 /**
- * Adds each of the default resource `attributes` to the parsed OTEL_CONFIG_FILE, unless the file sets it
- * already.
+ * Adds default resource `attributes` to `model`, the parsed OTEL_CONFIG_FILE. An attribute that the file
+ * already sets is left as it is.
  */
 export function applyDefaults(model: ConfigurationModel, attributes: Record<string, string | number>): void {
   model.resource ??= {};

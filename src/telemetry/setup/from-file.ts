@@ -1,9 +1,10 @@
 // Starts the SDK from the declarative configuration file at OTEL_CONFIG_FILE. This module is loaded only if
 // that variable is set.
 //
-// The SDK does not allow its built-in components to be replaced. So the parsed file (the "model") is edited
-// before the SDK reads it: each component that the agent implements itself becomes
-// `{ probewright: factory }`, and a provider registered under the name `probewright` calls the factory.
+// The SDK does not allow its built-in components (exporters, samplers and so on) to be replaced, but does
+// allow providers of custom components to be registered by name. So the parsed file (the "model") is edited
+// before the SDK reads it. Each component that the agent implements itself is replaced with
+// `{ probewright: factory }`, and the provider registered under the name `probewright` calls that factory.
 import { readFileSync } from 'node:fs';
 import { CompositePropagator } from '@opentelemetry/core';
 import {
@@ -44,8 +45,8 @@ type ComponentFactory = (registry: Model) => unknown;
 const AGENT_COMPONENT = 'probewright';
 
 /**
- * Returns the model of a component that `factory` will create. The SDK passes the factory on as its
- * properties.
+ * Returns the model of a component that `factory` will create. The SDK treats `factory` as the component's
+ * configuration, and so passes it to `AGENT_PROVIDER`, which calls it.
  */
 const agentComponent = (factory: ComponentFactory): Model => ({ [AGENT_COMPONENT]: factory });
 const AGENT_PROVIDER = { [AGENT_COMPONENT]: (registry: unknown, factory: Model) => factory(registry) };
@@ -88,7 +89,7 @@ function replacePropagators(model: ConfigurationModel): void {
   const names = [...new Set(mergePropagatorCompositeConfig(composite, compositeList)?.flatMap(Object.keys))];
   const unknownNames = names.filter((name) => !Object.hasOwn(PROPAGATOR_FACTORIES, name));
   if (unknownNames.length > 0) {
-    // Leave only these names for the SDK. It handles `none`, and reports any other name as an error.
+    // Pass only the unknown names on to the SDK, which understands `none` and reports any other as an error.
     model.propagator = { composite: unknownNames.map((name) => ({ [name]: null })) };
     return;
   }
@@ -149,7 +150,8 @@ function configureLogs({ logger_provider: logs }: ConfigurationModel): void {
 }
 
 function configureMetrics({ meter_provider: metrics }: ConfigurationModel): void {
-  // The agent implements exemplars, and the SDK does not.
+  // The SDK does not implement exemplars, so hand this setting to the agent's implementation and remove it
+  // from the model.
   setExemplarFilter(metrics?.exemplar_filter);
   delete metrics?.exemplar_filter;
   for (const { periodic } of metrics?.readers ?? []) {
@@ -184,8 +186,9 @@ function resolveTimeout(timeoutMs: number | null | undefined, defaultMs: number)
 }
 
 /**
- * Wraps each of the SDK's samplers in `withValidThreshold`, so that none propagates a wrong sampling
- * threshold.
+ * Wraps each of the SDK's samplers in `withValidThreshold`. Those samplers would otherwise pass on the
+ * parent's sampling threshold (`ot=th:` in `tracestate`) even when they decide without it, and backends would
+ * extrapolate wrong span counts.
  */
 function wrapSampler(model: Model): Model {
   const [[name, properties] = []] = Object.entries<Model>(model);
@@ -218,8 +221,8 @@ function repeatsParentDecision(role: string, delegate: Model): boolean {
 const isOtlp = (exporter: Model): boolean => 'otlp_http' in exporter || 'otlp_grpc' in exporter;
 
 /**
- * Replaces a `batch` or `simple` processor that has an OTLP exporter with the agent's, from
- * `createProcessor`.
+ * If `processor` is a `batch` or `simple` processor with an OTLP exporter, returns the model of the agent's
+ * own processor, which `createProcessor` will create.
  */
 function replaceProcessor(
   signal: 'traces' | 'logs',

@@ -32,8 +32,8 @@ const MIRRORED_METHODS = [
   'end',
 ] as const;
 /**
- * The tracers of Sentry and its instrumentations. Their spans are not mirrored, as the probes trace the same
- * calls.
+ * Matches the tracer names of Sentry and of the instrumentations that it installs. Their spans are not
+ * mirrored, because the agent's probes already trace the same calls.
  */
 const SENTRY_TRACER_NAME = /^(@sentry\/|sentry|@opentelemetry\/instrumentation-|@fastify\/otel$)/;
 
@@ -90,11 +90,12 @@ export class SpanMirror {
     const sentryTracer = this.#sentry?.getTracer(...scope);
     if (!this.#sentry || !sentryTracer) return;
     const { contextManager } = this.#sentry;
-    // Sentry's preload gets its tracers before there is a client, and so from the agent's provider. Those
-    // tracers start spans only in Sentry.
+    // Sentry's preload script requests its tracers before `Sentry.init()`, and so gets them from the agent's
+    // provider. Their spans are Sentry's own, so start them only in Sentry.
     const isUsedBySentry = String(scope[0]).startsWith('@sentry/');
     const startAgentSpan = isUsedBySentry ? undefined : tracer.startSpan.bind(tracer);
-    // Without this method, an `Operation` falls back to `startSpan`, and so gets its span in Sentry too.
+    // Probewright's `Operation` class starts spans through this method if a tracer has it, which would bypass
+    // Sentry. Remove the method, so that `Operation` uses the `startSpan` below.
     Object.assign(tracer, { [START_OPERATION]: undefined });
     tracer.startSpan = (name, options, parent) => {
       const sentrySpan = sentryTracer.startSpan(name, options, parent);
@@ -120,8 +121,9 @@ export class SpanMirror {
   }
 
   /**
-   * Returns the agent's active context. If the app has put a span other than Sentry's active span into
-   * `sentryContext`, the result has the mirrored span of that span instead.
+   * Returns the agent's context that corresponds to `sentryContext`. Normally that is the agent's active
+   * context. But if the app has chosen a span explicitly, as with `trace.setSpan(context, span)`, the result
+   * holds the mirror of the chosen span.
    */
   #toAgentContext(sentryContext: Context, contextManager: ContextManager): Context {
     const span = trace.getSpan(sentryContext);

@@ -1,10 +1,10 @@
-// The OpenTelemetry API finds the SDK through one global registry, `globals[API_REGISTRY]`. This module
-// registers the agent's SDK there, and handles two competitors for it: an SDK that the app started earlier,
-// and Sentry.
+// The OpenTelemetry API finds the SDK through one global object, `globals[API_REGISTRY]` (the "shared
+// registry"). This module registers the agent's SDK there, and handles two competitors for that object: an
+// SDK that the app started earlier, and Sentry.
 //
-// The agent and its probes look the SDK up in a second registry, `globals[AGENT_REGISTRY]` (see
-// `base/api.ts`). So the agent can leave the shared registry to Sentry, which does not work without it, and
-// still go on tracing.
+// Sentry does not work unless its own SDK is in the shared registry. The agent and its probes therefore look
+// their SDK up in a private registry, `globals[AGENT_REGISTRY]` (see `base/api.ts`), so that they can leave
+// the shared one to Sentry and still go on tracing.
 import type { ProxyTracerProvider } from '@opentelemetry/api';
 import { trace } from '@opentelemetry/api';
 import type { LoggerProvider } from '@opentelemetry/sdk-logs';
@@ -28,8 +28,8 @@ export function registeredProviders(): SdkProviders {
 }
 
 /**
- * Whether the app has started an SDK for the probes to use. Sentry's does not count: it would export to
- * Sentry.
+ * Whether the app has already started an SDK that the probes should use. Sentry's SDK does not count, because
+ * it would send the probes' spans to Sentry and not to the collector.
  */
 export function hasEarlierSdk(): boolean {
   return Boolean(registry().trace ?? registry().metrics) && !sentryRegistersSdk();
@@ -37,14 +37,15 @@ export function hasEarlierSdk(): boolean {
 
 /**
  * Runs `start`, which starts the agent's SDK, with the shared registry emptied so that registration succeeds.
- * Afterwards the app's copies of the API use that SDK too, unless Sentry has the registry.
+ * Afterwards the app's calls of the API use that SDK too, unless Sentry had registered first.
  */
 export function registerOwnSdk(start: () => void): void {
   const earlier = globals[API_REGISTRY];
   // The API refuses to add to a registry that a different version of the API has created.
   globals[API_REGISTRY] = undefined;
-  // Sentry may be using the same copy of the API, and so the same proxy. Save its delegate, which `start`
-  // replaces.
+  // The API forwards to the real tracer provider (the "delegate") through one `ProxyTracerProvider`, which
+  // Sentry shares if it uses the same copy of the API. `start` replaces the delegate, so save Sentry's to
+  // restore it below.
   const proxy = trace.getTracerProvider() as ProxyTracerProvider;
   const earlierDelegate = proxy.getDelegate();
   try {
@@ -73,9 +74,10 @@ export function registerOwnSdk(start: () => void): void {
 }
 
 /**
- * Replaces the shared registry with an accessor that checks for Sentry on each use of the API.
- * `Sentry.init()` creates its client before it registers with the API, so the getter sees the client in time
- * to return an empty registry. Once Sentry has registered, the app's spans are mirrored into the agent's SDK.
+ * Replaces the shared registry with an accessor that checks for Sentry on each use of the API. Sentry can
+ * register only in an empty registry. `Sentry.init()` creates its client before it registers with the API, so
+ * the getter notices the client in time and empties the registry. Once Sentry has registered, the app's spans
+ * go to Sentry and are also copied ("mirrored") into the agent's SDK.
  */
 function watchForSentry(
   agentRegistry: Registry,
@@ -84,7 +86,10 @@ function watchForSentry(
 ): void {
   const mirror = new SpanMirror(registry().trace);
   let shared = initial;
-  /** The step of Sentry's start-up that comes next. Undefined once there is nothing more to watch for. */
+  /**
+   * What Sentry has yet to do: create its `client`, or finish the `set-up` of its SDK. Undefined once there
+   * is nothing more to watch for.
+   */
   let awaiting: 'client' | 'set-up' | undefined = 'client';
 
   function get(): Registry | undefined {
@@ -97,8 +102,9 @@ function watchForSentry(
     if (awaiting === 'set-up' && shared?.trace && shared.context && shared.propagation) {
       awaiting = undefined;
       mirror.connectToSentry(shared.trace as ProxyTracerProvider, shared.context);
-      // Sentry registers no providers for metrics and logs, so the agent's fill the gaps. A copy of the API
-      // ignores a registry that is older than itself, so the merged registry gets the newer version.
+      // Sentry registers no providers for metrics and logs, so add the agent's. A copy of the API ignores a
+      // registry whose version is older than its own, so give the merged registry the newer of the two
+      // versions.
       const version = selectNewerVersion(agentRegistry.version ?? '', shared.version ?? '');
       shared = { ...agentRegistry, ...shared, version };
     }

@@ -25,12 +25,12 @@ const VARIABLE = 'OTEL_NODE_RESOURCE_DETECTORS';
 const ARCHITECTURES: Record<string, string> = { x64: 'amd64', ia32: 'x86', arm: 'arm32', ppc: 'ppc32' };
 
 /**
- * The agent's own resource detectors. They replace the SDK's detectors of the same name, also with
- * OTEL_CONFIG_FILE.
+ * The agent's own resource detectors. They replace the SDK's detectors of the same name, whether the SDK is
+ * configured by environment variables or by OTEL_CONFIG_FILE.
  */
 export const AGENT_DETECTORS = {
-  // The SDK's host detector runs a command on some systems, and every export waits until that command has
-  // finished.
+  // The SDK's host detector runs a command on some systems to get `host.id`, and every export waits until
+  // that command has finished. This detector only reads a file.
   host: {
     detect: () => ({
       attributes: {
@@ -88,8 +88,9 @@ export function defaultAttributes({ name, version }: App): Record<string, string
     ...(name ? { 'service.name': name } : {}),
     ...(version ? { 'service.version': version } : {}),
     ...lambdaAttributes(),
-    // Each worker thread and forked process exports its own metric series. Their resources must differ,
-    // whichever detectors are enabled.
+    // Each worker thread and forked process exports its own metrics. With identical resources, their series
+    // would overwrite each other in the backend, so these two attributes are set whichever detectors are
+    // enabled.
     ...(isMainThread ? {} : { 'thread.id': threadId }),
     ...(isMainThread && !process.send ? {} : { 'process.pid': process.pid }),
   };

@@ -11,7 +11,8 @@ interface Carrier {
 }
 
 /**
- * Since version 8, Sentry's SDKs keep their state in `globalThis.__SENTRY__`, by version, even when bundled.
+ * Since version 8, Sentry's SDKs keep their state in `globalThis.__SENTRY__[version]`, even when bundled.
+ * `__SENTRY__.version` names the version in use.
  */
 const sentryGlobal = globalThis as {
   __SENTRY__?: { version?: string } & Record<string, Carrier | undefined>;
@@ -19,8 +20,8 @@ const sentryGlobal = globalThis as {
 
 /**
  * Whether Sentry registers its own OpenTelemetry SDK with the API, as it does by default before version 11.
- * It then stores each request's user and breadcrumbs in the API's context. Returns `undefined` until
- * `Sentry.init()` has created a client.
+ * Sentry then keeps each request's user and breadcrumbs in the API's context, so the agent must leave the API
+ * to Sentry. Returns `undefined` until `Sentry.init()` has created a client.
  */
 export function sentryRegistersSdk(): boolean | undefined {
   const state = sentryGlobal.__SENTRY__;

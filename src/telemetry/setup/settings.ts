@@ -12,8 +12,8 @@ export const PROPAGATORS = ['tracecontext', 'baggage', 'b3', 'b3multi', 'jaeger'
 const SAMPLERS = ['always_on', 'always_off', 'traceidratio'].flatMap((name) => [name, `parentbased_${name}`]);
 
 /**
- * The default queue size is larger than the specification's 2,048. A busy server ends that many spans in 70
- * ms, and the first export can take longer.
+ * The default queue size is larger than the specification's 2,048. A busy server can end 2,048 spans in 70
+ * milliseconds, and would then drop spans while its first export, which can take longer, is in flight.
  */
 export const DEFAULT_QUEUE: Record<'traces' | 'logs', QueueLimits> = {
   traces: { maxQueueSize: 16_384, maxBatchSize: 512, delayMs: 5000 },
@@ -39,8 +39,8 @@ export function readSettings(variables: VariableReader) {
     return variables.choices(variable, 'exporter', ['otlp', 'console', ...extraNames]) ?? defaults;
   };
   const traceExporters = readExporters('traces', ['tree'], ['otlp']);
-  // A user who only prints traces to the terminal has no collector, so metrics and logs are then off by
-  // default.
+  // `tree` is Probewright's exporter that prints traces to the terminal. A user who sets only that has no
+  // collector, so metrics and logs are then off by default.
   const isTerminalOnly =
     traceExporters.includes('tree') && !traceExporters.includes('otlp') && !hasEndpoint();
   const defaultExporters: 'otlp'[] = isTerminalOnly ? [] : ['otlp'];

@@ -28,8 +28,8 @@ import { startFromVariables } from './from-variables.js';
 import { hasEarlierSdk, registeredProviders, registerOwnSdk } from './registry.js';
 
 /**
- * SIGTERM and SIGINT are caught after this long even without a span, since by then there are metrics to
- * deliver.
+ * The agent starts catching SIGTERM and SIGINT after this long even if there has been no span, since by then
+ * there are metrics to deliver.
  */
 const CATCH_SIGNALS_AFTER_MS = 1000;
 
@@ -80,8 +80,8 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     createSampler(named) {
       ownSampler = { named: named?.name };
       if (observer) return withValidThreshold(new AlwaysOnSampler(), 'ignores');
-      // `PolicySampler` lacks the `Sampler` interface. That is safe, as the SDK only passes it on to the
-      // agent's tracer.
+      // `PolicySampler` does not implement `Sampler`. The cast is safe, because the SDK never calls the
+      // sampler: it only passes it to the tracer, which is the agent's own class.
       return new PolicySampler(named) as unknown as Sampler;
     },
   };
@@ -99,8 +99,8 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   if (logs) guardLoggers(logs);
 
   /**
-   * Sends all pending telemetry to the export worker. It is synchronous, as no promise settles during
-   * `process.exit()`.
+   * Hands all pending telemetry to the export worker, the thread that sends OTLP requests. This function is
+   * synchronous, as no promise settles during `process.exit()`.
    */
   function drain(): void {
     try {
@@ -125,9 +125,9 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     flushStderr();
   };
   flushAtExit(flush);
-  // A caught signal is handled on the event loop, so it can no longer kill a script that is stuck in a loop.
-  // Signals are therefore caught only once there is telemetry to lose: a span, a worker thread, or a second
-  // of metrics.
+  // Catching a signal has a cost: it is then handled on the event loop, so Ctrl+C no longer kills a script
+  // that is stuck in a synchronous loop. Signals are therefore caught only once there may be telemetry to
+  // lose: after the first span, the first worker thread, or `CATCH_SIGNALS_AFTER_MS`.
   const startCatchingSignals = flushOnSignals(flush);
   tailSampling.onFirstSpan = startCatchingSignals;
   setTimeout(startCatchingSignals, CATCH_SIGNALS_AFTER_MS).unref();

@@ -44,8 +44,9 @@ export class AttributeList {
   }
 
   /**
-   * Adds the attributes whose keys are not set yet. Returns false at the first one that cannot go into the
-   * flat array. The list is then incomplete, and the caller must use `replace`.
+   * Adds the attributes whose keys are not set yet. Returns false at the first attribute that cannot go into
+   * the flat array. The list is then incomplete, and the caller must set all attributes with `replace`
+   * instead.
    */
   tryAddAll(attributes: Attributes | undefined): boolean {
     const { entries } = this;
@@ -70,8 +71,8 @@ export class AttributeList {
   }
 
   /**
-   * Returns the attributes as an object, the same one each time. Changes to it are exported, as with the
-   * SDK's spans.
+   * Returns the attributes as an object, which is the same object on every call. If a span processor modifies
+   * that object, the changes are exported, as they are for the SDK's spans.
    */
   toObject(): Attributes {
     if (this.entries) {

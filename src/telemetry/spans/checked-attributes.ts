@@ -10,7 +10,8 @@ export const maybeAddAttribute: typeof core.maybeAddAttribute = (options) => {
     return core.maybeAddAttribute(options);
   }
   const key = toText(options.key);
-  // Once the count limit is reached, the SDK counts any new key as dropped, even if its value is invalid.
+  // At the count limit, the SDK counts any new key as dropped, even if its value is invalid. Check that
+  // first, because `toAttributeValue` turns an invalid value into `undefined`, which the SDK would not count.
   const isFull = options.currentAttributesCount >= options.limits.attributeCountLimit;
   if (isFull && key && options.value !== undefined && !Object.hasOwn(options.attributes, key)) {
     return core.AddAttributeDecision.DROP_LIMIT_REACHED;

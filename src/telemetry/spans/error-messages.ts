@@ -1,6 +1,7 @@
-// Redacts errors as they are recorded on a span or log record, so that redaction and the `errors.messages`
-// setting also apply to errors that the app or a library records through the API. `span.ts` calls these
-// functions, and the build inserts calls into the SDK's log records (see `sdk/changes.json`).
+// Redacts errors as they are recorded on a span or log record, so that the `errors.messages` setting (`safe`,
+// `full` or `none`) also applies to errors that the app or a library records through the OpenTelemetry API.
+// `span.ts` calls these functions. Probewright's build also patches the SDK's log record class to call them
+// (see `sdk/changes.json`).
 import type { Attributes, SpanStatus } from '@opentelemetry/api';
 import { exceptionAttributes, markRedacted, redactText } from '../../redaction/exceptions.js';
 import { redaction } from '../../redaction/state.js';
@@ -14,8 +15,8 @@ export function exceptionEventAttributes(exception: unknown): Attributes | undef
   const original = readException(exception);
   if (!original.type && !original.hasMessage) return undefined;
   const { code, name, message, stack } = redactedException(exception);
-  // With `errors.messages: none`, use the redacted name. The `name` of an object that is not an Error may be
-  // user data.
+  // With `errors.messages: none`, take the type from the redacted copy, because the original `name` of an
+  // object that is not an Error may be user data.
   const type = redaction.mode === 'none' && !code ? name : original.type;
   return markRedacted({
     'exception.type': type,
@@ -50,8 +51,7 @@ export function redactedException(
     const name = exception instanceof Error ? exception.name : type;
     return { code, name: name ?? (message === undefined ? 'Error' : undefined), message, stack };
   } catch {
-    // A getter of the error threw. Without an SDK it would never have been called, so the app must not see
-    // that.
+    // A getter of the error threw. Recording an error must not throw into the app, so record a bare `Error`.
     return { code: undefined, name: 'Error', message: undefined, stack: undefined };
   }
 }

@@ -2,8 +2,9 @@ import type { Span, SpanContext } from '@opentelemetry/api';
 import type { SpanState } from './span-state.js';
 
 /**
- * A span that is not sampled. Unlike the API's class, it records when it ends, so that a child that starts
- * much later can begin a new trace (see `traces.detach-after`).
+ * A span that is not sampled. Unlike the API's `NonRecordingSpan`, it remembers when it ended. The tracer
+ * needs that time for the `traces.detach-after` setting, under which a child that starts long after its
+ * parent has ended begins a new trace.
  */
 export class NonRecordingSpan implements Span {
   readonly state: SpanState;

@@ -1,5 +1,5 @@
-// Holds the `sampling` and `traces` sections of the configuration, in the form that the tracer and its
-// samplers use.
+// Holds the `sampling` and `traces` sections of Probewright's configuration (`.otel.yml`), in the form that
+// the tracer and its samplers use.
 import { milliseconds } from '../../config/durations.js';
 import { type TraceSettings, traceSpecs } from '../../config/trace-settings.js';
 import { redaction } from '../../redaction/state.js';
@@ -13,12 +13,20 @@ export interface Policy {
   readonly rules: readonly { readonly matches: SpanMatcher; readonly ratio: number }[];
   /** Enforces `sampling.max-per-second`. Undefined if there is no limit. */
   readonly rateLimiter: RateLimiter | undefined;
-  /** Whether `sampling.keep` is on, so that unsampled traces are buffered in case they fail or are slow. */
-  readonly keepsAny: boolean;
+  /**
+   * Whether tail sampling is on, that is, `sampling.keep.errors` or `sampling.keep.slower-than` is set.
+   * Unsampled traces are then recorded and buffered, so that they can still be exported if they fail or are
+   * slow.
+   */
+  readonly isTailSamplingEnabled: boolean;
+  /** `sampling.keep.errors`: an unsampled trace is exported if one of its spans fails. */
   readonly keepsErrors: boolean;
-  /** An unsampled trace is kept if its local root span lasts longer than this. */
+  /**
+   * `sampling.keep.slower-than`: an unsampled trace is exported if its first span in this thread lasts
+   * longer.
+   */
   readonly keepSlowerThanMs: number;
-  /** A span that starts this long after its parent has ended starts a new trace. */
+  /** `traces.detach-after`: a span that starts this long after its parent has ended begins a new trace. */
   readonly detachAfterMs: number;
 }
 
@@ -46,7 +54,7 @@ function createPolicy(settings: TraceSettings, currentLimiter: RateLimiter | und
     ratio: samplingRatio,
     rules: samplingRules.map((rule) => ({ matches: compileRule(rule), ratio: rule.ratio })),
     rateLimiter: maxPerSecond === Infinity ? undefined : rateLimiter,
-    keepsAny: keepErrors || keepSlowerThan !== undefined,
+    isTailSamplingEnabled: keepErrors || keepSlowerThan !== undefined,
     keepsErrors: keepErrors,
     keepSlowerThanMs: keepSlowerThan === undefined ? Infinity : milliseconds(keepSlowerThan),
     detachAfterMs: milliseconds(detachAfter) || Infinity,

@@ -1,9 +1,9 @@
 /**
- * The share of the bucket (one in this many tokens) that is reserved for the traces that `sampling.keep`
- * retains.
+ * One in this many tokens is reserved for tail sampling (the `sampling.keep` setting), which exports an
+ * unsampled trace after all if it fails or is slow.
  */
 const RESERVE_DIVISOR = 5;
-/** The limiter counts as active for this long after it has rejected a trace. */
+/** `isLimiting` stays true for this long after a trace has been rejected. */
 const LIMITING_WINDOW_MS = 1000;
 
 /** Implements `sampling.max-per-second`, as a token bucket that holds one second's worth of traces. */
@@ -22,16 +22,16 @@ export class RateLimiter {
   }
 
   /**
-   * Takes a token for one trace, and returns whether one was available. With `keepsReserve`, the last fifth
+   * Takes a token for one trace, and returns whether one was available. With `leavesReserve`, the last fifth
    * of the bucket is left untouched. Otherwise a steady stream of sampled traces would leave no tokens for
    * the failed or slow traces that `sampling.keep` retains.
    */
-  take(keepsReserve: boolean): boolean {
+  take(leavesReserve: boolean): boolean {
     const now = performance.now();
     const refill = ((now - this.#refilledAt) * this.perSecond) / 1000;
     this.#tokens = Math.min(this.#capacity, this.#tokens + refill);
     this.#refilledAt = now;
-    const reserve = keepsReserve ? this.#reserveSize() : 0;
+    const reserve = leavesReserve ? this.#reserveSize() : 0;
     const isAvailable = this.#tokens >= 1 + reserve;
     if (isAvailable) this.#tokens--;
     else this.#rejectedAt = now;
@@ -39,8 +39,8 @@ export class RateLimiter {
   }
 
   /**
-   * Whether a trace was rejected within a second of the last `take`. The sampling ratio then no longer says
-   * how many traces each sampled trace represents.
+   * Whether a trace was rejected in the second up to the latest `take`. While that is so, fewer traces are
+   * exported than the sampling ratio implies, so the sampler must not report that ratio to the backend.
    */
   get isLimiting(): boolean {
     return this.#refilledAt - this.#rejectedAt < LIMITING_WINDOW_MS;

@@ -23,8 +23,8 @@ export function compileRule({ kind, name, path, attributes }: SamplingRule): Spa
     tests.push((span) => {
       if (matchesName(toText(span.name))) return true;
       if (span.kind !== SpanKind.SERVER) return false;
-      // A server span starts with only the HTTP method as its name, and gets the route later. Use the path
-      // instead.
+      // When sampling is decided, a server span is still named only after the HTTP method, and gets its route
+      // later. So that a pattern such as `GET /health` works, also match the method followed by the path.
       return matchesName(`${toText(span.name)} ${toText(span.attribute('url.path'))}`);
     });
   }

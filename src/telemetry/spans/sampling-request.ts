@@ -44,8 +44,8 @@ export class SamplingRequest {
   }
 
   /**
-   * Returns an attribute for a sampling rule to match. Rules also see request headers that the span does not
-   * capture.
+   * Returns an attribute for an entry of the `sampling.rules` setting to match. Those rules can also match
+   * request headers that the span does not record, which the probe supplies through `samplingAttribute`.
    */
   attribute(key: string): unknown {
     const samplingOnlyValue = this.#start.samplingAttribute?.(key);
@@ -78,8 +78,8 @@ export class SamplingRequest {
   }
 
   /**
-   * Merges in the attributes that the span shares with its duration metric, validates all, and caches the
-   * result.
+   * Merges `spanAttributes` with the attributes that the span shares with its duration metric. Removes
+   * invalid values, and caches the result.
    */
   #clean(spanAttributes: Attributes | undefined): Attributes {
     const { metricAttributes } = this.#start;
@@ -94,7 +94,9 @@ export class SamplingRequest {
 }
 
 /**
- * The fast path. Also returns false if a getter of the app's throws, which `cleanAttributes` then reports.
+ * The fast path of `toAttributeList`, which adds simple attributes without a validated copy. Returns false if
+ * the caller must use `cleanAttributes` instead. That includes the case of a getter that throws, which
+ * `cleanAttributes` will warn about.
  */
 function tryAddAll(
   list: AttributeList,

@@ -14,7 +14,10 @@ import { getConsistentTraceState, meetsThreshold, ratioToThreshold, withoutThres
 import { StrictTraceState } from './tracestate.js';
 
 export interface PolicyResult extends SamplingResult {
-  /** The span is not sampled, but is recorded and buffered in case `sampling.keep` retains its trace. */
+  /**
+   * The span is not sampled, but is recorded and buffered. Tail sampling (the `sampling.keep` setting)
+   * exports it later if its trace fails or is slow.
+   */
   readonly isBuffered?: boolean;
 }
 
@@ -64,26 +67,27 @@ export class PolicySampler {
 
   /** Decides for a span that has no parent, or whose parent is in another thread or process. */
   #sampleLocalRoot(request: SamplingRequest): PolicyResult {
-    const { keepsAny, rateLimiter } = policy;
+    const { isTailSamplingEnabled, rateLimiter } = policy;
     const { parent } = request;
     const sdkSampler = this.#sdkSampler;
     if (parent && !sdkSampler) {
       if (parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
-      return keepsAny && findRuleRatio(request) !== 0 ? BUFFERED : NOT_SAMPLED;
+      return isTailSamplingEnabled && findRuleRatio(request) !== 0 ? BUFFERED : NOT_SAMPLED;
     }
     const ruleRatio = sdkSampler ? undefined : findRuleRatio(request);
-    // A rule with ratio 0 also excludes the trace from `sampling.keep`.
+    // A rule with ratio 0 also excludes the trace from tail sampling, so the trace is not buffered.
     if (ruleRatio === 0) return NOT_SAMPLED;
     const result = sdkSampler
       ? callSdkSampler(sdkSampler, request)
       : sampleByRatio(ruleRatio ?? policy.ratio, request.state);
     if (result.decision === SAMPLED.decision) {
       if (parent || !rateLimiter) return result;
-      // While traces are being rate-limited, the threshold in `result.traceState` would be wrong, so it is
-      // omitted.
-      if (rateLimiter.take(keepsAny)) return rateLimiter.isLimiting ? SAMPLED : result;
+      // `result.traceState` carries the sampling threshold, from which backends extrapolate span counts.
+      // While the rate limiter is rejecting traces, those counts would be too low, so return `SAMPLED`, which
+      // has no threshold.
+      if (rateLimiter.take(isTailSamplingEnabled)) return rateLimiter.isLimiting ? SAMPLED : result;
     }
-    return keepsAny && this.#mayBuffer ? BUFFERED : NOT_SAMPLED;
+    return isTailSamplingEnabled && this.#mayBuffer ? BUFFERED : NOT_SAMPLED;
   }
 }
 
@@ -103,8 +107,8 @@ function callSdkSampler(sampler: Sampler, { context, state, name, kind }: Sampli
 /** Bounds the cache below, since the ratios can be changed any number of times while the app runs. */
 const MAX_CACHED_RATIOS = 100;
 /**
- * For each ratio, its threshold, and the result for a sampled trace, which has the threshold in its
- * `tracestate`.
+ * For each ratio, its threshold (see `threshold.ts`), and the `SamplingResult` that all traces sampled at
+ * that ratio share. That result has the threshold in its `tracestate`.
  */
 const ratioCache = new Map<number, { threshold: string; sampled: SamplingResult }>();
 

@@ -4,7 +4,10 @@ import type { Clock } from './clock.js';
 import { nonZeroRandomWord, randomWord, toHex } from './ids.js';
 import type { TraceBuffer } from './trace-buffer.js';
 
-/** Maps a `SpanContext` to its state, for an app that passes on only a span's context, or wraps the span. */
+/**
+ * Maps a `SpanContext` back to its state, like a `WeakMap`. It is needed when an app passes on only a span's
+ * context, or wraps the span in an object of its own.
+ */
 const statesByContext = createSlot<SpanState>();
 
 /**
@@ -12,7 +15,10 @@ const statesByContext = createSlot<SpanState>();
  * reference to its span or its parent, so it is cheap to keep after the request has ended.
  */
 export class SpanState {
-  /** The generated ids, as 32-bit words. `context` overrides them all, and `traceIdText` the trace id. */
+  /**
+   * The generated ids, as 32-bit integers. They are ignored once `context` is set, and the four trace words
+   * also once `traceIdText` is set.
+   */
   traceWord0 = 0;
   traceWord1 = 0;
   traceWord2 = 0;
@@ -22,20 +28,24 @@ export class SpanState {
   /** The trace id as a string, if it has been requested or was inherited in that form. */
   traceIdText: string | undefined;
   /**
-   * Created on demand. Once set, it is read instead of the other fields, because some apps modify a span
-   * context.
+   * Created by the first call of `spanContext`. From then on, the ids and flags are read from this object,
+   * because some apps modify a span context and expect the change to take effect.
    */
   context: SpanContext | undefined;
   /** The clock of the span's trace. Undefined for a span of another thread, process or SDK. */
   readonly clock: Clock | undefined;
-  /** The buffer of the span's trace, if the span is unsampled but recorded for `sampling.keep`. */
+  /**
+   * Set if the span is unsampled, but waits in this buffer for tail sampling (the `sampling.keep` setting) to
+   * keep or drop its trace.
+   */
   buffer: TraceBuffer | undefined;
   /**
    * The `performance.now()` at which `end` was called. The app may have given the span a different end time.
    */
   endedAt: number | undefined;
   /**
-   * Whether the span has been passed on for export. Undefined until that is decided. Exemplars depend on it.
+   * Whether the span has been passed on for export. Undefined until that is decided. A metric exemplar refers
+   * to the span only if this is true.
    */
   isExported: boolean | undefined;
   private initialFlags = 0;
@@ -59,8 +69,8 @@ export class SpanState {
   }
 
   /**
-   * Returns the state that a span context belongs to. For a span from elsewhere, creates a state that wraps
-   * it.
+   * Returns the state that a span context belongs to. If the context is from another thread, process or SDK,
+   * creates a state that wraps the context.
    */
   static fromContext(context: SpanContext): SpanState {
     const existing = statesByContext.get(context);

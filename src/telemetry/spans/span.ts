@@ -85,7 +85,7 @@ export class RecordingSpan implements Span, EncodableSpan {
     return this.parent?.spanContext();
   }
 
-  /** A setter is needed because span processors that drop a span assign a new parent to its children. */
+  /** A third-party span processor that drops a span may assign a new parent to that span's children. */
   set parentSpanContext(context: SpanContext | undefined) {
     this.parent = context && SpanState.fromContext(context);
   }
@@ -225,7 +225,8 @@ export class RecordingSpan implements Span, EncodableSpan {
   }
 
   /**
-   * Returns the ids of the span and its parent as numbers, or `undefined` if the encoder must use
+   * Returns the ids of the span and its parent as numbers, which the OTLP encoder writes faster than strings.
+   * Returns `undefined` if the numbers may be out of date or do not suffice, and the encoder then uses
    * `spanContext()`.
    */
   binaryIds(): BinaryIds | undefined {
@@ -258,8 +259,8 @@ export class RecordingSpan implements Span, EncodableSpan {
   }
 
   /**
-   * Limits `JSON.stringify` and `console.log` to the span's data. Its fields also lead to the exporters'
-   * headers.
+   * Limits `JSON.stringify` and `console.log` to the span's data. They would otherwise follow `environment`
+   * to the exporters, and print their headers, which may contain API keys.
    */
   toJSON(): object {
     const { name, kind, parentSpanContext, status, startTime, endTime, ended } = this;

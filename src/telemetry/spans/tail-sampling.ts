@@ -7,8 +7,9 @@ import { withoutThreshold } from './threshold.js';
 import { reportEviction, type TraceBuffer, type Verdict, waitingBuffers } from './trace-buffer.js';
 
 /**
- * Implements `sampling.keep`, which exports an unsampled trace after all if it fails or is slow. The ended
- * spans of such a trace wait in a `TraceBuffer` until its local root (its first span in this thread) ends.
+ * Implements the `sampling.keep` setting, which exports an unsampled trace after all if it fails or is slow.
+ * The ended spans of every unsampled trace wait in a `TraceBuffer` until the trace's local root (its first
+ * span in this thread) ends.
  *
  * This must be the last span processor. The others ignore unsampled spans, so each span of a kept trace is
  * passed to them a second time, as a sampled copy.
@@ -37,7 +38,10 @@ export class TailSamplingProcessor implements SpanProcessor {
     else state.isExported ??= (state.traceFlags & TraceFlags.SAMPLED) !== 0;
   }
 
-  /** Called at exit. Decides on the buffered traces that have failed, whose root spans will now never end. */
+  /**
+   * Called at exit. Keeps or drops each buffered trace that has a failed span, since its local root will now
+   * never end.
+   */
   keepUnfinished(): void {
     for (const buffer of waitingBuffers()) {
       if (buffer.hasFailed) this.#decide(buffer, undefined);
@@ -70,8 +74,8 @@ export class TailSamplingProcessor implements SpanProcessor {
   }
 
   /**
-   * Exports or discards spans. The number of spans `evicted` from the buffer becomes an attribute of the last
-   * span.
+   * Exports or discards spans. `evicted` is the number of the trace's spans that the buffer had to discard to
+   * stay within its limits. That number becomes an attribute of the last span.
    */
   #release(spans: readonly RecordingSpan[], verdict: Verdict, evicted: number): void {
     if (verdict === 'dropped') {
@@ -108,8 +112,8 @@ function createSampledCopy(span: RecordingSpan, reason: Verdict, evicted: number
     {
       ...context,
       traceFlags: context.traceFlags | TraceFlags.SAMPLED,
-      // The span was not sampled at random, so a backend must not use a threshold to extrapolate counts from
-      // it.
+      // Backends extrapolate span counts from the sampling threshold in `tracestate`. This span was not
+      // chosen at random, so remove the threshold.
       traceState: withoutThreshold(context.traceState),
     },
     { ...(evicted > 0 && { 'probewright.spans.evicted': evicted }), 'probewright.kept': reason },

@@ -13,8 +13,8 @@ const SIGNIFICANT_DIGITS = 4;
 
 /** Converts a sampling ratio to its threshold, in hexadecimal without trailing zeros. */
 export function ratioToThreshold(ratio: number): string {
-  // For a ratio near 0 or 1, the threshold starts with a run of `f` or `0`, which does not count as
-  // precision.
+  // For a ratio near 0 the threshold starts with a run of `f` digits, and near 1 with a run of `0` digits.
+  // Those digits add no precision, so keep `SIGNIFICANT_DIGITS` more after them.
   const distanceFromEnd = Math.min(ratio, 1 - ratio);
   const leadingDigits = Math.max(0, Math.floor(-Math.log2(distanceFromEnd) / 4));
   const digits = Math.min(DIGITS, SIGNIFICANT_DIGITS + leadingDigits);
@@ -29,8 +29,8 @@ export const meetsThreshold = (traceId: string, threshold: string): boolean =>
   traceId.slice(-DIGITS) >= threshold;
 
 /**
- * Returns the fields of the `ot` entry. Never throws, though an app's span context may have any value as its
- * state.
+ * Returns the fields of the `ot` entry of a trace state. Never throws, even if the app has supplied something
+ * that is not a `TraceState`.
  */
 function getOtFields(state: TraceState | undefined): string[] {
   try {
@@ -98,7 +98,7 @@ export function withValidThreshold(sampler: Sampler, use: ParentUse): Sampler {
       const result = sampler.shouldSample(corrected, traceId, ...rest);
       const traceState = result.traceState ?? inherited;
       // `@opentelemetry/sampler-composite` should erase the threshold of an unsampled span, but does not if
-      // it is the only field.
+      // `th` is the only field of the `ot` entry. So erase it here.
       const isStale = use === 'writes' && result.decision !== SamplingDecision.RECORD_AND_SAMPLED;
       return { ...result, traceState: isStale ? withoutThreshold(traceState) : traceState };
     },

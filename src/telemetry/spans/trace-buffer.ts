@@ -1,5 +1,6 @@
-// Buffers the ended spans of unsampled traces for `sampling.keep`. They wait until the trace's local root
-// (its first span in this thread) ends, and `tail-sampling.ts` then keeps or drops them.
+// Buffers the ended spans of unsampled traces for the `sampling.keep` setting, which exports such a trace
+// after all if it fails or is slow. The spans wait until the trace's local root (its first span in this
+// thread) ends, and `tail-sampling.ts` then keeps or drops them.
 import type { Attributes, Counter } from '@opentelemetry/api';
 import type { ReadableSpan } from '@opentelemetry/sdk-trace';
 import { registry } from '../../base/api.js';
@@ -24,7 +25,7 @@ interface BufferedSpan extends Pick<ReadableSpan, 'name' | 'status' | 'events' |
 
 /**
  * A buffered span. It is in two linked lists, both ordered by when the spans ended: `older` and `newer` link
- * the spans of all buffers, and `nextInBuffer` links those of its own.
+ * the spans of all buffers, and `nextInBuffer` links the spans of this span's buffer.
  */
 interface Entry {
   readonly span: BufferedSpan;
@@ -47,8 +48,9 @@ let evictions: Counter | undefined;
 export type Verdict = 'error' | 'slow' | 'dropped';
 
 /**
- * The ended spans below one local root. An empty buffer is referenced only by the states of its spans, so an
- * abandoned trace is garbage-collected.
+ * The ended spans below one local root. There is no list of all buffers. Once its spans have been evicted, a
+ * buffer is referenced only by the trace's own `SpanState` objects, so the buffer of a root that never ends
+ * is still garbage-collected.
  */
 export class TraceBuffer {
   /**
@@ -88,8 +90,9 @@ export class TraceBuffer {
     this.#last = entry;
     totalSpans++;
     totalBytes += size;
-    while (totalSpans > MAX_SPANS || totalBytes > MAX_BYTES)
+    while (totalSpans > MAX_SPANS || totalBytes > MAX_BYTES) {
       evictOldest(totalSpans > MAX_SPANS ? 'spans' : 'bytes');
+    }
     if (!timer) timer = setTimeout(expire, MAX_AGE_MS).unref();
   }
 
@@ -104,8 +107,8 @@ export class TraceBuffer {
     else newest = older;
     this.#first = entry.nextInBuffer;
     if (!this.#first) this.#last = undefined;
-    // Clear the links. If V8 has moved this entry to the old generation, they would keep other entries alive
-    // until a full collection.
+    // Clear the links, although the entry is now garbage. If V8 has moved it to the old generation, it is
+    // freed only by a full collection, and until then its links would keep younger entries alive.
     entry.older = undefined;
     entry.newer = undefined;
     entry.nextInBuffer = undefined;

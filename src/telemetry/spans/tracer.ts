@@ -1,9 +1,9 @@
-// The agent's tracer. The build substitutes this class for the `Tracer` that the SDK's `TracerProvider`
-// imports (see `sdk/changes.json`), so the provider, its options and its processors are still set up by
-// `startNodeSdk`.
+// The agent's tracer. Probewright's build bundles the OpenTelemetry SDK, and substitutes this class for the
+// `Tracer` that the SDK's `TracerProvider` imports (see `sdk/changes.json`). The provider, its options and
+// its processors are still set up by the SDK's `startNodeSdk`.
 //
-// That makes an import cycle with `@opentelemetry/sdk-trace`. This file and the files that it imports must
-// not use the SDK's exports at load time.
+// `@opentelemetry/sdk-trace` therefore imports this file, whose own imports lead back to that package.
+// Because of this cycle, this file and the files that it imports must not use the SDK's exports at load time.
 import {
   type Tracer as ApiTracer,
   type Context,
@@ -89,8 +89,8 @@ export class Tracer implements ApiTracer, OperationTracer {
     if (isSuppressed(parentContext)) return trace.wrapSpanContext(INVALID_SPAN_CONTEXT);
     const now = performance.now();
     const parent = SpanState.of(trace.getSpan(parentContext));
-    // The parent ended more than `traces.detach-after` ago, so a collector has stopped waiting for more spans
-    // of its trace. Start a new trace, with a link to the parent.
+    // If the parent ended longer ago than the `traces.detach-after` setting allows, a collector has probably
+    // stopped waiting for more spans of that trace. Start a new trace, with a link to the parent.
     if (parent?.endedAt !== undefined && now - parent.endedAt > policy.detachAfterMs) {
       const links = [...(start.links ?? []), { context: parent.spanContext() }];
       return this.start({ ...start, links }, trace.deleteSpan(parentContext), startTime);
@@ -130,7 +130,10 @@ export class Tracer implements ApiTracer, OperationTracer {
     return links.map((link) => cleanLink(link, this.environment.limits));
   }
 
-  /** Limits `console.log` to the scope. The tracer's fields also lead to the exporters' headers. */
+  /**
+   * Limits `console.log` to the scope. It would otherwise follow `environment` to the exporters, and print
+   * their headers, which may contain API keys.
+   */
   [Symbol.for('nodejs.util.inspect.custom')](): object {
     return { instrumentationScope: this.instrumentationScope };
   }

@@ -79,7 +79,7 @@ function parse(header: string): string[] {
     if (!item) return [];
     const key = item[2];
     if (key === undefined) continue;
-    // If a key is repeated, the leftmost member is the most recent.
+    // If a key is repeated, keep only its leftmost member, which is the most recent.
     if (!keys.includes(key)) members.push(item[1] as string);
     keys.push(key);
     if (keys.length > MAX_MEMBERS) return [];

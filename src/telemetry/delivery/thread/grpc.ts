@@ -117,8 +117,9 @@ export function createGrpcSender(target: ConnectionTarget): Send {
     getSession(signal)
       .then((session) => call(session, body, signal, timeoutMs))
       .catch((error) =>
-        // An AbortError means that the shared connection was being opened for an earlier call, which has
-        // timed out.
+        // This call was waiting for a connection that an earlier call had begun to open. An AbortError means
+        // that the earlier call timed out and aborted the connection, so report a connection timeout, which
+        // is retried.
         error?.name === 'AbortError'
           ? classifyError(Object.assign(new Error('connect ETIMEDOUT'), { code: 'ETIMEDOUT' }))
           : classifyError(error),
@@ -126,8 +127,8 @@ export function createGrpcSender(target: ConnectionTarget): Send {
 }
 
 /**
- * Classifies a response by its gRPC status, or else its HTTP status. Returns `undefined` if neither gives a
- * result.
+ * Classifies a response by its gRPC status, or else its HTTP status. Returns `undefined` if there is no gRPC
+ * status and no HTTP error status, which means that the call was cut short.
  */
 function classifyResponse(
   metadata: Http2.IncomingHttpHeaders,

@@ -97,11 +97,11 @@ export function createHttpSender(target: ConnectionTarget): Send {
       let hasResponse = false;
       startRequest(signal)
         .on('error', (error: NodeJS.ErrnoException) => {
-          // A collector may reject a large body and close the connection before it is all sent. Use its
-          // response.
+          // A collector may reject a large body and close the connection before all of it is sent. Ignore the
+          // resulting write error, because the collector's response explains more.
           if (hasResponse) return;
-          // With a forwarding proxy, the connection goes to the proxy, so a failure to connect is the
-          // proxy's.
+          // With a forwarding proxy, the connection goes to the proxy, so blame the proxy for a failure to
+          // connect. A reset or a broken pipe is classified as an ordinary dropped connection.
           const isProxyFailure = forwardProxy && error.code !== 'ECONNRESET' && error.code !== 'EPIPE';
           resolve(classifyError(isProxyFailure ? new ProxyError(forwardProxy, error) : error));
         })

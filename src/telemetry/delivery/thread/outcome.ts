@@ -9,7 +9,10 @@ export interface Outcome {
   readonly failure?: Failure;
   /** The collector's warning about an export that it accepted in full. */
   readonly notice?: string;
-  /** Set if another attempt may succeed. `refused` means that no connection can be made for now. */
+  /**
+   * Set if another attempt may succeed. `refused` means that no connection can be made for now, and `later`
+   * covers any other temporary failure.
+   */
   readonly retry?: 'refused' | 'later';
   /** The delay that the collector has requested, by `Retry-After` or `RetryInfo`. */
   readonly retryAfterMs?: number | undefined;
@@ -25,8 +28,8 @@ export const MAX_RESPONSE_BYTES = 64 * 1024;
 /** Keeps the collector's message short enough for a one-line warning. */
 const MAX_DETAIL_LENGTH = 300;
 /**
- * Shorter credentials are not redacted: they are unlikely to be secrets, and may match part of an ordinary
- * word.
+ * A credential with fewer characters than this is not redacted from a collector's message. It is unlikely to
+ * be a secret, and may match part of an ordinary word.
  */
 const MIN_SECRET_LENGTH = 8;
 
@@ -39,8 +42,8 @@ const TRANSIENT_CODE =
   /^(ECONNRESET|EPIPE|ETIMEDOUT|EAI_AGAIN|ENETUNREACH|EHOSTUNREACH|ERR_HTTP2_(STREAM|SESSION|GOAWAY|INVALID_SESSION|ERROR).*)$/;
 
 /**
- * The outcome when the process has no free file descriptor, whether or not a proxy is used. It is retried
- * like a refused connection, which means not during an exit, when no descriptor will be freed.
+ * The outcome when the process has no free file descriptor. It is marked `refused` because such outcomes are
+ * not retried while the process exits, when the app will not free any descriptor.
  */
 export const OUT_OF_DESCRIPTORS: Outcome = { failure: NO_FILE_DESCRIPTOR, retry: 'refused' };
 
@@ -55,7 +58,9 @@ export function classifyError(error: unknown): Outcome {
   return { failure: { problem, reason: code === 'ETIMEDOUT' ? 'timeout' : 'unavailable' }, retry: 'later' };
 }
 
-/** A successful response may still reject some of the items, or carry a warning. */
+/**
+ * Classifies a response with a success status, which may still reject some of the items, or carry a warning.
+ */
 export function classifySuccess(response: Buffer, destination: Destination): Outcome {
   const { rejected, message } = parsePartialSuccess(response);
   const detail = sanitizeMessage(message, destination);

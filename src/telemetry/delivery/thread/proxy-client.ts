@@ -70,7 +70,8 @@ export function openTunnel(
   return new Promise((resolve, reject) => {
     requestViaProxy(proxy, { method: 'CONNECT', path, headers: { host: path }, agent: false, signal })
       .on('connect', ({ statusCode = 0 }, socket, head) => {
-        // An HTTP/2 server sends first, and its first bytes may arrive together with the proxy's response.
+        // `head` holds any bytes from the collector that arrived together with the proxy's response, as an
+        // HTTP/2 server's first frame may. Put them back for the next reader.
         if (head.length > 0) socket.unshift(head);
         if (statusCode >= 200 && statusCode < 300) return resolve(socket);
         socket.destroy();

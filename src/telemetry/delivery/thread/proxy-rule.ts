@@ -1,6 +1,6 @@
 // Chooses the proxy for an export, from HTTP_PROXY, HTTPS_PROXY and NO_PROXY. Node's own handling of these
-// variables differs between versions, so they are left out of the export worker's environment, and only this
-// module interprets them.
+// variables differs between versions. They are therefore left out of the environment of the export worker
+// (the thread that runs this code), and only this module interprets them.
 import { BlockList, isIP } from 'node:net';
 import { unescape as decode } from 'node:querystring';
 
@@ -28,8 +28,8 @@ const CIDR_RANGE = /^([^/]+)(?:\/(\d+))?$/;
 
 /**
  * Returns the proxy to use for a collector, or `undefined` to connect directly. Throws `InvalidProxyError` if
- * the proxy variable is invalid. Falling back to a direct connection would be wrong, since that may be
- * forbidden.
+ * the proxy variable is invalid. It does not fall back to a direct connection, which the network's policy may
+ * forbid.
  */
 export function selectProxy(
   collector: CollectorAddress,

@@ -1,6 +1,6 @@
-// Runs in the export worker. It receives batches from the app's worker threads (the clients), often with a
-// single span each, and merges the batches for each destination into full-size exports. `../worker-relay.ts`
-// is the sending end.
+// Runs in the export worker, the thread that sends OTLP requests. It receives batches from the app's worker
+// threads (the clients), often with a single span each, and merges the batches for each destination into
+// full-size exports. `../worker-relay.ts` is the sending end.
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { describeError } from '../../../base/diag.js';
 import type { Batch } from '../../otlp/batch.js';
@@ -51,8 +51,8 @@ const GROUP_DELAY_MS = 1000;
 /** The most items in one merged export. It equals the SDK's default batch size. */
 const MAX_GROUP_ITEMS = 512;
 /**
- * How long an exit waits for a worker to handle the `drain` message. A busy or blocked worker is then
- * skipped.
+ * When the process exits, each client gets a `drain` message, which asks for its remaining telemetry. A
+ * client that has not begun to respond after this long is busy or blocked, and is skipped.
  */
 const DRAIN_START_MS = 250;
 
@@ -95,7 +95,8 @@ export class RelayServer {
   }
 
   /**
-   * Resolves when the worker has posted its remaining telemetry, or has not begun to within `DRAIN_START_MS`.
+   * Resolves when the client has posted its remaining telemetry, or after `DRAIN_START_MS` if the client has
+   * not yet received the `drain` message.
    */
   #drainClient(connection: ClientConnection): Promise<void> {
     return new Promise((resolve) => {
@@ -120,7 +121,8 @@ export class RelayServer {
   }
 
   /**
-   * Unregisters a worker and its nested workers, which end with it. Their channel names start with its own.
+   * Unregisters a worker and its nested workers, which end with it. A nested worker's channel name starts
+   * with its parent's.
    */
   #unregister(channelName: string): void {
     for (const [name, connection] of this.#connections) {
@@ -149,7 +151,8 @@ export class RelayServer {
 
   /**
    * Handles the messages that are waiting on a client's channel. Messages on different channels are not
-   * ordered, so a `flush` or `unregister` request can overtake batches that were posted before it.
+   * ordered, so a `flush` or `unregister` request from another thread can overtake batches that this client
+   * posted earlier. Reading the channel first keeps those batches from being missed.
    */
   #readQueuedMessages(connection: ClientConnection): void {
     while (this.#isOpen(connection)) {

@@ -7,7 +7,8 @@ import { classifyError, type Outcome, type Send } from './outcome.js';
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 4000;
 /**
- * A shorter pause means that the export's time is used up. The limit is not 0, because timers are inexact.
+ * Pauses are shortened to fit the export's remaining time. If less than this is left for a pause, the export
+ * is given up. The limit is not 0, because timers are inexact.
  */
 const SHORTEST_PAUSE_MS = 2;
 /** The last attempt starts this long before the timeout, or a quarter of the timeout if that is less. */
@@ -52,8 +53,8 @@ export interface Attempts {
 }
 
 /**
- * Sends to one endpoint with retries. When the endpoint throttles one export, all exports to that endpoint
- * wait.
+ * Sends to one endpoint with retries. When the endpoint throttles one export, by requesting a delay such as
+ * `Retry-After`, all exports to that endpoint wait.
  */
 export class Retrier {
   readonly #send: Send;
@@ -67,8 +68,8 @@ export class Retrier {
 
   /**
    * Begins an export, whose timeout runs from its first request. If the collector requests a delay that is
-   * longer than the remaining time, the export waits and its timeout restarts. The timeout restarts at most
-   * once.
+   * longer than the remaining time, the export waits and its timeout restarts, but at most once. `onStalled`
+   * is called for such a long delay, and for each refused connection.
    */
   begin(onStalled: (cause: Failure) => void): Attempts {
     /** Undefined while the timeout is not running: before the first request, and during a long throttle. */

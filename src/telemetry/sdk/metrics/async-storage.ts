@@ -19,9 +19,9 @@ interface History {
   /** The keys of the series in the last collection. */
   exported: ReadonlySet<string>;
   /**
-   * The last total of each sum, least recently observed first. A series that is no longer observed stays
-   * until the cardinality limit evicts it. Otherwise, after a callback had failed once, the next delta would
-   * count the whole total again.
+   * The last total of each series of a sum, least recently observed first. A delta is computed against
+   * this total. A series that is no longer observed stays here until the cardinality limit evicts it.
+   * Otherwise, if its callback failed just once, the next delta would count the whole total again.
    */
   readonly sums: Map<string, { readonly total: Accumulation; readonly startTime: HrTime }>;
 }

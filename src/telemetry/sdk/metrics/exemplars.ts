@@ -23,8 +23,8 @@ interface Candidate {
 }
 
 /**
- * The fields that identify a histogram's data point: `buckets` for explicit buckets, `scale` for exponential
- * ones.
+ * The fields by which a data point's value is recognised as a histogram: `buckets` if it has explicit
+ * buckets, and `scale` if it is exponential.
  */
 interface HistogramValue {
   readonly buckets?: { readonly boundaries: readonly number[] };
@@ -40,7 +40,8 @@ const CERTAIN = 3;
 function getExportChance(span: SpanState | undefined): number {
   if (!span?.isLocal) return NEVER;
   if (span.isExported !== undefined) return span.isExported ? CERTAIN : NEVER;
-  // Only an unsampled span has a buffer, in which it waits for `sampling.keep` to decide on its trace.
+  // A span without a buffer is sampled. A span with one is unsampled, and waits for tail sampling (the
+  // `sampling.keep` setting) to export its trace if that fails or is slow.
   const { buffer } = span;
   if (!buffer) return LIKELY;
   if (buffer.verdict === 'dropped') return NEVER;
@@ -122,8 +123,9 @@ export class ExemplarReservoir {
   }
 
   /**
-   * An exponential histogram's buckets change until it is collected, so its candidates are kept by power of
-   * two.
+   * Returns the index under which the candidate for `value` is kept. An exponential histogram's buckets are
+   * not known until it is collected, so its candidates are kept by power of two, and `collect` maps them to
+   * buckets.
    */
   #findBucket(value: number): number {
     const boundaries = this.#boundaries;

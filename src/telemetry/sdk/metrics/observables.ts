@@ -1,6 +1,6 @@
 // Replaces the SDK's `ObservableRegistry`, which runs the callbacks of observable instruments. The SDK's
 // class stores a callback's observations only after a promise has settled, and no promise settles during
-// `process.exit()`.
+// `process.exit()`. This class adds `observeNow`, so that observable metrics can still be exported at exit.
 import {
   type Attributes,
   type BatchObservableCallback,
@@ -103,8 +103,10 @@ export class ObservableRegistry {
   }
 
   #add(callback: unknown, instruments: Observable[], run: Registration['run']): void {
-    if (this.#registrations.some((registration) => matchesRegistration(registration, callback, instruments)))
-      return;
+    const isRegistered = this.#registrations.some((registration) =>
+      matchesRegistration(registration, callback, instruments),
+    );
+    if (isRegistered) return;
     this.#registrations = [...this.#registrations, { callback, instruments: new Set(instruments), run }];
   }
 
@@ -131,8 +133,8 @@ function matchesRegistration(
 }
 
 /**
- * Runs one callback. Calling `store` on the result writes its observations so far to the instruments'
- * storages.
+ * Runs one callback. `result` settles when the callback has finished. `store` writes the observations that
+ * the callback has made so far to the instruments' storages.
  */
 function runCallback(registration: Registration, time: HrTime): { result: Promise<unknown>; store(): void } {
   const observations: [ObservableInstrument, number, Series][] = [];

@@ -83,16 +83,16 @@ export class SyncMetricStorage extends MetricStorage {
   }
 
   /**
-   * Whether another series fits the cardinality limit. One slot of the limit is reserved for the overflow
-   * series.
+   * Whether another series fits the cardinality limit. The overflow series counts towards the limit, so room
+   * is always left for it.
    */
   #hasCapacity(points: Points): boolean {
     return points.size - (points.has(OVERFLOW_SERIES.key) ? 1 : 0) < this.limit - 1;
   }
 
   /**
-   * Merges `recent` into `target`. It creates new points and modifies none, since other readers may share
-   * them.
+   * Merges `recent` into `target`. It creates new points and modifies no existing point, since several
+   * readers may share a point.
    */
   #mergeInto(target: Points, recent: Points): void {
     for (const [recentKey, point] of recent) {

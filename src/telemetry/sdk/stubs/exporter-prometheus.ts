@@ -9,8 +9,8 @@ import type * as Real from '@opentelemetry/exporter-prometheus';
  */
 export function PrometheusExporter(config: Real.ExporterConfig): Real.PrometheusExporter {
   const exporter = new (require('#dist/exporter-prometheus') as typeof Real).PrometheusExporter(config);
-  // Scrapes must not be traced, so the exporter's server bypasses the `emit` method that the `http` probe
-  // wraps.
+  // The `http` probe traces requests by wrapping `emit` on the prototype of HTTP servers. Give this server
+  // the unwrapped `emit`, so that scrapes are not traced.
   (exporter as unknown as { _server: EventEmitter })._server.emit = EventEmitter.prototype.emit;
   return exporter;
 }

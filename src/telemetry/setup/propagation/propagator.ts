@@ -15,7 +15,8 @@ import { formatTraceparent, parseTraceparent } from './traceparent.js';
 export class TraceContextPropagator implements TextMapPropagator {
   extract(context: Context, carrier: unknown, getter: TextMapGetter): Context {
     const value = getter.get(carrier, 'traceparent');
-    // Several `traceparent` headers are all ignored, because any of them could be the parent.
+    // If there are several `traceparent` headers, ignore them all, because there is no telling which is the
+    // parent.
     const header = Array.isArray(value) && value.length === 1 ? value[0] : value;
     const parent = typeof header === 'string' ? parseTraceparent(header) : undefined;
     if (!parent) return context;
@@ -41,7 +42,9 @@ export class TraceContextPropagator implements TextMapPropagator {
   }
 }
 
-/** Serializes a span's trace state. One that a sampler or the app has created is validated first. */
+/**
+ * Serializes a span's trace state. A trace state that a sampler or the app has created is validated first.
+ */
 function serializeValidTraceState(span: SpanContext): string {
   if (span.traceState instanceof StrictTraceState) return span.traceState.serialize();
   return new StrictTraceState(serializeTraceState(span)).serialize();

@@ -46,8 +46,8 @@ export function parseTraceparent(header: string): SpanContext | undefined {
  * Formats the header as version 00, the highest that is defined. Returns `undefined` if either id is invalid.
  */
 export function formatTraceparent({ traceId, spanId, traceFlags }: SpanContext): string | undefined {
-  // The header must be lower case, but the API accepts upper-case ids, and other propagators may extract
-  // them.
+  // The header must be lower case, but the API accepts upper-case ids, which another propagator may have
+  // extracted. So if the ids are invalid as they are, try them in lower case.
   return format(traceId, spanId, traceFlags) ?? format(lower(traceId), lower(spanId), traceFlags);
 }
 
