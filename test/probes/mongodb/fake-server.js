@@ -1,6 +1,6 @@
-// A fake MongoDB server, for machines without `mongod`. It implements only the commands that the tests use,
-// as the primary of a single-node replica set. Documents stay in memory, filters support only equality and
-// `$in`, and transactions are not isolated.
+// A fake MongoDB server, for machines without `mongod`. It implements only the commands, filters and pipeline
+// stages that the tests use, as the primary of a single-node replica set. Documents stay in memory, and
+// transactions are not isolated.
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { createServer } from 'node:net';
@@ -12,9 +12,18 @@ const MORE_TO_COME = 2;
 const serverError = (code, codeName, errmsg) => Object.assign(new Error(errmsg), { code, codeName });
 
 function matches(document, filter = {}) {
-  return Object.entries(filter).every(([key, wanted]) =>
-    (wanted?.$in ?? [wanted]).some((each) => String(each) === String(document[key])),
-  );
+  return Object.entries(filter).every(([key, condition]) => {
+    const equals = (value) => String(value) === String(document[key]);
+    if (condition?.$ne !== undefined) return !equals(condition.$ne);
+    return (condition?.$in ?? [condition]).some(equals);
+  });
+}
+
+/** Applies a pipeline stage. `$project` takes only literals, and `$group` only counts, as for `countDocuments`. */
+function applyStage(documents, { $match, $project, $group }) {
+  if ($project) return documents.map(({ _id }) => ({ _id, ...$project }));
+  if ($group) return documents.length > 0 ? [{ _id: $group._id, n: documents.length }] : [];
+  return documents.filter((document) => matches(document, $match));
 }
 
 function checkOperators(filter = {}) {
@@ -32,8 +41,12 @@ function createCommandHandler(address, { Long, Timestamp }) {
   const found = (ns, filter) => stored(ns).filter((each) => matches(each, filter));
 
   function batch(name, id, size = 101) {
-    const { ns, documents, isEndless } = cursors.get(id);
+    const { ns, documents, isEndless, convertsIds } = cursors.get(id);
     const next = documents.splice(0, size);
+    if (convertsIds && next.length > 0) {
+      const message = `Failed to parse number '${next[0].fullDocument._id}' in $convert with no onError value`;
+      throw serverError(241, 'ConversionFailure', message);
+    }
     const isOpen = isEndless || documents.length > 0;
     return { cursor: { id: Long.fromNumber(isOpen ? id : 0), ns, [name]: next } };
   }
@@ -86,13 +99,13 @@ function createCommandHandler(address, { Long, Timestamp }) {
       checkOperators(filter);
       return open({ ns, documents: found(ns, filter).slice(0, limit) }, batchSize);
     },
-    aggregate({ pipeline: [{ $match, $changeStream }] }, ns) {
-      const cursor = {
-        ns,
-        documents: $changeStream ? [] : found(ns, $match),
-        isEndless: Boolean($changeStream),
-      };
-      return { ...open(cursor), operationTime: new Timestamp({ t: 1, i: 1 }) };
+    aggregate({ pipeline, cursor: { batchSize } }, ns) {
+      const isEndless = Boolean(pipeline[0].$changeStream);
+      const documents = isEndless ? [] : pipeline.reduce(applyStage, [...stored(ns)]);
+      // The tests make a change stream fail by converting each event's non-numeric `_id` to an integer.
+      const convertsIds = pipeline.some(({ $addFields }) => $addFields?.number?.$toInt);
+      const reply = open({ ns, documents, isEndless, convertsIds }, batchSize);
+      return { ...reply, operationTime: new Timestamp({ t: 1, i: 1 }) };
     },
     getMore: ({ getMore, batchSize }) => batch('nextBatch', Number(getMore), batchSize),
     update({ updates }, ns) {
