@@ -1,5 +1,6 @@
-// Computes the call graph of an app: summarises each file, links the files, solves the constraints, and
-// builds the graph from the solution. docs/internals/analysis.md describes each stage.
+// Computes the static call graph of an app. Each file is reduced to a "summary" of how values flow through
+// it. The "solver" then runs a points-to analysis over all summaries, and the graph is built from its result.
+// docs/internals/analysis.md describes each stage.
 import { SourceCache } from '../rules/cache.js';
 import { DEBUG_VARIABLE, parseQuery } from './explain.js';
 import { compareStrings, type Graph } from './graph.js';
@@ -8,12 +9,18 @@ import { AppSources, type SummaryOptions } from './link/sources.js';
 import { type SolvedGraph, type SolveSettings, solve } from './solve.js';
 
 export interface AnalysisOptions extends SummaryOptions {
-  /** In steps of the solver. The default depends on the size of the app. */
+  /**
+   * The most work that the solver may do, in steps (see `limits.ts`). The default depends on the size of the
+   * app.
+   */
   readonly budget?: number | undefined;
   onProgress?(message: string): void;
 }
 
-/** Analyses the app in `folder`. If `DEBUG_VARIABLE` is set, also prints the debug log on stderr. */
+/**
+ * Analyses the app in `folder`. If `DEBUG_PROBEWRIGHT_ANALYSIS` names a variable or a line, also prints on
+ * stderr how values reached it.
+ */
 export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
   const { cacheIn, budget } = options;
   const query = parseQuery(process.env[DEBUG_VARIABLE]);
@@ -26,7 +33,7 @@ export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
   let sources = loadSources();
   const settings: SolveSettings = { dependencies: listDependencies(sources), budget };
 
-  // A cached graph has nothing to explain, so the debug log always needs a run of the solver.
+  // The debug log is recorded while the solver runs, so a cached graph cannot be used.
   if (query) {
     const print = (line: string) => process.stderr.write(`${line}\n`);
     return createGraph(sources, solve(sources, settings, { debug: { query, print } }));
@@ -36,7 +43,8 @@ export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
   const cache = new GraphCache(new SourceCache(cacheIn), settings);
   const cached = cache.read(sources);
   if (typeof cached === 'object') return createGraph(sources, cached);
-  // Checking the stale entry may have loaded files that the solver would not start with.
+  // Checking a cache entry repeats its imports, which can load extra files. Start again without them, so that
+  // the result does not depend on the cache.
   if (cached === 'stale') sources = loadSources();
   const solved = cache.solveAndWrite(sources, (recording) => solve(recording, settings, { onProgress }));
   return createGraph(sources, solved);

@@ -1,4 +1,10 @@
-// Builds the call graph from the solver's contexts and call sites, and finds each entry point's own handler.
+// Builds the call graph from the result of the points-to analysis, and finds the app's own handler for each
+// entry point (a route, queue consumer or the like).
+//
+// A `FunctionContext` is one analysis of a function's body, and becomes a node of the graph. Most functions
+// have one. A function such as `catchAsync(handler)` has a separate context, a "clone", for each call of it.
+// Such a function is called a factory here, and the function that it returns a wrapper. A "sink" is a call
+// into a library.
 
 import { getOrCreate } from './get-or-create.js';
 import {
@@ -63,7 +69,7 @@ const getParameterValues = ({ closure, slots }: FunctionContext): AbstractValue[
   closure?.unit.params.flatMap((slot) => slots[slot]?.values ?? []) ?? [];
 
 /**
- * Returns the clones that a context's closure was created in, innermost first. For the function that
+ * Returns the clones in which a context's function was created, innermost first. For the wrapper that
  * `catchAsync(handler)` returns, that is the clone of `catchAsync` for that call.
  */
 function findFactories(context: FunctionContext): FunctionContext[] {
@@ -92,7 +98,8 @@ function unwrap(context: FunctionContext, depth = 0): FunctionContext {
       const wrapped = callees.find(({ closure }) => closure === value);
       if (wrapped) return unwrap(wrapped, depth + 1);
     }
-    // In `wrap(this.list.bind(this))`, the argument is a modelled function, but the callee is the method.
+    // In `wrap(this.list.bind(this))`, the argument is the result of `bind`, which is never itself a callee.
+    // Take the first method that the wrapper calls instead.
     if (hasBoundArgument) {
       const method = callees.find((callee) => !belongsToWrapper(callee) && callee.closure?.homeObject);
       if (method) return method;
@@ -129,7 +136,7 @@ function listFunctions(files: readonly SourceFile[]): {
 }
 
 function addSinks(node: GraphNode, { sinks = [] }: CallSite, isInLoop: boolean): void {
-  // An uncertain sink counts only if the site has no other.
+  // A sink is uncertain if its library is only a guess. Ignore such sinks if the call also has a certain one.
   const certain = sinks.filter(({ isUncertain }) => !isUncertain);
   for (const { library, waits, overrides } of certain.length > 0 ? certain : sinks) {
     if (overrides?.values.some((value) => value instanceof Closure)) continue;
@@ -163,8 +170,9 @@ function buildEntries(entryPoints: readonly EntryPoint[], getNode: NodeGetter): 
   const useCounts = new Map<GraphFunction, number>();
   for (const { handler, ownMiddleware = [] } of entryPoints) {
     const nodes = [...ownMiddleware, handler].flatMap(findNodes);
-    for (const fn of new Set(nodes.map((node) => node.function)))
+    for (const fn of new Set(nodes.map((node) => node.function))) {
       useCounts.set(fn, (useCounts.get(fn) ?? 0) + 1);
+    }
   }
   const countUses = (site: CallSite) =>
     Math.max(0, ...findNodes(site).map((node) => useCounts.get(node.function) ?? 0));

@@ -1,5 +1,10 @@
-// The debug log, which prints the chain of constraints by which each value reached a variable. It reads what
-// `solver/provenance.ts` has recorded. docs/internals/analysis.md shows how to use it.
+// The debug log of the points-to analysis, which prints the chain of assignments, arguments and returns by
+// which each value reached a variable. It reads what `solver/provenance.ts` has recorded.
+// docs/internals/analysis.md shows how to use it.
+//
+// A "unit" is the code of one function, loop body or file, reduced to simple statements called constraints. A
+// "slot" is the number of a variable or temporary in a unit. A "context" is one analysis of a unit, and has a
+// "value set" for each slot. A "clone" is a context that is used for only one caller.
 import { posix } from 'node:path';
 import { printable } from '../base/diag.js';
 import { truncate } from '../base/truncate.js';
@@ -43,8 +48,8 @@ import {
 } from './summary/format.js';
 
 /**
- * The name does not start with `PROBEWRIGHT_`, because the agent warns of such variables if it does not know
- * them.
+ * The environment variable that turns on the debug log. Its name does not start with `PROBEWRIGHT_`, because
+ * the agent would warn about it as an unknown setting.
  */
 export const DEBUG_VARIABLE = 'DEBUG_PROBEWRIGHT_ANALYSIS';
 
@@ -111,11 +116,14 @@ const getFunctionFacts = (file: SourceFile, unit: Unit) =>
 
 function nameUnit(file: SourceFile, unit: Unit): string {
   if (unit === file.summary.units[0]) return TOP_LEVEL_NAME;
-  // Only the unit of a class has `fields`.
+  // A unit without a label is an implicit constructor or a loop body, and only a constructor has `fields`.
   return getFunctionFacts(file, unit)?.label ?? (unit.fields ? '<implicit constructor>' : '<loop body>');
 }
 
-/** A summary has the name of a class only as the `owner` of its constructor and methods. */
+/**
+ * A class's name is not recorded with the class, so it is taken from the `owner` of its constructor or a
+ * method.
+ */
 function nameClass(ctor: Closure): string {
   if (!ctor.isClass) return nameUnit(ctor.file, ctor.unit);
   const members = [...(ctor.prototype?.fields?.values() ?? [])].flatMap((set) => set.values);
@@ -126,7 +134,10 @@ function nameClass(ctor: Closure): string {
   return '<class>';
 }
 
-/** A call or a function has a more exact line than the statement or class that it is part of. */
+/**
+ * Returns the line that a constraint records itself, if any. It is more exact than `debugInfo.lines`, which
+ * may be the start of the enclosing statement or class.
+ */
 function findLine({ file, unit, index }: ConstraintRef): number | undefined {
   const constraint = unit.constraints[index] as Constraint;
   if (isCallConstraint(constraint)) return constraint.line || undefined;
@@ -198,7 +209,7 @@ class Explainer {
   readonly #solver: Solver;
   readonly #log: ProvenanceLog;
   readonly #contexts: readonly FunctionContext[];
-  /** The context that declares each set that is a variable or a temporary. */
+  /** For each value set that is a variable or a temporary, the context and slot that declare it. */
   readonly #slots = new Map<object, { context: FunctionContext; slot: Slot }>();
 
   constructor(solver: Solver) {
@@ -233,14 +244,18 @@ class Explainer {
     for (const context of this.#contexts) {
       if (isFile((context.closure as Closure).file)) this.#selectByLine(context, line, selected);
     }
-    if (selected.size === 0)
+    if (selected.size === 0) {
       fail(
         `there is nothing to explain at ${path}:${line}; give a line on which a call, function or assignment starts`,
       );
+    }
     return selected;
   }
 
-  /** Selects the variables and properties with this name, and the signatures of the functions with it. */
+  /**
+   * Selects the variables and properties with this name. For a function with this name, selects its `this`,
+   * parameters and return value.
+   */
   #selectByName(name: string, selected: Map<ValueSet, string>): void {
     for (const context of this.#contexts) {
       const { file, unit } = context.closure as Closure;
@@ -248,8 +263,9 @@ class Explainer {
     }
     for (const [set, { context, slot }] of this.#slots) {
       const { unit } = context.closure as Closure;
-      if (unit.debugInfo?.names[slot] === name)
+      if (unit.debugInfo?.names[slot] === name) {
         selected.set(set as ValueSet, this.#describeSet(set) as string);
+      }
     }
     for (const [set, field] of this.#log.fields) {
       if (field.name === name) selected.set(set as ValueSet, this.#describeSet(set) as string);
@@ -257,7 +273,8 @@ class Explainer {
   }
 
   /**
-   * Selects the variables assigned on a line, the operands of its calls, and the signatures of its functions.
+   * Selects the variables that are assigned on a line, the operands of the line's calls, and the `this`,
+   * parameters and return value of a function that starts there.
    */
   #selectByLine(context: FunctionContext, line: number, selected: Map<ValueSet, string>): void {
     const { file, unit } = context.closure as Closure;
@@ -292,7 +309,9 @@ class Explainer {
     }
   }
 
-  /** Lists the values that a set has or has refused, each with the chain that brought it there. */
+  /**
+   * Lists a set's values, including those that it had no room for, each with the chain that brought it there.
+   */
   explainSet(set: ValueSet): string[] {
     const offered = (this.#log.causes.get(set)?.keys() ?? []) as Iterable<AbstractValue>;
     const accepted = new Set(set.values);
@@ -317,7 +336,7 @@ class Explainer {
     while (target) {
       const cause: Cause | undefined = this.#log.causes.get(target)?.get(value);
       if (!cause) break;
-      // The solver's and the models' own intermediate sets have no counterpart in the source.
+      // Skip the analysis's own intermediate sets, which correspond to nothing in the source.
       if (this.#slots.has(target) || this.#log.fields.has(target)) {
         steps.push({ attribution: cause.attribution, target });
       }
@@ -344,8 +363,9 @@ class Explainer {
 
   #describeSet(set: object): string | undefined {
     const field = this.#log.fields.get(set);
-    if (field)
+    if (field) {
       return `property ${formatKey(field.name)} of ${this.#describeValue(field.owner as AbstractObject)}`;
+    }
     const declared = this.#slots.get(set);
     if (!declared) return undefined;
     const { context, slot } = declared;

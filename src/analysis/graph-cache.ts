@@ -1,9 +1,9 @@
-// Caches a solved call graph on disk, under a hash of the solver's settings and of every file's path and
-// summary.
+// Caches a call graph on disk. The key is a hash of the settings of the solver (which computes the graph),
+// and of every file's path and summary (its code, reduced to what the solver needs).
 //
 // The graph also depends on how each import resolves, which a change to tsconfig.json or package.json can
-// alter without changing the key. So an entry lists the solver's resolutions, and is used only if they still
-// hold.
+// alter without changing the key. So an entry lists every import that the solver resolved, and is used only
+// if they all still resolve to the same files.
 import { createHash } from 'node:crypto';
 import type { SourceCache } from '../rules/cache.js';
 import { getOrCreate } from './get-or-create.js';
@@ -16,7 +16,7 @@ import type { SourceFile } from './solver/values.js';
 interface StoredGraph extends Pick<SolvedGraph, 'gaps' | 'isPartial'> {
   /** Each call of `Sources.resolve` that the solver made, in order, with a digest of the result. */
   readonly resolutions: readonly [specifier: string, from: number, digest: string][];
-  /** `facts` is -1 for a file's top-level code. */
+  /** `facts` is an index into the file's `summary.functions`, or -1 for the file's top-level code. */
   readonly functions: readonly [name: string, file: number, line: number, facts: number][];
   readonly nodes: readonly [
     fn: number,
@@ -39,7 +39,7 @@ export class GraphCache {
 
   /**
    * Returns the cached graph, `'missing'` if there is none, or `'stale'` if an import now resolves
-   * differently. Repeating the resolutions can add files to `sources`.
+   * differently. The check resolves the imports again, which can add files to `sources`.
    */
   read(sources: Sources): SolvedGraph | 'missing' | 'stale' {
     const stored = this.#cache.read(this.#computeKey(sources));

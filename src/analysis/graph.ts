@@ -1,4 +1,4 @@
-// The call graph, which is the result of the analysis.
+// The static call graph of an app, which `analyse` returns.
 import type { ProjectConfigs } from './link/configs.js';
 import type { SkippedFile } from './link/sources.js';
 import type { SourceFile } from './solver/values.js';
@@ -12,7 +12,9 @@ export interface GraphFunction {
   readonly name: string;
   readonly file: SourceFile;
   readonly line: number;
-  /** Undefined for a file's top-level code. */
+  /**
+   * The function's names, position and other details from the source. Undefined for a file's top-level code.
+   */
   readonly facts: FunctionSummary | undefined;
 }
 
@@ -24,7 +26,10 @@ export interface SinkUse {
   isInLoop: boolean;
 }
 
-/** A function in one context. A wrapper, for example, has a node for each function that it wraps. */
+/**
+ * A function can have several nodes. A wrapper such as `catchAsync` has one for each function that it wraps,
+ * so that their callees stay apart.
+ */
 export interface GraphNode {
   readonly function: GraphFunction;
   /** Maps each callee to whether it is called in a loop. */
@@ -41,7 +46,9 @@ export interface Entry {
   readonly label: string;
   /** The app's own handler, without any shared wrappers around it. */
   readonly handler: GraphNode;
-  /** The other functions that run for the entry point, mostly before the handler. They are unwrapped too. */
+  /**
+   * The other functions that run for the entry point, mostly before the handler, also without their wrappers.
+   */
   readonly middleware: readonly GraphNode[];
 }
 
@@ -58,7 +65,7 @@ export interface Graph {
   readonly leftOut: readonly string[];
   /** The code that the analysis could not follow. */
   readonly gaps: readonly (Gap & { readonly file: string })[];
-  /** Whether the solver exceeded its budget, so that calls may be missing. */
+  /** Whether the analysis reached its work limit, so that calls may be missing. */
   readonly isPartial: boolean;
 }
 

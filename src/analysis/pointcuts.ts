@@ -1,5 +1,7 @@
-// Generates a pointcut that selects exactly one function or call in a file. Each candidate is tested with the
-// matching code that rules use, so the result selects the same point when it is pasted into a rule.
+// Generates a pointcut for one function or call in a file. A pointcut is the set of conditions by which a
+// rule (an entry under `instrumentation` in `.otel.yml`) selects code to trace, and a "point" is a function
+// or call that it can select. Each candidate is tested with the matching code that rules use, so the result
+// selects exactly that point when it is pasted into a rule.
 import { posix } from 'node:path';
 import type { Condition, Leaf } from '../config/rules.js';
 import type { Pointcut } from '../probe/rules.js';
@@ -36,8 +38,9 @@ const toCondition = (candidate: Candidate): Condition => ({
 });
 
 /**
- * Returns the first candidate that selects only `point`. Failing that, it returns the candidate that selects
- * the fewest other points, with `nth` added. Returns undefined if no candidate selects the point.
+ * Returns the first candidate that selects only `point`. Failing that, it takes the candidate that selects
+ * the fewest other points, and adds `nth`, the position of `point` among them. Returns undefined if no
+ * candidate selects the point.
  */
 function chooseCandidate<Point>(
   point: Point,
@@ -85,12 +88,15 @@ export class FilePointcuts {
   readonly #summary: Summary;
   readonly #path: string;
   readonly #isCompiled: boolean;
-  /** The functions that match a candidate's first condition. Caching them avoids a scan of the whole file. */
+  /**
+   * By condition, the functions that match it. Many candidates start with the same condition, so this saves
+   * scans of the whole file.
+   */
   readonly #functionsByCondition = new Map<string, FunctionSummary[]>();
 
   /**
-   * `path` is relative to the folder of the configuration file. `isCompiled` is whether the pointcuts must
-   * also hold for a compiler's output for the file.
+   * `path` is relative to the folder of the configuration file. `isCompiled` is whether the file is compiled
+   * before it runs, so that the pointcuts must also match the compiler's output.
    */
   constructor(summary: Summary, path: string, isCompiled: boolean) {
     this.#isCompiled = isCompiled;
@@ -142,13 +148,16 @@ export class FilePointcuts {
     const byUsage = listUsageCandidates(facts);
     const byUsageAndName = byUsage.map((candidate) => ({ ...candidate, ...byName }));
 
-    // If the label is not the function's name, it describes the function's position, as `router.get /orders`
-    // does. A span gets such a label only from a pointcut that selects by position, so `byName` comes last.
+    // A label that differs from the name describes how the function is used, as in `router.get /orders`. The
+    // span gets that label as its name only if the pointcut selects by usage too. For such a function,
+    // `byName` alone is therefore the last resort.
     const candidates: Candidate[] = [];
     if (label === name) {
-      // A compiler may move a class field into the constructor, where its name is no longer qualified.
-      if (this.#isCompiled && facts.isField)
+      // A compiler may move a class field into the constructor, where `Orders.load` would no longer match.
+      // Try the plain `load` first.
+      if (this.#isCompiled && facts.isField) {
         candidates.push({ function: escapeGlob(facts.ownNames[0] ?? name) });
+      }
       candidates.push(byName);
     } else if (name === ANONYMOUS) {
       candidates.push(...byUsage);

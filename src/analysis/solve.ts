@@ -1,4 +1,5 @@
-// Sets up a solver for an app's files, runs it, and turns its solution into a call graph.
+// Runs the points-to analysis (the "solver") on an app's files, and turns its result into a call graph.
+// `limits.ts` explains the budget and the object capacity, which bound its work.
 import { buildCallGraph } from './build-graph.js';
 import { explain, type Query } from './explain.js';
 import { compareStrings, type Graph } from './graph.js';
@@ -31,11 +32,14 @@ export interface SolveSettings {
 
 interface SolveReporting {
   readonly onProgress?: ((message: string) => void) | undefined;
-  /** Turns on the debug log. */
+  /** Turns on the debug log, which explains how values reached the variables that `query` selects. */
   readonly debug?: { readonly query: Query; print(line: string): void };
 }
 
-/** Creates a solver whose worklist has the top-level code of every file. Solvers share no mutable state. */
+/**
+ * Creates a solver that is ready to run, starting from the top-level code of every file. Solvers share no
+ * mutable state.
+ */
 export function createSolver(
   sources: Sources,
   settings: SolveSettings,
@@ -77,13 +81,16 @@ export function solve(
   settings: SolveSettings,
   { onProgress, debug }: SolveReporting = {},
 ): SolvedGraph {
-  // Returns undefined if the budget is exceeded and a smaller object capacity is left to try. The solver is
-  // local to this function, so that a failed attempt can be garbage-collected during the next one.
+  // Returns undefined if the budget is exceeded, unless the object capacity was already the smallest. A retry
+  // with the smallest capacity is less precise but cheaper. The solver is local to this function, so that a
+  // failed attempt can be garbage-collected during the retry.
   function attempt(maxObjectCapacity: number): SolvedGraph | undefined {
     const solver = createSolver(sources, settings, maxObjectCapacity, debug && new ProvenanceLog());
     solver.run(() => onProgress?.(`solving, step ${solver.steps.toLocaleString('en')}`));
     if (!solver.isComplete && solver.objectCapacity > MIN_OBJECT_CAPACITY) return undefined;
-    if (debug) for (const line of explain(solver, debug.query)) debug.print(line);
+    if (debug) {
+      for (const line of explain(solver, debug.query)) debug.print(line);
+    }
     return readSolution(solver);
   }
   return attempt(MAX_OBJECT_CAPACITY) ?? (attempt(MIN_OBJECT_CAPACITY) as SolvedGraph);

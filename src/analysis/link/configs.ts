@@ -47,7 +47,9 @@ export class ProjectConfigs {
     });
   }
 
-  /** Returns the nearest package.json in or above `folder`. One that only sets `type` is not a package. */
+  /**
+   * Returns the nearest package.json in or above `folder`, skipping any that has no key other than `type`.
+   */
   findPackage(folder: string): { folder: string; json: Values } | undefined {
     const json = this.readJson(join(folder, 'package.json'));
     if (json && Object.keys(json).some((key) => key !== 'type')) return { folder, json };
@@ -66,13 +68,16 @@ export class ProjectConfigs {
     });
   }
 
-  /** `extendedBy` has the files that extend this one, directly or not, so that a cycle ends. */
+  /**
+   * Reads a tsconfig.json and its bases. `extendedBy` has the files that led here, to stop a cycle of
+   * `extends`.
+   */
   readTsConfig(path: string, extendedBy: readonly string[] = []): TsConfig {
     const json = extendedBy.includes(path) ? null : this.readJson(path);
     const folder = dirname(path);
     const ownOptions = isMapping(json?.compilerOptions) ? json.compilerOptions : {};
 
-    // A base from a package, such as @tsconfig/node20, is ignored. It cannot name the app's folders.
+    // A base from a package, such as @tsconfig/node20, is ignored, because it has no paths into the app.
     const bases = [json?.extends]
       .flat()
       .filter((base): base is string => typeof base === 'string' && base.startsWith('.'))

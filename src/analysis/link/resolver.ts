@@ -1,5 +1,6 @@
-// Resolves import specifiers as Node and TypeScript would. It differs in two ways: the app need not be
-// installed or built, and a source file is preferred to the file that is compiled from it.
+// Resolves import specifiers for the static analysis. It follows the rules of Node and TypeScript, with two
+// differences: the app need not be installed or built, and a source file is preferred to the file that is
+// compiled from it.
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
@@ -16,7 +17,10 @@ const JAVASCRIPT_EXTENSION = /\.([cm]?)jsx?$/;
 const RELATIVE_SPECIFIER = /^\.\.?(\/|$)/;
 /** Captures the package's name, with its scope, and the subpath. */
 const PACKAGE_SPECIFIER = /^((?:@[\w.-]+\/)?\w[\w.-]*)(\/.*)?$/;
-/** A leading `#` is not a fragment, but the start of a key in `imports`. */
+/**
+ * The `?query` or `#fragment` of a specifier. A leading `#` does not match, since it starts a key in
+ * package.json's `imports`.
+ */
 const QUERY_OR_FRAGMENT = /(?<=.)[?#].*/;
 /** Captures the value of each list item in pnpm-workspace.yaml. */
 const YAML_LIST_ITEM = /^\s*-\s*["']?([^\s"'#]+)/gm;
@@ -24,7 +28,8 @@ const YAML_LIST_ITEM = /^\s*-\s*["']?([^\s"'#]+)/gm;
 type EntryKind = 'file' | 'folder' | 'none';
 
 /**
- * Returns a target's paths under every condition but `types` and `browser`, as any may lead to the source.
+ * Returns the paths of a conditional export such as `{ import, require }`. Every condition but `types` and
+ * `browser` counts, because any of them may lead to the source file.
  */
 function flattenConditions(target: unknown): string[] {
   if (typeof target === 'string') return [target];
@@ -33,7 +38,10 @@ function flattenConditions(target: unknown): string[] {
   );
 }
 
-/** Looks up a request in `exports`, `imports` or `paths`. Among keys with a `*`, the longest prefix wins. */
+/**
+ * Looks up a specifier in package.json's `exports` or `imports`, or in tsconfig.json's `paths`. Among keys
+ * with a `*`, the longest prefix wins.
+ */
 function findTargets(table: Values, request: string): string[] {
   if (Object.hasOwn(table, request)) return flattenConditions(table[request]);
 
@@ -116,12 +124,13 @@ export class Resolver {
     const { exports, main, module } = this.#configs.readJson(join(folder, 'package.json')) ?? {};
     const hasSubpathExports = isMapping(exports) && Object.keys(exports).some((key) => key.startsWith('.'));
     const table = hasSubpathExports ? exports : { '.': exports ?? [main, module] };
-    // The declared targets do not exist if the package has not been built.
+    // The files that package.json names do not exist until the package is built, so also try the usual source
+    // paths.
     const fallbacks = subpath === '.' ? ['./index', './src/index'] : [subpath, `./src/${subpath}`];
     const candidates = [...findTargets(table, subpath), ...fallbacks].map((target) =>
       resolve(folder, target),
     );
-    // A target is not resolved as a package again, because `"main": "."` would never end.
+    // A target is not resolved as a package again, because `"main": "."` would recurse forever.
     return this.#resolveFirst(candidates, false);
   }
 
@@ -139,7 +148,7 @@ export class Resolver {
       const file = this.#resolveAsFile(candidate) ?? this.#resolveAsFolder(candidate, mayBePackage);
       if (file) return file;
     }
-    // A module that has only type declarations is not missing.
+    // Fall back on a declaration file, so that an import of types is not reported as a missing module.
     return this.#findFile([`${path.replace(/\.js$/, '')}.d.ts`, join(path, 'index.d.ts')]);
   }
 
@@ -223,7 +232,10 @@ export class Resolver {
     return [];
   }
 
-  /** Negated globs are ignored, and a leading `./` or trailing `/` is removed. */
+  /**
+   * Returns the workspace globs that a folder declares, without negated ones and without a leading `./` or
+   * trailing `/`.
+   */
   #readWorkspaceGlobs(folder: string): string[] {
     const { workspaces } = this.#configs.readJson(join(folder, 'package.json')) ?? {};
     const fromPackageJson = [isMapping(workspaces) ? workspaces.packages : workspaces].flat();

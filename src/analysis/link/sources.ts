@@ -1,4 +1,5 @@
-// Decides which files make up the app, and loads their summaries.
+// Decides which files make up the app, and loads their summaries. A summary is a file's code, reduced to what
+// the call-graph analysis needs (see `../summary/format.ts`). Summaries are cached on disk.
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, extname, join, relative, sep } from 'node:path';
 import { SourceCache } from '../../rules/cache.js';
@@ -30,7 +31,7 @@ export interface SkippedFile {
 export interface SummaryOptions {
   /** The folder in which the cache is kept. Without it, nothing is cached. */
   readonly cacheIn?: string | undefined;
-  /** The names of the directives that rules refer to, such as `otel:span`. */
+  /** The directives (marker comments such as `//otel:span`) by which the configuration selects functions. */
   readonly directives?: readonly string[];
   /** Adds the lines and variable names that the debug log needs to each summary. */
   readonly withDebugInfo?: boolean;
@@ -38,7 +39,7 @@ export interface SummaryOptions {
 
 function isMinified(path: string, source: string): boolean {
   if (MINIFIED_FILE.test(path)) return true;
-  // An inline source map is one very long line in an otherwise ordinary file.
+  // Ignore an inline source map, whose one very long line would make an ordinary file look minified.
   const code = source.replace(SOURCE_MAP_COMMENT, '');
   if (code.length <= MINIFIED_FILE_LENGTH) return false;
   return code.length / code.split(/\r\n?|\n/).length > MINIFIED_LINE_LENGTH;
@@ -63,7 +64,7 @@ export function createSummariser({
     }
     if (isMinified(path, source)) return 'it is minified';
 
-    // The job has only the extension of the path, so that a file keeps its cache entry when it is moved.
+    // The job is also the cache key. It has only the path's extension, so that a moved file keeps its entry.
     const job = { source, path: `file${extname(path)}`, directives, withDebugInfo };
     const key = cache?.keyOf(job) ?? '';
     const cached = cache?.read(key);
@@ -76,7 +77,8 @@ export function createSummariser({
     try {
       result = (require('#dist/summarise') as typeof Summariser).summarise(job);
     } catch (error) {
-      // Only a syntax error is cached. A stack overflow, for example, depends on more than the source.
+      // Of the failures, only a syntax error is cached. A stack overflow, for example, depends on more than
+      // the source.
       const { loc, message } = error as Error & { loc?: { line: number } };
       if (!loc && error instanceof RangeError) return 'its code is nested too deeply';
       if (!loc) return `summarising failed with ${error}; report this`;
@@ -94,7 +96,10 @@ export class AppSources implements Sources {
   readonly folder: string;
   readonly files: SourceFile[] = [];
   readonly configs = new ProjectConfigs();
-  /** The relative paths of the tests and the build output. A file is removed when the app imports it. */
+  /**
+   * The relative paths of the tests and the build output. A path leaves this set if the app turns out to
+   * import it.
+   */
   readonly leftOut = new Set<string>();
   readonly #skipped: SkippedFile[] = [];
   /** By absolute path. The value is undefined for a skipped file. */

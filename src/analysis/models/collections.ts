@@ -1,4 +1,6 @@
-// Arrays, iterators, maps and sets. Iterators and generator objects are represented as arrays.
+// Describes to the call-graph analysis how values pass through arrays, iterators, maps and sets. Iterators
+// and generator objects are represented as arrays. An `Effect` simulates one built-in function, and a
+// `ValueSet` holds the values that an expression may have.
 import { collectRest, createArray, createTuple } from '../solver/access.js';
 import { argument, copyElements, deriveCall, invoke, invokePerElement } from '../solver/calls.js';
 import { field, onKey, ownValues, propertyInto, read, write } from '../solver/heap.js';
@@ -47,7 +49,10 @@ function returnEntries(call: Call, keys: ValueSet, values: ValueSet): void {
   returnArray(call, union(call.solver, createTuple(call.solver, keys, values)));
 }
 
-/** Calls the callback of a method such as `map` with `(value, key, collection)`. Returns what it returns. */
+/**
+ * Calls the callback of a method such as `map` with `(value, key, collection)`. Returns the callback's
+ * results.
+ */
 function invokeCallback(call: Call, values = elements(call), keys = unknownKey(call)): ValueSet {
   const callbacks = argument(call, 0);
   const callbackCall = deriveCall(call, { thisArg: call.args[1] });
@@ -60,7 +65,7 @@ function combine(...effects: Effect[]): Effect {
   };
 }
 
-/** Makes every element readable at every index. */
+/** For methods that move elements, such as `sort`. Afterwards, a read of any index may yield any element. */
 const reordersElements: Effect = (call) =>
   onObject(call.thisArg, (list) => {
     if (list.kind === 'array') write(list, ELEMENT, ownValues(list));
@@ -78,7 +83,10 @@ const reduce: Effect = (call) => {
   accumulator.flowTo(call.result);
 };
 
-/** An iterator's `next`, `return` and `throw`. A generator object has the fields `%returned` and `%sent`. */
+/**
+ * An iterator's `next`, `return` and `throw`. A generator object keeps its return value in the internal field
+ * `%returned`, and the arguments of `next` in `%sent`.
+ */
 const advanceIterator: Effect = (call) => {
   const { solver, methodName, thisArg, args } = call;
   const iteratorResult = newObject(solver);
@@ -129,7 +137,8 @@ const ARRAY_METHODS: Methods = {
 function getMapStorage(map: AbstractObject): AbstractObject {
   return map.metadata('entries', () => {
     const storage = newObject(map.solver);
-    // The map holds the functions that its storage holds.
+    // Count the stored functions as held by the map. A full value set still accepts an object that holds a
+    // function.
     storage.onFunction((fn) => {
       map.addFunction(fn);
       return false;
@@ -173,7 +182,7 @@ const MAP_METHODS: Methods = {
   ...named('has delete clear', noEffect),
 };
 
-/** `WeakRef` uses these too, as a set with one element. */
+/** `WeakRef` uses these methods too. It is treated as a set with one element. */
 const SET_METHODS: Methods = {
   add: combine(returnsThis, (call) => addElements(call, call.args[0])),
   forEach: (call) => invokeCallback(call, elements(call), elements(call)),

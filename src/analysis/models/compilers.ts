@@ -1,6 +1,7 @@
-// The helper functions that TypeScript, Babel, swc, esbuild and Rolldown emit, such as `__awaiter`. Their
-// code is too generic to analyse precisely, so the summary turns a call of `__name` into a call of the global
-// `%name`.
+// Describes to the call-graph analysis what the helper functions do that TypeScript, Babel, swc, esbuild and
+// Rolldown emit. Their own code is too generic to analyse precisely. `summary/calls.ts` therefore redirects a
+// call of a helper such as `__awaiter` to an internal global, `%awaiter`, and this file defines those
+// globals. An `Effect` simulates one helper.
 import { MAX_INJECTED_PARAMETERS } from '../limits.js';
 import { deriveCall, ensureContext, externalCall, invoke } from '../solver/calls.js';
 import { applyDecorators, InjectionDecorator } from '../solver/decorators.js';
@@ -31,7 +32,10 @@ import {
 import { allValues, named, returnsArgument } from './helpers.js';
 import { objectAssign } from './objects.js';
 
-/** Returns the module itself, and `{ default: module }` for a module that has no default export. */
+/**
+ * The interop helpers for imports. The result may be the module itself or, if it has no default export,
+ * `{ default: module }`.
+ */
 const importWithDefault: Effect = ({ solver, args, result }) =>
   onObject(args[0], (module) => {
     result.add(module);
@@ -52,7 +56,10 @@ function exportGetters(targets: ValueSet | undefined, tables: ValueSet | undefin
   );
 }
 
-/** Calls the generator function that an async function was compiled to. `call` returns its return value. */
+/**
+ * Calls the generator function that an async function was compiled to. The generator's return value becomes
+ * the result of `call`.
+ */
 function runAsyncBody(call: Call, generatorFunctions: ValueSet | undefined, operands: Partial<Call>): void {
   const generators = invoke(generatorFunctions, deriveCall(call, operands));
   propertyInto(generators, '%returned', call.result);
@@ -99,8 +106,8 @@ const decorateParameter: Effect = ({ solver, args, result }) =>
       return;
     }
 
-    // The analysis does not track numbers, so the index is unknown. The value goes to every parameter that is
-    // still empty after the type fallback.
+    // The analysis does not track numbers, so the parameter's index is unknown. Inject the value into every
+    // constructor parameter that has got no value in another way, not even from its TypeScript type.
     const injectIfEmpty = (parameter: ValueSet) =>
       solver.schedule(PHASE.missingProperties, () => {
         if (parameter.isEmpty) injectedValues.flowTo(parameter);

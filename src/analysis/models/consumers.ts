@@ -1,4 +1,6 @@
-// Entry points other than HTTP routes: queue consumers, RPC methods, GraphQL resolvers and scheduled jobs.
+// Describes to the call-graph analysis the entry points other than HTTP routes: queue consumers, RPC methods,
+// GraphQL resolvers and scheduled jobs. An entry point is a handler that a library calls, and has a label
+// such as `process orders`. An `Effect` simulates one library function.
 import { onField, onKey, property, propertyInto } from '../solver/heap.js';
 import {
   applyDefaultEffect,
@@ -19,7 +21,10 @@ interface Registration {
   readonly handlers: ValueSet | undefined;
 }
 
-/** Creates the effect of a function that registers a handler. `kind` is the first word of the label. */
+/**
+ * Creates the effect of a function that registers a handler. `kind` starts the label, and `select` picks the
+ * names and handlers from the call's arguments.
+ */
 function registersHandler(library: string, kind: string, select: (call: Call) => Registration): Effect {
   return (call) => {
     const { solver } = call;
@@ -98,14 +103,15 @@ const natsSubscribe: Effect = (call) => {
   const [subjects, options] = call.args;
   const handlers = property(solver, options, 'callback');
   addEntryPoint(solver, 'process', subjects, handlers, { args: libraryArguments(solver, 'nats') });
-  // The callback is an entry point, so it must not also count as called by the subscribing function.
+  // Treat the rest like any library call, which is assumed to call the functions in its options. Leave those
+  // out here, so that the callback does not also count as called by the subscribing function.
   applyDefaultEffect({ ...call, nestedFunctions: [] }, getLibrary(solver, 'nats'));
 };
 
 const registersMcpHandler = (method: string): Effect =>
   registersHandler('@modelcontextprotocol/sdk', method, nameAndLastArgument);
 
-/** A procedure's name is unknown here, because the router assigns it later. */
+/** A tRPC procedure's label has no name, because the name is only assigned later, as a key of the router. */
 const registersTrpcProcedure = (type: string): Effect =>
   registersHandler('@trpc/server', `tRPC ${type}`, ({ args }) => ({ handlers: args[0] }));
 

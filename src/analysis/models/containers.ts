@@ -1,5 +1,6 @@
-// Dependency injection containers, which bind values to a token: a string, a symbol or a class. All the
-// containers of an app are treated as one.
+// Describes to the call-graph analysis how dependency injection containers work. A container binds values to
+// a token: a string, a symbol or a class. All the containers of an app are treated as one. An `Effect`
+// simulates one library function.
 import { getOrCreate } from '../get-or-create.js';
 import { externalCall, invoke } from '../solver/calls.js';
 import { InjectionDecorator } from '../solver/decorators.js';
@@ -20,7 +21,9 @@ import {
 import { WILDCARD } from '../summary/format.js';
 import { named, returnsThis } from './helpers.js';
 
-/** Symbols are represented as strings, so this table has their bindings too. */
+/**
+ * The values bound to each string token. The analysis represents symbols as strings, so they are here too.
+ */
 const bindingsByString = solverState(() => new Map<string, ValueSet>());
 
 /** Returns the set of the values that are bound to a token. */
@@ -34,7 +37,8 @@ export function resolveTokens(tokens: ValueSet | undefined, target: ValueSet): V
   const { solver } = target;
   tokens?.onValue((token) => {
     if (typeof token !== 'string') {
-      // Wait for the bindings, since a class without any is injected as an instance of itself.
+      // A class that has no binding is injected as an instance of itself, so wait until all bindings are
+      // known.
       solver.schedule(PHASE.typeFallback, () => instancesOfType(token).flowTo(target));
     } else if (token !== WILDCARD) {
       getBindings(solver, token).flowTo(target);
@@ -103,7 +107,8 @@ const inversifyContainer = solverState(
 const awilixCradle = solverState((solver) => newPriorityObject(solver));
 
 /**
- * Creates the effect of `asValue` and its siblings. Their result keeps its values in the field `%resolved`.
+ * Creates the effect of `asValue`, `asFunction` or `asClass`. Each returns an Awilix resolver, whose internal
+ * field `%resolved` holds the values to inject.
  */
 function returnsAwilixResolver(resolve: (solver: Solver, source: ValueSet | undefined) => ValueSet): Effect {
   return ({ solver, args, result }) => {

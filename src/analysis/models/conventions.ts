@@ -1,5 +1,6 @@
-// Entry points that no call registers. A platform finds them by the file's path and the name of the export:
-// Next.js routes and pages, and AWS Lambda handlers.
+// Describes to the call-graph analysis the entry points that the app does not register in code: Next.js
+// routes and pages, and AWS Lambda handlers. The platform finds these by the file's path and the name of the
+// export.
 import { posix } from 'node:path';
 import { property } from '../solver/heap.js';
 import { UNKNOWN_LIBRARY } from '../solver/libraries.js';
@@ -28,13 +29,16 @@ function addExport(solver: Solver, file: SourceFile, exportName: string, kind: s
   });
 }
 
-/** Returns whether the file is a route or page of Next.js. */
+/** If the file is a route or page of Next.js, adds its entry points and returns true. */
 function addNextEntryPoints(solver: Solver, file: SourceFile): boolean {
   const [, folder, kind] = NEXT_APP_FILE.exec(file.path) ?? [];
   if (folder !== undefined) {
     const route = folder.replace(NEXT_UNROUTED_FOLDERS, '') || '/';
-    if (kind === 'page') addExport(solver, file, 'default', 'GET', route);
-    else for (const method of HTTP_METHODS) addExport(solver, file, method, method, route);
+    if (kind === 'page') {
+      addExport(solver, file, 'default', 'GET', route);
+    } else {
+      for (const method of HTTP_METHODS) addExport(solver, file, method, method, route);
+    }
     return true;
   }
   const [, apiRoute] = NEXT_API_FILE.exec(file.path) ?? [];
@@ -51,7 +55,9 @@ function addLambdaHandler(solver: Solver, file: SourceFile): void {
     );
     if (isUncalled) addExport(solver, file, 'handler', 'handler', file.path.replace(/\.\w+$/, ''));
   };
-  // Scheduling twice puts the check behind the jobs that the app's top-level code adds to this phase.
+  // The check must run after the app's own calls have been found. Each phase of the solver is a first-in,
+  // first-out queue, so scheduling twice puts the check behind the jobs that the app's top-level code adds to
+  // that queue.
   solver.schedule(PHASE.inheritance, () => solver.schedule(PHASE.inheritance, addIfUncalled));
 }
 

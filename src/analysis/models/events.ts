@@ -1,5 +1,6 @@
-// Event emitters and event targets. An `emit` calls the listeners that were added for the same event name on
-// the same emitter.
+// Describes to the call-graph analysis how event emitters and event targets work: an `emit` calls the
+// listeners that were added for the same event name on the same emitter. A `ValueSet` holds the values that
+// an expression may have.
 import { ASSUMED_ARGUMENTS } from '../limits.js';
 import { argument, deriveCall, invoke, invokeMethod } from '../solver/calls.js';
 import { createPatternMatcher, isPattern, onField, onKey, property, write } from '../solver/heap.js';
@@ -24,15 +25,17 @@ const EVENT_PREFIX = 'on ';
 /** Returns an object that has a field with the listeners of each event. */
 function getListenerTable(emitter: AbstractObject): AbstractObject {
   return emitter.metadata('listeners', () => {
-    // An emitter with listeners leads to calls, so saturated sets have to accept it.
+    // A full value set only accepts objects that hold a function. Mark the emitter as such, since it leads to
+    // its listeners.
     emitter.addFunction(emitter);
     return newObject(emitter.solver);
   });
 }
 
 /**
- * Adds listeners to emitters. An unknown part of an event name is stored as `*`, so that the name keeps a
- * field of its own. A `*` matches any text when an event is emitted, as it does in EventEmitter2.
+ * Adds listeners to emitters. In a computed name such as `order.${type}`, unknown text is stored as `*`. Left
+ * as `WILDCARD`, it would make `write` merge all such names into one field. A `*` matches any text when an
+ * event is emitted, as it does in EventEmitter2.
  */
 export function addListeners(
   emitters: ValueSet | undefined,
@@ -91,13 +94,14 @@ const EMITTER_METHODS: Methods = {
 };
 
 /**
- * For an emitter that comes from a library. The library emits most of its events, so a listener also counts
- * as a callback of the call that adds it.
+ * For an emitter that comes from a library, such as a socket. The analysis does not see the library's own
+ * `emit` calls, so a listener also counts as called by the function that adds it.
  */
 export const LIBRARY_EMITTER_METHODS: Methods = {
   ...named(ADD_LISTENER_NAMES, (call) => {
     const { solver, thisArg } = call;
-    // The unknown value represents unrelated objects, so it gets no listeners.
+    // One placeholder represents all values of unknown origin. Storing listeners on it would link unrelated
+    // emitters.
     const unknown = unknownValue(solver);
     const knownEmitters = new ValueSet(solver);
     onObject(thisArg, (emitter) => {
@@ -116,9 +120,10 @@ const emitterClass = solverState((solver) => createModelClass(solver, EMITTER_ME
 
 export const events: Model = {
   packages: ['node:events', 'eventemitter3', 'eventemitter2', 'emittery'],
-  // The module itself is the class too.
+  // The path `''` is the module itself, as in `new (require('events'))()`.
   exports: {
-    '': (call) => invoke(union(call.solver, emitterClass(call.solver)), { ...call, connected: undefined }),
+    '': (call) =>
+      invoke(union(call.solver, emitterClass(call.solver)), { ...call, linkedCallees: undefined }),
   },
   objects: {
     EventEmitter: emitterClass,

@@ -1,4 +1,5 @@
-// Express, and the frameworks that share its router API.
+// Describes to the call-graph analysis how Express, and the frameworks that share its router API, register
+// routes and middleware.
 import { isPattern, onKey, propertyInto, write } from '../solver/heap.js';
 import { getLibrary, type Methods, type Model } from '../solver/libraries.js';
 import { type Solver, solverState } from '../solver/solver.js';
@@ -49,7 +50,10 @@ const ROUTER_METHODS: Methods = {
 const createRouter = (solver: Solver): Router => new Router(solver, 'express', ROUTER_METHODS);
 const returnsRouter: Effect = ({ solver, result }) => result.add(createRouter(solver));
 
-/** The router for all variables that are known only by their TypeScript type. */
+/**
+ * The router that a variable is assumed to hold if only its TypeScript type is known, as in
+ * `(app: Express) => …`.
+ */
 const typedRouter = solverState(createRouter);
 
 export const express: Model = {

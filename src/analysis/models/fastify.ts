@@ -1,5 +1,7 @@
-// Fastify. Each `register` call gives its plugin a child instance, modelled as a router that is mounted on
-// the parent. Decorations are not scoped: every instance, request and reply has all of them.
+// Describes to the call-graph analysis how Fastify registers routes, hooks and plugins. Each `register` call
+// gives its plugin a child instance, which is treated as a router that is mounted on the parent. Unlike in
+// Fastify, decorations (the properties added by `decorate`) are not scoped: every instance, request and reply
+// has all of them.
 import { posix } from 'node:path';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { field, onField, onKey, property, propertyInto, write } from '../solver/heap.js';
@@ -49,7 +51,8 @@ const INDEX_FILE = /\/index\.\w+$/;
 const AUTOHOOKS_FILE = /\/[_.]?auto_?hooks\.\w+$/i;
 
 /**
- * Returns the value for all requests and replies, and for `request.server`. Its fields are the decorations.
+ * Returns the one abstract object that represents all requests and replies, and `request.server`. The
+ * decorations are stored as its properties.
  */
 const getDecorations = (solver: Solver): AbstractObject => getLibrary(solver, 'fastify').client;
 
@@ -63,7 +66,8 @@ function createInstance(solver: Solver): Router {
 }
 
 /**
- * The instance for a parameter that no value reaches, but whose type or name shows that it is an instance.
+ * The instance that a parameter is assumed to hold if the analysis finds no value for it, but it is named
+ * `fastify` or has the type `FastifyInstance`.
  */
 export const fallbackFastifyInstance = solverState(createInstance);
 
@@ -72,7 +76,10 @@ export const fallbackFastifyInstance = solverState(createInstance);
  */
 const unencapsulatedPlugins = solverState(() => new Set<Closure>());
 
-/** The handler is `options.handler`, or a function in `lastArg`. */
+/**
+ * Adds a route to the instance that `call` is made on. The handler is `options.handler`, or a function in
+ * `lastArg`.
+ */
 function addRoute(
   call: Call,
   methods: ValueSet | string,
@@ -149,7 +156,8 @@ function autoloadFolder(call: Call, root: Router, folder: string, pluginOptions:
     const folderPrefix = posix.dirname(path).replaceAll('/_', '/:');
 
     if (isHooksFile) {
-      // Collect the hooks on a scratch instance. At the very end, apply them to the routes in the folder.
+      // The hooks of an `autohooks` file apply to all routes in its folder. Collect them on a scratch
+      // instance, and in the solver's last phase add them to the root under the folder's prefix.
       const scratch = createInstance(solver);
       invoke(plugins, deriveCall(call, { args: [union(solver, scratch), pluginOptions] }));
       solver.schedule(PHASE.unresolvedCalls, () => {
@@ -208,7 +216,8 @@ const INSTANCE_METHODS: Methods = {
       (call) => addRoute(call, verb, call.args[0], call.args[1], call.args.at(-1)),
     ]),
   ),
-  // Each options object is a route of its own, because a whole table of routes often passes through one call.
+  // Add a route for each options object. In `routes.forEach((route) => app.route(route))`, one call gets them
+  // all, and their paths and handlers must not be mixed.
   route: (call) =>
     onObject(call.args[0], (object) => {
       const { solver } = call;

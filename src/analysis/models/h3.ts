@@ -1,3 +1,4 @@
+// Describes to the call-graph analysis how h3 registers routes and middleware.
 import { propertyInto } from '../solver/heap.js';
 import type { Methods, Model } from '../solver/libraries.js';
 import type { Effect } from '../solver/values.js';
@@ -5,7 +6,8 @@ import { flatten, named, returnsArgument, returnsThis } from './helpers.js';
 import { createVerbMethods, onMethodEffect, onRouter, Router } from './routing.js';
 
 /**
- * In h3, middleware and handlers have the same signature, so every function passed to `use` is middleware.
+ * Every function passed to `use` is treated as middleware. In h3, a route handler has the same signature, so
+ * the two cannot be told apart.
  */
 const use: Effect = (call) => {
   const { solver, args, site } = call;

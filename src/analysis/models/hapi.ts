@@ -1,5 +1,6 @@
-// hapi. Each `register` call gives its plugins a server of their own, modelled as a router that is mounted on
-// the parent. Decorations, server methods and authentication strategies are shared by all servers.
+// Describes to the call-graph analysis how hapi registers routes and plugins. Each `register` call gives its
+// plugins a server of their own, which is treated as a router that is mounted on the parent. Decorations,
+// server methods and authentication strategies are shared by all servers.
 import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { field, isPattern, onField, onKey, property, propertyInto, write } from '../solver/heap.js';
@@ -12,7 +13,8 @@ import { onRouter, Router } from './routing.js';
 const HAPI = '@hapi/hapi';
 
 /**
- * Returns the value for all requests and toolkits, and for `request.server`. Its fields are the decorations.
+ * Returns the one abstract object that represents all requests and response toolkits, and `request.server`.
+ * What `server.decorate` adds is stored as its properties.
  */
 const getDecorations = (solver: Solver): AbstractObject => getLibrary(solver, HAPI).client;
 
@@ -34,7 +36,8 @@ function findAuthenticators(solver: Solver, options: ValueSet): ValueSet {
   const ownStrategies = getStrategyNames(solver, property(solver, options, 'auth'));
   const authenticators = new ValueSet(solver);
   solver.schedule(PHASE.missingProperties, () => {
-    // Look for the field and not for a value, because `auth: false` has no tracked value.
+    // Check that the property exists, not that it has a value: the analysis does not track the boolean in
+    // `auth: false`.
     let hasAuthOption = false;
     onObject(options, ({ fields }) => {
       if (fields?.has('auth')) hasAuthOption = true;

@@ -1,4 +1,7 @@
-// Building blocks for models. docs/internals/analysis.md explains how to write a model.
+// Building blocks for models, which tell the call-graph analysis what built-in and library functions do. An
+// `Effect` simulates one function, by making values flow between a call's arguments and its result. A
+// `ValueSet` holds the values that an expression may have. docs/internals/analysis.md explains how to write a
+// model.
 import { ASSUMED_ARGUMENTS } from '../limits.js';
 import { iterate } from '../solver/access.js';
 import { argument, deriveCall } from '../solver/calls.js';
@@ -49,7 +52,7 @@ export function createModelClass(
 ): AbstractObject {
   const prototypes = union(solver, defineMethods(new AbstractObject(solver, 'prototype'), methods));
   const ctor = new ModelFunction(solver, (call) => {
-    // A call through `super()` or `Base.call(this)` brings its own instance.
+    // In `super()` or `Base.call(this)`, the instance already exists and arrives as `thisArg`.
     let instances = call.thisArg;
     if (call.isNew || !instances || instances.isEmpty) {
       instances = union(solver, new AbstractObject(solver, 'object', prototypes));
@@ -92,18 +95,22 @@ export function argumentsFrom({ solver, args, spread }: Call, start: number): Va
   return allValues(solver, spread, union(solver, ...args.slice(start)));
 }
 
-/** Returns the arguments that a library passes to a handler, such as a request and a response. */
+/**
+ * Returns placeholders for the arguments that a library passes to a handler, such as a request and a
+ * response.
+ */
 export const libraryArguments = (solver: Solver, library: string): ValueSet[] =>
   Array<ValueSet>(ASSUMED_ARGUMENTS).fill(union(solver, getLibrary(solver, library).client));
 
 /**
- * Returns the strings of a set as parts of an entry point's label, with `…` for unknown text. If the set has
- * no usable string, the result is `[fallback]`, or the name of an imported constant unless `fallback` is
- * empty.
+ * Returns the strings of a set for use in a label such as `GET /orders`, with `…` for unknown text. If the
+ * set has no usable string, returns `[fallback]`. A constant imported from a library, shown as
+ * `{RequestMethod.GET}`, is preferred to a fallback other than `''`.
  */
 export function labelParts(set: ValueSet | undefined, fallback = '…'): string[] {
   const strings = stringsIn(set);
-  // A pattern is dropped in favour of a known string that matches it, as arises from `${prefix || ''}/users`.
+  // `${prefix || ''}/users` results in both `/users` and the pattern `…/users`. Drop a pattern that a fully
+  // known string matches.
   const hasExactMatch = (pattern: string) =>
     strings.some((text) => !isPattern(text) && createPatternMatcher(pattern)(text));
   const usable = strings.filter((text) => text !== WILDCARD && !(isPattern(text) && hasExactMatch(text)));
@@ -118,7 +125,10 @@ export function labelParts(set: ValueSet | undefined, fallback = '…'): string[
   return [fallback];
 }
 
-/** Registers an entry point with a label such as `process orders`, and calls its handlers with `operands`. */
+/**
+ * Registers an entry point (a handler that a library calls) with the label `<kind> <name>`, such as
+ * `process orders`, and calls its handlers with `operands`.
+ */
 export function addEntryPoint(
   solver: Solver,
   kind: string,

@@ -1,3 +1,4 @@
+// Describes to the call-graph analysis how Hono registers routes and middleware.
 import { field, onKey, propertyInto, write } from '../solver/heap.js';
 import { getLibrary, type Methods, type Model } from '../solver/libraries.js';
 import { solverState } from '../solver/solver.js';
@@ -23,7 +24,7 @@ const APP_METHODS: Methods = {
   }),
 };
 
-/** The object behind `c.set`, `c.get` and `c.var`. All requests share it. */
+/** The object behind `c.set`, `c.get` and `c.var`. The analysis uses one for all requests. */
 const contextVariables = solverState((solver) => {
   const variables = union(solver, newObject(solver));
   variables.flowTo(field(getLibrary(solver, 'hono').client, 'var'));

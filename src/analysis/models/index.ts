@@ -1,4 +1,6 @@
-// The list of all models. A library gets the first model whose `packages` match its name.
+// The list of all models. The call-graph analysis does not read the code of dependencies, so a model tells it
+// what a library's functions do, and which of them do I/O (`sinks`). A library gets the first model whose
+// `packages` match its name.
 import { matchesAny } from '../../base/wildcards.js';
 import { type Model, modelRegistry } from '../solver/libraries.js';
 import type { Solver } from '../solver/solver.js';
@@ -81,12 +83,16 @@ const MATCHERS = MODELS.map((model) => ({ model, matches: matchesAny(model.packa
 export const findModel = (library: string): Model | undefined =>
   MATCHERS.find(({ matches }) => matches(library))?.model;
 
-/** Registers the library models with a solver, and defines its globals. */
+/**
+ * Registers the models with a run of the analysis, and defines the global variables that the app's code can
+ * read.
+ */
 export function installModels(solver: Solver): void {
   const registry = modelRegistry(solver);
   registry.findModel = findModel;
   registry.commonMethods = { ...PROMISE_METHODS, ...LIBRARY_EMITTER_METHODS, ...ROUTE_LIKE_METHODS };
-  // The summary makes `%fastify` the default value of every parameter that is named `fastify`.
+  // `summary/functions.ts` assumes that a parameter named `fastify` holds the internal global `%fastify`,
+  // unless another value is found for it.
   defineGlobals(solver, { ...createCompilerGlobals(solver), '%fastify': fallbackFastifyInstance(solver) });
   watchNestProviders(solver);
 }

@@ -3,7 +3,10 @@ import { union } from '../solver/values.js';
 import { CALL } from '../summary/format.js';
 import { emit } from './events.js';
 
-/** An awaited query emits Knex's query events, whose listeners apps use for logging and timing. */
+/**
+ * Describes to the call-graph analysis that an awaited Knex query emits the query events, so that the app's
+ * listeners for them count as called.
+ */
 export const knex: Model = {
   packages: ['knex'],
   otherwise(call, { solver, library, path }) {

@@ -1,4 +1,5 @@
-// Koa. Apps and routers are both modelled as a `Router`.
+// Describes to the call-graph analysis how Koa registers routes and middleware. Apps and routers are both
+// represented by a `Router`.
 import { propertyInto } from '../solver/heap.js';
 import type { Methods, Model } from '../solver/libraries.js';
 import type { Effect } from '../solver/values.js';

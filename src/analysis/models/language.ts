@@ -1,5 +1,7 @@
-// The globals of JavaScript and Node. A promise is represented by the value that it resolves to, and a symbol
-// by a string that starts with `@@`.
+// Describes to the call-graph analysis what the globals of JavaScript and Node do. An `Effect` simulates one
+// function, and a `ValueSet` holds the values that an expression may have. A promise is represented by the
+// value that it resolves to, and a symbol by a string that starts with `@@`. Names that start with `%` are
+// internal to the analysis.
 import { collectRest, createArray } from '../solver/access.js';
 import { argument, deriveCall, invoke, invokeMethod, invokeValue } from '../solver/calls.js';
 import { concat } from '../solver/constraints.js';
@@ -51,8 +53,8 @@ function hasMethods(prototype: AbstractValue | undefined): boolean {
 }
 
 /**
- * A thrown value may reach every `catch`, which is costly. So only those with something to call are passed
- * on.
+ * Passes thrown values on to `caughtValues`. Each then reaches every `catch` in the app, which is costly. So
+ * only an error that can add to the call graph is passed on: one that has methods or holds a function.
  */
 function connectThrowToCatch(solver: Solver): void {
   onObject(thrownValues(solver), (error) =>
@@ -65,12 +67,18 @@ function connectThrowToCatch(solver: Solver): void {
   );
 }
 
-/** Calls the handler at `index` with `values`. The promise resolves to what the handler returns. */
+/**
+ * Calls the argument at `index` of `then` or `catch` with `values`. The new promise resolves to what that
+ * handler returns.
+ */
 function invokePromiseHandler(call: Call, index: number, values: ValueSet | undefined): void {
   invoke(call.args[index], deriveCall(call, { args: [values], result: call.result }));
 }
 
-/** `applyCall` applies these to every call of `then`, `catch` and `finally`, whatever the receiver is. */
+/**
+ * `solver/constraints.ts` applies these to every call of `then`, `catch` and `finally`, since any value may
+ * represent a promise.
+ */
 export const PROMISE_METHODS: Methods = {
   '%then'(call) {
     const [onFulfilled, onRejected] = call.args;
@@ -88,7 +96,7 @@ export const PROMISE_METHODS: Methods = {
   },
 };
 
-/** Creates the functions that settle a promise. `promise` is the set that represents it. */
+/** Creates a promise's `resolve` and `reject` functions. `resolve` adds its argument to the set `promise`. */
 function createResolvers(promise: ValueSet): [resolve: ValueSet, reject: ValueSet] {
   const { solver } = promise;
   const forwardTo = (target: ValueSet) =>
@@ -176,7 +184,10 @@ const renderJsxElement: Effect = (call) => {
   });
 };
 
-/** Resolves `path` only against the virtual path of an app file, which starts with `/@`. */
+/**
+ * Resolves `path` against `base` if that is the path of an app file, which the analysis roots at `/@app`. For
+ * any other base, the result is unknown.
+ */
 const resolveUrl = (base: string, path: string): string =>
   base.startsWith('/@') ? `${base.replace(/[^/]*$/, '')}${path}` : WILDCARD;
 
@@ -228,7 +239,7 @@ export function defineGlobals(solver: Solver, extraGlobals: Readonly<Record<stri
     ...named('setImmediate queueMicrotask', createTimerEffect(1)),
     structuredClone: returnsArgument(0),
     URL: constructUrl,
-    // The summary turns `<Component {...props} />` into `%element(Component, props)`.
+    // `summary/calls.ts` turns `<Component {...props} />` into `%element(Component, props)`.
     '%element': renderJsxElement,
   });
 }

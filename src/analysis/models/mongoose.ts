@@ -1,5 +1,6 @@
-// Mongoose. A schema's statics and methods are copied to its model and its documents, and an operation such
-// as `save` calls the schema's hooks for that operation.
+// Describes to the call-graph analysis how Mongoose calls back into the app. A schema's statics and methods
+// are copied to its Mongoose model and its documents, and an operation such as `save` calls the schema's
+// hooks for that operation.
 import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { copyFields, field, onKey, ownValues, property, propertyInto, write } from '../solver/heap.js';
@@ -53,8 +54,8 @@ class Schema extends LibraryValue {
 }
 
 /**
- * A value that belongs to one schema. Every method that Mongoose provides on it returns the schema's
- * document.
+ * Represents the Mongoose model of one schema, or all its documents. Every method that Mongoose provides is
+ * assumed to return a document of that schema.
  */
 class ModelOrDocument extends LibraryValue {
   readonly #schema: Schema;
@@ -84,7 +85,8 @@ class ModelOrDocument extends LibraryValue {
     const { hooks, document } = this.#schema;
     const { solver, methodName = '' } = call;
     const documents = union(solver, document);
-    // Record the sink and call the callbacks, but discard the default result.
+    // The base class records the call into Mongoose and calls the callbacks. Its generic result is discarded
+    // in favour of `document`.
     super.effect({ ...call, result: new ValueSet(solver) });
     if (ARRAY_CALLBACK_METHOD.test(methodName)) invoke(call.args[0], deriveCall(call, { args: [documents] }));
     call.result.add(document);
@@ -137,7 +139,7 @@ const constructSchema: Effect = ({ solver, args: [definitions, options], result 
   const schema = new Schema(solver);
   copyFields(schema.model, property(solver, options, 'statics'));
   copyFields(schema.document, property(solver, options, 'methods'));
-  // The `validate` option of a path, a function or `{ validator }`, runs like a `validate` hook.
+  // A field's `validate` option, a function or `{ validator }`, is treated as a `validate` hook.
   onObject(definitions, (definition) => {
     const validators = flatten(solver, property(solver, ownValues(definition), 'validate'));
     write(schema.hooks, 'validate', propertyInto(validators, 'validator', union(solver, validators)));

@@ -1,5 +1,6 @@
-// What NestJS modules add to the routes of their controllers: the path prefixes of `RouterModule`, and the
-// middleware that a module's `configure` method applies.
+// Describes to the call-graph analysis what NestJS modules add to the routes of their controllers: the path
+// prefixes of `RouterModule`, and the middleware that a module's `configure` method applies. A `ValueSet`
+// holds the values that an expression may have.
 import { externalCall, invoke, invokeMethod } from '../solver/calls.js';
 import { lookUp } from '../solver/heap.js';
 import { getLibrary, LibraryValue } from '../solver/libraries.js';
@@ -35,7 +36,7 @@ interface NestRoute {
  */
 interface MountNode {
   readonly parents: Set<AbstractObject>;
-  /** Empty except for an item. */
+  /** The `path` of a `{ path, module, children }` item. Empty for a controller or a module. */
   readonly paths: ValueSet;
 }
 
@@ -61,8 +62,8 @@ export function mountModules(solver: Solver, items: ValueSet | undefined, parent
 }
 
 /**
- * Returns each path prefix that `RouterModule` gives a controller or module, or `['']`. Call it after
- * solving.
+ * Returns each path prefix that `RouterModule` gives a controller or module, or `['']`. Call it after the
+ * solver has finished, when all the paths are known.
  */
 export function findMountPaths(object: AbstractObject, visited: readonly AbstractObject[] = []): string[] {
   const { parents, paths } = getMountNode(object);
@@ -91,7 +92,7 @@ export function selectsRoute(selectors: ValueSet, route: NestRoute, stringsArePr
     if (typeof selector === 'string') return matchesPath(selector, route.path, stringsArePrefixes);
     if (selector === route.controller) return true;
     const patterns = stringsIn(selector.fields?.get('path'));
-    // A method is the label of an imported constant, such as `{RequestMethod.GET}`.
+    // The value of Nest's enum is unknown, so `labelParts` returns its name, such as `{RequestMethod.GET}`.
     const methods = labelParts(selector.fields?.get('method'), 'ALL');
     return (
       patterns.some((pattern) => matchesPath(pattern, route.path, false)) &&
@@ -103,7 +104,8 @@ export function selectsRoute(selectors: ValueSet, route: NestRoute, stringsArePr
 const appliedMiddleware = solverState((): { site: CallSite; routes: ValueSet; excluded: ValueSet }[] => []);
 
 /**
- * `middleware` has functions, and classes with a `use` method. `routes` and `excluded` are route selectors.
+ * Records middleware for `findMiddleware`. `middleware` has functions, and classes with a `use` method.
+ * `routes` and `excluded` are lists as in `selectsRoute`.
  */
 export function applyMiddleware(
   solver: Solver,

@@ -1,6 +1,10 @@
-// NestJS, and other frameworks that declare controllers with decorators. Constructor injection by type needs
-// no model, because the type fallback in `solver/types.ts` covers it. "Enhancers" is Nest's term for guards,
-// interceptors and pipes.
+// Describes to the call-graph analysis how NestJS, and other frameworks that declare controllers with
+// decorators, call the app. Constructor injection by type is not handled here, because `solver/types.ts`
+// covers it.
+//
+// An `Effect` simulates one library function, and a `ValueSet` holds the values that an expression may have.
+// An entry point is a method that the framework calls, with a label such as `GET /orders`. "Enhancers" is
+// Nest's term for guards, interceptors and pipes.
 import { MAX_INJECTED_PARAMETERS } from '../limits.js';
 import { deriveCall, externalCall, invoke, invokeMethod } from '../solver/calls.js';
 import { InjectionDecorator } from '../solver/decorators.js';
@@ -59,7 +63,7 @@ const BRACED_PARAMETER = /(?<=\/)\{(\w+)\}/g;
 /** The settings of the application. Several applications in one folder are treated as one. */
 const applicationState = solverState((solver) => ({
   globalPrefixes: new ValueSet(solver),
-  /** Selectors for the routes that do not get the global prefix. */
+  /** The `exclude` option of `setGlobalPrefix`: the routes that do not get the global prefix. */
   unprefixedRoutes: new ValueSet(solver).withElementCapacity(),
   defaultVersions: new ValueSet(solver),
   hasUriVersioning: false,
@@ -68,7 +72,10 @@ const applicationState = solverState((solver) => ({
   startupFunctions: new ValueSet(solver),
 }));
 
-/** Returns the export path of a constant from a package, such as `APP_GUARD`, or `''` for any other value. */
+/**
+ * Returns the name of a constant that is imported from a package, such as `APP_GUARD`, or `''` for any other
+ * value.
+ */
 const getExportPath = (value: AbstractValue): string => (value instanceof LibraryValue && value.path) || '';
 
 /**
@@ -160,11 +167,13 @@ function decoratorFactory(onDecoration: (decoration: Decoration) => void): Effec
           onDecoration({ solver, call, ctor });
           return;
         }
-        // Later values of the descriptor are wrappers that other decorators have put around the method.
+        // The descriptor's first value is the method itself. Later values are wrappers that other decorators
+        // put there.
         let isOriginal = true;
         property(solver, descriptors, 'value').onValue((method) => {
-          if (isOriginal && method instanceof Closure)
+          if (isOriginal && method instanceof Closure) {
             onDecoration({ solver, call, ctor, method, methodNames });
+          }
           isOriginal = false;
         });
       });
@@ -173,8 +182,8 @@ function decoratorFactory(onDecoration: (decoration: Decoration) => void): Effec
 }
 
 /**
- * Creates a parameter decorator such as `@Body(pipe)`. Its pipes run before the method, and so does the
- * `factory` of a custom decorator, which returns the parameter's value.
+ * Creates a parameter decorator such as `@Body(pipe)`. Its pipes count as middleware of the method. So does
+ * `factory`, the function passed to `createParamDecorator`, whose result is the parameter's value.
  */
 function createParameterDecorator(call: Call, factory?: ValueSet): InjectionDecorator {
   const { solver } = call;
@@ -204,8 +213,9 @@ function getDeclaredPaths({ solver, args }: Call): ValueSet {
 }
 
 /**
- * Returns a modelled function for each route that a class declares. Calling one with a controller class adds
- * the route for that controller, which is how a controller gets the routes of its base classes.
+ * Returns the "registrars" of a class, one for each of its route decorators. A registrar takes a controller
+ * class and adds the route to it. `@Controller` calls the registrars of its class and of all base classes,
+ * which is how routes are inherited.
  */
 const getRouteRegistrars = (ctor: AbstractObject): ValueSet => ctor.metadataSet('routes');
 
@@ -293,8 +303,8 @@ const controllerDecorator = decoratorFactory(({ solver, call, ctor }) => {
 });
 
 /**
- * A decorator that makes a method an entry point. Its label has the decorator's argument or the method's
- * name.
+ * Creates the effect of a decorator that makes a method an entry point, such as `@Cron()`. The label is
+ * `kind`, followed by the decorator's argument or else the method's name.
  */
 function entryPointDecorator(kind: string): Effect {
   return decoratorFactory(({ solver, call, ctor, method, methodNames }) => {
@@ -334,7 +344,8 @@ const messageHandlerDecorator = decoratorFactory(({ call, ctor }) =>
 );
 
 /**
- * Creates the effect of a bus method, which calls `handlerMethod` on the handlers for the message's class.
+ * Creates the effect of a method such as `commandBus.execute(message)`, which calls `handlerMethod` on the
+ * handlers for the message's class.
  */
 function dispatchesMessage(handlerMethod: string): Effect {
   return (call) => {
@@ -347,7 +358,10 @@ function dispatchesMessage(handlerMethod: string): Effect {
   };
 }
 
-/** Returns the values that represent the one emitter that @nestjs/event-emitter injects everywhere. */
+/**
+ * Returns the emitter that @nestjs/event-emitter injects everywhere. The app may import its type from either
+ * package, so both packages' placeholders are included.
+ */
 const getSharedEmitter = (solver: Solver): ValueSet =>
   union(
     solver,
@@ -372,8 +386,9 @@ const createApplication: Effect = (call) => {
     if (!(fn instanceof Closure)) return;
     const instance = fn.isClass ? union(solver, externalInstance(fn)) : undefined;
     invoke(union(solver, fn), deriveCall(call, { thisArg: instance }));
-    for (const hook of ['onModuleInit', 'onApplicationBootstrap'])
+    for (const hook of ['onModuleInit', 'onApplicationBootstrap']) {
       invokeMethod(instance, hook, deriveCall(call));
+    }
     invokeMethod(
       instance,
       'configure',
@@ -404,7 +419,8 @@ const APPLICATION_METHODS: Methods = {
     const application = applicationState(solver);
     const types = property(solver, options, 'type');
     flatten(solver, property(solver, options, 'defaultVersion')).flowTo(application.defaultVersions);
-    // URI versioning is the default, so it also applies if no type is given.
+    // URI versioning is Nest's default. `every` is true for an empty set, so a missing `type` also enables
+    // it.
     solver.schedule(PHASE.missingProperties, () => {
       application.hasUriVersioning = types.values.every((type) => getExportPath(type).endsWith('URI'));
     });

@@ -1,4 +1,6 @@
-// Node's built-in modules. Paths are modelled so that a computed `require` can be resolved.
+// Describes to the call-graph analysis what Node's built-in modules do. An `Effect` simulates one function,
+// and `sinks` selects the functions that are reported as I/O. The `path` functions are simulated so that
+// `require(path.join(__dirname, 'routes'))` can be resolved.
 import { posix } from 'node:path';
 import { argument, deriveCall, invoke, invokeValue } from '../solver/calls.js';
 import { concat } from '../solver/constraints.js';
@@ -102,8 +104,9 @@ const createServer: Effect = ({ solver, args, result }) => {
 };
 
 /**
- * In a `super()` call, the subclass's `_read`, `_write` and so on count as called by its constructor. That
- * matches `new Readable({ read })`, where the default effect calls the functions among the options.
+ * Node calls a stream's `_read`, `_write` and so on from code that is not analysed. For a subclass, they are
+ * therefore counted as called by the constructor that calls `super()`. For `new Readable({ read })`,
+ * `applyDefaultEffect` does likewise with the functions in the options.
  */
 const constructStream: Effect = (call) => {
   applyDefaultEffect(call, getLibrary(call.solver, 'node:stream'));
@@ -166,7 +169,10 @@ const MODELS: readonly Model[] = [
   { packages: ['node:sqlite'], sinks: 'all' },
 ];
 
-/** Only a database driver among these modules returns clients whose methods are sinks. */
+/**
+ * The results of these modules are treated as plain data. The exception is `node:sqlite`, which returns
+ * clients whose methods do I/O.
+ */
 export const node: readonly Model[] = MODELS.map((model) => ({
   returnsPlainData: model.sinks !== 'all',
   ...model,

@@ -1,4 +1,6 @@
-// `Object`, `Reflect`, `Proxy` and `Function.prototype`.
+// Describes to the call-graph analysis what `Object`, `Reflect`, `Proxy` and `Function.prototype` do. An
+// `Effect` simulates one function, and a `ValueSet` holds the values that an expression may have. An accessor
+// `x` is stored in fields named `get x` and `set x`.
 import { ASSUMED_ARGUMENTS } from '../limits.js';
 import { createArray, createTuple, load, store } from '../solver/access.js';
 import { argument, deriveCall, externalCall, invoke, invokeMethod } from '../solver/calls.js';
@@ -83,8 +85,8 @@ function defineProperty(
 ): void {
   const getters = property(solver, descriptors, 'get');
   const setters = property(solver, descriptors, 'set');
-  // A load looks for a getter only if a summary lists the name as an accessor, which a computed name is not.
-  // So the getter's result is also stored as the plain value.
+  // A property read looks for a getter only if the source defines one under that literal name, so a getter
+  // with a computed name would be missed. Call the getter here, and store its result as the plain value too.
   const values = property(solver, descriptors, 'value');
   invoke(getters, externalCall(solver, { thisArg: targets, result: values }));
   onKey(key, (name) =>
@@ -140,7 +142,8 @@ const REFLECTION_METHODS: Methods = {
     returnsArgument(0)(call);
   },
   getPrototypeOf({ solver, args, result }) {
-    // Wait until `inherit` has replaced the objects' `prototypes` sets.
+    // `inherit` replaces an object's `prototypes` set, as when a class extends another. Wait, so as not to
+    // read the old set.
     solver.schedule(PHASE.inheritance, () =>
       onObject(args[0], (object) => object.prototypes?.flowTo(result)),
     );
@@ -177,7 +180,8 @@ const OBJECT_STATICS: Methods = {
   },
   create({ solver, args: [prototypes, descriptors], result }) {
     const object = newObject(solver);
-    // An object with a prototype probably has methods, so saturated sets have to accept it.
+    // A full value set only accepts objects that hold a function. Mark this one as such, since it probably
+    // inherits methods.
     if (prototypes) object.addFunction(object);
     inherit(object, prototypes);
     defineProperties(union(solver, object), descriptors);
@@ -248,9 +252,12 @@ const REFLECT_STATICS: Methods = {
 };
 
 /**
- * `new Proxy(target, handler)` returns the target, and an object that has the result of the `get` trap under
- * every key. That trap is called once, with no caller in the graph. With an `apply` trap, it also returns a
- * function that calls the trap. Other traps are ignored.
+ * The result of `new Proxy(target, handler)` may be any of these:
+ * - the target itself;
+ * - an object on which every property holds the result of the `get` trap, which has no caller in the graph;
+ * - if there is an `apply` trap, a function that calls it.
+ *
+ * Other traps are ignored.
  */
 const constructProxy: Effect = ({ solver, args: [targets, handlers], result }) => {
   targets?.flowTo(result);

@@ -1,5 +1,5 @@
-// Passport. `authenticate(name)` calls the verify function of the strategy that is registered under that
-// name.
+// Describes to the call-graph analysis how Passport calls the app: `authenticate(name)` calls the verify
+// function of the strategy that is registered under that name.
 import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke, invokeMethod } from '../solver/calls.js';
 import { field, onKey } from '../solver/heap.js';
@@ -18,7 +18,10 @@ import {
 } from '../solver/values.js';
 import { createModelClass, defineMethods, flatten } from './helpers.js';
 
-/** The parts of a package's name that are not in its strategy's name, as in `passport-google-oauth20`. */
+/**
+ * What to remove from a package's name to get its strategy's name: `passport-google-oauth20` becomes
+ * `google`.
+ */
 const PACKAGE_AFFIXES = /^passport-(http-)?|-oauth\d*$/g;
 
 const verifiersByStrategy = solverState(() => new Map<string, ValueSet>());
@@ -93,7 +96,9 @@ const returnsNestStrategyClass: Effect = ({ solver, args: [strategyClasses, expl
 };
 
 /**
- * The result of `AuthGuard(name)` is extended, or used as a guard directly, so the class has the method too.
+ * Nest's `AuthGuard(name)` returns a class, which the app extends or passes to `@UseGuards` as it is. In the
+ * second case the analysis calls `canActivate` on the class itself, so the method is also defined as a static
+ * one.
  */
 const returnsNestGuardClass: Effect = ({ solver, args: [strategies], result }) => {
   const canActivate: Effect = (call) => {

@@ -1,6 +1,9 @@
-// What the models of web frameworks share: routers that have routes and middleware, and are mounted on each
-// other. While solving, a router only records what is registered on it. The full path and the middleware of
-// each route are computed afterwards, when all the strings are known.
+// The router with which the call-graph analysis represents Express, Fastify, Koa and similar frameworks.
+// Routers have routes and middleware, and are mounted on each other.
+//
+// A `ValueSet` holds the values that an expression may have, and keeps growing while the analysis runs. A
+// router therefore only records what is registered on it. The full path and the middleware of each route are
+// computed afterwards, when all the strings are known.
 import { MAX_ROUTE_PATHS } from '../limits.js';
 import { argument } from '../solver/calls.js';
 import { entryPoints, invokeExternally } from '../solver/entry-points.js';
@@ -29,7 +32,10 @@ import { argumentsFrom, flatten, labelParts, libraryArguments, returnsThis } fro
 /** The names of the router methods that add a route. */
 export const VERBS = ['get', 'post', 'put', 'patch', 'delete', 'del', 'head', 'options', 'search', 'all'];
 
-/** A leading or trailing slash. A regular expression such as `/^\/a/` keeps its leading one. */
+/**
+ * A leading or trailing slash. The path may be the text of a regular expression, such as `/^\/a/`, whose
+ * leading slash is not matched.
+ */
 const OUTER_SLASHES = /^\/(?!\^)|\/$/g;
 const WILDCARD_SUFFIX = /\/?\*.*/;
 const PARAMETER_NAMES = /(?<=:)\w+/g;
@@ -52,7 +58,10 @@ interface ResolvedRoute {
 export class Router extends LibraryValue {
   /** The routers that this router is mounted on. */
   readonly parents: (Registration & { readonly router: Router })[] = [];
-  /** Each `site` is the external call of the middleware functions. */
+  /**
+   * Each `site` represents the framework's call of the middleware, and collects the functions that it
+   * reaches.
+   */
   readonly middleware: (Registration & { readonly site: CallSite })[] = [];
   /** The router's own path prefixes, which follow the path that it is mounted at. */
   readonly prefixes = new ValueSet(this.solver);
@@ -161,7 +170,8 @@ export function joinPaths(...parts: string[]): string {
   let joined = '';
   for (const part of parts) {
     const trimmed = part.replace(OUTER_SLASHES, '');
-    // A regular expression still starts with a slash, and gets its closing slash back.
+    // Only a regular expression still starts with a slash here. Restore the closing slash that was just
+    // removed.
     if (trimmed.startsWith('/')) joined += `${trimmed}/`;
     else if (trimmed !== '') joined += `/${trimmed}`;
   }
@@ -180,7 +190,10 @@ export const paramEffect: Effect = (call) => {
   returnsThis(call);
 };
 
-/** Splits the arguments from index `start` on. The last function is the handler, even inside an array. */
+/**
+ * Splits the arguments from index `start` on into the handler and the middleware before it. The last function
+ * is the handler, even inside an array.
+ */
 function splitHandlers(call: Call, start: number): { handlers: ValueSet; middleware: ValueSet[] } {
   const { solver, args, spread } = call;
   const handlers = new ValueSet(solver);
@@ -203,7 +216,8 @@ function splitHandlers(call: Call, start: number): { handlers: ValueSet; middlew
 }
 
 /**
- * Creates `get(path, ...handlers)` and its siblings. If `takesPath` is false, they use the router's own path.
+ * Creates `get(path, ...handlers)`, `post` and so on. If `takesPath` is false, they take only handlers and
+ * use the router's own path, as in `app.route(path).get(handler)`.
  */
 export function createVerbMethods(takesPath = true): Methods {
   function addRoute(call: Call, verb: string): void {
@@ -229,9 +243,9 @@ export const onMethodEffect: Effect = (call) => {
 };
 
 /**
- * Creates the effect of `use([path], ...routersOrFunctions)`. `nextIndex` is the index of a middleware's
- * `next` parameter. A function without that parameter can only send a response, and one with more handles
- * errors.
+ * Creates the function that simulates `use([path], ...routersOrFunctions)`. `nextIndex` is the index of a
+ * middleware's `next` parameter. A function with too few parameters to have `next` is a "responder", which
+ * can only send a response. One with a parameter more than middleware has is an error handler.
  */
 export function createUseEffect(nextIndex: number): Effect {
   const middlewareArity = nextIndex + 1;

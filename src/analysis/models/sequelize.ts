@@ -1,6 +1,7 @@
-// Sequelize. The rows that a model returns have the methods of its prototype, and an operation such as
-// `create` calls the model's hooks for that operation. "Model" here means a Sequelize model, except in the
-// type `Model`.
+// Describes to the call-graph analysis how Sequelize calls back into the app. The rows that a model returns
+// have the methods of its prototype, and an operation such as `create` calls the model's hooks for that
+// operation. "Model" here means a Sequelize model, except for the imported type `Model`, which describes a
+// library to the analysis.
 import { deriveCall, invoke } from '../solver/calls.js';
 import { onField, onKey, property } from '../solver/heap.js';
 import { applyDefaultEffect, LibraryValue, type Model } from '../solver/libraries.js';
@@ -36,19 +37,22 @@ class DefinedModel extends LibraryValue {
 }
 
 /**
- * Returns the hooks of a model, or of a row's model. A `before` hook shares its set with its `after` hook.
+ * Returns the hooks of a model, or of a row's model. The order of calls does not matter to the analysis, so
+ * `beforeSave` and `afterSave` share one set.
  */
 const getHooks = (modelOrRow: AbstractObject, name: string): ValueSet =>
   (modelOrRow.ctor ?? modelOrRow).metadataSet(`hooks ${name.replace(HOOK_PREFIX, '')}`);
 
 function callSequelize(call: Call, callee: LibraryValue): void {
   const { solver, methodName = '', args, result } = call;
-  // The models and rows that the call applies to. A class of the app gets here by extending `Model`.
+  // The models and rows that the call applies to. The receiver is an app class, or an instance of one, if the
+  // class extends Sequelize's `Model`.
   const models = new ValueSet(solver);
   if (methodName === 'define') models.add(new DefinedModel(callee.library));
   onObject(call.thisArg, (receiver) => {
-    if (receiver instanceof DefinedModel || receiver instanceof Closure || receiver.ctor)
+    if (receiver instanceof DefinedModel || receiver instanceof Closure || receiver.ctor) {
       models.add(receiver);
+    }
   });
   const addHook = (name: string, hooks: ValueSet | undefined) =>
     onObject(models, (model) => hooks?.flowTo(getHooks(model, name)));

@@ -1,5 +1,6 @@
-// TypeORM. A repository returns instances of its entity class, and `save` and `remove` call the entity's
-// listeners, such as a method with `@BeforeInsert()`.
+// Describes to the call-graph analysis how TypeORM calls back into the app. A repository returns instances of
+// its entity class, and `save` and `remove` call the entity's listeners, such as a method with
+// `@BeforeInsert()`.
 import { deriveCall, invoke } from '../solver/calls.js';
 import { InjectionDecorator } from '../solver/decorators.js';
 import { propertyInto } from '../solver/heap.js';
@@ -25,7 +26,7 @@ const ENTITY_RETURNING_METHOD = /^(create|save|preload|merge|findOne\w*)$/;
 const getListeners = (prototype: AbstractObject, operation: EntityOperation): ValueSet =>
   prototype.metadataSet(`on ${operation}`);
 
-/** Creates the effect of a decorator factory such as `BeforeInsert`. */
+/** Creates the function that simulates a decorator factory such as `BeforeInsert`. */
 function listenerDecorator(operation: EntityOperation): Effect {
   const decorator: Effect = ({ args: [prototypes, , descriptors] }) =>
     onObject(prototypes, (prototype) =>
@@ -41,7 +42,8 @@ class Repository extends LibraryValue {
   constructor(solver: Solver, entityClasses: ValueSet | undefined) {
     super(getLibrary(solver, 'typeorm'));
     this.entities = addInstancesOfTypes(entityClasses, new ValueSet(solver));
-    // Like any database client, it counts as a function for saturated sets and for the type fallback.
+    // Count the repository as a function, not as data. The analysis then keeps it even in a variable that has
+    // too many values, and does not add guesses from the variable's TypeScript type.
     this.functions = [this];
   }
 
@@ -50,7 +52,10 @@ class Repository extends LibraryValue {
   }
 }
 
-/** The entity is the first argument, as in `repository.save(user)`, or the receiver, as in `user.save()`. */
+/**
+ * Calls an entity's listeners. The entity is the first argument, as in `repository.save(user)`, or the
+ * receiver, as in `user.save()`.
+ */
 function invokeListeners(call: Call, operation: EntityOperation): void {
   const { solver } = call;
   onObject(flatten(solver, call.args[0], call.thisArg), (entity) => {
@@ -69,8 +74,9 @@ function callTypeorm(call: Call, callee: LibraryValue): void {
     return;
   }
   applyDefaultEffect(call, callee.library, callee.path);
-  if (callee instanceof Repository && ENTITY_RETURNING_METHOD.test(methodName))
+  if (callee instanceof Repository && ENTITY_RETURNING_METHOD.test(methodName)) {
     callee.entities.flowTo(result);
+  }
   if (methodName === 'save' || methodName === 'remove') invokeListeners(call, methodName);
 }
 

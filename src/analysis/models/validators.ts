@@ -1,5 +1,6 @@
-// Validation libraries. A callback such as Zod's `refine` is called where a value is validated, and not where
-// the schema is built. A schema has the callbacks of all the schemas that it is built from.
+// Describes to the call-graph analysis how validation libraries call the app. A callback such as Zod's
+// `refine` counts as called where a value is validated, and not where the schema is built. A schema has the
+// callbacks of all the schemas that it is built from.
 import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { ownValues } from '../solver/heap.js';
@@ -18,13 +19,16 @@ import {
 /** The functions that validate a value. Every other call of these libraries is taken to build a schema. */
 const VALIDATING_FUNCTION = /^(validate\w*|(safeP|p)arse\w*|attempt|assert|isValid\w*|cast)$/;
 
-/** A schema that has callbacks. Any other schema is represented by the library's `client` value. */
+/**
+ * A schema that has callbacks. Schemas without any are not told apart, and share the placeholder
+ * `library.client`.
+ */
 class Schema extends LibraryValue {
   readonly callbacks = new ValueSet(this.solver);
 
   constructor(library: Library) {
     super(library, undefined, {});
-    // An app can have hundreds of schemas, so they count against the object capacity.
+    // An app can have hundreds of schemas. Classing them as data limits how many one variable can hold.
     this.capacityClass = 'data';
   }
 
@@ -53,7 +57,8 @@ function buildOrValidate(call: Call, callee: LibraryValue): void {
       operand.callbacks.flowTo(callbacks);
       return;
     }
-    // The other arguments of a validation are the data.
+    // In a call such as `parse(input)`, an argument that is not a schema is the input, so its functions are
+    // not callbacks.
     if (isValidation) return;
     if (operand instanceof Closure && !operand.isClass) callbacks.add(operand);
     else if (isPlainContainer(operand)) ownValues(operand).flowTo(operands);
@@ -67,7 +72,8 @@ function buildOrValidate(call: Call, callee: LibraryValue): void {
   }
 
   result.add(library.client);
-  // A call site has one schema. Otherwise `schema = schema.refine(…)` would create schemas without end.
+  // Create only one schema per call site. Otherwise `schema = schema.refine(…)` would create schemas without
+  // end.
   const schemasBySite = library.module.metadata('schemas', () => new Map<CallSite, Schema>());
   callbacks.onValue((callback) => {
     const schema = getOrCreate(schemasBySite, call.site, () => new Schema(library));

@@ -1,6 +1,7 @@
-// Property accesses, `await` and iteration. Each may call app code implicitly: an accessor, a `then` method
-// or an iterator. Most never do, so these functions take a `CallFactory` and create a call site only on
-// demand.
+// How the points-to analysis handles property accesses, `await` and iteration. Each may call app code
+// implicitly: an accessor, a `then` method or an iterator. Most never do, so these functions take a
+// `CallFactory` and create a call site only on demand. A `ValueSet` holds the values that an expression may
+// have.
 
 import { getOrCreate } from '../get-or-create.js';
 import { ELEMENT, WILDCARD } from '../summary/format.js';
@@ -20,7 +21,9 @@ import {
   ValueSet,
 } from './values.js';
 
-/** Returns a call at the current source location, from which implicit calls are derived. */
+/**
+ * Creates a call at the source location of the access. The implicit calls are attributed to that location.
+ */
 export type CallFactory = () => Call;
 
 /** Whether `name` is a method that the object has only from a built-in prototype. */
@@ -35,7 +38,7 @@ function isBuiltInMethod({ prototypes, fields }: AbstractObject, name: string): 
   );
 }
 
-/** Adds the constraint `target = objects[key]`. `mayBeCalled` is whether the result is used as a function. */
+/** Applies `target = objects[key]`. `mayBeCalled` is whether the result is used as a function. */
 export function load(
   objects: ValueSet,
   key: string | ValueSet,
@@ -46,7 +49,8 @@ export function load(
   const { accessorNames } = programState(target.solver);
   onKeyToRead(key, (name) => {
     const getterCall = accessorNames.has(name) ? deriveCall(createCall(), { result: target }) : undefined;
-    // A `query.sort` that is never called is data, even if imprecision has put an array into `query`.
+    // The analysis may wrongly find that `query` can be an array. If `query.sort` is never called, it is
+    // data, so do not let it yield `Array.prototype.sort`.
     const includesBuiltIns = mayBeCalled && key === name;
     onObject(objects, (object) => {
       if (includesBuiltIns || !isBuiltInMethod(object, name)) read(object, name, mayBeCalled).flowTo(target);
@@ -55,7 +59,7 @@ export function load(
   });
 }
 
-/** Adds the constraint `objects[key] = values`. */
+/** Applies `objects[key] = values`. */
 export function store(
   objects: ValueSet,
   key: string | ValueSet,
@@ -84,7 +88,7 @@ export function registerMethod(owner: AbstractObject, name: string, method: Clos
 /** Models `await` on the app's own thenables: calls `then`, and adds what it resolves with to `values`. */
 export function awaitThenables(values: ValueSet, createCall: CallFactory): void {
   const { solver } = values;
-  // By this phase all methods are registered, and most apps turn out to define no `then`.
+  // Wait for a late phase, by which all methods are registered. Most apps define no `then` and skip the rest.
   solver.schedule(PHASE.unknownKeys, () => {
     if (!programState(solver).methodsByName.has('then')) return;
     const resolve = new ModelFunction(solver, ({ args }) => args[0]?.flowTo(values));
@@ -122,7 +126,10 @@ export function iterate(
   return target;
 }
 
-/** Returns an empty set. Each object that is added to it is iterated into `target` through its iterator. */
+/**
+ * Returns a set for the caller to add iterables to. The iterator of each is called, and its values go to
+ * `target`.
+ */
 function applyIteratorProtocol(call: Call, target: ValueSet): ValueSet {
   const iterables = new ValueSet(call.solver);
   const iterators = new ValueSet(call.solver);
@@ -149,7 +156,7 @@ export function collectRest(
   const { solver } = target;
   let sources: { arrays: ValueSet; others: ValueSet } | undefined;
   onObject(iterables, (iterable) => {
-    // A full copy of an array is represented by the array itself.
+    // `[...array]` keeps every index, so reuse the array instead of creating a copy.
     if (skipped === 0 && isArrayLike(iterable)) {
       target.add(iterable);
       return;
@@ -173,7 +180,7 @@ export function createArray(solver: Solver, ...elements: (ValueSet | undefined)[
   return array;
 }
 
-/** Creates an array that has the values of each given set at that set's index. */
+/** Creates an array whose index 0 has the values of the first set, index 1 those of the second, and so on. */
 export function createTuple(solver: Solver, ...elements: (ValueSet | undefined)[]): AbstractObject {
   const array = newArray(solver);
   for (const [index, values] of elements.entries()) write(array, String(index), values);

@@ -1,9 +1,12 @@
-// Connects calls to their callees as function values arrive, and decides in which context a callee is
-// analysed.
+// Connects calls to their callees as the points-to analysis finds them, and decides in which context a callee
+// is analysed. A context is one analysis of a function's body, with its own set of values for each variable.
+// A `Unit` is that body, reduced to constraints. A "model" or "effect" is a hand-written description of a
+// built-in or library function.
 //
 // A function normally has one context, in which the arguments of all its calls merge. With a wrapper such as
-// `catchAsync(handler)`, every route would then reach every handler. The summary marks such functions in
-// `Unit.clones`, and this module gives them a separate context (a clone) per call site or per list element.
+// `catchAsync(handler)`, every route would then reach every handler. `summary/cloning.ts` marks such
+// functions in `Unit.clones`, and this module gives them a separate context (a "clone") per call site or per
+// list element.
 
 import { getOrCreate } from '../get-or-create.js';
 import {
@@ -50,7 +53,9 @@ import {
 /** A string that looks like a path or an HTTP method, and so may be part of a route. */
 const ROUTE_PART = /^(\.?\/|(get|post|put|patch|delete)$)/i;
 
-/** The `Call.element` of the clone that all uninteresting elements of a list share. */
+/**
+ * The value of `Call.element` for the list elements that are not worth a clone each, and so share a context.
+ */
 const OTHER_ELEMENTS = '';
 
 /** What the solver knows about the app's functions. */
@@ -58,17 +63,18 @@ export const programState = solverState(() => ({
   contexts: [] as FunctionContext[],
   /** The units that have at least one context. */
   analysedUnits: new Set<Unit>(),
-  /** The number of constraints that may still be cloned within other clones. */
+  /** The budget for clones, in constraints. Once it is spent, only calls from outside any clone get one. */
   cloneAllowance: CLONE_ALLOWANCE,
-  /**
-   * By property name, each function that is defined as such a property, with the first object that has it.
-   */
+  /** By method name, each app function that is defined under that name, with the first object that has it. */
   methodsByName: new Map<string, Map<Closure, AbstractObject>>(),
   /**
    * The names that have a getter or setter anywhere in the app. Other names skip the search for accessors.
    */
   accessorNames: new Set<string>(),
-  /** Set by `createSolver`. It cannot be imported, because `constraints.ts` imports this module. */
+  /**
+   * The function of this name in `constraints.ts`. `createSolver` sets it, because importing it would be a
+   * cycle.
+   */
   applyConstraints: (_context: FunctionContext): void => {},
 }));
 
@@ -79,8 +85,8 @@ export function createCall(site: CallSite): Call {
 }
 
 /**
- * Creates a call that a model makes while it handles `call`, as `map` calls its callback. The two share a
- * call site, so the graph shows the new callee as called by the function that made the original call.
+ * Creates a call that a model makes while it handles `call`. For example, the model of `list.map(fn)` calls
+ * `fn`. The two share a call site, so the graph shows `fn` as called by the function that calls `map`.
  */
 export const deriveCall = ({ solver, site, modelDepth }: Call, operands: Partial<Call> = {}): Call => ({
   solver,
@@ -117,7 +123,10 @@ export function copyElements(target: AbstractObject, sources: ValueSet | undefin
   });
 }
 
-/** Returns the field that an element moves to, or undefined if it is shifted out or is not an element. */
+/**
+ * Returns an element's index after adding `offset`. Returns undefined if that is negative, or if `name` is
+ * not an index.
+ */
 function shiftIndex(name: string, offset: number): string | undefined {
   if (name === ELEMENT) return ELEMENT;
   if (!isIndex(name)) return undefined;
@@ -127,8 +136,8 @@ function shiftIndex(name: string, offset: number): string | undefined {
 }
 
 /**
- * Returns the closure's context for `cloneKey`, or its shared context if there is no key. The constraints of
- * a new context are applied from the worklist.
+ * Returns the closure's clone for `cloneKey`, or its shared context if there is no key. If the context is
+ * new, schedules the analysis of its body.
  */
 export function ensureContext(closure: Closure, cloneKey?: unknown, clonedAt?: CallSite): FunctionContext {
   return getOrCreate(closure.contexts, cloneKey, () => {
@@ -166,12 +175,13 @@ function mayCloneForSite({ unit, outer }: Closure, { site, element }: Call): boo
   const isRecursive = site.caller.closure?.unit === unit;
   if (isRecursive || site.caller.cloneDepth >= MAX_CLONE_DEPTH) return false;
   if (unit.clones === 'factory') return true;
-  // Any other closure is not cloned if a clone created it. A small generic helper gets one level more.
+  // Clones of closures that were themselves created in a clone multiply quickly. Allow them only for a small
+  // generic helper (`'call'`), and only one level deep.
   const maxOuterDepth = unit.clones === 'call' ? 1 : 0;
   return (outer?.cloneDepth ?? 0) <= maxOuterDepth;
 }
 
-/** Returns the class of a static call, or the prototype of an instance's class. */
+/** Returns the receiver if it is a class, or the prototype of its class if it is an instance. */
 function findReceiverClass(receiver: AbstractValue | undefined): AbstractObject | undefined {
   if (receiver instanceof Closure) return receiver.isClass ? receiver : undefined;
   return typeof receiver === 'object' ? receiver.ctor?.prototype : undefined;
@@ -206,7 +216,8 @@ function selectContext(closure: Closure, call: Call, receiver: AbstractValue | u
 }
 
 function enterClosure(closure: Closure, call: Call, receiver: AbstractValue | undefined): void {
-  // Whether the call is worth a clone depends on its arguments, so wait for them. A factory is always cloned.
+  // Whether the call is worth a clone depends on its arguments, so wait until they have values. A factory (a
+  // function that returns a new function or router) is cloned whatever they are, and need not wait.
   if (closure.unit.clones !== 'factory' && mayCloneForSite(closure, call)) {
     call.solver.schedule(PHASE.cloning, () => connectCall(closure, call, receiver));
   } else {
@@ -222,9 +233,9 @@ function connectCall(closure: Closure, call: Call, receiver: AbstractValue | und
   solver.log?.setKind('this');
   if (unit.usesThis && receiver !== undefined) callee.slot(THIS).add(receiver);
 
-  call.connected ??= new Map();
-  if (call.connected.has(callee)) return;
-  call.connected.set(callee, undefined);
+  call.linkedCallees ??= new Map();
+  if (call.linkedCallees.has(callee)) return;
+  call.linkedCallees.set(callee, undefined);
   site.callees ??= new Map();
   site.callees.set(callee, call.isRepeated === true || site.callees.get(callee) === true);
 
@@ -324,18 +335,19 @@ function invokeClosure(callee: Closure, call: Call, receiver: AbstractValue | un
 }
 
 /**
- * Runs the callee's effect once per call. Receivers that arrive later are added to the effect's `thisArg`.
+ * Runs the effect of a modelled or library function, once per call. If this is called again with another
+ * receiver, the receiver is added to the `thisArg` set that the effect already has.
  */
 function applyEffect(
   callee: ModelFunction | BaseLibraryValue,
   call: Call,
   receiver: AbstractValue | undefined,
 ): void {
-  call.connected ??= new Map();
-  const isFirstTime = !call.connected.has(callee);
-  const thisArg = getOrCreate(call.connected, callee, () => union(call.solver, call.thisArg)) as ValueSet;
+  call.linkedCallees ??= new Map();
+  const isFirstTime = !call.linkedCallees.has(callee);
+  const thisArg = getOrCreate(call.linkedCallees, callee, () => union(call.solver, call.thisArg)) as ValueSet;
   if (receiver !== undefined && !call.thisArg) thisArg.add(receiver);
-  if (isFirstTime) callee.effect({ ...call, thisArg, connected: undefined });
+  if (isFirstTime) callee.effect({ ...call, thisArg, linkedCallees: undefined });
 }
 
 /** Applies a call to every current and future callee. Returns `call.result`. */
@@ -358,7 +370,7 @@ export function invokeMethod(
   onKey(key, (name) => {
     let namedCall = call;
     if (call.methodName !== key) {
-      namedCall = { ...call, methodName: isPattern(name) ? undefined : name, connected: undefined };
+      namedCall = { ...call, methodName: isPattern(name) ? undefined : name, linkedCallees: undefined };
     }
     onCall?.(namedCall);
 
@@ -378,8 +390,9 @@ export function invokeMethod(
 }
 
 /**
- * Calls every callee with every element, as a loop or `map` does, and returns `call.result`. A callee that is
- * cloneable per element gets a clone for each element that may be a row in a table of routes or handlers.
+ * Calls every callee with every element, as a loop or `map` does, and returns `call.result`. If the callee is
+ * marked `'element'`, an element such as `{ path, handler }` gets a clone of its own, so that each path stays
+ * paired with its handler.
  */
 export function invokePerElement(
   callees: ValueSet | undefined,
@@ -393,7 +406,7 @@ export function invokePerElement(
     args: createArgs(values),
     isRepeated: true,
     element,
-    connected: undefined,
+    linkedCallees: undefined,
   });
 
   callees?.onValue((callee) => {
@@ -421,13 +434,17 @@ export function invokePerElement(
   return call.result;
 }
 
-/** `mayBeCaptured` is whether the callee creates closures, each of which may depend on its own element. */
+/**
+ * `mayBeCaptured` is whether the callee creates closures. If so, any known string is worth a clone, as in
+ * `names.map((name) => () => run(name))`.
+ */
 function isElementWorthCloning(solver: Solver, element: AbstractValue, mayBeCaptured: boolean): boolean {
   if (typeof element === 'string') {
     if (mayBeCaptured && !isPattern(element)) return true;
     return ROUTE_PART.test(element) || programState(solver).methodsByName.has(element);
   }
   if (element.kind === 'function') return true;
-  // A database client also counts among `functions`, but it is no reason to clone.
+  // `functions` also lists database clients. Only an app function or an object such as a router justifies a
+  // clone.
   return element.functions.some((fn) => !isLibraryValue(fn) || fn.isTracked);
 }

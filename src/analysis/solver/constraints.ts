@@ -1,5 +1,10 @@
-// Applies the constraints of a unit in one context, by turning them into edges and listeners on the context's
-// value sets. `summary/format.ts` declares the constraints.
+// Turns the constraints of a function, such as "`a` may hold whatever `b` holds", into edges and listeners
+// between value sets (the sets of values that variables may have). `summary/format.ts` declares the
+// constraints.
+//
+// A `Unit` has the constraints of one function, loop body or file, and numbers its variables as "slots". A
+// `FunctionContext` is one analysis of a unit, with a value set for each slot. An "intrinsic" is one of the
+// less common kinds of constraint, which are looked up by name.
 
 import { getOrCreate } from '../get-or-create.js';
 import { MAX_CONCAT_LENGTH } from '../limits.js';
@@ -59,7 +64,10 @@ import {
 const literalSets = solverState(() => new Map<string, ValueSet>());
 const globalSets = solverState(() => new Map<string, ValueSet>());
 
-/** A global that neither a model nor the app defines becomes an export of the pseudo-library `global`. */
+/**
+ * Returns the values of a global. If neither the app nor `models/language.ts` defines it, it is treated as an
+ * export of a library named `global`.
+ */
 function getGlobal(solver: Solver, name: string): ValueSet {
   return getOrCreate(globalSets(solver), name, () => {
     const set = field(builtIns(solver).globalObject, name);
@@ -96,7 +104,8 @@ interface IntrinsicScope {
 }
 
 /**
- * An operand is undefined if it has no tracked value. The summary always provides an operand named `target`.
+ * An operand is undefined if it is a value that the analysis ignores, such as a number. An operand named
+ * `target` receives the result and is never undefined.
  */
 type IntrinsicHandler = (operands: (ValueSet | undefined)[], scope: IntrinsicScope) => void;
 
@@ -113,7 +122,8 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
   },
 
   /**
-   * Turns a closure and an object into a class and its prototype. `abstract` is present or not, as a flag.
+   * Marks a closure as a class, with the given object as its prototype. `abstract` is only a flag: it is
+   * defined for an abstract class.
    */
   class([classSet, prototypeSet, bases, abstract], { solver }) {
     const ctor = classSet?.values[0] as Closure;
@@ -145,7 +155,9 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
     applyDecorators(decorators, { owner: owner ?? (classSet as ValueSet), name, method }, call);
   },
 
-  /** Runs the body of a `for...of` or `for...in` loop, which the summary turns into a closure. */
+  /**
+   * Runs the body of a `for...of` or `for...in` loop. The body is treated as a function of the loop variable.
+   */
   each([body, elements], { solver, createCall }) {
     invokePerElement(body, elements ?? new ValueSet(solver), createCall());
   },
@@ -222,7 +234,8 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
 };
 
 /**
- * Makes the slots for literals, globals and captured variables refer to the sets that they share with others.
+ * Points the slots of string literals, globals and captured variables at existing value sets, which other
+ * contexts use too.
  */
 function linkSharedSlots(context: FunctionContext, { solver, unit, file }: Closure): void {
   const { slots } = context;
@@ -261,10 +274,10 @@ export function applyConstraints(context: FunctionContext): void {
   const { solver, unit, file } = closure;
   linkSharedSlots(context, closure);
 
-  // A load whose result is unused matters only if it runs a getter. If any such load may, all are kept,
-  // because the result of one can be the object of the next.
+  // A property read whose result is unused matters only if it runs a getter. If any such read in the unit may
+  // do so, all of them are kept, because in `a.b.c` the getter `c` is only found by reading `a.b`.
   const { accessorNames } = programState(solver);
-  const keepsUnusedLoads = unit.constraints.some((constraint) => {
+  const mayRunGetter = unit.constraints.some((constraint) => {
     if (isCallConstraint(constraint) || constraint[0] !== 'load') return false;
     const [, , , key, flags] = constraint;
     return (flags & CALL.unused) !== 0 && typeof key === 'string' && accessorNames.has(key);
@@ -299,7 +312,7 @@ export function applyConstraints(context: FunctionContext): void {
       }
       case 'load': {
         const [, target, base, key, flags] = constraint;
-        if (flags & CALL.unused && !keepsUnusedLoads) break;
+        if (flags & CALL.unused && !mayRunGetter) break;
         const createCall = createCallFactory(context, 0, flags);
         const mayBeCalled = (flags & CALL.called) !== 0;
         load(context.slot(base), resolveKey(context, key), context.slot(target), createCall, mayBeCalled);
@@ -309,8 +322,9 @@ export function applyConstraints(context: FunctionContext): void {
         const [, base, key, source] = constraint;
         const objects = context.slot(base);
         const method = closuresBySlot.get(source);
-        if (method && typeof key === 'string')
+        if (method && typeof key === 'string') {
           onObject(objects, (owner) => registerMethod(owner, key, method));
+        }
         store(objects, resolveKey(context, key), findSlot(context, source), createCallFactory(context, 0));
         break;
       }
@@ -329,7 +343,10 @@ export function applyConstraints(context: FunctionContext): void {
   }
 }
 
-/** A function may be called in a way that the analysis does not see, so its own calls belong in the graph. */
+/**
+ * Analyses a function even if no call of it is found. It may be called in a way that the analysis does not
+ * see, so its own calls belong in the graph.
+ */
 function analyseEvenIfUncalled(closure: Closure): void {
   const { solver, unit } = closure;
   solver.schedule(unit.clones ? PHASE.uncalledCloneables : PHASE.uncalledFunctions, () => {
@@ -353,7 +370,7 @@ function applyCall(context: FunctionContext, constraint: CallConstraint): void {
     isNew: (constraint.flags & CALL.new) !== 0,
     methodName: typeof key === 'string' ? key : undefined,
     modelDepth: 0,
-    connected: undefined,
+    linkedCallees: undefined,
   };
   if (constraint.flags & CALL.awaited) awaitThenables(call.result, () => call);
 
@@ -361,7 +378,8 @@ function applyCall(context: FunctionContext, constraint: CallConstraint): void {
     invoke(callees, call);
     scheduleFallback(call);
   } else if (key === 'then' || key === 'catch' || key === 'finally') {
-    // A promise is represented by the value that it resolves to, so every value has these three methods.
+    // A promise is represented by the value that it resolves to, so any receiver may be a promise. Apply the
+    // built-in behaviour of the method, whatever the receiver is.
     solver.log?.setKind('model', key);
     modelRegistry(solver).commonMethods[`%${key}`]?.({ ...call, thisArg: callees });
     // The app may also define a method of that name.

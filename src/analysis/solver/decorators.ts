@@ -1,3 +1,4 @@
+// How the call-graph analysis applies decorators. A `ValueSet` holds the values that an expression may have.
 import { deriveCall, invokeValue } from './calls.js';
 import { field, onKey, propertyInto, write } from './heap.js';
 import { PHASE } from './solver.js';
@@ -37,9 +38,10 @@ export interface DecoratorTarget {
 }
 
 /**
- * Calls each decorator with the arguments of TypeScript's `experimentalDecorators`. A decorator whose
- * parameters also fit the standard convention gets the method as its first argument too. A function that a
- * decorator returns, or puts in the descriptor, is stored as a further value of the member.
+ * Calls each decorator with `(target, name, descriptor)`, as TypeScript's `experimentalDecorators` does. A
+ * decorator with fewer than three parameters may be a standard one, so its first argument may also be the
+ * method. If a decorator returns a function or puts one in the descriptor, the member may hold that function
+ * as well as the original.
  */
 export function applyDecorators(
   decorators: ValueSet | undefined,
@@ -60,7 +62,8 @@ export function applyDecorators(
   }
 
   onObject(decorators, (decorator) => {
-    // An unmodelled library decorator would treat the method as a callback, and so as called by the class.
+    // Skip a library's decorator that `../models/` does not describe. A library is assumed to call the
+    // functions that it is passed, so the method would appear to be called where the class is defined.
     if (isLibraryValue(decorator)) return;
     const mayBeStandard =
       decorator instanceof Closure && decorator.unit.params.length < LEGACY_DECORATOR_PARAMETERS;

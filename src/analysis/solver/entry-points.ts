@@ -1,11 +1,17 @@
-// Entry points are the places where a library calls the app, such as routes and queue consumers.
+// Entry points are the places where a library calls the app, such as routes and queue consumers. The
+// descriptions of frameworks in `../models/` register them while the call-graph analysis (the "solver") runs.
 import { externalCall, invoke } from './calls.js';
 import { type Solver, solverState } from './solver.js';
 import type { Call, CallSite, ValueSet } from './values.js';
 
-/** An entry point as a model registers it. Its functions are the callees of the call sites. */
+/**
+ * Middleware and handlers are given as `CallSite`s, each of which collects the functions that it calls while
+ * the solver runs.
+ */
 export interface EntryPoint {
-  /** Returns labels such as `GET /orders`. Called after solving, when all the strings are known. */
+  /**
+   * Returns labels such as `GET /orders`. Called after the solver has finished, when all the paths are known.
+   */
   readonly labels: () => string[];
   /** Returns the middleware that was registered separately, as with `app.use`. Called after solving. */
   readonly sharedMiddleware?: () => CallSite[];

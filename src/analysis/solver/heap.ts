@@ -1,8 +1,10 @@
-// The properties of abstract objects: fields, prototype chains and computed keys. Nothing here calls app
-// code. `access.ts` adds getters, setters and iterators on top.
+// The properties of the abstract objects of the points-to analysis: own properties, prototype chains and
+// computed keys. Nothing here calls app code. `access.ts` adds getters, setters and iterators on top.
 //
-// Besides ordinary names, a field can be named `get x` or `set x` (an accessor), `@@x` (a symbol), `%x`
-// (internal to the analysis) or `ELEMENT` (everything that was stored under an unknown key).
+// A "field" is the set of values that an own property may have. Besides ordinary names, a field can be named
+// `get x` or `set x` (an accessor), `@@x` (a symbol), `%x` (internal to the analysis) or `ELEMENT`
+// (everything that was stored under an unknown key). A "pattern" is a string in which `WILDCARD` marks
+// unknown text. A "library value" is a placeholder for many objects that come from one dependency.
 import { matchesAny } from '../../base/wildcards.js';
 import { getOrCreate } from '../get-or-create.js';
 import { ELEMENT, WILDCARD } from '../summary/format.js';
@@ -20,15 +22,18 @@ import {
   ValueSet,
 } from './values.js';
 
-/** A property name, or the set of a computed key. Undefined is a key of which nothing is known. */
+/** A property name, or the set of values that a computed key may have. `undefined` means any key. */
 export type PropertyKey = string | ValueSet | undefined;
 
 const ACCESSOR_FIELD = /^[gs]et /;
 const ACCESSOR_OR_INTERNAL_FIELD = /^([gs]et |%)/;
-/** Fields that `Object.keys` does not list, and that an unknown key is assumed not to name. */
+/** Fields that `Object.keys` does not list. `object[unknownKey]` is assumed not to read them either. */
 const HIDDEN_FIELD = /^(%|@@|[gs]et |#|prototype$|constructor$)/;
 
-/** By property name, a callback for every object that gets such a field. Models use it to spot a shape. */
+/**
+ * By property name, a callback for every object that gets such a field. The NestJS model uses it to find
+ * objects like `{ provide: … }`.
+ */
 export const propertyWatchers = solverState(() => new Map<string, (object: AbstractObject) => void>());
 
 export const isIndex = (name: string): boolean => /^\d+$/.test(name);
@@ -99,8 +104,8 @@ function lookUpInherited(object: AbstractObject, name: string, result: ValueSet)
       if (!isLibraryValue(prototype)) lookUp(prototype, name).flowTo(result);
     });
 
-  // An abstract instance represents many objects, and a property that one of them has does not shadow the
-  // prototype for the others. On any other object, an own property shadows the inherited one.
+  // One abstract array or class instance represents many run-time objects. Some may lack the own property, so
+  // the prototypes are always read. For any other object, they are read only if no own value turns up.
   const isInstance = object.kind === 'array' || (object.ctor && object.kind === 'object');
   if (isInstance) {
     readPrototypes();
@@ -113,7 +118,8 @@ function lookUpInherited(object: AbstractObject, name: string, result: ValueSet)
 }
 
 /**
- * Returns the library classes that an object inherits `name` from. A class field of that name shadows them.
+ * Returns the library classes in an object's prototype chain, any of which may provide `name`. The search
+ * stops at an app class that declares a field of that name.
  */
 function findLibraryBases(
   object: AbstractObject,
@@ -152,13 +158,17 @@ export function lookUp(object: AbstractObject, name: string): ValueSet {
   return result;
 }
 
-/** If a property was not found, reads it from `Object.prototype`, library base classes and unknown keys. */
+/**
+ * If a property was not found, reads it from `Object.prototype`, from library base classes, and from the
+ * values stored under unknown keys.
+ */
 function lookUpMissing(object: AbstractObject, name: string, result: ValueSet): void {
   if (!result.isEmpty || object.fields?.has(name)) return;
   builtIns(object.solver).objectPrototype.fields?.get(name)?.flowTo(result);
   for (const base of findLibraryBases(object, name)) result.add(base.member(name));
 
-  // A name such as `map` or `length` was probably meant for an array or a string in the same value set.
+  // In `x.map`, `x` may be an array, a string or this object. Such a name was probably not meant for this
+  // object, so do not match it with the values stored under unknown keys.
   if (HIDDEN_FIELD.test(name) || name in Array.prototype || name in String.prototype) return;
   onField(object, (key, set) => {
     if (key === ELEMENT) set.flowTo(result);
@@ -191,19 +201,19 @@ export function ownKeys(object: AbstractObject): ValueSet {
 }
 
 /**
- * Calls `listener` with each string that a key may be. An object, or no value at all, is reported as
- * `WILDCARD`.
+ * Calls `listener` with each string that a key may be. It is called with `WILDCARD` if the key may be an
+ * object, or if no value ever reaches the key.
  */
 export function onKey(key: PropertyKey, listener: (name: string) => void): void {
   if (!(key instanceof ValueSet)) {
     listener(key ?? WILDCARD);
     return;
   }
-  let hasReportedWild = false;
+  let hasReportedWildcard = false;
   const report = (value: AbstractValue) => {
     const name = typeof value === 'string' ? value : WILDCARD;
-    if (name !== WILDCARD || !hasReportedWild) listener(name);
-    if (name === WILDCARD) hasReportedWild = true;
+    if (name !== WILDCARD || !hasReportedWildcard) listener(name);
+    if (name === WILDCARD) hasReportedWildcard = true;
   };
   key.onValue(report);
   if (!key.isEmpty) return;
@@ -213,23 +223,23 @@ export function onKey(key: PropertyKey, listener: (name: string) => void): void 
 }
 
 /**
- * Like `onKey`, for reading a property. A read with `WILDCARD` covers every name except symbols, so the other
- * names are delayed, and are dropped if `WILDCARD` arrives in the meantime.
+ * Like `onKey`, for reading a property. A read with `WILDCARD` already returns every property except symbols.
+ * To save work, the known names are therefore delayed, and dropped if `WILDCARD` arrives in the meantime.
  */
 export function onKeyToRead(key: PropertyKey, listener: (name: string) => void): void {
   if (!(key instanceof ValueSet)) {
     listener(key ?? WILDCARD);
     return;
   }
-  let isWild = false;
+  let hasSeenWildcard = false;
   onKey(key, (name) => {
-    if (name === WILDCARD) isWild = true;
+    if (name === WILDCARD) hasSeenWildcard = true;
     if (name === WILDCARD || name.startsWith('@@')) {
       listener(name);
       return;
     }
     key.solver.schedule(PHASE.cloning, () => {
-      if (!isWild) listener(name);
+      if (!hasSeenWildcard) listener(name);
     });
   });
 }
@@ -258,7 +268,7 @@ function lookUpPattern(object: AbstractObject, pattern: string, includeMethods: 
   return result;
 }
 
-/** Built-in prototypes have no `ctor`. */
+/** Whether the app defines this prototype. A built-in prototype is recognised by having no `ctor`. */
 const isAppPrototype = (prototype: AbstractObject): boolean =>
   prototype.kind === 'prototype' ? prototype.ctor !== undefined : !isLibraryValue(prototype);
 
@@ -271,7 +281,8 @@ export const read = (object: AbstractObject, name: string, includeMethods = fals
 
 /** Stores values in a property. If `name` is a pattern, they go to the `ELEMENT` field. */
 export function write(object: AbstractObject, name: string, values: ValueSet | undefined): void {
-  // One library value represents many objects, so an unknown key would reach every read from any of them.
+  // A value stored under an unknown key of a library value would show up in reads from every object that the
+  // library value represents, so such a write is ignored.
   if (isLibraryValue(object) && (isPattern(name) || !object.acceptsProperties)) return;
   if (object instanceof ModelFunction) return;
   if (name === '__proto__') {
@@ -280,8 +291,8 @@ export function write(object: AbstractObject, name: string, values: ValueSet | u
   }
 
   const target = field(object, isPattern(name) ? ELEMENT : name);
-  // Data would spread too far from a library value, or from an unknown key of a function or an instance. What
-  // matters there is methods and services, so only the objects that hold a function are stored.
+  // Values stored on a library value, or under an unknown key of a function or an instance, reach many
+  // unrelated reads. To limit that, store only what can lead to a call: functions, and objects that hold one.
   const storesOnlyFunctions =
     isLibraryValue(object) || (isPattern(name) && (object.kind === 'function' || object.ctor !== undefined));
   if (!storesOnlyFunctions) {

@@ -1,6 +1,10 @@
-// Dependencies are not analysed. Everything that comes from one is a library value, which records the
-// library that it came from. Calling a library value is a sink in the call graph, and the functions that are
-// passed to it count as called. A `Model` replaces these defaults for the packages that it describes.
+// How the call-graph analysis treats dependencies, whose code it does not read. Everything that comes from
+// one is a `LibraryValue`, a placeholder that records which library it came from.
+//
+// By default, a call of a library value is recorded as a "sink" (a call that leaves the app), and the
+// functions that are passed to it count as called. A `Model` replaces these defaults for the packages that it
+// describes. It consists of "effects": callbacks that make values flow between a call's arguments and its
+// result.
 import { isBuiltin } from 'node:module';
 import { getOrCreate } from '../get-or-create.js';
 import { ASSUMED_ARGUMENTS, MAX_EXPORT_PATH } from '../limits.js';
@@ -27,7 +31,7 @@ import {
 /** Effects by the name of the function or method that they model. */
 export type Methods = Readonly<Record<string, Effect>>;
 
-/** Describes some packages. A library needs no model to be a sink, or to have its callbacks called. */
+/** Describes the behaviour of some packages. Without a model, a library still gets the defaults above. */
 export interface Model {
   /** The package names, in which `*` matches any text. */
   readonly packages: readonly string[];
@@ -55,12 +59,15 @@ export interface Model {
    * - Omitted: every call is a sink. It waits if it is awaited or has a callback.
    */
   readonly sinks?: false | RegExp | 'all' | 'waited';
-  /** The library returns only plain data, so its results are not attributed to it. */
+  /**
+   * The library returns only plain data, so a method call on one of its results is not a call into the
+   * library.
+   */
   readonly returnsPlainData?: boolean;
 }
 
 /** Methods of strings, arrays, promises and the like. On a library's result, they do not call the library. */
-const DATA_METHODS = new Set(
+const BUILT_IN_METHODS = new Set(
   `at bind catch charAt charCodeAt concat endsWith every filter finally findIndex findLast flat flatMap forEach getTime
   hasOwnProperty includes indexOf lastIndexOf length localeCompare map match matchAll off on once padEnd padStart pop push reduce
   removeAllListeners removeListener repeat replaceAll reverse shift slice some splice split startsWith substr substring then
@@ -85,7 +92,8 @@ const INSTANTIATING_FUNCTION = /^(get|resolve|make|create|plainTo\w+)$/;
 /** The name of the pseudo-library that values of unknown origin belong to. */
 export const UNKNOWN_LIBRARY = '';
 
-export const isDataMethod = (name: string): boolean => DATA_METHODS.has(name) || AMBIGUOUS_METHODS.has(name);
+export const isBuiltInMethodName = (name: string): boolean =>
+  BUILT_IN_METHODS.has(name) || AMBIGUOUS_METHODS.has(name);
 
 /** Filled by `installModels`. The models cannot be imported here, because they import this module. */
 export const modelRegistry = solverState(() => ({
@@ -104,11 +112,15 @@ export class Library {
   readonly model: Model | undefined;
   /** The result of importing the library. */
   readonly module: LibraryValue;
-  /** Represents all its clients, connections, requests and other objects whose methods call the library. */
+  /**
+   * Represents all the library's clients, connections, requests and other objects whose methods call the
+   * library.
+   */
   readonly client: LibraryValue;
   /**
-   * Represents what its other calls return, such as rows. It has a low priority in value sets, and calling it
-   * is a sink only if the call is waited for or has a callback. For a library without sinks, it is `client`.
+   * Represents the data that the library returns, such as rows. A value set accepts only a few such values. A
+   * method call on it is a sink only if the call is waited for or has a callback. For a library without
+   * sinks, this is the same object as `client`.
    */
   readonly data: LibraryValue;
 
@@ -123,7 +135,8 @@ export class Library {
     this.data = hasOwnData ? newLowPriorityValue(this) : this.client;
 
     if (model?.sinks === 'all' || model?.sinks === 'waited') {
-      // The client counts as a function, so that saturated sets still accept an object that holds it.
+      // A full value set accepts only objects that hold a function. Count an I/O client as one, so that an
+      // object such as `{ db }` still gets through.
       this.client.functions = [this.client];
     } else if (!model && name !== UNKNOWN_LIBRARY) {
       this.client.capacityClass = 'library';
@@ -142,7 +155,7 @@ export function getLibraryForSpecifier(solver: Solver, specifier: string): Libra
   return getLibrary(solver, first.startsWith('@') && second ? `${first}/${second}` : first);
 }
 
-/** Returns the value of which nothing is known. A call of it stays unresolved. */
+/** Returns the placeholder for a value of unknown origin. `unresolved.ts` handles calls of it. */
 export const unknownValue = (solver: Solver): LibraryValue => getLibrary(solver, UNKNOWN_LIBRARY).client;
 
 function newLowPriorityValue(library: Library, path?: string): LibraryValue {
@@ -151,7 +164,10 @@ function newLowPriorityValue(library: Library, path?: string): LibraryValue {
   return value;
 }
 
-/** Looks up a name from the app's source in a table, which must not find members of `Object.prototype`. */
+/**
+ * Returns an own property of a table. `name` comes from the app's source, so it may be `toString` or the
+ * like.
+ */
 function getOwn<Item>(
   table: Readonly<Record<string, Item>> | undefined,
   name: string | undefined,
@@ -223,9 +239,9 @@ export class LibraryValue extends BaseLibraryValue {
   isDataCall({ solver, methodName = '' }: Call): boolean {
     if (this === unknownValue(solver)) return true;
     return (
-      mayBeDataMethod(this) &&
+      mayBeBuiltInMethod(this) &&
       !this.isTracked &&
-      DATA_METHODS.has(methodName) &&
+      BUILT_IN_METHODS.has(methodName) &&
       !Object.hasOwn(modelRegistry(solver).commonMethods, methodName)
     );
   }
@@ -246,12 +262,15 @@ export class LibraryValue extends BaseLibraryValue {
   }
 }
 
-/** A direct export such as lodash's `map` is the library's own function, whatever its name is. */
-const mayBeDataMethod = ({ path }: LibraryValue): boolean => path === undefined || path.includes('.');
+/**
+ * Whether the value may be a built-in method such as an array's `map`. A direct export, such as lodash's
+ * `map`, is not.
+ */
+const mayBeBuiltInMethod = ({ path }: LibraryValue): boolean => path === undefined || path.includes('.');
 
 /** `rows.find((row) => …)` and `rows.sort()` work on data. `users.find()` and `query.sort('id')` do not. */
 function isCallOnData({ methodName = '', site, args }: Call): boolean {
-  if (DATA_METHODS.has(methodName)) return true;
+  if (BUILT_IN_METHODS.has(methodName)) return true;
   if (!AMBIGUOUS_METHODS.has(methodName)) return false;
   return (site.flags & CALL.withCallback) !== 0 || (args.length === 0 && methodName !== 'find');
 }
@@ -264,7 +283,7 @@ function isSink(call: Call, callee: LibraryValue): boolean {
   if (sinks instanceof RegExp && (path === undefined || !sinks.test(path))) return false;
   if (call.isNew || flags & CALL.super) return false;
   if (callee === library.data && !(flags & (CALL.waited | CALL.withCallback))) return false;
-  return !(mayBeDataMethod(callee) && isCallOnData(call));
+  return !(mayBeBuiltInMethod(callee) && isCallOnData(call));
 }
 
 function waitsForIo({ flags }: CallSite, sinks: Model['sinks']): boolean {
@@ -307,7 +326,7 @@ export function invokeCallbacks(
   if (NON_CALLING_METHOD.test(call.methodName ?? '')) return;
   let sharedCall: Call | undefined;
 
-  // `done` is a further callback, which is passed to this one in every position but the first.
+  // If `done` is given, it is also passed to `callback` as every argument but the first.
   const invokeCallback = (callback: AbstractValue, done?: AbstractValue) => {
     if (!isCallback(callback)) return;
     sharedCall ??= createCallbackCall(call, passed, result);
@@ -316,7 +335,7 @@ export function invokeCallbacks(
       return;
     }
     const args = sharedCall.args.map((arg, index) => (index > 0 ? union(call.solver, arg, done) : arg));
-    invokeValue(callback, { ...sharedCall, args, connected: undefined });
+    invokeValue(callback, { ...sharedCall, args, linkedCallees: undefined });
   };
 
   const lastArg = call.args.at(-1);
@@ -324,7 +343,8 @@ export function invokeCallbacks(
   for (const arg of call.args.slice(0, -1)) {
     arg?.onValue((callback) => {
       invokeCallback(callback);
-      // In `each(list, (item, done) => done(), last)`, calling `done` leads to `last`.
+      // In `each(list, (item, done) => done(), last)`, calling `done` leads to `last`. So pass the last
+      // function to each earlier one as its `done`.
       if (!isPlainFunction(callback)) return;
       lastArg?.onValue((last) => {
         if (isPlainFunction(last) && last !== callback) invokeCallback(callback, last);
@@ -363,8 +383,8 @@ function guessResult(call: Call, library: Library, path: string | undefined, nam
   const isDriver = library.model?.sinks === 'all';
   if (site.flags & CALL.awaited) return isDriver ? unknownValue(solver) : library.data;
 
-  // `knex(config)` or `Redis(url)` sets up a client. For a library that is not a known driver, such a call
-  // counts only at the top level of a module or in a constructor.
+  // A call such as `knex(config)` or `Redis(url)` creates a client. Unless the library is known to do I/O,
+  // assume so only at the top level of a module or in a constructor, where clients are usually created.
   const isNamedLikeConstructor = isExport && (name === '' || /^[A-Z]/.test(name));
   const caller = site.caller.closure;
   const isSetupCode = !caller?.outer || caller.isClass;
@@ -384,7 +404,7 @@ export function applyDefaultEffect(call: Call, library: Library, path?: string):
 
   // The call may return a wrapper of its first argument, as `debounce` does.
   const mayWrap =
-    (path !== undefined || !methodName) && !isDataMethod(name) && !ITERATING_FUNCTION.test(name);
+    (path !== undefined || !methodName) && !isBuiltInMethodName(name) && !ITERATING_FUNCTION.test(name);
   if (mayWrap) {
     args[0]?.onValue((value) => {
       if (isPlainFunction(value)) result.add(value);
@@ -396,7 +416,8 @@ export function applyDefaultEffect(call: Call, library: Library, path?: string):
   };
   // A static method that a class inherits from an ORM, such as `User.findOne()`, returns instances.
   thisArg?.onValue(returnInstance);
-  // A method that a router's model lacks is assumed to be chainable.
+  // On an object that a model tracks, such as a router, a method that the model lacks is assumed to return
+  // `this`.
   thisArg?.onValue((receiver) => {
     if (isLibraryValue(receiver) && receiver.isTracked) result.add(receiver);
   });

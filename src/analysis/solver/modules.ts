@@ -1,5 +1,6 @@
-// Models `require` and `import`: gives each file its module objects, and links specifiers to files or
-// libraries.
+// How the points-to analysis handles `require` and `import`. It gives each file abstract `module`, `exports`
+// and namespace objects, and links specifiers to files or libraries. In a computed specifier, `WILDCARD`
+// marks the unknown text.
 import { posix } from 'node:path';
 import { getOrCreate } from '../get-or-create.js';
 import { type Gap, THIS, type Unit, WILDCARD } from '../summary/format.js';
@@ -20,7 +21,8 @@ import {
 } from './values.js';
 
 /**
- * Replaces the analysed folder in strings such as `__dirname`, so the result does not depend on its location.
+ * Takes the place of the analysed folder's real path in strings such as `__dirname`, so that the result does
+ * not depend on where the app is. A path that starts with it is called a virtual path.
  */
 export const VIRTUAL_ROOT = '/@app';
 
@@ -51,7 +53,10 @@ function recordGap(solver: Solver, { path: file }: SourceFile, line: number, rea
 
 export const virtualPath = (file: SourceFile): string => posix.join(VIRTUAL_ROOT, file.path);
 
-/** Models a `require` function that is used as a value. Specifiers are resolved from the calling file. */
+/**
+ * Handles a call of `require` through another name, or of the result of `createRequire`. Specifiers are
+ * resolved from the calling file.
+ */
 export const requireEffect: Effect = (call) => {
   const file = call.site.caller.closure?.file;
   if (file) loadModules(argument(call, 0), file, call.site.line, 'required', call.result);
@@ -65,7 +70,9 @@ function createImportMeta(solver: Solver, path: string): AbstractObject {
   return meta;
 }
 
-/** The module objects of one file. Creating them also schedules the file's top-level code. */
+/**
+ * The module objects of one file. The constructor also schedules the analysis of the file's top-level code.
+ */
 class Module {
   /** The result of `require` for this file. */
   readonly required: ValueSet;
@@ -101,7 +108,7 @@ class Module {
       ['require', () => new ModelFunction(solver, requireEffect)],
       ['__filename', () => path],
       ['__dirname', () => posix.dirname(path)],
-      // The summary uses these two names for the target of `export` and for `import.meta`.
+      // `../summary/` turns `export` into a store on `%exports`, and `import.meta` into `%meta`.
       ['%exports', () => namespace],
       ['%meta', () => createImportMeta(solver, path)],
     ]);
@@ -162,7 +169,8 @@ export function loadModules(
     } else if (resolved === 'package') {
       target.add(getLibraryForSpecifier(solver, specifier).module);
     } else if (specifier.includes('prisma')) {
-      // Prisma's client is generated into the app's folder, and is seldom committed with the source.
+      // Prisma generates its client into the app's folder, where it is often missing because it is not
+      // committed. Treat the import as the Prisma library.
       target.add(getLibrary(solver, '@prisma/client').module);
     } else {
       if (!resolved) recordGap(solver, from, line, `the module ${request}, which is missing or skipped`);

@@ -1,7 +1,9 @@
-// Records why each value reached each value set, for the debug log that `../explain.ts` prints.
+// Records why each value reached each value set (the set of values that a variable may have), for the debug
+// log that `../explain.ts` prints.
 //
-// The solver turns each constraint into edges and listeners, which do not remember where they came from. The
-// log therefore tracks which constraint is being applied at the moment. Edges, listeners and jobs capture
+// Each statement of the app is reduced to constraints, such as "`a` may hold whatever `b` holds". The solver
+// turns each constraint into edges and listeners between sets, which do not remember where they came from.
+// The log therefore tracks which constraint is being applied at the moment. Edges, listeners and jobs capture
 // that constraint when they are created, much as callbacks capture the store of an `AsyncLocalStorage`.
 //
 // Value sets and abstract objects are typed as `object` here, because their modules import this one.
@@ -24,7 +26,9 @@ export type ConstraintKind =
   | 'widening'
   | Intrinsic;
 
-/** One constraint in the summary of a file. */
+/**
+ * Identifies a constraint by its file, and by the function, loop body or top-level code (`unit`) that has it.
+ */
 export interface ConstraintRef {
   readonly file: { readonly path: string; readonly summary: Summary };
   readonly unit: Unit;
@@ -35,20 +39,23 @@ export interface ConstraintRef {
 /** What an edge, or the addition of a value, is attributed to. */
 export interface Attribution {
   readonly kind: ConstraintKind;
-  /** Undefined for what the models set up before solving starts. */
+  /** Undefined for the built-in objects and other values that are set up before solving starts. */
   readonly constraint: ConstraintRef | undefined;
-  /** The name of the modelled function whose effect is responsible, if any. */
+  /** The name of the built-in or library function whose simulated behaviour is responsible, if any. */
   readonly model?: string | undefined;
 }
 
-/** How a value was first offered to a set. */
+/** How a value first arrived at a set, whether or not the set had room for it. */
 export interface Cause {
   readonly attribution: Attribution;
   /** The set that the value came from. Undefined if the constraint introduced the value. */
   readonly source: object | undefined;
 }
 
-/** A listener's call that led to the running code. Listeners register further listeners, hence `outer`. */
+/**
+ * The set and value that the running listener was called for. `outer` is the same for the listener that
+ * registered it.
+ */
 interface Trigger {
   readonly set: object;
   readonly value: unknown;
@@ -81,7 +88,10 @@ export class ProvenanceLog {
     this.#trigger = undefined;
   }
 
-  /** Refines the kind of the current constraint, as a call leads to `argument` and `return` edges. */
+  /**
+   * Changes the kind that is recorded for the current constraint. One call, for example, adds both `argument`
+   * and `return` edges.
+   */
   setKind(kind: ConstraintKind, model = this.current.model): void {
     this.current = { kind, constraint: this.current.constraint, model };
   }
@@ -95,7 +105,10 @@ export class ProvenanceLog {
     return (...args) => this.#runUnder(attribution, trigger, () => callback(...args));
   }
 
-  /** Like `bindCallback`. If the listener adds its value to another set, `set` is recorded as the source. */
+  /**
+   * Like `bindCallback`, for a listener on `set`. If the listener adds the value that it gets to another set,
+   * `set` is recorded as the source.
+   */
   bindListener<Value>(set: object, listener: (value: Value) => void): (value: Value) => void {
     const attribution = this.current;
     const outer = this.#trigger;
@@ -113,13 +126,13 @@ export class ProvenanceLog {
     getOrCreate(this.#edges, source, () => new Map()).set(target, this.current);
   }
 
-  /** `source` is given if the value arrives along an edge. */
+  /** Records that `value` was sent to `set`. `source` is the sending set, if the value came along an edge. */
   recordOffer(set: object, value: unknown, source: object | undefined): void {
     if (source) this.#recordCause(set, value, this.#edges.get(source)?.get(set) ?? this.current, source);
     else this.#recordCause(set, value, this.current, this.#findTriggeringSet(value));
   }
 
-  /** Records that `set` gets `wildcard` because it has no capacity for the string `refused`. */
+  /** Records that `set` had no room for the string `refused`, and so gets `wildcard` (any string) instead. */
   recordWidening(set: object, wildcard: string, refused: string): void {
     const constraint = this.causes.get(set)?.get(refused)?.attribution.constraint;
     this.#recordCause(set, wildcard, { kind: 'widening', constraint }, undefined);

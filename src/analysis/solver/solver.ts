@@ -1,8 +1,10 @@
-// The state of one run of the points-to analysis, and the worklist that drives it to a fixed point.
-// docs/internals/analysis.md describes the algorithm and defines its terms.
+// The state of one run of the points-to analysis, and the worklist that drives it to a fixed point. The
+// analysis gives each variable a "value set": the strings and abstract objects that it may hold. Values are
+// propagated between sets until none changes. docs/internals/analysis.md describes the algorithm.
 //
-// No module of the analysis has mutable state of its own. Every value set, abstract object and call refers to
-// its `Solver`, and a module that needs tables declares them with `solverState`.
+// No module of the analysis has mutable state of its own, so that runs cannot affect each other. Every value
+// set, abstract object and call refers to its `Solver`, and a module that needs tables declares them with
+// `solverState`.
 
 import { getOrCreate } from '../get-or-create.js';
 import { BUDGET_OVERRUN_FACTOR } from '../limits.js';
@@ -13,26 +15,30 @@ import type { ProvenanceLog } from './provenance.js';
  *
  * Value sets only grow, so a decision that depends on a set being empty cannot be undone. Such a decision is
  * scheduled in a later phase, when everything that could fill the set has run. Each phase is named for its
- * main use. Models also pick a phase by how long they need to wait.
+ * main use. The models of libraries (`../models/`) also use phases just to delay a job: the later the phase,
+ * the more values have arrived.
  */
 export const PHASE = {
-  /** Applies the constraints of new contexts, and propagates new values. */
+  /** Sets up the value sets and edges of each newly reached function, and propagates new values. */
   propagation: 0,
   /** Reads a property from the prototypes if the object itself does not define it. */
   inheritance: 1,
-  /** Decides from the arguments of a call whether the callee is worth cloning. */
+  /** Decides from a call's arguments whether to analyse the callee separately for that call (a "clone"). */
   cloning: 2,
   /** Analyses the functions that nothing has called. */
   uncalledFunctions: 3,
   /** Fills a variable that no value has reached from its TypeScript type or its injection token. */
   typeFallback: 4,
-  /** Analyses the cloneable functions that nothing has called, not even after the type fallback. */
+  /** Like `uncalledFunctions`, for functions that may be cloned. The type fallback may still call those. */
   uncalledCloneables: 5,
-  /** Reads a property that is still missing from a library's base class, or from unknown keys. */
+  /**
+   * Reads a property that is still missing from a library's base class, or from what was stored under unknown
+   * keys.
+   */
   missingProperties: 6,
-  /** Treats a computed key that has no value as any key. */
+  /** Treats `object[key]` as an access to any property if no value has reached `key`. */
   unknownKeys: 7,
-  /** Guesses the callees of a call that no function has reached. */
+  /** Guesses the callees of a call for which none has been found. */
   unresolvedCalls: 8,
 } as const;
 
@@ -47,13 +53,18 @@ interface Queue {
   next: number;
 }
 
-/** Jobs between two progress reports, so that reporting takes no measurable time. */
+/**
+ * The number of jobs between two progress reports. It is large so that reporting takes no measurable time.
+ */
 const PROGRESS_INTERVAL = 20_000;
 
 const hasJobs = ({ jobs, next }: Queue): boolean => next < jobs.length;
 
 export interface SolverOptions {
-  /** In steps. Steps are counted instead of time, so that the result is the same on every run. */
+  /**
+   * The work limit, in `Solver.steps`. Steps are counted instead of time, so that the result is the same on
+   * every run.
+   */
   readonly budget: number;
   /** The number of plain objects that a value set accepts. */
   readonly objectCapacity: number;
@@ -64,8 +75,11 @@ export interface SolverOptions {
 export class Solver {
   readonly objectCapacity: number;
   readonly log: ProvenanceLog | undefined;
+  /** The work done so far. A step is one job, or one value that is sent to a set or a listener. */
   steps = 0;
-  /** While this is true, a value set that is not empty accepts no more strings or data. */
+  /**
+   * While this is true, a value set that is not empty refuses further strings and data objects, to save work.
+   */
   isOverBudget = false;
   readonly #budget: number;
   /** The worklist, with one first-in, first-out queue for each phase. */
@@ -88,14 +102,17 @@ export class Solver {
     (this.#queues[phase] as Queue).jobs.push(queued);
   }
 
-  /** Runs the most urgent job. Returns false if there is none, or if the solver has given up. */
+  /**
+   * Runs the next job of the earliest phase. Returns false if there is none, or if the budget is far
+   * exceeded.
+   */
   runNextJob(): boolean {
     const queue = this.#queues.find(hasJobs);
     if (!queue || this.steps > BUDGET_OVERRUN_FACTOR * this.#budget) return false;
     this.isOverBudget = this.steps > this.#budget;
 
     const job = queue.jobs[queue.next] as Job;
-    // Release the job, as the queue may not drain for a long time.
+    // Let the job be garbage-collected, as the array is only cleared once all its jobs have run.
     queue.jobs[queue.next] = undefined;
     queue.next++;
     if (queue.next === queue.jobs.length) {

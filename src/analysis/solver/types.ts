@@ -1,5 +1,6 @@
-// The type fallback. A variable that no value reaches, such as a constructor parameter that a dependency
-// injection container fills, gets instances of its declared TypeScript type.
+// Uses TypeScript types where the points-to analysis finds no value for a variable. For example, nothing in
+// the app passes `db` to `constructor(private db: Db)` if a dependency injection container does. Such a
+// variable is assumed to hold instances of its declared type.
 import { ELEMENT } from '../summary/format.js';
 import { allocateInstance, externalCall, invokeValue } from './calls.js';
 import { field, onField } from './heap.js';
@@ -17,13 +18,19 @@ import {
   ValueSet,
 } from './values.js';
 
-/** Returns the classes and interfaces that implement a type, or that extend an abstract or modelled class. */
+/**
+ * Returns the classes and interfaces that implement a type. If the type is an abstract class, or a library
+ * class from `../models/`, its subclasses count too.
+ */
 export const subtypes = (type: AbstractObject): ValueSet => type.metadataSet('subtypes');
 
 /** Returns the values that a dependency injection container binds to a class or token. */
 export const containerBindings = (type: AbstractObject): ValueSet => type.metadataSet('bindings');
 
-/** Returns the object for the instances of a class that a library constructs, and calls the constructor. */
+/**
+ * Returns the one abstract object for all instances of a class that a library constructs. The first use also
+ * schedules a call of the constructor.
+ */
 export function externalInstance(ctor: Closure): AbstractObject {
   const { solver } = ctor;
   return ctor.metadata('external instance', () => {
@@ -51,7 +58,7 @@ function collectInstances(type: AbstractObject, instances: ValueSet): void {
     return;
   }
 
-  // A container's binding takes the place of the class and its subtypes.
+  // If a container binds the type to a value, it injects that value instead of the class or its subtypes.
   const bindings = containerBindings(type);
   bindings.flowTo(instances);
   if (bindings.isEmpty) {
@@ -75,14 +82,18 @@ export function addInstancesOfTypes(types: ValueSet | undefined, target: ValueSe
   return target;
 }
 
-/** Strings, empty objects and a library's data reveal nothing about which methods a variable has. */
+/**
+ * Whether a value shows which methods a variable has. Strings, empty objects and data from a library do not.
+ */
 function isInformative(value: AbstractValue): boolean {
   if (typeof value === 'string') return false;
   if (isLibraryValue(value)) return value.functions.length > 0;
   return value.ctor !== undefined || value.fields !== undefined || value instanceof Closure;
 }
 
-/** Adds instances of `types` to a variable, unless an informative value reaches the variable first. */
+/**
+ * Adds instances of `types` to a variable, unless it gets a value that passes `isInformative` from elsewhere.
+ */
 export function applyTypeFallback(variable: ValueSet, types: ValueSet): void {
   variable.solver.schedule(PHASE.typeFallback, () => {
     if (!variable.values.some(isInformative)) addInstancesOfTypes(types, variable);

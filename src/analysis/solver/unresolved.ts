@@ -1,9 +1,11 @@
-// The fallback for a call that no function reaches, because its callee or receiver comes from code that the
-// analysis does not see. The callee is guessed from the name of the method.
+// Guesses the callee of a call expression for which the analysis has found none. That happens when the
+// function, or the object that it is called on, comes from code that is not analysed. The guess is based on
+// the name of the method. A "model" is a hand-written description of what a built-in or library function
+// does.
 import { MAX_NAME_MATCHES } from '../limits.js';
 import { createArray } from './access.js';
 import { invoke, invokeValue, programState } from './calls.js';
-import { invokeCallbacks, isDataMethod, modelRegistry, unknownValue } from './libraries.js';
+import { invokeCallbacks, isBuiltInMethodName, modelRegistry, unknownValue } from './libraries.js';
 import { PHASE } from './solver.js';
 import { instancesOfType } from './types.js';
 import { builtIns, type Call, isLibraryValue, union } from './values.js';
@@ -12,7 +14,9 @@ import { builtIns, type Call, isLibraryValue, union } from './values.js';
 const COMMON_METHOD_NAME =
   /^(get|set|has|add|delete|clear|call|apply|emit|end|write|read|send|json|status|close|open|start|stop|run|exec|test|next|parse|stringify|log|info|warn|error|debug|trace|pipe|destroy|use|create|update|remove|save|count|query|select|where|first|insert|resolve|reject|abort|cancel|format|text|header|search|fill|copy|equals|compare|normalize|init|load|default|constructor)$/;
 
-/** Applies the fallback in the last phase, if the call's site has no callee by then. */
+/**
+ * Schedules a guess for when the solver has nothing else to do. It is skipped if a callee is found by then.
+ */
 export function scheduleFallback(call: Call): void {
   if (call.site.isResolved) return;
   call.solver.schedule(PHASE.unresolvedCalls, () => {
@@ -33,11 +37,14 @@ function applyFallback(call: Call): void {
   }
 
   const arrayMethod = builtIns(solver).arrayPrototype.fields?.get(methodName);
-  if (arrayMethod && isDataMethod(methodName) && call.args.length > 0) {
-    // Treat the receiver as an array from a library. `invokeValue` has put its elements in the result.
+  if (arrayMethod && isBuiltInMethodName(methodName) && call.args.length > 0) {
+    // For an array method such as `rows.map(fn)`, assume that `rows` is an array and apply the method's
+    // model. If `rows` came from a library, `invokeValue` has already added a placeholder for the library's
+    // data to `call.result`. Use that placeholder as an element, so that `fn`'s parameter is traced to the
+    // library.
     const elements = union(solver, unknown, ...result.values.filter(isLibraryValue));
     const thisArg = union(solver, createArray(solver, elements));
-    invoke(arrayMethod, { ...call, thisArg, connected: undefined });
+    invoke(arrayMethod, { ...call, thisArg, linkedCallees: undefined });
     result.add(unknown);
     return;
   }
@@ -46,17 +53,21 @@ function applyFallback(call: Call): void {
   invokeCallbacks(call, unknown, result);
 }
 
-/** Calls the app's methods of this name, if the name is distinctive enough. Returns whether it did. */
+/**
+ * Links the call to the app's methods of this name, if the name is distinctive enough. Returns whether it
+ * did.
+ */
 function invokeMethodsByName(call: Call, name: string): boolean {
-  if (COMMON_METHOD_NAME.test(name) || isDataMethod(name)) return false;
+  if (COMMON_METHOD_NAME.test(name) || isBuiltInMethodName(name)) return false;
   const methods = [...(programState(call.solver).methodsByName.get(name) ?? [])];
-  const units = new Set(methods.map(([method]) => method.unit));
-  if (units.size === 0 || units.size > MAX_NAME_MATCHES) return false;
+  // Count definitions in the source (`unit`), since one definition can result in several function values.
+  const definitions = new Set(methods.map(([method]) => method.unit));
+  if (definitions.size === 0 || definitions.size > MAX_NAME_MATCHES) return false;
 
   for (const [method, owner] of methods) {
     const ownerClass = owner.kind === 'prototype' && owner.ctor?.isClass ? owner.ctor : undefined;
     const thisArg = ownerClass ? instancesOfType(ownerClass) : union(call.solver, owner);
-    invokeValue(method, { ...call, thisArg, connected: undefined });
+    invokeValue(method, { ...call, thisArg, linkedCallees: undefined });
   }
   return true;
 }

@@ -1,10 +1,13 @@
-// Value sets (points-to sets), and the propagation of values between them.
+// Value sets (points-to sets), which hold the values that a variable may have, and the propagation of values
+// between them.
 //
 // Most values in an app are data and have no bearing on which function is called, but propagating them takes
-// most of the time. Each set therefore has a capacity for strings, plain objects and library values. A set
-// that has refused a plain object is "saturated". It still accepts an object that holds a function which
-// none of the set's values holds. The capacities also keep cycles cheap, so the solver does not collapse
-// them.
+// most of the time. Each set therefore has a capacity for strings, plain objects and library values
+// (placeholders for whatever comes from a dependency). A set that has refused a plain object is "saturated".
+// It still accepts an object that holds a function which none of the set's values holds, because that object
+// may add an edge to the call graph.
+//
+// The capacities also bound the work in a cycle of sets, so the solver needs no cycle elimination.
 import {
   ELEMENT_OBJECT_FACTOR,
   ELEMENT_STRING_CAPACITY,
@@ -17,7 +20,8 @@ import { WILDCARD } from '../summary/format.js';
 import { PHASE, type Solver } from './solver.js';
 
 // A large app has millions of sets, so a set packs its four remaining capacities into one small integer, as
-// counters of seven bits. Each of these constants is the lowest bit of a counter.
+// counters of seven bits. Each of these constants is the lowest bit of a counter. `AFTER_SATURATION` counts
+// the objects that the set may still accept once it is saturated.
 const STRINGS = 1;
 const OBJECTS = 1 << 7;
 const LIBRARY_VALUES = 1 << 14;
@@ -27,12 +31,13 @@ const COUNTER_MASK = 127;
 const UNLIMITED = COUNTER_MASK;
 
 /**
- * Items. A shorter list is copied to grow, because `push` reserves 16 spare slots and most lists hold two.
+ * An array shorter than this is copied to grow, because V8's `push` reserves 16 spare entries and most of
+ * these arrays hold two items.
  */
 const SHORT_LIST_LENGTH = 8;
-/** Values. From this size on, a hash set finds duplicates faster than a linear search. */
+/** From this number of values on, a `Set` finds duplicates faster than a linear search. */
 const INDEXED_VALUES = 32;
-/** Subscribers. From this size on, a hash set finds duplicate edges faster than a linear search. */
+/** From this number of subscribers on, a `Set` finds duplicate edges faster than a linear search. */
 const INDEXED_SUBSCRIBERS = 128;
 /** Shared by all empty lists, to save an allocation each. It is never modified. */
 const EMPTY: never[] = [];
@@ -40,7 +45,7 @@ const EMPTY: never[] = [];
 /**
  * Which capacity of a value set an object counts against.
  * - `data`: the object capacity. For plain objects and arrays.
- * - `library`: the capacity for library values. For those that are unlikely to lead to a call.
+ * - `library`: the capacity for library values. For library values that are unlikely to lead to a call.
  * - `priority`: none, until the set is saturated. For functions, class instances, routers and the like.
  */
 export type CapacityClass = 'data' | 'library' | 'priority';
@@ -108,13 +113,14 @@ export class GenericValueSet<Item extends Pointee> {
   readonly solver: Solver;
   values: (Item | string)[] = EMPTY;
   /**
-   * If the set is a field of a low-priority object, that object. It inherits the `functions` of the values.
+   * If the set is a property of an object that a set may refuse, that object. The `functions` of the set's
+   * values are added to the owner's, so that a saturated set can tell that the owner is worth accepting.
    */
   owner: Pointee | undefined;
   #subscribers: Subscriber<Item>[] = EMPTY;
   /** The number of `values` that the subscribers have received. */
   #propagated = 0;
-  /** The four packed counters. */
+  /** The remaining capacities, packed as described at `STRINGS`. */
   #capacity: number;
   #large: LargeSetState<Item> | undefined;
 
@@ -199,7 +205,8 @@ export class GenericValueSet<Item extends Pointee> {
   propagate(): void {
     while (this.#propagated < this.values.length) {
       const value = this.values[this.#propagated++] as Item;
-      // A subscriber that is added during the loop has received the value when it subscribed.
+      // `count` is fixed up front, because a subscriber that is added during the loop gets this value when it
+      // subscribes.
       const subscribers = this.#subscribers;
       for (let i = 0, count = subscribers.length; i < count; i++) {
         const subscriber = subscribers[i] as Subscriber<Item>;
@@ -229,7 +236,10 @@ export class GenericValueSet<Item extends Pointee> {
     return this.#large;
   }
 
-  /** Inserts a refused object after all, if its function `fn` is new to the set. Returns whether it did. */
+  /**
+   * Inserts an object that was refused earlier, if it holds a function `fn` that no value of the set holds.
+   * Returns whether it did.
+   */
   #admitForFunction(object: Item, fn: Pointee): boolean {
     const large = this.#large as LargeSetState<Item>;
     large.functions ??= new Set(
@@ -246,7 +256,7 @@ export class GenericValueSet<Item extends Pointee> {
     if (this.#subscribers === EMPTY) {
       this.#propagated++;
     } else if (this.#propagated === this.values.length - 1) {
-      // With more than one value pending, the set is on the worklist already.
+      // Schedule the set only for its first pending value. For later ones, it is on the worklist already.
       this.solver.schedule(PHASE.propagation, this);
     }
     if (this.owner && typeof value !== 'string') {

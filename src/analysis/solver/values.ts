@@ -1,5 +1,10 @@
-// The abstract values that the solver propagates, and the contexts and calls that it propagates them through.
-// docs/internals/analysis.md defines the terms.
+// The core types of the points-to analysis: the abstract values that it propagates, and the function contexts
+// and calls that it propagates them through. docs/internals/analysis.md has a glossary.
+//
+// A `ValueSet` holds the values that a variable or property may have. A `Unit` is the code of one function,
+// loop body or file, reduced to constraints. A "model" is a hand-written description of a built-in or
+// library, which is used in place of its code. A "clone" is a separate analysis of a function for one caller,
+// which keeps that caller's arguments apart from those of other callers.
 
 import { getOrCreate } from '../get-or-create.js';
 import type { Summary, Unit } from '../summary/format.js';
@@ -35,7 +40,9 @@ export function onObject(set: ValueSet | undefined, listener: (object: AbstractO
 export const stringsIn = (set: ValueSet | undefined): string[] =>
   set?.values.filter((value) => typeof value === 'string') ?? [];
 
-/** Represents all the run-time objects that one allocation site creates in one context. */
+/**
+ * Represents all the run-time objects that one expression, such as `{}`, creates in one `FunctionContext`.
+ */
 export class AbstractObject extends Pointee {
   /** A `type` is a TypeScript interface or object type. Its fields hold the types of its properties. */
   readonly kind: 'object' | 'array' | 'prototype' | 'type' | 'function' | 'library';
@@ -95,7 +102,7 @@ export const newObject = (solver: Solver): AbstractObject => new AbstractObject(
 export const newArray = (solver: Solver): AbstractObject =>
   new AbstractObject(solver, 'array', builtIns(solver).arrayPrototypes);
 
-/** Creates an object that does not count against the object capacity of value sets. */
+/** Creates an object that value sets accept even when they have reached their limit for plain objects. */
 export function newPriorityObject(solver: Solver, prototypes?: ValueSet): AbstractObject {
   const object = new AbstractObject(solver, 'object', prototypes);
   object.capacityClass = 'priority';
@@ -116,7 +123,10 @@ export class Closure extends AbstractObject {
   readonly file: SourceFile;
   /** The context that created the closure. Undefined for a module. */
   readonly outer: FunctionContext | undefined;
-  /** By the call site, element or class that each was cloned for. The shared context's key is `undefined`. */
+  /**
+   * The closure's clones, keyed by the call site, list element or subclass that each is for. The key of the
+   * context that all other calls share is `undefined`.
+   */
   readonly contexts = new Map<unknown, FunctionContext>();
   /** For a method or a constructor, the prototype or class that defines it. */
   homeObject: AbstractObject | undefined;
@@ -130,8 +140,9 @@ export class Closure extends AbstractObject {
     this.unit = unit;
     this.file = file;
     this.outer = outer;
-    // To a saturated set, all closures of one unit count as one function. The exception is a closure that a
-    // clone for a call site creates, such as a wrapper, since each of those wraps a different function.
+    // A full value set accepts an object only if its `functions` has something new. Closures of the same code
+    // are rarely new in a useful way, so the first one represents them all. The exception is a closure
+    // created in a clone: each result of `wrap(handler)` has the same code, but calls a different handler.
     if (!outer?.clonedAt) this.functions = [getOrCreate(firstClosureByUnit(solver), unit, () => this)];
   }
 }
@@ -146,11 +157,13 @@ export const isClass = (value: AbstractValue | undefined): value is Closure & { 
 export class FunctionContext {
   readonly solver: Solver;
   readonly closure: Closure | undefined;
-  /** The number of clones that the context is nested in, including itself. */
+  /**
+   * How deeply clones are nested here: 0 outside any clone, 1 in a clone for a call from there, and so on.
+   */
   readonly cloneDepth: number;
   /** The call site that the context was cloned for. */
   readonly clonedAt: CallSite | undefined;
-  /** The value set of each variable and temporary, by its slot number in the unit. */
+  /** The value set of each variable and temporary, indexed by the number ("slot") that the unit gives it. */
   readonly slots: (ValueSet | undefined)[] = [];
   readonly sites: CallSite[] = [];
 
@@ -195,14 +208,17 @@ export class CallSite {
   }
 }
 
-/** A call from the app into a library. */
+/** A call from the app into a library. The call graph does not continue past it. */
 export interface Sink {
   readonly library: string;
   /** Whether the call is likely to wait for I/O. */
   readonly waits: boolean;
   /** The callee was returned or passed by a library without a model, so it may belong to another library. */
   readonly isUncertain: boolean;
-  /** The called property of the receiver. If the app stores its own function there, the call is no sink. */
+  /**
+   * For `client.query()`, the values that the app stores in `client.query`. If one is an app function, the
+   * call does not count as a library call.
+   */
   readonly overrides?: ValueSet | undefined;
 }
 
@@ -214,7 +230,10 @@ export interface Call {
   readonly args: readonly (ValueSet | undefined)[];
   /** Arrays whose elements are passed after `args`, as in `f(a, ...rest)`. */
   readonly spread?: ValueSet | undefined;
-  /** The value of `this`. For an ordinary method call, it is set only when the call reaches an `Effect`. */
+  /**
+   * The value of `this`, if it is explicit, as in `f.call(x)`. An `Effect` also gets the receiver of an
+   * ordinary method call here.
+   */
   readonly thisArg?: ValueSet | undefined;
   readonly result: ValueSet;
   readonly isNew?: boolean;
@@ -223,21 +242,28 @@ export interface Call {
   readonly nestedFunctions?: readonly ValueSet[] | undefined;
   /** Whether the call is made once per element of a list. */
   readonly isRepeated?: boolean;
-  /** The number of `deriveCall` steps between the call in the source and this call. */
+  /**
+   * 0 for a call in the source, 1 for a call that a model makes while handling it (see `deriveCall`), and so
+   * on.
+   */
   readonly modelDepth: number;
-  /** For a call per element, the element to clone the callee for. All other elements share the key `''`. */
+  /**
+   * For a call per list element, the element to clone the callee for. It is `''` for the elements that get no
+   * clone of their own.
+   */
   readonly element?: AbstractValue;
   /**
-   * The contexts and modelled callees that the call is already connected to. A modelled callee maps to the
-   * set that its effect got as `thisArg`. Reset this field when copying a call with other operands.
+   * The callees that have already received this call's arguments, so that each gets them only once. A key is
+   * a `FunctionContext` or a modelled function. The latter maps to the set that its effect got as `thisArg`.
+   * Reset this field when copying a call with other operands.
    */
-  connected?: Map<unknown, ValueSet | undefined> | undefined;
+  linkedCallees?: Map<unknown, ValueSet | undefined> | undefined;
 }
 
 /**
- * Models a function whose code is not analysed, by adding constraints between the operands of a call. It runs
- * once per call, usually before the operands have their values, so it must subscribe to them and not read
- * them.
+ * Models a function whose code is not analysed, by making values flow between the arguments and the result of
+ * a call. It runs once per call, usually before any values have arrived, so it must subscribe to the sets
+ * instead of reading them.
  */
 export type Effect = (call: Call) => void;
 
@@ -252,8 +278,9 @@ export class ModelFunction extends AbstractObject {
 }
 
 /**
- * The part of `LibraryValue` that the core of the solver uses. It is declared apart from its implementation
- * because `libraries.ts` imports that core.
+ * A placeholder for values that come from a dependency. This is the part of `LibraryValue` that the core of
+ * the solver uses. It is declared here because `libraries.ts` imports that core, which could not import it
+ * back.
  */
 export abstract class BaseLibraryValue extends AbstractObject {
   /** Whether a model tracks this particular object, as it does a router. */
@@ -268,9 +295,12 @@ export abstract class BaseLibraryValue extends AbstractObject {
   abstract get element(): BaseLibraryValue;
   /** Returns the result of reading a property. */
   abstract member(name: string): AbstractValue;
-  /** Whether calling this value is an operation on plain data, such as `rows.map()`. It stays unresolved. */
+  /**
+   * Whether the call is only an operation on data from the library, such as `rows.map()`. If so, `effect` is
+   * skipped and `unresolved.ts` handles the call.
+   */
   abstract isDataCall(call: Call): boolean;
-  /** Applies a call of this value. */
+  /** Models a call that has this value as its callee. */
   abstract effect(call: Call): void;
 
   constructor(solver: Solver) {

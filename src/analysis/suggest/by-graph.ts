@@ -10,12 +10,16 @@ const UNTRACED = /^(node:(fs|crypto|zlib|child_process|dns)|bcrypt(js)?|argon2|f
 const SCORE = {
   /** A route handler delegates to the function, as to a service method. */
   calledByHandler: 3,
-  /** The function combines libraries that none of its callees combines. Each library adds a further point. */
+  /**
+   * The function reaches more libraries than any one of its callees does. Each library adds a further point.
+   */
   combinesLibraries: 1,
   /** The function calls a library in a loop, which may be an N+1 query. */
   callsInLoop: 4,
   callsUntracedLibrary: 4,
-  /** The function is a handler or middleware that calls the libraries itself. */
+  /**
+   * The function is a handler or middleware that calls the libraries itself, so no callee could get the span.
+   */
   leafHandler: 3,
   /** The function is called in a loop, so a trace would contain its span many times. */
   calledInLoop: -4,
@@ -40,7 +44,10 @@ const MIN_HELPER_CALLERS = 3;
 /** The most libraries that an explanation names. */
 const MAX_LISTED_LIBRARIES = 4;
 
-/** What a function calls, including the calls in its inline callbacks and in the wrappers that it uses. */
+/**
+ * What a function calls. Calls in its anonymous callbacks, and in helpers such as `retry(fn)` that it uses,
+ * count as its own.
+ */
 interface Body {
   /** The callees that reach a library. */
   readonly callees: readonly GraphFunction[];
@@ -52,7 +59,10 @@ interface Body {
 
 const isShort = ({ facts }: GraphFunction): boolean => (facts?.statements ?? 0) <= MAX_TRIVIAL_STATEMENTS;
 
-/** Returns candidates, best first. If the graph has entry points, only those labelled in `routes` count. */
+/**
+ * Returns the functions to suggest, best first. If the app has entry points (routes, queue consumers and the
+ * like), only functions that are reached from those named in `routes` count.
+ */
 export function chooseByGraph(
   graph: Graph,
   traitsByFunction: ReadonlyMap<GraphFunction, Traits>,
@@ -80,7 +90,9 @@ export function chooseByGraph(
           if (!worklist.has(callee)) worklist.set(callee, isRepeated);
         } else if (traits.libraries.size > 0 && callee.function !== fn) {
           callees.add(callee.function);
-          if (isRepeated) for (const library of traits.libraries) loopedLibraries.add(library);
+          if (isRepeated) {
+            for (const library of traits.libraries) loopedLibraries.add(library);
+          }
         }
       }
     }
@@ -111,8 +123,8 @@ export function chooseByGraph(
     return isShort(fn) && getTraits(fn).callers.size >= MIN_HELPER_CALLERS;
   }
 
-  // The roots are the handlers. Without entry points, they are the top levels of the files, which have no
-  // `facts`.
+  // The roots are the handlers of the entry points. If there are none, the roots are the files' top-level
+  // code, which is recognised by having no `facts`.
   const roots = [...traitsByFunction].filter(([fn, traits]) =>
     hasEntryPoints ? traits.isHandler : !fn.facts,
   );
@@ -145,10 +157,12 @@ export function chooseByGraph(
     if (traits.isHandler && callees.length > 0) score += SCORE.delegatingHandler;
     if (score < MIN_SCORE) return [];
 
-    // The number of routes affects only the order. The bonus is one point for each factor of four.
+    // The bonus comes after the `MIN_SCORE` check, so it affects only the order. It is one point for 4
+    // routes, and two for 16.
     let routeBonus = Math.min(MAX_ROUTE_BONUS, Math.log2(servedRoutes.length || 1) / 2);
-    if (servedRoutes.length > MAX_SPECIFIC_ROUTES && !calledByRoot.has(fn))
+    if (servedRoutes.length > MAX_SPECIFIC_ROUTES && !calledByRoot.has(fn)) {
       routeBonus -= INFRASTRUCTURE_PENALTY;
+    }
     const reason = explain(traits, servedRoutes, repeated, untraced);
     return { function: fn, reason, routes: traits.routes, score: score + routeBonus };
   });

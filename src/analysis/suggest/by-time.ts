@@ -1,4 +1,5 @@
-// Ranks functions by the time that a measured run spent in them and that no existing span accounts for.
+// Ranks functions for `probewright suggest` by the time that a measured run of the app spent in them and that
+// no existing span accounts for.
 import type { TimedNode, TimedSite, Timings } from '../../agent/timing/format.js';
 import { getOrCreate } from '../get-or-create.js';
 import type { GraphFunction } from '../graph.js';
@@ -8,13 +9,17 @@ import { type Candidate, isInline, isWrapper, type Traits } from './traits.js';
 const MIN_SHARE = 0.05;
 /** The fewest milliseconds per request that justify a span. */
 const MIN_MS_PER_REQUEST = 2;
-/** The same two thresholds for time outside any request, which is a single total for the whole run. */
+/**
+ * The minimum fraction and milliseconds for time outside any request, which is a single total for the whole
+ * run.
+ */
 const MIN_SHARE_OUTSIDE_REQUESTS = 0.01;
 const MIN_MS_OUTSIDE_REQUESTS = 10;
 /** A function that is called more often per request would produce too many spans to be worth their cost. */
 const MAX_CALLS_PER_REQUEST = 25;
 /**
- * The agent stops timing a function that proves fast. With more untimed calls per timed call, it is too hot.
+ * The agent stops timing a function whose calls prove fast, and only counts them. A function with more such
+ * calls than this per timed call is called too often for a span.
  */
 const MAX_SKIPPED_PER_CALL = 100;
 /**
@@ -22,7 +27,7 @@ const MAX_SKIPPED_PER_CALL = 100;
  * time.
  */
 const COVERED_RATIO = 0.8;
-/** The number of library calls per call of a function from which an N+1 query is suspected. */
+/** A function that calls a library at least this many times per invocation is suspected of an N+1 query. */
 const MIN_REPEATS = 5;
 /** A function with more statements than this does more than sleep. */
 const MAX_SLEEP_STATEMENTS = 2;
@@ -34,7 +39,8 @@ const NO_ROUTE = '';
 interface CallTreeNode extends Omit<TimedNode, 'key' | 'children'> {
   readonly function: GraphFunction | undefined;
   /**
-   * `span` is an internal span of the app, `call` is a client or producer span, and `step` is any other span.
+   * `function` is a function of the app. The other kinds are existing spans: `span` is an internal span that
+   * the app created, `call` is a client or producer span, and `step` is any other span.
    */
   readonly kind: 'function' | 'span' | 'step' | 'call';
   readonly library: string | undefined;
@@ -176,7 +182,9 @@ function findSignificantShares(
     const tooSmall = [...shares].filter(([, share]) => share.ms < minMs);
     if (tooSmall.length === 0) return shares;
     const deepest = Math.max(...tooSmall.map(([, { depth }]) => depth));
-    for (const [fn, { depth }] of tooSmall) if (depth === deepest) remaining.delete(fn);
+    for (const [fn, { depth }] of tooSmall) {
+      if (depth === deepest) remaining.delete(fn);
+    }
   }
 }
 
@@ -257,7 +265,8 @@ export function chooseByTime(
 }
 
 /**
- * Returns the library with the most calls under those children that a node calls repeatedly, and the count.
+ * Looks for an N+1 query below `node`. Among the children that it calls at least `MIN_REPEATS` times per
+ * invocation, returns the library that they call most, and the number of those calls.
  */
 function findMostRepeatedLibrary(node: CallTreeNode): [library: string, count: number] | [] {
   const repeatedChildren = node.children.filter((child) => child.calls >= MIN_REPEATS * node.calls);

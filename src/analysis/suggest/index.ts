@@ -12,10 +12,11 @@ const MAX_WITHOUT_ROUTE = 10;
 /** The key under which the functions without a route are counted. */
 const NO_ROUTE = '';
 
+/** What the configuration does, or could do. A rule is an entry under `instrumentation` in `.otel.yml`. */
 export interface Rules {
   /** Whether a rule could add a span to the function. */
   isSelectable(fn: GraphFunction): boolean;
-  /** Whether a rule or a directive already adds a span to the function. */
+  /** Whether a rule or an `//otel:span` comment already adds a span to the function. */
   isTraced(fn: GraphFunction): boolean;
 }
 
@@ -43,17 +44,21 @@ export function suggest(graph: Graph, rules: Rules, run?: Run): Candidate[] {
   const chosen = new Map<GraphFunction, Candidate>();
   function consider(candidate: Candidate): void {
     const { function: fn, routes } = candidate;
-    if (chosen.has(fn) || rules.isTraced(fn) || getKeys(routes).some(isFull) || !rules.isSelectable(fn))
+    if (chosen.has(fn) || rules.isTraced(fn) || getKeys(routes).some(isFull) || !rules.isSelectable(fn)) {
       return;
+    }
     chosen.set(fn, candidate);
     countSpan(routes);
   }
 
   for (const candidate of measured) consider(candidate);
   if (estimated.length > 0) {
-    // Existing spans count against the limits for estimates, so that a second `suggest` adds nothing. They do
-    // not count for measured candidates: unexplained time deserves a span however many the route already has.
-    for (const [fn, { routes }] of traits) if (rules.isTraced(fn)) countSpan(routes);
+    // From here on, existing spans count against the limits too. Otherwise running `suggest` again after
+    // applying its output would propose yet more estimates. Measured candidates were chosen without that
+    // count, because unexplained time deserves a span however many the route already has.
+    for (const [fn, { routes }] of traits) {
+      if (rules.isTraced(fn)) countSpan(routes);
+    }
     for (const candidate of estimated) consider(candidate);
   }
   return [...chosen.values()];

@@ -1,4 +1,6 @@
-// Per-function properties derived from the call graph, which both ranking strategies use.
+// Per-function properties derived from the call graph. `probewright suggest` uses them to rank the functions
+// that could get a span, in `by-graph.ts` and `by-time.ts`. An entry point is a route, a queue consumer or
+// the like.
 
 import { getOrCreate } from '../get-or-create.js';
 import {
@@ -21,7 +23,10 @@ export interface Candidate {
 }
 
 export class Traits {
-  /** The function's nodes in the call graph. A function that the solver has cloned has several. */
+  /**
+   * The function's nodes in the call graph. It has several if it was analysed separately for different
+   * callers.
+   */
   readonly nodes: GraphNode[] = [];
   /** The labels of the entry points that reach the function. */
   readonly routes = new Set<string>();
@@ -34,7 +39,7 @@ export class Traits {
   isInLoop = false;
 }
 
-/** Sorts first the libraries whose model says which of their calls wait for I/O. */
+/** Sorts libraries that are known to do I/O first, so that explanations name them first. */
 const getLibraryRank = (library: string): number => (findModel(library)?.sinks ? 0 : 1);
 
 export function computeTraits({ nodes, entries }: Graph): Map<GraphFunction, Traits> {
@@ -44,8 +49,9 @@ export function computeTraits({ nodes, entries }: Graph): Map<GraphFunction, Tra
   const nodesByLibrary = new Map<string, Set<GraphNode>>();
   for (const node of nodes) {
     getTraits(node).nodes.push(node);
-    for (const [library, { waits }] of node.sinks)
+    for (const [library, { waits }] of node.sinks) {
       if (waits) getOrCreate(nodesByLibrary, library, () => new Set()).add(node);
+    }
     for (const [callee, isInLoop] of node.callees) {
       getOrCreate(callers, callee, () => []).push(node);
       getTraits(callee).callers.add(node.function);
@@ -85,7 +91,8 @@ export function isInline({ facts, name }: GraphFunction, traits: Traits): boolea
 }
 
 /**
- * Whether a function calls a function that is passed to it. Its span would have one name for unrelated work.
+ * Whether a function calls a function that is passed to it, as `retry(fn)` does. It is a poor place for a
+ * span, which would give one name to all the unrelated work that passes through it.
  */
 export const isWrapper = ({ nodes, isHandler }: Traits): boolean =>
   !isHandler && nodes.some((node) => node.isWrapper);

@@ -1,3 +1,7 @@
+// Collects the constraints of a file while its syntax tree is visited. A constraint is a fact for the
+// points-to analysis, such as "`a` may hold whatever `b` holds". A "unit" has the constraints of one
+// function, loop body or file top level, and a "slot" is the number of a variable or temporary within its
+// unit. See `format.ts`.
 import type { Node } from '@babel/types';
 import type { Scope, Writes } from '../../rules/rewriter/scopes.js';
 import {
@@ -34,10 +38,12 @@ export interface FileState {
   currentLine: number;
 }
 
-/** A slot together with its unit. A nested unit turns the reference into a slot of its own with `access`. */
+/**
+ * A slot together with the unit that owns it. To use it in a nested unit, pass it to that unit's `access`.
+ */
 export type SlotRef = readonly [owner: UnitBuilder, slot: Slot];
 
-/** In characters. A longer string is rarely a key, a path or an event name, so its value is not tracked. */
+/** A string with more characters is rarely a key, a path or an event name, so its value is not tracked. */
 const MAX_STRING_LENGTH = 100;
 
 /** Allocates the slots and collects the constraints of one `Unit`. */
@@ -74,13 +80,18 @@ export class UnitBuilder {
   /** The variable of the nearest enclosing `catch` clause. */
   catchVariable: SlotRef | undefined;
   isInLoop = false;
-  /** The `CALL` flags for a call whose result this unit returns. */
+  /** The `CALL` flags for `f()` in `return f()`. */
   returnFlags: number = CALL.waited;
   /** The slots of this unit that nested units capture. */
   readonly captured = new Set<Slot>();
-  /** A declared variable is keyed by its `Writes` array, which is unique to the declaration. */
+  /**
+   * The slots of variables, globals and string constants. A variable's key is the `Writes` array that its
+   * scope keeps for it, which tells apart variables of the same name.
+   */
   readonly #slots = new Map<Writes | string, Slot>();
-  /** For each enclosing unit, maps its captured slots to their aliases in this unit. */
+  /**
+   * For each enclosing unit, maps each of its slots that this unit uses to the slot that refers to it here.
+   */
   readonly #captureSlots = new Map<UnitBuilder, Map<Slot, Slot>>();
 
   constructor(file: FileState, parent: UnitBuilder | undefined, scope: Scope) {
@@ -136,14 +147,20 @@ export class UnitBuilder {
     return this.#getOrCreateSlot(`global ${name}`, (slot) => this.unit.globals.push([slot, name]));
   }
 
-  /** A string that is long or contains whitespace is treated as unknown, unless `keepExact` is set. */
+  /**
+   * Returns the slot of a string. A string that is long or contains whitespace is treated as unknown, unless
+   * `keepExact` is set.
+   */
   stringConstant(value: string, keepExact = false): Slot {
     const isTracked = keepExact || (value.length <= MAX_STRING_LENGTH && !/\s/.test(value));
     const text = isTracked ? value : WILDCARD;
     return this.#getOrCreateSlot(`text ${text}`, (slot) => this.unit.texts.push([slot, text]));
   }
 
-  /** Returns this unit's slot for a reference. A slot of an enclosing unit is captured on first use. */
+  /**
+   * Returns the slot through which this unit uses a variable. For a variable of an enclosing unit, the first
+   * use records it as captured.
+   */
   access([owner, slot]: SlotRef): Slot {
     if (owner === this || slot === NONE) return slot;
     const aliases = this.#captureSlots.get(owner) ?? new Map<Slot, Slot>();
@@ -174,8 +191,8 @@ export class UnitBuilder {
   }
 
   /**
-   * Emits an allocation site. An object of the kind `type` represents a TypeScript type, not a run-time
-   * value.
+   * Emits the creation of an object, and returns its slot. An object of the kind `type` represents a
+   * TypeScript type, not a run-time value.
    */
   allocate(kind: 'object' | 'array' | 'type'): Slot {
     const to = this.newSlot();
@@ -198,7 +215,10 @@ export class UnitBuilder {
     this.emit(['do', name, getLine(node), ...operands]);
   }
 
-  /** Emits an intrinsic whose first operand is its result, and returns the result's slot. */
+  /**
+   * Emits one of the named constraints in `Intrinsic`, with a new slot for its result as the first operand.
+   * Returns that slot.
+   */
   evaluateIntrinsic(name: Intrinsic, node: Node, ...operands: Slot[]): Slot {
     const to = this.newSlot();
     this.emitIntrinsic(name, node, to, ...operands);

@@ -1,4 +1,6 @@
-// Constraints for calls, `new`, tagged templates, dynamic imports and JSX elements.
+// Turns calls, `new`, tagged templates, dynamic imports and JSX elements into constraints for the points-to
+// analysis (see `format.ts`). Visiting an expression returns its "slot", the number of the temporary that
+// holds its value.
 import type {
   CallExpression,
   JSXElement,
@@ -12,7 +14,10 @@ import { CALL, type CallConstraint, ELEMENT, NONE, type Slot, WILDCARD } from '.
 import { visitKey, visitThis } from './patterns.js';
 import { type Handlers, visit } from './visitor.js';
 
-/** The helper functions that compilers add to a file. `models/compilers.ts` models them by these names. */
+/**
+ * The helper functions that compilers add to a file. A call of one is redirected to its description in
+ * `models/compilers.ts`.
+ */
 const COMPILER_HELPER =
   /^_+(awaiter|asyncToGenerator|async_to_generator|importDefault|importStar|interopRequireDefault|interopRequireWildcard|interop_require_default|interop_require_wildcard|toESM|toCommonJS|exportStar|export_star|reExport|export|exportAll|extends|assign|decorate|ts_decorate|param|ts_param|metadata|ts_metadata|name)(?:\$\d+)?$/;
 /** Helper names that an app might use for its own functions. They count only with two leading underscores. */
@@ -38,9 +43,11 @@ function getCalleeName(node: Node): string {
 function findCompilerHelper(callee: Node): string | undefined {
   const node = callee.type === 'SequenceExpression' ? (callee.expressions.at(-1) as Node) : callee;
   let name = '';
-  if (node.type === 'Identifier') name = node.name;
-  else if (node.type === 'MemberExpression' && node.object.type === 'Identifier')
+  if (node.type === 'Identifier') {
+    name = node.name;
+  } else if (node.type === 'MemberExpression' && node.object.type === 'Identifier') {
     name = keyName(node.property, node.computed) ?? '';
+  }
   const helper = COMPILER_HELPER.exec(name)?.[1];
   if (helper === undefined) return undefined;
   return AMBIGUOUS_HELPER.test(helper) && !name.startsWith('__') ? undefined : helper;
@@ -80,19 +87,22 @@ function visitCallee(builder: UnitBuilder, callee: Node): Pick<CallConstraint, '
   const node = withoutTypes(callee);
   const helper = findCompilerHelper(node);
   if (helper) return { callee: builder.global(`%${helper}`) };
-  if (node.type === 'Super')
+  if (node.type === 'Super') {
     return {
       callee: builder.superClass ? builder.access(builder.superClass) : NONE,
       self: visitThis(builder),
     };
+  }
   if (
     (node.type !== 'MemberExpression' && node.type !== 'OptionalMemberExpression') ||
     isArgumentsCallee(node)
-  )
+  ) {
     return { callee: visit(builder, node) };
+  }
   const key = visitKey(builder, node.property, node.computed);
-  if (node.object.type === 'Super')
+  if (node.object.type === 'Super') {
     return { callee: visitSuper(builder, node), key, self: visitThis(builder) };
+  }
   const receiverFlags = PROMISE_METHOD.test(String(key)) ? CALL.waited | CALL.awaited : 0;
   return { callee: visit(builder, node.object, receiverFlags), key };
 }
@@ -136,27 +146,34 @@ function visitCall(
   contextFlags: number,
 ): Slot {
   const { callee, arguments: args } = node;
-  if (isGlobalNamed(builder, callee, 'eval') || isGlobalNamed(builder, callee, 'Function'))
+  if (isGlobalNamed(builder, callee, 'eval') || isGlobalNamed(builder, callee, 'Function')) {
     reportDynamicCode(builder, node);
-  if (isGlobalNamed(builder, callee, 'require'))
+  }
+  if (isGlobalNamed(builder, callee, 'require')) {
     return builder.evaluateIntrinsic('require', node, visitSpecifier(builder, args[0]));
+  }
 
   const target = visitCallee(builder, callee);
   const method = String(target.key);
-  if (method === 'defineProperty' && args[1]?.type === 'StringLiteral' && isAccessorDescriptor(args[2]))
+  if (method === 'defineProperty' && args[1]?.type === 'StringLiteral' && isAccessorDescriptor(args[2])) {
     builder.file.accessors.add(args[1].value);
-  if (LEGACY_ACCESSOR_DEFINITION.test(method) && args[0]?.type === 'StringLiteral')
+  }
+  if (LEGACY_ACCESSOR_DEFINITION.test(method) && args[0]?.type === 'StringLiteral') {
     builder.file.accessors.add(args[0].value);
+  }
 
   let flags = contextFlags;
   if (callee.type === 'Super') flags |= CALL.super;
   if (isFunctionLiteral(args.at(-1))) flags |= CALL.withCallback;
-  // Both `a()` in `Promise.all([a()])` and `b()` in `Promise.all(b())` count as awaited.
+  // The arguments of `Promise.all` and the like count as awaited, as `a()` does in `Promise.all([a()])`.
   const argumentFlags = PROMISE_COMBINATOR.test(method) ? CALL.waited | CALL.awaited : 0;
   return emitCall(builder, node, { ...target, ...visitArguments(builder, args, argumentFlags) }, flags);
 }
 
-/** Visits a module specifier. A literal is kept even if it contains whitespace, since a file name may. */
+/**
+ * Visits a module specifier. Other strings with whitespace are treated as unknown, but a file name may
+ * contain it, so a literal is kept exactly.
+ */
 export function visitSpecifier(builder: UnitBuilder, node: Node | undefined): Slot {
   const slot =
     node?.type === 'StringLiteral' ? builder.stringConstant(node.value, true) : visit(builder, node);
@@ -195,7 +212,8 @@ export const callHandlers: Handlers = {
     builder.evaluateIntrinsic('import', node, visitSpecifier(builder, node.source)),
 
   JSXExpressionContainer: (builder, node) => visit(builder, node.expression),
-  // An element is summarised as the call `%element(Component, props)`, which `models/language.ts` models.
+  // An element becomes a call of the internal global `%element(Component, props)`, which `models/language.ts`
+  // defines.
   JSXElement(builder, node) {
     const props = builder.allocate('object');
     for (const attribute of node.openingElement.attributes) {

@@ -1,4 +1,6 @@
-// Constraints for classes. A class is summarised as a constructor function and a prototype object.
+// Turns classes into constraints for the points-to analysis (see `format.ts`). A class becomes a constructor
+// function and a prototype object. A "unit" has the constraints of one function, and a "slot" is the number
+// of a variable or temporary within its unit.
 import type { Class, ClassMethod, Node } from '@babel/types';
 import { getLine, type SlotRef, type UnitBuilder } from './builder.js';
 import { ARGUMENTS, CALL, type Key, NONE, type Slot, THIS } from './format.js';
@@ -37,13 +39,17 @@ function visitClass(builder: UnitBuilder, node: Class): Slot {
   const self = emitClosure(builder, constructorUnit);
   const isAbstract = node.type === 'ClassDeclaration' && node.abstract;
   builder.emitIntrinsic('class', node, self, prototype, superClass, isAbstract ? self : NONE);
-  for (const type of node.implements ?? [])
+  for (const type of node.implements ?? []) {
     builder.emitIntrinsic('implements', node, self, visitType(builder, type));
+  }
   const classVariable = node.id ? builder.variable(node.id.name) : builder.newSlot();
   builder.copy(classVariable, self);
   constructorUnit.emitIntrinsic('typed', node, THIS, constructorUnit.access([builder, self]));
 
-  /** Visits a static initialiser, which belongs to the enclosing unit but has the class as `this`. */
+  /**
+   * Visits a static initialiser. Its code counts as part of the code around the class, but has the class as
+   * `this`.
+   */
   function inStaticContext<Result>(work: () => Result): Result {
     const { staticThis, homeObject } = builder;
     builder.staticThis = [builder, self];
@@ -58,8 +64,9 @@ function visitClass(builder: UnitBuilder, node: Class): Slot {
   const createParameterHandler = (inner: UnitBuilder) => (parameter: Node, slot: Slot) => {
     const plain = parameter.type === 'TSParameterProperty' ? parameter.parameter : parameter;
     const decorators = [...new Set([parameter, plain])].flatMap((part) => visitDecorators(builder, part));
-    for (const decorator of decorators)
+    for (const decorator of decorators) {
       inner.emitIntrinsic('inject', parameter, slot, inner.access([builder, decorator]));
+    }
     const name = plain.type === 'AssignmentPattern' ? plain.left : plain;
     if (parameter.type !== 'TSParameterProperty' || name.type !== 'Identifier') return;
     fields.push(name.name);
@@ -75,8 +82,9 @@ function visitClass(builder: UnitBuilder, node: Class): Slot {
       member === explicitConstructor ||
       member.type === 'TSDeclareMethod' ||
       member.type === 'TSIndexSignature'
-    )
+    ) {
       continue;
+    }
     const key = visitKey(builder, member.key, 'computed' in member && member.computed);
     const holder = member.static ? self : prototype;
     const decorators = visitDecorators(builder, member);
@@ -84,18 +92,21 @@ function visitClass(builder: UnitBuilder, node: Class): Slot {
     if (member.type === 'ClassMethod' || member.type === 'ClassPrivateMethod') {
       const inner = beginFunction(builder, member, [builder, holder]);
       method = emitClosure(builder, inner);
-      // While the method is visited, its assignments to `this.name` add to the fields of the class.
+      // Lend the class's field list to the method while it is visited, so that `this.name = …` adds `name` to
+      // it.
       inner.unit.fields = fields;
       visitFunctionBody(inner, member, [builder, method], createParameterHandler(inner));
       delete inner.unit.fields;
-      // If no call supplies `this`, assume the class in a static method, and an instance in any other.
-      if (inner.unit.usesThis)
+      // If the analysis finds no call that supplies `this`, assume the class in a static method, and an
+      // instance in any other.
+      if (inner.unit.usesThis) {
         inner.emitIntrinsic(
           member.static ? 'otherwise' : 'typed',
           member,
           THIS,
           inner.access([builder, self]),
         );
+      }
       storeMember(builder, holder, key, member.kind, method);
     } else if (member.static) {
       const value = inStaticContext(() => visit(builder, member.value));
@@ -105,8 +116,9 @@ function visitClass(builder: UnitBuilder, node: Class): Slot {
       const value = applyType(constructorUnit, visit(constructorUnit, member.value), member.typeAnnotation);
       const slot = decorators.length > 0 ? constructorUnit.newSlot() : value;
       constructorUnit.copy(slot, value);
-      for (const decorator of decorators)
+      for (const decorator of decorators) {
         constructorUnit.emitIntrinsic('inject', member, slot, constructorUnit.access([builder, decorator]));
+      }
       if (typeof key === 'string') fields.push(key);
       constructorUnit.store(
         THIS,
@@ -115,21 +127,25 @@ function visitClass(builder: UnitBuilder, node: Class): Slot {
       );
     }
     const name = typeof key === 'string' ? builder.stringConstant(key, true) : key;
-    for (const decorator of decorators)
+    for (const decorator of decorators) {
       builder.emitIntrinsic('decorate', member, NONE, decorator, self, holder, name, method);
+    }
   }
 
-  if (explicitConstructor)
+  if (explicitConstructor) {
     visitFunctionBody(
       constructorUnit,
       explicitConstructor,
       [builder, self],
       createParameterHandler(constructorUnit),
     );
-  else if (superClass !== NONE) emitImplicitSuperCall(constructorUnit, [builder, superClass], node);
+  } else if (superClass !== NONE) {
+    emitImplicitSuperCall(constructorUnit, [builder, superClass], node);
+  }
   constructorUnit.unit.fields = [...new Set(fields)];
-  for (const decorator of visitDecorators(builder, node))
+  for (const decorator of visitDecorators(builder, node)) {
     builder.emitIntrinsic('decorate', node, classVariable, decorator, self, NONE, NONE, NONE);
+  }
   return classVariable;
 }
 

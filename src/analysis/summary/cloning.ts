@@ -1,7 +1,10 @@
-// Decides which units the solver clones, that is, analyses separately for each use (context sensitivity).
-// Without cloning, a wrapper such as `catchAsync(handler)` would merge all the handlers passed to it, and
-// every route would appear to call every handler. Cloning is expensive, so these heuristics pick only the
-// units that look generic and are small enough.
+// Decides which functions the points-to analysis "clones", that is, analyses separately for each use (context
+// sensitivity). Without cloning, a wrapper such as `catchAsync(handler)` would merge all the handlers passed
+// to it, and every route would appear to call every handler. Cloning is expensive, so these heuristics pick
+// only the functions that look generic and are small enough.
+//
+// A "unit" is a function or loop body, reduced to simple statements called constraints, such as a copy or a
+// property load. A "slot" is the number of a variable or temporary within its unit. See `format.ts`.
 import type { UnitBuilder } from './builder.js';
 import {
   ARGUMENTS,
@@ -16,11 +19,11 @@ import {
 // Size limits, in constraints (`Unit.size`). The better the reason to clone a unit, the larger it may be.
 /** For a function that only forwards its arguments or returns a simple value. */
 const MAX_TINY_SIZE = 14;
-/** For a helper that calls, returns or captures a parameter, and for an async factory. */
+/** For a helper that calls, returns or captures a parameter, and for a factory (see below) that is async. */
 const MAX_HELPER_SIZE = 70;
 /** For a loop body or callback that is cloned for each element. */
 const MAX_ELEMENT_BODY_SIZE = 2 * MAX_HELPER_SIZE;
-/** For a factory. No larger unit is cloned. */
+/** For a factory: a function that returns a new function, router or object. No larger unit is cloned. */
 const MAX_FACTORY_SIZE = 600;
 
 /**
@@ -54,7 +57,8 @@ const returnsAnyOf = (unit: Unit, slots: readonly Slot[]): boolean =>
   findDerivedSlots(unit, slots).has(RETURNED);
 
 /**
- * Whether the unit uses one of `slots` as a computed key, or registers one under a name that is not constant.
+ * Whether the unit uses one of `slots` as a computed key, as in `table[name] = fn`, or passes one to a call
+ * such as `app.get(path, handler)` whose first argument is not a constant.
  */
 function registersAnyOf(unit: Unit, slots: ReadonlySet<Slot>): boolean {
   const isConstant = (slot: Slot | undefined) => unit.texts.some(([constant]) => constant === slot);
@@ -115,7 +119,7 @@ function getAllocatedSlot(constraint: Constraint): Slot | undefined {
   return constraint[0] === 'do' && constraint[1] === 'class' ? constraint[3] : undefined;
 }
 
-/** Returns the value of `Unit.clones` for a function whose body has been visited. */
+/** Decides whether and how a function is cloned (see `Unit.clones`). Its body must have been visited. */
 export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback: boolean): Unit['clones'] {
   const { unit, captured } = builder;
   const { params, size } = unit;
@@ -133,16 +137,17 @@ export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback
   const closures = unit.constraints.flatMap((constraint) =>
     !isCallConstraint(constraint) && constraint[0] === 'function' ? constraint[1] : [],
   );
-  // A plain call whose arguments are all function literals, or that has none, may create a wrapper or a
-  // router.
+  // A call such as `wrap(() => …)` or `createRouter()` may also create a new value. These are the calls that
+  // are not method calls and whose arguments, if any, are all function literals.
   const possiblyAllocated = calls
     .filter(({ key, args }) => key === undefined && args.every((arg) => closures.includes(arg)))
     .map(({ to }) => to);
   const returnsNewValue = returnsAnyOf(unit, [...allocated, ...possiblyAllocated]);
   const capturesAnyOf = (slots: ReadonlySet<Slot>) => [...slots].some((slot) => captured.has(slot));
 
-  if (returnsNewValue && capturesAnyOf(parameterParts) && (!isAsync || size <= MAX_HELPER_SIZE))
+  if (returnsNewValue && capturesAnyOf(parameterParts) && (!isAsync || size <= MAX_HELPER_SIZE)) {
     return returnsAnyOf(unit, closures) ? 'factory' : 'maker';
+  }
   if (size > MAX_HELPER_SIZE) return undefined;
 
   const callsParameter = calls.some(({ key, callee }) =>

@@ -1,4 +1,6 @@
-// Constraints for expressions, other than calls, functions and classes.
+// Turns expressions, other than calls, functions and classes, into constraints for the points-to analysis
+// (see `format.ts`). Each handler returns the expression's "slot", the number of the temporary that holds its
+// value, or `NONE` for a value that is not tracked, such as a number.
 import type { AssignmentExpression, MemberExpression, Node, OptionalMemberExpression } from '@babel/types';
 import { withoutTypes } from '../../rules/rewriter/syntax.js';
 import type { UnitBuilder } from './builder.js';
@@ -10,7 +12,10 @@ import { assign, visitKey, visitThis } from './patterns.js';
 import { applyType } from './types.js';
 import { type Handlers, visit } from './visitor.js';
 
-/** The elements of an array literal are tracked by index up to this count. Later elements share `ELEMENT`. */
+/**
+ * The elements of an array literal are tracked by index up to this count. Later ones are stored without an
+ * index.
+ */
 const MAX_TRACKED_ELEMENTS = 64;
 /** A longer chain of `+` is unlikely to build a key or a path, so its result is an unknown string. */
 const MAX_CONCAT_OPERANDS = 7;
@@ -27,19 +32,23 @@ function visitMember(builder: UnitBuilder, node: MemberExpression | OptionalMemb
 }
 
 /**
- * Concatenates strings, so that computed paths and keys can be followed. Untracked parts become wildcards.
+ * Concatenates strings, so that computed paths and keys can be followed. A part that is not tracked becomes
+ * `WILDCARD`, which means any text.
  */
 function concat(builder: UnitBuilder, node: Node, parts: readonly Slot[]): Slot {
-  const wild = builder.stringConstant(WILDCARD);
-  if (parts.every((part) => part === NONE || part === wild)) return NONE;
+  const wildcard = builder.stringConstant(WILDCARD);
+  if (parts.every((part) => part === NONE || part === wildcard)) return NONE;
   return parts
-    .map((part) => (part === NONE ? wild : part))
+    .map((part) => (part === NONE ? wildcard : part))
     .reduce((left, right) => builder.evaluateIntrinsic('concat', node, left, right));
 }
 
-const isProse = (node: Node): boolean => node.type === 'StringLiteral' && /\s/.test(node.value);
+const hasWhitespace = (node: Node): boolean => node.type === 'StringLiteral' && /\s/.test(node.value);
 
-/** Whether an assignment has the form `a[k] = b[k]`, which is summarised as `Object.assign(a, b)`. */
+/**
+ * Whether an assignment has the form `a[k] = b[k]`. That usually copies every property in a loop, so it is
+ * treated as `Object.assign(a, b)`.
+ */
 function copiesProperty({ left, right }: AssignmentExpression): boolean {
   const key = getKeyVariable(left);
   return key !== undefined && key === getKeyVariable(withoutTypes(right));
@@ -58,11 +67,12 @@ function getKeyVariable(node: Node): string | undefined {
 function recordLiteralFunctions(builder: UnitBuilder, literal: Node, value: Node, slot: Slot): void {
   const node = withoutTypes(value);
   const found = /Function|Method/.test(node.type) ? [slot] : builder.file.functionsInLiterals.get(node);
-  if (found)
+  if (found) {
     builder.file.functionsInLiterals.set(literal, [
       ...(builder.file.functionsInLiterals.get(literal) ?? []),
       ...found,
     ]);
+  }
 }
 
 const visitInner = (builder: UnitBuilder, node: { expression: Node }, flags: number): Slot =>
@@ -89,8 +99,9 @@ export const expressionHandlers: Handlers = {
   TemplateLiteral(builder, node) {
     const values = node.expressions.map((expression) => visit(builder, expression));
     const texts = node.quasis.map(({ value }) => value.cooked ?? '');
-    if (values.length === 0 || texts.some((text) => /\s/.test(text)))
+    if (values.length === 0 || texts.some((text) => /\s/.test(text))) {
       return builder.stringConstant(texts.join(WILDCARD));
+    }
     const parts = texts.flatMap((text, index) => [
       ...(text ? [builder.stringConstant(text)] : []),
       ...values.slice(index, index + 1),
@@ -98,7 +109,8 @@ export const expressionHandlers: Handlers = {
     return concat(builder, node, parts);
   },
   BinaryExpression(builder, node) {
-    // A chain such as `a + b + …` can have thousands of operands, so recursion could overflow the stack.
+    // Collect the operands in a loop. A chain such as `a + b + …` can have thousands, so recursion could
+    // overflow the stack.
     const operands: Node[] = [];
     let left: Node = node;
     while (left.type === 'BinaryExpression' && left.operator === node.operator) {
@@ -113,7 +125,7 @@ export const expressionHandlers: Handlers = {
     if (node.operator !== '+') return NONE;
     const mayBeKey =
       operands.length <= MAX_CONCAT_OPERANDS &&
-      !operands.some((operand) => isProse(operand) || operand.type === 'NumericLiteral');
+      !operands.some((operand) => hasWhitespace(operand) || operand.type === 'NumericLiteral');
     return mayBeKey ? concat(builder, node, parts) : builder.stringConstant(WILDCARD);
   },
   UpdateExpression(builder, { argument }) {
@@ -155,9 +167,11 @@ export const expressionHandlers: Handlers = {
   // The analysis does not distinguish a promise from the value that the promise resolves to.
   AwaitExpression(builder, node) {
     const value = visit(builder, node.argument, CALL.waited | CALL.awaited);
-    // An awaited call needs no `await` constraint, because the call constraint has the `awaited` flag.
-    if (value !== NONE && node.argument.type !== 'CallExpression')
+    // The `await` constraint calls a custom `then` method. For `await f()`, the call's `awaited` flag already
+    // does that.
+    if (value !== NONE && node.argument.type !== 'CallExpression') {
       builder.emitIntrinsic('await', node, value);
+    }
     return value;
   },
   YieldExpression(builder, node) {
@@ -165,8 +179,7 @@ export const expressionHandlers: Handlers = {
     const yielded = builder.access([builder.returnOwner, YIELDED]);
     builder.copy(yielded, node.delegate ? builder.evaluateIntrinsic('iterate', node, value) : value);
     const sent = builder.access([builder.returnOwner, SENT]);
-    // Compilers and libraries such as co use `yield` as `await`, so the yielded value may come back as the
-    // result.
+    // Compilers and libraries such as co use `yield` as `await`, so `yield x` may evaluate to `x` itself.
     if (!node.delegate) return builder.join(sent, value);
     builder.store(value, '%sent', sent);
     return builder.load(value, '%returned');
@@ -174,13 +187,14 @@ export const expressionHandlers: Handlers = {
 
   ArrayExpression(builder, node, flags) {
     const [only] = node.elements;
-    if (only?.type === 'SpreadElement' && node.elements.length === 1)
+    if (only?.type === 'SpreadElement' && node.elements.length === 1) {
       return builder.evaluateIntrinsic(
         'rest',
         node,
         visit(builder, only.argument),
         builder.stringConstant('0'),
       );
+    }
     const array = builder.allocate('array');
     let isIndexKnown = true;
     for (const [index, element] of node.elements.entries()) {
@@ -209,10 +223,13 @@ export const expressionHandlers: Handlers = {
         const inner = beginFunction(builder, valueNode, [builder, object]);
         value = emitClosure(builder, inner);
         visitFunctionBody(inner, valueNode, [builder, value]);
-        // If no call supplies `this`, assume the object literal.
-        if (inner.unit.usesThis)
+        // If the analysis finds no call that supplies `this`, assume the object literal.
+        if (inner.unit.usesThis) {
           inner.emitIntrinsic('otherwise', valueNode, THIS, inner.access([builder, object]));
-      } else value = visit(builder, valueNode);
+        }
+      } else {
+        value = visit(builder, valueNode);
+      }
       const kind = property.type === 'ObjectMethod' ? property.kind : 'method';
       if (kind === 'method') recordLiteralFunctions(builder, node, valueNode, value);
       if (key === '__proto__') builder.emitIntrinsic('setPrototype', property, object, value);

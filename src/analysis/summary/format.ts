@@ -31,7 +31,7 @@ export const SENT = 4;
 /** The number of reserved slots, which is also the index of the first ordinary slot. */
 export const RESERVED_SLOTS = 5;
 
-/** Bit flags of call constraints and `load` constraints. */
+/** Bit flags of call constraints and of `load` constraints (property reads). */
 export const CALL = {
   /** A `new` expression. */
   new: 1,
@@ -47,7 +47,7 @@ export const CALL = {
    * The result is unwrapped as a promise: by `await`, `then`, `Promise.all` or an async function's `return`.
    */
   awaited: 32,
-  /** Loads only. The loaded value is called, so an unknown key may be the name of a method. */
+  /** Loads only. The loaded value is called, so `object[unknownKey]` may also yield an inherited method. */
   called: 64,
   /**
    * Loads only. The loaded value flows nowhere, as in a condition, so the load matters only if it runs a
@@ -59,7 +59,6 @@ export const CALL = {
 } as const;
 
 /** The constraint `to = callee(...args)`, or with a `key`, `to = callee[key](...args)`. */
-
 export interface CallConstraint {
   readonly op: 'call';
   readonly to: Slot;
@@ -131,7 +130,8 @@ export type Intrinsic =
   | 'typed';
 
 /**
- * `object` and `function` constraints are allocation sites. A `function` constraint indexes `Summary.units`.
+ * `object` and `function` create a value. `unit` is the function's index in `Summary.units`. `load` reads a
+ * property, `store` writes one, and `do` applies an `Intrinsic`.
  */
 export type Constraint =
   | CallConstraint
@@ -147,8 +147,8 @@ export const isCallConstraint = (constraint: Constraint): constraint is CallCons
 /** The constraints of one body of code: a file's top level, a function, or a `for…of` or `for…in` loop. */
 export interface Unit {
   /**
-   * The index in `Summary.functions`. A unit without an index, such as a loop body, is not a node of the call
-   * graph, and its calls are attributed to its caller.
+   * The index in `Summary.functions`. A loop body or an implicit constructor has none. It is then not a node
+   * of the call graph, and its calls are attributed to the function that runs it.
    */
   function?: number;
   /** The number of slots. */
@@ -165,7 +165,8 @@ export interface Unit {
   usesThis?: true;
   usesArguments?: true;
   /**
-   * Set if the solver should analyse the unit separately for each use (see `cloning.ts`):
+   * Set if the solver should analyse the unit separately for each use, so that the arguments of different
+   * calls do not merge (see `cloning.ts`):
    * - `factory`: for each call site, because the unit returns a new function or router;
    * - `maker`: for each call site, because the unit returns a new object;
    * - `call`: for each call site, because the unit is a small generic helper;
@@ -187,16 +188,19 @@ export interface FunctionSummary extends FunctionFacts {
   readonly statements: number;
   /** The function is the value of a property or class field, as opposed to a method definition. */
   readonly isField?: true;
-  /** No rule can select the function, because it has `//otel:ignore` or a malformed directive. */
+  /**
+   * The function is never instrumented, because it has an `//otel:ignore` comment or a malformed `//otel:`
+   * comment.
+   */
   readonly isExempt?: true;
-  /** The reason why the rewriter cannot instrument the function. */
+  /** If tracing code cannot be injected into the function, the reason. */
   readonly obstacle?: string;
 }
 
 export interface CallSummary extends CallFacts {
   readonly line: number;
   readonly column: number;
-  /** The reason why the rewriter cannot instrument the call. */
+  /** If tracing code cannot be injected around the call, the reason. */
   readonly obstacle?: string;
 }
 
@@ -212,7 +216,10 @@ export interface Summary {
   /** The first unit is the file's top level. */
   readonly units: readonly Unit[];
   readonly functions: readonly FunctionSummary[];
-  /** The calls of imported functions and classes, which `function-call` and `new` pointcuts can select. */
+  /**
+   * The calls of imported functions and classes. `.otel.yml` can select these for tracing with
+   * `function-call` and `new`.
+   */
   readonly calls: readonly CallSummary[];
   /** The property names for which the file defines a getter or a setter. */
   readonly accessors: readonly string[];

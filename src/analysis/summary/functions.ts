@@ -1,4 +1,5 @@
-// Constraints for functions. Each function is a unit of its own.
+// Turns functions into constraints for the points-to analysis (see `format.ts`). The constraints of each
+// function form a "unit", and a "slot" is the number of a variable or temporary within its unit.
 import type { Function as FunctionNode, Node } from '@babel/types';
 import type { Scope } from '../../rules/rewriter/scopes.js';
 import { type SlotRef, UnitBuilder } from './builder.js';
@@ -18,7 +19,7 @@ export function createInnerUnit(outer: UnitBuilder): UnitBuilder {
   return inner;
 }
 
-/** Emits the allocation site of the function whose code is `inner`, and returns the function's slot. */
+/** Emits the creation of the function whose code is `inner`, and returns the slot that holds the function. */
 export function emitClosure(builder: UnitBuilder, inner: UnitBuilder): Slot {
   const to = builder.newSlot();
   builder.emit(['function', to, inner.index]);
@@ -59,8 +60,9 @@ export function visitFunctionBody(
   const body = inner.file.scopes.get(node) as Scope;
   inner.self = self;
   inner.inScope(body.parent, () => {
-    if (node.type === 'FunctionExpression' && node.id)
+    if (node.type === 'FunctionExpression' && node.id) {
       inner.copy(inner.variable(node.id.name), inner.access(self));
+    }
     for (const parameter of node.params) {
       if (parameter.type === 'Identifier' && parameter.name === 'this') {
         applyType(inner, THIS, parameter.typeAnnotation, true);
@@ -73,22 +75,26 @@ export function visitFunctionBody(
         const slot = plain.type === 'Identifier' ? inner.variable(plain.name) : inner.newSlot();
         inner.unit.params.push(slot);
         assign(inner, plain, slot);
-        // Fastify plugins are often called by fastify-cli, or by a loader that has no model. If no value
-        // reaches a parameter named `fastify`, assume that the parameter is the Fastify instance.
-        if (plain.type === 'Identifier' && plain.name === 'fastify')
+        // Fastify plugins are often called by fastify-cli or another loader that the analysis does not see.
+        // If no value reaches a parameter named `fastify`, assume that it is the Fastify instance.
+        if (plain.type === 'Identifier' && plain.name === 'fastify') {
           inner.emitIntrinsic('otherwise', plain, slot, inner.global('%fastify'));
+        }
         onParameter?.(parameter, slot);
       }
     }
     inner.inScope(body, () => {
       // A `var` that redeclares a parameter starts with the parameter's value.
       for (const parameter of node.params) {
-        if (parameter.type === 'Identifier' && body.own(parameter.name))
+        if (parameter.type === 'Identifier' && body.own(parameter.name)) {
           inner.copy(inner.variable(parameter.name), inner.findDeclared(parameter.name, body.parent) as Slot);
+        }
       }
-      if (node.body.type === 'BlockStatement')
+      if (node.body.type === 'BlockStatement') {
         for (const statement of node.body.body) visit(inner, statement);
-      else inner.copy(RETURNED, visit(inner, node.body, inner.returnFlags));
+      } else {
+        inner.copy(RETURNED, visit(inner, node.body, inner.returnFlags));
+      }
     });
   });
   if (!node.generator) applyType(inner, RETURNED, node.returnType, true);
@@ -110,9 +116,11 @@ export const functionHandlers: Handlers = {
     const slot = visitFunction(builder, node);
     const name = node.id?.name;
     // Outside strict mode, a function declared in a block is also a variable of the enclosing function.
-    for (const scope of new Set([builder.scope, builder.scope.varScope]))
-      if (name !== undefined && scope.own(name))
+    for (const scope of new Set([builder.scope, builder.scope.varScope])) {
+      if (name !== undefined && scope.own(name)) {
         builder.copy(builder.findDeclared(name, scope) as Slot, slot);
+      }
+    }
     return slot;
   },
 };

@@ -1,13 +1,21 @@
-// Flags each `load` constraint by how its result is used. The solver skips a load that is flagged `unused`,
-// and looks for methods under an unknown key only for a load that is flagged `called`.
+// Flags each property read (a `load` constraint, see `format.ts`) by how its result is used, to save the
+// points-to analysis work. It skips a read that is flagged `unused`. For `object[unknownKey]`, it includes
+// inherited methods only if the read is flagged `called`.
+//
+// A "slot" is the number of a variable or temporary within a "unit": one function, loop body or file top
+// level.
 import type { UnitBuilder } from './builder.js';
 import { INVOCATION_METHOD, REGISTRATION_METHOD } from './cloning.js';
 import { CALL, type Constraint, isCallConstraint, RESERVED_SLOTS, type Slot } from './format.js';
 
-/** Returns the operands that a constraint reads. The list may include property names, which equal no slot. */
+/**
+ * Returns the slots that a constraint reads. The list may also have property names, which are harmless
+ * because no slot is a string.
+ */
 function getInputs(constraint: Constraint): unknown[] {
-  if (isCallConstraint(constraint))
+  if (isCallConstraint(constraint)) {
     return [constraint.callee, constraint.key, constraint.self, constraint.tail, ...constraint.args];
+  }
   switch (constraint[0]) {
     case 'do':
       return constraint.slice(3);
@@ -33,19 +41,23 @@ function getPureResult(constraint: Constraint): Slot | undefined {
 
 /** Returns the slot that a constraint calls, registers as a handler, or copies into one of `calledSlots`. */
 function getCalledSlot(constraint: Constraint, calledSlots: ReadonlySet<unknown>): Slot | undefined {
-  if (!isCallConstraint(constraint))
+  if (!isCallConstraint(constraint)) {
     return constraint[0] === 'copy' && calledSlots.has(constraint[1]) ? constraint[2] : undefined;
+  }
   const { key, callee, args } = constraint;
   if (key === undefined || INVOCATION_METHOD.test(String(key))) return callee;
   const mayRegisterHandler = typeof key === 'number' || (key !== 'set' && REGISTRATION_METHOD.test(key));
   return mayRegisterHandler ? args.at(-1) : undefined;
 }
 
-/** Must run after the whole file has been visited, because until then another unit may capture a variable. */
+/**
+ * Flags the loads of one unit. Must run after the whole file has been visited, because only then is it known
+ * which variables nested functions read.
+ */
 export function markLoads({ unit, captured }: UnitBuilder): void {
   const reversed = unit.constraints.toReversed();
   const calledSlots = new Set<unknown>();
-  // A slot that is shared with other units may be read there.
+  // A slot is live if something reads it. Captured variables and globals may be read by other units.
   const aliases = [...unit.captures, ...unit.globals].map(([slot]) => slot);
   const liveSlots = new Set<unknown>([...captured, ...aliases]);
   const isLive = (constraint: Constraint) => {
@@ -58,7 +70,9 @@ export function markLoads({ unit, captured }: UnitBuilder): void {
   do {
     previousSize = liveSlots.size + calledSlots.size;
     for (const constraint of reversed) {
-      if (isLive(constraint)) for (const input of getInputs(constraint)) liveSlots.add(input);
+      if (isLive(constraint)) {
+        for (const input of getInputs(constraint)) liveSlots.add(input);
+      }
       const called = getCalledSlot(constraint, calledSlots);
       if (called !== undefined) calledSlots.add(called);
     }

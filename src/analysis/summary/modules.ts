@@ -1,4 +1,5 @@
-// Constraints for imports and exports, and for TypeScript's enums and namespaces.
+// Turns imports and exports, and TypeScript's enums and namespaces, into constraints for the points-to
+// analysis (see `format.ts`). A `Slot` is the number of a variable or temporary.
 import type { Node } from '@babel/types';
 import { forEachBoundName } from '../../rules/rewriter/scopes.js';
 import { keyName } from '../../rules/rewriter/syntax.js';
@@ -18,9 +19,11 @@ const getName = (node: Node): string => keyName(node, false) as string;
 
 function getDeclaredNames(node: Node): string[] {
   const names: string[] = [];
-  if (node.type === 'VariableDeclaration')
+  if (node.type === 'VariableDeclaration') {
     for (const { id } of node.declarations) forEachBoundName(id, (name) => names.push(name));
-  else if ('id' in node && node.id?.type === 'Identifier') names.push(node.id.name);
+  } else if ('id' in node && node.id?.type === 'Identifier') {
+    names.push(node.id.name);
+  }
   return names;
 }
 
@@ -38,8 +41,9 @@ export const moduleHandlers: Handlers = {
   },
   ExportNamedDeclaration(builder, { declaration, specifiers, source }) {
     visit(builder, declaration);
-    for (const name of declaration ? getDeclaredNames(declaration) : [])
+    for (const name of declaration ? getDeclaredNames(declaration) : []) {
       builder.store(getExportsSlot(builder), name, builder.findDeclared(name) ?? NONE);
+    }
     const module = source ? emitImport(builder, source) : undefined;
     for (const specifier of specifiers) {
       let value: Slot;
@@ -68,8 +72,9 @@ export const moduleHandlers: Handlers = {
   TSEnumDeclaration(builder, { id, members, declare }) {
     if (declare) return;
     const object = builder.allocate('object');
-    for (const member of members)
+    for (const member of members) {
       builder.store(object, getName(member.id), visit(builder, member.initializer));
+    }
     builder.copy(builder.variable(id.name), object);
   },
   TSModuleDeclaration(builder, { id, body, declare }) {
@@ -78,8 +83,9 @@ export const moduleHandlers: Handlers = {
     const object = builder.allocate('object');
     builder.copy(builder.variable(id.name), object);
     namespaces.set(builder, object);
-    if (body.type === 'TSModuleBlock') visitBlock(builder, body);
-    else {
+    if (body.type === 'TSModuleBlock') {
+      visitBlock(builder, body);
+    } else {
       // The inner namespace of `namespace A.B {}`.
       visit(builder, body);
       builder.store(object, getName(body.id), builder.variable(getName(body.id)));

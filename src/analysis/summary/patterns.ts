@@ -1,4 +1,6 @@
-// Constraints for assignment targets: variables, properties and destructuring patterns.
+// Turns assignments to variables, properties and destructuring patterns into constraints for the points-to
+// analysis (see `format.ts`). A `Slot` is the number of a variable or temporary, or `NONE` for a value that
+// is not tracked.
 import type { Node } from '@babel/types';
 import { keyName, withoutTypes } from '../../rules/rewriter/syntax.js';
 import type { UnitBuilder } from './builder.js';
@@ -20,7 +22,8 @@ export function visitThis(builder: UnitBuilder): Slot {
 }
 
 /**
- * Assigns `source` to a target. Call this even if `source` is `NONE`, so that defaults and keys are visited.
+ * Assigns `source` to `pattern`. Call this even if `source` is `NONE`, because the pattern's default values
+ * and computed keys may contain calls.
  */
 export function assign(builder: UnitBuilder, pattern: Node | null, source: Slot): void {
   const target = pattern && withoutTypes(pattern);
@@ -59,28 +62,31 @@ export function assign(builder: UnitBuilder, pattern: Node | null, source: Slot)
       break;
     case 'ObjectPattern':
       for (const property of target.properties) {
-        if (property.type === 'RestElement') assign(builder, property.argument, value);
-        else
+        if (property.type === 'RestElement') {
+          assign(builder, property.argument, value);
+        } else {
           assign(
             builder,
             property.value,
             builder.load(value, visitKey(builder, property.key, property.computed)),
           );
+        }
       }
       break;
     case 'ArrayPattern': {
-      // The value may be any iterable. `rest` with a count of 0 converts it to an array.
+      // The value may be any iterable, so first convert it to an array, as `[...value]` does.
       const list =
         value === NONE ? NONE : builder.evaluateIntrinsic('rest', target, value, builder.stringConstant('0'));
       for (const [index, element] of target.elements.entries()) {
-        if (element?.type !== 'RestElement')
+        if (element?.type !== 'RestElement') {
           assign(builder, element, element ? builder.load(list, String(index)) : NONE);
-        else
+        } else {
           assign(
             builder,
             element.argument,
             builder.evaluateIntrinsic('rest', target, value, builder.stringConstant(String(index))),
           );
+        }
       }
       break;
     }

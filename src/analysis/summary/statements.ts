@@ -1,4 +1,5 @@
-// Constraints for statements. Control flow is ignored, except that calls inside loops are flagged.
+// Turns statements into constraints for the points-to analysis (see `format.ts`). Control flow is ignored,
+// except that calls inside loops are flagged. A "unit" has the constraints of one function or loop body.
 import type { ForInStatement, ForOfStatement, Node } from '@babel/types';
 import { getLine, type UnitBuilder } from './builder.js';
 import { associatesElementParts } from './cloning.js';
@@ -14,7 +15,10 @@ function visitInLoop(builder: UnitBuilder, ...nodes: (Node | null | undefined)[]
   builder.isInLoop = isInLoop;
 }
 
-/** Makes the loop body a unit of its own, so that the solver can analyse it separately for each element. */
+/**
+ * Treats the loop body as a function of the loop variable, so that it can be analysed separately for each
+ * element.
+ */
 function visitForEach(builder: UnitBuilder, node: ForInStatement | ForOfStatement, elements: Slot): void {
   const inner = createInnerUnit(builder);
   inner.returnOwner = builder.returnOwner;
@@ -39,8 +43,9 @@ export const statementHandlers: Handlers = {
       assign(builder, id, value);
       if (!kind.endsWith('using')) continue;
       // `using` and `await using` call the value's dispose method at the end of the block.
-      for (const key of ['@@dispose', '@@asyncDispose'])
+      for (const key of ['@@dispose', '@@asyncDispose']) {
         builder.emit({ op: 'call', to: NONE, callee: value, key, args: [], flags: 0, line: getLine(id) });
+      }
     }
   },
   ReturnStatement(builder, { argument }) {
@@ -48,8 +53,9 @@ export const statementHandlers: Handlers = {
     if (value !== NONE) builder.copy(builder.access([builder.returnOwner, RETURNED]), value);
   },
 
-  // A value thrown outside a `try` block goes to the global `%throw`. From there it may reach, as `%thrown`,
-  // any `catch` clause whose `try` block contains a call.
+  // Exceptions are not followed up the call stack. A value thrown outside a `try` block is stored in the
+  // internal global `%throw`. `models/language.ts` passes it on to `%thrown`, which is read by every `catch`
+  // clause whose `try` block may call a function.
   ThrowStatement: (builder, { argument }) =>
     builder.copy(
       builder.catchVariable ? builder.access(builder.catchVariable) : builder.global('%throw'),
@@ -65,7 +71,8 @@ export const statementHandlers: Handlers = {
     builder.catchVariable = catchVariable;
     const blockConstraints = builder.unit.constraints.slice(blockStart);
     const hasNestedCode = builder.unit.size - sizeBefore > blockConstraints.length;
-    // A load may run a getter, and a generator's caller may throw into it at a `yield`.
+    // Besides explicit calls, a property read may run a getter, and a generator's caller may throw into it at
+    // a `yield`.
     const mayCall =
       builder.returnOwner.unit.isGenerator ||
       blockConstraints.some(

@@ -1,5 +1,5 @@
-// The entry point that turns a file's source into a `Summary` (see `format.ts`). This module and the parser
-// are loaded only when a summary is missing from the cache.
+// Turns a file's source into a `Summary`: its code, reduced to what the call-graph analysis needs (see
+// `format.ts`). This module and the parser are loaded only when a summary is missing from the cache.
 import { findCallObstacle, findObstacle } from '../../rules/rewriter/injection.js';
 import { scanWithDirectives } from '../../rules/rewriter/rewrite.js';
 import type { FileScan } from '../../rules/rewriter/scan.js';
@@ -31,7 +31,7 @@ export interface SummaryJob {
   readonly source: string;
   /** The file's extension selects the grammar. The rest of the path is not used. */
   readonly path: string;
-  /** The names of the directives that rules refer to, such as `otel:span`. */
+  /** The directives (marker comments such as `//otel:span`) by which the configuration selects functions. */
   readonly directives: readonly string[];
   /** Whether to record `Unit.debugInfo`. */
   readonly withDebugInfo: boolean;
@@ -46,11 +46,13 @@ export function summarise({ source, path, directives, withDebugInfo }: SummaryJo
   }));
   const scan = scanWithDirectives({ source, path, rules }, []);
   const { program, topScope } = scan;
-  // The rewriter's scopes contain only values. Declare the top-level types too, so that they get slots.
+  // The scan declares only run-time variables. Declare the top-level TypeScript types too, so that type
+  // annotations can refer to them like variables.
   for (const statement of program.body) {
     const node = statement.type === 'ExportNamedDeclaration' ? statement.declaration : statement;
-    if (node?.type === 'TSInterfaceDeclaration' || node?.type === 'TSTypeAliasDeclaration')
+    if (node?.type === 'TSInterfaceDeclaration' || node?.type === 'TSTypeAliasDeclaration') {
       topScope.declare(node.id.name);
+    }
   }
 
   const file: FileState = {
@@ -75,14 +77,17 @@ export function summarise({ source, path, directives, withDebugInfo }: SummaryJo
   return {
     isModule,
     units: file.builders.map(({ unit }) => unit),
-    ...summarisePoints(scan),
+    ...describeFunctionsAndCalls(scan),
     accessors: [...file.accessors],
     gaps: file.gaps,
   };
 }
 
-/** Collects what pointcuts need to know about each function and each call of an import. */
-function summarisePoints(scan: FileScan): { functions: FunctionSummary[]; calls: CallSummary[] } {
+/**
+ * Describes each function and each call of an import, so that the selectors in `.otel.yml` can be matched
+ * against them without the source.
+ */
+function describeFunctionsAndCalls(scan: FileScan): { functions: FunctionSummary[]; calls: CallSummary[] } {
   const functions = scan.functions.map((point): FunctionSummary => {
     const { name, ownNames, owner, label, passedTo, assignedTo, within, node } = point;
     const obstacle = findObstacle(point);

@@ -1,5 +1,6 @@
-// Constraints for TypeScript types. The solver falls back on a variable's type when no value reaches the
-// variable, as happens with the dependencies that a container injects.
+// Turns TypeScript types into constraints for the points-to analysis (see `format.ts`). The analysis falls
+// back on a variable's type when it finds no value for the variable, as happens with dependency injection. A
+// `Slot` is the number of a variable or temporary, or `NONE` for something that is not tracked.
 import type { Node } from '@babel/types';
 import { keyName } from '../../rules/rewriter/syntax.js';
 import type { UnitBuilder } from './builder.js';
@@ -60,7 +61,8 @@ function visitArrayType(builder: UnitBuilder, element: Node | undefined): Slot {
 }
 
 /**
- * An anonymous type without tracked properties is dropped. A named type is kept, as a class may implement it.
+ * Returns a slot that holds an object type. An anonymous type is dropped if its properties refer to no class,
+ * interface or import. A named type is always kept, because a class may implement it.
  */
 function visitObjectType(builder: UnitBuilder, members: readonly Node[], isNamed: boolean): Slot {
   const typed = members.flatMap((member) => {
@@ -96,13 +98,15 @@ export function applyType(
 export const typeHandlers: Handlers = {
   TSInterfaceDeclaration(builder, node) {
     const shape = visitObjectType(builder, node.body.body, true);
-    for (const base of node.extends ?? [])
+    for (const base of node.extends ?? []) {
       builder.emitIntrinsic('implements', node, shape, visitType(builder, base));
+    }
     builder.copy(builder.findDeclared(node.id.name) ?? NONE, shape);
   },
   TSTypeAliasDeclaration(builder, { id, typeAnnotation: type }) {
-    // Skip an alias that is not at the top level, or that shares its name with a value: they would share a
-    // slot.
+    // `summarise` declares each top-level alias as a variable without assignments. Skip any other alias: a
+    // nested one has no variable, and one that shares its name with a value would be mixed up with that
+    // value.
     if (builder.scope.own(id.name)?.length !== 0) return;
     builder.copy(
       builder.variable(id.name),

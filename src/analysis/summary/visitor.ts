@@ -1,3 +1,5 @@
+// Walks a syntax tree and emits its constraints for the points-to analysis (see `format.ts`). A `Slot` is the
+// number of the variable or temporary that holds an expression's value.
 import type { Node, StaticBlock, TSModuleBlock } from '@babel/types';
 import { eachChild } from '../../rules/rewriter/syntax.js';
 import { getLine, type UnitBuilder } from './builder.js';
@@ -5,8 +7,7 @@ import { NONE, type Slot } from './format.js';
 
 /**
  * Emits the constraints of one node type, and returns the slot of the node's value if it has one. `flags` are
- * the `CALL` flags that the context implies for a call at this position, such as `awaited` for the operand of
- * `await`.
+ * the `CALL` flags that apply if the node is a call. For example, the operand of `await` gets `CALL.awaited`.
  */
 // biome-ignore lint/suspicious/noConfusingVoidType: a statement has no value
 type Handler<Kind extends Node> = (builder: UnitBuilder, node: Kind, flags: number) => Slot | void;
@@ -33,8 +34,9 @@ export function visit(builder: UnitBuilder, node: Node | null | undefined, flags
     builder.file.currentLine = outerLine;
     return slot;
   }
-  if (!node.type.startsWith('TS'))
+  if (!node.type.startsWith('TS')) {
     builder.inScope(builder.file.scopes.get(node), () => eachChild(node, (child) => visit(builder, child)));
+  }
   return NONE;
 }
 
