@@ -1,5 +1,6 @@
-// Modules that a bundler has inlined never pass through Node's loaders, so no hook sees them. The bundler
-// plugin appends code to each target that reports the module through this API instead.
+// Modules that a bundler has inlined never pass through Node's loaders, so the module hooks cannot see them.
+// Probewright's bundler plugin therefore adds code to the bundle that reports those modules through this API.
+// The reports go to the `Sink`, which passes them to the probes.
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
@@ -47,7 +48,8 @@ export class BundledModules {
   }
 
   /**
-   * Reports an inlined ES module. Assigning to a property of `view` changes the binding that importers see.
+   * Reports an inlined ES module. `view` has setters that the plugin has generated: assigning to one of its
+   * properties changes the binding that the module's importers see.
    */
   esm(file: BundledFile, namespace: Bindings, view: Bindings): void {
     this.#sink.safely(() => {
@@ -58,8 +60,9 @@ export class BundledModules {
   }
 
   /**
-   * Records that the bundle reads this package's exports from the result of `external`. Wrappers then reach
-   * the bundle even though the package loaded before the probe, so no "loaded too early" warning is needed.
+   * Records that the bundle takes its imports of the package `name` from the object that `external()`
+   * returns. The bundle then calls the probes' wrappers even though the package loaded before the probes
+   * started, so the usual warning about a package that loaded too early is not needed.
    */
   willRebind(name: string): void {
     this.#rebound.add(name);
@@ -71,9 +74,9 @@ export class BundledModules {
   }
 
   /**
-   * Reports a package that the bundle imports from node_modules. Node evaluates such imports before any code
-   * of the bundle, so the agent starts too late to hook them. Returns a copy of `namespace` that has the
-   * probes' wrappers.
+   * Reports a package that is not inlined, which the bundle imports from node_modules. Node evaluates such
+   * imports before any code of the bundle, so the agent starts too late to hook them. Returns a copy of
+   * `namespace` in which the functions that probes have wrapped are replaced by their wrappers.
    */
   external(name: string, namespace: Bindings, isEntry: boolean): Bindings {
     const view = { ...namespace };
@@ -93,7 +96,8 @@ export class BundledModules {
       this.#sink.onPackage({ path, copy });
 
       if (!commonJsPath) {
-        // Requiring an ES module that is already evaluated makes the CommonJS hook report it.
+        // A probe may target inner files of an ES module package. They have been evaluated already, and
+        // requiring them now makes the CommonJS hook report them.
         const targetFiles = watches.flatMap(({ file }) => (file ? join(copy.root, file) : []));
         for (const file of targetFiles.filter(isEsmFile)) load(file);
       }
@@ -109,8 +113,8 @@ export class BundledModules {
   }
 
   /**
-   * Reports the Node built-ins that the bundle imports. Without ESM hooks, an `import` of a built-in is not
-   * seen.
+   * Reports the Node built-ins that the bundle imports. Without the ESM hooks nothing sees an `import` of a
+   * built-in, so each one that a probe targets is loaded again with `require`, which is hooked.
    */
   builtIns(names: readonly string[]): void {
     if (this.#hasEsmHooks()) return;

@@ -1,3 +1,6 @@
+// Reports CommonJS and built-in modules to the `Sink`, which passes them to the probes. Only watched modules
+// are reported. A watch names a package, and optionally a version range and a file, that a probe wants to
+// patch.
 import { isBuiltin, syncBuiltinESMExports } from 'node:module';
 import { isModuleNamespaceObject } from 'node:util/types';
 import { builtInModule, commonJsModule } from './registry.js';
@@ -5,14 +8,14 @@ import type { Sink } from './sink.js';
 import { isBuiltIn, locate, matchesFile, type PackageFile } from './targets.js';
 
 /**
- * Whether this is a single executable application. Its main script has a special `require` that cannot be
- * hooked.
+ * Whether this process is a single executable application (`node:sea`). The main script of one has a special
+ * `require` that cannot be hooked.
  */
 export const isSingleExecutable: boolean = process.getBuiltinModule?.('node:sea')?.isSea() ?? false;
 
 /**
- * Reports a CommonJS file that has run, if a watch matches it. `late` means that the app may already use its
- * exports.
+ * Reports a CommonJS file that has run, if a watch matches it. `late` is true if the file ran some time ago,
+ * so that the app may already hold references to its unpatched exports.
  */
 export function reportFile(sink: Sink, file: string, module: NodeJS.Module, late: boolean): void {
   const location = locate(file);
@@ -21,8 +24,8 @@ export function reportFile(sink: Sink, file: string, module: NodeJS.Module, late
   if (!sink.watches.some((watch) => matchesFile(watch, location))) return;
   const loaded = commonJsModule(location, module);
   sink.onModule(loaded, late);
-  // `require` of an ES module returns a read-only namespace. If a probe has replaced an export, return the
-  // writable copy.
+  // `require` of an ES module returns a read-only namespace, so probes patch a writable copy. If a probe has
+  // replaced an export, make `require` return that copy.
   if (isModuleNamespaceObject(module.exports) && loaded.isRebound) module.exports = loaded.exports;
 }
 
@@ -47,9 +50,9 @@ export function reportLoadedBuiltIns(sink: Sink): void {
   const watched = new Set(sink.watches.map((watch) => watch.package).filter(isBuiltIn));
   const loaded = [...watched].filter((name) => {
     const bareName = name.slice('node:'.length);
-    // A single executable's `require` cannot be hooked, so its built-ins are loaded and patched now.
-    // Built-ins that exist only with the `node:` prefix are left out, because they are experimental and print
-    // a warning on load.
+    // A single executable's `require` cannot be hooked, so every watched built-in is loaded and patched now.
+    // The exception is built-ins that exist only with the `node:` prefix: they are experimental, and loading
+    // one would print a warning even in an app that does not use it.
     const mustLoadNow = isSingleExecutable && isBuiltin(bareName);
     return mustLoadNow || moduleLoadList.includes(`NativeModule ${bareName}`);
   });

@@ -15,16 +15,16 @@ const prototype = Module.prototype as unknown as { _compile: Compile; load: Load
  * `onCompile`.
  *
  * A code cache such as v8-compile-cache replaces `_compile` without calling the previous function, which
- * removes this hook. Call the returned function on every `require` to detect that. From then on, the hook is
- * reinstalled over the code cache while each module loads, and removed afterwards. The hook cannot stay
- * installed, because ts-node's code cache can uninstall itself only while it is the outermost `_compile`, and
- * otherwise throws for every later file.
+ * removes this hook. The returned function detects that, and must be called on every `require`. Once the hook
+ * has been removed, it is put on top of the code cache's `_compile` for the duration of each module load. It
+ * cannot stay there permanently: ts-node's code cache later uninstalls itself, which works only if its own
+ * function is still `Module.prototype._compile`. Otherwise that cache throws for every later file.
  */
 export function hookCompile(sink: Sink, onCompile: OnCompile): () => void {
   const installedHooks = new WeakSet<Compile>();
   /**
-   * The module that the outermost hook is compiling. Inner copies of the hook skip it, so it is transformed
-   * once.
+   * The module that is being compiled. The hook can be in the `_compile` chain more than once, and the inner
+   * copies skip this module so that its source is transformed only once.
    */
   let compiling: NodeJS.Module | undefined;
   let isLoadHooked = false;
@@ -47,13 +47,13 @@ export function hookCompile(sink: Sink, onCompile: OnCompile): () => void {
 
   function hookLoad(original: Load): void {
     const load: Load = function (...args) {
-      const foreign = prototype._compile;
-      if (installedHooks.has(foreign)) return original.apply(this, args);
-      const hook = hookOver(foreign);
+      const otherCompile = prototype._compile;
+      if (installedHooks.has(otherCompile)) return original.apply(this, args);
+      const hook = hookOver(otherCompile);
       try {
         return original.apply(this, args);
       } finally {
-        if (prototype._compile === hook) Reflect.set(prototype, '_compile', foreign);
+        if (prototype._compile === hook) Reflect.set(prototype, '_compile', otherCompile);
       }
     };
     Reflect.set(prototype, 'load', load);

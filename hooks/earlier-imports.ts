@@ -4,17 +4,20 @@ import { lateUrls } from './esm.js';
 import { shouldWrap } from './esm-wrapper.js';
 import type { Sink } from './sink.js';
 
-/** Reports the watched ES modules that were imported before they were watched, by importing them again. */
+/**
+ * Finds the ES modules that a probe targets but that were imported before the probe started. Each is imported
+ * again, so that the ESM hooks see it and pass it to the probe.
+ */
 export async function reportLoadedEsModules(sink: Sink): Promise<void> {
-  // Wait for a microtask: the caller may be loading a module, and later `--require` preloads may not have run
-  // yet.
+  // Continue in a microtask, so that the synchronous loading in progress finishes first. The caller may be in
+  // the middle of loading a module, and later `--require` preloads may not have run yet.
   await undefined;
   for (const url of compiledEsModules()) {
     if (!shouldWrap(url, sink.watches, (location) => sink.onPackage(location))) continue;
     lateUrls.add(url);
-    // Node has cached the module, so this evaluates only import-in-the-middle's wrapper, which reports the
-    // exports. A rejection means that the module itself threw, and the app's own import has already received
-    // that error.
+    // The hooks redirect this import to a wrapper module from import-in-the-middle, which reports the
+    // exports. The real module is cached and does not run again. A rejection is ignored: it means that the
+    // real module threw, and the app's own import has already received that error.
     await (require('#dist/dynamic-import') as typeof DynamicImport).importModule(url).catch(() => {});
   }
 }

@@ -1,6 +1,7 @@
-// Decides which ES modules import-in-the-middle (iitm) wraps. A wrapper re-exports a module through bindings
-// that can be reassigned, which is how a probe replaces an export. The app's thread and Node's loader thread
-// both use this file.
+// Decides which ES modules import-in-the-middle (iitm) wraps. An ES module's exports are read-only, so iitm
+// redirects importers to a generated wrapper module, which re-exports everything through bindings that a
+// probe can reassign. Only watched modules are wrapped: a `Watch` names a package or file that a probe wants
+// to patch. The app's thread and Node's loader thread both use this file.
 import { readFileSync } from 'node:fs';
 import type { LoadHook, LoadHookSync, ResolveHook, ResolveHookSync } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -42,8 +43,8 @@ export function createWrappingHooks(
 type Announce = (location: PackageFile) => void;
 
 /**
- * Whether a watch matches the file at `url`. Calls `announce` for every file of a watched package, matching
- * or not, so that an unsupported version can be reported without being wrapped.
+ * Whether a watch matches the file at `url`. Calls `announce` for every file of a watched package, even if
+ * the version or file does not match, so that the probe can warn about an unsupported version.
  */
 export function isSelected(url: string, watches: readonly Watch[], announce: Announce): boolean {
   const location = locateUrl(url);
@@ -53,8 +54,8 @@ export function isSelected(url: string, watches: readonly Watch[], announce: Ann
 }
 
 /**
- * Whether `url` is a watched ES module. CommonJS files need no wrapper: the `_compile` hook sees them even
- * when imported.
+ * Whether `url` is a watched ES module. A CommonJS file needs no wrapper module, because the hook on
+ * `Module.prototype._compile` sees it even when an ES module imports it.
  */
 export function shouldWrap(url: string, watches: readonly Watch[], announce: Announce): boolean {
   try {
@@ -67,7 +68,7 @@ export function shouldWrap(url: string, watches: readonly Watch[], announce: Ann
 
 const EXPORT_STATEMENT = /\bexport\s*[{*]|\bexport\s+(?:default|const|let|var|function|class|async)\b/;
 
-/** Guesses a file's format without parsing it. A false positive only costs an unnecessary wrapper. */
+/** Guesses a file's format without parsing it. A false positive only costs an unnecessary wrapper module. */
 export function mayBeEsm(path: string): boolean {
   if (/\.(c[jt]s|json|node)$/.test(path)) return false;
   return /\.m[jt]s$/.test(path) || EXPORT_STATEMENT.test(readFileSync(path, 'utf8'));

@@ -1,5 +1,10 @@
 // Installs the ES module hooks. They run in the app's thread where Node has reliable synchronous hooks, and
 // on Node's loader thread (loader-thread.ts) in earlier versions.
+//
+// The hooks act on watched modules, meaning those that a probe wants to patch. import-in-the-middle puts a
+// wrapper module with reassignable exports in front of each one, and the module is then reported to the
+// `Sink`, which passes it to the probes. The hooks also apply the source transform, which adds tracing code
+// to selected functions.
 import Module from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
@@ -26,8 +31,8 @@ export interface EsmHooks {
 }
 
 /**
- * The URLs of modules that were evaluated before they were watched, and that the agent imports again to wrap
- * them.
+ * The URLs of modules that ran before any probe watched them. earlier-imports.ts imports them again, and they
+ * are then reported as `late`: the app may already hold their unpatched exports.
  */
 export const lateUrls = new Set<string>();
 
@@ -53,9 +58,9 @@ function listenToWrappers(sink: Sink): void {
 }
 
 /**
- * Synchronous hooks also see ordinary `require` calls, which are left to the CommonJS hooks. A `require` that
- * Node routes through the ESM loader (see `RequireThroughEsm`) has the conditions of an import, so it does
- * not match here.
+ * Whether a hook was called for an ordinary `require`. Synchronous hooks see those calls too, and leave them
+ * to the CommonJS hooks. This is false for a `require` that Node routes through the ESM loader (see
+ * `RequireThroughEsm`), because Node gives such a call the export conditions of an `import`.
  */
 const isRequire = ({ conditions }: { conditions?: string[] }): boolean =>
   conditions?.includes('require') === true;
@@ -94,8 +99,9 @@ function hookInThread(sink: Sink): EsmHooks {
     load: (url, context, next) => {
       if (isRequire(context)) return next(url, context);
       const loaded = hooks ? hooks.loadSync(url, context, next) : next(url, context);
-      // On some versions of Node, Yarn's loader supplies a zipped CommonJS file's source, which then skips
-      // `_compile`.
+      // On some versions of Node, Yarn's loader supplies the source of a CommonJS file in a zip archive. Node
+      // then runs the file without `Module.prototype._compile`, so the CommonJS hooks miss it. `addTarget`
+      // appends a line with which the file reports itself.
       const isSupplied = loaded.format === 'commonjs' && loaded.source != null && url.includes('.zip/');
       if (isSupplied && isSelected(url, sink.watches, announce)) requireThroughEsm.addTarget(url);
       return requireThroughEsm.afterLoad(url, sink.transformer.afterLoad(url, loaded));
@@ -116,8 +122,9 @@ function hookOffThread(sink: Sink): EsmHooks {
     });
   };
   const drain = () => {
-    for (let next = receiveMessageOnPort(port1); next; next = receiveMessageOnPort(port1))
+    for (let next = receiveMessageOnPort(port1); next; next = receiveMessageOnPort(port1)) {
       receive(next.message);
+    }
   };
   port1.on('message', receive).unref();
   Module.register(pathToFileURL(require.resolve('#dist/loader-thread')), {

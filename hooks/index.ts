@@ -1,5 +1,6 @@
-// The module hooks. A listener names the packages that it watches, and is called with each matching module as
-// it loads, whether by `require`, by `import` or inside a bundle.
+// The module hooks. A listener, such as the probe manager, supplies watches, each of which names a package or
+// file to intercept. The listener is then called with each matching module as it loads, whether by `require`,
+// by `import` or inside a bundle.
 import { BundledModules } from './bundles.js';
 import { reportLoadedBuiltIns, reportLoadedCommonJs } from './commonjs.js';
 import { reportLoadedEsModules } from './earlier-imports.js';
@@ -20,8 +21,8 @@ export type { PackageCopy } from './packages.js';
 export { isBuiltIn, matchesFile, matchesPackage, type Watch } from './targets.js';
 
 /**
- * Receives modules. A package or module may be reported more than once, or because another listener watches
- * it.
+ * Receives modules as they load. A listener must tolerate repeated calls for one package or module, and calls
+ * for modules that only another listener watches.
  */
 export interface Listener {
   /** The modules to intercept. Read on each `refresh()`. */
@@ -87,8 +88,9 @@ export function drainReports(): void {
 }
 
 /**
- * Replaces the source transform that the hooks apply to each file. `listener` receives the transform's
- * reports.
+ * Sets the function that rewrites each file's source as it loads, which is how tracing code is added to the
+ * app's own functions. `listener` receives the transform's report for each file, such as which functions it
+ * has matched.
  */
 export function setTransform(spec: TransformSpec, listener: (report: unknown) => void): void {
   sink.transformer.spec = spec;
@@ -100,8 +102,9 @@ export function setTransform(spec: TransformSpec, listener: (report: unknown) =>
  * Registers a listener, and installs the hooks on the first call. Nothing is watched until the first
  * `refresh()`.
  *
- * A bundle passes `hookImports: false`, which leaves out the ES module hooks for good: a bundle's imports are
- * evaluated before its code, and those hooks need files on disk that a bundle lacks.
+ * An agent inside a bundle passes `hookImports: false`, and the ES module hooks are then never installed,
+ * even by later calls. They would be useless, because Node evaluates a bundle's imports before its code, and
+ * they need files on disk that a bundle lacks.
  */
 export function intercept(listener: Listener, { hookImports = true } = {}): Interception {
   const interception = listen(listener);
@@ -123,7 +126,7 @@ function listen(listener: Listener): Interception {
   listeners.add(listener);
   requireWatchesChanged ??= hookRequire(sink);
   const readWatches = () => {
-    sink.watches = [...listeners].flatMap((each) => each.watches());
+    sink.watches = [...listeners].flatMap((registered) => registered.watches());
     requireWatchesChanged?.();
     esm?.watchesChanged();
   };

@@ -18,9 +18,13 @@ export const lambdaHandler: PackageCopy | undefined = isOnLambda ? findHandler()
 const handlerUrl = lambdaHandler && pathToFileURL(lambdaHandler.entries[0] as string).href;
 
 /**
- * Whether the app's own code is importing the handler file. Only the runtime's import, which uses the full
- * path, gets a wrapper. Through a wrapper, the app would lose live bindings and the hoisted functions of a
- * circular import.
+ * Whether the app's own code, and not Lambda's runtime, is importing the handler file. The runtime is
+ * recognized by its specifier, which is an absolute path or URL.
+ *
+ * To let the probe replace the handler, the ESM hooks redirect the runtime's import to a module that
+ * import-in-the-middle generates, which re-exports the file. The app's imports must get the real file:
+ * through the generated module, they would not see later changes to exported variables, and a circular import
+ * could not call hoisted functions.
  */
 export function isAppImportingHandler(url: string, specifier: string): boolean {
   return url === handlerUrl && !isAbsolute(specifier) && !specifier.startsWith('file:');
@@ -49,7 +53,7 @@ function findHandler(): PackageCopy | undefined {
 function findFile(root: string, folder: string, name: string): string {
   const path = resolve(root, folder, name);
   const files = ['', '.js', '.mjs', '.cjs'].map((extension) => path + extension);
-  const file = files.find((each) => statSync(each, { throwIfNoEntry: false })?.isFile());
+  const file = files.find((candidate) => statSync(candidate, { throwIfNoEntry: false })?.isFile());
   const isFolder = statSync(path, { throwIfNoEntry: false }) !== undefined;
   return file ?? createRequire(join(root, 'index.js')).resolve(isFolder ? path : name);
 }

@@ -1,5 +1,6 @@
 // The ES module hooks for versions of Node whose synchronous hooks are missing or unreliable. This file runs
-// on Node's loader thread, and exchanges messages with esm.ts in the app's thread.
+// on Node's loader thread. From esm.ts in the app's thread it receives the watches (the packages and files
+// that probes want to patch) and the source transform, which adds tracing code to selected functions.
 import { isBuiltin, type LoadHook, type ResolveHook } from 'node:module';
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { createWrappingHooks, iitmUrl, isSelected, shouldWrap, type WrappingHooks } from './esm-wrapper.js';
@@ -13,7 +14,8 @@ export interface ToLoaderThread {
 }
 
 /**
- * A file of a watched package was resolved, the source transform returned a report, or the transform threw.
+ * A message to the app's thread: the `path` of a resolved file of a watched package, the source transform's
+ * `report` on a file, or an `error` that the transform threw.
  */
 export type FromLoaderThread = { path: string } | { report: unknown } | { error: string };
 
@@ -33,8 +35,8 @@ function applyConfig(config: ToLoaderThread): void {
 }
 
 /**
- * Reads pending messages synchronously, so a change applies from the moment it was posted without an
- * acknowledgement.
+ * Reads pending messages synchronously. The hooks call this before they use the configuration, so a change
+ * applies to the very next import, and the app's thread need not wait for an acknowledgement.
  */
 function poll(): void {
   for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
@@ -53,8 +55,9 @@ export async function initialize(data: { port: MessagePort }): Promise<void> {
   port = data.port;
   // Without a listener, messages would accumulate in a process that imports nothing more and so never polls.
   port.on('message', applyConfig).unref();
-  // Built-ins get a wrapper too, because a message to the app's thread could arrive after the importer has
-  // run.
+  // Watched built-ins also get a wrapper module from import-in-the-middle, which has them patched before the
+  // importer runs. Asking the app's thread to patch them would not do, because the message could arrive too
+  // late.
   hooks = createWrappingHooks(await import(iitmUrl('create-hook.mjs')), (url) => {
     if (shouldWrap(url, watches(), announce)) return true;
     if (!isBuiltin(url) || !watches().some((watch) => watch.package === url)) return false;
@@ -79,8 +82,9 @@ function loadQuietly(builtIn: string): void {
 
 export const resolve: ResolveHook = async (specifier, context, next) => {
   if (!hooks) return next(specifier, context);
-  if (!requireThroughEsm.mayBeRequire(specifier, context.parentURL))
+  if (!requireThroughEsm.mayBeRequire(specifier, context.parentURL)) {
     return hooks.resolve(specifier, context, next);
+  }
   const resolved = await next(specifier, context);
   if (isSelected(resolved.url, watches(), announce)) requireThroughEsm.addTarget(resolved.url);
   return resolved;

@@ -73,8 +73,8 @@ export class LoadedModule {
   }
 
   /**
-   * Copies replaced exports to the views, so that `import` statements see them. Of CommonJS, only functions
-   * are copied.
+   * Copies replaced exports to the views, so that `import` statements see them. For a CommonJS module, only
+   * exports that are functions are copied.
    */
   updateViews(): void {
     for (const [view, published] of this.#views) {

@@ -25,8 +25,8 @@ const NODE_MODULES = `${sep}node_modules${sep}`;
 const byFolder = new Map<string, PackageCopy | undefined>();
 
 /**
- * Finds the package that contains a file. The name comes from package.json, so aliases and links are
- * recognized.
+ * Finds the package that contains a file. The name comes from package.json and not from the folder, so a
+ * package that is installed under an alias or through a symbolic link is still recognized.
  */
 export function findPackage(file: string): PackageCopy | undefined {
   return findEnclosingPackage(installRoot(file) ?? dirname(file));
@@ -61,8 +61,9 @@ const NAME_FIRST = /^\s*\{\s*"name":\s*"([^"\\]+)"/;
 const HEAD = Buffer.allocUnsafeSlow(256);
 
 /**
- * Reads the name from the start of package.json, where it nearly always is. Most packages are not watched and
- * only their name is needed, so the whole file is parsed only when `version` or `entries` is read.
+ * Reads the package's name from the start of package.json, where it nearly always is. For most packages the
+ * name is enough to tell that no probe targets them, so the whole file is parsed only when `version` or
+ * `entries` is read.
  */
 function readPackage(root: string): PackageCopy | undefined {
   const path = `${root}${sep}package.json`;

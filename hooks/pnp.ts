@@ -9,8 +9,9 @@ interface PnpApi {
 }
 
 /**
- * Resolves a path with the PnP API. Returns `undefined` outside a PnP project, or if `folder` may not use the
- * package.
+ * Runs `query` against the PnP API, and returns the resulting path. Returns `undefined` outside a PnP
+ * project, or if resolution fails, as it does for a package that the project in `folder` has not declared as
+ * a dependency.
  */
 function resolveWithPnp(
   folder: string,

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { isBuiltin, type LoadFnOutput } from 'node:module';
 
 /**
- * The `Symbol.for` key of a function on `process`. The line appended to a target calls it to report the
- * module.
+ * The `Symbol.for` key of a function that esm.ts puts on `process`. The line that `afterLoad` appends to a
+ * file calls that function, which passes the file's exports to the probes.
  */
 export const REPORT_EXPORTS = 'probewright.report-exports';
 
@@ -11,16 +11,18 @@ export const REPORT_EXPORTS = 'probewright.report-exports';
  * Handles `require` calls that go through the ESM hooks and not through the CommonJS loader. Node 20 and 22
  * do that for every `require` in a CommonJS file whose source came from a loader hook or from type stripping.
  *
- * The CommonJS hooks never see such a call, and `require` would crash on import-in-the-middle's ES module
- * wrapper. So a target that is loaded this way gets one more line of source, which reports its exports.
+ * Neither of the usual ways to intercept a module works for such a call: the CommonJS hooks never see it, and
+ * `require` would crash if it were redirected to import-in-the-middle's wrapper, which is an ES module. So a
+ * target (a file that a probe wants to patch) that is loaded this way gets one more line of source, which
+ * reports its exports.
  */
 export class RequireThroughEsm {
   readonly #commonJsUrls = new Set<string | undefined>();
   readonly #targets = new Set<string>();
 
   /**
-   * Whether a resolve request may be such a `require`. Node passes these on as a file URL or a built-in's
-   * name.
+   * Whether a call of the `resolve` hook may come from a `require`. In that case the parent is a CommonJS
+   * file, and Node has already turned the specifier into a file URL or a built-in's name.
    */
   mayBeRequire(specifier: string, parentUrl: string | undefined): boolean {
     return (specifier.startsWith('file:') || isBuiltin(specifier)) && this.#commonJsUrls.has(parentUrl);
@@ -30,7 +32,7 @@ export class RequireThroughEsm {
     this.#targets.add(url);
   }
 
-  /** Records CommonJS files as possible parents, and appends the reporting line to the source of a target. */
+  /** Remembers each CommonJS file for `mayBeRequire`, and appends the reporting line to a target's source. */
   afterLoad(url: string, loaded: LoadFnOutput): LoadFnOutput {
     if (!loaded.format?.startsWith('commonjs')) return loaded;
     this.#commonJsUrls.add(url);

@@ -23,10 +23,12 @@ interface Request {
 const prototype = Module.prototype as unknown as { require: Require };
 
 /**
- * Installs the CommonJS hooks, and returns a function to call whenever the watches change.
+ * Installs the CommonJS hooks, which report each target (a module that a probe wants to patch) to `sink` once
+ * it has run. Returns a function to call whenever `sink.watches`, the list of targets, changes.
  *
- * require-in-the-middle reports built-ins, and installed packages that are required by name. The `_compile`
- * hook reports the rest: linked packages, aliases, and CommonJS files that an ES module imports.
+ * require-in-the-middle reports built-ins, and installed packages that are required by name. A hook on
+ * `Module.prototype._compile` reports the rest: linked packages, aliases, and CommonJS files that an ES
+ * module imports.
  *
  * `Module.prototype.require` gets three layers, from the inside out: a marker that records whether Node's
  * loader was reached, require-in-the-middle, and a filter that skips the other two for names that cannot be a
@@ -34,9 +36,9 @@ const prototype = Module.prototype as unknown as { require: Require };
  */
 export function hookRequire(sink: Sink): () => void {
   const originalRequire = prototype.require;
-  // Only Node's own `require` mentions `requireDepth`. If another agent has hooked it first, that hook may
-  // return something other than `module.exports`, so files are reported from `_compile`, which runs inside
-  // that hook.
+  // Detects whether another agent has hooked `require` first: only the source of Node's own function mentions
+  // `requireDepth`. Another agent's hook may return something other than `module.exports`. In that case every
+  // file is reported straight from `_compile`, before that hook sees the exports.
   const isOnlyHook = String(originalRequire).includes('requireDepth');
   let mayLoadTarget = createTargetFilter([]);
   let request: Request | undefined;
@@ -45,8 +47,8 @@ export function hookRequire(sink: Sink): () => void {
     const report = () => reportFile(sink, file, module, false);
     const isInstalled = file.includes(`${sep}node_modules${sep}`);
     if (!request || request.report || !isOnlyHook || !isInstalled) return report;
-    // require-in-the-middle is expected to report this file, so postpone the report until the `require`
-    // returns.
+    // require-in-the-middle is expected to report this file. Keep this report as a fallback, which runs when
+    // the `require` call returns.
     request.report = report;
     return () => {};
   });
@@ -58,41 +60,42 @@ export function hookRequire(sink: Sink): () => void {
   new Hook(null, { internals: true }, (exports, name, folder) => {
     let result: unknown = exports;
     sink.safely(() => {
-      if (folder === undefined)
+      if (folder === undefined) {
         return reportBuiltIn(sink, isBuiltin(`node:${name}`) ? `node:${name}` : name, exports, false);
+      }
       for (const file of toPaths(name, folder)) {
         const module = require.cache[file];
         // A module that is still loading is part of a require cycle, and its exports are incomplete.
         if (!module?.loaded) continue;
-        const isOwn = module.exports === exports;
+        const isUnchanged = module.exports === exports;
         reportFile(sink, file, module, false);
-        if (isOwn) result = module.exports;
+        if (isUnchanged) result = module.exports;
       }
     });
     return result as typeof exports;
   });
   const hooked = prototype.require;
 
-  // require-in-the-middle resolves each name a second time, which is too slow for the thousands that are not
-  // targets.
+  // require-in-the-middle resolves each name a second time. That is too slow for an app's thousands of
+  // `require` calls, so calls that cannot load a target bypass it.
   prototype.require = function (...args) {
     keepCompileHook();
     if (!mayLoadTarget(args[0], this)) return originalRequire.apply(this, args);
     const outer = request;
-    const own: Request = { reachedLoader: false };
-    request = own;
+    const current: Request = { reachedLoader: false };
+    request = current;
     let exports: unknown;
     try {
       exports = hooked.apply(this, args);
     } finally {
       request = outer;
     }
-    // require-in-the-middle does not report a file whose first load threw, or a package without an entry
-    // point.
-    if (own.report) sink.safely(own.report);
+    // Run the fallback report, because require-in-the-middle misses some files: one whose first load threw,
+    // and those of a package without an entry point. A duplicate report is harmless.
+    if (current.report) sink.safely(current.report);
     // Never return require-in-the-middle's cached exports: a probe or the app may have replaced
     // `module.exports` since.
-    return own.reachedLoader ? exports : originalRequire.apply(this, args);
+    return current.reachedLoader ? exports : originalRequire.apply(this, args);
   };
 
   return () => {
@@ -113,12 +116,12 @@ function toPaths(name: string, folder: string): readonly string[] {
 
 /**
  * Returns the last meaningful segment of a path: `pool` for `./lib/pool`, `../pool.js` and `./pool/index.js`.
- * The filter compares these without resolving. A target that the filter misses is still reported by the
- * `_compile` hook.
+ * `createTargetFilter` compares these segments to avoid resolving paths. A target that it misses as a result
+ * is still reported by the `_compile` hook.
  */
 function stemOf(path: string): string {
-  const steps = path.replace(/\.\w+$/, '').split('/');
-  return steps.findLast((step) => step !== '' && step !== 'index') ?? '';
+  const segments = path.replace(/\.\w+$/, '').split('/');
+  return segments.findLast((step) => step !== '' && step !== 'index') ?? '';
 }
 
 /** Matches the package name at the start of a bare specifier, without any `node:` prefix. */

@@ -3,13 +3,14 @@ import type { PackageFile, Watch } from './targets.js';
 import type { Transformer } from './transform.js';
 
 /**
- * Receives the events of the CommonJS and ESM hooks, and forwards them to the listeners. No method throws.
+ * Receives the events of the CommonJS and ESM hooks, and forwards them to the listeners that were registered
+ * with `intercept()` in index.ts, such as the probe manager. No method throws.
  */
 export interface Sink {
-  /** The watches of all listeners. */
+  /** The packages and files that the listeners have asked to intercept. */
   readonly watches: readonly Watch[];
   readonly transformer: Transformer;
-  /** The source transform on Node's loader thread has returned a report. */
+  /** Delivers the source transform's report on a file, when the transform has run on Node's loader thread. */
   onReport(report: unknown): void;
   /** A file of a watched package is loading, whether or not a watch matches that file or version. */
   onPackage(location: PackageFile): void;

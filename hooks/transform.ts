@@ -1,9 +1,12 @@
+// Lets the module hooks rewrite each file's source as it loads. Probewright uses this to add tracing code to
+// the functions that the user has selected.
 import type { LoadFnOutput } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
 /**
- * Called with a file's source before the file runs. Returns `undefined` to ignore the file. Otherwise
- * `source` replaces the file's source if defined, and `report` is delivered to the app's thread.
+ * Called with a file's source before the file runs. Returns `undefined` to ignore the file. In a result,
+ * `source` is the new source, or `undefined` to keep the old one. `report` is data about the file, such as
+ * the functions that matched, and is passed to the listener in the app's thread.
  */
 export type Transform<Report = unknown> = (
   path: string,
@@ -60,8 +63,8 @@ export class Transformer {
   }
 
   /**
-   * Transforms the result of an ESM `load` hook. CommonJS that has no source here is transformed in
-   * `_compile`.
+   * Transforms the result of an ESM `load` hook. For a CommonJS file, that result usually has no source. Such
+   * a file is transformed later, by the hook on `Module.prototype._compile`.
    */
   afterLoad(url: string, loaded: LoadFnOutput): LoadFnOutput {
     const { source, format } = loaded;
@@ -76,9 +79,10 @@ export class Transformer {
   }
 
   /**
-   * If tsx's loader was registered after these hooks, it compiles a CommonJS TypeScript file itself and
-   * assigns the result to `source`, and the file never reaches `_compile`. A setter transforms the assigned
-   * source.
+   * Handles a CommonJS TypeScript file under tsx. If tsx's loader was registered after these hooks, it
+   * receives this `load` result, compiles the file itself and assigns the code to the result's `source`. The
+   * file then never reaches `_compile`. So the result gets a `source` setter, which transforms the code that
+   * tsx assigns.
    */
   #transformOnAssignment(path: string, loaded: LoadFnOutput): LoadFnOutput {
     let { source } = loaded;

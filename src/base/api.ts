@@ -1,8 +1,9 @@
 // A thin layer over `@opentelemetry/api`. The build redirects that import to this file for the agent, its
-// probes and the bundled SDK. Only the lookup of the global providers differs, for two reasons:
-// - The real API ignores providers that an older copy of the API has registered.
-// - The real API has one global registry per process. Sentry needs that registry for itself, and the agent
-//   then uses a private one.
+// probes and the bundled SDK. It differs from the real API only in how it finds the global providers, for two
+// reasons:
+// - The real API ignores providers that an older copy of the API has registered. This layer uses them.
+// - The real API keeps the providers in one global object, its registry. If the app uses Sentry, which must
+//   register its own providers there, the agent keeps its providers in a separate registry.
 import type {
   ContextManager,
   DiagLogger,

@@ -1,6 +1,6 @@
-// The folder on disk that the rewrite cache and the compile cache share. It holds code that will run, so no
-// file is read that another user could have written. No function here throws, because a failing cache should
-// only cost time.
+// The folder on disk in which the agent caches its own bytecode, and the app's files with tracing code added.
+// The contents will be executed, so a file is never read if another user could have written it. No exported
+// function throws, because a failing cache should only cost time.
 // Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import {
   closeSync,
@@ -88,7 +88,8 @@ function readPrivateFile(path: string, maxBytes: number): Buffer | undefined {
 }
 
 /**
- * Keeps the newest files that fit in `keptBytes`. Temporary files left by a crash are removed like any entry.
+ * Keeps the newest files that fit in `keptBytes`, and deletes the rest. This also cleans up temporary files
+ * that a crash has left behind.
  */
 function removeOldest(folder: string, keptBytes: number): void {
   const entries = readdirSync(folder).flatMap((name) => {

@@ -16,7 +16,7 @@ export interface Diag {
 const REPEAT_AFTER_MS = 5 * 60_000;
 /** The most distinct warnings printed within `REPEAT_AFTER_MS`. This also bounds `lastPrinted`. */
 const MAX_KEYS = 200;
-/** In characters. A message may quote the app's data, which can be of any size. */
+/** The longest line printed, in characters. A message may quote the app's data, which can be of any size. */
 const MAX_LENGTH = 1000;
 /** When each key was printed, oldest first. */
 const lastPrinted = new Map<string, number>();

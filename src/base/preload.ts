@@ -7,7 +7,10 @@
  */
 export const STARTED = Symbol.for('probewright.started');
 
-/** The `worker_threads` environment data key under which a worker receives its bootstrap data. */
+/**
+ * The `setEnvironmentData` key under which the agent passes data, such as the trace context, to the agent in
+ * a new worker thread.
+ */
 export const WORKER_BOOTSTRAP_KEY = 'probewright.handover';
 
 /**

@@ -20,11 +20,14 @@ export function observeProcessEvents(observer: ProcessObserver): () => void {
   isWrapped = true;
   observers = [...observers, observer];
   return () => {
-    observers = observers.filter((each) => each !== observer);
+    observers = observers.filter((other) => other !== observer);
   };
 }
 
-/** Whether the event that is being emitted has passed through the wrapper, so that observers will see it. */
+/**
+ * Whether the caller is running inside the wrapped `process.emit`. If so, the observers' `after` will run for
+ * the current event.
+ */
 export function isCurrentEventObserved(): boolean {
   return depth > 0;
 }

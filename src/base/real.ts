@@ -14,7 +14,7 @@ function unfaked<Value>(owner: object, name: string): Value {
 
 export { performance };
 export const process: NodeJS.Process = require('node:process');
-// Fake timers define `now` on the `performance` object, so the prototype still has the real method.
+// Fake timers shadow `now` with an own property of `performance`, so the prototype still has the real method.
 export const performanceNow: () => number = Object.getPrototypeOf(performance).now.bind(performance);
 export const dateNow = unfaked<DateConstructor>(globalThis, 'Date').now;
 export const nextTick = unfaked<typeof process.nextTick>(process, 'nextTick');

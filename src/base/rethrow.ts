@@ -6,5 +6,5 @@ export function rethrow(error: unknown): never {
   throw identity(error, 'node-do-not-add-exception-line');
 }
 
-// The marker is an argument because the build strips comments.
+// Lets the `throw` line contain that text. A comment would not do, because the build strips comments.
 const identity = (error: unknown, _marker: string): unknown => error;

@@ -8,7 +8,8 @@ import type * as Net from 'node:net';
 
 const STDERR = 2;
 /**
- * Messages beyond this backlog are dropped and counted. The limit is sized for the `tree` exporter's output.
+ * Messages beyond this backlog are dropped and counted. The limit is generous because the `tree` exporter
+ * prints whole traces through this file.
  */
 const MAX_BACKLOG_BYTES = 1024 * 1024;
 const RETRY_MS = 100;
@@ -107,8 +108,8 @@ function setRetrying(isNeeded: boolean): void {
 
 /**
  * Runs `write` with stderr in non-blocking mode, if stderr is a pipe or socket. The app and other processes
- * share the mode, so it is restored afterwards. If the mode cannot be read, it stays non-blocking, as after a
- * `console.error`.
+ * share the mode, so it is restored afterwards. If the original mode cannot be read, stderr is left
+ * non-blocking, which is also what Node does to a pipe at the first `console.error`.
  */
 function withoutBlocking(write: () => void): void {
   const stats = fstatSync(STDERR);
@@ -147,8 +148,8 @@ function openPipeHandle(): StreamHandle | undefined {
     }
     return pipeHandle;
   } catch {
-    // Either stderr is not a stream socket, or `process.stderr` has a pending write, so the mode is already
-    // non-blocking.
+    // Either stderr is not a stream socket, or `process.stderr` has a write pending on it. In the second case
+    // no handle is needed, because Node has already made stderr non-blocking.
     return undefined;
   }
 }

@@ -1,5 +1,5 @@
-// The flag is global because a bundle has its own copy of this file, but may use the exporters of another
-// agent copy.
+// The flag is stored on `globalThis`, because the probe that sets it and the exporters that read it may be in
+// different copies of Probewright, such as a bundled one and a preloaded one.
 const RESERVED = Symbol.for('probewright.stdout-reserved');
 
 /**

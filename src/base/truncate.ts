@@ -1,7 +1,7 @@
 /** The longest error message or stack trace that is recorded, in characters. */
 export const MAX_TEXT_LENGTH = 16_384;
 /**
- * A substring of a string with more characters than this is copied. Shorter sources are cheap to keep alive.
+ * `copySlice` copies only if the source has more characters than this. A shorter one is cheap to keep alive.
  */
 const MAX_RETAINED_LENGTH = 4096;
 const TRAILING_HIGH_SURROGATE = /[\ud800-\udbff]$/;

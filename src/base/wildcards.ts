@@ -1,6 +1,6 @@
 /**
- * Creates a test of whether a text matches any of the patterns, in which `*` matches any text. It never
- * backtracks.
+ * Returns a function that tests whether a string matches any of `patterns`, in which `*` matches any text.
+ * Unlike a regular expression, the test never backtracks, so long input cannot stall it.
  */
 export function matchesAny(patterns: readonly string[]): (text: string) => boolean {
   if (patterns.length === 0) return () => false;

@@ -1,18 +1,22 @@
-// Passes bootstrap data from the agent in a thread to the agent in each worker that the thread starts. The
-// data travels through `setEnvironmentData`. Passing variables in the worker's `env` option would override
-// `SHARE_ENV`, and would make Node reject flags in NODE_OPTIONS that it otherwise accepts.
+// Passes start-up ("bootstrap") data from the agent in a thread to the agent in each worker that the thread
+// starts. The data travels through `setEnvironmentData`. The worker's `env` option is not used: setting it
+// would override the app's `SHARE_ENV`, and would make Node reject flags in NODE_OPTIONS that it otherwise
+// accepts.
 import { getEnvironmentData, isMainThread, setEnvironmentData, type Worker } from 'node:worker_threads';
 import { WORKER_BOOTSTRAP_KEY } from './preload.js';
 
 export interface WorkerBootstrapData {
-  /** The environment variables that carry the trace context. `undefined` marks a stale variable to remove. */
+  /**
+   * The environment variables that carry the trace context, such as TRACEPARENT. `undefined` means that the
+   * worker must delete the value that it has inherited.
+   */
   readonly variables: Readonly<Record<string, string | undefined>>;
   /**
    * Whether the worker was started with `SHARE_ENV`, so that changing `process.env` would affect its parent.
    */
   readonly sharesEnvironment: boolean;
   /**
-   * Data that parts of the agent have added, by name. Node clones it, so it must not contain a `MessagePort`.
+   * The values from `addBootstrapData`, by name. Node clones them, so they must not contain a `MessagePort`.
    */
   readonly extras: Readonly<Record<string, unknown>>;
 }
@@ -26,8 +30,8 @@ interface Extra {
 const providers = new Map<string, () => Extra | undefined>();
 
 /**
- * The data that this worker was started with. It is cleared once read, or this worker's own workers would
- * inherit it.
+ * The data that this worker was started with. Node's copy is cleared once read, because workers that this
+ * worker starts would otherwise inherit it.
  */
 export const bootstrapData = isMainThread
   ? undefined
@@ -48,7 +52,7 @@ export function addBootstrapData(name: string, provide: () => Extra | undefined)
  * Call the returned `release` when the worker has ended.
  */
 export function startWorkerWithBootstrapData(
-  handover: Omit<WorkerBootstrapData, 'extras'>,
+  data: Omit<WorkerBootstrapData, 'extras'>,
   start: () => Worker,
 ): { worker: Worker; release(): void } {
   const extras = [...providers].map(([name, provide]) => [name, provide()] as const);
@@ -57,7 +61,7 @@ export function startWorkerWithBootstrapData(
   };
   let worker: Worker | undefined;
   setEnvironmentData(WORKER_BOOTSTRAP_KEY, {
-    ...handover,
+    ...data,
     extras: Object.fromEntries(extras.map(([name, extra]) => [name, extra?.value])),
   });
   try {

@@ -1,4 +1,5 @@
-// The set is global, because the preloaded agent and the app may each have their own copy of Probewright.
+// Tracks the ids of the running probes. The set is stored on `globalThis`, because the preloaded agent and
+// the app may each have their own copy of Probewright.
 const KEY = Symbol.for('probewright.running-probes');
 const holder = globalThis as { [KEY]?: Set<string> };
 

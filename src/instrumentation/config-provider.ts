@@ -6,7 +6,7 @@ import { type KnownIds, readSettings, type Settings } from '../config/settings.j
 export interface InstrumentationConfig {
   /** Option values by probe id, as in `{ pg: { enabled: false } }`. */
   readonly probes?: Readonly<Record<string, Readonly<Record<string, unknown>>>>;
-  /** Enables and disables rules, by the ids that `status()` lists. */
+  /** Enables and disables rules, which select functions to trace, by the ids that `status()` lists. */
   readonly instrumentation?: Readonly<Record<string, { readonly enabled?: boolean | undefined }>>;
   /** Sampling. Available only under `probewright/register`, where Probewright owns the SDK. */
   readonly sampling?: {
@@ -14,7 +14,7 @@ export interface InstrumentationConfig {
     readonly ratio?: number | undefined;
     /** Ratios for particular traces. The first rule that matches applies. */
     readonly rules?: readonly SamplingRule[] | undefined;
-    /** The most new traces to sample or keep in a second. */
+    /** The most new traces to sample in a second. Traces that `keep` selects count too. */
     readonly 'max-per-second'?: number | undefined;
     /** Tail sampling: exports some requests that were not sampled. */
     readonly keep?: {
@@ -56,8 +56,8 @@ export interface ConfigProvider {
 /** The app's start waits for `initial()`, so a provider that hangs must not delay it for long. */
 const INITIAL_TIMEOUT_MS = 5000;
 /**
- * The part of a validation message that says one entry is skipped. A provider's whole value is rejected
- * instead.
+ * Matches the "is skipped" part of a validation message. That part is removed, because one invalid entry
+ * makes a provider's whole value be rejected.
  */
 const ENTRY_SKIPPED = /; (it|the entry) is skipped$| is skipped(?=;)/;
 
@@ -104,8 +104,9 @@ export async function followProvider(
         validateAndApply(config);
       }
     } catch (error) {
-      if (!signal.aborted)
+      if (!signal.aborted) {
         reportProblem(`threw in updates(), and is followed no longer: ${describeError(error)}`);
+      }
     }
   }
 

@@ -17,9 +17,10 @@ import { ProbeRunner } from './runner.js';
 type ProbeInput = Probe | AnyProbeFactory | OpenTelemetryInstrumentation;
 
 /**
- * Creates a runner for each probe, and resolves their `requires`. Returns the `existing` runners, then the
- * new ones in the order given, then the runners of required probes that were not given. `fallbacks` are the
- * built-in probes.
+ * Creates a `ProbeRunner`, which manages one probe's lifecycle, for each of `probes` and for any further
+ * probes that they list under `requires`. A requirement that is only an id is looked up in `fallbacks`, the
+ * built-in probes. Returns the `existing` runners, then those for `probes` in order, then those added as
+ * requirements.
  */
 export function createRunners(
   probes: Iterable<ProbeInput>,

@@ -14,13 +14,16 @@ import type { ProbeRunner } from './runner.js';
 import type { ProbeStatus } from './status.js';
 
 export interface ManagerOptions {
-  /** The built-in probes. One is added when a probe names its id under `requires`. */
+  /** The built-in probes. If a probe lists one of their ids under `requires`, that probe is added too. */
   readonly fallbacks: readonly AnyProbeFactory[];
-  /** The rules from configuration files. The manager adds the rules that the probes declare. */
+  /**
+   * The rules from configuration files. A rule selects functions to trace by name or file. Probes can declare
+   * rules too, and the manager adds those itself.
+   */
   readonly rules?: readonly LiveRule[];
   /**
-   * Whether no ES module of the app can have loaded yet. If so, `start` skips the slow search for loaded
-   * ones.
+   * True if the app cannot have imported any ES module yet. `start` then skips the slow search for ES modules
+   * that are already loaded.
    */
   readonly isFirstToLoad?: boolean;
   /** Whether the agent is part of a bundle, where ES modules cannot be hooked. */
@@ -36,7 +39,10 @@ export class ProbeManager {
   readonly #rules: LiveRule[];
   readonly #providers: Providers;
   readonly #options: ManagerOptions;
-  /** Every watch for a package that has been active, as JSON. */
+  /**
+   * Each package target that a probe has ever asked the hooks to watch, as JSON. Only a new one calls for
+   * another search of the loaded ES modules.
+   */
   readonly #everWatched = new Set<string>();
   #interception: Interception | undefined;
   #starting: Promise<void> | undefined;

@@ -1,5 +1,6 @@
-// Implements the `wrap`, `subscribe` and `guard` functions that a probe receives, and records what they
-// install so that it can be removed when the probe fails or closes.
+// Implements three functions that a probe receives: `wrap` replaces a method, `subscribe` listens to a
+// diagnostics channel, and `guard` makes a callback that catches its own errors and does nothing while the
+// probe is disabled. What they install is recorded, so that it can be removed when the probe fails or closes.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import shimmer from 'shimmer';
 import { describeValue } from '../base/diag.js';
@@ -16,8 +17,8 @@ type Target = Record<string | symbol, unknown>;
 export interface PatchOwner {
   isEnabled(): boolean;
   /**
-   * Whether the probe has thrown so often that none of its hooks may run again, even those with
-   * `whileDisabled`.
+   * Whether the probe has thrown so often that none of its code may run again. This also stops callbacks that
+   * were registered with the `whileDisabled` option.
    */
   isSwitchedOff(): boolean;
   /** Reports an exception from the probe's own code. */
@@ -29,11 +30,11 @@ interface Patch {
   readonly name: string | symbol;
   readonly installed: AnyFunction;
   /** The property before it was wrapped, or `undefined` if the method was inherited. */
-  readonly before: PropertyDescriptor | undefined;
+  readonly originalDescriptor: PropertyDescriptor | undefined;
 }
 
-// All references to targets are weak, so that a wrapped instance or a reloaded module can be
-// garbage-collected.
+// A target is an object with a wrapped method. All references to targets are weak, so that a wrapped instance
+// or a reloaded module can be garbage-collected.
 const patchesByTarget = new WeakMap<object, Patch[]>();
 const patchByWrapper = new WeakMap<object, Patch>();
 
@@ -74,16 +75,16 @@ export class Patches implements Tools {
     }
     if (this.#undone || this.#hasWrapped(target, name, model)) return;
 
-    const before = Object.getOwnPropertyDescriptor(target, name);
+    const originalDescriptor = Object.getOwnPropertyDescriptor(target, name);
     const installed = createSwitchableWrapper(
       model,
-      before ? model : inherited(target, name),
+      originalDescriptor ? model : inherited(target, name),
       wrapper,
       this.#ownerFor(options),
     );
     shimmer.wrap(forShimmer(target), name, () => installed);
 
-    const patch = { set: this, name, installed, before };
+    const patch = { set: this, name, installed, originalDescriptor };
     patchByWrapper.set(installed, patch);
     patchesByTarget.set(target, [...(patchesByTarget.get(target) ?? []), patch]);
     const ref = new WeakRef(target);
@@ -91,8 +92,8 @@ export class Patches implements Tools {
     this.#collected.register(target, ref);
   };
 
-  /** Whether this set has wrapped a property of `target`. */
-  touches(target: unknown): boolean {
+  /** Whether this instance's `wrap` has replaced a property of `target`. */
+  hasWrappedPropertyOf(target: unknown): boolean {
     return patchesByTarget.get(target as object)?.some((patch) => patch.set === this) ?? false;
   }
 
@@ -124,29 +125,30 @@ export class Patches implements Tools {
     return runsWhileDisabled(options) ? this.#untilClosed : this.#whileEnabled;
   }
 
-  // Go from newest to oldest, because removing a wrapper may expose an older one that is also due for
-  // removal.
+  // Removes the wrappers on `target` for which `undo` has been called. It goes from newest to oldest, because
+  // only the outermost wrapper can be removed, and removing it may expose another that is due.
   static #removeUndone(target: Target): void {
     const kept: Patch[] = [];
     for (const patch of (patchesByTarget.get(target) ?? []).toReversed()) {
-      const { set, name, installed, before } = patch;
+      const { set, name, installed, originalDescriptor } = patch;
       const isOutermost = () => Object.getOwnPropertyDescriptor(target, name)?.value === installed;
       if (!set.#undone || !isOutermost()) kept.unshift(patch);
-      else if (before) Reflect.defineProperty(target, name, before);
+      else if (originalDescriptor) Reflect.defineProperty(target, name, originalDescriptor);
       else Reflect.deleteProperty(target, name);
     }
     patchesByTarget.set(target, kept);
   }
 
   #hasWrapped(target: Target, name: string | symbol, current: AnyFunction): boolean {
-    const isOurs = (patch?: Patch) =>
+    const isOwnActivePatch = (patch?: Patch) =>
       patch !== undefined && patch.set.#owner === this.#owner && !patch.set.#undone;
-    if (patchesByTarget.get(target)?.some((patch) => patch.name === name && isOurs(patch))) return true;
+    if (patchesByTarget.get(target)?.some((patch) => patch.name === name && isOwnActivePatch(patch)))
+      return true;
     // The function may have been wrapped on another object and re-exported here, perhaps under other tools'
     // wrappers. shimmer links each wrapper to the function inside it as `__original`.
     let fn: unknown = current;
     while (typeof fn === 'function') {
-      if (isOurs(patchByWrapper.get(fn))) return true;
+      if (isOwnActivePatch(patchByWrapper.get(fn))) return true;
       fn = (fn as { __original?: unknown }).__original;
     }
     return false;
@@ -166,8 +168,8 @@ function guarded<Args extends unknown[], Result>(owner: Owner, callback: (...arg
 }
 
 /**
- * shimmer calls `propertyIsEnumerable` on its target. An ES module's exports have no prototype, so a proxy
- * adds it.
+ * shimmer calls `target.propertyIsEnumerable()`. An ES module's exports object has no prototype and so lacks
+ * that method, which this proxy supplies.
  */
 function forShimmer(target: Target): Target {
   if ('propertyIsEnumerable' in target) return target;

@@ -6,8 +6,9 @@ import { ruleRegistry } from '../rules/registry.js';
 import type { ProbeRunner } from './runner.js';
 
 /**
- * Registers the rules that a probe declares, with ids of the form `<probe>/<rule>`. They apply while the
- * probe is enabled.
+ * Registers the rules in a probe's definition, with ids of the form `<probe>/<rule>`. A rule selects
+ * functions to trace by name or file, and takes effect by rewriting their source as it loads. A probe's rules
+ * apply only while the probe is enabled.
  */
 export function registerProbeRules(runner: ProbeRunner): LiveRule[] {
   const { id, rules } = runner.definition;

@@ -28,9 +28,9 @@ const MAX_ERRORS = 100;
 const ERROR_WINDOW_MS = 60_000;
 
 /**
- * Runs one probe's lifecycle: `load` once, when the first target appears, `attach` for each target module,
- * `configure` when options change, and `close`. Exceptions from the probe become warnings, so no method
- * throws.
+ * Runs one probe's lifecycle: `load` once, when the first target (a module that the probe patches) appears,
+ * `attach` for each target module, `configure` when options change, and `close`. Exceptions from the probe
+ * become warnings, so no method throws.
  */
 export class ProbeRunner implements PatchOwner {
   readonly id: string;
@@ -53,25 +53,30 @@ export class ProbeRunner implements PatchOwner {
   readonly #modules = new Map<string, ProbeStatus['modules'][number]>();
   /** Each loaded copy of a target package, with the reason why it is unsupported, if it is. */
   readonly #copies = new Map<PackageCopy, string | undefined>();
-  /** Defined while `load` runs. It queues the `attach` calls for targets that `load` itself requires. */
+  /**
+   * Defined while the probe's `load` runs. If `load` requires one of the probe's own targets, `attach` cannot
+   * run yet, and is queued here.
+   */
   #postponed: (() => void)[] | undefined;
   /** Defined once `load` has succeeded. */
   #context: LoadedContext<unknown> | undefined;
   #watches: readonly Watch[] = [];
   #failure: string | undefined;
   #running = false;
-  /** Whether another manager in this thread already runs a probe with this id. */
+  /**
+   * Whether a probe with this id already runs in this thread, as when the app also uses `Instrumentation`.
+   */
   #isDuplicate = false;
   #closed = false;
   #errors = { since: 0, count: 0 };
   #isSwitchedOff = false;
 
-  constructor(definition: ProbeDefinition, given: Values, providers: Providers) {
+  constructor(definition: ProbeDefinition, options: Values, providers: Providers) {
     this.id = definition.id;
     this.definition = definition;
     this.#providers = providers;
-    this.#factoryOptions = given;
-    this.#assign(Object.fromEntries(Object.keys(optionsOf(definition)).map((name) => [name, given[name]])));
+    this.#factoryOptions = options;
+    this.#assign(Object.fromEntries(Object.keys(optionsOf(definition)).map((name) => [name, options[name]])));
     this.#registerErrorRules();
   }
 
@@ -129,8 +134,8 @@ export class ProbeRunner implements PatchOwner {
     }
     this.#running = true;
     this.#watches = toWatches(this.definition, this.#options.versions as string | undefined);
-    // A probe without targets loads now. So does an OpenTelemetry instrumentation, which may use diagnostics
-    // channels even if none of its targets ever loads.
+    // A probe without targets loads now. So does an adapted OpenTelemetry instrumentation (`standsFor` is
+    // set), which may use diagnostics channels even if none of its targets ever loads.
     if (this.#watches.length === 0 || this.definition.standsFor) this.#load();
     for (const copy of this.#copies.keys()) this.#checkSupport(copy);
   }
@@ -154,7 +159,8 @@ export class ProbeRunner implements PatchOwner {
   }
 
   /**
-   * Returns the probe's context, loading the probe if needed: its rules' advice may run before any target has
+   * Returns the context that the probe's callbacks receive, loading the probe if needed. A probe can also
+   * declare callbacks for functions selected by name (its `rules`), and those may run before any target has
    * loaded.
    */
   context(): LoadedContext<unknown> | undefined {
@@ -224,8 +230,9 @@ export class ProbeRunner implements PatchOwner {
   }
 
   /**
-   * Registers the probe's redaction rules. They apply until the probe closes, even if it is disabled or never
-   * attaches.
+   * Registers the `errors` field of the probe's definition, which says how to remove sensitive data from its
+   * library's error messages. It applies until the probe closes, even if the probe is disabled or never
+   * attaches, because other spans may record those errors.
    */
   #registerErrorRules(): void {
     const { errors: rules, targets = [] } = this.definition;
@@ -268,8 +275,8 @@ export class ProbeRunner implements PatchOwner {
   }
 
   /**
-   * Loads the probe and the probes that it requires, once. A required probe loads even if disabled, with
-   * inactive hooks.
+   * Loads the probe and the probes that it requires, once. A required probe loads even if it is disabled,
+   * because this probe needs its state. Its wrappers and subscriptions stay inactive.
    */
   #load(): LoadedContext<unknown> | undefined {
     if (this.#failure !== undefined) return undefined;
@@ -327,7 +334,8 @@ export class ProbeRunner implements PatchOwner {
       debug(`probe "${this.id}" is attached to ${name} ${version}${isBuiltIn(name) ? '' : ` at ${path}`}`);
       return result;
     });
-    const hasWrappedExport = patches.touches(exports) || patches.touches(defaultProperty[0]);
+    const hasWrappedExport =
+      patches.hasWrappedPropertyOf(exports) || patches.hasWrappedPropertyOf(defaultProperty[0]);
     if (late && hasWrappedExport && !isBuiltIn(name)) this.#warnOfLateAttach(module);
   }
 
@@ -339,8 +347,8 @@ export class ProbeRunner implements PatchOwner {
       warn(message);
       return;
     }
-    // Wait, because a bundle may still declare that it reads the package's exports again after the probes
-    // have attached.
+    // Bundled code can get the wrapped functions even from a package that loaded early, and then no warning
+    // is needed. It declares that with `willRebind`, possibly later in this tick, so wait before checking.
     setImmediate(() => {
       if (!bundles.rebinds(module)) warn(message);
     }).unref();
@@ -354,8 +362,8 @@ export class ProbeRunner implements PatchOwner {
     });
   }
 
-  // Lifecycle functions must be synchronous. If one is async anyway, its rejection must not become an
-  // unhandled one.
+  // A probe's `load`, `attach` and `configure` must be synchronous. If one is async anyway, its rejection is
+  // caught, so that it cannot crash the app.
   #call(work: () => unknown, onError: (error: unknown) => void): void {
     try {
       const result = work();

@@ -1,7 +1,8 @@
 import type { RuleMatch } from '../rules/live-rule.js';
 
 /**
- * The state of a probe or a rule:
+ * The state of a probe, or of a rule (such as an entry under `instrumentation` in `.otel.yml`, which selects
+ * functions to trace):
  * - `waiting`: the probe's library has not loaded, or the rule has matched nothing yet.
  * - `attached`: the probe is tracing its library, or the rule has matched some code.
  * - `unsupported`: the library has loaded, but only in a version outside the probe's range.

@@ -12,17 +12,18 @@ export interface Owner {
   readonly guard: Guard;
 }
 
-// shimmer's markers describe one particular wrapper, and `arguments` and `caller` cannot be redefined.
+// The first three are shimmer's markers, which describe one particular wrapper. `arguments` and `caller`
+// cannot be redefined.
 const NOT_COPIED = new Set<PropertyKey>(['__original', '__unwrap', '__wrapped', 'arguments', 'caller']);
 
 /**
- * Copies the name, length, prototype chain and own properties of `model` to `copy`, so the app cannot tell
- * them apart.
+ * Copies the name, length, prototype chain and own properties of the library's function `model` to `copy`, so
+ * the app cannot tell them apart.
  */
 function mimic<Fn extends AnyFunction>(copy: Fn, model: AnyFunction): Fn {
   for (const key of Reflect.ownKeys(model)) {
     if (NOT_COPIED.has(key)) continue;
-    // Configurable, so that a probe can wrap `util.promisify.custom` as well.
+    // Copies are made configurable, so that a probe can also wrap a property such as `util.promisify.custom`.
     const configurable = key !== 'prototype';
     const descriptor = Object.getOwnPropertyDescriptor(model, key);
     const forwarded = isClass(model) ? forwardStatic(model, key, descriptor) : descriptor;
@@ -37,8 +38,8 @@ function isClass(fn: AnyFunction): boolean {
 }
 
 /**
- * Makes an accessor that forwards a static field to the original class, where the library's own code reads
- * it.
+ * Turns the descriptor of a writable static field into an accessor that forwards to the original class. The
+ * library reads the field from the original class, so it would miss a value that the app assigned to a copy.
  */
 function forwardStatic(model: AnyFunction, key: PropertyKey, descriptor: PropertyDescriptor | undefined) {
   if (!descriptor?.writable || typeof descriptor.value === 'function') return descriptor;
@@ -53,9 +54,14 @@ function forwardStatic(model: AnyFunction, key: PropertyKey, descriptor: Propert
 }
 
 /**
- * Creates the function to install in place of `model`. While the probe is active, that function calls the
- * replacement that `wrapper` returns. Otherwise it calls `original`, which is `model` unless the method is
- * inherited.
+ * Creates the function to install in place of a library's function.
+ *
+ * @param model The library's function. The result copies its name, length and properties.
+ * @param original The function to call for the library's behavior. Usually this is `model` itself. For an
+ * inherited method, it is a function that looks the method up on the prototype at each call, in case it is
+ * replaced there later.
+ * @param wrapper The probe's factory, which takes the original and returns a replacement. The result calls
+ * the replacement while the probe is active, and `original` otherwise.
  */
 export function createSwitchableWrapper(
   model: AnyFunction,
@@ -63,7 +69,8 @@ export function createSwitchableWrapper(
   wrapper: Wrapper,
   owner: Owner,
 ): AnyFunction {
-  // A wrapper made by `around` checks the probe's state itself, which saves a call on hot paths.
+  // If `wrapper` came from the probe API's `around()` helper, one function can both check the probe's state
+  // and run its callbacks. That saves a call on hot paths.
   const aroundWrapper = tryCreateAroundWrapper(wrapper, original, owner);
   if (aroundWrapper) return mimic(aroundWrapper, model);
   const replacement = isSelfGuarded(wrapper)
@@ -71,7 +78,8 @@ export function createSwitchableWrapper(
     : catchProbeErrors(model, original, wrapper, owner);
   const switchable: AnyFunction = function (...args): unknown {
     const fn = owner.isActive() ? replacement : original;
-    // Pass the original class as `new.target`, because a constructor may compare the two.
+    // For `new switchable()`, pass the library's class as `new.target`. Its constructor may check
+    // `new.target === TheClass`.
     return invoke(fn, this, args, new.target === switchable ? model : new.target);
   };
   return mimic(switchable, model);

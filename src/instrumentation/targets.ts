@@ -8,8 +8,8 @@ import { variableName } from '../config/environment.js';
 import type { Manifest } from '../probe/define.js';
 
 /**
- * Converts a probe's targets to watches for the module hooks. `extraVersions` is the user's `versions`
- * option.
+ * Converts a probe's targets (the modules that it patches) to the form that the module hooks take.
+ * `extraVersions` is the user's `versions` option, which widens each target's version range.
  */
 export function toWatches({ targets = [] }: Manifest, extraVersions: string | undefined): Watch[] {
   return targets.map(({ package: name, versions, file }) => ({

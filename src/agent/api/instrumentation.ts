@@ -31,10 +31,11 @@ export class Instrumentation {
   #closing: Promise<void> | undefined;
 
   /**
-   * @param probes Probes, and instances of OpenTelemetry instrumentations. Built-in probes that these require
-   * are added.
-   * @param providers Where telemetry goes; the default is the API's global providers. `configProvider`
-   * supplies the probes' options at the start, and changes them later.
+   * @param probes Probes, and instances of OpenTelemetry instrumentations. If a probe requires a built-in
+   * probe that is not listed, the built-in probe is added automatically.
+   * @param providers The tracer, meter and logger providers that receive the telemetry. The defaults are the
+   * API's global providers. The optional `configProvider` supplies the probes' options at the start, and can
+   * change them later.
    */
   constructor(
     probes: Iterable<Probe | OpenTelemetryInstrumentation>,
@@ -54,7 +55,10 @@ export class Instrumentation {
     return this.#starting;
   }
 
-  /** Returns the state of each probe, followed by the state of each rule that the probes declare. */
+  /**
+   * Returns the state of each probe, followed by the state of each rule that the probes declare. A rule
+   * selects functions to trace by name or file.
+   */
   status(): ProbeStatus[] {
     return this.#manager.status();
   }
@@ -72,8 +76,8 @@ export class Instrumentation {
   }
 
   /**
-   * Removes the probes' wrappers and subscriptions, then calls `close` on each probe. It cannot be started
-   * again.
+   * Removes the probes' wrappers and subscriptions, then calls `close` on each probe. A closed
+   * `Instrumentation` cannot be started again.
    */
   close(): Promise<void> {
     this.#closing ??= this.#close();

@@ -1,6 +1,7 @@
 import type { ProbeStatus } from '../../instrumentation/status.js';
 
-// The function is global, because the app may import another copy of Probewright than the preloaded one.
+// The agent stores its status function under this global key, because the app may import `status` from a
+// different copy of Probewright than the preloaded one.
 const STATUS = Symbol.for('probewright.status');
 
 export function publishStatus(read: () => ProbeStatus[]): void {
@@ -8,8 +9,9 @@ export function publishStatus(read: () => ProbeStatus[]): void {
 }
 
 /**
- * Returns the state of each probe and rule of the agent that `probewright/register` or a bundle has started.
- * Returns an empty array if no agent is running.
+ * Returns the state of each probe, and of each rule (such as an entry under `instrumentation` in
+ * `.otel.yml`), in the agent that `probewright/register` or a bundle has started. Returns an empty array if
+ * no agent is running.
  *
  * @example
  * console.table(status().filter(({ state }) => state !== 'waiting'));

@@ -9,15 +9,15 @@ import { ruleRegistry } from '../../rules/registry.js';
 import type { LiveSettings } from '../settings/live-settings.js';
 
 /**
- * The interface through which a bundle uses the agent that runs in its thread. That agent may have been
- * started by the preload flag or by another bundle, and so may be another version. Any change to this
- * interface needs a new `KEY`.
+ * A thread runs only one agent. An app bundle built with Probewright's plugin uses that agent through this
+ * interface. The agent may have been started by `--import` or by another bundle, and so may be a different
+ * version of Probewright. Any change to this interface therefore needs a new `KEY`.
  */
 export interface Host {
   readonly modules: BundledModules;
   /**
-   * Adds a bundle's probes, rules, settings and provider. Probes and rules whose ids the agent already has
-   * are ignored.
+   * Adds what was built into a bundle: its probes, its rules (which select functions to trace), its settings
+   * and its source of live configuration. Probes and rules whose ids the agent already has are ignored.
    */
   adopt(parts: {
     probes?: readonly Probe[];
@@ -51,8 +51,8 @@ export function publishHost(manager: ProbeManager, live: LiveSettings, owner: Ru
 }
 
 /**
- * Applies a configuration provider's values for the life of the process. Resolves once the initial value is
- * applied.
+ * Applies each configuration that `provider` supplies, for the life of the process. Resolves once the first
+ * one has been applied, or the provider has failed or timed out.
  */
 export function followAgentProvider(
   provider: ConfigProvider,

@@ -1,5 +1,9 @@
 // Starts the agent inside a bundle built with Probewright's plugin. Everything here is synchronous, because
 // the bundle's next statement is the app's own code.
+//
+// The plugin embeds two parts of `.otel.yml` that refer to code. `use` lists modules that provide extra
+// probes. `instrumentation` holds rules, which select functions to trace and may name advice: user functions
+// that run before, after or around the selected ones.
 
 import type { BundledModules } from '../../../hooks/index.js';
 import { describeError, warn } from '../../base/diag.js';
@@ -29,22 +33,22 @@ export interface BuildData {
   readonly settings: Settings;
   /** The specifiers listed under `use`. */
   readonly use: readonly string[];
-  /** The manifests of the probes that those modules export. */
+  /** The ids, targets and option declarations of the probes that the `use` modules export. */
   readonly usedManifests: readonly Manifest[];
   /** The ids of the rules that probes and instrumentation packages declare. */
   readonly foreignRuleIds: readonly string[];
   /** The ids of the rules in the app's own configuration. */
   readonly ownRuleIds: readonly string[];
   /**
-   * A concealed build hashes its rule ids and specifiers, so they cannot be compared with `.otel.yml` at run
-   * time.
+   * Whether the bundle was built with the `conceal` option, which replaces names with hashes. Its rule ids
+   * and specifiers then cannot be compared with those in `.otel.yml` at run time.
    */
   readonly isConcealed?: boolean;
 }
 
 /**
- * A rule as embedded in a bundle. `module` is an index into `Extras.adviceModules`, and `name` is an export
- * of it.
+ * A rule as embedded in a bundle. Each item of `functions` is one piece of advice: the export `name` of
+ * `Extras.adviceModules[module]`.
  */
 export type BundledRule = Pick<RuleConfig, 'id' | 'enabled' | 'spans'> & {
   readonly functions: readonly {
@@ -54,7 +58,10 @@ export type BundledRule = Pick<RuleConfig, 'id' | 'enabled' | 'spans'> & {
   }[];
 };
 
-/** The code that a bundle imports after the agent has started, so that it is instrumented too. */
+/**
+ * The probes, `use` modules and advice in a bundle. They are imported after the agent has started, so that
+ * the libraries they import are instrumented too.
+ */
 export interface Extras {
   /** The ids of the built-in probes that are included whichever libraries the app uses. */
   readonly probes: readonly string[];
@@ -94,7 +101,7 @@ export function startInBundle(data: BuildData): BundleAgent | undefined {
       const provider = exported.findLast((module) => module.configProvider)?.configProvider;
       host.adopt({
         probes: [...new Map(all.map((probe) => [probe.id, probe])).values()],
-        rules: rules.flatMap((rule) => safely(withAdvice)(rule, adviceModules) ?? []),
+        rules: rules.flatMap((rule) => safely(toRuleConfig)(rule, adviceModules) ?? []),
         ...(provider && { provider }),
       });
     }),
@@ -142,11 +149,11 @@ function warnOfMissingCode(data: BuildData, use: readonly UseEntry[], rules: rea
   }
 }
 
-function withAdvice(rule: BundledRule, modules: readonly Values[]): RuleConfig {
+function toRuleConfig(rule: BundledRule, modules: readonly Values[]): RuleConfig {
   const functions = rule.functions.map(({ when, module, name }) => {
     const advise = getExportedFunction(modules[module] as Values, name);
-    // The runtime passes a probe's context as the last argument. Advice from a configuration file must not
-    // receive it.
+    // When `target` is a function, the rule is assumed to be a probe's, and the probe's context is passed as
+    // an extra last argument. This advice comes from a configuration file, so drop that argument.
     return { when, target: (...args: unknown[]) => advise(...args.slice(0, -1)), report: warn };
   });
   return { ...rule, functions, pointcut: false, folder: '', report: warn };

@@ -2,7 +2,10 @@ import { debug } from '../../base/diag.js';
 import { listenToProcess } from '../../base/process-events.js';
 import type { ProbeStatus } from '../../instrumentation/status.js';
 
-/** For `debug: true`. Prints the disabled probes and rules now, and the ones that never attached at exit. */
+/**
+ * Implements `debug: true` in `.otel.yml`. Prints the disabled probes and rules (which select functions to
+ * trace) immediately. At exit, prints those that never found anything to trace.
+ */
 export function explainStatus(status: () => ProbeStatus[]): void {
   for (const row of status().filter(({ state }) => state === 'disabled')) {
     debug(

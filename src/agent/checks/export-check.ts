@@ -12,11 +12,15 @@ export interface ExportCheck {
   readonly deliveredTo: readonly string[];
 }
 
-/** How many spans to start in order to get a sampled one. This is enough for a ratio of one in a thousand. */
+/**
+ * The sampler may drop the test span, so up to this many are started until one is sampled. That is enough for
+ * a sampling ratio of one in a thousand.
+ */
 const ATTEMPTS = 20_000;
 
 async function check(): Promise<ExportCheck> {
-  // Report an unreachable collector once, with the count of lost spans, and not also at the first failure.
+  // An unreachable collector normally gets two warnings: at the first failure, and at the final flush with
+  // the number of lost spans. Print only the second.
   deferLossesUntilFinalFlush();
   startTelemetry(findAppContaining(process.cwd()));
   const start = () => trace.getTracer('probewright').startSpan('probewright doctor', { root: true });

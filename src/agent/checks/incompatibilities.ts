@@ -7,14 +7,16 @@ const JEST = 'jest-runtime';
 
 /**
  * Warns about set-ups in which telemetry would be lost silently: a newer copy of the OpenTelemetry API, Jest,
- * and a single executable application. `hasUsedProbes` is true if `use` has added probes.
+ * and a single executable application. `hasCustomProbes` is true if the configuration adds probes or
+ * OpenTelemetry instrumentations that are not built in.
  */
-export function warnOfIncompatibilities(hasUsedProbes: boolean): void {
+export function warnOfIncompatibilities(hasCustomProbes: boolean): void {
   intercept({
-    // No version matches this range, so the hooks report these packages to `onPackage` but never wrap them.
+    // Only the loading of these packages is of interest. No version matches this range, so the module hooks
+    // call `onPackage` but leave the packages' modules untouched.
     watches: () => [API, JEST].map((name) => ({ package: name, versions: '>=0 <0' })),
     onPackage(copy) {
-      if (copy.name === API) warnOfNewerApi(copy, hasUsedProbes);
+      if (copy.name === API) warnOfNewerApi(copy, hasCustomProbes);
       // Jest's main process prints the warning, so its many workers need not repeat it.
       else if (copy.name === JEST && process.env.JEST_WORKER_ID === undefined) warnOfJest();
     },
@@ -25,12 +27,13 @@ export function warnOfIncompatibilities(hasUsedProbes: boolean): void {
 }
 
 /** A copy of the API silently drops spans if the providers were registered through an older version. */
-function warnOfNewerApi({ version, root }: PackageCopy, hasUsedProbes: boolean): void {
+function warnOfNewerApi({ version, root }: PackageCopy, hasCustomProbes: boolean): void {
   const registered = globals[API_REGISTRY]?.version;
   if (registered === undefined || isApiCompatible(version, registered)) return;
-  // The agent's own copy is harmless, because the agent and its built-in probes bypass the API's version
-  // check.
-  if (!hasUsedProbes && require.resolve(API).startsWith(root)) return;
+  // A mismatch of the copy that the agent itself depends on is harmless with only built-in probes, because
+  // they bypass the API's version check. Other probes may call that copy directly, and would lose their
+  // spans.
+  if (!hasCustomProbes && require.resolve(API).startsWith(root)) return;
   warn(
     `${API} ${version} in ${root} cannot use the ${registered} that tracing was set up with, so spans made ` +
       `through it are dropped; install one version for both, for example with \`npm dedupe\``,

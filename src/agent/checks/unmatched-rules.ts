@@ -1,3 +1,5 @@
+// Warns about rules that match no code. A rule is an entry under `instrumentation` in `.otel.yml` that
+// selects functions to trace, so a typo in one would otherwise go unnoticed.
 import { isMainThread } from 'node:worker_threads';
 import { listenToProcess } from '../../base/process-events.js';
 import { pm2Variables } from '../../config/entry.js';

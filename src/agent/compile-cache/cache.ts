@@ -1,12 +1,13 @@
-// Keeps V8's bytecode for the files of dist/ on disk, so that a later start need not parse and compile them.
-// Node's own compile cache cannot be used: it is one switch for the whole process, the app's files included.
+// Keeps V8's bytecode for the agent's own files (dist/) on disk, one cache entry per file, so that a later
+// start need not parse and compile them. Node's own compile cache is not used, because enabling it would
+// affect the whole process, the app's files included.
 // Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import { readFileSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import type { Script } from 'node:vm';
 import { createCacheFolder, openCacheFolder } from '../../base/cache-folder.js';
 
-/** An entry is V8's data and then a CRC-32, because V8 itself runs damaged data without noticing. */
+/** An entry is V8's cached data followed by a CRC-32. V8 does not detect damaged data, and would run it. */
 const CHECKSUM_BYTES = 4;
 
 export type ModuleWrapper = (
@@ -55,14 +56,14 @@ export function openCompileCache(): CompileCache | undefined {
 }
 
 /**
- * Reads only environment variables, because the code that parses `.otel.yml` is itself loaded through the
- * cache.
+ * Returns the directory for the cache's folder, or `undefined` if the cache is off. `.otel.yml` cannot be
+ * consulted, because the code that parses it is itself loaded through the cache.
  */
 function parentFromVariables(): string | undefined {
-  const { PROBEWRIGHT_REWRITING_CACHE: isOn = '', PROBEWRIGHT_REWRITING_CACHE_FOLDER: given = '' } =
+  const { PROBEWRIGHT_REWRITING_CACHE: isOn = '', PROBEWRIGHT_REWRITING_CACHE_FOLDER: folderVariable = '' } =
     process.env;
   if (['false', '0'].includes(isOn.trim().toLowerCase())) return undefined;
-  const folder = given.trim();
+  const folder = folderVariable.trim();
   if (folder === '') return process.getBuiltinModule('node:os').tmpdir();
   // A relative path is resolved from the app's folder, which is not known yet, so the cache stays off.
   return isAbsolute(folder) ? resolve(folder) : undefined;
@@ -79,8 +80,9 @@ function compileCacheIn(parent: string): CompileCache {
   /** The scripts that had no valid entry, by path. `undefined` once the cache is closed. */
   let unsaved: Map<string, { key: EntryKey; script: Script }> | undefined = new Map();
 
-  // The key covers the source because V8 checks only its length, and the path because cached code keeps its
-  // file name.
+  // The key is a hash of the source and the path. V8 checks only the source's length, so it would accept
+  // stale bytecode. Bytecode also keeps the file name that it was compiled with, so it cannot serve another
+  // path.
   function keyOf(path: string, source: Buffer): EntryKey {
     const pathHash = crc32(`${runtime},${path}`);
     const seed = crc32(source, pathHash);
@@ -98,8 +100,8 @@ function compileCacheIn(parent: string): CompileCache {
     const source = readFileSync(path);
     const key = keyOf(path, source);
     const cachedData = read(key);
-    // `vm.compileFunction` needs no wrapper, but cannot serialize the functions that are compiled at their
-    // first call.
+    // `vm.compileFunction` would make this wrapping unnecessary. But V8 compiles most functions only at their
+    // first call, and only a `vm.Script` can be serialized later, with those functions included.
     const wrapped = `(function (exports, require, module, __filename, __dirname) {${source.toString()}\n})`;
     const script = new vm.Script(wrapped, { filename: path, ...(cachedData && { cachedData }) });
     if (!cachedData || script.cachedDataRejected) unsaved?.set(path, { key, script });
@@ -111,7 +113,7 @@ function compileCacheIn(parent: string): CompileCache {
     const entries = [...unsaved.values()];
     unsaved.clear();
     try {
-      // The app has changed a flag of V8, so the next start would reject the data.
+      // If the app has changed a V8 flag since the start, the next start would reject the data.
       if (cachedDataVersionTag() !== versionTag) return;
       // Check the folder's owner again, because the process may have changed its user with `setuid`.
       const target = createCacheFolder(parent);

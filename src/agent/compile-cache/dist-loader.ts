@@ -1,7 +1,7 @@
-// Loads the files of dist/ through the compile cache, by giving them a custom `require`. Node's loader is not
-// patched. Each module is added to `require.cache`, so an app that requires `probewright/probe` gets the
-// instances that the agent uses. Keep this file compatible with old versions of Node, which load it before
-// the agent's version check.
+// Loads the agent's own files (dist/) from cached V8 bytecode, by giving them a custom `require`. Node's
+// loader is not patched. Each module is added to `require.cache`, so an app that requires `probewright/probe`
+// gets the same module instances as the agent.
+// Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import Module from 'node:module';
 import { dirname, join, sep } from 'node:path';
 import type { CompileCache } from './cache.js';
@@ -9,23 +9,25 @@ import type { CompileCache } from './cache.js';
 const DIST = __dirname + sep;
 const ENTRY_PREFIX = '#dist/';
 const API = '@opentelemetry/api';
-/** The entries that call `import()`, which works only in a file that Node's own loader has compiled. */
+/** These files call `import()`, which works only in a file that Node's own loader has compiled. */
 const LEFT_TO_NODE = ['#dist/dynamic-import', '#dist/loader-thread'];
 
 /**
- * Whether Node's own loader has loaded this file. Jest has its own module cache and globals, which `vm` would
- * bypass.
+ * Whether Node's own loader has loaded this file, which is not so under Jest. The compile cache must not be
+ * used there, because files run with `vm` would bypass Jest's module cache and globals.
  */
 export function isLoadedByNode(): boolean {
   return require.cache?.[__filename] instanceof Module;
 }
 
 /**
- * Returns a `require` for a file directly in dist/. Whatever is not a file of dist/ goes to Node's `require`.
+ * Returns a `require` function that loads the files of dist/ through `cache`, and passes every other
+ * specifier to Node's `require`. Relative specifiers are resolved from dist/.
  */
 export function createDistRequire(cache: CompileCache): NodeJS.Require {
   /**
-   * Caches the API's exports. Nearly every file requires the API, and Node would resolve its name each time.
+   * The exports of `@opentelemetry/api`. Nearly every file requires it, and Node would resolve the name each
+   * time.
    */
   let api: unknown;
 

@@ -3,15 +3,17 @@ import { observeProcessEvents } from '../../base/process-events.js';
 import type { CompileCache } from './cache.js';
 
 /**
- * V8 compiles a function at its first call. After this delay, most apps have called the agent's hot
- * functions.
+ * V8 compiles a function at its first call, and only compiled functions can be saved. After this delay, most
+ * apps have called the agent's hot functions.
  */
 const SAVE_AFTER_MS = 5000;
 
 /**
- * Saves the compile cache after `SAVE_AFTER_MS`, and again at exit. The cache was opened before `.otel.yml`
- * was read, so `configuredParent` (its location according to the whole configuration) may differ. In that
- * case the cache is closed.
+ * Saves the bytecode of the agent's own files after `SAVE_AFTER_MS`, and again at exit.
+ *
+ * The cache was opened before `.otel.yml` was read. `configuredParent` is the directory that the full
+ * configuration chooses for it, or `undefined` for no cache. If the cache was opened elsewhere, it is closed
+ * and nothing is saved.
  */
 export function scheduleSaving(cache: CompileCache, configuredParent: string | undefined): void {
   if (configuredParent !== cache.parent) {

@@ -7,8 +7,9 @@ import type { ModuleRequest } from './modules.js';
 import type * as Resolve from './resolve.js';
 
 /**
- * Lists the modules to load for advice that is written as `module#export`. A rule fails if its advice cannot
- * be loaded.
+ * Lists the modules to load for the advice of `rules`. A rule in `.otel.yml` selects functions to trace, and
+ * its advice is a user's function that runs before, after or around them, written as `./advice.js#record`. If
+ * an advice function cannot be loaded, its rule is marked as failed.
  */
 export function adviceModules(rules: readonly LiveRule[]): ModuleRequest[] {
   const requests: ModuleRequest[] = [];

@@ -3,12 +3,15 @@ import type { AnyProbeFactory, Probe } from '../../probe/define.js';
 import { builtInProbes } from './built-ins.js';
 import type { Used } from './use.js';
 
-/** The probes, rules and settings that a configuration results in, before any of them has started. */
+/**
+ * Everything that the agent will run, before any of it has started: the probes, the rules (which select
+ * functions to trace) and their settings.
+ */
 export interface Assembly {
   readonly builtIns: readonly AnyProbeFactory[];
   /**
-   * The built-in probes and the probes from `use`. A probe from `use` replaces a built-in probe with the same
-   * id.
+   * The built-in probes, and the probes from the modules listed under `use` in `.otel.yml`. A probe from
+   * `use` replaces a built-in probe with the same id.
    */
   readonly probes: readonly Probe[];
   readonly used: Used;

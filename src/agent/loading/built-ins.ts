@@ -9,8 +9,10 @@ import type { ErrorRules, ErrorSelectors } from '../../redaction/rules.js';
 type BuiltInManifest = Manifest & Pick<ProbeDefinition, 'rules'> & { readonly errors?: ErrorSelectors };
 
 /**
- * Returns the built-in probes, created from the manifests that the build collects. A probe's code is not
- * loaded until its first target loads, or until an error of its library has to be redacted.
+ * Returns factories for the built-in probes, without loading their code. The build collects each probe's
+ * static data (id, targets and options) in `#dist/manifests`. The code is loaded on first use: when a library
+ * that the probe targets loads, or when the probe has to remove sensitive data from an error message of that
+ * library.
  */
 export function builtInProbes(): AnyProbeFactory[] {
   return (require('#dist/manifests') as BuiltInManifest[]).map(({ errors: selectors, ...manifest }) => {

@@ -1,5 +1,5 @@
-// Loads the modules that the configuration names. Under `--require` they must load synchronously where
-// possible, because the app starts as soon as the preload returns.
+// Loads the user's modules that `.otel.yml` names, such as custom probes. Under `--require` they must load
+// synchronously where possible, because the app starts as soon as the preload returns.
 import { fileURLToPath } from 'node:url';
 import { isModuleNamespaceObject } from 'node:util/types';
 import type * as DynamicImport from '../../../hooks/dynamic-import.js';
@@ -7,7 +7,8 @@ import type { Values } from '../../config/values.js';
 
 /** The error codes with which `require` rejects a module that `import()` can load. */
 const NEEDS_IMPORT = ['ERR_REQUIRE_ASYNC_MODULE', 'ERR_REQUIRE_ESM'];
-// On Node 20, the imports of a required ES module bypass Yarn's Plug'n'Play loader, and so are not found.
+// Under Yarn's Plug'n'Play on Node 20, the imports of a required ES module bypass Yarn's loader and are not
+// found. Loading that module with `import()` works.
 if (process.versions.pnp) NEEDS_IMPORT.push('ERR_MODULE_NOT_FOUND');
 
 export type Importer = (url: string) => Promise<Values>;
@@ -28,7 +29,7 @@ export function requireEach<Request extends ModuleRequest>(modules: readonly Req
   return modules.filter((module) => !tryRequire(module));
 }
 
-/** Returns whether the request is finished, with success or failure. */
+/** Returns false if the module needs `import()`. Otherwise `onLoad` or `onError` has been called. */
 function tryRequire(module: ModuleRequest): boolean {
   if (!module.url?.startsWith('file:')) return false;
   try {

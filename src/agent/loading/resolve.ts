@@ -1,4 +1,5 @@
-// Resolves the modules and packages that the configuration names. This file loads only if there are any.
+// Resolves the modules and packages that `.otel.yml` names, such as custom probes. This file is loaded only
+// if the configuration names any.
 
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -26,8 +27,9 @@ export function resolveFrom(folder: string, specifier: string): string | undefin
 }
 
 /**
- * Finds the `otel.instrumentation.yml` of the package or folder that a specifier names, even if it is not
- * exported.
+ * Finds `otel.instrumentation.yml`, the file in which a package ships Probewright configuration, in the
+ * package or folder that `specifier` names. The folders are searched directly, because the package's
+ * `exports` may not expose the file.
  */
 export function findInstrumentation(
   folder: string,

@@ -1,3 +1,7 @@
+// Loads what the `use` key of `.otel.yml` lists. An entry is either a module, which exports probes or a
+// source of live configuration (`configProvider`), or an instrumentation package. Such a package has an
+// `otel.instrumentation.yml` with rules (which select functions to trace), settings and `use` entries of its
+// own.
 import { describeError } from '../../base/diag.js';
 import type { Configuration } from '../../config/configuration.js';
 import { ConfigDocument } from '../../config/document.js';
@@ -11,8 +15,8 @@ import type * as Resolve from './resolve.js';
 import { readUsedExports } from './used-exports.js';
 
 /**
- * What the modules and instrumentation packages listed under `use` provide. A package's own `use` entries
- * come before it.
+ * What the entries under `use` provide. In each list, the items from a package's own `use` entries come
+ * before the items of that package.
  */
 export interface Used {
   /** The modules that export probes or a configuration provider. */
@@ -117,8 +121,9 @@ export class UseLoader {
       entry,
       onLoad(namespace) {
         module.exports = readUsedExports(namespace, options);
-        if (!found && !module.exports.probes && !module.exports.configProvider)
+        if (!found && !module.exports.probes && !module.exports.configProvider) {
           throw new Error('it exports neither a probe, by default, nor an OpenTelemetry instrumentation');
+        }
       },
       onError: (error) => skip(entry, error),
     };
@@ -132,8 +137,9 @@ function skip({ specifier, report }: UseEntry, error: unknown): void {
 
 function addDocument(used: Pick<Used, 'documents' | 'rules'>, document: ConfigDocument, name: string): void {
   for (const key of [...TRACE_SECTIONS, 'rewriting', 'watch', 'debug']) {
-    if (document.sections[key] != null)
+    if (document.sections[key] != null) {
       document.report([key], `${key} is for the app to set, and is skipped in a package`);
+    }
   }
   used.documents.push(document);
   used.rules.push(...document.rules().map((rule) => ({ ...rule, id: `${name}/${rule.id}` })));

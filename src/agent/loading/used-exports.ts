@@ -9,21 +9,25 @@ import { isProbe, isProbeFactory, type Probe } from '../../probe/define.js';
 
 type InstrumentationClass = new (options?: Values) => OpenTelemetryInstrumentation;
 
-/** Finds the probes and the configuration provider among the exports of a module listed under `use`. */
+/**
+ * Reads the exports of a module that is listed under `use` in `.otel.yml`. It may export probes, and a
+ * `configProvider`, which supplies settings while the app runs.
+ */
 export function readUsedExports(
   namespace: Values,
   options: Values | undefined,
 ): { probes: Probe[] | undefined; configProvider: ConfigProvider | undefined } {
   const configProvider = (namespace.configProvider ??
     (namespace.default as Values | undefined)?.configProvider) as ConfigProvider | undefined;
-  if (configProvider !== undefined && typeof configProvider?.initial !== 'function')
+  if (configProvider !== undefined && typeof configProvider?.initial !== 'function') {
     throw new Error('its configProvider has no function initial()');
+  }
   return { probes: findProbes(namespace, options), configProvider };
 }
 
 /**
- * Uses the default export if it is one or more probes. Otherwise instantiates the exported instrumentation
- * classes.
+ * Uses the default export if it is one or more probes. Otherwise instantiates each OpenTelemetry
+ * instrumentation class that the module exports, and adapts it to a probe.
  */
 function findProbes(namespace: Values, options: Values | undefined): Probe[] | undefined {
   // CommonJS compiled from an ES module has its default export at `module.exports.default`.
@@ -38,8 +42,12 @@ function findProbes(namespace: Values, options: Values | undefined): Probe[] | u
   const exported = new Set([...Object.values(namespace), ...Object.values(defaultExport ?? {})]);
   const classes = [...exported].filter(isInstrumentationClass);
   // Skip base classes, which a package may export along with its instrumentation.
-  const leaves = classes.filter((Class) => !classes.some((other) => other.prototype instanceof Class));
-  return leaves.length > 0 ? leaves.map((Class) => adaptInstrumentation(new Class(options), {})) : undefined;
+  const concreteClasses = classes.filter(
+    (Class) => !classes.some((other) => other.prototype instanceof Class),
+  );
+  return concreteClasses.length > 0
+    ? concreteClasses.map((Class) => adaptInstrumentation(new Class(options), {}))
+    : undefined;
 }
 
 function isInstrumentationClass(value: unknown): value is InstrumentationClass {

@@ -6,9 +6,9 @@ import { dirname, join } from 'node:path';
 declare const BUILT_API_VERSION: string;
 
 /**
- * Puts `dist/api.cjs` in the `require` cache as `@opentelemetry/api`, for the agent and the app to share. The
- * installed package is about fifty files, which are slow to load. Does nothing if another version is
- * installed or already loaded.
+ * Speeds up the loading of `@opentelemetry/api`, whose installed package is about fifty files. `dist/api.cjs`
+ * is the same code in one file, and is put in `require.cache` in the package's place, so the agent and the
+ * app share it. Does nothing if the package is already loaded, or if a different version is installed.
  */
 export function preloadApi(requireDist: NodeJS.Require): void {
   try {

@@ -1,6 +1,7 @@
 // The code behind `--import` and `--require probewright/register`. It decides whether the agent runs in this
-// thread, and then loads the rest. This file and its imports are compiled for Node 12, so an old version can
-// print "too old".
+// thread, and then loads the rest. The agent does not run in tools such as npm or tsc, which inherit
+// NODE_OPTIONS too. This file and its imports are compiled for Node 12, so that an unsupported version of
+// Node gets a warning and not a syntax error.
 import { realpathSync } from 'node:fs';
 import Module from 'node:module';
 import { dirname, join, sep } from 'node:path';
@@ -27,8 +28,9 @@ export async function preload(importer?: Importer): Promise<void> {
   if (!importer && !threads.isMainThread) {
     // Node's loader thread runs `--require` preloads too. It has no parent port.
     if (!threads.parentPort) return;
-    // A worker's entry file is not known until `runMain`, so wait for that to tell whether the worker is a
-    // tool. If the parent's agent has passed bootstrap data, it has already checked.
+    // Telling whether a worker is a tool takes its entry file, which is not known until `runMain`. There is
+    // no need to wait if the agent in the parent thread has passed data to this worker, because that agent
+    // has made the check already.
     if (!threads.getEnvironmentData?.(WORKER_BOOTSTRAP_KEY)) return beforeMain(() => void start(undefined));
   }
   return start(importer);
@@ -50,7 +52,7 @@ async function start(importer: Importer | undefined): Promise<void> {
   const starting = startAgent(importer).catch((error) =>
     warnUntraced(`could not start: ${String(error?.message).split('\n')[0]}`),
   );
-  // Under `--require` the flag must be removed synchronously, before the app runs.
+  // Under `--require` the app runs as soon as this function yields, so `removeInjectedFlag` cannot wait.
   if (importer) await starting;
   removeInjectedFlag(preloaded);
 }
@@ -67,7 +69,8 @@ async function startAgent(importer: Importer | undefined): Promise<void> {
 function describePreload(kind: Preload['kind']): Preload {
   const url = pathToFileURL(join(ROOT, 'register.mjs')).href;
   const target = kind === 'import' ? url : join(ROOT, 'register.cjs');
-  // Each resolves to the same file as `target`, but is spelled in a way that no user would write.
+  // The value for a flag that the agent adds to a child process. It resolves to the same file as `target`,
+  // but no user would spell it this way, so `removeInjectedFlag` in the child can recognize it.
   const injectedTarget = kind === 'import' ? `${url}?lent` : [ROOT, '.', 'register.cjs'].join(sep);
   return { kind, target, lentTarget: injectedTarget, isBystander: isToolingProcess, asNodeOption };
 }
@@ -101,8 +104,9 @@ function warnUntraced(message: string): void {
 }
 
 /**
- * Removes the flag that a parent's agent injected into this process. The app did not set the flag, and might
- * pass it on to a version of Node that rejects it.
+ * Removes the `--import` or `--require` flag from `execArgv` and NODE_OPTIONS, if the agent in the parent
+ * process added it in order to trace this process. The app does not expect the flag, and might pass it on to
+ * a version of Node that rejects it.
  */
 function removeInjectedFlag({ kind, lentTarget: injectedTarget }: Preload): void {
   const flag = `--${kind}=${injectedTarget}`;

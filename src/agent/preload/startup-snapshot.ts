@@ -1,7 +1,7 @@
 // Works around a bug in Node 22 and 24. If the process started from a snapshot (`--snapshot-blob`) that
 // contains Node's stream binding, as any snapshot with a main function does, a worker thread that loads
-// `node:net` aborts the process. The export worker needs `node:net`, so the agent does not start in such a
-// process.
+// `node:net` aborts the process. The agent exports telemetry from a worker thread that needs `node:net`, so
+// it does not start in such a process.
 // Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import threads from 'node:worker_threads';
 import { WORKER_BOOTSTRAP_KEY } from '../../base/preload.js';
@@ -11,8 +11,8 @@ const FIRST_AFFECTED_MAJOR = 21;
 const LAST_AFFECTED_MAJOR = 25;
 const SNAPSHOT_FLAG = /(^|[\s"])--snapshot[-_]blob\b/;
 /**
- * An environment data key that passes the finding on to worker threads, whose own flags may not show the
- * snapshot.
+ * The `setEnvironmentData` key that tells worker threads that the snapshot is unsafe. A worker's own
+ * `execArgv` may not include `--snapshot-blob`.
  */
 const UNSAFE_MARKER = 'probewright.unsafe-snapshot';
 
@@ -32,8 +32,8 @@ export function isUnsafeSnapshot(report: (reason: string) => void): boolean {
 }
 
 function mayHoldStreamBinding(): boolean {
-  // A worker cannot inspect the snapshot. If it has bootstrap data, its parent's agent has found the snapshot
-  // safe.
+  // A worker cannot inspect the snapshot. But data under this key comes from an agent in the parent thread,
+  // which would not have started if the snapshot were unsafe.
   if (!threads.isMainThread) return !threads.getEnvironmentData(WORKER_BOOTSTRAP_KEY);
   const { moduleLoadList } = process as { moduleLoadList?: string[] };
   return moduleLoadList?.includes('Internal Binding stream_wrap') ?? true;

@@ -1,6 +1,7 @@
-// Recognizes tooling processes: programs that start the app, build it or run beside it. They inherit
-// NODE_OPTIONS too. If traced, they would export under the app's name and warn that its rules match nothing,
-// so the agent does not start in them. Their child processes still inherit the flag.
+// Recognizes tooling processes: programs that start the app, build it or run beside it. They inherit the
+// agent's preload flag through NODE_OPTIONS. If traced, they would export telemetry under the app's name and
+// warn that the functions selected in `.otel.yml` were never found, so the agent does not start in them.
+// Their child processes still inherit the flag.
 //
 // Do not list a program that loads the app into its own process, such as ts-node, `next start` or Mocha.
 // Keep this file compatible with old versions of Node, which load it before the agent's version check.
@@ -43,8 +44,8 @@ const TOOLS = [
   'tsc-alias/',
   'tsup/',
   'typescript/',
-  // Only the launcher of these packages. Its child process runs the app from another file of the same
-  // package.
+  // In these packages only the launcher is a tool. Its child process runs the app from another file of the
+  // same package, and must be traced.
   '@babel/node/bin/',
   'node-dev/bin/',
   'nx/bin/nx.js',

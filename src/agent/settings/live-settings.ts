@@ -7,9 +7,12 @@ import { explainIgnoredSetting } from '../../telemetry/setup/start.js';
 import { setTraceSettings } from '../../telemetry/spans/policy.js';
 
 /**
- * Merges the sources of settings whenever one changes, and applies the result to the probes and the sampler.
- * From lowest to highest precedence, the sources are: a bundle's build, the files, the configuration
- * provider, the environment.
+ * Holds the settings that can change while the app runs. Whenever one source changes, it merges all sources
+ * and applies the result to the probes and the sampler. From lowest to highest precedence, the sources are:
+ * 1. The settings that the bundler plugin embedded at build time, if the app is bundled (`#bundled`).
+ * 2. `.otel.yml`, and the configuration files of the packages that it lists (`#resolved.files`).
+ * 3. The latest value from the user's `ConfigProvider`, such as a feature-flag client (`#provided`).
+ * 4. Environment variables (`#resolved.variables`).
  */
 export class LiveSettings {
   readonly #manager: ProbeManager;
@@ -23,8 +26,9 @@ export class LiveSettings {
     if (bundled) this.#bundled.push(bundled);
     this.#manager = manager;
     this.#resolved = resolved;
-    // `sampling.ratio` is often a default that a deployment overrides with its own sampler. Counting it as
-    // already applied avoids a "has no effect" warning at the start.
+    // `#apply` warns about a setting that differs from `#applied` but has no effect. `sampling.ratio` has no
+    // effect when OTEL_TRACES_SAMPLER is set, but a deployment often overrides the ratio that way on purpose.
+    // So the initial ratio is recorded as already applied, and gets no warning.
     this.#applied = { samplingRatio: this.#merged().samplingRatio };
     this.#apply();
   }
@@ -39,7 +43,10 @@ export class LiveSettings {
     this.#apply();
   }
 
-  /** Adds the settings embedded in a bundle. This also starts any probes that were added to the manager. */
+  /**
+   * Adds the settings embedded in a bundle. Applying them also starts any probes that the bundle has just
+   * added with `ProbeManager.add`.
+   */
   addBundled(settings?: Settings): void {
     if (settings) this.#bundled.push(settings);
     this.#apply();

@@ -1,4 +1,6 @@
-// Applies edits of `.otel.yml` to the running process. This file loads only with `watch: true`.
+// Applies edits of `.otel.yml` to the running process. This file loads only with `watch: true`. Edits that
+// need other code take a restart: a change of `use` (the list of extra probe modules) or `rewriting`, and a
+// new or changed rule (an entry under `instrumentation`, which selects functions to trace).
 import { existsSync } from 'node:fs';
 import { debug, describeError, printLine } from '../../base/diag.js';
 import { Configuration, type ResolvedSettings } from '../../config/configuration.js';
@@ -6,11 +8,13 @@ import type { RuleConfig } from '../../config/rules.js';
 import { watchFile } from '../../config/watch-file.js';
 import type { Assembly } from '../loading/assembly.js';
 
-export interface Watched {
+export interface WatchOptions {
   readonly appFolder: string;
   readonly configuration: Configuration;
-  readonly assembly: Pick<Assembly, 'subjects' | 'resolved'>;
-  /** The warnings printed at the start. They do not cause an edit to be rejected. */
+  readonly plan: Pick<Assembly, 'subjects' | 'resolved'>;
+  /**
+   * The warnings that the configuration caused at start-up. An edit is not rejected for still having them.
+   */
   readonly knownMistakes: readonly string[];
   apply(resolved: ResolvedSettings): void;
 }
@@ -26,12 +30,12 @@ const definitionOf = ({ pointcut, spans, functions }: RuleConfig): string =>
  * Watches the file, and applies each edit entirely or not at all. Messages use `printLine`, which is not
  * rate-limited, because each one is the response to an edit.
  */
-export function watchConfiguration(file: string, watched: Watched): void {
-  const { appFolder, configuration: first, assembly } = watched;
+export function watchConfiguration(file: string, options: WatchOptions): void {
+  const { appFolder, configuration: initial, plan } = options;
   // Copy the environment, so that the app's later changes to `process.env` do not alter the settings on a
   // reload.
   const variables = { ...process.env };
-  const tolerated = new Set(watched.knownMistakes.map(withoutLine));
+  const tolerated = new Set(options.knownMistakes.map(withoutLine));
   const stop = new AbortController();
   let awaitingRestart: string[] = [];
 
@@ -42,22 +46,22 @@ export function watchConfiguration(file: string, watched: Watched): void {
     }
     const mistakes: string[] = [];
     const next = new Configuration(appFolder, variables, (message) => mistakes.push(message), file);
-    const hasOtherUse = JSON.stringify(next.use) !== JSON.stringify(first.use);
-    const resolved = next.resolve(assembly.subjects);
+    const hasUseChanged = JSON.stringify(next.use) !== JSON.stringify(initial.use);
+    const resolved = next.resolve(plan.subjects);
     const newMistakes = mistakes.filter((message) => !tolerated.has(withoutLine(message)));
     if (newMistakes.length > 0) {
       for (const mistake of newMistakes.slice(0, MAX_PRINTED_MISTAKES)) {
         printLine(`${withoutOutcome(mistake)}; the edit is not applied, and the last good settings stay`);
       }
       // The errors may be settings for a probe that a new `use` entry adds, which is unknown until a restart.
-      if (hasOtherUse) printLine(`${file}: the change of use needs a restart`);
+      if (hasUseChanged) printLine(`${file}: the change of use needs a restart`);
       return;
     }
 
-    const running = new Map(assembly.resolved.rules.map((rule) => [rule.id, definitionOf(rule)]));
+    const running = new Map(plan.resolved.rules.map((rule) => [rule.id, definitionOf(rule)]));
     const changes = [
-      ...(hasOtherUse ? ['use'] : []),
-      ...(JSON.stringify(next.rewriting) === JSON.stringify(first.rewriting) ? [] : ['rewriting']),
+      ...(hasUseChanged ? ['use'] : []),
+      ...(JSON.stringify(next.rewriting) === JSON.stringify(initial.rewriting) ? [] : ['rewriting']),
       ...resolved.rules
         .filter((rule) => rule.enabled && running.get(rule.id) !== definitionOf(rule))
         .map(({ id }) => `the rule "${id}"`),
@@ -68,14 +72,15 @@ export function watchConfiguration(file: string, watched: Watched): void {
     }
     awaitingRestart = changes;
 
-    // A lowest-precedence layer disables every running rule, so a rule that was removed from the file ends up
-    // disabled.
+    // A rule that was deleted from the file is still compiled into the loaded code, and must be disabled. So
+    // these settings disable every running rule. They have the lowest precedence, so the file overrides them
+    // for each rule that it still has.
     const removed = {
       source: file,
       probes: {},
       rules: Object.fromEntries([...running.keys()].map((id) => [id, false])),
     };
-    watched.apply({ ...resolved, files: [removed, ...resolved.files] });
+    options.apply({ ...resolved, files: [removed, ...resolved.files] });
     debug(`${file} has been read again`);
     if (!next.watch) stop.abort();
   }
@@ -87,12 +92,12 @@ export function watchConfiguration(file: string, watched: Watched): void {
       printLine(`${file} could not be applied: ${describeError(error)}; report this`);
     }
   };
-  watchFile(file, first.signature, onChange, stop.signal);
+  watchFile(file, initial.signature, onChange, stop.signal);
 }
 
 /**
- * Removes "is skipped" from a validation message. That describes the start; on a reload the whole edit is
- * rejected.
+ * Removes the "is skipped" part of a validation message. An invalid entry is skipped only at start-up. On a
+ * reload, the whole edit is rejected.
  */
 function withoutOutcome(mistake: string): string {
   return mistake

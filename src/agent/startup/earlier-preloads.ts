@@ -3,8 +3,8 @@ import { dirname, sep } from 'node:path';
 import { isModuleNamespaceObject } from 'node:util/types';
 
 /**
- * With more loaded files than this, reading them takes longer than the search for ES modules that it might
- * save.
+ * `mayHaveImportedEsm` reads at most this many files. Reading more would take longer than the search for
+ * loaded ES modules that it tries to avoid.
  */
 const MAX_FILES = 50;
 const PRELOAD_FLAG = /(?<=^|\s)(?:--import|--require|-r)(?=[\s=])/g;
@@ -14,7 +14,7 @@ const PRELOAD_FLAG = /(?<=^|\s)(?:--import|--require|-r)(?=[\s=])/g;
  * its search for loaded ES modules, which takes tens of milliseconds. `isImported` is true if `--import`
  * loaded the agent.
  */
-export function mayHaveImported(isImported: boolean): boolean {
+export function mayHaveImportedEsm(isImported: boolean): boolean {
   const flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`;
   const preloads: string[] = flags.match(PRELOAD_FLAG) ?? [];
   if (preloads.length === 1) return false;
@@ -25,8 +25,8 @@ export function mayHaveImported(isImported: boolean): boolean {
   if (!followsOnlyRequires) return true;
 
   const distFolder = dirname(require.resolve('#dist/manifests')) + sep;
-  // A module that is still loading is the one that requires the agent, and its `import()` calls have not run
-  // yet.
+  // Files that are still loading are left out. They are the ones that are requiring the agent right now, so
+  // no `import()` of theirs can have completed.
   const earlier = Object.entries(require.cache).filter(
     ([file, module]) => module?.loaded && !file.startsWith(distFolder),
   );

@@ -6,7 +6,7 @@ import { operatorVariables } from './operator.js';
 
 type Variables = readonly (readonly [name: string, value: string | undefined])[];
 
-/** The app and the agent's variables, as a thread passes them to its workers. */
+/** What the agent passes to each worker thread: the app, and the `OTEL_*` and `PROBEWRIGHT_*` variables. */
 interface ParentEnvironment {
   readonly app: App;
   readonly variables: Variables;
@@ -19,18 +19,20 @@ const isExporterVariable = (name: string) => name.startsWith('OTEL_EXPORTER_');
 export interface StartupEnvironment {
   readonly app: App;
   /** Runs `work` in the working directory that the app will have. */
-  inFolder<Result>(work: () => Result): Result;
+  inAppFolder<Result>(work: () => Result): Result;
   /** Restores `process.env`. Call it before the app's code runs. */
   restore(): void;
 }
 
 /**
- * Finds the app, and temporarily sets the variables that apply to the agent but are not in `process.env`:
- * - A worker thread uses the app and the variables of the thread that started it, whatever its file and `env`
- *   option.
- * - In pm2's cluster mode, the app's variables and working directory are set only after the preloads have
- *   run.
- * - The Kubernetes Operator's image has default values of its own.
+ * Finds the app, and temporarily adds variables to `process.env` that the agent should see while it starts.
+ * There are three sources:
+ * - In a worker thread, the parent thread's `OTEL_*` and `PROBEWRIGHT_*` variables, which the worker's `env`
+ *   option may have left out. The worker also counts as part of the parent's app, wherever its file is.
+ * - In pm2's cluster mode, the app's variables. pm2 sets them, and the working directory, only after the
+ *   preloads have run.
+ * - If the OpenTelemetry Operator for Kubernetes has injected the agent into the pod, defaults that match the
+ *   Operator's own Node.js instrumentation.
  */
 export function prepareEnvironment(): StartupEnvironment {
   const parent = bootstrapData?.extras.setting as ParentEnvironment | undefined;
@@ -44,7 +46,7 @@ export function prepareEnvironment(): StartupEnvironment {
     assignVariables(Object.fromEntries(variables));
   }
 
-  function inFolder<Result>(work: () => Result): Result {
+  function inAppFolder<Result>(work: () => Result): Result {
     return typeof pm2?.pm_cwd === 'string' ? withWorkingDirectory(pm2.pm_cwd, work) : work();
   }
 
@@ -53,13 +55,16 @@ export function prepareEnvironment(): StartupEnvironment {
   );
   setTemporarily(operatorVariables());
 
-  const app = parent?.app ?? inFolder(findApp);
+  const app = parent?.app ?? inAppFolder(findApp);
   const variables = Object.entries(process.env).filter(([name]) => isAgentVariable(name));
   addBootstrapData('setting', () => ({ value: { app, variables } satisfies ParentEnvironment }));
-  return { app, inFolder, restore: () => assignVariables(originals) };
+  return { app, inAppFolder, restore: () => assignVariables(originals) };
 }
 
-/** Leaves out pm2's nested objects, and NODE_OPTIONS, which Node has not applied to this process. */
+/**
+ * Returns the variables that pm2 is going to set for the app. It leaves out pm2's own nested objects, and
+ * NODE_OPTIONS, because this process was not started with that value.
+ */
 function pm2ClusterVariables(variables: Record<string, unknown> = {}): Variables {
   return Object.entries(variables)
     .filter(([name, value]) => name !== 'NODE_OPTIONS' && typeof value !== 'object')
@@ -83,8 +88,9 @@ function variablesToInherit({ variables }: ParentEnvironment): Variables {
     ([name, value]) =>
       isExporterVariable(name) && name.endsWith('ENDPOINT') && value !== parentValues.get(name),
   );
-  // A worker with its own endpoint must not send the parent's headers there, and OTEL_CONFIG_FILE would
-  // override it.
+  // A worker that sets its own OTLP endpoint inherits no exporter variables, so that the parent's headers,
+  // which may hold credentials, are not sent there. Nor does it inherit OTEL_CONFIG_FILE, because the
+  // exporters in that file would take precedence over the worker's endpoint.
   const isParentOnly = (name: string) =>
     hasOwnEndpoint && (isExporterVariable(name) || name === 'OTEL_CONFIG_FILE');
   return variables.filter(([name]) => process.env[name] === undefined && !isParentOnly(name));

@@ -1,3 +1,4 @@
+// The start-up steps that the preloaded agent and an agent inside a bundle have in common.
 import { debug, setDebugging, warn } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
 import type { App } from '../../config/app.js';
@@ -18,20 +19,21 @@ import type * as Watch from '../settings/watch.js';
 import { TIMINGS_VARIABLE } from '../timing/format.js';
 import type * as Timing from '../timing/index.js';
 
-/**
- * The result of `launch`, with the remaining start-up steps that the preloaded agent and a bundle's agent
- * share.
- */
+/** The result of `launch`. The caller creates the probes, and then uses these methods to finish starting. */
 export interface Launch {
   readonly configuration: Configuration;
-  /** The owner of the rules from configuration files. */
+  /**
+   * Supplies the tracer and the base folders for the rules in configuration files. A rule is an entry under
+   * `instrumentation`, which selects functions to trace.
+   */
   readonly owner: RuleOwner;
   /** Makes the agent visible to `status()` and to bundles. Call it once the probes have started. */
   publish(manager: ProbeManager, settings: LiveSettings): void;
   /**
-   * Starts watching `.otel.yml` if `watch` is on. Call it once every module listed under `use` has loaded.
+   * Starts watching `.otel.yml` for edits, if it sets `watch: true`. Call it once the extra probe modules
+   * that the file lists under `use` have loaded, because edits are validated against their probes.
    */
-  watch(settings: LiveSettings, read: Watch.Watched['assembly']): void;
+  watch(settings: LiveSettings, plan: Watch.WatchOptions['plan']): void;
   /** Runs `work` with configuration warnings suppressed. */
   withoutWarnings<Result>(work: () => Result): Result;
 }
@@ -76,7 +78,7 @@ export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
     publishHost(manager, settings, owner);
     if (configuration.debug) explainStatus(() => manager.status());
   };
-  const watch: Launch['watch'] = (settings, assembly) => {
+  const watch: Launch['watch'] = (settings, plan) => {
     if (!configuration.watch) return;
     if (file === undefined) {
       warn('watch is on, but there is no .otel.yml to watch; create one before the app starts');
@@ -85,7 +87,7 @@ export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
     (require('#dist/watch') as typeof Watch).watchConfiguration(file, {
       appFolder: app.folder,
       configuration,
-      assembly,
+      plan,
       knownMistakes,
       apply: (resolved) => settings.setResolved(resolved),
     });

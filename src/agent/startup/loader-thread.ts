@@ -3,7 +3,8 @@ import { observeProcessEvents } from '../../base/process-events.js';
 
 /**
  * Hides Node's loader thread from `process.on('worker')` listeners. The thread exists only because of the
- * agent's ESM hooks, and the process exits with code 1 if an app that tracks its workers terminates it.
+ * agent's ESM hooks. An app that collects its workers from that event might terminate the thread along with
+ * them, which makes the process exit with code 1.
  */
 export function hideLoaderThread(): void {
   if (!usesLoaderThread()) return;

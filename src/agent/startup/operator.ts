@@ -6,14 +6,15 @@ const OTLP = 'OTEL_EXPORTER_OTLP';
 const ON_GRPC_PORT = /^(\w+:\/\/)?[^/]*:4317\/?$/;
 
 /**
- * Returns default environment variables that make the agent behave like the Kubernetes Operator's own Node.js
- * image, so that existing Instrumentation resources keep working. They apply only if the Operator has
- * injected this copy of the agent.
+ * The OpenTelemetry Operator for Kubernetes injects an agent into pods, from the container image that an
+ * `Instrumentation` resource names. If it has injected this copy of Probewright, this returns default
+ * variables that imitate the Operator's stock Node.js image, so that existing resources keep working when
+ * only the image is changed.
  */
 export function operatorVariables(): [name: string, value: string][] {
   const variables: [string, string][] = [];
-  // The Operator's image used to default to gRPC and now defaults to HTTP. Port 4317 shows that the resource
-  // expects gRPC.
+  // The stock image used to default to gRPC and now defaults to HTTP, so a resource that sets no protocol may
+  // expect either. An endpoint on port 4317 means gRPC.
   for (const signal of ['TRACES', 'METRICS', 'LOGS']) {
     const read = (name: string) => readEnv(`${OTLP}_${signal}_${name}`) ?? readEnv(`${OTLP}_${name}`);
     if (read('PROTOCOL') === undefined && ON_GRPC_PORT.test(read('ENDPOINT') ?? '')) {

@@ -12,13 +12,15 @@ import { type Assembly, assembleAgent } from '../loading/assembly.js';
 import { type Importer, importEach, requireEach } from '../loading/modules.js';
 import { UseLoader } from '../loading/use.js';
 import { LiveSettings } from '../settings/live-settings.js';
-import { mayHaveImported } from './earlier-preloads.js';
+import { mayHaveImportedEsm } from './earlier-preloads.js';
 import { prepareEnvironment, type StartupEnvironment } from './environment.js';
 import { type Launch, launch } from './launch.js';
 import { hideLoaderThread } from './loader-thread.js';
 
 /**
- * Starts the preloaded agent: reads the configuration, starts the SDK, then starts the probes.
+ * Starts the preloaded agent: reads `.otel.yml`, starts the SDK, loads the extra probe modules that the file
+ * lists under `use`, then starts the probes and the rules (entries under `instrumentation`, which select
+ * functions to trace).
  *
  * `--import` passes an `importer`, and Node waits for the result. Under `--require` the app runs as soon as
  * this function returns, so everything that can start synchronously does so before the first `await`.
@@ -35,51 +37,54 @@ export async function startAgent(
 }
 
 async function start(
-  { app, inFolder }: StartupEnvironment,
+  { app, inAppFolder }: StartupEnvironment,
   importer: Importer | undefined,
   cache: CompileCache | undefined,
 ): Promise<void> {
   const canWait = importer !== undefined;
-  const launched = inFolder(() => launch(app));
+  const launched = inAppFolder(() => launch(app));
   if (cache) scheduleSaving(cache, launched && cacheParentOf(launched.configuration.rewriting, app.folder));
   if (!launched) return;
   const { configuration, owner } = launched;
   hideLoaderThread();
 
-  const usage = new UseLoader(configuration);
-  if (canWait) await usage.importRest(importer);
-  else usage.loadSync();
-  const assemble = () => assembleAgent(configuration, usage.loaded);
-  // While modules are still to be imported, the settings of their probes would be reported as unknown.
-  const assembly = usage.isComplete ? assemble() : launched.withoutWarnings(assemble);
-  const { builtIns, probes, used, resolved } = assembly;
+  const useLoader = new UseLoader(configuration);
+  if (canWait) await useLoader.importRest(importer);
+  else useLoader.loadSync();
+  const createPlan = () => assembleAgent(configuration, useLoader.loaded);
+  // If some `use` modules are still to be imported, their probes are not known yet, and settings for those
+  // probes would get false "unknown probe" warnings. The settings are validated again at the end.
+  const plan = useLoader.isComplete ? createPlan() : launched.withoutWarnings(createPlan);
+  const { builtIns, probes, used, resolved } = plan;
   const targets = probes.flatMap(({ definition }) => definition.targets ?? []);
   ruleRegistry.libraries = [...new Set(targets.map((target) => target.package))];
-  const ownRules = resolved.rules.map((rule) => ruleRegistry.add(rule, owner));
-  const rules = [...ownRules, ...used.rules.map((rule) => ruleRegistry.add(rule, owner))];
+  const appRules = resolved.rules.map((rule) => ruleRegistry.add(rule, owner));
+  const rules = [...appRules, ...used.rules.map((rule) => ruleRegistry.add(rule, owner))];
 
-  const isFirstToLoad = configuration.use.length === 0 && !mayHaveImported(canWait);
+  const isFirstToLoad = configuration.use.length === 0 && !mayHaveImportedEsm(canWait);
   const manager = new ProbeManager(probes, {}, { fallbacks: builtIns, isFirstToLoad, rules });
   const settings = new LiveSettings(manager, resolved);
-  const provided = used.configProvider && followAgentProvider(used.configProvider, manager, settings);
-  if (canWait) await provided;
+  const initialConfigApplied =
+    used.configProvider && followAgentProvider(used.configProvider, manager, settings);
+  if (canWait) await initialConfigApplied;
   const started = manager.start();
   if (canWait) await started;
   launched.publish(manager, settings);
 
-  // Advice is loaded after the hooks are installed, so that the libraries it imports are instrumented too.
+  // Advice is the user's functions that rules run around traced calls. It is loaded after the module hooks
+  // are installed, so that the libraries it imports are instrumented too.
   const advice = canWait ? adviceModules(rules) : requireEach(adviceModules(rules));
-  // Only the app's own rules are expected to match. A package may have rules for libraries that this app does
-  // not use.
-  warnOfUnmatchedRules(ownRules.filter((rule) => rule.isApplied()));
+  // Only the app's own rules are expected to match. A package under `use` may have rules for libraries that
+  // this app does not use.
+  warnOfUnmatchedRules(appRules.filter((rule) => rule.isApplied()));
   warnOfIncompatibilities(used.probes.length > 0);
-  if (usage.isComplete) launched.watch(settings, assembly);
+  if (useLoader.isComplete) launched.watch(settings, plan);
 
   await started;
   await importEach(advice, importer);
-  if (usage.isComplete) return;
-  await usage.importRest();
-  addLateProbes(launched, manager, settings, assembly, assemble());
+  if (useLoader.isComplete) return;
+  await useLoader.importRest();
+  addLateProbes(launched, manager, settings, plan, createPlan());
 }
 
 /**

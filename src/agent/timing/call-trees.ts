@@ -1,5 +1,6 @@
-// Aggregates spans into one call tree per route, with total and self times. The spans themselves are not
-// kept.
+// Aggregates spans into one call tree per route (the name of a server or consumer span), for
+// `probewright suggest`. Each node has a total time, and a self time, which is the part during which none of
+// its descendants ran. The spans themselves are not kept.
 import { type Context, SpanKind, trace } from '@opentelemetry/api';
 import type { ReadableSpan, Span } from '@opentelemetry/sdk-trace';
 import { createSlot } from '../../base/slot.js';
@@ -8,7 +9,7 @@ import type { TimedNode } from './format.js';
 // These limits bound the memory and the size of the timing file.
 /** Spans nested deeper than this count as part of their ancestor. */
 const MAX_DEPTH = 60;
-/** Requests with further span names are not recorded. */
+/** Once this many routes have been seen, requests for new routes are not recorded. */
 const MAX_ROUTES = 2000;
 /** The most nodes in all call trees together, and also the most requests that are tracked at once. */
 const MAX_NODES = 200_000;
@@ -48,7 +49,7 @@ interface Frame {
   readonly depth: number;
   isOpen: boolean;
   /** The number of children that are open or have an open descendant. Self time runs only while this is 0. */
-  busy: number;
+  activeChildren: number;
 }
 
 export class CallTrees {
@@ -61,7 +62,8 @@ export class CallTrees {
     const now = performance.now();
     const enclosing = isRequest(span) ? undefined : this.#frames.get(trace.getSpanContext(parentContext));
     if (enclosing && enclosing.depth >= MAX_DEPTH) {
-      // A closed frame is not timed, and its depth makes its descendants untimed too.
+      // The span is too deep to be timed. `isOpen: false` makes `end` ignore it, and the infinite depth sends
+      // its descendants down this path too.
       this.#frames.set(span.spanContext(), {
         ...enclosing,
         isOpen: false,
@@ -76,7 +78,13 @@ export class CallTrees {
     branch.calls++;
     branch.total.change(1, now);
     branch.self.change(1, now);
-    this.#frames.set(span.spanContext(), { branch, parent, depth: parent.depth + 1, isOpen: true, busy: 0 });
+    this.#frames.set(span.spanContext(), {
+      branch,
+      parent,
+      depth: parent.depth + 1,
+      isOpen: true,
+      activeChildren: 0,
+    });
     pauseSelfTime(parent, now);
   }
 
@@ -86,7 +94,7 @@ export class CallTrees {
     const now = performance.now();
     frame.isOpen = false;
     frame.branch.total.change(-1, now);
-    if (frame.busy === 0) {
+    if (frame.activeChildren === 0) {
       frame.branch.self.change(-1, now);
       resumeSelfTime(frame.parent, now);
     }
@@ -108,7 +116,7 @@ export class CallTrees {
   }
 
   #newRoot(span: ReadableSpan): Frame {
-    const root = { branch: new Branch(), parent: undefined, depth: 0, isOpen: false, busy: 0 };
+    const root = { branch: new Branch(), parent: undefined, depth: 0, isOpen: false, activeChildren: 0 };
     if (this.#open.size < MAX_NODES) this.#open.set(root, span);
     return root;
   }
@@ -125,7 +133,7 @@ export class CallTrees {
 
   #merge(into: TimedNode, { children }: Branch, now: number): void {
     for (const [key, branch] of children) {
-      let node = into.children.find((each) => each.key === key);
+      let node = into.children.find((child) => child.key === key);
       if (!node) {
         if (this.#nodes++ >= MAX_NODES) continue;
         node = { key, calls: 0, total: 0, self: 0, children: [] };
@@ -145,8 +153,8 @@ export class CallTrees {
  */
 function pauseSelfTime(parent: Frame, now: number): void {
   for (let frame: Frame | undefined = parent; frame; frame = frame.parent) {
-    frame.busy++;
-    if (frame.busy > 1) return;
+    frame.activeChildren++;
+    if (frame.activeChildren > 1) return;
     if (frame.isOpen) {
       frame.branch.self.change(-1, now);
       return;
@@ -157,8 +165,8 @@ function pauseSelfTime(parent: Frame, now: number): void {
 /** Called when a child of `parent` has finished with all its descendants. The reverse of `pauseSelfTime`. */
 function resumeSelfTime(parent: Frame | undefined, now: number): void {
   for (let frame = parent; frame; frame = frame.parent) {
-    frame.busy--;
-    if (frame.busy !== 0) return;
+    frame.activeChildren--;
+    if (frame.activeChildren !== 0) return;
     if (frame.isOpen) {
       frame.branch.self.change(1, now);
       return;

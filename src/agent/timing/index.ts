@@ -1,6 +1,6 @@
-// Times the app's functions for `probewright suggest -- <command>`, and loads only then. A built-in rule
-// creates a span for every function of the app. A span processor aggregates those spans and writes the result
-// to a file.
+// Times the app's functions for `probewright suggest -- <command>`, and loads only then. It defines a rule,
+// like those under `instrumentation` in `.otel.yml`, that creates a span for every function of the app. A
+// span processor aggregates those spans and writes the result to a file.
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
@@ -24,8 +24,8 @@ const SLOW_MS = 0.25;
 /** How many fast calls of a function are timed before its calls are only sampled. */
 const ALLOWANCE = 200;
 /**
- * When sampling, one call in this many is timed. The interval doubles each time, from the first value to the
- * last.
+ * When a function's calls are sampled, one in 16 is timed at first. The interval doubles after each timed
+ * call, up to `LONGEST_INTERVAL`.
  */
 const FIRST_INTERVAL = 16;
 const LONGEST_INTERVAL = 16_384;
@@ -65,7 +65,7 @@ class Throttle implements Gate {
     return true;
   }
 
-  /** Records a call's duration. A slow call raises the allowance again. */
+  /** Records a call's duration. After a slow call, more of the function's calls are timed again. */
   recordDuration(ms: number): void {
     if (ms < SLOW_MS) return;
     this.#allowance = Math.min(ALLOWANCE, this.#allowance + Math.floor(ms / SLOW_MS));
@@ -126,10 +126,10 @@ export function startTiming(
     },
   };
   const processor: SpanProcessor = {
-    onStart(span, within) {
+    onStart(span, parentContext) {
       const throttle = span.instrumentationScope.name === SCOPE ? Throttle.starting : undefined;
       if (throttle) throttleOf.set(span, throttle);
-      callTrees.start(span, within, throttle?.index ?? keyOf(span));
+      callTrees.start(span, parentContext, throttle?.index ?? keyOf(span));
       isSaved = false;
     },
     onEnd(span) {

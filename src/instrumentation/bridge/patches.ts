@@ -1,3 +1,5 @@
+// Applies the patches of an OpenTelemetry instrumentation through Probewright's module hooks, in place of the
+// instrumentation's own hooks.
 import { existsSync, realpathSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { isAbsolute } from 'node:path';
@@ -70,8 +72,8 @@ export class PatchedModule {
       satisfies(version, target.versions, { includePrerelease: true }),
     );
     this.#attachment = attachment;
-    // If no patch supports this version, the user has widened the range with the `versions` option. Use the
-    // last patch.
+    // A module that no patch supports gets here only if the user has widened the range with the probe's
+    // `versions` option. In that case, use the last patch that the instrumentation defines for the module.
     this.#definitions = (inRange.length > 0 ? inRange : own.slice(-1)).map(({ definition }) => definition);
   }
 
@@ -80,20 +82,22 @@ export class PatchedModule {
     const { exports, package: name, replaceExports } = this.#attachment;
     const version = name.startsWith('node:') ? undefined : this.#attachment.version;
     const isEsm = exports?.[Symbol.toStringTag] === 'Module';
-    // Instrumentations expect an ES module to be a proxy, as import-in-the-middle provides. They can wrap its
-    // exports but not unwrap them, so the original bindings are saved here.
+    // An instrumentation's `_wrap` can replace an ES module's exports only if it receives a proxy, as it does
+    // from import-in-the-middle. Its `_unwrap` does not restore them, so the original bindings are saved here
+    // and restored by `unpatch`.
     const original = isEsm ? new Proxy(exports, {}) : exports;
     const bindings = isEsm ? Object.getOwnPropertyDescriptors(exports) : {};
     this.#undo.push(() => replaceExports(isEsm ? Object.defineProperties(exports, bindings) : exports));
 
     let current = original;
     for (const definition of this.#definitions) {
-      const given = current;
-      this.#undo.push(() => definition.unpatch?.(given, version));
-      current = definition.patch?.(given, version) ?? given;
+      const unpatched = current;
+      this.#undo.push(() => definition.unpatch?.(unpatched, version));
+      current = definition.patch?.(unpatched, version) ?? unpatched;
     }
-    if (isEsm && current !== original && 'default' in exports)
+    if (isEsm && current !== original && 'default' in exports) {
       Object.defineProperty(exports, 'default', { value: current });
+    }
     replaceExports(isEsm ? exports : current);
   }
 

@@ -13,8 +13,8 @@ interface Internals extends OpenTelemetryInstrumentation {
   setLoggerProvider?(provider: never): void;
 }
 
-// No-op providers for a disabled instrumentation. Its wrappers keep running if the app holds a reference to
-// them.
+// A disabled instrumentation is given these no-op providers. The app may still hold references to its patched
+// functions, which would otherwise go on producing telemetry.
 const NOOP_PROVIDERS = {
   tracerProvider: new ProxyTracerProvider(),
   meterProvider: { getMeter: createNoopMeter },
@@ -26,8 +26,8 @@ const NOOP_PROVIDERS = {
  * instrumentation's own hooks need a separate loader to see ES modules, and miss aliased packages and modules
  * that are already loaded.
  */
-export function createAdapterProbe(given: OpenTelemetryInstrumentation, providers: Providers): Probe {
-  const instrumentation = given as Internals;
+export function createAdapterProbe(instance: OpenTelemetryInstrumentation, providers: Providers): Probe {
+  const instrumentation = instance as Internals;
   const definitions = instrumentation._modules ?? [];
   takeOverHooks(instrumentation, definitions);
   const patches = patchesOf(definitions);
@@ -85,7 +85,7 @@ export function createAdapterProbe(given: OpenTelemetryInstrumentation, provider
 function takeOverHooks(instrumentation: Internals, definitions: readonly PatchDefinition[]): void {
   instrumentation.disable();
   for (const definition of definitions.filter(isForPackage)) {
-    for (const each of [definition, ...(definition.files ?? [])]) each.moduleExports = undefined;
+    for (const module of [definition, ...(definition.files ?? [])]) module.moduleExports = undefined;
   }
   const { _onRequire: onRequire } = instrumentation;
   instrumentation._onRequire = (definition, exports, ...rest) =>
