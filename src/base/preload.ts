@@ -15,7 +15,8 @@ export const WORKER_BOOTSTRAP_KEY = 'probewright.handover';
 
 /**
  * Describes how the agent was preloaded, so that child processes and workers can be started with the same
- * flag. A probe from another version of Probewright may read this object, so its member names must not change.
+ * flag. A probe from another version of Probewright may read this object, so its member names must not
+ * change.
  */
 export interface Preload {
   /** The flag that loaded the agent: `--import` or `--require`. */

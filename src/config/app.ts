@@ -28,14 +28,14 @@ export function findAppContaining(folder: string): App {
 }
 
 /**
- * Whether a package.json belongs to an app. One that has only `type` just sets the module format of a folder
- * such as `dist`.
+ * Whether a parsed package.json belongs to an app. A package.json whose only key is `type` does not: it just
+ * sets the module format of a folder such as `dist`.
  */
 export const isAppManifest = (json: object): boolean => Object.keys(json).some((key) => key !== 'type');
 
 /**
- * Returns a path for spans and messages that does not depend on where the app is or how its packages are
- * installed.
+ * Returns a form of `path`, for spans and messages, that is the same on every machine and with every package
+ * manager: `src/orders.js` for the app's own file, and `node_modules/pg/lib/client.js` for a dependency's.
  */
 export function portablePath(path: string, appFolder: string): string {
   const steps = relative(appFolder, path).split(sep);
@@ -51,8 +51,8 @@ function entryFolder(): string | undefined {
   if (file === undefined || isEval) return undefined;
   const absolute = resolve(file);
   const entry = existsSync(absolute) ? realpathSync(absolute) : absolute;
-  // If the entry file is an installed launcher, as with `next start`, the app is the project that has
-  // installed it.
+  // If the entry file is inside node_modules, as with `next start`, it is only a launcher. The app is then
+  // the project in the working directory, or else the project that has installed the launcher.
   const installed = entry.indexOf(`${sep}node_modules${sep}`);
   if (installed !== -1) return findPackageAbove(process.cwd()) ? process.cwd() : entry.slice(0, installed);
   return statSync(entry, { throwIfNoEntry: false })?.isDirectory() ? entry : dirname(entry);

@@ -3,7 +3,9 @@ import { resolve } from 'node:path';
 import type { Rewriting } from './configuration.js';
 
 /**
- * Returns the directory in which the cache's folder is created, or `undefined` if the cache is turned off.
+ * Returns the directory in which the agent creates its cache folder (for its own bytecode, and the app's
+ * files with tracing code added), or `undefined` if the `rewriting` section of `.otel.yml` turns the cache
+ * off.
  */
 export function cacheParentOf(
   { cache, 'cache-folder': folder }: Rewriting,

@@ -1,3 +1,7 @@
+// Reads the agent's configuration. Two keys of `.otel.yml` come up throughout this file:
+// - `use` lists modules that provide extra probes, and packages that ship a configuration file of their own.
+// - `instrumentation` holds rules, each of which selects functions to trace. Probes and packages can declare
+//   rules too.
 import { existsSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import type { Manifest } from '../probe/define.js';
@@ -20,7 +24,7 @@ type Warn = (message: string) => void;
  */
 export const PROBES_MODULE = 'otel.instrumentation.mjs';
 
-/** The `rewriting` section. */
+/** The `rewriting` section, which controls how tracing code is added to source files as they load. */
 export interface Rewriting {
   readonly enabled?: boolean;
   readonly cache?: boolean;
@@ -46,7 +50,10 @@ export interface ProbesAndRules {
   readonly ownRuleIds?: readonly string[];
 }
 
-/** The validated rules and settings. In each list of layers, a later layer takes precedence. */
+/**
+ * The validated rules and settings. A `Layer` holds the settings from one source, and in each list a later
+ * layer takes precedence.
+ */
 export interface ResolvedSettings {
   /** The rules in the app's `.otel.yml`. */
   readonly rules: readonly RuleConfig[];
@@ -64,7 +71,7 @@ export interface ResolvedSettings {
 export class Configuration {
   readonly appFolder: string;
   readonly file: string | undefined;
-  /** The file's signature when it was read, for detecting a later change. */
+  /** The file's inode, size and timestamps when it was read, for detecting a later change. */
   readonly signature: string;
   /** The file's folder, or the app's if there is no file. */
   readonly folder: string;
@@ -188,8 +195,8 @@ export class Configuration {
   }
 }
 
-// npm runs a dependency's install scripts in the dependency's folder. Configuration files found there must
-// not be applied.
+// npm runs a dependency's install scripts in the dependency's folder, and they may inherit the agent through
+// NODE_OPTIONS. The dependency then looks like the app, but its configuration files must not be applied.
 const isInDependency = (folder: string): boolean => folder.includes(`${sep}node_modules${sep}`);
 
 function findFile(named: string | undefined, appFolder: string, warn: Warn): string | undefined {

@@ -17,8 +17,8 @@ export function decode(bytes: Buffer): string {
   return text;
 }
 
-// Without a byte-order mark, the YAML specification detects UTF-16 by the zero byte of the first (ASCII)
-// character.
+// Chooses the encoding by the byte-order mark. Without one, it follows the YAML specification: the first
+// character is ASCII, so a zero among the first two bytes means UTF-16.
 function decodeAsMarked(bytes: Buffer): string {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return bytes.toString('utf16le');

@@ -38,13 +38,17 @@ export class ConfigDocument {
     }
     this.sections = Object.fromEntries(knownEntries(data, SECTIONS, 'key', [], report));
     const { 'min-version': minVersion } = readValues(this.sections.meta, metaSpecs, ['meta'], report);
-    if (minVersion !== undefined && !VERSION_TEXT.test(minVersion as string))
+    if (minVersion !== undefined && !VERSION_TEXT.test(minVersion as string)) {
       report(['meta', 'min-version'], 'meta.min-version must be a version such as 1.2.0; it is skipped');
+    }
 
     this.use = readUse(this.sections.use, this.folder, report);
   }
 
-  /** Returns the file's valid rules, leaving out the ids in `except`. */
+  /**
+   * Returns the valid entries of the `instrumentation` section, each a rule that selects functions to trace.
+   * Entries whose ids are in `except` are left out.
+   */
   rules(except: ReadonlySet<string> = new Set()): RuleConfig[] {
     const { instrumentation: section } = this.sections;
     const path: Path = ['instrumentation'];

@@ -1,6 +1,6 @@
 /**
- * Declares a setting whose value is a duration, such as `500ms`. The value stays a string; see
- * `milliseconds`.
+ * Declares a setting whose value is a duration, such as `500ms`. Validation leaves the value as written, and
+ * `milliseconds()` converts it to a number.
  */
 export interface DurationSpec {
   readonly type: 'duration';

@@ -5,8 +5,8 @@ import { type Path, readValue, type Spec, type Values } from './values.js';
 const PREFIX = 'PROBEWRIGHT_';
 
 /**
- * Returns the variable for a key. For `probes.http.ignore-paths` that is
- * `PROBEWRIGHT_PROBES_HTTP_IGNORE_PATHS`.
+ * Returns the name of the environment variable that overrides a key of `.otel.yml`. For
+ * `probes.http.ignore-paths` it is `PROBEWRIGHT_PROBES_HTTP_IGNORE_PATHS`.
  */
 export function variableName(path: Path): string {
   const words = path.join('_').replace(/([a-z])([A-Z])/g, '$1_$2');
@@ -21,7 +21,7 @@ export function listedVariables(variables: NodeJS.ProcessEnv): [name: string, va
   return process.platform === 'win32' ? entries.map(([name, value]) => [name.toUpperCase(), value]) : entries;
 }
 
-/** Reads the `PROBEWRIGHT_*` variables, and validates them with the same option specs as the file. */
+/** Reads the `PROBEWRIGHT_*` variables, and validates each like the key of `.otel.yml` that it overrides. */
 export class Environment {
   readonly #variables: NodeJS.ProcessEnv;
   readonly #warn: (message: string) => void;

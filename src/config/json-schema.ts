@@ -15,8 +15,8 @@ import { traceSpecs } from './trace-settings.js';
 import type { Spec } from './values.js';
 
 /**
- * Builds the JSON Schema of `.otel.yml` and `otel.instrumentation.yml`, for editors. It allows unknown probe
- * ids, for `use`.
+ * Builds the JSON Schema of `.otel.yml` and `otel.instrumentation.yml`, for editors. It allows unknown ids
+ * under `probes`, because the file can load further probes by listing their modules under `use`.
  */
 export function jsonSchema(manifests: readonly Manifest[]): object {
   const probes = manifests.map((manifest) => [
@@ -85,7 +85,7 @@ function sampling(): object {
 }
 
 function pointcut(): object {
-  const leaf = (key: string): object => {
+  const testSchema = (key: string): object => {
     if (key === 'nth') return { type: 'integer', minimum: 1 };
     if (key === 'version') return RANGE;
     return key === 'function-call' || key === 'new'
@@ -93,7 +93,7 @@ function pointcut(): object {
       : { type: 'string', minLength: 1 };
   };
   const properties = {
-    ...described(POINTCUT_TESTS, (key) => oneOrMore(leaf(key))),
+    ...described(POINTCUT_TESTS, (key) => oneOrMore(testSchema(key))),
     ...described(COMBINATIONS, () => oneOrMore(POINTCUT)),
   };
   return { type: 'object', minProperties: 1, additionalProperties: false, properties };
@@ -114,7 +114,8 @@ function rule(): object {
   };
   return {
     ...mapping(ruleSpecs, { pointcut: POINTCUT, advice: oneOrMore(advice) }),
-    // An entry with only `enabled` turns a package's rule on or off.
+    // An entry either defines a rule (`pointcut` selects functions, and `advice` says how to trace them), or
+    // has only `enabled`, to turn on or off a rule that a probe or a package defines.
     anyOf: [{ required: ['pointcut', 'advice'] }, { required: ['enabled'], maxProperties: 1 }],
   };
 }
@@ -133,12 +134,13 @@ function mapping(specs: Readonly<Record<string, Spec>>, more: object = {}): obje
 function value(spec: Spec): object {
   const common = { description: spec.description, default: spec.default, type: spec.type };
   if (spec.type === 'string[]') return { ...common, type: ['array', 'string'], items: { type: 'string' } };
-  if (spec.type === 'duration')
+  if (spec.type === 'duration') {
     return {
       ...common,
       type: undefined,
       anyOf: [{ type: 'string', pattern: DURATION.source }, { const: 0 }],
     };
+  }
   if (spec.type === 'number') return { ...common, minimum: spec.min, maximum: spec.max };
   return spec.type === 'string' ? { ...common, enum: spec.values } : common;
 }

@@ -1,6 +1,8 @@
 import type { OptionSpecs } from '../base/options.js';
 
-// The keys of a rule. The descriptions go into the JSON Schema, where editors show them.
+// The keys of a rule, which is an entry under `instrumentation` in `.otel.yml`. A rule's `pointcut` selects
+// functions or calls, and its `advice` says what to do there, such as creating a span. The descriptions go
+// into the JSON Schema, where editors show them.
 
 /** The keys of a pointcut that test one property of the code. */
 export const POINTCUT_TESTS = {

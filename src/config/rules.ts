@@ -1,4 +1,6 @@
-// Validates the rules of a configuration file or a probe, and normalizes them to `RuleConfig`.
+// Validates the rules of a configuration file or a probe, and normalizes them to `RuleConfig`. A rule has a
+// `pointcut`, which selects functions or calls, and `advice`, which says what to do there: create a span, or
+// call a function of the user's. For example: `{ pointcut: { function: 'charge' }, advice: { span: {} } }`.
 import { existsSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isRange } from '../../hooks/versions.js';
@@ -22,7 +24,10 @@ export interface Leaf {
   readonly value: string;
 }
 
-/** A normalized pointcut: a tree of combinations whose leaves each test one value. */
+/**
+ * A normalized pointcut: a tree of `all-of`, `one-of` and `not` nodes. Each `Leaf` is one test, such as a
+ * glob.
+ */
 export type Condition =
   boolean | Leaf | { readonly kind: keyof typeof COMBINATIONS; readonly parts: readonly Condition[] };
 
@@ -52,12 +57,11 @@ export interface RuleConfig {
   report(message: string): void;
 }
 
-/**
- * The deepest nesting of pointcuts. It keeps the recursion bounded, even for a probe's object that contains
- * itself.
- */
+/** The deepest nesting of pointcuts. It bounds the recursion, even if a probe passes a circular object. */
 const MAX_DEPTH = 50;
-/** In characters. A pointcut's value is compiled to a pattern, so its size is bounded. */
+/**
+ * The longest value in a pointcut, in characters. It bounds the size of the pattern compiled from the value.
+ */
 const MAX_VALUE_LENGTH = 1000;
 const RULE_KEYS = ['pointcut', 'advice', ...Object.keys(ruleSpecs)];
 const POINTCUT_KEYS = [...Object.keys(POINTCUT_TESTS), ...Object.keys(COMBINATIONS)];
@@ -66,8 +70,8 @@ const ADVICE_KEYS = ['span', ...Object.keys(FUNCTION_ADVICE)];
 const PATH_STEP = /\[(["'])(.*?)\1\]|[^.[\]]+/g;
 
 /**
- * Returns the valid rules. A rule with any error is skipped entirely, because its remainder could select too
- * much.
+ * Returns the valid rules. A rule with any error is skipped entirely, because dropping only an invalid
+ * condition could make it select far more code than intended.
  */
 export function readRules(section: unknown, path: Path, folder: string, report: Report): RuleConfig[] {
   // Any id is valid. `my-rule` only serves as the example in the warning for a section that is not a mapping.
@@ -106,13 +110,14 @@ class RuleReader {
     this.#report = report;
   }
 
-  rule(id: string, given: unknown, path: Path): RuleConfig {
-    const rule = this.#mapping(given, RULE_KEYS, 'key', path);
+  rule(id: string, input: unknown, path: Path): RuleConfig {
+    const rule = this.#mapping(input, RULE_KEYS, 'key', path);
     this.#value(rule, 'description', ruleSpecs.description, path);
     const items = [rule.advice ?? []].flat();
     const isComplete = rule.pointcut != null && items.length > 0;
-    // If a key was unknown, it is probably the missing key misspelled, and has been reported already.
-    const hasUnknownKey = given != null && Object.keys(rule).length !== Object.keys(given).length;
+    // `#mapping` has reported and dropped any unknown key. Such a key is probably a misspelling of the
+    // missing one, so a second warning is not needed.
+    const hasUnknownKey = input != null && Object.keys(rule).length !== Object.keys(input).length;
     if (!isComplete && !hasUnknownKey) {
       const missing = rule.pointcut == null ? 'a pointcut' : 'advice, such as "span: {}"';
       this.#reportInvalid(path, `a rule needs ${missing}`);
@@ -137,13 +142,13 @@ class RuleReader {
     };
   }
 
-  /** Reads a pointcut, which holds when all of its keys do. */
-  #pointcut(given: unknown, path: Path, depth: number): Condition {
+  /** Reads a pointcut, which matches when all of its keys match. */
+  #pointcut(input: unknown, path: Path, depth: number): Condition {
     if (depth > MAX_DEPTH) {
       return this.#reject(path.slice(0, 3), `pointcuts are nested more than ${MAX_DEPTH} deep`);
     }
-    if (isEmpty(given)) return this.#reject(path, 'a pointcut is empty');
-    const entries = Object.entries(this.#mapping(given, POINTCUT_KEYS, 'pointcut', path));
+    if (isEmpty(input)) return this.#reject(path, 'a pointcut is empty');
+    const entries = Object.entries(this.#mapping(input, POINTCUT_KEYS, 'pointcut', path));
     const parts = entries.map(([kind, value]) => this.#pointcutEntry(kind, value, [...path, kind], depth));
     return { kind: 'all-of', parts };
   }
@@ -162,11 +167,11 @@ class RuleReader {
     return { kind: kind as 'all-of' | 'one-of', parts };
   }
 
-  #leaf(kind: Leaf['kind'], given: unknown, path: Path): Condition {
-    // A probe, or a YAML alias, may give `version: 6` as a number.
-    const value = (kind === 'version' || kind === 'nth') && typeof given === 'number' ? String(given) : given;
+  #leaf(kind: Leaf['kind'], input: unknown, path: Path): Condition {
+    // `version: 6` arrives as a number from a probe's code or through a YAML alias, and so does `nth: 2`.
+    const value = (kind === 'version' || kind === 'nth') && typeof input === 'number' ? String(input) : input;
     const refuse = (expected: string) =>
-      this.#reject(path, `${kind} must be ${expected}, not ${describeValue(given)}`);
+      this.#reject(path, `${kind} must be ${expected}, not ${describeValue(input)}`);
     if (kind === 'nth' && !/^[1-9]\d*$/.test(String(value))) return refuse('a whole number from 1 on');
     if (typeof value !== 'string' || value.trim() === '' || value.length > MAX_VALUE_LENGTH) {
       return refuse('a short text');
@@ -180,14 +185,14 @@ class RuleReader {
     if (!REFERENCE.test(value)) return refuse('module#export, such as node:fs/promises#readFile');
     const isRelative = /^\.\.?\//.test(value);
     if (!isRelative) return { kind, value };
-    // Node identifies modules by their real paths, and the folder may be a symbolic link, such as a
-    // deployment's `current`.
+    // The path will be compared with those of loaded modules, which Node has resolved to real paths. So
+    // resolve the folder too, in case it is a symbolic link such as `/srv/app/current`.
     const folder = existsSync(this.#folder) ? realpathSync(this.#folder) : this.#folder;
     return { kind, value: resolve(folder, value) };
   }
 
-  #span(given: unknown, path: Path): RuleConfig['spans'][number] {
-    const span = this.#mapping(given, [...Object.keys(spanSpecs), 'attributes'], 'key', path);
+  #span(input: unknown, path: Path): RuleConfig['spans'][number] {
+    const span = this.#mapping(input, [...Object.keys(spanSpecs), 'attributes'], 'key', path);
     // Any key is valid. `order.id` only serves as the example in the warning for a value that is not a
     // mapping.
     const keys = isMapping(span.attributes) ? Object.keys(span.attributes) : ['order.id'];
@@ -219,8 +224,8 @@ class RuleReader {
     return { when, target: target as string, report: (message) => this.#report(path, message) };
   }
 
-  #mapping(given: unknown, keys: readonly string[], noun: string, path: Path): Values {
-    return Object.fromEntries(knownEntries(given, keys, noun, path, this.#reportInvalid));
+  #mapping(input: unknown, keys: readonly string[], noun: string, path: Path): Values {
+    return Object.fromEntries(knownEntries(input, keys, noun, path, this.#reportInvalid));
   }
 
   #value(mapping: Values, key: string, spec: OptionSpec, path: Path): unknown {

@@ -35,20 +35,20 @@ export const samplingRuleSpecs = {
 } as const satisfies OptionSpecs;
 
 /** Attributes that are set after a span has started, so a sampling rule can never match them. */
-const KNOWN_LATER = /^(http\.route|http\.response\..*|error\.type|rpc\.status_code|db\.response\..*)$/;
+const SET_AFTER_START = /^(http\.route|http\.response\..*|error\.type|rpc\.status_code|db\.response\..*)$/;
 const ROUTE_PARAMETER = /\/(:\w+|\{\w+\})/;
 
 /**
- * Returns the valid rules. A rule with any error is skipped entirely, because its remainder would match too
- * much.
+ * Returns the valid rules. A rule with any error is skipped entirely, because dropping only an invalid
+ * condition would make it match more traces than intended.
  */
-export function readSamplingRules(given: unknown, path: Path, report: Report): SamplingRule[] | undefined {
-  if (given == null) return undefined;
-  if (!Array.isArray(given)) {
-    report(path, `sampling.rules must be a list of rules, not ${describeValue(given)}; it is skipped`);
+export function readSamplingRules(input: unknown, path: Path, report: Report): SamplingRule[] | undefined {
+  if (input == null) return undefined;
+  if (!Array.isArray(input)) {
+    report(path, `sampling.rules must be a list of rules, not ${describeValue(input)}; it is skipped`);
     return undefined;
   }
-  return given.flatMap((item, index) => {
+  return input.flatMap((item, index) => {
     let isValid = true;
     const rule = readRule(item, [...path, index], (location, message) => {
       // Report only the first error of each rule.
@@ -62,8 +62,8 @@ export function readSamplingRules(given: unknown, path: Path, report: Report): S
 
 function readRule(item: unknown, path: Path, report: Report): SamplingRule {
   const label = path.join('.');
-  // `attributes` is validated below. It has a placeholder spec so that a misspelled key can be corrected to
-  // it.
+  // `attributes` is validated below. It gets a placeholder spec here only to count as a known key, so that
+  // the warning for a typo such as `atributes` can suggest it.
   const specs = { ...samplingRuleSpecs, attributes: samplingRuleSpecs.name };
   const rule = readValues(isMapping(item) ? { ...item, attributes: null } : item, specs, path, report);
   if (rule.ratio === undefined) report(path, `${label} needs a ratio`);
@@ -102,7 +102,7 @@ function checkAttributes(attributes: unknown, rulePath: Path, report: Report): v
   }
   for (const [key, value] of Object.entries(attributes)) {
     const path = [...rulePath, 'attributes', key];
-    if (KNOWN_LATER.test(key)) {
+    if (SET_AFTER_START.test(key)) {
       report(path, `${label}: ${key} is not known yet when a trace is sampled, so use path or sampling.keep`);
     }
     const isScalar = [value].flat().every((item) => ['string', 'number', 'boolean'].includes(typeof item));

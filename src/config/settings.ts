@@ -12,7 +12,9 @@ import { knownEntries, type Report, readValues } from './values.js';
 /** The settings that can change while the process runs. */
 export interface Settings extends TraceSettings {
   readonly probes: ProbeSettings;
-  /** Whether each rule is enabled, by id. */
+  /**
+   * Whether each rule (an entry under `instrumentation`, which selects functions to trace) is enabled, by id.
+   */
   readonly rules: Readonly<Record<string, boolean | undefined>>;
 }
 
@@ -42,11 +44,17 @@ function mergeDefined<Value>(records: readonly Readonly<Record<string, Value>>[]
 export interface KnownIds {
   readonly manifests: readonly Manifest[];
   readonly ruleIds: readonly string[];
-  /** Whether Probewright owns the SDK, so that `sampling`, `traces` and `errors` can be set. */
+  /**
+   * Whether the `sampling`, `traces` and `errors` sections are allowed. They are not with the
+   * `Instrumentation` class, where the app sets up its own SDK.
+   */
   readonly hasSampling: boolean;
 }
 
-/** Validates an `InstrumentationConfig` from `configure()` or a provider, and returns its valid values. */
+/**
+ * Validates settings that come from code, through `Instrumentation.configure()` or a `ConfigProvider`, and
+ * returns the valid ones.
+ */
 export function readSettings(
   config: unknown,
   { manifests, ruleIds, hasSampling }: KnownIds,

@@ -5,8 +5,8 @@ import { readSamplingRules, type SamplingRule } from './sampling-rules.js';
 import { knownEntries, type Report, readValue, type Spec, type Values } from './values.js';
 
 /**
- * The three sections as a flat object, so that each value can be merged separately. Bundles embed these field
- * names.
+ * The three sections as a flat object, so that each value can be overridden separately. Do not rename the
+ * fields: the bundler plugin embeds this object in bundles, which another version of the agent may read.
  */
 export interface TraceSettings {
   readonly samplingRatio?: number | undefined;
@@ -71,7 +71,9 @@ export const TRACE_SECTIONS = ['sampling', 'traces', 'errors'];
 
 const pathOf = (field: string): string[] => TRACE_KEYS[field as keyof TraceSettings].split('.');
 
-/** Validates the three sections of a file or of a provider's value, and returns their valid values. */
+/**
+ * Validates the three sections of a file or of a settings object from code, and returns their valid values.
+ */
 export function readTraceSettings(sections: Values, report: Report): TraceSettings {
   const settings: Values = {};
 
@@ -103,7 +105,7 @@ export function traceVariables(environment: Environment): TraceSettings {
   );
 }
 
-/** A later layer overrides an earlier one. Lists of sampling rules are replaced, not concatenated. */
+/** Later settings override earlier ones. Lists of sampling rules are replaced, not concatenated. */
 export function mergeTraceSettings(layers: readonly TraceSettings[]): TraceSettings {
   return Object.fromEntries(
     TRACE_FIELDS.map((field) => [field, layers.findLast((layer) => layer[field] !== undefined)?.[field]]),

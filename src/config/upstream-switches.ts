@@ -15,8 +15,8 @@ const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
 };
 
 /**
- * These probes trace no library, so leaving them out of the list of enabled instrumentations does not disable
- * them.
+ * These probes (for `//otel:span` comments and for child processes) trace no library, so an existing
+ * OTEL_NODE_ENABLED_INSTRUMENTATIONS list would never name them. They stay enabled if it omits them.
  */
 const NOT_LIBRARIES = ['directives', 'processes'];
 
@@ -26,8 +26,9 @@ export function namesOf({ id, standsFor }: Pick<ProbeDefinition, 'id' | 'standsF
 }
 
 /**
- * Returns whether each probe is enabled, for the probes that the variables affect. A list of enabled
- * instrumentations disables the built-in probes that it omits, but not the probes from `use`.
+ * Returns whether each probe is enabled, for the probes that the variables affect. If
+ * OTEL_NODE_ENABLED_INSTRUMENTATIONS is set, it disables the built-in probes that it omits. It does not
+ * disable those in `usedIds`, which the user has added under `use` in `.otel.yml`.
  */
 export function readUpstreamSwitches(
   variables: NodeJS.ProcessEnv,

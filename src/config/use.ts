@@ -1,7 +1,10 @@
 import { describeValue } from '../base/diag.js';
 import { isMapping, knownEntries, type Path, type Report, type Values } from './values.js';
 
-/** A probe module, an instrumentation package or an OpenTelemetry instrumentation, named under `use`. */
+/**
+ * An entry under `use` in `.otel.yml`. It names something extra to load: a module that exports probes, a
+ * package that ships Probewright configuration, or an OpenTelemetry instrumentation.
+ */
 export interface UseEntry {
   readonly specifier: string;
   /** Passed to the probes' factories, or to the instrumentation's constructor. */

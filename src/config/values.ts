@@ -56,8 +56,8 @@ export function knownEntries(
  */
 export function readValues(value: unknown, specs: OptionSpecs, path: Path, report: Report): Values {
   const values: Values = {};
-  for (const [key, given] of knownEntries(value, Object.keys(specs), 'key', path, report)) {
-    const read = readValue(given, specs[key] as OptionSpec, [...path, key], report);
+  for (const [key, input] of knownEntries(value, Object.keys(specs), 'key', path, report)) {
+    const read = readValue(input, specs[key] as OptionSpec, [...path, key], report);
     if (read) values[key] = read.value;
   }
   return values;
@@ -83,10 +83,10 @@ export function readValue(
     return { value: Object.freeze(items) };
   }
   const isVersions = path.at(-1) === 'versions';
-  // A program, or a YAML alias, may give `versions: 6` as a number.
-  const given = isVersions && typeof value === 'number' ? String(value) : value;
-  const expected = isVersions ? expectRange(given) : expectation(given, spec);
-  if (expected === undefined) return { value: given };
+  // `versions: 6` arrives as a number from code or through a YAML alias.
+  const input = isVersions && typeof value === 'number' ? String(value) : value;
+  const expected = isVersions ? expectRange(input) : describeExpected(input, spec);
+  if (expected === undefined) return { value: input };
   report(path, `${label(path)} must be ${expected}, not ${describeValue(value)}; it is skipped`);
   return undefined;
 }
@@ -96,7 +96,7 @@ function expectRange(value: unknown): string | undefined {
 }
 
 /** Returns a description of the expected value if `value` is invalid, and otherwise `undefined`. */
-function expectation(value: unknown, spec: Spec): string | undefined {
+function describeExpected(value: unknown, spec: Spec): string | undefined {
   switch (spec.type) {
     case 'boolean':
       return typeof value === 'boolean' ? undefined : 'true or false';
@@ -106,8 +106,9 @@ function expectation(value: unknown, spec: Spec): string | undefined {
     case 'string[]':
       return 'a list of text';
     case 'string':
-      if (spec.values)
+      if (spec.values) {
         return spec.values.includes(value as string) ? undefined : `one of ${spec.values.join(', ')}`;
+      }
       return typeof value === 'string' ? undefined : 'text';
     case 'number': {
       const { min = -Infinity, max = Infinity } = spec;

@@ -2,8 +2,8 @@ import { type BigIntStats, stat, statSync } from 'node:fs';
 
 const POLL_MS = 500;
 /**
- * After a change, the file must stay unchanged for this long. An editor may truncate it and write it a moment
- * later.
+ * A change is reported only after the file has stayed the same for this long. An editor may truncate the file
+ * and write it a moment later, and the empty file must not be read.
  */
 const SETTLE_MS = 100;
 
@@ -11,7 +11,8 @@ const signatureOf = (stats: BigIntStats | undefined): string =>
   stats ? `${stats.dev} ${stats.ino} ${stats.size} ${stats.mtimeNs} ${stats.ctimeNs}` : 'missing';
 
 /**
- * Returns a string that changes whenever the file is modified or replaced. Call it before reading the file.
+ * Returns a string that changes whenever the file is modified or replaced. Call it before reading the file,
+ * so that an edit made during the read is still noticed.
  */
 export function signatureOfFile(path: string): string {
   try {
@@ -22,9 +23,10 @@ export function signatureOfFile(path: string): string {
 }
 
 /**
- * Calls `onChange` after the file has been modified or replaced, starting from the signature `known`. It
- * polls, because `fs.watch` does not follow a rename or the symbolic links of a Kubernetes ConfigMap, and
- * gets no events on some mounts. The timers do not keep the process alive.
+ * Calls `onChange` each time the file has been modified or replaced. `known` is the result of
+ * `signatureOfFile` for the contents that the caller has read. This polls, because `fs.watch` does not follow
+ * a rename or the symbolic links of a Kubernetes ConfigMap, and gets no events on some mounts. The timers do
+ * not keep the process alive.
  */
 export function watchFile(path: string, known: string, onChange: () => void, signal: AbortSignal): void {
   let reported = known;

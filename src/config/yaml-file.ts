@@ -80,12 +80,13 @@ export function readStrictYamlFile(file: string): StrictYamlFile {
     const { document, lineAt } = parseText(text);
     const unknownTags = document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED');
     const problems = findProblems(document, text, [...document.errors, ...unknownTags]);
-    const mistakes = problems.filter((each) => !each.isWarning).sort((a, b) => a.offset - b.offset);
-    // A tab makes the parser misread the lines around it too.
+    const mistakes = problems.filter((problem) => !problem.isWarning).sort((a, b) => a.offset - b.offset);
+    // Report a tab in preference to earlier errors, because it makes the parser misread nearby lines too.
     const first = mistakes.find(({ message }) => message === TAB_MESSAGE) ?? mistakes[0];
     if (first) throw new UnusableFileError(first.redactedMessage ?? first.message, lineAt(first.offset));
-    for (const { offset, message } of problems)
+    for (const { offset, message } of problems) {
       printWarning(`${formatLocation(file, lineAt(offset))}: ${message}`);
+    }
     if (document.contents === null) throw new UnusableFileError('the file is empty', 1);
     checkExpandedSize(document);
     return { document, lineAt, lineOf: (path) => lineAt(offsetOf(document.contents, path)) };
@@ -102,8 +103,9 @@ const formatLocation = (file: string, line: number | undefined): string =>
 function readText(file: string): string {
   const stats = statSync(file);
   if (!stats.isFile()) throw new UnusableFileError('this is not a regular file');
-  if (stats.size > MAX_BYTES)
+  if (stats.size > MAX_BYTES) {
     throw new UnusableFileError(`its ${stats.size} bytes are over the limit of 1 MB`);
+  }
   const text = decode(readFileSync(file));
   checkComplexity(text);
   return text;
@@ -147,8 +149,9 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
 
   /** Reports each error, and removes the entry that contains it from the document. */
   function skip(problems: readonly SyntaxProblem[]): void {
-    if (problems.length > MAX_PROBLEMS)
+    if (problems.length > MAX_PROBLEMS) {
       throw new UnusableFileError('it has too many mistakes to be a configuration');
+    }
     const entriesToRemove = new Set<unknown>();
     for (const { offset, message, isWarning } of problems) {
       const line = lineAt(offset);
@@ -161,8 +164,9 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
       const name = isScalar(entry.key)
         ? `"${String(entry.key.source ?? entry.key.value).slice(0, 100)}"`
         : 'the entry';
-      if (!entriesToRemove.has(entry) && !reportedLines.has(line))
+      if (!entriesToRemove.has(entry) && !reportedLines.has(line)) {
         reportAt(line, `${message}; ${name} is skipped`);
+      }
       reportedLines.add(line);
       entriesToRemove.add(entry);
     }
@@ -189,7 +193,7 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
 interface SyntaxProblem {
   readonly offset: number;
   readonly message: string;
-  /** An alternative to a `message` that may quote the file's text, for files with secrets. */
+  /** Used in place of `message` for a file with secrets, when `message` might quote the file's text. */
   readonly redactedMessage?: string | undefined;
   /** Whether the problem needs only a warning, and no entry has to be removed. */
   readonly isWarning?: boolean;
@@ -241,8 +245,9 @@ function fromParserError(
       message: TAB_MESSAGE,
     };
   }
-  if (code === 'MULTILINE_IMPLICIT_KEY' && text.slice(start, end).includes(':\u00a0'))
+  if (code === 'MULTILINE_IMPLICIT_KEY' && text.slice(start, end).includes(':\u00a0')) {
     return { offset: start, message: 'a no-break space follows the colon, so replace it with a plain space' };
+  }
   let offset = start;
   if (/end with a [\]}]|Missing closing/.test(message)) {
     const openingQuote = /Missing closing .quote/.test(message) ? quoteStarts.get(start) : undefined;
@@ -257,8 +262,8 @@ function fromParserError(
 }
 
 /**
- * Finds unresolved aliases and invalid UTF-8, which the parser accepts, and duplicate keys, which it finds
- * only slowly.
+ * Finds the problems that are not among the parser's errors. The parser accepts unresolved aliases and
+ * invalid UTF-8, and its check for duplicate keys is turned off because it is slow.
  */
 function findUnreportedProblems(document: Document): SyntaxProblem[] {
   const problems: SyntaxProblem[] = [];
@@ -274,16 +279,18 @@ function findUnreportedProblems(document: Document): SyntaxProblem[] {
       }
     },
     Alias(_, alias) {
-      if (!alias.resolve(document))
+      if (!alias.resolve(document)) {
         add(
           alias,
           `YAML reads *${alias.source} as an alias, so put it in quotes`,
           'YAML reads a value that starts with * as an alias, so put it in quotes',
         );
+      }
     },
     Scalar(_, scalar) {
-      if (String(scalar.value).includes('\uFFFD'))
+      if (String(scalar.value).includes('\uFFFD')) {
         add(scalar, 'this text is not UTF-8, so save the file as UTF-8');
+      }
     },
   });
   return problems;
@@ -327,8 +334,8 @@ function keepVersionsAsWritten(document: Document): void {
 }
 
 /**
- * Rejects a "billion laughs" file by counting the nodes with all aliases expanded. The parser's own limit
- * misses some.
+ * Rejects a "billion laughs" file, whose nested aliases expand exponentially, by counting the nodes with all
+ * aliases expanded. The parser's own `maxAliasCount` misses some such files.
  */
 function checkExpandedSize(document: Document): void {
   const sizes = new Map<unknown, number>();
@@ -340,15 +347,17 @@ function checkExpandedSize(document: Document): void {
     if (isNode(node) && node.anchor) sizes.set(node, size);
     return size;
   };
-  if (sizeOf(document.contents) > MAX_NODES)
+  if (sizeOf(document.contents) > MAX_NODES) {
     throw new UnusableFileError('its aliases expand to far more than the file holds');
+  }
 }
 
 const startOf = (node: unknown): number | undefined => (isNode(node) ? node.range?.[0] : undefined);
 
 /**
- * Returns the innermost `key: value` pair that starts at or before `offset`. A rule is returned whole,
- * because removing only part of a rule could make it select too much.
+ * Returns the innermost `key: value` pair that starts at or before `offset`, which is the entry to remove for
+ * an error there. Under `instrumentation` it descends only one level and returns a whole rule. A rule selects
+ * functions to trace, and with one condition removed it could select far too many.
  */
 function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undefined {
   if (!isMap(node) || levels === 0) return undefined;
@@ -358,8 +367,8 @@ function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undef
 }
 
 /**
- * Returns the offset of the value at a path. If the path is missing or passes through an alias, it stops
- * there.
+ * Returns the offset in the text of the entry at a path. If the path does not exist or passes through an
+ * alias, returns the offset of the last node that was reached.
  */
 function offsetOf(node: unknown, [step, ...rest]: Path): number {
   const here = startOf(node) ?? 0;

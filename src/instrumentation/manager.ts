@@ -126,7 +126,8 @@ export class ProbeManager {
     for (const runner of runners) await runner.close();
   }
 
-  // Not `async`, so that a failure to install the hooks is thrown to a caller that does not await the promise.
+  // Not `async`, so that a failure to install the hooks is thrown to a caller that does not await the
+  // promise.
   #start(): Promise<void> {
     if (this.#isClosed) return Promise.resolve();
     const { isInBundle, isFirstToLoad } = this.#options;

@@ -142,8 +142,9 @@ export class Patches implements Tools {
   #hasWrapped(target: Target, name: string | symbol, current: AnyFunction): boolean {
     const isOwnActivePatch = (patch?: Patch) =>
       patch !== undefined && patch.set.#owner === this.#owner && !patch.set.#undone;
-    if (patchesByTarget.get(target)?.some((patch) => patch.name === name && isOwnActivePatch(patch)))
+    if (patchesByTarget.get(target)?.some((patch) => patch.name === name && isOwnActivePatch(patch))) {
       return true;
+    }
     // The function may have been wrapped on another object and re-exported here, perhaps under other tools'
     // wrappers. shimmer links each wrapper to the function inside it as `__original`.
     let fn: unknown = current;

@@ -108,8 +108,8 @@ function warnUntraced(message: string): void {
  * process added it in order to trace this process. The app does not expect the flag, and might pass it on to
  * a version of Node that rejects it.
  */
-function removeInjectedFlag({ kind, lentTarget: injectedTarget }: Preload): void {
-  const flag = `--${kind}=${injectedTarget}`;
+function removeInjectedFlag({ kind, lentTarget }: Preload): void {
+  const flag = `--${kind}=${lentTarget}`;
   if (process.execArgv[0] === flag) process.execArgv.shift();
   const written = asNodeOption(flag);
   const options = process.env.NODE_OPTIONS;
