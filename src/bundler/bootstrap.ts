@@ -5,8 +5,9 @@ import type { EmbeddedFiles, EmbeddedLoader } from './embedded-loader.js';
 export type Bootstrapped = BundleAgent & { readonly loader: EmbeddedLoader | undefined };
 
 /**
- * Starts the agent in a bundle, before any other code of the bundle runs. If the agent does not start, this
- * function installs no-op versions of everything that generated code calls, so that the app runs untraced.
+ * Starts the agent in a bundle, before any other code of the bundle runs. The bundler plugin has already
+ * inserted calls to the agent throughout the app's code. If the agent does not start, this function provides
+ * no-op versions of everything that they call, so that the app runs untraced.
  *
  * The function is embedded in bundles through `toString()`, so it must not refer to anything outside its own
  * body.

@@ -28,38 +28,41 @@ interface BundlerHooks {
 }
 
 interface BuildOptions {
-  /** See `Edits.keepsScripts`. */
-  readonly keepsScripts: boolean;
+  /** Whether the bundler handles CommonJS by itself. See `Edits.supportsCommonJs`. */
+  readonly supportsCommonJs: boolean;
+  /** Whether to replace the app's names and paths with hashes in the code that the plugin adds. */
   readonly conceal: boolean;
 }
 
 const NODE_MODULES = `${sep}node_modules${sep}`;
 
 /**
- * The state of one build, independent of the bundler. The configuration is read once, when the build starts.
+ * The state of one build with Probewright's plugin, independent of the bundler. It applies rules, which
+ * select functions to trace through `.otel.yml` or `//otel:span` comments, and adds the agent and probes to
+ * the bundle. The configuration is read once, when the build starts.
  */
 export class Build {
   readonly inspection: Inspection;
   readonly summary: BuildSummary;
   readonly #targets: Targets;
-  readonly #keepsScripts: boolean;
+  readonly #supportsCommonJs: boolean;
   readonly #concealer: Concealer | undefined;
   readonly #rewrite: Transform<FileReport>;
   /** The `earlierMap` hook for the file that `#rewrite` is processing. */
   #earlierMap: BundlerHooks['earlierMap'] = () => undefined;
-  /** Caches `#matchExternal` for each installed copy of a package. */
+  /** Caches the results of `#matchExternal`. */
   readonly #externals = new Map<string, Promise<{ probes: string[]; isTarget: boolean } | undefined>>();
   readonly #ownFolder = dirname(require.resolve('#dist/manifests')) + sep;
 
   static async start(root: string, options: BuildOptions): Promise<Build> {
-    // Bundlers identify files by their real paths, so the root that rules compare them with must be a real
-    // path too.
+    // Rules match file paths relative to the root. Bundlers resolve symbolic links in those paths, so the
+    // root's must be resolved too.
     return new Build(await inspect(existsSync(root) ? realpathSync(root) : root), options);
   }
 
-  private constructor(inspection: Inspection, { keepsScripts, conceal }: BuildOptions) {
+  private constructor(inspection: Inspection, { supportsCommonJs, conceal }: BuildOptions) {
     this.inspection = inspection;
-    this.#keepsScripts = keepsScripts;
+    this.#supportsCommonJs = supportsCommonJs;
     this.#concealer = conceal ? new Concealer(inspection) : undefined;
     this.summary = new BuildSummary(inspection, this.#concealer);
     this.#targets = new Targets(inspection, this.summary);
@@ -70,7 +73,7 @@ export class Build {
     }));
   }
 
-  /** Returns the source of a virtual module. */
+  /** Returns the source of one of the modules that the plugin generates (see `virtual-modules.ts`). */
   load(file: string): string {
     const code = generateVirtualModule(file, this.inspection, this.#concealer);
     this.#concealer?.check(code, 'the configuration');
@@ -99,15 +102,15 @@ export class Build {
     );
     const edits = {
       target: match?.file,
-      keepsScripts: this.#keepsScripts,
+      supportsCommonJs: this.#supportsCommonJs,
       probes: [
         ...new Set([...(match?.probes ?? []), ...externals.flatMap((external) => external?.probes ?? [])]),
       ],
-      builtIns: builtIns.filter((name) => this.#targets.isWatched(name)),
+      builtIns: builtIns.filter((name) => this.#targets.isTargetedBuiltIn(name)),
       externals: [...packages.keys()].filter((_, index) => externals[index]?.isTarget),
     };
-    // Every file of the app imports the agent first, so the agent starts whichever file is the entry point. A
-    // dependency is edited only if a rule or a probe needs it.
+    // Every file of the app is edited to import the agent first, because any of them may be the entry point.
+    // A dependency is edited only if a rule or a probe needs it.
     const isNeeded =
       rewritten?.source || match || edits.probes.length + edits.builtIns.length + edits.externals.length > 0;
     if (path.includes(NODE_MODULES) && !isNeeded) return undefined;
@@ -139,14 +142,16 @@ export class Build {
   }
 
   /**
-   * Returns the probes that an imported package needs if the package is external, and undefined otherwise.
+   * If an imported package is external, resolves to the probes that it and its dependencies need, and to
+   * whether a probe targets the package itself. The result is undefined if the package is bundled or not
+   * installed.
    */
   #matchExternal(name: string, specifier: string, importer: string, isExternal: IsExternal) {
     const root = locatePackage(name, dirname(importer));
     const copy = root === undefined ? undefined : findPackage(join(root, 'package.json'));
     if (!copy || copy.name === 'probewright') return undefined;
-    // The key includes the imported name, which may be an alias of the package. The agent looks it up by that
-    // name.
+    // The key includes the imported name, because one installed package may have several aliases, and only
+    // some of them may be external.
     const key = `${name} ${root}`;
     if (!this.#externals.has(key)) {
       const match = isExternal(specifier, importer).then((external) =>

@@ -1,5 +1,5 @@
 /**
- * The contents of files in `dist/`, deflated and base64-encoded, keyed by their paths relative to `dist/`.
+ * Files of Probewright's `dist/` folder, deflated and base64-encoded, keyed by their paths relative to it.
  */
 export type EmbeddedFiles = Record<string, string>;
 
@@ -14,7 +14,8 @@ export interface EmbeddedLoader {
  * Creates a minimal CommonJS loader that runs the embedded files of Probewright inside a bundle.
  *
  * The function is embedded in bundles through `toString()`, so it must not refer to anything outside its own
- * body. `self` is that source text, with which a worker thread creates its own loader.
+ * body. `self` is the function's own source text, which is passed on so that a worker thread can create a
+ * loader too.
  */
 export function createEmbeddedLoader(files: EmbeddedFiles, self: string): EmbeddedLoader {
   const { posix, resolve } = process.getBuiltinModule('node:path');
@@ -34,7 +35,8 @@ export function createEmbeddedLoader(files: EmbeddedFiles, self: string): Embedd
     return specifier.startsWith('.') ? posix.join(posix.dirname(from), specifier) : undefined;
   }
 
-  // In a bundle, `require.resolve('#dist/...')` is used only to start a worker, whose file requires no other.
+  // The embedded code calls `require.resolve('#dist/...')` only to start a worker thread. A bundle has no
+  // such file on disk, so return a `data:` URL that runs it. A worker's file requires no other embedded file.
   function createWorkerUrl(path: string): URL {
     const code = `(${self})(${JSON.stringify({ [path]: files[path] })},"").load(${JSON.stringify(path)})`;
     return new URL(`data:text/javascript;base64,${Buffer.from(code).toString('base64')}`);

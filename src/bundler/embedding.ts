@@ -1,5 +1,6 @@
-// Packs files of `dist/` for a bundle. They are embedded as compressed strings, which bundlers and minifiers
-// leave untouched. `embedded-loader.ts` unpacks a file only when it is required.
+// Packs files of Probewright's `dist/` folder for inclusion in an app's bundle. They are embedded as
+// compressed strings, which bundlers and minifiers leave untouched. `embedded-loader.ts` unpacks a file only
+// when it is required.
 import { readFileSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
 import { deflateRawSync } from 'node:zlib';
@@ -7,8 +8,8 @@ import type { Manifest } from '../probe/define.js';
 import type { EmbeddedFiles } from './embedded-loader.js';
 
 /**
- * The entries of `dist/` that every bundle contains, because the run-time configuration decides which are
- * used.
+ * The entry points in `dist/` that every bundle contains. Some are optional, such as the propagators, but the
+ * configuration that enables them is not known until run time.
  */
 const CORE_ENTRIES = [
   ...['in-bundle', 'api', 'manifests', 'rule-runtime', 'yaml-file', 'watch', 'tree'],
@@ -33,18 +34,21 @@ function collectDependencies(entries: readonly string[]): Set<string> {
   const paths = new Set(entries.map((entry) => `${entry}.cjs`));
   const manifests = require('#dist/manifests') as Manifest[];
   for (const path of paths) {
-    for (const id of manifests.find((manifest) => path === `probes/${manifest.id}.cjs`)?.requires ?? [])
+    for (const id of manifests.find((manifest) => path === `probes/${manifest.id}.cjs`)?.requires ?? []) {
       paths.add(`probes/${id}.cjs`);
-    for (const [, specifier] of readDistFile(path).matchAll(RELATIVE_REQUIRE))
+    }
+    for (const [, specifier] of readDistFile(path).matchAll(RELATIVE_REQUIRE)) {
       paths.add(posix.join(posix.dirname(path), specifier as string));
+    }
   }
   return paths;
 }
 
 function pack(paths: Iterable<string>): EmbeddedFiles {
   const entries = [...paths].sort().map((path) => {
-    if (!packed.has(path))
+    if (!packed.has(path)) {
       packed.set(path, deflateRawSync(readDistFile(path), { level: 9 }).toString('base64'));
+    }
     return [path, packed.get(path)];
   });
   return Object.fromEntries(entries);

@@ -1,8 +1,10 @@
-// A bundle has no module hooks, so the plugin edits files to do the hooks' work, after rules have been
-// applied:
+// Bundled modules never pass through Node's module hooks, which is where probes normally attach. So the
+// bundler plugin edits each file to do that work:
 // - every edited file first imports the agent and the probes that it needs;
 // - a file that a probe targets passes its exports to the agent, in a form that the probe can replace;
-// - an import of an external package that a probe targets takes its bindings from the agent.
+// - if a probe targets an external package (one left out of the bundle), an import of it takes its bindings
+//   from the agent, which has the instrumented versions.
+//
 // No edit changes a line number.
 import { dirname } from 'node:path';
 import type { ExportDefaultDeclaration, ExportNamedDeclaration, ImportDeclaration, Node } from '@babel/types';
@@ -15,7 +17,10 @@ import { getPackageName } from './specifiers.js';
 import { getVirtualSpecifier } from './virtual-modules.js';
 
 export interface Edits {
-  /** The ids of the built-in probes that this file pulls into the bundle. */
+  /**
+   * The ids of Probewright's built-in probes that this file must import, so that they are included in the
+   * bundle.
+   */
   readonly probes: readonly string[];
   /** The built-in modules of Node that the file imports and that probes target. */
   readonly builtIns: readonly string[];
@@ -24,9 +29,11 @@ export interface Edits {
   /** Set if the file is itself a probe's target. */
   readonly target: BundledFile | undefined;
   /**
-   * Whether the bundler follows `require` in any file, and keeps a file without `import` outside strict mode.
+   * Whether the bundler handles CommonJS without a plugin, as esbuild and webpack do. If so, a plain script
+   * gets the agent with `require`, because an `import` would turn it into an ES module and put it in strict
+   * mode.
    */
-  readonly keepsScripts: boolean;
+  readonly supportsCommonJs: boolean;
 }
 
 const json = JSON.stringify;
@@ -48,10 +55,10 @@ const formatExportName = (name: string): string => (IDENTIFIER.test(name) ? name
 export function editModule(
   source: string,
   path: string,
-  { probes, builtIns, externals, target, keepsScripts }: Edits,
+  { probes, builtIns, externals, target, supportsCommonJs }: Edits,
 ): MagicString {
   const text = new MagicString(source);
-  const isEsm = isEsModule(source, path) && !(keepsScripts && isScript(source, path));
+  const isEsm = isEsModule(source, path) && !(supportsCommonJs && isScript(source, path));
   const uses = ['extras', ...probes.map((id) => `probe.${id}`)];
   const generateImport = (module: string, name: string, local: string) =>
     isEsm
@@ -69,7 +76,8 @@ export function editModule(
   const head = [
     ...imports,
     ...rebound.map((node) => `${NAME}.modules.willRebind(${json(getPackageName(node.source.value))});`),
-    // In a cycle of CommonJS modules, `use` may not have been exported yet.
+    // Each of those modules exports a `use` function, and calling it keeps the bundler from dropping the
+    // import. In a cycle of CommonJS modules, it may not have been exported yet.
     ...uses.map((_, index) => `${NAME}${index}?.();`),
     builtIns.length > 0 ? `${NAME}.modules.builtIns(${json(builtIns)});` : '',
     ...rebound.map((node, index) => rebindImport(text, node, `${NAME}External${index}`)),
@@ -80,10 +88,14 @@ export function editModule(
   return text;
 }
 
-/** Parses the file only if its extension and a text search leave the answer open. */
+/**
+ * Whether to treat a file as an ES module. The file is parsed only if it seems to have both ESM and CommonJS
+ * syntax.
+ */
 function isEsModule(source: string, path: string): boolean {
-  if (/\.m[jt]s$/.test(path) || !COMMONJS_SYNTAX.test(source))
+  if (/\.m[jt]s$/.test(path) || !COMMONJS_SYNTAX.test(source)) {
     return !/\.c[jt]s$/.test(path) || ESM_SYNTAX.test(source);
+  }
   return (
     ESM_SYNTAX.test(source) &&
     parseFile(source, path).program.body.some(({ type }) => /^(Import|Export)/.test(type))
@@ -91,7 +103,7 @@ function isEsModule(source: string, path: string): boolean {
 }
 
 /**
- * Whether Node runs a file without module syntax as CommonJS. Adding an `import` would put it in strict mode.
+ * Whether a file is a plain script: a .js file that has no ESM syntax and that Node would run as CommonJS.
  */
 function isScript(source: string, path: string): boolean {
   return (
@@ -107,8 +119,9 @@ function replace(text: MagicString, start: number, end: number, replacement: str
 }
 
 /**
- * Turns an import of an external package into a namespace import. Returns code that declares the original
- * bindings from the agent's view of that namespace, which includes the probes' wrappers.
+ * Turns `import { a } from 'pkg'`, for an external package, into a namespace import. Returns code that passes
+ * the namespace to the agent, gets back a copy with the probes' wrapper functions, and declares `a` from that
+ * copy.
  */
 function rebindImport(text: MagicString, node: ImportDeclaration, namespace: string): string {
   const specifiers = node.specifiers.filter(
@@ -128,22 +141,26 @@ function rebindImport(text: MagicString, node: ImportDeclaration, namespace: str
 }
 
 /**
- * Makes an ES module's exports replaceable. Removes the `export` keywords, and returns code that exports a
- * copy of each binding and passes a getter and a setter for it to the agent. A `let` variable is exported
- * directly and cannot be replaced, because a copy would miss the module's own assignments.
+ * Lets a probe replace an ES module's exports, which are otherwise read-only. Removes the `export` keywords,
+ * and returns code that copies each binding to a new variable, exports that variable, and passes a getter and
+ * a setter for it to the agent. A `let` variable is exported directly and cannot be replaced, because a copy
+ * would miss the module's later assignments.
  */
 function exposeExports(text: MagicString, statements: readonly Node[], target: BundledFile): string {
   const exported: [name: string, local: string][] = [];
   const mutableNames = new Set<string>();
   for (const node of statements) {
     const declaration = node.type === 'ExportNamedDeclaration' ? node.declaration : node;
-    if (declaration?.type === 'VariableDeclaration' && declaration.kind === 'let')
+    if (declaration?.type === 'VariableDeclaration' && declaration.kind === 'let') {
       for (const { id } of declaration.declarations) forEachBoundName(id, (name) => mutableNames.add(name));
+    }
   }
   for (const node of statements) {
-    if (node.type === 'ExportDefaultDeclaration') exported.push(['default', unexportDefault(text, node)]);
-    else if (node.type === 'ExportNamedDeclaration' && node.exportKind !== 'type')
+    if (node.type === 'ExportDefaultDeclaration') {
+      exported.push(['default', unexportDefault(text, node)]);
+    } else if (node.type === 'ExportNamedDeclaration' && node.exportKind !== 'type') {
       exported.push(...unexport(text, node, exported.length));
+    }
   }
 
   const bindings = exported.map(([name, local], index) => ({
@@ -191,10 +208,11 @@ function unexport(text: MagicString, node: ExportNamedDeclaration, count: number
   const { declaration, source } = node;
   const found: [string, string][] = [];
   if (declaration) {
-    if (declaration.type === 'VariableDeclaration')
+    if (declaration.type === 'VariableDeclaration') {
       for (const { id } of declaration.declarations) forEachBoundName(id, (name) => found.push([name, name]));
-    else if (declaration.type === 'FunctionDeclaration' || declaration.type === 'ClassDeclaration')
+    } else if (declaration.type === 'FunctionDeclaration' || declaration.type === 'ClassDeclaration') {
       forEachBoundName(declaration.id ?? null, (name) => found.push([name, name]));
+    }
     if (found.length > 0) replace(text, getStart(node), getStart(declaration), '');
     return found;
   }

@@ -7,8 +7,8 @@ export interface BundlerOptions {
    */
   readonly root?: string;
   /**
-   * Omits the list of instrumented libraries and rules from the summary that the build prints to stderr.
-   * Skipped libraries, skipped rules and configuration errors are still printed.
+   * Omits the list of what was instrumented from the summary that the build prints to stderr. Configuration
+   * errors, and any libraries or `.otel.yml` rules that were skipped, are still printed.
    *
    * @defaultValue `false`
    */

@@ -1,4 +1,6 @@
-// Connects `Build` to the five bundlers through unplugin, and holds the code that is specific to each.
+// Probewright's plugin for esbuild, Rolldown, Rollup, Vite and webpack, built on unplugin. `Build` does the
+// instrumenting. This module connects it to the bundlers' hooks, and holds the code that is specific to each
+// bundler.
 import { dirname, resolve } from 'node:path';
 import { createUnplugin, type UnpluginContextMeta, type UnpluginOptions } from 'unplugin';
 import { Build, type IsExternal } from './build.js';
@@ -9,8 +11,9 @@ import { runAfterTypeCheck } from './webpack-loaders.js';
 
 const NAME = 'probewright';
 const VIRTUAL_PREFIX = '\0probewright-';
-// Resolve as `require` does. Otherwise Rollup's CommonJS plugin loads the resolved module, and deadlocks by
-// waiting for the transform that is resolving it.
+// Options for Rollup's `this.resolve` that resolve a specifier as `require` would. Without them, Rollup's
+// CommonJS plugin loads the resolved module. That can deadlock, because the load may wait for the very
+// `transform` call that is resolving the specifier.
 const AS_REQUIRE = { custom: { 'node-resolve': { isRequire: true } } };
 // Rollup's equivalent of `enforce: 'pre'`.
 const RUN_FIRST = { order: 'pre' };
@@ -26,7 +29,7 @@ interface HookContext {
 /** Returns the source map, as JSON, of a compiler that processed the file before the plugin. */
 function getEarlierMap(context: HookContext, source: string): string | undefined {
   const combined = context.getCombinedSourcemap?.();
-  // If there is no earlier map, Rollup generates an identity map whose source is the text itself.
+  // If no compiler has run, Rollup still returns a map, from `source` to itself. Treat that as no map.
   const map =
     context.getNativeBuildContext?.().inputSourceMap ??
     (combined?.sourcesContent?.[0] === source ? undefined : combined);
@@ -38,19 +41,22 @@ function createPlugin(
   { root, quiet = false, conceal = false }: BundlerOptions = {},
   { framework }: UnpluginContextMeta,
 ): UnpluginOptions {
-  // Rollup, Rolldown and Vite parse a script as an ES module anyway, and may lack a plugin for CommonJS.
-  const keepsScripts = framework === 'esbuild' || framework === 'webpack';
+  // esbuild and webpack handle CommonJS themselves, so the plugin can add `require` calls to any file.
+  // Rollup, Rolldown and Vite treat a file without CommonJS syntax as an ES module, and may not follow
+  // `require` without another plugin.
+  const supportsCommonJs = framework === 'esbuild' || framework === 'webpack';
   let bundlerRoot = process.cwd();
   let nativeIsExternal: IsExternal | undefined;
   let buildPromise: Promise<Build> | undefined;
   const getBuild = () => {
-    buildPromise ??= Build.start(resolve(bundlerRoot, root ?? '.'), { keepsScripts, conceal });
+    buildPromise ??= Build.start(resolve(bundlerRoot, root ?? '.'), { supportsCommonJs, conceal });
     return buildPromise;
   };
 
   return {
     name: NAME,
-    // Run before TypeScript is compiled, because compiling removes the directive comments.
+    // Run before TypeScript is compiled, because compiling removes the `//otel:span` comments that mark
+    // functions to trace.
     enforce: 'pre',
 
     async buildStart() {
@@ -62,15 +68,15 @@ function createPlugin(
       filter: { id: /probewright/ },
       handler(specifier) {
         const name = getVirtualName(specifier);
-        return name && VIRTUAL_PREFIX + getVirtualFileName(name, keepsScripts);
+        return name && VIRTUAL_PREFIX + getVirtualFileName(name, supportsCommonJs);
       },
     },
     load: {
       filter: { id: /^\0probewright-[\w.-]+\.[cm]js$/ },
       handler: async (id) => ({
         code: (await getBuild()).load(id.slice(VIRTUAL_PREFIX.length)),
-        // Without this empty map, the bundle's source map would contain the module, with the build machine's
-        // paths.
+        // A placeholder map. Without it, the bundle's source map would contain this generated module's text,
+        // which includes paths of the build machine.
         map: { version: 3, sources: ['probewright'], sourcesContent: [' '], names: [], mappings: 'AAAA' },
       }),
     },

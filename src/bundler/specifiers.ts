@@ -25,9 +25,11 @@ export function findSpecifiers(source: string): Specifiers {
   const packages = new Map<string, string>();
   const builtIns = new Set<string>();
   for (const [, keyword = '', specifier = ''] of source.matchAll(SPECIFIER)) {
-    if (!isBuiltin(specifier) && !specifier.startsWith('node:'))
+    if (!isBuiltin(specifier) && !specifier.startsWith('node:')) {
       packages.set(getPackageName(specifier), specifier);
-    else if (!keyword.startsWith('require')) builtIns.add(specifier.replace(/^(node:)?/, 'node:'));
+    } else if (!keyword.startsWith('require')) {
+      builtIns.add(specifier.replace(/^(node:)?/, 'node:'));
+    }
   }
   return { packages, builtIns: [...builtIns] };
 }

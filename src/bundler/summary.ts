@@ -10,7 +10,10 @@ export class BuildSummary {
   readonly #concealer: Concealer | undefined;
   readonly #instrumented = new Set<string>();
   readonly #skipped = new Set<string>();
-  /** Maps a probe's description to a bundled package that the probe should instrument. */
+  /**
+   * For each probe that should instrument a bundled package, maps `the probe "id"` to that package's name and
+   * version.
+   */
   readonly #expected = new Map<string, string>();
   readonly #reports = new Map<string, FileReport>();
 
@@ -19,20 +22,23 @@ export class BuildSummary {
     this.#inspection = inspection;
   }
 
-  addInstrumented(what: string, by: string): void {
-    this.#instrumented.add(`${what}, by ${by}`);
+  addInstrumented(library: string, probe: string): void {
+    this.#instrumented.add(`${library}, by ${probe}`);
   }
 
   /**
-   * Records that a package targeted by a probe is bundled. `format` warns if the probe then matches no file.
+   * Records that the bundle contains a package that a probe targets. `format` warns if the bundle turns out
+   * to contain none of the files that the probe attaches to.
    */
-  addExpected(what: string, by: string): void {
-    // Keep the first package in sort order, so that the report does not depend on the order of the files.
-    this.#expected.set(by, [what, this.#expected.get(by) ?? what].sort()[0] as string);
+  addExpected(library: string, probe: string): void {
+    // If a probe has several packages, keep the first in sort order, so that the report does not depend on
+    // the order in which files were bundled.
+    const earlier = this.#expected.get(probe);
+    if (earlier === undefined || library < earlier) this.#expected.set(probe, library);
   }
 
-  addSkipped(what: string, reason: string): void {
-    this.#skipped.add(`${what}: ${reason}`);
+  addSkipped(subject: string, reason: string): void {
+    this.#skipped.add(`${subject}: ${reason}`);
   }
 
   addReport(report: FileReport): void {
@@ -48,12 +54,14 @@ export class BuildSummary {
     const reports = [...this.#reports.values()];
     const instrumented = [...this.#instrumented].sort();
     const skipped = [...this.#skipped].sort();
-    for (const [by, what] of this.#expected)
-      if (!instrumented.some((line) => line.includes(by)))
+    for (const [probe, library] of this.#expected) {
+      if (!instrumented.some((line) => line.includes(probe))) {
         skipped.push(
-          `${what}: the bundle has none of the files that ${by} attaches to, as when the bundler takes ` +
+          `${library}: the bundle has none of the files that ${probe} attaches to, as when the bundler takes ` +
             'another build of the package than Node does; make the package external',
         );
+      }
+    }
     for (const rule of rules) {
       const count = reports
         .flatMap(({ sites }) => sites)
@@ -61,9 +69,11 @@ export class BuildSummary {
       const alias = this.#concealer?.ruleId(rule.id) ?? rule.id;
       const named = `the rule "${rule.id}"${alias === rule.id ? '' : `, known in the bundle as ${alias}`}`;
       const label = rule.id === 'directives/span' ? '//otel:span' : named;
-      if (count > 0) instrumented.push(`${count} place${count === 1 ? '' : 's'}, by ${label}`);
-      else if (assembly.resolved.rules.includes(rule))
+      if (count > 0) {
+        instrumented.push(`${count} place${count === 1 ? '' : 's'}, by ${label}`);
+      } else if (assembly.resolved.rules.includes(rule)) {
         skipped.push(`${label}: it matches nothing in the bundle, and rules do not reach external packages`);
+      }
     }
     const lines = [
       ...(onlyProblems

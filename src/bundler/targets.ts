@@ -11,22 +11,31 @@ import type { BuildSummary } from './summary.js';
 /**
  * Whether a probe is useful without any library: it has no targets, or it targets a built-in module of Node.
  */
-export function isForNode({ targets = [] }: Manifest): boolean {
+export function needsNoLibrary({ targets = [] }: Manifest): boolean {
   return targets.length === 0 || targets.some((target) => isBuiltIn(target.package));
 }
 
 interface Candidate {
   readonly id: string;
+  /** The packages, versions and files that the probe targets. */
   readonly watches: readonly Watch[];
-  /** Whether the probe is listed under `use`. Such a probe may target only the files that Node would load. */
+  /**
+   * Whether the probe comes from a module listed under `use` in `.otel.yml`. Such a probe may know only the
+   * build of a package that Node loads, so the summary warns if the bundler has picked another build.
+   */
   readonly isFromUse: boolean;
-  /** Whether the probe is bundled only when its library is. All other probes are in every bundle. */
+  /** Whether the probe is bundled only if the app loads its library. The other probes are in every bundle. */
   readonly isOnDemand: boolean;
-  /** Set if the probe is disabled, or is replaced by an OpenTelemetry instrumentation. */
+  /**
+   * Set if the probe is disabled, or if an OpenTelemetry instrumentation under `use` covers the same library.
+   */
   readonly disabledReason: string | undefined;
 }
 
-/** Matches files and packages to probes with the same tests as the module hooks, and records the results. */
+/**
+ * Finds the probes that target a bundle's files and external packages, with the same tests that the agent
+ * uses at run time. Records the results in the build's summary.
+ */
 export class Targets {
   readonly #candidates: readonly Candidate[];
   readonly #summary: BuildSummary;
@@ -49,24 +58,27 @@ export class Targets {
         id,
         watches: toWatches(definition, settings.probes[id]?.versions as string | undefined),
         isFromUse,
-        isOnDemand: !isFromUse && !isForNode(definition),
+        isOnDemand: !isFromUse && !needsNoLibrary(definition),
         disabledReason,
       };
     });
   }
 
   /**
-   * If probes target a bundled file, returns its description for the agent and the probes to add to the
-   * bundle.
+   * If probes target a bundled file, returns the file's package, version and path, which the bundle passes to
+   * the agent, and the ids of the probes to add to the bundle.
    */
   match(path: string): { file: BundledFile; probes: string[] } | undefined {
     const location = locate(path);
     if (!location) return undefined;
     const { name, version, root, entries } = location.copy;
-    const covering = this.#findSupportingProbes(location.copy);
-    for (const { id, isFromUse } of covering)
+    const supporting = this.#findSupportingProbes(location.copy);
+    for (const { id, isFromUse } of supporting) {
       if (isFromUse) this.#summary.addExpected(`${name} ${version}`, `the probe "${id}"`);
-    const matching = covering.filter(({ watches }) => watches.some((watch) => matchesFile(watch, location)));
+    }
+    const matching = supporting.filter(({ watches }) =>
+      watches.some((watch) => matchesFile(watch, location)),
+    );
     if (matching.length === 0) return undefined;
     for (const { id } of matching) this.#summary.addInstrumented(`${name} ${version}`, `the probe "${id}"`);
     const file = {
@@ -79,40 +91,42 @@ export class Targets {
   }
 
   /**
-   * Returns the probes for an external package and its dependencies, and whether a probe targets the package
-   * itself.
+   * For an external package (one left out of the bundle), returns the probes that it and its dependencies
+   * need, and whether a probe targets the package itself.
    */
   matchExternal(copy: PackageCopy): { probes: string[]; isTarget: boolean } {
     const copies = [copy, ...findInstalled(copy.root, 'needs').map((installed) => installed.copy)];
     const matching = copies.flatMap((reachable) => {
       const probes = this.#findSupportingProbes(reachable);
-      for (const { id } of probes)
+      for (const { id } of probes) {
         this.#summary.addInstrumented(
           `${reachable.name} ${reachable.version}`,
           `the probe "${id}", at run time`,
         );
+      }
       return probes;
     });
     return { probes: getOnDemandIds(matching), isTarget: this.#findSupportingProbes(copy).length > 0 };
   }
 
-  isWatched(builtIn: string): boolean {
+  isTargetedBuiltIn(builtIn: string): boolean {
     return this.#candidates.some(({ watches }) => watches.some((watch) => watch.package === builtIn));
   }
 
   /**
-   * Returns the enabled probes that support a package's version, and records why its other probes are
-   * skipped.
+   * Returns the enabled probes that support this version of a package. If a probe targets the package but is
+   * disabled or does not support the version, the reason is added to the summary.
    */
   #findSupportingProbes(copy: PackageCopy): Candidate[] {
     return this.#candidates.filter(({ id, watches, disabledReason }) => {
       if (!watches.some((watch) => watch.package === copy.name)) return false;
       const reason = disabledReason ?? whyUnsupported(id, watches, copy);
-      if (reason)
+      if (reason) {
         this.#summary.addSkipped(
           `${copy.name} ${copy.version}`,
           reason.replace(`${copy.name} ${copy.version} `, 'it '),
         );
+      }
       return !reason && watches.some((watch) => matchesPackage(watch, copy));
     });
   }

@@ -1,10 +1,12 @@
-// Generates the virtual modules that the plugin adds to a bundle:
-// - `agent` contains the core files and starts the agent;
-// - `extras` adds the configured rules, the modules under `use`, and the probes that need no library;
+// Generates the virtual modules that the bundler plugin adds to a bundle:
+// - `agent` embeds Probewright's core files and starts the agent;
+// - `extras` adds the rules in `.otel.yml` (which select functions to trace), the modules listed under its
+//   `use` key, and the probes that need no library;
 // - `probe.<id>` adds one built-in probe;
 // - `entry.<name>` replaces an import of `probewright`, `probewright/probe` or `probewright/probes/<id>`.
-// `extras` and `probe.<id>` export a `use` function that importers call, because a bundler may remove an
-// import that has only side effects.
+//
+// `extras` and `probe.<id>` export a function, also named `use`, that importers call. Otherwise a bundler
+// might remove the import as unused.
 
 import { fileURLToPath } from 'node:url';
 import type { BuildData, BundledRule } from '../agent/bundle/start.js';
@@ -18,9 +20,10 @@ import { splitReference } from '../rules/references.js';
 import { bootstrap } from './bootstrap.js';
 import { createEmbeddedLoader } from './embedded-loader.js';
 import { packCoreFiles, packExtraFiles } from './embedding.js';
-import { isForNode } from './targets.js';
+import { needsNoLibrary } from './targets.js';
 
-// The prefix looks like a relative path, so that no pattern for external packages matches it.
+// The prefix looks like a relative path, so that a bundler setting such as "leave all packages external" does
+// not match it.
 const PREFIX = './__probewright__/';
 const json = JSON.stringify;
 
@@ -40,23 +43,27 @@ export function getVirtualName(specifier: string): string | undefined {
 }
 
 const IMPORT_AGENT = `import { agent } from ${getVirtualSpecifier('agent')};\n`;
-/** Generates code that embeds the files for `entries`. `head` is the statement that imports the agent. */
+/**
+ * Generates code that embeds the `dist/` files that `entries` need. `head` is the statement that imports the
+ * agent.
+ */
 const generateAddFiles = (entries: readonly string[], head = IMPORT_AGENT) =>
   `${head}agent.loader?.add(${json(packExtraFiles(entries))});\n`;
 
 /**
- * Returns the ids listed under a probe's `requires`. A probe listed as a factory is bundled through its
- * import.
+ * Returns the ids of the probes that a probe requires by id, directly or indirectly. A probe that is required
+ * as a factory function needs no id, because the bundler follows the import of that function.
  */
 const getRequiredProbeIds = ({ requires = [] }: Manifest): string[] =>
   requires.flatMap((required) => (typeof required === 'string' ? [required] : getRequiredProbeIds(required)));
 
 /**
- * `require('probewright/probes/<id>')` must return the probe's factory itself. Under esbuild an ES module
- * cannot do that, so those entries are CommonJS if the bundler supports CommonJS.
+ * Adds the extension to a virtual module's name. `require('probewright/probes/<id>')` must return the probe's
+ * factory function itself, but under esbuild, requiring an ES module returns a namespace object. So those
+ * modules are CommonJS if the bundler supports it.
  */
-export const getVirtualFileName = (name: string, takesCommonJs: boolean): string =>
-  `${name}.${takesCommonJs && name.startsWith('entry.probes.') ? 'cjs' : 'mjs'}`;
+export const getVirtualFileName = (name: string, supportsCommonJs: boolean): string =>
+  `${name}.${supportsCommonJs && name.startsWith('entry.probes.') ? 'cjs' : 'mjs'}`;
 
 export function generateVirtualModule(file: string, inspection: Inspection, concealer?: Concealer): string {
   const [kind, ...rest] = file.split('.');
@@ -75,7 +82,8 @@ function generateAgentModule(
   const { subjects, used, resolved } = assembly;
   const data: BuildData = {
     app: { name: app.name, version: app.version },
-    // Leave out the build's environment variables. Only those at run time should apply.
+    // Leave out the settings that come from the build machine's environment variables. Only the variables at
+    // run time should apply.
     settings: mergeLayers(layers.filter((layer) => !resolved.variables.includes(layer))),
     use: configuration.use.map(({ specifier }) => specifier),
     usedManifests: used.probes.map(({ definition: { id, options = {}, standsFor } }) => ({
@@ -95,8 +103,8 @@ function generateAgentModule(
 }
 
 /**
- * Hashes the rule ids, and removes the `use` specifiers and option descriptions, which may reveal the app's
- * names.
+ * Implements the plugin's `conceal` option for the embedded configuration. Hashes the rule ids, and removes
+ * the `use` specifiers and option descriptions, all of which may reveal names from the app.
  */
 function concealBuildData(data: BuildData, { ruleId }: Concealer): BuildData {
   const rules = Object.entries(data.settings.rules).map(([id, isOn]) => [ruleId(id), isOn]);
@@ -110,16 +118,17 @@ function concealBuildData(data: BuildData, { ruleId }: Concealer): BuildData {
       ...manifest,
       options: Object.fromEntries(Object.entries(manifest.options ?? {}).map(withoutDescription)),
     })),
-    // List every rule as foreign, so that a run-time `.otel.yml` can enable or disable one without its
-    // pointcut.
+    // A run-time `.otel.yml` may enable or disable a "foreign" rule (one that a probe or package declares) by
+    // its id alone. List every rule as foreign, so that the file need not repeat the function names that a
+    // rule selects.
     foreignRuleIds: [...data.foreignRuleIds, ...data.ownRuleIds].map(ruleId),
     ownRuleIds: [],
   };
 }
 
 /**
- * This module may import the app's own code, so it is separate from `agent` and runs after the agent has
- * started.
+ * Generates `extras`. It may import the app's own code, which must run after the agent has started, so it
+ * cannot be part of the `agent` module.
  */
 function generateExtrasModule({ assembly, rules, settings }: Inspection, concealer?: Concealer): string {
   const { used, resolved } = assembly;
@@ -136,11 +145,13 @@ function generateExtrasModule({ assembly, rules, settings }: Inspection, conceal
       const advice = functions.map(({ when, target }) => {
         const [module, name] = splitReference(String(target));
         const url = resolveFrom(folder, module);
-        if (url === undefined)
+        if (url === undefined) {
           throw new Error(`the module of ${target}, in the rule "${id}", cannot be found from ${folder}`);
+        }
         const namespace = addImport(url);
         const key = concealer?.hash(name) ?? name;
-        // Passing the whole namespace would stop a minifier from renaming the module's exports.
+        // When names are concealed, expose only the one export, under its hash. Passing the whole namespace
+        // would stop a minifier from renaming the module's exports.
         const view = concealer ? `{ get ${key}() { return ${namespace}[${json(name)}]; } }` : namespace;
         adviceModules.push(view);
         return { when, module: adviceModules.length - 1, name: key };
@@ -154,7 +165,7 @@ function generateExtrasModule({ assembly, rules, settings }: Inspection, conceal
     });
 
   const probes = assembly.builtIns.filter(
-    (manifest) => isForNode(manifest) && settings.probes[manifest.id]?.enabled !== false,
+    (manifest) => needsNoLibrary(manifest) && settings.probes[manifest.id]?.enabled !== false,
   );
   const ids = probes.map(({ id }) => id);
   const required = used.probes
@@ -177,7 +188,8 @@ function generateEntryModule(entry: string, isCommonJs: boolean): string {
   const head = isCommonJs ? `const { agent } = require(${getVirtualSpecifier('agent')});\n` : IMPORT_AGENT;
   const loading = `${generateAddFiles([entry], head)}const entry = agent.loader?.load(${json(`${entry}.cjs`)}) ?? {};\n`;
   if (isCommonJs) return `${loading}module.exports = entry;\n`;
-  if (entry.startsWith('probes/'))
+  if (entry.startsWith('probes/')) {
     return `${loading}export { entry as default, entry as "module.exports" };\n`;
+  }
   return `${loading}export const { ${Object.keys(require(`#dist/${entry}`))} } = entry;\n`;
 }

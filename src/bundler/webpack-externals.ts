@@ -14,8 +14,9 @@ export async function isWebpackExternal(
     return results.includes(true);
   }
   if (option instanceof RegExp) return option.test(request);
-  if (typeof option === 'object')
+  if (typeof option === 'object') {
     return option !== null && Object.hasOwn(option, request) && Reflect.get(option, request) !== false;
+  }
   if (typeof option !== 'function') return option === request;
 
   const context = dirname(importer);
@@ -26,7 +27,8 @@ export async function isWebpackExternal(
     const callback = (error: unknown, value: unknown) => (error ? reject(error) : resolve(value));
     option(...args, callback)?.then?.(resolve, reject);
   });
-  // The function may fail because it needs more of webpack's API than is passed here. Assume that the package
-  // is external then: if that is wrong, the bundle only contains an unneeded probe.
+  // The app's `externals` function may fail because it needs more of webpack's API than is passed here. In
+  // that case, assume that the package is external. If that is wrong, the only cost is an unneeded probe in
+  // the bundle.
   return result.then(Boolean, () => true);
 }

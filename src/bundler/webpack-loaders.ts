@@ -7,9 +7,11 @@ interface Loader {
 const TS_LOADER = /[\\/]ts-loader[\\/]/;
 
 /**
- * Reorders a module's loaders so that the plugin runs after ts-loader, which would otherwise type-check the
- * generated code. It also enables ts-loader's source maps, because rules then select in the file on disk and
- * need a map to find the compiled code. webpack runs loaders from last to first.
+ * Reorders a module's loaders so that Probewright's runs after ts-loader, which would otherwise type-check
+ * the inserted tracing code. webpack runs loaders from last to first.
+ *
+ * Probewright then receives compiled code. It selects the functions to trace in the TypeScript file, and
+ * needs a source map to find them in that code, so this function also turns on ts-loader's source maps.
  */
 export function runAfterTypeCheck(loaders: Loader[], pluginIdent: string): void {
   const pluginIndex = loaders.findIndex(({ ident }) => ident === pluginIdent);

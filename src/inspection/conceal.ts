@@ -1,6 +1,7 @@
-// A concealed build replaces the app's function names, paths and rule ids with keyed hashes in the code that
-// Probewright adds. Anyone who has the seed and the source can translate them back with
-// `probewright reverse`.
+// The `conceal` option of the bundler plugins and `probewright export` keeps the app's names out of the
+// tracing code that Probewright adds. It replaces function names, paths and the ids of tracing rules with
+// keyed hashes. The key is a secret called the seed. Anyone who has the seed and the source can translate the
+// hashes back with `probewright reverse`.
 import { createHmac } from 'node:crypto';
 import { describeError } from '../base/diag.js';
 import { directiveNames } from '../rules/pointcuts.js';
@@ -14,7 +15,9 @@ const SEED_VARIABLE = 'PROBEWRIGHT_CONCEAL_SEED';
  */
 const MIN_SEED_LENGTH = 16;
 
-/** Matches a hash. A hash is a valid identifier, so it can be the name of a function. */
+/**
+ * Matches a hash from `createSeededHash`. Each is a valid identifier, so it can be the name of a function.
+ */
 export const HASH = /pw_[0-9a-f]{10}(?![0-9a-f])/;
 
 /**
@@ -23,11 +26,12 @@ export const HASH = /pw_[0-9a-f]{10}(?![0-9a-f])/;
  */
 export function createSeededHash(): { seed: string; hashOf: (text: string) => string } {
   const seed = process.env[SEED_VARIABLE]?.trim() ?? '';
-  if (seed.length < MIN_SEED_LENGTH)
+  if (seed.length < MIN_SEED_LENGTH) {
     throw new Error(
       `${SEED_VARIABLE} ${seed ? `has ${seed.length} characters` : 'is not set'}; it must be a secret of at least ` +
         `${MIN_SEED_LENGTH}, such as \`openssl rand -hex 16\` makes, and the same for every build`,
     );
+  }
   const hashOf = (text: string) => `pw_${createHmac('sha256', seed).update(text).digest('hex').slice(0, 10)}`;
   return { seed, hashOf };
 }
@@ -47,27 +51,31 @@ export class Concealer {
   }
 
   /**
-   * A collision is thrown later, by `check`. The rewriter would catch an error thrown here and just skip the
-   * file.
+   * Returns the hash of `text`. If two texts have the same hash, the error is saved for `check` to throw. The
+   * code that rewrites a file would catch an error thrown here and only skip that file, but the build must
+   * fail.
    */
   hash(text: string): string {
     const hash = this.#seed.hashOf(text);
     const other = this.#textsByHash.get(hash) ?? text;
     this.#textsByHash.set(hash, other);
-    if (other !== text)
+    if (other !== text) {
       this.#collision ??= `"${other}" and "${text}" both have the hash ${hash}; rename one of them, or change ${SEED_VARIABLE}`;
+    }
     return hash;
   }
 
   /**
-   * Hashes the id of a configured rule, which often reveals what the rule selects. The rules of probes keep
-   * their ids, because the probes register them under those ids at run time.
+   * Hashes the id of a rule from a configuration file, because the id often reveals which functions the rule
+   * selects. A rule that a probe declares keeps its id, because the probe registers it under that id at run
+   * time.
    */
   readonly ruleId = (id: string): string => (this.#configuredIds.has(id) ? this.hash(id) : id);
 
   /**
-   * A concealed span reports the file that was rewritten, not its original source, so its path's hash is
-   * stable.
+   * Hashes the table of a file's traced functions and calls. Their `source` (the location found through a
+   * source map) is dropped, so spans report the hash of the rewritten file's own path, which is stable
+   * between builds.
    */
   readonly table = ({ path, sites }: SiteTable): SiteTable => ({
     path: this.hash(path),
@@ -78,6 +86,7 @@ export class Concealer {
     })),
   });
 
+  /** Removes comments such as `//otel:span`, whose arguments may reveal names. */
   withoutDirectives(code: string, path: string): string {
     try {
       return (require('#dist/rewriter') as typeof Rewriter).withoutDirectives(code, path, this.#directives);
@@ -89,13 +98,15 @@ export class Concealer {
   }
 
   /**
-   * Throws after a hash collision, or if `output` contains the seed. Call this for all output, after hashing.
+   * Throws if any two texts hashed so far have collided, or if `output` contains the seed. Call it for each
+   * output file, after that file's names have been hashed.
    */
   check(output: string | Buffer, where: string): void {
     if (this.#collision) throw new Error(this.#collision);
-    if (output.includes(this.#seed.seed))
+    if (output.includes(this.#seed.seed)) {
       throw new Error(
         `${where} holds the value of ${SEED_VARIABLE}, which must not be shipped; move that elsewhere`,
       );
+    }
   }
 }

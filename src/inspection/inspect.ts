@@ -10,12 +10,14 @@ import { type Layer, mergeLayers, type Settings } from '../config/settings.js';
 import { readValues, type Values } from '../config/values.js';
 
 /**
- * The configuration, probes and rules that the agent would use for a project. The CLI and the bundler plugins
- * work from an inspection. Creating one runs the modules listed under `use`, but no other code of the app.
+ * The configuration, probes and rules (which select functions to trace) that the agent would use for a
+ * project. The CLI and the bundler plugins read these without starting the agent. Creating an inspection runs
+ * the modules listed under `use` in `.otel.yml`, but no other code of the app.
  */
 export interface Inspection {
   readonly app: App;
   readonly configuration: Configuration;
+  /** The built-in probes, what the modules under `use` provide, and the settings that were read for them. */
   readonly assembly: Assembly;
   /** The sources of settings, from the lowest precedence to the highest. */
   readonly layers: readonly Layer[];
@@ -43,8 +45,8 @@ export function loadAppConfiguration(folder: string, warn: (message: string) => 
 }
 
 /**
- * Inspects the app that contains `folder`. `configure` can replace the way in which the configuration is
- * found.
+ * Inspects the app that contains `folder`. Pass `configure` to read a configuration other than the default
+ * one.
  */
 export async function inspect(
   folder: string,
@@ -54,16 +56,17 @@ export async function inspect(
   const app = findAppContaining(folder);
   const mistakes: string[] = [];
   const configuration = configure(app.folder, (message) => mistakes.push(message));
-  const usage = new UseLoader(configuration);
-  await usage.importRest();
-  const assembly = assembleAgent(configuration, usage.loaded);
+  const useLoader = new UseLoader(configuration);
+  await useLoader.importRest();
+  const assembly = assembleAgent(configuration, useLoader.loaded);
   const { probes, used, resolved } = assembly;
 
   const optionsFromCode: Record<string, Values> = {};
-  for (const { id, settings, definition } of probes)
+  for (const { id, settings, definition } of probes) {
     optionsFromCode[id] = readValues(settings, optionsOf(definition), ['probes', id], (_, message) =>
       mistakes.push(`${id}(): ${message}`),
     );
+  }
   const layers = [
     { source: 'a module under use', probes: optionsFromCode, rules: {} },
     ...resolved.files,

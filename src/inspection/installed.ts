@@ -38,9 +38,9 @@ export function findModuleType(folder: string): unknown {
 }
 
 /**
- * Returns every installed copy of every package that the app can reach. Dependencies are resolved as Node
- * resolves them, which works with any package manager's layout. With `reach` set to `needs`, development
- * dependencies and undeclared packages are left out.
+ * Returns every installed copy of every package that the app can load. Dependencies are resolved as Node
+ * resolves them, which works with any package manager's layout. If `reach` is `'needs'`, development
+ * dependencies and packages that no package.json declares are left out.
  */
 export function findInstalled(appFolder: string, reach: 'needs' | 'all' = 'all'): Installed[] {
   const found = new Map<string, Installed>();
@@ -55,8 +55,9 @@ export function findInstalled(appFolder: string, reach: 'needs' | 'all' = 'all')
       found.set(root, { copy, isForDevelopment });
       // Probewright's own dependencies do not count as libraries of the app.
       if (copy.name === 'probewright') continue;
-      for (const dependency of getRuntimeDependencies(readPackageJson(root)))
+      for (const dependency of getRuntimeDependencies(readPackageJson(root))) {
         queue.push({ name: dependency, from: root });
+      }
     }
   }
 

@@ -1,3 +1,6 @@
+// Lets the CLI and the bundler plugins apply a project's rules to its source files without running the app. A
+// rule, from `.otel.yml` or a probe, selects functions to trace, and applying it inserts tracing code into
+// them.
 import { type Dirent, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import picomatch from 'picomatch';
@@ -22,8 +25,9 @@ export function listCodeFiles(folder: string): string[] {
   const entries = readFolderEntries(folder).sort((a, b) => (a.name < b.name ? -1 : 1));
   return entries.flatMap((entry) => {
     const path = join(folder, entry.name);
-    if (entry.isDirectory())
+    if (entry.isDirectory()) {
       return entry.name === 'node_modules' || entry.name.startsWith('.') ? [] : listCodeFiles(path);
+    }
     return entry.isFile() && CODE_FILE.test(entry.name) ? [path] : [];
   });
 }
@@ -41,7 +45,7 @@ export function readFolderEntries(folder: string): Dirent[] {
   }
 }
 
-/** Lists the app's code files, and those of each dependency that an `import-path` pointcut could select. */
+/** Lists the app's code files, and those of each dependency that a rule's `import-path` glob could select. */
 export function listCandidateFiles({ app, rules }: Inspection, installed: readonly Installed[]): string[] {
   const globs = rules
     .flatMap(({ pointcut }) => positiveLeaves(pointcut))
@@ -54,8 +58,8 @@ export function listCandidateFiles({ app, rules }: Inspection, installed: readon
 }
 
 /**
- * Creates the same transform that the agent uses, without the cache. `ahead` is for code that will run
- * elsewhere.
+ * Creates the same source transform that the agent runs on loaded files, without its disk cache. Pass `ahead`
+ * if the output is saved to run elsewhere, as in a bundle.
  */
 export function createProjectTransform(
   { app, configuration, rules }: Inspection,

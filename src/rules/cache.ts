@@ -2,7 +2,8 @@ import { createHash } from 'node:crypto';
 import { type CacheFolder, createCacheFolder } from '../base/cache-folder.js';
 
 /**
- * Defined by the build: the version and a hash of the rewriter's and the analysis's code. Part of every key.
+ * Replaced at build time with Probewright's version and a hash of the code whose results are cached. It is
+ * part of every cache key, so a result is never reused by different code.
  */
 declare const REWRITER_BUILD: string;
 
@@ -10,8 +11,9 @@ declare const REWRITER_BUILD: string;
 const CHECKSUM_LENGTH = 64;
 
 /**
- * An on-disk cache of JSON results: rewritten files, and the analysis's summaries and call graphs. No method
- * throws. An unreadable or corrupt entry is a cache miss.
+ * An on-disk cache of JSON results. It holds files that have been rewritten for tracing, and the results of
+ * the static call-graph analysis (`src/analysis`). No method throws. An unreadable or corrupt entry is a
+ * cache miss.
  */
 export class SourceCache<Result> {
   readonly #folder: CacheFolder | undefined;
@@ -20,7 +22,7 @@ export class SourceCache<Result> {
     this.#folder = createCacheFolder(parent, maxBytes);
   }
 
-  /** Returns the cache key of a job, which must contain every input that affects the result. */
+  /** Returns the cache key for processing one `source`. Pass every input that affects the result. */
   keyOf<Job extends { readonly source: string }>({ source, ...rest }: Job): string {
     return createHash('sha256')
       .update(JSON.stringify([REWRITER_BUILD, rest]))
@@ -46,7 +48,7 @@ export class SourceCache<Result> {
       const body = Buffer.from(JSON.stringify(result));
       this.#folder.write(key, Buffer.concat([Buffer.from(computeChecksum(key, body)), body]));
     } catch {
-      // `JSON.stringify` throws if the result exceeds V8's maximum string length. Such a result is not
+      // `JSON.stringify` throws if the JSON would exceed V8's maximum string length. Such a result is not
       // cached.
     }
   }

@@ -1,6 +1,9 @@
-// Prepares a file for the rewriter: checks size limits, collects source maps and consults the cache. This
-// module is loaded with the first file that a rule may match. The rewriter and its parser load only on a
-// cache miss.
+// Prepares a file for the rewriter (`rewriter/rewrite.ts`), which inserts tracing code into the functions
+// that rules select. A rule comes from `.otel.yml` or a probe, and may select a function by a directive,
+// which is a comment such as `//otel:span`.
+//
+// This module checks size limits, collects source maps and consults the cache. It is loaded with the first
+// file that a rule may match. The rewriter and its parser load only on a cache miss.
 import { basename } from 'node:path';
 import { SourceCache } from './cache.js';
 import { getFreeHeapBytes, HEAP_PER_CHARACTER } from './free-heap.js';
@@ -27,6 +30,7 @@ export interface RewriteRequest {
   readonly rules: readonly FileRule[];
   /** The folder that contains the cache. Undefined disables caching. */
   readonly cacheIn: string | undefined;
+  /** Set if the file is rewritten at build time, and not as it loads. */
   readonly ahead: AheadOfTimeOptions | undefined;
 }
 
@@ -38,34 +42,41 @@ const createSkippedResult = (reason: string): Rewritten => ({
 const withoutBom = (text: string): string => text.replace(/^\uFEFF/, '');
 
 export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: RewriteRequest): Rewritten {
-  if (text.length > MAX_MEGABYTES * 2 ** 20)
+  if (text.length > MAX_MEGABYTES * 2 ** 20) {
     return createSkippedResult(
       `it is over the limit of ${MAX_MEGABYTES} MB; split it, or leave it out of the rules`,
     );
+  }
   const source = withoutBom(text.toString());
   const url = findSourceMapUrl(source);
-  // `written` is set only if a loader has really changed the code.
-  const written = onDisk === undefined || withoutBom(onDisk) === source ? undefined : withoutBom(onDisk);
-  const bundlerMap = written === undefined ? undefined : ahead?.earlierMap?.();
+  // `uncompiled` is the file on disk, but only if a loader has compiled it into something different.
+  const diskSource = onDisk === undefined ? undefined : withoutBom(onDisk);
+  const uncompiled = diskSource === source ? undefined : diskSource;
+  const bundlerMap = uncompiled === undefined ? undefined : ahead?.earlierMap?.();
   const map = bundlerMap ?? findSourceMap(source, path);
 
   const directives = directiveNames(rules);
-  const isDropped = (name: string) => written?.includes(name) && !source.includes(name);
-  if (map === undefined && directives.some(isDropped))
+  const isDropped = (name: string) => uncompiled?.includes(name) && !source.includes(name);
+  if (map === undefined && directives.some(isDropped)) {
     return createSkippedResult(
       'a loader has dropped its comments and left no source map; turn source maps on in that loader',
     );
+  }
   const hasLoaderMap =
-    url?.startsWith('data:') && map !== undefined && written !== undefined && !isChained(map, written, path);
-  // Rules select in the file on disk only if a source map links the compiled code to that file.
-  const selectionSource = bundlerMap || hasLoaderMap ? written : undefined;
+    url?.startsWith('data:') &&
+    map !== undefined &&
+    uncompiled !== undefined &&
+    !isChained(map, uncompiled, path);
+  // Rules are matched against the file on disk, which still has its comments, if a source map can then locate
+  // the matches in the compiled code. Otherwise they are matched against the compiled code.
+  const selectionSource = bundlerMap || hasLoaderMap ? uncompiled : undefined;
   const buildMap = selectionSource === undefined ? map : findSourceMap(selectionSource, path);
   // The cache key is a hash of the job, so it covers the source maps and the original sources as well.
   const job: RewriteJob = {
     path,
     source,
     map,
-    written: selectionSource,
+    uncompiled: selectionSource,
     buildMap,
     originals: findOriginalSources(selectionSource ?? source, path, [IGNORE_DIRECTIVE, ...directives]),
     rules,
@@ -89,28 +100,31 @@ function findSourceMap(code: string, path: string): string | undefined {
 }
 
 /**
- * Whether a loader's source map skips the file on disk and points at that file's own sources, as Babel's
- * does.
+ * The file on disk may itself be compiled, and have a source map. Returns true if the loader has merged that
+ * map into its own, as Babel does. The loader's map then points at the original sources, and not at the file
+ * on disk.
  */
-function isChained(loaderMap: string, written: string, path: string): boolean {
-  if (findSourceMapUrl(written) === undefined) return false;
+function isChained(loaderMap: string, uncompiled: string, path: string): boolean {
+  if (findSourceMapUrl(uncompiled) === undefined) return false;
   const { sources } = JSON.parse(loaderMap) as { sources: (string | null)[] };
   return !sources.some((source) => source !== null && resolveSource(source, path).includes(basename(path)));
 }
 
 /**
- * `isRepeatable` is set if the result depends only on the job, not on free heap or stack, and can be cached.
+ * Runs the rewriter and turns any failure into a problem in the result. `isRepeatable` means that the result
+ * can be cached. A failure cannot be, because it may depend on how much heap or stack was free.
  */
 function tryRewrite(job: RewriteJob): { result: Rewritten; isRepeatable?: true } {
   // Running out of heap would crash the process, so estimate the memory that is needed first.
-  const texts = [job.source, job.written ?? '', ...(job.originals ?? []).map(({ content }) => content)];
+  const texts = [job.source, job.uncompiled ?? '', ...(job.originals ?? []).map(({ content }) => content)];
   const needed = texts.reduce((sum, { length }) => sum + length, 0) * HEAP_PER_CHARACTER;
-  if (needed > getFreeHeapBytes())
+  if (needed > getFreeHeapBytes()) {
     return {
       result: createSkippedResult(
         `parsing it may take ${Math.ceil(needed / 2 ** 20)} MB of heap; raise --max-old-space-size`,
       ),
     };
+  }
   try {
     return { result: (require('#dist/rewriter') as typeof Rewriter).rewrite(job), isRepeatable: true };
   } catch (error) {

@@ -1,6 +1,9 @@
 import type { AnyFunction } from '../base/any-function.js';
 
-/** Returns the function that an advice reference `module#export` names. Throws if the module lacks it. */
+/**
+ * Returns the function that a module exports as `name`, for a `module#export` reference in `.otel.yml`.
+ * Throws if there is no such function.
+ */
 // biome-ignore lint/suspicious/noExplicitAny: a module's namespace
 export function getExportedFunction(namespace: any, name: string): AnyFunction {
   // Node does not detect every named export of a CommonJS module, so look in the default export as well.

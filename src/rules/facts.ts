@@ -1,6 +1,8 @@
-// The facts about a function that pointcuts test, and the matching of pointcuts against them. The facts are
-// plain data, so the rewriter and the analysis, which works from cached summaries, select exactly the same
-// functions.
+// Decides which functions a pointcut selects. A pointcut is the part of a rule in `.otel.yml` that says what
+// to trace. It is a boolean expression, and each of its leaves is a single test such as `function: charge`.
+//
+// Leaves test `FunctionFacts`, which are plain data without syntax nodes. That lets the source rewriter share
+// this code with the call-graph analysis (`src/analysis`), which reads the facts from a JSON cache.
 import picomatch from 'picomatch';
 import { type Condition, evaluate, type Leaf, positiveLeaves } from './pointcuts.js';
 
@@ -25,18 +27,17 @@ export interface CallbackArgument {
 
 export interface FunctionFacts extends FunctionName {
   /**
-   * The function's name or, if that name says too little, one derived from its context: `router.post /users`.
+   * The function's name. An anonymous function, or a route's `handler` option, is instead described by where
+   * it is written: `router.post /users`.
    */
   readonly label: string;
-  /**
-   * The calls that have the function among their arguments, innermost first: `wrap`, `use` for
-   * `use(wrap(fn))`.
-   */
+  /** The calls to which the function is passed, innermost first. For `use(wrap(fn))`: `wrap`, then `use`. */
   readonly passedTo: readonly CallbackArgument[];
-  /** The name to which the result of those calls is assigned: `create` for `const create = wrap(fn)`. */
+  /** The name to which the result of such a call is assigned: `create` for `const create = wrap(fn)`. */
   readonly assignedTo?: FunctionName | undefined;
   /** The labels of the enclosing functions, innermost first. */
   readonly within: readonly string[];
+  /** The comments such as `//otel:span` above the function. */
   readonly directives: readonly { readonly name: string }[];
 }
 
@@ -94,7 +95,7 @@ export function matchesFunction(facts: FunctionFacts, leaf: Leaf): boolean {
   if (kind === 'directive') return facts.directives.some(({ name }) => name === value);
   if (kind === 'assigned-to') return facts.assignedTo !== undefined && matchesName(facts.assignedTo, value);
   if (kind !== 'passed-to') return matchesWithin(facts.within, leaf);
-  // The value is `callee` or `callee text`.
+  // A `passed-to` value is a callee, optionally followed by the call's string: `router.post /users`.
   const space = value.indexOf(' ');
   if (space === -1) return facts.passedTo.some(({ callee }) => matchesSuffix(value, callee));
   const calleePattern = value.slice(0, space);
@@ -111,8 +112,9 @@ const isNarrowing = ({ kind }: Leaf): boolean => kind === 'within' || kind === '
 /**
  * Returns the points (functions or calls) of one file that a pointcut selects. `test` evaluates one leaf.
  *
- * `needsExplicitMatch` is true for calls and anonymous functions. Such a point must match a selecting leaf
- * itself, so that a pointcut on files alone does not trace every call and callback in those files.
+ * A pointcut such as `file: src/*.js` should trace the named functions in those files, but not every call and
+ * callback. So `needsExplicitMatch` is true for calls and anonymous functions. Such a point is selected only
+ * if `test` is true for a leaf that is not negated and is neither `within` nor `nth`.
  */
 export function selectPoints<Point>(
   pointcut: Condition,
@@ -127,8 +129,9 @@ export function selectPoints<Point>(
   const eligible = points.filter(
     (point) => !needsExplicitMatch(point) || selecting.some((leaf) => test(point, leaf)),
   );
-  // `nth` counts among the points that match the rest of the pointcut. So the first pass lets every `nth`
-  // leaf pass, and the second compares those leaves with each point's position.
+  // `nth: 2` means the second of the points that match the rest of the pointcut. The first pass finds those
+  // points by keeping `nth` from rejecting any: an `nth` leaf counts as true, or as false if it is negated.
+  // The second pass compares each `nth` leaf with the point's position in that list.
   const matchesWithoutNth = eligible.filter((point) =>
     matchesPoint(point, (leaf) => positive.includes(leaf)),
   );
@@ -138,7 +141,8 @@ export function selectPoints<Point>(
 }
 
 /**
- * Whether a pointcut selects functions by their context. If so, spans are named by the function's `label`.
+ * Whether a pointcut selects functions by where they are written. If so, spans are named after the function's
+ * `label` instead of its `name`.
  */
 export const selectsByContext = (pointcut: Condition): boolean =>
   positiveLeaves(pointcut).some(

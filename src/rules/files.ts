@@ -1,20 +1,20 @@
-// Matches `file`, `import-path` and `version` pointcuts. This module is loaded only if a rule has one of
-// them.
+// Matches a file against the `file`, `import-path` and `version` tests of a tracing rule in `.otel.yml` or a
+// probe. A `Leaf` is one such test. This module is loaded only if some rule has one.
 import { relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { findPackage } from '../../hooks/packages.js';
 import { isInRange } from '../../hooks/versions.js';
 import type { Leaf } from './pointcuts.js';
 
-/** The runtime of rules depends on these packages, so tracing their functions would recurse. */
+/** The inserted tracing code depends on these packages, so tracing their functions would recurse. */
 const EXCLUDED_PACKAGES = new Set(['probewright', '@opentelemetry/api', 'import-in-the-middle']);
 const ABSOLUTE_GLOB = /^([a-z]:)?\//i;
 const IS_WINDOWS = sep === '\\';
 const matchers = new Map<string, (path: string) => boolean>();
 
 /**
- * Converts a glob that is clearly a Windows path, such as `src\*.js`. In any other glob a backslash is an
- * escape.
+ * Replaces the backslashes in a glob with slashes if the glob is clearly a Windows path, such as `src\*.js`.
+ * Any other glob is returned unchanged, because its backslashes are escapes.
  */
 export function withSlashes(glob: string): string {
   const isPath = /^[a-z]:\\/i.test(glob) || (!glob.includes('/') && /\\[\w*]/.test(glob));
@@ -22,7 +22,7 @@ export function withSlashes(glob: string): string {
 }
 
 function matchesPath(glob: string, path: string): boolean {
-  // On Windows, a loaded file's path has whatever letter case the importer used.
+  // Ignore case on Windows, where a loaded file's path has whatever letter case the importer used.
   const matcher =
     matchers.get(glob) ??
     picomatch(glob.replace(/^\.\//, ''), { dot: true, nonegate: true, nocase: IS_WINDOWS });
@@ -48,8 +48,9 @@ export function matchesFile(
   const { kind } = leaf;
   const value = IS_WINDOWS ? withSlashes(leaf.value) : leaf.value;
   if (kind === 'file' && ABSOLUTE_GLOB.test(value)) return matchesPath(value, path);
-  if (kind === 'file' && !isDependency)
+  if (kind === 'file' && !isDependency) {
     return folders.some((folder) => matchesPath(value, relative(folder, path)));
+  }
 
   const copy = findPackage(path);
   if (!copy) return false;

@@ -1,3 +1,6 @@
+// A rule, from `.otel.yml` or a probe, selects functions and calls, and files that contain them are rewritten
+// as they load. The rule's advice says what happens on each call: a span, or a `before`, `after` or `wrap`
+// function.
 import type { Tracer } from '@opentelemetry/api';
 import type { AnyFunction } from '../base/any-function.js';
 import type { FunctionAdvice, RuleConfig } from '../config/rules.js';
@@ -12,7 +15,8 @@ export interface RuleMatch {
 }
 
 /**
- * Decides for each call of one function whether to trace it. `suggest` uses this to skip fast, hot functions.
+ * Decides for each call of one function whether to trace it. When `probewright suggest` times an app, it uses
+ * a gate to skip functions that are fast and called often.
  */
 export interface Gate {
   admits(): boolean;
@@ -24,9 +28,11 @@ export interface RuleOwner {
   readonly folders: readonly string[];
   isEnabled(): boolean;
   /**
-   * Returns the owner's context, loading the owner first if necessary. Returns undefined if loading failed.
+   * Returns the object that has the owner's tracer, which for a probe is its `ProbeContext`. Loads the probe
+   * first if necessary, and returns undefined if that fails.
    */
   context(): { readonly tracer: Tracer } | undefined;
+  /** Creates the gate for one selected function. Without a gate, every call is traced. */
   gate?(path: string, entry: SiteEntry): Gate;
 }
 
@@ -43,14 +49,15 @@ export interface RuleStatus {
 }
 
 /**
- * The run-time state of one rule. The runtime of another Probewright version may read `config`, `owner` and
- * `functionOf` (see `RuleLookup` in `runtime/site.ts`), so those members must stay compatible.
+ * The run-time state of one rule. Code written by `probewright export` may pass its rules to a different
+ * version of Probewright (see `RuleLookup` in `runtime/site.ts`). That version reads `config`, `owner` and
+ * `functionOf`, so those members must stay compatible.
  */
 export class LiveRule {
   readonly config: RuleConfig;
   readonly owner: RuleOwner;
   readonly #registry: { changed(): void; drain(): void };
-  /** The functions that `module#export` advice references have been resolved to. */
+  /** The loaded functions for advice that is configured as a `module#export` string. */
   readonly #imported = new Map<FunctionAdvice, AnyFunction>();
   /** Keyed by file path, so that a file that is loaded twice is counted once. */
   readonly #matches = new Map<string, RuleMatch[]>();
@@ -71,22 +78,24 @@ export class LiveRule {
   }
 
   /**
-   * Whether files are rewritten for this rule. Rewriting continues while the rule is disabled, so that no
-   * file is missing when the rule is enabled again.
+   * Whether files are rewritten for this rule as they load. This stays true if the rule is disabled later. A
+   * file can be rewritten only while it loads, so it would otherwise stay untraced after the rule is enabled
+   * again.
    */
   isApplied(): boolean {
     return this.#isApplied && !this.#isClosed && this.#failure === undefined;
   }
 
   /**
-   * Enables or disables the rule, by default as configured. Takes effect at the registry's next `changed()`.
+   * Enables or disables the rule. Without an argument, restores the configured state. The caller must then
+   * call `ruleRegistry.changed()`.
    */
   turn(on = this.config.enabled): void {
     this.#isSwitchedOn = on;
   }
 
   /**
-   * Starts rewriting files for this rule, if it is enabled. Returns true only for the call that starts it.
+   * If the rule is enabled, marks it as applied (see `isApplied`). Returns true if it was not applied before.
    */
   apply(): boolean {
     const isNewlyApplied = !this.#isApplied && this.isEnabled();
@@ -120,7 +129,8 @@ export class LiveRule {
   }
 
   status(): RuleStatus {
-    // Reports from the loader thread may still be queued.
+    // Files may be rewritten on Node's loader thread, and its messages about their matches may still be
+    // queued.
     this.#registry.drain();
     const matches = [...this.#matches.values()].flat().map((match) => ({ ...match }));
     const { id } = this.config;

@@ -1,7 +1,9 @@
-// A pointcut is a boolean expression (`Condition`) of `all-of`, `one-of` and `not` over leaves such as
-// `function: charge`. It is evaluated in stages, by substituting the leaves that are known and simplifying:
-// first against a file's path, then against the words in the file's text, and finally against each function
-// or call.
+// A pointcut is the part of a rule in `.otel.yml` that selects the code to trace. It is a boolean expression
+// (`Condition`) of `all-of`, `one-of` and `not`, whose leaves are single tests such as `function: charge`.
+//
+// A pointcut is evaluated in stages: first against a file's path, then against the words in the file's text,
+// and finally against each function or call. Each stage replaces the leaves that it can decide with true or
+// false, and simplifies the expression.
 import type { Condition, Leaf } from '../config/rules.js';
 
 export type { Condition, Leaf };
@@ -10,8 +12,8 @@ export const isFileLeaf = ({ kind }: Leaf): boolean =>
   kind === 'file' || kind === 'import-path' || kind === 'version';
 
 /**
- * Replaces each leaf with the result of `decide`, and folds constants. `decide` returns the leaf if it is
- * unknown.
+ * Replaces each leaf with the result of `decide`, and folds constants. `decide` returns true or false, or the
+ * leaf itself to leave it undecided.
  */
 function simplify(condition: Condition, decide: (leaf: Leaf) => Condition): Condition {
   if (typeof condition === 'boolean') return condition;
@@ -50,34 +52,40 @@ export function positiveLeaves(condition: Condition, isPositive = true): Leaf[] 
   return condition.parts.flatMap((part) => positiveLeaves(part, isPositive !== (condition.kind === 'not')));
 }
 
-/** The distinct names of the directives that the rules mention. */
+/**
+ * Returns the distinct values of the rules' `directive` leaves. Each is the first word of a comment, such as
+ * `otel:span`.
+ */
 export function directiveNames(rules: readonly { readonly pointcut: Condition }[]): string[] {
   const leaves = rules.flatMap(({ pointcut }) => getLeaves(pointcut));
   return [...new Set(leaves.flatMap(({ kind, value }) => (kind === 'directive' ? value : [])))];
 }
 
 /**
- * A fast filter before parsing. Returns false if the text lacks words that any match of the condition needs.
+ * A fast filter that runs before a file is parsed. Returns false if the condition cannot match because the
+ * text lacks a required word, such as `charge` for `function: charge`.
  */
 export function mayMatchText(condition: Condition, text: { includes(part: string): boolean }): boolean {
   return simplify(condition, (leaf) => (text.includes(getRequiredWord(leaf)) ? leaf : false)) !== false;
 }
 
 /**
- * Glob syntax for alternatives, or the start of `<anonymous>`. No word of such a name need be in the file.
+ * Detects a name whose words need not appear in a matching file: a glob with alternatives, such as
+ * `{get,set}User`, or the placeholder `<anonymous>`.
  */
 const OPTIONAL_WORDS = /[{[(|<]/;
 
 /** Returns a word that a file must contain for the leaf to match in it, or `''` if there is no such word. */
 function getRequiredWord({ kind, value }: Leaf): string {
   if (kind === 'directive') return value;
-  // `within` matches labels, which may have words that the source lacks, such as "callback".
+  // `within` can match a generated name such as `items.map callback`, whose words need not be in the source.
   if (kind === 'within' || kind === 'nth') return '';
   let name = value;
   if (kind === 'passed-to') name = value.split(' ')[0] as string;
   else if (kind === 'function-call' || kind === 'new') name = value.slice(value.lastIndexOf('#') + 1);
   if (OPTIONAL_WORDS.test(name)) return '';
-  // A function or import can be named `default` without that word in the source, as in `module.exports = …`.
+  // `module.exports = …` is named `default` although the source lacks that word. So neither `default` nor a
+  // part of it, as in the glob `def*`, can be required.
   const words = (name.match(/[\w$]+/g) ?? []).filter((word) => !'default'.includes(word));
   return words.reduce((longest, word) => (word.length > longest.length ? word : longest), '');
 }

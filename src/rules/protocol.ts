@@ -1,12 +1,17 @@
-// The names and data types shared by the rewriter, the code that it generates, and the runtime.
+// The names and data types shared by the rewriter (`rewriter/`), which inserts tracing code into source
+// files, and the runtime (`runtime/`), which the inserted code calls.
+//
+// A rule, from `.otel.yml` or a probe, has a pointcut, which selects functions or calls, and advice, which
+// says what to do when they run. Each selected function, call or `new` expression is a site. A directive is a
+// comment such as `//otel:span` above a function.
 import type { Condition, RuleConfig } from '../config/rules.js';
 
 /** The global function through which rewritten code reaches the runtime. */
 export const RUNTIME_GLOBAL = '__probewright';
 
 /**
- * Marks a rewritten file, so that it is not rewritten again. A string literal survives compilers; a comment
- * may not.
+ * Marks a rewritten file, so that it is not rewritten again. The marker is inserted as a string literal,
+ * because a compiler may remove comments.
  */
 export const REWRITTEN_MARKER = 'probewright rewrote this file';
 
@@ -14,15 +19,13 @@ export const REWRITTEN_MARKER = 'probewright rewrote this file';
 export const IGNORE_DIRECTIVE = 'otel:ignore';
 
 /**
- * The part of a rule that the rewriter needs. For a given file, the pointcut's file leaves are already
- * evaluated.
+ * The part of a rule that the rewriter needs. By the time the rewriter receives it, the pointcut's `file`,
+ * `import-path` and `version` tests have been evaluated for the file and removed.
  */
 export interface FileRule {
   readonly id: string;
   readonly pointcut: Condition;
-  /**
-   * Whether the advice reads the receiver or the arguments. The generated code passes them only if it does.
-   */
+  /** Whether the advice needs the call's `this` and arguments. The inserted code captures them only if so. */
   readonly readsCall: boolean;
 }
 
@@ -46,10 +49,14 @@ export interface AheadOfTimeOptions {
    */
   earlierMap?(): string | undefined;
   /**
-   * For a concealed build, hashes the names in the site table. The inner functions get the hashed names too.
+   * Set by the `conceal` option. Returns a copy of the table in which the app's names and paths are replaced
+   * with hashes. The functions that the rewriter inserts are named from that copy too.
    */
   readonly conceal?: ((table: SiteTable) => SiteTable) | undefined;
-  /** A module whose `sitesOf` export the generated code calls, instead of the global function. */
+  /**
+   * If set, the inserted code reaches the runtime through this module's `sitesOf` export, instead of
+   * `RUNTIME_GLOBAL`.
+   */
   readonly runtime?: {
     readonly specifier: string;
     /** Whether the file is an ES module even if its syntax does not show it. */
@@ -81,26 +88,26 @@ export interface RewriteJob {
   readonly source: string;
   /** The source map of `source`, as JSON. */
   readonly map?: string | undefined;
-  /** The file as it was written, if a loader has compiled it into `source`. */
-  readonly written?: string | undefined;
+  /** The file on disk, if a loader such as tsx has compiled it into `source`. */
+  readonly uncompiled?: string | undefined;
   /** The source map of the file on disk, as JSON, if that file is a build's output. */
   readonly buildMap?: string | undefined;
-  /** The sources of `buildMap` that mention a directive, which the build may have removed. */
+  /**
+   * The original sources in `buildMap` that contain a directive. The build may have removed it from the
+   * output.
+   */
   readonly originals?: readonly OriginalSource[] | undefined;
   readonly rules: readonly FileRule[];
 }
 
-/**
- * A site is a function, call or `new` expression that rules have selected. The line and the column count from
- * 1.
- */
+/** Describes one site. The line and the column count from 1. */
 export interface SiteEntry {
   readonly name: string;
   readonly line: number;
   readonly column: number;
   /** The ids of the rules that selected the site. */
   readonly rules: readonly string[];
-  /** The `key:value` arguments of the function's directives. */
+  /** The `key:value` arguments of the function's directives, as in `//otel:span tier:gold`. */
   readonly args?: readonly (readonly [key: string, value: string])[];
   /** The location in the original source, if the file has a source map. Spans report it when it is set. */
   readonly source?: SourceLocation;

@@ -17,22 +17,29 @@ import {
 import { HIDES_REQUIRED_ESM, warnAboutRequiredEsm } from './required-esm.js';
 import type * as Runtime from './runtime/site.js';
 
-/** Further problems in a file are only counted, so that one file cannot flood stderr. */
+/**
+ * The most warnings that are printed for one file, so that it cannot flood stderr. The rest are only counted.
+ */
 const MAX_PROBLEMS_PER_FILE = 10;
 /** After this time, an app is assumed to have loaded its code. */
 const APP_LOAD_TIME_MS = 60_000;
 
 /**
- * Holds all the rules of the process, and keeps the module hooks' source transform up to date with them.
+ * Holds all the rules of the process. A rule, from `.otel.yml` or a probe, selects functions to trace, and
+ * the module hooks rewrite the files that contain them as they load. The registry passes the current rules to
+ * those hooks, and the rewritten functions look their rules up here when they run.
+ *
  * There is a single registry, because each file is rewritten once, for all rules together.
  */
 class RuleRegistry {
   /** Incremented on every change. A rewritten function that sees a new value looks its rules up again. */
   edition = 0;
   rewriting: Rewriting = {};
-  /** False in a bundle, which was rewritten at build time and does not contain the rewriter. */
+  /**
+   * False in a bundle, where files were rewritten at build time and the code for rewriting is not included.
+   */
   rewritesOnLoad = true;
-  /** See `TransformSettings.libraries`. */
+  /** The packages that probes target. A warning is printed if a loaded file is a bundle that contains any. */
   libraries: readonly string[] = [];
   #rules: LiveRule[] = [];
   readonly #started = new WeakSet<LiveRule>();
@@ -40,8 +47,11 @@ class RuleRegistry {
   /** The rules that were last passed to the module hooks, for detecting a change. */
   #publishedJson = '';
   #settings: TransformSettings | undefined;
-  /** On Node 20, the files that the transform has reported on. Kept until `warnAboutRequiredEsm` has run. */
-  #seen = HIDES_REQUIRED_ESM ? new Set<string>() : undefined;
+  /**
+   * On Node 20, the files that the hooks have checked for matches. `warnAboutRequiredEsm` uses the set once,
+   * to find the files that bypassed the hooks.
+   */
+  #processedFiles = HIDES_REQUIRED_ESM ? new Set<string>() : undefined;
   #isInstalled = false;
 
   get appFolder(): string {
@@ -70,10 +80,11 @@ class RuleRegistry {
   changed(): void {
     this.edition++;
     for (const rule of this.#rules) {
-      if (rule.apply() && this.#started.has(rule))
+      if (rule.apply() && this.#started.has(rule)) {
         warn(
           `the rule "${rule.config.id}" was off at the start, so it needs a restart to apply to what is loaded already`,
         );
+      }
     }
     if (!this.rewritesOnLoad) return;
     const rules = this.#rules
@@ -92,24 +103,27 @@ class RuleRegistry {
       libraries: this.libraries,
     };
     setTransform({ module, settings }, (report) => this.#handleReport(report as FileReport));
-    if (this.#seen && !this.#settings) this.#scheduleRequiredEsmCheck();
+    if (this.#processedFiles && !this.#settings) this.#scheduleRequiredEsmCheck();
     this.#settings = settings;
   }
 
   /**
-   * Records that the app may now load code. Enabling one of `rules` for the first time later prints a
-   * warning.
+   * Records that the app is about to load its code. If one of `rules` is first enabled after this,
+   * `changed()` warns that the files already loaded were not rewritten for it.
    */
   start(rules: readonly LiveRule[]): void {
     for (const rule of rules) this.#started.add(rule);
   }
 
-  /** Processes the reports that the loader thread has queued. */
+  /** Processes the queued messages in which Node's loader thread reports the files that it has rewritten. */
   drain(): void {
     drainReports();
   }
 
-  /** Defines the global function that rewritten code calls. Returns false if another copy has defined it. */
+  /**
+   * Defines the global function that rewritten code calls. Returns false if another copy of Probewright has
+   * defined it.
+   */
   install(): boolean {
     if (this.#isInstalled) return true;
     if (RUNTIME_GLOBAL in globalThis) {
@@ -120,13 +134,14 @@ class RuleRegistry {
     }
     // Code from `probewright export` passes its own rules as the third argument.
     const value = (_mark: string, table: SiteTable, rules: Runtime.RuleLookup = this) => {
-      // A relative path means that the file was rewritten at build time, so the transform has not reported on
-      // it.
+      // A relative path means that the file was rewritten at build time. The hooks have then not reported its
+      // matches, so record them here.
       if (!isAbsolute(table.path)) this.#handleReport({ ...table, problems: [] });
       return (require('#dist/rule-runtime') as typeof Runtime).createSites(table, rules);
     };
     Object.defineProperty(globalThis, RUNTIME_GLOBAL, { value });
-    // A short program may exit before the loader thread's reports have been read.
+    // A short program may exit before the loader thread's reports have been read, which would lose their
+    // warnings.
     listenToProcess('exit', drainReports);
     this.#isInstalled = true;
     return true;
@@ -137,8 +152,8 @@ class RuleRegistry {
     const check = () => {
       stopListening();
       drainReports();
-      if (this.#settings && this.#seen) warnAboutRequiredEsm(this.#settings, this.#seen);
-      this.#seen = undefined;
+      if (this.#settings && this.#processedFiles) warnAboutRequiredEsm(this.#settings, this.#processedFiles);
+      this.#processedFiles = undefined;
     };
     const stopListening = listenToProcess('exit', check);
     setTimeout(check, APP_LOAD_TIME_MS).unref();
@@ -146,21 +161,25 @@ class RuleRegistry {
 
   /** Records a rewritten file's matches on their rules, and prints its problems. */
   #handleReport({ path, sites, problems }: FileReport): void {
-    if (this.#settings) this.#seen?.add(path);
+    if (this.#settings) this.#processedFiles?.add(path);
     for (const rule of sites.length > 0 ? this.#rules : []) {
       const matchedSites = sites.filter(({ rules }) => rules.includes(rule.config.id));
-      for (const { name, line, column } of matchedSites)
+      for (const { name, line, column } of matchedSites) {
         debug(`rule "${rule.config.id}" matches ${name} at ${path}:${line}:${column}`);
-      if (matchedSites.length > 0 && rule.isApplied())
+      }
+      if (matchedSites.length > 0 && rule.isApplied()) {
         rule.recordMatches(
           path,
           matchedSites.map(({ name, line, column }) => ({ name, path, line, column })),
         );
+      }
     }
-    for (const { path: file = path, line, column, message } of problems.slice(0, MAX_PROBLEMS_PER_FILE))
+    for (const { path: file = path, line, column, message } of problems.slice(0, MAX_PROBLEMS_PER_FILE)) {
       warn(`${file}${line === undefined ? '' : `:${line}:${column}`}: ${message}`);
-    if (problems.length > MAX_PROBLEMS_PER_FILE)
+    }
+    if (problems.length > MAX_PROBLEMS_PER_FILE) {
       warn(`${path}: there are ${problems.length - MAX_PROBLEMS_PER_FILE} more such places`);
+    }
   }
 }
 

@@ -1,6 +1,7 @@
 // On Node 20, when an ES module is loaded with `require`, its imports bypass all module hooks. On 20.19.0 the
-// required .mjs file bypasses them too. Rules cannot be applied to those files, so this module finds them
-// afterwards and warns the user.
+// required .mjs file bypasses them too. Tracing rules and `//otel:span` comments work by rewriting a file in
+// those hooks, so they have no effect on such files. This module finds the files afterwards and warns the
+// user.
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -17,10 +18,10 @@ const RELATIVE_IMPORT =
 const MAX_LISTED_FILES = 3;
 
 /**
- * Warns about the app's ES modules that rules select but that are not in `seen`, the files that were
- * transformed.
+ * Warns about the app's ES modules that should have been rewritten but are missing from `processedFiles`, the
+ * files that the hooks have processed.
  */
-export function warnAboutRequiredEsm(settings: TransformSettings, seen: ReadonlySet<string>): void {
+export function warnAboutRequiredEsm(settings: TransformSettings, processedFiles: ReadonlySet<string>): void {
   const isAppFile = (path: string) => !path.includes(`${sep}node_modules${sep}`);
   // Use the property descriptor, because reading `exports` could run a getter that the app has installed.
   const isEsm = (path: string) =>
@@ -38,7 +39,7 @@ export function warnAboutRequiredEsm(settings: TransformSettings, seen: Readonly
         // The pattern also matches inside comments, so the file may not exist.
         if (existsSync(url)) paths.add(realpathSync(url));
       }
-      if (!seen.has(path) && transform(path, source)?.source !== undefined) missed.push(path);
+      if (!processedFiles.has(path) && transform(path, source)?.source !== undefined) missed.push(path);
     } catch {
       // The file has been deleted since it was loaded.
     }

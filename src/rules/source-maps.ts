@@ -24,7 +24,10 @@ export function findSourceMapUrl(source: string | Buffer): string | undefined {
   return SOURCE_MAP_COMMENT.exec(source.slice(start, end === -1 ? undefined : end).toString())?.[1];
 }
 
-/** Removes the source map comment from the rewriter's output, which always ends with one. */
+/**
+ * Removes the final source map comment from code that `rewriter/output.ts` has produced, which always has
+ * one.
+ */
 export const withoutMap = (code: string): string => code.slice(0, code.lastIndexOf('//# '));
 
 /**
@@ -57,11 +60,13 @@ export function resolveSource(source: string, compiledPath: string): string {
 }
 
 /**
- * The files that `code` was compiled from and that contain one of `words`. Their text comes from the source
- * map's `sourcesContent`, or from disk if the map embeds none. Dependencies that were bundled into the app
- * are left out.
+ * Returns the files that `code` was compiled from and that contain one of `words`. Callers use it to find
+ * comments such as `//otel:span` that the compiler has removed. The text comes from the source map's
+ * `sourcesContent`, or from disk if the map embeds none. Dependencies that were bundled into the app are left
+ * out.
  *
- * This runs for every compiled file of the app at start-up, so it decodes no mappings.
+ * This runs at start-up for every compiled file of the app, so it avoids the slow work of decoding
+ * `mappings`.
  */
 export function findOriginalSources(
   code: string | Buffer,
@@ -85,8 +90,8 @@ export function findOriginalSources(
         : [];
     });
   } catch {
-    // A missing or malformed source map does not affect the app. `probewright doctor` reports the lost
-    // directives.
+    // A missing or malformed source map must not stop the app. `probewright doctor` reports the `//otel:span`
+    // comments that are lost as a result.
     return [];
   }
 }
@@ -115,7 +120,9 @@ function parseMap(bytes: Buffer, url: string): SourceMap {
   return { ...map, sources };
 }
 
-/** Whether `sourcesContent` starts with a string. This check avoids parsing the map. */
+/**
+ * Whether the map embeds its sources, judging by the first item of `sourcesContent`. Avoids parsing the JSON.
+ */
 function embedsSources(map: Buffer): boolean {
   const start = map.indexOf('"sourcesContent"');
   return start !== -1 && /^"sourcesContent"\s*:\s*\[\s*"/.test(map.toString('latin1', start, start + 64));

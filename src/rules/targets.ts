@@ -1,5 +1,5 @@
-// Matches `function-call` and `new` pointcuts, whose values have the form `module#export`, against calls of
-// imports.
+// Matches calls of imported functions and classes against the `function-call` and `new` tests of a tracing
+// rule, such as `function-call: node:fs#readFile`. A `Leaf` is one such test.
 import { isBuiltin } from 'node:module';
 import { dirname, isAbsolute, resolve, sep } from 'node:path';
 import { matchesGlob, matchesWithin } from './facts.js';
@@ -18,7 +18,7 @@ export interface Imported {
 export interface CallFacts {
   readonly kind: 'function-call' | 'new';
   readonly imported: Imported;
-  /** The labels of the enclosing functions, innermost first. */
+  /** The names of the enclosing functions, innermost first (see `FunctionFacts.label`). */
   readonly within: readonly string[];
 }
 
@@ -34,18 +34,19 @@ export function getCallName({ kind, imported }: CallFacts, target: Target): stri
   return kind === 'new' ? `new ${name}` : name;
 }
 
-/** Whether a call satisfies one leaf of a pointcut. */
+/** Whether a call satisfies one test. `target` is the canonical form of `facts.imported`. */
 export const matchesCall = (facts: CallFacts, target: Target, leaf: Leaf): boolean =>
   leaf.kind === facts.kind ? matchesReference(target, leaf.value) : matchesWithin(facts.within, leaf);
 
 /**
- * Gives all ways to reach an export one canonical form: `fs.promises.readFile` is
- * `node:fs/promises#readFile`.
+ * Converts an import to a canonical form, so that different ways to reach one export compare as equal. For
+ * example, `fs.promises.readFile` becomes the export `readFile` of `node:fs/promises`.
  */
 export function normaliseImport({ module, path }: Imported, importer: string): Target {
   const [first, ...rest] = path[0] === 'default' ? path.slice(1) : path;
-  if (isBuiltin(`${module}/${first}`))
+  if (isBuiltin(`${module}/${first}`)) {
     return normaliseImport({ module: `${module}/${first}`, path: rest }, importer);
+  }
   const name = first === undefined ? 'default' : [first, ...rest].join('.');
   if (isBuiltin(module)) return { module: module.replace(/^(node:)?/, 'node:'), name };
   const resolved = /^\.\.?(\/|$)/.test(module) ? resolve(dirname(importer), module) : module;

@@ -1,6 +1,10 @@
-// The source transform that the module hooks call for every loaded file, on the app's thread or the loader
-// thread. Most files match no rule, so the transform rejects them cheaply, by path and then by a text search.
-// Only the remaining files are parsed.
+// The source transform that the module hooks call for every loaded file, on the app's thread or Node's loader
+// thread. It inserts tracing code into the functions that rules (from `.otel.yml` or probes) select. A rule's
+// pointcut is a boolean expression whose leaves are tests such as `file: src/*.js`. A directive is a comment
+// such as `//otel:span`.
+//
+// Most files match no rule, so the transform rejects them cheaply, by path and then by a text search. Only
+// the remaining files are parsed.
 import { readFileSync } from 'node:fs';
 import { sep } from 'node:path';
 import type { Transform } from '../../hooks/transform.js';
@@ -30,8 +34,8 @@ const NODE_MODULES = `${sep}node_modules${sep}`;
 /** In characters. Shorter files are not checked for bundled libraries. */
 const MIN_BUNDLE_LENGTH = 50_000;
 /**
- * The comment or key with which esbuild, Rolldown and webpack label a bundled dependency. Captures its
- * package.
+ * Matches the comment or object key with which esbuild, Rolldown and webpack label each bundled file, such as
+ * `// node_modules/pg/lib/index.js`. Captures the package name.
  */
 const BUNDLED_FILE =
   /^(?:\/\/ |\/\/#region |\/\*\*\*\/ ")[^\s"]{0,300}node_modules\/((?:@[\w.-]+\/)?[\w.-]+)\//gm;
@@ -47,7 +51,8 @@ export function createTransform(
     rules.map((rule) => [rule, positiveLeaves(rule.pointcut).filter(({ kind }) => kind === 'import-path')]),
   );
   const dependencyRules = rules.filter((rule) => importPathLeaves.get(rule)?.length);
-  // A pointcut without file leaves is the same for every file, so it is simplified only once.
+  // A pointcut that does not test the file's path or package is the same for every file, so simplify it only
+  // once.
   const pathIndependentPointcuts = new Map(
     rules
       .filter(({ pointcut }) => !getLeaves(pointcut).some(isFileLeaf))
@@ -85,12 +90,16 @@ export function createTransform(
       ({ pointcut }) =>
         mayMatchText(pointcut, searchable) || (onDisk !== undefined && mayMatchText(pointcut, text)),
     );
-    const hint =
+    const bundleProblems =
       text.length > MIN_BUNDLE_LENGTH && !path.includes(NODE_MODULES)
         ? findBundledLibraryProblems(text, libraries)
         : [];
-    if ((applicable.length === 0 && hint.length === 0) || text.includes(REWRITTEN_MARKER)) return undefined;
-    if (applicable.length === 0) return { source: undefined, report: { path, sites: [], problems: hint } };
+    if ((applicable.length === 0 && bundleProblems.length === 0) || text.includes(REWRITTEN_MARKER)) {
+      return undefined;
+    }
+    if (applicable.length === 0) {
+      return { source: undefined, report: { path, sites: [], problems: bundleProblems } };
+    }
 
     const { rewriteFile } = require('#dist/cached-rewrite') as typeof Cached;
     const { code, sites, problems } = rewriteFile({
@@ -101,13 +110,13 @@ export function createTransform(
       cacheIn,
       ahead: ahead?.(path),
     });
-    return { source: code, report: { path, sites, problems: [...hint, ...problems] } };
+    return { source: code, report: { path, sites, problems: [...bundleProblems, ...problems] } };
   };
 }
 
 /**
- * Wraps a file's text for searching. A directive also counts as present if a compiler has removed it and only
- * the original source has it. The source map is read only when a search for a directive fails.
+ * Returns an object for searching a file's text. A compiler may have removed the file's comments, so if a
+ * directive is not in the text, `includes` also searches the original sources through the source map.
  */
 function withRemovedDirectives(
   text: string | Buffer,
@@ -126,8 +135,9 @@ function withRemovedDirectives(
 }
 
 /**
- * Reports a bundle that was built without the plugin and contains libraries that probes target. The check
- * relies on the bundler's labels, so it misses minified bundles.
+ * Returns a warning if the file is a bundle that contains libraries that probes target. Probes cannot
+ * instrument those unless the bundle is built with Probewright's plugin. The check relies on `BUNDLED_FILE`
+ * labels, so it misses minified bundles.
  */
 function findBundledLibraryProblems(
   text: string | Buffer,

@@ -3,7 +3,8 @@ import type { BundlerOptions } from '../options.js';
 import { plugin } from '../plugin.js';
 
 /**
- * Creates the webpack plugin, which applies Probewright's probes, rules and directives at build time. The
+ * Creates the webpack plugin, which instruments an app at build time: the libraries that Probewright's probes
+ * support, and the functions that are selected in `.otel.yml` or marked with an `//otel:span` comment. The
  * bundle starts the agent itself, so it runs with plain `node` and needs no `--import` flag.
  *
  * Use it only in a build for Node.

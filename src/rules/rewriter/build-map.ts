@@ -1,6 +1,7 @@
-// The file on disk may be a build's output, such as TypeScript's in dist/. Rules select in that output, but
-// two things come from the original source, through the build's source map: the directives that the compiler
-// has removed along with other comments, and the location that a span reports.
+// The file on disk may be a build's output, such as TypeScript's in dist/. Tracing rules are matched against
+// that output, but two things come from the original source, through the build's source map:
+// - directives (comments such as `//otel:span`), which the compiler may have removed;
+// - the file, line and column that a span reports.
 import { sep } from 'node:path';
 import { decodedMappings, TraceMap, traceSegment } from '@jridgewell/trace-mapping';
 import { IGNORE_DIRECTIVE, type OriginalSource, type RewriteJob, type SiteEntry } from '../protocol.js';
@@ -24,12 +25,12 @@ export function decodeMap(json: string | undefined): TraceMap | undefined {
 }
 
 /**
- * Copies directives from the functions of an original source, scanned as `written`, to their compiled
- * versions.
+ * Copies directives from the functions of one original source to their compiled versions. `originalScan` and
+ * `compiled` list the functions of the two files.
  */
 export function restoreDirectives(
   compiled: FileScan,
-  written: FileScan,
+  originalScan: FileScan,
   source: OriginalSource,
   map: TraceMap,
   problems: Problem[],
@@ -39,8 +40,8 @@ export function restoreDirectives(
     if (!segment || segment.length === 1 || segment[1] !== source.index) return undefined;
     return { line: segment[2] + 1, column: segment[3] };
   };
-  const counterparts = matchCompiledFunctions(written, compiled, toOriginal);
-  for (const original of written.functions.filter(({ directives }) => directives.length > 0)) {
+  const counterparts = matchCompiledFunctions(originalScan, compiled, toOriginal);
+  for (const original of originalScan.functions.filter(({ directives }) => directives.length > 0)) {
     const point = counterparts.get(original);
     if (point && (source.isEmbedded || isSameFunction(original, point))) {
       point.directives = original.directives;
@@ -58,9 +59,9 @@ export function restoreDirectives(
 }
 
 /**
- * Guards against a source that was edited after the build, for which the source map may point at the wrong
- * function. Compilers keep a function's name or derive one from it: `#sign` becomes `_Billing_sign`, and a
- * constructor takes the name of its class.
+ * Whether two functions have matching names. If a source was edited after the build, the source map may point
+ * at the wrong function, and this check detects that. Compilers keep a function's name or derive one from it:
+ * `#sign` becomes `_Billing_sign`, and a constructor takes the name of its class.
  */
 function isSameFunction({ ownNames, owner }: FunctionPoint, compiled: FunctionPoint): boolean {
   const names = ownNames.flatMap((name) => (name === 'constructor' && owner ? [name, owner] : name));
@@ -71,7 +72,10 @@ function isSameFunction({ ownNames, owner }: FunctionPoint, compiled: FunctionPo
   return names.length === 0 || names.some(matchesCompiledName);
 }
 
-/** Adds the location in the original source to a site. Code that the compiler has generated has none. */
+/**
+ * Returns the entry of a selected function or call, with its location in the original source added. If the
+ * source map has no location for it, the entry is unchanged.
+ */
 export function withSourceLocation(
   { point, entry: site }: Selected<FunctionPoint | CallPoint>,
   map: TraceMap,
@@ -83,7 +87,8 @@ export function withSourceLocation(
   const segment = segmentAt(site) ?? ('body' in point.node ? segmentAt(getPosition(point.node.body)) : null);
   if (!segment || segment.length === 1) return site;
   const source = map.sources[segment[1]];
-  // Code that is rewritten ahead of time runs elsewhere, and must not contain a path of the build machine.
+  // With `ahead`, the file is rewritten at build time and runs elsewhere, so it must not contain an absolute
+  // path of the build machine.
   if (!source || (ahead && !isRelativeSource(source))) return site;
   const sourcePath = ahead
     ? resolveSource(source, ahead.path).replaceAll(sep, '/')

@@ -1,6 +1,6 @@
 // Most handlers are anonymous, but the call that they are passed to identifies them. This module finds those
-// calls for the `passed-to` and `assigned-to` pointcuts, and derives labels such as `router.post /users` from
-// them.
+// calls, so that a rule in `.otel.yml` can select a function with `passed-to` or `assigned-to`. It also
+// derives a label for the function, such as `router.post /users`, which can be the name of its span.
 import type { CallExpression, Node, ObjectExpression } from '@babel/types';
 import { ANONYMOUS, type CallbackArgument, type FunctionFacts, type FunctionName } from '../facts.js';
 import { nameAssignedValue } from './names.js';
@@ -16,12 +16,16 @@ const PASS_THROUGH_TYPES = new Set([
   'SpreadElement',
 ]);
 /**
- * Callees that run their callback. Any other callee is assumed to be a wrapper that returns a similar
- * function.
+ * Matches callees that run their callback, so that `total` in `const total = items.reduce(fn)` does not name
+ * `fn`. Any other callee is assumed to return a wrapped function, so that `create` in
+ * `const create = wrap(fn)` does.
  */
 const USES_CALLBACK =
   /(^|\.)(Promise|then|catch|finally|map|flatMap|filter|find\w*|reduce\w*|some|every|sort|toSorted|forEach|from|replace\w*|set(Timeout|Interval|Immediate))$/;
-/** The strings that may appear in a label. Longer or other text may be SQL or a URL, and contain a secret. */
+/**
+ * Matches the string arguments that may appear in a label: short routes and event names. Other text may be
+ * SQL or a URL, and contain a secret.
+ */
 const SAFE_LABEL_TEXT = /^(?!.*:\/\/)([A-Z]+ )?[^\s"'=]{1,80}$/;
 
 type CallContext = Pick<FunctionFacts, 'passedTo' | 'assignedTo'> & {
@@ -44,7 +48,10 @@ export function describeContext(
   return { label: chooseLabel(functionName, context, within[0]), passedTo, assignedTo };
 }
 
-/** Walks outwards from a function for as long as the function is part of an argument or a literal. */
+/**
+ * Walks outwards from a function, through any arrays and object literals, and collects the calls that it is
+ * passed to.
+ */
 function findEnclosingCalls(node: Node, ancestors: readonly Node[]): CallContext {
   const passedTo: CallbackArgument[] = [];
   let assignedTo: FunctionName | undefined;
@@ -94,10 +101,12 @@ function chooseLabel(
     return hasUsefulParent ? `${enclosingLabel}.${ANONYMOUS}` : name;
   }
   const isWrapped = !USES_CALLBACK.test(innermost.callee);
-  if (assignedTo && isWrapped && assignedTo.name !== 'default' && !(callLabel && isInObject))
+  if (assignedTo && isWrapped && assignedTo.name !== 'default' && !(callLabel && isInObject)) {
     return assignedTo.name;
+  }
   if (callLabel) return callLabel;
-  // For `app.use(wrap(fn))`, the outermost call says more than the wrapper does.
+  // Label the `fn` in `app.use(wrap(fn))` as `app.use callback`, which is more informative than
+  // `wrap callback`.
   const call = isWrapped && !isInObject ? passedTo.at(-1) : innermost;
   return `${call?.callee} callback`;
 }
@@ -134,8 +143,8 @@ function formatCallee(callee: Node): string {
 }
 
 /**
- * Returns a call's first argument if it is a string. In `router.route('/a').get(f).post(g)`, all calls get
- * `/a`.
+ * Returns a call's first argument if it is a string, or else the argument of an earlier `route` call in the
+ * chain. In `router.route('/a').get(f).post(g)`, the result is `/a` for both `get` and `post`.
  */
 function findLeadingString(call: CallExpression): string | undefined {
   const text = getStringValue(call.arguments[0]);
@@ -143,8 +152,9 @@ function findLeadingString(call: CallExpression): string | undefined {
   for (let callee = unwrapCallee(call.callee); isMember(callee) && isCall(callee.object); ) {
     const earlier = callee.object;
     callee = unwrapCallee(earlier.callee);
-    if (isMember(callee) && keyName(callee.property, callee.computed) === 'route')
+    if (isMember(callee) && keyName(callee.property, callee.computed) === 'route') {
       return getStringValue(earlier.arguments[0]);
+    }
   }
   return undefined;
 }

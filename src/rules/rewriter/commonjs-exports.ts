@@ -1,7 +1,8 @@
 // When an ES module imports a CommonJS module, Node finds the export names by matching the source against a
-// few fixed patterns (cjs-module-lexer). Code inserted into such a pattern would hide the export and make the
-// import fail, so this module detects them. `ancestors` always lists the nodes from the program down to the
-// parent.
+// few fixed patterns (cjs-module-lexer). Tracing code inserted into such a pattern would hide the export and
+// make the import fail, so this module detects the patterns.
+//
+// `ancestors` always lists the syntax nodes from the program down to the parent of the node in question.
 import type { Function as FunctionNode, Node } from '@babel/types';
 import { eachChild, getStart, keyName } from './syntax.js';
 
@@ -39,8 +40,8 @@ export function isReExport(node: FunctionNode, ancestors: readonly Node[]): bool
 }
 
 /**
- * Whether a node is a value in `module.exports = { name: value }`. Node requires it to start with an
- * identifier.
+ * Whether the node below `ancestors` is a value in `module.exports = { name: value }`. Node detects such an
+ * export only if the value starts with an identifier.
  */
 export function isListedExport(ancestors: readonly Node[]): boolean {
   const assignment = ancestors.at(-3);
@@ -52,8 +53,8 @@ export function isListedExport(ancestors: readonly Node[]): boolean {
 }
 
 /**
- * Whether a call starts the value in `module.exports = require('a')()`, which Node treats as re-exporting
- * `a`.
+ * Whether a call is at the start of the value assigned to `module.exports`, and itself starts with `require`,
+ * as in `module.exports = require('a')()`. Node treats that text as re-exporting `a`.
  */
 export function startsReExport(call: Node, callee: Node, ancestors: readonly Node[]): boolean {
   let first = callee;

@@ -1,10 +1,10 @@
-// A loader such as tsx may compile a file before the rewriter sees it, which drops comments and adds helpers.
-// Rules then select in the file as written, and this module finds the corresponding points in the compiled
-// code.
+// A loader such as tsx may compile a file before Probewright inserts tracing code into it. Compiling drops
+// comments such as `//otel:span` and adds helper functions. So the points (functions and calls) to trace are
+// selected in the original file, and this module finds the corresponding points in the compiled code.
 //
-// Each compiled point has an anchor: the start of a function's body (or of a whole arrow), or the last
-// character of a call. The source map translates the anchor to the original, where the innermost enclosing
-// point is the match.
+// Each compiled point has an anchor: the start of a function's body (or of a whole arrow function), or the
+// last character of a call. The source map translates the anchor to a position in the original file. The
+// innermost original point that contains that position is the match.
 import type { Node } from '@babel/types';
 import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
 import type { CallPoint, FunctionPoint } from './points.js';
@@ -53,7 +53,8 @@ function matchCounterparts<Kind extends Point>(
     const position = locate(point);
     const original = position && findInnermost(position);
     if (!position || !original) continue;
-    // Several points can map to one original, because generated helpers map to the code that precedes them.
+    // Several compiled points can map to one original, because a helper that the compiler generated has no
+    // mapping of its own and inherits the preceding one.
     const candidate = { point, position };
     const earlier = best.get(original);
     if (!earlier || isBetter(candidate, earlier, original)) best.set(original, candidate);
@@ -62,9 +63,9 @@ function matchCounterparts<Kind extends Point>(
 }
 
 /**
- * Ranks the compiled functions that map into one function of the source, such as a method and the accessors
- * that are generated for its decorators. The name counts most, then an exact position, then the kind of
- * syntax.
+ * Scores a candidate, for choosing among compiled functions that map to one original function, such as a
+ * method and the accessors that are generated for its decorators. The same name counts most, then an exact
+ * position, then the same node type.
  */
 function scoreSimilarity({ point, position }: Candidate<FunctionPoint>, original: FunctionPoint): number {
   const hasName = point.ownNames.some((name) => original.ownNames.includes(name));
@@ -72,14 +73,14 @@ function scoreSimilarity({ point, position }: Candidate<FunctionPoint>, original
   return (hasName ? 4 : 0) + (isExact ? 2 : 0) + (point.node.type === original.node.type ? 1 : 0);
 }
 
-/** Maps each function of `written` to its counterpart in `compiled`. */
+/** Maps each function of the original file to its counterpart in the compiled code. */
 export function matchCompiledFunctions(
-  written: FileScan,
+  originalScan: FileScan,
   compiled: FileScan,
   toOriginal: ToOriginal,
 ): Map<FunctionPoint, FunctionPoint> {
   return matchCounterparts(
-    written.functions,
+    originalScan.functions,
     compiled.functions,
     (point) => toOriginal(getFunctionAnchor(point)),
     (candidate, earlier, original) =>
@@ -88,19 +89,22 @@ export function matchCompiledFunctions(
 }
 
 function matchCompiledCalls(
-  written: FileScan,
+  originalScan: FileScan,
   compiled: FileScan,
   toOriginal: ToOriginal,
 ): Map<CallPoint, CallPoint> {
   return matchCounterparts(
-    written.calls,
+    originalScan.calls,
     compiled.calls,
     (point) => toOriginal(getCallAnchor(point)),
-    // Prefer the anchor that maps furthest right, since a helper call among the arguments maps further left.
-    // On a tie, prefer the call that ends first, since a helper call around the original call ends after it.
-    ({ point, position }, earlier) =>
-      (compare(position, earlier.position) || compare(getCallAnchor(earlier.point), getCallAnchor(point))) >
-      0,
+    // The compiler may add helper calls, which map to the same original call. A helper among the arguments
+    // maps further left than the real call, so prefer the rightmost position. On a tie, prefer the call that
+    // ends first, because a helper that wraps the real call ends after it.
+    ({ point, position }, earlier) => {
+      const order = compare(position, earlier.position);
+      if (order !== 0) return order > 0;
+      return compare(getCallAnchor(point), getCallAnchor(earlier.point)) < 0;
+    },
   );
 }
 
@@ -109,7 +113,7 @@ function matchCompiledCalls(
  */
 export function mapSelectionToCompiled(
   selection: Selection,
-  written: FileScan,
+  originalScan: FileScan,
   compiled: FileScan,
   map: string,
   problems: Problem[],
@@ -122,10 +126,10 @@ export function mapSelectionToCompiled(
 
   function mapPoints<Kind extends Point>(
     selected: Selected<Kind>[],
-    match: (written: FileScan, compiled: FileScan, toOriginal: ToOriginal) => Map<Kind, Kind>,
+    match: (originalScan: FileScan, compiled: FileScan, toOriginal: ToOriginal) => Map<Kind, Kind>,
   ): Selected<Kind>[] {
     if (selected.length === 0) return [];
-    const counterparts = match(written, compiled, toOriginal);
+    const counterparts = match(originalScan, compiled, toOriginal);
     return selected.flatMap((original) => {
       const point = counterparts.get(original.point);
       const { name, line, column } = original.entry;
@@ -156,8 +160,9 @@ function createInnermostFinder<Kind extends Point>(
   /** Goes outwards from `ranges[from]` to the first range that ends after the position. */
   const findEnclosing = (from: number, position: MapPosition): number => {
     let index = from;
-    for (let range = ranges[index]; range && compare(range.end, position) <= 0; range = ranges[index])
+    for (let range = ranges[index]; range && compare(range.end, position) <= 0; range = ranges[index]) {
       index = range.outer;
+    }
     return index;
   };
   for (const [index, range] of ranges.entries()) range.outer = findEnclosing(index - 1, range.start);

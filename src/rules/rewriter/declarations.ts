@@ -2,12 +2,16 @@ import type { Node, VariableDeclaration } from '@babel/types';
 import { forEachBoundName, type Origin, Scope } from './scopes.js';
 import { keyName } from './syntax.js';
 
-/** Builds a file's scopes during the scan, and records the values that are assigned to each variable. */
+/**
+ * Builds a file's scopes while `scan.ts` walks its syntax tree, and records the values that are assigned to
+ * each variable. `imports.ts` uses them to find the variables that hold imports.
+ */
 export class Declarations {
   readonly #assignments: [Scope, string, Origin | undefined][] = [];
 
   /**
-   * Records a node's declarations and assignments, and returns the scope for its children. Not for functions.
+   * Records a node's declarations and assignments, and returns the scope for its children. Function nodes are
+   * not passed here, because `scan.ts` creates their scopes itself.
    */
   enter(node: Node, scope: Scope, parent: Node | undefined): Scope {
     switch (node.type) {
@@ -61,7 +65,8 @@ export class Declarations {
   }
 
   /**
-   * Resolves the assignments. This happens after the scan, because a declaration may follow an assignment.
+   * Adds each recorded assignment to its variable. Call this after the whole tree has been walked, because a
+   * variable may be declared below an assignment to it.
    */
   finish(): void {
     for (const [scope, name, origin] of this.#assignments) scope.find(name)?.push(origin);
@@ -92,7 +97,8 @@ export class Declarations {
 }
 
 /**
- * Declares a pattern's variables with unknown values, so that none resolves to an import. Returns `scope`.
+ * Declares the variables of an identifier or destructuring pattern with unknown values, so that they shadow
+ * any import of the same name. Returns `scope`.
  */
 export function declareOpaque(pattern: Node | null | undefined, scope: Scope): Scope {
   forEachBoundName(pattern ?? null, (name) => scope.declare(name).push(undefined));

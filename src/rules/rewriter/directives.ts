@@ -1,4 +1,5 @@
-// Finds and parses directives, which are line comments of the form `name key:value key:"quoted value"`.
+// Finds and parses directives. A directive is a line comment that marks the function below it, such as
+// `//otel:span tier:gold span.name:"check out"`. It has a name and optional `key:value` arguments.
 import type { Comment } from '@babel/types';
 import { getEnd, getPosition, getStart, type Position, type Problem } from './syntax.js';
 
@@ -62,7 +63,8 @@ export function findDirectives(
 function startsLine(source: string, offset: number): boolean {
   let before = offset - 1;
   while (/[^\S\n\r]/.test(source[before] ?? '')) before--;
-  // The directive of a callback may also follow the opening bracket of an argument list, object or array.
+  // An opening bracket counts as the start of a line, so that a callback's directive can follow it, as in
+  // `run( //otel:span`.
   return before < 0 || '\n\r({['.includes(source[before] as string);
 }
 
@@ -91,8 +93,9 @@ function parseArguments(text: string, from: number, report: ReportError): [strin
     if (QUOTE.test(quote)) {
       offset = start + 1;
       while (offset < text.length && text[offset] !== quote) offset += text[offset] === '\\' ? 2 : 1;
-      if (offset >= text.length)
+      if (offset >= text.length) {
         return fail(start, `the ${quote} that opens the value of ${key} is not closed by another`);
+      }
       const value = decodeString(text.slice(start + 1, offset), quote);
       offset++;
       if (value === undefined) return fail(start, `the value of ${key} is no plain string literal`);
@@ -101,8 +104,9 @@ function parseArguments(text: string, from: number, report: ReportError): [strin
     } else {
       offset = skipPattern(UNQUOTED_VALUE, text, start);
       if (offset === start) return fail(start, `${key} has no value`);
-      if (/\S/.test(text[offset] ?? ''))
+      if (/\S/.test(text[offset] ?? '')) {
         return fail(offset, `a quote stands within the value of ${key}; quote all of it, or add a space`);
+      }
       args.push([key, text.slice(start, offset)]);
     }
     offset = skipPattern(WHITESPACE, text, offset);
@@ -111,9 +115,7 @@ function parseArguments(text: string, from: number, report: ReportError): [strin
 }
 
 const ESCAPES: Record<string, string> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v', 0: '\0' };
-/**
- * Matches `\xHH`, `\uHHHH`, `\u{H…}`, a backslash before any other character, or the start of a substitution.
- */
+/** Matches `\xHH`, `\uHHHH`, `\u{H…}`, a backslash before any other character, or a template's `${`. */
 const ESCAPE_OR_SUBSTITUTION = /\\(?:x([\da-fA-F]{2})|u([\da-fA-F]{4})|u\{([\da-fA-F]+)\}|(.))|\$\{/g;
 /** After a backslash, these characters start an incomplete hex escape or a legacy octal escape. */
 const INVALID_ESCAPE = /[xu1-9]/;

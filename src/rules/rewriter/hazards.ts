@@ -1,6 +1,6 @@
-// Rewriting moves a function's body into an inner function, which can change the meaning of some constructs.
-// This module detects them during the scan. The rewriter then works around the construct, or skips the
-// function.
+// To trace a function, `injection.ts` moves its body into an inner function, which can change the meaning of
+// some constructs. `scan.ts` calls this module to detect them. `injection.ts` then works around the
+// construct, or skips the function if an `obstacle` (the reason, for a warning) has been recorded on it.
 import type { Function as FunctionNode, Node } from '@babel/types';
 import type { FunctionPoint, LexicalContext } from './points.js';
 import { forEachBoundName } from './scopes.js';
@@ -31,8 +31,9 @@ export function startsStatement(node: Node, ancestors: readonly Node[]): boolean
 }
 
 /**
- * Whether a rewritten call must be parenthesised. That is so for a decorator, and for a tagged template that
- * starts the callee of `new`, because the grammar allows no further call in either position.
+ * Whether a traced call must be parenthesised. Tracing turns `f(…)` into `$otel(0).calls(f)(…)`, which is not
+ * valid as a decorator. The same problem arises for a tagged template directly after `new`, where the
+ * inserted `(0)` would be parsed as the arguments of `new`.
  */
 export function needsBrackets(call: Node, ancestors: readonly Node[]): boolean {
   if (ancestors.at(-1)?.type === 'Decorator') return true;
@@ -42,17 +43,27 @@ export function needsBrackets(call: Node, ancestors: readonly Node[]): boolean {
 }
 
 /**
- * Records a direct `eval`, whose code may use `arguments` or `super`, or redeclare a parameter, undetected.
+ * Records a direct `eval` as an obstacle where it could break. The evaluated code cannot be scanned, so it
+ * might use `arguments` or `super` in a generator, or redeclare a parameter, without the necessary
+ * workaround.
  */
-export function recordEval({ within, home, isStrict }: LexicalContext): void {
-  if (home?.node.generator) home.obstacle ??= 'it calls eval';
-  if (within && !isStrict && within.node.params.length > 0 && within.node.type !== 'ArrowFunctionExpression')
+export function recordEval({ within, nonArrowFunction, isStrict }: LexicalContext): void {
+  if (nonArrowFunction?.node.generator) nonArrowFunction.obstacle ??= 'it calls eval';
+  if (
+    within &&
+    !isStrict &&
+    within.node.params.length > 0 &&
+    within.node.type !== 'ArrowFunctionExpression'
+  ) {
     within.obstacle ??= 'it calls eval outside strict mode';
+  }
 }
 
 /**
- * Records a function declaration in a block, outside strict mode, that has the name of a parameter. The inner
- * function would need its own copy of that parameter, which closures in default values would not see.
+ * Called for a function that is declared in a block outside strict mode. Records an obstacle if it has the
+ * name of a parameter of the enclosing function, and the parameters are not all plain identifiers. The inner
+ * function would get its own copy of that parameter, so a closure in a default value would not see
+ * assignments to it.
  */
 export function recordBlockFunction(name: string | undefined, within: FunctionPoint | undefined): void {
   if (!within || within.node.params.every(({ type }) => type === 'Identifier')) return;
@@ -63,11 +74,16 @@ export function recordBlockFunction(name: string | undefined, within: FunctionPo
   }
 }
 
-/** Records an identifier named `arguments` in the body of `home`, unless it is a property name or a label. */
-export function recordArgumentsUse(node: Node, parent: Node, home: FunctionPoint): void {
+/**
+ * Records a use of `arguments` in the body of the function that binds it. Property names and labels are not
+ * uses.
+ */
+export function recordArgumentsUse(node: Node, parent: Node, nonArrowFunction: FunctionPoint): void {
   const { key, property, label, computed, shorthand } = parent as unknown as Record<string, unknown>;
-  if (parent.type === 'PrivateName' || label === node || (!computed && (key === node || property === node)))
+  if (parent.type === 'PrivateName' || label === node || (!computed && (key === node || property === node))) {
     return;
-  if (getStart(node) > getStart(home.node.body))
-    home.argumentsUses.push({ at: getStart(node), isShorthand: !!shorthand });
+  }
+  if (getStart(node) > getStart(nonArrowFunction.node.body)) {
+    nonArrowFunction.argumentsUses.push({ offset: getStart(node), isShorthand: !!shorthand });
+  }
 }

@@ -3,7 +3,7 @@ import type { Imported } from '../targets.js';
 import type { Scope } from './scopes.js';
 import { keyName, withoutTypes } from './syntax.js';
 
-/** The longest chain of aliases (`const b = a`) that is followed. The limit also ends cycles. */
+/** The longest chain of aliases (`const b = a`) that is followed. The limit also stops a cycle of aliases. */
 const MAX_ALIASES = 20;
 /** The helpers that compilers wrap around `require` when they convert an `import` to CommonJS. */
 const INTEROP_HELPER =
@@ -59,8 +59,9 @@ function isRequire(callee: Node, scope: Scope, aliases: number): boolean {
   const writes = scope.find(callee.name);
   if (!writes) return callee.name === 'require';
   const [origin] = writes;
-  if (writes.length !== 1 || !origin || 'module' in origin || origin.expression.type !== 'CallExpression')
+  if (writes.length !== 1 || !origin || 'module' in origin || origin.expression.type !== 'CallExpression') {
     return false;
+  }
   const factory = resolveImport(origin.expression.callee, origin.scope, aliases + 1);
   return /^(node:)?module$/.test(factory?.module ?? '') && factory?.path.at(-1) === 'createRequire';
 }

@@ -1,4 +1,5 @@
-// Generates the code that is inserted around a function's body or a callee. For example,
+// Generates the tracing code that is inserted around a function's body or a callee. Each traced function or
+// call is a site, and has a `Site` object at run time. For example,
 //
 //   function f(a) { return a; }
 //
@@ -6,9 +7,11 @@
 //
 //   function f(a) {;return $otel(0).call({"f":()=>{ return a; }}["f"],[])}
 //
-// No source text is removed and no line break is inserted, so line numbers stay the same.
-// `test/rules/golden/` has more examples. In this module, a `site` parameter is the expression that returns
-// the site, such as `$otel(0)`.
+// The original body has become the "inner function", which the runtime calls. No source text is removed and
+// no line break is inserted, so line numbers stay the same. `test/rules/golden/` has more examples.
+//
+// In this module, a `site` parameter is the expression that returns the site, such as `$otel(0)`. `readsCall`
+// means that the runtime needs the call's `this` and arguments.
 import type { ArrowFunctionExpression, BlockStatement, Node, Program } from '@babel/types';
 import { ANONYMOUS } from '../facts.js';
 import { type AheadOfTimeOptions, REWRITTEN_MARKER, RUNTIME_GLOBAL, type SiteTable } from '../protocol.js';
@@ -24,9 +27,9 @@ export interface Insertion {
   readonly before: string;
   readonly after: string;
   /**
-   * The range is the `name` in `name(…)`. A stack trace locates that call at the name, but locates the
-   * rewritten `wrap(name)(…)` at the last opening parenthesis. So the source map must map that parenthesis to
-   * the name.
+   * Set if the range is the `name` in `name(…)`. V8's stack traces locate that call at the name, but locate
+   * the rewritten `$otel(0).calls(name)(…)` at the last opening parenthesis. To keep the original location,
+   * the source map must map that parenthesis to the name.
    */
   readonly isCalledName?: boolean;
 }
@@ -36,12 +39,14 @@ const toLiteral = (value: unknown): string =>
   JSON.stringify(value).replace(/[\u2028\u2029]/g, (char) => `\\u${char.charCodeAt(0).toString(16)}`);
 
 /**
- * Returns the prefix for generated identifiers: `$otel`, with enough underscores that the source lacks it.
+ * Returns the prefix for generated identifiers: `$otel`, plus as many underscores as it takes not to occur in
+ * the source.
  */
 export function chooseUniquePrefix(source: string): string {
   let longest = -1;
-  for (const [name] of source.matchAll(/\$otel_*/g))
+  for (const [name] of source.matchAll(/\$otel_*/g)) {
     longest = Math.max(longest, name.length - '$otel'.length);
+  }
   return `$otel${'_'.repeat(longest + 1)}`;
 }
 
@@ -60,14 +65,17 @@ export function findObstacle({
   if (
     node.generator &&
     node.params.some((param) => param.type === 'Identifier' && param.name === 'arguments')
-  )
+  ) {
     return 'it has a parameter named arguments';
-  // Outside strict mode, `arguments` aliases simple parameters. It would not alias the inner function's
-  // copies.
+  }
+  // Outside strict mode, assigning to a simple parameter also changes `arguments`. If the body redeclares a
+  // parameter (`var a`), the inner function gets its own copy, and assigning to the copy would not change
+  // `arguments`.
   const hasMappedArguments =
     !isStrict && argumentsUses.length > 0 && node.params.every(({ type }) => type === 'Identifier');
-  if (hasMappedArguments && redeclared.length > 0)
+  if (hasMappedArguments && redeclared.length > 0) {
     return `it uses arguments, and declares its parameter ${redeclared[0]} again`;
+  }
   return undefined;
 }
 
@@ -88,7 +96,7 @@ export function wrapFunction(
 
   const [open, close] = generateNameWrapper(point, prefix);
   const args = point.lacksArguments ? `[${node.params.map(generateParameterValue)}]` : 'arguments';
-  // `this` does not exist until `super()` has been called.
+  // In a derived constructor, `this` does not exist until `super()` has been called, so pass a getter for it.
   const receiver = point.isDerivedConstructor ? `void 0,${args},()=>this` : `this,${args}`;
   const { before, after } = generateInvocation(
     node.async,
@@ -105,12 +113,16 @@ export function wrapFunction(
 function generateParameterValue(parameter: Node): string {
   if (parameter.type === 'TSParameterProperty') return generateParameterValue(parameter.parameter);
   if (parameter.type === 'AssignmentPattern') return generateParameterValue(parameter.left);
-  if (parameter.type === 'RestElement' && parameter.argument.type === 'Identifier')
+  if (parameter.type === 'RestElement' && parameter.argument.type === 'Identifier') {
     return `...${parameter.argument.name}`;
+  }
   return parameter.type === 'Identifier' ? parameter.name : 'void 0';
 }
 
-/** An arrow has no `arguments`, so the whole arrow is wrapped in a new arrow that has the same `length`. */
+/**
+ * An arrow function has no `arguments` object to capture. So the whole arrow is wrapped in a new arrow that
+ * has the same `length` and forwards its arguments.
+ */
 function wrapArrow(
   node: ArrowFunctionExpression,
   point: FunctionPoint,
@@ -145,16 +157,17 @@ function wrapArrow(
 }
 
 /**
- * Returns the halves of `{"name": …}["name"]`, which gives the inner function the original name in stack
- * traces.
+ * Returns the text to put before and after the inner function to form `{"name": inner}["name"]`. JavaScript
+ * then names the inner function after the key, so stack traces show the original name.
  */
 function generateNameWrapper(
   { name, mayPrecedeHelpers }: FunctionPoint,
   prefix: string,
 ): [open: string, close: string] {
   if (name === ANONYMOUS || name === '__proto__') return ['', ''];
-  // For a literal key, tsx adds a call of its `__name` helper, which may not be initialised yet. A computed
-  // key avoids that call but is slower, so it is used only where necessary.
+  // If the key is a literal, tsx wraps the function in a call of its `__name` helper. In an import cycle,
+  // that helper may not be initialised when the function is first called. A computed key (`[$otel&&"name"]`)
+  // avoids the helper but is slower, so it is used only where that can happen.
   return [
     mayPrecedeHelpers ? `{[${prefix}&&${toLiteral(name)}]:` : `{${toLiteral(name)}:`,
     `}[${toLiteral(name)}]`,
@@ -162,21 +175,25 @@ function generateNameWrapper(
 }
 
 /**
- * `bodyArgs` are passed to the inner function. `call` is the receiver and arguments for advice, or is empty.
+ * Generates the code that passes the inner function to the runtime. `bodyArgs` is the code for the inner
+ * function's arguments. `receiverAndArgs` is the code for the original `this` and arguments, or `''` if the
+ * runtime does not need them.
  */
 function generateInvocation(
   isAsync: boolean | undefined,
   site: string,
   prefix: string,
   bodyArgs: string,
-  call: string,
+  receiverAndArgs: string,
 ): Pick<Insertion, 'before' | 'after'> {
-  if (!isAsync) return { before: `return ${site}.call(`, after: `,${bodyArgs}${call && `,${call}`})` };
-  // The generated code awaits the body itself, instead of the runtime, so that async stack traces stay
-  // complete.
+  if (!isAsync) {
+    const extraArgs = receiverAndArgs === '' ? '' : `,${receiverAndArgs}`;
+    return { before: `return ${site}.call(`, after: `,${bodyArgs}${extraArgs})` };
+  }
+  // The `await` is in the generated code, and not in the runtime, so that async stack traces stay complete.
   const [run, error] = [`${prefix}run`, `${prefix}error`];
   return {
-    before: `const ${run}=${site}.begin(${call});try{return ${run}.returned(await ${run}.run(`,
+    before: `const ${run}=${site}.begin(${receiverAndArgs});try{return ${run}.returned(await ${run}.run(`,
     after: `,${bodyArgs}))}catch(${error}){throw ${run}.threw(${error})}`,
   };
 }
@@ -197,9 +214,9 @@ function wrapGenerator(
   const method = `${node.async ? 'async' : ''}*${toLiteral(name)}(${redeclared}){`;
   const before = `;${saved}return yield*${site}.${node.async ? 'generateAsync' : 'generate'}({${home}${method}`;
   const after = `}}[${toLiteral(name)}],[${redeclared}],this${readsCall ? ',arguments' : ''})`;
-  const renames = argumentsUses.map(({ at, isShorthand }) => ({
-    start: at,
-    end: at + 'arguments'.length,
+  const renames = argumentsUses.map(({ offset, isShorthand }) => ({
+    start: offset,
+    end: offset + 'arguments'.length,
     before: isShorthand ? `arguments:${prefix}` : prefix,
     after: '',
   }));
@@ -222,8 +239,12 @@ function wrapCallee(point: CallPoint, site: string): Insertion[] {
   const member = withoutTypes(callee);
   const direct = point.node.type === 'TaggedTemplateExpression' ? point.node.tag : point.node.callee;
   // The leading space separates the inserted name from a keyword, as in the minified `return(a).b.c()`.
-  if (callee !== direct || (member.type !== 'MemberExpression' && member.type !== 'OptionalMemberExpression'))
+  if (
+    callee !== direct ||
+    (member.type !== 'MemberExpression' && member.type !== 'OptionalMemberExpression')
+  ) {
     return around(callee, ` ${site}.calls(`, ')');
+  }
   return around(
     member.object,
     ` ${site}.callsOn(`,
@@ -247,9 +268,10 @@ function findUnshadowed(expressions: readonly string[], topScope: Scope): string
 }
 
 /**
- * Generates the code that is appended to the file: the site table, and the function that returns a site by
- * index. Both declarations are hoisted, because in an import cycle a function may be called before its module
- * has run. `linked` is the expression for the runtime, if that is not the global function.
+ * Generates the code that is appended to the file: the table that describes its sites, and the `$otel(index)`
+ * function that returns one. The code uses `var` and `function`, which are hoisted, because in an import
+ * cycle a traced function may be called before its module has run. `linked` is the expression that
+ * `generateRuntimeLink` returned, if the file does not use the global runtime.
  */
 export function generateSiteTable(
   table: SiteTable,
@@ -266,8 +288,9 @@ export function generateSiteTable(
 }
 
 /**
- * Generates the code with which an exported file loads its runtime module. Returns the expression for the
- * runtime, the insertions for an `import`, and the code to append to the file.
+ * A file written by `probewright export` runs without the agent, so it loads the runtime from a module.
+ * Returns the expression for that runtime, the insertion that imports it (if any), and the code to append to
+ * the file.
  */
 export function generateRuntimeLink(
   { specifier, isInModule }: NonNullable<AheadOfTimeOptions['runtime']>,

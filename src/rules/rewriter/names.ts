@@ -4,7 +4,10 @@ import type { Class, Function as FunctionNode, Node } from '@babel/types';
 import { ANONYMOUS, type FunctionName } from '../facts.js';
 import { isTypeWrapper, keyName, withoutTypes } from './syntax.js';
 
-/** The variable or property that a value is assigned to: `own` is `charge` and `owner` is `Billing`. */
+/**
+ * The variable or property that a value is assigned to. For `Billing.charge = …`, `own` is `charge` and
+ * `owner` is `Billing`.
+ */
 interface Binding {
   readonly own?: string | undefined;
   readonly owner?: string | undefined;
@@ -75,7 +78,10 @@ function getComputedKeyName(key: Node): string | undefined {
   return inner && `[${inner}]`;
 }
 
-/** `prototype` and `exports` are never owners, and `module.exports` itself is named `default`. */
+/**
+ * Splits the left side of an assignment into a name and an owner. `Till.prototype.add` has the owner `Till`,
+ * `exports.parse` has no owner, and `module.exports` itself is named `default`.
+ */
 function parseAssignmentTarget(target: Node): Binding {
   const names: string[] = [];
   let node = withoutTypes(target);

@@ -4,8 +4,8 @@ import MagicString from 'magic-string';
 import type { Insertion } from './injection.js';
 
 /**
- * Line terminators that V8 counts and magic-string does not. They are replaced with `\n` to build the source
- * map.
+ * Line terminators that V8 counts and magic-string does not. The source map is built from a copy of the
+ * source that has `\n` in their place, so that its line numbers agree with V8's.
  */
 const OTHER_LINE_ENDS = /\r(?!\n)|[\u2028\u2029]/g;
 
@@ -25,7 +25,8 @@ export function writeOutput(
     .generateMap({ source: encodeURIComponent(basename(path)), hires: 'boundary' })
     .toString();
   const map = earlierMap === undefined ? ownMap : chainSourceMaps(ownMap, earlierMap);
-  // The comment's name is split, so that tools do not mistake this line for the source map of this file.
+  // The word `sourceMappingURL` is split, so that tools do not mistake this line for this module's own source
+  // map.
   return `${text}${tail}//# ${'source'}MappingURL=data:application/json;base64,${Buffer.from(map).toString('base64')}\n`;
 }
 
@@ -35,8 +36,9 @@ function applyInsertions(source: string, insertions: readonly Insertion[]): Magi
   const closeUpTo = (offset: number) => {
     while (open.length > 0 && (open.at(-1) as Insertion).end <= offset) {
       const { end, after, isCalledName } = open.pop() as Insertion;
-      // Inserted text takes the mapping of the preceding word. Reinserting the `(` therefore maps it to the
-      // name.
+      // For a traced `name(…)`, the `(` must map to the name, so that stack traces keep their column.
+      // Inserted text takes the mapping of the preceding word, so remove the original `(` and insert a new
+      // one.
       if (isCalledName && source[end] === '(') text.appendLeft(end, `${after}(`).remove(end, end + 1);
       else text.appendLeft(end, after);
     }

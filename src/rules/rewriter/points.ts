@@ -1,5 +1,6 @@
-// A point is a function or a call that a pointcut can select. These types hold what the scan records about
-// each.
+// A point is a function or a call that a tracing rule can select. These types hold what `scan.ts` records
+// about each, so that `injection.ts` can insert tracing code without changing the program's behaviour. A
+// function is traced by moving its body into an inner function.
 import type {
   CallExpression,
   Function as FunctionNode,
@@ -13,26 +14,36 @@ import type { Scope } from './scopes.js';
 
 export interface FunctionPoint extends FunctionFacts {
   readonly node: FunctionNode;
+  /** The comments such as `//otel:span` above the function. */
   directives: readonly Directive[];
-  /** The function in the original source, if `directives` were restored from there. */
+  /**
+   * The function before compilation, if the compiler removed `directives` and they were found through the
+   * source map.
+   */
   original?: FunctionFacts;
   readonly isStrict: boolean;
   readonly isDerivedConstructor: boolean;
   /**
-   * The parameters that the body redeclares, and `arguments` if the body declares a variable of that name.
+   * The parameters that the body declares again, as in `function f(a) { var a; }`, and `arguments` if the
+   * body declares a variable of that name. Such a declaration would shadow the parameter in the inner
+   * function.
    */
   redeclared: readonly string[];
-  /** The offsets at which the body refers to `arguments`. A shorthand is the property in `{ arguments }`. */
-  readonly argumentsUses: { readonly at: number; readonly isShorthand: boolean }[];
+  /** The offsets at which the body refers to `arguments`. `isShorthand` is true for `{ arguments }`. */
+  readonly argumentsUses: { readonly offset: number; readonly isShorthand: boolean }[];
   usesSuper: boolean;
   /** The reason, found during the scan, why the body cannot be moved into an inner function. */
   obstacle: string | undefined;
   /**
-   * The function is an arrow such as `x => y`, in a position where a leading `(` would be parsed differently.
+   * The function is an arrow such as `x => y`, and its replacement must also start with an identifier. At the
+   * start of a statement, a `(` could continue the previous line. In `module.exports = { … }`, it would hide
+   * the export from Node.
    */
   readonly mustStartWithName: boolean;
   /**
-   * An import cycle may call the function before its module has initialised the helpers that a compiler adds.
+   * The function is hoisted, in a module that tsx may compile after it is rewritten. In an import cycle it
+   * can then be called before the helpers that tsx adds are initialised, so the generated code must not need
+   * them.
    */
   readonly mayPrecedeHelpers: boolean;
   /**
@@ -49,9 +60,7 @@ export interface CallPoint {
   readonly within: FunctionPoint | undefined;
   /** Node detects a CommonJS re-export from the text of this call, so the call must not be changed. */
   readonly isReExport: boolean;
-  /**
-   * The rewritten call must be parenthesised, because the grammar allows no further call in this position.
-   */
+  /** The rewritten call must be parenthesised to be valid in its position, as in a decorator. */
   readonly needsBrackets: boolean;
 }
 
@@ -63,7 +72,7 @@ export interface LexicalContext {
   /**
    * The function that binds `arguments` and `super` here, which is the innermost one that is not an arrow.
    */
-  readonly home?: FunctionPoint | undefined;
+  readonly nonArrowFunction?: FunctionPoint | undefined;
   /** The number of enclosing functions. */
   readonly depth: number;
   /** A reason why no function in this context can be rewritten. */

@@ -1,5 +1,7 @@
-// The rewriter's entry point. It parses a file, scans it for functions and calls, selects those that rules
-// match, and inserts calls to the runtime around them.
+// The entry point for inserting tracing code into a file. It parses the file, lists its functions and calls,
+// selects those that rules (from `.otel.yml` or probes) match, and inserts calls to `../runtime/site.ts`
+// around them. Each selected function or call is a site. A directive is a comment such as `//otel:span` above
+// a function.
 import type { TraceMap } from '@jridgewell/trace-mapping';
 import MagicString from 'magic-string';
 import { ANONYMOUS } from '../facts.js';
@@ -43,7 +45,8 @@ function toSyntaxProblem(error: unknown, consequence: string): Problem {
 }
 
 /**
- * Whether the original sources mention more directives than are attached to functions in the compiled code.
+ * Whether the build that produced this file has removed or moved directives: the original sources mention
+ * more of them than are attached to functions in the compiled code.
  */
 function hasLostDirectives(compiled: FileScan, { originals = [], rules }: RewriteJob): boolean {
   const names = [...new Set([IGNORE_DIRECTIVE, ...directiveNames(rules)])];
@@ -52,7 +55,10 @@ function hasLostDirectives(compiled: FileScan, { originals = [], rules }: Rewrit
   return counts.reduce((sum, count) => sum + count, 0) > kept.length;
 }
 
-/** Restores the directives of all original sources, and returns the problems found in those sources. */
+/**
+ * Copies the directives of the original sources to the compiled functions. Returns the problems found in
+ * those sources.
+ */
 function restoreAllDirectives(
   compiled: FileScan,
   map: TraceMap,
@@ -62,8 +68,8 @@ function restoreAllDirectives(
     const { path, content } = original;
     const problems: Problem[] = [];
     try {
-      // webpack may append a query to the file name. Remove the query, because the extension selects the
-      // grammar.
+      // webpack may append a query to the file name. Remove it, because the parser chooses TypeScript or JSX
+      // by the file's extension.
       const job = { path: path.replace(/\?\w*$/, ''), source: content.replace(/^\uFEFF/, ''), rules };
       restoreDirectives(compiled, scanWithDirectives(job, problems), original, map, problems);
     } catch (error) {
@@ -74,21 +80,25 @@ function restoreAllDirectives(
 }
 
 function rewriteOrThrow(job: RewriteJob): Rewritten {
-  const { path, source, written, map, rules } = job;
+  const { path, source, uncompiled, map, rules } = job;
   let problems: Problem[] = [];
-  const asWritten = scanWithDirectives(job, problems);
+  const diskScan = scanWithDirectives(job, problems);
   const buildMap = decodeMap(job.buildMap);
-  // Replace the problems found so far. They may concern directives that the compiler has moved, as TypeScript
-  // does among decorators, which is not the user's mistake.
-  if (buildMap && hasLostDirectives(asWritten, job))
-    problems = restoreAllDirectives(asWritten, buildMap, job);
-  // If a loader has compiled the file, select in the file as written, then map the selection to the compiled
-  // code.
-  let running = asWritten;
-  let selection = select(asWritten, rules, path);
-  if (written !== undefined && map !== undefined && selection.functions.length + selection.calls.length > 0) {
-    running = scanFile(parseFile(source, path), new Map());
-    selection = mapSelectionToCompiled(selection, asWritten, running, map, problems);
+  // If the directives are read from the original sources, discard the problems found in the compiled code.
+  // The compiler may have moved a directive, as TypeScript does among decorators, and the user should not be
+  // warned about that.
+  if (buildMap && hasLostDirectives(diskScan, job)) problems = restoreAllDirectives(diskScan, buildMap, job);
+  // If a loader such as tsx has compiled the file, select in the file on disk. Then find the selected
+  // functions and calls in the compiled code, which is the code that gets rewritten.
+  let runningScan = diskScan;
+  let selection = select(diskScan, rules, path);
+  if (
+    uncompiled !== undefined &&
+    map !== undefined &&
+    selection.functions.length + selection.calls.length > 0
+  ) {
+    runningScan = scanFile(parseFile(source, path), new Map());
+    selection = mapSelectionToCompiled(selection, diskScan, runningScan, map, problems);
   }
 
   const dropObstructed = <Point>(list: Selected<Point>[], obstacle: (point: Point) => string | undefined) =>
@@ -107,10 +117,12 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
 
   const prefix = chooseUniquePrefix(source);
   const link =
-    job.ahead?.runtime && generateRuntimeLink(job.ahead.runtime, prefix, running.program, running.topScope);
+    job.ahead?.runtime &&
+    generateRuntimeLink(job.ahead.runtime, prefix, runningScan.program, runningScan.topScope);
   const plainTable = { path: job.ahead?.path ?? path, sites };
   const table = job.ahead?.conceal?.(plainTable) ?? plainTable;
-  // In a concealed build, the inner functions take their hashed names from the table.
+  // The `conceal` option replaces the names in the table with hashes. The inserted code repeats each
+  // function's name, so it must use the hash too.
   const renamed = functions.map((selected, index) => {
     if (table === plainTable || selected.point.name === ANONYMOUS) return selected;
     return { ...selected, point: { ...selected.point, name: (table.sites[index] as SiteEntry).name } };
@@ -120,7 +132,7 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
     ...renamed.flatMap((selected, index) => wrapFunction(selected, `${prefix}(${index})`, prefix)),
     ...calls.flatMap(({ point }, index) => wrapCall(point, `${prefix}(${functions.length + index})`)),
   ];
-  const tail = generateSiteTable(table, prefix, running.topScope, link?.runtime) + (link?.tail ?? '');
+  const tail = generateSiteTable(table, prefix, runningScan.topScope, link?.runtime) + (link?.tail ?? '');
   return {
     code: writeOutput(source, path, insertions, tail, job.ahead?.earlierMap ? undefined : map),
     sites,
@@ -129,7 +141,8 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
 }
 
 /**
- * Removes directive comments, for a concealed build. They end their lines, so the code keeps its positions.
+ * Removes directive comments, so that a build with the `conceal` option does not reveal them. No code follows
+ * a line comment on its line, so all code keeps its line and column.
  */
 export function withoutDirectives(source: string, path: string, names: readonly string[]): string {
   const allNames = [IGNORE_DIRECTIVE, ...names];
@@ -141,14 +154,17 @@ export function withoutDirectives(source: string, path: string, names: readonly 
   return text.toString();
 }
 
-/** Parses and scans a file as it was written. Malformed and misplaced directives are added to `problems`. */
+/**
+ * Parses and scans a file, using its text on disk if a loader has compiled it. Malformed and misplaced
+ * directives are added to `problems`.
+ */
 export function scanWithDirectives(
-  { path, source, written = source, rules }: RewriteJob,
+  { path, source, uncompiled = source, rules }: RewriteJob,
   problems: Problem[],
 ): FileScan {
-  const file = parseFile(written, path);
+  const file = parseFile(uncompiled, path);
   const names = new Set([IGNORE_DIRECTIVE, ...directiveNames(rules)]);
-  const directives = findDirectives(written, file.comments ?? [], names, problems);
+  const directives = findDirectives(uncompiled, file.comments ?? [], names, problems);
   const scan = scanFile(file, directives);
   const attached = new Set(scan.functions.flatMap((point) => point.directives));
   for (const directive of [...directives.values()].flat()) {

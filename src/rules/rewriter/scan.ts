@@ -1,3 +1,6 @@
+// Walks a file's syntax tree and lists the functions and calls that could be traced, with the details needed
+// to rewrite them safely. It also attaches each directive (a comment such as `//otel:span`) to the function
+// below it.
 import type { Class, File, Function as FunctionNode, Node } from '@babel/types';
 import { describeContext } from './callback-arguments.js';
 import { isListedExport, isReExport, startsReExport } from './commonjs-exports.js';
@@ -18,10 +21,7 @@ import type { CallPoint, FunctionPoint, LexicalContext } from './points.js';
 import { forEachBoundName, Scope } from './scopes.js';
 import { eachChild, getEnd, getStart, isTypeScript, isTypeWrapper } from './syntax.js';
 
-/**
- * The functions and calls of a file that a rule could select. In each list, a node precedes those nested in
- * it.
- */
+/** The functions and calls of a file. In each list, a node precedes those nested in it. */
 export interface FileScan {
   readonly functions: FunctionPoint[];
   readonly calls: CallPoint[];
@@ -35,8 +35,8 @@ export interface FileScan {
 }
 
 /**
- * The deepest function nesting that is rewritten. Rewriting multiplies the depth, which could overflow V8's
- * parser.
+ * Functions nested deeper than this are not traced. Tracing adds several levels of nesting to each function,
+ * which could overflow the stack of V8's parser.
  */
 const MAX_DEPTH = 64;
 
@@ -79,34 +79,40 @@ export function scanFile({ program }: File, directives: ReadonlyMap<number, read
     return own;
   }
 
-  /** `inherited` are the directives above an ancestor that apply to this node, as in `const f = () => {}`. */
+  /**
+   * `inherited` are the directives that an ancestor passes down. A directive above `const f = () => {}` is
+   * passed from the declaration to the arrow.
+   */
   function visit(node: Node, scope: Scope, context: LexicalContext, inherited: readonly Directive[]): void {
-    let above = inherited;
+    let nodeDirectives = inherited;
     if (unattached.size > 0) {
       const own = [
         ...takeDirectives(getStart(node)),
         ...(findDirectivesAmongDecorators(node, unattached) ?? []).flatMap(takeDirectives),
       ];
-      if (own.length > 0) above = [...above, ...own];
+      if (own.length > 0) nodeDirectives = [...nodeDirectives, ...own];
     }
     if (FUNCTION_TYPES.has(node.type)) {
       visitFunction(
         node as FunctionNode,
         scope,
         context,
-        overloadDirectives === NO_DIRECTIVES ? above : [...overloadDirectives, ...above],
+        overloadDirectives === NO_DIRECTIVES ? nodeDirectives : [...overloadDirectives, ...nodeDirectives],
       );
       return;
     }
     const parent = ancestors.at(-1);
     if (node.type === 'Identifier') {
-      if (node.name === 'arguments' && context.home) recordArgumentsUse(node, parent as Node, context.home);
+      if (node.name === 'arguments' && context.nonArrowFunction) {
+        recordArgumentsUse(node, parent as Node, context.nonArrowFunction);
+      }
       return;
     }
-    if (node.type === 'Super' && context.home) context.home.usesSuper = true;
-    if (node.type === 'CallExpression' && node.callee.type === 'Identifier' && node.callee.name === 'eval')
+    if (node.type === 'Super' && context.nonArrowFunction) context.nonArrowFunction.usesSuper = true;
+    if (node.type === 'CallExpression' && node.callee.type === 'Identifier' && node.callee.name === 'eval') {
       recordEval(context);
-    if (CALL_TYPES.has(node.type))
+    }
+    if (CALL_TYPES.has(node.type)) {
       scan.calls.push({
         node: node as CallPoint['node'],
         scope,
@@ -114,26 +120,30 @@ export function scanFile({ program }: File, directives: ReadonlyMap<number, read
         isReExport: node.type === 'CallExpression' && startsReExport(node, node.callee, ancestors),
         needsBrackets: needsBrackets(node, ancestors),
       });
-    if (above !== NO_DIRECTIVES && isOverloadSignature(node, parent))
-      overloadDirectives = [...overloadDirectives, ...above];
+    }
+    if (nodeDirectives !== NO_DIRECTIVES && isOverloadSignature(node, parent)) {
+      overloadDirectives = [...overloadDirectives, ...nodeDirectives];
+    }
 
     const inner = declarations.enter(node, scope, parent);
     if (inner !== scope) scan.scopes.set(node, inner);
     let inside = context;
-    if (node.type === 'ClassDeclaration' || node.type === 'ClassExpression')
+    if (node.type === 'ClassDeclaration' || node.type === 'ClassExpression') {
       inside = { ...context, isStrict: true };
-    // The object of a `with` statement could intercept the generated identifiers.
+    }
+    // Inside `with (object)`, the names in the inserted code could resolve to properties of the object.
     if (node.type === 'WithStatement') inside = { ...context, obstacle: 'it is within a with statement' };
-    const directiveTarget = above === NO_DIRECTIVES ? undefined : getDirectiveTarget(node);
+    const directiveTarget = nodeDirectives === NO_DIRECTIVES ? undefined : getDirectiveTarget(node);
     ancestors.push(node);
-    // A field initialiser and a static block have their own `super`, not that of the enclosing function.
-    const initialiserContext = context.home && isInitialiser(node) ? { ...inside, home: undefined } : inside;
+    // A class field's initialiser and a static block do not share `super` with the function around the class.
+    const initialiserContext =
+      context.nonArrowFunction && isInitialiser(node) ? { ...inside, nonArrowFunction: undefined } : inside;
     eachChild(node, (child, key) =>
       visit(
         child,
         inner,
         key === 'value' || key === 'body' ? initialiserContext : inside,
-        child === directiveTarget ? above : NO_DIRECTIVES,
+        child === directiveTarget ? nodeDirectives : NO_DIRECTIVES,
       ),
     );
     ancestors.pop();
@@ -143,7 +153,7 @@ export function scanFile({ program }: File, directives: ReadonlyMap<number, read
     node: FunctionNode,
     scope: Scope,
     context: LexicalContext,
-    above: readonly Directive[],
+    nodeDirectives: readonly Directive[],
   ): void {
     overloadDirectives = NO_DIRECTIVES;
     const isStrict = context.isStrict || hasPrologueDirective('use strict', node.body);
@@ -158,7 +168,7 @@ export function scanFile({ program }: File, directives: ReadonlyMap<number, read
       ...describeContext(node, ancestors, naming, within),
       within,
       node,
-      directives: above,
+      directives: nodeDirectives,
       isStrict,
       isDerivedConstructor: isConstructor && Boolean((ancestors.at(-2) as Class).superClass),
       redeclared: [],
@@ -186,19 +196,23 @@ export function scanFile({ program }: File, directives: ReadonlyMap<number, read
     const inside = {
       isStrict,
       within: point,
-      home: node.type === 'ArrowFunctionExpression' ? context.home : point,
+      nonArrowFunction: node.type === 'ArrowFunctionExpression' ? context.nonArrowFunction : point,
       depth: context.depth + 1,
       obstacle,
     };
     ancestors.push(node);
     eachChild(node, (child, key) => {
-      if (key === 'key' || key === 'decorators') visit(child, scope, context, NO_DIRECTIVES);
-      else if (key === 'params') visit(child, parameterScope, inside, NO_DIRECTIVES);
-      else if (child.type === 'BlockStatement') {
+      if (key === 'key' || key === 'decorators') {
+        visit(child, scope, context, NO_DIRECTIVES);
+      } else if (key === 'params') {
+        visit(child, parameterScope, inside, NO_DIRECTIVES);
+      } else if (child.type === 'BlockStatement') {
         ancestors.push(child);
         for (const statement of child.body) visit(statement, body, inside, NO_DIRECTIVES);
         ancestors.pop();
-      } else if (key === 'body') visit(child, body, inside, NO_DIRECTIVES);
+      } else if (key === 'body') {
+        visit(child, body, inside, NO_DIRECTIVES);
+      }
     });
     ancestors.pop();
 
@@ -216,7 +230,9 @@ export function scanFile({ program }: File, directives: ReadonlyMap<number, read
   return scan;
 }
 
-/** Returns the labels of a function and of the functions that enclose it, innermost first. */
+/**
+ * Returns the labels (descriptive names) of a function and of the functions that enclose it, innermost first.
+ */
 export const getEnclosingLabels = (point: FunctionPoint | undefined): string[] =>
   point ? [point.label, ...point.within] : [];
 

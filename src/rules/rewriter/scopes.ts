@@ -1,7 +1,10 @@
 import type { Node } from '@babel/types';
 import { keyName } from './syntax.js';
 
-/** A value assigned to a variable: the property at `path` of an expression, or of a module's exports. */
+/**
+ * A value assigned to a variable: the property at `path` of an expression, or of a module's exports. For
+ * `const { a } = b`, the expression is `b` and the path is `['a']`.
+ */
 export type Origin = { readonly path: readonly string[] } & (
   | { readonly expression: Node; readonly scope: Scope }
   | { readonly module: string }
@@ -48,8 +51,8 @@ export class Scope {
 type OnName = (name: string, path: readonly string[] | undefined) => void;
 
 /**
- * Calls `onName` for each variable that a pattern binds. If `path` is given, `onName` also receives the
- * property path of the variable's value where that path is constant: `['a', 'b']` for the `c` in
+ * Calls `onName` for each variable that an identifier or destructuring pattern binds. Pass `[]` as `path` to
+ * also receive the keys that lead to each variable, where they are constant: `['a', 'b']` for the `c` in
  * `{ a: { b: c } }`.
  */
 export function forEachBoundName(pattern: Node | null, onName: OnName, path?: readonly string[]): void {
@@ -59,8 +62,9 @@ export function forEachBoundName(pattern: Node | null, onName: OnName, path?: re
       break;
     case 'ObjectPattern':
       for (const property of pattern.properties) {
-        if (property.type === 'RestElement') forEachBoundName(property, onName);
-        else {
+        if (property.type === 'RestElement') {
+          forEachBoundName(property, onName);
+        } else {
           const key = keyName(property.key, property.computed);
           forEachBoundName(property.value, onName, path && key !== undefined ? [...path, key] : undefined);
         }

@@ -1,3 +1,6 @@
+// Chooses the points (functions and calls) of a file to trace. Each rule, from `.otel.yml` or a probe, has a
+// pointcut: a boolean expression whose leaves are tests such as `function: charge`. A directive is a comment
+// such as `//otel:span` above a function.
 import type { Node } from '@babel/types';
 import { ANONYMOUS, matchesFunction, selectPoints, selectsByContext } from '../facts.js';
 import { type Leaf, positiveLeaves } from '../pointcuts.js';
@@ -12,7 +15,7 @@ import { getPosition, type Position, withoutTypes } from './syntax.js';
 export interface Selected<Point> {
   readonly point: Point;
   readonly entry: SiteEntry;
-  /** Whether any of the rules' advice reads the receiver or the arguments. */
+  /** Whether any of those rules needs the call's `this` and arguments. */
   readonly readsCall: boolean;
 }
 
@@ -24,7 +27,7 @@ export interface Selection {
 const isIgnored = (point: FunctionPoint | undefined): boolean =>
   point?.directives.some(({ name }) => name === IGNORE_DIRECTIVE) ?? false;
 
-/** A function cannot be selected if it has the ignore directive, or a directive with malformed arguments. */
+/** A function cannot be selected if it has `//otel:ignore`, or a directive with malformed arguments. */
 export const isSelectable = (point: FunctionPoint): boolean =>
   !isIgnored(point) && point.directives.every(({ args }) => args);
 
@@ -32,7 +35,8 @@ export const getFunctionPosition = ({ node }: FunctionPoint): Position =>
   getPosition('key' in node ? node.key : node);
 
 /**
- * Returns undefined if no rule can select the call: its callee is not an import, or its function is ignored.
+ * Returns undefined if no rule can select the call, because its callee is not an import or the enclosing
+ * function has `//otel:ignore`.
  */
 export function getCallFacts(point: CallPoint): CallFacts | undefined {
   const imported = isIgnored(point.within) ? undefined : resolveImport(getCallee(point), point.scope);
@@ -87,14 +91,15 @@ export function select({ functions, calls }: FileScan, rules: readonly FileRule[
 }
 
 /**
- * A function that only directives have selected gets its name from the original source, where the directive
- * is. Otherwise it gets the name in the compiled code, which is the name that the pointcut matched.
+ * Returns the default span name for a function. A compiler may have renamed the function. If only directives
+ * selected it, use its name in the original source, where the user wrote the directive. Otherwise use its
+ * name in the compiled code, which is the name that the pointcut matched.
  */
 function getSiteName(point: FunctionPoint, chosen: readonly FileRule[]): string {
   const isByDirective = chosen.every(({ pointcut }) =>
     positiveLeaves(pointcut).some(({ kind }) => kind === 'directive'),
   );
-  const { name, label } = (isByDirective && point.original) || point;
+  const { name, label } = isByDirective ? (point.original ?? point) : point;
   return chosen.some(({ pointcut }) => selectsByContext(pointcut)) ? label : name;
 }
 

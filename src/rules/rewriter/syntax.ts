@@ -24,16 +24,17 @@ export function getPosition({ loc }: Pick<Node, 'loc'>, offset = 0): Position {
 export const isTypeScript = (path: string): boolean => /\.[cm]?tsx?$/.test(path);
 
 /**
- * Parses an ES module or CommonJS file. The extension enables TypeScript and JSX. Throws on a syntax error.
+ * Parses an ES module or CommonJS file. The extension of `path` enables TypeScript and JSX. Throws on a
+ * syntax error.
  */
 export function parseFile(source: string, path: string): File {
   if (!isTypeScript(path)) return parseWith(['decorators'], source, path);
   try {
     return parseWith(['typescript', 'decorators-legacy'], source, path);
   } catch (error) {
-    // TypeScript allows both `export @decorator class` and parameter decorators, but each of Babel's two
-    // decorator plugins accepts only one. Retry with the other plugin, and tolerate its errors about
-    // parameter decorators.
+    // TypeScript allows both `export @decorator class` and parameter decorators. Babel's `decorators-legacy`
+    // plugin rejects the first, and its `decorators` plugin rejects the second. So retry with `decorators`,
+    // and ignore its errors about parameter decorators.
     if (!/\bexport\s+(default\s+)?@/.test(source)) throw error;
     const file = parseWith(['typescript', 'decorators'], source, path, true);
     const syntaxError = file.errors?.find(({ reasonCode }) => reasonCode !== 'UnsupportedParameterDecorator');

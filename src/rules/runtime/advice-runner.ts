@@ -9,15 +9,23 @@ import type { LiveRule } from '../live-rule.js';
 const runners = new WeakMap<FunctionAdvice, AdviceRunner>();
 
 /**
- * Calls one `before`, `after` or `wrap` advice function. The runner catches and reports the advice's errors.
- * It also skips the advice for calls that the advice itself causes, which would otherwise recurse.
+ * Calls one advice function, which is a callback that a rule in `.otel.yml` or a probe runs around a traced
+ * function (`before`, `after` or `wrap`). The runner catches the advice's errors and prints them as warnings.
+ * If the advice itself calls a traced function, the runner does not call that advice again, because it would
+ * recurse.
  */
 export class AdviceRunner {
   readonly #advise: AnyFunction;
   readonly #label: string;
-  /** A probe's advice receives the probe's context as its last argument. Advice from a module does not. */
+  /**
+   * A probe's advice receives the `ProbeContext` as its last argument. Advice named in `.otel.yml` gets no
+   * extra argument.
+   */
   readonly #extraArgs: unknown[];
-  /** Set in the context in which the advice runs, so that its asynchronous calls are recognised too. */
+  /**
+   * A key in the OpenTelemetry context in which the advice runs. It identifies the calls that the advice
+   * makes asynchronously, when `#isRunning` is false again.
+   */
   readonly #contextKey = Symbol('probewright advice');
   #isRunning = false;
 

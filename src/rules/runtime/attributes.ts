@@ -4,12 +4,13 @@ import type { AdvisedCall } from '../../probe/rules.js';
 
 /** An array attribute is truncated to this many items, which bounds the cost per call. */
 const MAX_ARRAY_ITEMS = 128;
-// Prevents recursion: a getter on a path may be traced by the same rule that reads the path.
+// Prevents recursion. Reading a path may run a getter that is itself traced, and whose span reads the same
+// path.
 let isReading = false;
 
 /**
- * Reads span attributes from property paths. A missing value, or an object other than an array, is left
- * undefined.
+ * Reads span attributes from a traced call, by property paths such as `args[0].id` or `result.status`. An
+ * attribute is undefined if its value is missing, or is an object other than an array.
  */
 export function readAttributes(paths: readonly [string, PropertyPath][], call: AdvisedCall): Attributes {
   const attributes: Attributes = {};

@@ -1,6 +1,7 @@
-// A rewritten generator delegates with `yield*` to a wrapper from this module. The wrapper runs each step of
-// the original body in the span's context, without leaking that context to the consumer, and ends the span
-// when the generator finishes or throws.
+// When a generator function is traced, its body is moved into an inner generator, and the function delegates
+// with `yield*` to a wrapper from this module. The wrapper runs each step of the inner generator in the
+// span's context, without leaking that context to the consumer. It ends the span when the generator finishes
+// or throws.
 import { context } from '@opentelemetry/api';
 import { rethrow } from '../../base/rethrow.js';
 import type { Invocation } from './invocation.js';
@@ -47,8 +48,8 @@ function createResume<Result>(
   generator: Record<Method, (value: unknown) => Result>,
   invocation: Invocation,
 ): (method: Method, value: unknown) => Result {
-  // If the call has no span, each step runs in the consumer's context, as in a generator that is not
-  // rewritten.
+  // The two contexts are equal if no span was started for this call. Each step then runs in the consumer's
+  // context, as it would without tracing.
   if (invocation.context === context.active()) return (method, value) => generator[method](value);
   return (method, value) => context.with(invocation.context, generator[method], generator, value);
 }

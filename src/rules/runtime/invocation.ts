@@ -14,10 +14,12 @@ const NO_ARGS: readonly unknown[] = [];
 let isInSdk = false;
 
 /**
- * One call of a rewritten function: starts and ends its span, and runs its advice. Without a plan, it only
- * runs the body. No method throws except `run`, which lets the app's errors through.
+ * One call of a function that was rewritten for tracing. It starts and ends the span, and runs the advice,
+ * which is the `before`, `after` and `wrap` callbacks of the rules that select the function. The `Plan` lists
+ * that work. If there is no plan, as when the rules are disabled, only the function's body runs.
  *
- * Generated code calls `run`, `returned` and `threw` by name.
+ * No method throws except `run`, which lets the app's errors through. Generated code calls `run`, `returned`
+ * and `threw`, so do not rename them.
  */
 export class Invocation {
   /** The context in which the body runs. */
@@ -32,7 +34,7 @@ export class Invocation {
     if (!plan || isInSdk) return;
     this.#plan = plan;
     try {
-      // The arguments are passed only if some advice reads them.
+      // `args` is undefined unless an advice function or a span attribute needs the call's details.
       const call = args && { name: plan.name, receiver, args: Array.prototype.slice.call(args) };
       this.#call = call;
       if (plan.span) {
@@ -63,8 +65,9 @@ export class Invocation {
   applyWrapAdvice(value: unknown): unknown {
     let current = value;
     if (this.#call) {
-      for (const runner of this.#plan?.wrap ?? [])
+      for (const runner of this.#plan?.wrap ?? []) {
         current = runner.invoke(this.context, current, this.#call) ?? current;
+      }
     }
     return current;
   }

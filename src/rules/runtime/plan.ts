@@ -1,3 +1,6 @@
+// A site is a function or call that tracing rules (from `.otel.yml` or probes) have selected. Several rules
+// may select one site. This module merges their spans and their `before`, `after` and `wrap` callbacks into
+// one plan.
 import { type Attributes, SpanKind } from '@opentelemetry/api';
 import type { PropertyPath } from '../../config/rules.js';
 import type { Instruments } from '../../probe/spans/operation.js';
@@ -24,6 +27,7 @@ export interface SpanPlan {
 export interface Plan {
   readonly name: string;
   readonly span: SpanPlan | undefined;
+  /** If set, decides for each call whether it is traced. */
   readonly gate: Gate | undefined;
   readonly before: readonly AdviceRunner[];
   readonly after: readonly AdviceRunner[];
@@ -31,9 +35,10 @@ export interface Plan {
 }
 
 /**
- * Returns undefined if no rule is usable. A call gets at most one span, however many rules ask for one. The
- * span's name comes from a directive's `span.name`, else from the first rule that sets a name, else from the
- * site.
+ * Returns undefined if there are no rules, other than those of probes that failed to load. A call gets at
+ * most one span, however many rules ask for one. The span's name comes from the comment
+ * `//otel:span span.name:…`, else from the first rule that sets a name, else from the function or call
+ * itself.
  */
 export function createPlan(
   path: string,
@@ -67,8 +72,8 @@ export function createPlan(
     ...constants,
   };
   const span = spans[0] && {
-    // The generated code always ends the span, so it need not be ended early if the rule is disabled
-    // mid-call.
+    // The generated code ends the span even if the rule is disabled during the call. `endsWhileDisabled`
+    // tells the probe API so, and the span keeps its true duration.
     instruments: { tracer: spans[0].tracer, endsWhileDisabled: true },
     name: directiveSpanName || spans.find((advice) => advice.name)?.name || entry.name,
     kind: SpanKind[kind.toUpperCase() as keyof typeof SpanKind],

@@ -1,8 +1,10 @@
-// The runtime that rewritten code calls. It is loaded on the first call of a rewritten function.
+// The runtime that rewritten source files call. It is loaded on the first call of a rewritten function. A
+// site is a function, call or `new` expression that a rule (from `.otel.yml` or a probe) has selected for
+// tracing. A rule may also have advice: `before`, `after` or `wrap` callbacks.
 //
 // `../rewriter/injection.ts` generates calls to the public methods of `Site`, and `bundler/bootstrap.ts` has
-// a no-op version of each. Code from `probewright export` may call another version's runtime, so their names
-// and parameters must not change.
+// a no-op version of each. Code written by `probewright export` may run with a different version of
+// Probewright, so the names and parameters of these methods must not change.
 import { isPromise } from 'node:util/types';
 import type { AnyFunction } from '../../base/any-function.js';
 import { warn } from '../../base/diag.js';
@@ -22,9 +24,9 @@ import { createPlan, type Plan } from './plan.js';
 type Args = ArrayLike<unknown> | undefined;
 
 /**
- * The part of the rule registry that a site needs. Code from `probewright export` passes its own
- * implementation to whichever runtime the process has. This interface, and the members of `LiveRule` that the
- * runtime reads, must therefore stay compatible between versions.
+ * The part of the rule registry that a site needs. Code written by `probewright export` passes its own
+ * implementation, possibly to a different version of this module. This interface, and the members of
+ * `LiveRule` that the runtime reads, must therefore stay compatible between versions.
  */
 export interface RuleLookup {
   /** Changes whenever the rules change. */
@@ -34,8 +36,9 @@ export interface RuleLookup {
 }
 
 /**
- * Tracking a returned promise needs a promise hook during the call, which is slow. After this many calls that
- * return no promise, a function is assumed never to return one, and the hook is no longer enabled for it.
+ * If a function returns a promise, the runtime must know whether the promise already has a handler, so that
+ * unhandled rejections are still reported correctly. Finding out needs a V8 promise hook during the call,
+ * which is slow. So if this many calls return no promise, later calls run without the hook until one does.
  */
 const TRIAL_CALLS = 16;
 
@@ -45,7 +48,7 @@ const TRIAL_CALLS = 16;
  */
 const MAX_DEPTH = 128;
 let depth = 0;
-let hasWarned = false;
+let hasWarnedAboutDepth = false;
 
 /**
  * Whether a call beyond `MAX_DEPTH` runs untraced. Warns the first time. A call with `before`, `after` or
@@ -53,8 +56,8 @@ let hasWarned = false;
  */
 function skipsAtMaxDepth({ name, gate, before, after, wrap }: Plan): boolean {
   if (before.length + after.length + wrap.length > 0) return false;
-  if (!hasWarned && !gate) {
-    hasWarned = true;
+  if (!hasWarnedAboutDepth && !gate) {
+    hasWarnedAboutDepth = true;
     warn(
       `calls of ${name} get no spans where ${MAX_DEPTH} traced calls are on the stack; to leave it out, put //otel:ignore above it`,
     );
@@ -73,7 +76,7 @@ class Site {
   readonly #rules: RuleLookup;
   #plan: Plan | undefined;
   #edition = -1;
-  #callsToWatch = TRIAL_CALLS;
+  #trackedCallsLeft = TRIAL_CALLS;
 
   constructor(path: string, entry: SiteEntry, rules: RuleLookup) {
     this.#path = path;
@@ -85,8 +88,8 @@ class Site {
    * Runs the body of a function that is neither async nor a generator. If the body returns a promise, the
    * span ends when the promise settles, and the caller receives that same promise.
    *
-   * `receiver` and `args` are passed only if advice reads them. `getReceiver` returns `this` in the
-   * constructor of a derived class.
+   * `receiver` and `args` are passed only if advice or a span attribute reads them. In the constructor of a
+   * derived class, `this` does not exist before `super()`, so `getReceiver` is passed to read it afterwards.
    */
   call(
     body: AnyFunction,
@@ -110,18 +113,19 @@ class Site {
     getReceiver?: () => unknown,
   ): unknown {
     const invocation = new Invocation(plan, receiver, args);
-    const isWatching = this.#callsToWatch > 0;
-    const isFirstWatcher = isWatching && startTrackingPromises();
+    const isTracking = this.#trackedCallsLeft > 0;
+    const startedTracking = isTracking && startTrackingPromises();
     depth++;
     try {
       const value = invocation.run(body, bodyArgs);
-      // A constructor that returns an object need not call `super()`, and reading `this` would then throw.
+      // Prefer the returned object. A constructor that returns one need not call `super()`, and `getReceiver`
+      // would then throw.
       if (getReceiver) invocation.setReceiver(value ?? getReceiver());
       if (typeof value !== 'object' || !isPromise(value)) {
-        if (isWatching) this.#callsToWatch--;
+        if (isTracking) this.#trackedCallsLeft--;
         return invocation.returned(value);
       }
-      this.#callsToWatch = Infinity;
+      this.#trackedCallsLeft = Infinity;
       const settle = (failed: boolean, outcome: unknown) =>
         failed ? invocation.threw(outcome) : invocation.returned(outcome);
       watchInPlace(value, settle, getHandledState(value));
@@ -130,7 +134,7 @@ class Site {
       return rethrow(invocation.threw(error));
     } finally {
       depth--;
-      if (isFirstWatcher) stopTrackingPromises();
+      if (startedTracking) stopTrackingPromises();
     }
   }
 
@@ -153,8 +157,9 @@ class Site {
   }
 
   /**
-   * Returns a prototype for the object that holds a generator's body, so that `super` there reaches the
-   * original.
+   * Supports `super` in a generator method. The generated code moves the method's body into an object
+   * literal, where `super` refers to that object's prototype. This proxy becomes that prototype, and forwards
+   * to the original `super` through `read` and `write`.
    */
   home(read: (key: PropertyKey) => unknown, write: (key: PropertyKey, value: unknown) => void): object {
     const set = (_: object, key: PropertyKey, value: unknown) => {
@@ -165,22 +170,20 @@ class Site {
   }
 
   /**
-   * Wraps the callee of `callee(…)`. A non-function is returned unchanged, so the call throws its usual
-   * TypeError.
+   * Traces a call: `callee(…)` is rewritten to `site.calls(callee)(…)`. A non-function is returned unchanged,
+   * so the call throws its usual TypeError.
    */
   calls(callee: unknown, receiver?: unknown): unknown {
     if (typeof callee !== 'function') return callee;
     return (...args: unknown[]) => this.call(() => Reflect.apply(callee, receiver, args), [], receiver, args);
   }
 
-  /**
-   * Wraps the receiver of `object.key(…)`: returns an object whose `key` method traces the original method.
-   */
+  /** Traces a method call: `object.key(…)` is rewritten to `site.callsOn(object, 'key').key(…)`. */
   callsOn(object: Record<string, unknown> | undefined, key: string): unknown {
     return object == null ? object : { [key]: this.calls(object[key], object) };
   }
 
-  /** Wraps the callee of `new callee(…)`. */
+  /** Traces a `new` expression: `new Callee(…)` is rewritten to `new (site.constructs(Callee))(…)`. */
   constructs(callee: unknown): unknown {
     if (typeof callee !== 'function') return callee;
     const construct = (args: unknown[]) => {

@@ -1,5 +1,9 @@
-// The runtime that `probewright export` ships with the rewritten code. It is built into a single file whose
-// only dependency is `@opentelemetry/api`.
+// `probewright export` writes a copy of an app with tracing code inserted, which runs without the agent. This
+// module is the runtime that ships with that copy. It is built into a single file whose only dependency is
+// `@opentelemetry/api`.
+//
+// A rule, from `.otel.yml`, selects functions and calls to trace, which are called sites. Its advice
+// functions are its `before`, `after` and `wrap` callbacks.
 
 import { trace } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
@@ -38,8 +42,8 @@ const globals = globalThis as {
 };
 
 /**
- * Returns the function that rewritten files call to create their sites. The generated rules file calls
- * `link`.
+ * Returns the function that rewritten files call to create their sites. `probewright export` generates a
+ * module that calls `link` with the app's rules.
  */
 export function link(rules: readonly ExportedRule[], modules: Modules) {
   const lookup = new ExportedRuleLookup(rules, modules);
@@ -47,18 +51,24 @@ export function link(rules: readonly ExportedRule[], modules: Modules) {
 }
 
 /**
- * Returns the agent's runtime if there is one, or else the runtime of the first exported copy. A process must
- * use only one: two runtimes that watch the same promise would mistake each other for a rejection handler,
- * and an unhandled rejection would go unreported.
+ * Returns the agent's runtime if the agent is loaded. Otherwise all exported code in the process shares the
+ * first copy of this runtime to be used.
+ *
+ * A process must use only one runtime. Each attaches a handler to the promises that traced functions return,
+ * so two would mistake each other's handler for the app's, and an unhandled rejection would go unreported.
  */
 function getProcessRuntime(): Runtime {
   const ownRuntime: Runtime = (_mark, table, rules) => createSites(table, rules);
-  if (!globals[RUNTIME_GLOBAL] && !globals[SHARED_RUNTIME])
+  if (!globals[RUNTIME_GLOBAL] && !globals[SHARED_RUNTIME]) {
     Reflect.defineProperty(globalThis, SHARED_RUNTIME, { value: ownRuntime });
+  }
   return globals[RUNTIME_GLOBAL] ?? globals[SHARED_RUNTIME] ?? ownRuntime;
 }
 
-/** Finds no rules until an SDK is registered, which may happen before or after the exported code loads. */
+/**
+ * Returns no rules, so that nothing is traced, until the app registers an OpenTelemetry SDK. That may happen
+ * before or after the exported code loads.
+ */
 class ExportedRuleLookup implements RuleLookup {
   readonly #rules = new Map<string, LiveRule>();
   readonly #modules: Modules;
@@ -123,6 +133,7 @@ class ExportedRuleLookup implements RuleLookup {
       provide({ default: exports, ...(exports as object) });
     } catch (error) {
       // If `require` succeeded but the export is missing, the module may be in a cycle and still be loading.
+      // Retry with `import`, which resolves later.
       const code = String((error as NodeJS.ErrnoException | undefined)?.code);
       if (isRequired || NEEDS_IMPORT.test(code)) module.import().then(provide).catch(fail);
       else fail(error);
