@@ -8,7 +8,8 @@ import type { Guard, HookOptions, Wrap, Wrapper } from './wrapping/wrap.js';
 /** A library, or one file of a library, that a probe attaches to. */
 export interface Target {
   /**
-   * The `name` in the library's package.json, a built-in module such as `node:http`, or `aws-lambda:handler`.
+   * The `name` in the library's package.json, a built-in module such as `node:http`, or the special value
+   * `aws-lambda:handler` for the module of a Lambda function's handler.
    */
   readonly package: string;
   /**
@@ -22,14 +23,15 @@ export interface Target {
 /** A category of built-in probes that `probewright setup` lets the user turn on or off together. */
 export type ProbeGroup = 'http' | 'grpc' | 'databases' | 'messaging' | 'aws' | 'models' | 'logs';
 
-/** The declarative part of a probe: its id, the libraries that it targets, and its options. */
+/** The declarative part of a probe, called its manifest: the id, the target libraries and the options. */
 export interface Manifest<Specs extends OptionSpecs = OptionSpecs> {
   /** The probe's key in the configuration: lower-case words joined by dashes, such as `my-queue`. */
   readonly id: string;
   /** One sentence on what the probe records. */
   readonly description?: string;
   /**
-   * For a built-in probe, its category in `probewright setup`. Setup leaves a probe without a group enabled.
+   * For a built-in probe, its category in `probewright setup`. That command does not offer to turn off a
+   * probe that has no group.
    */
   readonly group?: ProbeGroup;
   /** If `true`, the probe is disabled until the user sets its `enabled` option. */
@@ -38,7 +40,10 @@ export interface Manifest<Specs extends OptionSpecs = OptionSpecs> {
   readonly targets?: readonly Target[];
   /** The probe's options, by kebab-case name. `enabled` and `versions` are added to every probe. */
   readonly options?: Specs;
-  /** The ids or factories of probes to load first. Their states are available as `context.required`. */
+  /**
+   * The ids or factories of probes to load first. What each one's `load` returns (its state) is available as
+   * `context.required[id]`.
+   */
   readonly requires?: Requirements;
 }
 
@@ -53,9 +58,11 @@ type UnknownStates = Readonly<Record<string, unknown>>;
 export interface BuiltInStates {}
 
 /**
- * Attaches the type of a probe's state to the type of its factory, so that `context.required` can be typed.
- * The property does not exist at run time. It is optional and includes the probe's id, which keeps the
- * factories of two different probes assignable to each other.
+ * Adds a type-only property, such as `'state of http'`, to the type of a probe's factory. When another probe
+ * lists that factory in `requires`, the property provides the type of `context.required[id]`.
+ *
+ * The property is optional and has the probe's id in its name. Two probes therefore never declare the same
+ * property with conflicting types, and their factories stay assignable to each other.
  */
 type WithState<Id extends string, State> = string extends Id
   ? unknown
@@ -90,8 +97,8 @@ type RequiredStates<Requires extends Requirements> = {
 type NotInferred<Type> = [Type][Type extends unknown ? 0 : never];
 
 /**
- * The functions with which a probe hooks into a library. Every hook is bypassed while the probe is disabled,
- * and removed when the probe is closed.
+ * The functions with which a probe hooks into a library. Every hook is removed when the probe is closed.
+ * While the probe is disabled, a hook is bypassed unless it was installed with `{ whileDisabled: true }`.
  */
 export interface Tools {
   /** Replaces the function `target[name]` with a wrapped version. See {@link Wrap}. */
@@ -125,7 +132,10 @@ export interface ProbeContext<Specs extends OptionSpecs = OptionSpecs, Required 
   readonly required: Required;
 }
 
-/** The context of a probe that has loaded. It is passed to `attach`, `configure`, `close` and rule advice. */
+/**
+ * The context of a probe that has loaded. It is passed to `attach`, `configure`, `close` and the advice
+ * functions of `rules`.
+ */
 export interface LoadedContext<State, Specs extends OptionSpecs = OptionSpecs, Required = UnknownStates>
   extends ProbeContext<Specs, Required> {
   /** The value that the probe's `load` returned. */
@@ -133,7 +143,8 @@ export interface LoadedContext<State, Specs extends OptionSpecs = OptionSpecs, R
 }
 
 /**
- * One loaded copy of a target module: the first argument of a probe's `attach`.
+ * One loaded copy of a target module: the first argument of a probe's `attach`. An app may have several
+ * copies of a library in `node_modules`, and `attach` is called for each.
  *
  * @example
  * attach({ exports, wrap }, { tracer }) {
@@ -161,7 +172,8 @@ export interface Attachment extends Tools {
 
 /**
  * The argument of {@link defineProbe}: a manifest and the probe's lifecycle functions. Only `id` is required.
- * If `load` or `attach` throws, the hooks of that call are removed and the probe fails, but the app goes on.
+ * If `load` or `attach` throws, the hooks that it had installed are removed and the probe is reported as
+ * failed. The app keeps running.
  */
 export interface ProbeDefinition<
   State = unknown,
@@ -171,15 +183,22 @@ export interface ProbeDefinition<
 > extends Manifest<Specs> {
   /** The probe's key in the configuration: lower-case words joined by dashes, such as `my-queue`. */
   readonly id: Id;
-  /** The ids or factories of probes to load first. Their states are available as `context.required`. */
+  /**
+   * The ids or factories of probes to load first. What each one's `load` returns (its state) is available as
+   * `context.required[id]`.
+   */
   readonly requires?: Requires;
-  /** @internal If the probe runs an OpenTelemetry instrumentation, the short name of that instrumentation. */
+  /**
+   * @internal Set if the probe is an adapter that runs an OpenTelemetry instrumentation package. The value is
+   * the library's part of the package name, such as `pg` for `@opentelemetry/instrumentation-pg`.
+   */
   readonly standsFor?: string;
   /** Declares how to recognise the library's errors, and which parts of their messages are safe to export. */
   readonly errors?: ErrorRules<NotInferred<Specs>>;
   /**
-   * Source-rewriting rules by name, for functions that `wrap` cannot reach through the library's exports.
-   * Their advice runs while the probe is enabled.
+   * Rules that instrument functions by rewriting their source code, keyed by rule name. Use them for
+   * functions that `wrap` cannot reach through the library's exports. They have no effect while the probe is
+   * disabled.
    */
   readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs, RequiredStates<Requires>>>>>;
   /**
@@ -229,8 +248,8 @@ export interface ProbeFactory<Specs extends OptionSpecs = OptionSpecs> extends M
 export type AnyProbeFactory = (() => Probe) & { readonly id: string };
 
 /**
- * Defines a probe, which instruments one library. Export the result as a module's default, and list that
- * module under `use` in `.otel.yml`.
+ * Defines a probe, which instruments one library. To activate the probe, make the result a module's default
+ * export, and list that module under the `use` key of `.otel.yml`.
  *
  * @returns A factory that takes the probe's option values.
  * @throws TypeError if the definition is malformed.
@@ -267,8 +286,8 @@ export function defineProbe<
 }
 
 /**
- * Checks the shape of `value`, so that a probe defined with another installed copy of Probewright is
- * accepted.
+ * Detects a probe by its shape, so that a probe defined with another installed copy of Probewright is
+ * accepted too.
  */
 export function isProbe(value: unknown): value is Probe {
   return typeof (value as Probe | undefined)?.definition?.id === 'string';
@@ -308,8 +327,8 @@ function validateManifest(manifest: Manifest | undefined): string | undefined {
 }
 
 /**
- * Returns a description of the first problem in a probe's `errors` declaration, or `undefined` if it is
- * valid.
+ * Returns a description of the first problem in the `errors` property of a probe's definition, or `undefined`
+ * if there is none.
  */
 function validateErrorRules(id: string, errors: ErrorSelectors | undefined): string | undefined {
   if (errors === undefined) return undefined;

@@ -1,4 +1,5 @@
-// The types of source-rewriting rules. A rule's pointcut selects code, and its advice says what to run there.
+// The types of rules, which instrument functions by rewriting their source code as it loads. A rule has a
+// pointcut, which selects the code, and advice, which says what to do each time that code is called.
 
 type OneOrMore = string | readonly string[];
 
@@ -12,7 +13,9 @@ type OneOrMore = string | readonly string[];
 export interface Pointcut {
   /** A glob of the app's files. Together with `import-path`, a glob of files inside that package. */
   readonly file?: OneOrMore;
-  /** A glob of a dependency's `name` or `name/subpath`. Without this key, dependencies are not rewritten. */
+  /**
+   * A glob of a dependency's `name` or `name/subpath`. Without this key, only the app's own files can match.
+   */
   readonly 'import-path'?: OneOrMore;
   /** A semver range that the version of the file's package must satisfy. */
   readonly version?: OneOrMore;
@@ -25,11 +28,12 @@ export interface Pointcut {
   readonly 'passed-to'?: OneOrMore;
   /**
    * Selects functions that are passed to a call, by a glob of the name that the call's result is assigned to.
+   * For example, `create` selects `fn` in `const create = catchAsync(fn)`.
    */
   readonly 'assigned-to'?: OneOrMore;
   /** Restricts the match to code that is nested inside a function with this name. */
   readonly within?: OneOrMore;
-  /** Keeps only the nth match of the other keys in each file, counting from 1. */
+  /** Of the code that the other keys match in a file, selects only the nth match, counting from 1. */
   readonly nth?: number | readonly number[];
   /** Selects calls of an imported function, written as `module#export`. */
   readonly 'function-call'?: OneOrMore;
@@ -45,7 +49,9 @@ export interface Pointcut {
   readonly not?: Pointcut;
 }
 
-/** The call that is passed to a rule's advice. `before` and `after` receive the same object. */
+/**
+ * Describes one call of a selected function to a rule's advice. `before` and `after` receive the same object.
+ */
 export interface AdvisedCall {
   /** The function's name, as used for the default span name. */
   readonly name: string;

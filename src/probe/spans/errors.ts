@@ -46,7 +46,8 @@ export function recordException(
   severityNumber = SeverityNumber?.ERROR,
   redact?: Redact,
 ): void {
-  // The copy that `probewright export` writes may run with API 1.9, which has no `logs` or `SeverityNumber`.
+  // This code also runs inside the instrumented copy of an app that `probewright export` writes. That copy
+  // may use version 1.9 of `@opentelemetry/api`, where `logs` and `SeverityNumber` are undefined.
   const signal = logs && process.env.OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN?.trim().toLowerCase();
   if (!signal && !span.isRecording()) return;
   const attributes = exceptionAttributes(error, redact);
@@ -59,7 +60,8 @@ export function recordException(
 
 /**
  * Marks a span as failed, following the semantic conventions: records the exception, and sets the `ERROR`
- * status and `error.type`. The message is redacted according to `errors.messages`. The span is not ended.
+ * status and `error.type`. The message is redacted as the `errors.messages` setting in `.otel.yml` requires.
+ * The span is not ended.
  *
  * @example
  * try {

@@ -40,9 +40,12 @@ export interface Instruments {
   /** The severity of an exception that is exported as a log record. The default is `ERROR`. */
   readonly severity?: SeverityNumber;
   /**
-   * Set it if the probe's hooks still end these operations while the probe is disabled. Disabling the probe
-   * then does not mark them idle, so a long operation keeps its true duration. Those still open are ended at
-   * exit.
+   * Set it if the probe can still end these operations after it has been disabled, for example from hooks
+   * installed with `{ whileDisabled: true }`.
+   *
+   * By default, disabling a probe puts its open operations on a one-minute timeout (see
+   * {@link Operation.markIdle}), which would cut a long operation short. With this flag they have no timeout,
+   * and any that are still open are ended when the process exits.
    */
   readonly endsWhileDisabled?: boolean;
 }
@@ -62,7 +65,10 @@ export interface OperationOptions {
    * Attributes for both the span and the duration metric. The operation keeps this object and modifies it.
    */
   readonly metricAttributes?: Attributes | undefined;
-  /** @internal Lets sampling rules match attributes that are not exported, such as uncaptured headers. */
+  /**
+   * @internal Looks up an attribute that the span does not have, such as an uncaptured header, so that the
+   * user's sampling rules can still match on it.
+   */
   readonly samplingAttribute?: SamplingAttribute | undefined;
   /** The parent context. The default is the active context. */
   readonly parent?: Context | undefined;
@@ -75,7 +81,8 @@ export interface OperationOptions {
   readonly startTime?: number | undefined;
   /**
    * A span that the library has started itself, to use in place of a new span. The operation ends the span
-   * unless the library has already done so. With `markIdle`, the span then ends even if the app abandons it.
+   * unless the library has already done so. Use it with `markIdle` to end a library's span that would
+   * otherwise stay open, such as that of a stream that the app stops reading.
    */
   readonly span?: Span | undefined;
 }
@@ -87,14 +94,16 @@ export interface Failure {
   /** The thrown value, if any. It is recorded as an exception. */
   readonly error?: unknown;
   /**
-   * The span's status description. The default is the error's redacted message. It must hold no sensitive
-   * data.
+   * The span's status description. A value given here is not redacted, so it must hold no sensitive data. The
+   * default is the error's redacted message.
    */
   readonly message?: string | undefined;
   /**
-   * Declares that `error` came from the library, and returns its message without sensitive data. Use it for
-   * errors that the probe's `errors` declaration cannot recognise, such as a plain `Error` in a bundle. It is
-   * not applied to errors that the app created.
+   * Returns the error's message without sensitive data, to be exported in place of the real message.
+   *
+   * A library's errors are normally recognised and redacted through the `errors` property of `defineProbe`.
+   * Pass this function for errors that cannot be recognised that way, such as a plain `Error` in a bundled
+   * app, whose stack trace names no package. It is not applied to errors that the app created.
    */
   readonly safeMessage?: ((error: LibraryError) => string | undefined) | undefined;
   /** @internal Removes further secrets from the error's message and stack. */
@@ -112,22 +121,30 @@ interface Emitter {
 
 /**
  * One traced unit of work: a span and a duration measurement, which end together and only once. The methods
- * never throw, and they work while the probe is disabled. When a probe is disabled, its open operations are
- * marked idle (see {@link Operation.markIdle}), so they end even if no hook sees their outcome.
+ * never throw, and they work while the probe is disabled.
+ *
+ * A disabled probe's hooks no longer run, so they cannot end its open operations. Disabling a probe therefore
+ * puts those operations on a timeout, as {@link Operation.markIdle} does.
  *
  * @example
  * const duration = durationHistogram(meter, 'greeter.duration', 'Duration of greetings.');
  * wrap(exports, 'greet', follow({ start: () => new Operation({ tracer, duration }, { name: 'greet' }) }));
  */
 export class Operation {
-  /** The operation's span. End the operation, and not the span. */
+  /**
+   * The operation's span. Do not end it directly: call the operation's `end`, which also records the
+   * duration.
+   */
   readonly span: Span;
   /** The context in which the operation started. Run the app's callbacks in this context. */
   readonly parent: Context;
   /** The context in which the operation's span is active. Run the traced work in this context. */
   readonly context: Context;
   readonly #instruments: Instruments;
-  /** The state that the agent's lists of open operations hold. It has no strong reference to this object. */
+  /**
+   * The part of this operation that the agent keeps in its lists of open operations. It has no strong
+   * reference to this object, so those lists do not keep the request in memory.
+   */
   readonly #record: OperationRecord;
   #endListeners: ((endTime: number) => void)[] | undefined;
   /**
@@ -186,20 +203,20 @@ export class Operation {
   }
 
   /**
-   * Calls `listener` just before the span ends, when attributes can still be set. It is not called for an
-   * abandoned operation that has already been garbage-collected.
+   * Calls `listener` just before the span ends, when attributes can still be set. It is not called if the app
+   * has abandoned the operation (see `markIdle`) and the operation has already been garbage-collected.
    */
   onEnd(listener: (endTime: number) => void): void {
     if (this.ended) return;
     this.#endListeners ??= [];
     this.#endListeners.push(guardListener(listener));
-    this.#exposeListeners();
+    this.#linkRecordToListeners();
   }
 
   /**
    * @internal Like `onEnd`, but `listener` is called even if an abandoned operation has been
-   * garbage-collected. The agent retains `listener` until the end, so it must not refer to the request or to
-   * this operation.
+   * garbage-collected. The agent holds `listener` strongly until the span ends. To avoid keeping the request
+   * in memory, `listener` must not refer to the request or to this operation.
    */
   onEndRetained(listener: () => void): void {
     if (this.ended) return;
@@ -208,15 +225,17 @@ export class Operation {
   }
 
   /**
-   * Marks the operation as waiting for the app, as a stream does between two reads. The app may never resume
-   * it, so an idle operation counts as abandoned after `timeoutMs` (one minute by default), at exit, or once
-   * 1,000 newer operations are idle. An abandoned operation ends without an error, with the time of this call
-   * as its end time.
+   * Marks the operation as idle, which means that it is waiting for the app, as a stream does between two
+   * reads.
+   *
+   * The app may never resume it. So an idle operation is treated as abandoned and ended automatically: after
+   * `timeoutMs` (one minute by default), at exit, or once 1,000 newer operations are idle. It then ends
+   * without an error, and its end time is the time of the last `markIdle` call.
    */
   markIdle(timeoutMs = IDLE_TIMEOUT_MS): void {
     if (this.ended) return;
     trackIdle(this.#record, timeoutMs);
-    this.#exposeListeners();
+    this.#linkRecordToListeners();
   }
 
   /** Cancels `markIdle`. Call it when the app resumes the operation, for example by reading the next row. */
@@ -284,12 +303,14 @@ export class Operation {
   }
 
   /**
-   * Gives the record a weak reference to this operation, so that the end listeners still run if it is
-   * abandoned. A `WeakRef` keeps its target alive until the current job ends, which adds up in a long
-   * synchronous loop. So the reference is created only for an operation that has end listeners and has been
-   * idle.
+   * Gives `#record` a weak reference to this operation. The agent ends an abandoned operation through its
+   * record, and needs the reference to run the `onEnd` listeners.
+   *
+   * A `WeakRef` keeps its target alive until control returns to the event loop, so creating one for every
+   * operation would pile up operations during a long synchronous loop. The reference is therefore created
+   * only for an operation that has `onEnd` listeners and has been idle.
    */
-  #exposeListeners(): void {
+  #linkRecordToListeners(): void {
     if (this.#endListeners && this.#record.idleSince > 0) this.#record.operation ??= new WeakRef(this);
   }
 

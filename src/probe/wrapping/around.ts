@@ -2,8 +2,8 @@ import { type Context, context } from '@opentelemetry/api';
 import { type AnyFunction, createErrorReporter, invoke, selfGuarded, type Wrapper } from './wrap.js';
 
 /**
- * The hooks of {@link around}. An exception from a hook is reported as a probe error and never reaches the
- * app.
+ * The hooks of {@link around}. An exception from a hook is reported as a warning about the probe, and never
+ * reaches the app.
  */
 export interface AroundHooks<This, Args extends unknown[]> {
   /**
@@ -18,12 +18,13 @@ export interface AroundHooks<This, Args extends unknown[]> {
 /** The probe on whose behalf the hooks run. */
 interface HookOwner {
   isActive(): boolean;
-  /** Reports an exception from a hook as a probe error. */
+  /** Reports an exception from a hook as a warning about the probe. */
   reportError(error: unknown): void;
 }
 
 /**
- * For each `Wrapper` that `around` has returned, a function that builds the replacement for a given owner.
+ * Maps each `Wrapper` that `around` has returned to a factory of replacement functions with the same hooks.
+ * `tryCreateAroundWrapper` uses it.
  */
 const aroundFactories = new WeakMap<Wrapper, (original: AnyFunction, owner: HookOwner) => AnyFunction>();
 
@@ -50,9 +51,10 @@ export function around<This = any, Args extends unknown[] = any[]>(hooks: Around
 }
 
 /**
- * A fast path for `wrap`. If `wrapper` came from `around`, returns a single function that both checks whether
- * the probe is active and runs the hooks. That saves a call layer, and a request passes through dozens of
- * such wrappers. Returns `undefined` for any other wrapper.
+ * A fast path for `wrap`, which normally puts a second function around each replacement to check whether the
+ * probe is active. If `wrapper` came from `around`, this returns a single function that does both the check
+ * and the hooks. The saving matters because a request passes through dozens of such functions. Returns
+ * `undefined` for any other wrapper.
  */
 export function tryCreateAroundWrapper(
   wrapper: Wrapper,
@@ -79,7 +81,8 @@ function createAroundWrapper<This, Args extends unknown[]>(
     }
     let result: unknown;
     let threw = true;
-    // There is no `catch`: after a rethrow, Node would print this file's line above an uncaught error.
+    // There is no `catch` on purpose. Node prints the source line that last threw an uncaught error, so
+    // rethrowing the app's error would make the crash output point at this file.
     try {
       result =
         callContext && callContext !== context.active()

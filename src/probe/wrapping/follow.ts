@@ -15,8 +15,8 @@ export interface Followed {
   /** The context to run the original function in. */
   readonly context: Context;
   /**
-   * Receives the call's result, or its error if `failed` is true. It may be called more than once, and must
-   * ignore every call after the first.
+   * Receives the traced call's result, or its error if `failed` is true. This method may be invoked more than
+   * once, and must ignore every invocation after the first.
    */
   settle(failed: boolean, valueOrError: unknown): void;
 }
@@ -39,15 +39,17 @@ export interface FollowHooks<This, Args extends unknown[]> {
    */
   readonly thenable?: boolean | undefined;
   /**
-   * Set it if the original is the app's own function, such as a message handler. The app may have handled the
-   * promise that it returns, so the promise is observed as in `whenHandlerSettles`.
+   * Set it if the original is the app's own function, such as a message handler. Such a function may return a
+   * promise on which the app has already called `catch`. With this flag, the wrapper returns that same
+   * promise and not a derived one, whose rejection could go unhandled. See `whenHandlerSettles`.
    */
   readonly handler?: boolean | undefined;
 }
 
 /**
  * Creates a wrapper that tracks each call to its end: until the original returns or throws, its promise
- * settles, or it invokes its callback. A call that has started is settled even if the probe is then disabled.
+ * settles, or it invokes its callback. If the probe is disabled in the middle of a call, `settle` is still
+ * invoked for that call.
  *
  * @example
  * wrap(Client.prototype, 'send', follow({
@@ -59,8 +61,8 @@ export interface FollowHooks<This, Args extends unknown[]> {
 export function follow<This = any, Args extends unknown[] = any[]>(hooks: FollowHooks<This, Args>): Wrapper {
   return selfGuarded((original, guard) => {
     const start = guard(hooks.start);
-    // An async function has no reference to the promise that it returns, so it cannot have handled that
-    // promise.
+    // An async function has no reference to the promise that it returns, so it cannot have attached a handler
+    // to that promise. It therefore does not need the slower `whenHandlerSettles`.
     const mayHandleResult = hooks.handler === true && !isAsyncFunction(original);
     const reportProbeError = createErrorReporter(guard);
 
@@ -93,8 +95,11 @@ export function follow<This = any, Args extends unknown[] = any[]>(hooks: Follow
 }
 
 /**
- * This is a separate function to limit what stays in memory. Inside `follow`, a closure over `args` would
- * share its V8 scope with `settle`, which would then retain the arguments until the call ends.
+ * Calls the app's handler and reports its outcome to `settle`.
+ *
+ * This is a separate function to limit what stays in memory. Closures that are created in one function share
+ * their captured variables in V8. If the closure below were inside `follow`, `settle` would keep `args` alive
+ * until the call ends.
  */
 function callHandler(
   callContext: Context,
@@ -112,6 +117,7 @@ function callHandler(
  *
  * @param onSettled Called first, with the error or result of a Node-style callback. It must not throw.
  * @example
+ * // `context` is imported from @opentelemetry/api.
  * args[1] = callbackIn(context.active(), args[1]);
  */
 export function callbackIn<Fn extends AnyFunction>(
@@ -123,7 +129,8 @@ export function callbackIn<Fn extends AnyFunction>(
     onSettled?.(Boolean(args[0]), args[0] || args[1]);
     return context.with(callbackContext, Reflect.apply, undefined, callback, self, args);
   };
-  // Libraries inspect a callback's `length`. Its other properties are not copied, because that would be slow.
+  // Some libraries inspect a callback's `length`, so it is preserved. Other properties are not copied,
+  // because that would be slow.
   return withLength(callback.length, run) as Fn;
 }
 

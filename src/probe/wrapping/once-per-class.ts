@@ -5,7 +5,9 @@
  * @example
  * const wrapCursor = oncePerClass((prototype) => wrap(prototype, 'read', callbackInCaller));
  * wrap(Client.prototype, 'cursor', around({
- *   after: (client, args, cursor) => cursor && wrapCursor(cursor),
+ *   after(client, args, cursor) {
+ *     if (cursor) wrapCursor(cursor);
+ *   },
  * }));
  */
 export function oncePerClass(setUp: (prototype: object) => void): (instance: object) => void {

@@ -1,16 +1,20 @@
-// Finds out whether a function has already attached a handler to the promise that it returns.
+// Finds out whether a function has already attached a handler (`then`, `catch` or `await`) to the promise
+// that it returns.
 //
-// Observing a promise with `then` marks it as handled, so `watchInPlace` has to raise `unhandledRejection`
-// itself if the app leaves a rejection unhandled. It must not do so if the app has handled the promise. V8
-// has no API to ask, so a promise hook records the promises that are created while the function runs: a
-// promise that became the parent of another promise has been handled.
+// To end a span, `watchInPlace` calls `then` on the promise, and Node then regards the promise as handled. So
+// `watchInPlace` has to raise `unhandledRejection` itself if the app leaves a rejection unhandled, and must
+// not do so if the app has attached a handler.
+//
+// V8 has no API that says whether a promise has a handler. Instead, a promise hook records the promises that
+// are created while the function runs. Attaching a handler to a promise creates a new promise with the first
+// as its parent, so a promise that appears as a parent has a handler.
 import { isPromise } from 'node:util/types';
 import type * as V8 from 'node:v8';
 import { type HandledState, NativePromise, type OnSettled, watchInPlace } from './promises.js';
 
 /**
- * Tracking stops after this many promises. That bounds the memory that a long call retains, and removes the
- * hook if a stack overflow has prevented the caller from removing it.
+ * Tracking stops after this many promises, which bounds the memory that a long call retains. The limit also
+ * removes the promise hook in case a stack overflow has kept `stopTrackingPromises` from running.
  */
 const MAX_TRACKED_PROMISES = 10_000;
 
@@ -40,8 +44,9 @@ export function startTrackingPromises(): boolean {
 
 export function stopTrackingPromises(): void {
   newestPromise = undefined;
-  // `Map.clear()` makes V8 link the old hash table to the new table. That chain of tables would promote the
-  // tracked promises, and the spans that they refer to, to the old generation. A new map avoids the chain.
+  // The map is replaced and not cleared. `Map.clear()` makes V8 link the old hash table to the new one, and
+  // that chain of tables would keep the tracked promises and their spans alive until a major garbage
+  // collection.
   if (handledStates.size > 0) handledStates = new Map();
   stopHook?.();
   stopHook = undefined;
@@ -51,9 +56,12 @@ export function stopTrackingPromises(): void {
 export function getHandledState(promise: Promise<unknown>): HandledState {
   const state = handledStates.get(promise) ?? 'unknown';
   if (state !== 'unhandled' || Object.getPrototypeOf(promise) === NativePromise.prototype) return state;
-  // For a Promise subclass, V8 reports no parent when `then` is called, so the promise is known to be
-  // unhandled only if no promise was created after it. A subclass that overrides `then` may be lazy, and
-  // never settle unless the app calls `then`.
+  // For a Promise subclass, V8 reports no parent when `then` is called. Any promise created after this one
+  // could therefore have come from a handler, and only the newest promise is certainly unhandled.
+  //
+  // A subclass that overrides `then` is reported as unknown too, because it may start its work only when the
+  // app calls `then`. If it were reported as unhandled, `watchInPlace` could wait for it forever and never
+  // end the span.
   const isCertain = promise === newestPromise && promise.then === NativePromise.prototype.then;
   return isCertain ? state : 'unknown';
 }
@@ -63,8 +71,9 @@ export function getHandledState(promise: Promise<unknown>): HandledState {
  * exception propagates and `onSettled` is not called.
  *
  * Use it in place of `whenSettled(work(), onSettled)` when `work` runs the app's code, such as a message
- * handler. The app may return a promise that it has already handled. `whenSettled` would derive a new promise
- * from it, and cause an unhandled rejection if the library ignores the handler's result.
+ * handler. Such code may return a promise on which it has already called `catch`. `whenSettled` would return
+ * a new, derived promise without that `catch`. If the library ignores the result, a rejection would then be
+ * unhandled and crash the app.
  */
 export function whenHandlerSettles<Result>(work: () => Result, onSettled: OnSettled): Result {
   const startedTracking = startTrackingPromises();

@@ -1,8 +1,10 @@
 // Observes when a promise settles, without changing whether its rejection counts as unhandled.
 //
-// Calling `then` marks a promise as handled, which would hide the app's unhandled rejections from Node. For a
-// plain promise, the caller receives a derived promise, which can be left unhandled in its place. When the
-// caller must receive the original object, `PromiseWatcher` reproduces the unhandled rejection.
+// Calling `then` marks a promise as handled, which would hide the app's unhandled rejections from Node. There
+// are two ways around that:
+// - For a plain promise, the caller receives the new promise that `then` returned. That promise rejects too,
+//   and Node reports it if the app does not handle it.
+// - If the caller must receive the original object, `PromiseWatcher` reproduces the unhandled rejection.
 import { isPromise } from 'node:util/types';
 import { createSlot } from '../../base/slot.js';
 
@@ -80,8 +82,9 @@ const noop = (): void => {};
 
 /**
  * Observes one promise in place. The watcher's own `then` call marks the promise as handled. So if the
- * promise rejects before the app has handled it, the watcher creates a rejected proxy promise, which Node
- * reports as unhandled. If the app handles the original later, the watcher handles the proxy promise too.
+ * promise rejects before the app has handled it, the watcher creates a second promise (the proxy promise)
+ * that is rejected with the same error, and Node reports that one as unhandled. If the app handles the
+ * original later, the watcher handles the proxy promise too.
  *
  * Both `then` and `await` read a promise's `constructor`. A temporary accessor on that property is how the
  * watcher detects that the app has attached a handler.
@@ -94,8 +97,8 @@ class PromiseWatcher {
     get(this: Promise<unknown>): unknown {
       const watcher = watchers.get(this);
       if (!watcher) return Object.getPrototypeOf(this)?.constructor;
-      // The watcher's own `then` must not run a subclass's constructor. `undefined` selects the native
-      // Promise.
+      // `then` uses `constructor` to create the promise that it returns. When the watcher itself calls
+      // `then`, a subclass's constructor must not run, and `undefined` makes `then` use the native Promise.
       if (watcher.#isSubscribing) return undefined;
       watcher.#onHandled();
       return watcher.#realConstructor;
@@ -133,7 +136,9 @@ class PromiseWatcher {
     const promise = this.#promise;
     this.#realConstructor = promise.constructor;
     if (!Reflect.defineProperty(promise, 'constructor', PromiseWatcher.#constructorAccessor)) {
-      // A frozen promise cannot be observed without hiding its rejection, so it counts as settled now.
+      // The accessor cannot be installed on a frozen promise, and calling `then` without it would hide an
+      // unhandled rejection. So the promise is not observed, and the listeners are told at once that it
+      // succeeded.
       this.#notify(false, promise);
       return;
     }
@@ -143,8 +148,9 @@ class PromiseWatcher {
     } else if (handledState === 'unhandled') {
       this.#subscribe();
     } else {
-      // With the state unknown, both raising and hiding a rejection could be wrong. The promise is therefore
-      // observed only if the caller attaches a handler before the microtask queue has drained.
+      // The app may or may not have attached a handler already. Subscribing now could raise a false unhandled
+      // rejection, or hide a real one. So the watcher subscribes only if the accessor sees a handler being
+      // attached before the microtask queue drains. Otherwise `#giveUp` reports success without waiting.
       void nativeThen.call(resolved, () => {
         if (!this.#isSubscribed) nextTick(() => this.#giveUp());
       });

@@ -3,7 +3,8 @@ import type { AnyFunction } from './wrap.js';
 
 /**
  * Returns a function with the given `length` that forwards its `this` and arguments to `run`. Redefining
- * `length` is slow and puts the function in V8's dictionary mode, so each common length has its own literal.
+ * `length` is slow and puts the function in V8's dictionary mode, so the common lengths use a function
+ * expression with that many parameters.
  */
 export function withLength(length: number, run: (self: unknown, args: IArguments) => unknown): AnyFunction {
   switch (length) {

@@ -14,8 +14,11 @@ export interface HookOptions {
 
 /**
  * Returns a function that calls `callback`, unless the probe is disabled or closed. An exception from
- * `callback` is reported as a probe error and not rethrown. In each of these cases the result is `undefined`.
- * A number in place of `options` is ignored, so that `callbacks.map(guard)` works.
+ * `callback` is not rethrown, but reported as a probe error (a warning on stderr). The result is `undefined`
+ * if `callback` was skipped or threw.
+ *
+ * A number in place of `options` is ignored, so that `callbacks.map(guard)` works although `map` passes an
+ * index.
  *
  * @example
  * connection.on('close', guard(() => closedConnections.add(1)));
@@ -61,9 +64,10 @@ export function invoke(fn: AnyFunction, self: unknown, args: unknown[], newTarge
 const SELF_GUARDED = Symbol.for('probewright.self-guarded');
 
 /**
- * Marks a wrapper that contains its own errors, so that `wrap` does not put a `try`/`catch` around it. A
- * `catch` would have to rethrow the app's errors, and Node prints the line that last threw an uncaught error.
- * That line should be the app's.
+ * Marks a wrapper whose replacement function catches the probe's errors itself, so that `wrap` does not put a
+ * `try`/`catch` around it. That `catch` would also catch the app's errors and have to rethrow them. Node
+ * prints the source line that last threw an uncaught error, so the crash output would point at the agent and
+ * not at the app.
  */
 export function selfGuarded(wrapper: Wrapper): Wrapper {
   return Object.assign(wrapper, { [SELF_GUARDED]: true });

@@ -17,7 +17,8 @@ export interface AwsRequest {
   /** Additional span attributes. */
   readonly attributes?: Attributes | undefined;
   /**
-   * The `db.*` attributes of a database call. If set, the duration goes to `db.client.operation.duration`.
+   * The `db.*` attributes, if the service is a database such as DynamoDB. If set, the duration is recorded in
+   * `db.client.operation.duration` and not in `rpc.client.call.duration`.
    */
   readonly database?: Attributes | undefined;
 }
@@ -33,7 +34,8 @@ interface AwsErrorHooks {
   /** Returns the service's code for an error, or `undefined` if the error did not come from the service. */
   errorType(error: object): string | undefined;
   /**
-   * Returns the error's message without sensitive data, or `undefined` if the message has no known-safe form.
+   * Returns the error's message without sensitive data, or `undefined` if the message is not one that is
+   * known to be safe.
    */
   safeMessage(error: Error): string | undefined;
 }
@@ -43,7 +45,10 @@ interface AwsErrorHooks {
  * `load`.
  *
  * @example
- * const aws = new AwsTracing(context, { errorType, safeMessage });
+ * const aws = new AwsTracing(context, {
+ *   errorType: (error) => (error instanceof ServiceError ? error.code : undefined),
+ *   safeMessage: (error) => (error.message === 'Access Denied' ? error.message : undefined),
+ * });
  * wrap(Client.prototype, 'getObject', follow({
  *   start: () => aws.start({ service: 'S3', operation: 'GetObject' }),
  * }));
@@ -100,7 +105,8 @@ export class AwsTracing {
       redactCallError(error, (libraryError) => this.#errors.safeMessage(libraryError), code !== undefined);
       call.end({ type: code ?? errorType(error), error });
     } finally {
-      // This has an effect only if one of the probe's error hooks has thrown.
+      // If `errorType` or `safeMessage` threw, the span is still open and is ended here. Otherwise this does
+      // nothing.
       call.end({ type: '_OTHER' });
     }
   }

@@ -46,9 +46,12 @@ export interface DatabaseCallStart {
   /** Returns the database's code for an error, or `undefined` if the error did not come from the server. */
   statusCode(error: object): string | undefined;
   /**
-   * Redacts the message of the call's error. It is `undefined` if the user has opted to export whole
-   * messages. It is more precise than the probe's `errors` declaration: the call knows which identifiers its
-   * query text already exports, and that a plain `Error` in a bundle came from the driver.
+   * Returns the redacted message of the call's error. It is `undefined` if the user has opted to export whole
+   * messages.
+   *
+   * The `errors` property of the probe's definition redacts the driver's errors too, but this function is
+   * more precise. It can keep identifiers that the call's `db.query.text` exports anyway. It also covers a
+   * plain `Error` in a bundled app, whose stack trace does not name the driver.
    */
   readonly safeMessage: ((error: Error) => string | undefined) | undefined;
 }
@@ -85,8 +88,8 @@ export class DatabaseCall extends Operation {
   }
 
   /**
-   * Ends the call, as failed with `error` if `failed` is true. Only the first call has an effect. The
-   * function never throws and is bound to the call, so it can be passed around as a callback.
+   * Ends the span, as failed with `error` if `failed` is true. Only the first invocation has an effect. The
+   * function never throws and is bound to this object, so it can be passed around as a callback.
    */
   override readonly settle = (failed: boolean, error?: unknown): void => {
     const start = this.#start;
@@ -102,8 +105,8 @@ export class DatabaseCall extends Operation {
   };
 
   /**
-   * Tracks a Node stream through which the app reads or writes the call's rows. The call is marked idle (see
-   * `markIdle`) whenever the stream waits for the app, so the span ends even if the app abandons the stream.
+   * Tracks a Node stream through which the app reads or writes the call's rows. Whenever the stream waits for
+   * the app, `markIdle` puts the call on a timeout, so the span ends even if the app abandons the stream.
    */
   trackStream(stream: Readable | Writable): void {
     if (!this.ended) trackStreamIdleness(this, stream);
@@ -123,8 +126,9 @@ export class DatabaseCall extends Operation {
   /** @internal Redacts the error's message on every span that records the error from now on. */
   redactError(error: object, start = this.#start): void {
     if (!start?.safeMessage) return;
-    // A driver may give a server error the stack of the app's call. A status code proves that it is the
-    // server's.
+    // `redactCallError` skips an error whose stack trace shows that the app created it. But a driver may give
+    // a server's error the stack trace of the app's query call. A status code proves that the error is from
+    // the server, so the last argument then forces redaction.
     redactCallError(error, start.safeMessage, start.statusCode(error) !== undefined);
   }
 

@@ -40,7 +40,9 @@ const postgresql: Dialect = {
   modifiers: words('CONCURRENTLY INTO LATERAL ON ONLY'),
 };
 
-// In ANSI_QUOTES mode a double-quoted token is an identifier. Treating it as a string only redacts too much.
+// MySQL reads "text" as a string, except in ANSI_QUOTES mode, where it is an identifier. The server's mode is
+// unknown here, so "text" always counts as a string and is replaced with `?`. In ANSI_QUOTES mode that hides
+// table and column names needlessly, but it never leaks a value.
 const mysql: Dialect = {
   stringQuotes: `'"`,
   nameQuotes: { '`': '`' },

@@ -1,7 +1,7 @@
 // SQLite accepts "text" as a string literal wherever an expression is allowed, if no column has that name.
-// The sanitiser does not know the schema, so it cannot distinguish such a string from a quoted identifier.
-// This module guesses from the preceding tokens: where a value is more likely than a name, the token is
-// redacted.
+// The code that replaces literals with `?` in `db.query.text` does not know the schema, so it cannot
+// distinguish such a string from a quoted identifier. This module guesses from the preceding tokens: where a
+// value is more likely than a name, the token is redacted.
 import { type TokenKind, toTokenKey, words } from './tokens.js';
 
 /** Keywords that are followed by a value. */
@@ -19,7 +19,10 @@ const BEFORE_GROUP = words(
   'ALL AND AS BY CHECK CONFLICT DISTINCT EXISTS FILTER FROM HAVING JOIN NOT ON OR OVER RETURNING SELECT SET ' +
     'UNIQUE USING WHERE',
 );
-/** Keywords whose next word may be followed by a list of columns, as in `INTO users (id, name)`. */
+/**
+ * Keywords whose next word, the "column owner", may be followed by a list of columns, as `users` is in
+ * `INTO users (id, name)`.
+ */
 const BEFORE_COLUMN_OWNER = words('EXISTS FOREIGN INTO PRIMARY RECURSIVE REFERENCES TABLE VIEW WITH');
 const PUNCTUATION = '(),.;';
 
@@ -70,7 +73,8 @@ export class DoubleQuoteClassifier {
     }
 
     const isColumnOwner = this.#expectsColumnOwner && (kind === 'word' || kind === 'name');
-    // `IS NOT DISTINCT FROM` is one operator of several words.
+    // In `IS NOT DISTINCT FROM "x"`, the words after `IS` continue the operator, so a value is still
+    // expected.
     const continuesOperator =
       this.#isAfterOperator && (key === 'NOT' || key === 'DISTINCT' || this.#previous === 'DISTINCT');
     const isBetweenAnd = key === 'AND' && this.#level.awaitsUpperBound;
@@ -81,8 +85,9 @@ export class DoubleQuoteClassifier {
     if (key === 'BETWEEN' || key === 'AND') this.#level.awaitsUpperBound = key === 'BETWEEN';
 
     this.#isInIndexHeader = key === 'INDEX' || (this.#isInIndexHeader && key !== ';' && key !== '(');
-    // A word after a dot is not a function, because functions have no schema. It could be a pragma, as in
-    // `PRAGMA main.key("…")`, but `START_OF_VALUES` already covers that case.
+    // A word after a dot is taken for a table, as in `INTO main.users (…)`, because SQLite's functions have
+    // no schema prefix. It could also be a pragma with a secret argument, as in `PRAGMA main.key("…")`, but
+    // that argument is redacted anyway because `PRAGMA` is in `START_OF_VALUES`.
     this.#expectsColumnOwner =
       BEFORE_COLUMN_OWNER.has(key) || key === '.' || (key === 'ON' && this.#isInIndexHeader);
     this.#previous = key;

@@ -21,7 +21,7 @@ export class Scanner {
   start = 0;
   end = 0;
   /**
-   * The offset of the first string literal whose end depends on whether the server treats `\` as an escape.
+   * The offset of the first string literal that contains `\'` or `\"`, if a server setting decides whether the backslash escapes the quote. The scanner cannot be sure where such a literal ends.
    */
   ambiguousAt: number | undefined;
   readonly #text: string;
@@ -72,8 +72,9 @@ export class Scanner {
     }
     if (this.#take(WORD)) return 'word';
     // In `shop.2fa_codes`, the dot separates two names and does not start the number `.2`.
-    if (char === '.' && this.#followsName() && this.#matchEnd(DIGIT_NAME, this.end + 1))
+    if (char === '.' && this.#followsName() && this.#matchEnd(DIGIT_NAME, this.end + 1)) {
       return this.#readSymbol(1);
+    }
     if (this.#takeDigitName(expectsTable)) return 'word';
     if (this.#take(NUMBER)) return 'number';
     if (dialect.stringQuotes.includes(char)) return this.#readString();

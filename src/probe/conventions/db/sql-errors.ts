@@ -17,14 +17,19 @@ interface ServerErrors {
    * Whether a stored procedure or trigger raised the error, in which case the message may contain any data.
    */
   isRaised(error: ServerError): boolean;
+  /**
+   * Keeps the part of a message that matches a list of known-safe templates. Returns `undefined` if none
+   * matches.
+   */
   readonly forms: MessageForms;
   /** Returns a substitute, such as the error's symbolic name, for a message that matches none of `forms`. */
   label?(error: ServerError): string | undefined;
 }
 
 const postgresql: ServerErrors = {
-  // Errors from a pooler such as PgBouncer have no `routine` value. pg still defines that field on them, and
-  // Postgres.js adds `query`.
+  // The two field sets are for pg and for Postgres.js. They must also match errors from a pooler such as
+  // PgBouncer, which sends no `routine`. pg defines that property anyway, and Postgres.js always adds
+  // `query`.
   selectors: {
     classes: ['PostgresError'],
     fields: [
@@ -41,15 +46,17 @@ const postgresql: ServerErrors = {
 const mysql: ServerErrors = {
   selectors: { fields: [['sqlState', 'sqlMessage']] },
   statusCode: ({ errno, sqlState }) => (errno > 0 && sqlState !== undefined ? String(errno) : undefined),
-  // 1642 to 1644 are the default numbers of `SIGNAL`. It can also choose its own error number and SQLSTATE,
-  // so any value outside the server's usual ranges counts as raised.
+  // Stored procedures raise errors with `SIGNAL`, whose default error numbers are 1642 to 1644. `SIGNAL` can
+  // also set any other number and SQLSTATE, so a value outside the ranges that the server itself uses counts
+  // as raised too.
   isRaised: ({ errno, sqlState }) =>
     (errno >= 1642 && errno <= 1644) ||
     errno >= 5000 ||
     (Boolean(sqlState) && !/^([0-3]\w|4[024]|70|HY|XA)/.test(sqlState)),
   // The `mysql` package prefixes the server's message with the error's name.
   forms: (message, exported) => mysqlForms(message.replace(/^ER_\w+: /, ''), exported),
-  // The driver maps numbers to MySQL's names. From 1800 up, MariaDB uses the same numbers for other errors.
+  // The driver derives `code` from `errno` with MySQL's table of names. From 1800 up, MariaDB uses the same
+  // numbers for other errors, so the name could be wrong and is not used.
   label: ({ errno, code }) => (errno < 1800 && /^ER_[A-Z\d_]+$/.test(code) ? `${code} ?` : undefined),
 };
 
@@ -75,7 +82,7 @@ export const SERVER_ERRORS: Readonly<Record<SqlSystem, ServerErrors>> = {
 };
 
 /**
- * Returns the redacted message of a SQL error, or `undefined` if the message has no known form.
+ * Returns the redacted message of a SQL error, or `undefined` if the message matches no known-safe template.
  *
  * @param exported Text that the failed call already exports, such as its sanitised statement. Identifiers
  *   that occur in that text may stay in the message.
@@ -86,8 +93,9 @@ export function safeSqlMessage(system: SqlSystem, error: Error, exported?: strin
 }
 
 /**
- * Returns the `errors` declaration for a probe that uses `SqlTracing` or `SqliteTracing`. It recognises the
- * database's errors, and redacts data from their messages unless `capture-literals` is set.
+ * Returns the value for the `errors` property of `defineProbe`, in a probe that uses `SqlTracing` or
+ * `SqliteTracing`. It recognises the database's errors, and redacts data from their messages unless the
+ * probe's `capture-literals` option is set.
  *
  * @param packages The driver's helper packages that create errors, such as its protocol parser.
  * @example

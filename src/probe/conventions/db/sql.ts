@@ -41,7 +41,10 @@ export interface SqlHooks<This, Args extends unknown[]> {
 
 type ExportedStatement = Pick<Statement, 'text' | 'summary'>;
 
-/** A shorter summary still fits in the 255 characters of `db.query.summary` after the prefix `BATCH `. */
+/**
+ * `db.query.summary` may have 255 characters. A batch's summary must be shorter than this limit to leave room
+ * for the prefix `BATCH `.
+ */
 const BATCH_SUMMARY_LIMIT = 250;
 const DEFINES_SCHEMA = /(^| )(create|alter)( |$)/i;
 
@@ -118,13 +121,15 @@ export class SqlTracing {
 
   /**
    * Returns the statement to send to the server. If `sql-comment` is set, the result has the call's trace
-   * context in a comment. Malformed statements, `CREATE` and `ALTER` are returned unchanged.
+   * context in a comment. Malformed statements, `CREATE` and `ALTER` statements, and those that already end
+   * in a `traceparent` comment are returned unchanged.
    */
   withComment(sql: string, call: DatabaseCall): string {
     if (!this.#options['sql-comment']) return sql;
     const { commentAt, summary } = this.#statements.read(sql, this.#options['max-query-length']);
     if (commentAt === undefined || sql.includes("traceparent='", commentAt)) return sql;
-    // A server may store a definition's text as it was sent, which would make the comment part of the schema.
+    // A server may store the text of a `CREATE` or `ALTER` statement as it was sent, which would make the
+    // comment part of the schema.
     if (DEFINES_SCHEMA.test(summary)) return sql;
     return sql.slice(0, commentAt) + traceComment(call.span.spanContext()) + sql.slice(commentAt);
   }

@@ -27,7 +27,8 @@ type Describe<This, Args> = (self: This, args: Args) => SqliteQuery | undefined;
  *
  * @example
  * const sqlite = new SqliteTracing(context);
- * wrap(Database.prototype, 'exec', sqlite.running((db, args) => ({ text: args[0], file: db.name })));
+ * const traceExec = sqlite.running((db: Database, args) => ({ text: args[0], file: db.name }));
+ * wrap(Database.prototype, 'exec', traceExec);
  */
 export class SqliteTracing {
   readonly #sql: SqlTracing;
@@ -59,40 +60,42 @@ export class SqliteTracing {
   }
 
   /**
-   * Creates a wrapper for a method that prepares a statement. The call gets a span only if it fails, because
-   * the statement will then never run. On success, `onPrepared` is called with the prepared statement.
+   * Creates a wrapper for a method that prepares a statement. Preparing gets a span only if it fails, because
+   * no later run of the statement will then show the error. On success, `onPrepared` is called with the
+   * prepared statement.
    */
   preparing<This, Statement>(
     describe: Describe<This, unknown[]>,
     onPrepared: (statement: Statement, self: This, args: unknown[]) => void,
   ): Wrapper {
     return selfGuarded((original, guard) => {
-      const prepared = guard(onPrepared);
-      const failed = guard((self: This, args: unknown[], error: unknown) =>
+      const notifyPrepared = guard(onPrepared);
+      const recordFailure = guard((self: This, args: unknown[], error: unknown) =>
         this.#start(describe(self, args))?.settle(true, error),
       );
       return function (...args) {
         try {
           const statement = original.apply(this, args);
-          prepared(statement, this, args);
+          notifyPrepared(statement, this, args);
           return statement;
         } catch (error) {
-          failed(this, args, error);
+          recordFailure(this, args, error);
           return rethrow(error);
         }
       };
     });
   }
 
-  // This does not use `follow`. Entering the span's context would slow down every query, and the extra stack
-  // frames would push the app's frames out of an error's stack trace.
+  // This does not use the general `follow` wrapper, which runs the original in the span's context. Entering
+  // that context would slow down every query, and the extra stack frames would push the app's frames out of
+  // an error's stack trace.
   #createWrapper<This, Args>(
     describe: Describe<This, Args>,
     onReturn: (call: DatabaseCall, result: unknown) => void,
   ): Wrapper {
     return selfGuarded((original, guard) => {
       const start = guard((self: This, args: Args) => this.#start(describe(self, args)));
-      const returned = guard((call: DatabaseCall, result: unknown) => {
+      const notifyReturn = guard((call: DatabaseCall, result: unknown) => {
         onReturn(call, result);
         return true;
       });
@@ -101,7 +104,9 @@ export class SqliteTracing {
         if (!call) return original.apply(this, args);
         try {
           const result = original.apply(this, args);
-          if (!returned(call, result)) call.settle(false);
+          // `guard` returns `undefined` if `onReturn` threw or the probe has been disabled. The span must
+          // still end.
+          if (!notifyReturn(call, result)) call.settle(false);
           return result;
         } catch (error) {
           call.settle(true, error);
@@ -122,7 +127,10 @@ export class SqliteTracing {
   }
 }
 
-/** Marks the call idle between rows, so that its span ends even if the app abandons the iterator. */
+/**
+ * Ends the call when the iterator finishes. Between rows, `markIdle` puts the call on a timeout, so that its
+ * span ends even if the app abandons the iterator.
+ */
 function watchIterator(call: DatabaseCall, iterator: Iterator<unknown>): void {
   for (const name of ['next', 'return'] as const) {
     const original = iterator[name] as () => IteratorResult<unknown>;
@@ -147,7 +155,8 @@ function isCollection(value: unknown): boolean {
 }
 
 /**
- * Returns only the file's name. The directories may contain a user name, and a URI's query an encryption key.
+ * Returns the value of `db.namespace`, which is only the file's name. The directories may contain a user
+ * name, and a URI's query may contain an encryption key.
  */
 function toNamespace(file: string): string {
   const path = file.startsWith('file:') ? file.slice('file:'.length).replace(/[?#].*/s, '') : file;

@@ -54,13 +54,13 @@ export function readStatement(sql: string, dialect: Dialect, maxLength: number):
  */
 function findUncertainOffset(sql: string, dialect: Dialect, result: ScanResult): number | undefined {
   const { ambiguousAt, suspectAt, isUnclosed } = result;
-  // An unescaped quote, as in 'O'Brien', turns the rest of its string into words and opens another string.
+  // An unescaped quote, as in 'O'Brien', ends its string early. The rest of the value then looks like SQL, and the final quote opens a string that never closes. Both signs together mean that the quoting is broken.
   const brokenAt = isUnclosed ? suspectAt : undefined;
   if (ambiguousAt === undefined) return brokenAt;
-  // The server's backslash setting is unknown. The default is trusted only if the SQL is well-formed under
-  // the default and malformed under the opposite setting.
-  if (isWellFormed(result) && !isWellFormed(scan(sql, dialect, 0, !dialect.backslashEscapes)))
+  // A string contains `\'`, and whether the server treats the backslash as an escape is a setting that is unknown here. The dialect's default is trusted only if the SQL is well-formed under the default and malformed under the opposite setting.
+  if (isWellFormed(result) && !isWellFormed(scan(sql, dialect, 0, !dialect.backslashEscapes))) {
     return undefined;
+  }
   return Math.min(ambiguousAt, brokenAt ?? ambiguousAt);
 }
 

@@ -1,6 +1,9 @@
 // A streamed query makes progress only while the app uses the stream, and the app may abandon the stream. No
 // event signals that a consumer has stopped, so this module overrides the stream's methods to detect
 // activity.
+//
+// While the stream waits for the app, the query's `Operation` (its span and duration) is marked idle. An
+// operation that stays idle for a minute is ended automatically, so an abandoned stream leaves no open span.
 import type { Readable, Writable } from 'node:stream';
 import type { Operation } from '../../spans/operation.js';
 
@@ -17,7 +20,8 @@ export function trackStreamIdleness(operation: Operation, stream: Readable | Wri
 }
 
 function trackReadable(operation: Operation, stream: Readable): void {
-  // `readableFlowing` becomes a boolean once the stream has a consumer.
+  // `readableFlowing` is `null` until the stream has a consumer. Until then, the stream is waiting for the
+  // app.
   if (typeof stream.readableFlowing !== 'boolean') operation.markIdle();
   const { _read: read, push } = stream;
   override(stream, '_read', function (size) {
@@ -26,6 +30,7 @@ function trackReadable(operation: Operation, stream: Readable): void {
   });
   override(stream, 'push', function (...args) {
     const wantsMore = push.apply(this, args);
+    // `push` returns `false` when the buffer is full, so nothing more happens until the app reads.
     if (!wantsMore) operation.markIdle();
     return wantsMore;
   });
@@ -36,6 +41,8 @@ function trackWritable(operation: Operation, stream: Writable): void {
   const { write, end } = stream;
   override(stream, 'write', function (...args) {
     const wantsMore = Reflect.apply(write, this, args);
+    // After `true`, the stream waits for the app's next write. After `false`, it waits for the server until
+    // `drain`.
     if (wantsMore) operation.markIdle();
     else operation.markActive();
     return wantsMore;

@@ -26,7 +26,10 @@ const OBJECTS = words(
 );
 /** Object types whose names are left out, because they may identify a person. */
 const ACCOUNTS = words('ROLE USER');
-/** Maps a word to the preceding tokens that make it a keyword. After any other token, the word is a name. */
+/**
+ * Words that are keywords only after certain tokens, mapped to those tokens. For example, `EXISTS` is skipped
+ * in `DROP TABLE IF EXISTS users`. After any other token, the word is taken as the target's name.
+ */
 const SYNTAX_AFTER: ReadonlyMap<string, ReadonlySet<string>> = new Map([
   ['EXISTS', words('IF NOT')],
   ['IF', new Set([...OBJECTS, 'CONCURRENTLY'])],
@@ -62,7 +65,7 @@ export class SummaryBuilder {
   #target = '';
   /** The first keyword of the current statement. */
   #verb = '';
-  /** The key of the previous token. It is `;` at the start of a statement. */
+  /** The previous token, as `toTokenKey` returns it. It is `;` at the start of a statement. */
   #previous = ';';
 
   constructor(modifiers: ReadonlySet<string>) {
@@ -93,7 +96,8 @@ export class SummaryBuilder {
         this.#expected = undefined;
       }
     }
-    // A parenthesis or an executable comment may precede a statement's first keyword.
+    // A parenthesis or MySQL's `/*!` may precede a statement's first keyword. `#previous` then stays `;`, so
+    // that the keyword is still recognised as the first.
     const isBeforeVerb = this.#previous === ';' && (key === '(' || key.startsWith('/*'));
     if (!isBeforeVerb) this.#previous = key;
   }

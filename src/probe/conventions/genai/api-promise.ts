@@ -2,6 +2,9 @@
 // That Promise subclass reads the response body only when its `then` is called, and has helpers such as
 // `withResponse`. Calling `then` would consume the body, and a derived promise would lack the helpers, so
 // this module overrides internal methods of each `APIPromise` instead.
+//
+// While a model call waits for the app to read the response, it is marked idle. A call that stays idle for a
+// minute is ended automatically, so a response that the app never reads leaves no open span.
 import { isPromise } from 'node:util/types';
 import { createSlot } from '../../../base/slot.js';
 import { around } from '../../wrapping/around.js';
@@ -50,10 +53,13 @@ export function followApiPromise<This, Args extends unknown[]>(hooks: ApiPromise
       const call = calls.get(args);
       if (!call) return;
       const promise = result as ApiPromise | undefined;
-      if (threw) call.settle(true);
-      else if (isPromise(promise?.responsePromise))
+      if (threw) {
+        call.settle(true);
+      } else if (isPromise(promise?.responsePromise)) {
         watchApiPromise(promise, promise.responsePromise, call, hooks);
-      else call.settle(false);
+      } else {
+        call.settle(false);
+      }
     },
   });
 }
@@ -93,8 +99,8 @@ function watchApiPromise(
           return whenSettled(parse.apply(this, args), (failed, body) => onBody(failed, body, args.at(-1)));
         },
     );
-    // Helpers such as `parse` derive a new `APIPromise`, which may bypass the original promise's
-    // `parseResponse`.
+    // SDK helpers such as `chat.completions.parse` use `_thenUnwrap` to derive a new `APIPromise`. The
+    // derived promise may read the body without the original's `parseResponse`, so it is watched too.
     override(
       target,
       '_thenUnwrap',
@@ -123,17 +129,21 @@ function watchApiPromise(
 
   watchReading(promise);
   watchInPlace(responded, (failed, error) => {
-    // The response headers have arrived. If the app reads only the raw `Response`, the SDK never parses the
-    // body, so the call ends here. Otherwise the call is idle until the SDK starts parsing.
-    if (failed || (wantsRawResponse && !watched.some(({ parsedPromise }) => parsedPromise)))
+    // The response headers have arrived, or the request has failed. If the app reads only the raw `Response`,
+    // the SDK never parses the body, so the call ends here. Otherwise the call is idle until the SDK starts
+    // parsing.
+    if (failed || (wantsRawResponse && !watched.some(({ parsedPromise }) => parsedPromise))) {
       call.settle(failed, error);
-    else call.setIdle(true);
+    } else {
+      call.setIdle(true);
+    }
   });
 }
 
 /**
  * Tracks an SDK `Stream` through its `iterator` method, which every way of reading it calls, including `tee`
- * and `toReadableStream`. If the app has `rawResponse`, it may read the body from there instead.
+ * and `toReadableStream`. An app that has asked for the raw `Response` may read the body from there and never
+ * call `iterator`. The end of that body then ends the model call.
  */
 function watchStream(stream: Stream, call: ModelCall, read: Reader, rawResponse: Response | undefined): void {
   const signal = stream.controller?.signal;

@@ -24,9 +24,9 @@ export interface ModelCallSettings {
 }
 
 /**
- * The span and metrics of one model call, or of an agent run that makes several calls. End it with `answer`,
- * `stream`, `settle` or `endAt`. It ends only once. The methods never throw, and work while the probe is
- * disabled.
+ * The span and metrics of one model call, or of an AI agent's run that makes several calls. End it with
+ * `answer`, `stream`, `settle` or `endAt`. It ends only once. The methods never throw, and work while the
+ * probe is disabled.
  */
 export class ModelCall implements Followed {
   /** The context in which the call's span is active. */
@@ -34,8 +34,10 @@ export class ModelCall implements Followed {
   /** @internal */
   readonly isEmbedding: boolean;
   /**
-   * An optional listener for the end of the call. If the app abandoned the call, `droppedAt` is the time of
-   * the last read. The listener is not called for an abandoned call that has been garbage-collected.
+  /**
+   * An optional listener for the end of the call. If the call ended because the app stopped reading the
+   * response (see `setIdle`), `droppedAt` is the `performance.now()` time of the last read. In that case the
+   * listener is skipped if this object has already been garbage-collected.
    */
   onEnd: ((droppedAt?: number) => void) | undefined;
   /** An optional listener that is called when the call starts or stops waiting for the app. */
@@ -44,9 +46,12 @@ export class ModelCall implements Followed {
   readonly #reply: ModelReply;
   readonly #recorder: ReplyRecorder;
   readonly #signal: AbortSignal | null | undefined;
-  readonly #keepsMessages: boolean;
+  readonly #capturesContent: boolean;
   readonly #awaitsValidation: boolean;
-  /** The time when the response was complete, for a call that awaits validation. */
+  /**
+   * The time when the response was complete, if the request has `awaitsValidation`. It becomes the span's end
+   * time.
+   */
   #answeredAt: number | undefined;
   #isSettled = false;
   #hasFailed = false;
@@ -70,11 +75,11 @@ export class ModelCall implements Followed {
     this.context = this.#operation.context;
     this.isEmbedding = operation === 'embeddings';
     this.#signal = request.signal;
-    this.#keepsMessages = capturesContent(options);
+    this.#capturesContent = capturesContent(options);
     this.#awaitsValidation = request.awaitsValidation === true;
 
     const { span } = this.#operation;
-    const maxLength = this.#keepsMessages && span.isRecording() ? options['max-content-length'] : undefined;
+    const maxLength = this.#capturesContent && span.isRecording() ? options['max-content-length'] : undefined;
     this.#reply = new ModelReply(maxLength);
     this.#recorder = new ReplyRecorder(instruments, span, metricAttributes, this.#reply);
     this.#operation.onEndRetained(this.#recorder.recordReply.bind(this.#recorder));
@@ -91,7 +96,10 @@ export class ModelCall implements Followed {
     return this.#operation.ended;
   }
 
-  /** Passes a complete response to `read`, and ends the call unless the request `awaitsValidation`. */
+  /**
+   * Passes a complete response to `read`, and ends the call. If the request has `awaitsValidation`, the call
+   * stays open until `settle`.
+   */
   answer(response: unknown, read: Reader): void {
     this.#read(response, read);
     this.complete();
@@ -113,7 +121,8 @@ export class ModelCall implements Followed {
   }
 
   /**
-   * Marks the call as waiting for the app, which may abandon it, or as active again. See
+   * Marks the call as idle, which means waiting for the app, or as active again. A call that stays idle for
+   * `timeoutMs` (one minute by default) counts as abandoned, and is ended without an error. See
    * `Operation.markIdle`.
    */
   setIdle(isIdle: boolean, timeoutMs?: number): void {
@@ -128,7 +137,10 @@ export class ModelCall implements Followed {
     this.#operation.onAbort(signal, listener);
   }
 
-  /** @internal Ends the call because the response is complete, or marks it idle if it awaits validation. */
+  /**
+   * @internal Ends the call because the response is complete. If the request has `awaitsValidation`, marks
+   * the call idle instead.
+   */
   complete(): void {
     if (this.#awaitsValidation) {
       this.#answeredAt ??= performance.now();
@@ -191,7 +203,7 @@ export class ModelCall implements Followed {
   #fail(error: unknown): void {
     if (this.#hasFailed) return;
     this.#hasFailed = true;
-    this.#operation.fail(toFailure(error, this.#keepsMessages));
+    this.#operation.fail(toFailure(error, this.#capturesContent));
   }
 }
 

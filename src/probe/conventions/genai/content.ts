@@ -18,7 +18,8 @@ export function serialiseContent(read: (() => unknown) | undefined, maxLength: n
     });
     return text === '[]' ? undefined : text;
   } catch {
-    // The content is circular or malformed. Reporting that to the app is left to the library.
+    // The content is circular or malformed. It is left off the span, and the library will report any error
+    // itself.
     return undefined;
   }
 }

@@ -28,8 +28,8 @@ const safeForm = messageForms(`
 `);
 
 /**
- * Returns the HTTP status with which the provider rejected a call. An error about a truncated response body
- * has the status 200, and yields `undefined`.
+ * Returns the HTTP status with which the provider rejected a call. A status below 300 yields `undefined`,
+ * because it is not the cause: an error about a truncated response body has the status 200, for example.
  */
 export function getErrorStatus(error: object): number | undefined {
   const { status, statusCode = status } = error as Record<string, unknown>;
@@ -37,14 +37,17 @@ export function getErrorStatus(error: object): number | undefined {
 }
 
 /**
- * The common part of the `errors` declaration for a probe that uses `ModelTracing`. Add the `classes` or
- * `fields` that identify the library's errors.
+ * The common part of the `errors` property of `defineProbe`, for a probe that uses `ModelTracing` and
+ * `options: modelOptions`. Add the `classes` or `fields` that identify the library's errors.
  *
  * @example
  * errors: { ...modelErrors, classes: ['APIError'] }
  */
 export const modelErrors = {
-  /** Returns the message if it has a known-safe form, or otherwise the HTTP status, if there is one. */
+  /**
+   * Returns the message if it is one that is known to be safe. Otherwise returns the HTTP status, if there is
+   * one.
+   */
   safeMessage(error: LibraryError): string | undefined {
     const status = getErrorStatus(error);
     return safeForm(error.message) ?? (status === undefined ? undefined : `${status} ?`);

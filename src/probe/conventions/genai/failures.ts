@@ -13,8 +13,10 @@ const NETWORK_CODE = /^(?:E[A-Z_]+|UND_ERR_[A-Z_]+)$/;
 export function toFailure(error: unknown, keepsMessage: boolean): Failure {
   if (typeof error !== 'object' || error === null) return { type: '_OTHER' };
   const status = getErrorStatus(error);
-  // The probe's `errors` declaration cannot recognise an error that arrives in a stream as plain JSON, or a
-  // plain `Error` in a bundle, so the message is redacted here too.
+  // A library's errors are normally recognised by their class or stack trace, and redacted when a span
+  // records them. That misses an error that arrives in a stream as plain JSON, and a plain `Error` in a
+  // bundled app. Here the error is known to come from a model call, so its redacted message is registered
+  // now.
   if (!keepsMessage) redactCallError(error, modelErrors.safeMessage, status !== undefined);
   if (status !== undefined) return { type: String(status), error };
   const { code } = error as { code?: unknown };
@@ -38,8 +40,8 @@ function findNetworkCode(error: object): string | undefined {
 }
 
 /**
- * Whether the caller cancelled the call on purpose. A timeout does not count. See `ModelRequest.signal` for
- * `null`.
+ * Whether the caller cancelled the call on purpose. A timeout does not count. `signal` is `null` if the probe
+ * cannot access the caller's signal, in which case any `AbortError` counts as a cancellation.
  */
 export function isCancelled(signal: AbortSignal | null | undefined, error: unknown): boolean {
   if (signal?.aborted) return signal.reason?.name !== 'TimeoutError';

@@ -23,7 +23,7 @@ export class ReplyRecorder {
     this.#reply = reply;
   }
 
-  /** Records the time since the previous chunk, or since the request for the first chunk. */
+  /** Records the time since the previous chunk. For the first chunk, records the time since the request. */
   recordChunk(spanContext: Context): void {
     const now = performance.now();
     const seconds = (now - this.#lastChunkTime) / 1000;

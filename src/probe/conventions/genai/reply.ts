@@ -20,8 +20,10 @@ interface Choice {
 /**
  * Accumulates a model's response, from one response object or from the chunks of a stream. The `read`
  * function of `ModelCall.answer` and `ModelCall.stream` fills it in. Text and tool arguments are kept only if
- * content capture is on. The `choice` parameters are the index of a completion, for a response that has
- * several.
+ * content capture is on.
+ *
+ * A response may have several alternative completions. The `choice` parameter of a method is the index of one
+ * of them, and defaults to the first.
  */
 export class ModelReply {
   /** The metadata and token usage that `note` has collected so far. */
@@ -55,16 +57,16 @@ export class ModelReply {
   /**
    * Adds a tool call, or a streamed fragment of one. Fragments with the same `key` are merged into one call.
    */
-  addToolCall(key: unknown, piece: ToolCall, choice = 0): void {
+  addToolCall(key: unknown, fragment: ToolCall, choice = 0): void {
     const { tools } = this.#choice(choice);
     const call = tools.get(key) ?? {};
     tools.set(key, call);
-    call.id ||= piece.id;
-    call.name ||= piece.name;
-    if (this.#maxLength === undefined || !piece.arguments) return;
+    call.id ||= fragment.id;
+    call.name ||= fragment.name;
+    if (this.#maxLength === undefined || !fragment.arguments) return;
     const earlier = typeof call.arguments === 'string' ? call.arguments : '';
     call.arguments =
-      typeof piece.arguments === 'string' ? this.#append(earlier, piece.arguments) : piece.arguments;
+      typeof fragment.arguments === 'string' ? this.#append(earlier, fragment.arguments) : fragment.arguments;
   }
 
   /** Sets the finish reason, such as `stop`. A value that is empty or not a string is ignored. */
@@ -78,8 +80,8 @@ export class ModelReply {
   }
 
   /**
-   * @internal Returns the failure and clears it, because an error object may keep the whole request in
-   * memory.
+   * @internal Returns the error that was passed to `fail`, and clears it. This object can outlive the call,
+   * and an error may keep the whole request in memory.
    */
   takeFailure(): { error: unknown } | undefined {
     const failure = this.#failure;

@@ -23,7 +23,10 @@ export function override(
   Reflect.defineProperty(target, name, { value: replace(original), writable: true, configurable: true });
 }
 
-/** Passes each chunk that the app reads to `onChunk`, and keeps `call` idle whenever no read is pending. */
+/**
+ * Passes each chunk that the app reads to `onChunk`. Whenever no read is pending, `call` is marked idle,
+ * which puts it on a timeout so that its span ends even if the app stops reading.
+ */
 export function watchChunks(
   chunks: AsyncIterator<unknown>,
   call: Streaming,
@@ -31,8 +34,9 @@ export function watchChunks(
   signal: AbortSignal | undefined,
 ): void {
   let pendingReads = 0;
-  // A library aborts its own request when a read fails. So while a read is pending, an abort is ignored and
-  // the outcome of that read decides how the call ends.
+  // A library aborts its own request when a read fails, and treating that as a cancellation would hide the
+  // error. So while a read is pending, an abort is ignored and the outcome of that read decides how the call
+  // ends.
   const onPause = () => {
     if (pendingReads > 0) return;
     if (signal?.aborted) call.settle(false);
@@ -84,8 +88,8 @@ export function whenBodyEnds(response: Response, listener: (error?: unknown) => 
   // the response is garbage-collected, so the callback must not hold the response strongly.
   const weakResponse = new WeakRef(response);
   finished(body as unknown as NodeJS.ReadableStream, (error) => {
-    // `clone()` replaces the response's body, and the original stream then no longer reflects what the app
-    // has read.
+    // `clone()` gives the response a new body stream. The end of the original stream then no longer means
+    // that the app has finished reading, so it is ignored.
     const currentBody = weakResponse.deref()?.body ?? body;
     if (currentBody === body) listener(error ?? undefined);
   });

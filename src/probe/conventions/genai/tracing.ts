@@ -10,9 +10,11 @@ import { createModelInstruments } from './instruments.js';
 import { capturesContent, type modelOptions } from './options.js';
 
 /**
- * A higher-level library, such as the Vercel AI SDK, may call a provider's SDK, and both may have probes.
- * This context value holds the higher-level library's calls, so that the SDK's probe does not record them
- * again.
+ * A higher-level library, such as the Vercel AI SDK, may call a provider's SDK, such as `openai`. If both
+ * have probes, one model call would get two spans. This context value holds the calls that the higher-level
+ * library's probe has started with `startAbove`. While one of them is open, `start` creates no span for the
+ * provider's SDK. The exception is if only one of the two calls is an embedding, since it cannot be a
+ * duplicate.
  */
 const OUTER_CALLS = createContextKey('probewright model calls above');
 const getOuterCalls = (active: Context) => active.getValue(OUTER_CALLS) as Set<ModelCall> | undefined;
@@ -22,6 +24,7 @@ const getOuterCalls = (active: Context) => active.getValue(OUTER_CALLS) as Set<M
  * in `load`, in a probe with `options: modelOptions`.
  *
  * @example
+ * const models = new ModelTracing(context);
  * const call = models.start({ operation: 'chat', provider: 'acme', model: request.model });
  * // When the response arrives:
  * call?.answer(response, (data, reply) => {
@@ -52,9 +55,13 @@ export class ModelTracing {
   }
 
   /**
-   * Starts a call made through a higher-level library that may itself call a provider's SDK. While the call
-   * is open, `start` skips the SDK's calls in the call's `context`, and in `parent` if that came from
-   * `enclose`. An `invoke_agent` call skips nothing. Returns `undefined` if tracing is suppressed.
+   * Starts a model call in the probe of a higher-level library, such as the Vercel AI SDK, that sits above a
+   * provider's SDK. Returns `undefined` if tracing is suppressed.
+   *
+   * Run the library's code in the returned call's `context`. Until the call ends, the probe of the provider's
+   * SDK creates no duplicate span in that context. If you cannot change the context, see `enclose`.
+   *
+   * An `invoke_agent` request is not itself a model call, so the model calls inside it do get their spans.
    */
   startAbove(request: ModelRequest, parent = context.active()): ModelCall | undefined {
     if (isSuppressed(parent)) return undefined;
@@ -69,17 +76,20 @@ export class ModelTracing {
   }
 
   /**
-   * For a library that only reports its model calls through hooks, so that a probe cannot run each call in
-   * its own context. Run the library's outer function in the returned context. Calls started there with
-   * `startAbove` then still prevent duplicate spans from the provider's SDK.
+   * Prevents duplicate spans for a higher-level library that only reports its model calls through events, so
+   * that a probe cannot run each one in the `context` of its `ModelCall`.
+   *
+   * Run the library's entry function, which makes the model calls, in the context that this method returns.
+   * Then call `startAbove` from each event. While such a call is open, the probe of the provider's SDK
+   * creates no duplicate span anywhere in the returned context.
    */
   enclose(): Context {
     return context.active().setValue(OUTER_CALLS, new Set());
   }
 
   /**
-   * Starts an `execute_tool` span for one of the app's tools. Its errors are recorded as the app's own
-   * errors.
+   * Starts an `execute_tool` span for a tool of the app that the model has asked to run. End it with
+   * `settle`. A tool's error comes from the app, so it is not redacted like a provider's error.
    */
   startTool(tool: { name: string; id: string; arguments: unknown }, parent = context.active()): Followed {
     const { instruments, options } = this.#settings;

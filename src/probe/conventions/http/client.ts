@@ -35,7 +35,7 @@ export interface ClientResponse {
 
 /**
  * The client span of one outgoing HTTP request, which lasts until the response headers arrive. End it with
- * `respond`, `fail` or `cancel`. Only the first of these calls has an effect.
+ * `respond`, `fail` or `cancel`. Once it has ended, those methods do nothing.
  */
 export class ClientCall {
   readonly #instruments: HttpInstruments;
@@ -109,9 +109,10 @@ export class ClientCall {
 
     propagation.inject(this.#operation.context, headers);
     const present = Object.keys(headers).filter((name) => header(name) !== undefined);
-    // A trace header that the caller copied from its own incoming request is stale, so it is replaced. There
-    // are two exceptions: replacing a header would break a request's signature, and `baggage` is the app's
-    // own data.
+    // A trace header that is already on the request was probably copied from the app's incoming request, and
+    // names the wrong parent span, so it is replaced. There are two exceptions. If the request is signed,
+    // replacing a header could break the signature, so no headers are returned. And an existing `baggage`
+    // header is the app's own data, so it is kept.
     if (present.some((name) => name !== 'baggage') && this.#isSigned(header)) return {};
     if (present.includes('baggage')) delete headers.baggage;
     return headers;

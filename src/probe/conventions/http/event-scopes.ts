@@ -22,8 +22,9 @@ export class EventScopes {
   }
 
   /**
-   * Wraps `on` and `addListener` so that a request's body events run in the context where their listener was
-   * added. Context values set by earlier middleware then survive a body that arrives later.
+   * Wraps `on` and `addListener` so that adding a listener for a request's body updates the context stored
+   * for that request to the active context. The listener then sees the context values that earlier middleware
+   * has set, even if the body arrives later. An active context that belongs to another request is ignored.
    */
   followBodyReaders(wrap: Wrap, prototype: object): void {
     const follow = around<object, [event: unknown]>({

@@ -33,7 +33,10 @@ export class FrameworkTracing {
   readonly #http: HttpTracing;
   readonly #options: FrameworkContext['options'];
   readonly #isEnabled: () => boolean | undefined;
-  /** The start time of the newest request that the probe has seen while enabled. */
+  /**
+   * The start time of the newest request that the probe has seen while enabled. A request that started no
+   * later than this was already in flight if the probe has since been disabled.
+   */
   #newestStart = 0;
 
   /** Takes the context of a probe that has `requires: ['http']`. */
@@ -63,8 +66,9 @@ export class FrameworkTracing {
   }
 
   /**
-   * For hooks that do not receive the request object. Returns whether the probe is enabled, or the request in
-   * the active context arrived before the probe was disabled.
+   * Returns whether the probe should handle the request in the active context: either the probe is enabled,
+   * or that request arrived before the probe was disabled. Use it in hooks that do not receive the request
+   * object, and so cannot call `serverCall`.
    */
   followsActiveRequest(): boolean {
     if (this.#isEnabled()) return true;

@@ -7,7 +7,8 @@ import type { ServerCall } from './server.js';
 /**
  * Returns the option declarations for a web framework's probe, which consist of `middleware-spans`.
  *
- * @param steps Completes the option's description, "Adds a span for each …", as in `middleware and handler`.
+ * @param steps What gets a span in this framework, such as `middleware and handler`. The option's description
+ * becomes "Adds a span for each middleware and handler."
  */
 export function frameworkOptions(steps: string) {
   return {
@@ -51,6 +52,7 @@ export interface HandlerHooks<Args extends unknown[]> {
  * wrapper runs the handler in its request's context, and records the handler's error on the server span.
  *
  * @example
+ * // `framework` is the probe's `FrameworkTracing`.
  * wrap(Route.prototype, 'handle', followHandler(tracer, {
  *   enter(args) {
  *     const call = framework.serverCall(args[0]);

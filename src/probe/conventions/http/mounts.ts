@@ -9,14 +9,16 @@ const VARYING_PART = /\/?[:*{(].*/;
 /**
  * Decides whether a request that ended in a mounted handler uses the mount's template as its route.
  *
- * @param route The template of a route that matched earlier. It is kept if it lies under the mount.
+ * @param route The template of a route that matched earlier, if any. A route under the mount, such as
+ * `/api/users` under `/api`, is more specific, so the result is then `false`.
  */
 export function isNamedByMount(
   mount: string,
   route: string | undefined,
   status: number | undefined,
 ): boolean {
-  // A mount without literal text matches every path, so it is as uninformative as middleware without a path.
+  // A 404 means that the handler did not serve the path. A mount without literal text, such as `/:tenant`,
+  // matches every path and so says nothing about the request.
   if (status === 404 || !FIXED_SEGMENT.test(mount)) return false;
   return route === undefined || !route.startsWith(mount.replace(VARYING_PART, ''));
 }

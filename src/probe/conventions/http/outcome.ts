@@ -37,15 +37,20 @@ export function selectErrorsToRecord(
     const isIntended = isBelow500 && isIntendedResponse(error, state, status);
     if (!isIntended) kept.push(error);
   }
-  // If there is a real Error, any other value is the response body that an error handler built from that
-  // Error.
+  // A framework's error handler may catch an Error and throw a plain response body in its place. So if there
+  // is a real Error, the values that are not Errors are dropped as duplicates of it.
   return kept.some(isError) ? kept.filter(isError) : kept;
 }
 
 /**
- * Whether a handler threw `error` only to produce a response: the value is the response body, or it requests
- * a 4xx status. The final status may differ from the requested 4xx, because an error handler may redirect to
- * a login page, or serve the front page for an unknown path.
+ * Whether a handler threw `error` only to produce a response. Unless an event stream had already started,
+ * that is so in any of these cases:
+ * - The value is not an Error, so it is the response body.
+ * - The app set a 4xx status before throwing, and the final status is a 4xx too.
+ * - The error carries the final status, or any 4xx.
+ *
+ * An error's 4xx counts even if the final status differs, because an error handler may turn a 401 into a
+ * redirect to the login page, or a 404 into the front page.
  */
 function isIntendedResponse(error: unknown, state: ResponseState, status: number): boolean {
   if (state === 'streaming') return false;

@@ -21,14 +21,20 @@ const STANDARD_METHODS = 'CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE,Q
  * rarely secrets, as in `/settings/:key` or `/countries/:code`.
  */
 const NOT_SECRET_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
-/** A template cache is cleared at this many entries, in case an app generates routes without bound. */
+/**
+ * The cache of compiled templates is cleared at this many entries, in case an app generates routes without
+ * bound.
+ */
 const MAX_CACHED_TEMPLATES = 2048;
 /**
  * A quick test before redaction: credentials need `@` and a parameter needs `=`, possibly percent-encoded.
  */
 const MAY_HOLD_SECRET = /[@=%]/;
 
-/** Caches the span name and path redactor of one route or mount template, for all requests that match it. */
+/**
+ * Caches the span name and path redactor of one template, for all requests that match it. The template is a
+ * route such as `/users/:id`, or a mount: a path prefix, as in `app.use('/api', handler)`.
+ */
 export class RouteTemplate {
   /** `undefined` unless the template has a parameter that is named like a secret, such as `:token`. */
   readonly redactor: PathRedactor | undefined;

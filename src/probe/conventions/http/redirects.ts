@@ -1,6 +1,7 @@
-// Counts redirects for `http.request.resend_count`. HTTP clients do not report that a request follows a
-// redirect. But they send it immediately and in the same context as the previous request, so a redirect
-// response's target URL is remembered briefly for that context, and matched against the next requests.
+// Counts redirects for `http.request.resend_count`. HTTP clients do not report that a request is the result
+// of a redirect. But they send such a request immediately, and in the same OpenTelemetry context as the
+// previous request. So the target URL of a redirect response is remembered briefly for that context, and
+// compared with the URLs of the next requests.
 import type { Context } from '@opentelemetry/api';
 
 const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);

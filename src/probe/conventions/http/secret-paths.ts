@@ -19,7 +19,8 @@ interface Segment {
 
 /**
  * Matches `:name`, `*name`, `{name}`, `[name]`, `[...name]` and a regular expression's `(?<name>`. Frameworks
- * disagree on whether a hyphen ends the name, so both readings are captured.
+ * disagree on whether a hyphen ends the name, so `:reset-token` is captured as both `reset-token` and
+ * `reset`.
  */
 const PARAMETER = /(?:[:*{[<]|\.{3})"?((\w+)[\w-]*)/g;
 const HAS_PARAMETER = /[:*{[(]/;
@@ -29,7 +30,8 @@ const REST_OF_PATH: Segment = { literal: undefined, isSecret: false, isVariadic:
 
 /**
  * Creates a redactor for the paths that match a template. Returns `undefined` if the template has no secret
- * parameter. If `isMount` is true, the template describes only the start of the path.
+ * parameter. If `isMount` is true, the template is a path prefix, as in `app.use('/api', handler)`, and
+ * describes only the start of the path.
  */
 export function createTemplateRedactor(
   template: string,
@@ -96,8 +98,8 @@ function alignsWithTemplate(segments: readonly Segment[], parts: readonly string
 }
 
 /**
- * Creates a redactor that replaces the text matched by each `*` of the patterns. A redacted path still
- * matches its pattern. Returns `undefined` if there are no patterns.
+ * Creates a redactor that replaces the text matched by each `*` of the patterns. With the pattern `/hooks/*`,
+ * the path `/hooks/abc` becomes `/hooks/REDACTED`. Returns `undefined` if there are no patterns.
  */
 export function createPatternRedactor(patterns: readonly string[]): PathRedactor | undefined {
   if (patterns.length === 0) return undefined;

@@ -61,7 +61,8 @@ function headerReader(headers: Headers): HeaderReader {
 }
 
 /**
- * Returns the header for an `http.request.header.<name>` key, so that sampling rules see uncaptured headers.
+ * Returns the header that an `http.request.header.<name>` attribute key refers to. The user's sampling rules
+ * can then match on a header even if it is not recorded on the span.
  */
 function headerAttribute(headers: Headers, key: string): unknown {
   if (!key.startsWith(HEADER_PREFIX)) return undefined;
@@ -142,21 +143,24 @@ export class ServerCall {
   }
 
   /**
-   * Returns the context in which to continue handling the request. Normally that is the active context. If a
-   * queue or pool has lost or replaced it, the result is the last context known to belong to this request.
+   * Returns the context in which to continue handling the request. Normally that is the active context. But
+   * middleware that continues from a queue or a connection pool may run in the context of another request, or
+   * of none. The result is then the last context known to belong to this request.
    */
   resume(): Context {
     const active = context.active();
     const call = ServerCall.within(active);
-    // An app may build a new context from the request's headers. That context has no call, but the same trace
-    // id.
+    // An app may extract a new context from the request's headers. That context holds no `ServerCall`, but it
+    // has the request's trace id.
     const belongsToRequest = call ? call === this : this.#sharesTrace(active);
     if (belongsToRequest) this.#lastContext = active;
     return this.#lastContext ?? this.context;
   }
 
   /**
-   * @internal Like `resume`, but falls back to the request's initial context. For events of the connection.
+   * @internal Returns the active context if it belongs to this request, and otherwise the request's initial
+   * context. The HTTP probes run listeners in it for events such as `finish`, which Node emits in the
+   * connection's context.
    */
   reenter(): Context {
     const active = context.active();
@@ -178,9 +182,10 @@ export class ServerCall {
 
   /**
    * Call this before a handler that is mounted on a path prefix, as with `app.use('/graphql', handler)`.
-   * Unless the handler passes the request on, the mount's template becomes the route.
+   * Unless the handler calls `next` to pass the request on, the prefix's `template` becomes `http.route`.
    *
-   * @param isPassing Returns whether `next(value)` passes the request on. By default an error does not.
+   * @param isPassing Returns whether `next(value)` passes the request on. The default follows Express, where
+   * `next()` does and `next(error)` does not.
    * @returns The `next` function to give to the handler.
    */
   enterMount<Next extends (value?: never) => unknown>(
@@ -264,10 +269,13 @@ export class ServerCall {
         for (const error of thrown) operation.recordException(error, this.#createErrorRedactor());
       }
       const type = getFailureType(response, status, aborted, thrown);
-      if (type === undefined) operation.end();
-      else if (thrown.length === 0) operation.end({ type });
-      else
+      if (type === undefined) {
+        operation.end();
+      } else if (thrown.length === 0) {
+        operation.end({ type });
+      } else {
         operation.end({ type, error: thrown[0], redact: this.#createErrorRedactor(), skipException: true });
+      }
     } catch (internalError) {
       // Reading a handler's error may have run one of the app's getters, which can throw.
       operation.end({ type: '_OTHER' });
@@ -306,9 +314,12 @@ export class ServerCall {
     this.#metricAttributes['http.route'] = template;
     if (!span?.isRecording()) return;
     span.updateName(name);
-    if (template !== undefined) span.setAttribute('http.route', template);
-    // The API cannot remove an attribute, but an SDK span exposes its `attributes` object.
-    else Reflect.deleteProperty((span as { attributes?: Attributes }).attributes ?? {}, 'http.route');
+    if (template !== undefined) {
+      span.setAttribute('http.route', template);
+    } else {
+      // The API cannot remove an attribute, but an SDK span exposes its `attributes` object.
+      Reflect.deleteProperty((span as { attributes?: Attributes }).attributes ?? {}, 'http.route');
+    }
   }
 
   #isAwaitingResponse(): boolean {

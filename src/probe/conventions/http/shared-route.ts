@@ -1,12 +1,16 @@
-// Lets OpenTelemetry's own web framework instrumentations set the route of our server spans. They look for an
-// `RPCMetadata` object in the context and write the route to it, and the server span reads it back at the
-// end.
+// Lets OpenTelemetry's own web framework instrumentations, such as `@opentelemetry/instrumentation-express`,
+// set the route of the agent's server spans. They look for an `RPCMetadata` object in the context and write
+// the route to it. This module adds that object to each request's context, and reads the route from it when
+// the request ends.
 import { type Context, createContextKey, type Span } from '@opentelemetry/api';
 
 const RPC_METADATA = createContextKey('OpenTelemetry SDK Context Key RPC_METADATA');
 let isEnabled = false;
 
-/** Turns route sharing on. It is off by default, because it adds a context value to every request. */
+/**
+ * Turns route sharing on, when the user has added an OpenTelemetry instrumentation. It is off by default,
+ * because it adds a context value to every request.
+ */
 export function shareRoutes(): void {
   isEnabled = true;
 }

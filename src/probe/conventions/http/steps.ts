@@ -5,7 +5,10 @@ import { getErrorStatus, isClientError, isError } from './outcome.js';
 
 const STEP = createContextKey('probewright http step');
 
-/** The span of one middleware, hook or handler within a request. Create it with `ServerCall.startStep`. */
+/**
+ * The span of one step in handling a request: a middleware, hook or handler. Create it with
+ * `ServerCall.startStep`.
+ */
 export class Step {
   /** The context to run the middleware, hook or handler in. */
   readonly context: Context;
@@ -28,9 +31,12 @@ export class Step {
   }
 
   /**
-   * Ends the span, if it is still open, and returns the context to run the next middleware in. An `error`
-   * marks the span as failed, unless the error has a 4xx status or `statusSoFar`, the response's status code,
-   * is a 4xx.
+   * Ends the span, if it is still open, and returns the context to run the next middleware in.
+   *
+   * @param error What the step threw or passed to `next`. It marks the span as failed, unless it has a 4xx
+   *   status.
+   * @param statusSoFar The status code that the app has set on the response. With a 4xx, the span is not
+   *   marked as failed.
    */
   end(error?: unknown, statusSoFar?: number): Context {
     if (!this.#operation.ended && !this.#undecided) {
@@ -55,9 +61,9 @@ export class Step {
   }
 
   /**
-   * If a step's span is active, returns `active` with the parent of that span active instead. Frameworks call
-   * each middleware from inside the previous middleware, so the spans would otherwise nest. Other context
-   * values, such as baggage, are kept.
+   * Returns `active` with a step's span replaced by that span's parent. Other context values, such as
+   * baggage, are kept. Frameworks call each middleware from inside the previous one, so without this each
+   * step's span would be a child of the previous step's span instead of its sibling.
    */
   static #withoutStepSpan(active: Context): Context {
     const step = active.getValue(STEP) as Step | undefined;

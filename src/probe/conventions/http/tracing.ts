@@ -13,8 +13,9 @@ import type { HttpOptions, httpOptions } from './options.js';
 import { HttpPolicy } from './policy.js';
 import { type IncomingRequest, ServerCall } from './server.js';
 
-// Marks a claimed socket. A WeakSet would not work, because an HTTP/2 session exposes only a proxy of its
-// socket.
+// The property that `claimConnection` sets on a socket. A WeakSet of sockets would not work, because an
+// HTTP/2 session exposes only a `Proxy` of its socket, which is a different object but forwards property
+// reads.
 const CLAIMED = Symbol('probewright claimed connection');
 
 declare module '../../define.js' {
@@ -25,11 +26,13 @@ declare module '../../define.js' {
 
 /**
  * Implements the HTTP semantic conventions: spans, duration metrics, redaction and context propagation. The
- * only instance is the state of the built-in `http` probe. With `requires: ['http']` it is
- * `context.required.http`.
+ * only instance belongs to the built-in `http` probe. A probe that declares `requires: ['http']` receives it
+ * as `context.required.http`.
  *
  * @example
- * const call = required.http.startClientCall({ method: 'GET', scheme: 'https', authority, target });
+ * const { http } = context.required;
+ * const call = http.startClientCall({ method: 'GET', scheme: 'https', authority, target });
+ * // The keys of `headersToSend` and `response.headers` must be in lower case.
  * Object.assign(headersToSend, call?.traceHeaders((name) => headersToSend[name]));
  * // When the response arrives:
  * call?.respond({ status: response.status, header: (name) => response.headers[name] });
@@ -58,7 +61,7 @@ export class HttpTracing {
         `Duration of HTTP ${name} requests.`,
       ),
     });
-    // Version 1.9 of the API has no `SeverityNumber`.
+    // Version 1.9 of `@opentelemetry/api` has no `SeverityNumber`.
     this.#server = createInstruments('server', SeverityNumber?.ERROR);
     this.#client = createInstruments('client', SeverityNumber?.WARN);
     const current = () => this.#interrupted ?? ServerCall.within(context.active());
@@ -97,8 +100,8 @@ export class HttpTracing {
   }
 
   /**
-   * @internal Marks a socket whose requests a client library's probe traces, so that they are not traced
-   * twice.
+   * @internal Marks a socket whose requests are already traced by a client library's probe, such as undici's.
+   * The `http2` probe then does not create a second span for them.
    */
   claimConnection(socket: Peer): void {
     Reflect.defineProperty(socket, CLAIMED, { value: true });
@@ -111,7 +114,7 @@ export class HttpTracing {
 
   /**
    * Creates a wrapper for `emit` that runs the listeners in the context stored for the emitter in `scopes`.
-   * For emitters that have such a context, `observe` is called with each event before the listeners are.
+   * If the emitter has such a context, `observe` is called with each event before the listeners run.
    * @internal
    */
   emitInScope<Emitter extends EventEmitter>(
@@ -135,7 +138,8 @@ export class HttpTracing {
 
   /**
    * @internal Remembers, until the next tick, that an event listener of `call` has thrown. If the error is
-   * uncaught, the request's context is no longer active when `uncaughtExceptionMonitor` is emitted.
+   * uncaught, the request's context is no longer active when `uncaughtExceptionMonitor` is emitted. The
+   * remembered call lets the crash still be recorded on that request's span.
    */
   interrupted(call: ServerCall | undefined): void {
     if (!call) return;

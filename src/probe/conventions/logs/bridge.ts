@@ -11,7 +11,7 @@ import type { Options } from '../../../base/options.js';
 import { redactExceptionAttributes } from '../../../redaction/exceptions.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
-import { findLoggedError, type WrittenException, writtenExceptionAttributes } from './exceptions.js';
+import { findLoggedError, type SerialisedException, serialisedExceptionAttributes } from './exceptions.js';
 import type { logOptions } from './options.js';
 import { getSeverityNumber } from './severities.js';
 import { snapshot } from './values.js';
@@ -39,12 +39,14 @@ export interface LogLine {
   /** The line's structured fields, which become the log record's attributes. */
   readonly fields: Readonly<Record<string, unknown>>;
   /**
-   * A logged error as the logger serialised it. Only string values are used, and `errors.messages` applies.
+   * A logged error as the logger serialised it. Only string values are used. The message is redacted as the
+   * `errors.messages` setting in `.otel.yml` requires.
    */
-  readonly exception?: WrittenException | undefined;
+  readonly exception?: SerialisedException | undefined;
   /**
-   * The error object that `exception` describes. Without it, only the serialised type and stack are available
-   * to identify the library whose redaction rules apply.
+   * The error object that `exception` describes. It helps to identify the library that created the error,
+   * which decides how the message is redacted. Without it, only the serialised type and stack trace are used
+   * for that.
    */
   readonly error?: unknown;
   /**
@@ -59,6 +61,7 @@ export interface LogLine {
  * in `load`, in a probe with `options: logOptions`.
  *
  * @example
+ * // `bridge` is the `LogBridge`, and `context` is imported from @opentelemetry/api.
  * const active = context.active();
  * Object.assign(fields, bridge.traceFields(active));
  * if (bridge.sendsRecords) bridge.send({ context: active, time: Date.now(), level, message, fields });
@@ -103,7 +106,7 @@ export class LogBridge {
     try {
       const ids = this.traceFields(context);
       const logged = exception
-        ? { exception: writtenExceptionAttributes(exception, error), fields }
+        ? { exception: serialisedExceptionAttributes(exception, error), fields }
         : rawFields && findLoggedError(rawFields, fields);
       const attributes = snapshot(logged?.fields ?? fields) as Attributes;
       // A log record has its own trace context, so the fields from `traceFields` would be duplicates.

@@ -1,5 +1,6 @@
-// Builds the `exception.*` attributes of a log record. Two kinds of redaction apply: whatever the logger has
-// removed or masked is not exported, and `errors.messages` applies to the rest, as it does on a span.
+// Builds the `exception.*` attributes of a log record. Two kinds of redaction apply. Whatever the logger has
+// removed or masked is not exported. The rest is redacted as on a span, according to the `errors.messages`
+// setting in `.otel.yml`.
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
 import { MAX_TEXT_LENGTH, truncate } from '../../../base/truncate.js';
@@ -9,7 +10,7 @@ import { parseStackFrames } from '../../../redaction/origin.js';
 type Fields = Readonly<Record<string, unknown>>;
 
 /** An error as a logger has serialised it. Only string values are used. */
-export interface WrittenException {
+export interface SerialisedException {
   type?: unknown;
   message?: unknown;
   stacktrace?: unknown;
@@ -24,17 +25,20 @@ export const isError = (value: unknown): value is Error => value instanceof Erro
  * Returns the attributes for an error that the logger has serialised. `original` is the error object, if
  * available.
  */
-export function writtenExceptionAttributes(written: WrittenException, original: unknown): Attributes {
-  const type = nonEmpty(written.type);
-  let message = nonEmpty(written.message);
-  let stack = nonEmpty(written.stacktrace);
+export function serialisedExceptionAttributes(
+  serialised: SerialisedException,
+  original: unknown,
+): Attributes {
+  const type = nonEmpty(serialised.type);
+  let message = nonEmpty(serialised.message);
+  let stack = nonEmpty(serialised.stacktrace);
 
   const error = isError(original) ? original : rebuildError(type, message, stack);
   const rawMessage = nonEmpty(error.message);
   const safeMessage = errorMessage(error);
   if (rawMessage !== undefined && safeMessage !== rawMessage) {
-    // The redacted message may still contain words that the logger has masked. So it is used only where the
-    // logger's text contains the raw message unchanged.
+    // `safeMessage` is derived from the raw message, so it may contain words that the logger has masked. It
+    // is therefore used only if the logger left the raw message unchanged. Otherwise the message is dropped.
     const redact = (text: string) => (text.includes(rawMessage) ? safeMessage : undefined);
     if (message) message = redact(message);
     if (stack) {
@@ -51,7 +55,7 @@ export function writtenExceptionAttributes(written: WrittenException, original: 
 
 /**
  * Recreates an error from its serialised parts. The name and stack are enough to find the package that
- * created it.
+ * created it, which decides how its message is redacted.
  */
 function rebuildError(name: string | undefined, message: string | undefined, stack = ''): Error {
   const heading = stack.split('\n    at ', 1)[0] as string;
@@ -63,27 +67,28 @@ function rebuildError(name: string | undefined, message: string | undefined, sta
  * such an error as `{}`, because `message` and `stack` are not enumerable.
  *
  * @param rawFields The fields as the app passed them to the logger.
- * @param written The fields as the logger serialised them.
- * @returns The `exception.*` attributes, and `written` without the data that those attributes duplicate.
+ * @param serialised The fields as the logger serialised them.
+ * @returns The `exception.*` attributes, and `serialised` without the data that those attributes duplicate.
  */
 export function findLoggedError(
   rawFields: Fields,
-  written: Fields,
+  serialised: Fields,
 ): { exception: Attributes; fields: Fields } | undefined {
-  for (const key of [...USUAL_KEYS, ...Object.keys(written)]) {
-    // The logger has already called the app's getters, which must not run twice.
+  for (const key of [...USUAL_KEYS, ...Object.keys(serialised)]) {
+    // Read the property without running a getter, because the logger has already run the app's getters once.
     const error: unknown = Object.getOwnPropertyDescriptor(rawFields, key)?.value;
-    const field = written[key] as Fields | Error | null | undefined;
+    const field = serialised[key] as Fields | Error | null | undefined;
     if (!isError(error) || typeof field !== 'object' || field === null) continue;
 
     if (!isError(field) && typeof field.stack === 'string') {
       const texts = { type: field.type ?? field.name, message: field.message, stacktrace: field.stack };
-      return { exception: writtenExceptionAttributes(texts, error), fields: written };
+      return { exception: serialisedExceptionAttributes(texts, error), fields: serialised };
     }
-    // If `toJSON` or a replacer has chosen what to show of the error, exporting more could undo a redaction.
+    // If `toJSON` or a `JSON.stringify` replacer has chosen what to show of the error, exporting more could
+    // reveal what the app meant to hide.
     if ('toJSON' in error || (field !== error && !isPlainCopy(field as Fields, error))) continue;
     const { message: _, stack: __, ...rest } = field;
-    const fields = { ...written, [key]: Object.keys(rest).length > 0 ? rest : undefined };
+    const fields = { ...serialised, [key]: Object.keys(rest).length > 0 ? rest : undefined };
     return { exception: exceptionAttributes(error), fields };
   }
   return undefined;
@@ -93,10 +98,10 @@ export function findLoggedError(
  * Whether `field` is the default JSON serialisation of `error`, which means that no replacer has changed it.
  */
 function isPlainCopy(field: Fields, error: Error): boolean {
-  const isWritten = ([, { enumerable, get, value }]: [string, PropertyDescriptor]) =>
+  const isSerialised = ([, { enumerable, get, value }]: [string, PropertyDescriptor]) =>
     enumerable && (get !== undefined || !['undefined', 'function', 'symbol'].includes(typeof value));
   const keys = Object.entries(Object.getOwnPropertyDescriptors(error))
-    .filter(isWritten)
+    .filter(isSerialised)
     .map(([key]) => key);
   return (
     keys.length === Object.keys(field).length &&

@@ -48,7 +48,9 @@ export class AttributeBuilder {
   forCall(type: OperationType, call: MessagingCall, message?: Message): CallAttributes {
     const { operation, destination, server, consumerGroup, subscription, partition } = call;
     const label = destination && this.#label(destination);
-    // The label is either the destination's own name, or a template that replaces the name in the metric.
+    // `label` is the destination's low-cardinality form. If that is the name itself, the metric gets
+    // `messaging.destination.name`. If it is a pattern such as `orders.{id}`, the metric gets
+    // `messaging.destination.template` instead.
     const isName = label === destination?.name;
     const metricAttributes: Attributes = {
       'messaging.system.name': this.#system,
@@ -56,8 +58,8 @@ export class AttributeBuilder {
       'messaging.destination.name': isName ? label : undefined,
       'messaging.destination.template': isName ? undefined : label,
       'messaging.destination.partition.id': partition?.toString(),
-      'messaging.consumer.group.name': consumerGroup && this.#consumers.of(consumerGroup),
-      'messaging.destination.subscription.name': subscription && this.#consumers.of(subscription),
+      'messaging.consumer.group.name': consumerGroup && this.#consumers.toLabel(consumerGroup),
+      'messaging.destination.subscription.name': subscription && this.#consumers.toLabel(subscription),
       'server.address': server?.host,
       'server.port': server?.port,
     };
@@ -98,7 +100,7 @@ export class AttributeBuilder {
     const userTemplates = this.#templates(this.#options['destination-templates']);
     const userTemplate = userTemplates.find(({ matches }) => matches(name));
     if (userTemplate) return userTemplate.pattern;
-    return temporary || anonymous ? undefined : this.#destinations.of(template ?? name);
+    return temporary || anonymous ? undefined : this.#destinations.toLabel(template ?? name);
   }
 }
 

@@ -10,12 +10,18 @@ export interface MessagingSystem {
   // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
   errorType?(error: any): string | undefined;
   /**
-   * Returns the message of a failed send or receive without sensitive data, or `undefined` if it has no
-   * known-safe form. Pass the `safeMessage` of the probe's `errors` declaration. Here it also covers a plain
-   * `Error` in a bundle, which the declaration cannot recognise.
+   * Returns the error message of a failed send or receive without sensitive data, or `undefined` if the
+   * message is not one that is known to be safe.
+   *
+   * Pass the same function as in `errors.safeMessage` of `defineProbe`. That one applies only to errors that
+   * can be recognised as the library's. This one also covers a plain `Error` in a bundled app, whose stack
+   * trace names no package.
    */
   safeMessage?(error: Error): string | undefined;
-  /** Removes any message content that the library quotes from an error's message or stack. */
+  /**
+   * Takes an error's message or stack trace, and removes any queue message content that the library has
+   * quoted in it.
+   */
   redact?(text: string): string;
 }
 
@@ -55,7 +61,10 @@ export interface MessagingCall {
   readonly partition?: string | number | undefined;
   /** Additional span attributes. */
   readonly attributes?: Attributes | undefined;
-  /** The parent context of a send or receive. The default is the active context. Processing ignores it. */
+  /**
+   * The parent context of a send or receive. The default is the active context. `process` and `processBatch`
+   * ignore it.
+   */
   readonly parent?: Context | undefined;
 }
 

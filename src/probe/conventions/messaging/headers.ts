@@ -16,7 +16,9 @@ const isHeaders = (value: unknown): value is Headers => typeof value === 'object
 function findHeader(headers: Headers, name: string): unknown {
   if (Object.hasOwn(headers, name)) return headers[name];
   const wanted = name.toLowerCase();
-  for (const key of Object.keys(headers)) if (key.toLowerCase() === wanted) return headers[key];
+  for (const key of Object.keys(headers)) {
+    if (key.toLowerCase() === wanted) return headers[key];
+  }
   return undefined;
 }
 
@@ -37,18 +39,21 @@ export function extractContext(headers: unknown): Context {
 }
 
 export function getValidSpanContext(context: Context): SpanContext | undefined {
-  const origin = trace.getSpanContext(context);
-  return origin && isSpanContextValid(origin) ? origin : undefined;
+  const spanContext = trace.getSpanContext(context);
+  return spanContext && isSpanContextValid(spanContext) ? spanContext : undefined;
 }
 
 /**
- * Returns the span context that the app has put in an outgoing message's headers, if it should be kept. It is
- * kept only if it belongs to another trace than the caller's. Within the same trace, it was copied from a
- * received message or injected by hand, and the send span is the more precise parent for the consumer.
+ * Returns the span context that the app has put in an outgoing message's headers, or `undefined` if there is
+ * none or it should be replaced.
+ *
+ * A span context from another trace than the caller's is kept, because the app has chosen it on purpose. One
+ * from the caller's own trace was copied from a received message or injected by hand. It is replaced, because
+ * the send span is a more precise parent for the consumer.
  */
 export function getSuppliedSpanContext(headers: unknown, caller: Context): SpanContext | undefined {
-  const origin = getValidSpanContext(extractContext(headers));
-  return origin?.traceId === trace.getSpanContext(caller)?.traceId ? undefined : origin;
+  const spanContext = getValidSpanContext(extractContext(headers));
+  return spanContext?.traceId === trace.getSpanContext(caller)?.traceId ? undefined : spanContext;
 }
 
 /**
@@ -79,9 +84,9 @@ export type HeadersFit<MessageHeaders> = (headers: MessageHeaders) => boolean;
  * Returns the headers with as much trace context as the broker has room for. `baggage` is dropped first, then
  * `tracestate`, then the remaining context headers.
  *
- * The caller's own context headers are dropped only if `original` does not fit either. The message is then
- * probably being forwarded with context that the agent added on the previous hop, which an untraced app would
- * not send.
+ * Context headers that are already in `original` are dropped only if `original` itself is too large. The app
+ * is then probably forwarding a message that it received, with headers that the sender's agent added. Without
+ * tracing those headers would not exist and the message would fit.
  *
  * @param original The headers that the caller supplied.
  * @param wanted The headers to send if there is room.

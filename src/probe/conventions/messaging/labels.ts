@@ -5,11 +5,11 @@ const WORD = /[a-z\d]+/gi;
 const THREE_DIGITS = /(?:\d\D*){3}/;
 const MASK = '{id}';
 
-/** Until there are this many labels, a new name has only its obvious ids masked. */
+/** While there are fewer labels than this, only the obvious ids in a new name are masked, such as UUIDs. */
 const MAX_PRECISE_LABELS = 100;
 /**
- * Until there are this many labels, a new name has every word with a digit masked. After that it gets no
- * label.
+ * From `MAX_PRECISE_LABELS` up to this many labels, every word that contains a digit is masked in a new name.
+ * After that, no labels are added.
  */
 const MAX_LABELS = 200;
 
@@ -32,11 +32,12 @@ export class Labels {
   readonly #known = new Set<string>();
 
   /** Returns the name itself, the name with ids masked, or `undefined` once there are too many labels. */
-  of(name: string): string | undefined {
+  toLabel(name: string): string | undefined {
     if (this.#known.has(name)) return name;
     const precise = withoutIds(name);
-    // A series such as `user-1`, `user-2` can use up the first limit. The second limit leaves room for the
-    // fixed names that appear later, while the rest of the series shares one label.
+    // `withoutIds` does not mask a series such as `user-1`, `user-2`, so the series can use up
+    // `MAX_PRECISE_LABELS`. Its later names then share the label `user-{id}`, which leaves room under
+    // `MAX_LABELS` for ordinary names that appear later.
     return this.#admit(precise, MAX_PRECISE_LABELS) ?? this.#admit(withoutDigits(precise), MAX_LABELS);
   }
 

@@ -61,7 +61,7 @@ export class MessagingOperation extends Operation {
    */
   override fail(failure: Failure): void {
     if (this.ended) return;
-    const { system, redact, reportProbeError: report, safeMessage } = this.messaging;
+    const { system, redact, reportProbeError, safeMessage } = this.messaging;
     const { error } = failure;
     try {
       const type = failure.type ?? system.errorType?.(error ?? {});
@@ -69,14 +69,15 @@ export class MessagingOperation extends Operation {
       registerRedactedMessage(error, redact);
     } catch (internalError) {
       super.fail({ type: '_OTHER' });
-      report(internalError);
+      reportProbeError(internalError);
     }
   }
 }
 
 /**
- * Registers the redacted message, because outer spans will record the same error without this system's
- * `redact`.
+ * Stores the result of `redact` as the message to export for `error` from now on. The error may propagate to
+ * an enclosing span, such as an HTTP server span, which knows nothing of `redact` and would otherwise export
+ * the quoted content.
  */
 function registerRedactedMessage(error: unknown, redact: Redact): void {
   if (!(error instanceof Error)) return;
@@ -89,7 +90,7 @@ export class Sending extends MessagingOperation {
   /**
    * @internal The context to inject into each message, or `undefined` if the message keeps its own headers.
    */
-  readonly carried: (Context | undefined)[] = [];
+  readonly contextsToInject: (Context | undefined)[] = [];
 
   /**
    * Returns the headers to send: a copy with the trace context, or `headers` itself if nothing changes.
@@ -100,8 +101,8 @@ export class Sending extends MessagingOperation {
    *   has.
    */
   inject<Headers>(headers: Headers, index = 0, fits?: HeadersFit<NonNullable<Headers>>): Headers {
-    const carried = this.carried[index];
-    const wanted = carried ? withContext(headers, carried) : headers;
+    const messageContext = this.contextsToInject[index];
+    const wanted = messageContext ? withContext(headers, messageContext) : headers;
     return (fits ? fitContext(headers, wanted, fits as HeadersFit<unknown>) : wanted) as Headers;
   }
 }
@@ -109,14 +110,14 @@ export class Sending extends MessagingOperation {
 /** The operation that pulls messages from the broker, as `MessagingTracing.receive` returns it. */
 export class Receiving extends MessagingOperation {
   /** @internal The metric attributes under which received messages are counted. */
-  counted: Attributes = {};
+  counterAttributes: Attributes = {};
 
   /** Counts a received message, and links the span to the message's producer. Call it before `settle`. */
   received(message: Message): void {
     const { span } = this;
-    const origin = getValidSpanContext(extractContext(message.headers));
-    if (origin) span.addLink({ context: origin });
+    const producer = getValidSpanContext(extractContext(message.headers));
+    if (producer) span.addLink({ context: producer });
     span.setAttributes(this.messaging.attributeBuilder.forMessage(message));
-    this.counts.push([1, this.counted]);
+    this.counts.push([1, this.counterAttributes]);
   }
 }

@@ -1,9 +1,11 @@
 import type { Followed } from '../../wrapping/follow.js';
 
 /**
- * Shares one operation among several listeners that handle the same message. Returns a function to call once
- * for each listener, whose result can be returned from the `start` hook of `follow`. The operation `whole`
- * ends when every part that has started is done, or as soon as one part fails.
+ * Shares one operation, `whole`, among several listeners that handle the same message.
+ *
+ * Call the returned function once before each listener runs. It returns that listener's part of the
+ * operation, which can be returned from the `start` hook of `follow`. `whole` ends when every part that has
+ * started has settled, or as soon as one part fails.
  */
 export function inParts(whole: Followed): () => Followed {
   let openParts = 0;

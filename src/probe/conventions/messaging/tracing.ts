@@ -90,8 +90,8 @@ export class MessagingTracing {
   }
 
   /**
-   * Starts the span for sending one message. Send the headers that `inject` returns. Returns `undefined` if
-   * tracing is suppressed.
+   * Starts the span for sending one message. Call `inject` on the result, and send the headers that it
+   * returns. Returns `undefined` if tracing is suppressed.
    */
   send(call: MessagingCall, message: Message): Sending | undefined {
     const parent = getParentContext(call);
@@ -101,21 +101,24 @@ export class MessagingTracing {
     const sending = new Sending(this.#send, {
       name,
       // By the conventions, a send span is a producer span only if the message carries that span's context.
+      // It does not if the app has supplied a context of its own in the headers.
       kind: supplied ? SpanKind.CLIENT : SpanKind.PRODUCER,
       metricAttributes: { ...metricAttributes, 'messaging.operation.type': 'send' },
       attributes: () => attributes,
       parent,
       links: supplied && [{ context: supplied }],
     });
-    sending.carried.push(supplied ? undefined : sending.context);
+    sending.contextsToInject.push(supplied ? undefined : sending.context);
     sending.counts.push([1, metricAttributes]);
     return sending;
   }
 
   /**
-   * Starts the span for sending a batch. Returns `undefined` if tracing is suppressed. Each message gets its
-   * own `create` span, up to the span link limit, unless `createSpans` is false. Other messages carry the
-   * context of the batch's span.
+   * Starts the span for sending a batch. Returns `undefined` if tracing is suppressed.
+   *
+   * Each message gets its own `create` span, which is linked from the batch's span and whose context goes
+   * into the message's headers. Messages beyond the span link limit, or all of them if `createSpans` is
+   * false, get the context of the batch's span instead.
    */
   sendBatch(
     call: MessagingCall,
@@ -129,7 +132,8 @@ export class MessagingTracing {
     const maxCreateSpans = createSpans ? this.#linkLimit : 0;
     const { name, metricAttributes, attributes } = this.#attributeBuilder.forCall('send', call);
     attributes[BATCH_SIZE] = messages.length;
-    // A message carries the batch span's context if it has neither its own context nor a `create` span.
+    // The batch span is a producer span only if some message carries its context. That is a message with
+    // neither a `create` span nor a context that the app supplied.
     const isCarriedByMessage = supplied.includes(undefined, maxCreateSpans);
     const sending = new Sending(this.#send, {
       name,
@@ -139,17 +143,17 @@ export class MessagingTracing {
       parent,
     });
 
-    // If the caller has no span, each `create` span would start its own trace, so the batch span is their
-    // parent.
+    // The `create` spans are normally children of the caller's span. If the caller has none, each would start
+    // its own trace, so they become children of the batch span.
     const createParent = getValidSpanContext(parent) ? parent : sending.context;
     for (const [index, message] of messages.entries()) {
       const needsCreateSpan = !supplied[index] && index < maxCreateSpans;
       const createContext = needsCreateSpan ? this.#recordCreateSpan(call, message, createParent) : undefined;
-      const origin = supplied[index] ?? (createContext && getValidSpanContext(createContext));
-      if (origin && index < this.#linkLimit) {
-        sending.span.addLink({ context: origin, attributes: this.#linkAttributes(message) });
+      const producer = supplied[index] ?? (createContext && getValidSpanContext(createContext));
+      if (producer && index < this.#linkLimit) {
+        sending.span.addLink({ context: producer, attributes: this.#linkAttributes(message) });
       }
-      sending.carried.push(supplied[index] ? undefined : (createContext ?? sending.context));
+      sending.contextsToInject.push(supplied[index] ? undefined : (createContext ?? sending.context));
     }
     sending.counts.push(...this.#countByDestination(call, messages));
     return sending;
@@ -170,7 +174,7 @@ export class MessagingTracing {
       attributes: () => attributes,
       parent,
     });
-    receiving.counted = metricAttributes;
+    receiving.counterAttributes = metricAttributes;
     return receiving;
   }
 
@@ -180,8 +184,8 @@ export class MessagingTracing {
    */
   process(call: MessagingCall, message: Message): MessagingOperation {
     const parent = extractContext(message.headers);
-    const origin = getValidSpanContext(parent);
-    return this.#startProcessing(call, message, 1, parent, origin && [{ context: origin }]);
+    const producer = getValidSpanContext(parent);
+    return this.#startProcessing(call, message, 1, parent, producer && [{ context: producer }]);
   }
 
   /**
@@ -194,10 +198,10 @@ export class MessagingTracing {
     const exceedsLinkLimit = messages.length > this.#linkLimit;
     for (const message of messages) {
       if (links.length >= this.#linkLimit) break;
-      const origin = getValidSpanContext(extractContext(message.headers));
-      if (!origin || (exceedsLinkLimit && linked.has(origin.spanId))) continue;
-      linked.add(origin.spanId);
-      links.push({ context: origin, attributes: this.#linkAttributes(message) });
+      const producer = getValidSpanContext(extractContext(message.headers));
+      if (!producer || (exceedsLinkLimit && linked.has(producer.spanId))) continue;
+      linked.add(producer.spanId);
+      links.push({ context: producer, attributes: this.#linkAttributes(message) });
     }
     const batch = { attributes: { [BATCH_SIZE]: messages.length } };
     return this.#startProcessing(call, batch, messages.length, ROOT_CONTEXT, links);

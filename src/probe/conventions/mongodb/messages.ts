@@ -66,8 +66,8 @@ const forms = messageForms(`
 const CODE_NAME = /^[A-Z]\w{1,60}$/;
 
 /**
- * Returns an error's redacted message. For a message of no known form, the server's `codeName` is used if
- * present.
+ * Returns an error's redacted message. If the message matches none of the templates above, the result is the
+ * server's name for the error (`codeName`), or `undefined` if there is none.
  */
 export function safeMessage(error: Error): string | undefined {
   const { codeName } = error as { codeName?: unknown };
@@ -75,8 +75,9 @@ export function safeMessage(error: Error): string | undefined {
 }
 
 /**
- * The `errors` declaration for a probe that uses `MongoTracing`, or that instruments a library built on the
- * MongoDB driver. It redacts data from error messages unless `capture-literals` is set.
+ * The value for the `errors` property of `defineProbe`, in a probe that uses `MongoTracing` or that
+ * instruments a library built on the MongoDB driver. It redacts data from error messages unless the probe's
+ * `capture-literals` option is set.
  */
 export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals'>> = {
   // `fields` lists members of the base classes `MongoError` and `BSONError`. The errors in `classes` do not
@@ -88,9 +89,12 @@ export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals
 };
 
 /**
- * Redacts the message of an error from MongoDB, its driver or Mongoose, before any span has recorded the
- * error. `mongoErrors` already covers the error object. Calling this function also covers the case where the
- * app copies the message into an error of its own, and only that error is recorded.
+ * Registers the redacted message of an error from MongoDB, its driver or Mongoose. The error object is not
+ * modified.
+ *
+ * `mongoErrors` redacts such an error only when a span records it. But the app may catch the error and throw
+ * a new one that quotes the message, so that no span ever sees the original. Call this function before the
+ * app receives the error, and the quoted message is redacted too.
  */
 export function redactMongoMessage(error: Error): void {
   redactMessage(error, safeMessage(error) ?? redactUnlistedMessage(String(error.message)));

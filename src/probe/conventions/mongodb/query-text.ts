@@ -24,8 +24,8 @@ export function getBatchItems(batch: unknown): readonly Document[] | undefined {
 }
 
 /**
- * Formats a command's filters and pipeline as JSON for `db.query.text`. Values become `?` unless
- * `capturesLiterals`.
+ * Formats a command's filters and pipeline as JSON for `db.query.text`. Each value is replaced with `?`
+ * unless `capturesLiterals` is true.
  */
 export function queryText(
   command: Document,

@@ -18,12 +18,16 @@ export interface MongoCommand {
   readonly server: DatabaseServer;
   /** The parent context. The default is the active context. */
   readonly parent?: Context | undefined;
-  /** The `performance.now()` of the app's call, if the command had to wait for a server or a connection. */
+  /**
+   * The `performance.now()` time at which the app issued the command. Set it if the command then had to wait
+   * for a server or a connection, so that the span includes the wait.
+   */
   readonly startTime?: number | undefined;
 }
 
 /**
- * The commands whose first value is a collection name. In other commands it may be a user name or a script.
+ * The commands whose first field holds a collection name, as in `{ find: 'users' }`. In other commands that
+ * field may hold a user name or a script, which must not be exported.
  */
 const ON_COLLECTION = new Set(
   `aggregate collMod collStats compact count create createIndexes createSearchIndexes delete distinct drop

@@ -39,7 +39,8 @@ export class EnvironmentContext {
   readonly #initialValues = new Map<string, string | undefined>();
 
   /**
-   * Extracts the inherited context. In a worker, also copies the parent's trace variables to `process.env`.
+   * Extracts the inherited context. A worker thread receives the variables in `bootstrapData` from the thread
+   * that started it, and also copies them to its `process.env`.
    */
   constructor() {
     const fromParent = bootstrapData?.variables ?? {};
@@ -66,8 +67,8 @@ export class EnvironmentContext {
 
   /**
    * Wraps the context manager so that the inherited context is active wherever no context has been entered.
-   * Simply entering it during preload does not work: from Node 24 on, `enterWith` in a preload does not carry
-   * over to the app's entry point.
+   * Entering the context once at start-up would not work: from Node 24 on, an `AsyncLocalStorage.enterWith`
+   * call in a preloaded module (`--import`) does not carry over to the app's entry point.
    *
    * @returns `false` if there is no inherited context or no context manager.
    */
@@ -75,9 +76,10 @@ export class EnvironmentContext {
     const { inherited } = this;
     const manager = registry().context;
     if (!inherited || !manager) return false;
-    // `manager.active()` returns the root context both when the app has entered it explicitly and when
-    // nothing has been entered. To distinguish the two cases, an explicit root context is replaced with a
-    // copy.
+    // `manager.active()` returns the root context in two cases: when nothing has been entered, and when the
+    // app has called `context.with(ROOT_CONTEXT, …)` to leave the trace. Only the first case should see the
+    // inherited context. To tell them apart, `with` enters a copy of the root context, and `active` maps that
+    // copy back.
     const root = manager.active();
     const explicitRoot = root.deleteValue(INHERITED);
     wrap(
@@ -108,8 +110,8 @@ export class EnvironmentContext {
 
   /**
    * Returns the variables to override in a child's `environment` so that the child inherits the active
-   * context. A variable whose value differs from this thread's start-up value was set by the app, and is
-   * kept.
+   * context. If a variable in `environment` differs from this thread's start-up value, the app has set it on
+   * purpose, so its value is kept.
    */
   variablesFor(environment: Variables): Variables {
     const active = context.active();
@@ -134,9 +136,10 @@ export class EnvironmentContext {
     const valueFor = (name: string) => {
       if (isSetByApp(name)) return environment[name];
       if (!appChoseParent || name === 'BAGGAGE') return injected[name];
-      // The app has chosen the child's parent span. An inherited TRACEPARENT is then stale, and so is the
-      // TRACESTATE of another trace. Other variables are kept: the app may have set B3's flags to the same
-      // values that this thread inherited.
+      // The app has set a trace variable itself, and so has chosen the child's parent span. The TRACEPARENT
+      // that this thread inherited could override that choice, so it is removed, as is a TRACESTATE that
+      // belongs to a different trace. Other variables are kept, because the app may have set them and they
+      // only happen to equal their start-up values, as `X_B3_SAMPLED=1` easily does.
       const isStale = name === 'TRACEPARENT' || (name === 'TRACESTATE' && !isInheritedTrace);
       return isStale ? undefined : environment[name];
     };

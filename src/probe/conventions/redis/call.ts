@@ -5,13 +5,13 @@ import type { DatabaseCall, DatabaseServer } from '../db/call.js';
 /** The client span of one Redis command or batch, as `RedisTracing.start` returns it. */
 export interface RedisCall extends Followed {
   /**
-   * Ends the call. It never throws, and only the first call has an effect. For a batch, pass the array of
-   * replies: the batch has failed if any reply is an `Error`.
+   * Ends the span, as failed if `failed` is true. It never throws, and only the first invocation has an
+   * effect. For a batch, pass the array of replies: the batch has failed if any reply is an `Error`.
    */
   settle(failed: boolean, replyOrError?: unknown): void;
   /**
-   * Sets the node that serves the call, if it was unknown at the start or has changed, as after a
-   * redirection.
+   * Sets the Redis server that handles the call, if it was unknown at the start or has changed, as after a
+   * cluster redirection.
    */
   setServer(server: DatabaseServer): void;
 }
@@ -41,7 +41,8 @@ export class BatchCall extends CommandCall {
   override settle(failed: boolean, outcome?: unknown): void {
     const replies: unknown[] = !failed && Array.isArray(outcome) ? outcome : [];
     const errors = replies.filter((reply) => reply instanceof Error);
-    // The span records only the first error, but the app may quote any of the messages in its own error.
+    // The span records only the first error. The others are registered for redaction too, because the app may
+    // quote any of their messages in an error of its own.
     for (const error of errors.slice(1)) this.call.redactError(error);
     this.call.settle(failed || errors.length > 0, errors[0] ?? outcome);
   }

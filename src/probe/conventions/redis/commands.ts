@@ -7,6 +7,7 @@ export type RedisCommand = readonly unknown[];
 export interface CommandType {
   /** The name to export. */
   readonly name: string;
+  /** Tells which arguments are keys. It is `undefined` for a command that is not in `LAYOUTS`. */
   readonly layout: Layout | undefined;
   /** The command's subcommands in upper case, such as `GET` for `CONFIG`. They are exported like the name. */
   readonly subcommands: ReadonlySet<string> | undefined;
@@ -14,13 +15,15 @@ export interface CommandType {
   /** True for `EXEC`, whose reply is an array of the replies to the transaction's commands. */
   readonly endsTransaction: boolean;
   /**
-   * For a command that runs a stored script or function, matches a valid SHA1 or name in the first argument.
+   * Set for a command that runs a stored script or function, such as `EVALSHA` or `FCALL`. The pattern
+   * matches a valid first argument: the script's SHA1 or the function's name.
    */
   readonly procedure: RegExp | undefined;
 }
 
 /**
- * The limit on distinct unlisted command names, and separately on script names. It bounds metric cardinality.
+ * The most distinct names to export for commands that are not in `LAYOUTS`. The same limit applies separately
+ * to script names. It bounds metric cardinality.
  */
 const MAX_NAMES = 200;
 /**

@@ -4,8 +4,8 @@ import { NETWORK_FORMS } from '../db/network-messages.js';
 import { mayHoldPassword } from './commands.js';
 import type { redisOptions } from './options.js';
 
-// Redis's own error prefixes. Only these are exported, because a script can start its error with any word or
-// data.
+// The words with which Redis's own errors start. Only these are exported as a status code, because a Lua
+// script can start its error with any word, including user data.
 const PREFIXES =
   `ASK BUSY BUSYGROUP BUSYKEY CLUSTERDOWN CROSSSLOT DENIED ERR EXECABORT INVALIDOBJ IOERR LOADING
   MASTERDOWN MISCONF MOVED NOAUTH NOGOODSLAVE NOGROUP NOMASTERLINK NOPERM NOPROTO NOQUORUM NOREPLICAS NOSCRIPT
@@ -17,8 +17,10 @@ export function statusCode({ message }: { readonly message?: unknown }): string 
 }
 
 /**
- * The error messages that are safe to export: the server's, then the clients'. A script can imitate any of
- * the server's messages, so those forms have no `<name>` placeholder through which data could be exported.
+ * Templates of the error messages that are safe to export: the server's, then the client libraries'. The
+ * server's templates have no `<name>` placeholder, which exports whatever it matches, because a Lua script
+ * can imitate any server message and put user data there. They use `<sent>`, which exports only text that the
+ * span's query text already contains.
  */
 export const redisForms = messageForms(`
   {${PREFIXES.join('|')}}
@@ -88,16 +90,14 @@ function mayQuotePassword({ command, message }: LibraryError): boolean {
 }
 
 /**
- * The `errors` declaration for a probe that uses `RedisTracing`. It redacts data from error messages unless
- * `capture-literals` is set. If another package parses the client's replies, add that package.
+ * The value for the `errors` property of `defineProbe`, in a probe that uses `RedisTracing`. It redacts data from error messages unless the probe's `capture-literals` option is set. If the client's errors are created by another package, such as its reply parser, add that package to `packages`.
  *
  * @example
  * errors: { ...redisErrors, packages: ['redis-parser'] }
  */
 export const redisErrors: ErrorRules<typeof redisOptions> = {
   classes: ['ReplyError', 'ErrorReply'],
-  // In a minified bundle the class names are lost and the errors have no distinctive fields, so match the
-  // message.
+  // In a minified bundle the class names are lost and the errors have no distinctive fields, so they are also recognised by the first word of their message.
   prefixes: PREFIXES.map((prefix) => `${prefix} `),
   safeMessage: ({ message }) => redisForms(message),
   keepsMessage: (error, options) => options['capture-literals'] && !mayQuotePassword(error),

@@ -1,7 +1,10 @@
-// Describes which arguments of each Redis command are keys or hash field names. Those may be exported, and
-// all other arguments are redacted. Index 0 is the command's name. If a command has the wrong number of
-// arguments, a value could be at any index, so a layout then accepts only the arguments that are certain to
-// be keys.
+// Describes which arguments of each Redis command are keys or hash field names. Those may be exported in
+// `db.query.text`, and all other arguments are redacted. The description of one command is called its layout.
+// Index 0 is the command's name.
+//
+// If a command has the wrong number of arguments, a value could be at any index. In `MSET a 1 2`, for
+// example, it is unclear which arguments are keys. A layout then accepts only the arguments that are certain
+// to be keys.
 
 type Arguments = readonly unknown[];
 

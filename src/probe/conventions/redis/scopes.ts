@@ -1,6 +1,6 @@
 // A Redis client sends its own commands, such as a handshake, and retries the app's commands through the same
-// methods that the app calls. A value in the context distinguishes these cases: retries share one span, and
-// the client's own commands get no span.
+// methods that the app calls. A `RetryScope` stored in the OpenTelemetry context distinguishes these cases:
+// retries share one span, and the client's own commands get no span.
 import { type Context, createContextKey, ROOT_CONTEXT } from '@opentelemetry/api';
 import type { Followed } from '../../wrapping/follow.js';
 import type { DatabaseServer } from '../db/call.js';
@@ -16,9 +16,9 @@ export class RetryScope implements Followed {
   #call: RedisCall | undefined;
   #ended = false;
 
-  constructor(outside: Context) {
-    this.outerContext = outside;
-    this.context = outside.setValue(SCOPE, this);
+  constructor(outerContext: Context) {
+    this.outerContext = outerContext;
+    this.context = outerContext.setValue(SCOPE, this);
   }
 
   static fromContext(context: Context): RetryScope | undefined {
@@ -45,7 +45,8 @@ export class RetryScope implements Followed {
   }
 }
 
-// A scope that has already ended creates no Redis spans. Unlike `suppress`, it does not affect other probes.
+// `add` returns `undefined` in a scope that has ended, so commands sent in this scope get no spans.
+// Suppressing tracing would do that too, but would also silence every other probe.
 const endedScope = new RetryScope(ROOT_CONTEXT);
 endedScope.settle(false);
 

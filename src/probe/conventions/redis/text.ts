@@ -4,15 +4,16 @@ import type { CommandNames, CommandType, RedisCommand } from './commands.js';
 import { toShortString } from './layouts.js';
 
 /** Which arguments appear in `db.query.text`. All others become `?`. */
-export type Shown = 'nothing' | 'keys' | 'everything';
+export type ShownArguments = 'nothing' | 'keys' | 'everything';
 
 /**
- * Formats commands as they would be typed into redis-cli. The cost depends on `maxLength`, not on their size.
+ * Formats commands as they would be typed into redis-cli. It stops at `maxLength` characters, so a huge
+ * command or batch takes no longer to format than a small one.
  */
 export function queryText(
   commands: readonly RedisCommand[],
   names: CommandNames,
-  shown: Shown,
+  shown: ShownArguments,
   maxLength: number,
 ): string {
   let text = '';
@@ -28,7 +29,7 @@ export function queryText(
   return truncate(text, maxLength);
 }
 
-function isShown(command: RedisCommand, index: number, type: CommandType, shown: Shown): boolean {
+function isShown(command: RedisCommand, index: number, type: CommandType, shown: ShownArguments): boolean {
   if (index === 1 && type.subcommands?.has(toShortString(command[1]).toUpperCase())) return true;
   if (shown === 'nothing' || type.mayHoldPassword) return false;
   return shown === 'everything' || type.layout?.(index, command) === true;

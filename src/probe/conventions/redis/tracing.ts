@@ -12,7 +12,7 @@ import { redisForms, statusCode } from './errors.js';
 import { toShortString } from './layouts.js';
 import type { redisOptions } from './options.js';
 import { CLIENT_CONTEXT, RetryScope } from './scopes.js';
-import { queryText, type Shown } from './text.js';
+import { queryText, type ShownArguments } from './text.js';
 
 /** Describes a command or a batch of commands to {@link RedisTracing}. */
 export interface RedisRequest {
@@ -22,7 +22,7 @@ export interface RedisRequest {
   readonly batch?: 'PIPELINE' | 'MULTI' | undefined;
   /** The app's name for the script that is run. It replaces the script's SHA1 in the span name. */
   readonly script?: string | undefined;
-  /** The node that the commands are sent to, with the database index as `namespace`. */
+  /** The Redis server that the commands are sent to, with the database index as `namespace`. */
   readonly server: DatabaseServer;
 }
 
@@ -59,7 +59,7 @@ export class RedisTracing {
 
   /**
    * Starts a client span, to be ended with `settle`. Returns `undefined` if tracing is suppressed, or if the
-   * command is sent from within `clientContext`.
+   * active context is the one that `clientContext` returns.
    */
   start(request: RedisRequest): RedisCall | undefined {
     const parent = context.active();
@@ -84,21 +84,24 @@ export class RedisTracing {
   }
 
   /**
-   * Use it as the `start` hook of `follow`, on a function that may send its command more than once. All
-   * commands sent in the returned context share one span, which the first command describes and `settle`
-   * ends. Returns `undefined` inside another such function, or inside `clientContext`.
+   * Combines the retries of a command into one span. Return the result from the `start` hook of `follow`, on
+   * a function that may send its command more than once.
+   *
+   * All commands sent in the result's `context` share one span. The first command names the span, and the
+   * result's `settle` ends it. Returns `undefined` if the active context already comes from `startAttempts`
+   * or `clientContext`.
    */
   startAttempts(): Followed | undefined {
-    const outside = context.active();
-    return RetryScope.fromContext(outside) ? undefined : new RetryScope(outside);
+    const outerContext = context.active();
+    return RetryScope.fromContext(outerContext) ? undefined : new RetryScope(outerContext);
   }
 
   /**
    * Returns the context for the client's own work, such as connecting. That context belongs to no trace, and
    * commands sent in it get no spans.
    *
-   * @param args The call's arguments. If the last is a callback, it is replaced with one bound to the active
-   *   context.
+   * @param args The arguments of the client method that is about to run. If the last one is a callback, it is
+   * bound in place to the active context, so that the app's callback stays in its trace.
    */
   clientContext(args: unknown[] = []): Context {
     const last = args.at(-1);
@@ -107,7 +110,8 @@ export class RedisTracing {
   }
 
   /**
-   * Returns the context in which to call the app's listeners, outside `clientContext` and `startAttempts`.
+   * Returns the context in which to run the app's event listeners. It undoes `clientContext` and
+   * `startAttempts`, so that commands sent by a listener get spans of their own.
    */
   appContext(): Context {
     const active = context.active();
@@ -151,7 +155,7 @@ export class RedisTracing {
     return batch || type?.endsTransaction ? new BatchCall(call) : new CommandCall(call);
   }
 
-  #shownArguments(): Shown {
+  #shownArguments(): ShownArguments {
     if (this.#options['capture-literals']) return 'everything';
     return this.#options['capture-keys'] ? 'keys' : 'nothing';
   }

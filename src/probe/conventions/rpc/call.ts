@@ -36,8 +36,9 @@ interface CallStart {
 }
 
 /**
- * Records the span and duration of one gRPC call, on the client or the server. `end` and `fail` never throw.
- * A probe can therefore call them without `guard`, which would skip them once the probe is disabled.
+ * Records the span and duration of one gRPC call, on the client or the server. `end` and `fail` never throw,
+ * so a probe need not wrap them in its `guard` function. That matters because `guard` skips its callback once
+ * the probe is disabled, which would leave the span open.
  */
 export class GrpcCallRecorder {
   readonly operation: Operation;
@@ -87,8 +88,9 @@ export class GrpcCallRecorder {
     const type = statusName(code);
     this.#safely(() => {
       operation.setMetricAttribute('rpc.status_code', type);
-      if (this.#instruments.policy.addsLegacyAttributes)
+      if (this.#instruments.policy.addsLegacyAttributes) {
         operation.span.setAttribute('rpc.grpc.status_code', code);
+      }
       if (trailers) this.capture('trailer', trailers);
     });
     this.#safely(() => {
@@ -104,15 +106,15 @@ export class GrpcCallRecorder {
   }
 
   /**
-   * Returns the span's status description. A server sends the message of any error that its handler throws as
-   * the details of `UNKNOWN`. That may be a database error that quotes data, so a client redacts those
-   * details.
+   * Returns the span's status description. When a handler throws, the server responds with the status
+   * `UNKNOWN` and the error's message as `details`. That message may come from a database error that quotes
+   * data, so a client span redacts the details of `UNKNOWN`.
    */
   #getStatusDescription(status: StatusName, details: string): string | undefined {
     if (status === 'UNKNOWN' && this.#instruments.kind === SpanKind.CLIENT && redaction.mode === 'safe') {
       const safe = redactDetails(details);
-      // The app is about to receive the details and may copy them into its own error, so redact them there
-      // too.
+      // The app is about to receive the details and may copy them into its own error. Remembering them lets
+      // that copy be redacted too.
       if (safe !== details) rememberMessage(details, safe);
       return errorMessage(safe);
     }

@@ -19,8 +19,8 @@ export interface OutgoingGrpcCall {
 }
 
 /**
- * The client span of one gRPC call, including its streams and retries. End it with `end` or `fail`. They
- * never throw, and only the first call has an effect.
+ * The client span of one gRPC call, including its streams and retries. End it with `end` or `fail`. Those
+ * methods never throw, and do nothing once the span has ended.
  */
 export class GrpcClientCall {
   /**
@@ -28,8 +28,8 @@ export class GrpcClientCall {
    */
   readonly context: Context;
   /**
-   * The underlying operation, for `listen`, `markIdle` and `markActive`. Ending it directly records no
-   * status.
+   * The underlying operation, for `listen`, `markIdle` and `markActive`. Do not end it directly, because the
+   * gRPC status would not be recorded.
    */
   readonly operation: Operation;
   readonly #recorder: GrpcCallRecorder;
@@ -59,7 +59,8 @@ export class GrpcClientCall {
       metricAttributes,
       attributes: {},
     });
-    // The span has already copied its attributes, so this limit on cardinality applies only to the metric.
+    // `measuredMethod` returns `_OTHER` once there are too many distinct methods. The span has already copied
+    // `metricAttributes`, so it keeps the real method name and only the metric is affected.
     if (known) metricAttributes['rpc.method'] = instruments.policy.measuredMethod(method);
     return new GrpcClientCall(recorder, hasBaggage);
   }
@@ -70,7 +71,8 @@ export class GrpcClientCall {
   traceMetadata(): Record<string, string> {
     const entries: Record<string, string> = {};
     propagation.inject(this.context, entries);
-    // A trace header that the caller forwarded is stale and is replaced, but `baggage` is the app's own data.
+    // A trace header that the caller copied from an incoming call names the wrong parent span, so it is
+    // replaced. An existing `baggage` entry is the app's own data, so it is kept.
     if (this.#hasBaggage) delete entries.baggage;
     return entries;
   }

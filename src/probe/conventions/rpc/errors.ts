@@ -9,7 +9,8 @@ import type { grpcOptions } from './options.js';
 const UNKNOWN_STATUS = /^-?\d+ (?:UNKNOWN|undefined): /;
 
 /**
- * The `errors` declaration for a gRPC library whose call errors have `code`, `details` and `metadata`.
+ * The value for the `errors` property of `defineProbe`, for a gRPC library whose call errors have `code`,
+ * `details` and `metadata`.
  *
  * The details of an `UNKNOWN` status are the message of whatever the remote handler threw. Quoted text and
  * numbers are redacted from those details, and from the library's own messages. The details of any other

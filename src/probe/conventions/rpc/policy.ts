@@ -56,8 +56,8 @@ export class GrpcPolicy {
 }
 
 /**
- * Returns the values for an `rpc.request.header.<key>` attribute, so that sampling rules see uncaptured
- * metadata.
+ * Returns the metadata values that an `rpc.request.header.<key>` attribute key refers to. The user's sampling
+ * rules can then match on metadata even if it is not recorded on the span.
  */
 export function metadataAttribute(read: MetadataReader, key: string): string[] | undefined {
   if (!key.startsWith(REQUEST_PREFIX)) return undefined;

@@ -23,9 +23,9 @@ export interface IncomingGrpcCall {
 const CALL = createContextKey('probewright grpc server call');
 
 /**
- * The server span of one gRPC call. End it with `end` or `cancel`. They never throw, and only the first call
- * has an effect. For a method in `ignore-methods`, the call records nothing and its context suppresses
- * tracing.
+ * The server span of one gRPC call. End it with `end` or `cancel`. Those methods never throw, and do nothing
+ * once the span has ended. For a method in `ignore-methods`, the call records nothing and its context
+ * suppresses tracing.
  */
 export class GrpcServerCall {
   /** The context to run the handler in, with the server span active. */
@@ -34,8 +34,8 @@ export class GrpcServerCall {
   readonly #startTime = performance.now();
   /** The value of the `grpc-timeout` header. */
   readonly #timeout: unknown;
-  // #record and #error are cleared at the end, because a timer can keep the context, and with it this object,
-  // alive long after the call.
+  // #recorder and #error are cleared at the end, because a timer can keep the context, and with it this
+  // object, alive long after the call.
   #recorder: GrpcCallRecorder | undefined;
   #error: unknown;
 
@@ -58,7 +58,8 @@ export class GrpcServerCall {
       // connection.
       parent: propagation.extract(ROOT_CONTEXT, headers),
       metadata: (key) => (Object.hasOwn(headers, key) ? headers[key] : undefined),
-      // The client controls the authority, so it would give the metric unbounded cardinality.
+      // `server.address` and `server.port` go on the span only. They come from a header that the client
+      // controls, so they would give the metric unbounded cardinality.
       metricAttributes: {},
       attributes: { 'server.address': server?.host, 'server.port': server?.port },
     });
@@ -109,8 +110,9 @@ export class GrpcServerCall {
   cancel(): void {
     this.#finish((recorder, error) => {
       const expired = isAtDeadline(this.#timeout, performance.now() - this.#startTime);
-      // A handler whose promise rejects never responds. Its error is then the reason why the client
-      // cancelled.
+      // A handler whose promise rejects never responds, and the client eventually cancels. `CANCELLED` is not
+      // a server failure, so `end` would not record the handler's error. It is recorded here because it
+      // explains the cancellation.
       if (error !== undefined && !expired) recorder.operation.recordException(error);
       recorder.end({ code: statusCode(expired ? 'DEADLINE_EXCEEDED' : 'CANCELLED') }, error);
     });

@@ -15,6 +15,7 @@ import { GrpcServerCall, type IncomingGrpcCall } from './server.js';
  * propagation. Create it in `load`, in a probe with `options: grpcOptions`.
  *
  * @example
+ * const grpc = new GrpcTracing(context);
  * const call = grpc.startClientCall({ path, target: 'orders:50051', metadata: (key) => metadata[key] });
  * const metadataToSend = { ...metadata, ...call?.traceMetadata() };
  * // When the status arrives:

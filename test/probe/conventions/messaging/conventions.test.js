@@ -16,19 +16,19 @@ describe('labels for destinations', () => {
       'reply-550e8400-e29b-41d4-a716-446655440000': 'reply-{id}',
       'cart.507f1f77bcf86cd799439011': 'cart.{id}',
     };
-    for (const [name, label] of Object.entries(expected)) assert.equal(labels.of(name), label);
+    for (const [name, label] of Object.entries(expected)) assert.equal(labels.toLabel(name), label);
   });
 
   it('keep room for fixed names after a numbered family', () => {
     const labels = new Labels();
-    const family = Array.from({ length: 1000 }, (_, id) => labels.of(`user-${id}`));
-    assert.deepEqual([family[0], family[999], labels.of('orders')], ['user-0', 'user-{id}', 'orders']);
+    const family = Array.from({ length: 1000 }, (_, id) => labels.toLabel(`user-${id}`));
+    assert.deepEqual([family[0], family[999], labels.toLabel('orders')], ['user-0', 'user-{id}', 'orders']);
   });
 
   it('are at most 200, whatever the names', () => {
     const labels = new Labels();
     const given = new Set(
-      fc.sample(fc.string({ minLength: 5 }), { seed: 1, numRuns: 5000 }).map((name) => labels.of(name)),
+      fc.sample(fc.string({ minLength: 5 }), { seed: 1, numRuns: 5000 }).map((name) => labels.toLabel(name)),
     );
     assert.deepEqual([given.delete(undefined), given.size], [true, 200]);
   });
