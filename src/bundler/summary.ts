@@ -50,7 +50,7 @@ export class BuildSummary {
    * build.
    */
   format(onlyProblems: boolean): string {
-    const { rules, assembly, mistakes } = this.#inspection;
+    const { rules, plan, mistakes } = this.#inspection;
     const reports = [...this.#reports.values()];
     const instrumented = [...this.#instrumented].sort();
     const skipped = [...this.#skipped].sort();
@@ -71,7 +71,7 @@ export class BuildSummary {
       const label = rule.id === 'directives/span' ? '//otel:span' : named;
       if (count > 0) {
         instrumented.push(`${count} place${count === 1 ? '' : 's'}, by ${label}`);
-      } else if (assembly.resolved.rules.includes(rule)) {
+      } else if (plan.resolved.rules.includes(rule)) {
         skipped.push(`${label}: it matches nothing in the bundle, and rules do not reach external packages`);
       }
     }

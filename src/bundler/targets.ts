@@ -40,8 +40,8 @@ export class Targets {
   readonly #candidates: readonly Candidate[];
   readonly #summary: BuildSummary;
 
-  constructor({ assembly, settings }: Inspection, summary: BuildSummary) {
-    const { probes, used } = assembly;
+  constructor({ plan, settings }: Inspection, summary: BuildSummary) {
+    const { probes, used } = plan;
     const isOn = (id: string) => settings.probes[id]?.enabled !== false;
     const instrumentations = used.probes.filter(({ id, definition }) => definition.standsFor && isOn(id));
     this.#summary = summary;

@@ -76,10 +76,10 @@ export function generateVirtualModule(file: string, inspection: Inspection, conc
 }
 
 function generateAgentModule(
-  { app, configuration, assembly, layers }: Inspection,
+  { app, configuration, plan, layers }: Inspection,
   concealer?: Concealer,
 ): string {
-  const { subjects, used, resolved } = assembly;
+  const { probesAndRules, used, resolved } = plan;
   const data: BuildData = {
     app: { name: app.name, version: app.version },
     // Leave out the settings that come from the build machine's environment variables. Only the variables at
@@ -91,7 +91,7 @@ function generateAgentModule(
       options,
       standsFor,
     })),
-    foreignRuleIds: subjects.foreignRuleIds,
+    foreignRuleIds: probesAndRules.foreignRuleIds,
     ownRuleIds: resolved.rules.map(({ id }) => id),
   };
   const args = [
@@ -130,8 +130,8 @@ function concealBuildData(data: BuildData, { ruleId }: Concealer): BuildData {
  * Generates `extras`. It may import the app's own code, which must run after the agent has started, so it
  * cannot be part of the `agent` module.
  */
-function generateExtrasModule({ assembly, rules, settings }: Inspection, concealer?: Concealer): string {
-  const { used, resolved } = assembly;
+function generateExtrasModule({ plan, rules, settings }: Inspection, concealer?: Concealer): string {
+  const { used, resolved } = plan;
   const imports: string[] = [];
   const addImport = (url: string): string => {
     if (!imports.includes(url)) imports.push(url);
@@ -164,13 +164,13 @@ function generateExtrasModule({ assembly, rules, settings }: Inspection, conceal
       };
     });
 
-  const probes = assembly.builtIns.filter(
+  const probes = plan.builtIns.filter(
     (manifest) => needsNoLibrary(manifest) && settings.probes[manifest.id]?.enabled !== false,
   );
   const ids = probes.map(({ id }) => id);
   const required = used.probes
     .flatMap(({ definition }) => getRequiredProbeIds(definition))
-    .filter((id) => assembly.builtIns.some((manifest) => manifest.id === id));
+    .filter((id) => plan.builtIns.some((manifest) => manifest.id === id));
   const hasBridge = used.probes.some(({ definition }) => definition.standsFor !== undefined);
   return [
     generateAddFiles([

@@ -44,7 +44,7 @@ export class Concealer {
   readonly #directives: readonly string[];
   #collision: string | undefined;
 
-  constructor({ assembly: { resolved, used }, rules }: Inspection) {
+  constructor({ plan: { resolved, used }, rules }: Inspection) {
     const configured = [...resolved.rules, ...used.rules];
     this.#configuredIds = new Set(configured.map(({ id }) => id));
     this.#directives = ['otel:span', ...directiveNames([...rules, ...configured])];

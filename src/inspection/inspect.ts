@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Assembly, assembleAgent } from '../agent/loading/assembly.js';
+import { type AgentPlan, planAgent } from '../agent/loading/plan.js';
 import { UseLoader } from '../agent/loading/use.js';
 import { type App, findAppContaining } from '../config/app.js';
 import { Configuration } from '../config/configuration.js';
@@ -18,7 +18,7 @@ export interface Inspection {
   readonly app: App;
   readonly configuration: Configuration;
   /** The built-in probes, what the modules under `use` provide, and the settings that were read for them. */
-  readonly assembly: Assembly;
+  readonly plan: AgentPlan;
   /** The sources of settings, from the lowest precedence to the highest. */
   readonly layers: readonly Layer[];
   readonly settings: Settings;
@@ -58,8 +58,8 @@ export async function inspect(
   const configuration = configure(app.folder, (message) => mistakes.push(message));
   const useLoader = new UseLoader(configuration);
   await useLoader.importRest();
-  const assembly = assembleAgent(configuration, useLoader.loaded);
-  const { probes, used, resolved } = assembly;
+  const plan = planAgent(configuration, useLoader.loaded);
+  const { probes, used, resolved } = plan;
 
   const optionsFromCode: Record<string, Values> = {};
   for (const { id, settings, definition } of probes) {
@@ -84,5 +84,5 @@ export async function inspect(
   const allRules =
     configuration.rewriting.enabled === false ? [] : [...probeRules, ...resolved.rules, ...used.rules];
   const rules = allRules.filter(({ id, enabled }) => settings.rules[id] ?? enabled);
-  return { app, configuration, assembly, layers, settings, rules, mistakes };
+  return { app, configuration, plan, layers, settings, rules, mistakes };
 }

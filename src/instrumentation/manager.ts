@@ -84,7 +84,7 @@ export class ProbeManager {
       if (runner.id in probes) runner.setOptions(probes[runner.id] ?? {});
     }
     for (const rule of this.#rules) {
-      if (rule.config.id in rules) rule.turn(rules[rule.config.id]);
+      if (rule.config.id in rules) rule.setEnabled(rules[rule.config.id]);
     }
     this.#resync();
   }
@@ -92,7 +92,7 @@ export class ProbeManager {
   /** Replaces all settings. The caller has validated them. */
   replaceSettings({ probes, rules }: Settings): void {
     for (const runner of this.#runners) runner.replaceOptions(probes[runner.id]);
-    for (const rule of this.#rules) rule.turn(rules[rule.config.id]);
+    for (const rule of this.#rules) rule.setEnabled(rules[rule.config.id]);
     this.#resync();
   }
 

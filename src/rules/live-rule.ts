@@ -90,7 +90,7 @@ export class LiveRule {
    * Enables or disables the rule. Without an argument, restores the configured state. The caller must then
    * call `ruleRegistry.changed()`.
    */
-  turn(on = this.config.enabled): void {
+  setEnabled(on = this.config.enabled): void {
     this.#isSwitchedOn = on;
   }
 

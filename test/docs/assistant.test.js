@@ -33,7 +33,7 @@ describe('the assistant example', () => {
       rows.map((row) => row.replace(/ (http:|"|addS).*|(?<=eval).*/, '')),
       [
         '  chat    POST /chat',
-        '  chat    ├─ chat stand-in',
+        '  chat    ├─ chat mock-model',
         '  chat    │  └─ POST',
         '  chat    ├─ tools/call open_ticket',
         '  tools   │  └─ tools/call open_ticket',
@@ -42,7 +42,7 @@ describe('the assistant example', () => {
         '  tools   │     └─ add mail',
         '  tools   │        ├─ eval',
         '  worker  │        └─ process mail',
-        '  chat    └─ chat stand-in',
+        '  chat    └─ chat mock-model',
         '  chat       └─ POST',
       ],
     );

@@ -23,7 +23,7 @@ const app = express();
 app.post('/chat', express.text(), async (request, response) => {
   const messages = [{ role: 'user', content: request.body }];
   for (;;) {
-    const [{ message }] = (await openai.chat.completions.create({ model: 'stand-in', messages, tools }))
+    const [{ message }] = (await openai.chat.completions.create({ model: 'mock-model', messages, tools }))
       .choices;
     if (!message.tool_calls) return response.send(message.content);
     messages.push(message);

@@ -118,21 +118,21 @@ function start(data: BuildData): void {
   const manifestsById = new Map(
     [...fallbacks, ...data.usedManifests].map((manifest) => [manifest.id, manifest]),
   );
-  const subjects = {
+  const probesAndRules = {
     manifests: [...manifestsById.values()],
     usedIds: data.usedManifests.map(({ id }) => id),
     packages: [],
     foreignRuleIds: data.foreignRuleIds,
     ownRuleIds: data.ownRuleIds,
   };
-  const resolved = configuration.resolve(subjects);
+  const resolved = configuration.resolve(probesAndRules);
   if (!data.isConcealed) warnOfMissingCode(data, configuration.use, resolved.rules);
 
   const manager = new ProbeManager([], {}, { fallbacks, isInBundle: true });
   const settings = new LiveSettings(manager, resolved, data.settings);
   void manager.start();
   launched.publish(manager, settings);
-  launched.watch(settings, { subjects, resolved });
+  launched.watch(settings, { probesAndRules, resolved });
 }
 
 /**

@@ -6,12 +6,12 @@ import { debug, describeError, printLine } from '../../base/diag.js';
 import { Configuration, type ResolvedSettings } from '../../config/configuration.js';
 import type { RuleConfig } from '../../config/rules.js';
 import { watchFile } from '../../config/watch-file.js';
-import type { Assembly } from '../loading/assembly.js';
+import type { AgentPlan } from '../loading/plan.js';
 
 export interface WatchOptions {
   readonly appFolder: string;
   readonly configuration: Configuration;
-  readonly plan: Pick<Assembly, 'subjects' | 'resolved'>;
+  readonly plan: Pick<AgentPlan, 'probesAndRules' | 'resolved'>;
   /**
    * The warnings that the configuration caused at start-up. An edit is not rejected for still having them.
    */
@@ -47,7 +47,7 @@ export function watchConfiguration(file: string, options: WatchOptions): void {
     const mistakes: string[] = [];
     const next = new Configuration(appFolder, variables, (message) => mistakes.push(message), file);
     const hasUseChanged = JSON.stringify(next.use) !== JSON.stringify(initial.use);
-    const resolved = next.resolve(plan.subjects);
+    const resolved = next.resolve(plan.probesAndRules);
     const newMistakes = mistakes.filter((message) => !tolerated.has(withoutLine(message)));
     if (newMistakes.length > 0) {
       for (const mistake of newMistakes.slice(0, MAX_PRINTED_MISTAKES)) {

@@ -8,8 +8,8 @@ import { warnOfUnmatchedRules } from '../checks/unmatched-rules.js';
 import type { CompileCache } from '../compile-cache/cache.js';
 import { scheduleSaving } from '../compile-cache/saving.js';
 import { adviceModules } from '../loading/advice.js';
-import { type Assembly, assembleAgent } from '../loading/assembly.js';
 import { type Importer, importEach, requireEach } from '../loading/modules.js';
+import { type AgentPlan, planAgent } from '../loading/plan.js';
 import { UseLoader } from '../loading/use.js';
 import { LiveSettings } from '../settings/live-settings.js';
 import { mayHaveImportedEsm } from './earlier-preloads.js';
@@ -51,7 +51,7 @@ async function start(
   const useLoader = new UseLoader(configuration);
   if (canWait) await useLoader.importRest(importer);
   else useLoader.loadSync();
-  const createPlan = () => assembleAgent(configuration, useLoader.loaded);
+  const createPlan = () => planAgent(configuration, useLoader.loaded);
   // If some `use` modules are still to be imported, their probes are not known yet, and settings for those
   // probes would get false "unknown probe" warnings. The settings are validated again at the end.
   const plan = useLoader.isComplete ? createPlan() : launched.withoutWarnings(createPlan);
@@ -95,8 +95,8 @@ function addLateProbes(
   launched: Launch,
   manager: ProbeManager,
   settings: LiveSettings,
-  initial: Assembly,
-  complete: Assembly,
+  initial: AgentPlan,
+  complete: AgentPlan,
 ): void {
   const lateProbes = complete.used.probes.filter((probe) => !initial.used.probes.includes(probe));
   for (const { id, definition } of lateProbes) {

@@ -6,11 +6,8 @@ import type { Finding, Level } from './findings.js';
 import { findUntracedLibraries } from './untraced.js';
 
 /** Reports, for each installed library, whether a probe traces its version. */
-export function checkLibraries(
-  { assembly, settings }: Inspection,
-  installed: readonly Installed[],
-): Finding[] {
-  const definitions = assembly.probes.map((probe) => probe.definition);
+export function checkLibraries({ plan, settings }: Inspection, installed: readonly Installed[]): Finding[] {
+  const definitions = plan.probes.map((probe) => probe.definition);
   const isEnabled = ({ id }: { id: string }) => settings.probes[id]?.enabled !== false;
   // `standsFor` marks a probe that wraps an OpenTelemetry instrumentation. Such a probe replaces the built-in
   // probe for the same library.
@@ -18,7 +15,7 @@ export function checkLibraries(
     (definition) => definition.standsFor !== undefined && isEnabled(definition),
   );
   const isReplaced = (definition: (typeof definitions)[number]) =>
-    assembly.builtIns.some(({ id }) => id === definition.id) &&
+    plan.builtIns.some(({ id }) => id === definition.id) &&
     instrumentations.some((other) => coverSameLibrary(definition, other));
 
   const unprobed = findUntracedLibraries(definitions, installed);

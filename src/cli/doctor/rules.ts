@@ -15,7 +15,7 @@ import type { Finding } from './findings.js';
  * Applies the rules to the app's files in memory. Reports errors, match counts and missing advice modules.
  */
 export function checkRules(inspection: Inspection, installed: readonly Installed[]): Finding[] {
-  const { rules, assembly, mistakes } = inspection;
+  const { rules, plan, mistakes } = inspection;
   if (rules.length === 0) return [{ level: 'note', message: 'no rule is on, and neither are directives' }];
   const reports: FileReport[] = [];
   for (const { path, sites, problems } of rewriteAll(inspection, listCandidateFiles(inspection, installed))) {
@@ -44,7 +44,7 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
     // A rule that matches nothing is a problem only if it is in the app's own configuration
     // (`resolved.rules`). A rule that comes with a probe or a package may target code that this app does not
     // have.
-    if (matches > 0 || !assembly.resolved.rules.includes(rule)) {
+    if (matches > 0 || !plan.resolved.rules.includes(rule)) {
       findings.push({ level: matches > 0 ? 'ok' : 'note', message, rule: id, matches });
     } else {
       const remedy = 'check its pointcut, and that a rule for a dependency has an import-path';

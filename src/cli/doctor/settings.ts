@@ -20,7 +20,7 @@ const DEFAULTS = { OTEL_TRACES_EXPORTER: 'otlp', OTEL_EXPORTER_OTLP_PROTOCOL: 'h
  * that have their default value are listed only if `all` is true.
  */
 export function listEffectiveSettings(
-  { app, configuration, assembly, layers }: Inspection,
+  { app, configuration, plan, layers }: Inspection,
   all: boolean,
 ): Setting[] {
   const isSet = (name: string) => Boolean(process.env[name]?.trim());
@@ -89,7 +89,7 @@ export function listEffectiveSettings(
       'default' in spec ? spec.default : undefined,
     );
   }
-  for (const { id, definition } of assembly.probes) {
+  for (const { id, definition } of plan.probes) {
     for (const [key, spec] of Object.entries(optionsOf(definition))) {
       addLayeredSetting(['probes', id, key], (layer) => layer.probes[id]?.[key], spec.default);
     }

@@ -84,7 +84,7 @@ export function planCopy(root: string, inspection: Inspection, concealer?: Conce
   }
 
   const matched = new Set(rewritten.flatMap(({ matches }) => matches.flatMap((site) => site.rules)));
-  for (const { id } of inspection.assembly.resolved.rules) {
+  for (const { id } of inspection.plan.resolved.rules) {
     if (!matched.has(id) && rules.some((rule) => rule.id === id)) {
       notes.push(`the rule "${id}" matches nothing in this folder`);
     }

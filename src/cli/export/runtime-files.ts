@@ -26,14 +26,14 @@ export const generateRuntimeFile = (): string =>
  */
 export function generateRulesFile(
   rules: readonly RuleConfig[],
-  { assembly, mistakes }: Inspection,
+  { plan, mistakes }: Inspection,
   advice: AdviceModules,
   concealer?: Concealer,
 ): string {
   const specifiers = new Set<string>();
   const toModuleKey = (specifier: string) => concealer?.hash(specifier) ?? specifier;
   const table = rules.map(({ id, spans, functions, folder }): ExportedRule => {
-    const probe = assembly.probes.find((candidate) =>
+    const probe = plan.probes.find((candidate) =>
       Object.keys(candidate.definition.rules ?? {}).some((name) => id === `${candidate.id}/${name}`),
     );
     const copiedAdvice = functions.flatMap(({ when, target }) => {

@@ -66,7 +66,7 @@ function create(packageName: string, flags: Flags): void {
   const builtIn = manifests.find(({ targets }) => targets?.some((other) => other.package === target.name));
   const notes = [
     target.placeholderReason &&
-      `No function of ${target.name} was found (${target.placeholderReason}), so the test runs on a stand-in. See the TODOs.`,
+      `No function of ${target.name} was found (${target.placeholderReason}), so the test runs on a fake of the library. See the TODOs.`,
     builtIn && `The built-in probe ${builtIn.id} covers ${target.name} too, and stays on.`,
     !findInstalledPackage(folder, 'probewright') &&
       'The probe and its test need probewright: `probewright setup` adds it.',

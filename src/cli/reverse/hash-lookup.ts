@@ -50,7 +50,7 @@ export class HashLookup {
  * `instrumentation` in .otel.yml, which selects the functions and calls to trace.
  */
 function* generateCandidates(inspection: Inspection): Generator<string> {
-  const { app, assembly } = inspection;
+  const { app, plan } = inspection;
   const installed = findInstalled(app.folder);
   // Include the linked packages of a workspace, which are bundled like the app's own code.
   const linked = installed
@@ -64,7 +64,7 @@ function* generateCandidates(inspection: Inspection): Generator<string> {
   ];
   for (const path of files) yield portablePath(path, app.folder);
   // The id of each rule, and the export names of the user's callbacks that the rule runs.
-  for (const { id, functions } of [...assembly.resolved.rules, ...assembly.used.rules]) {
+  for (const { id, functions } of [...plan.resolved.rules, ...plan.used.rules]) {
     yield* [id, ...functions.map(({ target }) => splitReference(String(target))[1])];
   }
   // The names of the functions and calls that are instrumented with the current configuration.

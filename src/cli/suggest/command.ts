@@ -159,7 +159,7 @@ async function propose(
   { json, budget }: Options,
 ): Promise<{ suggestions: Suggestion[]; path: string }> {
   const inspection = await inspect(folder, loadAppConfiguration);
-  const { configuration, mistakes, assembly } = inspection;
+  const { configuration, mistakes, plan } = inspection;
   for (const mistake of mistakes) printDiagnostic(mistake);
   const summaryOptions = { ...cacheOptions(configuration), directives: listDirectiveNames(inspection) };
   const graph = analyseFolder(folder, { ...summaryOptions, budget });
@@ -168,7 +168,7 @@ async function propose(
 
   // Functions that a rule already traces are not suggested. `resolved.rules` also has the app's disabled
   // rules, so that a rule that the user turned off is not suggested again under another id.
-  const rules = [...inspection.rules, ...assembly.resolved.rules].filter(({ spans }) => spans.length > 0);
+  const rules = [...inspection.rules, ...plan.resolved.rules].filter(({ spans }) => spans.length > 0);
   const rulesByFile = new Map<SourceFile, ReturnType<typeof findSelectingRules>>();
   const findPointcut = ({ file, facts }: GraphFunction) => facts && pointcuts.build(file, facts);
   const isTraced = ({ file, facts }: GraphFunction) =>

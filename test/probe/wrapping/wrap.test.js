@@ -179,7 +179,7 @@ describe('wrap', () => {
 });
 
 describe('subscribe', () => {
-  it('contains faults, rests while the probe is disabled and leaves on undo', () => {
+  it("catches the listener's errors, is inactive while the probe is disabled, and unsubscribes on undo", () => {
     const { owner, patches } = probe();
     const published = channel('probewright-test');
     const heard = [];

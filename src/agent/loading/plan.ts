@@ -7,7 +7,7 @@ import type { Used } from './use.js';
  * Everything that the agent will run, before any of it has started: the probes, the rules (which select
  * functions to trace) and their settings.
  */
-export interface Assembly {
+export interface AgentPlan {
   readonly builtIns: readonly AnyProbeFactory[];
   /**
    * The built-in probes, and the probes from the modules listed under `use` in `.otel.yml`. A probe from
@@ -15,7 +15,7 @@ export interface Assembly {
    */
   readonly probes: readonly Probe[];
   readonly used: Used;
-  readonly subjects: ProbesAndRules;
+  readonly probesAndRules: ProbesAndRules;
   readonly resolved: ResolvedSettings;
 }
 
@@ -23,7 +23,7 @@ export interface Assembly {
  * Combines the built-in probes with the probes from `use`, and reads their settings. Invalid settings get a
  * warning.
  */
-export function assembleAgent(configuration: Configuration, used: Used): Assembly {
+export function planAgent(configuration: Configuration, used: Used): AgentPlan {
   const builtIns = builtInProbes();
   const all = [...builtIns.map((factory) => factory()), ...used.probes];
   const probes = [...new Map(all.map((probe) => [probe.id, probe])).values()];
@@ -36,5 +36,5 @@ export function assembleAgent(configuration: Configuration, used: Used): Assembl
     packages: used.documents,
     foreignRuleIds: [...probeRuleIds, ...used.rules.map(({ id }) => id)],
   };
-  return { builtIns, probes, used, subjects, resolved: configuration.resolve(subjects) };
+  return { builtIns, probes, used, probesAndRules: subjects, resolved: configuration.resolve(subjects) };
 }
