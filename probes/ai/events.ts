@@ -1,4 +1,5 @@
-// Converts the AI SDK's events and model results to the request and reply types of the GenAI conventions.
+// Converts the AI SDK's events and model results to `ModelRequest` and `ModelReply`, from which the agent
+// derives the `gen_ai.*` attributes.
 import type { MessagePart, ModelReply, ModelRequest } from 'probewright/probe';
 
 /** An untyped AI SDK object: a telemetry event, call settings, a model result or a stream part. */

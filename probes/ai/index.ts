@@ -2,8 +2,8 @@
 // run a model call in a span's context:
 // - Version 7: registers an integration (integration.ts), and wraps the exported functions to learn what the
 //   integration's events omit (invocations.ts).
-// - Versions 5 and 6: wraps the exported functions and passes on a copy of each call's settings, with a
-//   tracer and a model proxy added (settings.ts).
+// - Versions 5 and 6: wraps the exported functions, and adds a tracer and a proxy of the app's model to a
+//   copy of each call's settings (settings.ts).
 import { defineProbe, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { createIntegration, getIntegrations } from './integration.js';
 import { wrapFunctions } from './invocations.js';

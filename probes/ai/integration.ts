@@ -1,6 +1,10 @@
 // The telemetry integration for AI SDK 7. The SDK sends lifecycle events (`onStart`, `onEnd`, ...) to each
 // registered integration, and lets an integration wrap language model calls and tool calls through its
 // `execute*` methods.
+//
+// A run is one call of an SDK function such as `generateText`. The events omit some errors, so the probe also
+// wraps those functions (invocations.ts). If the app obtained a function before the probe wrapped it, its
+// runs are traced from the events alone.
 import { follow, type ModelCall, type ModelTracing, type ProbeContext } from 'probewright/probe';
 import {
   type Body,
@@ -14,8 +18,9 @@ import { findInvocation } from './invocations.js';
 import { Run } from './run.js';
 
 /**
- * The idle timeout of a `streamObject` call that is traced from events alone. The SDK emits no event until
- * the app has read the whole stream, so the call counts as idle from its start and needs a long timeout.
+ * How long a `streamObject` call that is traced from events alone may take before its span is ended as
+ * abandoned. The SDK emits no event until the app has read the whole stream, so the timeout must cover all of
+ * it.
  */
 const STREAMED_OBJECT_TIMEOUT_MS = 600_000;
 const TRACED_OPERATION = /^ai\.(?:(?:generate|stream)(?:Text|Object)|embed(?:Many)?)$/;
@@ -38,13 +43,13 @@ interface RunState {
   readonly run: Run;
   readonly isStream: boolean;
   /**
-   * Whether the wrapper in invocations.ts ends the run or its calls, in which case the end events are
-   * ignored. The wrapper sees errors that the events omit.
+   * Whether to ignore the SDK's end events, because the wrappers around the SDK function and its model end
+   * the spans. Those wrappers see errors that the events omit.
    */
   readonly isEndedByWrapper: boolean;
   /**
-   * The open model calls that were started from events, with the input of each. Only set if the app called an
-   * unwrapped SDK function; otherwise the model proxy traces these calls.
+   * For a run that is traced from events alone, the open embedding and object calls, with the input of each.
+   * Otherwise `undefined`, because a proxy of the app's model (models.ts) traces those calls.
    */
   readonly eventCalls: Map<unknown, { call: ModelCall; input: unknown }> | undefined;
 }
@@ -54,11 +59,10 @@ export function createIntegration(
   tracing: ModelTracing,
   { guard, wrap }: Pick<ProbeContext, 'guard' | 'wrap'>,
 ): object {
-  // The SDK emits no event when the app abandons a stream, so a strong map would leak the run. The only
-  // strong reference to a state is in the `onStart` closure below, which the SDK holds for the lifetime of
-  // the call.
+  // The SDK emits no event when the app abandons a stream, so a map with strong references would keep that
+  // run forever. The `onStart` getter below keeps each state alive for as long as the SDK needs it.
   const states = new Map<string, WeakRef<RunState>>();
-  const collected = new FinalizationRegistry((callId: string) => states.delete(callId));
+  const finalizer = new FinalizationRegistry((callId: string) => states.delete(callId));
   const findState = ({ callId }: Body) => states.get(callId)?.deref();
 
   const startRun = guard((event: Body): RunState | undefined => {
@@ -84,7 +88,7 @@ export function createIntegration(
       eventCalls: invocation ? undefined : new Map(),
     };
     states.set(callId, new WeakRef(state));
-    collected.register(state, callId);
+    finalizer.register(state, callId);
     return state;
   });
 
@@ -93,12 +97,12 @@ export function createIntegration(
     if (!state || state.isEndedByWrapper) return;
     const { run, eventCalls = [] } = state;
     if (event.error == null) {
-      // The run succeeded, so a call that is still open was a failed attempt that the SDK retried.
+      // The run succeeded, so a model call that is still open was an attempt that failed and was retried.
       for (const [, { call }] of eventCalls) call.settle(true);
       run.end();
     } else if (event.recordInputs === false || event.recordOutputs === false) {
-      // With these settings the SDK replaces the error with a blank one. `noteFailure` keeps the model's
-      // original error if the run has already seen it.
+      // With either setting, the SDK replaces `event.error` with a blank error. So fail the run with the
+      // model's original error if the run has seen it, and otherwise with no error details.
       run.noteFailure(undefined);
       run.end();
     } else {
@@ -109,7 +113,8 @@ export function createIntegration(
   function startEmbeddingCall(event: Body): void {
     const { run, eventCalls } = findState(event) ?? {};
     if (!run || !eventCalls) return;
-    // The SDK emits no event for a failed attempt. A new attempt with the same input implies the failure.
+    // The SDK emits no event when an attempt fails, but retries it. So an open call with the same input has
+    // failed. `embed` has only one input, for which a constant serves as the key.
     const input = event.operationId === 'ai.embed.doEmbed' ? 'value' : event.values;
     for (const earlier of eventCalls.values()) {
       if (earlier.input === input) earlier.call.settle(true);
@@ -135,8 +140,8 @@ export function createIntegration(
 
   const guardEndHook = (hook: (event: Body) => void) => guard(hook, { whileDisabled: true });
   const integration = {
-    // The SDK reads `onStart` once per call and holds the returned function until the call is over. Each read
-    // returns a new closure, which keeps that call's `RunState` alive.
+    // The SDK reads `onStart` once per run and holds the returned function until the run is over. Each read
+    // returns a new closure, which holds the only strong reference to that run's `RunState`.
     get onStart() {
       const retainedStates: unknown[] = [];
       return (event: Body) => void retainedStates.push(startRun(event));

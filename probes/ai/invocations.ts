@@ -14,7 +14,10 @@ export interface Invocation {
   /** The `operationId` that the SDK's start event will have, such as `ai.generateText`. */
   readonly operationId: string;
   readonly signal: AbortSignal | undefined;
-  /** Set by the integration's `onStart`. Stays undefined if the call's settings turn telemetry off. */
+  /**
+   * The spans of this call. Set by the integration's `onStart`, unless the call's settings turn telemetry
+   * off.
+   */
   run?: Run | undefined;
 }
 

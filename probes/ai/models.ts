@@ -21,7 +21,10 @@ export function resolveModel(model: unknown, kind: ModelKind, gateway: Body | un
   }
 }
 
-/** Returns a proxy of `appModel` that traces each model call as part of `currentRun()`, if there is a run. */
+/**
+ * Returns a proxy of `appModel` that traces each model call. `currentRun` returns the `Run` that tracks the
+ * enclosing SDK call, such as `streamText`, or `undefined` if that call is not traced.
+ */
 export function wrapModel(
   appModel: unknown,
   currentRun: () => Run | undefined,
@@ -30,7 +33,7 @@ export function wrapModel(
 ): unknown {
   if (typeof appModel !== 'object' || appModel === null) return appModel;
   const model = appModel as Body;
-  // The SDK never reports the end of a run whose model stream has errored, so end the run here.
+  // If the model's stream fails, the SDK never reports that its own call has ended, so end the run here.
   const onStreamError = (error: unknown) => currentRun()?.end({ error });
   const createTracedMethod = (method: string) =>
     follow<unknown, [Body]>({
@@ -50,8 +53,9 @@ export function wrapModel(
       },
     })((settings) => model[method](settings), guard);
 
-  // The target is a derived object, because a proxy cannot override properties of a frozen model. Reads go to
-  // the model itself, whose getters may use private fields.
+  // A proxy may not override the properties of a frozen target, and the model may be frozen. So the target is
+  // an empty object that inherits from the model. Properties are read from the model itself, because its
+  // getters may use private fields.
   return new Proxy(Object.create(model), {
     get: (_, key) =>
       key === 'doGenerate' || key === 'doStream' || key === 'doEmbed'

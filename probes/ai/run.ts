@@ -8,7 +8,8 @@ export interface RunOptions {
   readonly agent?: ModelCall | undefined;
   readonly isStream?: boolean;
   /**
-   * Keeps model calls open until the SDK has validated the reply against the schema of an object function.
+   * Set for `generateObject` and `streamObject`. Their model calls stay open until the SDK has validated the
+   * reply against the app's schema, so that an invalid reply fails the span.
    */
   readonly awaitsValidation?: boolean;
   /** The caller's abort signal, used for model calls whose events do not include a signal. */
@@ -16,7 +17,8 @@ export interface RunOptions {
 }
 
 /**
- * One call of an AI SDK function such as `streamText`. It tracks the model calls and tool calls in flight.
+ * A run is one call of an AI SDK function such as `streamText`. This class starts and ends the spans of the
+ * model calls and tool calls that the SDK makes during the run.
  */
 export class Run {
   readonly #tracing: ModelTracing;
@@ -92,13 +94,14 @@ export class Run {
     this.end();
   }
 
-  // The listeners below live as long as the connection to the model. They are created in separate methods so
-  // that they do not capture the event, which holds the prompt.
+  // The listeners that `#track` and `#followChat` create live as long as the connection to the model. Created
+  // inside `startCall` or `startChat`, they would keep the request, and so the whole prompt, in memory.
   #track(call: ModelCall): void {
     const onIdleChange = (isIdle: boolean) => this.#setBusy(call, !isIdle);
-    const onEnd = (droppedAt?: number) => {
+    // `abandonedAt` is the time of the last read if the app has abandoned the call's stream.
+    const onEnd = (abandonedAt?: number) => {
       this.#openCalls.delete(call);
-      if (droppedAt !== undefined) this.#options.agent?.endAt(droppedAt);
+      if (abandonedAt !== undefined) this.#options.agent?.endAt(abandonedAt);
       this.#setBusy(call, false);
     };
     call.onIdleChange = onIdleChange;
@@ -131,7 +134,9 @@ export class Run {
   }
 
   /**
-   * Updates `#busy`. A streamed run with no busy work is idle: it continues only if the app keeps reading.
+   * Records whether a model call or tool call is making progress. When none is, a streamed run continues only
+   * if the app keeps reading. Its `invoke_agent` span is then marked idle, so that a timeout ends it if the
+   * app never does.
    */
   #setBusy(work: Followed, isBusy: boolean): void {
     if (isBusy) this.#busy.add(work);

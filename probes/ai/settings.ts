@@ -1,6 +1,6 @@
-// Traces AI SDK 5 and 6, which have no telemetry integration that can wrap a call. Each exported function
-// instead receives a copy of the caller's settings, with a model proxy (models.ts) and, for the text
-// functions, a tracer (tracer.ts).
+// Traces AI SDK 5 and 6, which have no telemetry integration that can wrap a call. The probe instead wraps
+// each exported function, and passes it a copy of the caller's settings in which a tracing proxy replaces the
+// model (models.ts). For `generateText` and `streamText`, the copy also has a tracer (tracer.ts).
 import { context } from '@opentelemetry/api';
 import { type Attachment, around, copyWith, follow, type ModelTracing } from 'probewright/probe';
 import { type Body, describeAgent } from './events.js';
@@ -52,7 +52,8 @@ export function traceBySettings(attachment: Attachment, tracing: ModelTracing): 
       return run;
     }, guard);
     return {
-      // Recording is off because the SDK would serialize the app's values to JSON, which may throw.
+      // The probe's tracer needs no inputs or outputs. To record them, the SDK would serialize the app's
+      // values to JSON, which may throw.
       experimental_telemetry: {
         ...telemetry,
         isEnabled: true,
@@ -84,8 +85,8 @@ export function traceBySettings(attachment: Attachment, tracing: ModelTracing): 
 type GetOverrides = (settings: Body, telemetry: Body) => object;
 
 /**
- * Replaces `args[0]` with a copy that includes the overrides. Does nothing if the app has set `isEnabled`:
- * `true` asks for the SDK's own spans, and `false` for no spans.
+ * Replaces the settings in `args[0]` with a copy that includes the overrides. Does nothing if the app has set
+ * `experimental_telemetry.isEnabled`: `true` asks for the SDK's own spans, and `false` for no spans.
  */
 function overrideSettings(agent: Body | undefined, args: [Body?], getOverrides: GetOverrides): void {
   const [callSettings] = args;

@@ -1,6 +1,6 @@
-// Before version 7, the AI SDK reports the start and end of a run or a tool call only to the tracer in its
-// telemetry settings. This module provides a minimal tracer that starts the probe's own spans for runs and
-// tool calls, and gives the SDK non-recording spans.
+// Before version 7, the AI SDK reports the start and end of a tool call, or of a run (one call of
+// `generateText` or `streamText`), only to the tracer in its telemetry settings. This module provides a
+// minimal tracer that starts the probe's own spans at those points, and gives the SDK non-recording spans.
 import { type Attributes, context, INVALID_SPAN_CONTEXT, type Span, trace } from '@opentelemetry/api';
 import { type Followed, follow, type ProbeContext } from 'probewright/probe';
 import type { Run } from './run.js';
@@ -8,8 +8,9 @@ import type { Run } from './run.js';
 type SpanStartHandler = (attributes: Attributes, span: Span) => Followed | undefined;
 
 /**
- * Calls `onFailure` when the SDK marks `span` as failed. Only the error's name is passed on: the SDK records
- * a copy of the error without its `cause`, which redaction needs to recognize a message that quotes data.
+ * Calls `onFailure` when the SDK marks `span` as failed, and passes on only the error's name. The SDK records
+ * a copy of the error that lacks `cause`. Without `cause`, redaction cannot tell whether the message quotes
+ * user data, so the message is dropped.
  */
 function watchFailures(span: Span, onFailure: (error: object) => void): void {
   let name: string | undefined;

@@ -1,7 +1,7 @@
 // A publish span on a confirm channel ends when the broker acks or nacks the message, or the channel closes.
-// The probe observes the channel's events instead of passing a confirm callback to `publish`. A callback
-// would change behaviour: up to amqplib 0.10, `waitForConfirms` on a closed channel ignores messages that had
-// one.
+// The probe observes the channel's events to learn which happened. Passing its own confirm callback to
+// `publish` would change behaviour: up to amqplib 0.10, `waitForConfirms` on a closed channel ignores
+// unconfirmed messages that were published with a callback.
 import { around, createSlot, type Sending } from 'probewright/probe';
 import type { Channel } from './library.js';
 
@@ -11,7 +11,10 @@ interface Confirm {
 }
 
 interface Unconfirmed {
-  /** The open publishes, in delivery tag order. amqplib keeps an entry per tag too, which bounds this map. */
+  /**
+   * The open publish spans, in delivery tag order. The map needs no size limit, because amqplib itself keeps
+   * an entry for each unconfirmed message.
+   */
   readonly byTag: Map<number, Sending>;
   /** The error that is closing the channel. */
   closeReason?: unknown;
@@ -21,7 +24,7 @@ const ALL_TAGS: Confirm = { deliveryTag: Infinity, multiple: true };
 
 const unconfirmedByChannel = createSlot<Unconfirmed>();
 
-/** Registers the publish that was just made on a confirm channel. */
+/** Keeps the span of the channel's most recent `publish` call open until the broker confirms the message. */
 export function endOnConfirm(channel: Channel, sending: Sending): void {
   const unconfirmed = unconfirmedByChannel.get(channel) ?? { byTag: new Map() };
   unconfirmedByChannel.set(channel, unconfirmed);

@@ -5,7 +5,8 @@ const SERVER_NAMED_QUEUE_PREFIX = 'amq.gen-';
 const DIRECT_REPLY_QUEUE_PREFIX = 'amq.rabbitmq.reply-to';
 
 /**
- * Names a destination `{exchange}:{routing key}:{queue}`, omitting empty parts and a queue equal to the key.
+ * Describes a destination. Its name is `{exchange}:{routing key}:{queue}`, without empty parts, and without
+ * the queue if that equals the routing key.
  */
 export function describeDestination(exchange: unknown, key: unknown, queue?: unknown): Destination {
   const parts = [exchange, key, queue === key ? '' : queue].filter(

@@ -26,7 +26,8 @@ const forms = messageForms(`
 
 export const errors = {
   packages: ['buffer-more-ints'],
-  // The first set identifies the broker's error for closing a channel, the second an `IllegalOperationError`.
+  // An error is amqplib's if it has all the properties in one of these lists. The first list matches the
+  // error with which the broker closes a channel, and the second an `IllegalOperationError`.
   fields: [['code', 'classId', 'methodId'], ['stackAtStateChange']],
   safeMessage: ({ message }: Error) => forms(message),
 };

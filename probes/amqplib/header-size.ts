@@ -36,9 +36,10 @@ const STRING_PROPERTIES = [
 ];
 
 /**
- * Returns a function that checks whether the message still fits in one frame if `originalHeaders` are
- * replaced. A message that fits the smallest frame size must stay that small, so that every consumer can
- * still receive it. A larger message only has to fit the frame size of the publisher's connection.
+ * Returns a function that checks whether the message still fits in one frame with new headers in place of
+ * `originalHeaders`. A message that fitted in `SMALLEST_FRAME_MAX` must still fit in it, so that every
+ * consumer can still receive it. A larger message only has to fit the frame size of the publisher's
+ * connection.
  */
 export function createHeaderSizeCheck(
   { connection }: Channel,

@@ -108,7 +108,8 @@ export default defineProbe({
     wrap(Channel.prototype, 'get', get);
     // Caches the broker's address when the channel is opened, while the socket is still connected.
     wrap(Channel.prototype, 'allocate', around<Channel>({ before: (channel) => void describePeer(channel) }));
-    // Replies arrive on the socket, in the context that opened the connection. Restore the caller's context.
+    // The broker's replies arrive in the context that opened the connection. These two methods take a
+    // callback for a reply, so bind that callback to the caller's context.
     if (isCallbackApi) {
       for (const name of ['_rpc', 'closeBecause']) wrap(Channel.prototype, name, callbackInCaller);
     }

@@ -1,6 +1,6 @@
-// Before version 0.134 of Anthropic's SDK, wraps `Messages#create`, which the streaming helpers also call.
-// From 0.134 the SDK creates its own OpenTelemetry spans, so the probe creates none. It only ends the spans
-// that the SDK would leave open (sdk-spans.ts), and redacts the messages of API errors.
+// Before version 0.134 of Anthropic's SDK, the probe wraps `Messages#create`, which the streaming helpers
+// also call. From 0.134 the SDK creates its own OpenTelemetry spans, so the probe creates none. It only ends
+// the spans that the SDK would leave open (sdk-spans.ts), and redacts the messages of API errors.
 import {
   around,
   defineProbe,
@@ -60,7 +60,8 @@ export default defineProbe({
       ['status', 'headers', 'error', 'requestID'],
       ['status', 'headers', 'error', 'request_id'],
     ],
-    // OpenAI's errors match `fields` too, but also have `param`. This probe's options must not unredact them.
+    // `capture-content` exports error messages unredacted. OpenAI's errors have the properties in `fields`
+    // too, and this probe's option must not apply to them. They are told apart by their `param` property.
     keepsMessage: (error, options) => !('param' in error) && modelErrors.keepsMessage(error, options),
   },
 
@@ -70,9 +71,9 @@ export default defineProbe({
     const { exports, version, wrap } = attachment;
     const [major, minor = 0] = version.split('.').map(Number);
     if (major !== 0 || minor >= FIRST_SELF_TRACING_MINOR) {
-      // The SDK's spans do not record the error of a failed request, so redaction would never see that error.
-      // Register its message here, so that the message is also redacted if the app copies it into another
-      // error.
+      // The app may copy the message of an API error into an error of its own. Redaction recognizes a copy
+      // only if it has seen the original, which the SDK's spans do not record. So register each API error as
+      // the SDK creates it.
       const redactStatusError = around({
         after(_client, _args, result) {
           const error = result as Error | undefined;

@@ -1,4 +1,5 @@
-// Converts requests and responses of Anthropic's Messages API to the types of the GenAI conventions.
+// Converts requests and responses of Anthropic's Messages API to `ModelRequest` and `ModelReply`, from which
+// the agent derives the `gen_ai.*` attributes.
 import type { MessagePart, ModelReply, ModelRequest } from 'probewright/probe';
 
 /** A request body, a response body or a stream event. */

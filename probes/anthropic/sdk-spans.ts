@@ -1,7 +1,7 @@
 // From 0.134 the SDK starts a span for each call, and ends the span once the app has read the response
 // through the SDK. If the app discards the response or reads the raw body, the span never ends and is never
-// exported. This module hands each SDK span to an `Operation`, which ends an abandoned span after an idle
-// timeout.
+// exported. This module therefore hands each SDK span to an `Operation`, and marks that operation idle
+// whenever it waits for the app to read. An operation that stays idle for a minute ends its span.
 import { context, type Span, type Tracer } from '@opentelemetry/api';
 import { type Attachment, createSlot, follow, Operation, whenBodyEnds, whenSettled } from 'probewright/probe';
 
@@ -20,8 +20,8 @@ interface StreamState {
 }
 
 /**
- * Keyed by the SDK's `__span` holder, not by the span. The span outlives an abandoned stream, and would keep
- * the operation from being garbage-collected.
+ * The operation of each call, keyed by the SDK's `options.__span` object. The span itself is not the key,
+ * because it outlives an abandoned stream and would keep the operation from being garbage-collected.
  */
 const operations = createSlot<Operation>();
 const streams = createSlot<StreamState>();
@@ -78,8 +78,8 @@ const parseResponseWrapper = follow<unknown, [ResponseProps]>({
 });
 
 /**
- * Marks the operation idle between reads of the stream. This wraps the SDK's own traced iterator, so the SDK
- * always handles a read, and possibly ends its span, before the probe does.
+ * Marks the operation idle between reads of the stream. The SDK's iterator ends the span itself after the
+ * last read. The probe wraps that iterator from the outside, so it ends the span only if the SDK has not.
  */
 function watchStream(stream: Stream, state: StreamState): void {
   const { operation, signal } = state;

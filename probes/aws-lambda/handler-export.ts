@@ -13,16 +13,19 @@ export function wrapHandlerExport(attachment: Attachment, name: string, wrapper:
   const namedPath = basename(name).split('.').slice(1);
   const candidates = [
     namedPath,
-    // From version 4, the runtime client also looks in the default export.
+    // From version 4, Lambda's runtime client (`aws-lambda-ric`) also looks in the default export.
     ['default', ...namedPath],
-    // Version 4 loads CommonJS with `import()` too, where `default` is `module.exports` itself.
+    // Version 4 also loads CommonJS files with `import()`, so `app.default` names `module.exports` itself.
     ...(namedPath[0] === 'default' ? [namedPath.slice(1)] : []),
   ];
   const readExport = (keys: string[]) => keys.reduce((holder, key) => holder?.[key], exports);
   const path = candidates.find((keys) => typeof readExport(keys) === 'function');
   if (!path) return false;
 
-  /** Wraps the function at a key path. Returns `holder`, or a copy to replace it with if it is read-only. */
+  /**
+   * Wraps the function at a key path below `holder`. Returns `holder`, or if `holder` is read-only, a
+   * modified copy that the caller must put in its place.
+   */
   function wrapWithin(holder: Holder, [key = '', ...rest]: string[]): Holder {
     if (rest.length === 0) {
       const writableHolder = ensureWritable(holder, key);

@@ -1,6 +1,7 @@
-// Wraps the exported function that the `_HANDLER` environment variable names. The module hooks present the
-// handler's file as the pseudo-package `aws-lambda:handler`. Lambda freezes the process as soon as the
-// response is sent, so the wrapper flushes telemetry before the runtime sees the handler's result.
+// Wraps the exported function that the `_HANDLER` environment variable names. The handler's file is not a
+// package, so the agent gives it the made-up package name `aws-lambda:handler`, which this probe targets.
+// Lambda freezes the process as soon as the response is sent, so the wrapper flushes telemetry before the
+// runtime sees the handler's result.
 import { defineProbe, type OutgoingRequest } from 'probewright/probe';
 import { wrapHandlerExport } from './handler-export.js';
 import { Invocations } from './invocations.js';
@@ -33,7 +34,8 @@ export default defineProbe({
   },
 
   load(context) {
-    // The runtime streams responses to its Runtime API over `node:http`. Those requests get no client span.
+    // Lambda's runtime streams responses to the Runtime API over `node:http`. Those are not the app's
+    // requests, so keep the `http` probe from tracing them.
     const runtimeApi = process.env.AWS_LAMBDA_RUNTIME_API;
     context.wrap(
       context.required.http,

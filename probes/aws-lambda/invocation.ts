@@ -82,8 +82,8 @@ export class Invocation {
       this.#flushBudgetMs,
       this.#lambda.getRemainingTimeInMillis() - RUNTIME_RESERVE_MS,
     );
-    // `flushSync(0)` means "do not wait" and prints no warning. If the function is short of time, wait 1 ms
-    // instead, so that late telemetry is reported.
+    // `flushSync` warns if telemetry is still undelivered at its timeout, except with a timeout of 0. So if
+    // budget remains but the function is about to time out, pass 1 ms to get that warning.
     flushSync(this.#flushBudgetMs > 0 ? Math.max(1, Math.floor(allowed)) : 0);
     this.#flushBudgetMs -= performance.now() - began;
   }
@@ -92,7 +92,10 @@ export class Invocation {
 /** The index of the optional alias or version in `arn:aws:lambda:region:account:function:name:qualifier`. */
 const ARN_QUALIFIER_INDEX = 7;
 
-/** An alias can move between versions, so the semantic conventions replace it with the function's version. */
+/**
+ * Returns `cloud.resource_id`: the ARN with any alias replaced by the function's version. The semantic
+ * conventions require that, because an alias can move between versions.
+ */
 function toResourceId(arn: string[], functionVersion: string | undefined): string {
   const unqualified = arn.slice(0, ARN_QUALIFIER_INDEX);
   return (arn[ARN_QUALIFIER_INDEX] ? [...unqualified, functionVersion] : unqualified).join(':');

@@ -6,12 +6,14 @@ import { type OnResponse, type WatchedCall, watchCallbacks, watchReturn, watchSt
 
 const STREAMING = Symbol.for('aws.lambda.runtime.handler.streaming');
 /**
- * A global that only version 3 of the runtime client (`aws-lambda-ric`) defines. That version also responds
- * when the event loop becomes empty, and on an uncaught error.
+ * A global that only version 3 of Lambda's runtime client (`aws-lambda-ric`) defines, and that identifies
+ * this version. Unlike version 4, it also sends a response when the event loop becomes empty, and on an
+ * uncaught error.
  */
 const BEFORE_EXIT = Symbol.for('aws.lambda.beforeExit');
 /**
- * The span ends as timed out at most this long before the function's timeout, to leave time for the export.
+ * Lambda kills a function at its timeout. A span that is still open is ended up to this long beforehand, to
+ * leave time to export it.
  */
 const MAX_TIMEOUT_MARGIN_MS = 500;
 /** `setTimeout` fires immediately for a delay of this length or more. */
@@ -98,8 +100,8 @@ export class Invocations {
   }
 
   /**
-   * Lambda kills a function that times out, so this timer ends and exports the span shortly before. The
-   * export does not block, because the handler may still finish in time.
+   * Starts a timer that ends and exports the span shortly before the function's timeout, when Lambda kills
+   * the process. The export does not block, because the handler may still finish in time.
    */
   #startTimeoutTimer(invocation: Invocation, remainingMs: number): NodeJS.Timeout | undefined {
     if (!(remainingMs > 0 && remainingMs < TIMER_LIMIT_MS)) return undefined;
@@ -116,7 +118,7 @@ export class Invocations {
 
   #watchProcess(): void {
     const { guard, signal } = this.#probe;
-    // Prepended, to run before the runtime's own listeners send the response.
+    // Listeners are prepended so that they can flush before the runtime's own listeners send the response.
     const listen = (event: string, listener: (value: unknown) => void) => {
       const guarded = guard(listener, { whileDisabled: true });
       (process as EventEmitter).prependListener(event, guarded);
@@ -136,8 +138,8 @@ export class Invocations {
       }
     });
     if (!isVersion3) return;
-    // Never add the first `unhandledRejection` listener, which would stop a rejection from ending the
-    // process.
+    // Listen only if a listener already exists. Adding the first one would stop an unhandled rejection from
+    // ending the process.
     if (process.listenerCount('unhandledRejection') > 0) listen('unhandledRejection', fail);
     listen('beforeExit', () => {
       // After a streamed response, the runtime lets the handler's background work finish before Lambda

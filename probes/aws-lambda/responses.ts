@@ -21,8 +21,8 @@ export interface WatchedCall {
 const isError = (value: unknown): boolean => value !== undefined && value !== null;
 const isThenable = (value: unknown): boolean => typeof (value as PromiseLike<unknown>)?.then === 'function';
 
-// Returning a derived promise is safe here: the runtime also calls `then` once on any thenable, and it
-// handles every rejection.
+// Returns a new promise in place of the handler's. That does not change behaviour: the runtime would itself
+// call `then` once on the handler's result, and it handles every rejection.
 function watchPromise(promise: unknown, onResponse: OnResponse): Promise<unknown> {
   return (async () => promise)().then(
     (value) => {
@@ -91,8 +91,8 @@ export function watchCallbacks(
     };
   const done = (error: unknown, result: unknown) => onResponse(isError(error), error ?? result);
 
-  // Copying descriptors preserves the setter through which `callbackWaitsForEmptyEventLoop` reaches the
-  // runtime.
+  // The handler gets a copy of its `context` argument, with wrapped methods. The copy is made from property
+  // descriptors because `callbackWaitsForEmptyEventLoop` is a setter, which must still notify the runtime.
   const contextCopy = Object.create(Object.getPrototypeOf(lambda), Object.getOwnPropertyDescriptors(lambda));
   const methods = {
     succeed: (result: unknown) => onResponse(false, result),

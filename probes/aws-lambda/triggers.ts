@@ -1,6 +1,6 @@
 // Derives the span kind, parent context and attributes from a Lambda event. Anyone who may invoke the
-// function can send arbitrary JSON, so no shape is trusted. Only the trace context is taken from headers and
-// bodies, and nothing from paths or queries.
+// function can send arbitrary JSON, so every field is checked before use. Headers and bodies are read only
+// for the trace context, and a request's path and query are not read at all.
 import { METHODS } from 'node:http';
 import {
   type Attributes,
@@ -24,7 +24,8 @@ export interface Trigger {
 }
 
 /**
- * Captures the template in `GET /users/{id}` (payload 2.0) or `/users/{id}` (1.0). `$default` does not match.
+ * Captures the route template in an API Gateway event: `GET /users/{id}` in payload format 2.0, and
+ * `/users/{id}` in 1.0. The catch-all route `$default` does not match.
  */
 const ROUTE_TEMPLATE = /^(?:\w+ )?(\/.*)/;
 

@@ -12,8 +12,8 @@ import { startMessaging } from './messaging.js';
 import { describeResources } from './resources.js';
 import type { Call, Probe } from './state.js';
 
-// A client may cache a command's handler across calls (`cacheMiddleware`), so the middleware cannot close
-// over a call. The middleware looks up the current call in the active context instead.
+// With `cacheMiddleware`, a client reuses one chain of middleware for many calls. The probe's middleware
+// therefore cannot keep a call's state in a closure, and reads it from the active context under this key.
 const CALL = createContextKey('probewright: call of the AWS SDK');
 const activeCall = () => context.active().getValue(CALL) as Call | undefined;
 
@@ -23,8 +23,8 @@ const SIGNED_REGION = /Credential=[^/]*\/\d{8}\/([a-z\d-]+)\/[^/]+\/aws4_request
 
 /**
  * Creates the wrapper for `Command#resolveMiddlewareWithContext`, which composes the client's and the
- * command's middleware into one handler. The wrapper adds two middleware and traces each call of that
- * handler.
+ * command's middleware into one handler. The wrapper traces each call of that handler, and adds two
+ * middleware: one puts the trace context in the command's input, and one records the endpoint.
  */
 export function traceCommands(probe: Probe): Wrapper {
   const { state, guard } = probe;
@@ -34,9 +34,7 @@ export function traceCommands(probe: Probe): Wrapper {
   });
   const recordEndpoint = guard(
     (args: HandlerArguments) => activeCall()?.traced.annotate(describeEndpoint(args)),
-    {
-      whileDisabled: true,
-    },
+    { whileDisabled: true },
   );
 
   function inputMiddleware(next: Handler): Handler {
@@ -57,8 +55,8 @@ export function traceCommands(probe: Probe): Wrapper {
       if (state.sendDepth === 0 || !service || !operation) return original.apply(this, args);
 
       const stack = clientStack.clone();
-      // Runs after the app's middleware, which may add message attributes too, and before serializing and
-      // signing.
+      // `inputMiddleware` must run after the app's middleware, which may add message attributes too, and
+      // before the SDK serializes and signs the request.
       stack.add(inputMiddleware, { step: 'initialize', priority: 'low' });
       stack.add(endpointMiddleware, { step: 'deserialize', priority: 'low' });
       const handlerWrapper = follow<unknown, [HandlerArguments]>({
@@ -87,7 +85,7 @@ function followCall(call: Call | undefined): Followed | undefined {
       let isError = failed;
       try {
         const metadata = (failed ? outcome : outcome?.output)?.$metadata;
-        // The SDK rejects a conditional read whose cached copy is still valid, but the call has succeeded.
+        // The SDK throws on `304 Not Modified`, which is a successful response to a conditional read.
         if (metadata?.httpStatusCode === NOT_MODIFIED) isError = false;
         call.traced.annotate({
           'aws.request_id': asString(metadata?.requestId),

@@ -40,14 +40,15 @@ const forms = messageForms(`
 `);
 
 /**
- * Redacted because the caller's ARN ends in a session name, which is an email address with single sign-on.
+ * Matches the caller's ARN in an authorization error. The ARN is redacted because it ends in a session name,
+ * which with single sign-on is an email address.
  */
 const CALLER_ARN = /^User: \S+/;
 
 export const errors = {
   packages: ['@aws-sdk/*', '@smithy/*', '@aws-crypto/*'],
-  // In order: a service error, a response that could not be parsed, and a credential or token provider's
-  // error.
+  // An error is the SDK's if it has all the properties in one of these lists. In order, they match a service
+  // error, a response that could not be parsed, and an error from a credential or token provider.
   fields: [['$metadata', '$fault'], ['$metadata', '$response'], ['tryNextLink']],
   safeMessage: (error: Error) => forms(error.message.replace(CALLER_ARN, 'User: ?')),
 };

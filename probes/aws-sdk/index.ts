@@ -52,9 +52,9 @@ export default defineProbe({
 
   attach({ exports: { Client, Command }, wrap }, probe) {
     const { state } = probe;
-    // The span starts in `Command`, which knows its operation name even if a minifier has renamed the class.
-    // Presigning a URL also runs a command but sends nothing, so only commands inside `Client#send` are
-    // traced.
+    // The span starts in `Command` rather than in `Client#send`, because only there is the operation's name
+    // available once a minifier has renamed the command's class. But presigning a URL also runs a command,
+    // and sends nothing. `sendDepth` lets the `Command` wrapper skip commands that run outside `Client#send`.
     const trackSendDepth = around({
       before: () => void state.sendDepth++,
       after: () => void state.sendDepth--,

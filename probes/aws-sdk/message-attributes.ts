@@ -26,8 +26,8 @@ export function toHeaders(attributes: Data): Record<string, unknown> {
 
 /** Returns the messages with as much of the trace context as fits. A message that changes is copied. */
 export function injectContext(messages: readonly Data[], sending: Sending): Data[] {
-  // Negative if forwarded messages exceed the limit only because of the trace context that they already
-  // carry.
+  // This can be negative: a forwarded message may be over the size limit only because of the trace context
+  // that it already carries. That context is then removed as far as needed.
   let spareBytes = computeSpareBytes(messages);
 
   return messages.map((message, index) => {
@@ -38,8 +38,8 @@ export function injectContext(messages: readonly Data[], sending: Sending): Data
     const originalHeaders = toHeaders(originalAttributes);
     const growthWith = (attributes: Data) =>
       sizeOfAttributes(attributes) - sizeOfAttributes(originalAttributes);
-    // SNS accepts more than ten attributes unless it delivers raw messages to SQS. A message that is already
-    // over the limit may keep its attribute count, but must not gain attributes.
+    // SNS accepts more than ten attributes unless it delivers raw messages to SQS. So if the app itself has
+    // set more than ten, the message may be valid, and its current attribute count becomes the limit.
     const exceedsLimit = Object.keys(withoutContext(originalAttributes)).length > MAX_ATTRIBUTES;
     const maxCount = exceedsLimit ? Object.keys(originalAttributes).length : MAX_ATTRIBUTES;
 
@@ -55,7 +55,8 @@ export function injectContext(messages: readonly Data[], sending: Sending): Data
 }
 
 /**
- * Returns the bytes left under the smallest size limit that the messages would meet without a trace context.
+ * Returns how many bytes can be added to the messages. The limit is taken to be the smallest of `SIZE_LIMITS`
+ * that they would fit in without any trace context. Returns 0 if they fit in none.
  */
 function computeSpareBytes(messages: readonly Data[]): number {
   let size = 0;

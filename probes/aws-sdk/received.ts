@@ -38,8 +38,8 @@ export function removeAttributes(message: Data, names: readonly string[]): void 
     delete message.MD5OfMessageAttributes;
     return;
   }
-  // Compute the checksum first. If MD5 is unavailable (FIPS mode), this throws and the message stays
-  // consistent.
+  // Update the checksum before the attributes. If MD5 is unavailable (FIPS mode), this line throws, and the
+  // message keeps its original attributes and their checksum.
   if (message.MD5OfMessageAttributes) message.MD5OfMessageAttributes = computeAttributesMd5(kept);
   message.MessageAttributes = Object.fromEntries(kept);
 }

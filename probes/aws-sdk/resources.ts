@@ -23,7 +23,7 @@ export function describeResources(service: string, input: Data): Attributes {
     case 'SQS':
       return { 'aws.sqs.queue.url': asString(input.QueueUrl)?.replace(PRIVATE_URL_PARTS, '') };
     case 'SNS': {
-      // `TargetArn` is either a topic or a device endpoint. Only the ARN of a device contains slashes.
+      // `TargetArn` names a topic or a device, and only a topic is recorded. Only a device's ARN has slashes.
       const target = asArn(input.TargetArn);
       const targetTopic = target?.includes('/') ? undefined : target;
       return { 'aws.sns.topic.arn': asString(input.TopicArn) ?? targetTopic };

@@ -60,8 +60,8 @@ export function createBatchAddWrapper(
       );
       if (!sending) return undefined;
 
-      // `index` must follow the order of `flattenJobs`. A value that is not a job is left for BullMQ to
-      // reject.
+      // `index` is the job's position in the batch passed to `sendBatch`, so jobs must be visited in the same
+      // order as in `flattenJobs`. A value that is not a job is left for BullMQ to reject.
       let index = 0;
       const copyWithContext = (job: unknown): unknown => {
         if (!isObject(job)) return job;

@@ -40,6 +40,6 @@ const forms = messageForms(`
   BullMQ could not load the optional 'ioredis' package
 `);
 
-// No `classes` are listed. BullMQ itself throws plain errors, and its error classes, such as
-// `UnrecoverableError`, are thrown by the app with the app's own messages.
+// BullMQ's errors are not recognized by class (`classes`). BullMQ itself throws plain errors. Its error
+// classes, such as `UnrecoverableError`, are thrown by the app, whose own messages need no redaction.
 export const errors = { safeMessage: ({ message }: Error) => forms(message) };

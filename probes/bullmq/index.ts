@@ -1,6 +1,7 @@
 // Wraps the methods of BullMQ's classes that add jobs (adding.ts) and run processors (processing.ts). BullMQ
-// also sends many Redis commands of its own, which a Redis probe would trace, so its internal work runs
-// with tracing suppressed (internal-context.ts). An instance with BullMQ's `telemetry` option is left alone.
+// also sends many Redis commands of its own, which a Redis probe would trace, so its internal work runs with
+// tracing suppressed (internal-context.ts). A queue or worker with BullMQ's `telemetry` option creates its
+// own spans, so the probe skips it.
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, defineProbe, MessagingTracing, messagingOptions } from 'probewright/probe';
 import { createAddWrapper, createBatchAddWrapper } from './adding.js';
@@ -67,7 +68,8 @@ export default defineProbe({
       wrap(FlowProducer.prototype, name, createBatchAddWrapper(messaging, options, 'addFlow'));
     }
 
-    // Polling, lock renewal, stalled job checks and closing would each produce traces of bare Redis commands.
+    // Suppress tracing in polling, lock renewal, stalled job checks and closing. Each would otherwise produce
+    // traces that contain nothing but Redis commands.
     const isActive = guard(() => true);
     const createContext = (appContext = getAppContext()) => createInternalContext(appContext, isActive);
     const internalWork = around<Client>({
@@ -82,7 +84,7 @@ export default defineProbe({
     for (const name of ['init', 'close']) wrap(RedisConnection.prototype, name, internalWork);
     wrap(Queue.prototype, 'waitUntilReady', createWaitUntilReadyWrapper(createContext));
     wrap(QueueEvents.prototype, 'run', internalLoop);
-    // Events are emitted from internal work, but the app's listeners must be traced.
+    // BullMQ emits events while tracing is suppressed, so restore the app's context for its listeners.
     wrap(QueueBase.prototype, 'emit', around({ before: getAppContext }));
 
     wrap(Worker.prototype, 'callProcessJob', createProcessWrapper(messaging));

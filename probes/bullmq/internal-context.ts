@@ -5,16 +5,19 @@ import { suppress } from 'probewright/probe';
 
 const APP_CONTEXT = createContextKey('probewright bullmq: the context outside its own work');
 
-/** Returns the context for calling the app: the active context, unless that is an internal context. */
+/**
+ * Returns the app's context: the one saved by `createInternalContext` if inside it, or else the active one.
+ */
 export function getAppContext(): Context {
   const active = context.active();
   return (active.getValue(APP_CONTEXT) as Context | undefined) ?? active;
 }
 
 /**
- * Creates a context in which nothing is traced. While the probe is disabled, it behaves like `appContext`
- * instead. A worker's loop keeps this context forever, and with the wrappers inactive, the app's processor
- * would otherwise run with tracing suppressed.
+ * Creates a context in which nothing is traced. While the probe is disabled (`isActive` returns a falsy
+ * value), the context behaves like `appContext` instead. That is needed because a worker's loop keeps this
+ * context forever, and a disabled probe no longer restores `appContext` for the app's job processor, which
+ * would then be untraced too.
  */
 export function createInternalContext(appContext: Context, isActive: () => unknown): Context {
   const suppressed = suppress(appContext).setValue(APP_CONTEXT, appContext);

@@ -1,4 +1,4 @@
-// What the probe reads of BullMQ's objects.
+// The parts of BullMQ that the probe reads.
 
 export interface JobOptions {
   readonly telemetry?: { readonly metadata?: unknown; readonly omitContext?: boolean } | undefined;
@@ -38,7 +38,7 @@ export interface Client {
   readonly name?: string;
   readonly opts: { readonly connection?: Connection; readonly telemetry?: unknown };
   readonly jobsOpts?: JobOptions;
-  /** Version 6 moved the connection into a backend. */
+  /** Before version 6. From version 6, the connection is `backend.connection`. */
   readonly connection?: { readonly status?: string };
   readonly backend?: Pick<Client, 'connection'>;
 }

@@ -1,3 +1,5 @@
+// Traces the worker's side of BullMQ. A processor is the app's function that handles a job, and an attempt is
+// one call of it. Each attempt gets a `process` span.
 import type { Context } from '@opentelemetry/api';
 import {
   around,
@@ -27,9 +29,9 @@ interface Attempt {
 const attempts = createSlot<Attempt>();
 
 /**
- * Wraps the method that calls the processor. An attempt can still fail after the processor has returned: the
- * result may not be serializable, or the job's lock may be lost. So the operation stays open until the worker
- * has completed or failed the job, and then ends at the time at which the processor returned.
+ * Wraps `Worker#callProcessJob`, which calls the processor. An attempt can still fail after the processor has
+ * returned: the result may not be serializable, or the job's lock may be lost. So the span stays open until
+ * the worker has completed or failed the job. Its end time is still the time at which the processor returned.
  */
 export function createProcessWrapper(messaging: MessagingTracing): Wrapper {
   return follow<Client, [Job]>({
@@ -44,7 +46,8 @@ export function createProcessWrapper(messaging: MessagingTracing): Wrapper {
         settle(failed, outcome) {
           if (!failed) {
             attempt.returnedAt = performance.now();
-            // A force-closed worker neither completes nor fails the job. The idle timeout then ends the span.
+            // A force-closed worker neither completes nor fails the job. `markIdle` starts a timeout that
+            // ends the span in that case.
             operation.markIdle();
           } else if (isPostponement(outcome as Error)) {
             operation.annotate({ 'bullmq.job.postponed': true });
@@ -67,8 +70,8 @@ export const moveToFailedWrapper = around<Job, [error: unknown]>({
 });
 
 /**
- * Wraps a worker's `emit`. It ends a completed attempt, and runs `completed` and `failed` listeners in the
- * attempt's trace.
+ * Wraps a worker's `emit`, to end an attempt's span on `completed`, and to run the app's `completed` and
+ * `failed` listeners in the attempt's trace.
  */
 export function createWorkerEmitWrapper(
   messaging: MessagingTracing,

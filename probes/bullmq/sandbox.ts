@@ -9,12 +9,13 @@ interface SentJob {
   [CONTEXT_FIELD]?: object;
 }
 
-/** The context of the attempt that a child is running, from `retain` until `release`. */
+/** For each child, the context of the job that it is running, from `retain` until `release`. */
 const attemptContexts = createSlot<Context | undefined>();
 
-/** Wraps `ChildPool.prototype.retain`, which starts or reuses a child for one attempt. */
+/** Wraps `ChildPool#retain`, which starts or reuses a child for one attempt at a job. */
 export function createRetainWrapper(wrap: Wrap): Wrapper {
-  // The child asks the parent to run `job.updateProgress`, `job.log` and the like by sending it a message.
+  // For `job.updateProgress`, `job.log` and the like, the child sends a message and the parent does the work.
+  // Handle those messages in the job's context, so that their Redis commands join its trace.
   const emitInAttempt = around<object, [event: unknown]>({
     before: (child, [event]) => (event === 'message' ? attemptContexts.get(child) : undefined),
   });
@@ -50,7 +51,8 @@ export const injectIntoSandboxJob = around({
 });
 
 /**
- * Wraps `ChildProcessor#start` in the child, to remove the trace context from the job and run the job in it.
+ * Wraps `ChildProcessor#start` in the child. It takes the trace context off the job, so that the app does not
+ * see the extra field, and runs the processor in that context.
  */
 export const extractFromSandboxJob = around<unknown, [SentJob]>({
   before(_, args) {

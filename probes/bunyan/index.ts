@@ -32,8 +32,8 @@ export default defineProbe({
         for (const [key, value] of Object.entries(bridge.traceFields(context.active()) ?? {})) {
           if (fields[key] === undefined) fields[key] = value;
         }
-        // A raw stream may mutate the fields, so `after` gets a snapshot as a third argument, which bunyan
-        // ignores.
+        // A stream with `type: 'raw'` receives `fields` itself and may modify it, so take a snapshot for
+        // `after`. The snapshot travels as a third argument, which `_emit` ignores.
         if (bridge.sendsRecords && !isForDTrace && !hasOtelStream(logger)) args[2] = { ...fields };
       },
       after(_, [, , snapshot], line) {

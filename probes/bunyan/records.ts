@@ -20,15 +20,15 @@ export function hasOtelStream({ streams }: Logger): boolean {
 }
 
 /**
- * Builds a log line from bunyan's JSON output, or from `rawFields` if all streams are raw and there is no
- * JSON.
+ * Builds a `LogLine` from `line`, bunyan's JSON output. If all of the logger's streams are raw (they take
+ * objects), bunyan produces no JSON, and `rawFields` is used instead.
  */
 export function readLine(rawFields: Fields, line: unknown, levelNames: Record<number, string>): LogLine {
   const { msg: message, level: _, v: __, ...fields }: Fields = parse(line) ?? rawFields;
   const time = isDate(rawFields.time) ? rawFields.time.getTime() : Number.NaN;
 
-  // The log record and its resource already carry the time, pid and host. Keep a field that the app has
-  // overridden.
+  // Drop `time`, `pid` and `hostname`, which the OpenTelemetry log record and its resource already carry.
+  // Keep any of them that the app has overridden.
   if (!Number.isNaN(time)) fields.time = undefined;
   if (fields.pid === process.pid) fields.pid = undefined;
   if (fields.hostname === HOSTNAME) fields.hostname = undefined;
@@ -40,7 +40,7 @@ export function readLine(rawFields: Fields, line: unknown, levelNames: Record<nu
     message,
     exception: takeException(fields),
     error: serializedErrors.get(rawFields.err) ?? rawFields.err,
-    rawFields: rawFields,
+    rawFields,
     fields,
   };
 }

@@ -1,5 +1,6 @@
-// Express may keep only a compiled matcher for a mount path. The probe normally records the path in `use`.
-// For a router that was mounted before the probe attached, this module recovers the path as far as possible.
+// Express may keep only a compiled matcher for a mount path, the `/api` in `app.use('/api', router)`. The
+// probe normally records the path by wrapping `use`. If `use` was called before the probe attached, this
+// module recovers the path as far as possible.
 import type { Layer, Request, Router } from './library.js';
 
 const UNKNOWN_MOUNT = '/*';

@@ -40,8 +40,7 @@ export default defineProbe({
   requires: ['http'],
   options: frameworkOptions('middleware, route handler and error handler'),
 
-  // The state is shared by all loaded copies of Express, since an app may mount a router from another
-  // version.
+  // All loaded copies of Express share these objects, since an app may mount a router from another version.
   load: (probe) => ({
     framework: new FrameworkTracing(probe),
     templates: new Templates(),
@@ -77,15 +76,17 @@ export default defineProbe({
     );
 
     /**
-     * Returns the context to run a layer's function in, and may replace `next` in `args`. If the function
-     * gets a span, the span ends when the function calls `next`.
+     * Called before a middleware or handler runs, with its arguments. Returns the context to run it in, and
+     * may replace `next` in `args`. With `middleware-spans`, it starts a span (a `Step`) that ends when the
+     * function calls `next`.
      */
     function enter(requestState: RequestState, layer: Layer, args: unknown[], error?: unknown): Context {
       const requestIndex = error === undefined ? 0 : 1;
       const request = args[requestIndex] as Request;
       const originalNext = args[requestIndex + 2] as Next;
       requestState.enterLayer(layer, request);
-      // An error handler's own mount path is ignored: the span keeps the name of whatever failed.
+      // Middleware that is mounted on a path and sends the response names the server span after that path. An
+      // error handler does not, so that the span keeps the name of the route that failed.
       const mount = error === undefined ? requestState.getLayerMountTemplate(request) : undefined;
       const next = mount === undefined ? originalNext : requestState.call.enterMount(mount, originalNext);
       args[args.length - 1] = next;

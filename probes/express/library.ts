@@ -23,7 +23,10 @@ export interface Route {
   readonly methods: Record<string, boolean | undefined>;
 }
 
-/** One entry in a router's stack. A layer with a `method` key is in a route's stack instead. */
+/**
+ * One entry in a router's stack: a middleware, a nested router or a route. A route keeps its handlers in
+ * layers too, and only those layers have a `method` property.
+ */
 export interface Layer {
   readonly name: string;
   readonly handle: (...args: never[]) => unknown;

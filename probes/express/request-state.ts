@@ -6,8 +6,8 @@ import type { Mount, Templates } from './templates.js';
 export interface Position {
   readonly mount: Mount;
   /**
-   * The running middleware layer. Express has stripped its path from the URL, so that path prefixes nested
-   * routers.
+   * The middleware layer that is running, such as that of `app.use('/api', fn)`. If the middleware calls a
+   * router, the layer's path is a prefix of that router's routes.
    */
   readonly layer: Layer | undefined;
 }
@@ -35,14 +35,18 @@ export class RequestState {
     return this.#template;
   }
 
-  /** Returns the previous position, to restore with `leaveRouter` when the router passes the request on. */
+  /**
+   * Records that the request enters `router`. Returns the previous position, to restore with `leaveRouter`
+   * when the router passes the request on.
+   */
   enterRouter(router: Router, request: Request): Position {
     const mount = this.#mount;
     const layer = this.#layer;
     let template = layer ? this.#templates.getMountTemplate(layer, mount, request) : mount.template;
-    // An app that has rewritten the URL may dispatch the request to its root router again.
-    const isResent = router === this.#root && (layer?.handle as unknown) !== router;
-    if (isResent || hasRestoredUrl(request)) template = '';
+    // An app that has rewritten the URL may dispatch the request to its root router again. The template then
+    // starts over.
+    const isRedispatched = router === this.#root && (layer?.handle as unknown) !== router;
+    if (isRedispatched || hasRestoredUrl(request)) template = '';
     this.#mount = { router, template, baseUrl: request.baseUrl ?? '' };
     this.#layer = undefined;
     return { mount, layer };
@@ -58,7 +62,10 @@ export class RequestState {
     if (layer.route) this.#enterRoute(layer.route, request);
   }
 
-  /** Returns the full template of the running layer, or `undefined` unless the layer is mounted on a path. */
+  /**
+   * Returns the full path template on which the running middleware is mounted, or `undefined` if it has no
+   * mount path of its own.
+   */
   getLayerMountTemplate(request: Request): string | undefined {
     const layer = this.#layer;
     if (!layer || (request.baseUrl ?? '') === this.#mount.baseUrl) return undefined;
@@ -66,8 +73,8 @@ export class RequestState {
   }
 
   /**
-   * Sets the route early, because `router.param` callbacks run before the route's layer and may end the
-   * request.
+   * Called before a `router.param` callback, to set the span's route. These callbacks run before `enterLayer`
+   * sees the route, and may send the response themselves.
    */
   enterParameterCallback(request: Request): void {
     const { route } = request;

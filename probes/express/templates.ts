@@ -21,7 +21,10 @@ export class Templates {
   readonly #alternatives = new WeakMap<Layer | Route, [path: Path, matcher: Layer][]>();
   readonly #lastJoined = new WeakMap<Layer | Route, { base: string; path: Path; template: string }>();
 
-  /** Wraps `Router#use` to record each mount path, because a layer may keep only the compiled matcher. */
+  /**
+   * Wraps `Router#use` to record each mount path. The layer (an entry of `router.stack`) that Express creates
+   * may keep only a compiled matcher.
+   */
   recordMounts(wrap: Wrap, routerPrototype: object): void {
     const mountPaths = this.#mountPaths;
     wrap(
@@ -67,7 +70,8 @@ export class Templates {
   }
 
   /**
-   * Returns the same string instance for repeated requests, so that metric lookups need not hash it again.
+   * Joins `base` and `path`, and caches the result. Repeated requests then get the same string instance,
+   * whose hash V8 has already computed for the metric lookups.
    */
   #joinCached(owner: Layer | Route, base: string, path: Path, format: (path: Path) => string): string {
     let last = this.#lastJoined.get(owner);

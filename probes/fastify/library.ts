@@ -28,8 +28,8 @@ export const HOOKS = [
 export type HookName = (typeof HOOKS)[number];
 
 /**
- * Error handlers form a prototype chain: if one fails, its prototype runs next. The last is Fastify's
- * default.
+ * Error handlers form a prototype chain: if a handler's `func` fails, Fastify calls the `func` of its
+ * prototype. The last in the chain is Fastify's default error handler.
  */
 export interface ErrorHandler {
   readonly func: Callback;

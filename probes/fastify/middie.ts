@@ -3,8 +3,9 @@ import { type Attachment, around, type FrameworkTracing } from 'probewright/prob
 type MiddlewareArgs = [request: object, response: object, next: () => unknown];
 
 /**
- * Names requests after the mount paths of `@fastify/middie`, which runs Connect-style middleware. The probe
- * wraps `use` on middie's internal engine, because there each path already includes the plugin's prefix.
+ * Wraps `@fastify/middie`, which runs Connect-style middleware. If middleware added with `use(path, fn)`
+ * sends the response, `path` becomes the server span's route. The probe wraps `use` on middie's internal
+ * engine, because there each path already includes the plugin's prefix.
  */
 export function watchMiddie({ wrap, wrapDefault }: Attachment, framework: FrameworkTracing): void {
   const use = around<unknown, [path: unknown, middleware: unknown]>({

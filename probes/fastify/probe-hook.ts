@@ -3,14 +3,15 @@ import { getOnRequestHooks, type Instance, type Request } from './library.js';
 
 export const PROBE_HOOK_NAME = 'probewright';
 
-// Matches the hook in the output of `printRoutes`: alone on an `(onRequest)` line, or first among the app's
-// hooks.
+// `PRINTED_HOOK` matches the probe's hook in the output of `printRoutes`, from which it is removed. The hook
+// is either alone on an `(onRequest)` line, or listed before the app's hooks.
 const PRINTED_NAME = `"(?:bound )?${PROBE_HOOK_NAME}\\(\\)"`;
 const PRINTED_HOOK = new RegExp(`\\n.*\\(onRequest\\) \\[${PRINTED_NAME}\\]|${PRINTED_NAME},`, 'g');
 
-// The hook returns this thenable instead of calling `done`. `done` would run the rest of the request inside
-// Fastify's `try`, which would catch errors that normally propagate. Fastify calls `then` outside that `try`,
-// and unlike a promise, this thenable continues synchronously.
+// The probe's hook returns this thenable instead of calling its `done` callback. Fastify calls hooks inside a
+// `try`, so `done` would run the rest of the request there too, and Fastify would catch errors that normally
+// propagate. Fastify calls `then` outside that `try`. Unlike a promise, this thenable continues
+// synchronously.
 // biome-ignore lint/suspicious/noThenProperty: the object is meant to be a thenable
 const SYNC_THENABLE = { then: (next: () => void) => next() };
 
@@ -22,8 +23,8 @@ export function addProbeHook(wrap: Wrap, fastify: Instance, onRequest: (request:
     onRequest(request);
     return SYNC_THENABLE;
   };
-  // `addHook` is avoided because it adds a line to `printPlugins`. The name is set explicitly to survive
-  // minifiers.
+  // `addHook` is avoided because it adds a line to `printPlugins`. The probe recognizes its hook by name, so
+  // the name is set explicitly in case a minifier renames the function.
   getOnRequestHooks(fastify).push(Object.defineProperty(hook, 'name', { value: PROBE_HOOK_NAME }));
   wrap(
     fastify,

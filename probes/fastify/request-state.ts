@@ -2,7 +2,10 @@ import type { Tracer } from '@opentelemetry/api';
 import type { ServerCall, Step } from 'probewright/probe';
 import type { Reply } from './library.js';
 
-/** Tracks one request through the hooks and handlers of its route. */
+/**
+ * Tracks one request through the hooks and handlers of its route. A step is the span of one hook or handler,
+ * created only with the `middleware-spans` option.
+ */
 export class RequestState {
   readonly call: ServerCall;
   #step: Step | undefined;
@@ -13,7 +16,8 @@ export class RequestState {
   }
 
   /**
-   * Also ends the previous step, because a step that sends the reply itself never signals that it is done.
+   * Starts a step, and ends the previous one if it is still open. A hook or handler that sends the reply
+   * itself never signals that it is done.
    */
   startStep(tracer: Tracer, name: string): Step | undefined {
     this.#step?.end();
@@ -21,7 +25,10 @@ export class RequestState {
     return this.#step;
   }
 
-  /** Records an error once, and fails the running step, which is where a new error must have come from. */
+  /**
+   * Records an error on the server span and fails the open step, whose function must have raised it. Several
+   * error handlers and hooks may report the same error, and only the first report counts.
+   */
   recordError(error: unknown, reply: Reply): void {
     if (error === this.#error) return;
     this.#error = error;

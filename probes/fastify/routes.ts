@@ -28,9 +28,12 @@ interface Dependencies extends Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'> {
 }
 
 /**
- * Returns a function that wraps a route's hooks, handler and error handlers once, so that each runs in its
- * request's context and can have a span. It wraps the entries of Fastify's final per-route lists. Those lists
- * include the hooks that plugins have added, and plugins never see a wrapper in place of the app's function.
+ * Returns a function that wraps a route's hooks, handler and error handlers, once per route. Each then runs
+ * in its request's context and, with `middleware-spans`, gets a span (a `Step`).
+ *
+ * The wrappers go into the lists that Fastify builds for each route at start-up. Those lists include the
+ * hooks that plugins have added. The plugins have loaded by then, so they never see a wrapper in place of the
+ * app's function.
  */
 export function createRouteWrapper({ wrap, guard, tracer, requestStates, framework }: Dependencies) {
   const wrappedRoutes = new WeakSet<Route>();
@@ -41,8 +44,8 @@ export function createRouteWrapper({ wrap, guard, tracer, requestStates, framewo
   );
 
   /**
-   * Ends `step` when its function calls `done`, returns a value or settles. If the function throws, the step
-   * ends when the error reaches an error handler.
+   * Ends `step` when its hook or handler calls `done`, returns a value, or returns a promise that settles. If
+   * the function throws, the step ends when the error reaches an error handler.
    */
   function endStepWhenDone(kind: Kind, step: Step, reply: Reply, args: unknown[]): void {
     const isHook = kind !== 'handler' && kind !== 'error handler';
@@ -53,8 +56,8 @@ export function createRouteWrapper({ wrap, guard, tracer, requestStates, framewo
       );
     }
     onReturnByArgs.set(args, (result) => {
-      // Fastify handles the rejection too, so this handler hides no unhandled rejection. Other thenables are
-      // left alone.
+      // Fastify handles this promise's rejection too, so adding a handler hides no unhandled rejection. Other
+      // thenables are not observed, because calling their `then` may have side effects.
       if (result instanceof Promise && result.constructor === Promise) {
         result.then(
           () => endStep(step, reply),
@@ -66,7 +69,10 @@ export function createRouteWrapper({ wrap, guard, tracer, requestStates, framewo
     });
   }
 
-  /** Creates the wrapper for one hook or handler. A function without a `name` never gets a span. */
+  /**
+   * Creates the wrapper for one hook or handler, whose span is named `{kind} {name}`. Pass `undefined` as
+   * `name` for a function that should get no span, such as Fastify's default error handler.
+   */
   function createStepWrapper(kind: Kind, name: string | undefined): Wrapper {
     const requestIndex = kind === 'error handler' ? 1 : 0;
     return around<unknown, unknown[]>({
@@ -100,20 +106,13 @@ export function createRouteWrapper({ wrap, guard, tracer, requestStates, framewo
     wrap(route, 'handler', createStepWrapper('handler', getFunctionName(route.handler, route.config?.url)), {
       whileDisabled: true,
     });
-    for (
-      let errorHandler = route.errorHandler;
-      errorHandler?.func;
-      errorHandler = Object.getPrototypeOf(errorHandler)
-    ) {
-      const isDefault = !Object.getPrototypeOf(errorHandler).func;
-      wrap(
-        errorHandler,
-        'func',
-        createStepWrapper('error handler', isDefault ? undefined : getFunctionName(errorHandler.func)),
-        {
-          whileDisabled: true,
-        },
-      );
+    let errorHandler = route.errorHandler;
+    while (errorHandler?.func) {
+      const fallback = Object.getPrototypeOf(errorHandler);
+      const isDefault = !fallback.func;
+      const name = isDefault ? undefined : getFunctionName(errorHandler.func);
+      wrap(errorHandler, 'func', createStepWrapper('error handler', name), { whileDisabled: true });
+      errorHandler = fallback;
     }
     const notFound = findNotFoundRoute(route);
     if (notFound) wrapRoute(notFound);
@@ -121,8 +120,8 @@ export function createRouteWrapper({ wrap, guard, tracer, requestStates, framewo
 }
 
 /**
- * An inline function in a route's options is named after its key, such as `handler`. That counts as
- * anonymous.
+ * Returns the function's name, or `fallback` if it has no useful name. JavaScript names an inline function
+ * after its key, so `{ handler() {} }` or `{ onSend() {} }` in a route's options counts as unnamed.
  */
 function getFunctionName(fn: Callback, fallback = '<anonymous>'): string {
   const name = handlerName(fn, '');

@@ -1,4 +1,5 @@
-// Converts requests and responses of the Gemini API to the types of the GenAI conventions.
+// Converts requests and responses of the Gemini API to `ModelRequest` and `ModelReply`, from which the agent
+// derives the `gen_ai.*` attributes.
 import type { MessagePart, ModelMessage, ModelReply, ModelRequest } from 'probewright/probe';
 
 /** Request parameters, a response, or an object nested in either. */
@@ -35,8 +36,8 @@ export function describeRequest(
 export function readContent(response: Body, reply: ModelReply): void {
   const usage = response.usageMetadata ?? {};
   const { candidatesTokenCount: replyTokens, thoughtsTokenCount: reasoningTokens } = usage;
-  // Gemini excludes the results of built-in tools from the prompt tokens. The conventions count them as
-  // input.
+  // Gemini excludes the results of built-in tools from the prompt tokens. The semantic conventions count them
+  // as input tokens, so the two are added.
   const { promptTokenCount: prompt, toolUsePromptTokenCount: toolResults } = usage;
   reply.note({
     id: response.responseId,
@@ -44,7 +45,7 @@ export function readContent(response: Body, reply: ModelReply): void {
     inputTokens: toolResults ? toolResults + (prompt ?? 0) : prompt,
     outputTokens: reasoningTokens ? reasoningTokens + (replyTokens ?? 0) : replyTokens,
     cacheReadTokens: usage.cachedContentTokenCount,
-    reasoningTokens: reasoningTokens,
+    reasoningTokens,
   });
   reply.finish(response.promptFeedback?.blockReason);
   for (const { index, content, finishReason } of response.candidates ?? []) {

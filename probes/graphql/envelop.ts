@@ -11,8 +11,9 @@ interface Steps {
 }
 
 /**
- * Creates the wrapper for `envelop()`, whose result `getEnveloped` returns each request's `parse` and
- * `validate`.
+ * Creates the wrapper for `envelop()`. That function returns `getEnveloped`, which the server calls for each
+ * request to obtain its `parse` and `validate` functions. Those two are wrapped as well, because a plugin may
+ * return a cached error from them without calling graphql.
  */
 export function createEnvelopWrapper(operations: Operations): Wrapper {
   const { delegateWrapper, cachedParseWrapper, cachedValidateWrapper } = operations;

@@ -1,6 +1,8 @@
-// Records errors on an operation's span, and registers a redacted message for each. The probe's `errors`
-// rules (redaction.ts) see only the error, whereas this module also knows whether parsing, validation or
-// execution failed. Registering the message here also covers an app that copies it into an error of its own.
+// Records errors on the span of a GraphQL operation. graphql's messages may quote user data, so each error
+// first gets a redacted message, which `redactMessage` registers for export in place of the original. This
+// module knows whether parsing, validation or execution failed, so it picks the redacted message more
+// reliably than the general fallback (`errorRules` in redaction.ts), which sees only the error. A registered
+// message is also redacted if the app copies it into an error of its own.
 import { type Operation, redactMessage } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
 import {
@@ -11,8 +13,8 @@ import {
 } from './redaction.js';
 
 /**
- * How many errors of one result get a redacted message up front, in case the app rethrows one. Bounds the
- * cost.
+ * Only the first error of a result is recorded, but the app may rethrow any of them, so the others are
+ * redacted too. This limit on their number bounds the cost.
  */
 const MAX_REDACTED_ERRORS = 20;
 const ERROR_CODE = /^[A-Z][A-Z0-9_]{0,63}$/;

@@ -14,7 +14,8 @@ const VERSIONS_BY_FILE = {
   'subscription/subscribe': '>=15 <16',
   'execution/subscribe': '>=16 <17',
   'execution/Executor': '>=17 <18',
-  // Version 17 is an ES module even when required. Without synchronous module hooks, only this file is seen.
+  // Version 17 is an ES module even when loaded with `require`. On a Node version without synchronous module
+  // hooks, the agent then sees only the entry point, and not the files above.
   index: '>=17 <18',
 };
 

@@ -1,4 +1,4 @@
-// What the probe reads of graphql's syntax trees, schemas and errors.
+// The parts of graphql's syntax trees, schemas and errors that the probe reads.
 
 interface Name {
   readonly value: string;

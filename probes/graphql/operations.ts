@@ -20,8 +20,9 @@ interface Result {
 }
 
 /**
- * An operation whose span `delegateWrapper` has started. `request` is cleared once an executor claims the
- * span.
+ * The span that `delegateWrapper` has started, as stored in the context. An inner wrapper that sees the same
+ * `request` claims this span instead of starting another, and clears `request` so that it is claimed only
+ * once.
  */
 interface Delegated {
   request: Request | undefined;
@@ -51,7 +52,8 @@ export class Operations {
   }
 
   /**
-   * Wraps an executor. `thenable` is safe here: graphql has already called `then` on any thenable it returns.
+   * Wraps an executor: `execute`, `subscribe` or a variant. `thenable` makes `follow` call `then` on a result
+   * that is not a native promise. That starts no new work, because graphql has already called `then` on it.
    */
   readonly executeWrapper: Wrapper = follow({
     thenable: true,
@@ -62,8 +64,9 @@ export class Operations {
   });
 
   /**
-   * Wraps the executor that a server such as Yoga calls. That executor may itself reach `executeWrapper`, so
-   * the span is stored in the context for `executeWrapper` to claim instead of starting a second span.
+   * Wraps the executor that a server such as Yoga calls. That executor may delegate to a function that
+   * `executeWrapper` wraps. So the span is stored in the context, and `executeWrapper` reuses it instead of
+   * starting a second span.
    */
   readonly delegateWrapper: Wrapper = follow({
     thenable: true,
@@ -71,7 +74,8 @@ export class Operations {
       const request = this.#prepare(args);
       const { context: operationContext, settle } = claimDelegated(request) ?? this.#follow(request);
       const delegated: Delegated = { request, settle };
-      // Clear the request at the end, because a timer may keep the context alive for much longer.
+      // A timer may keep the context alive long after the operation, so drop the context's reference to the
+      // request when the operation ends.
       const release = (failed: boolean, outcome: unknown) => {
         delegated.request = undefined;
         settle(failed, outcome);
@@ -81,8 +85,8 @@ export class Operations {
   });
 
   /**
-   * Wraps `Executor#executeRootSelectionSet` of version 17, where subscription events no longer go through
-   * `execute`. Only subscription events pass `serially === false`.
+   * Wraps `Executor#executeRootSelectionSet` to trace each subscription event in version 17, where the events
+   * no longer go through `execute`. The method's `serially` argument is `false` only for those events.
    */
   readonly subscriptionEventWrapper: Wrapper = follow({
     thenable: true,
@@ -94,9 +98,9 @@ export class Operations {
   readonly validateWrapper = this.#createValidateWrapper((error) => this.#rememberError(error));
 
   /**
-   * Wrap a server's own parse and validate functions, which may return a cached error without calling
-   * graphql. Only a cached error gets a span here, since `parseWrapper` or `validateWrapper` has recorded a
-   * new one.
+   * These two wrap a server's own parse and validate functions, which may return a cached error without
+   * calling graphql. They create a span only for such a cached error. A new error already has a span from
+   * `parseWrapper` or `validateWrapper`.
    */
   readonly cachedParseWrapper = this.#createParseWrapper((error, since) => this.#isCachedError(error, since));
   readonly cachedValidateWrapper = this.#createValidateWrapper((error, since) =>
@@ -171,11 +175,11 @@ export class Operations {
     const definition = findOperation(request);
     const type = definition?.operation;
     const name = definition?.name?.value.slice(0, MAX_NAME_LENGTH);
-    const title = name && options['operation-name-in-span-name'] ? `${type} ${name}` : type;
+    const spanName = name && options['operation-name-in-span-name'] ? `${type} ${name}` : type;
     const attributes = { 'graphql.operation.type': type, 'graphql.operation.name': name };
     const operation = new Operation(
       { tracer, endsWhileDisabled: true },
-      { name: title ?? 'GraphQL Operation', kind: SpanKind.SERVER, startTime, attributes },
+      { name: spanName ?? 'GraphQL Operation', kind: SpanKind.SERVER, startTime, attributes },
     );
     const { span } = operation;
     if (definition && options['capture-document'] && span.isRecording()) {
@@ -186,8 +190,9 @@ export class Operations {
 }
 
 /**
- * Claims the span that `delegateWrapper` started for this request, so that the executor ends it. Returns
- * `undefined` for any other operation, such as one that a resolver executes, which needs its own span.
+ * If `delegateWrapper` has started a span for this request, returns it for the calling wrapper to end.
+ * Returns `undefined` for any other request, such as a query that a resolver executes, which needs its own
+ * span.
  */
 function claimDelegated({ document, schema, contextValue }: Request): Followed | undefined {
   const active = context.active();

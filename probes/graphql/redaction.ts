@@ -8,7 +8,9 @@ import type { GraphqlError } from './library.js';
 import { executionForms, validationForms } from './messages.js';
 import type { options } from './options.js';
 
-/** The error origin that stands for the app's own code. */
+/**
+ * What `errorOrigin` returns for an error that the app created. For other errors it returns a package name.
+ */
 const APP_ORIGIN = '.';
 /** The kinds of syntax node that hold a literal value. */
 const VALUE_NODE_KIND = /Value$|^ObjectField$/;
@@ -24,8 +26,9 @@ export const errorRules: ErrorRules<typeof options> = {
 };
 
 /**
- * Wraps `coerceError` of Yoga's executor, which converts any thrown value to a plain `Error`. In a bundle,
- * that error would look like the app's own and keep its message, so it is redacted here.
+ * Wraps `coerceError` of Yoga's executor, which converts any thrown value to a plain `Error` whose message
+ * may quote that value. In a bundle, the stack does not show which package created the error, so it would
+ * pass as the app's own and keep its message. It is therefore redacted here.
  */
 export const coerceErrorWrapper: Wrapper = around({
   after(_, [thrown], error) {
@@ -61,8 +64,8 @@ export function safeValidationMessage(error: GraphqlError): string | undefined {
 }
 
 /**
- * An error without a `path` did not come from a resolver, so it is treated as graphql's, whatever its stack
- * says.
+ * Handles an execution error without a `path`. Such an error did not come from a resolver, so it is always
+ * redacted as graphql's own, even if its stack points to the app.
  */
 export function safeRequestMessage(error: GraphqlError): string {
   return executionForms(String(error.message)) ?? '?';
@@ -71,14 +74,15 @@ export function safeRequestMessage(error: GraphqlError): string {
 /** Handles an error that a resolver or a scalar threw, or that graphql created for a field. */
 export function safeFieldMessage(error: GraphqlError): string | undefined {
   const known = executionForms(String(error.message));
-  // A wrapping error copies the stack of `originalError`, so graphql's message may carry a stack from the
-  // app's scalar.
+  // When graphql wraps an error from the app's custom scalar, it writes its own message but copies the
+  // scalar's stack. The origin check below would mistake that error for the app's, so redact it first.
   if (known !== undefined && error.originalError) return known;
   const origin = errorOrigin(error);
   // A string that a resolver throws is the app's own message.
   if (origin === APP_ORIGIN || typeof error.thrownValue === 'string') return undefined;
-  // Executors and custom scalar packages quote result values. Any other package was just called by a
-  // resolver.
+  // Executors and packages of custom scalars may quote a field's value, so their unknown messages are
+  // redacted. An error from any other package came from a resolver's call to it, and is not this probe's to
+  // redact.
   const mayQuote = EXECUTORS.includes(origin ?? '') || SCALAR_SERIALIZE_FRAME.test(String(error.stack));
   return known ?? (mayQuote ? '?' : undefined);
 }

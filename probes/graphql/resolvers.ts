@@ -9,24 +9,25 @@ const SPAN_COUNTS = createContextKey('probewright graphql resolver spans');
 type SpanCounts = Map<string, number>;
 
 /**
- * graphql has no hook around resolvers, so they are wrapped in the schema itself while `resolver-spans` is
- * on.
+ * Creates resolver spans. graphql has no hook around resolvers, so they are replaced with wrappers in the
+ * schema itself while the `resolver-spans` option is on.
  */
 export class Resolvers {
   readonly #probe: GraphqlContext;
   /** Maps each wrapper to the app's resolver. */
   readonly #originals = new WeakMap<Resolver, Resolver>();
   readonly #wrappedSchemas = new Set<WeakRef<Schema>>();
-  readonly #collected = new FinalizationRegistry<WeakRef<Schema>>((ref) => this.#wrappedSchemas.delete(ref));
+  readonly #finalizer = new FinalizationRegistry<WeakRef<Schema>>((ref) => this.#wrappedSchemas.delete(ref));
   readonly #defaultResolver: Resolver;
-  #seen = new WeakSet<Schema>();
+  #seenSchemas = new WeakSet<Schema>();
 
   constructor(probe: GraphqlContext) {
     this.#probe = probe;
     const callMethod = this.#wrapResolver((source, ...rest) =>
       (source as Record<string, (...args: unknown[]) => unknown>)[rest[2].fieldName]?.(...rest),
     );
-    // Reimplements graphql's `defaultFieldResolver`. Checking the property and then delegating would run a
+    // Reimplements graphql's `defaultFieldResolver`, so that a method of the source object gets a span and a
+    // plain property does not. Reading the property here and then calling graphql's function would run a
     // getter twice.
     this.#defaultResolver = (source, args, contextValue, info) => {
       if (Object(source) !== source) return undefined;
@@ -50,11 +51,11 @@ export class Resolvers {
   }
 
   wrapSchema(schema: Schema | undefined): void {
-    if (typeof schema?.getTypeMap !== 'function' || this.#seen.has(schema)) return;
-    this.#seen.add(schema);
+    if (typeof schema?.getTypeMap !== 'function' || this.#seenSchemas.has(schema)) return;
+    this.#seenSchemas.add(schema);
     const ref = new WeakRef(schema);
     this.#wrappedSchemas.add(ref);
-    this.#collected.register(schema, ref);
+    this.#finalizer.register(schema, ref);
     for (const field of listFields(schema)) {
       const { resolve } = field;
       if (typeof resolve === 'function' && !this.#originals.has(resolve)) {
@@ -64,8 +65,8 @@ export class Resolvers {
   }
 
   /**
-   * Puts the app's resolvers back. A wrapper that the app has since wrapped or copied stays, but creates no
-   * spans.
+   * Puts the app's resolvers back in each schema. If the app has since wrapped or copied one of the probe's
+   * wrappers, that wrapper stays in use, but creates no spans.
    */
   restore(): void {
     for (const ref of this.#wrappedSchemas) {
@@ -76,7 +77,7 @@ export class Resolvers {
       }
     }
     this.#wrappedSchemas.clear();
-    this.#seen = new WeakSet();
+    this.#seenSchemas = new WeakSet();
   }
 
   #wrapResolver(resolve: Resolver): Resolver {
@@ -105,9 +106,10 @@ export class Resolvers {
       );
     };
 
-    // Servers and schema builders give every field a resolver, and most only read a property. If the parent
-    // object has a property of this name, assume so and start no span. If the resolver then fails or returns
-    // something else, record its span afterwards, and trace the field normally from then on.
+    // Servers and schema builders give every field a resolver, and most only return a property of `source`.
+    // So if `source` has a property with the field's name, start no span. If the resolver then fails or
+    // returns a different value, create its span afterwards, and always start a span for this field from then
+    // on.
     const property = nonTrivialFields.has(name) ? undefined : findDataProperty(source, info.fieldName);
     if (property) {
       const settle = (failed: boolean, outcome: unknown) => {
@@ -142,7 +144,8 @@ function describeField({ fieldName, path }: ResolveInfo): Record<string, string>
 }
 
 /**
- * A resolver can also fail by returning an error. The exception itself is recorded on the operation's span.
+ * Ends a resolver's span, as failed if the resolver threw or returned an error. Only `error.type` is set
+ * here. The exception is recorded on the span of the whole GraphQL operation.
  */
 function end(operation: Operation, failed: boolean, outcome: unknown): void {
   try {

@@ -18,25 +18,29 @@ import { watchResponseStreams } from './response-streams.js';
 const CALL_TYPES = ['Unary', 'ClientStream', 'ServerStream', 'BidiStream'];
 const SINGLE_RESPONSE_CALLS = ['UnaryCall', 'WritableStream'];
 /**
- * `make*Request` takes the path, the serializer and the deserializer first. Neither function is the callback.
+ * `make*Request` takes the path, the serializer and the deserializer first. The search for the app's callback
+ * skips these arguments, two of which are functions too.
  */
 const FIXED_ARGUMENT_COUNT = 3;
 
 /**
- * Returns the client-side attach functions, keyed by file of grpc-js. The span starts in
- * `ResolvingCall#start`, below the app's interceptors, where the metadata is final and all call types look
- * the same. The wrappers on the layers above and below only preserve the context.
+ * Returns the functions that instrument the client side, keyed by the grpc-js file that each one wraps.
+ *
+ * grpc-js passes a call down through several objects: the call object that the app holds, the app's
+ * interceptors, a `ResolvingCall`, and a `LoadBalancingCall` for each attempt. The span starts in
+ * `ResolvingCall#start`, where the metadata is final and all call types look the same. The wrappers on the
+ * other objects mainly preserve the context.
  */
 export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 'guard'>) {
-  // The context to restore for each call object or internal layer of a call.
+  // For each object that makes up a call, the context to restore when grpc-js resumes work on it.
   const scopes = createSlot<Context>();
   const calls = createSlot<GrpcClientCall>();
   const inScope = around<object>({ before: (owner) => scopes.get(owner) });
 
   function start(resolvingCall: ResolvingCall, args: [Metadata, Listener]): Context | undefined {
     const [metadata, listener] = args;
-    // The call was cancelled or timed out while an interceptor delayed it, so this listener will get no
-    // status.
+    // The call was cancelled or timed out while an interceptor delayed it. This listener will get no status,
+    // so a span would never end.
     if (resolvingCall.ended) return undefined;
     const parent = scopes.get(resolvingCall) ?? context.active();
     const call = tracing.startClientCall({
@@ -90,9 +94,9 @@ export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeCon
   const onResponse = guard(
     (call: GrpcClientCall, resolvingCall: ResolvingCall, headers: Metadata) => {
       call.respond((key) => headers.get(key));
-      // grpc-js delays an OK status until the app has read every message, which may never happen, so the span
-      // also ends on the HTTP/2 trailers. `setImmediate` first lets a reading app cancel or fail on a
-      // message.
+      // grpc-js delays an OK status until the app has read every message, which may never happen. So the span
+      // also ends when the HTTP/2 trailers arrive. `setImmediate` gives an app that is reading the time to
+      // cancel the call or fail on the last message, and that outcome then takes precedence.
       const stream = findHttp2Stream(resolvingCall);
       if (!stream) return;
       call.operation.listen(stream, 'trailers', (trailers: IncomingHttpHeaders) => {
@@ -110,8 +114,7 @@ export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeCon
     'build/src/client.js'({ exports, wrap }: Attachment) {
       const request = around<object, unknown[]>({
         before(_, args) {
-          // The callback has no fixed position, because generated methods forward their optional arguments as
-          // is.
+          // The callback has no fixed position, because the metadata and options before it are optional.
           const callbackIndex = args.findLastIndex(
             (arg, index) => index >= FIXED_ARGUMENT_COUNT && typeof arg === 'function',
           );

@@ -8,13 +8,17 @@ import type { InternalChannel, Layer } from './library.js';
 const HOST_AND_PORT = /^\[?(.+?)\]?:(\d+)$/;
 
 /**
- * Returns the server that a channel connects to. Behind an HTTP proxy, `getTarget()` is the proxy instead.
+ * Returns the address of the server that a channel calls. Behind an HTTP proxy, `getTarget()` returns the
+ * proxy, and grpc-js keeps the server in a channel option.
  */
 export function getChannelTarget(channel: InternalChannel): string {
   return String(channel.options?.['grpc.http_connect_target'] ?? channel.getTarget());
 }
 
-/** Parses the result of `getPeer()`. Without a connection, that is the channel's target or `unknown`. */
+/**
+ * Parses the result of a call's `getPeer()`. Returns `undefined` unless it is an IP address or a socket path:
+ * a call without a connection reports the channel's target or `unknown`.
+ */
 export function parsePeer(peer: string): { remoteAddress: string; remotePort?: number } | undefined {
   if (peer.startsWith('/')) return { remoteAddress: peer };
   const [, remoteAddress = '', port] = HOST_AND_PORT.exec(peer) ?? [];

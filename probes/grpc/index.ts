@@ -1,6 +1,7 @@
-// Hooks into the internal files of @grpc/grpc-js rather than its entry point, which an app may bypass and
-// which copies methods while it loads. Client spans start below the app's interceptors (client.ts), and
-// server spans follow the HTTP/2 stream (server.ts), so both record what was really sent.
+// Wraps the internal files of @grpc/grpc-js. Wrapping the entry point would miss calls: an app may import
+// internal files directly, and the entry point copies methods while it loads, before they could be wrapped.
+// Client spans start after the app's interceptors have run (client.ts), and server spans cover the HTTP/2
+// stream (server.ts), so both record what was really sent.
 import { defineProbe, GrpcTracing, grpcErrors, grpcOptions } from 'probewright/probe';
 import { createClientHooks } from './client.js';
 import { createServerHooks } from './server.js';

@@ -1,4 +1,4 @@
-// What the probe relies on inside @grpc/grpc-js.
+// The parts of @grpc/grpc-js that the probe reads.
 import type { ClientHttp2Stream } from 'node:http2';
 import type { Readable } from 'node:stream';
 
@@ -20,7 +20,8 @@ export interface InternalChannel {
 }
 
 /**
- * One layer of a client call. The layers handle name resolution, retries, load balancing and the connection.
+ * One layer of a client call. grpc-js implements a call as a stack of objects, which handle name resolution,
+ * retries, load balancing and the connection.
  */
 export interface Layer {
   readonly child?: Layer | null;

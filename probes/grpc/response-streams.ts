@@ -1,12 +1,18 @@
 // If the app stops reading a response stream, flow control blocks the server and the status may never arrive.
-// The call is therefore marked idle while the app neither reads nor writes, so that an abandoned call still
-// ends.
+// The call's span would then never end. So while the app neither reads nor writes, the span is marked idle,
+// which starts a timeout that ends it unless the app reads again.
 import type { Context } from '@opentelemetry/api';
 import { around, type GrpcClientCall, type Operation, type Slot, type Wrap } from 'probewright/probe';
 import { emitInScope } from './events.js';
 import type { ResponseStream } from './library.js';
 
-/** Wraps the class of a client's readable or duplex streams. `calls` is keyed by `ResolvingCall`. */
+/**
+ * Wraps the class of a client's readable or duplex streams.
+ *
+ * @param scopes The context in which to run each stream's listeners.
+ * @param calls The traced calls. The key is the internal grpc-js object at the end of a stream's chain of
+ *   interceptors.
+ */
 export function watchResponseStreams(
   wrap: Wrap,
   prototype: object,

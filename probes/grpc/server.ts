@@ -17,17 +17,20 @@ import type { Handler, Server } from './library.js';
 const CALL_CLASSES = ['UnaryCall', 'ReadableStream', 'WritableStream', 'DuplexStream'];
 
 /**
- * Returns the server-side attach functions, keyed by file of grpc-js. The span follows the HTTP/2 stream, so
- * it covers interceptors and calls that reach no handler, and records the status that was really sent.
+ * Returns the functions that instrument the server side, keyed by the grpc-js file that each one wraps. The
+ * span lasts as long as the HTTP/2 stream, so it covers interceptors and calls that reach no handler, and
+ * records the status that was really sent.
  */
 export function createServerHooks(
   tracing: GrpcTracing,
   { wrap, guard }: Pick<ProbeContext, 'wrap' | 'guard'>,
 ) {
-  // Both slots are keyed by the HTTP/2 stream, and also by the call object that the handler receives.
+  // These hold each call's context and span, under two keys: the HTTP/2 stream, and the call object that the
+  // app's handler receives.
   const scopes = createSlot<Context>();
   const calls = createSlot<GrpcServerCall>();
-  // Set while grpc-js synchronously dispatches a new stream, for the wrapper of `_runHandlerForCall`.
+  // The call whose stream grpc-js is dispatching right now. The wrapper on `_runHandlerForCall` runs
+  // synchronously within that dispatch, and finds its call here.
   let dispatchingCall: GrpcServerCall | undefined;
 
   // Node does not export `ServerHttp2Stream`, so its prototype is taken from the first instance.
@@ -125,7 +128,8 @@ export function createServerHooks(
 }
 
 /**
- * Records only real errors. A plain `{ code, details }` object is just a way for a handler to send a status.
+ * Records `status` as an exception only if it is an `Error`. A plain `{ code, details }` object is just a way
+ * for a handler to send a status.
  */
 function recordIfError(call: GrpcServerCall | undefined, status: unknown): void {
   if (status instanceof Error) call?.recordError(status);

@@ -17,7 +17,10 @@ import {
   passesOn,
 } from './library.js';
 
-/** A request's position among nested apps and routers. `prefix` joins the bases that it has entered. */
+/**
+ * A request's position among nested apps and routers. A base is the path on which one of them is mounted,
+ * such as `/api`. `prefix` is the concatenation of the bases that the request has entered.
+ */
 interface RequestPosition {
   readonly call: ServerCall;
   readonly prefix: string;
@@ -57,7 +60,9 @@ export class Handlers {
     position?.call.setRoute(join(position.prefix, route));
   }
 
-  /** Omit `route` if the caller reports the match through `setRoute` instead. */
+  /**
+   * Creates the wrapper for a route's handler. Omit `route` if the caller passes it to `setRoute` instead.
+   */
   createRouteWrapper(handler: Handler, route?: string): Wrapper {
     return followHandler<HandlerArguments>(this.#tracer, {
       enter: ([event]) => {
@@ -70,7 +75,10 @@ export class Handlers {
     });
   }
 
-  /** `route` is the middleware's path. Omit it if h3 strips that path as a base, as version 1 does. */
+  /**
+   * Creates the wrapper for a middleware. `route` is the path on which it is mounted. Omit `route` if h3
+   * strips it from the request's path, as version 1 does, because it is then part of `prefix`.
+   */
   createMiddlewareWrapper(handler: Handler, route = '/'): Wrapper {
     return followHandler<HandlerArguments>(this.#tracer, {
       enter: (args) => {
@@ -81,8 +89,9 @@ export class Handlers {
         const mount = join(prefix, route);
         if (mount === '/') return { call, step, onReturn: asError };
 
-        // Leave the mount only once. Middleware may call `next` and then also return nothing, and by then
-        // another mount may have responded.
+        // `enterMount` makes `mount` the span's route, and `leave` undoes that when the middleware passes the
+        // request on. Middleware may do so twice, by calling `next` and then returning nothing. Only the
+        // first counts, because by the second a later middleware may have responded and set the route.
         let leaveMount: (() => void) | undefined = call.enterMount(mount, () => {});
         const leave = () => {
           leaveMount?.();
@@ -105,8 +114,8 @@ export class Handlers {
   }
 
   /**
-   * Returns `undefined` for an untraced request, and for an event that a handler created to fetch another
-   * path.
+   * Returns the position of the event's request. Returns `undefined` if the request is not traced, or if the
+   * event is an internal one that a handler created to fetch another path.
    */
   #findPosition(event: Event): RequestPosition | undefined {
     const request = getNodeRequest(event);

@@ -28,7 +28,7 @@ export function getNodeRequest(event: Event | undefined): object | undefined {
   return (event?.runtime?.node ?? event?.node)?.req;
 }
 
-/** Returns the request's current path, without the bases that h3 has stripped so far. */
+/** Returns the request's current path, without the mount prefixes that h3 has stripped so far. */
 export function getPath(event: Event): string {
   return event.url?.pathname ?? (event.path.split('?', 1)[0] as string);
 }

@@ -18,7 +18,10 @@ export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Ha
   const tracedLayers = new WeakMap<Layer, { readonly original: Handler; readonly traced: Layer }>();
   let isResolving = false;
 
-  /** Returns a layer that inherits from the app's layer, with a wrapped handler. */
+  /**
+   * Returns an object that inherits from `layer` (an entry of `app.stack`) and has a wrapped handler. `layer`
+   * itself is not changed.
+   */
   const traceLayer = guard(
     (layer: Layer): Layer => {
       const { route, handler } = layer;
@@ -42,9 +45,10 @@ export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Ha
   }
 
   /**
-   * Apps search and edit `app.stack`, so it must hold their own handlers. h3 adds layers through `app.stack`,
-   * but iterates over a private reference to that array. So the app gets a new array, and the private one
-   * becomes a traced view of it.
+   * Makes h3 run wrapped handlers while `app.stack` keeps the originals, because apps search and edit that
+   * array. h3 adds layers through the `app.stack` property, but dispatches by iterating over its own
+   * reference to the initial array. So `app.stack` is replaced with a copy, and the initial array gets an
+   * iterator that yields wrapped versions of the copy's layers.
    */
   function traceStack(app: App): void {
     const layers = app.stack.slice();

@@ -1,7 +1,7 @@
 import { createSlot, type FrameworkTracing, type ServerCall } from 'probewright/probe';
 import { type Context, getNodeRequest } from './library.js';
 
-/** The state of one request within one Hono app. */
+/** A dispatch is one pass of a request through one Hono app. */
 export interface Dispatch {
   readonly call: ServerCall;
   readonly path: string;
@@ -57,8 +57,9 @@ export class Dispatches {
 }
 
 /**
- * Returns the route prefix for a dispatch of `path` that starts inside `outer`. Returns `undefined` if a
- * route handler is only fetching another path to build its own response.
+ * Returns the route prefix for a dispatch of `path` that starts inside the `outer` dispatch. For example, the
+ * prefix is `/api` if the route `/api/*` forwards `/api/users` to another app as `/users`. Returns
+ * `undefined` if a route handler is only fetching another path to build its own response.
  */
 function findMountPrefix(outer: Dispatch, path: string): string | undefined {
   if (path === outer.path) return outer.prefix;

@@ -14,8 +14,9 @@ import { getCaughtError, type Handler, isEntry, type Route, unwrapHandler } from
 
 const HONO = { package: 'hono', versions: '>=4.0.0 <6' };
 
-// The entry points, besides the main one, that export a router or an app class. The files that define the
-// routers cannot be targets, because the module hooks miss them when an older Node requires an ES module.
+// The entry points, besides the main one, that export a router or an app class. The probe cannot target the
+// files that define the routers: when an older Node loads an ES module with `require`, the agent sees only
+// the entry point, and not the files that it imports.
 const ENTRY_POINTS = [
   'preset/tiny.js',
   'preset/quick.js',

@@ -18,25 +18,30 @@ export interface Route {
 /** The value that an app registers with its router, and that the router returns for a matching request. */
 export type Entry = [handler: Handler, route: Route];
 
-/** A router can also be used without a Hono app, and may then hold any value. */
+/**
+ * Whether a value passed to a router's `add` came from a Hono app. A router used on its own may hold
+ * anything.
+ */
 export function isEntry(value: unknown): value is Entry {
   return Array.isArray(value) && typeof value[0] === 'function' && value[0] === value[1]?.handler;
 }
 
 /**
- * The key under which Hono's wrapper keeps the original handler: a string or a symbol, depending on the
- * version.
+ * Hono wraps the handlers of a sub-app that has an error handler. This matches the key under which such a
+ * wrapper keeps the original handler: a string or a symbol, depending on the version.
  */
 const COMPOSED_HANDLER_KEY = /__COMPOSED_HANDLER|composedHandler/;
 
-/** Returns the app's own function. Hono wraps the handlers of a sub-app that has an error handler. */
+/** Returns the app's own function, without any wrappers that Hono has put around it. */
 export function unwrapHandler(handler: Handler): Handler {
   const key = Reflect.ownKeys(handler).find((ownKey) => COMPOSED_HANDLER_KEY.test(String(ownKey)));
   return key ? unwrapHandler(Reflect.get(handler, key)) : handler;
 }
 
 /**
- * Returns Node's request. An app that calls `app.fetch` itself may pass another `env`, hence the fallback.
+ * Returns Node's request object, which @hono/node-server passes as `env.incoming`. An app that calls
+ * `app.fetch` itself may pass another `env`. The object is then read from a private symbol on the Fetch
+ * `Request`.
  */
 export function getNodeRequest({ env, req }: Context): object | undefined {
   if (env?.incoming) return env.incoming;

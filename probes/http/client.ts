@@ -30,7 +30,7 @@ export class ClientRequests {
     this.#tracing = tracing;
   }
 
-  /** Returns the instance that the attachments of `node:http` and `node:https` share. */
+  /** Returns the one instance for `tracing`, which the wrappers of `node:http` and `node:https` share. */
   static forTracing(tracing: HttpTracing): ClientRequests {
     const instance = instances.get(tracing) ?? new ClientRequests(tracing);
     instances.set(tracing, instance);
@@ -59,12 +59,16 @@ export class ClientRequests {
     );
   }
 
-  /** Returns the request's call, starting it on first sight. Ignores fake requests from mocking libraries. */
+  /**
+   * Starts the request's span unless it has already started, and returns the traced call. Ignores fake
+   * requests from mocking libraries.
+   */
   track(request: unknown, hostHeader?: unknown): ClientCall | undefined {
     if (!this.#Request || !(request instanceof this.#Request)) return undefined;
     const { scopes } = this.#tracing;
     if (!scopes.get(request)) {
-      // Also done for untraced requests, whose events would otherwise run in the context of a shared socket.
+      // Store the context even if the request gets no span. Its events would otherwise run in the context of
+      // whichever request opened the socket.
       scopes.set(request, context.active());
       const call = this.#tracing.startClientCall({
         method: request.method,
@@ -111,12 +115,14 @@ export class ClientRequests {
       scopes.set(payload as object, scopes.get(request) as Context);
       recordResponse(call, payload as Http.IncomingMessage);
     } else if (event === 'timeout') {
-      // The global agent emits `timeout` after five idle seconds. It only counts if the app listens for it.
+      // `http.globalAgent` makes a request emit `timeout` after five seconds of inactivity, even if the app
+      // set no timeout. So a later `destroy` counts as a timeout only if the app listens for this event.
       if (request.listenerCount(event) > 0) this.#timedOut.add(request);
     } else if (event === 'error') {
       call?.fail(payload);
     } else if (event === 'close') {
-      // An upgrade response without an `upgrade` listener emits only `close`.
+      // If the server upgrades the connection and the request has no `upgrade` listener, Node emits only
+      // `close`, so the response is recorded here.
       const { res } = request as { res?: Http.IncomingMessage | null };
       if (res) recordResponse(call, res);
       else call?.cancel();

@@ -1,7 +1,7 @@
 // Wraps `emit` on the prototypes of Node's servers, requests and responses, and the method that serializes a
 // client request's headers. Wrapping `emit` adds no listeners, whose presence would change Node's behaviour,
-// and lets each event run in its own request's context. Framework probes add to the spans through this
-// probe's state.
+// and lets each event run in its own request's context. Framework probes, such as `express`, add routes and
+// errors to the server spans through the `HttpTracing` object that `load` returns.
 import type * as Http from 'node:http';
 import { around, defineProbe, HttpTracing, httpOptions } from 'probewright/probe';
 import { ClientRequests } from './client.js';
@@ -34,7 +34,9 @@ export default defineProbe({
   attach(attachment, { state: tracing }) {
     const { exports, package: name, wrap } = attachment;
     const clients = ClientRequests.forTracing(tracing);
-    // `get` needs no wrapper: it serializes its headers immediately, and the span starts then.
+    // A client span starts when `request` returns or when Node serializes the headers, whichever is first.
+    // After `request`, the app may send the headers much later and from another context, so `request` is
+    // wrapped. `get` serializes the headers before it returns, so it needs no wrapper.
     const trackRequest = around({
       after(_, _args, request, threw) {
         if (!threw) clients.track(request);

@@ -13,9 +13,9 @@ import {
 
 type ServerEventArgs = [event: unknown, request: Http.IncomingMessage, responseOrSocket: unknown];
 
-const hasResponse = (event: unknown): boolean =>
+const isResponseEvent = (event: unknown): boolean =>
   event === 'request' || event === 'checkContinue' || event === 'checkExpectation';
-const hasSocket = (event: unknown): boolean => event === 'upgrade' || event === 'connect';
+const isRawSocketEvent = (event: unknown): boolean => event === 'upgrade' || event === 'connect';
 
 // After `upgrade` or `connect`, the app writes the response directly to the socket, where the probe cannot
 // read it.
@@ -28,9 +28,10 @@ const RAW_SOCKET_RESPONSE: IncomingRequest['response'] = {
 const emitWrappers = new WeakMap<HttpTracing, Wrapper>();
 
 /**
- * Wraps `emit` on `http.Server` or `https.Server` itself. Another agent that loaded first may have wrapped
- * `emit` there, and its wrapper calls the original `emit`, bypassing the probe's wrapper on `net.Server`.
- * Otherwise the class inherits the probe's wrapper, and `wrap` does nothing.
+ * Wraps `emit` on `http.Server` or `https.Server`, which normally inherit the probe's wrapper from
+ * `net.Server`. In that case `wrap` does nothing. But if another tracing library loaded first and wrapped
+ * `emit` on the subclass, it calls the original `emit` directly and bypasses the probe's wrapper on
+ * `net.Server`.
  */
 export function wrapServerSubclass({ wrap, exports }: Attachment, tracing: HttpTracing): void {
   const wrapper = emitWrappers.get(tracing);
@@ -39,15 +40,16 @@ export function wrapServerSubclass({ wrap, exports }: Attachment, tracing: HttpT
 
 export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tracing: HttpTracing): void {
   const { IncomingMessage, ServerResponse } = http;
-  const byResponse = createSlot<ServerCall>();
+  const callsByResponse = createSlot<ServerCall>();
   const pipelined = new WeakMap<Socket, Set<ServerCall>>();
 
-  // Unlike the `whileDisabled` wrappers that call it, `start` does nothing while the probe is disabled.
+  // The `emit` wrappers below keep running while the probe is disabled, to finish requests in flight. `guard`
+  // makes `start` do nothing during that time, so that no new span starts.
   const start = guard(
     (event: unknown, request: Http.IncomingMessage, responseOrSocket: unknown): ServerCall | undefined => {
       const response =
-        hasResponse(event) && responseOrSocket instanceof ServerResponse ? responseOrSocket : undefined;
-      if (!response && !hasSocket(event)) return undefined;
+        isResponseEvent(event) && responseOrSocket instanceof ServerResponse ? responseOrSocket : undefined;
+      if (!response && !isRawSocketEvent(event)) return undefined;
       const socket = request.socket as TLSSocket | null;
       const call = tracing.startServerCall(request, {
         method: request.method ?? '',
@@ -59,7 +61,7 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
         response: response ? new ResponseView(response) : RAW_SOCKET_RESPONSE,
       });
       tracing.scopes.set(request, call.context);
-      if (response) byResponse.set(response, call);
+      if (response) callsByResponse.set(response, call);
       if (response && !response.socket && socket instanceof Socket) trackPipelined(socket, call);
       return call;
     },
@@ -91,12 +93,13 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
       const event = args[0];
       const request = args[1];
       if (!(request instanceof IncomingMessage) || event === 'dropRequest') return undefined;
-      // A `checkContinue` listener often emits the same request again.
+      // A `checkContinue` listener often emits the same request again as `request`. Reuse its span in that
+      // case.
       return tracing.serverCall(request)?.reenter() ?? start(event, request, args[2])?.context;
     },
     after(_, args, _result, threw) {
       const request = args[1];
-      if (!(threw || hasSocket(args[0])) || !(request instanceof IncomingMessage)) return;
+      if (!(threw || isRawSocketEvent(args[0])) || !(request instanceof IncomingMessage)) return;
       if (threw) tracing.interrupted(tracing.serverCall(request));
       else tracing.serverCall(request)?.end();
     },
@@ -111,27 +114,28 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     'emit',
     around<Http.ServerResponse, [event: string]>({
       before(response, args) {
-        // Entering a context is expensive, so do it only for the app's listeners. Node has one of its own on
-        // `finish`.
+        // Entering a context is expensive, so do it only if the app has a listener. Node always adds one
+        // listener of its own for `finish`.
         const nodeListeners = args[0] === 'finish' ? 1 : 0;
         if (response.listenerCount(args[0]) <= nodeListeners) return undefined;
-        return byResponse.get(response)?.reenter();
+        return callsByResponse.get(response)?.reenter();
       },
       // The span ends after the listeners have run, so that they can still add to it.
       after(response, args, _result, threw) {
         const event = args[0];
         if (!threw && event !== 'finish' && event !== 'close') return;
-        const call = byResponse.get(response);
+        const call = callsByResponse.get(response);
         if (!call) return;
-        // If a listener threw, keep the span open until `close` or process exit, so that it gets the uncaught
-        // error.
+        // If a listener threw, keep the span open until `close` or process exit, so that the uncaught error
+        // can still be recorded on it.
         if (threw) tracing.interrupted(call);
         if (threw && event !== 'close') return;
         const socket = response.req?.socket;
         pipelined.get(socket)?.delete(call);
         // The app destroyed the response with an error, as `pipeline` does when the body's source fails.
         if (event === 'close' && response.errored) call.recordError(response.errored);
-        // Node emits `finish` even when the last write has failed.
+        // The argument marks the response as aborted. Node emits `finish` even when the last write has
+        // failed, so the socket is checked too.
         call.end(event === 'close' || Boolean(socket?.errored));
       },
     }),
@@ -162,7 +166,8 @@ class ResponseView {
 }
 
 /**
- * Reads a header from the serialized head. Headers passed only to `writeHead` are invisible to `getHeader`.
+ * Reads a header from the text that Node has serialized for sending. `getHeader` does not return headers that
+ * were passed only to `writeHead`.
  */
 function readSentHeader(response: Http.ServerResponse, name: string): string[] | undefined {
   const lines = String((response as { _header?: string })._header ?? '').split('\r\n');

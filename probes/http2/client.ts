@@ -26,7 +26,8 @@ export function createClientTracer(
   tracing: HttpTracing,
 ): (session: Session, args: unknown[]) => void {
   const origins = new WeakMap<Session, Origin>();
-  // Passes a call from the `before` hook of `request` to its `after` hook.
+  // Passes the traced call from the `before` hook of `session.request` to its `after` hook. Both receive the
+  // same `args` array.
   const callsByArgs = new WeakMap<unknown[], ClientCall>();
   const calls = new WeakMap<Stream, ClientCall>();
   const timedOut = new WeakSet<Stream>();
@@ -57,7 +58,8 @@ export function createClientTracer(
 
   /** Ends the span as timed out or cancelled if the app itself closes or destroys the stream. */
   function onCloseOrDestroy(stream: Stream, error?: unknown): void {
-    // Node also calls `close` and `destroy`, after the peer has closed the stream or the connection is lost.
+    // Node itself calls `close` and `destroy` after the peer has closed the stream or the connection is lost.
+    // The stream's events report those cases.
     if (stream.closed || stream.destroyed || stream.session?.socket?.destroyed) return;
     const { code, cause } = Object(error) as NodeJS.ErrnoException;
     if (timedOut.has(stream)) {

@@ -64,8 +64,8 @@ export function createServerTracer(wrap: Wrap, http2: typeof Http2, tracing: Htt
     return call.context;
   }
 
-  // The span starts at the session's `stream` event: an app may listen there, and the server's events derive
-  // from it.
+  // The span starts at the session's `stream` event, because an app may listen for that event directly. Node
+  // emits the server's `stream` and `request` events from within it, so they are covered too.
   const traceSession = oncePerClass((prototype) =>
     wrap(
       prototype,

@@ -18,14 +18,19 @@ type Results = [error: unknown, reply: unknown][];
 const CLUSTER_HELPER = /^ioredis-cluster\(/;
 
 /**
- * Gives each command or pipeline of the app exactly one span, however often ioredis resends or reroutes it.
+ * Gives each command or pipeline of the app exactly one span, however often ioredis resends or reroutes it. A
+ * `RedisCall` holds such a span. An auto-pipeline is a batch that ioredis forms itself under
+ * `enableAutoPipelining`.
  */
 export class Calls {
   readonly #redis: RedisTracing;
-  /** `null` marks a command that was already seen and is untraced, or whose span has ended. */
+  /**
+   * The call of each command. `null` marks a command that must get no new span: it is untraced, or has ended.
+   */
   readonly #byCommand = createSlot<RedisCall | null>();
   /**
-   * Has an entry for each pipeline that was seen. For an auto-pipeline, the entry lists each command's call.
+   * The pipelines that are already traced. For an auto-pipeline, the value lists the call of each command.
+   * For an explicit pipeline, it is empty.
    */
   readonly #byPipeline = createSlot<(RedisCall | undefined)[]>();
 
@@ -56,13 +61,13 @@ export class Calls {
   }
 
   /**
-   * Starts a span for a command in an auto-pipeline. Such a pipeline mixes many callers, so it has no span
-   * itself.
+   * Starts a span for the command that was just queued, if `pipeline` is an auto-pipeline. Such a pipeline
+   * mixes the commands of unrelated callers, so each command gets a span and the pipeline gets none.
    */
   onCommandQueued(pipeline: Pipeline): void {
     const command = pipeline._queue.at(-1);
-    if (!command || !isAutomatic(pipeline)) return;
-    const calls = this.#byPipeline.get(pipeline) ?? this.#watchAutomatic(pipeline);
+    if (!command || !isAutoPipeline(pipeline)) return;
+    const calls = this.#byPipeline.get(pipeline) ?? this.#watchAutoPipeline(pipeline);
     const call = this.#redis.start(describeRequest(pipeline.redis, command));
     calls[pipeline._queue.length - 1] = call;
     this.#byCommand.set(command, call ?? null);
@@ -91,8 +96,9 @@ export class Calls {
 
   /**
    * With `autoResendUnfulfilledCommands: false`, ioredis 4 and 5 never settle the commands that had no reply
-   * when the connection was lost, so their spans are ended here. Later versions reject those commands before
-   * `ready` is emitted, and that error takes precedence.
+   * when the connection was lost. This method notes them on the client's `close` event, and fails their spans
+   * on `ready` or `end`. Later versions reject those commands before `ready`, so their spans have already
+   * ended with that error.
    */
   endDroppedCommands(client: Client, event: unknown): void {
     if (client.options?.autoResendUnfulfilledCommands !== false) return;
@@ -108,9 +114,9 @@ export class Calls {
     }
   }
 
-  // Waits for the whole pipeline rather than for each command, because a cluster may retry or reject the
-  // pipeline.
-  #watchAutomatic(pipeline: Pipeline): (RedisCall | undefined)[] {
+  // Ends the spans of an auto-pipeline's commands when the whole pipeline ends. A command's own result is not
+  // final, because a cluster may retry or reject the pipeline as a whole.
+  #watchAutoPipeline(pipeline: Pipeline): (RedisCall | undefined)[] {
     const calls: (RedisCall | undefined)[] = [];
     this.#byPipeline.set(pipeline, calls);
     whenEnded(pipeline, (failed, outcome) => {
@@ -123,13 +129,14 @@ export class Calls {
   }
 }
 
-function isAutomatic(pipeline: Pipeline): boolean {
+function isAutoPipeline(pipeline: Pipeline): boolean {
   for (const open of pipeline.redis._autoPipelines?.values() ?? []) if (open === pipeline) return true;
   return false;
 }
 
 /**
- * Returns the errors of a pipeline's commands and the replies of its transactions, which may contain errors.
+ * Returns the values in a pipeline's results that may be errors: the error of each failed command, and the
+ * replies that each EXEC returned for its transaction.
  */
 function collectReplies(queue: readonly Command[], results: Results): unknown[] {
   return results.flatMap(

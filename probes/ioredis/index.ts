@@ -85,8 +85,8 @@ export default defineProbe({
 });
 
 /**
- * Wraps `Script#execute`. ioredis resends a script that the server has not cached, and both attempts share a
- * span.
+ * Wraps `Script#execute`, which runs a Lua script from `defineCommand`. If the server has not cached the
+ * script, EVALSHA fails and ioredis sends the script again with EVAL. Both attempts share one span.
  */
 function createScriptWrapper(redis: RedisTracing, calls: Calls): Wrapper {
   return follow<object, [Client | Pipeline]>({

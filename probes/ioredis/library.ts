@@ -66,14 +66,14 @@ export function describeRequest(client: Client, command: Command): RedisRequest 
 }
 
 /**
- * Calls `onEnded` on completion. It wraps `resolve` and `reject`, since `then` would hide an unhandled
- * rejection.
+ * Calls `onEnded` when a command or pipeline completes, by wrapping its `resolve` and `reject`. Calling
+ * `then` on its promise instead would mark a rejection as handled, and hide it from `unhandledRejection`.
  */
 export function whenEnded(pending: Pending, onEnded: (failed: boolean, outcome: unknown) => void): void {
   const { resolve, reject } = pending;
   function end(failed: boolean, outcome: unknown): void {
-    // Remove the wrappers. V8 promotes every command to the old generation, where it would keep the span
-    // alive.
+    // Remove the wrappers, which reference the span. ioredis commands end up in V8's old generation, so a
+    // finished command would keep its span in memory until the next full garbage collection.
     if (pending.resolve === onResolve) pending.resolve = resolve;
     if (pending.reject === onReject) pending.reject = reject;
     onEnded(failed, outcome);

@@ -40,8 +40,8 @@ export const errors = {
   classes: ['KafkaJS*'],
   safeMessage: (error: Error) =>
     hasFixedText(unwrap(error as KafkaError), error.message) ? error.message : forms(error.message),
-  // A crashed consumer wraps the error from the app's handler and copies its message. Redaction of that
-  // message is left to the rules for the wrapped error.
+  // When the app's handler throws, kafkajs wraps that error and copies its message. The text is then not
+  // kafkajs's own, so it is redacted only if the wrapped error's message would be.
   keepsMessage: (error: Error) => getWrappedError(error as KafkaError)?.message === error.message,
 };
 
@@ -53,8 +53,8 @@ export function errorType(error: KafkaError): string | undefined {
 }
 
 /**
- * Whether the message is kafkajs's fixed text for a broker error code, which is safe to export. Only a failed
- * SASL login includes text from the broker.
+ * Whether the message is kafkajs's fixed description of a broker error code, which is safe to export.
+ * A failed SASL login is excluded, because its message includes text from the broker.
  */
 function hasFixedText({ type, code, message }: KafkaError, outerMessage: string): boolean {
   return (

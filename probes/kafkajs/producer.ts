@@ -43,8 +43,8 @@ function startSend(
     : messaging.sendBatch(call, messages, { createSpans: options['create-spans'] });
   if (!sending) return undefined;
 
-  // kafkajs rejects a message without a value and quotes the message in its error, so do not add headers
-  // then.
+  // If a Kafka message has no value, kafkajs throws an error that quotes the whole message. Add no headers in
+  // that case, so that the error's text stays the same.
   if (records.every((record) => record.messages.every(({ value }) => value !== undefined))) {
     replace(injectContexts(records, sending));
   }
@@ -52,11 +52,11 @@ function startSend(
     context: sending.context,
     settle(failed, outcome) {
       // The partition and offset are recorded only if the call wrote to a single partition.
-      const [written, another] = failed ? [] : (outcome as RecordMetadata[]);
-      if (written && !another) {
-        const offset = Number(written.baseOffset);
+      const [firstPartition, secondPartition] = failed ? [] : (outcome as RecordMetadata[]);
+      if (firstPartition && !secondPartition) {
+        const offset = Number(firstPartition.baseOffset);
         sending.annotate({
-          'messaging.destination.partition.id': String(written.partition),
+          'messaging.destination.partition.id': String(firstPartition.partition),
           'kafka.offset': single && offset >= 0 ? offset : undefined,
         });
       }

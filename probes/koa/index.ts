@@ -52,7 +52,8 @@ export default defineProbe({
 function watchApps({ exports, wrap }: Attachment, stacks: Stacks, framework: FrameworkTracing): void {
   const Koa = exports.default ?? exports;
 
-  // `callback` composes `this.middleware` and keeps that array, so swap in the wrapped view during the call.
+  // `callback` builds the request handler from `this.middleware`, and keeps a reference to that array. So
+  // while it runs, `this.middleware` is replaced with a proxy of the array that returns wrapped functions.
   wrap(Koa.prototype, 'callback', (original) => {
     return function (this: Application, ...args) {
       const { middleware } = this;
@@ -98,8 +99,8 @@ function watchRouters({ exports, wrap }: Attachment, stacks: Stacks, framework: 
 }
 
 /**
- * Wraps `koa-mount` to track nested prefixes. Its own `ctx.mountPath` holds only the innermost prefix, and is
- * not reset when the request leaves the mount.
+ * Wraps `koa-mount` to track the prefixes of nested mounts. The `ctx.mountPath` that `koa-mount` sets is not
+ * enough: it holds only the innermost prefix, and is not reset when the request leaves the mount.
  */
 function watchMounts({ wrapDefault }: Attachment, stacks: Stacks): void {
   wrapDefault((original) => {

@@ -21,8 +21,8 @@ export interface Application {
 }
 
 /**
- * A route, or a router's middleware if `methods` is empty. Nesting a router copies its layers with prefixed
- * paths.
+ * A route, or a router's middleware if `methods` is empty. `path` includes the prefixes of enclosing routers,
+ * because nesting a router copies its layers and prefixes their paths.
  */
 export interface Layer {
   readonly path: string | RegExp;
@@ -53,8 +53,9 @@ export function getExplicitStatus({ res, response }: Context): number | undefine
 }
 
 /**
- * Whether `error` only means that the client disconnected, which Koa reports like an app error. A failed
- * response body also destroys the socket, but sets `res.errored` too.
+ * Whether `error` only means that the client disconnected, which Koa reports like an app error. In that case
+ * it is the socket's error. An error from the response body's stream ends up on the socket too, but is also
+ * in `res.errored`.
  */
 export function isConnectionError({ req, res }: Context, error: unknown): boolean {
   return error === req.socket?.errored && error !== res.errored;

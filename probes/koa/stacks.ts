@@ -21,8 +21,9 @@ type MiddlewareArgs = [context: Context | undefined, next: Next];
 type Tools = Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'>;
 
 /**
- * Creates wrapped views of middleware lists. The original lists are not changed, because apps search them for
- * their own functions.
+ * Provides middleware lists in which each function is wrapped for tracing. The original lists are not
+ * changed, because apps search them for their own functions. A layer is a router's entry for one route or
+ * middleware.
  */
 export class Stacks {
   readonly #framework: FrameworkTracing;
@@ -38,7 +39,8 @@ export class Stacks {
   }
 
   /**
-   * Returns a live view rather than a copy, because Koa also runs middleware that is added to the list later.
+   * Returns a proxy of `list` whose elements are wrapped. A copy would not do, because Koa also runs
+   * middleware that is added to the list later.
    */
   wrapList(list: Middleware[]): Middleware[] {
     const getWrapper = this.#tools.guard((fn: Middleware) => this.#getWrapper(list, fn), {
@@ -64,8 +66,8 @@ export class Stacks {
   }
 
   /**
-   * Wraps the middleware from `koa-mount`, so that `path` prefixes matching routes until the mount calls
-   * `next`.
+   * Wraps the middleware that `koa-mount` returns. From when the request enters it until it calls `next`,
+   * `path` is prepended to the template of any route that matches.
    */
   wrapMount(mount: Middleware, path: string): Middleware {
     const prefixes = this.#prefixes;
@@ -133,8 +135,10 @@ export class Stacks {
 }
 
 /**
- * Koa sends the response after all middleware has run, so a handler may respond and still call `next`. The
- * mount counts as passing the request on only if the status is unchanged.
+ * Makes `template`, the path on which a middleware is mounted, the span's route unless the middleware passes
+ * the request on. Returns the `next` to give to the middleware. Koa sends the response only after all
+ * middleware has run, so a middleware may set a response and still call `next`. Calling `next` therefore
+ * counts as passing the request on only if the status is unchanged.
  */
 function enterMount(call: ServerCall, context: Context, template: string, next: Next): Next {
   const status = getExplicitStatus(context);
