@@ -1,6 +1,7 @@
-// better-sqlite3 is a thin JavaScript class over a native addon. The probe wraps `exec` on that class, and
-// the addon's own `prepare` and statement methods, because `pragma()` and `transaction()` bypass the public
-// `prepare`. The addon's classes are not exported, so they are reached through their instances.
+// better-sqlite3 is a thin JavaScript class, `Database`, over a native addon. The probe wraps
+// `Database.exec`. For prepared statements it wraps the addon's own `prepare` and statement methods, because
+// `pragma()` and `transaction()` bypass `Database.prepare`. The addon's classes are not exported, so the
+// probe reaches them through the first instance of each.
 import {
   around,
   createSlot,
@@ -25,7 +26,8 @@ interface Statement {
 
 const TARGET = { package: 'better-sqlite3', versions: '>=11 <14' };
 
-// From version 13, each platform entry point, such as `better-sqlite3/linux-x64`, creates a separate class.
+// From version 13, each platform entry point, such as `better-sqlite3/linux-x64`, creates its own `Database`
+// class, so each of these files is a target too.
 const PLATFORM_FILES = ['darwin', 'linux', 'linuxmusl', 'win32'].flatMap((system) =>
   ['arm64', 'x64'].map((cpu) => `lib/${system}-${cpu}.js`),
 );

@@ -6,11 +6,13 @@ import { isProxy } from 'node:util/types';
 import { context, createContextKey } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge } from 'probewright/probe';
 
-// The log level of each method. `dir` emits no record: OpenTelemetry's console exporters print with it, so
-// each exported record would produce another.
+// The log level of each method. `dir` has no level, so its output does not become a log record.
+// OpenTelemetry's console exporters print with `dir`, and each exported record would otherwise produce
+// another.
 const LEVELS = { debug: 'debug', log: 'info', info: 'info', warn: 'warn', error: 'error', dir: undefined };
 
-// Exporters run with tracing suppressed. Their console output must not become new log records either.
+// The SDK sets this context key while an exporter runs. An exporter's console output must not become a
+// record.
 const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
 const isError = (value: unknown): value is Error => value instanceof Error;
@@ -54,7 +56,8 @@ export default defineProbe({
       if (!bridge.sendsRecords || activeContext.getValue(SUPPRESSED)) return;
       const message = stripVTControlCharacters(text);
       const error = args?.find(isError) ?? args?.flatMap(readFieldValues).find(isError);
-      // An error may customise its printing to omit secrets, so record it only if its message was printed.
+      // An error class may customise its printing to omit secrets. So the error becomes the record's
+      // exception only if its message appears in the printed text.
       const isPrinted = error && message.includes(error.message);
       const exception = isPrinted
         ? { type: error.name, message: error.message, stacktrace: error.stack }

@@ -1,5 +1,6 @@
-// This probe wraps no library. It declares one rule, which makes the source rewriter instrument the app's own
-// functions as their files load.
+// This probe wraps no library. It declares one rule, in the format of the `instrumentation` section of
+// `.otel.yml`: the `pointcut` selects functions, and the `advice` says what to add to them. The agent applies
+// the rule by rewriting the source of the app's files as they load.
 import { defineProbe } from 'probewright/probe';
 
 /** Creates a span for each call of a function that has a `//otel:span` comment above it. */

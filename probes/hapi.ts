@@ -30,8 +30,8 @@ interface Boom {
 }
 
 /**
- * The arguments of `Manager.execute`. Only an extension has a `name`: its extension point, such as
- * `onPreAuth`.
+ * The arguments of `Manager.execute`. `options.name` is set only when `method` was registered with
+ * `server.ext()` or a route's `ext`, and holds its extension point, such as `onPreAuth`.
  */
 type Execution = [
   method: () => unknown,
@@ -62,7 +62,8 @@ export default defineProbe({
     const findCall = (request: Request) => framework.serverCall(request.raw.req);
 
     if (file === 'lib/toolkit.js') {
-      // hapi awaits each lifecycle method, so the request's context reaches the next one on its own.
+      // Only the spans need this wrapper. hapi awaits each lifecycle method, so the request's context reaches
+      // the next method without help.
       const execute = follow<unknown, Execution>({
         start(_, execution) {
           const call = findCall(execution[1]);
@@ -119,13 +120,16 @@ function getStepName([method, { _route: route }, options]: Execution): string | 
   if (method === route.settings.handler) {
     return route._special ? undefined : `handler ${getMethodName(method, route.path)}`;
   }
-  // The other kinds of method can be told apart only by the options that hapi runs them with.
+  // hapi does not label the remaining kinds of method, so infer the kind from the options that hapi passes.
   if (options.args) return `failAction ${getMethodName(method)}`;
   if (options.continue === 'null') return `pre ${getMethodName(method)}`;
   return `auth ${getMethodName(method)}`;
 }
 
-/** An inline function such as `{ handler() {} }` is named after its option key, so it counts as anonymous. */
+/**
+ * Returns the function's name, or `fallback` if it has no useful name. That includes an inline function such
+ * as `{ handler() {} }`, which JavaScript names after its option key.
+ */
 function getMethodName(method: () => unknown, fallback = '<anonymous>'): string {
   const name = handlerName(method, fallback);
   return ['handler', 'method', 'failAction'].includes(name) ? fallback : name;

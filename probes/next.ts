@@ -41,8 +41,8 @@ export default defineProbe({
   requires: ['http'],
 
   load(probe) {
-    // A Next.js build contains many copies of its tracing code. The global provider is the one thing they
-    // share.
+    // A Next.js build bundles many copies of Next.js's tracing code, which cannot all be wrapped. Every copy
+    // gets its tracer from the global provider, so wrap that instead.
     probe.wrap(
       trace.getTracerProvider(),
       'getTracer',
@@ -81,7 +81,10 @@ function shareServerSpan(wrap: Wrap, server: object, findCall: FindCall): void {
   wrap(server, 'handleRequest', handling);
 }
 
-/** Sets the route as soon as it is matched. Next.js sets it on its span too, but often after the response. */
+/**
+ * Sets the server span's route as soon as Next.js has matched it. Next.js's own `http.route` attribute cannot
+ * be used, because it is often set after the response, when the span has ended.
+ */
 function recordRoutes(wrap: Wrap, server: object, findCall: FindCall): void {
   function setRoute(request: Request, route: string | undefined): void {
     if (route && !FALLBACK_PAGES.has(route)) findCall(request)?.setRoute(route);
@@ -105,12 +108,12 @@ function recordRoutes(wrap: Wrap, server: object, findCall: FindCall): void {
  * from the request headers and so loses the server span. Clearing `force` keeps the current context.
  */
 function keepContext(wrap: Wrap, tracer: object): void {
-  const unforced = around<object, [carrier: unknown, work: unknown, getter: unknown, force?: boolean]>({
+  const clearForce = around<object, [carrier: unknown, work: unknown, getter: unknown, force?: boolean]>({
     before(_, args) {
       if (args[3] && trace.getActiveSpan() instanceof ServerSpanProxy) args[3] = false;
     },
   });
-  wrap(tracer, 'withPropagatedContext', unforced, { whileDisabled: true });
+  wrap(tracer, 'withPropagatedContext', clearForce, { whileDisabled: true });
 }
 
 /** Wraps Next.js's tracer so that it starts no span for work that the HTTP probes already trace. */
@@ -136,7 +139,8 @@ function findSubstituteSpan(options: SpanOptions | undefined): Span | undefined 
       const active = trace.getActiveSpan();
       return active instanceof ServerSpanProxy ? active : undefined;
     }
-    // Use a non-recording span. Besides being a duplicate, Next.js's span has the full URL, with any secrets.
+    // The `undici` probe already traces `fetch`, so return a non-recording span. Next.js's span would also
+    // record the full URL, including any secrets in it.
     case 'AppRender.fetch':
       return trace.wrapSpanContext(trace.getSpanContext(context.active()) ?? INVALID_SPAN_CONTEXT);
     default:

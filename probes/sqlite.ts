@@ -1,5 +1,6 @@
-// `node:sqlite` is synchronous and has no layer below its public classes, so the probe wraps their methods:
-// `exec` and `prepare` of a database, and `run`, `get`, `all` and `iterate` of statements and tag stores.
+// `node:sqlite` is native code with no internal JavaScript layer, so the probe wraps its public methods:
+// `exec` and `prepare` of a database, and `run`, `get`, `all` and `iterate` of statements and of tag stores
+// (the objects that `createTagStore` returns, which run SQL from tagged templates).
 import {
   around,
   createSlot,
@@ -50,7 +51,8 @@ export default defineProbe({
     wrap(database, 'prepare', sqlite.preparing(describeText, remember));
     sqlite.wrapRuns(wrap, exports.StatementSync.prototype, describeStatement);
 
-    // The tag store class is not exported, and on Node 24 every store has a separate class.
+    // The tag store class is not exported, and on Node 24 every store has a separate class. So wrap the class
+    // of each store as it is created.
     const traceStore = around({
       after(_database, _args, store, threw) {
         if (!threw) sqlite.wrapRuns(wrap, Object.getPrototypeOf(store), describeTemplate);
@@ -82,7 +84,10 @@ function getDatabaseFile(database: Database | undefined): string | undefined {
   return file;
 }
 
-/** Ignores the error that `read` throws on a closed database. The app's own call is about to report it. */
+/**
+ * Calls `read`, and returns `undefined` if it throws on a closed database. The app's own call then throws
+ * too.
+ */
 function unlessClosed<Value>(read: () => Value): Value | undefined {
   try {
     return read();

@@ -48,7 +48,8 @@ export default defineProbe({
   id: 'undici',
   group: 'http',
   description: 'Traces requests made with the global `fetch` or the undici package.',
-  // Node's built-in undici never loads as a module. The first target makes the probe load for it anyway.
+  // A probe loads when one of its targets does, but Node's built-in undici never loads as a module. The first
+  // target makes the probe load anyway, so that `fetch` is traced in an app without the undici package.
   targets: [{ package: 'node:diagnostics_channel' }, { package: 'undici', versions: '>=5.26.0 <9' }],
   requires: ['http'],
 
@@ -62,7 +63,8 @@ export default defineProbe({
 /** The redirect limit that the Fetch standard defines. */
 const FETCH_MAX_REDIRECTS = 20;
 
-// The methods through which a request calls its handler. Each list has the names up to undici 7, then from 8.
+// The methods of undici's `Request` that call its handler. Each list has the names used up to undici 7,
+// followed by the names used from undici 8.
 const UPGRADES = ['onUpgrade', 'onRequestUpgrade'];
 const CALLBACKS = [
   ...['onHeaders', 'onData', 'onComplete', 'onError'],
@@ -149,8 +151,8 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
     'undici:request:error',
     ({ request, error }) => {
       const call = requestStates.get(request)?.call;
-      // A reason that is not an error can only come from the caller's `abort(reason)`, so it is a
-      // cancellation.
+      // A value without a `message` is not an error object. It can only be the reason that the caller passed
+      // to `abort(reason)`, so it counts as a cancellation.
       if ('message' in Object(error)) call?.fail(error);
       else call?.cancel();
     },

@@ -1,11 +1,11 @@
 // The MCP SDK quotes arguments, URIs and response bodies in its error messages, and an error from the remote
-// peer may contain anything. Only the templates below are exported.
+// peer may contain anything. So telemetry keeps only the start of a message that matches a template below.
 import { errorOrigin, messageForms } from 'probewright/probe';
 
 /** The JSON-RPC code for "Internal error". */
 const INTERNAL_ERROR = -32603;
 
-const safeForm = messageForms(`
+const redact = messageForms(`
   {Not connected|Unauthorized|Already connected to a transport}
   {Server|Client} does not support
   SSE error:
@@ -16,14 +16,14 @@ const safeForm = messageForms(`
   MCP error -<number>: {Invalid arguments for prompt|Invalid tools/call request|Invalid tools/call result}
 `);
 
-export const safeMessage = ({ message }: Error): string | undefined => safeForm(message);
+export const safeMessage = ({ message }: Error): string | undefined => redact(message);
 
 export const errors = {
   classes: ['McpError'],
   fields: [{ message: 'Streamable HTTP error: *' }, { message: 'Error POSTing to endpoint (HTTP *' }],
   safeMessage,
-  // The app's handlers also throw `McpError`, with messages that the app wrote. The origin `'.'` means the
-  // app.
+  // The app's handlers also throw `McpError`. The app wrote those messages, so they are not redacted.
+  // `errorOrigin` returns `'.'` for an error that the app's own code created.
   keepsMessage: (error: Error) => error.name === 'McpError' && errorOrigin(error) === '.',
 };
 
@@ -40,8 +40,9 @@ export function getResponseCode(error: unknown): string {
 }
 
 /**
- * The SDK validates request params with Zod, whose errors quote them. `errors` above does not select Zod's
- * errors, since Zod is not part of the SDK, so the caller has to request their redaction.
+ * Whether `error` comes from Zod, with which the SDK validates request params. Zod's messages quote the
+ * params. The `errors` object above does not match them, because Zod is not part of the SDK, so
+ * `McpRequest.recordError` uses this check to redact them.
  */
 export function isValidationError(error: unknown): boolean {
   return error instanceof Error && /^\$?ZodError$/.test(error.name);

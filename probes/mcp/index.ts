@@ -31,8 +31,9 @@ export default defineProbe({
   load: (probe) => new McpTracing(probe),
 
   attach({ exports: { Protocol, McpServer, StdioServerTransport }, wrap }, { state: tracing }) {
-    // A stdio server's stdout carries the protocol, so telemetry must not be printed there. Reserve it as
-    // soon as the module loads, because the client also parses output from before the transport starts.
+    // A stdio server's stdout carries the protocol, so the agent must not print telemetry there. Reserve
+    // stdout as soon as this class loads: the client also parses whatever is printed before the transport
+    // starts.
     if (StdioServerTransport) reserveStdout();
     if (McpServer) {
       wrap(McpServer.prototype, 'executeToolHandler', toolHandlerWrapper, { whileDisabled: true });

@@ -8,9 +8,9 @@ import type { McpTracing } from './tracing.js';
 const METHOD_NOT_FOUND = '-32601';
 
 /**
- * Returns the context in which a message arrived. On an HTTP server, the active context is that of the HTTP
- * request that carried the message. On other transports it belongs to the code that opened the transport, and
- * is ignored.
+ * Returns the context in which a message arrived. On an HTTP server this is the active context, which belongs
+ * to the HTTP request that carried the message. On other transports the active context is left over from the
+ * code that opened the transport, so the root context is returned.
  */
 const getArrivalContext = (peer: Peer): Context => (servesHttp(peer) ? context.active() : ROOT_CONTEXT);
 
@@ -22,7 +22,8 @@ function extractContext({ params }: Message, arrival: Context): Context {
 function startRequest(tracing: McpTracing, peer: Peer, request: Message, extra?: Extra): McpRequest {
   const arrival = getArrivalContext(peer);
   const parent = extractContext(request, arrival);
-  // If the message names a different parent, link to the span of the HTTP request that carried it.
+  // If `_meta` supplied a different parent span, link to the span of the HTTP request that carried the
+  // message.
   const httpSpan = trace.getSpanContext(arrival);
   const needsLink = httpSpan && httpSpan.spanId !== trace.getSpanContext(parent)?.spanId;
   return new McpRequest(tracing, {
@@ -84,7 +85,8 @@ export const notificationWrapper: Wrapper = around<Peer, [Message]>({
 });
 
 /**
- * Records a tool's exception. `McpServer` converts it into a result, so the request's wrapper never sees it.
+ * The wrapper for `McpServer.executeToolHandler`, which records a tool's exception on the request's span.
+ * `McpServer` converts the exception into an `isError` result, so `createHandlerWrapper` never sees it.
  */
 export const toolHandlerWrapper: Wrapper = follow({
   start() {

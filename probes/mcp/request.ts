@@ -5,9 +5,14 @@ import { getNetworkAttributes, type Message, type Peer, type Result } from './li
 import type { McpTracing, Side } from './tracing.js';
 
 const REQUEST = createContextKey('probewright mcp request');
-/** The most characters of a method name, tool or prompt name, or request id. The remote peer chooses them. */
+/**
+ * The maximum recorded length of a method, tool or prompt name or a request id, which a remote peer may
+ * choose.
+ */
 const MAX_NAME_LENGTH = 128;
-/** The most characters of captured arguments, results and URIs, which bounds the size of a span. */
+/**
+ * The maximum recorded length of arguments, results and URIs, in characters. It bounds the size of a span.
+ */
 const MAX_CONTENT_LENGTH = 16_384;
 /** The error messages with which servers reject the name of a tool or prompt that does not exist. */
 const UNKNOWN_TARGET = /^(?:MCP error -\d+: )*(?:(?:Tool|Prompt) .* not found$|Unknown (?:tool|prompt))/s;
@@ -31,11 +36,16 @@ export interface McpRequestOptions {
   readonly request: Message;
   readonly parent: Context;
   readonly links?: Link[];
-  /** The request's `mcp-protocol-version` header, which is used when a stateless server has no session. */
+  /**
+   * The request's `mcp-protocol-version` header. It is used if there is no session, as on a stateless server.
+   */
   readonly version?: unknown;
 }
 
-/** The span and duration metric of one sent or received request. Calls after it has ended have no effect. */
+/**
+ * The span and duration metric of one sent or received request. Only the first call that ends it takes
+ * effect.
+ */
 export class McpRequest {
   readonly context: Context;
   readonly #operation: Operation;
@@ -106,16 +116,17 @@ export class McpRequest {
   fail(error: unknown, code: string | undefined): void {
     if (this.#operation.ended) return;
     this.#dropTargetIfUnknown((error as Error | undefined)?.message);
-    // If the SDK has rethrown a tool's exception, the wrapper of `executeToolHandler` has already recorded
-    // it.
+    // A tool's exception that the SDK rethrows has already been recorded, by `toolHandlerWrapper` in
+    // receiving.ts.
     if (!this.#hasRecordedError) this.recordError(error);
     this.endFailed(code ?? errorType(error), code);
   }
 
   recordError(error: unknown): void {
     this.#hasRecordedError = true;
-    // A sent request fails only with errors from the SDK or the remote peer, which must be redacted. A
-    // handler's errors are the app's own, except for the SDK's validation errors.
+    // Redact every message that the app did not write. A request that this process sent fails only with
+    // errors from the SDK or the remote peer. A received request fails with the app's own errors, or with the
+    // SDK's validation errors.
     const isFromSdk = this.#side === this.#tracing.client || isValidationError(error);
     this.#operation.fail({ error, safeMessage: isFromSdk ? safeMessage : undefined });
   }
@@ -129,12 +140,13 @@ export class McpRequest {
   }
 
   /**
-   * Ends a received request when its sender cancels it. No response is sent, and the handler may never
-   * return.
+   * Ends a received request as soon as its sender cancels it. The span cannot wait for the handler, which may
+   * never return after a cancellation.
    */
   endOnAbort(signal: AbortSignal): void {
-    // `onAbort` holds its listener weakly, and a hanging handler can be garbage-collected together with this
-    // object. The signal belongs to this request alone, so it can safely keep the object alive.
+    // `onAbort` holds its listener weakly. If the handler hangs, nothing else may reference this object, and
+    // it would be garbage-collected before the abort. So store it on the signal. That does not leak, because
+    // the signal belongs to this request alone.
     requestsBySignal.set(signal, this);
     if (signal.aborted) this.endFailed('cancelled');
     else this.#operation.onAbort(signal, () => this.endFailed('cancelled'));

@@ -64,7 +64,8 @@ export const createSendWrapper = (tracing: McpTracing): Wrapper =>
         context: traced.context,
         settle(failed, outcome) {
           if (!failed) return traced.endWithResult(outcome as Result);
-          // The SDK reports a request that the caller aborted as a timeout. Only a real timeout is a failure.
+          // The SDK rejects with a timeout error even when the caller has aborted the request. That is not a
+          // failure, unless the signal itself timed out, as one from `AbortSignal.timeout()` does.
           const { aborted, reason } = options?.signal ?? {};
           if (aborted && reason?.name !== 'TimeoutError') return traced.end();
           traced.fail(outcome, getErrorCode(outcome));

@@ -15,10 +15,11 @@ import {
 const EXECUTION = createContextKey('probewright mongodb execution');
 
 /**
- * Whether a session's latest cursor is a change stream or tailable cursor, whose `getMore` polls are not
- * traced. The session identifies the cursor, because each cursor has its own unless the app passes one.
+ * For each driver session, whether its latest cursor is a change stream or tailable cursor. Such a cursor
+ * polls with `getMore` indefinitely, and the polls are not traced. The session can stand for the cursor,
+ * because the driver creates one session per cursor unless the app passes its own.
  */
-const isWatching = createSlot<boolean>();
+const hasEndlessCursor = createSlot<boolean>();
 
 /**
  * One call of the driver's `executeOperation`, including server selection and retries. The span is created
@@ -31,8 +32,9 @@ export class Execution implements Followed {
   readonly #parent = context.active();
   readonly #startTime = performance.now();
   /**
-   * Cleared once the span has been started or skipped. A socket opened during the call can retain this
-   * execution through its async context, and must not retain the operation's documents with it.
+   * Cleared once the span has been started or skipped. A socket that opens during the call keeps this
+   * `Execution` alive through its async context, and would otherwise keep the operation's documents alive
+   * too.
    */
   #operation: Operation | undefined;
   #server: Server | undefined;
@@ -48,8 +50,8 @@ export class Execution implements Followed {
     this.#client = client;
     this.#operation = operation;
     this.context = this.#parent.setValue(EXECUTION, this);
-    // Some operations, such as `insertMany` in early versions, only run nested operations. The nested ones
-    // report any failure, so the outer one needs no span.
+    // Some operations, such as `insertMany` in older drivers, send no command and only run nested operations.
+    // The nested ones report any failure, so tell the outer one not to create a span for it in `settle`.
     const outer = Execution.active();
     if (outer) outer.#hasDelegated = true;
   }
@@ -59,17 +61,22 @@ export class Execution implements Followed {
   }
 
   /**
-   * Starts the span for the first command after `select`, and ignores later commands. In early versions the
-   * pool may send a command in another caller's context. That is harmless, because those versions have
-   * already passed each execution its own command through `Server.command`.
+   * Starts the span for the first command after `select`, and ignores later commands.
+   *
+   * In older drivers, `Connection.command` may run in the context of another operation, and so call this
+   * method on the wrong `Execution`. That call is ignored like any later command, because those drivers have
+   * already reported the right command from `Server.command`.
    */
   send([ns, command, options]: CommandArguments): void {
     const session = options?.session;
-    // Handshakes and heartbeats have no session.
+    // A command without a session is a handshake or a heartbeat, and is not the operation's own command.
     if (!this.#operation || !this.#server || !session) return;
     this.#operation = undefined;
-    if ('find' in command || 'aggregate' in command) isWatching.set(session, opensEndlessCursor(command));
-    const isHousekeeping = 'endSessions' in command || ('getMore' in command && isWatching.get(session));
+    if ('find' in command || 'aggregate' in command) {
+      hasEndlessCursor.set(session, opensEndlessCursor(command));
+    }
+    const isHousekeeping =
+      'endSessions' in command || ('getMore' in command && hasEndlessCursor.get(session));
     if (!isHousekeeping) this.#start(command, ns);
   }
 

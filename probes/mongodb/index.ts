@@ -33,8 +33,8 @@ export default defineProbe({
       const before = (server: Server, args: CommandArguments) => {
         const execution = Execution.active();
         execution?.select(server);
-        // Older versions pass the command here. The newest pass only the operation and its options, and build
-        // the command once they have a connection.
+        // Older drivers pass the command here, as `(ns, command, options)`. The newest take two arguments and
+        // build the command only once they have a connection, so the `Connection.command` wrapper reports it.
         if (args.length > 2) execution?.send(args);
       };
       wrap(exports.Server.prototype, 'command', around({ before }));

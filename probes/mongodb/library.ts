@@ -61,7 +61,8 @@ export function opensEndlessCursor({ tailable, pipeline }: Document): boolean {
 
 /**
  * Returns the first write error in a reply, shaped like an error. The server replies `ok` to a batch even if
- * it rejected some writes, and the driver throws only after the traced operation has ended.
+ * it rejected some writes. The driver throws for them only after `executeOperation` has succeeded, which is
+ * too late for the span.
  */
 export function findWriteError(reply: unknown): object | undefined {
   const first = (reply as { writeErrors?: { code: number; errmsg: string }[] } | undefined)?.writeErrors?.[0];

@@ -1,9 +1,10 @@
 // Mongoose queues calls that are made before the connection opens, and replays them in the context of the
 // code that opens it. This module restores the context of each original caller.
 //
-// Up to Mongoose 9.0, a queue entry is a method name and its arguments. When a call times out, Mongoose finds
-// its entry by comparing both, so the callback cannot be replaced with a bound one. Later versions await a
-// promise instead, which preserves the context.
+// Up to Mongoose 9.0, a queue entry is a method name and its arguments, which end with a callback. The probe
+// cannot swap in arguments with a context-bound callback, because Mongoose finds a timed-out entry by the
+// identity of its arguments. So it saves the context, and restores it in a wrapper of the replayed method.
+// Later versions of Mongoose await a promise instead, which preserves the context without help.
 import { type Context, context } from '@opentelemetry/api';
 import { around, type Wrap } from 'probewright/probe';
 
@@ -20,13 +21,14 @@ const replayInCaller = around({
 });
 
 /** Makes the buffered calls of Mongoose's collections run in the context of their callers. */
-export function keepBufferedCallers(wrap: Wrap, collectionPrototype: object): void {
+export function restoreBufferedContexts(wrap: Wrap, collectionPrototype: object): void {
   const rememberCaller = around<object, [method: unknown, args?: unknown[]]>({
     before(collection, [method, args]) {
       const callback = args?.at(-1);
       if (typeof method !== 'string' || typeof callback !== 'function') return;
       callers.set(callback, context.active());
-      // The methods are defined on a driver-specific subclass. Wrap each one when it is first buffered.
+      // Methods such as `insertOne` are defined on a subclass of `Collection`, so wrap each one here, when a
+      // call to it is first buffered.
       wrap(Object.getPrototypeOf(collection), method, replayInCaller);
     },
   });

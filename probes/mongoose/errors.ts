@@ -1,10 +1,14 @@
 import { around, mongoErrors, redactMongoMessage, type Wrap } from 'probewright/probe';
 
-/** Selects Mongoose's errors, and also the MongoDB driver's in case the `mongodb` probe is not in use. */
+/**
+ * Identifies the errors whose messages are redacted: Mongoose's, and also the MongoDB driver's in case the
+ * `mongodb` probe is not in use.
+ */
 export const errors: typeof mongoErrors = {
   ...mongoErrors,
   packages: ['mquery', 'mpath'],
-  // A minifier renames the base class `MongooseError`, so list the errors that quote data by their `name`.
+  // Matching the base class `MongooseError` is not enough, since a minifier renames it. An error's `name`
+  // survives minification, so the errors that quote data are listed by name.
   classes: [
     ...(mongoErrors.classes ?? []),
     'Mongoose*Error',
@@ -18,7 +22,7 @@ export const errors: typeof mongoErrors = {
     'StrictPopulateError',
     'SyncIndexesError',
   ],
-  // These classes have names that other libraries use too, so they are selected by their properties.
+  // Other libraries use the names of these classes too, so these errors are recognised by their properties.
   fields: [
     ...(mongoErrors.fields ?? []),
     ['errors', 'addError'], // ValidationError
@@ -36,9 +40,9 @@ interface ErrorClasses {
 }
 
 /**
- * Registers the redacted messages of validation and cast errors as soon as Mongoose has built them. Apps
- * often copy such a message into an error of their own. The original error may never be recorded on a span,
- * and the copy could then not be recognised.
+ * Registers the message of each validation and cast error for redaction as soon as Mongoose has built it.
+ * Apps often copy such a message, as in `throw new BadRequest(error.message)`, and only the copy reaches a
+ * span. The agent can redact the copy only if it already knows the original message.
  */
 export function redactEarly(
   wrap: Wrap,

@@ -2,7 +2,7 @@
 // `save`, `insertMany` and `bulkWrite`. Mongoose's diagnostics channels are not used, because only the latest
 // versions have them, and a subscriber cannot make its span the parent of the driver's spans.
 import { defineProbe } from 'probewright/probe';
-import { keepBufferedCallers } from './buffering.js';
+import { restoreBufferedContexts } from './buffering.js';
 import { errors, redactEarly } from './errors.js';
 import { createWrapperFactory, type Model } from './operations.js';
 
@@ -30,7 +30,7 @@ export default defineProbe({
   errors,
 
   attach({ exports, file, wrap }, probe) {
-    if (file) return keepBufferedCallers(wrap, exports.prototype);
+    if (file) return restoreBufferedContexts(wrap, exports.prototype);
 
     redactEarly(wrap, exports.Error, probe.options);
 
@@ -44,8 +44,9 @@ export default defineProbe({
     const aggregate = operation<{ _model?: Model }>(({ _model }) => [_model, 'aggregate']);
     wrap(Aggregate.prototype, 'exec', aggregate);
 
-    // `Model.create` calls `$save`, an alias of `save`. The two must remain the same function, unless another
-    // tool has already replaced one of them.
+    // `Model.create` calls `$save`, so that method needs tracing too. Mongoose defines it as an alias of
+    // `save`, and it stays one. If another tool has already replaced one of the two, each is wrapped
+    // separately.
     const documents = Model.prototype;
     const isAlias = documents.$save === documents.save;
     const save = operation<object>((document) => [document.constructor as Model, 'save']);

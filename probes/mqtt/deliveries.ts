@@ -22,8 +22,9 @@ export function startDelivery(messaging: MessagingTracing, client: Client, packe
     consumerGroup: subscription?.group,
   };
   const message = { headers: packet.properties?.userProperties };
-  // The broker sends a retained message to every new subscriber, so the producer's trace would grow without
-  // end. `processBatch` links to the producer's span instead of using it as the parent.
+  // The broker sends a retained message to every new subscriber. With the producer's span as their parent,
+  // those deliveries would extend its trace indefinitely. `processBatch` links to the producer's span
+  // instead.
   const join = inParts(
     packet.retain ? messaging.processBatch(call, [message]) : messaging.process(call, message),
   );

@@ -1,7 +1,7 @@
 import { messageForms } from 'probewright/probe';
 
 /** The parts of MQTT.js's error messages that contain no user data. The rest of a message is redacted. */
-const forms = messageForms(`
+const redact = messageForms(`
   client disconnecting
   {Connection closed|No connection to broker|Message removed}
   Publish error: <words>
@@ -21,5 +21,5 @@ const forms = messageForms(`
 export const errors = {
   packages: ['mqtt-packet'],
   classes: ['ErrorWithReasonCode', 'ErrorWithSubackPacket'],
-  safeMessage: ({ message }: Error) => forms(message),
+  safeMessage: ({ message }: Error) => redact(message),
 };

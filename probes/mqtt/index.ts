@@ -49,7 +49,8 @@ export default defineProbe({
         else if (event === 'packetreceive' && first?.cmd === 'connack') recordPacketSizeLimit(client, first);
         else if (event === 'end') failPendingPublishes(client);
         if (event !== 'message' || !options.enabled || packet?.cmd !== 'publish') return undefined;
-        // Apps may override `handleMessage` for backpressure. MQTT.js calls it right after this event.
+        // Apps may override `handleMessage` for backpressure, and MQTT.js calls it right after this event.
+        // Wrap the override, so that the message's span also covers it.
         if (client.handleMessage !== defaultHandleMessage) wrap(client, 'handleMessage', handleMessage);
         return client.listenerCount(event) > 0 ? startDelivery(messaging, client, packet) : undefined;
       },
@@ -59,8 +60,9 @@ export default defineProbe({
     const listen = around<Client, [event: unknown, listener: Callback]>({
       before(_, args) {
         const [event, original] = args;
-        // `removeListener` finds a wrapper by its `listener` property, but looks only one level deep. So a
-        // function that already has the property, as the wrapper made by `once` does, is left alone.
+        // `removeListener(original)` finds a wrapper by its `listener` property, but looks only one level
+        // deep. A function that is already such a wrapper, like the one that `once` makes, is not wrapped
+        // again, or the app could no longer remove it.
         if (event === 'message' && typeof original === 'function' && !('listener' in original)) {
           args[1] = Object.assign(listener(original, guard), { listener: original });
         }
@@ -72,7 +74,8 @@ export default defineProbe({
     // limits.
     wrap(prototype, 'emit', emit, { whileDisabled: true });
     for (const name of ['on', 'addListener', 'prependListener']) wrap(prototype, name, listen);
-    // These methods call back from the socket, which has the context of the code that opened the connection.
+    // These methods invoke their callback from a socket event, in the context that opened the connection.
+    // Restore the caller's context.
     for (const name of ['subscribe', 'unsubscribe', 'end']) wrap(prototype, name, callbackInCaller);
   },
 });

@@ -17,7 +17,10 @@ const WILDCARD = /[+#]/;
 /** The most subscriptions that are tracked per client, since every message is compared with each of them. */
 const MAX_SUBSCRIPTIONS = 200;
 
-/** Each client's wildcard and shared subscriptions. Other subscriptions add nothing to a message's topic. */
+/**
+ * Each client's wildcard and shared subscriptions. A plain subscription is not tracked, since it has no group
+ * and its filter equals the message's topic.
+ */
 const subscriptionsByClient = createSlot<Map<string, Subscription>>();
 
 /** Updates the client's tracked subscriptions from an outgoing SUBSCRIBE or UNSUBSCRIBE packet. */

@@ -19,7 +19,10 @@ const CONNECTION = 'lib/Connection.js';
 const POOL = 'lib/Pool.js';
 const FILES = [CONNECTION, POOL, 'lib/PoolNamespace.js'];
 
-/** The `query` call in progress, which passes its connection, pool or cluster to the `createQuery` hook. */
+/**
+ * The `query` call in progress. `createQuery` is a static function, so its wrapper reads this variable to
+ * learn which connection, pool or cluster is calling it.
+ */
 let currentCall: { readonly source: Source; traced?: TracedQuery } | undefined;
 
 const query = follow<Source>({
@@ -55,7 +58,8 @@ export default defineProbe({
   attach({ exports, file, wrap }, { state: sql }) {
     const { prototype } = exports;
     wrap(prototype, 'query', query);
-    // These methods call back from a socket, which has the context of the code that opened the connection.
+    // The methods below invoke their callback from a socket event, in the context that opened the connection.
+    // Restore the caller's context.
     if (file === POOL) {
       for (const name of ['getConnection', 'end']) wrap(prototype, name, callbackInCaller);
     }
@@ -65,7 +69,7 @@ export default defineProbe({
     }
 
     const traceQueryClass = oncePerClass((queries) => traceQueries(wrap, queries));
-    // When `createQuery` returns, the values have not yet been interpolated into the query's text.
+    // Read the query as soon as `createQuery` returns, before mysql interpolates the values into its text.
     const created = around({
       after(_, _args, createdQuery, threw) {
         const call = currentCall;
@@ -73,12 +77,13 @@ export default defineProbe({
         if (!call || threw) return;
         traceQueryClass(createdQuery as Query);
         call.traced = TracedQuery.of(createdQuery) ?? new TracedQuery(sql, createdQuery as Query);
-        call.traced.reach(call.source);
+        call.traced.visit(call.source);
       },
     });
     wrap(exports, 'createQuery', created);
 
-    // mysql does not end queued queries on `destroy()`, nor on a lost connection if they have no callback.
+    // mysql may never call `end` on queued queries: after `destroy()`, or when the connection is lost and
+    // none of them has a callback. End their spans here.
     const failAll = around<Connection>({
       before({ _protocol: protocol }, [error]) {
         for (const waiting of protocol._queue) TracedQuery.of(waiting)?.end(true, error);

@@ -13,7 +13,8 @@ import { describeServer, getParameters, type Query, type Source } from './librar
 const tracedQueries = createSlot<TracedQuery>();
 
 /**
- * `start` must be guarded against throwing: when a cluster query fails, it is called from mysql's own code.
+ * `start` must be wrapped with the probe's `guard`, so that it does nothing while the probe is disabled.
+ * `TracedQuery.end` can call `start`, and runs even while the probe is disabled.
  */
 type Tracing = Pick<SqlTracing, 'start' | 'withComment'>;
 
@@ -38,10 +39,11 @@ export class TracedQuery {
   }
 
   /**
-   * Called for each cluster, pool or connection that the query passes through. The first one that knows its
-   * server starts the span. The connection adds the trace context as an SQL comment, if that option is on.
+   * Called for each cluster, pool or connection that the query passes through. The span starts at the first
+   * pool or connection, since a cluster has no single server. At the connection, the trace context is added
+   * to the query as an SQL comment if the `sql-comment` option is on.
    */
-  reach({ config }: Source): void {
+  visit({ config }: Source): void {
     if (!config) return;
     this.#start(describeServer(config));
     const query = this.#query;
@@ -72,7 +74,8 @@ export class TracedQuery {
 }
 
 /**
- * Wraps the prototype of mysql's `Query`. Adding listeners is unsafe, since mysql counts `error` listeners.
+ * Wraps the prototype of mysql's `Query`, to end spans and restore the caller's context. The probe does not
+ * add listeners instead, because mysql takes an `error` listener to mean that the app handles the error.
  */
 export function traceQueries(wrap: Wrap, prototype: object): void {
   // A query invokes its callback from `end`. The callback and the listeners get the context of the caller.

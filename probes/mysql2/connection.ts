@@ -26,7 +26,10 @@ export interface Hooks extends Pick<ProbeContext, 'wrap' | 'guard'> {
   readonly options: { readonly 'sql-comment': boolean };
 }
 
-/** Passes a call from `query` to the `format` wrapper, keyed by the context in which `query` runs. */
+/**
+ * The traced queries that need an SQL comment with the trace context. The key is the context in which `query`
+ * runs. `query` calls `format` in that context, so the `format` wrapper can look the traced query up.
+ */
 const callsToComment = createSlot<DatabaseCall>();
 
 export function traceConnections(prototype: object, hooks: Hooks): void {
@@ -48,11 +51,12 @@ export function traceConnections(prototype: object, hooks: Hooks): void {
   // The connection's constructor calls `addCommand` for the handshake, so this hook also creates the
   // `Session` before anything can change the configured database.
   wrap(prototype, 'addCommand', around({ before: trackChangeUser }));
-  // mysql2 does not notify a command without a callback when its connection fails.
+  // When a connection fails, mysql2 notifies only the commands that have a callback. End all open spans here.
   const failAll = (connection: Connection, [error]: unknown[]) => Session.of(connection).failAll(error);
   wrap(prototype, '_notifyError', around({ before: failAll }), { whileDisabled: true });
 
-  // These methods call back from the socket, which has the context of the code that opened the connection.
+  // These methods invoke their callback from a socket event, in the context that opened the connection.
+  // Restore the caller's context.
   for (const name of ['connect', 'end', 'ping', 'reset']) {
     if (name in prototype) wrap(prototype, name, callbackInCaller);
   }
@@ -68,17 +72,17 @@ function trackChangeUser(connection: Connection, [command]: [Command & { databas
 }
 
 /**
- * Creates the wrapper for `Connection.format`, which adds the trace context as an SQL comment. `format`
- * receives the plain text however the query was passed, so none of the app's objects have to be copied or
- * modified.
+ * Creates the wrapper for `Connection.format`, which adds the trace context to a query as an SQL comment. The
+ * comment is added here because `format` always receives the text as a string. `query` may receive it inside
+ * one of the app's objects, which the probe would have to copy or modify.
  */
 function createFormatWrapper(sql: SqlTracing): Wrapper {
   return (format) =>
     function (this: Connection, ...args) {
       const call = callsToComment.get(context.active());
       if (!call || typeof args[0] !== 'string') return format.apply(this, args);
-      // Prefer to comment the template, which is shorter to scan than the formatted text and recurs. The
-      // input of a custom `queryFormat` may not be SQL, so in that case comment the output.
+      // Add the comment before the values are interpolated: that text is shorter to scan, and is the same on
+      // every call. The input of a custom `queryFormat` may not be SQL, so in that case add it to the output.
       const isCustom = typeof this.config.queryFormat === 'function';
       const template = isCustom ? args[0] : sql.withComment(args[0], call);
       const text = context.with(call.caller, format, this, template, ...args.slice(1));
@@ -87,8 +91,9 @@ function createFormatWrapper(sql: SqlTracing): Wrapper {
 }
 
 /**
- * Creates the wrapper for `Connection.prepare`. Preparing gets a span only if it fails, since no execution
- * will follow. On success it wraps `execute` on the statement's class, which is not exported.
+ * Creates the wrapper for `Connection.prepare`. A failed `prepare` gets a span, because no execution will
+ * follow to report the error. A successful one gets no span. Its statement is used to reach the unexported
+ * statement class, whose `execute` method is then wrapped.
  */
 function createPrepareWrapper({ sql, wrap, guard }: Hooks): Wrapper {
   const execute = follow<PreparedStatement>({

@@ -1,6 +1,6 @@
 // Creates spans in `query` and `execute` of mysql2's callback-based connection, which pools, clusters and the
 // promise API all call. The wrappers on pools and clusters propagate context and report connection failures.
-// Those on commands end the spans of queries that use events or streams.
+// The wrappers on mysql2's `Query` and `Execute` objects end the spans of queries that use events or streams.
 import { defineProbe, SqlTracing, sqlErrors, sqlServerOptions } from 'probewright/probe';
 import { traceCommands, traceConnections } from './connection.js';
 import { findMethodOwner } from './library.js';

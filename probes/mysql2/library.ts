@@ -2,7 +2,7 @@
 import type { EventEmitter } from 'node:events';
 import type { DatabaseServer, SqlQuery } from 'probewright/probe';
 
-// biome-ignore lint/suspicious/noExplicitAny: each method has results of its own
+// biome-ignore lint/suspicious/noExplicitAny: the result types differ between methods
 export type Callback = (error?: any, ...results: any[]) => unknown;
 
 export interface Config {
@@ -32,8 +32,9 @@ export interface Command extends EventEmitter {
 export type QueryArguments = [sql?: unknown, values?: unknown, callback?: unknown];
 
 /**
- * Returns the object in the prototype chain that defines `method`. From mysql2 3.11.5 most methods are on
- * base classes, which may be the only classes that pooled and plain connections share.
+ * Returns the object in the prototype chain that defines `method`. From mysql2 3.11.5 most methods are on a
+ * base class. A pooled connection may inherit only from that base class, so wrapping the exported class would
+ * miss it.
  */
 export function findMethodOwner(prototype: object, method: string): object {
   return Object.hasOwn(prototype, method)

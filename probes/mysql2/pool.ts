@@ -17,7 +17,8 @@ type Waiter = Callback & { [CALLER]?: Context };
  * obtained.
  */
 export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void {
-  // The `query` or `execute` call in progress. Both call `getConnection` synchronously.
+  // The `query` or `execute` call in progress. Both call `getConnection` synchronously, whose wrapper reads
+  // this variable to learn which query fails if there is no connection.
   let currentCall: { method: string; args: QueryArguments } | undefined;
   for (const method of ['query', 'execute']) {
     const trackCall = around<Source, QueryArguments>({
@@ -44,8 +45,8 @@ export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void
       const query = currentCall;
       currentCall = undefined;
       if (typeof callback !== 'function') return undefined;
-      // When a connection is lost, the pool calls `getConnection` again with a queued, already wrapped
-      // callback.
+      // When a connection is lost, the pool calls `getConnection` again with a callback from its queue. That
+      // callback is already wrapped, so just run the retry in its caller's context.
       if (callback[CALLER]) return callback[CALLER];
       const caller = context.active();
       args[0] = callbackIn<Waiter>(caller, callback, (failed, error) => {

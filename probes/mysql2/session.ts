@@ -6,8 +6,8 @@ const sessions = createSlot<Session>();
 /** The probe's state for one connection: its current database, and the calls that await a response. */
 export class Session {
   /**
-   * Copied from the config, because in older versions `changeUser` modifies a config that a whole pool
-   * shares.
+   * The server address and current database. They are copied from the config once, because in older versions
+   * of mysql2, `changeUser` on one connection modifies a config that the whole pool shares.
    */
   server: DatabaseServer;
   readonly #open = new Set<DatabaseCall>();

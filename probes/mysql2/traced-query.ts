@@ -13,7 +13,10 @@ import { Session } from './session.js';
 
 const tracedQueries = createSlot<TracedQuery>();
 
-/** The tracing state of one statement on a connection. It keeps the caller's context even without a span. */
+/**
+ * The tracing state of one statement on a connection. It exists even if the statement gets no span, so that
+ * callbacks and listeners still run in the caller's context.
+ */
 export class TracedQuery implements Followed {
   readonly caller = context.active();
   readonly context: Context;
@@ -51,7 +54,8 @@ export class TracedQuery implements Followed {
     if (threw) {
       this.end(true, outcome);
     } else if (this.#isRefused) {
-      // Without a callback, mysql2 emits the error on the connection, and the command emits nothing.
+      // If there is no callback, mysql2 emits the error on the connection and not on the command. Nothing
+      // would end the span later, so end it now.
       this.end(true);
     } else if (!tracedQueries.get(outcome)) {
       tracedQueries.set(outcome as Command, this);
@@ -59,8 +63,9 @@ export class TracedQuery implements Followed {
   }
 
   /**
-   * Tracks a command object that a pool or the app created, which already holds its callback. A command may
-   * be run again, so its callback is wrapped only once and looks up the latest execution.
+   * Tracks a command object that a pool or the app created, which already holds its callback. The same object
+   * may be run again. So its callback is wrapped only once, and the wrapper looks up the latest
+   * `TracedQuery`.
    */
   #adopt(command: Command): void {
     const hasRunBefore = tracedQueries.get(command) !== undefined;

@@ -1,11 +1,12 @@
 import type { Destination, Message, MessagingCall } from 'probewright/probe';
 import type { Headers, Msg, Protocol } from './library.js';
 
-// Matches NATS's reserved subjects. Any first token that starts with `$` is reserved. After an account
-// prefix, only the known system tokens count, so that an app's subject such as `quotes.$ACME` is still
-// traced.
+// Matches NATS's reserved subjects, such as `$SYS.REQ`. A first token of `$` and capital letters is always
+// reserved. Such a token can also come later, after an account's prefix. There only the known system tokens
+// match, so that an app's subject such as `quotes.$ACME` is still traced.
 const RESERVED = /(?:^\$[A-Z]+|\.\$(?:JSC?|KV|O|OBJ|SRV|SYS))(?:\.|$)/;
-// Matches JetStream API subjects without their `$JS.API` prefix, which the `apiPrefix` option replaces.
+// Matches JetStream API subjects by their later tokens, because the client's `apiPrefix` option can replace
+// their usual `$JS.API` prefix with anything.
 const JETSTREAM_API =
   /\.(?:(?:STREAM|CONSUMER)\.(?:CREATE|DURABLE|UPDATE|DELETE|INFO|PURGE|LIST|NAMES|MSG)|DIRECT\.GET)(?:\.|$)/;
 const WILDCARD = /(?:^|\.)[*>](?:\.|$)/;

@@ -1,7 +1,7 @@
 import { messageForms } from 'probewright/probe';
 
 /** The parts of error messages that contain no user data, for NATS client versions 2 and 3 and JetStream. */
-const forms = messageForms(`
+const redact = messageForms(`
   {503|TIMEOUT|CANCELLED|DISCONNECT|CONNECTION_CLOSED|CONNECTION_DRAINING|MAX_PAYLOAD_EXCEEDED}
   {BAD_SUBJECT|BAD_PAYLOAD|BAD_HEADER|REQUEST_ERROR|Bad JSON}
   {|'}Permissions Violation for {Publish|Subscription} to "<name>"{|'}
@@ -34,14 +34,18 @@ const forms = messageForms(`
   iterator {is already yielding|cannot be used when a callback is registered}
 `);
 
+/**
+ * Identifies the errors whose messages are redacted: by the package that threw them, their class or a
+ * property.
+ */
 export const errors = {
   packages: ['@nats-io/*'],
-  // Version 2 has only `NatsError`. Many of version 3's class names, such as `TimeoutError`, are too common
-  // to list here.
+  // Version 2 has only `NatsError`. Many of version 3's classes, such as `TimeoutError`, are not listed,
+  // because other libraries use the same names.
   classes: ['NatsError', 'JetStream*', 'InvalidSubjectError'],
-  // Version 3's `RequestError`.
+  // Only version 3's `RequestError` has this property.
   fields: [['isNoResponders']],
-  safeMessage: ({ message }: Error) => forms(message),
+  safeMessage: ({ message }: Error) => redact(message),
 };
 
 /**

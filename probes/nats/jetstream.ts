@@ -15,8 +15,9 @@ type Handler = (...args: unknown[]) => unknown;
 const PULLING = createContextKey('probewright nats pulling');
 const isPulling = () => context.active().getValue(PULLING) === true;
 
-// In version 2, an ordered consumer receives messages from a plain consumer through an internal callback.
-// These callbacks are not traced, or each message would get two spans.
+// In version 2 of the client, an ordered consumer is built on a plain consumer, to which it passes an
+// internal callback. The callbacks in this set are not traced, or each message would get a span from both
+// consumers.
 const internalCallbacks = new WeakSet<object>();
 
 const CONSUMERS = ['PullConsumerImpl', 'OrderedPullConsumerImpl', 'PushConsumerImpl'];

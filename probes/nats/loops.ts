@@ -13,9 +13,9 @@ type StartIteration<Source, Item> = (
 ) => MessagingOperation | undefined;
 
 /**
- * How long a loop body may run before its span is ended as abandoned. A slow body cannot be told from code
- * that called `next()` once and dropped the iterator, and stream consumers do run long jobs, so the limit is
- * generous.
+ * How long a loop body may run before its span is ended as abandoned. The limit is needed because code may
+ * call `next()` once and drop the iterator. It is generous because that looks the same as a slow loop body,
+ * and stream consumers do run long jobs.
  */
 const MAX_ITERATION_MS = 60 * 60 * 1000;
 
@@ -23,8 +23,9 @@ const MAX_ITERATION_MS = 60 * 60 * 1000;
  * Creates a wrapper for a method that returns an async iterator. Each iteration of a `for await` loop over
  * the iterator gets a span, which ends when the loop requests the next item or exits.
  *
- * The span is not active in the loop body. The body resumes in the context in which it started to wait, and
- * changing that context with `enterWith` would also change it for the code that called the loop's function.
+ * The span is not active in the loop body, because an `await` resumes in the context in which it started to
+ * wait. `AsyncLocalStorage.enterWith` could change that context, but the change would leak to the caller of
+ * the function that contains the loop.
  */
 export function traceIterations<Source, Item>(
   { guard }: State,
@@ -52,8 +53,8 @@ function watch<Item>(
     end();
     const loop = context.active();
     return whenSettled(next.apply(iterator, args), (failed, outcome) => {
-      // A reader that prefetches has several `next()` calls pending, so an earlier iteration may still be
-      // open.
+      // A reader that prefetches has several `next()` calls pending. The previous item's span may then have
+      // started after the `end()` above, so end it now.
       end();
       const step = outcome as IteratorResult<Item>;
       if (failed || step.done) return;

@@ -89,8 +89,9 @@ function startResponse(state: State, message: Msg, options: SendOptions | undefi
 }
 
 /**
- * Returns the parent context for a response. That is the active context if it is in the request's trace. In a
- * `for await` body or a queue, which have another context, it is the context of the request's `process` span.
+ * Returns the parent context for the span of a response. Normally that is the active context. But when the
+ * app responds from a `for await` body or from its own work queue, the request's `process` span is not
+ * active. The context that was saved for that span is then returned instead.
  */
 function findResponseParent(contexts: ProcessContexts | undefined): Context | undefined {
   if (!contexts) return undefined;
@@ -129,8 +130,9 @@ function followRequest<This, Args extends unknown[]>(
         throw error;
       }
       const watched = whenSettled(reply, (failed, outcome) => outgoing.settle(failed, outcome));
-      // The library attaches a rejection handler to `reply` (except with `noMux`), so an ignored timeout does
-      // not crash the app. `watched` is a new promise and needs a handler too.
+      // Once a request has been sent, the library attaches a rejection handler to `reply`, unless `noMux` is
+      // set. An app that ignores a timeout therefore does not crash. The app gets `watched` in place of
+      // `reply`, so `watched` needs a handler in the same cases.
       if (outgoing.reachedProtocol && !args[2]?.noMux) watched.catch(() => {});
       return watched;
     };

@@ -18,9 +18,10 @@ interface Request {
 const unwrapMessage = ({ msg }: Request): Msg => ('msg' in msg ? unwrapMessage(msg) : msg);
 
 /**
- * Traces the endpoints of NATS services. An endpoint's subscription callback hides the handler's outcome: it
- * catches exceptions and discards the result, or just queues the request for an iterator. So the span covers
- * the app's handler or loop iteration, and the subscription callback is not traced.
+ * Traces the endpoints of NATS services. The span covers the app's handler or loop iteration, and not the
+ * callback of the endpoint's subscription as it would for a plain subscription. That callback belongs to the
+ * library and hides the outcome: it catches the handler's exceptions, or only queues the request for an
+ * iterator.
  */
 export function traceServices(
   { ServiceImpl }: Record<'ServiceImpl', Class>,

@@ -34,8 +34,8 @@ export function traceSubscriptions(
 
 /**
  * Whether a message is for the library's own use: a reply to a request, a JetStream message that the app has
- * not consumed yet, or a status message. The status is checked first, because the status messages that the
- * library creates itself, such as for missed heartbeats, have no `publisher`.
+ * not consumed yet, or a status message. The status code must be checked before `isInbox` reads `publisher`,
+ * which is missing from the status messages that the library creates itself, such as for missed heartbeats.
  */
 function isLibraryMessage(
   { requestSubject }: Subscription,

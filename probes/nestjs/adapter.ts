@@ -4,7 +4,7 @@ import type { Tools } from './tools.js';
 
 /**
  * Wraps the middleware and the not-found handler that Nest registers with Express or Fastify, so that they
- * run in the request's context and do not count as its route.
+ * run in the request's context and their paths are not reported as `http.route`.
  */
 export function watchAdapter({ wrap, findCall }: Tools, adapter: Adapter): void {
   const isExpress = adapter.getType() === 'express';
@@ -13,12 +13,13 @@ export function watchAdapter({ wrap, findCall }: Tools, adapter: Adapter): void 
       before(_, args) {
         const call = findCall(args[0]);
         if (!call) return undefined;
-        // On Express, Nest registers middleware and the not-found handler as routes. A request for an unknown
-        // version or host also passes through controllers' routes. None of these is the request's
-        // `http.route`.
+        // On Express, Nest registers middleware and the not-found handler as routes, so the `express` probe
+        // has just recorded their path as `http.route`. Clear it. This also clears the route of a controller
+        // that passed the request on because its version or host did not match.
         if (isExpress) call.setRoute(undefined);
         if (typeof path === 'string') args[2] = call.enterMount(path, args[2]);
-        // Fastify runs all middleware in a single hook, so its probe cannot restore the context between them.
+        // Restore the request's context, which an earlier middleware may have lost. The `fastify` probe
+        // cannot do that, because Fastify runs all middleware inside a single hook.
         return call.resume();
       },
     });

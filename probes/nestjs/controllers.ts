@@ -27,8 +27,8 @@ export function watchControllers(
           },
           statusSoFar: ([, response]) => response?.statusCode,
         });
-        // `wrap` records each wrapper for later removal, so it is avoided here: for a request-scoped
-        // controller, this code runs on every request.
+        // Apply the wrapper directly. `wrap` would also register it for later removal, which is too costly
+        // here: for a request-scoped controller, Nest calls `create` on every request.
         return follow(original.apply(this, args), guard);
       };
     },

@@ -12,10 +12,11 @@ export function watchEventStreams(
 ): void {
   const guardUntilClosed: typeof guard = (callback) => guard(callback, { whileDisabled: true });
 
-  function watched(events: unknown, call: ServerCall): unknown {
+  function withErrorRecording(events: unknown, call: ServerCall): unknown {
     if (typeof (events as Observable | undefined)?.lift !== 'function') return events;
     const record = around<Subscriber, [error: unknown]>({ before: (_, [error]) => call.recordError(error) });
-    // Pass Nest's own subscriber to the source, so that cancellation and timing are unchanged.
+    // Intercept `error` on Nest's own subscriber. Putting another subscriber in between could change the
+    // stream's timing or cancellation.
     return (events as Observable).lift({
       call(subscriber, source) {
         subscriber.error = record(subscriber.error, guardUntilClosed);
@@ -32,7 +33,7 @@ export function watchEventStreams(
         const [result, , request] = args;
         const call = findCall(request);
         if (!call) return;
-        const watch = (events: unknown) => guardUntilClosed(watched)(events, call) ?? events;
+        const watch = (events: unknown) => guardUntilClosed(withErrorRecording)(events, call) ?? events;
         args[0] = result instanceof Promise ? result.then(watch) : watch(result);
       },
     }),

@@ -5,7 +5,13 @@ import type { Tools } from './tools.js';
 /** The arguments of `RouterProxy.createExceptionLayerProxy`. */
 type ProxyArguments = [callback: unknown, exceptionsHandler: object];
 
-/** Records each error before Nest's exception filters handle it, since Express and Fastify never see it. */
+/**
+ * Records each error on the server span before Nest's exception filters turn it into a response. Express and
+ * Fastify never see these errors, so their probes cannot record them.
+ *
+ * @param platformHandlers The `ExceptionsHandler` objects for errors that come from Express or Fastify. They
+ *   receive the error after Nest has converted it, so `recordPlatformError` records the original instead.
+ */
 export function watchExceptions(
   { wrap, findCall }: Tools,
   routerProxyPrototype: object,
@@ -20,9 +26,10 @@ export function watchExceptions(
     },
   });
 
-  // Every app calls `createExceptionLayerProxy` to handle errors that come from Express or Fastify. Its
-  // arguments expose the `ExceptionsHandler` class, which the routes use too, and a callback that gets the
-  // original error.
+  // Every Nest app calls `createExceptionLayerProxy(callback, exceptionsHandler)` at start-up, to handle
+  // errors that come from Express or Fastify. The probe uses both arguments. `callback` receives each such
+  // error before Nest converts it. The class of `exceptionsHandler` also handles the errors of every route,
+  // in `next`.
   const recordPlatformError = around<unknown, [error: unknown, ...HandlerArguments]>({
     before: (_, [error, ...handlerArguments]) => record(error, handlerArguments),
   });

@@ -2,8 +2,8 @@
 // see, mainly the errors that Nest's exception filters handle.
 //
 // It wraps `NestApplication.init` and reaches Nest's internal classes through the application object.
-// Targeting their files would not always work: when an older Node requires an ES module, the module hooks see
-// only the package's entry point.
+// Targeting the files of those classes would not always work. When an older Node loads Nest's ES modules with
+// `require`, the agent's module hooks see only the package's entry point.
 import { around, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import { watchAdapter } from './adapter.js';
 import { watchControllers } from './controllers.js';

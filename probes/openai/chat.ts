@@ -21,8 +21,8 @@ export const chat: Api = {
 };
 
 /**
- * Reads a response or a stream chunk. They have the same shape, except that a chunk has `delta` for
- * `message`.
+ * Reads a response or a stream chunk. They have the same shape, except that a chunk's choices have `delta` in
+ * place of `message`.
  */
 function read({ id, model, usage, choices }: Body, reply: ModelReply): void {
   reply.note({

@@ -5,7 +5,8 @@ export interface Resource {
 }
 
 /**
- * The JSON of a request, a response or a part of either. Compatible servers may omit any field or send null.
+ * The JSON of a request, a response or a part of either. OpenAI-compatible servers may omit any field or send
+ * null.
  */
 // biome-ignore lint/suspicious/noExplicitAny: it is JSON of many shapes
 export type Body = Record<string, any>;

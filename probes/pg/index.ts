@@ -1,6 +1,7 @@
 // Wraps `query` on both `Client` and `Pool`. A pooled query's span starts in the pool, so that it includes
-// the wait for a connection, and the client then skips that query. Cursors and streams ("submittables" in pg)
-// have no promise or callback, so they are followed through the methods that the client calls on them.
+// the wait for a connection. The `Client.query` call that the pool then makes gets no second span. Cursors
+// and streams ("submittables" in pg) have no promise or callback, so their spans are ended from wrappers of
+// the methods that the client calls on them, such as `handleReadyForQuery`.
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import {
   around,
@@ -55,8 +56,9 @@ export default defineProbe({
 
   attach({ exports, file, wrap }, { state }) {
     if (file === PARAMETERS) {
-      // A pool has only raw options, such as a connection string, or none if it relies on `PG*` variables.
-      // pg's `ConnectionParameters` class resolves them to a host, port and database.
+      // A pool's span needs the host, port and database before any client exists. The pool has only raw
+      // options, such as a connection string, or none if it relies on the `PG*` environment variables. This
+      // file exports pg's `ConnectionParameters` class, which resolves them.
       state.resolve = (options) => new exports(options);
       return;
     }

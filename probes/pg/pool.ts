@@ -24,9 +24,9 @@ const waiters = createSlot<Context>();
 
 /** Passed through the context from `Pool.query` to the `Client.query` call that runs the same query. */
 interface PooledQuery {
-  /** The first argument of `query`, which identifies that call. */
+  /** The first argument of `Pool.query`. The matching `Client.query` call receives the same value. */
   config: unknown;
-  /** The traced call, if it executes a prepared statement by name and so has no query text yet. */
+  /** The query's span, if it executes a prepared statement by name, whose text only the client can supply. */
   callWithoutText: DatabaseCall | undefined;
 }
 

@@ -55,8 +55,9 @@ export function lookUpText(
 }
 
 /**
- * Looks up a prepared statement's text when the call ends. At the start, the query that prepares the
- * statement may still be waiting in the client's queue.
+ * Returns `call` with an added step that sets the span's query text just before the span ends. This is for a
+ * prepared statement that is executed by name. Its text may be unknown when the span starts, because the
+ * query that prepares it may still be waiting in the client's queue.
  */
 export function withLateText(
   sql: SqlTracing,
@@ -77,7 +78,10 @@ export function withLateText(
   };
 }
 
-/** Moves the callback, which pg also accepts as `config.callback`, to the last argument for `follow`. */
+/**
+ * Moves the callback, which pg also accepts as `config.callback`, to the last argument, where `follow`
+ * expects it.
+ */
 export function moveCallbackLast(args: QueryArguments): void {
   while (args.length > 1 && !args.at(-1)) args.pop();
   const { callback } = args[0] as QueryConfig;
@@ -98,8 +102,9 @@ const createEndWrapper = (failed: boolean) =>
       const call = calls.get(query);
       // pg defers an error from parsing a row until the query finishes.
       const parseError = query._canceledDueToError;
-      // Cache the error's origin now. It may come from the app's type parser or `toPostgres` method, and pg
-      // is about to replace its stack.
+      // `errorOrigin` reads the stack trace to find whose code threw, and caches the result for redaction.
+      // Call it now, because pg is about to replace the stack trace. An error from the app's type parser or
+      // `toPostgres` method would then look like one of pg's.
       if (failed) errorOrigin(parseError || error);
       call?.settle(failed || Boolean(parseError), parseError || error);
       return call?.caller;
@@ -110,7 +115,8 @@ const HANDLERS = Object.entries({
   handleDataRow: inCallerContext,
   handleCopyData: inCallerContext,
   handleCopyInResponse: inCallerContext,
-  // The server has sent a batch of a cursor's rows, and waits for the app to read more.
+  // The server has sent a batch of a cursor's rows, and waits for the app to read more. The app may never do
+  // so, and `markIdle` makes the span end after a timeout in that case.
   handlePortalSuspended: around({
     before(query) {
       const call = calls.get(query);

@@ -32,10 +32,10 @@ export default defineProbe({
     const prototype = Object.getPrototypeOf(exports());
     const write = createSymbolFinder('write')(prototype) as symbol;
     const asJson = createSymbolFinder('asJson')(prototype) as symbol;
-    // Older versions of pino ignore the `streamWrite` hook. The source of `write` shows whether this one has
-    // it.
-    const hasStreamWrite = String(prototype[write]).includes('streamWrite');
-    const records = new RecordEmitter(bridge, transports, wrap, hasStreamWrite);
+    // Older versions of pino ignore the `hooks.streamWrite` option, and a record must not wait for a hook
+    // that never runs. The source text of `write` shows whether this version calls the hook.
+    const supportsStreamWrite = String(prototype[write]).includes('streamWrite');
+    const records = new RecordEmitter(bridge, transports, wrap, supportsStreamWrite);
 
     wrap(prototype, write, around({ before: (logger) => records.beforeWrite(logger) }));
     wrap(prototype, asJson, (original, guard) => {

@@ -7,7 +7,7 @@ import type { Transports } from './transports.js';
 type Hooks = { readonly streamWrite?: unknown } | undefined;
 
 const HOSTNAME = hostname();
-/** The range of timestamps that are taken for epoch milliseconds: the years 2001 to 2286. */
+/** A `time` field in this range, the years 2001 to 2286, is assumed to be in epoch milliseconds. */
 const MIN_EPOCH_MS = 1e12;
 const MAX_EPOCH_MS = 1e13;
 
@@ -19,21 +19,21 @@ export class RecordEmitter {
   readonly #bridge: LogBridge;
   readonly #transports: Transports;
   readonly #wrap: Wrap;
-  readonly #hasStreamWrite: boolean;
+  readonly #supportsStreamWrite: boolean;
   readonly #stream = createSymbolFinder('stream');
   readonly #messageKey = createSymbolFinder('messageKey');
   readonly #errorKey = createSymbolFinder('errorKey');
   readonly #serializers = createSymbolFinder('serializers');
   readonly #stringifiers = createSymbolFinder('stringifiers');
-  readonly #watched = new WeakSet<object>();
+  readonly #wrappedHooks = new WeakSet<object>();
   /** Emits the record for the line that pino is about to pass to the app's `streamWrite` hook. */
   #sendNextLine: ((line: unknown) => void) | undefined;
 
-  constructor(bridge: LogBridge, transports: Transports, wrap: Wrap, hasStreamWrite: boolean) {
+  constructor(bridge: LogBridge, transports: Transports, wrap: Wrap, supportsStreamWrite: boolean) {
     this.#bridge = bridge;
     this.#transports = transports;
     this.#wrap = wrap;
-    this.#hasStreamWrite = hasStreamWrite;
+    this.#supportsStreamWrite = supportsStreamWrite;
   }
 
   /**
@@ -41,16 +41,17 @@ export class RecordEmitter {
    * line, so the record must be built from the hook's result.
    */
   beforeWrite(logger: Logger): void {
-    if (!this.#bridge.sendsRecords || !this.#isHooked(logger)) return;
+    if (!this.#bridge.sendsRecords || !this.#hasStreamWriteHook(logger)) return;
     const hooks = logger[HOOKS] as object;
-    if (this.#watched.has(hooks)) return;
+    if (this.#wrappedHooks.has(hooks)) return;
     let owner = logger;
     while (!Object.hasOwn(owner, HOOKS)) owner = Object.getPrototypeOf(owner);
     // The hooks object belongs to the app and must not be modified, so wrap an object that inherits from it.
     const derivedHooks = Object.create(hooks);
     if (!Reflect.set(owner, HOOKS, derivedHooks)) return;
-    this.#watched.add(derivedHooks);
-    // This is a stack, because the hook may itself log.
+    this.#wrappedHooks.add(derivedHooks);
+    // For each running call of the hook, the function that emits its record. This is a stack, because the
+    // hook may itself log.
     const pendingSends: (((line: unknown) => void) | undefined)[] = [];
     const before = () => {
       pendingSends.push(this.#sendNextLine);
@@ -62,16 +63,16 @@ export class RecordEmitter {
 
   onLine(logger: Logger, args: LineArguments, line: string): void {
     if (!this.#bridge.sendsRecords) return;
-    if (this.#transports.sendsOtlp(logger[this.#stream(logger) as symbol])) return;
+    if (this.#transports.usesOtelTransport(logger[this.#stream(logger) as symbol])) return;
     const send = (final: unknown) => {
       if (typeof final === 'string' && final !== '') this.#bridge.send(this.#read(logger, args, final));
     };
-    if (this.#isHooked(logger)) this.#sendNextLine = send;
+    if (this.#hasStreamWriteHook(logger)) this.#sendNextLine = send;
     else send(line);
   }
 
-  #isHooked(logger: Logger): boolean {
-    return this.#hasStreamWrite && typeof (logger[HOOKS] as Hooks)?.streamWrite === 'function';
+  #hasStreamWriteHook(logger: Logger): boolean {
+    return this.#supportsStreamWrite && typeof (logger[HOOKS] as Hooks)?.streamWrite === 'function';
   }
 
   #read(logger: Logger, [logged, , levelNumber, timeText]: LineArguments, line: string): LogLine {
@@ -103,8 +104,9 @@ export class RecordEmitter {
   }
 
   /**
-   * Returns the logged `Error` objects that may become the record's exception: those whose stack is in the
-   * written line, and those that the app cannot have masked.
+   * Returns, by field name, the logged `Error` objects that may become the record's exception. An `Error`
+   * object bypasses the app's masking. So it qualifies only if its stack appears in the written line anyway,
+   * or if the logger has no masking that could apply to its field.
    */
   #findErrors(logger: Logger, logged: unknown, written: Record<string, unknown>): Record<string, unknown> {
     const hasStack = (key: string) => typeof ownValue(written[key], 'stack') === 'string';
@@ -115,8 +117,9 @@ export class RecordEmitter {
   }
 
   /**
-   * Whether the logger's configuration may mask the field `key`. The line does not show this: an error
-   * without a serializer is written as `{}` whether or not a `redact` path such as `error.message` applies.
+   * Whether the logger's configuration may mask the field `key`. This cannot be inferred from the written
+   * line: pino writes an error without a serializer as `{}`, whether or not a `redact` path such as
+   * `error.message` applies to it.
    */
   #mayMask(logger: Logger, key: string): boolean {
     const serializers: object = Object(logger[this.#serializers(logger) as symbol]);
@@ -124,11 +127,11 @@ export class RecordEmitter {
     const hasWildcard = Object.getOwnPropertySymbols(stringifiers).some(
       ({ description }) => description === 'pino.wildcardFirst',
     );
-    return hasWildcard || key in stringifiers || key in serializers || this.#isHooked(logger);
+    return hasWildcard || key in stringifiers || key in serializers || this.#hasStreamWriteHook(logger);
   }
 }
 
-/** Reads an own data property. Getters are skipped, since pino has already called them once. */
+/** Reads an own data property. Getters are skipped, so that the app's code does not run a second time. */
 function ownValue(object: unknown, key: string): unknown {
   return Object.getOwnPropertyDescriptor(Object(object), key)?.value;
 }

@@ -7,7 +7,8 @@ const TRACE_KEY = /"(?:trace_id|span_id|trace_flags)":/;
 export function addTraceFields(line: string, fields: TraceFields): string {
   const end = line.lastIndexOf('}');
   if (end === -1) return line;
-  // The pattern also matches nested fields, so parse the line to see which names exist at the top level.
+  // `TRACE_KEY` also matches nested fields. If it matches, parse the line to see which exist at the top
+  // level.
   const existing = TRACE_KEY.test(line) ? parseLine(line) : undefined;
   let added = '';
   for (const key in fields) {

@@ -15,8 +15,8 @@ type ThreadStream = new (options: ThreadOptions) => object;
 const OTLP_TRANSPORT = 'pino-opentelemetry-transport';
 
 /**
- * Detects the streams that use `pino-opentelemetry-transport`, whose lines must not be exported a second
- * time.
+ * Detects the streams that use `pino-opentelemetry-transport`. That transport exports log records itself, so
+ * the probe must not export the same lines again.
  */
 export class Transports {
   readonly #usesOtlp = new WeakMap<object, boolean>();
@@ -50,19 +50,20 @@ export class Transports {
   }
 
   /** Whether a logger's stream, or any stream of a multistream, uses the OpenTelemetry transport. */
-  sendsOtlp(stream: unknown): boolean {
+  usesOtelTransport(stream: unknown): boolean {
     const known = this.#usesOtlp.get(stream as object);
     if (known !== undefined) return known;
     if (this.#classes.some((streamClass) => stream instanceof streamClass)) {
       this.#handleUnknownStream(stream as object);
     }
     const streams = (stream as { streams?: { stream?: unknown }[] } | undefined)?.streams;
-    return Array.isArray(streams) && streams.some((entry) => this.sendsOtlp(entry?.stream));
+    return Array.isArray(streams) && streams.some((entry) => this.usesOtelTransport(entry?.stream));
   }
 
   /**
-   * Handles a `ThreadStream` that was not created through the proxy, because pino loaded before the agent, as
-   * a bundle's external imports do. Warns about duplicates only if the OpenTelemetry transport is installed.
+   * Handles a `ThreadStream` that was not created through the proxy, so that its transports are unknown. This
+   * happens when pino loads before the agent, for example when the agent is inside a bundle that imports
+   * pino. If the OpenTelemetry transport is installed, this method warns that lines may be exported twice.
    */
   #handleUnknownStream(stream: object): void {
     this.#usesOtlp.set(stream, false);

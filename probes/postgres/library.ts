@@ -40,7 +40,8 @@ export const isPrepared = (query: Query, options: ClientOptions): boolean =>
   options.prepare && query.options.prepare !== false;
 
 /**
- * Returns `undefined` if the query is invalid, as with an undefined value. The library reports that itself.
+ * Calls `build`, and returns `undefined` if it throws because the query is invalid, for example with an
+ * `undefined` parameter. Postgres.js reports that error to the app itself.
  */
 export function tryToBuild(build: () => BuiltQuery): BuiltQuery | undefined {
   try {

@@ -14,7 +14,8 @@ export const cursorWrapper = around<Query>({
 });
 
 /**
- * Runs the app's row callbacks in the caller's context, and marks the call idle between a cursor's batches.
+ * Runs the app's row callbacks in the caller's context. For a cursor that the app iterates, it also marks the
+ * span idle between batches, which makes the span end after a timeout if the app abandons the cursor.
  */
 export function watchRows(query: Query, call: DatabaseCall): void {
   if (query.forEachFn) query.forEachFn = callbackIn(call.caller, query.forEachFn);
@@ -25,7 +26,8 @@ export function watchRows(query: Query, call: DatabaseCall): void {
 
 /**
  * Replaces `cursorFn` with an accessor. Each `next()` of the cursor's iterator assigns a new `cursorFn`,
- * which the connection calls with the next batch, so the accessor sees both the request and the delivery.
+ * which the connection calls with the next batch. So the setter runs when the app asks for a batch, and
+ * `onBatch` runs when the batch arrives.
  */
 function watchIterator(query: Query, first: RowCallback, call: DatabaseCall): void {
   let deliver = first;

@@ -12,8 +12,8 @@ import { endQuery, watchRows } from './results.js';
 type Settle = (outcome: unknown) => unknown;
 type Query3 = Query & { readonly canceller: object } & Record<'resolve' | 'reject', Settle>;
 
-// The options of each client, keyed by its cancel function. A query has no reference to its client, but all
-// queries of one client share that function.
+// The options of each client, keyed by its cancel function. A query has no reference to its client, but its
+// `canceller` property holds that function, and so identifies the client.
 const clients = new WeakMap<object, ClientOptions>();
 
 export function traceVersion3(wrap: Wrap, sql: SqlTracing, sample: Query3, options: ClientOptions): void {

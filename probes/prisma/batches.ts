@@ -17,11 +17,11 @@ const sendMany = around<unknown, [[Request, ...Request[]]]>({
     const firstContext = requestContexts.get(first);
     const operation = firstContext && getOperation(firstContext);
     if (!operation) return firstContext;
-    // In `$transaction([...])`, statements cannot be matched to operations, so the transaction is their
-    // parent.
+    // In `$transaction([...])`, the probe cannot tell which SQL statement belongs to which operation. So the
+    // statements' spans become children of the transaction's span.
     if (first.transaction?.kind === 'batch') return operation.parent;
-    // Prisma has merged the requests into one statement. The first is its parent, and the others link to the
-    // first.
+    // Prisma has merged the requests into one SQL statement. The first request's span becomes the statement's
+    // parent, and the spans of the other requests link to that span.
     for (const other of others) {
       const otherContext = requestContexts.get(other);
       if (otherContext) getOperation(otherContext)?.span.addLink({ context: operation.span.spanContext() });
@@ -32,7 +32,8 @@ const sendMany = around<unknown, [[Request, ...Request[]]]>({
 
 /**
  * Restores each request's context in Prisma's `DataLoader`. The loader collects the requests of one tick and
- * sends them all in the context of the first, without notifying the tracing helper.
+ * sends them all in the context of the first. Without these wrappers, the SQL spans of all those requests
+ * would appear under the first request's span.
  */
 export function restoreRequestContexts(wrap: Wrap, { prototype }: ClientClass): void {
   const seen = new WeakSet<DataLoader>();

@@ -1,5 +1,6 @@
-// The global in which Prisma looks for a tracing helper on every call. It first checks a global whose name
-// includes its major version. Another agent's helper therefore takes precedence whenever it is registered,
+// On every call, Prisma looks for a tracing helper (the object to which it reports its work) in two globals:
+// first in one with its major version, such as `V7_PRISMA_INSTRUMENTATION`, and then in this one. The probe
+// uses only the second. So if another agent registers a helper, even later, Prisma uses that helper instead
 // and no span is created twice.
 const KEY = 'PRISMA_INSTRUMENTATION';
 

@@ -28,8 +28,8 @@ export default defineProbe({
     { package: '@prisma/client', versions, file: 'runtime/client.mjs' },
     { package: '@prisma/client', versions, file: 'runtime/library.js' },
     { package: '@prisma/client', versions, file: 'runtime/library.mjs' },
-    // A generated client may contain its own copy of the runtime, which matches no target. Its driver adapter
-    // still loads this package, and that loads the probe.
+    // A generated client may contain its own copy of the runtime, which the targets above do not match. Its
+    // driver adapter still imports this package, so this target makes the probe load and register its helper.
     { package: '@prisma/driver-adapter-utils', versions },
   ],
   options: prismaOptions,

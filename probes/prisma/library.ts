@@ -9,7 +9,8 @@ interface StepAttributes {
 }
 
 /**
- * A request to Prisma's query engine. `batch` is `$transaction([...])`, and `itx` an interactive transaction.
+ * A request to Prisma's query engine. `transaction.kind` is `batch` inside `$transaction([...])`, and `itx`
+ * inside an interactive transaction.
  */
 export interface Request {
   readonly transaction?: { readonly kind: 'batch' | 'itx' };

@@ -43,14 +43,14 @@ const SAFE_MESSAGES = new Map(
 );
 
 /**
- * Prisma's messages quote the call's arguments, nearby source lines and the server's response, so all are
- * replaced.
+ * Identifies Prisma's errors for redaction. Their messages quote the call's arguments, nearby source lines
+ * and the server's response, so each message is replaced whole.
  */
 export const errors: ErrorRules<typeof prismaOptions> = {
   packages: ['@prisma/client-runtime-utils', '@prisma/adapter-*'],
   classes: ['DriverAdapterError', 'PrismaClient*Error'],
-  // Prisma adds this field to every error of a request, including the app's own. `keepsMessage` exempts
-  // those.
+  // Prisma adds `clientVersion` to every error that fails a request, including errors that the app threw.
+  // `keepsMessage` leaves those unredacted: `errorOrigin` returns `'.'` for an error from the app's own code.
   fields: [['clientVersion']],
   safeMessage: ({ code, errorCode, name }) => SAFE_MESSAGES.get(code ?? errorCode ?? name),
   keepsMessage: (error, options) =>

@@ -108,8 +108,9 @@ function prepare(state: State, file: string, args: readonly string[], entries: E
 }
 
 /**
- * Decides whether the agent's preload flag must be added to a child, made absolute or removed. Returns the
- * child's arguments and NODE_OPTIONS, or `undefined` to leave both alone.
+ * Decides what to do about the `--import` or `--require` flag that preloads the agent in a child: add it,
+ * make its path absolute (`'pin'`) or remove it (`'drop'`). Returns the child's new arguments and
+ * NODE_OPTIONS, or `undefined` to leave both alone.
  */
 function planPreload({ flag, diag }: State, command: Command, { uid, gid }: Options) {
   if (!flag) return undefined;
@@ -138,8 +139,8 @@ function planPreload({ flag, diag }: State, command: Command, { uid, gid }: Opti
   // A child that runs as another user may not be able to read the agent's files.
   if (uid != null || gid != null) return undefined;
   if (!flag.canInject(args, environment)) return undefined;
-  // The app has removed the export settings from the child's environment. They may contain credentials, so
-  // they are not restored, and without them the child would not export to the same place.
+  // Do not start the agent if the app has removed the export settings from the child's environment. The child
+  // would export to the wrong place. The settings are not put back, because they may contain credentials.
   if (!hasExportDestination(environment) && hasExportDestination(process.env)) return undefined;
   if (AGENT_SPECIFIER.test(args.join(' ')) || detectRuntime(command) !== 'supported') return undefined;
   return { args, variables: { NODE_OPTIONS: flag.appendTo(nodeOptions) } };

@@ -36,7 +36,7 @@ const SHELL_TOKEN = /[;&|()\n]|(?:"(?:\\.|[^"\\])*"|'[^']*'|[^\s;&|()"'])+/g;
 const COMMAND_SEPARATOR = /^[;&|()\n]$/;
 /** The words that may precede the program in a shell command. */
 const COMMAND_PREFIX = /^(\w+=.*|exec|env|nohup|time)$/s;
-/** The words by which a shell command line changes which Node it finds. */
+/** Matches a word, `PATH=...` or `nvm`, with which a shell command line may switch to another Node. */
 const CHANGES_PATH = /^(PATH=|nvm$)/;
 const FILE_EXTENSION = /\.\w+$/;
 /** Captures the interpreter in a `#!` line, skipping `env` and `env -S`. */
@@ -57,7 +57,7 @@ export function isNode(file: string): boolean {
   return file === process.execPath || NODE.test(basename(file));
 }
 
-/** Returns the Node that a command runs. If it runs several, returns the least capable. */
+/** Classifies the Node that a command runs. If it runs several, the least capable one decides. */
 export function detectRuntime(command: Command): Runtime {
   const programs = [...new Set(listPrograms(command))];
   if (programs.length > MAX_PROGRAMS) return 'unknown';
@@ -80,7 +80,8 @@ function listPrograms({ file, args }: Command): string[] {
   let expectsProgram = true;
   for (const [token] of line.matchAll(SHELL_TOKEN)) {
     const word = token.replace(/["']/g, '');
-    // The environment's PATH no longer determines which Node runs.
+    // The command line may switch to another Node, so a lookup in the environment's PATH could be wrong. Give
+    // up.
     if (CHANGES_PATH.test(word)) return [];
     if (COMMAND_SEPARATOR.test(token)) {
       expectsProgram = true;

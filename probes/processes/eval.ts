@@ -12,14 +12,15 @@ const IMPORT_KEYWORD = /\bimport\b/;
  */
 export function prependAgent(source: string, agentUrl: string, flags: string): string | undefined {
   if (NON_COMMONJS_INPUT_TYPE.test(flags) || !isScript(source)) return undefined;
-  // A source that may call `import()` runs through `eval`. Using Node's loader from a `vm` script would print
-  // a warning.
+  // A source that may call `import()` is run with `eval`. In a `vm` script, `import()` needs an experimental
+  // option that makes Node print a warning.
   const mayImport = IMPORT_KEYWORD.test(source);
   if (mayImport && flags.includes('--disallow-code-generation-from-strings')) return undefined;
   const run = mayImport
     ? `(0, eval)(process._eval + '\\n//# sourceURL=${encodeURI(NAME)}')`
     : `require('node:vm').runInThisContext(process._eval, { filename: '${NAME}', displayErrors: false })`;
-  // `setImmediate` leaves the promise chain, so that a throw is an uncaught exception and not a rejection.
+  // `setImmediate` runs the source outside the promise chain. If the source throws, the error is then an
+  // uncaught exception, as it is without the agent, and not an unhandled rejection.
   return `Object.defineProperty(process, '_eval', { value: ${JSON.stringify(source)} });
 import(${JSON.stringify(agentUrl)}).catch(() => {}).then(() => setImmediate(() => ${run}));`;
 }

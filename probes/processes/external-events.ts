@@ -12,7 +12,9 @@ const DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
 
 /** The events of `process` that another process or thread causes. */
 const EXTERNAL_PROCESS_EVENT = /^(message|workerMessage|disconnect|SIG[A-Z\d]+)$/;
-/** The events of a `net.Server` that no client causes, and that stay in the inherited trace. */
+/**
+ * The events of a `net.Server` that are not caused by a client. Their listeners stay in the inherited trace.
+ */
 const SERVER_LIFECYCLE_EVENTS = new Set<unknown>(['listening', 'close', 'error']);
 
 /** Creates a wrapper for `emit` that runs the listeners in the root context if `isExternal` returns true. */
@@ -28,7 +30,8 @@ export function detachExternalEvents({ wrap, subscribe }: ProbeContext, carrier:
   const isInherited = () => context.active() === carrier.inherited;
   const isDerivedFromInherited = () => carrier.isStartUp(context.active());
 
-  // A message channel that was opened inside a span keeps that span, as it does without an inherited context.
+  // Detach a port's messages only if they arrive in exactly the inherited context. The listeners of a port
+  // that was opened inside a span keep that span, as they do in a thread that has inherited nothing.
   wrap(MessagePort.prototype, DISPATCH, detachIf(isInherited));
 
   const processEvents = detachIf(

@@ -7,42 +7,53 @@ import type { Preload, Variables } from 'probewright/probe';
 /** Node flags under which Node would refuse to load the agent, or the agent could not work. */
 const INCOMPATIBLE_FLAGS =
   /--(experimental-)?(permission|policy)|--(build-snapshot|snapshot-blob|frozen-intrinsics|jitless)/;
-/** The files that preload the agent, relative to its package. The last is the Kubernetes Operator's entry. */
+/**
+ * The files that preload the agent, relative to the directory of its `register` file. The last is the file
+ * that the OpenTelemetry Operator for Kubernetes preloads.
+ */
 const ENTRIES = ['register.mjs', 'register.cjs', '../../autoinstrumentation.js'];
 export const AGENT_SPECIFIER = /probewright\/register/;
 /** One word of NODE_OPTIONS, which may contain double-quoted parts. */
 const WORD = /(?:"(?:\\.|[^"\\])*"|[^\s"])+/g;
 const QUOTED_PART = /"((?:\\.|[^"\\])*)"/g;
-/** Captures the specifier if it is attached with `=`. */
+/**
+ * Matches a flag that preloads a module. It captures the module specifier in the form `--import=specifier`.
+ */
 const PRELOAD_FLAG = /^(?:--import|--require|-r)(?:=(.*))?$/s;
 /** A flag without `=`, whose value may be the next word. */
 const FLAG_WITHOUT_VALUE = /^-[^=]+$/;
 const ZIP_PATH = /\.zip[\\/]/;
 const PNP_RUNTIME = /\.pnp\.c?js/;
 
-/** `pin` replaces the agent's specifier with its absolute location. `drop` removes the flag. */
+/**
+ * A change to the agent's preload flag: `pin` makes its specifier an absolute path or URL, and `drop` removes
+ * it.
+ */
 export type FlagChange = 'pin' | 'drop';
 
 /**
  * Finds, adds and rewrites the `--import` or `--require` flag that preloads the agent in a child or a worker.
  */
 export class PreloadFlag {
-  readonly launch: Preload;
-  /** The flag to add to a child that lacks it. The child's agent removes it, so that it is not inherited. */
+  readonly preload: Preload;
+  /**
+   * The flag to add to a child that lacks one. The agent in the child recognises this form of the flag and
+   * removes it at start-up, so that the app does not see it or pass it on.
+   */
   readonly injected: string;
-  readonly #folder = process.cwd();
+  readonly #initialCwd = process.cwd();
   /** The specifiers in this thread's own flags that resolve to the agent. */
   readonly #specifiers: readonly string[];
 
   /** Returns `undefined` if the agent was not started by a preload flag. */
   static forCurrentThread(): PreloadFlag | undefined {
-    const launch = (globalThis as Record<symbol, Preload | undefined>)[Symbol.for('probewright.started')];
-    return launch?.target ? new PreloadFlag(launch) : undefined;
+    const preload = (globalThis as Record<symbol, Preload | undefined>)[Symbol.for('probewright.started')];
+    return preload?.target ? new PreloadFlag(preload) : undefined;
   }
 
-  private constructor(launch: Preload) {
-    this.launch = launch;
-    this.injected = `--${launch.kind}=${launch.lentTarget}`;
+  private constructor(preload: Preload) {
+    this.preload = preload;
+    this.injected = `--${preload.kind}=${preload.lentTarget}`;
     const preloads = [
       ...findPreloads(process.execArgv),
       ...findPreloads(splitNodeOptions(process.env.NODE_OPTIONS)),
@@ -70,23 +81,24 @@ export class PreloadFlag {
   }
 
   /**
-   * Whether the child can read the agent's files. Under Yarn Plug'n'Play they are in a zip archive, which
-   * Node can read only if it also preloads Yarn's runtime.
+   * Whether the child can read the agent's files. Under Yarn Plug'n'Play they are in a zip archive, which the
+   * child can read only if it also preloads Yarn's runtime, `.pnp.cjs`.
    */
   canReadAgent(args: readonly string[], nodeOptions: string | undefined): boolean {
-    return !ZIP_PATH.test(this.launch.target) || PNP_RUNTIME.test(`${args.join(' ')} ${nodeOptions}`);
+    return !ZIP_PATH.test(this.preload.target) || PNP_RUNTIME.test(`${args.join(' ')} ${nodeOptions}`);
   }
 
   appendTo(nodeOptions: string | undefined): string {
-    return `${nodeOptions ? `${nodeOptions} ` : ''}${this.launch.asNodeOption(this.injected)}`;
+    return `${nodeOptions ? `${nodeOptions} ` : ''}${this.preload.asNodeOption(this.injected)}`;
   }
 
   /**
    * Whether the agent's specifier is known to resolve in `folder`. Node resolves a relative or bare specifier
-   * from the working directory, and exits if that fails.
+   * from the working directory, and exits if that fails. Only the directory that this thread started in is
+   * known to work.
    */
   resolvesFrom(folder: string): boolean {
-    return folder === this.#folder;
+    return folder === this.#initialCwd;
   }
 
   /** Applies `change` to the agent's flag in `args`. Returns the same array if nothing needs to change. */
@@ -97,11 +109,14 @@ export class PreloadFlag {
   /** Applies `change` to the agent's flag in a NODE_OPTIONS value. */
   rewriteNodeOptions(nodeOptions: string | undefined, change: FlagChange): string | undefined {
     const written = nodeOptions?.match(WORD) ?? [];
-    const rewritten = this.#rewrite(written, written.map(unquote), change, this.launch.asNodeOption);
+    const rewritten = this.#rewrite(written, written.map(unquote), change, this.preload.asNodeOption);
     return rewritten === written ? nodeOptions : rewritten.join(' ');
   }
 
-  /** `written` has the words as they were written, and `words` the same without quotes. */
+  /**
+   * Applies `change` to the agent's flag in a command line. `written` is the command line's words with their
+   * quotes, and `words` is the same list unquoted. Returns `written` itself if nothing needs to change.
+   */
   #rewrite(
     written: readonly string[],
     words: readonly string[],
@@ -114,7 +129,7 @@ export class PreloadFlag {
       return change === 'drop' || !isPinned;
     };
     const preloads = findPreloads(words).filter(({ specifier }) => needsChange(specifier));
-    const replacement = change === 'pin' ? [quote(`--${this.launch.kind}=${this.launch.target}`)] : [];
+    const replacement = change === 'pin' ? [quote(`--${this.preload.kind}=${this.preload.target}`)] : [];
     // Replace from the right, so that the remaining indexes stay valid.
     let result = written;
     for (const { index, length } of preloads.reverse()) {
@@ -127,8 +142,8 @@ export class PreloadFlag {
     try {
       const path = specifier.startsWith('file:')
         ? fileURLToPath(specifier)
-        : createRequire(join(this.#folder, 'app.js')).resolve(specifier);
-      const { kind, target } = this.launch;
+        : createRequire(join(this.#initialCwd, 'app.js')).resolve(specifier);
+      const { kind, target } = this.preload;
       const root = realpathSync(dirname(kind === 'import' ? fileURLToPath(target) : target));
       return ENTRIES.some((entry) => realpathSync(path) === join(root, entry));
     } catch {

@@ -21,7 +21,8 @@ export default defineProbe({
     { package: 'node:cluster' },
   ],
 
-  // The module hooks themselves require `node:worker_threads`, so `load` always runs at start-up.
+  // `load` runs when a target is first loaded. That is always at start-up, in time to adopt the inherited
+  // context, because the agent's own module hooks require `node:worker_threads`.
   load(context) {
     const carrier = new EnvironmentContext();
     if (carrier.adopt(context.wrap)) detachExternalEvents(context, carrier);
@@ -36,8 +37,8 @@ export default defineProbe({
       detachChildMessages(attachment, state.carrier);
     } else {
       detachClusterMessages(attachment);
-      // `cluster` loads `child_process` internally, which the module hooks cannot see. Requiring it attaches
-      // the probe.
+      // `cluster` loads `child_process` internally, which the agent's module hooks cannot see. Require it
+      // here, so that `attach` runs for it too.
       require('node:child_process');
     }
   },

@@ -3,7 +3,10 @@ import type { PreloadFlag } from './flag.js';
 
 export interface State {
   readonly carrier: EnvironmentContext;
-  /** Undefined if the probe was started from code, in which case there is no preloaded agent to pass on. */
+  /**
+   * Undefined if the agent was started from code and not by `--import` or `--require`, so there is no flag to
+   * pass on.
+   */
   readonly flag: PreloadFlag | undefined;
   readonly diag: ProbeContext['diag'];
 }

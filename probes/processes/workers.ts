@@ -30,7 +30,7 @@ export function traceWorkers(
       const [entry, options = {}] = call;
       if (!isWellFormed(options)) return construct(call);
       // Leave the workers of tools such as compilers and watchers untraced.
-      if (!options.eval && flag?.launch.isBystander(getEntryPath(entry))) return construct(call);
+      if (!options.eval && flag?.preload.isBystander(getEntryPath(entry))) return construct(call);
 
       const environment = getEnvironment(options);
       const changed = flag && withAgent(flag, diag, entry, options, environment);
@@ -108,8 +108,8 @@ function withAgent(
   }
 
   const source =
-    options.eval && typeof entry === 'string' && flag.launch.kind === 'import'
-      ? prependAgent(entry, flag.launch.lentTarget, `${args.join(' ')} ${nodeOptions}`)
+    options.eval && typeof entry === 'string' && flag.preload.kind === 'import'
+      ? prependAgent(entry, flag.preload.lentTarget, `${args.join(' ')} ${nodeOptions}`)
       : undefined;
   if (source === undefined && Object.keys(changes).length === 0) return undefined;
   return [source ?? entry, Object.setPrototypeOf({ ...options, ...changes }, options)];
@@ -125,7 +125,7 @@ function isWellFormed(options: WorkerOptions): boolean {
 
 function getEnvironment({ env }: WorkerOptions): Variables {
   if (typeof env !== 'object' || env === null) return process.env;
-  // Node would convert `undefined` to the string "undefined", but the app means that the variable is unset.
+  // Keep `undefined` as it is. Node would convert it to the string "undefined", but the app means "unset".
   return Object.fromEntries(
     Object.entries(env).map(([name, value]) => [name, value === undefined ? value : String(value)]),
   );

@@ -1,7 +1,7 @@
 import { type Attachment, around, follow, type RedisCommand, type RedisRequest } from 'probewright/probe';
 import { type Client, resetSelectedDatabase, startCall } from './connections.js';
 import { findQueue, isVersion4, traceBatches } from './version-4.js';
-import { listenerInRootContext, type Wrappers, wrapPresent } from './wrappers.js';
+import { listenerInRootContext, type Wrappers, wrapIfPresent } from './wrappers.js';
 
 const SUBSCRIPTIONS = [
   'SUBSCRIBE',
@@ -62,11 +62,11 @@ export function traceClient(
 }
 
 /**
- * Runs writes outside any trace. A failed write reconnects, and the new socket would keep the writer's
- * context.
+ * Runs socket writes outside any trace. When a write fails, the client reconnects in the context of that
+ * write. The new socket would then keep the context of one command for its whole life.
  */
 export function traceSocket({ exports, wrap }: Attachment, { internalWork }: Wrappers): void {
-  wrapPresent(wrap, exports.default.prototype, ['write', 'cork'], internalWork);
+  wrapIfPresent(wrap, exports.default.prototype, ['write', 'cork'], internalWork);
 }
 
 export function traceMulti({ exports, wrap }: Attachment, { redis }: Wrappers): void {
@@ -75,8 +75,8 @@ export function traceMulti({ exports, wrap }: Attachment, { redis }: Wrappers): 
       const attempts = redis.startAttempts();
       if (!attempts) return undefined;
       const settle = (failed: boolean, outcome: unknown) => {
-        // If some commands failed, node-redis throws a single error that holds all replies. Report those
-        // replies.
+        // If some commands failed, node-redis throws a single error that holds all the replies. Report the
+        // replies as the result, so that the span gets the failed command's own error from among them.
         const replies = failed && (outcome as { replies?: unknown[] } | undefined)?.replies;
         attempts.settle(failed && !replies, replies || outcome);
       };

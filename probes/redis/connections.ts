@@ -23,7 +23,10 @@ export interface Client {
 const DEFAULT_PORT = 6379;
 const DATABASE_INDEX = /^\d{1,9}$/;
 
-/** The database index of each client's last `SELECT`. The client keeps its own copy in a private field. */
+/**
+ * The database index of each client's last `SELECT`. The client tracks it too, but in an unreadable private
+ * field.
+ */
 const selectedDatabases = createSlot<string | undefined>();
 
 export function resetSelectedDatabase(view: Client): void {
@@ -44,7 +47,7 @@ function findScriptName({ options }: Client, command: RedisCommand | undefined):
   return Object.keys(scripts).find((name) => scripts[name]?.SHA1 === command[1]);
 }
 
-export const isNamed = (command: RedisCommand | undefined, name: string): boolean =>
+export const isCommand = (command: RedisCommand | undefined, name: string): boolean =>
   typeof command?.[0] === 'string' && command[0].length === name.length && command[0].toUpperCase() === name;
 
 /** Starts the span for a command or batch, and tracks the database that a `SELECT` in it chooses. */
@@ -55,13 +58,13 @@ export function startCall(
   batch?: RedisRequest['batch'],
 ): Followed | undefined {
   const client = view._self ?? view;
-  // Skip the library's internal clients for Sentinel nodes, and commands that it will reject as not being
-  // arrays.
+  // Create no span for the library's internal connections to Sentinel nodes. Also skip a command that is not
+  // an array, which the library is about to reject.
   if (client.options?.modules?.sentinel || !commands.every(Array.isArray)) return undefined;
   const script = batch ? undefined : findScriptName(client, commands[0]);
   const call = redis.start({ commands, batch, script, server: describeServer(client) });
 
-  const index = commands.findLast((command) => isNamed(command, 'SELECT'))?.[1];
+  const index = commands.findLast((command) => isCommand(command, 'SELECT'))?.[1];
   if (typeof index !== 'string' || !DATABASE_INDEX.test(index)) return call;
   // Update the index now: later commands go to the new database even if the app does not await the reply.
   const previousIndex = selectedDatabases.get(client);

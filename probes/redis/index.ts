@@ -1,7 +1,8 @@
 // node-redis (`redis`) is implemented in `@redis/client`, whose internal files are the targets. Spans start
-// at the lowest point that every command passes in the caller's context: the client's `sendCommand` and batch
-// methods from version 5, and its command queue in version 4. The other wrappers merge retries and redirects
-// into one span, and keep connection management out of the app's traces.
+// in the last method that every command passes through while the caller's context is still active. From
+// version 5 that is the client's `sendCommand` or a batch method, and in version 4 it is the command queue's
+// `addCommand`. The other wrappers merge retries and redirects into one span, and keep connection management
+// out of the app's traces.
 import {
   type Attachment,
   callbackInCaller,
@@ -29,7 +30,8 @@ const FILES: Record<string, [versions: string, hook: Hook]> = {
     ({ exports, wrap }, { redis }) => traceQueue(exports.default.prototype, wrap, redis),
   ],
   'client/multi-command.js': [V4, traceMulti],
-  // A full pool queues a task and later runs it in the context of whichever task frees a client.
+  // A full pool queues a task and later runs it in the context of whichever task frees a client. Bind each
+  // task to its caller's context instead.
   'client/pool.js': [
     V5_AND_LATER,
     ({ exports, wrap }) => wrap(exports.RedisClientPool.prototype, 'execute', callbackInCaller),
@@ -67,7 +69,8 @@ export default defineProbe({
 
   attach(attachment, { state }) {
     const [versions, hook] = FILES[attachment.file?.slice(FOLDER.length) ?? ''] ?? [];
-    // The `versions` option overrides the range of every target, so a version 4 hook may see a later version.
+    // The user's `versions` option widens the range of every target, so a file that is listed only for
+    // version 4 may also match in a later version. Skip its hook in that case.
     if (versions !== V4 || isVersion4(attachment)) hook?.(attachment, state);
   },
 });

@@ -3,7 +3,7 @@
 // traces.
 import type { Attachment } from 'probewright/probe';
 import { isVersion4 } from './version-4.js';
-import { type Wrappers, wrapPresent } from './wrappers.js';
+import { type Wrappers, wrapIfPresent } from './wrappers.js';
 
 export function traceCluster(attachment: Attachment, { internalWork, events, retrying }: Wrappers): void {
   const { exports, wrap } = attachment;
@@ -11,8 +11,8 @@ export function traceCluster(attachment: Attachment, { internalWork, events, ret
   const redirected = isVersion4(attachment)
     ? ['sendCommand', 'executeScript', 'executeFunction']
     : ['_execute'];
-  wrapPresent(wrap, cluster, [...redirected, 'SSUBSCRIBE'], retrying);
-  wrapPresent(wrap, cluster, ['resubscribeAllPubSubListeners'], internalWork);
+  wrapIfPresent(wrap, cluster, [...redirected, 'SSUBSCRIBE'], retrying);
+  wrapIfPresent(wrap, cluster, ['resubscribeAllPubSubListeners'], internalWork);
   wrap(cluster, 'emit', events);
 }
 

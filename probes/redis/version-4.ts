@@ -9,7 +9,7 @@ import {
   type RedisTracing,
   type Wrap,
 } from 'probewright/probe';
-import { type Client, isNamed, startCall } from './connections.js';
+import { type Client, isCommand, startCall } from './connections.js';
 
 export const isVersion4 = ({ version }: Attachment): boolean => version.startsWith('1.');
 
@@ -19,9 +19,10 @@ const clientsByQueue = createSlot<Client>();
 let currentClient: Client | undefined;
 
 /**
- * Associates a client with its command queue, which is private and has no reference to the client. The
- * client's `getPubSubListeners` has no side effects and calls the queue's method of the same name, which
- * `traceQueue` wraps.
+ * Associates a client with its command queue, which is private and has no reference to the client. To find
+ * the queue, this calls the client's `getPubSubListeners`, which has no side effects and delegates to the
+ * queue's method of the same name. The wrapper that `traceQueue` puts on that method records `currentClient`
+ * as the owner.
  */
 export function findQueue(client: Client & { getPubSubListeners?(type: string): unknown }): void {
   currentClient = client;
@@ -55,8 +56,8 @@ export function traceBatches(client: object, wrap: Wrap, redis: RedisTracing): v
     start(self, [queue, , transactionId]) {
       const commands = queue.map(({ args }) => args);
       if (!transactionId) return startCall(redis, self, commands, 'PIPELINE');
-      // Early releases include MULTI and EXEC in the list.
-      const queued = isNamed(commands[0], 'MULTI') ? commands.slice(1, -1) : commands;
+      // Early 4.x releases include MULTI and EXEC in the list. Remove them, to match the other versions.
+      const queued = isCommand(commands[0], 'MULTI') ? commands.slice(1, -1) : commands;
       return startCall(redis, self, queued, 'MULTI');
     },
   });

@@ -8,9 +8,11 @@ export function createWrappers(redis: RedisTracing) {
     redis,
     /** Runs the client's internal work, such as connecting, outside any trace and without spans. */
     internalWork: around({ before: () => redis.clientContext() }),
-    /** For `emit`. Runs the app's listeners outside the client's internal work and outside any retry span. */
+    /**
+     * Wraps `emit`, so that the app's listeners do not inherit the context of `internalWork` or `retrying`.
+     */
     events: around({ before: () => redis.appContext() }),
-    /** For a method that may send its command several times. All attempts share one span. */
+    /** Wraps a method that may send its command several times, so that all attempts share one span. */
     retrying: follow({ start: () => redis.startAttempts() }),
   };
 }
@@ -25,8 +27,10 @@ export const listenerInRootContext = around<object, [listener: () => void]>({
   },
 });
 
-/** Wraps those of the methods that exist, for methods that only some supported versions have. */
-export function wrapPresent(wrap: Wrap, target: object, names: string[], wrapper: Wrapper): void {
+/**
+ * Wraps each of the named methods that `target` has. Use it for methods that some supported versions lack.
+ */
+export function wrapIfPresent(wrap: Wrap, target: object, names: string[], wrapper: Wrapper): void {
   for (const name of names) {
     if (name in target) wrap(target, name, wrapper);
   }

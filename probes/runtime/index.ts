@@ -52,8 +52,8 @@ function measure({
   const isWanted = settings.enabled && (isMainThread || settings['worker-threads']);
   if (!isWanted || meter === createNoopMeter()) return undefined;
 
-  // Each thread has its own event loop and heap, but threads may share a resource, so their series need an
-  // id.
+  // Each thread has its own event loop and heap. Threads may export with identical resource attributes, so a
+  // worker's metrics need `thread.id` to form separate series.
   const thread = isMainThread ? {} : { 'thread.id': threadId };
   const groups = [
     measureEventLoopDelay(meter, Math.round(settings['delay-resolution'])),

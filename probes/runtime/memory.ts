@@ -13,7 +13,10 @@ const SIZES = [
 /** Histogram bucket boundaries, in seconds. */
 const GC_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10];
 
-/** Any other kind is reported as `minor`. V8 has two kinds of minor collection, and Node names only one. */
+/**
+ * The `v8js.gc.type` of each kind of collection. Any kind that is not listed is reported as `minor`, because
+ * V8 has two kinds of minor collection and Node has a constant for only one of them.
+ */
 const GC_TYPES: Record<number, string> = {
   [constants.NODE_PERFORMANCE_GC_MAJOR]: 'major',
   [constants.NODE_PERFORMANCE_GC_INCREMENTAL]: 'incremental',

@@ -1,3 +1,5 @@
+// Each event that a server receives gets one span, held by a `Delivery`. The event's middleware and each of
+// its listeners run as a "part" of the delivery, and the span ends when every part has been settled.
 import { context } from '@opentelemetry/api';
 import {
   around,
@@ -18,8 +20,9 @@ type SocketContext = ProbeContext<typeof messagingOptions>;
 /** The most characters of an event name that are recorded. The client chooses the name. */
 const MAX_NAME_LENGTH = 100;
 /**
- * The most events per socket whose spans wait for middleware. Beyond it, the oldest span stops waiting.
- * Middleware drops an event by never calling `next`, which cannot be told from being slow.
+ * The most events per socket that may be waiting in middleware with an open span. Beyond this limit, the
+ * oldest span is ended. Middleware drops an event by never calling `next`, which looks the same as being
+ * slow, so the spans of dropped events would otherwise accumulate.
  */
 const MAX_IN_MIDDLEWARE = 100;
 
@@ -27,7 +30,8 @@ const MAX_IN_MIDDLEWARE = 100;
 export class Events {
   readonly #messaging: MessagingTracing;
   /**
-   * Also runs while the probe is disabled, so a listener is traced even if an earlier one disables the probe.
+   * The probe's `guard`, which catches errors in the probe's hooks, set to run the hooks even while the probe
+   * is disabled. An event that has started is then traced to its end, even if a listener disables the probe.
    */
   readonly #guard: SocketContext['guard'];
   readonly #isEnabled: () => boolean | undefined;
@@ -48,8 +52,9 @@ export class Events {
   });
 
   /**
-   * Wraps `Socket.run`, which runs the middleware. Its callback schedules the listeners with
-   * `process.nextTick`, so the middleware's part is settled a tick later too, to keep the span open for them.
+   * Wraps `Socket.run`, which runs the middleware. Its callback, `done`, schedules the listeners with
+   * `process.nextTick`. The middleware's part is therefore settled in a later `nextTick`, or the span would
+   * end before the listeners start.
    */
   readonly middlewareWrapper: Wrapper = around<Socket, [event: unknown, done: Listener]>({
     before: (socket, args) => {
@@ -89,8 +94,9 @@ export class Events {
   });
 
   /**
-   * Starts an event's span. A client can send any name, so span names and metrics use only names with
-   * listeners.
+   * Starts an event's span. A client can send any event name, which would make cardinality unbounded. So an
+   * event that has no listener is marked `anonymous`, which keeps its name out of the span name and the
+   * metrics.
    */
   #start(socket: Socket, emitter: Emitter, event: unknown): Delivery {
     const name = typeof event === 'string' || typeof event === 'number' ? String(event) : undefined;
@@ -105,7 +111,8 @@ export class Events {
   }
 
   /**
-   * Traces a call that is about to run the listeners in `holder[key]`. The call and each listener are parts.
+   * Traces an emit that is about to run the listeners stored in `holder[key]`. The emit is one part of the
+   * delivery and each listener is another, so the span stays open until every async listener has finished.
    */
   #callListeners(delivery: Delivery, holder: object, key: string): Followed {
     const part = delivery.begin();

@@ -1,6 +1,6 @@
-// NestJS feeds a socket's events into RxJS, so its Socket.IO listener returns immediately, and it catches the
-// errors of gateways. These wrappers keep an event's span open until the gateway method has finished, and
-// record the method's error on it.
+// The listener that NestJS adds to a socket only feeds the event into RxJS, and returns before the gateway
+// method has run. Nest also catches the method's errors. These wrappers keep the event's span (its
+// `Delivery`) open until the gateway method has finished, and record the method's error on the span.
 import { type Attachment, around, follow, type Wrapper } from 'probewright/probe';
 import { Delivery } from './delivery.js';
 import type { Listener } from './library.js';
@@ -31,7 +31,8 @@ export function watchNestGateways({ exports, file, wrap, guard }: Attachment): v
   const guardUntilClosed: typeof guard = (callback) => guard(callback, { whileDisabled: true });
   const { prototype } = exports.WebSocketsController;
 
-  // Nest builds one function from a method and its guards, pipes, interceptors and exception filters.
+  // Wraps a handler's `callback`: the one function that Nest builds from a gateway method and its guards,
+  // pipes, interceptors and exception filters.
   const handlingMessage = follow({
     start() {
       const delivery = Delivery.active();
@@ -40,8 +41,8 @@ export function watchNestGateways({ exports, file, wrap, guard }: Attachment): v
       return {
         context: part.context,
         settle(failed, outcome) {
-          // Wait a tick: a few microtasks from now, Nest sends the acknowledgement or subscribes to the
-          // result.
+          // Keep the span open for one more tick. In the next few microtasks, Nest sends the acknowledgement
+          // or subscribes to the returned observable, and the span must cover that too.
           process.nextTick(part.settle, failed, outcome);
           if (!failed && isObservable(outcome)) {
             outcome.subscribe = createSubscribeWrapper(delivery)(outcome.subscribe, guardUntilClosed);
@@ -79,9 +80,9 @@ export function watchNestGateways({ exports, file, wrap, guard }: Attachment): v
 }
 
 /**
- * Creates a wrapper for an observable's `subscribe` that keeps the span open until the subscription ends,
- * which it also does when the client disconnects. The observable is safe to modify: Nest derived it from the
- * app's.
+ * Creates a wrapper for an observable's `subscribe` that keeps the span open until the subscription ends. A
+ * client's disconnection also ends the subscription. Replacing `subscribe` does not affect the app, because
+ * the observable is one that Nest derived from the app's own.
  */
 function createSubscribeWrapper(delivery: Delivery): Wrapper {
   return around({

@@ -17,8 +17,8 @@ interface TrpcError {
 }
 
 /**
- * Redacts validators' messages, which may quote the input or output. Others are the app's or name only a
- * procedure.
+ * Redacts the messages of validation errors, which may quote a procedure's input or output. Any other
+ * `TRPCError` keeps its message, since either the app wrote it or it contains only a procedure's name.
  */
 export const errorRules: ErrorRules = {
   classes: ['TRPCError'],
@@ -29,7 +29,8 @@ export const errorRules: ErrorRules = {
 function safeMessage(error: TrpcError): string | undefined {
   // For a Standard Schema validator, tRPC builds a separate error, with `issues`, as the `TRPCError`'s cause.
   if (error.name !== 'TRPCError') return 'issues' in error ? INVALID_INPUT : undefined;
-  // This message has no user data, but treating it as redacted also redacts its cause, the validator's error.
+  // This message has no user data. Returning it still marks the error as redacted, so that its `cause`, the
+  // validator's error that quotes the output, is redacted too.
   if (error.message === INVALID_OUTPUT) return INVALID_OUTPUT;
   const isBadInput = error.code === 'BAD_REQUEST' || error.code === 'PARSE_ERROR';
   return isBadInput && repeatsCause(error) ? INVALID_INPUT : undefined;
@@ -45,8 +46,9 @@ export function recordFailure(operation: Operation, thrown: unknown): void {
   const error: TrpcError = Object(thrown);
   const isTrpcError = error.name === 'TRPCError';
   const code = isTrpcError ? String(error.code) : 'INTERNAL_SERVER_ERROR';
-  // Invalid input is not recorded as an exception here. Its message is still registered for redaction,
-  // because a server-side caller may copy it into another error.
+  // Invalid input is a client error, so it is not recorded as an exception below. Register its message for
+  // redaction anyway: code that called the procedure on the server may copy the message into an error of its
+  // own.
   const safe = isTrpcError ? safeMessage(error) : undefined;
   if (safe !== undefined) redactMessage(error.cause, safe);
   operation.setMetricAttribute('rpc.status_code', code);

@@ -33,7 +33,7 @@ export function followStream(
     const current = operation;
     if (!current) return undefined;
     // A generator that is awaiting an event may never resume after a disconnect, `return()` or `throw()`.
-    // Marking it idle ensures that its span ends anyway.
+    // `markIdle` makes the span end after a timeout in that case, and `markActive` cancels the timeout.
     if (signal?.aborted || (method !== 'next' && pendingSteps > 0)) current.markIdle();
     else current.markActive();
     pendingSteps++;
@@ -46,7 +46,7 @@ export function followStream(
   function settle(current: Operation, failed: boolean, outcome: unknown): void {
     pendingSteps--;
     if (!failed && !(outcome as IteratorResult<unknown>).done) {
-      // The caller may drop the generator without asking for another value.
+      // The caller may drop the generator without asking for another value, so start the idle timeout.
       if (pendingSteps === 0) current.markIdle();
       return;
     }

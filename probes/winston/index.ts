@@ -7,7 +7,7 @@ import { around, createSlot, defineProbe, LogBridge, logOptions } from 'probewri
 import { type Info, isInfo, type Logger } from './library.js';
 import { findLoggedError, readLine } from './records.js';
 import { addTraceFields } from './trace-fields.js';
-import { isWritten, sendsOtlp, setTransportContext } from './transports.js';
+import { hasOtelTransport, isAcceptedByTransport, setTransportContext } from './transports.js';
 
 /** Where and when a line was logged. */
 interface Origin {
@@ -16,8 +16,10 @@ interface Origin {
 }
 
 /**
- * The origins of each info object that has been written but not yet formatted, oldest first. Behind a slow
- * transport, a line is buffered and later formatted in the context of another log call.
+ * The origin of each line that has been logged but not yet formatted, keyed by its `info` object (winston's
+ * log entry). While a transport is busy, winston buffers new lines and formats them later, when a different
+ * context may be active. So `write` saves the caller's context here, and `_transform` uses the saved one. The
+ * value is a queue, because the app may log the same object several times.
  */
 const pendingOrigins = createSlot<Origin[]>();
 
@@ -45,7 +47,7 @@ export default defineProbe({
   load: (probe) => new LogBridge(probe),
 
   attach({ exports: { prototype }, wrap }, { state: bridge }) {
-    // A child logger has its own `write`, which calls this one.
+    // This covers child loggers too: a child's own `write` calls this method.
     wrap(prototype, 'write', around({ before: recordOrigin }));
     wrap(
       prototype,
@@ -77,7 +79,8 @@ function beforeFormat(bridge: LogBridge, logger: Logger, args: unknown[]): void 
   currentLines.set(logger, { origin, copy: info === original ? undefined : info, error });
   args[0] = info;
   if (!restore) return;
-  // Restore the object before `done`, which starts formatting the next line. That may be the same object.
+  // The trace fields were added to the app's own object. Remove them before calling `done`, which starts
+  // formatting the next buffered line: that line may be the same object, logged from another trace.
   const restoreAndDone = (...outcome: unknown[]) => {
     restore();
     done(...outcome);
@@ -89,9 +92,9 @@ function beforeFormat(bridge: LogBridge, logger: Logger, args: unknown[]): void 
 function afterFormat(bridge: LogBridge, logger: Logger, info: unknown): void {
   const line = currentLines.get(logger);
   if (!line || !isInfo(info) || !(line.copy || bridge.sendsRecords)) return;
-  if (sendsOtlp(logger)) {
+  if (hasOtelTransport(logger)) {
     if (line.copy) setTransportContext(info, line.origin.context);
-  } else if (bridge.sendsRecords && isWritten(logger, info)) {
+  } else if (bridge.sendsRecords && isAcceptedByTransport(logger, info)) {
     bridge.send({ ...line.origin, ...readLine(info), error: line.error });
   }
 }

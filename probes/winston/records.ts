@@ -21,7 +21,7 @@ export function readLine(
   info: Info,
 ): Pick<LogLine, 'level' | 'message' | 'fields' | 'rawFields' | 'exception'> {
   const { level: _, message, stack, ...fields } = parseFormattedText(info) ?? info;
-  // An error's message and stack are not enumerable, so JSON lacks them.
+  // If the app logged an `Error` itself, the JSON text lacks its message and stack, which are not enumerable.
   const error = info instanceof Error ? info : undefined;
   const body = message ?? error?.message;
   const stacktrace = stack ?? error?.stack;

@@ -9,9 +9,9 @@ export interface InfoWithTraceFields {
 }
 
 /**
- * Returns an info object with the trace fields that `info` lacks. Where possible this is a copy, so that the
- * app's object is not modified. An object with methods or getters cannot be copied, as they may depend on
- * private state, so it gets the fields temporarily.
+ * Adds the trace fields that `info`, winston's log entry, does not already have. `info` may be the app's own
+ * object, so the fields are added to a copy where possible. An object with methods or getters is not copied,
+ * as they may depend on private state. It gets the fields directly, until the caller calls `restore`.
  */
 export function addTraceFields(info: Info, fields: TraceFields): InfoWithTraceFields {
   const missing = Object.keys(fields).filter((key) => info[key] === undefined) as (keyof TraceFields)[];
@@ -29,7 +29,10 @@ export function addTraceFields(info: Info, fields: TraceFields): InfoWithTraceFi
   };
 }
 
-/** Returns a shallow copy, or `undefined` if a format could tell the copy from the original. */
+/**
+ * Returns a shallow copy, or `undefined` if a winston format might print a copy differently from the
+ * original.
+ */
 function copyInfo(info: Info): Info | undefined {
   const prototype = Object.getPrototypeOf(info);
   if (prototype === Object.prototype) {
@@ -43,8 +46,8 @@ function copyInfo(info: Info): Info | undefined {
   delete copy.stack;
   for (const key of Reflect.ownKeys(info)) {
     const { enumerable = false, get, value } = Object.getOwnPropertyDescriptor(info, key) ?? {};
-    // Any getter prevents copying, except `stack`. From Node 22 that is a getter on every error, and works
-    // only on the original, so its value is copied.
+    // An object with a getter is not copied, unless the getter is `stack`, which every error has from Node
+    // 22. That getter works only on the original error, so the copy gets its value.
     if (value === info || (get && key !== 'stack')) return undefined;
     Object.defineProperty(copy, key, { value: info[key], enumerable, writable: true, configurable: true });
   }

@@ -5,9 +5,10 @@ const OTLP_TRANSPORT = 'OpenTelemetryTransportV3';
 const CONTEXT_FOR_TRANSPORT = Symbol.for('opentelemetry.js.contrib.winston.context');
 
 /**
- * Whether any transport will write the line. winston formats every line, and each transport checks the level.
+ * Whether any transport will output the line. winston formats every line, even one below the log level, and
+ * leaves the filtering to each transport. This repeats their checks, so that a filtered line is not exported.
  */
-export function isWritten({ level, levels, transports }: Logger, info: Info): boolean {
+export function isAcceptedByTransport({ level, levels, transports }: Logger, info: Info): boolean {
   const accepts = (transport: Transport) => {
     if (transport.silent || (info.exception === true && !transport.handleExceptions)) return false;
     const limit = transport.level || level;
@@ -17,7 +18,7 @@ export function isWritten({ level, levels, transports }: Logger, info: Info): bo
 }
 
 /** Whether the logger has the transport of `@opentelemetry/winston-transport`, or one derived from it. */
-export function sendsOtlp({ transports }: Logger): boolean {
+export function hasOtelTransport({ transports }: Logger): boolean {
   return transports.some((transport) => {
     for (let owner = Object.getPrototypeOf(transport); owner; owner = Object.getPrototypeOf(owner)) {
       if (owner.constructor?.name === OTLP_TRANSPORT) return true;
@@ -27,8 +28,9 @@ export function sendsOtlp({ transports }: Logger): boolean {
 }
 
 /**
- * Stores a line's context where `@opentelemetry/winston-transport` looks for it. That transport discards the
- * trace fields, and may receive the line after its span has ended.
+ * Stores a line's context where `@opentelemetry/winston-transport` looks for it. That transport has no other
+ * reliable way to find the span: it discards the trace fields, and may receive the line after the span has
+ * ended.
  */
 export function setTransportContext(info: Info, value: Context): void {
   Reflect.defineProperty(info, CONTEXT_FOR_TRANSPORT, { value, configurable: true, writable: true });
