@@ -2,7 +2,7 @@ import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { lambdaHandler } from '../../hooks/lambda-handler.js';
 import { findPackage } from '../../hooks/packages.js';
-import { entryFile } from './entry.js';
+import { entryFile, isEval } from './entry.js';
 
 /** The program being traced. `folder` contains its package.json, which supplies `name` and `version`. */
 export interface App {
@@ -46,9 +46,7 @@ export function portablePath(path: string, appFolder: string): string {
 
 function entryFolder(): string | undefined {
   const file = entryFile();
-  // With `--eval`, `process.argv[1]` is an argument of the script and not a file.
-  const isEval = process.execArgv.some((arg) => /^(-e|-p|-pe|--eval|--print)\b/.test(arg));
-  if (file === undefined || isEval) return undefined;
+  if (file === undefined || isEval()) return undefined;
   const absolute = resolve(file);
   const entry = existsSync(absolute) ? realpathSync(absolute) : absolute;
   // If the entry file is inside node_modules, as with `next start`, it is only a launcher. The app is then

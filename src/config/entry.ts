@@ -23,3 +23,8 @@ export function pm2Variables(): Record<string, unknown> | undefined {
 export function entryFile(): string | undefined {
   return (pm2Variables()?.pm_exec_path as string | undefined) ?? process.argv[1];
 }
+
+/** Whether Node runs a script from the command line. `process.argv[1]` is then an argument, and not a file. */
+export function isEval(): boolean {
+  return process.execArgv.some((arg) => /^(-e|-p|-pe|--eval|--print)\b/.test(arg));
+}

@@ -12,6 +12,7 @@ import {
 import { describeError, warn } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
 import type { App } from '../../config/app.js';
+import { isEval } from '../../config/entry.js';
 import { unknownName } from '../../config/nearest.js';
 import { containerAttributes } from './container.js';
 import { readEnvList } from './environment.js';
@@ -43,14 +44,12 @@ export const AGENT_DETECTORS = {
   },
   process: {
     detect() {
-      const { 'process.command_args': args, ...rest } = processDetector.detect().attributes ?? {};
+      const attributes = { ...processDetector.detect().attributes };
       // The arguments are left out by default, because a command line may contain passwords.
-      return {
-        attributes: {
-          ...rest,
-          ...(readEnvList(VARIABLE).includes('process-args') && { 'process.command_args': args }),
-        },
-      };
+      if (!readEnvList(VARIABLE).includes('process-args')) delete attributes['process.command_args'];
+      // The SDK reports `process.argv[1]` as the command, even when that is the first argument.
+      if (isEval()) delete attributes['process.command'];
+      return { attributes };
     },
   },
   container: { detect: () => ({ attributes: containerAttributes() }) },
