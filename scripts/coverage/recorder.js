@@ -34,7 +34,7 @@ function createRecorder({ readFileSync, openSync, writeSync, closeSync }, hitsFi
       writeSync(descriptor, hits, index, 1, index);
       closeSync(descriptor);
     } catch {
-      // The process may not write to the file. The hit is lost, unless another process records it.
+      // The process lacks permission or a free descriptor. The hit is lost, unless another process records it.
     }
   }
   return (index) => {

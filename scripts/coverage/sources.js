@@ -13,8 +13,9 @@ const NOT_MEASURED = [
   /\.d\.ts$/,
   // The scripts of the HTML pages run in a browser, which cannot write to the hits file.
   /^src\/cli\/[^/]+\/page\//,
-  // This function is embedded in bundles through `toString()`, where the hit function is out of scope.
-  /^src\/bundler\/embedded-loader\.ts$/,
+  // These functions are embedded in bundles through `toString()`, where the hit function is out of scope. A
+  // test that fails with "__coverageHit is not defined" has found another.
+  /^src\/bundler\/(bootstrap|embedded-loader)\.ts$/,
 ];
 
 /** Returns the paths of the measured files, relative to the checkout. */
