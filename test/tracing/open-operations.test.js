@@ -1,0 +1,81 @@
+import assert from 'node:assert/strict';
+import { useFakeClock } from '../support/clock.js';
+import { captureStderr } from '../support/stderr.js';
+import { importSource } from '../support/unit.js';
+
+// The query makes this a copy of the module whose lists and timer no other test file shares.
+const { OperationRecord, endOperationsAtExit, markOperationsIdle, trackActive, trackIdle } =
+  await importSource('src/tracing/open-operations.ts?limits');
+
+const SWEEP_MS = 15_000;
+const tracer = {};
+
+/** Returns a record whose span lists the times at which it was ended. */
+function createRecord(instruments = { tracer }) {
+  const span = { endTimes: [], isRecording: () => true, end: (time) => span.endTimes.push(time) };
+  return new OperationRecord(instruments, span, {}, performance.now());
+}
+
+describe('open operations', () => {
+  const stderr = captureStderr();
+  // Mocha runs these hooks in order, so the sweep timer stops before the real clock is restored.
+  afterEach(() => {
+    endOperationsAtExit();
+    clock.tick(SWEEP_MS);
+  });
+  const clock = useFakeClock();
+
+  it('are ended at the time of their last activity once they have been idle too long', () => {
+    const [abandoned, resumed] = [createRecord(), createRecord()];
+    clock.tick(1000);
+    trackIdle(abandoned, 20_000);
+    trackIdle(resumed, 20_000);
+    clock.tick(SWEEP_MS);
+    assert.deepEqual(abandoned.span.endTimes, []);
+    trackIdle(resumed, 20_000);
+    clock.tick(SWEEP_MS);
+    assert.deepEqual([abandoned.span.endTimes, resumed.span.endTimes], [[1000], []]);
+    clock.tick(SWEEP_MS);
+    assert.deepEqual([abandoned.span.endTimes, resumed.span.endTimes], [[1000], [16_000]]);
+    assert.equal(clock.countTimers(), 0);
+  });
+
+  it('wait until exit if their disabled probe can still end them', () => {
+    const record = createRecord({ tracer, endsWhileDisabled: true });
+    trackActive(record);
+    markOperationsIdle(tracer);
+    clock.tick(600_000);
+    assert.deepEqual(record.span.endTimes, []);
+    endOperationsAtExit();
+    assert.deepEqual(record.span.endTimes, [0]);
+  });
+
+  it('are no longer tracked beyond the newest 2,000, and are not ended for that', () => {
+    const records = Array.from({ length: 2001 }, () => createRecord({ tracer, endsWhileDisabled: true }));
+    const listUntracked = () => records.flatMap((record, index) => (record.list ? [] : index));
+    for (const record of records) trackActive(record);
+    assert.deepEqual(listUntracked(), [0]);
+
+    markOperationsIdle(tracer);
+    trackActive(records[0]);
+    markOperationsIdle(tracer);
+    assert.deepEqual(listUntracked(), [1]);
+    assert.ok(records.every((record) => !record.ended));
+  });
+
+  it("are all ended although one span's end throws, with a warning unless the stack overflowed", () => {
+    const [overflowing, failing, healthy] = [createRecord(), createRecord(), createRecord()];
+    overflowing.span.end = () => {
+      throw new RangeError('Maximum call stack size exceeded');
+    };
+    failing.span.end = () => {
+      throw new Error('a processor failed');
+    };
+    for (const record of [overflowing, failing, healthy]) trackIdle(record, 1);
+    clock.tick(SWEEP_MS);
+    assert.deepEqual(healthy.span.endTimes, [0]);
+    assert.deepEqual(stderr.warnings(), [
+      'an operation could not be recorded: a processor failed; the app is unaffected; report this',
+    ]);
+  });
+});
