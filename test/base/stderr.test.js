@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { useFakeClock } from '../support/clock.js';
+import { importIsolatedSource } from '../support/isolated.js';
 import { captureStderr } from '../support/stderr.js';
-import { importSource } from '../support/unit.js';
 
-const { writeStderr } = await importSource('src/base/stderr.ts');
-const { describeError } = await importSource('src/base/diag.ts');
+const { writeStderr } = await importIsolatedSource('src/base/stderr.ts');
+const { describeError } = await importIsolatedSource('src/base/diag.ts');
 
 const systemError = (code) => Object.assign(new Error(code), { code });
 

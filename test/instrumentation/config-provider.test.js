@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import sinon from 'sinon';
 import { useFakeClock } from '../support/clock.js';
+import { importIsolatedSource } from '../support/isolated.js';
 import { captureStderr } from '../support/stderr.js';
-import { importSource } from '../support/unit.js';
 
-const { followProvider } = await importSource('src/instrumentation/config-provider.ts');
+const { followProvider } = await importIsolatedSource('src/instrumentation/config-provider.ts');
 
 const KNOWN_IDS = { manifests: [], ruleIds: [], hasSampling: true };
 const withRatio = (ratio) => ({ sampling: { ratio } });

@@ -5,9 +5,10 @@ import sinon from 'sinon';
 const STDERR = 2;
 
 /**
- * Intercepts what source files loaded by `importSource` write to stderr, during each test of the enclosing
+ * Intercepts what source files loaded in this process write to stderr, during each test of the enclosing
  * `describe`. `warnings()` returns the current test's lines without their prefix. `write` is the stub that
- * receives the bytes, which a test can make fail. The agent prints each warning only once in a process.
+ * receives the bytes, which a test can make fail. The agent does not repeat a warning, so a test that
+ * expects one loads its source with `importIsolatedSource`.
  */
 export function captureStderr() {
   const sandbox = sinon.createSandbox();

@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
 import { useFakeClock } from '../support/clock.js';
+import { importIsolatedSource } from '../support/isolated.js';
 import { captureStderr } from '../support/stderr.js';
-import { importSource } from '../support/unit.js';
 
-// The query makes this a copy of the module whose lists and timer no other test file shares.
 const { OperationRecord, endOperationsAtExit, markOperationsIdle, trackActive, trackIdle } =
-  await importSource('src/tracing/open-operations.ts?limits');
+  await importIsolatedSource('src/tracing/open-operations.ts');
 
 const SWEEP_MS = 15_000;
 const tracer = {};

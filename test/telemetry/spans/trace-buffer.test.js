@@ -1,11 +1,10 @@
 // The memory limits of the buffers behind `sampling.keep`. keep.test.js tests which traces are kept.
 import assert from 'node:assert/strict';
 import { useFakeClock } from '../../support/clock.js';
+import { importIsolatedSource } from '../../support/isolated.js';
 import { captureStderr } from '../../support/stderr.js';
-import { importSource } from '../../support/unit.js';
 
-// The query makes this a copy of the module whose totals and timer no other test file shares.
-const { TraceBuffer } = await importSource('src/telemetry/spans/trace-buffer.ts?limits');
+const { TraceBuffer } = await importIsolatedSource('src/telemetry/spans/trace-buffer.ts');
 
 const MIB = 2 ** 20;
 const createSpan = (name, fields) => ({
