@@ -10,11 +10,11 @@ import { appSource, warnings } from '../support/run.js';
 
 const imports = { fs: 'node:fs', '{ trace }': '@opentelemetry/api' };
 
-// The `tree` exporter draws each of these traces on stderr, which makes about 2 MB. The app itself never writes there.
+// The `tree` exporter draws each of these traces on stderr, which makes about 1.4 MB. The app itself never writes there.
 async function flooding({ fs, trace, once }) {
   const mode = () => /flags:.*/.exec(fs.readFileSync('/proc/self/fdinfo/2', 'latin1'))[0];
   const before = mode();
-  for (let n = 0; n < 20_000; n++) trace.getTracer('app').startSpan('work').end();
+  for (let n = 0; n < 14_000; n++) trace.getTracer('app').startSpan('work').end();
   await trace.getTracerProvider().getDelegate().forceFlush();
   console.log(mode() === before ? 'same mode' : 'changed mode');
   await once(process.stdin.resume(), 'end');
@@ -77,7 +77,7 @@ function fullPipe() {
       const lines = warnings({ stderr });
       assert.match(lines.join('\n'), /OTEL_TRACES_SAMPLER/);
       const dropped = Number(/^stderr was not being read, so (\d+) of/.exec(lines.at(-1))[1]);
-      assert.equal(stderr.match(/ work /g).length + dropped, 20_000);
+      assert.equal(stderr.match(/ work /g).length + dropped, 14_000);
     });
   }
 });

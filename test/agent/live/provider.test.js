@@ -108,7 +108,10 @@ describe('flipping probes 1,000 times under load', function () {
       };
       const clients = Array.from({ length: 4 }, load);
       for (let flip = 1; flip <= 1000; flip++) {
-        await globalThis.flip(flip % 2 === 0);
+        const applied = globalThis.flip(flip % 2 === 0);
+        // Requests advance after every fifth flip. That number is odd, so the state differs at each of their steps.
+        if (flip % 5 !== 0) continue;
+        await applied;
         // The flips keep pace with the responses, so that they overlap on a machine of any speed.
         while (statuses.length < flip / 8) await new Promise((resolve) => (onResponse = resolve));
       }
