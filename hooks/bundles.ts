@@ -48,8 +48,9 @@ export class BundledModules {
   }
 
   /**
-   * Reports an inlined ES module. `view` has setters that the plugin has generated: assigning to one of its
-   * properties changes the binding that the module's importers see.
+   * Reports an inlined ES module. `view` exposes the module's exports through setters that the bundler plugin
+   * has generated. Assigning a wrapper to a property of `view` changes the binding that the module's
+   * importers see.
    */
   esm(file: BundledFile, namespace: Bindings, view: Bindings): void {
     this.#sink.safely(() => {
@@ -60,9 +61,9 @@ export class BundledModules {
   }
 
   /**
-   * Records that the bundle takes its imports of the package `name` from the object that `external()`
-   * returns. The bundle then calls the probes' wrappers even though the package loaded before the probes
-   * started, so the usual warning about a package that loaded too early is not needed.
+   * Records that the bundle will take its imports of the package `name` from the object that `external()`
+   * returns, which holds the probes' wrappers. The package is then traced even though it loaded before the
+   * probes started, so the agent need not warn that it loaded too early.
    */
   willRebind(name: string): void {
     this.#rebound.add(name);
@@ -96,8 +97,9 @@ export class BundledModules {
       this.#sink.onPackage({ path, copy });
 
       if (!commonJsPath) {
-        // A probe may target inner files of an ES module package. They have been evaluated already, and
-        // requiring them now makes the CommonJS hook report them.
+        // A probe may target files of an ES module package other than its entry point. Node has already
+        // evaluated those files, so requiring them does not run them again, but it lets the agent's `require`
+        // hook report them.
         const targetFiles = watches.flatMap(({ file }) => (file ? join(copy.root, file) : []));
         for (const file of targetFiles.filter(isEsmFile)) load(file);
       }

@@ -1,6 +1,6 @@
-// Reports CommonJS and built-in modules to the `Sink`, which passes them to the probes. Only watched modules
-// are reported. A watch names a package, and optionally a version range and a file, that a probe wants to
-// patch.
+// Reports loaded CommonJS and built-in modules to the `Sink`, which passes them to the probes. A module is
+// reported only if it matches one of `sink.watches`. Each watch describes what a probe wants to patch: a
+// package, and optionally a version range and a file.
 import { isBuiltin, syncBuiltinESMExports } from 'node:module';
 import { isModuleNamespaceObject } from 'node:util/types';
 import { builtInModule, commonJsModule } from './registry.js';
@@ -8,8 +8,8 @@ import type { Sink } from './sink.js';
 import { isBuiltIn, locate, matchesFile, type PackageFile } from './targets.js';
 
 /**
- * Whether this process is a single executable application (`node:sea`). The main script of one has a special
- * `require` that cannot be hooked.
+ * Whether this process is a single executable application (`node:sea`). The main script of such an
+ * application has a special `require` that cannot be hooked.
  */
 export const isSingleExecutable: boolean = process.getBuiltinModule?.('node:sea')?.isSea() ?? false;
 
@@ -24,8 +24,9 @@ export function reportFile(sink: Sink, file: string, module: NodeJS.Module, late
   if (!sink.watches.some((watch) => matchesFile(watch, location))) return;
   const loaded = commonJsModule(location, module);
   sink.onModule(loaded, late);
-  // `require` of an ES module returns a read-only namespace, so probes patch a writable copy. If a probe has
-  // replaced an export, make `require` return that copy.
+  // `require` of an ES module returns a read-only namespace, so probes patch a writable copy,
+  // `loaded.exports`. If a probe has replaced an export in that copy (`isRebound`), make `require` return the
+  // copy.
   if (isModuleNamespaceObject(module.exports) && loaded.isRebound) module.exports = loaded.exports;
 }
 

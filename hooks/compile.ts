@@ -15,10 +15,13 @@ const prototype = Module.prototype as unknown as { _compile: Compile; load: Load
  * `onCompile`.
  *
  * A code cache such as v8-compile-cache replaces `_compile` without calling the previous function, which
- * removes this hook. The returned function detects that, and must be called on every `require`. Once the hook
- * has been removed, it is put on top of the code cache's `_compile` for the duration of each module load. It
- * cannot stay there permanently: ts-node's code cache later uninstalls itself, which works only if its own
- * function is still `Module.prototype._compile`. Otherwise that cache throws for every later file.
+ * removes this hook. `hookCompile` returns a function that checks for this, and the caller must call it on
+ * every `require`. If the hook is gone, that function wraps `Module.prototype.load`, which from then on
+ * reinstalls the hook around the cache's `_compile` for the duration of each module load.
+ *
+ * The hook is not reinstalled permanently, because ts-node's code cache later uninstalls itself. That works
+ * only if the cache's own function is still `Module.prototype._compile`. Otherwise the cache throws for every
+ * later file.
  */
 export function hookCompile(sink: Sink, onCompile: OnCompile): () => void {
   const installedHooks = new WeakSet<Compile>();

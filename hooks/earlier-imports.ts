@@ -9,15 +9,15 @@ import type { Sink } from './sink.js';
  * again, so that the ESM hooks see it and pass it to the probe.
  */
 export async function reportLoadedEsModules(sink: Sink): Promise<void> {
-  // Continue in a microtask, so that the synchronous loading in progress finishes first. The caller may be in
-  // the middle of loading a module, and later `--require` preloads may not have run yet.
+  // The caller may be in the middle of loading a module, and later `--require` preloads may not have run yet.
+  // Continue in a microtask, so that this synchronous loading finishes before the imports below start.
   await undefined;
   for (const url of compiledEsModules()) {
     if (!shouldWrap(url, sink.watches, (location) => sink.onPackage(location))) continue;
     lateUrls.add(url);
-    // The hooks redirect this import to a wrapper module from import-in-the-middle, which reports the
-    // exports. The real module is cached and does not run again. A rejection is ignored: it means that the
-    // real module threw, and the app's own import has already received that error.
+    // The ESM hooks redirect this import to a wrapper module from import-in-the-middle, which passes the real
+    // module's exports to the probe. The real module is cached and does not run again. A rejection is
+    // ignored: it means that the real module threw, and the app's own import has already received that error.
     await (require('#dist/dynamic-import') as typeof DynamicImport).importModule(url).catch(() => {});
   }
 }

@@ -43,8 +43,9 @@ export function createWrappingHooks(
 type Announce = (location: PackageFile) => void;
 
 /**
- * Whether a watch matches the file at `url`. Calls `announce` for every file of a watched package, even if
- * the version or file does not match, so that the probe can warn about an unsupported version.
+ * Whether any of `watches` matches the file at `url`. If the file is in a watched package, this function also
+ * calls `announce`, even if no watch matches the file or the package's version. A probe can then warn that
+ * the installed version is unsupported.
  */
 export function isSelected(url: string, watches: readonly Watch[], announce: Announce): boolean {
   const location = locateUrl(url);
@@ -54,8 +55,8 @@ export function isSelected(url: string, watches: readonly Watch[], announce: Ann
 }
 
 /**
- * Whether `url` is a watched ES module. A CommonJS file needs no wrapper module, because the hook on
- * `Module.prototype._compile` sees it even when an ES module imports it.
+ * Whether `url` is a watched ES module. A CommonJS file needs no wrapper module. The agent intercepts
+ * CommonJS files in `Module.prototype._compile`, which Node calls even when an ES module imports the file.
  */
 export function shouldWrap(url: string, watches: readonly Watch[], announce: Announce): boolean {
   try {

@@ -1,10 +1,10 @@
 // Installs the ES module hooks. They run in the app's thread where Node has reliable synchronous hooks, and
 // on Node's loader thread (loader-thread.ts) in earlier versions.
 //
-// The hooks act on watched modules, meaning those that a probe wants to patch. import-in-the-middle puts a
-// wrapper module with reassignable exports in front of each one, and the module is then reported to the
-// `Sink`, which passes it to the probes. The hooks also apply the source transform, which adds tracing code
-// to selected functions.
+// A module that a probe wants to patch is "watched". The exports of an ES module are read-only, so
+// import-in-the-middle redirects imports of a watched module to a wrapper module whose exports can be
+// reassigned. The module is then reported to the `Sink`, which passes it to the probes. The hooks also apply
+// the source transform, which adds tracing code to the functions that tracing rules select.
 import Module from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
@@ -31,8 +31,9 @@ export interface EsmHooks {
 }
 
 /**
- * The URLs of modules that ran before any probe watched them. earlier-imports.ts imports them again, and they
- * are then reported as `late`: the app may already hold their unpatched exports.
+ * The URLs of modules that ran before any probe watched them. earlier-imports.ts fills this set and imports
+ * the modules again. `reportWrapped` then reports them as late, which tells the probes that the app may
+ * already hold the unpatched exports.
  */
 export const lateUrls = new Set<string>();
 
@@ -58,9 +59,10 @@ function listenToWrappers(sink: Sink): void {
 }
 
 /**
- * Whether a hook was called for an ordinary `require`. Synchronous hooks see those calls too, and leave them
- * to the CommonJS hooks. This is false for a `require` that Node routes through the ESM loader (see
- * `RequireThroughEsm`), because Node gives such a call the export conditions of an `import`.
+ * Whether a hook was called for an ordinary `require`. Node calls synchronous hooks for `require` too, but
+ * the hooks in this file ignore such a call, because commonjs.ts handles it. Returns false for a `require`
+ * that Node routes through the ESM loader (see `RequireThroughEsm`), because Node gives that kind of call the
+ * export conditions of an `import`.
  */
 const isRequire = ({ conditions }: { conditions?: string[] }): boolean =>
   conditions?.includes('require') === true;
@@ -100,8 +102,8 @@ function hookInThread(sink: Sink): EsmHooks {
       if (isRequire(context)) return next(url, context);
       const loaded = hooks ? hooks.loadSync(url, context, next) : next(url, context);
       // On some versions of Node, Yarn's loader supplies the source of a CommonJS file in a zip archive. Node
-      // then runs the file without `Module.prototype._compile`, so the CommonJS hooks miss it. `addTarget`
-      // appends a line with which the file reports itself.
+      // then runs the file without `Module.prototype._compile`, so the hooks in commonjs.ts miss it. After
+      // `addTarget`, `requireThroughEsm.afterLoad` appends a line to the file that reports its exports.
       const isSupplied = loaded.format === 'commonjs' && loaded.source != null && url.includes('.zip/');
       if (isSupplied && isSelected(url, sink.watches, announce)) requireThroughEsm.addTarget(url);
       return requireThroughEsm.afterLoad(url, sink.transformer.afterLoad(url, loaded));
@@ -137,15 +139,15 @@ function hookOffThread(sink: Sink): EsmHooks {
 
 /** Handles a file of a watched package, or a watched built-in, that the ESM loader has resolved. */
 function onResolved(sink: Sink, location: PackageFile): void {
-  // Loading the built-in here runs require-in-the-middle's hook, so it is patched before the importer reads
-  // its exports.
+  // Load a built-in through the CommonJS hooks now, so that the probes patch it before the importing module
+  // reads its exports.
   if (isBuiltIn(location.path)) sink.safely(() => (process.getBuiltinModule ?? require)(location.path));
   else sink.onPackage(location);
 }
 
 /**
- * Reports a module that import-in-the-middle has wrapped. Assigning to `view` changes the bindings of its
- * importers.
+ * Passes a module that import-in-the-middle has wrapped to the probes. `view` holds the wrapper module's
+ * exports: assigning to one of its properties changes the value that importing modules see.
  */
 function reportWrapped(
   sink: Sink,
@@ -173,6 +175,6 @@ function getWrappedModule(
   if (format === 'commonjs') {
     return commonJsModule(location, require.cache[location.path] ?? { exports: view.default });
   }
-  // Copy the original exports, because the probes' wrappers will be written to `view`.
+  // Copy the original exports, because the patched exports will overwrite them in `view`.
   return esModule(location, { ...view }, new URL(url).search);
 }

@@ -102,9 +102,10 @@ export function setTransform(spec: TransformSpec, listener: (report: unknown) =>
  * Registers a listener, and installs the hooks on the first call. Nothing is watched until the first
  * `refresh()`.
  *
- * An agent inside a bundle passes `hookImports: false`, and the ES module hooks are then never installed,
- * even by later calls. They would be useless, because Node evaluates a bundle's imports before its code, and
- * they need files on disk that a bundle lacks.
+ * If the first call passes `hookImports: false`, the ES module hooks are never installed, even by later
+ * calls. An agent that is built into the app's bundle passes this option. There the hooks would come too
+ * late, because Node evaluates a bundle's imports before its code. They also need files on disk that a bundle
+ * lacks.
  */
 export function intercept(listener: Listener, { hookImports = true } = {}): Interception {
   const interception = listen(listener);
@@ -119,7 +120,10 @@ export function intercept(listener: Listener, { hookImports = true } = {}): Inte
   return interception;
 }
 
-/** The API through which a bundle reports its inlined modules, which no hook can see. */
+/**
+ * Modules that a bundler has inlined never pass through `require` or `import`, so the hooks cannot see them.
+ * A bundle reports such modules through this object instead.
+ */
 export const bundles: BundledModules = new BundledModules(sink, () => esm !== undefined);
 
 function listen(listener: Listener): Interception {

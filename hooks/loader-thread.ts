@@ -55,9 +55,9 @@ export async function initialize(data: { port: MessagePort }): Promise<void> {
   port = data.port;
   // Without a listener, messages would accumulate in a process that imports nothing more and so never polls.
   port.on('message', applyConfig).unref();
-  // Watched built-ins also get a wrapper module from import-in-the-middle, which has them patched before the
-  // importer runs. Asking the app's thread to patch them would not do, because the message could arrive too
-  // late.
+  // The callback decides which modules import-in-the-middle replaces with a wrapper module. It includes
+  // watched built-ins, because importing the wrapper patches the built-in before the importing module runs. A
+  // message that asked the app's thread to patch the built-in could arrive too late.
   hooks = createWrappingHooks(await import(iitmUrl('create-hook.mjs')), (url) => {
     if (shouldWrap(url, watches(), announce)) return true;
     if (!isBuiltin(url) || !watches().some((watch) => watch.package === url)) return false;
@@ -67,8 +67,8 @@ export async function initialize(data: { port: MessagePort }): Promise<void> {
 }
 
 /**
- * Loads a built-in with warnings turned off. import-in-the-middle loads it on this thread to list its
- * exports, and an experimental built-in would print its warning a second time.
+ * Loads a built-in with warnings turned off, before import-in-the-middle loads it on this thread to list its
+ * exports. Otherwise an experimental built-in would print its warning twice, once on each thread.
  */
 function loadQuietly(builtIn: string): void {
   const { emitWarning } = process;

@@ -33,8 +33,8 @@ export function findPackage(file: string): PackageCopy | undefined {
 }
 
 /**
- * Returns the `node_modules/<name>` folder of a file, if any. Starting there saves a package.json lookup per
- * subfolder.
+ * Returns the innermost `node_modules/<name>` folder that contains a file, if any. `findPackage` starts its
+ * search there, so that it need not look for a package.json in each of the package's subfolders.
  */
 function installRoot(file: string): string | undefined {
   const index = file.lastIndexOf(NODE_MODULES);
@@ -61,9 +61,9 @@ const NAME_FIRST = /^\s*\{\s*"name":\s*"([^"\\]+)"/;
 const HEAD = Buffer.allocUnsafeSlow(256);
 
 /**
- * Reads the package's name from the start of package.json, where it nearly always is. For most packages the
- * name is enough to tell that no probe targets them, so the whole file is parsed only when `version` or
- * `entries` is read.
+ * Returns the package in `root`, if any. The name is nearly always the first field of package.json, so it is
+ * read from the file's first bytes where possible. Most packages are not instrumented, and their name is
+ * enough to tell that. Parsing the whole file is therefore put off until `version` or `entries` is read.
  */
 function readPackage(root: string): PackageCopy | undefined {
   const path = `${root}${sep}package.json`;

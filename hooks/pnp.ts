@@ -27,21 +27,21 @@ function resolveWithPnp(
   }
 }
 
-/** The folder of a package that `folder` depends on. */
+/** Returns the folder of the package `name`, which must be a dependency of the project in `folder`. */
 export const pnpPackage = (name: string, folder: string): string | undefined =>
   resolveWithPnp(folder, (api, issuer) =>
     api.resolveToUnqualified(name, issuer, { considerBuiltins: false }),
   );
 
-/** The file that an `import` in `folder` resolves to. */
+/** Returns the file that `specifier` resolves to when a module in `folder` imports it. */
 export const pnpImport = (specifier: string, folder: string): string | undefined =>
   resolveWithPnp(folder, (api, issuer) =>
     api.resolveRequest(specifier, issuer, { conditions: new Set(['node', 'import']) }),
   );
 
 /**
- * The Node flags that load Yarn's runtime. A worker or child process with its own flags needs them to find
- * the agent's files.
+ * Returns the Node flags that load Yarn's runtime. A worker thread or child process that does not inherit
+ * this process's flags needs Yarn's runtime in order to read the agent's files from their zip file.
  */
 export function pnpFlags(): string[] {
   try {

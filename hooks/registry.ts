@@ -1,5 +1,5 @@
-// Keeps one `LoadedModule` per evaluated module, however it was reached, so that a probe attaches to it only
-// once.
+// Keeps one `LoadedModule` for each evaluated module, even if the app loads it with both `require` and
+// `import`, so that a probe attaches to the module only once.
 import { isModuleNamespaceObject } from 'node:util/types';
 import { LoadedModule } from './modules.js';
 import type { PackageFile } from './targets.js';

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { isBuiltin, type LoadFnOutput } from 'node:module';
 
 /**
- * The `Symbol.for` key of a function that esm.ts puts on `process`. The line that `afterLoad` appends to a
- * file calls that function, which passes the file's exports to the probes.
+ * The `Symbol.for` key under which `esm.ts` stores a function on `process`. That function passes a file's
+ * exports to the probes. `afterLoad` appends a call of it to each file that a probe wants to patch.
  */
 export const REPORT_EXPORTS = 'probewright.report-exports';
 
@@ -21,8 +21,8 @@ export class RequireThroughEsm {
   readonly #targets = new Set<string>();
 
   /**
-   * Whether a call of the `resolve` hook may come from a `require`. In that case the parent is a CommonJS
-   * file, and Node has already turned the specifier into a file URL or a built-in's name.
+   * Whether a call of the `resolve` hook may come from a `require`. Such a call has two signs: the parent is
+   * a CommonJS file, and Node has already turned the specifier into a file URL or a built-in's name.
    */
   mayBeRequire(specifier: string, parentUrl: string | undefined): boolean {
     return (specifier.startsWith('file:') || isBuiltin(specifier)) && this.#commonJsUrls.has(parentUrl);

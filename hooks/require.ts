@@ -37,8 +37,8 @@ const prototype = Module.prototype as unknown as { require: Require };
 export function hookRequire(sink: Sink): () => void {
   const originalRequire = prototype.require;
   // Detects whether another agent has hooked `require` first: only the source of Node's own function mentions
-  // `requireDepth`. Another agent's hook may return something other than `module.exports`. In that case every
-  // file is reported straight from `_compile`, before that hook sees the exports.
+  // `requireDepth`. The other agent's hook may return something other than `module.exports`. So if there is
+  // such a hook, every file is reported straight from `_compile`, before the other agent sees the exports.
   const isOnlyHook = String(originalRequire).includes('requireDepth');
   let mayLoadTarget = createTargetFilter([]);
   let request: Request | undefined;
@@ -47,8 +47,8 @@ export function hookRequire(sink: Sink): () => void {
     const report = () => reportFile(sink, file, module, false);
     const isInstalled = file.includes(`${sep}node_modules${sep}`);
     if (!request || request.report || !isOnlyHook || !isInstalled) return report;
-    // require-in-the-middle is expected to report this file. Keep this report as a fallback, which runs when
-    // the `require` call returns.
+    // require-in-the-middle is expected to report this file, so do not report it from `_compile`. Save
+    // `report` as a fallback, which runs when the `require` call returns.
     request.report = report;
     return () => {};
   });
@@ -93,8 +93,9 @@ export function hookRequire(sink: Sink): () => void {
     // Run the fallback report, because require-in-the-middle misses some files: one whose first load threw,
     // and those of a package without an entry point. A duplicate report is harmless.
     if (current.report) sink.safely(current.report);
-    // Never return require-in-the-middle's cached exports: a probe or the app may have replaced
-    // `module.exports` since.
+    // If Node's loader was not reached, `exports` came from require-in-the-middle's cache. A probe or the app
+    // may have replaced `module.exports` since it was cached, so get the current value from the original
+    // `require`.
     return current.reachedLoader ? exports : originalRequire.apply(this, args);
   };
 
@@ -116,8 +117,8 @@ function toPaths(name: string, folder: string): readonly string[] {
 
 /**
  * Returns the last meaningful segment of a path: `pool` for `./lib/pool`, `../pool.js` and `./pool/index.js`.
- * `createTargetFilter` compares these segments to avoid resolving paths. A target that it misses as a result
- * is still reported by the `_compile` hook.
+ * `createTargetFilter` compares these segments to avoid resolving paths. If that shortcut misses a watched
+ * file, the `_compile` hook still reports the file.
  */
 function stemOf(path: string): string {
   const segments = path.replace(/\.\w+$/, '').split('/');

@@ -10,11 +10,20 @@ export interface Sink {
   /** The packages and files that the listeners have asked to intercept. */
   readonly watches: readonly Watch[];
   readonly transformer: Transformer;
-  /** Delivers the source transform's report on a file, when the transform has run on Node's loader thread. */
+  /**
+   * Called with the result of the source transform (which adds tracing code to a file), when the transform
+   * has run on Node's loader thread.
+   */
   onReport(report: unknown): void;
-  /** A file of a watched package is loading, whether or not a watch matches that file or version. */
+  /**
+   * Called when any file of a package named in `watches` loads, even if the watch asks for a different file
+   * or version.
+   */
   onPackage(location: PackageFile): void;
-  /** A matching module has run. `late` means that the app may already hold references to its exports. */
+  /**
+   * Called after a module that matches one of `watches` has run. `late` means that the app may already hold
+   * references to the module's unpatched exports.
+   */
   onModule(module: LoadedModule, late: boolean): void;
   /** Runs `work`, and passes any exception to the listeners' `onError` so that it cannot reach the app. */
   safely(work: () => void): void;

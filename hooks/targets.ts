@@ -39,13 +39,13 @@ export function locateUrl(url: string): PackageFile | undefined {
   return isBuiltIn(url) && isBuiltin(url) ? locate(url) : undefined;
 }
 
-/** Whether the package's name and version match the watch. */
+/** Whether the package has the name that `watch` asks for, and a version in its range. */
 export function matchesPackage(watch: Watch, copy: PackageCopy): boolean {
   if (watch.package !== copy.name) return false;
   return watch.versions === undefined || isInRange(copy.version, watch.versions);
 }
 
-/** Whether the package's name and version, and the file, match the watch. */
+/** Whether the file is the one that `watch` names, in a package of the right name and version. */
 export function matchesFile(watch: Watch, { path, copy }: PackageFile): boolean {
   if (watch.package !== copy.name) return false;
   const named = watch.file === undefined ? copy.entries.includes(path) : join(copy.root, watch.file) === path;

@@ -6,7 +6,7 @@ import type ValidRange from 'semver/ranges/valid.js';
 const NUMBER = '(?:0|[1-9]\\d{0,8})';
 const NUMBERS = `${NUMBER}(?:\\.${NUMBER}){0,2}`;
 const BOUNDS = new RegExp(`^>=(${NUMBERS}) <(${NUMBERS})$`);
-/** Also allows a numeric prerelease as the lower bound, as in `>=3.0.0-25 <4`. */
+/** Like `BOUNDS`, but the lower bound may also be a numeric prerelease, as in `>=3.0.0-25 <4`. */
 const VALID_BOUNDS = new RegExp(`^>=(?:${NUMBERS}|(?:${NUMBER}\\.){2}${NUMBER}-${NUMBER}) <${NUMBERS}$`);
 const RELEASE = /^(?:(?:0|[1-9]\d{0,8})\.){2}(?:0|[1-9]\d{0,8})$/;
 

@@ -1,7 +1,7 @@
 // better-sqlite3 is a thin JavaScript class, `Database`, over a native addon. The probe wraps
 // `Database.exec`. For prepared statements it wraps the addon's own `prepare` and statement methods, because
-// `pragma()` and `transaction()` bypass `Database.prepare`. The addon's classes are not exported, so the
-// probe reaches them through the first instance of each.
+// `pragma()` and `transaction()` bypass `Database.prepare`. The addon's database and statement classes are
+// not exported, so the probe takes their prototypes from instances that the app creates.
 import {
   around,
   createSlot,

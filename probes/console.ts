@@ -6,13 +6,13 @@ import { isProxy } from 'node:util/types';
 import { context, createContextKey } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge } from 'probewright/probe';
 
-// The log level of each method. `dir` has no level, so its output does not become a log record.
-// OpenTelemetry's console exporters print with `dir`, and each exported record would otherwise produce
-// another.
+// The log level of each method. `dir` has no level, so that its output does not become a log record.
+// OpenTelemetry's console exporters print with `dir`, so exporting one record would otherwise create a new
+// record, in an endless loop.
 const LEVELS = { debug: 'debug', log: 'info', info: 'info', warn: 'warn', error: 'error', dir: undefined };
 
-// The SDK sets this context key while an exporter runs. An exporter's console output must not become a
-// record.
+// The OpenTelemetry SDK sets this context key while an exporter runs. Console output does not become a log
+// record while the key is set.
 const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
 const isError = (value: unknown): value is Error => value instanceof Error;

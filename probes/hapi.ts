@@ -62,8 +62,8 @@ export default defineProbe({
     const findCall = (request: Request) => framework.serverCall(request.raw.req);
 
     if (file === 'lib/toolkit.js') {
-      // Only the spans need this wrapper. hapi awaits each lifecycle method, so the request's context reaches
-      // the next method without help.
+      // This wrapper only creates the optional spans for lifecycle methods. It is not needed to propagate the
+      // request's context, which survives because hapi awaits each lifecycle method before it calls the next.
       const execute = follow<unknown, Execution>({
         start(_, execution) {
           const call = findCall(execution[1]);

@@ -66,7 +66,8 @@ export default defineProbe({
 type FindCall = (request: Request) => ServerCall | undefined;
 
 /**
- * Runs `handleRequest` with a `ServerSpanProxy` as the active span, where `findSubstituteSpan` picks it up.
+ * Runs Next.js's `handleRequest` with a `ServerSpanProxy` as the active span. When Next.js then tries to
+ * start its own request span, `findSubstituteSpan` returns that proxy instead.
  */
 function shareServerSpan(wrap: Wrap, server: object, findCall: FindCall): void {
   const handling = around<object, [Request]>({

@@ -85,8 +85,8 @@ function getDatabaseFile(database: Database | undefined): string | undefined {
 }
 
 /**
- * Calls `read`, and returns `undefined` if it throws on a closed database. The app's own call then throws
- * too.
+ * Calls `read`, and returns `undefined` if it throws, as it does once the database is closed. Ignoring the
+ * error hides nothing from the app, because the database method that the app is calling will throw too.
  */
 function unlessClosed<Value>(read: () => Value): Value | undefined {
   try {

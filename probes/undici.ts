@@ -48,8 +48,9 @@ export default defineProbe({
   id: 'undici',
   group: 'http',
   description: 'Traces requests made with the global `fetch` or the undici package.',
-  // A probe loads when one of its targets does, but Node's built-in undici never loads as a module. The first
-  // target makes the probe load anyway, so that `fetch` is traced in an app without the undici package.
+  // A probe loads only when one of its targets is loaded, and the undici copy behind `fetch` never loads as a
+  // module. The agent itself always loads `node:diagnostics_channel`, so that target makes this probe load
+  // even in an app without the undici package.
   targets: [{ package: 'node:diagnostics_channel' }, { package: 'undici', versions: '>=5.26.0 <9' }],
   requires: ['http'],
 
@@ -75,7 +76,8 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
   const requestStates = new WeakMap<Request, RequestState>();
 
   function respond(request: Request, { statusCode, headers }: Response): void {
-    // Older versions publish `sendHeaders` only for HTTP/1, so a request without a version used HTTP/2.
+    // The `sendHeaders` subscriber below records the HTTP version. Older releases of undici publish that
+    // event only for HTTP/1, so a request with no recorded HTTP version used HTTP/2.
     const { call, version = '2', socket } = requestStates.get(request) ?? {};
     call?.respond({
       status: statusCode,
@@ -85,8 +87,9 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
     });
   }
 
-  // undici calls a handler in the context of the request that opened the connection. Redirects and retries
-  // start from the handler, so they would join that other request's trace unless the context is restored.
+  // undici calls a request's handler in the context of whichever request opened the connection. Redirects and
+  // retries start from the handler, so they would join the wrong trace. These wrappers run the handler in the
+  // context in which its own request was created.
   const callBackInContext = oncePerClass((prototype) => {
     const callback = around<Request>({ before: (request) => requestStates.get(request)?.caller });
     const upgrade = around<Request, [number, unknown[]]>({
@@ -124,8 +127,8 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
     const sent = withHeaders(list, call.traceHeaders(header));
     request.headers = typeof request.headers === 'string' ? formatHeaders(sent) : sent;
   });
-  // undici uses `node:http2` for HTTP/2. Claiming the socket keeps the `http2` probe from adding a second
-  // span.
+  // undici uses `node:http2` for HTTP/2. `claimConnection` marks the socket as already traced, so that the
+  // `http2` probe does not create a second span for each request on it.
   subscribe<{ socket: Socket }>('undici:client:connected', ({ socket }) => tracing.claimConnection(socket), {
     whileDisabled: true,
   });

@@ -1,9 +1,9 @@
-// Hooks into Vercel's AI SDK in one of two ways, because only version 7 has telemetry integrations that can
-// run a model call in a span's context:
-// - Version 7: registers an integration (integration.ts), and wraps the exported functions to learn what the
-//   integration's events omit (invocations.ts).
-// - Versions 5 and 6: wraps the exported functions, and adds a tracer and a proxy of the app's model to a
-//   copy of each call's settings (settings.ts).
+// Hooks into Vercel's AI SDK in one of two ways, depending on its version:
+// - Version 7 accepts "telemetry integrations": objects that receive the SDK's events and can run a model
+//   call in a span's context. The probe registers an integration (integration.ts). The events omit details
+//   such as failed attempts, so the probe also wraps the SDK's exported functions (invocations.ts).
+// - Versions 5 and 6 have no such hook. The probe wraps the exported functions, and passes them a copy of the
+//   caller's settings that has a tracer and a span-creating proxy of the app's model (settings.ts).
 import { defineProbe, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { createIntegration, getIntegrations } from './integration.js';
 import { wrapFunctions } from './invocations.js';

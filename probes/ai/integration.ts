@@ -3,8 +3,8 @@
 // `execute*` methods.
 //
 // A run is one call of an SDK function such as `generateText`. The events omit some errors, so the probe also
-// wraps those functions (invocations.ts). If the app obtained a function before the probe wrapped it, its
-// runs are traced from the events alone.
+// wraps the SDK's functions (invocations.ts). An app bypasses such a wrapper if it took a reference to the
+// function before the probe wrapped it. Those runs are traced from the events alone.
 import { follow, type ModelCall, type ModelTracing, type ProbeContext } from 'probewright/probe';
 import {
   type Body,
@@ -19,8 +19,8 @@ import { Run } from './run.js';
 
 /**
  * How long a `streamObject` call that is traced from events alone may take before its span is ended as
- * abandoned. The SDK emits no event until the app has read the whole stream, so the timeout must cover all of
- * it.
+ * abandoned. The SDK emits no event while the app reads the stream, so the timeout must be long enough for
+ * reading the whole stream.
  */
 const STREAMED_OBJECT_TIMEOUT_MS = 600_000;
 const TRACED_OPERATION = /^ai\.(?:(?:generate|stream)(?:Text|Object)|embed(?:Many)?)$/;
@@ -48,8 +48,9 @@ interface RunState {
    */
   readonly isEndedByWrapper: boolean;
   /**
-   * For a run that is traced from events alone, the open embedding and object calls, with the input of each.
-   * Otherwise `undefined`, because a proxy of the app's model (models.ts) traces those calls.
+   * The open model calls of `embed`, `embedMany`, `generateObject` or `streamObject`, if the run is traced
+   * from events alone. If the run went through the probe's wrapper, this field is `undefined`, because the
+   * wrapper traces those calls through a proxy of the app's model.
    */
   readonly eventCalls: Map<unknown, { call: ModelCall; input: unknown }> | undefined;
 }
@@ -101,8 +102,9 @@ export function createIntegration(
       for (const [, { call }] of eventCalls) call.settle(true);
       run.end();
     } else if (event.recordInputs === false || event.recordOutputs === false) {
-      // With either setting, the SDK replaces `event.error` with a blank error. So fail the run with the
-      // model's original error if the run has seen it, and otherwise with no error details.
+      // When either setting is false, the SDK replaces `event.error` with a blank error. If the run has
+      // already recorded the model's original error, `noteFailure` keeps that error. Otherwise the run fails
+      // with no error details.
       run.noteFailure(undefined);
       run.end();
     } else {
@@ -113,8 +115,9 @@ export function createIntegration(
   function startEmbeddingCall(event: Body): void {
     const { run, eventCalls } = findState(event) ?? {};
     if (!run || !eventCalls) return;
-    // The SDK emits no event when an attempt fails, but retries it. So an open call with the same input has
-    // failed. `embed` has only one input, for which a constant serves as the key.
+    // When an attempt fails, the SDK retries it without emitting an event for the failure. So if a call with
+    // the same input is still open, that call has failed. `embed` has only one input, so the constant
+    // `'value'` stands for it.
     const input = event.operationId === 'ai.embed.doEmbed' ? 'value' : event.values;
     for (const earlier of eventCalls.values()) {
       if (earlier.input === input) earlier.call.settle(true);

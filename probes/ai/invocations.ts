@@ -1,6 +1,7 @@
-// The telemetry events of AI SDK 7 omit the caller's abort signal, failed attempts, and the error of any call
+// AI SDK 7 sends telemetry events to a listener that this probe registers, the "integration"
+// (integration.ts). The events omit the caller's abort signal, failed attempts, and the error of any call
 // with `recordInputs: false`. This module wraps the SDK's exported functions to capture that information.
-// Each wrapper stores an `Invocation` in the active context, where the integration (integration.ts) finds it.
+// Each wrapper stores an `Invocation` in the active context, where the integration finds it.
 import { context, createContextKey } from '@opentelemetry/api';
 import { type Attachment, copyWith, follow } from 'probewright/probe';
 import type { Body } from './events.js';
@@ -15,15 +16,16 @@ export interface Invocation {
   readonly operationId: string;
   readonly signal: AbortSignal | undefined;
   /**
-   * The spans of this call. Set by the integration's `onStart`, unless the call's settings turn telemetry
-   * off.
+   * Manages the spans of this call. The integration sets it on the SDK's start event. It stays undefined if
+   * the call is not traced, for example because the call's settings turn telemetry off.
    */
   run?: Run | undefined;
 }
 
 /**
- * Returns the invocation that a start event belongs to, or `undefined` if the app obtained the SDK function
- * before the probe wrapped it.
+ * Returns the invocation that a start event belongs to. Returns `undefined` if the call bypassed the
+ * wrappers, as it does if the app obtained the SDK function before the probe wrapped it. An invocation that
+ * already has a `run` belongs to an enclosing call, and is ignored.
  */
 export function findInvocation({ operationId }: Body): Invocation | undefined {
   const invocation = context.active().getValue(INVOCATION) as Invocation | undefined;

@@ -33,7 +33,8 @@ export function wrapModel(
 ): unknown {
   if (typeof appModel !== 'object' || appModel === null) return appModel;
   const model = appModel as Body;
-  // If the model's stream fails, the SDK never reports that its own call has ended, so end the run here.
+  // If the model's stream fails, the SDK never reports the end of the enclosing call, such as `streamText`.
+  // So end that call's `Run` here.
   const onStreamError = (error: unknown) => currentRun()?.end({ error });
   const createTracedMethod = (method: string) =>
     follow<unknown, [Body]>({

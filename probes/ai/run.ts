@@ -24,7 +24,7 @@ export class Run {
   readonly #tracing: ModelTracing;
   readonly #options: RunOptions;
   readonly #openCalls = new Set<ModelCall>();
-  /** The model calls and tool calls that are making progress, rather than waiting for the app to read. */
+  /** The open model calls and tool calls, except those that are waiting for the app to read their stream. */
   readonly #busy = new Set<Followed>();
   #failure: { error: unknown } | undefined;
 
@@ -94,11 +94,13 @@ export class Run {
     this.end();
   }
 
-  // The listeners that `#track` and `#followChat` create live as long as the connection to the model. Created
-  // inside `startCall` or `startChat`, they would keep the request, and so the whole prompt, in memory.
+  // `#track` and `#followChat` are separate methods to save memory. The listeners that they create live as
+  // long as the connection to the model. If `startCall` or `startChat` created them, their closures would
+  // keep the request, and so the whole prompt, alive for that long.
   #track(call: ModelCall): void {
     const onIdleChange = (isIdle: boolean) => this.#setBusy(call, !isIdle);
-    // `abandonedAt` is the time of the last read if the app has abandoned the call's stream.
+    // `abandonedAt` is set if the call ended because the app stopped reading its stream. It is the time of
+    // the last read.
     const onEnd = (abandonedAt?: number) => {
       this.#openCalls.delete(call);
       if (abandonedAt !== undefined) this.#options.agent?.endAt(abandonedAt);
@@ -113,7 +115,8 @@ export class Run {
   #followChat(call: ModelCall, withContent: boolean, onStreamError?: (error: unknown) => void): Followed {
     const read: Reader = (part, reply) => {
       if (part.type === 'error') this.noteFailure(part.error);
-      // `stream-start` does not come from the model. Returning false keeps it out of the chunk timings.
+      // The `stream-start` part is not output of the model. Returning false excludes it from timings such as
+      // the time to the first chunk.
       if (part.type === 'stream-start') return false;
       return readPart(part, reply, withContent);
     };
@@ -134,9 +137,9 @@ export class Run {
   }
 
   /**
-   * Records whether a model call or tool call is making progress. When none is, a streamed run continues only
-   * if the app keeps reading. Its `invoke_agent` span is then marked idle, so that a timeout ends it if the
-   * app never does.
+   * Records whether a model call or tool call is making progress. While no call is, a streamed run is waiting
+   * for the app to read its stream. The run's `invoke_agent` span is then marked idle, so that a timeout ends
+   * the span if the app never reads again.
    */
   #setBusy(work: Followed, isBusy: boolean): void {
     if (isBusy) this.#busy.add(work);
@@ -146,8 +149,8 @@ export class Run {
 }
 
 /**
- * Ends `call`. An `AbortError` is not a failure: the SDK aborts the call itself when the app interrupts a
- * step.
+ * Ends `call` as failed, unless the error is an `AbortError`. The SDK aborts a model call when the app
+ * interrupts a step of the run, and that is not a failure.
  */
 function endWithError(call: ModelCall, error: unknown): void {
   call.settle((error as Error | undefined)?.name !== 'AbortError', error);
@@ -163,7 +166,8 @@ function observeStream(
   const reader = source.getReader();
   const parts = { next: () => reader.read(), return: (reason: unknown) => reader.cancel(reason) };
   call.stream(parts as unknown as AsyncIterator<unknown>, read);
-  // `closed` rejects before a pending `read()` does, and also when no read is pending.
+  // Detect a stream error through `closed`. It rejects earlier than a pending `read()` does, and it rejects
+  // even if no read is pending.
   reader.closed.catch((error) => {
     endWithError(call, error);
     onStreamError?.(error);

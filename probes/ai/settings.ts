@@ -1,6 +1,7 @@
-// Traces AI SDK 5 and 6, which have no telemetry integration that can wrap a call. The probe instead wraps
-// each exported function, and passes it a copy of the caller's settings in which a tracing proxy replaces the
-// model (models.ts). For `generateText` and `streamText`, the copy also has a tracer (tracer.ts).
+// Traces AI SDK 5 and 6, which have no hook for running code around a call. The probe therefore wraps each
+// exported function, and passes it a copy of the caller's settings. In the copy, a proxy that creates spans
+// replaces the model (models.ts). For `generateText` and `streamText`, the copy also has a tracer, through
+// which the SDK reports when the call and its tool calls start and end (tracer.ts).
 import { context } from '@opentelemetry/api';
 import { type Attachment, around, copyWith, follow, type ModelTracing } from 'probewright/probe';
 import { type Body, describeAgent } from './events.js';
@@ -52,8 +53,8 @@ export function traceBySettings(attachment: Attachment, tracing: ModelTracing): 
       return run;
     }, guard);
     return {
-      // The probe's tracer needs no inputs or outputs. To record them, the SDK would serialize the app's
-      // values to JSON, which may throw.
+      // Turn off the recording of inputs and outputs, which `tracer` does not need. The SDK would serialize
+      // them to JSON, and that can throw for the app's values.
       experimental_telemetry: {
         ...telemetry,
         isEnabled: true,
@@ -61,8 +62,8 @@ export function traceBySettings(attachment: Attachment, tracing: ModelTracing): 
         recordInputs: false,
         recordOutputs: false,
       },
-      // The model is replaced per step, after the app's `prepareStep` has seen the original model and has
-      // possibly chosen another.
+      // The SDK calls `prepareStep` before each model call. The app's own `prepareStep` runs first, because
+      // it must see the original model and may choose another. The chosen model is then wrapped.
       async prepareStep(step: Body) {
         const prepared = await prepareStep?.(step);
         if (!run) return prepared;
@@ -74,8 +75,8 @@ export function traceBySettings(attachment: Attachment, tracing: ModelTracing): 
   });
 
   for (const name of ['generateText', 'streamText']) wrap(exports, name, textWrapper);
-  // The agent class (also exported as `ToolLoopAgent`) calls both text functions internally, bypassing the
-  // exports.
+  // `Experimental_Agent` (also exported as `ToolLoopAgent`) calls `generateText` and `streamText` internally,
+  // bypassing the wrapped exports.
   for (const name of ['generate', 'stream']) wrap(exports.Experimental_Agent.prototype, name, textWrapper);
   for (const name of ['embed', 'embedMany']) wrap(exports, name, embedWrapper);
   wrap(exports, 'generateObject', generateObjectWrapper);
@@ -100,8 +101,8 @@ const createSettingsWrapper = (getOverrides: GetOverrides) =>
   around<Body | undefined, [Body?]>({ before: (agent, args) => overrideSettings(agent, args, getOverrides) });
 
 /**
- * Returns exports that `wrap` can modify. The CommonJS build exports non-configurable getters, so it is
- * copied.
+ * Returns an exports object whose functions can be replaced. The SDK's CommonJS build exports
+ * non-configurable getters, so its exports object is replaced with a plain copy.
  */
 function ensureWritableExports({ exports, replaceExports }: Attachment): Body {
   if (!exports.__esModule) return exports;

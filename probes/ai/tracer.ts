@@ -8,9 +8,9 @@ import type { Run } from './run.js';
 type SpanStartHandler = (attributes: Attributes, span: Span) => Followed | undefined;
 
 /**
- * Calls `onFailure` when the SDK marks `span` as failed, and passes on only the error's name. The SDK records
- * a copy of the error that lacks `cause`. Without `cause`, redaction cannot tell whether the message quotes
- * user data, so the message is dropped.
+ * Calls `onFailure` with the error's name when the AI SDK marks `span` as failed. The error's message is left
+ * out. The SDK gives the span only a copy of the error without its `cause`, and redaction needs the `cause`
+ * to tell whether the message quotes user data.
  */
 function watchFailures(span: Span, onFailure: (error: object) => void): void {
   let name: string | undefined;

@@ -12,12 +12,12 @@ export function describeDestination(exchange: unknown, key: unknown, queue?: unk
   const parts = [exchange, key, queue === key ? '' : queue].filter(
     (part) => part && typeof part === 'string',
   );
-  // The default exchange routes to the queue that the key names.
+  // An empty `exchange` means the default exchange, for which the routing key is the name of the queue.
   const target = queue ?? (exchange ? undefined : key);
   const name = typeof target === 'string' ? target : undefined;
   return {
     name: parts.join(':') || 'amq.default',
-    // An empty queue name refers to the queue that the broker most recently named for this channel.
+    // In AMQP, an empty queue name means the last queue on this channel whose name the broker generated.
     anonymous: queue === '' || name?.startsWith(SERVER_NAMED_QUEUE_PREFIX),
     temporary: name?.startsWith(DIRECT_REPLY_QUEUE_PREFIX),
   };

@@ -26,8 +26,9 @@ const forms = messageForms(`
 
 export const errors = {
   packages: ['buffer-more-ints'],
-  // An error is amqplib's if it has all the properties in one of these lists. The first list matches the
-  // error with which the broker closes a channel, and the second an `IllegalOperationError`.
+  // An error is attributed to amqplib if it has every property in one of these lists. The first list matches
+  // the error that amqplib raises when the broker closes a channel. The second matches amqplib's
+  // `IllegalOperationError`.
   fields: [['code', 'classId', 'methodId'], ['stackAtStateChange']],
   safeMessage: ({ message }: Error) => forms(message),
 };

@@ -3,8 +3,8 @@
 import type { Channel } from './library.js';
 
 /**
- * In bytes: the protocol's minimum frame size, and early amqplib's default. Some consumers accept no larger
- * frame.
+ * The lowest frame size limit, in bytes, that AMQP allows. It is also the default limit in early versions of
+ * amqplib, so some consumers accept no larger frame.
  */
 const SMALLEST_FRAME_MAX = 4096;
 /** The size in bytes of the buffer into which amqplib encodes a header table. */
@@ -18,8 +18,8 @@ const VALUE_PREFIX = 5;
 /** In bytes: the type tag and the widest number. */
 const MAX_SCALAR_SIZE = 9;
 /**
- * The nesting depth at which measuring gives up. It stops recursion on a circular value, which amqplib
- * rejects.
+ * The nesting depth at which `subtractEncodedSize` gives up, so that a circular value cannot cause endless
+ * recursion. amqplib rejects such a value anyway.
  */
 const MAX_DEPTH = 64;
 
@@ -37,8 +37,8 @@ const STRING_PROPERTIES = [
 
 /**
  * Returns a function that checks whether the message still fits in one frame with new headers in place of
- * `originalHeaders`. A message that fitted in `SMALLEST_FRAME_MAX` must still fit in it, so that every
- * consumer can still receive it. A larger message only has to fit the frame size of the publisher's
+ * `originalHeaders`. If the original message fits in `SMALLEST_FRAME_MAX`, that size is the limit, so that
+ * every consumer can still receive the message. Otherwise the limit is the frame size of the publisher's
  * connection.
  */
 export function createHeaderSizeCheck(

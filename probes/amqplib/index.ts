@@ -64,7 +64,8 @@ export default defineProbe({
   attach({ exports: { Channel, ConfirmChannel }, file, wrap, guard }, { state: messaging }) {
     const isCallbackApi = file === CALLBACK_API;
 
-    // `ConfirmChannel#publish` calls `Channel#publish`, which must not start a second span.
+    // `ConfirmChannel#publish` starts its own span and then calls `Channel#publish`. So the wrapper of
+    // `Channel#publish` skips confirm channels, to avoid a second span.
     const publish = follow<Channel, PublishArgs>({
       start: (channel, args) =>
         channel instanceof ConfirmChannel ? undefined : startPublish(messaging, channel, args),
@@ -95,7 +96,8 @@ export default defineProbe({
     const get = follow<Channel, [queue: string, options?: unknown, done?: Callback]>({
       callback: isCallbackApi,
       start(channel, args) {
-        // The callback is optional, but `follow` needs one as the last argument to see the result.
+        // In the callback API, `follow` gets the result by wrapping the last argument. The app may omit the
+        // callback, so make the arguments always `(queue, options, callback)`.
         if (isCallbackApi) args.splice(1, args.length, args[1], args[2] || (() => {}));
         return startGet(messaging, channel, args[0]);
       },
@@ -106,9 +108,10 @@ export default defineProbe({
     wrap(ConfirmChannel.prototype, 'emit', confirmEmitWrapper, { whileDisabled: true });
     wrap(Channel.prototype, 'consume', consume);
     wrap(Channel.prototype, 'get', get);
-    // Caches the broker's address when the channel is opened, while the socket is still connected.
+    // amqplib calls `allocate` when it opens a channel. Call `describePeer` then, so that it caches the
+    // broker's address. A socket no longer reports that address once it has closed.
     wrap(Channel.prototype, 'allocate', around<Channel>({ before: (channel) => void describePeer(channel) }));
-    // The broker's replies arrive in the context that opened the connection. These two methods take a
+    // The broker's replies arrive in the context that opened the connection. `_rpc` and `closeBecause` take a
     // callback for a reply, so bind that callback to the caller's context.
     if (isCallbackApi) {
       for (const name of ['_rpc', 'closeBecause']) wrap(Channel.prototype, name, callbackInCaller);

@@ -1,6 +1,7 @@
-// Before version 0.134 of Anthropic's SDK, the probe wraps `Messages#create`, which the streaming helpers
-// also call. From 0.134 the SDK creates its own OpenTelemetry spans, so the probe creates none. It only ends
-// the spans that the SDK would leave open (sdk-spans.ts), and redacts the messages of API errors.
+// With versions of Anthropic's SDK before 0.134, the probe wraps `Messages#create`, which the SDK's streaming
+// helpers also call. From 0.134 the SDK creates its own OpenTelemetry spans, so the probe creates none. The
+// probe then only ends the spans that the SDK would leave open (sdk-spans.ts), and redacts the messages of
+// API errors.
 import {
   around,
   defineProbe,
@@ -44,7 +45,8 @@ export default defineProbe({
   group: 'models',
   description:
     "Traces Anthropic's Messages API. From version 0.134, the SDK creates its own spans, and the probe does not duplicate them.",
-  // The Bedrock and Vertex clients load these files directly, without the package's entry point.
+  // Target individual files, because Anthropic's Bedrock and Vertex packages import them directly and never
+  // load the SDK's entry point.
   targets: FILES.flatMap((name) =>
     ['js', 'mjs'].map((extension) => ({
       package: '@anthropic-ai/sdk',
@@ -60,8 +62,9 @@ export default defineProbe({
       ['status', 'headers', 'error', 'requestID'],
       ['status', 'headers', 'error', 'request_id'],
     ],
-    // `capture-content` exports error messages unredacted. OpenAI's errors have the properties in `fields`
-    // too, and this probe's option must not apply to them. They are told apart by their `param` property.
+    // With this probe's `capture-content` option, error messages are exported unredacted. The option must not
+    // apply to errors of OpenAI's SDK, which also match `fields` above. Only OpenAI's errors have a `param`
+    // property.
     keepsMessage: (error, options) => !('param' in error) && modelErrors.keepsMessage(error, options),
   },
 
@@ -71,9 +74,9 @@ export default defineProbe({
     const { exports, version, wrap } = attachment;
     const [major, minor = 0] = version.split('.').map(Number);
     if (major !== 0 || minor >= FIRST_SELF_TRACING_MINOR) {
-      // The app may copy the message of an API error into an error of its own. Redaction recognizes a copy
-      // only if it has seen the original, which the SDK's spans do not record. So register each API error as
-      // the SDK creates it.
+      // The app may copy the message of an API error into an error of its own. Probewright can redact that
+      // copy only if it knows the original message, and the SDK's own spans never pass it the original error.
+      // So pass each API error to `redactMessage` when the SDK creates it.
       const redactStatusError = around({
         after(_client, _args, result) {
           const error = result as Error | undefined;

@@ -1,7 +1,8 @@
-// From 0.134 the SDK starts a span for each call, and ends the span once the app has read the response
-// through the SDK. If the app discards the response or reads the raw body, the span never ends and is never
-// exported. This module therefore hands each SDK span to an `Operation`, and marks that operation idle
-// whenever it waits for the app to read. An operation that stays idle for a minute ends its span.
+// Since version 0.134, the Anthropic SDK starts its own span for each call, and ends the span once the app
+// has read the response through the SDK. If the app discards the response or reads the raw body, the span
+// never ends and is never exported. This module therefore hands each such span to an `Operation`,
+// Probewright's object for managing a span. The operation is marked idle whenever the call is waiting for the
+// app to read, and it ends the span after being idle for a minute.
 import { context, type Span, type Tracer } from '@opentelemetry/api';
 import { type Attachment, createSlot, follow, Operation, whenBodyEnds, whenSettled } from 'probewright/probe';
 
@@ -78,8 +79,8 @@ const parseResponseWrapper = follow<unknown, [ResponseProps]>({
 });
 
 /**
- * Marks the operation idle between reads of the stream. The SDK's iterator ends the span itself after the
- * last read. The probe wraps that iterator from the outside, so it ends the span only if the SDK has not.
+ * Marks the operation idle between reads of the stream. The SDK's iterator normally ends the span during the
+ * last read. The code here runs after each read has settled, so it cannot end the span before the SDK does.
  */
 function watchStream(stream: Stream, state: StreamState): void {
   const { operation, signal } = state;

@@ -5,8 +5,8 @@ import type { Attachment, Wrapper } from 'probewright/probe';
 type Holder = Record<string, unknown>;
 
 /**
- * Wraps the export that a handler name refers to, such as `handlers.main` for `src/app.handlers.main`.
- * Returns false if the file has no such function.
+ * Wraps the exported function that a Lambda handler name refers to. For example, `src/app.handlers.main`
+ * refers to `handlers.main` in the exports of the file `src/app`. Returns false if there is no such function.
  */
 export function wrapHandlerExport(attachment: Attachment, name: string, wrapper: Wrapper): boolean {
   const { exports, wrap, replaceExports } = attachment;
@@ -15,7 +15,8 @@ export function wrapHandlerExport(attachment: Attachment, name: string, wrapper:
     namedPath,
     // From version 4, Lambda's runtime client (`aws-lambda-ric`) also looks in the default export.
     ['default', ...namedPath],
-    // Version 4 also loads CommonJS files with `import()`, so `app.default` names `module.exports` itself.
+    // Version 4 also loads CommonJS files with `import()`, so the handler name `app.default` can refer to
+    // `module.exports` itself.
     ...(namedPath[0] === 'default' ? [namedPath.slice(1)] : []),
   ];
   const readExport = (keys: string[]) => keys.reduce((holder, key) => holder?.[key], exports);

@@ -1,5 +1,5 @@
-// Wraps the exported function that the `_HANDLER` environment variable names. The handler's file is not a
-// package, so the agent gives it the made-up package name `aws-lambda:handler`, which this probe targets.
+// Wraps the exported function that the `_HANDLER` environment variable names. A probe selects the modules to
+// patch by package name, so the agent gives the handler's file the made-up name `aws-lambda:handler`.
 // Lambda freezes the process as soon as the response is sent, so the wrapper flushes telemetry before the
 // runtime sees the handler's result.
 import { defineProbe, type OutgoingRequest } from 'probewright/probe';

@@ -82,8 +82,9 @@ export class Invocation {
       this.#flushBudgetMs,
       this.#lambda.getRemainingTimeInMillis() - RUNTIME_RESERVE_MS,
     );
-    // `flushSync` warns if telemetry is still undelivered at its timeout, except with a timeout of 0. So if
-    // budget remains but the function is about to time out, pass 1 ms to get that warning.
+    // `flushSync` warns if telemetry is still undelivered at its timeout, unless that timeout is 0. When the
+    // Lambda function is about to time out, `allowed` may be 0 or less although budget remains. Pass at least
+    // 1 ms in that case, so that the user still gets the warning.
     flushSync(this.#flushBudgetMs > 0 ? Math.max(1, Math.floor(allowed)) : 0);
     this.#flushBudgetMs -= performance.now() - began;
   }

@@ -6,9 +6,9 @@ import { type OnResponse, type WatchedCall, watchCallbacks, watchReturn, watchSt
 
 const STREAMING = Symbol.for('aws.lambda.runtime.handler.streaming');
 /**
- * A global that only version 3 of Lambda's runtime client (`aws-lambda-ric`) defines, and that identifies
- * this version. Unlike version 4, it also sends a response when the event loop becomes empty, and on an
- * uncaught error.
+ * The key of a global by which the probe detects version 3 of Lambda's runtime client (`aws-lambda-ric`).
+ * Unlike version 4, version 3 also sends an invocation's response when the event loop becomes empty or an
+ * error goes uncaught.
  */
 const BEFORE_EXIT = Symbol.for('aws.lambda.beforeExit');
 /**
@@ -22,7 +22,10 @@ const TIMER_LIMIT_MS = 2 ** 31;
 interface OpenInvocation {
   readonly id: string | undefined;
   readonly onResponse: OnResponse;
-  /** The result that the handler passed to its callback, while the runtime waits for an empty event loop. */
+  /**
+   * The result that the handler passed to its callback. It is kept here because the runtime holds the
+   * response back until the event loop is empty.
+   */
   result?: unknown;
 }
 
@@ -31,7 +34,10 @@ export class Invocations {
   readonly #probe: Pick<ProbeContext, 'tracer' | 'guard' | 'signal'>;
   readonly #getFlushTimeoutMs: () => number;
   readonly #open = new Map<Invocation, OpenInvocation>();
-  /** Lambda Managed Instances run invocations concurrently and are never frozen, so they need no flush. */
+  /**
+   * True on Lambda Managed Instances, which run invocations concurrently. Lambda does not freeze their
+   * process after a response, so telemetry need not be flushed before each response.
+   */
   readonly #isConcurrent = process.env.AWS_LAMBDA_MAX_CONCURRENCY !== undefined;
   #isCold = process.env.AWS_LAMBDA_INITIALIZATION_TYPE !== 'provisioned-concurrency';
   #latest: Invocation | undefined;

@@ -21,8 +21,9 @@ export interface WatchedCall {
 const isError = (value: unknown): boolean => value !== undefined && value !== null;
 const isThenable = (value: unknown): boolean => typeof (value as PromiseLike<unknown>)?.then === 'function';
 
-// Returns a new promise in place of the handler's. That does not change behaviour: the runtime would itself
-// call `then` once on the handler's result, and it handles every rejection.
+// Returns a new promise, which the Lambda runtime receives in place of the handler's result. A custom
+// thenable still has its `then` called only once. The new promise cannot cause an unhandled rejection,
+// because the runtime handles every rejection.
 function watchPromise(promise: unknown, onResponse: OnResponse): Promise<unknown> {
   return (async () => promise)().then(
     (value) => {

@@ -103,8 +103,8 @@ function extractSnsContext(notification: Json): Context {
 }
 
 /**
- * Extracts the trace context. Names are lower-cased, since API Gateway 1.0, SQS and SNS keep the sender's
- * case.
+ * Extracts the trace context from HTTP headers or message attributes. Propagators look up lower-case names,
+ * but API Gateway (payload 1.0), SQS and SNS keep the sender's case, so the names are lower-cased first.
  */
 function extractContext(carrier: Json, read: (value: Json) => unknown): Context {
   if (!isObject(carrier)) return ROOT_CONTEXT;

@@ -33,8 +33,8 @@ export default defineProbe({
     { ...CORE, file: 'dist-cjs/submodules/client/index.js' },
     { ...CORE, file: 'dist-es/submodules/client/smithy-client/client.js' },
     { ...CORE, file: 'dist-es/submodules/client/smithy-client/command.js' },
-    // Older `@smithy/core` has nothing to wrap, but is installed alongside `@smithy/smithy-client`. This
-    // target keeps it from being reported as an unsupported version.
+    // An older `@smithy/core` is installed alongside `@smithy/smithy-client`, and has nothing to wrap.
+    // Without this target, the probe would report that `@smithy/core` has an unsupported version.
     { ...CORE, versions: '>=3.0.0 <3.24.0' },
     { ...CLIENT, file: 'dist-cjs/index.js' },
     { ...CLIENT, file: 'dist-es/client.js' },
@@ -52,9 +52,10 @@ export default defineProbe({
 
   attach({ exports: { Client, Command }, wrap }, probe) {
     const { state } = probe;
-    // The span starts in `Command` rather than in `Client#send`, because only there is the operation's name
-    // available once a minifier has renamed the command's class. But presigning a URL also runs a command,
-    // and sends nothing. `sendDepth` lets the `Command` wrapper skip commands that run outside `Client#send`.
+    // The wrapper on `Command` starts the span, because it receives the operation's name. `Client#send` has
+    // only the command's class name, which a minifier may change. However, presigning a URL also runs a
+    // command, without sending a request. So `sendDepth` counts the `send` calls on the stack, and a command
+    // that runs outside `send` gets no span.
     const trackSendDepth = around({
       before: () => void state.sendDepth++,
       after: () => void state.sendDepth--,

@@ -26,8 +26,9 @@ export function toHeaders(attributes: Data): Record<string, unknown> {
 
 /** Returns the messages with as much of the trace context as fits. A message that changes is copied. */
 export function injectContext(messages: readonly Data[], sending: Sending): Data[] {
-  // This can be negative: a forwarded message may be over the size limit only because of the trace context
-  // that it already carries. That context is then removed as far as needed.
+  // `spareBytes` is negative if the messages exceed the size limit only because of the trace context that
+  // they already carry, as forwarded messages may. `sending.inject` then removes context headers to make them
+  // fit.
   let spareBytes = computeSpareBytes(messages);
 
   return messages.map((message, index) => {
@@ -38,8 +39,9 @@ export function injectContext(messages: readonly Data[], sending: Sending): Data
     const originalHeaders = toHeaders(originalAttributes);
     const growthWith = (attributes: Data) =>
       sizeOfAttributes(attributes) - sizeOfAttributes(originalAttributes);
-    // SNS accepts more than ten attributes unless it delivers raw messages to SQS. So if the app itself has
-    // set more than ten, the message may be valid, and its current attribute count becomes the limit.
+    // SNS enforces `MAX_ATTRIBUTES` only when it delivers raw messages to SQS. So a message on which the app
+    // itself has set more attributes may still be valid. For such a message, the limit is its current
+    // attribute count.
     const exceedsLimit = Object.keys(withoutContext(originalAttributes)).length > MAX_ATTRIBUTES;
     const maxCount = exceedsLimit ? Object.keys(originalAttributes).length : MAX_ATTRIBUTES;
 

@@ -20,8 +20,8 @@ export function startMessaging(
     destination: name ? { name } : undefined,
     attributes: { ...state.aws.identify(request), ...attributes },
   });
-  // An SNS message sent directly to a phone or device has no destination name, and no consumer that could
-  // continue the trace.
+  // `name` is undefined for an SNS message that is sent directly to a phone or device. No consumer could
+  // continue the trace from such a message, so no trace context is added to it.
   const propagates = options['message-context'] && name !== undefined;
   const batch = { propagates, createSpans: propagates && options['create-spans'] };
 

@@ -23,7 +23,8 @@ export function describeResources(service: string, input: Data): Attributes {
     case 'SQS':
       return { 'aws.sqs.queue.url': asString(input.QueueUrl)?.replace(PRIVATE_URL_PARTS, '') };
     case 'SNS': {
-      // `TargetArn` names a topic or a device, and only a topic is recorded. Only a device's ARN has slashes.
+      // `TargetArn` names either a topic or a mobile device. A device's ARN, which contains slashes, is not
+      // recorded.
       const target = asArn(input.TargetArn);
       const targetTopic = target?.includes('/') ? undefined : target;
       return { 'aws.sns.topic.arn': asString(input.TopicArn) ?? targetTopic };

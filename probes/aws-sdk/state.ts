@@ -6,7 +6,10 @@ export interface State {
   readonly aws: AwsTracing;
   readonly sqs: MessagingTracing;
   readonly sns: MessagingTracing;
-  /** The number of `Client#send` calls on the call stack. Commands are traced only while it is above zero. */
+  /**
+   * The number of `Client#send` calls on the call stack. Commands are traced only while it is above zero,
+   * because presigning a URL also runs a command but sends no request.
+   */
   sendDepth: number;
 }
 

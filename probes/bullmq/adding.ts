@@ -60,8 +60,9 @@ export function createBatchAddWrapper(
       );
       if (!sending) return undefined;
 
-      // `index` is the job's position in the batch passed to `sendBatch`, so jobs must be visited in the same
-      // order as in `flattenJobs`. A value that is not a job is left for BullMQ to reject.
+      // Copy each job, and add the trace context to the copy's options. `index` must be the job's position in
+      // the list passed to `sendBatch`, so jobs are visited in the same order as in `flattenJobs`. A value
+      // that is not an object is passed on unchanged, for BullMQ to reject.
       let index = 0;
       const copyWithContext = (job: unknown): unknown => {
         if (!isObject(job)) return job;

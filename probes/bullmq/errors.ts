@@ -1,8 +1,9 @@
 import { messageForms } from 'probewright/probe';
 
 /**
- * The error messages of BullMQ, Redis and the Redis client that are safe to export. Any other text is
- * redacted.
+ * Templates for the error messages of BullMQ, Redis and the Redis client. The start of a message that matches
+ * a template is safe to export, and the rest is redacted. `{a|b}` matches either alternative, and `<…>` is a
+ * placeholder.
  */
 const forms = messageForms(`
   The size of job
@@ -40,6 +41,7 @@ const forms = messageForms(`
   BullMQ could not load the optional 'ioredis' package
 `);
 
-// BullMQ's errors are not recognized by class (`classes`). BullMQ itself throws plain errors. Its error
-// classes, such as `UnrecoverableError`, are thrown by the app, whose own messages need no redaction.
+// These redaction rules deliberately have no `classes` list, which would select errors by their class name.
+// BullMQ itself throws plain `Error` objects. The error classes that it exports, such as
+// `UnrecoverableError`, are thrown by the app, and the app's own messages need no redaction.
 export const errors = { safeMessage: ({ message }: Error) => forms(message) };

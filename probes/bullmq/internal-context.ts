@@ -6,7 +6,8 @@ import { suppress } from 'probewright/probe';
 const APP_CONTEXT = createContextKey('probewright bullmq: the context outside its own work');
 
 /**
- * Returns the app's context: the one saved by `createInternalContext` if inside it, or else the active one.
+ * Returns the app's context. During BullMQ's internal work, that is the context that was passed to
+ * `createInternalContext`. Otherwise it is the active context.
  */
 export function getAppContext(): Context {
   const active = context.active();
@@ -15,9 +16,11 @@ export function getAppContext(): Context {
 
 /**
  * Creates a context in which nothing is traced. While the probe is disabled (`isActive` returns a falsy
- * value), the context behaves like `appContext` instead. That is needed because a worker's loop keeps this
- * context forever, and a disabled probe no longer restores `appContext` for the app's job processor, which
- * would then be untraced too.
+ * value), the context behaves like `appContext` instead.
+ *
+ * A worker's loop keeps this context forever, and a disabled probe does not switch back to `appContext` for
+ * the app's job processor. If the context still suppressed tracing, other probes could not trace the app's
+ * jobs.
  */
 export function createInternalContext(appContext: Context, isActive: () => unknown): Context {
   const suppressed = suppress(appContext).setValue(APP_CONTEXT, appContext);

@@ -38,7 +38,7 @@ export interface Client {
   readonly name?: string;
   readonly opts: { readonly connection?: Connection; readonly telemetry?: unknown };
   readonly jobsOpts?: JobOptions;
-  /** Before version 6. From version 6, the connection is `backend.connection`. */
+  /** The Redis connection before BullMQ 6. From version 6, it is at `backend.connection`. */
   readonly connection?: { readonly status?: string };
   readonly backend?: Pick<Client, 'connection'>;
 }

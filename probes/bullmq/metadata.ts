@@ -31,9 +31,10 @@ export function withMetadata(
   if (telemetry?.metadata && !existingHeaders) return options;
   let headers = sending.inject(existingHeaders, index);
   if (headers === existingHeaders) return options;
-  // A repeatable job passes its options to every repetition, which would produce one endless trace, so it
-  // must carry no trace context. The last argument says that no headers fit. That makes `inject` remove the
-  // trace context, even one in options that the app copied from another job.
+  // A repeatable job passes its options to every repetition, so a trace context in them would produce one
+  // endless trace. The last argument of `inject` checks whether the headers are small enough to send, and
+  // `inject` drops trace headers until the check passes. A check that always fails thus drops them all, even
+  // those that the app copied from another job's options.
   if (repeat) headers = sending.inject(existingHeaders, index, () => false);
   const isEmpty = Object.keys(headers ?? {}).length === 0;
   if (isEmpty && !existingHeaders) return options;

@@ -46,8 +46,8 @@ export function createProcessWrapper(messaging: MessagingTracing): Wrapper {
         settle(failed, outcome) {
           if (!failed) {
             attempt.returnedAt = performance.now();
-            // A force-closed worker neither completes nor fails the job. `markIdle` starts a timeout that
-            // ends the span in that case.
+            // The span stays open until the worker completes or fails the job. A force-closed worker does
+            // neither, so `markIdle` starts a timeout that ends the span in that case.
             operation.markIdle();
           } else if (isPostponement(outcome as Error)) {
             operation.annotate({ 'bullmq.job.postponed': true });

@@ -1,5 +1,6 @@
-// A sandboxed processor runs in a child process or worker thread that is reused for many jobs. The child must
-// therefore inherit no trace when it starts. Each job's trace context is sent to the child with the job.
+// BullMQ can run the app's job handler (a "sandboxed processor") in a child process or worker thread, which
+// it reuses for many jobs. The child must therefore not inherit the trace of the job that caused it to start.
+// Instead, each job's trace context is sent to the child along with the job.
 import { type Context, context, propagation, ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, createSlot, follow, oncePerClass, type Wrap, type Wrapper } from 'probewright/probe';
 

@@ -14,7 +14,8 @@ const PLAIN_TEMPLATE = /^(?:\\[/.]|\/:|[\w~@%-])*$/;
 
 /**
  * Returns the mount path of `layer`, or `/*` if the path cannot be recovered. `consumed` is the part of the
- * URL that the layer matched. It can serve as the template only if the mount path has no variable parts.
+ * URL that the layer matched. If the layer has no `regexp` to decompile, `consumed` is used as the mount
+ * path, but only when the mount path has no variable parts such as `:id`.
  */
 export function guessMount(layer: Layer, router: Router, consumed: string, request: Request): string {
   if (consumed === '') return '';

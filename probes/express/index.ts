@@ -40,7 +40,8 @@ export default defineProbe({
   requires: ['http'],
   options: frameworkOptions('middleware, route handler and error handler'),
 
-  // All loaded copies of Express share these objects, since an app may mount a router from another version.
+  // This state is shared by all loaded copies of Express, because an app may mount a router that was created
+  // by another version of Express.
   load: (probe) => ({
     framework: new FrameworkTracing(probe),
     templates: new Templates(),
@@ -48,7 +49,7 @@ export default defineProbe({
   }),
 
   attach({ exports: express, wrap, guard }, { state: { framework, templates, requestStates }, tracer }) {
-    // Express 5 keeps its router in a separate package, so the prototypes are taken from an instance.
+    // Express does not export `Layer`, so its prototype is taken from the layer of a throwaway router.
     const sample: Router = express.Router().use(() => {});
     const layerPrototype = Object.getPrototypeOf(sample.stack[0]);
     const isV4 = 'handle_request' in layerPrototype;
@@ -85,8 +86,9 @@ export default defineProbe({
       const request = args[requestIndex] as Request;
       const originalNext = args[requestIndex + 2] as Next;
       requestState.enterLayer(layer, request);
-      // Middleware that is mounted on a path and sends the response names the server span after that path. An
-      // error handler does not, so that the span keeps the name of the route that failed.
+      // If middleware that is mounted on a path, as in `app.use('/api', fn)`, sends the response,
+      // `enterMount` names the server span after that path. Error handlers are excluded, so that the span
+      // keeps the name of the route that failed.
       const mount = error === undefined ? requestState.getLayerMountTemplate(request) : undefined;
       const next = mount === undefined ? originalNext : requestState.call.enterMount(mount, originalNext);
       args[args.length - 1] = next;

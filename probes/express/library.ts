@@ -24,8 +24,9 @@ export interface Route {
 }
 
 /**
- * One entry in a router's stack: a middleware, a nested router or a route. A route keeps its handlers in
- * layers too, and only those layers have a `method` property.
+ * One entry in a router's stack: a middleware, a nested router or a route. Express also stores each handler
+ * of a route in a layer. Only such a handler's layer has a `method` property, which this type does not
+ * declare.
  */
 export interface Layer {
   readonly name: string;

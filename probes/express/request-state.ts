@@ -92,8 +92,8 @@ export class RequestState {
 }
 
 /**
- * Whether the app has reset `url` to `originalUrl` inside a mounted router. A route that matches then already
- * spells out the whole path, so the mount's template must not be prepended.
+ * Whether the app has reset `url` to `originalUrl` inside a mounted router. The router then matches its
+ * routes against the whole path, so the router's mount path must not be prepended to a route's template.
  */
 function hasRestoredUrl({ baseUrl, url, originalUrl }: Request): boolean {
   return Boolean(baseUrl) && url === originalUrl;

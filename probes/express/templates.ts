@@ -22,8 +22,9 @@ export class Templates {
   readonly #lastJoined = new WeakMap<Layer | Route, { base: string; path: Path; template: string }>();
 
   /**
-   * Wraps `Router#use` to record each mount path. The layer (an entry of `router.stack`) that Express creates
-   * may keep only a compiled matcher.
+   * Wraps `Router#use` to record each mount path, such as the `/api` in `app.use('/api', router)`. The path
+   * cannot always be read later, because the layer (the entry that `use` adds to `router.stack`) may keep
+   * only a compiled matcher.
    */
   recordMounts(wrap: Wrap, routerPrototype: object): void {
     const mountPaths = this.#mountPaths;
@@ -57,7 +58,8 @@ export class Templates {
   }
 
   /**
-   * Returns the full template of `layer`'s mount path, which prefixes the routes of any router that it calls.
+   * Returns the full template of the path on which `layer` is mounted. If the layer passes the request to a
+   * router, this template is the prefix of that router's routes.
    */
   getMountTemplate(layer: Layer, parent: Mount, request: Request): string {
     const consumed = (request.baseUrl ?? '').slice(parent.baseUrl.length);
@@ -83,7 +85,8 @@ export class Templates {
   }
 
   /**
-   * For a route or mount with several paths, returns the first that matches `url` by Express's own matcher.
+   * For a route or mount that has several paths, returns the first path that matches `url` according to
+   * Express's own matcher. Returns the whole list if none matches.
    */
   #findMatchingPath(owner: Layer | Route, paths: readonly Path[], router: Router, url: string): Path {
     let alternatives = this.#alternatives.get(owner);
@@ -122,7 +125,8 @@ function flatten(path: Path): Path[] {
 }
 
 /**
- * Copies a regular expression without the `g` and `y` flags, so matching never moves the app's `lastIndex`.
+ * If `path` is a regular expression, returns a copy without the `g` and `y` flags. With those flags, a match
+ * changes `lastIndex`, which would affect the next match.
  */
 function withoutStatefulFlags(path: Path): Path {
   return path instanceof RegExp ? new RegExp(path.source, path.flags.replace(/[gy]/g, '')) : path;

@@ -46,6 +46,7 @@ export default defineProbe({
     const wrapRoute = createRouteWrapper({ wrap, guard, tracer, requestStates, framework });
 
     // Every loaded copy of Fastify publishes on this channel, including copies with an unsupported version.
+    // So skip an instance whose major version differs from that of the copy that `attach` was called for.
     subscribe<{ fastify: Instance }>('fastify.initialization', ({ fastify }) => {
       if (parseMajor(fastify.version) !== parseMajor(version) || instances.has(fastify)) return;
       instances.add(fastify);

@@ -16,8 +16,8 @@ export class RequestState {
   }
 
   /**
-   * Starts a step, and ends the previous one if it is still open. A hook or handler that sends the reply
-   * itself never signals that it is done.
+   * Starts a step, and ends the previous step if it is still open. A step can be left open because a hook or
+   * handler that sends the reply itself never signals that it is done.
    */
   startStep(tracer: Tracer, name: string): Step | undefined {
     this.#step?.end();
@@ -26,8 +26,9 @@ export class RequestState {
   }
 
   /**
-   * Records an error on the server span and fails the open step, whose function must have raised it. Several
-   * error handlers and hooks may report the same error, and only the first report counts.
+   * Records an error on the server span. If a step is open, its hook or handler must have raised the error,
+   * so the step ends as failed. Several error handlers and hooks may report the same error, and only the
+   * first report counts.
    */
   recordError(error: unknown, reply: Reply): void {
     if (error === this.#error) return;

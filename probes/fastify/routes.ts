@@ -28,12 +28,13 @@ interface Dependencies extends Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'> {
 }
 
 /**
- * Returns a function that wraps a route's hooks, handler and error handlers, once per route. Each then runs
- * in its request's context and, with `middleware-spans`, gets a span (a `Step`).
+ * Returns a function that wraps a route's hooks, handler and error handlers, once per route. Each wrapped
+ * function runs in its request's context. With the `middleware-spans` option, it also gets its own span (a
+ * `Step`).
  *
- * The wrappers go into the lists that Fastify builds for each route at start-up. Those lists include the
- * hooks that plugins have added. The plugins have loaded by then, so they never see a wrapper in place of the
- * app's function.
+ * Hooks are wrapped in the lists that Fastify builds for each route at start-up, which include the hooks that
+ * plugins have added. All plugins have loaded by then, so a plugin that inspects a route sees the app's
+ * original functions, and not the wrappers.
  */
 export function createRouteWrapper({ wrap, guard, tracer, requestStates, framework }: Dependencies) {
   const wrappedRoutes = new WeakSet<Route>();
@@ -44,7 +45,8 @@ export function createRouteWrapper({ wrap, guard, tracer, requestStates, framewo
   );
 
   /**
-   * Ends `step` when its hook or handler calls `done`, returns a value, or returns a promise that settles. If
+   * Arranges for `step` to end when its function has finished. A hook has finished when it calls `done`, and
+   * a handler when it returns a value. Either has also finished when the promise that it returns settles. If
    * the function throws, the step ends when the error reaches an error handler.
    */
   function endStepWhenDone(kind: Kind, step: Step, reply: Reply, args: unknown[]): void {
@@ -56,8 +58,9 @@ export function createRouteWrapper({ wrap, guard, tracer, requestStates, framewo
       );
     }
     onReturnByArgs.set(args, (result) => {
-      // Fastify handles this promise's rejection too, so adding a handler hides no unhandled rejection. Other
-      // thenables are not observed, because calling their `then` may have side effects.
+      // Attaching a rejection handler would normally suppress an `unhandledRejection` event. That is harmless
+      // here, because Fastify handles this promise's rejection anyway. Only native promises are observed,
+      // because calling `then` on another kind of thenable may have side effects.
       if (result instanceof Promise && result.constructor === Promise) {
         result.then(
           () => endStep(step, reply),

@@ -57,7 +57,7 @@ export function readContent(response: Body, reply: ModelReply): void {
   }
 }
 
-/** Only Vertex AI reports token counts for embeddings. */
+/** Adds the token count of an embeddings response to `reply`. Only Vertex AI's responses include a count. */
 export function readEmbeddings({ embeddings = [] }: Body, reply: ModelReply): void {
   const total = embeddings.reduce(
     (sum: number, embedding: Body) => sum + (embedding.statistics?.tokenCount ?? 0),
@@ -68,7 +68,10 @@ export function readEmbeddings({ embeddings = [] }: Body, reply: ModelReply): vo
 
 const toToolCall = ({ id, name, args }: Body) => ({ id, name, arguments: args });
 
-/** The SDK accepts a string, a part or a message as `contents`, or an array of any of those. */
+/**
+ * Converts `contents` to a list of messages. The Gemini SDK accepts a string, a part (such as `{ text }`), a
+ * message (`{ role, parts }`), or an array of any of those.
+ */
 function toMessages(contents: unknown): ModelMessage[] {
   const items = [contents ?? []].flat() as Body[];
   if (!items[0]?.parts) return [{ role: 'user', parts: items.map(toMessagePart) }];

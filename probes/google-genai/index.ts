@@ -32,8 +32,8 @@ export default defineProbe({
     ...modelErrors,
     classes: ['GeminiNextGenAPIClientError', 'GoogleGenAiError'],
     fields: [
-      // Many apps define an `ApiError` too. The SDK's is recognized by its message, which holds the response
-      // body.
+      // Many apps define their own `ApiError` class, so the name alone does not identify the SDK's error.
+      // These patterns also match its message, which contains the response body.
       { name: 'ApiError', message: '{"error":*' },
       { name: 'ApiError', message: '[{"error":*' },
       { name: 'ApiError', message: 'got status: *' },

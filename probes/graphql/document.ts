@@ -70,7 +70,8 @@ export function printWithoutLiterals(operation: Node, { definitions }: Document)
         printChild('', node.type, '!');
         break;
       default:
-        // A list or object literal is replaced as a whole, since the keys of a JSON scalar are data too.
+        // Any other node is a literal. A list or object literal becomes a single `?`, because even an
+        // object's keys may be user data, as in the value of a custom JSON scalar.
         text += '?';
         return;
     }

@@ -11,9 +11,9 @@ interface Steps {
 }
 
 /**
- * Creates the wrapper for `envelop()`. That function returns `getEnveloped`, which the server calls for each
- * request to obtain its `parse` and `validate` functions. Those two are wrapped as well, because a plugin may
- * return a cached error from them without calling graphql.
+ * Creates the wrapper for `envelop()`. `envelop()` returns a `getEnveloped` function, which the server calls
+ * for each request to obtain `parse` and `validate`. The probe wraps `parse` and `validate` too, because a
+ * plugin may answer them with a cached error, without calling the `graphql` package.
  */
 export function createEnvelopWrapper(operations: Operations): Wrapper {
   const { delegateWrapper, cachedParseWrapper, cachedValidateWrapper } = operations;

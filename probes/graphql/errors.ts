@@ -1,8 +1,9 @@
-// Records errors on the span of a GraphQL operation. graphql's messages may quote user data, so each error
-// first gets a redacted message, which `redactMessage` registers for export in place of the original. This
-// module knows whether parsing, validation or execution failed, so it picks the redacted message more
-// reliably than the general fallback (`errorRules` in redaction.ts), which sees only the error. A registered
-// message is also redacted if the app copies it into an error of its own.
+// Records errors on the span of a GraphQL operation. graphql's error messages may quote user data, so this
+// module first calls `redactMessage` to register a redacted message, which is exported in place of the
+// original. The replacement also applies if the app copies the original message into an error of its own.
+//
+// The probe's `errorRules` (redaction.ts) redact graphql's errors too, but they see only the error. This
+// module also knows whether parsing, validation or execution failed, so it can redact more reliably.
 import { type Operation, redactMessage } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
 import {
@@ -51,7 +52,10 @@ export function recordThrown(operation: Operation, error: unknown): void {
   operation.fail({ type: getErrorType(error), error });
 }
 
-/** Returns the value of `error.type`. GraphQL servers put an error's code in `extensions.code`. */
+/**
+ * Returns the value for the span's `error.type` attribute: the error's code if it has one, and otherwise its
+ * class name. GraphQL servers put the code in `extensions.code`.
+ */
 export function getErrorType(thrown: unknown): string {
   if (typeof thrown !== 'object' || thrown === null) return '_OTHER';
   const { extensions, code, name } = thrown as GraphqlError;

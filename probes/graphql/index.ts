@@ -14,8 +14,9 @@ const VERSIONS_BY_FILE = {
   'subscription/subscribe': '>=15 <16',
   'execution/subscribe': '>=16 <17',
   'execution/Executor': '>=17 <18',
-  // Version 17 is an ES module even when loaded with `require`. On a Node version without synchronous module
-  // hooks, the agent then sees only the entry point, and not the files above.
+  // Version 17 is an ES module even when loaded with `require`. If Node has no synchronous module hooks, the
+  // agent sees such a `require` load only the entry point, and not the files above. So wrap the entry point
+  // too.
   index: '>=17 <18',
 };
 

@@ -20,9 +20,9 @@ interface Result {
 }
 
 /**
- * The span that `delegateWrapper` has started, as stored in the context. An inner wrapper that sees the same
- * `request` claims this span instead of starting another, and clears `request` so that it is claimed only
- * once.
+ * What `delegateWrapper` stores in the context for the span that it has started. `settle` ends the span. If a
+ * nested executor call has the same `request`, `claimDelegated` reuses the span for that call, and clears
+ * `request` so that no further call can reuse the span.
  */
 interface Delegated {
   request: Request | undefined;
@@ -52,8 +52,9 @@ export class Operations {
   }
 
   /**
-   * Wraps an executor: `execute`, `subscribe` or a variant. `thenable` makes `follow` call `then` on a result
-   * that is not a native promise. That starts no new work, because graphql has already called `then` on it.
+   * Wraps an executor: `execute`, `subscribe` or a variant. With `thenable`, the wrapper also waits for a
+   * result that is not a native promise, by calling its `then`. Calling `then` could start the work of a lazy
+   * thenable, but is safe here because graphql has already called it.
    */
   readonly executeWrapper: Wrapper = follow({
     thenable: true,
@@ -64,9 +65,9 @@ export class Operations {
   });
 
   /**
-   * Wraps the executor that a server such as Yoga calls. That executor may delegate to a function that
-   * `executeWrapper` wraps. So the span is stored in the context, and `executeWrapper` reuses it instead of
-   * starting a second span.
+   * Wraps the executor that a server such as GraphQL Yoga calls. The server's executor may in turn call
+   * graphql's `execute`, which `executeWrapper` wraps. To avoid a second span for the operation, this wrapper
+   * stores its span in the context, and `executeWrapper` reuses that span.
    */
   readonly delegateWrapper: Wrapper = follow({
     thenable: true,
@@ -98,9 +99,9 @@ export class Operations {
   readonly validateWrapper = this.#createValidateWrapper((error) => this.#rememberError(error));
 
   /**
-   * These two wrap a server's own parse and validate functions, which may return a cached error without
-   * calling graphql. They create a span only for such a cached error. A new error already has a span from
-   * `parseWrapper` or `validateWrapper`.
+   * `cachedParseWrapper` and `cachedValidateWrapper` wrap a server's own parse and validate functions, which
+   * may fail with a cached error without calling graphql. They create a span only for a cached error, because
+   * a new error already has a span from `parseWrapper` or `validateWrapper`.
    */
   readonly cachedParseWrapper = this.#createParseWrapper((error, since) => this.#isCachedError(error, since));
   readonly cachedValidateWrapper = this.#createValidateWrapper((error, since) =>

@@ -1,6 +1,7 @@
-// graphql quotes literals, variables and results in its error messages, so those messages are redacted. Apps
-// and other libraries throw `GraphQLError` too, and their messages are kept. The class therefore proves
-// nothing, and an error is classified by its message, its fields and the package that created it.
+// The graphql package quotes literals, variables and results in its error messages, so those messages are
+// redacted. Apps and other libraries throw `GraphQLError` too, and their messages are kept. Since the class
+// does not tell the two kinds apart, an error is classified by its message, its fields and the package that
+// created it.
 //
 // Each `safe*Message` function returns the redacted message, or `undefined` to export the original message.
 import { around, type ErrorRules, errorOrigin, redactMessage, type Wrapper } from 'probewright/probe';
@@ -14,7 +15,10 @@ import type { options } from './options.js';
 const APP_ORIGIN = '.';
 /** The kinds of syntax node that hold a literal value. */
 const VALUE_NODE_KIND = /Value$|^ObjectField$/;
-/** A stack frame that serializes a scalar. Yoga's executor calls `serialize` without `completeLeafValue`. */
+/**
+ * Matches a stack frame that serializes a scalar value. graphql calls `serialize` from `completeLeafValue`,
+ * but GraphQL Yoga's executor does not, so either name counts.
+ */
 const SCALAR_SERIALIZE_FRAME = /^ {4}at (?:GraphQLScalarType\.|.*\b(?:completeLeafValue|serialize)\]? )/m;
 const EXECUTORS = ['graphql', '@graphql-tools/executor', 'graphql-jit'];
 
@@ -52,8 +56,9 @@ export function safeSyntaxMessage(error: GraphqlError): string {
 }
 
 /**
- * An error from the app's own validation rule keeps its message, unless it concerns a value or wraps a
- * scalar's error.
+ * Handles a validation error. An error that the app's own validation rule created keeps its message, unless
+ * the message may quote a value. That is assumed if the error points to a literal or to no syntax node, or
+ * wraps another error, such as one that a scalar threw.
  */
 export function safeValidationMessage(error: GraphqlError): string | undefined {
   const isAboutValue =
@@ -64,8 +69,8 @@ export function safeValidationMessage(error: GraphqlError): string | undefined {
 }
 
 /**
- * Handles an execution error without a `path`. Such an error did not come from a resolver, so it is always
- * redacted as graphql's own, even if its stack points to the app.
+ * Handles an execution error without a `path`. Such an error did not come from a resolver, so it is assumed
+ * to come from graphql and is always redacted, even if its stack points to the app.
  */
 export function safeRequestMessage(error: GraphqlError): string {
   return executionForms(String(error.message)) ?? '?';
@@ -80,9 +85,9 @@ export function safeFieldMessage(error: GraphqlError): string | undefined {
   const origin = errorOrigin(error);
   // A string that a resolver throws is the app's own message.
   if (origin === APP_ORIGIN || typeof error.thrownValue === 'string') return undefined;
-  // Executors and packages of custom scalars may quote a field's value, so their unknown messages are
-  // redacted. An error from any other package came from a resolver's call to it, and is not this probe's to
-  // redact.
+  // An executor or a scalar's serializer may quote a field's value, so an unrecognized message from either is
+  // replaced by `?`. Any other unrecognized error came from a package that a resolver called, and this probe
+  // leaves its message unchanged.
   const mayQuote = EXECUTORS.includes(origin ?? '') || SCALAR_SERIALIZE_FRAME.test(String(error.stack));
   return known ?? (mayQuote ? '?' : undefined);
 }

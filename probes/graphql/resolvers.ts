@@ -27,8 +27,8 @@ export class Resolvers {
       (source as Record<string, (...args: unknown[]) => unknown>)[rest[2].fieldName]?.(...rest),
     );
     // Reimplements graphql's `defaultFieldResolver`, so that a method of the source object gets a span and a
-    // plain property does not. Reading the property here and then calling graphql's function would run a
-    // getter twice.
+    // plain property does not. It cannot delegate to `defaultFieldResolver` after checking the property's
+    // type, because the property would be read twice, and a getter would run twice.
     this.#defaultResolver = (source, args, contextValue, info) => {
       if (Object(source) !== source) return undefined;
       const property = (source as Record<string, unknown>)[info.fieldName];
@@ -106,10 +106,10 @@ export class Resolvers {
       );
     };
 
-    // Servers and schema builders give every field a resolver, and most only return a property of `source`.
-    // So if `source` has a property with the field's name, start no span. If the resolver then fails or
-    // returns a different value, create its span afterwards, and always start a span for this field from then
-    // on.
+    // Servers and schema builders give every field a resolver, and most of those resolvers only return a
+    // property of `source`, which is not worth a span. So no span is started if `source` has a property with
+    // the field's name. If the resolver then fails or returns a different value, its span is created
+    // afterwards, and the field joins `nonTrivialFields` so that later calls start a span straight away.
     const property = nonTrivialFields.has(name) ? undefined : findDataProperty(source, info.fieldName);
     if (property) {
       const settle = (failed: boolean, outcome: unknown) => {

@@ -39,8 +39,8 @@ export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeCon
 
   function start(resolvingCall: ResolvingCall, args: [Metadata, Listener]): Context | undefined {
     const [metadata, listener] = args;
-    // The call was cancelled or timed out while an interceptor delayed it. This listener will get no status,
-    // so a span would never end.
+    // `ended` means that the call was cancelled or timed out while an interceptor delayed its start.
+    // `listener` will then never receive a status, so do not start a span, which would never end.
     if (resolvingCall.ended) return undefined;
     const parent = scopes.get(resolvingCall) ?? context.active();
     const call = tracing.startClientCall({
@@ -95,8 +95,8 @@ export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeCon
     (call: GrpcClientCall, resolvingCall: ResolvingCall, headers: Metadata) => {
       call.respond((key) => headers.get(key));
       // grpc-js delays an OK status until the app has read every message, which may never happen. So the span
-      // also ends when the HTTP/2 trailers arrive. `setImmediate` gives an app that is reading the time to
-      // cancel the call or fail on the last message, and that outcome then takes precedence.
+      // also ends when HTTP/2 trailers with an OK status arrive. An app that is still reading may yet cancel
+      // the call or fail on the last message. `setImmediate` lets such a failure end the span first.
       const stream = findHttp2Stream(resolvingCall);
       if (!stream) return;
       call.operation.listen(stream, 'trailers', (trailers: IncomingHttpHeaders) => {
@@ -164,8 +164,9 @@ export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeCon
       wrap(exports.ResolvingCall.prototype, 'getConfig', inScope, { whileDisabled: true });
     },
 
-    // Calls that wait for a connection resume in the context of whichever call opened it. Restore each call's
-    // own context, because its credentials may fetch a token at that point.
+    // A call that waits for a connection resumes (in `doPick`) in the context of the call that opened the
+    // connection. Restore the waiting call's own context, so that a token request made by its credentials
+    // belongs to the right trace.
     'build/src/load-balancing-call.js'({ exports, wrap }: Attachment) {
       const remember = around<object>({ before: (attempt) => scopes.set(attempt, context.active()) });
       wrap(exports.LoadBalancingCall.prototype, 'start', remember, { whileDisabled: true });

@@ -25,7 +25,11 @@ export function parsePeer(peer: string): { remoteAddress: string; remotePort?: n
   return isIP(remoteAddress) ? { remoteAddress, remotePort: Number(port) } : undefined;
 }
 
-/** Descends through a call's layers to the HTTP/2 stream of the attempt that received the response. */
+/**
+ * Returns the HTTP/2 stream of a client call. grpc-js implements a call as nested objects ("layers"), and the
+ * innermost layer holds the stream. If the call was retried, the search follows the attempt that received the
+ * response.
+ */
 export function findHttp2Stream(layer: Layer | undefined): ClientHttp2Stream | undefined {
   if (!layer) return undefined;
   const next = layer.child ?? layer.underlyingCalls?.[layer.committedCallIndex ?? -1]?.call;

@@ -1,7 +1,9 @@
 // Wraps the internal files of @grpc/grpc-js. Wrapping the entry point would miss calls: an app may import
 // internal files directly, and the entry point copies methods while it loads, before they could be wrapped.
-// Client spans start after the app's interceptors have run (client.ts), and server spans cover the HTTP/2
-// stream (server.ts), so both record what was really sent.
+//
+// A client span starts after the app's interceptors have run (client.ts), and a server span covers the whole
+// HTTP/2 stream (server.ts). Spans therefore describe a call as it crossed the network, including any changes
+// by interceptors.
 import { defineProbe, GrpcTracing, grpcErrors, grpcOptions } from 'probewright/probe';
 import { createClientHooks } from './client.js';
 import { createServerHooks } from './server.js';
@@ -20,8 +22,8 @@ const FILES = [
  * Traces clients and servers of `@grpc/grpc-js`: one span and a duration metric for each unary or streaming
  * call. The trace context travels in the call's metadata.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this factory. Export the result from `otel.instrumentation.mjs`, or pass
+ * it to the constructor of Probewright's `Instrumentation` class.
  *
  * @example
  * import grpc from 'probewright/probes/grpc';

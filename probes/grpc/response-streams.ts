@@ -1,6 +1,7 @@
-// If the app stops reading a response stream, flow control blocks the server and the status may never arrive.
-// The call's span would then never end. So while the app neither reads nor writes, the span is marked idle,
-// which starts a timeout that ends it unless the app reads again.
+// If the app stops reading a response stream, flow control blocks the server, and the call's final gRPC
+// status may never arrive. The call's span would then never end. So while the app neither reads nor writes,
+// this module marks the call as idle. The span of an idle call ends after a timeout, unless the app reads
+// again.
 import type { Context } from '@opentelemetry/api';
 import { around, type GrpcClientCall, type Operation, type Slot, type Wrap } from 'probewright/probe';
 import { emitInScope } from './events.js';
@@ -10,8 +11,8 @@ import type { ResponseStream } from './library.js';
  * Wraps the class of a client's readable or duplex streams.
  *
  * @param scopes The context in which to run each stream's listeners.
- * @param calls The traced calls. The key is the internal grpc-js object at the end of a stream's chain of
- *   interceptors.
+ * @param calls The traced calls, keyed by grpc-js's internal `ResolvingCall` object. A stream reaches that
+ *   object through its chain of interceptors.
  */
 export function watchResponseStreams(
   wrap: Wrap,

@@ -17,16 +17,16 @@ import type { Handler, Server } from './library.js';
 const CALL_CLASSES = ['UnaryCall', 'ReadableStream', 'WritableStream', 'DuplexStream'];
 
 /**
- * Returns the functions that instrument the server side, keyed by the grpc-js file that each one wraps. The
- * span lasts as long as the HTTP/2 stream, so it covers interceptors and calls that reach no handler, and
- * records the status that was really sent.
+ * Returns the functions that instrument the server side, keyed by the grpc-js file that each one wraps. A
+ * call's server span lasts as long as its HTTP/2 stream. The span therefore includes the time in
+ * interceptors, exists even if the call reaches no handler, and records the status that was really sent.
  */
 export function createServerHooks(
   tracing: GrpcTracing,
   { wrap, guard }: Pick<ProbeContext, 'wrap' | 'guard'>,
 ) {
-  // These hold each call's context and span, under two keys: the HTTP/2 stream, and the call object that the
-  // app's handler receives.
+  // `scopes` holds each call's context, and `calls` holds the object that manages its span. Both can be
+  // looked up by the HTTP/2 stream, or by the grpc-js call object that the app's handler receives.
   const scopes = createSlot<Context>();
   const calls = createSlot<GrpcServerCall>();
   // The call whose stream grpc-js is dispatching right now. The wrapper on `_runHandlerForCall` runs

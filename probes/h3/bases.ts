@@ -1,6 +1,9 @@
 import { around, type Wrapper } from 'probewright/probe';
 
-/** The most base paths that are remembered. It bounds memory, since an app may add one for each request. */
+/**
+ * The most base paths that are remembered. The limit bounds memory, since an app may register a new base path
+ * during every request.
+ */
 const MAX_BASES = 1000;
 /**
  * The longest prefix, in path segments, that is matched against the bases. It bounds the cost per request.
@@ -10,11 +13,12 @@ const MAX_DEPTH = 16;
 const splitSegments = (path: string): string[] => path.split('/').filter(Boolean);
 
 /**
- * The base paths on which the app has mounted handlers, such as `/api` in `app.use('/api', handler)`. A base
- * belongs in `http.route`, but h3 strips it from the request's path without recording it. The probe recovers
- * it by comparing the current path with the original. The app may strip segments too, such as a tenant's
- * name, which must not end up in `http.route`. So a stripped prefix is accepted only if it consists of
- * registered bases.
+ * The base paths on which the app has mounted handlers, such as `/api` in `app.use('/api', handler)`.
+ *
+ * A base belongs in `http.route`, but h3 strips it from the request's path without recording it. The probe
+ * recovers the base by comparing the current path with the original path. But the app may also strip
+ * segments, such as a tenant's name, and those must not end up in `http.route`. So a stripped prefix is
+ * accepted only if it consists of bases that were passed to `add`.
  */
 export class Bases {
   readonly #known = new Set<string>();

@@ -18,8 +18,9 @@ import {
 } from './library.js';
 
 /**
- * A request's position among nested apps and routers. A base is the path on which one of them is mounted,
- * such as `/api`. `prefix` is the concatenation of the bases that the request has entered.
+ * A request's position among nested apps and routers. Each is mounted on a "base" path, such as `/api`.
+ * `prefix` joins the bases that the request has entered, as in `/api/v1`. `call` manages the request's server
+ * span.
  */
 interface RequestPosition {
   readonly call: ServerCall;
@@ -61,7 +62,8 @@ export class Handlers {
   }
 
   /**
-   * Creates the wrapper for a route's handler. Omit `route` if the caller passes it to `setRoute` instead.
+   * Creates the wrapper for a route's handler. If `route` is given, the wrapper sets it as the request's
+   * route. Otherwise the caller must call `setRoute` for each request.
    */
   createRouteWrapper(handler: Handler, route?: string): Wrapper {
     return followHandler<HandlerArguments>(this.#tracer, {
@@ -76,8 +78,8 @@ export class Handlers {
   }
 
   /**
-   * Creates the wrapper for a middleware. `route` is the path on which it is mounted. Omit `route` if h3
-   * strips it from the request's path, as version 1 does, because it is then part of `prefix`.
+   * Creates the wrapper for a middleware that is mounted on the path `route`. Omit `route` for h3 version 1,
+   * which strips the mount path from the request's path. `#findPosition` then finds it as part of `prefix`.
    */
   createMiddlewareWrapper(handler: Handler, route = '/'): Wrapper {
     return followHandler<HandlerArguments>(this.#tracer, {
@@ -90,8 +92,9 @@ export class Handlers {
         if (mount === '/') return { call, step, onReturn: asError };
 
         // `enterMount` makes `mount` the span's route, and `leave` undoes that when the middleware passes the
-        // request on. Middleware may do so twice, by calling `next` and then returning nothing. Only the
-        // first counts, because by the second a later middleware may have responded and set the route.
+        // request on. A middleware can trigger `leave` twice, by calling `next` and then returning nothing.
+        // The second call is ignored, because a later middleware may have responded and set the route by
+        // then.
         let leaveMount: (() => void) | undefined = call.enterMount(mount, () => {});
         const leave = () => {
           leaveMount?.();

@@ -5,11 +5,11 @@ interface NodeObjects {
 }
 
 export interface Event {
-  // Version 2.
+  // The properties of an event in version 2.
   readonly runtime?: { readonly node?: NodeObjects };
   readonly url?: { readonly pathname: string };
   readonly context?: { readonly matchedRoute?: { readonly route?: string } };
-  // Version 1. `path` includes the query.
+  // The properties of an event in version 1. `path` includes the query string.
   readonly node?: NodeObjects;
   readonly path: string;
 }

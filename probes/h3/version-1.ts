@@ -11,8 +11,8 @@ interface App {
 
 export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Handlers): void {
   /**
-   * The handlers of routers. They are not wrapped as middleware, because their routes are traced
-   * individually.
+   * The `handler` function of each router. `traceLayer` does not wrap these functions as middleware, because
+   * `addRouteWrapper` wraps each route of a router individually.
    */
   const routers = new WeakSet<Handler>();
   const tracedLayers = new WeakMap<Layer, { readonly original: Handler; readonly traced: Layer }>();
@@ -57,8 +57,9 @@ export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Ha
     app.stack = layers;
   }
 
-  // `app.resolve` returns a layer's handler to the app, so it must iterate over the unwrapped layers. A
-  // synchronous flag is enough, because `resolve` starts iterating before its first `await`.
+  // `app.resolve` also iterates over the layers, and returns a layer's handler to the app, which must get the
+  // original handler. So `isResolving` turns wrapping off. Although `resolve` is async, the flag is needed
+  // only until the call returns, because `resolve` gets its iterator before its first `await`.
   const resolveWrapper = around({
     before() {
       isResolving = true;

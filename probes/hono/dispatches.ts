@@ -5,9 +5,9 @@ import { type Context, getNodeRequest } from './library.js';
 export interface Dispatch {
   readonly call: ServerCall;
   readonly path: string;
-  /** The template of the path that the app is mounted on. */
+  /** The route template that the app is mounted on, such as `/api/:version`, or `''` if there is none. */
   readonly prefix: string;
-  /** The full template of the middleware or route that was entered last. */
+  /** The route template, including `prefix`, of the middleware or route that was entered last. */
   template: string;
   isInRoute: boolean;
 }
@@ -28,8 +28,8 @@ export class Dispatches {
   }
 
   /**
-   * Records that a request enters the middleware or route at `path`. Returns `undefined` for an untraced
-   * request, and for an internal request that the app created itself.
+   * Records that a request enters the middleware or route at `path`. Returns `undefined` if the request is
+   * not traced, or if the dispatch only serves a route handler that fetches another path internally.
    */
   enter(context: Context, path: string, isRoute: boolean): Dispatch | undefined {
     let dispatch = this.#byContext.get(context);
@@ -58,8 +58,11 @@ export class Dispatches {
 
 /**
  * Returns the route prefix for a dispatch of `path` that starts inside the `outer` dispatch. For example, the
- * prefix is `/api` if the route `/api/*` forwards `/api/users` to another app as `/users`. Returns
- * `undefined` if a route handler is only fetching another path to build its own response.
+ * prefix is `/api` if the route `/api/*` forwards `/api/users` to another app as `/users`.
+ *
+ * If `path` is unrelated to the outer path, the result depends on what dispatched it. A middleware is assumed
+ * to have rewritten the URL, so the prefix is `''`. A route handler is assumed to be fetching data for its
+ * own response, so the result is `undefined`.
  */
 function findMountPrefix(outer: Dispatch, path: string): string | undefined {
   if (path === outer.path) return outer.prefix;

@@ -14,9 +14,9 @@ import { getCaughtError, type Handler, isEntry, type Route, unwrapHandler } from
 
 const HONO = { package: 'hono', versions: '>=4.0.0 <6' };
 
-// The entry points, besides the main one, that export a router or an app class. The probe cannot target the
-// files that define the routers: when an older Node loads an ES module with `require`, the agent sees only
-// the entry point, and not the files that it imports.
+// Hono's entry points, besides the main one, that export a router or an app class. The probe patches the
+// routers through these entry points and not through the files that define them. When an older Node loads an
+// ES module with `require`, the agent sees only that module, and not the files that it imports.
 const ENTRY_POINTS = [
   'preset/tiny.js',
   'preset/quick.js',
@@ -56,8 +56,8 @@ export default defineProbe({
   attach({ exports, wrap }, { state: { framework, dispatches }, tracer }) {
     function createHandlerWrapper({ method, path, handler }: Route) {
       const appHandler = unwrapHandler(handler);
-      // `app.use` and `app.all` register identical routes. Like Hono, treat a function that takes `next` as
-      // middleware.
+      // `app.use` (middleware) and `app.all` (a route) both register the method `ALL`. To tell them apart, do
+      // as Hono does: a function with a second parameter, `next`, is middleware.
       const isMiddleware = appHandler.length > 1;
       const isRoute = method !== 'ALL' || !isMiddleware;
       return followHandler<Parameters<Handler>>(tracer, {

@@ -40,8 +40,8 @@ export function unwrapHandler(handler: Handler): Handler {
 
 /**
  * Returns Node's request object, which @hono/node-server passes as `env.incoming`. An app that calls
- * `app.fetch` itself may pass another `env`. The object is then read from a private symbol on the Fetch
- * `Request`.
+ * `app.fetch` itself may pass an `env` without it. In that case, Node's request is read from the Fetch
+ * `Request`, where @hono/node-server also stores it under a private symbol.
  */
 export function getNodeRequest({ env, req }: Context): object | undefined {
   if (env?.incoming) return env.incoming;
@@ -50,8 +50,8 @@ export function getNodeRequest({ env, req }: Context): object | undefined {
 }
 
 /**
- * Returns the value that Hono caught, if any. Version 5 wraps a non-`Error` value in an `Error`, as its
- * `cause`.
+ * Returns the thrown value that Hono caught, if any. If that value is not an `Error`, Hono 5 creates an
+ * `Error` with the value as its `cause`, and this function returns the `cause`.
  */
 export function getCaughtError({ error }: Context): unknown {
   if (!error || !('cause' in error) || error.cause instanceof Error) return error;

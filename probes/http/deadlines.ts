@@ -1,7 +1,7 @@
 import { executionAsyncResource } from 'node:async_hooks';
 
-// Matches the source text of the timeout callbacks in node-fetch 2, superagent and `AbortSignal.timeout`. The
-// two patterns are string literals or property names there, which minifiers do not rename.
+// Matches the source text of the timeout callbacks in node-fetch 2, superagent and `AbortSignal.timeout`. In
+// those callbacks, the matched words are in string literals or property names, so they survive minification.
 const DEADLINE_CALLBACK_SOURCE = /request-timeout|timeoutError/i;
 
 /**

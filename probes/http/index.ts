@@ -1,7 +1,8 @@
 // Wraps `emit` on the prototypes of Node's servers, requests and responses, and the method that serializes a
-// client request's headers. Wrapping `emit` adds no listeners, whose presence would change Node's behaviour,
-// and lets each event run in its own request's context. Framework probes, such as `express`, add routes and
-// errors to the server spans through the `HttpTracing` object that `load` returns.
+// client request's headers. The probe wraps `emit` instead of adding listeners, because extra listeners would
+// change Node's behaviour. The wrapper also runs each event in the context of its own request. Framework
+// probes, such as `express`, add routes and errors to the server spans through the `HttpTracing` object that
+// `load` returns.
 import type * as Http from 'node:http';
 import { around, defineProbe, HttpTracing, httpOptions } from 'probewright/probe';
 import { ClientRequests } from './client.js';
@@ -34,9 +35,9 @@ export default defineProbe({
   attach(attachment, { state: tracing }) {
     const { exports, package: name, wrap } = attachment;
     const clients = ClientRequests.forTracing(tracing);
-    // A client span starts when `request` returns or when Node serializes the headers, whichever is first.
-    // After `request`, the app may send the headers much later and from another context, so `request` is
-    // wrapped. `get` serializes the headers before it returns, so it needs no wrapper.
+    // A client span starts when `http.request()` returns or when Node serializes the headers, whichever is
+    // first. Waiting for the headers alone is not enough, because the app may send them much later and from
+    // another context. `http.get()` serializes the headers before it returns, so it needs no wrapper.
     const trackRequest = around({
       after(_, _args, request, threw) {
         if (!threw) clients.track(request);
@@ -44,8 +45,8 @@ export default defineProbe({
     });
     wrap(exports, 'request', trackRequest);
     if (name === 'node:https') {
-      // `node:https` uses the classes of `node:http`. Load that module so the probe attaches even if the app
-      // never does.
+      // `node:https` uses the classes of `node:http`, which the `else` branch wraps. Requiring `node:http`
+      // makes `attach` run for that module too, even if the app never loads it.
       require('node:http');
     } else {
       const http: typeof Http = exports;

@@ -28,10 +28,10 @@ const RAW_SOCKET_RESPONSE: IncomingRequest['response'] = {
 const emitWrappers = new WeakMap<HttpTracing, Wrapper>();
 
 /**
- * Wraps `emit` on `http.Server` or `https.Server`, which normally inherit the probe's wrapper from
- * `net.Server`. In that case `wrap` does nothing. But if another tracing library loaded first and wrapped
- * `emit` on the subclass, it calls the original `emit` directly and bypasses the probe's wrapper on
- * `net.Server`.
+ * Wraps `emit` on `http.Server` or `https.Server`. These classes normally inherit the `emit` that
+ * `traceServers` has wrapped on `net.Server`, and this function then has no effect. It is needed when another
+ * tracing library loaded first and wrapped `emit` on the subclass. That library's wrapper calls Node's
+ * original `emit` directly, so the wrapper on `net.Server` never runs.
  */
 export function wrapServerSubclass({ wrap, exports }: Attachment, tracing: HttpTracing): void {
   const wrapper = emitWrappers.get(tracing);
@@ -67,8 +67,8 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     },
   );
 
-  // A pipelined response that is queued behind another gets no `close` event if the connection is lost, so
-  // watch the socket instead.
+  // With HTTP pipelining, a response may be queued behind another on the same socket. If the connection is
+  // lost, the queued response emits no `close` event, so end its span when the socket closes.
   function trackPipelined(socket: Socket, call: ServerCall): void {
     const queued = pipelined.get(socket);
     if (queued) {
@@ -126,16 +126,18 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
         if (!threw && event !== 'finish' && event !== 'close') return;
         const call = callsByResponse.get(response);
         if (!call) return;
-        // If a listener threw, keep the span open until `close` or process exit, so that the uncaught error
-        // can still be recorded on it.
+        // An error thrown by a listener may become an uncaught exception, and `interrupted` lets that
+        // exception be recorded on this span. The span therefore stays open until the `close` event or
+        // process exit.
         if (threw) tracing.interrupted(call);
         if (threw && event !== 'close') return;
         const socket = response.req?.socket;
         pipelined.get(socket)?.delete(call);
-        // The app destroyed the response with an error, as `pipeline` does when the body's source fails.
+        // `errored` is set if the app destroyed the response with an error. `stream.pipeline` does that when
+        // the stream that it pipes into the response fails.
         if (event === 'close' && response.errored) call.recordError(response.errored);
-        // The argument marks the response as aborted. Node emits `finish` even when the last write has
-        // failed, so the socket is checked too.
+        // Passing `true` marks the response as aborted. That is the case if `close` comes without `finish`,
+        // or if the socket has an error, because Node emits `finish` even when the last write has failed.
         call.end(event === 'close' || Boolean(socket?.errored));
       },
     }),

@@ -58,14 +58,15 @@ export function createClientTracer(
 
   /** Ends the span as timed out or cancelled if the app itself closes or destroys the stream. */
   function onCloseOrDestroy(stream: Stream, error?: unknown): void {
-    // Node itself calls `close` and `destroy` after the peer has closed the stream or the connection is lost.
-    // The stream's events report those cases.
+    // Node also calls `close` and `destroy`, after the peer has closed the stream or the connection is lost.
+    // Skip those calls, because `onStreamEvent` ends the span in those cases.
     if (stream.closed || stream.destroyed || stream.session?.socket?.destroyed) return;
     const { code, cause } = Object(error) as NodeJS.ErrnoException;
     if (timedOut.has(stream)) {
       calls.get(stream)?.fail(error ?? undefined, 'timeout');
     } else if (!error || (code === 'ERR_HTTP2_STREAM_CANCEL' && !cause)) {
-      // Node uses this error, without a cause, when the app destroys a session that has not connected yet.
+      // ERR_HTTP2_STREAM_CANCEL without a `cause` means that the app destroyed the session before it
+      // connected.
       calls.get(stream)?.cancel();
     }
   }
@@ -118,7 +119,8 @@ function onStreamEvent(stream: Stream, call: ClientCall, event: unknown, payload
     const peer = stream.session?.socket;
     call.respond({ status: Number(headers[':status']), header: (name) => headers[name], version: '2', peer });
   } else if (event === 'error') {
-    // When the connection fails, each of its streams is cancelled with that error as the cause.
+    // When the connection fails, each of its streams gets ERR_HTTP2_STREAM_CANCEL, with the connection's
+    // error as the `cause`. Record the connection's error.
     const { code, cause } = payload as NodeJS.ErrnoException;
     call.fail(code === 'ERR_HTTP2_STREAM_CANCEL' && cause ? cause : payload);
   } else if (event === 'close') {

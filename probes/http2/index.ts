@@ -11,8 +11,8 @@ import { createServerTracer } from './server.js';
  * Traces servers and clients of `node:http2`, with both the core and the compatibility API: a span and a
  * duration metric for each request. It requires the `http` probe, and uses that probe's options.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import http2 from 'probewright/probes/http2';
@@ -28,8 +28,8 @@ export default defineProbe({
   attach({ exports, wrap, guard }, { required }) {
     const http2: typeof Http2 = exports;
     const tracing = required.http;
-    // With `allowHTTP1`, a server uses the classes of `node:http`. Load that module so the `http` probe
-    // attaches.
+    // With `allowHTTP1`, an HTTP/2 server handles HTTP/1 requests with the classes of `node:http`. The `http`
+    // probe traces those requests only once `node:http` has been loaded, so load it here.
     require('node:http');
     const onResult = (use: (result: never, args: unknown[]) => void) =>
       around({

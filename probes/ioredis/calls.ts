@@ -18,19 +18,22 @@ type Results = [error: unknown, reply: unknown][];
 const CLUSTER_HELPER = /^ioredis-cluster\(/;
 
 /**
- * Gives each command or pipeline of the app exactly one span, however often ioredis resends or reroutes it. A
- * `RedisCall` holds such a span. An auto-pipeline is a batch that ioredis forms itself under
- * `enableAutoPipelining`.
+ * Gives each command or pipeline of the app exactly one span, however often ioredis resends or reroutes it.
+ *
+ * In this file, a "call" is a `RedisCall`, the object that holds and ends such a span. An "auto-pipeline" is
+ * a pipeline that ioredis creates itself under `enableAutoPipelining`, whereas the app creates an "explicit"
+ * pipeline.
  */
 export class Calls {
   readonly #redis: RedisTracing;
   /**
-   * The call of each command. `null` marks a command that must get no new span: it is untraced, or has ended.
+   * The call of each command. `null` marks a command that must get no new span if it is sent again, because
+   * the command is not traced or its span has ended.
    */
   readonly #byCommand = createSlot<RedisCall | null>();
   /**
-   * The pipelines that are already traced. For an auto-pipeline, the value lists the call of each command.
-   * For an explicit pipeline, it is empty.
+   * Has an entry for each pipeline that is already traced. For an auto-pipeline, the array holds the call of
+   * each command, in queue order. For an explicit pipeline, the array is empty.
    */
   readonly #byPipeline = createSlot<(RedisCall | undefined)[]>();
 
@@ -86,7 +89,8 @@ export class Calls {
       server: describeServer(pipeline.redis),
     });
     if (!call) return;
-    // Lets `onSendCommand` set the span's server when the last command is sent to a node.
+    // A cluster chooses the node only when it sends the commands. Register the pipeline's call under the last
+    // command, so that `onSendCommand` finds the call and records that node on the span.
     const last = queue.at(-1);
     if (last) this.#byCommand.set(last, call);
     whenEnded(pipeline, (failed, outcome) =>
@@ -114,8 +118,9 @@ export class Calls {
     }
   }
 
-  // Ends the spans of an auto-pipeline's commands when the whole pipeline ends. A command's own result is not
-  // final, because a cluster may retry or reject the pipeline as a whole.
+  // Returns an array for the calls of an auto-pipeline's commands, and ends those calls when the whole
+  // pipeline ends. A command's own result is not final, because a cluster may retry or reject the pipeline as
+  // a whole.
   #watchAutoPipeline(pipeline: Pipeline): (RedisCall | undefined)[] {
     const calls: (RedisCall | undefined)[] = [];
     this.#byPipeline.set(pipeline, calls);

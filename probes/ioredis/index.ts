@@ -1,6 +1,7 @@
 // Wraps `sendCommand` on `Redis` and `Cluster`, through which every command passes, and `exec` on `Pipeline`.
-// The client sends its own commands the same way, such as the handshake and slot discovery. The methods that
-// do so run in a context in which commands get no spans.
+// The client's internal commands, such as those for the handshake and slot discovery, also pass through
+// `sendCommand`. So the methods that send them are wrapped to run in a context in which commands get no
+// spans.
 import {
   around,
   callbackInCaller,
@@ -93,7 +94,8 @@ function createScriptWrapper(redis: RedisTracing, calls: Calls): Wrapper {
     callback: true,
     start(_, [container]) {
       if (!container.isPipeline) return redis.startAttempts();
-      // In a pipeline the script is only queued here. The pipeline's span covers any second attempt.
+      // In a pipeline, `execute` only queues the script, and the pipeline is traced separately. Commands sent
+      // in `clientContext` get no spans, so a retry with EVAL does not add a second span.
       return { context: redis.clientContext(), settle: () => calls.onCommandQueued(container) };
     },
   });

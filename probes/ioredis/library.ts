@@ -79,7 +79,8 @@ export function whenEnded(pending: Pending, onEnded: (failed: boolean, outcome: 
     onEnded(failed, outcome);
   }
   const onResolve: Pending['resolve'] = (result) => {
-    // Call the original first: if it cannot convert the reply, it calls `reject`, and the span must fail.
+    // Call the original `resolve` before `end`. If ioredis cannot convert the reply, `resolve` calls
+    // `reject`, and that failure must be reported first, because the first outcome ends the span.
     const returned = resolve.call(pending, result);
     end(false, result);
     return returned;

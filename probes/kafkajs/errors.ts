@@ -40,12 +40,15 @@ export const errors = {
   classes: ['KafkaJS*'],
   safeMessage: (error: Error) =>
     hasFixedText(unwrap(error as KafkaError), error.message) ? error.message : forms(error.message),
-  // When the app's handler throws, kafkajs wraps that error and copies its message. The text is then not
-  // kafkajs's own, so it is redacted only if the wrapped error's message would be.
+  // When the app's handler throws, kafkajs wraps the app's error and copies its message. kafkajs did not
+  // write that text, so the outer error keeps it, unless the message of the wrapped error is itself redacted.
   keepsMessage: (error: Error) => getWrappedError(error as KafkaError)?.message === error.message,
 };
 
-/** Returns `error.type`: the broker's error code, or the class of the error that exhausted the retries. */
+/**
+ * Returns the value of `error.type`: the name of the broker's error code, or the name of the error that
+ * kafkajs's retry logic has wrapped. Returns `undefined` for any other error.
+ */
 export function errorType(error: KafkaError): string | undefined {
   const { name, type } = unwrap(error);
   if (name === 'KafkaJSProtocolError') return type;

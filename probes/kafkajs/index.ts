@@ -1,7 +1,7 @@
-// kafkajs builds producers and consumers from closures, so there are no prototypes to wrap. The probe wraps
-// the two internal factory functions instead, and then the methods of each object that they return. The
-// factories also receive the cluster, which has the broker's address. Transactions use the same factory as
-// producers.
+// kafkajs builds producers and consumers from closures, so there are no prototypes to wrap. Instead, the
+// probe wraps the two internal factory functions that create them, and then the methods of each object that a
+// factory returns. The producer's factory is also used for transactions. The argument of each factory
+// includes kafkajs's `cluster` object, from which the probe reads the broker's address.
 import { around, defineProbe, MessagingTracing } from 'probewright/probe';
 import { type ConsumerSettings, traceConsumer } from './consumer.js';
 import { errors, errorType } from './errors.js';

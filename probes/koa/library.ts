@@ -12,7 +12,7 @@ export interface Middleware {
   (context: Context, next: Next): unknown;
   /** Set on the middleware that `router.routes()` returns. */
   readonly router?: unknown;
-  /** On a parameter callback, the name of its parameter. */
+  /** Set on the middleware that `router.param(name, callback)` adds to a route. The value is `name`. */
   readonly param?: string;
 }
 
@@ -21,8 +21,8 @@ export interface Application {
 }
 
 /**
- * A route, or a router's middleware if `methods` is empty. `path` includes the prefixes of enclosing routers,
- * because nesting a router copies its layers and prefixes their paths.
+ * An entry in a router: a route, or a middleware from `router.use()` if `methods` is empty. `path` includes
+ * the prefixes of enclosing routers, because nesting a router copies its layers and prefixes their paths.
  */
 export interface Layer {
   readonly path: string | RegExp;
@@ -53,9 +53,9 @@ export function getExplicitStatus({ res, response }: Context): number | undefine
 }
 
 /**
- * Whether `error` only means that the client disconnected, which Koa reports like an app error. In that case
- * it is the socket's error. An error from the response body's stream ends up on the socket too, but is also
- * in `res.errored`.
+ * Whether `error` only means that the client disconnected. Koa reports a disconnect like an app error, and
+ * passes the socket's error. Matching `socket.errored` is not enough, because a failed response body stream
+ * also leaves its error there. That real failure is recognized by being in `res.errored` as well.
  */
 export function isConnectionError({ req, res }: Context, error: unknown): boolean {
   return error === req.socket?.errored && error !== res.errored;

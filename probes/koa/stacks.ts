@@ -21,9 +21,9 @@ type MiddlewareArgs = [context: Context | undefined, next: Next];
 type Tools = Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'>;
 
 /**
- * Provides middleware lists in which each function is wrapped for tracing. The original lists are not
- * changed, because apps search them for their own functions. A layer is a router's entry for one route or
- * middleware.
+ * Provides versions of Koa's and the router's middleware lists in which each function is wrapped for tracing.
+ * The original lists are not changed, because an app may search them for a function that it has registered.
+ * A `Layer` is the router's record of one route, or of one middleware that was added with `router.use`.
  */
 export class Stacks {
   readonly #framework: FrameworkTracing;
@@ -135,10 +135,12 @@ export class Stacks {
 }
 
 /**
- * Makes `template`, the path on which a middleware is mounted, the span's route unless the middleware passes
- * the request on. Returns the `next` to give to the middleware. Koa sends the response only after all
- * middleware has run, so a middleware may set a response and still call `next`. Calling `next` therefore
- * counts as passing the request on only if the status is unchanged.
+ * Uses `template`, the path on which a middleware is mounted, as the span's `http.route`, unless the
+ * middleware passes the request on without handling it. Returns the `next` to give to the middleware.
+ *
+ * Koa sends the response only after all middleware has run, so a middleware may set a response and still call
+ * `next`. Calling `next` therefore counts as passing the request on only if the middleware has not changed
+ * the response status.
  */
 function enterMount(call: ServerCall, context: Context, template: string, next: Next): Next {
   const status = getExplicitStatus(context);

@@ -40,9 +40,9 @@ export function getResponseCode(error: unknown): string {
 }
 
 /**
- * Whether `error` comes from Zod, with which the SDK validates request params. Zod's messages quote the
- * params. The `errors` object above does not match them, because Zod is not part of the SDK, so
- * `McpRequest.recordError` uses this check to redact them.
+ * Whether `error` comes from Zod, with which the MCP SDK validates request params. Zod's messages quote the
+ * params, so the caller must redact them. The `errors` object above does not cover Zod's errors, because Zod
+ * is not part of the SDK.
  */
 export function isValidationError(error: unknown): boolean {
   return error instanceof Error && /^\$?ZodError$/.test(error.name);

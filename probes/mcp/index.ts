@@ -32,8 +32,8 @@ export default defineProbe({
 
   attach({ exports: { Protocol, McpServer, StdioServerTransport }, wrap }, { state: tracing }) {
     // A stdio server's stdout carries the protocol, so the agent must not print telemetry there. Reserve
-    // stdout as soon as this class loads: the client also parses whatever is printed before the transport
-    // starts.
+    // stdout as soon as `StdioServerTransport` loads. Waiting until the transport starts would be too late,
+    // because the MCP client also parses earlier output as protocol messages.
     if (StdioServerTransport) reserveStdout();
     if (McpServer) {
       wrap(McpServer.prototype, 'executeToolHandler', toolHandlerWrapper, { whileDisabled: true });

@@ -45,7 +45,10 @@ export interface Peer {
 
 const DEFAULT_PORTS: Readonly<Record<string, number>> = { http: 80, https: 443, ws: 80, wss: 443 };
 
-/** Whether the peer has an HTTP server transport. Checks for methods, since a bundler may rename classes. */
+/**
+ * Whether the peer has an HTTP server transport. The transport is recognized by its methods and not by its
+ * class name, which a bundler may change.
+ */
 export const servesHttp = ({ transport }: Peer): boolean =>
   Boolean(transport?.handleRequest ?? transport?.handlePostMessage);
 

@@ -22,8 +22,8 @@ function extractContext({ params }: Message, arrival: Context): Context {
 function startRequest(tracing: McpTracing, peer: Peer, request: Message, extra?: Extra): McpRequest {
   const arrival = getArrivalContext(peer);
   const parent = extractContext(request, arrival);
-  // If `_meta` supplied a different parent span, link to the span of the HTTP request that carried the
-  // message.
+  // MCP carries trace context in the message's `params._meta`. If the parent named there is not the span of
+  // the HTTP request that carried the message, add a link to that HTTP span.
   const httpSpan = trace.getSpanContext(arrival);
   const needsLink = httpSpan && httpSpan.spanId !== trace.getSpanContext(parent)?.spanId;
   return new McpRequest(tracing, {

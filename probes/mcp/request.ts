@@ -6,8 +6,8 @@ import type { McpTracing, Side } from './tracing.js';
 
 const REQUEST = createContextKey('probewright mcp request');
 /**
- * The maximum recorded length of a method, tool or prompt name or a request id, which a remote peer may
- * choose.
+ * Method names, tool names, prompt names and request ids are truncated to this many characters, because a
+ * remote peer can make them arbitrarily long.
  */
 const MAX_NAME_LENGTH = 128;
 /**
@@ -19,7 +19,10 @@ const UNKNOWN_TARGET = /^(?:MCP error -\d+: )*(?:(?:Tool|Prompt) .* not found$|U
 /** Protocol versions are dates. */
 const PROTOCOL_VERSION = /^\d{4}-\d\d-\d\d$/;
 
-/** For methods whose `params.name` (the "target") is part of the span name, the attribute that records it. */
+/**
+ * Maps a method to the attribute that records its target, which is the tool or prompt in `params.name`. The
+ * target is also part of the span name.
+ */
 const TARGET_ATTRIBUTES = new Map([
   ['tools/call', 'gen_ai.tool.name'],
   ['prompts/get', 'gen_ai.prompt.name'],
@@ -116,17 +119,16 @@ export class McpRequest {
   fail(error: unknown, code: string | undefined): void {
     if (this.#operation.ended) return;
     this.#dropTargetIfUnknown((error as Error | undefined)?.message);
-    // A tool's exception that the SDK rethrows has already been recorded, by `toolHandlerWrapper` in
-    // receiving.ts.
+    // If a tool threw the error and the MCP SDK rethrew it, the probe has already called `recordError`.
     if (!this.#hasRecordedError) this.recordError(error);
     this.endFailed(code ?? errorType(error), code);
   }
 
   recordError(error: unknown): void {
     this.#hasRecordedError = true;
-    // Redact every message that the app did not write. A request that this process sent fails only with
-    // errors from the SDK or the remote peer. A received request fails with the app's own errors, or with the
-    // SDK's validation errors.
+    // `safeMessage` redacts the error messages that the app did not write. On the client side, that is every
+    // message, because errors come from the MCP SDK or the remote peer. On the server side, it is only the
+    // messages of the SDK's validation errors.
     const isFromSdk = this.#side === this.#tracing.client || isValidationError(error);
     this.#operation.fail({ error, safeMessage: isFromSdk ? safeMessage : undefined });
   }
@@ -144,9 +146,9 @@ export class McpRequest {
    * never return after a cancellation.
    */
   endOnAbort(signal: AbortSignal): void {
-    // `onAbort` holds its listener weakly. If the handler hangs, nothing else may reference this object, and
-    // it would be garbage-collected before the abort. So store it on the signal. That does not leak, because
-    // the signal belongs to this request alone.
+    // `onAbort` does not make the signal keep its listener alive. If the handler hangs, this `McpRequest`
+    // could therefore be garbage-collected before the abort. Storing it on the signal prevents that. It is
+    // still freed together with the signal, which no other request shares.
     requestsBySignal.set(signal, this);
     if (signal.aborted) this.endFailed('cancelled');
     else this.#operation.onAbort(signal, () => this.endFailed('cancelled'));

@@ -64,8 +64,9 @@ export const createSendWrapper = (tracing: McpTracing): Wrapper =>
         context: traced.context,
         settle(failed, outcome) {
           if (!failed) return traced.endWithResult(outcome as Result);
-          // The SDK rejects with a timeout error even when the caller has aborted the request. That is not a
-          // failure, unless the signal itself timed out, as one from `AbortSignal.timeout()` does.
+          // If the caller aborts the request, the SDK rejects with a timeout error. A deliberate abort should
+          // not fail the span, so check the signal. An abort by `AbortSignal.timeout()` is a real timeout,
+          // and does fail the span.
           const { aborted, reason } = options?.signal ?? {};
           if (aborted && reason?.name !== 'TimeoutError') return traced.end();
           traced.fail(outcome, getErrorCode(outcome));

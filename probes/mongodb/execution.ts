@@ -16,8 +16,8 @@ const EXECUTION = createContextKey('probewright mongodb execution');
 
 /**
  * For each driver session, whether its latest cursor is a change stream or tailable cursor. Such a cursor
- * polls with `getMore` indefinitely, and the polls are not traced. The session can stand for the cursor,
- * because the driver creates one session per cursor unless the app passes its own.
+ * polls with `getMore` indefinitely, and the polls are not traced. The flag can be stored on the session,
+ * because the driver creates a separate session for each cursor unless the app passes its own session.
  */
 const hasEndlessCursor = createSlot<boolean>();
 
@@ -32,9 +32,9 @@ export class Execution implements Followed {
   readonly #parent = context.active();
   readonly #startTime = performance.now();
   /**
-   * Cleared once the span has been started or skipped. A socket that opens during the call keeps this
-   * `Execution` alive through its async context, and would otherwise keep the operation's documents alive
-   * too.
+   * Cleared once the span has been started or skipped, so that the operation's documents can be garbage
+   * collected. This `Execution` may live much longer than the call, because a socket that opens during the
+   * call refers to it through the socket's async context.
    */
   #operation: Operation | undefined;
   #server: Server | undefined;
@@ -51,7 +51,8 @@ export class Execution implements Followed {
     this.#operation = operation;
     this.context = this.#parent.setValue(EXECUTION, this);
     // Some operations, such as `insertMany` in older drivers, send no command and only run nested operations.
-    // The nested ones report any failure, so tell the outer one not to create a span for it in `settle`.
+    // A nested operation records its own failure. Mark the outer `Execution`, so that its `settle` does not
+    // create a second span for the same failure.
     const outer = Execution.active();
     if (outer) outer.#hasDelegated = true;
   }
@@ -61,11 +62,13 @@ export class Execution implements Followed {
   }
 
   /**
-   * Starts the span for the first command after `select`, and ignores later commands.
+   * Starts the span for the first command that is sent after `select` has recorded the server. Later commands
+   * are ignored.
    *
-   * In older drivers, `Connection.command` may run in the context of another operation, and so call this
-   * method on the wrong `Execution`. That call is ignored like any later command, because those drivers have
-   * already reported the right command from `Server.command`.
+   * With older drivers, the probe calls this method twice for a command: from the driver's `Server.command`,
+   * and then from its `Connection.command`. The second call may run in another operation's context, and so
+   * reach the wrong `Execution`. This is harmless, because that `Execution` has already had its own first
+   * command.
    */
   send([ns, command, options]: CommandArguments): void {
     const session = options?.session;

@@ -33,8 +33,9 @@ export default defineProbe({
       const before = (server: Server, args: CommandArguments) => {
         const execution = Execution.active();
         execution?.select(server);
-        // Older drivers pass the command here, as `(ns, command, options)`. The newest take two arguments and
-        // build the command only once they have a connection, so the `Connection.command` wrapper reports it.
+        // Older drivers call `Server.command(ns, command, options)`, so the command is known here. The newest
+        // drivers pass only two arguments, and build the command once they have a connection. For those
+        // drivers, the `Connection.command` wrapper below reports the command.
         if (args.length > 2) execution?.send(args);
       };
       wrap(exports.Server.prototype, 'command', around({ before }));

@@ -48,7 +48,10 @@ export function describeServer(client: Client, selected: Server | undefined, ns?
   return { host: address?.socketPath ?? address?.host, port: address?.port, namespace: ns?.db };
 }
 
-/** Builds a minimal command document, with only the name and collection, for an operation that sent none. */
+/**
+ * Builds a command document for an operation that failed before it sent a command. The document has only the
+ * command's name and the collection.
+ */
 export function describeUnsentCommand({ commandName, ns }: Operation): Document {
   const collection = ns?.collection === '$cmd' ? undefined : ns?.collection;
   return commandName ? { [commandName]: collection, collection } : {};
@@ -60,9 +63,9 @@ export function opensEndlessCursor({ tailable, pipeline }: Document): boolean {
 }
 
 /**
- * Returns the first write error in a reply, shaped like an error. The server replies `ok` to a batch even if
- * it rejected some writes. The driver throws for them only after `executeOperation` has succeeded, which is
- * too late for the span.
+ * Returns the first write error in a reply, shaped like an `Error`. The server replies `ok` to a batch even
+ * if it rejected some writes. The driver throws an error for the rejected writes only after its
+ * `executeOperation` function has succeeded, when the span has already ended.
  */
 export function findWriteError(reply: unknown): object | undefined {
   const first = (reply as { writeErrors?: { code: number; errmsg: string }[] } | undefined)?.writeErrors?.[0];

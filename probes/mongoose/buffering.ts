@@ -1,10 +1,11 @@
-// Mongoose queues calls that are made before the connection opens, and replays them in the context of the
-// code that opens it. This module restores the context of each original caller.
+// Mongoose queues ("buffers") calls that are made before the connection opens, and replays them in the
+// context of the code that opens the connection. This module restores the context of each original caller.
 //
-// Up to Mongoose 9.0, a queue entry is a method name and its arguments, which end with a callback. The probe
-// cannot swap in arguments with a context-bound callback, because Mongoose finds a timed-out entry by the
-// identity of its arguments. So it saves the context, and restores it in a wrapper of the replayed method.
-// Later versions of Mongoose await a promise instead, which preserves the context without help.
+// Up to Mongoose 9.0, a queue entry is a method name and an array of arguments, which ends with a callback.
+// The probe cannot replace that array with a copy whose callback is bound to the caller's context, because
+// Mongoose finds a timed-out entry by the array's identity. So the probe saves the context, and restores it
+// in a wrapper of the replayed method. Later versions of Mongoose await a promise instead, which preserves
+// the context without help.
 import { type Context, context } from '@opentelemetry/api';
 import { around, type Wrap } from 'probewright/probe';
 

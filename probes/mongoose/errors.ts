@@ -7,8 +7,9 @@ import { around, mongoErrors, redactMongoMessage, type Wrap } from 'probewright/
 export const errors: typeof mongoErrors = {
   ...mongoErrors,
   packages: ['mquery', 'mpath'],
-  // Matching the base class `MongooseError` is not enough, since a minifier renames it. An error's `name`
-  // survives minification, so the errors that quote data are listed by name.
+  // A minifier renames the base class `MongooseError`, so matching that class is not enough. The `name`
+  // property of an error survives minification, so this list also has the `name` of each error whose message
+  // may quote the app's data.
   classes: [
     ...(mongoErrors.classes ?? []),
     'Mongoose*Error',
@@ -22,7 +23,8 @@ export const errors: typeof mongoErrors = {
     'StrictPopulateError',
     'SyncIndexesError',
   ],
-  // Other libraries use the names of these classes too, so these errors are recognised by their properties.
+  // Other libraries also have errors named `ValidationError`, `CastError` and so on, so Mongoose's are
+  // recognised by their properties.
   fields: [
     ...(mongoErrors.fields ?? []),
     ['errors', 'addError'], // ValidationError

@@ -44,9 +44,9 @@ export default defineProbe({
     const aggregate = operation<{ _model?: Model }>(({ _model }) => [_model, 'aggregate']);
     wrap(Aggregate.prototype, 'exec', aggregate);
 
-    // `Model.create` calls `$save`, so that method needs tracing too. Mongoose defines it as an alias of
-    // `save`, and it stays one. If another tool has already replaced one of the two, each is wrapped
-    // separately.
+    // `Model.create` calls `$save`, so that method needs tracing too. Mongoose defines `$save` as an alias of
+    // `save`, so both get the same wrapper. If another tool has already replaced one of the two methods, each
+    // is wrapped separately.
     const documents = Model.prototype;
     const isAlias = documents.$save === documents.save;
     const save = operation<object>((document) => [document.constructor as Model, 'save']);

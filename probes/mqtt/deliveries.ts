@@ -22,9 +22,9 @@ export function startDelivery(messaging: MessagingTracing, client: Client, packe
     consumerGroup: subscription?.group,
   };
   const message = { headers: packet.properties?.userProperties };
-  // The broker sends a retained message to every new subscriber. With the producer's span as their parent,
-  // those deliveries would extend its trace indefinitely. `processBatch` links to the producer's span
-  // instead.
+  // The broker sends a retained message to every new subscriber. If each delivery were a child of the
+  // producer's span, the producer's trace would grow indefinitely. So a retained message goes through
+  // `processBatch`, which links to the producer's span instead of using it as the parent.
   const join = inParts(
     packet.retain ? messaging.processBatch(call, [message]) : messaging.process(call, message),
   );

@@ -1,6 +1,9 @@
 import { messageForms } from 'probewright/probe';
 
-/** The parts of MQTT.js's error messages that contain no user data. The rest of a message is redacted. */
+/**
+ * Keeps the start of an MQTT.js error message that matches one of these templates, which contain no user
+ * data. The rest of the message is redacted.
+ */
 const redact = messageForms(`
   client disconnecting
   {Connection closed|No connection to broker|Message removed}

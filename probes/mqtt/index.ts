@@ -55,14 +55,15 @@ export default defineProbe({
         return client.listenerCount(event) > 0 ? startDelivery(messaging, client, packet) : undefined;
       },
     });
-    // `emit` discards a listener's return value, so each listener is wrapped in order to await its promise.
+    // A message's span must last until its async listeners have finished. `emit` discards the promises that
+    // they return, so each `message` listener is wrapped when the app adds it.
     const listener = follow({ handler: true, start: (_, args) => joinDelivery(args[2]) });
     const listen = around<Client, [event: unknown, listener: Callback]>({
       before(_, args) {
         const [event, original] = args;
-        // `removeListener(original)` finds a wrapper by its `listener` property, but looks only one level
-        // deep. A function that is already such a wrapper, like the one that `once` makes, is not wrapped
-        // again, or the app could no longer remove it.
+        // `removeListener(original)` finds our wrapper by its `listener` property, but follows that property
+        // only once. So skip a function that already has a `listener` property, such as the wrapper that
+        // `once` creates. If it were wrapped again, the app could no longer remove its listener.
         if (event === 'message' && typeof original === 'function' && !('listener' in original)) {
           args[1] = Object.assign(listener(original, guard), { listener: original });
         }
@@ -70,8 +71,8 @@ export default defineProbe({
     });
 
     wrap(prototype, 'publish', createPublishWrapper(messaging));
-    // While the probe is disabled, `emit` must still end pending publish spans and track subscriptions and
-    // limits.
+    // Even while the probe is disabled, the `emit` wrapper must end pending publish spans, and keep track of
+    // the subscriptions and the packet size limit.
     wrap(prototype, 'emit', emit, { whileDisabled: true });
     for (const name of ['on', 'addListener', 'prependListener']) wrap(prototype, name, listen);
     // These methods invoke their callback from a socket event, in the context that opened the connection.

@@ -34,7 +34,8 @@ function estimateSize(value: unknown, name = ''): number {
   if (Array.isArray(value)) return value.reduce((sum, item) => sum + estimateSize(item, name), 0);
   const isBytes = ArrayBuffer.isView(value) || value instanceof ArrayBuffer;
   if (typeof value === 'object' && value !== null && !isBytes && !name) {
-    // An empty key is counted as a space, so that the recursion still treats its value as a user property.
+    // This object holds the user properties. A non-empty `name` is what marks a value as a user property, so
+    // an empty key is passed as a space.
     return Object.entries(value).reduce((sum, [key, item]) => sum + estimateSize(item, key || ' '), 0);
   }
   const valueSize = isBytes ? value.byteLength : Buffer.byteLength(String(value));

@@ -17,7 +17,7 @@ export function createPublishWrapper(messaging: MessagingTracing): Wrapper {
       const [topic, payload, third, fourth] = args;
       const [appOptions, done] = typeof third === 'function' ? [undefined, third] : [third, fourth];
       if (done && typeof done !== 'function') return undefined;
-      // The spread drops inherited properties. That is safe, because MQTT.js also spreads the options.
+      // This copy lacks any inherited properties of the app's options, but MQTT.js ignores those anyway.
       const options = { ...appOptions };
       const name = getTopicName(topic);
       const headers = options.properties?.userProperties ?? undefined;
@@ -39,10 +39,11 @@ export function createPublishWrapper(messaging: MessagingTracing): Wrapper {
           options.properties = changed;
         }
       }
-      // The span ends when the callback runs, so add a callback if the app passed none. There are two
-      // exceptions. While the client is disconnecting, MQTT.js would pass its error to that callback instead
-      // of emitting `error`. At QoS 0, it would add a `drain` listener for every message while the socket's
-      // buffer is full.
+      // The span should end when MQTT.js calls back, so add an empty callback if the app passed none. No
+      // callback is added in two cases, because it would change how MQTT.js behaves:
+      // - While the client is disconnecting, MQTT.js would pass its error to the callback and not emit
+      //   `error`.
+      // - At QoS 0, MQTT.js would add a `drain` listener for every message while the socket's buffer is full.
       const isAcknowledged = options.qos === 1 || options.qos === 2;
       const callback = done || (isAcknowledged && !client.disconnecting ? ignore : undefined);
       args.splice(2, args.length, options);

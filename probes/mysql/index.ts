@@ -58,8 +58,9 @@ export default defineProbe({
   attach({ exports, file, wrap }, { state: sql }) {
     const { prototype } = exports;
     wrap(prototype, 'query', query);
-    // The methods below invoke their callback from a socket event, in the context that opened the connection.
-    // Restore the caller's context.
+    // The methods that are wrapped with `callbackInCaller` invoke their callback from a socket event, so the
+    // callback would run in the context that opened the connection. The wrapper restores the caller's
+    // context.
     if (file === POOL) {
       for (const name of ['getConnection', 'end']) wrap(prototype, name, callbackInCaller);
     }
@@ -82,8 +83,8 @@ export default defineProbe({
     });
     wrap(exports, 'createQuery', created);
 
-    // mysql may never call `end` on queued queries: after `destroy()`, or when the connection is lost and
-    // none of them has a callback. End their spans here.
+    // mysql may never call `end` on a connection's queued queries. This happens after `destroy()`, and also
+    // when the connection is lost while no queued query has a callback. End the spans of those queries here.
     const failAll = around<Connection>({
       before({ _protocol: protocol }, [error]) {
         for (const waiting of protocol._queue) TracedQuery.of(waiting)?.end(true, error);

@@ -13,8 +13,9 @@ import { describeServer, getParameters, type Query, type Source } from './librar
 const tracedQueries = createSlot<TracedQuery>();
 
 /**
- * `start` must be wrapped with the probe's `guard`, so that it does nothing while the probe is disabled.
- * `TracedQuery.end` can call `start`, and runs even while the probe is disabled.
+ * Whoever creates this object must make its `start` do nothing while the probe is disabled, by wrapping it
+ * with the probe's `guard`. The reason is that `TracedQuery.end` can call `start`, and runs even while the
+ * probe is disabled.
  */
 type Tracing = Pick<SqlTracing, 'start' | 'withComment'>;
 
@@ -74,11 +75,13 @@ export class TracedQuery {
 }
 
 /**
- * Wraps the prototype of mysql's `Query`, to end spans and restore the caller's context. The probe does not
- * add listeners instead, because mysql takes an `error` listener to mean that the app handles the error.
+ * Wraps the prototype of mysql's `Query`, to end spans and restore the caller's context. Listening to the
+ * query's events would change the app's behaviour, because mysql takes an `error` listener to mean that the
+ * app handles the error.
  */
 export function traceQueries(wrap: Wrap, prototype: object): void {
-  // A query invokes its callback from `end`. The callback and the listeners get the context of the caller.
+  // mysql invokes the app's callback from `end`, and the app's listeners from `emit`. Both methods are run in
+  // the context in which the app made the query.
   const end = around({
     before(query, [error]) {
       const traced = tracedQueries.get(query);

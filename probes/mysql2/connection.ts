@@ -20,15 +20,16 @@ interface PreparedStatement {
   readonly _connection: Connection;
 }
 
-/** What the functions that install this probe's wrappers need from `attach`. */
+/** The helpers and options that the probe passes to `traceConnections` and `traceCommands`. */
 export interface Hooks extends Pick<ProbeContext, 'wrap' | 'guard'> {
   readonly sql: SqlTracing;
   readonly options: { readonly 'sql-comment': boolean };
 }
 
 /**
- * The traced queries that need an SQL comment with the trace context. The key is the context in which `query`
- * runs. `query` calls `format` in that context, so the `format` wrapper can look the traced query up.
+ * Maps the context in which `Connection.query` runs to the traced query, if that query needs an SQL comment
+ * with the trace context. mysql2's `query` calls `format`, so the `format` wrapper can find the traced query
+ * by the active context.
  */
 const callsToComment = createSlot<DatabaseCall>();
 
@@ -48,10 +49,12 @@ export function traceConnections(prototype: object, hooks: Hooks): void {
   wrap(prototype, 'format', createFormatWrapper(sql));
   wrap(prototype, 'prepare', createPrepareWrapper(hooks));
 
-  // The connection's constructor calls `addCommand` for the handshake, so this hook also creates the
-  // `Session` before anything can change the configured database.
+  // `trackChangeUser` also creates the connection's `Session`, which copies the database name from the
+  // config. mysql2 calls `addCommand` in the connection's constructor, so the copy is made before anything
+  // can change the config.
   wrap(prototype, 'addCommand', around({ before: trackChangeUser }));
-  // When a connection fails, mysql2 notifies only the commands that have a callback. End all open spans here.
+  // When a connection fails, mysql2 notifies only the commands that have a callback. The spans of the other
+  // commands would stay open, so end all of the connection's open spans here.
   const failAll = (connection: Connection, [error]: unknown[]) => Session.of(connection).failAll(error);
   wrap(prototype, '_notifyError', around({ before: failAll }), { whileDisabled: true });
 
@@ -62,7 +65,10 @@ export function traceConnections(prototype: object, hooks: Hooks): void {
   }
 }
 
-/** Updates the session's database after `changeUser`, whose command is the only one with `currentConfig`. */
+/**
+ * Updates the session's database when a `changeUser` command succeeds. That command is recognised by its
+ * `currentConfig` property, which no other command has.
+ */
 function trackChangeUser(connection: Connection, [command]: [Command & { database?: string }]): void {
   const session = Session.of(connection);
   if (!('currentConfig' in command) || !command.onResult) return;
@@ -92,8 +98,9 @@ function createFormatWrapper(sql: SqlTracing): Wrapper {
 
 /**
  * Creates the wrapper for `Connection.prepare`. A failed `prepare` gets a span, because no execution will
- * follow to report the error. A successful one gets no span. Its statement is used to reach the unexported
- * statement class, whose `execute` method is then wrapped.
+ * follow to report the error. A successful `prepare` gets no span, but its executions do. mysql2 does not
+ * export the class of prepared statements, so `execute` is wrapped on the prototype of the statement that
+ * `prepare` yields.
  */
 function createPrepareWrapper({ sql, wrap, guard }: Hooks): Wrapper {
   const execute = follow<PreparedStatement>({

@@ -28,13 +28,16 @@ export interface Command extends EventEmitter {
   onResult?: Callback | undefined;
 }
 
-/** The arguments of `query` and `execute`: a text, options or a command, then values and a callback. */
+/**
+ * The arguments of `query` and `execute`. `sql` is the SQL text, an options object or a `Command`. If there
+ * are no values, the callback may be the second argument.
+ */
 export type QueryArguments = [sql?: unknown, values?: unknown, callback?: unknown];
 
 /**
- * Returns the object in the prototype chain that defines `method`. From mysql2 3.11.5 most methods are on a
- * base class. A pooled connection may inherit only from that base class, so wrapping the exported class would
- * miss it.
+ * Returns the object in the prototype chain that defines `method`. Since mysql2 3.11.5, most methods are on a
+ * base class of the exported class. A pooled connection may extend that base class directly, so a wrapper on
+ * the exported class would not apply to pooled connections.
  */
 export function findMethodOwner(prototype: object, method: string): object {
   return Object.hasOwn(prototype, method)

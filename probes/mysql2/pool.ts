@@ -17,8 +17,9 @@ type Waiter = Callback & { [CALLER]?: Context };
  * obtained.
  */
 export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void {
-  // The `query` or `execute` call in progress. Both call `getConnection` synchronously, whose wrapper reads
-  // this variable to learn which query fails if there is no connection.
+  // The `query` or `execute` call in progress. Both methods call `getConnection` synchronously. The
+  // `getConnection` wrapper reads this variable, so that it can record that query as failed if no connection
+  // is obtained.
   let currentCall: { method: string; args: QueryArguments } | undefined;
   for (const method of ['query', 'execute']) {
     const trackCall = around<Source, QueryArguments>({
@@ -46,7 +47,8 @@ export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void
       currentCall = undefined;
       if (typeof callback !== 'function') return undefined;
       // When a connection is lost, the pool calls `getConnection` again with a callback from its queue. That
-      // callback is already wrapped, so just run the retry in its caller's context.
+      // callback is already wrapped. Returning its saved context makes `around` run this call in the context
+      // of the original caller.
       if (callback[CALLER]) return callback[CALLER];
       const caller = context.active();
       args[0] = callbackIn<Waiter>(caller, callback, (failed, error) => {

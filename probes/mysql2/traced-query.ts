@@ -49,13 +49,16 @@ export class TracedQuery implements Followed {
     if (this.call) this.#session.settle(this.call, failed, error);
   };
 
-  /** Called when `query` or `execute` has thrown, or has returned its command. The result arrives later. */
+  /**
+   * Called when mysql2's `query` or `execute` method returns or throws. `outcome` is the returned command
+   * object or the thrown error. It is never the query's result, which arrives later.
+   */
   settle(threw: boolean, outcome: unknown): void {
     if (threw) {
       this.end(true, outcome);
     } else if (this.#isRefused) {
-      // If there is no callback, mysql2 emits the error on the connection and not on the command. Nothing
-      // would end the span later, so end it now.
+      // The connection was closing, so mysql2 rejected the command. Without a callback, mysql2 emits that
+      // error on the connection and not on the command. Nothing would end the span later, so end it now.
       this.end(true);
     } else if (!tracedQueries.get(outcome)) {
       tracedQueries.set(outcome as Command, this);

@@ -1,8 +1,9 @@
 import type { Destination, Message, MessagingCall } from 'probewright/probe';
 import type { Headers, Msg, Protocol } from './library.js';
 
-// Matches NATS's reserved subjects, such as `$SYS.REQ`. A first token of `$` and capital letters is always
-// reserved. Such a token can also come later, after an account's prefix. There only the known system tokens
+// Matches NATS's reserved subjects, such as `$SYS.REQ`. A subject is a list of dot-separated tokens, and it
+// is reserved if its first token is `$` followed by capital letters. A reserved subject can also follow an
+// account's prefix, as in `acct.$SYS.REQ`. After the first token, only known system tokens such as `$SYS`
 // match, so that an app's subject such as `quotes.$ACME` is still traced.
 const RESERVED = /(?:^\$[A-Z]+|\.\$(?:JSC?|KV|O|OBJ|SRV|SYS))(?:\.|$)/;
 // Matches JetStream API subjects by their later tokens, because the client's `apiPrefix` option can replace

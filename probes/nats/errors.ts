@@ -1,6 +1,9 @@
 import { messageForms } from 'probewright/probe';
 
-/** The parts of error messages that contain no user data, for NATS client versions 2 and 3 and JetStream. */
+/**
+ * Redacts an error message, keeping only the start that matches one of these templates. The templates contain
+ * no user data, and cover versions 2 and 3 of the NATS client, and JetStream.
+ */
 const redact = messageForms(`
   {503|TIMEOUT|CANCELLED|DISCONNECT|CONNECTION_CLOSED|CONNECTION_DRAINING|MAX_PAYLOAD_EXCEEDED}
   {BAD_SUBJECT|BAD_PAYLOAD|BAD_HEADER|REQUEST_ERROR|Bad JSON}

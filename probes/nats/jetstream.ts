@@ -10,8 +10,9 @@ type Tools = Pick<ProbeContext, 'wrap' | 'guard'>;
 type Client = { readonly nc: Connection };
 type Handler = (...args: unknown[]) => unknown;
 
-// Set during `consumer.next()` and `client.pull()`. They fetch a message through the library's own iterators
-// and callbacks, which must not get `process` spans because the app is not handling the message yet.
+// This key is set during `consumer.next()` and `client.pull()`. Both methods fetch a message through the
+// library's own iterators and callbacks, which must not get `process` spans because the app is not handling
+// the message yet.
 const PULLING = createContextKey('probewright nats pulling');
 const isPulling = () => context.active().getValue(PULLING) === true;
 

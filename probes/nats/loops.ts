@@ -3,8 +3,8 @@ import { around, type MessagingOperation, type Wrapper, whenSettled } from 'prob
 import type { State } from './state.js';
 
 /**
- * Starts the operation for one iteration, or returns `undefined` to leave the item untraced. `loop` is the
- * context in which the `for await` loop runs.
+ * Starts the span for one iteration, or returns `undefined` to leave the item untraced. `loop` is the context
+ * in which the `for await` loop runs.
  */
 type StartIteration<Source, Item> = (
   source: Source,
@@ -13,9 +13,9 @@ type StartIteration<Source, Item> = (
 ) => MessagingOperation | undefined;
 
 /**
- * How long a loop body may run before its span is ended as abandoned. The limit is needed because code may
- * call `next()` once and drop the iterator. It is generous because that looks the same as a slow loop body,
- * and stream consumers do run long jobs.
+ * How long a loop body may run before its span is ended as abandoned. The limit is needed because an app may
+ * call `next()` once and then drop the iterator. It is high because a dropped iterator cannot be told apart
+ * from a slow loop body, and stream consumers do run long jobs.
  */
 const MAX_ITERATION_MS = 60 * 60 * 1000;
 
@@ -53,8 +53,8 @@ function watch<Item>(
     end();
     const loop = context.active();
     return whenSettled(next.apply(iterator, args), (failed, outcome) => {
-      // A reader that prefetches has several `next()` calls pending. The previous item's span may then have
-      // started after the `end()` above, so end it now.
+      // An app that prefetches has several `next()` calls pending at once. The previous item may then have
+      // arrived, and started its span, after the `end()` above. End that span before starting another.
       end();
       const step = outcome as IteratorResult<Item>;
       if (failed || step.done) return;

@@ -89,9 +89,12 @@ function startResponse(state: State, message: Msg, options: SendOptions | undefi
 }
 
 /**
- * Returns the parent context for the span of a response. Normally that is the active context. But when the
- * app responds from a `for await` body or from its own work queue, the request's `process` span is not
- * active. The context that was saved for that span is then returned instead.
+ * Returns the parent context for the span of a response, which belongs under the `process` span of the
+ * request. `contexts` was saved when that span started.
+ *
+ * Normally the active context is the right parent. But the `process` span is not active when the app responds
+ * from a `for await` body (`contexts.loop`), or from outside the request's trace, as in a work queue. In
+ * those cases the result is `contexts.context`, which holds the `process` span.
  */
 function findResponseParent(contexts: ProcessContexts | undefined): Context | undefined {
   if (!contexts) return undefined;

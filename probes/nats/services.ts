@@ -18,10 +18,12 @@ interface Request {
 const unwrapMessage = ({ msg }: Request): Msg => ('msg' in msg ? unwrapMessage(msg) : msg);
 
 /**
- * Traces the endpoints of NATS services. The span covers the app's handler or loop iteration, and not the
- * callback of the endpoint's subscription as it would for a plain subscription. That callback belongs to the
- * library and hides the outcome: it catches the handler's exceptions, or only queues the request for an
- * iterator.
+ * Traces the endpoints of NATS services. Each span covers one call of the app's handler, or one iteration of
+ * the app's `for await` loop over the requests.
+ *
+ * Every endpoint also has a subscription, but a span around that subscription's callback would miss the
+ * outcome. The callback belongs to the NATS library, and either catches the handler's exceptions or only
+ * queues the request for the loop.
  */
 export function traceServices(
   { ServiceImpl }: Record<'ServiceImpl', Class>,

@@ -2,7 +2,10 @@ import type { Context } from '@opentelemetry/api';
 import { createSlot, MessagingTracing, type messagingOptions, type ProbeContext } from 'probewright/probe';
 import { errors, errorType } from './errors.js';
 
-/** The contexts in which a received message is being handled. `respond()` takes its parent from them. */
+/**
+ * The contexts in which a received message is being handled. They are saved in order to choose the parent
+ * span when the app calls `message.respond()`.
+ */
 export interface ProcessContexts {
   /** The context in which the message's `process` span is active. */
   readonly context: Context;

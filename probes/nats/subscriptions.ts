@@ -33,9 +33,11 @@ export function traceSubscriptions(
 }
 
 /**
- * Whether a message is for the library's own use: a reply to a request, a JetStream message that the app has
- * not consumed yet, or a status message. The status code must be checked before `isInbox` reads `publisher`,
- * which is missing from the status messages that the library creates itself, such as for missed heartbeats.
+ * Whether a message is for the NATS client's own use: a reply to a request, a JetStream message that the app
+ * has not consumed yet, or a status message.
+ *
+ * The client creates some status messages itself, such as for missed heartbeats. These have no `publisher`,
+ * so `isInbox` would throw on them. That is why the status code (`headers.code`) is checked first.
  */
 function isLibraryMessage(
   { requestSubject }: Subscription,

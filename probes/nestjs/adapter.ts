@@ -14,12 +14,14 @@ export function watchAdapter({ wrap, findCall }: Tools, adapter: Adapter): void 
         const call = findCall(args[0]);
         if (!call) return undefined;
         // On Express, Nest registers middleware and the not-found handler as routes, so the `express` probe
-        // has just recorded their path as `http.route`. Clear it. This also clears the route of a controller
-        // that passed the request on because its version or host did not match.
+        // has just recorded their path as `http.route`. Clear that route. If an earlier controller matched
+        // the path but declined the request, because of its API version or host, the controller's route is
+        // not kept either.
         if (isExpress) call.setRoute(undefined);
         if (typeof path === 'string') args[2] = call.enterMount(path, args[2]);
-        // Restore the request's context, which an earlier middleware may have lost. The `fastify` probe
-        // cannot do that, because Fastify runs all middleware inside a single hook.
+        // Run the function in the request's context, which an earlier middleware may have lost. On Fastify,
+        // all middleware runs inside a single hook, so the `fastify` probe cannot restore the context between
+        // one middleware and the next.
         return call.resume();
       },
     });

@@ -27,8 +27,8 @@ export function watchControllers(
           },
           statusSoFar: ([, response]) => response?.statusCode,
         });
-        // Apply the wrapper directly. `wrap` would also register it for later removal, which is too costly
-        // here: for a request-scoped controller, Nest calls `create` on every request.
+        // Apply `follow` directly, not through `wrap`. `wrap` registers each wrapper for later removal, which
+        // is too costly here: for a request-scoped controller, Nest calls `create` on every request.
         return follow(original.apply(this, args), guard);
       };
     },

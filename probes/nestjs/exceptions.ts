@@ -9,8 +9,9 @@ type ProxyArguments = [callback: unknown, exceptionsHandler: object];
  * Records each error on the server span before Nest's exception filters turn it into a response. Express and
  * Fastify never see these errors, so their probes cannot record them.
  *
- * @param platformHandlers The `ExceptionsHandler` objects for errors that come from Express or Fastify. They
- *   receive the error after Nest has converted it, so `recordPlatformError` records the original instead.
+ * @param platformHandlers This function adds to the set each Nest `ExceptionsHandler` that handles errors
+ *   raised by the platform (Express or Fastify). Nest converts such an error before the handler receives it.
+ *   So the probe skips these handlers, and `recordPlatformError` records the original error.
  */
 export function watchExceptions(
   { wrap, findCall }: Tools,
@@ -27,9 +28,9 @@ export function watchExceptions(
   });
 
   // Every Nest app calls `createExceptionLayerProxy(callback, exceptionsHandler)` at start-up, to handle
-  // errors that come from Express or Fastify. The probe uses both arguments. `callback` receives each such
-  // error before Nest converts it. The class of `exceptionsHandler` also handles the errors of every route,
-  // in `next`.
+  // errors that come from Express or Fastify. The probe wraps `callback`, which receives each such error
+  // before Nest converts it. The probe also wraps the `next` method on the class of `exceptionsHandler`,
+  // because Nest passes the errors of every route to that method.
   const recordPlatformError = around<unknown, [error: unknown, ...HandlerArguments]>({
     before: (_, [error, ...handlerArguments]) => record(error, handlerArguments),
   });

@@ -1,9 +1,9 @@
 // The `express` and `fastify` probes already report a Nest app's routes. This probe adds what they cannot
 // see, mainly the errors that Nest's exception filters handle.
 //
-// It wraps `NestApplication.init` and reaches Nest's internal classes through the application object.
-// Targeting the files of those classes would not always work. When an older Node loads Nest's ES modules with
-// `require`, the agent's module hooks see only the package's entry point.
+// The probe wraps `NestApplication.init` and reaches Nest's internal classes through the application object.
+// Listing the files of those classes under `targets` would not always work: when an older Node loads Nest's
+// ES modules with `require`, the agent's module hooks see only the package's entry point.
 import { around, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import { watchAdapter } from './adapter.js';
 import { watchControllers } from './controllers.js';
@@ -26,8 +26,9 @@ export default defineProbe({
 
   load: (probe) => ({
     framework: new FrameworkTracing(probe),
-    // The `ExceptionsHandler` objects for errors from Express or Fastify. They receive Nest's converted
-    // error, so exceptions.ts ignores them and records the original instead.
+    // Nest's `ExceptionsHandler` objects for errors that Express or Fastify raise. Nest converts such an
+    // error before these handlers receive it, so `watchExceptions` skips them and records the original error
+    // instead.
     platformHandlers: new WeakSet<object>(),
   }),
 

@@ -16,9 +16,9 @@ const APIS: Readonly<Record<string, Api>> = {
 };
 
 /**
- * Traces chat completions, responses and embeddings requested through the `openai` package, including
- * streams, Azure OpenAI and compatible servers. It records token usage, and prompts only with
- * `capture-content`.
+ * Traces calls to the Chat Completions, Responses and Embeddings APIs through the `openai` package, including
+ * streamed calls and calls to Azure OpenAI or a compatible server. It records token usage. Prompts are
+ * recorded only if the `capture-content` option is on.
  */
 export default defineProbe({
   id: 'openai',

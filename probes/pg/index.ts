@@ -57,8 +57,8 @@ export default defineProbe({
   attach({ exports, file, wrap }, { state }) {
     if (file === PARAMETERS) {
       // A pool's span needs the host, port and database before any client exists. The pool has only raw
-      // options, such as a connection string, or none if it relies on the `PG*` environment variables. This
-      // file exports pg's `ConnectionParameters` class, which resolves them.
+      // options, such as a connection string, or none if it relies on the `PG*` environment variables. Here
+      // `exports` is pg's `ConnectionParameters` class, which derives the three values from those sources.
       state.resolve = (options) => new exports(options);
       return;
     }
@@ -83,7 +83,8 @@ export default defineProbe({
     wrap(exports.Query.prototype, 'handleError', handleErrorWrapper, { whileDisabled: true });
     wrap(client, 'connect', callbackInCaller);
     wrap(client, 'end', callbackInCaller);
-    // A `LISTEN` notification is not part of the trace that opened the connection.
+    // A `LISTEN` notification does not belong to the trace that opened the connection, so its listeners run
+    // in the root context.
     const emit = around({ before: (_, [event]) => (event === 'notification' ? ROOT_CONTEXT : undefined) });
     wrap(client, 'emit', emit);
     tracePool(wrap, Object.getPrototypeOf(exports.Pool.prototype), sql, (options) => state.resolve(options));

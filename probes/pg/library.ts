@@ -50,8 +50,9 @@ const CONFIG_KEYS =
   'text values name rows types rowMode queryMode binary portal callback query_timeout'.split(' ');
 
 /**
- * Returns a copy of the caller's query config with `changes` applied. The known keys are read explicitly,
- * because a spread would miss inherited getters, which may depend on private state.
+ * Returns a copy of the caller's query config with `changes` applied, or just the new text if the config is a
+ * string. The `CONFIG_KEYS` are read one by one, because the config may be a class instance whose getters a
+ * spread would miss. The copy cannot inherit those getters either, since they may read private fields.
  */
 export function copyConfig(config: string | QueryConfig, changes: QueryConfig): string | QueryConfig {
   if (typeof config === 'string') return changes.text as string;

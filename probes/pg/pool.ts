@@ -26,7 +26,10 @@ const waiters = createSlot<Context>();
 interface PooledQuery {
   /** The first argument of `Pool.query`. The matching `Client.query` call receives the same value. */
   config: unknown;
-  /** The query's span, if it executes a prepared statement by name, whose text only the client can supply. */
+  /**
+   * The traced call, if the query names a prepared statement and so has no SQL text. `claimPooledQuery` adds
+   * the text to the span later, from the client that runs the query.
+   */
   callWithoutText: DatabaseCall | undefined;
 }
 
@@ -57,7 +60,7 @@ export function tracePool(
       if (!args[0] || typeof args[0] === 'function' || isSubmittable(args[0])) return undefined;
       const endpoint = endpoints.get(self) ?? resolve(self.options);
       endpoints.set(self, endpoint);
-      // Drop trailing empty arguments, so that a callback is the last argument, where `follow` expects it.
+      // Drop trailing empty arguments, because `follow` recognizes a callback only as the last argument.
       while (!args.at(-1)) args.pop();
       const call = startQuery(sql, endpoint, args);
       const pooled: PooledQuery = { config: args[0], callWithoutText: lacksText(args) ? call : undefined };
@@ -67,8 +70,9 @@ export function tracePool(
   wrap(pool, 'query', query);
   wrap(pool, 'end', callbackInCaller);
 
-  // The pool serves a waiting caller, and runs its own event listeners, in the context of whichever request
-  // released a connection. The following wrappers restore the waiting caller's context.
+  // When a request releases a connection, the pool hands it to the next waiting caller. That caller's
+  // callback and the pool's event listeners would then run in the releasing request's context. The following
+  // wrappers run them in the waiting caller's context instead.
   const connect = around<Pool>({
     before(_, args) {
       if (typeof args[0] === 'function') args[0] = callbackIn(context.active(), args[0]);

@@ -38,8 +38,8 @@ export function startQuery(
 }
 
 /**
- * Whether the query executes a prepared statement by name only, in which case only the connection has its
- * text.
+ * Whether the query has no SQL text, because it executes a prepared statement by name. The text must then be
+ * looked up on the connection that prepared the statement.
  */
 export const lacksText = ([config]: QueryArguments): boolean =>
   typeof config === 'object' && config.text == null;
@@ -79,8 +79,8 @@ export function withLateText(
 }
 
 /**
- * Moves the callback, which pg also accepts as `config.callback`, to the last argument, where `follow`
- * expects it.
+ * Makes the query's callback the last argument, because the probe's wrapper of `query` looks for a callback
+ * only there. Drops trailing empty arguments, and appends a callback that was passed as `config.callback`.
  */
 export function moveCallbackLast(args: QueryArguments): void {
   while (args.length > 1 && !args.at(-1)) args.pop();
@@ -102,9 +102,10 @@ const createEndWrapper = (failed: boolean) =>
       const call = calls.get(query);
       // pg defers an error from parsing a row until the query finishes.
       const parseError = query._canceledDueToError;
-      // `errorOrigin` reads the stack trace to find whose code threw, and caches the result for redaction.
-      // Call it now, because pg is about to replace the stack trace. An error from the app's type parser or
-      // `toPostgres` method would then look like one of pg's.
+      // How an error's message is redacted depends on which package created the error. `errorOrigin` reads
+      // that from the stack trace, and caches the result. Call it now, because pg is about to replace the
+      // stack trace. After that, an error from the app's type parser or `toPostgres` method would look like
+      // an error from pg.
       if (failed) errorOrigin(parseError || error);
       call?.settle(failed || Boolean(parseError), parseError || error);
       return call?.caller;
@@ -130,8 +131,8 @@ const HANDLERS = Object.entries({
 const readWrapper = around({ before: (cursor) => calls.get(cursor)?.markActive() });
 
 /**
- * Keeps `call` open until a submittable, such as a cursor or a stream, has finished, failed or been
- * abandoned.
+ * Keeps the span of `call` open until `query` has finished, failed or been abandoned. `query` is what pg
+ * calls a submittable: an object with a `submit` method, such as a cursor or a stream.
  */
 export function followSubmittable(wrap: Wrap, query: QueryConfig, call: DatabaseCall): void {
   calls.set(query, call);

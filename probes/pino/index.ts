@@ -1,7 +1,10 @@
-// Wraps `asJson`, the internal method that serializes every pino log line. Working on the finished text means
-// that the app's mixins, formatters and serializers never see the trace fields, and that log records contain
-// only what is left after the app's redaction. thread-stream is a target so that the probe can detect
-// `pino-opentelemetry-transport`, which exports log records itself.
+// Wraps `asJson`, the internal method that serializes every pino log line. The probe works on the finished
+// text, so the app's mixins, formatters and serializers never see the trace fields, and exported log records
+// contain only what is left after the app's redaction.
+//
+// The probe also watches `thread-stream`, the package that runs pino's transports, to detect
+// `pino-opentelemetry-transport`. That transport exports log records itself, so the probe must not export
+// the same lines again.
 import { context } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge, logOptions } from 'probewright/probe';
 import { createSymbolFinder, type LineArguments, type Logger } from './library.js';
@@ -18,7 +21,8 @@ export default defineProbe({
   group: 'logs',
   description: "Adds trace ids to pino's log lines, and can export the lines as log records.",
   targets: [
-    // Every logger inherits from this file's prototype, however pino was imported.
+    // Every logger inherits from the prototype that `lib/proto.js` defines, regardless of how the app imports
+    // pino.
     { package: 'pino', versions: '>=6.14.0 <7 || >=7.11 <11', file: 'lib/proto.js' },
     { package: 'thread-stream', versions: '>=0.15.1 <5' },
   ],
@@ -32,8 +36,9 @@ export default defineProbe({
     const prototype = Object.getPrototypeOf(exports());
     const write = createSymbolFinder('write')(prototype) as symbol;
     const asJson = createSymbolFinder('asJson')(prototype) as symbol;
-    // Older versions of pino ignore the `hooks.streamWrite` option, and a record must not wait for a hook
-    // that never runs. The source text of `write` shows whether this version calls the hook.
+    // If a logger has a `hooks.streamWrite` option, the log record is emitted only after that hook has run.
+    // Older versions of pino never call the hook, so the record would never be emitted. The source text of
+    // `write` shows whether this version calls the hook.
     const supportsStreamWrite = String(prototype[write]).includes('streamWrite');
     const records = new RecordEmitter(bridge, transports, wrap, supportsStreamWrite);
 

@@ -6,7 +6,10 @@ export interface Logger {
   readonly [member: symbol]: unknown;
 }
 
-/** The arguments of `asJson`. `time` is a serialized fragment of the line, such as `,"time":17`. */
+/**
+ * The arguments of `asJson`, pino's internal method that serializes a log line. `time` is a ready-made
+ * fragment of the line, such as `,"time":17`.
+ */
 export type LineArguments = [fields: unknown, message: unknown, level: number, time: string];
 
 export const HOOKS = Symbol.for('pino.hooks');

@@ -104,9 +104,10 @@ export class RecordEmitter {
   }
 
   /**
-   * Returns, by field name, the logged `Error` objects that may become the record's exception. An `Error`
-   * object bypasses the app's masking. So it qualifies only if its stack appears in the written line anyway,
-   * or if the logger has no masking that could apply to its field.
+   * Returns, by field name, the logged `Error` objects that may become the record's exception. Reading an
+   * original `Error` could expose data that the app masks in its logs. An error is therefore included only if
+   * the written line already has a stack for it, or if the logger has no masking that could apply to its
+   * field.
    */
   #findErrors(logger: Logger, logged: unknown, written: Record<string, unknown>): Record<string, unknown> {
     const hasStack = (key: string) => typeof ownValue(written[key], 'stack') === 'string';

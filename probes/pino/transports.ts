@@ -28,9 +28,10 @@ export class Transports {
   }
 
   /**
-   * Returns a proxy for the `ThreadStream` class, whose constructor receives the resolved path of every
-   * transport. `pino.transport` cannot be wrapped instead: it resolves transport names relative to the files
-   * on the call stack, and a wrapper would put Probewright's file first.
+   * Returns a proxy for the `ThreadStream` class, which records whether each new stream uses the
+   * OpenTelemetry transport. pino passes the resolved path of every transport to that constructor.
+   * `pino.transport` cannot be wrapped instead: it resolves transport names relative to the files on the call
+   * stack, and a wrapper would put Probewright's file first.
    */
   watch(original: ThreadStream): ThreadStream {
     this.#classes.push(original);

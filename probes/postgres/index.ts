@@ -1,13 +1,15 @@
-// Postgres.js exports one function, which creates a client. Its queries are lazy promises of an unexported
-// class. The probe wraps that function, gets the `Query` class from a sample query, and wraps the method that
-// starts a query's execution. The method differs between versions 3 and 4.
+// Postgres.js exports one function, which creates a client. A client's queries are lazy promises of the class
+// `Query`, which is not exported. So the probe wraps the exported function, and creates a sample query on
+// each new client to reach that class. It then wraps the method that starts a query, which differs between
+// versions 3 and 4.
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, callbackIn, defineProbe, SqlTracing, sqlErrors, sqlServerOptions } from 'probewright/probe';
 import { cursorWrapper } from './results.js';
 import { traceVersion3 } from './version-3.js';
 import { traceVersion4 } from './version-4.js';
 
-// A `LISTEN` notification is not part of the trace that called `listen`.
+// Run the callback of `listen(channel, callback)` in the root context, because a notification does not belong
+// to the trace in which the app subscribed.
 const listen = around({
   before(_, args) {
     if (typeof args[1] === 'function') args[1] = callbackIn(ROOT_CONTEXT, args[1]);
@@ -35,7 +37,7 @@ export default defineProbe({
         // biome-ignore lint/suspicious/noExplicitAny: the tag function, with its methods
         after(_self, _args, client: any, threw) {
           if (threw) return;
-          // The sample is never sent to the server, because nothing awaits it.
+          // This query only gives access to the `Query` class. Nothing awaits it, so it is never sent.
           const sample = client.unsafe('');
           trace(wrap, sql, sample, client.options);
           wrap(Object.getPrototypeOf(sample), 'cursor', cursorWrapper);

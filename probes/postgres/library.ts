@@ -30,7 +30,8 @@ export interface Query {
 }
 
 /**
- * Describes the server. With several hosts it reports the first, since the one to be used is not yet known.
+ * Describes the database server. If the client has several hosts, this reports the first, because it is not
+ * yet known which host will run the query.
  */
 export function describeServer({ host, port, path, database }: ClientOptions): DatabaseServer {
   return { host: path || host[0], port: port[0], namespace: database ?? undefined };

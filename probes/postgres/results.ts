@@ -7,15 +7,17 @@ import type { Query, RowCallback } from './library.js';
 const isIterated = createSlot<boolean>();
 
 /**
- * Wraps `Query.prototype.cursor`, which returns an async iterable, or the query itself if given a callback.
+ * Wraps `Query.prototype.cursor` to record whether the app iterates the cursor. `cursor()` returns an async
+ * iterable, whereas `cursor(callback)` returns the query itself.
  */
 export const cursorWrapper = around<Query>({
   after: (query, _args, result) => isIterated.set(query, result !== query),
 });
 
 /**
- * Runs the app's row callbacks in the caller's context. For a cursor that the app iterates, it also marks the
- * span idle between batches, which makes the span end after a timeout if the app abandons the cursor.
+ * Makes the callback of `forEach` or `cursor` run in the context of the code that started the query. If the
+ * app iterates the cursor instead, marks the span as idle between batches, so that the span ends after a
+ * timeout if the app abandons the cursor.
  */
 export function watchRows(query: Query, call: DatabaseCall): void {
   if (query.forEachFn) query.forEachFn = callbackIn(call.caller, query.forEachFn);

@@ -27,8 +27,8 @@ function start(sql: SqlTracing, query: Query3): void {
   const built = tryToBuild(() => build(query, options));
   const call = sql.start({ text: built?.text, parameters: built?.values, server: describeServer(options) });
   if (!call) return;
-  // Only unprepared `sql.unsafe()` queries get an SQL comment, since a prepared statement's text must not
-  // vary.
+  // `withComment` may add the trace context to the SQL as a comment, which differs for every call. A prepared
+  // statement's text must not vary, so only unprepared `sql.unsafe()` queries (not `tagged`) get the comment.
   if (built?.text && !query.tagged && !isPrepared(query, options)) {
     query.strings = [sql.withComment(built.text, call)];
   }

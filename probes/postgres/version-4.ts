@@ -13,7 +13,10 @@ interface Query4 extends Query {
   readonly handler: { readonly options?: ClientOptions };
   /** The queries of `sql.batch`. */
   readonly parts?: readonly Query4[];
-  /** Builds the query once and caches the result, so a change to the result's `text` is what gets sent. */
+  /**
+   * Builds the query once and caches the result. The library sends that cached object, so the probe can
+   * change the SQL by assigning to its `text`.
+   */
   build(): BuiltQuery;
 }
 

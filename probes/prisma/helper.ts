@@ -1,17 +1,17 @@
 // On every call, Prisma looks for a tracing helper (the object to which it reports its work) in two globals:
-// first in one with its major version, such as `V7_PRISMA_INSTRUMENTATION`, and then in this one. The probe
-// uses only the second. So if another agent registers a helper, even later, Prisma uses that helper instead
-// and no span is created twice.
+// first in a versioned global such as `V7_PRISMA_INSTRUMENTATION`, and then in `PRISMA_INSTRUMENTATION`. The
+// probe sets only the unversioned global. So if another agent registers a helper, even later, Prisma uses the
+// other agent's helper, and no span is created twice.
 const KEY = 'PRISMA_INSTRUMENTATION';
 
 /**
- * Registers a no-op tracing helper for the probe to wrap, unless one is already registered. The helper is
- * removed when `signal` aborts.
+ * Returns a no-op tracing helper for the probe to wrap. The helper is registered with Prisma unless the
+ * global is already set, and is unregistered when `signal` aborts.
  */
 export function registerHelper(signal: AbortSignal): object {
   const helper = {
-    // `true` would request engine spans for SQL statements, which the database driver's probe already
-    // creates.
+    // Returning `true` would make Prisma's query engine report a span for each SQL statement. The database
+    // driver's probe already creates those spans.
     isEnabled: () => false,
     // Prisma's own value for "not traced".
     getTraceParent: () => '00-10-10-00',

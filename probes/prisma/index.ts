@@ -28,8 +28,9 @@ export default defineProbe({
     { package: '@prisma/client', versions, file: 'runtime/client.mjs' },
     { package: '@prisma/client', versions, file: 'runtime/library.js' },
     { package: '@prisma/client', versions, file: 'runtime/library.mjs' },
-    // A generated client may contain its own copy of the runtime, which the targets above do not match. Its
-    // driver adapter still imports this package, so this target makes the probe load and register its helper.
+    // The client that `prisma generate` writes may contain its own copy of Prisma's runtime, which the
+    // targets above do not match. The app's driver adapter still imports the package below, so the probe
+    // still loads and registers the tracing helper.
     { package: '@prisma/driver-adapter-utils', versions },
   ],
   options: prismaOptions,

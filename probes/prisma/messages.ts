@@ -10,8 +10,9 @@ export const prismaOptions = {
 } as const;
 
 /**
- * The names of Prisma's error classes. A generated client may put a copy of the runtime among the app's
- * files, in which case only the name shows that an error is not the app's.
+ * The names of Prisma's error classes. The client that `prisma generate` writes may include a copy of
+ * Prisma's runtime among the app's files. An error from that copy seems to come from the app, so it is
+ * recognised by its name.
  */
 const PRISMA_NAME = /^(PrismaClient\w+|DriverAdapter)Error$/;
 
@@ -49,8 +50,8 @@ const SAFE_MESSAGES = new Map(
 export const errors: ErrorRules<typeof prismaOptions> = {
   packages: ['@prisma/client-runtime-utils', '@prisma/adapter-*'],
   classes: ['DriverAdapterError', 'PrismaClient*Error'],
-  // Prisma adds `clientVersion` to every error that fails a request, including errors that the app threw.
-  // `keepsMessage` leaves those unredacted: `errorOrigin` returns `'.'` for an error from the app's own code.
+  // Prisma adds `clientVersion` to every error that fails a request, so this also matches errors that the app
+  // threw. `keepsMessage` exempts the app's errors from redaction. For those, `errorOrigin` returns `'.'`.
   fields: [['clientVersion']],
   safeMessage: ({ code, errorCode, name }) => SAFE_MESSAGES.get(code ?? errorCode ?? name),
   keepsMessage: (error, options) =>

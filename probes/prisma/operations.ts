@@ -7,8 +7,9 @@ const OPERATION = createContextKey('probewright prisma operation');
 export const getOperation = (context: Context) => context.getValue(OPERATION) as Operation | undefined;
 
 /**
- * Creates the wrapper for the tracing helper's `runInChildSpan`. Only operations and transactions get a span,
- * not Prisma's internal steps.
+ * Creates the wrapper for `runInChildSpan`, the tracing hook that Prisma calls for each step of its work.
+ * Only the steps named `operation` (such as `user.findMany`) and `transaction` get a span. The other steps
+ * are Prisma's internals.
  */
 export function createStepWrapper(tracer: Tracer): Wrapper {
   return follow<unknown, [Step]>({

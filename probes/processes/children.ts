@@ -121,13 +121,14 @@ function planPreload({ flag, diag }: State, command: Command, { uid, gid }: Opti
     variables: { NODE_OPTIONS: flag.rewriteNodeOptions(nodeOptions, change) },
   });
 
-  // If the child already has the flag, make sure that the flag cannot crash it.
+  // The child may already have the flag, for example through an inherited NODE_OPTIONS. Node exits if it
+  // cannot load a preloaded module, so the flag may have to be removed, or its path made absolute.
   if (flag.isPresentIn(args, nodeOptions)) {
     if (isNode(file) && !flag.canReadAgent(args, nodeOptions)) {
       diag.warn("a child process runs untraced, as it lacks Yarn's runtime; pass NODE_OPTIONS on to it");
       return rewritten('drop');
     }
-    // A command other than Node may change directory and then start Node, so it needs the absolute path.
+    // A command other than Node may change directory and then start Node, so the flag needs an absolute path.
     if (!isNode(file) && !MENTIONS_NODE.test(args.join(' '))) return rewritten('pin');
     if (detectRuntime(command) !== 'too old') {
       return isNode(file) && flag.resolvesFrom(folder) ? undefined : rewritten('pin');
@@ -139,8 +140,9 @@ function planPreload({ flag, diag }: State, command: Command, { uid, gid }: Opti
   // A child that runs as another user may not be able to read the agent's files.
   if (uid != null || gid != null) return undefined;
   if (!flag.canInject(args, environment)) return undefined;
-  // Do not start the agent if the app has removed the export settings from the child's environment. The child
-  // would export to the wrong place. The settings are not put back, because they may contain credentials.
+  // If the app has removed the export settings from the child's environment, an agent in the child would
+  // export to the wrong place, so do not add the flag. The settings are not put back, because they may
+  // contain credentials.
   if (!hasExportDestination(environment) && hasExportDestination(process.env)) return undefined;
   if (AGENT_SPECIFIER.test(args.join(' ')) || detectRuntime(command) !== 'supported') return undefined;
   return { args, variables: { NODE_OPTIONS: flag.appendTo(nodeOptions) } };

@@ -36,7 +36,7 @@ const SHELL_TOKEN = /[;&|()\n]|(?:"(?:\\.|[^"\\])*"|'[^']*'|[^\s;&|()"'])+/g;
 const COMMAND_SEPARATOR = /^[;&|()\n]$/;
 /** The words that may precede the program in a shell command. */
 const COMMAND_PREFIX = /^(\w+=.*|exec|env|nohup|time)$/s;
-/** Matches a word, `PATH=...` or `nvm`, with which a shell command line may switch to another Node. */
+/** Matches the shell words `PATH=...` and `nvm`. Either may change which Node the command line runs. */
 const CHANGES_PATH = /^(PATH=|nvm$)/;
 const FILE_EXTENSION = /\.\w+$/;
 /** Captures the interpreter in a `#!` line, skipping `env` and `env -S`. */
@@ -68,7 +68,8 @@ export function detectRuntime(command: Command): Runtime {
 
 /**
  * Returns the programs that a command starts: the file itself or, for a shell, the first word of each command
- * in its command line. The parsing is approximate. A missed program just leaves the child untraced.
+ * in its command line. The shell parsing is approximate. If it misses a Node program, that child process just
+ * runs untraced.
  */
 function listPrograms({ file, args }: Command): string[] {
   const flagIndex = SHELL.test(basename(file)) ? args.findIndex((arg) => arg === '-c' || arg === '/c') : -1;

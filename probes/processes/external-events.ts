@@ -30,8 +30,9 @@ export function detachExternalEvents({ wrap, subscribe }: ProbeContext, carrier:
   const isInherited = () => context.active() === carrier.inherited;
   const isDerivedFromInherited = () => carrier.isStartUp(context.active());
 
-  // Detach a port's messages only if they arrive in exactly the inherited context. The listeners of a port
-  // that was opened inside a span keep that span, as they do in a thread that has inherited nothing.
+  // A port's messages arrive in the context in which the port was opened. If that is the inherited context
+  // itself, detach them. If the app opened the port inside a span, the listeners keep that span, as they
+  // would in a thread that has inherited no context.
   wrap(MessagePort.prototype, DISPATCH, detachIf(isInherited));
 
   const processEvents = detachIf(
@@ -62,7 +63,10 @@ export function detachChildMessages({ exports, wrap }: Attachment, { inherited }
   wrap(exports.ChildProcess.prototype, 'emit', messages);
 }
 
-/** Detaches the messages that `cluster` re-emits for its workers, which outlive the span that forked them. */
+/**
+ * Runs the `message` listeners of `cluster` workers in the root context. A worker outlives the span in which
+ * it was forked, so its messages do not belong to that span.
+ */
 export function detachClusterMessages({ exports, wrap }: Attachment): void {
   const messages = detachIf((_, event) => event === 'message');
   wrap(exports.Worker.prototype, 'emit', messages);

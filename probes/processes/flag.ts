@@ -8,8 +8,8 @@ import type { Preload, Variables } from 'probewright/probe';
 const INCOMPATIBLE_FLAGS =
   /--(experimental-)?(permission|policy)|--(build-snapshot|snapshot-blob|frozen-intrinsics|jitless)/;
 /**
- * The files that preload the agent, relative to the directory of its `register` file. The last is the file
- * that the OpenTelemetry Operator for Kubernetes preloads.
+ * The files that preload the agent, relative to the directory that contains `register.mjs`. The OpenTelemetry
+ * Operator for Kubernetes preloads `autoinstrumentation.js`.
  */
 const ENTRIES = ['register.mjs', 'register.cjs', '../../autoinstrumentation.js'];
 export const AGENT_SPECIFIER = /probewright\/register/;
@@ -17,7 +17,8 @@ export const AGENT_SPECIFIER = /probewright\/register/;
 const WORD = /(?:"(?:\\.|[^"\\])*"|[^\s"])+/g;
 const QUOTED_PART = /"((?:\\.|[^"\\])*)"/g;
 /**
- * Matches a flag that preloads a module. It captures the module specifier in the form `--import=specifier`.
+ * Matches a flag that preloads a module. If the flag has the form `--import=specifier`, captures the
+ * specifier.
  */
 const PRELOAD_FLAG = /^(?:--import|--require|-r)(?:=(.*))?$/s;
 /** A flag without `=`, whose value may be the next word. */
@@ -26,8 +27,8 @@ const ZIP_PATH = /\.zip[\\/]/;
 const PNP_RUNTIME = /\.pnp\.c?js/;
 
 /**
- * A change to the agent's preload flag: `pin` makes its specifier an absolute path or URL, and `drop` removes
- * it.
+ * A change to the agent's preload flag: `pin` makes the flag's specifier an absolute path or URL, and `drop`
+ * removes the whole flag.
  */
 export type FlagChange = 'pin' | 'drop';
 
@@ -37,8 +38,8 @@ export type FlagChange = 'pin' | 'drop';
 export class PreloadFlag {
   readonly preload: Preload;
   /**
-   * The flag to add to a child that lacks one. The agent in the child recognises this form of the flag and
-   * removes it at start-up, so that the app does not see it or pass it on.
+   * The flag to add to a child that would not otherwise load the agent. Its path has a distinctive spelling,
+   * so the agent in the child can recognise the flag and remove it before the app sees it or passes it on.
    */
   readonly injected: string;
   readonly #initialCwd = process.cwd();

@@ -21,8 +21,8 @@ export default defineProbe({
     { package: 'node:cluster' },
   ],
 
-  // `load` runs when a target is first loaded. That is always at start-up, in time to adopt the inherited
-  // context, because the agent's own module hooks require `node:worker_threads`.
+  // The inherited trace context must be adopted at start-up. `load` runs when the first of `targets` is
+  // loaded, which always happens at start-up because the agent itself requires `node:worker_threads`.
   load(context) {
     const carrier = new EnvironmentContext();
     if (carrier.adopt(context.wrap)) detachExternalEvents(context, carrier);

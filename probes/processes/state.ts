@@ -4,8 +4,8 @@ import type { PreloadFlag } from './flag.js';
 export interface State {
   readonly carrier: EnvironmentContext;
   /**
-   * Undefined if the agent was started from code and not by `--import` or `--require`, so there is no flag to
-   * pass on.
+   * The `--import` or `--require` flag that loaded the agent, for passing on to child processes and workers.
+   * Undefined if the app started the agent from code.
    */
   readonly flag: PreloadFlag | undefined;
   readonly diag: ProbeContext['diag'];

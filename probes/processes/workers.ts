@@ -84,7 +84,8 @@ function withAgent(
     changes.env = { ...environment, NODE_OPTIONS: value } as NodeJS.Dict<string>;
   };
 
-  // Without `execArgv` and `env`, the worker inherits this thread's flags, including the agent's.
+  // If the app passes neither `execArgv` nor its own `env`, the worker inherits this thread's flags,
+  // including the flag that preloads the agent.
   const inherits = !options.execArgv && !hasOwnEnvironment;
   if (!inherits && !flag.canReadAgent(args, nodeOptions)) {
     diag.warn("a worker thread runs untraced, as it lacks Yarn's runtime; pass NODE_OPTIONS on to it");
@@ -125,7 +126,8 @@ function isWellFormed(options: WorkerOptions): boolean {
 
 function getEnvironment({ env }: WorkerOptions): Variables {
   if (typeof env !== 'object' || env === null) return process.env;
-  // Keep `undefined` as it is. Node would convert it to the string "undefined", but the app means "unset".
+  // Convert the values to strings as Node does, except for `undefined`. Node would turn it into the string
+  // "undefined", but the app means that the variable is not set.
   return Object.fromEntries(
     Object.entries(env).map(([name, value]) => [name, value === undefined ? value : String(value)]),
   );

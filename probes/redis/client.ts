@@ -63,7 +63,7 @@ export function traceClient(
 
 /**
  * Runs socket writes outside any trace. When a write fails, the client reconnects in the context of that
- * write. The new socket would then keep the context of one command for its whole life.
+ * write. If that were the context of a traced command, the new socket would keep it for its whole life.
  */
 export function traceSocket({ exports, wrap }: Attachment, { internalWork }: Wrappers): void {
   wrapIfPresent(wrap, exports.default.prototype, ['write', 'cork'], internalWork);

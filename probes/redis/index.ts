@@ -1,8 +1,8 @@
-// node-redis (`redis`) is implemented in `@redis/client`, whose internal files are the targets. Spans start
-// in the last method that every command passes through while the caller's context is still active. From
-// version 5 that is the client's `sendCommand` or a batch method, and in version 4 it is the command queue's
-// `addCommand`. The other wrappers merge retries and redirects into one span, and keep connection management
-// out of the app's traces.
+// node-redis (`redis`) is implemented in `@redis/client`, so the probe patches that package's internal files.
+// A span starts in the last method that every command passes through while the caller's context is still
+// active. From version 5, that is the client's `sendCommand` or a method that sends a batch. In version 4, it
+// is the command queue's `addCommand`. The probe wraps further methods to merge retries and redirects into
+// one span, and to keep connection management out of the app's traces.
 import {
   type Attachment,
   callbackInCaller,

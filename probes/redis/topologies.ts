@@ -1,6 +1,6 @@
-// Wrappers for Redis Cluster and Sentinel. Both send commands through ordinary clients, which create the
-// spans. These wrappers merge the retries and redirects of a command, and keep topology discovery out of
-// traces.
+// Wrappers for Redis Cluster and Sentinel. Both send commands through ordinary Redis clients, where the probe
+// creates the spans. The wrappers here make all retries and redirects of a command share one span, and keep
+// the commands that discover the servers out of traces.
 import type { Attachment } from 'probewright/probe';
 import { isVersion4 } from './version-4.js';
 import { type Wrappers, wrapIfPresent } from './wrappers.js';

@@ -19,10 +19,10 @@ const clientsByQueue = createSlot<Client>();
 let currentClient: Client | undefined;
 
 /**
- * Associates a client with its command queue, which is private and has no reference to the client. To find
- * the queue, this calls the client's `getPubSubListeners`, which has no side effects and delegates to the
- * queue's method of the same name. The wrapper that `traceQueue` puts on that method records `currentClient`
- * as the owner.
+ * Records which command queue belongs to `client`. The queue is a private field and has no reference back to
+ * the client, so it is found indirectly. This function calls `client.getPubSubListeners`, which has no side
+ * effects and calls the queue's own `getPubSubListeners`. `traceQueue` wraps the queue's method, and the
+ * wrapper stores `currentClient` as the owner of the queue.
  */
 export function findQueue(client: Client & { getPubSubListeners?(type: string): unknown }): void {
   currentClient = client;

@@ -9,7 +9,9 @@ export function createWrappers(redis: RedisTracing) {
     /** Runs the client's internal work, such as connecting, outside any trace and without spans. */
     internalWork: around({ before: () => redis.clientContext() }),
     /**
-     * Wraps `emit`, so that the app's listeners do not inherit the context of `internalWork` or `retrying`.
+     * Wraps the client's `emit`. An event may be emitted inside a method that is wrapped with `internalWork`
+     * or `retrying`. The app's listeners run outside that method's context, so that their commands get spans
+     * of their own.
      */
     events: around({ before: () => redis.appContext() }),
     /** Wraps a method that may send its command several times, so that all attempts share one span. */

@@ -1,6 +1,9 @@
 import type { Attributes, Observable } from '@opentelemetry/api';
 
-/** A group of instruments that are read together, and any monitor that gathers their data between reads. */
+/**
+ * A group of instruments that are read together. If the group gathers data between reads, for example with a
+ * `PerformanceObserver`, `stop` ends the gathering.
+ */
 export interface Gauges {
   readonly instruments: readonly Observable[];
   /**

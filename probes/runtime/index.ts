@@ -1,5 +1,6 @@
-// This probe wraps nothing and has no targets, so it loads at start-up. It reads `node:perf_hooks`, `node:v8`
-// and `process` from a single batch callback, each time that metrics are collected.
+// Most probes load when the app imports the package that they instrument. This probe instruments no package,
+// so it loads at start-up. Each time that metrics are collected, a single batch callback reads the values
+// from `node:perf_hooks`, `node:v8` and `process`.
 import { isMainThread, threadId } from 'node:worker_threads';
 import { type BatchObservableResult, createNoopMeter } from '@opentelemetry/api';
 import { defineProbe, type ProbeContext } from 'probewright/probe';

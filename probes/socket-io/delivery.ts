@@ -26,8 +26,9 @@ export class Delivery {
   }
 
   /**
-   * Returns the active context if it belongs to this event, which preserves values that middleware has added.
-   * Otherwise, as after a queue or pool has lost the context, returns the event's original context.
+   * Returns the context in which to continue handling this event. That is the active context if it belongs to
+   * the event, so that values added by middleware are kept. If the context has been lost, for example in the
+   * app's own queue or pool, it is the event's original context.
    */
   resume(): Context {
     return Delivery.active() === this ? context.active() : this.context;

@@ -1,5 +1,6 @@
-// Each event that a server receives gets one span, held by a `Delivery`. The event's middleware and each of
-// its listeners run as a "part" of the delivery, and the span ends when every part has been settled.
+// Each event that a server receives gets one span, which a `Delivery` object holds. The work for an event has
+// several "parts", such as running the middleware or running one listener. `delivery.begin()` starts a part,
+// and `part.settle()` finishes it. The span ends when all parts have finished or one has failed.
 import { context } from '@opentelemetry/api';
 import {
   around,
@@ -30,8 +31,8 @@ const MAX_IN_MIDDLEWARE = 100;
 export class Events {
   readonly #messaging: MessagingTracing;
   /**
-   * The probe's `guard`, which catches errors in the probe's hooks, set to run the hooks even while the probe
-   * is disabled. An event that has started is then traced to its end, even if a listener disables the probe.
+   * Wraps a tracing callback so that its errors do not reach the app. The callback runs even while the probe
+   * is disabled, so an event that has started is traced to its end, even if a listener disables the probe.
    */
   readonly #guard: SocketContext['guard'];
   readonly #isEnabled: () => boolean | undefined;
@@ -52,9 +53,9 @@ export class Events {
   });
 
   /**
-   * Wraps `Socket.run`, which runs the middleware. Its callback, `done`, schedules the listeners with
-   * `process.nextTick`. The middleware's part is therefore settled in a later `nextTick`, or the span would
-   * end before the listeners start.
+   * Wraps `Socket.run`, which runs the middleware and then calls `done`. `done` does not call the listeners
+   * directly, but schedules them with `process.nextTick`. This wrapper therefore settles the middleware's
+   * part in a later `nextTick` callback. Otherwise the span would end before the listeners start.
    */
   readonly middlewareWrapper: Wrapper = around<Socket, [event: unknown, done: Listener]>({
     before: (socket, args) => {
@@ -94,9 +95,9 @@ export class Events {
   });
 
   /**
-   * Starts an event's span. A client can send any event name, which would make cardinality unbounded. So an
-   * event that has no listener is marked `anonymous`, which keeps its name out of the span name and the
-   * metrics.
+   * Starts an event's span. A client can send any event name, so recording every name would give span names
+   * and metrics an unbounded cardinality. An event that has no listener is therefore marked `anonymous`,
+   * which keeps its name out of the span name and the metrics.
    */
   #start(socket: Socket, emitter: Emitter, event: unknown): Delivery {
     const name = typeof event === 'string' || typeof event === 'number' ? String(event) : undefined;

@@ -1,6 +1,6 @@
 // A client's event passes through three methods of the server-side `Socket`: `onevent` receives the packet,
 // `run` runs the middleware, and `emitUntyped` calls the listeners. The probe wraps all three, so that one
-// span covers the whole event, and `emitReserved` for connections and disconnections.
+// span covers the whole event. It also wraps `emitReserved`, which announces connections and disconnections.
 import { callbackInCaller, defineProbe, messagingOptions } from 'probewright/probe';
 import { Events } from './events.js';
 import { CONTROLLER_FILE, EXCEPTIONS_FILE, watchNestGateways } from './nest-gateways.js';
@@ -35,7 +35,8 @@ export default defineProbe({
     // Run acknowledgement callbacks in the context of the `emit` call, and not in that of the connection.
     wrap(socket, 'emit', callbackInCaller);
 
-    // `Namespace` has the same base class, so these wrappers also see its `connection` events.
+    // `Socket` and `Namespace` inherit these two methods from the same base class. Wrapping them there also
+    // covers the `connection` events that a `Namespace` emits.
     const emitter = Object.getPrototypeOf(socket);
     wrap(emitter, 'emitUntyped', events.clientEventWrapper, { whileDisabled: true });
     wrap(emitter, 'emitReserved', events.reservedEventWrapper, { whileDisabled: true });

@@ -19,8 +19,8 @@ export interface Packet {
 
 /**
  * Returns the socket that a connection or disconnection event refers to, or `undefined` for any other event.
- * A socket emits its own disconnection. A namespace emits connections, with the socket as the `first`
- * argument.
+ * A disconnection is emitted by the socket itself. A connection is emitted by a namespace, which passes the
+ * socket as the event's first argument (`first`).
  */
 export function findEventSocket(emitter: Emitter, event: unknown, first: unknown): Socket | undefined {
   if ('nsp' in emitter) {

@@ -63,7 +63,8 @@ export function watchNestGateways({ exports, file, wrap, guard }: Attachment): v
 
   const handlingHook = follow({ handler: true, start: () => Delivery.active()?.begin() });
   for (const [method, hook] of Object.entries(HOOKS)) {
-    // Newer versions of Nest pass the hook function, and older ones the gateway that has it as a method.
+    // Newer versions of Nest pass the hook function as the first argument. Older versions pass the gateway
+    // object, of which the hook is a method.
     const subscribingHook = around<unknown, [unknown]>({
       before(_, args) {
         const [hookOrGateway] = args;
@@ -80,9 +81,9 @@ export function watchNestGateways({ exports, file, wrap, guard }: Attachment): v
 }
 
 /**
- * Creates a wrapper for an observable's `subscribe` that keeps the span open until the subscription ends. A
- * client's disconnection also ends the subscription. Replacing `subscribe` does not affect the app, because
- * the observable is one that Nest derived from the app's own.
+ * Creates a wrapper for an observable's `subscribe` that keeps the span open until the subscription ends,
+ * which also happens when the client disconnects. Replacing `subscribe` does not affect the app, because the
+ * wrapped observable is not the app's own object. Nest derives it from the observable that the app returned.
  */
 function createSubscribeWrapper(delivery: Delivery): Wrapper {
   return around({

@@ -27,16 +27,21 @@ export const errorRules: ErrorRules = {
 };
 
 function safeMessage(error: TrpcError): string | undefined {
-  // For a Standard Schema validator, tRPC builds a separate error, with `issues`, as the `TRPCError`'s cause.
+  // When a Standard Schema validator rejects a value, the `cause` of the `TRPCError` is an error of another
+  // class, with an `issues` property. That cause is passed to this function too.
   if (error.name !== 'TRPCError') return 'issues' in error ? INVALID_INPUT : undefined;
-  // This message has no user data. Returning it still marks the error as redacted, so that its `cause`, the
-  // validator's error that quotes the output, is redacted too.
+  // This message has no user data, but the error's `cause` is the validator's error, which may quote the
+  // output. Returning a string, even the unchanged message, marks the error as redacted, and the causes of a
+  // redacted error are redacted too.
   if (error.message === INVALID_OUTPUT) return INVALID_OUTPUT;
   const isBadInput = error.code === 'BAD_REQUEST' || error.code === 'PARSE_ERROR';
   return isBadInput && repeatsCause(error) ? INVALID_INPUT : undefined;
 }
 
-/** Whether tRPC created the error by wrapping one from the app or a validator, whose message it copies. */
+/**
+ * Whether the error has the same message as its `cause`. tRPC copies the message when it wraps an error from
+ * the app or from a validator.
+ */
 function repeatsCause({ message, cause }: TrpcError): boolean {
   return (cause as Error | undefined)?.message === message;
 }
@@ -46,9 +51,9 @@ export function recordFailure(operation: Operation, thrown: unknown): void {
   const error: TrpcError = Object(thrown);
   const isTrpcError = error.name === 'TRPCError';
   const code = isTrpcError ? String(error.code) : 'INTERNAL_SERVER_ERROR';
-  // Invalid input is a client error, so it is not recorded as an exception below. Register its message for
-  // redaction anyway: code that called the procedure on the server may copy the message into an error of its
-  // own.
+  // Register a safe replacement for the message of a validation error, even if the error does not fail this
+  // span. Server code that called the procedure may copy the message into an error of its own, which another
+  // span then records.
   const safe = isTrpcError ? safeMessage(error) : undefined;
   if (safe !== undefined) redactMessage(error.cause, safe);
   operation.setMetricAttribute('rpc.status_code', code);

@@ -36,7 +36,8 @@ export function createTracingMiddleware(probe: ProbeContext): unknown {
   const wrapper = follow<unknown, [Call]>({
     start(_, [call]) {
       const parent = context.active();
-      // A procedure built with `concat` contains this middleware twice, but gets only one span.
+      // tRPC's `concat` joins the middlewares of two procedure builders, so this middleware can run twice in
+      // one call. Only the first run starts a span.
       if (isSameCall(call, parent.getValue(RUNNING) as Call | undefined)) return undefined;
       const { path, type, signal } = call;
       const name = path || 'trpc';

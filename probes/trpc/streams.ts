@@ -5,9 +5,10 @@ import { recordFailure } from './errors.js';
 const METHODS = ['next', 'return', 'throw'] as const;
 
 /**
- * Traces `data` if it is an async generator. A generator's body runs after its procedure has returned, or
- * never, so it gets a separate span that starts when the first value is requested. The generator's methods
- * are wrapped in place, which preserves its identity. `signal` aborts when the client disconnects.
+ * Traces `data`, the result of a tRPC procedure, if it is an async generator. The generator's body runs only
+ * when values are requested, after the procedure has returned. It therefore gets a separate span, which
+ * starts at the first request. The generator's methods are wrapped in place, so the caller still gets the
+ * same object. `signal` aborts when the client disconnects.
  */
 export function followStream(
   { tracer, guard }: ProbeContext,
@@ -32,8 +33,9 @@ export function followStream(
     isFirstStep = false;
     const current = operation;
     if (!current) return undefined;
-    // A generator that is awaiting an event may never resume after a disconnect, `return()` or `throw()`.
-    // `markIdle` makes the span end after a timeout in that case, and `markActive` cancels the timeout.
+    // A generator that is awaiting an event may never resume once the client has disconnected, or once
+    // `return()` or `throw()` has been called. `markIdle` makes the span end after a timeout in those cases.
+    // `markActive` cancels any earlier timeout.
     if (signal?.aborted || (method !== 'next' && pendingSteps > 0)) current.markIdle();
     else current.markActive();
     pendingSteps++;

@@ -26,7 +26,7 @@ const pendingOrigins = createSlot<Origin[]>();
 /** The line that a logger is currently formatting. */
 interface CurrentLine {
   readonly origin: Origin;
-  /** The copy of the app's info object that has the trace fields, if a copy was made. */
+  /** The copy of the app's `info` object to which the trace fields were added, if a copy was made. */
   readonly copy: Info | undefined;
   readonly error: Error | undefined;
 }
@@ -47,7 +47,7 @@ export default defineProbe({
   load: (probe) => new LogBridge(probe),
 
   attach({ exports: { prototype }, wrap }, { state: bridge }) {
-    // This covers child loggers too: a child's own `write` calls this method.
+    // Child loggers need no wrapper of their own, because a child's `write` calls its parent's `write`.
     wrap(prototype, 'write', around({ before: recordOrigin }));
     wrap(
       prototype,

@@ -6,8 +6,9 @@ import { type Info, LEVEL, MESSAGE, SPLAT } from './library.js';
 const ERROR_TYPE_IN_STACK = /^[\w$]+(?=[:\n]| \[)/;
 
 /**
- * Returns the `Error` whose stack winston or `format.errors` may copy into the line. Call it before the
- * format runs, since the format discards the error object.
+ * Returns the `Error` that the app logged, if any. Winston or `format.errors` may copy that error's stack
+ * into `info`. Call this function before the logger's `format` runs, because formatting discards the error
+ * object.
  */
 export function findLoggedError(info: Info): Error | undefined {
   const [meta] = Array.isArray(info[SPLAT]) ? info[SPLAT] : [];
@@ -36,8 +37,8 @@ export function readLine(
 }
 
 /**
- * Parses the line's final text if it is JSON. That text takes precedence over the info object, because a JSON
- * replacer may have masked values that the object still holds.
+ * Parses the formatted output, `info[MESSAGE]`, if it is JSON. The parsed output takes precedence over
+ * `info`, because a JSON replacer may have masked values that `info` still holds.
  */
 function parseFormattedText(info: Info): Info | undefined {
   const text = info[MESSAGE];

@@ -46,8 +46,9 @@ function copyInfo(info: Info): Info | undefined {
   delete copy.stack;
   for (const key of Reflect.ownKeys(info)) {
     const { enumerable = false, get, value } = Object.getOwnPropertyDescriptor(info, key) ?? {};
-    // An object with a getter is not copied, unless the getter is `stack`, which every error has from Node
-    // 22. That getter works only on the original error, so the copy gets its value.
+    // An object that refers to itself or has a getter is not copied. The exception is `stack`, which is a
+    // getter on every error since Node 22. That getter works only on the original error, so the copy gets the
+    // stack as a plain value.
     if (value === info || (get && key !== 'stack')) return undefined;
     Object.defineProperty(copy, key, { value: info[key], enumerable, writable: true, configurable: true });
   }

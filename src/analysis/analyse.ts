@@ -24,7 +24,7 @@ export interface AnalysisOptions extends SummaryOptions {
 export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
   const { cacheIn, budget } = options;
   const query = parseQuery(process.env[DEBUG_VARIABLE]);
-  // The progress line would be mixed up with the debug log.
+  // Report no progress when a debug query is set, because progress output would be mixed into the debug log.
   const onProgress = query ? undefined : options.onProgress;
   const summaryOptions = { ...options, withDebugInfo: query !== undefined };
   const loadSources = () =>
@@ -43,8 +43,8 @@ export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
   const cache = new GraphCache(new SourceCache(cacheIn), settings);
   const cached = cache.read(sources);
   if (typeof cached === 'object') return createGraph(sources, cached);
-  // Checking a cache entry repeats its imports, which can load extra files. Start again without them, so that
-  // the result does not depend on the cache.
+  // To validate a cache entry, `cache.read` resolves the imports that the entry lists, which can add files to
+  // `sources`. Reload the sources without those files, so that a stale entry cannot affect the result.
   if (cached === 'stale') sources = loadSources();
   const solved = cache.solveAndWrite(sources, (recording) => solve(recording, settings, { onProgress }));
   return createGraph(sources, solved);

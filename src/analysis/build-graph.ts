@@ -2,9 +2,9 @@
 // entry point (a route, queue consumer or the like).
 //
 // A `FunctionContext` is one analysis of a function's body, and becomes a node of the graph. Most functions
-// have one. A function such as `catchAsync(handler)` has a separate context, a "clone", for each call of it.
-// Such a function is called a factory here, and the function that it returns a wrapper. A "sink" is a call
-// into a library.
+// have a single context. A "factory" is a function such as `catchAsync(handler)`, which returns a new
+// function, the "wrapper". A factory is analysed separately for each call site, and each of those contexts is
+// called a "clone". A "sink" is a call into a library.
 
 import { getOrCreate } from './get-or-create.js';
 import {
@@ -69,8 +69,8 @@ const getParameterValues = ({ closure, slots }: FunctionContext): AbstractValue[
   closure?.unit.params.flatMap((slot) => slots[slot]?.values ?? []) ?? [];
 
 /**
- * Returns the clones in which a context's function was created, innermost first. For the wrapper that
- * `catchAsync(handler)` returns, that is the clone of `catchAsync` for that call.
+ * Returns the factory calls (clones) inside which the function of `context` was created, innermost first. For
+ * the wrapper that `catchAsync(handler)` returns, the result is the clone of `catchAsync` for that call.
  */
 function findFactories(context: FunctionContext): FunctionContext[] {
   const factories: FunctionContext[] = [];
@@ -98,8 +98,9 @@ function unwrap(context: FunctionContext, depth = 0): FunctionContext {
       const wrapped = callees.find(({ closure }) => closure === value);
       if (wrapped) return unwrap(wrapped, depth + 1);
     }
-    // In `wrap(this.list.bind(this))`, the argument is the result of `bind`, which is never itself a callee.
-    // Take the first method that the wrapper calls instead.
+    // In `wrap(this.list.bind(this))`, the factory's argument is a bound function, but the recorded callee is
+    // the method `list`. The loop above cannot match the two, so take the first method that the wrapper
+    // calls.
     if (hasBoundArgument) {
       const method = callees.find((callee) => !belongsToWrapper(callee) && callee.closure?.homeObject);
       if (method) return method;
@@ -136,7 +137,8 @@ function listFunctions(files: readonly SourceFile[]): {
 }
 
 function addSinks(node: GraphNode, { sinks = [] }: CallSite, isInLoop: boolean): void {
-  // A sink is uncertain if its library is only a guess. Ignore such sinks if the call also has a certain one.
+  // A sink is uncertain if the analysis has only guessed which library is called. Ignore the uncertain sinks
+  // if the same call also has a certain sink.
   const certain = sinks.filter(({ isUncertain }) => !isUncertain);
   for (const { library, waits, overrides } of certain.length > 0 ? certain : sinks) {
     if (overrides?.values.some((value) => value instanceof Closure)) continue;

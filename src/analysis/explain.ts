@@ -116,13 +116,15 @@ const getFunctionFacts = (file: SourceFile, unit: Unit) =>
 
 function nameUnit(file: SourceFile, unit: Unit): string {
   if (unit === file.summary.units[0]) return TOP_LEVEL_NAME;
-  // A unit without a label is an implicit constructor or a loop body, and only a constructor has `fields`.
+  // A unit that is not a function in the source is an implicit constructor or a loop body. Of those two, only
+  // the constructor has `fields`.
   return getFunctionFacts(file, unit)?.label ?? (unit.fields ? '<implicit constructor>' : '<loop body>');
 }
 
 /**
- * A class's name is not recorded with the class, so it is taken from the `owner` of its constructor or a
- * method.
+ * Returns the name of a class or constructor function. The analysis does not store a class's name with the
+ * class. It does store the name as the `owner` of the constructor and of each method, so it is read from
+ * there.
  */
 function nameClass(ctor: Closure): string {
   if (!ctor.isClass) return nameUnit(ctor.file, ctor.unit);
@@ -135,8 +137,9 @@ function nameClass(ctor: Closure): string {
 }
 
 /**
- * Returns the line that a constraint records itself, if any. It is more exact than `debugInfo.lines`, which
- * may be the start of the enclosing statement or class.
+ * Returns the source line of a constraint, for the kinds of constraint that have a line of their own. That
+ * line is more exact than the one in `debugInfo.lines`, which may be the start of the enclosing statement or
+ * class.
  */
 function findLine({ file, unit, index }: ConstraintRef): number | undefined {
   const constraint = unit.constraints[index] as Constraint;

@@ -16,7 +16,7 @@ import type { SourceFile } from './solver/values.js';
 interface StoredGraph extends Pick<SolvedGraph, 'gaps' | 'isPartial'> {
   /** Each call of `Sources.resolve` that the solver made, in order, with a digest of the result. */
   readonly resolutions: readonly [specifier: string, from: number, digest: string][];
-  /** `facts` is an index into the file's `summary.functions`, or -1 for the file's top-level code. */
+  /** `facts` is the index of the function's summary in `file.summary.functions`, or -1 for top-level code. */
   readonly functions: readonly [name: string, file: number, line: number, facts: number][];
   readonly nodes: readonly [
     fn: number,

@@ -27,8 +27,8 @@ export interface SinkUse {
 }
 
 /**
- * A function can have several nodes. A wrapper such as `catchAsync` has one for each function that it wraps,
- * so that their callees stay apart.
+ * A function in one calling context, so a function can have several nodes. For example, a wrapper that the
+ * app uses as `catchAsync(a)` and `catchAsync(b)` has one node that calls `a` and another that calls `b`.
  */
 export interface GraphNode {
   readonly function: GraphFunction;
@@ -44,10 +44,11 @@ export interface GraphNode {
 export interface Entry {
   /** For example `GET /orders`. */
   readonly label: string;
-  /** The app's own handler, without any shared wrappers around it. */
+  /** The app's handler. For `catchAsync(fn)`, this is the node of `fn` and not of the wrapper. */
   readonly handler: GraphNode;
   /**
-   * The other functions that run for the entry point, mostly before the handler, also without their wrappers.
+   * The other functions that run for the entry point, most of them before the handler. As with `handler`,
+   * wrappers are left out.
    */
   readonly middleware: readonly GraphNode[];
 }

@@ -3,8 +3,9 @@
 // that apply to a single file are in `summary/`.
 //
 // The size of code is measured in "constraints", the simple statements (copy, property read, call and so on)
-// that the analysis reduces it to. A "value set" holds the values that a variable may have. Work is measured
-// in "steps": one job of the solver's worklist, or one value that is sent to a value set or a listener.
+// that the analysis reduces it to. A "value set" holds the values that a variable may have, and the "solver"
+// propagates values between the sets. Its work is measured in "steps". A step is one job from the solver's
+// worklist, or one value that is sent to a value set or to a listener on a set.
 
 // Source files
 
@@ -18,8 +19,8 @@ export const MINIFIED_FILE_LENGTH = 2000;
 // Budget
 
 /**
- * The default budget, in steps per constraint of the app. Directus, the largest benchmark app, needs a third
- * of it.
+ * The budget is the number of steps that the solver may take. By default it is this many steps per constraint
+ * of the app. Directus, the largest benchmark app, needs a third of its default budget.
  */
 export const STEPS_PER_CONSTRAINT = 50;
 /**
@@ -28,8 +29,8 @@ export const STEPS_PER_CONSTRAINT = 50;
  */
 export const MIN_BUDGET = 2_000_000;
 /**
- * The solver stops at this multiple of the budget. Between the budget and that point, it mainly propagates
- * functions, and drops most data.
+ * The solver stops at this multiple of the budget. Once it is over budget, it still propagates functions, but
+ * drops most strings and data objects.
  */
 export const BUDGET_OVERRUN_FACTOR = 2;
 
@@ -42,8 +43,8 @@ export const BUDGET_OVERRUN_FACTOR = 2;
  */
 export const OBJECT_CAPACITY_POOL = 160_000;
 /**
- * The smallest object capacity, which large apps get. An analysis that exceeds its budget is also retried
- * with it.
+ * The smallest object capacity, which large apps get. If an analysis with a larger capacity exceeds its
+ * budget, it is run again with this capacity.
  */
 export const MIN_OBJECT_CAPACITY = 3;
 /** The largest object capacity. For a small app, `OBJECT_CAPACITY_POOL` alone would allow hundreds. */
@@ -51,44 +52,49 @@ export const MAX_OBJECT_CAPACITY = 32;
 /** Strings per value set. Most strings are data, so further strings are widened to "any string". */
 export const STRING_CAPACITY = 6;
 /**
- * The number of placeholders for a library's data, such as query results, per value set. They would otherwise
- * reach everywhere.
+ * The number of placeholders that a value set accepts for data from libraries, such as query results. Without
+ * a limit, these placeholders would spread to almost every set.
  */
 export const LIBRARY_VALUE_CAPACITY = 3;
 /**
- * The number of functions, and objects that hold one, that a set still accepts after it has exceeded its
- * object capacity. Many unrelated values probably meet in such a set, so even these are capped.
+ * A value set that has exceeded its object capacity still accepts functions and objects that contain a
+ * function, but only this many. Such a set probably mixes many unrelated values.
  */
 export const SATURATED_CAPACITY = 24;
 /**
- * The number of strings in an array. It is higher because the array may be a table of routes or event names.
+ * The number of strings that an array accepts. It is higher than `STRING_CAPACITY`, because the array may be
+ * a table of routes or event names.
  */
 export const ELEMENT_STRING_CAPACITY = 64;
 /** An array accepts this multiple of the object capacity, because it may be a table of routes. */
 export const ELEMENT_OBJECT_FACTOR = 2;
 /**
- * The length of the list of functions that an object holds at any depth. The list is copied to each enclosing
- * object, so it has to stay short.
+ * Each object has a list of the functions that it contains at any depth, and this is the list's maximum
+ * length. The list is copied to each enclosing object, so it has to stay short.
  */
 export const MAX_FUNCTIONS_PER_OBJECT = 16;
 
 // Size of abstract values
 
-/** A concatenation with more characters becomes "any string", so that one in a loop cannot grow forever. */
+/**
+ * A concatenated string with more characters than this is widened to "any string", so that a string that is
+ * built in a loop cannot grow forever.
+ */
 export const MAX_CONCAT_LENGTH = 200;
 /**
- * A spread element that would move beyond this index is stored without one. Otherwise a recursive
- * `f(x, ...args)` would shift indices forever.
+ * Spreading shifts indices: in `f(x, ...args)`, `args[0]` becomes argument 1. An element that would be
+ * shifted beyond this index is treated as having an unknown index. Otherwise a recursive call would shift
+ * indices forever.
  */
 export const MAX_SHIFTED_INDEX = 12;
 /**
- * The number of names in the path of a library's export, such as `a.b.c`. Otherwise `node = node.next` would
- * create ever longer paths.
+ * The longest property path that is tracked on a library's exports, in names (`a.b.c` has three). Without a
+ * limit, `node = node.next` in a loop would create ever longer paths.
  */
 export const MAX_EXPORT_PATH = 3;
 /**
- * The number of `new` expressions per class whose instances are told apart. Each adds work for every field,
- * so the rest share one abstract instance.
+ * The number of `new` expressions per class that get an abstract instance of their own. Each instance adds
+ * work for every field, so all further `new` expressions share one instance.
  */
 export const MAX_ALLOCATION_SITES = 4;
 
@@ -98,13 +104,19 @@ export const MAX_ALLOCATION_SITES = 4;
 /** Levels of clones within clones. The number of clones can grow exponentially with the depth. */
 export const MAX_CLONE_DEPTH = 3;
 /**
- * Clones per loop body or callback. Large enough for a table of routes. Further elements are analysed
- * together.
+ * A loop body or callback is cloned for at most this many elements of a list, which is enough for a table of
+ * routes. Further elements are analysed together.
  */
 export const MAX_ELEMENT_CLONES = 200;
-/** An inherited method with more constraints costs too much to analyse once for each subclass. */
+/**
+ * The largest inherited method, in constraints, that is cloned for each subclass. Cloning a larger method
+ * costs too much.
+ */
 export const MAX_INHERITED_METHOD_SIZE = 60;
-/** The total size of all clones, in constraints. Beyond it, only calls from outside any clone get a clone. */
+/**
+ * The total size of all clones, in constraints. Once this allowance is used up, a call gets a clone only if
+ * the calling function is not itself a clone.
+ */
 export const CLONE_ALLOWANCE = 20_000;
 /** Added to `CLONE_ALLOWANCE` for each constraint of the app, so that the allowance scales with the app. */
 export const CLONE_ALLOWANCE_PER_CONSTRAINT = 0.25;
@@ -112,10 +124,14 @@ export const CLONE_ALLOWANCE_PER_CONSTRAINT = 0.25;
 // Models (hand-written descriptions of built-in and library functions) and fallbacks
 
 /**
- * The length of a chain of calls in which one model calls the next. Ends a cycle such as `f = f.bind(this)`.
+ * The longest chain of calls in which one model calls the next. Without a limit, code such as
+ * `f = f.bind(this)` would cause an endless chain.
  */
 export const MAX_MODEL_DEPTH = 5;
-/** Arguments that a model passes when it does not know their number. Express's error handlers take four. */
+/**
+ * The number of arguments that a model passes to a function when the real number is unknown. It is enough for
+ * Express's error handlers, which take four.
+ */
 export const ASSUMED_ARGUMENTS = 4;
 /**
  * The number of parameters that dependency injection is assumed to fill, since the models cannot tell how
@@ -132,16 +148,20 @@ export const MAX_ROUTE_PATHS = 50;
 
 // Building the call graph
 
-/** Nested wrappers that are removed to find a route's own handler. Ends a wrapper that wraps itself. */
+/**
+ * The number of nested wrappers, as in `auth(log(handler))`, that are looked through to find a route's
+ * handler. Without a limit, the search would never end for a wrapper that wraps itself.
+ */
 export const MAX_UNWRAP_DEPTH = 5;
 /**
- * If more routes than this end in the same function, that function may only send the response, and not be
- * their real handler.
+ * A function counts as shared if it is the last handler of more routes than this. A shared function may do
+ * nothing but send the response, while a middleware before it does the route's real work.
  */
 export const SHARED_HANDLER_USES = 3;
 /**
- * A middleware is then taken as the route's real handler, if the shared function is used by over this many
- * times more routes than the middleware.
+ * If a route ends in a shared function (see `SHARED_HANDLER_USES`), a middleware can be taken as its real
+ * handler. The number of routes that use the middleware, multiplied by this ratio, must be less than the
+ * number that use the shared function.
  */
 export const SHARED_HANDLER_RATIO = 3;
 
@@ -153,20 +173,29 @@ export const SHARED_HANDLER_RATIO = 3;
  */
 export const MAX_POINTCUT_TEXT_LENGTH = 120;
 /**
- * The number of enclosing functions that are tried as a pointcut's `within` condition. Each one repeats the
- * search for a unique pointcut.
+ * A pointcut's `within` condition names a function that encloses the selected code. Only this many of the
+ * nearest enclosing functions are tried, because each one repeats the search for a unique pointcut.
  */
 export const MAX_POINTCUT_SCOPES = 2;
 
-// Debug log
+// The debug log, which explains how each value reached a value set
 
-/** Edges and values that the debug log records. Keeps its memory to a few hundred megabytes. */
+/**
+ * The number of records in the debug log. A record is an edge between two value sets, or the arrival of a
+ * value in a set. The limit keeps the log's memory to a few hundred megabytes.
+ */
 export const MAX_LOG_RECORDS = 2_000_000;
-/** Value sets that the debug log explains. A common name can match thousands. */
+/**
+ * The number of value sets that the debug log explains. A query for a common name can match thousands of
+ * sets.
+ */
 export const MAX_LOG_SETS = 20;
 /** Values that the debug log explains per set. A set in which many values meet can hold hundreds. */
 export const MAX_LOG_VALUES = 10;
-/** Constraints that the debug log prints per value. A longer chain is printed without its middle. */
+/**
+ * For each value, the debug log prints the chain of constraints that the value passed through. A chain with
+ * more constraints than this is printed without its middle.
+ */
 export const MAX_LOG_STEPS = 30;
 /** Characters per line of the debug log. Names and strings from the app's source can have any length. */
 export const MAX_LOG_LINE_LENGTH = 240;

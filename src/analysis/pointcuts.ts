@@ -57,7 +57,10 @@ function chooseCandidate<Point>(
   return best && ({ ...best.candidate, nth: best.selected.indexOf(point) + 1 } as Pointcut);
 }
 
-/** Returns each candidate combined with a `within` condition, for the nearest named enclosing functions. */
+/**
+ * For each of the nearest enclosing functions that have a usable name, returns a copy of every candidate with
+ * the added condition `within: <name>`.
+ */
 function addWithin(candidates: readonly Candidate[], enclosingLabels: readonly string[]): Candidate[] {
   return enclosingLabels
     .filter((label) => !label.endsWith(ANONYMOUS) && isSuitableText(label))
@@ -148,9 +151,9 @@ export class FilePointcuts {
     const byUsage = listUsageCandidates(facts);
     const byUsageAndName = byUsage.map((candidate) => ({ ...candidate, ...byName }));
 
-    // A label that differs from the name describes how the function is used, as in `router.get /orders`. The
-    // span gets that label as its name only if the pointcut selects by usage too. For such a function,
-    // `byName` alone is therefore the last resort.
+    // A function's `label` is its name, or else describes how the function is used, as `router.get /orders`
+    // does. A span is named after such a description only if the pointcut also selects the function by its
+    // usage. So if the label differs from the name, `byName` on its own is the last resort.
     const candidates: Candidate[] = [];
     if (label === name) {
       // A compiler may move a class field into the constructor, where `Orders.load` would no longer match.

@@ -1,5 +1,6 @@
-// Runs the points-to analysis (the "solver") on an app's files, and turns its result into a call graph.
-// `limits.ts` explains the budget and the object capacity, which bound its work.
+// Runs the points-to analysis (the "solver") on an app's files, and turns its result into a call graph. Two
+// limits bound the solver's work (see `limits.ts`). The "budget" is the number of steps that it may take, and
+// the "object capacity" is the number of plain objects that it tracks for each variable.
 import { buildCallGraph } from './build-graph.js';
 import { explain, type Query } from './explain.js';
 import { compareStrings, type Graph } from './graph.js';
@@ -26,7 +27,7 @@ export type SolvedGraph = Pick<Graph, 'functions' | 'nodes' | 'entries' | 'gaps'
 export interface SolveSettings {
   /** The package names in the app's package.json, including development dependencies. */
   readonly dependencies: readonly string[];
-  /** In steps. The default depends on the size of the app. */
+  /** The number of steps that the solver may take. The default depends on the size of the app. */
   readonly budget: number | undefined;
 }
 
@@ -81,9 +82,9 @@ export function solve(
   settings: SolveSettings,
   { onProgress, debug }: SolveReporting = {},
 ): SolvedGraph {
-  // Returns undefined if the budget is exceeded, unless the object capacity was already the smallest. A retry
-  // with the smallest capacity is less precise but cheaper. The solver is local to this function, so that a
-  // failed attempt can be garbage-collected during the retry.
+  // Runs the solver once. If it exceeds its budget and a smaller object capacity is possible, returns
+  // undefined to ask for a retry with the smallest capacity, which is less precise but cheaper. The solver is
+  // local to this function, so that a failed attempt can be garbage-collected during the retry.
   function attempt(maxObjectCapacity: number): SolvedGraph | undefined {
     const solver = createSolver(sources, settings, maxObjectCapacity, debug && new ProvenanceLog());
     solver.run(() => onProgress?.(`solving, step ${solver.steps.toLocaleString('en')}`));

@@ -51,8 +51,8 @@ export interface Registry {
 /** The global key under which every 1.x copy of the API stores the registered providers. */
 export const API_REGISTRY = Symbol.for('opentelemetry.js.api.1');
 /**
- * The global key of the agent's registry. It is global because a probe may import another copy of
- * Probewright.
+ * The global key of the agent's registry. The registry is stored on `globalThis` so that a probe that imports
+ * another copy of Probewright finds it too.
  */
 export const AGENT_REGISTRY = Symbol.for('probewright.registry');
 /** The global key of the logger provider before API 1.10, when logs had a separate package. */

@@ -51,7 +51,8 @@ export function openCacheFolder(parent: string, maxBytes = MAX_FOLDER_BYTES): Ca
     const temporary = join(folder, `${process.pid}-${threadId}-${process.hrtime.bigint()}.draft`);
     try {
       if (size > allowance) {
-        // Free a sixteenth of the limit at once, so that the folder need not be listed for every write.
+        // Make room for at least a sixteenth of `maxBytes`, so that the folder need not be listed for every
+        // write.
         const reserved = Math.max(size, maxBytes / 16);
         removeOldest(folder, maxBytes - reserved);
         allowance = reserved;
@@ -104,7 +105,8 @@ function removeOldest(folder: string, keptBytes: number): void {
   }
 }
 
-// Windows has no POSIX owner or mode to check, and gives each user a separate temporary folder.
+// On Windows (no `geteuid`) every file counts as private. There is no POSIX owner or mode to check, and each
+// user has a separate temporary folder.
 function isPrivate({ uid, mode }: Stats): boolean {
   return !process.geteuid || (uid === process.geteuid() && (mode & 0o077) === 0);
 }

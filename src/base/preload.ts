@@ -2,8 +2,8 @@
 // Keep this file compatible with old versions of Node, which load it before the agent's version check.
 
 /**
- * A global key that is set once an agent has started in this thread. After a preload, its value is a
- * `Preload`.
+ * The key of a property on `globalThis` that exists once an agent has started in this thread. If the agent
+ * was loaded with `--import` or `--require`, the property's value is a `Preload`.
  */
 export const STARTED = Symbol.for('probewright.started');
 
@@ -24,8 +24,9 @@ export interface Preload {
   /** The flag's value as an absolute path or URL, which works from any working directory. */
   readonly target: string;
   /**
-   * Another spelling of `target`, for injecting the flag into a child that was started without it. The
-   * child's agent recognizes this spelling and removes the flag, so the app does not see it or pass it on.
+   * A path or URL of the same file as `target`, but spelled in a way that no user would write. The agent uses
+   * it when it adds the flag to a child process or worker itself. The agent in the child recognizes this
+   * spelling and removes the flag, so that the app does not see the flag or pass it on.
    */
   readonly lentTarget: string;
   /**

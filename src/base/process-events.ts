@@ -39,7 +39,8 @@ function wrapEmit(): void {
     if (observers.some((observer) => observer.intercept?.(event, args))) return false;
     depth++;
     try {
-      // The inherited method is looked up each time, because `node:domain` replaces it.
+      // Look up the inherited `emit` on each call, because loading `node:domain` replaces
+      // `EventEmitter.prototype.emit`.
       return (ownEmit ?? (Object.getPrototypeOf(process) as EventEmitter).emit).call(this, event, ...args);
     } finally {
       depth--;

@@ -8,7 +8,8 @@ export interface Slot<Value> {
   set(owner: object, value: Value): void;
 }
 
-// When a base constructor returns another object, the subclass adds its private fields to that object.
+// This constructor returns `owner`, which makes `owner` the `this` of a subclass's constructor. The
+// subclass's private fields are therefore added to `owner`.
 class ReturnsOwner {
   constructor(owner: object) {
     // biome-ignore lint/correctness/noConstructorReturn: this is how a private field is added to an existing object
@@ -59,8 +60,9 @@ class PrivateSlot<Value> implements Slot<Value> {
 
 /**
  * Creates a slot, which stores a value in a private field of another object. Use it in place of a `WeakMap`
- * for objects that are created for each request. V8's young-generation collector keeps a `WeakMap`'s values
- * alive, with everything they refer to, whereas a private field is collected with its object.
+ * for objects that are created for each request. V8's young-generation collector does not free a `WeakMap`'s
+ * values, or anything they refer to, even if their keys are unreachable. A private field is collected
+ * together with its object.
  *
  * @example
  * const operations = createSlot<Operation>();

@@ -107,9 +107,9 @@ function setRetrying(isNeeded: boolean): void {
 }
 
 /**
- * Runs `write` with stderr in non-blocking mode, if stderr is a pipe or socket. The app and other processes
- * share the mode, so it is restored afterwards. If the original mode cannot be read, stderr is left
- * non-blocking, which is also what Node does to a pipe at the first `console.error`.
+ * Runs `write` with stderr in non-blocking mode, if stderr is a pipe or socket. The mode also affects the app
+ * and any other process that shares the pipe, so it is restored afterwards. If the original mode cannot be
+ * read, stderr is left non-blocking, which is also what Node does to a pipe at the first `console.error`.
  */
 function withoutBlocking(write: () => void): void {
   const stats = fstatSync(STDERR);
@@ -136,8 +136,8 @@ function readMode(): 'blocking' | 'non-blocking' | 'unknown' {
 }
 
 /**
- * Node exposes `setBlocking` only on a socket's handle, so this opens a socket on stderr. Nothing is written
- * to it.
+ * Returns a handle that can change the blocking mode of stderr. Node exposes `setBlocking` only on a socket's
+ * handle, so this opens a socket on stderr's file descriptor. Nothing is written through that socket.
  */
 function openPipeHandle(): StreamHandle | undefined {
   try {

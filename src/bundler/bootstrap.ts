@@ -6,8 +6,8 @@ export type Bootstrapped = BundleAgent & { readonly loader: EmbeddedLoader | und
 
 /**
  * Starts the agent in a bundle, before any other code of the bundle runs. The bundler plugin has already
- * inserted calls to the agent throughout the app's code. If the agent does not start, this function provides
- * no-op versions of everything that they call, so that the app runs untraced.
+ * inserted calls to the agent's functions throughout the app's code. If the agent does not start, `bootstrap`
+ * provides versions of those functions that record nothing, so that the app runs untraced.
  *
  * The function is embedded in bundles through `toString()`, so it must not refer to anything outside its own
  * body.

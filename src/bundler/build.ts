@@ -23,12 +23,12 @@ export type IsExternal = (specifier: string, importer: string) => Promise<boolea
 /** The bundler's services for the file that is being transformed. */
 interface BundlerHooks {
   readonly isExternal: IsExternal;
-  /** Returns the source map, as JSON, of a compiler that processed the file before the plugin. */
+  /** If a compiler processed the file before Probewright's plugin did, returns its source map as JSON. */
   earlierMap(): string | undefined;
 }
 
 interface BuildOptions {
-  /** Whether the bundler handles CommonJS by itself. See `Edits.supportsCommonJs`. */
+  /** Whether the bundler handles CommonJS without an extra plugin, as esbuild and webpack do. */
   readonly supportsCommonJs: boolean;
   /** Whether to replace the app's names and paths with hashes in the code that the plugin adds. */
   readonly conceal: boolean;
@@ -37,9 +37,9 @@ interface BuildOptions {
 const NODE_MODULES = `${sep}node_modules${sep}`;
 
 /**
- * The state of one build with Probewright's plugin, independent of the bundler. It applies rules, which
- * select functions to trace through `.otel.yml` or `//otel:span` comments, and adds the agent and probes to
- * the bundle. The configuration is read once, when the build starts.
+ * The state of one build with Probewright's plugin, independent of the bundler. The build adds the agent and
+ * its probes to the bundle, and applies "rules": the entries of `.otel.yml` and the `//otel:span` comments
+ * that select functions to trace. The configuration is read once, when the build starts.
  */
 export class Build {
   readonly inspection: Inspection;
@@ -55,8 +55,8 @@ export class Build {
   readonly #ownFolder = dirname(require.resolve('#dist/manifests')) + sep;
 
   static async start(root: string, options: BuildOptions): Promise<Build> {
-    // Rules match file paths relative to the root. Bundlers resolve symbolic links in those paths, so the
-    // root's must be resolved too.
+    // Rules match file paths relative to `root`. Bundlers report file paths with symbolic links resolved, so
+    // resolve the links in `root` too.
     return new Build(await inspect(existsSync(root) ? realpathSync(root) : root), options);
   }
 
@@ -142,9 +142,10 @@ export class Build {
   }
 
   /**
-   * If an imported package is external, resolves to the probes that it and its dependencies need, and to
-   * whether a probe targets the package itself. The result is undefined if the package is bundled or not
-   * installed.
+   * Matches an imported package against the probes, if the package is external. In the result, `probes` has
+   * the ids of the probes that the package and its dependencies need, and `isTarget` is whether a probe
+   * targets the package itself. The result is undefined if the package is bundled, is not installed, or is
+   * Probewright.
    */
   #matchExternal(name: string, specifier: string, importer: string, isExternal: IsExternal) {
     const root = locatePackage(name, dirname(importer));

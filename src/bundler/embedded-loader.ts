@@ -35,8 +35,9 @@ export function createEmbeddedLoader(files: EmbeddedFiles, self: string): Embedd
     return specifier.startsWith('.') ? posix.join(posix.dirname(from), specifier) : undefined;
   }
 
-  // The embedded code calls `require.resolve('#dist/...')` only to start a worker thread. A bundle has no
-  // such file on disk, so return a `data:` URL that runs it. A worker's file requires no other embedded file.
+  // The embedded code calls `require.resolve('#dist/...')` only to get the script for a worker thread. That
+  // script is not on disk, so return a `data:` URL that contains this loader and the script. No other
+  // embedded file is included, because the worker scripts require none.
   function createWorkerUrl(path: string): URL {
     const code = `(${self})(${JSON.stringify({ [path]: files[path] })},"").load(${JSON.stringify(path)})`;
     return new URL(`data:text/javascript;base64,${Buffer.from(code).toString('base64')}`);

@@ -8,8 +8,8 @@ import type { Manifest } from '../probe/define.js';
 import type { EmbeddedFiles } from './embedded-loader.js';
 
 /**
- * The entry points in `dist/` that every bundle contains. Some are optional, such as the propagators, but the
- * configuration that enables them is not known until run time.
+ * The entry points in `dist/` that every bundle contains. Some are optional, such as the propagators. They
+ * are included anyway, because the configuration may enable them at run time.
  */
 const CORE_ENTRIES = [
   ...['in-bundle', 'api', 'manifests', 'rule-runtime', 'yaml-file', 'watch', 'tree'],

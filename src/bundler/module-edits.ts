@@ -17,10 +17,7 @@ import { getPackageName } from './specifiers.js';
 import { getVirtualSpecifier } from './virtual-modules.js';
 
 export interface Edits {
-  /**
-   * The ids of Probewright's built-in probes that this file must import, so that they are included in the
-   * bundle.
-   */
+  /** The ids of the built-in probes that the edited file must import, so that the bundler includes them. */
   readonly probes: readonly string[];
   /** The built-in modules of Node that the file imports and that probes target. */
   readonly builtIns: readonly string[];
@@ -76,8 +73,8 @@ export function editModule(
   const head = [
     ...imports,
     ...rebound.map((node) => `${NAME}.modules.willRebind(${json(getPackageName(node.source.value))});`),
-    // Each of those modules exports a `use` function, and calling it keeps the bundler from dropping the
-    // import. In a cycle of CommonJS modules, it may not have been exported yet.
+    // Call the `use` function of each module in `uses`, so that the bundler does not drop the import as
+    // unused. In a cycle of CommonJS modules, `use` may still be undefined, hence the `?.`.
     ...uses.map((_, index) => `${NAME}${index}?.();`),
     builtIns.length > 0 ? `${NAME}.modules.builtIns(${json(builtIns)});` : '',
     ...rebound.map((node, index) => rebindImport(text, node, `${NAME}External${index}`)),
@@ -142,9 +139,9 @@ function rebindImport(text: MagicString, node: ImportDeclaration, namespace: str
 
 /**
  * Lets a probe replace an ES module's exports, which are otherwise read-only. Removes the `export` keywords,
- * and returns code that copies each binding to a new variable, exports that variable, and passes a getter and
- * a setter for it to the agent. A `let` variable is exported directly and cannot be replaced, because a copy
- * would miss the module's later assignments.
+ * and returns code that copies each binding to a new variable, exports the copy, and gives the agent a getter
+ * and a setter for the copy. A `let` variable is not copied, because the copy would miss the module's later
+ * assignments, so a probe cannot replace such an export.
  */
 function exposeExports(text: MagicString, statements: readonly Node[], target: BundledFile): string {
   const exported: [name: string, local: string][] = [];
@@ -194,7 +191,7 @@ function unexportDefault(text: MagicString, node: ExportDefaultDeclaration): str
     replace(text, getStart(node), start, '');
     return declaration.id.name;
   }
-  // Evaluate the value as a property named `default`, so that an anonymous function still gets that name.
+  // Generate `{default: value}.default`, so that an anonymous function is still named `default`.
   replace(text, getStart(node), start, `var ${NAME}Default={default:`);
   text.appendLeft(getEnd(node) - (text.original[getEnd(node) - 1] === ';' ? 1 : 0), '}.default;');
   return `${NAME}Default`;
@@ -219,7 +216,7 @@ function unexport(text: MagicString, node: ExportNamedDeclaration, count: number
   const imports: string[] = [];
   for (const [index, specifier] of node.specifiers.entries()) {
     if (specifier.type === 'ExportSpecifier' && specifier.exportKind === 'type') continue;
-    // `export * as name from` has no original name.
+    // `original` is the `a` of `export { a as b }`. It is undefined for `export * as b from 'pkg'`.
     const original =
       specifier.type === 'ExportSpecifier' ? (keyName(specifier.local, false) as string) : undefined;
     const local = source ? `${NAME}From${count + index}` : (original as string);

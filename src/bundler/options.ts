@@ -1,9 +1,9 @@
 /** The options of the esbuild, Rolldown, Rollup, Vite and webpack plugins. */
 export interface BundlerOptions {
   /**
-   * The app's folder, which contains its package.json and `.otel.yml`. A relative path is resolved against
-   * the default, which is the bundler's own root: `absWorkingDir` in esbuild, `cwd` in Rolldown, `root` in
-   * Vite, `context` in webpack, and otherwise the working directory.
+   * The app's folder, which contains its package.json and `.otel.yml`. It defaults to the bundler's own root:
+   * `absWorkingDir` in esbuild, `cwd` in Rolldown, `root` in Vite, `context` in webpack, and otherwise the
+   * working directory. A relative path is resolved against the bundler's root.
    */
   readonly root?: string;
   /**

@@ -11,11 +11,11 @@ import { runAfterTypeCheck } from './webpack-loaders.js';
 
 const NAME = 'probewright';
 const VIRTUAL_PREFIX = '\0probewright-';
-// Options for Rollup's `this.resolve` that resolve a specifier as `require` would. Without them, Rollup's
-// CommonJS plugin loads the resolved module. That can deadlock, because the load may wait for the very
-// `transform` call that is resolving the specifier.
+// Options for Rollup's `this.resolve` that resolve a specifier as `require` would. Without these options,
+// Rollup's CommonJS plugin also loads the module that it resolves. Our `transform` hook could then deadlock:
+// the hook waits for that load, and the load may wait for the hook to finish.
 const AS_REQUIRE = { custom: { 'node-resolve': { isRequire: true } } };
-// Rollup's equivalent of `enforce: 'pre'`.
+// Makes Rollup run a hook before the hooks of other plugins, as `enforce: 'pre'` does in Vite and webpack.
 const RUN_FIRST = { order: 'pre' };
 const CODE_FILE = /\.[cm]?[jt]sx?$/;
 
@@ -26,7 +26,7 @@ interface HookContext {
   resolve?(specifier: string, importer: string, options: object): Promise<{ external?: unknown } | null>;
 }
 
-/** Returns the source map, as JSON, of a compiler that processed the file before the plugin. */
+/** If a compiler processed the file before this plugin, returns that compiler's source map as JSON. */
 function getEarlierMap(context: HookContext, source: string): string | undefined {
   const combined = context.getCombinedSourcemap?.();
   // If no compiler has run, Rollup still returns a map, from `source` to itself. Treat that as no map.
@@ -41,9 +41,9 @@ function createPlugin(
   { root, quiet = false, conceal = false }: BundlerOptions = {},
   { framework }: UnpluginContextMeta,
 ): UnpluginOptions {
-  // esbuild and webpack handle CommonJS themselves, so the plugin can add `require` calls to any file.
-  // Rollup, Rolldown and Vite treat a file without CommonJS syntax as an ES module, and may not follow
-  // `require` without another plugin.
+  // Whether this plugin may add `require` calls to any file that it instruments. esbuild and webpack handle
+  // CommonJS themselves. Rollup, Rolldown and Vite treat a file without CommonJS syntax as an ES module, and
+  // may need another plugin to bundle a module that is loaded with `require`.
   const supportsCommonJs = framework === 'esbuild' || framework === 'webpack';
   let bundlerRoot = process.cwd();
   let nativeIsExternal: IsExternal | undefined;

@@ -19,7 +19,8 @@ export const getPackageName = (specifier: string): string =>
   specifier.split('/', specifier.startsWith('@') ? 2 : 1).join('/');
 
 /**
- * Finds specifiers by a text search, without parsing. A false match in a comment costs only an extra lookup.
+ * Finds the packages and built-in modules that a file loads, by a text search and without parsing. The search
+ * may also match inside a comment, which only makes the caller look up one more package.
  */
 export function findSpecifiers(source: string): Specifiers {
   const packages = new Map<string, string>();

@@ -11,8 +11,8 @@ export class BuildSummary {
   readonly #instrumented = new Set<string>();
   readonly #skipped = new Set<string>();
   /**
-   * For each probe that should instrument a bundled package, maps `the probe "id"` to that package's name and
-   * version.
+   * The probes that target a package in the bundle. A key is the probe's label in the report, such as
+   * `the probe "acme"`, and its value is the package's name and version.
    */
   readonly #expected = new Map<string, string>();
   readonly #reports = new Map<string, FileReport>();

@@ -9,7 +9,8 @@ import type { Manifest } from '../probe/define.js';
 import type { BuildSummary } from './summary.js';
 
 /**
- * Whether a probe is useful without any library: it has no targets, or it targets a built-in module of Node.
+ * Whether a probe is useful even if the app loads no npm package. That is so if the probe targets no package
+ * at all, or if it targets a built-in module of Node.
  */
 export function needsNoLibrary({ targets = [] }: Manifest): boolean {
   return targets.length === 0 || targets.some((target) => isBuiltIn(target.package));
@@ -20,14 +21,16 @@ interface Candidate {
   /** The packages, versions and files that the probe targets. */
   readonly watches: readonly Watch[];
   /**
-   * Whether the probe comes from a module listed under `use` in `.otel.yml`. Such a probe may know only the
-   * build of a package that Node loads, so the summary warns if the bundler has picked another build.
+   * Whether the user has added the probe under the `use` key of `.otel.yml`. Such a probe may target only the
+   * files that Node would load, while the bundler picks other files of the package, such as its ESM build.
+   * The build summary warns if that happens.
    */
   readonly isFromUse: boolean;
   /** Whether the probe is bundled only if the app loads its library. The other probes are in every bundle. */
   readonly isOnDemand: boolean;
   /**
-   * Set if the probe is disabled, or if an OpenTelemetry instrumentation under `use` covers the same library.
+   * Why the probe must not run: either the settings disable it, or the user has added an OpenTelemetry
+   * instrumentation for the same library.
    */
   readonly disabledReason: string | undefined;
 }
@@ -65,8 +68,9 @@ export class Targets {
   }
 
   /**
-   * If probes target a bundled file, returns the file's package, version and path, which the bundle passes to
-   * the agent, and the ids of the probes to add to the bundle.
+   * Matches a bundled file against the probes, and returns `undefined` if none targets it. In the result,
+   * `file` identifies the file to the agent at run time, and `probes` has the ids of the probes to add to the
+   * bundle.
    */
   match(path: string): { file: BundledFile; probes: string[] } | undefined {
     const location = locate(path);
@@ -91,8 +95,9 @@ export class Targets {
   }
 
   /**
-   * For an external package (one left out of the bundle), returns the probes that it and its dependencies
-   * need, and whether a probe targets the package itself.
+   * Matches an external package (one left out of the bundle) against the probes. In the result, `probes` has
+   * the ids of the probes to bundle for the package and its dependencies. `isTarget` is whether a probe
+   * targets the package itself.
    */
   matchExternal(copy: PackageCopy): { probes: string[]; isTarget: boolean } {
     const copies = [copy, ...findInstalled(copy.root, 'needs').map((installed) => installed.copy)];

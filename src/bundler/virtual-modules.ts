@@ -5,8 +5,8 @@
 // - `probe.<id>` adds one built-in probe;
 // - `entry.<name>` replaces an import of `probewright`, `probewright/probe` or `probewright/probes/<id>`.
 //
-// `extras` and `probe.<id>` export a function, also named `use`, that importers call. Otherwise a bundler
-// might remove the import as unused.
+// `extras` and `probe.<id>` each export a function named `use`, which is unrelated to the `use` key.
+// Importers call that function, because a bundler might otherwise remove the import as unused.
 
 import { fileURLToPath } from 'node:url';
 import type { BuildData, BundledRule } from '../agent/bundle/start.js';
@@ -44,15 +44,16 @@ export function getVirtualName(specifier: string): string | undefined {
 
 const IMPORT_AGENT = `import { agent } from ${getVirtualSpecifier('agent')};\n`;
 /**
- * Generates code that embeds the `dist/` files that `entries` need. `head` is the statement that imports the
- * agent.
+ * Generates code that embeds the files of Probewright's `dist/` folder that `entries`, such as `probes/pg`,
+ * need. `head` is the statement that imports the agent.
  */
 const generateAddFiles = (entries: readonly string[], head = IMPORT_AGENT) =>
   `${head}agent.loader?.add(${json(packExtraFiles(entries))});\n`;
 
 /**
- * Returns the ids of the probes that a probe requires by id, directly or indirectly. A probe that is required
- * as a factory function needs no id, because the bundler follows the import of that function.
+ * Returns the probe ids in a probe's `requires` list. An item of that list may also be another probe's
+ * factory function, whose own list is then searched. The id of that other probe is not returned, because its
+ * code is imported and so reaches the bundle anyway.
  */
 const getRequiredProbeIds = ({ requires = [] }: Manifest): string[] =>
   requires.flatMap((required) => (typeof required === 'string' ? [required] : getRequiredProbeIds(required)));
@@ -118,9 +119,9 @@ function concealBuildData(data: BuildData, { ruleId }: Concealer): BuildData {
       ...manifest,
       options: Object.fromEntries(Object.entries(manifest.options ?? {}).map(withoutDescription)),
     })),
-    // A run-time `.otel.yml` may enable or disable a "foreign" rule (one that a probe or package declares) by
-    // its id alone. List every rule as foreign, so that the file need not repeat the function names that a
-    // rule selects.
+    // At run time, `.otel.yml` can enable or disable a "foreign" rule (one that a probe or package declares)
+    // by its id alone, whereas an app's own rule must be written out in full. List the app's rules as foreign
+    // too, so that the deployed `.otel.yml` need not reveal the names of the functions that they select.
     foreignRuleIds: [...data.foreignRuleIds, ...data.ownRuleIds].map(ruleId),
     ownRuleIds: [],
   };

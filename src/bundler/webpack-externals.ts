@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 
 /**
- * Whether webpack's `externals` option matches a request. Handles strings, patterns, objects, functions and
- * arrays.
+ * Whether webpack's `externals` option matches `request`, a module specifier in the file `importer`. The
+ * option may be a string, a regular expression, an object, a function or an array of those.
  */
 export async function isWebpackExternal(
   option: unknown,
@@ -20,7 +20,8 @@ export async function isWebpackExternal(
   if (typeof option !== 'function') return option === request;
 
   const context = dirname(importer);
-  // The deprecated signature is `(context, request, callback)`. The current one may also return a promise.
+  // The function's deprecated signature is `(context, request, callback)`. With the current signature,
+  // `(data, callback)`, it may return a promise instead of calling the callback.
   const args =
     option.length === 3 ? [context, request] : [{ context, request, contextInfo: { issuer: importer } }];
   const result = new Promise((resolve, reject) => {
@@ -28,7 +29,7 @@ export async function isWebpackExternal(
     option(...args, callback)?.then?.(resolve, reject);
   });
   // The app's `externals` function may fail because it needs more of webpack's API than is passed here. In
-  // that case, assume that the package is external. If that is wrong, the only cost is an unneeded probe in
-  // the bundle.
+  // that case, assume that the package is external. A wrong guess only adds an unneeded probe (the
+  // instrumentation for that package) to the bundle.
   return result.then(Boolean, () => true);
 }

@@ -7,11 +7,12 @@ interface Loader {
 const TS_LOADER = /[\\/]ts-loader[\\/]/;
 
 /**
- * Reorders a module's loaders so that Probewright's runs after ts-loader, which would otherwise type-check
- * the inserted tracing code. webpack runs loaders from last to first.
+ * Reorders a module's loaders so that Probewright's loader runs after ts-loader, which would otherwise
+ * type-check the inserted tracing code. webpack runs loaders from last to first.
  *
- * Probewright then receives compiled code. It selects the functions to trace in the TypeScript file, and
- * needs a source map to find them in that code, so this function also turns on ts-loader's source maps.
+ * Probewright's loader then receives compiled JavaScript, but it still chooses the functions to trace from
+ * the TypeScript source. It needs a source map to find those functions in the JavaScript, so this function
+ * also turns on ts-loader's source maps.
  */
 export function runAfterTypeCheck(loaders: Loader[], pluginIdent: string): void {
   const pluginIndex = loaders.findIndex(({ ident }) => ident === pluginIdent);

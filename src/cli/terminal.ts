@@ -23,8 +23,8 @@ export function printDiagnostic(message: string): void {
 const ANSI_STYLE_CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 
 /**
- * Adds ANSI styling if the stream is a terminal and NO_COLOR is unset. The text is not escaped, so pass text
- * from the user's project through `printable` first.
+ * Adds ANSI styling if the stream is a terminal, unless NO_COLOR is set or TERM is `dumb`. Control characters
+ * in `text` are not escaped, so pass text from the user's project through `printable` first.
  */
 export function colorize(
   style: keyof typeof ANSI_STYLE_CODES,

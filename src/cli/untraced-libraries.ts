@@ -14,8 +14,8 @@ export interface UntracedLibrary {
     readonly hint?: string;
   };
   /**
-   * The name of another library that has a probe, if this library takes over some of its work, which that
-   * probe then misses. For example, graphql-jit executes operations in place of graphql.
+   * The name of a traced library that this library partly replaces, so that some work gets no spans. For
+   * example, graphql-jit executes operations in place of graphql, so the graphql probe does not see them.
    */
   readonly bypasses?: string;
 }

@@ -56,7 +56,10 @@ function entryFolder(): string | undefined {
   return statSync(entry, { throwIfNoEntry: false })?.isDirectory() ? entry : dirname(entry);
 }
 
-/** Returns the nearest ancestor with an app's package.json, or else the nearest with any package.json. */
+/**
+ * Searches `start` and its ancestors for the nearest package.json that passes `isAppManifest`. If there is
+ * none, falls back to the nearest folder with any package.json.
+ */
 function findPackageAbove(start: string): App | undefined {
   let fallback: App | undefined;
   for (let folder = start; ; folder = dirname(folder)) {

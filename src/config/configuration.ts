@@ -46,7 +46,7 @@ export interface ProbesAndRules {
    * them.
    */
   readonly foreignRuleIds: readonly string[];
-  /** In a bundle, the ids of the app's rules that the bundle was built with. */
+  /** Set only in a bundled app: the ids of the rules in the app's own configuration at build time. */
   readonly ownRuleIds?: readonly string[];
 }
 
@@ -86,8 +86,8 @@ export class Configuration {
   readonly #document: ConfigDocument | undefined;
 
   /**
-   * Pass `knownFile` to skip the search for the file, as when reloading it. `null` means that no file is
-   * read.
+   * Pass `knownFile` to skip the search for the configuration file, as when reloading it. If `knownFile` is
+   * `null`, no file is read.
    */
   constructor(appFolder: string, variables: NodeJS.ProcessEnv, warn: Warn, knownFile?: string | null) {
     const environment = new Environment(variables, warn);
@@ -126,8 +126,8 @@ export class Configuration {
   }
 
   /**
-   * Reads the settings of probes and rules. It then reports every `PROBEWRIGHT_*` variable that has not been
-   * read.
+   * Reads the settings of probes and rules. Any `PROBEWRIGHT_*` variable that has not been read by then is
+   * unknown, and gets a warning.
    */
   resolve({
     manifests,

@@ -1,5 +1,5 @@
 // Finds the entry file of this process, also under pm2.
-// Keep this file compatible with old versions of Node, which load it before the agent's version check.
+// This file is loaded before the agent checks Node's version, so it must also run on old versions of Node.
 
 const PM2_CONTAINER = /[\\/]pm2[\\/]lib[\\/]ProcessContainer(Fork)?\.js$/;
 
@@ -24,7 +24,10 @@ export function entryFile(): string | undefined {
   return (pm2Variables()?.pm_exec_path as string | undefined) ?? process.argv[1];
 }
 
-/** Whether Node runs a script from the command line. `process.argv[1]` is then an argument, and not a file. */
+/**
+ * Whether Node runs inline code, as with `node -e`. `process.argv[1]` is then an argument for that code, and
+ * not the entry file.
+ */
 export function isEval(): boolean {
   return process.execArgv.some((arg) => /^(-e|-p|-pe|--eval|--print)\b/.test(arg));
 }

@@ -14,7 +14,8 @@ export function variableName(path: Path): string {
 }
 
 /**
- * Lists the variables. On Windows, where names are case-insensitive, the names are converted to upper case.
+ * Returns the entries of `variables`. On Windows, where names are case-insensitive, the names are converted
+ * to upper case.
  */
 export function listedVariables(variables: NodeJS.ProcessEnv): [name: string, value: string | undefined][] {
   const entries = Object.entries(variables);
@@ -78,8 +79,8 @@ function parse(text: string, { type }: Spec): unknown {
     try {
       return JSON.parse(text);
     } catch {
-      // Not JSON: an IPv6 address such as `[::1]:8080`, or a YAML-style list without quotes. Split it at
-      // commas.
+      // The text is not JSON. It may be an IPv6 address such as `[::1]:8080`, or an unquoted list such as
+      // `[a, b]`. The code below splits it at commas.
     }
   }
   const list = /^\[[^\]]*\]$/.test(text) ? text.slice(1, -1) : text;

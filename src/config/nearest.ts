@@ -1,8 +1,8 @@
 import { distance } from 'fastest-levenshtein';
 
 /**
- * In characters. Longer names are truncated, which bounds the time to compare them and the length of the
- * message.
+ * An unknown name is truncated to this many characters, which bounds both the time to compare it with the
+ * known names and the length of the warning.
  */
 const MAX_NAME_LENGTH = 100;
 

@@ -74,7 +74,8 @@ const PATH_STEP = /\[(["'])(.*?)\1\]|[^.[\]]+/g;
  * condition could make it select far more code than intended.
  */
 export function readRules(section: unknown, path: Path, folder: string, report: Report): RuleConfig[] {
-  // Any id is valid. `my-rule` only serves as the example in the warning for a section that is not a mapping.
+  // Any rule id is valid, so the section's own keys are passed as the known keys. If the section is not a
+  // mapping, `knownEntries` warns and quotes the first known key as an example, which is `my-rule`.
   const ids = isMapping(section) ? Object.keys(section) : ['my-rule'];
   return knownEntries(section, ids, 'rule', path, report).flatMap(([id, rule]) => {
     let isValid = true;
@@ -115,8 +116,8 @@ class RuleReader {
     this.#value(rule, 'description', ruleSpecs.description, path);
     const items = [rule.advice ?? []].flat();
     const isComplete = rule.pointcut != null && items.length > 0;
-    // `#mapping` has reported and dropped any unknown key. Such a key is probably a misspelling of the
-    // missing one, so a second warning is not needed.
+    // `#mapping` has reported and dropped any unknown key. An unknown key is probably a misspelling of
+    // `pointcut` or `advice`, so do not also warn that the key is missing.
     const hasUnknownKey = input != null && Object.keys(rule).length !== Object.keys(input).length;
     if (!isComplete && !hasUnknownKey) {
       const missing = rule.pointcut == null ? 'a pointcut' : 'advice, such as "span: {}"';
@@ -168,7 +169,7 @@ class RuleReader {
   }
 
   #leaf(kind: Leaf['kind'], input: unknown, path: Path): Condition {
-    // `version: 6` arrives as a number from a probe's code or through a YAML alias, and so does `nth: 2`.
+    // `version` and `nth` may be given as numbers, as in `version: 6`, but a `Leaf` always holds a string.
     const value = (kind === 'version' || kind === 'nth') && typeof input === 'number' ? String(input) : input;
     const refuse = (expected: string) =>
       this.#reject(path, `${kind} must be ${expected}, not ${describeValue(input)}`);
@@ -193,8 +194,8 @@ class RuleReader {
 
   #span(input: unknown, path: Path): RuleConfig['spans'][number] {
     const span = this.#mapping(input, [...Object.keys(spanSpecs), 'attributes'], 'key', path);
-    // Any key is valid. `order.id` only serves as the example in the warning for a value that is not a
-    // mapping.
+    // Any attribute key is valid. If `attributes` is not a mapping, `#mapping` warns and quotes the first of
+    // `keys` as an example, which is `order.id`.
     const keys = isMapping(span.attributes) ? Object.keys(span.attributes) : ['order.id'];
     const attributes = Object.entries(this.#mapping(span.attributes, keys, 'key', [...path, 'attributes']));
     return {

@@ -45,8 +45,8 @@ export interface KnownIds {
   readonly manifests: readonly Manifest[];
   readonly ruleIds: readonly string[];
   /**
-   * Whether the `sampling`, `traces` and `errors` sections are allowed. They are not with the
-   * `Instrumentation` class, where the app sets up its own SDK.
+   * Whether the `sampling`, `traces` and `errors` sections are allowed. This is false if the app runs the
+   * probes through the `Instrumentation` class, because the app then sets up its own SDK.
    */
   readonly hasSampling: boolean;
 }

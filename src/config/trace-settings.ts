@@ -72,7 +72,8 @@ export const TRACE_SECTIONS = ['sampling', 'traces', 'errors'];
 const pathOf = (field: string): string[] => TRACE_KEYS[field as keyof TraceSettings].split('.');
 
 /**
- * Validates the three sections of a file or of a settings object from code, and returns their valid values.
+ * Validates the `sampling`, `traces` and `errors` sections, and returns their valid values. The sections come
+ * from a configuration file or from settings passed in code.
  */
 export function readTraceSettings(sections: Values, report: Report): TraceSettings {
   const settings: Values = {};

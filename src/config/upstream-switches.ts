@@ -5,7 +5,10 @@ import type { ProbeDefinition } from '../probe/define.js';
 const ENABLED = 'OTEL_NODE_ENABLED_INSTRUMENTATIONS';
 const DISABLED = 'OTEL_NODE_DISABLED_INSTRUMENTATIONS';
 
-/** The upstream instrumentation names that also select a built-in probe, by the probe's id. */
+/**
+ * Maps the id of a built-in probe (one of Probewright's own instrumentations) to the upstream names that also
+ * select it.
+ */
 const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   http2: ['http'],
   nestjs: ['nestjs-core'],
@@ -15,8 +18,9 @@ const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
 };
 
 /**
- * These probes (for `//otel:span` comments and for child processes) trace no library, so an existing
- * OTEL_NODE_ENABLED_INSTRUMENTATIONS list would never name them. They stay enabled if it omits them.
+ * The probes for `//otel:span` comments and for child processes. They have no upstream counterpart, so a list
+ * in OTEL_NODE_ENABLED_INSTRUMENTATIONS that was written for upstream never names them. Omitting them from
+ * that list therefore does not disable them.
  */
 const NOT_LIBRARIES = ['directives', 'processes'];
 
@@ -26,9 +30,10 @@ export function namesOf({ id, standsFor }: Pick<ProbeDefinition, 'id' | 'standsF
 }
 
 /**
- * Returns whether each probe is enabled, for the probes that the variables affect. If
- * OTEL_NODE_ENABLED_INSTRUMENTATIONS is set, it disables the built-in probes that it omits. It does not
- * disable those in `usedIds`, which the user has added under `use` in `.otel.yml`.
+ * Returns whether each probe is enabled, by probe id. Probes that the variables do not affect are left out.
+ * If OTEL_NODE_ENABLED_INSTRUMENTATIONS is set, a probe that it omits is disabled, unless the probe is in
+ * `NOT_LIBRARIES` or `usedIds`. `usedIds` lists the probes that the user has added under `use` in
+ * `.otel.yml`.
  */
 export function readUpstreamSwitches(
   variables: NodeJS.ProcessEnv,

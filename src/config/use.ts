@@ -27,7 +27,8 @@ export function readUse(section: unknown, folder: string, report: Report): UseEn
       const reportHere = (message: string) => report(path, message);
       return [{ specifier, options: options ?? undefined, folder, report: reportHere }];
     }
-    // An unknown key has been reported already, and is the likely cause.
+    // The item is invalid. If it has an unknown key, such as a misspelled `module`, `knownEntries` has
+    // already warned about that key, so a second warning is not needed.
     const hasUnknownKey = isMapping(item) && entries.length !== Object.keys(item).length;
     if (!hasUnknownKey) {
       const expected = "a module's name, or { module: name, options: { … } }";

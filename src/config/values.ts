@@ -10,8 +10,8 @@ export type Spec = OptionSpec | DurationSpec;
 export type Values = Record<string, unknown>;
 
 /**
- * Reports an invalid value at `path`. The implementation adds the source, such as the file and line, or the
- * variable.
+ * Reports an invalid value at `path`. `message` need not say where the value came from, because the function
+ * adds that itself, for example as a file and line or as the name of an environment variable.
  */
 export type Report = (path: Path, message: string) => void;
 

@@ -34,13 +34,13 @@ export interface YamlFile {
 const MAX_BYTES = 1024 * 1024;
 /** Resolving an alias searches the whole document, so the time is quadratic in their number. */
 const MAX_ALIASES = 100;
-/** The depth of `[` and `{`. The parser is recursive. */
+/** The deepest allowed nesting of `[` and `{`. The parser is recursive, so it could overflow the stack. */
 const MAX_NESTING = 100;
 /** A file with more syntax errors than this is probably not YAML. */
 const MAX_PROBLEMS = 1000;
-/** The number of nodes after all aliases are expanded. */
+/** The most nodes that a document may have after all aliases are expanded. */
 const MAX_NODES = 1_000_000;
-/** The number of warnings printed for one file. */
+/** The most warnings that are printed for one file. */
 const MAX_REPORTS = 20;
 
 /**
@@ -224,8 +224,9 @@ function findProblems(document: Document, text: string, errors: readonly YAMLErr
 }
 
 /**
- * Converts a parser error, and moves its offset into the entry that caused it. The parser notices an unclosed
- * quote or bracket only later. `quoteStarts` maps the end offset of each quoted value to its start offset.
+ * Converts a parser error to a `SyntaxProblem` whose offset lies in the entry that caused the error. The
+ * parser's own offset may lie past that entry, for example when a quote or bracket is never closed.
+ * `quoteStarts` maps the end offset of each quoted value to its start offset.
  */
 function fromParserError(
   { code, message, pos: [start, end] }: YAMLError,
@@ -356,8 +357,9 @@ const startOf = (node: unknown): number | undefined => (isNode(node) ? node.rang
 
 /**
  * Returns the innermost `key: value` pair that starts at or before `offset`, which is the entry to remove for
- * an error there. Under `instrumentation` it descends only one level and returns a whole rule. A rule selects
- * functions to trace, and with one condition removed it could select far too many.
+ * an error there. The entries under `instrumentation` are rules that select functions to trace, and a rule is
+ * always returned whole. If only one of its conditions were removed, the rule could select far too many
+ * functions.
  */
 function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undefined {
   if (!isMap(node) || levels === 0) return undefined;

@@ -11,7 +11,8 @@ import type { Inspection } from './inspect.js';
 
 const SEED_VARIABLE = 'PROBEWRIGHT_CONCEAL_SEED';
 /**
- * In characters. A short seed could be found by brute force, from the hash of a name that is easy to guess.
+ * The shortest seed allowed, in characters. Someone who guesses the name behind one hash could find a shorter
+ * seed by brute force.
  */
 const MIN_SEED_LENGTH = 16;
 
@@ -51,9 +52,9 @@ export class Concealer {
   }
 
   /**
-   * Returns the hash of `text`. If two texts have the same hash, the error is saved for `check` to throw. The
-   * code that rewrites a file would catch an error thrown here and only skip that file, but the build must
-   * fail.
+   * Returns the hash of `text`. If two texts have the same hash, the build must fail. An error thrown here
+   * would be caught by the code that rewrites the file, which would merely skip that file. So the collision
+   * is saved, and `check` throws it later.
    */
   hash(text: string): string {
     const hash = this.#seed.hashOf(text);
@@ -73,9 +74,9 @@ export class Concealer {
   readonly ruleId = (id: string): string => (this.#configuredIds.has(id) ? this.hash(id) : id);
 
   /**
-   * Hashes the table of a file's traced functions and calls. Their `source` (the location found through a
-   * source map) is dropped, so spans report the hash of the rewritten file's own path, which is stable
-   * between builds.
+   * Hashes the path, names and rule ids in the table that lists a file's traced functions and calls
+   * (`sites`). Each site's `source`, its original location according to a source map, is dropped. Spans
+   * therefore report the hash of `path` as their file, which stays the same between builds.
    */
   readonly table = ({ path, sites }: SiteTable): SiteTable => ({
     path: this.hash(path),

@@ -17,7 +17,9 @@ import { readValues, type Values } from '../config/values.js';
 export interface Inspection {
   readonly app: App;
   readonly configuration: Configuration;
-  /** The built-in probes, what the modules under `use` provide, and the settings that were read for them. */
+  /**
+   * The built-in probes, the probes and rules of the modules under `use`, and the settings for all of them.
+   */
   readonly plan: AgentPlan;
   /** The sources of settings, from the lowest precedence to the highest. */
   readonly layers: readonly Layer[];
@@ -39,7 +41,8 @@ export function loadAppConfiguration(folder: string, warn: (message: string) => 
   const usesDefaultLookup =
     process.env.PROBEWRIGHT_CONFIG || findAppContaining(process.cwd()).folder === app.folder;
   if (usesDefaultLookup) return new Configuration(app.folder, process.env, warn);
-  // The working directory belongs to another project, so only a file in the app's own folder applies.
+  // The default lookup also searches the working directory, which here belongs to another project. So look
+  // for `.otel.yml` only in the app's folder.
   const file = join(app.folder, '.otel.yml');
   return new Configuration(app.folder, process.env, warn, existsSync(file) ? file : null);
 }

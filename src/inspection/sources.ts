@@ -33,8 +33,8 @@ export function listCodeFiles(folder: string): string[] {
 }
 
 /**
- * Treats an unreadable folder, such as a database's volume, as empty. The app could not load code from it
- * either.
+ * Lists a folder's entries. A folder that this user may not read, such as a database's data directory, is
+ * treated as empty, because the app could not load code from it either.
  */
 export function readFolderEntries(folder: string): Dirent[] {
   try {
@@ -58,8 +58,9 @@ export function listCandidateFiles({ app, rules }: Inspection, installed: readon
 }
 
 /**
- * Creates the same source transform that the agent runs on loaded files, without its disk cache. Pass `ahead`
- * if the output is saved to run elsewhere, as in a bundle.
+ * Creates the same source transform that the agent runs on loaded files, without its disk cache. Pass
+ * `ahead`, which returns each file's ahead-of-time options, if the output is saved to run later, as in a
+ * bundle.
  */
 export function createProjectTransform(
   { app, configuration, rules }: Inspection,

@@ -6,7 +6,10 @@ import { type KnownIds, readSettings, type Settings } from '../config/settings.j
 export interface InstrumentationConfig {
   /** Option values by probe id, as in `{ pg: { enabled: false } }`. */
   readonly probes?: Readonly<Record<string, Readonly<Record<string, unknown>>>>;
-  /** Enables and disables rules, which select functions to trace, by the ids that `status()` lists. */
+  /**
+   * Enables or disables rules by id. A rule selects functions to trace, and `Instrumentation.status()` lists
+   * the ids.
+   */
   readonly instrumentation?: Readonly<Record<string, { readonly enabled?: boolean | undefined }>>;
   /** Sampling. Available only under `probewright/register`, where Probewright owns the SDK. */
   readonly sampling?: {
@@ -14,7 +17,7 @@ export interface InstrumentationConfig {
     readonly ratio?: number | undefined;
     /** Ratios for particular traces. The first rule that matches applies. */
     readonly rules?: readonly SamplingRule[] | undefined;
-    /** The most new traces to sample in a second. Traces that `keep` selects count too. */
+    /** The most new traces to sample in a second. The limit includes the traces that `keep` exports. */
     readonly 'max-per-second'?: number | undefined;
     /** Tail sampling: exports some requests that were not sampled. */
     readonly keep?: {
@@ -56,8 +59,9 @@ export interface ConfigProvider {
 /** The app's start waits for `initial()`, so a provider that hangs must not delay it for long. */
 const INITIAL_TIMEOUT_MS = 5000;
 /**
- * Matches the "is skipped" part of a validation message. That part is removed, because one invalid entry
- * makes a provider's whole value be rejected.
+ * Matches the part of a validation message that says that the invalid entry "is skipped". That part is
+ * removed because it is untrue for a provider: one invalid entry causes the provider's whole value to be
+ * rejected.
  */
 const ENTRY_SKIPPED = /; (it|the entry) is skipped$| is skipped(?=;)/;
 

@@ -18,9 +18,11 @@ type ProbeInput = Probe | AnyProbeFactory | OpenTelemetryInstrumentation;
 
 /**
  * Creates a `ProbeRunner`, which manages one probe's lifecycle, for each of `probes` and for any further
- * probes that they list under `requires`. A requirement that is only an id is looked up in `fallbacks`, the
- * built-in probes. Returns the `existing` runners, then those for `probes` in order, then those added as
- * requirements.
+ * probes that they list under `requires`. If `requires` names a probe by its id, the probe is looked up in
+ * `fallbacks`, the list of built-in probes.
+ *
+ * @returns The `existing` runners, then the runners for `probes` in order, then the runners for probes that
+ * were added only because another probe requires them.
  */
 export function createRunners(
   probes: Iterable<ProbeInput>,
@@ -94,8 +96,9 @@ export function adaptInstrumentation(
 }
 
 /**
- * Whether a built-in probe and an adapted OpenTelemetry instrumentation trace the same library. An
- * instrumentation that only uses diagnostics channels has no targets, so it is compared by name.
+ * Whether a built-in probe and `other`, an adapted OpenTelemetry instrumentation, trace the same library.
+ * Normally the packages in their `targets` are compared. An instrumentation that only uses diagnostics
+ * channels has no `targets`, so the library name in its `standsFor` is compared with the probe's names.
  */
 export function coverSameLibrary(builtIn: ProbeDefinition, other: ProbeDefinition): boolean {
   const sharesTarget = builtIn.targets?.some((own) =>

@@ -14,7 +14,9 @@ import type { ProbeRunner } from './runner.js';
 import type { ProbeStatus } from './status.js';
 
 export interface ManagerOptions {
-  /** The built-in probes. If a probe lists one of their ids under `requires`, that probe is added too. */
+  /**
+   * The built-in probes. The manager adds a probe from this list when another probe names it in `requires`.
+   */
   readonly fallbacks: readonly AnyProbeFactory[];
   /**
    * The rules from configuration files. A rule selects functions to trace by name or file. Probes can declare
@@ -31,8 +33,8 @@ export interface ManagerOptions {
 }
 
 /**
- * Connects the module hooks to a set of probes, each of which has a `ProbeRunner`. The preloaded agent, a
- * bundle's agent and the public `Instrumentation` class all use it.
+ * Starts, configures and stops a set of probes, each through its own `ProbeRunner`. It installs hooks in
+ * Node's module loaders, and passes the loaded modules to the probes.
  */
 export class ProbeManager {
   #runners: readonly ProbeRunner[];
@@ -40,8 +42,9 @@ export class ProbeManager {
   readonly #providers: Providers;
   readonly #options: ManagerOptions;
   /**
-   * Each package target that a probe has ever asked the hooks to watch, as JSON. Only a new one calls for
-   * another search of the loaded ES modules.
+   * Every watch (a package or file that a probe wants to patch) seen so far, as JSON, except for Node's
+   * built-in modules. The slow search for ES modules that are already loaded is repeated only when this set
+   * grows.
    */
   readonly #everWatched = new Set<string>();
   #interception: Interception | undefined;
@@ -60,8 +63,8 @@ export class ProbeManager {
   }
 
   /**
-   * Installs the hooks and starts the probes, all synchronously, so a caller that cannot wait need not. The
-   * promise resolves when the probes have also attached to the ES modules that were imported earlier.
+   * Installs the hooks and starts the probes synchronously, so awaiting the result is optional. The promise
+   * resolves when the probes have also attached to the ES modules that were imported earlier.
    */
   start(): Promise<void> {
     this.#starting ??= this.#start();
@@ -126,8 +129,8 @@ export class ProbeManager {
     for (const runner of runners) await runner.close();
   }
 
-  // Not `async`, so that a failure to install the hooks is thrown to a caller that does not await the
-  // promise.
+  // This method is not `async`, so that a failure to install the hooks throws synchronously. A caller that
+  // does not await the promise would miss a rejection.
   #start(): Promise<void> {
     if (this.#isClosed) return Promise.resolve();
     const { isInBundle, isFirstToLoad } = this.#options;

@@ -11,8 +11,8 @@ import { createSwitchableWrapper, type Owner } from './switchable-wrapper.js';
 type Target = Record<string | symbol, unknown>;
 
 /**
- * The probe that owns a set of patches. `wrap` does nothing if the same owner has already wrapped the
- * function.
+ * The probe on whose behalf a `Patches` instance works. A probe wraps a function at most once, even through
+ * several `Patches` instances.
  */
 export interface PatchOwner {
   isEnabled(): boolean;
@@ -39,7 +39,8 @@ const patchesByTarget = new WeakMap<object, Patch[]>();
 const patchByWrapper = new WeakMap<object, Patch>();
 
 /**
- * The wrappers and subscriptions made by one call of a probe's `load` or `attach`. They are removed together.
+ * The wrappers and subscriptions that a probe installs during one call of its `load` or `attach` hook. `undo`
+ * removes them together.
  */
 export class Patches implements Tools {
   readonly #owner: PatchOwner;
@@ -125,8 +126,9 @@ export class Patches implements Tools {
     return runsWhileDisabled(options) ? this.#untilClosed : this.#whileEnabled;
   }
 
-  // Removes the wrappers on `target` for which `undo` has been called. It goes from newest to oldest, because
-  // only the outermost wrapper can be removed, and removing it may expose another that is due.
+  // Removes the wrappers on `target` that belong to a `Patches` instance whose `undo` has been called. Only
+  // the outermost wrapper of a method can be removed, so the loop goes from newest to oldest: removing one
+  // wrapper may make an older wrapper removable.
   static #removeUndone(target: Target): void {
     const kept: Patch[] = [];
     for (const patch of (patchesByTarget.get(target) ?? []).toReversed()) {

@@ -7,8 +7,8 @@ import type { ProbeRunner } from './runner.js';
 
 /**
  * Registers the rules in a probe's definition, with ids of the form `<probe>/<rule>`. A rule selects
- * functions to trace by name or file, and takes effect by rewriting their source as it loads. A probe's rules
- * apply only while the probe is enabled.
+ * functions by name or file, and the agent traces those functions by rewriting their source code when it is
+ * loaded. A probe's rules apply only while the probe is enabled and has not failed.
  */
 export function registerProbeRules(runner: ProbeRunner): LiveRule[] {
   const { id, rules } = runner.definition;

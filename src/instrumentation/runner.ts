@@ -35,10 +35,11 @@ const ERROR_WINDOW_MS = 60_000;
 export class ProbeRunner implements PatchOwner {
   readonly id: string;
   readonly definition: ProbeDefinition;
-  /** The runners of the probes that this probe requires. They are added before the manager starts. */
+  /** The runners of the probes that this probe requires. The list is filled in before any probe starts. */
   readonly requires: ProbeRunner[] = [];
   /**
-   * OpenTelemetry instrumentations of the same library. This probe is disabled while any of them is enabled.
+   * The runners of OpenTelemetry instrumentation packages that cover the same library as this probe. This
+   * probe is disabled while any of them is enabled.
    */
   replacements: readonly ProbeRunner[] = [];
   readonly #providers: Providers;
@@ -47,7 +48,7 @@ export class ProbeRunner implements PatchOwner {
   /** The current options. The probe holds this object, so it is updated in place. */
   readonly #options: Values = {};
   readonly #abort = new AbortController();
-  /** The patches of each successful `load` or `attach` call. */
+  /** The wrappers and subscriptions that each successful `load` or `attach` call has installed. */
   readonly #installed: { patches: Patches; module?: WeakRef<LoadedModule> }[] = [];
   readonly #seen = new WeakSet<LoadedModule>();
   readonly #modules = new Map<string, ProbeStatus['modules'][number]>();
@@ -64,7 +65,8 @@ export class ProbeRunner implements PatchOwner {
   #failure: string | undefined;
   #running = false;
   /**
-   * Whether a probe with this id already runs in this thread, as when the app also uses `Instrumentation`.
+   * Whether another runner in this thread already runs a probe with this id. That can happen if the app
+   * preloads the agent and also creates Probewright's `Instrumentation` class in code.
    */
   #isDuplicate = false;
   #closed = false;
@@ -106,8 +108,8 @@ export class ProbeRunner implements PatchOwner {
   }
 
   /**
-   * Sets every option. One that `values` omits gets the value passed to the probe's factory, or else its
-   * default.
+   * Sets every option. An option that is missing from `values` gets the value that was passed to the probe's
+   * factory, or else its default.
    */
   replaceOptions(values: Values = {}): void {
     const names = Object.keys(this.#options);
@@ -134,8 +136,9 @@ export class ProbeRunner implements PatchOwner {
     }
     this.#running = true;
     this.#watches = toWatches(this.definition, this.#options.versions as string | undefined);
-    // A probe without targets loads now. So does an adapted OpenTelemetry instrumentation (`standsFor` is
-    // set), which may use diagnostics channels even if none of its targets ever loads.
+    // A probe without targets loads now. So does a probe that runs an OpenTelemetry instrumentation package
+    // (`standsFor` is set), because the package may use diagnostics channels even if none of its targets ever
+    // loads.
     if (this.#watches.length === 0 || this.definition.standsFor) this.#load();
     for (const copy of this.#copies.keys()) this.#checkSupport(copy);
   }
@@ -159,9 +162,9 @@ export class ProbeRunner implements PatchOwner {
   }
 
   /**
-   * Returns the context that the probe's callbacks receive, loading the probe if needed. A probe can also
-   * declare callbacks for functions selected by name (its `rules`), and those may run before any target has
-   * loaded.
+   * Returns the context that the probe's callbacks receive. It loads the probe if needed, because the
+   * callbacks in `definition.rules`, which are injected into selected functions, may run before any target
+   * has loaded.
    */
   context(): LoadedContext<unknown> | undefined {
     return this.#load();
@@ -201,7 +204,10 @@ export class ProbeRunner implements PatchOwner {
     return { id: this.id, state: this.#state(unsupported !== ''), modules, ...(reason ? { reason } : {}) };
   }
 
-  /** Removes the probe's wrappers and subscriptions. The manager detaches all probes before it closes any. */
+  /**
+   * Removes the probe's wrappers and subscriptions. At shutdown, all probes are detached before any is
+   * closed.
+   */
   detach(): void {
     this.#closed = true;
     this.#stop();
@@ -347,8 +353,9 @@ export class ProbeRunner implements PatchOwner {
       warn(message);
       return;
     }
-    // Bundled code can get the wrapped functions even from a package that loaded early, and then no warning
-    // is needed. It declares that with `willRebind`, possibly later in this tick, so wait before checking.
+    // A bundle can redirect its imports of a package to the wrapped functions, even if the package loaded
+    // before the probe started. No warning is needed then. The bundle may register that redirection later in
+    // this tick, so wait before checking for it.
     setImmediate(() => {
       if (!bundles.rebinds(module)) warn(message);
     }).unref();

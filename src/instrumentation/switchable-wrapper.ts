@@ -1,6 +1,6 @@
-// Creates the function that `wrap` installs in place of a library's function. It checks on each call whether
-// the probe is enabled, so disabling a probe only flips a flag, and also takes effect for references that the
-// app has kept.
+// When a probe wraps a library's function, this module creates the function that is installed in its place.
+// The installed function checks on each call whether the probe is enabled. Disabling a probe therefore only
+// flips a flag, and takes effect even if the app has kept its own reference to the installed function.
 import { rethrow } from '../base/rethrow.js';
 import { tryCreateAroundWrapper } from '../probe/wrapping/around.js';
 import { type AnyFunction, type Guard, invoke, isSelfGuarded, type Wrapper } from '../probe/wrapping/wrap.js';
@@ -12,8 +12,8 @@ export interface Owner {
   readonly guard: Guard;
 }
 
-// The first three are shimmer's markers, which describe one particular wrapper. `arguments` and `caller`
-// cannot be redefined.
+// The `shimmer` package sets `__original`, `__unwrap` and `__wrapped` to describe one particular wrapper, so
+// they would be wrong on another function. `arguments` and `caller` cannot be redefined.
 const NOT_COPIED = new Set<PropertyKey>(['__original', '__unwrap', '__wrapped', 'arguments', 'caller']);
 
 /**
@@ -69,8 +69,9 @@ export function createSwitchableWrapper(
   wrapper: Wrapper,
   owner: Owner,
 ): AnyFunction {
-  // If `wrapper` came from the probe API's `around()` helper, one function can both check the probe's state
-  // and run its callbacks. That saves a call on hot paths.
+  // If `wrapper` came from the probe API's `around()` helper, it consists of `before` and `after` callbacks.
+  // A single function can then both check whether the probe is active and run those callbacks, which saves a
+  // call on hot paths.
   const aroundWrapper = tryCreateAroundWrapper(wrapper, original, owner);
   if (aroundWrapper) return mimic(aroundWrapper, model);
   const replacement = isSelfGuarded(wrapper)

@@ -51,8 +51,9 @@ type Requirements = readonly (string | AnyProbeFactory)[];
 type UnknownStates = Readonly<Record<string, unknown>>;
 
 /**
- * The state types of the built-in probes that other probes may require, by probe id. The module that defines
- * a state type adds the entry, as `conventions/http/tracing.ts` does for `http`.
+ * The state types of the built-in probes that other probes may require, by probe id. The interface is empty
+ * here because other modules add its entries by declaration merging, as `conventions/http/tracing.ts` does
+ * for `http`.
  */
 // biome-ignore lint/suspicious/noEmptyInterface: entries are added by declaration merging
 export interface BuiltInStates {}
@@ -133,8 +134,8 @@ export interface ProbeContext<Specs extends OptionSpecs = OptionSpecs, Required 
 }
 
 /**
- * The context of a probe that has loaded. It is passed to `attach`, `configure`, `close` and the advice
- * functions of `rules`.
+ * The context of a probe that has loaded. It is passed to `attach`, `configure`, `close` and the callbacks in
+ * {@link ProbeDefinition.rules}.
  */
 export interface LoadedContext<State, Specs extends OptionSpecs = OptionSpecs, Required = UnknownStates>
   extends ProbeContext<Specs, Required> {
@@ -202,7 +203,8 @@ export interface ProbeDefinition<
    */
   readonly rules?: Readonly<Record<string, Rule<LoadedContext<State, Specs, RequiredStates<Requires>>>>>;
   /**
-   * Called once, synchronously, when the first target is loaded. The return value becomes `context.state`.
+   * Called once, synchronously, when the first target is loaded, or at start-up if the probe has no targets.
+   * The return value becomes `context.state`.
    */
   load?(context: ProbeContext<Specs, RequiredStates<Requires>>): State;
   /** Called synchronously for each loaded copy of a target, before the app receives the module's exports. */
@@ -216,7 +218,8 @@ export interface ProbeDefinition<
 }
 
 /**
- * A probe with its option values, as a {@link ProbeFactory} returns it. Pass it to `new Instrumentation([])`.
+ * A probe with its option values, as a {@link ProbeFactory} returns it. To run it, pass it to Probewright's
+ * `Instrumentation` class: `new Instrumentation([probe])`.
  */
 export interface Probe {
   /** The `id` of the probe's definition. */

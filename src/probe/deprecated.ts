@@ -1,8 +1,9 @@
 // Released exports of `probewright/probe` that keep working but should not be used in new probes: former
 // names, and exports that exist for a single built-in probe.
 //
-// Whatever this file imports goes into the chunk that every app loads. So an alias for a convention that has
-// its own chunk (`AREAS` in scripts/build/chunks.js) belongs in that convention's folder, as for MongoDB.
+// Every app loads whatever this file imports. Some folders of `conventions/` are meant to load only with a
+// probe that uses them (`AREAS` in scripts/build/chunks.js lists them). Put a deprecated alias for one of
+// their exports in that folder and not here, as `conventions/mongodb/index.ts` does.
 import { startWorkerWithBootstrapData } from '../base/worker-bootstrap.js';
 import { redactMessage } from '../redaction/messages.js';
 import { errorOrigin } from '../redaction/origin.js';

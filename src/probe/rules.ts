@@ -22,8 +22,9 @@ export interface Pointcut {
   /** Selects function definitions by a glob of `name` or `Class.name`. */
   readonly function?: OneOrMore;
   /**
-   * Selects functions that are passed as arguments to a call, by the callee and optionally the call's leading
-   * string argument, as in `router.post /users`.
+   * Selects functions that are passed as arguments to a call. The value is the callee, optionally followed by
+   * the call's first argument if that is a string. For example, `router.post /users` selects `fn` in
+   * `router.post('/users', fn)`.
    */
   readonly 'passed-to'?: OneOrMore;
   /**
@@ -33,7 +34,7 @@ export interface Pointcut {
   readonly 'assigned-to'?: OneOrMore;
   /** Restricts the match to code that is nested inside a function with this name. */
   readonly within?: OneOrMore;
-  /** Of the code that the other keys match in a file, selects only the nth match, counting from 1. */
+  /** Selects only the nth function or call in each file that the other keys match, counting from 1. */
   readonly nth?: number | readonly number[];
   /** Selects calls of an imported function, written as `module#export`. */
   readonly 'function-call'?: OneOrMore;

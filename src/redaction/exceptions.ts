@@ -19,7 +19,8 @@ const MAX_INNER_ERRORS = 8;
 /** The most characters per cause or aggregated error, so that a long one leaves room for the others. */
 const MAX_INNER_LENGTH = 2048;
 /**
- * The text that is searched for secrets is at most this many times the exported length, to bound the work.
+ * To bound the work, only the start of a long text is searched for secrets. The searched length is this
+ * factor times the maximum length that is exported.
  */
 const SEARCH_LENGTH_FACTOR = 4;
 
@@ -130,8 +131,9 @@ function formatStack(
 ): string {
   const stack = nonEmpty(error.stack);
   const message = nonEmpty(error.message) ?? '';
-  // A stack can contain more than the message and the frames, such as the text of a wrapped error. The
-  // original stack is therefore used only if the message needed no redaction.
+  // A stack can contain more than the message and the frames, such as the text of a wrapped error. If the
+  // message was redacted, that extra text may hold the same data. So the original stack is used only if the
+  // message needed no redaction, and is short enough to leave room for the frames.
   const isUnchanged = decision !== undefined && decision.kind !== 'redacted' && decision.message === message;
   if (stack && isUnchanged && message.length <= maxLength / 2) {
     return redactAndTruncate(redactText(stack) ?? '', redact, maxLength);
@@ -208,8 +210,9 @@ function redactAndTruncate(text: string, redact: Redact, maxLength: number): str
       : redact(part.replace(JSON_PARSE_ERROR, '? is not valid JSON'));
   const searchLength = SEARCH_LENGTH_FACTOR * maxLength;
   if (text.length <= searchLength) return truncate(removeSecrets(text), maxLength);
-  // The slice may end inside a URL's `user:password@`. The patterns for credentials match only up to an `@`
-  // (or `%40` in an encoded URL), so append both.
+  // Only the first `searchLength` characters are searched, and the cut may fall inside a URL's
+  // `user:password@`. Credentials are recognised only if `@` (or `%40` in an encoded URL) follows them, so
+  // append both.
   const redacted = removeSecrets(`${text.slice(0, searchLength)}%40@`);
   if (redacted.length > maxLength) return truncate(redacted, maxLength);
   // Redaction has shrunk the slice below `maxLength`, so the point where it was cut would be exported. Drop

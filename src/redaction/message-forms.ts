@@ -112,7 +112,8 @@ function compile(line: string): CompiledForm {
     const variable = variables[index] ?? '';
     return escapeRegExp(literal) + (PLACEHOLDERS[variable] ?? compileChoice(variable));
   });
-  // A final `<sent>` extends to the end of the message. Any other form must not end in the middle of a word.
+  // If the form ends with `<sent>`, the match must reach the end of the message. Otherwise the match may end
+  // anywhere except in the middle of a word.
   const end = line.endsWith('<sent>') ? '$' : `(?!(?<=${WORD_CHARACTER})${WORD_CHARACTER})`;
   return {
     pattern: new RegExp(`^${parts.join('')}${end}`, 'du'),

@@ -95,10 +95,10 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   const sameMessage = wrapped.find(({ original }) => original === message);
   if (sameMessage?.kind === 'redacted') return sameMessage;
 
-  // Find the library whose rules apply. The origin can mislead: some database drivers overwrite an error's
-  // stack to point at the app's query, which makes the driver's error look like the app's. So try the error's
-  // class and fields first, and its origin second. Skip the origin if the error only repeats a wrapped
-  // error's message, because the origin's package then did not write that message.
+  // Find the library whose error rules apply: first by the error's class and fields, and then by its origin.
+  // The origin comes second because it can mislead. Some database drivers overwrite an error's stack to point
+  // at the app's query, which makes the app look like the origin. If the error only repeats a wrapped error's
+  // message, there is no lookup by origin, because the origin's package did not write that message.
   const origin = findOrigin(error);
   const library =
     findLibraryByShape(error, origin) ?? (sameMessage ? undefined : findLibraryByPackage(origin));
@@ -106,13 +106,14 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   if (decision?.kind === 'redacted') return decision;
   if (sameMessage) return sameMessage;
 
-  // An ORM's error may add the SQL statement and its values to the driver's message, or replace that message.
+  // An ORM's error wraps the database driver's error, and its message may contain the SQL statement and its
+  // values. In that case, export the message that was decided for the driver's error instead.
   const [firstWrapped] = wrapped;
   if (!library && firstWrapped && quotesStatement(error, origin)) {
     if (firstWrapped.kind !== 'kept') return { message: firstWrapped.message || '?', kind: 'redacted' };
     // `kept` means that the driver's probe is configured to export values, so export the ORM's whole message.
-    // Register that message as its own safe message, or `replaceQuotes` would still remove the statement from
-    // the stack trace and the span status.
+    // `replaceQuotes` later runs on the stack trace and the span status, and would remove the SQL statement
+    // from them. Remembering the message as its own safe message prevents that.
     rememberMessage(message, message);
     return { message, kind: 'kept' };
   }
@@ -136,14 +137,14 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
 /**
  * Redacts the error that a traced library call has just failed with, wherever that error is recorded later.
  *
- * A probe calls this function because it knows more than the error rules can tell from the error alone.
- * First, it knows that the error came out of its library, which a stack trace does not show in a bundled app.
- * Second, it knows the SQL statement, so its `safeMessage` can keep a table name that the span exports
- * anyway.
+ * A probe calls this function because it knows two things that error rules cannot tell from the error alone.
+ * First, the error came out of the probe's library, which a stack trace does not show in a bundled app.
+ * Second, a database probe knows the SQL statement, so `safeMessage` can keep a table name that the span
+ * exports anyway as part of that statement.
  *
- * An operating system error is never redacted. By default, neither is an error that the app created (for
- * example in a callback that the library ran), nor a library's error that only repeats the message of such a
- * system or app error in its `cause`.
+ * An operating system error is never redacted. Unless `isFromServer` is set, two more kinds of error are left
+ * alone: an error that the app created (for example in a callback that the library ran), and an error whose
+ * `cause` is a system error or an app error with the same message.
  *
  * @param safeMessage Returns the text to export, or `undefined` if it does not recognise the message.
  * @param isFromServer Set it if a status code proves that a server sent the error. The error is then redacted
@@ -241,11 +242,13 @@ function withoutStatement({ message, syscall, code }: LibraryError): string {
 }
 
 /**
- * Whether the error is an ORM's whose message contains the SQL statement in its `query` or `sql` property.
+ * Whether the error comes from an ORM and its message contains the SQL statement. An ORM stores that
+ * statement in the error's `query` or `sql` property.
  */
 function quotesStatement(error: LibraryError, origin: string | undefined): boolean {
-  // An error of the app's own is not an ORM's. However, an ORM that a framework has bundled into the app's
-  // files also has the origin `APP`. Such an ORM's errors are recognised by their `params` property.
+  // The origin `APP` usually means that the app, and not an ORM, created the error. However, an ORM that a
+  // framework has bundled into the app's files also has that origin. The errors of such an ORM are recognised
+  // by their `params` property.
   if (origin === APP && !('params' in error)) return false;
   return [error.query, error.sql].some((text) => typeof text === 'string' && error.message.includes(text));
 }

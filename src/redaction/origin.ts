@@ -1,5 +1,6 @@
 // Finds an error's origin, the package or app whose code created it, by parsing its stack trace. Redaction
-// needs the origin because a library's messages may quote user data, while the app's own are exported.
+// needs the origin because a library's error messages may quote user data and are redacted, whereas messages
+// that the app wrote are exported.
 import { realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -14,15 +15,18 @@ interface Origin {
   /** A package name or `APP`. Undefined if the stack does not identify one, as in a bundle. */
   readonly name: string | undefined;
   /**
-   * Whether the origin's code is the top frame of the stack. If not, that code called a function of Node's or
-   * Probewright's, which created the error.
+   * Whether the origin's code is the top frame of the stack. If not, the error was created inside a Node or
+   * Probewright function that the origin's code called.
    */
   readonly isTopFrame: boolean;
 }
 
 /** A line of a V8 stack trace that is a frame. */
 const FRAME = /^ {4}at .*(?::\d+:\d+\)?|\((?:<anonymous>|native|index \d+)\))$/;
-/** A frame is `at name (file:1:2)` or `at file:1:2`, and a file's path may have parentheses of its own. */
+/**
+ * `NAMED_FRAME` and `ANONYMOUS_FRAME` capture the file in `at name (file:1:2)` and in `at file:1:2`. The path
+ * may itself contain parentheses.
+ */
 const NAMED_FRAME = /^ {4}at [^(]*\((.+):\d+:\d+\)$/;
 const ANONYMOUS_FRAME = /^ {4}at (?:async )?(.+):\d+:\d+$/;
 /** Captures the package folder, with its scope, below the last `node_modules` in a path. */
@@ -123,9 +127,10 @@ function findInstalledPackage(file: string): string | undefined {
 }
 
 /**
- * Whether a package in `node_modules` is the app itself, which is the case if it contains the entry script. A
- * library with error rules (see rules.ts) is never the app. BullMQ, for example, provides the entry script of
- * the child processes that run its jobs.
+ * Whether a package in `node_modules` is the app itself, which is the case if it contains the entry script.
+ * The exception is a library whose errors a probe redacts (`redaction.libraries`). For example, BullMQ runs
+ * jobs in child processes whose entry script is a BullMQ file, and BullMQ must still count as a library
+ * there.
  */
 function isInstalledApp(name: string): boolean {
   entryPackage ??= { name: readEntryPackage() };
@@ -145,9 +150,9 @@ function readEntryPackage(): string | undefined {
 
 /**
  * Whether the app has been bundled, in which case file paths do not distinguish the app from its libraries.
- * There are two signs. If the agent is embedded in the bundle, it is evaluated from a string and so has no
- * `__dirname`. If the agent is preloaded, the bundle registers with it through a global object (see
- * `agent/bundle/host.ts`), which sets `modules.isInUse`.
+ * If Probewright is embedded in the bundle, it is evaluated from a string and so has no `__dirname`. If
+ * Probewright is preloaded instead, the bundle registers with the global `host` object (see
+ * `agent/bundle/host.ts`), and registering sets `host.modules.isInUse`.
  */
 function isBundled(): boolean {
   const host = Reflect.get(globalThis, Symbol.for('probewright.host.1'));

@@ -19,7 +19,10 @@ const MAX_SEARCH_LENGTH = 262_144;
 /** Copies a string. V8 implements `slice` as a view, which would keep the whole message in memory. */
 const copy = (text: string): string => Buffer.from(text, 'utf16le').toString('utf16le');
 
-/** Remembers that quotes of `message` must be replaced with `safe`, evicting the least recent message. */
+/**
+ * Remembers that quotes of `message` must be replaced with `safe`. Over the limit, the oldest message is
+ * forgotten.
+ */
 export function rememberMessage(message: string, safe: string): void {
   const { recentMessages } = redaction;
   const start = copy(message.slice(0, START_LENGTH));
@@ -39,7 +42,10 @@ export function findQuote(text: string): string | undefined {
   return findAllQuotes(text.slice(0, MAX_SEARCH_LENGTH))[0]?.known.safe;
 }
 
-/** Replaces each remembered message in the text with its redacted version, and removes ORMs' statements. */
+/**
+ * Replaces each remembered message in the text with its redacted version. Also removes the SQL statements
+ * that knex and Drizzle add to error messages.
+ */
 export function replaceQuotes(whole: string): string {
   const text = whole.slice(0, MAX_SEARCH_LENGTH);
   let quotes = findAllQuotes(text);

@@ -26,9 +26,9 @@ export interface ErrorSelectors {
    */
   readonly classes?: readonly string[];
   /**
-   * Sets of property names. An error is selected if it has every property of one set, which also works in a
-   * minified bundle. A set is either a list of names, such as `['code', 'severity']`, or an object that maps
-   * each name to a pattern for its string value, such as `{ code: 'ER_*' }`.
+   * Sets of property names. An error is selected if it has every property of one set. Unlike class names,
+   * property names survive minification. A set is either a list of names, such as `['code', 'severity']`, or
+   * an object that maps each name to a pattern for its string value, such as `{ code: 'ER_*' }`.
    */
   readonly fields?: readonly FieldSet[];
   /**
@@ -101,7 +101,7 @@ export function hasPrefix({ rules }: RegisteredLibrary, { message }: LibraryErro
   return rules.prefixes?.some((prefix) => message.startsWith(prefix)) ?? false;
 }
 
-/** The most prototypes that are inspected. A `Proxy` can make a prototype chain endless. */
+/** Limits the walk up an error's prototype chain, because a `Proxy` can make that chain endless. */
 const MAX_BASE_CLASSES = 16;
 
 /** Returns the error's `name` and the names of its class and base classes. */

@@ -1,5 +1,6 @@
-// A thread can contain several copies of Probewright, such as a preloaded copy and one inside a bundle. One
-// copy may record an error that another copy's probe has seen, so all share this state on `globalThis`.
+// The state that is used to redact error messages. A thread can contain several copies of Probewright, such
+// as a preloaded copy and one inside a bundle. A probe in one copy may redact an error that a different copy
+// then records on a span, so all copies share this state through `globalThis`.
 import type { RegisteredLibrary } from './rules.js';
 
 export const MESSAGE_MODES = ['safe', 'full', 'none'] as const;
@@ -25,7 +26,7 @@ export interface KnownMessage {
 interface RedactionState {
   mode: MessageMode;
   readonly libraries: Set<RegisteredLibrary>;
-  /** Redacted messages by error object, set when a traced call fails or by `redactMessage`. */
+  /** Maps an error object to the redacted message that `redactMessage` (in messages.ts) was given for it. */
   readonly safeMessages: WeakMap<object, string>;
   /** Ordered from least to most recently seen. */
   readonly recentMessages: Map<string, KnownMessage>;
@@ -36,9 +37,9 @@ interface RedactionState {
 const KEY = Symbol.for('probewright.redaction.1');
 
 function createState(): RedactionState {
-  // When the agent starts, it overwrites the mode from its configuration. Probes can also run without the
-  // agent: through Probewright's `Instrumentation` class, or in code that `probewright export` has generated.
-  // This environment variable is then the only way to set the mode.
+  // The environment variable below gives the initial mode, which the agent overwrites from its configuration
+  // when it starts. The variable matters when probes run without the agent, for example through Probewright's
+  // `Instrumentation` class, because there is then no other way to set the mode.
   const variable = process.env.PROBEWRIGHT_ERRORS_MESSAGES?.trim().toLowerCase();
   const created: RedactionState = {
     mode: MESSAGE_MODES.find((mode) => mode === variable) ?? 'safe',

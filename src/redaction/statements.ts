@@ -7,7 +7,8 @@ const DRIZZLE_PARAMETERS = '\nparams: ';
 const NEXT_FRAME = /\n[ \t]+at /;
 
 /**
- * The start of an SQL statement. One keyword is not enough: the app may write "could not update the order".
+ * Matches the start of an SQL statement. Each pattern requires more than the first keyword, so that prose
+ * such as "could not update the order" does not match.
  */
 const STATEMENT_START = new RegExp(
   [
@@ -40,8 +41,8 @@ export function withoutDrizzleQuery(text: string): string {
 }
 
 /**
- * Removes the statement from knex's `<statement> - <driver's message>`. `before` is the text that precedes
- * the driver's message.
+ * knex formats an error message as `<statement> - <driver's message>`. Given the text `before` the driver's
+ * message, returns that text without the trailing `<statement> - `, if there is one.
  */
 export function withoutKnexStatement(before: string): string {
   const start = before.endsWith(' - ') ? before.search(STATEMENT_START) : -1;

@@ -49,7 +49,7 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Rewri
   }
   const source = withoutBom(text.toString());
   const url = findSourceMapUrl(source);
-  // `uncompiled` is the file on disk, but only if a loader has compiled it into something different.
+  // `uncompiled` is the content of the file on disk. It is undefined unless a loader has changed the code.
   const diskSource = onDisk === undefined ? undefined : withoutBom(onDisk);
   const uncompiled = diskSource === source ? undefined : diskSource;
   const bundlerMap = uncompiled === undefined ? undefined : ahead?.earlierMap?.();
@@ -67,8 +67,9 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Rewri
     map !== undefined &&
     uncompiled !== undefined &&
     !isChained(map, uncompiled, path);
-  // Rules are matched against the file on disk, which still has its comments, if a source map can then locate
-  // the matches in the compiled code. Otherwise they are matched against the compiled code.
+  // A loader may drop the comments that hold directives. So if a source map leads from the compiled code to
+  // the file on disk, rules are matched against the file on disk. Otherwise they are matched against the
+  // compiled code.
   const selectionSource = bundlerMap || hasLoaderMap ? uncompiled : undefined;
   const buildMap = selectionSource === undefined ? map : findSourceMap(selectionSource, path);
   // The cache key is a hash of the job, so it covers the source maps and the original sources as well.
@@ -100,9 +101,9 @@ function findSourceMap(code: string, path: string): string | undefined {
 }
 
 /**
- * The file on disk may itself be compiled, and have a source map. Returns true if the loader has merged that
- * map into its own, as Babel does. The loader's map then points at the original sources, and not at the file
- * on disk.
+ * Whether the loader's source map points at earlier sources, and not at the file on disk. This happens if the
+ * file on disk is itself a compiler's output with a source map, and the loader merges the two maps, as Babel
+ * does.
  */
 function isChained(loaderMap: string, uncompiled: string, path: string): boolean {
   if (findSourceMapUrl(uncompiled) === undefined) return false;
@@ -111,8 +112,8 @@ function isChained(loaderMap: string, uncompiled: string, path: string): boolean
 }
 
 /**
- * Runs the rewriter and turns any failure into a problem in the result. `isRepeatable` means that the result
- * can be cached. A failure cannot be, because it may depend on how much heap or stack was free.
+ * Runs the rewriter, and reports any failure in `result.problems`. `isRepeatable` means that the result can
+ * be cached. A failure is never cached, because it may depend on how much heap or stack was free.
  */
 function tryRewrite(job: RewriteJob): { result: Rewritten; isRepeatable?: true } {
   // Running out of heap would crash the process, so estimate the memory that is needed first.

@@ -27,13 +27,13 @@ export interface CallbackArgument {
 
 export interface FunctionFacts extends FunctionName {
   /**
-   * The function's name. An anonymous function, or a route's `handler` option, is instead described by where
-   * it is written: `router.post /users`.
+   * A descriptive name, which is usually the same as `name`. An anonymous function is described by where it
+   * is written, as in `router.post /users`. So is a function such as `handler` in the options of a route.
    */
   readonly label: string;
   /** The calls to which the function is passed, innermost first. For `use(wrap(fn))`: `wrap`, then `use`. */
   readonly passedTo: readonly CallbackArgument[];
-  /** The name to which the result of such a call is assigned: `create` for `const create = wrap(fn)`. */
+  /** The name that receives the result of a call in `passedTo`: `create` for `const create = wrap(fn)`. */
   readonly assignedTo?: FunctionName | undefined;
   /** The labels of the enclosing functions, innermost first. */
   readonly within: readonly string[];
@@ -113,8 +113,9 @@ const isNarrowing = ({ kind }: Leaf): boolean => kind === 'within' || kind === '
  * Returns the points (functions or calls) of one file that a pointcut selects. `test` evaluates one leaf.
  *
  * A pointcut such as `file: src/*.js` should trace the named functions in those files, but not every call and
- * callback. So `needsExplicitMatch` is true for calls and anonymous functions. Such a point is selected only
- * if `test` is true for a leaf that is not negated and is neither `within` nor `nth`.
+ * callback. So `needsExplicitMatch` returns true for calls and anonymous functions. The pointcut selects such
+ * a point only if a leaf asks for it explicitly, as `passed-to: router.post` does. Negated leaves, `within`
+ * and `nth` do not count as explicit.
  */
 export function selectPoints<Point>(
   pointcut: Condition,
@@ -141,8 +142,8 @@ export function selectPoints<Point>(
 }
 
 /**
- * Whether a pointcut selects functions by where they are written. If so, spans are named after the function's
- * `label` instead of its `name`.
+ * Whether a pointcut selects functions by the code around them or by their position. If so, spans are named
+ * after the function's `label` instead of its `name`.
  */
 export const selectsByContext = (pointcut: Condition): boolean =>
   positiveLeaves(pointcut).some(

@@ -1,12 +1,16 @@
-// Matches a file against the `file`, `import-path` and `version` tests of a tracing rule in `.otel.yml` or a
-// probe. A `Leaf` is one such test. This module is loaded only if some rule has one.
+// Matches a file against the `file`, `import-path` and `version` tests of a tracing rule. Rules are defined
+// in `.otel.yml` or by a probe, and each of their tests is a `Leaf`. This module is loaded only if some rule
+// uses one of these three kinds of test.
 import { relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { findPackage } from '../../hooks/packages.js';
 import { isInRange } from '../../hooks/versions.js';
 import type { Leaf } from './pointcuts.js';
 
-/** The inserted tracing code depends on these packages, so tracing their functions would recurse. */
+/**
+ * `import-path` never matches these packages. The code that a rule inserts to trace a function depends on
+ * them, so tracing their own functions would recurse.
+ */
 const EXCLUDED_PACKAGES = new Set(['probewright', '@opentelemetry/api', 'import-in-the-middle']);
 const ABSOLUTE_GLOB = /^([a-z]:)?\//i;
 const IS_WINDOWS = sep === '\\';
@@ -37,8 +41,9 @@ export interface FileInfo {
 }
 
 /**
- * Whether a file satisfies a `file`, `import-path` or `version` leaf. A relative `file` glob is resolved
- * against each of `folders` for a file of the app, and against the package root for a dependency.
+ * Whether a file satisfies a `file`, `import-path` or `version` leaf. If the file is the app's own, a
+ * relative `file` glob may be relative to any of `folders`. If the file is in a dependency, the glob is
+ * relative to the root of that package.
  */
 export function matchesFile(
   leaf: Leaf,

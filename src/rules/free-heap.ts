@@ -13,9 +13,9 @@ export function getFreeHeapBytes(): number {
   const limit = getHeapStatistics().heap_size_limit;
   const flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`;
   const configuredMb = [...flags.matchAll(OLD_SPACE_FLAG)].at(-1)?.[1];
-  // Without the flag, the old generation's limit is the heap limit minus the young generation. Allow a tenth
-  // of the heap for the young generation, which is more than V8's default, or a worker's own setting if that
-  // is larger.
+  // Without `--max-old-space-size`, the old generation's limit is the heap limit minus the young generation.
+  // The young generation is estimated as a tenth of the heap, which is more than V8's default. If a worker
+  // thread has been given a larger size, that size is used.
   const young = Math.max(limit / 10, (resourceLimits.maxYoungGenerationSizeMb ?? 0) * MB);
   const used = getHeapSpaceStatistics()
     .filter(({ space_name }) => !space_name.startsWith('new_'))
@@ -25,7 +25,7 @@ export function getFreeHeapBytes(): number {
 }
 
 /**
- * The heap bytes to allow for rewriting a file, per character of source. The syntax tree and source map take
- * about 65 for ordinary code, and up to 160 for minified code.
+ * The heap bytes to allow for inserting tracing code into a file, per character of source. The syntax tree
+ * and source map take about 65 bytes per character for ordinary code, and up to 160 for minified code.
  */
 export const HEAP_PER_CHARACTER = 250;

@@ -1,6 +1,6 @@
-// A rule, from `.otel.yml` or a probe, selects functions and calls, and files that contain them are rewritten
-// as they load. The rule's advice says what happens on each call: a span, or a `before`, `after` or `wrap`
-// function.
+// A rule comes from `.otel.yml` or a probe, and selects functions and calls to trace. The agent rewrites the
+// files that contain them as those files load. The rule's "advice" says what happens on each call: a span is
+// created, or a `before`, `after` or `wrap` function runs.
 import type { Tracer } from '@opentelemetry/api';
 import type { AnyFunction } from '../base/any-function.js';
 import type { FunctionAdvice, RuleConfig } from '../config/rules.js';
@@ -28,8 +28,8 @@ export interface RuleOwner {
   readonly folders: readonly string[];
   isEnabled(): boolean;
   /**
-   * Returns the object that has the owner's tracer, which for a probe is its `ProbeContext`. Loads the probe
-   * first if necessary, and returns undefined if that fails.
+   * Returns an object with the tracer for the rule's spans. If the owner is a probe, this loads the probe if
+   * necessary and returns its `ProbeContext`, or undefined if loading fails.
    */
   context(): { readonly tracer: Tracer } | undefined;
   /** Creates the gate for one selected function. Without a gate, every call is traced. */
@@ -49,9 +49,10 @@ export interface RuleStatus {
 }
 
 /**
- * The run-time state of one rule. Code written by `probewright export` may pass its rules to a different
- * version of Probewright (see `RuleLookup` in `runtime/site.ts`). That version reads `config`, `owner` and
- * `functionOf`, so those members must stay compatible.
+ * The run-time state of one rule. `probewright export` writes an instrumented copy of a package, and that
+ * copy may pass its `LiveRule` objects to a different version of Probewright (see `RuleLookup` in
+ * `runtime/site.ts`). That version reads `config`, `owner` and `functionOf`, so those members must stay
+ * compatible.
  */
 export class LiveRule {
   readonly config: RuleConfig;
@@ -78,9 +79,9 @@ export class LiveRule {
   }
 
   /**
-   * Whether files are rewritten for this rule as they load. This stays true if the rule is disabled later. A
-   * file can be rewritten only while it loads, so it would otherwise stay untraced after the rule is enabled
-   * again.
+   * Whether files are rewritten for this rule as they load. Rewriting continues if the rule is disabled
+   * later, because a file can be rewritten only while it loads. Otherwise, a file that loads while the rule
+   * is disabled would stay untraced after the rule is enabled again.
    */
   isApplied(): boolean {
     return this.#isApplied && !this.#isClosed && this.#failure === undefined;

@@ -53,8 +53,8 @@ export function positiveLeaves(condition: Condition, isPositive = true): Leaf[] 
 }
 
 /**
- * Returns the distinct values of the rules' `directive` leaves. Each is the first word of a comment, such as
- * `otel:span`.
+ * Returns the distinct values of the rules' `directive` leaves. Such a leaf selects a function by the first
+ * word of a comment above it: `directive: otel:span` selects a function below `//otel:span`.
  */
 export function directiveNames(rules: readonly { readonly pointcut: Condition }[]): string[] {
   const leaves = rules.flatMap(({ pointcut }) => getLeaves(pointcut));
@@ -70,8 +70,8 @@ export function mayMatchText(condition: Condition, text: { includes(part: string
 }
 
 /**
- * Detects a name whose words need not appear in a matching file: a glob with alternatives, such as
- * `{get,set}User`, or the placeholder `<anonymous>`.
+ * Matches the names in a leaf that can select code even if the file lacks some of the name's words. These are
+ * globs with alternatives, such as `{get,set}User`, and the placeholder `<anonymous>`.
  */
 const OPTIONAL_WORDS = /[{[(|<]/;
 
@@ -84,8 +84,8 @@ function getRequiredWord({ kind, value }: Leaf): string {
   if (kind === 'passed-to') name = value.split(' ')[0] as string;
   else if (kind === 'function-call' || kind === 'new') name = value.slice(value.lastIndexOf('#') + 1);
   if (OPTIONAL_WORDS.test(name)) return '';
-  // `module.exports = …` is named `default` although the source lacks that word. So neither `default` nor a
-  // part of it, as in the glob `def*`, can be required.
+  // A function assigned to `module.exports` gets the name `default`, although the source lacks that word. So
+  // the file need not contain `default`, or a part of it such as the `def` of the glob `def*`.
   const words = (name.match(/[\w$]+/g) ?? []).filter((word) => !'default'.includes(word));
   return words.reduce((longest, word) => (word.length > longest.length ? word : longest), '');
 }

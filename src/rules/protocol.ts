@@ -19,8 +19,8 @@ export const REWRITTEN_MARKER = 'probewright rewrote this file';
 export const IGNORE_DIRECTIVE = 'otel:ignore';
 
 /**
- * The part of a rule that the rewriter needs. By the time the rewriter receives it, the pointcut's `file`,
- * `import-path` and `version` tests have been evaluated for the file and removed.
+ * The part of a rule that the rewriter needs for one file. The pointcut no longer contains its `file`,
+ * `import-path` and `version` conditions, because they have already been evaluated for that file.
  */
 export interface FileRule {
   readonly id: string;
@@ -44,18 +44,20 @@ export interface AheadOfTimeOptions {
   /** The path that spans report for the file. */
   readonly path: string;
   /**
-   * Bundlers only. Returns the source map, as JSON, of a compiler that processed the file earlier. The
-   * bundler chains source maps itself, so the rewriter's map then refers only to the rewriter's input.
+   * Set only by bundler plugins. If a compiler processed the file before the rewriter, returns that
+   * compiler's source map as JSON. When this function is set, the rewriter does not merge that map into its
+   * own source map, because the bundler merges them.
    */
   earlierMap?(): string | undefined;
   /**
-   * Set by the `conceal` option. Returns a copy of the table in which the app's names and paths are replaced
-   * with hashes. The functions that the rewriter inserts are named from that copy too.
+   * Set if the user turned on the `conceal` option. Returns a copy of `table` in which the app's names
+   * and paths are replaced with hashes. Wherever the inserted code repeats a function's name, it uses the
+   * hash too.
    */
   readonly conceal?: ((table: SiteTable) => SiteTable) | undefined;
   /**
-   * If set, the inserted code reaches the runtime through this module's `sitesOf` export, instead of
-   * `RUNTIME_GLOBAL`.
+   * If set, the inserted code reaches the runtime by importing `sitesOf` from the module `specifier`, instead
+   * of through `RUNTIME_GLOBAL`.
    */
   readonly runtime?: {
     readonly specifier: string;
@@ -88,13 +90,13 @@ export interface RewriteJob {
   readonly source: string;
   /** The source map of `source`, as JSON. */
   readonly map?: string | undefined;
-  /** The file on disk, if a loader such as tsx has compiled it into `source`. */
+  /** The text of the file on disk, if a loader such as tsx has compiled that text into `source`. */
   readonly uncompiled?: string | undefined;
   /** The source map of the file on disk, as JSON, if that file is a build's output. */
   readonly buildMap?: string | undefined;
   /**
-   * The original sources in `buildMap` that contain a directive. The build may have removed it from the
-   * output.
+   * The original sources that `buildMap` lists and that contain a directive. They are needed because the
+   * build may have removed the directive comments from its output.
    */
   readonly originals?: readonly OriginalSource[] | undefined;
   readonly rules: readonly FileRule[];

@@ -18,7 +18,8 @@ import { HIDES_REQUIRED_ESM, warnAboutRequiredEsm } from './required-esm.js';
 import type * as Runtime from './runtime/site.js';
 
 /**
- * The most warnings that are printed for one file, so that it cannot flood stderr. The rest are only counted.
+ * The most warnings that are printed for one file, so that a single file cannot flood stderr. Further
+ * problems are only counted.
  */
 const MAX_PROBLEMS_PER_FILE = 10;
 /** After this time, an app is assumed to have loaded its code. */
@@ -39,7 +40,10 @@ class RuleRegistry {
    * False in a bundle, where files were rewritten at build time and the code for rewriting is not included.
    */
   rewritesOnLoad = true;
-  /** The packages that probes target. A warning is printed if a loaded file is a bundle that contains any. */
+  /**
+   * The packages that probes target. If a loaded file is a bundle that has one of them inlined, the probe
+   * cannot reach that package, and a warning is printed.
+   */
   libraries: readonly string[] = [];
   #rules: LiveRule[] = [];
   readonly #started = new WeakSet<LiveRule>();
@@ -48,8 +52,9 @@ class RuleRegistry {
   #publishedJson = '';
   #settings: TransformSettings | undefined;
   /**
-   * On Node 20, the files that the hooks have checked for matches. `warnAboutRequiredEsm` uses the set once,
-   * to find the files that bypassed the hooks.
+   * On Node 20, the imports of an ES module that is loaded with `require` bypass the module hooks. This set
+   * holds the files that the hooks did process, so that `warnAboutRequiredEsm` can find the ones that they
+   * missed.
    */
   #processedFiles = HIDES_REQUIRED_ESM ? new Set<string>() : undefined;
   #isInstalled = false;
@@ -132,7 +137,8 @@ class RuleRegistry {
       );
       return false;
     }
-    // Code from `probewright export` passes its own rules as the third argument.
+    // `rules` defaults to this registry. The instrumented files that the `probewright export` command writes
+    // pass their own rules instead.
     const value = (_mark: string, table: SiteTable, rules: Runtime.RuleLookup = this) => {
       // A relative path means that the file was rewritten at build time. The hooks have then not reported its
       // matches, so record them here.

@@ -25,8 +25,8 @@ export function findSourceMapUrl(source: string | Buffer): string | undefined {
 }
 
 /**
- * Removes the final source map comment from code that `rewriter/output.ts` has produced, which always has
- * one.
+ * Removes the source map comment from the end of instrumented code. `code` must end with such a comment, as
+ * the output of `rewriter/output.ts` always does.
  */
 export const withoutMap = (code: string): string => code.slice(0, code.lastIndexOf('//# '));
 
@@ -60,10 +60,9 @@ export function resolveSource(source: string, compiledPath: string): string {
 }
 
 /**
- * Returns the files that `code` was compiled from and that contain one of `words`. Callers use it to find
- * comments such as `//otel:span` that the compiler has removed. The text comes from the source map's
- * `sourcesContent`, or from disk if the map embeds none. Dependencies that were bundled into the app are left
- * out.
+ * Returns the original source files of `code` that contain at least one of `words`. Callers use it to find
+ * comments such as `//otel:span` that the compiler has removed. Each file's text comes from the source map's
+ * `sourcesContent`, or from disk if the map embeds no sources. Files under `node_modules` are left out.
  *
  * This runs at start-up for every compiled file of the app, so it avoids the slow work of decoding
  * `mappings`.
@@ -107,7 +106,8 @@ function readMapBytes(url: string, path: string): Buffer {
 }
 
 /**
- * Folds `sourceRoot` and the map's own folder into `sources`, which are then relative to the compiled file.
+ * Parses a source map, and makes each relative entry of `sources` relative to the compiled file, by prefixing
+ * it with the map's folder and `sourceRoot`.
  */
 function parseMap(bytes: Buffer, url: string): SourceMap {
   const { sourceRoot, ...map } = JSON.parse(bytes.toString()) as SourceMap;

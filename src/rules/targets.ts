@@ -18,7 +18,10 @@ export interface Imported {
 export interface CallFacts {
   readonly kind: 'function-call' | 'new';
   readonly imported: Imported;
-  /** The names of the enclosing functions, innermost first (see `FunctionFacts.label`). */
+  /**
+   * The names of the enclosing functions, innermost first. An anonymous function is described by where it is
+   * written, as in `router.post /users`.
+   */
   readonly within: readonly string[];
 }
 

@@ -31,7 +31,7 @@ import { findOriginalSources } from './source-maps.js';
 
 const NODE_MODULES = `${sep}node_modules${sep}`;
 
-/** In characters. Shorter files are not checked for bundled libraries. */
+/** Only a file with more characters than this is checked for bundled libraries. */
 const MIN_BUNDLE_LENGTH = 50_000;
 /**
  * Matches the comment or object key with which esbuild, Rolldown and webpack label each bundled file, such as
@@ -58,7 +58,7 @@ export function createTransform(
       .filter(({ pointcut }) => !getLeaves(pointcut).some(isFileLeaf))
       .map((rule) => [rule, narrow(rule.pointcut, () => false)]),
   );
-  // An app may itself be installed under node_modules.
+  // An app may itself be installed under node_modules, so check only the part of the path after `appFolder`.
   const isInApp = (path: string) =>
     path.startsWith(appFolder + sep) && !path.includes(NODE_MODULES, appFolder.length);
   const directives = directiveNames(rules);

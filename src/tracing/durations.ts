@@ -5,14 +5,14 @@ const STANDARD_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75,
 
 /**
  * A property that marks the agent's own metric instruments, which skip attributes whose value is `undefined`.
- * The SDK's instruments would export such attributes, so remove them before recording to an instrument that
- * lacks this property.
+ * An instrument without this property, such as one from the OpenTelemetry SDK, would export those attributes,
+ * so the caller must remove them before it records a value.
  */
 export const IGNORES_UNDEFINED: unique symbol = Symbol('ignores undefined attributes');
 
 /**
- * Creates a histogram for durations in seconds. Pass it to `Operation` as `duration` to record each
- * operation.
+ * Creates a histogram for durations in seconds. To record how long each `Operation` takes, pass the histogram
+ * to the `Operation` constructor as `duration`.
  *
  * @param meter The probe's meter.
  * @param name The metric name, such as `db.client.operation.duration`.

@@ -55,8 +55,9 @@ export class OperationRecord implements ListNode<OperationRecord> {
   /** The `performance.now()` at which an idle operation counts as abandoned. */
   idleUntil = 0;
   /**
-   * The full `Operation`, set only if it has `onEnd` listeners and has been idle. If the operation is
-   * abandoned before it is garbage-collected, it is ended through this reference, so that the listeners run.
+   * A weak reference to the full `Operation`, set only if that has `onEnd` listeners and has been idle. An
+   * abandoned operation is ended through this reference, so that its listeners run, unless it has been
+   * garbage-collected.
    */
   operation: WeakRef<Endable> | undefined;
   /** Functions to run when the operation ends. They must not reference the app's objects. */
@@ -83,7 +84,7 @@ export class OperationRecord implements ListNode<OperationRecord> {
     this.#startTime = startTime;
   }
 
-  /** Ends the span and records the duration. `spanContext` provides the metric's exemplar. */
+  /** Ends the span and records the duration. The span in `spanContext` may become the duration's exemplar. */
   finish(endTime: number, spanContext: Context): void {
     this.ended = true;
     this.list?.remove(this);

@@ -19,8 +19,8 @@ export interface SpanStart {
 }
 
 /**
- * The key of a method that only the agent's own tracer has. Unlike `startSpan`, it accepts the attributes as
- * a function.
+ * The key of a method that starts a span, and that only the agent's own tracer has. Unlike
+ * `Tracer.startSpan`, the method also accepts a function that computes the attributes.
  */
 export const START_OPERATION: unique symbol = Symbol('start the span of an operation');
 

@@ -17,7 +17,8 @@ interface OpenTrace {
 /** Once all spans of a trace have ended, how long to wait for a follow-up span before printing the trace. */
 const FOLLOW_UP_WAIT_MS = 50;
 /**
- * If a span is still running, how long to wait after another has ended before printing the trace without it.
+ * While a trace still has running spans, how long to wait after a span has ended. If no other span ends in
+ * that time, the trace is printed without the running spans.
  */
 const RUNNING_SPAN_WAIT_MS = 10_000;
 /** Bounds memory. With more open traces than this, the oldest is printed early. */

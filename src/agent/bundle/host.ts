@@ -9,9 +9,10 @@ import { ruleRegistry } from '../../rules/registry.js';
 import type { LiveSettings } from '../settings/live-settings.js';
 
 /**
- * A thread runs only one agent. An app bundle built with Probewright's plugin uses that agent through this
- * interface. The agent may have been started by `--import` or by another bundle, and so may be a different
- * version of Probewright. Any change to this interface therefore needs a new `KEY`.
+ * The interface through which an app bundle, built with Probewright's bundler plugin, uses the agent that is
+ * already running. A thread runs only one agent, which may have been started by `--import` or by another
+ * bundle. The agent and the bundle may therefore be different versions of Probewright, so any change to this
+ * interface needs a new `KEY`.
  */
 export interface Host {
   readonly modules: BundledModules;

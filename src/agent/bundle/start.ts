@@ -1,5 +1,5 @@
-// Starts the agent inside a bundle built with Probewright's plugin. Everything here is synchronous, because
-// the bundle's next statement is the app's own code.
+// Starts the agent inside a bundle built with Probewright's bundler plugin. Everything here is synchronous,
+// because the app's own code runs right afterwards and the agent must be ready by then.
 //
 // The plugin embeds two parts of `.otel.yml` that refer to code. `use` lists modules that provide extra
 // probes. `instrumentation` holds rules, which select functions to trace and may name advice: user functions
@@ -63,7 +63,7 @@ export type BundledRule = Pick<RuleConfig, 'id' | 'enabled' | 'spans'> & {
  * the libraries they import are instrumented too.
  */
 export interface Extras {
-  /** The ids of the built-in probes that are included whichever libraries the app uses. */
+  /** The ids of the built-in probes that need no npm package, such as `http`. */
   readonly probes: readonly string[];
   /** The exports of each module listed under `use`, with its options. */
   readonly used: readonly (readonly [namespace: Values, options: Values | undefined])[];
@@ -71,7 +71,7 @@ export interface Extras {
   readonly adviceModules: readonly Values[];
 }
 
-/** The API that the plugin's generated code calls. No method throws. */
+/** The API for the code that the bundler plugin adds to the app's bundle. No method throws. */
 export interface BundleAgent {
   readonly modules: Pick<BundledModules, 'commonJs' | 'esm' | 'external' | 'builtIns' | 'willRebind'>;
   addProbe(id: string): void;
@@ -136,8 +136,8 @@ function start(data: BuildData): void {
 }
 
 /**
- * A `.otel.yml` next to the bundle can change settings, but cannot add modules or rules that were not built
- * in.
+ * Warns of each `use` module and enabled rule that is configured at run time but missing from the bundle. A
+ * `.otel.yml` next to the bundle can change settings, but cannot add code.
  */
 function warnOfMissingCode(data: BuildData, use: readonly UseEntry[], rules: readonly RuleConfig[]): void {
   const remedy = 'is not in this bundle; build it again';
@@ -152,8 +152,9 @@ function warnOfMissingCode(data: BuildData, use: readonly UseEntry[], rules: rea
 function toRuleConfig(rule: BundledRule, modules: readonly Values[]): RuleConfig {
   const functions = rule.functions.map(({ when, module, name }) => {
     const advise = getExportedFunction(modules[module] as Values, name);
-    // When `target` is a function, the rule is assumed to be a probe's, and the probe's context is passed as
-    // an extra last argument. This advice comes from a configuration file, so drop that argument.
+    // The agent assumes that advice whose `target` is a function belongs to a probe, and calls it with the
+    // probe's context as an extra last argument. Advice from `.otel.yml` does not expect that argument, so
+    // drop it.
     return { when, target: (...args: unknown[]) => advise(...args.slice(0, -1)), report: warn };
   });
   return { ...rule, functions, pointcut: false, folder: '', report: warn };

@@ -28,7 +28,7 @@ async function check(): Promise<ExportCheck> {
   for (let attempt = 1; attempt < ATTEMPTS && !span.isRecording(); attempt++) span = start();
   const isSampled = span.isRecording();
   span.end();
-  // If the flush fails, the export client has reported why.
+  // Ignore a rejection: if the export fails, `exportClient` has already reported the reason.
   await registeredProviders()
     .traces?.forceFlush()
     .catch(() => {});

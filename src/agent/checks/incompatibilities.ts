@@ -17,7 +17,7 @@ export function warnOfIncompatibilities(hasCustomProbes: boolean): void {
     watches: () => [API, JEST].map((name) => ({ package: name, versions: '>=0 <0' })),
     onPackage(copy) {
       if (copy.name === API) warnOfNewerApi(copy, hasCustomProbes);
-      // Jest's main process prints the warning, so its many workers need not repeat it.
+      // Warn only in Jest's main process, so that its many workers do not repeat the warning.
       else if (copy.name === JEST && process.env.JEST_WORKER_ID === undefined) warnOfJest();
     },
     onModule() {},
@@ -26,13 +26,16 @@ export function warnOfIncompatibilities(hasCustomProbes: boolean): void {
   if (isSingleExecutable) setImmediate(warnOfSingleExecutable).unref();
 }
 
-/** A copy of the API silently drops spans if the providers were registered through an older version. */
+/**
+ * Warns if a loaded copy of the API is incompatible with the copy that registered the global providers,
+ * usually because the loaded copy is newer. Spans that are created through it would be dropped silently.
+ */
 function warnOfNewerApi({ version, root }: PackageCopy, hasCustomProbes: boolean): void {
   const registered = globals[API_REGISTRY]?.version;
   if (registered === undefined || isApiCompatible(version, registered)) return;
-  // A mismatch of the copy that the agent itself depends on is harmless with only built-in probes, because
-  // they bypass the API's version check. Other probes may call that copy directly, and would lose their
-  // spans.
+  // The incompatible copy may be the agent's own dependency. That is harmless if only built-in probes run,
+  // because they bypass the API's version check. A custom probe may call that copy directly, and would lose
+  // its spans.
   if (!hasCustomProbes && require.resolve(API).startsWith(root)) return;
   warn(
     `${API} ${version} in ${root} cannot use the ${registered} that tracing was set up with, so spans made ` +

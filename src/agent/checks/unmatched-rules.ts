@@ -9,8 +9,9 @@ import type { LiveRule } from '../../rules/live-rule.js';
 const WARN_AFTER_MS = 60_000;
 
 /**
- * Whether this is a worker thread or a child process, which runs only part of the app and may never load a
- * rule's files. Workers of `cluster` and pm2 do not count, because they run the whole app.
+ * Whether this is a worker thread or a child process. Either runs only part of the app, and so may never load
+ * the files that a rule selects. Processes that `cluster` or pm2 started do not count, because they run the
+ * whole app.
  */
 function isWorkerOrChild(): boolean {
   const isChild = process.send !== undefined || process.env.TRACEPARENT !== undefined;

@@ -7,7 +7,10 @@ import { isAbsolute, resolve } from 'node:path';
 import type { Script } from 'node:vm';
 import { createCacheFolder, openCacheFolder } from '../../base/cache-folder.js';
 
-/** An entry is V8's cached data followed by a CRC-32. V8 does not detect damaged data, and would run it. */
+/**
+ * A cache entry is V8's cached data followed by a CRC-32 of this size. The checksum is needed because V8 does
+ * not detect damaged data, and would run it.
+ */
 const CHECKSUM_BYTES = 4;
 
 export type ModuleWrapper = (
@@ -22,13 +25,13 @@ export interface CompileCache {
   /** The directory in which the cache's folder is created, by default the system's temporary directory. */
   readonly parent: string;
   /**
-   * Compiles a CommonJS file, from its entry if that is valid. It throws only if the file is unreadable or
-   * invalid.
+   * Compiles a CommonJS file, using the cached bytecode if the file has a valid cache entry. Throws only if
+   * the source file is unreadable or has a syntax error.
    */
   compile(path: string): ModuleWrapper;
   /**
-   * Writes the entries that were missing or invalid, with every function that has run so far. It never
-   * throws.
+   * Writes a cache entry for each compiled file that had no valid entry. The entry includes the bytecode of
+   * every function in that file that has run so far. Never throws.
    */
   save(): void;
   /** Stops all reading and writing of entries. */
@@ -48,8 +51,8 @@ interface EntryKey {
 export function openCompileCache(): CompileCache | undefined {
   // Node 21, and 22 before 22.3, lack some of the functions that the cache needs.
   if (!process.getBuiltinModule) return undefined;
-  // Coverage needs counters in the bytecode. The permission model may deny, or report, each access to the
-  // folder.
+  // V8's code coverage needs counters in the bytecode, which cached bytecode lacks. Node's permission model
+  // may deny, or report, each access to the cache folder.
   if (process.env.NODE_V8_COVERAGE || process.permission) return undefined;
   const parent = parentFromVariables();
   return parent === undefined ? undefined : compileCacheIn(parent);
@@ -65,7 +68,8 @@ function parentFromVariables(): string | undefined {
   if (['false', '0'].includes(isOn.trim().toLowerCase())) return undefined;
   const folder = folderVariable.trim();
   if (folder === '') return process.getBuiltinModule('node:os').tmpdir();
-  // A relative path is resolved from the app's folder, which is not known yet, so the cache stays off.
+  // A relative path would have to be resolved from the app's folder. That folder is not known this early in
+  // start-up, so a relative path turns the cache off.
   return isAbsolute(folder) ? resolve(folder) : undefined;
 }
 
@@ -80,9 +84,8 @@ function compileCacheIn(parent: string): CompileCache {
   /** The scripts that had no valid entry, by path. `undefined` once the cache is closed. */
   let unsaved: Map<string, { key: EntryKey; script: Script }> | undefined = new Map();
 
-  // The key is a hash of the source and the path. V8 checks only the source's length, so it would accept
-  // stale bytecode. Bytecode also keeps the file name that it was compiled with, so it cannot serve another
-  // path.
+  // The key includes a hash of the source, because V8 checks only the source's length and would accept stale
+  // bytecode. It includes the path, because bytecode keeps the file name that it was compiled with.
   function keyOf(path: string, source: Buffer): EntryKey {
     const pathHash = crc32(`${runtime},${path}`);
     const seed = crc32(source, pathHash);
@@ -115,7 +118,8 @@ function compileCacheIn(parent: string): CompileCache {
     try {
       // If the app has changed a V8 flag since the start, the next start would reject the data.
       if (cachedDataVersionTag() !== versionTag) return;
-      // Check the folder's owner again, because the process may have changed its user with `setuid`.
+      // Open the folder again instead of reusing `folder`. Each user has a separate cache folder, and the
+      // process may have changed its user with `setuid`.
       const target = createCacheFolder(parent);
       if (!target) return;
       for (const { key, script } of entries) {

@@ -13,8 +13,9 @@ const API = '@opentelemetry/api';
 const LEFT_TO_NODE = ['#dist/dynamic-import', '#dist/loader-thread'];
 
 /**
- * Whether Node's own loader has loaded this file, which is not so under Jest. The compile cache must not be
- * used there, because files run with `vm` would bypass Jest's module cache and globals.
+ * Whether this file was loaded by Node's own module loader. It returns false under Jest, which has its own
+ * loader. The compile cache must then stay off, because the files that it runs would bypass Jest's module
+ * cache and globals.
  */
 export function isLoadedByNode(): boolean {
   return require.cache?.[__filename] instanceof Module;

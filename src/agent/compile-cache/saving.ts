@@ -3,17 +3,17 @@ import { observeProcessEvents } from '../../base/process-events.js';
 import type { CompileCache } from './cache.js';
 
 /**
- * V8 compiles a function at its first call, and only compiled functions can be saved. After this delay, most
- * apps have called the agent's hot functions.
+ * V8 compiles a function at its first call, and only compiled functions have bytecode to save. Saving
+ * therefore waits this long, by which time the agent's frequently used functions have usually run.
  */
 const SAVE_AFTER_MS = 5000;
 
 /**
  * Saves the bytecode of the agent's own files after `SAVE_AFTER_MS`, and again at exit.
  *
- * The cache was opened before `.otel.yml` was read. `configuredParent` is the directory that the full
- * configuration chooses for it, or `undefined` for no cache. If the cache was opened elsewhere, it is closed
- * and nothing is saved.
+ * `cache` was opened before `.otel.yml` was read, so it may be in the wrong directory. `configuredParent` is
+ * the parent directory that the configuration specifies for the cache, or `undefined` if caching is off. If
+ * it differs from `cache.parent`, the cache is closed and nothing is saved.
  */
 export function scheduleSaving(cache: CompileCache, configuredParent: string | undefined): void {
   if (configuredParent !== cache.parent) {

@@ -7,9 +7,10 @@ import type { ModuleRequest } from './modules.js';
 import type * as Resolve from './resolve.js';
 
 /**
- * Lists the modules to load for the advice of `rules`. A rule in `.otel.yml` selects functions to trace, and
- * its advice is a user's function that runs before, after or around them, written as `./advice.js#record`. If
- * an advice function cannot be loaded, its rule is marked as failed.
+ * Lists the modules to load for the advice of `rules`. A rule in `.otel.yml` selects functions to trace. Its
+ * "advice" is a function of the user's that runs before, after or around the selected functions. The rule
+ * refers to the advice by module and export, as in `./advice.js#record`. If the advice cannot be loaded, the
+ * rule is marked as failed.
  */
 export function adviceModules(rules: readonly LiveRule[]): ModuleRequest[] {
   const requests: ModuleRequest[] = [];

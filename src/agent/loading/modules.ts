@@ -34,7 +34,7 @@ function tryRequire(module: ModuleRequest): boolean {
   if (!module.url?.startsWith('file:')) return false;
   try {
     const exports = require(fileURLToPath(module.url));
-    // `import` would expose a CommonJS module's exports as the default export.
+    // Make a CommonJS module's exports the default export, as `import()` does.
     deliver(module, isModuleNamespaceObject(exports) ? exports : { default: exports });
   } catch (error) {
     if (NEEDS_IMPORT.includes((error as NodeJS.ErrnoException)?.code as string)) return false;

@@ -28,8 +28,8 @@ export function resolveFrom(folder: string, specifier: string): string | undefin
 
 /**
  * Finds `otel.instrumentation.yml`, the file in which a package ships Probewright configuration, in the
- * package or folder that `specifier` names. The folders are searched directly, because the package's
- * `exports` may not expose the file.
+ * package or folder that `specifier` names. The file is looked up on disk instead of being resolved as a
+ * module, because the package's `exports` may not expose it.
  */
 export function findInstrumentation(
   folder: string,

@@ -15,8 +15,8 @@ import type * as Resolve from './resolve.js';
 import { readUsedExports } from './used-exports.js';
 
 /**
- * What the entries under `use` provide. In each list, the items from a package's own `use` entries come
- * before the items of that package.
+ * What the entries under `use` provide. A package can have `use` entries of its own. In each list below, the
+ * items that those nested entries provide come before the items of the package itself.
  */
 export interface Used {
   /** The modules that export probes or a configuration provider. */

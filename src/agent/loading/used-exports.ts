@@ -26,8 +26,9 @@ export function readUsedExports(
 }
 
 /**
- * Uses the default export if it is one or more probes. Otherwise instantiates each OpenTelemetry
- * instrumentation class that the module exports, and adapts it to a probe.
+ * Returns the probes of a module, or `undefined` if it has none. The default export is used if it is a probe,
+ * a probe factory, an OpenTelemetry instrumentation object, or an array of these. Otherwise each
+ * instrumentation class that the module exports is instantiated and adapted to a probe.
  */
 function findProbes(namespace: Values, options: Values | undefined): Probe[] | undefined {
   // CommonJS compiled from an ES module has its default export at `module.exports.default`.

@@ -28,9 +28,10 @@ export async function preload(importer?: Importer): Promise<void> {
   if (!importer && !threads.isMainThread) {
     // Node's loader thread runs `--require` preloads too. It has no parent port.
     if (!threads.parentPort) return;
-    // Telling whether a worker is a tool takes its entry file, which is not known until `runMain`. There is
-    // no need to wait if the agent in the parent thread has passed data to this worker, because that agent
-    // has made the check already.
+    // The agent must not start in a worker that runs a tool such as a compiler. That check needs the worker's
+    // entry file, which is not known until Node calls `Module.runMain`, so wait until then. The exception is
+    // a worker with data under `WORKER_BOOTSTRAP_KEY`: the parent thread's agent sets that data only after it
+    // has made the same check.
     if (!threads.getEnvironmentData?.(WORKER_BOOTSTRAP_KEY)) return beforeMain(() => void start(undefined));
   }
   return start(importer);
@@ -52,7 +53,8 @@ async function start(importer: Importer | undefined): Promise<void> {
   const starting = startAgent(importer).catch((error) =>
     warnUntraced(`could not start: ${String(error?.message).split('\n')[0]}`),
   );
-  // Under `--require` the app runs as soon as this function yields, so `removeInjectedFlag` cannot wait.
+  // Under `--require`, the app would start running at the first `await`. Skip the `await` in that case, so
+  // that `removeInjectedFlag` runs before the app does.
   if (importer) await starting;
   removeInjectedFlag(preloaded);
 }

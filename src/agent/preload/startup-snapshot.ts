@@ -32,8 +32,8 @@ export function isUnsafeSnapshot(report: (reason: string) => void): boolean {
 }
 
 function mayHoldStreamBinding(): boolean {
-  // A worker cannot inspect the snapshot. But data under this key comes from an agent in the parent thread,
-  // which would not have started if the snapshot were unsafe.
+  // A worker cannot tell what the snapshot contains. But `WORKER_BOOTSTRAP_KEY` is set only by an agent in
+  // the parent thread, and that agent would not have started if the snapshot were unsafe.
   if (!threads.isMainThread) return !threads.getEnvironmentData(WORKER_BOOTSTRAP_KEY);
   const { moduleLoadList } = process as { moduleLoadList?: string[] };
   return moduleLoadList?.includes('Internal Binding stream_wrap') ?? true;

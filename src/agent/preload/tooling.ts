@@ -4,7 +4,7 @@
 // Their child processes still inherit the flag.
 //
 // Do not list a program that loads the app into its own process, such as ts-node, `next start` or Mocha.
-// Keep this file compatible with old versions of Node, which load it before the agent's version check.
+// This file is loaded before the agent checks Node's version, so it must also run on old versions of Node.
 
 const PACKAGE_MANAGER =
   /\/node_modules\/(npm|yarn|pnpm|corepack|@pnpm\/exe|@yarnpkg\/cli(-dist)?)\/(bin|dist)\/|\/(npm-cli|npx-cli|pnpm|pnpx|yarn|yarnpkg|yarn-\d[^/]*)\.[cm]?js$/;

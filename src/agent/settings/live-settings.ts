@@ -26,9 +26,9 @@ export class LiveSettings {
     if (bundled) this.#bundled.push(bundled);
     this.#manager = manager;
     this.#resolved = resolved;
-    // `#apply` warns about a setting that differs from `#applied` but has no effect. `sampling.ratio` has no
-    // effect when OTEL_TRACES_SAMPLER is set, but a deployment often overrides the ratio that way on purpose.
-    // So the initial ratio is recorded as already applied, and gets no warning.
+    // `#apply` warns about each ineffective setting whose value differs from `#applied`. For example,
+    // `sampling.ratio` has no effect when OTEL_TRACES_SAMPLER is set. Deployments often override the ratio
+    // that way on purpose, so put the initial ratio in `#applied` to avoid the warning at startup.
     this.#applied = { samplingRatio: this.#merged().samplingRatio };
     this.#apply();
   }

@@ -1,6 +1,7 @@
-// Applies edits of `.otel.yml` to the running process. This file loads only with `watch: true`. Edits that
-// need other code take a restart: a change of `use` (the list of extra probe modules) or `rewriting`, and a
-// new or changed rule (an entry under `instrumentation`, which selects functions to trace).
+// Applies edits of `.otel.yml` to the running process. This module is loaded only with `watch: true`. Some
+// edits change which code is loaded or how it is rewritten, and so need a restart: a change of `use` (the
+// list of extra probe modules) or `rewriting`, and a new or changed rule (an entry under `instrumentation`,
+// which selects functions to trace).
 import { existsSync } from 'node:fs';
 import { debug, describeError, printLine } from '../../base/diag.js';
 import { Configuration, type ResolvedSettings } from '../../config/configuration.js';
@@ -13,7 +14,8 @@ export interface WatchOptions {
   readonly configuration: Configuration;
   readonly plan: Pick<AgentPlan, 'probesAndRules' | 'resolved'>;
   /**
-   * The warnings that the configuration caused at start-up. An edit is not rejected for still having them.
+   * The warnings that the configuration caused at start-up. An edit is rejected only if it causes other
+   * warnings than these.
    */
   readonly knownMistakes: readonly string[];
   apply(resolved: ResolvedSettings): void;
@@ -27,8 +29,8 @@ const definitionOf = ({ pointcut, spans, functions }: RuleConfig): string =>
   JSON.stringify([pointcut, spans, functions]);
 
 /**
- * Watches the file, and applies each edit entirely or not at all. Messages use `printLine`, which is not
- * rate-limited, because each one is the response to an edit.
+ * Watches the file. An edit that introduces a mistake is rejected as a whole. Messages are printed with
+ * `printLine`, which has no rate limit, so that the user gets a response to every edit.
  */
 export function watchConfiguration(file: string, options: WatchOptions): void {
   const { appFolder, configuration: initial, plan } = options;
@@ -53,7 +55,8 @@ export function watchConfiguration(file: string, options: WatchOptions): void {
       for (const mistake of newMistakes.slice(0, MAX_PRINTED_MISTAKES)) {
         printLine(`${withoutOutcome(mistake)}; the edit is not applied, and the last good settings stay`);
       }
-      // The errors may be settings for a probe that a new `use` entry adds, which is unknown until a restart.
+      // If `use` has gained a probe, that probe is not loaded until a restart, so its settings may be what
+      // was reported as mistakes.
       if (hasUseChanged) printLine(`${file}: the change of use needs a restart`);
       return;
     }
@@ -72,9 +75,9 @@ export function watchConfiguration(file: string, options: WatchOptions): void {
     }
     awaitingRestart = changes;
 
-    // A rule that was deleted from the file is still compiled into the loaded code, and must be disabled. So
-    // these settings disable every running rule. They have the lowest precedence, so the file overrides them
-    // for each rule that it still has.
+    // A rule that was deleted from the file is still compiled into the loaded code, and must be disabled.
+    // `removed` is a layer of settings that disables every running rule. It has the lowest precedence, so the
+    // file enables again the rules that it still contains.
     const removed = {
       source: file,
       probes: {},

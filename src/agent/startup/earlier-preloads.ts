@@ -3,23 +3,23 @@ import { dirname, sep } from 'node:path';
 import { isModuleNamespaceObject } from 'node:util/types';
 
 /**
- * `mayHaveImportedEsm` reads at most this many files. Reading more would take longer than the search for
- * loaded ES modules that it tries to avoid.
+ * If more files than this are already loaded, `mayHaveImportedEsm` returns true without reading them. Reading
+ * them would take longer than the agent's search for loaded ES modules, which a result of false would skip.
  */
 const MAX_FILES = 50;
 const PRELOAD_FLAG = /(?<=^|\s)(?:--import|--require|-r)(?=[\s=])/g;
 
 /**
- * Whether another preload may have imported an ES module before the agent started. If not, the agent can skip
- * its search for loaded ES modules, which takes tens of milliseconds. `isImported` is true if `--import`
- * loaded the agent.
+ * Whether another preload may have imported an ES module before the agent started. If none can have, the
+ * agent skips its search for ES modules that are already loaded, which takes tens of milliseconds.
+ * `isImported` is true if `--import` loaded the agent.
  */
 export function mayHaveImportedEsm(isImported: boolean): boolean {
   const flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`;
   const preloads: string[] = flags.match(PRELOAD_FLAG) ?? [];
   if (preloads.length === 1) return false;
-  // Node runs every `--require` before any `--import`. So only CommonJS preloads can precede the agent if the
-  // agent is the sole `--import`, or is itself a `--require`.
+  // Node runs every `--require` before any `--import`. So if the agent is the sole `--import`, or is itself a
+  // `--require`, then every preload that ran before it was a `--require`.
   const importCount = preloads.filter((flag) => flag === '--import').length;
   const followsOnlyRequires = isImported ? importCount === 1 : importCount < preloads.length;
   if (!followsOnlyRequires) return true;

@@ -29,8 +29,8 @@ export interface StartupEnvironment {
  * There are three sources:
  * - In a worker thread, the parent thread's `OTEL_*` and `PROBEWRIGHT_*` variables, which the worker's `env`
  *   option may have left out. The worker also counts as part of the parent's app, wherever its file is.
- * - In pm2's cluster mode, the app's variables. pm2 sets them, and the working directory, only after the
- *   preloads have run.
+ * - In pm2's cluster mode, the variables that pm2 has for the app. pm2 sets them, and changes to the app's
+ *   working directory, only after preloaded modules such as this agent have run.
  * - If the OpenTelemetry Operator for Kubernetes has injected the agent into the pod, defaults that match the
  *   Operator's own Node.js instrumentation.
  */
@@ -62,8 +62,8 @@ export function prepareEnvironment(): StartupEnvironment {
 }
 
 /**
- * Returns the variables that pm2 is going to set for the app. It leaves out pm2's own nested objects, and
- * NODE_OPTIONS, because this process was not started with that value.
+ * Returns the variables that pm2 is going to set for the app. Values that are objects are pm2's own data, and
+ * are left out. NODE_OPTIONS is left out too, because this process was not started with pm2's value for it.
  */
 function pm2ClusterVariables(variables: Record<string, unknown> = {}): Variables {
   return Object.entries(variables)

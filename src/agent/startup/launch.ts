@@ -1,4 +1,5 @@
-// The start-up steps that the preloaded agent and an agent inside a bundle have in common.
+// The agent is either preloaded (`probewright/register`) or built into the app's bundle. This module holds
+// the start-up steps that are the same in both cases.
 import { debug, setDebugging, warn } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
 import type { App } from '../../config/app.js';
@@ -23,11 +24,14 @@ import type * as Timing from '../timing/index.js';
 export interface Launch {
   readonly configuration: Configuration;
   /**
-   * Supplies the tracer and the base folders for the rules in configuration files. A rule is an entry under
-   * `instrumentation`, which selects functions to trace.
+   * What the rules in configuration files need in order to run: a tracer, and the folders that their `file`
+   * globs are relative to. A rule is an entry under `instrumentation` that selects functions to trace.
    */
   readonly owner: RuleOwner;
-  /** Makes the agent visible to `status()` and to bundles. Call it once the probes have started. */
+  /**
+   * Makes this agent available to the public `status()` function, and to any app bundle that loads later and
+   * must share the agent. Call it once the probes have started.
+   */
   publish(manager: ProbeManager, settings: LiveSettings): void;
   /**
    * Starts watching `.otel.yml` for edits, if it sets `watch: true`. Call it once the extra probe modules
@@ -51,7 +55,8 @@ export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
     warn(message);
   };
   const configuration = isSdkDisabled() ? undefined : new Configuration(app.folder, process.env, report);
-  // Apply sampling now, because the modules listed under `use` may create spans as they load.
+  // Apply the sampling settings before the probes load. The extra probe modules that `.otel.yml` lists under
+  // `use` may create spans as they load.
   setTraceSettings(mergeTraceSettings([bundled ?? {}, ...(configuration?.traces ?? [])]));
   const timingsFolder = bundled ? undefined : process.env[TIMINGS_VARIABLE];
   const timing = timingsFolder

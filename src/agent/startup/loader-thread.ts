@@ -2,9 +2,9 @@ import { usesLoaderThread } from '../../../hooks/index.js';
 import { observeProcessEvents } from '../../base/process-events.js';
 
 /**
- * Hides Node's loader thread from `process.on('worker')` listeners. The thread exists only because of the
- * agent's ESM hooks. An app that collects its workers from that event might terminate the thread along with
- * them, which makes the process exit with code 1.
+ * Hides the thread in which Node runs ES module loader hooks from `process.on('worker')` listeners. The
+ * thread exists only because the agent registers such hooks. An app that terminates every worker announced by
+ * that event would terminate the loader thread too, which makes the process exit with code 1.
  */
 export function hideLoaderThread(): void {
   if (!usesLoaderThread()) return;

@@ -6,10 +6,10 @@ const OTLP = 'OTEL_EXPORTER_OTLP';
 const ON_GRPC_PORT = /^(\w+:\/\/)?[^/]*:4317\/?$/;
 
 /**
- * The OpenTelemetry Operator for Kubernetes injects an agent into pods, from the container image that an
- * `Instrumentation` resource names. If it has injected this copy of Probewright, this returns default
- * variables that imitate the Operator's stock Node.js image, so that existing resources keep working when
- * only the image is changed.
+ * Returns default environment variables if the OpenTelemetry Operator for Kubernetes has injected this copy
+ * of Probewright into the pod. The Operator takes the agent from the container image that an
+ * `Instrumentation` resource names. The defaults imitate the Operator's stock Node.js image, so that a
+ * resource keeps working when it is switched to Probewright's image.
  */
 export function operatorVariables(): [name: string, value: string][] {
   const variables: [string, string][] = [];
@@ -21,8 +21,7 @@ export function operatorVariables(): [name: string, value: string][] {
       variables.push([`${OTLP}_${signal}_PROTOCOL`, 'grpc']);
     }
   }
-  // Prometheus scrapes the pod's IP address, and the exporter's default host, `localhost`, does not listen
-  // there.
+  // Prometheus connects to the pod's IP address, but by default the exporter listens only on `localhost`.
   const usesPrometheus = readEnvList('OTEL_METRICS_EXPORTER').includes('prometheus');
   if (usesPrometheus && !readEnv('OTEL_EXPORTER_PROMETHEUS_HOST')) {
     variables.push(['OTEL_EXPORTER_PROMETHEUS_HOST', '0.0.0.0']);

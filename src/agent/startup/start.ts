@@ -22,8 +22,9 @@ import { hideLoaderThread } from './loader-thread.js';
  * lists under `use`, then starts the probes and the rules (entries under `instrumentation`, which select
  * functions to trace).
  *
- * `--import` passes an `importer`, and Node waits for the result. Under `--require` the app runs as soon as
- * this function returns, so everything that can start synchronously does so before the first `await`.
+ * If `--import` preloaded the agent, `importer` is a function that imports a module, and Node waits for the
+ * returned promise before it runs the app. Under `--require`, `importer` is undefined and Node does not wait,
+ * so everything that can start synchronously does so before the first `await`.
  */
 export async function startAgent(
   importer: Importer | undefined,
@@ -71,8 +72,9 @@ async function start(
   if (canWait) await started;
   launched.publish(manager, settings);
 
-  // Advice is the user's functions that rules run around traced calls. It is loaded after the module hooks
-  // are installed, so that the libraries it imports are instrumented too.
+  // A rule may name "advice": the user's own functions, which run around each traced call. The advice modules
+  // are loaded after `manager.start()` has hooked module loading, so that the libraries that they import are
+  // instrumented too.
   const advice = canWait ? adviceModules(rules) : requireEach(adviceModules(rules));
   // Only the app's own rules are expected to match. A package under `use` may have rules for libraries that
   // this app does not use.

@@ -7,7 +7,9 @@ import { createSlot } from '../../base/slot.js';
 import type { TimedNode } from './format.js';
 
 // These limits bound the memory and the size of the timing file.
-/** Spans nested deeper than this count as part of their ancestor. */
+/**
+ * A span that is nested deeper than this gets no node. Its time counts towards its ancestor at this depth.
+ */
 const MAX_DEPTH = 60;
 /** Once this many routes have been seen, requests for new routes are not recorded. */
 const MAX_ROUTES = 2000;
@@ -62,8 +64,8 @@ export class CallTrees {
     const now = performance.now();
     const enclosing = isRequest(span) ? undefined : this.#frames.get(trace.getSpanContext(parentContext));
     if (enclosing && enclosing.depth >= MAX_DEPTH) {
-      // The span is too deep to be timed. `isOpen: false` makes `end` ignore it, and the infinite depth sends
-      // its descendants down this path too.
+      // The span is too deep to be timed. `isOpen: false` makes `end` ignore it, and `depth: Infinity` makes
+      // its descendants count as too deep as well.
       this.#frames.set(span.spanContext(), {
         ...enclosing,
         isOpen: false,

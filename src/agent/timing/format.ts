@@ -1,8 +1,8 @@
 // The format of the timing files that a process writes under `probewright suggest -- <command>`.
 
 /**
- * The environment variable that names the folder for the files. It is not a user setting, so it avoids the
- * `PROBEWRIGHT_` prefix, for which the agent would warn about an unknown variable.
+ * The environment variable that names the folder for the timing files. The name must not start with
+ * `PROBEWRIGHT_`, because the agent warns about any variable with that prefix that is not a user setting.
  */
 export const TIMINGS_VARIABLE = '__PROBEWRIGHT_TIMINGS';
 
@@ -18,8 +18,8 @@ export interface TimedSite {
 }
 
 /**
- * A node of a call tree. It sums all calls that have the same chain of callers. Times are in milliseconds,
- * and a period in which several of the calls overlap within a request counts once.
+ * A node of a call tree. It sums all calls that have the same chain of callers. Times are in milliseconds.
+ * Overlapping time within one request counts once: two parallel calls of 10 ms add 10 ms, not 20 ms.
  */
 export interface TimedNode {
   /**

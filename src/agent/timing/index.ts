@@ -1,6 +1,7 @@
-// Times the app's functions for `probewright suggest -- <command>`, and loads only then. It defines a rule,
-// like those under `instrumentation` in `.otel.yml`, that creates a span for every function of the app. A
-// span processor aggregates those spans and writes the result to a file.
+// Times the app's functions. This module is loaded only when the app runs under
+// `probewright suggest -- <command>`. It defines a tracing rule, like the rules that a user writes under
+// `instrumentation` in `.otel.yml`, which creates a span for every function of the app. A span processor
+// aggregates those spans and writes the result to a file.
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
@@ -32,7 +33,9 @@ const LONGEST_INTERVAL = 16_384;
 /** The timings are saved periodically, because a test runner may kill its workers without an exit event. */
 const SAVE_MS = 2000;
 /**
- * Matches the instrumentation scope of a probe or an OpenTelemetry instrumentation, and captures its name.
+ * Matches the scope name of a Probewright probe or an OpenTelemetry instrumentation, and captures the part
+ * after the prefix, such as `http`. The scopes `rules` and `directives` are excluded, because their spans are
+ * for functions that the user chose to trace.
  */
 const PROBE_SCOPE = /^(?:probewright\/(?!rules$|directives$)|@opentelemetry\/instrumentation-)(.*)/;
 

@@ -6,9 +6,9 @@ import type { ProjectConfigs } from './configs.js';
 const TYPESCRIPT_EXTENSION = /\.([cm]?)tsx?$/;
 
 /**
- * Returns the path of the file that `tsc` compiles a TypeScript file to, or undefined if its tsconfig.json
- * has no `outDir`. `listSources` returns all the project's files, and is called only if there is no
- * `rootDir`.
+ * Returns the path of the file that `tsc` compiles `path` to. Returns undefined if `path` is not a TypeScript
+ * file, or if its tsconfig.json has no `outDir`. `listSources` returns all the project's files, and is called
+ * only if the tsconfig.json has no `rootDir`.
  */
 export function findCompiledPath(
   path: string,

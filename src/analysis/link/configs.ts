@@ -69,8 +69,8 @@ export class ProjectConfigs {
   }
 
   /**
-   * Reads a tsconfig.json and its bases. `extendedBy` has the files that led here, to stop a cycle of
-   * `extends`.
+   * Reads a tsconfig.json and the files that it extends. `extendedBy` lists the files that extend `path`,
+   * directly or indirectly, so that a cycle of `extends` does not recurse forever.
    */
   readTsConfig(path: string, extendedBy: readonly string[] = []): TsConfig {
     const json = extendedBy.includes(path) ? null : this.readJson(path);

@@ -28,8 +28,8 @@ const YAML_LIST_ITEM = /^\s*-\s*["']?([^\s"'#]+)/gm;
 type EntryKind = 'file' | 'folder' | 'none';
 
 /**
- * Returns the paths of a conditional export such as `{ import, require }`. Every condition but `types` and
- * `browser` counts, because any of them may lead to the source file.
+ * Returns the paths of a conditional export such as `{ import, require }`. The paths of all conditions except
+ * `types` and `browser` are returned, because any of them may lead to the source file.
  */
 function flattenConditions(target: unknown): string[] {
   if (typeof target === 'string') return [target];
@@ -102,7 +102,8 @@ export class Resolver {
   }
 
   /**
-   * Returns the paths that `paths`, `baseUrl` and `imports` map a specifier to, outside of `node_modules`.
+   * Returns the paths to which tsconfig.json's `paths` and `baseUrl`, and package.json's `imports`, map a
+   * specifier. Paths inside `node_modules` are left out.
    */
   #expandAliases(specifier: string, fromFolder: string): string[] {
     const { baseUrl, paths } = this.#configs.findTsConfig(fromFolder);
@@ -130,7 +131,7 @@ export class Resolver {
     const candidates = [...findTargets(table, subpath), ...fallbacks].map((target) =>
       resolve(folder, target),
     );
-    // A target is not resolved as a package again, because `"main": "."` would recurse forever.
+    // If a candidate is a folder, ignore its package.json. Otherwise `"main": "."` would recurse forever.
     return this.#resolveFirst(candidates, false);
   }
 

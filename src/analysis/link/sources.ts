@@ -64,7 +64,8 @@ export function createSummariser({
     }
     if (isMinified(path, source)) return 'it is minified';
 
-    // The job is also the cache key. It has only the path's extension, so that a moved file keeps its entry.
+    // The cache key is computed from `job`. The real path is reduced to its extension, so that a file's
+    // cached summary is still found after the file is moved.
     const job = { source, path: `file${extname(path)}`, directives, withDebugInfo };
     const key = cache?.keyOf(job) ?? '';
     const cached = cache?.read(key);
@@ -77,8 +78,9 @@ export function createSummariser({
     try {
       result = (require('#dist/summarise') as typeof Summariser).summarise(job);
     } catch (error) {
-      // Of the failures, only a syntax error is cached. A stack overflow, for example, depends on more than
-      // the source.
+      // A syntax error (which has a `loc`) is cached, because the same source always causes it. Other
+      // failures are returned without caching. A stack overflow, for example, also depends on the size of the
+      // stack.
       const { loc, message } = error as Error & { loc?: { line: number } };
       if (!loc && error instanceof RangeError) return 'its code is nested too deeply';
       if (!loc) return `summarising failed with ${error}; report this`;
@@ -90,7 +92,8 @@ export function createSummariser({
 }
 
 /**
- * The files in a folder, except for tests and build output, and every other file of the app that they import.
+ * The app's source files. These start as the files in `folder`, except for tests and build output. Any other
+ * file of the app is added when `resolve` finds that it is imported.
  */
 export class AppSources implements Sources {
   readonly folder: string;

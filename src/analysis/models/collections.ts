@@ -131,14 +131,14 @@ const ARRAY_METHODS: Methods = {
 };
 
 /**
- * Returns the object whose fields hold a map's values. A string key gets its own field, so that the handlers
- * in a lookup table stay apart.
+ * Returns the object whose fields hold a map's values. Each known string key gets its own field, so that
+ * `handlers.get('a')` does not also yield the value that was stored under `'b'`.
  */
 function getMapStorage(map: AbstractObject): AbstractObject {
   return map.metadata('entries', () => {
     const storage = newObject(map.solver);
-    // Count the stored functions as held by the map. A full value set still accepts an object that holds a
-    // function.
+    // A value set that has reached its size limit drops further objects, unless they hold a function. Record
+    // each stored function on the map itself too, so that a map of functions is not dropped.
     storage.onFunction((fn) => {
       map.addFunction(fn);
       return false;

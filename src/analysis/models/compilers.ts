@@ -1,7 +1,7 @@
-// Describes to the call-graph analysis what the helper functions do that TypeScript, Babel, swc, esbuild and
-// Rolldown emit. Their own code is too generic to analyse precisely. `summary/calls.ts` therefore redirects a
-// call of a helper such as `__awaiter` to an internal global, `%awaiter`, and this file defines those
-// globals. An `Effect` simulates one helper.
+// TypeScript, Babel, swc, esbuild and Rolldown add helper functions such as `__awaiter` to their output. The
+// helpers' code is too generic for the call-graph analysis to follow precisely, so this file simulates each
+// helper with a function of type `Effect`. It defines each simulation as a global of the analysis, such as
+// `%awaiter`, and `summary/calls.ts` redirects the calls of the helper to that global.
 import { MAX_INJECTED_PARAMETERS } from '../limits.js';
 import { deriveCall, ensureContext, externalCall, invoke } from '../solver/calls.js';
 import { applyDecorators, InjectionDecorator } from '../solver/decorators.js';
@@ -33,8 +33,8 @@ import { allValues, named, returnsArgument } from './helpers.js';
 import { objectAssign } from './objects.js';
 
 /**
- * The interop helpers for imports. The result may be the module itself or, if it has no default export,
- * `{ default: module }`.
+ * Simulates the helpers that import a CommonJS module as an ES module, such as `__importDefault(module)`. The
+ * result may be the module itself or, if the module has no default export, `{ default: module }`.
  */
 const importWithDefault: Effect = ({ solver, args, result }) =>
   onObject(args[0], (module) => {
@@ -82,7 +82,9 @@ function createParameterDecorator(
   );
 }
 
-/** `__decorate(decorators, target, memberName)`. */
+/**
+ * Simulates `__decorate(decorators, target, memberName)`, which applies decorators to a class or a member.
+ */
 const decorate: Effect = (call) => {
   const { solver } = call;
   const [decoratorList, owner = new ValueSet(solver), name] = call.args;
@@ -92,7 +94,7 @@ const decorate: Effect = (call) => {
   owner.flowTo(call.result);
 };
 
-/** `__param(index, decorator)`. */
+/** Simulates `__param(index, decorator)`, which applies a decorator such as `@Inject()` to a parameter. */
 const decorateParameter: Effect = ({ solver, args, result }) =>
   args[1]?.onValue((decorator) => {
     if (!(decorator instanceof InjectionDecorator)) return;
@@ -117,7 +119,7 @@ const decorateParameter: Effect = ({ solver, args, result }) =>
     }
   });
 
-/** `__metadata('design:paramtypes', [A, B])` preserves the types of a constructor's parameters. */
+/** Simulates `__metadata('design:paramtypes', [A, B])`, which records a constructor's parameter types. */
 const applyParameterTypes: Effect = ({ solver, args, result }) =>
   onObject(args[1], (list) => {
     if (list.kind !== 'array') return;
@@ -129,7 +131,10 @@ const applyParameterTypes: Effect = ({ solver, args, result }) =>
     });
   });
 
-/** By name, without the leading underscores. `summary/calls.ts` has the list of names to recognise. */
+/**
+ * The simulation of each helper, keyed by the helper's name without its leading underscores. A helper is
+ * recognised only if `summary/calls.ts` also lists its name.
+ */
 const HELPERS: Methods = {
   ...named(
     'importDefault importStar interopRequireDefault interopRequireWildcard interop_require_default interop_require_wildcard toESM',

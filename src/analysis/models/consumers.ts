@@ -71,7 +71,7 @@ function onMember(
   );
 }
 
-/** gRPC's `server.addService(definition, implementation)`. */
+/** Models gRPC's `server.addService(definition, implementation)`. Each method becomes an entry point. */
 const addGrpcService: Effect = ({ solver, args }) =>
   onMember(args[1], (name, handlers, service) =>
     addEntryPoint(solver, 'gRPC', union(solver, name), handlers, {
@@ -82,7 +82,10 @@ const addGrpcService: Effect = ({ solver, args }) =>
 
 const GRAPHQL_OPERATIONS: Readonly<Record<string, string>> = { Query: 'query', Mutation: 'mutation' };
 
-/** A function that takes `{ resolvers: { Type: { field() {} } } }` or `{ rootValue: { field() {} } }`. */
+/**
+ * Models a GraphQL library's function that takes `{ resolvers: { Type: { field() {} } } }` or
+ * `{ rootValue: { field() {} } }`. Each resolver becomes an entry point.
+ */
 const addGraphqlResolvers: Effect = ({ solver, args: [options], result }) => {
   const addResolver = (kind: string, name: string, handlers: ValueSet) =>
     addEntryPoint(solver, kind, union(solver, name), handlers, { args: libraryArguments(solver, 'graphql') });
@@ -103,8 +106,9 @@ const natsSubscribe: Effect = (call) => {
   const [subjects, options] = call.args;
   const handlers = property(solver, options, 'callback');
   addEntryPoint(solver, 'process', subjects, handlers, { args: libraryArguments(solver, 'nats') });
-  // Treat the rest like any library call, which is assumed to call the functions in its options. Leave those
-  // out here, so that the callback does not also count as called by the subscribing function.
+  // In all other respects, `subscribe` is an ordinary library call. The default effect assumes that such a
+  // call invokes the functions in its options object. Clear `nestedFunctions`, so that `callback` counts only
+  // as an entry point, and not also as a callee of the function that subscribes.
   applyDefaultEffect({ ...call, nestedFunctions: [] }, getLibrary(solver, 'nats'));
 };
 

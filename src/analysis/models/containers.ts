@@ -1,6 +1,6 @@
-// Describes to the call-graph analysis how dependency injection containers work. A container binds values to
-// a token: a string, a symbol or a class. All the containers of an app are treated as one. An `Effect`
-// simulates one library function.
+// Describes to the static call-graph analysis how dependency injection containers work. A container binds
+// values to a token, which is a string, a symbol or a class. The analysis treats all of an app's containers
+// as a single container. An `Effect` is a function that simulates a call of one library function.
 import { getOrCreate } from '../get-or-create.js';
 import { externalCall, invoke } from '../solver/calls.js';
 import { InjectionDecorator } from '../solver/decorators.js';
@@ -22,7 +22,8 @@ import { WILDCARD } from '../summary/format.js';
 import { named, returnsThis } from './helpers.js';
 
 /**
- * The values bound to each string token. The analysis represents symbols as strings, so they are here too.
+ * The values bound to each string token. Symbol tokens are in this map too, because the analysis represents
+ * symbols as strings.
  */
 const bindingsByString = solverState(() => new Map<string, ValueSet>());
 
@@ -37,8 +38,8 @@ export function resolveTokens(tokens: ValueSet | undefined, target: ValueSet): V
   const { solver } = target;
   tokens?.onValue((token) => {
     if (typeof token !== 'string') {
-      // A class that has no binding is injected as an instance of itself, so wait until all bindings are
-      // known.
+      // `instancesOfType` returns the values bound to the class, or instances of the class if it has no
+      // binding. Defer the call to a later phase of the solver, so that the bindings are found first.
       solver.schedule(PHASE.typeFallback, () => instancesOfType(token).flowTo(target));
     } else if (token !== WILDCARD) {
       getBindings(solver, token).flowTo(target);
@@ -73,7 +74,8 @@ function invokeFactories(factories: ValueSet | undefined, container: AbstractObj
 const CONTAINER_METHODS: Methods = {
   ...named('get getAll getAsync resolve resolveAll', ({ args, result }) => resolveTokens(args[0], result)),
   ...named('set registerInstance', ({ args }) => bindTokens(args[0], args[1])),
-  // The provider is a class, or an object with `useFactory`, `useClass` or `useValue`.
+  // In `register(token, provider)`, the provider is a class, or an object with `useFactory`, `useClass` or
+  // `useValue`.
   ...named('register registerSingleton', ({ solver, args: [tokens, providers] }) => {
     const factories = property(solver, providers, 'useFactory');
     const products = invokeFactories(factories, getLibrary(solver, 'tsyringe').client);

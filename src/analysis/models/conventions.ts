@@ -55,13 +55,15 @@ function addLambdaHandler(solver: Solver, file: SourceFile): void {
     );
     if (isUncalled) addExport(solver, file, 'handler', 'handler', file.path.replace(/\.\w+$/, ''));
   };
-  // The check must run after the app's own calls have been found. Each phase of the solver is a first-in,
-  // first-out queue, so scheduling twice puts the check behind the jobs that the app's top-level code adds to
-  // that queue.
+  // `addIfUncalled` must run after the analysis has found the app's own calls. Analysing the app's top-level
+  // code adds jobs to the `inheritance` queue, which is first-in, first-out, and those jobs can find calls.
+  // Scheduling in two steps puts `addIfUncalled` behind those jobs.
   solver.schedule(PHASE.inheritance, () => solver.schedule(PHASE.inheritance, addIfUncalled));
 }
 
-/** `dependencies` has the package names from the app's package.json. */
+/**
+ * Adds the app's Next.js and Lambda entry points. `dependencies` are the package names in its package.json.
+ */
 export function addConventionalEntryPoints(solver: Solver, dependencies: ReadonlySet<string>): void {
   for (const file of moduleState(solver).sources.files) {
     if (dependencies.has('next') && addNextEntryPoints(solver, file)) continue;

@@ -25,17 +25,19 @@ const EVENT_PREFIX = 'on ';
 /** Returns an object that has a field with the listeners of each event. */
 function getListenerTable(emitter: AbstractObject): AbstractObject {
   return emitter.metadata('listeners', () => {
-    // A full value set only accepts objects that hold a function. Mark the emitter as such, since it leads to
-    // its listeners.
+    // A `ValueSet` that has reached its size limit drops further plain objects, unless they hold a function.
+    // An emitter leads to calls of its listeners, so count the emitter itself as a function to keep it in
+    // such sets.
     emitter.addFunction(emitter);
     return newObject(emitter.solver);
   });
 }
 
 /**
- * Adds listeners to emitters. In a computed name such as `order.${type}`, unknown text is stored as `*`. Left
- * as `WILDCARD`, it would make `write` merge all such names into one field. A `*` matches any text when an
- * event is emitted, as it does in EventEmitter2.
+ * Adds listeners to emitters. In a computed event name such as `order.${type}`, the analysis represents the
+ * unknown part by the character `WILDCARD`. `write` puts all keys that contain `WILDCARD` into one shared
+ * field, so the character is replaced with `*` to keep the names apart. When an event is emitted, a `*` in a
+ * stored name matches any text, like a wildcard in EventEmitter2.
  */
 export function addListeners(
   emitters: ValueSet | undefined,
@@ -94,8 +96,8 @@ const EMITTER_METHODS: Methods = {
 };
 
 /**
- * For an emitter that comes from a library, such as a socket. The analysis does not see the library's own
- * `emit` calls, so a listener also counts as called by the function that adds it.
+ * The methods of an emitter that a library created, such as a socket. The analysis does not see the library's
+ * own `emit` calls, so a listener also counts as called by the function that adds it.
  */
 export const LIBRARY_EMITTER_METHODS: Methods = {
   ...named(ADD_LISTENER_NAMES, (call) => {
@@ -120,7 +122,7 @@ const emitterClass = solverState((solver) => createModelClass(solver, EMITTER_ME
 
 export const events: Model = {
   packages: ['node:events', 'eventemitter3', 'eventemitter2', 'emittery'],
-  // The path `''` is the module itself, as in `new (require('events'))()`.
+  // The key `''` stands for calling the module itself, as in `new (require('events'))()`.
   exports: {
     '': (call) =>
       invoke(union(call.solver, emitterClass(call.solver)), { ...call, linkedCallees: undefined }),

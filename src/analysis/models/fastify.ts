@@ -51,8 +51,8 @@ const INDEX_FILE = /\/index\.\w+$/;
 const AUTOHOOKS_FILE = /\/[_.]?auto_?hooks\.\w+$/i;
 
 /**
- * Returns the one abstract object that represents all requests and replies, and `request.server`. The
- * decorations are stored as its properties.
+ * Returns the object whose properties are the decorations. The analysis uses this single object for every
+ * request, every reply and `request.server`.
  */
 const getDecorations = (solver: Solver): AbstractObject => getLibrary(solver, 'fastify').client;
 
@@ -66,8 +66,8 @@ function createInstance(solver: Solver): Router {
 }
 
 /**
- * The instance that a parameter is assumed to hold if the analysis finds no value for it, but it is named
- * `fastify` or has the type `FastifyInstance`.
+ * The Fastify instance that the analysis assumes for a parameter to which no value flows, if the parameter is
+ * named `fastify` or has the type `FastifyInstance`.
  */
 export const fallbackFastifyInstance = solverState(createInstance);
 
@@ -156,8 +156,9 @@ function autoloadFolder(call: Call, root: Router, folder: string, pluginOptions:
     const folderPrefix = posix.dirname(path).replaceAll('/_', '/:');
 
     if (isHooksFile) {
-      // The hooks of an `autohooks` file apply to all routes in its folder. Collect them on a scratch
-      // instance, and in the solver's last phase add them to the root under the folder's prefix.
+      // The hooks of an `autohooks` file apply to all routes in its folder. Run the file's plugin on a
+      // scratch instance to collect its hooks. Once they are all known (`unresolvedCalls` is the last phase
+      // of the analysis), add them to `root` under the folder's prefix.
       const scratch = createInstance(solver);
       invoke(plugins, deriveCall(call, { args: [union(solver, scratch), pluginOptions] }));
       solver.schedule(PHASE.unresolvedCalls, () => {
@@ -216,8 +217,9 @@ const INSTANCE_METHODS: Methods = {
       (call) => addRoute(call, verb, call.args[0], call.args[1], call.args.at(-1)),
     ]),
   ),
-  // Add a route for each options object. In `routes.forEach((route) => app.route(route))`, one call gets them
-  // all, and their paths and handlers must not be mixed.
+  // Add a separate route for each object that the argument may be. In
+  // `routes.forEach((route) => app.route(route))`, the argument may be any element of `routes`, and one
+  // element's path must not be paired with another's handler.
   route: (call) =>
     onObject(call.args[0], (object) => {
       const { solver } = call;

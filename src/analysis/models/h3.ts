@@ -32,7 +32,8 @@ export const h3: Model = {
     ...named('H3 createApp createRouter', ({ solver, result }) =>
       result.add(new Router(solver, 'h3', APP_METHODS)),
     ),
-    // These take a function, or an object with a `handler`.
+    // The argument is either the handler function, or an object whose `handler` property is that function.
+    // Treat the call as returning the handler function.
     ...named('defineHandler defineEventHandler eventHandler defineMiddleware', (call) => {
       returnsArgument(0)(call);
       propertyInto(call.args[0], 'handler', call.result);

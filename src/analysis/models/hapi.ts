@@ -1,6 +1,7 @@
-// Describes to the call-graph analysis how hapi registers routes and plugins. Each `register` call gives its
-// plugins a server of their own, which is treated as a router that is mounted on the parent. Decorations,
-// server methods and authentication strategies are shared by all servers.
+// Describes to the static call-graph analysis how hapi registers routes and plugins. hapi passes a separate
+// `server` object to the plugins of each `server.register` call. The analysis treats that object as a router
+// that is mounted on the registering server. Decorations, server methods and authentication strategies are
+// shared by all servers.
 import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { field, isPattern, onField, onKey, property, propertyInto, write } from '../solver/heap.js';
@@ -13,8 +14,8 @@ import { onRouter, Router } from './routing.js';
 const HAPI = '@hapi/hapi';
 
 /**
- * Returns the one abstract object that represents all requests and response toolkits, and `request.server`.
- * What `server.decorate` adds is stored as its properties.
+ * Returns the object whose properties hold whatever the app adds with `server.decorate`. The analysis uses
+ * this one object to represent every hapi request, every response toolkit (`h`) and `request.server`.
  */
 const getDecorations = (solver: Solver): AbstractObject => getLibrary(solver, HAPI).client;
 
@@ -36,8 +37,8 @@ function findAuthenticators(solver: Solver, options: ValueSet): ValueSet {
   const ownStrategies = getStrategyNames(solver, property(solver, options, 'auth'));
   const authenticators = new ValueSet(solver);
   solver.schedule(PHASE.missingProperties, () => {
-    // Check that the property exists, not that it has a value: the analysis does not track the boolean in
-    // `auth: false`.
+    // A route with `auth: false` must not get the default strategies. The analysis does not track booleans,
+    // so that property appears to have no value. Therefore check only whether the property exists.
     let hasAuthOption = false;
     onObject(options, ({ fields }) => {
       if (fields?.has('auth')) hasAuthOption = true;

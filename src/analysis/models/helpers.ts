@@ -42,8 +42,8 @@ export function defineMethods(object: AbstractObject, methods: Methods): Abstrac
 }
 
 /**
- * Creates a modelled class that the app can instantiate or extend. `construct` gets the instance as
- * `thisArg`.
+ * Creates a modelled class that the app can instantiate or extend. `construct` simulates the constructor, and
+ * receives the new instance as `thisArg`.
  */
 export function createModelClass(
   solver: Solver,
@@ -64,7 +64,10 @@ export function createModelClass(
   return ctor;
 }
 
-/** Returns the elements of each iterable. Calls of custom iterators are attributed to `call`. */
+/**
+ * Returns the elements of each iterable. If an iterable has an iterator that the app wrote, the call graph
+ * shows that iterator as called from the site of `call`.
+ */
 export const iterateElements = (call: Call, iterables: ValueSet | undefined): ValueSet =>
   iterate(iterables, () => deriveCall(call), new ValueSet(call.solver));
 
@@ -104,8 +107,8 @@ export const libraryArguments = (solver: Solver, library: string): ValueSet[] =>
 
 /**
  * Returns the strings of a set for use in a label such as `GET /orders`, with `…` for unknown text. If the
- * set has no usable string, returns `[fallback]`. A constant imported from a library, shown as
- * `{RequestMethod.GET}`, is preferred to a fallback other than `''`.
+ * set has no usable string but holds a constant from a library, returns the constant's name, as in
+ * `{RequestMethod.GET}`. Otherwise returns `[fallback]`. A `fallback` of `''` turns off the use of constants.
  */
 export function labelParts(set: ValueSet | undefined, fallback = '…'): string[] {
   const strings = stringsIn(set);
@@ -127,7 +130,7 @@ export function labelParts(set: ValueSet | undefined, fallback = '…'): string[
 
 /**
  * Registers an entry point (a handler that a library calls) with the label `<kind> <name>`, such as
- * `process orders`, and calls its handlers with `operands`.
+ * `process orders`. Also simulates a call of the handlers, whose arguments and `this` come from `operands`.
  */
 export function addEntryPoint(
   solver: Solver,

@@ -6,7 +6,7 @@ import { newObject, onObject, union } from '../solver/values.js';
 import { named, returnsThis } from './helpers.js';
 import { createUseEffect, createVerbMethods, onMethodEffect, onRouter, Router } from './routing.js';
 
-/** The index of `next` in `(c, next)`. */
+/** The index of the `next` parameter of a Hono middleware, whose signature is `(c, next)`. */
 const NEXT_INDEX = 1;
 
 const APP_METHODS: Methods = {
@@ -24,7 +24,10 @@ const APP_METHODS: Methods = {
   }),
 };
 
-/** The object behind `c.set`, `c.get` and `c.var`. The analysis uses one for all requests. */
+/**
+ * Models the per-request variables of Hono's context `c`, which an app accesses with `c.set`, `c.get` and
+ * `c.var`. The analysis uses a single object for all requests.
+ */
 const contextVariables = solverState((solver) => {
   const variables = union(solver, newObject(solver));
   variables.flowTo(field(getLibrary(solver, 'hono').client, 'var'));

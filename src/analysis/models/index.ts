@@ -91,8 +91,8 @@ export function installModels(solver: Solver): void {
   const registry = modelRegistry(solver);
   registry.findModel = findModel;
   registry.commonMethods = { ...PROMISE_METHODS, ...LIBRARY_EMITTER_METHODS, ...ROUTE_LIKE_METHODS };
-  // `summary/functions.ts` assumes that a parameter named `fastify` holds the internal global `%fastify`,
-  // unless another value is found for it.
+  // `%fastify` is a global that exists only in the analysis, and holds a Fastify instance. The analysis uses
+  // it as the value of a parameter named `fastify` if it finds no other value for that parameter.
   defineGlobals(solver, { ...createCompilerGlobals(solver), '%fastify': fallbackFastifyInstance(solver) });
   watchNestProviders(solver);
 }

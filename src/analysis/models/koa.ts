@@ -1,5 +1,5 @@
-// Describes to the call-graph analysis how Koa registers routes and middleware. Apps and routers are both
-// represented by a `Router`.
+// Tells the static analysis that builds an app's call graph how Koa registers routes and middleware. The
+// analysis represents both a Koa app and a Koa router with its `Router` class.
 import { propertyInto } from '../solver/heap.js';
 import type { Methods, Model } from '../solver/libraries.js';
 import type { Effect } from '../solver/values.js';

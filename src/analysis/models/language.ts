@@ -53,8 +53,9 @@ function hasMethods(prototype: AbstractValue | undefined): boolean {
 }
 
 /**
- * Passes thrown values on to `caughtValues`. Each then reaches every `catch` in the app, which is costly. So
- * only an error that can add to the call graph is passed on: one that has methods or holds a function.
+ * Passes thrown objects on to `caughtValues`. Every object in that set reaches every `catch` in the app,
+ * which is costly. So an object is passed on only if it can add to the call graph, which means that it has
+ * methods or holds a function.
  */
 function connectThrowToCatch(solver: Solver): void {
   onObject(thrownValues(solver), (error) =>
@@ -76,8 +77,8 @@ function invokePromiseHandler(call: Call, index: number, values: ValueSet | unde
 }
 
 /**
- * `solver/constraints.ts` applies these to every call of `then`, `catch` and `finally`, since any value may
- * represent a promise.
+ * The effects of a promise's `then`, `catch` and `finally`. The analysis cannot tell a promise from the value
+ * that it resolves to, so it applies these effects to every method call with one of those names.
  */
 export const PROMISE_METHODS: Methods = {
   '%then'(call) {
@@ -185,13 +186,16 @@ const renderJsxElement: Effect = (call) => {
 };
 
 /**
- * Resolves `path` against `base` if that is the path of an app file, which the analysis roots at `/@app`. For
- * any other base, the result is unknown.
+ * Resolves `path` against `base` if `base` is the path of an app file. In the analysis, such paths start with
+ * `/@app`. For any other base, returns `WILDCARD`, which stands for an unknown string.
  */
 const resolveUrl = (base: string, path: string): string =>
   base.startsWith('/@') ? `${base.replace(/[^/]*$/, '')}${path}` : WILDCARD;
 
-/** Follows `new URL('./routes', import.meta.url)`, with which an app names a folder to load. */
+/**
+ * Simulates `new URL(path, base)`, because an app may name a folder of modules to load with
+ * `new URL('./routes', import.meta.url)`.
+ */
 const constructUrl: Effect = ({ solver, args: [paths, bases], result }) => {
   const url = newObject(solver);
   const resolved = bases ? concat(bases, paths, new ValueSet(solver), resolveUrl) : paths;

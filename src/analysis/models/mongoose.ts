@@ -23,7 +23,9 @@ import {
 } from '../solver/values.js';
 import { flatten, named, returnsThis } from './helpers.js';
 
-/** The hooks that an operation runs besides the hook of its own name. */
+/**
+ * For each operation, the other operations whose hooks it also runs. `save` runs the `validate` hooks too.
+ */
 const IMPLIED_HOOKS: ReadonlyMap<string, readonly string[]> = new Map([
   ['save', ['validate']],
   ['create', ['validate', 'save']],
@@ -40,7 +42,9 @@ class Schema extends LibraryValue {
   /** Has a field for each operation, with its `pre` and `post` hooks. */
   readonly hooks = newObject(this.solver);
   readonly model: ModelOrDocument = new ModelOrDocument(this);
-  /** Also represents the model's queries and lists of documents. */
+  /**
+   * One value that stands for all of the model's documents, and also for its queries and arrays of documents.
+   */
   readonly document: ModelOrDocument = new ModelOrDocument(this);
 
   constructor(solver: Solver) {
@@ -85,8 +89,8 @@ class ModelOrDocument extends LibraryValue {
     const { hooks, document } = this.#schema;
     const { solver, methodName = '' } = call;
     const documents = union(solver, document);
-    // The base class records the call into Mongoose and calls the callbacks. Its generic result is discarded
-    // in favour of `document`.
+    // `super.effect` records that the app calls Mongoose here, and simulates calls of any callback arguments.
+    // It also guesses a return value. That guess goes into a throwaway set, because the result is `document`.
     super.effect({ ...call, result: new ValueSet(solver) });
     if (ARRAY_CALLBACK_METHOD.test(methodName)) invoke(call.args[0], deriveCall(call, { args: [documents] }));
     call.result.add(document);

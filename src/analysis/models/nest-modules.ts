@@ -92,7 +92,8 @@ export function selectsRoute(selectors: ValueSet, route: NestRoute, stringsArePr
     if (typeof selector === 'string') return matchesPath(selector, route.path, stringsArePrefixes);
     if (selector === route.controller) return true;
     const patterns = stringsIn(selector.fields?.get('path'));
-    // The value of Nest's enum is unknown, so `labelParts` returns its name, such as `{RequestMethod.GET}`.
+    // The analysis does not know the values of Nest's `RequestMethod` enum. `labelParts` returns the member's
+    // name instead, such as `{RequestMethod.GET}`, so look for the verb within that name.
     const methods = labelParts(selector.fields?.get('method'), 'ALL');
     return (
       patterns.some((pattern) => matchesPath(pattern, route.path, false)) &&
@@ -104,8 +105,9 @@ export function selectsRoute(selectors: ValueSet, route: NestRoute, stringsArePr
 const appliedMiddleware = solverState((): { site: CallSite; routes: ValueSet; excluded: ValueSet }[] => []);
 
 /**
- * Records middleware for `findMiddleware`. `middleware` has functions, and classes with a `use` method.
- * `routes` and `excluded` are lists as in `selectsRoute`.
+ * Records that `middleware` runs for the routes that `routes` selects and `excluded` does not (see
+ * `selectsRoute`), so that `findMiddleware` can find it. Each middleware is a function, or a class with a
+ * `use` method.
  */
 export function applyMiddleware(
   solver: Solver,

@@ -1,6 +1,5 @@
 // Describes to the call-graph analysis how NestJS, and other frameworks that declare controllers with
-// decorators, call the app. Constructor injection by type is not handled here, because `solver/types.ts`
-// covers it.
+// decorators, call the app. Constructor injection by type is handled in `solver/types.ts`.
 //
 // An `Effect` simulates one library function, and a `ValueSet` holds the values that an expression may have.
 // An entry point is a method that the framework calls, with a label such as `GET /orders`. "Enhancers" is
@@ -60,7 +59,7 @@ const VERB_DECORATORS = ['Get', 'Post', 'Put', 'Patch', 'Delete', 'Head', 'Optio
 /** A route parameter that is written as `{id}`, as in tsoa. */
 const BRACED_PARAMETER = /(?<=\/)\{(\w+)\}/g;
 
-/** The settings of the application. Several applications in one folder are treated as one. */
+/** The settings of the Nest application. If the analysed code creates several, their settings are merged. */
 const applicationState = solverState((solver) => ({
   globalPrefixes: new ValueSet(solver),
   /** The `exclude` option of `setGlobalPrefix`: the routes that do not get the global prefix. */
@@ -115,7 +114,8 @@ function addCustomProvider(provider: AbstractObject): void {
 }
 
 /**
- * Calls these methods of the enhancers, which are classes or instances. Returns a call site for each method.
+ * Simulates a call of each of `methods` on the enhancers, which may be classes or instances. Returns one call
+ * site per method name.
  */
 function invokeEnhancers(enhancers: ValueSet, methods = ENHANCER_METHODS): CallSite[] {
   const { solver } = enhancers;
@@ -182,8 +182,9 @@ function decoratorFactory(onDecoration: (decoration: Decoration) => void): Effec
 }
 
 /**
- * Creates a parameter decorator such as `@Body(pipe)`. Its pipes count as middleware of the method. So does
- * `factory`, the function passed to `createParamDecorator`, whose result is the parameter's value.
+ * Creates a parameter decorator such as `@Body(pipe)`. For a custom decorator, `factory` is the function that
+ * the app passed to `createParamDecorator`, and its result becomes the parameter's value. The pipes and
+ * `factory` both count as middleware of the method that has the parameter.
  */
 function createParameterDecorator(call: Call, factory?: ValueSet): InjectionDecorator {
   const { solver } = call;
@@ -198,7 +199,7 @@ function createParameterDecorator(call: Call, factory?: ValueSet): InjectionDeco
   return new InjectionDecorator(values, (method) => getRouteSettings(method).enhancers.push(...sites));
 }
 
-/** Calls a method on the instance that Nest creates of its class. */
+/** Simulates Nest calling `method` on the instance of `ctor` that Nest creates. */
 function invokeHandler(ctor: Closure, method: Closure): CallSite {
   const { solver } = ctor;
   return invokeExternally(solver, union(solver, method), {
@@ -207,7 +208,9 @@ function invokeHandler(ctor: Closure, method: Closure): CallSite {
   });
 }
 
-/** A decorator's first argument is a path, a list of paths, or an options object that has them. */
+/**
+ * Reads the paths from a decorator's first argument: a path, a list of paths, or options such as `{ path }`.
+ */
 function getDeclaredPaths({ solver, args }: Call): ValueSet {
   return flatten(solver, args[0], ...['path', 'route', 'url'].map((key) => property(solver, args[0], key)));
 }
@@ -359,8 +362,9 @@ function dispatchesMessage(handlerMethod: string): Effect {
 }
 
 /**
- * Returns the emitter that @nestjs/event-emitter injects everywhere. The app may import its type from either
- * package, so both packages' placeholders are included.
+ * Returns the values that represent the one emitter that @nestjs/event-emitter injects everywhere. The app
+ * may import the emitter's type from that package or from eventemitter2. The analysis represents the objects
+ * of each package by a separate `client` value, so both values are returned.
  */
 const getSharedEmitter = (solver: Solver): ValueSet =>
   union(
@@ -419,8 +423,8 @@ const APPLICATION_METHODS: Methods = {
     const application = applicationState(solver);
     const types = property(solver, options, 'type');
     flatten(solver, property(solver, options, 'defaultVersion')).flowTo(application.defaultVersions);
-    // URI versioning is Nest's default. `every` is true for an empty set, so a missing `type` also enables
-    // it.
+    // Check `type` in a late phase of the solver, so that its values are known. If the app gives no `type`,
+    // the set is empty and `every` returns true, which matches Nest's default of URI versioning.
     solver.schedule(PHASE.missingProperties, () => {
       application.hasUriVersioning = types.values.every((type) => getExportPath(type).endsWith('URI'));
     });

@@ -1,6 +1,6 @@
-// Describes to the call-graph analysis what Node's built-in modules do. An `Effect` simulates one function,
-// and `sinks` selects the functions that are reported as I/O. The `path` functions are simulated so that
-// `require(path.join(__dirname, 'routes'))` can be resolved.
+// Describes to the static call-graph analysis what Node's built-in modules do. An `Effect` simulates a call
+// of one built-in function. A model's `sinks` property selects the functions that are reported as I/O. The
+// `path` functions are simulated so that `require(path.join(__dirname, 'routes'))` can be resolved.
 import { posix } from 'node:path';
 import { argument, deriveCall, invoke, invokeValue } from '../solver/calls.js';
 import { concat } from '../solver/constraints.js';
@@ -54,7 +54,10 @@ function joinsPaths(cwd?: string): Effect {
   };
 }
 
-/** A file URL and its path are represented by the same string. */
+/**
+ * Simulates `fileURLToPath` and `pathToFileURL`. The analysis represents a file URL by its path, so a string
+ * is returned unchanged.
+ */
 const convertFileUrl: Effect = ({ args, result }) => {
   args[0]?.onValue((value) => {
     if (typeof value === 'string') result.add(value);
@@ -104,9 +107,10 @@ const createServer: Effect = ({ solver, args, result }) => {
 };
 
 /**
- * Node calls a stream's `_read`, `_write` and so on from code that is not analysed. For a subclass, they are
- * therefore counted as called by the constructor that calls `super()`. For `new Readable({ read })`,
- * `applyDefaultEffect` does likewise with the functions in the options.
+ * Simulates the constructor of a stream. The analysis cannot see Node call a stream's `_read`, `_write` and
+ * so on. So when a subclass implements these methods, they count as called by the subclass's constructor, at
+ * `super()`. For `new Readable({ read })`, `applyDefaultEffect` counts `read` as called at the `new`
+ * expression.
  */
 const constructStream: Effect = (call) => {
   applyDefaultEffect(call, getLibrary(call.solver, 'node:stream'));
@@ -159,7 +163,7 @@ const MODELS: readonly Model[] = [
     sinks: /^(request|get|connect)$/,
   },
   { packages: ['node:net', 'node:tls'], sinks: /^(connect|createConnection)$/ },
-  // Every export that is not a class or a constant.
+  // Every export that starts with a lower-case letter counts as I/O, which excludes classes and constants.
   { packages: ['node:fs', 'node:child_process', 'node:zlib', 'node:dns'], sinks: /^[a-z]/ },
   {
     packages: ['node:crypto'],
@@ -170,8 +174,9 @@ const MODELS: readonly Model[] = [
 ];
 
 /**
- * The results of these modules are treated as plain data. The exception is `node:sqlite`, which returns
- * clients whose methods do I/O.
+ * The models of Node's built-in modules. What their functions return is treated as plain data, whose methods
+ * do no I/O. The exception is `node:sqlite` (the only model with `sinks: 'all'`), which returns database
+ * clients.
  */
 export const node: readonly Model[] = MODELS.map((model) => ({
   returnsPlainData: model.sinks !== 'all',

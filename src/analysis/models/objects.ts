@@ -44,7 +44,10 @@ import {
 /** The name of an accessor's field. Captures `get` or `set`, and the name of the property. */
 const ACCESSOR_FIELD = /^([gs]et) (.*)/;
 
-/** Returns the operands of a call without its first argument, which may be part of a spread array. */
+/**
+ * Returns a call's arguments without the first. If they all come from a spread array, as in
+ * `f.call(...list)`, `ASSUMED_ARGUMENTS` elements are read from that array, starting at index 1.
+ */
 function dropFirstArgument(call: Call): Pick<Call, 'args' | 'spread'> {
   if (call.args.length > 0) return { args: call.args.slice(1), spread: call.spread };
   return { args: Array.from({ length: ASSUMED_ARGUMENTS }, (_, index) => argument(call, index + 1)) };
@@ -85,8 +88,9 @@ function defineProperty(
 ): void {
   const getters = property(solver, descriptors, 'get');
   const setters = property(solver, descriptors, 'set');
-  // A property read looks for a getter only if the source defines one under that literal name, so a getter
-  // with a computed name would be missed. Call the getter here, and store its result as the plain value too.
+  // When the app reads `object.x`, the analysis looks for a getter only if the app's source defines an
+  // accessor with the literal name `x`. A getter with a computed name would be missed, so call the getter
+  // here and store its result as the property's plain value too.
   const values = property(solver, descriptors, 'value');
   invoke(getters, externalCall(solver, { thisArg: targets, result: values }));
   onKey(key, (name) =>
@@ -142,8 +146,8 @@ const REFLECTION_METHODS: Methods = {
     returnsArgument(0)(call);
   },
   getPrototypeOf({ solver, args, result }) {
-    // `inherit` replaces an object's `prototypes` set, as when a class extends another. Wait, so as not to
-    // read the old set.
+    // When an object first gains a prototype, as when a class extends another, `inherit` replaces
+    // `object.prototypes` with a new set. Defer the read to a later phase, so that it sees the new set.
     solver.schedule(PHASE.inheritance, () =>
       onObject(args[0], (object) => object.prototypes?.flowTo(result)),
     );
@@ -180,8 +184,8 @@ const OBJECT_STATICS: Methods = {
   },
   create({ solver, args: [prototypes, descriptors], result }) {
     const object = newObject(solver);
-    // A full value set only accepts objects that hold a function. Mark this one as such, since it probably
-    // inherits methods.
+    // A `ValueSet` that has reached its size limit accepts a plain object only if the object holds a
+    // function. The new object probably inherits methods, so mark it as holding a function.
     if (prototypes) object.addFunction(object);
     inherit(object, prototypes);
     defineProperties(union(solver, object), descriptors);
@@ -252,11 +256,12 @@ const REFLECT_STATICS: Methods = {
 };
 
 /**
- * The result of `new Proxy(target, handler)` may be any of these:
+ * The analysis gives `new Proxy(target, handler)` all of these possible values:
  * - the target itself;
- * - an object on which every property holds the result of the `get` trap, which has no caller in the graph;
- * - if there is an `apply` trap, a function that calls it.
+ * - an object on which every property holds the result of the `get` trap;
+ * - if there is an `apply` trap, a function that calls that trap.
  *
+ * The `get` trap is simulated here and not at each property read, so the call graph shows no caller for it.
  * Other traps are ignored.
  */
 const constructProxy: Effect = ({ solver, args: [targets, handlers], result }) => {

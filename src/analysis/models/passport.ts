@@ -32,7 +32,9 @@ const getVerifiers = (solver: Solver, strategy: string): ValueSet =>
 const guessStrategyName = ({ library }: LibraryValue): string => library.name.replace(PACKAGE_AFFIXES, '');
 
 /**
- * Calls the strategies' verify functions. Their last parameter, `done`, calls the app's custom `callback`.
+ * Simulates authentication by calling the verify function of each strategy named in `strategies`. The last
+ * argument of a verify function is `done`. Calling `done` calls `callback`, the optional function that the
+ * app passed to `passport.authenticate`.
  */
 function authenticate(call: Call, strategies: ValueSet | undefined, callback?: ValueSet): void {
   const { solver } = call;
@@ -96,9 +98,9 @@ const returnsNestStrategyClass: Effect = ({ solver, args: [strategyClasses, expl
 };
 
 /**
- * Nest's `AuthGuard(name)` returns a class, which the app extends or passes to `@UseGuards` as it is. In the
- * second case the analysis calls `canActivate` on the class itself, so the method is also defined as a static
- * one.
+ * Nest's `AuthGuard(name)` returns a class, which the app either extends or passes directly to `@UseGuards`.
+ * For a class that is passed directly, the analysis calls `canActivate` on the class and not on an instance.
+ * So `canActivate` is defined both as an instance method and as a static method.
  */
 const returnsNestGuardClass: Effect = ({ solver, args: [strategies], result }) => {
   const canActivate: Effect = (call) => {

@@ -33,8 +33,8 @@ import { argumentsFrom, flatten, labelParts, libraryArguments, returnsThis } fro
 export const VERBS = ['get', 'post', 'put', 'patch', 'delete', 'del', 'head', 'options', 'search', 'all'];
 
 /**
- * A leading or trailing slash. The path may be the text of a regular expression, such as `/^\/a/`, whose
- * leading slash is not matched.
+ * Matches a leading or trailing slash, except a leading slash before `^`. That slash opens a regular
+ * expression used as a route path, such as `/^\/a/`.
  */
 const OUTER_SLASHES = /^\/(?!\^)|\/$/g;
 const WILDCARD_SUFFIX = /\/?\*.*/;
@@ -44,7 +44,8 @@ interface Registration {
   /** The path prefixes. Undefined if the registration applies to all paths. */
   readonly paths: ValueSet | undefined;
   /**
-   * The app's call that made the registration, for frameworks in which the order of registrations matters.
+   * The app's call that made the registration, such as `app.use(…)`. It is set only for frameworks in which
+   * the order of registrations matters.
    */
   readonly registeredAt: CallSite | undefined;
 }
@@ -59,8 +60,8 @@ export class Router extends LibraryValue {
   /** The routers that this router is mounted on. */
   readonly parents: (Registration & { readonly router: Router })[] = [];
   /**
-   * Each `site` represents the framework's call of the middleware, and collects the functions that it
-   * reaches.
+   * The router's middleware. Each `site` stands for the framework's call of a middleware, and records which
+   * of the app's functions that call runs.
    */
   readonly middleware: (Registration & { readonly site: CallSite })[] = [];
   /** The router's own path prefixes, which follow the path that it is mounted at. */
@@ -77,7 +78,10 @@ export class Router extends LibraryValue {
     if (child !== this) child.parents.push({ router: this, paths, registeredAt });
   }
 
-  /** Calls functions with the framework's request objects, without making them part of a route. */
+  /**
+   * Simulates the framework calling `handlers` with its request objects, and returns the site of that call.
+   * It adds no route.
+   */
   invokeHandlers(handlers: ValueSet | undefined): CallSite {
     const args = libraryArguments(this.solver, this.library.name);
     return invokeExternally(this.solver, handlers, { args, thisArg: this.handlerThis });
@@ -92,7 +96,10 @@ export class Router extends LibraryValue {
     this.#paramMiddleware.push({ names: flatten(this.solver, names), site: this.invokeHandlers(handlers) });
   }
 
-  /** Without `paths`, the route has the router's own path. An empty set is an unknown path, shown as `…`. */
+  /**
+   * Adds a route. If `paths` is undefined, the route has the router's own path. If it is an empty set, the
+   * path is unknown, and the route's label shows `…` in its place.
+   */
   addRoute(
     methods: ValueSet | string,
     paths: ValueSet | undefined,
@@ -157,7 +164,10 @@ export class Router extends LibraryValue {
   }
 }
 
-/** The order of two calls is known only if the same function makes both. */
+/**
+ * Whether `site` is known to run after `other`. The order is known only if the same function makes both
+ * calls.
+ */
 function isKnownToFollow(site: CallSite | undefined, other: CallSite | undefined): boolean {
   return site !== undefined && site.caller === other?.caller && site.order > other.order;
 }
@@ -170,8 +180,8 @@ export function joinPaths(...parts: string[]): string {
   let joined = '';
   for (const part of parts) {
     const trimmed = part.replace(OUTER_SLASHES, '');
-    // Only a regular expression still starts with a slash here. Restore the closing slash that was just
-    // removed.
+    // Only a regular expression such as `/^\/a/` still starts with a slash here. Put back its closing slash,
+    // which `OUTER_SLASHES` matched.
     if (trimmed.startsWith('/')) joined += `${trimmed}/`;
     else if (trimmed !== '') joined += `/${trimmed}`;
   }
@@ -184,7 +194,7 @@ export function onRouter(set: ValueSet | undefined, listener: (router: Router) =
   });
 }
 
-/** `router.param(name, middleware)`. */
+/** Simulates `router.param(name, middleware)`. */
 export const paramEffect: Effect = (call) => {
   onRouter(call.thisArg, (router) => router.addParamMiddleware(call.args[0], call.args[1]));
   returnsThis(call);
@@ -205,7 +215,7 @@ function splitHandlers(call: Call, start: number): { handlers: ValueSet; middlew
       handlers.add(value);
       return;
     }
-    // Wait until the array has all its elements.
+    // Find the last element in a later phase of the solver, when the analysis has filled the array.
     solver.schedule(PHASE.inheritance, () => {
       const indices = [...(value.fields?.keys() ?? [])].filter(isIndex).sort((a, b) => Number(a) - Number(b));
       lookUp(value, indices.pop() ?? ELEMENT).flowTo(last);
@@ -232,7 +242,7 @@ export function createVerbMethods(takesPath = true): Methods {
   return Object.fromEntries(VERBS.map((verb) => [verb, (call: Call) => addRoute(call, verb)]));
 }
 
-/** `app.on(methods, path, ...handlers)`, as in Hono and h3. */
+/** Simulates `app.on(methods, path, ...handlers)`, as in Hono and h3. */
 export const onMethodEffect: Effect = (call) => {
   onRouter(call.thisArg, (router) => {
     const methods = flatten(call.solver, call.args[0]);
@@ -244,8 +254,10 @@ export const onMethodEffect: Effect = (call) => {
 
 /**
  * Creates the function that simulates `use([path], ...routersOrFunctions)`. `nextIndex` is the index of a
- * middleware's `next` parameter. A function with too few parameters to have `next` is a "responder", which
- * can only send a response. One with a parameter more than middleware has is an error handler.
+ * middleware's `next` parameter. Functions are classified by their number of parameters, as in Express:
+ * - `(req, res)` has no `next`, so it can only send a response, and is called a "responder" here;
+ * - `(req, res, next)` is middleware;
+ * - `(error, req, res, next)` is an error handler.
  */
 export function createUseEffect(nextIndex: number): Effect {
   const middlewareArity = nextIndex + 1;
@@ -280,7 +292,10 @@ export function createUseEffect(nextIndex: number): Effect {
   };
 }
 
-/** Takes `anything.get('/path', fn)` to be a route, unless the receiver is the client of an I/O library. */
+/**
+ * Treats `object.get('/path', fn)` as adding a route, unless `object` comes from a library that is known to
+ * do I/O (has `sinks`), such as an HTTP client.
+ */
 function addRouteIfRouteLike(call: Call, verb: string): void {
   const { solver, args } = call;
   const receiver = call.thisArg?.values.find((value) => value instanceof LibraryValue);
@@ -304,7 +319,10 @@ function addRouteIfRouteLike(call: Call, verb: string): void {
   });
 }
 
-/** Finds the routes of a framework that has no model, or of a router whose origin the analysis has lost. */
+/**
+ * Methods that recognise a route by the shape of the call. They apply when the analysis does not know the
+ * framework, or cannot tell that the receiver is a router.
+ */
 export const ROUTE_LIKE_METHODS: Methods = Object.fromEntries(
   VERBS.map((verb) => [verb, (call: Call) => addRouteIfRouteLike(call, verb)]),
 );

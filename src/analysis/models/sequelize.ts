@@ -45,8 +45,8 @@ const getHooks = (modelOrRow: AbstractObject, name: string): ValueSet =>
 
 function callSequelize(call: Call, callee: LibraryValue): void {
   const { solver, methodName = '', args, result } = call;
-  // The models and rows that the call applies to. The receiver is an app class, or an instance of one, if the
-  // class extends Sequelize's `Model`.
+  // The models and rows that the call applies to. If the app declares `class User extends Model`, the
+  // receiver may be that class (a `Closure`) or an instance of it (which has a `ctor`).
   const models = new ValueSet(solver);
   if (methodName === 'define') models.add(new DefinedModel(callee.library));
   onObject(call.thisArg, (receiver) => {

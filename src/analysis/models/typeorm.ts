@@ -26,7 +26,10 @@ const ENTITY_RETURNING_METHOD = /^(create|save|preload|merge|findOne\w*)$/;
 const getListeners = (prototype: AbstractObject, operation: EntityOperation): ValueSet =>
   prototype.metadataSet(`on ${operation}`);
 
-/** Creates the function that simulates a decorator factory such as `BeforeInsert`. */
+/**
+ * Models a decorator factory such as `BeforeInsert`. The decorator that the factory returns records the
+ * decorated method as a listener for `operation`.
+ */
 function listenerDecorator(operation: EntityOperation): Effect {
   const decorator: Effect = ({ args: [prototypes, , descriptors] }) =>
     onObject(prototypes, (prototype) =>
@@ -42,8 +45,9 @@ class Repository extends LibraryValue {
   constructor(solver: Solver, entityClasses: ValueSet | undefined) {
     super(getLibrary(solver, 'typeorm'));
     this.entities = addInstancesOfTypes(entityClasses, new ValueSet(solver));
-    // Count the repository as a function, not as data. The analysis then keeps it even in a variable that has
-    // too many values, and does not add guesses from the variable's TypeScript type.
+    // Make the analysis treat the repository like a function. The analysis limits how many values it tracks
+    // for a variable, and drops plain data sooner than functions. The assignment also stops the analysis from
+    // guessing further values from the TypeScript type of a variable that holds the repository.
     this.functions = [this];
   }
 

@@ -1,6 +1,6 @@
-// Describes to the call-graph analysis how validation libraries call the app. A callback such as Zod's
-// `refine` counts as called where a value is validated, and not where the schema is built. A schema has the
-// callbacks of all the schemas that it is built from.
+// Describes to the call-graph analysis how validation libraries call the app. A callback, such as the one
+// passed to Zod's `refine`, counts as called where a value is validated, and not where the schema is built. A
+// schema also has the callbacks of all the schemas that it is built from.
 import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { ownValues } from '../solver/heap.js';
@@ -20,15 +20,16 @@ import {
 const VALIDATING_FUNCTION = /^(validate\w*|(safeP|p)arse\w*|attempt|assert|isValid\w*|cast)$/;
 
 /**
- * A schema that has callbacks. Schemas without any are not told apart, and share the placeholder
- * `library.client`.
+ * A schema that has callbacks. Schemas without callbacks need no object of their own, so the library's
+ * generic value, `library.client`, represents them all.
  */
 class Schema extends LibraryValue {
   readonly callbacks = new ValueSet(this.solver);
 
   constructor(library: Library) {
     super(library, undefined, {});
-    // An app can have hundreds of schemas. Classing them as data limits how many one variable can hold.
+    // An app can have hundreds of schemas, which could all flow into one variable. The analysis limits how
+    // many `'data'` values it tracks per variable.
     this.capacityClass = 'data';
   }
 

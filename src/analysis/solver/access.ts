@@ -1,7 +1,7 @@
-// How the points-to analysis handles property accesses, `await` and iteration. Each may call app code
-// implicitly: an accessor, a `then` method or an iterator. Most never do, so these functions take a
-// `CallFactory` and create a call site only on demand. A `ValueSet` holds the values that an expression may
-// have.
+// How the points-to analysis handles property accesses, `await` and iteration. Each of these operations may
+// call app code implicitly: an accessor, a `then` method or an iterator. Most of them call nothing, so the
+// functions here take a `CallFactory` and create a call site only when one is needed. A `ValueSet` holds the
+// values that an expression may have.
 
 import { getOrCreate } from '../get-or-create.js';
 import { ELEMENT, WILDCARD } from '../summary/format.js';
@@ -21,9 +21,7 @@ import {
   ValueSet,
 } from './values.js';
 
-/**
- * Creates a call at the source location of the access. The implicit calls are attributed to that location.
- */
+/** Creates the call site for an implicit call, located at the property access, `await` or iteration. */
 export type CallFactory = () => Call;
 
 /** Whether `name` is a method that the object has only from a built-in prototype. */
@@ -49,8 +47,9 @@ export function load(
   const { accessorNames } = programState(target.solver);
   onKeyToRead(key, (name) => {
     const getterCall = accessorNames.has(name) ? deriveCall(createCall(), { result: target }) : undefined;
-    // The analysis may wrongly find that `query` can be an array. If `query.sort` is never called, it is
-    // data, so do not let it yield `Array.prototype.sort`.
+    // A read yields a built-in method only if the key is a constant and the result may be called. For
+    // example, the analysis may wrongly find that an object `query` can be an array. If `query.sort` is read
+    // but not called, it is probably data, and must not yield `Array.prototype.sort`.
     const includesBuiltIns = mayBeCalled && key === name;
     onObject(objects, (object) => {
       if (includesBuiltIns || !isBuiltInMethod(object, name)) read(object, name, mayBeCalled).flowTo(target);
@@ -88,7 +87,8 @@ export function registerMethod(owner: AbstractObject, name: string, method: Clos
 /** Models `await` on the app's own thenables: calls `then`, and adds what it resolves with to `values`. */
 export function awaitThenables(values: ValueSet, createCall: CallFactory): void {
   const { solver } = values;
-  // Wait for a late phase, by which all methods are registered. Most apps define no `then` and skip the rest.
+  // Defer the work to a late phase of the solver, when `methodsByName` lists all of the app's methods. Most
+  // apps define no `then` method, and then there is nothing to do.
   solver.schedule(PHASE.unknownKeys, () => {
     if (!programState(solver).methodsByName.has('then')) return;
     const resolve = new ModelFunction(solver, ({ args }) => args[0]?.flowTo(values));
@@ -102,7 +102,7 @@ export function awaitThenables(values: ValueSet, createCall: CallFactory): void 
   });
 }
 
-/** Whether the object's elements are its own values, so that no iterator has to be called. */
+/** Whether iterating the object is modelled by reading its own properties, without calling an iterator. */
 const isArrayLike = (object: AbstractObject): boolean => object.kind === 'array' || isLibraryValue(object);
 
 /** Adds the elements that `for...of` yields for each iterable to `target`. Returns `target`. */
@@ -156,7 +156,7 @@ export function collectRest(
   const { solver } = target;
   let sources: { arrays: ValueSet; others: ValueSet } | undefined;
   onObject(iterables, (iterable) => {
-    // `[...array]` keeps every index, so reuse the array instead of creating a copy.
+    // If no element is skipped, a copy would have the same elements at the same indices, so reuse the array.
     if (skipped === 0 && isArrayLike(iterable)) {
       target.add(iterable);
       return;

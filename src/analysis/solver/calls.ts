@@ -1,7 +1,7 @@
 // Connects calls to their callees as the points-to analysis finds them, and decides in which context a callee
 // is analysed. A context is one analysis of a function's body, with its own set of values for each variable.
-// A `Unit` is that body, reduced to constraints. A "model" or "effect" is a hand-written description of a
-// built-in or library function.
+// A `Unit` is that body, reduced to simple statements ("constraints") such as copies and property reads. A
+// "model" or "effect" is a hand-written description of a built-in or library function.
 //
 // A function normally has one context, in which the arguments of all its calls merge. With a wrapper such as
 // `catchAsync(handler)`, every route would then reach every handler. `summary/cloning.ts` marks such
@@ -54,7 +54,8 @@ import {
 const ROUTE_PART = /^(\.?\/|(get|post|put|patch|delete)$)/i;
 
 /**
- * The value of `Call.element` for the list elements that are not worth a clone each, and so share a context.
+ * `Call.element` normally names the list element that a callee is cloned for. It has this value instead for
+ * the elements that are not worth a clone each, which share one context.
  */
 const OTHER_ELEMENTS = '';
 
@@ -63,17 +64,23 @@ export const programState = solverState(() => ({
   contexts: [] as FunctionContext[],
   /** The units that have at least one context. */
   analysedUnits: new Set<Unit>(),
-  /** The budget for clones, in constraints. Once it is spent, only calls from outside any clone get one. */
+  /**
+   * The total size, in constraints, that further clones may have. Once it is spent, a callee is cloned only
+   * for a call that is not itself inside a clone.
+   */
   cloneAllowance: CLONE_ALLOWANCE,
-  /** By method name, each app function that is defined under that name, with the first object that has it. */
+  /**
+   * Maps a method name to the app's methods of that name, and each method to the first object it was defined
+   * on.
+   */
   methodsByName: new Map<string, Map<Closure, AbstractObject>>(),
   /**
    * The names that have a getter or setter anywhere in the app. Other names skip the search for accessors.
    */
   accessorNames: new Set<string>(),
   /**
-   * The function of this name in `constraints.ts`. `createSolver` sets it, because importing it would be a
-   * cycle.
+   * Sets up the analysis of a new context's body. `createSolver` replaces this stub with `applyConstraints`
+   * from `constraints.ts`, because importing that module here would create an import cycle.
    */
   applyConstraints: (_context: FunctionContext): void => {},
 }));
@@ -175,8 +182,9 @@ function mayCloneForSite({ unit, outer }: Closure, { site, element }: Call): boo
   const isRecursive = site.caller.closure?.unit === unit;
   if (isRecursive || site.caller.cloneDepth >= MAX_CLONE_DEPTH) return false;
   if (unit.clones === 'factory') return true;
-  // Clones of closures that were themselves created in a clone multiply quickly. Allow them only for a small
-  // generic helper (`'call'`), and only one level deep.
+  // If `outer`, the context that created the closure, is itself a clone, then cloning the closure multiplies
+  // the number of contexts. Allow that only for a small generic helper (marked `'call'`), and only if `outer`
+  // is at most one clone deep.
   const maxOuterDepth = unit.clones === 'call' ? 1 : 0;
   return (outer?.cloneDepth ?? 0) <= maxOuterDepth;
 }
@@ -248,7 +256,8 @@ function connectCall(closure: Closure, call: Call, receiver: AbstractValue | und
   }
 
   solver.log?.setKind('return');
-  // An object that a base constructor returns becomes `this`, and the result of the derived constructor.
+  // If the base constructor that `super()` calls returns an object, that object becomes both the `this` and
+  // the result of the derived constructor.
   if (site.flags & CALL.super) {
     for (const slot of [THIS, RETURNED]) callee.slot(RETURNED).flowTo(site.caller.slot(slot));
   }
@@ -390,9 +399,9 @@ export function invokeMethod(
 }
 
 /**
- * Calls every callee with every element, as a loop or `map` does, and returns `call.result`. If the callee is
- * marked `'element'`, an element such as `{ path, handler }` gets a clone of its own, so that each path stays
- * paired with its handler.
+ * Calls every callee with every element, as a loop or `map` does, and returns `call.result`. If a callee's
+ * `unit.clones` is `'element'`, the callee is cloned for each element such as `{ path, handler }`, so that
+ * each path stays paired with its handler.
  */
 export function invokePerElement(
   callees: ValueSet | undefined,
@@ -435,8 +444,9 @@ export function invokePerElement(
 }
 
 /**
- * `mayBeCaptured` is whether the callee creates closures. If so, any known string is worth a clone, as in
- * `names.map((name) => () => run(name))`.
+ * Whether a loop body or callback should get a clone of its own for this list element. `mayBeCaptured` is
+ * true if that body creates closures, as in `names.map((name) => () => run(name))`. Any exactly known string
+ * is then worth a clone, so that each closure captures only its own string.
  */
 function isElementWorthCloning(solver: Solver, element: AbstractValue, mayBeCaptured: boolean): boolean {
   if (typeof element === 'string') {
@@ -444,7 +454,8 @@ function isElementWorthCloning(solver: Solver, element: AbstractValue, mayBeCapt
     return ROUTE_PART.test(element) || programState(solver).methodsByName.has(element);
   }
   if (element.kind === 'function') return true;
-  // `functions` also lists database clients. Only an app function or an object such as a router justifies a
-  // clone.
+  // `element.functions` lists the functions that the element holds, and also library objects such as routers
+  // and database clients. A function or a router-like object (`isTracked`) justifies a clone, but a client
+  // does not.
   return element.functions.some((fn) => !isLibraryValue(fn) || fn.isTracked);
 }

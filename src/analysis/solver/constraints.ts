@@ -1,10 +1,12 @@
-// Turns the constraints of a function, such as "`a` may hold whatever `b` holds", into edges and listeners
-// between value sets (the sets of values that variables may have). `summary/format.ts` declares the
+// Applies a function's constraints, such as "`a` may hold whatever `b` holds", to value sets. A value set
+// holds the values that a variable may have. Each constraint becomes an edge along which values flow from one
+// set to another, or a listener that runs for each value in a set. `summary/format.ts` declares the
 // constraints.
 //
-// A `Unit` has the constraints of one function, loop body or file, and numbers its variables as "slots". A
-// `FunctionContext` is one analysis of a unit, with a value set for each slot. An "intrinsic" is one of the
-// less common kinds of constraint, which are looked up by name.
+// A `Unit` has the constraints of one function, loop body or file. It refers to each of its variables by a
+// number, called a "slot". A unit may be analysed several times, and each analysis has its own
+// `FunctionContext`, with a value set for each slot. The less common kinds of constraint are called
+// "intrinsics", and their handlers are in `INTRINSICS`.
 
 import { getOrCreate } from '../get-or-create.js';
 import { MAX_CONCAT_LENGTH } from '../limits.js';
@@ -65,8 +67,9 @@ const literalSets = solverState(() => new Map<string, ValueSet>());
 const globalSets = solverState(() => new Map<string, ValueSet>());
 
 /**
- * Returns the values of a global. If neither the app nor `models/language.ts` defines it, it is treated as an
- * export of a library named `global`.
+ * Returns the values of a global variable. A global that neither the app nor the analysis defines is treated
+ * as an export of a library named `global`. The exception is a name that starts with `%`, which is internal
+ * to the analysis.
  */
 function getGlobal(solver: Solver, name: string): ValueSet {
   return getOrCreate(globalSets(solver), name, () => {
@@ -110,7 +113,7 @@ interface IntrinsicScope {
 type IntrinsicHandler = (operands: (ValueSet | undefined)[], scope: IntrinsicScope) => void;
 
 const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
-  /** `{ ...sources }`, and `a[key] = b[key]`. */
+  /** Copies all properties of `sources` to `objects`, for `{ ...source }` and `object[key] = source[key]`. */
   assign([objects, sources]) {
     onObject(objects, (object) => {
       if (!isLibraryValue(object)) copyFields(object, sources);
@@ -122,8 +125,8 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
   },
 
   /**
-   * Marks a closure as a class, with the given object as its prototype. `abstract` is only a flag: it is
-   * defined for an abstract class.
+   * Defines a class, whose constructor is in `classSet` and whose prototype object is in `prototypeSet`. The
+   * values in `abstract` are not used: that operand is defined only if the class is abstract.
    */
   class([classSet, prototypeSet, bases, abstract], { solver }) {
     const ctor = classSet?.values[0] as Closure;
@@ -145,7 +148,8 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
   },
 
   /**
-   * A decorator on a class, or on the member `name` of `owner`. A class decorator may return a replacement.
+   * Applies a decorator to a class, or to the member `name` of `owner`. If a class decorator returns a new
+   * class, the new class is added to `replacement`.
    */
   decorate([replacement, decorators, classSet, owner, name, method], { createCall }) {
     const call = deriveCall(createCall());
@@ -196,7 +200,10 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
     onObject(objects, (object) => ownKeys(object).flowTo(target?.withElementCapacity()));
   },
 
-  /** A default for a variable that no value reaches, such as `this` in a method that nothing calls. */
+  /**
+   * Assigns `defaults` to `variable` if the analysis finds no other value for it, as happens to `this` in a
+   * method that nothing calls.
+   */
   otherwise([variable, defaults], { solver }) {
     solver.schedule(PHASE.typeFallback, () => {
       if (variable?.isEmpty) defaults?.flowTo(variable);
@@ -274,8 +281,9 @@ export function applyConstraints(context: FunctionContext): void {
   const { solver, unit, file } = closure;
   linkSharedSlots(context, closure);
 
-  // A property read whose result is unused matters only if it runs a getter. If any such read in the unit may
-  // do so, all of them are kept, because in `a.b.c` the getter `c` is only found by reading `a.b`.
+  // A property read (`load`) whose result is unused is normally skipped, because it matters only if it runs a
+  // getter. If any unused read in the unit has the name of a getter, none of the unit's reads is skipped. For
+  // example, to find the getter `c` in `a.b.c`, the analysis must also read `a.b`.
   const { accessorNames } = programState(solver);
   const mayRunGetter = unit.constraints.some((constraint) => {
     if (isCallConstraint(constraint) || constraint[0] !== 'load') return false;
@@ -357,7 +365,7 @@ function analyseEvenIfUncalled(closure: Closure): void {
 function applyCall(context: FunctionContext, constraint: CallConstraint): void {
   const { solver } = context;
   const { key } = constraint;
-  // For a method call, this set holds the receivers.
+  // For a method call such as `a.b()`, `callees` holds the values of the receiver `a`, and not the methods.
   const callees = findSlot(context, constraint.callee);
   const call: Call = {
     solver,

@@ -30,7 +30,9 @@ export class InjectionDecorator extends ModelFunction {
 }
 
 export interface DecoratorTarget {
-  /** The decorated class. For a member, the prototype or class that has the member. */
+  /**
+   * For a class decorator, the class. For a member's decorator, the prototype or class that has the member.
+   */
   readonly owner: ValueSet;
   /** The name of the member. Undefined for a class decorator. */
   readonly name?: ValueSet | undefined;
@@ -38,10 +40,14 @@ export interface DecoratorTarget {
 }
 
 /**
- * Calls each decorator with `(target, name, descriptor)`, as TypeScript's `experimentalDecorators` does. A
- * decorator with fewer than three parameters may be a standard one, so its first argument may also be the
- * method. If a decorator returns a function or puts one in the descriptor, the member may hold that function
- * as well as the original.
+ * Simulates a call of each decorator with `(target, name, descriptor)`, as TypeScript's
+ * `experimentalDecorators` would make it.
+ *
+ * A decorator with fewer than three parameters may be a standard decorator, which takes `(method, context)`.
+ * So the possible values of its first argument include both the target and the method.
+ *
+ * If a decorator returns a function or stores one in the descriptor, that function is added to the possible
+ * values of the decorated member. The original value is kept too.
  */
 export function applyDecorators(
   decorators: ValueSet | undefined,
@@ -62,8 +68,9 @@ export function applyDecorators(
   }
 
   onObject(decorators, (decorator) => {
-    // Skip a library's decorator that `../models/` does not describe. A library is assumed to call the
-    // functions that it is passed, so the method would appear to be called where the class is defined.
+    // Skip a decorator from a library that the analysis has no description of (see `../models/`). The
+    // analysis assumes that such a library calls every function that is passed to it. Applying the decorator
+    // would thus add a false call to the decorated method, at the place where the class is defined.
     if (isLibraryValue(decorator)) return;
     const mayBeStandard =
       decorator instanceof Closure && decorator.unit.params.length < LEGACY_DECORATOR_PARAMETERS;

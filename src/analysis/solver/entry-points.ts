@@ -5,8 +5,9 @@ import { type Solver, solverState } from './solver.js';
 import type { Call, CallSite, ValueSet } from './values.js';
 
 /**
- * Middleware and handlers are given as `CallSite`s, each of which collects the functions that it calls while
- * the solver runs.
+ * One route, queue consumer or the like. Its middleware and handler are each stored as a `CallSite`, which
+ * represents the library's call into the app. While the solver runs, each site collects the app functions
+ * that the call may reach.
  */
 export interface EntryPoint {
   /**

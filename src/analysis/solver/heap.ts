@@ -31,8 +31,8 @@ const ACCESSOR_OR_INTERNAL_FIELD = /^([gs]et |%)/;
 const HIDDEN_FIELD = /^(%|@@|[gs]et |#|prototype$|constructor$)/;
 
 /**
- * By property name, a callback for every object that gets such a field. The NestJS model uses it to find
- * objects like `{ provide: … }`.
+ * Maps a property name to a callback, which is called with every object that gets a field of that name. The
+ * analysis of NestJS apps uses it to find objects such as `{ providers: … }`.
  */
 export const propertyWatchers = solverState(() => new Map<string, (object: AbstractObject) => void>());
 
@@ -44,7 +44,7 @@ export const isPattern = (name: string): boolean => name !== ELEMENT && name.inc
 export const createPatternMatcher = (pattern: string): ((text: string) => boolean) =>
   matchesAny([pattern.replaceAll(WILDCARD, '*')]);
 
-/** Returns the set of an object's own property, and creates the field if it does not exist. */
+/** Returns the set of values that an own property may have, and creates that field if it does not exist. */
 export function field(object: AbstractObject, name: string): ValueSet {
   const existing = object.fields?.get(name);
   if (existing) return existing;
@@ -167,8 +167,9 @@ function lookUpMissing(object: AbstractObject, name: string, result: ValueSet): 
   builtIns(object.solver).objectPrototype.fields?.get(name)?.flowTo(result);
   for (const base of findLibraryBases(object, name)) result.add(base.member(name));
 
-  // In `x.map`, `x` may be an array, a string or this object. Such a name was probably not meant for this
-  // object, so do not match it with the values stored under unknown keys.
+  // A missing property may have been stored under an unknown key, so read `ELEMENT` too. Skip hidden fields,
+  // and array or string members such as `map`: in `x.map`, the analysis may find that `x` is either an array
+  // or this object, and the code almost certainly means the array.
   if (HIDDEN_FIELD.test(name) || name in Array.prototype || name in String.prototype) return;
   onField(object, (key, set) => {
     if (key === ELEMENT) set.flowTo(result);
@@ -223,8 +224,9 @@ export function onKey(key: PropertyKey, listener: (name: string) => void): void 
 }
 
 /**
- * Like `onKey`, for reading a property. A read with `WILDCARD` already returns every property except symbols.
- * To save work, the known names are therefore delayed, and dropped if `WILDCARD` arrives in the meantime.
+ * Like `onKey`, but for a key that is used to read a property. A read with `WILDCARD` returns every property
+ * except symbols, which makes reads of other names redundant. To save work, `listener` receives those names
+ * in a later phase of the solver, and only if `WILDCARD` has not been reported by then.
  */
 export function onKeyToRead(key: PropertyKey, listener: (name: string) => void): void {
   if (!(key instanceof ValueSet)) {
@@ -268,13 +270,16 @@ function lookUpPattern(object: AbstractObject, pattern: string, includeMethods: 
   return result;
 }
 
-/** Whether the app defines this prototype. A built-in prototype is recognised by having no `ctor`. */
+/**
+ * Whether the app defines this prototype. Built-in prototypes are the ones that have no `ctor` (constructor).
+ */
 const isAppPrototype = (prototype: AbstractObject): boolean =>
   prototype.kind === 'prototype' ? prototype.ctor !== undefined : !isLibraryValue(prototype);
 
 /**
- * Returns the result of reading a property. `name` may be a pattern. With `includeMethods`, which is for a
- * result that is about to be called, a pattern also matches what the object inherits from the app's classes.
+ * Returns the result of reading a property. `name` may be a pattern, which normally matches only own
+ * properties. Set `includeMethods` if the result will be called, as in `object[key]()`. The pattern then also
+ * matches the properties that the object inherits from the app's classes.
  */
 export const read = (object: AbstractObject, name: string, includeMethods = false): ValueSet =>
   isPattern(name) ? lookUpPattern(object, name, includeMethods) : lookUp(object, name);

@@ -31,7 +31,10 @@ import {
 /** Effects by the name of the function or method that they model. */
 export type Methods = Readonly<Record<string, Effect>>;
 
-/** Describes the behaviour of some packages. Without a model, a library still gets the defaults above. */
+/**
+ * Describes the behaviour of some packages. A package without a model gets the defaults that are described at
+ * the top of this file.
+ */
 export interface Model {
   /** The package names, in which `*` matches any text. */
   readonly packages: readonly string[];
@@ -40,14 +43,15 @@ export interface Model {
    * module itself. A path leaves out `default` and `promises`.
    */
   readonly exports?: Methods;
-  /** By export path, a function that returns the value to use in place of that export. */
+  /** Replaces exports with custom values. A key is an export path, and its function returns the value. */
   readonly objects?: Readonly<Record<string, (solver: Solver) => AbstractValue>>;
-  /** By name, the methods of any value that comes from the library. */
+  /** Effects by method name. They apply to a call of that method on any value that comes from the library. */
   readonly methods?: Methods;
   /** Handles the calls that `exports` and `methods` do not cover, in place of `applyDefaultEffect`. */
   readonly otherwise?: (call: Call, callee: LibraryValue) => void;
   /**
-   * By the export path of a TypeScript type, a function that returns the value of a variable of that type.
+   * Supplies the value of a variable that is declared with one of the library's TypeScript types. A key is
+   * the type's export path, such as `Router`, and its function returns the value.
    */
   readonly types?: Readonly<Record<string, (solver: Solver) => BaseLibraryValue>>;
   /**
@@ -95,7 +99,10 @@ export const UNKNOWN_LIBRARY = '';
 export const isBuiltInMethodName = (name: string): boolean =>
   BUILT_IN_METHODS.has(name) || AMBIGUOUS_METHODS.has(name);
 
-/** Filled by `installModels`. The models cannot be imported here, because they import this module. */
+/**
+ * Gives this module access to the models, which it cannot import because they import it. `installModels` in
+ * `../models/index.ts` fills the registry.
+ */
 export const modelRegistry = solverState(() => ({
   findModel: (_library: string): Model | undefined => undefined,
   /** Methods such as `on` and `emit` that are modelled for the values of every library. */
@@ -118,9 +125,9 @@ export class Library {
    */
   readonly client: LibraryValue;
   /**
-   * Represents the data that the library returns, such as rows. A value set accepts only a few such values. A
-   * method call on it is a sink only if the call is waited for or has a callback. For a library without
-   * sinks, this is the same object as `client`.
+   * Represents the data that the library returns, such as rows. A method call on it is a sink only if the app
+   * waits for the result or passes a callback. For a library whose model has `sinks: false` or
+   * `returnsPlainData`, and for `UNKNOWN_LIBRARY`, this is the same object as `client`.
    */
   readonly data: LibraryValue;
 
@@ -135,8 +142,9 @@ export class Library {
     this.data = hasOwnData ? newLowPriorityValue(this) : this.client;
 
     if (model?.sinks === 'all' || model?.sinks === 'waited') {
-      // A full value set accepts only objects that hold a function. Count an I/O client as one, so that an
-      // object such as `{ db }` still gets through.
+      // A `ValueSet` (the values that an expression may have) has a size limit. Once it is full, it accepts a
+      // plain object only if that object holds a function. Count an I/O client as a function, so that an
+      // object such as `{ db }` is still accepted.
       this.client.functions = [this.client];
     } else if (!model && name !== UNKNOWN_LIBRARY) {
       this.client.capacityClass = 'library';
@@ -155,7 +163,7 @@ export function getLibraryForSpecifier(solver: Solver, specifier: string): Libra
   return getLibrary(solver, first.startsWith('@') && second ? `${first}/${second}` : first);
 }
 
-/** Returns the placeholder for a value of unknown origin. `unresolved.ts` handles calls of it. */
+/** Returns the placeholder for a value of unknown origin. */
 export const unknownValue = (solver: Solver): LibraryValue => getLibrary(solver, UNKNOWN_LIBRARY).client;
 
 function newLowPriorityValue(library: Library, path?: string): LibraryValue {
@@ -165,8 +173,8 @@ function newLowPriorityValue(library: Library, path?: string): LibraryValue {
 }
 
 /**
- * Returns an own property of a table. `name` comes from the app's source, so it may be `toString` or the
- * like.
+ * Looks `name` up in a table, ignoring inherited properties. `name` comes from the app's source, so it may be
+ * `toString` or another member of `Object.prototype`.
  */
 function getOwn<Item>(
   table: Readonly<Record<string, Item>> | undefined,
@@ -185,7 +193,10 @@ export class LibraryValue extends BaseLibraryValue {
   readonly isTracked: boolean;
   readonly #methods: Methods | undefined;
 
-  /** With `methods`, the value is an individual object that a model tracks, such as a router. */
+  /**
+   * Pass `methods` to create a "tracked" value: one particular object, such as a router, that a model keeps
+   * apart from the library's other objects and gives its own methods.
+   */
   constructor(library: Library, path?: string, methods?: Methods) {
     super(library.solver);
     this.library = library;
@@ -263,12 +274,15 @@ export class LibraryValue extends BaseLibraryValue {
 }
 
 /**
- * Whether the value may be a built-in method such as an array's `map`. A direct export, such as lodash's
- * `map`, is not.
+ * Whether a called value may really be a method of a built-in type, as in `rows.map()` on an array that the
+ * library returned. A top-level export, such as lodash's `map`, is always the library's own function.
  */
 const mayBeBuiltInMethod = ({ path }: LibraryValue): boolean => path === undefined || path.includes('.');
 
-/** `rows.find((row) => …)` and `rows.sort()` work on data. `users.find()` and `query.sort('id')` do not. */
+/**
+ * Guesses whether a method call works on plain data, as `rows.find((row) => …)` and `rows.sort()` do, or is a
+ * library's query method, as `users.find()` and `query.sort('id')` are.
+ */
 function isCallOnData({ methodName = '', site, args }: Call): boolean {
   if (BUILT_IN_METHODS.has(methodName)) return true;
   if (!AMBIGUOUS_METHODS.has(methodName)) return false;
@@ -326,7 +340,7 @@ export function invokeCallbacks(
   if (NON_CALLING_METHOD.test(call.methodName ?? '')) return;
   let sharedCall: Call | undefined;
 
-  // If `done` is given, it is also passed to `callback` as every argument but the first.
+  // If `done` is given, it is added to the possible values of every parameter of `callback` but the first.
   const invokeCallback = (callback: AbstractValue, done?: AbstractValue) => {
     if (!isCallback(callback)) return;
     sharedCall ??= createCallbackCall(call, passed, result);
@@ -343,8 +357,8 @@ export function invokeCallbacks(
   for (const arg of call.args.slice(0, -1)) {
     arg?.onValue((callback) => {
       invokeCallback(callback);
-      // In `each(list, (item, done) => done(), last)`, calling `done` leads to `last`. So pass the last
-      // function to each earlier one as its `done`.
+      // In `each(list, (item, done) => done(), last)`, the library calls `last` after the app calls `done`.
+      // To model that, pass the call's last argument to each earlier callback as its `done` parameter.
       if (!isPlainFunction(callback)) return;
       lastArg?.onValue((last) => {
         if (isPlainFunction(last) && last !== callback) invokeCallback(callback, last);

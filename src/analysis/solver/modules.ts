@@ -1,6 +1,7 @@
-// How the points-to analysis handles `require` and `import`. It gives each file abstract `module`, `exports`
-// and namespace objects, and links specifiers to files or libraries. In a computed specifier, `WILDCARD`
-// marks the unknown text.
+// How the points-to analysis handles `require` and `import`. The analysis gives each file objects that
+// represent its `module`, its `exports` and its ES module namespace, and links specifiers to files or
+// libraries. A specifier that is computed at run time is a pattern, in which `WILDCARD` replaces the unknown
+// text.
 import { posix } from 'node:path';
 import { getOrCreate } from '../get-or-create.js';
 import { type Gap, THIS, type Unit, WILDCARD } from '../summary/format.js';
@@ -54,8 +55,8 @@ function recordGap(solver: Solver, { path: file }: SourceFile, line: number, rea
 export const virtualPath = (file: SourceFile): string => posix.join(VIRTUAL_ROOT, file.path);
 
 /**
- * Handles a call of `require` through another name, or of the result of `createRequire`. Specifiers are
- * resolved from the calling file.
+ * Simulates an indirect call of `require`, as in `const load = require; load('./a')`, or a call of a function
+ * that `createRequire` returned. Specifiers are resolved from the calling file.
  */
 export const requireEffect: Effect = (call) => {
   const file = call.site.caller.closure?.file;
@@ -108,7 +109,8 @@ class Module {
       ['require', () => new ModelFunction(solver, requireEffect)],
       ['__filename', () => path],
       ['__dirname', () => posix.dirname(path)],
-      // `../summary/` turns `export` into a store on `%exports`, and `import.meta` into `%meta`.
+      // These two names do not occur in the source. When a file is summarized, each `export` becomes an
+      // assignment to a property of `%exports`, and `import.meta` becomes `%meta`.
       ['%exports', () => namespace],
       ['%meta', () => createImportMeta(solver, path)],
     ]);

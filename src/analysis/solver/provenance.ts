@@ -27,7 +27,8 @@ export type ConstraintKind =
   | Intrinsic;
 
 /**
- * Identifies a constraint by its file, and by the function, loop body or top-level code (`unit`) that has it.
+ * Identifies a constraint. `unit` is the function, loop body or top-level code in `file` that contains the
+ * constraint.
  */
 export interface ConstraintRef {
   readonly file: { readonly path: string; readonly summary: Summary };
@@ -45,7 +46,10 @@ export interface Attribution {
   readonly model?: string | undefined;
 }
 
-/** How a value first arrived at a set, whether or not the set had room for it. */
+/**
+ * How a value first arrived at a set. A set has a size limit, and a cause is recorded even for a value that a
+ * full set refused.
+ */
 export interface Cause {
   readonly attribution: Attribution;
   /** The set that the value came from. Undefined if the constraint introduced the value. */
@@ -53,8 +57,8 @@ export interface Cause {
 }
 
 /**
- * The set and value that the running listener was called for. `outer` is the same for the listener that
- * registered it.
+ * The set and value that the running listener was called for. If another listener registered the running
+ * listener, `outer` is the `Trigger` of that other listener.
  */
 interface Trigger {
   readonly set: object;
@@ -65,7 +69,7 @@ interface Trigger {
 export class ProvenanceLog {
   /** What new edges and values are attributed to. */
   current: Attribution = { kind: 'model', constraint: undefined };
-  /** By set and value. Includes the values that the set refused for lack of capacity. */
+  /** The cause of each value in each set. Includes the values that a set refused because it was full. */
   readonly causes = new Map<object, Map<unknown, Cause>>();
   /** The constraint that created each abstract object. */
   readonly allocations = new Map<object, ConstraintRef>();
@@ -138,7 +142,10 @@ export class ProvenanceLog {
     this.#recordCause(set, wildcard, { kind: 'widening', constraint }, undefined);
   }
 
-  /** Only the first cause is kept. Its source had the value earlier, so a chain of causes has no cycle. */
+  /**
+   * Keeps only the first cause for each set and value. The source set of that cause received the value
+   * earlier, so following causes from set to set never leads in a circle.
+   */
   #recordCause(set: object, value: unknown, attribution: Attribution, source: object | undefined): void {
     if (this.isFull) return;
     const causes = getOrCreate(this.causes, set, () => new Map());

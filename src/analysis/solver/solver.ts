@@ -27,13 +27,19 @@ export const PHASE = {
   cloning: 2,
   /** Analyses the functions that nothing has called. */
   uncalledFunctions: 3,
-  /** Fills a variable that no value has reached from its TypeScript type or its injection token. */
+  /**
+   * If no value has reached a variable, infers its values from its TypeScript type or its dependency
+   * injection token.
+   */
   typeFallback: 4,
-  /** Like `uncalledFunctions`, for functions that may be cloned. The type fallback may still call those. */
+  /**
+   * Analyses the uncalled functions that could be cloned. They wait until after `typeFallback`, because that
+   * phase may still reveal calls to them.
+   */
   uncalledCloneables: 5,
   /**
-   * Reads a property that is still missing from a library's base class, or from what was stored under unknown
-   * keys.
+   * If a property has still not been found, reads it from any base class that comes from a library, and from
+   * the values that were assigned with `object[key] = value` where `key` is unknown.
    */
   missingProperties: 6,
   /** Treats `object[key]` as an access to any property if no value has reached `key`. */
@@ -78,7 +84,8 @@ export class Solver {
   /** The work done so far. A step is one job, or one value that is sent to a set or a listener. */
   steps = 0;
   /**
-   * While this is true, a value set that is not empty refuses further strings and data objects, to save work.
+   * Whether `steps` has exceeded the budget. From then on, to save work, a value set that is not empty
+   * refuses further strings and plain objects.
    */
   isOverBudget = false;
   readonly #budget: number;
@@ -140,8 +147,9 @@ export class Solver {
 }
 
 /**
- * Declares state of which each solver has its own copy, and returns a function that gets a solver's copy.
- * `Solver` cannot have a field for such state, because importing the state's type would be an import cycle.
+ * Declares state that a module needs once per solver. Returns a function that takes a solver and returns its
+ * copy of the state. Such state cannot be a field of `Solver`, because this file would then have to import
+ * the state's type from a module that imports this file.
  */
 export function solverState<State>(create: (solver: Solver) => State): (solver: Solver) => State {
   return (solver) => solver.state(create);

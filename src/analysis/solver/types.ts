@@ -19,8 +19,8 @@ import {
 } from './values.js';
 
 /**
- * Returns the classes and interfaces that implement a type. If the type is an abstract class, or a library
- * class from `../models/`, its subclasses count too.
+ * Returns the classes that implement a type and the interfaces that extend it. Subclasses are included only
+ * if the type is an abstract class, or a library class that the analysis simulates (see `../models/`).
  */
 export const subtypes = (type: AbstractObject): ValueSet => type.metadataSet('subtypes');
 
@@ -28,8 +28,9 @@ export const subtypes = (type: AbstractObject): ValueSet => type.metadataSet('su
 export const containerBindings = (type: AbstractObject): ValueSet => type.metadataSet('bindings');
 
 /**
- * Returns the one abstract object for all instances of a class that a library constructs. The first use also
- * schedules a call of the constructor.
+ * Returns the abstract object that represents every instance of `ctor` created outside the app's code, for
+ * example by a dependency injection container. The first call for a class also schedules the analysis of its
+ * constructor.
  */
 export function externalInstance(ctor: Closure): AbstractObject {
   const { solver } = ctor;
@@ -83,7 +84,8 @@ export function addInstancesOfTypes(types: ValueSet | undefined, target: ValueSe
 }
 
 /**
- * Whether a value shows which methods a variable has. Strings, empty objects and data from a library do not.
+ * Whether a value tells the analysis which methods can be called on the variable that holds it. Strings,
+ * empty objects and plain data returned by a library do not.
  */
 function isInformative(value: AbstractValue): boolean {
   if (typeof value === 'string') return false;
@@ -92,7 +94,8 @@ function isInformative(value: AbstractValue): boolean {
 }
 
 /**
- * Adds instances of `types` to a variable, unless it gets a value that passes `isInformative` from elsewhere.
+ * Adds instances of `types` to a variable as a fallback. Does nothing if, by the `typeFallback` phase, the
+ * variable already holds a value that passes `isInformative`.
  */
 export function applyTypeFallback(variable: ValueSet, types: ValueSet): void {
   variable.solver.schedule(PHASE.typeFallback, () => {

@@ -10,12 +10,16 @@ import { PHASE } from './solver.js';
 import { instancesOfType } from './types.js';
 import { builtIns, type Call, isLibraryValue, union } from './values.js';
 
-/** Method names that built-ins and libraries also use, so that a match in the app means little. */
+/**
+ * Method names that built-ins and libraries also use. If the app has a method of such a name, that is too
+ * little evidence that it is the callee.
+ */
 const COMMON_METHOD_NAME =
   /^(get|set|has|add|delete|clear|call|apply|emit|end|write|read|send|json|status|close|open|start|stop|run|exec|test|next|parse|stringify|log|info|warn|error|debug|trace|pipe|destroy|use|create|update|remove|save|count|query|select|where|first|insert|resolve|reject|abort|cancel|format|text|header|search|fill|copy|equals|compare|normalize|init|load|default|constructor)$/;
 
 /**
- * Schedules a guess for when the solver has nothing else to do. It is skipped if a callee is found by then.
+ * Schedules a guess of the callee for a late phase of the analysis. The guess is skipped if a callee is found
+ * by then.
  */
 export function scheduleFallback(call: Call): void {
   if (call.site.isResolved) return;
@@ -39,9 +43,9 @@ function applyFallback(call: Call): void {
   const arrayMethod = builtIns(solver).arrayPrototype.fields?.get(methodName);
   if (arrayMethod && isBuiltInMethodName(methodName) && call.args.length > 0) {
     // For an array method such as `rows.map(fn)`, assume that `rows` is an array and apply the method's
-    // model. If `rows` came from a library, `invokeValue` has already added a placeholder for the library's
-    // data to `call.result`. Use that placeholder as an element, so that `fn`'s parameter is traced to the
-    // library.
+    // model. If `rows` came from a library, `result` already holds a value that stands for the library's
+    // data. Make that value an element of the array, so that the analysis knows that `fn`'s parameter comes
+    // from the library.
     const elements = union(solver, unknown, ...result.values.filter(isLibraryValue));
     const thisArg = union(solver, createArray(solver, elements));
     invoke(arrayMethod, { ...call, thisArg, linkedCallees: undefined });

@@ -31,8 +31,8 @@ const COUNTER_MASK = 127;
 const UNLIMITED = COUNTER_MASK;
 
 /**
- * An array shorter than this is copied to grow, because V8's `push` reserves 16 spare entries and most of
- * these arrays hold two items.
+ * `append` copies an array shorter than this instead of calling `push`. V8's `push` reserves 16 spare
+ * entries, which wastes memory because most lists of values or subscribers hold only two items.
  */
 const SHORT_LIST_LENGTH = 8;
 /** From this number of values on, a `Set` finds duplicates faster than a linear search. */
@@ -82,7 +82,7 @@ export class Pointee {
   }
 }
 
-/** The target of a subset edge, or a listener. */
+/** Receives each value of a set. It is either another set (see `flowTo`) or a listener (see `onValue`). */
 type Subscriber<Item extends Pointee> = GenericValueSet<Item> | ((value: Item | string) => void);
 
 /** State that only large or saturated sets need. It is kept apart so that all other sets stay small. */
@@ -113,8 +113,9 @@ export class GenericValueSet<Item extends Pointee> {
   readonly solver: Solver;
   values: (Item | string)[] = EMPTY;
   /**
-   * If the set is a property of an object that a set may refuse, that object. The `functions` of the set's
-   * values are added to the owner's, so that a saturated set can tell that the owner is worth accepting.
+   * The object whose property this set represents, unless that object has the `priority` capacity class. When
+   * a value is added to this set, the value's `functions` are added to the owner's `functions`. A saturated
+   * set can then tell that the owner holds a function and is worth accepting.
    */
   owner: Pointee | undefined;
   #subscribers: Subscriber<Item>[] = EMPTY;
@@ -133,7 +134,7 @@ export class GenericValueSet<Item extends Pointee> {
       SATURATED_CAPACITY * AFTER_SATURATION;
   }
 
-  /** Gives the set the larger capacities of an array's elements. */
+  /** Raises the set's capacities to the larger limits for a set that holds the elements of an array. */
   withElementCapacity(): this {
     this.#capacity =
       ELEMENT_STRING_CAPACITY * STRINGS +

@@ -12,7 +12,8 @@ import { type Solver, solverState } from './solver.js';
 import { GenericValueSet, Pointee } from './value-set.js';
 
 /**
- * A string, in which `WILDCARD` matches any text, or an abstract object. Other primitives are not tracked.
+ * A value that the analysis tracks: a string or an abstract object. Other primitives are not tracked. Within
+ * a string, the `WILDCARD` character stands for a part whose text is unknown.
  */
 export type AbstractValue = string | AbstractObject;
 
@@ -124,8 +125,8 @@ export class Closure extends AbstractObject {
   /** The context that created the closure. Undefined for a module. */
   readonly outer: FunctionContext | undefined;
   /**
-   * The closure's clones, keyed by the call site, list element or subclass that each is for. The key of the
-   * context that all other calls share is `undefined`.
+   * The contexts in which the closure is analysed. A clone is keyed by the call site, list element or
+   * subclass that it was made for. All calls without a clone share one context, whose key is `undefined`.
    */
   readonly contexts = new Map<unknown, FunctionContext>();
   /** For a method or a constructor, the prototype or class that defines it. */
@@ -140,9 +141,10 @@ export class Closure extends AbstractObject {
     this.unit = unit;
     this.file = file;
     this.outer = outer;
-    // A full value set accepts an object only if its `functions` has something new. Closures of the same code
-    // are rarely new in a useful way, so the first one represents them all. The exception is a closure
-    // created in a clone: each result of `wrap(handler)` has the same code, but calls a different handler.
+    // A value set that has reached its limit accepts a further object only if the object's `functions` lists
+    // a function that the set does not have yet. Closures of the same code rarely differ in what they call,
+    // so they all list the first such closure, and count as one function. A closure that is created in a
+    // clone lists itself, because each result of `wrap(handler)` has the same code but calls another handler.
     if (!outer?.clonedAt) this.functions = [getOrCreate(firstClosureByUnit(solver), unit, () => this)];
   }
 }
@@ -158,7 +160,8 @@ export class FunctionContext {
   readonly solver: Solver;
   readonly closure: Closure | undefined;
   /**
-   * How deeply clones are nested here: 0 outside any clone, 1 in a clone for a call from there, and so on.
+   * The nesting depth of clones. It is 0 outside any clone. A clone that is made for a call site is one level
+   * deeper than its caller.
    */
   readonly cloneDepth: number;
   /** The call site that the context was cloned for. */
@@ -192,12 +195,12 @@ export class CallSite {
   readonly line: number;
   /** The index in `caller.sites`, which approximates the order in the source. */
   readonly order: number;
-  /** A combination of the `CALL` flags. */
+  /** The bit flags that describe the call, such as `CALL.inLoop`. See `CALL` in `summary/format.ts`. */
   readonly flags: number;
   /** Maps each callee to whether it is called once per element of a list. */
   callees: Map<FunctionContext, boolean> | undefined;
   sinks: Sink[] | undefined;
-  /** Whether a callee has been found, so that the fallback in `unresolved.ts` is not needed. */
+  /** Whether a callee has been found. If none is ever found, `unresolved.ts` guesses the callee. */
   isResolved = false;
 
   constructor(caller: FunctionContext, line: number, flags: number) {
@@ -213,7 +216,10 @@ export interface Sink {
   readonly library: string;
   /** Whether the call is likely to wait for I/O. */
   readonly waits: boolean;
-  /** The callee was returned or passed by a library without a model, so it may belong to another library. */
+  /**
+   * Whether `library` is only a guess. That is the case if the callee is a value that a library without a
+   * model returned or passed to a callback, because such a value may come from another library.
+   */
   readonly isUncertain: boolean;
   /**
    * For `client.query()`, the values that the app stores in `client.query`. If one is an app function, the
@@ -231,8 +237,8 @@ export interface Call {
   /** Arrays whose elements are passed after `args`, as in `f(a, ...rest)`. */
   readonly spread?: ValueSet | undefined;
   /**
-   * The value of `this`, if it is explicit, as in `f.call(x)`. An `Effect` also gets the receiver of an
-   * ordinary method call here.
+   * The value of `this`, if it is passed explicitly, as in `f.call(x)`. In the `Call` that an `Effect`
+   * receives, this field is also set for an ordinary method call: it holds the `x` of `x.f()`.
    */
   readonly thisArg?: ValueSet | undefined;
   readonly result: ValueSet;
@@ -248,14 +254,15 @@ export interface Call {
    */
   readonly modelDepth: number;
   /**
-   * For a call per list element, the element to clone the callee for. It is `''` for the elements that get no
-   * clone of their own.
+   * If the callee is called once per element of a list, as by `map`, the element that this call passes. The
+   * callee is cloned for that element. The value `''` stands for all elements that are not worth a clone.
    */
   readonly element?: AbstractValue;
   /**
-   * The callees that have already received this call's arguments, so that each gets them only once. A key is
-   * a `FunctionContext` or a modelled function. The latter maps to the set that its effect got as `thisArg`.
-   * Reset this field when copying a call with other operands.
+   * The callees that have already received this call's arguments, so that each gets them only once. For an
+   * app function, the key is its `FunctionContext` and the value is unused. For a built-in or library
+   * function, the key is the function and the value is the `thisArg` set that its effect received. Reset this
+   * field when copying a call with other operands.
    */
   linkedCallees?: Map<unknown, ValueSet | undefined> | undefined;
 }
@@ -278,9 +285,9 @@ export class ModelFunction extends AbstractObject {
 }
 
 /**
- * A placeholder for values that come from a dependency. This is the part of `LibraryValue` that the core of
- * the solver uses. It is declared here because `libraries.ts` imports that core, which could not import it
- * back.
+ * A placeholder for values that come from a dependency. The implementation is `LibraryValue` in
+ * `libraries.ts`. This base class lets the rest of the solver use library values without importing that
+ * module, which would be an import cycle.
  */
 export abstract class BaseLibraryValue extends AbstractObject {
   /** Whether a model tracks this particular object, as it does a router. */
@@ -297,7 +304,7 @@ export abstract class BaseLibraryValue extends AbstractObject {
   abstract member(name: string): AbstractValue;
   /**
    * Whether the call is only an operation on data from the library, such as `rows.map()`. If so, `effect` is
-   * skipped and `unresolved.ts` handles the call.
+   * skipped and the call stays unresolved, so that `unresolved.ts` guesses its callee from the method name.
    */
   abstract isDataCall(call: Call): boolean;
   /** Models a call that has this value as its callee. */

@@ -11,14 +11,16 @@ const SCORE = {
   /** A route handler delegates to the function, as to a service method. */
   calledByHandler: 3,
   /**
-   * The function reaches more libraries than any one of its callees does. Each library adds a further point.
+   * The function reaches several libraries, and more than any one of its callees does. It also gets one point
+   * per library, up to `MAX_LIBRARY_POINTS`.
    */
   combinesLibraries: 1,
   /** The function calls a library in a loop, which may be an N+1 query. */
   callsInLoop: 4,
   callsUntracedLibrary: 4,
   /**
-   * The function is a handler or middleware that calls the libraries itself, so no callee could get the span.
+   * The function is a handler or middleware that makes all its library calls itself, so it has no callee that
+   * would be a better place for the span.
    */
   leafHandler: 3,
   /** The function is called in a loop, so a trace would contain its span many times. */
@@ -60,8 +62,9 @@ interface Body {
 const isShort = ({ facts }: GraphFunction): boolean => (facts?.statements ?? 0) <= MAX_TRIVIAL_STATEMENTS;
 
 /**
- * Returns the functions to suggest, best first. If the app has entry points (routes, queue consumers and the
- * like), only functions that are reached from those named in `routes` count.
+ * Returns the functions to suggest, best first. `routes` holds the labels of the entry points (routes, queue
+ * consumers and the like) to make suggestions for. If the app has entry points, a function is suggested only
+ * if an entry point in `routes` reaches it.
  */
 export function chooseByGraph(
   graph: Graph,
@@ -123,8 +126,8 @@ export function chooseByGraph(
     return isShort(fn) && getTraits(fn).callers.size >= MIN_HELPER_CALLERS;
   }
 
-  // The roots are the handlers of the entry points. If there are none, the roots are the files' top-level
-  // code, which is recognised by having no `facts`.
+  // The roots are the handlers of the entry points. If the app has no entry points, the roots are the
+  // top-level code of its files, which the graph represents as functions without `facts`.
   const roots = [...traitsByFunction].filter(([fn, traits]) =>
     hasEntryPoints ? traits.isHandler : !fn.facts,
   );
@@ -157,8 +160,8 @@ export function chooseByGraph(
     if (traits.isHandler && callees.length > 0) score += SCORE.delegatingHandler;
     if (score < MIN_SCORE) return [];
 
-    // The bonus comes after the `MIN_SCORE` check, so it affects only the order. It is one point for 4
-    // routes, and two for 16.
+    // A function that many routes reach gets a bonus: one point for 4 routes, and two for 16. The bonus is
+    // added after the `MIN_SCORE` check, so it affects only the order of the suggestions.
     let routeBonus = Math.min(MAX_ROUTE_BONUS, Math.log2(servedRoutes.length || 1) / 2);
     if (servedRoutes.length > MAX_SPECIFIC_ROUTES && !calledByRoot.has(fn)) {
       routeBonus -= INFRASTRUCTURE_PENALTY;

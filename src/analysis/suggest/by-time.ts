@@ -1,5 +1,5 @@
-// Ranks functions for `probewright suggest` by the time that a measured run of the app spent in them and that
-// no existing span accounts for.
+// Chooses the functions that `probewright suggest` proposes to trace, from the timings of one run of the app.
+// A function ranks higher the more time it took that no existing span accounts for.
 import type { TimedNode, TimedSite, Timings } from '../../agent/timing/format.js';
 import { getOrCreate } from '../get-or-create.js';
 import type { GraphFunction } from '../graph.js';
@@ -10,16 +10,16 @@ const MIN_SHARE = 0.05;
 /** The fewest milliseconds per request that justify a span. */
 const MIN_MS_PER_REQUEST = 2;
 /**
- * The minimum fraction and milliseconds for time outside any request, which is a single total for the whole
- * run.
+ * These two limits replace the two above for code that runs outside any request. They apply to the total time
+ * outside requests over the whole run.
  */
 const MIN_SHARE_OUTSIDE_REQUESTS = 0.01;
 const MIN_MS_OUTSIDE_REQUESTS = 10;
-/** A function that is called more often per request would produce too many spans to be worth their cost. */
+/** A function with more calls per request than this would produce too many spans to be worth their cost. */
 const MAX_CALLS_PER_REQUEST = 25;
 /**
- * The agent stops timing a function whose calls prove fast, and only counts them. A function with more such
- * calls than this per timed call is called too often for a span.
+ * Once a function has proved fast, the agent skips the timing for most of its calls and only counts them. A
+ * function with more than this many skipped calls per timed call is called too often for a span.
  */
 const MAX_SKIPPED_PER_CALL = 100;
 /**
@@ -39,8 +39,9 @@ const NO_ROUTE = '';
 interface CallTreeNode extends Omit<TimedNode, 'key' | 'children'> {
   readonly function: GraphFunction | undefined;
   /**
-   * `function` is a function of the app. The other kinds are existing spans: `span` is an internal span that
-   * the app created, `call` is a client or producer span, and `step` is any other span.
+   * The kind `function` is a call of one of the app's functions. The other kinds are existing spans: `span`
+   * is an internal span that the app created, `call` is a client or producer span, and `step` is any other
+   * span, such as a middleware's.
    */
   readonly kind: 'function' | 'span' | 'step' | 'call';
   readonly library: string | undefined;
@@ -135,8 +136,9 @@ function isSleepHelper({ facts, name }: GraphFunction, { libraries, callers, nod
 }
 
 /**
- * Attributes the self time of each node to the innermost enclosing function in `candidates`. Library calls
- * are not attributed, and neither is the time that one of the app's existing spans explains.
+ * Attributes the self time of each node to the innermost enclosing function in `candidates`. Time that an
+ * existing span already shows is left out: outgoing calls, and the time inside one of the app's own spans. A
+ * candidate inside such a span still gets its time if it takes less than `COVERED_RATIO` of the span.
  */
 function attributeTime(
   roots: readonly CallTreeNode[],
@@ -167,8 +169,9 @@ function attributeTime(
 }
 
 /**
- * Attributes time until every share is at least `minMs`. Functions with smaller shares are dropped, the
- * innermost first. Their time then goes to their callers, where the sum may be large enough for a span.
+ * Repeats `attributeTime` until every function in the result has at least `minMs`. Each round drops the most
+ * deeply nested of the functions that have less. Their time then goes to their callers, where the sum may be
+ * large enough for a span.
  */
 function findSignificantShares(
   roots: readonly CallTreeNode[],
@@ -204,7 +207,8 @@ export function chooseByTime(
   function isEligible(fn: GraphFunction, calls: number, routeName: string, requests: number): boolean {
     const traits = traitsByFunction.get(fn);
     if (!traits) return false;
-    // Outside requests, as in a unit test, a function counts only if some route can reach it.
+    // A function may have run outside any request only because a unit test called it. If the app has request
+    // handlers, such a function counts only if some route can reach it.
     if (routeName === NO_ROUTE && hasEntryPoints && traits.routes.size === 0) return false;
     const isHot =
       calls > MAX_CALLS_PER_REQUEST * requests || (skipped.get(fn) ?? 0) > MAX_SKIPPED_PER_CALL * calls;
@@ -265,8 +269,8 @@ export function chooseByTime(
 }
 
 /**
- * Looks for an N+1 query below `node`. Among the children that it calls at least `MIN_REPEATS` times per
- * invocation, returns the library that they call most, and the number of those calls.
+ * Looks for an N+1 query below `node`. Considers only the children that `node` calls at least `MIN_REPEATS`
+ * times per invocation. Returns the library with the most calls in those subtrees, and that number of calls.
  */
 function findMostRepeatedLibrary(node: CallTreeNode): [library: string, count: number] | [] {
   const repeatedChildren = node.children.filter((child) => child.calls >= MIN_REPEATS * node.calls);

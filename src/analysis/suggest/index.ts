@@ -12,7 +12,7 @@ const MAX_WITHOUT_ROUTE = 10;
 /** The key under which the functions without a route are counted. */
 const NO_ROUTE = '';
 
-/** What the configuration does, or could do. A rule is an entry under `instrumentation` in `.otel.yml`. */
+/** Queries about the tracing rules, which are the entries under `instrumentation` in `.otel.yml`. */
 export interface Rules {
   /** Whether a rule could add a span to the function. */
   isSelectable(fn: GraphFunction): boolean;
@@ -20,7 +20,10 @@ export interface Rules {
   isTraced(fn: GraphFunction): boolean;
 }
 
-/** Returns the suggestions, best first: the measured ones, then estimates for the routes that did not run. */
+/**
+ * Returns the suggestions, best first. Those based on the timings in `run` come first. They are followed by
+ * estimates from the call graph, for the routes that received no request during the run.
+ */
 export function suggest(graph: Graph, rules: Rules, run?: Run): Candidate[] {
   const traits = computeTraits(graph);
   const { candidates: measured, ran } = run
@@ -53,9 +56,10 @@ export function suggest(graph: Graph, rules: Rules, run?: Run): Candidate[] {
 
   for (const candidate of measured) consider(candidate);
   if (estimated.length > 0) {
-    // From here on, existing spans count against the limits too. Otherwise running `suggest` again after
-    // applying its output would propose yet more estimates. Measured candidates were chosen without that
-    // count, because unexplained time deserves a span however many the route already has.
+    // Before adding estimates, count the already traced functions against the per-route limits. Otherwise, a
+    // user who applies the suggestions and runs `suggest` again would get further estimates each time. The
+    // measured candidates above ignore existing spans, because a function that was measured to be slow
+    // deserves a span however many spans its route already has.
     for (const [fn, { routes }] of traits) {
       if (rules.isTraced(fn)) countSpan(routes);
     }

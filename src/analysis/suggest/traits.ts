@@ -1,6 +1,6 @@
-// Per-function properties derived from the call graph. `probewright suggest` uses them to rank the functions
-// that could get a span, in `by-graph.ts` and `by-time.ts`. An entry point is a route, a queue consumer or
-// the like.
+// Derives properties of each function from the call graph. `probewright suggest` uses them to rank the
+// functions that could get a span. In this file, an "entry point" is a place where a library calls the app,
+// such as a route or a queue consumer.
 
 import { getOrCreate } from '../get-or-create.js';
 import {
@@ -39,7 +39,7 @@ export class Traits {
   isInLoop = false;
 }
 
-/** Sorts libraries that are known to do I/O first, so that explanations name them first. */
+/** A sort key that puts libraries known to do I/O first, so that a suggestion's `reason` starts with them. */
 const getLibraryRank = (library: string): number => (findModel(library)?.sinks ? 0 : 1);
 
 export function computeTraits({ nodes, entries }: Graph): Map<GraphFunction, Traits> {

@@ -80,17 +80,18 @@ export class UnitBuilder {
   /** The variable of the nearest enclosing `catch` clause. */
   catchVariable: SlotRef | undefined;
   isInLoop = false;
-  /** The `CALL` flags for `f()` in `return f()`. */
+  /** The `CALL` flags for a call whose result this unit returns, as in `return f()`. */
   returnFlags: number = CALL.waited;
   /** The slots of this unit that nested units capture. */
   readonly captured = new Set<Slot>();
   /**
-   * The slots of variables, globals and string constants. A variable's key is the `Writes` array that its
-   * scope keeps for it, which tells apart variables of the same name.
+   * The slots of variables, globals and string constants. Two variables can have the same name, so a variable
+   * is keyed by the identity of its `Writes` array, which its scope creates once per variable.
    */
   readonly #slots = new Map<Writes | string, Slot>();
   /**
-   * For each enclosing unit, maps each of its slots that this unit uses to the slot that refers to it here.
+   * The aliases that `access` has created. For each enclosing unit, it maps a slot of that unit to the slot's
+   * alias in this unit.
    */
   readonly #captureSlots = new Map<UnitBuilder, Map<Slot, Slot>>();
 

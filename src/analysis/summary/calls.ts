@@ -15,8 +15,8 @@ import { visitKey, visitThis } from './patterns.js';
 import { type Handlers, visit } from './visitor.js';
 
 /**
- * The helper functions that compilers add to a file. A call of one is redirected to its description in
- * `models/compilers.ts`.
+ * Matches the helper functions that compilers add to a file, such as `__awaiter`. A call of such a helper is
+ * analysed as a call of an internal global, such as `%awaiter`, which `models/compilers.ts` simulates.
  */
 const COMPILER_HELPER =
   /^_+(awaiter|asyncToGenerator|async_to_generator|importDefault|importStar|interopRequireDefault|interopRequireWildcard|interop_require_default|interop_require_wildcard|toESM|toCommonJS|exportStar|export_star|reExport|export|exportAll|extends|assign|decorate|ts_decorate|param|ts_param|metadata|ts_metadata|name)(?:\$\d+)?$/;
@@ -165,14 +165,15 @@ function visitCall(
   let flags = contextFlags;
   if (callee.type === 'Super') flags |= CALL.super;
   if (isFunctionLiteral(args.at(-1))) flags |= CALL.withCallback;
-  // The arguments of `Promise.all` and the like count as awaited, as `a()` does in `Promise.all([a()])`.
+  // The arguments of `Promise.all` and the like count as awaited. In `Promise.all([a()])`, `a()` is awaited.
   const argumentFlags = PROMISE_COMBINATOR.test(method) ? CALL.waited | CALL.awaited : 0;
   return emitCall(builder, node, { ...target, ...visitArguments(builder, args, argumentFlags) }, flags);
 }
 
 /**
- * Visits a module specifier. Other strings with whitespace are treated as unknown, but a file name may
- * contain it, so a literal is kept exactly.
+ * Visits the module specifier of a `require()` or `import()`. The analysis normally treats a string that is
+ * long or contains whitespace as unknown. A file path can be such a string, so a literal specifier is always
+ * kept exactly.
  */
 export function visitSpecifier(builder: UnitBuilder, node: Node | undefined): Slot {
   const slot =

@@ -47,8 +47,8 @@ function visitClass(builder: UnitBuilder, node: Class): Slot {
   constructorUnit.emitIntrinsic('typed', node, THIS, constructorUnit.access([builder, self]));
 
   /**
-   * Visits a static initialiser. Its code counts as part of the code around the class, but has the class as
-   * `this`.
+   * Runs `work`, which visits a static block or a static field's initialiser. That code belongs to the unit
+   * that contains the class, but its `this` is the class.
    */
   function inStaticContext<Result>(work: () => Result): Result {
     const { staticThis, homeObject } = builder;
@@ -92,13 +92,15 @@ function visitClass(builder: UnitBuilder, node: Class): Slot {
     if (member.type === 'ClassMethod' || member.type === 'ClassPrivateMethod') {
       const inner = beginFunction(builder, member, [builder, holder]);
       method = emitClosure(builder, inner);
-      // Lend the class's field list to the method while it is visited, so that `this.name = …` adds `name` to
-      // it.
+      // Visiting `this.name = …` adds `name` to the current unit's `fields`. Point that property at the
+      // class's list while the method is visited, so that the list includes the fields that the method
+      // assigns.
       inner.unit.fields = fields;
       visitFunctionBody(inner, member, [builder, method], createParameterHandler(inner));
       delete inner.unit.fields;
-      // If the analysis finds no call that supplies `this`, assume the class in a static method, and an
-      // instance in any other.
+      // Give `this` a fallback value, in case the analysis finds no call that supplies one. The fallback is
+      // the class itself in a static method (`otherwise`), and an instance of the class in any other method
+      // (`typed`).
       if (inner.unit.usesThis) {
         inner.emitIntrinsic(
           member.static ? 'otherwise' : 'typed',

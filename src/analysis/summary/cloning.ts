@@ -16,12 +16,16 @@ import {
   type Unit,
 } from './format.js';
 
-// Size limits, in constraints (`Unit.size`). The better the reason to clone a unit, the larger it may be.
+// The largest unit of each kind that is cloned, counted in constraints (`Unit.size`). The kinds that gain
+// more from cloning have higher limits.
 /** For a function that only forwards its arguments or returns a simple value. */
 const MAX_TINY_SIZE = 14;
-/** For a helper that calls, returns or captures a parameter, and for a factory (see below) that is async. */
+/**
+ * For a helper that calls, returns or captures a parameter. An async function that returns a new function or
+ * object also has this limit, instead of `MAX_FACTORY_SIZE`.
+ */
 const MAX_HELPER_SIZE = 70;
-/** For a loop body or callback that is cloned for each element. */
+/** For a loop body or callback that is cloned for each element of the collection that it iterates over. */
 const MAX_ELEMENT_BODY_SIZE = 2 * MAX_HELPER_SIZE;
 /** For a factory: a function that returns a new function, router or object. No larger unit is cloned. */
 const MAX_FACTORY_SIZE = 600;
@@ -71,7 +75,7 @@ function registersAnyOf(unit: Unit, slots: ReadonlySet<Slot>): boolean {
     const { key, args, tail } = constraint;
     if (typeof key === 'number') return slots.has(key);
     if (key === undefined || !REGISTRATION_METHOD.test(key) || isConstant(args[0])) return false;
-    // `router.route(path)` takes its handlers in later calls of the chain.
+    // `route` counts even with one argument, because its handlers follow: `router.route(path).get(handler)`.
     const hasValueToRegister = args.length > 1 || tail !== undefined || key === 'route';
     return hasValueToRegister && args.some((arg) => slots.has(arg));
   });
@@ -119,7 +123,10 @@ function getAllocatedSlot(constraint: Constraint): Slot | undefined {
   return constraint[0] === 'do' && constraint[1] === 'class' ? constraint[3] : undefined;
 }
 
-/** Decides whether and how a function is cloned (see `Unit.clones`). Its body must have been visited. */
+/**
+ * Decides whether and how a function is cloned (see `Unit.clones`). Call it only after `builder` has
+ * collected the constraints of the function's whole body.
+ */
 export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback: boolean): Unit['clones'] {
   const { unit, captured } = builder;
   const { params, size } = unit;
@@ -137,8 +144,8 @@ export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback
   const closures = unit.constraints.flatMap((constraint) =>
     !isCallConstraint(constraint) && constraint[0] === 'function' ? constraint[1] : [],
   );
-  // A call such as `wrap(() => …)` or `createRouter()` may also create a new value. These are the calls that
-  // are not method calls and whose arguments, if any, are all function literals.
+  // A call such as `wrap(() => …)` or `createRouter()` may also create a new value. Assume so for every call
+  // that is not a method call and whose arguments, if any, are all function literals.
   const possiblyAllocated = calls
     .filter(({ key, args }) => key === undefined && args.every((arg) => closures.includes(arg)))
     .map(({ to }) => to);

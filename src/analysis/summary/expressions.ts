@@ -62,7 +62,7 @@ function getKeyVariable(node: Node): string | undefined {
 
 /**
  * Records the functions written inside an object or array literal, at any depth. If the literal is passed to
- * a library, the solver assumes that the library calls them.
+ * a library, as in `connect({ onError() {} })`, the analysis assumes that the library calls those functions.
  */
 function recordLiteralFunctions(builder: UnitBuilder, literal: Node, value: Node, slot: Slot): void {
   const node = withoutTypes(value);
@@ -167,8 +167,8 @@ export const expressionHandlers: Handlers = {
   // The analysis does not distinguish a promise from the value that the promise resolves to.
   AwaitExpression(builder, node) {
     const value = visit(builder, node.argument, CALL.waited | CALL.awaited);
-    // The `await` constraint calls a custom `then` method. For `await f()`, the call's `awaited` flag already
-    // does that.
+    // If the awaited value has its own `then` method, `await` calls that method. The `await` constraint
+    // models this. It is not needed for `await f()`, where the `CALL.awaited` flag above has the same effect.
     if (value !== NONE && node.argument.type !== 'CallExpression') {
       builder.emitIntrinsic('await', node, value);
     }
@@ -223,7 +223,7 @@ export const expressionHandlers: Handlers = {
         const inner = beginFunction(builder, valueNode, [builder, object]);
         value = emitClosure(builder, inner);
         visitFunctionBody(inner, valueNode, [builder, value]);
-        // If the analysis finds no call that supplies `this`, assume the object literal.
+        // If the analysis finds no call that supplies a `this`, assume that `this` is the object literal.
         if (inner.unit.usesThis) {
           inner.emitIntrinsic('otherwise', valueNode, THIS, inner.access([builder, object]));
         }

@@ -47,11 +47,14 @@ export const CALL = {
    * The result is unwrapped as a promise: by `await`, `then`, `Promise.all` or an async function's `return`.
    */
   awaited: 32,
-  /** Loads only. The loaded value is called, so `object[unknownKey]` may also yield an inherited method. */
+  /**
+   * For loads only: the loaded value is called. A load with an unknown key may then also yield an inherited
+   * method.
+   */
   called: 64,
   /**
-   * Loads only. The loaded value flows nowhere, as in a condition, so the load matters only if it runs a
-   * getter.
+   * For loads only: the loaded value is not stored or passed on, as in `if (object.key)`. The load then
+   * matters only if it runs a getter.
    */
   unused: 128,
   /** The callee's name suggests that the call creates a router, as `express()` and `new Router()` do. */
@@ -84,7 +87,8 @@ export interface CallConstraint {
 }
 
 /**
- * The less common kinds of constraint, which the solver looks up by name. Each comment lists the operands.
+ * The less common kinds of constraint, which the solver looks up by name. The comment on each kind starts
+ * with its operands, which are slots. An operand named `to` receives the result.
  */
 export type Intrinsic =
   /** `target, source`: copies every property, as `Object.assign` does. */
@@ -92,14 +96,15 @@ export type Intrinsic =
   /** `value`: calls the `then` method of an awaited thenable. */
   | 'await'
   /**
-   * `constructor, prototype, superclass, abstract`: defines a class. `abstract` is `NONE` for a concrete
-   * class.
+   * `constructor, prototype, superclass, abstract`: defines a class. `abstract` is only a flag: `NONE` for a
+   * concrete class, and any other slot for an abstract class.
    */
   | 'class'
   /** `to, left, right`: concatenates strings. */
   | 'concat'
   /**
-   * `to, decorator, class, holder, name, method`: applies a decorator. The last three are for members only.
+   * `to, decorator, class, holder, name, method`: applies a decorator. For a class member's decorator,
+   * `holder` is the object that has the member. For a class's decorator, the last three operands are `NONE`.
    */
   | 'decorate'
   /** `body, elements`: runs the body of a `for…of` or `for…in` loop for each element. */
@@ -130,8 +135,9 @@ export type Intrinsic =
   | 'typed';
 
 /**
- * `object` and `function` create a value. `unit` is the function's index in `Summary.units`. `load` reads a
- * property, `store` writes one, and `do` applies an `Intrinsic`.
+ * One constraint. Except for a call, it is a tuple whose first item is its kind. `object` and `function`
+ * create a value, and the `unit` of a `function` is an index into `Summary.units`. `load` reads a property,
+ * `store` writes a property, and `do` applies an `Intrinsic`.
  */
 export type Constraint =
   | CallConstraint
@@ -147,14 +153,18 @@ export const isCallConstraint = (constraint: Constraint): constraint is CallCons
 /** The constraints of one body of code: a file's top level, a function, or a `for…of` or `for…in` loop. */
 export interface Unit {
   /**
-   * The index in `Summary.functions`. A loop body or an implicit constructor has none. It is then not a node
-   * of the call graph, and its calls are attributed to the function that runs it.
+   * The index of the unit's function in `Summary.functions`. A unit without this index, such as a loop body
+   * or an implicit constructor, is not a node of the call graph. Its calls are attributed to the function
+   * that runs it.
    */
   function?: number;
   /** The number of slots. */
   slots: number;
   readonly constraints: Constraint[];
-  /** Captured variables: `slot` is an alias of slot `outer` in the unit that is `hops` levels further out. */
+  /**
+   * The variables of enclosing units that this unit uses. This unit's `slot` is an alias of the slot `outer`
+   * in the unit that is `hops` nesting levels further out.
+   */
   readonly captures: [slot: Slot, hops: number, outer: Slot][];
   /** The slots that hold string constants. */
   readonly texts: [slot: Slot, text: string][];
@@ -217,8 +227,8 @@ export interface Summary {
   readonly units: readonly Unit[];
   readonly functions: readonly FunctionSummary[];
   /**
-   * The calls of imported functions and classes. `.otel.yml` can select these for tracing with
-   * `function-call` and `new`.
+   * The calls of imported functions and classes. A rule in `.otel.yml` can select such a call for tracing,
+   * with the key `function-call` or `new`.
    */
   readonly calls: readonly CallSummary[];
   /** The property names for which the file defines a getter or a setter. */

@@ -48,8 +48,9 @@ export function beginFunction(
 }
 
 /**
- * Emits the constraints of a function's parameters and body. `self` holds the function itself. `onParameter`
- * is called for each positional parameter, with the slot that receives the whole argument.
+ * Emits the constraints of a function's parameters and body. `self` is the slot that holds the function
+ * itself. `onParameter` is called for each parameter other than `this` and `...rest`, with the slot that
+ * receives the argument before any destructuring.
  */
 export function visitFunctionBody(
   inner: UnitBuilder,

@@ -1,16 +1,17 @@
-// Flags each property read (a `load` constraint, see `format.ts`) by how its result is used, to save the
-// points-to analysis work. It skips a read that is flagged `unused`. For `object[unknownKey]`, it includes
-// inherited methods only if the read is flagged `called`.
+// The points-to analysis represents code as constraints (see `format.ts`), and a property read as a `load`
+// constraint. This module flags each load by how its result is used, which saves the analysis work:
+// - A load that is flagged `unused` is skipped, unless it may run a getter.
+// - A load of `object[unknownKey]` yields inherited methods only if it is flagged `called`.
 //
-// A "slot" is the number of a variable or temporary within a "unit": one function, loop body or file top
-// level.
+// A "unit" is one function, one loop body or the top level of a file. A "slot" is the index of a variable or
+// temporary within its unit.
 import type { UnitBuilder } from './builder.js';
 import { INVOCATION_METHOD, REGISTRATION_METHOD } from './cloning.js';
 import { CALL, type Constraint, isCallConstraint, RESERVED_SLOTS, type Slot } from './format.js';
 
 /**
- * Returns the slots that a constraint reads. The list may also have property names, which are harmless
- * because no slot is a string.
+ * Returns the slots that a constraint reads. The list may also contain property names. Callers need not
+ * remove them, because a name is a string and so never equals a slot, which is a number.
  */
 function getInputs(constraint: Constraint): unknown[] {
   if (isCallConstraint(constraint)) {
@@ -30,8 +31,8 @@ function getInputs(constraint: Constraint): unknown[] {
 }
 
 /**
- * Returns the result slot of a copy, load or concatenation. These constraints are dead if nothing reads that
- * slot.
+ * If the constraint is a copy, a load or a concatenation, returns the slot that receives its result. Such a
+ * constraint is dead code if nothing reads that slot.
  */
 function getPureResult(constraint: Constraint): Slot | undefined {
   if (isCallConstraint(constraint)) return undefined;
@@ -39,7 +40,10 @@ function getPureResult(constraint: Constraint): Slot | undefined {
   return constraint[0] === 'do' && constraint[1] === 'concat' ? constraint[3] : undefined;
 }
 
-/** Returns the slot that a constraint calls, registers as a handler, or copies into one of `calledSlots`. */
+/**
+ * Returns the slot whose value may be called because of this constraint: the `f` in `f()`, `f.call()` or
+ * `emitter.on('event', f)`, or in `g = f` if `g` is one of `calledSlots`.
+ */
 function getCalledSlot(constraint: Constraint, calledSlots: ReadonlySet<unknown>): Slot | undefined {
   if (!isCallConstraint(constraint)) {
     return constraint[0] === 'copy' && calledSlots.has(constraint[1]) ? constraint[2] : undefined;

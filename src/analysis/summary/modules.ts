@@ -1,5 +1,6 @@
 // Turns imports and exports, and TypeScript's enums and namespaces, into constraints for the points-to
-// analysis (see `format.ts`). A `Slot` is the number of a variable or temporary.
+// analysis. A constraint is a simple statement of how values flow, such as a copy or a property store (see
+// `format.ts`). A `Slot` is the index that identifies a variable or a temporary value.
 import type { Node } from '@babel/types';
 import { forEachBoundName } from '../../rules/rewriter/scopes.js';
 import { keyName } from '../../rules/rewriter/syntax.js';
@@ -9,7 +10,10 @@ import { NONE, type Slot } from './format.js';
 import { visitType } from './types.js';
 import { type Handlers, visit, visitBlock } from './visitor.js';
 
-/** While a TypeScript namespace is visited, the object to which its `export` declarations add properties. */
+/**
+ * The slot of the object that represents the TypeScript namespace being visited. Inside a namespace, `export`
+ * adds a property to that object instead of to the module's exports.
+ */
 const namespaces = new WeakMap<UnitBuilder, Slot>();
 
 const getExportsSlot = (builder: UnitBuilder): Slot => namespaces.get(builder) ?? builder.global('%exports');

@@ -1,6 +1,7 @@
-// Turns assignments to variables, properties and destructuring patterns into constraints for the points-to
-// analysis (see `format.ts`). A `Slot` is the number of a variable or temporary, or `NONE` for a value that
-// is not tracked.
+// Translates assignments for the points-to analysis, which finds the values that each variable may hold. An
+// assignment to a variable, property or destructuring pattern becomes a series of "constraints": simple
+// statements such as a copy or a property write (see `format.ts`). A `Slot` is the number that identifies a
+// variable or temporary, or `NONE` for a value that is not tracked.
 import type { Node } from '@babel/types';
 import { keyName, withoutTypes } from '../../rules/rewriter/syntax.js';
 import type { UnitBuilder } from './builder.js';

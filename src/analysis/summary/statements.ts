@@ -1,5 +1,6 @@
-// Turns statements into constraints for the points-to analysis (see `format.ts`). Control flow is ignored,
-// except that calls inside loops are flagged. A "unit" has the constraints of one function or loop body.
+// Turns statements into constraints for the points-to analysis, such as "whatever `b` holds, `a` may hold
+// too" (see `format.ts`). Control flow is ignored, except that calls inside loops are flagged. A "unit" holds
+// the constraints of one function or loop body, and a "slot" is one of the unit's variables or temporaries.
 import type { ForInStatement, ForOfStatement, Node } from '@babel/types';
 import { getLine, type UnitBuilder } from './builder.js';
 import { associatesElementParts } from './cloning.js';
@@ -53,9 +54,10 @@ export const statementHandlers: Handlers = {
     if (value !== NONE) builder.copy(builder.access([builder.returnOwner, RETURNED]), value);
   },
 
-  // Exceptions are not followed up the call stack. A value thrown outside a `try` block is stored in the
-  // internal global `%throw`. `models/language.ts` passes it on to `%thrown`, which is read by every `catch`
-  // clause whose `try` block may call a function.
+  // Exceptions are not followed up the call stack. A thrown value that its own function does not catch is
+  // stored in `%throw`, a global that exists only in the analysis. `models/language.ts` copies the values
+  // that matter to the call graph from there to a second global, `%thrown`. A `catch` clause receives all of
+  // `%thrown` if its `try` block may call a function.
   ThrowStatement: (builder, { argument }) =>
     builder.copy(
       builder.catchVariable ? builder.access(builder.catchVariable) : builder.global('%throw'),
@@ -71,8 +73,8 @@ export const statementHandlers: Handlers = {
     builder.catchVariable = catchVariable;
     const blockConstraints = builder.unit.constraints.slice(blockStart);
     const hasNestedCode = builder.unit.size - sizeBefore > blockConstraints.length;
-    // Besides explicit calls, a property read may run a getter, and a generator's caller may throw into it at
-    // a `yield`.
+    // The block can receive an exception from other code through an explicit call, through a property read
+    // (`load`) that runs a getter, or at a `yield` if the generator's caller invokes `throw()`.
     const mayCall =
       builder.returnOwner.unit.isGenerator ||
       blockConstraints.some(

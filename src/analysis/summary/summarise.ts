@@ -33,7 +33,7 @@ export interface SummaryJob {
   readonly path: string;
   /** The directives (marker comments such as `//otel:span`) by which the configuration selects functions. */
   readonly directives: readonly string[];
-  /** Whether to record `Unit.debugInfo`. */
+  /** Whether to record line numbers and variable names, which only the analysis's debug log needs. */
   readonly withDebugInfo: boolean;
 }
 
@@ -84,8 +84,8 @@ export function summarise({ source, path, directives, withDebugInfo }: SummaryJo
 }
 
 /**
- * Describes each function and each call of an import, so that the selectors in `.otel.yml` can be matched
- * against them without the source.
+ * Describes each function of the file, and each call of an imported function. The selectors in `.otel.yml`
+ * can then be matched against these descriptions without parsing the file again.
  */
 function describeFunctionsAndCalls(scan: FileScan): { functions: FunctionSummary[]; calls: CallSummary[] } {
   const functions = scan.functions.map((point): FunctionSummary => {

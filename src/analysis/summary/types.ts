@@ -104,9 +104,9 @@ export const typeHandlers: Handlers = {
     builder.copy(builder.findDeclared(node.id.name) ?? NONE, shape);
   },
   TSTypeAliasDeclaration(builder, { id, typeAnnotation: type }) {
-    // `summarise` declares each top-level alias as a variable without assignments. Skip any other alias: a
-    // nested one has no variable, and one that shares its name with a value would be mixed up with that
-    // value.
+    // Each top-level type alias has already been declared as a variable with no assignments. Skip the alias
+    // if there is no such variable, which means that the alias is nested. Skip it too if the variable has
+    // assignments: a run-time value then has the same name, and the type would be mixed up with that value.
     if (builder.scope.own(id.name)?.length !== 0) return;
     builder.copy(
       builder.variable(id.name),

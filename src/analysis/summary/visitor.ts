@@ -1,5 +1,6 @@
-// Walks a syntax tree and emits its constraints for the points-to analysis (see `format.ts`). A `Slot` is the
-// number of the variable or temporary that holds an expression's value.
+// Walks a syntax tree and emits constraints for the points-to analysis, which works out the values that each
+// variable may have. A constraint is a fact such as "`a` may hold whatever `b` holds" (see `format.ts`). A
+// `Slot` is the number of the variable or temporary that holds an expression's value.
 import type { Node, StaticBlock, TSModuleBlock } from '@babel/types';
 import { eachChild } from '../../rules/rewriter/syntax.js';
 import { getLine, type UnitBuilder } from './builder.js';
@@ -15,14 +16,17 @@ export type Handlers = { readonly [Type in Node['type']]?: Handler<Extract<Node,
 
 const handlers: Handlers = {};
 
-/** The handler modules all import `visit`, so they are registered at run time to avoid an import cycle. */
+/**
+ * Adds handlers for `visit` to use. The modules that define the handlers import `visit`, so importing those
+ * modules here would create an import cycle.
+ */
 export function registerHandlers(...parts: Handlers[]): void {
   Object.assign(handlers, ...parts);
 }
 
 /**
- * Emits a node's constraints, and returns the slot of its value. Without a handler, only children are
- * visited.
+ * Emits a node's constraints, and returns the slot of its value. If the node's type has no handler, its
+ * children are visited instead, unless the node is TypeScript syntax.
  */
 export function visit(builder: UnitBuilder, node: Node | null | undefined, flags = 0): Slot {
   if (!node) return NONE;

@@ -46,8 +46,8 @@ async function diff(args: string[], { out, json }: { out?: string; json?: boolea
   const outcomes: RewriteOutcome[] = [];
   const mistakes = [...inspection.mistakes];
   for (const outcome of rewriteAll(inspection, paths)) {
-    // Skip duplicates. A malformed directive is reported once for its source file, and again for the compiled
-    // file whose source map points to that source.
+    // Skip messages that are already in the list. A malformed directive is reported once for its source file,
+    // and again for the compiled file whose source map points to that source.
     mistakes.push(...formatProblems(outcome).filter((line) => !mistakes.includes(line)));
     if (outcome.after !== undefined) outcomes.push(outcome);
   }
@@ -108,8 +108,8 @@ function formatDiffLine(line: string, index: number): string {
 }
 
 /**
- * Writes the files for `--out`. Throws, before writing anything, if a target file exists and was not written
- * by an earlier `--out`.
+ * Writes the rewritten files into the `--out` folder. Throws, before writing anything, if that would
+ * overwrite a file other than the output of an earlier `diff --out`.
  */
 function writeRewrittenFiles(
   outcomes: readonly RewriteOutcome[],

@@ -16,8 +16,8 @@ const TYPESCRIPT = /\.([cm]?)tsx?$/;
 const USE_SOURCE_MAPS = 'set "sourceMap": true and "inlineSources": true in tsconfig.json';
 
 /**
- * Warns about each file whose directives the build loses. `reports` has an entry for each code file of the
- * app, whose `sites` are the functions and calls that the agent would instrument.
+ * Warns about each file whose directives are lost in the build. `reports` has one report for each code file
+ * of the app. A report's `sites` are the functions and calls that the agent would instrument in that file.
  */
 export function checkCompiledDirectives(
   { app, rules }: Inspection,

@@ -10,8 +10,9 @@ import { describeError } from '../../base/diag.js';
 export type EcosystemApp = Record<string, unknown>;
 
 /**
- * Used for an expression that cannot be evaluated. pm2.ts warns if the agent is preloaded by a relative path,
- * so this value looks like an absolute path to avoid a false warning.
+ * The value of an expression that cannot be evaluated. It looks like an absolute path on purpose:
+ * `probewright doctor` warns if an app preloads the agent by a relative path, and an unknown value must not
+ * trigger that warning.
  */
 const UNKNOWN_VALUE = '/…';
 

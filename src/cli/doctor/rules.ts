@@ -32,8 +32,9 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
   for (const rule of rules) {
     const { id, functions, folder } = rule;
     const matches = countMatches(id, reports);
-    // Adds the rule's file and line to a message. Only the rule's `report` callback knows that location, and
-    // it pushes its result onto `mistakes` instead of returning it, so pop the result off again.
+    // Returns `message` with the rule's file and line added. Only the `report` callback knows that location.
+    // The callback pushes the full message onto `mistakes` instead of returning it, so the message is popped
+    // from there.
     const withConfigLocation = (report: (message: string) => void, message: string) => {
       report(message);
       return mistakes.pop() ?? message;

@@ -30,8 +30,8 @@ export function listEffectiveSettings(
 
   /**
    * Adds a setting that can come from several layers. A layer is one source of settings, such as a file or
-   * the environment, and the last layer that has a value wins. If none has, `fallback` is listed if `isShown`
-   * is true.
+   * the environment, and the last layer that has a value wins. If no layer has a value, `fallback` is listed
+   * as the default, provided that it is defined and `isShown` is true.
    */
   function addLayeredSetting(
     path: string[],

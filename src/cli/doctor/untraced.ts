@@ -23,9 +23,10 @@ export function findUntracedLibraries(
   return copies.flatMap(({ name, version, root: path }): Finding[] => {
     const module = getOwn(UPSTREAM_INSTRUMENTATIONS, name);
     const untraced = getOwn(UNTRACED_LIBRARIES, name);
-    // A probe that wraps an OpenTelemetry instrumentation has no `targets` if the instrumentation patches no
-    // module and only subscribes to diagnostics channels. So also compare the instrumentation's short name
-    // (`standsFor`) and its package name (`description`).
+    // A probe normally lists the packages that it traces in `targets`. But a probe can also wrap an
+    // OpenTelemetry instrumentation that only subscribes to diagnostics channels, and then it has no targets.
+    // Such a probe is recognised by `standsFor` (the library's name, such as `undici`) or by `description`
+    // (the instrumentation's package name).
     const covers = ({ targets, standsFor, description }: ProbeDefinition) =>
       targets?.some((target) => target.package === name) ||
       standsFor === name ||

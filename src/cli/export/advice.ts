@@ -11,9 +11,10 @@ import { containedPathSegments, relativePosixPath } from '../project/paths.js';
 import { type Entries, escapeForUrl, isCode, RUNTIME_FOLDER, relativeSpecifier } from './layout.js';
 
 /**
- * Adds advice modules to the copy that `probewright export` writes. An advice module holds the user's own
- * functions that .otel.yml says to run around an instrumented function. A module from outside the exported
- * folder is copied to `_probewright/advice`, together with the files that it imports by path.
+ * `probewright export` writes an instrumented copy of a folder, and this class adds advice modules to that
+ * copy. An advice module holds the user's own functions, which .otel.yml configures to run around an
+ * instrumented function. A module from outside the exported folder is copied to `_probewright/advice`,
+ * together with the files that it imports by path.
  */
 export class AdviceModules {
   /**

@@ -28,8 +28,9 @@ export interface CopyPlan {
 
 /**
  * Plans the copy that `probewright export` writes: the files under `root` with tracing code inserted, plus
- * the support files that this code imports. Errors are pushed onto `inspection.mistakes`. `concealer` is set
- * for `--conceal`, which replaces the names and paths in the inserted code with hashes.
+ * the support files that the inserted code imports. Errors are pushed onto `inspection.mistakes`. `concealer`
+ * is passed only with the `--conceal` flag, which replaces the names and paths in the inserted code with
+ * hashes.
  */
 export function planCopy(root: string, inspection: Inspection, concealer?: Concealer): CopyPlan {
   const { app, mistakes } = inspection;

@@ -13,13 +13,16 @@ export const RUNTIME_FILE = `${RUNTIME_FOLDER}/runtime.cjs`;
 export const RECORD_FILE = `${RUNTIME_FOLDER}/export.json`;
 
 /**
- * With `--conceal`, which keeps names out of the files that the export adds, RECORD_FILE lists these hashes
- * instead of paths. The hash uses no secret, so a later export can recognize the files even with another
- * PROBEWRIGHT_CONCEAL_SEED.
+ * Hashes a path for RECORD_FILE. With `--conceal`, the app's file names must not appear in the files that the
+ * export adds, so RECORD_FILE lists hashes instead of paths. The hash does not use the secret
+ * PROBEWRIGHT_CONCEAL_SEED, so a later export recognizes the files even if that seed has changed.
  */
 export const hashFileName = (name: string): string => createHash('sha256').update(name).digest('base64url');
 
-/** These names are never copied from the input. If they exist in the output folder, an export keeps them. */
+/**
+ * Files and folders with these names are never copied from the input. If the output folder already has them,
+ * an export keeps them.
+ */
 export const UNMANAGED_NAMES = ['node_modules', '.git'];
 
 export type Entry =

@@ -13,8 +13,8 @@ import type { ExportedRule } from '../../rules/runtime/standalone.js';
 import type { AdviceModules } from './advice.js';
 import { escapeForUrl, RULES_FILE, RUNTIME_FILE, relativeSpecifier } from './layout.js';
 
-// The agent skips a file that contains REWRITTEN_MARKER. If the copy runs under an agent, the marker keeps a
-// rule that matches every file from instrumenting these support files.
+// The header includes REWRITTEN_MARKER, because the agent never instruments a file that contains it. If the
+// exported copy runs under the agent, a broad rule could otherwise instrument the two support files.
 const HEADER = `// Written by probewright export ${VERSION}. SPDX-License-Identifier: Apache-2.0\n// ${REWRITTEN_MARKER}\n`;
 
 export const generateRuntimeFile = (): string =>

@@ -21,8 +21,9 @@ import type { CopyPlan } from './copy.js';
 import { type Entry, hashFileName, isCode, RECORD_FILE, UNMANAGED_NAMES } from './layout.js';
 
 /**
- * Writes the copy to a temporary folder near `out`, checks that its code parses, and then moves it into
- * place. On failure, `out` is left as it was.
+ * Writes the output of `probewright export`, an instrumented copy of the folder `root`, to the folder `out`.
+ * The files are written to a temporary folder first, checked for syntax errors, and then moved into place. On
+ * failure, `out` is left as it was.
  */
 export function writeCopy({ entries, notes, isConcealed }: CopyPlan, root: string, out: string): void {
   let nearest = dirname(out);

@@ -79,8 +79,8 @@ export function filterGraph(
     );
   }
   if (from === undefined && (to !== undefined || entries.length === 0)) {
-    // Code that no entry point (such as a route) reaches needs trees of its own. Their roots are the
-    // functions that no other function calls.
+    // The graph is shown as call trees, normally one per entry point (such as a route). Code that no entry
+    // point reaches needs additional trees, which start at the functions that no other function calls.
     const callers = indexCallers(nodes);
     const reachable = findReachable(entries.flatMap(({ handler, middleware }) => [handler, ...middleware]));
     const reachableFunctions = new Set([...reachable].map((node) => node.function));
@@ -95,8 +95,8 @@ export function filterGraph(
         a.function.id - b.function.id,
     );
   }
-  // If `--to` names a library, show only calls into that library. If it names functions, show all library
-  // calls.
+  // A "sink" is a library that a function calls. If `--to` matched a library, hide the calls to other
+  // libraries. If `--to` matched only functions or files, show the calls to all libraries.
   const isOnlyFunctions =
     to !== undefined && ![...targets].some(({ sinks }) => [...sinks.keys()].some(isLibrary));
   return {

@@ -10,7 +10,10 @@ import {
 export interface GraphView {
   readonly nodes: ReadonlySet<GraphNode>;
   readonly entries: Graph['entries'];
-  /** The roots of the call trees that do not start at an entry point, such as a route or a queue consumer. */
+  /**
+   * Most call trees start at one of `entries`, such as a route or a queue consumer. These are the roots of
+   * the other trees.
+   */
   readonly roots: readonly GraphNode[];
   /** Whether calls into this library (a "sink" of the graph) pass the `--to` filter. */
   showsSink(library: string): boolean;

@@ -31,7 +31,7 @@ export interface NodeData {
 
 export interface EntryData {
   readonly label: string;
-  /** Undefined if the `--to` filter kept only the entry point's middleware. */
+  /** Undefined if the `--to` option filtered out this route's handler, but not its middleware. */
   readonly handler: number | undefined;
   readonly middleware: readonly number[];
 }
@@ -41,7 +41,7 @@ export interface GraphData {
   readonly functions: readonly FunctionData[];
   readonly nodes: readonly NodeData[];
   readonly entries: readonly EntryData[];
-  /** The root nodes of the trees that do not start at an entry point. */
+  /** The root nodes of the call trees that do not start at one of `entries`. */
   readonly roots: readonly number[];
   readonly from: string | undefined;
   readonly to: string | undefined;

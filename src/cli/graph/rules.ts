@@ -48,7 +48,8 @@ export class PointcutBuilder {
   }
 
   /**
-   * Returns a pointcut that selects only this function or call, or undefined if no rule can be applied to it.
+   * Returns a pointcut that selects only `point`, which is a function or a call in `file`. Returns undefined
+   * if there is no such pointcut, or if tracing code cannot be added there (`point.obstacle`).
    */
   build(file: SourceFile, point: FunctionSummary | CallSummary): Pointcut | undefined {
     const { appFolder, folder } = this.#configuration;

@@ -57,8 +57,8 @@ export function* drawTrees(
       drawn.add(node);
       const guide = isLast ? '   ' : '│  ';
       const childIndent = indent.length >= INDENT_WIDTH * MAX_INDENT ? indent : indent + guide;
-      // A function can have several nodes, one for each calling context. If no callee has calls of its own,
-      // those nodes would look like duplicate rows, so draw one row per function.
+      // A function has one node for each calling context, so several callees may be the same function. If no
+      // callee makes calls of its own, the rows of those nodes would be duplicates, so draw one per function.
       const onePerFunction = [...new Map(callees.map((call) => [call[0].function, call])).values()];
       const areAllLeaves = callees.every(([callee]) => callee.callees.size === 0);
       const shown = areAllLeaves ? onePerFunction : callees;

@@ -74,8 +74,8 @@ function guessPath(name: string): string[] {
 /**
  * Ranks how likely a function is to be worth tracing. A lower number is better. The order is:
  * 1. The default export.
- * 2. Names in LIKELY_VERBS, except for the next group.
- * 3. Names in LIKELY_VERBS that are methods of a class exported by name.
+ * 2. Names in LIKELY_VERBS that are plain functions, or methods of a class that is the module itself.
+ * 3. Names in LIKELY_VERBS that are methods of any other exported class.
  * 4. Other camelCase names, which are probably public.
  * 5. The rest.
  *

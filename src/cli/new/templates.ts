@@ -3,7 +3,7 @@
 import { printable } from '../../base/diag.js';
 import { formatFunctionName, type ProbeTarget } from './target.js';
 
-/** Returns an escaped string literal. A library's export names can contain any character. */
+/** Returns `text` as a string literal. It is escaped, because an export's name can contain any character. */
 const literal = (text: string) => `'${printable(text.replace(/[\\']/g, '\\$&'))}'`;
 
 const formatAccess = (path: readonly string[]) =>

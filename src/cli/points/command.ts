@@ -54,8 +54,8 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
   const appFiles = {
     folder: app.folder,
     configs: new ProjectConfigs(),
-    // Walking the app's folder is slow, and PointcutBuilder needs the list only in some cases, to locate a
-    // file's `tsc` output. So compute it on demand.
+    // This is a getter because walking the app's folder is slow, and `PointcutBuilder` needs the list only to
+    // locate a file's `tsc` output when tsconfig.json has no `rootDir`.
     get files() {
       return walk(app.folder, () => false).files.map((absolute) => ({
         path: relativePosixPath(app.folder, absolute),

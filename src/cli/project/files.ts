@@ -47,7 +47,7 @@ export function replaceFile(path: string, bytes: FileContent): void {
       try {
         chownSync(temporary, existing.uid, existing.gid);
       } catch {
-        // Only root may change a file's owner. Otherwise the file now belongs to the current user.
+        // Only root may give a file to another user. If that fails, the new file belongs to the current user.
       }
       chmodSync(temporary, existing.mode);
     }

@@ -20,7 +20,10 @@ export interface Library {
   readonly name: string;
   /** Undefined if the library is declared in package.json but not installed. */
   readonly version: string | undefined;
-  /** The project's dependency that installs the library, if that is an alias or another package. */
+  /**
+   * The dependency in the project's package.json that brings in the library: either an npm alias of the
+   * library, or a package that depends on it. Undefined if the project lists the library under its own name.
+   */
   readonly via?: string;
 }
 

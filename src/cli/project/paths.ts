@@ -16,7 +16,10 @@ export function containedPathSegments(folder: string, path: string): string[] {
     .map((segment) => (segment === '..' ? '__' : segment.replace(/^([a-z]):$/i, '$1')));
 }
 
-/** The error for an `--out` path whose root does not exist, which can only be a missing drive on Windows. */
+/**
+ * Returns the error for an output path (the CLI's `--out` option) whose root does not exist. That happens
+ * only on Windows, when the drive is missing.
+ */
 export const missingDriveError = (root: string): CliError =>
   new CliError(`there is no drive ${root}; name another --out`, EXIT_USAGE);
 
@@ -31,7 +34,10 @@ export function statIfExists(path: string, stat: (path: string) => Stats = statS
   }
 }
 
-/** Returns the nearest existing folder at or above an `--out` path. Throws if a file is in the way. */
+/**
+ * Returns `path` if it is a folder, or else its nearest existing ancestor. Throws if `path` or that ancestor
+ * exists but is not a folder. `path` is the value of the CLI's `--out` option.
+ */
 export function findExistingAncestor(path: string): string {
   if (statIfExists(path)?.isDirectory()) return path;
   if (statIfExists(path, lstatSync)) {

@@ -39,8 +39,9 @@ export function tryReadPackage(folder: string): Package | undefined {
 }
 
 /**
- * Finds the user's project at or above `start`: the package that the agent would treat as the app, or else
- * the nearest folder with a package.json. Unlike the agent, this function throws on an invalid package.json.
+ * Finds the user's project at or above `start`. Prefers the nearest package.json that has a key other than
+ * `type`, which is also how the agent finds the app. If there is none, returns the nearest package.json of
+ * any kind. Unlike the agent, this function throws on an invalid package.json.
  */
 export function findProject(start: string): Package {
   let fallback: Package | undefined;

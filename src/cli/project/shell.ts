@@ -17,9 +17,9 @@ interface ShellSyntax {
 
 const BARE_ON_WINDOWS = /^[\w.:/\\+-][\w.:/\\+@-]*$/;
 
-// cmd.exe expands %NAME% even inside quotes, and has no escape for it there. So each % is followed by
-// `%cd:~,%`, which breaks up the name and itself expands to nothing (an empty substring of the `cd`
-// variable).
+// cmd.exe expands %NAME% even inside quotes, and has no escape for it there. So `%cd:~,%` is inserted after
+// each %. That expression expands to nothing (an empty substring of the `cd` variable), and it keeps cmd.exe
+// from reading the text after the % as a variable's name.
 const escapeCmdPercents = (text: string): string => text.replaceAll('%', '%%cd:~,%');
 
 const SYNTAXES = {
@@ -55,8 +55,8 @@ type Shell = keyof typeof SYNTAXES;
 
 /**
  * The shells that the user may be in. On Windows there is no reliable way to tell cmd.exe from PowerShell, so
- * both are listed. `formatCommand` defaults to the first, which is the shell that `child_process.exec` and
- * similar APIs use.
+ * both are listed. cmd.exe comes first, which makes it the default of `formatCommand`, because it is the
+ * shell that `child_process.exec` and similar APIs use.
  */
 const SHELLS: readonly [Shell, ...Shell[]] = IS_WINDOWS ? ['cmd', 'PowerShell'] : ['sh'];
 

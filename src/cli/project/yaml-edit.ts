@@ -22,8 +22,8 @@ export interface YamlItem {
   /** Whether `path` refers to a list rather than a mapping. */
   readonly isInList?: boolean;
   /**
-   * Set if the item is too long for one line. If a key on the path has the value `{}` or `null`, that value
-   * is then removed, so that the item can be written in block style below the key.
+   * Set this if the item is too long for one line. A `{}` or `null` value of a key on the path is then
+   * removed, so that the item can be written in block style below that key.
    */
   readonly prefersBlock?: boolean;
   /** The item in flow style, for a collection written as `{ ... }` or `[ ... ]`. */
@@ -43,8 +43,8 @@ export interface TextEdit {
 }
 
 export function parseYamlDocument(text: string) {
-  // Treat a lone carriage return as a line ending, as the agent does when it reads the file. Replacing it
-  // with `\n` keeps all offsets valid.
+  // The agent accepts a lone `\r` as a line ending in its configuration, so this parser must accept it too.
+  // `\n` has the same length, so the parsed offsets are also valid in the original text.
   const document = parseDocument(text.replace(/\r(?!\n)/g, '\n'), { merge: true, logLevel: 'error' });
   const [error] = document.errors;
   if (error) throw new UnusableFileError(error.message.split('\n')[0] as string, error.linePos?.[0].line);

@@ -3,13 +3,14 @@ import { PageFile, pluralize } from '../html/file.js';
 import type { PackedSpan } from './packed-span.js';
 
 /**
- * Bounds both the memory that `run` uses for the report and the size of the page that a browser has to load.
+ * Limits the total size of the buffered spans. This bounds both the memory that `probewright run --report`
+ * uses and the size of the page that a browser has to load.
  */
 const MAX_MEGABYTES = 64;
 const MAX_BYTES = MAX_MEGABYTES * 2 ** 20;
 /**
- * Once the limit is exceeded, spans are dropped down to this size. Dropping them in a batch avoids shifting
- * the array for every new span.
+ * When the spans exceed `MAX_BYTES`, the oldest are dropped until the rest fit in this size. Dropping many at
+ * once avoids shifting the array for every new span.
  */
 const BYTES_AFTER_DROPPING = MAX_BYTES * 0.98;
 /** Spans are written in batches of this size, so that the whole report is never held as one string. */
@@ -30,7 +31,8 @@ export class ReportFile {
     this.#spans.push(span);
     this.#bytes += span.bytes;
     if (this.#bytes <= MAX_BYTES) return;
-    // Drop the oldest spans. Parents end after their children, so a partly dropped trace keeps its root.
+    // Drop the oldest spans. Spans are added as they end, and a parent usually ends after its children, so a
+    // partly dropped trace usually keeps its root.
     let count = 0;
     for (const { bytes } of this.#spans) {
       if (this.#bytes <= BYTES_AFTER_DROPPING) break;
@@ -50,7 +52,7 @@ export class ReportFile {
     return `${wrote}; it leaves out the earliest ${pluralize(this.#dropped, 'span')}, to stay within ${MAX_MEGABYTES} MB`;
   }
 
-  /** Yields the JSON of a `ReportData` in chunks. */
+  /** Yields the report's data as chunks of JSON text. `ReportData` in `data.ts` declares its shape. */
   *#data(): Generator<string> {
     yield `{"writtenAt":${Date.now()},"dropped":${this.#dropped},"processes":[`;
     let separator = '';

@@ -42,8 +42,8 @@ export class FrameMapper {
     if (!map || line < 1 || column < 1) return undefined;
     const position = originalPositionFor(map, { line, column: column - 1 });
     if (position.source === null) return undefined;
-    // A source path is relative to the folder in which the map was built, but the map has since been moved.
-    // Strip webpack's URL prefix and any leading `../`, and treat the rest as relative to the app's folder.
+    // A source path is relative to the map's location at build time, which is unknown here. So strip
+    // webpack's URL prefix and any leading `../`, and treat the rest as relative to the app's folder.
     const path = position.source.replace(/^webpack:\/\/(@[^/]+\/)?[^/]*\//, '').replace(/^(\.\.?\/)+/, '');
     const key = `${mapName} ${position.source}`;
     if (!this.#functions.has(key)) {
@@ -62,8 +62,9 @@ export class FrameMapper {
   }
 
   /**
-   * Finds the source map for the file in a stack frame, by the most trailing path segments in common. Returns
-   * undefined if two maps match equally well.
+   * Finds the source map for the file in a stack frame. Paths are compared from the file name backwards, and
+   * the map with the most matching segments wins. Returns undefined if no map matches, or if the best two
+   * match equally well.
    */
   #findMap(file: string): string | undefined {
     const segments = (file.startsWith('file:') ? unescapeUrl(file) : file).split(/[\\/]+/).reverse();

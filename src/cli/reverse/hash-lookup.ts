@@ -63,7 +63,7 @@ function* generateCandidates(inspection: Inspection): Generator<string> {
     ]),
   ];
   for (const path of files) yield portablePath(path, app.folder);
-  // The id of each rule, and the export names of the user's callbacks that the rule runs.
+  // The id of each rule, and the names of the user's functions that the rule runs around the traced code.
   for (const { id, functions } of [...plan.resolved.rules, ...plan.used.rules]) {
     yield* [id, ...functions.map(({ target }) => splitReference(String(target))[1])];
   }

@@ -11,7 +11,10 @@ import type { HashLookup } from './hash-lookup.js';
  * of an unfinished line is held back until the next chunk arrives.
  */
 const MAX_MATCH_LENGTH = 2048;
-/** The longest lookbehind in FRAME, in bytes. This much of the processed text is kept for the next chunk. */
+/**
+ * The longest lookbehind in `FRAME`, in bytes. This much already processed text is kept in front of the next
+ * chunk, so that the lookbehind can see it.
+ */
 const LOOKBEHIND_LENGTH = 2;
 
 /**
@@ -69,12 +72,14 @@ export async function* restoreNames(
     if (text === '\n') {
       stringDepth = 0;
     } else if (slashes !== undefined) {
-      // A quote that delimits a string at nesting level 0, 1 or 2 has 0, 1 or 3 backslashes before it (in
-      // binary: 0, 1, 11). Escaped backslashes at the end of the string's content change only higher bits of
-      // that count. So the level is the number of trailing 1 bits in the count.
+      // The number of backslashes before a quote shows the nesting level of the string that the quote
+      // delimits: 0 backslashes at level 0, 1 at level 1, and 3 at level 2 (in binary: 0, 1, 11). If the
+      // string's content ends in backslashes, they add to that number, but change only its higher bits. So
+      // the level is the number of trailing 1 bits.
       let level = 0;
       while ((slashes.length >> level) & 1) level++;
-      // The quote closes the string at its level if one is open, and otherwise opens the next one.
+      // If a string is open at the quote's level, the quote closes it. A quote at the next level opens a
+      // string.
       if (level < stringDepth) stringDepth = level;
       else if (level === stringDepth) stringDepth++;
     }

@@ -61,8 +61,9 @@ function createSpawnError(command: string, error: unknown): CliError {
 export function mirrorExitStatus(status: ExitStatus): void {
   process.exitCode = typeof status === 'number' ? status : 128 + constants.signals[status];
   if (typeof status === 'number' || DUMPS_CORE.test(status)) return;
-  // Node ignores SIGPIPE by default, so re-raising it would not end the process. Adding and removing a
-  // listener restores a signal's default action. SIGKILL cannot have a listener.
+  // Restore the signal's default action by adding and removing a listener. Node ignores SIGPIPE, so
+  // re-raising that signal would otherwise not end the process. SIGKILL is skipped because it cannot have a
+  // listener.
   if (status !== 'SIGKILL') process.on(status, () => {}).removeAllListeners(status);
   process.kill(process.pid, status);
 }

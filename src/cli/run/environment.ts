@@ -39,8 +39,10 @@ export function tracingVariables(): Variables {
 }
 
 /**
- * Returns the variables that send spans, with little delay, to the local OTLP server of `probewright run`.
- * `receiver` holds that server's own variables, such as its endpoint. An undefined value unsets a variable.
+ * Returns the environment variables that make a traced process send its spans, with little delay, to the
+ * local OTLP server of `probewright run`. A variable whose value is `undefined` is to be unset.
+ *
+ * @param receiver The variables that tell an exporter how to reach that server, such as the endpoint.
  */
 export function receivingVariables(receiver: Variables): Variables {
   // Drop Probewright's `tree` exporter, which draws traces in the terminal. `probewright run` draws them

@@ -45,7 +45,7 @@ class OpenTrace {
   readonly #parents = new Set<string>();
   /** The ids of the parent spans that have not arrived, where parent and child are in the same process. */
   readonly #missingParents = new Set<string>();
-  /** The ids of the parent spans that have not arrived, where the child is a server or consumer span. */
+  /** The ids of the remote parent spans that have not arrived. Their child is a server or consumer span. */
   readonly #missingCallers = new Set<string>();
   /**
    * The ids of the client and producer spans whose child, from the process that they called, has not arrived.
@@ -125,8 +125,8 @@ export class OpenTraces {
   #sweep(): void {
     this.#tick++;
     for (const [traceId, trace] of this.#traces) {
-      // If part of the trace was already printed, its missing parents were probably in that part and will not
-      // arrive again. So cap the wait at the shorter period.
+      // If part of the trace was already printed, the missing parents were probably in that part and will not
+      // arrive again. Such a trace therefore never gets the long `parentRunning` wait.
       const limit = this.#shown.has(traceId) ? QUIET_TICKS.remoteSideMissing : Infinity;
       if (this.#tick - trace.lastTick > Math.min(trace.quietTicks, limit)) this.#release(traceId, trace);
     }

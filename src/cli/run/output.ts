@@ -7,8 +7,8 @@ import type { FinishedTrace } from './open-traces.js';
 /** The most rows drawn for one trace, so that a huge trace does not flood the terminal. */
 const MAX_ROWS = 100;
 /**
- * Traces are skipped while more than this is buffered for stderr, so that a slow reader cannot exhaust
- * memory.
+ * While more than this many bytes are waiting to be written to stderr, traces are skipped. Otherwise a slow
+ * reader of stderr could make this process run out of memory.
  */
 const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 
@@ -24,8 +24,8 @@ export class Output {
   constructor({ json = false, quiet = false }: { json?: boolean; quiet?: boolean }) {
     this.#isJson = json;
     this.showsTraces = !quiet;
-    // Ignore write errors. Crashing on a closed terminal or a full disk would orphan the command and lose the
-    // report.
+    // Ignore write errors, such as from a closed terminal or a full disk. If this process crashed, the traced
+    // command would be orphaned, and the HTML file for `--report` would not be written.
     process.stderr.removeAllListeners('error').on('error', () => {});
   }
 

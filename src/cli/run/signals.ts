@@ -48,7 +48,8 @@ export class SignalRelay {
     if (this.#isClosed) return;
     if (wentToGroup) {
       this.#lastGroupSignalAt.set(signal, performance.now());
-      // The signal killed the detector's process, so start another for the next signal.
+      // A signal to the group also kills the detector's `cat` process, so the next signal needs a new
+      // detector.
       if (this.#detector === detector) this.#detector = new GroupSignalDetector();
     } else if (performance.now() - (this.#lastGroupSignalAt.get(signal) ?? -Infinity) > DUPLICATE_WINDOW_MS) {
       this.#child?.kill(signal);

@@ -1,6 +1,7 @@
-// Applies the changes that `probewright setup` has planned. Setup also writes a record (.otel.setup.json) for
-// `--remove`. For each install, the record holds "reversals": patches that restore package.json and the
-// lockfiles to their exact content before the install.
+// Applies the changes that `probewright setup` has planned, and writes a record (.otel.setup.json) from which
+// `probewright setup --remove` can undo them. For each run of the package manager's install command, the
+// record holds "reversals": patches that restore package.json and the lockfiles to their exact content before
+// that install.
 import type { ChildProcess } from 'node:child_process';
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { constants } from 'node:os';
@@ -63,10 +64,10 @@ export async function applyPlan(
   for (const signal of SIGNALS) process.on(signal, onSignal);
   try {
     let { record } = plan;
-    // Take out the `--import` flag that an earlier run added to the start scripts. It is put back below if
-    // still wanted. A reversal applies only to the exact file content that it was made from, so always
-    // creating and applying reversals without the flag keeps them valid when the user later adds or removes
-    // the flag.
+    // Remove the `--import` flag that an earlier setup added to the scripts in package.json. The flag is put
+    // back below if it is still wanted. A reversal applies only to the exact file content that it was made
+    // from. Reversals are therefore always created and applied while the flag is absent, so that they stay
+    // valid when the user later turns the flag on or off.
     for (const { name, existing } of plan.scripts) {
       if (existing) editScript(name, existing.offset, existing.text.length, '');
     }
@@ -148,8 +149,8 @@ function revertInstalls(
       bytes = applyReversal(step, bytes);
       return true;
     });
-    // A reversal can delete a file. Anyone who can commit to the repository can edit the record, so never let
-    // it delete package.json.
+    // If `bytes` is undefined, `replaceFile` deletes the file. Never delete package.json: the reversals come
+    // from .otel.setup.json, which anyone who can commit to the repository could have tampered with.
     if (steps.length > 0 && isUnchanged && (bytes || name !== 'package.json')) replaceFile(path, bytes);
   }
 }

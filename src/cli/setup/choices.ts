@@ -17,7 +17,7 @@ export const CONFIG_LOCATIONS = ['yaml', 'module', 'env'] as const;
 
 export type ConfigLocation = (typeof CONFIG_LOCATIONS)[number];
 
-/** What the user chose to trace, and where to configure it. Stored as it is in .otel.setup.json. */
+/** What the user chose to trace, and where to configure it. This object is saved in .otel.setup.json. */
 export interface Choices {
   readonly groups: readonly ProbeGroup[];
   /** The instrumentation packages to list under `use`, the key of .otel.yml that loads extra packages. */

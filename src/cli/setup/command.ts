@@ -141,13 +141,13 @@ async function setUp(flags: Flags): Promise<void> {
 }
 
 /**
- * Returns how the plan changes .otel.setup.json, as a list of one action, or of none if the file stays the
- * same.
+ * Returns the action that the plan performs on .otel.setup.json, or an empty list if the file is unchanged.
  */
 function listRecordActions({ record, install, choices }: Plan, previousRecord: SetupRecord): Action[] {
   const [before, after] = [formatRecord(previousRecord), formatRecord(record)];
-  // `applyPlan` adds an install to the record only after running it. So an install changes the file even if
-  // `before` and `after` are equal here.
+  // `record` does not include the planned package installation, which `applyPlan` adds after running it. An
+  // installation therefore changes the file even if `before` and `after` are equal. With `--remove`,
+  // `choices` is undefined, and `install` describes an uninstallation, which adds nothing to the record.
   const recordsInstall = install !== undefined && choices !== undefined;
   if (isSameContent(before, after) && !recordsInstall) return [];
   return [{ action: classifyChange(before, after || recordsInstall), file: RECORD_FILE }];

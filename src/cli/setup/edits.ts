@@ -37,8 +37,8 @@ export function planFileEdit(
   const untouched = { file: format.file, before, after: before, record: undefined, userEntries: [] };
   if (!before && !wanted) return untouched;
   try {
-    // The agent's YAML reader limits the file's size and its number of aliases, and the parser used for
-    // editing does not limit the size. So run the agent's reader first, only to reject such a file.
+    // The agent rejects a YAML file that is too large or has too many aliases. The parser used for editing
+    // has no size limit, so run the agent's reader first to reject such a file. Its result is not needed.
     if (before && format === yamlFormat) {
       readYamlFile(path, (message) => {
         // The agent's warning has the form "cause; consequence". Keep only the cause, because the `catch`

@@ -4,7 +4,7 @@
  */
 export type ConfigEntry = { readonly probe: string; readonly enabled: boolean } | { readonly use: string };
 
-/** A piece of text that setup inserted into a file. Stored as it is in .otel.setup.json. */
+/** A piece of text that setup inserted into a file. Setup saves these objects in .otel.setup.json. */
 export interface Addition {
   /** Always uses `\n`, regardless of the file's line endings. */
   readonly text: string;

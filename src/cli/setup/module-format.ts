@@ -19,9 +19,9 @@ const EMPTY_LIST = '\nexport default [\n];\n';
 
 /**
  * Lets `probewright setup` edit otel.instrumentation.mjs, a configuration module that imports probes and
- * exports an array such as `[http(), pg({ enabled: false })]`. The module is parsed but never run. To undo an
- * addition (text that setup inserted earlier), it is looked up by its tokens, so it is still found after a
- * formatter has changed the file.
+ * exports an array such as `[http(), pg({ enabled: false })]`. The module is parsed but never run. An
+ * `Addition` is text that setup has inserted. `remove` looks for an addition's tokens, not its exact text,
+ * and so finds the addition even after a formatter has changed the file.
  */
 export const moduleFormat: ConfigFormat = {
   file: PROBES_MODULE,
@@ -199,8 +199,8 @@ function removeImport(source: ParsedModule, addition: Addition): string {
   const { text } = source;
   const node = source.findAddedNode(source.imports, addition);
   if (!node || source.countToken(node.specifiers[0]?.local.name as string) > 1) return text;
-  // First try to undo the exact text that was inserted, which also restores the whitespace. That text may
-  // instead match inside a comment, so check that an import is really gone.
+  // First try to remove the exact text that was inserted, which also restores the whitespace. The same text
+  // may also occur in a comment, so use the result only if it has fewer imports.
   const [exact] = removalCandidates(text, addition);
   const removedAnImport =
     exact !== undefined && new ParsedModule(exact).imports.length < source.imports.length;

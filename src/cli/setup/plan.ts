@@ -70,9 +70,9 @@ export function planSetup(scan: ProjectScan, previousRecord: SetupRecord, answer
   const switches = scan.probes.map(({ id, group }) => ({ probe: id, enabled: groups.includes(group) }));
   const disabled = switches.filter(({ enabled }) => !enabled);
   const used = packages.map((use) => ({ use }));
-  // otel.instrumentation.mjs imports each probe that it lists, which loads the probe's code at every start.
-  // Unlisted probes stay on anyway. So list only the disabled probes, `http`, and the probes whose library
-  // the project uses.
+  // Choose the probes to list in otel.instrumentation.mjs: the disabled probes, `http`, and the probes whose
+  // library the project uses. The file imports each listed probe, so listing the rest would load their code
+  // at every start. A probe that is not listed stays enabled.
   const listed = switches.filter(
     ({ probe, enabled }) =>
       !enabled || probe === 'http' || scan.libraries.some((library) => library.probe === probe),
@@ -100,9 +100,9 @@ export function planSetup(scan: ProjectScan, previousRecord: SetupRecord, answer
   const specs = missing.map((name) => (name === 'probewright' ? `${name}@${source}` : name));
   const installs = source !== false && missing.length > 0;
 
-  // Find the choices that the user's own entries in a file could contradict. With `--config env`, a disabled
-  // probe gets a variable, which overrides the files. An enabled probe gets none, so a file can still disable
-  // it.
+  // Add a note if an entry that the user wrote in a config file contradicts the choice to enable or disable a
+  // probe. With `--config env`, only the enabled probes are checked: a disabled probe gets an environment
+  // variable, which overrides the files.
   const checkedSwitches = place === 'env' ? switches.filter(({ enabled }) => enabled) : switches;
   const notes = [
     ...edits.flatMap((edit) => describeConflicts(edit, checkedSwitches)),
@@ -198,7 +198,8 @@ export const listChangedFiles = ({ edits }: Plan): FileEdit[] =>
   edits.filter(({ before, after }) => !isSameContent(before, after));
 
 /**
- * Returns a note if an entry that the user wrote in a file disables a probe chosen to be on, or vice versa.
+ * Returns a note if the user's own entries in `file` contradict `switches`, by disabling a probe that was
+ * chosen to be on, or by enabling a probe that was chosen to be off.
  */
 function describeConflicts({ file, userEntries }: FileEdit, switches: readonly ConfigEntry[]): string[] {
   const opposites = switches.map((entry) => describeEntry({ ...entry, enabled: !Object(entry).enabled }));

@@ -114,8 +114,9 @@ export async function askToProceed(flags: Flags): Promise<void> {
 }
 
 /**
- * Throws a usage error if a run without prompts lacks a flag that it needs. `--install` has no default,
- * because the name `probewright` on a public registry may belong to someone else.
+ * Throws a usage error if a run without prompts lacks a flag that it needs. `--install` says where to install
+ * Probewright from. It does not default to a public registry, because the name `probewright` there may belong
+ * to someone else.
  */
 function requireNonInteractiveFlags({ hasDependency }: ProjectScan, flags: Flags): void {
   const install = hasDependency || flags.install !== undefined ? [] : ['--install <source> or --no-install'];
@@ -181,9 +182,9 @@ export function validateSource(source: string | undefined): string | undefined {
   return path === undefined || existsSync(path) ? undefined : 'There is no such file.';
 }
 
-// npm gets an absolute path, because in a workspace it would resolve a relative path from the workspace root.
-// npm makes the path relative when saving it. Other managers save the path as given, so they get a relative
-// path.
+// Converts a local install source to a `file:` specifier. npm gets an absolute path, because in a workspace
+// it would resolve a relative path from the workspace root. npm still saves a relative path in package.json.
+// Other package managers save the path as given, so they get a relative path.
 function toDependencySpec(source: string, { project }: ProjectScan, manager: ManagerName): string {
   const path = resolveLocalSource(source);
   if (path === undefined) return source;

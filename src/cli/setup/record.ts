@@ -65,9 +65,10 @@ export function parseRecord(bytes: FileContent): SetupRecord {
 
 /**
  * Enables the probe groups (such as `aws`) that were added to Probewright after the record was written, since
- * the user never declined them. If the user chose no group at all, nothing is enabled. `offered` lists the
- * groups that existed at the time. The oldest records lack that key, and its default lists the groups that
- * they knew.
+ * the user never declined them. If the user chose no group at all, nothing is enabled.
+ *
+ * `offered` lists the groups that existed when the record was written. Records from older versions of
+ * Probewright have no `offered` key, so the default value lists the groups that those versions had.
  */
 function enableNewGroups(
   choices: Choices,

@@ -3,8 +3,9 @@ import { diffLines } from 'diff';
 import type { FileContent } from '../project/files.js';
 
 /**
- * A patch that restores a file to its content before an install. Uninstalling the packages is not enough,
- * because package managers do not write back the same bytes. Stored as it is in .otel.setup.json.
+ * A patch that restores package.json or a lockfile to its content before `probewright setup` installed
+ * packages. Uninstalling the packages is not enough, because package managers do not write back the same
+ * bytes. Setup saves this object as JSON in .otel.setup.json.
  */
 export interface Reversal {
   /** The SHA-256 of the file after the install. The patch applies only to that exact content. */
@@ -18,7 +19,10 @@ const DIFF_TIMEOUT_MS = 5000;
 
 const sha256 = (bytes: Buffer) => createHash('sha256').update(bytes).digest('hex');
 
-// Decoding as Latin-1 maps each byte to one character, so the patch is exact for any encoding.
+/**
+ * Creates the patch that turns `after` back into `before`. Both are decoded as Latin-1, which maps each byte
+ * to one character, so the patch is exact for any encoding.
+ */
 export function createReversal(before: FileContent, after: Buffer): Reversal {
   const hash = sha256(after);
   if (!before) return { hash, splices: null };

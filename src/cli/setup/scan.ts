@@ -119,8 +119,8 @@ function findPackageOffers(project: Package, manifests: readonly Manifest[]): Pa
 }
 
 /**
- * Returns a package's description and caveats. Returns undefined unless the package can be listed under
- * `use`, which means that it has an otel.instrumentation.yml, provides probes, or is an OpenTelemetry
+ * Returns a package's description and caveats, or undefined if it is not an instrumentation package. An
+ * instrumentation package has an otel.instrumentation.yml, provides probes, or is an OpenTelemetry
  * instrumentation.
  */
 function readInstrumentationMetadata(

@@ -45,9 +45,9 @@ export function chooseFlag(script: string): string {
 }
 
 /**
- * Returns the text that makes a script load the agent, or undefined if the script already does or cannot be
- * edited safely. The app is assumed to be the script's last command, or the first command of its last
- * pipeline.
+ * Returns the text to insert so that a script loads the agent. Returns undefined if the script already loads
+ * it or cannot be edited safely. The app is assumed to be the script's last command, not counting commands
+ * that output is piped to: in `build && serve | format`, the app is `serve`.
  */
 export function planFlagAddition(script: string): ScriptAddition | undefined {
   const tokens = [...script.matchAll(WORD_OR_OPERATOR)];
@@ -66,7 +66,7 @@ export function planFlagAddition(script: string): ScriptAddition | undefined {
   // The remaining option is to put `NODE_OPTIONS=...` before the command. That syntax does not work on
   // Windows, and would clash with a script that sets the variable itself.
   if (IS_WINDOWS || script.includes('NODE_OPTIONS=')) return undefined;
-  // Yarn's built-in shell fails on an unset variable unless it has a default, hence the `:-`.
+  // `:-` gives NODE_OPTIONS an empty default, because Yarn's built-in shell fails on an unset variable.
   return { offset: words[0].index, text: `NODE_OPTIONS="\${NODE_OPTIONS:-} ${chooseFlag(script)}" ` };
 }
 

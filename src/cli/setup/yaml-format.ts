@@ -11,8 +11,8 @@ import {
 } from './format.js';
 
 /**
- * Bounds the text edits that insert one setting: one for each level of `probes.<id>.enabled`, and one to
- * spare.
+ * The most text edits that adding one setting may take. The deepest setting, `probes.<id>.enabled`, needs up
+ * to three edits, one for each level. The fourth is a safety margin.
  */
 const MAX_EDITS_PER_ENTRY = 4;
 
@@ -58,8 +58,9 @@ export const yamlFormat: ConfigFormat = {
   remove(text, addition) {
     const { entry } = addition;
     const expected = flattenSettings(text).filter((setting) => !entry || setting !== flattenEntry(entry));
-    // The user has already removed or changed the setting that setup added. Any text that still matches the
-    // addition belongs to another setting, so leave it.
+    // If the file no longer has the setting that `probewright setup` added, the user has removed or changed
+    // it. Any text that still looks like the addition then belongs to another setting, so leave the file
+    // unchanged.
     if (entry && hasExactlySettings(text, expected)) return text;
     for (const candidate of removalCandidates(text, addition)) {
       if (hasExactlySettings(candidate, expected)) return candidate;

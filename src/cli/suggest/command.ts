@@ -166,8 +166,9 @@ async function propose(
   reportGraphGaps(graph);
   const pointcuts = new PointcutBuilder(graph, configuration);
 
-  // Functions that a rule already traces are not suggested. `resolved.rules` also has the app's disabled
-  // rules, so that a rule that the user turned off is not suggested again under another id.
+  // Functions that a rule already traces are not suggested. `plan.resolved.rules` is included because it also
+  // has the app's disabled rules. Otherwise a rule that the user turned off would be suggested again under
+  // another id.
   const rules = [...inspection.rules, ...plan.resolved.rules].filter(({ spans }) => spans.length > 0);
   const rulesByFile = new Map<SourceFile, ReturnType<typeof findSelectingRules>>();
   const findPointcut = ({ file, facts }: GraphFunction) => facts && pointcuts.build(file, facts);

@@ -83,9 +83,9 @@ export function createFunctionFinder(
     const sourceFunctions = byFile.get(source?.file) ?? [];
     if (!source?.isBuilt) return new Map(sourceFunctions.map((fn) => [`${fn.line}:${fn.facts?.column}`, fn]));
     const built = summarise(path);
-    // Ignore any qualifier before a dot, because compiling can change it. A compiler may drop the class name
-    // from `Orders.load`, or turn an imported `query` into `db_1.query` (a callback is named after the
-    // function that receives it).
+    // Compare names without the part before the last dot, because compiling can change that part. For
+    // example, the method `Orders.load` may lose its class name. Also, a callback is named after the function
+    // that it is passed to, and compiling may turn an imported function `query` into `db_1.query`.
     const baseName = (label: string) => label.replace(/^\S*\./, '');
     const byBaseName = new Map<string, GraphFunction[]>();
     for (const fn of sourceFunctions) getOrCreate(byBaseName, baseName(fn.name), () => []).push(fn);

@@ -14,8 +14,8 @@ import { CliError } from '../terminal.js';
 
 const HEADER = '# yaml-language-server: $schema=node_modules/probewright/dist/schema.json\n';
 /**
- * Bounds the text edits: one to create the `instrumentation` key or replace its empty value, one to insert
- * the rules, and one to spare.
+ * The most text edits that adding the rules may take. Two should be enough: one to create the
+ * `instrumentation` key or replace its empty value, and one to insert the rules.
  */
 const MAX_EDITS = 3;
 

@@ -29,8 +29,9 @@ const isForHandler = ({ name }: PatchDefinition): boolean =>
   isAbsolute(name) && existsSync(name) && realpathSync(name) === lambdaHandler?.entries[0];
 
 /**
- * Whether Probewright's hooks can apply the definition. One that names an absolute path is left to the
- * instrumentation's own hooks, unless the path is a Lambda handler.
+ * Whether Probewright's hooks can apply the definition, which requires that it names a package or the AWS
+ * Lambda handler file. A definition that names any other absolute path is left to the instrumentation's own
+ * hooks.
  */
 export function isForPackage(definition: PatchDefinition): boolean {
   return !isAbsolute(definition.name) || isForHandler(definition);
@@ -82,9 +83,9 @@ export class PatchedModule {
     const { exports, package: name, replaceExports } = this.#attachment;
     const version = name.startsWith('node:') ? undefined : this.#attachment.version;
     const isEsm = exports?.[Symbol.toStringTag] === 'Module';
-    // An instrumentation's `_wrap` can replace an ES module's exports only if it receives a proxy, as it does
-    // from import-in-the-middle. Its `_unwrap` does not restore them, so the original bindings are saved here
-    // and restored by `unpatch`.
+    // An instrumentation's `_wrap` method replaces an ES module's exports only if the exports object is a
+    // `Proxy`, which is what import-in-the-middle would pass. The instrumentation's `_unwrap` does not
+    // restore such exports, so they are saved in `bindings` for `unpatch` to restore.
     const original = isEsm ? new Proxy(exports, {}) : exports;
     const bindings = isEsm ? Object.getOwnPropertyDescriptors(exports) : {};
     this.#undo.push(() => replaceExports(isEsm ? Object.defineProperties(exports, bindings) : exports));

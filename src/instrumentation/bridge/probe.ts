@@ -22,9 +22,9 @@ const NOOP_PROVIDERS = {
 };
 
 /**
- * Creates a probe that applies the instrumentation's patches through Probewright's hooks. The
- * instrumentation's own hooks need a separate loader to see ES modules, and miss aliased packages and modules
- * that are already loaded.
+ * Creates a probe that applies the instrumentation's patches through Probewright's module hooks. The
+ * instrumentation's own module hooks are replaced because they need a separate loader to see ES modules, and
+ * because they miss aliased packages and modules that are already loaded.
  */
 export function createAdapterProbe(instance: OpenTelemetryInstrumentation, providers: Providers): Probe {
   const instrumentation = instance as Internals;
@@ -79,8 +79,8 @@ export function createAdapterProbe(instance: OpenTelemetryInstrumentation, provi
 }
 
 /**
- * Removes any patches applied since the instrumentation's constructor enabled it, and stops its own hooks
- * from patching.
+ * An instrumentation's constructor enables it, so it may already have patched some modules. This function
+ * removes those patches, and stops the instrumentation's own module hooks from patching packages again.
  */
 function takeOverHooks(instrumentation: Internals, definitions: readonly PatchDefinition[]): void {
   instrumentation.disable();

@@ -46,8 +46,8 @@ export function recordException(
   severityNumber = SeverityNumber?.ERROR,
   redact?: Redact,
 ): void {
-  // This code also runs inside the instrumented copy of an app that `probewright export` writes. That copy
-  // may use version 1.9 of `@opentelemetry/api`, where `logs` and `SeverityNumber` are undefined.
+  // `logs` and `SeverityNumber` may be undefined. The `probewright export` command copies this code into an
+  // app, which may use version 1.9 of `@opentelemetry/api`, and that version has no logs API.
   const signal = logs && process.env.OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN?.trim().toLowerCase();
   if (!signal && !span.isRecording()) return;
   const attributes = exceptionAttributes(error, redact);

@@ -27,8 +27,8 @@ import { errorMessage, errorType, markFailed, type Redact, recordException } fro
 export { omitUndefined } from '../../tracing/open-operations.js';
 
 /**
- * The tracer, histogram and settings that all operations of one kind share, such as all database calls. A
- * probe's context is a valid value, because only `tracer` is required.
+ * The tracer, histogram and settings that all operations of one kind share, such as all database calls. Only
+ * `tracer` is required, so a probe can also pass the `ProbeContext` that its `load` function receives.
  */
 export interface Instruments {
   /** The tracer that starts each operation's span. */
@@ -40,8 +40,8 @@ export interface Instruments {
   /** The severity of an exception that is exported as a log record. The default is `ERROR`. */
   readonly severity?: SeverityNumber;
   /**
-   * Set it if the probe can still end these operations after it has been disabled, for example from hooks
-   * installed with `{ whileDisabled: true }`.
+   * Set this flag if the probe can still end these operations after the probe has been disabled, for example
+   * from a wrapper installed with `{ whileDisabled: true }`.
    *
    * By default, disabling a probe puts its open operations on a one-minute timeout (see
    * {@link Operation.markIdle}), which would cut a long operation short. With this flag they have no timeout,
@@ -75,14 +75,14 @@ export interface OperationOptions {
   /** Links from the new span to other spans. */
   readonly links?: Link[] | undefined;
   /**
-   * An earlier `performance.now()` value, for work that began before it could be described. The default is
-   * now.
+   * When the work began, as a `performance.now()` value. Pass it if the operation is created after the work
+   * has started. The default is now.
    */
   readonly startTime?: number | undefined;
   /**
-   * A span that the library has started itself, to use in place of a new span. The operation ends the span
-   * unless the library has already done so. Use it with `markIdle` to end a library's span that would
-   * otherwise stay open, such as that of a stream that the app stops reading.
+   * A span that the instrumented library has started, to use in place of a new span. The operation ends the
+   * span unless the library has already done so. Combine this option with `markIdle` if the library may leave
+   * its span open, for example when the app stops reading a stream.
    */
   readonly span?: Span | undefined;
 }
@@ -109,7 +109,8 @@ export interface Failure {
   /** @internal Removes further secrets from the error's message and stack. */
   readonly redact?: Redact | undefined;
   /**
-   * @internal Uses `error` only for the type and the status description. The exception is recorded elsewhere.
+   * @internal If true, `error` only supplies `error.type` and the status description, and is not recorded as
+   * an exception. Set this flag if other code records the exception.
    */
   readonly skipException?: boolean | undefined;
 }
@@ -148,7 +149,8 @@ export class Operation {
   readonly #record: OperationRecord;
   #endListeners: ((endTime: number) => void)[] | undefined;
   /**
-   * Keeps the listeners of `onAbort` alive as long as this operation. The signals refer to them only weakly.
+   * Keeps the listeners passed to `onAbort` alive as long as this operation, because an `AbortSignal` gets
+   * only a weak reference to its listener.
    */
   #abortListeners: (() => void)[] | undefined;
 
@@ -297,7 +299,10 @@ export class Operation {
     }
   }
 
-  /** Ends the operation, as failed with `valueOrError` if `failed` is true. `follow` calls this method. */
+  /**
+   * Ends the operation. If `failed` is true, `valueOrError` is recorded as its error. A wrapper created with
+   * the probe API's `follow` calls this method when the wrapped call finishes.
+   */
   settle(failed: boolean, valueOrError?: unknown): void {
     this.end(failed ? { error: valueOrError } : undefined);
   }
@@ -306,9 +311,9 @@ export class Operation {
    * Gives `#record` a weak reference to this operation. The agent ends an abandoned operation through its
    * record, and needs the reference to run the `onEnd` listeners.
    *
-   * A `WeakRef` keeps its target alive until control returns to the event loop, so creating one for every
-   * operation would pile up operations during a long synchronous loop. The reference is therefore created
-   * only for an operation that has `onEnd` listeners and has been idle.
+   * A new `WeakRef` keeps its target alive until control returns to the event loop. If every operation had a
+   * `WeakRef`, no operation could be garbage-collected during a long synchronous loop. The reference is
+   * therefore created only for an operation that has `onEnd` listeners and has been idle.
    */
   #linkRecordToListeners(): void {
     if (this.#endListeners && this.#record.idleSince > 0) this.#record.operation ??= new WeakRef(this);

@@ -23,8 +23,8 @@ interface HookOwner {
 }
 
 /**
- * Maps each `Wrapper` that `around` has returned to a factory of replacement functions with the same hooks.
- * `tryCreateAroundWrapper` uses it.
+ * For each `Wrapper` that `around` has returned, a factory that wraps a function with that `Wrapper`'s hooks.
+ * `tryCreateAroundWrapper` looks the factory up here.
  */
 const aroundFactories = new WeakMap<Wrapper, (original: AnyFunction, owner: HookOwner) => AnyFunction>();
 
@@ -51,10 +51,11 @@ export function around<This = any, Args extends unknown[] = any[]>(hooks: Around
 }
 
 /**
- * A fast path for `wrap`, which normally puts a second function around each replacement to check whether the
- * probe is active. If `wrapper` came from `around`, this returns a single function that does both the check
- * and the hooks. The saving matters because a request passes through dozens of such functions. Returns
- * `undefined` for any other wrapper.
+ * A fast path for `wrap`, with which probes patch a library's functions. `wrap` normally adds two layers to a
+ * function: the probe's wrapper, and an outer function that checks whether the probe is active. If `wrapper`
+ * came from `around`, this returns a single function that makes that check and runs the hooks. The saving
+ * matters because a request passes through dozens of wrapped functions. Returns `undefined` for any other
+ * wrapper.
  */
 export function tryCreateAroundWrapper(
   wrapper: Wrapper,

@@ -34,14 +34,16 @@ export interface FollowHooks<This, Args extends unknown[]> {
    */
   readonly callback?: boolean | undefined;
   /**
-   * If `true`, a returned thenable that is not a native promise, such as Bluebird's, is awaited too. Set it
-   * only if calling `then` starts no work, as it would on a lazy query builder.
+   * If `true`, the wrapper also waits for a returned thenable that is not a native promise, such as a
+   * Bluebird promise. The wrapper calls its `then` method to do so. Do not set this for a lazy thenable, such
+   * as a query builder, because calling `then` would start its work.
    */
   readonly thenable?: boolean | undefined;
   /**
-   * Set it if the original is the app's own function, such as a message handler. Such a function may return a
-   * promise on which the app has already called `catch`. With this flag, the wrapper returns that same
-   * promise and not a derived one, whose rejection could go unhandled. See `whenHandlerSettles`.
+   * Set this if the wrapped function belongs to the app, as a message handler does. Such a function may
+   * return a promise on which the app has already called `catch`. With this flag, the wrapper returns that
+   * same promise. Without it, the wrapper returns a new promise that lacks the `catch`, so a rejection could
+   * go unhandled. See `whenHandlerSettles`.
    */
   readonly handler?: boolean | undefined;
 }
@@ -61,15 +63,16 @@ export interface FollowHooks<This, Args extends unknown[]> {
 export function follow<This = any, Args extends unknown[] = any[]>(hooks: FollowHooks<This, Args>): Wrapper {
   return selfGuarded((original, guard) => {
     const start = guard(hooks.start);
-    // An async function has no reference to the promise that it returns, so it cannot have attached a handler
-    // to that promise. It therefore does not need the slower `whenHandlerSettles`.
+    // `whenHandlerSettles` detects whether a function has called `then` or `catch` on the promise that it
+    // returns. An async function has no reference to its own promise, so that slower check is skipped for it.
     const mayHandleResult = hooks.handler === true && !isAsyncFunction(original);
     const reportProbeError = createErrorReporter(guard);
 
     return function (...args) {
       const call = start(this, args as Args);
       if (!call) return invoke(original, this, args, new.target);
-      // `guard` would skip `settle` once the probe is disabled, and a call that has started must still end.
+      // Errors in `call.settle` are caught here and not with `guard`. A guarded function does nothing once
+      // the probe is disabled, but a call that has started must still end.
       const settle: OnSettled = (failed, outcome) => {
         try {
           call.settle(failed, outcome);

@@ -1,9 +1,9 @@
 // Finds out whether a function has already attached a handler (`then`, `catch` or `await`) to the promise
 // that it returns.
 //
-// To end a span, `watchInPlace` calls `then` on the promise, and Node then regards the promise as handled. So
-// `watchInPlace` has to raise `unhandledRejection` itself if the app leaves a rejection unhandled, and must
-// not do so if the app has attached a handler.
+// `watchInPlace` needs that answer. It calls `then` on the promise to learn when to end a span, and Node then
+// regards the promise as handled. So `watchInPlace` has to raise `unhandledRejection` itself if the app
+// leaves a rejection unhandled, and must not do so if the app has attached a handler.
 //
 // V8 has no API that says whether a promise has a handler. Instead, a promise hook records the promises that
 // are created while the function runs. Attaching a handler to a promise creates a new promise with the first
@@ -13,8 +13,9 @@ import type * as V8 from 'node:v8';
 import { type HandledState, NativePromise, type OnSettled, watchInPlace } from './promises.js';
 
 /**
- * Tracking stops after this many promises, which bounds the memory that a long call retains. The limit also
- * removes the promise hook in case a stack overflow has kept `stopTrackingPromises` from running.
+ * Tracking stops after this many promises, which bounds the memory that a long call retains. The limit is
+ * also a safety net: if a stack overflow keeps a caller from running `stopTrackingPromises`, the promise hook
+ * is still removed once the limit is reached.
  */
 const MAX_TRACKED_PROMISES = 10_000;
 
@@ -59,9 +60,9 @@ export function getHandledState(promise: Promise<unknown>): HandledState {
   // For a Promise subclass, V8 reports no parent when `then` is called. Any promise created after this one
   // could therefore have come from a handler, and only the newest promise is certainly unhandled.
   //
-  // A subclass that overrides `then` is reported as unknown too, because it may start its work only when the
-  // app calls `then`. If it were reported as unhandled, `watchInPlace` could wait for it forever and never
-  // end the span.
+  // A subclass that overrides `then` may be lazy, and start its work only when the app calls `then`. Such a
+  // promise is reported as unknown too. For an unhandled promise, `watchInPlace` waits until it settles, so
+  // the span would never end if the app never called `then`.
   const isCertain = promise === newestPromise && promise.then === NativePromise.prototype.then;
   return isCertain ? state : 'unknown';
 }

@@ -90,15 +90,17 @@ const noop = (): void => {};
  * watcher detects that the app has attached a handler.
  */
 class PromiseWatcher {
-  // All promises share one accessor. V8 allocates accessors in the old generation, so a closure per promise
-  // would keep each promise's span alive until a major collection.
+  // All promises share one accessor. V8 allocates accessors in the old generation, so a separate accessor for
+  // each promise would keep its watcher, and any span that the listeners hold, alive until a major garbage
+  // collection.
   static readonly #constructorAccessor = {
     configurable: true,
     get(this: Promise<unknown>): unknown {
       const watcher = watchers.get(this);
       if (!watcher) return Object.getPrototypeOf(this)?.constructor;
-      // `then` uses `constructor` to create the promise that it returns. When the watcher itself calls
-      // `then`, a subclass's constructor must not run, and `undefined` makes `then` use the native Promise.
+      // `then` uses `constructor` to create the promise that it returns. The watcher's own `then` call must
+      // not run the constructor of a Promise subclass. Returning `undefined` makes `then` use the native
+      // Promise.
       if (watcher.#isSubscribing) return undefined;
       watcher.#onHandled();
       return watcher.#realConstructor;

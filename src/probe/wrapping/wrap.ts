@@ -28,7 +28,10 @@ export type Guard = <Args extends unknown[], Result>(
   options?: HookOptions | number,
 ) => (...args: Args) => Result | undefined;
 
-/** Returns a function that reports a caught exception as a probe error, by rethrowing it inside `guard`. */
+/**
+ * Returns a function that reports a caught exception as a probe error. It throws the exception inside
+ * `guard`, which catches and reports it.
+ */
 export function createErrorReporter(guard: Guard): (probeError: unknown) => void {
   return guard((probeError) => {
     throw probeError;
@@ -36,8 +39,9 @@ export function createErrorReporter(guard: Guard): (probeError: unknown) => void
 }
 
 /**
- * Takes a library's function and returns the function to call in its place. `traced`, `follow` and `around`
- * create wrappers for the common cases. Use `guard` for any callback that the replacement runs later.
+ * Takes a library's function and returns the function to call in its place. `traced`, `follow` and `around`,
+ * from `probewright/probe`, create wrappers for the common cases. If the replacement registers a callback of
+ * its own, pass that callback through `guard`, so that its exceptions do not reach the app.
  */
 export type Wrapper = (original: AnyFunction, guard: Guard) => AnyFunction;
 

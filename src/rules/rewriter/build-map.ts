@@ -25,8 +25,8 @@ export function decodeMap(json: string | undefined): TraceMap | undefined {
 }
 
 /**
- * Copies directives from the functions of one original source to their compiled versions. `originalScan` and
- * `compiled` list the functions of the two files.
+ * Copies directives from the functions of one original source file to their compiled versions. `originalScan`
+ * lists the functions of the original file, and `compiled` lists those of the build's output.
  */
 export function restoreDirectives(
   compiled: FileScan,
@@ -73,8 +73,9 @@ function isSameFunction({ ownNames, owner }: FunctionPoint, compiled: FunctionPo
 }
 
 /**
- * Returns the entry of a selected function or call, with its location in the original source added. If the
- * source map has no location for it, the entry is unchanged.
+ * Takes the `SiteEntry` (the name and position) of a function or call that a tracing rule has selected, and
+ * returns a copy that also has the location in the original source. Returns the entry unchanged if the source
+ * map has no usable location.
  */
 export function withSourceLocation(
   { point, entry: site }: Selected<FunctionPoint | CallPoint>,
@@ -87,8 +88,8 @@ export function withSourceLocation(
   const segment = segmentAt(site) ?? ('body' in point.node ? segmentAt(getPosition(point.node.body)) : null);
   if (!segment || segment.length === 1) return site;
   const source = map.sources[segment[1]];
-  // With `ahead`, the file is rewritten at build time and runs elsewhere, so it must not contain an absolute
-  // path of the build machine.
+  // `ahead` is set when the file is instrumented at build time. The file then runs on another machine, so the
+  // location must not be an absolute path on the build machine.
   if (!source || (ahead && !isRelativeSource(source))) return site;
   const sourcePath = ahead
     ? resolveSource(source, ahead.path).replaceAll(sep, '/')

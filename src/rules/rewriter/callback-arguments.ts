@@ -16,9 +16,9 @@ const PASS_THROUGH_TYPES = new Set([
   'SpreadElement',
 ]);
 /**
- * Matches callees that run their callback, so that `total` in `const total = items.reduce(fn)` does not name
- * `fn`. Any other callee is assumed to return a wrapped function, so that `create` in
- * `const create = wrap(fn)` does.
+ * Matches callees that run their callback instead of returning a wrapped version of it. In
+ * `const total = items.reduce(fn)`, the variable holds a result, so `fn` is not labelled `total`. Any other
+ * callee is assumed to return a wrapped function, so in `const create = wrap(fn)`, `fn` is labelled `create`.
  */
 const USES_CALLBACK =
   /(^|\.)(Promise|then|catch|finally|map|flatMap|filter|find\w*|reduce\w*|some|every|sort|toSorted|forEach|from|replace\w*|set(Timeout|Interval|Immediate))$/;
@@ -63,8 +63,8 @@ function findEnclosingCalls(node: Node, ancestors: readonly Node[]): CallContext
     if (isCall(parent)) {
       if (parent.callee === child) break;
       passedTo.push({ callee: formatCallee(parent.callee), text: findLeadingString(parent) ?? route });
-      // In `const api = define({ create: wrap(fn) })`, the function is assigned to `create`, and never to
-      // `api`.
+      // Once the walk has passed an object literal, an assignment no longer names the function. In
+      // `const api = define({ create: wrap(fn) })`, `fn` counts as assigned to `create`, and never to `api`.
       if (!isInObject) {
         const isAwaited = ancestors[depth - 1]?.type === 'AwaitExpression';
         assignedTo ??= nameAssignedValue(ancestors, isAwaited ? depth - 2 : depth - 1);

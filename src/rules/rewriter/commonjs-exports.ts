@@ -40,8 +40,8 @@ export function isReExport(node: FunctionNode, ancestors: readonly Node[]): bool
 }
 
 /**
- * Whether the node below `ancestors` is a value in `module.exports = { name: value }`. Node detects such an
- * export only if the value starts with an identifier.
+ * Whether the node that has these `ancestors` is a `value` in `module.exports = { name: value }`. Node.js
+ * detects such an export only if the value's source text starts with an identifier.
  */
 export function isListedExport(ancestors: readonly Node[]): boolean {
   const assignment = ancestors.at(-3);
@@ -53,8 +53,9 @@ export function isListedExport(ancestors: readonly Node[]): boolean {
 }
 
 /**
- * Whether a call is at the start of the value assigned to `module.exports`, and itself starts with `require`,
- * as in `module.exports = require('a')()`. Node treats that text as re-exporting `a`.
+ * Whether `call` is a call such as the outer one in `module.exports = require('a')()`: its text starts with
+ * `require(…)`, and it is at the start of the value assigned to `module.exports`, or of a spread in that
+ * value. Node.js treats such text as re-exporting `a`.
  */
 export function startsReExport(call: Node, callee: Node, ancestors: readonly Node[]): boolean {
   let first = callee;

@@ -53,8 +53,8 @@ function matchCounterparts<Kind extends Point>(
     const position = locate(point);
     const original = position && findInnermost(position);
     if (!position || !original) continue;
-    // Several compiled points can map to one original, because a helper that the compiler generated has no
-    // mapping of its own and inherits the preceding one.
+    // Several compiled points can map to one original point. A helper that the compiler generated has no
+    // source map entry of its own, so it gets the original position of the code before it.
     const candidate = { point, position };
     const earlier = best.get(original);
     if (!earlier || isBetter(candidate, earlier, original)) best.set(original, candidate);
@@ -97,9 +97,10 @@ function matchCompiledCalls(
     originalScan.calls,
     compiled.calls,
     (point) => toOriginal(getCallAnchor(point)),
-    // The compiler may add helper calls, which map to the same original call. A helper among the arguments
-    // maps further left than the real call, so prefer the rightmost position. On a tie, prefer the call that
-    // ends first, because a helper that wraps the real call ends after it.
+    // The compiler may add calls of its helper functions, which map to the same original call as the real
+    // call. A helper call among the arguments maps to an earlier position than the real call does, so prefer
+    // the latest position. On a tie, prefer the call that ends first in the compiled code, because a helper
+    // call that wraps the real call ends after it.
     ({ point, position }, earlier) => {
       const order = compare(position, earlier.position);
       if (order !== 0) return order > 0;

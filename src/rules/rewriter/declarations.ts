@@ -4,7 +4,7 @@ import { keyName } from './syntax.js';
 
 /**
  * Builds a file's scopes while `scan.ts` walks its syntax tree, and records the values that are assigned to
- * each variable. `imports.ts` uses them to find the variables that hold imports.
+ * each variable. `imports.ts` uses the recorded values to find the variables that hold imports.
  */
 export class Declarations {
   readonly #assignments: [Scope, string, Origin | undefined][] = [];

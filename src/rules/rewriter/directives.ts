@@ -20,7 +20,8 @@ export function getDirectiveName({ type, value }: Comment): string {
 }
 
 /**
- * Finds the directives with the given names. The result is keyed by the offset of the code that follows them.
+ * Finds the directives whose name is in `names`. The result maps the offset at which a piece of code starts
+ * to the directives that come just before that code.
  */
 export function findDirectives(
   source: string,

@@ -1,6 +1,7 @@
-// To trace a function, `injection.ts` moves its body into an inner function, which can change the meaning of
-// some constructs. `scan.ts` calls this module to detect them. `injection.ts` then works around the
-// construct, or skips the function if an `obstacle` (the reason, for a warning) has been recorded on it.
+// To trace a function, the rewriter moves its body into an inner function, which can change the meaning of
+// some constructs. This module detects those constructs, so that the rewriter can work around them. If there
+// is no workaround, it sets the function's `obstacle` to the reason. The rewriter then leaves that function
+// untraced, and quotes the reason in a warning.
 import type { Function as FunctionNode, Node } from '@babel/types';
 import type { FunctionPoint, LexicalContext } from './points.js';
 import { forEachBoundName } from './scopes.js';
@@ -31,9 +32,9 @@ export function startsStatement(node: Node, ancestors: readonly Node[]): boolean
 }
 
 /**
- * Whether a traced call must be parenthesised. Tracing turns `f(…)` into `$otel(0).calls(f)(…)`, which is not
- * valid as a decorator. The same problem arises for a tagged template directly after `new`, where the
- * inserted `(0)` would be parsed as the arguments of `new`.
+ * Whether a traced call must be parenthesised. Tracing turns `f(…)` into `$otel(0).calls(f)(…)`. Without
+ * parentheses, that form breaks in two places. It is not valid syntax for a decorator. And in a tagged
+ * template directly after `new`, the inserted `(0)` would be parsed as the arguments of `new`.
  */
 export function needsBrackets(call: Node, ancestors: readonly Node[]): boolean {
   if (ancestors.at(-1)?.type === 'Decorator') return true;
@@ -43,9 +44,10 @@ export function needsBrackets(call: Node, ancestors: readonly Node[]): boolean {
 }
 
 /**
- * Records a direct `eval` as an obstacle where it could break. The evaluated code cannot be scanned, so it
- * might use `arguments` or `super` in a generator, or redeclare a parameter, without the necessary
- * workaround.
+ * Called for a direct `eval`, whose code the rewriter cannot see or adjust. Sets an `obstacle` in two cases.
+ * In a generator, the code might use `arguments` or `super`, which the inner function does not inherit.
+ * Outside strict mode, the code might redeclare a parameter with `var`, which would hide that parameter's
+ * value.
  */
 export function recordEval({ within, nonArrowFunction, isStrict }: LexicalContext): void {
   if (nonArrowFunction?.node.generator) nonArrowFunction.obstacle ??= 'it calls eval';
@@ -60,10 +62,10 @@ export function recordEval({ within, nonArrowFunction, isStrict }: LexicalContex
 }
 
 /**
- * Called for a function that is declared in a block outside strict mode. Records an obstacle if it has the
- * name of a parameter of the enclosing function, and the parameters are not all plain identifiers. The inner
- * function would get its own copy of that parameter, so a closure in a default value would not see
- * assignments to it.
+ * Called for a function `name` that is declared in a block outside strict mode. `within` is the enclosing
+ * function. If `within` has a parameter called `name`, moving its body into an inner function would turn the
+ * declaration into a separate variable. A closure among the parameters, as in `(a, get = () => a)`, would
+ * then miss assignments to `a`. So this sets an `obstacle`, unless all parameters are plain identifiers.
  */
 export function recordBlockFunction(name: string | undefined, within: FunctionPoint | undefined): void {
   if (!within || within.node.params.every(({ type }) => type === 'Identifier')) return;

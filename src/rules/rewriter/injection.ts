@@ -1,5 +1,5 @@
-// Generates the tracing code that is inserted around a function's body or a callee. Each traced function or
-// call is a site, and has a `Site` object at run time. For example,
+// Generates the tracing code that is inserted around a function's body, or around the callee of a call. Each
+// traced function or call is called a "site", and has a `Site` object at run time. For example,
 //
 //   function f(a) { return a; }
 //
@@ -68,9 +68,9 @@ export function findObstacle({
   ) {
     return 'it has a parameter named arguments';
   }
-  // Outside strict mode, assigning to a simple parameter also changes `arguments`. If the body redeclares a
-  // parameter (`var a`), the inner function gets its own copy, and assigning to the copy would not change
-  // `arguments`.
+  // Outside strict mode, if all parameters are plain names, assigning to a parameter also changes
+  // `arguments`. A parameter that the body redeclares (`var a`) is copied into the inner function, where
+  // assigning to it would no longer change `arguments`.
   const hasMappedArguments =
     !isStrict && argumentsUses.length > 0 && node.params.every(({ type }) => type === 'Identifier');
   if (hasMappedArguments && redeclared.length > 0) {
@@ -165,9 +165,10 @@ function generateNameWrapper(
   prefix: string,
 ): [open: string, close: string] {
   if (name === ANONYMOUS || name === '__proto__') return ['', ''];
-  // If the key is a literal, tsx wraps the function in a call of its `__name` helper. In an import cycle,
-  // that helper may not be initialised when the function is first called. A computed key (`[$otel&&"name"]`)
-  // avoids the helper but is slower, so it is used only where that can happen.
+  // The tsx loader may compile the rewritten file. If the key is a literal, tsx wraps the function in a call
+  // of its `__name` helper. In an import cycle, the function may run before that helper is initialised
+  // (`mayPrecedeHelpers`). A computed key (`[$otel&&"name"]`) avoids the helper but is slower, so it is used
+  // only for such functions.
   return [
     mayPrecedeHelpers ? `{[${prefix}&&${toLiteral(name)}]:` : `{${toLiteral(name)}:`,
     `}[${toLiteral(name)}]`,
@@ -190,7 +191,8 @@ function generateInvocation(
     const extraArgs = receiverAndArgs === '' ? '' : `,${receiverAndArgs}`;
     return { before: `return ${site}.call(`, after: `,${bodyArgs}${extraArgs})` };
   }
-  // The `await` is in the generated code, and not in the runtime, so that async stack traces stay complete.
+  // The traced function itself awaits the result. If the runtime awaited it, async stack traces would be
+  // incomplete.
   const [run, error] = [`${prefix}run`, `${prefix}error`];
   return {
     before: `const ${run}=${site}.begin(${receiverAndArgs});try{return ${run}.returned(await ${run}.run(`,
@@ -199,8 +201,9 @@ function generateInvocation(
 }
 
 /**
- * A generator cannot be an arrow, so the inner function does not inherit `this`, `arguments` or `super`. The
- * generated code forwards each explicitly, and renames the uses of `arguments`.
+ * There are no arrow generators, so a generator's inner function is a method, which does not inherit `this`,
+ * `arguments` or `super`. The generated code passes `this` and `super` on explicitly. It saves `arguments` in
+ * a variable, and renames each use of `arguments` to that variable.
  */
 function wrapGenerator(
   { node, name, redeclared, argumentsUses, usesSuper }: FunctionPoint,
@@ -238,7 +241,8 @@ function wrapCallee(point: CallPoint, site: string): Insertion[] {
   if (point.node.type === 'NewExpression') return around(callee, `(${site}.constructs(`, '))');
   const member = withoutTypes(callee);
   const direct = point.node.type === 'TaggedTemplateExpression' ? point.node.tag : point.node.callee;
-  // The leading space separates the inserted name from a keyword, as in the minified `return(a).b.c()`.
+  // Both insertions below start with a space. Without it, `$otel` would merge with a preceding keyword in
+  // minified code such as `return(a).b.c()`.
   if (
     callee !== direct ||
     (member.type !== 'MemberExpression' && member.type !== 'OptionalMemberExpression')
@@ -288,9 +292,10 @@ export function generateSiteTable(
 }
 
 /**
- * A file written by `probewright export` runs without the agent, so it loads the runtime from a module.
- * Returns the expression for that runtime, the insertion that imports it (if any), and the code to append to
- * the file.
+ * Generates the code with which a file loads the runtime from the module `specifier`. A file written by
+ * `probewright export` needs this code, because it runs without the agent, which provides the global runtime.
+ * Returns the expression for the loaded runtime, the insertion that imports it (if any), and the code to
+ * append to the file.
  */
 export function generateRuntimeLink(
   { specifier, isInModule }: NonNullable<AheadOfTimeOptions['runtime']>,
@@ -298,7 +303,8 @@ export function generateRuntimeLink(
   program: Program,
   topScope: Scope,
 ): { runtime: string; insertions: Insertion[]; tail: string } {
-  // Fetch a site when the file loads, so that a missing runtime fails then, and not during some later call.
+  // The appended `$otel(0)` uses the runtime as soon as the file loads. A missing runtime then causes an
+  // error at load time, and not during some later call.
   const tail = `${prefix}(0);\n`;
   if (!isInModule && !hasModuleSyntax(program)) {
     const load =
@@ -308,13 +314,17 @@ export function generateRuntimeLink(
   }
   const runtime = `${prefix}runtime`;
   const before = `import{sitesOf as ${runtime}}from${toLiteral(specifier)};`;
-  // Import the runtime first, because any other import may call a function of this file through a cycle.
+  // Import the runtime before any other module. In an import cycle, another module may call a traced function
+  // of this file while that module is loading.
   const first = program.body.find((node) => 'source' in node && node.source);
   if (!first) return { runtime, insertions: [], tail: before + tail };
   return { runtime, insertions: [{ start: getStart(first), end: getStart(first), before, after: '' }], tail };
 }
 
-/** Type-only imports and exports do not count, because a CommonJS file in TypeScript may have them. */
+/**
+ * Whether the file is an ES module. A file whose imports and exports are all type-only does not count,
+ * because a CommonJS file in TypeScript may have those.
+ */
 function hasModuleSyntax({ sourceType, body }: Program): boolean {
   const kinds = body.flatMap((node) => {
     if ('importKind' in node) return [node.importKind];

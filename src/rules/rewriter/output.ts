@@ -9,7 +9,10 @@ import type { Insertion } from './injection.js';
  */
 const OTHER_LINE_ENDS = /\r(?!\n)|[\u2028\u2029]/g;
 
-/** Applies the insertions, then appends `tail` and an inline source map, which is chained to `earlierMap`. */
+/**
+ * Returns `source` with the insertions applied, followed by the code in `tail` and an inline source map. If
+ * `source` is compiled code whose source map is `earlierMap`, the new map points to the original files.
+ */
 export function writeOutput(
   source: string,
   path: string,
@@ -17,7 +20,8 @@ export function writeOutput(
   tail: string,
   earlierMap?: string,
 ): string {
-  // Source order, with outer ranges first. That order also keeps magic-string's search for each offset short.
+  // `applyInsertions` needs the ranges in source order, with an outer range before those nested in it. That
+  // order also speeds up magic-string's search for each offset.
   const sorted = insertions.toSorted((a, b) => a.start - b.start || b.end - a.end);
   const text = applyInsertions(source, sorted);
   const normalised = source.replace(OTHER_LINE_ENDS, '\n');
@@ -36,9 +40,9 @@ function applyInsertions(source: string, insertions: readonly Insertion[]): Magi
   const closeUpTo = (offset: number) => {
     while (open.length > 0 && (open.at(-1) as Insertion).end <= offset) {
       const { end, after, isCalledName } = open.pop() as Insertion;
-      // For a traced `name(…)`, the `(` must map to the name, so that stack traces keep their column.
-      // Inserted text takes the mapping of the preceding word, so remove the original `(` and insert a new
-      // one.
+      // `name(…)` is rewritten to `$otel(0).calls(name)(…)`, a call that V8 locates at the `(` before the
+      // arguments. For stack traces to keep their column, that `(` must map to `name`. Inserted text takes
+      // the mapping of the preceding word, so replace the original `(` with an inserted one.
       if (isCalledName && source[end] === '(') text.appendLeft(end, `${after}(`).remove(end, end + 1);
       else text.appendLeft(end, after);
     }

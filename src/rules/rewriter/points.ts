@@ -17,16 +17,16 @@ export interface FunctionPoint extends FunctionFacts {
   /** The comments such as `//otel:span` above the function. */
   directives: readonly Directive[];
   /**
-   * The function before compilation, if the compiler removed `directives` and they were found through the
-   * source map.
+   * Describes the function as written in the original source. Set only if a compiler removed the function's
+   * directive comments, and they were recovered through the source map.
    */
   original?: FunctionFacts;
   readonly isStrict: boolean;
   readonly isDerivedConstructor: boolean;
   /**
-   * The parameters that the body declares again, as in `function f(a) { var a; }`, and `arguments` if the
-   * body declares a variable of that name. Such a declaration would shadow the parameter in the inner
-   * function.
+   * The parameters that the body declares again, such as `a` in `function f(a) { var a; }`. Once the body is
+   * moved into an inner function, that `var a` would no longer start with the parameter's value. The list
+   * also includes `arguments` if the body declares a variable of that name.
    */
   redeclared: readonly string[];
   /** The offsets at which the body refers to `arguments`. `isShorthand` is true for `{ arguments }`. */
@@ -35,20 +35,20 @@ export interface FunctionPoint extends FunctionFacts {
   /** The reason, found during the scan, why the body cannot be moved into an inner function. */
   obstacle: string | undefined;
   /**
-   * The function is an arrow such as `x => y`, and its replacement must also start with an identifier. At the
-   * start of a statement, a `(` could continue the previous line. In `module.exports = { … }`, it would hide
-   * the export from Node.
+   * Whether the function is an arrow such as `x => y` that must not be rewritten to start with `(`. At the
+   * start of a statement, the `(` could be parsed as a call that continues the previous line. In
+   * `module.exports = { f: x => y }`, the `(` would stop Node from detecting `f` as a named export.
    */
   readonly mustStartWithName: boolean;
   /**
-   * The function is hoisted, in a module that tsx may compile after it is rewritten. In an import cycle it
-   * can then be called before the helpers that tsx adds are initialised, so the generated code must not need
-   * them.
+   * Whether the function is a top-level declaration in a module that tsx may compile after the tracing code
+   * is inserted. tsx adds helpers such as `__name` to the module. In an import cycle, the function can be
+   * called before those helpers are initialised, so its tracing code must not depend on them.
    */
   readonly mayPrecedeHelpers: boolean;
   /**
-   * The generated code must not use `arguments`. The type stripping of Node 22 and 24 rejects it in a
-   * constructor that is nested in a class field or static block.
+   * Whether the function is a TypeScript constructor nested in a class field or static block. The type
+   * stripping of Node 22 and 24 rejects `arguments` there, so the inserted tracing code must not use it.
    */
   readonly lacksArguments: boolean;
 }

@@ -1,7 +1,7 @@
-// The entry point for inserting tracing code into a file. It parses the file, lists its functions and calls,
-// selects those that rules (from `.otel.yml` or probes) match, and inserts calls to `../runtime/site.ts`
-// around them. Each selected function or call is a site. A directive is a comment such as `//otel:span` above
-// a function.
+// The entry point for inserting tracing code into a file. It parses the file and selects the functions and
+// calls that match a rule (from `.otel.yml` or a probe). Each selected function or call is a "site", and is
+// wrapped in code that calls `../runtime/site.ts`. A rule can match by a "directive", which is a comment such
+// as `//otel:span` above a function.
 import type { TraceMap } from '@jridgewell/trace-mapping';
 import MagicString from 'magic-string';
 import { ANONYMOUS } from '../facts.js';
@@ -84,8 +84,8 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
   let problems: Problem[] = [];
   const diskScan = scanWithDirectives(job, problems);
   const buildMap = decodeMap(job.buildMap);
-  // If the directives are read from the original sources, discard the problems found in the compiled code.
-  // The compiler may have moved a directive, as TypeScript does among decorators, and the user should not be
+  // Rules are matched against the file on disk. If a loader such as tsx has compiled the file, the compiled
+  // code is what gets rewritten, so the selected functions and calls must then be located in that code.
   // warned about that.
   if (buildMap && hasLostDirectives(diskScan, job)) problems = restoreAllDirectives(diskScan, buildMap, job);
   // If a loader such as tsx has compiled the file, select in the file on disk. Then find the selected
@@ -141,8 +141,9 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
 }
 
 /**
- * Removes directive comments, so that a build with the `conceal` option does not reveal them. No code follows
- * a line comment on its line, so all code keeps its line and column.
+ * Removes directive comments, for a build that hides the app's names (the `conceal` option). A directive is a
+ * `//` comment that runs to the end of its line, so removing it does not change the line or column of any
+ * code.
  */
 export function withoutDirectives(source: string, path: string, names: readonly string[]): string {
   const allNames = [IGNORE_DIRECTIVE, ...names];

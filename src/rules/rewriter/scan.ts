@@ -131,11 +131,13 @@ export function scanFile({ program }: File, directives: ReadonlyMap<number, read
     if (node.type === 'ClassDeclaration' || node.type === 'ClassExpression') {
       inside = { ...context, isStrict: true };
     }
-    // Inside `with (object)`, the names in the inserted code could resolve to properties of the object.
+    // A function inside `with (object)` is not traced, because the variables that tracing code uses could
+    // resolve to properties of the object.
     if (node.type === 'WithStatement') inside = { ...context, obstacle: 'it is within a with statement' };
     const directiveTarget = nodeDirectives === NO_DIRECTIVES ? undefined : getDirectiveTarget(node);
     ancestors.push(node);
-    // A class field's initialiser and a static block do not share `super` with the function around the class.
+    // In a class field's initialiser or a static block, `super` belongs to the class. It must not be recorded
+    // as a use of `super` by the function that encloses the class.
     const initialiserContext =
       context.nonArrowFunction && isInitialiser(node) ? { ...inside, nonArrowFunction: undefined } : inside;
     eachChild(node, (child, key) =>

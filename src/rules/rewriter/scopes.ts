@@ -16,7 +16,10 @@ export type Writes = (Origin | undefined)[];
 /** A lexical scope and the variables that are declared in it. */
 export class Scope {
   readonly parent: Scope | undefined;
-  /** Inside a `with` statement, any name may refer to a property of the statement's object. */
+  /**
+   * `'with'` is the body of a `with (object)` statement. Any name in that body may be a property of `object`,
+   * so `find` reports its value as unknown.
+   */
   readonly kind: 'function' | 'block' | 'with';
   #variables: Map<string, Writes> | undefined;
 
@@ -51,9 +54,9 @@ export class Scope {
 type OnName = (name: string, path: readonly string[] | undefined) => void;
 
 /**
- * Calls `onName` for each variable that an identifier or destructuring pattern binds. Pass `[]` as `path` to
- * also receive the keys that lead to each variable, where they are constant: `['a', 'b']` for the `c` in
- * `{ a: { b: c } }`.
+ * Calls `onName` for each variable that an identifier or destructuring pattern binds. If `path` is `[]`,
+ * `onName` also receives the property keys that lead to the variable: `['a', 'b']` for the `c` in
+ * `{ a: { b: c } }`. It receives `undefined` instead for an array element, a rest element or an unknown key.
  */
 export function forEachBoundName(pattern: Node | null, onName: OnName, path?: readonly string[]): void {
   switch (pattern?.type) {

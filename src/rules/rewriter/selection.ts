@@ -15,7 +15,7 @@ import { getPosition, type Position, withoutTypes } from './syntax.js';
 export interface Selected<Point> {
   readonly point: Point;
   readonly entry: SiteEntry;
-  /** Whether any of those rules needs the call's `this` and arguments. */
+  /** Whether any rule that selected the point needs its `this` and arguments at run time. */
   readonly readsCall: boolean;
 }
 
@@ -91,9 +91,12 @@ export function select({ functions, calls }: FileScan, rules: readonly FileRule[
 }
 
 /**
- * Returns the default span name for a function. A compiler may have renamed the function. If only directives
- * selected it, use its name in the original source, where the user wrote the directive. Otherwise use its
- * name in the compiled code, which is the name that the pointcut matched.
+ * Returns the default span name for a function, which a compiler may have renamed. If only directives
+ * selected the function, the name comes from the original source, where the user wrote the directive.
+ * Otherwise the name comes from the compiled code, because the pointcut matched that name.
+ *
+ * If a pointcut selects the function by where it is written, the result is the function's `label`, which
+ * describes an anonymous function by its surroundings, as in `router.post /users`.
  */
 function getSiteName(point: FunctionPoint, chosen: readonly FileRule[]): string {
   const isByDirective = chosen.every(({ pointcut }) =>

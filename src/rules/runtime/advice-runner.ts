@@ -18,13 +18,14 @@ export class AdviceRunner {
   readonly #advise: AnyFunction;
   readonly #label: string;
   /**
-   * A probe's advice receives the `ProbeContext` as its last argument. Advice named in `.otel.yml` gets no
-   * extra argument.
+   * The arguments appended to each call of the advice: the probe's `ProbeContext` if a probe declared the
+   * advice, and none if `.otel.yml` did.
    */
   readonly #extraArgs: unknown[];
   /**
-   * A key in the OpenTelemetry context in which the advice runs. It identifies the calls that the advice
-   * makes asynchronously, when `#isRunning` is false again.
+   * A key that is set in the OpenTelemetry context while the advice runs. It prevents recursion when the
+   * advice calls a traced function asynchronously, for example after an `await`, by which time `#isRunning`
+   * is false again.
    */
   readonly #contextKey = Symbol('probewright advice');
   #isRunning = false;

@@ -1,7 +1,8 @@
-// When a generator function is traced, its body is moved into an inner generator, and the function delegates
-// with `yield*` to a wrapper from this module. The wrapper runs each step of the inner generator in the
-// span's context, without leaking that context to the consumer. It ends the span when the generator finishes
-// or throws.
+// To trace one of the app's generator functions, Probewright rewrites its source. The original body moves
+// into an inner generator, which is passed to a wrapper from this module, and the outer function delegates to
+// that wrapper with `yield*`. The wrapper runs each step of the inner generator in the span's context,
+// without leaking that context to the code that iterates. It ends the span when the generator finishes or
+// throws.
 import { context } from '@opentelemetry/api';
 import { rethrow } from '../../base/rethrow.js';
 import type { Invocation } from './invocation.js';
@@ -48,8 +49,8 @@ function createResume<Result>(
   generator: Record<Method, (value: unknown) => Result>,
   invocation: Invocation,
 ): (method: Method, value: unknown) => Result {
-  // The two contexts are equal if no span was started for this call. Each step then runs in the consumer's
-  // context, as it would without tracing.
+  // If no span was started for this call, `invocation.context` is simply the active context. Each step then
+  // runs in the context of the code that iterates, as it would without tracing.
   if (invocation.context === context.active()) return (method, value) => generator[method](value);
   return (method, value) => context.with(invocation.context, generator[method], generator, value);
 }

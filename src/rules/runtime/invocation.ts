@@ -9,17 +9,17 @@ import type { Plan } from './plan.js';
 type Call = { -readonly [Key in keyof AdvisedCall]: AdvisedCall[Key] };
 
 const NO_ARGS: readonly unknown[] = [];
-// True while the SDK runs. The SDK may call traced code, such as the app's replacement for `Math.random` or a
-// getter on an error. Tracing those calls would recurse.
+// True while this module is calling the OpenTelemetry SDK. The SDK may call traced code, such as the app's
+// replacement for `Math.random` or a getter on an error. Tracing those calls would recurse.
 let isInSdk = false;
 
 /**
- * One call of a function that was rewritten for tracing. It starts and ends the span, and runs the advice,
- * which is the `before`, `after` and `wrap` callbacks of the rules that select the function. The `Plan` lists
- * that work. If there is no plan, as when the rules are disabled, only the function's body runs.
+ * One call of a function that was rewritten for tracing. It starts and ends the span, and runs the "advice":
+ * the `before`, `after` and `wrap` callbacks that tracing rules attach to the function. The `Plan` says which
+ * span and advice apply. If there is no plan, as when the rules are disabled, only the function's body runs.
  *
- * No method throws except `run`, which lets the app's errors through. Generated code calls `run`, `returned`
- * and `threw`, so do not rename them.
+ * No method throws except `run`, which lets the app's errors through. The code that is inserted into the
+ * app's functions calls `run`, `returned` and `threw` by name, so do not rename them.
  */
 export class Invocation {
   /** The context in which the body runs. */
@@ -34,7 +34,7 @@ export class Invocation {
     if (!plan || isInSdk) return;
     this.#plan = plan;
     try {
-      // `args` is undefined unless an advice function or a span attribute needs the call's details.
+      // The caller passes `args` only if advice or a span attribute needs to inspect the call.
       const call = args && { name: plan.name, receiver, args: Array.prototype.slice.call(args) };
       this.#call = call;
       if (plan.span) {

@@ -35,10 +35,12 @@ export interface Plan {
 }
 
 /**
- * Returns undefined if there are no rules, other than those of probes that failed to load. A call gets at
- * most one span, however many rules ask for one. The span's name comes from the comment
- * `//otel:span span.name:…`, else from the first rule that sets a name, else from the function or call
- * itself.
+ * Merges the rules that select a site into one plan. Rules of a probe that failed to load are ignored, and
+ * the result is undefined if no rule remains.
+ *
+ * A call gets at most one span, however many rules ask for one. The span's name comes from a
+ * `//otel:span span.name:…` comment in the app's source, else from the first rule that sets a name, else from
+ * the name of the function or call.
  */
 export function createPlan(
   path: string,
@@ -72,8 +74,8 @@ export function createPlan(
     ...constants,
   };
   const span = spans[0] && {
-    // The generated code ends the span even if the rule is disabled during the call. `endsWhileDisabled`
-    // tells the probe API so, and the span keeps its true duration.
+    // The tracing code inserted at the site ends the span even if the rule is disabled during the call.
+    // Without `endsWhileDisabled`, disabling would put the span on a timeout, which could end it too early.
     instruments: { tracer: spans[0].tracer, endsWhileDisabled: true },
     name: directiveSpanName || spans.find((advice) => advice.name)?.name || entry.name,
     kind: SpanKind[kind.toUpperCase() as keyof typeof SpanKind],

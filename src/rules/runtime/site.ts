@@ -36,9 +36,11 @@ export interface RuleLookup {
 }
 
 /**
- * If a function returns a promise, the runtime must know whether the promise already has a handler, so that
- * unhandled rejections are still reported correctly. Finding out needs a V8 promise hook during the call,
- * which is slow. So if this many calls return no promise, later calls run without the hook until one does.
+ * To end a span, the runtime attaches a handler to the promise that a traced function returns. That hides an
+ * unhandled rejection from Node, so the runtime reports the rejection itself unless the app has attached a
+ * handler too. Detecting a handler attached during the call needs a V8 promise hook, which is slow. So if the
+ * first `TRIAL_CALLS` calls of a site return no promise, the site stops using the hook until a call returns
+ * one.
  */
 const TRIAL_CALLS = 16;
 
@@ -118,8 +120,9 @@ class Site {
     depth++;
     try {
       const value = invocation.run(body, bodyArgs);
-      // Prefer the returned object. A constructor that returns one need not call `super()`, and `getReceiver`
-      // would then throw.
+      // In the constructor of a derived class, the receiver is the returned object if there is one, and
+      // otherwise `this`. A constructor that returns an object need not call `super()`, and reading `this`
+      // with `getReceiver` would then throw.
       if (getReceiver) invocation.setReceiver(value ?? getReceiver());
       if (typeof value !== 'object' || !isPromise(value)) {
         if (isTracking) this.#trackedCallsLeft--;
@@ -138,13 +141,17 @@ class Site {
     }
   }
 
-  /** Starts a call of an async function. The generated code awaits the body and ends the invocation. */
+  /**
+   * Starts a call of an async function. The rewritten function itself awaits its original body, and then ends
+   * the returned `Invocation`.
+   */
   begin(receiver?: unknown, args?: Args): Invocation {
     return new Invocation(this.#getPlan(), receiver, args);
   }
 
   /**
-   * Starts a call of a generator function, and returns the iterator to which the generated code delegates.
+   * Starts a call of a generator function. Returns the iterator to which the rewritten function delegates
+   * with `yield*`.
    */
   generate(body: AnyFunction, bodyArgs: unknown[], receiver: unknown, args?: Args): unknown {
     const invocation = this.begin(receiver, args);
@@ -157,9 +164,9 @@ class Site {
   }
 
   /**
-   * Supports `super` in a generator method. The generated code moves the method's body into an object
-   * literal, where `super` refers to that object's prototype. This proxy becomes that prototype, and forwards
-   * to the original `super` through `read` and `write`.
+   * Keeps `super` working in a generator method. Rewriting moves the method's body into an object literal,
+   * where `super` refers to the literal's prototype. The returned proxy is used as that prototype, and
+   * forwards property accesses to the original `super` through `read` and `write`.
    */
   home(read: (key: PropertyKey) => unknown, write: (key: PropertyKey, value: unknown) => void): object {
     const set = (_: object, key: PropertyKey, value: unknown) => {

@@ -2,8 +2,8 @@
 // module is the runtime that ships with that copy. It is built into a single file whose only dependency is
 // `@opentelemetry/api`.
 //
-// A rule, from `.otel.yml`, selects functions and calls to trace, which are called sites. Its advice
-// functions are its `before`, `after` and `wrap` callbacks.
+// A rule in `.otel.yml` selects functions and calls to trace. Each selected function or call is a "site". A
+// rule's `before`, `after` and `wrap` callbacks are its "advice".
 
 import { trace } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
@@ -42,8 +42,8 @@ const globals = globalThis as {
 };
 
 /**
- * Returns the function that rewritten files call to create their sites. `probewright export` generates a
- * module that calls `link` with the app's rules.
+ * Returns the function that each instrumented file of the copy calls to set up tracing for its sites.
+ * `probewright export` generates a module that calls `link` with the app's rules.
  */
 export function link(rules: readonly ExportedRule[], modules: Modules) {
   const lookup = new ExportedRuleLookup(rules, modules);
@@ -51,11 +51,12 @@ export function link(rules: readonly ExportedRule[], modules: Modules) {
 }
 
 /**
- * Returns the agent's runtime if the agent is loaded. Otherwise all exported code in the process shares the
- * first copy of this runtime to be used.
+ * Returns the agent's runtime if the agent is loaded. Otherwise, a process may contain several exported
+ * packages, each with its own copy of this module, and they all share the runtime that was used first.
  *
- * A process must use only one runtime. Each attaches a handler to the promises that traced functions return,
- * so two would mistake each other's handler for the app's, and an unhandled rejection would go unreported.
+ * A process must use only one runtime. A runtime attaches a handler to the promises that traced functions
+ * return, and reports a rejection as unhandled if the app has attached no handler. Two runtimes would mistake
+ * each other's handlers for the app's, so neither would report the rejection.
  */
 function getProcessRuntime(): Runtime {
   const ownRuntime: Runtime = (_mark, table, rules) => createSites(table, rules);
@@ -66,8 +67,8 @@ function getProcessRuntime(): Runtime {
 }
 
 /**
- * Returns no rules, so that nothing is traced, until the app registers an OpenTelemetry SDK. That may happen
- * before or after the exported code loads.
+ * Looks up rules by id. It finds none, so that nothing is traced, until the app registers an OpenTelemetry
+ * SDK. The app may register the SDK before or after the instrumented files load.
  */
 class ExportedRuleLookup implements RuleLookup {
   readonly #rules = new Map<string, LiveRule>();

@@ -4,8 +4,9 @@ import { type Destination, FLUSH_TIMEOUT_MS } from './protocol.js';
 
 /**
  * Passes the batches of one OTLP exporter to an export worker (a thread that sends OTLP requests), and tracks
- * the batches that are in flight. In one of the app's worker threads, `workerRelay` normally forwards a batch
- * to the main thread's export worker. Otherwise `exportClient` posts it to this thread's own export worker.
+ * the batches that are in flight. When this code runs in a worker thread of the app, `workerRelay` normally
+ * forwards each batch to the main thread's export worker. Otherwise `exportClient` posts the batch to an
+ * export worker that the current thread starts.
  */
 export class BatchSender {
   /** Whether this thread has any OTLP exporter. */
@@ -25,9 +26,8 @@ export class BatchSender {
   }
 
   /**
-   * Calls `done` when the batch has been delivered or has failed. If `workerRelay` forwards the batch, `done`
-   * is called at once, because the result will go to the thread that started the export worker and not to
-   * this one.
+   * Sends a batch, and calls `done` when it has been delivered or has failed. If `workerRelay` forwards the
+   * batch, `done` is called at once, because the current thread is not told the result of a forwarded batch.
    */
   send(batch: Batch, done?: () => void): void {
     if (workerRelay.forward(this.#destination, batch)) {

@@ -1,6 +1,6 @@
-// Creates the objects that deliver this thread's telemetry, one of each, and routes to them the replies of
-// the export worker (the thread that sends OTLP requests). `protocol.ts` describes the threads and their
-// messages.
+// Creates the singletons that deliver this thread's telemetry to the export worker, the thread that sends
+// OTLP requests. Each reply from the export worker is routed to the singleton that handles it. `protocol.ts`
+// describes the threads and their messages.
 import { ExportClient } from './export-client.js';
 import { ExportWorkerSupervisor } from './export-worker-supervisor.js';
 import { WorkerRegistry } from './worker-registry.js';

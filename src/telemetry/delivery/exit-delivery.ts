@@ -13,15 +13,15 @@ import { hasFreeDescriptors, NO_FILE_DESCRIPTOR } from './file-descriptors.js';
 import type { Failure } from './protocol.js';
 
 /**
- * How long to wait for collectors to respond. The agent should delay an exit by at most two seconds, and the
- * remainder is for starting and stopping the export worker.
+ * How long to wait for collectors to respond. The agent should delay an exit by at most two seconds, and this
+ * limit leaves 500 ms of that time for starting and stopping the export worker.
  */
 const COLLECTOR_WAIT_MS = 1500;
 /** How long to wait for the export worker to become ready, which is slow on an overloaded CPU. */
 const START_WAIT_MS = 5000;
 /**
- * An export worker that is this old and not ready has probably died, and its `error` event will not be
- * delivered during the exit. It is stopped, so that a new one is started.
+ * If the export worker is not ready this long after it was started, it has probably died. Its `error` event
+ * cannot be delivered during the exit, so `stopOverdueWorker` stops it, and a new export worker is started.
  */
 const OVERDUE_START_MS = 1000;
 /** How often to check whether a starting export worker has run out of file descriptors. */
@@ -33,9 +33,9 @@ const EXIT_TIMEOUT: Failure = {
 };
 
 /**
- * Blocks until every export is delivered or given up. One of the app's worker threads does not wait for the
- * batches that it has forwarded to a shared export worker. The thread that started the export worker waits
- * for those.
+ * Blocks until every export is delivered or given up. The app's worker threads may forward their batches to
+ * an export worker that another thread started. In such a worker thread, this function does not wait for the
+ * forwarded batches, because the thread that started the export worker waits for them.
  */
 export function deliverBeforeExit(): void {
   workerRelay.disconnect();

@@ -26,7 +26,8 @@ interface PendingExport {
 }
 
 /**
- * An export that has no result yet. A flush uses these fields to decide whether to wait, and for its warning.
+ * An export that has no result yet. A flush does not wait for an export that is stalled. If the flush ends
+ * before the export does, it warns with the endpoint.
  */
 export interface UnfinishedExport {
   readonly endpoint: string;
@@ -40,8 +41,8 @@ export interface ItemCounts {
 }
 
 /**
- * Passes batches to the export worker that this thread has started (the thread that sends OTLP requests),
- * tracks each batch until it has a result, and reports losses.
+ * Passes batches to the export worker, the thread that sends OTLP requests. It also tracks each batch until
+ * the batch has a result, and reports losses. It is used by the thread that starts the export worker.
  */
 export class ExportClient {
   /**
@@ -115,7 +116,10 @@ export class ExportClient {
       .map((destination) => this.#endpoints.get(destination) as string);
   }
 
-  /** Posts the exports that wait for an export worker. See `ExportDispatcher.dispatch`. */
+  /**
+   * Posts the waiting exports to the export worker, and starts that worker if needed. If the start fails
+   * temporarily, it is retried later, unless `isExiting` is set.
+   */
   dispatch(isExiting = false): void {
     this.#dispatcher.dispatch(isExiting);
   }
@@ -135,9 +139,11 @@ export class ExportClient {
   }
 
   /**
-   * Drops the exports that a stopped export worker was sending. They may have reached the collector, so they
-   * are not sent again. `relayed` counts the items that the app's worker threads lost with the same export
-   * worker, so that one warning can report the total.
+   * Drops the exports that the export worker was sending when it stopped. They may have reached the
+   * collector, so they are not sent again.
+   *
+   * @param relayed The items from the app's worker threads that were also lost when the export worker
+   * stopped. They are included so that one warning can report the total.
    */
   dropDispatched(cause: Failure, relayed: ItemCounts): void {
     const dispatched = this.pendingIds().filter((id) => !this.#dispatcher.has(id));
@@ -150,8 +156,8 @@ export class ExportClient {
   }
 
   /**
-   * Fails every pending export with `failure`. Unlike with the `drop*` methods, the warnings blame the
-   * collector and not the export worker.
+   * Fails every pending export with `failure`. The warnings name the collector's endpoint, whereas
+   * `dropDispatched` and `dropUndispatched` report a failure of the export worker.
    */
   failAll(failure: Failure): void {
     for (const id of this.#pending.keys()) this.#settle(id, { failure });

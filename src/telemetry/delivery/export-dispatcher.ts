@@ -16,7 +16,8 @@ interface WaitingExport {
 
 interface DispatchListener {
   /**
-   * Called when an export has to wait for an export worker, and with an undefined `cause` when the wait ends.
+   * Called with the `cause` when an export has to wait because no export worker can be started. Called with
+   * `undefined` when the export is posted to a worker.
    */
   onDelay(id: number, cause: Failure | undefined): void;
   onLoss(ids: number[], cause: Failure): void;

@@ -4,8 +4,8 @@ import { hasFreeDescriptors, NO_FILE_DESCRIPTOR } from './file-descriptors.js';
 import type { Failure } from './protocol.js';
 
 /**
- * A stopped export worker is not replaced while this many have stopped within `STOPS_WINDOW_MS`, because each
- * start costs tens of milliseconds of CPU.
+ * No export worker is started while this many have stopped within the last `STOPS_WINDOW_MS`,
+ * because each start costs tens of milliseconds of CPU.
  */
 const MAX_STOPS = 5;
 const STOPS_WINDOW_MS = 60_000;
@@ -45,9 +45,10 @@ export class ExportWorkerSupervisor {
   }
 
   /**
-   * Copies `process.env` for all future export workers. The proxy variables are removed from the copy and
-   * passed separately, so that `thread/proxy-rule.ts` interprets them and Node does not. Call this at
-   * start-up, before the app can change a variable.
+   * Copies `process.env` for all future export workers. Call this at start-up, before the app can change a
+   * variable. Proxy variables such as `HTTPS_PROXY` are removed from the copy and passed separately, so that
+   * only the export worker's own code (`thread/proxy-rule.ts`) chooses the proxy, and Node does not apply
+   * one.
    */
   captureEnvironment(): void {
     Object.assign(this.#environment, process.env, { NODE_OPTIONS: '' });
@@ -87,8 +88,8 @@ export class ExportWorkerSupervisor {
   }
 
   /**
-   * Handles the replies that have arrived, without the event loop. Returns the count to pass to
-   * `waitForReply`.
+   * Synchronously handles the replies that the export worker has posted, so it also works while the event
+   * loop is blocked. Returns the reply counter, which the caller passes to `waitForReply`.
    */
   readReplies(): number {
     const repliesSeen = Atomics.load(this.#wakeUpSignal, 0);

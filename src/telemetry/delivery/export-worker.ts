@@ -43,7 +43,8 @@ export class ExportWorker {
 
   /** Throws if Node refuses to start a worker. */
   static start(options: ExportWorkerOptions): ExportWorker {
-    // Use the root context, or the worker's handles would keep alive the request that happened to start it.
+    // The worker and its port retain the context in which they are created. Use the root context, so that
+    // they do not keep the spans of the current request in memory.
     return context.with(ROOT_CONTEXT, () => new ExportWorker(options));
   }
 
@@ -68,8 +69,8 @@ export class ExportWorker {
     });
     this.#worker.on('error', (error) => this.stop(toExportWorkerFailure(error)));
     this.#worker.on('exit', () => this.stop(TERMINATED)).unref();
-    // Notice `terminate()` synchronously. If an app terminates all workers and then calls `process.exit()`,
-    // the `exit` event never arrives.
+    // Wrap `terminate`, so that the stop is handled synchronously if the app terminates this worker. The
+    // `exit` event is not enough, because it never arrives if the app calls `process.exit()` next.
     const { terminate } = this.#worker;
     this.#worker.terminate = () => {
       const exited = terminate.call(this.#worker);

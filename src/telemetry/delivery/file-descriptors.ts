@@ -1,6 +1,6 @@
 // Detects that the process has run out of file descriptors, and so can neither start a thread nor open a
-// connection. Node reports that late or misleadingly: a worker's `error` event needs the event loop, and a
-// DNS lookup fails with ENOTFOUND.
+// connection. Node's own errors are not enough to tell. A worker that fails to start emits `error` only on a
+// later turn of the event loop, and a DNS lookup fails with a misleading ENOTFOUND.
 import { closeSync, openSync } from 'node:fs';
 import type { Failure } from './protocol.js';
 
@@ -33,8 +33,8 @@ export function isDescriptorShortage(error: unknown): boolean {
 }
 
 /**
- * Whether `error` is EMFILE or ENFILE. An ERR_WORKER_INIT_FAILED error has that code at the end of its
- * message.
+ * Whether `error` is EMFILE or ENFILE. When a worker fails to start, `code` is ERR_WORKER_INIT_FAILED, and
+ * EMFILE or ENFILE is at the end of the message instead.
  */
 function hasShortageCode(error: unknown): boolean {
   const { code, message } = Object(error) as NodeJS.ErrnoException;

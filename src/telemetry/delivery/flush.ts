@@ -16,7 +16,10 @@ const POLL_MS = 2;
 
 const failureCount = () => exportClient.failureCount + workerRegistry.failureCount;
 
-/** One flush. It waits for the exports that are pending once `drain` has run, and ignores later exports. */
+/**
+ * One call of `flush` or `flushSync`. The constructor calls `drain`, which starts exporting all queued
+ * telemetry. The flush waits for the exports that are pending at that point, and ignores later exports.
+ */
 class Flush {
   readonly #withinMs: number;
   readonly #deadline: number;
@@ -66,7 +69,8 @@ class Flush {
 }
 
 /**
- * Implements the public `flush` and `flushSync`. `drain` must send all queued telemetry before it returns.
+ * Implements the public `flush` and `flushSync`. `drain` must synchronously start the export of all queued
+ * telemetry.
  */
 export function installFlusher(drain: () => void): void {
   // On AWS Lambda, start the export worker now. The CPU is not throttled while a function initialises, and
@@ -76,7 +80,7 @@ export function installFlusher(drain: () => void): void {
   publishFlusher({
     async flush(withinMs) {
       const flush = new Flush(drain, withinMs);
-      // The timer also keeps the process alive, which the export worker does not.
+      // The export worker does not keep the process alive, so this timer must not be unref'ed.
       while (flush.poll() > 0) await new Promise((resolve) => setTimeout(resolve, POLL_MS));
       return flush.finish();
     },

@@ -19,8 +19,8 @@ let counter: Counter | undefined;
  * key share a rate limit, and their span counts are summed.
  */
 export function reportSpanLoss(spans: number, reason: LossReason, key: string, format: FormatWarning): void {
-  // The SDK's self-observability counters are not used. They also count delivered spans, which would add
-  // overhead when nothing is wrong.
+  // This counter is used instead of the SDK's own metrics about exported spans. Those metrics also count
+  // delivered spans, which would add overhead even when nothing is dropped.
   counter ??= registry().metrics?.getMeter('probewright').createCounter('probewright.spans.dropped', {
     unit: '{span}',
     description: 'The number of sampled spans that were not delivered.',
@@ -45,7 +45,10 @@ function reportLoss(key: string, spans: number, format: FormatWarning): void {
   else if (isDeferring || spans > 0) unreported.set(key, { spans, format });
 }
 
-/** Defers every warning about a loss until `withFinalFlush`, for a program that is about to end. */
+/**
+ * Holds back all warnings about losses until `withFinalFlush` prints them. A short-lived program calls this
+ * to get one warning per cause, with the total count.
+ */
 export function deferLossesUntilFinalFlush(): void {
   isDeferring = true;
 }

@@ -35,7 +35,7 @@ export function createOtlpMetricExporter(
   const sender = new BatchSender(destination);
   const builder = new BatchBuilder();
   const flush = async () => void (await sender.flush());
-  // Read now, since a forked process may disconnect from its parent before it exits.
+  // Read `process.connected` now, because a forked process may disconnect from its parent before it exits.
   const isForked = isMainThread && process.connected === true;
   const maySkipLastExport = destination.isDefault || isForked;
 
@@ -74,11 +74,11 @@ export function createOtlpMetricExporter(
 
 /**
  * Whether the process is exiting, has never exported anything, and has only the agent's Node.js runtime
- * metrics to export. The exporter skips this last export in two cases:
- * - No endpoint is configured. NODE_OPTIONS loads the agent into many short scripts as well, and each of them
- *   would warn that no collector is listening.
- * - The process is forked, such as a BullMQ job processor. Its parent keeps sending jobs until the process is
- *   gone, and jobs that arrive while the exit waits for the export would fail.
+ * metrics to export. If so, the exporter skips this last export in two cases (`maySkipLastExport`):
+ * - No endpoint is configured. NODE_OPTIONS also loads the agent into many short scripts, and each of them
+ *   would otherwise warn that no collector is listening.
+ * - The process was forked, as a BullMQ job processor is. The export would delay the exit, and any job that
+ *   the parent sent to the process during that delay would fail.
  */
 function isExitWithOnlyRuntimeMetrics({ scopeMetrics }: ResourceMetrics): boolean {
   const isExiting = (process as { _exiting?: boolean })._exiting;

@@ -1,9 +1,9 @@
 // The messages and the shared memory through which the app's threads talk to the export worker, the thread
 // that sends OTLP requests to collectors. Warnings and the manual call it the "export thread".
 //
-// The thread that starts the export worker is its owner, and talks to it over a `MessagePort`. That is
-// normally the main thread. Each of the app's own worker threads is a worker client, with a
-// `BroadcastChannel` to the export worker.
+// The thread that starts the export worker, normally the main thread, is called the "owner". It talks to the
+// export worker over a `MessagePort`. Each of the app's own worker threads is called a "worker client", and
+// talks to the export worker over a `BroadcastChannel`.
 import type { MessagePort } from 'node:worker_threads';
 import type { Batch } from '../otlp/batch.js';
 import type { Signal } from '../otlp/json.js';
@@ -64,11 +64,14 @@ export interface ExportWorkerData {
 }
 
 /**
- * What one of the app's worker threads needs to reach the export worker. The thread that starts it creates
+ * What one of the app's worker threads needs to reach the export worker. The worker's parent thread creates
  * this object.
  */
 export interface WorkerRegistration {
-  /** The name of the worker's `BroadcastChannel`. It starts with the channel name of the worker's parent. */
+  /**
+   * The name of the worker's `BroadcastChannel`. A nested worker's channel name starts with its parent's
+   * channel name, so that both can be unregistered together.
+   */
   readonly channelName: string;
   /** Flags indexed by `REGISTERED`, `CLIENT_LISTENING` and `DRAINING`. */
   readonly state: Int32Array;
@@ -87,7 +90,7 @@ export const OTHER_ITEMS = 1;
 export const getPendingItemsIndex = (signal: Signal): number => (signal === 'traces' ? SPANS : OTHER_ITEMS);
 
 // Indexes into `WorkerRegistration.state`.
-/** Set while the export worker listens on the channel. A message that is posted any earlier is lost. */
+/** Set while the export worker listens on the channel. A message posted before this flag is set is lost. */
 export const REGISTERED = 0;
 /** Set while the worker client listens on the channel. */
 export const CLIENT_LISTENING = 1;
@@ -167,7 +170,10 @@ export const UNKNOWN_ENDPOINT = 'the OTLP endpoint';
 /** Joins an endpoint and its proxy in the text of a warning. */
 export const PROXY_SEPARATOR = ' through the proxy ';
 
-/** Bounds the memory of exports that wait for a slow collector. Further exports fail with `BACKLOG`. */
+/**
+ * The most exports that may wait for a slow collector, which bounds their memory. Further exports fail with
+ * `BACKLOG`.
+ */
 export const MAX_PENDING_EXPORTS = 256;
 export const BACKLOG: Failure = {
   problem: 'too many exports are waiting for it already',

@@ -45,8 +45,8 @@ export const queues: Pick<Queue<never>, 'sendAll' | 'reportOverflow' | 'isReady'
  * are added to the "open" batch. When that batch is full or its delay has passed, it is "sealed": it takes no
  * more items, and waits to be sent.
  *
- * Each item is encoded as it is added. Queued as objects, items would survive V8's young-generation garbage
- * collections, and V8 would respond by enlarging that generation.
+ * To save memory, each item is encoded as it is added. If items were queued as objects, they would survive
+ * V8's young-generation garbage collections, and V8 would respond by enlarging that part of the heap.
  */
 export class Queue<Item extends QueueItem> {
   /** Called after each item is added. */
@@ -63,7 +63,7 @@ export class Queue<Item extends QueueItem> {
   readonly #sealed: { readonly batch: Batch; readonly hasResource: boolean }[] = [];
   #resource: Resource | undefined;
   #isAwaitingResource = false;
-  /** The number of items that have not been sent yet. */
+  /** The number of items in the open batch and the sealed batches. Items in flight do not count. */
   #count = 0;
   /** The size of the batches that are sealed or in flight. */
   #bytes = 0;

@@ -45,8 +45,8 @@ export function reportUndeliveredFromWorkers(endpoint: string, problem: string):
 }
 
 /**
- * Warns that a flush ended before an export did. The export is not lost yet, but a serverless platform may
- * freeze the process after the flush, and the loss would then never be reported.
+ * Warns that a flush stopped waiting while an export was still in progress. The export may yet succeed. But a
+ * serverless platform may freeze the process after the flush, which would leave no later chance to warn.
  */
 export function reportLateFlush(endpoint: string, withinMs: number, stall: Failure | undefined): void {
   const origin = getOrigin(endpoint);
@@ -62,8 +62,9 @@ export function reportNoCollector(endpoint: string): void {
 }
 
 /**
- * `bound` is the limit that the queue has reached. `stall` is `<endpoint>: <cause>` if the queue is known to
- * be waiting for an export that is being retried.
+ * Reports items that were dropped because the export queue was full. `bound` says which limit the queue
+ * reached. If the queue is known to be waiting for an export that is being retried, `stall` describes that
+ * export as `<endpoint>: <cause>`.
  */
 export function reportQueueFull(
   count: number,

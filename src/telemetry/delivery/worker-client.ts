@@ -10,8 +10,8 @@ import {
 } from './protocol.js';
 
 /**
- * How long a worker thread waits for the shared export worker to listen to it, before the thread starts an
- * export worker of its own.
+ * How long one of the app's worker threads waits for the shared export worker to start listening on the
+ * thread's channel. After this time, the thread starts an export worker of its own.
  */
 const REGISTRATION_TIMEOUT_MS = 5000;
 
@@ -56,8 +56,8 @@ export class WorkerClient {
 
   post(message: FromWorkerClient): void {
     if (message.type === 'flush') this.#pendingFlushes.add(message.id);
-    // Count the items before posting, so that they are reported as lost if the export worker stops before
-    // reading them.
+    // Add the batch's items (spans, metrics or log records) to the shared count before posting. If the export
+    // worker stops before reading the message, the thread that started it uses the count to report the loss.
     if (message.type === 'export') {
       const index = getPendingItemsIndex(message.destination.signal);
       Atomics.add(this.registration.pendingItems, index, message.batch.count);

@@ -19,13 +19,19 @@ import {
 } from './warnings.js';
 
 /**
- * Tracks the app's running worker threads ("workers" below), nested ones included, and the number of items
- * that they have sent. All workers send through one export worker, the thread that sends OTLP requests. The
- * thread that started the export worker uses this registry to register the workers again if the export worker
- * is replaced, and to report a worker's losses after that worker has ended.
+ * Tracks the app's running worker threads ("workers" below), nested ones included, and counts their pending
+ * items (spans, metrics and log records).
+ *
+ * The workers hand their items to one shared "export worker", a separate thread that sends the OTLP requests.
+ * The registry is used by the thread that started the export worker, for two purposes: to register the
+ * workers with a new export worker if the old one stops, and to report a worker's lost items even after that
+ * worker has ended.
  */
 export class WorkerRegistry {
-  /** The counters that all registrations share as `WorkerRegistration.pendingItems`. */
+  /**
+   * Two counters, at `SPANS` and `OTHER_ITEMS`, of the items that workers have handed to the export worker
+   * and that have no delivery result yet. All workers share this array.
+   */
   readonly pendingItems = new Int32Array(new SharedArrayBuffer(8));
   /**
    * Increases whenever an export of a worker's items fails. A flush compares the values at its start and end
@@ -43,7 +49,10 @@ export class WorkerRegistry {
   #revoked: Int32Array | undefined;
   readonly #registrations = new Map<string, WorkerRegistration>();
 
-  /** Whether any worker has been registered, even one that has ended: its telemetry may still be pending. */
+  /**
+   * Whether any worker has been registered since the last `revokeAll`. A worker that has ended counts too,
+   * because its telemetry may still be pending.
+   */
   get isInUse(): boolean {
     return this.#revoked !== undefined;
   }
@@ -89,7 +98,8 @@ export class WorkerRegistry {
     if (this.#revoked) Atomics.store(this.#revoked, 0, 1);
     this.#revoked = undefined;
     for (const { state } of this.#registrations.values()) {
-      // Wakes a worker that is blocked in `waitUntilRegistered`, which then finds the `revoked` flag set.
+      // A worker may be blocked in `Atomics.wait` until it is registered. Wake it, so that it sees that the
+      // `#revoked` flag is set.
       Atomics.store(state, REGISTERED, 1);
       Atomics.notify(state, REGISTERED);
     }

@@ -11,7 +11,8 @@ import { WorkerClient } from './worker-client.js';
 import type { WorkerRegistry } from './worker-registry.js';
 
 /**
- * A flush of the telemetry that the app's worker threads have sent. It is polled, so it needs no event loop.
+ * A flush of the telemetry that the app's worker threads have sent. The caller polls `isPending` instead of
+ * awaiting a promise, so it can wait for the flush while the event loop is not running.
  */
 export interface RelayFlush {
   isPending(): boolean;
@@ -48,7 +49,10 @@ export class WorkerRelay {
     return this.#client !== undefined;
   }
 
-  /** Makes this thread a worker client. `drain` must send all remaining telemetry when the process exits. */
+  /**
+   * Makes this thread a worker client. `drain` is called when the process exits, and must send all of this
+   * thread's remaining telemetry.
+   */
   connect(registration: WorkerRegistration, drain: () => void): void {
     this.#client = new WorkerClient(registration, drain, (id) => this.completeFlush(id));
   }
@@ -59,7 +63,8 @@ export class WorkerRelay {
   }
 
   /**
-   * Posts a batch as a worker client. Returns false if this thread has to use an export worker of its own.
+   * Posts a batch to the shared export worker. Returns false if this thread is not a worker client or has no
+   * working connection, in which case the thread must use an export worker of its own.
    */
   forward(destination: Destination, batch: Batch): boolean {
     const client = this.#connectedClient();
@@ -93,8 +98,8 @@ export class WorkerRelay {
   }
 
   /**
-   * Resolves when every batch that worker clients have posted is delivered or given up. Returns `undefined`
-   * if there have been no worker clients.
+   * Resolves when every batch that worker clients have posted has been delivered or dropped. Returns
+   * `undefined` if this thread is not a connected worker client and has registered no workers.
    */
   flush(): Promise<void> | undefined {
     if (!this.#connectedClient() && !this.#registry.isInUse) return undefined;
@@ -129,8 +134,9 @@ export class WorkerRelay {
   }
 
   /**
-   * Completes the flushes that a stopped export worker left unanswered, and registers the app's workers with
-   * a new export worker. If none can be started, each of the app's workers starts its own.
+   * Recovers after the export worker has stopped. Completes the unanswered flushes, and registers the app's
+   * worker threads with a new export worker. If a new export worker cannot be started, each of those threads
+   * starts an export worker of its own.
    */
   recover(): void {
     for (const id of this.#flushes.keys()) this.completeFlush(id);

@@ -7,8 +7,8 @@ import type { WorkerRegistration } from './protocol.js';
 import { queues } from './queue.js';
 
 /**
- * How many items a worker thread may send one by one in a burst. A span that is sent alone costs several
- * times as much as a span in a batch.
+ * The most spans and log records that a worker thread may send unbatched in one burst. The number is limited
+ * because sending a span alone costs several times as much as sending it in a batch.
  */
 const MAX_UNBATCHED_BURST = 100;
 /** Once `MAX_UNBATCHED_BURST` is used up, the queues are sent at this interval. */
@@ -17,15 +17,15 @@ const SEND_INTERVAL_MS = 20;
 /**
  * Makes all threads of the process share one export worker, the thread that sends OTLP requests.
  *
- * @param drain Sends this thread's remaining telemetry. If this thread is a worker that its parent has
- * registered, `drain` runs when the process exits.
- * @param onWorker Called for each worker that this thread starts, after the worker has been registered.
+ * @param drain Sends this thread's remaining telemetry. It is called at exit, and only if this thread is a
+ * worker that uses its parent's export worker.
+ * @param onWorker Called each time this thread starts a worker thread.
  */
 export function shareExportWorker(drain: () => void, onWorker: () => void): void {
   if (!BatchSender.isInUse) return;
-  // Pass a registration to each worker that this thread starts. Change the key `exportWorker` if the messages
-  // in `protocol.ts` change. A worker that runs an incompatible version of Probewright then finds no
-  // registration, and starts its own export worker.
+  // Give each worker that this thread starts a registration, with which it connects to the shared export
+  // worker. Rename the key `exportWorker` whenever the messages in `protocol.ts` change. A worker that runs
+  // an incompatible version of Probewright then finds no registration, and starts its own export worker.
   addBootstrapData('exportWorker', () => {
     const registration = workerRelay.register();
     onWorker();

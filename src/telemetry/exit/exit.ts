@@ -10,8 +10,9 @@ interface ProcessInternals {
 
 /**
  * Runs `flush` when the process ends, whether its event loop empties, it calls `process.exit()` or
- * `process.execve()`, or it has an uncaught exception. The flush runs after the app's `exit` listeners. A
- * plain listener would run before them, and miss the spans that they end.
+ * `process.execve()`, or it has an uncaught exception. The flush runs after the app's `exit` listeners, so
+ * that it includes the spans that they end. Simply adding an `exit` listener would not do: the agent starts
+ * before the app, so its listener would run first.
  */
 export function flushAtExit(flush: () => void): void {
   const internals = process as ProcessInternals;

@@ -42,13 +42,14 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
   let isEnabled = false;
 
   /**
-   * Whether the signal would kill the process without the agent, and so is being caught only for the flush.
+   * Whether the agent catches the signal only in order to flush. Without the agent, the signal would kill the
+   * process.
    */
   function isFatal(signal: Signal): boolean {
     if (!isEnabled) return false;
-    // Normally Node catches a signal exactly while the app has a handler for it. If the app has removed
-    // Node's `newListener` or `removeListener` listener, the handler count says nothing, so rely on
-    // `caughtForApp`.
+    // Normally Node catches a signal only while the app has a handler for it, so counting handlers is enough.
+    // If the app has removed Node's `newListener` or `removeListener` listener, Node misses the addition or
+    // removal of handlers. The count is then misleading, so use `caughtForApp`.
     const followsHandlers = nodeSeesAdditions() && nodeSeesRemovals();
     return followsHandlers ? process.listenerCount(signal) === 0 : !caughtForApp.has(signal);
   }
@@ -56,15 +57,15 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
   /** Flushes, and then raises the signal again with its default action. */
   function flushAndRaise(signal: Signal): void {
     flush();
-    // Leave raw mode, as Node's default handler of the signal would have.
+    // Take the terminal out of raw mode, as Node's default handler of the signal would have done.
     if ((require('node:tty') as typeof Tty).isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
-    // `stopCatching` does nothing while the signal has listeners, so remove them. Without the agent, the
-    // signal would have killed the process and any such listener would not have run.
+    // `stopCatching` does nothing while the signal has listeners, so remove them. Any listener here was added
+    // without Node noticing, so it would not have run without the agent either.
     process.removeAllListeners(signal);
     stopCatching(signal);
     kill.call(process, process.pid, signal);
-    // The process survives only as a container's PID 1, which ignores signals that it has no handler for.
-    // Catch the next signal again.
+    // This line is reached if the process is a container's PID 1, which ignores signals that it has no
+    // handler for. Resume catching, so that the next signal also causes a flush.
     startCatching(signal);
   }
 

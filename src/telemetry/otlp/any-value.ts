@@ -21,8 +21,8 @@ const MAX_DEPTH = 30;
  */
 const MAX_ENTRIES = 65_536;
 /**
- * The most characters and bytes in the entries of one value. By default, collectors reject requests over 4
- * MiB.
+ * The limit on the total length of the strings, keys and byte arrays in one array or object. By default,
+ * collectors reject requests over 4 MiB.
  */
 const MAX_LENGTH = 2 * 1024 * 1024;
 
@@ -98,8 +98,8 @@ export function setOwn(object: Record<string, unknown>, key: string, value: unkn
 }
 
 /**
- * Checks the length of the prototype chain, and does not compare with `Object.prototype`, so that a plain
- * object from another realm (a `vm` context) is accepted too.
+ * Whether the prototype chain of `value` has at most one object. A comparison with `Object.prototype` would
+ * reject a plain object from another realm (a `vm` context).
  */
 function isPlainObject(value: object): boolean {
   const prototype = Object.getPrototypeOf(value);

@@ -61,7 +61,8 @@ export class BatchBuilder {
   }
 
   /**
-   * Returns the batch and starts an empty one. If `resource` is undefined, add it later with `withResource`.
+   * Returns the batch and starts an empty one. If `resource` is undefined, the caller must add a resource to
+   * the batch later, with `withResource`.
    */
   take(resource: BatchResource | undefined): Batch {
     const parts: Uint8Array[] = resource ? [encodeResource(resource)] : [];

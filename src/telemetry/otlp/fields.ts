@@ -10,8 +10,8 @@ const MAX_SECONDS = 9_223_372_036;
 const MAX_SEVERITY = 24;
 
 /**
- * Returns `value` if it is an integer from 0 to `max`. Otherwise returns 0, the default of every enum of the
- * API.
+ * Returns `value` if it is an integer from 0 to `max`. Otherwise returns 0, which is the default value of
+ * OpenTelemetry's enums, such as `SpanStatusCode.UNSET`.
  */
 export function toEnum(value: unknown, max: number, field: string): number {
   if (Number.isInteger(value) && (value as number) >= 0 && (value as number) <= max) return value as number;

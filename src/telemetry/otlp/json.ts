@@ -156,7 +156,10 @@ const metric = message({
   10: ['exponentialHistogram', exponentialHistogram],
 });
 
-/** Creates the decoder of a signal's export request. `noun` completes names such as `resourceSpans`. */
+/**
+ * Creates the decoder of a signal's export request. `noun` is the suffix of two property names: `Spans` gives
+ * `resourceSpans` and `scopeSpans`.
+ */
 function request(noun: string, items: Field): Decoder {
   const schemaUrl: Field = ['schemaUrl', text];
   const scope = message({ 1: ['name', text], 2: ['version', text], 3: attributes, 4: droppedAttributes });

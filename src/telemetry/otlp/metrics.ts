@@ -1,5 +1,5 @@
-// Encodes metrics as OTLP protobuf. The first number in each call of the writer is a field number from
-// `metrics.proto` of opentelemetry-proto.
+// Encodes metrics as OTLP protobuf. In a call such as `out.text(1, name)`, the first number is a field number
+// from `metrics.proto` of opentelemetry-proto.
 import { type HrTime, ValueType } from '@opentelemetry/api';
 import {
   AggregationTemporality,
@@ -25,7 +25,7 @@ export interface WithExemplars {
   exemplars?: readonly Exemplar[];
 }
 
-/** The fields of `Metric` that hold each type of data. */
+/** The numbers of the fields that hold each type of data in the protobuf message `Metric`. */
 const GAUGE_FIELD = 5;
 const SUM_FIELD = 7;
 const HISTOGRAM_FIELD = 9;

@@ -17,7 +17,7 @@ import { getTraceFlags, serializeTraceState, toEnum, toText, toTime } from './fi
 import { writeAttributes, writeEntries } from './values.js';
 import { SPAN_ID_BYTES, TRACE_ID_BYTES, toUint32, type Writer } from './writer.js';
 
-/** A span's generated ids as 32-bit words, with the most significant first. */
+/** A span's trace id and span id, split into 32-bit integers. Word 0 is the most significant. */
 export interface IdWords {
   readonly traceWord0: number;
   readonly traceWord1: number;
@@ -28,7 +28,10 @@ export interface IdWords {
   readonly traceFlags: number;
 }
 
-/** The ids of a span and its parent as numbers. Only for a span with no trace state and no remote parent. */
+/**
+ * The ids of a span and its parent as numbers. This form cannot express a trace state or a remote parent, so
+ * a span that has either does not use it.
+ */
 export interface BinaryIds {
   readonly span: IdWords;
   readonly parent: IdWords | undefined;
@@ -128,9 +131,9 @@ function writeLinks(out: Writer, { links, droppedLinksCount }: ReadableSpan): vo
 }
 
 /**
- * Encodes a link, and returns false if it should be dropped. Throws if the link's context is malformed. A
- * link to a span that was never started has all-zero ids, and the specification keeps such a link only if it
- * has attributes or a trace state.
+ * Encodes a link. Throws if the link's context is malformed. Returns false if the caller must drop the link,
+ * because one of its ids is all zeros and it has neither attributes nor a trace state. The OpenTelemetry
+ * specification keeps a link with an all-zero id only if it has one of those two.
  */
 function writeLink(out: Writer, { context, attributes, droppedAttributesCount }: Link): boolean {
   const start = out.open(13);

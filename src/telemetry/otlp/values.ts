@@ -3,7 +3,9 @@
 import { isPrimitive, type PlainValue, type Primitive, toAttributes } from './any-value.js';
 import { fitsInt64, type Writer } from './writer.js';
 
-/** Writes any set of attributes, whether or not the SDK has checked it. */
+/**
+ * Writes a set of attributes. They need not have been validated: values that cannot be encoded are dropped.
+ */
 export function writeAttributes(out: Writer, field: number, attributes: object | undefined): void {
   const start = out.length;
   if (writePrimitiveAttributes(out, field, attributes)) return;

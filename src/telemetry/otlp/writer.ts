@@ -16,9 +16,9 @@ const MAX_REUSED_BUFFER_BYTES = 1024 * 1024;
 const MAX_TAG_AND_NUMBER_BYTES = 12;
 
 /**
- * The most characters of a key and a string value together that `shortPair` accepts. With its tags and
- * lengths, and a 5-byte varint if the value is an integer, the `KeyValue` then has at most 127 bytes, so each
- * of its length prefixes fits in one byte.
+ * `shortPair`, the fast path for attributes, accepts at most this many characters in a key and its string
+ * value together. The tags, the lengths and an integer value add at most 10 bytes. The `KeyValue` message
+ * therefore has at most 127 bytes, so each of its length prefixes fits in one byte.
  */
 const MAX_SHORT_PAIR_LENGTH = 117;
 /** The most that `shortPair` writes: a tag, a one-byte length, and a message of up to 127 bytes. */
@@ -153,9 +153,10 @@ export class Writer {
   }
 
   /**
-   * Writes a time that `toTime` has validated, as a `fixed64` of nanoseconds. The total is too large for a
-   * double, and a BigInt is slow. Since 1e9 = 1,953,125 * 512, the seconds are first converted to units of
-   * 512 ns, which a double holds exactly, and then split into two 32-bit halves.
+   * Writes a time as a `fixed64` of nanoseconds. The caller must have validated the time with `toTime` from
+   * `fields.ts`. A double cannot hold the number of nanoseconds exactly, and a BigInt is slow. So the seconds
+   * are converted to units of 512 ns (1e9 = 1,953,125 * 512), which a double does hold exactly. The two
+   * 32-bit halves of the result are computed from those units.
    */
   time(field: number, time: HrTime): void {
     this.#tag(field, FIXED_64, 0);
@@ -202,7 +203,7 @@ export class Writer {
     const start = this.length;
     // The layout is as follows, where each tag and each length is one byte:
     //   field tag, length | key tag, length, key | value tag, length | type tag, value
-    // The value is a length followed by the string, or a varint.
+    // The final `value` is either a length followed by the string, or the integer as a varint.
     const valueStart = start + 4 + key.length;
     let codes = copyCharCodes(key, bytes, start + 4);
     let end = valueStart + 3;
@@ -273,8 +274,8 @@ export class Writer {
   }
 
   /**
-   * Adds a length-delimited field of `size` bytes, under 128. Returns the offset at which to write its
-   * content.
+   * Adds a length-delimited field of `size` bytes, and returns the offset at which the caller must write the
+   * content. `size` must be below 128.
    */
   #fixedSize(field: number, size: number): number {
     this.#tag(field, DELIMITED, size);

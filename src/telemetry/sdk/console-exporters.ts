@@ -7,7 +7,7 @@ import { ConsoleMetricExporter } from '@opentelemetry/sdk-metrics';
 import { ConsoleSpanExporter } from '@opentelemetry/sdk-trace';
 import { isStdoutReserved } from '../../base/stdout.js';
 
-/** Makes the console exporters write to stderr once a probe has called `reserveStdout`. */
+/** Makes the console exporters write to stderr whenever the app is known to use stdout for a protocol. */
 export function keepConsoleExportersOffReservedStdout(): void {
   for (const { prototype } of [ConsoleSpanExporter, ConsoleMetricExporter, ConsoleLogRecordExporter]) {
     const original = prototype.export;

@@ -54,8 +54,8 @@ function toTimeInput(time: unknown): TimeInput | undefined {
 
 /**
  * Returns attributes that can be read without throwing. The SDK then validates each value. The object is
- * copied only if necessary: redaction remembers which attribute objects it has already redacted, and would
- * redact a copy a second time.
+ * copied only if necessary, because Probewright recognizes by identity the attribute objects whose
+ * `exception.*` values it has already redacted. The values in a copy would be redacted a second time.
  */
 function toReadable(attributes: Attributes): Attributes {
   try {

@@ -10,8 +10,9 @@ import type { TailSamplingProcessor } from '../spans/tail-sampling.js';
 export interface AgentComponents {
   readonly app: App;
   /**
-   * Exports unsampled traces that fail or are slow. It must be the last span processor, and every other
-   * processor must be registered with its `addProcessor`.
+   * The span processor that exports an unsampled trace after all if the trace fails or is slow. It must be
+   * the last processor. Every other processor must be passed to `tailSampling.addProcessor` in order to
+   * receive the spans of such a trace.
    */
   readonly tailSampling: TailSamplingProcessor;
   /**

@@ -54,8 +54,9 @@ function containerId(isInPod: boolean): string | undefined {
   const cgroups = readOrEmpty('/proc/self/cgroup');
   const id = findIdInCgroups(cgroups);
   if (id !== undefined) return id;
-  // A `.slice/` segment is systemd's, and means that the host's full cgroup path is visible. That path has no
-  // id, so the process is not in a container. Do not search the mounts, of which a host can have thousands.
+  // Paths with a `.slice/` segment are created by the host's systemd, so the full cgroup path is visible. It
+  // contains no container id, so the process is not in a container. Skip the search of the mounts, because a
+  // host can have thousands.
   if (cgroups.includes('.slice/')) return undefined;
   return findIdInMounts(isInPod);
 }
@@ -64,7 +65,10 @@ function containerId(isInPod: boolean): string | undefined {
 // files.
 const isId = (text = '') => text.length === ID_LENGTH && Buffer.from(text, 'hex').length === ID_LENGTH / 2;
 
-/** Returns the id that is deepest in the cgroup paths, since a cluster's node may itself be a container. */
+/**
+ * Returns the container id that is deepest in the cgroup paths. A path can contain several ids, because a
+ * Kubernetes node may itself run in a container.
+ */
 function findIdInCgroups(cgroups: string): string | undefined {
   const idsByDepth: string[] = [];
   for (const line of cgroups.split('\n')) {

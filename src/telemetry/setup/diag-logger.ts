@@ -6,9 +6,9 @@ import { readEnv } from './environment.js';
 /** The API's errors when a second SDK tries to register. */
 const SECOND_SDK = /Attempted duplicate registration of API|does not match previously registered API/;
 /**
- * The SDK's messages that are not printed. The first pattern matches the error of the agent's own
- * `forceFlush`, which has already warned about the cause. The second matches the SDK's complaint about a
- * resource detector that had not finished when the process exited.
+ * The SDK's messages that are not printed. The first alternative matches the error that the agent's span
+ * processor throws when a flush fails. The agent has already warned about that failure. The second matches
+ * the SDK's complaint about a resource detector that had not finished when the process exited.
  */
 const IGNORED = /as Probewright has reported|before async attributes settled/;
 /** A decimal or hexadecimal number. */
@@ -55,7 +55,8 @@ export function withAgentLogger<Result>(start: () => Result): Result {
     verbose: logDetail,
   };
   const { setLogger } = diag;
-  // Install the logger before the SDK does, so that its warning about an invalid OTEL_LOG_LEVEL is printed.
+  // The SDK warns about an invalid OTEL_LOG_LEVEL before it installs a logger. Install the agent's logger
+  // now, so that the warning is not lost.
   setLogger(logger, { suppressOverrideMessage: true });
   diag.setLogger = (_, options) =>
     setLogger(logger, { ...(typeof options === 'object' && options), suppressOverrideMessage: true });

@@ -22,7 +22,8 @@ export function isSdkDisabled(): boolean {
 }
 
 /**
- * Returns the name of a variable that is set and configures an OTLP endpoint. OTEL_CONFIG_FILE counts as one.
+ * Returns the name of an OTLP endpoint variable that is set. OTEL_CONFIG_FILE is checked too, because the
+ * file that it names can define endpoints.
  */
 export function findEndpointVariable(): string | undefined {
   const signalVariables = SIGNALS.map((signal) => `OTEL_EXPORTER_OTLP_${signal}_ENDPOINT`);

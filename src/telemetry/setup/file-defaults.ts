@@ -13,7 +13,8 @@ export function applyDefaults(model: ConfigurationModel, attributes: Record<stri
     ...(resource.attributes_list ?? '').split(',').map((pair) => pair.split('=')[0]?.trim()),
   ]);
   const detectors = resource['detection/development']?.detectors ?? [];
-  // The SDK's `service` detector sets `service.name` from OTEL_SERVICE_NAME.
+  // If the file enables the SDK's `service` detector, that detector sets `service.name` from
+  // OTEL_SERVICE_NAME, and the default name must not override it.
   if (detectors.some((detector) => 'service' in detector) && readEnv('OTEL_SERVICE_NAME')) {
     configuredNames.add('service.name');
   }

@@ -89,7 +89,8 @@ function replacePropagators(model: ConfigurationModel): void {
   const names = [...new Set(mergePropagatorCompositeConfig(composite, compositeList)?.flatMap(Object.keys))];
   const unknownNames = names.filter((name) => !Object.hasOwn(PROPAGATOR_FACTORIES, name));
   if (unknownNames.length > 0) {
-    // Pass only the unknown names on to the SDK, which understands `none` and reports any other as an error.
+    // The agent has no propagator for these names, so leave them to the SDK. The SDK accepts `none`, and
+    // reports any other unknown name as an error.
     model.propagator = { composite: unknownNames.map((name) => ({ [name]: null })) };
     return;
   }
@@ -186,9 +187,10 @@ function resolveTimeout(timeoutMs: number | null | undefined, defaultMs: number)
 }
 
 /**
- * Wraps each of the SDK's samplers in `withValidThreshold`. Those samplers would otherwise pass on the
- * parent's sampling threshold (`ot=th:` in `tracestate`) even when they decide without it, and backends would
- * extrapolate wrong span counts.
+ * Takes the model of a sampler, and returns a model in which the SDK's built-in samplers are wrapped in
+ * `withValidThreshold`. Unwrapped, they pass on the parent span's sampling threshold (`ot=th:` in
+ * `tracestate`) even when their decision was not based on it, and backends then extrapolate wrong span
+ * counts.
  */
 function wrapSampler(model: Model): Model {
   const [[name, properties] = []] = Object.entries<Model>(model);
@@ -232,8 +234,8 @@ function replaceProcessor(
   const { batch, simple } = processor;
   const { exporter } = batch ?? simple ?? {};
   if (!exporter) return processor;
-  // The only other exporter is the console. It gets a simple processor, because the SDK's batch processor
-  // cannot be flushed synchronously at exit.
+  // An exporter that is not OTLP can only be the console exporter. Give it a simple processor even if the
+  // file says `batch`, because the SDK's batch processor cannot be flushed synchronously at exit.
   if (!isOtlp(exporter)) return { simple: { exporter } };
   const defaults = DEFAULT_QUEUE[signal];
   const delayMs = batch ? (batch.schedule_delay ?? defaults.delayMs) : 0;

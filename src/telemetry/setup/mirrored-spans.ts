@@ -1,7 +1,8 @@
 // When Sentry has registered its own SDK with the OpenTelemetry API (see `registry.ts`), the app gets
-// Sentry's spans and contexts from the API, as it would without the agent. So that the app's spans also reach
-// the collector, each is mirrored: a second span starts in the agent's SDK, receives the same calls, and is
-// active in the agent's context whenever the original is active in Sentry's.
+// Sentry's spans and contexts from the API, as it would without the agent. Those spans would reach only
+// Sentry, and not the agent's collector. So each one is "mirrored": a second span starts in the agent's SDK
+// and receives the same method calls. Whenever the original span is active in Sentry's context, the mirrored
+// span is active in the agent's context.
 import {
   type Context,
   type ContextManager,
@@ -44,9 +45,9 @@ const SENTRY_TRACER_NAME = /^(@sentry\/|sentry|@opentelemetry\/instrumentation-|
 export class SpanMirror {
   /** The agent's tracer provider. */
   readonly #provider: TracerProvider | undefined;
-  /** The tracers that the agent's provider has returned, other than those of probes. */
+  /** The tracers that the agent's provider has returned, except Probewright's own, which are not mirrored. */
   readonly #tracers = new Map<Tracer, Scope>();
-  /** Maps a span of Sentry's to its mirrored span. */
+  /** Maps a Sentry span to its mirrored span in the agent's SDK. */
   readonly #mirroredSpans = new WeakMap<Span, Span>();
   #sentry: { getTracer(...scope: Scope): Tracer | undefined; contextManager: ContextManager } | undefined;
 
@@ -77,7 +78,7 @@ export class SpanMirror {
       SENTRY_TRACER_NAME.test(scope[0]) ? getSentryTracer(...scope) : agentProvider.getTracer(...scope);
     for (const [tracer, scope] of this.#tracers) this.#patchTracer(tracer, scope);
 
-    // Entering a context of Sentry's also enters the corresponding context of the agent's.
+    // Whenever a callback runs in a Sentry context, also run it in the corresponding agent context.
     const withSentryContext: AnyFunction = contextManager.with.bind(contextManager);
     contextManager.with = (sentryContext, ...args) => {
       const agentContext = this.#toAgentContext(sentryContext, contextManager);
@@ -94,8 +95,8 @@ export class SpanMirror {
     // provider. Their spans are Sentry's own, so start them only in Sentry.
     const isUsedBySentry = String(scope[0]).startsWith('@sentry/');
     const startAgentSpan = isUsedBySentry ? undefined : tracer.startSpan.bind(tracer);
-    // Probewright's `Operation` class starts spans through this method if a tracer has it, which would bypass
-    // Sentry. Remove the method, so that `Operation` uses the `startSpan` below.
+    // If a tracer has a `START_OPERATION` method, Probewright's `Operation` class calls it in place of
+    // `startSpan`, which would bypass Sentry. Remove the method, so that the `startSpan` below is used.
     Object.assign(tracer, { [START_OPERATION]: undefined });
     tracer.startSpan = (name, options, parent) => {
       const sentrySpan = sentryTracer.startSpan(name, options, parent);

@@ -8,8 +8,8 @@ import { TraceContextPropagator } from './propagation/propagator.js';
 import type { PROPAGATORS } from './settings.js';
 
 /**
- * Creates each propagator, by its name in OTEL_PROPAGATORS. The last three are loaded only when they are
- * used.
+ * Maps each name that OTEL_PROPAGATORS accepts to a function that creates the propagator. The modules for
+ * `jaeger`, `xray` and `ottrace` are loaded only when they are used.
  */
 export const PROPAGATOR_FACTORIES: Record<(typeof PROPAGATORS)[number], () => TextMapPropagator> = {
   tracecontext: () => new TraceContextPropagator(),

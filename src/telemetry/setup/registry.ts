@@ -37,15 +37,15 @@ export function hasEarlierSdk(): boolean {
 
 /**
  * Runs `start`, which starts the agent's SDK, with the shared registry emptied so that registration succeeds.
- * Afterwards the app's calls of the API use that SDK too, unless Sentry had registered first.
+ * Afterwards, the app's own calls to the API also go to the agent's SDK, unless Sentry had registered first.
  */
 export function registerOwnSdk(start: () => void): void {
   const earlier = globals[API_REGISTRY];
   // The API refuses to add to a registry that a different version of the API has created.
   globals[API_REGISTRY] = undefined;
-  // The API forwards to the real tracer provider (the "delegate") through one `ProxyTracerProvider`, which
-  // Sentry shares if it uses the same copy of the API. `start` replaces the delegate, so save Sentry's to
-  // restore it below.
+  // Each copy of the API has one `ProxyTracerProvider`, which forwards to the real provider (its "delegate").
+  // If Sentry uses the same copy of the API, the current delegate may be Sentry's provider. `start` replaces
+  // the delegate, so save it here in order to restore it below.
   const proxy = trace.getTracerProvider() as ProxyTracerProvider;
   const earlierDelegate = proxy.getDelegate();
   try {
@@ -74,10 +74,11 @@ export function registerOwnSdk(start: () => void): void {
 }
 
 /**
- * Replaces the shared registry with an accessor that checks for Sentry on each use of the API. Sentry can
- * register only in an empty registry. `Sentry.init()` creates its client before it registers with the API, so
- * the getter notices the client in time and empties the registry. Once Sentry has registered, the app's spans
- * go to Sentry and are also copied ("mirrored") into the agent's SDK.
+ * Replaces the shared registry with a getter and setter, so that each use of the API checks for Sentry.
+ *
+ * Sentry can register its SDK only in an empty registry. `Sentry.init()` first creates a Sentry client and
+ * then registers, so the getter empties the registry as soon as it finds that client. Once Sentry has
+ * registered, the app's spans go to Sentry and are also copied ("mirrored") into the agent's SDK.
  */
 function watchForSentry(
   agentRegistry: Registry,

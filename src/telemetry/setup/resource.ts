@@ -47,7 +47,8 @@ export const AGENT_DETECTORS = {
       const attributes = { ...processDetector.detect().attributes };
       // The arguments are left out by default, because a command line may contain passwords.
       if (!readEnvList(VARIABLE).includes('process-args')) delete attributes['process.command_args'];
-      // The SDK reports `process.argv[1]` as the command, even when that is the first argument.
+      // The SDK reports `process.argv[1]` as the command. With `node -e` or `node -p` there is no script
+      // file, and `process.argv[1]` is the script's first argument.
       if (isEval()) delete attributes['process.command'];
       return { attributes };
     },
@@ -64,8 +65,8 @@ const BUILT_IN_DETECTORS: Record<string, ResourceDetector[]> = {
   process: [AGENT_DETECTORS.process],
   'process-args': [AGENT_DETECTORS.process],
   container: [AGENT_DETECTORS.container],
-  // `env` needs no detector, because `settings.ts` always reads OTEL_RESOURCE_ATTRIBUTES and
-  // OTEL_SERVICE_NAME.
+  // `env` needs no detector, because the agent reads OTEL_RESOURCE_ATTRIBUTES and OTEL_SERVICE_NAME whichever
+  // detectors are selected.
   env: [],
   none: [],
 };
@@ -88,8 +89,8 @@ export function defaultAttributes({ name, version }: App): Record<string, string
     ...(version ? { 'service.version': version } : {}),
     ...lambdaAttributes(),
     // Each worker thread and forked process exports its own metrics. With identical resources, their series
-    // would overwrite each other in the backend, so these two attributes are set whichever detectors are
-    // enabled.
+    // would overwrite each other in the backend. So a worker thread or forked process always gets its id as
+    // an attribute, even if the `process` detector is off.
     ...(isMainThread ? {} : { 'thread.id': threadId }),
     ...(isMainThread && !process.send ? {} : { 'process.pid': process.pid }),
   };

@@ -1,4 +1,4 @@
-// Detects whether Sentry's SDK is in the process and sets up OpenTelemetry itself, without importing Sentry.
+// Detects whether the app uses a Sentry SDK that does its own OpenTelemetry set-up. Sentry is never imported.
 
 interface Options {
   readonly skipOpenTelemetrySetup?: boolean;
@@ -19,9 +19,9 @@ const sentryGlobal = globalThis as {
 };
 
 /**
- * Whether Sentry registers its own OpenTelemetry SDK with the API, as it does by default before version 11.
- * Sentry then keeps each request's user and breadcrumbs in the API's context, so the agent must leave the API
- * to Sentry. Returns `undefined` until `Sentry.init()` has created a client.
+ * Whether Sentry registers its own SDK with the global OpenTelemetry API, as it does by default before Sentry
+ * 11. Sentry then keeps each request's user and breadcrumbs in the OpenTelemetry context, so the agent must
+ * not replace what Sentry registers. Returns `undefined` until `Sentry.init()` has created a client.
  */
 export function sentryRegistersSdk(): boolean | undefined {
   const state = sentryGlobal.__SENTRY__;

@@ -39,8 +39,8 @@ export function readSettings(variables: VariableReader) {
     return variables.choices(variable, 'exporter', ['otlp', 'console', ...extraNames]) ?? defaults;
   };
   const traceExporters = readExporters('traces', ['tree'], ['otlp']);
-  // `tree` is Probewright's exporter that prints traces to the terminal. A user who sets only that has no
-  // collector, so metrics and logs are then off by default.
+  // `tree` is Probewright's exporter that prints traces to the terminal. A user who chooses `tree` without
+  // `otlp`, and sets no endpoint, probably has no collector. Metrics and logs are then off by default.
   const isTerminalOnly =
     traceExporters.includes('tree') && !traceExporters.includes('otlp') && !hasEndpoint();
   const defaultExporters: 'otlp'[] = isTerminalOnly ? [] : ['otlp'];
@@ -113,7 +113,8 @@ function readLimits(variables: VariableReader) {
 }
 
 /**
- * Lowers a destination's timeout to that of its processor or metric reader. 0 and `undefined` mean no limit.
+ * Returns a copy of `destination` whose timeout is at most `timeoutMs`, the export timeout of the batch
+ * processor or metric reader. If `timeoutMs` is 0 or `undefined`, the destination keeps its own timeout.
  */
 export const limitTimeout = (destination: Destination, timeoutMs: number | undefined): Destination => ({
   ...destination,

@@ -28,8 +28,8 @@ import { startFromVariables } from './from-variables.js';
 import { hasEarlierSdk, registeredProviders, registerOwnSdk } from './registry.js';
 
 /**
- * The agent starts catching SIGTERM and SIGINT after this long even if there has been no span, since by then
- * there are metrics to deliver.
+ * The agent catches SIGTERM and SIGINT in order to flush telemetry before the process ends. It starts doing
+ * so after this delay even if no span has been created, because by then there are metrics to deliver.
  */
 const CATCH_SIGNALS_AFTER_MS = 1000;
 
@@ -38,8 +38,8 @@ let hasOwnSdk = false;
 let ownSampler: { readonly named: string | undefined } | undefined;
 
 /**
- * Returns the reason why a `sampling`, `traces` or `errors` setting has no effect, or `undefined` if it
- * applies.
+ * Returns the reason why a Probewright trace setting, such as the sampling ratio, has no effect in this
+ * process. Returns `undefined` if the setting does take effect.
  */
 export function explainIgnoredSetting(setting: keyof TraceSettings): string | undefined {
   if (setting === 'errorMessages') return undefined;
@@ -80,8 +80,8 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     createSampler(named) {
       ownSampler = { named: named?.name };
       if (observer) return withValidThreshold(new AlwaysOnSampler(), 'ignores');
-      // `PolicySampler` does not implement `Sampler`. The cast is safe, because the SDK never calls the
-      // sampler: it only passes it to the tracer, which is the agent's own class.
+      // `PolicySampler` lacks the `shouldSample` method of `Sampler`. The cast is safe, because the SDK only
+      // passes the sampler on to the agent's own tracer class, which calls `PolicySampler.sample` instead.
       return new PolicySampler(named) as unknown as Sampler;
     },
   };

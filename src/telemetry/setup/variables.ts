@@ -23,9 +23,9 @@ export class VariableReader {
   }
 
   /**
-   * Reads a comma-separated list of `values`, where `none` means an empty list. An unknown item is skipped,
-   * with a warning that calls it a `noun`, such as "exporter". If no item is known, the variable counts as
-   * unset.
+   * Reads a comma-separated list of `values`, where `none` means an empty list. An unknown item is skipped
+   * with a warning, and if no item is known, the variable counts as unset. `noun` is the warning's word for
+   * an item, such as "exporter".
    */
   choices<Value extends string>(name: string, noun: string, values: readonly Value[]): Value[] | undefined {
     const items = new Set(readEnvList(name));

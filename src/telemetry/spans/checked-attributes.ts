@@ -10,8 +10,9 @@ export const maybeAddAttribute: typeof core.maybeAddAttribute = (options) => {
     return core.maybeAddAttribute(options);
   }
   const key = toText(options.key);
-  // At the count limit, the SDK counts any new key as dropped, even if its value is invalid. Check that
-  // first, because `toAttributeValue` turns an invalid value into `undefined`, which the SDK would not count.
+  // Once the attribute count limit is reached, the SDK counts every new key as dropped, even if its value is
+  // invalid. `toAttributeValue` below turns an invalid value into `undefined`, which the SDK ignores without
+  // counting. To keep the SDK's count of dropped attributes, check the limit before converting the value.
   const isFull = options.currentAttributesCount >= options.limits.attributeCountLimit;
   if (isFull && key && options.value !== undefined && !Object.hasOwn(options.attributes, key)) {
     return core.AddAttributeDecision.DROP_LIMIT_REACHED;

@@ -1,6 +1,7 @@
 // A span's timestamps are `performance.now()` plus an offset that all spans of a trace in this thread share.
-// Children therefore lie within their parents, and in their true order, even if the system clock is adjusted.
-// When the system clock moves, a new offset is computed, but only traces that start afterwards use it.
+// Child spans therefore keep their true order and their position within their parents, even if the system
+// clock is adjusted. After an adjustment a new offset is computed, but only traces that start afterwards use
+// it.
 import type { HrTime } from '@opentelemetry/api';
 import { isTimeInputHrTime, millisToHrTime } from '@opentelemetry/core';
 
@@ -54,8 +55,9 @@ export function currentClock(now: number): Clock {
 }
 
 /**
- * Computes a new offset if the system clock has moved. The thread may be paused between reading the two
- * clocks, so `Date.now()` is read twice, and the result is used only if the two readings agree.
+ * Computes a new offset if the system clock has been adjusted. A pause of the thread between reading
+ * `Date.now()` and `performance.now()` would distort the offset. So `Date.now()` is read again afterwards,
+ * and the new offset is used only if at most a millisecond has passed.
  */
 function synchronize(): void {
   const wallTime = Date.now();

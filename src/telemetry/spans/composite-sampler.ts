@@ -1,5 +1,5 @@
-// Builds the `composite/development` sampler of OTEL_CONFIG_FILE from `@opentelemetry/sampler-composite`.
-// This module is loaded only if the file uses that sampler or `probability/development`.
+// Builds the sampler named `composite/development` in an OpenTelemetry configuration file (OTEL_CONFIG_FILE).
+// This module is loaded only if that file uses `composite/development` or `probability/development`.
 import { type Attributes, type Context, isSpanContextValid, SpanKind, trace } from '@opentelemetry/api';
 import {
   type ComposableSampler,

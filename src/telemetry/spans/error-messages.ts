@@ -15,8 +15,8 @@ export function exceptionEventAttributes(exception: unknown): Attributes | undef
   const original = readException(exception);
   if (!original.type && !original.hasMessage) return undefined;
   const { code, name, message, stack } = redactedException(exception);
-  // With `errors.messages: none`, take the type from the redacted copy, because the original `name` of an
-  // object that is not an Error may be user data.
+  // The type is the exception's `code`, or else its `name`. If the thrown value is not an Error, its `name`
+  // may be user data. So with `errors.messages: none`, use the `name` of the redacted copy.
   const type = redaction.mode === 'none' && !code ? name : original.type;
   return markRedacted({
     'exception.type': type,

@@ -16,6 +16,7 @@ export function toHex(...words: number[]): string {
     const word = words[index >>> 3] as number;
     codes[index] = DIGITS.charCodeAt((word >>> (28 - 4 * (index & 7))) & 15);
   }
-  // Concatenation would create a rope string, which V8 has to flatten when it is first read.
+  // Build the string in one step. With `+`, V8 would keep it as linked pieces, and have to join them on the
+  // first read.
   return String.fromCharCode(...codes);
 }

@@ -22,11 +22,14 @@ export interface Policy {
   /** `sampling.keep.errors`: an unsampled trace is exported if one of its spans fails. */
   readonly keepsErrors: boolean;
   /**
-   * `sampling.keep.slower-than`: an unsampled trace is exported if its first span in this thread lasts
-   * longer.
+   * `sampling.keep.slower-than`: an unsampled trace is exported if its local root span (the trace's first
+   * span in this thread) lasts longer than this.
    */
   readonly keepSlowerThanMs: number;
-  /** `traces.detach-after`: a span that starts this long after its parent has ended begins a new trace. */
+  /**
+   * `traces.detach-after`: a span begins a new trace if it starts more than this long after its parent has
+   * ended.
+   */
   readonly detachAfterMs: number;
 }
 

@@ -19,9 +19,9 @@ export class OtlpSpanProcessor implements SpanProcessor {
   }
 
   /**
-   * Starts the export worker (the thread that sends OTLP requests) now, so that a script that exits soon does
-   * not have to wait for that thread to start. A server span is the exception: starting a thread would delay
-   * the response, and a server is not about to exit. The queue then starts the worker when the span ends.
+   * Starts the export worker (the thread that sends OTLP requests) early, so that a short script does not
+   * have to wait for that thread at exit. Server spans are skipped, because starting a thread would delay the
+   * response, and a server is not about to exit. In that case `#queue` starts the worker when the span ends.
    */
   onStart(span: RecordingSpan): void {
     if (span.kind !== SpanKind.SERVER) startExportWorkerEarly();

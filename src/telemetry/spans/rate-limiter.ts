@@ -1,6 +1,6 @@
 /**
- * One in this many tokens is reserved for tail sampling (the `sampling.keep` setting), which exports an
- * unsampled trace after all if it fails or is slow.
+ * A fifth of the token bucket is reserved for tail sampling (the `sampling.keep` setting). Tail sampling
+ * exports a trace that was not sampled at its start if the trace later fails or is slow.
  */
 const RESERVE_DIVISOR = 5;
 /** `isLimiting` stays true for this long after a trace has been rejected. */
@@ -39,14 +39,14 @@ export class RateLimiter {
   }
 
   /**
-   * Whether a trace was rejected in the second up to the latest `take`. While that is so, fewer traces are
-   * exported than the sampling ratio implies, so the sampler must not report that ratio to the backend.
+   * Whether `take` rejected a trace within the second before its latest call. If so, fewer traces are
+   * exported than the sampling ratio implies, and the sampler must not report that ratio to the backend.
    */
   get isLimiting(): boolean {
     return this.#refilledAt - this.#rejectedAt < LIMITING_WINDOW_MS;
   }
 
-  /** The reserve always leaves at least one token for ordinary traces. */
+  /** Returns the number of tokens reserved for tail sampling. At least one is left for other traces. */
   #reserveSize(): number {
     return Math.max(0, Math.min(this.#capacity - 1, Math.ceil(this.#capacity / RESERVE_DIVISOR)));
   }

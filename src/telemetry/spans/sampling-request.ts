@@ -44,8 +44,8 @@ export class SamplingRequest {
   }
 
   /**
-   * Returns an attribute for an entry of the `sampling.rules` setting to match. Those rules can also match
-   * request headers that the span does not record, which the probe supplies through `samplingAttribute`.
+   * Returns the value of an attribute, for matching against the user's `sampling.rules` setting. Those rules
+   * can also match request headers that the span does not record. `samplingAttribute` looks up such headers.
    */
   attribute(key: string): unknown {
     const samplingOnlyValue = this.#start.samplingAttribute?.(key);
@@ -94,9 +94,9 @@ export class SamplingRequest {
 }
 
 /**
- * The fast path of `toAttributeList`, which adds simple attributes without a validated copy. Returns false if
- * the caller must use `cleanAttributes` instead. That includes the case of a getter that throws, which
- * `cleanAttributes` will warn about.
+ * The fast path of `toAttributeList`: adds primitive attributes straight to `list`, without the copy that
+ * `cleanAttributes` makes. Returns false if the caller must use `cleanAttributes` instead. If an attribute's
+ * getter throws, this also returns false, and leaves the warning to `cleanAttributes`.
  */
 function tryAddAll(
   list: AttributeList,

@@ -82,9 +82,9 @@ export class PolicySampler {
       : sampleByRatio(ruleRatio ?? policy.ratio, request.state);
     if (result.decision === SAMPLED.decision) {
       if (parent || !rateLimiter) return result;
-      // `result.traceState` carries the sampling threshold, from which backends extrapolate span counts.
-      // While the rate limiter is rejecting traces, those counts would be too low, so return `SAMPLED`, which
-      // has no threshold.
+      // `result.traceState` carries the sampling threshold, from which backends extrapolate span counts. The
+      // threshold does not account for traces that the rate limiter rejects, so the counts would be too low.
+      // While the limiter is rejecting traces, return `SAMPLED` instead, which has no threshold.
       if (rateLimiter.take(isTailSamplingEnabled)) return rateLimiter.isLimiting ? SAMPLED : result;
     }
     return isTailSamplingEnabled && this.#mayBuffer ? BUFFERED : NOT_SAMPLED;
@@ -107,8 +107,8 @@ function callSdkSampler(sampler: Sampler, { context, state, name, kind }: Sampli
 /** Bounds the cache below, since the ratios can be changed any number of times while the app runs. */
 const MAX_CACHED_RATIOS = 100;
 /**
- * For each ratio, its threshold (see `threshold.ts`), and the `SamplingResult` that all traces sampled at
- * that ratio share. That result has the threshold in its `tracestate`.
+ * Maps a ratio to its threshold, against which trace ids are compared (see `threshold.ts`), and to the result
+ * that is returned for every trace sampled at that ratio. The result has the threshold in its `tracestate`.
  */
 const ratioCache = new Map<number, { threshold: string; sampled: SamplingResult }>();
 

@@ -5,8 +5,8 @@ import { nonZeroRandomWord, randomWord, toHex } from './ids.js';
 import type { TraceBuffer } from './trace-buffer.js';
 
 /**
- * Maps a `SpanContext` back to its state, like a `WeakMap`. It is needed when an app passes on only a span's
- * context, or wraps the span in an object of its own.
+ * Maps a `SpanContext` back to its state, like a `WeakMap`. The map is needed when the agent is given only a
+ * span's context, or an object of the app's that wraps the span, because neither has a `state` property.
  */
 const statesByContext = createSlot<SpanState>();
 
@@ -16,8 +16,8 @@ const statesByContext = createSlot<SpanState>();
  */
 export class SpanState {
   /**
-   * The generated ids, as 32-bit integers. They are ignored once `context` is set, and the four trace words
-   * also once `traceIdText` is set.
+   * The generated ids, as 32-bit integers: four for the trace id and two for the span id. All six are ignored
+   * once `context` is set. The four of the trace id are also ignored once `traceIdText` is set.
    */
   traceWord0 = 0;
   traceWord1 = 0;
@@ -35,8 +35,8 @@ export class SpanState {
   /** The clock of the span's trace. Undefined for a span of another thread, process or SDK. */
   readonly clock: Clock | undefined;
   /**
-   * Set if the span is unsampled, but waits in this buffer for tail sampling (the `sampling.keep` setting) to
-   * keep or drop its trace.
+   * Set if the span was not sampled at its start, but tail sampling (the `sampling.keep` setting) may still
+   * keep its trace. The span waits in this buffer for that decision.
    */
   buffer: TraceBuffer | undefined;
   /**

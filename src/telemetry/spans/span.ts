@@ -1,6 +1,6 @@
-// The span that the agent's tracer records. It behaves like the SDK's span, which
-// test/telemetry/spans/differential.test.js checks. Its fields are not `#private`, because those cannot be
-// read when an app calls a method through a `Proxy`.
+// The span that the agent's tracer records. test/telemetry/spans/differential.test.js checks that it behaves
+// like the OpenTelemetry SDK's span. The class has no `#private` fields, because a method cannot read such
+// fields when the app calls it through a `Proxy`.
 import {
   type Attributes,
   type AttributeValue,
@@ -85,7 +85,7 @@ export class RecordingSpan implements Span, EncodableSpan {
     return this.parent?.spanContext();
   }
 
-  /** A third-party span processor that drops a span may assign a new parent to that span's children. */
+  /** This setter exists because a third-party span processor may drop a span and re-parent its children. */
   set parentSpanContext(context: SpanContext | undefined) {
     this.parent = context && SpanState.fromContext(context);
   }
@@ -213,8 +213,9 @@ export class RecordingSpan implements Span, EncodableSpan {
     const borrowedSecond = time[1] < startTime[1] ? 1 : 0;
     const isBeforeStart = time[0] - startTime[0] - borrowedSecond < 0;
     this.endTime = isBeforeStart ? this.reportEndBeforeStart() : time;
-    // The status message usually repeats an error's message. It is redacted here and not in `setStatus`,
-    // because by now that error has usually been recorded, so redaction can recognise its message.
+    // The status message usually repeats an error's message, which redaction can recognise only after the
+    // error has been recorded. The app may record the error after calling `setStatus`, so redact the message
+    // here.
     if (this.status.message) this.status = redactedStatus(this.status);
 
     const { processor } = this.environment;
@@ -226,8 +227,9 @@ export class RecordingSpan implements Span, EncodableSpan {
 
   /**
    * Returns the ids of the span and its parent as numbers, which the OTLP encoder writes faster than strings.
-   * Returns `undefined` if the numbers may be out of date or do not suffice, and the encoder then uses
-   * `spanContext()`.
+   * Returns `undefined`, so that the encoder uses `spanContext()` instead, if the numbers are not enough:
+   * - The span or its parent has a `SpanContext` object, whose ids the app may have changed.
+   * - The trace id is stored as a string, or there is a trace state to encode.
    */
   binaryIds(): BinaryIds | undefined {
     const { state, parent } = this;

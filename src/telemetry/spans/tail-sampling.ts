@@ -11,11 +11,11 @@ import { reportEviction, type TraceBuffer, type Verdict, waitingBuffers } from '
  * The ended spans of every unsampled trace wait in a `TraceBuffer` until the trace's local root (its first
  * span in this thread) ends.
  *
- * This must be the last span processor. The others ignore unsampled spans, so each span of a kept trace is
- * passed to them a second time, as a sampled copy.
+ * The other span processors ignore unsampled spans. So when a trace is kept, this processor passes them a
+ * sampled copy of each of its spans. Register this processor after all the others.
  */
 export class TailSamplingProcessor implements SpanProcessor {
-  /** Called when the first span is recorded. */
+  /** Called once, when the next span starts. The agent sets it at start-up, to learn of the first span. */
   onFirstSpan: (() => void) | undefined;
   readonly #processors: SpanProcessor[] = [];
 
@@ -39,8 +39,8 @@ export class TailSamplingProcessor implements SpanProcessor {
   }
 
   /**
-   * Called at exit. Keeps or drops each buffered trace that has a failed span, since its local root will now
-   * never end.
+   * Called at exit, when the local roots that are still open will never end. Applies `sampling.keep` right
+   * away to each buffered trace that has a failed span.
    */
   keepUnfinished(): void {
     for (const buffer of waitingBuffers()) {

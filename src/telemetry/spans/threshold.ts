@@ -24,7 +24,10 @@ export function ratioToThreshold(ratio: number): string {
   return hex.replace(/0+$/, '') || '0';
 }
 
-/** Whether a trace is sampled at `threshold`. Lower-case hexadecimal digits can be compared as strings. */
+/**
+ * Whether a trace is sampled at `threshold`. Both values are lower-case hexadecimal and are aligned at their
+ * first digit, so comparing them as strings gives the same result as comparing them as numbers.
+ */
 export const meetsThreshold = (traceId: string, threshold: string): boolean =>
   traceId.slice(-DIGITS) >= threshold;
 
@@ -78,9 +81,9 @@ export function getConsistentTraceState({
 export type ParentUse = 'follows' | 'ignores' | 'writes';
 
 /**
- * Wraps one of the SDK's samplers so that it does not propagate a wrong threshold. Backends extrapolate span
- * counts from the threshold, so the specification requires erasing one that is inconsistent, or that the
- * decision was not based on.
+ * Wraps one of the SDK's samplers so that it does not propagate a wrong threshold, from which backends would
+ * extrapolate wrong span counts. The specification requires erasing a threshold if it contradicts the sampled
+ * flag, or if the sampler made its decision without using that threshold.
  */
 export function withValidThreshold(sampler: Sampler, use: ParentUse): Sampler {
   return {

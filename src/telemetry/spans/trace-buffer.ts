@@ -48,19 +48,19 @@ let evictions: Counter | undefined;
 export type Verdict = 'error' | 'slow' | 'dropped';
 
 /**
- * The ended spans below one local root. There is no list of all buffers. Once its spans have been evicted, a
- * buffer is referenced only by the trace's own `SpanState` objects, so the buffer of a root that never ends
- * is still garbage-collected.
+ * Holds the ended spans below one local root. A root that never ends does not leak its buffer: this module
+ * refers to a buffer only through its entries, so it no longer keeps the buffer alive once the spans have
+ * been evicted.
  */
 export class TraceBuffer {
   /**
-   * The `SpanState` of the local root, compared by identity. Importing that type here would be an import
+   * Identifies the local root span. It is that span's `SpanState`, typed as `object` to avoid an import
    * cycle.
    */
   readonly root: object;
   /** Whether any span has ended with an error status. */
   hasFailed = false;
-  /** Undefined until the local root has ended. */
+  /** Undefined until the trace is kept or dropped, which normally happens when the local root ends. */
   verdict: Verdict | undefined;
   /** How many spans were evicted to stay within the limits. */
   evicted = 0;
@@ -175,7 +175,7 @@ function estimateAttributesSize(attributes: Attributes | undefined): number {
   return size;
 }
 
-/** The constants approximate the overhead of each type of value in V8's heap. */
+/** Estimates a value's size in bytes. The numbers approximate V8's overhead for each type of value. */
 function estimateValueSize(value: unknown): number {
   if (typeof value === 'string') return 16 + 2 * value.length;
   if (typeof value !== 'object' || value === null) return 16;

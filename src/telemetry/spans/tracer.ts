@@ -78,8 +78,8 @@ export class Tracer implements ApiTracer, OperationTracer {
   }
 
   /**
-   * How probes start spans. Unlike `startSpan`, it accepts attributes that are computed only if they are
-   * needed.
+   * Starts a span for a probe. Unlike with `startSpan`, the attributes may be given as a function, which is
+   * called only if the attributes are needed.
    */
   [START_OPERATION](start: SpanStart, parent: Context, startTime: number): Span {
     return this.start(start, parent, startTime);
@@ -131,8 +131,8 @@ export class Tracer implements ApiTracer, OperationTracer {
   }
 
   /**
-   * Limits `console.log` to the scope. It would otherwise follow `environment` to the exporters, and print
-   * their headers, which may contain API keys.
+   * Makes `console.log(tracer)` print only the instrumentation scope. By default it would also print
+   * `environment`, which references the exporters, whose headers may contain API keys.
    */
   [Symbol.for('nodejs.util.inspect.custom')](): object {
     return { instrumentationScope: this.instrumentationScope };

@@ -3,8 +3,8 @@ import type { TraceState } from '@opentelemetry/api';
 /** The most `key=value` members that W3C Trace Context allows. */
 const MAX_MEMBERS = 32;
 /**
- * A longer header is truncated to this many characters, the minimum that the specification asks vendors to
- * propagate. A valid header can reach 16 kB, which servers reject.
+ * The most characters that are kept of a `tracestate` header. A valid header can reach 16 kB, which servers
+ * reject. The specification asks vendors to propagate at least 512 characters.
  */
 const MAX_LENGTH = 512;
 /** When truncating, the specification removes members with more than this many characters first. */

@@ -4,8 +4,9 @@ import type { AppFunction, Node } from './model.js';
 import type { SidebarItem } from './sidebar-items.js';
 
 /**
- * One function in the tree. The graph can have several nodes for a function, one for each calling context. A
- * row merges those that its parent row calls.
+ * One function in the tree. The call graph can have several nodes for one function, because it may analyse
+ * the function separately for different callers. `nodes` holds all of the function's nodes that the parent
+ * row calls.
  */
 export class Row {
   readonly function: AppFunction;
@@ -78,9 +79,9 @@ export function createRootRows({ middleware, roots }: SidebarItem, showsAll: boo
 }
 
 /**
- * Walks the tree breadth first and yields the shallowest row of each node. Visits a row's children only if
- * `shouldDescend` returns true. That callback runs after the row is yielded, so it sees any change that the
- * caller has made to the row.
+ * Walks the tree breadth first and yields its rows, skipping any row whose nodes have all appeared in earlier
+ * rows. Visits a row's children only if `shouldDescend` returns true. That callback runs after the row is
+ * yielded, so it sees any change that the caller has made to the row.
  */
 export function* walkBreadthFirst(roots: readonly Row[], shouldDescend = (_: Row) => true): Generator<Row> {
   const seen = new Set<Node>();

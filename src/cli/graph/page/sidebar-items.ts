@@ -40,7 +40,10 @@ function createItem(
   return { view, title, note, roots, middleware: [], tags: [], searchText: text.toLowerCase() };
 }
 
-/** Returns the items of all tabs, entry points first. `from` is the value of `--from`. */
+/**
+ * Returns the items of all tabs, entry points first. `from` is the command's `--from` option, which names the
+ * code that the graph starts at.
+ */
 export function createSidebarItems(model: Model, from: string | undefined): SidebarItem[] {
   const countFunctions = (nodes: readonly Node[]) =>
     pluralize(new Set(nodes.map((node) => node.function).filter(({ isTop }) => !isTop)).size, 'function');
@@ -58,8 +61,8 @@ export function createSidebarItems(model: Model, from: string | undefined): Side
       tags,
     };
   });
-  // The call trees that start at no entry point share one item. There may be thousands, so list first those
-  // that wait for a library's I/O.
+  // `model.roots` are the functions that start a call tree but belong to no entry point. They all go into one
+  // sidebar item. There may be thousands, so the roots that lead to I/O are listed first.
   const roots = model.roots.toSorted((a, b) => Math.sign(b.waitsFor.length) - Math.sign(a.waitsFor.length));
   if (roots.length > 0) {
     entries.push(createItem('entries', `From ${from ?? 'no known entry point'}`, '', roots));

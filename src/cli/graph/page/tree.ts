@@ -48,8 +48,9 @@ export class Tree {
     this.#showsAll = showsAll;
     this.#roots = createRootRows(item, showsAll);
     byId('tree-title').replaceChildren(el('h2', '', item.title), el('span', 'faint', item.note));
-    // Leave middleware collapsed, since it is much the same for every entry point. For a file or a library,
-    // leave every row collapsed, since the user mainly wants the list of its functions or callers.
+    // Middleware rows are much the same for every entry point, so they start collapsed unless there are no
+    // other rows. If the sidebar item is a file or a library, every row starts collapsed, since the user
+    // mainly wants the list of the file's functions or the library's callers.
     const mainRows = this.#roots.filter((row) => !row.isMiddleware);
     if (item.view === 'entries' || item.view === 'functions') {
       this.#open(mainRows.length > 0 ? mainRows : this.#roots, INITIAL_ROWS);
@@ -142,8 +143,9 @@ export class Tree {
   }
 
   /**
-   * Draws a tag for each library that a row calls directly (its `sinks`). A collapsed row also names the
-   * libraries whose I/O its hidden descendants wait for.
+   * Draws a tag for each library that the row's function calls directly (`sinks` lists those calls). If the
+   * function does not wait for a library, the tag is drawn only if `#showsAll` is set or that library is
+   * selected. A collapsed row also names the libraries whose I/O its hidden descendants wait for.
    */
   #drawLibraries({ nodes, isOpen, children }: Row): HTMLElement[] {
     const sinks = [...nodes].flatMap((node) => node.sinks);

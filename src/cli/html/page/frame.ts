@@ -15,8 +15,8 @@ export const parseSearchWords = (query: string): string[] => query.toLowerCase()
 
 /**
  * Installs the keyboard shortcuts and the theme switch. `focusList` moves the focus from the search box to
- * the page's main list. `getShortcuts` returns the page's own shortcuts, as a map from key to action. They
- * are ignored while the search box has the focus.
+ * the page's main list. `getShortcuts` returns the page's own shortcuts, as a map from key to action. The
+ * page's shortcuts are ignored while the search box has the focus.
  */
 export function initPageFrame(
   focusList: () => void,

@@ -10,7 +10,7 @@ import { createMatcher, type Matcher, warmSearchCache } from './search.js';
 import { readTraces, type Trace } from './traces.js';
 import { Waterfall } from './waterfall.js';
 
-/** Lets the page render before the search cache starts to fill. */
+/** The delay before the spans are prepared for searching, so that the page can render first. */
 const SEARCH_WARMUP_DELAY_MS = 100;
 
 const ORDERS: Record<string, (a: Trace, b: Trace) => number> = {

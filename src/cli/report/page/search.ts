@@ -5,12 +5,15 @@ import { hasFailed } from './traces.js';
 
 export type Matcher = (span: Span) => boolean;
 
-/** Few enough spans that one batch does not noticeably block the page. */
+/** How many spans `warmSearchCache` processes at a time. A batch must not noticeably block the page. */
 const SPANS_PER_BATCH = 2000;
 
 const searchTextCache = new Map<Span, string>();
 
-/** Returns a test for spans that contain every word of the query, or undefined if no filter is active. */
+/**
+ * Returns a function that tests whether a span contains every word of `query` and, with `errorsOnly`, has
+ * failed. Returns undefined if there is nothing to filter by.
+ */
 export function createMatcher(query: string, errorsOnly: boolean): Matcher | undefined {
   const words = parseSearchWords(query);
   if (words.length === 0 && !errorsOnly) return undefined;

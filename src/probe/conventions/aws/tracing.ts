@@ -41,8 +41,8 @@ interface AwsErrorHooks {
 }
 
 /**
- * Implements the semantic conventions for AWS API calls: client spans and duration metrics. Create it in
- * `load`.
+ * Implements the semantic conventions for AWS API calls: client spans and duration metrics. Create it in the
+ * probe's `load` function.
  *
  * @example
  * const aws = new AwsTracing(context, {

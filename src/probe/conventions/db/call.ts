@@ -46,12 +46,13 @@ export interface DatabaseCallStart {
   /** Returns the database's code for an error, or `undefined` if the error did not come from the server. */
   statusCode(error: object): string | undefined;
   /**
-   * Returns the redacted message of the call's error. It is `undefined` if the user has opted to export whole
-   * messages.
+   * A function that returns the redacted message of the call's error. The property is `undefined` if the user
+   * has opted to export messages unredacted.
    *
-   * The `errors` property of the probe's definition redacts the driver's errors too, but this function is
-   * more precise. It can keep identifiers that the call's `db.query.text` exports anyway. It also covers a
-   * plain `Error` in a bundled app, whose stack trace does not name the driver.
+   * A probe also declares general redaction rules for its driver's errors, under `errors` in `defineProbe`.
+   * This function does better in two ways, because it belongs to one call. It can keep the identifiers that
+   * the call's `db.query.text` exports anyway. It also redacts a plain `Error` in a bundled app, where the
+   * stack trace does not show that the error came from the driver.
    */
   readonly safeMessage: ((error: Error) => string | undefined) | undefined;
 }
@@ -61,7 +62,7 @@ export interface DatabaseCallStart {
  * it. End it with `settle`, which records the database's error code and redacts the error's message.
  */
 export class DatabaseCall extends Operation {
-  /** Cleared by `settle`. */
+  /** The options that the call started with. `undefined` once `settle` has been called. */
   #start: DatabaseCallStart | undefined;
 
   /** @internal */
@@ -105,8 +106,8 @@ export class DatabaseCall extends Operation {
   };
 
   /**
-   * Tracks a Node stream through which the app reads or writes the call's rows. Whenever the stream waits for
-   * the app, `markIdle` puts the call on a timeout, so the span ends even if the app abandons the stream.
+   * Tracks a Node stream through which the app reads or writes the call's rows. If the stream waits too long
+   * for the app, the call is ended automatically, so an abandoned stream leaves no open span.
    */
   trackStream(stream: Readable | Writable): void {
     if (!this.ended) trackStreamIdleness(this, stream);

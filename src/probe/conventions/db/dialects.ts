@@ -15,7 +15,9 @@ export interface Dialect {
   readonly stringPrefix: RegExp;
   /** Whether, by default, a backslash escapes a quote in an ordinary string literal. */
   readonly backslashEscapes: boolean;
-  /** Whether a server setting can reverse `backslashEscapes`. */
+  /**
+   * Whether the server can be configured to treat backslashes differently from what `backslashEscapes` says.
+   */
   readonly backslashIsSetting: boolean;
   readonly lineComment: RegExp;
   readonly nestedComments: boolean;
@@ -23,7 +25,10 @@ export interface Dialect {
   readonly codeComment?: RegExp;
   readonly dollarQuote?: RegExp;
   readonly parameter: RegExp;
-  /** Reserved words that may precede a table name. In another dialect, the same word may be a table name. */
+  /**
+   * Reserved words that may precede a table name, such as `ONLY` in `FROM ONLY users`. Each dialect has its
+   * own list, because a word that one database reserves may be a valid table name in another.
+   */
   readonly modifiers: ReadonlySet<string>;
 }
 

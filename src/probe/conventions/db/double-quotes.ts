@@ -20,8 +20,8 @@ const BEFORE_GROUP = words(
     'UNIQUE USING WHERE',
 );
 /**
- * Keywords whose next word, the "column owner", may be followed by a list of columns, as `users` is in
- * `INTO users (id, name)`.
+ * Keywords that come before a "column owner", which is a word that a list of columns may follow. In
+ * `INTO users (id, name)`, the keyword is `INTO` and the column owner is `users`.
  */
 const BEFORE_COLUMN_OWNER = words('EXISTS FOREIGN INTO PRIMARY RECURSIVE REFERENCES TABLE VIEW WITH');
 const PUNCTUATION = '(),.;';

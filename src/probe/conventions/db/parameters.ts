@@ -2,7 +2,10 @@ import { inspect } from 'node:util';
 import type { Attributes } from '@opentelemetry/api';
 import { truncate } from '../../../base/truncate.js';
 
-/** The most parameters to record. A span holds 128 attributes by default, and the others must still fit. */
+/**
+ * The most parameters to record. By default a span holds at most 128 attributes, and the parameters must
+ * leave room for the span's other attributes.
+ */
 const MAX_PARAMETERS = 64;
 /** The most characters to record of each value, which may be a whole document or file. */
 const MAX_LENGTH = 1024;

@@ -21,7 +21,8 @@ export class Scanner {
   start = 0;
   end = 0;
   /**
-   * The offset of the first string literal that contains `\'` or `\"`, if a server setting decides whether the backslash escapes the quote. The scanner cannot be sure where such a literal ends.
+   * The offset of the first string literal whose end is uncertain, if any. In PostgreSQL and MySQL, a server
+   * setting decides whether a backslash escapes a quote, so `\'` may or may not end a literal.
    */
   ambiguousAt: number | undefined;
   readonly #text: string;

@@ -18,8 +18,8 @@ interface ServerErrors {
    */
   isRaised(error: ServerError): boolean;
   /**
-   * Keeps the part of a message that matches a list of known-safe templates. Returns `undefined` if none
-   * matches.
+   * Redacts a message by keeping only the part that matches one of the database's message templates
+   * ("forms"), which are known to contain no user data. Returns `undefined` if no template matches.
    */
   readonly forms: MessageForms;
   /** Returns a substitute, such as the error's symbolic name, for a message that matches none of `forms`. */
@@ -27,9 +27,9 @@ interface ServerErrors {
 }
 
 const postgresql: ServerErrors = {
-  // The two field sets are for pg and for Postgres.js. They must also match errors from a pooler such as
-  // PgBouncer, which sends no `routine`. pg defines that property anyway, and Postgres.js always adds
-  // `query`.
+  // The first list in `fields` is for pg, and the second for Postgres.js. Both also match errors from a
+  // pooler such as PgBouncer, which sends no `routine`: pg defines `routine` even then, and Postgres.js
+  // always adds `query`.
   selectors: {
     classes: ['PostgresError'],
     fields: [
@@ -38,7 +38,8 @@ const postgresql: ServerErrors = {
     ],
   },
   statusCode: ({ severity, code }) => (severity && typeof code === 'string' ? code : undefined),
-  // P0000, P0001 and P0004 are PL/pgSQL's RAISE and ASSERT, and class 38 is an external routine's exception.
+  // P0000, P0001 and P0004 come from PL/pgSQL's RAISE and ASSERT. Codes that start with 38 come from a
+  // function in another language.
   isRaised: ({ code, routine }) => /^(P000[014]|38)/.test(code) || /^exec_stmt_(raise|assert)$/.test(routine),
   forms: postgresqlForms,
 };
@@ -47,8 +48,8 @@ const mysql: ServerErrors = {
   selectors: { fields: [['sqlState', 'sqlMessage']] },
   statusCode: ({ errno, sqlState }) => (errno > 0 && sqlState !== undefined ? String(errno) : undefined),
   // Stored procedures raise errors with `SIGNAL`, whose default error numbers are 1642 to 1644. `SIGNAL` can
-  // also set any other number and SQLSTATE, so a value outside the ranges that the server itself uses counts
-  // as raised too.
+  // also set any other number and SQLSTATE. So an error also counts as raised if its number or its SQLSTATE
+  // is outside the ranges that the server itself uses.
   isRaised: ({ errno, sqlState }) =>
     (errno >= 1642 && errno <= 1644) ||
     errno >= 5000 ||

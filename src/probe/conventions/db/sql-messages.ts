@@ -1,10 +1,12 @@
-// The error messages that are safe to export for each SQL database, in the syntax of `messageForms`. Each
-// list has the server's messages first, and the drivers' messages after a blank line.
+// Templates for the parts of each SQL database's error messages that contain no user data, and so are safe to
+// export. `messageForms` documents the syntax. Each list has the server's messages first, and the drivers'
+// messages after a blank line.
 import { messageForms } from '../../../redaction/message-forms.js';
 import { NETWORK_FORMS } from './network-messages.js';
 
-// A name that the server could not find may come from a parameter's value, as in `$1::regclass`. Such names
-// use `<sent>`, which keeps a name only if the exported statement contains it.
+// When the server cannot find a table or another object, the name in its message may be a query parameter's
+// value, as with `$1::regclass`. The templates match such a name with `<sent>`, which keeps the name only if
+// it also occurs in the SQL statement that is exported.
 export const postgresqlForms = messageForms(`
   duplicate key value violates unique constraint "<name>"
   conflicting key value violates exclusion constraint "<name>"

@@ -22,7 +22,8 @@ export const sqlOptions = {
 } as const satisfies OptionSpecs;
 
 /**
- * {@link sqlOptions} plus `sql-comment`, for a probe that sends statements through `SqlTracing.withComment`.
+ * {@link sqlOptions} plus `sql-comment`. Use them in a probe that calls `SqlTracing.withComment` to add the
+ * trace context to statements.
  */
 export const sqlServerOptions = {
   ...sqlOptions,

@@ -42,15 +42,16 @@ export interface SqlHooks<This, Args extends unknown[]> {
 type ExportedStatement = Pick<Statement, 'text' | 'summary'>;
 
 /**
- * `db.query.summary` may have 255 characters. A batch's summary must be shorter than this limit to leave room
- * for the prefix `BATCH `.
+ * `db.query.summary` may have at most 255 characters. The summary that a batch's statements share is used
+ * only if it is shorter than this limit, which leaves room for the prefix `BATCH `.
  */
 const BATCH_SUMMARY_LIMIT = 250;
 const DEFINES_SCHEMA = /(^| )(create|alter)( |$)/i;
 
 /**
  * Implements the semantic conventions for SQL databases: spans, the duration metric, sanitised query text and
- * sqlcommenter comments. Create it in `load`, in a probe that declares `sqlOptions` or `sqlServerOptions`.
+ * sqlcommenter comments. Create it in a probe's `load` function. The probe's `options` must include
+ * `sqlOptions` or `sqlServerOptions`.
  *
  * @example
  * const sql = new SqlTracing(context, 'postgresql');
@@ -64,7 +65,9 @@ export class SqlTracing {
   readonly #options: Options<typeof sqlOptions> & { readonly 'sql-comment'?: boolean };
   readonly #statements: StatementCache;
 
-  /** Takes the context that is passed to the probe's `load`, and the database whose SQL dialect to parse. */
+  /**
+   * `probe` is the argument of the probe's `load` function. `system` names the database and its SQL dialect.
+   */
   constructor(probe: ProbeContext<typeof sqlOptions>, system: SqlSystem) {
     this.#system = system;
     this.#instruments = createDatabaseInstruments(probe);

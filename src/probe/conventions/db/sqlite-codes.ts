@@ -22,8 +22,8 @@ const EXTENDED: Readonly<Record<string, string>> = {
 };
 
 /**
- * Returns the name of a result code. The low byte is the primary code, and the next byte is the extended
- * code.
+ * Returns the name of a result code, such as `SQLITE_BUSY_TIMEOUT`. The code's low byte selects a name from
+ * `PRIMARY`, and the next byte selects a suffix from `EXTENDED`.
  */
 export function resultCodeName(code: number): string {
   const primary = PRIMARY[(code & 0xff) - 1];

@@ -22,8 +22,8 @@ export interface SqliteQuery {
 type Describe<This, Args> = (self: This, args: Args) => SqliteQuery | undefined;
 
 /**
- * Creates wrappers that trace the methods of a synchronous SQLite library. Create it in `load`, in a probe
- * with `options: sqlOptions`.
+ * Creates wrappers that trace the methods of a synchronous SQLite library. Construct this class in the
+ * probe's `load` function. The probe must declare `options: sqlOptions`.
  *
  * @example
  * const sqlite = new SqliteTracing(context);
@@ -86,9 +86,9 @@ export class SqliteTracing {
     });
   }
 
-  // This does not use the general `follow` wrapper, which runs the original in the span's context. Entering
-  // that context would slow down every query, and the extra stack frames would push the app's frames out of
-  // an error's stack trace.
+  // The probe API's general-purpose wrapper, `follow`, is not used here, because it calls the library's
+  // method in the span's context. Entering that context would slow down every query, and the extra stack
+  // frames would push the app's frames out of an error's stack trace.
   #createWrapper<This, Args>(
     describe: Describe<This, Args>,
     onReturn: (call: DatabaseCall, result: unknown) => void,

@@ -24,8 +24,8 @@ export class StatementCache {
     const cached = maxLength === this.#maxLength ? this.#statements.get(sql) : undefined;
     if (cached) return cached;
 
-    // A full cache is cleared. Unlike LRU eviction, that adds no work to a cache hit, and each statement that
-    // is still in use is parsed only once more.
+    // When the cache is full, all of it is cleared. LRU eviction would add work to every cache hit, whereas
+    // clearing costs only one more parse of each statement that is still in use.
     const isFull = this.#statements.size >= MAX_ENTRIES || this.#characters + sql.length > MAX_CHARACTERS;
     if (isFull || maxLength !== this.#maxLength) {
       this.#statements.clear();

@@ -21,7 +21,10 @@ export interface Statement {
 }
 
 interface ScanResult extends Statement {
-  /** See `Scanner.ambiguousAt`. */
+  /**
+   * The offset of the first string whose end is uncertain: it contains `\'` or `\"`, and a server setting
+   * decides whether the backslash escapes the quote.
+   */
   readonly ambiguousAt: number | undefined;
   /**
    * The offset of the first string that seems to have ended too early: a word or number follows it without a
@@ -54,10 +57,14 @@ export function readStatement(sql: string, dialect: Dialect, maxLength: number):
  */
 function findUncertainOffset(sql: string, dialect: Dialect, result: ScanResult): number | undefined {
   const { ambiguousAt, suspectAt, isUnclosed } = result;
-  // An unescaped quote, as in 'O'Brien', ends its string early. The rest of the value then looks like SQL, and the final quote opens a string that never closes. Both signs together mean that the quoting is broken.
+  // An unescaped quote, as in 'O'Brien', ends its string early. A word then follows the string directly
+  // (`suspectAt`), and the final quote opens a string that never closes (`isUnclosed`). The quoting counts as
+  // broken only if both are true.
   const brokenAt = isUnclosed ? suspectAt : undefined;
   if (ambiguousAt === undefined) return brokenAt;
-  // A string contains `\'`, and whether the server treats the backslash as an escape is a setting that is unknown here. The dialect's default is trusted only if the SQL is well-formed under the default and malformed under the opposite setting.
+  // At this point a string contains `\'` or `\"`, and an unknown server setting decides whether the backslash
+  // escapes the quote. The dialect's default for that setting is trusted only if the SQL is well-formed under
+  // the default and malformed under the opposite setting.
   if (isWellFormed(result) && !isWellFormed(scan(sql, dialect, 0, !dialect.backslashEscapes))) {
     return undefined;
   }

@@ -41,8 +41,8 @@ function trackWritable(operation: Operation, stream: Writable): void {
   const { write, end } = stream;
   override(stream, 'write', function (...args) {
     const wantsMore = Reflect.apply(write, this, args);
-    // After `true`, the stream waits for the app's next write. After `false`, it waits for the server until
-    // `drain`.
+    // If `write` returned `true`, the stream now waits for the app's next write. If it returned `false`, the
+    // buffer is full, and the stream waits for the database server until `drain` is emitted.
     if (wantsMore) operation.markIdle();
     else operation.markActive();
     return wantsMore;

@@ -14,7 +14,8 @@ const WITH_TARGET = words('INSERT UPDATE MERGE REPLACE CALL COPY TRUNCATE LOCK T
 /** Operations that are followed by an object type, as in `CREATE TABLE`. */
 const WITH_OBJECT = words('CREATE ALTER DROP REFRESH');
 /**
- * Operations whose next word is left out. It may be a generated name, such as a savepoint's or a cursor's.
+ * Operations whose next word is left out of the summary, because that word may be a generated name, such as
+ * the name of a savepoint or cursor.
  */
 const WITHOUT_TARGET = words(
   'ABORT ANALYZE ATTACH BEGIN CHECKPOINT CLOSE CLUSTER COMMENT COMMIT DEALLOCATE DECLARE DELETE DETACH DISCARD ' +
@@ -65,7 +66,7 @@ export class SummaryBuilder {
   #target = '';
   /** The first keyword of the current statement. */
   #verb = '';
-  /** The previous token, as `toTokenKey` returns it. It is `;` at the start of a statement. */
+  /** The previous token, in the form of `key` in `add`. At the start of a statement it is `;`. */
   #previous = ';';
 
   constructor(modifiers: ReadonlySet<string>) {
@@ -108,7 +109,8 @@ export class SummaryBuilder {
   }
 
   /**
-   * Whether a word in a target's position is a keyword, such as `INTO`, or `REPLACE` in `INSERT OR REPLACE`.
+   * Whether a word that appears where a target is expected is a keyword, so that the target is still to come.
+   * Examples are `INTO` in `INSERT INTO`, and `REPLACE` in `INSERT OR REPLACE`.
    */
   #precedesTarget(key: string): boolean {
     const previous = this.#previous;

@@ -18,8 +18,9 @@ export type TokenKind =
 export const words = (list: string): ReadonlySet<string> => new Set(list.split(' '));
 
 /**
- * Returns the key by which a token is looked up in keyword sets: a possible keyword in upper case, or a
- * symbol's text. For any other token the key is its kind, which is in lower case and so matches no keyword.
+ * Returns the key by which a token is looked up in keyword sets. The key is the upper-case text of a token
+ * that may be a keyword, and the unchanged text of a symbol. For any other token the key is its `kind`, which
+ * is in lower case and so matches no keyword.
  */
 export function toTokenKey(kind: TokenKind, token: string, mayBeKeyword: boolean): string {
   if (mayBeKeyword) return token.toUpperCase();

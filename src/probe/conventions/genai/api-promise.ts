@@ -3,8 +3,9 @@
 // `withResponse`. Calling `then` would consume the body, and a derived promise would lack the helpers, so
 // this module overrides internal methods of each `APIPromise` instead.
 //
-// While a model call waits for the app to read the response, it is marked idle. A call that stays idle for a
-// minute is ended automatically, so a response that the app never reads leaves no open span.
+// A `ModelCall` holds the span of one request to a model. While it waits for the app to read the response, it
+// is marked idle. A call that stays idle for a minute is ended automatically, so a response that the app
+// never reads leaves no open span.
 import { isPromise } from 'node:util/types';
 import { createSlot } from '../../../base/slot.js';
 import { around } from '../../wrapping/around.js';
@@ -31,9 +32,9 @@ interface Stream {
 interface ApiPromiseHooks<This, Args> {
   /** Starts the model call. Return `undefined` to leave the call untraced. */
   start(self: This, args: Args): ModelCall | undefined;
-  /** Reads a complete response into the `ModelReply`. */
+  /** Copies the data to record from a complete response into its second argument, the call's `ModelReply`. */
   readonly response: Reader;
-  /** Reads one chunk of a streamed response into the `ModelReply`. Omit it if the method cannot stream. */
+  /** Like `response`, but for one chunk of a streamed response. Omit it if the method cannot stream. */
   readonly chunk?: Reader;
 }
 
@@ -129,9 +130,9 @@ function watchApiPromise(
 
   watchReading(promise);
   watchInPlace(responded, (failed, error) => {
-    // The response headers have arrived, or the request has failed. If the app reads only the raw `Response`,
-    // the SDK never parses the body, so the call ends here. Otherwise the call is idle until the SDK starts
-    // parsing.
+    // The response headers have arrived, or the request has failed. The SDK sets `parsedPromise` when the app
+    // asks for the parsed body. If the app has asked only for the raw `Response`, the SDK never parses the
+    // body, so the call ends here, as a failed call does. Otherwise it is idle until the SDK starts parsing.
     if (failed || (wantsRawResponse && !watched.some(({ parsedPromise }) => parsedPromise))) {
       call.settle(failed, error);
     } else {

@@ -34,13 +34,12 @@ export class ModelCall implements Followed {
   /** @internal */
   readonly isEmbedding: boolean;
   /**
-  /**
    * An optional listener for the end of the call. If the call ended because the app stopped reading the
    * response (see `setIdle`), `droppedAt` is the `performance.now()` time of the last read. In that case the
    * listener is skipped if this object has already been garbage-collected.
    */
   onEnd: ((droppedAt?: number) => void) | undefined;
-  /** An optional listener that is called when the call starts or stops waiting for the app. */
+  /** An optional listener that `setIdle` calls when the model call starts or stops waiting for the app. */
   onIdleChange: ((isIdle: boolean) => void) | undefined;
   readonly #operation: Operation;
   readonly #reply: ModelReply;
@@ -49,8 +48,8 @@ export class ModelCall implements Followed {
   readonly #capturesContent: boolean;
   readonly #awaitsValidation: boolean;
   /**
-   * The time when the response was complete, if the request has `awaitsValidation`. It becomes the span's end
-   * time.
+   * The time when the response was complete. It is set only if the call stays open for the library to
+   * validate the response, and becomes the span's end time.
    */
   #answeredAt: number | undefined;
   #isSettled = false;
@@ -97,8 +96,8 @@ export class ModelCall implements Followed {
   }
 
   /**
-   * Passes a complete response to `read`, and ends the call. If the request has `awaitsValidation`, the call
-   * stays open until `settle`.
+   * Passes a complete response to `read`, and ends the call. If the request has `awaitsValidation`, the
+   * library has yet to validate the response, so the call stays open until `settle` reports the result.
    */
   answer(response: unknown, read: Reader): void {
     this.#read(response, read);
@@ -132,7 +131,7 @@ export class ModelCall implements Followed {
     this.onIdleChange?.(isIdle);
   }
 
-  /** @internal See `Operation.onAbort`. */
+  /** @internal Calls `listener` if `signal` aborts before the call ends. */
   onAbort(signal: AbortSignal, listener: () => void): void {
     this.#operation.onAbort(signal, listener);
   }

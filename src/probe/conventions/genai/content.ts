@@ -2,7 +2,7 @@ import { truncate } from '../../../base/truncate.js';
 
 /** Keys whose values describe the structure of a message, and are not its content. */
 const METADATA_KEYS = new Set(['type', 'role', 'id', 'name', 'finish_reason']);
-/** Metadata values may have this many characters, even if `max-content-length` is lower. */
+/** The value of a key in `METADATA_KEYS` may have this many characters, even if `maxLength` is lower. */
 const MIN_METADATA_LENGTH = 256;
 
 /**
@@ -18,8 +18,8 @@ export function serialiseContent(read: (() => unknown) | undefined, maxLength: n
     });
     return text === '[]' ? undefined : text;
   } catch {
-    // The content is circular or malformed. It is left off the span, and the library will report any error
-    // itself.
+    // The content is circular or malformed, so it is left off the span. If the request is invalid, the
+    // instrumented library reports that to the app itself.
     return undefined;
   }
 }

@@ -32,13 +32,15 @@ export interface ModelRequest {
   /** Whether a streamed response was requested. */
   readonly stream?: boolean | undefined;
   /**
-   * The caller's abort signal. A call that it aborts is not marked as failed, unless the reason is a timeout.
-   * Use `null` if the probe cannot access the signal. Any `AbortError` then counts as a cancellation.
+   * The caller's abort signal. If the signal aborts the call, the span is not marked as failed, unless the
+   * abort reason is a timeout. Pass `null` if the probe cannot access the signal. Any `AbortError` then
+   * counts as a cancellation and not as a failure.
    */
   readonly signal?: AbortSignal | null | undefined;
   /**
-   * Set it if the library validates the response after the model has sent it. The call then stays open until
-   * `settle` reports the result of the validation. The span's end time is still the time of the response.
+   * Set this if the library validates the response after the model has sent it. The span then stays open
+   * until the probe reports the result of the validation with `ModelCall.settle`. The span's end time is
+   * still the time of the response.
    */
   readonly awaitsValidation?: boolean | undefined;
   /**

@@ -37,16 +37,17 @@ export function getErrorStatus(error: object): number | undefined {
 }
 
 /**
- * The common part of the `errors` property of `defineProbe`, for a probe that uses `ModelTracing` and
- * `options: modelOptions`. Add the `classes` or `fields` that identify the library's errors.
+ * The error redaction settings that probes for model providers share. Use it in a probe that has
+ * `options: modelOptions` and traces with `ModelTracing`. Spread it into the `errors` property of
+ * `defineProbe`, and add the `classes` or `fields` that identify the library's errors.
  *
  * @example
  * errors: { ...modelErrors, classes: ['APIError'] }
  */
 export const modelErrors = {
   /**
-   * Returns the message if it is one that is known to be safe. Otherwise returns the HTTP status, if there is
-   * one.
+   * Returns the start of the message if that text is known to be safe. Otherwise returns the HTTP status, if
+   * there is one. A `?` stands for the omitted text, as in `429 ?`.
    */
   safeMessage(error: LibraryError): string | undefined {
     const status = getErrorStatus(error);

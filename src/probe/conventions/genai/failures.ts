@@ -13,10 +13,10 @@ const NETWORK_CODE = /^(?:E[A-Z_]+|UND_ERR_[A-Z_]+)$/;
 export function toFailure(error: unknown, keepsMessage: boolean): Failure {
   if (typeof error !== 'object' || error === null) return { type: '_OTHER' };
   const status = getErrorStatus(error);
-  // A library's errors are normally recognised by their class or stack trace, and redacted when a span
-  // records them. That misses an error that arrives in a stream as plain JSON, and a plain `Error` in a
-  // bundled app. Here the error is known to come from a model call, so its redacted message is registered
-  // now.
+  // Normally an error is redacted when a span records it, if its class or stack trace shows that it comes
+  // from a library. That check misses an error that arrives in a stream as plain JSON, and a plain `Error` in
+  // a bundled app. This error is known to come from a model call, so `redactCallError` sets the redacted
+  // message that spans will export for it.
   if (!keepsMessage) redactCallError(error, modelErrors.safeMessage, status !== undefined);
   if (status !== undefined) return { type: String(status), error };
   const { code } = error as { code?: unknown };

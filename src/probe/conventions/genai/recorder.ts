@@ -4,13 +4,17 @@ import type { ModelInstruments } from './instruments.js';
 import type { ModelReply } from './reply.js';
 
 /**
- * Records a model's reply on the span and in the metrics. It holds no reference to the request, so it can be
- * retained after the app abandons a stream, and still record the tokens that were counted up to that point.
+ * Records a model's reply on the span and in the metrics. If the app abandons a response stream, the agent
+ * keeps this object until the span ends, in order to record the tokens counted so far. The object must
+ * therefore hold no reference to the request, or the request would stay in memory too.
  */
 export class ReplyRecorder {
   readonly #instruments: ModelInstruments;
   readonly #span: Span;
-  /** Shared with the operation, which records the duration under these attributes. */
+  /**
+   * The call's duration metric is recorded with this same object, so attributes that are added here also
+   * appear on that metric.
+   */
   readonly #metricAttributes: Attributes;
   readonly #reply: ModelReply;
   #lastChunkTime = performance.now();

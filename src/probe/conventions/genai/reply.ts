@@ -18,9 +18,9 @@ interface Choice {
 }
 
 /**
- * Accumulates a model's response, from one response object or from the chunks of a stream. The `read`
- * function of `ModelCall.answer` and `ModelCall.stream` fills it in. Text and tool arguments are kept only if
- * content capture is on.
+ * Accumulates a model's response, from one response object or from the chunks of a stream. A probe fills it
+ * in from the `read` callback that the probe passes to `ModelCall.answer` or `ModelCall.stream`. Text and
+ * tool arguments are kept only if content capture is on.
  *
  * A response may have several alternative completions. The `choice` parameter of a method is the index of one
  * of them, and defaults to the first.
@@ -80,8 +80,8 @@ export class ModelReply {
   }
 
   /**
-   * @internal Returns the error that was passed to `fail`, and clears it. This object can outlive the call,
-   * and an error may keep the whole request in memory.
+   * @internal Returns the error that was passed to `fail`, and drops the reference to it. The `ModelReply`
+   * can outlive the model call, and holding on to the error could keep the whole request in memory.
    */
   takeFailure(): { error: unknown } | undefined {
     const failure = this.#failure;

@@ -24,8 +24,9 @@ export function override(
 }
 
 /**
- * Passes each chunk that the app reads to `onChunk`. Whenever no read is pending, `call` is marked idle,
- * which puts it on a timeout so that its span ends even if the app stops reading.
+ * Passes each chunk that the app reads from a model's streamed response to `onChunk`, and ends `call` when
+ * the stream ends. Whenever no read is pending, `call` is marked idle. A call that stays idle for too long is
+ * ended automatically, so its span ends even if the app stops reading.
  */
 export function watchChunks(
   chunks: AsyncIterator<unknown>,
@@ -34,9 +35,10 @@ export function watchChunks(
   signal: AbortSignal | undefined,
 ): void {
   let pendingReads = 0;
-  // A library aborts its own request when a read fails, and treating that as a cancellation would hide the
-  // error. So while a read is pending, an abort is ignored and the outcome of that read decides how the call
-  // ends.
+  // Runs at the start, after each chunk, and when `signal` aborts. An abort normally means that the app has
+  // cancelled the call. But the model's client library also aborts its own request when a read fails, and
+  // ending the call as cancelled would hide that error. So an abort is ignored while a read is pending, and
+  // the outcome of that read decides how the call ends.
   const onPause = () => {
     if (pendingReads > 0) return;
     if (signal?.aborted) call.settle(false);

@@ -11,17 +11,17 @@ import { capturesContent, type modelOptions } from './options.js';
 
 /**
  * A higher-level library, such as the Vercel AI SDK, may call a provider's SDK, such as `openai`. If both
- * have probes, one model call would get two spans. This context value holds the calls that the higher-level
- * library's probe has started with `startAbove`. While one of them is open, `start` creates no span for the
- * provider's SDK. The exception is if only one of the two calls is an embedding, since it cannot be a
- * duplicate.
+ * have probes, one model call would get two spans. To prevent that, this context value holds the outer calls,
+ * which the higher-level library's probe has started with `startAbove`. While an outer call is open, `start`
+ * treats a call to the provider's SDK as a duplicate and creates no span. An embedding call and a call of any
+ * other kind never count as duplicates of each other.
  */
 const OUTER_CALLS = createContextKey('probewright model calls above');
 const getOuterCalls = (active: Context) => active.getValue(OUTER_CALLS) as Set<ModelCall> | undefined;
 
 /**
- * Implements the semantic conventions for generative AI: spans, token usage and duration metrics. Create it
- * in `load`, in a probe with `options: modelOptions`.
+ * Implements the semantic conventions for generative AI: spans, token usage and duration metrics. Create an
+ * instance in your probe's `load` function. The probe must declare `options: modelOptions`.
  *
  * @example
  * const models = new ModelTracing(context);

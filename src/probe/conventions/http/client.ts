@@ -39,7 +39,7 @@ export interface ClientResponse {
  */
 export class ClientCall {
   readonly #instruments: HttpInstruments;
-  /** The unredacted URL, for resolving redirects and detecting signatures. It is never exported. */
+  /** The unredacted URL, for resolving redirects and detecting signed requests. It is never exported. */
   readonly #url: string;
   /** The number of redirects that led to this request. */
   readonly #redirects: number;

@@ -22,9 +22,10 @@ export class EventScopes {
   }
 
   /**
-   * Wraps `on` and `addListener` so that adding a listener for a request's body updates the context stored
-   * for that request to the active context. The listener then sees the context values that earlier middleware
-   * has set, even if the body arrives later. An active context that belongs to another request is ignored.
+   * Wraps `on` and `addListener` on `prototype`. When the app adds a listener for a request's body, the
+   * context that is active at that moment replaces the one stored for the request. The listener then sees the
+   * context values that earlier middleware has set, even if the body arrives later. The stored context is
+   * replaced only if the active context belongs to the same request.
    */
   followBodyReaders(wrap: Wrap, prototype: object): void {
     const follow = around<object, [event: unknown]>({

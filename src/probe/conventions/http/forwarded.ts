@@ -25,7 +25,8 @@ export function readForwarded(headers: Headers): OriginalRequest {
   )?.toLowerCase();
   const client = findParameter(forwarded, 'for=') ?? firstItem(headers['x-forwarded-for']);
   return {
-    // The scheme is a metric attribute, so a remote client must not be able to create new values.
+    // The scheme becomes a metric attribute. Accept only known values, so that a client cannot raise the
+    // metric's cardinality by sending made-up schemes.
     scheme: scheme === 'http' || scheme === 'https' ? scheme : undefined,
     authority: findParameter(forwarded, 'host=') ?? firstItem(headers['x-forwarded-host']),
     client: client && parseAuthority(client).host,

@@ -34,8 +34,8 @@ export class FrameworkTracing {
   readonly #options: FrameworkContext['options'];
   readonly #isEnabled: () => boolean | undefined;
   /**
-   * The start time of the newest request that the probe has seen while enabled. A request that started no
-   * later than this was already in flight if the probe has since been disabled.
+   * The start time of the newest request that the probe has seen while enabled. Once the probe is disabled, a
+   * request that started at or before this time counts as already in flight, and stays accessible.
    */
   #newestStart = 0;
 

@@ -24,7 +24,9 @@ export function handlerName({ name }: { readonly name: unknown }, fallback = '<a
   return name.replace(/^(bound )+/, '') || fallback;
 }
 
-/** Describes one call of a middleware or handler to {@link followHandler}. */
+/**
+ * Tells {@link followHandler} how to trace one call of a middleware or handler. The `enter` hook returns it.
+ */
 export interface Handling {
   /** The request that the handler is processing. */
   readonly call: ServerCall;
@@ -41,8 +43,8 @@ export interface HandlerHooks<Args extends unknown[]> {
   /** Returns the status code that the app has set on the response so far, if any. */
   statusSoFar?(args: Args): number | undefined;
   /**
-   * Called if the handler succeeded. Returns an error that the framework caught while the handler ran, if
-   * any.
+   * Called if the handler did not throw or reject. A framework may catch an error itself, as Hono does with
+   * an error from an inner handler. Return any such error, so that it is recorded.
    */
   caughtError?(args: Args): unknown;
 }
@@ -75,8 +77,8 @@ export function followHandler<Args extends unknown[] = any[]>(
         context: step?.context ?? call.resume(),
         settle(failed, outcome) {
           const error = failed ? outcome : (handling.onReturn?.(outcome) ?? hooks.caughtError?.(args));
-          // An error propagates through each outer middleware that awaits the handler. Only the span of the
-          // innermost function, which recorded the error first, is marked as failed.
+          // An error propagates through each outer middleware that awaits the handler. If `call` already has
+          // the error, an inner function raised it, and only that function's span is marked as failed.
           if (error === undefined || call.hasError(error)) {
             step?.end();
             return;

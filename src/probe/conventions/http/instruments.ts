@@ -1,7 +1,9 @@
 import type { Instruments } from '../../spans/operation.js';
 import type { HttpPolicy } from './policy.js';
 
-/** The instruments and options that are shared by all HTTP server calls, or by all HTTP client calls. */
+/**
+ * The tracer, duration metric and options with which either incoming or outgoing HTTP requests are traced.
+ */
 export interface HttpInstruments extends Instruments {
   readonly policy: HttpPolicy;
 }

@@ -24,7 +24,8 @@ export function isNamedByMount(
 }
 
 /**
- * Whether `next(value)` passes the request to the next handler, in Express's convention. An error does not.
+ * Whether `next(value)` passes the request to the next handler. In Express's convention, any truthy value
+ * other than `'route'` or `'router'` reports an error instead.
  */
 export function passesRequestOn(value: unknown): boolean {
   return !value || value === 'route' || value === 'router';

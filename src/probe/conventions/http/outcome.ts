@@ -68,8 +68,9 @@ export function getFailureType(
 ): string | undefined {
   if (status !== undefined && status >= 500) return String(status);
   const isIncomplete = aborted || !response.isComplete();
-  // A stream of server-sent events sends its status before anything can fail, so only a thrown error marks it
-  // as failed. Such a stream normally ends with the client disconnecting, which is not a failure.
+  // A stream of server-sent events sends its status code at the start, so the code cannot show a later
+  // failure. Such a stream also normally ends incomplete, when the client disconnects. It therefore counts as
+  // failed only if a handler has thrown an error.
   if (thrown.length > 0) return isIncomplete || isEventStream(response) ? errorType(thrown[0]) : undefined;
   return isIncomplete && !isEventStream(response) ? 'aborted' : undefined;
 }

@@ -22,12 +22,13 @@ const STANDARD_METHODS = 'CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE,Q
  */
 const NOT_SECRET_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
 /**
- * The cache of compiled templates is cleared at this many entries, in case an app generates routes without
- * bound.
+ * A cache of `RouteTemplate` objects is cleared when it has this many entries, in case an app generates an
+ * unlimited number of routes.
  */
 const MAX_CACHED_TEMPLATES = 2048;
 /**
- * A quick test before redaction: credentials need `@` and a parameter needs `=`, possibly percent-encoded.
+ * Text that does not match needs no redaction. Credentials in a URL contain `@`, a query parameter contains
+ * `=`, and either character may be percent-encoded.
  */
 const MAY_HOLD_SECRET = /[@=%]/;
 

@@ -32,7 +32,10 @@ export function getRedirectTarget(
   return location == null ? undefined : normalise(String(location), url);
 }
 
-/** Records that a request for `url` in the `caller` context would be consecutive redirect number `count`. */
+/**
+ * Remembers a redirect to `url`. If a request for `url` starts soon in the `caller` context,
+ * `takeRedirectCount` returns `count`, the number of redirects that led to that request.
+ */
 export function expectRedirect(caller: Context, url: string, count: number): void {
   const earlier = pendingRedirects.get(caller)?.slice(1 - MAX_PENDING_REDIRECTS) ?? [];
   pendingRedirects.set(caller, [

@@ -117,13 +117,14 @@ export function createPatternRedactor(patterns: readonly string[]): PathRedactor
 
 /**
  * Captures a path, alone or after a URL's origin, without trailing punctuation. The first alternative
- * consumes stack frames without capturing, because their paths are file paths.
+ * matches a whole line of a stack trace and captures nothing, so that file paths are not taken for URL paths.
  */
 const PATH_IN_TEXT = /^ {4}at .*|(:\/\/[^\s/?#]*|(?<![\w/]))(\/(?:[^\s?#&"'`<>)]*[^\s?#&"'`<>).,:;])?)/gm;
 const QUERY_VALUE = /(?<==)[^\s=&#"]+/g;
 
 /**
- * Redacts the paths inside an error message or a query, such as a return URL, whether percent-encoded or not.
+ * Redacts the URL paths that occur in an error message or a query string. That includes a percent-encoded
+ * path in a query value, as in `?next=%2Freset%2Fabc`.
  */
 export function redactPathsWithin(text: string, redact: PathRedactor): string {
   const redactUnencoded = (unencoded: string) =>
@@ -146,7 +147,8 @@ const MIN_DISTINCTIVE_LENGTH = 8;
 const SEGMENT_IN_TEXT = /^ {4}at .*|(?<=\/)[^\s/?#&"'`<>)]*[^\s/?#&"'`<>).,:;]/gm;
 
 /**
- * Redacts the secrets `found` in a request's path wherever `text` repeats them, percent-encoded or decoded.
+ * Redacts the secrets in `found` that `text` repeats, either as given or percent-decoded. `found`
+ * holds the secrets that a `PathRedactor` removed from the request's path.
  */
 export function redactSecrets(text: string, found: readonly string[]): string {
   if (found.length === 0) return text;

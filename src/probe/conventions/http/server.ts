@@ -45,7 +45,9 @@ export interface IncomingRequest {
   readonly headers: Headers;
   /** The remote end of the connection. */
   readonly peer: Peer | undefined;
-  /** Reads the response's status and headers, when an error is recorded and when the call ends. */
+  /**
+   * Reads the response's status and headers. It is used when an error is recorded and when the request ends.
+   */
   readonly response: ResponseView;
 }
 
@@ -70,9 +72,9 @@ function headerAttribute(headers: Headers, key: string): unknown {
 }
 
 /**
- * The server span of one incoming HTTP request. A framework's probe gets it from
- * `FrameworkTracing.serverCall`. For a path in `ignore-paths`, the call records nothing and its context
- * suppresses tracing.
+ * Manages the server span of one incoming HTTP request. A framework's probe gets this object from
+ * `FrameworkTracing.serverCall`. If the request's path is listed in the `ignore-paths` option, nothing is
+ * recorded and `context` suppresses tracing.
  */
 export class ServerCall {
   /** The context to handle the request in, with the server span active. */
@@ -83,7 +85,9 @@ export class ServerCall {
   /** Undefined for an ignored path. */
   readonly #operation: Operation | undefined;
   readonly #method: string;
-  /** Shared with the operation, which records the duration under these attributes. */
+  /**
+   * The attributes of the request duration metric. `#operation` shares this object, and records the metric.
+   */
   readonly #metricAttributes: Attributes;
   // `end` clears #response, #errors and #steps, because a timer can keep the context, and with it this
   // object, alive long after the request. An undefined #response therefore means that the call has ended or
@@ -94,7 +98,7 @@ export class ServerCall {
   /** The most recent context that `resume` found to belong to this request. */
   #lastContext: Context | undefined;
   #route: string | undefined;
-  /** The template of the mounted handler that is currently processing the request. */
+  /** The path prefix, such as `/graphql`, of the handler that is processing the request. See `enterMount`. */
   #mount: string | undefined;
   /** The request's path, with the secrets found so far redacted. */
   #path: string;
@@ -159,8 +163,8 @@ export class ServerCall {
 
   /**
    * @internal Returns the active context if it belongs to this request, and otherwise the request's initial
-   * context. The HTTP probes run listeners in it for events such as `finish`, which Node emits in the
-   * connection's context.
+   * context. Node emits events such as the response's `finish` in the connection's context, so the HTTP
+   * probes run the listeners of those events in the returned context instead.
    */
   reenter(): Context {
     const active = context.active();
@@ -209,8 +213,8 @@ export class ServerCall {
    * Stores an error from a handler. When the request ends, the response's status code decides whether the
    * error is recorded and whether the span has failed.
    *
-   * @param statusSoFar The status code that the app had set when it threw. With a 4xx, the error counts as
-   *   the app's way of sending that response.
+   * @param statusSoFar The status code that the app had set when it threw. If this code and the final code
+   *   are 4xx, the app is assumed to have thrown only to send that response, and the error is not recorded.
    */
   recordError(error: unknown, statusSoFar?: number): void {
     if (!this.#response) return;

@@ -8,8 +8,8 @@ const RPC_METADATA = createContextKey('OpenTelemetry SDK Context Key RPC_METADAT
 let isEnabled = false;
 
 /**
- * Turns route sharing on, when the user has added an OpenTelemetry instrumentation. It is off by default,
- * because it adds a context value to every request.
+ * Turns route sharing on. Called when the agent loads an OpenTelemetry instrumentation that the user has
+ * added. Sharing is off until then, because it adds a context value to every request.
  */
 export function shareRoutes(): void {
   isEnabled = true;

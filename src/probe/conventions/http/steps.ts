@@ -47,7 +47,10 @@ export class Step {
     return Step.#withoutStepSpan(context.active());
   }
 
-  /** @internal Ends the span when the request ends. `thrown` lists the errors recorded on the server span. */
+  /**
+   * @internal Called when the request ends, to end the step's span if it is still open. `thrown` lists the
+   * values that are recorded as exceptions on the server span.
+   */
   close(thrown: readonly unknown[]): void {
     const undecided = this.#undecided;
     this.#undecided = undefined;
@@ -55,7 +58,10 @@ export class Step {
     else this.#operation.end(undefined, undecided?.time);
   }
 
-  /** Sets only the status and `error.type`. The exception is recorded once, on the server span. */
+  /**
+   * Ends the span with an error status and `error.type`. The exception itself is recorded only on the server
+   * span, so that it is not duplicated.
+   */
   #fail(error: unknown, time?: number): void {
     this.#operation.end({ error, redact: this.#redact, skipException: true }, time);
   }

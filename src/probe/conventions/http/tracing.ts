@@ -61,7 +61,7 @@ export class HttpTracing {
         `Duration of HTTP ${name} requests.`,
       ),
     });
-    // Version 1.9 of `@opentelemetry/api` has no `SeverityNumber`.
+    // `?.` is needed because `SeverityNumber` is undefined in version 1.9 of `@opentelemetry/api`.
     this.#server = createInstruments('server', SeverityNumber?.ERROR);
     this.#client = createInstruments('client', SeverityNumber?.WARN);
     const current = () => this.#interrupted ?? ServerCall.within(context.active());
@@ -77,7 +77,7 @@ export class HttpTracing {
     this.#server.policy.configure(options);
   }
 
-  /** @internal Starts a server span. `serverCall(key)` returns the call afterwards. */
+  /** @internal Starts a server span, and stores its `ServerCall` so that `serverCall(key)` can find it. */
   startServerCall(key: object, request: IncomingRequest): ServerCall {
     const call = new ServerCall(this.#server, request);
     this.#calls.set(key, call);
@@ -122,7 +122,8 @@ export class HttpTracing {
   ): Wrapper {
     return around<Emitter, [event: string, payload: unknown]>({
       before: (emitter, args) => {
-        // Most events have no listener, and entering a context is the most expensive part of this hook.
+        // Returning a context makes `emit` run in that context, which is the most expensive part of this
+        // wrapper. Most events have no listener, so no context is returned for them.
         if (!observe && emitter.listenerCount(args[0]) === 0) return undefined;
         const scope = this.scopes.get(emitter);
         if (!scope || !observe) return scope;

@@ -59,7 +59,10 @@ const normaliseKey = (key: string): string => key.toLowerCase().replace(/[-_.]/g
 const decodeAscii = (key: string): string =>
   key.replace(/%([0-7][0-9a-f])/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
 
-/** The cache of tested keys is cleared at this many entries, because remote clients choose the keys. */
+/**
+ * The cache in `createSecretKeyMatcher` is cleared at this many entries. Remote clients choose the query
+ * keys, so the cache could otherwise grow without limit.
+ */
 const MAX_CACHED_KEYS = 256;
 
 /**

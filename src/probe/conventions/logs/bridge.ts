@@ -44,14 +44,15 @@ export interface LogLine {
    */
   readonly exception?: SerialisedException | undefined;
   /**
-   * The error object that `exception` describes. It helps to identify the library that created the error,
-   * which decides how the message is redacted. Without it, only the serialised type and stack trace are used
-   * for that.
+   * The error object that `exception` describes. How a message is redacted depends on the library that
+   * created the error, and this object helps to identify that library. Without the object, the library is
+   * identified from the type and stack trace in `exception`.
    */
   readonly error?: unknown;
   /**
-   * The fields before the logger serialised them. If there is no `exception`, an `Error` among them becomes
-   * the record's exception, unless `fields` shows that the logger removed or masked that error.
+   * The fields as the app passed them, before the logger serialised them. If `exception` is not set, an
+   * `Error` among these fields becomes the record's exception. An error that the logger has removed or masked
+   * in `fields` is not used.
    */
   readonly rawFields?: Readonly<Record<string, unknown>> | undefined;
 }
@@ -71,7 +72,7 @@ export class LogBridge {
   readonly #options: Options<typeof logOptions>;
   #isSending = false;
 
-  /** Takes the context that is passed to the probe's `load`. */
+  /** Pass the `ProbeContext` that the probe's `load` function receives. */
   constructor({ logger, options }: Pick<ProbeContext<typeof logOptions>, 'logger' | 'options'>) {
     this.#logger = logger;
     this.#options = options;
@@ -91,9 +92,9 @@ export class LogBridge {
   }
 
   /**
-   * Whether `send` would emit a record. Check it before doing any work to build a `LogLine`. It is false
-   * unless `send-records` is set, and also during `send`, so that a warning logged by the SDK cannot cause a
-   * loop.
+   * Whether `send` would emit a record. Check it before doing any work to build a `LogLine`. It is true only
+   * if the `send-records` option is on and no call of `send` is in progress. The second condition prevents a
+   * loop when emitting a record makes the SDK log a warning through the app's logger.
    */
   get sendsRecords(): boolean {
     return this.#options['send-records'] && !this.#isSending;

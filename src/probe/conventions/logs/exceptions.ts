@@ -54,8 +54,8 @@ export function serialisedExceptionAttributes(
 }
 
 /**
- * Recreates an error from its serialised parts. The name and stack are enough to find the package that
- * created it, which decides how its message is redacted.
+ * Recreates an error from its serialised parts. How a message is redacted depends on the package that created
+ * the error, and the name and stack are enough to identify that package.
  */
 function rebuildError(name: string | undefined, message: string | undefined, stack = ''): Error {
   const heading = stack.split('\n    at ', 1)[0] as string;

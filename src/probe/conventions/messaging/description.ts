@@ -10,12 +10,13 @@ export interface MessagingSystem {
   // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
   errorType?(error: any): string | undefined;
   /**
-   * Returns the error message of a failed send or receive without sensitive data, or `undefined` if the
-   * message is not one that is known to be safe.
+   * Given the error of a failed send or receive, returns its message with sensitive data removed. Returns
+   * `undefined` if it does not recognise the message.
    *
-   * Pass the same function as in `errors.safeMessage` of `defineProbe`. That one applies only to errors that
-   * can be recognised as the library's. This one also covers a plain `Error` in a bundled app, whose stack
-   * trace names no package.
+   * Pass the same function here and as `errors.safeMessage` of `defineProbe`. `errors.safeMessage` is applied
+   * only to errors that can be recognised as the library's, for example by the package path in their stack
+   * trace. A bundled app has no such paths, so a plain `Error` from the library is covered only by the
+   * function given here.
    */
   safeMessage?(error: Error): string | undefined;
   /**
@@ -78,6 +79,9 @@ export interface Message {
   readonly conversationId?: string | undefined;
   /** The message's own destination, in a batch that has several destinations. */
   readonly destination?: Destination | undefined;
-  /** Additional span attributes. In a batch, they go on the message's link and on its `create` span. */
+  /**
+   * Additional span attributes. In a batch, they go on the span link from the batch's span to this message,
+   * and on the message's own `create` span if it has one.
+   */
   readonly attributes?: Attributes | undefined;
 }

@@ -47,9 +47,10 @@ export function getValidSpanContext(context: Context): SpanContext | undefined {
  * Returns the span context that the app has put in an outgoing message's headers, or `undefined` if there is
  * none or it should be replaced.
  *
- * A span context from another trace than the caller's is kept, because the app has chosen it on purpose. One
- * from the caller's own trace was copied from a received message or injected by hand. It is replaced, because
- * the send span is a more precise parent for the consumer.
+ * If the span context belongs to a different trace than `caller`, it is kept, because the app has chosen that
+ * trace on purpose. If it belongs to the same trace, the app has copied it from a received message or
+ * injected it by hand. It is then replaced, because the span for sending this message is a more precise
+ * parent for the consumer's span.
  */
 export function getSuppliedSpanContext(headers: unknown, caller: Context): SpanContext | undefined {
   const spanContext = getValidSpanContext(extractContext(headers));
@@ -84,9 +85,10 @@ export type HeadersFit<MessageHeaders> = (headers: MessageHeaders) => boolean;
  * Returns the headers with as much trace context as the broker has room for. `baggage` is dropped first, then
  * `tracestate`, then the remaining context headers.
  *
- * Context headers that are already in `original` are dropped only if `original` itself is too large. The app
- * is then probably forwarding a message that it received, with headers that the sender's agent added. Without
- * tracing those headers would not exist and the message would fit.
+ * If `original` fits, it is the last resort and is returned with any context headers that it has. If
+ * `original` is too large as well, its context headers are dropped too. The app is then probably forwarding a
+ * received message, to which the sender's tracing added those headers. Without tracing, that message would
+ * fit.
  *
  * @param original The headers that the caller supplied.
  * @param wanted The headers to send if there is room.

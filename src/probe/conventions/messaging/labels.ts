@@ -5,11 +5,11 @@ const WORD = /[a-z\d]+/gi;
 const THREE_DIGITS = /(?:\d\D*){3}/;
 const MASK = '{id}';
 
-/** While there are fewer labels than this, only the obvious ids in a new name are masked, such as UUIDs. */
+/** Until this many labels exist, a new name has only its obvious ids masked, such as UUIDs. */
 const MAX_PRECISE_LABELS = 100;
 /**
- * From `MAX_PRECISE_LABELS` up to this many labels, every word that contains a digit is masked in a new name.
- * After that, no labels are added.
+ * The maximum number of labels. Once `MAX_PRECISE_LABELS` labels exist, a new name is masked more heavily:
+ * every word that contains a digit is replaced.
  */
 const MAX_LABELS = 200;
 
@@ -35,9 +35,9 @@ export class Labels {
   toLabel(name: string): string | undefined {
     if (this.#known.has(name)) return name;
     const precise = withoutIds(name);
-    // `withoutIds` does not mask a series such as `user-1`, `user-2`, so the series can use up
-    // `MAX_PRECISE_LABELS`. Its later names then share the label `user-{id}`, which leaves room under
-    // `MAX_LABELS` for ordinary names that appear later.
+    // `withoutIds` does not mask names such as `user-1` and `user-2`, so such names can use up
+    // `MAX_PRECISE_LABELS`. Further names of that form then share the one label `user-{id}`, which leaves
+    // room under `MAX_LABELS` for unrelated names.
     return this.#admit(precise, MAX_PRECISE_LABELS) ?? this.#admit(withoutDigits(precise), MAX_LABELS);
   }
 

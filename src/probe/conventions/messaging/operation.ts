@@ -20,7 +20,10 @@ export interface MessagingInstruments extends Instruments {
   readonly system: MessagingSystem;
   readonly attributeBuilder: AttributeBuilder;
   readonly redact: Redact;
-  /** `undefined` for processing, because a handler's errors come from the app and not from the library. */
+  /**
+   * Returns the redacted form of a library error's message. It is `undefined` for `process` operations, whose
+   * errors come from the app's handler and not from the library.
+   */
   readonly safeMessage: Failure['safeMessage'];
   readonly reportProbeError: (error: unknown) => void;
 }
@@ -75,9 +78,10 @@ export class MessagingOperation extends Operation {
 }
 
 /**
- * Stores the result of `redact` as the message to export for `error` from now on. The error may propagate to
- * an enclosing span, such as an HTTP server span, which knows nothing of `redact` and would otherwise export
- * the quoted content.
+ * Stores the result of `redact` as the message to export for `error` from now on. A messaging library may
+ * quote the content of a queue message in an error, and `redact` removes that content. The error may then
+ * propagate to an enclosing span, such as an HTTP server span, which does not apply `redact` and would
+ * otherwise export the content.
  */
 function registerRedactedMessage(error: unknown, redact: Redact): void {
   if (!(error instanceof Error)) return;
@@ -96,9 +100,10 @@ export class Sending extends MessagingOperation {
    * Returns the headers to send: a copy with the trace context, or `headers` itself if nothing changes.
    *
    * @param index The position of the message in a batch.
-   * @param fits For a broker that limits message size or headers: returns whether it would accept these
-   *   headers. Context headers are dropped until they fit, including any that a forwarded message already
-   *   has.
+   * @param fits For a broker that limits the size of a message or its headers: returns whether the broker
+   *   would accept the given headers. Propagation headers, such as `baggage` and `traceparent`, are dropped
+   *   until the headers fit. Propagation headers that are already in `headers`, as in a forwarded message,
+   *   are dropped only if `headers` itself does not fit.
    */
   inject<Headers>(headers: Headers, index = 0, fits?: HeadersFit<NonNullable<Headers>>): Headers {
     const messageContext = this.contextsToInject[index];

@@ -66,8 +66,8 @@ const forms = messageForms(`
 const CODE_NAME = /^[A-Z]\w{1,60}$/;
 
 /**
- * Returns an error's redacted message. If the message matches none of the templates above, the result is the
- * server's name for the error (`codeName`), or `undefined` if there is none.
+ * Returns an error's redacted message. If the message matches no template in `forms`, the result is the
+ * server's name for the error (`codeName`) followed by ` ?`, or `undefined` if the error has no such name.
  */
 export function safeMessage(error: Error): string | undefined {
   const { codeName } = error as { codeName?: unknown };
@@ -80,8 +80,8 @@ export function safeMessage(error: Error): string | undefined {
  * `capture-literals` option is set.
  */
 export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals'>> = {
-  // `fields` lists members of the base classes `MongoError` and `BSONError`. The errors in `classes` do not
-  // always have those members.
+  // `fields` recognises most errors, by properties of the base classes `MongoError` and `BSONError`.
+  // `classes` names the errors that do not always have those properties.
   classes: ['MongoBulkWriteError', 'MongoParseError'],
   fields: [['hasErrorLabel', 'errmsg'], ['bsonError']],
   safeMessage,

@@ -7,7 +7,7 @@ export type Document = Readonly<Record<string, unknown>>;
 const QUERY_FIELDS = ['filter', 'query', 'pipeline', 'sort'];
 /** Deeper nesting is omitted, which also ends the recursion on a circular document. */
 const MAX_DEPTH = 20;
-/** The most values to visit in one command, so that a list of a million ids costs no more than a thousand. */
+/** The most values to visit in one command, which bounds the time spent on, say, a list of a million ids. */
 const MAX_VALUES = 1000;
 const REDACTED = '"?"';
 const OMITTED = '"…"';
@@ -57,7 +57,8 @@ export function queryText(
       if (!isList) {
         items.push(`${JSON.stringify(truncate(String(key), maxLength))}:${item}`);
       } else if (capturesLiterals || item !== items.at(-1)) {
-        // Consecutive equal items are collapsed, so that the query text does not depend on a list's length.
+        // Without `capturesLiterals`, an item that equals the previous one is skipped: `[1, 2, 3]` becomes
+        // `["?"]`. The query text then does not depend on a list's length.
         items.push(item);
       }
       if (isOverLimit) break;

@@ -55,7 +55,10 @@ export class MongoTracing {
     this.#options = probe.options;
   }
 
-  /** Starts a client span, to be ended with `settle`. Returns `undefined` if tracing is suppressed. */
+  /**
+   * Starts a client span. Call `settle` on the result to end the span. Returns `undefined` if tracing is
+   * suppressed.
+   */
   start({ document, server, parent = context.active(), startTime }: MongoCommand): DatabaseCall | undefined {
     if (isSuppressed(parent)) return undefined;
     const capturesLiterals = this.#options['capture-literals'];

@@ -14,7 +14,9 @@ import { selfGuarded, type Wrap } from '../../wrapping/wrap.js';
 /** Environment variables by name. `undefined` marks a variable that is unset or must be removed. */
 export type Variables = Readonly<Record<string, string | undefined>>;
 
-/** Marks the inherited context and every context that is derived from it. */
+/**
+ * Marks the context that was extracted from the environment at start-up, and every context derived from it.
+ */
 const INHERITED = createContextKey('probewright inherited context');
 const NORMALIZED_NAME = /^[A-Z_][A-Z0-9_]*$/;
 
@@ -39,12 +41,13 @@ export class EnvironmentContext {
   readonly #initialValues = new Map<string, string | undefined>();
 
   /**
-   * Extracts the inherited context. A worker thread receives the variables in `bootstrapData` from the thread
-   * that started it, and also copies them to its `process.env`.
+   * Extracts the inherited context from the environment. In a worker thread, the parent thread supplies the
+   * trace variables through `bootstrapData`, and they take precedence over `process.env`.
    */
   constructor() {
     const fromParent = bootstrapData?.variables ?? {};
-    // Without SHARE_ENV, a worker has its own copy of `process.env`, so these changes affect no other thread.
+    // Copy the parent's variables to `process.env`, unless the worker was started with SHARE_ENV, in which
+    // case the changes would affect other threads.
     if (!bootstrapData?.sharesEnvironment) {
       for (const [name, value] of Object.entries(fromParent)) {
         if (value === undefined) delete process.env[name];
@@ -136,10 +139,10 @@ export class EnvironmentContext {
     const valueFor = (name: string) => {
       if (isSetByApp(name)) return environment[name];
       if (!appChoseParent || name === 'BAGGAGE') return injected[name];
-      // The app has set a trace variable itself, and so has chosen the child's parent span. The TRACEPARENT
-      // that this thread inherited could override that choice, so it is removed, as is a TRACESTATE that
-      // belongs to a different trace. Other variables are kept, because the app may have set them and they
-      // only happen to equal their start-up values, as `X_B3_SAMPLED=1` easily does.
+      // The app has chosen the child's parent span by setting a trace variable, such as `X_B3_TRACEID`. The
+      // TRACEPARENT that this thread inherited could override that choice, so it is removed, as is a
+      // TRACESTATE that belongs to a different trace. Other variables are kept. `isSetByApp` is false for
+      // them, but the app may have set one to the value that it had at start-up, such as `X_B3_SAMPLED=1`.
       const isStale = name === 'TRACEPARENT' || (name === 'TRACESTATE' && !isInheritedTrace);
       return isStale ? undefined : environment[name];
     };

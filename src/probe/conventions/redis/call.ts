@@ -41,8 +41,8 @@ export class BatchCall extends CommandCall {
   override settle(failed: boolean, outcome?: unknown): void {
     const replies: unknown[] = !failed && Array.isArray(outcome) ? outcome : [];
     const errors = replies.filter((reply) => reply instanceof Error);
-    // The span records only the first error. The others are registered for redaction too, because the app may
-    // quote any of their messages in an error of its own.
+    // The span records only the first error, and redacts its message. Redact the messages of the other errors
+    // too, because the app may quote any of them in an error of its own, which another span then records.
     for (const error of errors.slice(1)) this.call.redactError(error);
     this.call.settle(failed || errors.length > 0, errors[0] ?? outcome);
   }

@@ -7,9 +7,12 @@ export type RedisCommand = readonly unknown[];
 export interface CommandType {
   /** The name to export. */
   readonly name: string;
-  /** Tells which arguments are keys. It is `undefined` for a command that is not in `LAYOUTS`. */
+  /**
+   * Tells which arguments are keys. It is `undefined` if `LAYOUTS`, the table of known commands, lacks the
+   * command.
+   */
   readonly layout: Layout | undefined;
-  /** The command's subcommands in upper case, such as `GET` for `CONFIG`. They are exported like the name. */
+  /** The command's subcommands in upper case, such as `GET` for `CONFIG`. A subcommand is never redacted. */
   readonly subcommands: ReadonlySet<string> | undefined;
   readonly mayHoldPassword: boolean;
   /** True for `EXEC`, whose reply is an array of the replies to the transaction's commands. */
@@ -22,8 +25,8 @@ export interface CommandType {
 }
 
 /**
- * The most distinct names to export for commands that are not in `LAYOUTS`. The same limit applies separately
- * to script names. It bounds metric cardinality.
+ * The most distinct names to export for commands that are not in `LAYOUTS` or are spelled in mixed case. The
+ * same limit applies separately to script names. Both limits bound metric cardinality.
  */
 const MAX_NAMES = 200;
 /**

@@ -17,10 +17,11 @@ export function statusCode({ message }: { readonly message?: unknown }): string 
 }
 
 /**
- * Templates of the error messages that are safe to export: the server's, then the client libraries'. The
- * server's templates have no `<name>` placeholder, which exports whatever it matches, because a Lua script
- * can imitate any server message and put user data there. They use `<sent>`, which exports only text that the
- * span's query text already contains.
+ * Templates of the error messages that are safe to export: first the server's, then the client libraries'.
+ *
+ * A Lua script can imitate any server message and put user data in it. The server's templates therefore avoid
+ * the `<name>` placeholder, which exports whatever it matches. They use `<sent>`, which exports only text
+ * that the span's query text already contains.
  */
 export const redisForms = messageForms(`
   {${PREFIXES.join('|')}}
@@ -90,14 +91,17 @@ function mayQuotePassword({ command, message }: LibraryError): boolean {
 }
 
 /**
- * The value for the `errors` property of `defineProbe`, in a probe that uses `RedisTracing`. It redacts data from error messages unless the probe's `capture-literals` option is set. If the client's errors are created by another package, such as its reply parser, add that package to `packages`.
+ * The value for the `errors` property of `defineProbe`, in a probe that uses `RedisTracing`. It redacts data
+ * from error messages unless the probe's `capture-literals` option is set. If the client's errors are created
+ * by another package, such as its reply parser, add that package to `packages`.
  *
  * @example
  * errors: { ...redisErrors, packages: ['redis-parser'] }
  */
 export const redisErrors: ErrorRules<typeof redisOptions> = {
   classes: ['ReplyError', 'ErrorReply'],
-  // In a minified bundle the class names are lost and the errors have no distinctive fields, so they are also recognised by the first word of their message.
+  // In a minified bundle the class names are lost and the errors have no distinctive fields, so they are also
+  // recognised by the first word of their message.
   prefixes: PREFIXES.map((prefix) => `${prefix} `),
   safeMessage: ({ message }) => redisForms(message),
   keepsMessage: (error, options) => options['capture-literals'] && !mayQuotePassword(error),

@@ -73,11 +73,11 @@ const counted =
   (index, command) =>
     isCounted(index, command, countIndex, groupSize);
 
-/** A key, and later `FIELDS count field …`, as in `HEXPIRE`. */
+/** For commands of the form `COMMAND key … FIELDS count field …`, such as `HEXPIRE`. */
 const fields = (groupSize: number): Layout =>
   firstOr((index, command) => isCounted(index, command, findKeyword(command, 'FIELDS', 2) + 1, groupSize));
 
-/** `STREAMS` is followed by the keys, and then by an equal number of ids. */
+/** For `XREAD` and `XREADGROUP`, where `STREAMS` is followed by the keys and then an equal number of ids. */
 const streamsFrom =
   (from: number): Layout =>
   (index, command) => {

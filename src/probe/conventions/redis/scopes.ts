@@ -1,6 +1,7 @@
-// A Redis client sends its own commands, such as a handshake, and retries the app's commands through the same
-// methods that the app calls. A `RetryScope` stored in the OpenTelemetry context distinguishes these cases:
-// retries share one span, and the client's own commands get no span.
+// Not every command that passes through a Redis client's methods is a new call by the app. The client also
+// uses those methods to retry the app's commands, and to send its own, such as a handshake. A `RetryScope` in
+// the OpenTelemetry context marks both cases: retries share one span, and the client's own commands get no
+// span.
 import { type Context, createContextKey, ROOT_CONTEXT } from '@opentelemetry/api';
 import type { Followed } from '../../wrapping/follow.js';
 import type { DatabaseServer } from '../db/call.js';
@@ -26,8 +27,8 @@ export class RetryScope implements Followed {
   }
 
   /**
-   * Registers an attempt, and starts the span if it is the first. The returned call's `settle` does nothing,
-   * because only the scope's own `settle` ends the span.
+   * Registers an attempt. The first attempt starts the span by calling `start`. Calling `settle` on the
+   * returned object does nothing, because the span must stay open for retries. `RetryScope.settle` ends it.
    */
   add(server: DatabaseServer, start: () => RedisCall | undefined): RedisCall | undefined {
     if (this.#ended) return undefined;

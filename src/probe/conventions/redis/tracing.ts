@@ -58,8 +58,8 @@ export class RedisTracing {
   }
 
   /**
-   * Starts a client span, to be ended with `settle`. Returns `undefined` if tracing is suppressed, or if the
-   * active context is the one that `clientContext` returns.
+   * Starts a client span. Call `settle` on the result to end the span. Returns `undefined` if tracing is
+   * suppressed, or if the command is sent in the context that {@link RedisTracing.clientContext} returns.
    */
   start(request: RedisRequest): RedisCall | undefined {
     const parent = context.active();
@@ -84,12 +84,12 @@ export class RedisTracing {
   }
 
   /**
-   * Combines the retries of a command into one span. Return the result from the `start` hook of `follow`, on
-   * a function that may send its command more than once.
+   * Combines a command and its retries into one span. To use it, wrap the client function that does the
+   * retrying with `follow`, and return this method's result from the `start` hook.
    *
-   * All commands sent in the result's `context` share one span. The first command names the span, and the
-   * result's `settle` ends it. Returns `undefined` if the active context already comes from `startAttempts`
-   * or `clientContext`.
+   * All commands that are sent in the result's `context` share one span. The first command names the span,
+   * and the result's `settle` ends it. Returns `undefined` if the active context was itself created by
+   * `startAttempts` or `clientContext`.
    */
   startAttempts(): Followed | undefined {
     const outerContext = context.active();

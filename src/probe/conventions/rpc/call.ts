@@ -37,7 +37,7 @@ interface CallStart {
 
 /**
  * Records the span and duration of one gRPC call, on the client or the server. `end` and `fail` never throw,
- * so a probe need not wrap them in its `guard` function. That matters because `guard` skips its callback once
+ * so a probe can call them without `guard`, its error-catching wrapper. A guarded call would be skipped once
  * the probe is disabled, which would leave the span open.
  */
 export class GrpcCallRecorder {
@@ -108,7 +108,7 @@ export class GrpcCallRecorder {
   /**
    * Returns the span's status description. When a handler throws, the server responds with the status
    * `UNKNOWN` and the error's message as `details`. That message may come from a database error that quotes
-   * data, so a client span redacts the details of `UNKNOWN`.
+   * data. So in the `safe` redaction mode, a client span redacts `details` if the status is `UNKNOWN`.
    */
   #getStatusDescription(status: StatusName, details: string): string | undefined {
     if (status === 'UNKNOWN' && this.#instruments.kind === SpanKind.CLIENT && redaction.mode === 'safe') {

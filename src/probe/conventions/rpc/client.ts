@@ -24,7 +24,8 @@ export interface OutgoingGrpcCall {
  */
 export class GrpcClientCall {
   /**
-   * The context in which the call's span is active. Run the app's callbacks in the caller's context instead.
+   * The context in which the call's span is active. Do not run the app's callbacks in it: they belong in the
+   * context from which the app made the call.
    */
   readonly context: Context;
   /**
@@ -59,8 +60,9 @@ export class GrpcClientCall {
       metricAttributes,
       attributes: {},
     });
-    // `measuredMethod` returns `_OTHER` once there are too many distinct methods. The span has already copied
-    // `metricAttributes`, so it keeps the real method name and only the metric is affected.
+    // To limit the metric's cardinality, `measuredMethod` returns `_OTHER` once it has seen too many distinct
+    // methods. The recorder has already started the span with the real method name, so this assignment
+    // affects only the metric.
     if (known) metricAttributes['rpc.method'] = instruments.policy.measuredMethod(method);
     return new GrpcClientCall(recorder, hasBaggage);
   }

@@ -2,8 +2,8 @@
 const UNIT_MS: Record<string, number> = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };
 const GRPC_TIMEOUT = /^(\d{1,8})([HMSmun])$/;
 /**
- * A cancellation that arrives up to this long before the deadline still counts as caused by the deadline. For
- * a short timeout, the margin is a quarter of the timeout instead.
+ * A cancellation that arrives up to this long before the deadline still counts as caused by the deadline. The
+ * margin is also limited to a quarter of the call's timeout.
  */
 const MAX_MARGIN_MS = 50;
 

@@ -2,7 +2,10 @@ import { redactCredentialsWithin } from '../../../redaction/credentials.js';
 
 /** The most characters of a status message to keep. The remote server controls the message's length. */
 const MAX_LENGTH = 1000;
-/** Matches a word, including a trailing `'s` or `'t`, or else a quotation mark. */
+/**
+ * Matches a word or a quotation mark. A trailing `'s` or `'t` is part of the word, so `can't` starts no
+ * quote.
+ */
 const WORD_OR_QUOTE = /[\p{L}\p{N}_]+(?:'[st]\b)?|["'`\p{Pi}\p{Pf}„「]/gu;
 const WORD_START = /^[\p{L}\p{N}_]/u;
 const DIGIT = /\p{N}/u;

@@ -3,18 +3,19 @@ import { redactDetails } from './details.js';
 import type { grpcOptions } from './options.js';
 
 /**
- * Matches the start of a client error's message if the status is `UNKNOWN`, or a code that gRPC does not
- * define.
+ * Matches the status prefix of a client error's message, but only for the status `UNKNOWN` (`2 UNKNOWN: `)
+ * and for a code that gRPC does not define (`99 undefined: `).
  */
 const UNKNOWN_STATUS = /^-?\d+ (?:UNKNOWN|undefined): /;
 
 /**
- * The value for the `errors` property of `defineProbe`, for a gRPC library whose call errors have `code`,
- * `details` and `metadata`.
+ * Redaction rules for a gRPC library whose call errors have `code`, `details` and `metadata`. Pass them as
+ * the `errors` property of `defineProbe`.
  *
- * The details of an `UNKNOWN` status are the message of whatever the remote handler threw. Quoted text and
- * numbers are redacted from those details, and from the library's own messages. The details of any other
- * status were written for the caller, and are exported unchanged.
+ * With the status `UNKNOWN`, `details` holds the message of whatever the remote handler threw, which may
+ * contain sensitive data. Quoted text and numbers are redacted from that message, and from the library's
+ * errors that have no `details`. With any other defined status, `details` was written for the caller, and is
+ * exported unchanged.
  */
 export const grpcErrors: ErrorRules<typeof grpcOptions> = {
   fields: [['code', 'details', 'metadata']],

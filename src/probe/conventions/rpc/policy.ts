@@ -56,8 +56,9 @@ export class GrpcPolicy {
 }
 
 /**
- * Returns the metadata values that an `rpc.request.header.<key>` attribute key refers to. The user's sampling
- * rules can then match on metadata even if it is not recorded on the span.
+ * Given an attribute key of the form `rpc.request.header.<name>`, returns the values of the request metadata
+ * `<name>`. Returns `undefined` for any other key. The user's sampling rules read metadata through this
+ * function, so they can match metadata that is not recorded on the span.
  */
 export function metadataAttribute(read: MetadataReader, key: string): string[] | undefined {
   if (!key.startsWith(REQUEST_PREFIX)) return undefined;

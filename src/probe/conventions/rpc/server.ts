@@ -24,8 +24,8 @@ const CALL = createContextKey('probewright grpc server call');
 
 /**
  * The server span of one gRPC call. End it with `end` or `cancel`. Those methods never throw, and do nothing
- * once the span has ended. For a method in `ignore-methods`, the call records nothing and its context
- * suppresses tracing.
+ * once the span has ended. If the probe's `ignore-methods` option lists the gRPC method, nothing is recorded,
+ * and tracing is suppressed in `context`.
  */
 export class GrpcServerCall {
   /** The context to run the handler in, with the server span active. */
@@ -73,15 +73,17 @@ export class GrpcServerCall {
   }
 
   /**
-   * The underlying operation, for `listen`. It is `undefined` for an ignored method, and after the call ends.
+   * The `Operation` that manages the span. Use its `listen` method to add event listeners for the duration of
+   * the call. It is `undefined` for an ignored method, and after the call ends.
    */
   get operation(): Operation | undefined {
     return this.#recorder?.operation;
   }
 
   /**
-   * Returns the context in which to continue handling the call: the active context, which has any values that
-   * interceptors added, or the call's initial context if an interceptor has lost it.
+   * Returns the context in which to continue handling the call after an interceptor has run. Normally that is
+   * the active context, which includes any values that the interceptor added. If the active context no longer
+   * belongs to this call, returns `this.context` instead.
    */
   resume(): Context {
     const active = context.active();

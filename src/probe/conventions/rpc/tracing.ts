@@ -65,8 +65,8 @@ export class GrpcTracing {
   }
 
   /**
-   * Starts a server span, with the parent that the request headers carry. Run the handler in the call's
-   * `context`.
+   * Starts a server span, whose parent is extracted from the request headers. Run the app's handler in the
+   * `context` of the returned call.
    */
   startServerCall(incoming: IncomingGrpcCall): GrpcServerCall {
     return new GrpcServerCall(this.#server, incoming);

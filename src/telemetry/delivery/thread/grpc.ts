@@ -117,9 +117,9 @@ export function createGrpcSender(target: ConnectionTarget): Send {
     getSession(signal)
       .then((session) => call(session, body, signal, timeoutMs))
       .catch((error) =>
-        // This call was waiting for a connection that an earlier call had begun to open. An AbortError means
-        // that the earlier call timed out and aborted the connection, so report a connection timeout, which
-        // is retried.
+        // Calls share a connection, which is opened with the abort signal of the first call. If that call
+        // times out while connecting, the other waiting calls get an AbortError. Report it as a connection
+        // timeout, so that they are retried.
         error?.name === 'AbortError'
           ? classifyError(Object.assign(new Error('connect ETIMEDOUT'), { code: 'ETIMEDOUT' }))
           : classifyError(error),

@@ -16,7 +16,10 @@ import { setExitDeadline } from './retries.js';
 import { Route } from './route.js';
 
 const { port, wakeUpSignal, proxyVariables } = workerData as ExportWorkerData;
-/** Keyed by the JSON of the destination, so that all of the app's threads share their connections. */
+/**
+ * A `Route` holds the connections to one destination. Each request carries its own copy of the destination,
+ * so the key is its JSON. That lets requests from all of the app's threads share connections.
+ */
 const routes = new Map<string, Route>();
 
 function reply(message: Reply): void {
@@ -44,8 +47,8 @@ async function deliver({ id, destination, batch, needsEndpoint }: ExportRequest)
 
 const relayServer = new RelayServer({ routeTo, notifyOwner: reply });
 
-// Report a crash as a reply, because the `error` event cannot reach an owner that is blocked in an exit or a
-// flush.
+// Report a crash as a reply. The owner thread may be blocked while it waits for a flush or exits. It then
+// still reads replies, but cannot receive this worker's `error` event.
 process.on('uncaughtExceptionMonitor', (error) => reply({ type: 'crashed', problem: describeError(error) }));
 reply({ type: 'ready' });
 

@@ -42,14 +42,14 @@ const TRANSIENT_CODE =
   /^(ECONNRESET|EPIPE|ETIMEDOUT|EAI_AGAIN|ENETUNREACH|EHOSTUNREACH|ERR_HTTP2_(STREAM|SESSION|GOAWAY|INVALID_SESSION|ERROR).*)$/;
 
 /**
- * The outcome when the process has no free file descriptor. It is marked `refused` because such outcomes are
- * not retried while the process exits, when the app will not free any descriptor.
+ * The outcome when the process has no free file descriptor. An exiting app will not free a descriptor, so a
+ * retry would only delay the exit. `retry` is therefore `refused`, which is never retried during exit.
  */
 export const OUT_OF_DESCRIPTORS: Outcome = { failure: NO_FILE_DESCRIPTOR, retry: 'refused' };
 
 export function classifyError(error: unknown): Outcome {
   const { code = '', outcome } = error as NodeJS.ErrnoException & { outcome?: Outcome };
-  // A `ProxyError` carries its own outcome.
+  // An error from connecting through an HTTP proxy (a `ProxyError`) has already been classified.
   if (outcome) return outcome;
   if (isDescriptorShortage(error)) return OUT_OF_DESCRIPTORS;
   const problem = describeError(error);

@@ -1,6 +1,6 @@
 // Chooses the proxy for an export, from HTTP_PROXY, HTTPS_PROXY and NO_PROXY. Node's own handling of these
-// variables differs between versions. They are therefore left out of the environment of the export worker
-// (the thread that runs this code), and only this module interprets them.
+// variables differs between versions. The agent therefore removes them from the environment of the worker
+// thread that sends exports, and passes them to `selectProxy` as an argument.
 import { BlockList, isIP } from 'node:net';
 import { unescape as decode } from 'node:querystring';
 
@@ -27,9 +27,9 @@ const HOST_AND_PORT = /^([^:]+|\[.*\]):(\d+)$/;
 const CIDR_RANGE = /^([^/]+)(?:\/(\d+))?$/;
 
 /**
- * Returns the proxy to use for a collector, or `undefined` to connect directly. Throws `InvalidProxyError` if
- * the proxy variable is invalid. It does not fall back to a direct connection, which the network's policy may
- * forbid.
+ * Returns the proxy to use for a collector, or `undefined` to connect directly. If the proxy variable is
+ * invalid, throws `InvalidProxyError` instead of connecting directly, because the network's policy may forbid
+ * direct connections.
  */
 export function selectProxy(
   collector: CollectorAddress,

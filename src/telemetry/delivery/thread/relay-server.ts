@@ -1,6 +1,6 @@
-// Runs in the export worker, the thread that sends OTLP requests. It receives batches from the app's worker
-// threads (the clients), often with a single span each, and merges the batches for each destination into
-// full-size exports. `../worker-relay.ts` is the sending end.
+// Runs in the export worker, the thread that sends OTLP requests. The app's worker threads, called clients
+// here, post their batches to this server from `../worker-relay.ts`. A batch often holds only one span, so
+// the server merges the batches for each destination into larger exports.
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { describeError } from '../../../base/diag.js';
 import type { Batch } from '../../otlp/batch.js';

@@ -11,7 +11,10 @@ const LONGEST_PAUSE_MS = 4000;
  * is given up. The limit is not 0, because timers are inexact.
  */
 const SHORTEST_PAUSE_MS = 2;
-/** The last attempt starts this long before the timeout, or a quarter of the timeout if that is less. */
+/**
+ * The time that is reserved for the last attempt: pauses end at least this long before the export's timeout.
+ * A quarter of the timeout is reserved instead if that is less.
+ */
 const LAST_ATTEMPT_MS = 500;
 
 /** For each pause in progress, the function that ends it early. */
@@ -44,7 +47,8 @@ function pause(ms: number): Promise<void> {
 }
 
 /**
- * Sends the requests of one export, which share its timeout. There are several if the export has been split.
+ * Sends the requests of one export. An export that has been split has several requests, which share one
+ * timeout.
  */
 export interface Attempts {
   send(body: Uint8Array): Promise<Outcome>;
@@ -68,8 +72,9 @@ export class Retrier {
 
   /**
    * Begins an export, whose timeout runs from its first request. If the collector requests a delay that is
-   * longer than the remaining time, the export waits and its timeout restarts, but at most once. `onStalled`
-   * is called for such a long delay, and for each refused connection.
+   * longer than the remaining time, the export waits out the delay and its timeout restarts. A second such
+   * delay fails the export. `onStalled` is called when the export starts to wait out such a delay, and for
+   * each refused connection.
    */
   begin(onStalled: (cause: Failure) => void): Attempts {
     /** Undefined while the timeout is not running: before the first request, and during a long throttle. */

@@ -12,7 +12,8 @@ import { type Attempts, Retrier } from './retries.js';
 /** The default message limit of a gRPC server, less the frame header. */
 const MAX_REQUEST_BYTES = 4 * 1024 * 1024 - 5;
 /**
- * After the collector rejects a request as too large, the size limit is lowered to this share of its size.
+ * When the collector rejects a request as too large, the size limit is lowered to this fraction of the
+ * rejected request's size.
  */
 const LIMIT_REDUCTION = 0.75;
 /**

@@ -19,9 +19,10 @@ interface History {
   /** The keys of the series in the last collection. */
   exported: ReadonlySet<string>;
   /**
-   * The last total of each series of a sum, least recently observed first. A delta is computed against
-   * this total. A series that is no longer observed stays here until the cardinality limit evicts it.
-   * Otherwise, if its callback failed just once, the next delta would count the whole total again.
+   * The last total of each series of a sum, least recently observed first. The next delta is computed against
+   * this total. A series that is no longer observed stays here until the cardinality limit evicts it. If it
+   * were removed at once, a callback that failed in one collection would make the next collection report the
+   * whole total as a delta.
    */
   readonly sums: Map<string, { readonly total: Accumulation; readonly startTime: HrTime }>;
 }
@@ -78,7 +79,8 @@ export class AsyncMetricStorage extends MetricStorage {
   }
 
   /**
-   * Applies the view to a collection's observations. If the view removes attributes, a series can get several
+   * Groups a collection's observations into series, after the view has filtered their attributes.
+   * Observations that differ only in a removed attribute fall into the same series, which then has several
    * values.
    */
   #groupObservations(time: HrTime): Map<string, Observed> {

@@ -40,8 +40,9 @@ const CERTAIN = 3;
 function getExportChance(span: SpanState | undefined): number {
   if (!span?.isLocal) return NEVER;
   if (span.isExported !== undefined) return span.isExported ? CERTAIN : NEVER;
-  // A span without a buffer is sampled. A span with one is unsampled, and waits for tail sampling (the
-  // `sampling.keep` setting) to export its trace if that fails or is slow.
+  // A span without a `buffer` is sampled. A span with a `buffer` is not sampled, but is held for tail
+  // sampling (the `sampling.keep` setting), which exports the trace if it fails or is slow. `verdict` is the
+  // decision of tail sampling, and is undefined until that decision is made.
   const { buffer } = span;
   if (!buffer) return LIKELY;
   if (buffer.verdict === 'dropped') return NEVER;
@@ -79,8 +80,8 @@ export class ExemplarReservoir {
 
   offer(value: number, measurementContext: Context | undefined): void {
     const bucket = this.#findBucket(value);
-    // Keep the first candidate whose span was exported, as that span has had the most time to reach the
-    // backend.
+    // Once a candidate's span has been exported, keep that candidate. Its span has had more time to reach the
+    // backend than the span of any later measurement.
     if (this.#byBucket.get(bucket)?.span?.isExported || !Number.isFinite(value)) return;
     const span = getSpanState(measurementContext ?? context.active());
     if (this.#shouldReplace(span, bucket)) this.#byBucket.set(bucket, { value, timeMs: Date.now(), span });

@@ -1,6 +1,7 @@
 // Collects and exports metrics synchronously, for a flush or an exit. The SDK collects only through promises,
 // and no promise settles during `process.exit()`. This file therefore reads private fields of the SDK, which
-// the interfaces below describe. The tests in test/telemetry/exit/ fail if an SDK upgrade changes one.
+// the interfaces below describe. The tests in test/telemetry/exit/ fail if an SDK upgrade changes these
+// fields.
 import { millisToHrTime } from '@opentelemetry/core';
 import type { MeterProvider } from '@opentelemetry/sdk-metrics';
 import type { ObservableRegistry } from './observables.js';

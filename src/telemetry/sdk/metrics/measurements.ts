@@ -11,7 +11,7 @@ const VALID_NAME = /^[a-z][\w./-]{0,254}$/i;
 
 /** Returns the number to record, or `undefined` if the value is invalid for the instrument. */
 export function toMeasurement(value: unknown, descriptor: Descriptor): number | undefined {
-  // Fast path: a finite, non-negative number is valid for every type of instrument.
+  // Fast path: a finite, non-negative number is valid for every instrument whose `valueType` is `DOUBLE`.
   const isAlwaysValid = typeof value === 'number' && value >= 0 && value < Infinity;
   if (isAlwaysValid && descriptor.valueType === ValueType.DOUBLE) return value;
   return toCheckedMeasurement(value, descriptor);

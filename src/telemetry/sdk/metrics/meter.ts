@@ -1,6 +1,6 @@
-// Probewright's build substitutes this module for the SDK's `Meter` (see `../changes.json`). The SDK's
-// instruments have three problems that these avoid: they throw into the app for some values, keep a reference
-// to the app's attributes object, and serialize the attributes of every measurement to find its series.
+// Probewright's build substitutes this module for the SDK's `Meter` (see `../changes.json`), to avoid three
+// problems of the SDK's instruments: they throw into the app for some values, keep a reference to the app's
+// attributes object, and serialize the attributes of every measurement to find its series.
 import type {
   Meter as ApiMeter,
   Attributes,

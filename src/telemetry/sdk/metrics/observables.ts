@@ -1,6 +1,7 @@
 // Replaces the SDK's `ObservableRegistry`, which runs the callbacks of observable instruments. The SDK's
 // class stores a callback's observations only after a promise has settled, and no promise settles during
-// `process.exit()`. This class adds `observeNow`, so that observable metrics can still be exported at exit.
+// `process.exit()`. The replacement adds the synchronous `observeNow`, so that observable metrics can still
+// be exported at exit.
 import {
   type Attributes,
   type BatchObservableCallback,

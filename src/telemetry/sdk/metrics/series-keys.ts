@@ -23,8 +23,8 @@ class Node {
 }
 
 /**
- * The children of a node for one attribute name. A node seldom has more than two branches, so they form a
- * linked list.
+ * The children of a node for one attribute name, keyed by the attribute's value. A node seldom has more than
+ * two branches, so its branches are kept in a linked list (`next`) instead of a map.
  */
 interface Branch {
   readonly name: string;
@@ -36,7 +36,8 @@ interface Branch {
 }
 
 /**
- * Returns a function that finds the series for a set of attributes. It accepts any value, and never throws.
+ * Returns a function that finds the series for a set of attributes. The returned function never throws, even
+ * if its argument is not a valid attributes object.
  */
 export function createSeriesCache(
   computeKey: (attributes: Attributes) => string,

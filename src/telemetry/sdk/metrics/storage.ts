@@ -9,8 +9,9 @@ import {
 } from './types.js';
 
 /**
- * The base class of the storages that replace the SDK's. A storage holds the series of one metric. The SDK
- * creates one for each view that matches an instrument, or one for each reader if no view matches.
+ * The base class of Probewright's replacements for the SDK's metric storage classes. A storage holds the time
+ * series of one metric. For each instrument, the SDK creates a storage for each matching view, or a storage
+ * for each metric reader if no view matches.
  */
 export abstract class MetricStorage {
   protected descriptor: Descriptor;

@@ -1,7 +1,9 @@
-// Replaces the SDK's `SyncMetricStorage`, which holds the series of one synchronous instrument. This class
-// differs in three ways. It takes a series that has already been looked up in a cache. It keeps exemplars.
-// And its cardinality limit applies over the whole life of a cumulative metric. The SDK's limit is reset at
-// each collection, so with a series for each customer, the heap would grow until the process crashes.
+// Replaces the SDK's `SyncMetricStorage`, which holds the series of one synchronous instrument. A series is
+// one distinct set of attributes. This class differs from the SDK's in three ways:
+// - `record` takes a `Series` in place of raw attributes, so the series' key can come from a cache.
+// - It keeps exemplars.
+// - Its cardinality limit applies over the whole life of a cumulative metric. The SDK resets its count of
+//   series at each collection, so an attribute such as a customer ID could grow the heap without bound.
 import { type Attributes, type Context, context, type HrTime } from '@opentelemetry/api';
 import { millisToHrTime } from '@opentelemetry/core';
 import { AggregationTemporality, type MetricData } from '@opentelemetry/sdk-metrics';
@@ -68,8 +70,8 @@ export class SyncMetricStorage extends MetricStorage {
   }
 
   /**
-   * Returns a new point for `series`, or the overflow point at the limit. Undefined if a view drops the
-   * instrument.
+   * Adds and returns a point for `series`. If the cardinality limit has been reached, returns the point of
+   * the overflow series instead. Returns `undefined` if a view drops the instrument's measurements.
    */
   #addPoint(series: Series): Point | undefined {
     const { key, attributes } = this.#hasCapacity(this.#recent) ? series : OVERFLOW_SERIES;

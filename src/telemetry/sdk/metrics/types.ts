@@ -24,8 +24,8 @@ export interface Accumulation {
   setStartTime(time: HrTime): void;
   toPointValue(): unknown;
   /**
-   * Set on the `diff` of two monotonic sums if the total has decreased, which means that the counter
-   * restarted.
+   * Set on the result of `Aggregator.diff` if the total of a monotonic sum has decreased, which means that
+   * the counter restarted.
    */
   readonly reset?: boolean;
 }

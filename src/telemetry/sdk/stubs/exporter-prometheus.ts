@@ -4,8 +4,8 @@ import { EventEmitter } from 'node:events';
 import type * as Real from '@opentelemetry/exporter-prometheus';
 
 /**
- * Loads the real exporter, and `node:http` with it, only when it is used. It can be called with or without
- * `new`.
+ * Creates the real exporter, and can be called with or without `new`. The exporter's package, which loads
+ * `node:http`, is not loaded until this function is called.
  */
 export function PrometheusExporter(config: Real.ExporterConfig): Real.PrometheusExporter {
   const exporter = new (require('#dist/exporter-prometheus') as typeof Real).PrometheusExporter(config);

@@ -1,7 +1,7 @@
-// The build substitutes this module for several imports of `@opentelemetry/sdk-node` (see `../changes.json`).
-// The SDK always imports them, but never uses them here, because the agent has its own OTLP exporters and
-// passes no instrumentations. The real packages would bring in a gRPC library and a second set of module
-// hooks.
+// The build substitutes this module for several packages that `@opentelemetry/sdk-node` imports (see
+// `../changes.json`). The SDK never uses those packages in the agent, because the agent has its own OTLP
+// exporters and gives the SDK no instrumentations. The real packages would bring in a gRPC library and a
+// second set of module hooks.
 export const OTLPTraceExporter = undefined as never;
 export const OTLPMetricExporter = undefined as never;
 export const OTLPLogExporter = undefined as never;

@@ -1,7 +1,9 @@
 // Parses and formats the `traceparent` header of W3C Trace Context: `<version>-<trace id>-<span id>-<flags>`.
 import { type SpanContext, TraceFlags } from '@opentelemetry/api';
 
-/** The Level 2 flag which says that the rightmost seven bytes of the trace id are random. */
+/**
+ * The flag from Trace Context Level 2 which says that the rightmost seven bytes of the trace id are random.
+ */
 const RANDOM = 0x02;
 /** All other flag bits are reserved, and must not be propagated. */
 const KNOWN_FLAGS = TraceFlags.SAMPLED | RANDOM;
@@ -14,8 +16,9 @@ const hex = (length: number) => '[0-9a-f]'.repeat(length);
 const id = (length: number) => `(?!0{${length}})${hex(length)}`;
 const FIELDS = `${id(32)}-${id(16)}-${hex(2)}`;
 /**
- * The extra fields that a future version may append. Node joins repeated headers with commas, so the
- * lookahead keeps a second `traceparent` from being accepted as such fields.
+ * The extra fields that a future version may append. If a request has two `traceparent` headers, Node joins
+ * them with a comma. The lookahead rejects that value, so that the second header is not taken for extra
+ * fields.
  */
 const FUTURE_FIELDS = String.raw`-(?!.*,[ \t]*${hex(2)}-${hex(32)}-).*`;
 /** Version `ff` is invalid, and version `00` cannot have extra fields. */
