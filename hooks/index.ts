@@ -44,7 +44,7 @@ export interface Interception {
   refresh(): void;
   /** Reports the ES modules that are already loaded. This takes tens of milliseconds. */
   findEarlierImports(): Promise<void>;
-  /** Synchronously handles the messages that are pending from Node's loader thread. */
+  /** Calls `drainReports`. */
   drain(): void;
   /** Removes the listener. The hooks stay installed. */
   stop(): void;
@@ -82,7 +82,11 @@ let requireWatchesChanged: (() => void) | undefined;
 let isEsmDecided = false;
 let esm: EsmHooks | undefined;
 
-/** Synchronously handles the messages that are pending from Node's loader thread. */
+/**
+ * Delivers the reports that Node's loader thread has posted but this thread has not yet received: packages
+ * that were resolved, and the findings of the source transform. Call it before reading state that depends on
+ * them.
+ */
 export function drainReports(): void {
   esm?.drain();
 }
@@ -103,9 +107,8 @@ export function setTransform(spec: TransformSpec, listener: (report: unknown) =>
  * `refresh()`.
  *
  * If the first call passes `hookImports: false`, the ES module hooks are never installed, even by later
- * calls. An agent that is built into the app's bundle passes this option. There the hooks would come too
- * late, because Node evaluates a bundle's imports before its code. They also need files on disk that a bundle
- * lacks.
+ * calls. An agent inside a bundle passes this option, because Node has already evaluated the bundle's imports
+ * when that agent starts, and because the ES module hooks need files on disk that a bundle lacks.
  */
 export function intercept(listener: Listener, { hookImports = true } = {}): Interception {
   const interception = listen(listener);

@@ -11,8 +11,8 @@ export interface Sink {
   readonly watches: readonly Watch[];
   readonly transformer: Transformer;
   /**
-   * Called with the result of the source transform (which adds tracing code to a file), when the transform
-   * has run on Node's loader thread.
+   * Called when the source transform (which adds tracing code to a file) has run on Node's loader thread.
+   * `report` is the transform's account of what it found in the file, which the hooks only pass on.
    */
   onReport(report: unknown): void;
   /**

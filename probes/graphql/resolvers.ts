@@ -65,8 +65,9 @@ export class Resolvers {
   }
 
   /**
-   * Puts the app's resolvers back in each schema. If the app has since wrapped or copied one of the probe's
-   * wrappers, that wrapper stays in use, but creates no spans.
+   * Puts the app's resolvers back in each schema, when the probe or its `resolver-spans` option is turned
+   * off. If the app has wrapped or copied one of the probe's wrappers, that wrapper cannot be removed. It
+   * creates no spans, because operations no longer get a context from `withSpanCounts`.
    */
   restore(): void {
     for (const ref of this.#wrappedSchemas) {

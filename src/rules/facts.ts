@@ -27,8 +27,9 @@ export interface CallbackArgument {
 
 export interface FunctionFacts extends FunctionName {
   /**
-   * A descriptive name, which is usually the same as `name`. An anonymous function is described by where it
-   * is written, as in `router.post /users`. So is a function such as `handler` in the options of a route.
+   * A descriptive name, which is usually the same as `name`. The label of an anonymous function names the
+   * call that the function is passed to, as in `router.post /users`. A function that is passed inside an
+   * options object, as in `app.route({ handler() {} })`, is also labelled by the call.
    */
   readonly label: string;
   /** The calls to which the function is passed, innermost first. For `use(wrap(fn))`: `wrap`, then `use`. */
@@ -112,10 +113,11 @@ const isNarrowing = ({ kind }: Leaf): boolean => kind === 'within' || kind === '
 /**
  * Returns the points (functions or calls) of one file that a pointcut selects. `test` evaluates one leaf.
  *
- * A pointcut such as `file: src/*.js` should trace the named functions in those files, but not every call and
- * callback. So `needsExplicitMatch` returns true for calls and anonymous functions. The pointcut selects such
- * a point only if a leaf asks for it explicitly, as `passed-to: router.post` does. Negated leaves, `within`
- * and `nth` do not count as explicit.
+ * A pointcut that only names files should select the named functions in those files, and not every call and
+ * callback. (The caller has already evaluated the conditions on the file, so they are not leaves here.) The
+ * caller's `needsExplicitMatch` therefore returns true for calls and anonymous functions. Such a point is
+ * selected only if a leaf matches it, as `passed-to: router.post` may. Negated leaves, `within` and `nth` do
+ * not count for that.
  */
 export function selectPoints<Point>(
   pointcut: Condition,

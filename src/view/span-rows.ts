@@ -1,9 +1,7 @@
 // Arranges and labels spans for a waterfall view. Both the terminal output and the HTML report use this
 // module, so it also runs in a browser and must not import anything.
 
-/**
- * The fields of a span that a waterfall shows. Times are in milliseconds. A `ReceivedSpan` has all of them.
- */
+/** The fields of a span that a waterfall shows. Times are in milliseconds. */
 export interface DrawnSpan {
   readonly traceId: string;
   readonly spanId: string;

@@ -6,7 +6,7 @@ import type { ReadableSpan, Span } from '@opentelemetry/sdk-trace';
 import { createSlot } from '../../base/slot.js';
 import type { TimedNode } from './format.js';
 
-// These limits bound the memory and the size of the timing file.
+// These limits bound the memory that the call trees take.
 /**
  * A span that is nested deeper than this gets no node. Its time counts towards its ancestor at this depth.
  */
@@ -164,7 +164,7 @@ function pauseSelfTime(parent: Frame, now: number): void {
   }
 }
 
-/** Called when a child of `parent` has finished with all its descendants. The reverse of `pauseSelfTime`. */
+/** Called when a child of `parent` and all of that child's descendants have ended. Undoes `pauseSelfTime`. */
 function resumeSelfTime(parent: Frame | undefined, now: number): void {
   for (let frame = parent; frame; frame = frame.parent) {
     frame.activeChildren--;

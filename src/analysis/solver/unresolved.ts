@@ -43,9 +43,9 @@ function applyFallback(call: Call): void {
   const arrayMethod = builtIns(solver).arrayPrototype.fields?.get(methodName);
   if (arrayMethod && isBuiltInMethodName(methodName) && call.args.length > 0) {
     // For an array method such as `rows.map(fn)`, assume that `rows` is an array and apply the method's
-    // model. If `rows` came from a library, `result` already holds a value that stands for the library's
-    // data. Make that value an element of the array, so that the analysis knows that `fn`'s parameter comes
-    // from the library.
+    // model. If `rows` came from a library, the call has also been treated as a library call, which has put a
+    // value from that library in `result`. Make that value an element of the array, so that the analysis
+    // knows that `fn`'s parameter comes from the library.
     const elements = union(solver, unknown, ...result.values.filter(isLibraryValue));
     const thisArg = union(solver, createArray(solver, elements));
     invoke(arrayMethod, { ...call, thisArg, linkedCallees: undefined });

@@ -75,7 +75,7 @@ export function createPlan(
   };
   const span = spans[0] && {
     // The tracing code inserted at the site ends the span even if the rule is disabled during the call.
-    // Without `endsWhileDisabled`, disabling would put the span on a timeout, which could end it too early.
+    // `endsWhileDisabled` declares that, so the agent does not treat the span as abandoned and end it early.
     instruments: { tracer: spans[0].tracer, endsWhileDisabled: true },
     name: directiveSpanName || spans.find((advice) => advice.name)?.name || entry.name,
     kind: SpanKind[kind.toUpperCase() as keyof typeof SpanKind],

@@ -41,11 +41,11 @@ interface AwsErrorHooks {
 }
 
 /**
- * Implements the semantic conventions for AWS API calls: client spans and duration metrics. Create it in the
- * probe's `load` function.
+ * Implements the semantic conventions for AWS API calls: client spans and duration metrics. Create one
+ * instance in the `load` function that you pass to `defineProbe`, from that function's argument.
  *
  * @example
- * const aws = new AwsTracing(context, {
+ * const aws = new AwsTracing(probeContext, {
  *   errorType: (error) => (error instanceof ServiceError ? error.code : undefined),
  *   safeMessage: (error) => (error.message === 'Access Denied' ? error.message : undefined),
  * });
@@ -75,7 +75,8 @@ export class AwsTracing {
   }
 
   /**
-   * Returns the `rpc.*` attributes of a call, for a span that follows other conventions, such as messaging.
+   * Returns the `rpc.*` attributes that identify a call. `start` sets them itself. Use this method for a span
+   * that you start in another way, such as the messaging span of an SQS `SendMessage`.
    */
   identify({ service, operation }: AwsRequest): Attributes {
     return { 'rpc.system.name': 'aws-api', 'rpc.method': `${service}/${operation}` };

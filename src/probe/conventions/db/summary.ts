@@ -66,7 +66,9 @@ export class SummaryBuilder {
   #target = '';
   /** The first keyword of the current statement. */
   #verb = '';
-  /** The previous token, in the form of `key` in `add`. At the start of a statement it is `;`. */
+  /**
+   * The previous token as `toTokenKey` returns it, such as `FROM` or `(`. It is `;` at a statement's start.
+   */
   #previous = ';';
 
   constructor(modifiers: ReadonlySet<string>) {

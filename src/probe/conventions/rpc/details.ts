@@ -12,7 +12,8 @@ const DIGIT = /\p{N}/u;
 
 /**
  * Redacts the status message of a gRPC error. The message can come from any app in any language, so it cannot
- * be matched against a list of messages that are known to be safe. Instead, everything from the first quotation mark on becomes `?`, and so does each word that contains a digit.
+ * be matched against a list of messages that are known to be safe. Instead, everything from the first
+ * quotation mark on becomes `?`, and so does each word that contains a digit.
  */
 export function redactDetails(details: string): string {
   const text = redactCredentialsWithin(details).slice(0, MAX_LENGTH);
