@@ -28,8 +28,8 @@ export interface CallbackArgument {
 export interface FunctionFacts extends FunctionName {
   /**
    * A descriptive name, which is usually the same as `name`. The label of an anonymous function names the
-   * call that the function is passed to, as in `router.post /users`. A function that is passed inside an
-   * options object, as in `app.route({ handler() {} })`, is also labelled by the call.
+   * call that the function is passed to, as in `router.post /users`. A named function in a route's options
+   * gets the route as a prefix, as in `app.get /users handler`.
    */
   readonly label: string;
   /** The calls to which the function is passed, innermost first. For `use(wrap(fn))`: `wrap`, then `use`. */
