@@ -1,5 +1,6 @@
-// Builds dist/: the bundles, the probes' manifests, the JSON Schema, the HTML pages, the types and the notices.
-// `npm run coverage` passes `--coverage`, which bundles the instrumented copies of the sources.
+// Builds dist/: the bundles, the probes' manifests, the configuration's JSON Schema, the HTML pages, the type
+// declarations and the third-party licence notices. With `--coverage`, which `npm run coverage` passes, the
+// bundles are built from copies of the sources that record code coverage.
 import { readdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
@@ -48,7 +49,9 @@ writeFileSync('dist/schema.json', `${JSON.stringify(jsonSchema(manifests), null,
 await writePage('report');
 await writePage('graph');
 writeTypes(probes);
-// This must be last: scripts/ready.js takes the time of the notices file as the time of the last complete build.
+// This step must be last, because scripts/ready.js takes the modification time of the notices file as the
+// time of the last complete build.
 writeNotices(bundledFiles);
-// If the coverage run is killed before it restores dist/, this date makes scripts/ready.js build again.
+// `npm run coverage` ends with a normal build, but it may be killed before then. Dating the notices file to
+// 1970 makes scripts/ready.js treat a leftover coverage build as out of date.
 if (isCoverageBuild) utimesSync('dist/THIRD-PARTY-NOTICES.txt', 0, 0);

@@ -1,5 +1,6 @@
 // `npm run coverage [-- mocha arguments]` runs the tests on an instrumented build and reports the coverage of
-// src/, hooks/ and probes/. scripts/coverage/recorder.js explains how child processes and threads are counted.
+// src/, hooks/ and probes/. scripts/coverage/recorder.js explains how child processes and threads are
+// counted.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -17,7 +18,8 @@ function build(...flags) {
 
 /** Runs Mocha and returns its exit code. */
 function runTests(args) {
-  // The agent caches rewritten files in the temporary folder. Entries from earlier runs would bypass the rewriter.
+  // The agent rewrites source files, and keeps a cache of the results in the temporary folder. With a new
+  // folder the cache starts empty, so the rewriting code runs and is measured.
   const temporaryFolder = mkdtempSync(join(tmpdir(), 'cov-'));
   // Some tests run a process as another user.
   chmodSync(temporaryFolder, 0o1777);
@@ -38,7 +40,8 @@ saveInstrumented(files);
 process.on('SIGINT', () => {});
 try {
   build('--coverage');
-  // The build itself runs the probes' factories, which must not count.
+  // Nothing is recorded until this call creates the hits file, so the probe code that the build runs does not
+  // count as covered.
   resetHits(HITS_FILE, files);
   process.exitCode = runTests(process.argv.slice(2));
 } finally {

@@ -25,8 +25,9 @@ export function windowsNodeBinary(version) {
 }
 
 /**
- * Returns the environment for a command that uses the registry. It restores the variable that .mocharc.cjs
- * moves.
+ * Returns the environment for a command that uses the npm registry. Under Mocha, .mocharc.cjs has renamed
+ * NODE_EXTRA_CA_CERTS to TEST_REGISTRY_CA_CERTS. The command may need those certificates, so the name is
+ * restored.
  */
 export function registryEnv() {
   const { TEST_REGISTRY_CA_CERTS } = process.env;

@@ -1,4 +1,5 @@
-// Writes the generated part of docs/libraries/probes.md from the probes' manifests. A test checks that it is current.
+// Writes the tables of probes and options in docs/libraries/probes.md from the probes' manifests. A test
+// checks that the page is up to date.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';

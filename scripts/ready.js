@@ -1,5 +1,5 @@
 // Installs dependencies and builds dist/ if either is out of date, so that `npm start` and `npm test` work on
-// a fresh clone. With `--libraries` it also installs the heavy libraries of test/libraries.
+// a fresh clone. With `--libraries` it also installs the large libraries in test/libraries/package.json.
 import { execSync } from 'node:child_process';
 import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -10,11 +10,12 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 const run = (command, cwd) => execSync(command, { cwd, stdio: ['ignore', 2, 2] });
 
-// When npm adds a package, it writes package-lock.json slightly after its copy in node_modules.
+// When npm adds a package, it writes package-lock.json slightly after node_modules/.package-lock.json. A
+// difference that small does not mean that node_modules is out of date.
 const LOCKFILE_TOLERANCE_MS = 5000;
 if (changedAt('package-lock.json') > changedAt('node_modules/.package-lock.json') + LOCKFILE_TOLERANCE_MS) {
-  // The SDK's `engines` field asks for a newer Node than its bundled copy needs. The log level hides those
-  // warnings.
+  // `--loglevel=error` hides npm's warnings that the OpenTelemetry SDK requires a newer Node. The copy of the
+  // SDK that is bundled into dist/ does not need that newer Node.
   run('npm ci --include=dev --ignore-scripts --no-audit --loglevel=error');
 }
 

@@ -4,7 +4,9 @@ const { dirname, relative } = require('node:path');
 const { reporters } = require('mocha');
 const { appendResults } = require('./test-results.cjs');
 
-/** The reason shown for a plain `this.skip()`. test/support/skip.js attaches any other reason. */
+/**
+ * The reason shown for a plain `this.skip()`. The helpers in test/support/skip.js put a reason in `test.err`.
+ */
 const DEFAULT_REASON = `they need a newer Node than ${process.version}, or another platform or library version`;
 const MAX_LISTED_FOLDERS = 12;
 

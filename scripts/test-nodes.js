@@ -1,6 +1,6 @@
-// Runs the end-to-end tests that depend on Node's version, on each supported release line. Any arguments
-// replace the list of tests, so `test` runs everything. NODE_VERSIONS, a comma-separated list, replaces the
-// versions.
+// Runs the end-to-end tests that depend on Node's version, on each supported major version of Node. Arguments
+// are passed to Mocha instead of the default list of tests: `npm run test:nodes -- test` runs the whole test/
+// folder. To choose the versions, set the environment variable NODE_VERSIONS to a comma-separated list.
 import { readdirSync } from 'node:fs';
 import picomatch from 'picomatch';
 import { mochaOn, NODE_VERSIONS, nodeBinary } from './node-binaries.js';
@@ -18,8 +18,8 @@ const END_TO_END = [
   'test/probes/@(aws-lambda|http|http2|processes|runtime|sqlite-drivers)/basics.test.js',
   'test/rules/basics.test.js',
 ];
-// A library's probe depends on Node's version mostly through the module hooks, so its basic tests run on just
-// one line that has synchronous hooks.
+// A library's probe depends on Node's version mostly through the module hooks, which END_TO_END covers. So
+// the remaining basic tests run only on Node 24, as one version that has synchronous module hooks.
 const LIBRARY_BASICS = 'test/**/basics.test.js';
 
 /** Expands the patterns here, because Mocha would run a file twice if two patterns matched it. */

@@ -13,8 +13,8 @@ function appendResults(results) {
 }
 
 /**
- * Returns the logged runs, oldest first. `isSwapped` marks a run of `test:versions`, on another library
- * version.
+ * Returns the logged runs, oldest first. `isSwapped` is true for a run by `npm run test:versions`, which
+ * replaces a library with another version of it.
  */
 function readRuns() {
   const lines = readFileSync(process.env.TEST_RESULTS, 'utf8').trim().split('\n');

@@ -1,5 +1,6 @@
-// A Mocha root hook for scripts/test-skipped.js. It removes the tests that an earlier run has executed. Mocha
-// runs no hooks of a suite that is left empty, so the apps of those suites are not started again.
+// A Mocha root hook for scripts/test-skipped.js, which reruns the test files that had skipped tests. The hook
+// removes the tests that an earlier run has executed. Mocha does not run the hooks of an empty suite, so the
+// test apps that those hooks would start are not started again.
 const { relative } = require('node:path');
 const { findExecutedKeys, keyOf, readRuns } = require('./test-results.cjs');
 

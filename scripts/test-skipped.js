@@ -1,10 +1,11 @@
-// The last step of `.ci/run`. It reruns the tests that all earlier runs skipped on Node 24, which every
-// library supports. It then fails if any test has still not run anywhere. TEST_RESULTS names the log of the
-// earlier runs.
+// The last step of `.ci/run`. It takes the tests that every earlier run skipped, and runs them on Node 24,
+// which every library supports. It then fails if one of those tests has still not executed in any run. The
+// environment variable TEST_RESULTS names the log of the earlier runs.
 import { mochaOn, nodeBinary, versionOfLine } from './node-binaries.js';
 import { findNeverExecuted, keyOf, readRuns } from './test-results.cjs';
 
-// A test that passed on another version of its library must still run on the installed version.
+// `isSwapped` marks a run that used another version of a library than the installed one. Such runs are
+// ignored here, so that a test that passed only on another version is also tried on the installed version.
 const skipped = findNeverExecuted(readRuns().filter(({ isSwapped }) => !isSwapped));
 const files = [...new Set(skipped.map(({ file }) => file))];
 if (files.length > 0) {
@@ -14,8 +15,8 @@ if (files.length > 0) {
   if (!mochaOn(nodeBinary(version), args)) process.exitCode = 1;
 }
 
-// Tests that only an old version of a library skips are not missing from CI, so swapped runs add no
-// candidates.
+// Only the tests in `skipped` are reported. A test that was skipped only in a run with another library
+// version is not missing from CI.
 const candidates = new Set(skipped.map(keyOf));
 const neverExecuted = findNeverExecuted(readRuns()).filter((result) => candidates.has(keyOf(result)));
 if (neverExecuted.length > 0) {

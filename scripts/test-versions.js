@@ -1,6 +1,6 @@
 // Runs each probe's tests on the lowest supported version of its library, and on the newest version of each
-// supported major. An argument selects one probe by its id, or one version as `package@version`.
-// With `--failures`, only the failure suite runs.
+// supported major. An argument selects one probe by its id, or one version as `package@version`. With
+// `--failures`, only the tests in test/probes/failures/cases run.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -26,12 +26,14 @@ function getSupportedRanges({ id, targets }) {
   return [...ranges].map(([name, parts]) => ({ id, name, range: parts.join(' || ') }));
 }
 
-// Below 1.0, each minor version is a breaking release.
+// Returns the release line of a version: its major, or `0.<minor>` below 1.0, where each minor may break the
+// API.
 const lineOf = (version) => semver.major(version) || `0.${semver.minor(version)}`;
 
 /**
- * Exceptions to `lineOf`. Anthropic's SDK has too many 0.x minors to test each, so they are grouped by 67.
- * That puts a boundary at 0.134, where the SDK began to create its own spans.
+ * Replacements for `lineOf`, by package. Anthropic's SDK has too many 0.x minors to test each, so every 67
+ * consecutive minors count as one line. With that size, a new line starts at 0.134, where the SDK began to
+ * create its own spans.
  */
 const LINES = {
   '@anthropic-ai/sdk': (version) => semver.major(version) || `0.${Math.floor(semver.minor(version) / 67)}`,
@@ -124,7 +126,8 @@ for (const trial of (positionals.length > 0 ? positionals : [...everyProbe]).fla
   }
   const folder = await install(trial);
   const env = { TEST_LIBRARIES: folder, TEST_SERVERS: 'required' };
-  // A skipped case would otherwise count as passed, with nothing tested.
+  // `--forbid-pending` fails the run if a test is skipped. Otherwise a version could pass with nothing
+  // tested.
   const flags = values.failures ? ['--forbid-pending'] : [];
   const passed = mochaOn(nodeFor(folder, name), [...flags, ...testsOf(id)], env);
   results.push({ probe: id, library: name, version, result: passed ? 'passed' : 'FAILED' });

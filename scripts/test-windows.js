@@ -1,5 +1,5 @@
-// Runs test/windows/ against Node's Windows build, under Wine. Arguments go to Mocha, as in `-- --grep
-// cache`.
+// Runs test/windows/ against Node's Windows build, under Wine. Arguments are passed on to Mocha, for example:
+// `npm run test:windows -- --grep cache`.
 import { spawnSync } from 'node:child_process';
 import { mochaOn, versionOfLine, windowsNodeBinary } from './node-binaries.js';
 
@@ -11,7 +11,7 @@ if (spawnSync('wine', ['--version']).error) {
   process.exit(1);
 }
 
-// Later lines of Node do not start under Wine 8.
+// Major versions of Node after 22 do not start under Wine 8.
 const env = { WINDOWS_NODE: windowsNodeBinary(versionOfLine(22)) };
 const args = [
   '--no-parallel',

@@ -12,8 +12,8 @@ const API = '@opentelemetry/api';
 
 export const BUNDLERS = ['esbuild', 'rolldown', 'rollup', 'vite', 'webpack'];
 
-// The entry points that run on the app's thread. Code requires the internal ones as `#dist/<name>` when it
-// first needs them.
+// The entry points that run on the app's thread. The agent loads those that are not public on demand, by
+// requiring `#dist/<name>`.
 const MAIN_THREAD = {
   index: 'src/index.ts',
   probe: PUBLIC_KIT,
@@ -42,8 +42,8 @@ const MAIN_THREAD = {
 // v8-compile-cache.
 const LOADER = { 'loader-thread': 'hooks/loader-thread.ts' };
 
-// Each of these is a separate build. Built with the app's code, they would split the shared chunks into many
-// more files.
+// Each element is a separate build. If these entry points were built together with `MAIN_THREAD`, the chunks
+// that the app's thread loads would be split into many more files.
 const SEPARATE_BUILDS = [
   { 'dynamic-import': 'hooks/dynamic-import.ts' },
   { 'rule-transform': 'src/rules/transform.ts' },
@@ -57,14 +57,16 @@ const SEPARATE_BUILDS = [
   { 'export-worker': 'src/telemetry/delivery/thread/main.ts' },
 ];
 
-// The entries that never pass through the compile cache.
+// The entry points that Node itself always compiles, and that may therefore use `import()`. The agent may
+// load the others with `vm.Script` to cache their bytecode, and `import()` throws in such code.
 const COMPILED_BY_NODE = /^(dynamic-import|loader-thread|export-worker|export-runtime|cli|bundlers\/.+)$/;
 
-// Compiled for Node 12, so that an unsupported version of Node can run it and print the warning.
+// Compiled for Node 12, so that a Node that is too old for the agent can still run this file, which then
+// warns that the version is unsupported.
 const PRELOAD = { agent: 'src/agent/preload/index.ts' };
 
-// A single-file copy of the API. Bundles need it because they have no node_modules, and the agent loads it to
-// start faster.
+// A single-file copy of the OpenTelemetry API. A bundled app needs this copy because it has no node_modules.
+// The agent also uses it, since one file loads faster than the installed package.
 const EMBEDDED_API = { api: '@opentelemetry/api' };
 
 /**
@@ -140,8 +142,9 @@ function asciiOnly() {
 const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
 /**
- * Hashes the rewriter's sources for the cache key, so that two builds with the same version number do not
- * share entries.
+ * Hashes the code that rewrites and analyzes an app's files. The agent caches the results of that code on
+ * disk. This hash is part of the cache key, so that two different builds with the same version number do not
+ * share cached results.
  */
 function rewriterHash() {
   const sources = ['src/rules', 'src/analysis'].flatMap((folder) =>
@@ -156,8 +159,8 @@ function rewriterHash() {
 
 function checkNoDynamicImport({ fileName, code }) {
   if (!/\bimport\(/.test(code)) return;
-  // The text may also occur in a string. The replacer of `JSON.stringify` visits every node of the syntax
-  // tree.
+  // The match may be inside a string, so confirm it in the syntax tree. `JSON.stringify` is used only to walk
+  // the tree: it calls the replacer for every node.
   JSON.stringify(parseAst(code), (key, value) => {
     if (key === 'type' && value === 'ImportExpression')
       throw new Error(`${fileName} uses import(), which fails in cached code; use hooks/dynamic-import.ts`);
@@ -166,8 +169,8 @@ function checkNoDynamicImport({ fileName, code }) {
 }
 
 /**
- * Fails the build if dist/ requires a package that users do not install. Tests would miss that, as the
- * checkout has it.
+ * Fails the build if a chunk requires a package that is not in `dependencies`, and so is not installed for
+ * users. Tests would miss the mistake, because they run with the development dependencies installed.
  */
 function checkSelfContained({ fileName, code }, dependencies) {
   for (const [, name] of code.matchAll(/require\("([^.#"][^"]*)"\)/g)) {

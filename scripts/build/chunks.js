@@ -1,4 +1,6 @@
-// Controls how the code for the app's thread is split into files, so that an app loads few files and no unused conventions.
+// Controls how rolldown splits the agent's code for the app's thread into files, so that an app loads few
+// files and little unused code. The "kit" is the API for writing probes, `probewright/probe`. An "area" is
+// the part of the kit that implements one group of semantic conventions, such as those for databases.
 import { resolve, sep } from 'node:path';
 
 /** The folders of src/probe/conventions/ that load only with a probe that uses them. */
@@ -7,12 +9,16 @@ const KIT = resolve('src/probe/index.ts');
 const areaOf = (id) => AREAS.find((area) => id.startsWith(resolve('src/probe/conventions', area) + sep));
 
 /**
- * The virtual entry point of `probewright/probe`, which loads every area. Built-in probes import src/probe/index.ts directly,
- * so that rolldown can leave out the areas that they do not use.
+ * The id of the virtual module that is published as `probewright/probe`, and that loads every area. In
+ * built-in probes, `kitByArea` resolves `probewright/probe` to src/probe/index.ts instead, so that rolldown
+ * can leave out the areas that a probe does not use.
  */
 export const PUBLIC_KIT = '\0public-kit';
 
-/** Lets a built-in probe load just the areas that it uses. */
+/**
+ * Returns a plugin that marks the kit's index and its areas as free of side effects, so that a built-in probe
+ * loads only the areas that it uses.
+ */
 export function kitByArea() {
   return {
     name: 'kit-by-area',
@@ -23,8 +29,9 @@ export function kitByArea() {
 }
 
 /**
- * Returns rolldown's chunk groups. Finding and opening a file costs as much as reading ten kilobytes of code, so the code
- * that every traced app loads goes into three chunks: `kit`, `manager` and `sdk`. Each area gets a chunk of its own.
+ * Returns rolldown's chunk groups. Finding and opening a file costs as much as reading ten kilobytes of code,
+ * so the code that every traced app loads goes into three chunks: `kit`, `manager` and `sdk`. Each area gets
+ * a chunk of its own.
  */
 export function chunkGroups(entries) {
   const layers = { kit: KIT, manager: entries.index, sdk: entries.start };

@@ -1,5 +1,7 @@
-// Rolldown exports a chunk's values through getters, and calls the getter at each use of an import. V8 cannot inline those
-// calls, because it stores an object with many accessors as a dictionary. This plugin reads each import once, at load.
+// Rolldown exports a chunk's values through getters, and the importing code calls the getter at each use. V8
+// cannot inline those calls, because it stores an object with many accessors as a dictionary. This plugin
+// rewrites the output so that each import that never changes is read only once, when the importing file
+// loads.
 import { posix } from 'node:path';
 
 const CHUNK_IMPORT = /^const (require_[\w$]+) = require\("(\.[^"]*)"\);$/gm;
@@ -17,7 +19,10 @@ export function constantImports() {
   };
 }
 
-/** Replaces the getters of constants, functions and classes with assignments, and returns their names. Variables keep theirs. */
+/**
+ * Replaces the getters that export constants, functions and classes with plain assignments, and returns the
+ * names of those exports. A variable keeps its getter, because its value may change.
+ */
 function exportConstants(chunk) {
   const declarations = chunk.code.matchAll(
     /^(?:const|function|async function|var(?= [\w$]+ = class )) ([\w$]+)/gm,

@@ -2,7 +2,10 @@ import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'rolldown';
 
-/** Builds the self-contained HTML template of `run --report` or `graph --html`. The CLI later replaces `"PAGE_DATA"`. */
+/**
+ * Builds the self-contained HTML template for `probewright run --report` or `probewright graph --html`. When
+ * the CLI writes a page, it replaces the template's `"PAGE_DATA"` placeholder with JSON.
+ */
 export async function writePage(kind) {
   const folder = `src/cli/${kind}/page`;
   const { output } = await build({

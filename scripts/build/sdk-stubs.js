@@ -5,7 +5,11 @@ const FOLDER = 'src/telemetry/sdk';
 const { stubs, edits } = JSON.parse(readFileSync(resolve(FOLDER, 'changes.json'), 'utf8'));
 const isIn = (id, sdkPath) => id?.replaceAll('\\', '/').includes(`node_modules/@opentelemetry/${sdkPath}`);
 
-/** A plugin that applies src/telemetry/sdk/changes.json. The build fails if a change no longer matches the SDK's code. */
+/**
+ * A bundler plugin that patches the OpenTelemetry SDK as src/telemetry/sdk/changes.json describes. Each entry
+ * of `stubs` redirects an import to one of our files, and each entry of `edits` replaces text in an SDK file.
+ * The build fails if an entry no longer matches the SDK's code.
+ */
 export function sdkStubs() {
   const unused = new Set([...stubs, ...edits]);
   return {

@@ -3,7 +3,10 @@ import { resolve } from 'node:path';
 
 const API = resolve('src/base/api.ts');
 const REAL = resolve('src/base/real.ts');
-/** A second copy of real.ts for the bundled CommonJS packages. Rolldown initializes any file that they import lazily. */
+/**
+ * The module id of a second copy of real.ts, for the bundled CommonJS packages. Rolldown initializes a file
+ * lazily if a CommonJS file imports it. The second copy keeps that from happening to the agent's own copy.
+ */
 const REAL_FOR_COMMONJS = `${REAL}?commonjs`;
 const COMMONJS_PACKAGE = /node_modules[\\/](semver|require-in-the-middle|shimmer|picomatch)[\\/]/;
 const NO_DEBUG = '\0no-debug';
@@ -19,7 +22,10 @@ const TAKEN_AS_NAMED = [
   'setImmediate',
 ];
 
-/** The value of rolldown's `inject` option, which replaces each of these globals with an import from src/base/real.ts. */
+/**
+ * The value of rolldown's `inject` option, which replaces each of these globals with an import from
+ * src/base/real.ts.
+ */
 export const REAL_GLOBALS = {
   'Date.now': [REAL, 'dateNow'],
   'performance.now': [REAL, 'performanceNow'],
@@ -27,27 +33,34 @@ export const REAL_GLOBALS = {
   ...Object.fromEntries(TAKEN_AS_NAMED.map((name) => [name, [REAL, name]])),
 };
 
-/** A plugin that redirects imports in the code for the app's thread, chiefly `@opentelemetry/api` to src/base/api.ts. */
+/**
+ * A plugin that redirects imports in the code for the app's thread, chiefly `@opentelemetry/api` to
+ * src/base/api.ts.
+ */
 export function substitutes() {
   return {
     name: 'substitutes',
     resolveId(source, importer) {
       if (source === '@opentelemetry/api') return importer === API ? { id: source, external: true } : API;
       if (source === REAL && COMMONJS_PACKAGE.test(importer)) return REAL_FOR_COMMONJS;
-      // Use the ESM build of these packages. If a CommonJS file required the SDK, rolldown would initialize the whole SDK
-      // lazily, in variables that V8 cannot treat as constants.
+      // Use the ESM build of these packages. Their CommonJS build would `require` the OpenTelemetry SDK.
+      // Rolldown would then initialize the whole SDK lazily, in variables that V8 cannot treat as constants.
       if (/^@opentelemetry\/(propagator-jaeger|propagator-ot-trace|sampler-composite)$/.test(source))
         return resolve('node_modules', source, 'build/esm/index.js');
-      // These two packages depend on an earlier release of the SDK, but work with the bundled one, which saves a second copy.
+      // propagator-jaeger and sampler-composite depend on an earlier release of the SDK, but also work with
+      // the release that the agent uses. Resolve their imports to the agent's release, so that only one is
+      // bundled.
       if (
         /^@opentelemetry\/(core|sdk-trace)$/.test(source) &&
         /propagator-jaeger|sampler-composite/.test(importer)
       )
         return this.resolve(source, API, { skipSelf: true });
-      // Stub out the `debug` package, which rewrites the app's DEBUG variable and opens `process.stderr` when it loads.
+      // Stub out the `debug` package, which rewrites the app's DEBUG variable and opens `process.stderr` when
+      // it loads.
       return source === 'debug' && importer?.includes('require-in-the-middle') ? NO_DEBUG : null;
     },
-    // Remove the `__toESM` interop wrapper around the API's namespace import, which would make each access a getter call.
+    // Remove the `__toESM` interop wrapper around the API's namespace import, which would make each access a
+    // getter call.
     renderChunk: (code) => code.replace(/^_opentelemetry_api = [\w.]*__toESM\(.+\n/m, ''),
     load(id) {
       if (id === REAL_FOR_COMMONJS) return { code: readFileSync(REAL, 'utf8'), moduleType: 'ts' };

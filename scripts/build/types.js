@@ -4,12 +4,13 @@ import { dirname, join } from 'node:path';
 import { BUNDLERS } from './bundle.js';
 
 export function writeTypes(probes) {
-  // `--noCheck` is faster, and `npm run typecheck` checks the types.
+  // `--noCheck` saves time by skipping the type check, which `npm run typecheck` does separately.
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--emitDeclarationOnly', '--noCheck'], {
     stdio: 'inherit',
   });
-  // dist/types/package.json marks the declarations as CommonJS, so that both `import` and `require` can use them. It shadows
-  // the root package.json, so it must repeat the name and export through which the probes import `probewright/probe`.
+  // dist/types/package.json marks the declarations as CommonJS, so that both `import` and `require` can use
+  // them. The probes' declarations import `probewright/probe`, which TypeScript resolves through the nearest
+  // package.json. `scope` must therefore repeat the package's name and that export.
   const scope = {
     name: 'probewright',
     type: 'commonjs',
@@ -44,14 +45,14 @@ function removeUnreachable() {
   // A Set's iterator also visits the items that are added during the loop.
   const reachable = new Set([...entryPoints, ...probeTypes].map((path) => join(path)));
   for (const file of reachable) {
-    // An example in a doc comment may contain an import too.
+    // Doc comments are removed first, so that an import in an example is not followed.
     const code = readFileSync(file, 'utf8').replace(DOC_COMMENT, '');
     for (const [, specifier] of code.matchAll(RELATIVE_IMPORT)) {
       reachable.add(join(dirname(file), `${specifier}.d.ts`));
     }
   }
 
-  // In reverse order, a folder is visited after its contents, so it can be removed if they were.
+  // The reverse order visits a folder after its contents, so a folder that has become empty is removed too.
   for (const name of readdirSync('dist/types', { recursive: true }).sort().reverse()) {
     const path = join('dist/types', name);
     if (/\.(d\.[cm]?ts|json)$/.test(path)) {

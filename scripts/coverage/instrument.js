@@ -1,6 +1,6 @@
-// Adds counters to TypeScript source with Istanbul, and converts the recorded hits to Istanbul's coverage data.
-// Because the source is instrumented and not the bundles, no source map is needed, and code that is tree-shaken
-// or never loaded is reported as uncovered.
+// Adds counters to TypeScript source with Istanbul, and converts the recorded hits to Istanbul's coverage
+// data. Because the source is instrumented and not the bundles, no source map is needed, and code that is
+// tree-shaken or never loaded is reported as uncovered.
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -11,14 +11,17 @@ import { HIT_FUNCTION } from './recorder.js';
 const require = createRequire(import.meta.url);
 
 const OPTIONS = { esModules: true, compact: false, preserveComments: true, parserPlugins: ['typescript'] };
-/** The function that Istanbul adds to each file to store its counters in a global, and the first call of it. */
+/**
+ * The function that Istanbul adds to each file to store its counters in a global, and the first call of it.
+ */
 const ISTANBUL_HEADER = /^function (cov_\w+)\(\) \{\n.*?\n\}\n\1\(\);$/ms;
 /** A counter of a statement (`s[3]`), a function (`f[3]`) or one arm of a branch (`b[3][0]`). */
 const ISTANBUL_COUNTER = /\bcov_\w+\(\)\.([sfb])\[(\d+)\](?:\[(\d+)\])?\+\+/g;
 
 /**
  * Instruments the files at `paths`. For each it returns the `path`, the instrumented `code`, Istanbul's empty
- * `coverage` data, and the `counters`, each with its index in the hits file.
+ * `coverage` data, and the `counters`. A counter's `index` is its offset in the hits file, which has one byte
+ * per counter to record whether the counter has run.
  */
 export function instrumentFiles(paths, cacheFolder) {
   mkdirSync(cacheFolder, { recursive: true });
@@ -36,7 +39,10 @@ export function instrumentFiles(paths, cacheFolder) {
   });
 }
 
-/** Returns Istanbul's output without its header. The result is cached, as the whole tree takes half a minute. */
+/**
+ * Returns Istanbul's output without `ISTANBUL_HEADER`. It is cached, because all files together take 30
+ * seconds.
+ */
 function runIstanbul(path, cacheFolder) {
   const source = readFileSync(path, 'utf8');
   const { version } = require('istanbul-lib-instrument/package.json');

@@ -1,4 +1,6 @@
-// A module hook that passes the instrumented copy of a source file to tsx, so that in-process tests count.
+// A module loader hook that replaces a source file with its copy that is instrumented for code coverage.
+// Tests that import TypeScript sources directly, instead of running dist/, then count towards the coverage
+// too.
 import { fileURLToPath } from 'node:url';
 import { createPrelude } from './recorder.js';
 import { HITS_FILE, readInstrumented } from './sources.js';

@@ -9,7 +9,8 @@ export function instrumentedSources() {
       const code = readInstrumented(id);
       return code === undefined ? null : { code, moduleType: 'ts' };
     },
-    // Each output file gets its own hit function. An imported one would change which chunks an entry loads.
+    // The prelude declares the function that records coverage hits. Each output file gets its own copy,
+    // because importing the function from a shared module would change which chunks an entry point loads.
     intro: ({ fileName }) => createPrelude(HITS_FILE, fileName.endsWith('.mjs') ? 'esm' : 'cjs'),
   };
 }

@@ -1,9 +1,10 @@
-// Records which counters have run, in one file that all processes and threads share: the hits file. It has a
-// byte for each counter, which is set to 1 the first time that the counter runs anywhere.
+// Records coverage in one file that all processes and threads share: the hits file. Instrumented code has a
+// counter for each statement, branch and function. The file has a byte for each counter, which is set to 1
+// the first time that the counter's code runs anywhere.
 //
-// V8's own coverage and Istanbul's own counters are both saved at exit. That loses the processes that tests
-// kill and the threads that are terminated, and leaves thousands of files to merge. The path of the hits file
-// is compiled into the code, so recording needs no environment variable, global or exit listener.
+// V8's and Istanbul's own coverage data is saved only at exit. Using it would lose the coverage of killed
+// processes and terminated threads, and would leave thousands of files to merge. The path of the hits file is
+// compiled into the code, so recording needs no environment variable, global or exit listener.
 
 /** The name of the function that instrumented code calls with the index of a counter. */
 export const HIT_FUNCTION = '__coverageHit';
@@ -16,14 +17,18 @@ export function createPrelude(hitsFile, format) {
   return `import __coverageFs from "node:fs";\n${declare('__coverageFs')}`;
 }
 
-/** Is embedded through `toString()`, so it must not refer to anything outside its body, or use recent syntax. */
+/**
+ * Returns the hit function. `createPrelude` embeds the source text of `createRecorder` in other files, so it
+ * must not refer to anything outside its body, or use syntax that old versions of Node cannot parse.
+ */
 function createRecorder({ readFileSync, openSync, writeSync, closeSync }, hitsFile) {
   let hits;
   try {
-    // Starting from the hits of earlier processes means that most processes never write.
+    // Only a hit that is not yet in the file needs a write, so most processes never write.
     hits = readFileSync(hitsFile);
   } catch {
-    // The build is still running, or Node's permission model denies access.
+    // The file does not exist until the build has finished, and Node's permission model may deny access to
+    // it.
     return () => {};
   }
   function record(index) {
@@ -34,7 +39,8 @@ function createRecorder({ readFileSync, openSync, writeSync, closeSync }, hitsFi
       writeSync(descriptor, hits, index, 1, index);
       closeSync(descriptor);
     } catch {
-      // The process lacks permission or a free descriptor. The hit is lost, unless another process records it.
+      // The process lacks permission or a free descriptor. The hit is lost, unless another process records
+      // it.
     }
   }
   return (index) => {

@@ -13,8 +13,9 @@ const NOT_MEASURED = [
   /\.d\.ts$/,
   // The scripts of the HTML pages run in a browser, which cannot write to the hits file.
   /^src\/cli\/[^/]+\/page\//,
-  // These functions are embedded in bundles through `toString()`, where the hit function is out of scope. A
-  // test that fails with "__coverageHit is not defined" has found another.
+  // The functions of these files are copied into users' bundles through `toString()`, where the function that
+  // records coverage is out of scope. If a test fails with "__coverageHit is not defined", another file
+  // probably belongs here.
   /^src\/bundler\/(bootstrap|embedded-loader)\.ts$/,
 ];
 
@@ -29,7 +30,9 @@ export function listSourceFiles() {
     .sort();
 }
 
-/** Replaces the stored copies with `files`, and deletes the hits file, whose indexes belong to the old copies. */
+/**
+ * Replaces the stored copies with `files`, and deletes the hits file, whose indexes belong to the old copies.
+ */
 export function saveInstrumented(files) {
   rmSync(HITS_FILE, { force: true });
   rmSync(INSTRUMENTED_FOLDER, { recursive: true, force: true });

@@ -5,13 +5,18 @@ import { runApp } from 'probewright/testing';
 import { project } from '../support/project.js';
 import { importSource } from '../support/unit.js';
 
-// The analysis is built as CommonJS and calls `require` to load the summariser from dist/.
+// The analysis is imported here as an ES module, but it is written for a CommonJS build, and calls `require`
+// to load a part of itself from dist/.
 globalThis.require = createRequire(import.meta.url);
 const { analyse } = await importSource('src/analysis/analyse.ts');
 
 const sorted = (items) => [...new Set(items)].sort();
 
-/** Analyses a folder or a table of files. Adds the calls, sinks and routes as strings such as `a > b`. */
+/**
+ * Returns the static call graph of a folder, or of an object that maps file names to contents. For
+ * assertions, the result also has lists of strings: `calls` (`caller > callee`), `sinks` (`caller > library`)
+ * and `routes` (`label > handler`).
+ */
 export function graphOf(files, options) {
   const graph = analyse(typeof files === 'string' ? files : project(files), options);
   const edges = graph.nodes.flatMap((node) =>
@@ -49,7 +54,10 @@ export function graphOf(files, options) {
 const TRACE_ALL_FUNCTIONS =
   "instrumentation: { all: { pointcut: { function: ['*', <anonymous>] }, advice: [span: {}] } }";
 
-/** Runs the modules with every function traced. `missed` lists the observed calls that the graph lacks. */
+/**
+ * Runs the modules in `entries` with every function traced, and compares the calls that happened with the
+ * static call graph. `made` counts the distinct calls, and `missed` lists those that the graph lacks.
+ */
 export async function callsMissedIn(files, entries = Object.keys(files)) {
   const main = entries.map((name) => `await import('./${name}');`).join('\n');
   const cwd = project({ ...files, 'package.json': {}, 'main.mjs': main, '.otel.yml': TRACE_ALL_FUNCTIONS });

@@ -34,7 +34,8 @@ async function buildProject({
 
   const builders = {
     async esbuild() {
-      // CommonJS within an ES module needs a `require`, with or without Probewright.
+      // CommonJS code that esbuild bundles into an ES module needs a `require` function, so the banner
+      // defines one. An app needs this banner even without Probewright.
       const banner =
         "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);";
       await (await import('esbuild')).build({

@@ -1,5 +1,6 @@
-// An app for concealed builds. It has a recognizable name in every place from which a name could reach the
-// bundle.
+// A test app for the bundler plugin's `conceal` option, which replaces function names and paths with hashes.
+// The app's functions, files, rules and comments have distinctive names, so that a test can search the bundle
+// for any that leaked.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 

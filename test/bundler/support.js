@@ -19,7 +19,7 @@ export const OPTIONAL = [
   ],
 ];
 
-/** Returns the files of an installed package with one source file. */
+/** Returns the files to pass to `project` to install a fake package whose only module contains `source`. */
 export const library = (name, version, type, source) => ({
   [`node_modules/${name}/package.json`]: { name, version, type, main: 'index.js', sideEffects: false },
   [`node_modules/${name}/index.js`]: source,
@@ -59,9 +59,12 @@ function startBuilder(bundler) {
 }
 
 /**
- * Builds a project in a new process, and returns the lines that the plugin printed. If the build fails, the
- * error has its `stderr`. The options are `entries`, `format`, `minify`, `external`, `root`, `conceal` and
- * `plugin: false`. Each entry `name.js` becomes `out/name.mjs` or `out/name.cjs`.
+ * Bundles the project in `folder` in a new process, and returns the lines that Probewright's bundler plugin
+ * printed. If the build fails, the thrown error has a `stderr` property with the build's output.
+ *
+ * The options `entries`, `format`, `minify` and `external` configure the bundler. `root` and `conceal` are
+ * passed to the plugin, and `plugin: false` builds without the plugin. Each entry `name.js` becomes
+ * `out/name.mjs` or `out/name.cjs`.
  */
 export async function bundle(bundler, folder, options, env) {
   const { build, stop } = startBuilder(bundler);
@@ -81,7 +84,10 @@ export function useBuilder(bundler) {
   return { bundler, build: (folder, options, env) => builder.build(folder, options, env) };
 }
 
-/** Copies the build's output to a new folder, which has nothing else except `files`. */
+/**
+ * Copies the build's output to a new folder, and returns that folder. Only `files` are added, so the bundle
+ * has to run without the project's sources and node_modules.
+ */
 export function moved(folder, files) {
   const bare = project({
     ...files,

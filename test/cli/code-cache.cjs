@@ -8,10 +8,11 @@ const { Script } = require('node:vm');
 
 const CACHED_FILE = /[\\/]dist[\\/](cli|chunks[\\/][^\\/]+)\.cjs$/;
 const folder = process.env.TEST_CODE_CACHE;
-// An entry has only the functions that have run, so each subcommand gets its own entries.
+// A cache entry holds code only for the functions that had run when it was saved. Subcommands run different
+// functions, so each subcommand gets its own entries.
 const subcommand = /^\w*/.exec(process.argv[2] ?? '')[0];
 
-/** The scripts that had no entry, by the entry's path. */
+/** The scripts to save to the cache at exit, keyed by the path of the missing cache entry. */
 const unsaved = new Map();
 
 process.once('exit', () => {

@@ -72,7 +72,8 @@ export const HOSTILE_NAMES = [
 export const HOSTILE_FILE = 'lib/<img src=x> [a] #b.js';
 
 /**
- * An app with names that need escaping. Each function is called once. Two share a name, and two have none.
+ * An app whose function names and file name need escaping. Each function is called once. Two functions are
+ * named `twin`, and two are anonymous.
  */
 export const HOSTILE = {
   'app.js': `const { named } = require(${JSON.stringify(`./${HOSTILE_FILE}`)});
@@ -91,8 +92,8 @@ twin();
 };
 
 /**
- * Returns an app of 5,000 functions, in 50 layers of 100. Each function calls three in the next layer. The
- * last layer calls pg, and the first layer again.
+ * Returns an app of 5,000 functions, in 50 layers of 100. Each function calls three functions of the next
+ * layer. The functions of the last layer call back into the first layer, and also run a pg query.
  */
 export function largeApp() {
   const hundred = Array.from({ length: 100 }, (_, index) => index);

@@ -14,7 +14,9 @@ const OFFLINE = [
   '--host-resolver-rules=MAP * ~NOTFOUND',
 ];
 
-/** Text that breaks a page which does not escape it, in HTML, in a script or in `String.replace`. */
+/**
+ * Text that breaks a page if it is inserted unescaped into HTML, a script or a `String.replace` replacement.
+ */
 export const MARKUP = '</script><!--<script><img src=x onerror="document.title=1">$&"PAGE_DATA"';
 
 function findChromium() {

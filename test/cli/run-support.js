@@ -31,7 +31,10 @@ export function startProgram(program, args, { env, ...options } = {}) {
 export const startRun = (args, options) =>
   startProgram(process.execPath, [...CACHED_CLI, 'run', ...args], options);
 
-/** Starts `probewright run` on a command that only waits, so that the test can post spans to the receiver. */
+/**
+ * Starts `probewright run` on a command that only prints the OTLP endpoint that the CLI listens on, and
+ * waits. The test can then post spans to that endpoint.
+ */
 export async function startIdleRun(flags, options) {
   const run = startRun([...flags, '--', 'sh', '-c', 'echo $OTEL_EXPORTER_OTLP_ENDPOINT; cat'], options);
   const [endpoint] = await run.waitFor('stdout', /^http.*(?=\n)/);

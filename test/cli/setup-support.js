@@ -6,12 +6,15 @@ import { probewright } from './support.js';
 
 export const manifests = createRequire(import.meta.url)('#dist/manifests');
 
-/** Returns the ids of the built-in probes that belong to a group other than these. */
+/**
+ * Returns the ids of the built-in probes whose group (their category in `probewright setup`) is not in
+ * `groups`. Probes without a group are left out.
+ */
 export const probesOutside = (...groups) =>
   manifests.filter(({ group }) => group && !groups.includes(group)).map(({ id }) => id);
 
-// A fake package manager. Like the real ones, it rewrites package.json and writes a lockfile. Setting
-// FAKE_MANAGER to `fail` or `hang` makes it do so after it has written both files.
+// A fake package manager. Like a real one, it rewrites package.json and writes a lockfile. After that, it
+// exits with an error if FAKE_MANAGER is `fail`, and never exits if FAKE_MANAGER is `hang`.
 const FAKE_MANAGER_SOURCE = `#!${process.execPath}
 const fs = require('node:fs');
 const name = require('node:path').basename(process.argv[1]);
@@ -62,7 +65,10 @@ export function snapshot(folder) {
 
 export const textOf = (folder, name) => readFileSync(join(folder, name), 'utf8');
 
-/** An installed rule package whose description and caveats contain terminal escape sequences. */
+/**
+ * The files of an installed package that provides tracing rules. The description and caveats, which
+ * `probewright setup` prints, contain terminal escape sequences.
+ */
 export const CAVEATED = {
   ...library('@acme/otel', '1.0.0'),
   'node_modules/@acme/otel/otel.instrumentation.yml':

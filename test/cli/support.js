@@ -5,12 +5,16 @@ import { project, ROOT } from '../support/project.js';
 
 export const CLI = join(ROOT, 'cli.mjs');
 
-/** Node's arguments for starting the CLI with the code cache. The environment must come from `cleanEnv`. */
+/**
+ * Node's arguments for starting the CLI faster, with V8's compiled code cached. Use them with `cleanEnv`,
+ * which sets TEST_CODE_CACHE to the cache's folder.
+ */
 export const CACHED_CLI = ['--require', join(ROOT, 'test/cli/code-cache.cjs'), CLI];
 const codeCacheFolder = project();
 
 /**
- * Returns this process's environment plus `overrides`, without variables that configure the agent or colours.
+ * Returns the environment for a CLI process. It inherits this process's variables, except NODE_OPTIONS and
+ * those that configure the agent, npm or colours. `overrides` is applied last.
  */
 export const cleanEnv = (overrides) => ({
   ...Object.fromEntries(

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { project } from '../support/project.js';
 import { importSource } from '../support/unit.js';
 
-// The source is written to run as CommonJS, and requires its YAML reader from the build.
+// The sources are imported here as ES modules, but they are written for a CommonJS build. They call `require`
+// to load the YAML reader from dist/, and use a version constant that the build normally defines.
 globalThis.require = createRequire(import.meta.url);
 globalThis.PROBEWRIGHT_VERSION = require('probewright/package.json').version;
 const manifests = require('#dist/manifests');
@@ -13,7 +14,10 @@ const { mergeLayers } = await importSource('src/config/settings.ts');
 const { mergeTraceSettings } = await importSource('src/config/trace-settings.ts');
 const folder = project();
 
-/** What the agent makes of a file's content and some variables. Probes left as they are do not show. */
+/**
+ * Returns the settings and warnings that the agent reads from an `.otel.yml` with this `content` and from the
+ * environment `variables`. The result's `probes` omits the probes for which nothing is set.
+ */
 export function readConfig(content, variables = {}, { traces = false } = {}) {
   writeFileSync(join(folder, '.otel.yml'), content);
   const warnings = [];

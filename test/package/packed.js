@@ -1,4 +1,5 @@
-// The package checks share one clone and one tarball, because each takes most of a minute to make.
+// Helpers for the tests of the packed npm package. The tests share one clone of this repository and one
+// tarball, because each of the two takes most of a minute to make.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync } from 'node:fs';
@@ -53,7 +54,8 @@ export function sharedClone() {
 export function tarball() {
   const folder = sharedClone();
   if (!existsSync(join(folder, 'node_modules'))) exec(folder, process.execPath, 'scripts/ready.js');
-  // The clone is built, so `prepare` is skipped. Installing from a git URL tests that script.
+  // The clone is already built, so `--ignore-scripts` skips the `prepare` script, which would build it again.
+  // The test that installs from a git URL covers `prepare`.
   packed ??= join(
     folder,
     exec(folder, 'npm', 'pack', '--silent', '--ignore-scripts').trim().split('\n').at(-1),

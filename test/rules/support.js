@@ -3,11 +3,12 @@ import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
 import { project } from '../support/project.js';
 
-// The rewrite cache's key includes each file's path, so a new project finds no rewritten code here. It does
-// find the agent's compiled code, which would be slow to produce again for every app.
+// All apps share one cache folder, so that they reuse the agent's compiled code, which is slow to produce.
+// The folder also caches the app files that the agent has rewritten. Those entries are keyed by path, so one
+// test project never gets another project's code.
 const cacheFolder = project();
 
-/** Writes a project and runs its `entry`. Other options go to `runApp`. */
+/** Writes `files` as a project and runs `entry`, by default the first file. Other options go to `runApp`. */
 export async function runFiles(
   files,
   { entry = Object.keys(files)[0], folder = project(files), ...options } = {},
@@ -17,8 +18,8 @@ export async function runFiles(
 }
 
 /**
- * Like `runFiles`, and asserts that the app exits with 0, has an empty stderr, and prints what it prints
- * untraced.
+ * Runs the app with and without tracing, and returns the traced result. Asserts that both runs exit with 0,
+ * have an empty stderr, and print the same stdout.
  */
 export async function compareFiles(files, options) {
   const folder = project(files);

@@ -29,8 +29,9 @@ export function histogramsIn(bytes) {
 }
 
 /**
- * Runs `test` with an OTLP/HTTP collector that records its `requests`. `respond(response, requestCount)`
- * writes each response. `tls` is `{ key, cert }`.
+ * Starts an OTLP/HTTP collector, and calls `test({ url, requests })`, where `requests` fills as exports
+ * arrive. `respond(response, requestCount)` writes each response. Pass `{ key, cert }` as `tls` to serve
+ * HTTPS.
  */
 export async function withHttpCollector(test, respond = (response) => response.end(), tls) {
   const requests = [];
@@ -51,7 +52,9 @@ export async function withHttpCollector(test, respond = (response) => response.e
   }
 }
 
-/** Like `withHttpCollector`, for OTLP over gRPC. `respond` receives the gRPC callback. */
+/**
+ * Like `withHttpCollector`, for OTLP over gRPC. `respond` receives the gRPC callback instead of a response.
+ */
 export async function withGrpcCollector(
   test,
   respond = (done) => done(null, Buffer.alloc(0)),

@@ -7,14 +7,15 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 const manifestIn = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 
-// `npm run test:versions` sets TEST_LIBRARIES to a project whose dependencies are swapped in for the
-// installed ones.
+// To test another version of a library, `npm run test:versions` installs that version in a separate folder,
+// and sets TEST_LIBRARIES to that folder. The dependencies in its package.json are "swapped": the tests use
+// those copies instead of the usual ones.
 const SWAPPED = process.env.TEST_LIBRARIES;
 const swapped = SWAPPED ? Object.keys(manifestIn(SWAPPED).dependencies) : [];
 
 export const isSwapped = (name) => swapped.includes(name);
 
-/** Where `npm test` installs the libraries that test/libraries lists. */
+/** The folder in which `npm test` installs the dependencies of test/libraries/package.json. */
 export const LIBRARIES = join(ROOT, '.cache/libraries');
 const { devDependencies } = manifestIn(ROOT);
 const heavyLibraries = Object.keys(manifestIn(join(ROOT, 'test/libraries')).dependencies).filter(

@@ -19,9 +19,10 @@ export const withLibraries = (...names) =>
   Object.fromEntries(names.map((name) => [`node_modules/${name}`, installed(name)]));
 
 /**
- * Writes a temporary project outside the checkout and returns its folder. Each value of `files` is text, a
- * buffer, a link, an object to write as JSON, or `undefined` to omit a default. Probewright and the API are
- * installed.
+ * Writes a temporary project outside the checkout and returns its folder. `files` maps a path to its content:
+ * text, a buffer, the result of `linkTo`, or an object to write as JSON. By default the project has a
+ * package.json, and links to Probewright and `@opentelemetry/api` in node_modules. To omit one of these, set
+ * its path to `undefined`.
  */
 export function project(files = {}) {
   const folder = mkdtempSync(join(scratch, 'app-'));

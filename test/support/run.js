@@ -10,16 +10,18 @@ const HELPERS = fileURLToPath(new URL('./in-app.cjs', import.meta.url));
 const EXPOSE_GC = fileURLToPath(new URL('./expose-gc.cjs', import.meta.url));
 const RETURNED = /^returned (.*)\n/m;
 
-// With TEST_BUNDLER set, each app is built by that bundler with the plugin, and started without the flag.
+// With TEST_BUNDLER set, that bundler builds each traced app with Probewright's plugin. The bundle contains
+// the agent, so it is started with `traced: false`, which does not preload the agent.
 const BUNDLER = process.env.TEST_BUNDLER;
 
 export const FORMATS = ['esm', 'cjs'];
 
 /**
  * Returns the source of an app that calls `main` and prints its return value. `main` is copied as text, so it
- * cannot use the test's variables. Its one argument has the imports, the helpers of in-app.cjs, `input`, and
- * `load`, which is `import()` in ESM and `require` in CommonJS. Each key of `imports` is a binding as written
- * in an `import` statement: `http` or `{ get, request }`.
+ * cannot use the test's variables. `imports` maps bindings to modules, as in `{ '{ get }': 'node:http' }`.
+ *
+ * `main` receives one object, which holds the imported bindings, the helpers of in-app.cjs, `input` and
+ * `load`. `load(name)` calls `import()` in ESM and `require` in CommonJS.
  */
 export function appSource(main, { format = 'esm', imports = {}, input } = {}) {
   const lines = Object.entries({ ...imports, helpers: HELPERS }).map(([binding, from]) =>
@@ -36,9 +38,9 @@ Promise.resolve(outcome).then((value) => value === undefined || console.log('ret
 }
 
 /**
- * Starts `main` as an app in a new project. Takes the options of `appSource` and `startApp`. The result lists
- * the runtime metrics separately, as `runtime`, because their arbitrary numbers could match a test's
- * patterns.
+ * Starts `main` as an app in a new project. Takes the options of `appSource` and `startApp`. In the result,
+ * the Node.js runtime metrics are moved from `metrics` to `runtime`. Their values are unpredictable, so they
+ * could accidentally match a pattern that a test searches for in `metrics`.
  */
 export async function start(main, appOptions = {}) {
   const options = replaceExposeGcFlag(appOptions);
@@ -86,7 +88,10 @@ function separateRuntimeMetrics({ metrics, ...rest }) {
   return { ...rest, metrics: metrics.filter((each) => !isRuntime(each)), runtime: metrics.filter(isRuntime) };
 }
 
-/** Runs `main` until the app exits, without checking how. The result's `value` is what `main` returned. */
+/**
+ * Runs `main` as an app, without checking its exit code or stderr. The result's `value` is what `main`
+ * returned.
+ */
 export async function attempt(main, options) {
   const app = await start(main, options);
   const result = await app.result;

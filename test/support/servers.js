@@ -46,8 +46,9 @@ export function needsServers(...kinds) {
 }
 
 /**
- * Adds hooks to the current suite that provide a broker. The result has a `host` and `port` once the tests
- * run: from TEST_KAFKA_URL, or else of librdkafka's mock broker, which is started for this suite.
+ * Adds hooks to the current suite that provide a Kafka broker. The returned object has the broker's `host`
+ * and `port` by the time that the tests run. If TEST_KAFKA_URL is not set, the hooks start librdkafka's mock
+ * broker through the `kcat` program.
  */
 export function needsKafka() {
   const broker = {};
@@ -55,7 +56,7 @@ export function needsKafka() {
   before(async function () {
     let url = process.env[variableOf('kafka')];
     if (!url) {
-      // The mock ignores the broker given with -b, and runs until its stdin ends.
+      // With the mock broker enabled, kcat ignores the address given with -b. It runs until its stdin ends.
       mock = spawn('kcat', ['-P', '-b', '127.0.0.1:1', '-X', 'test.mock.num.brokers=1', '-t', 'idle']);
       url = await announcedAddress(mock);
     }

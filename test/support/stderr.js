@@ -5,10 +5,12 @@ import sinon from 'sinon';
 const STDERR = 2;
 
 /**
- * Intercepts what source files loaded in this process write to stderr, during each test of the enclosing
- * `describe`. `warnings()` returns the current test's lines without their prefix. `write` is the stub that
- * receives the bytes, which a test can make fail. The agent does not repeat a warning, so a test that
- * expects one loads its source with `importIsolatedSource`.
+ * Intercepts the `fs.writeSync` calls with which the agent writes to stderr in this process, during each test
+ * of the enclosing `describe`. In the returned object, `warnings()` returns the current test's lines without
+ * their `[probewright]` prefix. `write` is the stub that receives the bytes, and a test can make it throw.
+ *
+ * The agent prints each warning only once. A test that expects a warning should therefore load a fresh copy
+ * of the module under test, with `importIsolatedSource` from isolated.js.
  */
 export function captureStderr() {
   const sandbox = sinon.createSandbox();
@@ -25,7 +27,8 @@ export function captureStderr() {
     sandbox.replace(fs, 'writeSync', (descriptor, ...args) =>
       descriptor === STDERR ? captured.write(...args) : writeSync(descriptor, ...args),
     );
-    // Present stderr as a file. For a pipe, the agent would change the blocking mode of Mocha's real stderr.
+    // Make stderr look like a regular file. If the agent saw a pipe, it would change the blocking mode of
+    // Mocha's real stderr.
     sandbox.replace(fs, 'fstatSync', (descriptor, ...args) =>
       descriptor === STDERR ? fs.statSync(process.execPath) : fstatSync(descriptor, ...args),
     );

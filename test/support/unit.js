@@ -2,12 +2,18 @@ import { register } from 'tsx/esm/api';
 
 const typeScript = register({ namespace: 'unit-tests' });
 
-/** Imports a source file, for the tests of parts that no entry point exports. */
+/**
+ * Imports a TypeScript source file by its path from the repository's root. This is for unit tests of code
+ * that the package does not export.
+ */
 export function importSource(path) {
   return typeScript.import(`../../${path}`, import.meta.url);
 }
 
-/** Imports the copy of a package that those source files get, which is not the one that a test imports. */
+/**
+ * Imports the instance of a package that the files loaded by `importSource` use. tsx loads those files and
+ * their dependencies in a separate namespace, so a test's own `import` gets a different instance.
+ */
 export function importAsSource(name) {
   return typeScript.import(name, import.meta.url);
 }

@@ -1,5 +1,5 @@
-// Sets up a temporary Wine prefix with Node, npm and the packed package. The tests themselves run on the
-// host.
+// Sets up a temporary Windows installation under Wine (a "prefix"), with Node, npm and Probewright's tarball.
+// Only the programs that the tests start run under Wine. Mocha and the tests run on the host.
 import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
@@ -71,8 +71,8 @@ export function start(words, { cwd = HOME, env } = {}) {
 
 export const windows = (words, options) => start(words, options).result;
 
-// Wine's cmd.exe stops at the `goto` in the batch files that npm writes for a package, so npx cannot start
-// the CLI.
+// The tests start the CLI with `node`, because npx cannot start it under Wine: Wine's cmd.exe stops at a
+// `goto` in the batch file that npm generates for a package's command.
 export const CLI = ['node', `${PACKAGE}\\cli.mjs`];
 export const probewright = (args, options) => windows([...CLI, ...args], options);
 
@@ -127,9 +127,10 @@ function installNode() {
   const npm = join(dirname(process.env.npm_execpath), '..');
   fs.cpSync(process.env.WINDOWS_NODE, join(folder, 'node.exe'));
   fs.cpSync(npm, join(folder, 'node_modules/npm'), { recursive: true, dereference: true });
-  // The installer also adds this shell script, which the CLI must not mistake for an executable.
+  // Node's installer also adds this Unix shell script. Probewright's CLI must not mistake it for a Windows
+  // program when it looks for `npm`.
   fs.cpSync(join(npm, 'bin/npm'), join(folder, 'npm'));
-  // Wine's cmd.exe prints a `::` comment that comes before ECHO OFF.
+  // Remove the `::` comment on the first line. Wine's cmd.exe would print it, since it precedes ECHO OFF.
   const batch = fs.readFileSync(join(npm, 'bin/npm.cmd'), 'utf8');
   fs.writeFileSync(join(folder, 'npm.cmd'), batch.replace(/^::.*\r?\n/, ''));
 }

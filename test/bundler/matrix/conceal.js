@@ -22,7 +22,10 @@ async function reversed(folder, value) {
   return JSON.parse(stdout);
 }
 
-/** Declares the tests of a concealed build. */
+/**
+ * Declares the tests of the bundler plugin's `conceal` option. The option replaces the app's names in the
+ * tracing code with hashes keyed by a secret seed, and `probewright reverse` translates the hashes back.
+ */
 export function describeConcealed({ bundler, build }) {
   describe('a concealed bundle', () => {
     let folder;
@@ -38,7 +41,8 @@ export function describeConcealed({ bundler, build }) {
       assert.deepEqual([stdout, stderr], ['25,b\n', '']);
       const shown = spans.map(({ name, attributes }) => ({ name, attributes }));
       assert.doesNotMatch(JSON.stringify(shown), TELLING);
-      // From `openssl dgst -sha256 -hmac`. A change to it would break every dashboard.
+      // The span name is the hash of `chargeCard`, computed independently with `openssl dgst -sha256 -hmac`.
+      // The hash must stay stable across releases, because users' dashboards refer to such names.
       assertAttributes(only(spans, 'pw_e791bb6970'), { 'order.total': 25, takings: '25,b' });
 
       const plain = await reversed(folder, spans);
@@ -85,7 +89,8 @@ export function describeConcealed({ bundler, build }) {
 
     it('is the same from another folder, and not with another seed', async () => {
       const [same, other] = [project(FILES), project(FILES)];
-      // This build has its own process, so that no state in the plugin can make the outputs equal.
+      // `bundle` starts a new process, unlike `build`. Equal outputs therefore cannot come from state that
+      // the plugin kept from the first build.
       await bundle(bundler, same, OPTIONS, SEED);
       await build(other, OPTIONS, { PROBEWRIGHT_CONCEAL_SEED: 'another seed, just as long' });
       assert.ok(outputOf(same) === outputOf(folder));

@@ -4,14 +4,14 @@ import { assertAttributes, only } from '../../support/spans.js';
 import { example, serveOnce } from '../example.js';
 import { moved } from '../support.js';
 
-/** Declares a test that bundles an app with real libraries. */
+/** Declares a test that bundles and runs examples/bundled/shop, an app that uses Express, pg and ioredis. */
 export function describeExample({ bundler, build }, format) {
   describe('the bundled example', () => {
     needsServers('postgres', 'redis');
 
     it(`gives the same tree as ${format}, moved away, with and without the flag`, async () => {
       const folder = example();
-      // Webpack's minifier is slow, so only output.js tests it, on a smaller app.
+      // Webpack's minifier is slow, so it is off here. The tests in output.js cover it with a smaller app.
       const lines = await build(folder, {
         entries: ['src/server.js'],
         format,

@@ -7,8 +7,9 @@ import { warnings } from '../../support/run.js';
 import { assertAttributes, only } from '../../support/spans.js';
 import { library, moved, outline } from '../support.js';
 
-// Two entry points share a TypeScript file. A chunk that loads later has the libraries, and a module of
-// Node's.
+// An app with two entry points, first.js and second.js, that share a TypeScript file. later.js is imported
+// dynamically, so it becomes a separate chunk. It uses `node:http` and the bundled `inside-*` libraries. The
+// `outside-*` libraries are left out of the bundle.
 const FILES = {
   'package.json': { name: 'shop', type: 'module', sideEffects: false },
   'first.js': `#!/usr/bin/env node
@@ -104,7 +105,7 @@ export function describeOutput({ bundler, build }, format) {
     it('starts the agent from the other entry point too, and maps an error to its place', async () => {
       const { stderr, code, spans } = await start('second', { nodeArgs: ['--enable-source-maps'] });
       assert.equal(code, 1);
-      // A minifier may drop the `new`.
+      // The column is that of `new` (39), or that of `Error` (43) if the minifier has dropped the `new`.
       assert.match(stderr, /Error: here\n +at .*shared\.ts:4:(39|43)\)?\n/);
       assertAttributes(only(spans, 'fail'), {
         'code.file.path': 'shared.ts',

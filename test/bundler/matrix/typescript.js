@@ -6,7 +6,8 @@ import { project, withLibraries } from '../../support/project.js';
 import { assertAttributes, only } from '../../support/spans.js';
 import { outline } from '../support.js';
 
-// The types take up lines that the compiled text lacks, and the target turns `async` into helpers.
+// Compiling this project changes its line numbers: the interface is removed, and the ES2016 target rewrites
+// `async` functions with helpers. The spans must still report the lines of the TypeScript source.
 const FILES = {
   ...withLibraries('tslib'),
   'tsconfig.json': {

@@ -1,5 +1,5 @@
-// Tests that depend on the Lambda runtime client. `npm test` runs them with fake-runtime.mjs, and
-// test/package/lambda.check.js runs them with the real client.
+// Tests that depend on the Lambda runtime client, the program that loads and calls a function's handler.
+// `npm test` runs them with fake-runtime.mjs, and test/package/lambda.check.js with AWS's real client.
 import assert from 'node:assert/strict';
 import { transformSync } from 'esbuild';
 import { assertAttributes, assertChild, names, only } from '../../support/spans.js';
@@ -60,7 +60,8 @@ const LAYOUTS = {
   ],
 };
 
-// In the following tables, each value is `[source, the error.type expected on the invocation's span]`.
+// In the next four tables, each value is `[source, errorType]`. `errorType` is the `error.type` expected on
+// the invocation's span, and is left out if the invocation succeeds.
 const ANSWERS = {
   resolves: [HANDLER],
   rejects: ["async () => { work(); throw new RangeError('no'); }", 'RangeError'],

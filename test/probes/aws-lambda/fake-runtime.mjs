@@ -1,6 +1,7 @@
-// A fake of aws-lambda-ric, whose installation needs the registry and a compiler. It loads and calls a
-// handler like the major version in RUNTIME_VERSION. test/package/lambda.check.js runs the same cases on the
-// real client.
+// A fake of aws-lambda-ric, the Lambda runtime client. Installing the real client needs the npm registry and
+// a compiler. The fake loads and calls a handler in the same way as the client's major version that the
+// environment variable RUNTIME_VERSION names. test/package/lambda.check.js runs the same tests on the real
+// client.
 import { existsSync } from 'node:fs';
 import http from 'node:http';
 import { createRequire } from 'node:module';

@@ -1,5 +1,5 @@
-// A fake of Lambda's Runtime API server, on loopback. Like Lambda, it freezes the process between
-// invocations.
+// A fake of Lambda's Runtime API server, on loopback. As Lambda does, it freezes the function's process
+// between invocations, unless the test sets AWS_LAMBDA_MAX_CONCURRENCY.
 import { EventEmitter, once } from 'node:events';
 import http from 'node:http';
 import { text } from 'node:stream/consumers';
@@ -24,9 +24,10 @@ const FUNCTION = {
 };
 
 /**
- * Starts a Lambda function under `runtime`, which is `{ version, entry }`, and calls `test(invoke,
- * receiver)`. Returns the process's result, with what `test` returned as `value`. The process ends by
- * SIGKILL, so it cannot export anything at exit.
+ * Starts a Lambda function and calls `test(invoke, receiver)`, where `receiver` collects the exported
+ * telemetry. `runtime` has the `entry` file and major `version` of the runtime client, the program that calls
+ * the handler. Returns the process's result, with the return value of `test` as `value`. The process is ended
+ * with SIGKILL, so it cannot export anything at exit.
  */
 export async function withFunction(runtime, { files, handler = 'index.handler', env, ...options }, test) {
   const receiver = await startReceiver();
@@ -75,8 +76,8 @@ export async function withFunction(runtime, { files, handler = 'index.handler', 
 
   let calls = 0;
   /**
-   * Invokes the function. Returns its `answer` and the telemetry received before that response, or for a
-   * streamed response, before the process was frozen.
+   * Invokes the function. Returns its `answer`, and the telemetry that arrived before the answer did. If the
+   * answer is streamed, the telemetry is all that arrived before the runtime asked for the next invocation.
    */
   async function invoke(event = {}, { timeoutMs = 60_000, headers } = {}) {
     const ended = await idle();

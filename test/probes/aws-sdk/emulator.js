@@ -1,5 +1,6 @@
-// Serves SQS, SNS and S3 until the parent process disconnects. fauxqs's own launcher listens on every
-// interface.
+// A child process that runs fauxqs, an emulator of SQS, SNS and S3, until the parent disconnects. The
+// argument is the folder of the fauxqs package. fauxqs's own launcher listens on every network interface, so
+// this script starts the server itself, on loopback only.
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 

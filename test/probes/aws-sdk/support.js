@@ -18,15 +18,16 @@ export const configFor = (endpoint) => ({
 
 export const offline = {
   env: { AWS_EC2_METADATA_DISABLED: 'true' },
-  // The SDK announces the end of its support for Node 20.
+  // Hides the warning in which the AWS SDK announces the end of its support for Node 20.
   nodeArgs: ['--no-warnings'],
 };
 
 export const ours = (spans) => spans.filter(({ scope }) => scope === 'probewright/aws-sdk');
 
 /**
- * Starts the AWS emulator. Returns `undefined` if this Node is too old for it, except under `test:versions`,
- * which must not skip tests and so downloads a newer Node for the emulator.
+ * Starts fauxqs, an AWS emulator, in a child process. Returns `undefined` if this Node is too old for fauxqs.
+ * The exception is when `npm run test:versions` is testing another version of the SQS client. That run must
+ * not skip tests, so fauxqs then runs on a downloaded Node 24.
  */
 export async function startFauxqs() {
   if (!runsHere('fauxqs') && !isSwapped('@aws-sdk/client-sqs')) return undefined;

@@ -1,2 +1,3 @@
-// From version 6 on, BullMQ leaves the choice of a Redis client to the app.
+// Makes `npm run test:versions` install ioredis with BullMQ, which has no Redis client of its own from
+// version 6 on.
 export default () => ({ ioredis: '^5' });

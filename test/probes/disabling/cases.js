@@ -1,13 +1,16 @@
-// Cases for disabling a probe during a call. Each `run` is copied into the app as text. It makes one call,
-// which awaits `pause()` while in flight and then fails. `spans` lists the spans that must be open during the
-// pause, as `[probe, name, attributes that are set after the pause, exception message]`.
+// Test cases for a probe that is disabled while a call is in flight. In each case:
+// - `id` names the probe.
+// - `run` makes one call, which awaits `pause()` and then fails. The test disables the probe inside `pause`.
+//   `run` is copied into the app as text, so it cannot use this file's variables.
+// - `spans` lists the spans that must be open during the pause, each as `[scope, name, final attributes,
+//   exception message]`. The scope is written without its `probewright/` prefix.
 
 const SERVER_ERROR = { 'http.response.status_code': 500, 'error.type': '500' };
 const THROWN = { 'error.type': 'RangeError' };
 
 /**
- * The framework's first middleware pauses, so the route is matched and its handler throws after the probe is
- * disabled.
+ * Returns the case for a web framework. `run` pauses inside the span named `step`, which is usually a
+ * middleware's span. The route's handler therefore throws after the probe has been disabled.
  */
 const framework = (id, { route = '/orders/:id', step = 'middleware wait', stepAttributes = {} }, run) => ({
   id,

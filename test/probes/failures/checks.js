@@ -1,13 +1,18 @@
-// The checks of the failure suite. `traced` and `untraced` are results of runs.js.
+// Assertions on how a probe behaves when library calls fail. runs.js runs the same scenarios in an app with
+// the agent and in an app without it. The parameters `traced` and `untraced` are the results of those two
+// runs.
 import assert from 'node:assert/strict';
 import { warnings } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 import { canaryOf } from './runs.js';
 
-/** The standard scenarios in which the call must fail, or the scenario would test nothing. */
+/** The scenarios in which the library call is expected to fail, unless the test case overrides `fails`. */
 const MUST_FAIL = ['refuse', 'hang', 'drop', 'rejected'];
 
-/** A scenario's outcome, without the port and the throwaway name, which differ from run to run. */
+/**
+ * Returns a scenario's value or error, and any uncaught errors. The proxy's port and the run's random `name`
+ * are replaced with placeholders, so that two runs can be compared.
+ */
 function outcomeOf({ normalize = (text) => text }, run, scenario) {
   const { outcome, uncaught, problem, port } = run.scenarios[scenario];
   assert.equal(problem, undefined, `in the ${run.plan.traced ? 'traced' : 'untraced'} run: ${problem}`);
@@ -42,7 +47,9 @@ export function assertSameOutcome(testCase, traced, untraced, scenario) {
 
 export function assertSameOutput(traced, untraced) {
   assert.deepEqual(warnings(traced), []);
-  // The heap check runs in one format only, and its calls may make the library print warnings.
+  // Only the traced run with the untraced run's module format also measures the heap. The extra calls for
+  // that measurement may make the library print warnings, so the output of the other format is not
+  // comparable.
   if (traced.format !== untraced.format) return;
   const outputOf = ({ stdout, stderr }) => ({ stdout, stderr: stderr.replace(/\(node:\d+\)/g, '(node)') });
   assert.deepEqual(outputOf(traced), outputOf(untraced));
@@ -53,7 +60,7 @@ function expectationOf({ expect }, scenario) {
   return Array.isArray(expected) || typeof expected === 'function' ? { spans: expected } : expected;
 }
 
-/** `unset`, `ok`, or `error` and the span's `error.type`. */
+/** Returns a span's status as text: `unset`, `ok` or `error <error.type>`. */
 export const statusOf = ({ status, attributes }) =>
   status.code === 'error' ? `error ${attributes['error.type']}` : status.code;
 
@@ -128,6 +135,10 @@ export function assertNoCanary(traced, scenario) {
   assert.ok(leaks.length === 0, `the canary was exported:\n${leaks.slice(0, 5).join('\n')}`);
 }
 
+/**
+ * Asserts that abandoned calls grow the traced app's heap by at most a small allowance over the untraced
+ * app's.
+ */
 export function assertHeapFollows(traced, untraced) {
   for (const { heap } of [untraced, traced]) assert.equal(heap.problem, undefined, heap.problem);
   const { calls, limit } = traced.plan.heap;

@@ -1,4 +1,5 @@
-// Lets the app turn a probe off and on while it runs. The agent loads this file as a `use` module.
+// Lets a test app change the agent's configuration while it runs, to turn a probe off and on. The agent loads
+// this file through its `use` setting, and applies each configuration that the app passes to `configure`.
 const { EventEmitter, on } = require('node:events');
 
 const changes = new EventEmitter();

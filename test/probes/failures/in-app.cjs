@@ -1,5 +1,6 @@
-// The part of the failure suite that runs inside the app. It serves each scenario from an Express handler,
-// and writes what happened to report.json for checks.js. The traced and untraced runs use the same code.
+// The part of the shared failure tests (suite.js) that runs inside the app. A scenario is one way for a
+// library call to end, such as a refused connection. This file runs each scenario in an Express handler, and
+// writes what happened to report.json, which checks.js asserts on. It runs both with and without the agent.
 const { randomBytes } = require('node:crypto');
 const { writeFileSync } = require('node:fs');
 const { createServer } = require('node:http');
@@ -68,8 +69,8 @@ class Runner {
       this.#handler(request).then(
         () => response.end(),
         (error) => {
-          // Express would otherwise respond with the error's own `status`, and a 4xx does not fail a server
-          // span.
+          // Force status 500, so that the server span always gets an error status. Express would otherwise
+          // respond with the error's own `status`, and a 4xx status does not count as a server error.
           Object.defineProperty(response, 'statusCode', { get: () => 500, set() {} });
           next(error);
         },
@@ -104,8 +105,9 @@ class Runner {
   }
 
   /**
-   * Calls `work` with a new proxy and a `connect` function, then closes both. An error is stored as
-   * `problem`.
+   * Calls `work` with a `connect` function and, if the library has a server, a new fault-injecting proxy.
+   * Then closes the clients that `connect` created, and the proxy. Returns the `result` object that `work`
+   * fills in. If `work` rejects or closing times out, the error's stack is stored in `result.problem`.
    */
   async #withProxy(canary, work) {
     const { target, patienceMs } = this.#plan;
@@ -169,8 +171,8 @@ class Runner {
   }
 
   /**
-   * Abandons many calls on one client, each in its own request, and measures heap growth before closing the
-   * client.
+   * Makes many calls on one client and abandons each, for example by leaving its stream unread. Each call is
+   * made in its own request. Measures the heap's growth while the client is still open.
    */
   #measureHeap({
     canary,
@@ -218,7 +220,10 @@ class Runner {
   }
 }
 
-/** The app's main function. `tools` is the argument that test/support/run.js passes to an app. */
+/**
+ * The app's main function. `tools` holds the app's imports and the test's `input`. `createDriver` returns the
+ * object that calls the library under test (`Driver` in suite.js).
+ */
 exports.runCase = async (tools, createDriver) => {
   const { plan } = tools.input;
   try {

@@ -1,11 +1,12 @@
 // A TCP proxy that injects faults. It runs inside the app under test and uses only `node:net`, so it creates
-// no spans. A fault applies to a connection once the client has sent the trigger text on it. Handshakes,
-// heartbeats and metadata requests therefore pass, and the fault hits the response to the call under test.
+// no spans. Each fault has a `trigger`, a text that occurs only in the call under test. The fault affects a
+// connection only after the client has sent that text on it, so earlier traffic such as a handshake passes.
 const { EventEmitter, once } = require('node:events');
 const net = require('node:net');
 
 /**
- * Returns a function that searches successive chunks for `text`, and returns where it ends in `chunk`, or -1.
+ * Returns a function to call with each chunk of a stream. It returns the offset in the chunk at which `text`
+ * ends, or -1. It also finds a `text` that is split across chunks.
  */
 function textFinder(text) {
   let tail = '';
@@ -18,7 +19,7 @@ function textFinder(text) {
   };
 }
 
-/** Like `textFinder`, but the function returns where the stream's first `count` bytes end. */
+/** Like `textFinder`, but finds the offset in the chunk at which the stream reaches `count` bytes. */
 function byteCounter(count) {
   let left = count;
   return (chunk) => {
@@ -71,8 +72,8 @@ class FaultyProxy {
   }
 
   /**
-   * Closes each connection in the middle of a response: `after` is a text in the response, or a number of
-   * bytes.
+   * Closes each connection that has sent `trigger`, in the middle of the response. The client receives the
+   * response up to the end of the text `after`, or its first `after` bytes if `after` is a number.
    */
   drop({ trigger = this.#trigger, after = this.#trigger } = {}) {
     this.#fault = { trigger, after };
@@ -140,5 +141,5 @@ class FaultyProxy {
   }
 }
 
-/** Starts a proxy to `target`, which has a `host` and `port`. `trigger` is the default for its faults. */
+/** Starts a proxy to `target`, which is `{ host, port }`. `hang` and `drop` use `trigger` by default. */
 exports.startProxy = (target, trigger) => new FaultyProxy(target, trigger).listen();

@@ -1,4 +1,6 @@
-// Runs a case's scenarios in child processes: one untraced, and one traced for each module format.
+// Starts the apps of the shared failure tests. A test case describes one library and the failure scenarios to
+// run with it (`Case` in suite.js). Its scenarios run in child processes: once without the agent, and once
+// with the agent for each module format.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -14,14 +16,21 @@ const PATIENCE_MS = Number(process.env.TEST_PATIENCE_MS ?? 30_000);
 export const RUN_TIMEOUT_MS = 240_000;
 
 /**
- * Returns the marker text of a scenario. It has only lower-case letters and digits, so any library accepts
- * it.
+ * Returns a scenario's canary: a marker text that is passed to the library and must never appear in exported
+ * telemetry. It has only lower-case letters and digits, so that any library accepts it.
  */
 export const canaryOf = (scenario) => `canary0${scenario.toLowerCase().replace(/[^a-z0-9]/g, '')}0`;
 
-/** Each abandoned call has a large argument, and is made in a request with a large body. */
+/**
+ * Sizes for the heap check, which starts library calls, abandons them, and measures the heap's growth. Each
+ * call has a large argument and is made while serving a request with a large body, so that retaining either
+ * shows.
+ */
 const HEAP = { calls: 100, argumentBytes: 64 * 1024, requestBytes: 64 * 1024 };
-/** The memory that the agent may retain per abandoned call: enough for a span, but not for either payload. */
+/**
+ * The memory that the agent may retain per abandoned call. It is enough for a span, but not for the call's
+ * argument or the request's body.
+ */
 const ALLOWED_BYTES_PER_CALL = 24 * 1024;
 
 export const hasHeapCheck = ({ expect, notApplicable = {} }) => 'abandon' in expect && !notApplicable.heap;
@@ -67,8 +76,8 @@ export const runUntraced = (testCase, server, format) =>
   runOnce(testCase, server, { format, traced: false, heap: heapPlan(testCase) });
 
 /**
- * Runs the scenarios with the agent. The heap check runs only if `format` is the format of the `untraced`
- * run.
+ * Runs the scenarios with the agent. `untraced` is the result of `runUntraced`. Its heap growth is the
+ * baseline for the heap check, so that check runs only if both runs have the same module format.
  */
 export function runTraced(testCase, server, format, untraced) {
   const heap = format === untraced.format ? heapPlan(testCase) : undefined;

@@ -1,15 +1,19 @@
-// The scenarios that every case runs or declares not applicable. Each is the body of a request handler, and
-// gets `client` (already connected, unless `connects` is set), `driver` (what the case's `driver` function
-// returned), `proxy`, `canary`, `connect` and `setProbeEnabled`.
+// The standard scenarios for testing a probe when a library call fails. Each file in cases/ covers one
+// library, and must run every scenario or declare it not applicable.
+//
+// A scenario runs inside an HTTP request handler, and receives:
+// - `driver`: the functions, defined in the library's file in cases/, that call the library.
+// - `client`: a connected client. A scenario with `connects: true` gets none, and calls `connect` itself.
+// - `proxy`: the TCP proxy between the client and the server, which injects faults.
+// - `canary`: a marker text to send in the call. It must never appear in telemetry.
+// - `setProbeEnabled`: turns the probe on or off.
 
-/**
- * The timeout passed to the library, in milliseconds. The proxy holds the response, so any value times out.
- */
+/** The library's timeout in the `hang` scenario. It can be short, because the response never arrives. */
 const TIMEOUT_MS = 100;
 
 /**
- * Starts a call and waits until the proxy holds its response. Returns `{ call }`, so the promise is not
- * awaited.
+ * Starts a call and waits until the proxy is holding back its response. The call's promise is returned inside
+ * an object, because an async function that returned it directly would wait for the call to finish.
  */
 async function startHeldCall(proxy, start) {
   proxy.hang();

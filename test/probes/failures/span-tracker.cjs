@@ -9,7 +9,7 @@ exports.trackSpans = (trace) => {
   sample.end();
 
   const tracerPrototype = Object.getPrototypeOf(tracer);
-  // Spans from the API and spans from `Operation` both start in this method.
+  // The tracer's private `start` method creates both the spans of the OpenTelemetry API and those of probes.
   const { start } = tracerPrototype;
   tracerPrototype.start = function (...args) {
     const span = start.apply(this, args);

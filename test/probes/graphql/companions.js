@@ -1,4 +1,6 @@
-// Yoga's two dependencies are tested with a Yoga release of the same period, which may install its own copy.
+// Tells `npm run test:versions` which other packages to install with the version under test. The two packages
+// below are dependencies of graphql-yoga, so each is tested with a Yoga release of the same period. The
+// numbers are their first major versions that go with Yoga 6. Yoga may still install its own copy of either.
 const FIRST_OF_YOGA_6 = { '@graphql-tools/executor': 4, '@envelop/core': 6 };
 
 export default (name, version) => {

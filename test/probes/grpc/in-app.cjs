@@ -8,7 +8,8 @@ const tracer = api.trace.getTracer('app');
 exports.api = api;
 
 /**
- * Records a span whose parent shows which context was active, with the baggage entry `user` as an attribute.
+ * Records an empty span, with the baggage entry `user` as an attribute. A test reads the span's parent to
+ * learn which context was active at this call.
  */
 exports.mark = (name) => {
   const user = api.propagation.getActiveBaggage()?.getEntry('user')?.value;
@@ -62,7 +63,8 @@ exports.bind = (server, credentials, address = '127.0.0.1:0') =>
   new Promise((resolve, reject) =>
     server.bindAsync(address, credentials, (error, port) => {
       if (error) return reject(error);
-      // From 1.10, which added `drain`, a server starts by itself and `start()` prints a deprecation warning.
+      // From grpc-js 1.10, a server starts by itself and `start()` prints a deprecation warning. That version
+      // also added `server.drain`, which identifies it here.
       if (!server.drain) server.start();
       resolve(port);
     }),

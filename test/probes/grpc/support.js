@@ -5,7 +5,10 @@ import { only } from '../../support/spans.js';
 export const GRPC = '@grpc/grpc-js';
 export const KIT = fileURLToPath(new URL('./in-app.cjs', import.meta.url));
 
-/** The options of `run` for an app that has the library as `grpc`, and in-app.cjs as `kit`. */
+/**
+ * Returns the options for `run` of test/support/run.js. The test app gets the helpers of in-app.cjs as `kit`
+ * and, by default, the library as `grpc`.
+ */
 export const withGrpc = ({ imports = { grpc: GRPC }, files, env, ...rest } = {}) => ({
   imports: { ...imports, kit: KIT },
   files: { ...withLibraries(GRPC), ...files },
@@ -17,7 +20,7 @@ export const withGrpc = ({ imports = { grpc: GRPC }, files, env, ...rest } = {})
 export const childOf = (spans, parent, kind) =>
   only(spans, (span) => span.parentSpanId === parent.spanId && span.kind === kind);
 
-/** The client span under the app's span of this name. */
+/** Returns the client span that is a child of the span named `name`. */
 export const clientIn = (spans, name) => childOf(spans, only(spans, name), 'client');
 
 export const serverIn = (spans, name) => childOf(spans, clientIn(spans, name), 'server');

@@ -1,7 +1,7 @@
 import { withLibraries } from '../../support/project.js';
 
 async function build({ Hapi }, { work, gate, fail, statusFor }) {
-  // Has only the fields of a Boom error that hapi reads.
+  // Imitates an error of @hapi/boom, with only the fields that hapi reads.
   const withStatus = (statusCode, message) =>
     Object.assign(new Error(message), {
       isBoom: true,
@@ -62,6 +62,7 @@ export const hapi = {
   imports: { Hapi: '@hapi/hapi' },
   files: withLibraries('@hapi/hapi'),
   parameter: (name) => `{${name}}`,
-  // A hapi extension returns before the next one is called, so it cannot pass on a context with baggage.
+  // Skips the check that the handler sees baggage which a middleware has set. hapi's extensions have no
+  // `next` callback, so an extension cannot run the rest of the request in a new context.
   passesBaggage: false,
 };

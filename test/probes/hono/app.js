@@ -14,7 +14,8 @@ function build({ Hono, HTTPException, createAdaptorServer }, { work, withBaggage
 
   const app = new Hono();
   app.onError(answer);
-  // Hono takes a fast path when exactly one handler matches a request.
+  // Hono takes a fast path when exactly one handler matches a request. `alone` has no middleware, to test
+  // that path.
   const alone = new Hono().onError(answer).get('/alone/:how', (c) => fail(c.req.param('how')));
   app
     .use(early)
@@ -46,7 +47,8 @@ function build({ Hono, HTTPException, createAdaptorServer }, { work, withBaggage
   });
   app.route('/careful', careful);
 
-  // Imitates `mount`, which is a method in version 4 and a helper in version 5.
+  // Hono 5 has no `app.mount` method, so the `/tenants` route mounts `reports` by hand: it strips the path's
+  // prefix and forwards the request.
   const reports = new Hono().get('/reports/:id', show);
   app.all('/tenants/:tenant/*', (c, _next) =>
     reports.request(c.req.path.replace(/^(\/[^/]+){2}/, ''), {}, c.env),

@@ -1,4 +1,4 @@
-// Helpers for the apps that test the HTTP, HTTP/2 and undici probes. They load none of those libraries.
+// Helpers for the apps that test the HTTP, HTTP/2 and undici probes. This file loads none of those modules.
 const { createRequire } = require('node:module');
 const { join } = require('node:path');
 
@@ -7,7 +7,7 @@ const tracer = api.trace.getTracer('app');
 
 exports.api = api;
 
-/** Records a span whose parent shows which context was active. */
+/** Records an empty span. A test reads the span's parent to learn which context was active at this call. */
 exports.mark = (name) => tracer.startSpan(name).end();
 
 exports.inSpan = (name, work) =>

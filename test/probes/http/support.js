@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
 import { assertChild, only } from '../../support/spans.js';
 
-/** The import that gives an app the helpers of in-app.cjs as `kit`. */
+/** Add this to a test app's `imports` to give the app the helpers of ./in-app.cjs, under the name `kit`. */
 export const KIT = { kit: fileURLToPath(new URL('./in-app.cjs', import.meta.url)) };
 
 const pathOf = ({ attributes }) =>
@@ -54,7 +54,8 @@ export function assertMeasured({ spans, metrics }, kind) {
     );
     assert.equal(count, matching.length, JSON.stringify(attributes));
     const seconds = matching.reduce((total, span) => total + span.duration / 1000, 0);
-    // Span times are rounded, as doubles that count milliseconds since the epoch.
+    // Span times are doubles that count milliseconds since the epoch, so allow 1 µs of rounding error per
+    // span.
     assert.ok(Math.abs(sum - seconds) < 1e-6 * count, `${sum} s measured, ${seconds} s of spans`);
   }
   assert.equal(

@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { KIT } from '../../probe/conventions/messaging/support.js';
 import { withLibraries } from '../../support/project.js';
 
-/** The options for `run` that all kafkajs tests share. */
+/** The options that all kafkajs tests pass to `run` of test/support/run.js. */
 export const KAFKA_APP = {
   imports: {
     '{ Kafka }': 'kafkajs',

@@ -101,14 +101,15 @@ function build({ Koa, Router, mount, http, Readable, input }, { work, withBaggag
   return { server, findings };
 }
 
-// koa-router is the same router under its older name, and is tested under `test:versions`.
+// `koa-router` is the older name of `@koa/router`. It is used when `npm run test:versions` is testing it.
 export const ROUTER = isSwapped('koa-router') ? 'koa-router' : '@koa/router';
 
 export const koa = {
   id: 'koa',
   packages: ['koa', ROUTER, 'koa-mount'],
   build,
-  // Older routers modify a nested router when adding its prefix, so it cannot be nested a second time.
+  // Before 8.0.8, nesting a router adds the parent's prefix to the nested router's own routes, so one router
+  // cannot be nested under two paths.
   input: { nestsTwice: hasVersion(ROUTER, '>=8.0.8') },
   imports: {
     Koa: 'koa',

@@ -3,7 +3,10 @@ import { only } from '../../support/spans.js';
 
 const SDK = '@modelcontextprotocol/sdk';
 
-/** This function is copied into apps as text. `load` imports or requires a module. */
+/**
+ * Creates the sample MCP server. This function is copied into test apps as text, so it gets its modules from
+ * `load`, which calls `import()` or `require`.
+ */
 async function createServer(load) {
   const { McpServer } = await load('@modelcontextprotocol/sdk/server/mcp.js');
   const { CreateMessageResultSchema } = await load('@modelcontextprotocol/sdk/types.js');
@@ -62,7 +65,9 @@ export const childOf = ({ spans }, parent, kind) =>
     (span) => span.parentSpanId === parent.spanId && span.kind === kind && span.scope === 'probewright/mcp',
   );
 
-/** Returns the client and server spans of the only MCP request under the app's span with this name. */
+/**
+ * Returns the client and server spans of the only MCP request that the app made inside its span named `name`.
+ */
 export function exchange(result, name) {
   const client = childOf(result, only(result.spans, name), 'client');
   return { client, server: childOf(result, client, 'server') };

@@ -9,6 +9,9 @@
 //   long      a stream with more chunks than a library reads ahead
 //   grounded  includes the token counts of Gemini's built-in tools
 //   tools     calls the tool `weather`, until the request contains the tool's result
+//   json      a chat completion whose content is JSON
+//   fails     a response of OpenAI's Responses API with the status `failed`
+// Any other name gets a normal response. Most tests use `m`.
 const { createServer } = require('node:http');
 const { once } = require('node:events');
 
@@ -130,7 +133,10 @@ const ROUTES = [
   [/embeddings/, embeddings],
 ];
 
-/** The number of attempts of each request for the `flaky` model. The key includes the run's API key. */
+/**
+ * Counts the attempts of each request for the `flaky` model. The map's key is the Authorization header plus
+ * the body, so test runs with different API keys are counted separately.
+ */
 const attempts = new Map();
 
 function isThrottled(key) {
@@ -142,7 +148,8 @@ async function serve(request, response) {
   const text = Buffer.concat(await request.toArray()).toString();
   const [, model, method] = /models\/(.+):(\w+)/.exec(request.url) ?? [];
   const body = { model, stream: method?.startsWith('stream'), ...JSON.parse(text || '{"model":"bad"}') };
-  // The failure suite needs its canary in the responses too.
+  // The tests in test/probes/failures put a marker text, the canary, in the request, and assert that it is
+  // never exported. Echo it in place of the word "secret", so that they also catch a leak from the response.
   const [canary = 'secret'] = /canary0[a-z]+0/.exec(text) ?? [];
   const echo = (content) => content.replaceAll('secret', canary);
   const json = (status, content) =>
@@ -165,11 +172,12 @@ async function serve(request, response) {
 
   const send = (event) =>
     response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${echo(JSON.stringify(event))}\n\n`);
-  // An open connection retains the async context that created it, which the tests of dropped streams would
-  // report as a leak.
+  // Some tests abandon a stream of one of these models, and check that it is garbage collected. A keep-alive
+  // connection would retain the async context that opened it, which those tests would report as a leak.
   if (body.model === 'm' || body.model === 'long') response.setHeader('connection', 'close');
   response.writeHead(200, { 'content-type': 'text/event-stream' });
-  // Early versions of Anthropic's SDK hold an event back until the next one comes.
+  // If the events have a `type`, as Anthropic's do, send three before stalling instead of one. Early versions
+  // of Anthropic's SDK do not yield an event until the next one arrives.
   if (body.model === 'stalls') return answer.slice(0, answer[0].type ? 3 : 1).forEach(send);
   if (body.model === 'cut') {
     answer.slice(0, -1).forEach(send);

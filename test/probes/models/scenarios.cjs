@@ -1,4 +1,4 @@
-// Helpers that run inside the apps that test the model probes.
+// Helpers that run inside the test apps of the probes for generative AI libraries.
 
 exports.drain = async (stream) => {
   const chunks = [];
@@ -6,6 +6,7 @@ exports.drain = async (stream) => {
   return chunks;
 };
 
+/** Reads one chunk and then exits the loop, which closes the stream's iterator. */
 exports.leave = async (stream) => {
   for await (const chunk of stream) return chunk;
 };
@@ -29,9 +30,10 @@ exports.play = async (trace, scenarios) => {
 exports.readOne = (stream) => stream[Symbol.asyncIterator]().next();
 
 /**
- * Returns whether the requests and streams of abandoned calls can be garbage-collected. `drop` takes the
- * prompt's messages, makes a call, reads from the stream and returns it. If the OpenTelemetry `api` is given,
- * the call's context must be collected too. The app needs `--expose-gc`.
+ * Returns whether the prompts and streams of abandoned calls can be garbage-collected. The caller's `drop`
+ * function receives the prompt's messages. It must make a call, read part of the stream, and return the
+ * stream. If the OpenTelemetry `api` is given, the active context also holds the messages, so the check fails
+ * if that context is retained. The app needs `--expose-gc`.
  */
 exports.isCollected = async (api, drop) => {
   const dropOne = async () => {
@@ -45,7 +47,8 @@ exports.isCollected = async (api, drop) => {
   for (let round = 0; round < 20; round++) {
     await new Promise((resolve) => setTimeout(resolve, 10));
     globalThis.gc();
-    // The HTTP client and its timers may keep the latest call.
+    // The HTTP client and its timers may still refer to the latest call, so it is enough that most calls were
+    // collected.
     if (calls.filter((refs) => refs.some((ref) => ref.deref())).length < calls.length / 2) return true;
   }
   return false;

@@ -11,7 +11,7 @@ export const nodeArgs = ['--expose-gc'];
 
 export const isModelSpan = (span) => 'gen_ai.operation.name' in span.attributes;
 
-/** Returns the model and tool spans in the trace of a scenario, ordered by start time. */
+/** Returns the model and tool spans in the trace of the span named `scenario`, ordered by start time. */
 export function spansIn({ spans }, scenario) {
   const { traceId } = only(spans, scenario);
   return spans
@@ -33,13 +33,16 @@ export function assertAnswered(span, reason, more = {}) {
   });
 }
 
-/** Asserts that the model span ended before its scenario's span, and so was not just closed at exit. */
+/**
+ * Asserts that the model span ended before the span named `scenario`. A span left open until exit would not.
+ */
 export function assertEndedInTime(result, scenario) {
   const span = spanIn(result, scenario);
   assert.equal(span.status.code, 'unset', scenario);
   assert.ok(result.spans.indexOf(span) < result.spans.indexOf(only(result.spans, scenario)), scenario);
 }
 
+/** Asserts that no telemetry contains the tests' message content (`secret`) or API key (`made-up`). */
 export function assertNoContent({ spans, metrics, logs }) {
   assert.doesNotMatch(JSON.stringify({ spans, metrics, logs }), /secret|made-up/);
 }
@@ -66,7 +69,8 @@ export const IMPORTS = {
 };
 
 /**
- * Adds hooks to the current suite that start the fake provider. The result has its `port` once the tests run.
+ * Adds hooks to the current suite that start and stop the fake model provider. Returns an object whose `port`
+ * is set by the `before` hook.
  */
 export function needsProvider() {
   const address = {};

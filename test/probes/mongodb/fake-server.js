@@ -19,7 +19,10 @@ function matches(document, filter = {}) {
   });
 }
 
-/** Applies a pipeline stage. `$project` takes only literals, and `$group` only counts, as for `countDocuments`. */
+/**
+ * Applies a pipeline stage. `$project` supports only literal values. `$group` only counts the documents,
+ * which is all that `countDocuments` needs.
+ */
 function applyStage(documents, { $match, $project, $group }) {
   if ($project) return documents.map(({ _id }) => ({ _id, ...$project }));
   if ($group) return documents.length > 0 ? [{ _id: $group._id, n: documents.length }] : [];
@@ -136,7 +139,8 @@ function createCommandHandler(address, { Long, Timestamp }) {
 }
 
 /**
- * Parses a command document and the document sequences after it: each has a size, a field name and documents.
+ * Parses the command document at `start`. In an OP_MSG, document sequences may follow it, each with a size, a
+ * field name and documents. Each sequence is added to the command as an array under its field name.
  */
 function parseCommand(message, start, BSON) {
   let offset = start;

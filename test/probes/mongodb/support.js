@@ -6,8 +6,9 @@ import { startFakeServer } from './fake-server.js';
 import { startMongod } from './mongod.js';
 
 /**
- * Adds hooks to the current suite that provide a server. The result has a `url` once the tests run: from
- * TEST_MONGO_URL, or else of a `mongod` started for this suite, or else of the fake server.
+ * Adds Mocha hooks that provide a MongoDB server for the current suite. Returns an object whose `url` is set
+ * by the time the tests run. The server is the one at TEST_MONGO_URL if that is set, or else a new `mongod`
+ * if that program is installed, or else the fake in fake-server.js.
  */
 export function needsMongo() {
   const server = { url: process.env.TEST_MONGO_URL };
@@ -22,7 +23,8 @@ export function needsMongo() {
 }
 
 /**
- * Options for `run`. The app gets the library under its name, `trace`, and a `url` and `database` as input.
+ * Returns the options of `run` for an app that imports `library` and OpenTelemetry's `trace`. The app's input
+ * has the server's `url` and a random `database` name.
  */
 export const appOf = (library, { url }, { format, config } = {}) => ({
   format,

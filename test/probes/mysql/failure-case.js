@@ -23,7 +23,8 @@ function driver({ mysql, input: { server } }) {
     call: (client, value) => query(client, echo(value)),
     callWithTimeout: (client, value, timeout) => query(client, { ...echo(value), timeout }),
     callRejected: (client, value) => query(client, { sql: 'SELECT FROM ?', values: [value] }),
-    // The first stream is never read, so it pauses the connection and later ones stay in the connection's queue.
+    // The first stream is never read, so it pauses the connection, and later queries stay in the connection's
+    // queue.
     abandon(client, value) {
       const sql = 'SELECT ? UNION ALL SELECT 2 UNION ALL SELECT 3';
       client
@@ -39,7 +40,8 @@ function driver({ mysql, input: { server } }) {
           return withPool(proxy, {}, (pool) => query(pool, echo(canary)));
         },
       },
-      // No call has a span here, and the server quotes the name of the user.
+      // No query is sent, so the probe records no span. The server's error quotes the user name, which is set
+      // to `canary`, a marker text that must not appear in exported telemetry.
       'access denied': {
         connects: true,
         run: ({ proxy, canary }) =>
@@ -58,7 +60,10 @@ function driver({ mysql, input: { server } }) {
 
 const hasTimeout = (probe) => probe === 'mysql' || hasVersion('mysql2', '>=2.3.3');
 
-/** The case of the failure suite for `mysql` or `mysql2`, whose callback APIs are alike. */
+/**
+ * Returns the test case that test/probes/failures/suite.js runs for `mysql` or `mysql2`. The two libraries
+ * share it because their callback APIs are alike.
+ */
 export const mysqlCase = (probe) => ({
   probe,
   libraries: [probe],

@@ -4,7 +4,9 @@ const { context, createContextKey, trace } = require('@opentelemetry/api');
 const CALLER = createContextKey('caller');
 const SUPPRESSED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
-/** Runs `work` under a span of this name. */
+/**
+ * Runs `work` as a named step of the test: in a span with this name, and with the name stored in the context.
+ */
 exports.step = (name, work) =>
   trace.getTracer('app').startActiveSpan(name, {}, context.active().setValue(CALLER, name), async (span) => {
     try {
@@ -14,7 +16,10 @@ exports.step = (name, work) =>
     }
   });
 
-/** Returns the name of the current step, or `a span within <name>` if a different span is active. */
+/**
+ * Returns the name of the enclosing `step`, or `a span within <name>` if the active span is not that step's
+ * span.
+ */
 exports.caller = () => {
   const name = context.active().getValue(CALLER);
   return trace.getActiveSpan()?.name === name ? name : `a span within ${name}`;
@@ -23,7 +28,8 @@ exports.caller = () => {
 exports.suppressed = (work) => context.with(context.active().setValue(SUPPRESSED, true), work);
 
 /**
- * Calls a method that takes a callback. Resolves to the callback's arguments and the step in which it ran.
+ * Calls a method that takes a callback. Resolves to the callback's `error` and `result`, and to `caller`,
+ * which names the step in which the callback ran.
  */
 exports.call = (object, method, ...args) =>
   new Promise((resolve) => {

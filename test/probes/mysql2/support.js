@@ -35,7 +35,8 @@ export function needsDatabase() {
 }
 
 /**
- * The options for `run`. The app gets `mysql`, from the given entry point, and `app`, which is in-app.cjs.
+ * Returns the options for `run` of test/support/run.js. The test app gets the module `entry` as `mysql`, and
+ * the helpers of in-app.cjs as `app`. `config` holds the settings of the mysql2 probe.
  */
 export function appOptions(input, { entry = 'mysql2', config, files, imports, ...rest } = {}) {
   return {
@@ -55,7 +56,7 @@ export function appOptions(input, { entry = 'mysql2', config, files, imports, ..
 
 export const querySpans = ({ spans }) => spans.filter(({ scope }) => scope === 'probewright/mysql2');
 
-/** The spans of the queries in a step of the app, in the order in which they ended. */
+/** Returns the query spans that are children of the span named `step`, in the order in which they ended. */
 export function queriesOf(result, step) {
   const { spanId } = only(result.spans, step);
   return querySpans(result).filter(({ parentSpanId }) => parentSpanId === spanId);

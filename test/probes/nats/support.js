@@ -7,10 +7,13 @@ const ALL = [
   { label: 'nats 3', core: '@nats-io/transport-node', streams: '@nats-io/jetstream' },
 ];
 
-// When `test:versions` has swapped in one generation, the other is not tested again.
+// If `npm run test:versions` is testing another version of one of these clients, only that client is tested.
 const swapped = ALL.filter(({ core }) => isSwapped(core));
 
-/** The client generations to test. `options` is for `run`, and lacks only `input`. */
+/**
+ * The major versions of the NATS client to test. A test adds its own `input` to `options`, and passes the
+ * result to `run` from test/support/run.js.
+ */
 export const GENERATIONS = (swapped.length > 0 ? swapped : ALL).map(({ label, core, streams }) => ({
   label,
   isEarlier: core === 'nats',

@@ -1,3 +1,4 @@
+// The NestJS version of the sample shop that test/probes/web-frameworks/scenarios.js tests on each framework.
 import { withLibraries } from '../../support/project.js';
 
 async function build({ load, input }, { work, withBaggage, gate, fail, statusFor }) {
@@ -115,7 +116,7 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
   }
   class Root {
     configure(consumer) {
-      // When a method is given, Nest registers the middleware with Express as a route.
+      // Because each path comes with an HTTP method, Nest registers this middleware with Express as a route.
       const paths = [':a', ':a/:b'];
       const { GET, POST } = common.RequestMethod;
       consumer
@@ -126,7 +127,8 @@ async function build({ load, input }, { work, withBaggage, gate, fail, statusFor
   }
   const main = await appOf(Root, { controllers: [Shop, Books, Scoped, Unbuildable] }, (app) => {
     app.enableVersioning({ type: common.VersioningType.HEADER, header: 'version' });
-    // Some versions of Nest convert an error with these fields into their own exception.
+    // These fields imitate a Fastify error, which some versions of Nest convert into an exception of their
+    // own.
     const fields = { name: 'FastifyError', code: 'FST_ERR_SHOP', statusCode: 500 };
     app.use('/plain', (_request, _response, next) =>
       next(Object.assign(new Error('from the platform'), fields)),

@@ -1,4 +1,5 @@
-// A release may not include every Nest package, so these are ranges.
+// Returns the packages that `npm run test:versions` installs along with the version under test. A Nest
+// release may not include every Nest package, so those packages get a range instead of the exact version.
 export default (_name, version) => {
   const [major] = version.split('.');
   const range = `>=${major}.0.0 <=${version}`;

@@ -1,3 +1,4 @@
+// Tells scripts/test-versions.js which packages to install beside the version of Next.js under test.
 import semver from 'semver';
 
 export default (_name, version) => {

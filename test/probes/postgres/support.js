@@ -3,7 +3,8 @@ import { serverOf } from '../../support/servers.js';
 
 export const server = serverOf('postgres');
 
-// From version 4, postgres is ESM only, so in CommonJS `library` is a module namespace.
+// The options for running a test app that gets the postgres package as `library`. From version 4, postgres is
+// ESM only, so a CommonJS app gets a module namespace instead of the default export.
 export const withPostgres = (options) => ({
   imports: { library: 'postgres', '{ trace }': '@opentelemetry/api' },
   files: withLibraries('postgres'),

@@ -1,4 +1,5 @@
-// Prisma's packages are released together.
+// Returns the packages that `npm run test:versions` installs along with the version under test. Prisma's
+// packages are released together, so they all get the same version.
 export default (_, version) => ({
   prisma: version,
   '@prisma/client': version,

@@ -28,7 +28,8 @@ model Post {
 }
 `;
 
-// Prisma's CLI downloads every engine whose path is not set, although `generate` runs none of them.
+// Prisma's CLI downloads every engine binary whose path is not set. `prisma generate` runs none of them, so a
+// dummy path is enough to prevent the download.
 const OFFLINE = {
   CHECKPOINT_DISABLE: '1',
   PRISMA_SCHEMA_ENGINE_BINARY: '/bin/true',
@@ -37,8 +38,8 @@ const OFFLINE = {
 };
 
 /**
- * Generates three clients and returns their paths. `esm` and `cjs` import the runtime, and `copied` embeds
- * it.
+ * Generates three Prisma clients and returns their paths. The `esm` and `cjs` clients import Prisma's runtime
+ * from `@prisma/client`. The `copied` client has its own copy of the runtime.
  */
 export function generateClients() {
   const utilities = join(folderOf('@prisma/client'), '../client-runtime-utils');

@@ -15,7 +15,10 @@ const tracer = api.trace.getTracer('child');
 const mark = (name) => tracer.startSpan(name).end();
 `;
 
-/** A CommonJS file that calls `main`, which is copied as text. */
+/**
+ * Returns the source of a CommonJS script that calls `main`. `main` is copied as text, so it cannot use the
+ * test's variables.
+ */
 export const script = (main) => `${PRELUDE}(${main})({ api, threads, tracer, mark });`;
 
 export function assertOwnTrace(spans, name) {

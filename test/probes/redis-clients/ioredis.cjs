@@ -1,4 +1,5 @@
-// Adapts ioredis to the interface that the shared Redis tests use in their apps. redis.cjs adapts node-redis.
+// The same test apps run with ioredis and with node-redis, so they call the client through an adapter. This
+// is the adapter for ioredis, and redis.cjs is the adapter for node-redis.
 const { once } = require('node:events');
 const Redis = require('ioredis');
 

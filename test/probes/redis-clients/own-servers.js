@@ -22,7 +22,8 @@ export async function until(condition) {
 }
 
 /**
- * Adds hooks to the current suite. Returns a function that starts a server, which is stopped after the suite.
+ * Call this in a Mocha `describe`. Returns `start(settings, flags)`, which starts a Redis server that runs
+ * until the suite ends. `settings(node)` returns extra lines for the server's redis.conf.
  */
 export function ownServers() {
   const children = [];
@@ -63,7 +64,7 @@ export function ownServers() {
       closed.then(() => resolve(false));
     });
     if (isUp) return node;
-    // Another process may have taken the port meanwhile.
+    // Another process may have taken a port between `closedPort` and the server's start, so try new ports.
     if (attempt < MAX_START_ATTEMPTS) return start(settings, flags, attempt + 1);
     throw new Error(`redis-server did not start:\n${log}`);
   }

@@ -1,5 +1,5 @@
-// Adapts node-redis to the interface that the shared Redis tests use in their apps. ioredis.cjs adapts
-// ioredis.
+// The Redis tests run the same apps with node-redis and with ioredis. This file implements the apps' client
+// functions with node-redis, and ioredis.cjs implements them with ioredis.
 const { createClient, createCluster, createSentinel, defineScript } = require('@redis/client');
 
 const ready = async (client) => {

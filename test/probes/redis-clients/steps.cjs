@@ -13,5 +13,5 @@ exports.step = (name, work) =>
     }
   });
 
-/** Records a span whose parent shows which context was active. */
+/** Starts and ends a span at once. A test reads its parent to learn which span was active at this point. */
 exports.mark = (name) => trace.getTracer('app').startSpan(name).end();

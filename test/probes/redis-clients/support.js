@@ -1,3 +1,5 @@
+// Helpers for the tests of the ioredis and redis probes. The test apps group their commands into steps. A
+// step is a named span that the app starts with `step(name, work)` from steps.cjs.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { isSwapped } from '../../support/libraries.js';
@@ -6,17 +8,19 @@ import { serverOf, throwawayName } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
 
 const PACKAGES = { ioredis: 'ioredis', redis: '@redis/client' };
-// When `test:versions` tests iovalkey, it is installed as `ioredis` and runs all of ioredis's tests.
+// iovalkey is a fork of ioredis. When `npm run test:versions` tests the fork, the apps get it under the name
+// `ioredis`, so that all the ioredis tests run against it.
 const FORK = isSwapped('iovalkey') && { 'node_modules/ioredis': installed('iovalkey') };
 const underTest = FORK ? ['ioredis'] : Object.keys(PACKAGES).filter((id) => isSwapped(PACKAGES[id]));
 
-/** The probes to test: both, or only the one whose library `test:versions` has swapped in. */
+/** The ids of the probes to test: both, unless `npm run test:versions` is testing the library of just one. */
 export const PROBES = underTest.length > 0 ? underTest : Object.keys(PACKAGES);
 
 const source = (name) => readFileSync(new URL(name, import.meta.url), 'utf8');
 
 /**
- * Options for `run`. The app gets `step`, `mark`, the library as `lib`, and a `server` and `key` as input.
+ * Returns the options of `run` for an app that tests the probe `id`. The app gets steps.cjs as `steps` and,
+ * by default, the client adapter `<id>.cjs` as `lib`. Its input has the Redis `server` and a random `key`.
  */
 export function appOf(id, { imports = { lib: './lib.cjs' }, input, files, ...options } = {}) {
   return {
@@ -43,7 +47,9 @@ export function under({ spans }, step) {
 
 export const callIn = (result, step) => only(under(result, step), isCall);
 
-/** The names under a step in upper case, since each library spells its commands in its own way. */
+/**
+ * The names of a step's child spans. They are upper-cased, since the libraries differ in the case they use.
+ */
 export const namesIn = (result, step) => under(result, step).map(({ name }) => name.toUpperCase());
 
 export const textOf = (span) => span.attributes['db.query.text'];

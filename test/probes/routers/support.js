@@ -6,8 +6,9 @@ import { FORMATS } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 
 /**
- * Returns a link to a major version of a package. Under `test:versions`, the swapped-in version replaces its
- * major.
+ * Returns a link to an installed copy of the package `name` with the given major version. That is normally
+ * the folder of `devDependency`. If `npm run test:versions` is testing a version with this major, the link
+ * points to that version instead.
  */
 const copy = (name, major, devDependency) =>
   hasVersion(name, `${major}.x`) ? installed(name) : linkTo(join(ROOT, 'node_modules', devDependency));
@@ -40,7 +41,8 @@ export const everyVariant = (framework) =>
   [4, 5].flatMap((major) => FORMATS.map((format) => variant(framework, major, format)));
 
 /**
- * Returns two variants that cover each major and each format, for behaviour that does not depend on loading.
+ * Returns two of the four variants: version 4 in one module format, and version 5 in the other. That is
+ * enough for behaviour that does not depend on how the framework is loaded.
  */
 export const eachMajor = (framework, [older, newer] = FORMATS) => [
   variant(framework, 4, older),
@@ -95,7 +97,10 @@ export function assertOutcome(span, status, exceptions) {
   );
 }
 
-/** The spans that the framework's probe made for a request, which must be children of its server span. */
+/**
+ * Returns a request's steps: the spans that the framework's probe made for it, such as middleware spans.
+ * Asserts that each step is a child of the request's server span.
+ */
 export function stepsOf(result, line) {
   const { traceId, spanId } = spanOf(result, line);
   const steps = result.spans.filter(

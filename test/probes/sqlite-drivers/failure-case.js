@@ -24,7 +24,10 @@ function driver({ DatabaseSync }) {
 
 const IN_PROCESS = 'SQLite runs in the process, and its calls are synchronous';
 
-/** The case of the failure suite for one of the libraries in support.js. */
+/**
+ * Describes a SQLite library for the shared failure tests in test/probes/failures/suite.js. The argument is
+ * `BUILT_IN` or `BETTER` from support.js.
+ */
 export const sqliteCase = ({ id, runs, imports }) => ({
   probe: id,
   libraries: id === 'sqlite' ? [] : [id],

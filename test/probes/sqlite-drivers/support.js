@@ -38,7 +38,10 @@ export const BETTER = {
 /** A `describe` that is skipped on a Node that the library does not run on. */
 export const describeOn = ({ runs }, title, body) => (runs ? describe : describe.skip)(title, body);
 
-/** Runs `main` with the library's database class as `DatabaseSync`, and `HELPERS` as `app`. */
+/**
+ * Runs `main` as an app, which may fail. `main` receives the library's database class as `DatabaseSync`, and
+ * the exports of the `HELPERS` module as `app`.
+ */
 export function attemptWith(library, main, { config, imports, ...rest } = {}) {
   return attempt(main, {
     imports: { ...library.imports, app: './in-app.cjs', ...imports },
@@ -63,7 +66,7 @@ export async function runWith(library, main, options) {
   return result;
 }
 
-/** Like `runWith`, and asserts that stdout and stderr equal those of an untraced run. */
+/** Like `runWith`, and asserts that the return value, stdout and stderr equal those of an untraced run. */
 export async function compareWith(library, main, options) {
   const [traced, bare] = await Promise.all([
     runWith(library, main, options),
@@ -75,7 +78,7 @@ export async function compareWith(library, main, options) {
   return traced;
 }
 
-/** The spans of the queries in a step of the app. */
+/** Returns the query spans directly under the span that the app started with `app.see(step, work)`. */
 export function queriesOf({ spans }, step) {
   const { spanId } = only(spans, step);
   return spans.filter(({ parentSpanId, kind }) => parentSpanId === spanId && kind === 'client');

@@ -1,4 +1,5 @@
-// The tests that all web frameworks share. Each framework has an app.js that builds the same sample shop.
+// The tests that all web frameworks share. Each framework's test folder has an app.js, whose `build` function
+// creates the same sample server, called the shop, with that framework.
 import assert from 'node:assert/strict';
 import { run } from '../../support/run.js';
 import { assertChild, only } from '../../support/spans.js';
@@ -12,7 +13,9 @@ import {
   summary,
 } from '../routers/support.js';
 
-/** Runs in the app. Returns the framework-independent functions from which each app.js builds its shop. */
+/**
+ * Returns the framework-independent helpers for `build`. This function is copied into the test app as text.
+ */
 function createShopParts({ context, propagation, trace }) {
   const waiting = [];
   const hung = {};
@@ -21,7 +24,8 @@ function createShopParts({ context, propagation, trace }) {
   return {
     hung,
     /**
-     * The body of a handler. It records a span, and also starts a timer for `/timer` or blocks for `/hang`.
+     * The body of a route handler. It records a span. For a URL that ends in `/timer` it also starts a long
+     * timer, and for one that ends in `/hang` it waits until `hung.release()` is called.
      */
     async work(url, body) {
       await null;
@@ -60,7 +64,10 @@ function createShopParts({ context, propagation, trace }) {
   };
 }
 
-/** Runs in the app. Sends all requests to the shop, and returns the responses. */
+/**
+ * Sends all requests to the shop, and returns the responses. This function is copied into the test app as
+ * text.
+ */
 async function visitShop({ net, listen, send, once, sleep, input }, shop, { hung }) {
   const { server, findings } = shop;
   const port = await listen(server);
@@ -108,7 +115,10 @@ async function visitShop({ net, listen, send, once, sleep, input }, shop, { hung
   return { replies, isCollected: !request.deref(), findings: findings?.() };
 }
 
-/** Runs `visit` in an app that has the framework's shop. The options are those of `run`. */
+/**
+ * Runs a test app that builds the framework's shop and passes it to `visit`. `options` are passed on to
+ * `run`.
+ */
 export function runShop({ build, imports, files, input }, visit, options) {
   const main = `async (tools) => {
     const parts = (${createShopParts})(tools);
@@ -149,10 +159,12 @@ const casesFor = (parameter) => [
 ];
 
 /**
- * Declares the shared tests for one framework: as ESM with the defaults, and as CommonJS with middleware
- * spans. `steps` maps request lines to their expected middleware spans. `unjudged` lists further requests to
- * send, which the shared tests do not check. `more` declares further tests, and receives a getter for the
- * run's result.
+ * Declares the shared tests for one framework. They run twice: as ESM without middleware spans, and as
+ * CommonJS with them.
+ * - `cases` are added to those of `casesFor`.
+ * - `steps` maps a request line, such as `GET /users/1`, to its expected middleware and handler spans.
+ * - `unjudged` lists extra request lines to send. The shared tests do not check their route or status.
+ * - `more` declares extra tests. It receives a function that returns the result of the run.
  */
 export function describeFramework(framework, { cases = [], unjudged = [], steps, more }) {
   const { id, title = id, parameter = (name) => `:${name}`, passesBaggage = true } = framework;

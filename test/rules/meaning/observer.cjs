@@ -1,8 +1,9 @@
-// Calls every function of a generated program, and logs all observable behaviour. The tests compare the log
-// of a rewritten program with the log of the original.
+// Runs a randomly generated program, calls the functions that the program passes to `use`, and logs their
+// observable behaviour. The tests check that the log is the same after the agent has rewritten the program to
+// trace its functions.
 const { inspect } = require('node:util');
 
-/** Limits the values exercised in one program, since functions may return further functions without end. */
+/** The most values that `use` exercises per program. Functions may return further functions without end. */
 const MAX_USES = 60;
 let logLines = [];
 let queue = [];
@@ -49,7 +50,8 @@ function call(callee, receiver) {
   const methods = ENDINGS[uses % ENDINGS.length];
   const kind = callee[Symbol.toStringTag];
   const settled = (promise) => promise?.then(log, (error) => log('rejected', error));
-  // A traced async function takes more microtasks, so async calls are queued and run one at a time.
+  // Tracing adds microtasks to an async function, which would change the order in which concurrent calls log.
+  // Async calls are therefore queued and run one at a time.
   if (kind === 'AsyncFunction') queue.push(() => settled(start()));
   else if (kind === 'AsyncGeneratorFunction')
     queue.push(async () => {

@@ -1,7 +1,8 @@
-// Generates a JavaScript program from a list of numbers. Each number decides one choice, and 0 picks the
-// simplest option, so a list that fast-check has shrunk yields a small program. The programs call `log`,
-// `use` and `later` from observer.cjs. A `scope` records the nesting depth and which syntax is valid at that
-// point.
+// Generates a JavaScript program from a list of numbers, which the property-testing library fast-check
+// supplies. Each number decides one choice, and 0 picks the simplest option. When fast-check shrinks the list
+// of a failing test, the program therefore shrinks too. The programs call `log`, `use` and `later` from
+// observer.cjs. In the functions below, `scope` holds the nesting depth and flags for the syntax that is
+// valid at that point, such as `isAsync` for `await`.
 const GAPS = [' ', ' ', ' ', '\t', '/*}*/', '\u00a0', '\ufeff'];
 const BREAKS = ['\n', '\r\n', '\r', '\u2028', ' // }\n', '/*\n*/'];
 const PARAMETERS = [

@@ -4,7 +4,10 @@ import { runFiles } from '../support.js';
 
 export const EVERY_FUNCTION = { function: ['*', '<anonymous>'] };
 
-/** A config file with one rule for each pointcut. */
+/**
+ * Returns a project's `.otel.yml`, with one rule per entry of `pointcuts`. A pointcut selects the code to
+ * trace.
+ */
 export function rules(pointcuts, advice = [{ span: {} }]) {
   const instrumentation = Object.entries(pointcuts).map(([id, pointcut]) => [id, { pointcut, advice }]);
   return { '.otel.yml': { instrumentation: Object.fromEntries(instrumentation) } };
@@ -34,9 +37,13 @@ const CASE_RUNNER = `(async () => {
 })();`;
 
 /**
- * Declares one test per case. All cases share one traced and one untraced run. A case is
- * `[source, expected, extension]`: a file under src/ that exports a function or has a default export.
- * Returns a getter for the traced run's result, which keeps only one case's spans if passed that case's name.
+ * Declares one test per case, which asserts that the case gives the expected result both with and without the
+ * agent, and that it produced spans. All cases share one traced and one untraced run.
+ *
+ * `cases` maps a test's name to `[source, expected, extension]`. `source` is the text of a module. If the
+ * module is a function, the result is what that function returns. Otherwise it is the default export.
+ *
+ * Returns a function that returns the traced run. Pass it a case's name to get only the spans of that case.
  */
 export function sameInEachCase(cases, files, options) {
   const list = Object.entries(cases).map(([name, [source, expected, extension = 'cjs']], index) => ({
@@ -76,5 +83,5 @@ export function sameInEachCase(cases, files, options) {
   return (name) => (name ? { ...runs.traced, spans: spansOf(name) } : runs.traced);
 }
 
-/** Builds a case from a function, which is copied as text and runs in sloppy mode. */
+/** Builds a case for `sameInEachCase` that calls `main`. `main` is copied as text and runs in sloppy mode. */
 export const calling = (main, expected) => [`module.exports = ${main};`, expected];

@@ -88,7 +88,8 @@ function checkNumber(field, input) {
   }
   const bytes = Buffer.from(readBytes(input, field.type === 'fixed32' ? 4 : 8));
   if (field.name === 'flags') assert.ok(bytes.readUInt32LE() < 0x400, 'a reserved flag is set');
-  // Backends store times and counts as signed integers.
+  // `fixed64` is unsigned, but backends store times and counts as signed integers, so the top bit must be
+  // clear.
   if (field.type === 'fixed64') assert.ok(bytes.readBigInt64LE() >= 0n, `${field.fullName} is negative`);
 }
 

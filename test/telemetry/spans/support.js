@@ -19,8 +19,9 @@ export const TRACE_ID = '0af7651916cd43dd8448eb211c80319c';
 export const traceparent = (flags) => `00-${TRACE_ID}-b7ad6b7169203331-${flags}`;
 
 /**
- * An app that sends `input.requests` to its own server. A request is a path, or `[path, headers]`. Returns
- * the trace headers that each request's handler would propagate.
+ * An app that sends `input.requests` to its own server. A request is a path, or `[path, headers]`. A path
+ * that contains `slow` is answered late, `caught` gets a child span with an error status, and `fail` gets a
+ * 500. Returns the trace headers that each request's handler would propagate.
  */
 export async function serving({ http, input, listen, send, sleep, trace, context, load }) {
   const { propagation } = await load('@opentelemetry/api');

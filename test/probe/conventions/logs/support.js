@@ -2,7 +2,10 @@ import assert from 'node:assert/strict';
 
 const FIELD = /,"(?:trace_id":"[0-9a-f]{32}|span_id":"[0-9a-f]{16}|trace_flags":"0[0-3])"/g;
 
-/** Removes from JSON text the trace fields that a probe added. None of them may be an object's first key. */
+/**
+ * Removes `trace_id`, `span_id` and `trace_flags` from JSON text. The pattern includes the preceding comma,
+ * so it misses a field that is the first key of an object.
+ */
 export const withoutFields = (text) => text.replace(FIELD, '');
 
 /** Asserts that a log line has the trace fields of `span`. */

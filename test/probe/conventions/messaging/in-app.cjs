@@ -48,8 +48,9 @@ exports.nextUnhandled = () =>
   new Promise((resolve) => process.once('unhandledRejection', (error) => resolve(error.message)));
 
 /**
- * Starts one built-in probe through `Instrumentation`, in an app that runs without the flag. Returns the
- * names of the spans that have `ended`, and `enable(boolean)` to turn the probe on or off.
+ * Starts the built-in probe `id` through the `Instrumentation` class, in an app that has not preloaded the
+ * agent. Returns `ended`, an array that collects the names of ended spans, and `enable(boolean)`, which turns
+ * the probe on or off.
  */
 exports.byHand = async (id) => {
   const inApp = createRequire(join(process.cwd(), 'app.cjs'));

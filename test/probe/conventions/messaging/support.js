@@ -12,10 +12,13 @@ export const linksOf = (span) => span.links.map(traceparentOf);
 
 export const childrenOf = (spans, parent) => spans.filter((span) => span.parentSpanId === parent.spanId);
 
-/** Returns the only child of the span with this name. */
+/** Finds the span named `name`, and returns its only child. */
 export const within = (spans, name) => only(childrenOf(spans, only(spans, name)));
 
-/** Returns the span that was active when the app called `mark(name)`. */
+/**
+ * Returns the parent of the span named `name`. A test app records such a span to show which span was active
+ * at that point.
+ */
 export const around = (spans, name) => only(spans, (span) => span.spanId === only(spans, name).parentSpanId);
 
 export function assertContinues(consumer, producer) {
