@@ -9,8 +9,9 @@ import { bundle, outline } from '../../bundler/support.js';
 import { listen } from '../../support/in-app.cjs';
 import { folderOf } from '../../support/libraries.js';
 import { project, withLibraries } from '../../support/project.js';
-import { attempt, FORMATS, runAndCompare } from '../../support/run.js';
+import { attempt, FORMATS } from '../../support/run.js';
 import { assertAttributes, assertChild, names, only } from '../../support/spans.js';
+import { compareWithOneUntracedRun } from '../compare.js';
 import { configFor, credentials, files, offline, ours, SECRET } from './support.js';
 
 /** Checks a request's Signature Version 4 as a service would. The emulators accept any. */
@@ -50,7 +51,7 @@ function flakyQueue(seen) {
   });
 }
 
-async function shop({ api, dynamo, documents, sqs, inSpan, closedPort, input }) {
+async function shop({ api, createContextKey, dynamo, documents, sqs, inSpan, closedPort, input }) {
   const results = {};
   const step = (name, work) =>
     inSpan(api.trace.getTracer('app'), name, async () => {
@@ -109,7 +110,7 @@ async function shop({ api, dynamo, documents, sqs, inSpan, closedPort, input }) 
     return (await handler({ input: {} })).output.url;
   });
   await step('suppressed', async () => {
-    const key = api.createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
+    const key = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
     await api.context.with(api.context.active().setValue(key, true), () => client.listTables({}));
   });
   const caching = new dynamo.DynamoDB({ ...input.tables, cacheMiddleware: true });
@@ -133,6 +134,8 @@ async function shop({ api, dynamo, documents, sqs, inSpan, closedPort, input }) 
   await step('signed header', async () => (await queue.send(command)).MessageId);
   return Object.entries(results).sort();
 }
+
+const runShop = compareWithOneUntracedRun(shop);
 
 describe('the AWS SDK', () => {
   const seen = [];
@@ -160,11 +163,12 @@ describe('the AWS SDK', () => {
       before(async () => {
         const imports = {
           api: '@opentelemetry/api',
+          '{ createContextKey }': '@opentelemetry/api',
           dynamo: '@aws-sdk/client-dynamodb',
           documents: '@aws-sdk/lib-dynamodb',
           sqs: '@aws-sdk/client-sqs',
         };
-        result = await runAndCompare(shop, { ...offline, format, files, input, imports });
+        result = await runShop({ ...offline, format, files, input, imports });
       });
 
       it('gives a call a span by service and operation, above its HTTP request', () => {
@@ -227,6 +231,7 @@ describe('the AWS SDK', () => {
 
       it('makes no span for a command that is not sent, or where tracing is suppressed', () => {
         assert.equal(returned('unsent'), 'made');
+        assert.equal(returned('suppressed'), null, 'the suppressed call failed');
         for (const step of ['unsent', 'suppressed']) assert.deepEqual(under(only(result.spans, step)), []);
       });
 

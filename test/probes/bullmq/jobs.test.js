@@ -264,7 +264,7 @@ describe('the bullmq probe', () => {
           .then(() => inSpan(api.trace.getTracer('app'), 'clean up', () => unused[0].obliterate()));
         await Promise.all(unused.map((each) => each.close()));
       },
-      optionsFor(),
+      optionsFor({ format: 'cjs' }),
     );
     const { traceId } = only(spans, 'clean up');
     assert.deepEqual(names(spans.filter((span) => span.traceId !== traceId)), []);

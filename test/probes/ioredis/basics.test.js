@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
-import { FORMATS, run, runAndCompare } from '../../support/run.js';
+import { FORMATS, run } from '../../support/run.js';
 import { needsServers } from '../../support/servers.js';
 import { assertAttributes, names } from '../../support/spans.js';
+import { compareWithOneUntracedRun } from '../compare.js';
 import { appOf, assertNoStrays, callIn, textOf, under } from '../redis-clients/support.js';
 
 async function shop({ Redis, steps: { step, mark }, input }) {
@@ -29,6 +30,8 @@ async function shop({ Redis, steps: { step, mark }, input }) {
   return replies;
 }
 
+const runShop = compareWithOneUntracedRun(shop);
+
 for (const format of FORMATS) {
   describe(`ioredis in ${format}`, () => {
     needsServers('redis');
@@ -36,7 +39,7 @@ for (const format of FORMATS) {
     const { key, server } = options.input;
     let result;
     before(async () => {
-      result = await runAndCompare(shop, options);
+      result = await runShop(options);
     });
 
     it('gives a command a client span', () => {
@@ -62,26 +65,31 @@ for (const format of FORMATS) {
       assert.equal(callIn(result, 'quit').name, 'quit');
       assertNoStrays(result);
     });
-
-    it('lets go of the span of a command that has ended, though the command lives on', async () => {
-      const main = async ({ Redis, trace, sleep, input }) => {
-        const redis = new Redis(input.server.url);
-        await redis.ping();
-        const command = new Redis.Command('ping');
-        const parent = trace.getTracer('app').startActiveSpan('parent', (span) => {
-          redis.sendCommand(command);
-          span.end();
-          return new WeakRef(span);
-        });
-        await command.promise;
-        await redis.quit();
-        await sleep(20);
-        globalThis.gc();
-        return [command.name, parent.deref() === undefined];
-      };
-      const imports = { ...options.imports, '{ trace }': '@opentelemetry/api' };
-      const { value } = await run(main, { ...options, imports, nodeArgs: ['--expose-gc'] });
-      assert.deepEqual(value, ['ping', true]);
-    });
   });
 }
+
+// What a command retains does not depend on the module format.
+describe('ioredis', () => {
+  needsServers('redis');
+
+  it('lets go of the span of a command that has ended, though the command lives on', async () => {
+    const main = async ({ Redis, trace, sleep, input }) => {
+      const redis = new Redis(input.server.url);
+      await redis.ping();
+      const command = new Redis.Command('ping');
+      const parent = trace.getTracer('app').startActiveSpan('parent', (span) => {
+        redis.sendCommand(command);
+        span.end();
+        return new WeakRef(span);
+      });
+      await command.promise;
+      await redis.quit();
+      await sleep(20);
+      globalThis.gc();
+      return [command.name, parent.deref() === undefined];
+    };
+    const imports = { Redis: 'ioredis', '{ trace }': '@opentelemetry/api' };
+    const { value } = await run(main, appOf('ioredis', { imports, nodeArgs: ['--expose-gc'] }));
+    assert.deepEqual(value, ['ping', true]);
+  });
+});

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { assertNotExported } from '../../probe/conventions/messaging/support.js';
 import { withLibraries } from '../../support/project.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { runAndCompare } from '../../support/run.js';
 
 // kafkajs refuses these before it connects.
 async function app({ kafkajs: { Kafka, logLevel } }) {
@@ -13,20 +13,19 @@ async function app({ kafkajs: { Kafka, logLevel } }) {
   return seen;
 }
 
-for (const format of FORMATS) {
-  describe(`the message of a kafkajs error (${format})`, () => {
-    it('goes as far as it is known to hold no data', async () => {
-      const result = await runAndCompare(app, {
-        format,
-        imports: { kafkajs: 'kafkajs' },
-        files: withLibraries('kafkajs'),
-      });
-      assert.match(result.value[0], /secret/);
-      assert.deepEqual(
-        result.spans.map(({ status }) => status.message),
-        ['Invalid message without value for topic "orders" ?', 'The producer is disconnected'],
-      );
-      assertNotExported(result, /secret/);
+// One module format is enough: kafkajs has a single build, and basics.test.js loads it in both formats.
+describe('the message of a kafkajs error', () => {
+  it('goes as far as it is known to hold no data', async () => {
+    const result = await runAndCompare(app, {
+      format: 'cjs',
+      imports: { kafkajs: 'kafkajs' },
+      files: withLibraries('kafkajs'),
     });
+    assert.match(result.value[0], /secret/);
+    assert.deepEqual(
+      result.spans.map(({ status }) => status.message),
+      ['Invalid message without value for topic "orders" ?', 'The producer is disconnected'],
+    );
+    assertNotExported(result, /secret/);
   });
-}
+});

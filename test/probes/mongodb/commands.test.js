@@ -86,121 +86,120 @@ async function shop({ mongodb: { MongoClient }, trace, inSpan, closedPort, input
   return Object.fromEntries(Object.entries(seen).sort());
 }
 
-for (const format of FORMATS) {
-  describe(`mongodb in ${format}`, () => {
-    const server = needsMongo();
-    let result;
-    const namesUnder = (step) => names(under(result, step));
-    const callIn = (step) => only(under(result, step));
-    before(async function () {
-      if (!runsHere('mongodb')) this.skip();
-      result = await (format === 'esm' ? runAndCompare : run)(shop, appOf('mongodb', server, { format }));
-    });
-
-    it('gives a command a client span', () => {
-      const span = callIn('find');
-      assert.deepEqual([span.name, span.kind, span.scope], ['find users', 'client', 'probewright/mongodb']);
-      assertAttributes(span, {
-        'db.system.name': 'mongodb',
-        'db.operation.name': 'find',
-        'db.collection.name': 'users',
-        'error.type': undefined,
-      });
-      assert.match(span.attributes['db.namespace'], /^probewright_/);
-      assert.ok(server.url.includes(span.attributes['server.address']));
-      assert.ok(span.attributes['server.port'] > 0);
-      assert.match(callIn('command').name, /^ping probewright_/);
-    });
-
-    it('measures each, without its text', () => {
-      const { points } = only(result.metrics, 'db.client.operation.duration');
-      const total = points.reduce((sum, { count }) => sum + count, 0);
-      assert.equal(total, databaseSpans(result).length);
-      assert.ok(points.every(({ attributes }) => !('db.query.text' in attributes)));
-    });
-
-    it('shows filters and pipelines without their values, and nothing that is written', () => {
-      assert.deepEqual(
-        ['insert', 'find', 'update', 'aggregate', 'delete'].flatMap((step) => textsUnder(result, step)),
-        [
-          undefined,
-          '{"filter":{"_id":{"$in":["?"]},"role":"?"}}',
-          '{"updates":[{"q":{"_id":"?"}}]}',
-          '{"pipeline":[{"$match":{"_id":"?"}}]}',
-          '{"deletes":[{"q":{"_id":"?"}}]}',
-        ],
-      );
-      assertAttributes(callIn('insert'), { 'db.operation.batch.size': 5 });
-      assertAttributes(callIn('bulk'), {
-        'db.operation.batch.size': 2,
-        'db.query.text': '{"deletes":[{"q":{"_id":"?"}}]}',
-      });
-      assertNotExported(result, /hush/);
-    });
-
-    it("runs none of a filter's getters, and survives one that contains itself", () => {
-      assert.equal(result.value.getter, 1);
-      assert.equal(callIn('cycle').status.code, 'error');
-      assert.ok(callIn('cycle').attributes['db.query.text'].length <= 4096);
-    });
-
-    it('gives each batch of a cursor a span under whoever asked for it', () => {
-      for (const step of ['cursor', 'stream'])
-        assert.deepEqual(namesUnder(step), ['find users', 'getMore users']);
-      assert.deepEqual(namesUnder('opener'), ['find users']);
-      assert.deepEqual(namesUnder('reader'), ['getMore users', 'killCursors users']);
-    });
-
-    it('traces the opening of a change stream, but not its polling', () => {
-      assert.deepEqual(result.value.watching, { _id: 'hush6' });
-      assert.deepEqual([namesUnder('watch'), namesUnder('watching')], [['aggregate users'], []]);
-    });
-
-    it('keeps the parent of callers that queue on a pool of one', () => {
-      for (const n of [0, 1, 2]) assert.deepEqual(namesUnder(`caller ${n}`), [`find c${n}`]);
-    });
-
-    it('shows how a transaction ends', () => {
-      assert.deepEqual(namesUnder('commit'), ['insert users', 'commitTransaction admin']);
-      assert.deepEqual(namesUnder('abort'), ['insert users', 'abortTransaction admin']);
-    });
-
-    it("fails a span with the server's code, also for a write within a batch", () => {
-      for (const step of ['duplicate', 'duplicates']) {
-        assertFailed(
-          callIn(step),
-          '11000',
-          /^E11000 duplicate key error collection: \S+ index: _id_ dup key: \?$/,
-        );
-        assertAttributes(callIn(step), { 'db.response.status_code': '11000' });
-      }
-      assertFailed(callIn('refused'), '2', /^unknown operator: \?$/);
-    });
-
-    it('covers a retry with the one span', function () {
-      if (result.value['fail once'] !== true) this.skip();
-      assert.equal(result.value.retry._id, 'hush2');
-      assertAttributes(callIn('retry'), { 'error.type': undefined });
-    });
-
-    it('has a failed span when no server can be reached', () => {
-      const span = callIn('unreachable');
-      assertFailed(span, 'MongoServerSelectionError', /^(connect ECONNREFUSED [\d.:]+|.* after 50 ms)$/);
-      assertAttributes(span, { 'server.address': '127.0.0.1', 'db.response.status_code': undefined });
-      if (hasVersion('mongodb', '>=6.10')) assert.match(span.name, /^insert/);
-    });
-
-    it('makes no span for handshakes, heartbeats and closing', () => {
-      assert.deepEqual(names(databaseSpans(result).filter((span) => !span.parentSpanId)), []);
-      assert.doesNotMatch(names(result.spans).join(), /hello|ismaster|endSessions/i);
-    });
-  });
-}
-
-describe('mongodb with capture-literals', () => {
+describe('mongodb', () => {
   const server = needsMongo();
 
-  it('exports values and whole messages, up to max-query-length', async function () {
+  for (const format of FORMATS) {
+    describe(`in ${format}`, () => {
+      let result;
+      const namesUnder = (step) => names(under(result, step));
+      const callIn = (step) => only(under(result, step));
+      before(async function () {
+        if (!runsHere('mongodb')) this.skip();
+        result = await (format === 'esm' ? runAndCompare : run)(shop, appOf('mongodb', server, { format }));
+      });
+
+      it('gives a command a client span', () => {
+        const span = callIn('find');
+        assert.deepEqual([span.name, span.kind, span.scope], ['find users', 'client', 'probewright/mongodb']);
+        assertAttributes(span, {
+          'db.system.name': 'mongodb',
+          'db.operation.name': 'find',
+          'db.collection.name': 'users',
+          'error.type': undefined,
+        });
+        assert.match(span.attributes['db.namespace'], /^probewright_/);
+        assert.ok(server.url.includes(span.attributes['server.address']));
+        assert.ok(span.attributes['server.port'] > 0);
+        assert.match(callIn('command').name, /^ping probewright_/);
+      });
+
+      it('measures each, without its text', () => {
+        const { points } = only(result.metrics, 'db.client.operation.duration');
+        const total = points.reduce((sum, { count }) => sum + count, 0);
+        assert.equal(total, databaseSpans(result).length);
+        assert.ok(points.every(({ attributes }) => !('db.query.text' in attributes)));
+      });
+
+      it('shows filters and pipelines without their values, and nothing that is written', () => {
+        assert.deepEqual(
+          ['insert', 'find', 'update', 'aggregate', 'delete'].flatMap((step) => textsUnder(result, step)),
+          [
+            undefined,
+            '{"filter":{"_id":{"$in":["?"]},"role":"?"}}',
+            '{"updates":[{"q":{"_id":"?"}}]}',
+            '{"pipeline":[{"$match":{"_id":"?"}}]}',
+            '{"deletes":[{"q":{"_id":"?"}}]}',
+          ],
+        );
+        assertAttributes(callIn('insert'), { 'db.operation.batch.size': 5 });
+        assertAttributes(callIn('bulk'), {
+          'db.operation.batch.size': 2,
+          'db.query.text': '{"deletes":[{"q":{"_id":"?"}}]}',
+        });
+        assertNotExported(result, /hush/);
+      });
+
+      it("runs none of a filter's getters, and survives one that contains itself", () => {
+        assert.equal(result.value.getter, 1);
+        assert.equal(callIn('cycle').status.code, 'error');
+        assert.ok(callIn('cycle').attributes['db.query.text'].length <= 4096);
+      });
+
+      it('gives each batch of a cursor a span under whoever asked for it', () => {
+        for (const step of ['cursor', 'stream'])
+          assert.deepEqual(namesUnder(step), ['find users', 'getMore users']);
+        assert.deepEqual(namesUnder('opener'), ['find users']);
+        assert.deepEqual(namesUnder('reader'), ['getMore users', 'killCursors users']);
+      });
+
+      it('traces the opening of a change stream, but not its polling', () => {
+        assert.deepEqual(result.value.watching, { _id: 'hush6' });
+        assert.deepEqual([namesUnder('watch'), namesUnder('watching')], [['aggregate users'], []]);
+      });
+
+      it('keeps the parent of callers that queue on a pool of one', () => {
+        for (const n of [0, 1, 2]) assert.deepEqual(namesUnder(`caller ${n}`), [`find c${n}`]);
+      });
+
+      it('shows how a transaction ends', () => {
+        assert.deepEqual(namesUnder('commit'), ['insert users', 'commitTransaction admin']);
+        assert.deepEqual(namesUnder('abort'), ['insert users', 'abortTransaction admin']);
+      });
+
+      it("fails a span with the server's code, also for a write within a batch", () => {
+        for (const step of ['duplicate', 'duplicates']) {
+          assertFailed(
+            callIn(step),
+            '11000',
+            /^E11000 duplicate key error collection: \S+ index: _id_ dup key: \?$/,
+          );
+          assertAttributes(callIn(step), { 'db.response.status_code': '11000' });
+        }
+        assertFailed(callIn('refused'), '2', /^unknown operator: \?$/);
+      });
+
+      it('covers a retry with the one span', function () {
+        if (result.value['fail once'] !== true) this.skip();
+        assert.equal(result.value.retry._id, 'hush2');
+        assertAttributes(callIn('retry'), { 'error.type': undefined });
+      });
+
+      it('has a failed span when no server can be reached', () => {
+        const span = callIn('unreachable');
+        assertFailed(span, 'MongoServerSelectionError', /^(connect ECONNREFUSED [\d.:]+|.* after 50 ms)$/);
+        assertAttributes(span, { 'server.address': '127.0.0.1', 'db.response.status_code': undefined });
+        if (hasVersion('mongodb', '>=6.10')) assert.match(span.name, /^insert/);
+      });
+
+      it('makes no span for handshakes, heartbeats and closing', () => {
+        assert.deepEqual(names(databaseSpans(result).filter((span) => !span.parentSpanId)), []);
+        assert.doesNotMatch(names(result.spans).join(), /hello|ismaster|endSessions/i);
+      });
+    });
+  }
+
+  it('exports values and whole messages with capture-literals, up to max-query-length', async function () {
     if (!runsHere('mongodb')) this.skip();
     const config = { mongodb: { 'capture-literals': true, 'max-query-length': 50 } };
     const result = await run(shop, appOf('mongodb', server, { config }));

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { runsHere } from '../../support/libraries.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { runAndCompare } from '../../support/run.js';
 import { names, only } from '../../support/spans.js';
 import { appOf, assertFailed, needsMongo, under } from '../mongodb/support.js';
 
@@ -35,36 +35,33 @@ async function connectLate({ mongoose, trace, inSpan, once, input }) {
   return { timedOut, written };
 }
 
+// One module format is enough: mongoose has a single build, and models.test.js loads it in both formats.
 describe('mongoose, before it has a connection', () => {
   const server = needsMongo();
   before(function () {
     if (!runsHere('mongoose')) this.skip();
   });
 
-  for (const format of FORMATS) {
-    describe(`in ${format}`, () => {
-      let result;
-      before(async () => {
-        result = await runAndCompare(connectLate, appOf('mongoose', server, { format }));
-      });
+  let result;
+  before(async () => {
+    result = await runAndCompare(connectLate, appOf('mongoose', server, { format: 'cjs' }));
+  });
 
-      it('rejects a call after bufferTimeoutMS', () => {
-        for (const [at, step] of ['find', 'create'].entries()) {
-          assert.match(result.value.timedOut[at], /buffering timed out after 20ms/);
-          assertFailed(only(under(result, step)), 'MongooseError', /buffering timed out after 20ms$/);
-        }
-      });
+  it('rejects a call after bufferTimeoutMS', () => {
+    for (const [at, step] of ['find', 'create'].entries()) {
+      assert.match(result.value.timedOut[at], /buffering timed out after 20ms/);
+      assertFailed(only(under(result, step)), 'MongooseError', /buffering timed out after 20ms$/);
+    }
+  });
 
-      it('does not write a rejected document once the connection opens', () => {
-        assert.deepEqual(result.value.written, [0, 2]);
-      });
+  it('does not write a rejected document once the connection opens', () => {
+    assert.deepEqual(result.value.written, [0, 2]);
+  });
 
-      it("runs each buffered call in its caller's trace", () => {
-        assert.deepEqual(
-          ['first', 'second', 'connect'].map((step) => names(under(result, step))),
-          [['insert patients'], ['insert patients'], []],
-        );
-      });
-    });
-  }
+  it("runs each buffered call in its caller's trace", () => {
+    assert.deepEqual(
+      ['first', 'second', 'connect'].map((step) => names(under(result, step))),
+      [['insert patients'], ['insert patients'], []],
+    );
+  });
 });

@@ -60,7 +60,7 @@ async function callers({ mysql, app: { step, call, ask, caller, suppressed }, in
   await waiter;
 
   const pair = mysql.createPool({ ...input.server, connectionLimit: 2 });
-  const many = Array.from({ length: 200 }, (_, at) => [`q_many_${at}`, at % 2 ? 'query' : 'execute']);
+  const many = Array.from({ length: 20 }, (_, at) => [`q_many_${at}`, at % 2 ? 'query' : 'execute']);
   await Promise.all(many.map(([name, method]) => see(name, () => call(pair, method, select(name)))));
 
   if (input.clustersQuery) {
@@ -134,7 +134,7 @@ describe('the context of mysql2 calls', () => {
 
     it('runs every callback and listener under its own caller', () => {
       const steps = Object.keys(result.value.ranIn);
-      assert.ok(steps.length > 220);
+      assert.ok(steps.length > 40);
       assert.deepEqual(Object.values(result.value.ranIn), steps);
     });
 

@@ -5,7 +5,7 @@ import {
   assertFailed,
   childrenOf,
 } from '../../probe/conventions/messaging/support.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { runAndCompare } from '../../support/run.js';
 import { needsServers, serverOf, throwawayName } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
 import { GENERATIONS } from './support.js';
@@ -52,46 +52,45 @@ async function app({ connect, kit, sleep, input }) {
 
 // Version 3 has the same code in a package of its own.
 for (const { label, options } of GENERATIONS.filter(({ isEarlier }) => isEarlier)) {
-  for (const format of FORMATS) {
-    describe(`a service's endpoint (${label}, ${format})`, () => {
-      needsServers('nats');
-      let spans;
-      const spanOf = (kind, endpoint) =>
-        only(
-          spans,
-          (span) =>
-            span.kind === kind && span.attributes['messaging.destination.name'].endsWith(`.${endpoint}`),
-        );
-      before(async () => {
-        const input = { url: serverOf('nats').url, name: throwawayName() };
-        ({ spans } = await runAndCompare(app, { ...options, format, input }));
-      });
-
-      it("has one span for a request, in the sender's trace", () => {
-        for (const endpoint of ['throws', 'rejects', 'slow', 'loop'])
-          assertContinues(spanOf('consumer', endpoint), spanOf('producer', endpoint));
-        assert.deepEqual(around(spans, 'handled'), spanOf('consumer', 'slow'));
-      });
-
-      it('records what its handler throws or rejects with', () => {
-        for (const [endpoint, message] of Object.entries({ throws: 'no stock', rejects: 'no stock yet' })) {
-          assertFailed(spanOf('consumer', endpoint), 'RangeError');
-          assert.equal(spanOf('consumer', endpoint).status.message, message);
-        }
-      });
-
-      it("lasts as long as its handler or its loop's turn", () => {
-        for (const endpoint of ['slow', 'loop']) {
-          const { duration, status } = spanOf('consumer', endpoint);
-          assert.ok(duration >= 25, `${endpoint} took ${duration} ms`);
-          assert.equal(status.code, 'unset');
-        }
-      });
-
-      it('has the response within that span', () => {
-        for (const endpoint of ['throws', 'slow', 'loop'])
-          only(childrenOf(spans, spanOf('consumer', endpoint)), 'respond');
-      });
+  // One module format is enough: basics.test.js loads the same package in both formats.
+  describe(`a service's endpoint (${label})`, () => {
+    needsServers('nats');
+    let spans;
+    const spanOf = (kind, endpoint) =>
+      only(
+        spans,
+        (span) =>
+          span.kind === kind && span.attributes['messaging.destination.name'].endsWith(`.${endpoint}`),
+      );
+    before(async () => {
+      const input = { url: serverOf('nats').url, name: throwawayName() };
+      ({ spans } = await runAndCompare(app, { ...options, format: 'cjs', input }));
     });
-  }
+
+    it("has one span for a request, in the sender's trace", () => {
+      for (const endpoint of ['throws', 'rejects', 'slow', 'loop'])
+        assertContinues(spanOf('consumer', endpoint), spanOf('producer', endpoint));
+      assert.deepEqual(around(spans, 'handled'), spanOf('consumer', 'slow'));
+    });
+
+    it('records what its handler throws or rejects with', () => {
+      for (const [endpoint, message] of Object.entries({ throws: 'no stock', rejects: 'no stock yet' })) {
+        assertFailed(spanOf('consumer', endpoint), 'RangeError');
+        assert.equal(spanOf('consumer', endpoint).status.message, message);
+      }
+    });
+
+    it("lasts as long as its handler or its loop's turn", () => {
+      for (const endpoint of ['slow', 'loop']) {
+        const { duration, status } = spanOf('consumer', endpoint);
+        assert.ok(duration >= 25, `${endpoint} took ${duration} ms`);
+        assert.equal(status.code, 'unset');
+      }
+    });
+
+    it('has the response within that span', () => {
+      for (const endpoint of ['throws', 'slow', 'loop'])
+        only(childrenOf(spans, spanOf('consumer', endpoint)), 'respond');
+    });
+  });
 }

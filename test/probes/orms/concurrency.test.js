@@ -5,7 +5,8 @@ import { run } from '../../support/run.js';
 import { needsServers, serverOf } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
 
-const REQUESTS = 200;
+// Ten times the size of the pools, so that most requests wait for a connection that another request opened.
+const REQUESTS = 20;
 
 // Each request names its number in every query, as a column, where sanitising leaves it.
 async function service({ express, http, knex, pg, postgres, mysql, sql, load, listen, send, input }) {

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { databaseSpans, queriesUnder, textsUnder } from '../../support/database.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { FORMATS } from '../../support/run.js';
 import { needsServers } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
+import { compareWithOneUntracedRun } from '../compare.js';
 import { server, withPg } from './support.js';
 
 async function shop({ pg, Cursor, QueryStream, trace, inSpan, once, input }) {
@@ -58,7 +59,9 @@ async function shop({ pg, Cursor, QueryStream, trace, inSpan, once, input }) {
   await step('listen', async () => {
     client.on('notification', () => mark('notified'));
     const heard = once(client, 'notification');
-    await client.query("LISTEN probewright_test; SELECT pg_notify('probewright_test', '')");
+    // The traced and untraced runs are concurrent, and must not receive each other's notification.
+    const channel = `probewright_${process.pid}`;
+    await client.query(`LISTEN ${channel}; SELECT pg_notify('${channel}', '')`);
     await heard;
   });
   await client.end();
@@ -84,6 +87,8 @@ async function shop({ pg, Cursor, QueryStream, trace, inSpan, once, input }) {
   return seen;
 }
 
+const runShop = compareWithOneUntracedRun(shop);
+
 for (const format of FORMATS) {
   describe(`pg (${format})`, () => {
     needsServers('postgres');
@@ -91,7 +96,7 @@ for (const format of FORMATS) {
     before(async () => {
       const imports = { Cursor: 'pg-cursor', QueryStream: 'pg-query-stream' };
       // Newer versions deprecate a query that waits behind another, as the pool's listener makes one do.
-      result = await runAndCompare(shop, withPg({ format, imports, nodeArgs: ['--no-deprecation'] }));
+      result = await runShop(withPg({ format, imports, nodeArgs: ['--no-deprecation'] }));
     });
     const parentOf = (name) =>
       result.spans.find((span) => span.spanId === only(result.spans, name).parentSpanId)?.name;

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { queriesUnder } from '../../support/database.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { runAndCompare } from '../../support/run.js';
 import { needsServers } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
 import { withPg } from './support.js';
@@ -24,31 +24,30 @@ async function byName({ pg, trace, inSpan, input }) {
   return seen;
 }
 
-for (const format of FORMATS) {
-  describe(`a prepared statement of pg that is called by its name alone (${format})`, () => {
-    needsServers('postgres');
-    let result;
-    before(async () => {
-      // pg deprecates queueing queries on one client.
-      result = await runAndCompare(byName, withPg({ format, env: { NODE_NO_WARNINGS: '1' } }));
-    });
-
-    for (const step of ['pool later', 'pool queued', 'client later', 'client queued']) {
-      it(`has its text: ${step}`, () => {
-        const { name, attributes } = only(queriesUnder(result, step));
-        assert.deepEqual(
-          [name, attributes['db.query.summary'], attributes['db.query.text']],
-          ['SELECT pg_am', 'SELECT pg_am', 'SELECT $1::int AS n, ? FROM pg_am LIMIT ?'],
-        );
-      });
-    }
-
-    it('is measured with the call that prepared it', () => {
-      const { points } = only(result.metrics, 'db.client.operation.duration');
-      assert.equal(only(points, ({ attributes }) => attributes['db.query.summary']).count, 6);
-    });
-
-    it('has no text if it was never prepared', () =>
-      assert.equal(only(queriesUnder(result, 'pool unknown')).attributes['db.query.text'], undefined));
+// One module format is enough: pg has a single build, and basics.test.js loads it in both formats.
+describe('a prepared statement of pg that is called by its name alone', () => {
+  needsServers('postgres');
+  let result;
+  before(async () => {
+    // pg deprecates queueing queries on one client.
+    result = await runAndCompare(byName, withPg({ env: { NODE_NO_WARNINGS: '1' } }));
   });
-}
+
+  for (const step of ['pool later', 'pool queued', 'client later', 'client queued']) {
+    it(`has its text: ${step}`, () => {
+      const { name, attributes } = only(queriesUnder(result, step));
+      assert.deepEqual(
+        [name, attributes['db.query.summary'], attributes['db.query.text']],
+        ['SELECT pg_am', 'SELECT pg_am', 'SELECT $1::int AS n, ? FROM pg_am LIMIT ?'],
+      );
+    });
+  }
+
+  it('is measured with the call that prepared it', () => {
+    const { points } = only(result.metrics, 'db.client.operation.duration');
+    assert.equal(only(points, ({ attributes }) => attributes['db.query.summary']).count, 6);
+  });
+
+  it('has no text if it was never prepared', () =>
+    assert.equal(only(queriesUnder(result, 'pool unknown')).attributes['db.query.text'], undefined));
+});

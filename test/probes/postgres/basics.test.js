@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { databaseSpans, queriesUnder, textsUnder } from '../../support/database.js';
 import { hasVersion } from '../../support/libraries.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { FORMATS } from '../../support/run.js';
 import { needsServers } from '../../support/servers.js';
 import { assertAttributes, only } from '../../support/spans.js';
+import { compareWithOneUntracedRun } from '../compare.js';
 import { server, withPostgres } from './support.js';
 
 async function shop({ library, trace, inSpan, once, input }) {
@@ -40,20 +41,24 @@ async function shop({ library, trace, inSpan, once, input }) {
   await step('listen', async () => {
     let heard;
     const notified = new Promise((resolve) => (heard = resolve));
-    await sql.listen('probewright_listener', () => heard(mark('notified')));
-    await sql.notify('probewright_listener', '');
+    // The traced and untraced runs are concurrent, and must not receive each other's notification.
+    const channel = `probewright_${process.pid}`;
+    await sql.listen(channel, () => heard(mark('notified')));
+    await sql.notify(channel, '');
     await notified;
   });
   await sql.end();
   return seen;
 }
 
+const runShop = compareWithOneUntracedRun(shop);
+
 for (const format of FORMATS) {
   describe(`postgres (${format})`, () => {
     needsServers('postgres');
     let result;
     before(async () => {
-      result = await runAndCompare(shop, withPostgres({ format }));
+      result = await runShop(withPostgres({ format }));
     });
     const parentOf = (name) =>
       result.spans.find((span) => span.spanId === only(result.spans, name).parentSpanId)?.name;

@@ -11,6 +11,8 @@ import { skipForMissingServer } from '../../support/skip.js';
 
 const host = '127.0.0.1';
 const MAX_START_ATTEMPTS = 5;
+// A cluster takes about two seconds to form, and each poll starts a redis-cli process.
+const POLL_INTERVAL_MS = 250;
 
 export async function ask({ port }, ...command) {
   const { stdout } = await promisify(execFile)('redis-cli', ['-h', host, '-p', port, ...command]);
@@ -18,7 +20,7 @@ export async function ask({ port }, ...command) {
 }
 
 export async function until(condition) {
-  while (!(await condition())) await helpers.sleep(25);
+  while (!(await condition())) await helpers.sleep(POLL_INTERVAL_MS);
 }
 
 /**

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { withLibraries } from '../../support/project.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { FORMATS } from '../../support/run.js';
 import { needsServers } from '../../support/servers.js';
 import { assertAttributes } from '../../support/spans.js';
+import { compareWithOneUntracedRun } from '../compare.js';
 import { appOf, assertNoStrays, callIn, textOf } from '../redis-clients/support.js';
 
 async function shop({ createClient, steps: { step }, input }) {
@@ -20,6 +21,8 @@ async function shop({ createClient, steps: { step }, input }) {
   return replies;
 }
 
+const runShop = compareWithOneUntracedRun(shop);
+
 // The shared tests load `@redis/client` without `redis`.
 for (const format of FORMATS) {
   describe(`redis in ${format}`, () => {
@@ -29,7 +32,7 @@ for (const format of FORMATS) {
     const { key, server } = options.input;
     let result;
     before(async () => {
-      result = await runAndCompare(shop, options);
+      result = await runShop(options);
     });
 
     it('gives a command a client span', () => {

@@ -104,9 +104,12 @@ async function readStreams(kit, streamsOf) {
   process.exit();
 }
 
+// postgres has an ESM build and a CommonJS build, so it runs in both formats. The other libraries have a single
+// build, which the tests in their own folders load in both formats, so one format is enough here.
 const PROBES = [
   {
     probe: 'pg',
+    formats: ['esm'],
     server: 'postgres',
     streamsOf: pgStreams,
     ways: ['cursor', 'stream'],
@@ -114,17 +117,18 @@ const PROBES = [
   },
   {
     probe: 'postgres',
+    formats: FORMATS,
     server: 'postgres',
     streamsOf: postgresStreams,
     ways: ['cursor', 'COPY TO', 'COPY FROM'],
   },
-  { probe: 'mysql', server: 'mysql', streamsOf: mysqlStreams, ways: ['stream'] },
-  { probe: 'mysql2', server: 'mysql', streamsOf: mysqlStreams, ways: ['stream'] },
+  { probe: 'mysql', formats: ['cjs'], server: 'mysql', streamsOf: mysqlStreams, ways: ['stream'] },
+  { probe: 'mysql2', formats: ['esm'], server: 'mysql', streamsOf: mysqlStreams, ways: ['stream'] },
 ];
 const PROVIDER = new URL('../failures/config-provider.cjs', import.meta.url).pathname;
 
-for (const { probe, server, streamsOf, ways, imports = {} } of PROBES) {
-  for (const format of FORMATS) {
+for (const { probe, formats, server, streamsOf, ways, imports = {} } of PROBES) {
+  for (const format of formats) {
     describe(`the cursors and streams of ${probe}, in ${format}`, () => {
       needsServers(server);
       let result;
