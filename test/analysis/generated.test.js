@@ -107,13 +107,14 @@ function generateProgram(uses) {
 
 describe('the call graph of a generated program', () => {
   it('has every call that the program makes', async () => {
-    const programs = fc
-      .sample(fc.array(use, { minLength: 2, maxLength: 5 }), { seed: 15, numRuns: 150 })
-      .map(generateProgram);
+    const samples = fc.sample(fc.array(use, { minLength: 2, maxLength: 5 }), { seed: 15, numRuns: 60 });
+    const templates = new Set(samples.flat().flatMap(({ carriers, call }) => [...carriers, call]));
+    assert.equal(templates.size, CARRIERS.length + CALLS.length, 'a template is unused; raise numRuns');
+    const programs = samples.map(generateProgram);
     const files = Object.fromEntries(programs.map((text, at) => [`p${at}.cjs`, text]));
     const { missed, made } = await callsMissedIn(files);
     const [, file] = /(p\d+\.cjs)/.exec(missed[0] ?? '') ?? [];
     assert.deepEqual(missed, [], `${missed.slice(0, 20).join('\n')}\n${files[file]}`);
-    assert.ok(made > 2000, String(made));
+    assert.ok(made > 800, String(made));
   });
 });

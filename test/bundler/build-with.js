@@ -16,6 +16,7 @@ async function buildProject({
   format,
   minify = false,
   external = [],
+  treeshake = true,
   plugin = true,
   root,
   conceal,
@@ -75,6 +76,7 @@ async function buildProject({
       const built = await (await import('rollup')).rollup({
         input,
         external,
+        treeshake,
         plugins: [typeScript, ...usual, ...plugins, minify && minifier],
       });
       await built.write(output);
@@ -112,6 +114,9 @@ async function buildProject({
     async webpack() {
       const { default: webpack } = await import('webpack');
       const isEsm = format === 'esm';
+      // This is webpack's default minifier. By default it loads terser in a new thread for every build.
+      const Minimizer = createRequire(load.resolve('webpack'))('minimizer-webpack-plugin');
+      const minimizer = new Minimizer({ parallel: false, minimizerOptions: { compress: { passes: 2 } } });
       const loader = isTypeScript
         ? folderOf('ts-loader')
         : fileURLToPath(new URL('./strip-types.cjs', import.meta.url));
@@ -129,7 +134,7 @@ async function buildProject({
           rules: [{ test: /\.ts$/, loader }],
         },
         resolve: { extensions: ['.ts', '...'] },
-        optimization: { minimize: minify },
+        optimization: { minimize: minify, minimizer: [minimizer] },
         experiments: { outputModule: isEsm },
         output: {
           path: resolve('out'),

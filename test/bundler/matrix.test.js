@@ -2,7 +2,7 @@
 // once.
 import { describeConcealed } from './matrix/conceal.js';
 import { describeExample } from './matrix/example.js';
-import { describeOutput } from './matrix/output.js';
+import { describeOutput, describeSloppyScript } from './matrix/output.js';
 import { describeTypeScript } from './matrix/typescript.js';
 import { BUNDLERS, useBuilder } from './support.js';
 
@@ -14,6 +14,7 @@ for (const [index, bundler] of BUNDLERS.entries()) {
     const [outputFormat, exampleFormat] = index % 2 === 0 ? ['esm', 'cjs'] : ['cjs', 'esm'];
 
     describeOutput(builder, outputFormat);
+    describeSloppyScript(builder);
     describeExample(builder, exampleFormat);
     describeConcealed(builder);
     describeTypeScript(builder);

@@ -20,18 +20,6 @@ describe('the plugin', () => {
     assert.deepEqual([stdout, stderr], ['true\n', '']);
   });
 
-  for (const bundler of ['esbuild', 'webpack']) {
-    it(`leaves a script without imports or exports outside strict mode, under ${bundler}`, async () => {
-      const folder = project({
-        'app.js': "console.log(require('./legacy.js'), legacy);",
-        'legacy.js': 'with (Math) legacy = max(1, 2);',
-      });
-      await bundle(bundler, folder, { entries: ['app.js'], format: 'cjs' });
-      const { stdout, stderr } = await runApp(join(folder, 'out/app.cjs'), { cwd: folder, traced: false });
-      assert.deepEqual([stdout, stderr], ['{} 2\n', '']);
-    });
-  }
-
   it('says so if the bundler takes another build of a package than the one that a probe knows', async () => {
     const exports = { module: './modern.mjs', default: './index.js' };
     const folder = project({
@@ -56,7 +44,7 @@ describe('the plugin', () => {
       'release/.otel.yml': 'instrumentation: { own: { pointcut: { file: app.js }, advice: [span: {}] } }',
       current: linkTo('release'),
     });
-    await bundle('esbuild', folder, { entries: ['current/app.js'], format: 'cjs', root: 'current' });
+    await build(folder, { entries: ['current/app.js'], format: 'cjs', root: 'current' });
     const { spans } = await runApp(join(folder, 'out/app.cjs'), { cwd: folder, traced: false });
     assertAttributes(only(spans, 'work'), { 'code.file.path': 'app.js' });
   });

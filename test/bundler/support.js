@@ -62,9 +62,9 @@ function startBuilder(bundler) {
  * Bundles the project in `folder` in a new process, and returns the lines that Probewright's bundler plugin
  * printed. If the build fails, the thrown error has a `stderr` property with the build's output.
  *
- * The options `entries`, `format`, `minify` and `external` configure the bundler. `root` and `conceal` are
- * passed to the plugin, and `plugin: false` builds without the plugin. Each entry `name.js` becomes
- * `out/name.mjs` or `out/name.cjs`.
+ * The options `entries`, `format`, `minify` and `external` configure the bundler, and `treeshake` applies to
+ * Rollup only. `root` and `conceal` are passed to the plugin, and `plugin: false` builds without the plugin.
+ * Each entry `name.js` becomes `out/name.mjs` or `out/name.cjs`.
  */
 export async function bundle(bundler, folder, options, env) {
   const { build, stop } = startBuilder(bundler);

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { installed } from '../support/project.js';
 import { assertAttributes, only } from '../support/spans.js';
-import { compareFiles, lineage, runFiles } from './support.js';
+import { createComparer, lineage, runFiles } from './support.js';
 
 const CONFIG = `
 instrumentation:
@@ -38,35 +38,36 @@ ${isEsm ? '' : 'module.exports = { checkout };'}`;
 }
 
 const TSX = import.meta.resolve('tsx');
-const LOADERS = {
-  'Node alone': { nodeArgs: ['--enable-source-maps', '--no-warnings'] },
+const NODE_ALONE = { 'Node alone': { nodeArgs: ['--enable-source-maps', '--no-warnings'] } };
+const WITH_TSX = {
   'tsx after the flag': { nodeArgs: ['--import', TSX] },
   // NODE_OPTIONS comes before the command line.
   'tsx before the flag': { env: { NODE_OPTIONS: `--import ${TSX}` } },
 };
+const NATIVE_EXTENSIONS = process.features.typescript ? ['mjs', 'cjs', 'mts', 'cts'] : ['mjs', 'cjs'];
+const CASES = [
+  ...NATIVE_EXTENSIONS.map((extension) => [extension, NODE_ALONE]),
+  ...['mts', 'cts', 'ts'].map((extension) => [extension, WITH_TSX]),
+];
 
-for (const [loader, options] of Object.entries(LOADERS)) {
-  const extensions = loader === 'Node alone' ? ['mjs', 'cjs', 'mts', 'cts'] : ['mts', 'cts', 'ts'];
-  for (const extension of extensions) {
-    const isTyped = extension.endsWith('ts');
-    if (isTyped && loader === 'Node alone' && !process.features.typescript) continue;
+for (const [extension, loaders] of CASES) {
+  // Without a type in package.json, tsx compiles the imports of a .ts file to CommonJS.
+  const isEsm = !extension.startsWith('c');
+  const file = `src/billing.${extension}`;
+  // Without the agent's flag, the two orders of tsx are the same, so they share an untraced run.
+  const compare = createComparer({
+    [`app.${extension}`]: `${isEsm ? `import { checkout } from './${file}';` : `const { checkout } = require('./${file}');`}
+      //otel:span
+      function main() { return checkout({ total: 5 }); }
+      main().then(console.log);`,
+    [file]: billing(isEsm, extension.endsWith('ts')),
+    '.otel.yml': CONFIG,
+    'node_modules/tsx': installed('tsx'),
+  });
 
+  for (const [loader, options] of Object.entries(loaders)) {
     it(`rules and directives apply to a .${extension} file under ${loader}`, async () => {
-      // Without a type in package.json, tsx compiles the imports of a .ts file to CommonJS.
-      const isEsm = !extension.startsWith('c');
-      const file = `src/billing.${extension}`;
-      const result = await compareFiles(
-        {
-          [`app.${extension}`]: `${isEsm ? `import { checkout } from './${file}';` : `const { checkout } = require('./${file}');`}
-            //otel:span
-            function main() { return checkout({ total: 5 }); }
-            main().then(console.log);`,
-          [file]: billing(isEsm, isTyped),
-          '.otel.yml': CONFIG,
-          'node_modules/tsx': installed('tsx'),
-        },
-        options,
-      );
+      const result = await compare(options);
       assert.deepEqual(lineage(result), [
         'Billing.charge > Billing.lines',
         'Billing.charge > describe',

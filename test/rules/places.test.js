@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
 import { readConfig } from '../config/read-config.js';
-import { FORMATS } from '../support/run.js';
 import { runFiles } from './support.js';
 
 // Each function is on a line of its own, and is called at once.
@@ -45,12 +44,30 @@ const CASES = {
 };
 
 describe('a pointcut that goes by the place of a function', () => {
-  for (const [at, [pointcut, expected]] of Object.entries(CASES).entries()) {
-    it(`selects with ${pointcut}`, async () => {
-      const entry = FORMATS[at % 2] === 'esm' ? 'app.mjs' : 'app.cjs';
-      const config = `instrumentation: { it: { pointcut: ${pointcut}, advice: [span: {}] } }`;
-      const { spans } = await runFiles({ [entry]: APP, '.otel.yml': config }, { entry });
-      const seen = spans.map(({ name, attributes }) => `${attributes['code.line.number']} ${name}`);
+  // One app loads a copy of APP for each case, as ESM and CommonJS in turn. A case's rule applies to its copy.
+  const cases = Object.entries(CASES).map(([pointcut, expected], index) => ({
+    pointcut,
+    expected,
+    file: `case-${index}.${index % 2 === 0 ? 'mjs' : 'cjs'}`,
+  }));
+  let result;
+  before(async () => {
+    const rules = cases.map(
+      ({ pointcut, file }, index) =>
+        `  case-${index}: { pointcut: { all-of: [{ file: ${file} }, ${pointcut}] }, advice: [span: {}] }`,
+    );
+    result = await runFiles({
+      'app.mjs': cases.map(({ file }) => `import './${file}';`).join('\n'),
+      ...Object.fromEntries(cases.map(({ file }) => [file, APP])),
+      '.otel.yml': ['instrumentation:', ...rules].join('\n'),
+    });
+  });
+
+  for (const { pointcut, expected, file } of cases) {
+    it(`selects with ${pointcut}`, () => {
+      const seen = result.spans
+        .filter(({ attributes }) => attributes['code.file.path'].endsWith(file))
+        .map(({ name, attributes }) => `${attributes['code.line.number']} ${name}`);
       assert.deepEqual(
         seen.sort((a, b) => Number.parseInt(a, 10) - Number.parseInt(b, 10)),
         expected,

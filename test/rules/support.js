@@ -21,15 +21,26 @@ export async function runFiles(
  * Runs the app with and without tracing, and returns the traced result. Asserts that both runs exit with 0,
  * have an empty stderr, and print the same stdout.
  */
-export async function compareFiles(files, options) {
-  const folder = project(files);
-  const [traced, bare] = await Promise.all(
-    [true, false].map((traced) => runFiles(files, { ...options, folder, traced })),
-  );
-  assert.deepEqual([bare.stderr, bare.code], ['', 0]);
-  assert.notEqual(bare.stdout, '', 'there is nothing to compare');
-  assert.deepEqual([traced.stderr, traced.stdout, traced.code], ['', bare.stdout, 0]);
-  return traced;
+export function compareFiles(files, options) {
+  return createComparer(files)(options);
+}
+
+/**
+ * Returns a function that takes options and works like `compareFiles`. Its calls share one project and one
+ * untraced run, so their options may differ only in ways that do not matter without the agent.
+ */
+export function createComparer(files) {
+  let folder;
+  let bare;
+  return async (options) => {
+    folder ??= project(files);
+    const traced = await runFiles(files, { ...options, folder, traced: true });
+    bare ??= await runFiles(files, { ...options, folder, traced: false });
+    assert.deepEqual([bare.stderr, bare.code], ['', 0]);
+    assert.notEqual(bare.stdout, '', 'there is nothing to compare');
+    assert.deepEqual([traced.stderr, traced.stdout, traced.code], ['', bare.stdout, 0]);
+    return traced;
+  };
 }
 
 /** Returns a sorted list with each span as `parent > name`, or as `name` if it has no parent. */

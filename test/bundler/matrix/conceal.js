@@ -30,15 +30,19 @@ export function describeConcealed({ bundler, build }) {
   describe('a concealed bundle', () => {
     let folder;
     let lines;
+    let refusal;
     before(async () => {
       folder = project(FILES);
       lines = await build(folder, OPTIONS, SEED);
+      // With an argument, the app also prints a stack trace after its traced work.
+      refusal = await start(moved(folder), { args: ['refuse'] });
     });
 
     it('has no name in its text or its spans, and reverse brings them back', async () => {
       assert.equal(TELLING.exec(outputOf(folder))?.[0], undefined);
-      const { stdout, stderr, spans } = await start(moved(folder));
-      assert.deepEqual([stdout, stderr], ['25,b\n', '']);
+      const { stdout, stderr, spans } = refusal;
+      assert.equal(stdout, '25,b\n');
+      assert.match(stderr, /^Error: refused\n( {4}at .*\n)+$/);
       const shown = spans.map(({ name, attributes }) => ({ name, attributes }));
       assert.doesNotMatch(JSON.stringify(shown), TELLING);
       // The span name is the hash of `chargeCard`, computed independently with `openssl dgst -sha256 -hmac`.
@@ -55,7 +59,7 @@ export function describeConcealed({ bundler, build }) {
     });
 
     it('has stack frames that reverse takes back through its maps', async () => {
-      const { stderr: stack } = await start(moved(folder), { args: ['refuse'] });
+      const { stderr: stack } = refusal;
       assert.doesNotMatch(stack, /refuseCard/);
       const result = await probewright(['reverse', '--maps', 'out'], {
         cwd: folder,

@@ -11,11 +11,13 @@ export function describeExample({ bundler, build }, format) {
 
     it(`gives the same tree as ${format}, moved away, with and without the flag`, async () => {
       const folder = example();
-      // Webpack's minifier is slow, so it is off here. The tests in output.js cover it with a smaller app.
+      // Webpack's minifier and Rollup's tree shaking are slow, so they are off here. The tests in output.js
+      // cover both with a smaller app.
       const lines = await build(folder, {
         entries: ['src/server.js'],
         format,
         minify: bundler !== 'webpack',
+        treeshake: bundler !== 'rollup',
         external: ['pg-native'],
       });
       assert.deepEqual(

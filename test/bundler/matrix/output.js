@@ -169,3 +169,18 @@ export function describeOutput({ bundler, build }, format) {
     });
   });
 }
+
+/** Declares the test of sloppy-mode scripts, for the bundlers that handle CommonJS without an extra plugin. */
+export function describeSloppyScript({ bundler, build }) {
+  if (bundler !== 'esbuild' && bundler !== 'webpack') return;
+
+  it('the plugin leaves a script without imports or exports outside strict mode', async () => {
+    const folder = project({
+      'app.js': "console.log(require('./legacy.js'), legacy);",
+      'legacy.js': 'with (Math) legacy = max(1, 2);',
+    });
+    await build(folder, { entries: ['app.js'], format: 'cjs' });
+    const { stdout, stderr } = await runApp(join(folder, 'out/app.cjs'), { cwd: folder, traced: false });
+    assert.deepEqual([stdout, stderr], ['{} 2\n', '']);
+  });
+}

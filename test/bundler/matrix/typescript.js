@@ -14,8 +14,11 @@ const FILES = {
     compilerOptions: {
       ...{ target: 'es2016', module: 'esnext', moduleResolution: 'bundler', rootDir: '.', types: [] },
       ...{ strict: true, skipLibCheck: true, removeComments: true, experimentalDecorators: true },
+      // The default includes the DOM's declarations, which are slow to parse.
+      lib: ['es2016'],
     },
   },
+  'console.d.ts': 'declare const console: { log(text: string): void };',
   'main.ts': `import { sum, Till } from './till';
 import './plain';
 new Till().charge({ total: sum(1, 2) }).then((total) => console.log(total.toFixed(1)));`,

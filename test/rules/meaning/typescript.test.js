@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { installed } from '../../support/project.js';
-import { compareFiles } from '../support.js';
+import { createComparer } from '../support.js';
 import { EVERY_FUNCTION, rules } from './support.js';
 
 /** What type stripping can run. */
@@ -75,63 +75,68 @@ exports.resource = () => ({ name: 'held', [Symbol.dispose]() {} });`;
 const TSX = import.meta.resolve('tsx');
 const STRIPPED = { erasable: [ERASABLE, ERASABLE_SPANS], minified: [MINIFIED, MINIFIED_SPANS] };
 const ALL = { ...STRIPPED, compiled: [COMPILED, COMPILED_SPANS] };
-const LOADERS = {
-  'tsx after the flag': [ALL, ['mts', 'ts'], { nodeArgs: ['--import', TSX] }],
-  'tsx before the flag': [ALL, ['mts', 'ts'], { env: { NODE_OPTIONS: `--import ${TSX}` } }],
-  ...(process.features.typescript && {
-    'type stripping': [STRIPPED, ['mts'], { nodeArgs: ['--enable-source-maps', '--no-warnings'] }],
-  }),
-};
 
-for (const [loader, [modules, extensions, options]] of Object.entries(LOADERS))
-  describe(`TypeScript under ${loader}`, () => {
-    // Without a type in package.json, tsx compiles a .ts file to CommonJS.
-    const files = extensions.flatMap((extension) =>
-      Object.entries(modules).map(([name, [source, spans]]) => [`src/${name}.${extension}`, source, spans]),
-    );
-    let result;
-    before(async () => {
-      result = await compareFiles(
-        {
-          'app.mjs': `import { seen } from './src/first.mts';
-            console.log(seen);
-            for (const file of ${JSON.stringify(files.map(([file]) => `./${file}`))}) {
-              const loaded = await import(file);
-              console.log(JSON.stringify(await (loaded.default ?? loaded).results()));
-            }`,
-          ...Object.fromEntries(files),
-          'src/first.mts':
-            "export { seen } from './second.mts'; export function early(): number { return 1; }",
-          'src/second.mts': "import { early } from './first.mts'; export const seen = early();",
-          'where.cjs': WHERE,
-          'tsconfig.json': {
-            compilerOptions: { experimentalDecorators: true, useDefineForClassFields: false },
-          },
-          'node_modules/tsx': installed('tsx'),
-          ...rules(
-            {
-              all: {
-                file: 'src/*',
-                'one-of': [
-                  EVERY_FUNCTION,
-                  { 'function-call': ['node:path#*', './where.cjs#resource'] },
-                  { new: 'node:url#*' },
-                ],
-              },
-            },
-            [{ span: { attributes: { count: 'args.length' } } }],
-          ),
+/** Declares the tests of `modules`, each with every extension, under each of `loaders`. */
+function describeLoaders(modules, extensions, loaders) {
+  // Without a type in package.json, tsx compiles a .ts file to CommonJS.
+  const files = extensions.flatMap((extension) =>
+    Object.entries(modules).map(([name, [source, spans]]) => [`src/${name}.${extension}`, source, spans]),
+  );
+  const compare = createComparer({
+    'app.mjs': `import { seen } from './src/first.mts';
+      console.log(seen);
+      for (const file of ${JSON.stringify(files.map(([file]) => `./${file}`))}) {
+        const loaded = await import(file);
+        console.log(JSON.stringify(await (loaded.default ?? loaded).results()));
+      }`,
+    ...Object.fromEntries(files),
+    'src/first.mts': "export { seen } from './second.mts'; export function early(): number { return 1; }",
+    'src/second.mts': "import { early } from './first.mts'; export const seen = early();",
+    'where.cjs': WHERE,
+    'tsconfig.json': {
+      compilerOptions: { experimentalDecorators: true, useDefineForClassFields: false },
+    },
+    'node_modules/tsx': installed('tsx'),
+    ...rules(
+      {
+        all: {
+          file: 'src/*',
+          'one-of': [
+            EVERY_FUNCTION,
+            { 'function-call': ['node:path#*', './where.cjs#resource'] },
+            { new: 'node:url#*' },
+          ],
         },
-        options,
-      );
-    });
-
-    for (const [file, , expected] of [...files, ['src/first.mts', '', ['early']]])
-      it(`${file} has the same results and places, and a span for each call`, () => {
-        const own = result.spans.filter(({ attributes }) => attributes['code.file.path'].endsWith(file));
-        assert.deepEqual(own.map(({ name }) => name).sort(), expected.toSorted());
-        // A helper's call in its place would have other arguments.
-        for (const span of own.filter(({ name }) => name === 'resource'))
-          assert.equal(span.attributes.count, 0);
-      });
+      },
+      [{ span: { attributes: { count: 'args.length' } } }],
+    ),
   });
+
+  for (const [loader, options] of Object.entries(loaders))
+    describe(`TypeScript under ${loader}`, () => {
+      let result;
+      before(async () => {
+        result = await compare(options);
+      });
+
+      for (const [file, , expected] of [...files, ['src/first.mts', '', ['early']]])
+        it(`${file} has the same results and places, and a span for each call`, () => {
+          const own = result.spans.filter(({ attributes }) => attributes['code.file.path'].endsWith(file));
+          assert.deepEqual(own.map(({ name }) => name).sort(), expected.toSorted());
+          // A helper's call in its place would have other arguments.
+          for (const span of own.filter(({ name }) => name === 'resource'))
+            assert.equal(span.attributes.count, 0);
+        });
+    });
+}
+
+// Without the agent's flag, the two orders of tsx are the same, so they share an untraced run.
+describeLoaders(ALL, ['mts', 'ts'], {
+  'tsx after the flag': { nodeArgs: ['--import', TSX] },
+  'tsx before the flag': { env: { NODE_OPTIONS: `--import ${TSX}` } },
+});
+if (process.features.typescript) {
+  describeLoaders(STRIPPED, ['mts'], {
+    'type stripping': { nodeArgs: ['--enable-source-maps', '--no-warnings'] },
+  });
+}
