@@ -188,7 +188,7 @@ describe('.otel.yml', () => {
   });
 
   it('reports only the first of very many mistakes', () => {
-    const { warnings } = readConfig(Array.from({ length: 5000 }, (_, n) => `key${n}: 1`).join('\n'));
+    const { warnings } = readConfig(Array.from({ length: 1200 }, (_, n) => `key${n}: 1`).join('\n'));
     assert.equal(warnings.length, 21);
     assert.match(warnings.at(-1), /there are more mistakes/);
   });

@@ -76,7 +76,10 @@ describe('exemplars', () => {
       });
       assert.ok(found.includes('/a') && found.includes('/slow'), String(found));
     });
+  }
 
+  // gRPC carries the same protobuf message as HTTP, so the test above is enough for it.
+  for (const protocol of ['http/protobuf', 'http/json']) {
     it(`are on an exponential histogram too, over ${protocol}`, async () => {
       const env = {
         OTEL_EXPORTER_OTLP_METRICS_DEFAULT_HISTOGRAM_AGGREGATION: 'base2_exponential_bucket_histogram',

@@ -37,14 +37,17 @@ function oneSpan({ trace }) {
   trace.getTracer('app').startSpan('work').end();
 }
 
-async function detected({ cgroup = V2, texts, env, files }) {
-  const all = {
-    '/proc/self/cgroup': cgroup,
-    '/proc/self/mountinfo': mounts(),
-    '/etc/hosts': '',
-    [NAMESPACE_FILE]: null,
-    ...texts,
-  };
+/** The files that the detector reads, by path. `null` stands for a missing file. */
+const systemFiles = ({ cgroup = V2, texts }) => ({
+  '/proc/self/cgroup': cgroup,
+  '/proc/self/mountinfo': mounts(),
+  '/etc/hosts': '',
+  [NAMESPACE_FILE]: null,
+  ...texts,
+});
+
+async function detected({ cgroup, texts, env, files }) {
+  const all = systemFiles({ cgroup, texts });
   const preload = `const fs = require('fs'), { readFileSync } = fs, texts = ${JSON.stringify(all)};
     fs.readFileSync = (path, ...rest) =>
       texts[path] ?? readFileSync(texts[path] === null ? __dirname + '/missing' : path, ...rest);`;
@@ -59,12 +62,13 @@ async function detected({ cgroup = V2, texts, env, files }) {
   );
 }
 
-/** Runs the detector in this process, outside a pod. */
-function detectInProcess(texts) {
+/** Runs the detector in this process, with only the variables in `env`. */
+function detectInProcess({ cgroup, texts, env = {} }) {
+  const all = systemFiles({ cgroup, texts });
   const sandbox = sinon.createSandbox();
   try {
-    sandbox.stub(process, 'env').value({});
-    sandbox.stub(fs, 'readFileSync').callsFake((path) => texts[path]);
+    sandbox.stub(process, 'env').value(env);
+    sandbox.stub(fs, 'readFileSync').callsFake((path) => all[path] ?? assert.fail(`${path} is missing`));
     syncBuiltinESMExports();
     return containerAttributes();
   } finally {
@@ -119,7 +123,7 @@ function detectInProcess(texts) {
   ]) {
     it(`has ${id ? "the container's" : 'no'} id under ${place}`, () => {
       assert.deepEqual(
-        detectInProcess({ '/proc/self/cgroup': cgroup, '/proc/self/mountinfo': mounts(...mounted) }),
+        detectInProcess({ cgroup, texts: { '/proc/self/mountinfo': mounts(...mounted) } }),
         id ? { 'container.id': id } : {},
       );
     });
@@ -128,25 +132,25 @@ function detectInProcess(texts) {
   const texts = { [NAMESPACE_FILE]: 'sales\n' };
   const cgroup = `1:cpu:/docker/${OWN}\n`;
 
-  it("takes the pod's name from the hostname, and its namespace from the service account", async () => {
-    assert.deepEqual(await detected({ env: IN_POD, texts }), {
+  it("takes the pod's name from the hostname, and its namespace from the service account", () => {
+    assert.deepEqual(detectInProcess({ env: IN_POD, texts }), {
       'k8s.pod.name': hostname(),
       'k8s.namespace.name': 'sales',
     });
   });
 
-  it('prefers variables, and heeds them only in a pod', async () => {
+  it('prefers variables, and heeds them only in a pod', () => {
     const env = { POD_NAME: 'shop-0', POD_NAMESPACE: 'staging' };
-    assert.deepEqual(await detected({ env: { ...IN_POD, ...env }, texts }), {
+    assert.deepEqual(detectInProcess({ env: { ...IN_POD, ...env }, texts }), {
       'k8s.pod.name': 'shop-0',
       'k8s.namespace.name': 'staging',
     });
-    assert.deepEqual(await detected({ env, texts }), {});
+    assert.deepEqual(detectInProcess({ env, texts }), {});
   });
 
-  it("does not take the node's name for the pod's", async () => {
+  it("does not take the node's name for the pod's", () => {
     const hosts = { '/etc/hosts': '# Kubernetes-managed hosts file (host network).\n' };
-    assert.deepEqual(await detected({ env: IN_POD, texts: hosts }), {});
+    assert.deepEqual(detectInProcess({ env: IN_POD, texts: hosts }), {});
   });
 
   it('gives way to OTEL_RESOURCE_ATTRIBUTES', async () => {

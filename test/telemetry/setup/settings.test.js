@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { namesIn, withGrpcCollector } from '../../support/collectors.js';
 import { attempt, run, warnings } from '../../support/run.js';
 import { assertAttributes, names, only } from '../../support/spans.js';
+import { shared } from '../spans/support.js';
 
 const imports = { http: 'node:http', '{ trace, metrics, propagation, context }': '@opentelemetry/api' };
 const TRACE_ID = '4bf92f3577b34da6a3ce929d0e0e4736';
@@ -20,24 +21,68 @@ async function serve({ http, listen, send, propagation, context, input = [{}] })
   return outgoing;
 }
 
-const resourceOf = async (options) => ({
-  attributes: only((await run(serve, { imports, ...options })).spans).resource,
+const resourceOf = ({ spans }) => ({ attributes: only(spans).resource });
+
+// Settings that do not affect each other share a run.
+const withMistakes = shared(() =>
+  attempt(serve, {
+    imports,
+    env: {
+      OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: 'user:hunter2@127.0.0.1:4318',
+      OTEL_NODE_RESOURCE_DETECTORS: 'hots,gcp',
+    },
+  }),
+);
+const withResourceAndB3 = shared(() =>
+  run(serve, {
+    imports,
+    input: [{ b3: `${TRACE_ID}-00f067aa0ba902b7-1` }],
+    env: {
+      OTEL_SERVICE_NAME: 'named',
+      OTEL_RESOURCE_ATTRIBUTES: 'service.name=loses,service.version=9,team=a%20b',
+      OTEL_NODE_RESOURCE_DETECTORS: 'env,os',
+      OTEL_PROPAGATORS: 'B3',
+    },
+  }),
+);
+const withDetectorsAndLimits = shared(() => {
+  const detector = `exports.awsEc2Detector = { detect: () => ({ attributes: { 'cloud.provider': 'stub', 'cloud.region': new Promise(() => {}) } }) };`;
+  return run(serve, {
+    imports,
+    args: ['--verbose'],
+    env: {
+      OTEL_NODE_RESOURCE_DETECTORS: 'process-args,aws',
+      OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT: '2',
+      OTEL_EXPORTER_OTLP_METRICS_DEFAULT_HISTOGRAM_AGGREGATION: 'base2_exponential_bucket_histogram',
+    },
+    files: { 'node_modules/@opentelemetry/resource-detector-aws/index.js': detector },
+  });
 });
+
+/** The second request continues a trace that its caller has sampled. */
+const AT_RATIO_0 = {
+  imports,
+  input: [{}, { traceparent: `00-${TRACE_ID}-00f067aa0ba902b7-01` }],
+  files: { '.otel.yml': 'sampling: { ratio: 0 }' },
+};
+const withPasswordAtRatio0 = shared(() => run(serve, { ...AT_RATIO_0, args: ['--password=hunter2'] }));
+
+const isAboutDetectors = (line) => line.startsWith('OTEL_NODE_RESOURCE_DETECTORS');
 
 describe('an endpoint that is no URL', () => {
   it('is named without its value, and ignored', async () => {
-    const env = { OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: 'user:hunter2@127.0.0.1:4318' };
-    const result = await attempt(serve, { imports, env });
-    assert.deepEqual(warnings(result), [
-      'OTEL_EXPORTER_OTLP_TRACES_ENDPOINT is ignored, as it is no URL; write it like http://collector:4318',
-    ]);
+    const result = await withMistakes();
+    assert.deepEqual(
+      warnings(result).filter((line) => !isAboutDetectors(line)),
+      ['OTEL_EXPORTER_OTLP_TRACES_ENDPOINT is ignored, as it is no URL; write it like http://collector:4318'],
+    );
     assert.deepEqual(names(result.spans), ['GET']);
   });
 });
 
 describe('the resource', () => {
   it("names the app's package, and holds no command-line arguments", async () => {
-    const resource = await resourceOf({ args: ['--password=hunter2'] });
+    const resource = resourceOf(await withPasswordAtRatio0());
     assertAttributes(resource, {
       'service.name': 'shop',
       'service.version': '1.2.3',
@@ -49,12 +94,7 @@ describe('the resource', () => {
   });
 
   it('follows the standard variables, whichever detectors are chosen', async () => {
-    const env = {
-      OTEL_SERVICE_NAME: 'named',
-      OTEL_RESOURCE_ATTRIBUTES: 'service.name=loses,service.version=9,team=a%20b',
-      OTEL_NODE_RESOURCE_DETECTORS: 'env,os',
-    };
-    assertAttributes(await resourceOf({ env }), {
+    assertAttributes(resourceOf(await withResourceAndB3()), {
       'service.name': 'named',
       'service.version': '9',
       team: 'a b',
@@ -64,29 +104,21 @@ describe('the resource', () => {
   });
 
   it('holds the arguments, and what a cloud detector finds, when asked', async () => {
-    const detector = `exports.awsEc2Detector = { detect: () => ({ attributes: { 'cloud.provider': 'stub', 'cloud.region': new Promise(() => {}) } }) };`;
-    const resource = await resourceOf({
-      args: ['--verbose'],
-      env: { OTEL_NODE_RESOURCE_DETECTORS: 'process-args,aws' },
-      files: { 'node_modules/@opentelemetry/resource-detector-aws/index.js': detector },
-    });
+    const resource = resourceOf(await withDetectorsAndLimits());
     assert.equal(resource.attributes['process.command_args'].at(-1), '--verbose');
     assert.equal(resource.attributes['cloud.provider'], 'stub');
   });
 
   it('names a detector that is unknown or not installed', async () => {
-    const result = await attempt(serve, { imports, env: { OTEL_NODE_RESOURCE_DETECTORS: 'hots,gcp' } });
-    assert.match(warnings(result)[0], /unknown detector "hots" is skipped; the nearest valid one is "host"/);
-    assert.match(warnings(result)[1], /"gcp" is skipped; install @opentelemetry\/resource-detector-gcp/);
+    const lines = warnings(await withMistakes()).filter(isAboutDetectors);
+    assert.match(lines[0], /unknown detector "hots" is skipped; the nearest valid one is "host"/);
+    assert.match(lines[1], /"gcp" is skipped; install @opentelemetry\/resource-detector-gcp/);
   });
 });
 
 describe('sampling', () => {
-  const input = [{}, { traceparent: `00-${TRACE_ID}-00f067aa0ba902b7-01` }];
-  const files = { '.otel.yml': 'sampling: { ratio: 0 }' };
-
   it("drops new traces by the ratio, follows a caller's decision, and measures all requests", async () => {
-    const { spans, metrics } = await run(serve, { imports, input, files });
+    const { spans, metrics } = await withPasswordAtRatio0();
     assert.equal(only(spans).traceId, TRACE_ID);
     assert.equal(only(metrics, 'http.server.request.duration').points[0].count, 2);
   });
@@ -108,7 +140,7 @@ describe('sampling', () => {
     ['traceidratio', 2],
   ]) {
     it(`lets OTEL_TRACES_SAMPLER=${sampler} beat the file`, async () => {
-      const { spans } = await run(serve, { imports, input, files, env: { OTEL_TRACES_SAMPLER: sampler } });
+      const { spans } = await run(serve, { ...AT_RATIO_0, env: { OTEL_TRACES_SAMPLER: sampler } });
       assert.equal(spans.length, count);
     });
   }
@@ -116,8 +148,7 @@ describe('sampling', () => {
 
 describe('the standard variables', () => {
   it('choose the propagators', async () => {
-    const input = [{ b3: `${TRACE_ID}-00f067aa0ba902b7-1` }];
-    const { spans, value } = await run(serve, { imports, input, env: { OTEL_PROPAGATORS: 'B3' } });
+    const { spans, value } = await withResourceAndB3();
     assert.deepEqual(value, { b3: `${TRACE_ID}-${only(spans).spanId}-1` });
   });
 
@@ -135,11 +166,7 @@ describe('the standard variables', () => {
   });
 
   it('set limits and the kind of histogram', async () => {
-    const env = {
-      OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT: '2',
-      OTEL_EXPORTER_OTLP_METRICS_DEFAULT_HISTOGRAM_AGGREGATION: 'base2_exponential_bucket_histogram',
-    };
-    const { spans, metrics } = await run(serve, { imports, env });
+    const { spans, metrics } = await withDetectorsAndLimits();
     assertAttributes(only(spans), { 'url.scheme': 'ht' });
     assert.deepEqual([only(metrics).points[0].count, only(metrics).points[0].boundaries], [1, undefined]);
   });

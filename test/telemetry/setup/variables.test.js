@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { withHttpCollector } from '../../support/collectors.js';
 import { attempt, run, warnings } from '../../support/run.js';
 import { names, only } from '../../support/spans.js';
+import { shared } from '../spans/support.js';
 
 const imports = { '{ trace, metrics, logs, propagation, context }': '@opentelemetry/api' };
 const TRACE_ID = '0000000000000000a3ce929d0e0e4736';
@@ -21,39 +22,53 @@ function emit({ trace, metrics, logs, propagation }) {
 const sizes = ({ spans: [span], logs }) =>
   [span, span.events[0], span.links[0], ...logs].map(({ attributes }) => Object.keys(attributes).length);
 
+/** Each row is a variable, a bad value, and the warning about that value. */
+const BAD_VALUES = [
+  ['OTEL_RESOURCE_ATTRIBUTES', 'team=s3cr3t,a=5%', /is ignored, as its entry 2 has a % .* %25/],
+  ['OTEL_EXPORTER_OTLP_HEADERS', 'a=b,Authorization: Basic s3cr3t==', /entry 2 has no valid header name/],
+  ['OTEL_EXPORTER_OTLP_TRACES_HEADERS', 'key=s3cr3t%0A', /entry 1 has a character that no header may hold/],
+  ['OTEL_EXPORTER_OTLP_CERTIFICATE', '-----BEGIN s3cr3t', /cannot be read \(ENOENT\)/],
+  ['OTEL_EXPORTER_OTLP_COMPRESSION', 'zip', /"zip" is ignored; it takes gzip, none/],
+  ['OTEL_EXPORTER_OTLP_TRACES_PROTOCOL', 'json', /"json" is ignored/],
+  ['OTEL_EXPORTER_OTLP_TIMEOUT', '10s', /"10s" is not milliseconds/],
+  ['OTEL_ATTRIBUTE_COUNT_LIMIT', '-1', /"-1" is not a whole number/],
+  ['OTEL_BSP_MAX_QUEUE_SIZE', '0', /"0" is not a whole number from 1 on/],
+  ['OTEL_TRACES_EXPORTER', 'otpl', /unknown exporter "otpl" is skipped; the nearest valid one is "otlp"/],
+  ['OTEL_METRICS_EXPORTER', 'statsd', /unknown exporter "statsd"/],
+  ['OTEL_PROPAGATORS', 'w3c', /unknown propagator "w3c"/],
+  ['OTEL_SDK_DISABLED', 'yes', /"yes" is ignored/],
+];
+/** A variable has only one value in a process, so these rows need a second app. */
+const MORE_BAD_VALUES = [
+  ['OTEL_RESOURCE_ATTRIBUTES', 's3cr3t', /is ignored, as its entry 1 is not written as name=value/],
+  [
+    'OTEL_EXPORTER_OTLP_HEADERS',
+    'Authorization: Bearer s3cr3t',
+    /entry 1 is not written as name=value; it is skipped/,
+  ],
+];
+
 describe('a standard variable', () => {
-  for (const [name, value, expected] of [
-    ['OTEL_RESOURCE_ATTRIBUTES', 'team=s3cr3t,a=5%', /is ignored, as its entry 2 has a % .* %25/],
-    ['OTEL_RESOURCE_ATTRIBUTES', 's3cr3t', /is ignored, as its entry 1 is not written as name=value/],
-    [
-      'OTEL_EXPORTER_OTLP_HEADERS',
-      'Authorization: Bearer s3cr3t',
-      /entry 1 is not written as name=value; it is skipped/,
-    ],
-    ['OTEL_EXPORTER_OTLP_HEADERS', 'a=b,Authorization: Basic s3cr3t==', /entry 2 has no valid header name/],
-    ['OTEL_EXPORTER_OTLP_TRACES_HEADERS', 'key=s3cr3t%0A', /entry 1 has a character that no header may hold/],
-    ['OTEL_EXPORTER_OTLP_CERTIFICATE', '-----BEGIN s3cr3t', /cannot be read \(ENOENT\)/],
-    ['OTEL_EXPORTER_OTLP_COMPRESSION', 'zip', /"zip" is ignored; it takes gzip, none/],
-    ['OTEL_EXPORTER_OTLP_TRACES_PROTOCOL', 'json', /"json" is ignored/],
-    ['OTEL_EXPORTER_OTLP_TIMEOUT', '10s', /"10s" is not milliseconds/],
-    ['OTEL_ATTRIBUTE_COUNT_LIMIT', '-1', /"-1" is not a whole number/],
-    ['OTEL_BSP_MAX_QUEUE_SIZE', '0', /"0" is not a whole number from 1 on/],
-    ['OTEL_TRACES_EXPORTER', 'otpl', /unknown exporter "otpl" is skipped; the nearest valid one is "otlp"/],
-    ['OTEL_METRICS_EXPORTER', 'statsd', /unknown exporter "statsd"/],
-    ['OTEL_PROPAGATORS', 'w3c', /unknown propagator "w3c"/],
-    ['OTEL_SDK_DISABLED', 'yes', /"yes" is ignored/],
-  ]) {
-    it(`gets one line for ${name}=${value}, and counts as unset`, async () => {
-      const result = await attempt(emit, { imports, env: { [name]: value } });
-      const line = only(warnings(result));
-      assert.match(line, expected);
-      assert.ok(line.includes(name) && !line.includes('s3cr3t'), line);
-      assert.deepEqual([sizes(result), names(result.metrics)], [[3, 3, 3, 3], ['count']]);
-      assert.deepEqual(
-        [result.value, result.spans[0].resource.team],
-        [['traceparent', 'tracestate', 'baggage'], undefined],
-      );
-    });
+  for (const rows of [BAD_VALUES, MORE_BAD_VALUES]) {
+    const env = Object.fromEntries(rows.map(([name, value]) => [name, value]));
+    const withBadValues = shared(() => attempt(emit, { imports, env }));
+
+    for (const [name, value, expected] of rows) {
+      it(`gets one line for ${name}=${value}, and counts as unset`, async () => {
+        const result = await withBadValues();
+        assert.equal(warnings(result).length, rows.length, result.stderr);
+        assert.match(
+          only(warnings(result), (line) => line.includes(name)),
+          expected,
+        );
+        assert.doesNotMatch(result.stderr, /s3cr3t/);
+        assert.deepEqual([sizes(result), names(result.metrics)], [[3, 3, 3, 3], ['count']]);
+        assert.deepEqual(
+          [result.value, result.spans[0].resource.team],
+          [['traceparent', 'tracestate', 'baggage'], undefined],
+        );
+      });
+    }
   }
 
   it('may be in any letter case, and a timeout or delay of 0', async () => {
@@ -77,13 +92,19 @@ describe('a standard variable', () => {
     });
   });
 
+  const limits = {
+    OTEL_ATTRIBUTE_COUNT_LIMIT: '1',
+    OTEL_LINK_ATTRIBUTE_COUNT_LIMIT: '2',
+    OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT: '6',
+  };
+  const withLimits = shared(() => attempt(emit, { imports, env: limits }));
+
   it('limits the attributes of events, links and log records too, unless they have a limit of their own', async () => {
-    const env = { OTEL_ATTRIBUTE_COUNT_LIMIT: '1', OTEL_LINK_ATTRIBUTE_COUNT_LIMIT: '2' };
-    assert.deepEqual(sizes(await attempt(emit, { imports, env })), [1, 1, 2, 1]);
+    assert.deepEqual(sizes(await withLimits()), [1, 1, 2, 1]);
   });
 
   it('limits the length of the status message', async () => {
-    const { spans } = await run(emit, { imports, env: { OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT: '6' } });
+    const { spans } = await withLimits();
     assert.equal(only(spans).status.message, 'it ha…');
   });
 });

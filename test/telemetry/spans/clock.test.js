@@ -5,11 +5,14 @@ import { only } from '../../support/spans.js';
 
 const imports = { http: 'node:http', '{ trace }': '@opentelemetry/api' };
 
+/** Most requests would show a clock that is off by a fraction of a millisecond, so a few dozen are enough. */
+const REQUEST_COUNT = 50;
+
 describe("a span's times", () => {
   it("keep children in order and inside their parent to the nanosecond, the app's and the probes' alike", () =>
     withHttpCollector(async ({ url, requests }) => {
       await run(
-        async ({ http, trace, listen, send, once }) => {
+        async ({ http, trace, listen, send, once, input }) => {
           const tracer = trace.getTracer('app');
           const server = http.createServer(async (request, response) => {
             for (const name of request.url === '/' ? ['1', '2', '3'] : [])
@@ -22,11 +25,12 @@ describe("a span's times", () => {
             response.end();
           });
           const port = await listen(server);
-          for (let n = 0; n < 300; n++) await send(port, 'GET /');
+          for (let n = 0; n < input; n++) await send(port, 'GET /');
           server.close().closeAllConnections();
         },
         {
           imports,
+          input: REQUEST_COUNT,
           env: { OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: url, PROBEWRIGHT_PROBES_HTTP_IGNORE_PATHS: '/inner' },
         },
       );
@@ -34,7 +38,7 @@ describe("a span's times", () => {
         JSON.parse(body).resourceSpans[0].scopeSpans.flatMap((each) => each.spans),
       );
       const roots = spans.filter((span) => !span.parentSpanId);
-      assert.equal(roots.length, 300);
+      assert.equal(roots.length, REQUEST_COUNT);
       for (const root of roots) {
         const children = spans
           .filter((span) => span.parentSpanId === root.spanId)

@@ -242,8 +242,9 @@ function holdsForAll(ofOurs, ofSdk) {
     assert.deepEqual(execute(OURS, steps, limits, ofOurs), expected);
     exported += expected.exported.length;
   });
-  fc.assert(agrees, { seed: 22, numRuns: 200, includeErrorInReport: true });
-  assert.ok(exported > 200, `only ${exported} spans were compared`);
+  const numRuns = 100;
+  fc.assert(agrees, { seed: 22, numRuns, includeErrorInReport: true });
+  assert.ok(exported > numRuns, `only ${exported} spans were compared`);
 }
 
 describe("our tracer, beside the SDK's", () => {

@@ -1,6 +1,16 @@
 import assert from 'node:assert/strict';
 import { FORMATS, warnings } from '../../support/run.js';
-import { attemptWith, names, paths, runWith, serving, TRACE_ID, traceparent } from './support.js';
+import {
+  attemptWith,
+  inTurn,
+  names,
+  paths,
+  runWith,
+  serving,
+  shared,
+  TRACE_ID,
+  traceparent,
+} from './support.js';
 
 const KEEP = 'sampling:\n  ratio: 0\n  keep: { errors: true, slower-than: 400ms }\n';
 const ERRORS = 'sampling:\n  ratio: 0\n  keep: { errors: true }\n';
@@ -42,20 +52,39 @@ describe('sampling.keep', () => {
     });
   }
 
+  const withRules = shared(() => {
+    const config = `${ERRORS}  rules: [{ path: /never/*, ratio: 0 }, { path: /sampled/*, ratio: 1 }]
+probes: { http: { ignore-paths: [/ignored/*] } }`;
+    const unsampled = { traceparent: traceparent('00') };
+    return serve(config, [
+      '/never/fail',
+      ['/never/fail', unsampled],
+      '/ignored/fail',
+      '/kept/fail?a=1',
+      '/sampled/fail?a=1',
+      ['/called/fail', unsampled],
+      ['/called/fine', unsampled],
+    ]);
+  });
+
+  /** Returns the server spans and their children for the requests in `withRules` that match `pattern`. */
+  async function spansOf(pattern) {
+    const { spans } = await withRules();
+    return spans.filter(({ name, attributes }) => pattern.test(attributes['url.path'] ?? name));
+  }
+
   it('gives a kept span all that a sampled one has', async () => {
-    const [kept, sampled] = await Promise.all(
-      [ERRORS, 'sampling: { keep: { errors: true } }'].map((config) => serve(config, ['/fail?a=1'])),
-    );
-    const gist = ({ spans }) =>
+    const [kept, sampled] = await Promise.all([/kept/, /sampled/].map(spansOf));
+    const gist = (spans) =>
       spans.map(({ name, kind, scope, status, attributes }) => [
-        name,
+        name.replace(/kept|sampled/, ''),
         kind,
         scope,
         status,
         Object.keys(attributes).filter((key) => key !== 'probewright.kept'),
       ]);
     assert.deepEqual(gist(kept), gist(sampled));
-    assert.deepEqual(reasons(sampled.spans), ['/fail: undefined', 'step /fail?a=1: undefined']);
+    assert.deepEqual(reasons(sampled), ['/sampled/fail: undefined', 'step /sampled/fail?a=1: undefined']);
   });
 
   it('goes by each of its two keys alone, from variables too', async () => {
@@ -66,11 +95,7 @@ describe('sampling.keep', () => {
   });
 
   it("keeps this process's part of a trace that its caller did not sample", async () => {
-    const unsampled = { traceparent: traceparent('00') };
-    const { spans } = await serve(ERRORS, [
-      ['/fail', unsampled],
-      ['/fine', unsampled],
-    ]);
+    const spans = await spansOf(/called/);
     assert.deepEqual(
       spans.map(({ traceId }) => traceId),
       [TRACE_ID, TRACE_ID],
@@ -79,15 +104,7 @@ describe('sampling.keep', () => {
   });
 
   it('never keeps an ignored path, nor what a rule gives ratio 0', async () => {
-    const config = `${ERRORS}  rules: [{ path: /never/*, ratio: 0 }]\nprobes: { http: { ignore-paths: [/ignored/*] } }`;
-    const unsampled = { traceparent: traceparent('00') };
-    const { spans } = await serve(config, [
-      '/never/fail',
-      ['/never/fail', unsampled],
-      '/ignored/fail',
-      '/fail',
-    ]);
-    assert.deepEqual(names(spans), ['GET', 'step /fail']);
+    assert.deepEqual(names(await spansOf(/never|ignored|kept/)), ['GET', 'step /kept/fail?a=1']);
   });
 
   it('works beside OTEL_TRACES_SAMPLER, unless that is always_off', async () => {
@@ -101,19 +118,31 @@ describe('sampling.keep', () => {
     assert.match(off.stderr, /sampling.keep.errors has no effect, because OTEL_TRACES_SAMPLER is set/);
   });
 
+  function outlastRoots({ trace, ROOT_CONTEXT }) {
+    const tracer = trace.getTracer('app');
+    for (const name of ['bad', 'good']) {
+      const root = tracer.startSpan(name);
+      const within = trace.setSpan(ROOT_CONTEXT, root);
+      const open = tracer.startSpan(`${name} open`, {}, within);
+      root.setStatus({ code: name === 'bad' ? 2 : 0 }).end();
+      open.setStatus({ code: 2 }).end();
+      tracer.startSpan(`${name} later`, {}, within).end();
+    }
+  }
+
+  function exitWithOpenRoots({ trace }) {
+    const tracer = trace.getTracer('app');
+    for (const code of [0, 2])
+      tracer.startActiveSpan('open', () => tracer.startSpan(`status ${code}`).setStatus({ code }).end());
+    process.exit(0);
+  }
+
+  const withOpenSpans = shared(() => runWith(ERRORS, inTurn(outlastRoots, exitWithOpenRoots)));
+  const isFromOutlastRoots = ({ name }) => /^(bad|good)/.test(name);
+
   it('lets work that outlasts its root follow the decision', async () => {
-    const main = ({ trace, ROOT_CONTEXT }) => {
-      const tracer = trace.getTracer('app');
-      for (const name of ['bad', 'good']) {
-        const root = tracer.startSpan(name);
-        const within = trace.setSpan(ROOT_CONTEXT, root);
-        const open = tracer.startSpan(`${name} open`, {}, within);
-        root.setStatus({ code: name === 'bad' ? 2 : 0 }).end();
-        open.setStatus({ code: 2 }).end();
-        tracer.startSpan(`${name} later`, {}, within).end();
-      }
-    };
-    assert.deepEqual(reasons((await runWith(ERRORS, main)).spans), [
+    const { spans } = await withOpenSpans();
+    assert.deepEqual(reasons(spans.filter(isFromOutlastRoots)), [
       'bad later: error',
       'bad open: error',
       'bad: error',
@@ -121,13 +150,8 @@ describe('sampling.keep', () => {
   });
 
   it('keeps what has failed in a request that the exit cuts short', async () => {
-    const main = ({ trace }) => {
-      const tracer = trace.getTracer('app');
-      for (const code of [0, 2])
-        tracer.startActiveSpan('open', () => tracer.startSpan(`status ${code}`).setStatus({ code }).end());
-      process.exit(0);
-    };
-    assert.deepEqual(reasons((await runWith(ERRORS, main)).spans), ['status 2: error']);
+    const { spans } = await withOpenSpans();
+    assert.deepEqual(reasons(spans.filter((span) => !isFromOutlastRoots(span))), ['status 2: error']);
   });
 
   it('keeps the request that has crashed the process', async () => {

@@ -4,7 +4,7 @@ import { createComposableProbabilitySampler, createCompositeSampler } from '@ope
 import fc from 'fast-check';
 import { FORMATS, warnings } from '../../support/run.js';
 import { importSource } from '../../support/unit.js';
-import { attemptWith, names, paths, runWith, serving, traceparent } from './support.js';
+import { attemptWith, inTurn, names, paths, runWith, serving, shared, traceparent } from './support.js';
 
 const { meetsThreshold, ratioToThreshold } = await importSource('src/telemetry/spans/threshold.ts');
 
@@ -43,13 +43,34 @@ describe('sampling.rules', () => {
     });
   }
 
-  it('needs all of the conditions of a rule, and takes the path for the route in a name', async () => {
+  function startOwnSpans({ trace }) {
+    const all = {
+      'tick 1': {},
+      a: { tier: 2, vip: false },
+      b: { tier: 2, vip: true },
+      c: { tags: ['x', 'bulk'] },
+      d: {},
+    };
+    for (const [name, attributes] of Object.entries(all))
+      trace.getTracer('own').startSpan(name, { attributes }).end();
+  }
+
+  const withConditions = shared(() => {
     const config = `sampling:
   rules:
     - { name: GET /health*, ratio: 0 }
-    - { kind: server, path: /a, attributes: { user_agent.original: kube-probe/*, url.scheme: http }, ratio: 0 }`;
+    - { kind: server, path: /a, attributes: { user_agent.original: kube-probe/*, url.scheme: http }, ratio: 0 }
+    - { name: tick *, ratio: 0 }
+    - { attributes: { tier: [1, 2], vip: false }, ratio: 0 }
+    - { attributes: { tags: bulk }, ratio: 0 }
+    - { attributes: { constructor: '*' }, ratio: 0 }`;
     const probe = { 'user-agent': 'kube-probe/1.30' };
-    const { spans } = await serve(config, ['/healthz', ['/a', probe], ['/b', probe], '/a']);
+    const requests = ['/healthz', ['/a', probe], ['/b', probe], '/a'];
+    return runWith(config, inTurn(serving, startOwnSpans), { input: { requests } });
+  });
+
+  it('needs all of the conditions of a rule, and takes the path for the route in a name', async () => {
+    const { spans } = await withConditions();
     assert.deepEqual(paths(spans), ['/a', '/b']);
   });
 
@@ -67,24 +88,8 @@ describe('sampling.rules', () => {
   });
 
   it("matches the app's own spans by name, and by numbers, booleans and lists", async () => {
-    const main = ({ trace }) => {
-      const all = {
-        'tick 1': {},
-        a: { tier: 2, vip: false },
-        b: { tier: 2, vip: true },
-        c: { tags: ['x', 'bulk'] },
-        d: {},
-      };
-      for (const [name, attributes] of Object.entries(all))
-        trace.getTracer('app').startSpan(name, { attributes }).end();
-    };
-    const config = `sampling:
-  rules:
-    - { name: tick *, ratio: 0 }
-    - { attributes: { tier: [1, 2], vip: false }, ratio: 0 }
-    - { attributes: { tags: bulk }, ratio: 0 }
-    - { attributes: { constructor: '*' }, ratio: 0 }`;
-    assert.deepEqual(names((await runWith(config, main)).spans), ['b', 'd']);
+    const { spans } = await withConditions();
+    assert.deepEqual(names(spans.filter(({ scope }) => scope === 'own')), ['b', 'd']);
   });
 
   it("leaves a caller's decision alone, as does max-per-second", async () => {
@@ -176,24 +181,25 @@ describe('a ratio', () => {
     fc.assert(property, { seed: 14, numRuns: 500 });
   });
 
+  const caller = { traceparent: traceparent('01'), tracestate: 'ot=th:4,acme=1' };
+  const atHalf = shared(async () => {
+    const config = 'sampling: { ratio: 0.5, rules: [{ path: /all, ratio: 1 }] }';
+    const { value } = await serve(config, ['/all', ['/', caller], ...Array(40).fill('/')]);
+    const [atRatio1, fromCaller, ...newTraces] = value;
+    return { atRatio1, fromCaller, newTraces };
+  });
+
   it('passes its threshold on with a sampled request alone', async () => {
-    const { value } = await serve('sampling: { ratio: 0.5 }', Array(40).fill('/'));
+    const { newTraces } = await atHalf();
     const seen = new Set(
-      value.map(({ traceparent, tracestate }) => `${traceparent.slice(-2)} ${tracestate}`),
+      newTraces.map(({ traceparent, tracestate }) => `${traceparent.slice(-2)} ${tracestate}`),
     );
     assert.deepEqual([...seen].sort(), ['00 undefined', '01 ot=th:8']);
   });
 
   it("adds nothing to the headers at 1, and keeps a caller's threshold", async () => {
-    const caller = { traceparent: traceparent('01'), tracestate: 'ot=th:4,acme=1' };
-    const { value } = await serve('sampling: { ratio: 0.5, rules: [{ path: /all, ratio: 1 }] }', [
-      '/all',
-      ['/', caller],
-    ]);
-    assert.deepEqual(
-      value.map(({ tracestate }) => tracestate),
-      [undefined, caller.tracestate],
-    );
+    const { atRatio1, fromCaller } = await atHalf();
+    assert.deepEqual([atRatio1.tracestate, fromCaller.tracestate], [undefined, caller.tracestate]);
   });
 });
 

@@ -4,6 +4,7 @@ import { withLibraries } from '../../support/project.js';
 import { run } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 import { importSource } from '../../support/unit.js';
+import { inTurn, shared } from './support.js';
 
 const { SpanState } = await importSource('src/telemetry/spans/span-state.ts');
 
@@ -84,17 +85,27 @@ describe("the agent's spans", () => {
     assert.deepEqual(value.attributes.map(({ key }) => key).sort(), Object.keys(attributes).sort());
   });
 
+  function useProxies({ trace, context }) {
+    const tracer = new Proxy(trace.getTracer('app'), {});
+    const parent = new Proxy(tracer.startSpan('parent'), {});
+    parent.spanContext().traceId = 'ab'.repeat(16);
+    tracer.startSpan('child', {}, trace.setSpan(context.active(), parent)).end();
+    parent.setAttribute('order', 7).addEvent('paid').end();
+  }
+
+  async function logOpenSpan({ trace, load }) {
+    const { inspect } = await load('node:util');
+    const tracer = trace.getTracer('app');
+    const span = tracer.startSpan('checkout', { attributes: { order: 'A-17' } });
+    return [inspect([span, tracer], { depth: 20 }), JSON.stringify(span)];
+  }
+
+  const withSecretHeader = shared(() =>
+    run(inTurn(useProxies, logOpenSpan), { imports, env: { OTEL_EXPORTER_OTLP_HEADERS: 'api-key=secret' } }),
+  );
+
   it('work behind a proxy, and take an assignment to their context', async () => {
-    const { spans } = await run(
-      ({ trace, context }) => {
-        const tracer = new Proxy(trace.getTracer('app'), {});
-        const parent = new Proxy(tracer.startSpan('parent'), {});
-        parent.spanContext().traceId = 'ab'.repeat(16);
-        tracer.startSpan('child', {}, trace.setSpan(context.active(), parent)).end();
-        parent.setAttribute('order', 7).addEvent('paid').end();
-      },
-      { imports },
-    );
+    const { spans } = await withSecretHeader();
     const parent = only(spans, 'parent');
     assert.deepEqual(parent.attributes, { order: 7 });
     assert.equal(only(spans, 'child').parentSpanId, parent.spanId);
@@ -102,16 +113,8 @@ describe("the agent's spans", () => {
   });
 
   it("show their data when they are logged, and not the exporter's headers", async () => {
-    const { value } = await run(
-      async ({ trace, load }) => {
-        const { inspect } = await load('node:util');
-        const tracer = trace.getTracer('app');
-        const span = tracer.startSpan('checkout', { attributes: { order: 'A-17' } });
-        return [inspect([span, tracer], { depth: 20 }), JSON.stringify(span)];
-      },
-      { imports, env: { OTEL_EXPORTER_OTLP_HEADERS: 'api-key=secret' } },
-    );
-    for (const text of value) {
+    const [, logged] = (await withSecretHeader()).value;
+    for (const text of logged) {
       assert.match(text, /checkout.*A-17/s);
       assert.doesNotMatch(text, /secret|processor/i);
     }

@@ -45,3 +45,15 @@ export async function serving({ http, input, listen, send, sleep, trace, context
   server.close();
   return passed;
 }
+
+/** Returns a function that calls `launch` on first use and caches the result, so that tests can share a run. */
+export function shared(launch) {
+  let result;
+  return () => {
+    result ??= launch();
+    return result;
+  };
+}
+
+/** Combines several `main` functions into one, which calls them in turn and returns a list of their values. */
+export const inTurn = (...mains) => `async (app) => [${mains.map((main) => `await (${main})(app)`)}]`;

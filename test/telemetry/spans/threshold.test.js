@@ -1,5 +1,12 @@
 import assert from 'node:assert/strict';
+import { createTraceState, ROOT_CONTEXT, trace } from '@opentelemetry/api';
+import { importAsSource, importSource } from '../../support/unit.js';
 import { attemptWith, names, runWith, serving } from './support.js';
+
+const { createNoopMeter } = await importAsSource('@opentelemetry/api');
+const { Tracer } = await importSource('src/telemetry/spans/tracer.ts');
+const { PolicySampler } = await importSource('src/telemetry/spans/sampling.ts');
+const { createSamplerFromModel } = await importSource('src/telemetry/spans/composite-sampler.ts');
 
 /** Trace ids whose last 56 bits are above and below the threshold `c`. */
 const [HIGH, LOW] = ['f', '1'].map((digit) => `${'5'.repeat(18)}${digit.repeat(14)}`);
@@ -30,7 +37,6 @@ tracer_provider:
   processors: [{ batch: { exporter: { otlp_http: { endpoint: "\${OTEL_EXPORTER_OTLP_ENDPOINT}/v1/traces", encoding: json } } } }]`,
   },
 });
-const named = (name) => ({ env: { OTEL_TRACES_SAMPLER: name } });
 
 /** The flags and `tracestate` that a request from each parent passes on. */
 async function passedOn(options) {
@@ -42,38 +48,67 @@ async function passedOn(options) {
   return value.map(({ traceparent, tracestate }) => [traceparent.slice(-2), tracestate]);
 }
 
+/**
+ * Like `passedOn`, but in this process. It serves the samplers that settings.test.js and
+ * composite-sampler.test.js already configure in a real app.
+ */
+function passedOnBy(sampler) {
+  const tracer = new Tracer(
+    { name: 'app' },
+    {
+      sampler,
+      spanLimits: {},
+      spanProcessor: { onStart() {} },
+      meterProvider: { getMeter: createNoopMeter },
+    },
+  );
+  return PARENTS.map(([traceId, flags, tracestate]) => {
+    const parent = trace.setSpanContext(ROOT_CONTEXT, {
+      traceId,
+      spanId: 'b7ad6b7169203331',
+      traceFlags: Number(flags),
+      traceState: createTraceState(tracestate),
+      isRemote: true,
+    });
+    const { traceFlags, traceState } = tracer.startSpan('child', {}, parent).spanContext();
+    return [`0${traceFlags}`, traceState?.serialize() || undefined];
+  });
+}
+
 describe("a parent's sampling threshold", () => {
-  for (const [sampler, options] of Object.entries({
-    'the default sampler': {},
-    parentbased_traceidratio: named('parentbased_traceidratio'),
-    'parent_based in a file': inFile('{ parent_based: { root: { always_on: } } }'),
-    'parent_threshold in a file': inFile(
-      '{ composite/development: { parent_threshold: { root: { always_on: } } } }',
-    ),
+  for (const [sampler, propagate] of Object.entries({
+    'the default sampler': () => passedOn(),
+    parentbased_traceidratio: () => passedOnBy(new PolicySampler({ name: 'parentbased_traceidratio' })),
+    'parent_based in a file': () => passedOn(inFile('{ parent_based: { root: { always_on: } } }')),
+    'parent_threshold in a file': () =>
+      passedOnBy(createSamplerFromModel({ parent_threshold: { root: { always_on: null } } })),
   })) {
     it(`is erased only if it contradicts the parent's decision, under ${sampler}`, async () => {
-      assert.deepEqual(await passedOn(options), [
+      assert.deepEqual(await propagate(), [
         ...CONSISTENT.map(([, flags, state]) => [flags, state]),
         ...INCONSISTENT.map(([, flags, , erased]) => [flags, erased]),
       ]);
     });
   }
 
-  for (const [sampler, options, flags] of [
-    ['always_on', named('always_on'), '01'],
-    ['always_on in a file', inFile('{ always_on: }'), '01'],
+  for (const [sampler, propagate, flags] of [
+    ['always_on', () => passedOnBy(new PolicySampler({ name: 'always_on' })), '01'],
+    ['always_on in a file', () => passedOn(inFile('{ always_on: }')), '01'],
     [
       'parent_based in a file',
-      inFile(
-        '{ parent_based: { root: { always_on: }, remote_parent_sampled: { trace_id_ratio_based: { ratio: 1 } }, remote_parent_not_sampled: { always_on: } } }',
-      ),
+      () =>
+        passedOn(
+          inFile(
+            '{ parent_based: { root: { always_on: }, remote_parent_sampled: { trace_id_ratio_based: { ratio: 1 } }, remote_parent_not_sampled: { always_on: } } }',
+          ),
+        ),
       '01',
     ],
-    ['a composite always_off', inFile('{ composite/development: { always_off: } }'), '00'],
+    ['a composite always_off', () => passedOnBy(createSamplerFromModel({ always_off: null })), '00'],
   ]) {
     it(`is erased when ${sampler} overrides the parent's decision`, async () => {
       assert.deepEqual(
-        await passedOn(options),
+        await propagate(),
         PARENTS.map(([, , , erased]) => [flags, erased]),
       );
     });
