@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { attempt, runAndCompare, warnings } from '../../support/run.js';
-import { assertOutcome, assertRoute, eachMajor, spanOf, stepsOf, summary } from '../routers/support.js';
+import { assertOutcome, assertRoute, eachMajor, spanOf } from '../routers/support.js';
 
 async function shop({ express, http, listen, send, input }) {
   const fail = (message, fields) => () => {
@@ -93,21 +93,6 @@ for (const { title, major, options } of eachMajor('express')) {
 
     it('takes malformed JSON for no exception', () => assertOutcome(spanOf(result, 'POST /json'), 400, []));
 
-    it('fails a middleware span for a value that is no error only if the request fails', async () => {
-      const files = { '.otel.yml': 'probes: { express: { middleware-spans: true } }' };
-      const input = { lines: ['GET /body', 'GET /text'] };
-      const stepped = await runAndCompare(shop, options({ imports: { http: 'node:http' }, input, files }));
-      assert.deepEqual(summary(stepsOf(stepped, 'GET /body')).slice(-2), [
-        'handler /body',
-        'error handler <anonymous>',
-      ]);
-      const steps = stepsOf(stepped, 'GET /text');
-      const failed = steps.find(({ name }) => name === 'handler /text');
-      assert.equal(failed.status.message, 'just text');
-      const later = steps.find(({ name }) => name === 'error handler handOn');
-      assert.ok(failed.startTime + failed.duration <= later.startTime + 0.01, 'it ends when it calls next');
-    });
-
     it('ends the span of a request whose error cannot be read', async () => {
       async function unreadable({ express, http, listen, send }) {
         const fail = () => {
@@ -121,7 +106,7 @@ for (const { title, major, options } of eachMajor('express')) {
         server.close();
         return status;
       }
-      const outcome = await attempt(unreadable, options({ imports: { http: 'node:http' } }));
+      const outcome = await attempt(unreadable, options({ format: 'cjs', imports: { http: 'node:http' } }));
       assert.equal(outcome.value, 500);
       assert.equal(spanOf(outcome, 'GET /').status.code, 'error');
       assert.match(warnings(outcome).join(), /unreadable/);

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
-import { runAndCompare } from '../../support/run.js';
 import { assertChild, names, only } from '../../support/spans.js';
-import { assertOutcome, eachMajor, spanOf, stepsOf, summary } from '../routers/support.js';
+import { assertOutcome, eachMajorInOneApp, spanOf, stepsOf, summary } from '../routers/support.js';
 
 async function shop({ express, http, trace, listen, send }) {
   const work = (name) => {
@@ -38,27 +37,31 @@ async function shop({ express, http, trace, listen, send }) {
   app.get('/hang', function hang(req) {
     req.socket.destroy();
   });
+  app.get(
+    '/body',
+    (_req, _res, next) => next({ name: 'a-package', message: 'not for export' }),
+    (value, _req, res, _next) => res.json(value),
+  );
+  app.get('/text', (_req, _res, next) => next('just text'));
   app.use(log, apologise);
 
   const server = http.createServer(app);
   const port = await listen(server);
   const replies = [];
-  for (const path of ['/sub/api/1', '/anonymous/1', '/healthz', '/broken', '/missing', '/private', '/hang'])
-    replies.push(await send(port, `GET ${path}`));
+  const paths = 'sub/api/1 anonymous/1 healthz broken missing private hang body text'.split(' ');
+  for (const path of paths) replies.push(await send(port, `GET /${path}`));
   server.close();
   return replies;
 }
 
 const CONFIG = 'probes:\n  http: { ignore-paths: [/healthz] }\n  express: { middleware-spans: true }\n';
+const OPTIONS = { format: 'cjs', imports: { http: 'node:http' }, files: { '.otel.yml': CONFIG } };
 
-for (const { title, options } of eachMajor('express', ['cjs', 'esm'])) {
+for (const { title, getResult } of eachMajorInOneApp(['express'], shop, OPTIONS)) {
   describe(`middleware spans of ${title}`, () => {
     let result;
     before(async () => {
-      result = await runAndCompare(
-        shop,
-        options({ imports: { http: 'node:http' }, files: { '.otel.yml': CONFIG } }),
-      );
+      result = await getResult();
     });
     const wasOpenDuring = (work) => only(result.spans, work).attributes['parent.open'];
     // Express 4 adds two built-in middleware to each app.
@@ -107,6 +110,14 @@ for (const { title, options } of eachMajor('express', ['cjs', 'esm'])) {
       assert.deepEqual(summary(steps('GET /missing')).slice(1, 3), ['handler missing', 'error handler log']);
     });
 
+    it('fails a step for a value that is no error only if the request fails', () => {
+      assert.deepEqual(summary(steps('GET /body')).slice(-2), ['handler /body', 'error handler <anonymous>']);
+      const failed = only(steps('GET /text'), 'handler /text');
+      assert.equal(failed.status.message, 'just text');
+      const later = only(steps('GET /text'), 'error handler log');
+      assert.ok(failed.startTime + failed.duration <= later.startTime + 0.01, 'it ends when it calls next');
+    });
+
     it('ends a step that replies in place of calling next', () => {
       assert.deepEqual(summary(steps('GET /private')), ['middleware authenticate', 'middleware guard']);
     });
@@ -116,7 +127,7 @@ for (const { title, options } of eachMajor('express', ['cjs', 'esm'])) {
     });
 
     it('makes none on an ignored path', () => {
-      assert.equal(new Set(result.spans.map(({ traceId }) => traceId)).size, 6);
+      assert.equal(new Set(result.spans.map(({ traceId }) => traceId)).size, 8);
       assert.deepEqual(
         names(result.spans).filter((name) => name.includes('healthz')),
         [],

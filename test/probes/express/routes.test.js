@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { runAndCompare } from '../../support/run.js';
 import { assertMetricFollowsSpans, assertRoute, everyVariant } from '../routers/support.js';
 
 async function shop({ express, http, listen, send, input }) {
@@ -129,21 +128,23 @@ const cases = (major) => [
   ['a method without a route', 'DELETE /users/7', undefined],
 ];
 
-for (const { title, major, options } of everyVariant('express')) {
+const createOptions = (major) => ({
+  imports: { http: 'node:http' },
+  input: { lines: cases(major).map(([, line]) => line) },
+  files: { 'logo.txt': 'logo' },
+});
+
+for (const { title, major, getResult } of everyVariant('express', shop, createOptions)) {
   describe(`routes of ${title}`, () => {
-    const lines = cases(major).map(([, line]) => line);
     let result;
     before(async () => {
-      result = await runAndCompare(
-        shop,
-        options({ imports: { http: 'node:http' }, input: { lines }, files: { 'logo.txt': 'logo' } }),
-      );
+      result = await getResult();
     });
 
     for (const [what, line, route] of cases(major))
       it(`gives ${route ?? 'no route'} for ${what}`, () => assertRoute(result, line, route));
 
-    it('makes one span for a request', () => assert.equal(result.spans.length, lines.length));
+    it('makes one span for a request', () => assert.equal(result.spans.length, cases(major).length));
     it('puts the route on the duration metric', () => assertMetricFollowsSpans(result));
   });
 }

@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
-import { runAndCompare } from '../../support/run.js';
 import { only } from '../../support/spans.js';
-import { assertOutcome, assertRoute, eachMajor, spanOf } from '../routers/support.js';
+import { assertOutcome, assertRoute, eachMajorInOneApp, spanOf } from '../routers/support.js';
 
-async function shop({ express, http, listen }) {
+async function shop({ express, http, listen, headers }) {
   const app = express().set('env', 'test');
   app.get('/reset/:token', (req) => {
     throw new Error(`${req.params.token} has expired, at ${req.originalUrl}`);
@@ -25,7 +24,7 @@ async function shop({ express, http, listen }) {
     '/invite/S3CRET-two',
     '/invite/S3CRET/x?a=1',
   ]) {
-    const response = await fetch(`http://127.0.0.1:${port}${path}`);
+    const response = await fetch(`http://127.0.0.1:${port}${path}`, { headers });
     await response.text();
     statuses.push(response.status);
   }
@@ -33,14 +32,19 @@ async function shop({ express, http, listen }) {
   return statuses;
 }
 
-for (const { title, options } of eachMajor('express')) {
+const OPTIONS = {
+  format: 'esm',
+  imports: { http: 'node:http' },
+  files: {
+    '.otel.yml': 'probes: { http: { redact-paths: [/invite/*] }, express: { middleware-spans: true } }',
+  },
+};
+
+for (const { title, getResult } of eachMajorInOneApp(['express'], shop, OPTIONS)) {
   describe(`secrets in the paths of ${title}`, () => {
     let result;
     before(async () => {
-      const files = {
-        '.otel.yml': 'probes: { http: { redact-paths: [/invite/*] }, express: { middleware-spans: true } }',
-      };
-      result = await runAndCompare(shop, options({ imports: { http: 'node:http' }, files }));
+      result = await getResult();
     });
 
     it("redacts a route's parameter, in its error too", () =>

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
-import { runAndCompare } from '../../support/run.js';
 import { assertChild, names, only } from '../../support/spans.js';
-import { assertOutcome, eachMajor, spanOf, stepsOf, summary } from '../routers/support.js';
+import { assertOutcome, eachMajorInOneApp, spanOf, stepsOf, summary } from '../routers/support.js';
 
 async function shop({ fastify, trace, send }) {
   const work = (name) => {
@@ -76,12 +75,13 @@ async function shop({ fastify, trace, send }) {
 }
 
 const CONFIG = 'probes:\n  http: { ignore-paths: [/healthz] }\n  fastify: { middleware-spans: true }\n';
+const OPTIONS = { format: 'cjs', files: { '.otel.yml': CONFIG } };
 
-for (const { title, options } of eachMajor('fastify', ['cjs', 'esm'])) {
+for (const { title, getResult } of eachMajorInOneApp(['fastify'], shop, OPTIONS)) {
   describe(`middleware spans of ${title}`, () => {
     let result;
     before(async () => {
-      result = await runAndCompare(shop, options({ files: { '.otel.yml': CONFIG } }));
+      result = await getResult();
     });
     const afterFirst = (line) => summary(stepsOf(result, line)).slice(1);
     const wasOpenDuring = (work) => only(result.spans, work).attributes['parent.open'];

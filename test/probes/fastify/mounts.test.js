@@ -1,6 +1,5 @@
 import { hasVersion } from '../../support/libraries.js';
 import { withLibraries } from '../../support/project.js';
-import { runAndCompare } from '../../support/run.js';
 import { assertMetricFollowsSpans, assertRoute, everyVariant } from '../routers/support.js';
 
 async function shop({ fastify, middie, send, input }) {
@@ -34,13 +33,17 @@ const CASES = [
 // Each major version of middie supports one major version of Fastify.
 const MAJOR = hasVersion('@fastify/middie', '>=9') ? 5 : 4;
 
-for (const { title, options } of everyVariant('fastify').filter(({ major }) => major === MAJOR)) {
+const variants = everyVariant('fastify', shop, () => ({
+  imports: { middie: '@fastify/middie' },
+  files: withLibraries('@fastify/middie'),
+  input: { lines: CASES.map(([, line]) => line) },
+}));
+
+for (const { title, getResult } of variants.filter(({ major }) => major === MAJOR)) {
   describe(`mounts of @fastify/middie in ${title}`, () => {
     let result;
     before(async () => {
-      const input = { lines: CASES.map(([, line]) => line) };
-      const files = withLibraries('@fastify/middie');
-      result = await runAndCompare(shop, options({ imports: { middie: '@fastify/middie' }, files, input }));
+      result = await getResult();
     });
 
     for (const [what, line, route] of CASES)

@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
-import { runAndCompare } from '../../support/run.js';
-import { assertRoute, everyVariant } from '../routers/support.js';
+import { assertRoute, eachMajorInOneApp } from '../routers/support.js';
 
 async function shop({ fastify, send }) {
   const app = fastify();
@@ -23,9 +22,10 @@ async function shop({ fastify, send }) {
   return printed;
 }
 
-for (const { title, options } of everyVariant('fastify')) {
+// The output depends on the version of Fastify, but not on the app's module format.
+for (const { title, getResult } of eachMajorInOneApp(['fastify'], shop, { format: 'cjs' })) {
   it(`${title} prints its routes and plugins as without the agent`, async () => {
-    const result = await runAndCompare(shop, options());
+    const result = await getResult();
     assert.match(result.value[0], /\(onRequest\) \["(bound )?check\(\)"\]/);
     assertRoute(result, 'GET /reset/REDACTED', '/reset/:token');
   });

@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { runAndCompare } from '../../support/run.js';
 import { assertAttributes } from '../../support/spans.js';
 import { assertMetricFollowsSpans, assertRoute, everyVariant, spanOf } from '../routers/support.js';
 
@@ -68,12 +67,14 @@ const CASES = [
   ['a URL that cannot be decoded', 'GET /users/%E0', undefined],
 ];
 
-for (const { title, options } of everyVariant('fastify')) {
+const lines = CASES.map(([, line]) => line);
+const createOptions = () => ({ imports: { http2: 'node:http2' }, input: { lines } });
+
+for (const { title, getResult } of everyVariant('fastify', shop, createOptions)) {
   describe(`routes of ${title}`, () => {
-    const lines = CASES.map(([, line]) => line);
     let result;
     before(async () => {
-      result = await runAndCompare(shop, options({ imports: { http2: 'node:http2' }, input: { lines } }));
+      result = await getResult();
     });
 
     for (const [what, line, route] of CASES)

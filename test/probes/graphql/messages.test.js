@@ -4,8 +4,9 @@ import { runApp } from 'probewright/testing';
 import { bundle } from '../../bundler/support.js';
 import { hasVersion, runsHere } from '../../support/libraries.js';
 import { project } from '../../support/project.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { FORMATS } from '../../support/run.js';
 import { only } from '../../support/spans.js';
+import { createComparedRunner } from '../http/compare.js';
 import { files, under } from './support.js';
 
 async function shop({ trace, inSpan, load, scalars, client }) {
@@ -54,15 +55,18 @@ const packages = {
   'node_modules/client/index.js': "exports.refusal = () => new Error('status 502');",
 };
 
+const runIn = createComparedRunner(shop, {
+  files: { ...files, ...packages },
+  imports: { '{ trace }': '@opentelemetry/api', scalars: 'scalars', client: 'client' },
+});
+
 for (const format of FORMATS) {
   describe(`the message of a GraphQL error (${format})`, () => {
     let result;
     before(async function () {
       if (!runsHere('graphql')) this.skip();
-      result = await runAndCompare(shop, {
+      result = await runIn({
         format,
-        files: { ...files, ...packages },
-        imports: { '{ trace }': '@opentelemetry/api', scalars: 'scalars', client: 'client' },
         env: { PROBEWRIGHT_PROBES_GRAPHQL_RESOLVER_SPANS: String(format === 'cjs') },
       });
     });

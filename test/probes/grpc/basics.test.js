@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { withLibraries } from '../../support/project.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { FORMATS } from '../../support/run.js';
 import { assertChild, only } from '../../support/spans.js';
+import { createComparedRunner } from '../http/compare.js';
 import { clientIn, GRPC, serverIn, withGrpc } from './support.js';
 
 const PROTO = `syntax = "proto3";
@@ -83,15 +84,21 @@ async function app(given) {
   return answers;
 }
 
+const BINDINGS =
+  '{ Client, Server, ServerCredentials, credentials, loadPackageDefinition, makeGenericClientConstructor }';
+const runIn = createComparedRunner(
+  app,
+  withGrpc({
+    imports: { [BINDINGS]: GRPC, loader: '@grpc/proto-loader' },
+    files: { 'cart.proto': PROTO, ...withLibraries('@grpc/proto-loader') },
+  }),
+);
+
 for (const format of FORMATS) {
   describe(`gRPC in an app of ${format}`, () => {
     let result;
     before(async () => {
-      const names =
-        '{ Client, Server, ServerCredentials, credentials, loadPackageDefinition, makeGenericClientConstructor }';
-      const imports = { [names]: GRPC, loader: '@grpc/proto-loader' };
-      const files = { 'cart.proto': PROTO, ...withLibraries('@grpc/proto-loader') };
-      result = await runAndCompare(app, withGrpc({ format, imports, files }));
+      result = await runIn({ format });
     });
 
     it('gives the app its answers', () => {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { withLibraries } from '../../support/project.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { runAndCompare } from '../../support/run.js';
 import { assertFailed, assertMeasured, assertSucceeded, clientSpan, spansAt } from './support.js';
 
 async function clients({ http, nodeFetch, superagent, listen }) {
@@ -44,50 +44,49 @@ async function clients({ http, nodeFetch, superagent, listen }) {
   return outcomes;
 }
 
-for (const format of FORMATS) {
-  describe(`client libraries (${format})`, () => {
-    let result;
-    const countsAt = (path) =>
-      spansAt(result, 'client', path).map(({ attributes }) => attributes['http.request.resend_count']);
-    before(async () => {
-      const imports = { http: 'node:http', nodeFetch: 'node-fetch', superagent: 'superagent' };
-      // node-fetch 2 loads `punycode`, which newer versions of Node warn of.
-      result = await runAndCompare(clients, {
-        nodeArgs: ['--disable-warning=DEP0040'],
-        format,
-        imports,
-        files: withLibraries('node-fetch', 'superagent'),
-      });
+// node-fetch 2 and superagent are CommonJS, so they load `node:http` in the same way in an ESM app.
+describe('client libraries', () => {
+  let result;
+  const countsAt = (path) =>
+    spansAt(result, 'client', path).map(({ attributes }) => attributes['http.request.resend_count']);
+  before(async () => {
+    const imports = { http: 'node:http', nodeFetch: 'node-fetch', superagent: 'superagent' };
+    // node-fetch 2 loads `punycode`, which newer versions of Node warn of.
+    result = await runAndCompare(clients, {
+      nodeArgs: ['--disable-warning=DEP0040'],
+      format: 'cjs',
+      imports,
+      files: withLibraries('node-fetch', 'superagent'),
     });
-
-    for (const client of ['node-fetch', 'signal', 'superagent', 'superagent-response'])
-      it(`fails on the timeout of ${client}`, () =>
-        assertFailed(clientSpan(result, `/hang/${client}`), 'timeout'));
-
-    for (const client of ['node-fetch', 'superagent'])
-      it(`does not fail when the app aborts ${client} from a timer`, () =>
-        assertSucceeded(clientSpan(result, `/hang/${client}-abort`)));
-
-    for (const client of ['fetch', 'nodeFetch', 'superagent']) {
-      it(`counts the redirects of ${client}`, () =>
-        assert.deepEqual(
-          [2, 1, 0].flatMap((left) => countsAt(`/hops/${client}/${left}`)),
-          [undefined, 1, 2],
-        ));
-    }
-
-    it('does not count a new request for the same URL', () =>
-      assert.deepEqual(countsAt('/hops/again/0'), [1, undefined]));
-
-    it('fails only the redirect at which fetch gives up', () => {
-      assert.deepEqual(result.value.slice(-2), [200, 'redirect count exceeded']);
-      assertSucceeded(clientSpan(result, '/hops/limit/0'));
-      const spans = spansAt(result, 'client', '/loop');
-      assert.equal(spans.length, 21);
-      assertFailed(spans.pop(), 'too_many_redirects');
-      for (const span of spans) assertSucceeded(span);
-    });
-
-    it('measures each request as its span has it', () => assertMeasured(result, 'client'));
   });
-}
+
+  for (const client of ['node-fetch', 'signal', 'superagent', 'superagent-response'])
+    it(`fails on the timeout of ${client}`, () =>
+      assertFailed(clientSpan(result, `/hang/${client}`), 'timeout'));
+
+  for (const client of ['node-fetch', 'superagent'])
+    it(`does not fail when the app aborts ${client} from a timer`, () =>
+      assertSucceeded(clientSpan(result, `/hang/${client}-abort`)));
+
+  for (const client of ['fetch', 'nodeFetch', 'superagent']) {
+    it(`counts the redirects of ${client}`, () =>
+      assert.deepEqual(
+        [2, 1, 0].flatMap((left) => countsAt(`/hops/${client}/${left}`)),
+        [undefined, 1, 2],
+      ));
+  }
+
+  it('does not count a new request for the same URL', () =>
+    assert.deepEqual(countsAt('/hops/again/0'), [1, undefined]));
+
+  it('fails only the redirect at which fetch gives up', () => {
+    assert.deepEqual(result.value.slice(-2), [200, 'redirect count exceeded']);
+    assertSucceeded(clientSpan(result, '/hops/limit/0'));
+    const spans = spansAt(result, 'client', '/loop');
+    assert.equal(spans.length, 21);
+    assertFailed(spans.pop(), 'too_many_redirects');
+    for (const span of spans) assertSucceeded(span);
+  });
+
+  it('measures each request as its span has it', () => assertMeasured(result, 'client'));
+});

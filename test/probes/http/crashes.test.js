@@ -36,17 +36,23 @@ async function app({ http, http2, kit, listen, send, closedPort, input: { paths,
   server2.close();
 }
 
-const options = (input, env) => ({ imports: { http: 'node:http', http2: 'node:http2', ...KIT }, input, env });
+// CommonJS apps start faster, so only the tests of what Node prints when it crashes run as ESM.
+const options = (input, env) => ({
+  format: 'cjs',
+  imports: { http: 'node:http', http2: 'node:http2', ...KIT },
+  input,
+  env,
+});
 
 function assertException(attributes) {
   assertAttributes({ attributes }, { 'exception.type': 'RangeError', 'exception.message': 'out of stock' });
-  assert.match(attributes['exception.stacktrace'], /^RangeError: out of stock\n +at .*app\.mjs/);
+  assert.match(attributes['exception.stacktrace'], /^RangeError: out of stock\n +at .*app\.[cm]js/);
 }
 
 describe('a handler that ends the process', () => {
   for (const path of ['/1/throw', '/1/reject', '/1/body', '/2/throw']) {
     it(`delivers the span of ${path} with its exception, and dies as Node would`, async () => {
-      const result = await attempt(app, options({ paths: [path] }));
+      const result = await attempt(app, { ...options({ paths: [path] }), format: 'esm' });
       assert.equal(result.code, 1);
       assert.match(result.stderr, /^file:.*app\.mjs:\d+\n +throw new RangeError\('out of stock'\);\n/);
       assert.deepEqual(warnings(result), []);

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { runAndCompare } from '../../support/run.js';
 import { assertFailed, assertSucceeded, serverSpan } from './support.js';
 
 async function streams({ http, http2, net, PassThrough, pipeline, listen, once, sleep }) {
@@ -53,31 +53,30 @@ async function streams({ http, http2, net, PassThrough, pipeline, listen, once, 
   return 'done';
 }
 
-for (const format of FORMATS) {
-  describe(`an event stream (${format})`, () => {
-    let result;
-    before(async () => {
-      const imports = {
-        http: 'node:http',
-        http2: 'node:http2',
-        net: 'node:net',
-        '{ PassThrough, pipeline }': 'node:stream',
-      };
-      result = await runAndCompare(streams, { format, imports });
+// One module format is enough here. basics.test.js, in this folder and in ../http2, covers both.
+describe('an event stream', () => {
+  let result;
+  before(async () => {
+    const imports = {
+      http: 'node:http',
+      http2: 'node:http2',
+      net: 'node:net',
+      '{ PassThrough, pipeline }': 'node:stream',
+    };
+    result = await runAndCompare(streams, { format: 'cjs', imports });
+  });
+
+  for (const path of ['/1/leave', '/1/reset', '/2/cancel', '/2/leave', '/2/reset'])
+    it(`does not fail when its client goes: ${path}`, () => assertSucceeded(serverSpan(result, path)));
+
+  for (const version of [1, 2]) {
+    it(`fails with its source, over HTTP/${version}`, () => {
+      const span = serverSpan(result, `/${version}/fail`);
+      assertFailed(span, 'RangeError');
+      assert.equal(span.status.message, 'no more events');
     });
 
-    for (const path of ['/1/leave', '/1/reset', '/2/cancel', '/2/leave', '/2/reset'])
-      it(`does not fail when its client goes: ${path}`, () => assertSucceeded(serverSpan(result, path)));
-
-    for (const version of [1, 2]) {
-      it(`fails with its source, over HTTP/${version}`, () => {
-        const span = serverSpan(result, `/${version}/fail`);
-        assertFailed(span, 'RangeError');
-        assert.equal(span.status.message, 'no more events');
-      });
-
-      it(`differs from a download that is left, over HTTP/${version}`, () =>
-        assertFailed(serverSpan(result, `/${version}/download`), 'aborted'));
-    }
-  });
-}
+    it(`differs from a download that is left, over HTTP/${version}`, () =>
+      assertFailed(serverSpan(result, `/${version}/download`), 'aborted'));
+  }
+});

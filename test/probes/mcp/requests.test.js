@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
-import { run, runAndCompare } from '../../support/run.js';
+import { run } from '../../support/run.js';
 import { assertAttributes, assertChild, only } from '../../support/spans.js';
+import { createComparedRunner } from '../http/compare.js';
 import { childOf, exchange, files } from './support.js';
 
 const imports = { '{ trace }': '@opentelemetry/api', createServer: './create-server.cjs', http: 'node:http' };
@@ -76,6 +77,9 @@ async function app({ load, input: { over, format }, trace, inSpan, listen, http,
   return Object.fromEntries(Object.entries(seen).sort());
 }
 
+// The app gets the same results over both transports, so one untraced run serves for both.
+const runApp = createComparedRunner(app, { files, imports, input: { over: 'http' } });
+
 for (const [over, format] of [
   ['stdio', 'esm'],
   ['http', 'cjs'],
@@ -83,7 +87,7 @@ for (const [over, format] of [
   describe(`mcp over ${over} (${format})`, () => {
     let result;
     before(async () => {
-      result = await runAndCompare(app, { files, imports, format, input: { over, format } });
+      result = await runApp({ format, input: { over, format } });
     });
 
     it('has client, server and the work of a tool in one trace', () => {
@@ -234,7 +238,7 @@ describe('mcp with its options, and a client that sends no context', () => {
       return { meta: content[0].text, session: serving.sessionId };
     };
     const config = 'probes: { mcp: { propagate: false, capture-content: true, capture-session-id: true } }';
-    result = await run(main, { imports, files: { ...files, '.otel.yml': config } });
+    result = await run(main, { format: 'cjs', imports, files: { ...files, '.otel.yml': config } });
   });
   const served = (name) => only(result.spans, (span) => span.name === name && span.kind === 'server');
 
@@ -278,7 +282,8 @@ describe('mcp with propagate-custom-methods', () => {
       );
     };
     const env = { PROBEWRIGHT_PROBES_MCP_PROPAGATE_CUSTOM_METHODS: 'true' };
-    assert.equal(exchange(await run(main, { imports, files, env }), 'caller').server.name, 'shop/own');
+    const result = await run(main, { format: 'cjs', imports, files, env });
+    assert.equal(exchange(result, 'caller').server.name, 'shop/own');
   });
 });
 

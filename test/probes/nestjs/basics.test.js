@@ -4,8 +4,20 @@ import { spanOf } from '../routers/support.js';
 import { describeFramework } from '../web-frameworks/scenarios.js';
 import { nestOn } from './app.js';
 
-for (const platform of ['express', 'fastify']) {
+// Nest is slow to load, so Express runs in one variant only. The probe loads and creates controller spans in
+// the same way on both platforms, and ../web-frameworks/lifecycle.test.js runs Express as ESM with those
+// spans.
+const VARIANTS = {
+  express: [['cjs', false]],
+  fastify: [
+    ['esm', false],
+    ['cjs', true],
+  ],
+};
+
+for (const [platform, variants] of Object.entries(VARIANTS)) {
   describeFramework(nestOn(platform), {
+    variants,
     cases: [
       ['a global prefix', 'GET /api/users/1', '/api/users/:id', 200],
       ['a route outside the prefix', 'GET /health', '/health', 200],

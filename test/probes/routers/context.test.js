@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { run } from '../../support/run.js';
 import { assertChild, only } from '../../support/spans.js';
-import { assertRoute, eachMajor, spanOf, stepsOf } from './support.js';
+import { assertRoute, eachMajorInOneApp, spanOf, stepsOf } from './support.js';
 
 // Express's middleware and Fastify's callback hooks have the same shape, so one app serves for both.
 async function shop({ express, fastify, http, context, propagation, trace, listen, send }) {
@@ -77,19 +77,23 @@ async function shop({ express, fastify, http, context, propagation, trace, liste
   server.close();
 }
 
-for (const framework of ['express', 'fastify']) {
-  const variants = [
-    ...eachMajor(framework).map((variant) => [variant, false]),
-    ...eachMajor(framework, ['cjs', 'esm']).map((variant) => [variant, true]),
-  ];
-  for (const [{ title, options }, withSteps] of variants) {
+// Context does not depend on the module format, so each format runs with one setting of `middleware-spans`.
+for (const [format, withSteps] of [
+  ['esm', false],
+  ['cjs', true],
+]) {
+  const env = withSteps
+    ? {
+        PROBEWRIGHT_PROBES_EXPRESS_MIDDLEWARE_SPANS: 'true',
+        PROBEWRIGHT_PROBES_FASTIFY_MIDDLEWARE_SPANS: 'true',
+      }
+    : {};
+  const options = { runner: run, format, imports: { http: 'node:http' }, env };
+  for (const { title, getResult } of eachMajorInOneApp(['express', 'fastify'], shop, options)) {
     describe(`context in ${title}, ${withSteps ? 'with' : 'without'} middleware spans`, () => {
       let result;
       before(async () => {
-        const env = withSteps
-          ? { [`PROBEWRIGHT_PROBES_${framework.toUpperCase()}_MIDDLEWARE_SPANS`]: 'true' }
-          : {};
-        result = await run(shop, options({ imports: { http: 'node:http' }, env }));
+        result = await getResult();
       });
 
       /** The app's span is in its own request, and has seen that request's baggage. */

@@ -2,8 +2,9 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { hasVersion } from '../../support/libraries.js';
 import { installed, linkTo, ROOT } from '../../support/project.js';
-import { FORMATS } from '../../support/run.js';
+import { FORMATS, runAndCompare } from '../../support/run.js';
 import { only } from '../../support/spans.js';
+import { createComparedRunner } from '../http/compare.js';
 
 /**
  * Returns a link to an installed copy of the package `name` with the given major version. That is normally
@@ -37,17 +38,81 @@ function variant(framework, major, format) {
   };
 }
 
-export const everyVariant = (framework) =>
-  [4, 5].flatMap((major) => FORMATS.map((format) => variant(framework, major, format)));
+/**
+ * Returns both major versions in both module formats. A variant's `getResult()` runs `shop` with the options
+ * that `createOptions(major)` returns, and compares it with an untraced run that both formats share.
+ */
+export function everyVariant(framework, shop, createOptions) {
+  return [4, 5].flatMap((major) => {
+    const runShop = createComparedRunner(
+      shop,
+      variant(framework, major, 'cjs').options(createOptions(major)),
+    );
+    return FORMATS.map((format) => ({
+      title: variant(framework, major, format).title,
+      major,
+      getResult: () => runShop({ format }),
+    }));
+  });
+}
 
 /**
  * Returns two of the four variants: version 4 in one module format, and version 5 in the other. That is
  * enough for behaviour that does not depend on how the framework is loaded.
  */
-export const eachMajor = (framework, [older, newer] = FORMATS) => [
-  variant(framework, 4, older),
-  variant(framework, 5, newer),
-];
+export const eachMajor = (framework) => [variant(framework, 4, 'esm'), variant(framework, 5, 'cjs')];
+
+/**
+ * Calls `shop` once for each copy of a framework, and returns the results by the copy's alias. Each request
+ * has the alias as its user agent. This function is copied into the test app as text.
+ */
+async function visitCopies(shop, tools) {
+  const values = {};
+  for (const { framework, alias } of tools.input) {
+    const headers = { 'user-agent': alias };
+    const send = (port, line, more, ...body) => tools.send(port, line, { ...headers, ...more }, ...body);
+    values[alias] = await shop({ ...tools, [framework]: tools[alias], send, headers });
+  }
+  return values;
+}
+
+/**
+ * Runs `shop` for both major versions of each framework in one process, which is cheaper than a process for
+ * each copy. Returns a `{ title, getResult }` for each copy. The first call of a `getResult` starts the app
+ * with `runner`. A copy's result has that copy's return value, and lacks the traces of the other copies.
+ * Metrics are not separated.
+ *
+ * If `shop` makes a request without `send`, it must add the `headers` that it receives.
+ */
+export function eachMajorInOneApp(frameworks, shop, { runner = runAndCompare, imports, files, ...rest }) {
+  const copies = frameworks.flatMap((framework) =>
+    [4, 5].map((major) => ({ framework, major, alias: framework + major })),
+  );
+  const options = {
+    ...rest,
+    imports: { '{ context, propagation, trace }': '@opentelemetry/api', ...imports },
+    files: { ...files },
+    input: copies,
+  };
+  for (const { framework, major, alias } of copies) {
+    options.imports[alias] = alias;
+    options.files[`node_modules/${alias}`] = PACKAGES[framework][major];
+  }
+
+  let running;
+  return copies.map(({ framework, major, alias }) => ({
+    title: `${framework} ${major} (${options.format})`,
+    async getResult() {
+      running ??= runner(`(tools) => (${visitCopies})(${shop}, tools)`, options);
+      const result = await running;
+      const otherTraces = serverSpans(result)
+        .filter(({ attributes }) => attributes['user_agent.original'] !== alias)
+        .map(({ traceId }) => traceId);
+      const spans = result.spans.filter(({ traceId }) => !otherTraces.includes(traceId));
+      return { ...result, spans, value: result.value[alias] };
+    },
+  }));
+}
 
 export const serverSpans = ({ spans }) => spans.filter((span) => span.kind === 'server');
 

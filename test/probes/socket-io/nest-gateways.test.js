@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { hasVersion } from '../../support/libraries.js';
 import { withLibraries } from '../../support/project.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { FORMATS } from '../../support/run.js';
 import { assertChild, only } from '../../support/spans.js';
+import { createComparedRunner } from '../http/compare.js';
 
 const HAS_SCOPED_GATEWAYS = hasVersion('@nestjs/websockets', '>=12');
 
@@ -123,22 +124,23 @@ async function shop({ trace, inSpan, sleep, load, input: hasScopedGateways }) {
 
 const endOf = ({ startTime, duration }) => startTime + duration;
 
+const runIn = createComparedRunner(shop, {
+  input: HAS_SCOPED_GATEWAYS,
+  imports: { '{ trace }': '@opentelemetry/api' },
+  files: withLibraries(
+    ...['core', 'common', 'websockets', 'platform-express', 'platform-socket.io'].map(
+      (name) => `@nestjs/${name}`,
+    ),
+    ...['reflect-metadata', 'rxjs', 'socket.io-client'],
+  ),
+});
+
 for (const format of FORMATS) {
   describe(`a NestJS gateway (${format})`, () => {
     let result;
     const span = (name) => only(result.spans, name);
     before(async () => {
-      result = await runAndCompare(shop, {
-        format,
-        input: HAS_SCOPED_GATEWAYS,
-        imports: { '{ trace }': '@opentelemetry/api' },
-        files: withLibraries(
-          ...['core', 'common', 'websockets', 'platform-express', 'platform-socket.io'].map(
-            (name) => `@nestjs/${name}`,
-          ),
-          ...['reflect-metadata', 'rxjs', 'socket.io-client'],
-        ),
-      });
+      result = await runIn({ format });
     });
 
     function assertCovers(event, work = event) {

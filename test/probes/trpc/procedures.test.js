@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { hasVersion } from '../../support/libraries.js';
 import { withLibraries } from '../../support/project.js';
-import { FORMATS, runAndCompare } from '../../support/run.js';
+import { FORMATS } from '../../support/run.js';
 import { assertAttributes, assertChild, names, only } from '../../support/spans.js';
+import { createComparedRunner } from '../http/compare.js';
 
 const isModern = hasVersion('@trpc/server', '>=11');
 const imports = {
@@ -21,6 +22,7 @@ async function app({
   http,
   events,
   listen,
+  send,
   inSpan,
   input: isModern,
 }) {
@@ -60,14 +62,13 @@ async function app({
   });
   const caller = router.createCaller({});
   const server = http.createServer(createHTTPHandler({ router, createContext: () => ({}) }));
+  // tRPC keeps an event stream's connection open even if the client sent `connection: close`.
+  server.on('request', ({ socket }, response) => response.on('finish', () => socket.end()));
   const port = await listen(server);
-  const ask = async (path, init) => {
-    const response = await fetch(`http://127.0.0.1:${port}/${path}`, init);
-    return [response.status, await response.text()];
-  };
+  const ask = (path) => send(port, `GET /${encodeURI(path)}`);
   const seen = [
     await ask(`user.byId,user.byId,broken,denied,leaky,absent?batch=1&input={"0":"a","1":"bb"}`),
-    await ask('pay', { method: 'POST', headers: { 'content-type': 'application/json' }, body: '"SECRET"' }),
+    await send(port, 'POST /pay', { 'content-type': 'application/json' }, '"SECRET"'),
     await inSpan(tracer, 'direct', () => caller.countdown(1)),
     await ask('x').then(() =>
       inSpan(tracer, 'rethrowing', async () => {
@@ -94,18 +95,15 @@ async function app({
   return seen;
 }
 
+const runIn = createComparedRunner(app, { imports, input: isModern, files: withLibraries('@trpc/server') });
+
 for (const format of FORMATS) {
   describe(`trpc (${format})`, () => {
     let result;
     const span = (name) => only(result.spans, name);
     const parentOf = ({ parentSpanId }) => only(result.spans, ({ spanId }) => spanId === parentSpanId);
     before(async () => {
-      result = await runAndCompare(app, {
-        format,
-        imports,
-        input: isModern,
-        files: withLibraries('@trpc/server'),
-      });
+      result = await runIn({ format });
     });
 
     it('gives each procedure of a batch a span under the request, around its own work', () => {

@@ -158,15 +158,24 @@ const casesFor = (parameter) => [
   ]),
 ];
 
+const VARIANTS = [
+  ['esm', false],
+  ['cjs', true],
+];
+
 /**
- * Declares the shared tests for one framework. They run twice: as ESM without middleware spans, and as
- * CommonJS with them.
+ * Declares the shared tests for one framework. By default they run twice: as ESM without middleware spans,
+ * and as CommonJS with them.
+ * - `variants` replaces those two runs. Each entry is `[module format, whether middleware spans are on]`.
  * - `cases` are added to those of `casesFor`.
  * - `steps` maps a request line, such as `GET /users/1`, to its expected middleware and handler spans.
  * - `unjudged` lists extra request lines to send. The shared tests do not check their route or status.
  * - `more` declares extra tests. It receives a function that returns the result of the run.
  */
-export function describeFramework(framework, { cases = [], unjudged = [], steps, more }) {
+export function describeFramework(
+  framework,
+  { variants = VARIANTS, cases = [], unjudged = [], steps, more },
+) {
   const { id, title = id, parameter = (name) => `:${name}`, passesBaggage = true } = framework;
   const all = [...casesFor(parameter), ...cases];
   const input = {
@@ -176,14 +185,11 @@ export function describeFramework(framework, { cases = [], unjudged = [], steps,
   const visit = (options) => runShop(framework, visitShop, { input, nodeArgs: ['--expose-gc'], ...options });
   let bare;
 
-  for (const [format, withSteps] of [
-    ['esm', false],
-    ['cjs', true],
-  ]) {
+  for (const [format, withSteps] of variants) {
     describe(`${title} (${format}), ${withSteps ? 'with' : 'without'} middleware spans`, () => {
       let result;
       before(async () => {
-        bare ??= await visit({ format, traced: false });
+        bare ??= await visit({ format: 'cjs', traced: false });
       });
       before(async () => {
         const own = withSteps ? `  ${id}: { middleware-spans: true }\n` : '';
