@@ -15,20 +15,12 @@ const oneOf = (handlers, wrap = '') =>
   commonJs(`const handlers = { ${Object.entries(handlers).map(([name, [code]]) => `'${name}': ${code}`)} };
     exports.handler = ${wrap}((event, ...rest) => handlers[event.name](event, ...rest));`);
 
-const LAYOUTS = {
+// Each layout is `[files, handler]`, where `handler` defaults to `index.handler`.
+const COMMONJS_LAYOUTS = {
   'CommonJS in .js': [{ 'index.js': commonJs(`exports.handler = ${HANDLER};`) }],
   'a nested path in .cjs': [
     { 'src/app.cjs': commonJs(`module.exports = { handlers: { main: ${HANDLER} } };`) },
     'src/app.handlers.main',
-  ],
-  'an ES module in .js, with a nameless package.json': [
-    { 'package.json': { type: 'module' }, 'index.js': esm(`export const handler = ${HANDLER};`) },
-  ],
-  '.mjs with top-level await, and no package.json': [
-    {
-      'package.json': undefined,
-      'index.mjs': esm(`await new Promise((go) => setTimeout(go, 20)); export const handler = ${HANDLER};`),
-    },
   ],
   "esbuild's getters, and no package.json": [
     {
@@ -37,6 +29,17 @@ const LAYOUTS = {
         format: 'cjs',
         platform: 'node',
       }).code,
+    },
+  ],
+};
+const ESM_LAYOUTS = {
+  'an ES module in .js, with a nameless package.json': [
+    { 'package.json': { type: 'module' }, 'index.js': esm(`export const handler = ${HANDLER};`) },
+  ],
+  '.mjs with top-level await, and no package.json': [
+    {
+      'package.json': undefined,
+      'index.mjs': esm(`await new Promise((go) => setTimeout(go, 20)); export const handler = ${HANDLER};`),
     },
   ],
   'a frozen object in an ES module': [
@@ -111,7 +114,12 @@ export function describeRuntime(runtime) {
     return value;
   }
 
-  for (const [layout, [files, handler]] of Object.entries(LAYOUTS)) {
+  // Both versions of the fake load an ES module with the same code, so only version 4 runs every ESM case.
+  // The real clients run all of them.
+  const isRepeat = runtime.isFake && runtime.version === 3;
+  const esmLayouts = Object.entries(ESM_LAYOUTS).slice(0, isRepeat ? 1 : undefined);
+
+  for (const [layout, [files, handler]] of [...Object.entries(COMMONJS_LAYOUTS), ...esmLayouts]) {
     it(`is found in ${layout}`, async () => {
       const { answer, spans } = await healthy({ files, handler }, (invoke) => invoke());
       assert.deepEqual(answer, { failed: false, value: 'ok' });
@@ -119,12 +127,26 @@ export function describeRuntime(runtime) {
     });
   }
 
-  it('has its spans, logs and metrics delivered before each answer, and only its first call is cold', async () => {
-    const code = commonJs(`const calls = api.metrics.getMeter('app').createCounter('calls');
-      exports.handler = async () => { calls.add(1); api.logs.getLogger('app').emit({ body: 'called' }); };`);
-    await healthy({ files: { 'index.js': code } }, async (invoke) => {
+  describe('that answers three calls and hangs in the fourth', () => {
+    const calls = [];
+    let hungSpans;
+    before(async () => {
+      const code = commonJs(`const calls = api.metrics.getMeter('app').createCounter('calls');
+        exports.handler = async ({ hangs }) => {
+          if (hangs) return new Promise(() => { work(); setInterval(() => {}, 1000); });
+          calls.add(1);
+          api.logs.getLogger('app').emit({ body: 'called' });
+        };`);
+      await healthy({ files: { 'index.js': code } }, async (invoke, { spans }) => {
+        while (calls.length < 3) calls.push(await invoke());
+        await Promise.race([invoke({ hangs: true }, { timeoutMs: 1000 }), until(() => spans.length === 5)]);
+        hungSpans = spans.slice(3);
+      });
+    });
+
+    it('has its spans, logs and metrics delivered before each answer, and only its first call is cold', () => {
       for (const count of [1, 2, 3]) {
-        const { spans, logs, metrics } = await invoke();
+        const { spans, logs, metrics } = calls[count - 1];
         assert.deepEqual(
           [spans.length, logs.length, only(metrics, 'calls').points[0].value],
           [count, count, count],
@@ -141,6 +163,12 @@ export function describeRuntime(runtime) {
           'cloud.account.id': '123456789012',
         });
       }
+    });
+
+    it('has its span delivered as it is about to time out, with no answer', () => {
+      const span = only(hungSpans, 'checkout');
+      assertChild(only(hungSpans, 'work'), span);
+      assert.deepEqual([span.status.code, span.attributes['error.type']], ['error', 'timeout']);
     });
   });
 
@@ -183,11 +211,13 @@ export function describeRuntime(runtime) {
     });
   }
 
-  it('is found under --require too', async () => {
-    const [files] = LAYOUTS['.mjs with top-level await, and no package.json'];
-    const options = { files, traced: false, env: { NODE_OPTIONS: '--require probewright/register' } };
-    assert.deepEqual(names((await healthy(options, (invoke) => invoke())).spans), ['work', 'checkout']);
-  });
+  if (!isRepeat) {
+    it('is found under --require too', async () => {
+      const [files] = ESM_LAYOUTS['.mjs with top-level await, and no package.json'];
+      const options = { files, traced: false, env: { NODE_OPTIONS: '--require probewright/register' } };
+      assert.deepEqual(names((await healthy(options, (invoke) => invoke())).spans), ['work', 'checkout']);
+    });
+  }
 
   it('keeps its length and its marks', async () => {
     const code = `exports.handler = awslambda.streamifyResponse(async function mine(event, stream, context) {
@@ -215,17 +245,4 @@ export function describeRuntime(runtime) {
       assertAttributes(traced.value.spans[1], { 'error.type': errorType });
     });
   }
-
-  it('has its span delivered as it is about to time out, with no answer', async () => {
-    const code = commonJs(
-      'exports.handler = () => new Promise(() => { work(); setInterval(() => {}, 1000); });',
-    );
-    const spans = await healthy({ files: { 'index.js': code } }, async (invoke, { spans }) => {
-      await Promise.race([invoke({}, { timeoutMs: 1000 }), until(() => spans.length === 2)]);
-      return spans;
-    });
-    const span = only(spans, 'checkout');
-    assertChild(only(spans, 'work'), span);
-    assert.deepEqual([span.status.code, span.attributes['error.type']], ['error', 'timeout']);
-  });
 }

@@ -83,39 +83,76 @@ const ECHO = `const { propagation } = require('@opentelemetry/api');
     tier: propagation.getActiveBaggage()?.getEntry('tier')?.value,
   });`;
 
+const STATUSES = [{ ...version1, wanted: 503 }, { ...version1, wanted: 404 }, { wanted: 503 }];
+const RECORDS = [
+  {
+    Records: [
+      queued({ messageAttributes: { traceparent: { stringValue: parentOf('1') } } }),
+      queued(),
+      queued({ body: JSON.stringify(notice('2')) }),
+    ],
+  },
+  { Records: [{ EventSource: 'aws:sns', Sns: notice('3') }] },
+];
+const CLIENT_CONTEXT = {
+  'lambda-runtime-client-context': JSON.stringify({ custom: { traceparent: parentOf('1') } }),
+};
+
 /**
- * Calls a healthy function with each event, and gives the answers and the spans. Nothing secret may be
+ * Starts one healthy function, and invokes it with the events of each group. `groups` maps a name to
+ * `{ events, headers }`. Returns the `answers` and `spans` of each group, and asserts that no secret is
  * exported.
  */
-async function callWith(events, { headers, ...options } = {}) {
-  const result = await withFunction(
-    fakeRuntime(4),
-    { files: { 'index.js': ECHO }, ...options },
-    async (invoke) => {
+async function callWith(groups, env) {
+  const result = await withFunction(fakeRuntime(4), { files: { 'index.js': ECHO }, env }, async (invoke) => {
+    const outcomes = {};
+    let spanCount = 0;
+    for (const [name, { events, headers }] of Object.entries(groups)) {
       const answers = [];
-      for (const event of events) answers.push((await invoke(event, { headers })).answer.value);
-      return answers;
-    },
-  );
+      const spans = [];
+      for (const event of events) {
+        const call = await invoke(event, { headers });
+        assert.deepEqual(call.answer.value.body, event);
+        assert.equal(call.spans.length, ++spanCount);
+        answers.push(call.answer.value);
+        spans.push(call.spans.at(-1));
+      }
+      outcomes[name] = { answers, spans };
+    }
+    return outcomes;
+  });
   assert.deepEqual(warnings(result), []);
-  assert.deepEqual(
-    result.value.map(({ body }) => body),
-    events,
-  );
-  assert.equal(result.spans.length, events.length);
+  assert.equal(result.spans.length, Object.values(groups).flatMap(({ events }) => events).length);
   assert.ok(!JSON.stringify([result.spans, result.logs, result.metrics]).includes(SECRET));
-  return { answers: result.value, spans: result.spans };
+  return result.value;
 }
 
 const linksOf = ({ links }) => links.map(({ traceId, spanId }) => ({ traceId, spanId }));
 
 describe("a Lambda function's span", () => {
-  for (const [source, [event, route]] of Object.entries(REQUESTS)) {
-    it(`continues the trace of ${source}`, async () => {
+  let calls;
+  /** The first span of a second function, which has provisioned concurrency and a service name. */
+  let configured;
+  before(async () => {
+    const requests = Object.entries(REQUESTS).map(([source, [event]]) => [source, { events: [event] }]);
+    calls = await callWith({
+      plain: { events: [{}] },
+      ...Object.fromEntries(requests),
+      statuses: { events: STATUSES },
+      direct: { events: [{}], headers: CLIENT_CONTEXT },
+      records: { events: RECORDS },
+      malformed: { events: MALFORMED },
+    });
+    const env = { AWS_LAMBDA_INITIALIZATION_TYPE: 'provisioned-concurrency', OTEL_SERVICE_NAME: 'till' };
+    [configured] = (await callWith({ plain: { events: [{}] } }, env)).plain.spans;
+  });
+
+  for (const [source, [, route]] of Object.entries(REQUESTS)) {
+    it(`continues the trace of ${source}`, () => {
       const {
         answers,
         spans: [span],
-      } = await callWith([event]);
+      } = calls[source];
       assert.deepEqual({ traceId: span.traceId, spanId: span.parentSpanId }, origin('1'));
       assert.deepEqual([span.name, span.kind, answers[0].tier], ['checkout', 'server', 'gold']);
       assertAttributes(span, {
@@ -127,12 +164,8 @@ describe("a Lambda function's span", () => {
     });
   }
 
-  it('fails with a 5xx answer to a request, and with no other', async () => {
-    const { spans } = await callWith([
-      { ...version1, wanted: 503 },
-      { ...version1, wanted: 404 },
-      { wanted: 503 },
-    ]);
+  it('fails with a 5xx answer to a request, and with no other', () => {
+    const { spans } = calls.statuses;
     assert.deepEqual(
       spans.map(({ status, attributes }) => [status.code, attributes['error.type']]),
       [
@@ -143,20 +176,13 @@ describe("a Lambda function's span", () => {
     );
   });
 
-  it('continues the trace of a direct call', async () => {
-    const headers = {
-      'lambda-runtime-client-context': JSON.stringify({ custom: { traceparent: parentOf('1') } }),
-    };
-    const { spans } = await callWith([{}], { headers });
+  it('continues the trace of a direct call', () => {
+    const { spans } = calls.direct;
     assert.equal(spans[0].parentSpanId, origin('1').spanId);
   });
 
-  it('links the records of SQS and SNS, and those that SNS has put in a queue', async () => {
-    const own = queued({ messageAttributes: { traceparent: { stringValue: parentOf('1') } } });
-    const { spans } = await callWith([
-      { Records: [own, queued(), queued({ body: JSON.stringify(notice('2')) })] },
-      { Records: [{ EventSource: 'aws:sns', Sns: notice('3') }] },
-    ]);
+  it('links the records of SQS and SNS, and those that SNS has put in a queue', () => {
+    const { spans } = calls.records;
     assert.deepEqual(spans.map(linksOf), [[origin('1'), origin('2')], [origin('3')]]);
     for (const [span, system, name, count] of [
       [spans[0], 'aws_sqs', 'orders', 3],
@@ -172,23 +198,20 @@ describe("a Lambda function's span", () => {
     }
   });
 
-  it('starts a trace of its own for a malformed event', async () => {
-    const { spans } = await callWith(MALFORMED);
+  it('starts a trace of its own for a malformed event', () => {
+    const { spans } = calls.malformed;
     assert.deepEqual(
       spans.filter((span) => span.parentSpanId || span.links.length > 0),
       [],
     );
   });
 
-  it('is not cold under provisioned concurrency', async () => {
-    const { spans } = await callWith([{}], {
-      env: { AWS_LAMBDA_INITIALIZATION_TYPE: 'provisioned-concurrency' },
-    });
-    assertAttributes(spans[0], { 'faas.coldstart': false });
+  it('is not cold under provisioned concurrency', () => {
+    assertAttributes(configured, { 'faas.coldstart': false });
   });
 
-  it("has the function as its resource, and as its service's name unless the user gives one", async () => {
-    const { spans } = await callWith([{}]);
+  it("has the function as its resource, and as its service's name unless the user gives one", () => {
+    const { spans } = calls.plain;
     assertAttributes(
       { attributes: spans[0].resource },
       {
@@ -203,7 +226,6 @@ describe("a Lambda function's span", () => {
         'faas.max_memory': 134_217_728,
       },
     );
-    const named = await callWith([{}], { env: { OTEL_SERVICE_NAME: 'till' } });
-    assert.equal(named.spans[0].resource['service.name'], 'till');
+    assert.equal(configured.resource['service.name'], 'till');
   });
 });

@@ -8,7 +8,11 @@ import { project } from '../../support/project.js';
 
 export const ARN = 'arn:aws:lambda:eu-west-1:123456789012:function:checkout';
 
-export const fakeRuntime = (version) => ({ version, entry: new URL('fake-runtime.mjs', import.meta.url) });
+export const fakeRuntime = (version) => ({
+  version,
+  isFake: true,
+  entry: new URL('fake-runtime.mjs', import.meta.url),
+});
 
 const FUNCTION = {
   AWS_REGION: 'eu-west-1',

@@ -3,6 +3,8 @@ import { attempt, run, runAndCompare, warnings } from '../../support/run.js';
 import { assertChild, names, only } from '../../support/spans.js';
 import { CI, CI_TRACEPARENT, script } from './support.js';
 
+// Most tests use CommonJS, because such an app starts faster. basics.test.js covers both formats.
+const format = 'cjs';
 const imports = { api: '@opentelemetry/api', cp: 'node:child_process', fs: 'node:fs', util: 'node:util' };
 const OTHER = `00-${'1'.repeat(32)}-${'2'.repeat(16)}-01`;
 const child = script(({ mark }) => {
@@ -50,8 +52,8 @@ describe('child processes', () => {
           return seen;
         },
         {
+          format,
           imports,
-          format: 'cjs',
           input: OTHER,
           env: { TRACEPARENT: CI_TRACEPARENT, TRACESTATE: 'ci=1', BAGGAGE: 'job=7' },
         },
@@ -89,6 +91,7 @@ describe('child processes', () => {
           cp.spawnSync(process.execPath, ['child.cjs', 'unsampled']).status,
         ]),
       {
+        format,
         imports,
         files: { 'child.cjs': child },
         env: {
@@ -115,6 +118,7 @@ describe('child processes', () => {
           String(cp.execSync('npm start --silent --no-update-notifier')),
         ]),
       {
+        format,
         imports,
         files: {
           'child.cjs': child,
@@ -154,6 +158,7 @@ describe('child processes', () => {
         return Object.keys(all).filter((name) => all[name]);
       },
       {
+        format,
         imports,
         files: {
           tool: '#!/usr/bin/env node\n',
@@ -213,14 +218,18 @@ describe('child processes', () => {
           );
           return outcomes;
         }),
-      { imports },
+      { format: 'esm', imports },
     ));
 
   it('are left alone when the probe is disabled', async () => {
     const { value, spans } = await run(
       ({ api, cp, inSpan }) =>
         inSpan(api.trace.getTracer('app'), 'parent', () => String(cp.execSync('echo $TRACEPARENT'))),
-      { imports, env: { TRACEPARENT: CI_TRACEPARENT, PROBEWRIGHT_PROBES_PROCESSES_ENABLED: 'false' } },
+      {
+        format,
+        imports,
+        env: { TRACEPARENT: CI_TRACEPARENT, PROBEWRIGHT_PROBES_PROCESSES_ENABLED: 'false' },
+      },
     );
     assert.deepEqual([value, only(spans).parentSpanId], [`${CI_TRACEPARENT}\n`, undefined]);
   });
@@ -233,7 +242,11 @@ describe('child processes', () => {
           /^NativeModule (child_process|cluster|dgram)$/.test(name),
         );
       },
-      { imports: { api: imports.api }, env: { TRACEPARENT: '00-nonsense', traceparent: CI_TRACEPARENT } },
+      {
+        format: 'esm',
+        imports: { api: imports.api },
+        env: { TRACEPARENT: '00-nonsense', traceparent: CI_TRACEPARENT },
+      },
     );
     assert.deepEqual([value, only(spans).parentSpanId], [[], undefined]);
   });

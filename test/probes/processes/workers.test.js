@@ -5,6 +5,8 @@ import { attempt, run, runAndCompare, warnings } from '../../support/run.js';
 import { assertChild, names, only } from '../../support/spans.js';
 import { script } from './support.js';
 
+// Most tests use CommonJS, because such an app starts faster. basics.test.js covers both formats.
+const format = 'cjs';
 const imports = { api: '@opentelemetry/api', '{ Worker }': 'node:worker_threads' };
 
 const files = {
@@ -51,7 +53,7 @@ describe('worker threads', () => {
             return { outcomes, traceparent };
           });
         },
-        { imports, files, env: { OTEL_NODE_RESOURCE_DETECTORS: 'none' } },
+        { format, imports, files, env: { OTEL_NODE_RESOURCE_DETECTORS: 'none' } },
       );
     });
 
@@ -98,6 +100,7 @@ describe('worker threads', () => {
             process.kill(process.pid, 'SIGKILL');
           },
           {
+            format,
             imports,
             files,
             input: own.url,
@@ -137,6 +140,7 @@ describe('worker threads', () => {
     it(`have the main thread say so when the collector ${what}`, () =>
       withHttpCollector(async ({ url }) => {
         const result = await attempt(terminateOne, {
+          format,
           imports,
           files,
           env: { OTEL_EXPORTER_OTLP_ENDPOINT: url },
@@ -148,7 +152,10 @@ describe('worker threads', () => {
 
   it('draw their spans in the terminal before they are terminated', async () => {
     const env = { OTEL_TRACES_EXPORTER: 'tree' };
-    assert.match((await attempt(terminateOne, { imports, files, env })).stderr, /1 span.*\n +shop +blocked /);
+    assert.match(
+      (await attempt(terminateOne, { format, imports, files, env })).stderr,
+      /1 span.*\n +shop +blocked /,
+    );
   });
 
   it('behave as without the agent', async () => {
@@ -197,6 +204,7 @@ describe('worker threads', () => {
           };
         }),
       {
+        format: 'esm',
         imports,
         // Node would refuse this one in an environment that is given to a worker.
         env: { NODE_OPTIONS: '--title=shop' },
@@ -236,6 +244,7 @@ describe('worker threads', () => {
         });
       },
       {
+        format: 'esm',
         imports: { ...imports, pino: 'pino' },
         traced: false,
         nodeArgs: ['--import=./node_modules/probewright/register.mjs'],

@@ -4,6 +4,8 @@ import { closedPort } from '../../support/in-app.cjs';
 import { attempt, warnings } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 
+// The module format does not affect these tests, and a CommonJS app starts faster.
+const format = 'cjs';
 const imports = { '{ trace, metrics }': '@opentelemetry/api' };
 
 /** Ends `input[n]` spans before the nth flush. */
@@ -37,7 +39,7 @@ describe('dropped spans', () => {
     return withHttpCollector(
       async ({ url }) => {
         const env = { OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: url, OTEL_EXPORTER_OTLP_TRACES_TIMEOUT: '2000' };
-        const result = await attempt(inBatches, { imports, env, input: [1, 2, 4, 8] });
+        const result = await attempt(inBatches, { format, imports, env, input: [1, 2, 4, 8] });
         assert.deepEqual(byReason(result), { rejected: 4, unavailable: 2, timeout: 8 });
         assert.deepEqual(counts(result), [1, 13]);
       },
@@ -60,6 +62,7 @@ describe('dropped spans', () => {
         console.error('leaving');
       },
       {
+        format,
         imports,
         // The agent captures the clock as it starts.
         nodeArgs: ['--require', './clock.cjs'],
@@ -83,7 +86,7 @@ describe('dropped spans', () => {
       OTEL_BSP_MAX_EXPORT_BATCH_SIZE: '10',
       OTEL_LOG_LEVEL: 'error',
     };
-    const result = await attempt(inBatches, { imports, env, input: [100, 100, 100] });
+    const result = await attempt(inBatches, { format, imports, env, input: [100, 100, 100] });
     const lost = 300 - result.spans.length;
     assert.deepEqual(byReason(result), { queue_full: lost });
     assert.equal(
@@ -100,7 +103,7 @@ describe('dropped spans', () => {
           OTEL_EXPORTER_OTLP_TRACES_TIMEOUT: '1000',
           OTEL_BSP_MAX_EXPORT_BATCH_SIZE: '1',
         };
-        const result = await attempt(inBatches, { imports, env, input: [300] });
+        const result = await attempt(inBatches, { format, imports, env, input: [300] });
         assert.equal(byReason(result).backlog, 300 - 256);
         assert.equal(
           counts(result).reduce((sum, count) => sum + count),
@@ -117,6 +120,7 @@ describe('dropped spans', () => {
         for (let n = 0; n < 300; n++) trace.getTracer('app').startSpan('a span').end();
       },
       {
+        format,
         imports,
         env: {
           OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${await closedPort()}`,

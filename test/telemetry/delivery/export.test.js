@@ -6,6 +6,8 @@ import { attempt, run, start, warnings } from '../../support/run.js';
 import { skipBecause } from '../../support/skip.js';
 import { names, only } from '../../support/spans.js';
 
+// Most tests use CommonJS, because such an app starts faster.
+const format = 'cjs';
 const imports = { '{ trace, metrics, logs }': '@opentelemetry/api' };
 // Most of these count requests, or list what is in them.
 const runtime = (enabled) => ({ PROBEWRIGHT_PROBES_RUNTIME_ENABLED: String(enabled) });
@@ -35,7 +37,7 @@ describe('OTLP export', () => {
         OTEL_EXPORTER_OTLP_HEADERS: 'x-key=a%20b',
         OTEL_EXPORTER_OTLP_COMPRESSION: 'gzip',
       });
-      await run(emitAll, { imports, env });
+      await run(emitAll, { format: 'esm', imports, env });
       const received = requests.map(({ url, body }) => [url.slice(4), namesIn(url.slice(4), body)]);
       assert.deepEqual(Object.fromEntries(received), ALL);
       for (const { headers } of requests) {
@@ -48,6 +50,7 @@ describe('OTLP export', () => {
 
   it('can be JSON', async () => {
     const { spans, metrics, logs } = await run(emitAll, {
+      format,
       imports,
       env: { OTEL_EXPORTER_OTLP_PROTOCOL: 'HTTP/JSON' },
     });
@@ -60,6 +63,7 @@ describe('OTLP export', () => {
   it('can be gRPC', () =>
     withGrpcCollector(async ({ url, requests }) => {
       await run(emitAll, {
+        format,
         imports,
         env: to(url, { OTEL_EXPORTER_OTLP_PROTOCOL: 'grpc', OTEL_EXPORTER_OTLP_HEADERS: 'x-key=k' }),
       });
@@ -76,7 +80,7 @@ describe('OTLP export', () => {
         OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: `${url}/own/path`,
         OTEL_EXPORTER_OTLP_TRACES_PROTOCOL: 'http/protobuf',
       };
-      const { spans, metrics } = await run(emitAll, { imports, env });
+      const { spans, metrics } = await run(emitAll, { format, imports, env });
       assert.deepEqual(
         requests.map(({ url, body }) => [url, namesIn('traces', body)]),
         [['/own/path', ['a span']]],
@@ -92,6 +96,7 @@ describe('OTLP export', () => {
         const app = await start(
           ({ trace }) => void setInterval(() => trace.getTracer('app').startSpan('tick').end(), 5),
           {
+            format,
             imports: { ...imports, http: 'node:http' },
             env: to(url, { OTEL_BSP_SCHEDULE_DELAY: '10', OTEL_METRIC_EXPORT_INTERVAL: '10' }),
           },
@@ -109,7 +114,7 @@ describe('OTLP export', () => {
     const check =
       (protocol) =>
       async ({ url, requests }) => {
-        await run(emitSpan, { imports, env: to(url, { OTEL_EXPORTER_OTLP_PROTOCOL: protocol }) });
+        await run(emitSpan, { format, imports, env: to(url, { OTEL_EXPORTER_OTLP_PROTOCOL: protocol }) });
         assert.equal(requests.length, 2);
       };
     await withHttpCollector(check('http/protobuf'), (response, count) =>
@@ -132,6 +137,7 @@ describe('OTLP export', () => {
         }
       },
       {
+        format,
         imports: { ...imports, http: 'node:http' },
         input: port,
         env: {
@@ -150,6 +156,7 @@ describe('an export that fails', () => {
   it('gets one line that names the endpoint, without its secrets', async () => {
     const port = await closedPort();
     const result = await attempt(emitAll, {
+      format,
       imports,
       env: to(`http://user:hunter2@127.0.0.1:${port}`, runtime(true)),
     });
@@ -206,7 +213,7 @@ describe('an export that fails', () => {
                 .catch(() => {});
             }
           },
-          { imports, env: to(url) },
+          { format, imports, env: to(url) },
         );
         assert.equal(requests.filter(({ url }) => url === '/v1/traces').length, 4);
         assert.deepEqual(
@@ -224,6 +231,7 @@ describe('an export that fails', () => {
     withHttpCollector(
       async ({ url }) => {
         const result = await attempt(emitSpan, {
+          format,
           imports,
           env: { OTEL_EXPORTER_OTLP_ENDPOINT: url, ...runtime(false) },
         });
@@ -241,7 +249,7 @@ describe('an export that fails', () => {
       ({ trace }) => {
         for (let n = 0; n < 100; n++) trace.getTracer('app').startSpan('a span').end();
       },
-      { imports, env: { OTEL_BSP_MAX_QUEUE_SIZE: '10', OTEL_BSP_MAX_EXPORT_BATCH_SIZE: '10' } },
+      { format, imports, env: { OTEL_BSP_MAX_QUEUE_SIZE: '10', OTEL_BSP_MAX_EXPORT_BATCH_SIZE: '10' } },
     );
     assert.match(
       only(warnings(result)),

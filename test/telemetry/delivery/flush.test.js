@@ -3,6 +3,8 @@ import { withHttpCollector } from '../../support/collectors.js';
 import { attempt, run, warnings } from '../../support/run.js';
 import { names } from '../../support/spans.js';
 
+// Most tests use CommonJS, because such an app starts faster.
+const format = 'cjs';
 const imports = { '{ flush }': 'probewright', '{ trace, logs, metrics }': '@opentelemetry/api' };
 
 async function flushAndDie({ flush, trace, logs, metrics, input }) {
@@ -17,7 +19,11 @@ async function flushAndDie({ flush, trace, logs, metrics, input }) {
 
 describe('flush()', () => {
   it('delivers all three signals, and lets the app run meanwhile', async () => {
-    const { stdout, stderr, spans, logs, metrics } = await attempt(flushAndDie, { imports, input: 20_000 });
+    const { stdout, stderr, spans, logs, metrics } = await attempt(flushAndDie, {
+      format: 'esm',
+      imports,
+      input: 20_000,
+    });
     assert.deepEqual([stdout, stderr], ['true true\n', '']);
     assert.deepEqual([names(spans), logs[0].body, names(metrics)], [['work'], 'worked', ['works']]);
   });
@@ -29,6 +35,7 @@ describe('flush()', () => {
     it(`gives false and one line when the collector ${collector}`, () =>
       withHttpCollector(async ({ url }) => {
         const result = await attempt(flushAndDie, {
+          format,
           imports,
           input,
           env: { OTEL_EXPORTER_OTLP_ENDPOINT: url },
@@ -44,13 +51,13 @@ describe('flush()', () => {
     ['when the SDK is disabled', { env: { OTEL_SDK_DISABLED: 'true' } }],
   ]) {
     it(`has nothing to do ${when}`, async () => {
-      assert.equal((await run(({ flush }) => flush(), { imports, ...options })).value, true);
+      assert.equal((await run(({ flush }) => flush(), { format, imports, ...options })).value, true);
     });
   }
 
   it("says that it cannot flush an SDK of the app's own", async () => {
     const app = ({ flush, trace }) => trace.setGlobalTracerProvider({ getTracer() {} }) && flush();
-    const result = await attempt(app, { imports, traced: false });
+    const result = await attempt(app, { format, imports, traced: false });
     assert.equal(result.value, false);
     assert.match(result.stderr, /has not started the OpenTelemetry SDK; await its providers' forceFlush/);
   });

@@ -5,40 +5,83 @@ import { BEHIND_PROXY, withProxy } from '../../support/proxy.js';
 import { attempt, warnings } from '../../support/run.js';
 import { importSource } from '../../support/unit.js';
 
-const PROTOCOLS = ['http/protobuf', 'http/json', 'grpc'];
+/** Each signal can have its own protocol and endpoint, so one app can use all three protocols. */
+const SIGNAL_BY_PROTOCOL = { 'http/protobuf': 'TRACES', 'http/json': 'LOGS', grpc: 'METRICS' };
+const PROTOCOLS = Object.keys(SIGNAL_BY_PROTOCOL);
 const CREDENTIALS = 'ann:s3cr%40t';
 const PASS = `Basic ${Buffer.from('ann:s3cr@t').toString('base64')}`;
 const UNSET = Object.fromEntries(
   Object.keys(process.env).flatMap((name) => (/_proxy$/i.test(name) ? [[name, undefined]] : [])),
 );
 
-function app({ trace }) {
+function app({ trace, logs, metrics }) {
   trace.getTracer('app').startSpan('work').end();
+  logs.getLogger('app').emit({ body: 'work' });
+  metrics.getMeter('app').createCounter('work').add(1);
   return Object.keys(process.env).filter((name) => /^https?_proxy$/i.test(name));
 }
 
-/** Exports one span to a collector on loopback, which goes by `name`. */
-function exportOne({ protocol, isSecure, name = BEHIND_PROXY, env, answer }) {
-  const withCollector = protocol === 'grpc' ? withGrpcCollector : withHttpCollector;
-  const test = async ({ url, requests }) => {
-    const result = await attempt(app, {
-      imports: { '{ trace }': '@opentelemetry/api' },
-      env: {
-        ...UNSET,
-        OTEL_EXPORTER_OTLP_ENDPOINT: url.replace('127.0.0.1', name),
-        OTEL_EXPORTER_OTLP_PROTOCOL: protocol,
-        OTEL_EXPORTER_OTLP_HEADERS: 'x-api-key=key',
-        OTEL_EXPORTER_OTLP_CERTIFICATE: isSecure ? certificate().file : undefined,
-        OTEL_METRICS_EXPORTER: 'none',
-        NODE_NO_WARNINGS: '1',
-        ...env,
-      },
+/** Runs the app, which exports only spans unless `env` enables the other signals. */
+async function runApp(isSecure, env) {
+  const result = await attempt(app, {
+    format: 'cjs',
+    imports: { '{ trace, logs, metrics }': '@opentelemetry/api' },
+    env: {
+      ...UNSET,
+      OTEL_EXPORTER_OTLP_HEADERS: 'x-api-key=key',
+      OTEL_EXPORTER_OTLP_CERTIFICATE: isSecure ? certificate().file : undefined,
+      OTEL_LOGS_EXPORTER: 'none',
+      OTEL_METRICS_EXPORTER: 'none',
+      NODE_NO_WARNINGS: '1',
+      ...env,
+    },
+  });
+  assert.equal(result.code, 0, result.stderr);
+  assert.doesNotMatch(result.stderr, /\bann\b|s3cr/);
+  return result;
+}
+
+function withCollector({ protocol, isSecure, answer }, test) {
+  const withServer = protocol === 'grpc' ? withGrpcCollector : withHttpCollector;
+  return withServer(test, answer, isSecure ? certificate() : undefined);
+}
+
+/** Exports one span to a collector on loopback, under a host name that only the proxy can resolve. */
+function exportOne({ protocol, isSecure, env, answer }) {
+  return withCollector({ protocol, isSecure, answer }, async ({ url, requests }) => {
+    const result = await runApp(isSecure, {
+      OTEL_EXPORTER_OTLP_ENDPOINT: url.replace('127.0.0.1', BEHIND_PROXY),
+      OTEL_EXPORTER_OTLP_PROTOCOL: protocol,
+      ...env,
     });
-    assert.equal(result.code, 0, result.stderr);
-    assert.doesNotMatch(result.stderr, /\bann\b|s3cr/);
     return { ...result, requests };
-  };
-  return withCollector(test, answer, isSecure ? certificate() : undefined);
+  });
+}
+
+/**
+ * Runs one app that exports over every protocol, each to its own collector on loopback. The app knows the
+ * collectors by the host name `name`. Returns the app's result for each protocol, with that collector's
+ * `requests` and `port`.
+ */
+function exportOverAll({ isSecure, name = BEHIND_PROXY, env }) {
+  const collectors = {};
+  const variables = { ...env };
+
+  async function startNext([protocol, ...remaining]) {
+    if (!protocol) {
+      const result = await runApp(isSecure, variables);
+      return Object.fromEntries(PROTOCOLS.map((key) => [key, { ...result, ...collectors[key] }]));
+    }
+    return withCollector({ protocol, isSecure }, ({ url, requests }) => {
+      const signal = SIGNAL_BY_PROTOCOL[protocol];
+      variables[`OTEL_${signal}_EXPORTER`] = 'otlp';
+      variables[`OTEL_EXPORTER_OTLP_${signal}_PROTOCOL`] = protocol;
+      variables[`OTEL_EXPORTER_OTLP_${signal}_ENDPOINT`] = url.replace('127.0.0.1', name);
+      collectors[protocol] = { requests, port: new URL(url).port };
+      return startNext(remaining);
+    });
+  }
+  return startNext(PROTOCOLS);
 }
 
 function assertDelivered({ stderr, requests }) {
@@ -59,69 +102,104 @@ function onlyLine(result) {
 }
 
 describe('an export, with a proxy in the environment', () => {
-  for (const protocol of PROTOCOLS) {
-    for (const isSecure of [false, true]) {
-      const variable = isSecure ? 'HTTPS_PROXY' : 'HTTP_PROXY';
-      const isTunnelled = isSecure || protocol === 'grpc';
+  for (const isSecure of [false, true]) {
+    const variable = isSecure ? 'HTTPS_PROXY' : 'HTTP_PROXY';
 
-      describe(`over ${protocol} to an ${isSecure ? 'https' : 'http'} endpoint`, () => {
-        for (const [name, more] of [
-          [variable, {}],
-          [variable.toLowerCase(), { NODE_USE_ENV_PROXY: '1' }],
-        ]) {
-          it(`goes through ${[name, ...Object.keys(more)].join(' with ')}, which the app still has`, () =>
-            withProxy(async ({ host, asked }) => {
-              const env = { [name]: `http://${CREDENTIALS}@${host}`, ...more };
-              const result = await exportOne({ protocol, isSecure, env });
+    describe(`to an ${isSecure ? 'https' : 'http'} endpoint`, () => {
+      for (const [name, more] of [
+        [variable, {}],
+        [variable.toLowerCase(), { NODE_USE_ENV_PROXY: '1' }],
+      ]) {
+        describe(`goes through ${[name, ...Object.keys(more)].join(' with ')}, which the app still has,`, () => {
+          let results;
+          let asked;
+          before(() =>
+            withProxy(async (proxy) => {
+              const env = { [name]: `http://${CREDENTIALS}@${proxy.host}`, ...more };
+              results = await exportOverAll({ isSecure, env });
+              asked = proxy.asked;
+            }),
+          );
+
+          for (const protocol of PROTOCOLS) {
+            it(`over ${protocol}`, () => {
+              const result = results[protocol];
+              const isTunnelled = isSecure || protocol === 'grpc';
               assertDelivered(result);
               assert.deepEqual(result.value, [name]);
               assert.deepEqual(
-                asked.map(({ method, headers }) => [method, headers['proxy-authorization']]),
+                asked
+                  .filter(({ url }) => url.includes(`:${result.port}`))
+                  .map(({ method, headers }) => [method, headers['proxy-authorization']]),
                 [[isTunnelled ? 'CONNECT' : 'POST', PASS]],
               );
-            }));
-        }
-
-        it('goes direct to loopback', () =>
-          withProxy(async ({ host, asked }) => {
-            const names = ['http_proxy', 'HTTP_PROXY', 'https_proxy', 'HTTPS_PROXY', 'grpc_proxy'];
-            const env = Object.fromEntries(names.map((name) => [name, `http://${host}`]));
-            env.NODE_USE_ENV_PROXY = '1';
-            assertDelivered(await exportOne({ protocol, isSecure, name: '127.0.0.1', env }));
-            assert.deepEqual(asked, []);
-          }));
-
-        if (protocol === 'http/json') return;
-
-        it('names the proxy when that refuses it', () =>
-          withProxy(
-            async ({ host }) => {
-              const result = await exportOne({
-                protocol,
-                isSecure,
-                env: { [variable]: `${CREDENTIALS}@${host}` },
-              });
-              const why = `through the proxy ${host}: the proxy answered 407 Proxy Authentication Required`;
-              const remedy = `check the credentials in ${variable}, or add the collector to NO_PROXY`;
-              assert.ok(onlyLine(result).endsWith(`${why}; ${remedy}`), result.stderr);
-            },
-            { refusal: 407 },
-          ));
-
-        it('names the proxy when that is down', async () => {
-          const host = await withProxy((proxy) => proxy.host);
-          const result = await exportOne({
-            protocol,
-            isSecure,
-            env: { [variable]: `http://${CREDENTIALS}@${host}` },
-          });
-          assert.match(
-            onlyLine(result),
-            /^1 span .*: the proxy could not be reached \(.*ECONNREFUSED.*; check the proxy that/,
-          );
+              assert.equal(asked.length, PROTOCOLS.length);
+            });
+          }
         });
+      }
+
+      it('goes direct to loopback, over every protocol', () =>
+        withProxy(async ({ host, asked }) => {
+          const names = ['http_proxy', 'HTTP_PROXY', 'https_proxy', 'HTTPS_PROXY', 'grpc_proxy'];
+          const env = Object.fromEntries(names.map((name) => [name, `http://${host}`]));
+          env.NODE_USE_ENV_PROXY = '1';
+          const results = await exportOverAll({ isSecure, name: '127.0.0.1', env });
+          for (const protocol of PROTOCOLS) assertDelivered(results[protocol]);
+          assert.deepEqual(asked, []);
+        }));
+
+      it('goes through a proxy that speaks TLS, over every protocol', () =>
+        withProxy(
+          async ({ host }) => {
+            const url = `https://${host}`;
+            const env = { HTTP_PROXY: url, HTTPS_PROXY: url, NODE_EXTRA_CA_CERTS: certificate().file };
+            const results = await exportOverAll({ isSecure, env });
+            for (const protocol of PROTOCOLS) assertDelivered(results[protocol]);
+          },
+          { tls: certificate() },
+        ));
+    });
+  }
+
+  // These are the three ways to use a proxy: forwarding, a tunnel for HTTP, and a tunnel for gRPC. A tunnel
+  // fails before any TLS handshake, so gRPC to an https endpoint would add nothing.
+  for (const [protocol, isSecure] of [
+    ['http/protobuf', false],
+    ['http/protobuf', true],
+    ['grpc', false],
+  ]) {
+    const variable = isSecure ? 'HTTPS_PROXY' : 'HTTP_PROXY';
+
+    describe(`over ${protocol} to an ${isSecure ? 'https' : 'http'} endpoint`, () => {
+      it('names the proxy when that refuses it', () =>
+        withProxy(
+          async ({ host }) => {
+            const result = await exportOne({
+              protocol,
+              isSecure,
+              env: { [variable]: `${CREDENTIALS}@${host}` },
+            });
+            const why = `through the proxy ${host}: the proxy answered 407 Proxy Authentication Required`;
+            const remedy = `check the credentials in ${variable}, or add the collector to NO_PROXY`;
+            assert.ok(onlyLine(result).endsWith(`${why}; ${remedy}`), result.stderr);
+          },
+          { refusal: 407 },
+        ));
+
+      it('names the proxy when that is down', async () => {
+        const host = await withProxy((proxy) => proxy.host);
+        const result = await exportOne({
+          protocol,
+          isSecure,
+          env: { [variable]: `http://${CREDENTIALS}@${host}` },
+        });
+        assert.match(
+          onlyLine(result),
+          /^1 span .*: the proxy could not be reached \(.*ECONNREFUSED.*; check the proxy that/,
+        );
       });
-    }
+    });
   }
 
   it('suspects the proxy too, when that says nothing', () =>
@@ -164,21 +242,6 @@ describe('an export, with a proxy in the environment', () => {
       assert.match(onlyLine(result), /self.signed certificate/);
       assert.deepEqual(result.requests, []);
     }));
-
-  for (const [protocol, isSecure] of ['http/protobuf', 'grpc'].flatMap((each) => [
-    [each, false],
-    [each, true],
-  ])) {
-    it(`goes over ${protocol} to an ${isSecure ? 'https' : 'http'} endpoint through a proxy that speaks TLS`, () =>
-      withProxy(
-        async ({ host }) => {
-          const url = `https://${host}`;
-          const env = { HTTP_PROXY: url, HTTPS_PROXY: url, NODE_EXTRA_CA_CERTS: certificate().file };
-          assertDelivered(await exportOne({ protocol, isSecure, env }));
-        },
-        { tls: certificate() },
-      ));
-  }
 
   it('keeps one gRPC destination direct while another goes through the proxy', () =>
     withProxy(({ host, asked }) =>

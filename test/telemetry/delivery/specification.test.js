@@ -1,5 +1,6 @@
 // What OTLP asks of a client, against collectors that misbehave.
 import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import grpc from '@grpc/grpc-js';
 import { certificate } from '../../support/certificate.js';
@@ -8,8 +9,15 @@ import { deafPort } from '../../support/deaf-port.js';
 import { project } from '../../support/project.js';
 import { attempt, run, warnings } from '../../support/run.js';
 import { only } from '../../support/spans.js';
+import { importSource } from '../../support/unit.js';
+
+// The source is written to run as CommonJS.
+globalThis.require ??= createRequire(import.meta.url);
+const { Route } = await importSource('src/telemetry/delivery/thread/route.ts');
 
 const MIB = 1024 * 1024;
+// The module format does not affect these tests, and a CommonJS app starts faster.
+const format = 'cjs';
 const imports = { '{ trace, logs }': '@opentelemetry/api' };
 const to = (url, protocol, more) => ({
   OTEL_EXPORTER_OTLP_ENDPOINT: url,
@@ -35,6 +43,13 @@ async function emit({ trace, input: { count = 1, size = 0 } = {} }) {
     .forceFlush()
     .catch(() => {});
 }
+
+/** Delivers one export in this process, as the export worker would, and returns `{ failure, notice }`. */
+function deliver(url, protocol, timeoutMs = 10_000) {
+  const route = new Route({ signal: 'traces', protocol, url, timeoutMs, headers: {}, tls: {} }, {});
+  return route.deliver(Buffer.from('a span'), 1, () => {});
+}
+
 const numbers = (count) => Array.from({ length: count }, (_, n) => String(n));
 const sorted = (names) => names.toSorted((a, b) => a - b);
 
@@ -74,7 +89,7 @@ for (const protocol of ['http/protobuf', 'http/json', 'grpc']) {
   describe(`delivery over ${protocol}`, () => {
     it('keeps each request under 4 MiB', () =>
       withCollector(protocol, async ({ url, requests, taken }) => {
-        await run(emit, { imports, input: { count: 500, size: 9000 }, env: to(url, protocol) });
+        await run(emit, { format, imports, input: { count: 500, size: 9000 }, env: to(url, protocol) });
         assert.deepEqual(taken(), numbers(500));
         assert.ok(requests.every(({ body }) => body.length < 4 * MIB));
       }));
@@ -90,7 +105,7 @@ for (const protocol of ['http/protobuf', 'http/json', 'grpc']) {
                 .startSpan(String(n), { attributes: { text: 'x'.repeat(n === 7 ? 30_000 : 2000) } })
                 .end();
           };
-          const result = await attempt(main, { imports, env: to(url, protocol) });
+          const result = await attempt(main, { format, imports, env: to(url, protocol) });
           assert.deepEqual(taken(), numbers(40).toSpliced(7, 1));
           assert.match(only(warnings(result)), /^1 span could not be delivered .*larger than max/);
         },
@@ -109,7 +124,11 @@ for (const protocol of ['http/protobuf', 'http/json', 'grpc']) {
             await sleep(2000);
             await trace.getTracerProvider().getDelegate().forceFlush();
           };
-          await run(main, { imports, env: to(url, protocol, { OTEL_EXPORTER_OTLP_TIMEOUT: '2500' }) });
+          await run(main, {
+            format,
+            imports,
+            env: to(url, protocol, { OTEL_EXPORTER_OTLP_TIMEOUT: '2500' }),
+          });
           assert.ok(requests[1].at - requests[0].at >= 2990);
           assert.deepEqual(taken(), numbers(3000));
         },
@@ -121,6 +140,7 @@ for (const protocol of ['http/protobuf', 'http/json', 'grpc']) {
         protocol,
         async ({ url, requests }) => {
           const result = await attempt(({ trace }) => trace.getTracer('app').startSpan('work').end(), {
+            format,
             imports,
             env: to(url, protocol),
           });
@@ -137,7 +157,7 @@ for (const protocol of ['http/protobuf', 'http/json', 'grpc']) {
       withCollector(
         protocol,
         async ({ url, requests }) => {
-          await attempt(emit, { imports, env: to(url, protocol, { OTEL_EXPORTER_OTLP_TIMEOUT: '3000' }) });
+          await deliver(url, protocol, 3000);
           // Doubling alone would stop by 2.1 s.
           assert.ok(requests.at(-1).at - requests[0].at > 2150);
         },
@@ -149,7 +169,7 @@ for (const protocol of ['http/protobuf', 'http/json', 'grpc']) {
         protocol,
         async ({ url, requests }) => {
           const env = to(url, protocol, { OTEL_EXPORTER_OTLP_HEADERS: 'authorization=Bearer%20s3cr3t-key' });
-          const line = only(warnings(await attempt(emit, { imports, env })));
+          const line = only(warnings(await attempt(emit, { format, imports, env })));
           assert.match(
             line,
             /it answered (401 Unauthorized|UNAUTHENTICATED) \(API key \*\*\* expired \\u001b\[31m x{200,300}…\); check/,
@@ -164,6 +184,7 @@ for (const protocol of ['http/protobuf', 'http/json', 'grpc']) {
       const deaf = await deafPort();
       try {
         const result = await attempt(emit, {
+          format,
           imports,
           env: to(`http://127.0.0.1:${deaf.port}`, protocol, { OTEL_EXPORTER_OTLP_TIMEOUT: '500' }),
         });
@@ -195,6 +216,7 @@ for (const protocol of ['http/protobuf', 'http/json', 'grpc']) {
           Object.entries(names).map(([name, path]) => [`OTEL_EXPORTER_OTLP_${name}`, path]),
         );
         await run(main, {
+          format,
           imports: { ...imports, '{ rmSync }': 'node:fs' },
           files: { 'tls/ca.pem': cert, 'tls/key.pem': key },
           env: to(url, protocol, env),
@@ -211,6 +233,7 @@ describe('delivery', () => {
     withHttpCollector(
       async ({ url }) => {
         const result = await attempt(emit, {
+          format,
           imports,
           env: to(url, 'http/protobuf', { OTEL_EXPORTER_OTLP_TIMEOUT: '1000' }),
         });
@@ -230,7 +253,7 @@ describe('delivery', () => {
       'grpc',
       async ({ url, requests }) => {
         assert.match(
-          only(warnings(await attempt(emit, { imports, input: { count: 2 }, env: to(url, 'grpc') }))),
+          only(warnings(await attempt(emit, { format, imports, input: { count: 2 }, env: to(url, 'grpc') }))),
           /^2 spans .*over quota/,
         );
         assert.equal(requests.length, 1);
@@ -240,6 +263,10 @@ describe('delivery', () => {
 
   const field = (number, text) =>
     Buffer.concat([Buffer.of((number << 3) | 2, text.length), Buffer.from(text)]);
+  const respondWith = (status, type, body) => (response) =>
+    response.writeHead(status, { 'content-type': type }).end(body);
+
+  // The test "shows the collector's words" follows such a message all the way to stderr.
   for (const [form, status, type, body, expected] of [
     [
       'a Status in protobuf',
@@ -256,35 +283,34 @@ describe('delivery', () => {
       /403 Forbidden \(API key expired\)/,
     ],
     ['HTML', 403, 'text/html', '<html><h1>API key\nexpired</h1></html>', /403 Forbidden \(API key expired\)/],
-    [
-      'a warning in protobuf',
-      200,
-      'application/x-protobuf',
-      field(1, field(2, 'use v2')),
-      /took an export, .*: use v2$/,
-    ],
-    [
-      'a warning in JSON',
-      200,
-      'application/json',
-      '{"partialSuccess":{"errorMessage":"use v2"}}',
-      /took an export, .*: use v2$/,
-    ],
   ]) {
     it(`shows the words of ${form}`, () =>
       withHttpCollector(
-        async ({ url }) =>
-          assert.match(
-            only(warnings(await attempt(emit, { imports, env: to(url, 'http/protobuf') }))),
-            expected,
-          ),
-        (response) => response.writeHead(status, { 'content-type': type }).end(body),
+        async ({ url }) => assert.match((await deliver(url, 'http/protobuf')).failure.problem, expected),
+        respondWith(status, type, body),
       ));
   }
+
+  it('shows the words of a warning in protobuf', () =>
+    withHttpCollector(
+      async ({ url }) => {
+        const result = await attempt(emit, { format, imports, env: to(url, 'http/protobuf') });
+        assert.match(only(warnings(result)), /took an export, .*: use v2$/);
+      },
+      respondWith(200, 'application/x-protobuf', field(1, field(2, 'use v2'))),
+    ));
+
+  it('shows the words of a warning in JSON', () =>
+    withHttpCollector(
+      async ({ url }) =>
+        assert.deepEqual(await deliver(url, 'http/protobuf'), { failure: undefined, notice: 'use v2' }),
+      respondWith(200, 'application/json', '{"partialSuccess":{"errorMessage":"use v2"}}'),
+    ));
 
   it('bounds the queue in bytes, and counts what that drops', () =>
     withCollector('http/protobuf', async ({ url, taken }) => {
       const result = await attempt(emit, {
+        format,
         imports,
         input: { count: 100, size: MIB / 2 },
         env: to(url, 'http/protobuf'),
@@ -302,7 +328,7 @@ describe('delivery', () => {
         globalThis.gc();
         return ended.deref() === undefined;
       },
-      { imports, nodeArgs: ['--expose-gc'] },
+      { format, imports, nodeArgs: ['--expose-gc'] },
     );
     assert.deepEqual([value, spans.length], [true, 1]);
   });
@@ -310,6 +336,7 @@ describe('delivery', () => {
   it('waits for a detector of the resource, and keeps the spans meanwhile', async () => {
     const detector = `exports.one = { detect: () => ({ attributes: { 'cloud.region': new Promise((resolve) => setTimeout(resolve, 300, 'north')) } }) };`;
     const { spans } = await run(emit, {
+      format,
       imports,
       input: { count: 600 },
       env: { OTEL_NODE_RESOURCE_DETECTORS: 'aws' },
@@ -328,7 +355,7 @@ describe('delivery', () => {
   ]) {
     it(`reaches ${form('host:port')} over gRPC, with ${JSON.stringify(more)}`, () =>
       withCollector('grpc', async ({ url, taken }) => {
-        await run(emit, { imports, env: to(form(new URL(url).host), 'grpc', more) });
+        await run(emit, { format, imports, env: to(form(new URL(url).host), 'grpc', more) });
         assert.deepEqual(taken(), ['0']);
       }));
   }
@@ -336,7 +363,7 @@ describe('delivery', () => {
   it('reaches a socket in the file system over gRPC', () => {
     const address = `unix://${join(project(), 'otlp.sock')}`;
     const test = async ({ requests }) => {
-      await run(emit, { imports, env: to(address, 'grpc') });
+      await run(emit, { format, imports, env: to(address, 'grpc') });
       assert.deepEqual(spansIn(only(requests)), ['0']);
     };
     return withGrpcCollector(test, undefined, undefined, address);

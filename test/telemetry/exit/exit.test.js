@@ -44,15 +44,17 @@ async function compare(launch) {
 }
 
 describe('exit', () => {
-  for (const [input, code] of Object.entries({
-    'natural end': 0,
-    'process.exit': 3,
-    exitCode: 4,
-    'exit within exit': 5,
-    'uncaught error': 1,
-    'unhandled rejection': 1,
-  })) {
-    for (const format of FORMATS) {
+  // The app ends in a later tick than its modules load, so not every ending needs both formats. An ESM app
+  // also has a loader thread, so both formats cover a natural end, `process.exit()` and a crash.
+  for (const [input, code, formats] of [
+    ['natural end', 0, FORMATS],
+    ['process.exit', 3, FORMATS],
+    ['exitCode', 4, ['cjs']],
+    ['exit within exit', 5, ['esm']],
+    ['uncaught error', 1, FORMATS],
+    ['unhandled rejection', 1, ['cjs']],
+  ]) {
+    for (const format of formats) {
       it(`by ${input} of a ${format} app delivers everything once, and changes no code or output`, async () => {
         const result = await compare((more) => attempt(ending, { format, imports, input, ...more }));
         assert.equal(result.code, code);
@@ -84,17 +86,17 @@ describe('exit', () => {
     });
   }
 
-  for (const [input, code] of Object.entries({
-    'a handler that rethrows': 7,
-    'a monitor that rethrows': 7,
-    'a capture callback that rethrows': 7,
-    'its natural end after removeAllListeners()': 0,
-    'process.reallyExit': 6,
-    'process.execve': 8,
-  })) {
+  for (const [input, code, format] of [
+    ['a handler that rethrows', 7, 'esm'],
+    ['a monitor that rethrows', 7, 'cjs'],
+    ['a capture callback that rethrows', 7, 'cjs'],
+    ['its natural end after removeAllListeners()', 0, 'cjs'],
+    ['process.reallyExit', 6, 'cjs'],
+    ['process.execve', 8, 'esm'],
+  ]) {
     it(`by ${input} delivers the queued spans, and changes no code or output`, async function () {
       if (input === 'process.execve' && !process.execve) this.skip();
-      const result = await compare((more) => attempt(endingAbruptly, { imports, input, ...more }));
+      const result = await compare((more) => attempt(endingAbruptly, { format, imports, input, ...more }));
       assert.equal(result.code, code);
       assert.deepEqual(names(result.spans), ['work', 'last']);
     });
@@ -106,7 +108,7 @@ describe('exit', () => {
         process.emit('exit', 0);
         trace.getTracer('app').startSpan('later').end();
       },
-      { imports },
+      { format: 'cjs', imports },
     );
     assert.deepEqual(names(spans), ['later']);
   });
@@ -124,7 +126,7 @@ describe('exit', () => {
             OTEL_EXPORTER_OTLP_TIMEOUT: '600000',
             OTEL_BSP_EXPORT_TIMEOUT: '600000',
           };
-          const result = await attempt(ending, { imports, env, input: 'exitCode' });
+          const result = await attempt(ending, { format: 'cjs', imports, env, input: 'exitCode' });
           assert.equal(result.code, 4);
           assert.match(
             only(warnings(result)),
@@ -138,7 +140,7 @@ describe('exit', () => {
   }
 });
 
-async function waiting({ trace, input }) {
+async function waiting({ trace, load, input }) {
   const span = (name) => trace.getTracer('app').startSpan(name).end();
   const alive = setInterval(() => {}, 1000);
   const drain = () =>
@@ -159,31 +161,32 @@ async function waiting({ trace, input }) {
       console.log('survived');
     });
   }
-  if (handler === 'signal-exit') (await import('signal-exit')).onExit(() => span('drain'));
+  if (handler === 'signal-exit') (await load('signal-exit')).onExit(() => span('drain'));
   if (!handler) process.emit(signal);
   console.log('ready', process.listenerCount(signal));
 }
 
 describe('a signal', () => {
+  // The apps are CommonJS, which starts faster, unless a test sets another format.
   const signalled = (main, signal, options) => async (more) => {
-    const app = await start(main, { imports, files, ...options, ...more });
+    const app = await start(main, { format: 'cjs', imports, files, ...options, ...more });
     await app.waitForOutput(/ready/);
     return { ...(await app.stop(signal)), folder: app.folder };
   };
 
-  for (const [signal, handler, dies, spans] of [
-    ['SIGTERM', undefined, true, ['work']],
+  for (const [signal, handler, dies, spans, format = 'cjs'] of [
+    ['SIGTERM', undefined, true, ['work'], 'esm'],
     ['SIGINT', undefined, true, ['work']],
     ['SIGTERM', 'removed', true, ['work']],
     ['SIGTERM', 'all removed', true, ['work']],
-    ['SIGTERM', 'on', false, ['work', 'drain']],
+    ['SIGTERM', 'on', false, ['work', 'drain'], 'esm'],
     ['SIGINT', 'once', false, ['work', 'drain']],
     ['SIGTERM', 'raises again', true, ['work', 'drain']],
-    ['SIGTERM', 'signal-exit', true, ['work', 'drain']],
+    ['SIGTERM', 'signal-exit', true, ['work', 'drain'], 'esm'],
     ['SIGINT', 'signal-exit', true, ['work', 'drain']],
   ]) {
     it(`${signal} with ${handler ? `the handler "${handler}"` : 'no handler'} ends the app as it would anyway`, async () => {
-      const result = await compare(signalled(waiting, signal, { input: { signal, handler } }));
+      const result = await compare(signalled(waiting, signal, { format, input: { signal, handler } }));
       assert.deepEqual([result.signal, result.code], dies ? [signal, null] : [null, 0]);
       assert.deepEqual(names(result.spans), spans);
     });
@@ -234,7 +237,7 @@ describe('a signal', () => {
         });
         console.log('ready');
       },
-      { imports },
+      { format: 'cjs', imports },
     );
     await app.waitForOutput(/ready/);
     app.stop();

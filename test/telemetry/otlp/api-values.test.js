@@ -6,6 +6,8 @@ import { attempt, warnings } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 import { decodeJson, decodeProtobuf, itemsOf } from './strict-decoder.js';
 
+// The module format does not affect these tests, and a CommonJS app starts faster.
+const format = 'cjs';
 const imports = {
   '{ logs, metrics, trace }': '@opentelemetry/api',
   hostile: fileURLToPath(new URL('./hostile-values.cjs', import.meta.url)),
@@ -15,6 +17,7 @@ const imports = {
 const exportOf = (main, { protocol = 'http/protobuf', env } = {}) =>
   withHttpCollector(async ({ url, requests }) => {
     const result = await attempt(main, {
+      format,
       imports,
       env: {
         OTEL_EXPORTER_OTLP_ENDPOINT: url,
@@ -117,6 +120,7 @@ describe('a hostile value that is given to the API', () => {
       stdout,
       value: count,
     } = await attempt(everyValueEverywhere, {
+      format,
       imports,
       files: {
         '.otel.yml':

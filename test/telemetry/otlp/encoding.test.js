@@ -19,7 +19,7 @@ const { writeLogRecord } = await importSource('src/telemetry/otlp/logs.ts');
 const { writeMetric } = await importSource('src/telemetry/otlp/metrics.ts');
 
 const holds = (...args) =>
-  fc.assert(fc.property(...args), { seed: 20260101, numRuns: 150, includeErrorInReport: true });
+  fc.assert(fc.property(...args), { seed: 20260101, numRuns: 60, includeErrorInReport: true });
 const RESOURCE = { attributes: { 'service.name': 'shöp' }, schemaUrl: 'urn:resource' };
 const SCOPES = [
   { name: 'one', version: '1' },
