@@ -4,7 +4,7 @@
 import assert from 'node:assert/strict';
 import { warnings } from '../../support/run.js';
 import { only } from '../../support/spans.js';
-import { canaryOf } from './runs.js';
+import { CANARY_PREFIX, canaryOf } from './runs.js';
 
 /** The scenarios in which the library call is expected to fail, unless the test case overrides `fails`. */
 const MUST_FAIL = ['refuse', 'hang', 'drop', 'rejected'];
@@ -123,13 +123,25 @@ function* textsIn(value, path) {
   }
 }
 
+const exportedCanaries = new WeakMap();
+
+/** Returns `[path, text]` for each exported text that contains any canary. Searches each run only once. */
+function findExportedCanaries(traced) {
+  if (!exportedCanaries.has(traced)) {
+    const { spans, metrics, runtime, logs } = traced;
+    const texts = [...textsIn({ spans, metrics, runtime, logs }, '')];
+    const found = texts.filter(([, text]) => text.toLowerCase().includes(CANARY_PREFIX));
+    exportedCanaries.set(traced, found);
+  }
+  return exportedCanaries.get(traced);
+}
+
 /**
  * Asserts that the scenario's canary, a marker in its arguments and responses, is in no exported telemetry.
  */
 export function assertNoCanary(traced, scenario) {
-  const { spans, metrics, runtime, logs } = traced;
   const canary = canaryOf(scenario);
-  const leaks = [...textsIn({ spans, metrics, runtime, logs }, '')]
+  const leaks = findExportedCanaries(traced)
     .filter(([, text]) => text.toLowerCase().includes(canary))
     .map(([path, text]) => `${path}: ${text.slice(0, 200)}`);
   assert.ok(leaks.length === 0, `the canary was exported:\n${leaks.slice(0, 5).join('\n')}`);

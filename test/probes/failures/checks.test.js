@@ -81,7 +81,7 @@ const caseWith = (faults) => ({
         export default [(${echoProbe})({ defineProbe, subscribe })];`,
     },
   }),
-  heap: { calls: 40, remeasureMs: faults ? 0 : undefined },
+  heap: { remeasureMs: faults ? 0 : undefined },
   expect: {
     success: ['unset'],
     refuse: ['error'],

@@ -1,6 +1,6 @@
 // The part of the shared failure tests (suite.js) that runs inside the app. A scenario is one way for a
-// library call to end, such as a refused connection. This file runs each scenario in an Express handler, and
-// writes what happened to report.json, which checks.js asserts on. It runs both with and without the agent.
+// library call to end, such as a refused connection. This file runs each scenario in an HTTP request handler,
+// and writes what happened to report.json, which checks.js asserts on. It runs with and without the agent.
 const { randomBytes } = require('node:crypto');
 const { writeFileSync } = require('node:fs');
 const { createServer } = require('node:http');
@@ -45,6 +45,35 @@ function describeError(error, depth = 0) {
 
 const randomText = (length) => randomBytes(length / 2).toString('hex');
 
+/** Returns a request listener that passes the errors of `handle` to Express, whose probe records them. */
+function expressListener(express, handle) {
+  // In the `test` environment, Express responds to an error without printing it.
+  const app = express().set('env', 'test');
+  return app.get('/:scenario', (request, response, next) =>
+    handle(request).then(
+      () => response.end(),
+      (error) => {
+        // Force status 500, so that the server span always gets an error status. Express would otherwise
+        // respond with the error's own `status`, and a 4xx status does not count as a server error.
+        Object.defineProperty(response, 'statusCode', { get: () => 500, set() {} });
+        next(error);
+      },
+    ),
+  );
+}
+
+/** Returns a request listener that records the errors of `handle` on the server span with the tracing API. */
+function plainListener(trace, handle) {
+  return (request, response) =>
+    handle(request).then(
+      () => response.end(),
+      (error) => {
+        trace.getActiveSpan()?.recordException(error);
+        response.writeHead(500).end();
+      },
+    );
+}
+
 class Runner {
   #plan;
   #driver;
@@ -63,20 +92,8 @@ class Runner {
     this.#trace = trace;
     this.#agent = agent;
     this.#spans = agent ? trackSpans(trace) : new Map();
-    // In the `test` environment, Express responds to an error without printing it.
-    const app = express().set('env', 'test');
-    app.get('/:scenario', (request, response, next) =>
-      this.#handler(request).then(
-        () => response.end(),
-        (error) => {
-          // Force status 500, so that the server span always gets an error status. Express would otherwise
-          // respond with the error's own `status`, and a 4xx status does not count as a server error.
-          Object.defineProperty(response, 'statusCode', { get: () => 500, set() {} });
-          next(error);
-        },
-      ),
-    );
-    this.#server = createServer(app);
+    const handle = (request) => this.#handler(request);
+    this.#server = createServer(express ? expressListener(express, handle) : plainListener(trace, handle));
     process.on('uncaughtException', (error, origin) =>
       this.#uncaught.push({ origin, ...describeError(error) }),
     );

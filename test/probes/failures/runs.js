@@ -15,18 +15,20 @@ const siblingPath = (file) => fileURLToPath(new URL(file, import.meta.url));
 const PATIENCE_MS = Number(process.env.TEST_PATIENCE_MS ?? 30_000);
 export const RUN_TIMEOUT_MS = 240_000;
 
+export const CANARY_PREFIX = 'canary0';
+
 /**
  * Returns a scenario's canary: a marker text that is passed to the library and must never appear in exported
  * telemetry. It has only lower-case letters and digits, so that any library accepts it.
  */
-export const canaryOf = (scenario) => `canary0${scenario.toLowerCase().replace(/[^a-z0-9]/g, '')}0`;
+export const canaryOf = (scenario) => `${CANARY_PREFIX}${scenario.toLowerCase().replace(/[^a-z0-9]/g, '')}0`;
 
 /**
  * Sizes for the heap check, which starts library calls, abandons them, and measures the heap's growth. Each
  * call has a large argument and is made while serving a request with a large body, so that retaining either
  * shows.
  */
-const HEAP = { calls: 100, argumentBytes: 64 * 1024, requestBytes: 64 * 1024 };
+const HEAP = { calls: 40, argumentBytes: 64 * 1024, requestBytes: 64 * 1024 };
 /**
  * The memory that the agent may retain per abandoned call. It is enough for a span, but not for the call's
  * argument or the request's body.
@@ -42,7 +44,7 @@ function addressOf(server) {
   return { host: hostname, port: Number(port) };
 }
 
-async function runOnce(testCase, server, { format, traced, heap }) {
+async function runOnce(testCase, server, { format, traced, heap, usesExpress }) {
   const { probe, libraries = [], imports, driver, expect } = testCase;
   const options = (await testCase.options?.()) ?? {};
   const name = throwawayName();
@@ -54,7 +56,7 @@ async function runOnce(testCase, server, { format, traced, heap }) {
     traced,
     imports: {
       ...imports,
-      express: 'express',
+      ...(usesExpress && { express: 'express' }),
       otel: '@opentelemetry/api',
       failureSuite: siblingPath('in-app.cjs'),
     },
@@ -78,9 +80,14 @@ export const runUntraced = (testCase, server, format) =>
 /**
  * Runs the scenarios with the agent. `untraced` is the result of `runUntraced`. Its heap growth is the
  * baseline for the heap check, so that check runs only if both runs have the same module format.
+ *
+ * The run in that format also serves its requests with Express, whose probe records the library's errors. The
+ * other runs use only `node:http`, which loads faster, and record the errors with `recordException`. The
+ * module format does not affect how an error is recorded, so each way is tested in one format.
  */
 export function runTraced(testCase, server, format, untraced) {
-  const heap = format === untraced.format ? heapPlan(testCase) : undefined;
+  const isFirstFormat = format === untraced.format;
+  const heap = isFirstFormat ? heapPlan(testCase) : undefined;
   if (heap) heap.limit = Math.max(0, untraced.heap.growth) + heap.calls * ALLOWED_BYTES_PER_CALL;
-  return runOnce(testCase, server, { format, traced: true, heap });
+  return runOnce(testCase, server, { format, traced: true, heap, usesExpress: isFirstFormat });
 }

@@ -150,7 +150,7 @@ async function serve(request, response) {
   const body = { model, stream: method?.startsWith('stream'), ...JSON.parse(text || '{"model":"bad"}') };
   // The tests in test/probes/failures put a marker text, the canary, in the request, and assert that it is
   // never exported. Echo it in place of the word "secret", so that they also catch a leak from the response.
-  const [canary = 'secret'] = /canary0[a-z]+0/.exec(text) ?? [];
+  const [canary = 'secret'] = /canary0[a-z0-9]+0/.exec(text) ?? [];
   const echo = (content) => content.replaceAll('secret', canary);
   const json = (status, content) =>
     response

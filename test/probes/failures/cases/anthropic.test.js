@@ -1,5 +1,6 @@
 import { folderOf, hasVersion, isSwapped, runsHere } from '../../../support/libraries.js';
 import { linkTo } from '../../../support/project.js';
+import { FORMATS } from '../../../support/run.js';
 import { isModelSpan, needsProvider } from '../../models/support.js';
 import { describeFailures } from '../suite.js';
 
@@ -51,6 +52,9 @@ for (const name of isSwapped(SDK) ? [SDK] : ['anthropic-old', SDK]) {
     describeFailures({
       probe: 'anthropic',
       skip: !runsHere(name),
+      // The module format affects only how the probe attaches, which test/probes/anthropic covers for both
+      // versions. So the old version's failures run in one format.
+      formats: name === SDK ? FORMATS : ['cjs'],
       options: () => ({ files: { [`node_modules/${SDK}`]: linkTo(folderOf(name)) } }),
       server: needsProvider,
       driver,

@@ -1,3 +1,4 @@
+import { FORMATS } from '../../../support/run.js';
 import { needsServers, serverOf } from '../../../support/servers.js';
 import { GENERATIONS } from '../../nats/support.js';
 import { describeFailures } from '../suite.js';
@@ -51,6 +52,9 @@ for (const { label, isEarlier, options } of GENERATIONS) {
       },
       options: () => ({ files: options.files, input: { isEarlier } }),
       driver,
+      // The module format affects only how the probe attaches, which test/probes/nats covers for both
+      // versions. So the old version's failures run in one format.
+      formats: isEarlier ? ['cjs'] : FORMATS,
       // The spans of an answered request: `request`, and the responder's `process` and `respond`.
       expect: {
         success: ['unset', 'unset', 'unset'],

@@ -6,10 +6,12 @@ const IS_VERSION_4 = hasVersion('redis', '<5');
 
 function driver({ redis, input: { server, name, isVersion4 } }) {
   const echo = (client, value, options) => client.sendCommand(['ECHO', value], options);
+  // `createClient` is slow, because it builds a class with every command. `duplicate` reuses that class.
+  const template = redis.createClient({ password: server.password || undefined });
   return {
     async connect({ host, port, ...options }) {
       const socket = { host, port, reconnectStrategy: false };
-      const client = redis.createClient({ socket, password: server.password || undefined, ...options });
+      const client = template.duplicate({ socket, ...options });
       await client.on('error', () => {}).connect();
       return client;
     },
