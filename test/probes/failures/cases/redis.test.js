@@ -37,7 +37,9 @@ function driver({ redis, input: { server, name, isVersion4 } }) {
         const controller = new AbortController();
         const call = echo(client, canary, { [isVersion4 ? 'signal' : 'abortSignal']: controller.signal });
         controller.abort();
-        return call;
+        // Version 4 sends the command anyway, and throws if the reply arrives after `close`. The reply to
+        // PING comes later, so waiting for it removes that race.
+        return call.finally(() => client.ping());
       },
       transaction: ({ client, canary }) => client.multi().addCommand(['CLIENT', canary]).exec(),
     },
@@ -62,7 +64,7 @@ describeFailures({
     ...(hasSocketTimeout && { hang: ['error SocketTimeoutError'] }),
     drop: ['error SocketClosedUnexpectedlyError'],
     rejected: ['error ERR'],
-    abort: { spans: ['error AbortError'], fails: true },
+    abort: { spans: ['error AbortError', 'unset'], fails: true },
     abandon: ['error', 'error'],
     disabled: ['unset'],
     transaction: { spans: ['error'], fails: true },
