@@ -18,18 +18,48 @@ async function spanInHandler({ http, trace, listen, send }) {
   server.close();
 }
 
+// The app has an older copy of the API. The module at `partPath` uses the same copy as the agent.
+async function usingTwoCopies({ http, trace: olderTrace, load, listen, send, input: partPath }) {
+  const { trace } = await load(partPath);
+  const tracers = { 'our copy': trace.getTracer('app'), 'an older copy': olderTrace.getTracer('app') };
+  const server = http.createServer((_, response) => {
+    for (const [name, tracer] of Object.entries(tracers)) tracer.startSpan(name).end();
+    response.end();
+  });
+  await send(await listen(server), 'GET /');
+  server.close();
+  await trace.getTracerProvider().getDelegate().forceFlush();
+  return 'flushed';
+}
+
 describe("the app's own use of OpenTelemetry", () => {
   for (const format of FORMATS) {
-    for (const [which, copy] of [
-      ['our copy', '@opentelemetry/api'],
-      ['an older copy', 'api19'],
-    ]) {
-      it(`nests spans made with ${which} of the API under ours, in a ${format} app`, async () => {
-        const files = { 'node_modules/@opentelemetry/api': installed(copy) };
-        const { spans } = await run(spanInHandler, { format, imports, files });
-        assertChild(only(spans, 'own work'), only(spans, 'GET'));
+    describe(`in a ${format} app`, () => {
+      let result;
+      before(async () => {
+        result = await run(usingTwoCopies, {
+          format,
+          imports,
+          files: {
+            'node_modules/@opentelemetry/api': installed('api19'),
+            'part/node_modules/@opentelemetry/api': installed('@opentelemetry/api'),
+            'part/api.mjs': "export { trace } from '@opentelemetry/api';",
+            'part/api.cjs': "exports.trace = require('@opentelemetry/api').trace;",
+          },
+          input: `./part/api.${format === 'esm' ? 'mjs' : 'cjs'}`,
+        });
       });
-    }
+
+      for (const copy of ['our copy', 'an older copy']) {
+        it(`nests spans made with ${copy} of the API under ours`, () =>
+          assertChild(only(result.spans, copy), only(result.spans, 'GET')));
+      }
+
+      it('lets the app await a flush of the global provider', () => {
+        assert.equal(result.value, 'flushed');
+        assert.equal(result.spans.length, 3);
+      });
+    });
 
     it(`names a copy of the API that is too new to join, in a ${format} app`, async () => {
       const source = join(ROOT, 'node_modules/@opentelemetry/api');
@@ -105,18 +135,5 @@ describe("the app's own use of OpenTelemetry", () => {
       },
     });
     assertChild(only(spans, 'own work'), only(spans, 'GET'));
-  });
-
-  it('lets the app await a flush of the global provider', async () => {
-    const { value, spans } = await run(
-      async ({ trace }) => {
-        trace.getTracer('app').startSpan('own work').end();
-        await trace.getTracerProvider().getDelegate().forceFlush();
-        return 'flushed';
-      },
-      { imports },
-    );
-    assert.equal(value, 'flushed');
-    assert.equal(spans.length, 1);
   });
 });

@@ -48,7 +48,27 @@ function createApp(files = {}) {
   return { root, cacheFolder, start };
 }
 
+/** Like `createApp`, with a copy of `warm`'s cache. An entry's key does not depend on the app's folder. */
+function createWarmApp(warm) {
+  const app = createApp();
+  fs.mkdirSync(app.cacheFolder, { mode: 0o700 });
+  for (const path of entriesIn(warm.cacheFolder))
+    fs.copyFileSync(path, join(app.cacheFolder, basename(path)));
+  return app;
+}
+
 describe('the compile cache', () => {
+  // An app that has started once, so that its cache is full.
+  let warm;
+  before(async () => {
+    warm = createApp({
+      'app.cjs': `${FILES['app.cjs']}
+        const nodeCache = require('node:module').getCompileCacheDir?.();
+        require('node:fs').writeFileSync('node-cache.txt', String(nodeCache));`,
+    });
+    await warm.start();
+  });
+
   for (const flag of ['--import', '--require']) {
     it(`has the agent's files from the second start on, and none of the app's, under ${flag}`, async () => {
       const { start, cacheFolder } = createApp();
@@ -66,32 +86,51 @@ describe('the compile cache', () => {
     });
   }
 
-  const flipByte = (path) => {
-    const bytes = fs.readFileSync(path);
-    bytes[bytes.length >> 1] ^= 1;
-    fs.writeFileSync(path, bytes);
-  };
-  for (const [what, spoil] of Object.entries({
-    'has one bit flipped': (entries) => entries.forEach(flipByte),
-    'is cut short': (entries) => entries.map((path, index) => fs.truncateSync(path, index)),
-    'is writable by others': (entries) => entries.map((path) => fs.chmodSync(path, 0o666)),
-    "has another entry's bytes": (entries) => {
-      const contents = entries.map((path) => fs.readFileSync(path));
-      for (const [index, path] of entries.entries()) fs.writeFileSync(path, contents.at(index - 1));
-    },
-  })) {
-    it(`replaces an entry that ${what}, without running it`, async () => {
-      const { start, cacheFolder } = createApp();
-      await start();
-      spoil(entriesIn(cacheFolder));
-      assert.deepEqual((await start()).cached, []);
-      assert.deepEqual((await start()).fresh, []);
+  describe('replaces an entry', () => {
+    const DAMAGE = {
+      'is cut short': (path, index) => fs.truncateSync(path, index),
+      'has one bit flipped': (path) => {
+        const bytes = fs.readFileSync(path);
+        bytes[bytes.length >> 1] ^= 1;
+        fs.writeFileSync(path, bytes);
+      },
+      'is writable by others': (path) => fs.chmodSync(path, 0o666),
+      "has another entry's bytes": (path, index) =>
+        fs.copyFileSync(entriesIn(warm.cacheFolder).at(index - 1), path),
+    };
+    const kinds = Object.keys(DAMAGE);
+    let entries;
+    let damagedStart;
+    let nextStart;
+
+    // Each entry is validated separately, so one cache holds all kinds of damage, given to its entries in turn.
+    before(async () => {
+      const { start, cacheFolder } = createWarmApp(warm);
+      entries = entriesIn(cacheFolder).map((path, index) => {
+        const kind = kinds[index % kinds.length];
+        DAMAGE[kind](path, index);
+        return { path, kind, inode: fs.statSync(path).ino };
+      });
+      // Links keep the damaged files in existence, so that no replacement can reuse one of their inodes.
+      const links = project();
+      for (const { path } of entries) fs.linkSync(path, join(links, basename(path)));
+      damagedStart = await start();
+      nextStart = await start();
     });
-  }
+
+    for (const kind of kinds) {
+      it(`that ${kind}, without running it`, () => {
+        const damaged = entries.filter((entry) => entry.kind === kind);
+        assert.ok(damaged.length > 0);
+        for (const { path, inode } of damaged) assert.notEqual(fs.statSync(path).ino, inode);
+        assert.deepEqual(damagedStart.cached, []);
+        assert.deepEqual(nextStart.fresh, []);
+      });
+    }
+  });
 
   it('neither reads nor writes a folder that others can write to', async () => {
-    const { start, cacheFolder } = createApp();
-    await start();
+    const { start, cacheFolder } = createWarmApp(warm);
     fs.chmodSync(cacheFolder, 0o777);
     fs.rmSync(entriesIn(cacheFolder)[0]);
     const left = entriesIn(cacheFolder);
@@ -115,9 +154,8 @@ describe('the compile cache', () => {
   });
 
   it('keeps apart the code for different flags of V8', async () => {
-    const { start } = createApp();
+    const { start } = createWarmApp(warm);
     const flagged = { nodeArgs: ['--no-opt'] };
-    await start();
     assert.deepEqual((await start(flagged)).cached, []);
     assert.deepEqual([(await start()).fresh, (await start(flagged)).fresh], [[], []]);
   });
@@ -161,12 +199,8 @@ describe('the compile cache', () => {
     assert.equal((await start()).fresh.length, entriesIn(cacheFolder).length);
   });
 
-  it("leaves Node's own compile cache to the app", async () => {
-    const { start, root } = createApp({
-      'app.cjs': `${FILES['app.cjs']}
-        require('node:assert').equal(require('node:module').getCompileCacheDir?.(), undefined);`,
-    });
-    await start();
-    assert.deepEqual(fs.readdirSync(join(root, 'tmp')).sort(), ['.keep', `probewright-${process.geteuid()}`]);
+  it("leaves Node's own compile cache to the app", () => {
+    assert.equal(fs.readFileSync(join(warm.root, 'node-cache.txt'), 'utf8'), 'undefined');
+    assert.deepEqual(fs.readdirSync(join(warm.root, 'tmp')).sort(), ['.keep', basename(warm.cacheFolder)]);
   });
 });

@@ -1,6 +1,8 @@
 // The agent beside tools that patch Node. Tools that are slow to install are in
 // test/package/other-agents.check.js.
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { runApp } from 'probewright/testing';
 import { certificate } from '../support/certificate.js';
 import { withHttpCollector } from '../support/collectors.js';
 import { greeter, greeterProbe } from '../support/greeter.js';
@@ -93,77 +95,81 @@ for (const [order, flags] of Object.entries(ORDERS)) {
         }),
         'other-tool.cjs': "require('v8-compile-cache');",
         'shop.cjs': '//otel:span\nfunction price() {}\nexports.price = price;',
+        'app.cjs': "require('greeter').greet(); require('alias').greet(); require('./shop.cjs').price();",
       };
+      // Both starts use one project, because the cache is keyed by path.
+      const cwd = project(files);
       for (const _ of ['cold', 'warm']) {
-        const main = () =>
-          void [require('greeter').greet(), require('alias').greet(), require('./shop.cjs').price()];
-        const { spans } = await run(main, { ...flags, format: 'cjs', env, files });
-        assert.deepEqual(names(spans), ['greet 1.0.0', 'greet 2.0.0', 'price']);
+        const { code, stderr, spans } = await runApp(join(cwd, 'app.cjs'), { ...flags, cwd, env });
+        assert.deepEqual([code, stderr, names(spans)], [0, '', ['greet 1.0.0', 'greet 2.0.0', 'price']]);
       }
     });
 
-    it("can be Sinon's fake clock, and spans have real times", async () => {
-      const before = Date.now();
-      const { spans, stdout } = await run(serveSlowly, {
-        ...flags,
-        imports,
-        files: {
-          ...withLibraries('sinon'),
-          'other-tool.cjs': `if (require('node:worker_threads').isMainThread) {
-            const toFake = ['Date', 'performance', 'hrtime', 'setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'setImmediate'];
-            const clock = require('sinon').useFakeTimers({ toFake });
-            process.on('exit', () => console.log(Date.now(), clock.countTimers()));
-          }`,
-        },
-      });
-      // The agent has put no timer on the fake clock.
-      assert.match(stdout, /^0 0$/m);
-      for (const { startTime, duration } of [only(spans, 'GET'), only(spans, 'own work')])
-        assert.ok(before - 1 <= startTime && duration >= 19 && startTime + duration <= Date.now() + 1);
-    });
-
-    it('can put a fake in place of process', async () => {
-      const { spans } = await run(serveSlowly, {
-        ...flags,
-        imports,
-        files: { 'other-tool.cjs': 'globalThis.process = { __proto__: process, pid: 1 };' },
-      });
-      assert.deepEqual(names(spans), ['own work', 'GET']);
-    });
-
-    it('can be signal-exit, which calls the emit that it found as it loaded', async () => {
-      const { spans, stdout } = await run(
-        ({ trace }) => {
-          require('signal-exit').onExit(() => console.log('left'));
-          trace.getTracer('app').startSpan('own work').end();
-        },
-        {
+    describe('and fakes globals', () => {
+      let launchTime;
+      let result;
+      before(async () => {
+        launchTime = Date.now();
+        result = await run(serveSlowly, {
           ...flags,
-          format: 'cjs',
           imports,
-          files: { ...withLibraries('signal-exit'), 'other-tool.cjs': "require('signal-exit');" },
-        },
-      );
-      assert.equal(stdout, 'left\n');
-      assert.equal(spans.length, 1);
+          files: {
+            ...withLibraries('sinon'),
+            'other-tool.cjs': `if (require('node:worker_threads').isMainThread) {
+                const toFake = ['Date', 'performance', 'hrtime', 'setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'setImmediate'];
+                const clock = require('sinon').useFakeTimers({ toFake });
+                process.on('exit', () => console.log(Date.now(), clock.countTimers()));
+              }
+              globalThis.process = { __proto__: process, pid: 1 };`,
+          },
+        });
+      });
+
+      it("can be Sinon's fake clock, and spans have real times", () => {
+        const { spans, stdout } = result;
+        // The agent has put no timer on the fake clock.
+        assert.match(stdout, /^0 0$/m);
+        for (const { startTime, duration } of [only(spans, 'GET'), only(spans, 'own work')])
+          assert.ok(launchTime - 1 <= startTime && duration >= 19 && startTime + duration <= Date.now() + 1);
+      });
+
+      it('can put a fake in place of process', () =>
+        assert.deepEqual(names(result.spans), ['own work', 'GET']));
     });
 
-    it('can be a require hook that gives the app other exports', async () => {
-      const { spans, value } = await run(
-        () => [require('greeter').greet('you'), require('greeter').greet('all')],
-        {
-          ...flags,
-          format: 'cjs',
-          files: {
-            ...withLibraries('require-in-the-middle'),
-            ...greeter(),
-            ...greeterProbe(),
-            'other-tool.cjs': `new (require('require-in-the-middle').Hook)(['greeter'], ({ greet }) => ({ greet: (name) => greet(name) + '!' }));`,
+    describe("and patches Node's functions", () => {
+      let result;
+      before(async () => {
+        result = await run(
+          ({ trace }) => {
+            require('signal-exit').onExit(() => console.log('left'));
+            trace.getTracer('app').startSpan('own work').end();
+            return [require('greeter').greet('you'), require('greeter').greet('all')];
           },
-        },
-      );
-      assert.deepEqual(value, ['hello you!', 'hello all!']);
-      assert.equal(spans.length, 2);
+          {
+            ...flags,
+            format: 'cjs',
+            imports,
+            files: {
+              ...withLibraries('signal-exit', 'require-in-the-middle'),
+              ...greeter(),
+              ...greeterProbe(),
+              'other-tool.cjs': `require('signal-exit');
+                new (require('require-in-the-middle').Hook)(['greeter'], ({ greet }) => ({ greet: (name) => greet(name) + '!' }));`,
+            },
+          },
+        );
+      });
+
+      it('can be signal-exit, which calls the emit that it found as it loaded', () => {
+        assert.match(result.stdout, /^returned .*\nleft\n$/);
+        only(result.spans, 'own work');
+      });
+
+      it('can be a require hook that gives the app other exports', () => {
+        assert.deepEqual(result.value, ['hello you!', 'hello all!']);
+        assert.deepEqual(names(result.spans), ['own work', 'greet 1.0.0', 'greet 1.0.0']);
+      });
     });
   });
 }

@@ -20,6 +20,12 @@ async function serveOnce({ express, once, send }) {
   server.close();
 }
 
+async function servePlainly({ http, listen, send }) {
+  const server = http.createServer((_, response) => response.end());
+  await send(await listen(server), 'GET /');
+  server.close();
+}
+
 /** Greets once the probe has attached, however long that takes. */
 async function greetWhenAttached({ library, sleep }) {
   while (!globalThis.attachments) await sleep(5);
@@ -39,27 +45,39 @@ describe('--require probewright/register', () => {
       assert.deepEqual(names(spans), ['GET /items/:id']);
     });
 
-    for (const library of FORMATS) {
-      it(`has a probe from use, a rule and its advice ready for the first line of a ${format} app with a ${library} library`, async () => {
-        const { spans, value } = await run(({ greet, price }) => [greet('you'), price()], {
-          ...FLAG,
-          format,
-          imports: { '{ greet }': 'greeter', '{ price }': `./shop.${format === 'esm' ? 'mjs' : 'cjs'}` },
-          files: {
-            ...greeter({ format: library }),
-            ...greeterProbe(),
-            '.otel.yml': `use: [./probe.mjs]
+    it(`has a probe from use, a rule and its advice ready for the first line of a ${format} app, with libraries of both formats`, async () => {
+      const main = ({ greet, welcome, price }) => [greet('you'), welcome('all'), price()];
+      const { spans, value } = await run(main, {
+        ...FLAG,
+        format,
+        imports: {
+          '{ greet }': 'greeter',
+          '{ welcome }': 'esm-greeter',
+          '{ price }': `./shop.${format === 'esm' ? 'mjs' : 'cjs'}`,
+        },
+        files: {
+          ...greeter({ format: 'cjs' }),
+          ...greeter({
+            format: 'esm',
+            version: '2.0.0',
+            at: 'node_modules/esm-greeter',
+            source: "export const welcome = (name) => 'welcome ' + name;",
+          }),
+          '.otel.yml': `use: [./probe.mjs]
 instrumentation:
   priced: { pointcut: { function: price }, advice: [{ span: {} }, { wrap: ./advice.mjs#double }] }`,
-            'advice.mjs': 'export const double = (price) => 2 * price;',
-            'shop.mjs': 'export function price() { return 10; }',
-            'shop.cjs': 'function price() { return 10; }\nexports.price = price;',
-          },
-        });
-        assert.deepEqual(value, ['hello you', 20]);
-        assert.deepEqual(names(spans), ['greet 1.0.0', 'price']);
+          'probe.mjs': greeterProbe()['probe.mjs'].replace(
+            "'greet',",
+            "exports.greet ? 'greet' : 'welcome',",
+          ),
+          'advice.mjs': 'export const double = (price) => 2 * price;',
+          'shop.mjs': 'export function price() { return 10; }',
+          'shop.cjs': 'function price() { return 10; }\nexports.price = price;',
+        },
       });
-    }
+      assert.deepEqual(value, ['hello you', 'welcome all', 20]);
+      assert.deepEqual(names(spans), ['greet 1.0.0', 'greet 2.0.0', 'price']);
+    });
 
     it(`starts a probe with top-level await as soon as it has loaded, with its settings, in a ${format} app`, async () => {
       const { 'probe.mjs': probe } = greeterProbe();
@@ -133,11 +151,10 @@ instrumentation:
   });
 
   it('names a module under use that throws, and traces the rest', async () => {
-    const result = await attempt(serveOnce, {
+    const result = await attempt(servePlainly, {
       ...FLAG,
-      imports: { express: 'express' },
+      imports: { http: 'node:http' },
       files: {
-        ...withLibraries('express'),
         '.otel.yml': 'use: [./bad.mjs]',
         'bad.mjs': 'throw new Error("no")',
       },
@@ -156,11 +173,7 @@ instrumentation:
   });
 
   it('starts one agent beside --import', async () => {
-    const { spans } = await run(serveOnce, {
-      nodeArgs: FLAG.nodeArgs,
-      imports: { express: 'express' },
-      files: withLibraries('express'),
-    });
+    const { spans } = await run(servePlainly, { nodeArgs: FLAG.nodeArgs, imports: { http: 'node:http' } });
     assert.equal(spans.length, 1);
   });
 

@@ -8,20 +8,29 @@ import { text } from 'node:stream/consumers';
 import { project } from '../support/project.js';
 import { appSource, warnings } from '../support/run.js';
 
-const imports = { fs: 'node:fs', '{ trace }': '@opentelemetry/api' };
+const imports = { fs: 'node:fs', '{ trace, SpanStatusCode }': '@opentelemetry/api' };
+const TRACES = 200;
 
-// The `tree` exporter draws each of these traces on stderr, which makes about 1.4 MB. The app itself never writes there.
-async function flooding({ fs, trace, once }) {
+// The `tree` exporter prints each trace on stderr as one message. The long error messages bring the total to
+// about 1.5 MB, which overflows the agent's backlog of 1 MB. The app itself never writes to stderr.
+async function flooding({ fs, trace, SpanStatusCode, once, input: traces }) {
   const mode = () => /flags:.*/.exec(fs.readFileSync('/proc/self/fdinfo/2', 'latin1'))[0];
   const before = mode();
-  for (let n = 0; n < 14_000; n++) trace.getTracer('app').startSpan('work').end();
+  const tracer = trace.getTracer('app');
+  const failure = { code: SpanStatusCode.ERROR, message: '€'.repeat(100) };
+  for (let n = 0; n < traces; n++) {
+    tracer.startActiveSpan('work', (root) => {
+      for (let step = 0; step < 20; step++) tracer.startSpan('step').setStatus(failure).end();
+      root.end();
+    });
+  }
   await trace.getTracerProvider().getDelegate().forceFlush();
   console.log(mode() === before ? 'same mode' : 'changed mode');
   await once(process.stdin.resume(), 'end');
 }
 
 function launch(main, stderr, env) {
-  const cwd = project({ 'app.mjs': appSource(main, { imports }) });
+  const cwd = project({ 'app.mjs': appSource(main, { imports, input: TRACES }) });
   const exporters = {
     OTEL_TRACES_EXPORTER: 'tree',
     OTEL_METRICS_EXPORTER: 'none',
@@ -77,7 +86,7 @@ function fullPipe() {
       const lines = warnings({ stderr });
       assert.match(lines.join('\n'), /OTEL_TRACES_SAMPLER/);
       const dropped = Number(/^stderr was not being read, so (\d+) of/.exec(lines.at(-1))[1]);
-      assert.equal(stderr.match(/ work /g).length + dropped, 14_000);
+      assert.equal(stderr.match(/ work /g).length + dropped, TRACES);
     });
   }
 });

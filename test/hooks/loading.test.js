@@ -2,7 +2,45 @@ import assert from 'node:assert/strict';
 import { greeter, greeterProbe } from '../support/greeter.js';
 import { linkTo } from '../support/project.js';
 import { attempt, FORMATS, run, runAndCompare, warnings } from '../support/run.js';
-import { names } from '../support/spans.js';
+import { names, only } from '../support/spans.js';
+
+/**
+ * Returns a function that declares a test which runs in an app shared with other tests. Each test's `main` and
+ * `files` get a folder of their own, so no two tests load the same copy of `greeter`. `main` runs as CommonJS.
+ * `check` receives its return `value`, its `spans`, and the number of times that the probe attached.
+ */
+function createSharedApp(probeFiles) {
+  const projectFiles = { ...probeFiles };
+  const folders = [];
+  let launch;
+
+  async function runEach({ trace, inSpan, input: folders }) {
+    const outcomes = {};
+    for (const folder of folders) {
+      globalThis.attachments = 0;
+      const value = await inSpan(trace.getTracer('app'), folder, require(`./${folder}/main.cjs`));
+      outcomes[folder] = { value, attachments: globalThis.attachments };
+    }
+    return outcomes;
+  }
+
+  return (title, { main, input, files, check }) => {
+    const folder = `case-${folders.length}`;
+    folders.push(folder);
+    projectFiles[`${folder}/main.cjs`] = `module.exports = () => (${main})(${JSON.stringify(input)});`;
+    for (const [path, content] of Object.entries(files)) projectFiles[`${folder}/${path}`] = content;
+
+    it(title, async () => {
+      const imports = { '{ trace }': '@opentelemetry/api' };
+      launch ??= run(runEach, { format: 'cjs', imports, input: folders, files: projectFiles });
+      const { value, spans } = await launch;
+      const { spanId } = only(spans, folder);
+      check({ ...value[folder], spans: spans.filter(({ parentSpanId }) => parentSpanId === spanId) });
+    });
+  };
+}
+
+const itInSharedApp = createSharedApp(greeterProbe());
 
 describe('module hooks', () => {
   for (const library of FORMATS) {
@@ -19,45 +57,42 @@ describe('module hooks', () => {
     }
 
     for (const order of [FORMATS, FORMATS.toReversed()]) {
-      it(`attach once to a ${library} library that is loaded as ${order.join(' and then ')}`, async () => {
-        const { spans, value } = await run(
-          async ({ input }) => {
-            for (const way of input) (way === 'esm' ? await import('greeter') : require('greeter')).greet();
-            return globalThis.attachments;
-          },
-          { format: 'cjs', input: order, files: { ...greeter({ format: library }), ...greeterProbe() } },
-        );
-        assert.equal(value, 1);
-        assert.equal(spans.length, 2);
+      itInSharedApp(`attach once to a ${library} library that is loaded as ${order.join(' and then ')}`, {
+        main: async (ways) => {
+          for (const way of ways) (way === 'esm' ? await import('greeter') : require('greeter')).greet();
+        },
+        input: order,
+        files: greeter({ format: library }),
+        check({ attachments, spans }) {
+          assert.equal(attachments, 1);
+          assert.equal(spans.length, 2);
+        },
       });
     }
 
-    it(`find every ${library} copy in range: aliased, in a pnpm store, linked or nested`, async () => {
-      const store = 'node_modules/.pnpm/greeter@1.2.0/node_modules/greeter';
-      const { spans } = await run(
-        async ({ load }) => {
-          for (const name of ['alias', 'greeter', 'linked', 'outer']) (await load(name)).greet();
-        },
-        {
+    const store = 'node_modules/.pnpm/greeter@1.2.0/node_modules/greeter';
+    itInSharedApp(`find every ${library} copy in range: aliased, in a pnpm store, linked or nested`, {
+      main: async (format) => {
+        for (const name of ['alias', 'greeter', 'linked', 'outer'])
+          (format === 'esm' ? await import(name) : require(name)).greet();
+      },
+      input: library,
+      files: {
+        ...greeter({ format: library, version: '1.1.0', at: 'node_modules/alias' }),
+        ...greeter({ format: library, version: '1.2.0', at: store }),
+        'node_modules/greeter': linkTo(`../${store}`),
+        ...greeter({ format: library, version: '1.3.0', at: 'packages/hello' }),
+        'node_modules/linked': linkTo('../packages/hello'),
+        ...greeter({
           format: library,
-          files: {
-            ...greeterProbe(),
-            ...greeter({ format: library, version: '1.1.0', at: 'node_modules/alias' }),
-            ...greeter({ format: library, version: '1.2.0', at: store }),
-            'node_modules/greeter': linkTo(`../${store}`),
-            ...greeter({ format: library, version: '1.3.0', at: 'packages/hello' }),
-            'node_modules/linked': linkTo('../packages/hello'),
-            ...greeter({
-              format: library,
-              version: '2.0.0-rc.1',
-              at: 'node_modules/outer/node_modules/greeter',
-            }),
-            'node_modules/outer/package.json': { name: 'outer', type: 'module', main: 'index.js' },
-            'node_modules/outer/index.js': `export { greet } from 'greeter';`,
-          },
-        },
-      );
-      assert.deepEqual(names(spans), ['greet 1.1.0', 'greet 1.2.0', 'greet 1.3.0', 'greet 2.0.0-rc.1']);
+          version: '2.0.0-rc.1',
+          at: 'node_modules/outer/node_modules/greeter',
+        }),
+        'node_modules/outer/package.json': { name: 'outer', type: 'module', main: 'index.js' },
+        'node_modules/outer/index.js': `export { greet } from 'greeter';`,
+      },
+      check: ({ spans }) =>
+        assert.deepEqual(names(spans), ['greet 1.1.0', 'greet 1.2.0', 'greet 1.3.0', 'greet 2.0.0-rc.1']),
     });
 
     it(`warn once of a new major of a ${library} library, with the override that then works`, async () => {
@@ -105,50 +140,42 @@ describe('module hooks', () => {
     });
   }
 
-  it('make one span where an ES entry point re-exports the CommonJS one', async () => {
-    const exports = { '.': { import: './wrapper.mjs', require: './index.js' } };
-    const { spans } = await run(({ greet }) => greet('you'), {
-      imports: { '{ greet }': 'greeter' },
-      files: {
-        ...greeter({ json: { exports } }),
-        'node_modules/greeter/wrapper.mjs': `import all from './index.js'; export const greet = all.greet;`,
-        ...greeterProbe(),
-      },
-    });
-    assert.equal(spans.length, 1);
+  itInSharedApp('make one span where an ES entry point re-exports the CommonJS one', {
+    main: () => import('./importer.mjs'),
+    files: {
+      ...greeter({ json: { exports: { '.': { import: './wrapper.mjs', require: './index.js' } } } }),
+      'node_modules/greeter/wrapper.mjs': `import all from './index.js'; export const greet = all.greet;`,
+      'importer.mjs': `import { greet } from 'greeter'; greet('you');`,
+    },
+    check: ({ spans }) => assert.equal(spans.length, 1),
   });
 
-  it('wait for an entry point that its own files require in a circle', async () => {
-    const source = `require('./part.js'); module.exports = { greet: () => 'hello' };`;
-    const { spans, value } = await run(
-      async () => [(await import('greeter')).default.greet(), require('greeter').greet()],
-      {
-        format: 'cjs',
-        files: {
-          ...greeter({ source }),
-          'node_modules/greeter/part.js': `require('./index.js');`,
-          ...greeterProbe(),
-        },
-      },
-    );
-    assert.deepEqual(value, ['hello', 'hello']);
-    assert.equal(spans.length, 2);
+  itInSharedApp('wait for an entry point that its own files require in a circle', {
+    main: async () => [(await import('greeter')).default.greet(), require('greeter').greet()],
+    files: {
+      ...greeter({ source: `require('./part.js'); module.exports = { greet: () => 'hello' };` }),
+      'node_modules/greeter/part.js': `require('./index.js');`,
+    },
+    check({ spans, value }) {
+      assert.deepEqual(value, ['hello', 'hello']);
+      assert.equal(spans.length, 2);
+    },
   });
 
-  it('give a fresh, traced copy after the app deletes a require.cache entry', async () => {
-    const { spans, value } = await run(
-      () => {
-        const first = require('greeter');
-        delete require.cache[require.resolve('greeter')];
-        const second = require('greeter');
-        first.greet();
-        second.greet();
-        return first === second;
-      },
-      { format: 'cjs', files: { ...greeter(), ...greeterProbe() } },
-    );
-    assert.equal(value, false);
-    assert.equal(spans.length, 2);
+  itInSharedApp('give a fresh, traced copy after the app deletes a require.cache entry', {
+    main: () => {
+      const first = require('greeter');
+      delete require.cache[require.resolve('greeter')];
+      const second = require('greeter');
+      first.greet();
+      second.greet();
+      return first === second;
+    },
+    files: greeter(),
+    check({ spans, value }) {
+      assert.equal(value, false);
+      assert.equal(spans.length, 2);
+    },
   });
 
   it('leave modules without a probe unwrapped: live bindings, self-imports and `export *`', async () => {
@@ -208,76 +235,75 @@ describe('module hooks', () => {
     assert.match(warnings(result)[0], /greeter 1\.0\.0 has no file lib\/gone\.js/);
   });
 
+  const itWithReplacingProbe = createSharedApp({
+    ...greeterProbe(),
+    'probe.mjs': `import { defineProbe } from 'probewright/probe';
+      export default defineProbe({ id: 'loud', targets: [{ package: 'greeter' }],
+        attach: ({ wrapDefault }) => wrapDefault((original) => () => original() + '!') });`,
+  });
   for (const [library, source] of [
     ['cjs', `module.exports = () => 'hello';`],
     ['esm', `export default () => 'hello';`],
   ]) {
-    it(`let a probe replace the function that a ${library} module is`, async () => {
-      const probe = `import { defineProbe } from 'probewright/probe';
-        export default defineProbe({ id: 'loud', targets: [{ package: 'greeter' }],
-          attach: ({ wrapDefault }) => wrapDefault((original) => () => original() + '!') });`;
-      const { value } = await run(
-        async () => {
-          const imported = (await import('greeter')).default;
-          const required = require('greeter');
-          return [imported(), (required.default ?? required)()];
-        },
-        {
-          format: 'cjs',
-          files: { ...greeter({ format: library, source }), ...greeterProbe(), 'probe.mjs': probe },
-        },
-      );
-      assert.deepEqual(value, ['hello!', 'hello!']);
+    itWithReplacingProbe(`let a probe replace the function that a ${library} module is`, {
+      main: async () => {
+        const imported = (await import('greeter')).default;
+        const required = require('greeter');
+        return [imported(), (required.default ?? required)()];
+      },
+      files: greeter({ format: library, source }),
+      check: ({ value }) => assert.deepEqual(value, ['hello!', 'hello!']),
     });
   }
 });
 
 describe('the require hook', () => {
-  const cjs = (main, files) =>
-    run(main, { format: 'cjs', files: { ...greeter(), ...greeterProbe(), ...files } });
-
   it('sees a package that a loader of its own runs without _compile', async () => {
-    const { spans } = await cjs(() => {
-      require.extensions['.js'] = (module, file) =>
-        new Function('exports', require('node:fs').readFileSync(file, 'utf8'))(module.exports);
-      require('greeter').greet();
-    });
+    const { spans } = await run(
+      () => {
+        require.extensions['.js'] = (module, file) =>
+          new Function('exports', require('node:fs').readFileSync(file, 'utf8'))(module.exports);
+        require('greeter').greet();
+      },
+      { format: 'cjs', files: { ...greeter(), ...greeterProbe() } },
+    );
     assert.deepEqual(names(spans), ['greet 1.0.0']);
   });
 
-  it('gives the app what it has put in the cache since', async () => {
-    const { value } = await cjs(() => {
+  itInSharedApp('gives the app what it has put in the cache since', {
+    main: () => {
       require('greeter');
       require.cache[require.resolve('greeter')].exports = 'a mock';
       return require('greeter');
-    });
-    assert.equal(value, 'a mock');
+    },
+    files: greeter(),
+    check: ({ value }) => assert.equal(value, 'a mock'),
   });
 
-  it('attaches to a package whose first load threw', async () => {
-    const source = 'if (!globalThis.isReady) throw new Error("not yet"); exports.greet = () => {};';
-    const { spans } = await cjs(() => {
+  itInSharedApp('attaches to a package whose first load threw', {
+    main: () => {
       try {
         require('greeter');
       } catch {
         globalThis.isReady = true;
       }
       require('greeter').greet();
-    }, greeter({ source }));
-    assert.equal(spans.length, 1);
+    },
+    files: greeter({
+      source: 'if (!globalThis.isReady) throw new Error("not yet"); exports.greet = () => {};',
+    }),
+    check: ({ spans }) => assert.equal(spans.length, 1),
   });
 
-  it('keeps no half-built exports of an imported package whose files require it back', async () => {
-    const { spans } = await cjs(
-      async () => {
-        await import('greeter');
-        require('greeter').greet();
-      },
-      {
-        ...greeter({ source: "require('./part.js'); module.exports = { greet() {} };" }),
-        'node_modules/greeter/part.js': "require('greeter');",
-      },
-    );
-    assert.equal(spans.length, 1);
+  itInSharedApp('keeps no half-built exports of an imported package whose files require it back', {
+    main: async () => {
+      await import('greeter');
+      require('greeter').greet();
+    },
+    files: {
+      ...greeter({ source: "require('./part.js'); module.exports = { greet() {} };" }),
+      'node_modules/greeter/part.js': "require('greeter');",
+    },
+    check: ({ spans }) => assert.equal(spans.length, 1),
   });
 });

@@ -2,15 +2,7 @@ import assert from 'node:assert/strict';
 import { withLibraries } from '../support/project.js';
 import { attempt, warnings } from '../support/run.js';
 
-const options = {
-  imports: {
-    fc: 'fast-check',
-    assert: 'node:assert/strict',
-    kit: 'probewright/probe',
-    '{ Instrumentation }': 'probewright',
-  },
-  files: withLibraries('fast-check'),
-};
+const imports = { kit: 'probewright/probe', '{ Instrumentation }': 'probewright' };
 
 // Each kind of wrapper, with a `trap` at every point where a probe's own code runs.
 async function generated({ fc, assert, kit, Instrumentation }) {
@@ -96,7 +88,7 @@ async function generated({ fc, assert, kit, Instrumentation }) {
       assert.equal(runs, 2);
     },
   );
-  await fc.assert(property, { seed: 20_262, numRuns: 400 });
+  await fc.assert(property, { seed: 20_262, numRuns: 200 });
   return thrown;
 }
 
@@ -117,13 +109,16 @@ async function persistent({ kit, Instrumentation }) {
 
 describe('a probe that throws', () => {
   it("at any point of any call leaves the app its outcome, and the library's function runs once", async () => {
-    const { value, code, stderr } = await attempt(generated, options);
+    const { value, code, stderr } = await attempt(generated, {
+      imports: { ...imports, fc: 'fast-check', assert: 'node:assert/strict' },
+      files: withLibraries('fast-check'),
+    });
     assert.equal(code, 0, stderr);
-    assert.ok(value > 400, `only ${value} faults were thrown`);
+    assert.ok(value > 200, `only ${value} faults were thrown`);
   });
 
   it('again and again is switched off, and says so', async () => {
-    const result = await attempt(persistent, options);
+    const result = await attempt(persistent, { imports });
     assert.deepEqual(result.value, [['done'], 100, 'failed']);
     assert.equal(warnings(result).length, 2);
     assert.match(

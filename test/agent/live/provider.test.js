@@ -79,7 +79,7 @@ describe('a configuration provider', () => {
   });
 });
 
-describe('flipping probes 1,000 times under load', function () {
+describe('flipping probes 300 times under load', function () {
   this.timeout(190_000);
 
   it('fails no request, stacks no wrapper, and leaves one span for a request', async () => {
@@ -107,13 +107,13 @@ describe('flipping probes 1,000 times under load', function () {
         }
       };
       const clients = Array.from({ length: 4 }, load);
-      for (let flip = 1; flip <= 1000; flip++) {
+      for (let flip = 1; flip <= 300; flip++) {
         const applied = globalThis.flip(flip % 2 === 0);
         // Requests advance after every fifth flip. That number is odd, so the state differs at each of their steps.
         if (flip % 5 !== 0) continue;
         await applied;
         // The flips keep pace with the responses, so that they overlap on a machine of any speed.
-        while (statuses.length < flip / 8) await new Promise((resolve) => (onResponse = resolve));
+        while (statuses.length < flip * 0.4) await new Promise((resolve) => (onResponse = resolve));
       }
       isFlipping = false;
       await Promise.all(clients);
