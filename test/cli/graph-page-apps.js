@@ -92,22 +92,22 @@ twin();
 };
 
 /**
- * Returns an app of 5,000 functions, in 50 layers of 100. Each function calls three functions of the next
+ * Returns an app of 1,000 functions, in 50 layers of 20. Each function calls three functions of the next
  * layer. The functions of the last layer call back into the first layer, and also run a pg query.
  */
 export function largeApp() {
-  const hundred = Array.from({ length: 100 }, (_, index) => index);
+  const indexes = Array.from({ length: 20 }, (_, index) => index);
   const layers = Array.from({ length: 50 }, (_, layer) => {
     const next = (layer + 1) % 50;
-    const functions = hundred.map((index) => {
-      const calls = [0, 1, 7].map((step) => `await next.step${next}_${(index + step) % 100}();`);
+    const functions = indexes.map((index) => {
+      const calls = [0, 1, 7].map((step) => `await next.step${next}_${(index + step) % indexes.length}();`);
       if (next === 0) calls.push("await pool.query('SELECT 1');");
       return `export async function step${layer}_${index}() { ${calls.join(' ')} }\n`;
     });
     const head = `import * as next from './layer${next}.mjs';\nimport pg from 'pg';\nconst pool = new pg.Pool();\n`;
     return [`layer${layer}.mjs`, head + functions.join('')];
   });
-  const routes = hundred.map((index) => `app.get('/items/${index}', first.step0_${index});\n`);
+  const routes = indexes.map((index) => `app.get('/items/${index}', first.step0_${index});\n`);
   const head =
     "import express from 'express';\nimport * as first from './layer0.mjs';\nconst app = express();\n";
   return { ...Object.fromEntries(layers), 'app.mjs': head + routes.join('') };

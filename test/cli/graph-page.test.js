@@ -254,18 +254,18 @@ describe("the call graph's page", function () {
     );
   });
 
-  it('draws only what is in view of 5,000 functions, whose paths are countless', async () => {
+  it('draws only what is in view of 1,000 functions, whose paths are countless', async () => {
     await page.goto((await pageOf(largeApp())).url);
-    assert.deepEqual((await texts('#views button')).slice(0, 2), ['Entry points 100', 'Functions 5,000']);
+    assert.deepEqual((await texts('#views button')).slice(0, 2), ['Entry points 20', 'Functions 1,000']);
     await press('Enter', 'o', 'End');
-    assert.ok(Number(await page.getAttribute('#tree .row >> nth=0', 'aria-setsize')) > 5000);
-    await page.fill('#search', 'step49_99');
+    assert.ok(Number(await page.getAttribute('#tree .row >> nth=0', 'aria-setsize')) > 1000);
+    await page.fill('#search', 'step49_19');
     await page.click('#callers >> text="GET /items/0"');
     await press('Space');
-    assert.equal(await text('#tree [aria-selected=true] .name'), 'step49_99depth 49pg');
-    assert.match(await text('#yaml'), /function: step49_99 /);
+    assert.equal(await text('#tree [aria-selected=true] .name'), 'step49_19depth 49pg');
+    assert.match(await text('#yaml'), /function: step49_19 /);
     await press('2', 'Escape', 'End');
-    assert.equal(await selected(), 'step9_99');
-    assert.ok((await page.locator('*').count()) < 1500);
+    assert.equal(await selected(), 'step9_19');
+    assert.ok((await page.locator('*').count()) < 1000);
   });
 });

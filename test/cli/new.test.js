@@ -62,9 +62,17 @@ describe('probewright new', function () {
     ],
     ['a built-in module', ['dns', '--function', 'lookup'], { package: 'node:dns', function: 'lookup' }],
   ];
-  for (const [title, args, expected] of cases) {
+  const scaffolded = new Map();
+  /** Runs the command for the case with this package name. Each case runs once, whichever tests need it. */
+  function scaffold(name) {
+    const [, args] = cases.find(([, args]) => args[0] === name);
+    if (!scaffolded.has(name)) scaffolded.set(name, create(...args, '--json'));
+    return scaffolded.get(name);
+  }
+
+  for (const [title, [name], expected] of cases) {
     it(`scaffolds a probe with a passing test for ${title}`, async () => {
-      const { stdout, stderr } = await create(...args, '--json');
+      const { stdout, stderr } = await scaffold(name);
       assert.equal(stderr, '');
       const report = JSON.parse(stdout);
       assert.deepEqual(report, JSON.parse(JSON.stringify({ ...report, ...expected })));
@@ -75,12 +83,15 @@ describe('probewright new', function () {
   }
 
   it('writes files that type-check strictly against the published types', async () => {
+    for (const [, [name]] of cases) await scaffold(name);
     const compilerOptions = {
       strict: true,
       checkJs: true,
       noEmit: true,
       noUnusedLocals: true,
       module: 'nodenext',
+      lib: ['esnext'],
+      skipDefaultLibCheck: true,
       types: ['node'],
       typeRoots: [join(ROOT, 'node_modules/@types')],
     };
@@ -91,13 +102,15 @@ describe('probewright new', function () {
     });
   });
 
-  it('wraps a method on its prototype, though the package is not there to look at', () => {
+  it('wraps a method on its prototype, though the package is not there to look at', async () => {
+    await scaffold('@acme/queue');
     const probe = readFileSync(join(cwd, 'probes/acme-queue/probe.js'), 'utf8');
     assert.match(probe, /wrap\(exports\.Client\.prototype, 'send', /);
   });
 
   for (const id of ['dataloader', 'eager']) {
     it(`writes a test for ${id} that fails without the hook`, async () => {
+      await scaffold(id);
       const file = join(cwd, 'probes', id, 'probe.js');
       writeFileSync(file, readFileSync(file, 'utf8').replace(/^ +wrap\(.*$/m, ''));
       const { code, output } = await node([`probes/${id}/probe.test.js`], cwd);

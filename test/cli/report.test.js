@@ -162,30 +162,47 @@ describe('the report', function () {
     'server.address': 'shop.example',
     'url.scheme': 'http',
   };
-  // Each gives a span's trace and parent.
-  const SHAPES = {
-    'in 10,000 traces': (id) => [Math.ceil(id / 5), id % 5 === 1 ? undefined : id - 1],
-    'in one trace, half of them in a chain': (id) => [1, id === 1 ? undefined : id <= 25_000 ? 1 : id - 1],
-  };
-  for (const [shape, placeOf] of Object.entries(SHAPES)) {
-    it(`draws only what is in view of 50,000 spans ${shape}`, async () => {
-      const spans = Array.from({ length: 50_000 }, (_, index) => {
-        const [trace, parent] = placeOf(index + 1);
-        const attributes = { 'url.path': `/items/${index + 1}/`, ...HTTP };
+  // With REPORT_TIMES=1, the reports are as large as in the measurements of docs/starting/run.md. Otherwise they
+  // are only as large as the checks need: far more rows than fit in view, and a chain of spans that is too deep
+  // for a recursive walk.
+  const isTimed = Boolean(process.env.REPORT_TIMES);
+  const siblings = isTimed ? 25_000 : 2000;
+  // `locate` returns the trace and the parent of the span with this id.
+  const SHAPES = [
+    {
+      shape: 'in traces of five',
+      count: isTimed ? 50_000 : 5000,
+      locate: (id) => [Math.ceil(id / 5), id % 5 === 1 ? undefined : id - 1],
+    },
+    {
+      shape: 'in one trace with a long chain',
+      count: isTimed ? 50_000 : 20_000,
+      locate(id) {
+        if (id === 1) return [1, undefined];
+        return [1, id <= siblings ? 1 : id - 1];
+      },
+    },
+  ];
+  for (const { shape, count, locate } of SHAPES) {
+    const total = `${count.toLocaleString('en-US')} spans`;
+    it(`draws only what is in view of ${total} ${shape}`, async () => {
+      const spans = Array.from({ length: count }, (_, index) => {
+        const [trace, parent] = locate(index + 1);
+        const attributes = { 'url.path': `/items/${index + 1}/`, ...(isTimed && HTTP) };
         return span(trace, index + 1, `step ${index % 50}`, { parent, start: index, attributes });
       });
       const url = await reportOf({ shop: spans });
       await timed('load', () => page.goto(url));
-      assert.match(await text('#summary'), /50,000 spans/);
+      assert.match(await text('#summary'), new RegExp(total));
       await press('End', 'Enter', 'End');
-      assert.match(await text('#details'), /\/items\/50000\//);
-      await timed('search', () => page.fill('#search', '/items/31337/'));
+      assert.match(await text('#details'), new RegExp(`/items/${count}/`));
+      await timed('search', () => page.fill('#search', '/items/3137/'));
       assert.match(await text('#trace-count'), /^1 of/);
-      assert.match(await text('#details'), /\/items\/31337\//);
+      assert.match(await text('#details'), /\/items\/3137\//);
       assert.equal(await selectedSpan(), 'step 36');
       await page.fill('#search', '');
       await timed('operations', () => page.click('#show-operations'));
-      assert.equal(await text('#operations .number >> nth=0'), '1,000');
+      assert.equal(await text('#operations .number >> nth=0'), (count / 50).toLocaleString('en-US'));
       assert.ok((await page.locator('*').count()) < 1000);
     });
   }

@@ -9,7 +9,7 @@ import { runApp } from 'probewright/testing';
 import { FILES, SEED, TREE } from '../bundler/concealed.js';
 import { outline } from '../bundler/support.js';
 import { project } from '../support/project.js';
-import { CLI, cleanEnv, probewright } from './support.js';
+import { CACHED_CLI, cleanEnv, probewright } from './support.js';
 
 const hashOf = (text) =>
   `pw_${createHmac('sha256', SEED.PROBEWRIGHT_CONCEAL_SEED).update(text).digest('hex').slice(0, 10)}`;
@@ -51,12 +51,12 @@ describe('probewright reverse', () => {
     );
     const joined = (word) => Buffer.concat(between.flatMap((bytes) => [word, bytes]));
     const options = { cwd, env: cleanEnv(SEED), input: joined(hash), maxBuffer: 2 ** 24 };
-    const output = execFileSync(process.execPath, [CLI, 'reverse', '--maps', 'maps'], options);
+    const output = execFileSync(process.execPath, [...CACHED_CLI, 'reverse', '--maps', 'maps'], options);
     assert.ok(output.equals(joined(Buffer.from('ring'))));
   });
 
   it('answers each line as it comes', async () => {
-    const child = spawn(process.execPath, [CLI, 'reverse'], { cwd, env: cleanEnv(SEED) });
+    const child = spawn(process.execPath, [...CACHED_CLI, 'reverse'], { cwd, env: cleanEnv(SEED) });
     child.stdin.write(`${hashOf('ring')}\n`);
     const [answer] = await once(child.stdout, 'data');
     child.stdin.end();

@@ -121,8 +121,10 @@ describe("probewright run's receiver", function () {
     const env = { NODE_OPTIONS: '--max-old-space-size=140' };
     const run = await startIdleRun(['--report', 'a.html'], { cwd, env });
     const attributes = { payload: 'x'.repeat(7900) };
+    // Serializing 4 MB is slow, so one request body is reused with a new trace id.
+    const body = exportOf(many(500, (id) => span(1, id + 1, 'waits', { parent: 1, attributes })));
     for (let trace = 1; trace <= 40; trace++)
-      await run.send(many(500, (id) => span(trace, id + 1, 'waits', { parent: 1, attributes })));
+      assert.equal(await run.post(body.replaceAll(traceId(1), traceId(trace))), 200);
     const { code, stderr } = await run.end();
     assert.equal(code, 0);
     const [, kept, dropped] = /with (\d+) spans to a.html; it leaves out the earliest (\d+) spans/.exec(

@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process';
+import { request } from 'node:http';
 import { CACHED_CLI, cleanEnv } from './support.js';
 
 /**
@@ -38,10 +39,15 @@ export const startRun = (args, options) =>
 export async function startIdleRun(flags, options) {
   const run = startRun([...flags, '--', 'sh', '-c', 'echo $OTEL_EXPORTER_OTLP_ENDPOINT; cat'], options);
   const [endpoint] = await run.waitFor('stdout', /^http.*(?=\n)/);
-  async function post(body, { url = `${endpoint}/v1/traces`, headers } = {}) {
-    const response = await fetch(url, { method: 'POST', body, headers: { connection: 'close', ...headers } });
-    await response.arrayBuffer();
-    return response.status;
+  /** Resolves to the response's status. Uses `node:http`, which sends large bodies more cheaply than `fetch`. */
+  function post(body, { url = `${endpoint}/v1/traces`, headers } = {}) {
+    return new Promise((resolve, reject) => {
+      request(url, { method: 'POST', headers, agent: false }, (response) => {
+        response.on('end', () => resolve(response.statusCode)).resume();
+      })
+        .on('error', reject)
+        .end(body);
+    });
   }
   return {
     ...run,

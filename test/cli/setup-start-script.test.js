@@ -14,19 +14,9 @@ const withStart = (start, files) => project({ ...depending({}, { scripts: { star
 describe('probewright setup --start-script', () => {
   for (const [before, after] of [
     ['node app.js', `node ${FLAG} app.js`],
-    [
-      'node migrate.js && cross-env A="b && c" node . 2>&1 | node pretty.js',
-      `node migrate.js && cross-env A="b && c" node ${FLAG} . 2>&1 | node pretty.js`,
-    ],
-    ['tsc; PORT=1 next start', `tsc; ${VARIABLE} PORT=1 next start`],
     ['node a.js\nnode b.js\n', `node a.js\nnode ${FLAG} b.js\n`],
-    ['node --run serve', `${VARIABLE} node --run serve`],
     ['ts-node src/main.ts', `${VARIABLE.replace('--import', '--require')} ts-node src/main.ts`],
-    ['ts-node --esm src/main.ts', `${VARIABLE} ts-node --esm src/main.ts`],
     ['node app.js; echo stopped'],
-    ['node a.js & node b.js'],
-    ['NODE_OPTIONS=--trace-warnings next start'],
-    ['(cd dist && node .)'],
   ]) {
     it(`${after ? 'edits' : 'says that it cannot edit'} ${before}`, async () => {
       const cwd = withStart(before);
@@ -38,6 +28,40 @@ describe('probewright setup --start-script', () => {
       );
     });
   }
+
+  describe('with other shell syntax', () => {
+    const CASES = [
+      [
+        'node migrate.js && cross-env A="b && c" node . 2>&1 | node pretty.js',
+        `node migrate.js && cross-env A="b && c" node ${FLAG} . 2>&1 | node pretty.js`,
+      ],
+      ['tsc; PORT=1 next start', `tsc; ${VARIABLE} PORT=1 next start`],
+      ['node --run serve', `${VARIABLE} node --run serve`],
+      ['ts-node --esm src/main.ts', `${VARIABLE} ts-node --esm src/main.ts`],
+      ['node a.js & node b.js'],
+      ['NODE_OPTIONS=--trace-warnings next start'],
+      ['(cd dist && node .)'],
+    ];
+    let scripts;
+    let notes;
+    // Setup edits each start script on its own, so all the cases share one package.json.
+    before(async () => {
+      const original = Object.fromEntries(CASES.map(([script], index) => [`start:${index}`, script]));
+      const cwd = project(depending({}, { scripts: original }));
+      ({ notes } = JSON.parse((await setup(cwd, ['--start-script', '--yes', '--json'])).stdout));
+      ({ scripts } = JSON.parse(textOf(cwd, 'package.json')));
+    });
+
+    for (const [index, [script, edited]] of CASES.entries()) {
+      it(`${edited ? 'edits' : 'says that it cannot edit'} ${script}`, () => {
+        assert.equal(scripts[`start:${index}`], edited ?? script);
+        assert.equal(
+          notes.join().includes(`cannot tell where the flag goes in the start:${index} `),
+          !edited,
+        );
+      });
+    }
+  });
 
   it('writes a script that starts any launcher traced, with the options that were set', async () => {
     const cwd = withStart('sh launch.sh', {

@@ -17,7 +17,7 @@ import {
   snapshot,
   textOf,
 } from './setup-support.js';
-import { CLI, cleanEnv } from './support.js';
+import { CACHED_CLI, cleanEnv } from './support.js';
 
 const exec = promisify(execFile);
 
@@ -174,7 +174,10 @@ describe('probewright setup', function () {
       const cwd = project();
       const before = snapshot(cwd);
       const env = cleanEnv({ PATH, FAKE_MANAGER: 'hang' });
-      const child = spawn(process.execPath, [CLI, 'setup', '--install', SOURCE, '--yes'], { cwd, env });
+      const child = spawn(process.execPath, [...CACHED_CLI, 'setup', '--install', SOURCE, '--yes'], {
+        cwd,
+        env,
+      });
       child.stderr.on('data', (text) => String(text).includes('hanging') && child.kill('SIGINT'));
       assert.deepEqual(await once(child, 'exit'), [130, null]);
       assert.deepEqual(snapshot(cwd), before);
@@ -311,6 +314,9 @@ describe('probewright setup', function () {
           '--preserveSymlinks',
           '--module',
           'nodenext',
+          '--lib',
+          'esnext',
+          '--skipDefaultLibCheck',
           ...types,
         ];
         await exec(

@@ -4,12 +4,13 @@ import { stripVTControlCharacters } from 'node:util';
 import { project, ROOT } from '../support/project.js';
 
 export const CLI = join(ROOT, 'cli.mjs');
+const CODE_CACHE = join(ROOT, 'test/cli/code-cache.cjs');
 
 /**
  * Node's arguments for starting the CLI faster, with V8's compiled code cached. Use them with `cleanEnv`,
  * which sets TEST_CODE_CACHE to the cache's folder.
  */
-export const CACHED_CLI = ['--require', join(ROOT, 'test/cli/code-cache.cjs'), CLI];
+export const CACHED_CLI = ['--require', CODE_CACHE, CLI];
 const codeCacheFolder = project();
 
 /**
@@ -44,11 +45,12 @@ export const hasTerminal = () => /util-linux/.test(spawnSync('script', ['--versi
  * the prompt has been printed.
  */
 export function converse(shellArgs, cwd, steps, env) {
-  const command = `stty cols 120 rows 50; exec "$NODE" "$CLI" ${shellArgs}`;
+  const command = `stty cols 120 rows 50; exec "$NODE" --require "$CODE_CACHE" "$CLI" ${shellArgs}`;
   const child = spawn('script', ['--quiet', '--return', '--command', command, '/dev/null'], {
     cwd,
     env: cleanEnv({
       NODE: process.execPath,
+      CODE_CACHE,
       CLI,
       SHELL: '/bin/sh',
       TERM: 'xterm',

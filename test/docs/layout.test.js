@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { parse } from '@babel/parser';
+import { parseAst } from 'rolldown/parseAst';
 import { ROOT } from '../support/project.js';
 
 const read = (path) => readFileSync(posix.join(ROOT, path), 'utf8');
@@ -27,14 +27,17 @@ const ENTRIES = new Map(
   ),
 );
 
-function* specifiersIn(node) {
-  if (typeof node !== 'object' || node === null) return;
+/** Appends the module specifiers in a syntax tree to `found`, and returns `found`. */
+function collectSpecifiers(node, found = []) {
   const { type, callee } = node;
   const loads = type === 'CallExpression' && callee.name === 'require';
-  const named = loads ? node.arguments[0] : type === 'TSImportType' ? node.argument : node.source;
-  if (named?.type === 'StringLiteral') yield named.value;
-  if (named?.type === 'TemplateLiteral') yield named.quasis[0].value.cooked;
-  for (const child of Object.values(node)) yield* specifiersIn(child);
+  const named = loads ? node.arguments[0] : node.source;
+  if (named?.type === 'Literal') found.push(named.value);
+  if (named?.type === 'TemplateLiteral') found.push(named.quasis[0].value.cooked);
+  for (const child of Object.values(node)) {
+    if (child?.type || Array.isArray(child)) collectSpecifiers(child, found);
+  }
+  return found;
 }
 
 function resolve(specifier, file) {
@@ -54,8 +57,8 @@ function resolve(specifier, file) {
 
 /** What a file imports of this project, be it for types only or by a lazy `require`. */
 function importsOf(file) {
-  const options = { sourceType: 'module', plugins: ['typescript'], createImportExpressions: true };
-  return [...specifiersIn(parse(read(file), options).program)].flatMap((each) => resolve(each, file) ?? []);
+  const program = parseAst(read(file), { lang: 'ts' }, file);
+  return collectSpecifiers(program).flatMap((each) => resolve(each, file) ?? []);
 }
 
 describe('the layout table of the architecture page', () => {

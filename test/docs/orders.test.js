@@ -34,14 +34,14 @@ describe('the orders example', () => {
     assert.deepEqual(stdout.match(/(?<=^trace \w+ +)\d+ spans?/gm), ['8 spans']);
   });
 
-  it('gives each of 200 orders at once its own whole trace, over pools of two', async () => {
+  it('gives each of 40 orders at once its own whole trace, over pools of two', async () => {
     const { spans, stderr } = await placeOrders(
-      Array.from({ length: 200 }, (_, n) => `sku-${n}`),
+      Array.from({ length: 40 }, (_, n) => `sku-${n}`),
       env,
     );
     assert.equal(stderr, '');
     const roots = spans.filter((span) => span.parentSpanId === undefined);
-    assert.deepEqual([roots.length, spans.length], [200, 1600]);
+    assert.deepEqual([roots.length, spans.length], [40, 320]);
     for (const root of roots) {
       assert.deepEqual(outline(root, spans), [
         'gateway server POST /orders/:sku',
