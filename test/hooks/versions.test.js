@@ -27,4 +27,9 @@ describe('version ranges', () => {
     });
     fc.assert(agrees, { seed: 1, numRuns: 5000 });
   });
+
+  it('include their lower bound and exclude their upper bound', () => {
+    const matches = ['1.1.9', '1.2.0', '2.9.9', '3.0.0'].map((given) => isInRange(given, '>=1.2 <3'));
+    assert.deepEqual(matches, [false, true, true, false]);
+  });
 });
